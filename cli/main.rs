@@ -1,0 +1,3 @@
+//! The exprcol command.
+
+fn main() {}

@@ -1,0 +1,40 @@
+use fastrand::Rng;
+
+use super::{FUNCTIONS, random_arguments};
+use crate::kernels::isa::{Isa, Tier};
+
+fn bits(values: &[f64]) -> Vec<u64> {
+    values.iter().map(|value| value.to_bits()).collect()
+}
+
+#[test]
+fn a_result_does_not_depend_on_its_place_or_its_neighbours() {
+    let mut rng = Rng::with_seed(3);
+    let arguments = random_arguments(4, 600);
+    let (a, b): (Vec<f64>, Vec<f64>) = arguments.iter().copied().unzip();
+    for function in FUNCTIONS {
+        for isa in Isa::available() {
+            let alone: Vec<f64> = arguments.iter().map(|&pair| function.run(isa, &[pair])[0]).collect();
+            for length in (0..=33).chain([63, 64, 65, 255, 256, 257, 600]) {
+                let start = rng.usize(..=arguments.len() - length);
+                let range = start..start + length;
+                let mut out = vec![0.0; arguments.len()];
+                (function.kernel)(isa, &a[range.clone()], &b[range.clone()], &mut out[range.clone()]);
+                let context = format!("{} on {} over {range:?}", function.name, isa.name());
+                assert_eq!(bits(&out[range.clone()]), bits(&alone[range]), "{context}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_wide_instruction_sets_agree() {
+    let arguments = random_arguments(5, 4000);
+    let wide: Vec<Isa> = Isa::available().into_iter().filter(|isa| isa.tier() != Tier::Baseline).collect();
+    for function in FUNCTIONS {
+        for pair in wide.windows(2) {
+            let (narrower, wider) = (function.run(pair[0], &arguments), function.run(pair[1], &arguments));
+            assert_eq!(bits(&narrower), bits(&wider), "{}", function.name);
+        }
+    }
+}

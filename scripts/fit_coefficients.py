@@ -91,7 +91,7 @@ FITS = [
         of_square(lambda r: (mp.cosh(r) - 1) / r**2), lambda z: z),
     Fit("LOG", "2 atanh(s) = 2s + s³ P(s²)", 7, (0, LOG_S**2),
         of_square(lambda s: 2 * (mp.atanh(s) - s) / s**3), lambda z: z / 2),
-    Fit("LOG_WIDE", "2 atanh(s) = 2s + 2s³/3 + s⁵ P(s²)", 8, (0, LOG_S**2),
+    Fit("LOG_WIDE", "2 atanh(s) = 2s + 2s³/3 + s⁵ P(s²)", 7, (0, LOG_S**2),
         of_square(lambda s: 2 * (mp.atanh(s) - s - s**3 / 3) / s**5), lambda z: z**2 / 2),
     Fit("SIN", "sin(r) = r + r³ P(r²)", 6, (0, TRIG_R**2),
         of_square(lambda r: (mp.sin(r) - r) / r**3), of_square(lambda r: r**3 / mp.sin(r))),

@@ -30,6 +30,11 @@ impl Binary for Hypot {
     fn rare(a: f64, b: f64) -> f64 {
         libm::hypot(a, b)
     }
+
+    #[inline(always)]
+    fn is_plain(a: f64, b: f64) -> bool {
+        (SMALL..=LARGE).contains(&(a.abs() + b.abs()))
+    }
 }
 
 pub struct Fmod;

@@ -74,13 +74,18 @@ pub fn exp_unscaled<const F: bool>(x: f64) -> (Scale, f64) {
     (reduced.scale, mad::<F>(r * r, polynomial::<F, _>(r, &EXP), 1.0 + r))
 }
 
-/// exp(x) as a scale and a value near 1 that is good to about 57 bits. `x.lo` is ignored where the result saturates.
+/// Brings `x` within the range of [`exp_unscaled`] without changing the double that its exponential rounds to.
+#[inline(always)]
+pub fn saturate(x: f64) -> f64 {
+    at_least(at_most(x, SATURATED), -SATURATED)
+}
+
+/// Like [`exp_unscaled`], but good to about 57 bits.
 #[inline(always)]
 pub fn exp_wide<const F: bool>(x: Wide) -> (Scale, Wide) {
-    let reduced = Reduced::new::<F>(at_least(at_most(x.hi, SATURATED), -SATURATED));
-    let lo = select(x.hi.abs() < SATURATED, x.lo, 0.0);
+    let reduced = Reduced::new::<F>(x.hi);
     // Where the head is the smaller, both are so small that the error of the sum does not show.
-    let r = Wide::ordered_sum(reduced.head, mad::<F>(reduced.k, -LN_2[1], lo));
+    let r = Wide::ordered_sum(reduced.head, mad::<F>(reduced.k, -LN_2[1], x.lo));
     let square = Wide::product::<F>(r.hi, r.hi);
     let linear = Wide::ordered_sum(1.0, r.hi);
     let quadratic = Wide::ordered_sum(linear.hi, 0.5 * square.hi);
@@ -103,8 +108,19 @@ pub struct Exp;
 impl Unary for Exp {
     #[inline(always)]
     fn lane<const F: bool>(x: f64) -> f64 {
-        let (scale, value) = exp_unscaled::<F>(at_least(at_most(x, SATURATED), -SATURATED));
+        let (scale, value) = exp_unscaled::<F>(saturate(x));
         scale.apply(value)
+    }
+
+    #[inline(always)]
+    fn is_plain(x: f64) -> bool {
+        x.abs() < 700.0
+    }
+
+    #[inline(always)]
+    fn plain<const F: bool>(x: f64) -> f64 {
+        let (scale, value) = exp_unscaled::<F>(x);
+        value * scale.value(0)
     }
 }
 

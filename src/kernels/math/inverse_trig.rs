@@ -12,7 +12,7 @@ fn angle<const F: bool, const N: usize>(eighth_turns: f64, t: f64, z: f64, coeff
     linear.hi + mad::<F>(t * z, polynomial::<F, N>(z, coefficients), small)
 }
 
-/// Whether |x| is over ½, then t and z. If it is, t + t z P(z) is acos|x|, which is 2 asin(√z); if not, it is asin|x|.
+/// Whether |x| is over ½, then t and z. t + t z P(z) is acos|x| = 2 asin(√z) if it is, and asin|x| if not.
 #[inline(always)]
 fn fold_arc<const F: bool>(x: f64) -> (bool, f64, f64) {
     let size = x.abs();

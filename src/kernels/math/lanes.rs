@@ -18,6 +18,18 @@ pub trait Unary {
     fn rare(x: f64) -> f64 {
         Self::lane::<false>(x)
     }
+
+    /// Whether `x` needs none of the special cases of `lane`, and gives no NaN.
+    #[inline(always)]
+    fn is_plain(_x: f64) -> bool {
+        false
+    }
+
+    /// The very bits of `lane` in fewer steps, for slices in which every value is plain.
+    #[inline(always)]
+    fn plain<const F: bool>(x: f64) -> f64 {
+        Self::lane::<F>(x)
+    }
 }
 
 /// A function of two values, laid out like [`Unary`].
@@ -25,11 +37,32 @@ pub trait Binary {
     fn lane<const F: bool>(a: f64, b: f64) -> f64;
     fn is_rare(a: f64, b: f64) -> bool;
     fn rare(a: f64, b: f64) -> f64;
+
+    #[inline(always)]
+    fn is_plain(_a: f64, _b: f64) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    fn plain<const F: bool>(a: f64, b: f64) -> f64 {
+        Self::lane::<F>(a, b)
+    }
 }
 
 multiversion! {
     pub fn map<K: Unary>(x: &[f64], out: &mut [f64]) {
         debug_assert_eq!(x.len(), out.len());
+        // Not simply `true`, so that the plain loop is dead code for a kernel that has no plain values.
+        let mut all_plain = !x.is_empty();
+        for &x in x {
+            all_plain &= K::is_plain(x);
+        }
+        if all_plain {
+            for (out, &x) in out.iter_mut().zip(x) {
+                *out = K::plain::<FMA>(x);
+            }
+            return;
+        }
         let mut any_rare = false;
         for (out, &x) in out.iter_mut().zip(x) {
             *out = canonical(K::lane::<FMA>(x));
@@ -44,6 +77,16 @@ multiversion! {
 multiversion! {
     pub fn zip<K: Binary>(a: &[f64], b: &[f64], out: &mut [f64]) {
         debug_assert!(a.len() == out.len() && b.len() == out.len());
+        let mut all_plain = !out.is_empty();
+        for (&a, &b) in a.iter().zip(b) {
+            all_plain &= K::is_plain(a, b);
+        }
+        if all_plain {
+            for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
+                *out = K::plain::<FMA>(a, b);
+            }
+            return;
+        }
         let mut any_rare = false;
         for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
             *out = canonical(K::lane::<FMA>(a, b));

@@ -44,10 +44,8 @@ pub fn log_wide<const F: bool>(x: f64) -> Wide {
 
     let square = Wide::product::<F>(s, s);
     let z = square.hi;
-    let cube = Wide::product::<F>(z, s);
-    let cube = Wide { hi: cube.hi, lo: mad::<F>(square.lo, s, cube.lo) };
     let factor = Wide::ordered_sum(TWO_THIRDS[0], z * polynomial::<F, _>(z, &LOG_WIDE)).plus_small(TWO_THIRDS[1]);
-    let higher_terms = cube.times::<F>(factor);
+    let higher_terms = square.scaled::<F>(s).times::<F>(factor);
     // The derivative of 2 atanh(s) is 2 / (1 - z).
     let slope = mad::<F>(z, mad::<F>(z, 2.0, 2.0), 2.0);
 
@@ -62,7 +60,7 @@ fn log_in_base<const F: bool>(x: f64, of_two: [f64; 2], of_e: [f64; 2]) -> f64 {
     let (k, f) = decompose(x);
     let fraction = Wide::ordered_sum(f, beyond_linear::<F>(f, 0.0)).times::<F>(Wide { hi: of_e[0], lo: of_e[1] });
     let sum = Wide::ordered_sum(k * of_two[0], fraction.hi).plus_small(mad::<F>(k, of_two[1], fraction.lo));
-    with_limits(x, sum.rounded())
+    sum.rounded()
 }
 
 /// `logarithm` where `x` is positive and finite, and elsewhere what any logarithm of `x` is.
@@ -72,15 +70,15 @@ pub fn with_limits(x: f64, logarithm: f64) -> f64 {
     select(x > 0.0, select(x < f64::INFINITY, logarithm, x), not_positive)
 }
 
-/// Defines a logarithm that leaves subnormal arguments to `libm`.
+/// Defines a logarithm by its value on positive normal arguments. Subnormal ones are left to `libm`.
 macro_rules! logarithm {
-    ($name:ident, $rare:path, |$x:ident| $lane:expr) => {
+    ($name:ident, $rare:path, |$x:ident| $plain:expr) => {
         pub struct $name;
 
         impl Unary for $name {
             #[inline(always)]
-            fn lane<const F: bool>($x: f64) -> f64 {
-                $lane
+            fn lane<const F: bool>(x: f64) -> f64 {
+                with_limits(x, Self::plain::<F>(x))
             }
 
             #[inline(always)]
@@ -91,13 +89,23 @@ macro_rules! logarithm {
             fn rare(x: f64) -> f64 {
                 $rare(x)
             }
+
+            #[inline(always)]
+            fn is_plain(x: f64) -> bool {
+                (f64::MIN_POSITIVE.to_bits()..f64::INFINITY.to_bits()).contains(&x.to_bits())
+            }
+
+            #[inline(always)]
+            fn plain<const F: bool>($x: f64) -> f64 {
+                $plain
+            }
         }
     };
 }
 
 logarithm!(Log, libm::log, |x| {
     let (k, f) = decompose(x);
-    with_limits(x, mad::<F>(k, LN_2[0], f) + beyond_linear::<F>(f, k * LN_2[1]))
+    mad::<F>(k, LN_2[0], f) + beyond_linear::<F>(f, k * LN_2[1])
 });
 logarithm!(Log2, libm::log2, |x| log_in_base::<F>(x, [1.0, 0.0], LOG2_E));
 logarithm!(Log10, libm::log10, |x| log_in_base::<F>(x, LOG10_2, LOG10_E));

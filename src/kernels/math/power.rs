@@ -1,9 +1,9 @@
 //! `pow`, as exp(b ln|a|) in more than double precision.
 //!
-//! Where the true power is a double, the error before the last rounding is far under half an ULP, so it comes out exact.
+//! The error before the last rounding is under half an ULP, so a power that a double can hold comes out exact.
 
-use super::exponential::exp_wide;
-use super::lanes::{Binary, ROUNDER, flip_sign, is_positive_subnormal, mad, select, two_to};
+use super::exponential::{exp_wide, saturate};
+use super::lanes::{Binary, ROUNDER, flip_sign, is_positive_subnormal, select, two_to};
 use super::logarithm::log_wide;
 use super::wide::Wide;
 
@@ -12,8 +12,9 @@ use super::wide::Wide;
 fn magnitude<const F: bool>(base: f64, exponent: f64) -> f64 {
     let log = log_wide::<F>(base);
     let log_hi = select(base == 0.0, f64::NEG_INFINITY, select(base < f64::INFINITY, log.hi, base));
-    let product = Wide::product::<F>(exponent, log_hi);
-    let (scale, value) = exp_wide::<F>(Wide { hi: product.hi, lo: mad::<F>(exponent, log.lo, product.lo) });
+    let product = Wide { hi: log_hi, lo: log.lo }.scaled::<F>(exponent);
+    let hi = saturate(product.hi);
+    let (scale, value) = exp_wide::<F>(Wide { hi, lo: select(hi == product.hi, product.lo, 0.0) });
     scale.apply(value.rounded())
 }
 
@@ -42,5 +43,16 @@ impl Binary for Pow {
         // A base within a few ULP of 1 still has a finite power here, and `libm` is not accurate enough for it.
         let sign = libm::pow(a.signum(), b);
         sign * magnitude::<false>(a.abs(), b)
+    }
+
+    #[inline(always)]
+    fn is_plain(a: f64, b: f64) -> bool {
+        (a > const { two_to(-60) }) & (a < const { two_to(60) }) & (b.abs() <= 16.0)
+    }
+
+    #[inline(always)]
+    fn plain<const F: bool>(a: f64, b: f64) -> f64 {
+        let (scale, value) = exp_wide::<F>(log_wide::<F>(a).scaled::<F>(b));
+        value.rounded() * scale.value(0)
     }
 }

@@ -56,6 +56,12 @@ impl Wide {
     }
 
     #[inline(always)]
+    pub fn scaled<const F: bool>(self, factor: f64) -> Wide {
+        let Wide { hi, lo } = Wide::product::<F>(self.hi, factor);
+        Wide { hi, lo: mad::<F>(self.lo, factor, lo) }
+    }
+
+    #[inline(always)]
     pub fn times<const F: bool>(self, other: Wide) -> Wide {
         let Wide { hi, lo } = Wide::product::<F>(self.hi, other.hi);
         Wide { hi, lo: mad::<F>(self.hi, other.lo, mad::<F>(self.lo, other.hi, lo)) }

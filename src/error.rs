@@ -98,6 +98,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn without_span(mut self) -> Error {
+        self.0.span = None;
+        self
+    }
+
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Error {
         self.0.help = Some(help.into());
         self
@@ -163,6 +168,9 @@ impl From<arrow::error::ArrowError> for Error {
     fn from(error: arrow::error::ArrowError) -> Error {
         match error {
             arrow::error::ArrowError::IoError(_, cause) => cause.into(),
+            arrow::error::ArrowError::ExternalError(ref cause) if let Some(own) = cause.downcast_ref::<Error>() => {
+                own.clone()
+            }
             other => Error::new(ErrorKind::Data, other.to_string()),
         }
     }

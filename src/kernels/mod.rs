@@ -1,5 +1,30 @@
 //! Slices in, slices out. Nothing here knows the formula language.
 
+pub mod arithmetic;
+pub mod bits;
+pub mod calendar;
+pub mod column;
 pub mod decimal;
+#[cfg(feature = "io")]
+pub mod delimiters;
+pub mod editing;
+pub mod fill;
+pub mod hashing;
+pub mod integers;
 pub mod isa;
+pub mod logic;
 pub mod math;
+#[cfg(feature = "io")]
+pub mod numerals;
+pub mod op;
+pub mod order;
+#[cfg(feature = "io")]
+pub mod records;
+pub mod reduce;
+pub mod regexes;
+pub mod scan;
+pub mod skipping;
+pub mod text;
+pub mod tile;
+pub mod vectors;
+pub mod wildcard;

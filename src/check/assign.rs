@@ -1,0 +1,350 @@
+//! Declarations, assignments, and the writing that vector functions do.
+
+use super::effects::Enclosure;
+use super::graph::{Id, Level, NULL, TRUE};
+use super::names::{Role, Var};
+use super::{Checker, Feature, Range, type_error};
+use crate::kernels::{arithmetic, text, vectors};
+use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};
+use crate::types::Item;
+use crate::{Error, ErrorKind, Result};
+
+/// What can be assigned.
+#[derive(Clone, Copy)]
+enum Place {
+    Whole(Var),
+    Item(Var, Id),
+    Part(Var, Range),
+}
+
+impl Checker<'_> {
+    pub(super) fn declaration(&mut self, declaration: &Declaration) -> Result<Id> {
+        let Declaration { name, constant, size, initial } = declaration;
+        let (var, value) = match (size, initial) {
+            (Some(size), _) => self.vector_declaration(declaration, size)?,
+            (None, Initialiser::Value(expr)) => {
+                let value = self.value(expr)?;
+                let stays_whole = self.graph[value].external || matches!(expr.kind, ExprKind::List(_));
+                let value = if stays_whole { value } else { self.first_item(value) };
+                (self.declare(name, value, 0)?, value)
+            }
+            (None, _) => {
+                let zero = self.number(0.0);
+                (self.declare(name, zero, 0)?, zero)
+            }
+        };
+        let variable = &mut self.variables.all[var.0];
+        (variable.value, variable.role) = (Some(value), if *constant { Role::Constant } else { Role::Local });
+        Ok(if size.is_some() { self.first_item(value) } else { value })
+    }
+
+    fn vector_declaration(&mut self, declaration: &Declaration, size: &Expr) -> Result<(Var, Id)> {
+        let (name, size) = (&declaration.name, self.float_value(size)?);
+        let known = self.known_number(size);
+        if known.is_some_and(|size| size < 1.0 || size.fract() != 0.0) {
+            return Err(type_error(format!("the size of `{}` must be a whole number of at least 1", name.text)));
+        }
+        let (zero, external) = (self.number(0.0), known.is_none() && !self.varies(size) && self.depth() == 0);
+        let external = external || size == self.rows() || self.is_size_of_bound_vector(declaration);
+        let zeros = self.sized(&vectors::REPEAT, &[size, zero], Item::Float, size, external);
+        // Its initialiser may use its size.
+        let var = self.declare(name, zeros, (known.unwrap_or(0.0) * 8.0) as usize)?;
+        let source = match &declaration.initial {
+            Initialiser::Items(items) if known.is_some_and(|size| items.len() as f64 > size) => {
+                return Err(type_error(format!(
+                    "`{}` has room for fewer than these {} values",
+                    name.text,
+                    items.len()
+                )));
+            }
+            Initialiser::Items(items) if !items.is_empty() => {
+                let items = self.values(items)?;
+                self.pack(&items)?
+            }
+            Initialiser::Series(value, None) => {
+                let value = self.value(value)?;
+                let value = self.first_item(value);
+                let value =
+                    if matches!(self.item(value), Item::Null | Item::Bool) { self.float(value)? } else { value };
+                return Ok((var, self.sized(&vectors::REPEAT, &[size, value], self.item(value), size, external)));
+            }
+            Initialiser::Series(start, Some(step)) => {
+                let (start, step) = (self.float_value(start)?, self.float_value(step)?);
+                return Ok((var, self.series(zeros, start, step)?));
+            }
+            Initialiser::Value(expr) => match self.whole_value(expr)? {
+                NULL => zeros,
+                value => self.items_for(zeros, value)?,
+            },
+            _ => zeros,
+        };
+        let source = if self.item(source) == Item::Bool { self.float(source)? } else { source };
+        if self.graph[source].size == Some(size) && self.graph[source].external == external {
+            return Ok((var, source));
+        }
+        let item = self.item(source);
+        let padding = if matches!(item, Item::Float | Item::Int) { self.cast(zero, item)? } else { self.null(item) };
+        Ok((var, self.sized(&vectors::RESIZE, &[size, source, padding], item, size, external)))
+    }
+
+    /// `var d[k[]]` is as much a column as `k` is.
+    fn is_size_of_bound_vector(&mut self, declaration: &Declaration) -> bool {
+        let Some(Expr { kind: ExprKind::Size(of), .. }) = &declaration.size else { return false };
+        matches!(of.kind, ExprKind::Name(_)) && self.value(of).is_ok_and(|vector| self.is_column_like(vector))
+    }
+
+    /// `start`, `start + step` and so on, as many as `like` has items.
+    pub fn series(&mut self, like: Id, start: Id, step: Id) -> Result<Id> {
+        let size = self.size(like);
+        let positions = self.sized(&vectors::POSITIONS, &[size], Item::Float, size, self.graph[like].external);
+        self.each_item(&[positions, start, step], &mut |checker, items| {
+            let distance = checker.apply(&arithmetic::MUL, &[items[0], items[2]], Item::Float);
+            Ok(checker.apply(&arithmetic::ADD, &[distance, items[1]], Item::Float))
+        })
+    }
+
+    /// The variable that `target` names, to be written. With `may_add`, an unknown name is a new column.
+    pub fn target(&mut self, target: &Expr, may_add: bool) -> Result<Var> {
+        self.allow(&Feature::Assignment, "assignment is")?;
+        let var = match &target.kind {
+            ExprKind::ColumnNumber(number) => self.numbered_column(*number),
+            ExprKind::Name(name) if may_add => self.find_or_add_column(&name.text),
+            ExprKind::Name(name) => match self.find_variable(&name.text) {
+                Ok(None) => self.name_value(name).and(Err(type_error(format!("`{}` cannot be changed", name.text)))),
+                found => found.map(|var| var.unwrap_or(Var(0))),
+            },
+            _ => Err(type_error("only a variable, a column, or a part of one can be changed")),
+        };
+        var.and_then(|var| self.writable(var)).map_err(|error| error.at(target.span))
+    }
+
+    pub(super) fn writable(&self, var: Var) -> Result<Var> {
+        let variable = &self.variables[var];
+        let read_only = |name: &String| self.find_variable(name).is_ok_and(|found| found == Some(var));
+        if variable.role == Role::Constant {
+            return Err(type_error(format!("`{}` is a constant, and cannot be changed", variable.name)));
+        }
+        if variable.role == Role::Column && self.options.read_only.iter().any(read_only) {
+            return Err(Error::new(ErrorKind::Forbidden, format!("column `{}` is read-only", variable.name)));
+        }
+        Ok(var)
+    }
+
+    fn place(&mut self, target: &Expr, may_add: bool) -> Result<Place> {
+        Ok(match &target.kind {
+            ExprKind::Index(of, index) => Place::Item(self.target(of, false)?, self.float_value(index)?),
+            ExprKind::Range { of, first, last } => {
+                Place::Part(self.target(of, false)?, self.written_range(first.as_deref(), last.as_deref())?)
+            }
+            _ => Place::Whole(self.target(target, may_add)?),
+        })
+    }
+
+    pub(super) fn assignment(&mut self, target: &Expr, operator: Option<&str>, value: &Expr) -> Result<Id> {
+        // As in ExprTk, the right side is evaluated before the target is read.
+        let mut value = self.value(value)?;
+        let place = self.place(target, operator.is_none())?;
+        if let Some(operator) = operator {
+            let old = self.read(place)?;
+            let scalar_target = !self.ty(old).vector && !matches!(place, Place::Whole(var) if self.is_column(var));
+            value = if scalar_target { self.scalar(value) } else { value };
+            value = self.operator(operator, &[old, value])?;
+        }
+        self.write(place, value)
+    }
+
+    pub fn swap(&mut self, a: &Expr, b: &Expr) -> Result<Id> {
+        let (a, b) = (self.place(a, false)?, self.place(b, false)?);
+        let (old_a, old_b) = (self.read(a)?, self.read(b)?);
+        self.write(a, old_b)?;
+        self.write(b, old_a)
+    }
+
+    fn read(&mut self, place: Place) -> Result<Id> {
+        match place {
+            Place::Whole(var) => self.load(var),
+            Place::Item(var, index) => {
+                let vector = self.vector_in(var)?;
+                Ok(self.index(vector, index))
+            }
+            Place::Part(var, range) => match self.load(var)? {
+                text if self.ty(text) == Item::Text.into() => {
+                    Ok(self.apply(&text::SUBSTRING, &[text, range.start, range.end], Item::Text))
+                }
+                _ => {
+                    let vector = self.vector_in(var)?;
+                    Ok(self.slice(vector, range))
+                }
+            },
+        }
+    }
+
+    fn write(&mut self, place: Place, value: Id) -> Result<Id> {
+        match place {
+            Place::Whole(var) => self.assign(var, value),
+            Place::Item(var, index) => {
+                let (vector, value) = (self.vector_in(var)?, self.first_item(value));
+                let (vector, value) = self.same_items(vector, value)?;
+                self.fail_if_outside(vector, index, &self.variables[var].name.clone());
+                let changed = if self.item(value) == Item::Text {
+                    let item = self.pack(&[value])?;
+                    self.rearranged(&vectors::OVERWRITE, &[vector, self.path, index, item])
+                } else {
+                    self.rearranged(&vectors::STORE, &[vector, self.path, index, value])
+                };
+                self.replace_vector(var, vector, changed).map(|()| value)
+            }
+            Place::Part(var, range) => match self.load(var)? {
+                old if self.ty(old) == Item::Text.into() => {
+                    let new = self.text(value)?;
+                    let changed = self.apply(&text::OVERWRITE, &[old, range.start, range.end, new], Item::Text);
+                    self.assign(var, changed)
+                }
+                _ => {
+                    let vector = self.vector_in(var)?;
+                    let part = self.slice(vector, range);
+                    let (items, size, start) = (self.items_for(part, value)?, self.size(part), self.number(0.0));
+                    let items = self.slice(items, Range { start, end: size });
+                    self.write_at(var, range.start, items).map(|()| value)
+                }
+            },
+        }
+    }
+
+    /// The vector that a variable holds, or its column as one.
+    pub fn vector_in(&mut self, var: Var) -> Result<Id> {
+        let value = self.over_all_rows(|checker| checker.load(var))?;
+        match () {
+            _ if self.ty(value).vector => Ok(value),
+            _ if self.is_column_value(value) => {
+                let value = self.with_cut(value, None);
+                self.collect(value)
+            }
+            _ => Err(type_error(format!("`{}` is {}, where a vector is needed", self.name_of(var), self.ty(value)))),
+        }
+    }
+
+    /// Sets the vector of `var` to `changed`, which has taken the path into account.
+    fn replace_vector(&mut self, var: Var, old: Id, changed: Id) -> Result<()> {
+        let in_own_loop = self.regions[self.variables[var].depth as usize + 1..].iter().any(|region| region.varies());
+        if self.is_column_like(old) && (self.varies(changed) || in_own_loop) {
+            let name = self.name_of(var);
+            let error = type_error(format!(
+                "a part of `{name}` cannot be assigned where the index, the value or the condition varies by row"
+            ));
+            return Err(
+                error.with_help(format!("assign the whole column instead: `{name} := condition ? value : {name}`"))
+            );
+        }
+        let current = self.peek(var)?;
+        let value = if self.ty(current).vector {
+            changed
+        } else {
+            let column = self.spread(changed);
+            self.with_cut(column, self.graph[current].cut)
+        };
+        self.set(var, value)
+    }
+
+    /// Copies the vector `items` into `var` from position `start` on.
+    pub fn write_at(&mut self, var: Var, start: Id, items: Id) -> Result<()> {
+        let vector = self.vector_in(var)?;
+        let changed = self.overwrite(vector, start, items)?;
+        self.replace_vector(var, vector, changed)
+    }
+
+    /// Assigns a column or a vector `value` to the positions of `var` in `range`. A column is written row by row.
+    pub fn write_range(&mut self, var: Var, range: Option<Range>, value: Id) -> Result<()> {
+        let Some(range) = range else { return self.assign(var, value).map(drop) };
+        let current = self.peek(var)?;
+        if self.ty(current).vector {
+            let items = self.items_for(current, value)?;
+            let items = self.slice(items, range);
+            return self.write_at(var, range.start, items);
+        }
+        let within = self.rows_in(range);
+        let path = self.and(self.path, within);
+        self.on_path(path, |checker| checker.assign(var, value)).map(drop)
+    }
+
+    pub fn rows_in(&mut self, range: Range) -> Id {
+        let position = self.position();
+        let from = self.logical(&arithmetic::LE, &[range.start, position]);
+        let to = self.logical(&arithmetic::LT, &[position, range.end]);
+        self.and(from, to)
+    }
+
+    /// Assigns in the rows of the path, and gives the value that the variable takes there.
+    pub fn assign(&mut self, var: Var, value: Id) -> Result<Id> {
+        if self.is_column(var) {
+            return self.assign_column(var, value);
+        }
+        let old = self.load(var)?;
+        if self.ty(old).vector {
+            let (items, start) = (self.items_for(old, value)?, self.number(0.0));
+            if self.is_column_like(old) && self.varies(self.path) {
+                // Each row of a scratch column takes its own branch.
+                let [old, new] = [old, items].map(|vector| self.spread(vector));
+                let chosen = self.choose(self.path, new, old)?;
+                let items = self.collect(chosen)?;
+                self.on_path(TRUE, |checker| checker.write_at(var, start, items))?;
+            } else {
+                self.write_at(var, start, items)?;
+            }
+            return self.load(var);
+        }
+        let value = self.scalar(value);
+        self.store(var, value).map(|()| value)
+    }
+
+    fn assign_column(&mut self, var: Var, value: Id) -> Result<Id> {
+        let value = match self.graph[value].level {
+            _ if !self.ty(value).vector => value,
+            _ if self.options.per_row => self.first_item(value),
+            Level::Table | Level::Group if self.has_columns() => self.spread(value),
+            _ => value,
+        };
+        let own_length = self.options.lengths.get(var.0).map(|&length| self.number(length as f64));
+        let Some(cut) = self.graph[value].cut else {
+            self.store(var, value)?;
+            return self.restore_length(var, own_length).map(|()| value);
+        };
+        let within = self.before_cut(cut);
+        let path = self.and(self.path, within);
+        let is_new = self.peek(var)? == NULL;
+        self.on_path(path, |checker| checker.store(var, value))?;
+        let short_array = (is_new && !self.options.lengths.is_empty()).then_some(cut);
+        self.restore_length(var, own_length.or(short_array)).map(|()| value)
+    }
+
+    /// A column is as long as the table whatever was assigned to it, unless it is an array of its own length.
+    fn restore_length(&mut self, var: Var, length: Option<Id>) -> Result<()> {
+        let value = self.peek(var)?;
+        let value = self.with_cut(value, length);
+        self.variables.all[var.0].value = Some(value);
+        Ok(())
+    }
+
+    /// Sets a variable to `value` in the rows of the path.
+    pub fn store(&mut self, var: Var, value: Id) -> Result<()> {
+        let variable = &self.variables[var];
+        if self.path == TRUE || variable.depth == self.depth() && variable.path == self.path {
+            return self.set(var, value);
+        }
+        let others = if self.depth() == 0 { self.unless(TRUE, self.path) } else { TRUE };
+        let old = self.load_for(var, others)?;
+        let chosen = self.choose(self.path, value, old)?;
+        self.set(var, chosen)
+    }
+
+    fn set(&mut self, var: Var, value: Id) -> Result<()> {
+        let between = &self.regions[self.variables[var].depth as usize + 1..];
+        if between.iter().any(|region| matches!(region.enclosure, Enclosure::Recursion { .. })) {
+            return Err(type_error(
+                "a recursive function can change only its own variables, and cannot draw random numbers",
+            ));
+        }
+        self.variables.set(var, value);
+        Ok(())
+    }
+}

@@ -1,0 +1,279 @@
+//! Calls: of the formula's own functions, which are inlined, of custom ones, and of the registry's.
+
+use std::rc::Rc;
+
+use super::graph::{FALSE, Id, Ids, Kind as NodeKind, Level, NULL, TRUE};
+use super::names::Var;
+use super::registry::{Entry, Lower};
+use super::{Checker, Feature, type_error};
+use crate::syntax::tree::{Definition, Expr, Name};
+use crate::types::Item;
+use crate::{Dialect, Error, ErrorKind, Function, Kind, Result};
+
+/// What `return` leaves: the formula, or a function.
+pub(super) struct Frame {
+    site: u64,
+    pub depth: u32,
+    path: Id,
+    /// Whether each row has returned, and with which values.
+    returned: Var,
+    values: Vec<Var>,
+    any_return: bool,
+}
+
+/// A body's own value, and what its `return`s gave.
+pub(super) struct Outcome {
+    pub value: Id,
+    pub returned: Option<(Id, Ids)>,
+}
+
+pub fn wrong_count(name: &str, (fewest, most): (usize, usize), given: usize) -> Error {
+    let wanted = match most {
+        usize::MAX => format!("at least {fewest}"),
+        _ if most == fewest => fewest.to_string(),
+        _ => format!("{fewest} to {most}"),
+    };
+    let plural = if fewest == 1 && matches!(most, 1 | usize::MAX) { "" } else { "s" };
+    type_error(format!("`{name}` takes {wanted} argument{plural}, not {given}"))
+}
+
+impl Checker<'_> {
+    pub(super) fn is_function(&self, name: &str) -> bool {
+        self.definitions.contains_key(&name.to_lowercase())
+            || super::formulas::is_function(self.options, self.registry, self.dialect, name)
+    }
+
+    pub(super) fn define(&mut self, definition: &Rc<Definition>) -> Result<()> {
+        self.allow(&Feature::Definitions, "defining functions is")?;
+        let name = &definition.name;
+        match self.definitions.insert(name.text.to_lowercase(), definition.clone()) {
+            Some(other) if !Rc::ptr_eq(&other, definition) => {
+                Err(Error::new(ErrorKind::Name, format!("function `{}` is defined twice", name.text)).at(name.span))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn note_call(&mut self, names: impl Iterator<Item = impl AsRef<str>>) -> Result<()> {
+        for (index, name) in names.enumerate().filter(|_| !self.sealed).collect::<Vec<_>>() {
+            let name = name.as_ref();
+            let forbidden =
+                |feature: &&Feature| matches!(feature, Feature::Function(known) if known.eq_ignore_ascii_case(name));
+            if let Some(feature) = self.options.forbidden.iter().find(forbidden) {
+                self.allow(feature, &format!("the function `{name}` is"))?;
+            }
+            if index == 0 && !self.called.contains(name) {
+                self.called.insert(name.to_owned());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn call(&mut self, name: &Name, arguments: &[Expr]) -> Result<Id> {
+        let check_count = |arity: (usize, usize)| match arguments.len() {
+            given if (arity.0..=arity.1).contains(&given) => Ok(()),
+            given => Err(wrong_count(&name.text, arity, given)),
+        };
+        if !self.sealed {
+            if let Some(definition) = self.definitions.get(&name.text.to_lowercase()).cloned() {
+                check_count((definition.parameters.len(), definition.parameters.len()))?;
+                let args = self.values(arguments)?;
+                return self.own_call(&definition, &args);
+            }
+            if let Some(function) = self.options.custom_function(&name.text) {
+                check_count(function.parameters.as_ref().map_or((1, usize::MAX), |kinds| (kinds.len(), kinds.len())))?;
+                self.note_call([name.text.to_lowercase()].iter())?;
+                return self.custom_call(&name.text.to_lowercase(), function, arguments);
+            }
+        }
+        let unknown = || self.unknown(&Name { before_bracket: true, ..name.clone() });
+        let entry = self.registry.find(self.dialect, &name.text).ok_or_else(unknown)?;
+        check_count(entry.arity())
+            .map_err(|error| error.with_help(format!("write `{}({})`", name.text, entry.parameters)))?;
+        if !matches!(entry.lower, Lower::Constant(_)) {
+            self.note_call(entry.names())?;
+        }
+        if let Lower::Trees(lower) = entry.lower {
+            return lower(self, arguments);
+        }
+        let args = self.values(arguments)?;
+        self.apply_entry(entry, &args)
+    }
+
+    pub fn apply_entry(&mut self, entry: &'static Entry, args: &[Id]) -> Result<Id> {
+        match entry.lower {
+            Lower::Constant(value) => Ok(value(self)),
+            Lower::Float(op) => self.lift(args, &mut |checker, args| {
+                let args = checker.floats(args)?;
+                Ok(checker.apply(op, &args, Item::Float))
+            }),
+            Lower::Scalar(lower) => self.lift(args, &mut |checker, args| lower(checker, args)),
+            Lower::Formula(formula) => self.formula(entry.parameters, formula, args),
+            Lower::Trees(_) => Err(type_error(format!("`{}` cannot be applied to values", entry.name()))),
+        }
+    }
+
+    /// Applies a formula of the default dialect, whose `parameters` have commas between them, to `args`.
+    pub fn formula(&mut self, parameters: &str, formula: &str, args: &[Id]) -> Result<Id> {
+        let is_function = |name: &str| super::formulas::is_built_in_function(self.registry, Dialect::Exprtk, name);
+        let parsed = crate::syntax::parse(
+            formula,
+            0,
+            &super::formulas::settings(&Default::default(), Dialect::Exprtk, &is_function),
+        )?;
+        let names = parameters.split(',').map(|name| name.trim().to_owned()).enumerate();
+        let names: Vec<_> = names
+            .map(|(at, text)| Name { text, span: crate::Span::new(usize::MAX, at..at), before_bracket: false })
+            .collect();
+        let context = std::hash::BuildHasher::hash_one(
+            &foldhash::quality::FixedState::default(),
+            (self.site(self.span, 2), formula),
+        );
+        let outer = (self.dialect, self.sealed, self.context);
+        (self.dialect, self.sealed, self.context) = (Dialect::Exprtk, true, context);
+        let result = self.lift(args, &mut |checker, args| {
+            checker.scoped(true, |checker| {
+                names.iter().zip(args).for_each(|(name, &arg)| _ = checker.bind(name, arg));
+                let value = checker.sequence(&parsed.statements, true)?;
+                checker.usable(value)
+            })
+        });
+        (self.dialect, self.sealed, self.context) = outer;
+        result
+    }
+
+    fn custom_call(&mut self, name: &str, function: &Function, arguments: &[Expr]) -> Result<Id> {
+        let kind_of = |index: usize| function.parameters.as_ref().map_or(Kind::Number, |kinds| kinds[index]);
+        let argument = |(index, expr)| match kind_of(index) {
+            Kind::Vector => self.whole_value(expr).and_then(|value| self.as_vector(value)),
+            _ => self.value(expr),
+        };
+        let args = arguments.iter().enumerate().map(argument).collect::<Result<Ids>>()?;
+        let op = function.op(name);
+        let mut apply = |checker: &mut Self, args: &[Id]| {
+            let item = |kind| if kind == Kind::Text { Item::Text } else { Item::Float };
+            let ty = crate::types::Type { item: item(function.result), vector: function.result == Kind::Vector };
+            let convert = |(index, &arg): (usize, &Id)| {
+                let arg = if kind_of(index) == Kind::Vector { arg } else { checker.scalar(arg) };
+                checker.cast(arg, item(kind_of(index)))
+            };
+            let mut args = args.iter().enumerate().map(convert).collect::<Result<Ids>>()?;
+            if function.pure {
+                return Ok(checker.apply(&op, &args, ty));
+            }
+            args.insert(0, checker.path);
+            let result = checker.pinned(NodeKind::Apply(op.clone()), &args, ty);
+            let on_items = checker.region().enclosure == super::effects::Enclosure::Items;
+            if !on_items {
+                if !args.iter().any(|&arg| checker.is_column_like(arg)) {
+                    checker.graph[result].level = Level::Row;
+                }
+                checker.keep(result);
+            }
+            Ok(result)
+        };
+        let has_vectors =
+            function.result == Kind::Vector || (0..args.len()).any(|index| kind_of(index) == Kind::Vector);
+        if has_vectors { apply(self, &args) } else { self.lift(&args, &mut apply) }
+    }
+
+    fn own_call(&mut self, definition: &Rc<Definition>, args: &[Id]) -> Result<Id> {
+        if self.frames.len() > self.options.limits.recursion {
+            return Err(Error::new(ErrorKind::Limit, "functions call each other beyond the limit of recursion depth"));
+        }
+        let key = definition.name.text.to_lowercase();
+        let body =
+            |checker: &mut Self, args: &[Id]| checker.function_body(&definition.parameters, &definition.body, args);
+        if self.reaches(&key, &key) {
+            return self.recursive_call(definition.name.span, &definition.name.text, args, &body);
+        }
+        let outer = self.context;
+        self.context = self.site(self.span, 3);
+        let result = body(self, args);
+        self.context = outer;
+        result
+    }
+
+    /// Whether a call of `from` can lead to a call of `to`.
+    fn reaches(&mut self, from: &str, to: &str) -> bool {
+        let (mut pending, mut seen) = (vec![from], foldhash::HashSet::default());
+        while let Some(name) = pending.pop() {
+            for callee in self.definitions.get(name).into_iter().flat_map(|definition| &definition.calls) {
+                self.work += 1;
+                if callee == to {
+                    return true;
+                }
+                if seen.insert(callee) {
+                    pending.push(callee);
+                }
+            }
+        }
+        false
+    }
+
+    pub fn function_body(&mut self, parameters: &[Name], body: &Expr, args: &[Id]) -> Result<Id> {
+        let outcome = self.scoped(true, |checker| {
+            for (parameter, &arg) in parameters.iter().zip(args) {
+                checker.declare(parameter, arg, 0)?;
+            }
+            checker.in_frame(|checker| checker.statement(body, true))
+        })?;
+        match outcome.returned {
+            None => Ok(outcome.value),
+            Some((_, values)) if values.len() > 1 => Err(type_error("a function returns one value").at(body.span)),
+            Some((returned, values)) => {
+                Ok(self.choose_leniently(returned, values.first().copied().unwrap_or(NULL), outcome.value))
+            }
+        }
+    }
+
+    /// Checks a body that `return` can leave.
+    pub(super) fn in_frame(&mut self, body: impl FnOnce(&mut Self) -> Result<Id>) -> Result<Outcome> {
+        let site = self.site(self.span, 4);
+        let returned = self.hidden_variable(site, FALSE);
+        self.frames.push(Frame {
+            site,
+            depth: self.depth(),
+            path: self.path,
+            returned,
+            values: Vec::new(),
+            any_return: false,
+        });
+        let result = self.on_path(self.path, |checker| Ok((body(checker)?, checker.path)));
+        let frame = self.frames.pop().filter(|frame| frame.any_return);
+        let (value, path) = result?;
+        let Some(frame) = frame else { return Ok(Outcome { value, returned: None }) };
+        let values = frame.values.iter().map(|&var| self.load(var)).collect::<Result<Ids>>()?;
+        frame.values.iter().for_each(|var| self.variables.all[var.0].value = Some(NULL));
+        let (value, returned) = if path == FALSE { (NULL, TRUE) } else { (value, self.load(returned)?) };
+        Ok(Outcome { value, returned: Some((returned, values)) })
+    }
+
+    pub(super) fn return_values(&mut self, values: &[Expr]) -> Result<Id> {
+        let (values, top) = (self.values(values)?, self.frames.len() - 1);
+        let Frame { site, depth, path, returned, .. } = self.frames[top];
+        self.frames[top].any_return = true;
+        for (index, value) in values.into_iter().enumerate() {
+            if self.frames[top].values.len() <= index {
+                let var = self.variable_at(site.wrapping_add(index as u64 + 1), depth, path, NULL);
+                (self.variables.all[var.0].depth, self.variables.all[var.0].path) = (depth, path);
+                self.frames[top].values.push(var);
+            }
+            let value = if self.is_column_like(value) && top == 0 { self.spread(value) } else { value };
+            self.store(self.frames[top].values[index], value)?;
+        }
+        self.store(returned, TRUE)?;
+        self.path = FALSE;
+        Ok(NULL)
+    }
+
+    /// After a loop: takes the rows that returned since `mark` in the journal off the path.
+    pub(super) fn leave_returned(&mut self, mark: usize) -> Result<()> {
+        let Some(returned) = self.frames.last().map(|frame| frame.returned) else { return Ok(()) };
+        if self.variables.journal[mark..].iter().any(|entry| entry.0 == returned) {
+            let returned = self.load(returned)?;
+            self.path = self.unless(self.path, returned);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,312 @@
+//! The checker's state, and the making of plain nodes.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use arrow::datatypes::Schema;
+use foldhash::HashMap;
+
+use super::effects::Region;
+use super::formulas::Input;
+use super::graph::{Constant, FALSE, Graph, Id, Kind, Level, NULL, Node, TRUE};
+use super::loops::Guess;
+use super::names::Variables;
+use super::options::{Feature, Options};
+use super::recurrence::Previous;
+use super::registry::Registry;
+use crate::kernels::column::{int_of, int_word};
+use crate::kernels::op::Op;
+use crate::kernels::{arithmetic, logic};
+use crate::syntax::tree::Definition;
+use crate::types::{Item, Type};
+use crate::{Dialect, Error, ErrorKind, Result, Span, Value, Warning};
+
+pub fn type_error(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Type, message)
+}
+
+pub struct Checker<'a> {
+    pub graph: Graph,
+    pub options: &'a Options,
+    pub schema: &'a Schema,
+    pub registry: Registry,
+    pub dialect: Dialect,
+    /// The text of the formula, and the part being checked.
+    pub source: &'a str,
+    pub span: Span,
+    /// The rows that reach this point, among those that the innermost block runs on. Null counts as false.
+    pub path: Id,
+    pub(super) variables: Variables,
+    /// The whole formula, then the blocks around this point.
+    pub(super) regions: Vec<Region>,
+    /// Inside the argument of something that goes across rows.
+    pub(super) across_rows: bool,
+    /// Inside a function that the registry defines by a formula.
+    pub(super) sealed: bool,
+    /// A hash of the calls around this point. With a span, it names one copy of a statement.
+    pub(super) context: u64,
+    /// What earlier attempts have learned about each loop and each recursive function.
+    pub(super) guesses: HashMap<u64, Guess>,
+    pub(super) definitions: HashMap<String, Rc<Definition>>,
+    pub(super) frames: Vec<super::calls::Frame>,
+    pub(super) active: Vec<super::recursion::Active>,
+    pub(super) previous: Previous,
+    /// The syntax nodes visited, counting each copy and each attempt.
+    pub(super) work: usize,
+    pub(super) inputs: Vec<Input>,
+    pub(super) input_nodes: HashMap<(usize, Type), Id>,
+    pub(super) symbols: HashMap<String, Id>,
+    pub(super) parameters: Vec<(String, Value)>,
+    /// The lengths of vectors that meet columns.
+    pub(super) short: Vec<(Id, Span)>,
+    pub(super) called: BTreeSet<String>,
+    pub warnings: Vec<Warning>,
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn new(options: &'a Options, schema: &'a Schema, registry: Registry) -> Checker<'a> {
+        Checker {
+            graph: Graph::new(!options.unoptimised),
+            options,
+            schema,
+            registry,
+            dialect: options.dialect,
+            source: "",
+            span: Span::default(),
+            path: TRUE,
+            variables: Variables::of(schema),
+            regions: vec![Region::root()],
+            across_rows: false,
+            sealed: false,
+            context: 0,
+            guesses: HashMap::default(),
+            definitions: HashMap::default(),
+            frames: Vec::new(),
+            active: Vec::new(),
+            previous: Previous::default(),
+            work: 0,
+            inputs: Vec::new(),
+            input_nodes: HashMap::default(),
+            symbols: HashMap::default(),
+            parameters: Vec::new(),
+            short: Vec::new(),
+            called: BTreeSet::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    pub fn ty(&self, id: Id) -> Type {
+        self.graph[id].ty
+    }
+
+    pub fn item(&self, id: Id) -> Item {
+        self.graph[id].ty.item
+    }
+
+    pub fn varies(&self, id: Id) -> bool {
+        self.graph[id].level == Level::Row
+    }
+
+    pub(super) fn depth(&self) -> u32 {
+        self.regions.len() as u32 - 1
+    }
+
+    /// Names this copy of what stands at `span`, the same in every attempt.
+    pub fn site(&self, span: Span, salt: usize) -> u64 {
+        std::hash::BuildHasher::hash_one(&foldhash::quality::FixedState::default(), (self.context, span, salt))
+    }
+
+    /// The text being checked, shortened for a message.
+    pub fn snippet(&self, span: Span) -> String {
+        let text = self.source.get(span.bytes()).unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ");
+        if text.chars().count() > 60 { text.chars().take(59).chain(['…']).collect() } else { text }
+    }
+
+    pub(super) fn allow(&self, feature: &Feature, what: &str) -> Result<()> {
+        if self.options.forbidden.contains(feature) && !self.sealed {
+            return Err(Error::new(ErrorKind::Forbidden, format!("{what} not allowed here")));
+        }
+        Ok(())
+    }
+
+    pub fn number(&mut self, value: f64) -> Id {
+        self.graph.constant(Constant::Word(value.to_bits()), Item::Float.into())
+    }
+
+    pub fn integer(&mut self, value: i64, item: Item) -> Id {
+        self.graph.constant(Constant::Word(int_word(value).to_bits()), item.into())
+    }
+
+    /// A float that can also stand for this exact integer.
+    pub fn whole(&mut self, value: i64) -> Id {
+        if value.unsigned_abs() <= 1 << 53 {
+            return self.number(value as f64);
+        }
+        self.graph.constant(Constant::Whole(value), Item::Float.into())
+    }
+
+    pub fn literal_text(&mut self, text: &str) -> Id {
+        self.graph.constant(Constant::Text(text.into()), Item::Text.into())
+    }
+
+    pub fn null(&mut self, ty: impl Into<Type>) -> Id {
+        self.graph.constant(Constant::Null, ty.into())
+    }
+
+    /// The value of a number that is known now.
+    pub fn known_number(&self, id: Id) -> Option<f64> {
+        let word = self.graph[id].value.as_ref()?.word()?;
+        match self.item(id) {
+            Item::Float | Item::Bool => Some(word),
+            Item::Int => Some(int_of(word) as f64),
+            _ => None,
+        }
+    }
+
+    /// The value of a float that is known now and is a whole number in the range of integers.
+    pub fn known_whole(&self, id: Id) -> Option<i64> {
+        if let Some(Constant::Whole(value)) = self.graph[id].value {
+            return Some(value);
+        }
+        let value = self.known_number(id).filter(|_| self.item(id) == Item::Float)?;
+        (value.fract() == 0.0 && value.abs() < i64::MAX as f64).then_some(value as i64)
+    }
+
+    pub fn known_text(&self, id: Id) -> Option<std::sync::Arc<str>> {
+        if let Some(Constant::Text(text)) = &self.graph[id].value { Some(text.clone()) } else { None }
+    }
+
+    /// Whether a condition is known now to hold, or known not to.
+    pub fn known_truth(&self, id: Id) -> Option<bool> {
+        self.graph[id].value.as_ref().map(|value| value.word().is_some_and(|word| word != 0.0))
+    }
+
+    /// Adds a node. One that is computed from columns is as short as the shortest of them.
+    pub(super) fn add(&mut self, mut node: Node) -> Id {
+        if node.level == Level::Row {
+            for index in 0..node.args.len() {
+                node.cut = match (node.cut, self.graph[node.args[index]].cut) {
+                    (Some(a), Some(b)) => Some(self.shorter(a, b)),
+                    (a, b) => a.or(b),
+                };
+            }
+        }
+        self.graph.add(node)
+    }
+
+    pub fn shorter(&mut self, a: Id, b: Id) -> Id {
+        if a == b { a } else { self.apply(&arithmetic::MIN, &[a, b], Item::Float) }
+    }
+
+    pub fn apply(&mut self, op: &Op, args: &[Id], ty: impl Into<Type>) -> Id {
+        let mut node = self.graph.draft(Kind::Apply(op.clone()), args, ty.into());
+        if op.costly && node.level == Level::Row && node.depth == self.depth() && self.varies(self.path) {
+            node.guard = Some(self.path);
+        }
+        self.add(node)
+    }
+
+    /// The same words as another type.
+    pub fn retype(&mut self, id: Id, ty: impl Into<Type>) -> Id {
+        let ty = ty.into();
+        match self.graph[id].value.clone() {
+            _ if self.ty(id) == ty => id,
+            Some(value) => self.graph.constant(value, ty),
+            None => self.add(Node { size: self.graph[id].size, ..self.graph.draft(Kind::Alias, &[id], ty) }),
+        }
+    }
+
+    pub(super) fn part(&mut self, of: Id, index: usize, like: &Node) -> Id {
+        let node = self.graph.draft(Kind::Part(index), &[of], like.ty);
+        self.add(Node { size: like.size, external: like.external, ..node })
+    }
+
+    /// Three-valued, of booleans.
+    pub fn and(&mut self, a: Id, b: Id) -> Id {
+        match (a, b) {
+            (FALSE, _) | (_, FALSE) => FALSE,
+            (TRUE, other) | (other, TRUE) => other,
+            _ => self.logical(&logic::AND, &[a, b]),
+        }
+    }
+
+    pub fn or(&mut self, a: Id, b: Id) -> Id {
+        match (a, b) {
+            (TRUE, _) | (_, TRUE) => TRUE,
+            (FALSE, other) | (other, FALSE) => other,
+            _ => self.logical(&logic::OR, &[a, b]),
+        }
+    }
+
+    pub fn not(&mut self, a: Id) -> Id {
+        self.logical(&logic::NOT, &[a])
+    }
+
+    /// The rows of `path` where `condition` is false or null.
+    pub fn unless(&mut self, path: Id, condition: Id) -> Id {
+        match self.known_truth(condition) {
+            _ if path == FALSE => FALSE,
+            Some(true) => FALSE,
+            Some(false) => path,
+            None => self.logical(&logic::UNLESS, &[path, condition]),
+        }
+    }
+
+    /// An op that gives a boolean. A known one is [`TRUE`] or [`FALSE`] even without the optimiser, since the shapes
+    /// of values depend on which paths are known.
+    pub fn logical(&mut self, op: &Op, args: &[Id]) -> Id {
+        let result = self.apply(op, args, Item::Bool);
+        self.graph[result].value.clone().map_or(result, |value| self.graph.constant(value, Item::Bool.into()))
+    }
+
+    pub fn is_null(&mut self, id: Id) -> Id {
+        self.logical(&logic::IS_NULL, &[id])
+    }
+
+    /// `yes` where `condition` is true, else `no`. Both have the same type.
+    pub fn select(&mut self, condition: Id, yes: Id, no: Id) -> Id {
+        let ty = self.ty(yes);
+        match self.known_truth(condition) {
+            Some(holds) => {
+                if holds {
+                    yes
+                } else {
+                    no
+                }
+            }
+            None if yes == no && self.graph[yes].level >= self.graph[condition].level => yes,
+            None => {
+                let op = if ty.has_heap() { &logic::SELECT_SPANS } else { &logic::SELECT };
+                let size = self.graph[yes].size.filter(|_| self.graph[yes].size == self.graph[no].size);
+                self.add(Node { size, ..self.graph.draft(Kind::Apply(op.clone()), &[condition, yes, no], ty) })
+            }
+        }
+    }
+
+    /// `value` where `condition` is true, else null.
+    pub fn only_where(&mut self, condition: Id, value: Id) -> Id {
+        let null = self.null(self.ty(value));
+        self.select(condition, value, null)
+    }
+
+    pub fn coalesce(&mut self, value: Id, otherwise: Id) -> Id {
+        self.apply(&logic::COALESCE, &[value, otherwise], self.ty(value))
+    }
+
+    /// Runs `check` for the rows of `path`.
+    pub fn on_path<T>(&mut self, path: Id, check: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = std::mem::replace(&mut self.path, path);
+        let result = check(self);
+        self.path = outer;
+        result
+    }
+
+    /// A value that is fine as long as nothing uses it.
+    pub(super) fn invalid(&mut self, error: Error) -> Id {
+        self.graph.add(self.graph.draft(Kind::Invalid(error.at(self.span)), &[], self.ty(NULL)))
+    }
+
+    pub(super) fn usable(&self, id: Id) -> Result<Id> {
+        if let Kind::Invalid(error) = &self.graph[id].kind { Err(error.clone()) } else { Ok(id) }
+    }
+}

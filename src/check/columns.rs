@@ -1,0 +1,269 @@
+//! What goes across rows: columns as vectors and back, reductions and scans. All of it is for each group.
+//!
+//! At the top of a formula these stream. Inside a loop that runs once for the table, the columns are held as vectors.
+
+use super::effects::Enclosure;
+use super::graph::{Block, Id, Ids, Kind, Level, Node, TRUE};
+use super::{Checker, type_error};
+use crate::Result;
+use crate::kernels::reduce::{self, Reducer};
+use crate::kernels::scan::{self, Scanner};
+use crate::kernels::{arithmetic, vectors};
+use crate::syntax::tree::Expr;
+use crate::types::{Item, Type};
+
+impl Checker<'_> {
+    /// Checks something that covers every row, whichever branch it stands in.
+    pub fn over_all_rows<T>(&mut self, check: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = std::mem::replace(&mut self.across_rows, true);
+        let result = self.on_path(TRUE, check);
+        self.across_rows = outer;
+        result
+    }
+
+    /// An argument that may be a whole column. One that turns out to be a row's own is checked again for this path.
+    pub fn whole_value(&mut self, expr: &Expr) -> Result<Id> {
+        if !self.has_columns() {
+            return self.value(expr);
+        }
+        let mark = self.mark();
+        let value = self.over_all_rows(|checker| checker.value(expr))?;
+        if self.path == TRUE && self.depth() == 0 || self.is_column_value(value) || self.mark() == mark {
+            return Ok(value);
+        }
+        self.go_back(&mark);
+        self.value(expr)
+    }
+
+    /// Whether `id` is a column: a scalar that varies by row, with the vector view on.
+    pub fn is_column_value(&self, id: Id) -> bool {
+        self.has_columns() && self.varies(id) && !self.ty(id).vector
+    }
+
+    /// A scalar as a column, even if it is the same in every row.
+    pub fn as_column(&mut self, id: Id) -> Id {
+        if self.varies(id) {
+            return id;
+        }
+        self.add(Node { level: Level::Row, ..self.graph.draft(Kind::Alias, &[id], self.ty(id)) })
+    }
+
+    /// A column that was read in a branch is needed in every row after all.
+    pub(super) fn covers_every_row(&mut self, column: Id) {
+        let pending = self.regions.last().and_then(|region| region.reads.last());
+        if pending.is_some_and(|read| read.0 == column) {
+            self.region().reads.pop();
+            self.regions[0].reads.push((column, TRUE));
+        }
+    }
+
+    /// The row's position in the whole table, from 0.
+    pub fn table_position(&mut self) -> Id {
+        self.graph.add(Node { level: Level::Row, ..self.graph.draft(Kind::Position, &[], Item::Float.into()) })
+    }
+
+    /// The row's position in its group, from 0.
+    pub fn position(&mut self) -> Id {
+        if self.options.by.is_empty() {
+            return self.table_position();
+        }
+        let (every_row, zero) = (self.as_column(TRUE), self.number(0.0));
+        self.graph.add(self.graph.draft(Kind::Scan(&scan::POSITION), &[every_row, zero], Item::Float.into()))
+    }
+
+    /// The number of rows in the group.
+    pub fn rows(&mut self) -> Id {
+        let every_row = self.as_column(TRUE);
+        self.per_group(Kind::Reduce(&reduce::COUNT), &[every_row, every_row], Item::Float.into(), None)
+    }
+
+    fn per_group(&mut self, kind: Kind, args: &[Id], ty: Type, size: Option<Id>) -> Id {
+        let node = self.graph.draft(kind, args, ty);
+        self.graph.add(Node { level: self.shape_level(), size, external: ty.vector, ..node })
+    }
+
+    /// A vector as a column, which is null past its end.
+    pub fn spread(&mut self, vector: Id) -> Id {
+        self.spread_as(vector, self.item(vector).into())
+    }
+
+    pub(super) fn spread_as(&mut self, vector: Id, ty: Type) -> Id {
+        let (size, position) = (self.size(vector), self.position());
+        let cut = (size != self.rows()).then_some(size);
+        if cut.is_some() && self.graph[size].depth == 0 && self.short.iter().take(64).all(|known| known.0 != size) {
+            self.short.push((size, self.span));
+        }
+        let node = self.graph.draft(Kind::Spread, &[vector, position], ty);
+        self.graph.add(Node { cut, external: ty.vector, ..node })
+    }
+
+    /// The vector that has a value for every row, if `id` is one as a column.
+    fn spread_vector(&self, id: Id) -> Option<Id> {
+        let node = &self.graph[id];
+        (matches!(node.kind, Kind::Spread) && node.cut.is_none()).then(|| node.args[0])
+    }
+
+    /// The rows before a column's cut.
+    pub(super) fn before_cut(&mut self, cut: Id) -> Id {
+        let position = self.position();
+        self.logical(&arithmetic::LT, &[position, cut])
+    }
+
+    /// A short column as one of the table's length, with `beyond` past its end.
+    pub(super) fn full_length(&mut self, column: Id, beyond: Id) -> Id {
+        let Some(cut) = self.graph[column].cut else { return column };
+        let within = self.before_cut(cut);
+        let chosen = self.select(within, column, beyond);
+        self.with_cut(chosen, None)
+    }
+
+    pub(super) fn with_cut(&mut self, column: Id, cut: Option<Id>) -> Id {
+        if self.graph[column].cut == cut {
+            return column;
+        }
+        let node = self.graph.draft(Kind::Alias, &[column], self.ty(column));
+        self.graph.add(Node { cut, level: Level::Row, size: self.graph[column].size, ..node })
+    }
+
+    fn null_past_cut(&mut self, column: Id) -> Id {
+        let column = self.as_column(column);
+        self.graph.unguard(column);
+        let null = self.null(self.ty(column));
+        self.full_length(column, null)
+    }
+
+    /// Whether no loop or function of a row's own computes `column`.
+    pub(super) fn collectable(&self, column: Id) -> bool {
+        let around = &self.regions[1..(self.graph[column].depth as usize + 1).min(self.regions.len())];
+        around.iter().all(|region| matches!(region.enclosure, Enclosure::Loop { varies: false, .. }))
+    }
+
+    /// Makes the loops around this point run once for the table, as far as they can.
+    fn require_table_loops(&mut self, column: Id) -> Result<()> {
+        if !self.collectable(column) {
+            let error = type_error("this goes across rows, but each row's own loop or recursion changes the value");
+            return Err(
+                error.with_help("only a loop whose condition is the same for all rows can reduce what it changes")
+            );
+        }
+        for region in &self.regions[1..] {
+            let Enclosure::Loop { site, varies: false, .. } = region.enclosure else { break };
+            self.guesses.entry(site).or_default().table = true;
+        }
+        Ok(())
+    }
+
+    /// A column as a vector.
+    pub fn collect(&mut self, column: Id) -> Result<Id> {
+        let column = self.as_column(column);
+        if let Some(vector) = self.spread_vector(column) {
+            return Ok(vector);
+        }
+        if self.graph[column].depth > 0 {
+            self.require_table_loops(column)?;
+        }
+        let vector = self.collect_all(column);
+        let Some(cut) = self.graph[column].cut else { return Ok(vector) };
+        let (start, rows) = (self.number(0.0), self.rows());
+        let size = self.shorter(cut, rows);
+        Ok(self.sized(&vectors::SLICE, &[vector, start, size], self.item(vector), size, true))
+    }
+
+    /// Every row of a column as a vector. In a loop, its rows are computed as the items of vectors are.
+    pub(super) fn collect_all(&mut self, column: Id) -> Id {
+        let column = self.as_column(column);
+        self.graph.unguard(column);
+        if let Some(vector) = self.spread_vector(column) {
+            return vector;
+        }
+        // A param is a column only in an attempt that will be repeated with vectors.
+        let is_computed_here = |checker: &Self, id: Id| {
+            let node = &checker.graph[id];
+            node.level == Level::Row
+                && node.depth > 0
+                && !matches!(node.kind, Kind::Param)
+                && checker.spread_vector(id).is_none()
+        };
+        if !is_computed_here(self, column) {
+            let rows = self.rows();
+            return self.per_group(Kind::Collect, &[column], self.item(column).vector(), Some(rows));
+        }
+        let border = self.graph.slice(&[column], |id| is_computed_here(self, id)).1;
+        let (mut params, captures): (Vec<Id>, Vec<Id>) = border.into_iter().partition(|&id| self.varies(id));
+        if params.is_empty() {
+            params.push(self.position());
+        }
+        let vectors: Ids = params.iter().map(|&param| self.collect_all(param)).collect();
+        self.map(&vectors, Box::new(Block { params, captures, results: vec![column], span: self.span }))
+    }
+
+    /// A vector as it is, a column as a vector, and any other scalar as a vector of one item.
+    pub fn as_vector(&mut self, id: Id) -> Result<Id> {
+        match () {
+            _ if self.ty(id).vector => Ok(id),
+            _ if self.is_column_value(id) => self.collect(id),
+            _ => self.pack(&[id]),
+        }
+    }
+
+    /// Reduces one or two columns or vectors, which have the types that `reducer` takes.
+    pub fn reduce(&mut self, reducer: &'static Reducer, args: &[Id], item: Item) -> Result<Id> {
+        let mut args = Ids::from_slice(args);
+        self.meet(&mut args);
+        let streams = args.iter().all(|&arg| !self.ty(arg).vector && self.graph[arg].depth == 0);
+        if streams && args.iter().any(|&arg| self.is_column_value(arg)) {
+            let pair = [args[0], args[args.len() - 1]].map(|arg| self.null_past_cut(arg));
+            return Ok(self.per_group(Kind::Reduce(reducer), &pair, item.into(), None));
+        }
+        let beside = args.iter().copied().find(|&arg| self.ty(arg).vector);
+        let vector_of = |&arg: &Id| match beside {
+            Some(vector) => self.items_for(vector, arg),
+            None => self.as_vector(arg),
+        };
+        let vectors = args.iter().map(vector_of).collect::<Result<Ids>>()?;
+        Ok(self.apply(&reducer.of_vectors(), &vectors, item))
+    }
+
+    /// Scans a column, or each vector on its own. `parameter` is the same for the whole table.
+    pub fn scan(&mut self, scanner: &'static Scanner, value: Id, parameter: Id) -> Result<Id> {
+        if self.ty(value).vector {
+            return Ok(self.rearranged(&scanner.of_vectors(), &[value, parameter]));
+        }
+        let cut = self.graph[value].cut;
+        let column = self.null_past_cut(value);
+        let scanned = if self.graph[column].depth.max(self.graph[parameter].depth) > 0 {
+            self.require_table_loops(parameter)?;
+            self.require_table_loops(column)?;
+            let vector = self.collect_all(column);
+            let scanned = self.rearranged(&scanner.of_vectors(), &[vector, parameter]);
+            self.spread(scanned)
+        } else {
+            self.graph.add(self.graph.draft(Kind::Scan(scanner), &[column, parameter], self.ty(column)))
+        };
+        Ok(self.with_cut(scanned, cut))
+    }
+
+    /// The value `offset` rows further down, or null. A known offset streams, but for a lead within groups.
+    pub fn shifted(&mut self, column: Id, offset: Id) -> Result<Id> {
+        match self.known_number(offset).map(f64::trunc) {
+            Some(0.0) => return Ok(column),
+            Some(rows @ ..0.0) => {
+                let rows = self.number(-rows);
+                return self.scan(
+                    if self.item(column) == Item::Text { &scan::LAG_TEXT } else { &scan::LAG },
+                    column,
+                    rows,
+                );
+            }
+            Some(rows) if self.options.by.is_empty() && self.graph[column].depth == 0 => {
+                let column = self.null_past_cut(column);
+                return Ok(self.graph.add(self.graph.draft(Kind::Lead(rows as usize), &[column], self.ty(column))));
+            }
+            _ => {}
+        }
+        let (vector, position) = (self.collect(column)?, self.position());
+        let offset = self.apply(&arithmetic::TRUNC, &[offset], Item::Float);
+        let index = self.apply(&arithmetic::ADD, &[position, offset], Item::Float);
+        Ok(self.index(vector, index))
+    }
+}

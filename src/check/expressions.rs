@@ -1,0 +1,246 @@
+//! The walk over the tree.
+
+use super::graph::{Constant, Id, Ids, NULL};
+use super::{Checker, Feature, type_error};
+use crate::kernels::{arithmetic, text, vectors};
+use crate::syntax::tree::{Expr, ExprKind, Link};
+use crate::types::Item;
+use crate::{Error, ErrorKind, Result};
+
+/// Inlined functions and nested loops multiply the work, which this keeps to a few seconds.
+const MOST_WORK: usize = 6_000_000;
+
+impl Checker<'_> {
+    pub fn value(&mut self, expr: &Expr) -> Result<Id> {
+        let value = self.statement(expr, true)?;
+        self.usable(value)
+    }
+
+    pub fn values(&mut self, exprs: &[Expr]) -> Result<Ids> {
+        exprs.iter().map(|expr| self.value(expr)).collect()
+    }
+
+    /// A scalar, as a float.
+    pub fn float_value(&mut self, expr: &Expr) -> Result<Id> {
+        let value = self.value(expr)?;
+        let scalar = self.scalar(value);
+        self.float(scalar).map_err(|error| error.at(expr.span))
+    }
+
+    pub fn condition(&mut self, expr: &Expr) -> Result<Id> {
+        let value = self.value(expr)?;
+        let scalar = self.scalar(value);
+        let condition = self.truth(scalar).map_err(|error| error.at(expr.span))?;
+        // Known conditions are told apart by their ids.
+        Ok(self.graph[condition]
+            .value
+            .clone()
+            .map_or(condition, |value: Constant| self.graph.constant(value, Item::Bool.into())))
+    }
+
+    /// Whether a scalar counts as true in this dialect.
+    pub fn truth(&mut self, scalar: Id) -> Result<Id> {
+        match self.registry.find(self.dialect, "unary truth") {
+            Some(entry) if self.item(scalar) != Item::Bool => self.apply_entry(entry, &[scalar]),
+            _ => self.boolean(scalar),
+        }
+    }
+
+    /// The value may be invalid, and if it is not `wanted`, anything.
+    pub(super) fn statement(&mut self, expr: &Expr, wanted: bool) -> Result<Id> {
+        self.work += 1;
+        if self.work + self.graph.len() > MOST_WORK + self.source.len() {
+            let error =
+                Error::new(ErrorKind::Limit, "the formula is too large once its functions and loops are expanded");
+            return Err(error);
+        }
+        let outer = self.span;
+        if !self.sealed {
+            self.span = expr.span;
+        }
+        let result = stacker::maybe_grow(128 << 10, 4 << 20, || self.dispatch(expr, wanted));
+        let span = std::mem::replace(&mut self.span, outer);
+        result.map_err(|error| error.at(span))
+    }
+
+    fn dispatch(&mut self, expr: &Expr, wanted: bool) -> Result<Id> {
+        match &expr.kind {
+            ExprKind::Number(value) => Ok(self.number(*value)),
+            ExprKind::Whole(value) => Ok(self.whole(*value)),
+            ExprKind::Text(text) => Ok(self.literal_text(&text.value)),
+            ExprKind::Name(name) => self.name_value(name),
+            ExprKind::ColumnNumber(number) => self.load(self.numbered_column(*number)?),
+            ExprKind::Chain(first, links) => self.chain(first, links),
+            ExprKind::Unary(operator, operand) => {
+                let operand = self.value(operand)?;
+                self.operator(operator, &[operand])
+            }
+            ExprKind::Call(name, arguments) => self.call(name, arguments),
+            ExprKind::Assign { target, operator, value } => self.assignment(target, *operator, value),
+            ExprKind::Swap(a, b) => self.swap(a, b),
+            ExprKind::Size(of) => self.size_of(of),
+            ExprKind::Index(of, index) => self.indexed(of, index),
+            ExprKind::Range { of, first, last } => self.ranged(of, first.as_deref(), last.as_deref()),
+            ExprKind::List(items) => {
+                let items = self.values(items)?;
+                self.pack(&items)
+            }
+            ExprKind::Sequence(statements) => self.scoped(false, |checker| checker.sequence(statements, wanted)),
+            ExprKind::FirstCase { cases, otherwise } => {
+                let cases: Vec<_> = cases.iter().map(|case| (&case.condition, &case.value)).collect();
+                self.first_case(&cases, otherwise.as_deref(), wanted)
+            }
+            ExprKind::EveryCase(cases) => self.every_case(cases, wanted),
+            ExprKind::Loop(parts) => self.scoped(false, |checker| checker.loop_statement(parts, wanted)),
+            ExprKind::Break(value) => self.break_loop(value.as_deref()),
+            ExprKind::Continue => self.continue_loop(),
+            ExprKind::Return(values) => self.return_values(values),
+            ExprKind::Declare(declaration) => self.declaration(declaration),
+            ExprKind::Function(definition) => self.define(definition).map(|()| NULL),
+        }
+    }
+
+    pub(super) fn sequence(&mut self, statements: &[Expr], wanted: bool) -> Result<Id> {
+        let Some((last, others)) = statements.split_last() else { return Ok(self.number(f64::NAN)) };
+        for statement in others {
+            self.statement(statement, false)?;
+        }
+        self.statement(last, wanted)
+    }
+
+    fn chain(&mut self, first: &Expr, links: &[Link]) -> Result<Id> {
+        let mut left = self.value(first).map_err(|error| match (&first.kind, links[0].operator) {
+            (ExprKind::Name(name), "=") if error.kind() == ErrorKind::Name => {
+                let advice = format!("`=` compares; to add a column, write `{} := …`", self.snippet(name.span));
+                let help = error
+                    .help()
+                    .filter(|help| help.ends_with('?'))
+                    .map_or(advice.clone(), |help| format!("{help} {advice}"));
+                error.with_help(help)
+            }
+            _ => error,
+        })?;
+        for Link { operator, operand } in links {
+            // Where the left side settles it, the right side has no effects and raises no errors.
+            let short_circuits = matches!(*operator, "&" | "|" | "&&" | "||") && !self.ty(left).vector;
+            let right = if short_circuits && self.is_logical(operator) {
+                let decided = self.truth(left)?;
+                let decided = if operator.starts_with('&') { self.not(decided) } else { decided };
+                let path = self.unless(self.path, decided);
+                self.branch(path, |checker| checker.value(operand))?
+            } else {
+                self.value(operand)?
+            };
+            if !self.sealed {
+                self.span = first.span.to(operand.span);
+            }
+            left = self.operator(operator, &[left, right]).map_err(|error| error.at(self.span))?;
+        }
+        Ok(left)
+    }
+
+    fn is_logical(&self, operator: &str) -> bool {
+        match self.dialect {
+            crate::Dialect::Exprtk | crate::Dialect::ExprtkLegacy => true,
+            crate::Dialect::C => operator.len() == 2,
+            _ => false,
+        }
+    }
+
+    /// An operator of the dialect.
+    pub fn operator(&mut self, name: &str, operands: &[Id]) -> Result<Id> {
+        let entry =
+            self.registry.find(self.dialect, name).ok_or_else(|| type_error(format!("`{name}` is no operator")))?;
+        if !self.options.forbidden.is_empty() {
+            for spelling in entry.names().map(|name| name.trim_start_matches("unary ")) {
+                self.allow(&Feature::Operator(spelling.to_owned()), &format!("the operator `{spelling}` is"))?;
+            }
+        }
+        self.apply_entry(entry, operands)
+    }
+
+    /// An operator or a scalar function of the default dialect, on values.
+    pub fn built_in(&mut self, name: &str, args: &[Id]) -> Result<Id> {
+        let entry = self.registry.find(crate::Dialect::Exprtk, name);
+        self.apply_entry(entry.ok_or_else(|| type_error(format!("`{name}` is no function")))?, args)
+    }
+
+    /// What stands before `[`: a text, a vector, a column as a vector, or else a scalar.
+    fn subscripted(&mut self, of: &Expr) -> Result<Id> {
+        let value = self.value(of)?;
+        if self.item(value) == Item::Text || self.ty(value).vector || !self.has_columns() {
+            return Ok(value);
+        }
+        let is_column = matches!(&of.kind, ExprKind::Name(name) if self.find_variable(&name.text)?.is_some_and(|var| self.is_column(var)));
+        if is_column || self.varies(value) {
+            self.covers_every_row(value);
+            return self.collect(value);
+        }
+        Ok(value)
+    }
+
+    fn size_of(&mut self, of: &Expr) -> Result<Id> {
+        let value = self.subscripted(of)?;
+        match self.ty(value) {
+            ty if ty.vector => Ok(self.size(value)),
+            ty if ty.item == Item::Text => {
+                let (length, zero) = (self.apply(&text::LENGTH, &[value], Item::Float), self.number(0.0));
+                Ok(self.coalesce(length, zero))
+            }
+            _ => Err(self.mismatch(value, "a vector or a text")),
+        }
+    }
+
+    fn indexed(&mut self, of: &Expr, index: &Expr) -> Result<Id> {
+        let value = self.subscripted(of)?;
+        if !self.ty(value).vector && self.item(value) != Item::Text {
+            return self.bracketed_factor(value, index);
+        }
+        let index = self.float_value(index)?;
+        if self.ty(value).vector {
+            return Ok(self.checked_index(value, index, &self.snippet(of.span)));
+        }
+        let one = self.number(1.0);
+        let end = self.apply(&arithmetic::ADD, &[index, one], Item::Float);
+        Ok(self.apply(&text::SUBSTRING, &[value, index, end], Item::Text))
+    }
+
+    /// After a scalar, square brackets hold a factor. The parser took them for a subscript, which binds too tightly
+    /// beside a power or after a division.
+    fn bracketed_factor(&mut self, value: Id, factor: &Expr) -> Result<Id> {
+        let bytes = self.span.bytes();
+        let (before, after) = (self.source.get(..bytes.start), self.source.get(bytes.end..));
+        if before.is_some_and(|text| text.trim_end().ends_with(['/', '%', '^']))
+            || after.is_some_and(|text| text.trim_start().starts_with('^'))
+        {
+            return Err(self.mismatch(value, "a vector").with_help("to multiply, write `*`"));
+        }
+        let factor = self.value(factor)?;
+        self.operator("*", &[value, factor])
+    }
+
+    fn ranged(&mut self, of: &Expr, first: Option<&Expr>, last: Option<&Expr>) -> Result<Id> {
+        let value = match self.subscripted(of)? {
+            value if self.ty(value).vector || self.item(value) == Item::Text => value,
+            value => self.text(value)?,
+        };
+        let range = self.written_range(first, last)?;
+        Ok(if self.ty(value).vector {
+            self.slice(value, range)
+        } else {
+            self.apply(&text::SUBSTRING, &[value, range.start, range.end], Item::Text)
+        })
+    }
+
+    /// A vector of scalars.
+    pub fn pack(&mut self, items: &[Id]) -> Result<Id> {
+        let scalars: Ids = items.iter().map(|&item| self.first_item(item)).collect();
+        let item = match self.common_type(&scalars)? {
+            Item::Null | Item::Bool => Item::Float,
+            item => item,
+        };
+        let scalars = scalars.iter().map(|&scalar| self.cast(scalar, item)).collect::<Result<Ids>>()?;
+        let size = self.number(items.len() as f64);
+        Ok(self.sized(&vectors::PACK, &scalars, item, size, false))
+    }
+}

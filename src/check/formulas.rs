@@ -1,0 +1,256 @@
+//! Whole formulas, one after the other, and the columns that they give.
+
+use arrow::datatypes::{DataType, Schema};
+
+use super::effects::Region;
+use super::graph::{FINE, Graph, Id, Level, NULL};
+use super::names::Var;
+use super::registry::{Lower, Registry};
+use super::{Checker, OnError, Options};
+use crate::convert::type_of;
+use crate::kernels::logic;
+use crate::syntax::tree::{Expr, ExprKind, Name};
+use crate::syntax::{self, Settings};
+use crate::types::Item;
+use crate::{Dialect, Error, ErrorKind, Result, Span, Value, Warning};
+
+/// Metadata of a field whose cells are parsed, and so may be unreadable. With the value `1`, use decides its type.
+pub const UNTYPED: &str = "exprcol.untyped";
+
+/// A column of the table, in the type that it is to be read as.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub column: usize,
+    pub data_type: DataType,
+}
+
+pub struct Assigned {
+    pub name: String,
+    pub replaces: Option<usize>,
+    pub value: Id,
+}
+
+pub struct Checked {
+    pub graph: Graph,
+    pub inputs: Vec<Input>,
+    /// Each key column, and the node that reads it.
+    pub keys: Vec<(usize, Id)>,
+    pub outputs: Vec<Assigned>,
+    pub filter: Option<Id>,
+    pub faults: Vec<Id>,
+    pub actions: Vec<Id>,
+    /// The lengths of the vectors that meet columns.
+    pub short: Vec<(Id, Span)>,
+    pub parameters: Vec<(String, Value)>,
+    pub called: Vec<String>,
+    pub warnings: Vec<Warning>,
+}
+
+pub(super) fn is_built_in_function(registry: Registry, dialect: Dialect, name: &str) -> bool {
+    registry.find(dialect, name).is_some_and(|entry| !matches!(entry.lower, Lower::Constant(_)))
+}
+
+pub fn is_function(options: &Options, registry: Registry, dialect: Dialect, name: &str) -> bool {
+    is_built_in_function(registry, dialect, name) || options.custom_function(name).is_some()
+}
+
+pub fn settings<'a>(options: &Options, dialect: Dialect, is_function: &'a dyn Fn(&str) -> bool) -> Settings<'a> {
+    let Options { pow_from_right, decimal_comma, ref limits, .. } = *options;
+    Settings {
+        dialect,
+        pow_from_right,
+        decimal_comma,
+        longest: limits.formula_bytes,
+        deepest: limits.nesting,
+        is_function,
+    }
+}
+
+pub fn check(formulas: &[&str], schema: &Schema, options: &Options, registry: Registry) -> Result<Checked> {
+    let (columns, limit) = (schema.fields().len(), options.limits.columns);
+    if columns > limit {
+        return Err(Error::new(
+            ErrorKind::Limit,
+            format!("the table has {columns} columns, over the limit of {limit}"),
+        ));
+    }
+    let mut checker = Checker::new(options, schema, registry);
+    let keys = options.by.iter().map(|name| checker.key(name)).collect::<Result<_>>()?;
+    let mut script = Script { names: options.result_names.iter(), faults: Vec::new(), actions: Vec::new() };
+    for (index, formula) in formulas.iter().enumerate() {
+        let statements = checker.parse(formula, index)?;
+        checker.formula_with_results(&statements, &mut script).map_err(|error| error.at(checker.span))?;
+    }
+    if let Some(name) = script.names.next() {
+        let error = Error::new(ErrorKind::Argument, format!("no result is left to be named `{name}`"));
+        return Err(error.with_help("a formula that ends by assigning a column names it itself"));
+    }
+    let assigned = checker.columns().filter_map(|var| Some((var, checker.variables[var].value?)));
+    let output = |(var, value): (Var, Id)| Assigned {
+        name: checker.name_of(var).to_owned(),
+        replaces: (var.0 < columns).then_some(var.0),
+        value,
+    };
+    let outputs = assigned.map(output).collect();
+    let filter =
+        options.filter.as_ref().map(|filter| checker.filter(filter, formulas.len(), &mut script)).transpose()?;
+    let Checker { graph, inputs, short, parameters, called, warnings, .. } = checker;
+    let (Script { faults, actions, .. }, called) = (script, called.into_iter().collect());
+    Ok(Checked { graph, inputs, keys, outputs, filter, faults, actions, short, parameters, called, warnings })
+}
+
+/// What is gathered from formula to formula.
+struct Script<'a> {
+    names: std::slice::Iter<'a, String>,
+    faults: Vec<Id>,
+    actions: Vec<Id>,
+}
+
+impl<'a> Checker<'a> {
+    /// Cells that are parsed are compared as they are written, so that `007` and `7` stay apart.
+    fn key(&mut self, name: &str) -> Result<(usize, Id)> {
+        let numbered = name.strip_prefix('$').and_then(|number| number.parse().ok());
+        let unknown = || self.unknown(&Name { text: name.to_owned(), span: Span::default(), before_bracket: false });
+        let column = match (self.find_variable(name)?, numbered) {
+            (Some(var), _) => var.0,
+            (None, Some(number)) => self.numbered_column(number)?.0,
+            _ => return Err(unknown().without_span()),
+        };
+        let field = self.schema.field(column);
+        let untyped = field.metadata().get(UNTYPED).is_some_and(|mark| mark == "1");
+        let exact = !untyped && !field.data_type().is_decimal() && *field.data_type() != DataType::UInt64;
+        let ty = type_of(field.data_type(), &mut self.graph.zones).filter(|ty| exact && !ty.vector);
+        let input = self.input(column, ty.unwrap_or(Item::Text.into()));
+        if field.metadata().contains_key(UNTYPED) && self.item(input) != Item::Text {
+            self.note_read(input, self.path);
+        }
+        Ok((column, input))
+    }
+
+    fn parse(&mut self, formula: &'a str, index: usize) -> Result<Vec<Expr>> {
+        (self.source, self.span, self.dialect) =
+            (formula, Span::new(index, 0..formula.len()), self.options.dialect.of(formula));
+        let parsed =
+            syntax::parse(formula, index, &settings(self.options, self.dialect, &|name| self.is_function(name)))?;
+        self.warnings.extend(parsed.warnings);
+        // A function may be called above its definition, and by later formulas.
+        for statement in &parsed.statements {
+            if let ExprKind::Function(definition) = &statement.kind {
+                self.define(definition).map_err(|error| error.at(statement.span))?;
+            }
+        }
+        let is_definition = |statement: &Expr| matches!(statement.kind, ExprKind::Function(_));
+        Ok(parsed.statements.into_iter().filter(|statement| !is_definition(statement)).collect())
+    }
+
+    fn formula_with_results(&mut self, statements: &[Expr], script: &mut Script) -> Result<()> {
+        let (mark, names) = (self.mark(), script.names.clone());
+        loop {
+            self.scoped(false, |checker| checker.attempt(statements, script))?;
+            if !self.resolve_previous(&mark)? {
+                break;
+            }
+            self.go_back(&mark);
+            script.names = names.clone();
+        }
+        let mut assigned: Vec<Var> = self.variables.journal.drain(..).map(|entry| entry.0).collect();
+        assigned.retain(|&var| self.is_column(var));
+        assigned.sort();
+        assigned.dedup();
+        let statuses = self.end_formula(script);
+        for var in assigned {
+            let value = self.load(var)?;
+            let status = statuses[usize::from(self.varies(value))];
+            if status != FINE {
+                let masked = self.apply(&logic::WHERE_VALID, &[value, status], self.ty(value));
+                self.variables.all[var.0].value = Some(masked);
+            }
+        }
+        Ok(())
+    }
+
+    /// Hands over the formula's effects. Gives the statuses that make its uniform results, and its others, null.
+    fn end_formula(&mut self, script: &mut Script) -> [Id; 2] {
+        self.settle_reads();
+        let region = std::mem::replace(self.region(), Region::root());
+        script.faults.extend(&region.faults);
+        script.actions.extend(&region.actions);
+        if self.options.on_error == OnError::Stop {
+            return [FINE; 2];
+        }
+        let uniform: Vec<Id> = region.faults.iter().copied().filter(|&fault| !self.varies(fault)).collect();
+        [self.join(uniform), self.join(region.faults)]
+    }
+
+    fn attempt(&mut self, statements: &[Expr], script: &mut Script) -> Result<()> {
+        let Some((last, others)) = statements.split_last() else { return Ok(()) };
+        let mut writes_column = false;
+        let outcome = self.in_frame(|checker| {
+            checker.sequence(others, false)?;
+            let mark = checker.variables.journal.len();
+            let value = checker.statement(last, true)?;
+            writes_column = checker.variables.journal[mark..].iter().any(|entry| checker.is_column(entry.0));
+            Ok(if writes_column { NULL } else { value })
+        })?;
+        let mut results = match outcome.returned {
+            Some((returned, mut values)) if !values.is_empty() || !writes_column => {
+                values.resize(values.len().max(1), NULL);
+                values[0] =
+                    if outcome.value == NULL { values[0] } else { self.choose(returned, values[0], outcome.value)? };
+                values
+            }
+            _ if writes_column => return Ok(()),
+            _ => [self.usable(outcome.value)?].into_iter().collect(),
+        };
+        let several = results.len() > 1;
+        for value in results.drain(..) {
+            let var = match script.names.next() {
+                Some(name) => self.named_result(name)?,
+                None => self.free_result_name(several),
+            };
+            if self.options.per_row && self.ty(value).vector {
+                self.store(var, value)?;
+            } else {
+                self.assign(var, value)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn named_result(&mut self, name: &str) -> Result<Var> {
+        let known = self.columns().find(|&var| self.name_of(var) == name);
+        match known {
+            Some(var) => self.writable(var),
+            None => Ok(self.new_column(name)),
+        }
+    }
+
+    /// `result`, `result_2` and so on. The values of one `return` start at `result_1`.
+    fn free_result_name(&mut self, several: bool) -> Var {
+        let mut number = 1;
+        loop {
+            let name = if number == 1 && !several { "result".to_owned() } else { format!("result_{number}") };
+            if !self.has_column(&name) {
+                return self.new_column(&name);
+            }
+            number += 1;
+        }
+    }
+
+    fn filter(&mut self, filter: &'a str, index: usize, script: &mut Script) -> Result<Id> {
+        let statements = self.parse(filter, index)?;
+        let keep = self.scoped(false, |checker| {
+            let outcome = checker.in_frame(|checker| checker.sequence(&statements, true))?;
+            let value = checker.usable(outcome.value)?;
+            let assigns = checker.variables.journal.iter().any(|entry| checker.is_column(entry.0));
+            if assigns || outcome.returned.is_some() || checker.resolve_previous(&checker.mark())? {
+                return Err(super::type_error("a filter is a condition: it cannot assign a column, or `return`"));
+            }
+            let value = checker.scalar(value);
+            checker.truth(value)
+        });
+        let keep = keep.map_err(|error| error.at(self.span))?;
+        let status = self.end_formula(script)[usize::from(self.graph[keep].level == Level::Row)];
+        Ok(if status == FINE { keep } else { self.apply(&logic::WHERE_VALID, &[keep, status], Item::Bool) })
+    }
+}

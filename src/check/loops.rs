@@ -1,0 +1,284 @@
+//! Loops. Which variables a loop carries, with their types and levels, is found by checking its body again until
+//! nothing changes. What was learned is kept, so that a loop inside others does not start afresh each time.
+
+use super::effects::{Enclosure, Region};
+use super::graph::{FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
+use super::names::Var;
+use super::{Checker, Feature, type_error};
+use crate::Result;
+use crate::kernels::vectors;
+use crate::syntax::tree::{Expr, Loop};
+use crate::types::{Item, Type};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Carried {
+    pub var: Var,
+    pub ty: Type,
+    pub level: Level,
+    /// A vector whose size is not the same in every round.
+    pub resized: bool,
+}
+
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Guess {
+    /// In the order of their variables.
+    pub carried: Vec<Carried>,
+    /// The level at which the number of rounds differs.
+    pub rounds: Option<Level>,
+    pub table: bool,
+}
+
+/// A variable's value before the loop, at the start of a round, and at its end.
+#[derive(Clone, Copy)]
+struct Flow {
+    var: Var,
+    ty: Type,
+    first: Id,
+    param: Id,
+    next: Id,
+}
+
+/// Checks one round, and gives the rows that go on to another.
+type Round<'f, 'a> = &'f mut dyn FnMut(&mut Checker<'a>) -> Result<Id>;
+
+impl<'a> Checker<'a> {
+    pub(super) fn loop_statement(&mut self, parts: &Loop, wanted: bool) -> Result<Id> {
+        self.allow(&Feature::Loops, "loops are")?;
+        if let Some(start) = &parts.start {
+            self.statement(start, false)?;
+        }
+        let zero = self.number(0.0);
+        let value = wanted.then(|| self.hidden_variable(self.site(self.span, 0), zero));
+        // The condition is checked before the loop and after each round, so that a round needs no mask.
+        let holds = if parts.until { TRUE } else { self.condition(&parts.condition)? };
+        let (entry, mark) = (self.and(self.path, holds), self.mark());
+        self.iterate(entry, value, &mut |checker| {
+            let result = checker.statement(&parts.body, wanted)?;
+            checker.set_loop_value(result)?;
+            let continued = checker.region().continued;
+            checker.path = checker.or(checker.path, continued);
+            if let Some(step) = &parts.step {
+                checker.statement(step, false)?;
+            }
+            let holds = checker.condition(&parts.condition)?;
+            Ok(if parts.until { checker.unless(checker.path, holds) } else { checker.and(checker.path, holds) })
+        })?;
+        self.leave_returned(mark.journal)?;
+        value.map_or(Ok(NULL), |value| self.load(value))
+    }
+
+    /// The innermost loop, unless a function lies between.
+    fn enclosing_loop(&mut self, keyword: &str) -> Result<&mut Region> {
+        let own = self.frames.last().is_none_or(|frame| frame.depth < self.depth());
+        match self.region() {
+            region if own && matches!(region.enclosure, Enclosure::Loop { .. }) => Ok(region),
+            _ => Err(type_error(format!("`{keyword}` stands outside a loop"))),
+        }
+    }
+
+    /// A loop's value is a scalar. Where a text takes the place of a number, or the reverse, the earlier one is null.
+    fn set_loop_value(&mut self, value: Id) -> Result<()> {
+        let Some(var) = self.region().value.filter(|_| self.path != FALSE) else { return Ok(()) };
+        let value = self.usable(value).map_or(NULL, |value| self.first_item(value));
+        let old = self.load(var)?;
+        if self.unify(&[old, value]).is_err() {
+            self.variables.set(var, NULL);
+        }
+        self.store(var, value)
+    }
+
+    pub(super) fn break_loop(&mut self, value: Option<&Expr>) -> Result<Id> {
+        let var = self.enclosing_loop("break")?.value;
+        let numeric = var.map_or(Ok(NULL), |var| self.load(var)).map(|old| self.item(old) != Item::Text)?;
+        let value = match value {
+            Some(value) => self.value(value)?,
+            None if numeric => self.number(f64::NAN),
+            None => NULL,
+        };
+        self.set_loop_value(value)?;
+        self.path = FALSE;
+        Ok(NULL)
+    }
+
+    pub(super) fn continue_loop(&mut self) -> Result<Id> {
+        let continued = self.enclosing_loop("continue")?.continued;
+        self.region().continued = self.or(continued, self.path);
+        self.path = FALSE;
+        Ok(NULL)
+    }
+
+    /// Runs rounds for the rows of `entry`. `value` is the variable that `break` sets.
+    pub fn iterate(&mut self, entry: Id, value: Option<Var>, round: Round<'_, 'a>) -> Result<()> {
+        let (site, start) = (self.site(self.span, 1), self.mark());
+        loop {
+            let guess = self.guesses.entry(site).or_default();
+            guess.rounds = guess.rounds.max(Some(self.graph[entry].level));
+            guess.table &= guess.rounds != Some(Level::Row);
+            let guess = guess.clone();
+            let mut flows = self.first_values(&guess, value)?;
+            let enclosure = Enclosure::Loop { site, table: guess.table, varies: guess.rounds == Some(Level::Row) };
+            let (goes_on, region) = self.in_region(enclosure, |checker| {
+                checker.region().value = value;
+                checker.enter(&guess, &mut flows);
+                let mark = checker.variables.journal.len();
+                let across_rows = std::mem::replace(&mut checker.across_rows, false);
+                let goes_on = checker.on_path(TRUE, |checker| round(checker));
+                checker.across_rows = across_rows;
+                let goes_on = goes_on?;
+                checker.learn(site, mark, goes_on, value)?;
+                if checker.guesses[&site] != guess {
+                    return Ok(None);
+                }
+                checker.leave(&guess, &mut flows).map(|()| Some(goes_on))
+            })?;
+            if let Some(goes_on) = goes_on {
+                self.variables.roll_back(start.journal);
+                return self.add_loop(&guess, entry, goes_on, &flows, &region);
+            }
+            self.go_back(&start);
+        }
+    }
+
+    fn holds_as_vector(guess: &Guess, carried: &Carried) -> bool {
+        guess.table && carried.level == Level::Row
+    }
+
+    fn first_values(&mut self, guess: &Guess, value: Option<Var>) -> Result<Vec<Flow>> {
+        let first_value = |carried: &Carried| {
+            let Carried { var, ty, .. } = *carried;
+            let first = self.load_for(var, TRUE)?;
+            let first = match self.cast(first, ty.item) {
+                Ok(first) => self.retype(first, ty),
+                Err(_) if Some(var) == value => self.null(ty),
+                Err(error) => return Err(error),
+            };
+            let first = if Self::holds_as_vector(guess, carried) { self.collect_all(first) } else { first };
+            Ok(Flow { var, ty, first, param: first, next: first })
+        };
+        guess.carried.iter().map(first_value).collect()
+    }
+
+    fn enter(&mut self, guess: &Guess, flows: &mut [Flow]) {
+        for (carried, flow) in guess.carried.iter().zip(flows) {
+            let first = self.graph[flow.first].clone();
+            let as_vector = Self::holds_as_vector(guess, carried);
+            let level = if as_vector { first.level } else { carried.level };
+            flow.param = self.param(first.ty, level, first.size.filter(|_| !carried.resized), first.external);
+            let value = if as_vector { self.spread_as(flow.param, flow.ty) } else { flow.param };
+            self.variables.set(flow.var, value);
+        }
+    }
+
+    /// Widens the guess to fit the round that was just checked, whose assignments start at `mark`.
+    fn learn(&mut self, site: u64, mark: usize, goes_on: Id, value: Option<Var>) -> Result<()> {
+        let mut guess = self.guesses[&site].clone();
+        guess.rounds = guess.rounds.max(Some(self.graph[goes_on].level));
+        let mut written: Vec<(Var, Option<Id>)> = self.variables.journal[mark..].to_vec();
+        written.retain(|(var, _)| self.variables[*var].depth < self.depth());
+        written.sort_by_key(|entry| entry.0);
+        written.dedup_by_key(|entry| entry.0);
+        for (var, before) in written {
+            let next = self.variables.all[var.0].value.take();
+            self.variables.all[var.0].value = before;
+            let before = self.peek(var);
+            self.variables.all[var.0].value = next;
+            let (before, next) = (before?, next.unwrap_or(NULL));
+            let mut item = self.common_type(&[before, next])?;
+            let vector = self.ty(next).vector || self.ty(before).vector;
+            let reshaped = self.ty(next).vector != self.ty(before).vector && before != NULL && next != NULL;
+            if reshaped || self.unify(&[before, next]).is_err() {
+                if Some(var) != value {
+                    let (name, from, to) = (self.name_of(var), self.ty(before), self.ty(next));
+                    return Err(type_error(format!(
+                        "`{name}` is {from} before this loop, and cannot become {to} in it"
+                    )));
+                }
+                item = if self.item(before) == Item::Text { Item::Text } else { self.item(next) };
+            }
+            let level = self.graph[before].level.max(self.graph[next].level).max(guess.rounds.unwrap_or(Level::Table));
+            let resized = self.graph[before].size != self.graph[next].size;
+            let learned = Carried { var, ty: Type { item, vector }, level, resized };
+            match guess.carried.binary_search_by_key(&var, |carried| carried.var) {
+                Ok(at) => {
+                    let known = &mut guess.carried[at];
+                    *known = Carried { level: level.max(known.level), resized: resized || known.resized, ..learned };
+                }
+                Err(at) => guess.carried.insert(at, learned),
+            }
+        }
+        self.guesses.insert(site, guess);
+        Ok(())
+    }
+
+    fn leave(&mut self, guess: &Guess, flows: &mut [Flow]) -> Result<()> {
+        for (carried, flow) in guess.carried.iter().zip(flows) {
+            let next = self.peek(flow.var)?;
+            let next = self.cast(next, flow.ty.item).unwrap_or(NULL);
+            let next = self.retype(next, flow.ty);
+            flow.next = if Self::holds_as_vector(guess, carried) { self.collect_all(next) } else { next };
+        }
+        if guess.table {
+            self.settle_reads();
+            let region = self.region();
+            let (faults, actions) = (std::mem::take(&mut region.faults), std::mem::take(&mut region.actions));
+            let [faults, actions] =
+                [faults, actions].map(|statuses| statuses.into_iter().map(|status| self.for_table(status)).collect());
+            (self.region().faults, self.region().actions) = (faults, actions);
+        }
+        Ok(())
+    }
+
+    /// A status of each row as one for the table.
+    fn for_table(&mut self, status: Id) -> Id {
+        if !self.varies(status) {
+            return status;
+        }
+        let statuses = self.collect_all(status);
+        self.apply(&vectors::JOIN_ITEMS, &[statuses], Item::Status)
+    }
+
+    fn add_loop(&mut self, guess: &Guess, entry: Id, goes_on: Id, flows: &[Flow], region: &Region) -> Result<()> {
+        let status = self.join(region.faults.iter().chain(&region.actions).copied());
+        let by_row =
+            [entry, goes_on, status].into_iter().chain(flows.iter().map(|flow| flow.param)).any(|id| self.varies(id));
+        let guarded_entry = if by_row { self.without_failed(entry) } else { entry };
+        let (status, mut lasts) = self.loop_node(guarded_entry, goes_on, status, flows);
+        self.adopt(status, region);
+        // What is the same for all rows stays so: a second loop computes it once, if anything asks.
+        let uniform: Vec<Flow> = flows.iter().copied().filter(|flow| !self.varies(flow.param)).collect();
+        if by_row && !uniform.is_empty() {
+            let mut uniform_lasts = self.loop_node(entry, goes_on, FINE, &uniform).1.into_iter();
+            for (last, _) in lasts.iter_mut().zip(flows).filter(|(_, flow)| !self.varies(flow.param)) {
+                *last = uniform_lasts.next().unwrap_or(*last);
+            }
+        }
+        for ((carried, flow), last) in guess.carried.iter().zip(flows).zip(lasts) {
+            let last = if Self::holds_as_vector(guess, carried) { self.spread_as(last, flow.ty) } else { last };
+            let last = if self.is_column(flow.var) && self.options.lengths.is_empty() {
+                self.with_cut(last, None)
+            } else {
+                last
+            };
+            self.variables.set(flow.var, last);
+        }
+        Ok(())
+    }
+
+    /// Gives the status, and the last value of each flow.
+    fn loop_node(&mut self, entry: Id, goes_on: Id, status: Id, flows: &[Flow]) -> (Id, Ids) {
+        let results = [goes_on, status].into_iter().chain(flows.iter().map(|flow| flow.next)).collect();
+        let block = self.block(flows.iter().map(|flow| flow.param).collect(), results);
+        let args: Ids = [entry]
+            .into_iter()
+            .chain(flows.iter().map(|flow| flow.first))
+            .chain(block.captures.iter().copied())
+            .collect();
+        let level = block.params.iter().chain(&block.results).map(|&id| self.graph[id].level).max();
+        let node = self.pinned(Kind::Loop(block), &args, Item::Status);
+        self.graph[node].level = self.graph[node].level.max(level.unwrap_or(Level::Table));
+        let lasts =
+            flows.iter().enumerate().map(|(index, flow)| self.part(node, index + 1, &self.graph[flow.param].clone()));
+        let lasts = lasts.collect();
+        (self.part(node, 0, &self.graph[FINE].clone()), lasts)
+    }
+}

@@ -1,0 +1,28 @@
+//! Trees and a schema to a typed graph: names, types and shapes.
+//!
+//! The checker runs the formula symbolically. A variable holds a node, a branch narrows the *path* (the rows that
+//! reach this point), and an assignment selects between the new and the old node by the path. What is left is pure
+//! data flow, from which the planner can cut any pass.
+
+mod assign;
+mod branches;
+mod calls;
+mod checker;
+mod coerce;
+mod columns;
+mod effects;
+mod expressions;
+mod formulas;
+pub mod graph;
+mod loops;
+mod names;
+mod options;
+mod recurrence;
+mod recursion;
+pub mod registry;
+mod vectors;
+
+pub use checker::{Checker, type_error};
+pub use formulas::{Assigned, Checked, Input, check, is_function, settings};
+pub use options::{Feature, OnError, Options};
+pub use vectors::Range;

@@ -1,0 +1,76 @@
+//! What the checker is told besides the formulas and the schema.
+
+use std::sync::Arc;
+
+use crate::{Dialect, Limits, Scope, Value};
+
+/// What a row error does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OnError {
+    /// The run fails, and names the first such row.
+    #[default]
+    Stop,
+    /// The formula's results are null in that row, and one warning gives the count and the first cause.
+    Null,
+}
+
+/// A part of the language that can be switched off for untrusted formulas.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Feature {
+    /// `for`, `while` and `repeat`.
+    Loops,
+    /// `:=` and its relatives, swaps, and functions that write. `var` may still declare.
+    Assignment,
+    /// `function`.
+    Definitions,
+    /// A function under all its names, built in or custom.
+    Function(String),
+    /// An operator under all its spellings, such as `^` or `like`.
+    Operator(String),
+}
+
+pub type Resolver = dyn Fn(&str) -> Option<Value> + Send + Sync;
+
+#[derive(Clone, Default)]
+pub struct Options {
+    pub dialect: Dialect,
+    pub pow_from_right: bool,
+    pub degrees: bool,
+    pub decimal_comma: bool,
+    pub half_open_ranges: bool,
+    pub per_row: bool,
+    /// There is no table, so a vector stays a vector.
+    pub calculator: bool,
+    /// Results of mixed kinds are structs of cells.
+    pub cells: bool,
+    pub fast_math: bool,
+    pub unoptimised: bool,
+    pub on_error: OnError,
+    pub limits: Limits,
+    /// The compiler's own bindings, which hide those of the layers. A later layer hides an earlier one.
+    pub scope: Scope,
+    pub layers: Vec<Scope>,
+    pub resolver: Option<Arc<Resolver>>,
+    pub forbidden: Vec<Feature>,
+    pub read_only: Vec<String>,
+    pub by: Vec<String>,
+    pub result_names: Vec<String>,
+    pub filter: Option<String>,
+    /// The length of each column, where some are shorter than the table.
+    pub lengths: Vec<usize>,
+}
+
+impl Options {
+    /// Innermost first.
+    pub fn scopes(&self) -> impl Iterator<Item = &crate::scope::Bindings> {
+        std::iter::once(&self.scope).chain(self.layers.iter().rev()).map(|scope| &*scope.0)
+    }
+
+    pub fn custom_function(&self, name: &str) -> Option<&crate::Function> {
+        self.scopes()
+            .filter(|scope| !scope.functions.is_empty())
+            .find_map(|scope| scope.functions.get(&name.to_lowercase()))
+    }
+}

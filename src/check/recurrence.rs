@@ -1,0 +1,117 @@
+//! `prev`: a formula that uses its own result of the row before.
+//!
+//! The formula is first checked with a placeholder for each previous value. What lies between those and the final
+//! values becomes a block that runs row after row. The formula is then checked again with that block's columns, so
+//! everything else in it runs on whole tiles.
+
+use super::effects::Mark;
+use super::graph::{Block, Id, Ids, Kind, Level, Node};
+use super::names::Var;
+use super::{Checker, type_error};
+use crate::types::Item;
+use crate::{Result, Span};
+
+struct Use {
+    site: u64,
+    column: Var,
+    start: Id,
+    item: Item,
+    /// The placeholder, and later the column.
+    value: Id,
+    span: Span,
+}
+
+#[derive(Default)]
+pub(super) struct Previous {
+    uses: Vec<Use>,
+    resolved: bool,
+}
+
+impl Checker<'_> {
+    /// The final value of `column` in the row before, or `start` in the first row of a group.
+    pub fn previous(&mut self, site: u64, column: Var, start: Id) -> Result<Id> {
+        if self.graph[start].depth > 0 {
+            return Err(type_error("the start value of a recurrence cannot change in a loop"));
+        }
+        if let Some(known) = self.previous.uses.iter_mut().find(|known| known.site == site) {
+            known.start = start;
+            return Ok(known.value);
+        }
+        let item = self.item(start);
+        let value = self.placeholder(item);
+        self.previous.uses.push(Use { site, column, start, item, value, span: self.span });
+        Ok(value)
+    }
+
+    fn placeholder(&mut self, item: Item) -> Id {
+        self.graph.add(Node { level: Level::Row, ..self.graph.draft(Kind::Param, &[], item.into()) })
+    }
+
+    /// After an attempt at a formula that began at `mark`: whether another is needed.
+    pub(super) fn resolve_previous(&mut self, mark: &Mark) -> Result<bool> {
+        let mut previous = std::mem::take(&mut self.previous);
+        if previous.uses.is_empty() || previous.resolved {
+            return Ok(false);
+        }
+        let (mut finals, mut widened) = (Vec::new(), false);
+        for known in &mut previous.uses {
+            if !self.variables.journal[mark.journal..].iter().any(|entry| entry.0 == known.column) {
+                let name = self.name_of(known.column);
+                let error = type_error(format!(
+                    "`prev` needs a column that this formula assigns, and it does not assign `{name}`"
+                ));
+                return Err(error
+                    .with_help(format!("the previous row of another column is `lag({name})`"))
+                    .at(known.span));
+            }
+            let last = self.load(known.column)?;
+            if self.ty(last).vector {
+                return Err(self.mismatch(last, "a scalar").at(known.span));
+            }
+            let item = match self.common_type(&[known.value, last])? {
+                Item::Null => Item::Float,
+                item => item,
+            };
+            finals.push(self.cast(last, item).map_err(|error| error.at(known.span))?);
+            if std::mem::replace(&mut known.item, item) != item {
+                (known.value, widened) = (self.placeholder(item), true);
+            }
+        }
+        if !widened {
+            self.add_recurrence(&mut previous.uses, finals)?;
+            previous.resolved = true;
+        }
+        self.previous = previous;
+        Ok(true)
+    }
+
+    fn add_recurrence(&mut self, uses: &mut [Use], finals: Vec<Id>) -> Result<()> {
+        let params: Vec<Id> = uses.iter().map(|known| known.value).collect();
+        let first = params.iter().min().map_or(0, |id| id.0 as usize);
+        let mut depends = vec![false; self.graph.len() - first];
+        let test = |depends: &[bool], id: Id| (id.0 as usize).checked_sub(first).is_some_and(|at| depends[at]);
+        for id in self.graph.ids().skip(first) {
+            depends[id.0 as usize - first] =
+                params.contains(&id) || self.graph[id].args.iter().any(|&arg| test(&depends, arg));
+        }
+        let mut args = uses.iter().map(|known| self.cast(known.start, known.item)).collect::<Result<Ids>>()?;
+        let (cycle, captures) = self.graph.slice(&finals, |id| test(&depends, id));
+        let across =
+            |id: &Id| matches!(self.graph[*id].kind, Kind::Reduce(_) | Kind::Collect | Kind::Scan(_) | Kind::Lead(_));
+        let start_depends = uses.iter().any(|known| test(&depends, known.start));
+        if start_depends || cycle.iter().any(across) {
+            let error = type_error("this recurrence is circular: its value goes across rows before it is final");
+            return Err(error.at(uses[0].span));
+        }
+        args.extend_from_slice(&captures);
+        args.iter().for_each(|&arg| self.graph.unguard(arg));
+        let block = Box::new(Block { params, captures, results: finals, span: uses[0].span });
+        let node = self
+            .graph
+            .add(Node { level: Level::Row, ..self.graph.draft(Kind::Recurrence(block), &args, Item::Status.into()) });
+        for (index, known) in uses.iter_mut().enumerate() {
+            known.value = self.part(node, index, &self.graph[known.value].clone());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! Recursive functions. Each outermost call has a block, whose types are found as a loop's are.
+
+use super::effects::Enclosure;
+use super::graph::{FINE, Id, Ids, Kind, Level, NULL, TRUE};
+use super::{Checker, type_error};
+use crate::types::{Item, Type};
+use crate::{Result, Span};
+
+/// A recursive function whose body is being checked.
+pub(super) struct Active {
+    definition: Span,
+    number: u32,
+    parameters: Vec<Type>,
+    result: Type,
+}
+
+type Body<'f, 'a> = &'f dyn Fn(&mut Checker<'a>, &[Id]) -> Result<Id>;
+
+impl<'a> Checker<'a> {
+    /// Calls the function that is defined at `definition`, and whose `body` calls it in turn.
+    pub fn recursive_call(&mut self, definition: Span, name: &str, args: &[Id], body: Body<'_, 'a>) -> Result<Id> {
+        let args: Ids = args.iter().map(|&arg| self.widened(arg)).collect::<Result<_>>()?;
+        if let Some(index) = self.active.iter().rposition(|active| active.definition == definition) {
+            let Active { number, result, ref parameters, .. } = self.active[index];
+            let mut passed: Ids = [self.path].into_iter().collect();
+            for (&arg, ty) in args.iter().zip(parameters.clone()) {
+                if self.ty(arg).vector != ty.vector {
+                    return Err(self.mismatch(arg, ty));
+                }
+                passed.push(self.cast(arg, ty.item)?);
+            }
+            return Ok(self.call_node(Kind::Recurse(number), passed, result));
+        }
+        let (site, outer, mark) = (self.site(self.span, 5), self.context, self.mark());
+        let level = args.iter().map(|&arg| self.graph[arg].level).max().unwrap_or(Level::Table);
+        let parameters: Vec<Type> = args.iter().map(|&arg| self.ty(arg)).collect();
+        let number = self.graph.len() as u32;
+        // A first attempt with a result of no type shows which type the other branches give it.
+        let mut result = Type::from(Item::Null);
+        loop {
+            self.active.push(Active { definition, number, parameters: parameters.clone(), result });
+            self.context = site;
+            let attempt = self.in_region(Enclosure::Recursion { varies: level == Level::Row }, |checker| {
+                let params: Vec<Id> = args
+                    .iter()
+                    .map(|&arg| checker.param(checker.ty(arg), level, None, checker.graph[arg].external))
+                    .collect();
+                let across_rows = std::mem::replace(&mut checker.across_rows, false);
+                let value = checker.on_path(TRUE, |checker| body(checker, &params));
+                checker.across_rows = across_rows;
+                let value = checker.usable(value?)?;
+                let value = match checker.item(value) {
+                    Item::Bool if result.item != Item::Float => value,
+                    _ => checker.widened(value)?,
+                };
+                Ok((params, value))
+            });
+            self.context = outer;
+            self.active.pop();
+            let ((params, value), region) = attempt?;
+            if self.ty(value) == result {
+                let status = self.join(region.faults.iter().chain(&region.actions).copied());
+                let block = self.block(params, vec![status, value]);
+                let passed = [self.path].iter().chain(&args).chain(&block.captures).copied().collect();
+                return Ok(self.call_node(Kind::Call(number, block), passed, result));
+            }
+            if !matches!(result.item, Item::Null | Item::Bool) {
+                return Err(type_error(format!(
+                    "`{name}` gives {result} in one place and {} in another",
+                    self.ty(value)
+                )));
+            }
+            result = self.ty(value);
+            self.go_back(&mark);
+        }
+    }
+
+    /// A recursive function computes with floats, since its integers would have to fit every depth.
+    fn widened(&mut self, value: Id) -> Result<Id> {
+        if matches!(self.item(value), Item::Null | Item::Bool | Item::Int) { self.float(value) } else { Ok(value) }
+    }
+
+    fn call_node(&mut self, kind: Kind, mut args: Ids, result: Type) -> Id {
+        if args.iter().any(|&arg| self.varies(arg)) || self.depth() > 0 {
+            args[0] = self.without_failed(args[0]);
+        }
+        let node = self.pinned(kind, &args, Item::Status);
+        let status = self.part(node, 0, &self.graph[FINE].clone());
+        self.region().faults.push(status);
+        let like = super::graph::Node { ty: result, ..self.graph[NULL].clone() };
+        self.part(node, 1, &like)
+    }
+}

@@ -1,0 +1,89 @@
+//! Recursion on a tile: each call takes the lanes that reach it, packed together.
+
+use super::loops::Packed;
+use super::machine::{Frame, Halt, Machine};
+use crate::kernels::bits::{Mask, TILE};
+use crate::kernels::tile::Tile;
+use crate::plan::program::{Block, Instruction, Program};
+
+/// A recursive function that is running.
+pub struct Activation<'a> {
+    number: u32,
+    program: &'a Program,
+    /// What its outermost call captured, by the lanes of the outermost frame.
+    captures: Vec<Tile>,
+    spare: Vec<Frame>,
+}
+
+impl<'a> Machine<'a> {
+    pub fn run_call(
+        &mut self,
+        number: u32,
+        program: &'a Program,
+        block: &Block,
+        instruction: &Instruction,
+        outer: &mut Frame,
+        len: usize,
+    ) -> Result<(), Halt> {
+        let by_origin = |&arg: &u32| {
+            let mut tile = Tile::default();
+            (0..len).for_each(|lane| tile.set(outer.origin[lane].into(), outer.tile(arg).get(lane)));
+            tile.heap = outer.tile(arg).heap.clone();
+            tile
+        };
+        let captures = instruction.args[1 + block.params..].iter().map(by_origin).collect();
+        self.calls.push(Activation { number, program, captures, spare: std::mem::take(&mut outer.spare[block.index]) });
+        let result = self.recurse(number, block, instruction, outer, len);
+        outer.spare[block.index] = self.calls.pop().map(|call| call.spare).unwrap_or_default();
+        result
+    }
+
+    pub fn recurse(
+        &mut self,
+        number: u32,
+        block: &Block,
+        instruction: &Instruction,
+        outer: &mut Frame,
+        len: usize,
+    ) -> Result<(), Halt> {
+        let calling = Packed::new(outer.tile(instruction.args[0]).truth(self.rules.isa, len), len);
+        outer.tiles[instruction.out as usize].valid = Mask::ALL;
+        if let Some(part) = block.parts[0] {
+            outer.tiles[part as usize].valid = Mask::NONE;
+        }
+        let Some(active) = self.calls.iter().rposition(|call| call.number == number).filter(|_| calling.len > 0) else {
+            return Ok(());
+        };
+        let call = &mut self.calls[active];
+        let program = call.program;
+        let mut inner = call.spare.pop().unwrap_or_else(|| Frame::new(program));
+        calling.pass(outer, &instruction.args[1..=block.params], program, &mut inner);
+        for (tile, captured) in inner.tiles[block.params..].iter_mut().zip(&call.captures) {
+            tile.pack_from(captured, &inner.origin[..calling.len], TILE);
+        }
+        self.tick(&inner, 0..calling.len, 1, program)?;
+        if self.ticks[usize::from(inner.origin[0])].is_multiple_of(64) {
+            self.rules.check_time()?;
+        }
+        if self.call_depth >= self.rules.limits.recursion {
+            let message = format!("recursion is beyond the depth limit of {}", self.rules.limits.recursion);
+            return Err(self.limit(&inner, 0, program, message).into());
+        }
+        self.call_depth += 1;
+        let result = self.run(program, &mut inner, calling.len);
+        self.call_depth -= 1;
+        result?;
+        let (status, value, lanes) =
+            (inner.tile(program.results[0]), inner.tile(program.results[1]), Mask::first(calling.len));
+        calling
+            .outer(lanes & !status.valid)
+            .for_each(|(_, lane)| outer.tiles[instruction.out as usize].valid.set(lane, false));
+        if let Some(part) = block.parts[0] {
+            let out = &mut outer.tiles[part as usize];
+            calling.outer(lanes).for_each(|(from, to)| out.set(to, value.get(from)));
+            out.heap = value.heap.shared();
+        }
+        self.calls[active].spare.push(inner);
+        Ok(())
+    }
+}

@@ -1,0 +1,130 @@
+//! Numbers the groups, in the order of their first rows.
+
+use std::hash::BuildHasher;
+
+use arrow::array::{Array, ArrayRef, UInt64Array};
+use arrow::compute::{cast, concat, take};
+use arrow::datatypes::DataType;
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::batch::Batch;
+use crate::convert::import;
+use crate::kernels::column::{Column, Storage};
+use crate::kernels::hashing::key_bits;
+use crate::{Error, ErrorKind, Result};
+
+/// Integer keys below this are looked up by position.
+const DENSE_KEYS: u64 = 1 << 22;
+const ABSENT: u32 = u32::MAX;
+
+#[derive(Default)]
+pub struct Groups {
+    pub count: usize,
+    dense: Vec<u32>,
+    /// For a single number, or a single text of up to seven bytes.
+    by_word: HashMap<u64, u32>,
+    /// For any other key: its bytes in `encoded`, and its group.
+    by_bytes: HashTable<(usize, u32, u32)>,
+    encoded: Vec<u8>,
+    hasher: RandomState,
+    /// For each key column, the values of the groups so far.
+    firsts: Vec<Vec<ArrayRef>>,
+}
+
+impl Groups {
+    /// `keys` has the input and the storage of each key column.
+    pub fn assign(&mut self, batch: &mut Batch, keys: &[(usize, Storage)]) -> Result<()> {
+        let arrays: Vec<&ArrayRef> = keys.iter().map(|key| &batch.rows.arrays[key.0]).collect();
+        let column = |(array, key): (&&ArrayRef, &(usize, Storage))| match key.1 {
+            Storage::Text if !array.data_type().is_string() => import(&cast(array, &DataType::LargeUtf8)?),
+            _ => import(array),
+        };
+        let columns = arrays.iter().zip(keys).map(column).collect::<Result<Vec<_>>>()?;
+        if self.count + batch.len() >= ABSENT as usize {
+            return Err(Error::new(ErrorKind::Limit, "there may be more than 2^32 groups"));
+        }
+        let (mut first_rows, mut key) = (Vec::new(), Vec::new());
+        let single = (keys.len() == 1).then(|| (&columns[0], keys[0].1));
+        let group_of = |row: usize| {
+            let next = self.count as u32;
+            let group = match single.and_then(|(column, storage)| Some((word_key(column, storage, row)?, storage))) {
+                Some((word @ ..DENSE_KEYS, Storage::Int)) => self.dense_group(word as usize, next),
+                Some((word, _)) => *self.by_word.entry(word).or_insert(next),
+                None => {
+                    encode(&columns, keys, row, &mut key);
+                    self.encoded_group(&key, next)
+                }
+            };
+            if group == next {
+                self.count += 1;
+                first_rows.push(row as u64);
+            }
+            group
+        };
+        batch.groups = Some((0..batch.len()).map(group_of).collect());
+        self.firsts.resize(keys.len(), Vec::new());
+        if !first_rows.is_empty() {
+            let rows = UInt64Array::from(first_rows);
+            for (firsts, array) in self.firsts.iter_mut().zip(arrays) {
+                firsts.push(take(array, &rows, None)?);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn dense_group(&mut self, key: usize, next: u32) -> u32 {
+        if self.dense.len() <= key {
+            self.dense.resize((key + 1).next_power_of_two(), ABSENT);
+        }
+        if self.dense[key] == ABSENT {
+            self.dense[key] = next;
+        }
+        self.dense[key]
+    }
+
+    fn encoded_group(&mut self, key: &[u8], next: u32) -> u32 {
+        let Groups { by_bytes, encoded, hasher, .. } = self;
+        let bytes = |entry: &(usize, u32, u32)| &encoded[entry.0..entry.0 + entry.1 as usize];
+        let entry =
+            by_bytes.entry(hasher.hash_one(key), |entry| bytes(entry) == key, |entry| hasher.hash_one(bytes(entry)));
+        let group = entry.or_insert((encoded.len(), key.len() as u32, next)).get().2;
+        if group == next {
+            encoded.extend_from_slice(key);
+        }
+        group
+    }
+
+    /// The value of key column `index` for each group.
+    pub fn keys(&self, index: usize, data_type: &DataType) -> Result<ArrayRef> {
+        match self.firsts.get(index).filter(|parts| !parts.is_empty()) {
+            Some(parts) => Ok(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?),
+            None => Ok(arrow::array::new_empty_array(data_type)),
+        }
+    }
+}
+
+#[inline]
+fn word_key(column: &Column, storage: Storage, row: usize) -> Option<u64> {
+    let word = column.get(row)?;
+    if storage != Storage::Text {
+        return Some(key_bits(storage, word));
+    }
+    let text = column.text(row);
+    (text.len() < 8).then(|| text.iter().fold(1, |key, &byte| key << 8 | u64::from(byte)))
+}
+
+fn encode(columns: &[Column], keys: &[(usize, Storage)], row: usize, out: &mut Vec<u8>) {
+    out.clear();
+    for (column, &(_, storage)) in columns.iter().zip(keys) {
+        out.push(column.valid.get(row).into());
+        match column.get(row) {
+            // No UTF-8 text holds this byte.
+            Some(_) if storage == Storage::Text => out.extend(column.text(row).iter().chain(&[0xff])),
+            Some(word) => out.extend(key_bits(storage, word).to_le_bytes()),
+            None => {}
+        }
+    }
+}

@@ -1,0 +1,352 @@
+//! Runs a register program on one tile.
+
+use std::time::Instant;
+
+use smallvec::SmallVec;
+
+use super::calls::Activation;
+use crate::check::graph::Fault;
+use crate::kernels::bits::{Mask, TILE};
+use crate::kernels::column::{Heap, int_of};
+use crate::kernels::decimal::shortest;
+use crate::kernels::isa::Isa;
+use crate::kernels::op::{Budget, Call, Kernel, Op, Refusal};
+use crate::kernels::tile::{Tile, padded};
+use crate::plan::program::{Action, BlockKind, Instruction, Program, Register};
+use crate::types::{Item, Type, Zones};
+use crate::{Cancellation, Error, ErrorKind, Limits};
+
+/// What all the threads of a run go by.
+#[derive(Clone, Copy)]
+pub struct Rules<'a> {
+    pub isa: Isa,
+    pub limits: &'a Limits,
+    pub iterations: u64,
+    /// The bytes of one text or one new vector.
+    pub value_bytes: usize,
+    pub deadline: Option<Instant>,
+    pub cancellation: Option<&'a Cancellation>,
+    pub zones: &'a Zones,
+}
+
+impl Rules<'_> {
+    pub fn check_time(&self) -> Result<(), Error> {
+        if self.cancellation.is_some_and(Cancellation::is_cancelled) {
+            return Err(Error::new(ErrorKind::Cancelled, "the run was cancelled"));
+        }
+        if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            let message =
+                format!("the run took longer than its limit of {:?}", self.limits.timeout.unwrap_or_default());
+            return Err(Error::new(ErrorKind::Cancelled, message).with_help("allow more with --timeout"));
+        }
+        Ok(())
+    }
+}
+
+/// Why a tile was not finished.
+pub enum Halt {
+    /// Its rows need too much memory together, and must be run again, fewer at a time.
+    Crowded,
+    Failed(Error),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Halt {
+        Halt::Failed(error)
+    }
+}
+
+pub const LANES: [u8; TILE] = {
+    let (mut lanes, mut lane) = ([0; TILE], 0);
+    while lane < TILE {
+        lanes[lane] = lane as u8;
+        lane += 1;
+    }
+    lanes
+};
+
+/// The registers of one program. They are kept from tile to tile.
+pub struct Frame {
+    pub tiles: Vec<Tile>,
+    /// For each lane, the lane of the machine's outermost frame that it works for.
+    pub origin: [u8; TILE],
+    /// The spare frames of each of the program's blocks.
+    pub spare: Vec<Vec<Frame>>,
+    /// Where a loop gathers its last values.
+    pub lasts: Vec<Tile>,
+}
+
+impl Frame {
+    pub fn new(program: &Program) -> Frame {
+        let mut tiles: Vec<Tile> = std::iter::repeat_with(Tile::default).take(program.registers).collect();
+        for (register, value, _) in &program.constants {
+            tiles[*register as usize].splat(value.word(), &value.heap());
+        }
+        Frame { tiles, origin: LANES, spare: (0..program.blocks).map(|_| Vec::new()).collect(), lasts: Vec::new() }
+    }
+
+    #[inline]
+    pub fn tile(&self, register: Register) -> &Tile {
+        &self.tiles[register as usize]
+    }
+
+    #[inline]
+    pub fn release(&mut self, registers: &[Register]) {
+        registers.iter().for_each(|&register| self.tiles[register as usize].heap = Heap::None);
+    }
+
+    /// The output register, and a way to read all the others.
+    #[inline(always)]
+    pub fn split<'t>(&'t mut self, out: Register) -> (&'t mut Tile, impl Fn(Register) -> &'t Tile) {
+        let (below, rest) = self.tiles.split_at_mut(out as usize);
+        let (own, above) = rest.split_at_mut(1);
+        let (below, above) = (&*below, &*above);
+        (
+            &mut own[0],
+            move |other| if other < out { &below[other as usize] } else { &above[(other - out - 1) as usize] },
+        )
+    }
+}
+
+pub struct Machine<'a> {
+    pub rules: Rules<'a>,
+    /// The row of the outermost tile's first lane, if its lanes are rows.
+    pub first_row: Option<u64>,
+    /// For each lane of the outermost frame, how far its row is from the first.
+    pub offsets: [u8; TILE],
+    /// Whether the tile has several rows, and so could be split.
+    pub divisible: bool,
+    /// The rounds and calls so far, for each lane of the outermost frame.
+    pub ticks: Vec<u64>,
+    pub calls: Vec<Activation<'a>>,
+    pub call_depth: usize,
+    /// The row error in the earliest row.
+    pub fault: Option<Error>,
+    /// What was printed, with the row.
+    pub printed: Vec<(u64, String)>,
+    pub printed_bytes: usize,
+}
+
+impl<'a> Machine<'a> {
+    pub fn new(rules: Rules<'a>) -> Machine<'a> {
+        let (ticks, calls, printed) = Default::default();
+        Machine {
+            rules,
+            first_row: None,
+            offsets: LANES,
+            divisible: false,
+            ticks,
+            calls,
+            call_depth: 0,
+            fault: None,
+            printed,
+            printed_bytes: 0,
+        }
+    }
+
+    /// Runs an outermost program.
+    #[inline]
+    pub fn run_tile(&mut self, program: &'a Program, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+        if program.blocks > 0 {
+            self.ticks.clear();
+            self.ticks.resize(len, 0);
+        }
+        self.run(program, frame, len)
+    }
+
+    pub fn run(&mut self, program: &'a Program, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+        let (isa, wide) = (self.rules.isa, padded(len));
+        for instruction in &program.instructions {
+            let args = &instruction.args[..];
+            // Kernels on plain words are most of any program, so they are called with the least ado.
+            if let (Action::Op(op), None) = (&instruction.action, instruction.guard) {
+                let (out, tile) = frame.split(instruction.out);
+                match (&op.kernel, args) {
+                    (Kernel::Binary(kernel), &[a, b]) => {
+                        let (a, b) = (tile(a), tile(b));
+                        out.valid = a.valid & b.valid;
+                        kernel(isa, a.words(wide), b.words(wide), out.words_mut(wide));
+                        continue;
+                    }
+                    (Kernel::Ternary(kernel), &[a, b, c]) => {
+                        let (a, b, c) = (tile(a), tile(b), tile(c));
+                        out.valid = a.valid & b.valid & c.valid;
+                        kernel(isa, a.words(wide), b.words(wide), c.words(wide), out.words_mut(wide));
+                        continue;
+                    }
+                    _ => {}
+                }
+            }
+            self.execute(instruction, frame, len)?;
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn execute(&mut self, instruction: &'a Instruction, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+        let Instruction { action, args, out, guard, release } = instruction;
+        match action {
+            _ if guard.is_some_and(|guard| frame.tile(guard).truth(self.rules.isa, len).is_empty()) => {
+                frame.tiles[*out as usize].valid = Mask::NONE;
+            }
+            Action::Op(op) => self.apply(op, instruction, frame, len)?,
+            Action::Load(value, _) => frame.tiles[*out as usize].splat(value.word(), &value.heap()),
+            Action::Copy => {
+                let (out, tile) = frame.split(*out);
+                out.copy_from(tile(args[0]), len);
+            }
+            Action::Fault(fault, types) => {
+                let status = frame.tile(args[1]).valid;
+                let failed = if status.covers(len) {
+                    Mask::NONE
+                } else {
+                    !status & frame.tile(args[0]).truth(self.rules.isa, len)
+                };
+                if let Some(lane) = failed.lanes().min_by_key(|&lane| self.row(frame, lane)) {
+                    let shown = args[2..].iter().zip(types).map(|(&arg, &ty)| (frame.tile(arg), ty));
+                    self.record(fault, self.row(frame, lane), lane, shown);
+                }
+                frame.tiles[*out as usize].valid = !failed;
+            }
+            Action::Print => {
+                for lane in frame.tile(args[0]).truth(self.rules.isa, len).lanes() {
+                    self.print(self.row(frame, lane).unwrap_or(0), frame.tile(args[1]).text(lane).to_owned())?;
+                }
+                frame.tiles[*out as usize].valid = Mask::ALL;
+            }
+            Action::Block(block) => stacker::maybe_grow(128 << 10, 4 << 20, || match &block.kind {
+                BlockKind::Loop(program) => self.run_loop(program, block, instruction, frame, len),
+                BlockKind::Map(program) => self.run_map(program, block, instruction, frame, len),
+                BlockKind::Call(number, program) => self.run_call(*number, program, block, instruction, frame, len),
+                BlockKind::Recurse(number) => self.recurse(*number, block, instruction, frame, len),
+            })?,
+        }
+        frame.release(release);
+        Ok(())
+    }
+
+    fn apply(&mut self, op: &Op, instruction: &Instruction, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+        let mut args = &instruction.args[..];
+        if let (Kernel::InPlace(_), Some((first, others))) = (&op.kernel, args.split_first()) {
+            if instruction.release.contains(first) && !others.contains(first) {
+                frame.tiles.swap(*first as usize, instruction.out as usize);
+            } else {
+                let (out, tile) = frame.split(instruction.out);
+                out.copy_from(tile(*first), len);
+            }
+            args = others;
+        }
+        let (out, tile) = frame.split(instruction.out);
+        let args: SmallVec<[&Tile; 4]> = args.iter().map(|&arg| tile(arg)).collect();
+        op.run(&Call { isa: self.rules.isa, len, args: &args, budget: self.budget() }, out)
+            .map_err(|refusal| self.refused(refusal))
+    }
+
+    #[inline]
+    pub fn budget(&self) -> Budget {
+        /// Beyond this, wider tiles gain nothing.
+        const TILE_BYTES: usize = 8 << 20;
+        Budget {
+            tile: if self.divisible { TILE_BYTES.min(self.rules.value_bytes) } else { usize::MAX },
+            value: self.rules.value_bytes,
+        }
+    }
+
+    pub fn refused(&self, refusal: Refusal) -> Halt {
+        match refusal {
+            _ if self.divisible => Halt::Crowded,
+            Refusal::Crowded | Refusal::TooBig => {
+                let message = format!("a text or a vector outgrows the limit of {} bytes", self.rules.value_bytes);
+                let error = Error::new(ErrorKind::Limit, message);
+                Halt::Failed(self.first_row.map_or(error.clone(), |row| error.in_row(row)))
+            }
+        }
+    }
+
+    pub fn row(&self, frame: &Frame, lane: usize) -> Option<u64> {
+        self.first_row.map(|first| first + u64::from(self.offsets[usize::from(frame.origin[lane])]))
+    }
+
+    /// A limit that the row in `lane` has reached.
+    pub fn limit(&self, frame: &Frame, lane: usize, program: &Program, message: String) -> Error {
+        let error = Error::new(ErrorKind::Limit, message).at(program.span);
+        self.row(frame, lane).map_or(error.clone(), |row| error.in_row(row))
+    }
+
+    /// Counts rounds or calls for `lanes`.
+    #[inline]
+    pub fn tick(
+        &mut self,
+        frame: &Frame,
+        lanes: impl Iterator<Item = usize>,
+        count: u64,
+        program: &Program,
+    ) -> Result<(), Halt> {
+        for lane in lanes {
+            let ticks = &mut self.ticks[usize::from(frame.origin[lane])];
+            *ticks += count;
+            if *ticks > self.rules.iterations {
+                let message = format!("more than {} loop rounds and calls", self.rules.iterations);
+                return Err(self
+                    .limit(frame, lane, program, message)
+                    .with_help("allow more with --max-iterations")
+                    .into());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn print(&mut self, row: u64, text: String) -> Result<(), Halt> {
+        self.printed_bytes += text.len() + size_of::<(u64, String)>();
+        if self.printed_bytes > self.rules.value_bytes {
+            return Err(Error::new(
+                ErrorKind::Limit,
+                format!("over {} bytes are printed at once", self.rules.value_bytes),
+            )
+            .into());
+        }
+        self.printed.push((row, text));
+        Ok(())
+    }
+
+    /// Whether a fault would come before the one that is known. An unreadable cell is the cause of any other in its row.
+    pub fn precedes(&self, row: Option<u64>, unreadable: bool) -> bool {
+        self.fault.as_ref().is_none_or(|known| (row, !unreadable) < (known.row(), known.0.unreadable_input.is_none()))
+    }
+
+    #[cold]
+    fn record<'t>(
+        &mut self,
+        fault: &Fault,
+        row: Option<u64>,
+        lane: usize,
+        mut shown: impl Iterator<Item = (&'t Tile, Type)>,
+    ) {
+        if !self.precedes(row, fault.unreadable_input.is_some()) {
+            return;
+        }
+        let mut pieces = fault.message.split("{}");
+        let mut message = pieces.next().unwrap_or_default().to_owned();
+        for piece in pieces {
+            message.extend(shown.next().map(|(tile, ty)| self.show(tile, ty, lane)));
+            message.push_str(piece);
+        }
+        let mut error = Error::new(ErrorKind::Row, message).at(fault.span);
+        (error.0.row, error.0.help, error.0.unreadable_input) =
+            (row, fault.help.map(str::to_owned), fault.unreadable_input);
+        self.fault = Some(error);
+    }
+
+    fn show(&self, tile: &Tile, ty: Type, lane: usize) -> String {
+        let Some(word) = tile.get(lane) else { return "null".to_owned() };
+        let local = || self.rules.zones.clock(ty.item).ok()?.local(int_of(word));
+        match ty.item {
+            _ if ty.vector => "a vector".to_owned(),
+            Item::Text => tile.text(lane).chars().take(200).collect(),
+            Item::Date if let Some(local) = local() => local.date().to_string(),
+            Item::Time(..) if let Some(local) = local() => local.to_string(),
+            Item::Int | Item::Date | Item::Time(..) => int_of(word).to_string(),
+            _ => shortest(word),
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! Runs a schedule: batches, chunks, tiles, groups. Nothing here knows files or syntax.
+
+mod batch;
+mod calls;
+mod chunks;
+mod folds;
+mod groups;
+mod loops;
+mod machine;
+mod maps;
+mod recurrence;
+mod run;
+mod steps;
+
+pub use batch::Rows;
+pub use run::{Computed, Executable, Run, Settings};

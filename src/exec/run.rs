@@ -1,0 +1,396 @@
+//! One run of a plan over one table: its passes in turn, fed with batches by the caller.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use arrow::array::{Array, ArrayRef, AsArray};
+use arrow::buffer::BooleanBuffer;
+use arrow::datatypes::DataType;
+use rayon::prelude::*;
+
+use super::batch::{Batch, Rows, Stored};
+use super::chunks::{Job, Lanes, Report};
+use super::folds::Total;
+use super::groups::Groups;
+use super::machine::Rules;
+use super::steps::Steps;
+use crate::check::graph::Level;
+use crate::convert::export;
+use crate::kernels::bits::Bits;
+use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, Storage};
+use crate::kernels::isa::Isa;
+use crate::kernels::vectors;
+use crate::plan::schedule::{Compute, Gather, Pass, Schedule, Source};
+use crate::types::Zones;
+use crate::{Cancellation, Error, ErrorKind, Limits, OnError, Result, Warning};
+
+pub type Printer = dyn Fn(&str) + Send + Sync;
+
+#[derive(Clone, Default)]
+pub struct Settings {
+    pub limits: Limits,
+    pub on_error: OnError,
+    pub cancellation: Option<Cancellation>,
+    pub printer: Option<Arc<Printer>>,
+    pub isa: Option<Isa>,
+}
+
+/// All that a run needs of a plan.
+pub struct Executable {
+    pub schedule: Schedule,
+    pub zones: Zones,
+    /// The input, the storage and the type of each key column.
+    pub keys: Vec<(usize, Storage)>,
+    pub key_types: Vec<DataType>,
+    /// Of the outputs, and then of the filter if there is one.
+    pub result_types: Vec<DataType>,
+    pub filters: bool,
+    pub warnings: Vec<Warning>,
+}
+
+/// The results for one batch.
+pub struct Computed {
+    /// One for each output.
+    pub arrays: Vec<ArrayRef>,
+    /// The rows that pass the filter.
+    pub keep: Option<BooleanBuffer>,
+}
+
+/// What a pass has gathered for one slot.
+#[derive(Default)]
+struct Gathered {
+    states: Vec<f64>,
+    parts: Vec<Column>,
+}
+
+/// The state of the pass that is under way.
+#[derive(Default)]
+struct Progress {
+    rows: u64,
+    steps: Vec<Steps>,
+    totals: Vec<Total>,
+    gathered: Vec<Gathered>,
+    /// The group of every row, if columns are collected.
+    groups: Vec<u32>,
+    failures: Failures,
+}
+
+#[derive(Clone, Default)]
+struct Failures {
+    count: u64,
+    first: Option<Error>,
+}
+
+pub struct Run {
+    plan: Arc<Executable>,
+    settings: Arc<Settings>,
+    deadline: Option<Instant>,
+    slots: Vec<Column>,
+    groups: Groups,
+    pass: usize,
+    progress: Progress,
+    /// As the last finished pass found them.
+    rows: u64,
+    row_failures: Failures,
+    /// In what is computed once, or once for each group.
+    table_failure: Option<Error>,
+}
+
+impl Run {
+    /// `given` has the values of the slots that are filled from the start.
+    pub fn new(
+        plan: Arc<Executable>,
+        settings: Arc<Settings>,
+        given: impl Iterator<Item = (usize, Column)>,
+    ) -> Result<Run> {
+        let mut slots = vec![Column::new(Vec::new(), Bits::FULL, Heap::None); plan.schedule.slots];
+        given.for_each(|(slot, value)| slots[slot] = value);
+        let deadline = settings.limits.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let (groups, progress, row_failures) = Default::default();
+        let mut run = Run {
+            plan,
+            settings,
+            deadline,
+            slots,
+            groups,
+            pass: 0,
+            progress,
+            rows: 0,
+            row_failures,
+            table_failure: None,
+        };
+        run.begin_pass()?;
+        Ok(run)
+    }
+
+    /// The rules for work on rows, or on the table as a whole.
+    fn rules<'a>(&self, plan: &'a Executable, settings: &'a Settings, lanes: Lanes) -> Rules<'a> {
+        let limits = &settings.limits;
+        let longest = || self.slots.iter().map(|slot| slot.heap.column().len() as u64).fold(self.rows, u64::max);
+        let rows = if lanes == Lanes::Groups { longest() } else { 0 };
+        Rules {
+            isa: settings.isa.unwrap_or_else(Isa::best),
+            limits,
+            iterations: limits.iterations.saturating_add(100 * rows),
+            value_bytes: limits.local_bytes.max(8 * rows as usize),
+            deadline: self.deadline,
+            cancellation: settings.cancellation.as_ref(),
+            zones: &plan.zones,
+        }
+    }
+
+    fn compute(&self, compute: &Compute, lanes: Lanes, prints: bool, batches: &mut [Batch]) -> Result<Report> {
+        let (rules, strict) = (self.rules(&self.plan, &self.settings, lanes), self.settings.on_error == OnError::Stop);
+        let mut report = Report::default();
+        let outcome = Job { compute, rules, slots: &self.slots, lanes, strict }.run(batches, &mut report);
+        if let Some(print) = self.settings.printer.as_ref().filter(|_| prints) {
+            report.printed.iter().for_each(|(_, text)| print(text));
+        }
+        outcome.map(|()| report)
+    }
+
+    /// Runs a program with one lane for each of `len` groups, and gives what it stores by slot.
+    fn compute_once(&mut self, compute: &Compute, len: usize) -> Result<Vec<Stored>> {
+        let slots = compute.stores.iter().map(|store| store.0 + 1).max().unwrap_or(0);
+        let rows = Rows { len, ..Rows::default() };
+        let mut batch = [Batch { rows, temporaries: vec![Stored::Nothing; slots], ..Batch::default() }];
+        let report = self.compute(compute, Lanes::Groups, true, &mut batch)?;
+        self.table_failure = self.table_failure.take().or(report.fault);
+        Ok(std::mem::take(&mut batch[0].temporaries))
+    }
+
+    fn group_count(&self) -> usize {
+        if self.plan.keys.is_empty() { 1 } else { self.groups.count }
+    }
+
+    fn begin_pass(&mut self) -> Result<()> {
+        let plan = self.plan.clone();
+        let pass = &plan.schedule.passes[self.pass];
+        for (level, compute) in &pass.before {
+            let stored = self.compute_once(compute, if *level == Level::Table { 1 } else { self.group_count() })?;
+            for (slot, stored) in self.slots.iter_mut().zip(stored) {
+                if let Stored::Column(column) = stored {
+                    *slot = column;
+                }
+            }
+        }
+        self.progress = Progress {
+            steps: pass.stages.iter().map(|stage| Steps::new(&stage.steps, &self.slots)).collect(),
+            totals: pass.last.folds.iter().map(|_| Total::default()).collect(),
+            gathered: pass.gathers.iter().map(|_| Gathered::default()).collect(),
+            ..Progress::default()
+        };
+        Ok(())
+    }
+
+    /// Takes batches through the pass, and gives those that have come out of it.
+    fn advance(&mut self, mut batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {
+        let (plan, settings) = (self.plan.clone(), self.settings.clone());
+        let (pass, is_final) = (&plan.schedule.passes[self.pass], self.pass + 1 == plan.schedule.passes.len());
+        for batch in &mut batches {
+            batch.first_row = self.progress.rows;
+            batch.temporaries.clear();
+            batch.temporaries.resize(pass.temporaries, Stored::Nothing);
+            self.progress.rows += batch.len() as u64;
+            if pass.needs_groups && batch.groups.is_none() {
+                let known = self.groups.count;
+                self.groups.assign(batch, &plan.keys)?;
+                if self.pass > 0 && self.groups.count > known {
+                    return Err(Error::new(ErrorKind::Data, "the input changed between two passes over it"));
+                }
+            }
+        }
+        let rules = self.rules(&plan, &settings, Lanes::Rows);
+        for (index, stage) in pass.stages.iter().enumerate() {
+            self.compute(&stage.compute, Lanes::Rows, false, &mut batches)?;
+            batches = self.progress.steps[index].push(&stage.steps, rules, &self.slots, batches, last)?;
+        }
+        let report =
+            self.compute(&pass.last, if is_final { Lanes::FinalRows } else { Lanes::Rows }, is_final, &mut batches)?;
+        let Progress { totals, failures, .. } = &mut self.progress;
+        for partials in report.partials {
+            for ((total, partial), (reducer, _)) in totals.iter_mut().zip(partials).zip(&pass.last.folds) {
+                total.merge(rules.isa, reducer, partial);
+            }
+        }
+        *failures = Failures { count: failures.count + report.failed, first: failures.first.take().or(report.fault) };
+        if !pass.gathers.is_empty() {
+            self.gather(pass, &batches)?;
+        }
+        if last {
+            (self.rows, self.row_failures) = (self.progress.rows, std::mem::take(&mut self.progress.failures));
+        }
+        Ok(batches)
+    }
+
+    fn gather(&mut self, pass: &Pass, batches: &[Batch]) -> Result<()> {
+        let count = self.groups.count;
+        if pass.gathers.iter().any(|gather| matches!(gather, Gather::Collect(..))) {
+            if self.progress.rows > LONGEST_VECTOR as u64 {
+                return Err(Error::new(ErrorKind::Limit, "a column of over 2^32 rows cannot be held as a vector"));
+            }
+            batches
+                .iter()
+                .filter_map(|batch| batch.groups.as_ref())
+                .for_each(|groups| self.progress.groups.extend(groups));
+        }
+        let take = |(gathered, gather): (&mut Gathered, &Gather)| {
+            batches.iter().try_for_each(|batch| {
+                match gather {
+                    Gather::Collect(source, _) => gathered.parts.push(batch.column(*source)?.into_owned()),
+                    Gather::Grouped(reducer, [a, b], _) => {
+                        gathered.states.resize(count * reducer.words, 0.0);
+                        let first = batch.column(*a)?;
+                        let second = if a == b { None } else { Some(batch.column(*b)?) };
+                        let groups = batch.groups.as_deref().unwrap_or_default();
+                        reducer.add_grouped(&mut gathered.states, groups, &first, second.as_ref().unwrap_or(&first));
+                    }
+                }
+                Ok(())
+            })
+        };
+        self.progress.gathered.par_iter_mut().zip(&pass.gathers).try_for_each(take)
+    }
+
+    /// The state of each reduction of the scan that has just had its last rows.
+    pub fn take_states(&mut self) -> Vec<super::folds::State> {
+        let (isa, folds) =
+            (self.settings.isa.unwrap_or_else(Isa::best), &self.plan.schedule.passes[self.pass].last.folds);
+        self.progress.totals.drain(..).zip(folds).map(|(total, (reducer, _))| total.finish(isa, reducer)).collect()
+    }
+
+    /// Ends the scan with these states of its reductions, and begins the next pass.
+    pub fn next_pass(&mut self, states: &[super::folds::State]) -> Result<()> {
+        let pass = &self.plan.schedule.passes[self.pass];
+        for (state, (reducer, slot)) in states.iter().zip(&pass.last.folds) {
+            self.slots[*slot] = reducer.finish_all(&state[..reducer.words]);
+        }
+        for (gathered, gather) in self.progress.gathered.drain(..).zip(&pass.gathers) {
+            let (slot, value) = match gather {
+                Gather::Grouped(reducer, _, slot) => (slot, reducer.finish_all(&gathered.states)),
+                Gather::Collect(_, slot) if self.plan.keys.is_empty() => {
+                    (slot, Column::of_vector(Column::concat(gathered.parts).frozen()))
+                }
+                Gather::Collect(_, slot) => {
+                    (slot, vectors::by_group(&Column::concat(gathered.parts), &self.progress.groups, self.groups.count))
+                }
+            };
+            self.slots[*slot] = value.frozen();
+        }
+        self.pass += 1;
+        self.begin_pass()
+    }
+
+    fn batches(rows: Vec<Rows>) -> Vec<Batch> {
+        rows.into_iter().map(|rows| Batch { rows, ..Batch::default() }).collect()
+    }
+
+    /// Takes the next rows of a scan: one of the passes before the final one.
+    pub fn scan(&mut self, rows: Vec<Rows>) -> Result<()> {
+        self.advance(Run::batches(rows), false).map(drop)
+    }
+
+    pub fn end_scan(&mut self) -> Result<()> {
+        self.advance(Vec::new(), true)?;
+        let states = self.take_states();
+        self.next_pass(&states)
+    }
+
+    /// Takes the next rows of the final pass. The results come in order, but those of a lead come late.
+    pub fn push(&mut self, rows: Vec<Rows>) -> Result<Vec<Computed>> {
+        let batches = self.advance(Run::batches(rows), false)?;
+        self.results(batches)
+    }
+
+    pub fn finish(&mut self) -> Result<Vec<Computed>> {
+        let batches = self.advance(Vec::new(), true)?;
+        self.results(batches)
+    }
+
+    /// Every pass, over a table that is in memory. Its rows are put into groups only once.
+    pub fn whole(&mut self, rows: Vec<Rows>) -> Result<Vec<Computed>> {
+        let batches = self.scan_whole(rows)?;
+        let batches = self.advance(batches, true)?;
+        self.results(batches)
+    }
+
+    /// [`Run::summary`] of a table that is in memory.
+    pub fn whole_summary(&mut self, rows: Vec<Rows>) -> Result<(Vec<ArrayRef>, Computed)> {
+        self.scan_whole(rows)?;
+        self.summary()
+    }
+
+    fn scan_whole(&mut self, rows: Vec<Rows>) -> Result<Vec<Batch>> {
+        let mut batches = Run::batches(rows);
+        while self.pass + 1 < self.plan.schedule.passes.len() {
+            batches = self.advance(batches, true)?;
+            let states = self.take_states();
+            self.next_pass(&states)?;
+        }
+        Ok(batches)
+    }
+
+    fn results(&self, batches: Vec<Batch>) -> Result<Vec<Computed>> {
+        let sources = &self.plan.schedule.passes[self.pass].results;
+        batches.iter().map(|batch| self.computed(batch, sources.iter().copied())).collect()
+    }
+
+    fn computed(&self, batch: &Batch, sources: impl Iterator<Item = Source>) -> Result<Computed> {
+        let array = |(source, data_type): (Source, &DataType)| match source {
+            Source::Input(index) if batch.rows.arrays[index].data_type() == data_type => {
+                Ok(batch.rows.arrays[index].clone())
+            }
+            Source::Temporary(slot) if let Stored::Array(array) = &batch.temporaries[slot] => Ok(array.clone()),
+            _ => export(batch.column(source)?.into_owned(), data_type),
+        };
+        let mut arrays = sources.zip(&self.plan.result_types).map(array).collect::<Result<Vec<_>>>()?;
+        let keep = self.plan.filters.then(|| arrays.pop()).flatten().map(|filter| {
+            let passes = filter.as_boolean().values();
+            filter.nulls().map_or_else(|| passes.clone(), |valid| passes & valid.inner())
+        });
+        Ok(Computed { arrays, keep })
+    }
+
+    /// Instead of the final pass, where the results are the same within each group: the keys, and one row of results
+    /// for each group.
+    pub fn summary(&mut self) -> Result<(Vec<ArrayRef>, Computed)> {
+        let (plan, len) = (self.plan.clone(), self.group_count());
+        let compute =
+            plan.schedule.summary.as_ref().ok_or_else(|| Error::new(ErrorKind::Argument, "the results vary by row"))?;
+        let batch = Batch {
+            rows: Rows { len, ..Rows::default() },
+            temporaries: self.compute_once(compute, len)?,
+            ..Batch::default()
+        };
+        let keys = plan.key_types.iter().enumerate().map(|(index, data_type)| self.groups.keys(index, data_type));
+        Ok((keys.collect::<Result<_>>()?, self.computed(&batch, (0..plan.result_types.len()).map(Source::Temporary))?))
+    }
+
+    /// The plan's warnings and the run's, but for the one that [`Run::skipped`] stands for.
+    pub fn warnings(&self) -> Vec<Warning> {
+        let mut warnings = self.plan.warnings.clone();
+        for &(source, span) in &self.plan.schedule.short {
+            let (Source::Table(slot) | Source::Group(slot)) = source else { continue };
+            let length = (self.slots[slot].len() == 1)
+                .then(|| self.slots[slot].get(0))
+                .flatten()
+                .filter(|_| self.plan.keys.is_empty());
+            if let Some(length) = length.filter(|&length| length < self.rows as f64) {
+                let message = format!(
+                    "a vector of {length} items meets a column of {} rows, so only the first {length} are combined",
+                    self.rows
+                );
+                warnings.push(Warning::new(message, Some(span)));
+            }
+        }
+        warnings
+    }
+
+    /// How many rows failed and were made null, and the first cause.
+    pub fn skipped(&self) -> Option<(u64, Error)> {
+        match (&self.table_failure, &self.row_failures.first) {
+            (Some(first), _) if self.plan.keys.is_empty() => Some((self.rows.max(1), first.clone())),
+            (table, row) => Some((self.row_failures.count.max(1), row.as_ref().or(table.as_ref())?.clone())),
+        }
+    }
+}

@@ -1,0 +1,265 @@
+//! Bitmaps: a [`Mask`] for one tile, [`Bits`] for a column.
+
+use std::ops::{BitAnd, BitOr, Not};
+
+use super::isa::{Isa, multiversion};
+
+/// Rows in a tile. A dozen registers of this size stay in the L1 cache.
+pub const TILE: usize = 256;
+
+/// One bit for each lane of a tile. Bits past the tile's length mean nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mask(pub [u64; TILE / 64]);
+
+impl Mask {
+    pub const ALL: Mask = Mask([u64::MAX; TILE / 64]);
+    pub const NONE: Mask = Mask([0; TILE / 64]);
+
+    /// The first `len` lanes.
+    #[inline]
+    pub fn first(len: usize) -> Mask {
+        Mask(std::array::from_fn(|word| match len.saturating_sub(word * 64) {
+            64.. => u64::MAX,
+            bits => (1 << bits) - 1,
+        }))
+    }
+
+    #[inline]
+    pub fn get(&self, lane: usize) -> bool {
+        self.0[lane / 64] >> (lane % 64) & 1 != 0
+    }
+
+    #[inline]
+    pub fn set(&mut self, lane: usize, on: bool) {
+        let word = &mut self.0[lane / 64];
+        *word = *word & !(1 << (lane % 64)) | u64::from(on) << (lane % 64);
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().fold(0, |any, word| any | word) == 0
+    }
+
+    /// Whether the first `len` lanes are all set.
+    #[inline]
+    pub fn covers(&self, len: usize) -> bool {
+        *self == Mask::ALL || (!*self & Mask::first(len)).is_empty()
+    }
+
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    /// The set lanes, lowest first.
+    #[inline]
+    pub fn lanes(mut self) -> impl Iterator<Item = usize> {
+        let mut word = 0;
+        std::iter::from_fn(move || {
+            while *self.0.get(word)? == 0 {
+                word += 1;
+            }
+            let bits = self.0[word];
+            self.0[word] &= bits - 1;
+            Some(word * 64 + bits.trailing_zeros() as usize)
+        })
+    }
+
+    /// The lanes whose word is not zero.
+    #[inline]
+    pub fn nonzero(isa: Isa, words: &[f64]) -> Mask {
+        match isa.tier() {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: an `Isa` of this tier exists only after its features were detected.
+            super::isa::Tier::Avx512 if words.len() >= 8 => unsafe { x86::nonzero_avx512(words) },
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: as above.
+            super::isa::Tier::Avx2 if words.len() >= 8 => unsafe { x86::nonzero_avx2(words) },
+            _ => by_eights(words, nonzero_bits::<8>),
+        }
+    }
+}
+
+#[inline(always)]
+fn nonzero_bits<const N: usize>(words: &[f64; N]) -> u64 {
+    words.iter().enumerate().fold(0, |bits, (lane, &word)| bits | u64::from(word != 0.0) << lane)
+}
+
+#[inline(always)]
+fn by_eights(words: &[f64], bits_of: impl Fn(&[f64; 8]) -> u64) -> Mask {
+    let mut mask = Mask::NONE;
+    for (bits, words) in mask.0.iter_mut().zip(words.chunks(64)) {
+        let (eights, rest) = words.as_chunks::<8>();
+        for (index, eight) in eights.iter().enumerate() {
+            *bits |= bits_of(eight) << (index * 8);
+        }
+        for (index, &word) in rest.iter().enumerate() {
+            *bits |= u64::from(word != 0.0) << (eights.len() * 8 + index);
+        }
+    }
+    mask
+}
+
+/// The compiler does not find the move-mask instructions by itself.
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use super::{Mask, by_eights};
+
+    #[target_feature(enable = "avx512f")]
+    pub fn nonzero_avx512(words: &[f64]) -> Mask {
+        by_eights(words, |eight| {
+            // SAFETY: the array holds the eight values that are loaded.
+            let values = unsafe { _mm512_loadu_pd(eight.as_ptr()) };
+            _mm512_cmp_pd_mask::<_CMP_NEQ_UQ>(values, _mm512_setzero_pd()).into()
+        })
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub fn nonzero_avx2(words: &[f64]) -> Mask {
+        by_eights(words, |eight| {
+            // SAFETY: the array holds both halves that are loaded.
+            let halves = unsafe { [_mm256_loadu_pd(eight.as_ptr()), _mm256_loadu_pd(eight[4..].as_ptr())] };
+            let bits = |half| _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_NEQ_UQ>(half, _mm256_setzero_pd())) as u64;
+            bits(halves[0]) | bits(halves[1]) << 4
+        })
+    }
+}
+
+multiversion! {
+    /// `yes` in the lanes of `mask`, `no` in the others.
+    pub fn blend(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
+        for (((&bits, yes), no), out) in mask.0.iter().zip(yes.chunks(64)).zip(no.chunks(64)).zip(out.chunks_mut(64)) {
+            for (lane, ((out, &yes), &no)) in out.iter_mut().zip(yes).zip(no).enumerate() {
+                *out = if bits & 1 << lane != 0 { yes } else { no };
+            }
+        }
+    }
+}
+
+multiversion! {
+    /// 1 in the lanes of `mask`, 0 in the others.
+    pub fn expand(mask: &Mask, out: &mut [f64]) {
+        for (&bits, out) in mask.0.iter().zip(out.chunks_mut(64)) {
+            for (lane, out) in out.iter_mut().enumerate() {
+                *out = if bits & 1 << lane != 0 { 1.0 } else { 0.0 };
+            }
+        }
+    }
+}
+
+impl BitAnd for Mask {
+    type Output = Mask;
+    #[inline]
+    fn bitand(self, other: Mask) -> Mask {
+        Mask(std::array::from_fn(|word| self.0[word] & other.0[word]))
+    }
+}
+
+impl BitOr for Mask {
+    type Output = Mask;
+    #[inline]
+    fn bitor(self, other: Mask) -> Mask {
+        Mask(std::array::from_fn(|word| self.0[word] | other.0[word]))
+    }
+}
+
+impl Not for Mask {
+    type Output = Mask;
+    #[inline]
+    fn not(self) -> Mask {
+        Mask(self.0.map(|word| !word))
+    }
+}
+
+/// The validity of a column. It stores only the cleared bits, so it is empty while there are no nulls, and every
+/// position past its end is set.
+#[derive(Clone, Debug, Default)]
+pub struct Bits(Vec<u64>);
+
+impl Bits {
+    pub const FULL: Bits = Bits(Vec::new());
+
+    pub fn from_words(words: Vec<u64>) -> Bits {
+        Bits(words)
+    }
+
+    /// The bitmap of the first `len` positions, or nothing if no bit was ever cleared.
+    pub fn into_words(mut self, len: usize) -> Option<Vec<u64>> {
+        (!self.0.is_empty()).then(|| {
+            self.0.resize(len.div_ceil(64), u64::MAX);
+            self.0
+        })
+    }
+
+    /// True only if every bit is set.
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
+    fn word(&self, index: usize) -> u64 {
+        self.0.get(index).copied().unwrap_or(u64::MAX)
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> bool {
+        self.word(index / 64) >> (index % 64) & 1 != 0
+    }
+
+    #[inline]
+    pub fn set(&mut self, index: usize, on: bool) {
+        if !on {
+            self.clear(index / 64, 1 << (index % 64));
+        } else if let Some(word) = self.0.get_mut(index / 64) {
+            *word |= 1 << (index % 64);
+        }
+    }
+
+    #[inline]
+    fn clear(&mut self, word: usize, bits: u64) {
+        if bits != 0 {
+            if self.0.len() <= word {
+                self.0.resize(word + 1, u64::MAX);
+            }
+            self.0[word] &= !bits;
+        }
+    }
+
+    /// The tile of bits that begins at `start`.
+    #[inline]
+    pub fn mask(&self, start: usize) -> Mask {
+        if self.is_full() {
+            return Mask::ALL;
+        }
+        let (first, shift) = (start / 64, start % 64);
+        Mask(std::array::from_fn(|word| {
+            let pair = u128::from(self.word(first + word + 1)) << 64 | u128::from(self.word(first + word));
+            (pair >> shift) as u64
+        }))
+    }
+
+    /// Clears the positions from `start` on whose lane, among the first `len` of `valid`, is clear.
+    #[inline]
+    pub fn restrict(&mut self, start: usize, valid: Mask, len: usize) {
+        if valid == Mask::ALL {
+            return;
+        }
+        for (word, nulls) in (!valid & Mask::first(len)).0.into_iter().enumerate() {
+            let shifted = u128::from(nulls) << (start % 64);
+            self.clear(start / 64 + word, shifted as u64);
+            self.clear(start / 64 + word + 1, (shifted >> 64) as u64);
+        }
+    }
+
+    /// [`Bits::restrict`] by `len` positions of another bitmap.
+    pub fn restrict_by(&mut self, start: usize, other: &Bits, from: usize, len: usize) {
+        if !other.is_full() {
+            for done in (0..len).step_by(TILE) {
+                self.restrict(start + done, other.mask(from + done), TILE.min(len - done));
+            }
+        }
+    }
+}

@@ -1,0 +1,294 @@
+//! The engine's own column. Every value is one 64-bit word, so that moving values never depends on their type.
+//!
+//! A word is a float, a boolean (0 or 1), the bits of an integer, or a span of the column's [`Heap`].
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::buffer::{Buffer, ScalarBuffer};
+
+use super::bits::Bits;
+
+/// How words are to be read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Storage {
+    Float,
+    Int,
+    Text,
+}
+
+#[inline(always)]
+pub fn int_of(word: f64) -> i64 {
+    word.to_bits() as i64
+}
+
+#[inline(always)]
+pub fn int_word(value: i64) -> f64 {
+    f64::from_bits(value as u64)
+}
+
+#[inline(always)]
+pub fn bool_word(value: bool) -> f64 {
+    if value { 1.0 } else { 0.0 }
+}
+
+/// A text's word has 28 bits for its length and the rest for its start.
+const TEXT_BITS: u32 = 28;
+pub const LONGEST_TEXT: usize = (1 << TEXT_BITS) - 1;
+/// A vector's word has 32 bits for each.
+pub const LONGEST_VECTOR: usize = u32::MAX as usize;
+
+#[inline(always)]
+pub fn text_word(bytes: Range<usize>) -> f64 {
+    f64::from_bits((bytes.start as u64) << TEXT_BITS | (bytes.end - bytes.start) as u64)
+}
+
+#[inline(always)]
+pub fn text_span(word: f64) -> Range<usize> {
+    let start = (word.to_bits() >> TEXT_BITS) as usize;
+    start..start + (word.to_bits() as usize & LONGEST_TEXT)
+}
+
+#[inline(always)]
+pub fn vector_word(items: Range<usize>) -> f64 {
+    f64::from_bits((items.start as u64) << 32 | (items.end - items.start) as u64)
+}
+
+#[inline(always)]
+pub fn vector_span(word: f64) -> Range<usize> {
+    let start = (word.to_bits() >> 32) as usize;
+    start..start + (word.to_bits() as usize & LONGEST_VECTOR)
+}
+
+/// What the words of texts and vectors point into.
+#[derive(Clone, Debug, Default)]
+pub enum Heap {
+    #[default]
+    None,
+    Text(Buffer),
+    /// `disjoint` says that no two values share an item, so that one can be changed in place.
+    Items {
+        items: Arc<Column>,
+        disjoint: bool,
+    },
+}
+
+impl Heap {
+    pub fn items(items: Column) -> Heap {
+        Heap::Items { items: Arc::new(items), disjoint: true }
+    }
+
+    #[inline]
+    pub fn is_none(&self) -> bool {
+        matches!(self, Heap::None)
+    }
+
+    /// This heap, for words that may repeat.
+    pub fn shared(&self) -> Heap {
+        match self {
+            Heap::Items { items, .. } => Heap::Items { items: items.clone(), disjoint: false },
+            other => other.clone(),
+        }
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        match self {
+            Heap::Text(bytes) => bytes,
+            _ => &[],
+        }
+    }
+
+    #[inline]
+    pub fn column(&self) -> &Column {
+        static EMPTY: Column = Column { words: Words::Own(Vec::new()), valid: Bits::FULL, heap: Heap::None };
+        match self {
+            Heap::Items { items, .. } => items,
+            _ => &EMPTY,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Words {
+    Own(Vec<f64>),
+    Shared(ScalarBuffer<f64>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Column {
+    words: Words,
+    pub valid: Bits,
+    pub heap: Heap,
+}
+
+impl Column {
+    pub fn new(words: Vec<f64>, valid: Bits, heap: Heap) -> Column {
+        Column { words: Words::Own(words), valid, heap }
+    }
+
+    pub fn over(words: ScalarBuffer<f64>, valid: Bits) -> Column {
+        Column { words: Words::Shared(words), valid, heap: Heap::None }
+    }
+
+    /// A column of one vector.
+    pub fn of_vector(items: Column) -> Column {
+        Column::new(vec![vector_word(0..items.len())], Bits::FULL, Heap::items(items))
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.words().len()
+    }
+
+    #[inline]
+    pub fn words(&self) -> &[f64] {
+        match &self.words {
+            Words::Own(words) => words,
+            Words::Shared(words) => words,
+        }
+    }
+
+    /// Copies the words first if they are shared.
+    #[inline]
+    pub fn words_mut(&mut self) -> &mut [f64] {
+        if let Words::Shared(words) = &self.words {
+            self.words = Words::Own(words.to_vec());
+        }
+        match &mut self.words {
+            Words::Own(words) => words,
+            Words::Shared(_) => &mut [],
+        }
+    }
+
+    /// The words, if they can be shared without a copy.
+    pub fn shared_words(&self) -> Option<&ScalarBuffer<f64>> {
+        match &self.words {
+            Words::Own(_) => None,
+            Words::Shared(words) => Some(words),
+        }
+    }
+
+    pub fn into_parts(self) -> (ScalarBuffer<f64>, Bits, Heap) {
+        let words = match self.words {
+            Words::Own(words) => words.into(),
+            Words::Shared(words) => words,
+        };
+        (words, self.valid, self.heap)
+    }
+
+    /// The same column, cheap to clone and to slice.
+    pub fn frozen(self) -> Column {
+        let (words, valid, heap) = self.into_parts();
+        Column { words: Words::Shared(words), valid, heap }
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Option<f64> {
+        self.valid.get(index).then(|| self.words()[index])
+    }
+
+    /// A null reads as empty.
+    #[inline]
+    pub fn text(&self, index: usize) -> &[u8] {
+        self.get(index).map_or(&[], |word| &self.heap.bytes()[text_span(word)])
+    }
+
+    pub fn slice(&self, range: Range<usize>) -> Column {
+        let mut valid = Bits::FULL;
+        valid.restrict_by(0, &self.valid, range.start, range.len());
+        let words = match &self.words {
+            Words::Own(words) => Words::Own(words[range].to_vec()),
+            Words::Shared(words) => Words::Shared(words.slice(range.start, range.len())),
+        };
+        Column { words, valid, heap: self.heap.clone() }
+    }
+
+    pub fn concat(mut parts: Vec<Column>) -> Column {
+        if parts.len() == 1 {
+            return parts.remove(0);
+        }
+        let mut joined = Builder::with_capacity(parts.iter().map(Column::len).sum());
+        parts.into_iter().for_each(|part| joined.extend(&part, 0..part.len()));
+        joined.finish()
+    }
+}
+
+/// Builds a column from values of any heap, copying what they point to.
+#[derive(Default)]
+pub struct Builder {
+    words: Vec<f64>,
+    valid: Bits,
+    bytes: Option<Vec<u8>>,
+    items: Option<Box<Builder>>,
+}
+
+impl Builder {
+    pub fn with_capacity(len: usize) -> Builder {
+        Builder { words: Vec::with_capacity(len), ..Builder::default() }
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.words.len()
+    }
+
+    /// The bytes that the values point to.
+    pub fn heap_size(&self) -> usize {
+        self.bytes.as_ref().map_or(0, Vec::len) + self.items.as_ref().map_or(0, |items| items.len() * 8)
+    }
+
+    /// Appends a value that points to nothing.
+    #[inline]
+    pub fn push(&mut self, word: Option<f64>) {
+        if word.is_none() {
+            self.valid.set(self.words.len(), false);
+        }
+        self.words.push(word.unwrap_or(0.0));
+    }
+
+    #[inline]
+    pub fn push_text(&mut self, text: &[u8]) {
+        let bytes = self.bytes.get_or_insert_default();
+        bytes.extend_from_slice(text);
+        self.words.push(text_word(bytes.len() - text.len()..bytes.len()));
+    }
+
+    #[inline]
+    pub fn push_from(&mut self, word: Option<f64>, heap: &Heap) {
+        match (word, heap) {
+            (Some(word), Heap::Text(bytes)) => self.push_text(&bytes[text_span(word)]),
+            (Some(word), Heap::Items { items, .. }) => {
+                let own = self.items.get_or_insert_default();
+                let start = own.len();
+                own.extend(items, vector_span(word));
+                self.words.push(vector_word(start..own.len()));
+            }
+            _ => self.push(word),
+        }
+    }
+
+    pub fn extend(&mut self, from: &Column, range: Range<usize>) {
+        if from.heap.is_none() {
+            self.valid.restrict_by(self.words.len(), &from.valid, range.start, range.len());
+            self.words.extend_from_slice(&from.words()[range]);
+        } else {
+            range.for_each(|index| self.push_from(from.get(index), &from.heap));
+        }
+    }
+
+    /// Appends words that point to nothing.
+    pub fn extend_words(&mut self, words: &[f64], valid: super::bits::Mask) {
+        self.valid.restrict(self.words.len(), valid, words.len());
+        self.words.extend_from_slice(words);
+    }
+
+    pub fn finish(self) -> Column {
+        let heap = match (self.bytes, self.items) {
+            (Some(bytes), _) => Heap::Text(Buffer::from_vec(bytes)),
+            (_, Some(items)) => Heap::items(items.finish()),
+            _ => Heap::None,
+        };
+        Column::new(self.words, self.valid, heap)
+    }
+}

@@ -1,0 +1,231 @@
+//! An operation on tiles: a name and its kernel.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use arrow::buffer::Buffer;
+
+use super::bits::Mask;
+use super::column::{Heap, LONGEST_TEXT, text_word};
+use super::isa::Isa;
+use super::tile::{Tile, padded};
+
+pub type Unary = fn(Isa, &[f64], &mut [f64]);
+pub type Binary = fn(Isa, &[f64], &[f64], &mut [f64]);
+pub type Ternary = fn(Isa, &[f64], &[f64], &[f64], &mut [f64]);
+pub type General = fn(&Call, &mut Tile) -> Outcome;
+type Closure = dyn Fn(&Call, &mut Tile) -> Outcome + Send + Sync;
+
+#[derive(Clone)]
+pub enum Kernel {
+    /// These three give null where any argument is null.
+    Unary(Unary),
+    Binary(Binary),
+    Ternary(Ternary),
+    General(General),
+    /// Finds its first argument in the output tile, and only the others in the call.
+    InPlace(General),
+    /// Two closures with the same label must compute the same thing.
+    Closure(Arc<(String, Box<Closure>)>),
+}
+
+#[derive(Clone)]
+pub struct Op {
+    name: &'static str,
+    pub kernel: Kernel,
+    /// Worth skipping when no lane of its branch is active.
+    pub costly: bool,
+}
+
+impl Op {
+    pub const fn new(name: &'static str, kernel: Kernel) -> Op {
+        Op { name, kernel, costly: false }
+    }
+
+    pub const fn costly(name: &'static str, kernel: Kernel) -> Op {
+        Op { name, kernel, costly: true }
+    }
+
+    pub fn closure(label: String, run: impl Fn(&Call, &mut Tile) -> Outcome + Send + Sync + 'static) -> Op {
+        Op::costly("", Kernel::Closure(Arc::new((label, Box::new(run)))))
+    }
+
+    /// The name is the operation's identity: no two kernels share one.
+    pub fn name(&self) -> &str {
+        match &self.kernel {
+            Kernel::Closure(closure) => &closure.0,
+            _ => self.name,
+        }
+    }
+
+    /// Runs any kernel but [`Kernel::InPlace`], whose caller must set up the output first.
+    #[inline]
+    pub fn run(&self, call: &Call, out: &mut Tile) -> Outcome {
+        let len = padded(call.len);
+        let words = |index: usize| call.args[index].words(len);
+        match &self.kernel {
+            Kernel::Unary(kernel) => kernel(call.isa, words(0), out.words_mut(len)),
+            Kernel::Binary(kernel) => kernel(call.isa, words(0), words(1), out.words_mut(len)),
+            Kernel::Ternary(kernel) => kernel(call.isa, words(0), words(1), words(2), out.words_mut(len)),
+            Kernel::General(kernel) | Kernel::InPlace(kernel) => return kernel(call, out),
+            Kernel::Closure(closure) => return closure.1(call, out),
+        }
+        out.valid = call.all_valid();
+        Ok(())
+    }
+}
+
+impl PartialEq for Op {
+    fn eq(&self, other: &Op) -> bool {
+        self.name() == other.name()
+    }
+}
+
+impl Eq for Op {}
+
+impl Hash for Op {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.name().hash(state);
+    }
+}
+
+impl fmt::Debug for Op {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// Why a kernel would not allocate.
+#[derive(Clone, Copy, Debug)]
+pub enum Refusal {
+    /// The lanes together need too much; fewer at a time would do.
+    Crowded,
+    /// One value is over the limit.
+    TooBig,
+}
+
+pub type Outcome = Result<(), Refusal>;
+
+/// Bytes that one operation may allocate.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    pub tile: usize,
+    pub value: usize,
+}
+
+pub struct Call<'a> {
+    pub isa: Isa,
+    pub len: usize,
+    pub args: &'a [&'a Tile],
+    pub budget: Budget,
+}
+
+impl Call<'_> {
+    /// The lanes where no argument is null.
+    #[inline]
+    pub fn all_valid(&self) -> Mask {
+        self.args.iter().fold(Mask::ALL, |valid, arg| valid & arg.valid)
+    }
+
+    /// Asks for `bytes` for the whole tile.
+    #[inline]
+    pub fn claim(&self, bytes: usize) -> Outcome {
+        if bytes > self.budget.tile { Err(Refusal::Crowded) } else { Ok(()) }
+    }
+
+    /// Asks for `bytes` for one text, on top of `so_far` for the tile.
+    #[inline]
+    pub fn claim_text(&self, so_far: usize, bytes: usize) -> Outcome {
+        self.claim(so_far.saturating_add(bytes))?;
+        if bytes > self.budget.value.min(LONGEST_TEXT) { Err(Refusal::TooBig) } else { Ok(()) }
+    }
+
+    /// Computes a word for each of `lanes`. The others are null.
+    #[inline]
+    pub fn words_in(&self, lanes: Mask, out: &mut Tile, mut word_of: impl FnMut(usize) -> Option<f64>) -> Outcome {
+        let mut valid = lanes;
+        for (lane, out) in out.words_mut(self.len).iter_mut().enumerate() {
+            if lanes.get(lane) {
+                match word_of(lane) {
+                    Some(word) => *out = word,
+                    None => valid.set(lane, false),
+                }
+            }
+        }
+        out.valid = valid;
+        Ok(())
+    }
+
+    /// Computes a word for each lane where no argument is null.
+    #[inline]
+    pub fn words(&self, out: &mut Tile, word_of: impl FnMut(usize) -> Option<f64>) -> Outcome {
+        self.words_in(self.all_valid(), out, word_of)
+    }
+
+    /// Computes a text for each of `lanes`: `write` appends it, and says whether there is one. The others are null.
+    #[inline]
+    pub fn texts_in(
+        &self,
+        lanes: Mask,
+        out: &mut Tile,
+        mut write: impl FnMut(usize, &mut Vec<u8>) -> Result<bool, Refusal>,
+    ) -> Outcome {
+        let mut bytes = Vec::with_capacity(self.len * 16);
+        out.valid = lanes;
+        for lane in (lanes & Mask::first(self.len)).lanes() {
+            let start = bytes.len();
+            let present = write(lane, &mut bytes)?;
+            self.claim_text(start, bytes.len() - start)?;
+            out.set(lane, present.then(|| text_word(start..bytes.len())));
+        }
+        out.heap = Heap::Text(Buffer::from_vec(bytes));
+        Ok(())
+    }
+
+    /// Computes a text for each lane where no argument is null.
+    #[inline]
+    pub fn texts(&self, out: &mut Tile, write: impl FnMut(usize, &mut Vec<u8>) -> Result<bool, Refusal>) -> Outcome {
+        self.texts_in(self.all_valid(), out, write)
+    }
+}
+
+/// Applies `each` to every lane, eight at a time: a tile is short, so the compiler's deeper unrolling would leave
+/// much of it to the remainder loop.
+#[inline(always)]
+pub fn lanewise<const N: usize>(args: [&[f64]; N], out: &mut [f64], each: impl Fn([f64; N]) -> f64) {
+    let len = out.len();
+    let args = args.map(|arg| &arg[..len]);
+    let (eights, rest) = out.as_chunks_mut::<8>();
+    let whole = args.map(|arg| &arg.as_chunks::<8>().0[..eights.len()]);
+    for (index, out) in eights.iter_mut().enumerate() {
+        let values: [[f64; 8]; N] = std::array::from_fn(|arg| whole[arg][index]);
+        for lane in 0..8 {
+            out[lane] = each(std::array::from_fn(|arg| values[arg][lane]));
+        }
+        // Keeps the compiler from vectorising across the eights, with gathers.
+        std::hint::black_box(());
+    }
+    let done = len - rest.len();
+    for (lane, out) in rest.iter_mut().enumerate() {
+        *out = each(std::array::from_fn(|arg| args[arg][done + lane]));
+    }
+}
+
+/// An [`Op`] from the scalar definition of one lane, compiled for every instruction set.
+macro_rules! lane_op {
+    ($name:expr, |$a:ident| $body:expr) => { $crate::kernels::op::lane_op!(@ Unary, $name, $a; $body) };
+    ($name:expr, |$a:ident, $b:ident| $body:expr) => { $crate::kernels::op::lane_op!(@ Binary, $name, $a $b; $body) };
+    ($name:expr, |$a:ident, $b:ident, $c:ident| $body:expr) => {
+        $crate::kernels::op::lane_op!(@ Ternary, $name, $a $b $c; $body)
+    };
+    (@ $arity:ident, $name:expr, $($arg:ident)*; $body:expr) => {{
+        $crate::kernels::isa::multiversion! {
+            fn kernel($($arg: &[f64],)* out: &mut [f64]) {
+                $crate::kernels::op::lanewise([$($arg),*], out, #[inline(always)] |[$($arg),*]| $body)
+            }
+        }
+        $crate::kernels::op::Op::new($name, $crate::kernels::op::Kernel::$arity(kernel))
+    }};
+}
+pub(crate) use lane_op;

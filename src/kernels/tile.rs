@@ -1,0 +1,239 @@
+//! A register: the values of up to [`TILE`] rows.
+
+use std::ops::Range;
+
+use arrow::buffer::ScalarBuffer;
+
+use super::bits::{Mask, TILE};
+use super::column::{Builder, Column, Heap, int_of, text_span, vector_span};
+use super::isa::Isa;
+
+#[repr(align(64))]
+#[derive(Clone)]
+struct Lanes([f64; TILE]);
+
+/// The words of null lanes, and of lanes past the length in use, are arbitrary.
+pub struct Tile {
+    own: Box<Lanes>,
+    /// The column that the lanes are read from in place, while `view_start` is set.
+    source: Option<ScalarBuffer<f64>>,
+    view_start: Option<usize>,
+    pub valid: Mask,
+    pub heap: Heap,
+}
+
+/// The lanes that word kernels run over: whole vectors, except for the one or two lanes of sequential code.
+#[inline(always)]
+pub fn padded(len: usize) -> usize {
+    if len <= 2 { len } else { len.next_multiple_of(8) }
+}
+
+impl Default for Tile {
+    fn default() -> Tile {
+        Tile { own: Box::new(Lanes([0.0; TILE])), source: None, view_start: None, valid: Mask::NONE, heap: Heap::None }
+    }
+}
+
+impl Tile {
+    #[inline(always)]
+    pub fn words(&self, len: usize) -> &[f64] {
+        match (self.view_start, &self.source) {
+            (Some(start), Some(source)) => &source[start..start + len],
+            _ => &self.own.0[..len],
+        }
+    }
+
+    /// Only for a tile that does not view a column.
+    #[inline(always)]
+    pub fn words_mut(&mut self, len: usize) -> &mut [f64] {
+        &mut self.own.0[..len]
+    }
+
+    #[inline(always)]
+    pub fn word(&self, lane: usize) -> f64 {
+        self.words(lane + 1)[lane]
+    }
+
+    #[inline]
+    pub fn int(&self, lane: usize) -> i64 {
+        int_of(self.word(lane))
+    }
+
+    #[inline]
+    pub fn get(&self, lane: usize) -> Option<f64> {
+        self.valid.get(lane).then(|| self.word(lane))
+    }
+
+    #[inline]
+    pub fn set(&mut self, lane: usize, word: Option<f64>) {
+        self.own.0[lane] = word.unwrap_or(0.0);
+        self.valid.set(lane, word.is_some());
+    }
+
+    /// A null reads as empty.
+    #[inline]
+    pub fn bytes(&self, lane: usize) -> &[u8] {
+        self.get(lane).map_or(&[], |word| &self.heap.bytes()[text_span(word)])
+    }
+
+    /// A null reads as empty.
+    #[inline]
+    pub fn text(&self, lane: usize) -> &str {
+        std::str::from_utf8(self.bytes(lane)).unwrap_or_default()
+    }
+
+    /// Where a vector lies in [`Tile::items`]. A null is empty.
+    #[inline]
+    pub fn span(&self, lane: usize) -> Range<usize> {
+        self.get(lane).map_or(0..0, vector_span)
+    }
+
+    #[inline]
+    pub fn items(&self) -> &Column {
+        self.heap.column()
+    }
+
+    /// The bytes that a lane's text or vector takes.
+    pub fn heap_size(&self, lane: usize) -> usize {
+        match self.heap {
+            Heap::None => 0,
+            Heap::Text(_) => self.bytes(lane).len(),
+            Heap::Items { .. } => self.span(lane).len() * 8,
+        }
+    }
+
+    /// The lanes that are neither zero nor null.
+    #[inline]
+    pub fn truth(&self, isa: Isa, len: usize) -> Mask {
+        if len == 1 {
+            return Mask([u64::from(self.word(0) != 0.0) & self.valid.0[0], 0, 0, 0]);
+        }
+        Mask::nonzero(isa, self.words(padded(len))) & self.valid & Mask::first(len)
+    }
+
+    pub fn splat(&mut self, word: Option<f64>, heap: &Heap) {
+        self.own.0.fill(word.unwrap_or(0.0));
+        self.valid = if word.is_some() { Mask::ALL } else { Mask::NONE };
+        self.heap = heap.shared();
+    }
+
+    #[inline]
+    pub fn copy_from(&mut self, other: &Tile, len: usize) {
+        self.own.0[..len].copy_from_slice(other.words(len));
+        self.valid = other.valid;
+        self.heap = other.heap.clone();
+    }
+
+    /// Takes the given lanes of `other`, packed together.
+    pub fn pack_from(&mut self, other: &Tile, lanes: &[u8], len: usize) {
+        let words = other.words(len);
+        for (own, &lane) in self.own.0.iter_mut().zip(lanes) {
+            *own = words[usize::from(lane)];
+        }
+        self.valid = Mask::ALL;
+        if !other.valid.covers(len) {
+            lanes.iter().enumerate().for_each(|(to, &lane)| self.valid.set(to, other.valid.get(lane.into())));
+        }
+        self.heap = other.heap.clone();
+    }
+
+    /// Copies lane `from` over lane `to`, for each pair.
+    #[inline]
+    pub fn move_lanes(&mut self, moves: &[(u8, u8)]) {
+        for &(from, to) in moves {
+            self.own.0[usize::from(to)] = self.own.0[usize::from(from)];
+        }
+        if self.valid != Mask::ALL {
+            moves.iter().for_each(|&(from, to)| self.valid.set(to.into(), self.valid.get(from.into())));
+        }
+    }
+
+    /// Prepares for [`Tile::load`] from `column`.
+    pub fn attach(&mut self, column: &Column) {
+        (self.source, self.view_start, self.heap) = (column.shared_words().cloned(), None, column.heap.clone());
+    }
+
+    /// Lets go of whatever the tile shares.
+    pub fn detach(&mut self) {
+        (self.source, self.view_start, self.heap) = (None, None, Heap::None);
+    }
+
+    /// Shows `len` values of the attached column, in place where the padding lanes exist too.
+    #[inline]
+    pub fn load(&mut self, column: &Column, start: usize, len: usize) {
+        self.valid = column.valid.mask(start);
+        let words = column.words();
+        self.view_start = (self.source.is_some() && start + padded(len) <= words.len()).then_some(start);
+        if self.view_start.is_none() {
+            self.own.0[..len].copy_from_slice(&words[start..start + len]);
+        }
+    }
+
+    /// Takes the values of `column` at `indices`. The heap is the caller's to set.
+    #[inline]
+    pub fn gather(&mut self, column: &Column, indices: &[u32]) {
+        let words = column.words();
+        for (own, &index) in self.own.0.iter_mut().zip(indices) {
+            *own = words[index as usize];
+        }
+        self.valid = Mask::ALL;
+        if !column.valid.is_full() {
+            indices
+                .iter()
+                .enumerate()
+                .for_each(|(lane, &index)| self.valid.set(lane, column.valid.get(index as usize)));
+        }
+    }
+
+    /// Becomes a column of at most a tile's length.
+    pub fn adopt(&mut self, column: Column) {
+        self.own.0[..column.len()].copy_from_slice(column.words());
+        self.valid = column.valid.mask(0);
+        self.heap = column.heap;
+    }
+
+    pub fn append_to(&self, out: &mut Builder, len: usize) {
+        if self.heap.is_none() {
+            out.extend_words(self.words(len), self.valid);
+        } else {
+            (0..len).for_each(|lane| out.push_from(self.get(lane), &self.heap));
+        }
+    }
+}
+
+/// Assembles a tile from the lanes of several others, in any order.
+#[derive(Default)]
+pub struct Merge {
+    copies: Builder,
+    lanes: Vec<u8>,
+}
+
+impl Merge {
+    /// Sets lane `to` of `out` from lane `from` of `source`, for each pair.
+    #[inline]
+    pub fn put(&mut self, out: &mut Tile, source: &Tile, pairs: impl Iterator<Item = (usize, usize)>) {
+        if !source.heap.is_none() {
+            for (from, to) in pairs {
+                self.copies.push_from(source.get(from), &source.heap);
+                self.lanes.push(to as u8);
+            }
+        } else if source.valid == Mask::ALL && out.valid == Mask::ALL {
+            pairs.for_each(|(from, to)| out.own.0[to] = source.word(from));
+        } else {
+            pairs.for_each(|(from, to)| out.set(to, source.get(from)));
+        }
+    }
+
+    pub fn heap_size(&self) -> usize {
+        self.copies.heap_size()
+    }
+
+    pub fn finish(&mut self, out: &mut Tile) {
+        out.heap = Heap::None;
+        if !self.lanes.is_empty() {
+            let copies = std::mem::take(&mut self.copies).finish();
+            self.lanes.drain(..).enumerate().for_each(|(index, lane)| out.set(lane.into(), copies.get(index)));
+            out.heap = copies.heap;
+        }
+    }
+}

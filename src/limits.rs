@@ -1,0 +1,61 @@
+//! What a formula may use, and how to stop a run.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+/// The limits of compiling and running. Start from the default, and set the fields.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// The bytes of one formula. 4 MiB by default.
+    pub formula_bytes: usize,
+    /// Brackets and statements inside each other. 400 by default.
+    pub nesting: usize,
+    /// Calls of a formula's own functions inside each other. 1,000 by default.
+    pub recursion: usize,
+    /// Loop rounds and calls for one row; a loop over the whole table gets 100 more for each row. Ten million by
+    /// default.
+    pub iterations: u64,
+    /// The bytes of the local vectors in scope, and of any one text. 256 MiB by default.
+    pub local_bytes: usize,
+    /// The columns of a table. 100,000 by default.
+    pub columns: usize,
+    /// The time of one run. None by default.
+    pub timeout: Option<Duration>,
+}
+
+impl Default for Limits {
+    fn default() -> Limits {
+        Limits {
+            formula_bytes: 4 << 20,
+            nesting: 400,
+            recursion: 1_000,
+            iterations: 10_000_000,
+            local_bytes: 256 << 20,
+            columns: 100_000,
+            timeout: None,
+        }
+    }
+}
+
+/// Stops runs from another thread. Its clones share one switch.
+#[derive(Clone, Debug, Default)]
+pub struct Cancellation(Arc<AtomicBool>);
+
+impl Cancellation {
+    /// A switch that is off.
+    pub fn new() -> Cancellation {
+        Cancellation::default()
+    }
+
+    /// Makes every run that has this switch fail soon, now and later.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether [`Cancellation::cancel`] was called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}

@@ -1,0 +1,10 @@
+//! Text to a tree with spans. One lexer and one Pratt parser serve every dialect. Nothing here knows Arrow.
+
+mod grammar;
+mod lexer;
+mod parser;
+mod statements;
+pub mod tree;
+
+pub use grammar::Dialect;
+pub use parser::{Settings, parse, parse_prefix};

@@ -1,0 +1,427 @@
+//! The Pratt parser: operators, operands, brackets and calls.
+
+use super::grammar::{Dialect, Grammar};
+use super::lexer::{Lexer, Token, TokenKind, syntax};
+use super::statements::is_keyword;
+use super::tree::{Case, Expr, ExprKind, Link, Name};
+use crate::{Error, ErrorKind, Result, Span, Warning};
+
+pub struct Settings<'a> {
+    pub dialect: Dialect,
+    pub pow_from_right: bool,
+    pub decimal_comma: bool,
+    pub longest: usize,
+    pub deepest: usize,
+    /// `f(x)` is a call if `f` is a function, and a product if not.
+    pub is_function: &'a dyn Fn(&str) -> bool,
+}
+
+pub struct Parsed {
+    pub statements: Vec<Expr>,
+    pub warnings: Vec<Warning>,
+}
+
+/// Parses formula number `formula`.
+pub fn parse(text: &str, formula: usize, settings: &Settings) -> Result<Parsed> {
+    let mut parser = Parser::new(text, formula, settings)?;
+    let statements = parser.formula()?;
+    if !matches!(parser.peek(), TokenKind::End) {
+        return Err(parser.unexpected("an operator"));
+    }
+    Ok(Parsed { statements, warnings: parser.warnings })
+}
+
+/// The length of the formula that `text` starts with.
+pub fn parse_prefix(text: &str, settings: &Settings) -> Result<usize> {
+    let mut parser = Parser::new(text, 0, settings)?;
+    parser.formula()?;
+    Ok(parser.span().bytes().start)
+}
+
+pub(super) struct Parser<'a> {
+    text: &'a str,
+    pub tokens: Vec<Token<'a>>,
+    pub next: usize,
+    pub settings: &'a Settings<'a>,
+    grammar: &'static Grammar,
+    depth: usize,
+    defines: Vec<String>,
+    /// The calls so far, while inside a function's definition.
+    pub calls: Option<Vec<String>>,
+    /// Whether the innermost brackets hold statements, not an expression.
+    pub among_statements: bool,
+    /// The token after the last `}` that ended a statement.
+    pub after_block: usize,
+    warnings: Vec<Warning>,
+}
+
+impl<'a> Parser<'a> {
+    fn new(text: &'a str, formula: usize, settings: &'a Settings) -> Result<Parser<'a>> {
+        let longest = settings.longest.min(u32::MAX as usize);
+        if text.len() > longest {
+            let message = format!("the formula has {} bytes, over the limit of {longest}", text.len());
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        let grammar = settings.dialect.grammar();
+        let decimal_comma = settings.decimal_comma && matches!(settings.dialect, Dialect::TinyExpr | Dialect::Sheet);
+        let tokens = Lexer { text, formula, grammar, decimal_comma, at: 0 }.tokens();
+        let defined = |pair: &[Token]| match (&pair[0].kind, &pair[1].kind) {
+            (TokenKind::Word(word), TokenKind::Word(name)) if word.eq_ignore_ascii_case("function") => {
+                Some(name.to_lowercase())
+            }
+            _ => None,
+        };
+        let mut defines: Vec<_> = tokens.windows(2).filter_map(defined).collect();
+        defines.sort();
+        let (calls, warnings) = (None, Vec::new());
+        Ok(Parser {
+            text,
+            tokens,
+            next: 0,
+            settings,
+            grammar,
+            depth: 0,
+            defines,
+            calls,
+            among_statements: true,
+            after_block: usize::MAX,
+            warnings,
+        })
+    }
+
+    fn formula(&mut self) -> Result<Vec<Expr>> {
+        let statements = match self.peek() {
+            TokenKind::End => Vec::new(),
+            _ if self.grammar.statements => self.statements()?,
+            _ => vec![self.named_expression()?],
+        };
+        match self.peek() {
+            TokenKind::End if statements.is_empty() => Err(syntax("the formula is empty").at(self.span())),
+            _ if statements.is_empty() => Err(self.unexpected("a value")),
+            _ => Ok(statements),
+        }
+    }
+
+    /// A whole formula of a dialect without statements.
+    fn named_expression(&mut self) -> Result<Expr> {
+        if !matches!(self.peek_at(1), TokenKind::Symbol(":=")) {
+            return self.comma_list();
+        }
+        let (start, target) = (self.span(), Box::new(self.operand()?));
+        self.expect(":=")?;
+        let value = Box::new(self.comma_list()?);
+        Ok(self.finish(start, ExprKind::Assign { target, operator: None, value }))
+    }
+
+    /// An expression, or in TinyExpr several, of which the last counts.
+    fn comma_list(&mut self) -> Result<Expr> {
+        let mut items = vec![self.expression()?];
+        while self.grammar.loose_calls && self.eat(",") {
+            items.push(self.expression()?);
+        }
+        Ok(if items.len() == 1 { items.remove(0) } else { self.finish(items[0].span, ExprKind::Sequence(items)) })
+    }
+
+    pub fn peek(&self) -> &TokenKind<'a> {
+        self.peek_at(0)
+    }
+
+    pub fn peek_at(&self, ahead: usize) -> &TokenKind<'a> {
+        &self.tokens[(self.next + ahead).min(self.tokens.len() - 1)].kind
+    }
+
+    pub fn span(&self) -> Span {
+        self.tokens[self.next].span
+    }
+
+    /// The next token's text, if it is a symbol or a bare word.
+    pub fn spelling_at(&self, ahead: usize) -> &'a str {
+        match self.peek_at(ahead) {
+            TokenKind::Symbol(text) => text,
+            TokenKind::Word(text) => text,
+            _ => "",
+        }
+    }
+
+    pub fn at(&self, text: &str) -> bool {
+        self.spelling_at(0).eq_ignore_ascii_case(text)
+    }
+
+    pub fn eat(&mut self, text: &str) -> bool {
+        let found = self.at(text);
+        self.next += usize::from(found);
+        found
+    }
+
+    pub fn expect(&mut self, text: &str) -> Result<()> {
+        if self.eat(text) { Ok(()) } else { Err(self.unexpected(&format!("`{text}`"))) }
+    }
+
+    pub fn unexpected(&self, wanted: &str) -> Error {
+        let quote = |span: Span| self.text[span.bytes()].chars().take(40).collect::<String>();
+        match self.peek() {
+            TokenKind::Invalid(error) => error.clone(),
+            TokenKind::End => {
+                let last = self.tokens[self.next.saturating_sub(1)].span;
+                syntax(format!("expected {wanted} after `{}`, but the formula ends", quote(last))).at(last)
+            }
+            _ => syntax(format!("expected {wanted}, found `{}`", quote(self.span()))).at(self.span()),
+        }
+    }
+
+    /// A node that reaches from `start` to the last token taken.
+    pub fn finish(&self, start: Span, kind: ExprKind) -> Expr {
+        Expr { kind, span: start.to(self.tokens[self.next - 1].span) }
+    }
+
+    fn deepen(&mut self) -> Result<()> {
+        if self.depth > self.settings.deepest {
+            let message = format!("the formula is nested more than {} deep", self.settings.deepest);
+            return Err(Error::new(ErrorKind::Limit, message).at(self.span()));
+        }
+        self.depth += 1;
+        Ok(())
+    }
+
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let depth = self.depth;
+        self.deepen()?;
+        let parsed = stacker::maybe_grow(96 << 10, 2 << 20, || parse(self));
+        self.depth = depth;
+        parsed
+    }
+
+    /// What `inside` parses, between the bracket `open` and its partner.
+    pub fn bracketed<T>(&mut self, open: &str, inside: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let (opening, outer) = (self.span(), std::mem::replace(&mut self.among_statements, false));
+        self.expect(open)?;
+        let content = inside(self);
+        self.among_statements = outer;
+        if matches!(self.peek(), TokenKind::End) && content.is_ok() {
+            return Err(syntax(format!("this `{open}` is never closed")).at(opening));
+        }
+        let content = content?;
+        self.expect(match open {
+            "(" => ")",
+            "[" => "]",
+            _ => "}",
+        })?;
+        Ok(content)
+    }
+
+    /// Expressions with commas between them, or none before a closing bracket.
+    pub fn arguments(&mut self) -> Result<Vec<Expr>> {
+        let mut arguments = Vec::new();
+        if !matches!(self.spelling_at(0), ")" | "]" | "}") {
+            arguments.push(self.expression()?);
+            while self.eat(",") {
+                arguments.push(self.expression()?);
+            }
+        }
+        Ok(arguments)
+    }
+
+    pub fn expression(&mut self) -> Result<Expr> {
+        let first = self.binary(1)?;
+        if !self.at("?") {
+            return self.assignment(first);
+        }
+        let start = first.span;
+        let kind = self.nested(|parser| parser.conditional(first))?;
+        Ok(self.finish(start, kind))
+    }
+
+    /// An assignment to `target` if one follows, else `target` itself.
+    fn assignment(&mut self, target: Expr) -> Result<Expr> {
+        let (start, symbol) = (target.span, self.spelling_at(0));
+        if !(self.grammar.statements && matches!(symbol, ":=" | "+=" | "-=" | "*=" | "/=" | "%=" | "<=>")) {
+            return Ok(target);
+        }
+        self.next += 1;
+        let (target, value) = (Box::new(target), Box::new(self.nested(Self::expression)?));
+        let operator = self.grammar.binary(&symbol[..1]).map(|operator| operator.0);
+        let kind =
+            if symbol == "<=>" { ExprKind::Swap(target, value) } else { ExprKind::Assign { target, operator, value } };
+        Ok(self.finish(start, kind))
+    }
+
+    fn conditional(&mut self, mut condition: Expr) -> Result<ExprKind> {
+        let mut cases = Vec::new();
+        while self.eat("?") {
+            cases.push(Case { condition, value: self.expression()? });
+            self.expect(":")?;
+            condition = self.binary(1)?;
+        }
+        Ok(ExprKind::FirstCase { cases, otherwise: Some(Box::new(self.assignment(condition)?)) })
+    }
+
+    /// Operators of level `loosest` and tighter.
+    fn binary(&mut self, loosest: usize) -> Result<Expr> {
+        let first = self.nested(Self::operand)?;
+        let mut links = Vec::new();
+        loop {
+            let written = self.grammar.binary(self.spelling_at(0));
+            let implied = if written.is_none() && self.implies_product()? { self.grammar.binary("*") } else { None };
+            let Some((operator, level)) = written.or(implied).filter(|found| found.1 >= loosest) else { break };
+            if implied.is_none() {
+                self.next += 1;
+            } else if self.tokens[self.next].starts_line {
+                let message = "this line is multiplied with the one before; end that one with `;`, or write `*`";
+                self.warnings.push(Warning::new(message, Some(self.span())));
+            }
+            let operand = if self.groups_from_right(level) {
+                self.nested(|parser| parser.binary(level))?
+            } else {
+                self.binary(level + 1)?
+            };
+            links.push(Link { operator, operand });
+        }
+        Ok(if links.is_empty() { first } else { self.finish(first.span, ExprKind::Chain(Box::new(first), links)) })
+    }
+
+    fn groups_from_right(&self, level: usize) -> bool {
+        self.grammar.levels[level - 1].from_right || self.powers_from_right() && level == self.grammar.levels.len()
+    }
+
+    fn powers_from_right(&self) -> bool {
+        self.settings.pow_from_right && self.settings.dialect == Dialect::TinyExpr
+    }
+
+    pub fn is_binary_operator(&self, text: &str) -> bool {
+        self.grammar.binary(text).is_some()
+    }
+
+    /// Whether an operand follows the one just parsed.
+    fn implies_product(&self) -> Result<bool> {
+        let previous = &self.tokens[self.next - 1].kind;
+        if !self.grammar.statements || matches!(previous, TokenKind::Symbol(";") | TokenKind::Text(_)) {
+            return Ok(false);
+        }
+        let operand = match self.peek() {
+            TokenKind::Number(_) | TokenKind::Whole(_) => {
+                !matches!(previous, TokenKind::Number(_) | TokenKind::Whole(_))
+            }
+            TokenKind::Word(word) => !is_keyword(word) || self.at("if"),
+            TokenKind::Quoted(_) | TokenKind::ColumnNumber(_) | TokenKind::Symbol("(" | "[" | "{") => true,
+            _ => false,
+        };
+        if operand && self.next == self.after_block {
+            return Err(syntax("a `;` or an operator must follow the `}` of a statement").at(self.span()));
+        }
+        Ok(operand)
+    }
+
+    fn operand(&mut self) -> Result<Expr> {
+        let start = self.span();
+        if let Some(&(_, name)) = self.grammar.prefixes.iter().find(|prefix| self.at(prefix.0)) {
+            self.next += 1;
+            let takes_power = self.grammar.power_before_sign || self.powers_from_right();
+            let operand = self.binary(self.grammar.levels.len() + usize::from(!takes_power))?;
+            return Ok(self.finish(start, ExprKind::Unary(name, Box::new(operand))));
+        }
+        if self.grammar.statements
+            && let Some(kind) = self.statement()?
+        {
+            return Ok(self.finish(start, kind));
+        }
+        let kind = self.primary()?;
+        let mut operand = self.finish(start, kind);
+        while self.at("[") && !matches!(operand.kind, ExprKind::Number(_) | ExprKind::Whole(_)) {
+            self.deepen()?;
+            let kind = self.bracketed("[", |parser| parser.subscript(Box::new(operand)))?;
+            operand = self.finish(start, kind);
+        }
+        Ok(operand)
+    }
+
+    fn subscript(&mut self, of: Box<Expr>) -> Result<ExprKind> {
+        if self.at("]") {
+            return Ok(ExprKind::Size(of));
+        }
+        let first = if self.at(":") { None } else { Some(Box::new(self.expression()?)) };
+        match (self.eat(":"), first) {
+            (false, Some(index)) => Ok(ExprKind::Index(of, index)),
+            (_, first) => {
+                let last = if self.at("]") { None } else { Some(Box::new(self.expression()?)) };
+                Ok(ExprKind::Range { of, first, last })
+            }
+        }
+    }
+
+    fn primary(&mut self) -> Result<ExprKind> {
+        let kind = match self.peek() {
+            TokenKind::Number(value) => ExprKind::Number(*value),
+            TokenKind::Whole(value) => ExprKind::Whole(*value),
+            TokenKind::Text(text) => ExprKind::Text((**text).clone()),
+            TokenKind::ColumnNumber(number) => ExprKind::ColumnNumber(*number),
+            TokenKind::Word(word) if !(self.grammar.statements && is_keyword(word)) => return self.name_or_call(),
+            TokenKind::Quoted(_) => return self.name().map(ExprKind::Name),
+            TokenKind::Symbol("{") => {
+                let mut items = self.bracketed("{", Self::arguments)?;
+                return Ok(if items.len() == 1 { items.remove(0).kind } else { ExprKind::List(items) });
+            }
+            &TokenKind::Symbol(open @ ("(" | "[")) => {
+                return self.bracketed(open, |parser| {
+                    let inner = parser.comma_list()?;
+                    if parser.grammar.statements {
+                        parser.eat(";");
+                    }
+                    Ok(inner.kind)
+                });
+            }
+            _ => return Err(self.unexpected("a value")),
+        };
+        self.next += 1;
+        Ok(kind)
+    }
+
+    pub fn name(&mut self) -> Result<Name> {
+        let text = match self.peek() {
+            TokenKind::Word(word) if !(self.grammar.statements && is_keyword(word)) => (*word).to_owned(),
+            TokenKind::Quoted(name) => name.clone(),
+            _ => return Err(self.unexpected("a name")),
+        };
+        let span = self.span();
+        self.next += 1;
+        Ok(Name { text, span, before_bracket: false })
+    }
+
+    fn name_or_call(&mut self) -> Result<ExprKind> {
+        let mut name = self.name()?;
+        let known =
+            || self.defines.binary_search(&name.text.to_lowercase()).is_ok() || (self.settings.is_function)(&name.text);
+        if self.at("(") {
+            if self.grammar.statements && !known() && !self.brackets_hold_a_list() {
+                name.before_bracket = true;
+                return Ok(ExprKind::Name(name));
+            }
+            if let Some(calls) = &mut self.calls {
+                calls.push(name.text.to_lowercase());
+            }
+            return Ok(ExprKind::Call(name, self.bracketed("(", Self::arguments)?));
+        }
+        let value_next = match self.peek() {
+            TokenKind::Symbol(_) | TokenKind::Invalid(_) | TokenKind::End => false,
+            _ => self.grammar.loose_calls,
+        };
+        if value_next && known() {
+            return Ok(ExprKind::Call(name, vec![self.nested(Self::operand)?]));
+        }
+        Ok(ExprKind::Name(name))
+    }
+
+    /// Whether the brackets that open here are empty or hold a comma, so that they cannot be a factor.
+    fn brackets_hold_a_list(&self) -> bool {
+        let mut depth = 0;
+        for (index, token) in self.tokens[self.next..].iter().enumerate() {
+            match token.kind {
+                TokenKind::Symbol("(" | "[" | "{") => depth += 1,
+                TokenKind::Symbol(")" | "]" | "}") if depth == 1 => return index == 1,
+                TokenKind::Symbol(")" | "]" | "}") => depth -= 1,
+                TokenKind::Symbol(",") if depth == 1 => return true,
+                _ => {}
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,124 @@
+//! The syntax tree. Runs of operators and of `else if` are flat, so its depth is the formula's nesting.
+
+use std::rc::Rc;
+
+use crate::Span;
+
+#[derive(Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum ExprKind {
+    Number(f64),
+    /// A literal of digits alone, kept exact.
+    Whole(i64),
+    Text(Text),
+    Name(Name),
+    /// `$2`, counted from 1.
+    ColumnNumber(usize),
+    /// Binary operators, applied from the left.
+    Chain(Box<Expr>, Vec<Link>),
+    /// A prefix or postfix operator, under the name that the registry has for it.
+    Unary(&'static str, Box<Expr>),
+    Call(Name, Vec<Expr>),
+    /// `target := value`, or with an operator, `target += value`.
+    Assign {
+        target: Box<Expr>,
+        operator: Option<&'static str>,
+        value: Box<Expr>,
+    },
+    Swap(Box<Expr>, Box<Expr>),
+    /// `v[]`
+    Size(Box<Expr>),
+    Index(Box<Expr>, Box<Expr>),
+    Range {
+        of: Box<Expr>,
+        first: Option<Box<Expr>>,
+        last: Option<Box<Expr>>,
+    },
+    /// `{a, b, c}`
+    List(Vec<Expr>),
+    /// Statements with a scope of their own. Its value is the last one's.
+    Sequence(Vec<Expr>),
+    /// `if`, `?:` and `switch`: the first case that holds.
+    FirstCase {
+        cases: Vec<Case>,
+        otherwise: Option<Box<Expr>>,
+    },
+    /// `[*]`: every case that holds.
+    EveryCase(Vec<Case>),
+    Loop(Box<Loop>),
+    Break(Option<Box<Expr>>),
+    Continue,
+    Return(Vec<Expr>),
+    Declare(Box<Declaration>),
+    Function(Rc<Definition>),
+}
+
+#[derive(Debug, Clone)]
+pub struct Name {
+    pub text: String,
+    pub span: Span,
+    /// It stands before `(`, though no function has this name.
+    pub before_bracket: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Text {
+    pub value: String,
+    /// The reading for a regular expression, which keeps the backslash of `\d` or `\b`.
+    pub as_pattern: String,
+}
+
+#[derive(Debug)]
+pub struct Link {
+    pub operator: &'static str,
+    pub operand: Expr,
+}
+
+#[derive(Debug)]
+pub struct Case {
+    pub condition: Expr,
+    pub value: Expr,
+}
+
+#[derive(Debug)]
+pub struct Loop {
+    pub start: Option<Expr>,
+    pub condition: Expr,
+    pub step: Option<Expr>,
+    pub body: Expr,
+    /// `repeat … until`: the body runs first, and the condition ends the loop.
+    pub until: bool,
+}
+
+#[derive(Debug)]
+pub struct Declaration {
+    pub name: Name,
+    pub constant: bool,
+    /// For a vector.
+    pub size: Option<Expr>,
+    pub initial: Initialiser,
+}
+
+#[derive(Debug)]
+pub enum Initialiser {
+    Zero,
+    Value(Expr),
+    /// `{a, b}`
+    Items(Vec<Expr>),
+    /// `[value]` or `[start : step]`
+    Series(Expr, Option<Expr>),
+}
+
+#[derive(Debug)]
+pub struct Definition {
+    pub name: Name,
+    pub parameters: Vec<Name>,
+    pub body: Expr,
+    /// The names that the body calls, in lower case.
+    pub calls: Vec<String>,
+}

@@ -1,0 +1,219 @@
+//! Other rows: neighbours, running forms, windows, recurrences and look-ups.
+
+use super::arithmetic::OVERFLOW_HELP;
+use super::operands::{Rule, all_floats, all_numbers, as_integer, moved, positions, throughout, whole_column};
+use crate::Result;
+use crate::check::graph::{Id, NULL};
+use crate::check::registry::Lower::{Scalar, Trees};
+use crate::check::registry::{Family, entry};
+use crate::check::{Checker, type_error};
+use crate::kernels::arithmetic::NEG;
+use crate::kernels::hashing;
+use crate::kernels::scan::{self, Scanner};
+use crate::syntax::tree::Expr;
+use crate::types::Item;
+
+pub static ACROSS_ROWS: Family = Family {
+    title: "Across rows",
+    entries: &[
+        entry("row", "", "The row's position, from 0.", "row() => 0, 1, 2", Scalar(row)),
+        entry(
+            "lag",
+            "x[, n[, default]]",
+            "The value `n` rows before, or `default` where there is no such row.",
+            "lag(x) => null, 3, -1",
+            Trees(|c, args| neighbour(c, args, true)),
+        ),
+        entry(
+            "lead",
+            "x[, n[, default]]",
+            "The value `n` rows after.",
+            "lead(x, 1, 0) => -1, 4, 0",
+            Trees(|c, args| neighbour(c, args, false)),
+        ),
+        entry("delta", "x", "The change from the row before.", "delta(x) => null, -4, 5", Trees(delta)),
+        entry(
+            "cumsum",
+            "x",
+            "The running total. Running forms are null at a null, and carry on after it.",
+            "cumsum(gap) => 1, null, 4",
+            Trees(|c, args| total(c, args, [&scan::SUM, &scan::SUM_INT])),
+        ),
+        entry(
+            "cumprod",
+            "x",
+            "The running product, as floats.",
+            "cumprod(x) => 3, -3, -12",
+            Trees(|c, args| of_floats(c, args, &scan::PRODUCT, &WINDOW)),
+        ),
+        entry(
+            "cummin",
+            "x",
+            "The least so far.",
+            "cummin(x) => 3, -1, -1",
+            Trees(|c, args| extreme(c, args, [&scan::MIN, &scan::MIN_INT])),
+        ),
+        entry(
+            "cummax",
+            "x",
+            "The greatest so far.",
+            "cummax(x) => 3, 3, 4",
+            Trees(|c, args| extreme(c, args, [&scan::MAX, &scan::MAX_INT])),
+        ),
+        entry(
+            "rolling_sum",
+            "x, n",
+            "The total of the last `n` rows. Windows are null until `n` rows have passed, and skip nulls.",
+            "rolling_sum(x, 2) => null, 2, 3",
+            Trees(|c, args| total(c, args, [&scan::ROLLING_SUM, &scan::ROLLING_SUM_INT])),
+        ),
+        entry(
+            "rolling_avg",
+            "x, n",
+            "The mean of the last `n` rows.",
+            "rolling_avg(x, 2) => null, 1, 1.5",
+            Trees(|c, args| of_floats(c, args, &scan::ROLLING_AVG, &WINDOW)),
+        ),
+        entry(
+            "rolling_min",
+            "x, n",
+            "The least of the last `n` rows.",
+            "rolling_min(x, 2) => null, -1, -1",
+            Trees(|c, args| extreme(c, args, [&scan::ROLLING_MIN, &scan::ROLLING_MIN_INT])),
+        ),
+        entry(
+            "rolling_max",
+            "x, n",
+            "The greatest of the last `n` rows.",
+            "rolling_max(x, 2) => null, 3, 4",
+            Trees(|c, args| extreme(c, args, [&scan::ROLLING_MAX, &scan::ROLLING_MAX_INT])),
+        ),
+        entry(
+            "rolling_stddev",
+            "x, n",
+            "The sample standard deviation of the last `n` rows.",
+            "rolling_stddev(x, 2) => null, 2.828, 3.536",
+            Trees(rolling_deviation),
+        ),
+        entry(
+            "ewma",
+            "x, alpha",
+            "`alpha * x` plus `1 - alpha` times its last result. It starts at the first value.",
+            "ewma(x, 0.5) => 3, 1, 2.5",
+            Trees(|c, args| of_floats(c, args, &scan::EWMA, &WEIGHT)),
+        ),
+        entry(
+            "prev",
+            "column[, start]",
+            "The previous row's final value of a column that this formula assigns.",
+            "stock := prev(stock, 10) - x => 7, 8, 4",
+            Trees(previous),
+        ),
+        entry(
+            "lookup",
+            "key, keys, values[, default]",
+            "The value beside the first key that is equal, found by hashing.",
+            "lookup(4, x, s) => plum",
+            Trees(lookup),
+        ),
+    ],
+};
+
+const WINDOW: Rule = Rule { name: "window", test: "n >= 1 and frac(n) == 0", wanted: "a whole number of at least 1" };
+const WEIGHT: Rule = Rule { name: "weight alpha", test: "n > 0 and n <= 1", wanted: "above 0 and at most 1" };
+const DISTANCE: Rule =
+    Rule { name: "number of rows", test: "n == null or abs(n) < 1e15 and frac(n) == 0", wanted: "whole" };
+
+fn row(c: &mut Checker, _: &[Id]) -> Result<Id> {
+    let position = c.position();
+    as_integer(c, position)
+}
+
+fn neighbour(c: &mut Checker, args: &[Expr], before: bool) -> Result<Id> {
+    let value = whole_column(c, &args[0])?;
+    let distance = if let Some(distance) = args.get(1) { DISTANCE.checked(c, distance)? } else { c.number(1.0) };
+    let offset = if before { c.apply(&NEG, &[distance], Item::Float) } else { distance };
+    let Some(default) = args.get(2) else { return moved(c, value, offset) };
+    let default = c.value(default)?;
+    let item = c.common_type(&[value, default])?;
+    let value = throughout(c, value, |c, value| c.cast(value, item))?;
+    // A null in a row that exists stays null, so the positions are moved too.
+    let at = positions(c, value);
+    let (value, at) = (moved(c, value, offset)?, moved(c, at, offset)?);
+    c.formula("value, at, otherwise", "is_null(at) ? otherwise : value", &[value, at, default])
+}
+
+fn delta(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let value = ordered(c, &args[0])?;
+    let back = c.number(-1.0);
+    let before = moved(c, value, back)?;
+    c.built_in("-", &[value, before])
+}
+
+/// A column of numbers or dates.
+fn ordered(c: &mut Checker, expr: &Expr) -> Result<Id> {
+    let value = whole_column(c, expr)?;
+    if c.item(value).is_temporal() { Ok(value) } else { all_numbers(c, value).map_err(|error| error.at(expr.span)) }
+}
+
+fn setting(c: &mut Checker, args: &[Expr], rule: &Rule) -> Result<Id> {
+    if let Some(setting) = args.get(1) { rule.fixed(c, setting) } else { Ok(c.number(0.0)) }
+}
+
+fn of_floats(c: &mut Checker, args: &[Expr], scanner: &'static Scanner, rule: &Rule) -> Result<Id> {
+    let value = whole_column(c, &args[0])?;
+    let (value, setting) = (all_floats(c, value)?, setting(c, args, rule)?);
+    c.scan(scanner, value, setting)
+}
+
+fn rolling_deviation(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let variance = of_floats(c, args, &scan::ROLLING_VARIANCE, &WINDOW)?;
+    c.built_in("sqrt", &[variance])
+}
+
+fn extreme(c: &mut Checker, args: &[Expr], [floats, integers]: [&'static Scanner; 2]) -> Result<Id> {
+    let (value, window) = (ordered(c, &args[0])?, setting(c, args, &WINDOW)?);
+    c.scan(if c.item(value) == Item::Float { floats } else { integers }, value, window)
+}
+
+fn total(c: &mut Checker, args: &[Expr], [floats, integers]: [&'static Scanner; 2]) -> Result<Id> {
+    let value = whole_column(c, &args[0])?;
+    let (value, window) = (all_numbers(c, value)?, setting(c, args, &WINDOW)?);
+    if c.item(value) == Item::Float {
+        return c.scan(floats, value, window);
+    }
+    let total = c.scan(integers, value, window)?;
+    // This is null exactly where the total should be.
+    let witness = if args.len() > 1 { c.scan(&scan::ROLLING_MAX_INT, value, window)? } else { value };
+    c.lift(&[total, witness], &mut |c, args| {
+        Ok(c.fail_if_nulled(args[0], &args[1..], "integer overflow in {here}, with {}", OVERFLOW_HELP))
+    })
+}
+
+fn previous(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let column = c.target(&args[0], true)?;
+    if !c.is_column(column) {
+        return Err(type_error("`prev` needs a column that this formula assigns, not a local").at(args[0].span));
+    }
+    let start = args.get(1).map_or(Ok(NULL), |start| c.over_all_rows(|c| c.value(start)))?;
+    let start = c.scalar(start);
+    c.previous(c.site(c.span, 6), column, start)
+}
+
+fn lookup(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let (key, keys, values) = (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
+    let item = c.common_type(&[key, keys])?;
+    let keys = if c.item(keys) == item {
+        keys
+    } else {
+        throughout(c, keys, |c, keys| c.cast(keys, item)).map_err(|error| error.at(args[1].span))?
+    };
+    let (key, keys, values) = (c.cast(key, item)?, c.as_vector(keys)?, c.as_vector(values)?);
+    let index = c.apply(&hashing::index(item.storage()), &[keys], Item::Float.vector());
+    let default = args.get(3).map(|default| c.value(default)).transpose()?;
+    c.lift(&[key], &mut |c, key| {
+        let position = c.apply(&hashing::find(item.storage()), &[index, keys, key[0]], Item::Float);
+        let (found, absent) = (c.index(values, position), c.is_null(position));
+        default.map_or(Ok(found), |default| c.choose(absent, default, found))
+    })
+}

@@ -1,0 +1,145 @@
+//! The arithmetic operators, on floats, integers, text and dates.
+
+use super::dates;
+use crate::Result;
+use crate::check::Checker;
+use crate::check::graph::Id;
+use crate::check::registry::Lower::Scalar;
+use crate::check::registry::{Family, entry};
+use crate::kernels::arithmetic::{ADD, DIV, MUL, NEG, POW, REM, SQRT, SUB};
+use crate::kernels::op::Op;
+use crate::kernels::{integers, text};
+use crate::types::Item;
+
+pub static OPERATORS: Family = Family {
+    title: "Arithmetic",
+    entries: &[
+        entry("+", "a, b", "Adds numbers, joins texts, or adds days to a date.", "x + y => 5, 4, 4.5", Scalar(add)),
+        entry("-", "a, b", "Subtracts. Two dates give the days between them.", "x - y => 1, -6, 3.5", Scalar(subtract)),
+        entry("*", "a, b", "Multiplies. It may be left out: `2x`.", "x * y => 6, -5, 2", Scalar(multiply)),
+        entry("/", "a, b", "Divides, always as floats.", "x / y => 1.5, -0.2, 8", Scalar(divide)),
+        entry("%", "a, b", "The remainder, with the sign of `a`.", "x % 2 => 1, -1, 0", Scalar(remainder)),
+        entry("^", "a, b", "Raises to a power, as floats.", "x^2 => 9, 1, 16", Scalar(power)),
+        entry("unary -", "a", "Negates.", "-x => -3, 1, -4", Scalar(|c, args| exact(c, args, &NEG, &integers::NEG))),
+        entry("unary +", "a", "The number itself.", "+x => 3, -1, 4", Scalar(|c, args| Ok(c.numbers(args)?[0]))),
+    ],
+};
+
+/// Beyond this, the rounding errors of repeated products add up to more than they save.
+const LARGEST_PRODUCT_POWER: u64 = 16;
+
+pub const OVERFLOW_HELP: Option<&str> = Some("compute in floats with `float(x)`");
+
+/// `on_floats`, or where the arguments are integers `on_integers`, whose overflow is a row error.
+pub fn exact(c: &mut Checker, args: &[Id], on_floats: &Op, on_integers: &Op) -> Result<Id> {
+    let args = c.numbers(args)?;
+    if c.item(args[0]) == Item::Float {
+        return Ok(c.apply(on_floats, &args, Item::Float));
+    }
+    let result = c.apply(on_integers, &args, Item::Int);
+    let message = if args.len() == 1 {
+        "integer overflow in {here}, for {}"
+    } else {
+        "integer overflow in {here}, for {} and {}"
+    };
+    Ok(c.fail_if_nulled(result, &args, message, OVERFLOW_HELP))
+}
+
+/// The constant among two floats that fast maths may regroup, and the other one.
+fn split_constant(c: &Checker, args: &[Id]) -> Option<(f64, Id)> {
+    let floats = c.options.fast_math && args.iter().all(|&arg| c.item(arg) == Item::Float);
+    let split =
+        |known: Id, other: Id| Some((c.known_number(known)?, other)).filter(|_| c.known_number(other).is_none());
+    split(args[1], args[0]).or_else(|| split(args[0], args[1])).filter(|_| floats)
+}
+
+/// With fast maths, `(x op a) op b` as `x op (a op b)`, and `x op neutral` as `x`.
+fn regrouped(c: &mut Checker, args: &[Id], op: &Op, neutral: f64) -> Option<Id> {
+    let (constant, other) = split_constant(c, args)?;
+    if constant == neutral {
+        return Some(other);
+    }
+    let inner = c.graph[other].op().filter(|inner| *inner == op).map(|_| c.graph[other].args.clone())?;
+    let (first, value) = split_constant(c, &inner)?;
+    let both = [first, constant].map(|constant| c.number(constant));
+    let both = c.apply(op, &both, Item::Float);
+    Some(c.apply(op, &[value, both], Item::Float))
+}
+
+pub fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let is_text = |id: &Id| c.item(*id) == Item::Text;
+    let date = args.iter().position(|&arg| c.item(arg).is_temporal());
+    match date {
+        Some(date) if !args.iter().any(is_text) => dates::add_days(c, args[date], args[1 - date]),
+        _ if date.is_some() || c.common_type(args)? == Item::Text => {
+            let texts = [c.text(args[0])?, c.text(args[1])?];
+            Ok(c.apply(&text::CONCAT, &texts, Item::Text))
+        }
+        _ => regrouped(c, args, &ADD, 0.0).map_or_else(|| exact(c, args, &ADD, &integers::ADD), Ok),
+    }
+}
+
+pub fn subtract(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let is_number = |id: Id| matches!(c.item(id), Item::Float | Item::Int | Item::Bool | Item::Null);
+    match [args[0], args[1]].map(|arg| c.item(arg).is_temporal()) {
+        [true, false] if is_number(args[1]) => {
+            let days = c.float(args[1])?;
+            let back = c.apply(&NEG, &[days], Item::Float);
+            dates::add_days(c, args[0], back)
+        }
+        [true, _] | [_, true] => dates::days_between(c, args[1], args[0]),
+        _ => match split_constant(c, args) {
+            Some((constant, other)) if other == args[0] => {
+                let negated = c.number(-constant);
+                add(c, &[other, negated])
+            }
+            _ => exact(c, args, &SUB, &integers::SUB),
+        },
+    }
+}
+
+pub fn multiply(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    if let Some((0.0, other)) = split_constant(c, args) {
+        let zero = c.number(0.0);
+        return Ok(c.apply(&crate::kernels::logic::WHERE_VALID, &[zero, other], Item::Float));
+    }
+    regrouped(c, args, &MUL, 1.0).map_or_else(|| exact(c, args, &MUL, &integers::MUL), Ok)
+}
+
+pub fn divide(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let args = c.floats(args)?;
+    // The reciprocal of a power of two is exact, so the product has the same bits as the quotient.
+    let is_power_of_two = |divisor: f64| divisor.to_bits() << 12 == 0;
+    let invertible = |&divisor: &f64| divisor.is_normal() && divisor.recip().is_normal();
+    match c.known_number(args[1]).filter(invertible) {
+        Some(divisor) if c.options.fast_math || is_power_of_two(divisor) => {
+            let reciprocal = c.number(divisor.recip());
+            multiply(c, &[args[0], reciprocal])
+        }
+        _ => Ok(c.apply(&DIV, &args, Item::Float)),
+    }
+}
+
+pub fn remainder(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let args = c.numbers(args)?;
+    let item = c.item(args[0]);
+    Ok(c.apply(if item == Item::Int { &integers::REM } else { &REM }, &args, item))
+}
+
+pub fn power(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let args = c.floats(args)?;
+    let small = |exponent: &i64| (1..=LARGEST_PRODUCT_POWER).contains(&exponent.unsigned_abs());
+    let Some(exponent) = c.known_whole(args[1]).filter(small) else {
+        let is_root = c.options.fast_math && c.known_number(args[1]) == Some(0.5);
+        return Ok(if is_root { c.apply(&SQRT, &args[..1], Item::Float) } else { c.apply(&POW, &args, Item::Float) });
+    };
+    let mut product = args[0];
+    for bit in (0..exponent.unsigned_abs().ilog2()).rev() {
+        product = c.apply(&MUL, &[product, product], Item::Float);
+        if exponent.unsigned_abs() >> bit & 1 == 1 {
+            product = c.apply(&MUL, &[product, args[0]], Item::Float);
+        }
+    }
+    let one = c.number(1.0);
+    Ok(if exponent < 0 { c.apply(&DIV, &[one, product], Item::Float) } else { product })
+}

@@ -1,0 +1,82 @@
+//! Functions that do more than give a value.
+
+use super::text::as_text;
+use crate::Result;
+use crate::check::Checker;
+use crate::check::graph::{Id, Ids, Kind, TRUE};
+use crate::check::registry::Lower::{Scalar, Trees};
+use crate::check::registry::{Family, entry};
+use crate::kernels::{arithmetic, integers, text};
+use crate::syntax::tree::Expr;
+use crate::types::Item;
+
+pub static EFFECTS: Family = Family {
+    title: "Checks, printing and chance",
+    entries: &[
+        entry(
+            "assert",
+            "ok[, message[, label]]",
+            "A row error where `ok` is false or null.",
+            "assert(y > 0, 'y must be positive'); log2(y) => 1, 2.322, -1",
+            Trees(assert),
+        ),
+        entry(
+            "print",
+            "a, ...",
+            "Writes the values to standard error.",
+            "print('sum: ', sum(x)); 1 => 1",
+            Trees(|c, args| print(c, args, "")),
+        ),
+        entry(
+            "println",
+            "[a, ...]",
+            "`print`, then a line break.",
+            "println(x); 1 => 1",
+            Trees(|c, args| print(c, args, "\n")),
+        ),
+        entry(
+            "random",
+            "",
+            "A float from 0 up to 1. With `--seed`, the same in every run.",
+            "random() < 1 => true",
+            Scalar(random),
+        ),
+    ],
+};
+
+fn assert(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let holds = c.condition(&args[0])?;
+    let (failed, failing) = (c.unless(TRUE, holds), c.unless(c.path, holds));
+    let shown = c.on_path(failing, |c| {
+        args[1..].iter().map(|arg| c.value(arg).and_then(|value| as_text(c, value))).collect::<Result<Ids>>()
+    })?;
+    let message = ["{here} failed", "assertion failed: {}", "assertion failed: {} ({})"][shown.len()];
+    c.fail_if(failed, message, &shown);
+    Ok(TRUE)
+}
+
+fn print(c: &mut Checker, args: &[Expr], ending: &str) -> Result<Id> {
+    let mut pieces = Ids::new();
+    for arg in args {
+        let value = c.value(arg)?;
+        let (piece, null) = (as_text(c, value)?, c.literal_text("null"));
+        pieces.push(c.coalesce(piece, null));
+    }
+    pieces.push(c.literal_text(ending));
+    let line = c.apply(&text::CONCAT, &pieces, Item::Text);
+    c.print(line);
+    Ok(c.number(0.0))
+}
+
+/// A function of the seed, the row, and how many numbers that row has drawn, and so of nothing that threads change.
+pub fn random(c: &mut Checker, _: &[Id]) -> Result<Id> {
+    const DRAWS_SITE: u64 = 0;
+    let (zero, one) = (c.number(0.0), c.number(1.0));
+    let draws = c.variable_at(DRAWS_SITE, 0, TRUE, zero);
+    let drawn = c.load(draws)?;
+    let next = c.apply(&arithmetic::ADD, &[drawn, one], Item::Float);
+    c.store(draws, next)?;
+    let seed = c.graph.add(c.graph.draft(Kind::Parameter(0), &[], Item::Float.into()));
+    let (seed, row) = (c.apply(&integers::RESEED, &[seed, drawn], Item::Float), c.table_position());
+    Ok(c.apply(&integers::RANDOM, &[seed, row], Item::Float))
+}

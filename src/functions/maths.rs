@@ -1,0 +1,181 @@
+//! Constants, and the functions of floats.
+
+use std::f64::consts::{E, FRAC_1_SQRT_2, PI};
+
+use super::arithmetic::{exact, power, remainder};
+use super::comparisons::EPSILON;
+use crate::Result;
+use crate::check::Checker;
+use crate::check::graph::{FALSE, Id, NULL, TRUE};
+use crate::check::registry::Lower::{Constant, Float, Formula, Scalar};
+use crate::check::registry::{Family, entry};
+use crate::kernels::arithmetic::{ABS, FLOOR, MUL, ROUND, SQRT, TRUNC};
+use crate::kernels::op::{Kernel, Op, lane_op};
+use crate::kernels::{integers, math};
+use crate::types::Item;
+
+/// The lowering of a vector maths kernel.
+macro_rules! kernel {
+    ($arity:ident $name:ident) => {{
+        static OP: Op = Op::costly(stringify!($name), Kernel::$arity(math::$name));
+        Float(&OP)
+    }};
+}
+
+pub static CONSTANTS: Family = Family {
+    title: "Constants",
+    entries: &[
+        entry("true", "", "1 in arithmetic.", "true + true => 2", Constant(|_| TRUE)),
+        entry("false", "", "0 in arithmetic.", "not(false) => true", Constant(|_| FALSE)),
+        entry("null", "", "A missing value.", "x > 0 ? x : null => 3, null, 4", Constant(|_| NULL)),
+        entry("pi", "", "Half a turn, in radians.", "pi => 3.14159", Constant(|c| c.number(PI))),
+        entry("e", "", "The base of `exp` and `log`.", "e => 2.71828", Constant(|c| c.number(E))),
+        entry("epsilon", "", "The tolerance of `equal`.", "epsilon => 1e-10", Constant(|c| c.number(EPSILON))),
+        entry("inf", "", "Infinity.", "1 / inf => 0", Constant(|c| c.number(f64::INFINITY))),
+        entry("nan", "", "Not a number.", "nan + 1 => NaN", Constant(|c| c.number(f64::NAN))),
+    ],
+};
+
+static CEIL: Op = lane_op!("ceil", |a| a.ceil());
+static FRAC: Op = lane_op!("frac", |a| a - a.trunc());
+static SIGN: Op = lane_op!("sgn", |a| if a > 0.0 {
+    1.0
+} else if a < 0.0 {
+    -1.0
+} else {
+    0.0
+});
+static ROUND_TO_PLACES: Op = lane_op!("roundn", |a, places| {
+    const TENS: [f64; 17] =
+        [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16];
+    let scale = TENS[(places as usize).min(16)];
+    // From 2^52 on there is nothing to round, and scaling back could change the value.
+    if (a * scale).abs() < 4.5e15 { (a * scale).round() / scale } else { a }
+});
+
+pub static ROUNDING: Family = Family {
+    title: "Rounding and limits",
+    entries: &[
+        entry(
+            "abs",
+            "x",
+            "The magnitude.",
+            "abs(x) => 3, 1, 4",
+            Scalar(|c, args| exact(c, args, &ABS, &integers::ABS)),
+        ),
+        entry("sgn", "x", "1, -1 or 0, by the sign.", "sgn(x) => 1, -1, 1", Float(&SIGN)),
+        entry("floor", "x", "Rounds down.", "floor(-2.5) => -3", Scalar(|c, args| rounded(c, args, &FLOOR))),
+        entry("ceil", "x", "Rounds up.", "ceil(-2.5) => -2", Scalar(|c, args| rounded(c, args, &CEIL))),
+        entry("trunc", "x", "Rounds towards zero.", "trunc(-2.5) => -2", Scalar(|c, args| rounded(c, args, &TRUNC))),
+        entry(
+            "round",
+            "x",
+            "Rounds to a whole number, halves away from zero.",
+            "round(-2.5) => -3",
+            Scalar(|c, args| rounded(c, args, &ROUND)),
+        ),
+        entry(
+            "roundn",
+            "x, places",
+            "Rounds to between 0 and 16 decimal places.",
+            "roundn(pi, 2) => 3.14",
+            Float(&ROUND_TO_PLACES),
+        ),
+        entry("frac", "x", "What `trunc` takes away.", "frac(-2.25) => -0.25", Float(&FRAC)),
+        entry("mod", "a, b", "The same as `a % b`.", "mod(7, 4) => 3", Scalar(remainder)),
+        entry(
+            "clamp",
+            "low, x, high",
+            "Moves `x` into the range.",
+            "clamp(0, x, 3) => 3, 0, 3",
+            Formula("x < low ? low : x > high ? high : x"),
+        ),
+        entry(
+            "iclamp",
+            "low, x, high",
+            "Moves `x` out of the range, to the nearer end.",
+            "iclamp(0, x, 5) => 5, -1, 5",
+            Formula("x > low and x < high ? (2x >= low + high ? high : low) : x"),
+        ),
+    ],
+};
+
+pub static POWERS: Family = Family {
+    title: "Powers, logarithms and error functions",
+    entries: &[
+        entry("sqrt", "x", "The square root.", "sqrt(x) => 1.732, NaN, 2", Float(&SQRT)),
+        entry("pow", "x, y", "The same as `x^y`.", "pow(2, 10) => 1024", Scalar(power)),
+        entry(
+            "root",
+            "x, n",
+            "The `n`th root. An odd root of a negative number is negative.",
+            "root(-8, 3) => -2",
+            Formula("var sign := x < 0 and abs(n % 2) == 1 ? -1 : 1; sign * (sign * x)^(1 / n)"),
+        ),
+        entry("hypot", "x, y", "`sqrt(x^2 + y^2)` without overflow.", "hypot(3, 4) => 5", kernel!(Binary hypot)),
+        entry("exp", "x", "`e` to the power `x`.", "exp(1) => 2.71828", kernel!(Unary exp)),
+        entry("expm1", "x", "`exp(x) - 1`, accurate near 0.", "expm1(1e-20) => 1e-20", kernel!(Unary expm1)),
+        entry("log", "x", "The natural logarithm.", "log(e) => 1", kernel!(Unary log)),
+        entry("log1p", "x", "`log(1 + x)`, accurate near 0.", "log1p(1e-20) => 1e-20", kernel!(Unary log1p)),
+        entry("log2", "x", "The logarithm to base 2.", "log2(8) => 3", kernel!(Unary log2)),
+        entry("log10", "x", "The logarithm to base 10.", "log10(1000) => 3", kernel!(Unary log10)),
+        entry("logn", "x, base", "The logarithm to any base.", "logn(81, 3) => 4.000", Formula("log(x) / log(base)")),
+        entry("shl", "x, n", "Doubles `n` times.", "shl(3, 2) => 12", Formula("x * 2^trunc(n)")),
+        entry(
+            "shr",
+            "x, n",
+            "Halves `n` times, and keeps the fraction.",
+            "shr(3, 2) => 0.75",
+            Formula("x / 2^trunc(n)"),
+        ),
+        entry("erf", "x", "The error function.", "erf(1) => 0.8427", kernel!(Unary erf)),
+        entry("erfc", "x", "`1 - erf(x)`, accurate for large `x`.", "erfc(1) => 0.1573", kernel!(Unary erfc)),
+        entry(
+            "ncdf",
+            "x",
+            "The standard normal distribution function.",
+            "ncdf(1.96) => 0.975",
+            Scalar(normal_distribution),
+        ),
+    ],
+};
+
+pub static TRIGONOMETRY: Family = Family {
+    title: "Trigonometry",
+    entries: &[
+        entry("sin", "x", "The sine of an angle in radians.", "sin(pi / 2) => 1", kernel!(Unary sin)),
+        entry("cos", "x", "The cosine.", "cos(pi) => -1", kernel!(Unary cos)),
+        entry("tan", "x", "The tangent.", "tan(1) => 1.5574", kernel!(Unary tan)),
+        entry("cot", "x", "The cotangent.", "cot(1) => 0.6421", Formula("1 / tan(x)")),
+        entry("sec", "x", "The secant.", "sec(1) => 1.8508", Formula("1 / cos(x)")),
+        entry("csc", "x", "The cosecant.", "csc(1) => 1.1884", Formula("1 / sin(x)")),
+        entry("sinc", "x", "`sin(x) / x`, and 1 at 0.", "sinc(0) => 1", Formula("x == 0 ? 1 : sin(x) / x")),
+        entry("asin", "x", "The inverse of `sin`.", "asin(1) => 1.5708", kernel!(Unary asin)),
+        entry("acos", "x", "The inverse of `cos`.", "acos(-1) => 3.1416", kernel!(Unary acos)),
+        entry("atan", "x", "The inverse of `tan`.", "atan(1) => 0.7854", kernel!(Unary atan)),
+        entry("atan2", "y, x", "The angle of the point (x, y).", "atan2(1, -1) => 2.3562", kernel!(Binary atan2)),
+        entry("sinh", "x", "The hyperbolic sine.", "sinh(1) => 1.1752", kernel!(Unary sinh)),
+        entry("cosh", "x", "The hyperbolic cosine.", "cosh(1) => 1.5431", kernel!(Unary cosh)),
+        entry("tanh", "x", "The hyperbolic tangent.", "tanh(1) => 0.7616", kernel!(Unary tanh)),
+        entry("asinh", "x", "The inverse of `sinh`.", "asinh(1) => 0.8814", kernel!(Unary asinh)),
+        entry("acosh", "x", "The inverse of `cosh`.", "acosh(2) => 1.3170", kernel!(Unary acosh)),
+        entry("atanh", "x", "The inverse of `tanh`.", "atanh(0.5) => 0.5493", kernel!(Unary atanh)),
+        entry("deg2rad", "x", "Degrees to radians.", "deg2rad(180) => 3.1416", Formula("x * (pi / 180)")),
+        entry("rad2deg", "x", "Radians to degrees.", "rad2deg(pi) => 180", Formula("x * (180 / pi)")),
+        entry("deg2grad", "x", "Degrees to gradians.", "deg2grad(90) => 100", Formula("x * (10 / 9)")),
+        entry("grad2deg", "x", "Gradians to degrees.", "grad2deg(100) => 90", Formula("x * (9 / 10)")),
+    ],
+};
+
+/// An integer is whole already, and stays exact.
+fn rounded(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
+    let args = c.numbers(args)?;
+    Ok(if c.item(args[0]) == Item::Int { args[0] } else { c.apply(op, &args, Item::Float) })
+}
+
+fn normal_distribution(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let factors = [c.float(args[0])?, c.number(-FRAC_1_SQRT_2)];
+    let scaled = c.apply(&MUL, &factors, Item::Float);
+    let factors = [c.built_in("erfc", &[scaled])?, c.number(0.5)];
+    Ok(c.apply(&MUL, &factors, Item::Float))
+}

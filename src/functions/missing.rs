@@ -1,0 +1,102 @@
+//! Nulls and NaN.
+
+use super::operands::{as_integer, whole_column};
+use crate::Result;
+use crate::check::Checker;
+use crate::check::graph::{FALSE, Id};
+use crate::check::registry::Lower::{Scalar, Trees};
+use crate::check::registry::{Family, entry};
+use crate::kernels::{logic, reduce, scan};
+use crate::syntax::tree::Expr;
+use crate::types::Item;
+
+pub static MISSING: Family = Family {
+    title: "Missing values",
+    entries: &[
+        entry(
+            "is_null",
+            "x",
+            "Whether a value is missing. NaN is not.",
+            "is_null(gap) => false, true, false",
+            Trees(is_null),
+        ),
+        entry("isnan", "x", "Whether a number is NaN.", "isnan(sqrt(x)) => false, true, false", Scalar(is_nan)),
+        entry(
+            "coalesce",
+            "a, ...",
+            "The first that is not null. Those after it have no effect.",
+            "coalesce(gap, 0) => 1, 0, 3",
+            Trees(coalesce),
+        ),
+        entry(
+            "fill_forward",
+            "x",
+            "Replaces each null by the last value before it.",
+            "fill_forward(gap) => 1, 1, 3",
+            Trees(fill_forward),
+        ),
+        entry(
+            "count_valid",
+            "v",
+            "The number of values that are not null.",
+            "count_valid(gap) => 2",
+            Trees(count_valid),
+        ),
+    ],
+};
+
+pub fn is_null_or_nan(c: &mut Checker, value: Id) -> Id {
+    let missing = c.is_null(value);
+    if c.item(value) != Item::Float {
+        return missing;
+    }
+    let nan = c.logical(&logic::IS_NAN, &[value]);
+    c.or(missing, nan)
+}
+
+/// A list column is asked as a whole, so that a missing list can be told.
+fn is_list_column(c: &Checker, value: Id) -> bool {
+    c.graph[value].external && c.varies(value)
+}
+
+fn is_null(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let value = c.value(&args[0])?;
+    if is_list_column(c, value) {
+        Ok(c.is_null(value))
+    } else {
+        c.lift(&[value], &mut |c, args| Ok(c.is_null(args[0])))
+    }
+}
+
+fn is_nan(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let value = c.float(args[0])?;
+    let nan = c.logical(&logic::IS_NAN, &[value]);
+    Ok(c.coalesce(nan, FALSE))
+}
+
+fn coalesce(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let mut result = c.value(&args[0])?;
+    for arg in &args[1..] {
+        let missing = if c.ty(result).vector { c.path } else { c.is_null(result) };
+        let path = c.and(c.path, missing);
+        let next = c.branch(path, |c| c.value(arg))?;
+        let mut first_present =
+            |c: &mut Checker, sides: &[Id]| c.unify(sides).map(|sides| c.coalesce(sides[0], sides[1]));
+        let both_lists = is_list_column(c, result) && c.ty(next).vector;
+        result =
+            if both_lists { first_present(c, &[result, next]) } else { c.lift(&[result, next], &mut first_present) }
+                .map_err(|error| error.at(arg.span))?;
+    }
+    Ok(result)
+}
+
+fn fill_forward(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let (value, unused) = (whole_column(c, &args[0])?, c.number(0.0));
+    c.scan(if c.item(value) == Item::Text { &scan::FILL_TEXT } else { &scan::FILL }, value, unused)
+}
+
+fn count_valid(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let value = c.whole_value(&args[0])?;
+    let count = c.reduce(&reduce::COUNT, &[value], Item::Float)?;
+    as_integer(c, count)
+}

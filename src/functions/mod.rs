@@ -1,0 +1,54 @@
+//! The registry. Each entry holds a function's names, signature, description, example and implementation.
+
+mod across;
+mod arithmetic;
+mod blas;
+mod calculus;
+mod comparisons;
+mod dates;
+mod effects;
+mod logic;
+mod maths;
+mod missing;
+mod operands;
+mod patterns;
+mod reductions;
+mod reference;
+mod special;
+mod statistics;
+mod text;
+mod transforms;
+
+pub use reference::{FunctionDoc, functions};
+
+use crate::Dialect;
+use crate::check::registry::{Family, Registry, Vocabulary};
+
+static DEFAULT: &[&Family] = &[
+    &arithmetic::OPERATORS,
+    &comparisons::COMPARISONS,
+    &logic::LOGIC,
+    &maths::CONSTANTS,
+    &maths::ROUNDING,
+    &maths::POWERS,
+    &maths::TRIGONOMETRY,
+    &missing::MISSING,
+    &reductions::REDUCTIONS,
+    &statistics::STATISTICS,
+    &across::ACROSS_ROWS,
+    &text::TEXT,
+    &patterns::PATTERNS,
+    &text::CONVERSIONS,
+    &dates::DATES,
+    &blas::BLAS,
+    &transforms::TRANSFORMS,
+    &calculus::CALCULUS,
+    &effects::EFFECTS,
+    &special::POLYNOMIALS,
+    &special::SPECIAL,
+];
+
+static VOCABULARIES: [Vocabulary; 2] =
+    [Vocabulary::new(Dialect::Exprtk, DEFAULT, ""), Vocabulary::new(Dialect::ExprtkLegacy, &[&special::LEGACY], "*")];
+
+pub static REGISTRY: Registry = Registry(&VOCABULARIES);

@@ -1,0 +1,141 @@
+//! The arguments of functions that take a column or a vector alike.
+
+use crate::Result;
+use crate::check::graph::{Id, Ids, Level};
+use crate::check::{Checker, Range, type_error};
+use crate::kernels::{integers, vectors};
+use crate::syntax::tree::Expr;
+use crate::types::Item;
+
+/// An argument that goes across rows, even where columns are not vectors.
+pub fn whole_column(c: &mut Checker, expr: &Expr) -> Result<Id> {
+    if c.has_columns() { c.whole_value(expr) } else { c.over_all_rows(|c| c.value(expr)) }
+}
+
+/// Applies a function of scalars to each item of a vector, or to every row of a column, whatever the branch.
+pub fn throughout(c: &mut Checker, value: Id, function: impl Fn(&mut Checker, Id) -> Result<Id>) -> Result<Id> {
+    if c.is_column_value(value) {
+        return c.over_all_rows(|c| function(c, value));
+    }
+    c.lift(&[value], &mut |c, args| function(c, args[0]))
+}
+
+/// A whole column or a vector, as floats.
+pub fn whole_floats(c: &mut Checker, expr: &Expr) -> Result<Id> {
+    let value = c.whole_value(expr)?;
+    all_floats(c, value).map_err(|error| error.at(expr.span))
+}
+
+pub fn all_floats(c: &mut Checker, value: Id) -> Result<Id> {
+    if c.item(value) == Item::Float { Ok(value) } else { throughout(c, value, |c, value| c.float(value)) }
+}
+
+/// Integers stay exact, and anything else becomes floats.
+pub fn all_numbers(c: &mut Checker, value: Id) -> Result<Id> {
+    if c.item(value) == Item::Int { Ok(value) } else { all_floats(c, value) }
+}
+
+/// A count or a position, which is known to fit.
+pub fn as_integer(c: &mut Checker, count: Id) -> Result<Id> {
+    c.lift(&[count], &mut |c, args| Ok(c.apply(&integers::FROM_FLOAT, args, Item::Int)))
+}
+
+/// The closed range `r0, r1`, if `args` has one.
+pub fn optional_range(c: &mut Checker, args: &[Expr]) -> Result<Option<Range>> {
+    match args {
+        [] => Ok(None),
+        [first, last] => c.closed_range(first, last).map(Some),
+        [first, ..] => Err(type_error("a range needs its first and its last position").at(first.span)),
+    }
+}
+
+/// The part of a column or a vector in `range`. A column keeps its length, and so can stream.
+pub fn within(c: &mut Checker, value: Id, range: Option<Range>) -> Result<Id> {
+    let Some(range) = range else { return Ok(value) };
+    let fixed = [range.start, range.end].iter().all(|&end| !c.varies(end) && c.graph[end].depth == 0);
+    if fixed && c.is_column_value(value) {
+        let inside = c.rows_in(range);
+        return Ok(c.only_where(inside, value));
+    }
+    c.as_vector(value).map(|vector| c.slice(vector, range))
+}
+
+/// Two operands over the same range, as floats.
+pub fn pair_within(c: &mut Checker, args: &[Expr]) -> Result<[Id; 2]> {
+    let mut pair = [whole_floats(c, &args[0])?, whole_floats(c, &args[1])?];
+    let range = optional_range(c, &args[2..])?;
+    c.meet(&mut pair);
+    let has_vector = pair.iter().any(|&side| c.ty(side).vector);
+    for side in &mut pair {
+        // A scalar stands for every position.
+        if c.ty(*side).vector || !has_vector && c.is_column_value(*side) {
+            *side = within(c, *side, range)?;
+        }
+    }
+    Ok(pair)
+}
+
+/// The position of each item of a vector, or else of each row.
+pub fn positions(c: &mut Checker, like: Id) -> Id {
+    if !c.ty(like).vector {
+        return c.position();
+    }
+    let size = c.size(like);
+    c.sized(&vectors::POSITIONS, &[size], Item::Float, size, c.graph[like].external)
+}
+
+/// A column or a vector with each value taken from `offset` positions further on, or null.
+pub fn moved(c: &mut Checker, value: Id, offset: Id) -> Result<Id> {
+    if !c.ty(value).vector {
+        return c.shifted(value, offset);
+    }
+    let null = c.null(c.item(value));
+    Ok(c.rearranged(&vectors::SHIFT, &[value, offset, null]))
+}
+
+/// Applies a formula to columns or vectors and to `scalars`, whose names follow theirs in `parameters`. A column among
+/// the scalars gives each row its own result, and does not turn the vectors into short columns.
+pub fn combine(c: &mut Checker, parameters: &str, formula: &str, operands: &[Id], scalars: &[Id]) -> Result<Id> {
+    let mut args = Ids::from_slice(operands);
+    c.meet(&mut args);
+    let has_vector = args.iter().any(|&arg| c.ty(arg).vector);
+    args.extend(scalars.iter().map(|&scalar| if has_vector { scalar } else { c.scalar(scalar) }));
+    if !has_vector {
+        return c.formula(parameters, formula, &args);
+    }
+    c.each_item(&args, &mut |c, items| c.formula(parameters, formula, items))
+}
+
+/// What a setting such as a window length must satisfy.
+pub struct Rule {
+    pub name: &'static str,
+    /// A condition on `n`, and the same in words.
+    pub test: &'static str,
+    pub wanted: &'static str,
+}
+
+pub const STRIDE: Rule =
+    Rule { name: "stride", test: "n >= 1 and frac(n) == 0", wanted: "a whole number of at least 1" };
+
+impl Rule {
+    /// A float that is checked now if it is known, and else when it is.
+    pub fn checked(&self, c: &mut Checker, expr: &Expr) -> Result<Id> {
+        let value = c.float_value(expr)?;
+        let holds = c.formula("n", self.test, &[value])?;
+        let message = format!("the {} must be {}", self.name, self.wanted);
+        if c.known_truth(holds) == Some(false) {
+            return Err(type_error(format!("{message}, not `{}`", c.snippet(expr.span))).at(expr.span));
+        }
+        let broken = c.unless(crate::check::graph::TRUE, holds);
+        c.fail_if(broken, &format!("{message}, not {{}}"), &[value]);
+        Ok(value)
+    }
+
+    /// [`Rule::checked`], for a setting that cannot differ within the table.
+    pub fn fixed(&self, c: &mut Checker, expr: &Expr) -> Result<Id> {
+        match self.checked(c, expr)? {
+            value if c.graph[value].level == Level::Table => Ok(value),
+            _ => Err(type_error(format!("the {} must be the same for all rows", self.name)).at(expr.span)),
+        }
+    }
+}

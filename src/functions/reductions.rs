@@ -1,0 +1,236 @@
+//! Totals and extremes: of a column or a vector, or of several scalars.
+
+use super::arithmetic::{OVERFLOW_HELP, exact};
+use super::comparisons::less;
+use super::operands::{
+    STRIDE, all_floats, all_numbers, combine, optional_range, pair_within, positions, throughout, whole_floats, within,
+};
+use crate::Result;
+use crate::check::Checker;
+use crate::check::graph::{Id, Ids};
+use crate::check::registry::Lower::Trees;
+use crate::check::registry::{Family, entry};
+use crate::kernels::column::Storage;
+use crate::kernels::{arithmetic, order, reduce, skipping};
+use crate::syntax::tree::Expr;
+use crate::types::Item;
+
+pub static REDUCTIONS: Family = Family {
+    title: "Reductions",
+    entries: &[
+        entry(
+            "sum",
+            "v, ...",
+            "The total of a column or a vector, or of several values. Reductions skip nulls.",
+            "x / sum(x) => 0.5, -0.167, 0.667",
+            Trees(|c, args| either(c, args, sum, sum_of)),
+        ),
+        entry(
+            "avg",
+            "v, ...",
+            "The mean.",
+            "x - avg(x) => 1, -3, 2",
+            Trees(|c, args| either(c, args, average, average_of)),
+        ),
+        entry(
+            "min",
+            "v, ...",
+            "The least number, date or text.",
+            "min(x, y) => 2, -1, 0.5",
+            Trees(|c, args| either(c, args, extreme::<false>, extreme_of::<false>)),
+        ),
+        entry(
+            "max",
+            "v, ...",
+            "The greatest number, date or text.",
+            "max(x) => 4",
+            Trees(|c, args| either(c, args, extreme::<true>, extreme_of::<true>)),
+        ),
+        entry("mul", "v, ...", "The product.", "mul(x) => -12", Trees(|c, args| either(c, args, product, product_of))),
+        entry(
+            "count",
+            "v, ...",
+            "How many are not zero. This and the next four also take `(v, r0, r1)`.",
+            "count(x > 0) => 2",
+            Trees(count),
+        ),
+        entry("all_true", "v, ...", "Whether none is zero.", "all_true(y > 0) => true", Trees(all_or_any::<false>)),
+        entry("any_true", "v, ...", "Whether any is not zero.", "any_true(x < 0) => true", Trees(all_or_any::<true>)),
+        entry(
+            "all_false",
+            "v, ...",
+            "Whether all are zero.",
+            "all_false(x > 9) => true",
+            Trees(|c, args| all_or_any::<true>(c, args).map(|any| c.not(any))),
+        ),
+        entry(
+            "any_false",
+            "v, ...",
+            "Whether any is zero.",
+            "any_false(x > 0, y > 0) => false, true, false",
+            Trees(|c, args| all_or_any::<false>(c, args).map(|all| c.not(all))),
+        ),
+        entry(
+            "sumk",
+            "v[, r0, r1][, stride]",
+            "The total, with the rounding errors added back.",
+            "sumk({1e16, 1, -1e16}) => 1",
+            Trees(compensated_sum),
+        ),
+        entry("dot", "x, y[, r0, r1]", "The total of the products, over the shorter.", "dot(x, y) => 3", Trees(dot)),
+        entry(
+            "dotk",
+            "x, y[, r0, r1]",
+            "`dot`, added up as `sumk` does.",
+            "dotk(x, y, 0, 1) => 1",
+            Trees(compensated_dot),
+        ),
+    ],
+};
+
+type OfOne = fn(&mut Checker, Id) -> Result<Id>;
+type OfSeveral = fn(&mut Checker, &[Id]) -> Result<Id>;
+
+fn is_many(c: &Checker, value: Id) -> bool {
+    c.ty(value).vector || c.is_column_value(value)
+}
+
+fn either(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
+    let values: Ids = match args {
+        [only] => match c.whole_value(only)? {
+            value if is_many(c, value) => return of_one(c, value),
+            value => [value].into_iter().collect(),
+        },
+        _ => c.values(args)?,
+    };
+    several(c, &values, of_several)
+}
+
+/// As in ExprTk, a local vector among several values counts as its first item.
+fn several(c: &mut Checker, values: &[Id], of_several: OfSeveral) -> Result<Id> {
+    let values: Ids =
+        values.iter().map(|&value| if c.graph[value].external { value } else { c.first_item(value) }).collect();
+    c.lift(&values, &mut |c, values| of_several(c, values))
+}
+
+fn sum(c: &mut Checker, value: Id) -> Result<Id> {
+    let value = all_numbers(c, value)?;
+    if c.item(value) == Item::Float {
+        return c.reduce(&reduce::SUM, &[value], Item::Float);
+    }
+    let total = c.reduce(&reduce::SUM_INT, &[value], Item::Int)?;
+    let count = c.reduce(&reduce::COUNT, &[value], Item::Float)?;
+    let any = c.boolean(count)?;
+    let count = c.only_where(any, count);
+    Ok(c.fail_if_nulled(total, &[count], "integer overflow in {here}, over {} values", OVERFLOW_HELP))
+}
+
+pub fn sum_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
+    let values = c.numbers(values)?;
+    values[1..]
+        .iter()
+        .try_fold(values[0], |total, &value| exact(c, &[total, value], &skipping::ADD, &skipping::ADD_INT))
+}
+
+fn average(c: &mut Checker, value: Id) -> Result<Id> {
+    let value = all_floats(c, value)?;
+    c.reduce(&reduce::AVERAGE, &[value], Item::Float)
+}
+
+pub fn average_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
+    let values = c.floats(values)?;
+    let (total, count) = (sum_of(c, &values)?, c.apply(&skipping::COUNT, &values, Item::Float));
+    Ok(c.apply(&arithmetic::DIV, &[total, count], Item::Float))
+}
+
+fn product(c: &mut Checker, value: Id) -> Result<Id> {
+    let value = all_floats(c, value)?;
+    c.reduce(&reduce::PRODUCT, &[value], Item::Float)
+}
+
+fn product_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
+    let values = c.numbers(values)?;
+    values[1..]
+        .iter()
+        .try_fold(values[0], |total, &value| exact(c, &[total, value], &skipping::MUL, &skipping::MUL_INT))
+}
+
+fn extreme<const MAX: bool>(c: &mut Checker, value: Id) -> Result<Id> {
+    let item = c.item(value);
+    match item.storage() {
+        Storage::Float => c.reduce(if MAX { &reduce::MAX } else { &reduce::MIN }, &[value], item),
+        Storage::Int => c.reduce(if MAX { &reduce::MAX_INT } else { &reduce::MIN_INT }, &[value], item),
+        Storage::Text => c.as_vector(value).map(|texts| c.apply(&order::extreme_text(MAX), &[texts], item)),
+    }
+}
+
+pub fn extreme_of<const MAX: bool>(c: &mut Checker, values: &[Id]) -> Result<Id> {
+    let values = c.unify(values)?;
+    let item = c.item(values[0]);
+    values[1..].iter().try_fold(values[0], |kept, &value| match item.storage() {
+        Storage::Float => Ok(c.apply(if MAX { &skipping::MAX } else { &skipping::MIN }, &[kept, value], item)),
+        Storage::Int => Ok(c.apply(if MAX { &skipping::MAX_INT } else { &skipping::MIN_INT }, &[kept, value], item)),
+        Storage::Text => {
+            let (kept, value) = (c.coalesce(kept, value), c.coalesce(value, kept));
+            let wins = if MAX { less(c, kept, value)? } else { less(c, value, kept)? };
+            Ok(c.select(wins, value, kept))
+        }
+    })
+}
+
+/// Reduces the truth of a column or a vector, perhaps in a range, or of several scalars.
+fn of_truths(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
+    let mut values = c.values(&args[1..])?;
+    let may_be_whole = matches!(values.len(), 0 | 2) && !values.iter().any(|&end| c.varies(end));
+    let first = if may_be_whole { c.whole_value(&args[0])? } else { c.value(&args[0])? };
+    let truth = |c: &mut Checker, value| c.boolean(value);
+    if may_be_whole && is_many(c, first) || values.len() == 2 && c.ty(first).vector {
+        let ends = c.floats(&values)?;
+        let range = (!ends.is_empty()).then(|| c.range_between(ends[0], ends[1]));
+        let truths = throughout(c, first, truth)?;
+        let truths = within(c, truths, range)?;
+        return of_one(c, truths);
+    }
+    values.insert(0, first);
+    let truths =
+        values.iter().map(|&value| c.lift(&[value], &mut |c, args| truth(c, args[0]))).collect::<Result<Ids>>()?;
+    several(c, &truths, of_several)
+}
+
+fn count(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let count = of_truths(c, args, sum, sum_of)?;
+    c.formula("count", "coalesce(count, 0)", &[count])
+}
+
+fn all_or_any<const ANY: bool>(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    of_truths(c, args, extreme::<ANY>, extreme_of::<ANY>)
+}
+
+fn compensated_sum(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let (ends, stride) = args[1..].split_at((args.len() - 1) / 2 * 2);
+    let (mut value, range) = (whole_floats(c, &args[0])?, optional_range(c, ends)?);
+    if let Some(stride) = stride.first() {
+        let (stride, at) = (STRIDE.checked(c, stride)?, positions(c, value));
+        let start = range.map_or_else(|| c.number(0.0), |range| range.start);
+        value = combine(
+            c,
+            "v, at, start, stride",
+            "(at - start) % stride == 0 ? v : null",
+            &[value, at],
+            &[start, stride],
+        )?;
+    }
+    let value = within(c, value, range)?;
+    c.reduce(&reduce::SUM_COMPENSATED, &[value], Item::Float)
+}
+
+fn dot(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let pair = pair_within(c, args)?;
+    c.reduce(&reduce::DOT_PRODUCT, &pair, Item::Float)
+}
+
+fn compensated_dot(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let pair = pair_within(c, args)?;
+    let products = c.built_in("*", &pair)?;
+    c.reduce(&reduce::SUM_COMPENSATED, &[products], Item::Float)
+}

@@ -1,0 +1,101 @@
+//! Spread, correlation and order.
+
+use super::operands::{Rule, pair_within, whole_floats};
+use crate::Result;
+use crate::check::Checker;
+use crate::check::graph::Id;
+use crate::check::registry::Lower::Trees;
+use crate::check::registry::{Family, entry};
+use crate::kernels::arithmetic::SQRT;
+use crate::kernels::order;
+use crate::kernels::reduce::{CORRELATION, COVARIANCE, Reducer, VARIANCE};
+use crate::syntax::tree::Expr;
+use crate::types::Item;
+
+pub static STATISTICS: Family = Family {
+    title: "Statistics",
+    entries: &[
+        entry(
+            "variance",
+            "v",
+            "The sample variance, or null for fewer than two values.",
+            "variance(x) => 7",
+            Trees(variance),
+        ),
+        entry(
+            "stddev",
+            "v",
+            "The sample standard deviation.",
+            "stddev(x) => 2.6458",
+            Trees(|c, args| variance(c, args).map(|squared| c.apply(&SQRT, &[squared], Item::Float))),
+        ),
+        entry(
+            "covar",
+            "x, y",
+            "The sample covariance, where neither is null.",
+            "covar(x, y) => -6",
+            Trees(|c, args| of_pair(c, args, &COVARIANCE)),
+        ),
+        entry(
+            "corr",
+            "x, y",
+            "Pearson's correlation.",
+            "corr(x, y) => -0.9897",
+            Trees(|c, args| of_pair(c, args, &CORRELATION)),
+        ),
+        entry("median", "v", "The middle value.", "median(x) => 3", Trees(quantile)),
+        entry(
+            "quantile",
+            "v, q",
+            "The value a share `q` of the way through the sorted values, interpolated.",
+            "quantile(x, 0.25) => 1",
+            Trees(quantile),
+        ),
+        entry(
+            "count_distinct",
+            "v",
+            "The number of different values, without null.",
+            "count_distinct(x > 0) => 2",
+            Trees(count_distinct),
+        ),
+        entry(
+            "rank",
+            "v",
+            "The place in ascending order, from 1. Ties share the lowest.",
+            "rank(x) => 2, 1, 3",
+            Trees(rank),
+        ),
+    ],
+};
+
+const SHARE: Rule = Rule { name: "quantile", test: "n >= 0 and n <= 1", wanted: "between 0 and 1" };
+
+fn variance(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let value = whole_floats(c, &args[0])?;
+    c.reduce(&VARIANCE, &[value], Item::Float)
+}
+
+fn of_pair(c: &mut Checker, args: &[Expr], reducer: &'static Reducer) -> Result<Id> {
+    let pair = pair_within(c, args)?;
+    c.reduce(reducer, &pair, Item::Float)
+}
+
+fn quantile(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let value = whole_floats(c, &args[0])?;
+    let share = if let Some(share) = args.get(1) { SHARE.checked(c, share)? } else { c.number(0.5) };
+    c.as_vector(value).map(|vector| c.apply(&order::QUANTILE, &[vector, share], Item::Float))
+}
+
+fn count_distinct(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let value = c.whole_value(&args[0])?;
+    let vector = c.as_vector(value)?;
+    Ok(c.apply(&order::count_distinct(c.item(value).storage()), &[vector], Item::Int))
+}
+
+fn rank(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let value = c.whole_value(&args[0])?;
+    let vector = c.as_vector(value)?;
+    let (size, external) = (c.size(vector), c.graph[vector].external);
+    let ranks = c.sized(&order::rank(c.item(value).storage()), &[vector], Item::Int, size, external);
+    Ok(if c.ty(value).vector { ranks } else { c.scalar(ranks) })
+}

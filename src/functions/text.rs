@@ -1,0 +1,170 @@
+//! Text functions, and conversions between text and numbers.
+
+use crate::Result;
+use crate::check::Checker;
+use crate::check::graph::{Id, Ids};
+use crate::check::registry::Lower::{Scalar, Trees};
+use crate::check::registry::{Family, entry};
+use crate::kernels::op::Op;
+use crate::kernels::{arithmetic, editing, integers, text};
+use crate::types::Item;
+
+pub static TEXT: Family = Family {
+    title: "Text",
+    entries: &[
+        entry("len", "s", "The number of characters.", "len(s) => 3, 4, 4", Scalar(length)),
+        entry(
+            "upper",
+            "s",
+            "In capitals.",
+            "upper(s) => FIG, KIWI, PLUM",
+            Scalar(|c, args| of_texts(c, args, &text::UPPER, Item::Text)),
+        ),
+        entry(
+            "lower",
+            "s",
+            "In small letters.",
+            "lower(s) => fig, kiwi, plum",
+            Scalar(|c, args| of_texts(c, args, &text::LOWER, Item::Text)),
+        ),
+        entry(
+            "trim",
+            "s",
+            "Without the white space at its ends.",
+            "trim('  a b ') => a b",
+            Scalar(|c, args| of_texts(c, args, &editing::TRIM, Item::Text)),
+        ),
+        entry(
+            "replace",
+            "s, old, new",
+            "Replaces every occurrence.",
+            "replace(s, 'i', 'o') => fog, Kowo, plum",
+            Scalar(|c, args| of_texts(c, args, &editing::REPLACE, Item::Text)),
+        ),
+        entry(
+            "starts_with",
+            "s, prefix",
+            "Whether it starts so.",
+            "starts_with(s, 'K') => false, true, false",
+            Scalar(|c, args| of_texts(c, args, &editing::STARTS_WITH, Item::Bool)),
+        ),
+        entry(
+            "ends_with",
+            "s, suffix",
+            "Whether it ends so.",
+            "ends_with(s, 'um') => false, false, true",
+            Scalar(|c, args| of_texts(c, args, &editing::ENDS_WITH, Item::Bool)),
+        ),
+        entry(
+            "split_part",
+            "s, separator, n",
+            "Part `n`, from 1, or from the end if negative. Null if there is none.",
+            "split_part('a-b-c', '-', 2) => b",
+            Scalar(split_part),
+        ),
+        entry(
+            "pad_left",
+            "s, width[, fill]",
+            "Fills from the left up to a width. Longer text is kept whole.",
+            "pad_left(s, 4, '.') => .fig, Kiwi, plum",
+            Scalar(|c, args| pad(c, args, &editing::PAD_LEFT)),
+        ),
+        entry(
+            "pad_right",
+            "s, width[, fill]",
+            "Fills from the right.",
+            "pad_right(s, 4, '.') => fig., Kiwi, plum",
+            Scalar(|c, args| pad(c, args, &editing::PAD_RIGHT)),
+        ),
+    ],
+};
+
+pub static CONVERSIONS: Family = Family {
+    title: "Conversions",
+    entries: &[
+        entry(
+            "text",
+            "x",
+            "Any value as text. A cell of a text file stays as it is written.",
+            "'#' + text(x) => #3, #-1, #4",
+            Trees(|c, args| {
+                let value = c.value(&args[0])?;
+                let value = if c.is_column_like(value) { c.spread(value) } else { value };
+                as_text(c, value)
+            }),
+        ),
+        entry(
+            "number/float",
+            "x",
+            "As a float. Text that is no number is a row error. A date gives its days since 1970.",
+            "number('1.5') * 2 => 3",
+            Scalar(|c, args| number(c, args[0])),
+        ),
+        entry(
+            "int",
+            "x",
+            "As an exact 64-bit integer, rounded towards zero.",
+            "int('9007199254740993') + 2 => 9007199254740995",
+            Scalar(integer),
+        ),
+    ],
+};
+
+pub fn of_texts(c: &mut Checker, args: &[Id], op: &Op, item: Item) -> Result<Id> {
+    let texts = args.iter().map(|&arg| c.text(arg)).collect::<Result<Ids>>()?;
+    Ok(c.apply(op, &texts, item))
+}
+
+fn length(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let length = of_texts(c, args, &text::LENGTH, Item::Float)?;
+    super::operands::as_integer(c, length)
+}
+
+fn split_part(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let args = [c.text(args[0])?, c.text(args[1])?, c.float(args[2])?];
+    let is_zero = c.formula("n", "abs(n) < 1", &args[2..])?;
+    c.fail_if(is_zero, "the parts in {here} count from 1, so there is no part {}", &args[2..]);
+    Ok(c.apply(&editing::SPLIT_PART, &args, Item::Text))
+}
+
+fn pad(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
+    let fill = if let Some(&fill) = args.get(2) { c.to_text(fill)? } else { c.literal_text(" ") };
+    let args = [c.to_text(args[0])?, c.float(args[1])?, fill];
+    Ok(c.apply(op, &args, Item::Text))
+}
+
+/// A scalar or a whole vector as one text.
+pub fn as_text(c: &mut Checker, value: Id) -> Result<Id> {
+    let texts = c.lift(&[value], &mut |c, args| c.to_text(args[0]))?;
+    Ok(if c.ty(texts).vector { c.apply(&text::FROM_TEXTS, &[texts], Item::Text) } else { texts })
+}
+
+fn number(c: &mut Checker, value: Id) -> Result<Id> {
+    match c.item(value) {
+        Item::Text if c.untyped_column(value).is_none() => {
+            let written = c.apply(&text::UNLESS_BLANK, &[value], Item::Text);
+            let parsed = c.apply(&text::TO_FLOAT, &[written], Item::Float);
+            Ok(c.fail_if_nulled(parsed, &[written], "{} is not a number, in {here}", None))
+        }
+        item if item.is_temporal() => {
+            let ticks = c.apply(&integers::TO_FLOAT, &[value], Item::Float);
+            let day = c.number(c.clock(value)?.ticks_a_day as f64);
+            Ok(c.apply(&arithmetic::DIV, &[ticks, day], Item::Float))
+        }
+        _ => c.float(value),
+    }
+}
+
+fn integer(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    if c.item(args[0]) == Item::Int || c.known_whole(args[0]).is_some() {
+        return c.cast(args[0], Item::Int);
+    }
+    let float = number(c, args[0])?;
+    let mut whole = c.apply(&integers::FROM_FLOAT, &[float], Item::Int);
+    if c.item(args[0]) == Item::Text {
+        // Digits alone are read exactly, where a float would round them.
+        let exact = c.apply(&text::TO_INT, args, Item::Int);
+        whole = c.coalesce(exact, whole);
+    }
+    Ok(c.fail_if_nulled(whole, &[float], "{} does not fit a 64-bit integer, in {here}", None))
+}

@@ -1,1 +1,50 @@
-//! Tables to and from files.
+//! Tables to and from files: CSV, TSV, JSON Lines, Parquet, Arrow IPC and Excel workbooks, and Markdown to write.
+//!
+//! ```
+//! use exprcol::io::{Destination, ReadOptions, Reader, Source, WriteOptions, Writer};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("prices.parquet");
+//! let text = "code;price\n007;1.250,50\n010;3,25\n";
+//! let batches = Reader::open(Source::stream("prices", text.as_bytes()), &ReadOptions::new())?.batches()?;
+//! let mut writer = Writer::create(Destination::file(&path), batches.schema(), &WriteOptions::new())?;
+//! for batch in batches {
+//!     writer.write(&batch?)?;
+//! }
+//! writer.finish()?;
+//!
+//! let table = Reader::open(Source::file(&path)?, &ReadOptions::new())?.read_all()?;
+//! assert_eq!(table.num_rows(), 2);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+pub(crate) mod block;
+pub(crate) mod cells;
+mod csv;
+mod destination;
+pub(crate) mod fault;
+mod format;
+mod ipc;
+mod jsonl;
+mod markdown;
+pub(crate) mod options;
+pub(crate) mod page;
+mod parquet;
+pub(crate) mod preview;
+mod print;
+pub(crate) mod reader;
+mod replace;
+pub(crate) mod source;
+mod text;
+mod value;
+pub(crate) mod writer;
+mod xlsx;
+
+pub use destination::Destination;
+pub use format::Format;
+pub use options::{ColumnType, ReadOptions, WriteOptions};
+pub use preview::Preview;
+pub use reader::{Batches, Reader};
+pub use replace::abandon_unfinished_files;
+pub use source::Source;
+pub use writer::Writer;

@@ -1,0 +1,254 @@
+//! The flags.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use arrow::array::ArrayRef;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::{CommandFactory, FromArgMatches, Parser, ValueEnum};
+use exprcol::io::{ColumnType, Format, ReadOptions, WriteOptions};
+use exprcol::{Dialect, Value};
+
+use crate::bindings;
+
+const ABOUT: &str = "Adds computed columns to tables.
+
+Examples:
+  exprcol --input data.csv --expr \"x*y+3\"
+  exprcol orders.csv -e 'net := qty*price' --where 'net > 100' -o big.xlsx
+  exprcol orders.parquet -e 'total := sum(qty*price)' --by region --only
+  exprcol orders.csv -e '=IF(C2>10, C2*D2*0.9, C2*D2)' --as total
+  exprcol -n -e 'sqrt(2) / 2'";
+
+const EPILOGUE: &str = "Quote a column's name in a formula with backticks, or give its position as $2.
+The exit status is 1 for a fault in the data or in I/O, and 2 for one in the arguments or a formula.";
+
+const READABLE: [&str; 6] = ["csv", "tsv", "jsonl", "parquet", "arrow", "xlsx"];
+
+#[derive(Parser)]
+#[command(name = "exprcol", version, about = ABOUT, after_help = EPILOGUE, arg_required_else_help = true)]
+#[command(max_term_width = 110, args_override_self = true)]
+pub struct Args {
+    /// The table to read; standard input if absent or -
+    #[arg(value_name = "FILE", conflicts_with_all = ["input", "no_input"])]
+    file_to_read: Option<PathBuf>,
+
+    /// A formula; `name := …` names or replaces a column. Repeatable
+    #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Formulas")]
+    expr: Vec<String>,
+    /// Reads a formula from a file. Repeatable
+    #[arg(short, long, value_name = "SCRIPT", help_heading = "Formulas")]
+    file: Vec<PathBuf>,
+    /// Names the next unnamed result. Repeatable
+    #[arg(long = "as", value_name = "NAME", help_heading = "Formulas")]
+    pub names: Vec<String>,
+    /// Makes reductions and windows work within groups
+    #[arg(long, value_name = "COLUMNS", help_heading = "Formulas")]
+    pub by: Vec<String>,
+    /// Binds a number, true or false, or text
+    #[arg(long, value_name = "NAME=VALUE", value_parser = bindings::constant, help_heading = "Formulas")]
+    pub set: Vec<(String, Value)>,
+    /// Binds a vector
+    #[arg(long, value_name = "NAME=1,2,3", value_parser = bindings::vector, help_heading = "Formulas")]
+    pub vector: Vec<(String, ArrayRef)>,
+    /// Binds another table's columns as NAME.column
+    #[arg(long, value_name = "NAME=FILE", value_parser = bindings::table, help_heading = "Formulas")]
+    pub table: Vec<(String, PathBuf)>,
+    /// What a row that cannot be computed does
+    #[arg(long, value_name = "ACTION", default_value = "stop", help_heading = "Formulas")]
+    pub on_error: OnError,
+    /// Makes random() repeatable
+    #[arg(long, value_name = "N", help_heading = "Formulas")]
+    pub seed: Option<u64>,
+
+    /// The table to read, as FILE
+    #[arg(short, long, value_name = "FILE", conflicts_with = "no_input", help_heading = "Input")]
+    input: Option<PathBuf>,
+    /// Reads no table, and prints the value
+    #[arg(short, long, help_heading = "Input")]
+    pub no_input: bool,
+    /// The input's format, in place of the detected one
+    #[arg(long, value_name = "FORMAT", ignore_case = true, help_heading = "Input")]
+    #[arg(value_parser = PossibleValuesParser::new(READABLE).try_map(|name| name.parse::<Format>()))]
+    from: Option<Format>,
+    /// The character between fields, or `tab`
+    #[arg(long, value_name = "CHAR", value_parser = bindings::delimiter, help_heading = "Input")]
+    delimiter: Option<u8>,
+    /// Reads 1.234,5 as 1234.5
+    #[arg(long, help_heading = "Input")]
+    decimal_comma: bool,
+    /// The text's encoding, such as utf-16le or windows-1252
+    #[arg(long, value_name = "NAME", help_heading = "Input")]
+    encoding: Option<String>,
+    /// The first row is data; the columns are $1, $2, …
+    #[arg(long, help_heading = "Input")]
+    no_header: bool,
+    /// Skips exactly N lines above the header
+    #[arg(long, value_name = "N", help_heading = "Input")]
+    skip_rows: Option<usize>,
+    /// A spelling of a missing value. Repeatable
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Input")]
+    null: Vec<String>,
+    /// The sheet of a workbook, by name or number
+    #[arg(long, value_name = "NAME", help_heading = "Input")]
+    sheet: Option<String>,
+    /// Reads a column as int, float, text, bool, date[:FORMAT] or timestamp[:FORMAT]. Repeatable
+    #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = bindings::column_type, help_heading = "Input")]
+    types: Vec<(String, ColumnType)>,
+
+    /// Writes a file, replacing it only on success
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    output: Option<PathBuf>,
+    /// The output's format, in place of the extension's or the input's
+    #[arg(long, value_name = "FORMAT", ignore_case = true, value_parser = target(), help_heading = "Output")]
+    pub to: Option<Target>,
+    /// Gives just the results: one row, or one per group, if all are reductions
+    #[arg(long, help_heading = "Output")]
+    pub only: bool,
+    /// Gives just these columns
+    #[arg(long, value_name = "COLUMNS", help_heading = "Output")]
+    pub select: Vec<String>,
+    /// Keeps the rows where this holds, after the formulas have seen them all
+    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true, help_heading = "Output")]
+    filters: Vec<String>,
+    /// Writes computed floats with N decimals
+    #[arg(long, value_name = "N", help_heading = "Output")]
+    pub decimals: Option<u8>,
+    /// Shows count, missing, min, mean, max and a histogram of each result
+    #[arg(long, help_heading = "Output")]
+    pub summary: bool,
+    /// Puts ' before CSV text that a spreadsheet would run
+    #[arg(long, help_heading = "Output")]
+    escape_formulas: bool,
+
+    /// The syntax of the formulas; a leading = selects sheet
+    #[arg(long, value_name = "NAME", help_heading = "Language")]
+    #[arg(value_parser = PossibleValuesParser::new(Dialect::ALL.iter().map(|d| d.name())).try_map(|name| name.parse::<Dialect>()))]
+    pub dialect: Option<Dialect>,
+    /// Columns are scalars only, as ExprTk's variables are
+    #[arg(long, help_heading = "Language")]
+    pub per_row: bool,
+    /// Ranges leave out their end
+    #[arg(long, help_heading = "Language")]
+    pub half_open_ranges: bool,
+    /// Allows rewrites that change rounding
+    #[arg(long, help_heading = "Language")]
+    pub fast_math: bool,
+    /// tinyexpr: ^ groups from the right
+    #[arg(long, help_heading = "Language")]
+    pub pow_from_right: bool,
+    /// fparser: angles are in degrees
+    #[arg(long, help_heading = "Language")]
+    pub degrees: bool,
+    /// tinyexpr and sheet: reads POW(2,5; x)
+    #[arg(long, help_heading = "Language")]
+    pub formula_decimal_comma: bool,
+
+    /// Shows the optimised plan, its passes and the instruction set
+    #[arg(long, help_heading = "Running")]
+    pub explain: bool,
+    /// Compiles the formulas against the input, and stops
+    #[arg(long, help_heading = "Running")]
+    pub check: bool,
+    /// The number of threads; one per core by default
+    #[arg(long, value_name = "N", help_heading = "Running")]
+    pub threads: Option<NonZeroUsize>,
+    /// The most iterations and calls for one row
+    #[arg(long, value_name = "N", help_heading = "Running")]
+    pub max_iterations: Option<u64>,
+    /// Stops after this long, such as 30, 500ms or 2m
+    #[arg(long, value_name = "SECONDS", value_parser = bindings::duration, help_heading = "Running")]
+    pub timeout: Option<Duration>,
+    /// Shows no notes, warnings or progress
+    #[arg(short, long, help_heading = "Running")]
+    pub quiet: bool,
+
+    /// Lists the functions, or describes one
+    #[arg(long, value_name = "NAME", num_args = 0..=1, default_missing_value = "")]
+    pub functions: Option<String>,
+    /// Prints the completion script for a shell
+    #[arg(long, value_name = "SHELL")]
+    pub completions: Option<clap_complete::Shell>,
+
+    /// `expr` and `file` together, in the order given.
+    #[arg(skip)]
+    pub scripts: Vec<Script>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum OnError {
+    Stop,
+    Null,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Target {
+    Table,
+    Format(Format),
+}
+
+fn target() -> impl TypedValueParser<Value = Target> {
+    let names = READABLE.into_iter().chain(["arrow-stream", "table", "markdown"]).map(PossibleValue::new);
+    PossibleValuesParser::new(names.chain([PossibleValue::new("md").hide(true)])).try_map(|name| {
+        if name.eq_ignore_ascii_case("table") { Ok(Target::Table) } else { name.parse().map(Target::Format) }
+    })
+}
+
+#[derive(Clone)]
+pub enum Script {
+    Text(String),
+    File(PathBuf),
+}
+
+impl Args {
+    /// Exits with the help or with status 2 if there is nothing to run.
+    pub fn from_command_line() -> Args {
+        let matches = Args::command().get_matches();
+        let mut args = Args::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        let places = |flag| matches.indices_of(flag).into_iter().flatten();
+        let texts = places("expr").zip(args.expr.drain(..).map(Script::Text));
+        let mut scripts: Vec<_> = texts.chain(places("file").zip(args.file.drain(..).map(Script::File))).collect();
+        scripts.sort_by_key(|(place, _)| *place);
+        args.scripts = scripts.into_iter().map(|(_, script)| script).collect();
+        if args.filters.len() > 1 {
+            let message = "--where can be given once; join the conditions with `and`\n";
+            clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, message).exit();
+        }
+        args
+    }
+
+    /// As given, so perhaps `-`.
+    pub fn input(&self) -> Option<&PathBuf> {
+        self.input.as_ref().or(self.file_to_read.as_ref())
+    }
+
+    /// `None` for standard output.
+    pub fn output(&self) -> Option<&PathBuf> {
+        self.output.as_ref().filter(|path| path.as_os_str() != "-")
+    }
+
+    pub fn filter(&self) -> Option<&str> {
+        self.filters.first().map(String::as_str)
+    }
+
+    pub fn read_options(&self) -> ReadOptions {
+        let mut options = ReadOptions::new().decimal_comma(self.decimal_comma).header(!self.no_header);
+        options = self.from.into_iter().fold(options, ReadOptions::format);
+        options = self.delimiter.into_iter().fold(options, ReadOptions::delimiter);
+        options = self.encoding.iter().fold(options, ReadOptions::encoding);
+        options = self.skip_rows.into_iter().fold(options, ReadOptions::skip_rows);
+        options = self.null.iter().fold(options, ReadOptions::null);
+        options = self.sheet.iter().fold(options, ReadOptions::sheet);
+        self.types
+            .iter()
+            .fold(options, |options, (column, column_type)| options.column_type(column, column_type.clone()))
+    }
+
+    /// Without the format, which depends on where the output goes.
+    pub fn write_options(&self) -> WriteOptions {
+        self.decimals
+            .into_iter()
+            .fold(WriteOptions::new().escape_formulas(self.escape_formulas), WriteOptions::decimals)
+    }
+}

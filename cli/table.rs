@@ -1,0 +1,108 @@
+//! Draws a table for people to read.
+
+use arrow::datatypes::DataType;
+use exprcol::io::Preview;
+use tabled::builder::Builder;
+use tabled::settings::object::Columns;
+use tabled::settings::{Alignment, Style};
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+use crate::terminal;
+
+/// The rows that a terminal shows at each end of a table.
+pub const END_ROWS: usize = 10;
+/// What a column takes beside its text: a border and two spaces.
+const FRAME: usize = 3;
+/// Text is cut no shorter than this before whole columns are left out.
+const SHORT_TEXT: usize = 16;
+const GAP: &str = "…";
+
+pub struct Column {
+    /// The name, and then the cells.
+    pub texts: Vec<String>,
+    pub is_numeric: bool,
+}
+
+impl Column {
+    fn width(&self) -> usize {
+        self.texts.iter().map(|text| text.width()).max().unwrap_or(0)
+    }
+
+    /// The width with text cut to `longest`. A number that is cut would mislead, so only its name is.
+    fn width_within(&self, longest: usize) -> usize {
+        let numbers = self.texts[1..].iter().filter(|_| self.is_numeric).map(|text| text.width());
+        self.width().min(numbers.fold(longest, usize::max))
+    }
+
+    fn cut(&mut self, width: usize) {
+        for text in self.texts.iter_mut().filter(|text| text.width() > width) {
+            let mut used = GAP.width();
+            let fits = |letter: &char| {
+                used += letter.width().unwrap_or(0);
+                used <= width
+            };
+            *text = text.chars().take_while(fits).chain(GAP.chars()).collect();
+        }
+    }
+}
+
+/// `width` is that of the terminal; without one, nothing is cut.
+pub fn of_preview(preview: &Preview, width: Option<usize>) -> String {
+    let has_gap = ((preview.head.len() + preview.tail.len()) as u64) < preview.rows;
+    let columns = preview.fields.iter().enumerate().map(|(index, field)| {
+        let head = preview.head.iter().map(|row| row[index].as_str());
+        let cells = head.chain(has_gap.then_some(GAP)).chain(preview.tail.iter().map(|row| row[index].as_str()));
+        let is_numeric = field.data_type().is_numeric() || *field.data_type() == DataType::Null;
+        Column { texts: [field.name().as_str()].into_iter().chain(cells).map(str::to_owned).collect(), is_numeric }
+    });
+    let (mut text, lacks_columns) = draw(columns.collect(), width);
+    if has_gap || lacks_columns {
+        let count = |count, noun| format!("{} {noun}{}", terminal::grouped(count), if count == 1 { "" } else { "s" });
+        text += &format!("{}, {}\n", count(preview.rows, "row"), count(preview.fields.len() as u64, "column"));
+    }
+    text
+}
+
+/// Also says whether columns were left out to fit `width`.
+pub fn draw(mut columns: Vec<Column>, width: Option<usize>) -> (String, bool) {
+    columns.iter_mut().flat_map(|column| &mut column.texts).for_each(|text| *text = terminal::escape(text));
+    let lacks_columns = width.is_some_and(|width| fit(&mut columns, width));
+    let mut builder = Builder::new();
+    for row in 0..columns.first().map_or(0, |column| column.texts.len()) {
+        builder.push_record(columns.iter_mut().map(|column| std::mem::take(&mut column.texts[row])));
+    }
+    let mut table = builder.build();
+    table.with(Style::rounded());
+    for index in (0..columns.len()).filter(|&index| columns[index].is_numeric) {
+        table.modify(Columns::one(index), Alignment::right());
+    }
+    (format!("{table}\n"), lacks_columns)
+}
+
+/// Cuts long text, and then leaves out the columns in the middle: the results are the last.
+fn fit(columns: &mut Vec<Column>, width: usize) -> bool {
+    let total =
+        |columns: &[Column], longest| 1 + columns.iter().map(|c| c.width_within(longest) + FRAME).sum::<usize>();
+    let is_too_wide = columns.len() > 1 && total(columns, SHORT_TEXT) > width;
+    if is_too_wide {
+        let mut room = width.saturating_sub(1 + GAP.width() + FRAME);
+        let (mut left, mut right) = (0, columns.len());
+        let mut takes = |column: &Column| {
+            room.checked_sub(column.width_within(SHORT_TEXT) + FRAME).inspect(|&rest| room = rest).is_some()
+        };
+        loop {
+            let takes_right = left < right && (takes(&columns[right - 1]) || right == columns.len());
+            right -= usize::from(takes_right);
+            let takes_left = left < right && takes(&columns[left]);
+            left += usize::from(takes_left);
+            if !takes_left && !takes_right {
+                break;
+            }
+        }
+        let gap = Column { texts: vec![GAP.to_owned(); columns[0].texts.len()], is_numeric: false };
+        columns.splice(left..right, [gap]);
+    }
+    let longest = (4..=width).rev().find(|&longest| total(columns, longest) <= width).unwrap_or(4);
+    columns.iter_mut().for_each(|column| column.cut(column.width_within(longest)));
+    is_too_wide
+}

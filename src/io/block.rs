@@ -1,0 +1,87 @@
+//! What every reader gives: waves of blocks of rows.
+
+use arrow::array::{ArrayRef, RecordBatch};
+
+use super::cells::Grid;
+use super::fault;
+use super::source::Source;
+use crate::error::Result;
+
+/// Consecutive rows of a table.
+pub enum Block {
+    /// Cells that are still text.
+    Grid(Grid),
+    /// One entry for each column of the table; `None` where it was not requested.
+    Arrays { len: usize, columns: Vec<Option<ArrayRef>> },
+}
+
+impl Block {
+    pub fn len(&self) -> usize {
+        match self {
+            Block::Grid(grid) => grid.len(),
+            Block::Arrays { len, .. } => *len,
+        }
+    }
+
+    pub fn into_grid(self) -> Option<Grid> {
+        if let Block::Grid(grid) = self { Some(grid) } else { None }
+    }
+
+    /// A requested column of a typed table.
+    pub fn array(&self, column: usize) -> Result<ArrayRef> {
+        let array = if let Block::Arrays { columns, .. } = self { columns[column].clone() } else { None };
+        array.ok_or_else(|| fault::data(format!("column {} was not read", column + 1)))
+    }
+}
+
+impl From<&RecordBatch> for Block {
+    fn from(batch: &RecordBatch) -> Block {
+        Block::Arrays { len: batch.num_rows(), columns: batch.columns().iter().cloned().map(Some).collect() }
+    }
+}
+
+/// The bytes of a batch's own rows, even if it is a slice of a larger one.
+pub fn byte_size(batch: &RecordBatch) -> usize {
+    batch.columns().iter().map(|array| array.to_data().get_slice_memory_size().unwrap_or(0)).sum()
+}
+
+/// The work that is left to make a block, which any thread may do.
+/// A failure to read is a chunk too, so that the faults of a file are met in their order.
+pub type Chunk = Box<dyn FnOnce() -> Result<Block> + Send>;
+
+pub fn ready(block: Result<Block>) -> Chunk {
+    Box::new(|| block)
+}
+
+/// One pass over a table. Each item holds enough chunks to keep all threads busy.
+pub type Waves = Box<dyn Iterator<Item = Vec<Chunk>> + Send>;
+
+/// Groups chunks of a hundred kilobytes or so into waves. The cap bounds memory on machines with many cores.
+pub fn in_waves(chunks: impl Iterator<Item = Chunk> + Send + 'static) -> Waves {
+    let (mut chunks, size) = (chunks.fuse(), (4 * rayon::current_num_threads()).clamp(8, 64));
+    Box::new(std::iter::from_fn(move || {
+        Some(chunks.by_ref().take(size).collect::<Vec<_>>()).filter(|wave| !wave.is_empty())
+    }))
+}
+
+/// What a pass needs.
+pub struct Request {
+    /// The columns that must be there, in ascending order.
+    pub columns: Vec<usize>,
+    /// Whether a large batch should stay in one piece, because it is passed on as it is.
+    pub whole_batches: bool,
+}
+
+/// A file whose structure is known.
+pub trait Table: Send {
+    fn waves(&self, source: &Source, request: &Request) -> Result<Waves>;
+}
+
+/// A table of one row and no columns.
+pub struct OneRow;
+
+impl Table for OneRow {
+    fn waves(&self, _: &Source, _: &Request) -> Result<Waves> {
+        Ok(in_waves(std::iter::once(ready(Ok(Block::Arrays { len: 1, columns: Vec::new() })))))
+    }
+}

@@ -1,0 +1,16 @@
+//! Tables whose cells are text until they are asked for in a type: CSV, JSON Lines and workbooks.
+
+pub mod date;
+mod grid;
+mod nested;
+pub mod number;
+mod profile;
+mod reading;
+pub mod title;
+mod typing;
+
+pub use grid::{Grid, Lines, Packer, Syntax, count_lines};
+pub use nested::infer_nested_type;
+pub use profile::{Profile, is_number_or_date};
+pub use reading::Reading;
+pub use typing::{Sample, Typing, column_name};

@@ -1,0 +1,97 @@
+//! Cells that hold lists and JSON objects.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Float64Builder, ListBuilder};
+use arrow::datatypes::{DataType, Field, Schema};
+use arrow::json::ReaderBuilder;
+use arrow::json::reader::infer_json_schema_from_iterator;
+
+use super::grid::Grid;
+use crate::error::Result;
+
+/// The type of a column of cells such as `[1,2,3]`.
+pub fn number_list() -> DataType {
+    DataType::new_list(DataType::Float64, true)
+}
+
+/// The items of a cell such as `[1,2,3]`.
+pub fn read_numbers(cell: &[u8]) -> Option<Vec<Option<f64>>> {
+    let inner = cell.strip_prefix(b"[")?.strip_suffix(b"]")?.trim_ascii();
+    let items = inner.split(|&byte| byte == b',').filter(|_| !inner.is_empty()).map(<[u8]>::trim_ascii);
+    items.map(|item| if item == b"null" { Some(None) } else { fast_float2::parse(item).ok().map(Some) }).collect()
+}
+
+pub fn number_lists(lists: Vec<Option<Vec<Option<f64>>>>) -> ArrayRef {
+    let mut builder = ListBuilder::new(Float64Builder::new());
+    builder.extend(lists);
+    Arc::new(builder.finish())
+}
+
+/// The one type that holds all of a column's JSON values without changing any, if there is one.
+pub fn infer_nested_type(grids: impl Iterator<Item = Result<Grid>>, column: usize) -> Result<Option<DataType>> {
+    let (mut failure, mut shape) = (None, Shape::default());
+    let grids = grids.map_while(|grid| grid.map_err(|error| failure = Some(error)).ok());
+    let values = grids.flat_map(|grid| {
+        let cells = (0..grid.len()).map(|row| grid.raw(row, column)).filter(|cell| !cell.is_empty());
+        cells.map(serde_json::from_slice::<serde_json::Value>).collect::<Vec<_>>()
+    });
+    let objects = values.map(|value| match value {
+        Ok(value) if shape.admits(&value) => Ok(serde_json::json!({ "value": value })),
+        _ => Err(arrow::error::ArrowError::JsonError("values of different kinds".to_owned())),
+    });
+    let schema = infer_json_schema_from_iterator(objects).ok();
+    let found = schema.and_then(|schema| Some(schema.fields().first()?.data_type().clone())).filter(is_storable);
+    failure.map_or(Ok(found), Err)
+}
+
+/// The kinds of value seen at each place within a column. Arrow's inference would coerce a mixture.
+#[derive(Default)]
+struct Shape {
+    kind: Option<std::mem::Discriminant<serde_json::Value>>,
+    has_fractions: bool,
+    has_long_integers: bool,
+    children: std::collections::HashMap<String, Shape>,
+}
+
+impl Shape {
+    fn admits(&mut self, value: &serde_json::Value) -> bool {
+        use serde_json::Value;
+        let kind = std::mem::discriminant(value);
+        let mut child = |key: &str, value| self.children.entry(key.to_owned()).or_default().admits(value);
+        let fits = match value {
+            Value::Null => return true,
+            Value::Array(items) => items.iter().all(|item| child("", item)),
+            Value::Object(members) => members.iter().all(|(key, member)| child(key, member)),
+            Value::Number(number) => {
+                self.has_fractions |= !number.is_i64();
+                self.has_long_integers |= !number.is_f64() && number.as_f64().is_some_and(|n| n.abs() >= 2f64.powi(53));
+                !(self.has_fractions && self.has_long_integers)
+            }
+            _ => true,
+        };
+        fits && *self.kind.get_or_insert(kind) == kind
+    }
+}
+
+/// Parquet has no form for a struct without fields.
+fn is_storable(data_type: &DataType) -> bool {
+    match data_type {
+        DataType::Struct(fields) => !fields.is_empty() && fields.iter().all(|field| is_storable(field.data_type())),
+        DataType::List(item) => is_storable(item.data_type()),
+        _ => true,
+    }
+}
+
+/// Decodes a column of JSON values into the type that [`infer_nested_type`] gave.
+pub fn decode_json(grid: &Grid, column: usize, data_type: &DataType) -> Result<ArrayRef> {
+    let schema = Arc::new(Schema::new(vec![Field::new("value", data_type.clone(), true)]));
+    let mut decoder = ReaderBuilder::new(schema).with_batch_size(grid.len() + 1).build_decoder()?;
+    for row in 0..grid.len() {
+        let cell = grid.raw(row, column);
+        for part in [&b"{\"value\":"[..], if cell.is_empty() { b"null" } else { cell }, b"}"] {
+            decoder.decode(part)?;
+        }
+    }
+    Ok(decoder.flush()?.map_or_else(|| arrow::array::new_empty_array(data_type), |batch| batch.column(0).clone()))
+}

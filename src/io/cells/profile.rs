@@ -1,0 +1,281 @@
+//! Counts what the cells of a column look like.
+
+use super::date::{self, Moment, Order};
+use super::grid::{Grid, Syntax};
+use super::nested;
+use super::number::{self, EXACT_INTEGERS, Mark, Numeral};
+use super::reading::{is_listed, is_missing_word, trim};
+
+/// A value that all cells should share.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Shared<T> {
+    #[default]
+    Unseen,
+    One(T),
+    Several,
+}
+
+impl<T: PartialEq + Copy> Shared<T> {
+    fn merge(&mut self, other: Shared<T>) {
+        *self = match (*self, other) {
+            (Shared::Unseen, seen) | (seen, Shared::Unseen) => seen,
+            (ours, theirs) if ours == theirs => ours,
+            _ => Shared::Several,
+        };
+    }
+}
+
+/// The cells that are numbers under one decimal mark.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Numbers {
+    pub count: u64,
+    /// Those spelled as integers that fit 64 bits.
+    pub integers: u64,
+    /// Whether one of those is beyond 2^53.
+    pub has_long_integers: bool,
+    /// Whether a double would change one of them.
+    pub loses_digits: bool,
+}
+
+impl Numbers {
+    fn of(numeral: &Numeral) -> Numbers {
+        let integer = numeral.is_whole().then(|| numeral.integer()).flatten();
+        Numbers {
+            count: 1,
+            integers: integer.is_some().into(),
+            has_long_integers: integer.is_some_and(|value| value.unsigned_abs() > EXACT_INTEGERS),
+            loses_digits: numeral.loses_digits() || numeral.is_whole() && integer.is_none(),
+        }
+    }
+
+    fn merge(&mut self, other: Numbers) {
+        self.count += other.count;
+        self.integers += other.integers;
+        self.has_long_integers |= other.has_long_integers;
+        self.loses_digits |= other.loses_digits;
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Profile {
+    /// Cells that are not empty or missing.
+    pub values: u64,
+    pub missing_words: u64,
+    /// Cells that the format itself marks as text.
+    pub strings: u64,
+    pub booleans: u64,
+    pub number_lists: u64,
+    /// JSON arrays and objects.
+    pub nested: u64,
+    pub with_point: Numbers,
+    pub with_comma: Numbers,
+    /// A number such as `1,234`, which the two marks read differently.
+    pub two_way_number: Option<String>,
+    pub has_codes: bool,
+    pub currency: Shared<&'static str>,
+    pub day_first: u64,
+    pub month_first: u64,
+    /// A date such as `04/07/2031`, which the two orders read differently.
+    pub two_way_date: Option<String>,
+    pub short_year: Option<String>,
+    pub has_times: bool,
+    pub has_nanoseconds: bool,
+    pub offset: Shared<Option<i32>>,
+    pub has_offsets: bool,
+    pub has_local_times: bool,
+    /// Whether any date starts with its day and month as numbers, even one such as `01/01/2031`.
+    pub has_day_and_month: bool,
+}
+
+/// After this many cells that only the decimal point explains, the comma is no longer tried.
+const ENOUGH_EVIDENCE: u64 = 50;
+
+impl Profile {
+    pub fn of(grid: &Grid, column: usize, nulls: &[String]) -> Profile {
+        let mut profile = Profile::default();
+        for row in 0..grid.len() {
+            if nulls.is_empty() && profile.add_plain_number(grid.raw(row, column), grid.syntax) {
+                continue;
+            }
+            let text = grid.text(row, column).unwrap_or_default();
+            let (cell, is_string) = (trim(&text), grid.is_string(row, column));
+            let is_json_string = is_string && grid.syntax == Syntax::Json;
+            if is_listed(nulls, cell) || cell.is_empty() && !is_json_string {
+                continue;
+            }
+            if cell.is_empty() || is_missing_word(cell) {
+                profile.missing_words += 1;
+                continue;
+            }
+            profile.values += 1;
+            profile.strings += u64::from(is_string);
+            profile.add(cell, !is_string && !grid.syntax.is_csv(), grid.syntax);
+        }
+        profile
+    }
+
+    /// The commonest cells, without the cost of a [`Numeral`].
+    #[inline]
+    fn add_plain_number(&mut self, cell: &[u8], syntax: Syntax) -> bool {
+        let digits = cell.strip_prefix(b"-").unwrap_or(cell);
+        let whole = digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        if whole == 0 || digits.len() > 18 || number::is_code(digits) {
+            return false;
+        }
+        match &digits[whole..] {
+            [] if whole <= 15 => {
+                self.with_point.integers += 1;
+                self.with_comma.integers += 1;
+                self.with_comma.count += 1;
+            }
+            [b'.', fraction @ ..] if fraction.iter().all(u8::is_ascii_digit) => {
+                if !syntax.is_csv() {
+                    self.with_comma.count += 1;
+                } else if fraction.len() == 3 && !self.surely_has_points() {
+                    return false;
+                }
+            }
+            _ => return false,
+        }
+        self.with_point.count += 1;
+        self.values += 1;
+        true
+    }
+
+    fn surely_has_points(&self) -> bool {
+        self.with_point.count > self.with_comma.count + ENOUGH_EVIDENCE
+    }
+
+    /// `is_literal` says that the file's format spelled the cell, so its decimal mark is a point.
+    fn add(&mut self, cell: &[u8], is_literal: bool, syntax: Syntax) {
+        if cell.eq_ignore_ascii_case(b"true") || cell.eq_ignore_ascii_case(b"false") {
+            self.booleans += 1;
+        } else if matches!(cell[0], b'[' | b'{') {
+            self.nested += u64::from(is_literal && syntax == Syntax::Json);
+            self.number_lists += u64::from(nested::read_numbers(cell).is_some());
+        } else if could_be_number_or_date(cell) && !self.add_date(cell) {
+            self.add_number(cell, is_literal);
+        }
+    }
+
+    fn add_number(&mut self, cell: &[u8], is_literal: bool) {
+        let with_point = Numeral::read(cell, Mark::Point);
+        let is_marked = !is_literal && cell.iter().any(|byte| b".,".contains(byte) || !byte.is_ascii());
+        let with_comma = if is_marked { Numeral::read(cell, Mark::Comma) } else { None };
+        if let (Some(one), Some(other)) = (&with_point, &with_comma)
+            && one.float() != other.float()
+        {
+            keep_first(&mut self.two_way_number, cell);
+        }
+        let with_comma = if is_marked { with_comma.as_ref() } else { with_point.as_ref() };
+        for (numbers, numeral) in [(&mut self.with_point, with_point.as_ref()), (&mut self.with_comma, with_comma)] {
+            let Some(numeral) = numeral else { continue };
+            numbers.merge(Numbers::of(numeral));
+            self.has_codes |= number::is_code(cell);
+            self.currency.merge(numeral.currency.map_or(Shared::Unseen, Shared::One));
+        }
+    }
+
+    fn add_date(&mut self, cell: &[u8]) -> bool {
+        if cell.iter().all(u8::is_ascii_digit) {
+            return false;
+        }
+        let day_first = date::read(cell, Order::DayFirst);
+        let settled = day_first.filter(|moment| !moment.depends_on_order);
+        let month_first = settled.or_else(|| date::read(cell, Order::MonthFirst));
+        let Some(Moment { nanos, offset, has_short_year, .. }) = day_first.or(month_first) else { return false };
+        self.day_first += u64::from(day_first.is_some());
+        self.month_first += u64::from(month_first.is_some());
+        if settled.is_none() && day_first.is_some() && month_first.is_some() {
+            keep_first(&mut self.two_way_date, cell);
+        }
+        if has_short_year {
+            keep_first(&mut self.short_year, cell);
+        }
+        self.has_times |= nanos.is_some();
+        self.has_nanoseconds |= nanos.is_some_and(|nanos| nanos % 1000 != 0);
+        self.has_offsets |= offset.is_some();
+        self.has_local_times |= offset.is_none();
+        self.has_day_and_month |= cell.iter().take(3).any(|byte| b"/.-".contains(byte));
+        self.offset.merge(Shared::One(offset));
+        true
+    }
+
+    /// Adds the cells of later rows.
+    pub fn merge(&mut self, later: Profile) {
+        self.values += later.values;
+        self.missing_words += later.missing_words;
+        self.strings += later.strings;
+        self.booleans += later.booleans;
+        self.number_lists += later.number_lists;
+        self.nested += later.nested;
+        self.with_point.merge(later.with_point);
+        self.with_comma.merge(later.with_comma);
+        self.two_way_number = self.two_way_number.take().or(later.two_way_number);
+        self.has_codes |= later.has_codes;
+        self.currency.merge(later.currency);
+        self.day_first += later.day_first;
+        self.month_first += later.month_first;
+        self.two_way_date = self.two_way_date.take().or(later.two_way_date);
+        self.short_year = self.short_year.take().or(later.short_year);
+        self.has_times |= later.has_times;
+        self.has_nanoseconds |= later.has_nanoseconds;
+        self.offset.merge(later.offset);
+        self.has_offsets |= later.has_offsets;
+        self.has_local_times |= later.has_local_times;
+        self.has_day_and_month |= later.has_day_and_month;
+    }
+
+    pub fn numbers(&self, mark: Mark) -> Numbers {
+        if mark == Mark::Point { self.with_point } else { self.with_comma }
+    }
+
+    /// The decimal mark that explains more cells than the other.
+    pub fn evident_mark(&self) -> Option<Mark> {
+        prefer(self.with_point.count, Mark::Point, self.with_comma.count, Mark::Comma)
+    }
+
+    /// The order that explains more cells than the other.
+    pub fn evident_order(&self) -> Option<Order> {
+        prefer(self.day_first, Order::DayFirst, self.month_first, Order::MonthFirst)
+    }
+
+    pub fn dates(&self) -> u64 {
+        self.day_first.max(self.month_first)
+    }
+
+    /// Whether `count` cells are at least half of the values.
+    pub fn is_most(&self, count: u64) -> bool {
+        count > 0 && 2 * count >= self.values
+    }
+
+    /// Whether no type but text can hold every cell, whatever follows.
+    pub fn is_mixed(&self) -> bool {
+        let kinds = [self.with_point.count, self.with_comma.count, self.dates(), self.booleans, self.nested];
+        kinds.iter().chain([&self.number_lists]).all(|&count| count < self.values)
+    }
+}
+
+fn prefer<T>(first_count: u64, first: T, second_count: u64, second: T) -> Option<T> {
+    (first_count != second_count).then_some(if first_count > second_count { first } else { second })
+}
+
+fn keep_first(example: &mut Option<String>, cell: &[u8]) {
+    example.get_or_insert_with(|| String::from_utf8_lossy(cell).into_owned());
+}
+
+/// A quick test that spares most text the parsers.
+fn could_be_number_or_date(cell: &[u8]) -> bool {
+    let ends_with = |word: &[u8]| cell[cell.len().saturating_sub(word.len())..].eq_ignore_ascii_case(word);
+    cell.iter().any(|byte| byte.is_ascii_digit() || *byte == 0xef)
+        || [&b"inf"[..], b"infinity", b"nan"].into_iter().any(ends_with)
+}
+
+/// Whether a cell holds a number or a date under any reading.
+pub fn is_number_or_date(cell: &[u8]) -> bool {
+    let mut profile = Profile::default();
+    if !cell.is_empty() {
+        profile.add(cell, false, Syntax::Sheet);
+    }
+    profile.with_point.count + profile.with_comma.count + profile.dates() > 0
+}

@@ -1,0 +1,293 @@
+//! Turns one column of a grid into an Arrow array.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use arrow::array::{
+    ArrayRef, BooleanArray, BooleanBufferBuilder, Date32Array, Float64Array, Int64Array, StringArray,
+    TimestampMicrosecondArray,
+};
+use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
+use arrow::datatypes::{DataType, TimeUnit};
+
+use super::date::{self, Moment, Order};
+use super::grid::{Grid, Syntax};
+use super::nested;
+use super::number::{Mark, Numeral};
+use crate::error::{Error, Result};
+use crate::io::fault;
+use crate::kernels::isa::Isa;
+use crate::kernels::numerals::read_decimals;
+
+/// The one way in which all cells of a column are read.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    pub name: String,
+    pub column: usize,
+    pub data_type: DataType,
+    pub mark: Mark,
+    pub order: Order,
+    pub date_format: Option<String>,
+    /// The caller's own spellings of a missing value.
+    pub nulls: Arc<[String]>,
+}
+
+pub struct Parsed {
+    pub array: ArrayRef,
+    /// The cells that are neither missing nor of the type. They are null in the array.
+    pub unreadable: Option<BooleanBuffer>,
+    /// The first row with an integer that a float does not hold exactly.
+    pub rounded: Option<usize>,
+}
+
+/// Whether a cell says that there is no value, unless its column is text.
+pub fn is_missing_word(cell: &[u8]) -> bool {
+    let words = ["NA", "N/A", "#N/A", "null", "-", "\\N", "<NA>", "–", "—"];
+    cell.len() <= 4 && words.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
+}
+
+pub fn is_listed(nulls: &[String], cell: &[u8]) -> bool {
+    nulls.iter().any(|null| null.trim().as_bytes() == cell.trim_ascii())
+}
+
+/// Takes off spaces of all kinds, and the NULs that fixed-width exports leave.
+#[inline]
+pub fn trim(cell: &[u8]) -> &[u8] {
+    match cell {
+        [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
+        _ => std::str::from_utf8(cell)
+            .map_or(cell, |text| text.trim_matches(|c: char| c.is_whitespace() || c == '\0').as_bytes()),
+    }
+}
+
+/// The rows that have no value, and those among them that should have had one.
+struct Gaps {
+    len: usize,
+    null: Option<BooleanBufferBuilder>,
+    unreadable: Option<BooleanBufferBuilder>,
+}
+
+impl Gaps {
+    fn mark(bits: &mut Option<BooleanBufferBuilder>, len: usize, row: usize) {
+        let all_clear = || {
+            let mut bits = BooleanBufferBuilder::new(len);
+            bits.append_n(len, false);
+            bits
+        };
+        bits.get_or_insert_with(all_clear).set_bit(row, true);
+    }
+
+    fn nulls(&mut self) -> Option<NullBuffer> {
+        self.null.take().map(|mut null| NullBuffer::new(!&null.finish()))
+    }
+}
+
+impl Reading {
+    pub fn parse(&self, grid: &Grid) -> Result<Parsed> {
+        let (mut gaps, mut rounded) = (Gaps { len: grid.len(), null: None, unreadable: None }, None);
+        let array: ArrayRef = match &self.data_type {
+            DataType::Float64 => {
+                let values = self.floats(grid, &mut gaps, &mut rounded);
+                Arc::new(Float64Array::new(values.into(), gaps.nulls()))
+            }
+            DataType::Int64 => {
+                let values = self.integers(grid, &mut gaps);
+                Arc::new(Int64Array::new(values.into(), gaps.nulls()))
+            }
+            DataType::Boolean => {
+                let values = self.each(grid, &mut gaps, |_, cell| read_boolean(cell));
+                Arc::new(BooleanArray::new(values.into(), gaps.nulls()))
+            }
+            DataType::Date32 => {
+                let values = self.each(grid, &mut gaps, |row, cell| {
+                    self.moment(grid, row, cell).filter(|moment| moment.nanos.unwrap_or(0) == 0).map(|m| m.days)
+                });
+                Arc::new(Date32Array::new(values.into(), gaps.nulls()))
+            }
+            DataType::Timestamp(TimeUnit::Microsecond, zone) => {
+                let offset = zone.as_deref().and_then(date::read_offset).unwrap_or(0);
+                let values = self.each(grid, &mut gaps, |row, cell| Some(self.moment(grid, row, cell)?.micros(offset)));
+                Arc::new(TimestampMicrosecondArray::new(values.into(), gaps.nulls()).with_timezone_opt(zone.clone()))
+            }
+            DataType::Utf8 => self.texts(grid, &mut gaps)?,
+            list if *list == nested::number_list() => {
+                nested::number_lists(self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)))
+            }
+            other if grid.syntax == Syntax::Json => nested::decode_json(grid, self.column, other)?,
+            other => return Err(fault::data(format!("column `{}` cannot be read as {other}", self.name))),
+        };
+        Ok(Parsed { array, unreadable: gaps.unreadable.map(|mut bits| bits.finish()), rounded })
+    }
+
+    /// As [`parse`](Self::parse), but fails at an unreadable cell in the rows to keep, since it would be lost.
+    pub fn parse_all(&self, grid: &Grid, keep: Option<&BooleanBuffer>) -> Result<ArrayRef> {
+        let parsed = self.parse(grid)?;
+        match parsed
+            .unreadable
+            .and_then(|cells| cells.set_indices().find(|&row| keep.is_none_or(|keep| keep.value(row))))
+        {
+            Some(row) => Err(self.unreadable(grid, row)),
+            None => Ok(parsed.array),
+        }
+    }
+
+    /// The cells that are plain decimals, and NaN for the others.
+    fn plain_decimals(&self, grid: &Grid) -> Vec<f64> {
+        let mut values = vec![f64::NAN; grid.len()];
+        // In JSON and workbooks, a cell in quotes may have another mark than those without.
+        if grid.syntax.is_csv() || self.mark == Mark::Point {
+            let spans: Vec<_> = grid.spans(self.column, self.column).collect();
+            read_decimals(Isa::best(), &grid.bytes, &spans, self.mark.byte(), &mut values);
+        }
+        values
+    }
+
+    fn integers(&self, grid: &Grid, gaps: &mut Gaps) -> Vec<i64> {
+        let mut read = |row, cell: &[u8]| self.numeral(grid, row, cell)?.integer();
+        let integer = |(row, plain): (usize, f64)| match plain as i64 {
+            whole if whole as f64 == plain && self.nulls.is_empty() => whole,
+            _ => self.one(grid, row, gaps, &mut read),
+        };
+        self.plain_decimals(grid).into_iter().enumerate().map(integer).collect()
+    }
+
+    fn floats(&self, grid: &Grid, gaps: &mut Gaps, rounded: &mut Option<usize>) -> Vec<f64> {
+        let mut read = |row: usize, cell: &[u8]| {
+            if self.mark == Mark::Point
+                && cell.contains(&b'.')
+                && let Ok(value) = fast_float2::parse(cell)
+            {
+                return Some(value);
+            }
+            let numeral = self.numeral(grid, row, cell)?;
+            if rounded.is_none() && numeral.is_whole() && numeral.loses_digits() {
+                *rounded = Some(row);
+            }
+            Some(numeral.float())
+        };
+        let mut values = self.plain_decimals(grid);
+        for (row, value) in values.iter_mut().enumerate().filter(|(_, value)| value.is_nan()) {
+            *value = self.one(grid, row, gaps, &mut read);
+        }
+        // A listed -999 also stands for -999.0.
+        for null in self.nulls.iter().filter_map(|null| Numeral::read(null.as_bytes(), self.mark)).map(|n| n.float()) {
+            let rows = values.iter().enumerate().filter(|&(_, &value)| value == null);
+            rows.for_each(|(row, _)| Gaps::mark(&mut gaps.null, gaps.len, row));
+        }
+        values
+    }
+
+    fn each<T: Default>(
+        &self,
+        grid: &Grid,
+        gaps: &mut Gaps,
+        mut read: impl FnMut(usize, &[u8]) -> Option<T>,
+    ) -> Vec<T> {
+        (0..grid.len()).map(|row| self.one(grid, row, gaps, &mut read)).collect()
+    }
+
+    #[inline(never)]
+    fn one<T: Default>(
+        &self,
+        grid: &Grid,
+        row: usize,
+        gaps: &mut Gaps,
+        read: &mut impl FnMut(usize, &[u8]) -> Option<T>,
+    ) -> T {
+        let text = grid.text(row, self.column).unwrap_or_default();
+        let cell = trim(&text);
+        let is_word = cell.last().is_none_or(|last| !last.is_ascii_digit());
+        if !(is_word && (cell.is_empty() || is_missing_word(cell)) || is_listed(&self.nulls, cell)) {
+            match read(row, cell) {
+                Some(value) => return value,
+                None => Gaps::mark(&mut gaps.unreadable, gaps.len, row),
+            }
+        }
+        Gaps::mark(&mut gaps.null, gaps.len, row);
+        T::default()
+    }
+
+    fn texts(&self, grid: &Grid, gaps: &mut Gaps) -> Result<ArrayRef> {
+        let (mut bytes, mut offsets) = (Vec::new(), Vec::with_capacity(grid.len() + 1));
+        offsets.push(0);
+        for row in 0..grid.len() {
+            match grid.text(row, self.column).filter(|text| !is_listed(&self.nulls, text)) {
+                Some(text) => bytes.extend_from_slice(&text),
+                None => Gaps::mark(&mut gaps.null, gaps.len, row),
+            }
+            offsets.push(bytes.len() as i32);
+        }
+        Ok(Arc::new(StringArray::try_new(OffsetBuffer::new(offsets.into()), bytes.into(), gaps.nulls())?))
+    }
+
+    /// Whether people spelled the cell, rather than the file's format.
+    fn is_free_text(&self, grid: &Grid, row: usize) -> bool {
+        grid.syntax.is_csv() || grid.is_string(row, self.column)
+    }
+
+    fn numeral(&self, grid: &Grid, row: usize, cell: &[u8]) -> Option<Numeral> {
+        Numeral::read(cell, if self.is_free_text(grid, row) { self.mark } else { Mark::Point })
+    }
+
+    fn moment(&self, grid: &Grid, row: usize, cell: &[u8]) -> Option<Moment> {
+        match &self.date_format {
+            Some(format) if self.is_free_text(grid, row) => date::read_formatted(cell, format),
+            Some(format) => date::read_formatted(cell, format).or_else(|| date::read(cell, self.order)),
+            None => date::read(cell, self.order),
+        }
+    }
+
+    /// Says why a cell could not be read.
+    pub fn unreadable(&self, grid: &Grid, row: usize) -> Error {
+        let text: Cow<[u8]> = grid.text(row, self.column).unwrap_or_default();
+        let (cell, name) = (trim(&text), &self.name);
+        let is_number = |mark| Numeral::read(cell, mark).is_some();
+        let is_date = |order| date::read(cell, order).is_some();
+        let (wanted, help) = match (&self.data_type, &self.date_format) {
+            (DataType::Int64, _) if is_number(self.mark) => {
+                ("a 64-bit integer".into(), format!("to read the column as floats, use --type '{name}=float'"))
+            }
+            (DataType::Int64 | DataType::Float64, _) if is_number(Mark::Comma) => {
+                ("a number with a decimal point".into(), "if the file has decimal commas, use --decimal-comma".into())
+            }
+            (DataType::Int64 | DataType::Float64, _) if is_number(Mark::Point) => {
+                ("a number with a decimal comma".into(), "one decimal mark must hold for the whole column".into())
+            }
+            (DataType::Date32 | DataType::Timestamp(..), Some(format)) => {
+                (format!("a date in the format {format}"), "check the format given with --type".into())
+            }
+            (DataType::Date32, _) if is_date(self.order) => {
+                ("a date without a time".into(), format!("to keep the times, use --type '{name}=timestamp'"))
+            }
+            (DataType::Date32 | DataType::Timestamp(..), _) => {
+                let wanted = match (is_date(Order::DayFirst), is_date(Order::MonthFirst)) {
+                    (true, _) => "a date with the month first, like the others",
+                    (_, true) => "a date with the day first, like the others",
+                    _ => "a date",
+                };
+                (wanted.into(), format!("to give the column's format, use --type '{name}=date:%d/%m/%Y'"))
+            }
+            (data_type, _) => {
+                let wanted = match data_type {
+                    DataType::Boolean => "true or false",
+                    DataType::List(_) => "a list of numbers",
+                    _ => "a number",
+                };
+                (wanted.into(), format!("if it stands for a missing value, use --null {}", fault::excerpt(cell)))
+            }
+        };
+        let message = format!("column `{name}` holds {}, which is not {wanted}", fault::excerpt(&text));
+        fault::on_line(grid.line(row), message).with_help(help)
+    }
+}
+
+fn read_boolean(cell: &[u8]) -> Option<bool> {
+    let is_any = |words: [&str; 4]| words.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()));
+    if is_any(["true", "yes", "t", "y"]) {
+        Some(true)
+    } else if is_any(["false", "no", "f", "n"]) {
+        Some(false)
+    } else {
+        Numeral::read(cell, Mark::Point).map(|numeral| numeral.float() != 0.0)
+    }
+}

@@ -1,0 +1,131 @@
+//! Tells the header from the titles, comments and export details above it.
+
+use super::grid::Grid;
+use super::profile::is_number_or_date;
+use super::reading::is_missing_word;
+use crate::io::fault::{self, Notes};
+
+/// How many of a file's first rows [`find_header`] should be given.
+pub const ROWS_TO_SEE: usize = 200;
+
+/// A row's cells as trimmed text.
+pub type Row = Vec<Vec<u8>>;
+
+/// The number of cells up to the last that is filled.
+fn extent(row: &Row) -> usize {
+    row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+}
+
+fn filled(row: &Row) -> usize {
+    row.iter().filter(|cell| !cell.is_empty()).count()
+}
+
+fn has_values(row: &Row) -> bool {
+    row.iter().any(|cell| is_number_or_date(cell))
+}
+
+fn is_all_words(row: &Row, width: usize) -> bool {
+    filled(row) >= width && !has_values(row) && !row.iter().any(|cell| is_missing_word(cell))
+}
+
+/// The index of the header, or of the first row of data if `has_header` is false. `None` if every row is blank.
+pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
+    let used: Vec<usize> = (0..rows.len()).filter(|&index| extent(&rows[index]) > 0).collect();
+    let mut extents: Vec<usize> = used[used.len() / 2..].iter().map(|&index| extent(&rows[index])).collect();
+    extents.sort_unstable();
+    let width = *extents.get(extents.len() / 2)?;
+    let below = |at: usize, steps: usize| used.get(at + steps).map(|&index| &rows[index]);
+
+    let is_comment = |at: usize| {
+        let row = &rows[used[at]];
+        let (starts, is_prose) = (row[0].starts_with(b"#"), row[0].starts_with(b"# ") || row[0].starts_with(b"##"));
+        // `#,name` and `# x,y` can be headers, if they are as wide as the table and no other header follows.
+        let may_be_header = match below(at, 1) {
+            Some(next) if is_prose => width > 1 && extent(row) == width && has_values(next),
+            Some(next) => extent(row) >= width && !next[0].starts_with(b"#") || has_values(next) && width == 1,
+            None => true,
+        };
+        let is_data = !is_prose && extent(row) >= width && width > 1;
+        starts && !may_be_header && !is_data || row[0].starts_with(b"```")
+    };
+    let first = (0..used.len()).find(|&at| !is_comment(at))?;
+    if !has_header {
+        return Some(used[first]);
+    }
+
+    let is_title = |at: usize| {
+        let row = &rows[used[at]];
+        let is_label = row[0].ends_with(b":");
+        let mut run = rows[used[at]..].iter().map(extent).take_while(|&extent| extent < width);
+        let is_set_apart = run.any(|extent| extent == 0);
+        let is_alone = filled(row) == 1 && (width > 2 || width == 2 && !row[0].is_empty());
+        let is_detail = extent(row) < width && (is_set_apart || 2 * filled(row) <= width || has_values(row));
+        let names_groups = filled(row) < width
+            && row.len() >= width
+            && below(at, 1).is_some_and(|next| is_all_words(next, width))
+            && below(at, 2).is_some_and(has_values);
+        is_comment(at) || is_alone || is_detail || names_groups || is_label && filled(row) <= 2
+    };
+    // Skipping down to a row that is plainly data would lose it, so then nothing is skipped.
+    let is_header = |at: &usize| {
+        let cells = || rows[used[*at]].iter().filter(|cell| !cell.is_empty());
+        let is_year = |cell: &Vec<u8>| cell.len() >= 4 && (cell.starts_with(b"19") || cell.starts_with(b"20"));
+        let starts_with_word = cells().next().is_some_and(|cell| !is_number_or_date(cell));
+        starts_with_word
+            && cells().all(|cell| !is_number_or_date(cell) || is_year(cell) || cell.len() <= 2 && width > 4)
+    };
+    Some(used[(first..used.len()).find(|&at| !is_title(at)).filter(is_header).unwrap_or(first)])
+}
+
+/// Notes what was skipped above the header, which is on `line`, and a header that looks like data.
+pub fn note_header(rows: &[Row], header: usize, line: u64, has_header: bool, notes: &Notes) {
+    if let Some(title) = rows[..header].iter().flatten().find(|cell| !cell.is_empty()) {
+        let title = fault::excerpt(title);
+        notes.add(format!("the table starts on line {line}; skipped the title {title} (--skip-rows overrides this)"));
+    }
+    if has_header && filled(&rows[header]) > 0 && rows[header].iter().all(|cell| is_number_or_date(cell)) {
+        notes.add(format!("line {line} is taken as the header; use --no-header if it is data"));
+    }
+}
+
+/// Notes a row of totals at the end of a grid. It stays a row, since it may be one, but would be summed twice.
+pub fn note_totals(grid: &Grid, notes: &Notes) {
+    let label = grid.len().checked_sub(1).and_then(|last| grid.text(last, 0)).unwrap_or_default();
+    let label = label.trim_ascii().strip_suffix(b":").unwrap_or(label.trim_ascii());
+    if ["total", "totals", "grand total", "sum"].iter().any(|word| label.eq_ignore_ascii_case(word.as_bytes())) {
+        notes.add(format!("the row labelled {} is read as data, like any other", fault::excerpt(label)));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn headers_are_found() {
+        for (text, header) in [
+            ("x,y|1,2", 0),
+            ("Report|Exported 2024-05-01||x,y|1,2|3,4", 3),
+            ("Report,,|,,|x,y,z|1,2,3", 2),
+            ("User,ann|Site,north||x,y,z|1,2,3|4,5,6", 3),
+            ("User:,ann|x,y|1,2", 1),
+            ("Report|country,2019,2020|se,1,2", 1),
+            ("Size,,Cost,|w,h,net,gross|1,2,3,4", 1),
+            ("# one, two|x,y|1,2", 1),
+            ("# sensor 12|x|1", 1),
+            ("# x,y|1,2", 0),
+            ("#,name|1,ann", 0),
+            ("#id,name|#1,ann|#2,bo", 0),
+            (",x|0,5|1,6", 0),
+            ("a,b|1,2,3|4,5,6", 0),
+            ("a,b|p,q,r|s,t,u", 0),
+            ("a,,|ann,2,3|bo,5,6", 0),
+            ("a,b,c|1|2", 0),
+            ("name|ann|bo", 0),
+        ] {
+            let cells = |line: &str| line.split(',').map(|cell| cell.trim().into()).collect();
+            let rows: Vec<Row> = text.split('|').map(cells).collect();
+            assert_eq!(find_header(&rows, true), Some(header), "{text}");
+        }
+    }
+}

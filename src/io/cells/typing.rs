@@ -1,0 +1,309 @@
+//! Decides each column's type and reading from its profile.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
+
+use super::date::{self, Order};
+use super::grid::{Grid, Syntax};
+use super::nested;
+use super::number::Mark;
+use super::profile::{Profile, Shared};
+use super::reading::Reading;
+use crate::error::Result;
+use crate::io::fault::{self, Notes};
+use crate::io::options::{ColumnType, ReadOptions, find_column};
+
+/// The field metadata that tells the compiler that a column is parsed from cells.
+const UNTYPED: &str = "exprcol.untyped";
+
+/// The start of a table of cells.
+pub struct Sample {
+    pub names: Vec<String>,
+    pub grid: Grid,
+    /// Whether the grid holds every row.
+    pub is_whole: bool,
+    /// Whether `;` is the delimiter, as where the comma is the decimal mark.
+    pub has_semicolons: bool,
+}
+
+/// The name of a column with this header cell.
+pub fn column_name(header: &[u8], index: usize) -> String {
+    let header = String::from_utf8_lossy(header);
+    match header.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}') {
+        "" => format!("column_{}", index + 1),
+        name => name.to_owned(),
+    }
+}
+
+struct Column {
+    name: String,
+    profile: Profile,
+    /// Whether the profile covers every row.
+    is_complete: bool,
+    fixed: Option<ColumnType>,
+    is_key: bool,
+}
+
+pub struct Typing {
+    columns: Vec<Column>,
+    syntax: Syntax,
+    has_semicolons: bool,
+    forced_mark: Option<Mark>,
+    /// The mark of most columns of numbers that show one.
+    file_mark: Option<Mark>,
+    pub nulls: Arc<[String]>,
+    notes: Notes,
+}
+
+impl Typing {
+    pub fn new(sample: Sample, options: &ReadOptions, notes: Notes) -> Result<Typing> {
+        let mut fixed = vec![None; sample.names.len()];
+        for (name, column_type) in &options.types {
+            let names: Vec<&str> = sample.names.iter().map(String::as_str).collect();
+            fixed[find_column(&names, name)?] = Some(column_type.clone());
+        }
+        let columns = sample.names.into_iter().zip(fixed).enumerate().map(|(index, (name, fixed))| {
+            let profile = Profile::of(&sample.grid, index, &options.nulls);
+            Column { name, profile, is_complete: sample.is_whole, fixed, is_key: false }
+        });
+        let mut typing = Typing {
+            columns: columns.collect(),
+            syntax: sample.grid.syntax,
+            has_semicolons: sample.has_semicolons,
+            forced_mark: options.decimal_comma.then_some(Mark::Comma),
+            file_mark: None,
+            nulls: options.nulls.clone().into(),
+            notes,
+        };
+        typing.find_file_mark();
+        Ok(typing)
+    }
+
+    fn find_file_mark(&mut self) {
+        let votes = |mark| {
+            let profiles = self.columns.iter().map(|column| &column.profile);
+            profiles.filter(|p| p.evident_mark() == Some(mark) && p.is_most(p.numbers(mark).count)).count()
+        };
+        self.file_mark = match (votes(Mark::Point), votes(Mark::Comma)) {
+            (0, 0) => None,
+            (points, commas) if commas > points || commas == points && self.has_semicolons => Some(Mark::Comma),
+            _ => Some(Mark::Point),
+        };
+    }
+
+    /// Takes profiles that cover more rows than the sample, each with its column and whether it covers them all.
+    pub fn update(&mut self, profiles: impl Iterator<Item = (usize, Profile, bool)>) {
+        for (index, profile, is_complete) in profiles {
+            (self.columns[index].profile, self.columns[index].is_complete) = (profile, is_complete);
+        }
+        self.find_file_mark();
+    }
+
+    /// Has columns that rows are grouped by read as text if they hold codes: `007` and `7` are different keys.
+    pub fn mark_keys(&mut self, keys: &[usize]) {
+        keys.iter().for_each(|&key| self.columns[key].is_key = true);
+    }
+
+    /// The columns with the types that most of their cells have.
+    pub fn schema(&self) -> Schema {
+        let fields = self.columns.iter().enumerate().map(|(index, column)| {
+            let freedom = if column.fixed.is_some() { "fixed" } else { "1" };
+            let metadata = std::collections::HashMap::from([(UNTYPED.to_owned(), freedom.to_owned())]);
+            Field::new(&column.name, self.guess(index), true).with_metadata(metadata)
+        });
+        Schema::new(fields.collect::<Vec<_>>())
+    }
+
+    /// The decimal mark to write results with.
+    pub fn output_mark(&self) -> Mark {
+        let has_commas = (0..self.columns.len()).any(|index| {
+            let profile = &self.columns[index].profile;
+            profile.two_way_number.is_some() && self.mark(index) == Mark::Comma
+        });
+        self.forced_mark.or(self.file_mark).unwrap_or(if has_commas { Mark::Comma } else { Mark::Point })
+    }
+
+    fn mark(&self, index: usize) -> Mark {
+        let profile = &self.columns[index].profile;
+        let shows_comma = profile.two_way_number.as_ref().is_some_and(|number| number.contains(','));
+        let usual = if self.has_semicolons && shows_comma { Mark::Comma } else { Mark::Point };
+        self.forced_mark.or(profile.evident_mark()).or(self.file_mark).unwrap_or(usual)
+    }
+
+    fn guess(&self, index: usize) -> DataType {
+        let Column { profile, fixed, is_key, .. } = &self.columns[index];
+        let numbers = profile.numbers(self.mark(index));
+        match fixed {
+            Some(ColumnType::Integer) => DataType::Int64,
+            Some(ColumnType::Float) => DataType::Float64,
+            Some(ColumnType::Text) => DataType::Utf8,
+            Some(ColumnType::Boolean) => DataType::Boolean,
+            Some(ColumnType::Date(Some(format))) => temporal_type(profile, has_time_fields(format)),
+            Some(ColumnType::Date(None)) => temporal_type(profile, profile.has_times),
+            Some(ColumnType::Timestamp(_)) => temporal_type(profile, true),
+            None if *is_key && profile.is_mixed() => DataType::Utf8,
+            None if profile.is_most(profile.dates()) => {
+                let is_label = *is_key && profile.two_way_date.is_some() && profile.evident_order().is_none();
+                if is_label { DataType::Utf8 } else { temporal_type(profile, profile.has_times) }
+            }
+            None if self.syntax == Syntax::Json && profile.strings == profile.values && profile.values > 0 => {
+                DataType::Utf8
+            }
+            None if profile.is_most(numbers.count) => match numbers.integers == numbers.count {
+                _ if *is_key && profile.has_codes => DataType::Utf8,
+                true if numbers.has_long_integers => DataType::Int64,
+                _ if *is_key && numbers.loses_digits => DataType::Utf8,
+                _ => DataType::Float64,
+            },
+            None if profile.is_most(profile.booleans) => DataType::Boolean,
+            None if profile.is_most(profile.number_lists) => nested::number_list(),
+            None if profile.values > 0 || *is_key => DataType::Utf8,
+            None => DataType::Float64,
+        }
+    }
+
+    /// Whether the cells seen so far leave open how the column reads as `data_type`.
+    pub fn is_in_doubt(&self, index: usize, profile: &Profile, data_type: &DataType) -> bool {
+        let has_format = self.date_format(index).is_some();
+        match data_type {
+            _ if profile.values == 0 => self.columns[index].fixed.is_none(),
+            DataType::Float64 | DataType::Int64 if self.forced_mark.or(profile.evident_mark()).is_none() => {
+                let has_commas = profile.two_way_number.as_ref().is_some_and(|number| number.contains(','));
+                self.file_mark.is_none() && (has_commas || self.has_semicolons)
+            }
+            DataType::Date32 | DataType::Timestamp(..) if !has_format => {
+                profile.evident_order().is_none() && (profile.two_way_date.is_some() || profile.has_day_and_month)
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether more rows must be seen before the column can be read as `data_type`.
+    pub fn needs_more_rows(&self, index: usize, data_type: &DataType) -> bool {
+        !self.columns[index].is_complete && self.is_in_doubt(index, &self.columns[index].profile, data_type)
+    }
+
+    /// Whether all rows must be seen before [`settled`](Self::settled) can be trusted.
+    pub fn is_unsettled(&self, index: usize) -> bool {
+        let Column { profile, is_complete, fixed, .. } = &self.columns[index];
+        match fixed {
+            Some(_) => self.needs_more_rows(index, &self.guess(index)),
+            None => !is_complete && !profile.is_mixed(),
+        }
+    }
+
+    pub fn is_fixed(&self, index: usize) -> bool {
+        self.columns[index].fixed.is_some()
+    }
+
+    /// Whether every value of the column is a JSON array or object.
+    pub fn is_nested(&self, index: usize) -> bool {
+        let Column { profile, fixed, .. } = &self.columns[index];
+        fixed.is_none() && profile.nested > 0 && profile.nested == profile.values && profile.missing_words == 0
+    }
+
+    /// The type that holds every cell seen without losing anything, which is text if no other does.
+    pub fn settled(&self, index: usize) -> DataType {
+        let Column { profile, fixed, .. } = &self.columns[index];
+        let numbers = profile.numbers(self.mark(index));
+        let stays_text = match self.syntax {
+            Syntax::Csv { .. } => false,
+            Syntax::Json => profile.strings + profile.missing_words > 0,
+            Syntax::Sheet => profile.strings == profile.values,
+        };
+        let is_open = profile.evident_order().is_none() && profile.two_way_date.is_some();
+        let dates_fit = !is_open && profile.short_year.is_none() && !profile.has_nanoseconds;
+        let numbers_fit = !profile.has_codes && profile.currency != Shared::Several;
+        match profile.values {
+            _ if fixed.is_some() => self.guess(index),
+            all if all == 0 || stays_text => DataType::Utf8,
+            all if all == profile.booleans => DataType::Boolean,
+            all if all == numbers.integers && numbers_fit => DataType::Int64,
+            all if all == numbers.count && numbers_fit && !numbers.loses_digits => DataType::Float64,
+            all if all == profile.dates() && dates_fit && !(profile.has_offsets && profile.has_local_times) => {
+                temporal_type(profile, profile.has_times)
+            }
+            _ => DataType::Utf8,
+        }
+    }
+
+    fn date_format(&self, index: usize) -> Option<String> {
+        match &self.columns[index].fixed {
+            Some(ColumnType::Date(format) | ColumnType::Timestamp(format)) => format.clone(),
+            _ => None,
+        }
+    }
+
+    /// How to read a column as `data_type`. Any guess that this takes is noted.
+    pub fn reading(&self, index: usize, data_type: DataType) -> Result<Reading> {
+        let Column { name, profile, .. } = &self.columns[index];
+        let (mark, date_format) = (self.mark(index), self.date_format(index));
+        let mut order = profile.evident_order().unwrap_or(Order::DayFirst);
+        if data_type.is_numeric() {
+            self.note_guessed_mark(index, mark);
+        } else if data_type.is_temporal() && date_format.is_none() {
+            order = self.order(index)?;
+            if let Some(date) = &profile.short_year {
+                self.notes.add(format!("column `{name}`: two-digit years, as in {date}, are read as 1969 to 2068"));
+            }
+        }
+        Ok(Reading {
+            name: name.clone(),
+            column: index,
+            data_type,
+            mark,
+            order,
+            date_format,
+            nulls: self.nulls.clone(),
+        })
+    }
+
+    fn note_guessed_mark(&self, index: usize, mark: Mark) {
+        let Column { name, profile, .. } = &self.columns[index];
+        let guessed = self.forced_mark.or(profile.evident_mark()).is_none();
+        let Some(number) = profile.two_way_number.as_ref().filter(|_| guessed) else { return };
+        let reading = match (mark, number.contains(',')) {
+            (Mark::Comma, true) => "a decimal comma",
+            (Mark::Comma, false) => "a thousands mark, since other columns have decimal commas",
+            (Mark::Point, true) => "a thousands mark; use --decimal-comma if it is a decimal comma",
+            (Mark::Point, false) if self.has_semicolons && self.file_mark.is_none() => {
+                "a decimal point; use --decimal-comma if it is a thousands mark"
+            }
+            (Mark::Point, false) => return,
+        };
+        self.notes.add(format!("column `{name}`: {number} is read as having {reading}"));
+    }
+
+    fn order(&self, index: usize) -> Result<Order> {
+        let Column { name, profile, .. } = &self.columns[index];
+        let (None, Some(date)) = (profile.evident_order(), &profile.two_way_date) else {
+            return Ok(profile.evident_order().unwrap_or(Order::DayFirst));
+        };
+        let separator = date.chars().find(|letter| "/.-".contains(*letter)).unwrap_or('/');
+        let year = if profile.short_year.is_some() { "%y" } else { "%Y" };
+        let time = match date.matches(':').count() {
+            0 => "",
+            1 => " %H:%M",
+            _ => " %H:%M:%S",
+        };
+        let flag = |first, second| format!("--type '{name}=date:{first}{separator}{second}{separator}{year}{time}'");
+        let message = format!("in column `{name}`, day and month cannot be told apart, as in {date}");
+        Err(fault::data(message).with_help(format!("use {} or {}", flag("%d", "%m"), flag("%m", "%d"))))
+    }
+}
+
+fn has_time_fields(format: &str) -> bool {
+    let field = |rest: &str| rest.chars().find(char::is_ascii_alphabetic);
+    format.split('%').skip(1).filter_map(field).any(|letter| "HIklTRrXcs".contains(letter))
+}
+
+/// Timestamps keep their offset if they all have the same, and are in UTC if they differ.
+fn temporal_type(profile: &Profile, has_times: bool) -> DataType {
+    let zone = match profile.offset {
+        Shared::One(offset) => offset,
+        _ => profile.has_offsets.then_some(0),
+    };
+    let zone = zone.map(|offset| date::offset_name(offset).into());
+    if has_times { DataType::Timestamp(TimeUnit::Microsecond, zone) } else { DataType::Date32 }
+}

@@ -1,0 +1,10 @@
+//! Delimited text.
+
+mod index;
+mod read;
+mod sniff;
+mod write;
+
+pub use read::open;
+pub use sniff::Style;
+pub use write::CsvEncoder;

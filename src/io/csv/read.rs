@@ -1,0 +1,108 @@
+//! Reads delimited text as grids.
+
+use super::index::Indexer;
+use super::sniff::{self, Structure, Style};
+use crate::error::Result;
+use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves};
+use crate::io::cells::{Grid, Sample, title};
+use crate::io::fault::{self, Notes};
+use crate::io::options::ReadOptions;
+use crate::io::source::{Bytes, Source};
+use crate::io::text::{Decoder, Head, TextChunks};
+
+pub struct CsvTable {
+    decoder: Decoder,
+    indexer: Indexer,
+    lines_above: u64,
+    notes: Notes,
+}
+
+/// `expected` is the delimiter that the file's name suggests.
+pub fn open(
+    source: &mut Source,
+    mut decoder: Decoder,
+    options: &ReadOptions,
+    expected: Option<u8>,
+    notes: &Notes,
+) -> Result<(CsvTable, Sample, Style)> {
+    sniff::check_delimiter(options)?;
+    let Structure { style, mut names, named, syntax, lines_above } =
+        structure(source, &mut decoder, options, expected, notes)?;
+    fault::check_width(names.len(), &source.name)?;
+    let style = Style { needs_mark: decoder.needs_mark.clone(), ..style };
+    let indexer = Indexer { delimiter: style.delimiter, width: names.len(), syntax };
+    let mut table = CsvTable { decoder, indexer, lines_above, notes: notes.clone() };
+
+    let (mut grid, mut is_whole) = table.sample(source)?;
+    if used_width(&grid, named) < names.len() {
+        // The header ends with delimiters. That makes columns only if some row has a value there.
+        source.make_repeatable()?;
+        let mut widths = table.chunks(source.read()?)?.map(|chunk| Ok(used_width(&indexer.index(chunk?)?, named)));
+        names.truncate(widths.try_fold(named, |widest, width: Result<usize>| width.map(|width| width.max(widest)))?);
+        table.indexer.width = names.len();
+        (grid, is_whole) = table.sample(source)?;
+    }
+    Ok((table, Sample { names, grid, is_whole, has_semicolons: style.delimiter == b';' }, style))
+}
+
+/// The number of columns up to the last with a value, but no less than `least`.
+fn used_width(grid: &Grid, least: usize) -> usize {
+    let is_used = |&column: &usize| {
+        (0..grid.len()).any(|row| grid.text(row, column).is_some_and(|text| !text.trim_ascii().is_empty()))
+    };
+    (least..grid.width).rfind(is_used).map_or(least, |last| last + 1)
+}
+
+fn structure(
+    source: &Source,
+    decoder: &mut Decoder,
+    options: &ReadOptions,
+    expected: Option<u8>,
+    notes: &Notes,
+) -> Result<Structure> {
+    let mut lines = options.skip_rows.unwrap_or(0).saturating_add(3);
+    loop {
+        let head = Head::read(source, decoder, lines)?;
+        match sniff::sniff(&head, options, expected, notes) {
+            Ok(Some(structure)) => return Ok(structure),
+            Err(error) if head.is_whole || lines == usize::MAX => return Err(error),
+            Ok(None) if head.is_whole && options.skip_rows.is_some() => {
+                return Err(fault::data(format!("{} is empty after the rows that --skip-rows skips", source.name)));
+            }
+            Ok(None) if head.is_whole => return Err(fault::data(format!("{} is empty", source.name))),
+            Ok(None) if lines == usize::MAX => {
+                return Err(fault::data(format!("{} has no header within the limit of 64 MiB", source.name)));
+            }
+            _ => lines = usize::MAX,
+        }
+    }
+}
+
+impl CsvTable {
+    /// The first rows, and whether they are all.
+    fn sample(&self, source: &Source) -> Result<(Grid, bool)> {
+        let (chunk, is_whole) = self.chunks(source.peek()?)?.sample()?;
+        Ok((self.indexer.index(chunk)?, is_whole))
+    }
+
+    fn chunks(&self, bytes: Bytes) -> Result<TextChunks> {
+        TextChunks::new(bytes, &self.decoder, self.indexer.punctuation(), self.indexer.width, self.lines_above)
+    }
+}
+
+impl Table for CsvTable {
+    fn waves(&self, source: &Source, _: &Request) -> Result<Waves> {
+        let (indexer, notes) = (self.indexer, self.notes.clone());
+        Ok(in_waves(self.chunks(source.read()?)?.map(move |chunk| -> Chunk {
+            let notes = notes.clone();
+            Box::new(move || indexer.index(chunk?).inspect(|grid| note_odd_rows(grid, &notes)).map(Block::Grid))
+        })))
+    }
+}
+
+fn note_odd_rows(grid: &Grid, notes: &Notes) {
+    title::note_totals(grid, notes);
+    if !grid.comments.is_empty() {
+        notes.add("lines that start with # and do not have the table's columns are skipped as comments");
+    }
+}

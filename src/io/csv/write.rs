@@ -1,0 +1,186 @@
+//! Writes delimited text. Fields of a CSV input are copied as they were written.
+
+use std::ops::Range;
+
+use arrow::array::{Array, AsArray, Float64Array};
+use arrow::datatypes::Float64Type;
+
+use super::sniff::Style;
+use crate::error::Result;
+use crate::io::cells::Grid;
+use crate::io::cells::number::{Mark, Numeral};
+use crate::io::page::{Column, Page, View};
+use crate::io::print::Printer;
+use crate::io::text::RowEncoder;
+use crate::io::value::Cell;
+use crate::kernels::isa::Isa;
+use crate::kernels::numerals::{SLOT, write_decimals};
+use crate::kernels::records::{self, Fields};
+
+pub struct CsvEncoder {
+    pub columns: Vec<Column>,
+    pub style: Style,
+    /// Whether the input has the same delimiter, so that its fields need no new quotes.
+    pub splices: bool,
+    /// Whether the input's titles and comments are kept.
+    pub keeps_remarks: bool,
+    pub escape_formulas: bool,
+}
+
+impl RowEncoder for CsvEncoder {
+    fn needs_mark(&self) -> bool {
+        self.style.needs_mark.get()
+    }
+
+    fn header(&self) -> Vec<u8> {
+        let mut out = Vec::new();
+        if self.keeps_remarks {
+            out.extend_from_slice(&self.style.title);
+        }
+        let Some(written) = &self.style.header else { return out };
+        let name = |column: &Column| {
+            let name = column.field.name().as_bytes();
+            self.fields(&[0], |_, out| match column.origin.and_then(|origin| written.get(origin)) {
+                Some(field) if self.splices && !self.must_escape(name) => out.extend_from_slice(field),
+                _ => self.write_text(name, out),
+            })
+        };
+        self.join(&self.columns.iter().map(name).collect::<Vec<_>>(), 0..1, &mut out);
+        out
+    }
+
+    fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()> {
+        let (views, rows) = (page.views(&self.columns)?, page.rows());
+        let (mut pieces, mut index) = (Vec::new(), 0);
+        // Neighbours in the input are copied in one piece.
+        let are_joined = |left: &View, right: &View| matches!((left, right), (View::Text(_, a), View::Text(_, b)) if a + 1 == *b && self.copies());
+        for run in views.chunk_by(are_joined) {
+            pieces.push(self.piece(&run[0], run.len(), self.columns[index].decimals, &rows)?);
+            index += run.len();
+        }
+        let mut done = 0;
+        if let Some(grid) = page.grid().filter(|_| self.keeps_remarks) {
+            for (row, comment) in &grid.comments {
+                let before = rows.partition_point(|kept| kept < row);
+                self.join(&pieces, std::mem::replace(&mut done, before)..before, out);
+                out.extend_from_slice(&[&grid.bytes[comment.clone()], self.style.line_end].concat());
+            }
+        }
+        self.join(&pieces, done..rows.len(), out);
+        Ok(())
+    }
+}
+
+impl CsvEncoder {
+    fn copies(&self) -> bool {
+        self.splices && !self.escape_formulas
+    }
+
+    fn join(&self, pieces: &[Fields], rows: Range<usize>, out: &mut Vec<u8>) {
+        records::join(Isa::best(), pieces, rows, self.style.delimiter, self.style.line_end, out);
+    }
+
+    /// The text of `count` neighbouring columns, of which `view` is the first, in these rows.
+    fn piece<'a>(&self, view: &View<'a>, count: usize, decimals: Option<u8>, rows: &[usize]) -> Result<Fields<'a>> {
+        let Style { delimiter, mark, .. } = self.style;
+        let floats = view.array().and_then(|array| array.as_primitive_opt::<Float64Type>());
+        let floats_need_quotes =
+            delimiter == mark.byte() || delimiter.is_ascii_alphanumeric() || b"+-".contains(&delimiter);
+        let whole = match (view, floats) {
+            (&View::Text(grid, first), _) if self.copies() && !grid.has_short_rows => {
+                let spans = grid.spans(first, first + count - 1).map(|span| span.start as usize..span.end as usize);
+                Fields { bytes: grid.bytes.as_slice().into(), spans: spans.collect() }
+            }
+            (&View::Text(grid, first), _) if self.splices => {
+                return Ok(self.fields(rows, |row, out| self.copy_each(grid, row, first..first + count, out)));
+            }
+            (_, Some(floats)) if decimals.is_none() && !floats_need_quotes => shortest(floats, mark),
+            _ => {
+                let (cells, printer, mut scratch) = (view.cells()?, Printer { decimals, mark }, Vec::new());
+                return Ok(self.fields(rows, |row, out| self.write_cell(&cells(row), printer, &mut scratch, out)));
+            }
+        };
+        if self.columns.len() == 1 && whole.spans.iter().any(Range::is_empty) {
+            return Ok(self.fields(rows, |row, out| out.extend_from_slice(&whole.bytes[whole.spans[row].clone()])));
+        }
+        let is_all = rows.len() == whole.spans.len();
+        let spans = if is_all { whole.spans } else { rows.iter().map(|&row| whole.spans[row].clone()).collect() };
+        Ok(Fields { spans, ..whole })
+    }
+
+    fn fields(&self, rows: &[usize], mut write: impl FnMut(usize, &mut Vec<u8>)) -> Fields<'static> {
+        let mut bytes = Vec::new();
+        let spans = rows.iter().map(|&row| {
+            let start = bytes.len();
+            write(row, &mut bytes);
+            if bytes.len() == start && self.columns.len() == 1 {
+                // Readers skip a blank line, and would lose the row.
+                bytes.extend_from_slice(b"\"\"");
+            }
+            start..bytes.len()
+        });
+        Fields { spans: spans.collect(), bytes: bytes.into() }
+    }
+
+    fn copy_each(&self, grid: &Grid, row: usize, columns: Range<usize>, out: &mut Vec<u8>) {
+        for column in columns {
+            match self.escape_formulas.then(|| grid.text(row, column)).flatten() {
+                Some(text) if self.must_escape(&text) => self.write_text(&text, out),
+                _ => out.extend_from_slice(grid.raw(row, column)),
+            }
+            out.push(self.style.delimiter);
+        }
+        out.pop();
+    }
+
+    fn write_cell(&self, cell: &Cell, printer: Printer, scratch: &mut Vec<u8>, out: &mut Vec<u8>) {
+        if let Cell::Text(text) = cell {
+            return self.write_text(text, out);
+        }
+        scratch.clear();
+        printer.cell(cell, scratch);
+        self.write_field(b"", scratch, out);
+    }
+
+    fn write_text(&self, text: &[u8], out: &mut Vec<u8>) {
+        self.write_field(if self.must_escape(text) { b"'" } else { b"" }, text, out);
+    }
+
+    fn write_field(&self, prefix: &[u8], text: &[u8], out: &mut Vec<u8>) {
+        let is_special =
+            |&byte: &u8| (byte == self.style.delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
+        // Without an early exit, the test vectorises.
+        if !text.iter().fold(false, |found, byte| found | is_special(byte)) {
+            out.extend_from_slice(prefix);
+            return out.extend_from_slice(text);
+        }
+        out.push(b'"');
+        out.extend_from_slice(prefix);
+        for part in text.split_inclusive(|&byte| byte == b'"') {
+            out.extend_from_slice(part);
+            out.extend(part.last().filter(|&&last| last == b'"'));
+        }
+        out.push(b'"');
+    }
+
+    /// A signed number starts as a formula does, but is harmless.
+    fn must_escape(&self, text: &[u8]) -> bool {
+        let is_number = || [Mark::Point, Mark::Comma].iter().any(|&mark| Numeral::read(text, mark).is_some());
+        self.escape_formulas
+            && match text.trim_ascii() {
+                _ if text.starts_with(b"\t") || text.starts_with(b"\r") => true,
+                [b'=' | b'@', ..] => true,
+                [b'+' | b'-', _, ..] => !is_number(),
+                _ => false,
+            }
+    }
+}
+
+fn shortest(floats: &Float64Array, mark: Mark) -> Fields<'static> {
+    let (mut slots, mut spans) = (vec![[0; SLOT]; floats.len()], Vec::with_capacity(floats.len()));
+    write_decimals(Isa::best(), floats.values(), mark.byte(), &mut slots, &mut spans);
+    if let Some(nulls) = floats.nulls() {
+        (!nulls.inner()).set_indices().for_each(|row| spans[row] = 0..0);
+    }
+    Fields { bytes: slots.into_flattened().into(), spans }
+}

@@ -1,0 +1,76 @@
+//! Errors and notes about files.
+
+use std::fmt::Display;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::error::{Error, ErrorKind, Result, Warning};
+
+pub fn data(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Data, message)
+}
+
+pub fn argument(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Argument, message)
+}
+
+pub fn on_line(line: u64, message: impl Into<String>) -> Error {
+    let mut error = data(message);
+    error.0.line = Some(line);
+    error
+}
+
+pub fn check_width(columns: usize, name: &str) -> Result<()> {
+    if columns > 100_000 { Err(data(format!("{name} has more columns than the limit of 100,000"))) } else { Ok(()) }
+}
+
+/// Says what was being done to which file, and keeps the cause's kind.
+pub fn failed(action: &str, name: &str, cause: io::Error) -> io::Error {
+    let text = cause.to_string();
+    let text = text.split(" (os error").next().unwrap_or_default();
+    io::Error::new(cause.kind(), format!("cannot {action} {name}: {text}"))
+}
+
+/// Runs a decoder of a binary format. Those crates panic on some damaged files, so that is an error here too.
+pub fn decode<T, E: Display>(name: &str, format: &str, work: impl FnOnce() -> Result<T, E>) -> Result<T> {
+    let cause = match catch_unwind(AssertUnwindSafe(work)) {
+        Ok(Ok(value)) => return Ok(value),
+        Ok(Err(cause)) => cause.to_string(),
+        Err(_) => "its contents contradict each other".to_owned(),
+    };
+    Err(data(format!("cannot read {name} as {format}; it may be truncated or corrupt ({cause})")))
+}
+
+/// A cell's text for a message: quoted, on one line, and not too long.
+pub fn excerpt(text: &[u8]) -> String {
+    const LONGEST: usize = 60;
+    let text = String::from_utf8_lossy(text);
+    let mut shown = String::from('"');
+    for letter in text.chars().take(LONGEST) {
+        if letter.is_control() { shown.extend(letter.escape_default()) } else { shown.push(letter) }
+    }
+    shown + if text.chars().nth(LONGEST).is_some() { "…\"" } else { "\"" }
+}
+
+/// Locks state that stays valid whatever a panicking thread left undone.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The guesses made in reading a file. Each is told once, however many passes make it.
+#[derive(Clone, Default)]
+pub struct Notes(Arc<Mutex<Vec<Warning>>>);
+
+impl Notes {
+    pub fn add(&self, message: impl Into<String>) {
+        let (note, mut notes) = (Warning::new(message, None), lock(&self.0));
+        if !notes.contains(&note) {
+            notes.push(note);
+        }
+    }
+
+    pub fn all(&self) -> Vec<Warning> {
+        lock(&self.0).clone()
+    }
+}

@@ -1,0 +1,8 @@
+//! The Arrow IPC file and stream formats.
+
+mod dictionaries;
+mod read;
+mod write;
+
+pub use read::open;
+pub use write::IpcSink;

@@ -1,0 +1,107 @@
+//! Reads the requested columns of an Arrow file or stream.
+
+use std::collections::VecDeque;
+use std::io::BufReader;
+use std::sync::Arc;
+
+use arrow::array::{RecordBatch, RecordBatchReader};
+use arrow::datatypes::SchemaRef;
+use arrow::ipc::reader::{FileReader, StreamReader};
+
+use crate::error::Result;
+use crate::io::block::{Block, Chunk, Request, Table, Waves, byte_size, ready};
+use crate::io::fault;
+use crate::io::source::{FileView, Meter, Source};
+
+const WAVE_BYTES: usize = 8 << 20;
+const WAVE_BLOCKS: usize = 1024;
+const BLOCK_CELLS: usize = 64 << 10;
+
+pub struct IpcTable {
+    /// `None` for the stream format.
+    file: Option<FileView>,
+    width: usize,
+}
+
+pub fn open(source: &mut Source, is_stream: bool) -> Result<(IpcTable, SchemaRef)> {
+    let file = if is_stream { None } else { Some(source.random_access()?) };
+    let bytes = source.peek()?;
+    let schema = fault::decode(&source.name, "Arrow", || match &file {
+        Some(file) => FileReader::try_new(file.clone(), None).map(|reader| reader.schema()),
+        None => StreamReader::try_new(bytes, None).map(|reader| reader.schema()),
+    })?;
+    Ok((IpcTable { file, width: schema.fields().len() }, schema))
+}
+
+impl Table for IpcTable {
+    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+        let (bytes, projection) = (source.read()?, Some(request.columns.clone()));
+        let mut meter = None;
+        let batches = fault::decode(&source.name, "Arrow", || match &self.file {
+            Some(file) => FileReader::try_new(BufReader::new(file.clone()), projection).map(|reader| {
+                source.meter.start(reader.num_batches() as u64);
+                meter = Some(source.meter.clone());
+                Box::new(reader) as Box<dyn RecordBatchReader + Send>
+            }),
+            None => StreamReader::try_new(BufReader::new(bytes), projection).map(|reader| Box::new(reader) as _),
+        })?;
+        let block_rows = if request.whole_batches { usize::MAX } else { (BLOCK_CELLS / self.width.max(4)).max(16) };
+        let (name, columns, width) = (source.name.clone(), request.columns.clone(), self.width);
+        Ok(Box::new(Pass { name, batches: Some(batches), columns, width, block_rows, blocks: VecDeque::new(), meter }))
+    }
+}
+
+struct Pass {
+    name: String,
+    /// `None` after the end or a fault.
+    batches: Option<Box<dyn RecordBatchReader + Send>>,
+    columns: Vec<usize>,
+    width: usize,
+    block_rows: usize,
+    /// Slices of the last batch, each with its share of the bytes.
+    blocks: VecDeque<(Result<Block>, usize)>,
+    meter: Option<Arc<Meter>>,
+}
+
+impl Pass {
+    fn next_block(&mut self) -> Option<(Result<Block>, usize)> {
+        while self.blocks.is_empty() {
+            let mut batches = self.batches.take()?;
+            match fault::decode(&self.name, "Arrow", || batches.next().transpose()).transpose()? {
+                Ok(batch) => self.slice(&batch),
+                Err(error) => return Some((Err(error), 0)),
+            }
+            self.batches = Some(batches);
+            self.meter.iter().for_each(|meter| meter.advance(1));
+        }
+        self.blocks.pop_front()
+    }
+
+    fn slice(&mut self, batch: &RecordBatch) {
+        let rows = batch.num_rows();
+        let row_bytes = byte_size(batch) / rows.max(1) + 8;
+        for start in (0..rows).step_by(self.block_rows) {
+            let (len, mut columns) = (self.block_rows.min(rows - start), vec![None; self.width]);
+            for (&column, array) in self.columns.iter().zip(batch.columns()) {
+                columns[column] = Some(array.slice(start, len));
+            }
+            self.blocks.push_back((Ok(Block::Arrays { len, columns }), len * row_bytes));
+        }
+    }
+}
+
+impl Iterator for Pass {
+    type Item = Vec<Chunk>;
+
+    fn next(&mut self) -> Option<Vec<Chunk>> {
+        let (mut wave, mut bytes) = (Vec::new(), 0);
+        while bytes < WAVE_BYTES
+            && wave.len() < WAVE_BLOCKS
+            && let Some((block, size)) = self.next_block()
+        {
+            wave.push(ready(block));
+            bytes += size;
+        }
+        (!wave.is_empty()).then_some(wave)
+    }
+}

@@ -1,0 +1,175 @@
+//! What a caller can say about a file to read or write.
+
+use std::str::FromStr;
+
+use super::fault;
+use super::format::Format;
+use crate::error::{Error, Result};
+
+/// A type for a column of a text file or a workbook, in place of the detected one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ColumnType {
+    /// Exact 64-bit integers.
+    Integer,
+    /// Doubles.
+    Float,
+    /// The cell's own text.
+    Text,
+    /// True or false.
+    Boolean,
+    /// Dates, or timestamps if the cells have times. The format is that of `strptime`, such as `%d/%m/%Y`.
+    Date(Option<String>),
+    /// Timestamps, with a format as for [`ColumnType::Date`].
+    Timestamp(Option<String>),
+}
+
+impl FromStr for ColumnType {
+    type Err = Error;
+
+    /// Reads `int`, `float`, `text`, `bool`, `date[:FORMAT]` or `timestamp[:FORMAT]`.
+    fn from_str(text: &str) -> Result<ColumnType> {
+        let (name, format) = text.split_once(':').map_or((text, None), |(name, format)| (name, Some(format.into())));
+        Ok(match (name.to_ascii_lowercase().as_str(), format) {
+            ("int" | "integer", None) => ColumnType::Integer,
+            ("float" | "number", None) => ColumnType::Float,
+            ("text" | "string", None) => ColumnType::Text,
+            ("bool" | "boolean", None) => ColumnType::Boolean,
+            ("date", format) => ColumnType::Date(format),
+            ("timestamp" | "datetime", format) => ColumnType::Timestamp(format),
+            _ => {
+                let error = fault::argument(format!("`{text}` is not a type"));
+                return Err(error.with_help("the types are int, float, text, bool, date[:FORMAT], timestamp[:FORMAT]"));
+            }
+        })
+    }
+}
+
+/// Overrides for what a [`Reader`](super::Reader) would detect.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ReadOptions {
+    pub(crate) format: Option<Format>,
+    pub(crate) delimiter: Option<u8>,
+    pub(crate) decimal_comma: bool,
+    pub(crate) encoding: Option<String>,
+    pub(crate) no_header: bool,
+    pub(crate) skip_rows: Option<usize>,
+    pub(crate) nulls: Vec<String>,
+    pub(crate) sheet: Option<String>,
+    pub(crate) types: Vec<(String, ColumnType)>,
+}
+
+impl ReadOptions {
+    /// Detects everything.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The format, whatever the content and the extension suggest.
+    pub fn format(self, format: Format) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// The ASCII character between the fields of a CSV file.
+    pub fn delimiter(self, delimiter: u8) -> Self {
+        Self { delimiter: Some(delimiter), ..self }
+    }
+
+    /// Reads `1.234,5` as 1234.5 in every column.
+    pub fn decimal_comma(self, decimal_comma: bool) -> Self {
+        Self { decimal_comma, ..self }
+    }
+
+    /// The encoding of a text file, such as `utf-16le`, `windows-1252` or `shift_jis`.
+    pub fn encoding(self, label: impl Into<String>) -> Self {
+        Self { encoding: Some(label.into()), ..self }
+    }
+
+    /// Whether the first row holds the names. Without it, the columns are `column_1`, `column_2` and so on.
+    pub fn header(self, header: bool) -> Self {
+        Self { no_header: !header, ..self }
+    }
+
+    /// Skips exactly this many lines, in place of the title rows that would be detected.
+    pub fn skip_rows(self, rows: usize) -> Self {
+        Self { skip_rows: Some(rows), ..self }
+    }
+
+    /// Adds a spelling of a missing value, for columns of every type.
+    pub fn null(mut self, text: impl Into<String>) -> Self {
+        self.nulls.push(text.into());
+        self
+    }
+
+    /// The sheet of a workbook: its name, or its number from 1.
+    pub fn sheet(self, sheet: impl Into<String>) -> Self {
+        Self { sheet: Some(sheet.into()), ..self }
+    }
+
+    /// Fixes the type of a column, given by its name or as `$2`.
+    pub fn column_type(mut self, column: impl Into<String>, column_type: ColumnType) -> Self {
+        self.types.push((column.into(), column_type));
+        self
+    }
+}
+
+/// How a table is written.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct WriteOptions {
+    pub(crate) format: Option<Format>,
+    pub(crate) decimals: Option<u8>,
+    pub(crate) escape_formulas: bool,
+}
+
+impl WriteOptions {
+    /// Takes the format from the file's extension, and writes each float as the shortest text that reads back.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The format, whatever the extension suggests.
+    pub fn format(self, format: Format) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// Shows floats with this many decimals in text and workbooks. In a job it applies to the results alone.
+    pub fn decimals(self, decimals: u8) -> Self {
+        Self { decimals: Some(decimals), ..self }
+    }
+
+    /// Puts `'` before CSV text that a spreadsheet would run as a formula.
+    pub fn escape_formulas(self, escape_formulas: bool) -> Self {
+        Self { escape_formulas, ..self }
+    }
+}
+
+/// Finds a column by its exact name, else by its name in any letter case, else by its position as `$2`.
+pub fn find_column(names: &[&str], wanted: &str) -> Result<usize> {
+    let bare = wanted.trim();
+    let bare = bare.strip_prefix('`').and_then(|rest| rest.strip_suffix('`')).unwrap_or(bare);
+    let lower = bare.to_lowercase();
+    let tests: [&dyn Fn(&str) -> bool; 3] =
+        [&|name| name == wanted, &|name| name == bare, &|name| name.to_lowercase() == lower];
+    for test in tests {
+        match (0..names.len()).filter(|&index| test(names[index])).collect::<Vec<_>>()[..] {
+            [] => {}
+            [index] => return Ok(index),
+            [first, second, ..] => {
+                let help = format!("give its position: ${} or ${}", first + 1, second + 1);
+                return Err(fault::argument(format!("more than one column is named `{bare}`")).with_help(help));
+            }
+        }
+    }
+    let position = bare.strip_prefix('$').and_then(|digits| digits.parse::<usize>().ok());
+    position.filter(|position| (1..=names.len()).contains(position)).map(|position| position - 1).ok_or_else(|| {
+        let distances = names.iter().map(|name| (strsim::osa_distance(&name.to_lowercase(), &lower), name));
+        let help = match distances.min() {
+            Some((distance, name)) if distance * 3 <= lower.len() => format!("did you mean `{name}`?"),
+            _ if names.len() > 12 => format!("the columns are {}, …", names[..12].join(", ")),
+            _ => format!("the columns are {}", names.join(", ")),
+        };
+        fault::argument(format!("there is no column `{bare}`")).with_help(help)
+    })
+}

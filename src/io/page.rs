@@ -1,0 +1,156 @@
+//! What every writer takes: blocks of the input with the columns computed for them.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOptions};
+use arrow::buffer::BooleanBuffer;
+use arrow::compute::{cast, filter_record_batch};
+use arrow::datatypes::{FieldRef, SchemaRef};
+
+use super::block::Block;
+use super::cells::{Grid, Reading};
+use super::fault;
+use super::value::{self, Cells};
+use crate::error::Result;
+
+/// A column of the output.
+#[derive(Clone)]
+pub struct Column {
+    pub field: FieldRef,
+    pub content: Content,
+    /// The column of the input that it is, or stands in place of.
+    pub origin: Option<usize>,
+    pub decimals: Option<u8>,
+}
+
+/// Where in a page a column's values are.
+#[derive(Clone)]
+pub enum Content {
+    /// A column of the block, as it is.
+    Input(usize),
+    /// A column of a grid, in a type.
+    Parsed(Reading),
+    Result(usize),
+    /// A result with one child for each kind of cell.
+    Mixed(usize),
+}
+
+impl Column {
+    pub fn input(index: usize, field: FieldRef) -> Column {
+        Column { field, content: Content::Input(index), origin: Some(index), decimals: None }
+    }
+}
+
+/// Renames the columns that repeat a name to `v_2`, `v_3` and so on, for formats that find columns by name.
+pub fn make_names_unique(columns: &mut [Column]) {
+    let mut taken: HashSet<String> = columns.iter().map(|column| column.field.name().clone()).collect();
+    let mut next_suffix = std::collections::HashMap::new();
+    for column in columns {
+        let name = column.field.name().clone();
+        let suffix = next_suffix.entry(name.clone()).or_insert(0);
+        *suffix += 1;
+        if *suffix > 1 {
+            while !taken.insert(format!("{name}_{suffix}")) {
+                *suffix += 1;
+            }
+            column.field = Arc::new(column.field.as_ref().clone().with_name(format!("{name}_{suffix}")));
+        }
+    }
+}
+
+pub struct Page {
+    pub block: Block,
+    pub results: Vec<ArrayRef>,
+    /// The rows to write; all of them if `None`.
+    pub keep: Option<BooleanBuffer>,
+}
+
+/// The values of one column of a page, in all of its rows.
+pub enum View<'a> {
+    Text(&'a Grid, usize),
+    Array(ArrayRef),
+    Mixed(ArrayRef),
+}
+
+impl View<'_> {
+    pub fn array(&self) -> Option<&ArrayRef> {
+        if let View::Array(array) = self { Some(array) } else { None }
+    }
+
+    pub fn cells(&self) -> Result<Cells<'_>> {
+        match self {
+            View::Text(grid, column) => Ok(value::of_grid(grid, *column)),
+            View::Array(array) => value::of_array(array),
+            View::Mixed(array) => value::of_mixed(array.as_struct()),
+        }
+    }
+}
+
+impl From<Block> for Page {
+    fn from(block: Block) -> Page {
+        Page { block, results: Vec::new(), keep: None }
+    }
+}
+
+impl Page {
+    pub fn grid(&self) -> Option<&Grid> {
+        if let Block::Grid(grid) = &self.block { Some(grid) } else { None }
+    }
+
+    /// The rows to write.
+    pub fn rows(&self) -> Vec<usize> {
+        self.keep.as_ref().map_or_else(|| (0..self.block.len()).collect(), |keep| keep.set_indices().collect())
+    }
+
+    pub fn views(&self, columns: &[Column]) -> Result<Vec<View<'_>>> {
+        let view = |column: &Column| {
+            Ok(match (&column.content, &self.block) {
+                (&Content::Input(index), Block::Grid(grid)) => View::Text(grid, index),
+                (&Content::Input(index), Block::Arrays { .. }) => View::Array(self.block.array(index)?),
+                (Content::Parsed(reading), Block::Grid(grid)) => {
+                    View::Array(reading.parse_all(grid, self.keep.as_ref())?)
+                }
+                (Content::Parsed(reading), Block::Arrays { .. }) => View::Array(self.block.array(reading.column)?),
+                (&Content::Result(index), _) => View::Array(self.results[index].clone()),
+                (&Content::Mixed(index), _) => View::Mixed(self.results[index].clone()),
+            })
+        };
+        columns.iter().map(view).collect()
+    }
+
+    /// Calls `write` with the cells of all columns.
+    pub fn with_cells<T>(&self, columns: &[Column], write: impl FnOnce(&[Cells]) -> Result<T>) -> Result<T> {
+        let views = self.views(columns)?;
+        write(&views.iter().map(View::cells).collect::<Result<Vec<_>>>()?)
+    }
+
+    /// The rows to write as a batch. `schema` has the fields of `columns`, which must all be typed.
+    pub fn batch(&self, columns: &[Column], schema: &SchemaRef) -> Result<RecordBatch> {
+        let arrays = self.views(columns)?.into_iter().zip(schema.fields()).map(|(view, field)| match view {
+            View::Array(array) if array.data_type() == field.data_type() => Ok(array),
+            View::Array(array) => Ok(cast(&array, field.data_type())?),
+            _ => Err(fault::data(format!("column `{}` has no single type", field.name()))),
+        });
+        let options = RecordBatchOptions::new().with_row_count(Some(self.block.len()));
+        let batch = RecordBatch::try_new_with_options(schema.clone(), arrays.collect::<Result<_>>()?, &options)?;
+        match &self.keep {
+            Some(keep) => Ok(filter_record_batch(&batch, &BooleanArray::new(keep.clone(), None))?),
+            None => Ok(batch),
+        }
+    }
+}
+
+/// [`Page::batch`] for many pages, side by side.
+pub fn batches(pages: Vec<Page>, columns: &[Column], schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
+    use rayon::prelude::*;
+    let batches: Vec<_> = pages.into_par_iter().map(|page| page.batch(columns, schema)).collect();
+    batches.into_iter().filter(|batch| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0)).collect()
+}
+
+/// Takes the pages of a table in order. Dropping it unfinished leaves a destination file as it was.
+pub trait Sink: Send {
+    fn write(&mut self, pages: Vec<Page>) -> Result<()>;
+
+    fn finish(self: Box<Self>) -> Result<()>;
+}

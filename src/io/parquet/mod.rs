@@ -1,0 +1,7 @@
+//! Apache Parquet.
+
+mod read;
+mod write;
+
+pub use read::ParquetTable;
+pub use write::ParquetSink;

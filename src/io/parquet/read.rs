@@ -1,0 +1,233 @@
+//! Decodes the requested columns of a Parquet file, spreading row groups and columns over the threads.
+
+use std::io::{BufReader, Read};
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::errors::ParquetError;
+use parquet::file::metadata::ParquetMetaData;
+use parquet::file::reader::{ChunkReader, Length};
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::io::block::{Block, Chunk, Request, Table, Waves, ready};
+use crate::io::fault;
+use crate::io::source::{FileView, Meter, Source};
+
+/// Roughly what a wave decodes to.
+const WAVE_BYTES: usize = 16 << 20;
+const BATCH_ROWS: usize = 32 << 10;
+/// The most readers that share the columns of one row group.
+const READERS: usize = 32;
+
+/// A file for the Parquet crate, whose own reader would share one position among all threads.
+#[derive(Clone)]
+pub struct Ranges {
+    file: FileView,
+    pub buffer_bytes: usize,
+}
+
+impl Ranges {
+    fn at(&self, start: u64) -> FileView {
+        let mut file = self.file.clone();
+        file.position = start;
+        file
+    }
+}
+
+impl Length for Ranges {
+    fn len(&self) -> u64 {
+        self.file.len
+    }
+}
+
+impl ChunkReader for Ranges {
+    type T = BufReader<FileView>;
+
+    fn get_read(&self, start: u64) -> parquet::errors::Result<Self::T> {
+        Ok(BufReader::with_capacity(self.buffer_bytes, self.at(start)))
+    }
+
+    fn get_bytes(&self, start: u64, len: usize) -> parquet::errors::Result<bytes::Bytes> {
+        if start.saturating_add(len as u64) > self.file.len {
+            return Err(ParquetError::EOF("it points past its own end".to_owned()));
+        }
+        let mut bytes = vec![0; len];
+        self.at(start).read_exact(&mut bytes)?;
+        Ok(bytes.into())
+    }
+}
+
+#[derive(Clone)]
+pub struct ParquetTable {
+    name: String,
+    pub ranges: Ranges,
+    metadata: ArrowReaderMetadata,
+}
+
+impl ParquetTable {
+    pub fn open(source: &mut Source) -> Result<ParquetTable> {
+        let ranges = Ranges { file: source.random_access()?, buffer_bytes: 4 << 10 };
+        let metadata = fault::decode(&source.name, "Parquet", || {
+            let metadata = ArrowReaderMetadata::load(&ranges, Default::default())?;
+            check_layout(metadata.metadata(), ranges.len()).map(|()| metadata)
+        })?;
+        Ok(ParquetTable { name: source.name.clone(), ranges, metadata })
+    }
+
+    pub fn schema(&self) -> SchemaRef {
+        self.metadata.schema().clone()
+    }
+
+    pub fn footer(&self) -> &ParquetMetaData {
+        self.metadata.metadata()
+    }
+
+    /// What a row of these columns decodes to, roughly.
+    fn row_bytes(&self, columns: &[usize]) -> usize {
+        let schema = self.metadata.parquet_schema();
+        let leaves =
+            (0..schema.num_columns()).filter(|&leaf| columns.binary_search(&schema.get_column_root_idx(leaf)).is_ok());
+        let size = |leaf| {
+            let groups = self.footer().row_groups().iter();
+            let sizes = groups.map(|group| {
+                let chunk = group.column(leaf);
+                chunk.uncompressed_size().max(chunk.unencoded_byte_array_data_bytes().unwrap_or(0))
+                    / group.num_rows().max(1)
+            });
+            sizes.max().unwrap_or(0).clamp(8, 1 << 30) as usize
+        };
+        leaves.map(size).sum::<usize>() + 8
+    }
+}
+
+/// Column chunks may be copied without being decoded, so what the footer says of them is checked first.
+fn check_layout(footer: &ParquetMetaData, file_len: u64) -> Result<(), ParquetError> {
+    let groups = footer.row_groups();
+    let fits = groups.iter().all(|group| {
+        let mut chunks = group.columns().iter().map(|chunk| (chunk.byte_range(), chunk.num_values()));
+        group.num_rows() >= 0
+            && chunks.all(|((start, len), values)| start + len <= file_len && values >= group.num_rows())
+    });
+    if fits { Ok(()) } else { Err(ParquetError::General("its footer does not match its contents".to_owned())) }
+}
+
+impl Table for ParquetTable {
+    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+        source.meter.start(self.footer().file_metadata().num_rows().max(0) as u64);
+        let wave_rows = (WAVE_BYTES / self.row_bytes(&request.columns)).max(64);
+        let bundles =
+            request.columns.chunks(request.columns.len().div_ceil(READERS).max(1)).map(<[usize]>::to_vec).collect();
+        Ok(Box::new(Pass {
+            decoder: Decoder { table: self.clone(), bundles, batch_rows: BATCH_ROWS.min(wave_rows) },
+            wave_rows,
+            next_group: 0,
+            open: None,
+            meter: source.meter.clone(),
+        }))
+    }
+}
+
+struct Decoder {
+    table: ParquetTable,
+    /// The columns of each reader.
+    bundles: Vec<Vec<usize>>,
+    batch_rows: usize,
+}
+
+struct Pass {
+    decoder: Decoder,
+    wave_rows: usize,
+    next_group: usize,
+    /// A row group that the last wave did not finish.
+    open: Option<Group>,
+    meter: Arc<Meter>,
+}
+
+struct Group {
+    index: usize,
+    rows_left: usize,
+    readers: Vec<Option<ParquetRecordBatchReader>>,
+}
+
+impl Pass {
+    fn next_group(&mut self) -> Option<Group> {
+        self.open.take().or_else(|| {
+            let index = self.next_group;
+            let rows_left = self.decoder.table.footer().row_groups().get(index)?.num_rows() as usize;
+            self.next_group += 1;
+            Some(Group { index, rows_left, readers: self.decoder.bundles.iter().map(|_| None).collect() })
+        })
+    }
+}
+
+impl Decoder {
+    /// Decodes the next batches of a group, which have these lengths. No block spans two groups.
+    fn decode(&self, group: &mut Group, lens: &[usize]) -> Result<Vec<Block>> {
+        let table = &self.table;
+        let read = |(slot, columns): (&mut Option<ParquetRecordBatchReader>, &Vec<usize>)| {
+            fault::decode(&table.name, "Parquet", || -> Result<Vec<RecordBatch>, ParquetError> {
+                let reader = match slot {
+                    Some(reader) => reader,
+                    None => slot.insert(
+                        ParquetRecordBatchReaderBuilder::new_with_metadata(
+                            table.ranges.clone(),
+                            table.metadata.clone(),
+                        )
+                        .with_projection(ProjectionMask::roots(table.metadata.parquet_schema(), columns.clone()))
+                        .with_row_groups(vec![group.index])
+                        .with_batch_size(self.batch_rows)
+                        .build()?,
+                    ),
+                };
+                let next = |&len: &usize| {
+                    let batch = reader.next().transpose()?.filter(|batch| batch.num_rows() == len);
+                    batch.ok_or_else(|| ParquetError::General("a column has the wrong number of rows".to_owned()))
+                };
+                lens.iter().map(next).collect()
+            })
+        };
+        let decoded = group.readers.par_iter_mut().zip(&self.bundles).map(read).collect::<Result<Vec<_>>>()?;
+        let block = |(index, &len): (usize, &usize)| {
+            let mut columns = vec![None; table.metadata.schema().fields().len()];
+            let arrays = decoded.iter().flat_map(|batches| batches[index].columns());
+            self.bundles
+                .iter()
+                .flatten()
+                .zip(arrays)
+                .for_each(|(&column, array)| columns[column] = Some(array.clone()));
+            Block::Arrays { len, columns }
+        };
+        Ok(lens.iter().enumerate().map(block).collect())
+    }
+}
+
+impl Iterator for Pass {
+    type Item = Vec<Chunk>;
+
+    fn next(&mut self) -> Option<Vec<Chunk>> {
+        let (mut tasks, mut rows) = (Vec::new(), 0);
+        while rows < self.wave_rows
+            && let Some(mut group) = self.next_group()
+        {
+            let mut lens = Vec::new();
+            while group.rows_left > 0 && rows < self.wave_rows {
+                let len = group.rows_left.min(self.decoder.batch_rows);
+                (group.rows_left, rows) = (group.rows_left - len, rows + len);
+                lens.push(len);
+            }
+            tasks.extend((!lens.is_empty()).then_some((group, lens)));
+        }
+        let decoded: Vec<_> = tasks.par_iter_mut().map(|(group, lens)| self.decoder.decode(group, lens)).collect();
+        self.open = Some(tasks.pop()?.0).filter(|group| group.rows_left > 0);
+        self.meter.advance(rows as u64);
+        let blocks = |group: Result<Vec<Block>>| match group {
+            Ok(blocks) => blocks.into_iter().map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        };
+        Some(decoded.into_iter().flat_map(blocks).map(ready).collect())
+    }
+}

@@ -1,0 +1,287 @@
+//! Opens a table in any format.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::compute::concat_batches;
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use rayon::prelude::*;
+
+use super::block::{Block, Chunk, OneRow, Request, Table, Waves};
+use super::cells::{Grid, Profile, Sample, Typing, infer_nested_type};
+use super::csv::{self, Style};
+use super::fault::{self, Notes};
+use super::format::{self, Format};
+use super::options::ReadOptions;
+use super::page::{Column, Content, Page};
+use super::parquet::ParquetTable;
+use super::source::Source;
+use super::text::Decoder;
+use super::{ipc, jsonl, xlsx};
+use crate::error::{Result, Warning};
+
+/// A table whose format and columns are known. Give it to a [`Job`](crate::job::Job), or read its batches.
+pub struct Reader {
+    pub(crate) source: Source,
+    pub(crate) columns: Columns,
+    pub(crate) habits: Habits,
+    pub(crate) notes: Notes,
+    format: Format,
+    table: Box<dyn Table>,
+}
+
+pub(crate) enum Columns {
+    Typed(SchemaRef),
+    Cells(Typing),
+}
+
+/// What an output of the same format takes over from the input.
+pub(crate) enum Habits {
+    None,
+    Csv(Style),
+    Parquet(ParquetTable),
+}
+
+/// Told how many rows a look through the table has seen.
+pub(crate) type OnRows<'a> = &'a mut (dyn FnMut(u64) + Send);
+
+impl Reader {
+    /// Detects the format, the encoding, the delimiter and the header, as far as `options` leave them open.
+    pub fn open(mut source: Source, options: &ReadOptions) -> Result<Reader> {
+        let head = source.head()?;
+        let named = source.path.as_ref().and_then(Format::from_path);
+        let (mut format, notes) = (detect(&head, &source.name, options.format, named)?, Notes::default());
+        let decoder = Decoder::new(&head, options.encoding.as_deref(), notes.clone())?;
+        let cells = |sample: Sample| Typing::new(sample, options, notes.clone());
+        let (table, columns, habits): (Box<dyn Table>, _, _) = match format {
+            Format::Csv | Format::Tsv => {
+                let expected = (format == Format::Tsv).then_some(b'\t');
+                let (table, sample, style) = csv::open(&mut source, decoder, options, expected, &notes)?;
+                let is_tsv = style.delimiter == b'\t' && options.format.or(named) != Some(Format::Csv);
+                format = if is_tsv { Format::Tsv } else { Format::Csv };
+                (Box::new(table), Columns::Cells(cells(sample)?), Habits::Csv(style))
+            }
+            Format::JsonLines => {
+                let (table, sample) = jsonl::open(&mut source, decoder, options.skip_rows.unwrap_or(0) as u64)?;
+                (Box::new(table), Columns::Cells(cells(sample)?), Habits::None)
+            }
+            Format::Xlsx => {
+                let (table, sample) = xlsx::open(&mut source, options, &notes)?;
+                (Box::new(table), Columns::Cells(cells(sample)?), Habits::None)
+            }
+            Format::Parquet => {
+                let table = ParquetTable::open(&mut source)?;
+                (Box::new(table.clone()), Columns::Typed(table.schema()), Habits::Parquet(table))
+            }
+            Format::Arrow | Format::ArrowStream => {
+                let (table, schema) = ipc::open(&mut source, format == Format::ArrowStream)?;
+                (Box::new(table), Columns::Typed(schema), Habits::None)
+            }
+            Format::Markdown => return Err(fault::argument("Markdown can be written, but not read")),
+        };
+        if let Columns::Typed(schema) = &columns {
+            fault::check_width(schema.fields().len(), &source.name)?;
+            if !options.types.is_empty() || !options.nulls.is_empty() {
+                let error =
+                    fault::argument(format!("--type and --null do not apply to {}, which has types", source.name));
+                return Err(error.with_help("convert a column with a formula, such as `x := float(x)`"));
+            }
+        }
+        Ok(Reader { source, columns, habits, notes, format, table })
+    }
+
+    /// A table of one row and no columns.
+    pub(crate) fn one_row() -> Reader {
+        Reader {
+            source: Source::stream("no input", std::io::empty()),
+            columns: Columns::Typed(Arc::new(Schema::empty())),
+            habits: Habits::None,
+            notes: Notes::default(),
+            format: Format::Csv,
+            table: Box::new(OneRow),
+        }
+    }
+
+    /// The format that was detected or given.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// The guesses made so far, such as an encoding or a skipped title.
+    pub fn notes(&self) -> Vec<Warning> {
+        self.notes.all()
+    }
+
+    /// Reads the table in batches. The columns of a text file or a workbook get the types that hold all of their
+    /// cells without loss, which takes a pass of its own.
+    pub fn batches(mut self) -> Result<Batches> {
+        let schema = self.schema();
+        let all: Vec<usize> = (0..schema.fields().len()).collect();
+        let columns = self.typed_columns(&all, &mut |_| {})?;
+        let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
+        let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
+        let waves = self.waves(&Request { columns: all, whole_batches: true })?;
+        Ok(Batches { waves: Some(waves), columns, schema, ready: VecDeque::new(), notes: self.notes })
+    }
+
+    /// Reads the whole table as one batch, with the types of [`batches`](Self::batches).
+    pub fn read_all(self) -> Result<RecordBatch> {
+        let batches = self.batches()?;
+        Ok(concat_batches(&batches.schema(), &batches.collect::<Result<Vec<_>>>()?)?)
+    }
+
+    /// The columns as a formula sees them.
+    pub(crate) fn schema(&self) -> SchemaRef {
+        match &self.columns {
+            Columns::Typed(schema) => schema.clone(),
+            Columns::Cells(typing) => Arc::new(typing.schema()),
+        }
+    }
+
+    /// Makes the decimal mark that the columns have shown so far one of the habits.
+    pub(crate) fn keep_decimal_mark(&mut self) {
+        if let (Habits::Csv(style), Columns::Cells(typing)) = (&mut self.habits, &self.columns) {
+            style.mark = typing.output_mark();
+        }
+    }
+
+    pub(crate) fn waves(&self, request: &Request) -> Result<Waves> {
+        self.table.waves(&self.source, request)
+    }
+
+    /// Reads on until no doubt is left about how these columns read in these types.
+    pub(crate) fn resolve_doubts(&mut self, wanted: &[(usize, DataType)], on_rows: OnRows) -> Result<()> {
+        let Columns::Cells(typing) = &self.columns else { return Ok(()) };
+        let doubts: Vec<_> =
+            wanted.iter().filter(|(index, data_type)| typing.needs_more_rows(*index, data_type)).collect();
+        let columns: Vec<usize> = doubts.iter().map(|(index, _)| *index).collect();
+        self.survey(&columns, on_rows, |typing, at, profile| typing.is_in_doubt(columns[at], profile, &doubts[at].1))
+    }
+
+    /// These columns for an output that has types.
+    pub(crate) fn typed_columns(&mut self, indices: &[usize], on_rows: OnRows) -> Result<Vec<Column>> {
+        if let Columns::Cells(typing) = &self.columns {
+            let unsettled: Vec<usize> = indices.iter().copied().filter(|&index| typing.is_unsettled(index)).collect();
+            self.survey(&unsettled, on_rows, |_, _, profile| !profile.is_mixed())?;
+        }
+        let typing = match &self.columns {
+            Columns::Typed(schema) => {
+                return Ok(indices.iter().map(|&i| Column::input(i, schema.fields()[i].clone())).collect());
+            }
+            Columns::Cells(typing) => typing,
+        };
+        if indices.iter().any(|&index| typing.is_nested(index)) {
+            self.source.make_repeatable()?;
+        }
+        let column = |&index: &usize| {
+            let nested = if typing.is_nested(index) { infer_nested_type(self.grids()?, index)? } else { None };
+            let reading = typing.reading(index, nested.unwrap_or_else(|| typing.settled(index)))?;
+            let field = Arc::new(Field::new(&reading.name, reading.data_type.clone(), true));
+            Ok(Column { content: Content::Parsed(reading), ..Column::input(index, field) })
+        };
+        indices.iter().map(column).collect()
+    }
+
+    fn grids(&self) -> Result<impl Iterator<Item = Result<Grid>> + use<>> {
+        let chunks = self.waves(&Request { columns: Vec::new(), whole_batches: false })?.flatten();
+        Ok(chunks.filter_map(|chunk| chunk().map(Block::into_grid).transpose()))
+    }
+
+    /// Profiles each column over as many rows as `wants_more` asks for. It is given the column's place in `columns`.
+    fn survey(
+        &mut self,
+        columns: &[usize],
+        on_rows: OnRows,
+        wants_more: impl Fn(&Typing, usize, &Profile) -> bool,
+    ) -> Result<()> {
+        let (Columns::Cells(typing), [_, ..]) = (&mut self.columns, columns) else { return Ok(()) };
+        self.source.make_repeatable()?;
+        let mut waves = self.table.waves(&self.source, &Request { columns: Vec::new(), whole_batches: false })?;
+        let (mut profiles, mut is_open) = (vec![Profile::default(); columns.len()], vec![true; columns.len()]);
+        let (mut upcoming, mut rows) = (waves.next(), 0);
+        while let Some(wave) = upcoming.take().filter(|_| is_open.contains(&true)) {
+            let profile = |chunk: Chunk| -> Result<(usize, Vec<Profile>)> {
+                let Some(grid) = chunk()?.into_grid() else { return Ok((0, Vec::new())) };
+                let of = |(&column, &is_open)| {
+                    if is_open { Profile::of(&grid, column, &typing.nulls) } else { Profile::default() }
+                };
+                Ok((grid.len(), columns.iter().zip(&is_open).map(of).collect()))
+            };
+            let found: Vec<_>;
+            (upcoming, found) = rayon::join(|| waves.next(), || wave.into_par_iter().map(profile).collect());
+            // Deciding block by block keeps the outcome independent of the size of a wave.
+            for block in found {
+                let (len, later) = block?;
+                rows += len as u64;
+                for (at, later) in later.into_iter().enumerate() {
+                    if is_open[at] {
+                        profiles[at].merge(later);
+                        is_open[at] = wants_more(typing, at, &profiles[at]);
+                    }
+                }
+            }
+            on_rows(rows);
+        }
+        typing.update(
+            columns.iter().zip(profiles).zip(is_open).map(|((&index, profile), is_open)| (index, profile, is_open)),
+        );
+        Ok(())
+    }
+}
+
+/// What was `given` decides, then the content, then what the file is `named`.
+fn detect(head: &[u8], name: &str, given: Option<Format>, named: Option<Format>) -> Result<Format> {
+    if head.is_empty() {
+        return Err(fault::data(format!("{name} is empty")));
+    }
+    if let Some(kind) = format::unsupported_kind(head) {
+        return Err(fault::data(format!("{name} is {kind}, which cannot be read"))
+            .with_help("save it as CSV, JSON Lines, Parquet, Arrow or xlsx, plain or compressed with gzip or zstd"));
+    }
+    let signed = Format::from_signature(head);
+    Ok(match (given, signed, named) {
+        (Some(Format::Arrow | Format::ArrowStream), Some(found @ (Format::Arrow | Format::ArrowStream)), _) => found,
+        (Some(format), _, _) | (_, Some(format), _) => format,
+        (_, _, Some(format)) if !matches!(format, Format::Csv | Format::Tsv) => format,
+        _ if jsonl::looks_like_json(head) => Format::JsonLines,
+        _ => named.unwrap_or(Format::Csv),
+    })
+}
+
+/// The batches of a table, from [`Reader::batches`]. It ends after an error.
+pub struct Batches {
+    waves: Option<Waves>,
+    columns: Vec<Column>,
+    schema: SchemaRef,
+    ready: VecDeque<Result<RecordBatch>>,
+    notes: Notes,
+}
+
+impl Batches {
+    /// The schema of every batch.
+    pub fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    /// The guesses made so far.
+    pub fn notes(&self) -> Vec<Warning> {
+        self.notes.all()
+    }
+}
+
+impl Iterator for Batches {
+    type Item = Result<RecordBatch>;
+
+    fn next(&mut self) -> Option<Result<RecordBatch>> {
+        while self.ready.is_empty() {
+            let (wave, columns, schema) = (self.waves.as_mut()?.next()?, &self.columns, &self.schema);
+            self.ready = wave.into_par_iter().map(|chunk| Page::from(chunk()?).batch(columns, schema)).collect();
+        }
+        let batch = self.ready.pop_front()?;
+        if batch.is_err() {
+            (self.waves, self.ready) = (None, VecDeque::new());
+        }
+        Some(batch)
+    }
+}

@@ -1,0 +1,195 @@
+//! Cuts a stream of text into chunks of whole records.
+
+use std::io::{self, Read};
+
+use super::encoding::Decoder;
+use crate::error::{Error, Result};
+use crate::io::cells::{Grid, count_lines};
+use crate::io::fault;
+use crate::io::source::{Bytes, Source};
+use crate::kernels::delimiters::{self, Punctuation};
+use crate::kernels::isa::Isa;
+
+/// The longest record.
+const RECORD_BYTES: usize = 64 << 20;
+/// Small enough that a chunk and its index stay in a core's cache.
+const CHUNK_BYTES: usize = 128 << 10;
+/// What a file's structure and types are first guessed from.
+const SAMPLE_BYTES: usize = 256 << 10;
+/// Rows that are much shorter than the header would otherwise make an index far larger than their text.
+const CHUNK_CELLS: usize = 1 << 20;
+
+/// Whole records in UTF-8. The last has its line end.
+pub struct TextChunk {
+    pub bytes: Vec<u8>,
+    pub first_line: u64,
+}
+
+pub struct TextChunks {
+    bytes: Option<Bytes>,
+    /// Read, but not yet given out.
+    carry: Vec<u8>,
+    line: u64,
+    lines_to_skip: u64,
+    decoder: Decoder,
+    punctuation: Punctuation,
+    width: usize,
+    pub chunk_bytes: usize,
+}
+
+impl TextChunks {
+    /// `width` is the number of columns. The first `lines_to_skip` lines may hold anything.
+    pub fn new(
+        bytes: Bytes,
+        decoder: &Decoder,
+        punctuation: Punctuation,
+        width: usize,
+        lines_to_skip: u64,
+    ) -> Result<Self> {
+        let (bytes, decoder) = (Some(decoder.open(bytes)?), decoder.clone());
+        let (carry, chunk_bytes) = (Vec::new(), CHUNK_BYTES);
+        Ok(TextChunks { bytes, carry, line: 1, lines_to_skip, decoder, punctuation, width, chunk_bytes })
+    }
+
+    /// The first chunk at the size of a sample, and whether it is all there is.
+    pub fn sample(mut self) -> Result<(TextChunk, bool)> {
+        self.chunk_bytes = SAMPLE_BYTES;
+        let chunk = self.cut()?.unwrap_or(TextChunk { bytes: Vec::new(), first_line: self.line });
+        Ok((chunk, self.is_exhausted()))
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.bytes.is_none() && self.carry.is_empty()
+    }
+
+    /// Reads until `carry` has `len` bytes, or the stream has ended and `carry` ends with a line end.
+    fn fill(&mut self, len: usize) -> io::Result<()> {
+        let Some(bytes) = self.bytes.as_mut().filter(|_| self.carry.len() < len) else { return Ok(()) };
+        if !read_to(bytes, &mut self.carry, len)? {
+            self.bytes = None;
+            end_last_line(&mut self.carry);
+        }
+        Ok(())
+    }
+
+    fn cut(&mut self) -> Result<Option<TextChunk>> {
+        let (mut len, mut may_shrink) = (self.chunk_bytes, true);
+        loop {
+            self.fill(len + 1)?;
+            if self.carry.is_empty() {
+                return Ok(None);
+            }
+            let is_all = self.bytes.is_none() && self.carry.len() <= len + 1;
+            let mut text = if is_all { &self.carry[..] } else { &self.carry[..len] };
+            if text.ends_with(b"\r") && self.carry.get(text.len()) == Some(&b'\n') {
+                text = &text[..text.len() - 1];
+            }
+            if self.line <= self.lines_to_skip {
+                let wanted = (self.lines_to_skip - self.line + 1) as usize;
+                if let Some((index, end)) = line_ends(text).take(wanted).enumerate().last() {
+                    self.carry.drain(..end);
+                    self.line += index as u64 + 1;
+                    continue;
+                }
+            } else {
+                let outline = delimiters::outline(Isa::best(), text, self.punctuation);
+                if may_shrink && outline.lines > 16 && outline.lines * self.width > CHUNK_CELLS {
+                    len = text.len() / 2;
+                    continue;
+                }
+                if outline.records_end > 0 {
+                    let lines = outline.lines as u64 - count_lines(&text[outline.records_end..]);
+                    return self.take(outline.records_end, lines, outline.has_non_ascii).map(Some);
+                }
+            }
+            if is_all {
+                return Err(unclosed_quote(self.line));
+            } else if len >= RECORD_BYTES {
+                let error = fault::on_line(self.line, "the record is longer than the limit of 64 MiB");
+                return Err(error.with_help("look for a quote that is never closed"));
+            }
+            (len, may_shrink) = ((2 * len).min(RECORD_BYTES), false);
+        }
+    }
+
+    fn take(&mut self, len: usize, lines: u64, has_non_ascii: bool) -> Result<TextChunk> {
+        let rest = self.carry[len..].to_vec();
+        let mut bytes = std::mem::replace(&mut self.carry, rest);
+        bytes.truncate(len);
+        let first_line = self.line;
+        self.line += lines;
+        Ok(TextChunk { bytes: if has_non_ascii { self.decoder.decode(bytes, first_line)? } else { bytes }, first_line })
+    }
+}
+
+impl Iterator for TextChunks {
+    type Item = Result<TextChunk>;
+
+    fn next(&mut self) -> Option<Result<TextChunk>> {
+        self.cut().inspect_err(|_| (self.bytes, self.carry) = (None, Vec::new())).transpose()
+    }
+}
+
+/// Grows `buffer` to `len` bytes from a stream. Returns false if the stream ended first.
+fn read_to(bytes: &mut Bytes, buffer: &mut Vec<u8>, len: usize) -> io::Result<bool> {
+    let mut filled = buffer.len();
+    buffer.reserve_exact(len + Grid::PADDING + 1 - filled);
+    while filled < len {
+        // A small file should not pay for clearing a whole chunk.
+        if filled == buffer.len() {
+            buffer.resize(if filled == 0 { len.min(16 << 10) } else { len }, 0);
+        }
+        match bytes.read(&mut buffer[filled..])? {
+            0 => break,
+            count => filled += count,
+        }
+    }
+    buffer.truncate(filled);
+    Ok(filled == len)
+}
+
+fn end_last_line(text: &mut Vec<u8>) {
+    if text.last().is_some_and(|last| !b"\r\n".contains(last)) {
+        text.push(b'\n');
+    }
+}
+
+/// The offset after each line end.
+pub fn line_ends(text: &[u8]) -> impl Iterator<Item = usize> {
+    let ends = memchr::memchr2_iter(b'\r', b'\n', text).filter(|&at| !text[at..].starts_with(b"\r\n"));
+    ends.map(|at| at + 1)
+}
+
+pub fn unclosed_quote(line: u64) -> Error {
+    fault::on_line(line, "a quote is opened and never closed").with_help("inside a quoted field, write a quote as \"\"")
+}
+
+/// The first whole lines of a text, to detect its structure from.
+pub struct Head {
+    pub text: Vec<u8>,
+    pub is_whole: bool,
+}
+
+impl Head {
+    /// Reads a sample's worth, or more until it has `lines` lines. `decoder` learns the encoding from them.
+    pub fn read(source: &Source, decoder: &mut Decoder, lines: usize) -> Result<Head> {
+        let (mut bytes, mut text, mut len) = (decoder.open(source.peek()?)?, Vec::new(), SAMPLE_BYTES);
+        let is_whole = loop {
+            if !read_to(&mut bytes, &mut text, len)? {
+                end_last_line(&mut text);
+                break true;
+            }
+            if len >= RECORD_BYTES || line_ends(&text).nth(lines).is_some() {
+                text.truncate(memchr::memrchr2(b'\r', b'\n', &text).map_or(0, |at| at + 1));
+                break false;
+            }
+            len *= 2;
+        };
+        let controls = text.iter().take(4096).filter(|byte| matches!(byte, 1..=8 | 14..=26)).count();
+        if controls > 2 && controls > text.len().min(4096) / 32 && text.contains(&0) {
+            let error = fault::data(format!("{} is neither text nor in a format that can be read", source.name));
+            return Err(error.with_help("the formats are CSV, TSV, JSON Lines, Parquet, Arrow and xlsx"));
+        }
+        Ok(Head { text: decoder.decode(text, 1)?, is_whole })
+    }
+}

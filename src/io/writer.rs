@@ -1,0 +1,135 @@
+//! Writes a table in any format.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Schema, SchemaRef};
+
+use super::block::Block;
+use super::csv::{CsvEncoder, Style};
+use super::destination::Destination;
+use super::fault;
+use super::format::{self, Format};
+use super::ipc::IpcSink;
+use super::jsonl::JsonEncoder;
+use super::markdown::MarkdownEncoder;
+use super::options::WriteOptions;
+use super::page::{self, Column, Page, Sink};
+use super::parquet::ParquetSink;
+use super::reader::Habits;
+use super::text::TextSink;
+use super::xlsx::XlsxSink;
+use crate::error::Result;
+
+/// Writes record batches to a file or a stream. Until [`finish`](Self::finish), an existing file is untouched.
+pub struct Writer {
+    /// `None` after a failure, when rows may be missing.
+    sink: Option<Box<dyn Sink>>,
+    schema: SchemaRef,
+    format: Format,
+}
+
+impl Writer {
+    /// Starts a table. Without a format in `options` or in the file's extension, it is CSV.
+    pub fn create(destination: Destination, schema: SchemaRef, options: &WriteOptions) -> Result<Writer> {
+        let format = named_format(&destination, options)?.unwrap_or(Format::Csv);
+        let column = |(index, field)| Column { decimals: options.decimals, ..Column::input(index, field) };
+        let layout = Layout::new(schema.fields().iter().cloned().enumerate().map(column).collect(), &schema, format);
+        Ok(Writer { sink: Some(layout.open(destination, options)?), schema, format })
+    }
+
+    /// Adds rows, whose columns must have the types given to [`create`](Self::create).
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        const PAGE_ROWS: usize = 16 << 10;
+        let types = |schema: &Schema| schema.fields().iter().map(|field| field.data_type().clone()).collect::<Vec<_>>();
+        if types(&batch.schema()) != types(&self.schema) {
+            return Err(fault::data("the batch does not have the columns that the writer was created with"));
+        }
+        let mut sink = self.take_sink()?;
+        let rows = batch.num_rows();
+        let step = if matches!(self.format, Format::Arrow | Format::ArrowStream) { rows.max(1) } else { PAGE_ROWS };
+        for starts in (0..rows).step_by(step).collect::<Vec<_>>().chunks(16) {
+            let page = |&start: &usize| Page::from(Block::from(&batch.slice(start, step.min(rows - start))));
+            sink.write(starts.iter().map(page).collect())?;
+        }
+        self.sink = Some(sink);
+        Ok(())
+    }
+
+    /// Ends the table, and puts a file in its place.
+    pub fn finish(mut self) -> Result<()> {
+        self.take_sink()?.finish()
+    }
+
+    fn take_sink(&mut self) -> Result<Box<dyn Sink>> {
+        self.sink.take().ok_or_else(|| fault::data("the writer has failed before"))
+    }
+}
+
+/// The format that the options or the file's extension ask for.
+pub fn named_format(destination: &Destination, options: &WriteOptions) -> Result<Option<Format>> {
+    let (None, Some(path)) = (options.format, destination.path()) else { return Ok(options.format) };
+    match format::extension(path).as_str() {
+        other @ ("xls" | "xlsm" | "xlsb" | "ods" | "orc" | "avro" | "bz2" | "xz" | "zip") => {
+            let help = "use .csv, .tsv, .jsonl, .parquet, .arrow, .xlsx or .md, perhaps followed by .gz or .zst";
+            Err(fault::argument(format!(".{other} files cannot be written")).with_help(help))
+        }
+        _ => Ok(Format::from_path(path)),
+    }
+}
+
+/// The shape of an output.
+pub(crate) struct Layout<'a> {
+    pub columns: Vec<Column>,
+    pub schema: SchemaRef,
+    pub format: Format,
+    /// The input's format, and what the output may take over from it.
+    pub input: Option<(Format, &'a Habits)>,
+    pub replaces_input: bool,
+    /// Whether columns of a Parquet input are copied from its file, and so are not in the pages.
+    pub copies_columns: bool,
+}
+
+impl Layout<'_> {
+    /// `model` gives the table's metadata.
+    pub fn new(mut columns: Vec<Column>, model: &Schema, format: Format) -> Self {
+        if matches!(format, Format::Parquet | Format::JsonLines) {
+            page::make_names_unique(&mut columns);
+        }
+        let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
+        let schema = Arc::new(Schema::new_with_metadata(fields, model.metadata().clone()));
+        Layout { columns, schema, format, input: None, replaces_input: false, copies_columns: false }
+    }
+
+    pub fn open(self, destination: Destination, options: &WriteOptions) -> Result<Box<dyn Sink>> {
+        let is_file = destination.path().is_some();
+        let outlet = destination.open(self.replaces_input)?;
+        Ok(match self.format {
+            Format::Csv | Format::Tsv => Box::new(TextSink::new(self.csv_encoder(is_file, options), outlet)),
+            Format::JsonLines => Box::new(TextSink::new(JsonEncoder::new(self.columns), outlet)),
+            Format::Markdown => Box::new(TextSink::new(MarkdownEncoder(self.columns), outlet)),
+            Format::Xlsx => Box::new(XlsxSink::new(outlet, self.columns)?),
+            Format::Arrow | Format::ArrowStream => {
+                Box::new(IpcSink::new(outlet, self.columns, self.schema, self.format == Format::ArrowStream)?)
+            }
+            Format::Parquet => {
+                let input = if let Some((_, Habits::Parquet(table))) = self.input { Some(table) } else { None };
+                Box::new(ParquetSink::new(outlet, self.columns, &self.schema, input, self.copies_columns)?)
+            }
+        })
+    }
+
+    fn csv_encoder(self, is_file: bool, options: &WriteOptions) -> CsvEncoder {
+        let usual = if self.format == Format::Tsv { b'\t' } else { b',' };
+        let (style, splices) = match self.input {
+            Some((format, Habits::Csv(input))) => {
+                let delimiter = if format == self.format { input.delimiter } else { usual };
+                let needs_mark = if is_file { input.needs_mark.clone() } else { Default::default() };
+                (Style { delimiter, needs_mark, ..input.clone() }, delimiter == input.delimiter)
+            }
+            _ => (Style::plain(usual), false),
+        };
+        let (keeps_remarks, escape_formulas) = (self.replaces_input && splices, options.escape_formulas);
+        CsvEncoder { columns: self.columns, style, splices, keeps_remarks, escape_formulas }
+    }
+}

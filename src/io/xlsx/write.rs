@@ -1,0 +1,183 @@
+//! Writes a workbook with one sheet. Text is always a text cell, never a formula.
+
+use std::io::BufWriter;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet, XlsxError};
+
+use crate::error::{Error, Result};
+use crate::io::cells::number::{Mark, Numeral};
+use crate::io::destination::Outlet;
+use crate::io::fault;
+use crate::io::page::{Column, Page, Sink};
+use crate::io::print::Printer;
+use crate::io::value::Cell;
+
+const MAX_ROWS: u32 = 1_048_576;
+const MAX_COLUMNS: usize = 16_384;
+/// The serial number of 1 January 1970.
+const EPOCH: f64 = 25_569.0;
+/// The days that spreadsheets agree on: from 1 March 1900 to the end of 9999.
+const SERIALS: std::ops::Range<f64> = 61.0..2_958_466.0;
+/// A spreadsheet keeps 15 digits.
+const LONGEST_INTEGER: u64 = 999_999_999_999_999;
+const ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+/// The rows that decide the columns' widths.
+const MEASURED_ROWS: u32 = 100;
+
+pub struct XlsxSink {
+    outlet: Outlet,
+    workbook: Workbook,
+    columns: Vec<Column>,
+    cursor: Cursor,
+}
+
+struct Cursor {
+    row: u32,
+    widths: Vec<usize>,
+    floats: Vec<Format>,
+    date: Format,
+    timestamp: Format,
+    clock: Format,
+}
+
+impl XlsxSink {
+    pub fn new(outlet: Outlet, columns: Vec<Column>) -> Result<XlsxSink> {
+        if columns.len() > MAX_COLUMNS {
+            return Err(too_many("16,384 columns"));
+        }
+        let shown_as = |pattern: &str| Format::new().set_num_format(pattern);
+        let float = |column: &Column| match column.decimals {
+            Some(places) => shown_as(&format!("{:.*}", usize::from(places.min(30)), 0.0)),
+            None => Format::new(),
+        };
+        let cursor = Cursor {
+            row: 1,
+            widths: columns.iter().map(|column| column.field.name().chars().count()).collect(),
+            floats: columns.iter().map(float).collect(),
+            date: shown_as("yyyy-mm-dd"),
+            timestamp: shown_as("yyyy-mm-dd hh:mm:ss"),
+            clock: shown_as("[hh]:mm:ss"),
+        };
+        let (mut workbook, bold) = (Workbook::new(), Format::new().set_bold());
+        guard(|| {
+            let sheet = workbook.add_worksheet_with_constant_memory()?.set_freeze_panes(1, 0)?;
+            let mut names = (0..).zip(&columns).map(|(index, column)| (index, column.field.name()));
+            Ok(names.try_for_each(|(index, name)| sheet.write_string_with_format(0, index, name, &bold).map(drop))?)
+        })?;
+        Ok(XlsxSink { outlet, workbook, columns, cursor })
+    }
+}
+
+impl Cursor {
+    fn write(&mut self, sheet: &mut Worksheet, index: u16, cell: &Cell, decimals: Option<u8>) -> Result<(), XlsxError> {
+        let (row, text) = (self.row, || Printer::new(decimals).string(cell));
+        if row <= MEASURED_ROWS {
+            let len = text().chars().count();
+            let width = &mut self.widths[usize::from(index)];
+            *width = (*width).max(if matches!(cell, Cell::Float(_)) && decimals.is_none() { len.min(12) } else { len });
+        }
+        match (cell, self.number(cell, index)) {
+            (Cell::Empty, _) => return Ok(()),
+            (Cell::Boolean(value), _) => sheet.write_boolean(row, index, *value),
+            (_, Some((number, Some(format)))) => sheet.write_number_with_format(row, index, number, format),
+            (_, Some((number, None))) => sheet.write_number(row, index, number),
+            // The crate writes an error value only as a formula's result. This formula is one of our own constants.
+            (Cell::Error(name), _) if let Some(error) = ERRORS.iter().find(|error| error.as_bytes() == &**name) => {
+                sheet.write_formula(row, index, Formula::new(error).set_result(*error))
+            }
+            _ => sheet.write_string(row, index, text()),
+        }
+        .map(drop)
+    }
+
+    /// The cell as a number with its format, unless a sheet cannot hold it as one.
+    fn number(&self, cell: &Cell, index: u16) -> Option<(f64, Option<&Format>)> {
+        let day = |days: f64, format| Some((days + EPOCH, Some(format))).filter(|(serial, _)| SERIALS.contains(serial));
+        match *cell {
+            Cell::Float(value) => value.is_finite().then(|| (value, Some(&self.floats[usize::from(index)]))),
+            Cell::Integer(value) => (value.unsigned_abs() <= LONGEST_INTEGER).then_some((value as f64, None)),
+            Cell::Number(ref text) => {
+                let numeral = Numeral::read(text, Mark::Point).filter(|numeral| !numeral.loses_digits())?;
+                let fits = !numeral.is_whole() || numeral.float().abs() <= LONGEST_INTEGER as f64;
+                Some((numeral.float(), None)).filter(|(value, _)| fits && value.is_finite())
+            }
+            Cell::Date(days) => day(days as f64, &self.date),
+            Cell::Timestamp { seconds, nanos, .. } => {
+                day((seconds as f64 + f64::from(nanos) / 1e9) / 86_400.0, &self.timestamp)
+            }
+            Cell::Clock(nanos) => (nanos >= 0).then_some((nanos as f64 / 86_400e9, Some(&self.clock))),
+            _ => None,
+        }
+    }
+}
+
+impl Sink for XlsxSink {
+    fn write(&mut self, pages: Vec<Page>) -> Result<()> {
+        let Self { workbook, columns, cursor, .. } = self;
+        if cursor.row as usize + pages.iter().map(|page| page.rows().len()).sum::<usize>() > MAX_ROWS as usize {
+            return Err(too_many("1,048,575 rows below its header"));
+        }
+        let sheet = workbook.worksheet_from_index(0).map_err(failure)?;
+        pages.iter().try_for_each(|page| {
+            page.with_cells(columns, |cells| {
+                guard(|| {
+                    for row in page.rows() {
+                        for ((index, column), cells) in (0..).zip(&*columns).zip(cells) {
+                            cursor.write(sheet, index, &cells(row), column.decimals).map_err(|cause| {
+                                let place = format!("row {} of column `{}`", cursor.row, column.field.name());
+                                fault::data(format!("{place} does not fit in a workbook: {cause}"))
+                            })?;
+                        }
+                        cursor.row += 1;
+                    }
+                    Ok(())
+                })
+            })
+        })
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        let mut buffered = BufWriter::new(self.outlet);
+        guard(|| {
+            let sheet = self.workbook.worksheet_from_index(0)?;
+            for (index, &width) in (0..).zip(&self.cursor.widths) {
+                sheet.set_column_width(index, (width + 2).clamp(9, 60) as f64)?;
+            }
+            Ok(self.workbook.save_to_writer(&mut buffered)?)
+        })?;
+        buffered.into_inner().map_err(|failure| failure.into_error())?.commit()
+    }
+}
+
+fn too_many(limit: &str) -> Error {
+    fault::data(format!("the table does not fit on a sheet, which holds {limit}")).with_help("write CSV or Parquet")
+}
+
+fn failure(cause: XlsxError) -> Error {
+    match cause {
+        XlsxError::IoError(cause) | XlsxError::ZipError(zip::result::ZipError::Io(cause)) => cause.into(),
+        other => fault::data(format!("cannot write the workbook: {other}")),
+    }
+}
+
+/// Lets `?` take both kinds of error, without making the crate's part of our API.
+struct Failure(Error);
+
+impl From<XlsxError> for Failure {
+    fn from(cause: XlsxError) -> Failure {
+        Failure(failure(cause))
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Failure {
+        Failure(error)
+    }
+}
+
+/// The crate panics when it cannot write, as on a full disk.
+fn guard(work: impl FnOnce() -> Result<(), Failure>) -> Result<()> {
+    let cause = || std::io::Error::other("cannot write the workbook; its disk or the temporary folder may be full");
+    catch_unwind(AssertUnwindSafe(work)).map_err(|_| cause())?.map_err(|failure| failure.0)
+}

@@ -1,0 +1,214 @@
+//! The public face of a job.
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::DataType;
+
+use super::passes::Passes;
+use super::progress::{Progress, Reporter};
+use super::shape::{self, Selection};
+use crate::error::{Result, Warning};
+use crate::io::page::{self, Column, Content, Page};
+use crate::io::preview::Previewer;
+use crate::io::reader::Columns;
+use crate::io::writer::{Layout, named_format};
+use crate::io::{Destination, Format, Preview, Reader, WriteOptions, fault};
+use crate::{Compiler, Plan};
+
+/// Formulas and the table to run them on. It works on the current rayon pool.
+///
+/// Only the columns that the formulas name are parsed. Reductions take further passes, for which a stream is copied
+/// to a temporary file. A job over a stream can run only once.
+pub struct Job {
+    compiler: Compiler,
+    formulas: Vec<String>,
+    reader: Reader,
+    selection: Selection,
+    reporter: Reporter,
+    warnings: Vec<Warning>,
+}
+
+/// A job whose plan is compiled and whose output has its columns.
+struct Prepared {
+    passes: Passes,
+    columns: Vec<Column>,
+    /// The rows, if the output is one for each group.
+    summary: Option<Page>,
+}
+
+impl Job {
+    /// Each formula sees the columns of those before it. With none, the table is only converted.
+    pub fn new(compiler: Compiler, formulas: impl IntoIterator<Item = impl Into<String>>, input: Reader) -> Job {
+        let reporter = Reporter { callback: Box::new(|_| {}), meter: input.source.meter.clone() };
+        let formulas = formulas.into_iter().map(Into::into).collect();
+        Job { compiler, formulas, reader: input, selection: Selection::default(), reporter, warnings: Vec::new() }
+    }
+
+    /// A job without a table. Its output is one row, and a vector in it is a list.
+    pub fn calculator(compiler: Compiler, formulas: impl IntoIterator<Item = impl Into<String>>) -> Job {
+        Job::new(compiler.calculator(true), formulas, Reader::one_row())
+    }
+
+    /// Gives just the results. If they are all reductions, that is one row, or one for each group with its keys.
+    #[must_use]
+    pub fn only(mut self, only: bool) -> Job {
+        self.selection.only_results = only;
+        self
+    }
+
+    /// Gives just these columns of the input and the results, in this order.
+    #[must_use]
+    pub fn select(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Job {
+        self.selection.names = columns.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Calls `callback` every few megabytes.
+    #[must_use]
+    pub fn on_progress(mut self, callback: impl FnMut(Progress) + Send + 'static) -> Job {
+        self.reporter.callback = Box::new(callback);
+        self
+    }
+
+    /// Compiles the formulas against the table, without running them.
+    pub fn plan(&mut self) -> Result<Plan> {
+        let plan = self.compile(false)?;
+        self.selection.columns(&plan, &self.reader.schema(), None)?;
+        Ok(plan)
+    }
+
+    /// Runs, and writes the table. Without a format in `options` or in the file's extension, it has the input's if
+    /// that is text or is being replaced, and is CSV otherwise.
+    pub fn write(&mut self, destination: Destination, options: &WriteOptions) -> Result<()> {
+        let input = self.reader.format();
+        let replaces_input = destination.path().is_some_and(|path| self.reader.source.is_at(path));
+        if replaces_input && input == Format::Xlsx {
+            let error =
+                fault::argument("a workbook cannot be its own output: its other sheets and formats would be lost");
+            return Err(error.with_help("write to another file"));
+        }
+        let usual = if input.is_text() || replaces_input { input } else { Format::Csv };
+        let format = named_format(&destination, options)?.unwrap_or(usual);
+        let is_columnar = matches!(format, Format::Parquet | Format::Arrow | Format::ArrowStream);
+        let mut prepared = self.prepare(!is_columnar, options)?;
+        // These formats give each cell a type. JSON and workbooks have that already, unless it is overridden.
+        let types_cells = matches!(format, Format::JsonLines | Format::Xlsx);
+        let is_csv = matches!(input, Format::Csv | Format::Tsv);
+        self.give_types(&mut prepared, |is_fixed| is_columnar || types_cells && (is_csv || is_fixed))?;
+
+        let keeps_rows = prepared.summary.is_none() && self.compiler.options.filter.is_none();
+        let copies_columns = input == Format::Parquet && format == Format::Parquet && keeps_rows;
+        let passed = if copies_columns { Vec::new() } else { passed_columns(&prepared.columns) };
+        let model = shape::describe(&self.reader.schema(), prepared.passes.plan());
+        self.reader.keep_decimal_mark();
+        let layout = Layout::new(std::mem::take(&mut prepared.columns), &model, format);
+        let layout = Layout { input: Some((input, &self.reader.habits)), replaces_input, copies_columns, ..layout };
+        let mut sink = layout.open(destination, options)?;
+        let whole_batches = matches!(format, Format::Arrow | Format::ArrowStream);
+        self.run(prepared, passed, whole_batches, &mut |pages| sink.write(pages))?;
+        sink.finish()
+    }
+
+    /// Runs, and keeps the first and the last `rows` rows as text.
+    pub fn preview(&mut self, rows: usize, options: &WriteOptions) -> Result<Preview> {
+        let prepared = self.prepare(true, options)?;
+        let (passed, mut previewer) =
+            (passed_columns(&prepared.columns), Previewer::new(prepared.columns.clone(), rows));
+        self.run(prepared, passed, false, &mut |pages| pages.iter().try_for_each(|page| previewer.add(page)))?;
+        Ok(previewer.preview)
+    }
+
+    /// Runs, and gives the table to `take` in order. There is at least one batch, so that the schema is known.
+    pub fn for_each_batch(&mut self, mut take: impl FnMut(RecordBatch) -> Result<()> + Send) -> Result<()> {
+        let mut prepared = self.prepare(false, &WriteOptions::new())?;
+        self.give_types(&mut prepared, |_| true)?;
+        let model = shape::describe(&self.reader.schema(), prepared.passes.plan());
+        let Layout { columns, schema, .. } = Layout::new(std::mem::take(&mut prepared.columns), &model, Format::Arrow);
+        let mut is_empty = true;
+        self.run(prepared, passed_columns(&columns), false, &mut |pages| {
+            page::batches(pages, &columns, &schema)?.into_iter().inspect(|_| is_empty = false).try_for_each(&mut take)
+        })?;
+        if is_empty { take(RecordBatch::new_empty(schema)) } else { Ok(()) }
+    }
+
+    /// The guesses made in reading the input so far.
+    pub fn notes(&self) -> Vec<Warning> {
+        self.reader.notes()
+    }
+
+    /// The warnings of the last compilation or run, whether or not it succeeded.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// `mixes_kinds` lets a result hold numbers in some rows and text in others.
+    fn compile(&mut self, mixes_kinds: bool) -> Result<Plan> {
+        let compiler = self.compiler.clone().cells(mixes_kinds);
+        let mut schema = self.reader.schema();
+        // Which columns are read, and as what, is known only from a plan. Learning more of them may change their types.
+        loop {
+            let plan = compiler.compile_all(&self.formulas, &schema)?;
+            let wanted: Vec<(usize, DataType)> =
+                plan.inputs().iter().map(|i| (i.column, i.data_type.clone())).collect();
+            if let Columns::Cells(typing) = &mut self.reader.columns {
+                typing.mark_keys(plan.keys());
+            }
+            if self.reader.schema() == schema {
+                self.reader.resolve_doubts(&wanted, &mut |rows| self.reporter.report(0, 0, rows))?;
+            }
+            if std::mem::replace(&mut schema, self.reader.schema()) == schema {
+                self.warnings = plan.warnings().to_vec();
+                return Ok(plan);
+            }
+        }
+    }
+
+    fn prepare(&mut self, mixes_kinds: bool, options: &WriteOptions) -> Result<Prepared> {
+        let plan = self.compile(mixes_kinds)?;
+        let mut columns = self.selection.columns(&plan, &self.reader.schema(), options.decimals)?;
+        let is_summary = self.selection.is_summary(&plan);
+        let mut passes = Passes::new(plan, &mut self.reader, !is_summary)?;
+        let mut summary = None;
+        if is_summary {
+            let outcome = passes.summary(&self.reader, &mut self.reporter);
+            self.warnings = passes.warnings(&self.reader);
+            summary = Some(shape::adopt_keys(outcome?, &mut columns, &self.reader)?);
+        }
+        Ok(Prepared { passes, columns, summary })
+    }
+
+    /// Has the input's columns of cells parsed where `is_wanted`, which is told whether the caller fixed the type.
+    fn give_types(&mut self, prepared: &mut Prepared, is_wanted: impl Fn(bool) -> bool) -> Result<()> {
+        let (Columns::Cells(typing), None) = (&self.reader.columns, &prepared.summary) else { return Ok(()) };
+        let untyped = prepared.columns.iter_mut().filter_map(|column| match column.content {
+            Content::Input(index) if is_wanted(typing.is_fixed(index)) => Some((index, column)),
+            _ => None,
+        });
+        let (indices, columns): (Vec<usize>, Vec<&mut Column>) = untyped.unzip();
+        let typed = self.reader.typed_columns(&indices, &mut |rows| self.reporter.report(0, 0, rows))?;
+        columns.into_iter().zip(typed).for_each(|(column, typed)| *column = typed);
+        Ok(())
+    }
+
+    fn run(
+        &mut self,
+        Prepared { mut passes, summary, .. }: Prepared,
+        passed: Vec<usize>,
+        whole_batches: bool,
+        take: &mut (dyn FnMut(Vec<Page>) -> Result<()> + Send),
+    ) -> Result<()> {
+        if let Some(page) = summary {
+            return take(vec![page]);
+        }
+        let outcome = passes.rows(&self.reader, &mut self.reporter, passed, whole_batches, take);
+        self.warnings = passes.warnings(&self.reader);
+        outcome
+    }
+}
+
+/// The input's columns that reach the output.
+fn passed_columns(columns: &[Column]) -> Vec<usize> {
+    columns
+        .iter()
+        .filter_map(|column| if let Content::Input(index) = column.content { Some(index) } else { None })
+        .collect()
+}

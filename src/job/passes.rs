@@ -1,0 +1,136 @@
+//! Drives a plan over a table. While one wave of blocks is computed, the next is read and the last is written.
+
+use super::feed::Feed;
+use super::progress::Reporter;
+use crate::Plan;
+use crate::error::{Error, Result, Warning};
+use crate::exec::{Computed, Run};
+use crate::io::Reader;
+use crate::io::block::{Block, Chunk, Request, Waves};
+use crate::io::page::Page;
+
+pub struct Passes {
+    plan: Plan,
+    run: Run,
+    feed: Feed,
+    count: usize,
+    /// The first row that `--on-error null` let pass, located while its block was still at hand.
+    first_skipped: Option<Error>,
+}
+
+impl Passes {
+    /// `gives_rows` says whether the scans are followed by a pass that computes each row.
+    pub fn new(plan: Plan, reader: &mut Reader, gives_rows: bool) -> Result<Passes> {
+        let (feed, count) = (Feed::new(&plan, reader)?, plan.scans() + usize::from(gives_rows));
+        if count > 1 {
+            reader.source.make_repeatable()?;
+        }
+        Ok(Passes { run: plan.start()?, plan, feed, count, first_skipped: None })
+    }
+
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    /// One row for each group. The keys stand where their columns do in the input.
+    pub fn summary(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<Page> {
+        self.scan(reader, reporter)?;
+        let (keys, Computed { arrays, keep }) = self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
+        let len = arrays.iter().chain(&keys).next().map_or(0, |array| array.len());
+        let mut columns = vec![None; reader.schema().fields().len()];
+        self.plan.keys().iter().zip(keys).for_each(|(&column, key)| columns[column] = Some(key));
+        Ok(Page { block: Block::Arrays { len, columns }, results: arrays, keep })
+    }
+
+    /// Gives every row to `take`, with the columns that are `passed` to the output.
+    pub fn rows(
+        &mut self,
+        reader: &Reader,
+        reporter: &mut Reporter,
+        passed: Vec<usize>,
+        whole_batches: bool,
+        take: &mut (dyn FnMut(Vec<Page>) -> Result<()> + Send),
+    ) -> Result<()> {
+        self.scan(reader, reporter)?;
+        let mut waves = self.start(reader, passed, whole_batches)?;
+        let (mut upcoming, mut pages) = (waves.next(), Vec::new());
+        while let Some(wave) = upcoming.take() {
+            let mut outcome = Ok(Vec::new());
+            let (written, ()) = rayon::join(
+                || if pages.is_empty() { Ok(()) } else { take(std::mem::take(&mut pages)) },
+                || (upcoming, outcome) = rayon::join(|| waves.next(), || self.compute(wave)),
+            );
+            written?;
+            let computed = outcome.map_err(|error| self.feed.locate(error, reader))?;
+            pages = self.pages(computed, reader);
+            reporter.report(self.count, self.count, self.feed.rows_fed);
+        }
+        let rest = self.run.finish().map_err(|error| self.feed.locate(error, reader))?;
+        pages.extend(self.pages(rest, reader));
+        take(pages)
+    }
+
+    pub fn warnings(&mut self, reader: &Reader) -> Vec<Warning> {
+        self.locate_skipped(reader);
+        let skipped = self.run.skipped().zip(self.first_skipped.as_ref()).map(|((count, _), first)| {
+            let rows =
+                if count == 1 { "1 row has a null result".into() } else { format!("{count} rows have null results") };
+            let place = match (first.line(), first.row()) {
+                (Some(line), _) => format!(" on line {line}"),
+                (_, Some(row)) => format!(" in row {}", row + 1),
+                _ => String::new(),
+            };
+            Warning::new(format!("{rows} after an error, first{place}: {}", first.message()), None)
+        });
+        self.run.warnings().into_iter().chain(self.feed.warnings()).chain(skipped).collect()
+    }
+
+    fn start(&mut self, reader: &Reader, mut columns: Vec<usize>, whole_batches: bool) -> Result<Waves> {
+        self.feed.rewind();
+        columns.extend(&self.feed.columns);
+        columns.sort_unstable();
+        columns.dedup();
+        reader.waves(&Request { columns, whole_batches })
+    }
+
+    fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
+        for pass in 1..=self.plan.scans() {
+            let mut waves = self.start(reader, Vec::new(), false)?;
+            let mut upcoming = waves.next();
+            while let Some(wave) = upcoming.take() {
+                while self.feed.release().is_some() {}
+                let scan = || {
+                    let (rows, fault) = self.feed.parse(wave);
+                    self.run.scan(rows).and(fault)
+                };
+                let outcome;
+                (upcoming, outcome) = rayon::join(|| waves.next(), scan);
+                outcome.map_err(|error| self.feed.locate(error, reader))?;
+                self.locate_skipped(reader);
+                reporter.report(pass, self.count, self.feed.rows_fed);
+            }
+            self.run.end_scan().map_err(|error| self.feed.locate(error, reader))?;
+        }
+        Ok(())
+    }
+
+    fn compute(&mut self, wave: Vec<Chunk>) -> Result<Vec<Computed>> {
+        let (rows, fault) = self.feed.parse(wave);
+        let computed = self.run.push(rows)?;
+        fault.map(|()| computed)
+    }
+
+    fn pages(&mut self, computed: Vec<Computed>, reader: &Reader) -> Vec<Page> {
+        self.locate_skipped(reader);
+        let page = |Computed { arrays, keep }| Some(Page { block: self.feed.release()?, results: arrays, keep });
+        computed.into_iter().map_while(page).collect()
+    }
+
+    fn locate_skipped(&mut self, reader: &Reader) {
+        if let Some((_, first)) = self.run.skipped()
+            && self.first_skipped.as_ref().is_none_or(|known| known.row() != first.row())
+        {
+            self.first_skipped = Some(self.feed.locate(first, reader));
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Which columns a job's output has.
+
+use std::sync::Arc;
+
+use arrow::array::AsArray;
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Field, FieldRef, Float64Type, Schema};
+
+use crate::Plan;
+use crate::error::Result;
+use crate::io::block::Block;
+use crate::io::cells::number::EXACT_INTEGERS;
+use crate::io::options::find_column;
+use crate::io::page::{Column, Content, Page};
+use crate::io::reader::Columns;
+use crate::io::{Reader, fault};
+
+/// The field metadata that marks a result with a child for each kind of cell.
+const CELLS: &str = "exprcol.cells";
+
+#[derive(Default)]
+pub struct Selection {
+    pub only_results: bool,
+    /// Empty for all columns.
+    pub names: Vec<String>,
+}
+
+impl Selection {
+    /// Whether the output has one row for each group, rather than the input's rows.
+    pub fn is_summary(&self, plan: &Plan) -> bool {
+        self.only_results && plan.is_summary() && plan.scans() > 0 && !plan.outputs().is_empty()
+    }
+
+    pub fn columns(&self, plan: &Plan, input: &Schema, decimals: Option<u8>) -> Result<Vec<Column>> {
+        let passed = |index: usize| Column::input(index, without_our_metadata(&input.fields()[index]));
+        let results = plan.outputs().iter().enumerate().map(|(index, output)| {
+            let is_mixed = output.field.metadata().contains_key(CELLS);
+            let content = if is_mixed { Content::Mixed(index) } else { Content::Result(index) };
+            Column { field: without_our_metadata(&output.field), content, origin: output.replaces, decimals }
+        });
+        let mut columns: Vec<Column>;
+        if self.is_summary(plan) {
+            columns = plan.keys().iter().map(|&key| passed(key)).chain(results).collect();
+        } else if self.only_results && self.names.is_empty() {
+            columns = results.collect();
+        } else {
+            columns = (0..input.fields().len()).map(passed).collect();
+            for result in results {
+                match result.origin {
+                    Some(index) => columns[index] = result,
+                    None => columns.push(result),
+                }
+            }
+        }
+        if !self.names.is_empty() {
+            let names: Vec<&str> = columns.iter().map(|column| column.field.name().as_str()).collect();
+            columns =
+                self.names.iter().map(|name| Ok(columns[find_column(&names, name)?].clone())).collect::<Result<_>>()?;
+        }
+        if columns.is_empty() {
+            return Err(fault::argument("there are no columns to write").with_help("give a formula with a result"));
+        }
+        Ok(columns)
+    }
+}
+
+fn without_our_metadata(field: &FieldRef) -> FieldRef {
+    let theirs = field.metadata().iter().filter(|(key, _)| !key.starts_with("exprcol."));
+    let metadata: std::collections::HashMap<_, _> = theirs.map(|(key, value)| (key.clone(), value.clone())).collect();
+    Arc::new(field.as_ref().clone().with_metadata(metadata))
+}
+
+/// Gives the key columns of a summary the types that its keys have.
+pub fn adopt_keys(mut summary: Page, columns: &mut [Column], reader: &Reader) -> Result<Page> {
+    let Block::Arrays { columns: keys, .. } = &mut summary.block else { return Ok(summary) };
+    for column in columns {
+        let Content::Input(index) = column.content else { continue };
+        let Some(key) = &mut keys[index] else { continue };
+        // A formula sees the numbers of a text file as floats, but a year should be written as the integer it was.
+        let is_whole = |value: f64| value.fract() == 0.0 && value.abs() <= EXACT_INTEGERS as f64;
+        if matches!(reader.columns, Columns::Cells(_))
+            && key.as_primitive_opt::<Float64Type>().is_some_and(|floats| floats.iter().flatten().all(is_whole))
+        {
+            *key = cast(key, &DataType::Int64)?;
+        }
+        if key.data_type() != column.field.data_type() {
+            column.field = Arc::new(Field::new(column.field.name(), key.data_type().clone(), true));
+        }
+    }
+    Ok(summary)
+}
+
+/// The table's metadata, without what other programs would take for a description of the old columns.
+pub fn describe(input: &Schema, plan: &Plan) -> Schema {
+    let replaced = plan.outputs().iter().filter_map(|output| Some(input.field(output.replaces?).name().as_str()));
+    let replaced: Vec<&str> = replaced.collect();
+    let entries = input.metadata().iter().filter_map(|(key, value)| match key.as_str() {
+        // Spark believes this over the file's own schema, and would not show the new columns.
+        "org.apache.spark.sql.parquet.row.metadata" => None,
+        "pandas" if !replaced.is_empty() => Some((key.clone(), without_pandas_types(value, &replaced)?)),
+        _ => Some((key.clone(), value.clone())),
+    });
+    Schema::empty().with_metadata(entries.collect::<std::collections::HashMap<_, _>>())
+}
+
+fn without_pandas_types(metadata: &str, replaced: &[&str]) -> Option<String> {
+    let mut metadata: serde_json::Value = serde_json::from_str(metadata).ok()?;
+    for column in metadata.get_mut("columns")?.as_array_mut()?.iter_mut().filter_map(|column| column.as_object_mut()) {
+        if column.get("field_name").and_then(|name| name.as_str()).is_some_and(|name| replaced.contains(&name)) {
+            for (key, value) in [("pandas_type", Some("object")), ("numpy_type", Some("object")), ("metadata", None)] {
+                column.insert(key.to_owned(), value.into());
+            }
+        }
+    }
+    Some(metadata.to_string())
+}

@@ -24,5 +24,6 @@ mod vectors;
 
 pub use checker::{Checker, type_error};
 pub use formulas::{Assigned, Checked, Input, check, is_function, settings};
+pub use names::Var;
 pub use options::{Feature, OnError, Options};
 pub use vectors::Range;

@@ -6,6 +6,7 @@ mod blas;
 mod calculus;
 mod comparisons;
 mod dates;
+mod dialects;
 mod effects;
 mod logic;
 mod maths;
@@ -21,6 +22,7 @@ mod transforms;
 
 pub use reference::{FunctionDoc, functions};
 
+use self::dialects::{c, fparser, tinyexpr};
 use crate::Dialect;
 use crate::check::registry::{Family, Registry, Vocabulary};
 
@@ -48,7 +50,12 @@ static DEFAULT: &[&Family] = &[
     &special::SPECIAL,
 ];
 
-static VOCABULARIES: [Vocabulary; 2] =
-    [Vocabulary::new(Dialect::Exprtk, DEFAULT, ""), Vocabulary::new(Dialect::ExprtkLegacy, &[&special::LEGACY], "*")];
+static VOCABULARIES: [Vocabulary; 5] = [
+    Vocabulary::new(Dialect::Exprtk, DEFAULT, ""),
+    Vocabulary::new(Dialect::TinyExpr, &[&tinyexpr::OPERATORS, &tinyexpr::FUNCTIONS], tinyexpr::BORROWED),
+    Vocabulary::new(Dialect::Fparser, &[&fparser::OPERATORS, &fparser::FUNCTIONS], fparser::BORROWED),
+    Vocabulary::new(Dialect::C, &[&c::OWN], c::BORROWED),
+    Vocabulary::new(Dialect::ExprtkLegacy, &[&dialects::LEGACY, &special::LEGACY], "*"),
+];
 
 pub static REGISTRY: Registry = Registry(&VOCABULARIES);

@@ -58,6 +58,23 @@ pub static FROM_FLOAT: Op = checked!("to_int", |a, _b| {
     (value as i64, !(i64::MIN as f64..i64::MAX as f64).contains(&value))
 });
 
+/// By a negative count, each shifts the other way.
+pub static SHIFT_LEFT: Op = checked!("shift_left", |a, b| shift(a, b));
+pub static SHIFT_RIGHT: Op = checked!("shift_right", |a, b| shift(a, b.saturating_neg()));
+
+#[inline(always)]
+fn shift(value: i64, left: i64) -> (i64, bool) {
+    let count = left.unsigned_abs().min(63);
+    if left < 0 {
+        (value >> count, false)
+    } else {
+        (value << count, value << count >> count != value || left > 63 && value != 0)
+    }
+}
+
+pub static BIT_AND: Op = lane_op!("bit_and", |a, b| int_word(int_of(a) & int_of(b)));
+pub static BIT_OR: Op = lane_op!("bit_or", |a, b| int_word(int_of(a) | int_of(b)));
+pub static BIT_XOR: Op = lane_op!("bit_xor", |a, b| int_word(int_of(a) ^ int_of(b)));
 pub static TO_FLOAT: Op = lane_op!("to_float", |a| int_of(a) as f64);
 pub static FROM_BOOL: Op = lane_op!("bool_to_int", |a| int_word(i64::from(a != 0.0)));
 pub static MIN: Op = lane_op!("min_int", |a, b| int_word(int_of(a).min(int_of(b))));

@@ -4,6 +4,7 @@ pub mod arithmetic;
 pub mod bits;
 pub mod calendar;
 pub mod column;
+pub mod counting;
 pub mod decimal;
 #[cfg(feature = "io")]
 pub mod delimiters;

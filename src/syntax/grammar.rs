@@ -163,8 +163,10 @@ static EXPRTK: Grammar = Grammar {
 
 static TINYEXPR: Grammar = Grammar {
     levels: &[
-        left(&["&", "|"]),
-        left(&["<", "<=", ">", ">=", "==", "=", "!=", "<>"]),
+        left(&["|"]),
+        left(&["&"]),
+        left(&["==", "=", "!=", "<>"]),
+        left(&["<", "<=", ">", ">="]),
         left(&["<<", ">>"]),
         left(&["+", "-"]),
         left(&["*", "/", "%"]),

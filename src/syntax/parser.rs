@@ -105,12 +105,21 @@ impl<'a> Parser<'a> {
     /// A whole formula of a dialect without statements.
     fn named_expression(&mut self) -> Result<Expr> {
         if !matches!(self.peek_at(1), TokenKind::Symbol(":=")) {
-            return self.comma_list();
+            return self.result();
         }
         let (start, target) = (self.span(), Box::new(self.operand()?));
         self.expect(":=")?;
-        let value = Box::new(self.comma_list()?);
+        let value = Box::new(self.result()?);
         Ok(self.finish(start, ExprKind::Assign { target, operator: None, value }))
+    }
+
+    /// TinyExpr has the last word on a formula's value, which any error in it spoils.
+    fn result(&mut self) -> Result<Expr> {
+        let value = self.comma_list()?;
+        Ok(match self.settings.dialect {
+            Dialect::TinyExpr => self.finish(value.span, ExprKind::Unary("unary result", Box::new(value))),
+            _ => value,
+        })
     }
 
     /// An expression, or in TinyExpr several, of which the last counts.

@@ -1,0 +1,208 @@
+//! TinyExpr++, where an error anywhere makes the whole formula NaN.
+
+use super::choice;
+use crate::Result;
+use crate::check::graph::{FALSE, Id, Ids, TRUE};
+use crate::check::registry::Lower::{Float, Formula, Scalar, Trees};
+use crate::check::registry::{Family, entry};
+use crate::check::{Checker, Var};
+use crate::functions::effects::random;
+use crate::functions::logic::{connect, negation};
+use crate::functions::reductions::{average_of, extreme_of, sum_of};
+use crate::kernels::counting::{COMBINATIONS, FACTORIAL, GAMMA, PERMUTATIONS};
+use crate::kernels::logic::{AND, OR};
+use crate::kernels::op::Op;
+
+pub const BORROWED: &str = "+ - * ^ < <= > >= = == != <> abs acos asin atan atan2 ceil cos cosh cot exp floor log10 pow \
+    sin sinh tan tanh trunc e nan pi true false";
+
+/// A formula of `a` and `b` that is an error where a condition holds.
+macro_rules! fallible {
+    ($formula:literal unless $error:expr) => {
+        Scalar(|c, args| {
+            let error = c.formula("a, b", $error, args)?;
+            spoil(c, error)?;
+            c.formula("a, b", $formula, args)
+        })
+    };
+}
+
+const NO_BITS: &str = "a < 0 or frac(a) != 0 or frac(b) != 0 or abs(b) >= 64";
+const NO_SHIFT: &str = "a < 0 or b < 0 or frac(a) != 0 or frac(b) != 0 or b >= 64";
+
+pub static OPERATORS: Family = Family {
+    title: "Operators",
+    entries: &[
+        entry("unary truth", "a", "", "", Formula("a < 0 or a > 0")),
+        entry("unary result", "a", "", "", Scalar(unless_spoiled)),
+        entry(
+            "/",
+            "a, b",
+            "Divides. An error, such as division by zero, makes the formula NaN.",
+            "1 / (x - 3) > 0 => NaN, 0, 1",
+            fallible!("a / b" unless "b == 0"),
+        ),
+        entry(
+            "%",
+            "a, b",
+            "The remainder, with the sign of `a`.",
+            "x % 2 => 1, -1, 0",
+            fallible!("a % b" unless "b == 0"),
+        ),
+        entry("**", "a, b", "The same as `a ^ b`.", "2 ** 3 ** 2 => 64", Formula("a^b")),
+        entry(
+            "<<",
+            "a, b",
+            "Shifts a whole number left. Neither may be negative.",
+            "3 << 2 => 12",
+            fallible!("a * 2^b" unless NO_SHIFT),
+        ),
+        entry(">>", "a, b", "Shifts right.", "13 >> 2 => 3", fallible!("floor(a / 2^b)" unless NO_SHIFT)),
+        entry("&", "a, b", "Both. NaN is false.", "1 & nan => false", Scalar(|c, args| connect(c, args, &AND))),
+        entry("|", "a, b", "Either.", "1 | nan => true", Scalar(|c, args| connect(c, args, &OR))),
+    ],
+};
+
+pub static FUNCTIONS: Family = Family {
+    title: "Functions",
+    entries: &[
+        entry(
+            "if",
+            "condition, a, b",
+            "`a` where the condition is true, else `b`.",
+            "if(x > 0, x, y) => 3, 5, 4",
+            Trees(choice),
+        ),
+        entry(
+            "and",
+            "a, ...",
+            "All of them.",
+            "and(x > 0, y > 1) => true, false, false",
+            Scalar(|c, args| joined(c, args, &AND)),
+        ),
+        entry(
+            "or",
+            "a, ...",
+            "Any of them.",
+            "or(x > 3, y > 3) => false, true, true",
+            Scalar(|c, args| joined(c, args, &OR)),
+        ),
+        entry("not", "a", "The opposite.", "not(0) => true", Scalar(negation)),
+        entry(
+            "sum",
+            "a, ...",
+            "The total of these values in each row. This and the next three pass over NaN.",
+            "sum(x, y, nan) => 5, 4, 4.5",
+            Scalar(|c, args| without_nan(c, args, sum_of)),
+        ),
+        entry(
+            "average",
+            "a, ...",
+            "Their mean.",
+            "average(x, y) => 2.5, 2, 2.25",
+            Scalar(|c, args| without_nan(c, args, average_of)),
+        ),
+        entry(
+            "min",
+            "a, ...",
+            "The least.",
+            "min(x, y) => 2, -1, 0.5",
+            Scalar(|c, args| without_nan(c, args, extreme_of::<false>)),
+        ),
+        entry(
+            "max",
+            "a, ...",
+            "The greatest.",
+            "max(x, y) => 3, 5, 4",
+            Scalar(|c, args| without_nan(c, args, extreme_of::<true>)),
+        ),
+        entry(
+            "clamp",
+            "x, start, end",
+            "Moves `x` into the range.",
+            "clamp(x, 0, 3) => 3, 0, 3",
+            Formula("clamp(min(start, end), x, max(start, end))"),
+        ),
+        entry(
+            "mod",
+            "a, b",
+            "The remainder, with the sign of `b`.",
+            "mod(x, 2) => 1, 1, 0",
+            fallible!("var r := a % b; r != 0 and (r < 0) != (b < 0) ? r + b : r" unless "b == 0"),
+        ),
+        entry(
+            "round",
+            "x[, places]",
+            "Rounds to decimal places, or for a negative number to tens, hundreds and so on.",
+            "round(-50.55, -2) => -100",
+            Scalar(round),
+        ),
+        entry("sign", "x", "1, -1 or 0.", "sign(x) => 1, -1, 1", Formula("sgn(x)")),
+        entry("sqrt", "x", "The square root.", "sqrt x => 1.732, NaN, 2", fallible!("sqrt(a)" unless "a < 0")),
+        entry("power", "x, y", "The same as `pow`.", "power(2, 10) => 1024", Formula("x^y")),
+        entry("ln", "x", "The natural logarithm.", "ln(e) => 1", Formula("log(x)")),
+        entry(
+            "bitlshift",
+            "a, b",
+            "`a << b`, or the other way for a negative `b`.",
+            "bitlshift(12, -2) => 3",
+            fallible!("floor(a * 2^b)" unless NO_BITS),
+        ),
+        entry(
+            "bitrshift",
+            "a, b",
+            "`a >> b`, or the other way for a negative `b`.",
+            "bitrshift(12, 2) => 3",
+            fallible!("floor(a / 2^b)" unless NO_BITS),
+        ),
+        entry("fac/fact", "n", "The factorial.", "fac(x) => 6, NaN, 24", Float(&FACTORIAL)),
+        entry("combin/ncr", "n, k", "The ways to choose `k` of `n`.", "combin(5, 2) => 10", Float(&COMBINATIONS)),
+        entry("permut/npr", "n, k", "The ways to line up `k` of `n`.", "permut(5, 2) => 20", Float(&PERMUTATIONS)),
+        entry("tgamma", "x", "The gamma function.", "tgamma(5) => 24", Float(&GAMMA)),
+        entry("rand", "", "A float from 0 up to 1.", "rand < 1 => true", Scalar(random)),
+    ],
+};
+
+/// Whether each row has met an error in this formula.
+fn spoiled(c: &mut Checker) -> Var {
+    c.variable_at(c.site(crate::Span::new(c.span.formula(), 0..0), 9), 0, TRUE, FALSE)
+}
+
+fn spoil(c: &mut Checker, error: Id) -> Result<()> {
+    let var = spoiled(c);
+    let before = c.load(var)?;
+    let after = if c.known_truth(error) == Some(false) { before } else { c.or(before, error) };
+    c.store(var, after)
+}
+
+fn unless_spoiled(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let var = spoiled(c);
+    match c.load(var)? {
+        FALSE => Ok(args[0]),
+        spoiled => c.formula("spoiled, value", "spoiled ? nan : value", &[spoiled, args[0]]),
+    }
+}
+
+fn joined(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
+    let first = c.truth(args[0])?;
+    args[1..].iter().try_fold(first, |all, &next| connect(c, &[all, next], op))
+}
+
+/// NaN where there is nothing else.
+fn without_nan(c: &mut Checker, args: &[Id], of_several: fn(&mut Checker, &[Id]) -> Result<Id>) -> Result<Id> {
+    let numbers = c.numbers(args)?;
+    if c.item(numbers[0]) == crate::types::Item::Int {
+        return of_several(c, &numbers);
+    }
+    let present =
+        numbers.iter().map(|&number| c.formula("a", "isnan(a) ? null : a", &[number])).collect::<Result<Ids>>()?;
+    let (result, with_nan) = (of_several(c, &present)?, of_several(c, &numbers)?);
+    Ok(c.coalesce(result, with_nan))
+}
+
+fn round(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    match args {
+        [_] => c.built_in("round", args),
+        _ => c.formula("x, n", "n >= 0 ? roundn(x, n) : round(x / 10^-trunc(n)) * 10^-trunc(n)", args),
+    }
+}

@@ -3,6 +3,7 @@
 use arrow::array::RecordBatch;
 use arrow::datatypes::DataType;
 
+use super::needs;
 use super::passes::Passes;
 use super::progress::{Progress, Reporter};
 use super::shape::{self, Selection};
@@ -72,7 +73,7 @@ impl Job {
     /// Compiles the formulas against the table, without running them.
     pub fn plan(&mut self) -> Result<Plan> {
         let plan = self.compile(false)?;
-        self.selection.columns(&plan, &self.reader.schema(), None)?;
+        self.selection.columns(&plan, &self.reader.schema(), self.is_summary(&plan), None)?;
         Ok(plan)
     }
 
@@ -93,7 +94,9 @@ impl Job {
         // These formats give each cell a type. JSON and workbooks have that already, unless it is overridden.
         let types_cells = matches!(format, Format::JsonLines | Format::Xlsx);
         let is_csv = matches!(input, Format::Csv | Format::Tsv);
-        self.give_types(&mut prepared, |is_fixed| is_columnar || types_cells && (is_csv || is_fixed))?;
+        if is_columnar || types_cells {
+            self.give_types(&mut prepared, |is_fixed| is_columnar || is_csv || is_fixed)?;
+        }
 
         let keeps_rows = prepared.summary.is_none() && self.compiler.options.filter.is_none();
         let copies_columns = input == Format::Parquet && format == Format::Parquet && keeps_rows;
@@ -147,14 +150,9 @@ impl Job {
         // Which columns are read, and as what, is known only from a plan. Learning more of them may change their types.
         loop {
             let plan = compiler.compile_all(&self.formulas, &schema)?;
-            let wanted: Vec<(usize, DataType)> =
-                plan.inputs().iter().map(|i| (i.column, i.data_type.clone())).collect();
-            if let Columns::Cells(typing) = &mut self.reader.columns {
-                typing.mark_keys(plan.keys());
-            }
-            if self.reader.schema() == schema {
-                self.reader.resolve_doubts(&wanted, &mut |rows| self.reporter.report(0, 0, rows))?;
-            }
+            let inputs = plan.inputs().iter().zip(needs::of_plan(&plan)).filter(|(_, is_needed)| *is_needed);
+            let wanted: Vec<(usize, DataType)> = inputs.map(|(i, _)| (i.column, i.data_type.clone())).collect();
+            self.reader.resolve_doubts(&wanted, &mut |rows| self.reporter.report(0, 0, rows))?;
             if std::mem::replace(&mut schema, self.reader.schema()) == schema {
                 self.warnings = plan.warnings().to_vec();
                 return Ok(plan);
@@ -162,23 +160,38 @@ impl Job {
         }
     }
 
+    /// Whether the output has one row for each group. The filter has no say in that.
+    fn is_summary(&self, plan: &Plan) -> bool {
+        let reduces = |plan: &Plan| plan.is_summary() && plan.scans() > 0;
+        let reduces_unfiltered = || {
+            let mut compiler = self.compiler.clone().cells(true);
+            compiler.options.filter.take().is_some()
+                && compiler.compile_all(&self.formulas, &self.reader.schema()).is_ok_and(|plan| reduces(&plan))
+        };
+        self.selection.only_results && (reduces(plan) || reduces_unfiltered())
+    }
+
     fn prepare(&mut self, mixes_kinds: bool, options: &WriteOptions) -> Result<Prepared> {
         let plan = self.compile(mixes_kinds)?;
-        let mut columns = self.selection.columns(&plan, &self.reader.schema(), options.decimals)?;
-        let is_summary = self.selection.is_summary(&plan);
-        let mut passes = Passes::new(plan, &mut self.reader, !is_summary)?;
+        let is_summary = self.is_summary(&plan);
+        let columns = self.selection.columns(&plan, &self.reader.schema(), is_summary, options.decimals)?;
+        let gives_rows = !(is_summary && plan.is_summary());
+        let mut passes = Passes::new(plan, &mut self.reader, gives_rows)?;
         let mut summary = None;
         if is_summary {
             let outcome = passes.summary(&self.reader, &mut self.reporter);
             self.warnings = passes.warnings(&self.reader);
-            summary = Some(shape::adopt_keys(outcome?, &mut columns, &self.reader)?);
+            summary = Some(outcome?);
         }
         Ok(Prepared { passes, columns, summary })
     }
 
     /// Has the input's columns of cells parsed where `is_wanted`, which is told whether the caller fixed the type.
     fn give_types(&mut self, prepared: &mut Prepared, is_wanted: impl Fn(bool) -> bool) -> Result<()> {
-        let (Columns::Cells(typing), None) = (&self.reader.columns, &prepared.summary) else { return Ok(()) };
+        if let Some(summary) = &mut prepared.summary {
+            return shape::type_keys(summary, &mut prepared.columns, &self.reader);
+        }
+        let Columns::Cells(typing) = &self.reader.columns else { return Ok(()) };
         let untyped = prepared.columns.iter_mut().filter_map(|column| match column.content {
             Content::Input(index) if is_wanted(typing.is_fixed(index)) => Some((index, column)),
             _ => None,

@@ -2,23 +2,45 @@
 
 use std::collections::VecDeque;
 
+use arrow::array::{ArrayRef, AsArray, new_empty_array};
+use arrow::datatypes::{DataType, UInt64Type};
 use rayon::prelude::*;
 
+use super::needs;
 use crate::Plan;
 use crate::error::{Error, Result, Warning};
 use crate::exec::Rows;
 use crate::io::block::{Block, Chunk, Request};
-use crate::io::cells::Reading;
+use crate::io::cells::{Parsed, Reading};
 use crate::io::reader::Columns;
 use crate::io::{Reader, fault};
 
+/// Where one of a plan's inputs comes from.
+#[derive(Clone)]
+pub struct Inlet {
+    column: usize,
+    /// `None` in a table that has types.
+    reading: Option<Reading>,
+    is_needed: bool,
+}
+
+impl Inlet {
+    pub fn read(&self, block: &Block) -> Result<Parsed> {
+        let plain = |array: ArrayRef| Parsed { array, unreadable: None, rounded: None };
+        match (&self.reading, block) {
+            _ if !self.is_needed => Ok(plain(new_empty_array(&DataType::Null))),
+            (Some(reading), Block::Grid(grid)) => reading.parse(grid),
+            _ => block.array(self.column).map(plain),
+        }
+    }
+}
+
 pub struct Feed {
-    /// The column of each of the plan's inputs.
-    pub columns: Vec<usize>,
-    /// How each is parsed. Empty for a table that has types.
-    readings: Vec<Reading>,
+    pub inlets: Vec<Inlet>,
     /// For each input, the first integer that it rounded.
     roundings: Vec<Option<Warning>>,
+    /// For each input, the row of its first unreadable cell and what is wrong with it. A stream cannot be asked later.
+    first_unreadable: Vec<Option<(u64, Error)>>,
     /// The blocks that the plan has been given and may yet have to answer for.
     held: VecDeque<Block>,
     first_held_row: u64,
@@ -27,36 +49,43 @@ pub struct Feed {
 
 impl Feed {
     pub fn new(plan: &Plan, reader: &Reader) -> Result<Feed> {
-        let inputs = plan.inputs();
-        let readings = match &reader.columns {
-            Columns::Cells(typing) => inputs.iter().map(|i| typing.reading(i.column, i.data_type.clone())).collect(),
-            Columns::Typed(_) => Ok(Vec::new()),
-        }?;
-        let (columns, roundings) = inputs.iter().map(|input| (input.column, None)).unzip();
-        Ok(Feed { columns, readings, roundings, held: VecDeque::new(), first_held_row: 0, rows_fed: 0 })
+        let mut inlets = Vec::new();
+        for (input, is_needed) in plan.inputs().iter().zip(needs::of_plan(plan)) {
+            let reading = match &reader.columns {
+                Columns::Cells(typing) if is_needed => Some(typing.reading(input.column, input.data_type.clone())?),
+                _ => None,
+            };
+            inlets.push(Inlet { column: input.column, reading, is_needed });
+        }
+        let (roundings, first_unreadable) = (vec![None; inlets.len()], vec![None; inlets.len()]);
+        Ok(Feed { inlets, roundings, first_unreadable, held: VecDeque::new(), first_held_row: 0, rows_fed: 0 })
     }
 
-    pub fn rewind(&mut self) {
+    /// Gets ready for the pass with this index, and gives the columns that it reads.
+    pub fn begin(&mut self, plan: &Plan, pass: usize) -> impl Iterator<Item = usize> {
         (self.held, self.first_held_row, self.rows_fed) = (VecDeque::new(), 0, 0);
+        self.inlets.iter_mut().zip(needs::of_pass(plan, pass)).for_each(|(inlet, needed)| inlet.is_needed = needed);
+        self.inlets.iter().filter(|inlet| inlet.is_needed).map(|inlet| inlet.column)
     }
 
     /// Opens and parses chunks side by side. Gives the rows before the first fault, and that fault.
     pub fn parse(&mut self, wave: Vec<Chunk>) -> (Vec<Rows>, Result<()>) {
-        let (columns, readings) = (&self.columns, &self.readings);
-        let parsed: Vec<_> =
-            wave.into_par_iter().with_max_len(1).map(|chunk| parse(chunk()?, columns, readings)).collect();
+        let parse = |chunk: Chunk| {
+            let block = chunk()?;
+            Ok((self.inlets.iter().map(|inlet| inlet.read(&block)).collect::<Result<Vec<_>>>()?, block))
+        };
+        let parsed: Vec<Result<_>> = wave.into_par_iter().with_max_len(1).map(parse).collect();
         let mut all = Vec::with_capacity(parsed.len());
         for outcome in parsed {
-            let (block, rows, rounded) = match outcome {
+            let (inputs, block) = match outcome {
                 Ok(parts) => parts,
                 Err(fault) => return (all, Err(fault)),
             };
-            for (input, row) in rounded {
-                self.note_rounding(&block, input, row);
-            }
-            self.rows_fed += rows.len as u64;
+            inputs.iter().enumerate().for_each(|(input, parsed)| self.note_flaws(&block, input, parsed));
+            let (arrays, unreadable) = inputs.into_iter().map(|parsed| (parsed.array, parsed.unreadable)).unzip();
+            all.push(Rows { len: block.len(), arrays, unreadable });
+            self.rows_fed += block.len() as u64;
             self.held.push_back(block);
-            all.push(rows);
         }
         (all, Ok(()))
     }
@@ -66,9 +95,14 @@ impl Feed {
         self.held.pop_front().inspect(|block| self.first_held_row += block.len() as u64)
     }
 
-    fn note_rounding(&mut self, block: &Block, input: usize, row: usize) {
-        let (Block::Grid(grid), None) = (block, &self.roundings[input]) else { return };
-        let Reading { name, column, .. } = &self.readings[input];
+    fn note_flaws(&mut self, block: &Block, input: usize, parsed: &Parsed) {
+        let (Block::Grid(grid), Some(reading)) = (block, &self.inlets[input].reading) else { return };
+        if self.first_unreadable[input].is_none() {
+            let row = parsed.unreadable.as_ref().and_then(|cells| cells.set_indices().next());
+            self.first_unreadable[input] = row.map(|row| (self.rows_fed + row as u64, reading.unreadable(grid, row)));
+        }
+        let (Some(row), None) = (parsed.rounded, &self.roundings[input]) else { return };
+        let Reading { name, column, .. } = reading;
         let (line, cell) = (grid.line(row), fault::excerpt(&grid.text(row, *column).unwrap_or_default()));
         let message = format!(
             "line {line}: column `{name}` holds {cell}, which loses digits as a float; \
@@ -83,27 +117,49 @@ impl Feed {
 
     /// Adds the line to a row error, and the cell if it could not be read.
     pub fn locate(&self, error: Error, reader: &Reader) -> Error {
-        let Some(row) = error.row().filter(|_| matches!(reader.columns, Columns::Cells(_))) else { return error };
-        if let Some(found) = row.checked_sub(self.first_held_row).and_then(|row| find(&self.held, row)) {
-            return self.describe(error, found.0, found.1);
+        let (Some(row), input) = (error.row(), error.0.unreadable_input) else { return error };
+        if let Some((first, cause)) = input.and_then(|input| self.first_unreadable[input].as_ref())
+            && *first == row
+        {
+            return with_cause(error, cause.clone());
         }
-        let request = Request { columns: Vec::new(), whole_batches: false };
+        if input.is_none() && matches!(reader.columns, Columns::Typed(_)) {
+            return error;
+        }
+        if let Some((block, row)) = row.checked_sub(self.first_held_row).and_then(|row| find(&self.held, row)) {
+            return self.describe(error, reader, block, row);
+        }
+        let columns = Vec::from_iter(input.map(|input| self.inlets[input].column));
+        let request = Request { columns, whole_batches: false };
         let waves = reader.source.is_repeatable().then(|| reader.waves(&request).ok()).flatten();
         match find(waves.into_iter().flatten().flatten().map_while(|chunk| chunk().ok()), row) {
-            Some((block, row)) => self.describe(error, &block, row),
+            Some((block, row)) => self.describe(error, reader, &block, row),
             None => error,
         }
     }
 
-    fn describe(&self, mut error: Error, block: &Block, row: usize) -> Error {
-        let Block::Grid(grid) = block else { return error };
-        error.0.line = Some(grid.line(row));
-        if let Some(reading) = error.0.unreadable_input.and_then(|input| self.readings.get(input)) {
-            let cause = reading.unreadable(grid, row);
-            (error.0.message, error.0.help) = (cause.0.message, cause.0.help);
+    fn describe(&self, mut error: Error, reader: &Reader, block: &Block, row: usize) -> Error {
+        match (block, error.0.unreadable_input.map(|input| &self.inlets[input])) {
+            (Block::Grid(grid), Some(Inlet { reading: Some(reading), .. })) => {
+                return with_cause(error, reading.unreadable(grid, row));
+            }
+            (Block::Grid(grid), _) => error.0.line = Some(grid.line(row)),
+            (Block::Arrays { columns, .. }, Some(&Inlet { column, .. })) => {
+                if let Some(values) = columns[column].as_ref().and_then(|a| a.as_primitive_opt::<UInt64Type>()) {
+                    let (schema, value) = (reader.schema(), values.value(row));
+                    let name = schema.field(column).name();
+                    error.0.message = format!("column `{name}` holds {value}, which is beyond a signed 64-bit integer");
+                }
+            }
+            (Block::Arrays { .. }, None) => {}
         }
         error
     }
+}
+
+fn with_cause(mut error: Error, cause: Error) -> Error {
+    (error.0.line, error.0.message, error.0.help) = (cause.0.line, cause.0.message, cause.0.help);
+    error
 }
 
 /// The block that holds a row, and the row's place in it.
@@ -115,22 +171,4 @@ fn find<B: std::borrow::Borrow<Block>>(blocks: impl IntoIterator<Item = B>, mut 
         }
         None => Some((block, row as usize)),
     })
-}
-
-/// The inputs that rounded an integer, each with the first such row.
-type Rounded = Vec<(usize, usize)>;
-
-fn parse(block: Block, columns: &[usize], readings: &[Reading]) -> Result<(Block, Rows, Rounded)> {
-    let (mut rows, mut rounded) = (Rows { len: block.len(), arrays: Vec::new(), unreadable: Vec::new() }, Vec::new());
-    if let Block::Grid(grid) = &block {
-        for (input, reading) in readings.iter().enumerate() {
-            let parsed = reading.parse(grid)?;
-            rows.arrays.push(parsed.array);
-            rows.unreadable.push(parsed.unreadable);
-            rounded.extend(parsed.rounded.map(|row| (input, row)));
-        }
-    } else {
-        rows.arrays = columns.iter().map(|&column| block.array(column)).collect::<Result<_>>()?;
-    }
-    Ok((block, rows, rounded))
 }

@@ -15,7 +15,9 @@
 
 mod builder;
 mod feed;
+mod needs;
 mod passes;
+mod picking;
 mod progress;
 mod shape;
 

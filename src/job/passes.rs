@@ -1,6 +1,11 @@
 //! Drives a plan over a table. While one wave of blocks is computed, the next is read and the last is written.
 
+use arrow::array::ArrayRef;
+use arrow::buffer::BooleanBuffer;
+
 use super::feed::Feed;
+use super::needs;
+use super::picking::Picker;
 use super::progress::Reporter;
 use crate::Plan;
 use crate::error::{Error, Result, Warning};
@@ -9,6 +14,9 @@ use crate::io::Reader;
 use crate::io::block::{Block, Chunk, Request, Waves};
 use crate::io::page::Page;
 
+/// Keys, results, and the rows to keep.
+type Groups = (Vec<ArrayRef>, Vec<ArrayRef>, Option<BooleanBuffer>);
+
 pub struct Passes {
     plan: Plan,
     run: Run,
@@ -16,6 +24,7 @@ pub struct Passes {
     count: usize,
     /// The first row that `--on-error null` let pass, located while its block was still at hand.
     first_skipped: Option<Error>,
+    filter_warning: Option<Warning>,
 }
 
 impl Passes {
@@ -25,7 +34,7 @@ impl Passes {
         if count > 1 {
             reader.source.make_repeatable()?;
         }
-        Ok(Passes { run: plan.start()?, plan, feed, count, first_skipped: None })
+        Ok(Passes { run: plan.start()?, plan, feed, count, first_skipped: None, filter_warning: None })
     }
 
     pub fn plan(&self) -> &Plan {
@@ -34,12 +43,30 @@ impl Passes {
 
     /// One row for each group. The keys stand where their columns do in the input.
     pub fn summary(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<Page> {
-        self.scan(reader, reporter)?;
-        let (keys, Computed { arrays, keep }) = self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
-        let len = arrays.iter().chain(&keys).next().map_or(0, |array| array.len());
+        let (keys, results, keep) = if self.plan.is_summary() {
+            self.scan(reader, reporter)?;
+            let (keys, computed) = self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
+            (keys, computed.arrays, computed.keep)
+        } else {
+            self.pick_groups(reader, reporter)?
+        };
+        let len = results.iter().chain(&keys).next().map_or(0, |array| array.len());
         let mut columns = vec![None; reader.schema().fields().len()];
         self.plan.keys().iter().zip(keys).for_each(|(&column, key)| columns[column] = Some(key));
-        Ok(Page { block: Block::Arrays { len, columns }, results: arrays, keep })
+        Ok(Page { block: Block::Arrays { len, columns }, results, keep })
+    }
+
+    /// The keys and the results of the groups in which some row passes the filter.
+    fn pick_groups(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<Groups> {
+        let mut picker = Picker::new(needs::keys(&self.plan).map(|input| self.feed.inlets[input].clone()).collect());
+        self.rows(reader, reporter, Vec::new(), false, &mut |pages| {
+            pages.iter().try_for_each(|page| picker.add(page))
+        })?;
+        self.filter_warning = picker.warning();
+        let result_types = self.plan.outputs().iter().map(|output| output.field.data_type());
+        let mut keys = picker.finish(self.plan.executable.key_types.iter().chain(result_types).cloned())?;
+        let results = keys.split_off(self.plan.keys().len());
+        Ok((keys, results, None))
     }
 
     /// Gives every row to `take`, with the columns that are `passed` to the output.
@@ -52,7 +79,7 @@ impl Passes {
         take: &mut (dyn FnMut(Vec<Page>) -> Result<()> + Send),
     ) -> Result<()> {
         self.scan(reader, reporter)?;
-        let mut waves = self.start(reader, passed, whole_batches)?;
+        let mut waves = self.start(reader, self.plan.scans(), passed, whole_batches)?;
         let (mut upcoming, mut pages) = (waves.next(), Vec::new());
         while let Some(wave) = upcoming.take() {
             let mut outcome = Ok(Vec::new());
@@ -76,18 +103,18 @@ impl Passes {
             let rows =
                 if count == 1 { "1 row has a null result".into() } else { format!("{count} rows have null results") };
             let place = match (first.line(), first.row()) {
-                (Some(line), _) => format!(" on line {line}"),
+                (Some(line), Some(row)) => format!(" on line {line} (row {})", row + 1),
                 (_, Some(row)) => format!(" in row {}", row + 1),
                 _ => String::new(),
             };
-            Warning::new(format!("{rows} after an error, first{place}: {}", first.message()), None)
+            Warning::new(format!("{rows} after an error, first{place}: {}", first.message()), first.span())
         });
-        self.run.warnings().into_iter().chain(self.feed.warnings()).chain(skipped).collect()
+        let own = self.feed.warnings().chain(skipped).chain(self.filter_warning.clone());
+        self.run.warnings().into_iter().chain(own).collect()
     }
 
-    fn start(&mut self, reader: &Reader, mut columns: Vec<usize>, whole_batches: bool) -> Result<Waves> {
-        self.feed.rewind();
-        columns.extend(&self.feed.columns);
+    fn start(&mut self, reader: &Reader, pass: usize, mut columns: Vec<usize>, whole_batches: bool) -> Result<Waves> {
+        columns.extend(self.feed.begin(&self.plan, pass));
         columns.sort_unstable();
         columns.dedup();
         reader.waves(&Request { columns, whole_batches })
@@ -95,7 +122,7 @@ impl Passes {
 
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
         for pass in 1..=self.plan.scans() {
-            let mut waves = self.start(reader, Vec::new(), false)?;
+            let mut waves = self.start(reader, pass - 1, Vec::new(), false)?;
             let mut upcoming = waves.next();
             while let Some(wave) = upcoming.take() {
                 while self.feed.release().is_some() {}

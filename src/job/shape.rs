@@ -3,13 +3,11 @@
 use std::sync::Arc;
 
 use arrow::array::AsArray;
-use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field, FieldRef, Float64Type, Schema};
+use arrow::datatypes::{Field, FieldRef, Schema};
 
 use crate::Plan;
 use crate::error::Result;
 use crate::io::block::Block;
-use crate::io::cells::number::EXACT_INTEGERS;
 use crate::io::options::find_column;
 use crate::io::page::{Column, Content, Page};
 use crate::io::reader::Columns;
@@ -26,12 +24,8 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// Whether the output has one row for each group, rather than the input's rows.
-    pub fn is_summary(&self, plan: &Plan) -> bool {
-        self.only_results && plan.is_summary() && plan.scans() > 0 && !plan.outputs().is_empty()
-    }
-
-    pub fn columns(&self, plan: &Plan, input: &Schema, decimals: Option<u8>) -> Result<Vec<Column>> {
+    /// `is_summary` says that the output has one row for each group, rather than the input's rows.
+    pub fn columns(&self, plan: &Plan, input: &Schema, is_summary: bool, decimals: Option<u8>) -> Result<Vec<Column>> {
         let passed = |index: usize| Column::input(index, without_our_metadata(&input.fields()[index]));
         let results = plan.outputs().iter().enumerate().map(|(index, output)| {
             let is_mixed = output.field.metadata().contains_key(CELLS);
@@ -39,7 +33,7 @@ impl Selection {
             Column { field: without_our_metadata(&output.field), content, origin: output.replaces, decimals }
         });
         let mut columns: Vec<Column>;
-        if self.is_summary(plan) {
+        if is_summary {
             columns = plan.keys().iter().map(|&key| passed(key)).chain(results).collect();
         } else if self.only_results && self.names.is_empty() {
             columns = results.collect();
@@ -70,24 +64,21 @@ fn without_our_metadata(field: &FieldRef) -> FieldRef {
     Arc::new(field.as_ref().clone().with_metadata(metadata))
 }
 
-/// Gives the key columns of a summary the types that its keys have.
-pub fn adopt_keys(mut summary: Page, columns: &mut [Column], reader: &Reader) -> Result<Page> {
-    let Block::Arrays { columns: keys, .. } = &mut summary.block else { return Ok(summary) };
+/// Gives the keys of a summary their types. Those of a table of cells were compared as text, but a year should be
+/// written as the integer it was.
+pub fn type_keys(summary: &mut Page, columns: &mut [Column], reader: &Reader) -> Result<()> {
+    let (Block::Arrays { columns: keys, .. }, Columns::Cells(typing)) = (&mut summary.block, &reader.columns) else {
+        return Ok(());
+    };
     for column in columns {
         let Content::Input(index) = column.content else { continue };
         let Some(key) = &mut keys[index] else { continue };
-        // A formula sees the numbers of a text file as floats, but a year should be written as the integer it was.
-        let is_whole = |value: f64| value.fract() == 0.0 && value.abs() <= EXACT_INTEGERS as f64;
-        if matches!(reader.columns, Columns::Cells(_))
-            && key.as_primitive_opt::<Float64Type>().is_some_and(|floats| floats.iter().flatten().all(is_whole))
-        {
-            *key = cast(key, &DataType::Int64)?;
+        if let Some(texts) = key.as_string_opt::<i32>() {
+            *key = typing.settle_texts(index, texts)?;
         }
-        if key.data_type() != column.field.data_type() {
-            column.field = Arc::new(Field::new(column.field.name(), key.data_type().clone(), true));
-        }
+        column.field = Arc::new(Field::new(column.field.name(), key.data_type().clone(), true));
     }
-    Ok(summary)
+    Ok(())
 }
 
 /// The table's metadata, without what other programs would take for a description of the old columns.

@@ -65,7 +65,7 @@ fn a_bad_cell_far_down_is_named_in_any_pass() {
     let table = lines("x,note", 60_000, |row| format!("{},\"a\nb\"", if row == 50_000 { "1O" } else { "10" }));
     for formula in ["x + 1", "x - avg(x)", "lead(x, 30000)"] {
         pipe(&table, &["-e", formula]).fails(1, &["line 100002", "`x`", "\"1O\"", "--on-error null"]);
-        pipe(&table, &["-e", formula, "--on-error", "null"]).says(&["line 100002", "\"1O\""]).text();
+        pipe(&table, &["-e", formula, "--on-error", "null"]).says(&["line 100002 (row 50001)", "`x`", "\"1O\""]).text();
     }
     assert_eq!(pipe(&table, &["-e", "x + 1", "--on-error", "null", "--quiet"]).stderr, "");
 }
@@ -107,7 +107,7 @@ fn the_summary_has_figures_and_a_histogram() {
     let summary = pipe(table, &["-e", "x", "-e", "x < 30000", "--summary", "--to", "csv"]);
     let expected = "column,count,missing,min,mean,max,histogram\n\
                     result,120000,1,0,59999.5,119999,████████████\n\
-                    result_2,120000,1,0,0.25,1,▃          █\n";
+                    result_2,120000,1,0,0.25,1,█          ▃\n";
     assert_eq!(summary.text(), expected);
 }
 

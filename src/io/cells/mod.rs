@@ -12,5 +12,5 @@ mod typing;
 pub use grid::{Grid, Lines, Packer, Syntax, count_lines};
 pub use nested::infer_nested_type;
 pub use profile::{Profile, is_number_or_date};
-pub use reading::Reading;
+pub use reading::{Parsed, Reading};
 pub use typing::{Sample, Typing, column_name};

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use arrow::array::{ArrayRef, StringArray};
 use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 
 use super::date::{self, Order};
-use super::grid::{Grid, Syntax};
+use super::grid::{Grid, Packer, Syntax};
 use super::nested;
 use super::number::Mark;
 use super::profile::{Profile, Shared};
@@ -42,7 +43,6 @@ struct Column {
     /// Whether the profile covers every row.
     is_complete: bool,
     fixed: Option<ColumnType>,
-    is_key: bool,
 }
 
 pub struct Typing {
@@ -65,7 +65,7 @@ impl Typing {
         }
         let columns = sample.names.into_iter().zip(fixed).enumerate().map(|(index, (name, fixed))| {
             let profile = Profile::of(&sample.grid, index, &options.nulls);
-            Column { name, profile, is_complete: sample.is_whole, fixed, is_key: false }
+            Column { name, profile, is_complete: sample.is_whole, fixed }
         });
         let mut typing = Typing {
             columns: columns.collect(),
@@ -100,11 +100,6 @@ impl Typing {
         self.find_file_mark();
     }
 
-    /// Has columns that rows are grouped by read as text if they hold codes: `007` and `7` are different keys.
-    pub fn mark_keys(&mut self, keys: &[usize]) {
-        keys.iter().for_each(|&key| self.columns[key].is_key = true);
-    }
-
     /// The columns with the types that most of their cells have.
     pub fn schema(&self) -> Schema {
         let fields = self.columns.iter().enumerate().map(|(index, column)| {
@@ -132,7 +127,7 @@ impl Typing {
     }
 
     fn guess(&self, index: usize) -> DataType {
-        let Column { profile, fixed, is_key, .. } = &self.columns[index];
+        let Column { profile, fixed, .. } = &self.columns[index];
         let numbers = profile.numbers(self.mark(index));
         match fixed {
             Some(ColumnType::Integer) => DataType::Int64,
@@ -142,23 +137,17 @@ impl Typing {
             Some(ColumnType::Date(Some(format))) => temporal_type(profile, has_time_fields(format)),
             Some(ColumnType::Date(None)) => temporal_type(profile, profile.has_times),
             Some(ColumnType::Timestamp(_)) => temporal_type(profile, true),
-            None if *is_key && profile.is_mixed() => DataType::Utf8,
-            None if profile.is_most(profile.dates()) => {
-                let is_label = *is_key && profile.two_way_date.is_some() && profile.evident_order().is_none();
-                if is_label { DataType::Utf8 } else { temporal_type(profile, profile.has_times) }
-            }
+            None if profile.is_most(profile.dates()) => temporal_type(profile, profile.has_times),
             None if self.syntax == Syntax::Json && profile.strings == profile.values && profile.values > 0 => {
                 DataType::Utf8
             }
-            None if profile.is_most(numbers.count) => match numbers.integers == numbers.count {
-                _ if *is_key && profile.has_codes => DataType::Utf8,
-                true if numbers.has_long_integers => DataType::Int64,
-                _ if *is_key && numbers.loses_digits => DataType::Utf8,
-                _ => DataType::Float64,
-            },
+            None if profile.is_most(numbers.count) => {
+                let is_exact = numbers.integers == numbers.count && numbers.has_long_integers;
+                if is_exact { DataType::Int64 } else { DataType::Float64 }
+            }
             None if profile.is_most(profile.booleans) => DataType::Boolean,
             None if profile.is_most(profile.number_lists) => nested::number_list(),
-            None if profile.values > 0 || *is_key => DataType::Utf8,
+            None if profile.values > 0 => DataType::Utf8,
             None => DataType::Float64,
         }
     }
@@ -226,6 +215,29 @@ impl Typing {
             }
             _ => DataType::Utf8,
         }
+    }
+
+    /// The distinct cells of a column, in the type that holds them all.
+    pub fn settle_texts(&self, index: usize, texts: &StringArray) -> Result<ArrayRef> {
+        let Column { name, profile, fixed, .. } = &self.columns[index];
+        if fixed.is_some() || profile.strings > 0 {
+            return Ok(Arc::new(texts.clone()));
+        }
+        let mut packer = Packer::new(Syntax::Csv { padded: false }, 1);
+        for text in texts {
+            packer.push(0, [format!("\"{}\"", text.unwrap_or_default().replace('"', "\"\"")).as_bytes()]);
+        }
+        let grid = packer.finish();
+        let profile = Profile::of(&grid, 0, &self.nulls);
+        let alone = Typing {
+            columns: vec![Column { name: name.clone(), profile, is_complete: true, fixed: None }],
+            syntax: grid.syntax,
+            forced_mark: if self.syntax.is_csv() { self.forced_mark } else { Some(Mark::Point) },
+            nulls: self.nulls.clone(),
+            notes: self.notes.clone(),
+            ..*self
+        };
+        alone.reading(0, alone.settled(0))?.parse_all(&grid, None)
     }
 
     fn date_format(&self, index: usize) -> Option<String> {

@@ -156,9 +156,10 @@ fn fitness(text: &[u8], delimiter: u8) -> Option<f64> {
     let count = |width| records.iter().filter(|record| record.len() == width).count();
     let (agreeing, width) = records.iter().filter(|r| r.len() > 1).map(|r| (count(r.len()), r.len())).max()?;
     // Without the first line on its side, the delimiter may just be a character in some cells of a single column.
-    let is_steady =
-        agreeing >= 2 && 5 * agreeing >= 3 * (records.len() - first) && records[first..].iter().all(|r| r.len() > 1)
-            || agreeing >= 3 && 10 * agreeing >= 7 * (records.len() - first);
+    let (all_split, below) = (records[first..].iter().all(|record| record.len() > 1), records.len() - first);
+    let has_rival = records[0].as_slice().iter().any(|byte| b",\t;|".contains(byte));
+    let is_steady = all_split && agreeing >= 2 && (5 * agreeing >= 3 * below || has_rival)
+        || agreeing >= 3 && 10 * agreeing >= 7 * below;
     if first > 0 && !is_steady {
         return None;
     }

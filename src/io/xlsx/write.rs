@@ -1,6 +1,6 @@
 //! Writes a workbook with one sheet. Text is always a text cell, never a formula.
 
-use std::io::BufWriter;
+use std::io::{self, BufWriter, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet, XlsxError};
@@ -138,7 +138,7 @@ impl Sink for XlsxSink {
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
-        let mut buffered = BufWriter::new(self.outlet);
+        let mut buffered = Uncomplaining { writer: BufWriter::new(self.outlet), outcome: Ok(()) };
         guard(|| {
             let sheet = self.workbook.worksheet_from_index(0)?;
             for (index, &width) in (0..).zip(&self.cursor.widths) {
@@ -146,7 +146,27 @@ impl Sink for XlsxSink {
             }
             Ok(self.workbook.save_to_writer(&mut buffered)?)
         })?;
-        buffered.into_inner().map_err(|failure| failure.into_error())?.commit()
+        buffered.outcome?;
+        buffered.writer.into_inner().map_err(|failure| failure.into_error())?.commit()
+    }
+}
+
+/// Keeps the first failure for later. Told of one, the crates panic or write to standard error.
+struct Uncomplaining {
+    writer: BufWriter<Outlet>,
+    outcome: io::Result<()>,
+}
+
+impl Write for Uncomplaining {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.outcome.is_ok() {
+            self.outcome = self.writer.write_all(bytes);
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -178,6 +198,6 @@ impl From<Error> for Failure {
 
 /// The crate panics when it cannot write, as on a full disk.
 fn guard(work: impl FnOnce() -> Result<(), Failure>) -> Result<()> {
-    let cause = || std::io::Error::other("cannot write the workbook; its disk or the temporary folder may be full");
+    let cause = || io::Error::other("cannot write the workbook; the temporary folder may be full");
     catch_unwind(AssertUnwindSafe(work)).map_err(|_| cause())?.map_err(|failure| failure.0)
 }

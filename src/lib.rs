@@ -29,6 +29,8 @@ mod limits;
 mod plan;
 mod scope;
 mod syntax;
+#[cfg(test)]
+mod tests;
 mod types;
 mod value;
 

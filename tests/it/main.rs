@@ -2,11 +2,16 @@
 
 #![cfg(feature = "cli")]
 
+mod across;
 mod cases;
 mod cli;
 mod command;
 mod formats;
+mod library;
+mod limits;
 mod manual;
+mod programs;
 mod reference;
 mod replacing;
+mod tables;
 mod untidy;

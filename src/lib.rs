@@ -52,3 +52,7 @@ pub use limits::{Cancellation, Limits};
 pub use scope::Scope;
 pub use syntax::Dialect;
 pub use value::Value;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryManual;

@@ -161,7 +161,12 @@ impl Checker<'_> {
 
     fn fail(&mut self, status: Id, message: &str, shown: &[Id], help: Option<&'static str>) {
         let message = message.replace("{here}", &format!("`{}`", self.snippet(self.span).replace("{}", "{ }")));
-        self.record(self.path, status, shown, Fault { message, help, span: self.span, unreadable_input: None });
+        self.record(
+            self.path,
+            status,
+            shown,
+            Fault { message, help, span: self.span, unreadable_input: None, warns: false },
+        );
     }
 
     /// A row error where `condition` holds. In the message, `{here}` is the part of the formula, and each `{}` one of
@@ -211,7 +216,7 @@ impl Checker<'_> {
                 path,
                 status,
                 &[],
-                Fault { message, help: None, span: self.span, unreadable_input: Some(index) },
+                Fault { message, help: None, span: self.span, unreadable_input: Some(index), warns: false },
             );
         }
     }

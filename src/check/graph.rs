@@ -82,6 +82,8 @@ pub struct Fault {
     pub help: Option<&'static str>,
     pub span: Span,
     pub unreadable_input: Option<usize>,
+    /// It fails no row, and is only a warning of the run.
+    pub warns: bool,
 }
 
 #[derive(Clone)]

@@ -17,7 +17,7 @@ use crate::kernels::column::{Builder, Column, Heap};
 use crate::kernels::fill::{Fill, Part};
 use crate::plan::schedule::{Compute, Source};
 use crate::types::{Item, Type};
-use crate::{Error, Result};
+use crate::{Error, Result, Warning};
 
 const CHUNK_ROWS: usize = 1 << 15;
 /// For programs with loops or vectors, where a row may be a lot of work.
@@ -50,6 +50,7 @@ pub struct Report {
     pub partials: Vec<Vec<Partial>>,
     pub failed: u64,
     pub fault: Option<Error>,
+    pub warnings: Vec<Warning>,
     pub printed: Vec<(u64, String)>,
 }
 
@@ -118,6 +119,7 @@ impl Job<'_> {
             while let Some(mut task) = done.next_if(|task| task.batch == index) {
                 report.partials.append(&mut task.report.partials);
                 report.printed.append(&mut task.report.printed);
+                report.warnings.append(&mut task.report.warnings);
                 report.failed += task.report.failed;
                 report.fault = report.fault.take().or(task.report.fault.take());
                 task.error.take().map_or(Ok(()), Err)?;
@@ -194,7 +196,7 @@ impl Job<'_> {
             batch: task.batch,
             rows: task.rows,
             pieces,
-            report: Report { partials, failed, fault, printed: machine.printed },
+            report: Report { partials, failed, fault, warnings: machine.warnings, printed: machine.printed },
             error,
         }
     }

@@ -14,7 +14,7 @@ use crate::kernels::op::{Budget, Call, Kernel, Op, Refusal};
 use crate::kernels::tile::{Tile, padded};
 use crate::plan::program::{Action, BlockKind, Instruction, Program, Register};
 use crate::types::{Item, Type, Zones};
-use crate::{Cancellation, Error, ErrorKind, Limits};
+use crate::{Cancellation, Error, ErrorKind, Limits, Warning};
 
 /// What all the threads of a run go by.
 #[derive(Clone, Copy)]
@@ -122,6 +122,7 @@ pub struct Machine<'a> {
     pub call_depth: usize,
     /// The row error in the earliest row.
     pub fault: Option<Error>,
+    pub warnings: Vec<Warning>,
     /// What was printed, with the row.
     pub printed: Vec<(u64, String)>,
     pub printed_bytes: usize,
@@ -139,6 +140,7 @@ impl<'a> Machine<'a> {
             calls,
             call_depth: 0,
             fault: None,
+            warnings: Vec::new(),
             printed,
             printed_bytes: 0,
         }
@@ -194,6 +196,13 @@ impl<'a> Machine<'a> {
             Action::Copy => {
                 let (out, tile) = frame.split(*out);
                 out.copy_from(tile(args[0]), len);
+            }
+            Action::Fault(fault, _) if fault.warns => {
+                let is_new = !self.warnings.iter().any(|known| known.message() == fault.message);
+                if is_new && !frame.tile(args[1]).valid.covers(len) {
+                    self.warnings.push(Warning::new(&fault.message, Some(fault.span)));
+                }
+                frame.tiles[*out as usize].valid = Mask::ALL;
             }
             Action::Fault(fault, types) => {
                 let status = frame.tile(args[1]).valid;

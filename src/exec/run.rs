@@ -94,6 +94,8 @@ pub struct Run {
     row_failures: Failures,
     /// In what is computed once, or once for each group.
     table_failure: Option<Error>,
+    /// What the rows have drawn so far, each message once.
+    warnings: Vec<Warning>,
 }
 
 impl Run {
@@ -118,6 +120,7 @@ impl Run {
             rows: 0,
             row_failures,
             table_failure: None,
+            warnings: Vec::new(),
         };
         run.begin_pass()?;
         Ok(run)
@@ -156,7 +159,16 @@ impl Run {
         let mut batch = [Batch { rows, temporaries: vec![Stored::Nothing; slots], ..Batch::default() }];
         let report = self.compute(compute, Lanes::Groups, true, &mut batch)?;
         self.table_failure = self.table_failure.take().or(report.fault);
+        self.note(report.warnings);
         Ok(std::mem::take(&mut batch[0].temporaries))
+    }
+
+    fn note(&mut self, warnings: Vec<Warning>) {
+        for warning in warnings {
+            if !self.warnings.iter().any(|known| known.message() == warning.message()) {
+                self.warnings.push(warning);
+            }
+        }
     }
 
     fn group_count(&self) -> usize {
@@ -207,6 +219,7 @@ impl Run {
         }
         let report =
             self.compute(&pass.last, if is_final { Lanes::FinalRows } else { Lanes::Rows }, is_final, &mut batches)?;
+        self.note(report.warnings);
         let Progress { totals, failures, .. } = &mut self.progress;
         for partials in report.partials {
             for ((total, partial), (reducer, _)) in totals.iter_mut().zip(partials).zip(&pass.last.folds) {
@@ -368,7 +381,7 @@ impl Run {
 
     /// The plan's warnings and the run's, but for the one that [`Run::skipped`] stands for.
     pub fn warnings(&self) -> Vec<Warning> {
-        let mut warnings = self.plan.warnings.clone();
+        let mut warnings = [&self.plan.warnings[..], &self.warnings].concat();
         for &(source, span) in &self.plan.schedule.short {
             let (Source::Table(slot) | Source::Group(slot)) = source else { continue };
             let length = (self.slots[slot].len() == 1)

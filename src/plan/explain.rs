@@ -129,7 +129,7 @@ impl Explainer<'_> {
                 Action::Op(op) => (op.name().to_owned(), None),
                 Action::Load(value, ty) => (constant(value, *ty), None),
                 Action::Copy => ("copy".to_owned(), None),
-                Action::Fault(..) => ("row_error".to_owned(), None),
+                Action::Fault(fault, _) => (if fault.warns { "warning" } else { "row_error" }.to_owned(), None),
                 Action::Print => ("print".to_owned(), None),
                 Action::Block(block) => {
                     outs.extend(block.parts.iter().flatten().map(name));

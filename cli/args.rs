@@ -33,6 +33,9 @@ pub struct Args {
     /// The table to read; standard input if absent or -
     #[arg(value_name = "FILE", conflicts_with_all = ["input", "no_input"])]
     file_to_read: Option<PathBuf>,
+    /// Taken only to say what was probably meant.
+    #[arg(hide = true)]
+    pub extras: Vec<String>,
 
     /// A formula; `name := …` names or replaces a column. Repeatable
     #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Formulas")]
@@ -157,8 +160,8 @@ pub struct Args {
     /// The most iterations and calls for one row
     #[arg(long, value_name = "N", help_heading = "Running")]
     pub max_iterations: Option<u64>,
-    /// Stops after this long, such as 30, 500ms or 2m
-    #[arg(long, value_name = "SECONDS", value_parser = bindings::duration, help_heading = "Running")]
+    /// Stops after this long, such as 30 (seconds), 500ms or 2m
+    #[arg(long, value_name = "TIME", value_parser = bindings::duration, help_heading = "Running")]
     pub timeout: Option<Duration>,
     /// Shows no notes, warnings or progress
     #[arg(short, long, help_heading = "Running")]

@@ -81,8 +81,12 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
     })
 }
 
-/// Without a formula, there must be something else to do with the table.
+/// There must be one table at most and, without a formula, something else to do with it.
 fn check_purpose(args: &Args, is_calculator: bool) -> Result<(), Failure> {
+    if let Some(extra) = args.extras.first() {
+        let help = "give one table; a formula goes after --expr, in quotes: exprcol data.csv --expr 'x * y'";
+        return Err(Failure::usage(format!("unexpected argument `{extra}`"), help));
+    }
     let reshapes = args.filter().is_some() || !args.select.is_empty() || args.summary;
     let converts = args.to.is_some() || args.output().is_some() || terminal::output_width().is_some();
     if args.scripts.is_empty() && (is_calculator || !reshapes && !converts) {
@@ -231,7 +235,7 @@ fn summarise(
     job.for_each_batch(|batch| summary.add(&batch))?;
     if target == Some(Target::Table) {
         let width = terminal::output_width().filter(|_| args.output().is_none());
-        return Ok(Some((destination, table::draw(summary.columns(args.decimals), width).0)));
+        return Ok(Some((destination, summary.table(args.decimals, width))));
     }
     let batch = summary.batch(args.decimals)?;
     let mut writer = Writer::create(destination, batch.schema(), options)?;

@@ -7,7 +7,7 @@ use arrow::compute::{cast, max, max_string, min, min_string};
 use arrow::datatypes::{DataType, FieldRef, Float64Type, Int64Type};
 use arrow::util::display::array_value_to_string;
 
-use crate::table::Column;
+use crate::table::{self, Column};
 
 const HEADINGS: [&str; 7] = ["column", "count", "missing", "min", "mean", "max", "histogram"];
 const BARS: usize = 12;
@@ -37,8 +37,18 @@ impl Summary {
         self.0.iter_mut().zip(batch.columns()).try_for_each(|(figures, array)| figures.add(array))
     }
 
-    pub fn columns(&self, decimals: Option<u8>) -> Vec<Column> {
-        let rows: Vec<_> = self.0.iter().map(|figures| figures.row(decimals)).collect();
+    /// In two parts, if one would not fit in `width`.
+    pub fn table(&self, decimals: Option<u8>, width: Option<usize>) -> String {
+        let columns = self.columns(decimals, width.map_or(usize::MAX, |_| table::SHORT_TEXT));
+        let part = |indices: [usize; 4]| table::draw(indices.map(|index| columns[index].clone()).into(), width).0;
+        match table::draw(columns.clone(), width) {
+            (whole, false) => whole,
+            (_, true) => part([0, 1, 2, 6]) + &part([0, 3, 4, 5]),
+        }
+    }
+
+    fn columns(&self, decimals: Option<u8>, longest_text: usize) -> Vec<Column> {
+        let rows: Vec<_> = self.0.iter().map(|figures| figures.row(decimals, longest_text)).collect();
         let column = |(index, heading): (usize, &str)| Column {
             texts: [heading.to_owned()].into_iter().chain(rows.iter().map(|row| row[index].clone())).collect(),
             is_numeric: (1..6).contains(&index),
@@ -48,7 +58,7 @@ impl Summary {
 
     /// The same cells, to be written in a format.
     pub fn batch(&self, decimals: Option<u8>) -> exprcol::Result<RecordBatch> {
-        let arrays = self.columns(decimals).into_iter().map(|column| {
+        let arrays = self.columns(decimals, usize::MAX).into_iter().map(|column| {
             let texts: ArrayRef = Arc::new(StringArray::from_iter_values(&column.texts[1..]));
             let is_count = ["count", "missing"].contains(&column.texts[0].as_str());
             Ok((column.texts[0].clone(), if is_count { cast(&texts, &DataType::Int64)? } else { texts }))
@@ -102,13 +112,16 @@ impl Figures {
         Ok(())
     }
 
-    fn row(&self, decimals: Option<u8>) -> [String; 7] {
+    fn row(&self, decimals: Option<u8>, longest_text: usize) -> [String; 7] {
         let mean = self.sum / self.count as f64;
         let [least, mean, most] = match (self.integer_extremes, self.extremes, self.text_extremes.clone()) {
             (Some((low, high)), _, _) if self.is_dated() => [low, mean.round() as i64, high].map(|at| self.date(at)),
             (Some((low, high)), _, _) => [low.to_string(), number(mean, decimals), high.to_string()],
             (_, Some((low, high)), _) => [low, mean, high].map(|value| number(value, decimals)),
-            (_, _, Some((low, high))) => [low, String::new(), high],
+            (_, _, Some((low, high))) => [low, String::new(), high].map(|mut text| {
+                table::cut(&mut text, longest_text);
+                text
+            }),
             _ => Default::default(),
         };
         let (count, missing) = (self.count.to_string(), self.missing.to_string());

@@ -14,9 +14,10 @@ pub const END_ROWS: usize = 10;
 /// What a column takes beside its text: a border and two spaces.
 const FRAME: usize = 3;
 /// Text is cut no shorter than this before whole columns are left out.
-const SHORT_TEXT: usize = 16;
+pub const SHORT_TEXT: usize = 16;
 const GAP: &str = "…";
 
+#[derive(Clone)]
 pub struct Column {
     /// The name, and then the cells.
     pub texts: Vec<String>,
@@ -35,14 +36,19 @@ impl Column {
     }
 
     fn cut(&mut self, width: usize) {
-        for text in self.texts.iter_mut().filter(|text| text.width() > width) {
-            let mut used = GAP.width();
-            let fits = |letter: &char| {
-                used += letter.width().unwrap_or(0);
-                used <= width
-            };
-            *text = text.chars().take_while(fits).chain(GAP.chars()).collect();
-        }
+        self.texts.iter_mut().for_each(|text| cut(text, width));
+    }
+}
+
+/// Ends a text that is wider than `width` with an ellipsis.
+pub fn cut(text: &mut String, width: usize) {
+    let mut used = GAP.width();
+    let fits = |letter: &char| {
+        used += letter.width().unwrap_or(0);
+        used <= width
+    };
+    if text.width() > width {
+        *text = text.chars().take_while(fits).chain(GAP.chars()).collect();
     }
 }
 
@@ -72,7 +78,11 @@ pub fn draw(mut columns: Vec<Column>, width: Option<usize>) -> (String, bool) {
         builder.push_record(columns.iter_mut().map(|column| std::mem::take(&mut column.texts[row])));
     }
     let mut table = builder.build();
-    table.with(Style::rounded());
+    if table.count_rows() > 1 {
+        table.with(Style::rounded());
+    } else {
+        table.with(Style::rounded().remove_horizontals());
+    }
     for index in (0..columns.len()).filter(|&index| columns[index].is_numeric) {
         table.modify(Columns::one(index), Alignment::right());
     }

@@ -61,6 +61,20 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// The flags of the overrides that were given, but mean nothing in `format`.
+    pub(crate) fn unused_by(&self, format: Format) -> impl Iterator<Item = &'static str> {
+        let (is_csv, is_sheet) = (matches!(format, Format::Csv | Format::Tsv), format == Format::Xlsx);
+        let flags = [
+            ("--delimiter", self.delimiter.is_some(), is_csv),
+            ("--encoding", self.encoding.is_some(), format.is_text()),
+            ("--no-header", self.no_header, is_csv || is_sheet),
+            ("--skip-rows", self.skip_rows.is_some_and(|rows| rows > 0), format.is_text() || is_sheet),
+            ("--decimal-comma", self.decimal_comma, format.is_text() || is_sheet),
+            ("--sheet", self.sheet.is_some(), is_sheet),
+        ];
+        flags.into_iter().filter(|&(_, is_given, applies)| is_given && !applies).map(|(flag, ..)| flag)
+    }
+
     /// Detects everything.
     pub fn new() -> Self {
         Self::default()

@@ -88,6 +88,9 @@ impl Reader {
                 return Err(error.with_help("convert a column with a formula, such as `x := float(x)`"));
             }
         }
+        for flag in options.unused_by(format) {
+            notes.add(format!("{flag} does not apply to the format of {}, and is ignored", source.name));
+        }
         Ok(Reader { source, columns, habits, notes, format, table })
     }
 

@@ -185,6 +185,7 @@ fn shortest_digits(value: f64) -> (f64, f64, u64) {
 
     let carry = ((low + 0.5) * 1e-8).floor();
     let (high, low) = (high + carry, low - carry * 1e8);
+    #[expect(clippy::manual_range_contains, reason = "`contains` branches, and this must vectorise")]
     let is_fixed = (size >= 1e-5) & (size < 1e16) & (high >= 1e8) & (high < 1e9);
     if is_sure & is_fixed { (high, low, point) } else { (1e8, 0.0, 0) }
 }

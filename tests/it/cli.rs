@@ -55,6 +55,7 @@ fn faults_in_arguments_and_formulas_exit_with_2() {
     pipe(SALES, &["-e", "1", "--type", "year=big"]).fails(2, &["big", "float"]);
     pipe(SALES, &["-e", "1", "--encoding", "klingon"]).fails(2, &["klingon"]);
     pipe(SALES, &["-e", "1", "-o", "out.xls"]).fails(2, &[".xlsx"]);
+    pipe(SALES, &["-", "units * 2"]).fails(2, &["`units * 2`", "--expr"]);
     pipe(SALES, &["-"]).fails(2, &["no formula"]);
     pipe(SALES, &["-e", &format!("{}1{}", "(".repeat(500), ")".repeat(500))]).fails(2, &["400"]);
     pipe("", &["absent.csv", "-e", "1"]).fails(1, &["absent.csv"]);
@@ -126,4 +127,33 @@ fn the_command_describes_itself() {
     assert!(pipe("", &["--functions"]).text().contains("hypot("));
     assert!(pipe("", &["--functions", "SQRT"]).text().starts_with("sqrt("));
     pipe("", &["--functions", "sqrtt"]).fails(2, &["`sqrt`"]);
+    assert!(pipe("", &["--functions", "hypot", "--dialect", "exprtk-legacy"]).text().starts_with("hypot("));
+}
+
+#[test]
+fn a_function_is_found_by_its_other_names() {
+    let function = exprcol::functions().into_iter().find(|function| !function.aliases().is_empty()).unwrap();
+    let alias = function.aliases()[0];
+    for args in [&["--functions", alias][..], &["--functions"]] {
+        let outcome = pipe("", args);
+        assert!(outcome.text().contains(&function.signature()) && outcome.text().contains(&format!("`{alias}`")));
+    }
+}
+
+#[test]
+fn the_examples_of_functions_hold_on_the_table_shown() {
+    let shown = pipe("", &["--functions", "sqrt"]);
+    let table: String = shown.text().split("table:\n").nth(1).unwrap().replace("  ", "");
+    assert!(std::fs::read_to_string(checked_in("docs/functions.md")).unwrap().contains(&format!("```csv\n{table}```")));
+}
+
+#[test]
+fn a_table_without_rows_is_closed() {
+    assert_eq!(pipe("x\n", &["--to", "table"]).text(), "╭───╮\n│ x │\n╰───╯\n");
+}
+
+#[test]
+fn a_flag_that_does_not_apply_is_pointed_out() {
+    pipe(SALES, &["-e", "1", "--sheet", "2"]).says(&["--sheet does not apply"]).text();
+    pipe("{\"a\":1}\n", &["-e", "a", "--no-header"]).says(&["--no-header does not apply"]).text();
 }

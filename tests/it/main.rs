@@ -7,6 +7,7 @@ mod cases;
 mod cli;
 mod command;
 mod formats;
+mod jobs;
 mod library;
 mod limits;
 mod manual;

@@ -140,6 +140,21 @@ fn a_row_of_totals_is_pointed_out() {
 }
 
 #[test]
+fn a_row_without_values_at_either_end_is_pointed_out() {
+    pipe("a,b\n-,-\n1,2\n", &["-e", "a"]).says(&["line 2 has no values"]).text();
+    pipe(lines("a,b", MANY, |_| "10,20".into()) + ",\n", &["-e", "a"]).says(&["line 60002 has no values"]).text();
+    assert_eq!(pipe("a,b\n1,2\n,\n3,\n", &["-e", "a"]).stderr, "");
+}
+
+#[test]
+fn numbers_that_stand_for_dates_get_advice_that_works() {
+    pipe("d\n45356\n", &["-e", "day(d)"]).fails(1, &["date(1899, 12, 30) + `d`"]);
+    assert_eq!(result("d\n45356\n", "date(1899, 12, 30) + `d`", &[]), "2024-03-05");
+    pipe("d\n20240305\n", &["-e", "day(d)"]).fails(1, &["d=date:%Y%m%d"]);
+    assert_eq!(result("d\n20240305\n", "d + 1", &["--type", "d=date:%Y%m%d"]), "2024-03-06");
+}
+
+#[test]
 fn only_text_that_would_run_is_escaped() {
     let outcome = pipe("@h,n\n\"-2+3\",-5\n-,+1.5\n", &["-e", "n * 2", "--escape-formulas"]);
     assert_eq!(outcome.text(), "'@h,n,result\n'-2+3,-5,-10\n-,+1.5,3\n");

@@ -97,6 +97,17 @@ pub fn note_totals(grid: &Grid, notes: &Notes) {
     }
 }
 
+/// Notes a row without values. At either end of a table, it is likely a row of units or one that a spreadsheet left.
+pub fn note_if_empty(grid: &Grid, row: usize, notes: &Notes) {
+    let is_missing = |column| {
+        let text = grid.text(row, column).unwrap_or_default();
+        text.trim_ascii().is_empty() || is_missing_word(text.trim_ascii())
+    };
+    if row < grid.len() && grid.width > 1 && (0..grid.width).all(is_missing) {
+        notes.add(format!("line {} has no values, and is read as a row of missing ones", grid.line(row)));
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -42,6 +42,7 @@ pub fn open(
         table.indexer.width = names.len();
         (grid, is_whole) = table.sample(source)?;
     }
+    title::note_if_empty(&grid, 0, notes);
     Ok((table, Sample { names, grid, is_whole, has_semicolons: style.delimiter == b';' }, style))
 }
 
@@ -93,14 +94,19 @@ impl CsvTable {
 impl Table for CsvTable {
     fn waves(&self, source: &Source, _: &Request) -> Result<Waves> {
         let (indexer, notes) = (self.indexer, self.notes.clone());
-        Ok(in_waves(self.chunks(source.read()?)?.map(move |chunk| -> Chunk {
-            let notes = notes.clone();
-            Box::new(move || indexer.index(chunk?).inspect(|grid| note_odd_rows(grid, &notes)).map(Block::Grid))
+        let mut chunks = self.chunks(source.read()?)?;
+        Ok(in_waves(std::iter::from_fn(move || -> Option<Chunk> {
+            let (chunk, is_last, notes) = (chunks.next()?, chunks.is_exhausted(), notes.clone());
+            let index = move || indexer.index(chunk?).inspect(|grid| note_odd_rows(grid, is_last, &notes));
+            Some(Box::new(|| index().map(Block::Grid)))
         })))
     }
 }
 
-fn note_odd_rows(grid: &Grid, notes: &Notes) {
+fn note_odd_rows(grid: &Grid, is_last: bool, notes: &Notes) {
+    if is_last {
+        title::note_if_empty(grid, grid.len().saturating_sub(1), notes);
+    }
     title::note_totals(grid, notes);
     if !grid.comments.is_empty() {
         notes.add("lines that start with # and do not have the table's columns are skipped as comments");

@@ -29,7 +29,7 @@ pub struct Sheet {
 }
 
 impl Sheet {
-    /// Loads the sheet that is `wanted`, or else the first visible one that has cells.
+    /// Loads the sheet that is `wanted`, or else the first visible one that has cells and is not a cover.
     pub fn load(file: FileView, name: &str, wanted: Option<&str>, notes: &Notes) -> Result<Sheet> {
         let limit = (file.len.saturating_mul(MAX_EXPANSION)).clamp(SUSPECT_BYTES, MAX_BYTES);
         if !fault::decode(name, "a workbook", || expands_within(file.clone(), limit))? {
@@ -43,17 +43,30 @@ impl Sheet {
             Some(wanted) => vec![find_sheet(&names, wanted)?],
             None => sheets.iter().filter(|s| s.visible == SheetVisible::Visible).map(|s| s.name.as_str()).collect(),
         };
+        let mut chosen = None;
         for &candidate in &candidates {
             let loaded = fault::decode(name, "a workbook", || Sheet::read(&mut workbook, candidate, limit, notes))?;
             let sheet = loaded.ok_or_else(|| too_large(name))?;
-            if !sheet.cells.is_empty() {
-                if candidates.len() > 1 {
-                    notes.add(format!("reading the sheet `{candidate}`; --sheet picks one of {}", names.join(", ")));
-                }
-                return Ok(sheet);
+            if !sheet.is_cover() {
+                chosen = Some((candidate, sheet));
+                break;
+            } else if !sheet.cells.is_empty() {
+                chosen.get_or_insert((candidate, sheet));
             }
         }
-        Ok(Sheet::default())
+        let Some((title, sheet)) = chosen else { return Ok(Sheet::default()) };
+        if candidates.len() > 1 {
+            notes.add(format!("reading the sheet `{title}`; --sheet picks one of {}", names.join(", ")));
+        }
+        Ok(sheet)
+    }
+
+    /// Whether it holds no more than three texts, one below the other.
+    fn is_cover(&self) -> bool {
+        let is_line = |(_, column, span): &(u32, u32, Range<u32>)| {
+            *column == self.cells[0].1 && self.bytes(span).starts_with(b"\"")
+        };
+        self.cells.len() <= 3 && self.cells.iter().all(is_line)
     }
 
     /// `None` if the cells' text is beyond `limit`, as when many refer to one long string.

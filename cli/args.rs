@@ -155,7 +155,7 @@ pub struct Args {
     #[arg(long, help_heading = "Running")]
     pub check: bool,
     /// The number of threads; one per core by default
-    #[arg(long, value_name = "N", help_heading = "Running")]
+    #[arg(long, value_name = "N", value_parser = bindings::count, help_heading = "Running")]
     pub threads: Option<NonZeroUsize>,
     /// The most iterations and calls for one row
     #[arg(long, value_name = "N", help_heading = "Running")]

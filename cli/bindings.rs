@@ -1,5 +1,6 @@
 //! Reads the values of flags.
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -75,6 +76,10 @@ pub fn delimiter(text: &str) -> Result<u8, String> {
         &[byte] => Ok(byte),
         _ => Err("give one ASCII character, or `tab`".to_owned()),
     }
+}
+
+pub fn count(text: &str) -> Result<NonZeroUsize, String> {
+    text.parse().map_err(|_| "give a whole number from 1".to_owned())
 }
 
 pub fn duration(text: &str) -> Result<Duration, String> {

@@ -108,6 +108,17 @@ fn workbooks_have_titles_dates_saved_results_and_sheets() {
 }
 
 #[test]
+fn a_cover_sheet_is_passed_over_unless_it_is_all_there_is() {
+    let (folder, mut book) = (Folder::new(), rust_xlsxwriter::Workbook::new());
+    book.add_worksheet().write_column(0, 0, ["name", "Ann"]).unwrap();
+    book.save(folder.path("one.xlsx")).unwrap();
+    assert_eq!(folder.run(&["one.xlsx", "--to", "csv"]).text(), "name\nAnn\n");
+    book.add_worksheet().write(0, 0, "n").unwrap().write(1, 0, 7).unwrap();
+    book.save(folder.path("two.xlsx")).unwrap();
+    assert_eq!(folder.run(&["two.xlsx", "--to", "csv"]).says(&["`Sheet2`", "--sheet"]).text(), "n\n7\n");
+}
+
+#[test]
 fn a_workbook_keeps_text_as_text() {
     let folder = Folder::new();
     folder.pipe("{\"a\":\"=1+1\",\"b\":\"12\",\"c\":12,\"d\":1234567890123456}\n", &["-o", "t.xlsx"]).text();

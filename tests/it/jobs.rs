@@ -31,6 +31,16 @@ fn keys_have_their_types_from_every_format() {
 }
 
 #[test]
+fn keys_that_are_spelled_differently_stay_apart() {
+    let groups = |args: &[&str]| {
+        let all = [&["-e", "v := sum(v)", "--by", "k", "--only", "--to", "jsonl"], args].concat();
+        pipe("k,v\n1,1\n1.0,2\n", &all).text().to_owned()
+    };
+    assert_eq!(groups(&[]), "{\"k\":\"1\",\"v\":1}\n{\"k\":\"1.0\",\"v\":2}\n");
+    assert_eq!(groups(&["--type", "k=float"]), "{\"k\":1,\"v\":3}\n");
+}
+
+#[test]
 fn a_filter_picks_among_the_groups() {
     let picked = |filter| pipe(ORDERS, &["-e", "total := sum(qty)", "--by", "region", "--only", "--where", filter]);
     for (filter, rows) in [("total > 4", "N,6\n,5\n"), ("region == 'N'", "N,6\n"), ("qty > 9", "")] {

@@ -150,8 +150,7 @@ fn a_row_without_values_at_either_end_is_pointed_out() {
 fn numbers_that_stand_for_dates_get_advice_that_works() {
     pipe("d\n45356\n", &["-e", "day(d)"]).fails(1, &["date(1899, 12, 30) + `d`"]);
     assert_eq!(result("d\n45356\n", "date(1899, 12, 30) + `d`", &[]), "2024-03-05");
-    pipe("d\n20240305\n", &["-e", "day(d)"]).fails(1, &["d=date:%Y%m%d"]);
-    assert_eq!(result("d\n20240305\n", "d + 1", &["--type", "d=date:%Y%m%d"]), "2024-03-06");
+    assert_eq!(result("d\n20240305\n", "day(d)", &[]), "5");
 }
 
 #[test]

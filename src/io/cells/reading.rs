@@ -265,11 +265,10 @@ impl Reading {
                     (_, true) => "a date with the day first, like the others",
                     _ => "a date",
                 };
-                let give_format = |format| format!("to give the column's format, use --type '{name}=date:{format}'");
-                let help = match cell.iter().take_while(|byte| byte.is_ascii_digit()).count() {
-                    5 => format!("if it is a spreadsheet's day number, its date is date(1899, 12, 30) + `{name}`"),
-                    8 => give_format("%Y%m%d"),
-                    _ => give_format("%d/%m/%Y"),
+                let help = if cell.iter().take_while(|byte| byte.is_ascii_digit()).count() == 5 {
+                    format!("if it is a spreadsheet's day number, its date is date(1899, 12, 30) + `{name}`")
+                } else {
+                    format!("to give the column's format, use --type '{name}=date:%d/%m/%Y'")
                 };
                 (wanted.into(), help)
             }

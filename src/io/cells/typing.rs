@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, StringArray};
+use arrow::array::{ArrayRef, AsArray, StringArray};
+use arrow::compute::{cast, is_null, nullif};
 use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 
 use super::date::{self, Order};
@@ -217,7 +218,7 @@ impl Typing {
         }
     }
 
-    /// The distinct cells of a column, in the type that holds them all.
+    /// The distinct cells of a column, in the type that holds them all and keeps them apart.
     pub fn settle_texts(&self, index: usize, texts: &StringArray) -> Result<ArrayRef> {
         let Column { name, profile, fixed, .. } = &self.columns[index];
         if fixed.is_some() || profile.strings > 0 {
@@ -237,7 +238,11 @@ impl Typing {
             notes: self.notes.clone(),
             ..*self
         };
-        alone.reading(0, alone.settled(0))?.parse_all(&grid, None)
+        let typed = alone.reading(0, alone.settled(0))?.parse_all(&grid, None)?;
+        let values = cast(&typed, &DataType::Utf8)?;
+        let distinct = |texts: &StringArray| texts.iter().flatten().collect::<foldhash::HashSet<_>>().len();
+        let spellings = distinct(nullif(texts, &is_null(&typed)?)?.as_string());
+        Ok(if distinct(values.as_string()) < spellings { Arc::new(texts.clone()) } else { typed })
     }
 
     fn date_format(&self, index: usize) -> Option<String> {

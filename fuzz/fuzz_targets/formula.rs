@@ -1,0 +1,57 @@
+//! Any text, in any dialect, gives results or an error, and the optimiser does not change the results.
+//! The first byte picks the dialect and the options.
+
+#![no_main]
+
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use exprcol::arrow::array::{ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray};
+use exprcol::arrow::datatypes::Float64Type;
+use exprcol::arrow::util::display::array_value_to_string;
+use exprcol::{Compiler, Dialect, Limits, OnError};
+
+static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {
+    let lists = [Some(vec![Some(1.0), None]), None, Some(vec![]), Some(vec![Some(3.0)])];
+    let columns: [(&str, ArrayRef); 7] = [
+        ("x", Arc::new(Float64Array::from(vec![Some(1.5), Some(-2.0), None, Some(f64::NAN)]))),
+        ("y", Arc::new(Float64Array::from(vec![0.0, 4.0, 1e300, 0.25]))),
+        ("n", Arc::new(Int64Array::from(vec![3, 0, i64::MIN, 3]))),
+        ("s", Arc::new(StringArray::from(vec![Some("aé*"), Some(""), None, Some("12")]))),
+        ("t", Arc::new(StringArray::from(vec!["a", "b", "a", "2024-02-29"]))),
+        ("day", Arc::new(Date32Array::from(vec![Some(19_000), None, Some(-1), Some(i32::MAX)]))),
+        ("list", Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(lists))),
+    ];
+    RecordBatch::try_from_iter(columns).unwrap()
+});
+
+fn cells(compiler: &Compiler, formula: &str) -> Option<Vec<String>> {
+    let plan = compiler.compile(formula, TABLE.schema_ref()).inspect_err(|error| {
+        assert!(error.span().is_none_or(|span| formula.get(span.bytes()).is_some()), "{error:?}");
+    });
+    let plan = plan.ok()?;
+    assert!(!plan.explain().is_empty());
+    let out = plan.results_only(std::slice::from_ref(&TABLE)).ok()?.batches.pop()?;
+    let cells = |column| (0..out.num_rows()).map(move |row| array_value_to_string(column, row).unwrap_or_default());
+    Some(out.columns().iter().flat_map(|column| cells(column.as_ref())).collect())
+}
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    let Some((&options, Ok(formula))) = data.split_first().map(|(first, rest)| (first, str::from_utf8(rest))) else {
+        return;
+    };
+    let mut limits = Limits::default();
+    (limits.iterations, limits.recursion, limits.local_bytes) = (300, 20, 1 << 14);
+    limits.timeout = Some(Duration::from_secs(1));
+    let compiler = Compiler::new()
+        .dialect(Dialect::ALL[usize::from(options & 7) % Dialect::ALL.len()])
+        .per_row(options & 8 != 0)
+        .by((options & 16 != 0).then_some("t"))
+        .on_error(if options & 32 != 0 { OnError::Null } else { OnError::Stop })
+        .decimal_comma(options & 64 != 0)
+        .limits(limits)
+        .seed(1);
+    if let (Some(optimised), Some(plain)) = (cells(&compiler, formula), cells(&compiler.optimise(false), formula)) {
+        assert_eq!(optimised, plain);
+    }
+});

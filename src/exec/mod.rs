@@ -2,6 +2,7 @@
 
 mod batch;
 mod calls;
+mod chain;
 mod chunks;
 mod folds;
 mod groups;

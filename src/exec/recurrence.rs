@@ -2,14 +2,19 @@
 
 use std::borrow::Cow;
 
+use smallvec::SmallVec;
+
 use super::batch::Batch;
+use super::chain::Chain;
 use super::machine::{Frame, Halt, Machine, Rules};
-use crate::Result;
 use crate::kernels::bits::TILE;
 use crate::kernels::column::{Builder, Column, Heap};
 use crate::kernels::tile::Tile;
 use crate::plan::program::Program;
 use crate::plan::schedule::Source;
+use crate::{Error, ErrorKind, Result};
+
+const ROWS_BETWEEN_CHECKS: usize = 4096;
 
 /// The last value of one recurrent column in each group. A text has a heap of its own.
 #[derive(Default)]
@@ -33,6 +38,10 @@ struct Operand<'c> {
 }
 
 impl Operand<'_> {
+    fn varies(&self) -> bool {
+        !matches!(self.source, Source::Table(_) | Source::Group(_))
+    }
+
     #[inline]
     fn get(&self, row: usize, group: usize) -> Option<f64> {
         self.column.get(match self.source {
@@ -65,8 +74,28 @@ impl Recurrence {
         }
         self.lasts.resize_with(count, Last::default);
         let mut previous: Vec<Builder> = (0..count).map(|_| Builder::with_capacity(batch.len())).collect();
-        let (mut row, mut width) = (0, TILE);
+        let (mut row, mut checked, mut width) = (0, 0, TILE);
+        let plain_words = batch.groups.is_none() && operands.iter().all(|operand| operand.column.heap.is_none());
+        let mut chain = Chain::of(program, rules.isa).filter(|_| plain_words);
+        let captures: Vec<_> = operands[count..].iter().map(|operand| (&*operand.column, operand.varies())).collect();
         while row < batch.len() {
+            if let Some(chain) = chain.as_mut().filter(|_| self.tiles > 0) {
+                let mut states = self.lasts.iter_mut().map(|last| &mut last.words[0]).collect::<SmallVec<[_; 4]>>();
+                // The last row is left to the general way, so that there is one.
+                row = chain.run(
+                    &mut states,
+                    &captures,
+                    row..batch.len().min(row + ROWS_BETWEEN_CHECKS) - 1,
+                    &mut previous,
+                );
+            }
+            if row - checked >= ROWS_BETWEEN_CHECKS {
+                checked = row;
+                rules.check_time()?;
+                if previous.iter().any(|built| built.heap_size() > i32::MAX as usize) {
+                    return Err(Error::new(ErrorKind::Limit, "a recurrence builds over 2 GiB of text in one batch"));
+                }
+            }
             let groups = batch.groups.as_ref().map_or(&[0][..], |groups| &groups[row..batch.len().min(row + width)]);
             let groups = &groups[..self.begin_tile(groups, row, &operands[..count])];
             for (tile, last) in frame.tiles.iter_mut().zip(&self.lasts) {
@@ -96,15 +125,6 @@ impl Recurrence {
                 }
             }
             row += groups.len();
-            if self.tiles.is_multiple_of(4096) {
-                rules.check_time()?;
-                if previous.iter().any(|built| built.heap_size() > i32::MAX as usize) {
-                    return Err(crate::Error::new(
-                        crate::ErrorKind::Limit,
-                        "a recurrence builds over 2 GiB of text in one batch",
-                    ));
-                }
-            }
         }
         Ok(previous.into_iter().map(Builder::finish).collect())
     }

@@ -28,6 +28,8 @@ pub static LE: Op = lane_op!("le", |a, b| bool_word(a <= b));
 pub static EQ: Op = lane_op!("eq", |a, b| bool_word(a == b));
 pub static NE: Op = lane_op!("ne", |a, b| bool_word(a != b));
 
+static FUSED_MUL_ADD: Op = lane_op!(@ Ternary, "fma", a b c; if FMA { a.mul_add(b, c) } else { a * b + c });
+
 /// One kernel for `outer` whose argument number `position` is `inner`, with the same roundings as the two apart.
 /// It takes the arguments of `inner`, then the others of `outer`.
 pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<&'static Op> {
@@ -49,12 +51,13 @@ pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<
                     lanewise([a, b], out, |[a, b]| bool_word(a $test b))
                 }
             }
-            static OP: Op = Op::new($name, Kernel::General(|call, out| compare_and_select(call, out, test, words)));
+            static OP: Op = Op::new($name, Kernel::General(|call, out| compare_and_select(call, out, test, words)))
+                .with_lane(Some(|a, b, yes, no| Some(if a $test b { yes } else { no })));
             &OP
         }};
     }
     Some(match (inner.name(), outer.name(), position) {
-        ("mul", "add", _) if contract => op!("fma", |a, b, c| if FMA { a.mul_add(b, c) } else { a * b + c }),
+        ("mul", "add", _) if contract => &FUSED_MUL_ADD,
         ("mul", "add", _) => op!("mul_add", |a, b, c| a * b + c),
         ("mul", "sub", 0) => op!("mul_sub", |a, b, c| a * b - c),
         ("mul", "sub", _) => op!("mul_subfrom", |a, b, c| c - a * b),

@@ -1,6 +1,6 @@
 //! Bitmaps: a [`Mask`] for one tile, [`Bits`] for a column.
 
-use std::ops::{BitAnd, BitOr, Not};
+use std::ops::{BitAnd, BitOr, Not, Range};
 
 use super::isa::{Isa, multiversion};
 
@@ -226,6 +226,10 @@ impl Bits {
             }
             self.0[word] &= !bits;
         }
+    }
+
+    pub fn first_clear(&self, within: Range<usize>) -> Option<usize> {
+        (within.start..within.end.min(self.0.len() * 64)).find(|&index| !self.get(index))
     }
 
     /// The tile of bits that begins at `start`.

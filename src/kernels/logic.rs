@@ -36,14 +36,17 @@ fn set_flags(call: &Call, out: &mut Tile, truth: Mask) {
 pub static AND: Op = Op::new(
     "and",
     Kernel::General(|call, out| connective(call, out, &BOTH, |[a, b], [va, vb]| (a & b, a & b | va & !a | vb & !b))),
-);
+)
+.with_lane(BOTH.lane);
 pub static OR: Op = Op::new(
     "or",
     Kernel::General(|call, out| connective(call, out, &EITHER, |[a, b], [va, vb]| (a | b, a | b | va & vb))),
-);
+)
+.with_lane(EITHER.lane);
 /// The first is true and the second is false or null. Never null.
 pub static UNLESS: Op =
-    Op::new("unless", Kernel::General(|call, out| connective(call, out, &FIRST_ONLY, |[a, b], _| (a & !b, Mask::ALL))));
+    Op::new("unless", Kernel::General(|call, out| connective(call, out, &FIRST_ONLY, |[a, b], _| (a & !b, Mask::ALL))))
+        .with_lane(FIRST_ONLY.lane);
 
 pub static IS_NULL: Op = Op::new(
     "is_null",
@@ -51,18 +54,21 @@ pub static IS_NULL: Op = Op::new(
         set_flags(call, out, !call.args[0].valid);
         Ok(())
     }),
-);
+)
+.with_lane(Some(|_, _, _, _| Some(0.0)));
 
 /// The second argument where the first is true, else the third.
 pub static SELECT: Op = Op::new(
     "select",
     Kernel::General(|call, out| choose(call, call.args[0].truth(call.isa, call.len), call.args[1], call.args[2], out)),
-);
+)
+.with_lane(Some(|condition, yes, no, _| Some(if condition != 0.0 { yes } else { no })));
 /// [`SELECT`] for texts and vectors, which is never fused.
 pub static SELECT_SPANS: Op = Op::new("select_spans", Kernel::General(|call, out| SELECT.run(call, out)));
 /// The first argument, or the second where it is null.
 pub static COALESCE: Op =
-    Op::new("coalesce", Kernel::General(|call, out| choose(call, call.args[0].valid, call.args[0], call.args[1], out)));
+    Op::new("coalesce", Kernel::General(|call, out| choose(call, call.args[0].valid, call.args[0], call.args[1], out)))
+        .with_lane(Some(|value, _, _, _| Some(value)));
 
 fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -> Outcome {
     let lanes = Mask::first(call.len);

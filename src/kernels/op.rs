@@ -15,6 +15,8 @@ pub type Unary = fn(Isa, &[f64], &mut [f64]);
 pub type Binary = fn(Isa, &[f64], &[f64], &mut [f64]);
 pub type Ternary = fn(Isa, &[f64], &[f64], &[f64], &mut [f64]);
 pub type General = fn(&Call, &mut Tile) -> Outcome;
+/// One lane of an op on up to four words, none of them null.
+pub type Lane = fn(f64, f64, f64, f64) -> Option<f64>;
 type Closure = dyn Fn(&Call, &mut Tile) -> Outcome + Send + Sync;
 
 #[derive(Clone)]
@@ -36,15 +38,22 @@ pub struct Op {
     pub kernel: Kernel,
     /// Worth skipping when no lane of its branch is active.
     pub costly: bool,
+    /// For work that is sequential by nature, where the call of a kernel would cost more than its one lane.
+    pub lane: Option<Lane>,
 }
 
 impl Op {
     pub const fn new(name: &'static str, kernel: Kernel) -> Op {
-        Op { name, kernel, costly: false }
+        Op { name, kernel, costly: false, lane: None }
     }
 
     pub const fn costly(name: &'static str, kernel: Kernel) -> Op {
-        Op { name, kernel, costly: true }
+        Op { name, kernel, costly: true, lane: None }
+    }
+
+    pub const fn with_lane(mut self, lane: Option<Lane>) -> Op {
+        self.lane = lane;
+        self
     }
 
     pub fn closure(label: String, run: impl Fn(&Call, &mut Tile) -> Outcome + Send + Sync + 'static) -> Op {
@@ -214,10 +223,14 @@ pub fn lanewise<const N: usize>(args: [&[f64]; N], out: &mut [f64], each: impl F
 
 /// An [`Op`] from the scalar definition of one lane, compiled for every instruction set.
 macro_rules! lane_op {
-    ($name:expr, |$a:ident| $body:expr) => { $crate::kernels::op::lane_op!(@ Unary, $name, $a; $body) };
-    ($name:expr, |$a:ident, $b:ident| $body:expr) => { $crate::kernels::op::lane_op!(@ Binary, $name, $a $b; $body) };
+    ($name:expr, |$a:ident| $body:expr) => {
+        $crate::kernels::op::lane_op!(@ Unary, $name, $a; $body).with_lane(Some(|$a, _, _, _| Some($body)))
+    };
+    ($name:expr, |$a:ident, $b:ident| $body:expr) => {
+        $crate::kernels::op::lane_op!(@ Binary, $name, $a $b; $body).with_lane(Some(|$a, $b, _, _| Some($body)))
+    };
     ($name:expr, |$a:ident, $b:ident, $c:ident| $body:expr) => {
-        $crate::kernels::op::lane_op!(@ Ternary, $name, $a $b $c; $body)
+        $crate::kernels::op::lane_op!(@ Ternary, $name, $a $b $c; $body).with_lane(Some(|$a, $b, $c, _| Some($body)))
     };
     (@ $arity:ident, $name:expr, $($arg:ident)*; $body:expr) => {{
         $crate::kernels::isa::multiversion! {

@@ -80,6 +80,11 @@ const MODELS: &[(&str, Model)] = &[
     ("q := max(0, prev(q, 5) / 2 + coalesce(x, 0))", |x, row| {
         Some(x[..=row].iter().fold(5.0, |q: f64, x| (q / 2.0 + x.unwrap_or(0.0)).max(0.0)))
     }),
+    ("q := prev(r, 1); r := is_null(x) ? q : x > 0 ? prev(q, 0) + x : sin(q)", |x, row| {
+        let step = |(q, r): (f64, f64), x: &Cell| (r, x.map_or(r, |x| if x > 0.0 { q + x } else { r.sin() }));
+        Some(x[..=row].iter().fold((0.0, 1.0), step).0)
+    }),
+    ("q := prev(q, int(0)) + int(x)", |x, row| x[..=row].iter().copied().sum()),
     ("q := x; for (var i := 0; i < 2; i += 1) { q -= max(q) / 2 }", |x, row| Some(x[row]? - 0.75 * fold(x, f64::max)?)),
 ];
 

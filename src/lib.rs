@@ -26,6 +26,7 @@ mod exec;
 mod functions;
 mod kernels;
 mod limits;
+mod partial;
 mod plan;
 mod scope;
 mod syntax;
@@ -38,6 +39,8 @@ mod value;
 pub mod io;
 #[cfg(feature = "io")]
 pub mod job;
+#[cfg(feature = "polars")]
+pub mod polars;
 
 /// The version of Arrow that this crate speaks.
 pub use arrow;
@@ -49,6 +52,7 @@ pub use error::{Error, ErrorKind, Result, Span, Warning};
 pub use evaluate::{Evaluation, Stream, eval};
 pub use functions::{FunctionDoc, functions};
 pub use limits::{Cancellation, Limits};
+pub use partial::{Dependence, Partial};
 pub use scope::Scope;
 pub use syntax::Dialect;
 pub use value::Value;

@@ -11,6 +11,9 @@ mod jobs;
 mod library;
 mod limits;
 mod manual;
+mod partial;
+#[cfg(feature = "polars")]
+mod polars;
 mod programs;
 mod reference;
 mod replacing;

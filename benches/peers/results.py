@@ -1,0 +1,59 @@
+"""What was measured, saved as JSON."""
+
+import json
+import statistics
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+US = "exprcol"
+US_WITH_NULLS = "exprcol, 10% nulls"
+
+FORMULAS = ["muladd", "horner", "rational", "norm", "trig", "explog", "power", "branch", "zscore", "dot"]
+OTHERS = ["escape", "cumsum", "rolling_avg", "share", "like"]
+FILES = ["decimals", "flights", "parquet", "startup"]
+GROUPS = {"formulas": FORMULAS, "others": OTHERS, "files": FILES}
+
+
+@dataclass
+class Result:
+    workload: str
+    formula: str
+    rows: int
+    setting: str
+    """The machine, the threads and the versions."""
+    seconds: dict[str, list[float]] = field(default_factory=dict)
+    """Each run of each entrant. A name such as `Polars, eager` is one way to run the tool before the comma."""
+    peak_bytes: dict[str, int] = field(default_factory=dict)
+
+    def median(self, entrant: str) -> float:
+        return statistics.median(self.seconds[entrant])
+
+    def best_ways(self) -> dict[str, str]:
+        """The fastest entrant of each peer."""
+        peers = [entrant for entrant in self.seconds if tool_of(entrant) != US]
+        return {tool_of(entrant): entrant for entrant in sorted(peers, key=self.median, reverse=True)}
+
+    def rival(self) -> str | None:
+        """The fastest peer. Numba is a compiler of hand-written loops, so it counts only where no engine can run."""
+        ways = self.best_ways()
+        engines = [entrant for tool, entrant in ways.items() if tool != "Numba"]
+        return min(engines or ways.values(), key=self.median, default=None)
+
+    def speedup(self) -> float | None:
+        rival = self.rival()
+        return self.median(rival) / self.median(US) if rival else None
+
+
+def tool_of(entrant: str) -> str:
+    return entrant.partition(",")[0]
+
+
+def load(path: Path) -> dict[str, Result]:
+    saved = {entry["workload"]: Result(**entry) for entry in json.loads(path.read_text())} if path.exists() else {}
+    return {name: saved[name] for name in FORMULAS + OTHERS + FILES if name in saved}
+
+
+def save(path: Path, result: Result) -> None:
+    """Replaces the earlier result of that workload, and keeps the others."""
+    results = load(path) | {result.workload: result}
+    path.write_text(json.dumps([asdict(result) for result in results.values()], indent=1))

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import mpmath as mp  # type: ignore[import-untyped]
+import mpmath as mp
 
 Real = Any  # mpmath has no type annotations.
 Arguments = tuple[float, ...]
@@ -68,9 +68,9 @@ def near_quarter_turns() -> Iterator[float]:
 
 
 def powers() -> Iterator[Arguments]:
-    yield from zip(uniform(0, 10), uniform(-10, 10))
-    yield from zip(uniform(-10, 0), map(float, map(round, uniform(-99, 99))))
-    yield from zip(binades(-1074, 1024), signed(binades(-60, 12)))
+    yield from zip(uniform(0, 10), uniform(-10, 10), strict=False)
+    yield from zip(uniform(-10, 0), map(float, map(round, uniform(-99, 99))), strict=False)
+    yield from zip(binades(-1074, 1024), signed(binades(-60, 12)), strict=False)
     # Results near either end of the range magnify the error of the logarithm most.
     for base in uniform(0.68, 0.73) + uniform(1.38, 1.45) + near_one() + binades(-1074, 1024) + around(1)[::2] * 4:
         if base != 1:
@@ -79,8 +79,8 @@ def powers() -> Iterator[Arguments]:
 
 
 def pairs() -> Iterator[Arguments]:
-    yield from zip(uniform(-10, 10) + uniform(-1, 1), uniform(-10, 10) + uniform(-1, 1))
-    yield from zip(everywhere(), everywhere())
+    yield from zip(uniform(-10, 10) + uniform(-1, 1), uniform(-10, 10) + uniform(-1, 1), strict=False)
+    yield from zip(everywhere(), everywhere(), strict=False)
     for size in binades(-1074, 1022) + binades(-1074, -1020) + binades(1020, 1022):
         yield size * rng.uniform(-3, 3), rng.choice((size, -size))
 

@@ -1,0 +1,216 @@
+"""Each kind of table: its columns as Arrow, and the results put back into its own kind.
+
+Only the columns that a formula uses are converted, so the others keep their types, whatever those are.
+"""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from exprcol._errors import DataError
+
+_UNCONVERTIBLE = (pa.ArrowException, TypeError, ValueError, OverflowError)
+
+
+def array_of(values: Any) -> pa.ChunkedArray:
+    if isinstance(values, pa.ChunkedArray):
+        return values
+    if hasattr(values, "__arrow_c_stream__") and not _is_instance(values, "pandas", "Series"):
+        return pa.chunked_array(values)
+    array = pa.array(values)
+    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+
+
+def with_results(table: Any, results: pa.Table) -> Any:
+    """A pyarrow table in which each result replaces the column of its name, or comes last."""
+    for field, column in zip(results.schema, results.columns, strict=True):
+        index = table.schema.get_field_index(field.name)
+        table = table.append_column(field, column) if index < 0 else table.set_column(index, field, column)
+    return table
+
+
+class Frame(ABC):
+    def __init__(self, table: Any, names: Sequence[object], rows: int) -> None:
+        self.table = table
+        self.names = [str(name) for name in names]
+        self.rows = rows
+        self._converted: dict[int, pa.ChunkedArray] = {}
+
+    @abstractmethod
+    def convert(self, index: int) -> pa.ChunkedArray: ...
+
+    @abstractmethod
+    def with_results(self, results: pa.Table) -> Any: ...
+
+    @abstractmethod
+    def like(self, results: pa.Table, same_rows: bool) -> Any:
+        """The results alone, as this kind of table."""
+
+    def column(self, index: int) -> pa.ChunkedArray:
+        if index not in self._converted:
+            try:
+                self._converted[index] = self.convert(index)
+            except _UNCONVERTIBLE as cause:
+                raise DataError(f"column `{self.names[index]}` has no Arrow form: {cause}", "data") from cause
+        return self._converted[index]
+
+    def select(self, indices: Sequence[int]) -> pa.Table:
+        return pa.table([self.column(index) for index in indices], [self.names[index] for index in indices])
+
+    def head(self, index: int) -> pa.ChunkedArray:
+        """As much of a column as tells its type, most likely."""
+        return self.column(index)
+
+    def likely_schema(self) -> pa.Schema:
+        """Enough to learn which columns a formula uses. A column with no Arrow form has the null type."""
+
+        def likely_type(index: int) -> pa.DataType:
+            try:
+                return self.head(index).type
+            except (DataError, *_UNCONVERTIBLE):
+                return pa.null()
+
+        return pa.schema([(name, likely_type(index)) for index, name in enumerate(self.names)])
+
+
+class ArrowFrame(Frame):
+    """A pyarrow table, or anything that was read into one and that `restore` makes again."""
+
+    def __init__(self, table: pa.Table, restore: Callable[[pa.Table], Any] = lambda table: table) -> None:
+        super().__init__(table, table.column_names, table.num_rows)
+        self._restore = restore
+
+    def convert(self, index: int) -> pa.ChunkedArray:
+        return self.table.column(index)
+
+    def likely_schema(self) -> pa.Schema:
+        return self.table.schema
+
+    def with_results(self, results: pa.Table) -> Any:
+        return self._restore(with_results(self.table, results))
+
+    def like(self, results: pa.Table, same_rows: bool) -> Any:
+        return self._restore(results)
+
+
+class PolarsFrame(Frame):
+    def __init__(self, table: Any) -> None:
+        super().__init__(table, table.columns, table.height)
+
+    def convert(self, index: int) -> pa.ChunkedArray:
+        # Column by column, as Polars joins the chunks of a frame whose columns are cut in different places.
+        series = self.table.to_series(index)
+        if series.dtype.is_object():
+            raise TypeError("it holds Python objects")
+        return pa.chunked_array(series)
+
+    def with_results(self, results: pa.Table) -> Any:
+        return self.table.with_columns(self.like(results, True).get_columns())
+
+    def like(self, results: pa.Table, same_rows: bool) -> Any:
+        return sys.modules["polars"].from_arrow(results, rechunk=False)
+
+
+class PandasFrame(Frame):
+    """As everywhere in pandas, NaN is a missing value."""
+
+    _SAMPLE = 100
+
+    def __init__(self, table: Any) -> None:
+        super().__init__(table, table.columns, len(table))
+
+    def convert(self, index: int) -> pa.ChunkedArray:
+        return array_of(self.table.iloc[:, index])
+
+    def head(self, index: int) -> pa.ChunkedArray:
+        return array_of(self.table.iloc[: self._SAMPLE, index])
+
+    @staticmethod
+    def _values(column: pa.ChunkedArray) -> Any:
+        pandas = sys.modules["pandas"]
+        # The defaults would round integers to floats, and make objects of booleans.
+        nullable = {pa.int64(): pandas.Int64Dtype(), pa.bool_(): pandas.BooleanDtype()} if column.null_count else {}
+        # What pyarrow shares with pandas is read-only.
+        return column.to_pandas(types_mapper=nullable.get, date_as_object=False).array.copy()
+
+    def with_results(self, results: pa.Table) -> Any:
+        table, labels = self.table.copy(deep=False), dict(zip(self.names, self.table.columns, strict=True))
+        for name, column in zip(results.column_names, results.columns, strict=True):
+            table[labels.get(name, name)] = self._values(column)
+        return table
+
+    def like(self, results: pa.Table, same_rows: bool) -> Any:
+        columns = dict(zip(results.column_names, map(self._values, results.columns), strict=True))
+        return sys.modules["pandas"].DataFrame(columns, index=self.table.index if same_rows else None, copy=False)
+
+
+class DictFrame(Frame):
+    def __init__(self, table: Mapping[Any, Any]) -> None:
+        lengths = {}
+        for name, values in table.items():
+            if isinstance(values, str | bytes) or not hasattr(values, "__len__"):
+                raise TypeError(f"column `{name}` is not an array; bind a single value with `constants`")
+            lengths[len(values)] = name
+        if len(lengths) > 1:
+            found = ", ".join(f"`{name}` has {rows}" for rows, name in lengths.items())
+            raise DataError(f"the columns differ in length: {found}", "data")
+        super().__init__(table, list(table), next(iter(lengths), 0))
+        self._columns = list(table.values())
+
+    def convert(self, index: int) -> pa.ChunkedArray:
+        return array_of(self._columns[index])
+
+    @staticmethod
+    def _values(column: pa.ChunkedArray) -> Any:
+        try:
+            import numpy
+        except ImportError:
+            return column.to_pylist()
+        if column.null_count and column.type in (pa.int64(), pa.bool_()):
+            filled = column.fill_null(pa.scalar(0).cast(column.type))
+            return numpy.ma.array(filled.to_numpy(), mask=column.is_null().to_numpy(), copy=True)
+        return numpy.require(column.to_numpy(), requirements="W")
+
+    def with_results(self, results: pa.Table) -> Any:
+        labels = dict(zip(self.names, self.table, strict=True))
+        return {**self.table, **{labels.get(name, name): values for name, values in self.like(results, True).items()}}
+
+    def like(self, results: pa.Table, same_rows: bool) -> Any:
+        return dict(zip(results.column_names, map(self._values, results.columns), strict=True))
+
+
+def _is_instance(value: object, module: str, name: str) -> bool:
+    """Imports nothing: no value is of a class that was never loaded."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def _one_batch(table: pa.Table) -> pa.RecordBatch:
+    batches = table.combine_chunks().to_batches()
+    return batches[0] if batches else pa.RecordBatch.from_pylist([], table.schema)
+
+
+def frame_of(table: Any) -> Frame:
+    if isinstance(table, pa.Table):
+        return ArrowFrame(table)
+    if isinstance(table, pa.RecordBatch):
+        return ArrowFrame(pa.Table.from_batches([table]), _one_batch)
+    if isinstance(table, pa.RecordBatchReader):
+        return ArrowFrame(table.read_all(), pa.Table.to_reader)
+    if isinstance(table, Mapping):
+        return DictFrame(table)
+    if _is_instance(table, "polars", "DataFrame"):
+        return PolarsFrame(table)
+    if _is_instance(table, "pandas", "DataFrame"):
+        return PandasFrame(table)
+    if _is_instance(table, "duckdb", "DuckDBPyRelation"):
+        return ArrowFrame(pa.table(table), sys.modules["duckdb"].from_arrow)
+    if _is_instance(table, "polars", "LazyFrame"):
+        raise TypeError("a LazyFrame has no rows yet; call `collect` first")
+    if _is_instance(table, "pyspark.sql", "DataFrame"):
+        raise TypeError("for a Spark DataFrame, use `exprcol.spark.derive`")
+    if hasattr(table, "__arrow_c_stream__") or hasattr(table, "__arrow_c_array__"):
+        return ArrowFrame(pa.table(table))
+    raise TypeError(f"expected a table or a dict of arrays, not {type(table).__name__}")

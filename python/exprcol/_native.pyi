@@ -1,0 +1,30 @@
+from typing import Any, TypeAlias, final
+
+import pyarrow as pa
+
+_Place: TypeAlias = tuple[int, int, int]
+_Note: TypeAlias = tuple[str, _Place | None]
+_Columns: TypeAlias = tuple[pa.Table, int]
+_Results: TypeAlias = tuple[pa.Table, list[_Note]]
+
+VERSION: str
+
+class Failure(Exception): ...
+
+@final
+class Plan:
+    used: list[int]
+    assigned: list[int]
+    result_schema: pa.Schema
+    columns_read: list[str]
+    passes: int
+    is_summary: bool
+    dependence: str
+    warnings: list[_Note]
+    def __new__(cls, formulas: list[str], schema: pa.Schema, options: dict[str, Any]) -> Plan: ...
+    def explain(self) -> str: ...
+    def evaluate(self, table: _Columns) -> _Results: ...
+    def summarise(self, table: _Columns) -> _Results: ...
+    def scan_part(self, totals: list[bytes], table: _Columns) -> bytes: ...
+    def merge_parts(self, totals: list[bytes], parts: list[bytes]) -> bytes: ...
+    def evaluate_part(self, totals: list[bytes], table: _Columns) -> _Results: ...

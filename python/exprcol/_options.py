@@ -1,0 +1,56 @@
+"""The keyword options of `evaluate`, `compile` and `spark.derive`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypedDict
+
+import pyarrow as pa
+
+from exprcol._frames import array_of, frame_of
+
+Names = str | Sequence[str]
+
+
+class Options(TypedDict, total=False):
+    """The keyword options, each as the command line's flag of that name."""
+
+    dialect: Literal["exprtk", "sheet", "tinyexpr", "fparser", "c", "exprtk-legacy"]
+    names: Names
+    """For the results that would be `result`, `result_2` and so on."""
+    constants: Mapping[str, float | str | bool | None]
+    vectors: Mapping[str, Any]
+    """Sequences or arrays."""
+    tables: Mapping[str, Any]
+    """Other tables, whose columns are `name.column`."""
+    on_error: Literal["stop", "null"]
+    seed: int | None
+    per_row: bool
+    half_open_ranges: bool
+    fast_math: bool
+    pow_from_right: bool
+    degrees: bool
+    decimal_comma: bool
+    max_iterations: int
+    timeout: float | None
+    """In seconds."""
+    threads: int | None
+
+
+def as_list(names: Names | None) -> list[str]:
+    return [] if names is None else [names] if isinstance(names, str) else list(names)
+
+
+def _whole(table: object) -> pa.Table:
+    frame = frame_of(table)
+    return frame.select(range(len(frame.names)))
+
+
+def settle(by: Names | None, options: Options) -> dict[str, Any]:
+    """The options as the native module takes them. They pickle, whatever kinds of table they came as."""
+    return {
+        **options,
+        "by": as_list(by),
+        "names": as_list(options.get("names")),
+        "constants": dict(options.get("constants", {})),
+        "vectors": {name: array_of(values).combine_chunks() for name, values in options.get("vectors", {}).items()},
+        "tables": {name: _whole(table) for name, table in options.get("tables", {}).items()},
+    }

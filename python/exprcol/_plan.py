@@ -1,0 +1,155 @@
+"""Compiling formulas, and running them on a table."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar, Unpack, cast
+
+import pyarrow as pa
+
+from exprcol import _native
+from exprcol._errors import DataError, FormulaError, FormulaWarning, Place, describe, explained
+from exprcol._frames import Frame, frame_of
+from exprcol._options import Names, Options, as_list, settle
+
+Table = TypeVar("Table")
+Note = tuple[str, Place | None]
+
+_TEXT = {pa.string(), pa.large_string(), pa.string_view()}
+
+
+def _same_values(given: pa.DataType, wanted: pa.DataType) -> bool:
+    """Whether two types differ at most in how they store their values."""
+    if pa.types.is_timestamp(given) and pa.types.is_timestamp(wanted):
+        return bool(given.unit == wanted.unit and (given.tz is None) == (wanted.tz is None))
+    return given in (wanted, pa.null()) or {given, wanted} <= _TEXT
+
+
+class Plan:
+    """Formulas that `compile` has made ready for one schema. Threads can share a plan, and it pickles."""
+
+    __module__ = "exprcol"
+
+    def __init__(self, formulas: list[str], schema: pa.Schema, options: dict[str, Any]) -> None:
+        self._formulas, self._schema, self._options = formulas, schema, options
+        with explained(formulas):
+            self._native = _native.Plan(formulas, schema, options)
+        self._used = [schema.field(index) for index in self._native.used]
+        for field in self._used:
+            if len(schema.get_all_field_indices(field.name)) > 1:
+                raise FormulaError(f"more than one column is named `{field.name}`", "name")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plan, (self._formulas, self._schema, self._options)
+
+    def __repr__(self) -> str:
+        return f"<exprcol.Plan {', '.join(map(repr, self._formulas))}>"
+
+    @property
+    def output_schema(self) -> pa.Schema:
+        """The input's columns, with those that are assigned replaced, and then the new ones."""
+        fields = dict(enumerate(self._schema))
+        fields.update(zip(self._native.assigned, self._native.result_schema, strict=True))
+        return pa.schema(fields.values(), self._schema.metadata)
+
+    @property
+    def columns_read(self) -> list[str]:
+        """The columns that the formulas or the groups use."""
+        return self._native.columns_read
+
+    @property
+    def columns_assigned(self) -> list[str]:
+        """The columns that the formulas replace or add."""
+        return list(self._native.result_schema.names)
+
+    def explain(self) -> str:
+        """The optimised passes and the instruction set, for people to read."""
+        return self._native.explain()
+
+    def evaluate(self, table: Table, only: bool = False) -> Table:
+        """As `exprcol.evaluate`. The columns that the plan uses must have the names and types that it was made for."""
+        return cast(Table, self._run(frame_of(table), only))
+
+    def _run(self, frame: Frame, only: bool) -> Any:
+        summarises = only and self._native.is_summary
+        run = self._native.summarise if summarises else self._native.evaluate
+        with explained(self._formulas):
+            results, notes = run(self._columns(frame))
+        known = self._native.warnings
+        self._warn((note for note in notes if note not in known), depth=2)
+        return frame.like(results, not summarises) if only else frame.with_results(results)
+
+    def _columns(self, frame: Frame) -> tuple[pa.Table, int]:
+        """What the native plan takes: the used columns, and the number of rows."""
+        places = {name: index for index, name in enumerate(frame.names)}
+        if frame.names != self._schema.names:
+            for name in (field.name for field in self._used):
+                if (count := frame.names.count(name)) != 1:
+                    raise DataError(f"the plan needs one column `{name}`, and the table has {count}", "data")
+            for name in set(self.columns_assigned).intersection(places).difference(self._schema.names):
+                raise DataError(f"the plan adds a column `{name}`, and the table has one already", "data")
+        table = frame.select([places[field.name] for field in self._used])
+        for index, (given, wanted) in enumerate(zip(table.schema.types, self._used, strict=True)):
+            if not _same_values(given, wanted.type):
+                raise DataError(f"the plan is for a column `{wanted.name}` of {wanted.type}, not {given}", "data")
+            if given != wanted.type:
+                table = table.set_column(index, wanted.name, table.column(index).cast(wanted.type))
+        return table, frame.rows
+
+    def _warn(self, notes: Iterable[Note], depth: int) -> None:
+        """`depth` is how many calls of this package lie between the user's code and this one."""
+        for message, place in notes:
+            warnings.warn(describe(message, place, self._formulas), FormulaWarning, stacklevel=depth + 2)
+
+
+def plan_for(formula: Names, source: Frame | pa.Schema, by: Names | None, options: Options) -> Plan:
+    """Call this straight from a public function, so that warnings point at the user's line."""
+    formulas, settled = as_list(formula), settle(by, options)
+    if not formulas:
+        raise FormulaError("there is no formula")
+    plan = _fitted(formulas, source, settled) if isinstance(source, Frame) else Plan(formulas, source, settled)
+    plan._warn(plan._native.warnings, depth=2)
+    return plan
+
+
+def _fitted(formulas: list[str], frame: Frame, options: dict[str, Any]) -> Plan:
+    """A plan for the true types of the used columns, which for Python objects only converting them tells."""
+    schema = frame.likely_schema()
+    while True:
+        plan, likely = Plan(formulas, schema, options), schema
+        used = plan._native.used
+        for index, field in zip(used, frame.select(used).schema, strict=True):
+            if field.type != schema.field(index).type:
+                schema = schema.set(index, field)
+        if schema is likely:
+            return plan
+
+
+def _schema_or_frame(schema: Any) -> pa.Schema | Frame:
+    if hasattr(schema, "__arrow_c_schema__") and not hasattr(schema, "__arrow_c_stream__"):
+        return pa.schema(schema)
+    if isinstance(schema, dict) and all(isinstance(value, pa.DataType) for value in schema.values()):
+        return pa.schema(schema)
+    # Reading the stream would use it up.
+    return schema.schema if isinstance(schema, pa.RecordBatchReader) else frame_of(schema)
+
+
+def compile(formula: str | Sequence[str], schema: Any, by: Names | None = None, **options: Unpack[Options]) -> Plan:
+    """Compiles once, for any number of tables.
+
+    `schema` is a pyarrow or Polars schema, a dict of pyarrow types, or a table like those to come. The rest is as for
+    `evaluate`.
+    """
+    return plan_for(formula, _schema_or_frame(schema), by, options)
+
+
+def evaluate(
+    formula: str | Sequence[str], table: Table, only: bool = False, by: Names | None = None, **options: Unpack[Options]
+) -> Table:
+    """Gives a new table of the same kind, with the formula's results. Of several formulas, each sees those before it.
+
+    `table` is from pyarrow, Polars, pandas or DuckDB, or is a dict of arrays. Anything else that has the Arrow
+    PyCapsule interface gives a pyarrow table. With `only`, there are just the results: one row, or one for each group,
+    if all are reductions. `by` makes everything that goes across rows work within the groups of those columns.
+    """
+    frame = frame_of(table)
+    return cast(Table, plan_for(formula, frame, by, options)._run(frame, only))

@@ -88,11 +88,9 @@ class Plan:
             for name in set(self.columns_assigned).intersection(places).difference(self._schema.names):
                 raise DataError(f"the plan adds a column `{name}`, and the table has one already", "data")
         table = frame.select([places[field.name] for field in self._used])
-        for index, (given, wanted) in enumerate(zip(table.schema.types, self._used, strict=True)):
+        for given, wanted in zip(table.schema.types, self._used, strict=True):
             if not _same_values(given, wanted.type):
                 raise DataError(f"the plan is for a column `{wanted.name}` of {wanted.type}, not {given}", "data")
-            if given != wanted.type:
-                table = table.set_column(index, wanted.name, table.column(index).cast(wanted.type))
         return table, frame.rows
 
     def _warn(self, notes: Iterable[Note], depth: int) -> None:

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow_pyarrow::{PyArrowType, Table};
 use exprcol::arrow::array::{ArrayRef, NullArray, RecordBatch, RecordBatchOptions};
+use exprcol::arrow::compute::cast;
 use exprcol::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use exprcol::{Evaluation, Partial};
 use pyo3::prelude::*;
@@ -57,8 +58,11 @@ impl Plan {
     fn batches(&self, columns: &Table, rows: usize) -> exprcol::Result<Vec<RecordBatch>> {
         let widen = |used: &[ArrayRef], rows: usize| {
             let mut all = vec![Arc::new(NullArray::new(rows)) as ArrayRef; self.schema.fields().len()];
-            self.used.iter().zip(used).for_each(|(&column, array)| all[column] = array.clone());
-            let options = RecordBatchOptions::new().with_row_count(Some(rows)).with_match_field_names(false);
+            for (&column, array) in self.used.iter().zip(used) {
+                // Not in pyarrow, some versions of which crash on exporting string views that they have cast.
+                all[column] = cast(array, self.schema.field(column).data_type())?;
+            }
+            let options = RecordBatchOptions::new().with_row_count(Some(rows));
             Ok(RecordBatch::try_new_with_options(self.schema.clone(), all, &options)?)
         };
         if self.used.is_empty() {

@@ -34,9 +34,9 @@ class Plan:
         with explained(formulas):
             self._native = _native.Plan(formulas, schema, options)
         self._used = [schema.field(index) for index in self._native.used]
-        for field in self._used:
-            if len(schema.get_all_field_indices(field.name)) > 1:
-                raise FormulaError(f"more than one column is named `{field.name}`", "name")
+        for name in self.columns_assigned:
+            if len(schema.get_all_field_indices(name)) > 1:
+                raise FormulaError(f"more than one column is named `{name}`, so it cannot be assigned", "name")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Plan, (self._formulas, self._schema, self._options)
@@ -80,14 +80,15 @@ class Plan:
 
     def _columns(self, frame: Frame) -> tuple[pa.Table, int]:
         """What the native plan takes: the used columns, and the number of rows."""
-        places = {name: index for index, name in enumerate(frame.names)}
+        used = self._native.used
         if frame.names != self._schema.names:
             for name in (field.name for field in self._used):
                 if (count := frame.names.count(name)) != 1:
                     raise DataError(f"the plan needs one column `{name}`, and the table has {count}", "data")
-            for name in set(self.columns_assigned).intersection(places).difference(self._schema.names):
+            for name in set(self.columns_assigned).intersection(frame.names).difference(self._schema.names):
                 raise DataError(f"the plan adds a column `{name}`, and the table has one already", "data")
-        table = frame.select([places[field.name] for field in self._used])
+            used = [frame.names.index(field.name) for field in self._used]
+        table = frame.select(used)
         for given, wanted in zip(table.schema.types, self._used, strict=True):
             if not _same_values(given, wanted.type):
                 raise DataError(f"the plan is for a column `{wanted.name}` of {wanted.type}, not {given}", "data")

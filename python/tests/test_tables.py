@@ -177,3 +177,10 @@ def test_any_capsule_gives_a_pyarrow_table():
 def test_what_is_no_table_is_refused(table, hint):
     with pytest.raises(TypeError, match=hint):
         exprcol.evaluate("x", table)
+
+
+def test_columns_of_one_name_can_be_read_by_position_but_not_assigned():
+    table = pa.table([[1], [5]], ["x", "x"])
+    assert exprcol.evaluate("$2 - $1", table)["result"].to_pylist() == [4]
+    with pytest.raises(exprcol.FormulaError, match="more than one column"):
+        exprcol.evaluate("$2 := 0", table)

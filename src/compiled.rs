@@ -17,6 +17,9 @@ use crate::kernels::isa::Isa;
 use crate::plan::schedule::{Gather, schedule};
 use crate::{Compiler, Error, ErrorKind, Result, Value, Warning};
 
+/// The field metadata that marks a result with a child for each kind of cell.
+const CELLS: &str = "exprcol.cells";
+
 /// A column that a plan assigns or adds.
 pub(crate) struct Output {
     pub field: FieldRef,
@@ -85,7 +88,10 @@ impl Plan {
         let Checked { graph, inputs, keys, outputs, filter, parameters, called, warnings, .. } = checked;
         let output = |assigned: &crate::check::Assigned| {
             let node = &graph[assigned.value];
-            let field = Field::new(&assigned.name, data_type_of(node.ty, &graph.zones), true);
+            let mut field = Field::new(&assigned.name, data_type_of(node.ty, &graph.zones), true);
+            if matches!(node.ty.item, crate::types::Item::Cells { .. }) {
+                field = field.with_metadata(std::collections::HashMap::from([(CELLS.to_owned(), "1".to_owned())]));
+            }
             let length = node.cut.and_then(|cut| graph[cut].value.as_ref()?.word()).map(|length| length as usize);
             Output { field: Arc::new(field), replaces: assigned.replaces, length }
         };

@@ -16,6 +16,7 @@ use crate::kernels::column::{
     vector_word,
 };
 use crate::kernels::isa::Isa;
+use crate::kernels::sheet::results;
 use crate::types::{Item, Type, Zones};
 use crate::{Error, ErrorKind, Result};
 
@@ -51,6 +52,7 @@ pub fn data_type_of(ty: Type, zones: &Zones) -> DataType {
         Item::Int => DataType::Int64,
         Item::Float => DataType::Float64,
         Item::Text => DataType::Utf8,
+        Item::Cells { style, .. } => DataType::Struct(results::fields(style)),
         Item::Date => DataType::Date32,
         Item::Time(unit, zone) => DataType::Timestamp(unit, zones.name(zone).cloned()),
     };
@@ -192,6 +194,7 @@ pub fn export(column: Column, data_type: &DataType) -> Result<ArrayRef> {
             texts.for_each(|text| bytes.extend_from_slice(text));
             Arc::new(GenericStringArray::<i32>::try_new(ends, Buffer::from_vec(bytes), nulls(column.valid))?)
         }
+        DataType::Struct(fields) => results::export(&column, fields)?,
         DataType::List(field) => {
             let spans = (0..len).map(|row| column.get(row).map_or(0..0, vector_span));
             let total = spans.clone().map(|span| span.len()).sum();

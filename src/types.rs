@@ -7,6 +7,7 @@ use arrow::datatypes::TimeUnit;
 
 use crate::kernels::calendar::Clock;
 use crate::kernels::column::Storage;
+use crate::kernels::sheet::value::Style;
 use crate::{Error, ErrorKind, Result};
 
 /// The type of a scalar, or of a vector's items.
@@ -21,6 +22,11 @@ pub enum Item {
     Date,
     /// The zone is a position in [`Zones`].
     Time(TimeUnit, Option<u32>),
+    /// Only for a result: a spreadsheet's cells of mixed kinds, as words or `packed` with their texts.
+    Cells {
+        style: Style,
+        packed: bool,
+    },
     /// Null where something failed.
     Status,
 }
@@ -54,7 +60,7 @@ pub struct Type {
 impl Type {
     /// Whether its words point into a heap.
     pub fn has_heap(self) -> bool {
-        self.vector || self.item == Item::Text
+        self.vector || matches!(self.item, Item::Text | Item::Cells { packed: true, .. })
     }
 }
 
@@ -74,6 +80,7 @@ impl fmt::Display for Type {
             Item::Int => "an integer",
             Item::Float => "a number",
             Item::Text => "text",
+            Item::Cells { .. } => "a cell",
             Item::Date => "a date",
             Item::Time(..) => "a timestamp",
         })

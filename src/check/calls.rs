@@ -37,7 +37,17 @@ pub fn wrong_count(name: &str, (fewest, most): (usize, usize), given: usize) -> 
     type_error(format!("`{name}` takes {wanted} argument{plural}, not {given}"))
 }
 
-impl Checker<'_> {
+fn check_count(name: &Name, arity: (usize, usize), given: usize) -> Result<()> {
+    if (arity.0..=arity.1).contains(&given) { Ok(()) } else { Err(wrong_count(&name.text, arity, given)) }
+}
+
+impl Function {
+    pub(super) fn kind_of(&self, argument: usize) -> Kind {
+        self.parameters.as_ref().map_or(Kind::Number, |kinds| kinds[argument])
+    }
+}
+
+impl<'a> Checker<'a> {
     pub(super) fn is_function(&self, name: &str) -> bool {
         self.definitions.contains_key(&name.to_lowercase())
             || super::formulas::is_function(self.options, self.registry, self.dialect, name)
@@ -70,34 +80,46 @@ impl Checker<'_> {
     }
 
     pub fn call(&mut self, name: &Name, arguments: &[Expr]) -> Result<Id> {
-        let check_count = |arity: (usize, usize)| match arguments.len() {
-            given if (arity.0..=arity.1).contains(&given) => Ok(()),
-            given => Err(wrong_count(&name.text, arity, given)),
-        };
-        if !self.sealed {
-            if let Some(definition) = self.definitions.get(&name.text.to_lowercase()).cloned() {
-                check_count((definition.parameters.len(), definition.parameters.len()))?;
-                let args = self.values(arguments)?;
-                return self.own_call(&definition, &args);
-            }
-            if let Some(function) = self.options.custom_function(&name.text) {
-                check_count(function.parameters.as_ref().map_or((1, usize::MAX), |kinds| (kinds.len(), kinds.len())))?;
-                self.note_call([name.text.to_lowercase()].iter())?;
-                return self.custom_call(&name.text.to_lowercase(), function, arguments);
-            }
+        if let Some(definition) = self.definitions.get(&name.text.to_lowercase()).filter(|_| !self.sealed).cloned() {
+            check_count(name, (definition.parameters.len(), definition.parameters.len()), arguments.len())?;
+            let args = self.values(arguments)?;
+            return self.own_call(&definition, &args);
         }
-        let unknown = || self.unknown(&Name { before_bracket: true, ..name.clone() });
-        let entry = self.registry.find(self.dialect, &name.text).ok_or_else(unknown)?;
-        check_count(entry.arity())
-            .map_err(|error| error.with_help(format!("write `{}({})`", name.text, entry.parameters)))?;
-        if !matches!(entry.lower, Lower::Constant(_)) {
-            self.note_call(entry.names())?;
+        if let Some(function) = self.called_custom(name, arguments.len())? {
+            let argument = |(index, expr)| match function.kind_of(index) {
+                Kind::Vector => self.whole_value(expr).and_then(|value| self.as_vector(value)),
+                _ => self.value(expr),
+            };
+            let args = arguments.iter().enumerate().map(argument).collect::<Result<Ids>>()?;
+            return self.custom_call(&name.text.to_lowercase(), function, &args);
         }
+        let entry = self.called_entry(name, arguments.len())?;
         if let Lower::Trees(lower) = entry.lower {
             return lower(self, arguments);
         }
         let args = self.values(arguments)?;
         self.apply_entry(entry, &args)
+    }
+
+    /// The custom function of this name, if there is one. It must be allowed, and take `given` arguments.
+    pub(super) fn called_custom(&mut self, name: &Name, given: usize) -> Result<Option<&'a Function>> {
+        let Some(function) = self.options.custom_function(&name.text).filter(|_| !self.sealed) else { return Ok(None) };
+        let arity = function.parameters.as_ref().map_or((1, usize::MAX), |kinds| (kinds.len(), kinds.len()));
+        check_count(name, arity, given)?;
+        self.note_call([name.text.to_lowercase()].iter())?;
+        Ok(Some(function))
+    }
+
+    /// The built-in function of this name. It must be allowed, and take `given` arguments.
+    pub(super) fn called_entry(&mut self, name: &Name, given: usize) -> Result<&'static Entry> {
+        let unknown = || self.unknown(&Name { before_bracket: true, ..name.clone() });
+        let entry = self.registry.find(self.dialect, &name.text).ok_or_else(unknown)?;
+        check_count(name, entry.arity(), given)
+            .map_err(|error| error.with_help(format!("write `{}({})`", name.text, entry.parameters)))?;
+        if !matches!(entry.lower, Lower::Constant(_)) {
+            self.note_call(entry.names())?;
+        }
+        Ok(entry)
     }
 
     pub fn apply_entry(&mut self, entry: &'static Entry, args: &[Id]) -> Result<Id> {
@@ -109,7 +131,9 @@ impl Checker<'_> {
             }),
             Lower::Scalar(lower) => self.lift(args, &mut |checker, args| lower(checker, args)),
             Lower::Formula(formula) => self.formula(entry.parameters, formula, args),
-            Lower::Trees(_) => Err(type_error(format!("`{}` cannot be applied to values", entry.name()))),
+            Lower::Trees(_) | Lower::Sheet(_) => {
+                Err(type_error(format!("`{}` cannot be applied to values", entry.name())))
+            }
         }
     }
 
@@ -142,13 +166,8 @@ impl Checker<'_> {
         result
     }
 
-    fn custom_call(&mut self, name: &str, function: &Function, arguments: &[Expr]) -> Result<Id> {
-        let kind_of = |index: usize| function.parameters.as_ref().map_or(Kind::Number, |kinds| kinds[index]);
-        let argument = |(index, expr)| match kind_of(index) {
-            Kind::Vector => self.whole_value(expr).and_then(|value| self.as_vector(value)),
-            _ => self.value(expr),
-        };
-        let args = arguments.iter().enumerate().map(argument).collect::<Result<Ids>>()?;
+    pub(super) fn custom_call(&mut self, name: &str, function: &Function, args: &[Id]) -> Result<Id> {
+        let kind_of = |index: usize| function.kind_of(index);
         let op = function.op(name);
         let mut apply = |checker: &mut Self, args: &[Id]| {
             let item = |kind| if kind == Kind::Text { Item::Text } else { Item::Float };
@@ -174,7 +193,7 @@ impl Checker<'_> {
         };
         let has_vectors =
             function.result == Kind::Vector || (0..args.len()).any(|index| kind_of(index) == Kind::Vector);
-        if has_vectors { apply(self, &args) } else { self.lift(&args, &mut apply) }
+        if has_vectors { apply(self, args) } else { self.lift(args, &mut apply) }
     }
 
     fn own_call(&mut self, definition: &Rc<Definition>, args: &[Id]) -> Result<Id> {

@@ -51,6 +51,8 @@ pub struct Checker<'a> {
     pub(super) frames: Vec<super::calls::Frame>,
     pub(super) active: Vec<super::recursion::Active>,
     pub(super) previous: Previous,
+    /// The columns that spreadsheet formulas gave: the value that other dialects see, and the cells behind it.
+    pub(super) cells: HashMap<super::names::Var, (Id, super::sheet::Cell)>,
     /// The syntax nodes visited, counting each copy and each attempt.
     pub(super) work: usize,
     pub(super) inputs: Vec<Input>,
@@ -84,6 +86,7 @@ impl<'a> Checker<'a> {
             frames: Vec::new(),
             active: Vec::new(),
             previous: Previous::default(),
+            cells: HashMap::default(),
             work: 0,
             inputs: Vec::new(),
             input_nodes: HashMap::default(),

@@ -129,6 +129,7 @@ impl Checker<'_> {
     }
 
     /// A scalar as it is printed. An untyped column gives its cells as they are written.
+    #[expect(clippy::wrong_self_convention, reason = "it converts its argument")]
     pub fn to_text(&mut self, id: Id) -> Result<Id> {
         if let Some(cells) = self.reread(id, Item::Text) {
             return Ok(cells);

@@ -77,7 +77,7 @@ impl Checker<'_> {
         self.per_group(Kind::Reduce(&reduce::COUNT), &[every_row, every_row], Item::Float.into(), None)
     }
 
-    fn per_group(&mut self, kind: Kind, args: &[Id], ty: Type, size: Option<Id>) -> Id {
+    pub(super) fn per_group(&mut self, kind: Kind, args: &[Id], ty: Type, size: Option<Id>) -> Id {
         let node = self.graph.draft(kind, args, ty);
         self.graph.add(Node { level: self.shape_level(), size, external: ty.vector, ..node })
     }

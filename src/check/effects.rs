@@ -186,6 +186,22 @@ impl Checker<'_> {
         result
     }
 
+    /// A warning of the run, if `condition` holds in any row.
+    pub fn warn_if(&mut self, condition: Id, message: String) {
+        let status = self.apply(&logic::FAIL_IF, &[condition], Item::Status);
+        self.warn_unless(status, message);
+    }
+
+    /// A warning of the run, if `status` fails in any row. No block may compute it.
+    pub(super) fn warn_unless(&mut self, status: Id, message: String) {
+        if self.graph[status].value.as_ref().is_none_or(|value| value.word().is_none()) {
+            let fault = Fault { message, help: None, span: self.span, unreadable_input: None, warns: true };
+            let node = self.graph.draft(Kind::Fault(Arc::new(fault)), &[TRUE, status], Item::Status.into());
+            let id = self.graph.add(node);
+            self.regions[0].faults.push(id);
+        }
+    }
+
     /// Notes that the rows of `path` need the cells of `input`.
     pub(super) fn note_read(&mut self, input: Id, path: Id) {
         let depth = self.home(&[input, path]);

@@ -1,6 +1,7 @@
 //! The walk over the tree.
 
 use super::graph::{Constant, Id, Ids, NULL};
+use super::registry::Entry;
 use super::{Checker, Feature, type_error};
 use crate::kernels::{arithmetic, text, vectors};
 use crate::syntax::tree::{Expr, ExprKind, Link};
@@ -46,14 +47,18 @@ impl Checker<'_> {
         }
     }
 
+    pub(super) fn count_work(&mut self, steps: usize) -> Result<()> {
+        self.work = self.work.saturating_add(steps);
+        if self.work.saturating_add(self.graph.len()) > MOST_WORK + self.source.len() {
+            let message = "the formula is too large once its functions and loops are expanded";
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        Ok(())
+    }
+
     /// The value may be invalid, and if it is not `wanted`, anything.
     pub(super) fn statement(&mut self, expr: &Expr, wanted: bool) -> Result<Id> {
-        self.work += 1;
-        if self.work + self.graph.len() > MOST_WORK + self.source.len() {
-            let error =
-                Error::new(ErrorKind::Limit, "the formula is too large once its functions and loops are expanded");
-            return Err(error);
-        }
+        self.count_work(1)?;
         let outer = self.span;
         if !self.sealed {
             self.span = expr.span;
@@ -96,6 +101,7 @@ impl Checker<'_> {
             ExprKind::Continue => self.continue_loop(),
             ExprKind::Return(values) => self.return_values(values),
             ExprKind::Declare(declaration) => self.declaration(declaration),
+            ExprKind::Reference(_) | ExprKind::Omitted => Err(type_error("this belongs in a spreadsheet formula")),
             ExprKind::Function(definition) => self.define(definition).map(|()| NULL),
         }
     }
@@ -149,6 +155,10 @@ impl Checker<'_> {
 
     /// An operator of the dialect.
     pub fn operator(&mut self, name: &str, operands: &[Id]) -> Result<Id> {
+        self.apply_entry(self.operator_entry(name)?, operands)
+    }
+
+    pub(super) fn operator_entry(&self, name: &str) -> Result<&'static Entry> {
         let entry =
             self.registry.find(self.dialect, name).ok_or_else(|| type_error(format!("`{name}` is no operator")))?;
         if !self.options.forbidden.is_empty() {
@@ -156,7 +166,7 @@ impl Checker<'_> {
                 self.allow(&Feature::Operator(spelling.to_owned()), &format!("the operator `{spelling}` is"))?;
             }
         }
-        self.apply_entry(entry, operands)
+        Ok(entry)
     }
 
     /// An operator or a scalar function of the default dialect, on values.

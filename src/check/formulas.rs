@@ -85,13 +85,13 @@ pub fn check(formulas: &[&str], schema: &Schema, options: &Options, registry: Re
         let error = Error::new(ErrorKind::Argument, format!("no result is left to be named `{name}`"));
         return Err(error.with_help("a formula that ends by assigning a column names it itself"));
     }
-    let assigned = checker.columns().filter_map(|var| Some((var, checker.variables[var].value?)));
+    let assigned: Vec<_> = checker.columns().filter_map(|var| Some((var, checker.variables[var].value?))).collect();
     let output = |(var, value): (Var, Id)| Assigned {
         name: checker.name_of(var).to_owned(),
         replaces: (var.0 < columns).then_some(var.0),
-        value,
+        value: checker.as_output(var, value),
     };
-    let outputs = assigned.map(output).collect();
+    let outputs = assigned.into_iter().map(output).collect();
     let filter =
         options.filter.as_ref().map(|filter| checker.filter(filter, formulas.len(), &mut script)).transpose()?;
     let Checker { graph, inputs, short, parameters, called, warnings, .. } = checker;
@@ -164,6 +164,10 @@ impl<'a> Checker<'a> {
             if status != FINE {
                 let masked = self.apply(&logic::WHERE_VALID, &[value, status], self.ty(value));
                 self.variables.all[var.0].value = Some(masked);
+                if let Some(cell) = self.cells_of(var, value) {
+                    let word = self.apply(&logic::WHERE_VALID, &[cell.word, status], Item::Float);
+                    self.cells.insert(var, (masked, super::sheet::Cell { word, ..cell }));
+                }
             }
         }
         Ok(())
@@ -184,6 +188,13 @@ impl<'a> Checker<'a> {
 
     fn attempt(&mut self, statements: &[Expr], script: &mut Script) -> Result<()> {
         let Some((last, others)) = statements.split_last() else { return Ok(()) };
+        if self.dialect == Dialect::Sheet {
+            let (var, formula) = match &last.kind {
+                ExprKind::Assign { target, value, .. } => (self.target(target, true)?, &**value),
+                _ => (self.next_result(script, false)?, last),
+            };
+            return self.fill_down(var, formula);
+        }
         let mut writes_column = false;
         let outcome = self.in_frame(|checker| {
             checker.sequence(others, false)?;
@@ -204,10 +215,7 @@ impl<'a> Checker<'a> {
         };
         let several = results.len() > 1;
         for value in results.drain(..) {
-            let var = match script.names.next() {
-                Some(name) => self.named_result(name)?,
-                None => self.free_result_name(several),
-            };
+            let var = self.next_result(script, several)?;
             if self.options.per_row && self.ty(value).vector {
                 self.store(var, value)?;
             } else {
@@ -217,7 +225,8 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    fn named_result(&mut self, name: &str) -> Result<Var> {
+    fn next_result(&mut self, script: &mut Script, several: bool) -> Result<Var> {
+        let Some(name) = script.names.next() else { return Ok(self.free_result_name(several)) };
         let known = self.columns().find(|&var| self.name_of(var) == name);
         match known {
             Some(var) => self.writable(var),
@@ -240,6 +249,9 @@ impl<'a> Checker<'a> {
     fn filter(&mut self, filter: &'a str, index: usize, script: &mut Script) -> Result<Id> {
         let statements = self.parse(filter, index)?;
         let keep = self.scoped(false, |checker| {
+            if let ([condition], Dialect::Sheet) = (&statements[..], checker.dialect) {
+                return checker.sheet_filter(condition);
+            }
             let outcome = checker.in_frame(|checker| checker.sequence(&statements, true))?;
             let value = checker.usable(outcome.value)?;
             let assigns = checker.variables.journal.iter().any(|entry| checker.is_column(entry.0));

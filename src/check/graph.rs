@@ -1,6 +1,6 @@
 //! The typed graph. Nodes are shared as they are made, and constants are folded by the kernels themselves.
 
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hash};
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
@@ -180,9 +180,7 @@ impl Node {
     }
 
     fn hash(&self) -> u64 {
-        let mut hasher = FixedState::default().build_hasher();
-        self.key().hash(&mut hasher);
-        hasher.finish()
+        FixedState::default().hash_one(self.key())
     }
 
     pub fn op(&self) -> Option<&Op> {

@@ -20,6 +20,7 @@ mod options;
 mod recurrence;
 mod recursion;
 pub mod registry;
+pub mod sheet;
 mod vectors;
 
 pub use checker::{Checker, type_error};

@@ -437,6 +437,9 @@ impl Checker<'_> {
         let error = name_error(format!("unknown {} `{text}`", if name.before_bracket { "function" } else { "name" }));
         let columns: Vec<_> = self.columns().take(13).map(|var| self.name_of(var)).collect();
         match suggestion {
+            Some(function) if name.before_bracket && self.dialect == crate::Dialect::Sheet => {
+                error.with_help(format!("did you mean `{}`?", function.to_uppercase()))
+            }
             Some(suggestion) => error.with_help(format!("did you mean {}?", spelled(suggestion))),
             None if name.before_bracket || columns.is_empty() => error,
             None if columns.len() > 12 => error.with_help(format!("the columns are {}, …", columns[..12].join(", "))),

@@ -43,7 +43,7 @@ impl Checker<'_> {
         Ok(value)
     }
 
-    fn placeholder(&mut self, item: Item) -> Id {
+    pub(super) fn placeholder(&mut self, item: Item) -> Id {
         self.graph.add(Node { level: Level::Row, ..self.graph.draft(Kind::Param, &[], item.into()) })
     }
 
@@ -78,15 +78,18 @@ impl Checker<'_> {
             }
         }
         if !widened {
-            self.add_recurrence(&mut previous.uses, finals)?;
+            let uses = &mut previous.uses;
+            let starts = uses.iter().map(|known| self.cast(known.start, known.item)).collect::<Result<Ids>>()?;
+            let columns = self.recur(uses.iter().map(|known| known.value).collect(), starts, finals, uses[0].span)?;
+            uses.iter_mut().zip(columns).for_each(|(known, column)| known.value = column);
             previous.resolved = true;
         }
         self.previous = previous;
         Ok(true)
     }
 
-    fn add_recurrence(&mut self, uses: &mut [Use], finals: Vec<Id>) -> Result<()> {
-        let params: Vec<Id> = uses.iter().map(|known| known.value).collect();
+    /// The column of previous values for each placeholder in `params`.
+    pub(super) fn recur(&mut self, params: Vec<Id>, starts: Ids, finals: Vec<Id>, span: Span) -> Result<Vec<Id>> {
         let first = params.iter().min().map_or(0, |id| id.0 as usize);
         let mut depends = vec![false; self.graph.len() - first];
         let test = |depends: &[bool], id: Id| (id.0 as usize).checked_sub(first).is_some_and(|at| depends[at]);
@@ -94,24 +97,21 @@ impl Checker<'_> {
             depends[id.0 as usize - first] =
                 params.contains(&id) || self.graph[id].args.iter().any(|&arg| test(&depends, arg));
         }
-        let mut args = uses.iter().map(|known| self.cast(known.start, known.item)).collect::<Result<Ids>>()?;
         let (cycle, captures) = self.graph.slice(&finals, |id| test(&depends, id));
         let across =
             |id: &Id| matches!(self.graph[*id].kind, Kind::Reduce(_) | Kind::Collect | Kind::Scan(_) | Kind::Lead(_));
-        let start_depends = uses.iter().any(|known| test(&depends, known.start));
-        if start_depends || cycle.iter().any(across) {
+        if starts.iter().any(|&start| test(&depends, start)) || cycle.iter().any(across) {
             let error = type_error("this recurrence is circular: its value goes across rows before it is final");
-            return Err(error.at(uses[0].span));
+            return Err(error.at(span));
         }
+        let mut args = starts;
         args.extend_from_slice(&captures);
         args.iter().for_each(|&arg| self.graph.unguard(arg));
-        let block = Box::new(Block { params, captures, results: finals, span: uses[0].span });
+        let block = Box::new(Block { params: params.clone(), captures, results: finals, span });
         let node = self
             .graph
             .add(Node { level: Level::Row, ..self.graph.draft(Kind::Recurrence(block), &args, Item::Status.into()) });
-        for (index, known) in uses.iter_mut().enumerate() {
-            known.value = self.part(node, index, &self.graph[known.value].clone());
-        }
-        Ok(())
+        let part = |(index, &param): (usize, &Id)| self.part(node, index, &self.graph[param].clone());
+        Ok(params.iter().enumerate().map(part).collect())
     }
 }

@@ -22,6 +22,8 @@ pub enum Lower {
     Formula(&'static str),
     /// Gets the arguments' trees.
     Trees(fn(&mut Checker, &[Expr]) -> Result<Id>),
+    /// Works on a spreadsheet's cells and ranges.
+    Sheet(super::sheet::Function),
 }
 
 /// A function, an operator or a constant.

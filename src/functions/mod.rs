@@ -15,6 +15,7 @@ mod operands;
 mod patterns;
 mod reductions;
 mod reference;
+mod sheet;
 mod special;
 mod statistics;
 mod text;
@@ -50,8 +51,9 @@ static DEFAULT: &[&Family] = &[
     &special::SPECIAL,
 ];
 
-static VOCABULARIES: [Vocabulary; 5] = [
+static VOCABULARIES: [Vocabulary; 6] = [
     Vocabulary::new(Dialect::Exprtk, DEFAULT, ""),
+    Vocabulary::new(Dialect::Sheet, sheet::FAMILIES, ""),
     Vocabulary::new(Dialect::TinyExpr, &[&tinyexpr::OPERATORS, &tinyexpr::FUNCTIONS], tinyexpr::BORROWED),
     Vocabulary::new(Dialect::Fparser, &[&fparser::OPERATORS, &fparser::FUNCTIONS], fparser::BORROWED),
     Vocabulary::new(Dialect::C, &[&c::OWN], c::BORROWED),

@@ -24,6 +24,7 @@ pub mod records;
 pub mod reduce;
 pub mod regexes;
 pub mod scan;
+pub mod sheet;
 pub mod skipping;
 pub mod text;
 pub mod tile;

@@ -59,7 +59,8 @@ impl Dialect {
 
     pub(super) fn grammar(self) -> &'static Grammar {
         match self {
-            Dialect::Exprtk | Dialect::ExprtkLegacy | Dialect::Sheet => &EXPRTK,
+            Dialect::Exprtk | Dialect::ExprtkLegacy => &EXPRTK,
+            Dialect::Sheet => &SHEET,
             Dialect::TinyExpr => &TINYEXPR,
             Dialect::Fparser => &FPARSER,
             Dialect::C => &C,
@@ -114,6 +115,8 @@ pub(super) struct Grammar {
     pub statements: bool,
     /// `sin x`, `pi()` and `(a, b)`.
     pub loose_calls: bool,
+    /// A spreadsheet's references, texts, arrays and `%`, and the `=` before a formula.
+    pub cells: bool,
     /// Symbols from other languages, with what to write instead.
     pub slips: &'static [(&'static str, &'static str)],
 }
@@ -130,6 +133,7 @@ const PLAIN: Grammar = Grammar {
     block_comments: false,
     statements: false,
     loose_calls: false,
+    cells: false,
     slips: &[],
 };
 
@@ -157,6 +161,29 @@ static EXPRTK: Grammar = Grammar {
         ("||", "write `or`"),
         ("!", "write `not(…)`"),
         ("\"", "text goes in single quotes, 'like this', and an unusual column name in backticks"),
+    ],
+    ..PLAIN
+};
+
+static SHEET: Grammar = Grammar {
+    levels: &[
+        left(&["<", "<=", ">", ">=", "=", "<>"]),
+        left(&["&"]),
+        left(&["+", "-"]),
+        left(&["*", "/"]),
+        left(&["^"]),
+    ],
+    prefixes: &[("-", "unary -"), ("+", "unary +"), ("@", "unary @")],
+    punctuation: &["(", ")", ",", ";", "{", "}", "|", "\\", ":", "%", ":="],
+    cells: true,
+    slips: &[
+        ("**", "write a power with `^`"),
+        ("==", "write `=`"),
+        ("!=", "write `<>`"),
+        ("&&", "write `AND(a, b)`"),
+        ("||", "write `OR(a, b)`"),
+        ("'", "text goes in double quotes, \"like this\""),
+        ("“", "text goes in straight quotes, \"like this\""),
     ],
     ..PLAIN
 };

@@ -1,7 +1,7 @@
 //! Text to tokens.
 
 use super::grammar::Grammar;
-use super::tree::Text;
+use super::tree::{Reference, Text};
 use crate::{Error, ErrorKind, Result, Span};
 
 #[derive(Debug, Clone)]
@@ -13,6 +13,7 @@ pub enum TokenKind<'a> {
     /// A name in backticks.
     Quoted(String),
     ColumnNumber(usize),
+    Reference(Box<Reference>),
     Symbol(&'static str),
     /// What could not be read. It is an error only if the parser gets this far, as a prefix may end before it.
     Invalid(Error),
@@ -35,7 +36,7 @@ pub struct Lexer<'a> {
     pub at: usize,
 }
 
-fn continues_name(letter: char) -> bool {
+pub fn continues_name(letter: char) -> bool {
     // Combining marks, of the Latin and of the Indic scripts, are not alphanumeric.
     letter.is_alphanumeric() || matches!(letter, '_' | '\u{300}'..='\u{36f}' | '\u{900}'..='\u{eff}')
 }
@@ -59,7 +60,7 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    fn rest(&self) -> &'a str {
+    pub fn rest(&self) -> &'a str {
         &self.text[self.at..]
     }
 
@@ -85,6 +86,11 @@ impl<'a> Lexer<'a> {
     }
 
     fn token(&mut self) -> Result<TokenKind<'a>> {
+        if self.grammar.cells
+            && let Some(token) = self.sheet_token()?
+        {
+            return Ok(token);
+        }
         let mut letters = self.rest().chars();
         let Some(first) = letters.next() else { return Ok(TokenKind::End) };
         let digit_next = letters.next().is_some_and(|letter| letter.is_ascii_digit());
@@ -135,7 +141,7 @@ impl<'a> Lexer<'a> {
     }
 
     /// What stands between two `quote`s. A doubled one stands for itself.
-    fn quoted(&mut self, quote: char) -> Result<String> {
+    pub fn quoted(&mut self, quote: char) -> Result<String> {
         let mut content = String::new();
         loop {
             self.at += 1;
@@ -208,7 +214,7 @@ impl<'a> Lexer<'a> {
         }
         self.at += length.max(first.len_utf8());
         match found {
-            Some((_, ";")) if self.decimal_comma => Ok(TokenKind::Symbol(",")),
+            Some((_, ";")) if self.decimal_comma && !self.grammar.cells => Ok(TokenKind::Symbol(",")),
             Some((_, ",")) if self.decimal_comma => {
                 Err(syntax("unexpected `,`").with_help("with a decimal comma, arguments are separated by `;`"))
             }

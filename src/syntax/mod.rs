@@ -3,8 +3,11 @@
 mod grammar;
 mod lexer;
 mod parser;
+mod references;
+mod sheet;
 mod statements;
 pub mod tree;
 
 pub use grammar::Dialect;
 pub use parser::{Settings, parse, parse_prefix};
+pub use references::column_letters;

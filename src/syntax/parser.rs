@@ -52,6 +52,8 @@ pub(super) struct Parser<'a> {
     pub among_statements: bool,
     /// The token after the last `}` that ended a statement.
     pub after_block: usize,
+    /// What has separated the arguments of a spreadsheet's functions so far.
+    pub separator: Option<&'a str>,
     warnings: Vec<Warning>,
 }
 
@@ -85,6 +87,7 @@ impl<'a> Parser<'a> {
             calls,
             among_statements: true,
             after_block: usize::MAX,
+            separator: None,
             warnings,
         })
     }
@@ -107,6 +110,10 @@ impl<'a> Parser<'a> {
         if !matches!(self.peek_at(1), TokenKind::Symbol(":=")) {
             return self.result();
         }
+        // A name such as `q1` is no reference here.
+        if matches!(self.peek(), TokenKind::Reference(_)) && !self.text[self.span().bytes()].contains([':', '[', '$']) {
+            self.tokens[self.next].kind = TokenKind::Word(&self.text[self.span().bytes()]);
+        }
         let (start, target) = (self.span(), Box::new(self.operand()?));
         self.expect(":=")?;
         let value = Box::new(self.result()?);
@@ -115,6 +122,7 @@ impl<'a> Parser<'a> {
 
     /// TinyExpr has the last word on a formula's value, which any error in it spoils.
     fn result(&mut self) -> Result<Expr> {
+        self.next += usize::from(self.grammar.cells && self.at("="));
         let value = self.comma_list()?;
         Ok(match self.settings.dialect {
             Dialect::TinyExpr => self.finish(value.span, ExprKind::Unary("unary result", Box::new(value))),
@@ -183,7 +191,7 @@ impl<'a> Parser<'a> {
         Expr { kind, span: start.to(self.tokens[self.next - 1].span) }
     }
 
-    fn deepen(&mut self) -> Result<()> {
+    pub fn deepen(&mut self) -> Result<()> {
         if self.depth > self.settings.deepest {
             let message = format!("the formula is nested more than {} deep", self.settings.deepest);
             return Err(Error::new(ErrorKind::Limit, message).at(self.span()));
@@ -328,6 +336,9 @@ impl<'a> Parser<'a> {
             let operand = self.binary(self.grammar.levels.len() + usize::from(!takes_power))?;
             return Ok(self.finish(start, ExprKind::Unary(name, Box::new(operand))));
         }
+        if self.grammar.cells {
+            return self.sheet_operand();
+        }
         if self.grammar.statements
             && let Some(kind) = self.statement()?
         {
@@ -357,7 +368,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn primary(&mut self) -> Result<ExprKind> {
+    pub fn primary(&mut self) -> Result<ExprKind> {
         let kind = match self.peek() {
             TokenKind::Number(value) => ExprKind::Number(*value),
             TokenKind::Whole(value) => ExprKind::Whole(*value),

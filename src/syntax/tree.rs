@@ -56,6 +56,42 @@ pub enum ExprKind {
     Return(Vec<Expr>),
     Declare(Box<Declaration>),
     Function(Rc<Definition>),
+    /// Cells of a spreadsheet.
+    Reference(Box<Reference>),
+    /// An argument that is left out, as in `IF(a, , b)`.
+    Omitted,
+}
+
+#[derive(Debug, Clone)]
+pub struct Reference {
+    pub table: Option<String>,
+    pub target: Target,
+}
+
+#[derive(Debug, Clone)]
+pub enum Target {
+    /// Two opposite corners.
+    Cells(Corner, Corner),
+    /// Every column, one by its name, or the first and the last of several.
+    Named(Section, Vec<String>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Corner {
+    /// From 0. Nothing for a whole row.
+    pub column: Option<usize>,
+    /// As it is written, from 1. Nothing for a whole column.
+    pub row: Option<usize>,
+    /// Whether the row has a `$`.
+    pub is_fixed: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Section {
+    All,
+    Header,
+    Data,
+    ThisRow,
 }
 
 #[derive(Debug, Clone)]

@@ -1,0 +1,49 @@
+//! Spreadsheet formulas, filled down, as nodes of the same graph as every other formula.
+//!
+//! A [`Cell`] is a few nodes, of which a plainly numeric formula uses one. An [`Area`] is only a description until a
+//! function needs its cells; then its rows decide whether that takes a lag, a reduction, a scan or a held column.
+
+mod area;
+mod arrays;
+mod calls;
+mod cell;
+mod columns;
+mod earlier;
+mod folds;
+mod formula;
+mod references;
+mod searches;
+
+use foldhash::HashMap;
+
+pub use area::{Area, Operand, Place, Rows, Strip};
+pub use arrays::Masked;
+pub use calls::{Function, Gives, How};
+pub use cell::{Cell, Kinds};
+pub use folds::Measure;
+pub use searches::Condition;
+
+use super::Checker;
+use super::graph::Id;
+use super::names::Var;
+use crate::kernels::sheet::arithmetic::Comparison;
+
+/// The checker's state within one spreadsheet formula.
+pub struct Sheet<'c, 'a> {
+    pub checker: &'c mut Checker<'a>,
+    /// From column A. The formula stands in the next one.
+    columns: Vec<Var>,
+    /// The header of the formula's own column.
+    name: String,
+    /// Inside an argument that takes a range, where operators work on each of its cells.
+    in_array: bool,
+    /// The names of `LET`, in lower case and innermost last.
+    locals: Vec<(String, Operand)>,
+    earlier: earlier::Earlier,
+    /// The vectors of other tables' columns.
+    bound: HashMap<(String, usize), Cell>,
+    /// For a text such as `">" & C2`, its two parts.
+    pub criteria: HashMap<Id, (Comparison, Cell)>,
+    /// For a product, its two factors.
+    pub products: HashMap<Id, [Cell; 2]>,
+}

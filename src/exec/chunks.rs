@@ -15,6 +15,7 @@ use crate::convert::{data_type_of, export};
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Builder, Column, Heap};
 use crate::kernels::fill::{Fill, Part};
+use crate::kernels::tile::Tile;
 use crate::plan::schedule::{Compute, Source};
 use crate::types::{Item, Type};
 use crate::{Error, Result, Warning};
@@ -22,6 +23,9 @@ use crate::{Error, Result, Warning};
 const CHUNK_ROWS: usize = 1 << 15;
 /// For programs with loops or vectors, where a row may be a lot of work.
 const HEAVY_CHUNK_ROWS: usize = 1 << 10;
+
+/// From here on, a result would only push other things out of the cache.
+const STREAMED_ROWS: usize = 1 << 21;
 
 /// What the lanes of a job are.
 #[derive(Clone, Copy, PartialEq)]
@@ -71,6 +75,7 @@ struct Task<'f> {
     batch: usize,
     rows: Range<usize>,
     sinks: SmallVec<[Sink<'f>; 2]>,
+    streams: bool,
 }
 
 struct Done {
@@ -87,6 +92,12 @@ enum Feed<'c> {
     Fixed,
     Rows(Cow<'c, Column>),
     ByGroup(&'c Column),
+}
+
+impl Feed<'_> {
+    fn words(&self) -> Option<&[f64]> {
+        if let Feed::Rows(column) = self { Some(column.words()) } else { None }
+    }
 }
 
 impl Job<'_> {
@@ -109,7 +120,9 @@ impl Job<'_> {
         if self.compute.program.results.is_empty() {
             return Ok(());
         }
-        let fill = |batch: &Batch, ty: Type| self.is_direct(ty).then(|| Fill::new(batch.len()));
+        let fill = |batch: &Batch, ty: Type| {
+            self.is_direct(ty).then(|| Fill::aligned(batch.len(), batch.first_row.wrapping_neg() as usize % TILE))
+        };
         let mut fills: SmallVec<[Option<Fill>; 2]> =
             batches.iter().flat_map(|batch| stores.iter().map(move |store| fill(batch, store.1))).collect();
         let mut done = self.run_tasks(batches, &mut fills).into_iter().peekable();
@@ -137,6 +150,7 @@ impl Job<'_> {
         let (stores, chunk) = (&self.compute.stores, self.chunk_rows(batches));
         let mut wholes = fills.iter_mut().map(|fill| fill.as_mut().map(Fill::part));
         let mut tasks: SmallVec<[Task; 1]> = SmallVec::new();
+        let total = batches.iter().map(Batch::len).sum::<usize>();
         for (index, batch) in batches.iter().enumerate() {
             let mut wholes: SmallVec<[_; 2]> = wholes.by_ref().take(stores.len()).collect();
             let mut start = 0;
@@ -152,13 +166,14 @@ impl Job<'_> {
                     }
                 };
                 start = rows.end;
-                tasks.push(Task { batch: index, sinks: wholes.iter_mut().zip(stores).map(sink).collect(), rows });
+                let sinks = wholes.iter_mut().zip(stores).map(sink).collect();
+                tasks.push(Task { batch: index, sinks, rows, streams: total >= STREAMED_ROWS });
             }
         }
         // Tasks after a failed one are cut short, and those before it finish, so the first error is the one reported.
         let first_failure = AtomicU64::new(u64::MAX);
         let run = |task: Task| self.run_task(&batches[task.batch], task, &first_failure);
-        if batches.iter().map(Batch::len).sum::<usize>() > chunk.min(CHUNK_ROWS / 2) {
+        if total > chunk.min(CHUNK_ROWS / 2) {
             tasks.into_vec().into_par_iter().with_max_len(4).map(run).collect::<Vec<_>>().into()
         } else {
             tasks.into_iter().map(run).collect()
@@ -207,7 +222,7 @@ impl Job<'_> {
         rows: &Range<usize>,
         frame: &mut Frame,
     ) -> Result<SmallVec<[Feed<'c>; 4]>> {
-        let feed = |(tile, &source): (&mut crate::kernels::tile::Tile, &Source)| {
+        let feed = |(tile, &source): (&mut Tile, &Source)| {
             let column = match source {
                 Source::Table(slot) => {
                     tile.splat(self.slots[slot].get(0), &self.slots[slot].heap);
@@ -241,6 +256,9 @@ impl Job<'_> {
         let Compute { program, folds, reports, .. } = self.compute;
         let mut frame = Frame::new(program);
         let feeds = self.feeds(batch, &task.rows, &mut frame)?;
+        // The columns that come from main memory.
+        let is_distant = |_: &&Feed| task.streams && program.blocks == 0;
+        let distant: SmallVec<[&[f64]; 8]> = feeds.iter().filter(is_distant).filter_map(Feed::words).take(8).collect();
         let (stored, rest) = program.results.split_at(task.sinks.len());
         let (folded, statuses) = rest.split_at(2 * folds.len());
         let (mut start, mut width, mut failed) = (task.rows.start, TILE, 0);
@@ -264,7 +282,14 @@ impl Job<'_> {
             }
             (machine.first_row, machine.divisible) = ((self.lanes != Lanes::Groups).then_some(row), len > 1);
             let printed = machine.printed.len();
-            match machine.run_tile(program, &mut frame, len) {
+            let inputs: SmallVec<[_; 8]> = distant.iter().map(|words| &words[start - task.rows.start..]).collect();
+            let mut ahead = &inputs[..];
+            let outcome = if !ahead.is_empty() && program.instructions.len() > 2 {
+                machine.run_tile_ahead(program, &mut frame, len, std::mem::take(&mut ahead))
+            } else {
+                machine.run_tile(program, &mut frame, len)
+            };
+            match outcome {
                 Ok(()) => {}
                 Err(Halt::Failed(error)) => return Err(error),
                 Err(Halt::Crowded) => {
@@ -280,7 +305,11 @@ impl Job<'_> {
                 let result = frame.tile(result);
                 match sink {
                     Sink::Direct(part, valid) => {
-                        part.push(result.words(len));
+                        if task.streams {
+                            part.stream(self.rules.isa, result.words(len), std::mem::take(&mut ahead));
+                        } else {
+                            part.push(result.words(len));
+                        }
                         valid.restrict(start - task.rows.start, result.valid, len);
                     }
                     Sink::Apart(built, _) => result.append_to(built, len),
@@ -302,6 +331,9 @@ impl Job<'_> {
 /// One result of a batch, from the next piece of each of its tasks.
 fn join(tasks: &mut [Done], fill: Option<Fill>) -> Result<Stored> {
     let (mut valid, mut columns, mut arrays) = (Bits::FULL, Vec::new(), Vec::new());
+    if tasks.len() > 1 {
+        valid = Bits::with_capacity(tasks[tasks.len() - 1].rows.end);
+    }
     for task in tasks {
         match task.pieces.pop() {
             Some(Piece::Valid(own)) => valid.restrict_by(task.rows.start, &own, 0, task.rows.len()),
@@ -311,7 +343,7 @@ fn join(tasks: &mut [Done], fill: Option<Fill>) -> Result<Stored> {
         }
     }
     Ok(match (fill, arrays.len()) {
-        (Some(fill), _) => Stored::Column(Column::new(fill.finish(), valid, Heap::None).frozen()),
+        (Some(fill), _) => Stored::Column(Column::over(fill.into_buffer(), valid)),
         (None, 0) => Stored::Column(Column::concat(columns).frozen()),
         (None, 1) => Stored::Array(arrays.remove(0)),
         (None, _) => Stored::Array(arrow::compute::concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>())?),

@@ -104,51 +104,45 @@ impl<'a> Machine<'a> {
         merges: &mut [(usize, Merge)],
     ) -> Result<Mask, Halt> {
         let (nexts, mut fine, mut uncounted) = (&program.results[2..], Mask::ALL, 0);
-        let mut moves = [(0, 0); TILE / 2];
+        let moves = |&index: &usize| index < params || !program.passed[index].uniform;
+        let moving: SmallVec<[usize; 8]> = (0..program.passed.len()).filter(moves).collect();
         loop {
             self.run(program, frame, live.len)?;
             uncounted += 1;
             let status = frame.tile(program.results[1]).valid;
             let staying = frame.tile(program.results[0]).truth(self.rules.isa, live.len) & status;
             for (param, &next) in nexts.iter().enumerate() {
-                frame.tiles.swap(param, next as usize);
-                frame.release(&[next]);
+                let (params, others) = frame.tiles.split_at_mut(next as usize);
+                params[param].take_from(&mut others[0]);
             }
-            let remaining = staying.count();
-            if remaining < live.len {
-                let done = !staying & Mask::first(live.len);
-                self.tick(frame, done.lanes(), uncounted, program)?;
-                live.outer(done & !status).for_each(|(_, lane)| fine.set(lane, false));
-                let all_at_once = remaining == 0 && live.len == live.outer_len;
-                for (index, merge) in merges.iter_mut() {
-                    let (last, value) = (&mut frame.lasts[*index], &mut frame.tiles[*index]);
-                    if all_at_once {
-                        std::mem::swap(last, value);
-                        continue;
-                    }
-                    merge.put(last, value, live.outer(done));
-                    if merge.heap_size() > self.budget().tile {
-                        return Err(Halt::Crowded);
-                    }
-                    if remaining == 0 {
-                        merge.finish(last);
-                    }
+            let done = !staying & Mask::first(live.len);
+            if !done.is_empty() {
+                if status != Mask::ALL {
+                    live.outer(done & !status).for_each(|(_, lane)| fine.set(lane, false));
                 }
-                if remaining == 0 {
+                if staying.is_empty() && live.len == live.outer_len {
+                    self.tick(frame, 0..live.len, uncounted, program)?;
+                    merges.iter().for_each(|&(index, _)| frame.lasts[index].take_from(&mut frame.tiles[index]));
                     return Ok(fine);
                 }
-                let (holes, stragglers) = (done & Mask::first(remaining), staying & !Mask::first(remaining));
-                let mut count = 0;
-                for (from, to) in stragglers.lanes().zip(holes.lanes()) {
-                    (moves[count], count) = ((from as u8, to as u8), count + 1);
-                    (live.lanes[to], frame.origin[to]) = (live.lanes[from], frame.origin[from]);
-                }
-                for (index, (tile, passed)) in frame.tiles.iter_mut().zip(&program.passed).enumerate() {
-                    if index < params || !passed.uniform {
-                        tile.move_lanes(&moves[..count]);
+                // From the back, so that the lane that fills a hole is always a live one.
+                for lane in done.lanes_from_last() {
+                    self.tick(frame, lane..lane + 1, uncounted, program)?;
+                    for (index, merge) in merges.iter_mut() {
+                        let pair = (lane, usize::from(live.lanes[lane]));
+                        merge.put(&mut frame.lasts[*index], &frame.tiles[*index], std::iter::once(pair));
                     }
+                    live.len -= 1;
+                    (live.lanes[lane], frame.origin[lane]) = (live.lanes[live.len], frame.origin[live.len]);
+                    moving.iter().for_each(|&index| frame.tiles[index].move_lane(live.len as u8, lane as u8));
                 }
-                live.len = remaining;
+                if merges.iter().any(|(_, merge)| merge.heap_size() > self.budget().tile) {
+                    return Err(Halt::Crowded);
+                }
+                if live.len == 0 {
+                    merges.iter_mut().for_each(|(index, merge)| merge.finish(&mut frame.lasts[*index]));
+                    return Ok(fine);
+                }
             }
             if uncounted == ROUNDS_BETWEEN_CHECKS {
                 self.tick(frame, 0..live.len, std::mem::take(&mut uncounted), program)?;

@@ -10,6 +10,7 @@ use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{Heap, int_of};
 use crate::kernels::decimal::shortest;
 use crate::kernels::isa::Isa;
+use crate::kernels::memory::{LINE, prefetch};
 use crate::kernels::op::{Budget, Call, Kernel, Op, Refusal};
 use crate::kernels::tile::{Tile, padded};
 use crate::plan::program::{Action, BlockKind, Instruction, Program, Register};
@@ -156,32 +157,46 @@ impl<'a> Machine<'a> {
         self.run(program, frame, len)
     }
 
-    pub fn run(&mut self, program: &'a Program, frame: &mut Frame, len: usize) -> Result<(), Halt> {
-        let (isa, wide) = (self.rules.isa, padded(len));
-        for instruction in &program.instructions {
-            let args = &instruction.args[..];
-            // Kernels on plain words are most of any program, so they are called with the least ado.
-            if let (Action::Op(op), None) = (&instruction.action, instruction.guard) {
-                let (out, tile) = frame.split(instruction.out);
-                match (&op.kernel, args) {
-                    (Kernel::Binary(kernel), &[a, b]) => {
-                        let (a, b) = (tile(a), tile(b));
-                        out.valid = a.valid & b.valid;
-                        kernel(isa, a.words(wide), b.words(wide), out.words_mut(wide));
-                        continue;
-                    }
-                    (Kernel::Ternary(kernel), &[a, b, c]) => {
-                        let (a, b, c) = (tile(a), tile(b), tile(c));
-                        out.valid = a.valid & b.valid & c.valid;
-                        kernel(isa, a.words(wide), b.words(wide), c.words(wide), out.words_mut(wide));
-                        continue;
-                    }
-                    _ => {}
-                }
+    /// [`Machine::run_tile`], which between its instructions prefetches what follows the tile in `inputs`. Memory then
+    /// works while the kernels do.
+    #[inline]
+    pub fn run_tile_ahead(&mut self, program: &'a Program, frame: &mut Frame, len: usize, inputs: &[&[f64]]) -> Result<(), Halt> {
+        let share = (TILE / LINE).div_ceil(program.instructions.len());
+        for (index, instruction) in program.instructions.iter().enumerate() {
+            for line in index * share..(TILE / LINE).min((index + 1) * share) {
+                inputs.iter().for_each(|input| prefetch(input, line * LINE));
             }
-            self.execute(instruction, frame, len)?;
+            self.step(instruction, frame, len)?;
         }
         Ok(())
+    }
+
+    pub fn run(&mut self, program: &'a Program, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+        program.instructions.iter().try_for_each(|instruction| self.step(instruction, frame, len))
+    }
+
+    #[inline(always)]
+    pub fn step(&mut self, instruction: &'a Instruction, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+        // Kernels on plain words are most of any program, so they are called with the least ado.
+        if let (Action::Op(op), None) = (&instruction.action, instruction.guard) {
+            let (isa, wide, (out, tile)) = (self.rules.isa, padded(len), frame.split(instruction.out));
+            macro_rules! call {
+                ($kernel:ident $($arg:ident)*) => {{
+                    $(let $arg = tile($arg);)*
+                    out.valid = Mask::ALL $(& $arg.valid)*;
+                    $kernel(isa, $($arg.words(wide),)* out.words_mut(wide));
+                    return Ok(());
+                }};
+            }
+            match (&op.kernel, &instruction.args[..]) {
+                (Kernel::Unary(kernel), &[a]) => call!(kernel a),
+                (Kernel::Binary(kernel), &[a, b]) => call!(kernel a b),
+                (Kernel::Ternary(kernel), &[a, b, c]) => call!(kernel a b c),
+                (Kernel::Quaternary(kernel), &[a, b, c, d]) => call!(kernel a b c d),
+                _ => {}
+            }
+        }
+        self.execute(instruction, frame, len)
     }
 
     #[inline(never)]

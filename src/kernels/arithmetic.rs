@@ -4,7 +4,7 @@ use super::bits::{Mask, blend};
 use super::column::bool_word;
 use super::isa::multiversion;
 use super::math;
-use super::op::{Call, Kernel, Op, Outcome, lane_op, lanewise};
+use super::op::{Call, Kernel, Op, Outcome, Quaternary, lane_op, lanewise};
 use super::tile::{Tile, padded};
 
 pub static ADD: Op = lane_op!("add", |a, b| a + b);
@@ -69,6 +69,11 @@ pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<
         ("sub", "div", 0) => op!("sub_div", |a, b, c| (a - b) / c),
         ("div", "add", _) => op!("div_add", |a, b, c| a / b + c),
         ("div", "sub", _) if position == 1 => op!("div_subfrom", |a, b, c| c - a / b),
+        ("mul", "mul_add", 2) => op!("two_products_add", |a, b, c, d| c * d + a * b),
+        ("mul", "mul_sub", 2) => op!("two_products_sub", |a, b, c, d| c * d - a * b),
+        ("mul_mul", "add", _) => op!("mul_mul_add", |a, b, c, d| a * b * c + d),
+        ("mul_add", "add", _) => op!("mul_add_add", |a, b, c, d| a * b + c + d),
+        ("mul_add", "sub", 0) => op!("mul_add_sub", |a, b, c, d| a * b + c - d),
         ("add", "lt", 0) => op!("add_lt", |a, b, c| bool_word(a + b < c)),
         ("add", "le", 0) => op!("add_le", |a, b, c| bool_word(a + b <= c)),
         ("lt", "select", 0) => choose!("lt_select", <),
@@ -77,8 +82,6 @@ pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<
         _ => return None,
     })
 }
-
-type Quaternary = fn(super::isa::Isa, &[f64], &[f64], &[f64], &[f64], &mut [f64]);
 
 #[inline]
 fn compare_and_select(call: &Call, out: &mut Tile, test: super::op::Binary, words: Quaternary) -> Outcome {

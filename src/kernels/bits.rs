@@ -65,6 +65,20 @@ impl Mask {
         })
     }
 
+    /// The set lanes, highest first.
+    #[inline]
+    pub fn lanes_from_last(self) -> impl Iterator<Item = usize> {
+        // Listing them first spares the caller's loop a guess at the end of each word.
+        let (mut lanes, mut count) = ([0u8; TILE], 0);
+        for (word, mut bits) in self.0.into_iter().enumerate() {
+            while bits != 0 {
+                lanes[count % TILE] = (word * 64) as u8 + bits.trailing_zeros() as u8;
+                (bits, count) = (bits & (bits - 1), count + 1);
+            }
+        }
+        (0..count).rev().map(move |at| usize::from(lanes[at % TILE]))
+    }
+
     /// The lanes whose word is not zero.
     #[inline]
     pub fn nonzero(isa: Isa, words: &[f64]) -> Mask {
@@ -87,15 +101,13 @@ fn nonzero_bits<const N: usize>(words: &[f64; N]) -> u64 {
 
 #[inline(always)]
 fn by_eights(words: &[f64], bits_of: impl Fn(&[f64; 8]) -> u64) -> Mask {
-    let mut mask = Mask::NONE;
-    for (bits, words) in mask.0.iter_mut().zip(words.chunks(64)) {
-        let (eights, rest) = words.as_chunks::<8>();
-        for (index, eight) in eights.iter().enumerate() {
-            *bits |= bits_of(eight) << (index * 8);
-        }
-        for (index, &word) in rest.iter().enumerate() {
-            *bits |= u64::from(word != 0.0) << (eights.len() * 8 + index);
-        }
+    let of_eights = |eights: &[[f64; 8]]| eights.iter().rev().fold(0, |bits, eight| bits << 8 | bits_of(eight));
+    let (mut mask, (whole, rest)) = (Mask::NONE, words.as_chunks::<64>());
+    mask.0.iter_mut().zip(whole).for_each(|(bits, words)| *bits = of_eights(words.as_chunks().0));
+    if let Some(bits) = mask.0.get_mut(whole.len()) {
+        let (eights, rest) = rest.as_chunks();
+        let last = rest.iter().rev().fold(0, |bits, &word| bits << 1 | u64::from(word != 0.0));
+        *bits = of_eights(eights) | last << (8 * eights.len());
     }
     mask
 }
@@ -130,10 +142,16 @@ mod x86 {
 multiversion! {
     /// `yes` in the lanes of `mask`, `no` in the others.
     pub fn blend(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
-        for (((&bits, yes), no), out) in mask.0.iter().zip(yes.chunks(64)).zip(no.chunks(64)).zip(out.chunks_mut(64)) {
-            for (lane, ((out, &yes), &no)) in out.iter_mut().zip(yes).zip(no).enumerate() {
-                *out = if bits & 1 << lane != 0 { yes } else { no };
-            }
+        let bytes = mask.0.map(u64::to_le_bytes);
+        let (eights, rest) = out.as_chunks_mut::<8>();
+        let sides = yes.as_chunks::<8>().0.iter().zip(no.as_chunks::<8>().0);
+        for ((out, (&yes, &no)), &bits) in eights.iter_mut().zip(sides).zip(bytes.as_flattened()) {
+            *out = std::array::from_fn(|lane| std::hint::select_unpredictable(u64::from(bits) & 1 << lane != 0, yes[lane], no[lane]));
+            // Keeps the compiler from vectorising across the eights, with gathers.
+            std::hint::black_box(());
+        }
+        for (lane, out) in (8 * eights.len()..).zip(rest) {
+            *out = if mask.get(lane) { yes[lane] } else { no[lane] };
         }
     }
 }
@@ -183,6 +201,11 @@ impl Bits {
 
     pub fn from_words(words: Vec<u64>) -> Bits {
         Bits(words)
+    }
+
+    /// Full, with room for `len` positions.
+    pub fn with_capacity(len: usize) -> Bits {
+        Bits(Vec::with_capacity(len.div_ceil(64)))
     }
 
     /// The bitmap of the first `len` positions, or nothing if no bit was ever cleared.
@@ -239,6 +262,9 @@ impl Bits {
             return Mask::ALL;
         }
         let (first, shift) = (start / 64, start % 64);
+        if let (0, Some(words)) = (shift, self.0.get(first..).and_then(<[u64]>::first_chunk)) {
+            return Mask(*words);
+        }
         Mask(std::array::from_fn(|word| {
             let pair = u128::from(self.word(first + word + 1)) << 64 | u128::from(self.word(first + word));
             (pair >> shift) as u64
@@ -251,6 +277,9 @@ impl Bits {
         if valid == Mask::ALL {
             return;
         }
+        if len == TILE && start == self.0.len() * 64 {
+            return self.0.extend_from_slice(&valid.0);
+        }
         for (word, nulls) in (!valid & Mask::first(len)).0.into_iter().enumerate() {
             let shifted = u128::from(nulls) << (start % 64);
             self.clear(start / 64 + word, shifted as u64);
@@ -260,10 +289,18 @@ impl Bits {
 
     /// [`Bits::restrict`] by `len` positions of another bitmap.
     pub fn restrict_by(&mut self, start: usize, other: &Bits, from: usize, len: usize) {
-        if !other.is_full() {
-            for done in (0..len).step_by(TILE) {
-                self.restrict(start + done, other.mask(from + done), TILE.min(len - done));
-            }
+        if other.is_full() {
+            return;
+        }
+        let mut copied = 0;
+        if (start | from).is_multiple_of(64) && start >= self.0.len() * 64 {
+            let words = other.0.get(from / 64..).unwrap_or_default();
+            self.0.resize(start / 64, u64::MAX);
+            self.0.extend_from_slice(&words[..words.len().min(len / 64)]);
+            copied = len / 64 * 64;
+        }
+        for done in (copied..len).step_by(TILE) {
+            self.restrict(start + done, other.mask(from + done), TILE.min(len - done));
         }
     }
 }

@@ -3,7 +3,13 @@
 use std::mem::MaybeUninit;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use arrow::buffer::ScalarBuffer;
+
+use super::isa::Isa;
+use super::memory::{self, LINE};
+
 pub struct Fill {
+    /// Some padding, until it is finished.
     words: Vec<f64>,
     len: usize,
     written: AtomicUsize,
@@ -13,6 +19,7 @@ pub struct Fill {
 pub struct Part<'a> {
     rest: &'a mut [MaybeUninit<f64>],
     done: usize,
+    streamed: bool,
     written: &'a AtomicUsize,
 }
 
@@ -21,10 +28,22 @@ impl Fill {
         Fill { words: Vec::with_capacity(len), len, written: AtomicUsize::new(0) }
     }
 
+    /// A buffer in which word `at` starts a cache line.
+    pub fn aligned(len: usize, at: usize) -> Fill {
+        let mut words = Vec::<f64>::with_capacity(len + LINE);
+        words.resize((words.as_ptr().addr() / 8 + at).wrapping_neg() % LINE, 0.0);
+        Fill { words, len, written: AtomicUsize::new(0) }
+    }
+
     /// The whole buffer as one part, to be split.
     pub fn part(&mut self) -> Part<'_> {
         *self.written.get_mut() = 0;
-        Part { rest: &mut self.words.spare_capacity_mut()[..self.len], done: 0, written: &self.written }
+        Part {
+            rest: &mut self.words.spare_capacity_mut()[..self.len],
+            done: 0,
+            streamed: false,
+            written: &self.written,
+        }
     }
 
     /// # Panics
@@ -32,8 +51,17 @@ impl Fill {
     pub fn finish(mut self) -> Vec<f64> {
         assert_eq!(*self.written.get_mut(), self.len, "an output buffer was left unfinished");
         // SAFETY: parts do not overlap and count each word that they write once, so all `len` are initialised.
-        unsafe { self.words.set_len(self.len) };
+        unsafe { self.words.set_len(self.words.len() + self.len) };
         self.words
+    }
+
+    /// [`Fill::finish`], without the padding.
+    pub fn into_buffer(self) -> ScalarBuffer<f64> {
+        let (padding, len) = (self.words.len(), self.len);
+        let mut buffer = arrow::buffer::Buffer::from_vec(self.finish());
+        buffer.advance(8 * padding);
+        debug_assert_eq!(buffer.len(), 8 * len);
+        buffer.into()
     }
 }
 
@@ -42,20 +70,36 @@ impl<'a> Part<'a> {
     pub fn split(&mut self, len: usize) -> Part<'a> {
         let (front, rest) = std::mem::take(&mut self.rest).split_at_mut(len);
         self.rest = rest;
-        Part { rest: front, done: 0, written: self.written }
+        Part { rest: front, done: 0, streamed: false, written: self.written }
+    }
+
+    #[inline]
+    fn advance(&mut self, len: usize) -> &mut [MaybeUninit<f64>] {
+        let (front, rest) = std::mem::take(&mut self.rest).split_at_mut(len);
+        self.rest = rest;
+        self.done += len;
+        front
     }
 
     #[inline]
     pub fn push(&mut self, words: &[f64]) {
-        let (front, rest) = std::mem::take(&mut self.rest).split_at_mut(words.len());
-        front.write_copy_of_slice(words);
-        self.rest = rest;
-        self.done += words.len();
+        self.advance(words.len()).write_copy_of_slice(words);
+    }
+
+    /// [`Part::push`], for a buffer too large for the cache. It prefetches what follows `inputs`.
+    #[inline]
+    pub fn stream(&mut self, isa: Isa, words: &[f64], inputs: &[&[f64]]) {
+        self.streamed = true;
+        // SAFETY: a part never goes back to these words, and has the fence when it gives them up.
+        unsafe { memory::stream(isa, words, self.advance(words.len()), inputs) };
     }
 }
 
 impl Drop for Part<'_> {
     fn drop(&mut self) {
+        if self.streamed {
+            memory::fence();
+        }
         // Relaxed is enough: the borrow of the buffer ends only after the threads are joined.
         self.written.fetch_add(self.done, Ordering::Relaxed);
     }

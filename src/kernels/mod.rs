@@ -15,6 +15,7 @@ pub mod integers;
 pub mod isa;
 pub mod logic;
 pub mod math;
+pub mod memory;
 #[cfg(feature = "io")]
 pub mod numerals;
 pub mod op;

@@ -14,6 +14,7 @@ use super::tile::{Tile, padded};
 pub type Unary = fn(Isa, &[f64], &mut [f64]);
 pub type Binary = fn(Isa, &[f64], &[f64], &mut [f64]);
 pub type Ternary = fn(Isa, &[f64], &[f64], &[f64], &mut [f64]);
+pub type Quaternary = fn(Isa, &[f64], &[f64], &[f64], &[f64], &mut [f64]);
 pub type General = fn(&Call, &mut Tile) -> Outcome;
 /// One lane of an op on up to four words, none of them null.
 pub type Lane = fn(f64, f64, f64, f64) -> Option<f64>;
@@ -21,10 +22,11 @@ type Closure = dyn Fn(&Call, &mut Tile) -> Outcome + Send + Sync;
 
 #[derive(Clone)]
 pub enum Kernel {
-    /// These three give null where any argument is null.
+    /// These four give null where any argument is null.
     Unary(Unary),
     Binary(Binary),
     Ternary(Ternary),
+    Quaternary(Quaternary),
     General(General),
     /// Finds its first argument in the output tile, and only the others in the call.
     InPlace(General),
@@ -77,6 +79,7 @@ impl Op {
             Kernel::Unary(kernel) => kernel(call.isa, words(0), out.words_mut(len)),
             Kernel::Binary(kernel) => kernel(call.isa, words(0), words(1), out.words_mut(len)),
             Kernel::Ternary(kernel) => kernel(call.isa, words(0), words(1), words(2), out.words_mut(len)),
+            Kernel::Quaternary(kernel) => kernel(call.isa, words(0), words(1), words(2), words(3), out.words_mut(len)),
             Kernel::General(kernel) | Kernel::InPlace(kernel) => return kernel(call, out),
             Kernel::Closure(closure) => return closure.1(call, out),
         }
@@ -231,6 +234,9 @@ macro_rules! lane_op {
     };
     ($name:expr, |$a:ident, $b:ident, $c:ident| $body:expr) => {
         $crate::kernels::op::lane_op!(@ Ternary, $name, $a $b $c; $body).with_lane(Some(|$a, $b, $c, _| Some($body)))
+    };
+    ($name:expr, |$a:ident, $b:ident, $c:ident, $d:ident| $body:expr) => {
+        $crate::kernels::op::lane_op!(@ Quaternary, $name, $a $b $c $d; $body).with_lane(Some(|$a, $b, $c, $d| Some($body)))
     };
     (@ $arity:ident, $name:expr, $($arg:ident)*; $body:expr) => {{
         $crate::kernels::isa::multiversion! {

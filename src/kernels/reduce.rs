@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::bits::{Mask, TILE};
 use super::column::{Builder, Column, int_of, int_word};
 use super::isa::{Isa, multiversion};
+use super::memory::prefetch;
 use super::op::Op;
 
 /// The longest state, in words.
@@ -142,6 +143,7 @@ macro_rules! lane_fold {
                 let mut lanes = [$start; 16];
                 let ((whole, rest), (other, _)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
                 for (index, (a, b)) in whole.iter().zip(other).enumerate() {
+                    [a, b].iter().for_each(|side| [0, 8].iter().for_each(|&line| prefetch(*side, line)));
                     let bits = valid.0[index / 4] >> (index % 4 * 16);
                     for lane in 0..16 {
                         let next = step(lanes[lane], a[lane], b[lane]);

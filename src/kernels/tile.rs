@@ -137,14 +137,22 @@ impl Tile {
         self.heap = other.heap.clone();
     }
 
-    /// Copies lane `from` over lane `to`, for each pair.
+    /// Copies lane `from` over lane `to`.
     #[inline]
-    pub fn move_lanes(&mut self, moves: &[(u8, u8)]) {
-        for &(from, to) in moves {
-            self.own.0[usize::from(to)] = self.own.0[usize::from(from)];
-        }
+    pub fn move_lane(&mut self, from: u8, to: u8) {
+        self.own.0[usize::from(to)] = self.own.0[usize::from(from)];
         if self.valid != Mask::ALL {
-            moves.iter().for_each(|&(from, to)| self.valid.set(to.into(), self.valid.get(from.into())));
+            self.valid.set(to.into(), self.valid.get(from.into()));
+        }
+    }
+
+    /// Takes the values of `other`, which is left with arbitrary ones. Neither views a column.
+    #[inline]
+    pub fn take_from(&mut self, other: &mut Tile) {
+        std::mem::swap(&mut self.own, &mut other.own);
+        self.valid = other.valid;
+        if !(self.heap.is_none() && other.heap.is_none()) {
+            self.heap = std::mem::take(&mut other.heap);
         }
     }
 

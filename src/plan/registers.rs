@@ -123,14 +123,15 @@ impl Lowering<'_> {
     /// Merges each op that has one use into that use, where a kernel does both.
     fn fuse(self, steps: &mut Vec<Step>, uses: &HashMap<Id, usize>) {
         let mut absorbed = vec![false; steps.len()];
-        for outer in 0..steps.len() {
-            let candidate = |(position, arg): (usize, &Id)| {
+        let candidate = |steps: &[Step], outer: usize| {
+            steps[outer].args.iter().enumerate().find_map(|(position, arg)| {
                 let inner = steps.binary_search_by_key(arg, |step| step.id).ok().filter(|_| uses[arg] == 1)?;
-                let op =
-                    arithmetic::fused(steps[inner].op.as_ref()?, steps[outer].op.as_ref()?, position, self.contract)?;
-                Some((position, inner, op))
-            };
-            if let Some((position, inner, op)) = steps[outer].args.iter().enumerate().find_map(candidate) {
+                let (first, second) = (steps[inner].op.as_ref()?, steps[outer].op.as_ref()?);
+                Some((position, inner, arithmetic::fused(first, second, position, self.contract)?))
+            })
+        };
+        for outer in 0..steps.len() {
+            while let Some((position, inner, op)) = candidate(steps, outer) {
                 let mut args = steps[inner].args.clone();
                 steps[outer].args.remove(position);
                 args.extend_from_slice(&steps[outer].args);

@@ -99,6 +99,8 @@ const DEFINITIONS: &[(&str, Definition)] = &[
     ("a <= b ? c : a", |[a, b, c, ..]| if holds(f64::le, a, b) { c } else { a }),
     ("a == b ? c : 1", |[a, b, c, ..]| if holds(f64::eq, a, b) { c } else { Some(1.0) }),
     ("m ? b : c", |[_, b, c, m, _]| if m.is_some_and(|m| m != 0.0) { b } else { c }),
+    ("c and a < b", |[a, b, c, ..]| both(c, a.zip(b).and_then(|(a, b)| flag(a < b)))),
+    ("a <= b and c", |[a, b, c, ..]| both(c, a.zip(b).and_then(|(a, b)| flag(a <= b)))),
     ("a and m", |[a, _, _, m, _]| both(a, m)),
     ("not(a) nor not(m)", |[a, _, _, m, _]| both(a, m)),
     ("coalesce(a, b, c)", |[a, b, c, ..]| a.or(b).or(c)),

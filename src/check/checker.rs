@@ -293,7 +293,8 @@ impl<'a> Checker<'a> {
     }
 
     pub fn coalesce(&mut self, value: Id, otherwise: Id) -> Id {
-        self.apply(&logic::COALESCE, &[value, otherwise], self.ty(value))
+        let ty = self.ty(value);
+        self.apply(if ty.has_heap() { &logic::COALESCE_SPANS } else { &logic::COALESCE }, &[value, otherwise], ty)
     }
 
     /// Runs `check` for the rows of `path`.

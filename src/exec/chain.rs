@@ -42,6 +42,7 @@ impl Chain {
         }
         let link = |Instruction { action, args, out, .. }: &Instruction| {
             let Action::Op(op) = action else { return None };
+            let op = op.without_nulls.unwrap_or(op);
             let work = match (op.lane, &op.kernel) {
                 (Some(lane), _) => Work::Lane(lane),
                 (_, Kernel::Unary(kernel)) => Work::Unary(*kernel),

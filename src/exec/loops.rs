@@ -72,7 +72,7 @@ impl<'a> Machine<'a> {
                 continue;
             }
             last.valid = Mask::ALL;
-            merge.put(last, first, (!entering & Mask::first(len)).lanes().map(|lane| (lane, lane)));
+            merge.put(last, first, len, (!entering & Mask::first(len)).lanes().map(|lane| (lane, lane)));
             merges.push((index, merge));
         }
         let mut fine = Mask::ALL;
@@ -104,8 +104,9 @@ impl<'a> Machine<'a> {
         merges: &mut [(usize, Merge)],
     ) -> Result<Mask, Halt> {
         let (nexts, mut fine, mut uncounted) = (&program.results[2..], Mask::ALL, 0);
-        let moves = |&index: &usize| index < params || !program.passed[index].uniform;
-        let moving: SmallVec<[usize; 8]> = (0..program.passed.len()).filter(moves).collect();
+        let (mut finished, mut moves) = ([0; TILE], [(0, 0); TILE]);
+        let differs = |&index: &usize| index < params || !program.passed[index].uniform;
+        let moving: SmallVec<[usize; 8]> = (0..program.passed.len()).filter(differs).collect();
         loop {
             self.run(program, frame, live.len)?;
             uncounted += 1;
@@ -125,17 +126,21 @@ impl<'a> Machine<'a> {
                     merges.iter().for_each(|&(index, _)| frame.lasts[index].take_from(&mut frame.tiles[index]));
                     return Ok(fine);
                 }
-                // From the back, so that the lane that fills a hole is always a live one.
-                for lane in done.lanes_from_last() {
-                    self.tick(frame, lane..lane + 1, uncounted, program)?;
-                    for (index, merge) in merges.iter_mut() {
-                        let pair = (lane, usize::from(live.lanes[lane]));
-                        merge.put(&mut frame.lasts[*index], &frame.tiles[*index], std::iter::once(pair));
-                    }
-                    live.len -= 1;
-                    (live.lanes[lane], frame.origin[lane]) = (live.lanes[live.len], frame.origin[live.len]);
-                    moving.iter().for_each(|&index| frame.tiles[index].move_lane(live.len as u8, lane as u8));
+                let (len, count) = (live.len, done.list(&mut finished));
+                let finished = &finished[..count];
+                self.tick(frame, finished.iter().map(|&lane| lane.into()), uncounted, program)?;
+                for (index, merge) in merges.iter_mut() {
+                    let pairs = finished.iter().map(|&lane| (lane.into(), live.lanes[usize::from(lane)].into()));
+                    merge.put(&mut frame.lasts[*index], &frame.tiles[*index], len, pairs);
                 }
+                // From the back, so that the lane that fills a hole is always a live one.
+                for ((step, &hole), last) in moves.iter_mut().zip(finished.iter().rev()).zip((0..len).rev()) {
+                    *step = (last as u8, hole);
+                    (live.lanes[usize::from(hole)], frame.origin[usize::from(hole)]) =
+                        (live.lanes[last], frame.origin[last]);
+                }
+                moving.iter().for_each(|&index| frame.tiles[index].move_lanes(&moves[..count]));
+                live.len -= count;
                 if merges.iter().any(|(_, merge)| merge.heap_size() > self.budget().tile) {
                     return Err(Halt::Crowded);
                 }

@@ -160,7 +160,13 @@ impl<'a> Machine<'a> {
     /// [`Machine::run_tile`], which between its instructions prefetches what follows the tile in `inputs`. Memory then
     /// works while the kernels do.
     #[inline]
-    pub fn run_tile_ahead(&mut self, program: &'a Program, frame: &mut Frame, len: usize, inputs: &[&[f64]]) -> Result<(), Halt> {
+    pub fn run_tile_ahead(
+        &mut self,
+        program: &'a Program,
+        frame: &mut Frame,
+        len: usize,
+        inputs: &[&[f64]],
+    ) -> Result<(), Halt> {
         let share = (TILE / LINE).div_ceil(program.instructions.len());
         for (index, instruction) in program.instructions.iter().enumerate() {
             for line in index * share..(TILE / LINE).min((index + 1) * share) {
@@ -172,11 +178,14 @@ impl<'a> Machine<'a> {
     }
 
     pub fn run(&mut self, program: &'a Program, frame: &mut Frame, len: usize) -> Result<(), Halt> {
-        program.instructions.iter().try_for_each(|instruction| self.step(instruction, frame, len))
+        for instruction in &program.instructions {
+            self.step(instruction, frame, len)?;
+        }
+        Ok(())
     }
 
     #[inline(always)]
-    pub fn step(&mut self, instruction: &'a Instruction, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+    fn step(&mut self, instruction: &'a Instruction, frame: &mut Frame, len: usize) -> Result<(), Halt> {
         // Kernels on plain words are most of any program, so they are called with the least ado.
         if let (Action::Op(op), None) = (&instruction.action, instruction.guard) {
             let (isa, wide, (out, tile)) = (self.rules.isa, padded(len), frame.split(instruction.out));
@@ -188,7 +197,9 @@ impl<'a> Machine<'a> {
                     return Ok(());
                 }};
             }
-            match (&op.kernel, &instruction.args[..]) {
+            let args = &instruction.args[..];
+            let has_nulls = || args.iter().fold(Mask::ALL, |valid, &arg| valid & tile(arg).valid) != Mask::ALL;
+            match (&op.without_nulls.filter(|_| !has_nulls()).unwrap_or(op).kernel, args) {
                 (Kernel::Unary(kernel), &[a]) => call!(kernel a),
                 (Kernel::Binary(kernel), &[a, b]) => call!(kernel a b),
                 (Kernel::Ternary(kernel), &[a, b, c]) => call!(kernel a b c),

@@ -65,18 +65,17 @@ impl Mask {
         })
     }
 
-    /// The set lanes, highest first.
+    /// Writes the set lanes, lowest first, and gives their number.
     #[inline]
-    pub fn lanes_from_last(self) -> impl Iterator<Item = usize> {
-        // Listing them first spares the caller's loop a guess at the end of each word.
-        let (mut lanes, mut count) = ([0u8; TILE], 0);
+    pub fn list(self, lanes: &mut [u8; TILE]) -> usize {
+        let mut count = 0;
         for (word, mut bits) in self.0.into_iter().enumerate() {
             while bits != 0 {
                 lanes[count % TILE] = (word * 64) as u8 + bits.trailing_zeros() as u8;
                 (bits, count) = (bits & (bits - 1), count + 1);
             }
         }
-        (0..count).rev().map(move |at| usize::from(lanes[at % TILE]))
+        count
     }
 
     /// The lanes whose word is not zero.

@@ -37,10 +37,10 @@ macro_rules! checked {
                 Ok(())
             }),
         )
-        .with_lane(Some(|a, b, _, _| {
+        .with_lane(|a, b, _, _| {
             let (value, failed) = lane(int_of(a), int_of(b));
             (!failed).then_some(int_word(value))
-        }))
+        })
     }};
 }
 

@@ -15,60 +15,58 @@ static BOTH: Op = lane_op!("both", |a, b| bool_word((a != 0.0) & (b != 0.0)));
 static EITHER: Op = lane_op!("either", |a, b| bool_word((a != 0.0) | (b != 0.0)));
 static FIRST_ONLY: Op = lane_op!("first_only", |a, b| bool_word((a != 0.0) & (b == 0.0)));
 
-/// Runs `plain` where there are no nulls. Otherwise `rule` gives the true and the valid lanes from those of both sides.
-#[inline]
-fn connective(call: &Call, out: &mut Tile, plain: &Op, rule: fn([Mask; 2], [Mask; 2]) -> (Mask, Mask)) -> Outcome {
-    if call.all_valid().covers(call.len) {
-        return plain.run(call, out);
-    }
-    let sides = [call.args[0], call.args[1]];
-    let (truth, valid) = rule(sides.map(|side| side.truth(call.isa, call.len)), sides.map(|side| side.valid));
-    set_flags(call, out, truth);
+static CHOICE: Op = lane_op!("choice", |condition, yes, no| if condition != 0.0 { yes } else { no });
+static FIRST: Op = lane_op!("first", |a, _b| a);
+static NEVER: Op = lane_op!("never", |_a| 0.0);
+
+/// The lanes that are true, and those that are not null.
+pub type Truth = (Mask, Mask);
+
+pub fn conjunction((a, a_valid): Truth, (b, b_valid): Truth) -> Truth {
+    (a & b, a & b | a_valid & !a | b_valid & !b)
+}
+
+pub fn truth_of(call: &Call, arg: usize) -> Truth {
+    (call.args[arg].truth(call.isa, call.len), call.args[arg].valid)
+}
+
+pub fn set_truth(call: &Call, out: &mut Tile, (truth, valid): Truth) -> Outcome {
+    expand(call.isa, &truth, out.words_mut(padded(call.len)));
     out.valid = valid;
     Ok(())
 }
 
-fn set_flags(call: &Call, out: &mut Tile, truth: Mask) {
-    expand(call.isa, &truth, out.words_mut(padded(call.len)));
-    out.valid = Mask::ALL;
+fn connective(call: &Call, out: &mut Tile, rule: impl Fn(Truth, Truth) -> Truth) -> Outcome {
+    set_truth(call, out, rule(truth_of(call, 0), truth_of(call, 1)))
 }
 
-pub static AND: Op = Op::new(
-    "and",
-    Kernel::General(|call, out| connective(call, out, &BOTH, |[a, b], [va, vb]| (a & b, a & b | va & !a | vb & !b))),
-)
-.with_lane(BOTH.lane);
-pub static OR: Op = Op::new(
-    "or",
-    Kernel::General(|call, out| connective(call, out, &EITHER, |[a, b], [va, vb]| (a | b, a | b | va & vb))),
-)
-.with_lane(EITHER.lane);
+pub static AND: Op = Op::null_aware("and", &BOTH, |call, out| connective(call, out, conjunction));
+pub static OR: Op = Op::null_aware("or", &EITHER, |call, out| {
+    connective(call, out, |(a, a_valid), (b, b_valid)| (a | b, a | b | a_valid & b_valid))
+});
 /// The first is true and the second is false or null. Never null.
 pub static UNLESS: Op =
-    Op::new("unless", Kernel::General(|call, out| connective(call, out, &FIRST_ONLY, |[a, b], _| (a & !b, Mask::ALL))))
-        .with_lane(FIRST_ONLY.lane);
+    Op::null_aware("unless", &FIRST_ONLY, |call, out| connective(call, out, |(a, _), (b, _)| (a & !b, Mask::ALL)));
 
-pub static IS_NULL: Op = Op::new(
-    "is_null",
-    Kernel::General(|call, out| {
-        set_flags(call, out, !call.args[0].valid);
-        Ok(())
-    }),
-)
-.with_lane(Some(|_, _, _, _| Some(0.0)));
+pub static IS_NULL: Op =
+    Op::null_aware("is_null", &NEVER, |call, out| set_truth(call, out, (!call.args[0].valid, Mask::ALL)));
 
 /// The second argument where the first is true, else the third.
-pub static SELECT: Op = Op::new(
-    "select",
-    Kernel::General(|call, out| choose(call, call.args[0].truth(call.isa, call.len), call.args[1], call.args[2], out)),
-)
-.with_lane(Some(|condition, yes, no, _| Some(if condition != 0.0 { yes } else { no })));
-/// [`SELECT`] for texts and vectors, which is never fused.
-pub static SELECT_SPANS: Op = Op::new("select_spans", Kernel::General(|call, out| SELECT.run(call, out)));
+pub static SELECT: Op = Op::null_aware("select", &CHOICE, select);
+/// [`SELECT`] for texts and vectors.
+pub static SELECT_SPANS: Op = Op::new("select_spans", Kernel::General(select));
 /// The first argument, or the second where it is null.
-pub static COALESCE: Op =
-    Op::new("coalesce", Kernel::General(|call, out| choose(call, call.args[0].valid, call.args[0], call.args[1], out)))
-        .with_lane(Some(|value, _, _, _| Some(value)));
+pub static COALESCE: Op = Op::null_aware("coalesce", &FIRST, coalesce);
+/// [`COALESCE`] for texts and vectors.
+pub static COALESCE_SPANS: Op = Op::new("coalesce_spans", Kernel::General(coalesce));
+
+fn select(call: &Call, out: &mut Tile) -> Outcome {
+    choose(call, truth_of(call, 0).0, call.args[1], call.args[2], out)
+}
+
+fn coalesce(call: &Call, out: &mut Tile) -> Outcome {
+    choose(call, call.args[0].valid, call.args[0], call.args[1], out)
+}
 
 fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -> Outcome {
     let lanes = Mask::first(call.len);
@@ -85,7 +83,7 @@ fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -> Ou
         let mut merge = Merge::default();
         for (side, mask) in [(yes, taken), (no, !taken)] {
             call.claim((mask & lanes).lanes().map(|lane| side.heap_size(lane)).sum())?;
-            merge.put(out, side, (mask & lanes).lanes().map(|lane| (lane, lane)));
+            merge.put(out, side, call.len, (mask & lanes).lanes().map(|lane| (lane, lane)));
         }
         merge.finish(out);
     }

@@ -10,6 +10,7 @@ pub mod decimal;
 pub mod delimiters;
 pub mod editing;
 pub mod fill;
+pub mod fusion;
 pub mod hashing;
 pub mod integers;
 pub mod isa;

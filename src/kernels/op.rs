@@ -42,20 +42,27 @@ pub struct Op {
     pub costly: bool,
     /// For work that is sequential by nature, where the call of a kernel would cost more than its one lane.
     pub lane: Option<Lane>,
+    /// A simpler op that gives the same where no argument is null.
+    pub without_nulls: Option<&'static Op>,
 }
 
 impl Op {
     pub const fn new(name: &'static str, kernel: Kernel) -> Op {
-        Op { name, kernel, costly: false, lane: None }
+        Op { name, kernel, costly: false, lane: None, without_nulls: None }
     }
 
     pub const fn costly(name: &'static str, kernel: Kernel) -> Op {
-        Op { name, kernel, costly: true, lane: None }
+        Op { name, kernel, costly: true, lane: None, without_nulls: None }
     }
 
-    pub const fn with_lane(mut self, lane: Option<Lane>) -> Op {
-        self.lane = lane;
+    pub const fn with_lane(mut self, lane: Lane) -> Op {
+        self.lane = Some(lane);
         self
+    }
+
+    /// An op that has its own rule for nulls, in the kernel `general`.
+    pub const fn null_aware(name: &'static str, without_nulls: &'static Op, general: General) -> Op {
+        Op { name, kernel: Kernel::General(general), costly: false, lane: None, without_nulls: Some(without_nulls) }
     }
 
     pub fn closure(label: String, run: impl Fn(&Call, &mut Tile) -> Outcome + Send + Sync + 'static) -> Op {
@@ -227,16 +234,16 @@ pub fn lanewise<const N: usize>(args: [&[f64]; N], out: &mut [f64], each: impl F
 /// An [`Op`] from the scalar definition of one lane, compiled for every instruction set.
 macro_rules! lane_op {
     ($name:expr, |$a:ident| $body:expr) => {
-        $crate::kernels::op::lane_op!(@ Unary, $name, $a; $body).with_lane(Some(|$a, _, _, _| Some($body)))
+        $crate::kernels::op::lane_op!(@ Unary, $name, $a; $body).with_lane(|$a, _, _, _| Some($body))
     };
     ($name:expr, |$a:ident, $b:ident| $body:expr) => {
-        $crate::kernels::op::lane_op!(@ Binary, $name, $a $b; $body).with_lane(Some(|$a, $b, _, _| Some($body)))
+        $crate::kernels::op::lane_op!(@ Binary, $name, $a $b; $body).with_lane(|$a, $b, _, _| Some($body))
     };
     ($name:expr, |$a:ident, $b:ident, $c:ident| $body:expr) => {
-        $crate::kernels::op::lane_op!(@ Ternary, $name, $a $b $c; $body).with_lane(Some(|$a, $b, $c, _| Some($body)))
+        $crate::kernels::op::lane_op!(@ Ternary, $name, $a $b $c; $body).with_lane(|$a, $b, $c, _| Some($body))
     };
     ($name:expr, |$a:ident, $b:ident, $c:ident, $d:ident| $body:expr) => {
-        $crate::kernels::op::lane_op!(@ Quaternary, $name, $a $b $c $d; $body).with_lane(Some(|$a, $b, $c, $d| Some($body)))
+        $crate::kernels::op::lane_op!(@ Quaternary, $name, $a $b $c $d; $body).with_lane(|$a, $b, $c, $d| Some($body))
     };
     (@ $arity:ident, $name:expr, $($arg:ident)*; $body:expr) => {{
         $crate::kernels::isa::multiversion! {

@@ -16,7 +16,7 @@ fn skip_nulls(call: &Call, out: &mut Tile, op: &Op) -> Outcome {
 
 macro_rules! skipping {
     ($($item:ident $name:literal $op:expr;)*) => {
-        $(pub static $item: Op = Op::new($name, Kernel::General(|call, out| skip_nulls(call, out, &$op))).with_lane($op.lane);)*
+        $(pub static $item: Op = Op::null_aware($name, &$op, |call, out| skip_nulls(call, out, &$op));)*
     };
 }
 

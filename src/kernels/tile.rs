@@ -137,12 +137,13 @@ impl Tile {
         self.heap = other.heap.clone();
     }
 
-    /// Copies lane `from` over lane `to`.
+    /// Copies lane `from` over lane `to`, for each pair in turn.
     #[inline]
-    pub fn move_lane(&mut self, from: u8, to: u8) {
-        self.own.0[usize::from(to)] = self.own.0[usize::from(from)];
+    pub fn move_lanes(&mut self, moves: &[(u8, u8)]) {
+        let words = &mut self.own.0;
+        moves.iter().for_each(|&(from, to)| words[usize::from(to)] = words[usize::from(from)]);
         if self.valid != Mask::ALL {
-            self.valid.set(to.into(), self.valid.get(from.into()));
+            moves.iter().for_each(|&(from, to)| self.valid.set(to.into(), self.valid.get(from.into())));
         }
     }
 
@@ -217,16 +218,17 @@ pub struct Merge {
 }
 
 impl Merge {
-    /// Sets lane `to` of `out` from lane `from` of `source`, for each pair.
+    /// Sets lane `to` of `out` from lane `from` of the `len` in `source`, for each pair.
     #[inline]
-    pub fn put(&mut self, out: &mut Tile, source: &Tile, pairs: impl Iterator<Item = (usize, usize)>) {
+    pub fn put(&mut self, out: &mut Tile, source: &Tile, len: usize, pairs: impl Iterator<Item = (usize, usize)>) {
         if !source.heap.is_none() {
             for (from, to) in pairs {
                 self.copies.push_from(source.get(from), &source.heap);
                 self.lanes.push(to as u8);
             }
         } else if source.valid == Mask::ALL && out.valid == Mask::ALL {
-            pairs.for_each(|(from, to)| out.own.0[to] = source.word(from));
+            let (words, own) = (source.words(len), &mut out.own.0);
+            pairs.for_each(|(from, to)| own[to] = words[from]);
         } else {
             pairs.for_each(|(from, to)| out.set(to, source.get(from)));
         }

@@ -7,7 +7,7 @@ use super::program::{Action, Block, BlockKind, Instruction, Passed, Program, Reg
 use crate::Span;
 use crate::check::graph::{self, Graph, Id, Ids, Kind, Level};
 use crate::kernels::op::Op;
-use crate::kernels::{arithmetic, vectors};
+use crate::kernels::{fusion, vectors};
 
 /// Further constants are loaded where they are used, so that a huge formula needs no register for each.
 const MOST_CONSTANT_REGISTERS: usize = 48;
@@ -127,7 +127,7 @@ impl Lowering<'_> {
             steps[outer].args.iter().enumerate().find_map(|(position, arg)| {
                 let inner = steps.binary_search_by_key(arg, |step| step.id).ok().filter(|_| uses[arg] == 1)?;
                 let (first, second) = (steps[inner].op.as_ref()?, steps[outer].op.as_ref()?);
-                Some((position, inner, arithmetic::fused(first, second, position, self.contract)?))
+                Some((position, inner, fusion::fused(first, second, position, self.contract)?))
             })
         };
         for outer in 0..steps.len() {

@@ -10,7 +10,7 @@ use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use crate::check::graph::Kind;
 use crate::check::{Checked, Input};
 use crate::convert::{data_type_of, import};
-use crate::exec::{Executable, Run, Settings};
+use crate::exec::{Direct, Executable, Run, Settings};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Builder, Column, Heap};
 use crate::kernels::isa::Isa;
@@ -54,6 +54,7 @@ pub(crate) struct Shape {
     given: Vec<(usize, Given)>,
     seed: Option<u64>,
     pub pool: Option<Arc<rayon::ThreadPool>>,
+    pub direct: Option<Direct>,
 }
 
 /// Formulas that are compiled for one schema. It is `Send` and `Sync`, and cloning it is cheap.
@@ -134,6 +135,7 @@ impl Plan {
             given: schedule.given.iter().map(given).collect(),
             seed: compiler.seed,
             pool: compiler.pool.clone(),
+            direct: Direct::of(&schedule).filter(|_| compiler.pool.is_none() && filter.is_none()),
             inputs,
             outputs,
             called,

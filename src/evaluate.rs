@@ -64,8 +64,7 @@ impl Plan {
         }
     }
 
-    /// The plan's inputs in `batch`.
-    pub(crate) fn rows_of(&self, batch: &RecordBatch) -> Result<Rows> {
+    fn check_schema(&self, batch: &RecordBatch) -> Result<()> {
         let (wanted, given) = (self.shape.schema.fields(), batch.schema_ref().fields());
         let differs = |(a, b): &(&Arc<arrow::datatypes::Field>, &Arc<arrow::datatypes::Field>)| {
             !Arc::ptr_eq(a, b) && (a.name() != b.name() || a.data_type() != b.data_type())
@@ -86,6 +85,12 @@ impl Plan {
             );
             return Err(Error::new(ErrorKind::Data, message));
         }
+        Ok(())
+    }
+
+    /// The plan's inputs in `batch`.
+    pub(crate) fn rows_of(&self, batch: &RecordBatch) -> Result<Rows> {
+        self.check_schema(batch)?;
         let array = |input: &crate::check::Input| match batch.column(input.column) {
             array if *array.data_type() == input.data_type => Ok(array.clone()),
             array => arrow::compute::cast(array, &input.data_type),
@@ -113,7 +118,19 @@ impl Plan {
         filtered(batch_of(self.output_schema(), columns, batch.num_rows())?, computed.keep)
     }
 
+    fn directly(&self, batch: &RecordBatch) -> Option<ArrayRef> {
+        let direct = self.shape.direct.as_ref().filter(|_| self.check_schema(batch).is_ok())?;
+        let input = |index: usize| {
+            let input = &self.inputs()[index];
+            Some(batch.column(input.column)).filter(|array| *array.data_type() == input.data_type)
+        };
+        direct.run(&self.executable, &self.settings, batch.num_rows(), input)
+    }
+
     fn computed(&self, batch: &RecordBatch) -> Result<Computed> {
+        if let Some(result) = self.directly(batch) {
+            return Ok(Computed { arrays: vec![result], keep: None });
+        }
         let rows = vec![self.rows_of(batch)?];
         self.in_pool(|| Ok(self.start()?.whole(rows)?.remove(0)))
     }

@@ -160,3 +160,18 @@ fn reductions_match_their_definitions_with_the_same_bits_everywhere() {
         }
     }
 }
+
+#[test]
+fn results_too_long_for_the_cache_are_streamed_whole() {
+    let values = Float64Array::from_iter_values((0..(1 << 21) + 77).map(f64::from));
+    let table = RecordBatch::try_from_iter([("a", Arc::new(values) as ArrayRef)]).unwrap();
+    let pieces = [table.slice(0, 1003), table.slice(1003, table.num_rows() - 1003)];
+    for isa in Isa::available() {
+        let mut compiler = Compiler::new();
+        compiler.settings.isa = Some(isa);
+        let plan = compiler.compile("-abs(-a)", table.schema_ref()).unwrap();
+        let batches = plan.evaluate_all(&pieces).unwrap().batches;
+        let results = batches.iter().flat_map(|batch| batch["result"].as_primitive::<Float64Type>().values());
+        assert!(results.copied().eq((0..table.num_rows()).map(|row| -(row as f64))), "{}", isa.name());
+    }
+}

@@ -39,7 +39,7 @@ fn escape(x: f64, y: f64) -> f64 {
 }
 
 pub fn muladd_in_arrow(batch: &RecordBatch) -> ArrayRef {
-    add(&mul(&batch["x"], &batch["y"]).unwrap(), &Float64Array::new_scalar(3.0)).unwrap()
+    add(&mul(batch.column(0), batch.column(1)).unwrap(), &Float64Array::new_scalar(3.0)).unwrap()
 }
 
 fn rational_in_arrow(batch: &RecordBatch) -> ArrayRef {

@@ -10,7 +10,8 @@ use smallvec::SmallVec;
 
 use super::batch::{Batch, Stored};
 use super::folds::Partial;
-use super::machine::{Frame, Halt, Machine, Rules};
+use super::machine::{Frame, Halt, Machine};
+use super::rules::Rules;
 use crate::convert::{data_type_of, export};
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Builder, Column, Heap};

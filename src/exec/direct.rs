@@ -5,8 +5,9 @@ use std::sync::Mutex;
 use arrow::array::ArrayRef;
 use smallvec::SmallVec;
 
-use super::machine::{Frame, Machine, Rules};
-use super::run::{Executable, Settings};
+use super::machine::{Frame, Machine};
+use super::rules::{Rules, Settings};
+use super::run::Executable;
 use crate::convert::{export, import};
 use crate::kernels::bits::{Bits, TILE};
 use crate::kernels::column::{Column, Heap};
@@ -34,7 +35,13 @@ impl Direct {
     }
 
     /// The result, or nothing if the general way must give it, or the error.
-    pub fn run<'a>(&self, plan: &Executable, settings: &Settings, len: usize, input: impl Fn(usize) -> Option<&'a ArrayRef>) -> Option<ArrayRef> {
+    pub fn run<'a>(
+        &self,
+        plan: &Executable,
+        settings: &Settings,
+        len: usize,
+        input: impl Fn(usize) -> Option<&'a ArrayRef>,
+    ) -> Option<ArrayRef> {
         let (program, rules) = (&plan.schedule.passes[0].last.program, Rules::new(settings, &plan.zones, None, 0));
         let mut kept = self.frame.try_lock().ok().filter(|_| len <= MOST_ROWS && rules.check_time().is_ok())?;
         let mut columns = SmallVec::<[Column; 4]>::new();
@@ -42,12 +49,12 @@ impl Direct {
             columns.push(import(input(index)?).ok()?);
         }
         let (frame, mut machine) = (kept.get_or_insert_with(|| Frame::new(program)), Machine::new(rules));
+        machine.divisible = true;
         frame.tiles.iter_mut().zip(&columns).for_each(|(tile, column)| tile.attach(column));
         let (mut words, mut valid) = (Vec::with_capacity(len), Bits::FULL);
         let outcome = (0..len).step_by(TILE).try_for_each(|start| {
             let len = TILE.min(len - start);
             frame.tiles.iter_mut().zip(&columns).for_each(|(tile, column)| tile.load(column, start, len));
-            machine.divisible = true;
             machine.run(program, frame, len).ok()?;
             let result = frame.tile(program.results[0]);
             words.extend_from_slice(result.words(len));

@@ -1,48 +1,19 @@
 //! Runs a register program on one tile.
 
-use std::time::Instant;
-
 use smallvec::SmallVec;
 
 use super::calls::Activation;
+use super::rules::Rules;
 use crate::check::graph::Fault;
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{Heap, int_of};
 use crate::kernels::decimal::shortest;
-use crate::kernels::isa::Isa;
 use crate::kernels::memory::{LINE, prefetch};
 use crate::kernels::op::{Budget, Call, Kernel, Op, Refusal};
 use crate::kernels::tile::{Tile, padded};
 use crate::plan::program::{Action, BlockKind, Instruction, Program, Register};
-use crate::types::{Item, Type, Zones};
-use crate::{Cancellation, Error, ErrorKind, Limits, Warning};
-
-/// What all the threads of a run go by.
-#[derive(Clone, Copy)]
-pub struct Rules<'a> {
-    pub isa: Isa,
-    pub limits: &'a Limits,
-    pub iterations: u64,
-    /// The bytes of one text or one new vector.
-    pub value_bytes: usize,
-    pub deadline: Option<Instant>,
-    pub cancellation: Option<&'a Cancellation>,
-    pub zones: &'a Zones,
-}
-
-impl Rules<'_> {
-    pub fn check_time(&self) -> Result<(), Error> {
-        if self.cancellation.is_some_and(Cancellation::is_cancelled) {
-            return Err(Error::new(ErrorKind::Cancelled, "the run was cancelled"));
-        }
-        if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
-            let message =
-                format!("the run took longer than its limit of {:?}", self.limits.timeout.unwrap_or_default());
-            return Err(Error::new(ErrorKind::Cancelled, message).with_help("allow more with --timeout"));
-        }
-        Ok(())
-    }
-}
+use crate::types::{Item, Type};
+use crate::{Error, ErrorKind, Warning};
 
 /// Why a tile was not finished.
 pub enum Halt {

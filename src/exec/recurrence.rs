@@ -6,7 +6,8 @@ use smallvec::SmallVec;
 
 use super::batch::Batch;
 use super::chain::Chain;
-use super::machine::{Frame, Halt, Machine, Rules};
+use super::machine::{Frame, Halt, Machine};
+use super::rules::Rules;
 use crate::kernels::bits::TILE;
 use crate::kernels::column::{Builder, Column, Heap};
 use crate::kernels::tile::Tile;

@@ -12,7 +12,7 @@ use super::batch::{Batch, Rows, Stored};
 use super::chunks::{Job, Lanes, Report};
 use super::folds::Total;
 use super::groups::Groups;
-use super::machine::Rules;
+use super::rules::{Rules, Settings};
 use super::steps::Steps;
 use crate::check::graph::Level;
 use crate::convert::export;
@@ -22,18 +22,7 @@ use crate::kernels::isa::Isa;
 use crate::kernels::vectors;
 use crate::plan::schedule::{Compute, Gather, Pass, Schedule, Source};
 use crate::types::Zones;
-use crate::{Cancellation, Error, ErrorKind, Limits, OnError, Result, Warning};
-
-pub type Printer = dyn Fn(&str) + Send + Sync;
-
-#[derive(Clone, Default)]
-pub struct Settings {
-    pub limits: Limits,
-    pub on_error: OnError,
-    pub cancellation: Option<Cancellation>,
-    pub printer: Option<Arc<Printer>>,
-    pub isa: Option<Isa>,
-}
+use crate::{Error, ErrorKind, OnError, Result, Warning};
 
 /// All that a run needs of a plan.
 pub struct Executable {
@@ -128,18 +117,8 @@ impl Run {
 
     /// The rules for work on rows, or on the table as a whole.
     fn rules<'a>(&self, plan: &'a Executable, settings: &'a Settings, lanes: Lanes) -> Rules<'a> {
-        let limits = &settings.limits;
         let longest = || self.slots.iter().map(|slot| slot.heap.column().len() as u64).fold(self.rows, u64::max);
-        let rows = if lanes == Lanes::Groups { longest() } else { 0 };
-        Rules {
-            isa: settings.isa.unwrap_or_else(Isa::best),
-            limits,
-            iterations: limits.iterations.saturating_add(100 * rows),
-            value_bytes: limits.local_bytes.max(8 * rows as usize),
-            deadline: self.deadline,
-            cancellation: settings.cancellation.as_ref(),
-            zones: &plan.zones,
-        }
+        Rules::new(settings, &plan.zones, self.deadline, if lanes == Lanes::Groups { longest() } else { 0 })
     }
 
     fn compute(&self, compute: &Compute, lanes: Lanes, prints: bool, batches: &mut [Batch]) -> Result<Report> {

@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 
 use super::batch::{Batch, Stored};
-use super::machine::Rules;
 use super::recurrence::Recurrence;
+use super::rules::Rules;
 use crate::Result;
 use crate::kernels::column::{Builder, Column};
 use crate::kernels::scan::Scan;

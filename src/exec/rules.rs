@@ -1,0 +1,61 @@
+//! The caller's settings, and the limits that a run keeps to.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use crate::kernels::isa::Isa;
+use crate::types::Zones;
+use crate::{Cancellation, Error, ErrorKind, Limits, OnError};
+
+pub type Printer = dyn Fn(&str) + Send + Sync;
+
+#[derive(Clone, Default)]
+pub struct Settings {
+    pub limits: Limits,
+    pub on_error: OnError,
+    pub cancellation: Option<Cancellation>,
+    pub printer: Option<Arc<Printer>>,
+    pub isa: Option<Isa>,
+}
+
+/// What all the threads of a run go by.
+#[derive(Clone, Copy)]
+pub struct Rules<'a> {
+    pub isa: Isa,
+    pub limits: &'a Limits,
+    pub iterations: u64,
+    /// The bytes of one text or one new vector.
+    pub value_bytes: usize,
+    pub deadline: Option<Instant>,
+    pub cancellation: Option<&'a Cancellation>,
+    pub zones: &'a Zones,
+}
+
+impl<'a> Rules<'a> {
+    /// Work on a whole table is allowed more for each of its `rows`.
+    #[inline]
+    pub fn new(settings: &'a Settings, zones: &'a Zones, deadline: Option<Instant>, rows: u64) -> Rules<'a> {
+        let limits = &settings.limits;
+        Rules {
+            isa: settings.isa.unwrap_or_else(Isa::best),
+            limits,
+            iterations: limits.iterations.saturating_add(100 * rows),
+            value_bytes: limits.local_bytes.max(8 * rows as usize),
+            deadline,
+            cancellation: settings.cancellation.as_ref(),
+            zones,
+        }
+    }
+
+    pub fn check_time(&self) -> Result<(), Error> {
+        if self.cancellation.is_some_and(Cancellation::is_cancelled) {
+            return Err(Error::new(ErrorKind::Cancelled, "the run was cancelled"));
+        }
+        if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            let message =
+                format!("the run took longer than its limit of {:?}", self.limits.timeout.unwrap_or_default());
+            return Err(Error::new(ErrorKind::Cancelled, message).with_help("allow more with --timeout"));
+        }
+        Ok(())
+    }
+}

@@ -8,7 +8,7 @@ use super::effects::Mark;
 use super::graph::{Block, Id, Ids, Kind, Level, Node};
 use super::names::Var;
 use super::{Checker, type_error};
-use crate::types::Item;
+use crate::types::{Item, Type};
 use crate::{Result, Span};
 
 struct Use {
@@ -43,8 +43,8 @@ impl Checker<'_> {
         Ok(value)
     }
 
-    pub(super) fn placeholder(&mut self, item: Item) -> Id {
-        self.graph.add(Node { level: Level::Row, ..self.graph.draft(Kind::Param, &[], item.into()) })
+    pub(super) fn placeholder(&mut self, ty: impl Into<Type>) -> Id {
+        self.graph.add(Node { level: Level::Row, ..self.graph.draft(Kind::Param, &[], ty.into()) })
     }
 
     /// After an attempt at a formula that began at `mark`: whether another is needed.
@@ -88,19 +88,25 @@ impl Checker<'_> {
         Ok(true)
     }
 
-    /// The column of previous values for each placeholder in `params`.
-    pub(super) fn recur(&mut self, params: Vec<Id>, starts: Ids, finals: Vec<Id>, span: Span) -> Result<Vec<Id>> {
+    /// Tells whether a node that exists now is computed from any of the `params`.
+    pub(super) fn dependence(&self, params: &[Id]) -> impl Fn(Id) -> bool + use<> {
         let first = params.iter().min().map_or(0, |id| id.0 as usize);
         let mut depends = vec![false; self.graph.len() - first];
-        let test = |depends: &[bool], id: Id| (id.0 as usize).checked_sub(first).is_some_and(|at| depends[at]);
+        let test = move |depends: &[bool], id: Id| (id.0 as usize).checked_sub(first).is_some_and(|at| depends[at]);
         for id in self.graph.ids().skip(first) {
             depends[id.0 as usize - first] =
                 params.contains(&id) || self.graph[id].args.iter().any(|&arg| test(&depends, arg));
         }
-        let (cycle, captures) = self.graph.slice(&finals, |id| test(&depends, id));
+        move |id| test(&depends, id)
+    }
+
+    /// The column of previous values for each placeholder in `params`.
+    pub(super) fn recur(&mut self, params: Vec<Id>, starts: Ids, finals: Vec<Id>, span: Span) -> Result<Vec<Id>> {
+        let depends = self.dependence(&params);
+        let (cycle, captures) = self.graph.slice(&finals, &depends);
         let across =
             |id: &Id| matches!(self.graph[*id].kind, Kind::Reduce(_) | Kind::Collect | Kind::Scan(_) | Kind::Lead(_));
-        if starts.iter().any(|&start| test(&depends, start)) || cycle.iter().any(across) {
+        if starts.iter().any(|&start| depends(start)) || cycle.iter().any(across) {
             let error = type_error("this recurrence is circular: its value goes across rows before it is final");
             return Err(error.at(span));
         }

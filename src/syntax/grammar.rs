@@ -46,7 +46,11 @@ impl Dialect {
         let is_name =
             |name: &str| name.starts_with('`') || name.chars().all(|c| c.is_alphanumeric() || "_.".contains(c));
         let body = formula.split_once(":=").filter(|(name, _)| is_name(name.trim())).map_or(formula, |(_, body)| body);
-        if [formula, body].iter().any(|text| text.trim_start().starts_with('=')) { Dialect::Sheet } else { self }
+        if [formula, body].iter().any(|text| text.trim_start().trim_start_matches('{').starts_with('=')) {
+            Dialect::Sheet
+        } else {
+            self
+        }
     }
 
     pub(crate) fn is_case_sensitive(self) -> bool {

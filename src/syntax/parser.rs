@@ -122,7 +122,9 @@ impl<'a> Parser<'a> {
 
     /// TinyExpr has the last word on a formula's value, which any error in it spoils.
     fn result(&mut self) -> Result<Expr> {
-        self.next += usize::from(self.grammar.cells && self.at("="));
+        if self.grammar.cells {
+            return self.sheet_formula();
+        }
         let value = self.comma_list()?;
         Ok(match self.settings.dialect {
             Dialect::TinyExpr => self.finish(value.span, ExprKind::Unary("unary result", Box::new(value))),

@@ -47,7 +47,9 @@ fn table_prefix(text: &str) -> Option<(String, &str)> {
         }
         None => split_name(marked.unwrap_or(text)),
     };
-    let rest = rest.strip_prefix(if marked.is_some() { '.' } else { '!' }).filter(|_| !name.is_empty())?;
+    let rest = rest
+        .strip_prefix(if marked.is_some() { '.' } else { '!' })
+        .filter(|rest| !name.is_empty() && !rest.starts_with('='))?;
     Some((name.replace("''", "'"), rest))
 }
 

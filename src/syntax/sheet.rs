@@ -31,6 +31,15 @@ impl<'a> Lexer<'a> {
 }
 
 impl Parser<'_> {
+    /// `=…`, or an array formula as a spreadsheet shows it, `{=…}`.
+    pub(super) fn sheet_formula(&mut self) -> Result<Expr> {
+        let body = |parser: &mut Self| {
+            parser.eat("=");
+            parser.expression()
+        };
+        if self.at("{") && self.spelling_at(1) == "=" { self.bracketed("{", body) } else { body(self) }
+    }
+
     /// A primary with the `:` and the `%` that follow it.
     pub(super) fn sheet_operand(&mut self) -> Result<Expr> {
         let start = self.span();

@@ -17,5 +17,6 @@ mod polars;
 mod programs;
 mod reference;
 mod replacing;
+mod sheet;
 mod tables;
 mod untidy;

@@ -6,10 +6,8 @@ use super::{Cell, Sheet};
 use crate::Result;
 use crate::check::graph::Id;
 use crate::check::type_error;
-use crate::kernels::sheet::lists;
+use crate::kernels::arithmetic;
 use crate::kernels::sheet::value::{Code, Style, Value};
-use crate::kernels::{arithmetic, vectors};
-use crate::types::Item;
 
 /// Up to this many rows of a moving range are taken one by one.
 const FEW_ROWS: usize = 32;
@@ -194,7 +192,8 @@ impl Sheet<'_, '_> {
 
     pub fn strip_moves(&self, strip: &Strip) -> bool {
         match strip {
-            Strip::Table(_) | Strip::Own | Strip::Bound(..) => false,
+            Strip::Table(_) | Strip::Bound(..) => false,
+            Strip::Own => true,
             Strip::Vector(cell) => self.cell_moves(*cell),
             Strip::Cells(cells) => cells.iter().any(|&cell| self.cell_moves(cell)),
             Strip::Chosen(index, options) => self.moves(*index) || options.iter().any(|strip| self.strip_moves(strip)),
@@ -238,95 +237,6 @@ impl Sheet<'_, '_> {
             }
         }
         Ok(cells)
-    }
-
-    /// All rows of a strip.
-    pub fn vector(&mut self, strip: &Strip) -> Result<Cell> {
-        Ok(match strip {
-            Strip::Own => return Err(self.circular()),
-            &Strip::Table(column) => {
-                let body = self.body(column)?;
-                let (header, held) = (self.header(column), body.try_map(|id| self.checker.collect(id))?);
-                self.under_header(header, held)
-            }
-            Strip::Bound(table, column) => self.bound_column(table, *column)?,
-            Strip::Vector(vector) => *vector,
-            Strip::Cells(cells) => self.pack(cells),
-            Strip::Chosen(index, options) => {
-                let options = options.iter().map(|option| self.vector(option)).collect::<Result<Vec<_>>>()?;
-                self.nth(*index, &options)
-            }
-        })
-    }
-
-    pub(super) fn under_header(&mut self, header: Cell, body: Cell) -> Cell {
-        let header = self.pack(&[header]);
-        self.join(&[header, body])
-    }
-
-    pub fn pack(&mut self, cells: &[Cell]) -> Cell {
-        let size = self.checker.number(cells.len() as f64);
-        self.merge(cells, |sheet, ids| {
-            sheet.checker.sized(&vectors::PACK, ids, sheet.checker.item(ids[0]), size, false)
-        })
-    }
-
-    pub fn join(&mut self, vectors: &[Cell]) -> Cell {
-        self.rearrange(&lists::JOIN, vectors)
-    }
-
-    fn rearrange(&mut self, op: &crate::kernels::op::Op, vectors: &[Cell]) -> Cell {
-        if let [only] = vectors {
-            return *only;
-        }
-        self.merge(vectors, |sheet, ids| sheet.checker.apply(op, ids, sheet.checker.ty(ids[0])))
-    }
-
-    /// These rows of a strip. They stop at the end of the table.
-    pub fn slice(&mut self, strip: &Strip, rows: Rows) -> Result<Cell> {
-        if are_few(std::slice::from_ref(strip), rows) {
-            let cells = self.few_cells(std::slice::from_ref(strip), rows)?;
-            return Ok(self.pack(&cells));
-        }
-        let (vector, [start, end]) = (self.vector(strip)?, self.bounds(rows));
-        Ok(vector.map(|id| self.checker.slice(id, crate::check::Range { start, end })))
-    }
-
-    /// The cells of an area as one vector, row by row, for a function that goes through all of them.
-    pub fn list(&mut self, area: &Area) -> Result<Cell> {
-        if are_few(&area.strips, area.rows) {
-            let cells = self.few_cells(&area.strips, area.rows)?;
-            return Ok(self.pack(&cells));
-        }
-        let columns = area.strips.iter().map(|strip| self.slice(strip, area.rows)).collect::<Result<Vec<_>>>()?;
-        self.goes_through(columns[0]);
-        Ok(self.rearrange(&lists::INTERLEAVE, &columns))
-    }
-
-    /// An array of a vector's cells.
-    pub fn spill(&mut self, vectors: &[Cell]) -> Area {
-        let (start, end) = (self.checker.number(0.0), self.checker.size(vectors[0].word));
-        let rows = match self.checker.known_number(end) {
-            Some(height) => Rows::Counted(Place::Fixed(0), height as usize),
-            None => Rows::Between { start, end },
-        };
-        Area::array(vectors.iter().map(|&vector| Strip::Vector(vector)).collect(), rows)
-    }
-
-    /// The cells of a vector at these positions.
-    pub fn take(&mut self, vector: Cell, positions: Id) -> Cell {
-        vector.map(|id| self.checker.apply(&lists::TAKE, &[id, positions], self.checker.ty(id)))
-    }
-
-    /// Applies a function from lists and cells to a vector of numbers.
-    pub fn compute_vector(
-        &mut self,
-        name: &str,
-        cells: &[Cell],
-        function: fn(&crate::kernels::sheet::lanes::Args) -> Vec<f64>,
-    ) -> Id {
-        let passed = super::cell::Passed::of(cells);
-        self.checker.apply(&lists::vector_op(name, passed.slots, function), &passed.ids, Item::Float.vector())
     }
 
     /// A single value is an area of one cell.

@@ -14,6 +14,9 @@ use crate::kernels::sheet::criteria::Rules;
 use crate::kernels::sheet::fold::Fold;
 use crate::kernels::sheet::value::Value;
 
+/// With `LET`, each product could double them.
+const MOST_CONDITIONS: usize = 32;
+
 type OnCells<'f> = &'f dyn Fn(&mut Sheet, &[Cell]) -> Result<Cell>;
 pub type OnOperands<'f> = &'f dyn Fn(&mut Sheet, &[Operand]) -> Result<Cell>;
 
@@ -156,6 +159,7 @@ impl Sheet<'_, '_> {
                 cells.chunks(strips.len()).map(|row| function(self, row)).collect::<Result<Vec<_>>>()?,
             ));
         }
+        let moves = moves || strips.iter().any(|strip| matches!(strip, Strip::Own));
         let vector_of = |strip| if moves { self.slice(strip, rows) } else { self.vector(strip) };
         let vectors = strips.iter().map(vector_of).collect::<Result<Vec<_>>>()?;
         let strips = vec![Strip::Vector(self.each(&vectors, function)?)];
@@ -234,6 +238,9 @@ impl Sheet<'_, '_> {
         };
         let all_zero = masks.iter().flatten().all(|mask| mask.fails_to_zero);
         let count = masks.iter().flatten().count();
+        if masks.iter().flatten().map(|mask| mask.conditions.len()).sum::<usize>() > MOST_CONDITIONS {
+            return Ok(None);
+        }
         // With several, the rows that fail only some conditions must come out as those that fail all.
         if !(count == 1 || count > 1 && name == "*" && all_zero)
             || !args.iter().enumerate().all(|arg| masks[arg.0].is_some() || is_fixed(arg))

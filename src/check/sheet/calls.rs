@@ -255,7 +255,7 @@ impl Sheet<'_, '_> {
     }
 
     fn pass(&mut self, function: Function, args: &[Operand]) -> Result<Passed> {
-        let mut passed = Passed::default();
+        let (mut passed, mut lists) = (Passed::default(), Vec::new());
         for (at, arg) in args.iter().enumerate() {
             let letter = function.letter(at);
             let areas = match (letter, arg) {
@@ -268,12 +268,22 @@ impl Sheet<'_, '_> {
                 _ if areas.is_empty() => passed.push(None),
                 b'c' => passed.push(Some(self.cell(arg)?)),
                 b's' | b'm' => self.push_sorted(&mut passed, &areas)?,
-                b'n' => passed.push(Some(Cell { text: None, ..self.list_all(&areas)? })),
-                _ => passed.push(Some(self.list_all(&areas)?)),
+                _ => {
+                    let list = self.list_all(&areas)?;
+                    passed.push(Some(Cell { text: list.text.filter(|_| letter != b'n'), ..list }));
+                    lists.push(list.word);
+                }
             }
             if matches!(letter, b'l' | b'n' | b'm') {
                 break;
             }
+        }
+        // A list is gone through in each row if any argument differs by row.
+        for list in
+            lists.into_iter().filter(|_| passed.ids.iter().any(|&id| self.checker.varies(id))).collect::<Vec<_>>()
+        {
+            let size = self.checker.size(list);
+            self.warn_of_effort(size);
         }
         Ok(passed)
     }

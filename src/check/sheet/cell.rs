@@ -183,7 +183,16 @@ impl Sheet<'_, '_> {
 
     pub fn vectorised(&mut self, function: &'static Vectorised, cells: &[Cell]) -> Cell {
         let Passed { slots, ids } = Passed::of(cells);
-        Cell::number(self.apply(&function.on(slots), &ids))
+        let word = self.apply(&function.on(slots, false), &ids);
+        if self.checker.graph[word].value.is_none() {
+            self.computed.insert(word, (function, cells.into()));
+        }
+        Cell::number(word)
+    }
+
+    /// The function and the arguments, if [`Sheet::vectorised`] made this cell.
+    pub fn origin(&self, cell: Cell) -> Option<(&'static Vectorised, SmallVec<[Cell; 3]>)> {
+        self.computed.get(&cell.word).cloned()
     }
 
     pub fn compare(&mut self, comparison: Comparison, a: Cell, b: Cell) -> Cell {
@@ -271,14 +280,16 @@ impl Sheet<'_, '_> {
     pub(super) fn merge(&mut self, cells: &[Cell], combine: impl Fn(&mut Self, &[Id]) -> Id) -> Cell {
         let numbers = || cells.iter().filter(|cell| cell.usual.has(Kinds::NUMBER));
         let style = numbers().map(|cell| cell.style).max().unwrap_or(Style::General);
-        let partly = numbers().any(|cell| cell.styled.is_some() || cell.style == Style::General);
+        // A time of day among dates is shown as a number, since it is no date.
+        let wears_it = |cell: &Cell| cell.style >= style.min(Style::Date);
+        let partly = numbers().any(|cell| cell.styled.is_some() || !wears_it(cell));
         let no_text = self.checker.null(Item::Text);
         let mut part = |part_of: &dyn Fn(&Cell) -> Id| {
             let parts: SmallVec<[Id; 4]> =
                 cells.iter().map(|cell| self.shaped_like(part_of(cell), cell.word)).collect();
             combine(self, &parts)
         };
-        let styled_of = |cell: &Cell| cell.styled.unwrap_or(if cell.style == Style::General { FALSE } else { TRUE });
+        let styled_of = |cell: &Cell| if wears_it(cell) { cell.styled.unwrap_or(TRUE) } else { FALSE };
         Cell {
             word: part(&|cell| cell.word),
             text: cells.iter().any(|cell| cell.text.is_some()).then(|| part(&|cell| cell.text.unwrap_or(no_text))),

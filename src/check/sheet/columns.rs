@@ -6,7 +6,7 @@ use arrow::datatypes::Field;
 use super::{Cell, Kinds, Sheet};
 use crate::Result;
 use crate::check::formulas::UNTYPED;
-use crate::check::graph::Id;
+use crate::check::graph::{Id, TRUE};
 use crate::check::type_error;
 use crate::convert::type_of;
 use crate::kernels::sheet::value::{Style, Value};
@@ -55,6 +55,14 @@ impl<'a> Sheet<'_, 'a> {
                 Cell { word, text, kinds: Kinds::ANY, ..parsed }
             }
             Some(ty) if ty.item == Item::Bool => Cell { usual: Kinds::BOOL, ..self.field(text) },
+            Some(ty) if ty.item == Item::Int => {
+                let message = format!(
+                    "column `{}` has integers beyond 2^53, which count as text to keep their digits",
+                    field.name()
+                );
+                self.checker.warn_if(TRUE, message);
+                self.field(text)
+            }
             _ => self.field(text),
         })
     }

@@ -3,7 +3,7 @@
 //! The formula is checked with a placeholder for each value that is carried from row to row, and then again with the
 //! recurrence's columns in their place. Both attempts ask for the carried values in the same order.
 
-use super::{Cell, Kinds, Place, Sheet};
+use super::{Cell, Kinds, Place, Rows, Sheet};
 use crate::check::graph::Id;
 use crate::check::type_error;
 use crate::kernels::sheet::value::{self, Style, Value};
@@ -13,11 +13,11 @@ use crate::{Error, Result};
 
 const FURTHEST_BACK: i64 = 64;
 
-struct Carried {
+pub(super) struct Carried {
     /// The placeholder, or the column.
-    value: Id,
-    start: Id,
-    next: Id,
+    pub value: Id,
+    pub start: Id,
+    pub next: Id,
 }
 
 #[derive(Default)]
@@ -27,6 +27,8 @@ pub(super) struct Earlier {
     columns: Vec<Id>,
     /// The cell one row up, then two, and so on.
     cells: Vec<Cell>,
+    /// The placeholders for all of the column, if the formula needs more than a few rows of it.
+    pub held: Option<Cell>,
     /// What the attempts so far have shown of the result.
     pub style: Style,
     has_text: bool,
@@ -36,14 +38,12 @@ impl Sheet<'_, '_> {
     pub(super) fn circular(&self) -> Error {
         let letters = column_letters(self.own_column());
         type_error(format!("circular reference: the formula stands in column {letters}, and this needs that column"))
-            .with_help(format!(
-                "it can use the row above, as {letters}1, and sums, counts and extremes of {letters}$1:{letters}1"
-            ))
+            .with_help(format!("it can use the rows above it, as {letters}1 or {letters}$1:{letters}1"))
     }
 
     /// Whether the formula so far has used its own earlier rows.
     pub(super) fn is_recurrent(&self) -> bool {
-        !self.earlier.carried.is_empty()
+        !self.earlier.carried.is_empty() || self.earlier.held.is_some()
     }
 
     /// A value that is `start` in the first row, and in the others what [`Sheet::carry_on`] gave in the row before.
@@ -73,7 +73,11 @@ impl Sheet<'_, '_> {
         let back = match place {
             Place::Fixed(0) => return Ok(header),
             Place::Relative(rows) if (-FURTHEST_BACK..0).contains(&rows) => -rows as usize,
-            _ => return Err(self.circular()),
+            _ => {
+                self.require_earlier(Rows::Counted(place, 1))?;
+                let (vector, row) = (self.own_vector(), self.row_of(place));
+                return Ok(vector.map(|id| self.checker.index(id, row)));
+            }
         };
         while self.earlier.cells.len() < back {
             let nearer = self.earlier.cells.last().copied();
@@ -97,7 +101,7 @@ impl Sheet<'_, '_> {
         let mark = self.checker.mark();
         loop {
             let cell = self.attempt(formula)?;
-            if self.earlier.carried.is_empty() || !self.earlier.columns.is_empty() {
+            if !self.is_recurrent() || !self.earlier.columns.is_empty() {
                 return Ok(cell);
             }
             let Earlier { style, has_text, .. } = self.earlier;
@@ -105,7 +109,11 @@ impl Sheet<'_, '_> {
             let mut columns = Vec::new();
             if learned == (style, has_text) {
                 self.earlier.cells.first().copied().inspect(|&above| self.carry_cell_on(above, cell));
-                let carried = &self.earlier.carried;
+                let carried = std::mem::take(&mut self.earlier.carried);
+                if let Some(held) = self.earlier.held {
+                    self.checker.span = formula.span;
+                    return self.fill_row_by_row(cell, held, carried);
+                }
                 let [values, starts, finals] = [0, 1, 2]
                     .map(|at| carried.iter().map(|one| [one.value, one.start, one.next][at]).collect::<Vec<_>>());
                 columns = self.checker.recur(values, starts.into(), finals, formula.span)?;

@@ -54,7 +54,10 @@ impl Sheet<'_, '_> {
             let cells = strips.iter().map(|strip| sheet.cell_at(strip, place)).collect::<Result<Vec<_>>>()?;
             Ok::<Id, crate::Error>(measure(sheet, &cells))
         };
-        if rows == (Rows::Running { start: 0, last: -1 }) && strips.iter().any(|strip| matches!(strip, Strip::Own)) {
+        if rows == (Rows::Running { start: 0, last: -1 })
+            && strips.iter().any(|strip| matches!(strip, Strip::Own))
+            && strips.iter().all(|strip| matches!(strip, Strip::Own) || !self.strip_moves(strip))
+        {
             let identity = self.checker.number(fold.identity());
             let (before, above) = (self.carry(identity), at(self, Place::Relative(-1))?);
             let total = self.combine(fold, &[before, above]);

@@ -3,7 +3,7 @@
 use super::cell::Passed;
 use super::{Cell, Kinds, Sheet};
 use crate::Result;
-use crate::check::graph::{Id, Kind, Node};
+use crate::check::graph::{Id, Kind, Node, TRUE};
 use crate::check::names::Var;
 use crate::check::{Checker, type_error};
 use crate::kernels::logic;
@@ -14,9 +14,9 @@ use crate::types::Item;
 
 impl<'a> Checker<'a> {
     fn sheet(&mut self, name: String) -> Sheet<'_, 'a> {
-        let (locals, earlier, bound, criteria, products) = Default::default();
+        let (locals, earlier, bound, criteria, computed) = Default::default();
         let columns = self.columns().collect();
-        Sheet { checker: self, columns, name, in_array: false, locals, earlier, bound, criteria, products }
+        Sheet { checker: self, columns, name, in_array: false, locals, earlier, bound, criteria, computed }
     }
 
     /// Assigns the formula, as it is written for row 2, to every row of `var`.
@@ -90,6 +90,10 @@ impl Sheet<'_, '_> {
         let plain = match cell.style {
             Style::Date if is_number => self.checker.apply(&results::TO_DATE, &[cell.word], Item::Date),
             Style::DateTime if is_number => self.checker.apply(&results::TO_TIMESTAMP, &[cell.word], Item::DATETIME),
+            _ if is_number && let Some((function, cells)) = self.origin(cell) => {
+                let Passed { slots, ids } = Passed::of(&cells);
+                self.apply(&function.on(slots, true), &ids)
+            }
             _ if is_number => self.apply(&cells::NUMBERS, &[cell.word]),
             _ if usual == Kinds::BOOL => self.checker.apply(&results::TO_BOOL, &[cell.word], Item::Bool),
             style => {
@@ -102,7 +106,8 @@ impl Sheet<'_, '_> {
                 Some(_) => self.measure("filled", &[cell], |args| {
                     Some(args.value(0)).filter(|&cell| cell != Value::Text(""))?.word()
                 }),
-                None => cell.word,
+                None if cell.kinds.has(Kinds::BLANK) => cell.word,
+                None => TRUE,
             };
             let status = self.checker.apply(&logic::FAIL_IF_NULLED, &[plain, filled], Item::Status);
             let others = if cell.kinds.is_within(usual.or(Kinds::BLANK)) { "" } else { ", or cells of another type" };

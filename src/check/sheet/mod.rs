@@ -11,10 +11,13 @@ mod columns;
 mod earlier;
 mod folds;
 mod formula;
+mod held;
+mod lists;
 mod references;
 mod searches;
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 pub use area::{Area, Operand, Place, Rows, Strip};
 pub use arrays::Masked;
@@ -26,7 +29,7 @@ pub use searches::Condition;
 use super::Checker;
 use super::graph::Id;
 use super::names::Var;
-use crate::kernels::sheet::arithmetic::Comparison;
+use crate::kernels::sheet::arithmetic::{Comparison, Vectorised};
 
 /// The checker's state within one spreadsheet formula.
 pub struct Sheet<'c, 'a> {
@@ -44,6 +47,6 @@ pub struct Sheet<'c, 'a> {
     bound: HashMap<(String, usize), Cell>,
     /// For a text such as `">" & C2`, its two parts.
     pub criteria: HashMap<Id, (Comparison, Cell)>,
-    /// For a product, its two factors.
-    pub products: HashMap<Id, [Cell; 2]>,
+    /// How each word of plain arithmetic was made, so that what follows can be fused with it.
+    computed: HashMap<Id, (&'static Vectorised, SmallVec<[Cell; 3]>)>,
 }

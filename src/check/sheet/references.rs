@@ -10,7 +10,7 @@ use crate::kernels::sheet::reading;
 use crate::kernels::sheet::value::{Code, Value};
 use crate::syntax::column_letters;
 use crate::syntax::tree::{Corner, Name, Reference, Section, Target};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, Warning};
 
 /// The table that a reference is to. Nothing stands for the formula's own.
 type Table = Option<Rc<str>>;
@@ -110,6 +110,11 @@ impl Sheet<'_, '_> {
                 // `x1` is a name where it cannot be a cell, and where `LET` has made it one.
                 if first == last && (area.is_err() || self.local(&name.text).is_some()) {
                     return self.name(&name).or_else(|_| area.map(Operand::Area));
+                }
+                if self.checker.find_variable(&name.text).is_ok_and(|column| column.is_some()) {
+                    let message = format!("`{0}` is read as a cell; the column of that name is `[@{0}]`", name.text);
+                    self.checker.warnings.push(Warning::new(message, Some(span)));
+                    self.checker.warnings.dedup();
                 }
                 area?
             }

@@ -220,8 +220,8 @@ pub static DISTRIBUTIONS: Family = Family {
             number(|a| Ok(gamma_quantile(probability(a)?, positive(a, 1)?) * positive(a, 2)?)),
         ),
         entry(
-            "beta.dist",
-            "x, alpha, beta, cumulative",
+            "beta.dist/betadist",
+            "x, alpha, beta[, cumulative]",
             "The beta distribution, from 0 to 1.",
             "=BETA.DIST(0.5, 2, 3, TRUE) => 0.6875",
             number(|a| {
@@ -279,6 +279,45 @@ pub static DISTRIBUTIONS: Family = Family {
             "The binomial distribution.",
             "=BINOM.DIST(2, 4, 0.5, FALSE) => 0.375",
             number(binomial),
+        ),
+        entry(
+            "binom.inv/critbinom",
+            "trials, probability, share",
+            "The fewest successes whose cumulative probability reaches the share.",
+            "=BINOM.INV(10, 0.5, 0.9) => 7",
+            number(|a| {
+                let (n, p, wanted) = (not_negative(a)?.trunc(), share(a, 1)?, share(a, 2)?);
+                Ok(least_where(|k| k >= n || binomial_tail(k.floor(), n, p) >= wanted).floor())
+            }),
+        ),
+        entry(
+            "negbinom.dist/negbinomdist",
+            "failures, successes, probability[, cumulative]",
+            "The negative binomial distribution.",
+            "=NEGBINOM.DIST(2, 3, 0.5, FALSE) => 0.1875",
+            number(|a| {
+                let (k, n, p) = (not_negative(a)?.trunc(), freedom(a, 1)?, share(a, 2)?);
+                let density = (log_ways(k + n - 1.0, k) + log_power(p, n) + log_power(1.0 - p, k)).exp();
+                Ok(if a.flag_or(3, false)? { beta(p, n, k + 1.0) } else { density })
+            }),
+        ),
+        entry(
+            "hypgeom.dist/hypgeomdist",
+            "successes, draws, all_successes, population[, cumulative]",
+            "The hypergeometric distribution.",
+            "=HYPGEOM.DIST(1, 4, 8, 20, FALSE) => 0.3633",
+            number(hypergeometric),
+        ),
+        entry(
+            "confidence.t",
+            "alpha, deviation, size",
+            "`CONFIDENCE.NORM` for Student's distribution.",
+            "=CONFIDENCE.T(0.05, 2, 11) => 1.3436",
+            number(|a| {
+                let size = freedom(a, 2)?;
+                Code::DivisionByZero.unless(size > 1.0)?;
+                Ok(student_quantile(probability(a)? / 2.0, size - 1.0) * positive(a, 1)? / size.sqrt())
+            }),
         ),
     ],
 };
@@ -341,9 +380,25 @@ fn fisher_quantile(a: &Args, tail: f64) -> Answer {
     Ok(least_where(|x| fisher_tail(x, m, n) <= tail))
 }
 
+/// The logarithm of the ways to choose `k` of `n`.
+fn log_ways(n: f64, k: f64) -> f64 {
+    lgamma(n + 1.0) - lgamma(k + 1.0) - lgamma(n - k + 1.0)
+}
+
+fn binomial_tail(k: f64, n: f64, p: f64) -> f64 {
+    if k == n { 1.0 } else { beta(1.0 - p, n - k, k + 1.0) }
+}
+
 fn binomial(a: &Args) -> Answer {
     let (k, n, p) = (not_negative(a)?.trunc(), a.whole(1)?, share(a, 2)?);
-    let ways = lgamma(n + 1.0) - lgamma(k + 1.0) - lgamma(n - k + 1.0);
-    let cumulative = |k: f64| if k == n { 1.0 } else { beta(1.0 - p, n - k, k + 1.0) };
-    either(a, 3, checked(k, k <= n)?, cumulative, |k| (ways + log_power(p, k) + log_power(1.0 - p, n - k)).exp())
+    let density = |k: f64| (log_ways(n, k) + log_power(p, k) + log_power(1.0 - p, n - k)).exp();
+    either(a, 3, checked(k, k <= n)?, |k| binomial_tail(k, n, p), density)
+}
+
+fn hypergeometric(a: &Args) -> Answer {
+    let [k, draws, marked, all] = a.numbers()?.map(f64::trunc);
+    let fewest = (draws + marked - all).max(0.0);
+    Code::Number.unless(fewest <= k && k <= draws.min(marked).min(1e6) && draws.max(marked) <= all)?;
+    let density = |k: f64| (log_ways(marked, k) + log_ways(all - marked, draws - k) - log_ways(all, draws)).exp();
+    Ok(if a.flag_or(4, false)? { (fewest as u32..=k as u32).map(f64::from).map(density).sum() } else { density(k) })
 }

@@ -226,8 +226,29 @@ pub static FINANCE: Family = Family {
                 finance::declining(a.number(0)?, a.number(1)?, a.number(2)?, a.number(3)?, a.number_or(4, 2.0)?)
             }),
         ),
+        entry(
+            "dollarde",
+            "price, parts",
+            "A price whose decimals count parts, such as 32nds, as a plain number.",
+            "=DOLLARDE(1.02, 16) => 1.125",
+            number(|a| quoted(a).map(|[price, scale]| price.trunc() + price.fract() * scale)),
+        ),
+        entry(
+            "dollarfr",
+            "price, parts",
+            "The reverse.",
+            "=DOLLARFR(1.125, 16) => 1.02",
+            number(|a| quoted(a).map(|[price, scale]| price.trunc() + price.fract() / scale)),
+        ),
     ],
 };
+
+/// A price, and what its decimals are worth against plain ones.
+fn quoted(a: &Args) -> Answer<[f64; 2]> {
+    let parts = a.whole(1)?;
+    Code::Number.unless(parts >= 0.0)?;
+    Ok([a.number(0)?, divide(10f64.powf(parts.log10().ceil()), parts)?])
+}
 
 /// The rate is the first argument, and these are the places of the other two.
 fn annuity(a: &Args, periods: usize, in_advance: usize) -> Answer<Annuity> {

@@ -146,7 +146,9 @@ fn choose(s: &mut Sheet, arguments: &[Expr]) -> Result<Operand> {
     let areas: Vec<Area> = args[1..].iter().map(|arg| s.area(arg)).collect();
     let is_array = |arg: &Operand| matches!(arg, Operand::Area(area) if !area.is_one_cell());
     let is_alike = |area: &Area| area.rows == areas[0].rows && area.width() == areas[0].width() && area.fault.is_none();
-    if !is_array(&args[0]) && is_array(&args[1]) && areas.iter().all(is_alike) {
+    // Choices among choices could double with each step of a `LET`.
+    let is_chosen = areas.iter().flat_map(|area| &area.strips).any(|strip| matches!(strip, Strip::Chosen(..)));
+    if !is_array(&args[0]) && is_array(&args[1]) && areas.iter().all(is_alike) && !is_chosen {
         let index = index_of(s, &args[0])?;
         let chosen =
             |column: usize| Strip::Chosen(index.word, areas.iter().map(|area| area.strips[column].clone()).collect());

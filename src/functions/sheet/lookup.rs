@@ -5,7 +5,7 @@ use super::{cell, entry, operand, setting};
 use crate::Result;
 use crate::check::graph::Id;
 use crate::check::registry::Family;
-use crate::check::sheet::{Area, Cell, Condition, Operand, Rows, Sheet};
+use crate::check::sheet::{Area, Cell, Condition, Kinds, Operand, Rows, Sheet};
 use crate::check::type_error;
 use crate::kernels::sheet::arithmetic::{self, Comparison};
 use crate::kernels::sheet::criteria::Rules;
@@ -90,7 +90,7 @@ fn or_missing(s: &mut Sheet, offset: Id, wanted: Cell) -> Cell {
 fn equal(s: &mut Sheet, line: &Area, wanted: Cell, rules: Rules, goal: Goal) -> Result<Id> {
     let mut conditions = vec![Condition { area: line.clone(), rules, wanted }];
     // As in `MATCH(1, (A:A = A2) * (B:B = B2), 0)`.
-    if let Some(masked) = line.masked.as_ref().filter(|masked| masked.fails_to_zero)
+    if let Some(masked) = line.masked.as_ref().filter(|masked| masked.fails_to_zero && !masked.is_filtered)
         && wanted.text.is_none()
         && s.known_number(wanted).is_some_and(|number| number != 0.0)
     {
@@ -100,10 +100,19 @@ fn equal(s: &mut Sheet, line: &Area, wanted: Cell, rules: Rules, goal: Goal) -> 
     s.find(goal, &conditions)
 }
 
+/// The conditions of `LOOKUP(2, 1 / (B:B = B2), …)`, which finds the last row that passes them.
+fn last_that_passes<'l>(s: &mut Sheet, line: &'l Area, wanted: Cell) -> Option<&'l [Condition]> {
+    let masked = line.masked.as_ref().filter(|masked| !masked.is_filtered && wanted.kinds == Kinds::NUMBER)?;
+    let (&Operand::Cell(passed), &Operand::Cell(failed)) = (&masked.passed, &masked.failed) else { return None };
+    let [passed, failed, wanted] = [passed, failed, wanted].map(|cell| s.checker.known_number(cell.word));
+    (passed? <= wanted? && !failed?.is_finite()).then_some(&masked.conditions)
+}
+
 /// `kind` is 0 for an exact match, positive for ascending cells and negative for descending ones.
 fn by_type(s: &mut Sheet, line: &Area, wanted: Cell, kind: Cell) -> Result<Cell> {
     let find = |s: &mut Sheet, sign: f64| match sign {
         0.0 => equal(s, line, wanted, Rules::Pattern, Goal::First),
+        0.0.. if let Some(conditions) = last_that_passes(s, line, wanted) => s.find(Goal::Last, conditions),
         _ => s.bisect(line, wanted, sign < 0.0),
     };
     let offset = match s.known_number(kind) {

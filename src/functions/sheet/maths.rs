@@ -98,6 +98,22 @@ pub static MATHS: Family = Family {
                 })))
             }),
         ),
+        entry(
+            "seriessum",
+            "x, first, step, coefficients",
+            "A power series, whose exponents count up from `first`.",
+            "=SERIESSUM(2, 0, 1, {1, 1, 1}) => 7",
+            number(|a| {
+                let [x, first, step] = a.numbers()?;
+                Ok(a.list(3)
+                    .numbers()?
+                    .iter()
+                    .zip(0..)
+                    .map(|(factor, at)| factor * x.powf(first + step * f64::from(at)))
+                    .sum())
+            })
+            .taking("cccr"),
+        ),
     ],
 };
 

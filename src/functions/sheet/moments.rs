@@ -259,11 +259,12 @@ fn sum(s: &mut Sheet, groups: &[Vec<Area>], measure: Measure) -> Result<Cell> {
 /// for long ranges that move, which need one number for all rows.
 fn centre(s: &mut Sheet, groups: &[Vec<Area>], side: usize) -> Result<Cell> {
     let mut areas: Vec<Area> = groups.iter().map(|areas| areas[side].clone()).collect();
+    let is_own = |area: &Area| !s.has_few_rows(area) && area.strips.iter().any(|strip| matches!(strip, Strip::Own));
+    if groups.iter().flatten().any(is_own) {
+        return Ok(s.literal(0.0));
+    }
     let is_shared = |area: &&Area| !s.has_few_rows(area) && !area.strips.iter().any(|strip| s.strip_moves(strip));
     if let Some(area) = areas.iter().find(is_shared).filter(|_| areas.iter().any(|area| s.area_moves(area))) {
-        if area.strips.iter().any(|strip| matches!(strip, Strip::Own)) {
-            return Ok(s.literal(0.0));
-        }
         areas = vec![area.with_rows(match area.rows {
             Rows::Running { start, .. } => Rows::Counted(Place::Fixed(start), 64),
             _ => Rows::Counted(Place::Fixed(0), u32::MAX as usize),

@@ -6,6 +6,7 @@ use crate::check::registry::Family;
 use crate::check::sheet::{Cell, How, Operand, Sheet};
 use crate::kernels::op::lane_op;
 use crate::kernels::sheet::arithmetic::{self, Comparison, Vectorised};
+use crate::kernels::sheet::reading;
 use crate::kernels::sheet::value::Style;
 
 pub static OPERATORS: Family = Family {
@@ -24,7 +25,7 @@ pub static OPERATORS: Family = Family {
             "a, b",
             "Multiplies. In arithmetic a blank is 0, and TRUE is 1.",
             "=A2*C2 => 3, 0, 12",
-            cell(multiply),
+            of_cells(How::Vectorised(&arithmetic::MULTIPLY)),
         ),
         entry("/", "a, b", "Divides.", "=A2/C2 => 3, #DIV/0!, 1.333", of_cells(How::Vectorised(&arithmetic::DIVIDE))),
         entry(
@@ -117,8 +118,8 @@ fn styled_after(result: Cell, a: Cell, b: Cell) -> Cell {
 
 fn add(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let [a, b] = both(s, args)?;
-    let sum = match s.products.get(&a.word).filter(|_| a.text.is_none()) {
-        Some(&[x, y]) => s.vectorised(&arithmetic::MULTIPLY_ADD, &[x, y, b]),
+    let sum = match s.origin(a).filter(|origin| std::ptr::eq(origin.0, &arithmetic::MULTIPLY)) {
+        Some((_, factors)) => s.vectorised(&arithmetic::MULTIPLY_ADD, &[factors[0], factors[1], b]),
         None => s.vectorised(&arithmetic::ADD, &[a, b]),
     };
     Ok(if a.style >= Style::Date && b.style >= Style::Date { sum } else { styled_after(sum, a, b) })
@@ -127,16 +128,10 @@ fn add(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
 fn subtract(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let [a, b] = both(s, args)?;
     let difference = s.vectorised(&arithmetic::SUBTRACT, &[a, b]);
-    Ok(if b.style >= Style::Date { difference } else { styled_after(difference, a, b) })
-}
-
-fn multiply(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
-    let factors = both(s, args)?;
-    let product = s.vectorised(&arithmetic::MULTIPLY, &factors);
-    if s.checker.graph[product.word].value.is_none() {
-        s.products.insert(product.word, factors);
-    }
-    Ok(product)
+    let written = b.text.and_then(|text| s.checker.known_text(text));
+    let is_date =
+        b.style >= Style::Date || written.and_then(|text| reading::moment(&text)).is_some_and(|day| day >= 1.0);
+    Ok(if is_date { difference } else { styled_after(difference, a, b) })
 }
 
 pub fn power(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {

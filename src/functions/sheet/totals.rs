@@ -265,7 +265,7 @@ fn of_pairs(s: &mut Sheet, args: &[Operand], measure: Measure) -> Result<Cell> {
 fn sum_of_products(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let is_masked = |arg: &Operand| matches!(arg, Operand::Area(area) if area.masked.is_some());
     if args.len() == 1 || !args.iter().any(is_masked) {
-        return of_pairs(s, args, &product_of);
+        return of_pairs(s, args, if args.len() == 1 { &numbers } else { &product_of });
     }
     let products = s.broadcast_masked("*", args, &(0..args.len()).collect::<Vec<_>>(), &|s, args| {
         let factors = s.cells_of(args)?;

@@ -12,7 +12,8 @@ use crate::kernels::tile::{Tile, padded};
 
 multiversion! {
     pub fn all_finite(words: &[f64]) -> bool {
-        words.iter().fold(true, |all, word| all & word.is_finite())
+        // Only the greatest exponent carries into the sign.
+        words.iter().fold(0, |any, word| any | ((word.to_bits() & f64::INFINITY.to_bits()) + (1 << 52))) >> 63 == 0
     }
 }
 
@@ -78,14 +79,15 @@ impl Vectorised {
         if result[0].is_finite() { Ok(result[0]) } else { Err((self.fault)(&numbers)) }
     }
 
-    /// No slot may be omitted.
-    pub fn on(&'static self, slots: Slots) -> Op {
-        Op::closure(label(self.op.name(), &slots), move |call, out| {
+    /// No slot may be omitted. For a result in Arrow, errors can be null at once.
+    pub fn on(&'static self, slots: Slots, nulls_errors: bool) -> Op {
+        Op::closure(label(self.op.name(), &slots) + if nulls_errors { "?" } else { "" }, move |call, out| {
             run_on_words(&self.op, call, &slots, out);
             let blank = slots.iter().fold(Mask::NONE, |blank, &slot| blank | !words_of(call, slot).valid);
             let suspect = if self.hides_nan { odd_arguments(call, &slots) } else { blank & Mask::first(call.len) };
             for lane in (suspect | odd_lanes(call.isa, out, call.len)).lanes() {
-                out.set(lane, Some(word_of(self.one(call.isa, &Args { tiles: call.args, slots: &slots, lane }))));
+                let answer = self.one(call.isa, &Args { tiles: call.args, slots: &slots, lane });
+                out.set(lane, if nulls_errors { answer.ok() } else { Some(word_of(answer)) });
             }
             Ok(())
         })

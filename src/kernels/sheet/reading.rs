@@ -87,14 +87,20 @@ fn time(text: &str) -> Option<f64> {
     Some((f64::from(hours) * 3600.0 + f64::from(minutes) * 60.0 + seconds) / serial::SECONDS_A_DAY)
 }
 
-/// The cell that a field of a text file becomes. A whole number of over 15 digits stays text, to keep them.
+fn is_too_long(text: &str) -> bool {
+    let digits = text.strip_prefix('-').unwrap_or(text);
+    let is_whole = digits.len() > 15 && digits.bytes().all(|byte| byte.is_ascii_digit());
+    is_whole && !digits.parse::<u64>().is_ok_and(|number| number <= 1 << 53)
+}
+
+/// The cell that a field of a text file becomes. A whole number that a float would round stays text.
 pub fn field(text: &str) -> Value<'_> {
     let bare = text.trim_ascii();
     let found = match bare.as_bytes() {
         [] if text.is_empty() => Some(Value::Blank),
         [b'#', ..] => Code::named(bare).map(Value::Error),
         [b't' | b'T' | b'f' | b'F', ..] => boolean(bare).map(Value::Bool),
-        [_, rest @ ..] if rest.len() >= 15 && rest.iter().all(u8::is_ascii_digit) => None,
+        _ if is_too_long(bare) => None,
         [b'0'..=b'9', _, _, _, b'-', _, _, b'-', ..]
         | [b'0'..=b'9', b':', _, _, ..]
         | [_, b'0'..=b'9', b':', _, _, ..] => moment(bare).map(Value::Number),
@@ -107,9 +113,7 @@ pub fn field(text: &str) -> Value<'_> {
 /// What the text of a criterion stands for.
 pub fn operand(text: &str) -> Value<'_> {
     match field(text) {
-        Value::Text(_) if text.len() <= 15 || !text.bytes().all(|byte| byte.is_ascii_digit()) => {
-            number(text).map_or(Value::Text(text), Value::Number)
-        }
+        Value::Text(_) if !is_too_long(text) => number(text).map_or(Value::Text(text), Value::Number),
         Value::Blank => Value::Text(""),
         other => other,
     }

@@ -4,18 +4,20 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, BooleanArray, Date32Array, Float64Array, StringArray, StructArray, TimestampMicrosecondArray,
-    new_null_array,
+    ArrayRef, BooleanArray, Date32Array, DurationMicrosecondArray, Float64Array, StringArray, StructArray,
+    TimestampMicrosecondArray, new_null_array,
 };
 use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
 
-use super::lanes::{Args, Slots, label};
+use super::arithmetic::all_finite;
+use super::lanes::{Args, Slot, Slots, label};
 use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
 use super::value::{Answer, Code, Style, TEXT, Value, general, is, is_error};
-use crate::kernels::bits::Mask;
 use crate::kernels::column::{Column, Heap, bool_word, int_word};
 use crate::kernels::decimal::shortest;
+use crate::kernels::isa::Isa;
 use crate::kernels::op::{Kernel, Op};
+use crate::kernels::tile::Tile;
 
 fn days(serial: f64) -> Option<i64> {
     serial::is_date(serial).then(|| (serial.floor() - UNIX_EPOCH) as i64)
@@ -95,10 +97,10 @@ const PACKED_TEXT: u8 = b'"';
 /// `(cell[, styled])`: the cell as bytes in one heap. A number with a spelling of its own becomes that text.
 pub fn pack_op(slots: Slots, style: Style) -> Op {
     Op::closure(label(&format!("pack_{style:?}"), &slots), move |call, out| {
-        let texts = matches!(slots[0], super::lanes::Slot::WithText(_)).then(|| call.args[1]);
-        call.texts_in(call.args[0].valid & Mask::ALL, out, |lane, bytes| {
+        let texts = matches!(slots[0], Slot::WithText(_)).then(|| call.args[1]);
+        call.texts_in(call.args[0].valid, out, |lane, bytes| {
             let word = call.args[0].word(lane);
-            let spelled = |texts: &&crate::kernels::tile::Tile| {
+            let spelled = |texts: &&Tile| {
                 is(word, TEXT) || word.is_finite() && texts.valid.get(lane) && texts.text(lane) != general(word)
             };
             if let Some(texts) = texts.filter(spelled) {
@@ -133,7 +135,16 @@ pub fn fields(style: Style) -> Fields {
 
 /// Words, or packed cells, as a struct with these [`fields`].
 pub fn export(column: &Column, fields: &Fields) -> Result<ArrayRef, arrow::error::ArrowError> {
-    let is_packed = matches!(column.heap, Heap::Text(_));
+    let (is_packed, has_style) = (matches!(column.heap, Heap::Text(_)), fields[0].name() != "number");
+    let assemble = |child: &dyn Fn(&str) -> Option<ArrayRef>| {
+        let child =
+            |field: &Arc<Field>| child(field.name()).unwrap_or_else(|| new_null_array(field.data_type(), column.len()));
+        Ok(Arc::new(StructArray::try_new(fields.clone(), fields.iter().map(child).collect(), None)?) as ArrayRef)
+    };
+    if !is_packed && !has_style && column.valid.is_full() && all_finite(Isa::best(), column.words()) {
+        let numbers = || Float64Array::from_iter_values(column.words().iter().map(|number| number + 0.0));
+        return assemble(&|name| (name == "number").then(|| Arc::new(numbers()) as ArrayRef));
+    }
     let text = |row: usize| std::str::from_utf8(column.text(row).strip_prefix(&[PACKED_TEXT])?).ok();
     // Each word, and whether it wears the style.
     let cell = |row: usize| match column.get(row)? {
@@ -144,13 +155,12 @@ pub fn export(column: &Column, fields: &Fields) -> Result<ArrayRef, arrow::error
         },
     };
     let cells: Vec<Option<(f64, bool)>> = (0..column.len()).map(cell).collect();
-    let has_style = fields[0].name() != "number";
     let is_styled = |(word, styled): (f64, bool)| has_style && styled && serial::is_date(word);
     let styled = || cells.iter().map(|cell| cell.filter(|&cell| is_styled(cell)).map(|cell| cell.0));
     let words = || cells.iter().map(|cell| cell.filter(|&cell| !is_styled(cell)).map(|cell| cell.0));
     let only_numbers = words().flatten().all(f64::is_finite);
-    let child = |field: &Arc<Field>| -> ArrayRef {
-        match field.name().as_str() {
+    assemble(&|name| {
+        Some(match name {
             "number" => Arc::new(
                 words()
                     .map(|word| word.filter(|word| word.is_finite()).map(|word| word + 0.0))
@@ -158,9 +168,7 @@ pub fn export(column: &Column, fields: &Fields) -> Result<ArrayRef, arrow::error
             ),
             "date" => Arc::new(styled().map(|word| Some(days(word?)? as i32)).collect::<Date32Array>()),
             "timestamp" => Arc::new(styled().map(|word| timestamp(word?)).collect::<TimestampMicrosecondArray>()),
-            "time" => Arc::new(
-                styled().map(|word| word.map(microseconds)).collect::<arrow::array::DurationMicrosecondArray>(),
-            ),
+            "time" => Arc::new(styled().map(|word| word.map(microseconds)).collect::<DurationMicrosecondArray>()),
             "text" if is_packed => Arc::new((0..column.len()).map(text).collect::<StringArray>()),
             "boolean" if !only_numbers => {
                 let flag = |word| if let Value::Bool(holds) = Value::of(word, || "") { Some(holds) } else { None };
@@ -170,8 +178,7 @@ pub fn export(column: &Column, fields: &Fields) -> Result<ArrayRef, arrow::error
                 let name = |word: Option<f64>| word.filter(|&word| is_error(word)).map(|word| Code::of(word).name());
                 Arc::new(words().map(name).collect::<StringArray>())
             }
-            _ => new_null_array(field.data_type(), column.len()),
-        }
-    };
-    Ok(Arc::new(StructArray::try_new(fields.clone(), fields.iter().map(child).collect(), None)?))
+            _ => return None,
+        })
+    })
 }

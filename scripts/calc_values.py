@@ -49,7 +49,7 @@ def add_case(book: Workbook, case: Case, tables: Path) -> None:
     header, *rows = csv.reader(io.StringIO(text))
     sheet = book.create_sheet()
     sheet.append([*header, "result"])
-    formula = NEWER.sub(r"_xlfn.\1(", case.get("calc", case["expr"]))
+    formula = NEWER.sub(r"_xlfn.\1(", case.get("calc") or case["expr"])
     origin = sheet.cell(1, len(header) + 1).column_letter
     for number, row in enumerate(rows, 2):
         place = f"{origin}{number}"

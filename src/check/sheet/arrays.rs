@@ -205,7 +205,9 @@ impl Sheet<'_, '_> {
         if !self.cell_moves(wanted) || self.strip_moves(&area.strips[0]) {
             return Ok(None);
         }
+        // Equal cells are found by their hash, so a blank must become what it equals.
         let blank = self.constant(match wanted.usual {
+            _ if comparison != Comparison::Equal => Value::Blank,
             Kinds::TEXT => Value::Text(""),
             Kinds::BOOL => Value::Bool(false),
             _ => Value::Number(0.0),

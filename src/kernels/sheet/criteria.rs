@@ -1,5 +1,7 @@
 //! Tests of a cell: the criteria of `COUNTIF`, and what a lookup looks for.
 
+use std::cmp::Ordering;
+
 use super::arithmetic::Comparison;
 use super::lanes::Args;
 use super::reading;
@@ -26,7 +28,7 @@ pub struct Test<'a> {
     pub operand: Value<'a>,
     /// The operand is a text with wildcards.
     pub is_pattern: bool,
-    pub across_kinds: bool,
+    across_kinds: bool,
 }
 
 impl Rules {
@@ -81,12 +83,17 @@ impl Test<'_> {
             (comparison, Value::Text(text), Value::Text(pattern)) if self.is_pattern => {
                 matches_pattern(text, pattern, true) == (comparison == Comparison::Equal)
             }
-            (Comparison::Unequal, ..) => cell.order(self.operand).is_ne(),
-            _ => {
-                (self.across_kinds || cell.kind() == self.operand.kind())
-                    && self.comparison.accepts(cell.order(self.operand))
-            }
+            _ => self.order(cell).is_some_and(|order| self.comparison.accepts(order)),
         }
+    }
+
+    /// How a cell stands to the operand, unless no cell of its kind can pass.
+    #[inline]
+    pub fn order(&self, cell: Value) -> Option<Ordering> {
+        if self.across_kinds {
+            return cell.compare(self.operand).ok();
+        }
+        (cell.kind() == self.operand.kind() || self.comparison == Comparison::Unequal).then(|| cell.order(self.operand))
     }
 
     /// Whether the cells that it accepts are all equal.

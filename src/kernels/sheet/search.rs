@@ -3,6 +3,7 @@
 //! An [`Index`] narrows the rows to a few spans by hashing and binary search, and a tree over its order folds a span.
 //! Tests that it cannot help with, such as wildcards, are made row by row within those spans.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use smallvec::{SmallVec, smallvec};
@@ -214,23 +215,29 @@ fn swept(args: &Args) -> Option<Option<f64>> {
 }
 
 /// The parts of a span, which is in the order of `column`, that pass the test.
-fn narrow(rows: &[f64], span: Range<usize>, column: &List, test: &Test) -> SmallVec<[Range<usize>; 2]> {
-    let place = |is_before: &dyn Fn(Value) -> bool| {
+fn narrow(rows: &[f64], mut span: Range<usize>, column: &List, test: &Test) -> SmallVec<[Range<usize>; 2]> {
+    let place = |span: &Range<usize>, is_before: &dyn Fn(Value) -> bool| {
         span.start + rows[span.clone()].partition_point(|&row| is_before(column.get(row as usize)))
     };
-    let (operand, kind) = (test.operand, test.operand.kind());
-    let below = || place(&|cell| cell.order(operand).is_lt());
-    let through = || place(&|cell| cell.order(operand).is_le());
-    let first = || if test.across_kinds || kind == 0 { span.start } else { place(&|cell| cell.kind() < kind) };
-    let end = || if test.across_kinds { span.end } else { place(&|cell| cell.kind() <= kind) };
-    match test.comparison {
-        Comparison::Equal => smallvec![below()..through()],
-        Comparison::Unequal => smallvec![span.start..below(), through()..span.end],
-        Comparison::Less => smallvec![first()..below()],
-        Comparison::AtMost => smallvec![first()..through()],
-        Comparison::Greater => smallvec![through()..end()],
-        Comparison::AtLeast => smallvec![below()..end()],
+    let mut parts = SmallVec::new();
+    // Only among the cells of one kind does the test follow their order.
+    while !span.is_empty() {
+        let kind = column.get(rows[span.start] as usize).kind();
+        let alike = span.start..place(&span, &|cell| cell.kind() <= kind);
+        let below = || place(&alike, &|cell| test.order(cell).is_some_and(Ordering::is_lt));
+        let through = || place(&alike, &|cell| test.order(cell).is_some_and(Ordering::is_le));
+        match test.comparison {
+            _ if test.order(column.get(rows[span.start] as usize)).is_none() => {}
+            Comparison::Equal => parts.push(below()..through()),
+            Comparison::Unequal => parts.extend([alike.start..below(), through()..alike.end]),
+            Comparison::Less => parts.push(alike.start..below()),
+            Comparison::AtMost => parts.push(alike.start..through()),
+            Comparison::Greater => parts.push(through()..alike.end),
+            Comparison::AtLeast => parts.push(below()..alike.end),
+        }
+        span.start = alike.end;
     }
+    parts
 }
 
 /// Above every row, so that a kind and a row fit in one number.

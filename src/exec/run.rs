@@ -380,9 +380,11 @@ impl Run {
 
     /// How many rows failed and were made null, and the first cause.
     pub fn skipped(&self) -> Option<(u64, Error)> {
-        match (&self.table_failure, &self.row_failures.first) {
+        let failures =
+            if self.progress.failures.first.is_some() { &self.progress.failures } else { &self.row_failures };
+        match (&self.table_failure, &failures.first) {
             (Some(first), _) if self.plan.keys.is_empty() => Some((self.rows.max(1), first.clone())),
-            (table, row) => Some((self.row_failures.count.max(1), row.as_ref().or(table.as_ref())?.clone())),
+            (table, row) => Some((failures.count.max(1), row.as_ref().or(table.as_ref())?.clone())),
         }
     }
 }

@@ -39,8 +39,6 @@ pub struct Feed {
     pub inlets: Vec<Inlet>,
     /// For each input, the first integer that it rounded.
     roundings: Vec<Option<Warning>>,
-    /// For each input, the row of its first unreadable cell and what is wrong with it. A stream cannot be asked later.
-    first_unreadable: Vec<Option<(u64, Error)>>,
     /// The blocks that the plan has been given and may yet have to answer for.
     held: VecDeque<Block>,
     first_held_row: u64,
@@ -57,8 +55,8 @@ impl Feed {
             };
             inlets.push(Inlet { column: input.column, reading, is_needed });
         }
-        let (roundings, first_unreadable) = (vec![None; inlets.len()], vec![None; inlets.len()]);
-        Ok(Feed { inlets, roundings, first_unreadable, held: VecDeque::new(), first_held_row: 0, rows_fed: 0 })
+        let roundings = vec![None; inlets.len()];
+        Ok(Feed { inlets, roundings, held: VecDeque::new(), first_held_row: 0, rows_fed: 0 })
     }
 
     /// Gets ready for the pass with this index, and gives the columns that it reads.
@@ -81,7 +79,7 @@ impl Feed {
                 Ok(parts) => parts,
                 Err(fault) => return (all, Err(fault)),
             };
-            inputs.iter().enumerate().for_each(|(input, parsed)| self.note_flaws(&block, input, parsed));
+            inputs.iter().enumerate().for_each(|(input, parsed)| self.note_rounding(&block, input, parsed));
             let (arrays, unreadable) = inputs.into_iter().map(|parsed| (parsed.array, parsed.unreadable)).unzip();
             all.push(Rows { len: block.len(), arrays, unreadable });
             self.rows_fed += block.len() as u64;
@@ -95,12 +93,8 @@ impl Feed {
         self.held.pop_front().inspect(|block| self.first_held_row += block.len() as u64)
     }
 
-    fn note_flaws(&mut self, block: &Block, input: usize, parsed: &Parsed) {
+    fn note_rounding(&mut self, block: &Block, input: usize, parsed: &Parsed) {
         let (Block::Grid(grid), Some(reading)) = (block, &self.inlets[input].reading) else { return };
-        if self.first_unreadable[input].is_none() {
-            let row = parsed.unreadable.as_ref().and_then(|cells| cells.set_indices().next());
-            self.first_unreadable[input] = row.map(|row| (self.rows_fed + row as u64, reading.unreadable(grid, row)));
-        }
         let (Some(row), None) = (parsed.rounded, &self.roundings[input]) else { return };
         let Reading { name, column, .. } = reading;
         let (line, cell) = (grid.line(row), fault::excerpt(&grid.text(row, *column).unwrap_or_default()));
@@ -118,11 +112,6 @@ impl Feed {
     /// Adds the line to a row error, and the cell if it could not be read.
     pub fn locate(&self, error: Error, reader: &Reader) -> Error {
         let (Some(row), input) = (error.row(), error.0.unreadable_input) else { return error };
-        if let Some((first, cause)) = input.and_then(|input| self.first_unreadable[input].as_ref())
-            && *first == row
-        {
-            return with_cause(error, cause.clone());
-        }
         if input.is_none() && matches!(reader.columns, Columns::Typed(_)) {
             return error;
         }

@@ -111,12 +111,31 @@ fn by_eights(words: &[f64], bits_of: impl Fn(&[f64; 8]) -> u64) -> Mask {
     mask
 }
 
-/// The compiler does not find the move-mask instructions by itself.
+/// The compiler does not find the mask instructions by itself.
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::{Mask, by_eights};
+    use super::{Mask, blend_by, by_eights};
+
+    #[target_feature(enable = "avx512f")]
+    pub fn blend_avx512(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
+        // SAFETY: each array holds the eight values that are loaded or stored.
+        blend_by::<8>(mask, yes, no, out, |bits, yes, no, out| unsafe {
+            let (yes, no) = (_mm512_loadu_pd(yes.as_ptr()), _mm512_loadu_pd(no.as_ptr()));
+            _mm512_storeu_pd(out.as_mut_ptr(), _mm512_mask_blend_pd(bits, no, yes));
+        });
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub fn blend_avx2(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
+        // SAFETY: each array holds the four values that are loaded or stored.
+        blend_by::<4>(mask, yes, no, out, |bits, yes, no, out| unsafe {
+            let signs = _mm256_sllv_epi64(_mm256_set1_epi64x(bits.into()), _mm256_setr_epi64x(63, 62, 61, 60));
+            let (yes, no) = (_mm256_loadu_pd(yes.as_ptr()), _mm256_loadu_pd(no.as_ptr()));
+            _mm256_storeu_pd(out.as_mut_ptr(), _mm256_blendv_pd(no, yes, _mm256_castsi256_pd(signs)));
+        });
+    }
 
     #[target_feature(enable = "avx512f")]
     pub fn nonzero_avx512(words: &[f64]) -> Mask {
@@ -138,20 +157,38 @@ mod x86 {
     }
 }
 
-multiversion! {
-    /// `yes` in the lanes of `mask`, `no` in the others.
-    pub fn blend(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
-        let bytes = mask.0.map(u64::to_le_bytes);
-        let (eights, rest) = out.as_chunks_mut::<8>();
-        let sides = yes.as_chunks::<8>().0.iter().zip(no.as_chunks::<8>().0);
-        for ((out, (&yes, &no)), &bits) in eights.iter_mut().zip(sides).zip(bytes.as_flattened()) {
-            *out = std::array::from_fn(|lane| std::hint::select_unpredictable(u64::from(bits) & 1 << lane != 0, yes[lane], no[lane]));
-            // Keeps the compiler from vectorising across the eights, with gathers.
-            std::hint::black_box(());
-        }
-        for (lane, out) in (8 * eights.len()..).zip(rest) {
-            *out = if mask.get(lane) { yes[lane] } else { no[lane] };
-        }
+/// `yes` in the lanes of `mask`, `no` in the others.
+#[inline]
+pub fn blend(isa: Isa, mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
+    match isa.tier() {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: an `Isa` of this tier exists only after its features were detected.
+        super::isa::Tier::Avx512 => unsafe { x86::blend_avx512(mask, yes, no, out) },
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: as above.
+        super::isa::Tier::Avx2 => unsafe { x86::blend_avx2(mask, yes, no, out) },
+        _ => blend_by::<2>(mask, yes, no, out, |bits, yes, no, out| {
+            *out =
+                std::array::from_fn(|lane| std::hint::select_unpredictable(bits >> lane & 1 != 0, yes[lane], no[lane]));
+        }),
+    }
+}
+
+/// `some` blends `N` lanes by the low bits of its first argument.
+#[inline(always)]
+fn blend_by<const N: usize>(
+    mask: &Mask,
+    yes: &[f64],
+    no: &[f64],
+    out: &mut [f64],
+    some: impl Fn(u8, &[f64; N], &[f64; N], &mut [f64; N]),
+) {
+    let (bytes, (whole, rest)) = (mask.0.map(u64::to_le_bytes), out.as_chunks_mut::<N>());
+    for (index, (out, (yes, no))) in whole.iter_mut().zip(yes.as_chunks().0.iter().zip(no.as_chunks().0)).enumerate() {
+        some(bytes.as_flattened()[index * N % TILE / 8] >> (index * N % 8), yes, no, out);
+    }
+    for (lane, out) in (N * whole.len()..).zip(rest) {
+        *out = if mask.get(lane) { yes[lane] } else { no[lane] };
     }
 }
 

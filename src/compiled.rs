@@ -17,12 +17,12 @@ use crate::kernels::isa::Isa;
 use crate::plan::schedule::{Gather, schedule};
 use crate::{Compiler, Error, ErrorKind, Result, Value, Warning};
 
-/// The field metadata that marks a result with a child for each kind of cell.
-const CELLS: &str = "exprcol.cells";
-
 /// A column that a plan assigns or adds.
 pub(crate) struct Output {
     pub field: FieldRef,
+    /// For a result with a child for each kind of cell, the type that it is meant to have.
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files can hold cells"))]
+    pub usual_type: Option<DataType>,
     /// The input column whose place it takes.
     pub replaces: Option<usize>,
     /// Among arrays of unequal length, its own.
@@ -89,12 +89,11 @@ impl Plan {
         let Checked { graph, inputs, keys, outputs, filter, parameters, called, warnings, .. } = checked;
         let output = |assigned: &crate::check::Assigned| {
             let node = &graph[assigned.value];
-            let mut field = Field::new(&assigned.name, data_type_of(node.ty, &graph.zones), true);
-            if matches!(node.ty.item, crate::types::Item::Cells { .. }) {
-                field = field.with_metadata(std::collections::HashMap::from([(CELLS.to_owned(), "1".to_owned())]));
-            }
+            let field = Field::new(&assigned.name, data_type_of(node.ty, &graph.zones), true);
+            let usual_type =
+                (assigned.plain != assigned.value).then(|| data_type_of(graph[assigned.plain].ty, &graph.zones));
             let length = node.cut.and_then(|cut| graph[cut].value.as_ref()?.word()).map(|length| length as usize);
-            Output { field: Arc::new(field), replaces: assigned.replaces, length }
+            Output { field: Arc::new(field), usual_type, replaces: assigned.replaces, length }
         };
         let outputs: Vec<Output> = outputs.iter().map(output).collect();
         let mut fields = schema.fields().to_vec();
@@ -126,12 +125,13 @@ impl Plan {
             Ok(Parameter { name, data_type, value: import(&array)? })
         };
         let key_inputs = keys
+            .read
             .iter()
-            .filter_map(|&(_, id)| if let Kind::Input(index) = graph[id].kind { Some((index, id)) } else { None });
+            .filter_map(|&(_, id)| if let Kind::Input(index) = graph[id].kind { Some(index) } else { None });
         let shape = Shape {
             schema: Arc::new(schema.clone()),
             output_schema: Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())),
-            keys: keys.iter().map(|key| key.0).collect(),
+            keys: keys.read.iter().map(|key| key.0).collect(),
             given: schedule.given.iter().map(given).collect(),
             seed: compiler.seed,
             pool: compiler.pool.clone(),
@@ -141,8 +141,9 @@ impl Plan {
             called,
         };
         let executable = Executable {
-            keys: key_inputs.clone().map(|(index, id)| (index, graph[id].ty.item.storage())).collect(),
-            key_types: key_inputs.map(|(index, _)| shape.inputs[index].data_type.clone()).collect(),
+            keys: key_inputs.clone().collect(),
+            computed_keys: keys.computed,
+            key_types: key_inputs.map(|index| shape.inputs[index].data_type.clone()).collect(),
             result_types: shape
                 .outputs
                 .iter()
@@ -264,7 +265,7 @@ impl Plan {
         &self.shape.outputs
     }
 
-    /// The columns that the groups are by.
+    /// The input's columns that the groups are by.
     pub(crate) fn keys(&self) -> &[usize] {
         &self.shape.keys
     }

@@ -162,7 +162,8 @@ impl Compiler {
         self
     }
 
-    /// Makes everything that goes across rows work within the groups of these columns.
+    /// Makes everything that goes across rows work within the groups of these columns. A formula may add one, from
+    /// each row alone.
     pub fn by(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Compiler {
         self.options.by = strings(columns);
         self

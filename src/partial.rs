@@ -118,7 +118,7 @@ impl Plan {
         let refuse = |message: &str| Err(Error::new(ErrorKind::Argument, message));
         match self.dependence() {
             Dependence::Row | Dependence::Totals if number > self.scans() => refuse("the plan has no more scans"),
-            Dependence::Totals if !self.keys().is_empty() => refuse("a plan with groups needs each group whole"),
+            Dependence::Totals if self.executable.is_grouped() => refuse("a plan with groups needs each group whole"),
             Dependence::Row | Dependence::Totals => {
                 Ok(Scan { number, folds: &self.executable.schedule.passes[number].last.folds })
             }

@@ -57,6 +57,7 @@ pub struct Checker<'a> {
     pub(super) work: usize,
     pub(super) inputs: Vec<Input>,
     pub(super) input_nodes: HashMap<(usize, Type), Id>,
+    pub(super) odd_cells: HashMap<Id, Id>,
     pub(super) symbols: HashMap<String, Id>,
     pub(super) parameters: Vec<(String, Value)>,
     /// The lengths of vectors that meet columns.
@@ -90,6 +91,7 @@ impl<'a> Checker<'a> {
             work: 0,
             inputs: Vec::new(),
             input_nodes: HashMap::default(),
+            odd_cells: HashMap::default(),
             symbols: HashMap::default(),
             parameters: Vec::new(),
             short: Vec::new(),

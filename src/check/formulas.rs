@@ -4,12 +4,12 @@ use arrow::datatypes::{DataType, Schema};
 
 use super::effects::Region;
 use super::graph::{FINE, Graph, Id, Level, NULL};
+use super::keys::Keys;
 use super::names::Var;
 use super::registry::{Lower, Registry};
 use super::{Checker, OnError, Options};
-use crate::convert::type_of;
 use crate::kernels::logic;
-use crate::syntax::tree::{Expr, ExprKind, Name};
+use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{self, Settings};
 use crate::types::Item;
 use crate::{Dialect, Error, ErrorKind, Result, Span, Value, Warning};
@@ -22,19 +22,22 @@ pub const UNTYPED: &str = "exprcol.untyped";
 pub struct Input {
     pub column: usize,
     pub data_type: DataType,
+    /// For text: the earlier input that reads this column as floats. Cells that are ordinary numbers there may be null.
+    pub beside: Option<usize>,
 }
 
 pub struct Assigned {
     pub name: String,
     pub replaces: Option<usize>,
     pub value: Id,
+    /// The same as one type, where `value` is a spreadsheet's cells.
+    pub plain: Id,
 }
 
 pub struct Checked {
     pub graph: Graph,
     pub inputs: Vec<Input>,
-    /// Each key column, and the node that reads it.
-    pub keys: Vec<(usize, Id)>,
+    pub keys: Keys,
     pub outputs: Vec<Assigned>,
     pub filter: Option<Id>,
     pub faults: Vec<Id>,
@@ -75,7 +78,7 @@ pub fn check(formulas: &[&str], schema: &Schema, options: &Options, registry: Re
         ));
     }
     let mut checker = Checker::new(options, schema, registry);
-    let keys = options.by.iter().map(|name| checker.key(name)).collect::<Result<_>>()?;
+    let (mut keys, other_keys) = checker.input_keys()?;
     let mut script = Script { names: options.result_names.iter(), faults: Vec::new(), actions: Vec::new() };
     for (index, formula) in formulas.iter().enumerate() {
         let statements = checker.parse(formula, index)?;
@@ -90,8 +93,10 @@ pub fn check(formulas: &[&str], schema: &Schema, options: &Options, registry: Re
         name: checker.name_of(var).to_owned(),
         replaces: (var.0 < columns).then_some(var.0),
         value: checker.as_output(var, value),
+        plain: value,
     };
-    let outputs = assigned.into_iter().map(output).collect();
+    let outputs: Vec<Assigned> = assigned.into_iter().map(output).collect();
+    checker.add_computed_keys(&mut keys, &other_keys, &outputs)?;
     let filter =
         options.filter.as_ref().map(|filter| checker.filter(filter, formulas.len(), &mut script)).transpose()?;
     let Checker { graph, inputs, short, parameters, called, warnings, .. } = checker;
@@ -107,26 +112,6 @@ struct Script<'a> {
 }
 
 impl<'a> Checker<'a> {
-    /// Cells that are parsed are compared as they are written, so that `007` and `7` stay apart.
-    fn key(&mut self, name: &str) -> Result<(usize, Id)> {
-        let numbered = name.strip_prefix('$').and_then(|number| number.parse().ok());
-        let unknown = || self.unknown(&Name { text: name.to_owned(), span: Span::default(), before_bracket: false });
-        let column = match (self.find_variable(name)?, numbered) {
-            (Some(var), _) => var.0,
-            (None, Some(number)) => self.numbered_column(number)?.0,
-            _ => return Err(unknown().without_span()),
-        };
-        let field = self.schema.field(column);
-        let untyped = field.metadata().get(UNTYPED).is_some_and(|mark| mark == "1");
-        let exact = !untyped && !field.data_type().is_decimal() && *field.data_type() != DataType::UInt64;
-        let ty = type_of(field.data_type(), &mut self.graph.zones).filter(|ty| exact && !ty.vector);
-        let input = self.input(column, ty.unwrap_or(Item::Text.into()));
-        if field.metadata().contains_key(UNTYPED) && self.item(input) != Item::Text {
-            self.note_read(input, self.path);
-        }
-        Ok((column, input))
-    }
-
     fn parse(&mut self, formula: &'a str, index: usize) -> Result<Vec<Expr>> {
         (self.source, self.span, self.dialect) =
             (formula, Span::new(index, 0..formula.len()), self.options.dialect.of(formula));
@@ -160,7 +145,8 @@ impl<'a> Checker<'a> {
         let statuses = self.end_formula(script);
         for var in assigned {
             let value = self.load(var)?;
-            let status = statuses[usize::from(self.varies(value))];
+            // A reduction passes over the rows that failed, but a constant is each row's own result.
+            let status = statuses[usize::from(self.varies(value) || self.graph[value].value.is_some())];
             if status != FINE {
                 let masked = self.apply(&logic::WHERE_VALID, &[value, status], self.ty(value));
                 self.variables.all[var.0].value = Some(masked);

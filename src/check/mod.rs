@@ -14,6 +14,7 @@ mod effects;
 mod expressions;
 mod formulas;
 pub mod graph;
+mod keys;
 mod loops;
 mod names;
 mod options;

@@ -299,14 +299,28 @@ impl Checker<'_> {
         let own = self.schema.field(column).data_type();
         let as_it_is = type_of(own, &mut self.graph.zones) == Some(ty);
         let data_type = if as_it_is { own.clone() } else { data_type_of(ty, &self.graph.zones) };
-        let lengths = &self.options.lengths;
-        let short = lengths.get(column).filter(|&len| Some(len) < lengths.iter().max());
-        let cut = short.map(|&len| self.number(len as f64));
-        let node = self.graph.draft(Kind::Input(self.inputs.len()), &[], ty);
-        let id = self.graph.add(Node { level: Level::Row, external: ty.vector, cut, ..node });
-        self.inputs.push(Input { column, data_type });
+        let id = self.new_input(Input { column, data_type, beside: None }, ty);
         self.input_nodes.insert((column, ty), id);
         id
+    }
+
+    /// The cells behind an input of floats as text, at least where they are no ordinary numbers.
+    pub(super) fn odd_cells(&mut self, floats: Id) -> Option<Id> {
+        let Kind::Input(index) = self.graph[floats].kind else { return None };
+        let input = Input { data_type: arrow::datatypes::DataType::Utf8, beside: Some(index), ..self.inputs[index] };
+        Some(self.odd_cells.get(&floats).copied().unwrap_or_else(|| {
+            let id = self.new_input(input, Item::Text.into());
+            *self.odd_cells.entry(floats).or_insert(id)
+        }))
+    }
+
+    fn new_input(&mut self, input: Input, ty: Type) -> Id {
+        let lengths = &self.options.lengths;
+        let short = lengths.get(input.column).filter(|&len| Some(len) < lengths.iter().max());
+        let cut = short.map(|&len| self.number(len as f64));
+        let node = self.graph.draft(Kind::Input(self.inputs.len()), &[], ty);
+        self.inputs.push(input);
+        self.graph.add(Node { level: Level::Row, external: ty.vector, cut, ..node })
     }
 
     /// The column that `id` reads, if its cells are text whose type the use may decide.

@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use arrow::array::{Array, ArrayRef};
 use arrow::buffer::BooleanBuffer;
+use arrow::datatypes::DataType;
 
 use crate::Result;
-use crate::convert::{beyond_int64, flags, import};
+use crate::convert::{beyond_int64, export, flags, import};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap};
 use crate::plan::schedule::Source;
@@ -56,7 +57,7 @@ impl Batch {
                 let given = self.rows.unreadable.get(index).and_then(Option::as_ref);
                 let unreadable = given.map(|cells| cells.slice(range.start, range.len()));
                 let array = &self.rows.arrays[index];
-                let unsigned = *array.data_type() == arrow::datatypes::DataType::UInt64;
+                let unsigned = *array.data_type() == DataType::UInt64;
                 let beyond = || unsigned.then(|| beyond_int64(&array.slice(range.start, range.len())))?;
                 return Ok(unreadable.or_else(beyond).map(|cells| Cow::Owned(flags(&cells))));
             }
@@ -72,6 +73,21 @@ impl Batch {
             },
             Source::Table(_) | Source::Group(_) => return Ok(None),
         })))
+    }
+
+    pub fn clear_temporaries(&mut self, count: usize) {
+        self.temporaries.clear();
+        self.temporaries.resize(count, Stored::Nothing);
+    }
+
+    pub fn array(&self, source: Source, data_type: &DataType) -> Result<ArrayRef> {
+        match source {
+            Source::Input(index) if self.rows.arrays[index].data_type() == data_type => {
+                Ok(self.rows.arrays[index].clone())
+            }
+            Source::Temporary(slot) if let Stored::Array(array) = &self.temporaries[slot] => Ok(array.clone()),
+            _ => export(self.column(source)?.into_owned(), data_type),
+        }
     }
 
     pub fn column(&self, source: Source) -> Result<Cow<'_, Column>> {

@@ -3,16 +3,16 @@
 use std::hash::BuildHasher;
 
 use arrow::array::{Array, ArrayRef, UInt64Array};
-use arrow::compute::{cast, concat, take};
+use arrow::compute::{concat, take};
 use arrow::datatypes::DataType;
 use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use super::batch::Batch;
-use crate::convert::import;
+use crate::convert::{import, type_of};
 use crate::kernels::column::{Column, Storage};
 use crate::kernels::hashing::key_bits;
+use crate::types::Zones;
 use crate::{Error, ErrorKind, Result};
 
 /// Integer keys below this are looked up by position.
@@ -34,26 +34,24 @@ pub struct Groups {
 }
 
 impl Groups {
-    /// `keys` has the input and the storage of each key column.
-    pub fn assign(&mut self, batch: &mut Batch, keys: &[(usize, Storage)]) -> Result<()> {
-        let arrays: Vec<&ArrayRef> = keys.iter().map(|key| &batch.rows.arrays[key.0]).collect();
-        let column = |(array, key): (&&ArrayRef, &(usize, Storage))| match key.1 {
-            Storage::Text if !array.data_type().is_string() => import(&cast(array, &DataType::LargeUtf8)?),
-            _ => import(array),
+    /// The group of each row, given one or more key columns.
+    pub fn assign(&mut self, arrays: &[ArrayRef]) -> Result<Vec<u32>> {
+        let storage = |array: &ArrayRef| {
+            type_of(array.data_type(), &mut Zones::default()).map_or(Storage::Text, |ty| ty.item.storage())
         };
-        let columns = arrays.iter().zip(keys).map(column).collect::<Result<Vec<_>>>()?;
-        if self.count + batch.len() >= ABSENT as usize {
+        let columns = arrays.iter().map(|array| Ok((import(array)?, storage(array)))).collect::<Result<Vec<_>>>()?;
+        if self.count + arrays[0].len() >= ABSENT as usize {
             return Err(Error::new(ErrorKind::Limit, "there may be more than 2^32 groups"));
         }
         let (mut first_rows, mut key) = (Vec::new(), Vec::new());
-        let single = (keys.len() == 1).then(|| (&columns[0], keys[0].1));
+        let single = (columns.len() == 1).then(|| (&columns[0].0, columns[0].1));
         let group_of = |row: usize| {
             let next = self.count as u32;
             let group = match single.and_then(|(column, storage)| Some((word_key(column, storage, row)?, storage))) {
                 Some((word @ ..DENSE_KEYS, Storage::Int)) => self.dense_group(word as usize, next),
                 Some((word, _)) => *self.by_word.entry(word).or_insert(next),
                 None => {
-                    encode(&columns, keys, row, &mut key);
+                    encode(&columns, row, &mut key);
                     self.encoded_group(&key, next)
                 }
             };
@@ -63,15 +61,15 @@ impl Groups {
             }
             group
         };
-        batch.groups = Some((0..batch.len()).map(group_of).collect());
-        self.firsts.resize(keys.len(), Vec::new());
+        let groups = (0..arrays[0].len()).map(group_of).collect();
+        self.firsts.resize(arrays.len(), Vec::new());
         if !first_rows.is_empty() {
             let rows = UInt64Array::from(first_rows);
             for (firsts, array) in self.firsts.iter_mut().zip(arrays) {
                 firsts.push(take(array, &rows, None)?);
             }
         }
-        Ok(())
+        Ok(groups)
     }
 
     #[inline]
@@ -116,9 +114,9 @@ fn word_key(column: &Column, storage: Storage, row: usize) -> Option<u64> {
     (text.len() < 8).then(|| text.iter().fold(1, |key, &byte| key << 8 | u64::from(byte)))
 }
 
-fn encode(columns: &[Column], keys: &[(usize, Storage)], row: usize, out: &mut Vec<u8>) {
+fn encode(columns: &[(Column, Storage)], row: usize, out: &mut Vec<u8>) {
     out.clear();
-    for (column, &(_, storage)) in columns.iter().zip(keys) {
+    for &(ref column, storage) in columns {
         out.push(column.valid.get(row).into());
         match column.get(row) {
             // No UTF-8 text holds this byte.

@@ -15,9 +15,8 @@ use super::groups::Groups;
 use super::rules::{Rules, Settings};
 use super::steps::Steps;
 use crate::check::graph::Level;
-use crate::convert::export;
 use crate::kernels::bits::Bits;
-use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, Storage};
+use crate::kernels::column::{Column, Heap, LONGEST_VECTOR};
 use crate::kernels::isa::Isa;
 use crate::kernels::vectors;
 use crate::plan::schedule::{Compute, Gather, Pass, Schedule, Source};
@@ -28,13 +27,20 @@ use crate::{Error, ErrorKind, OnError, Result, Warning};
 pub struct Executable {
     pub schedule: Schedule,
     pub zones: Zones,
-    /// The input, the storage and the type of each key column.
-    pub keys: Vec<(usize, Storage)>,
+    /// The input and the type of each key that is read, and the output of each that is computed.
+    pub keys: Vec<usize>,
     pub key_types: Vec<DataType>,
+    pub computed_keys: Vec<usize>,
     /// Of the outputs, and then of the filter if there is one.
     pub result_types: Vec<DataType>,
     pub filters: bool,
     pub warnings: Vec<Warning>,
+}
+
+impl Executable {
+    pub fn is_grouped(&self) -> bool {
+        !(self.keys.is_empty() && self.computed_keys.is_empty())
+    }
 }
 
 /// The results for one batch.
@@ -151,7 +157,7 @@ impl Run {
     }
 
     fn group_count(&self) -> usize {
-        if self.plan.keys.is_empty() { 1 } else { self.groups.count }
+        if self.plan.is_grouped() { self.groups.count } else { 1 }
     }
 
     fn begin_pass(&mut self) -> Result<()> {
@@ -174,23 +180,37 @@ impl Run {
         Ok(())
     }
 
+    fn assign_groups(&mut self, batches: &mut [Batch]) -> Result<()> {
+        let (plan, known) = (self.plan.clone(), self.groups.count);
+        if let Some(keys) = &plan.schedule.keys {
+            batches.iter_mut().for_each(|batch| batch.clear_temporaries(keys.stores.len()));
+            self.compute(keys, Lanes::FinalRows, false, batches)?;
+        }
+        for batch in batches {
+            let read = plan.keys.iter().map(|&input| Ok(batch.rows.arrays[input].clone()));
+            let computed =
+                |(slot, &output): (usize, &usize)| batch.array(Source::Temporary(slot), &plan.result_types[output]);
+            let keys = read.chain(plan.computed_keys.iter().enumerate().map(computed)).collect::<Result<Vec<_>>>()?;
+            batch.groups = Some(self.groups.assign(&keys)?);
+        }
+        if self.pass > 0 && self.groups.count > known {
+            return Err(Error::new(ErrorKind::Data, "the input changed between two passes over it"));
+        }
+        Ok(())
+    }
+
     /// Takes batches through the pass, and gives those that have come out of it.
     fn advance(&mut self, mut batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {
         let (plan, settings) = (self.plan.clone(), self.settings.clone());
         let (pass, is_final) = (&plan.schedule.passes[self.pass], self.pass + 1 == plan.schedule.passes.len());
         for batch in &mut batches {
             batch.first_row = self.progress.rows;
-            batch.temporaries.clear();
-            batch.temporaries.resize(pass.temporaries, Stored::Nothing);
             self.progress.rows += batch.len() as u64;
-            if pass.needs_groups && batch.groups.is_none() {
-                let known = self.groups.count;
-                self.groups.assign(batch, &plan.keys)?;
-                if self.pass > 0 && self.groups.count > known {
-                    return Err(Error::new(ErrorKind::Data, "the input changed between two passes over it"));
-                }
-            }
         }
+        if pass.needs_groups && batches.iter().any(|batch| batch.groups.is_none()) {
+            self.assign_groups(&mut batches)?;
+        }
+        batches.iter_mut().for_each(|batch| batch.clear_temporaries(pass.temporaries));
         let rules = self.rules(&plan, &settings, Lanes::Rows);
         for (index, stage) in pass.stages.iter().enumerate() {
             self.compute(&stage.compute, Lanes::Rows, false, &mut batches)?;
@@ -260,7 +280,7 @@ impl Run {
         for (gathered, gather) in self.progress.gathered.drain(..).zip(&pass.gathers) {
             let (slot, value) = match gather {
                 Gather::Grouped(reducer, _, slot) => (slot, reducer.finish_all(&gathered.states)),
-                Gather::Collect(_, slot) if self.plan.keys.is_empty() => {
+                Gather::Collect(_, slot) if !self.plan.is_grouped() => {
                     (slot, Column::of_vector(Column::concat(gathered.parts).frozen()))
                 }
                 Gather::Collect(_, slot) => {
@@ -282,6 +302,7 @@ impl Run {
         self.advance(Run::batches(rows), false).map(drop)
     }
 
+    #[cfg(feature = "io")]
     pub fn end_scan(&mut self) -> Result<()> {
         self.advance(Vec::new(), true)?;
         let states = self.take_states();
@@ -294,6 +315,7 @@ impl Run {
         self.results(batches)
     }
 
+    #[cfg(feature = "io")]
     pub fn finish(&mut self) -> Result<Vec<Computed>> {
         let batches = self.advance(Vec::new(), true)?;
         self.results(batches)
@@ -328,13 +350,7 @@ impl Run {
     }
 
     fn computed(&self, batch: &Batch, sources: impl Iterator<Item = Source>) -> Result<Computed> {
-        let array = |(source, data_type): (Source, &DataType)| match source {
-            Source::Input(index) if batch.rows.arrays[index].data_type() == data_type => {
-                Ok(batch.rows.arrays[index].clone())
-            }
-            Source::Temporary(slot) if let Stored::Array(array) = &batch.temporaries[slot] => Ok(array.clone()),
-            _ => export(batch.column(source)?.into_owned(), data_type),
-        };
+        let array = |(source, data_type)| batch.array(source, data_type);
         let mut arrays = sources.zip(&self.plan.result_types).map(array).collect::<Result<Vec<_>>>()?;
         let keep = self.plan.filters.then(|| arrays.pop()).flatten().map(|filter| {
             let passes = filter.as_boolean().values();
@@ -355,7 +371,11 @@ impl Run {
             ..Batch::default()
         };
         let keys = plan.key_types.iter().enumerate().map(|(index, data_type)| self.groups.keys(index, data_type));
-        Ok((keys.collect::<Result<_>>()?, self.computed(&batch, (0..plan.result_types.len()).map(Source::Temporary))?))
+        let mut computed = self.computed(&batch, (0..plan.result_types.len()).map(Source::Temporary))?;
+        for (index, &output) in (plan.keys.len()..).zip(&plan.computed_keys) {
+            computed.arrays[output] = self.groups.keys(index, &plan.result_types[output])?;
+        }
+        Ok((keys.collect::<Result<_>>()?, computed))
     }
 
     /// The plan's warnings and the run's, but for the one that [`Run::skipped`] stands for.
@@ -366,7 +386,7 @@ impl Run {
             let length = (self.slots[slot].len() == 1)
                 .then(|| self.slots[slot].get(0))
                 .flatten()
-                .filter(|_| self.plan.keys.is_empty());
+                .filter(|_| !self.plan.is_grouped());
             if let Some(length) = length.filter(|&length| length < self.rows as f64) {
                 let message = format!(
                     "a vector of {length} items meets a column of {} rows, so only the first {length} are combined",
@@ -383,7 +403,7 @@ impl Run {
         let failures =
             if self.progress.failures.first.is_some() { &self.progress.failures } else { &self.row_failures };
         match (&self.table_failure, &failures.first) {
-            (Some(first), _) if self.plan.keys.is_empty() => Some((self.rows.max(1), first.clone())),
+            (Some(first), _) if !self.plan.is_grouped() => Some((self.rows.max(1), first.clone())),
             (table, row) => Some((failures.count.max(1), row.as_ref().or(table.as_ref())?.clone())),
         }
     }

@@ -74,6 +74,13 @@ pub enum View<'a> {
 }
 
 impl View<'_> {
+    /// Most pages of a mixed column hold only numbers, which have a faster way out.
+    fn of_mixed(cells: &ArrayRef) -> Self {
+        let is_all_numbers = |numbers: &&ArrayRef| numbers.null_count() == 0 && cells.null_count() == 0;
+        let numbers = cells.as_struct().column_by_name("number").filter(is_all_numbers);
+        numbers.map_or_else(|| View::Mixed(cells.clone()), |numbers| View::Array(numbers.clone()))
+    }
+
     pub fn array(&self) -> Option<&ArrayRef> {
         if let View::Array(array) = self { Some(array) } else { None }
     }
@@ -113,7 +120,7 @@ impl Page {
                 }
                 (Content::Parsed(reading), Block::Arrays { .. }) => View::Array(self.block.array(reading.column)?),
                 (&Content::Result(index), _) => View::Array(self.results[index].clone()),
-                (&Content::Mixed(index), _) => View::Mixed(self.results[index].clone()),
+                (&Content::Mixed(index), _) => View::of_mixed(&self.results[index]),
             })
         };
         columns.iter().map(view).collect()

@@ -21,15 +21,22 @@ pub struct Inlet {
     column: usize,
     /// `None` in a table that has types.
     reading: Option<Reading>,
+    beside: Option<usize>,
     is_needed: bool,
 }
 
 impl Inlet {
-    pub fn read(&self, block: &Block) -> Result<Parsed> {
+    /// `earlier` has the inputs before this one.
+    pub fn read(&self, block: &Block, earlier: &[Parsed]) -> Result<Parsed> {
         let plain = |array: ArrayRef| Parsed { array, unreadable: None, rounded: None };
         match (&self.reading, block) {
             _ if !self.is_needed => Ok(plain(new_empty_array(&DataType::Null))),
-            (Some(reading), Block::Grid(grid)) => reading.parse(grid),
+            (Some(reading), Block::Grid(grid)) => {
+                match self.beside.and_then(|floats| earlier[floats].array.as_primitive_opt()) {
+                    Some(floats) => reading.odd_texts(grid, floats).map(plain),
+                    None => reading.parse(grid),
+                }
+            }
             _ => block.array(self.column).map(plain),
         }
     }
@@ -53,7 +60,7 @@ impl Feed {
                 Columns::Cells(typing) if is_needed => Some(typing.reading(input.column, input.data_type.clone())?),
                 _ => None,
             };
-            inlets.push(Inlet { column: input.column, reading, is_needed });
+            inlets.push(Inlet { column: input.column, reading, beside: input.beside, is_needed });
         }
         let roundings = vec![None; inlets.len()];
         Ok(Feed { inlets, roundings, held: VecDeque::new(), first_held_row: 0, rows_fed: 0 })
@@ -69,8 +76,11 @@ impl Feed {
     /// Opens and parses chunks side by side. Gives the rows before the first fault, and that fault.
     pub fn parse(&mut self, wave: Vec<Chunk>) -> (Vec<Rows>, Result<()>) {
         let parse = |chunk: Chunk| {
-            let block = chunk()?;
-            Ok((self.inlets.iter().map(|inlet| inlet.read(&block)).collect::<Result<Vec<_>>>()?, block))
+            let (block, mut inputs) = (chunk()?, Vec::with_capacity(self.inlets.len()));
+            for inlet in &self.inlets {
+                inputs.push(inlet.read(&block, &inputs)?);
+            }
+            Ok((inputs, block))
         };
         let parsed: Vec<Result<_>> = wave.into_par_iter().with_max_len(1).map(parse).collect();
         let mut all = Vec::with_capacity(parsed.len());

@@ -7,6 +7,7 @@ use crate::plan::schedule::{Gather, Pass, Source, Stage, Step};
 pub fn of_pass(plan: &Plan, index: usize) -> Vec<bool> {
     let Pass { stages, last, gathers, results, .. } = &plan.executable.schedule.passes[index];
     let mut sources = [&last.sources[..], results].concat();
+    sources.extend(plan.executable.schedule.keys.iter().flat_map(|keys| &keys.sources));
     for Stage { compute, steps } in stages {
         sources.extend(&compute.sources);
         for step in steps {
@@ -40,5 +41,5 @@ pub fn of_plan(plan: &Plan) -> Vec<bool> {
 
 /// The inputs that the groups are by.
 pub fn keys(plan: &Plan) -> impl Iterator<Item = usize> {
-    plan.executable.keys.iter().map(|key| key.0)
+    plan.executable.keys.iter().copied()
 }

@@ -58,7 +58,8 @@ impl Passes {
 
     /// The keys and the results of the groups in which some row passes the filter.
     fn pick_groups(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<Groups> {
-        let mut picker = Picker::new(needs::keys(&self.plan).map(|input| self.feed.inlets[input].clone()).collect());
+        let keys = needs::keys(&self.plan).map(|input| self.feed.inlets[input].clone()).collect();
+        let mut picker = Picker::new(keys, self.plan.executable.computed_keys.clone());
         self.rows(reader, reporter, Vec::new(), false, &mut |pages| {
             pages.iter().try_for_each(|page| picker.add(page))
         })?;

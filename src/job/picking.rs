@@ -13,6 +13,8 @@ use crate::io::page::Page;
 /// Takes the first row of each group that passes the filter.
 pub struct Picker {
     keys: Vec<Inlet>,
+    /// The results that are keys too.
+    computed_keys: Vec<usize>,
     /// For each group, whether any of its rows was dropped, and whether any was kept.
     outcomes: HashMap<Vec<u8>, [bool; 2]>,
     /// The keys and then the results of the rows taken from each page.
@@ -20,14 +22,17 @@ pub struct Picker {
 }
 
 impl Picker {
-    pub fn new(keys: Vec<Inlet>) -> Picker {
-        Picker { keys, outcomes: HashMap::default(), picked: Vec::new() }
+    pub fn new(keys: Vec<Inlet>, computed_keys: Vec<usize>) -> Picker {
+        Picker { keys, computed_keys, outcomes: HashMap::default(), picked: Vec::new() }
     }
 
     pub fn add(&mut self, page: &Page) -> Result<()> {
-        let keys = self.keys.iter().map(|key| Ok(key.read(&page.block)?.array)).collect::<Result<Vec<_>>>()?;
-        let fields = keys.iter().map(|key| SortField::new(key.data_type().clone())).collect();
-        let encoded = (!keys.is_empty()).then(|| RowConverter::new(fields)?.convert_columns(&keys)).transpose()?;
+        let keys = self.keys.iter().map(|key| Ok(key.read(&page.block, &[])?.array)).collect::<Result<Vec<_>>>()?;
+        let all_keys: Vec<_> =
+            keys.iter().chain(self.computed_keys.iter().map(|&result| &page.results[result])).cloned().collect();
+        let fields = all_keys.iter().map(|key| SortField::new(key.data_type().clone())).collect();
+        let encoded =
+            (!all_keys.is_empty()).then(|| RowConverter::new(fields)?.convert_columns(&all_keys)).transpose()?;
         let is_first_kept = |&row: &u32| {
             let key = encoded.as_ref().map_or(&[][..], |encoded| encoded.row(row as usize).data());
             let is_kept = page.keep.as_ref().is_none_or(|keep| keep.value(row as usize));

@@ -13,9 +13,6 @@ use crate::io::page::{Column, Content, Page};
 use crate::io::reader::Columns;
 use crate::io::{Reader, fault};
 
-/// The field metadata that marks a result with a child for each kind of cell.
-const CELLS: &str = "exprcol.cells";
-
 #[derive(Default)]
 pub struct Selection {
     pub only_results: bool,
@@ -28,9 +25,11 @@ impl Selection {
     pub fn columns(&self, plan: &Plan, input: &Schema, is_summary: bool, decimals: Option<u8>) -> Result<Vec<Column>> {
         let passed = |index: usize| Column::input(index, without_our_metadata(&input.fields()[index]));
         let results = plan.outputs().iter().enumerate().map(|(index, output)| {
-            let is_mixed = output.field.metadata().contains_key(CELLS);
-            let content = if is_mixed { Content::Mixed(index) } else { Content::Result(index) };
-            Column { field: without_our_metadata(&output.field), content, origin: output.replaces, decimals }
+            let (content, field) = match output.usual_type.clone() {
+                Some(usual) => (Content::Mixed(index), Arc::new(Field::new(output.field.name(), usual, true))),
+                None => (Content::Result(index), output.field.clone()),
+            };
+            Column { field, content, origin: output.replaces, decimals }
         });
         let mut columns: Vec<Column>;
         if is_summary {

@@ -9,7 +9,7 @@ use super::program::Program;
 use super::registers::Lowering;
 use crate::Span;
 use crate::check::Checked;
-use crate::check::graph::{Graph, Id, Kind, Level};
+use crate::check::graph::{Graph, Id, Kind, Level, NULL};
 use crate::kernels::reduce::Reducer;
 use crate::kernels::scan::Scanner;
 use crate::types::Type;
@@ -87,6 +87,8 @@ pub struct Schedule {
     /// The scans, then the final pass.
     pub passes: Vec<Pass>,
     pub slots: usize,
+    /// The program for the keys that formulas compute.
+    pub keys: Option<Compute>,
     /// The slots that hold bound vectors, parameters and constants from the start.
     pub given: Vec<(usize, Id)>,
     /// If the results are all the same within each group: the program for one row of each.
@@ -133,7 +135,12 @@ pub fn schedule(checked: &Checked, contract: bool) -> Schedule {
     let effects = || checked.faults.iter().chain(&checked.actions).copied();
     let mut live = graph.slice(&results.iter().copied().chain(effects()).collect::<Vec<_>>(), |_| true).0;
     let mut scans = live.iter().map(|&id| phase(id)).max().unwrap_or(0);
-    let is_summary = !results.iter().chain(&checked.actions).any(by_row) && !checked.outputs.is_empty();
+    // The groups keep their own keys, so a summary need not compute them.
+    let mut summarised = results.clone();
+    let keys: Vec<Id> = checked.keys.computed.iter().map(|&output| results[output]).collect();
+    checked.keys.computed.iter().for_each(|&output| summarised[output] = NULL);
+    let grouped = !(keys.is_empty() && checked.keys.read.is_empty());
+    let is_summary = !summarised.iter().chain(&checked.actions).any(by_row) && !checked.outputs.is_empty();
     // A summary has no final pass, so every fault must come up in a scan.
     scans += usize::from(is_summary && scans > 0 && checked.faults.iter().any(|id| by_row(id) && phase(*id) == scans));
 
@@ -154,10 +161,13 @@ pub fn schedule(checked: &Checked, contract: bool) -> Schedule {
         let actions = checked.actions.iter().filter(|_| number == scans);
         let statuses: Vec<Id> = faults.chain(actions).copied().filter(by_row).collect();
         let results = if number == scans { &results[..] } else { &[] };
-        scheduler.pass(sinks, results, &statuses, &stages, !checked.keys.is_empty())
+        scheduler.pass(sinks, results, &statuses, &stages, grouped)
     };
     let mut passes: Vec<Pass> = sinks.iter().enumerate().map(pass).collect();
-    let summary = is_summary.then(|| scheduler.compute(&results, &[], &[], |_| false, |_, index, _| index));
+    let summary = is_summary.then(|| scheduler.compute(&summarised, &[], &[], |_| false, |_, index, _| index));
+    let row_work = |id| Scheduler::is_row_work(graph, id);
+    let keys = (!keys.is_empty())
+        .then(|| Compute { reports: false, ..scheduler.compute(&keys, &[], &[], row_work, |_, index, _| index) });
     let short = short.into_iter().map(|&(size, span)| (scheduler.source(size), span)).collect();
 
     // Later work asks for the slots that earlier work must fill, so this goes backwards.
@@ -178,7 +188,7 @@ pub fn schedule(checked: &Checked, contract: bool) -> Schedule {
         }
     }
     let given = scheduler.held.iter().copied().enumerate().filter(|&(_, id)| !is_computed(id)).collect();
-    Schedule { passes, slots: scheduler.held.len(), given, summary, short }
+    Schedule { passes, slots: scheduler.held.len(), keys, given, summary, short }
 }
 
 impl Scheduler<'_> {

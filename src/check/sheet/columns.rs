@@ -49,6 +49,7 @@ impl<'a> Sheet<'_, 'a> {
         Ok(match type_of(field.data_type(), &mut self.checker.graph.zones).filter(|ty| !ty.vector) {
             Some(ty) if ty.item == Item::Float || ty.item.is_temporal() => {
                 let parsed = self.checker.input(var.0, ty);
+                let text = (ty.item == Item::Float).then(|| self.checker.odd_cells(parsed)).flatten().unwrap_or(text);
                 let parsed = self.import(parsed)?;
                 let word = self.apply(&cells::FROM_PARSED_FIELD, &[parsed.word, text]);
                 let text = Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], Item::Text));

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, BooleanArray, BooleanBufferBuilder, Date32Array, Float64Array, Int64Array, StringArray,
+    Array, ArrayRef, BooleanArray, BooleanBufferBuilder, Date32Array, Float64Array, Int64Array, StringArray,
     TimestampMicrosecondArray,
 };
 use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
@@ -109,7 +109,7 @@ impl Reading {
                 let values = self.each(grid, &mut gaps, |row, cell| Some(self.moment(grid, row, cell)?.micros(offset)));
                 Arc::new(TimestampMicrosecondArray::new(values.into(), gaps.nulls()).with_timezone_opt(zone.clone()))
             }
-            DataType::Utf8 => self.texts(grid, &mut gaps)?,
+            DataType::Utf8 => self.texts(grid, 0..grid.len())?,
             list if *list == nested::number_list() => {
                 nested::number_lists(self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)))
             }
@@ -207,17 +207,32 @@ impl Reading {
         T::default()
     }
 
-    fn texts(&self, grid: &Grid, gaps: &mut Gaps) -> Result<ArrayRef> {
+    /// The texts of `rows`, and null in the others.
+    fn texts(&self, grid: &Grid, rows: impl Iterator<Item = usize>) -> Result<ArrayRef> {
         let (mut bytes, mut offsets) = (Vec::new(), Vec::with_capacity(grid.len() + 1));
-        offsets.push(0);
-        for row in 0..grid.len() {
-            match grid.text(row, self.column).filter(|text| !is_listed(&self.nulls, text)) {
-                Some(text) => bytes.extend_from_slice(&text),
-                None => Gaps::mark(&mut gaps.null, gaps.len, row),
+        let mut valid = vec![0u8; grid.len().div_ceil(8)];
+        for row in rows {
+            if let Some(text) = grid.text(row, self.column).filter(|text| !is_listed(&self.nulls, text)) {
+                offsets.resize(row + 1, bytes.len() as i32);
+                bytes.extend_from_slice(&text);
+                valid[row / 8] |= 1 << (row % 8);
             }
-            offsets.push(bytes.len() as i32);
         }
-        Ok(Arc::new(StringArray::try_new(OffsetBuffer::new(offsets.into()), bytes.into(), gaps.nulls())?))
+        offsets.resize(grid.len() + 1, bytes.len() as i32);
+        let nulls = Some(NullBuffer::new(BooleanBuffer::new(valid.into(), 0, grid.len())))
+            .filter(|nulls| nulls.null_count() > 0);
+        Ok(Arc::new(StringArray::try_new(OffsetBuffer::new(offsets.into()), bytes.into(), nulls)?))
+    }
+
+    /// The texts of the cells that `floats` has no number for, and of those that may be codes, such as `007`.
+    pub fn odd_texts(&self, grid: &Grid, floats: &Float64Array) -> Result<ArrayRef> {
+        let is_ordinary = |(row, (span, value)): &(usize, (std::ops::Range<u32>, &f64))| {
+            let [first, second] = [0, 1].map(|at| grid.bytes[span.start as usize + at]);
+            let is_no_code = matches!(first, b'1'..=b'9' | b'-') | (first == b'0') & !second.is_ascii_digit();
+            is_no_code & (value.abs() < 1e15) && floats.is_valid(*row)
+        };
+        let cells = grid.spans(self.column, self.column).zip(floats.values()).enumerate();
+        self.texts(grid, cells.filter(|cell| !is_ordinary(cell)).map(|cell| cell.0))
     }
 
     /// Whether people spelled the cell, rather than the file's format.

@@ -56,7 +56,7 @@ pub static KEPT_FIELDS: Op = Op::new(
     Kernel::General(|call, out| {
         let (words, texts) = (call.args[0], call.args[1]);
         out.copy_from(texts, call.len);
-        for lane in 0..call.len {
+        for lane in (texts.valid & Mask::first(call.len)).lanes() {
             let bytes = texts.bytes(lane);
             let is_code = (matches!(bytes, [b'0', _, ..]) || bytes.len() > 15) && bytes.iter().all(u8::is_ascii_digit);
             out.valid.set(lane, is_code || is_text(words, lane));

@@ -9,7 +9,7 @@ const LANES: usize = 64;
 const ONES: u64 = u64::MAX / 255;
 const ZEROS: u64 = ONES * b'0' as u64;
 /// Added to a small whole float, it leaves that integer in the low bits.
-const INTEGER_BIAS: f64 = (1u64 << 52) as f64;
+pub const INTEGER_BIAS: f64 = (1u64 << 52) as f64;
 
 #[inline(always)]
 fn to_float(small: u64) -> f64 {

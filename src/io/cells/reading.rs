@@ -17,7 +17,7 @@ use super::number::{Mark, Numeral};
 use crate::error::{Error, Result};
 use crate::io::fault;
 use crate::kernels::isa::Isa;
-use crate::kernels::numerals::read_decimals;
+use crate::kernels::numerals::{INTEGER_BIAS, read_decimals};
 
 /// The one way in which all cells of a column are read.
 #[derive(Clone, Debug)]
@@ -226,13 +226,13 @@ impl Reading {
 
     /// The texts of the cells that `floats` has no number for, and of those that may be codes, such as `007`.
     pub fn odd_texts(&self, grid: &Grid, floats: &Float64Array) -> Result<ArrayRef> {
-        let is_ordinary = |(row, (span, value)): &(usize, (std::ops::Range<u32>, &f64))| {
-            let [first, second] = [0, 1].map(|at| grid.bytes[span.start as usize + at]);
-            let is_no_code = matches!(first, b'1'..=b'9' | b'-') | (first == b'0') & !second.is_ascii_digit();
-            is_no_code & (value.abs() < 1e15) && floats.is_valid(*row)
+        let starts_as_number = |row: usize| matches!(grid.raw(row, self.column), [b'1'..=b'9' | b'-', ..] | [b'0']);
+        let is_odd = |&(row, &value): &(usize, &f64)| {
+            let has_fraction = (value + INTEGER_BIAS) - INTEGER_BIAS != value;
+            !(value.abs() < 1e15 && floats.is_valid(row) && (has_fraction || starts_as_number(row)))
         };
-        let cells = grid.spans(self.column, self.column).zip(floats.values()).enumerate();
-        self.texts(grid, cells.filter(|cell| !is_ordinary(cell)).map(|cell| cell.0))
+        let mut odd = floats.values().iter().enumerate().filter(is_odd).map(|cell| cell.0).peekable();
+        if odd.peek().is_some() { self.texts(grid, odd) } else { Ok(Arc::new(StringArray::new_null(grid.len()))) }
     }
 
     /// Whether people spelled the cell, rather than the file's format.

@@ -85,7 +85,7 @@ impl fmt::Debug for Plan {
 
 impl Plan {
     pub(crate) fn new(compiler: &Compiler, checked: Checked, schema: &Schema) -> Result<Plan> {
-        let schedule = schedule(&checked, compiler.options.fast_math);
+        let schedule = schedule(&checked, compiler.options.fast_math)?;
         let Checked { graph, inputs, keys, outputs, filter, parameters, called, warnings, .. } = checked;
         let output = |assigned: &crate::check::Assigned| {
             let node = &graph[assigned.value];

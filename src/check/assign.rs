@@ -142,8 +142,8 @@ impl Checker<'_> {
 
     pub(super) fn assignment(&mut self, target: &Expr, operator: Option<&str>, value: &Expr) -> Result<Id> {
         // As in ExprTk, the right side is evaluated before the target is read.
-        let mut value = self.value(value)?;
-        let place = self.place(target, operator.is_none())?;
+        let mut value = self.value(value).map_err(|error| self.with_advice_on_new(target, error))?;
+        let place = self.place(target, operator.is_none()).map_err(|error| self.with_advice_on_new(target, error))?;
         if let Some(operator) = operator {
             let old = self.read(place)?;
             let scalar_target = !self.ty(old).vector && !matches!(place, Place::Whole(var) if self.is_column(var));
@@ -151,6 +151,17 @@ impl Checker<'_> {
             value = self.operator(operator, &[old, value])?;
         }
         self.write(place, value)
+    }
+
+    /// For an error about a new column that its own assignment reads.
+    fn with_advice_on_new(&self, target: &Expr, error: Error) -> Error {
+        let name = self.snippet(if let ExprKind::Index(of, _) = &target.kind { of.span } else { target.span });
+        let is_about_it =
+            error.kind() == ErrorKind::Name && error.span().is_some_and(|span| self.snippet(span) == name);
+        if !is_about_it || error.help().is_some_and(|help| help.ends_with('?')) {
+            return error;
+        }
+        error.with_help(format!("start a new column with `{name} := 0`; its own previous row is `prev({name}, 0)`"))
     }
 
     pub fn swap(&mut self, a: &Expr, b: &Expr) -> Result<Id> {

@@ -48,6 +48,12 @@ impl Checker<'_> {
         };
         self.path = self.unless(start, left);
         if wanted {
+            // Two literals would blend into floats before they met the integer of a third side.
+            let all: Vec<Id> = sides.iter().map(|side| side.1).chain([value]).collect();
+            if all.len() > 2 && self.common_type(&all)? == Item::Int {
+                value = self.cast(value, Item::Int).ok().filter(|_| value != super::graph::NULL).unwrap_or(value);
+                sides.iter_mut().for_each(|side| side.1 = self.cast(side.1, Item::Int).unwrap_or(side.1));
+            }
             for &(condition, taken) in sides.iter().rev() {
                 value = self.choose_leniently(condition, taken, value);
             }

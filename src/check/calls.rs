@@ -139,12 +139,7 @@ impl<'a> Checker<'a> {
 
     /// Applies a formula of the default dialect, whose `parameters` have commas between them, to `args`.
     pub fn formula(&mut self, parameters: &str, formula: &str, args: &[Id]) -> Result<Id> {
-        let is_function = |name: &str| super::formulas::is_built_in_function(self.registry, Dialect::Exprtk, name);
-        let parsed = crate::syntax::parse(
-            formula,
-            0,
-            &super::formulas::settings(&Default::default(), Dialect::Exprtk, &is_function),
-        )?;
+        let parsed = self.parsed_formula(formula)?;
         let names = parameters.split(',').map(|name| name.trim().to_owned()).enumerate();
         let names: Vec<_> = names
             .map(|(at, text)| Name { text, span: crate::Span::new(usize::MAX, at..at), before_bracket: false })
@@ -158,7 +153,7 @@ impl<'a> Checker<'a> {
         let result = self.lift(args, &mut |checker, args| {
             checker.scoped(true, |checker| {
                 names.iter().zip(args).for_each(|(name, &arg)| _ = checker.bind(name, arg));
-                let value = checker.sequence(&parsed.statements, true)?;
+                let value = checker.sequence(&parsed, true)?;
                 checker.usable(value)
             })
         });
@@ -194,6 +189,18 @@ impl<'a> Checker<'a> {
         let has_vectors =
             function.result == Kind::Vector || (0..args.len()).any(|index| kind_of(index) == Kind::Vector);
         if has_vectors { apply(self, args) } else { self.lift(args, &mut apply) }
+    }
+
+    fn parsed_formula(&mut self, formula: &str) -> Result<Rc<[Expr]>> {
+        self.count_work(formula.len())?;
+        if let Some(known) = self.parsed_formulas.get(formula) {
+            return Ok(known.clone());
+        }
+        let is_function = |name: &str| super::formulas::is_built_in_function(self.registry, Dialect::Exprtk, name);
+        let settings = super::formulas::settings(&Default::default(), Dialect::Exprtk, &is_function);
+        let statements: Rc<[Expr]> = crate::syntax::parse(formula, 0, &settings)?.statements.into();
+        self.parsed_formulas.insert(formula.to_owned(), statements.clone());
+        Ok(statements)
     }
 
     fn own_call(&mut self, definition: &Rc<Definition>, args: &[Id]) -> Result<Id> {

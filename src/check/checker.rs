@@ -17,7 +17,7 @@ use super::registry::Registry;
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::op::Op;
 use crate::kernels::{arithmetic, logic};
-use crate::syntax::tree::Definition;
+use crate::syntax::tree::{Definition, Expr};
 use crate::types::{Item, Type};
 use crate::{Dialect, Error, ErrorKind, Result, Span, Value, Warning};
 
@@ -48,6 +48,7 @@ pub struct Checker<'a> {
     /// What earlier attempts have learned about each loop and each recursive function.
     pub(super) guesses: HashMap<u64, Guess>,
     pub(super) definitions: HashMap<String, Rc<Definition>>,
+    pub(super) parsed_formulas: HashMap<String, Rc<[Expr]>>,
     pub(super) frames: Vec<super::calls::Frame>,
     pub(super) active: Vec<super::recursion::Active>,
     pub(super) previous: Previous,
@@ -84,6 +85,7 @@ impl<'a> Checker<'a> {
             context: 0,
             guesses: HashMap::default(),
             definitions: HashMap::default(),
+            parsed_formulas: HashMap::default(),
             frames: Vec::new(),
             active: Vec::new(),
             previous: Previous::default(),

@@ -3,7 +3,7 @@
 use super::graph::{Id, Ids};
 use super::{Checker, type_error};
 use crate::kernels::calendar::Clock;
-use crate::kernels::{integers, logic, text};
+use crate::kernels::{integers, logic, text, vectors};
 use crate::types::{Item, Type};
 use crate::{Error, Result};
 
@@ -65,6 +65,9 @@ impl Checker<'_> {
         match (from, to) {
             _ if from == to => Ok(id),
             (Item::Null, _) | (Item::Bool, Item::Float) => Ok(self.retype(id, Type { item: to, vector })),
+            (Item::Float, Item::Int) if self.is_vector_of_wholes(id) => {
+                self.each_item(&[id], &mut |checker, items| Ok(checker.apply(&integers::FROM_FLOAT, items, to)))
+            }
             _ if vector => self.each_item(&[id], &mut |checker, items| checker.cast(items[0], to)),
             (Item::Int, Item::Float) => Ok(self.apply(&integers::TO_FLOAT, &[id], to)),
             (Item::Bool, Item::Int) => Ok(self.apply(&integers::FROM_BOOL, &[id], to)),
@@ -89,6 +92,17 @@ impl Checker<'_> {
         }
     }
 
+    /// Whether it is a vector of whole literals, as a new one is.
+    fn is_vector_of_wholes(&self, id: Id) -> bool {
+        let node = &self.graph[id];
+        let items = match node.op() {
+            Some(op) if *op == vectors::REPEAT => &node.args[1..],
+            Some(op) if *op == vectors::PACK => &node.args[..],
+            _ => return false,
+        };
+        items.iter().all(|&item| self.known_whole(item).is_some_and(|whole| whole.unsigned_abs() <= 1 << 53))
+    }
+
     /// The type that all of `ids` can take. Whole literals go along with integers, and literal or untyped text with
     /// dates.
     pub fn common_type(&self, ids: &[Id]) -> Result<Item> {
@@ -107,7 +121,8 @@ impl Checker<'_> {
             let literals = texts().map(|id| self.date_type_of(id));
             return Ok(temporals().map(|id| self.item(id)).chain(literals).fold(Item::Date, finer));
         }
-        let whole_or_exact = |&id: &Id| self.item(id) != Item::Float || self.known_whole(id).is_some();
+        let whole_or_exact =
+            |&id: &Id| self.item(id) != Item::Float || self.known_whole(id).is_some() || self.is_vector_of_wholes(id);
         Ok(match () {
             _ if is(Item::Text) && !(ids.iter().any(fixed_number) && texts().all(flexible)) => Item::Text,
             _ if is(Item::Int) && !is(Item::Text) && ids.iter().all(whole_or_exact) => Item::Int,

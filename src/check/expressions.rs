@@ -49,7 +49,7 @@ impl Checker<'_> {
 
     pub(super) fn count_work(&mut self, steps: usize) -> Result<()> {
         self.work = self.work.saturating_add(steps);
-        if self.work.saturating_add(self.graph.len()) > MOST_WORK + self.source.len() {
+        if self.work.saturating_add(self.graph.len()) > MOST_WORK + 8 * self.source.len() {
             let message = "the formula is too large once its functions and loops are expanded";
             return Err(Error::new(ErrorKind::Limit, message));
         }

@@ -116,7 +116,7 @@ impl<'a> Checker<'a> {
         (self.source, self.span, self.dialect) =
             (formula, Span::new(index, 0..formula.len()), self.options.dialect.of(formula));
         let parsed =
-            syntax::parse(formula, index, &settings(self.options, self.dialect, &|name| self.is_function(name)))?;
+            syntax::parse(formula, index, &settings(self.options, self.dialect, &|name| self.takes_arguments(name)))?;
         self.warnings.extend(parsed.warnings);
         // A function may be called above its definition, and by later formulas.
         for statement in &parsed.statements {

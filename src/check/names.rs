@@ -122,7 +122,8 @@ pub fn nearest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Opt
         let candidate = letters(candidate);
         let edits = strsim::osa_distance(&name, &candidate);
         let begins = name.len() >= 3 && candidate.starts_with(&name);
-        (begins || edits <= name.chars().count().div_ceil(3) && edits < name.chars().count()).then_some(edits)
+        (begins || edits <= name.chars().count().div_ceil(3) && edits < name.chars().count())
+            .then_some((edits, !begins))
     };
     candidates.filter_map(|candidate| Some((distance(candidate)?, candidate))).min().map(|found| found.1)
 }
@@ -380,6 +381,15 @@ impl Checker<'_> {
             Some(value) => self.symbol_value(name.text.clone(), Symbol::Constant(value)),
             None => Err(self.unknown(name)),
         }
+    }
+
+    /// Whether what follows `name` is its arguments. TinyExpr needs no brackets, so there a value's name must win.
+    pub(super) fn takes_arguments(&self, name: &str) -> bool {
+        let is_value = || {
+            let is_bare_call = self.registry.find(self.dialect, name).is_some_and(|entry| self.is_bare_call(entry));
+            is_bare_call || self.has_column(name) || self.find_symbol(name).is_some()
+        };
+        self.is_function(name) && !(self.dialect == crate::Dialect::TinyExpr && is_value())
     }
 
     /// TinyExpr calls a function of no arguments without brackets.

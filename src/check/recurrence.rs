@@ -38,7 +38,8 @@ impl Checker<'_> {
             return Ok(known.value);
         }
         let item = self.item(start);
-        let value = self.placeholder(item);
+        // A whole literal stands in for itself at first, to show whether it meets an integer.
+        let value = if self.known_whole(start).is_some() { start } else { self.placeholder(item) };
         self.previous.uses.push(Use { site, column, start, item, value, span: self.span });
         Ok(value)
     }
@@ -73,7 +74,7 @@ impl Checker<'_> {
                 item => item,
             };
             finals.push(self.cast(last, item).map_err(|error| error.at(known.span))?);
-            if std::mem::replace(&mut known.item, item) != item {
+            if std::mem::replace(&mut known.item, item) != item || self.graph[known.value].value.is_some() {
                 (known.value, widened) = (self.placeholder(item), true);
             }
         }

@@ -19,25 +19,24 @@ type Body<'f, 'a> = &'f dyn Fn(&mut Checker<'a>, &[Id]) -> Result<Id>;
 impl<'a> Checker<'a> {
     /// Calls the function that is defined at `definition`, and whose `body` calls it in turn.
     pub fn recursive_call(&mut self, definition: Span, name: &str, args: &[Id], body: Body<'_, 'a>) -> Result<Id> {
-        let args: Ids = args.iter().map(|&arg| self.widened(arg)).collect::<Result<_>>()?;
         if let Some(index) = self.active.iter().rposition(|active| active.definition == definition) {
-            let Active { number, result, ref parameters, .. } = self.active[index];
-            let mut passed: Ids = [self.path].into_iter().collect();
-            for (&arg, ty) in args.iter().zip(parameters.clone()) {
-                if self.ty(arg).vector != ty.vector {
-                    return Err(self.mismatch(arg, ty));
-                }
-                passed.push(self.cast(arg, ty.item)?);
-            }
-            return Ok(self.call_node(Kind::Recurse(number), passed, result));
+            return self.inner_call(index, args);
         }
         let (site, outer, mark) = (self.site(self.span, 5), self.context, self.mark());
         let level = args.iter().map(|&arg| self.graph[arg].level).max().unwrap_or(Level::Table);
-        let parameters: Vec<Type> = args.iter().map(|&arg| self.ty(arg)).collect();
+        let beside_integer = args.iter().any(|&arg| self.item(arg) == Item::Int);
+        let parameter = |&arg: &Id| match self.ty(arg) {
+            _ if beside_integer && self.known_whole(arg).is_some() => Item::Int.into(),
+            Type { item: Item::Null | Item::Bool, vector } => Type { item: Item::Float, vector },
+            ty => ty,
+        };
+        let mut parameters: Vec<Type> = args.iter().map(parameter).collect();
         let number = self.graph.len() as u32;
         // A first attempt with a result of no type shows which type the other branches give it.
         let mut result = Type::from(Item::Null);
         loop {
+            let args =
+                args.iter().zip(&parameters).map(|(&arg, ty)| self.cast(arg, ty.item)).collect::<Result<Ids>>()?;
             self.active.push(Active { definition, number, parameters: parameters.clone(), result });
             self.context = site;
             let attempt = self.in_region(Enclosure::Recursion { varies: level == Level::Row }, |checker| {
@@ -49,22 +48,30 @@ impl<'a> Checker<'a> {
                 let value = checker.on_path(TRUE, |checker| body(checker, &params));
                 checker.across_rows = across_rows;
                 let value = checker.usable(value?)?;
-                let value = match checker.item(value) {
-                    Item::Bool if result.item != Item::Float => value,
-                    _ => checker.widened(value)?,
+                let value = match (result.item, checker.item(value)) {
+                    (Item::Float, Item::Null | Item::Bool | Item::Int) | (Item::Null, Item::Null) => {
+                        checker.float(value)?
+                    }
+                    (Item::Int, Item::Null | Item::Bool) => checker.cast(value, Item::Int)?,
+                    _ => value,
                 };
                 Ok((params, value))
             });
             self.context = outer;
-            self.active.pop();
+            let widened = self.active.pop().map(|active| active.parameters).filter(|learned| *learned != parameters);
             let ((params, value), region) = attempt?;
+            if let Some(widened) = widened {
+                (parameters, result) = (widened, Item::Null.into());
+                self.go_back(&mark);
+                continue;
+            }
             if self.ty(value) == result {
                 let status = self.join(region.faults.iter().chain(&region.actions).copied());
                 let block = self.block(params, vec![status, value]);
                 let passed = [self.path].iter().chain(&args).chain(&block.captures).copied().collect();
                 return Ok(self.call_node(Kind::Call(number, block), passed, result));
             }
-            if !matches!(result.item, Item::Null | Item::Bool) {
+            if !matches!(result.item, Item::Null | Item::Bool | Item::Int) {
                 return Err(type_error(format!(
                     "`{name}` gives {result} in one place and {} in another",
                     self.ty(value)
@@ -75,9 +82,21 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// A recursive function computes with floats, since its integers would have to fit every depth.
-    fn widened(&mut self, value: Id) -> Result<Id> {
-        if matches!(self.item(value), Item::Null | Item::Bool | Item::Int) { self.float(value) } else { Ok(value) }
+    /// A call from within the function. A float for an integer parameter makes that a float in the next attempt.
+    fn inner_call(&mut self, active: usize, args: &[Id]) -> Result<Id> {
+        let Active { number, result, ref parameters, .. } = self.active[active];
+        let mut passed: Ids = [self.path].into_iter().collect();
+        for (index, (&arg, mut ty)) in args.iter().zip(parameters.clone()).enumerate() {
+            if self.ty(arg).vector != ty.vector {
+                return Err(self.mismatch(arg, ty));
+            }
+            if (ty.item, self.item(arg), self.known_whole(arg)) == (Item::Int, Item::Float, None) {
+                ty.item = Item::Float;
+                self.active[active].parameters[index] = ty;
+            }
+            passed.push(self.cast(arg, ty.item)?);
+        }
+        Ok(self.call_node(Kind::Recurse(number), passed, result))
     }
 
     fn call_node(&mut self, kind: Kind, mut args: Ids, result: Type) -> Id {

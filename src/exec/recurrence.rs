@@ -76,6 +76,8 @@ impl Recurrence {
         self.lasts.resize_with(count, Last::default);
         let mut previous: Vec<Builder> = (0..count).map(|_| Builder::with_capacity(batch.len())).collect();
         let (mut row, mut checked, mut width) = (0, 0, TILE);
+        // Every row keeps its text, so one that grows takes quadratic room. Short ones are no fault in a long batch.
+        let most_text = rules.value_bytes.saturating_add(256 * batch.len());
         let plain_words = batch.groups.is_none() && operands.iter().all(|operand| operand.column.heap.is_none());
         let mut chain = Chain::of(program, rules.isa).filter(|_| plain_words);
         let captures: Vec<_> = operands[count..].iter().map(|operand| (&*operand.column, operand.varies())).collect();
@@ -93,9 +95,10 @@ impl Recurrence {
             if row - checked >= ROWS_BETWEEN_CHECKS {
                 checked = row;
                 rules.check_time()?;
-                if previous.iter().any(|built| built.heap_size() > i32::MAX as usize) {
-                    return Err(Error::new(ErrorKind::Limit, "a recurrence builds over 2 GiB of text in one batch"));
-                }
+            }
+            if previous.iter().any(|built| built.heap_size() > most_text) {
+                let message = format!("the texts of a recurrence outgrow the limit of {} bytes", rules.value_bytes);
+                return Err(Error::new(ErrorKind::Limit, message).in_row(batch.first_row + row as u64));
             }
             let groups = batch.groups.as_ref().map_or(&[0][..], |groups| &groups[row..batch.len().min(row + width)]);
             let groups = &groups[..self.begin_tile(groups, row, &operands[..count])];

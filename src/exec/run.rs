@@ -82,6 +82,8 @@ pub struct Run {
     deadline: Option<Instant>,
     slots: Vec<Column>,
     groups: Groups,
+    /// Counted only where a vector may be shorter.
+    group_sizes: Vec<u64>,
     pass: usize,
     progress: Progress,
     /// As the last finished pass found them.
@@ -110,6 +112,7 @@ impl Run {
             deadline,
             slots,
             groups,
+            group_sizes: Vec::new(),
             pass: 0,
             progress,
             rows: 0,
@@ -191,7 +194,11 @@ impl Run {
             let computed =
                 |(slot, &output): (usize, &usize)| batch.array(Source::Temporary(slot), &plan.result_types[output]);
             let keys = read.chain(plan.computed_keys.iter().enumerate().map(computed)).collect::<Result<Vec<_>>>()?;
-            batch.groups = Some(self.groups.assign(&keys)?);
+            let groups = batch.groups.insert(self.groups.assign(&keys)?);
+            if self.pass == 0 && !plan.schedule.short.is_empty() {
+                self.group_sizes.resize(self.groups.count, 0);
+                groups.iter().for_each(|&group| self.group_sizes[group as usize] += 1);
+            }
         }
         if self.pass > 0 && self.groups.count > known {
             return Err(Error::new(ErrorKind::Data, "the input changed between two passes over it"));
@@ -383,14 +390,16 @@ impl Run {
         let mut warnings = [&self.plan.warnings[..], &self.warnings].concat();
         for &(source, span) in &self.plan.schedule.short {
             let (Source::Table(slot) | Source::Group(slot)) = source else { continue };
-            let length = (self.slots[slot].len() == 1)
-                .then(|| self.slots[slot].get(0))
-                .flatten()
-                .filter(|_| !self.plan.is_grouped());
-            if let Some(length) = length.filter(|&length| length < self.rows as f64) {
+            let (whole, place) = ([self.rows], if self.plan.is_grouped() { "group" } else { "column" });
+            let sizes = if self.plan.is_grouped() { &self.group_sizes[..] } else { &whole };
+            let cut_short = |(group, &rows): (usize, &u64)| {
+                let lengths = &self.slots[slot];
+                let length = lengths.get(group.min(lengths.len().checked_sub(1)?))?;
+                (length < rows as f64).then_some((length, rows))
+            };
+            if let Some((length, rows)) = sizes.iter().enumerate().find_map(cut_short) {
                 let message = format!(
-                    "a vector of {length} items meets a column of {} rows, so only the first {length} are combined",
-                    self.rows
+                    "a vector of {length} items meets a {place} of {rows} rows, so only the first {length} are combined"
                 );
                 warnings.push(Warning::new(message, Some(span)));
             }

@@ -202,6 +202,9 @@ fn previous(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 
 fn lookup(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (key, keys, values) = (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
+    if c.is_column_value(keys) && c.ty(values).vector && c.varies(values) {
+        return Err(c.mismatch(values, "a column of scalars").at(args[2].span));
+    }
     let item = c.common_type(&[key, keys])?;
     let keys = if c.item(keys) == item {
         keys

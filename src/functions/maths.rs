@@ -63,7 +63,7 @@ pub static ROUNDING: Family = Family {
             "abs(x) => 3, 1, 4",
             Scalar(|c, args| exact(c, args, &ABS, &integers::ABS)),
         ),
-        entry("sgn", "x", "1, -1 or 0, by the sign.", "sgn(x) => 1, -1, 1", Float(&SIGN)),
+        entry("sgn", "x", "1, -1 or 0, by the sign.", "sgn(x) => 1, -1, 1", Scalar(sign)),
         entry("floor", "x", "Rounds down.", "floor(-2.5) => -3", Scalar(|c, args| rounded(c, args, &FLOOR))),
         entry("ceil", "x", "Rounds up.", "ceil(-2.5) => -2", Scalar(|c, args| rounded(c, args, &CEIL))),
         entry("trunc", "x", "Rounds towards zero.", "trunc(-2.5) => -2", Scalar(|c, args| rounded(c, args, &TRUNC))),
@@ -171,6 +171,11 @@ pub static TRIGONOMETRY: Family = Family {
 fn rounded(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
     let args = c.numbers(args)?;
     Ok(if c.item(args[0]) == Item::Int { args[0] } else { c.apply(op, &args, Item::Float) })
+}
+
+fn sign(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let sign = c.float(args[0]).map(|value| c.apply(&SIGN, &[value], Item::Float))?;
+    if c.item(args[0]) == Item::Int { super::operands::as_integer(c, sign) } else { Ok(sign) }
 }
 
 fn normal_distribution(c: &mut Checker, args: &[Id]) -> Result<Id> {

@@ -106,8 +106,10 @@ fn either(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSeveral) 
     several(c, &values, of_several)
 }
 
-/// As in ExprTk, a local vector among several values counts as its first item.
+/// As in ExprTk, a local vector among several values counts as its first item, unless it meets a column.
 fn several(c: &mut Checker, values: &[Id], of_several: OfSeveral) -> Result<Id> {
+    let mut values = Ids::from_slice(values);
+    c.meet(&mut values);
     let values: Ids =
         values.iter().map(|&value| if c.graph[value].external { value } else { c.first_item(value) }).collect();
     c.lift(&values, &mut |c, values| of_several(c, values))

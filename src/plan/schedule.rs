@@ -7,12 +7,15 @@ use foldhash::HashMap;
 
 use super::program::Program;
 use super::registers::Lowering;
-use crate::Span;
 use crate::check::Checked;
 use crate::check::graph::{Graph, Id, Kind, Level, NULL};
 use crate::kernels::reduce::Reducer;
 use crate::kernels::scan::Scanner;
 use crate::types::Type;
+use crate::{Error, ErrorKind, Result, Span};
+
+/// Each pass computes again what the earlier ones did, so a plan grows with the square of their number.
+const MOST_PASSES: usize = 1_000;
 
 /// Where a program finds a value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -124,7 +127,7 @@ fn longest_chains(graph: &Graph, counts: impl Fn(Id) -> bool, follows: impl Fn(I
     chains
 }
 
-pub fn schedule(checked: &Checked, contract: bool) -> Schedule {
+pub fn schedule(checked: &Checked, contract: bool) -> Result<Schedule> {
     let graph = &checked.graph;
     let phases = longest_chains(graph, |id| ends_pass(&graph[id].kind), |_| true);
     let stages = longest_chains(graph, |id| is_step(&graph[id].kind), |id| graph[id].level == Level::Row);
@@ -135,6 +138,10 @@ pub fn schedule(checked: &Checked, contract: bool) -> Schedule {
     let effects = || checked.faults.iter().chain(&checked.actions).copied();
     let mut live = graph.slice(&results.iter().copied().chain(effects()).collect::<Vec<_>>(), |_| true).0;
     let mut scans = live.iter().map(|&id| phase(id)).max().unwrap_or(0);
+    if scans >= MOST_PASSES {
+        let error = Error::new(ErrorKind::Limit, format!("the formula needs over {MOST_PASSES} passes over the rows"));
+        return Err(error.with_help("write reductions that feed each other as a loop"));
+    }
     // The groups keep their own keys, so a summary need not compute them.
     let mut summarised = results.clone();
     let keys: Vec<Id> = checked.keys.computed.iter().map(|&output| results[output]).collect();
@@ -188,7 +195,7 @@ pub fn schedule(checked: &Checked, contract: bool) -> Schedule {
         }
     }
     let given = scheduler.held.iter().copied().enumerate().filter(|&(_, id)| !is_computed(id)).collect();
-    Schedule { passes, slots: scheduler.held.len(), keys, given, summary, short }
+    Ok(Schedule { passes, slots: scheduler.held.len(), keys, given, summary, short })
 }
 
 impl Scheduler<'_> {

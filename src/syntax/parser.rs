@@ -423,6 +423,7 @@ impl<'a> Parser<'a> {
             return Ok(ExprKind::Call(name, self.bracketed("(", Self::arguments)?));
         }
         let value_next = match self.peek() {
+            TokenKind::Symbol("-" | "+") => self.grammar.loose_calls,
             TokenKind::Symbol(_) | TokenKind::Invalid(_) | TokenKind::End => false,
             _ => self.grammar.loose_calls,
         };

@@ -43,6 +43,20 @@ fn integers_are_exact_or_an_error() {
     }
     assert_eq!(exprcol::eval("sum(n)", &rows).unwrap_err().kind(), ErrorKind::Row);
     assert_eq!(result("n < 1e18 ? n + 1 : 0", &rows), "9007199254740994; 0");
+    let first = table([("n", integers([9_007_199_254_740_993, -7]))]);
+    for formula in [
+        "z := prev(z, 0) + n",
+        "function gcd(a, b) { b == 0 ? a : gcd(b, a % b) }; gcd(n, 3) * 3002399751580331",
+        "switch { case n > 0 : n; case n == 0 : 0; default : 1; }",
+        "var v[2]; v[0] := n; v[0]",
+        "sgn(n) * n",
+    ] {
+        assert!(result(formula, &first).starts_with("9007199254740993;"), "{formula}");
+    }
+    assert_eq!(
+        result("function half(a, k) { k < 1 ? a : half(a / 2, k - 1) }; half(n, 1)", &first.slice(1, 1)),
+        "-3.5"
+    );
     let unsigned = table([("n", Arc::new(UInt64Array::from(vec![1, u64::MAX])))]);
     assert_eq!(exprcol::eval("n + 0", &unsigned).unwrap_err().row(), Some(1));
 }

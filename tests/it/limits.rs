@@ -69,6 +69,7 @@ fn each_limit_gives_an_error_that_names_it() {
         ("var s := text(x); while (true) { s += s }; s".into(), little_memory, "1048576"),
         ("pad_left('', x * 1e15)".into(), |_| {}, "268435456"),
         ("while (true) { print('0123456789') }".into(), little_memory, "printed"),
+        ("x -= avg(x);".repeat(3_000), |_| {}, "1000 passes"),
         ("x".into(), |limits| limits.columns = 0, "columns"),
     ] {
         let error = error_of(formula.clone(), change);
@@ -82,4 +83,13 @@ fn an_endless_loop_stops_at_the_timeout() {
         (limits.iterations, limits.timeout) = (u64::MAX, Some(Duration::from_millis(20)));
     });
     assert_eq!(error.kind(), ErrorKind::Cancelled);
+}
+
+#[test]
+fn a_text_that_grows_from_row_to_row_is_limited() {
+    let mut limits = Limits::default();
+    limits.local_bytes = 1 << 16;
+    let rows = table([("x", floats((0..2_000).map(f64::from)))]);
+    let plan = Compiler::new().limits(limits).compile("z := prev(z, '') + text(x)", rows.schema_ref()).unwrap();
+    assert_eq!(plan.evaluate(&rows).unwrap_err().kind(), ErrorKind::Limit);
 }

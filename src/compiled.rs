@@ -15,7 +15,7 @@ use crate::kernels::bits::Bits;
 use crate::kernels::column::{Builder, Column, Heap};
 use crate::kernels::isa::Isa;
 use crate::plan::schedule::{Gather, schedule};
-use crate::{Compiler, Error, ErrorKind, Result, Value, Warning};
+use crate::{Error, ErrorKind, Result, Value, Warning};
 
 /// A column that a plan assigns or adds.
 pub(crate) struct Output {
@@ -52,8 +52,6 @@ pub(crate) struct Shape {
     keys: Vec<usize>,
     called: Vec<String>,
     given: Vec<(usize, Given)>,
-    seed: Option<u64>,
-    pub pool: Option<Arc<rayon::ThreadPool>>,
     pub direct: Option<Direct>,
 }
 
@@ -84,8 +82,8 @@ impl fmt::Debug for Plan {
 }
 
 impl Plan {
-    pub(crate) fn new(compiler: &Compiler, checked: Checked, schema: &Schema) -> Result<Plan> {
-        let schedule = schedule(&checked, compiler.options.fast_math)?;
+    pub(crate) fn new(checked: Checked, schema: &Schema, fast_math: bool, settings: &Settings) -> Result<Plan> {
+        let schedule = schedule(&checked, fast_math)?;
         let Checked { graph, inputs, keys, outputs, filter, parameters, called, warnings, .. } = checked;
         let output = |assigned: &crate::check::Assigned| {
             let node = &graph[assigned.value];
@@ -133,9 +131,7 @@ impl Plan {
             output_schema: Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())),
             keys: keys.read.iter().map(|key| key.0).collect(),
             given: schedule.given.iter().map(given).collect(),
-            seed: compiler.seed,
-            pool: compiler.pool.clone(),
-            direct: Direct::of(&schedule).filter(|_| compiler.pool.is_none() && filter.is_none()),
+            direct: Direct::of(&schedule).filter(|_| settings.pool.is_none() && filter.is_none()),
             inputs,
             outputs,
             called,
@@ -159,12 +155,12 @@ impl Plan {
         Ok(Plan {
             shape: Arc::new(shape),
             executable: Arc::new(executable),
-            settings: Arc::new(compiler.settings.clone()),
+            settings: Arc::new(settings.clone()),
             parameters,
         })
     }
 
-    /// This plan with another value for a [parameter](Compiler::parameter). One that no formula uses is an error.
+    /// This plan with another value for a [parameter](crate::Compiler::parameter). One that no formula uses is an error.
     ///
     /// ```
     /// # use exprcol::{Compiler, Value, arrow::datatypes::Schema};
@@ -281,7 +277,7 @@ impl Plan {
                 Given::Fixed(column) => column.clone(),
                 Given::Parameter(index) => self.parameters[*index].value.clone(),
                 Given::Seed => {
-                    let seed = self.shape.seed.unwrap_or_else(|| std::hash::RandomState::new().hash_one(0));
+                    let seed = self.settings.seed.unwrap_or_else(|| std::hash::RandomState::new().hash_one(0));
                     Column::new(vec![f64::from_bits(seed)], Bits::FULL, Heap::None)
                 }
             };

@@ -10,7 +10,24 @@ use crate::check::{self, Options};
 use crate::custom::IntoFunction;
 use crate::exec::Settings;
 use crate::scope::Symbol;
-use crate::{Cancellation, Dialect, Feature, Limits, OnError, Plan, Result, Scope, Value, functions, syntax};
+use crate::{
+    Cancellation, Dialect, Error, ErrorKind, Feature, Limits, OnError, Plan, Result, Scope, Value, functions, syntax,
+};
+
+/// Evaluates one formula on one batch, and gives its last result.
+///
+/// ```
+/// # use std::sync::Arc;
+/// # use exprcol::arrow::array::{ArrayRef, Float64Array, RecordBatch};
+/// let array = |values: [f64; 2]| Arc::new(Float64Array::from(values.to_vec())) as ArrayRef;
+/// let batch = RecordBatch::try_from_iter([("x", array([1.0, 3.0])), ("y", array([2.0, 4.5]))])?;
+/// assert_eq!(&exprcol::eval("x*y + 3", &batch)?, &array([5.0, 16.5]));
+/// # Ok::<(), exprcol::Error>(())
+/// ```
+pub fn eval(formula: &str, batch: &RecordBatch) -> Result<ArrayRef> {
+    let results = Compiler::new().compile(formula, batch.schema_ref())?.evaluate_only(batch)?.pop();
+    results.ok_or_else(|| Error::new(ErrorKind::Type, "the formula has no result"))
+}
 
 /// Compiles formulas for tables of a given schema. It is a builder, and can be used any number of times.
 ///
@@ -31,8 +48,6 @@ use crate::{Cancellation, Dialect, Feature, Limits, OnError, Plan, Result, Scope
 pub struct Compiler {
     pub(crate) options: Options,
     pub(crate) settings: Settings,
-    pub(crate) seed: Option<u64>,
-    pub(crate) pool: Option<Arc<rayon::ThreadPool>>,
 }
 
 impl fmt::Debug for Compiler {
@@ -196,7 +211,7 @@ impl Compiler {
 
     /// Makes `random()` repeatable. Without a seed, each run has its own.
     pub fn seed(mut self, seed: u64) -> Compiler {
-        self.seed = Some(seed);
+        self.settings.seed = Some(seed);
         self
     }
 
@@ -225,7 +240,7 @@ impl Compiler {
 
     /// Runs in this pool. By default, a run uses the rayon pool that it is called in.
     pub fn thread_pool(mut self, pool: Arc<rayon::ThreadPool>) -> Compiler {
-        self.pool = Some(pool);
+        self.settings.pool = Some(pool);
         self
     }
 
@@ -237,7 +252,8 @@ impl Compiler {
     /// Compiles several formulas into one plan. Each sees the columns of those before it.
     pub fn compile_all(&self, formulas: &[impl AsRef<str>], schema: &Schema) -> Result<Plan> {
         let formulas: Vec<&str> = formulas.iter().map(AsRef::as_ref).collect();
-        Plan::new(self, check::check(&formulas, schema, &self.options, functions::REGISTRY)?, schema)
+        let checked = check::check(&formulas, schema, &self.options, functions::REGISTRY)?;
+        Plan::new(checked, schema, self.options.fast_math, &self.settings)
     }
 
     /// Splits `text` after the longest formula that it starts with.

@@ -10,22 +10,7 @@ use arrow::error::ArrowError;
 
 use crate::compiled::exactly;
 use crate::exec::{Computed, Rows, Run};
-use crate::{Compiler, Error, ErrorKind, Plan, Result, Value, Warning};
-
-/// Evaluates one formula on one batch, and gives its last result.
-///
-/// ```
-/// # use std::sync::Arc;
-/// # use exprcol::arrow::array::{ArrayRef, Float64Array, RecordBatch};
-/// let array = |values: [f64; 2]| Arc::new(Float64Array::from(values.to_vec())) as ArrayRef;
-/// let batch = RecordBatch::try_from_iter([("x", array([1.0, 3.0])), ("y", array([2.0, 4.5]))])?;
-/// assert_eq!(&exprcol::eval("x*y + 3", &batch)?, &array([5.0, 16.5]));
-/// # Ok::<(), exprcol::Error>(())
-/// ```
-pub fn eval(formula: &str, batch: &RecordBatch) -> Result<ArrayRef> {
-    let results = Compiler::new().compile(formula, batch.schema_ref())?.evaluate_only(batch)?.pop();
-    results.ok_or_else(|| Error::new(ErrorKind::Type, "the formula has no result"))
-}
+use crate::{Error, ErrorKind, Plan, Result, Value, Warning};
 
 /// The batches that a run gave, and what it warns of.
 #[derive(Clone, Debug)]
@@ -58,7 +43,7 @@ pub(crate) fn warnings_of(run: &Run) -> Vec<Warning> {
 
 impl Plan {
     pub(crate) fn in_pool<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        match &self.shape.pool {
+        match &self.settings.pool {
             Some(pool) => pool.install(work),
             None => work(),
         }

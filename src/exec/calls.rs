@@ -1,19 +1,10 @@
 //! Recursion on a tile: each call takes the lanes that reach it, packed together.
 
 use super::loops::Packed;
-use super::machine::{Frame, Halt, Machine};
+use super::machine::{Activation, Frame, Halt, Machine};
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::tile::Tile;
 use crate::plan::program::{Block, Instruction, Program};
-
-/// A recursive function that is running.
-pub struct Activation<'a> {
-    number: u32,
-    program: &'a Program,
-    /// What its outermost call captured, by the lanes of the outermost frame.
-    captures: Vec<Tile>,
-    spare: Vec<Frame>,
-}
 
 impl<'a> Machine<'a> {
     pub fn run_call(

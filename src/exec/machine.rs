@@ -2,7 +2,6 @@
 
 use smallvec::SmallVec;
 
-use super::calls::Activation;
 use super::rules::Rules;
 use crate::check::graph::Fault;
 use crate::kernels::bits::{Mask, TILE};
@@ -78,6 +77,15 @@ impl Frame {
             move |other| if other < out { &below[other as usize] } else { &above[(other - out - 1) as usize] },
         )
     }
+}
+
+/// A recursive function that is running.
+pub struct Activation<'a> {
+    pub number: u32,
+    pub program: &'a Program,
+    /// What its outermost call captured, by the lanes of the outermost frame.
+    pub captures: Vec<Tile>,
+    pub spare: Vec<Frame>,
 }
 
 pub struct Machine<'a> {

@@ -16,6 +16,8 @@ pub struct Settings {
     pub cancellation: Option<Cancellation>,
     pub printer: Option<Arc<Printer>>,
     pub isa: Option<Isa>,
+    pub seed: Option<u64>,
+    pub pool: Option<Arc<rayon::ThreadPool>>,
 }
 
 /// What all the threads of a run go by.

@@ -255,3 +255,12 @@ impl Grammar {
         })
     }
 }
+
+/// Words that cannot be names without backticks.
+pub(super) fn is_keyword(word: &str) -> bool {
+    const KEYWORDS: &[&str] = &[
+        "if", "else", "switch", "case", "default", "for", "while", "repeat", "until", "break", "continue", "return",
+        "var", "const",
+    ];
+    KEYWORDS.iter().any(|keyword| keyword.eq_ignore_ascii_case(word))
+}

@@ -1,8 +1,7 @@
 //! The Pratt parser: operators, operands, brackets and calls.
 
-use super::grammar::{Dialect, Grammar};
+use super::grammar::{Dialect, Grammar, is_keyword};
 use super::lexer::{Lexer, Token, TokenKind, syntax};
-use super::statements::is_keyword;
 use super::tree::{Case, Expr, ExprKind, Link, Name};
 use crate::{Error, ErrorKind, Result, Span, Warning};
 

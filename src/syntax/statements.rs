@@ -3,19 +3,11 @@
 use std::rc::Rc;
 
 use super::grammar::Dialect;
+use super::grammar::is_keyword;
 use super::lexer::{TokenKind, syntax};
 use super::parser::Parser;
 use super::tree::{Case, Declaration, Definition, Expr, ExprKind, Initialiser, Loop};
 use crate::Result;
-
-/// Words that cannot be names without backticks.
-pub(super) fn is_keyword(word: &str) -> bool {
-    const KEYWORDS: &[&str] = &[
-        "if", "else", "switch", "case", "default", "for", "while", "repeat", "until", "break", "continue", "return",
-        "var", "const",
-    ];
-    KEYWORDS.iter().any(|keyword| keyword.eq_ignore_ascii_case(word))
-}
 
 impl Parser<'_> {
     /// Statements with `;` between them, up to whatever is neither.

@@ -212,3 +212,8 @@ impl fmt::Display for Warning {
         f.write_str(&self.message)
     }
 }
+
+/// Text as one word of a command line, for advice that can be pasted.
+pub(crate) fn shell_word(text: &str) -> String {
+    format!("'{}'", text.replace('\'', r"'\''"))
+}

@@ -23,6 +23,7 @@ pub struct Input {
     pub column: usize,
     pub data_type: DataType,
     /// For text: the earlier input that reads this column as floats. Cells that are ordinary numbers there may be null.
+    /// In a format that marks its texts, it is any input of the column, and all other cells are null.
     pub beside: Option<usize>,
 }
 

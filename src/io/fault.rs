@@ -5,7 +5,7 @@ use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::error::{Error, ErrorKind, Result, Warning};
+use crate::error::{Error, ErrorKind, Result, Warning, shell_word};
 
 pub fn data(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Data, message)
@@ -51,6 +51,11 @@ pub fn excerpt(text: &[u8]) -> String {
         if letter.is_control() { shown.extend(letter.escape_default()) } else { shown.push(letter) }
     }
     shown + if text.chars().nth(LONGEST).is_some() { "…\"" } else { "\"" }
+}
+
+/// The flag that gives a column a type.
+pub fn type_flag(column: &str, column_type: &str) -> String {
+    format!("--type {}", shell_word(&format!("{column}={column_type}")))
 }
 
 /// Locks state that stays valid whatever a panicking thread left undone.

@@ -180,6 +180,7 @@ impl Reader {
         let column = |&index: &usize| {
             let nested = if typing.is_nested(index) { infer_nested_type(self.grids()?, index)? } else { None };
             let reading = typing.reading(index, nested.unwrap_or_else(|| typing.settled(index)))?;
+            typing.note_conversion(index, &reading.data_type);
             let field = Arc::new(Field::new(&reading.name, reading.data_type.clone(), true));
             Ok(Column { content: Content::Parsed(reading), ..Column::input(index, field) })
         };

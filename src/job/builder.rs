@@ -175,6 +175,9 @@ impl Job {
         let plan = self.compile(mixes_kinds)?;
         let is_summary = self.is_summary(&plan);
         let columns = self.selection.columns(&plan, &self.reader.schema(), is_summary, options.decimals)?;
+        if mixes_kinds {
+            shape::note_extension_types(&columns, &self.reader);
+        }
         let gives_rows = !(is_summary && plan.is_summary());
         let mut passes = Passes::new(plan, &mut self.reader, gives_rows)?;
         let mut summary = None;

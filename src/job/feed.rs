@@ -31,6 +31,9 @@ impl Inlet {
         let plain = |array: ArrayRef| Parsed { array, unreadable: None, rounded: None };
         match (&self.reading, block) {
             _ if !self.is_needed => Ok(plain(new_empty_array(&DataType::Null))),
+            (Some(reading), Block::Grid(grid)) if self.beside.is_some() && !grid.syntax.is_csv() => {
+                reading.marked_texts(grid).map(plain)
+            }
             (Some(reading), Block::Grid(grid)) => {
                 match self.beside.and_then(|floats| earlier[floats].array.as_primitive_opt()) {
                     Some(floats) => reading.odd_texts(grid, floats).map(plain),
@@ -110,7 +113,9 @@ impl Feed {
         let (line, cell) = (grid.line(row), fault::excerpt(&grid.text(row, *column).unwrap_or_default()));
         let message = format!(
             "line {line}: column `{name}` holds {cell}, which loses digits as a float; \
-             use --type '{name}=int' or '{name}=text' to keep them"
+             use {} or {} to keep them",
+            fault::type_flag(name, "int"),
+            fault::type_flag(name, "text")
         );
         self.roundings[input] = Some(Warning::new(message, None));
     }

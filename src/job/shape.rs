@@ -63,6 +63,20 @@ fn without_our_metadata(field: &FieldRef) -> FieldRef {
     Arc::new(field.as_ref().clone().with_metadata(metadata))
 }
 
+/// Notes the columns whose meaning is in an extension type, which only Parquet and Arrow can carry.
+pub fn note_extension_types(columns: &[Column], reader: &Reader) {
+    for Column { field, .. } in columns {
+        let kind = field.metadata().get("ARROW:extension:name").filter(|kind| *kind != "arrow.json");
+        if let Some(kind) = kind {
+            let (name, kind) = (field.name(), fault::excerpt(kind.as_bytes()));
+            reader.notes.add(format!(
+                "column `{name}` has the extension type {kind}, and is written as the raw values that store it; \
+                 Parquet and Arrow keep the type"
+            ));
+        }
+    }
+}
+
 /// Gives the keys of a summary their types. Those of a table of cells were compared as text, but a year should be
 /// written as the integer it was.
 pub fn type_keys(summary: &mut Page, columns: &mut [Column], reader: &Reader) -> Result<()> {

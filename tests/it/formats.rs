@@ -213,3 +213,25 @@ fn a_workbook_that_expands_too_far_is_refused() {
         Folder::with("big.xlsx", &bytes).run(&["big.xlsx", "-e", "1"]).fails(1, &["big.xlsx", cause]);
     }
 }
+
+#[test]
+fn a_table_that_is_shifted_on_its_sheet_gets_a_note() {
+    let (folder, mut book) = (Folder::new(), rust_xlsxwriter::Workbook::new());
+    book.add_worksheet().write_row(2, 1, ["a", "b"]).unwrap().write_row(3, 1, [2, 3]).unwrap().write(5, 1, 4).unwrap();
+    book.save(folder.path("t.xlsx")).unwrap();
+    let outcome = folder.run(&["t.xlsx", "-e", "=A2*B2", "--only", "--to", "csv"]);
+    assert_eq!(outcome.says(&["starts at B3", "is A1", "first row 5"]).text(), "result\n6\n0\n");
+}
+
+#[test]
+fn an_extension_type_that_the_output_drops_gets_a_note() {
+    let metadata = std::collections::HashMap::from([("ARROW:extension:name".to_owned(), "pandas.period".to_owned())]);
+    let field = arrow::datatypes::Field::new("month", DataType::Int64, true).with_metadata(metadata);
+    let (folder, schema) = (Folder::new(), Arc::new(arrow::datatypes::Schema::new(vec![field])));
+    let mut writer =
+        Writer::create(Destination::file(folder.path("t.parquet")), schema.clone(), &WriteOptions::new()).unwrap();
+    writer.write(&RecordBatch::try_new(schema, vec![Arc::new(Int64Array::from(vec![648]))]).unwrap()).unwrap();
+    writer.finish().unwrap();
+    folder.run(&["t.parquet", "--to", "jsonl"]).says(&["`month`", "pandas.period", "raw values"]).text();
+    assert_eq!(folder.run(&["t.parquet", "-o", "t.arrow"]).stderr, "");
+}

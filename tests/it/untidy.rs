@@ -158,3 +158,93 @@ fn only_text_that_would_run_is_escaped() {
     let outcome = pipe("@h,n\n\"-2+3\",-5\n-,+1.5\n", &["-e", "n * 2", "--escape-formulas"]);
     assert_eq!(outcome.text(), "'@h,n,result\n'-2+3,-5,-10\n-,+1.5,3\n");
 }
+
+#[test]
+fn a_dash_may_stand_for_no_cents_or_for_zero() {
+    assert_eq!(result("v;k\n12,-;a\n1.300,-;b\n-5,--;c\n7-;d\n", "v", &[]), "12 1300 -5 -7");
+    assert_eq!(result("v,k\n20.-,a\nCHF 1'200.–,b\n", "v", &[]), "20 1200");
+    assert_eq!(result("v,k\n\" $-   \",a\n\" $-   \",b\n\" $4.50 \",c\n", "v", &[]), "0 0 4.5");
+}
+
+#[test]
+fn conversion_keeps_codes_and_tells_of_dropped_spellings() {
+    let convert = |cells: [&str; 2]| pipe(format!("v,k\n{},a\n{},b\n", cells[0], cells[1]), &["--to", "jsonl"]);
+    for cells in [
+        ["192.168.100.200", "192.168.100.201"],
+        ["555 123 456", "555 987 654"],
+        ["USD100", "USD250"],
+        ["12E3", "1234"],
+        ["2310009E13", "1110002E22"],
+        ["1.10", "1.1"],
+    ] {
+        let outcome = convert(cells);
+        assert!(outcome.says(&["--type 'v=float'"]).text().starts_with(&format!("{{\"v\":\"{}\"", cells[0])));
+    }
+    for (cells, first) in [(["$12", "$3"], "12,"), (["5%", "7%"], "0.05,"), (["555 123 456", "1 200"], "555123456,")] {
+        assert!(convert(cells).says(&["--type 'v=text'"]).text().starts_with(&format!("{{\"v\":{first}")));
+    }
+    let plain = convert(["1.50", "1.5E3"]);
+    assert!(plain.text().starts_with("{\"v\":1.5,") && plain.stderr.is_empty());
+}
+
+#[test]
+fn a_header_that_looks_like_its_rows_gets_a_note() {
+    pipe("03/15/2024,-12.50,STORE\n03/16/2024,8,CAFE\n", &["-e", "$2"]).says(&["--no-header"]);
+    for table in ["country,2019,2020\nse,1,2\n", "item,2024-01-01\nbolt,3\n", "name,town\nann,Oslo\n"] {
+        assert_eq!(pipe(table, &["-e", "$2"]).stderr, "", "{table}");
+    }
+}
+
+#[test]
+fn a_blank_line_in_one_column_gets_a_note() {
+    assert_eq!(pipe("v\n1\n\n3\n", &["-e", "v", "--only"]).says(&["blank lines"]).text(), "result\n1\n3\n");
+    assert_eq!(pipe("v\n1\n3\n\n", &["-e", "v"]).stderr, "");
+}
+
+#[test]
+fn null_is_advised_only_for_a_stray_cell() {
+    pipe("v\n1\n2\nit's $5\n", &["-e", "v * 2"]).fails(1, &[r"--null 'it'\''s $5'"]);
+    pipe("v\n1\n2\n--\n", &["-e", "v * 2"]).fails(1, &["--null='--'"]);
+    for (table, advice) in [("v\n17:30\n", "time of day"), ("v\n2024-02-27\n", "a date"), ("v\nann\nbo\n", "column")] {
+        let outcome = pipe(table, &["-e", "v * 2"]);
+        assert!(!outcome.says(&[advice]).stderr.contains("--null"), "{}", outcome.stderr);
+    }
+}
+
+#[test]
+fn marked_text_stays_text_in_a_spreadsheet_formula() {
+    let folder =
+        Folder::with("in.jsonl", "{\"k\":\"1.10\",\"n\":1}\n{\"k\":\"1.1\",\"n\":\"2\"}\n{\"k\":\"12E3\",\"n\":3}\n");
+    folder.run(&["in.jsonl", "-o", "in.xlsx"]).text();
+    folder.write("other.csv", "k,name\n1.1,a\n5,b\n");
+    for file in ["in.jsonl", "in.xlsx"] {
+        for (formula, wanted) in [
+            ("=VLOOKUP(A2,A:B,2,FALSE)", "1 2 3"),
+            ("=A2&\"-x\"", "1.10-x 1.1-x 12E3-x"),
+            ("=ISTEXT(A2)&ISTEXT(B2)", "TRUEFALSE TRUETRUE TRUEFALSE"),
+            ("=A2*B2", "1.1 2.2 36000"),
+            ("=SUM(B:B)", "4"),
+            ("=VLOOKUP(A2,other!A:B,2,FALSE)", "#N/A a #N/A"),
+            ("sum(n)", "6"),
+        ] {
+            let outcome = folder.run(&[file, "-e", formula, "--only", "--to", "csv", "--table", "other.csv"]);
+            assert_eq!(outcome.text().lines().skip(1).collect::<Vec<_>>().join(" "), wanted, "{file}: {formula}");
+        }
+    }
+}
+
+#[test]
+fn codes_and_times_of_a_spreadsheet_formula_reach_parquet() {
+    let folder = Folder::with("in.csv", "zip,day,at\n02134,2024-03-05,08:30\n10001,2024-03-06,09:00\n");
+    folder.write("towns.csv", "zip,town\n10001,NY\n");
+    let values_and_notes = |formula: &str| {
+        let notes =
+            folder.run(&["in.csv", "-e", formula, "--only", "--table", "towns.csv", "-o", "out.parquet"]).stderr;
+        (folder.run(&["out.parquet", "--to", "csv"]).text().lines().skip(1).collect::<Vec<_>>().join(" "), notes)
+    };
+    assert_eq!(values_and_notes("=A2").0, "02134 10001");
+    assert_eq!(values_and_notes("=IFNA(VLOOKUP(A2,towns!A:B,2,0),\"?\")").0, "? NY");
+    assert_eq!(values_and_notes("=B2+0.5").0, "2024-03-05T12:00:00 2024-03-06T12:00:00");
+    assert_eq!(values_and_notes("=B2+C2+TIME(0,0,0)").0, "2024-03-05T08:30:00 2024-03-06T09:00:00");
+    assert!(values_and_notes("=B2+C2").1.contains("times of day are dropped"));
+}

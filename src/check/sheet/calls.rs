@@ -175,7 +175,13 @@ impl Sheet<'_, '_> {
         if let Some(function) = self.checker.called_custom(&name, arguments.len())? {
             return self.custom_call(&name, function, arguments);
         }
-        let entry = self.checker.called_entry(&name, arguments.len())?;
+        let entry = self.checker.called_entry(&name, arguments.len()).map_err(|error| {
+            match super::absent::advice(&name.text) {
+                Some(advice) => error.with_help(advice),
+                None if error.help().is_none() => error.with_help("function names are the English ones"),
+                None => error,
+            }
+        })?;
         let function = function_of(entry)?;
         if let How::Trees(lower) = function.how {
             return lower(self, arguments);

@@ -23,6 +23,9 @@ impl Kinds {
     pub const BOOL: Kinds = Kinds(4);
     pub const BLANK: Kinds = Kinds(8);
     pub const ANY: Kinds = Kinds(15);
+    /// These two go with `TEXT` in [`Cell::usual`]: the texts are codes of a text file, or marked as text by their file.
+    pub const CODE: Kinds = Kinds(16);
+    pub const MARKED: Kinds = Kinds(32);
 
     pub const fn or(self, other: Kinds) -> Kinds {
         Kinds(self.0 | other.0)
@@ -182,12 +185,26 @@ impl Sheet<'_, '_> {
     }
 
     pub fn vectorised(&mut self, function: &'static Vectorised, cells: &[Cell]) -> Cell {
-        let Passed { slots, ids } = Passed::of(cells);
+        let cells: SmallVec<[Cell; 3]> = cells.iter().map(|&cell| self.with_decimal_comma(cell)).collect();
+        let Passed { slots, ids } = Passed::of(&cells);
         let word = self.apply(&function.on(slots, false), &ids);
         if self.checker.graph[word].value.is_none() {
-            self.computed.insert(word, (function, cells.into()));
+            self.computed.insert(word, (function, cells));
         }
         Cell::number(word)
+    }
+
+    pub fn has_decimal_commas(&self) -> bool {
+        self.checker.options.decimal_comma
+    }
+
+    /// Where formulas have decimal commas, a text such as `"1,5"` as its number.
+    pub fn with_decimal_comma(&mut self, cell: Cell) -> Cell {
+        if !self.has_decimal_commas() || cell.text.is_none() {
+            return cell;
+        }
+        let word = self.measure("decimal_comma", &[cell], cells::with_decimal_comma);
+        Cell { word, kinds: cell.kinds.or(Kinds::NUMBER), ..cell }
     }
 
     /// The function and the arguments, if [`Sheet::vectorised`] made this cell.
@@ -196,7 +213,7 @@ impl Sheet<'_, '_> {
     }
 
     pub fn compare(&mut self, comparison: Comparison, a: Cell, b: Cell) -> Cell {
-        let Passed { slots, ids } = Passed::of(&[a, b]);
+        let Passed { slots, ids } = Passed::of(&[self.compared_with(a, b), self.compared_with(b, a)]);
         Cell::of(self.apply(&comparison.on(slots), &ids), Kinds::BOOL)
     }
 

@@ -3,6 +3,7 @@
 use arrow::array::RecordBatch;
 use arrow::datatypes::Field;
 
+use super::codes::MARKED_TEXT;
 use super::{Cell, Kinds, Sheet};
 use crate::Result;
 use crate::check::formulas::UNTYPED;
@@ -10,7 +11,7 @@ use crate::check::graph::{Id, TRUE};
 use crate::check::type_error;
 use crate::convert::type_of;
 use crate::kernels::sheet::value::{Style, Value};
-use crate::kernels::sheet::{cells, lanes, reading};
+use crate::kernels::sheet::{cells, reading};
 use crate::kernels::{arithmetic, integers};
 use crate::types::Item;
 
@@ -46,10 +47,20 @@ impl<'a> Sheet<'_, 'a> {
             return self.import(value);
         };
         let text = self.checker.input(var.0, Item::Text.into());
+        if let Some(codes) = self.codes(field, text) {
+            return Ok(codes);
+        }
+        let read = self.fields(var.0, field, text)?;
+        Ok(self.keep_marked_texts(field, text, read))
+    }
+
+    /// The cells of an untyped column, each by how it looks.
+    fn fields(&mut self, column: usize, field: &Field, text: Id) -> Result<Cell> {
         Ok(match type_of(field.data_type(), &mut self.checker.graph.zones).filter(|ty| !ty.vector) {
             Some(ty) if ty.item == Item::Float || ty.item.is_temporal() => {
-                let parsed = self.checker.input(var.0, ty);
-                let text = (ty.item == Item::Float).then(|| self.checker.odd_cells(parsed)).flatten().unwrap_or(text);
+                let parsed = self.checker.input(column, ty);
+                let is_sparse = ty.item == Item::Float && !field.metadata().contains_key(MARKED_TEXT);
+                let text = is_sparse.then(|| self.checker.odd_cells(parsed)).flatten().unwrap_or(text);
                 let parsed = self.import(parsed)?;
                 let word = self.apply(&cells::FROM_PARSED_FIELD, &[parsed.word, text]);
                 let text = Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], Item::Text));
@@ -94,9 +105,7 @@ impl<'a> Sheet<'_, 'a> {
                 let op = cells::from_timestamp(self.checker.clock(value)?);
                 Cell::number(self.apply(&op, &[value])).in_style(Style::DateTime)
             }
-            Item::Text => {
-                Cell { text: Some(value), ..Cell::of(self.apply(&lanes::WORD_OF_TEXT, &[value]), Kinds::TEXT) }
-            }
+            Item::Text => self.texts(value),
             _ => self.constant(Value::Blank),
         };
         Ok(Cell { kinds: cell.kinds.or(Kinds::BLANK), ..cell })

@@ -114,6 +114,13 @@ impl Sheet<'_, '_> {
             let message =
                 format!("column `{}` has error values such as #DIV/0! or #N/A{others}; they are null here", self.name);
             self.checker.warn_unless(status, message);
+            if is_number && cell.style == Style::Date {
+                let (has_time, name) = (self.test(&results::HAS_TIME, cell), &self.name);
+                let message = format!(
+                    "column `{name}` holds dates, so their times of day are dropped; add TIME(0,0,0) to keep them"
+                );
+                self.checker.warn_if(has_time, message);
+            }
         }
         plain
     }

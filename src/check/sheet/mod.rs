@@ -3,10 +3,12 @@
 //! A [`Cell`] is a few nodes, of which a plainly numeric formula uses one. An [`Area`] is only a description until a
 //! function needs its cells; then its rows decide whether that takes a lag, a reduction, a scan or a held column.
 
+mod absent;
 mod area;
 mod arrays;
 mod calls;
 mod cell;
+mod codes;
 mod columns;
 mod earlier;
 mod folds;
@@ -23,6 +25,8 @@ pub use area::{Area, Operand, Place, Rows, Strip};
 pub use arrays::Masked;
 pub use calls::{Function, Gives, How};
 pub use cell::{Cell, Kinds};
+#[cfg(feature = "io")]
+pub use codes::{MARKED_TEXT, NUMERIC_TEXT};
 pub use folds::Measure;
 pub use searches::Condition;
 

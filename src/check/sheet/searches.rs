@@ -47,7 +47,11 @@ impl Sheet<'_, '_> {
     /// The engine's boolean for whether a cell passes.
     fn passes(&mut self, cell: Cell, &Condition { rules, wanted, .. }: &Condition) -> Id {
         let tested = self.tested(cell, rules);
-        let Passed { slots, ids } = Passed::of(&[tested, wanted]);
+        let cells = match rules {
+            Rules::Operator(_) => [self.compared_with(tested, wanted), self.compared_with(wanted, tested)],
+            _ => [tested, wanted],
+        };
+        let Passed { slots, ids } = Passed::of(&cells);
         let test =
             move |args: &lanes::Args| Some(f64::from(u8::from(rules.test(args.value(1)).accepts(args.value(0)))));
         self.checker.logical(&lanes::cell_op(&format!("test {rules:?}"), slots, test), &ids)
@@ -119,10 +123,11 @@ impl Sheet<'_, '_> {
     /// As [`Sheet::find`], for the last row that is not past `wanted` in a column that is in order.
     pub fn bisect(&mut self, line: &Area, wanted: Cell, descending: bool) -> Result<Id> {
         let Held { vectors, bounds: [start, end], .. } = self.hold(&line.strips, line.rows)?;
-        self.goes_through(vectors[0]);
-        let words = Passed::of(&[Cell::number(vectors[0].word)]);
+        let (column, wanted) = self.matched(vectors[0], wanted, Rules::Lookup(Comparison::AtMost))?;
+        self.goes_through(column);
+        let words = Passed::of(&[Cell::number(column.word)]);
         let by_kind = self.checker.apply(&search::by_kind_op(words.slots), &words.ids, Item::Float.vector());
-        let passed = Passed::of(&[Cell::number(by_kind), vectors[0], wanted, Cell::number(start), Cell::number(end)]);
+        let passed = Passed::of(&[Cell::number(by_kind), column, wanted, Cell::number(start), Cell::number(end)]);
         let row = self.apply(&search::bisect_op(passed.slots, descending), &passed.ids);
         Ok(self.apply(&arithmetic::SUB, &[row, start]))
     }
@@ -138,9 +143,15 @@ impl Sheet<'_, '_> {
     }
 
     fn search(&mut self, goal: Goal, held: &Held, tests: &[(Cell, &Condition)], values: Option<Id>) -> Result<Id> {
+        let mut matched = Vec::new();
+        for &(column, condition) in tests {
+            let (column, wanted) = self.matched(column, condition.wanted, condition.rules)?;
+            matched.push((column, Condition { area: condition.area.clone(), wanted, ..*condition }));
+        }
+        let tests = &matched;
         let is_indexed = !held.vectors.iter().any(|&vector| self.cell_moves(vector));
         let is_key = |condition: &Condition| condition.rules.usual_comparison() == Comparison::Equal;
-        let mut compared = tests.iter().filter(|test| is_indexed && !is_key(test.1)).map(|test| test.0);
+        let mut compared = tests.iter().filter(|test| is_indexed && !is_key(&test.1)).map(|test| test.0);
         let needs_sweep = !held.is_whole || matches!(goal, Goal::First | Goal::Last);
         // A sweep needs the questions of all rows beforehand.
         let mut asked = tests.iter().flat_map(|test| test.1.wanted.parts()).chain(held.bounds);
@@ -148,7 +159,7 @@ impl Sheet<'_, '_> {
         let ordered =
             compared.next().filter(|&first| !needs_sweep || can_sweep && compared.all(|other| other == first));
         let mut tested = Vec::new();
-        for &(column, condition) in tests {
+        for &(column, ref condition) in tests {
             let role = match () {
                 _ if is_indexed && is_key(condition) => Role::Key,
                 _ if Some(column) == ordered => Role::Ordered,

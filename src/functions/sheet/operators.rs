@@ -109,11 +109,16 @@ fn both(s: &mut Sheet, args: &[Operand]) -> Result<[Cell; 2]> {
 }
 
 /// The style of a sum, or of a difference that is not one of two dates.
-fn styled_after(result: Cell, a: Cell, b: Cell) -> Cell {
+fn styled_after(s: &mut Sheet, result: Cell, a: Cell, b: Cell) -> Cell {
     let finer = if a.style >= b.style { a } else { b };
-    let has_time = [a, b].iter().any(|side| side.style == Style::Time);
+    let has_time =
+        [a, b].iter().any(|&side| side.style == Style::Time || finer.style == Style::Date && has_fraction(s, side));
     let style = if finer.style == Style::Date && has_time { Style::DateTime } else { finer.style };
     Cell { style, styled: finer.styled, ..result }
+}
+
+fn has_fraction(s: &mut Sheet, cell: Cell) -> bool {
+    !s.cell_moves(cell) && s.known_number(cell).is_some_and(|number| number.fract() != 0.0)
 }
 
 fn add(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
@@ -122,7 +127,7 @@ fn add(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
         Some((_, factors)) => s.vectorised(&arithmetic::MULTIPLY_ADD, &[factors[0], factors[1], b]),
         None => s.vectorised(&arithmetic::ADD, &[a, b]),
     };
-    Ok(if a.style >= Style::Date && b.style >= Style::Date { sum } else { styled_after(sum, a, b) })
+    Ok(if a.style >= Style::Date && b.style >= Style::Date { sum } else { styled_after(s, sum, a, b) })
 }
 
 fn subtract(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
@@ -131,7 +136,7 @@ fn subtract(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let written = b.text.and_then(|text| s.checker.known_text(text));
     let is_date =
         b.style >= Style::Date || written.and_then(|text| reading::moment(&text)).is_some_and(|day| day >= 1.0);
-    Ok(if is_date { difference } else { styled_after(difference, a, b) })
+    Ok(if is_date { difference } else { styled_after(s, difference, a, b) })
 }
 
 pub fn power(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {

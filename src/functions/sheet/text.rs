@@ -1,7 +1,9 @@
 //! Cutting, joining and converting texts.
 
 use super::{cell, entry, flag, number, operators, text};
+use crate::Result;
 use crate::check::registry::Family;
+use crate::check::sheet::{Cell, Operand, Sheet};
 use crate::kernels::sheet::lanes::Args;
 use crate::kernels::sheet::rounding::{nearest, to_places};
 use crate::kernels::sheet::value::{Answer, Code, Value, truth};
@@ -188,7 +190,7 @@ pub static TEXT: Family = Family {
             "text",
             "The number, the date or the time that a text shows.",
             "=VALUE(\"$1,200.50\") => 1200.5",
-            number(|a| if matches!(a.value(0), Value::Bool(_)) { Err(Code::Value) } else { a.number(0) }),
+            cell(value),
         ),
         entry(
             "numbervalue",
@@ -210,7 +212,7 @@ pub static TEXT: Family = Family {
             "value, format",
             "A number or a date in a format such as `#,##0.00`, `0%` or `ddd d mmm yyyy`.",
             "=TEXT(E2, \"d mmm\") => 31 Jan, 29 Feb, 15 Mar",
-            text(|a, out| number_format::write(a.value(0), &a.text(1)?, out)),
+            cell(formatted),
         ),
         entry(
             "fixed",
@@ -264,6 +266,27 @@ fn join(a: &Args, index: usize, separator: &str, skip_empty: bool, out: &mut Str
         }
     }
     Ok(())
+}
+
+fn value(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
+    let cell = s.cell(&args[0]).map(|cell| s.with_decimal_comma(cell))?;
+    let read = |a: &Args| if matches!(a.value(0), Value::Bool(_)) { Err(Code::Value) } else { a.number(0) };
+    Ok(Cell::number(s.compute("value", &[cell], read)))
+}
+
+fn formatted(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
+    let cells = s.cells_of(args)?;
+    if !s.has_decimal_commas() {
+        return Ok(s.compute_text("text", &cells, |a, out| number_format::write(a.value(0), &a.text(1)?, out)));
+    }
+    // The marks change places on the way in and on the way out, so those that are plain text stay as they were.
+    Ok(s.compute_text("text_with_commas", &cells, |a, out| {
+        let text = if let Value::Text(text) = a.value(0) { Some(reading::swap_marks(text)) } else { None };
+        let value = text.as_deref().map_or(a.value(0), Value::Text);
+        number_format::write(value, &reading::swap_marks(&a.text(1)?), out)?;
+        *out = reading::swap_marks(out);
+        Ok(())
+    }))
 }
 
 fn with_places(a: &Args, whole_format: &str, out: &mut String) -> Answer<()> {

@@ -36,6 +36,8 @@ pub struct Grid {
     pub lines: Lines,
     /// Comment lines, each with the row that it comes before.
     pub comments: Vec<(usize, Range<usize>)>,
+    /// The row that the first blank line comes before.
+    pub first_blank: Option<usize>,
 }
 
 impl Grid {
@@ -142,8 +144,18 @@ pub struct Packer {
 
 impl Packer {
     pub fn new(syntax: Syntax, width: usize) -> Packer {
-        let (bytes, starts, ends, comments) = Default::default();
-        let grid = Grid { bytes, width, starts, ends, has_short_rows: false, syntax, lines: Lines::From(1), comments };
+        let (bytes, starts, ends, comments, first_blank) = Default::default();
+        let grid = Grid {
+            bytes,
+            width,
+            starts,
+            ends,
+            has_short_rows: false,
+            syntax,
+            lines: Lines::From(1),
+            comments,
+            first_blank,
+        };
         Packer { grid, lines: Vec::new() }
     }
 

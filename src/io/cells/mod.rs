@@ -1,5 +1,6 @@
 //! Tables whose cells are text until they are asked for in a type: CSV, JSON Lines and workbooks.
 
+mod codes;
 pub mod date;
 mod grid;
 mod nested;

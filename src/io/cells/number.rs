@@ -23,6 +23,8 @@ pub struct Numeral {
     /// As a program would write it.
     plain: SmallVec<[u8; 32]>,
     pub currency: Option<&'static str>,
+    /// Whether it has a currency sign, a percent sign or thousands marks.
+    pub is_dressed: bool,
 }
 
 /// Longer signs come before those that they contain.
@@ -31,19 +33,22 @@ const CURRENCIES: [&str; 33] = [
     "฿", "₱", "₦", "円", "元", "zł", "Kč", "kr.", "kr", "USD", "EUR", "GBP", "CHF",
 ];
 const MINUS_SIGNS: [char; 4] = ['-', '−', '–', '－'];
+const DASHES: [char; 4] = ['-', '−', '–', '—'];
 
 impl Numeral {
     /// Reads signs of all kinds, brackets for a minus, currency signs, percentages and thousands marks.
     pub fn read(cell: &[u8], mark: Mark) -> Option<Numeral> {
         let mut text = std::str::from_utf8(cell).ok()?.trim();
-        let mut numeral = Numeral { plain: SmallVec::new(), currency: None };
+        let mut numeral = Numeral { plain: SmallVec::new(), currency: None, is_dressed: false };
         let (mut negative, mut percent) = (None, false);
         // The dressing comes in any order: -$3, $-3, ($3), $(3), 3 €-.
         while !(text.starts_with(|c: char| c.is_ascii_digit()) && text.ends_with(|c: char| c.is_ascii_digit())) {
             let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
             let minus = bracketed.or_else(|| text.strip_prefix(MINUS_SIGNS)).or_else(|| text.strip_suffix(MINUS_SIGNS));
             let signed = minus.map(|rest| (true, rest)).or_else(|| Some((false, text.strip_prefix('+')?)));
-            if let Some((sign, rest)) = signed.filter(|_| negative.is_none()) {
+            if let Some(whole) = strip_no_cents(text, mark) {
+                text = whole;
+            } else if let Some((sign, rest)) = signed.filter(|_| negative.is_none()) {
                 (negative, text) = (Some(sign), rest.trim());
             } else if let Some(rest) = text.strip_suffix(['%', '％']).filter(|_| !percent) {
                 (percent, text) = (true, rest.trim());
@@ -52,6 +57,11 @@ impl Numeral {
             } else {
                 break;
             }
+        }
+        numeral.is_dressed = percent || numeral.currency.is_some();
+        // The accounting format shows zero as `$ -`.
+        if text.is_empty() && negative == Some(true) && numeral.currency.is_some() {
+            (negative, text) = (None, "0");
         }
         numeral.plain.extend(negative.filter(|&negative| negative).map(|_| b'-'));
         if ["inf", "infinity", "nan"].iter().any(|word| text.eq_ignore_ascii_case(word)) {
@@ -95,7 +105,7 @@ impl Numeral {
                         // Indian numbers have groups of two before the last.
                         Some(earlier) => earlier == letter && (group == 3 || group == 2 && letter == ','),
                     };
-                    group = fits.then_some(0)?;
+                    (group, self.is_dressed) = (fits.then_some(0)?, true);
                 }
                 _ => return None,
             }
@@ -149,13 +159,10 @@ fn strip_currency(text: &str) -> Option<(&'static str, &str)> {
     CURRENCIES.iter().find_map(|&sign| Some((sign, text.strip_prefix(sign).or_else(|| text.strip_suffix(sign))?)))
 }
 
-/// Whether a cell names something rather than counts it, as `007` and `+4930123456` do.
-pub fn is_code(cell: &[u8]) -> bool {
-    match cell {
-        [b'0', b'0'..=b'9', ..] => true,
-        [b'+', digits @ ..] => digits.len() >= 8 && digits.iter().all(|&byte| byte == b' ' || byte.is_ascii_digit()),
-        _ => false,
-    }
+/// The `12` of `12,-`, where a dash stands for no cents.
+fn strip_no_cents(text: &str, mark: Mark) -> Option<&str> {
+    let whole = text.strip_suffix(DASHES)?.trim_end_matches(DASHES).strip_suffix(char::from(mark.byte()))?;
+    whole.ends_with(|c: char| c.is_ascii_digit()).then_some(whole)
 }
 
 #[cfg(test)]
@@ -171,6 +178,12 @@ mod tests {
             ("$(3)", -3.0),
             ("-€ 2", -2.0),
             ("12-", -12.0),
+            ("20.-", 20.0),
+            ("-20.--", -20.0),
+            ("20.50-", -20.5),
+            ("CHF 1'200.–", 1200.0),
+            (" $-   ", 0.0),
+            ("- €", 0.0),
             ("−5", -5.0),
             ("1.1%", 0.011),
             ("1 200", 1200.0),
@@ -184,6 +197,7 @@ mod tests {
             assert_eq!(read(text, Mark::Point), Some(value), "{text}");
         }
         assert_eq!(read("1.234,5 €", Mark::Comma), Some(1234.5));
+        assert_eq!(read("1.300,- €", Mark::Comma), Some(1300.0));
         for text in ["1,5", "0,123", "1,2345", "1234,567", "1,234 567", "--1", "-1-", "$", "1e", "e5", "1.2.3", "1 2"] {
             assert_eq!(read(text, Mark::Point), None, "{text}");
         }

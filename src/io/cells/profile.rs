@@ -1,9 +1,10 @@
 //! Counts what the cells of a column look like.
 
+use super::codes;
 use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
 use super::nested;
-use super::number::{self, EXACT_INTEGERS, Mark, Numeral};
+use super::number::{EXACT_INTEGERS, Mark, Numeral};
 use super::reading::{is_listed, is_missing_word, trim};
 
 /// A value that all cells should share.
@@ -71,7 +72,15 @@ pub struct Profile {
     pub with_comma: Numbers,
     /// A number such as `1,234`, which the two marks read differently.
     pub two_way_number: Option<String>,
-    pub has_codes: bool,
+    /// A number such as `007`, whose start would be dropped.
+    pub prefixed: Option<String>,
+    sure_code: Option<String>,
+    likely_code: Option<String>,
+    likely_codes: u64,
+    /// A number with a currency sign, a percent sign or thousands marks, under the decimal point and under the comma.
+    dressed: [Option<String>; 2],
+    /// A number that the format marks as text.
+    pub quoted_number: Option<String>,
     pub currency: Shared<&'static str>,
     pub day_first: u64,
     pub month_first: u64,
@@ -109,7 +118,11 @@ impl Profile {
             }
             profile.values += 1;
             profile.strings += u64::from(is_string);
+            let numbers_before = profile.numerals();
             profile.add(cell, !is_string && !grid.syntax.is_csv(), grid.syntax);
+            if is_string && profile.numerals() > numbers_before {
+                keep_first(&mut profile.quoted_number, cell);
+            }
         }
         profile
     }
@@ -119,7 +132,7 @@ impl Profile {
     fn add_plain_number(&mut self, cell: &[u8], syntax: Syntax) -> bool {
         let digits = cell.strip_prefix(b"-").unwrap_or(cell);
         let whole = digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
-        if whole == 0 || digits.len() > 18 || number::is_code(digits) {
+        if whole == 0 || digits.len() > 18 || codes::has_prefix(digits) {
             return false;
         }
         match &digits[whole..] {
@@ -168,11 +181,29 @@ impl Profile {
             keep_first(&mut self.two_way_number, cell);
         }
         let with_comma = if is_marked { with_comma.as_ref() } else { with_point.as_ref() };
-        for (numbers, numeral) in [(&mut self.with_point, with_point.as_ref()), (&mut self.with_comma, with_comma)] {
+        if with_point.is_some() || with_comma.is_some() {
+            self.add_spelling(cell);
+        }
+        let readings = [(&mut self.with_point, with_point.as_ref()), (&mut self.with_comma, with_comma)];
+        for ((numbers, numeral), dressed) in readings.into_iter().zip(&mut self.dressed) {
             let Some(numeral) = numeral else { continue };
             numbers.merge(Numbers::of(numeral));
-            self.has_codes |= number::is_code(cell);
+            if numeral.is_dressed {
+                keep_first(dressed, cell);
+            }
             self.currency.merge(numeral.currency.map_or(Shared::Unseen, Shared::One));
+        }
+    }
+
+    fn add_spelling(&mut self, number: &[u8]) {
+        if codes::has_prefix(number) {
+            keep_first(&mut self.prefixed, number);
+        }
+        if codes::is_sure(number) {
+            keep_first(&mut self.sure_code, number);
+        } else if codes::is_likely(number) {
+            keep_first(&mut self.likely_code, number);
+            self.likely_codes += 1;
         }
     }
 
@@ -212,7 +243,12 @@ impl Profile {
         self.with_point.merge(later.with_point);
         self.with_comma.merge(later.with_comma);
         self.two_way_number = self.two_way_number.take().or(later.two_way_number);
-        self.has_codes |= later.has_codes;
+        self.prefixed = self.prefixed.take().or(later.prefixed);
+        self.sure_code = self.sure_code.take().or(later.sure_code);
+        self.likely_code = self.likely_code.take().or(later.likely_code);
+        self.likely_codes += later.likely_codes;
+        self.dressed.iter_mut().zip(later.dressed).for_each(|(ours, later)| *ours = ours.take().or(later));
+        self.quoted_number = self.quoted_number.take().or(later.quoted_number);
         self.currency.merge(later.currency);
         self.day_first += later.day_first;
         self.month_first += later.month_first;
@@ -228,6 +264,19 @@ impl Profile {
 
     pub fn numbers(&self, mark: Mark) -> Numbers {
         if mark == Mark::Point { self.with_point } else { self.with_comma }
+    }
+
+    fn numerals(&self) -> u64 {
+        self.with_point.count.max(self.with_comma.count)
+    }
+
+    /// A cell which shows that the column's numbers are codes.
+    pub fn code(&self) -> Option<&String> {
+        self.sure_code.as_ref().or(self.likely_code.as_ref().filter(|_| self.likely_codes == self.numerals()))
+    }
+
+    pub fn dressed(&self, mark: Mark) -> Option<&String> {
+        self.dressed[usize::from(mark == Mark::Comma)].as_ref()
     }
 
     /// The decimal mark that explains more cells than the other.
@@ -268,6 +317,8 @@ fn keep_first(example: &mut Option<String>, cell: &[u8]) {
 fn could_be_number_or_date(cell: &[u8]) -> bool {
     let ends_with = |word: &[u8]| cell[cell.len().saturating_sub(word.len())..].eq_ignore_ascii_case(word);
     cell.iter().any(|byte| byte.is_ascii_digit() || *byte == 0xef)
+        || cell.starts_with(b"-")
+        || cell.ends_with(b"-")
         || [&b"inf"[..], b"infinity", b"nan"].into_iter().any(ends_with)
 }
 

@@ -14,7 +14,7 @@ use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
 use super::nested;
 use super::number::{Mark, Numeral};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shell_word};
 use crate::io::fault;
 use crate::kernels::isa::Isa;
 use crate::kernels::numerals::{INTEGER_BIAS, read_decimals};
@@ -25,6 +25,8 @@ pub struct Reading {
     pub name: String,
     pub column: usize,
     pub data_type: DataType,
+    /// Whether other cells of the column fit the type, so that one which does not is a stray.
+    pub is_usual_type: bool,
     pub mark: Mark,
     pub order: Order,
     pub date_format: Option<String>,
@@ -235,6 +237,12 @@ impl Reading {
         if odd.peek().is_some() { self.texts(grid, odd) } else { Ok(Arc::new(StringArray::new_null(grid.len()))) }
     }
 
+    /// The cells that the format marks as text, unless they are empty.
+    pub fn marked_texts(&self, grid: &Grid) -> Result<ArrayRef> {
+        let is_marked = |&row: &usize| grid.is_string(row, self.column) && grid.raw(row, self.column) != b"\"\"";
+        self.texts(grid, (0..grid.len()).filter(is_marked))
+    }
+
     /// Whether people spelled the cell, rather than the file's format.
     fn is_free_text(&self, grid: &Grid, row: usize) -> bool {
         grid.syntax.is_csv() || grid.is_string(row, self.column)
@@ -252,15 +260,34 @@ impl Reading {
         }
     }
 
+    /// What to do about a cell that is no number, boolean or list.
+    fn advice(&self, cell: &[u8]) -> String {
+        const LONGEST_WORD: usize = 60;
+        let text = String::from_utf8_lossy(cell);
+        if [Order::DayFirst, Order::MonthFirst].into_iter().any(|order| date::read(cell, order).is_some()) {
+            "it is a date: add days to it, subtract another date, or take a part such as its year or month".into()
+        } else if text.contains(':') && crate::kernels::sheet::reading::moment(&text).is_some() {
+            "it is a time of day, which a spreadsheet formula reads as a part of a day: `=A2*24` gives hours".into()
+        } else if !self.is_usual_type {
+            "the column's other cells are not either; check that the formula names the right column".into()
+        } else if cell.len() > LONGEST_WORD || text.contains(char::is_control) {
+            "correct the cell, or use --on-error null to leave its row without a result".into()
+        } else {
+            let gap = if text.starts_with('-') { '=' } else { ' ' };
+            format!("if it stands for a missing value, use --null{gap}{}", shell_word(&text))
+        }
+    }
+
     /// Says why a cell could not be read.
     pub fn unreadable(&self, grid: &Grid, row: usize) -> Error {
         let text: Cow<[u8]> = grid.text(row, self.column).unwrap_or_default();
         let (cell, name) = (trim(&text), &self.name);
         let is_number = |mark| Numeral::read(cell, mark).is_some();
         let is_date = |order| date::read(cell, order).is_some();
+        let flag = |column_type| fault::type_flag(name, column_type);
         let (wanted, help) = match (&self.data_type, &self.date_format) {
             (DataType::Int64, _) if is_number(self.mark) => {
-                ("a 64-bit integer".into(), format!("to read the column as floats, use --type '{name}=float'"))
+                ("a 64-bit integer".into(), format!("to read the column as floats, use {}", flag("float")))
             }
             (DataType::Int64 | DataType::Float64, _) if is_number(Mark::Comma) => {
                 ("a number with a decimal point".into(), "if the file has decimal commas, use --decimal-comma".into())
@@ -272,7 +299,7 @@ impl Reading {
                 (format!("a date in the format {format}"), "check the format given with --type".into())
             }
             (DataType::Date32, _) if is_date(self.order) => {
-                ("a date without a time".into(), format!("to keep the times, use --type '{name}=timestamp'"))
+                ("a date without a time".into(), format!("to keep the times, use {}", flag("timestamp")))
             }
             (DataType::Date32 | DataType::Timestamp(..), _) => {
                 let wanted = match (is_date(Order::DayFirst), is_date(Order::MonthFirst)) {
@@ -283,7 +310,7 @@ impl Reading {
                 let help = if cell.iter().take_while(|byte| byte.is_ascii_digit()).count() == 5 {
                     format!("if it is a spreadsheet's day number, its date is date(1899, 12, 30) + `{name}`")
                 } else {
-                    format!("to give the column's format, use --type '{name}=date:%d/%m/%Y'")
+                    format!("to give the column's format, use {}", flag("date:%d/%m/%Y"))
                 };
                 (wanted.into(), help)
             }
@@ -293,7 +320,7 @@ impl Reading {
                     DataType::List(_) => "a list of numbers",
                     _ => "a number",
                 };
-                (wanted.into(), format!("if it stands for a missing value, use --null {}", fault::excerpt(cell)))
+                (wanted.into(), self.advice(cell))
             }
         };
         let message = format!("column `{name}` holds {}, which is not {wanted}", fault::excerpt(&text));

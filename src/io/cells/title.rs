@@ -1,5 +1,6 @@
 //! Tells the header from the titles, comments and export details above it.
 
+use super::date::{self, Order};
 use super::grid::Grid;
 use super::profile::is_number_or_date;
 use super::reading::is_missing_word;
@@ -26,6 +27,39 @@ fn has_values(row: &Row) -> bool {
 
 fn is_all_words(row: &Row, width: usize) -> bool {
     filled(row) >= width && !has_values(row) && !row.iter().any(|cell| is_missing_word(cell))
+}
+
+fn is_year(cell: &[u8]) -> bool {
+    cell.len() >= 4 && (cell.starts_with(b"19") || cell.starts_with(b"20"))
+}
+
+#[derive(PartialEq)]
+enum Look {
+    Word,
+    Date,
+    Year,
+    Number,
+}
+
+/// `None` for a cell without a value.
+fn look(cell: &[u8]) -> Option<Look> {
+    let is_date = || [Order::DayFirst, Order::MonthFirst].into_iter().any(|order| date::read(cell, order).is_some());
+    Some(match cell {
+        _ if cell.is_empty() || is_missing_word(cell) => return None,
+        _ if !is_number_or_date(cell) => Look::Word,
+        _ if cell.len() == 4 && is_year(cell) && cell.iter().all(u8::is_ascii_digit) => Look::Year,
+        _ if !cell.iter().all(u8::is_ascii_digit) && is_date() => Look::Date,
+        _ => Look::Number,
+    })
+}
+
+/// Whether a row has a number or a date, and each of its cells is like one of the next few beneath it.
+fn looks_like_data(row: &Row, beneath: &[Row]) -> bool {
+    let is_alike = |(column, cell): (usize, &Vec<u8>)| {
+        let mut others = beneath.iter().take(20).filter_map(|row| look(row.get(column)?)).peekable();
+        look(cell).is_none_or(|own| others.peek().is_none() || others.any(|other| other == own))
+    };
+    has_values(row) && !beneath.is_empty() && row.iter().enumerate().all(is_alike)
 }
 
 /// The index of the header, or of the first row of data if `has_header` is false. `None` if every row is blank.
@@ -69,7 +103,6 @@ pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
     // Skipping down to a row that is plainly data would lose it, so then nothing is skipped.
     let is_header = |at: &usize| {
         let cells = || rows[used[*at]].iter().filter(|cell| !cell.is_empty());
-        let is_year = |cell: &Vec<u8>| cell.len() >= 4 && (cell.starts_with(b"19") || cell.starts_with(b"20"));
         let starts_with_word = cells().next().is_some_and(|cell| !is_number_or_date(cell));
         starts_with_word
             && cells().all(|cell| !is_number_or_date(cell) || is_year(cell) || cell.len() <= 2 && width > 4)
@@ -83,7 +116,8 @@ pub fn note_header(rows: &[Row], header: usize, line: u64, has_header: bool, not
         let title = fault::excerpt(title);
         notes.add(format!("the table starts on line {line}; skipped the title {title} (--skip-rows overrides this)"));
     }
-    if has_header && filled(&rows[header]) > 0 && rows[header].iter().all(|cell| is_number_or_date(cell)) {
+    let is_all_values = filled(&rows[header]) > 0 && rows[header].iter().all(|cell| is_number_or_date(cell));
+    if has_header && (is_all_values || looks_like_data(&rows[header], &rows[header + 1..])) {
         notes.add(format!("line {line} is taken as the header; use --no-header if it is data"));
     }
 }

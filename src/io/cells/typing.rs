@@ -6,12 +6,14 @@ use arrow::array::{ArrayRef, AsArray, StringArray};
 use arrow::compute::{cast, is_null, nullif};
 use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 
+use super::codes;
 use super::date::{self, Order};
 use super::grid::{Grid, Packer, Syntax};
 use super::nested;
 use super::number::Mark;
 use super::profile::{Profile, Shared};
 use super::reading::Reading;
+use crate::check::sheet::{MARKED_TEXT, NUMERIC_TEXT};
 use crate::error::Result;
 use crate::io::fault::{self, Notes};
 use crate::io::options::{ColumnType, ReadOptions, find_column};
@@ -44,6 +46,8 @@ struct Column {
     /// Whether the profile covers every row.
     is_complete: bool,
     fixed: Option<ColumnType>,
+    /// A cell such as `1.10` that the sample has beside `1.1`.
+    version: Option<String>,
 }
 
 pub struct Typing {
@@ -66,7 +70,8 @@ impl Typing {
         }
         let columns = sample.names.into_iter().zip(fixed).enumerate().map(|(index, (name, fixed))| {
             let profile = Profile::of(&sample.grid, index, &options.nulls);
-            Column { name, profile, is_complete: sample.is_whole, fixed }
+            let version = sample.grid.syntax.is_csv().then(|| codes::version(&sample.grid, index)).flatten();
+            Column { name, profile, is_complete: sample.is_whole, fixed, version }
         });
         let mut typing = Typing {
             columns: columns.collect(),
@@ -105,7 +110,15 @@ impl Typing {
     pub fn schema(&self) -> Schema {
         let fields = self.columns.iter().enumerate().map(|(index, column)| {
             let freedom = if column.fixed.is_some() { "fixed" } else { "1" };
-            let metadata = std::collections::HashMap::from([(UNTYPED.to_owned(), freedom.to_owned())]);
+            let Profile { strings, values, quoted_number, .. } = &column.profile;
+            let (numeric_text, marked) = match self.syntax {
+                Syntax::Csv { .. } => (column.profile.code(), None),
+                _ => (quoted_number.as_ref(), Some(if strings == values && *values > 0 { "all" } else { "some" })),
+            };
+            let entries =
+                [(UNTYPED, Some(freedom)), (NUMERIC_TEXT, numeric_text.map(String::as_str)), (MARKED_TEXT, marked)];
+            let entries = entries.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?.to_owned())));
+            let metadata: std::collections::HashMap<_, _> = entries.collect();
             Field::new(&column.name, self.guess(index), true).with_metadata(metadata)
         });
         Schema::new(fields.collect::<Vec<_>>())
@@ -204,7 +217,7 @@ impl Typing {
         };
         let is_open = profile.evident_order().is_none() && profile.two_way_date.is_some();
         let dates_fit = !is_open && profile.short_year.is_none() && !profile.has_nanoseconds;
-        let numbers_fit = !profile.has_codes && profile.currency != Shared::Several;
+        let numbers_fit = self.code(index).is_none() && profile.currency != Shared::Several;
         match profile.values {
             _ if fixed.is_some() => self.guess(index),
             all if all == 0 || stays_text => DataType::Utf8,
@@ -215,6 +228,29 @@ impl Typing {
                 temporal_type(profile, profile.has_times)
             }
             _ => DataType::Utf8,
+        }
+    }
+
+    /// A cell that keeps a column of numbers as text.
+    fn code(&self, index: usize) -> Option<&String> {
+        let Column { profile, version, .. } = &self.columns[index];
+        profile.prefixed.as_ref().or(profile.code()).or(version.as_ref())
+    }
+
+    /// Notes a guess in converting a column to `data_type`: that its numbers are amounts, or that they are codes.
+    pub fn note_conversion(&self, index: usize, data_type: &DataType) {
+        let Column { name, profile, fixed: None, .. } = &self.columns[index] else { return };
+        let mark = self.mark(index);
+        let is_all_numbers = profile.numbers(mark).count == profile.values && profile.strings < profile.values;
+        if let Some(cell) = profile.dressed(mark).filter(|_| data_type.is_numeric()) {
+            let flag = fault::type_flag(name, "text");
+            self.notes.add(format!(
+                "column `{name}`: cells such as {cell} become plain numbers; {flag} keeps their spelling"
+            ));
+        } else if let Some(cell) = self.code(index).filter(|_| is_all_numbers && profile.prefixed.is_none()) {
+            let flag = fault::type_flag(name, "float");
+            self.notes
+                .add(format!("column `{name}` stays text, since {cell} looks like a code; {flag} makes it numbers"));
         }
     }
 
@@ -231,7 +267,7 @@ impl Typing {
         let grid = packer.finish();
         let profile = Profile::of(&grid, 0, &self.nulls);
         let alone = Typing {
-            columns: vec![Column { name: name.clone(), profile, is_complete: true, fixed: None }],
+            columns: vec![Column { name: name.clone(), profile, is_complete: true, fixed: None, version: None }],
             syntax: grid.syntax,
             forced_mark: if self.syntax.is_csv() { self.forced_mark } else { Some(Mark::Point) },
             nulls: self.nulls.clone(),
@@ -265,7 +301,19 @@ impl Typing {
                 self.notes.add(format!("column `{name}`: two-digit years, as in {date}, are read as 1969 to 2068"));
             }
         }
+        if matches!(data_type, DataType::Timestamp(..)) && profile.offset == Shared::Several {
+            let flag = fault::type_flag(name, "text");
+            self.notes
+                .add(format!("column `{name}`: the offsets differ, so times are in UTC; {flag} keeps them as written"));
+        }
+        let is_usual_type = profile.values == 0
+            || match data_type {
+                DataType::Boolean => profile.is_most(profile.booleans) || self.is_fixed(index),
+                DataType::List(_) => profile.is_most(profile.number_lists),
+                _ => profile.numbers(mark).count > 0,
+            };
         Ok(Reading {
+            is_usual_type,
             name: name.clone(),
             column: index,
             data_type,
@@ -304,7 +352,8 @@ impl Typing {
             1 => " %H:%M",
             _ => " %H:%M:%S",
         };
-        let flag = |first, second| format!("--type '{name}=date:{first}{separator}{second}{separator}{year}{time}'");
+        let flag =
+            |first, second| fault::type_flag(name, &format!("date:{first}{separator}{second}{separator}{year}{time}"));
         let message = format!("in column `{name}`, day and month cannot be told apart, as in {date}");
         Err(fault::data(message).with_help(format!("use {} or {}", flag("%d", "%m"), flag("%m", "%d"))))
     }

@@ -32,6 +32,7 @@ impl Indexer {
             syntax: self.syntax,
             lines: Lines::From(first_line),
             comments: Vec::new(),
+            first_blank: None,
         };
         let line_at = |bytes: &[u8], offset: usize| first_line + count_lines(&bytes[..offset]);
         let runaway = found.has_quoted_line_ends.then(|| runaway_quote(&grid.bytes, &found.offsets)).flatten();
@@ -70,6 +71,7 @@ impl Indexer {
             let record = &bytes[start..end];
             // A lone Ctrl-Z ends old DOS files, and a fence ends a table that was copied from Markdown.
             if ends.len() == 1 && matches!(record.trim_ascii(), b"" | b"\x1a" | b"```") {
+                grid.first_blank.get_or_insert(grid.starts.len());
                 continue;
             }
             let is_comment = record.starts_with(b"# ") || record.starts_with(b"#") && ends.len() == 1;

@@ -108,6 +108,9 @@ fn note_odd_rows(grid: &Grid, is_last: bool, notes: &Notes) {
         title::note_if_empty(grid, grid.len().saturating_sub(1), notes);
     }
     title::note_totals(grid, notes);
+    if grid.width == 1 && grid.first_blank.is_some_and(|row| row < grid.len() || !is_last) {
+        notes.add("blank lines are skipped; in a table of one column, write \"\" for a row with an empty cell");
+    }
     if !grid.comments.is_empty() {
         notes.add("lines that start with # and do not have the table's columns are skipped as comments");
     }

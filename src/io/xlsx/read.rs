@@ -10,6 +10,7 @@ use crate::io::cells::{Grid, Packer, Sample, Syntax, column_name, title};
 use crate::io::fault::{self, Notes};
 use crate::io::options::ReadOptions;
 use crate::io::source::Source;
+use crate::syntax::column_letters;
 
 const BLOCK_CELLS: usize = 32 << 10;
 /// Empty cells count: a few far-flung ones must not make a table without end.
@@ -59,6 +60,25 @@ impl Area {
         rows
     }
 
+    /// Notes where spreadsheet formulas do not know the cells by the sheet's own letters and numbers.
+    fn note_shifts(&self, has_header: bool, notes: &Notes) {
+        let (top, left) = (self.rows.first().map_or(0, |row| row.0), self.columns.start as usize);
+        let own_top = u32::from(!has_header);
+        if (top, left) != (own_top, 0) {
+            let (corner, own_row) = (format!("{}{}", column_letters(left), u64::from(top) + 1), own_top + 1);
+            notes.add(format!(
+                "the table starts at {corner} of its sheet; in a spreadsheet formula that cell is A{own_row}, \
+                 and the others shift with it"
+            ));
+        }
+        if let Some(pair) = self.rows.windows(2).find(|pair| pair[1].0 - pair[0].0 > 1) {
+            let blank = pair[0].0 + 2;
+            notes.add(format!(
+                "blank rows are skipped, first row {blank}; in a spreadsheet formula those below move up"
+            ));
+        }
+    }
+
     /// The rows of each block.
     fn blocks(&self) -> Vec<Range<usize>> {
         let len = (BLOCK_CELLS / self.columns.len()).max(1);
@@ -97,6 +117,7 @@ pub fn open(source: &mut Source, options: &ReadOptions, notes: &Notes) -> Result
     if area.rows.len() * area.columns.len() > MAX_CELLS {
         return Err(fault::data(format!("{} spans more than the limit of {MAX_CELLS} cells", source.name)));
     }
+    area.note_shifts(!options.no_header, notes);
     let header = if options.no_header { 0..0 } else { area.rows.remove(0).1 };
     let names = area.texts(header).iter().enumerate().map(|(index, cell)| column_name(cell, index)).collect();
     title::note_totals(&area.grid(area.rows.len().saturating_sub(1)..area.rows.len()), notes);

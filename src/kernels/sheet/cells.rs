@@ -1,10 +1,10 @@
 //! Making cells from a table's columns, and telling their kinds apart.
 
 use super::arithmetic::odd_lanes;
-use super::lanes::is_text;
+use super::lanes::{Args, is_text};
 use super::reading;
 use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
-use super::value::{Code, TRUE, is, is_error, truth};
+use super::value::{Code, TRUE, Value, is, is_error, truth};
 use crate::kernels::bits::Mask;
 use crate::kernels::calendar::Clock;
 use crate::kernels::column::{bool_word, int_of};
@@ -58,12 +58,27 @@ pub static KEPT_FIELDS: Op = Op::new(
         out.copy_from(texts, call.len);
         for lane in (texts.valid & Mask::first(call.len)).lanes() {
             let bytes = texts.bytes(lane);
-            let is_code = (matches!(bytes, [b'0', _, ..]) || bytes.len() > 15) && bytes.iter().all(u8::is_ascii_digit);
+            let digits = bytes.strip_prefix(b"+").filter(|digits| digits.len() >= 8).unwrap_or(bytes);
+            let is_odd = matches!(bytes, [b'0' | b'+', _, ..]) || bytes.len() > 15;
+            let is_code = is_odd && digits.iter().all(u8::is_ascii_digit);
             out.valid.set(lane, is_code || is_text(words, lane));
         }
         Ok(())
     }),
 );
+
+/// The word of a cell, with a text that has a decimal comma read as its number.
+pub fn with_decimal_comma(args: &Args) -> Option<f64> {
+    match args.value(0) {
+        Value::Text(text)
+            if text.contains(',')
+                && let Some(number) = reading::number(&reading::swap_marks(text)) =>
+        {
+            Some(number)
+        }
+        other => other.word(),
+    }
+}
 
 /// These give the engine's booleans, and null for a blank.
 pub static IS_TRUE: Op = lane_op!("sheet_is_true", |word| bool_word(is(word, TRUE)));

@@ -22,6 +22,16 @@ pub fn number(text: &str) -> Option<f64> {
     decimal(text).or_else(|| amount(text)).or_else(|| moment(text))
 }
 
+/// Commas for points, and points for commas.
+pub fn swap_marks(text: &str) -> String {
+    let swap = |letter| match letter {
+        ',' => '.',
+        '.' => ',',
+        other => other,
+    };
+    text.chars().map(swap).collect()
+}
+
 fn amount(text: &str) -> Option<f64> {
     const CURRENCIES: [char; 4] = ['$', '€', '£', '¥'];
     let bracketed = text.strip_prefix('(').and_then(|inner| inner.strip_suffix(')'));

@@ -16,11 +16,17 @@ use super::value::{Answer, Code, Style, TEXT, Value, general, is, is_error};
 use crate::kernels::column::{Column, Heap, bool_word, int_word};
 use crate::kernels::decimal::shortest;
 use crate::kernels::isa::Isa;
-use crate::kernels::op::{Kernel, Op};
+use crate::kernels::op::{Kernel, Op, lane_op};
 use crate::kernels::tile::Tile;
 
+const MICROSECONDS_A_DAY: i64 = 86_400_000_000;
+
 fn days(serial: f64) -> Option<i64> {
-    serial::is_date(serial).then(|| (serial.floor() - UNIX_EPOCH) as i64)
+    timestamp(serial).map(|micros| micros.div_euclid(MICROSECONDS_A_DAY))
+}
+
+fn has_time(serial: f64) -> bool {
+    timestamp(serial).is_some_and(|micros| micros % MICROSECONDS_A_DAY != 0)
 }
 
 /// To the millisecond, which is as fine as a serial number reliably is.
@@ -31,6 +37,9 @@ fn microseconds(serial: f64) -> i64 {
 fn timestamp(serial: f64) -> Option<i64> {
     serial::is_date(serial).then(|| microseconds(serial - UNIX_EPOCH))
 }
+
+/// `(word)`: the engine's boolean for whether a date would drop a part of it.
+pub static HAS_TIME: Op = lane_op!("sheet_has_time", |word| bool_word(has_time(word)));
 
 /// These take a word, and give null for a cell of another kind.
 pub static TO_DATE: Op = Op::new(
@@ -63,8 +72,10 @@ fn write_styled(number: f64, style: Style, text: &mut String) -> Answer<()> {
     };
     _ = match style {
         Style::Time if (0.0..1e6).contains(&number) => text.write_str(&clock(seconds)),
-        Style::Date if serial::is_date(number) => write!(text, "{}", serial::date(number)?),
-        Style::DateTime if serial::is_date(number) => {
+        Style::Date if serial::is_date(number) && !has_time(number) => {
+            write!(text, "{}", serial::date(number.round())?)
+        }
+        Style::Date | Style::DateTime if serial::is_date(number) => {
             write!(text, "{}T{}", serial::date(seconds / SECONDS_A_DAY)?, clock(seconds.rem_euclid(SECONDS_A_DAY)))
         }
         _ => text.write_str(&shortest(number + 0.0)),
@@ -115,14 +126,15 @@ pub fn pack_op(slots: Slots, style: Style) -> Op {
     })
 }
 
-/// The children of a struct of cells. Words that are not packed wear the `style`.
+/// The children of a struct of cells. Words that are not packed wear the `style`, but a date keeps its time.
 pub fn fields(style: Style) -> Fields {
     let field = |name: &str, data_type| Field::new(name, data_type, true);
+    let timestamp = || field("timestamp", DataType::Timestamp(TimeUnit::Microsecond, None));
     let styled = match style {
-        Style::General => None,
-        Style::Time => Some(field("time", DataType::Duration(TimeUnit::Microsecond))),
-        Style::Date => Some(field("date", DataType::Date32)),
-        Style::DateTime => Some(field("timestamp", DataType::Timestamp(TimeUnit::Microsecond, None))),
+        Style::General => vec![],
+        Style::Time => vec![field("time", DataType::Duration(TimeUnit::Microsecond))],
+        Style::Date => vec![field("date", DataType::Date32), timestamp()],
+        Style::DateTime => vec![timestamp()],
     };
     let others = [
         ("number", DataType::Float64),
@@ -158,6 +170,7 @@ pub fn export(column: &Column, fields: &Fields) -> Result<ArrayRef, arrow::error
     let is_styled = |(word, styled): (f64, bool)| has_style && styled && serial::is_date(word);
     let styled = || cells.iter().map(|cell| cell.filter(|&cell| is_styled(cell)).map(|cell| cell.0));
     let words = || cells.iter().map(|cell| cell.filter(|&cell| !is_styled(cell)).map(|cell| cell.0));
+    let is_day = |word: &f64| fields[0].name() == "date" && !has_time(*word);
     let only_numbers = words().flatten().all(f64::is_finite);
     assemble(&|name| {
         Some(match name {
@@ -166,8 +179,12 @@ pub fn export(column: &Column, fields: &Fields) -> Result<ArrayRef, arrow::error
                     .map(|word| word.filter(|word| word.is_finite()).map(|word| word + 0.0))
                     .collect::<Float64Array>(),
             ),
-            "date" => Arc::new(styled().map(|word| Some(days(word?)? as i32)).collect::<Date32Array>()),
-            "timestamp" => Arc::new(styled().map(|word| timestamp(word?)).collect::<TimestampMicrosecondArray>()),
+            "date" => Arc::new(styled().map(|word| Some(days(word.filter(is_day)?)? as i32)).collect::<Date32Array>()),
+            "timestamp" => Arc::new(
+                styled()
+                    .map(|word| timestamp(word.filter(|word| !is_day(word))?))
+                    .collect::<TimestampMicrosecondArray>(),
+            ),
             "time" => Arc::new(styled().map(|word| word.map(microseconds)).collect::<DurationMicrosecondArray>()),
             "text" if is_packed => Arc::new((0..column.len()).map(text).collect::<StringArray>()),
             "boolean" if !only_numbers => {

@@ -28,7 +28,7 @@ pub struct Inlet {
 impl Inlet {
     /// `earlier` has the inputs before this one.
     pub fn read(&self, block: &Block, earlier: &[Parsed]) -> Result<Parsed> {
-        let plain = |array: ArrayRef| Parsed { array, unreadable: None, rounded: None };
+        let plain = |array: ArrayRef| Parsed { array, unreadable: None, altered: None };
         match (&self.reading, block) {
             _ if !self.is_needed => Ok(plain(new_empty_array(&DataType::Null))),
             (Some(reading), Block::Grid(grid)) if self.beside.is_some() && !grid.syntax.is_csv() => {
@@ -47,8 +47,8 @@ impl Inlet {
 
 pub struct Feed {
     pub inlets: Vec<Inlet>,
-    /// For each input, the first integer that it rounded.
-    roundings: Vec<Option<Warning>>,
+    /// For each input, the first cell that it did not read as written.
+    alterations: Vec<Option<Warning>>,
     /// The blocks that the plan has been given and may yet have to answer for.
     held: VecDeque<Block>,
     first_held_row: u64,
@@ -65,8 +65,8 @@ impl Feed {
             };
             inlets.push(Inlet { column: input.column, reading, beside: input.beside, is_needed });
         }
-        let roundings = vec![None; inlets.len()];
-        Ok(Feed { inlets, roundings, held: VecDeque::new(), first_held_row: 0, rows_fed: 0 })
+        let alterations = vec![None; inlets.len()];
+        Ok(Feed { inlets, alterations, held: VecDeque::new(), first_held_row: 0, rows_fed: 0 })
     }
 
     /// Gets ready for the pass with this index, and gives the columns that it reads.
@@ -92,7 +92,7 @@ impl Feed {
                 Ok(parts) => parts,
                 Err(fault) => return (all, Err(fault)),
             };
-            inputs.iter().enumerate().for_each(|(input, parsed)| self.note_rounding(&block, input, parsed));
+            inputs.iter().enumerate().for_each(|(input, parsed)| self.note_alteration(&block, input, parsed));
             let (arrays, unreadable) = inputs.into_iter().map(|parsed| (parsed.array, parsed.unreadable)).unzip();
             all.push(Rows { len: block.len(), arrays, unreadable });
             self.rows_fed += block.len() as u64;
@@ -106,22 +106,24 @@ impl Feed {
         self.held.pop_front().inspect(|block| self.first_held_row += block.len() as u64)
     }
 
-    fn note_rounding(&mut self, block: &Block, input: usize, parsed: &Parsed) {
+    fn note_alteration(&mut self, block: &Block, input: usize, parsed: &Parsed) {
         let (Block::Grid(grid), Some(reading)) = (block, &self.inlets[input].reading) else { return };
-        let (Some(row), None) = (parsed.rounded, &self.roundings[input]) else { return };
+        let (Some(row), None) = (parsed.altered, &self.alterations[input]) else { return };
         let Reading { name, column, .. } = reading;
         let (line, cell) = (grid.line(row), fault::excerpt(&grid.text(row, *column).unwrap_or_default()));
-        let message = format!(
-            "line {line}: column `{name}` holds {cell}, which loses digits as a float; \
-             use {} or {} to keep them",
-            fault::type_flag(name, "int"),
-            fault::type_flag(name, "text")
-        );
-        self.roundings[input] = Some(Warning::new(message, None));
+        let [as_integer, as_text] = ["int", "text"].map(|column_type| fault::type_flag(name, column_type));
+        let change = match &reading.data_type {
+            DataType::Timestamp(_, Some(zone)) => {
+                format!("is moved to the offset of the first rows, {zone}; use {as_text} to keep it")
+            }
+            _ => format!("loses digits as a float; use {as_integer} or {as_text} to keep them"),
+        };
+        let message = format!("line {line}: column `{name}` holds {cell}, which {change}");
+        self.alterations[input] = Some(Warning::new(message, None));
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
-        self.roundings.iter().flatten().cloned()
+        self.alterations.iter().flatten().cloned()
     }
 
     /// Adds the line to a row error, and the cell if it could not be read.

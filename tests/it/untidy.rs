@@ -248,3 +248,10 @@ fn codes_and_times_of_a_spreadsheet_formula_reach_parquet() {
     assert_eq!(values_and_notes("=B2+C2+TIME(0,0,0)").0, "2024-03-05T08:30:00 2024-03-06T09:00:00");
     assert!(values_and_notes("=B2+C2").1.contains("times of day are dropped"));
 }
+
+#[test]
+fn a_late_change_of_offset_draws_a_warning() {
+    let table = lines("at", MANY / 4, |_| "2024-01-05T12:00:00+01:00".into()) + "2024-07-05T00:30:00+02:00\n";
+    let outcome = pipe(table, &["-e", "=DAY(A2)", "--only"]);
+    assert!(outcome.says(&["line 15002", "moved to the offset", "+01:00"]).text().ends_with("5\n4\n"));
+}

@@ -23,8 +23,9 @@ impl Sheet<'_, '_> {
 
     /// The cells of a column of a text file, if they are codes.
     pub(super) fn codes(&mut self, field: &Field, text: Id) -> Option<Cell> {
-        let example = field.metadata().get(NUMERIC_TEXT).filter(|_| !field.metadata().contains_key(MARKED_TEXT))?;
-        self.warn_of_texts(field, &format!("codes such as {example}"));
+        let may_be_codes = !field.metadata().contains_key(MARKED_TEXT) && !field.data_type().is_temporal();
+        let example = field.metadata().get(NUMERIC_TEXT).filter(|_| may_be_codes)?;
+        self.warn_of_texts(field, &format!("codes such as {example} and so is text"));
         Some(Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..self.texts(text) })
     }
 

@@ -23,7 +23,7 @@ fn parts(cell: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> + Clone {
 /// scientific notation has a point, a sign or one digit where `12E3` has none.
 pub fn is_sure(cell: &[u8]) -> bool {
     let around_e = cell.iter().position(|&byte| byte == b'E').map(|at| (&cell[..at], &cell[at + 1..]));
-    has_prefix(cell) && cell.len() > 2 && !cell.iter().any(|byte| b".,".contains(byte))
+    has_prefix(cell) && cell.len() > 2 && cell.iter().all(|byte| b"+ 0123456789".contains(byte))
         || around_e.is_some_and(|(before, after)| before.len() > 1 && is_digits(before) && is_digits(after))
 }
 

@@ -30,6 +30,8 @@ pub struct Reading {
     pub mark: Mark,
     pub order: Order,
     pub date_format: Option<String>,
+    /// The offset that all timestamps seen beforehand have.
+    pub shared_offset: Option<i32>,
     /// The caller's own spellings of a missing value.
     pub nulls: Arc<[String]>,
 }
@@ -38,8 +40,8 @@ pub struct Parsed {
     pub array: ArrayRef,
     /// The cells that are neither missing nor of the type. They are null in the array.
     pub unreadable: Option<BooleanBuffer>,
-    /// The first row with an integer that a float does not hold exactly.
-    pub rounded: Option<usize>,
+    /// The first row with an integer that a float does not hold exactly, or with an offset unlike the shared one.
+    pub altered: Option<usize>,
 }
 
 /// Whether a cell says that there is no value, unless its column is text.
@@ -86,10 +88,10 @@ impl Gaps {
 
 impl Reading {
     pub fn parse(&self, grid: &Grid) -> Result<Parsed> {
-        let (mut gaps, mut rounded) = (Gaps { len: grid.len(), null: None, unreadable: None }, None);
+        let (mut gaps, mut altered) = (Gaps { len: grid.len(), null: None, unreadable: None }, None);
         let array: ArrayRef = match &self.data_type {
             DataType::Float64 => {
-                let values = self.floats(grid, &mut gaps, &mut rounded);
+                let values = self.floats(grid, &mut gaps, &mut altered);
                 Arc::new(Float64Array::new(values.into(), gaps.nulls()))
             }
             DataType::Int64 => {
@@ -108,7 +110,13 @@ impl Reading {
             }
             DataType::Timestamp(TimeUnit::Microsecond, zone) => {
                 let offset = zone.as_deref().and_then(date::read_offset).unwrap_or(0);
-                let values = self.each(grid, &mut gaps, |row, cell| Some(self.moment(grid, row, cell)?.micros(offset)));
+                let values = self.each(grid, &mut gaps, |row, cell| {
+                    let moment = self.moment(grid, row, cell)?;
+                    if moment.offset.zip(self.shared_offset).is_some_and(|(own, shared)| own != shared) {
+                        altered.get_or_insert(row);
+                    }
+                    Some(moment.micros(offset))
+                });
                 Arc::new(TimestampMicrosecondArray::new(values.into(), gaps.nulls()).with_timezone_opt(zone.clone()))
             }
             DataType::Utf8 => self.texts(grid, 0..grid.len())?,
@@ -118,7 +126,7 @@ impl Reading {
             other if grid.syntax == Syntax::Json => nested::decode_json(grid, self.column, other)?,
             other => return Err(fault::data(format!("column `{}` cannot be read as {other}", self.name))),
         };
-        Ok(Parsed { array, unreadable: gaps.unreadable.map(|mut bits| bits.finish()), rounded })
+        Ok(Parsed { array, unreadable: gaps.unreadable.map(|mut bits| bits.finish()), altered })
     }
 
     /// As [`parse`](Self::parse), but fails at an unreadable cell in the rows to keep, since it would be lost.
@@ -153,7 +161,7 @@ impl Reading {
         self.plain_decimals(grid).into_iter().enumerate().map(integer).collect()
     }
 
-    fn floats(&self, grid: &Grid, gaps: &mut Gaps, rounded: &mut Option<usize>) -> Vec<f64> {
+    fn floats(&self, grid: &Grid, gaps: &mut Gaps, altered: &mut Option<usize>) -> Vec<f64> {
         let mut read = |row: usize, cell: &[u8]| {
             if self.mark == Mark::Point
                 && cell.contains(&b'.')
@@ -162,8 +170,8 @@ impl Reading {
                 return Some(value);
             }
             let numeral = self.numeral(grid, row, cell)?;
-            if rounded.is_none() && numeral.is_whole() && numeral.loses_digits() {
-                *rounded = Some(row);
+            if altered.is_none() && numeral.is_whole() && numeral.loses_digits() {
+                *altered = Some(row);
             }
             Some(numeral.float())
         };

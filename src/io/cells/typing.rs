@@ -314,6 +314,7 @@ impl Typing {
             };
         Ok(Reading {
             is_usual_type,
+            shared_offset: if let Shared::One(offset) = profile.offset { offset } else { None },
             name: name.clone(),
             column: index,
             data_type,

@@ -1,6 +1,7 @@
 //! Numbers the groups, in the order of their first rows.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
 use arrow::array::{Array, ArrayRef, UInt64Array};
 use arrow::compute::{concat, take};
@@ -25,8 +26,8 @@ pub struct Groups {
     dense: Vec<u32>,
     /// For a single number, or a single text of up to seven bytes.
     by_word: HashMap<u64, u32>,
-    /// For any other key: its bytes in `encoded`, and its group.
-    by_bytes: HashTable<(usize, u32, u32)>,
+    /// For any other key: the hash of its bytes, where they are in `encoded`, and its group.
+    by_bytes: HashTable<(u64, Range<usize>, u32)>,
     encoded: Vec<u8>,
     hasher: RandomState,
     /// For each key column, the values of the groups so far.
@@ -85,10 +86,9 @@ impl Groups {
 
     fn encoded_group(&mut self, key: &[u8], next: u32) -> u32 {
         let Groups { by_bytes, encoded, hasher, .. } = self;
-        let bytes = |entry: &(usize, u32, u32)| &encoded[entry.0..entry.0 + entry.1 as usize];
-        let entry =
-            by_bytes.entry(hasher.hash_one(key), |entry| bytes(entry) == key, |entry| hasher.hash_one(bytes(entry)));
-        let group = entry.or_insert((encoded.len(), key.len() as u32, next)).get().2;
+        let hash = hasher.hash_one(key);
+        let entry = by_bytes.entry(hash, |entry| entry.0 == hash && encoded[entry.1.clone()] == *key, |entry| entry.0);
+        let group = entry.or_insert((hash, encoded.len()..encoded.len() + key.len(), next)).get().2;
         if group == next {
             encoded.extend_from_slice(key);
         }
@@ -120,8 +120,11 @@ fn encode(columns: &[(Column, Storage)], row: usize, out: &mut Vec<u8>) {
         out.push(column.valid.get(row).into());
         match column.get(row) {
             // No UTF-8 text holds this byte.
-            Some(_) if storage == Storage::Text => out.extend(column.text(row).iter().chain(&[0xff])),
-            Some(word) => out.extend(key_bits(storage, word).to_le_bytes()),
+            Some(_) if storage == Storage::Text => {
+                out.extend_from_slice(column.text(row));
+                out.push(0xff);
+            }
+            Some(word) => out.extend_from_slice(&key_bits(storage, word).to_le_bytes()),
             None => {}
         }
     }

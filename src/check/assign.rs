@@ -2,7 +2,7 @@
 
 use super::effects::Enclosure;
 use super::graph::{Id, Level, NULL, TRUE};
-use super::names::{Role, Var};
+use super::variables::{Role, Var};
 use super::{Checker, Feature, Range, type_error};
 use crate::kernels::{arithmetic, text, vectors};
 use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};

@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use super::graph::{FALSE, Id, Ids, Kind as NodeKind, Level, NULL, TRUE};
-use super::names::Var;
 use super::registry::{Entry, Lower};
+use super::variables::Var;
 use super::{Checker, Feature, type_error};
 use crate::syntax::tree::{Definition, Expr, Name};
 use crate::types::Item;

@@ -7,13 +7,13 @@ use arrow::datatypes::Schema;
 use foldhash::HashMap;
 
 use super::effects::Region;
-use super::formulas::Input;
 use super::graph::{Constant, FALSE, Graph, Id, Kind, Level, NULL, Node, TRUE};
+use super::inputs::Input;
 use super::loops::Guess;
-use super::names::Variables;
 use super::options::{Feature, Options};
 use super::recurrence::Previous;
 use super::registry::Registry;
+use super::variables::Variables;
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::op::Op;
 use crate::kernels::{arithmetic, logic};
@@ -53,7 +53,7 @@ pub struct Checker<'a> {
     pub(super) active: Vec<super::recursion::Active>,
     pub(super) previous: Previous,
     /// The columns that spreadsheet formulas gave: the value that other dialects see, and the cells behind it.
-    pub(super) cells: HashMap<super::names::Var, (Id, super::sheet::Cell)>,
+    pub(super) cells: HashMap<super::variables::Var, (Id, super::sheet::Cell)>,
     /// The syntax nodes visited, counting each copy and each attempt.
     pub(super) work: usize,
     pub(super) inputs: Vec<Input>,

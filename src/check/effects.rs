@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Checker;
 use super::graph::{Block, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
-use super::names::Var;
+use super::variables::Var;
 use crate::Result;
 use crate::kernels::logic;
 use crate::types::{Item, Type};

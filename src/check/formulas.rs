@@ -1,31 +1,19 @@
 //! Whole formulas, one after the other, and the columns that they give.
 
-use arrow::datatypes::{DataType, Schema};
+use arrow::datatypes::Schema;
 
 use super::effects::Region;
 use super::graph::{FINE, Graph, Id, Level, NULL};
+use super::inputs::Input;
 use super::keys::Keys;
-use super::names::Var;
 use super::registry::{Lower, Registry};
+use super::variables::Var;
 use super::{Checker, OnError, Options};
 use crate::kernels::logic;
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{self, Settings};
 use crate::types::Item;
 use crate::{Dialect, Error, ErrorKind, Result, Span, Value, Warning};
-
-/// Metadata of a field whose cells are parsed, and so may be unreadable. With the value `1`, use decides its type.
-pub const UNTYPED: &str = "exprcol.untyped";
-
-/// A column of the table, in the type that it is to be read as.
-#[derive(Clone, Debug)]
-pub struct Input {
-    pub column: usize,
-    pub data_type: DataType,
-    /// For text: the earlier input that reads this column as floats. Cells that are ordinary numbers there may be null.
-    /// In a format that marks its texts, it is any input of the column, and all other cells are null.
-    pub beside: Option<usize>,
-}
 
 pub struct Assigned {
     pub name: String,

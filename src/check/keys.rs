@@ -2,8 +2,9 @@
 
 use arrow::datatypes::DataType;
 
-use super::formulas::{Assigned, UNTYPED};
+use super::formulas::Assigned;
 use super::graph::{Id, Kind};
+use super::inputs::UNTYPED;
 use super::{Checker, type_error};
 use crate::convert::type_of;
 use crate::syntax::tree::Name;

@@ -3,7 +3,7 @@
 
 use super::effects::{Enclosure, Region};
 use super::graph::{FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
-use super::names::Var;
+use super::variables::Var;
 use super::{Checker, Feature, type_error};
 use crate::Result;
 use crate::kernels::vectors;

@@ -6,7 +6,7 @@
 
 use super::effects::Mark;
 use super::graph::{Block, Id, Ids, Kind, Level, Node};
-use super::names::Var;
+use super::variables::Var;
 use super::{Checker, type_error};
 use crate::types::{Item, Type};
 use crate::{Result, Span};

@@ -101,14 +101,13 @@ impl Passes {
     pub fn warnings(&mut self, reader: &Reader) -> Vec<Warning> {
         self.locate_skipped(reader);
         let skipped = self.run.skipped().zip(self.first_skipped.as_ref()).map(|((count, _), first)| {
-            let rows =
-                if count == 1 { "1 row has a null result".into() } else { format!("{count} rows have null results") };
+            let rows = if count == 1 { "1 row counts".into() } else { format!("{count} rows count") };
             let place = match (first.line(), first.row()) {
                 (Some(line), Some(row)) => format!(" on line {line} (row {})", row + 1),
                 (_, Some(row)) => format!(" in row {}", row + 1),
                 _ => String::new(),
             };
-            Warning::new(format!("{rows} after an error, first{place}: {}", first.message()), first.span())
+            Warning::new(format!("{rows} as null after an error, first{place}: {}", first.message()), first.span())
         });
         let own = self.feed.warnings().chain(skipped).chain(self.filter_warning.clone());
         self.run.warnings().into_iter().chain(own).collect()

@@ -14,12 +14,20 @@ fn position(index: f64, len: usize) -> Option<usize> {
     (index > -1.0 && index < len as f64).then_some(index as i64 as usize)
 }
 
+pub fn claim_items(call: &Call, items: usize) -> Outcome {
+    call.claim(items.saturating_mul(8))?;
+    if items > LONGEST_VECTOR { Err(Refusal::TooBig) } else { Ok(()) }
+}
+
 /// Makes a vector for each of `lanes`: `write` appends its items.
-fn build(call: &Call, lanes: Mask, len: usize, out: &mut Tile, mut write: impl FnMut(usize, &mut Builder)) -> Outcome {
-    call.claim(len.saturating_mul(8))?;
-    if len > LONGEST_VECTOR {
-        return Err(Refusal::TooBig);
-    }
+pub fn build(
+    call: &Call,
+    lanes: Mask,
+    len: usize,
+    out: &mut Tile,
+    mut write: impl FnMut(usize, &mut Builder),
+) -> Outcome {
+    claim_items(call, len)?;
     let mut built = Builder::with_capacity(len);
     call.words_in(lanes, out, |lane| {
         let start = built.len();

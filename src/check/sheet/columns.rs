@@ -1,17 +1,18 @@
 //! The columns of the table, and of other tables, as cells.
 
+use crate::kernels::sheet::fields;
 use arrow::array::RecordBatch;
 use arrow::datatypes::Field;
 
 use super::codes::MARKED_TEXT;
 use super::{Cell, Kinds, Sheet};
 use crate::Result;
-use crate::check::formulas::UNTYPED;
 use crate::check::graph::{Id, TRUE};
+use crate::check::inputs::UNTYPED;
 use crate::check::type_error;
 use crate::convert::type_of;
+use crate::kernels::sheet::cells;
 use crate::kernels::sheet::value::{Style, Value};
-use crate::kernels::sheet::{cells, reading};
 use crate::kernels::{arithmetic, integers};
 use crate::types::Item;
 
@@ -28,7 +29,7 @@ impl<'a> Sheet<'_, 'a> {
 
     /// A header has no say in the type of a result.
     pub(super) fn title(&mut self, name: &str) -> Cell {
-        let cell = self.constant(reading::field(name));
+        let cell = self.constant(fields::field(name));
         Cell { text: Some(self.checker.literal_text(name)), usual: Kinds::NONE, ..cell }
     }
 

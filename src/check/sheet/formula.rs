@@ -4,7 +4,7 @@ use super::cell::Passed;
 use super::{Cell, Kinds, Sheet};
 use crate::Result;
 use crate::check::graph::{Id, Kind, Node, TRUE};
-use crate::check::names::Var;
+use crate::check::variables::Var;
 use crate::check::{Checker, type_error};
 use crate::kernels::logic;
 use crate::kernels::sheet::value::{Style, Value};

@@ -32,7 +32,7 @@ pub use searches::Condition;
 
 use super::Checker;
 use super::graph::Id;
-use super::names::Var;
+use super::variables::Var;
 use crate::kernels::sheet::arithmetic::{Comparison, Vectorised};
 
 /// The checker's state within one spreadsheet formula.

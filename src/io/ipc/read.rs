@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::BufReader;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchReader};
+use arrow::array::{ArrayRef, MutableArrayData, RecordBatch, RecordBatchReader, make_array};
 use arrow::datatypes::SchemaRef;
 use arrow::ipc::reader::{FileReader, StreamReader};
 
@@ -63,11 +63,23 @@ struct Pass {
     meter: Option<Arc<Meter>>,
 }
 
+/// The columns of a batch are slices of one buffer, so each would keep the unread ones in memory.
+fn apart_from_the_rest(batch: RecordBatch) -> RecordBatch {
+    let copy = |array: &ArrayRef| {
+        let data = array.to_data();
+        let mut copy = MutableArrayData::new(vec![&data], false, data.len());
+        copy.try_extend(0, 0, data.len()).ok().map(|()| make_array(copy.freeze()))
+    };
+    let columns = batch.columns().iter().map(copy).collect::<Option<_>>();
+    columns.and_then(|columns| RecordBatch::try_new(batch.schema(), columns).ok()).unwrap_or(batch)
+}
+
 impl Pass {
     fn next_block(&mut self) -> Option<(Result<Block>, usize)> {
         while self.blocks.is_empty() {
             let mut batches = self.batches.take()?;
             match fault::decode(&self.name, "Arrow", || batches.next().transpose()).transpose()? {
+                Ok(batch) if self.columns.len() < self.width => self.slice(&apart_from_the_rest(batch)),
                 Ok(batch) => self.slice(&batch),
                 Err(error) => return Some((Err(error), 0)),
             }

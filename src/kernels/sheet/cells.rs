@@ -1,6 +1,7 @@
 //! Making cells from a table's columns, and telling their kinds apart.
 
 use super::arithmetic::odd_lanes;
+use super::fields;
 use super::lanes::{Args, is_text};
 use super::reading;
 use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
@@ -33,7 +34,7 @@ pub fn from_timestamp(clock: Clock) -> Op {
 /// `(text)`: the word of a field of a text file.
 pub static FROM_FIELD: Op = Op::new(
     "sheet_from_field",
-    Kernel::General(|call, out| call.words(out, |lane| reading::field(call.args[0].text(lane)).word())),
+    Kernel::General(|call, out| call.words(out, |lane| fields::field(call.args[0].text(lane)).word())),
 );
 
 /// `(number, text)`: a field that the file's reader has read as a number where it could.
@@ -44,7 +45,7 @@ pub static FROM_PARSED_FIELD: Op = Op::new(
         out.copy_from(numbers, call.len);
         for lane in (odd_lanes(call.isa, numbers, call.len) & texts.valid).lanes() {
             let text = texts.text(lane);
-            out.set(lane, if text.trim().is_empty() { None } else { reading::field(text).word() });
+            out.set(lane, if text.trim().is_empty() { None } else { fields::field(text).word() });
         }
         Ok(())
     }),

@@ -1,10 +1,10 @@
 //! Tests of a cell: the criteria of `COUNTIF`, and what a lookup looks for.
 
+use super::fields;
 use std::cmp::Ordering;
 
 use super::arithmetic::Comparison;
 use super::lanes::Args;
-use super::reading;
 use super::value::{Value, folded};
 
 /// The rules that a test goes by.
@@ -50,10 +50,10 @@ impl Rules {
         let (comparison, operand) = match (self, wanted) {
             (Rules::Criterion, Value::Text(text)) => {
                 let (comparison, rest) = Comparison::split(text).unwrap_or((Comparison::Equal, text));
-                (comparison, reading::operand(rest))
+                (comparison, fields::operand(rest))
             }
             (Rules::Criterion, Value::Blank) => (Comparison::Equal, Value::Number(0.0)),
-            (Rules::Operand(comparison), Value::Text(text)) => (comparison, reading::operand(text)),
+            (Rules::Operand(comparison), Value::Text(text)) => (comparison, fields::operand(text)),
             (Rules::Operand(comparison), Value::Blank) => (comparison, Value::Text("")),
             _ => (self.usual_comparison(), wanted),
         };
@@ -71,7 +71,7 @@ impl Rules {
 /// The word of a cell as criteria see it: an empty text is blank, and a text of a number is that number.
 pub fn comparable(args: &Args) -> Option<f64> {
     match args.value(0) {
-        Value::Text(text) => reading::field(text).word(),
+        Value::Text(text) => fields::field(text).word(),
         other => other.word(),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::number_format::{Token, write_plain};
+use super::format_token::{Token, write_plain};
 use super::serial::{self, MONTHS, SECONDS_A_DAY, WEEKDAYS};
 use super::value::{Answer, Code};
 

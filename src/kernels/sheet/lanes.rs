@@ -6,7 +6,6 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::rounding::towards_zero;
-use super::sorted::Sorted;
 use super::value::{Answer, Code, TEXT, Value, is};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::Column;
@@ -20,7 +19,7 @@ pub enum Slot {
     Word(usize),
     /// Its text follows it.
     WithText(usize),
-    /// A [`super::sorted::RANKED`] vector. The start and the end of the rows follow it.
+    /// A `RANKED` vector. The start and the end of the rows follow it.
     Ranked(usize),
 }
 
@@ -112,16 +111,6 @@ impl<'a> Args<'a> {
         let (words, span) = parts.map_or((self.tiles[0].items(), 0..0), |parts| vector(parts.0));
         let texts = parts.and_then(|parts| parts.1).map(vector).map(|(texts, span)| (texts, span.start));
         List { words, span, texts }
-    }
-
-    pub fn sorted(&self, index: usize) -> Answer<Sorted<'a>> {
-        let words = self.list(index).raw();
-        match self.slots[index] {
-            Slot::Ranked(at) => {
-                Sorted::of_rows(words, [1, 2].map(|next| self.tiles[at + next].word(self.lane) as usize))
-            }
-            _ => Sorted::of_all(words),
-        }
     }
 }
 

@@ -2,14 +2,10 @@
 
 use super::lanes::{Args, Slots, label};
 use crate::kernels::bits::{Bits, Mask};
-use crate::kernels::column::{Builder, Column, Heap, LONGEST_VECTOR, vector_word};
-use crate::kernels::op::{Call, Kernel, Op, Outcome, Refusal};
+use crate::kernels::column::{Builder, Column, Heap, vector_word};
+use crate::kernels::op::{Call, Kernel, Op, Outcome};
 use crate::kernels::tile::Tile;
-
-fn claim_items(call: &Call, items: usize) -> Outcome {
-    call.claim(items.saturating_mul(8))?;
-    if items > LONGEST_VECTOR { Err(Refusal::TooBig) } else { Ok(()) }
-}
+use crate::kernels::vectors::{build, claim_items};
 
 /// Makes a vector of plain words for each lane.
 pub fn build_each(call: &Call, out: &mut Tile, mut words_of: impl FnMut(usize) -> Vec<f64>) -> Outcome {
@@ -38,15 +34,7 @@ pub fn vector_op(name: &str, slots: Slots, function: impl Fn(&Args) -> Vec<f64> 
 fn rearrange(call: &Call, out: &mut Tile, write: impl Fn(usize, &mut Builder)) -> Outcome {
     let size = |lane| call.args.iter().map(|arg| arg.span(lane).len()).sum::<usize>();
     let total = (0..call.len).map(size).sum();
-    claim_items(call, total)?;
-    let mut built = Builder::with_capacity(total);
-    call.words_in(Mask::ALL, out, |lane| {
-        let start = built.len();
-        write(lane, &mut built);
-        Some(vector_word(start..built.len()))
-    })?;
-    out.heap = Heap::items(built.finish());
-    Ok(())
+    build(call, Mask::ALL, total, out, write)
 }
 
 /// The vectors one after the other.

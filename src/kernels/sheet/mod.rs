@@ -2,11 +2,14 @@
 
 pub mod arithmetic;
 pub mod cells;
+mod code;
 pub mod criteria;
 pub mod date_format;
 pub mod distributions;
+pub mod fields;
 pub mod finance;
 pub mod fold;
+mod format_token;
 pub mod index;
 pub mod lanes;
 pub mod lists;

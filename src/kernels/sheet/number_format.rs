@@ -2,26 +2,9 @@
 
 use super::arithmetic::Comparison;
 use super::date_format;
+use super::format_token::{Token, write_plain};
 use super::reading::decimal;
 use super::value::{Answer, Code, Value, general, significant_digits};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Token<'a> {
-    Literal(&'a str),
-    /// `0`, `#` or `?`
-    Digit(char),
-    /// `.`, `,`, `%`, `/` or `@`
-    Mark(char),
-    /// With whether a plus is shown.
-    Exponent(&'a str, bool),
-    General,
-    /// A letter of a date or a time in lower case, and how often it stands there.
-    Field(char, usize),
-    /// `[h]`, `[m]` or `[s]`
-    Elapsed(char, usize),
-    /// What stands for morning and for afternoon.
-    HalfDay(&'a str, &'a str),
-}
 
 #[derive(Default)]
 struct Section<'a> {
@@ -108,14 +91,6 @@ pub fn write(value: Value, format: &str, out: &mut String) -> Answer<()> {
         out.insert(start, '-');
     }
     Ok(())
-}
-
-pub fn write_plain(token: Token, out: &mut String) {
-    match token {
-        Token::Literal(text) => out.push_str(text),
-        Token::Mark(letter) | Token::Digit(letter) => out.push(letter),
-        _ => {}
-    }
 }
 
 /// The digits before and after the point of `size` times a power of ten, rounded as it reads in 15 digits.

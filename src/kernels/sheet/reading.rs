@@ -3,7 +3,6 @@
 use jiff::civil::Date;
 
 use super::serial::{self, MONTHS};
-use super::value::{Code, Value};
 
 pub fn boolean(text: &str) -> Option<bool> {
     [("true", true), ("false", false)].into_iter().find(|known| text.eq_ignore_ascii_case(known.0)).map(|known| known.1)
@@ -95,36 +94,4 @@ fn time(text: &str) -> Option<f64> {
     let seconds = parts.next().map_or(Some(0.0), decimal).filter(|seconds| (0.0..60.0).contains(seconds))?;
     let hours = afternoon.map_or(Some(hours), |offset| (hours <= 12).then_some(hours % 12 + offset))?;
     Some((f64::from(hours) * 3600.0 + f64::from(minutes) * 60.0 + seconds) / serial::SECONDS_A_DAY)
-}
-
-fn is_too_long(text: &str) -> bool {
-    let digits = text.strip_prefix('-').unwrap_or(text);
-    let is_whole = digits.len() > 15 && digits.bytes().all(|byte| byte.is_ascii_digit());
-    is_whole && !digits.parse::<u64>().is_ok_and(|number| number <= 1 << 53)
-}
-
-/// The cell that a field of a text file becomes. A whole number that a float would round stays text.
-pub fn field(text: &str) -> Value<'_> {
-    let bare = text.trim_ascii();
-    let found = match bare.as_bytes() {
-        [] if text.is_empty() => Some(Value::Blank),
-        [b'#', ..] => Code::named(bare).map(Value::Error),
-        [b't' | b'T' | b'f' | b'F', ..] => boolean(bare).map(Value::Bool),
-        _ if is_too_long(bare) => None,
-        [b'0'..=b'9', _, _, _, b'-', _, _, b'-', ..]
-        | [b'0'..=b'9', b':', _, _, ..]
-        | [_, b'0'..=b'9', b':', _, _, ..] => moment(bare).map(Value::Number),
-        [b'0'..=b'9' | b'-' | b'+' | b'.', ..] => decimal(bare).map(Value::Number),
-        _ => None,
-    };
-    found.unwrap_or(Value::Text(text))
-}
-
-/// What the text of a criterion stands for.
-pub fn operand(text: &str) -> Value<'_> {
-    match field(text) {
-        Value::Text(_) if !is_too_long(text) => number(text).map_or(Value::Text(text), Value::Number),
-        Value::Blank => Value::Text(""),
-        other => other,
-    }
 }

@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::value::{Answer, Code};
+use super::code::{Answer, Code};
 use crate::kernels::calendar::{date_of, days_of};
 
 /// The serial number of 1 January 1970.

@@ -180,3 +180,15 @@ impl<'a> Sorted<'a> {
         Ok(low + (self.nth(place.ceil())? - low) * place.fract())
     }
 }
+
+impl<'a> Args<'a> {
+    pub fn sorted(&self, index: usize) -> Answer<Sorted<'a>> {
+        let words = self.list(index).raw();
+        match self.slots[index] {
+            Slot::Ranked(at) => {
+                Sorted::of_rows(words, [1, 2].map(|next| self.tiles[at + next].word(self.lane) as usize))
+            }
+            _ => Sorted::of_all(words),
+        }
+    }
+}

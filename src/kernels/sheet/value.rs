@@ -6,12 +6,10 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
+use super::code::tagged;
+pub use super::code::{Answer, Code};
 use super::reading;
 use crate::kernels::decimal::shortest;
-
-const fn tagged(payload: u64) -> f64 {
-    f64::from_bits(0x7ff8_5ee7_0000_0000 | payload)
-}
 
 /// The word of a cell whose text is in the tile beside it.
 pub const TEXT: f64 = tagged(8);
@@ -31,51 +29,6 @@ pub fn is(word: f64, tag: f64) -> bool {
 #[inline(always)]
 pub fn is_error(word: f64) -> bool {
     !word.is_finite() & (word.to_bits() & !3 != TEXT.to_bits())
-}
-
-/// An error value, numbered as `ERROR.TYPE` does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Code {
-    Null = 1,
-    DivisionByZero,
-    Value,
-    Reference,
-    Name,
-    Number,
-    NotAvailable,
-}
-
-pub type Answer<T = f64> = Result<T, Code>;
-
-impl Code {
-    pub const ALL: [Code; 7] =
-        [Code::Null, Code::DivisionByZero, Code::Value, Code::Reference, Code::Name, Code::Number, Code::NotAvailable];
-
-    pub const fn word(self) -> f64 {
-        tagged(self as u64)
-    }
-
-    /// For a word that [`is_error`]. An infinity, or a NaN from elsewhere, is `#NUM!`.
-    pub fn of(word: f64) -> Code {
-        Code::numbered(word.to_bits() ^ tagged(0).to_bits())
-    }
-
-    pub fn numbered(number: u64) -> Code {
-        Code::ALL.get(number.wrapping_sub(1) as usize).copied().unwrap_or(Code::Number)
-    }
-
-    pub fn name(self) -> &'static str {
-        ["#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A"][self as usize - 1]
-    }
-
-    pub fn named(text: &str) -> Option<Code> {
-        Code::ALL.into_iter().find(|code| code.name().eq_ignore_ascii_case(text))
-    }
-
-    /// This error, unless all is `fine`.
-    pub fn unless(self, fine: bool) -> Answer<()> {
-        if fine { Ok(()) } else { Err(self) }
-    }
 }
 
 /// `a / b`, or `#DIV/0!`.

@@ -1,0 +1,112 @@
+//! Reading variables, and the table's columns in the types that their uses ask for.
+
+use super::variables::Var;
+
+use arrow::datatypes::DataType;
+
+use super::graph::{FALSE, Id, Kind, Level, NULL, Node};
+use super::{Checker, type_error};
+use crate::Result;
+use crate::convert::{data_type_of, type_of};
+use crate::types::{Item, Type};
+
+/// Metadata of a field whose cells are parsed, and so may be unreadable. With the value `1`, use decides its type.
+pub const UNTYPED: &str = "exprcol.untyped";
+
+/// A column of the table, in the type that it is to be read as.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub column: usize,
+    pub data_type: DataType,
+    /// For text: the earlier input that reads this column as floats. Cells that are ordinary numbers there may be null.
+    /// In a format that marks its texts, it is any input of the column, and all other cells are null.
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
+    pub beside: Option<usize>,
+}
+
+impl Checker<'_> {
+    /// A variable's value, for the rows of the path.
+    pub fn load(&mut self, var: Var) -> Result<Id> {
+        let value = self.load_for(var, self.path)?;
+        let constant_column = self.across_rows && self.is_column(var) && !self.ty(value).vector && self.has_columns();
+        Ok(if constant_column { self.as_column(value) } else { value })
+    }
+
+    /// A variable's value for its type and shape, which no row needs to be able to read.
+    pub fn peek(&mut self, var: Var) -> Result<Id> {
+        self.load_for(var, FALSE)
+    }
+
+    pub(super) fn load_for(&mut self, var: Var, path: Id) -> Result<Id> {
+        let Some(field) = self.schema.fields().get(var.0).filter(|_| self.variables[var].value.is_none()) else {
+            return Ok(self.variables[var].value.unwrap_or(NULL));
+        };
+        let ty = type_of(field.data_type(), &mut self.graph.zones).ok_or_else(|| {
+            type_error(format!("column `{}` is of type {}, which formulas cannot use", field.name(), field.data_type()))
+        })?;
+        let input = self.input(var.0, ty);
+        let fallible = field.metadata().contains_key(UNTYPED) || *field.data_type() == DataType::UInt64;
+        if fallible && ty.item != Item::Text {
+            self.note_read(input, path);
+        }
+        Ok(input)
+    }
+
+    /// Column `column` of the table, read as `ty`.
+    pub fn input(&mut self, column: usize, ty: Type) -> Id {
+        if let Some(&known) = self.input_nodes.get(&(column, ty)) {
+            return known;
+        }
+        let own = self.schema.field(column).data_type();
+        let as_it_is = type_of(own, &mut self.graph.zones) == Some(ty);
+        let data_type = if as_it_is { own.clone() } else { data_type_of(ty, &self.graph.zones) };
+        let id = self.new_input(Input { column, data_type, beside: None }, ty);
+        self.input_nodes.insert((column, ty), id);
+        id
+    }
+
+    /// The cells behind an input of floats as text, at least where they are no ordinary numbers.
+    pub(super) fn odd_cells(&mut self, floats: Id) -> Option<Id> {
+        let Kind::Input(index) = self.graph[floats].kind else { return None };
+        let input = Input { data_type: DataType::Utf8, beside: Some(index), ..self.inputs[index] };
+        Some(self.odd_cells.get(&floats).copied().unwrap_or_else(|| {
+            let id = self.new_input(input, Item::Text.into());
+            *self.odd_cells.entry(floats).or_insert(id)
+        }))
+    }
+
+    fn new_input(&mut self, input: Input, ty: Type) -> Id {
+        let lengths = &self.options.lengths;
+        let short = lengths.get(input.column).filter(|&len| Some(len) < lengths.iter().max());
+        let cut = short.map(|&len| self.number(len as f64));
+        let node = self.graph.draft(Kind::Input(self.inputs.len()), &[], ty);
+        self.inputs.push(input);
+        self.graph.add(Node { level: Level::Row, external: ty.vector, cut, ..node })
+    }
+
+    /// The column that `id` reads, if its cells are text whose type the use may decide.
+    pub fn untyped_column(&self, id: Id) -> Option<usize> {
+        let Kind::Input(index) = self.graph[id].kind else { return None };
+        let column = self.inputs[index].column;
+        self.schema.field(column).metadata().get(UNTYPED).is_some_and(|mark| mark == "1").then_some(column)
+    }
+
+    /// An untyped column read as `item` instead.
+    pub fn reread(&mut self, id: Id, item: Item) -> Option<Id> {
+        let input = self.input(self.untyped_column(id)?, item.into());
+        self.take_back_read(id);
+        if item != Item::Text {
+            self.note_read(input, self.path);
+        }
+        Some(input)
+    }
+
+    /// What a message calls a value.
+    pub fn describe(&self, id: Id) -> String {
+        match (&self.graph[id].kind, self.known_text(id)) {
+            (Kind::Input(index), _) => format!("column `{}`", self.schema.field(self.inputs[*index].column).name()),
+            (_, Some(text)) => format!("'{}'", text.chars().take(40).collect::<String>()),
+            _ => "this".to_owned(),
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! Arrow arrays to the engine's columns and back. Doubles, 64-bit integers and texts go in without a copy.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{
@@ -60,8 +61,15 @@ pub fn data_type_of(ty: Type, zones: &Zones) -> DataType {
 }
 
 fn validity(nulls: Option<&NullBuffer>) -> Bits {
-    let Some(nulls) = nulls.filter(|nulls| nulls.null_count() > 0) else { return Bits::FULL };
-    let chunks = nulls.inner().bit_chunks();
+    nulls.map_or(Bits::FULL, |nulls| validity_within(nulls, 0..nulls.len()))
+}
+
+fn validity_within(nulls: &NullBuffer, rows: Range<usize>) -> Bits {
+    if nulls.null_count() == 0 {
+        return Bits::FULL;
+    }
+    let bits = nulls.inner().slice(rows.start, rows.len());
+    let chunks = bits.bit_chunks();
     let mut words: Vec<u64> = chunks.iter().collect();
     words.push(chunks.remainder_bits() | u64::MAX << chunks.remainder_len());
     Bits::from_words(words)
@@ -91,6 +99,18 @@ fn lists(items: &ArrayRef, ends: &[usize]) -> Result<(Vec<f64>, Heap)> {
     }
     let spans = ends.windows(2).map(|ends| vector_word(ends[0] - first..ends[1] - first));
     Ok((spans.collect(), Heap::items(import(&items.slice(first, len))?)))
+}
+
+/// [`import`] of some rows. Slicing an array counts its nulls, which is worth avoiding for doubles.
+pub fn import_part(array: &ArrayRef, rows: Range<usize>) -> Result<Column> {
+    match array.as_primitive_opt::<arrow::datatypes::Float64Type>() {
+        Some(floats) => {
+            let valid = floats.nulls().map_or(Bits::FULL, |nulls| validity_within(nulls, rows.clone()));
+            Ok(Column::over(floats.values().slice(rows.start, rows.len()), valid))
+        }
+        None if rows.len() == array.len() => import(array),
+        None => import(&array.slice(rows.start, rows.len())),
+    }
 }
 
 /// For an array that [`type_of`] accepts.

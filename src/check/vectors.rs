@@ -149,6 +149,16 @@ impl<'a> Checker<'a> {
             return function(self, args);
         }
         let mut args = Ids::from_slice(args);
+        if args.iter().any(|&arg| self.ty(arg).vector && self.untyped_column(arg).is_some()) {
+            // Cells such as `[1,2]` were taken for lists, but are text to a function that has no use for numbers.
+            return self.each_item(&args, function).or_else(|error| {
+                let is_list = |checker: &Self, arg: Id| checker.ty(arg).vector;
+                args.iter_mut().for_each(|arg| {
+                    *arg = is_list(self, *arg).then(|| self.reread(*arg, Item::Text)).flatten().unwrap_or(*arg)
+                });
+                self.lift(&args, function).map_err(|_| error)
+            });
+        }
         self.meet(&mut args);
         if args.iter().any(|&arg| self.ty(arg).vector) {
             self.each_item(&args, function)

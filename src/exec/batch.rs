@@ -8,7 +8,7 @@ use arrow::buffer::BooleanBuffer;
 use arrow::datatypes::DataType;
 
 use crate::Result;
-use crate::convert::{beyond_int64, export, flags, import};
+use crate::convert::{beyond_int64, export, flags, import_part};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap};
 use crate::plan::schedule::Source;
@@ -49,10 +49,8 @@ impl Batch {
     /// The rows of `range` in a source that has a value for each row. Nothing stands for a column of false.
     pub fn part(&self, source: Source, range: Range<usize>) -> Result<Option<Cow<'_, Column>>> {
         let whole = range.len() == self.len();
-        let of_array =
-            |array: &ArrayRef| if whole { import(array) } else { import(&array.slice(range.start, range.len())) };
         Ok(Some(Cow::Owned(match source {
-            Source::Input(index) => of_array(&self.rows.arrays[index])?,
+            Source::Input(index) => import_part(&self.rows.arrays[index], range)?,
             Source::Unreadable(index) => {
                 let given = self.rows.unreadable.get(index).and_then(Option::as_ref);
                 let unreadable = given.map(|cells| cells.slice(range.start, range.len()));
@@ -68,7 +66,7 @@ impl Batch {
             Source::Temporary(slot) => match &self.temporaries[slot] {
                 Stored::Column(column) if whole => return Ok(Some(Cow::Borrowed(column))),
                 Stored::Column(column) => column.slice(range),
-                Stored::Array(array) => of_array(array)?,
+                Stored::Array(array) => import_part(array, range)?,
                 Stored::Nothing => return Ok(None),
             },
             Source::Table(_) | Source::Group(_) => return Ok(None),

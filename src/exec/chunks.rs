@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::batch::{Batch, Stored};
-use super::folds::Partial;
+use super::folds::{BLOCK_ROWS, Partial};
 use super::machine::{Frame, Halt, Machine};
 use super::rules::Rules;
 use crate::convert::{data_type_of, export};
@@ -21,7 +21,7 @@ use crate::plan::schedule::{Compute, Source};
 use crate::types::{Item, Type};
 use crate::{Error, Result, Warning};
 
-const CHUNK_ROWS: usize = 1 << 15;
+const CHUNK_ROWS: usize = BLOCK_ROWS;
 /// For programs with loops or vectors, where a row may be a lot of work.
 const HEAVY_CHUNK_ROWS: usize = 1 << 10;
 
@@ -96,8 +96,8 @@ enum Feed<'c> {
 }
 
 impl Feed<'_> {
-    fn words(&self) -> Option<&[f64]> {
-        if let Feed::Rows(column) = self { Some(column.words()) } else { None }
+    fn column(&self) -> Option<&Column> {
+        if let Feed::Rows(column) = self { Some(column) } else { None }
     }
 }
 
@@ -183,7 +183,12 @@ impl Job<'_> {
 
     fn run_task(&self, batch: &Batch, mut task: Task, first_failure: &AtomicU64) -> Done {
         let mut machine = Machine::new(self.rules);
-        let mut partials: Vec<Partial> = self.compute.folds.iter().map(|_| Partial::default()).collect();
+        let mut partials: Vec<Partial> = self
+            .compute
+            .folds
+            .iter()
+            .map(|_| Partial::new(batch.first_row + task.rows.start as u64, task.rows.len()))
+            .collect();
         let outcome = self.run_tiles(&mut machine, batch, &mut task, &mut partials, first_failure);
         let finish = |sink: Sink| match sink {
             Sink::Direct(_, valid) => Ok(Piece::Valid(valid)),
@@ -257,9 +262,19 @@ impl Job<'_> {
         let Compute { program, folds, reports, .. } = self.compute;
         let mut frame = Frame::new(program);
         let feeds = self.feeds(batch, &task.rows, &mut frame)?;
+        // One reduction of columns as they are needs no registers.
+        let column = |register: u32| feeds.get(register as usize).and_then(Feed::column);
+        if let ([], [partial], &[a, b]) = (&program.instructions[..], &mut *partials, &program.results[..])
+            && let (Some(a), Some(b)) = (column(a), column(b))
+        {
+            self.rules.check_time()?;
+            partial.add_columns(self.rules.isa, folds[0].0, [a, b], batch.first_row + task.rows.start as u64);
+            return Ok(0);
+        }
         // The columns that come from main memory.
         let is_distant = |_: &&Feed| task.streams && program.blocks == 0;
-        let distant: SmallVec<[&[f64]; 8]> = feeds.iter().filter(is_distant).filter_map(Feed::words).take(8).collect();
+        let mut distant: SmallVec<[&[f64]; 8]> =
+            feeds.iter().filter(is_distant).filter_map(Feed::column).map(Column::words).take(8).collect();
         let (stored, rest) = program.results.split_at(task.sinks.len());
         let (folded, statuses) = rest.split_at(2 * folds.len());
         let (mut start, mut width, mut failed) = (task.rows.start, TILE, 0);
@@ -283,8 +298,7 @@ impl Job<'_> {
             }
             (machine.first_row, machine.divisible) = ((self.lanes != Lanes::Groups).then_some(row), len > 1);
             let printed = machine.printed.len();
-            let inputs: SmallVec<[_; 8]> = distant.iter().map(|words| &words[start - task.rows.start..]).collect();
-            let mut ahead = &inputs[..];
+            let mut ahead = &distant[..];
             let outcome = if !ahead.is_empty() && program.instructions.len() > 2 {
                 machine.run_tile_ahead(program, &mut frame, len, std::mem::take(&mut ahead))
             } else {
@@ -317,12 +331,14 @@ impl Job<'_> {
                 }
             }
             for ((partial, (reducer, _)), pair) in partials.iter_mut().zip(folds).zip(folded.as_chunks::<2>().0) {
-                partial.add(self.rules.isa, reducer, pair.map(|result| frame.tile(result)), len);
+                let [a, b] = pair.map(|result| frame.tile(result));
+                partial.add(self.rules.isa, reducer, [a.words(len), b.words(len)], a.valid & b.valid);
             }
             if machine.fault.is_some() {
                 let fine = statuses.iter().fold(Mask::ALL, |fine, &status| fine & frame.tile(status).valid);
                 failed += (!fine & Mask::first(len)).count() as u64;
             }
+            distant.iter_mut().for_each(|words| *words = &words[len..]);
             start += len;
         }
         Ok(failed)

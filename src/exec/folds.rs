@@ -1,14 +1,16 @@
 //! Reductions over the whole table that do not depend on how its rows arrive.
 //!
-//! The table is cut into tiles at fixed rows. Each has a state, and the states are merged in order. Values of a tile
-//! that a batch or a thread has only part of wait until the rest has come.
+//! The table is cut into tiles at fixed rows. Each has a state, and the states are merged in order into those of
+//! blocks, and these into the total. Where a batch or a thread has only part of one, that waits until the rest has come.
 
 use crate::kernels::bits::{Mask, TILE};
+use crate::kernels::column::Column;
 use crate::kernels::isa::Isa;
 use crate::kernels::reduce::{LONGEST_STATE, Reducer};
-use crate::kernels::tile::Tile;
 
 pub type State = [f64; LONGEST_STATE];
+
+pub const BLOCK_ROWS: usize = 128 * TILE;
 
 /// Part of a tile.
 #[derive(Default)]
@@ -37,47 +39,88 @@ enum Piece {
 }
 
 /// What one task has folded.
-#[derive(Default)]
-pub struct Partial(Vec<Piece>);
+pub struct Partial {
+    /// If the task is exactly a block, the state of its first tiles. The pieces follow them.
+    block: Option<(State, usize)>,
+    pieces: Vec<Piece>,
+}
 
 impl Partial {
+    pub fn new(first_row: u64, len: usize) -> Partial {
+        let is_block = len == BLOCK_ROWS && first_row.is_multiple_of(BLOCK_ROWS as u64);
+        Partial { block: is_block.then(Default::default), pieces: Vec::new() }
+    }
+
+    /// Takes the rows of two columns as they lie. The first is row `first_row` of the table.
+    pub fn add_columns(&mut self, isa: Isa, reducer: &Reducer, [a, b]: [&Column; 2], first_row: u64) {
+        let (words, is_full, mut start) = ([a.words(), b.words()], a.valid.is_full() && b.valid.is_full(), 0);
+        while start < a.len() {
+            let end = a.len().min(start + TILE - (first_row as usize + start) % TILE);
+            let valid = if is_full { Mask::ALL } else { a.valid.mask(start) & b.valid.mask(start) };
+            self.add(isa, reducer, [&words[0][start..end], &words[1][start..end]], valid);
+            start = end;
+        }
+    }
+
     /// Takes lanes that lie within one of the table's tiles.
     #[inline]
-    pub fn add(&mut self, isa: Isa, reducer: &Reducer, [a, b]: [&Tile; 2], len: usize) {
-        let valid = a.valid & b.valid;
-        self.0.push(if len == TILE {
-            Piece::State(reducer.tile_state(isa, a.words(len), b.words(len), valid))
-        } else {
+    pub fn add(&mut self, isa: Isa, reducer: &Reducer, [a, b]: [&[f64]; 2], valid: Mask) {
+        let len = a.len();
+        if len < TILE {
             let nulls = (!valid & Mask::first(len)).lanes().collect();
-            Piece::Loose(Box::new(Loose { words: [a, b].map(|side| side.words(len).to_vec()), nulls }))
-        });
+            let words = [a.to_vec(), b.to_vec()];
+            return self.pieces.push(Piece::Loose(Box::new(Loose { words, nulls })));
+        }
+        let state = reducer.tile_state(isa, a, b, valid);
+        match &mut self.block {
+            Some((block, tiles)) if self.pieces.is_empty() => {
+                reducer.merge(block, &state);
+                *tiles += 1;
+            }
+            _ => self.pieces.push(Piece::State(state)),
+        }
     }
 }
 
 #[derive(Default)]
 pub struct Total {
     state: State,
+    /// The block that is under way, and how many tiles it has.
+    block: (State, usize),
     waiting: Loose,
 }
 
 impl Total {
     /// Takes what follows the rows so far.
     pub fn merge(&mut self, isa: Isa, reducer: &Reducer, partial: Partial) {
-        for piece in partial.0 {
+        if let Some((state, tiles)) = partial.block {
+            self.add_tiles(reducer, &state, tiles);
+        }
+        for piece in partial.pieces {
             match piece {
-                Piece::State(state) => reducer.merge(&mut self.state, &state),
+                Piece::State(state) => self.add_tiles(reducer, &state, 1),
                 Piece::Loose(loose) => {
                     self.waiting.append(*loose);
                     if self.waiting.words[0].len() == TILE {
-                        reducer.merge(&mut self.state, &std::mem::take(&mut self.waiting).state(isa, reducer));
+                        let state = std::mem::take(&mut self.waiting).state(isa, reducer);
+                        self.add_tiles(reducer, &state, 1);
                     }
                 }
             }
         }
     }
 
+    fn add_tiles(&mut self, reducer: &Reducer, state: &State, tiles: usize) {
+        reducer.merge(&mut self.block.0, state);
+        self.block.1 += tiles;
+        if self.block.1 * TILE == BLOCK_ROWS {
+            reducer.merge(&mut self.state, &std::mem::take(&mut self.block).0);
+        }
+    }
+
     pub fn finish(mut self, isa: Isa, reducer: &Reducer) -> State {
-        reducer.merge(&mut self.state, &self.waiting.state(isa, reducer));
+        reducer.merge(&mut self.block.0, &self.waiting.state(isa, reducer));
+        reducer.merge(&mut self.state, &self.block.0);
         self.state
     }
 }

@@ -18,6 +18,9 @@ impl Mask {
     /// The first `len` lanes.
     #[inline]
     pub fn first(len: usize) -> Mask {
+        if len >= TILE {
+            return Mask::ALL;
+        }
         Mask(std::array::from_fn(|word| match len.saturating_sub(word * 64) {
             64.. => u64::MAX,
             bits => (1 << bits) - 1,
@@ -48,7 +51,8 @@ impl Mask {
 
     #[inline]
     pub fn count(&self) -> usize {
-        self.0.iter().map(|word| word.count_ones() as usize).sum()
+        // Outside the kernels there is no instruction for this, so the usual case is worth a test.
+        if *self == Mask::ALL { TILE } else { self.0.iter().map(|word| word.count_ones() as usize).sum() }
     }
 
     /// The set lanes, lowest first.

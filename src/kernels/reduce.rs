@@ -57,7 +57,14 @@ impl Reducer {
                     }
                 }
             },
-            merge: |state, later| F::merge(&mut state.as_chunks_mut().0[0], &later.as_chunks().0[0]),
+            merge: |state, later| {
+                let (state, later) = (&mut state.as_chunks_mut().0[0], &later.as_chunks().0[0]);
+                if state[0] == 0.0 {
+                    *state = *later;
+                } else if later[0] != 0.0 {
+                    F::merge(state, later);
+                }
+            },
             finish: |state| F::finish(&state.as_chunks().0[0]),
         }
     }
@@ -80,11 +87,7 @@ impl Reducer {
 
     #[inline]
     pub fn merge(&self, state: &mut [f64], later: &[f64]) {
-        if state[0] == 0.0 {
-            state[..self.words].copy_from_slice(&later[..self.words]);
-        } else if later[0] != 0.0 {
-            (self.merge)(state, later);
-        }
+        (self.merge)(state, later);
     }
 
     pub fn finish(&self, state: &[f64]) -> Option<f64> {
@@ -132,8 +135,8 @@ impl PartialEq for Reducer {
     }
 }
 
-/// Defines a function that folds the valid lanes into 16 accumulators, and then those in order. Up to 16 values are
-/// thus folded one after the other.
+/// Defines a function that folds the valid lanes into 16 accumulators, and then those in halves. Up to 16 values are
+/// folded one after the other, as a loop over a short vector would.
 macro_rules! lane_fold {
     ($name:ident, $start:expr, |$acc:ident, $a:ident, $b:pat_param, $p:pat_param, $q:pat_param| $step:expr, $join:expr) => {
         multiversion! {
@@ -142,12 +145,13 @@ macro_rules! lane_fold {
                 let step = |$acc: f64, $a: f64, $b: f64| $step;
                 let mut lanes = [$start; 16];
                 let ((whole, rest), (other, _)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+                let is_dense = valid.covers(a.len());
                 for (index, (a, b)) in whole.iter().zip(other).enumerate() {
                     [a, b].iter().for_each(|side| [0, 8].iter().for_each(|&line| prefetch(*side, line)));
-                    let bits = valid.0[index / 4] >> (index % 4 * 16);
+                    let bits = valid.0[index / 4 % 4] >> (index % 4 * 16);
                     for lane in 0..16 {
                         let next = step(lanes[lane], a[lane], b[lane]);
-                        lanes[lane] = if bits & 1 << lane != 0 { next } else { lanes[lane] };
+                        lanes[lane] = if is_dense || bits & 1 << lane != 0 { next } else { lanes[lane] };
                     }
                 }
                 // A second array keeps the first in registers.
@@ -155,17 +159,23 @@ macro_rules! lane_fold {
                 for index in (a.len() - rest.len()..a.len()).filter(|&index| valid.get(index)) {
                     all[index % 16] = step(all[index % 16], a[index], b[index]);
                 }
-                all[..a.len().min(16)].iter().copied().fold($start, $join)
+                let join = $join;
+                if a.len() <= 16 {
+                    return all[..a.len()].iter().copied().fold($start, join);
+                }
+                let eight: [f64; 8] = std::array::from_fn(|lane| join(all[lane], all[lane + 8]));
+                let four: [f64; 4] = std::array::from_fn(|lane| join(eight[lane], eight[lane + 4]));
+                join(join(four[0], four[2]), join(four[1], four[3]))
             }
         }
     };
 }
 
-lane_fold!(sum_of, -0.0, |sum, a, _, _, _| sum + a, |a, b| a + b);
-lane_fold!(offsets_of, 0.0, |sum, a, _, p, _| sum + (a - p), |a, b| a + b);
-lane_fold!(dot_of, -0.0, |sum, a, b, _, _| sum + a * b, |a, b| a + b);
-lane_fold!(centred_dot_of, 0.0, |sum, a, b, p, q| sum + (a - p) * (b - q), |a, b| a + b);
-lane_fold!(product_of, 1.0, |product, a, _, _, _| product * a, |a, b| a * b);
+lane_fold!(sum_of, -0.0, |sum, a, _, _, _| sum + a, |a: f64, b: f64| a + b);
+lane_fold!(offsets_of, 0.0, |sum, a, _, p, _| sum + (a - p), |a: f64, b: f64| a + b);
+lane_fold!(dot_of, -0.0, |sum, a, b, _, _| sum + a * b, |a: f64, b: f64| a + b);
+lane_fold!(centred_dot_of, 0.0, |sum, a, b, p, q| sum + (a - p) * (b - q), |a: f64, b: f64| a + b);
+lane_fold!(product_of, 1.0, |product, a, _, _, _| product * a, |a: f64, b: f64| a * b);
 lane_fold!(least_of, f64::INFINITY, |least, a, _, _, _| lesser(least, a), lesser);
 lane_fold!(greatest_of, f64::NEG_INFINITY, |most, a, _, _, _| greater(most, a), greater);
 

@@ -88,7 +88,13 @@ class Data:
     @cached_property
     def with_nulls(self) -> Any:
         random = np.random.default_rng(2)
-        return pa.table({name: pa.array(x, mask=random.random(self.rows) < 0.1) for name, x in self.arrays.items()})
+
+        def masked(name: str) -> Any:
+            """Over the same buffer as the column without nulls, so that only the nulls differ."""
+            valid = pa.py_buffer(np.packbits(random.random(self.rows) >= 0.1, bitorder="little"))
+            return pa.Array.from_buffers(pa.float64(), self.rows, [valid, pa.py_buffer(self.arrays[name])])
+
+        return pa.table({name: masked(name) for name in self.arrays})
 
     @cached_property
     def database(self) -> Any:

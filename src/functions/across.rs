@@ -10,6 +10,7 @@ use crate::check::{Checker, type_error};
 use crate::kernels::arithmetic::NEG;
 use crate::kernels::hashing;
 use crate::kernels::scan::{self, Scanner};
+use crate::kernels::windows;
 use crate::syntax::tree::Expr;
 use crate::types::Item;
 
@@ -65,28 +66,28 @@ pub static ACROSS_ROWS: Family = Family {
             "x, n",
             "The total of the last `n` rows. Windows are null until `n` rows have passed, and skip nulls.",
             "rolling_sum(x, 2) => null, 2, 3",
-            Trees(|c, args| total(c, args, [&scan::ROLLING_SUM, &scan::ROLLING_SUM_INT])),
+            Trees(|c, args| total(c, args, [&windows::ROLLING_SUM, &windows::ROLLING_SUM_INT])),
         ),
         entry(
             "rolling_avg",
             "x, n",
             "The mean of the last `n` rows.",
             "rolling_avg(x, 2) => null, 1, 1.5",
-            Trees(|c, args| of_floats(c, args, &scan::ROLLING_AVG, &WINDOW)),
+            Trees(|c, args| of_floats(c, args, &windows::ROLLING_AVG, &WINDOW)),
         ),
         entry(
             "rolling_min",
             "x, n",
             "The least of the last `n` rows.",
             "rolling_min(x, 2) => null, -1, -1",
-            Trees(|c, args| extreme(c, args, [&scan::ROLLING_MIN, &scan::ROLLING_MIN_INT])),
+            Trees(|c, args| extreme(c, args, [&windows::ROLLING_MIN, &windows::ROLLING_MIN_INT])),
         ),
         entry(
             "rolling_max",
             "x, n",
             "The greatest of the last `n` rows.",
             "rolling_max(x, 2) => null, 3, 4",
-            Trees(|c, args| extreme(c, args, [&scan::ROLLING_MAX, &scan::ROLLING_MAX_INT])),
+            Trees(|c, args| extreme(c, args, [&windows::ROLLING_MAX, &windows::ROLLING_MAX_INT])),
         ),
         entry(
             "rolling_stddev",
@@ -167,7 +168,7 @@ fn of_floats(c: &mut Checker, args: &[Expr], scanner: &'static Scanner, rule: &R
 }
 
 fn rolling_deviation(c: &mut Checker, args: &[Expr]) -> Result<Id> {
-    let variance = of_floats(c, args, &scan::ROLLING_VARIANCE, &WINDOW)?;
+    let variance = of_floats(c, args, &windows::ROLLING_VARIANCE, &WINDOW)?;
     c.built_in("sqrt", &[variance])
 }
 
@@ -184,7 +185,7 @@ fn total(c: &mut Checker, args: &[Expr], [floats, integers]: [&'static Scanner; 
     }
     let total = c.scan(integers, value, window)?;
     // This is null exactly where the total should be.
-    let witness = if args.len() > 1 { c.scan(&scan::ROLLING_MAX_INT, value, window)? } else { value };
+    let witness = if args.len() > 1 { c.scan(&windows::ROLLING_MAX_INT, value, window)? } else { value };
     c.lift(&[total, witness], &mut |c, args| {
         Ok(c.fail_if_nulled(args[0], &args[1..], "integer overflow in {here}, with {}", OVERFLOW_HELP))
     })

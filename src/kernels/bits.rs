@@ -85,32 +85,56 @@ impl Mask {
     /// The lanes whose word is not zero.
     #[inline]
     pub fn nonzero(isa: Isa, words: &[f64]) -> Mask {
+        Mask::compare::<NOT_EQUAL>(isa, words, &ZEROS.0)
+    }
+
+    /// The lanes of `a` where the test holds between it and `b`.
+    #[inline]
+    pub fn compare<const TEST: i32>(isa: Isa, a: &[f64], b: &[f64]) -> Mask {
         match isa.tier() {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: an `Isa` of this tier exists only after its features were detected.
-            super::isa::Tier::Avx512 if words.len() >= 8 => unsafe { x86::nonzero_avx512(words) },
+            super::isa::Tier::Avx512 if a.len() >= 8 => unsafe { x86::compare_avx512::<TEST>(a, b) },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.
-            super::isa::Tier::Avx2 if words.len() >= 8 => unsafe { x86::nonzero_avx2(words) },
-            _ => by_eights(words, nonzero_bits::<8>),
+            super::isa::Tier::Avx2 if a.len() >= 8 => unsafe { x86::compare_avx2::<TEST>(a, b) },
+            _ => by_eights::<TEST>(a, b, |a, b| bits_of::<TEST>(a, b)),
         }
     }
 }
 
+#[repr(align(64))]
+struct Zeros([f64; TILE]);
+static ZEROS: Zeros = Zeros([0.0; TILE]);
+
+/// The tests of [`Mask::compare`], numbered as x86 does.
+pub const EQUAL: i32 = 0;
+pub const LESS: i32 = 1;
+pub const LESS_OR_EQUAL: i32 = 2;
+const NOT_EQUAL: i32 = 4;
+
 #[inline(always)]
-fn nonzero_bits<const N: usize>(words: &[f64; N]) -> u64 {
-    words.iter().enumerate().fold(0, |bits, (lane, &word)| bits | u64::from(word != 0.0) << lane)
+fn bits_of<const TEST: i32>(a: &[f64], b: &[f64]) -> u64 {
+    let holds = |(a, b): (&f64, &f64)| match TEST {
+        EQUAL => a == b,
+        LESS => a < b,
+        LESS_OR_EQUAL => a <= b,
+        _ => a != b,
+    };
+    a.iter().zip(b).rev().fold(0, |bits, pair| bits << 1 | u64::from(holds(pair)))
 }
 
 #[inline(always)]
-fn by_eights(words: &[f64], bits_of: impl Fn(&[f64; 8]) -> u64) -> Mask {
-    let of_eights = |eights: &[[f64; 8]]| eights.iter().rev().fold(0, |bits, eight| bits << 8 | bits_of(eight));
-    let (mut mask, (whole, rest)) = (Mask::NONE, words.as_chunks::<64>());
-    mask.0.iter_mut().zip(whole).for_each(|(bits, words)| *bits = of_eights(words.as_chunks().0));
-    if let Some(bits) = mask.0.get_mut(whole.len()) {
-        let (eights, rest) = rest.as_chunks();
-        let last = rest.iter().rev().fold(0, |bits, &word| bits << 1 | u64::from(word != 0.0));
-        *bits = of_eights(eights) | last << (8 * eights.len());
+fn by_eights<const TEST: i32>(a: &[f64], b: &[f64], of_eight: impl Fn(&[f64; 8], &[f64; 8]) -> u64) -> Mask {
+    let of_eights = |a: &[f64], b: &[f64]| {
+        a.as_chunks().0.iter().zip(b.as_chunks().0).rev().fold(0, |bits, (a, b)| bits << 8 | of_eight(a, b))
+    };
+    let (mut mask, (a_whole, a_rest), (b_whole, b_rest)) =
+        (Mask::NONE, a.as_chunks::<64>(), b[..a.len()].as_chunks::<64>());
+    mask.0.iter_mut().zip(a_whole.iter().zip(b_whole)).for_each(|(bits, (a, b))| *bits = of_eights(a, b));
+    if let Some(bits) = mask.0.get_mut(a_whole.len()) {
+        let done = a_rest.len() / 8 * 8;
+        *bits = of_eights(a_rest, b_rest) | bits_of::<TEST>(&a_rest[done..], &b_rest[done..]) << done;
     }
     mask
 }
@@ -121,6 +145,25 @@ mod x86 {
     use std::arch::x86_64::*;
 
     use super::{Mask, blend_by, by_eights};
+
+    #[target_feature(enable = "avx512f")]
+    pub fn compare_avx512<const TEST: i32>(a: &[f64], b: &[f64]) -> Mask {
+        // SAFETY: each array holds the eight values that are loaded.
+        by_eights::<TEST>(a, b, |a, b| unsafe {
+            _mm512_cmp_pd_mask::<TEST>(_mm512_loadu_pd(a.as_ptr()), _mm512_loadu_pd(b.as_ptr())).into()
+        })
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub fn compare_avx2<const TEST: i32>(a: &[f64], b: &[f64]) -> Mask {
+        by_eights::<TEST>(a, b, |a, b| {
+            // SAFETY: each array holds both halves that are loaded.
+            let half = |at: usize| unsafe {
+                _mm256_cmp_pd::<TEST>(_mm256_loadu_pd(a[at..].as_ptr()), _mm256_loadu_pd(b[at..].as_ptr()))
+            };
+            (_mm256_movemask_pd(half(0)) | _mm256_movemask_pd(half(4)) << 4) as u64
+        })
+    }
 
     #[target_feature(enable = "avx512f")]
     pub fn blend_avx512(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
@@ -139,25 +182,6 @@ mod x86 {
             let (yes, no) = (_mm256_loadu_pd(yes.as_ptr()), _mm256_loadu_pd(no.as_ptr()));
             _mm256_storeu_pd(out.as_mut_ptr(), _mm256_blendv_pd(no, yes, _mm256_castsi256_pd(signs)));
         });
-    }
-
-    #[target_feature(enable = "avx512f")]
-    pub fn nonzero_avx512(words: &[f64]) -> Mask {
-        by_eights(words, |eight| {
-            // SAFETY: the array holds the eight values that are loaded.
-            let values = unsafe { _mm512_loadu_pd(eight.as_ptr()) };
-            _mm512_cmp_pd_mask::<_CMP_NEQ_UQ>(values, _mm512_setzero_pd()).into()
-        })
-    }
-
-    #[target_feature(enable = "avx2")]
-    pub fn nonzero_avx2(words: &[f64]) -> Mask {
-        by_eights(words, |eight| {
-            // SAFETY: the array holds both halves that are loaded.
-            let halves = unsafe { [_mm256_loadu_pd(eight.as_ptr()), _mm256_loadu_pd(eight[4..].as_ptr())] };
-            let bits = |half| _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_NEQ_UQ>(half, _mm256_setzero_pd())) as u64;
-            bits(halves[0]) | bits(halves[1]) << 4
-        })
     }
 }
 

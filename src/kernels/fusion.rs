@@ -1,10 +1,9 @@
 //! Kernels that do the work of two.
 
-use super::arithmetic::{EQ, LE, LT};
-use super::bits::blend;
+use super::bits::{EQUAL, LESS, LESS_OR_EQUAL, Mask, blend};
 use super::column::bool_word;
 use super::logic::{Truth, conjunction, set_truth, truth_of};
-use super::op::{Call, Op, Outcome, Refusal, lane_op};
+use super::op::{Call, Op, Outcome, lane_op};
 use super::tile::{Tile, padded};
 
 static FUSED_MUL_ADD: Op = lane_op!(@ Ternary, "fma", a b c; if FMA { a.mul_add(b, c) } else { a * b + c });
@@ -21,7 +20,7 @@ pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<
     macro_rules! choose {
         ($name:literal, $test:ident $symbol:tt) => {{
     static PLAIN: Op = lane_op!($name, |a, b, yes, no| if a $symbol b { yes } else { no });
-            static OP: Op = Op::null_aware($name, &PLAIN, |call, out| compare_and_select(call, out, &$test));
+            static OP: Op = Op::null_aware($name, &PLAIN, compare_and_select::<$test>);
             &OP
         }};
     }
@@ -29,7 +28,7 @@ pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<
         ($name:literal, $test:ident $symbol:tt) => {{
     static PLAIN: Op = lane_op!($name, |a, b, c| bool_word((a $symbol b) & (c != 0.0)));
             static OP: Op = Op::null_aware($name, &PLAIN, |call, out| {
-                let compared = compare(call, out, &$test)?;
+                let compared = compare::<$test>(call);
                 set_truth(call, out, conjunction(compared, truth_of(call, 2)))
             });
             &OP
@@ -55,25 +54,24 @@ pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<
         ("mul_add", "sub", 0) => op!("mul_add_sub", |a, b, c, d| a * b + c - d),
         ("add", "lt", 0) => op!("add_lt", |a, b, c| bool_word(a + b < c)),
         ("add", "le", 0) => op!("add_le", |a, b, c| bool_word(a + b <= c)),
-        ("lt", "and", _) => both!("lt_and", LT <),
-        ("le", "and", _) => both!("le_and", LE <=),
-        ("lt", "select", 0) => choose!("lt_select", LT <),
-        ("le", "select", 0) => choose!("le_select", LE <=),
-        ("eq", "select", 0) => choose!("eq_select", EQ ==),
+        ("lt", "and", _) => both!("lt_and", LESS <),
+        ("le", "and", _) => both!("le_and", LESS_OR_EQUAL <=),
+        ("lt", "select", 0) => choose!("lt_select", LESS <),
+        ("le", "select", 0) => choose!("le_select", LESS_OR_EQUAL <=),
+        ("eq", "select", 0) => choose!("eq_select", EQUAL ==),
         _ => return None,
     })
 }
 
-/// Compares the first two arguments, by way of `scratch`.
+/// Of the first two arguments.
 #[inline]
-fn compare(call: &Call, scratch: &mut Tile, test: &Op) -> Result<Truth, Refusal> {
-    test.run(&Call { args: &call.args[..2], ..*call }, scratch)?;
-    Ok((scratch.truth(call.isa, call.len), scratch.valid))
+fn compare<const TEST: i32>(call: &Call) -> Truth {
+    let (a, b, len) = (call.args[0], call.args[1], padded(call.len));
+    (Mask::compare::<TEST>(call.isa, a.words(len), b.words(len)) & a.valid & b.valid, a.valid & b.valid)
 }
 
-#[inline]
-fn compare_and_select(call: &Call, out: &mut Tile, test: &Op) -> Outcome {
-    let (taken, _) = compare(call, out, test)?;
+fn compare_and_select<const TEST: i32>(call: &Call, out: &mut Tile) -> Outcome {
+    let (taken, _) = compare::<TEST>(call);
     let (yes, no, len) = (call.args[2], call.args[3], padded(call.len));
     blend(call.isa, &taken, yes.words(len), no.words(len), out.words_mut(len));
     out.valid = taken & yes.valid | !taken & no.valid;

@@ -32,3 +32,4 @@ pub mod text;
 pub mod tile;
 pub mod vectors;
 pub mod wildcard;
+pub mod windows;

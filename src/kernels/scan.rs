@@ -1,11 +1,11 @@
-//! Running forms and windows: each takes the rows in order, and keeps a state for each group.
+//! Running forms: each takes the rows in order, and keeps a state for each group.
 
 use std::collections::VecDeque;
 
 use super::bits::Bits;
 use super::column::{Builder, Column, Heap, int_of, int_word};
 use super::op::Op;
-use super::reduce::{greater, lesser, merge_moments};
+use super::reduce::{greater, lesser};
 use super::vectors;
 
 pub trait Scan: Send {
@@ -38,12 +38,12 @@ impl PartialEq for Scanner {
 }
 
 /// A scan of words, from its step.
-struct Running<S, F> {
-    states: Vec<S>,
-    step: F,
+pub struct Running<S, F> {
+    pub states: Vec<S>,
+    pub step: F,
 }
 
-fn running<S, F>(step: F) -> Box<dyn Scan>
+pub fn running<S, F>(step: F) -> Box<dyn Scan>
 where
     S: Default + Send + 'static,
     F: Fn(&mut S, Option<f64>) -> Option<f64> + Send + 'static,
@@ -130,71 +130,11 @@ fn carry<T: Clone>(last: &mut Option<T>, value: Option<T>) -> Option<T> {
     last.clone()
 }
 
-/// A sliding window by van Herk's method. The rows come in blocks of the window's length, and a window is the end of
-/// one block with the start of the next. Nothing is ever subtracted, so nothing drifts, and a value has no effect once
-/// it has left.
-struct Window<T> {
-    /// Before `next`, the values of this block; from there on, the previous block from each position to its end.
-    slots: Vec<T>,
-    next: usize,
-    block_start: Option<T>,
-}
-
-impl<T> Default for Window<T> {
-    fn default() -> Self {
-        Window { slots: Vec::new(), next: 0, block_start: None }
-    }
-}
-
-#[inline]
-fn rolling<T: Copy + Send + 'static>(
-    rows: f64,
-    lift: impl Fn(Option<f64>) -> T + Send + 'static,
-    join: impl Fn(T, T) -> T + Send + 'static,
-    finish: impl Fn(T) -> Option<f64> + Send + 'static,
-) -> Box<dyn Scan> {
-    let rows = (rows as usize).max(1);
-    running(move |window: &mut Window<T>, value| {
-        let value = lift(value);
-        let start = window.block_start.map_or(value, |start| join(start, value));
-        match window.slots.get_mut(window.next) {
-            Some(slot) => *slot = value,
-            None => window.slots.push(value),
-        }
-        window.next += 1;
-        if window.next < rows {
-            window.block_start = Some(start);
-            return finish(join(*window.slots.get(window.next)?, start));
-        }
-        let mut end = value;
-        for slot in window.slots[..rows - 1].iter_mut().rev() {
-            end = join(*slot, end);
-            *slot = end;
-        }
-        (window.next, window.block_start) = (0, None);
-        finish(start)
-    })
-}
-
-fn rolling_total(rows: f64, finish: impl Fn(f64, f64) -> f64 + Send + 'static) -> Box<dyn Scan> {
-    rolling(
-        rows,
-        |value| value.map_or((0.0, 0.0), |value| (value, 1.0)),
-        |a, b| (a.0 + b.0, a.1 + b.1),
-        move |(sum, count)| (count > 0.0).then(|| finish(sum, count)),
-    )
-}
-
-fn rolling_extreme(rows: f64, pick: impl Fn(f64, f64) -> f64 + Send + 'static) -> Box<dyn Scan> {
-    let join = move |a: Option<f64>, b: Option<f64>| a.zip(b).map(|(a, b)| pick(a, b)).or(a).or(b);
-    rolling(rows, |value| value, join, |extreme| extreme)
-}
-
-fn int_min(a: f64, b: f64) -> f64 {
+pub fn int_min(a: f64, b: f64) -> f64 {
     int_word(int_of(a).min(int_of(b)))
 }
 
-fn int_max(a: f64, b: f64) -> f64 {
+pub fn int_max(a: f64, b: f64) -> f64 {
     int_word(int_of(a).max(int_of(b)))
 }
 
@@ -203,6 +143,7 @@ macro_rules! scanners {
         $($(#[$meta])* pub static $item: Scanner = Scanner { name: $name, start: $start };)*
     };
 }
+pub(super) use scanners;
 
 scanners! {
     /// The position of each row in its group, as a float.
@@ -224,24 +165,4 @@ scanners! {
     LAG_TEXT "lag_text" |rows| Box::new(RunningText(Vec::new(), move |queue: &mut _, text| delay(queue, text, rows)));
     FILL "fill_forward" |_| running(carry);
     FILL_TEXT "fill_forward_text" |_| Box::new(RunningText(Vec::new(), carry));
-    ROLLING_SUM "rolling_sum" |rows| rolling_total(rows, |sum, _| sum);
-    ROLLING_AVG "rolling_avg" |rows| rolling_total(rows, |sum, count| sum / count);
-    /// Null where the sum does not fit.
-    ROLLING_SUM_INT "rolling_sum_int" |rows| rolling(
-        rows,
-        |value| value.map(|value| i128::from(int_of(value))),
-        |a, b| a.zip(b).map(|(a, b)| a + b).or(a).or(b),
-        |sum| i64::try_from(sum?).ok().map(int_word),
-    );
-    /// Passes over NaN, as `f64::min` does: no other rule is the same however the window is split.
-    ROLLING_MIN "rolling_min" |rows| rolling_extreme(rows, f64::min);
-    ROLLING_MAX "rolling_max" |rows| rolling_extreme(rows, f64::max);
-    ROLLING_MIN_INT "rolling_min_int" |rows| rolling_extreme(rows, int_min);
-    ROLLING_MAX_INT "rolling_max_int" |rows| rolling_extreme(rows, int_max);
-    ROLLING_VARIANCE "rolling_variance" |rows| rolling(
-        rows,
-        |value| value.map_or([0.0; 3], |value| [1.0, value, value * 0.0]),
-        |a, b| if b[0] == 0.0 { a } else { merge_moments(a, b) },
-        |[count, _, squares]| (count > 1.0).then(|| squares / (count - 1.0)),
-    );
 }

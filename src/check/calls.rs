@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::graph::{FALSE, Id, Ids, Kind as NodeKind, Level, NULL, TRUE};
 use super::registry::{Entry, Lower};
 use super::variables::Var;
-use super::{Checker, Feature, type_error};
+use super::{Checker, Feature, name_error, type_error};
 use crate::syntax::tree::{Definition, Expr, Name};
 use crate::types::Item;
 use crate::{Dialect, Error, ErrorKind, Function, Kind, Result};
@@ -58,7 +58,7 @@ impl<'a> Checker<'a> {
         let name = &definition.name;
         match self.definitions.insert(name.text.to_lowercase(), definition.clone()) {
             Some(other) if !Rc::ptr_eq(&other, definition) => {
-                Err(Error::new(ErrorKind::Name, format!("function `{}` is defined twice", name.text)).at(name.span))
+                Err(name_error(format!("function `{}` is defined twice", name.text)).at(name.span))
             }
             _ => Ok(()),
         }

@@ -21,6 +21,10 @@ use crate::syntax::tree::{Definition, Expr};
 use crate::types::{Item, Type};
 use crate::{Dialect, Error, ErrorKind, Result, Span, Value, Warning};
 
+pub fn name_error(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Name, message)
+}
+
 pub fn type_error(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Type, message)
 }

@@ -26,7 +26,7 @@ pub mod sheet;
 mod variables;
 mod vectors;
 
-pub use checker::{Checker, type_error};
+pub use checker::{Checker, name_error, type_error};
 pub use formulas::{Assigned, Checked, check, is_function, settings};
 pub use inputs::Input;
 pub use options::{Feature, OnError, Options};

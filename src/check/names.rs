@@ -6,8 +6,7 @@ use arrow::array::ArrayRef;
 
 use super::graph::{FALSE, Id, Kind, NULL, Node, TRUE};
 use super::registry::Lower;
-use super::variables::name_error;
-use super::{Checker, type_error};
+use super::{Checker, name_error, type_error};
 use crate::convert::{import, type_of};
 use crate::kernels::column::Column;
 use crate::scope::Symbol;

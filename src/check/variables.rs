@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::graph::{Id, TRUE};
-use super::{Checker, type_error};
+use super::{Checker, name_error, type_error};
 use crate::syntax::tree::Name;
 use crate::{Error, ErrorKind, Result};
 
@@ -91,10 +91,6 @@ impl std::ops::Index<Var> for Variables {
     fn index(&self, var: Var) -> &Variable {
         &self.all[var.0]
     }
-}
-
-pub(super) fn name_error(message: String) -> Error {
-    Error::new(ErrorKind::Name, message)
 }
 
 impl Checker<'_> {

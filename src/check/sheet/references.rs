@@ -4,20 +4,16 @@ use std::rc::Rc;
 
 use super::{Area, Operand, Place, Rows, Sheet, Strip};
 use crate::check::names::nearest;
-use crate::check::type_error;
+use crate::check::{name_error, type_error};
 use crate::kernels::arithmetic;
 use crate::kernels::sheet::reading;
 use crate::kernels::sheet::value::{Code, Value};
 use crate::syntax::column_letters;
 use crate::syntax::tree::{Corner, Name, Reference, Section, Target};
-use crate::{Error, ErrorKind, Result, Warning};
+use crate::{Error, Result, Warning};
 
 /// The table that a reference is to. Nothing stands for the formula's own.
 type Table = Option<Rc<str>>;
-
-fn name_error(message: String) -> Error {
-    Error::new(ErrorKind::Name, message)
-}
 
 impl Strip {
     fn table(&self) -> Option<Table> {
@@ -132,7 +128,7 @@ impl Sheet<'_, '_> {
 
     fn cells(&mut self, table: &Table, first: Corner, last: Corner) -> Result<Area> {
         let place = |corner: Corner| match corner.row {
-            Some(0) => Err(name_error("there is no row 0".to_owned()).with_help("the header is row 1")),
+            Some(0) => Err(name_error("there is no row 0").with_help("the header is row 1")),
             Some(row) if corner.is_fixed => Ok(Some(Place::Fixed(row - 1))),
             row => Ok(row.map(|row| Place::Relative(row as i64 - 2))),
         };

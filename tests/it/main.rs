@@ -16,6 +16,7 @@ mod partial;
 mod polars;
 mod programs;
 mod reference;
+mod released;
 mod replacing;
 mod sheet;
 mod tables;

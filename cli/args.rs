@@ -113,7 +113,12 @@ pub struct Args {
     #[arg(long, value_name = "COLUMNS", help_heading = "Output")]
     pub select: Vec<String>,
     /// Keeps the rows where this holds, after the formulas have seen them all
-    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true, help_heading = "Output")]
+    #[arg(
+        long = "where",
+        value_name = "EXPR",
+        allow_hyphen_values = true,
+        help_heading = "Output"
+    )]
     filters: Vec<String>,
     /// Writes computed floats with N decimals
     #[arg(long, value_name = "N", help_heading = "Output")]
@@ -192,9 +197,14 @@ pub enum Target {
 }
 
 fn target() -> impl TypedValueParser<Value = Target> {
-    let names = READABLE.into_iter().chain(["arrow-stream", "table", "markdown"]).map(PossibleValue::new);
+    let names =
+        READABLE.into_iter().chain(["arrow-stream", "table", "markdown"]).map(PossibleValue::new);
     PossibleValuesParser::new(names.chain([PossibleValue::new("md").hide(true)])).try_map(|name| {
-        if name.eq_ignore_ascii_case("table") { Ok(Target::Table) } else { name.parse().map(Target::Format) }
+        if name.eq_ignore_ascii_case("table") {
+            Ok(Target::Table)
+        } else {
+            name.parse().map(Target::Format)
+        }
     })
 }
 
@@ -211,7 +221,8 @@ impl Args {
         let mut args = Args::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
         let places = |flag| matches.indices_of(flag).into_iter().flatten();
         let texts = places("expr").zip(args.expr.drain(..).map(Script::Text));
-        let mut scripts: Vec<_> = texts.chain(places("file").zip(args.file.drain(..).map(Script::File))).collect();
+        let mut scripts: Vec<_> =
+            texts.chain(places("file").zip(args.file.drain(..).map(Script::File))).collect();
         scripts.sort_by_key(|(place, _)| *place);
         args.scripts = scripts.into_iter().map(|(_, script)| script).collect();
         if args.filters.len() > 1 {
@@ -236,16 +247,17 @@ impl Args {
     }
 
     pub fn read_options(&self) -> ReadOptions {
-        let mut options = ReadOptions::new().decimal_comma(self.decimal_comma).header(!self.no_header);
+        let mut options =
+            ReadOptions::new().decimal_comma(self.decimal_comma).header(!self.no_header);
         options = self.from.into_iter().fold(options, ReadOptions::format);
         options = self.delimiter.into_iter().fold(options, ReadOptions::delimiter);
         options = self.encoding.iter().fold(options, ReadOptions::encoding);
         options = self.skip_rows.into_iter().fold(options, ReadOptions::skip_rows);
         options = self.null.iter().fold(options, ReadOptions::null);
         options = self.sheet.iter().fold(options, ReadOptions::sheet);
-        self.types
-            .iter()
-            .fold(options, |options, (column, column_type)| options.column_type(column, column_type.clone()))
+        self.types.iter().fold(options, |options, (column, column_type)| {
+            options.column_type(column, column_type.clone())
+        })
     }
 
     /// Without the format, which depends on where the output goes.

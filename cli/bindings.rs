@@ -24,12 +24,14 @@ fn unquoted(text: &str) -> Option<&str> {
 pub fn constant(text: &str) -> Result<(String, Value), String> {
     let (name, value) = split(text, "rate=0.2")?;
     let bare = value.trim();
-    let value = match (bare.parse::<i64>(), bare.parse::<f64>(), bare.to_ascii_lowercase().parse::<bool>()) {
-        (Ok(integer), _, _) if integer.unsigned_abs() > 1 << 53 => integer.into(),
-        (_, Ok(float), _) => float.into(),
-        (_, _, Ok(boolean)) => boolean.into(),
-        _ => unquoted(bare).unwrap_or(value).into(),
-    };
+    let value =
+        match (bare.parse::<i64>(), bare.parse::<f64>(), bare.to_ascii_lowercase().parse::<bool>())
+        {
+            (Ok(integer), _, _) if integer.unsigned_abs() > 1 << 53 => integer.into(),
+            (_, Ok(float), _) => float.into(),
+            (_, _, Ok(boolean)) => boolean.into(),
+            _ => unquoted(bare).unwrap_or(value).into(),
+        };
     Ok((name, value))
 }
 
@@ -40,14 +42,20 @@ pub fn vector(text: &str) -> Result<(String, ArrayRef), String> {
     if list.is_empty() {
         return Err("the vector has no items".to_owned());
     }
-    let items = list.split(',').map(|item| Some(item.trim()).filter(|item| !item.is_empty() && *item != "null"));
+    let items = list
+        .split(',')
+        .map(|item| Some(item.trim()).filter(|item| !item.is_empty() && *item != "null"));
     let is_number = |item: &&str| item.parse::<f64>().is_ok();
     let array: ArrayRef = match items.clone().flatten().find(|item| !is_number(item)) {
         None => Arc::new(items.map(|item| item?.parse().ok()).collect::<Float64Array>()),
         Some(word) if items.clone().flatten().any(|item| is_number(&item)) => {
             return Err(format!("`{word}` is not a number"));
         }
-        Some(_) => Arc::new(items.map(|item| item.map(|item| unquoted(item).unwrap_or(item))).collect::<StringArray>()),
+        Some(_) => Arc::new(
+            items
+                .map(|item| item.map(|item| unquoted(item).unwrap_or(item)))
+                .collect::<StringArray>(),
+        ),
     };
     Ok((name, array))
 }
@@ -55,7 +63,10 @@ pub fn vector(text: &str) -> Result<(String, ArrayRef), String> {
 /// Without a name, the table is named after its file.
 pub fn table(text: &str) -> Result<(String, PathBuf), String> {
     split(text, "rates=rates.csv").map(|(name, path)| (name, path.into())).or_else(|advice| {
-        let stem = Path::new(text).file_prefix().and_then(|stem| stem.to_str()).filter(|_| Path::new(text).is_file());
+        let stem = Path::new(text)
+            .file_prefix()
+            .and_then(|stem| stem.to_str())
+            .filter(|_| Path::new(text).is_file());
         stem.map(|stem| (stem.to_owned(), text.into())).ok_or(advice)
     })
 }
@@ -64,9 +75,9 @@ pub fn column_type(text: &str) -> Result<(String, ColumnType), String> {
     let (_, first) = split(text, "zip=text")?;
     // Both a column's name and a date's format may hold `=`.
     let parse = |(at, _)| Some((text[..at].to_owned(), text[at + 1..].parse().ok()?));
-    text.match_indices('=')
-        .find_map(parse)
-        .ok_or_else(|| first.parse::<ColumnType>().map_or_else(|e| e.to_string(), |_| String::new()))
+    text.match_indices('=').find_map(parse).ok_or_else(|| {
+        first.parse::<ColumnType>().map_or_else(|e| e.to_string(), |_| String::new())
+    })
 }
 
 pub fn delimiter(text: &str) -> Result<u8, String> {
@@ -84,10 +95,13 @@ pub fn count(text: &str) -> Result<NonZeroUsize, String> {
 
 pub fn duration(text: &str) -> Result<Duration, String> {
     let units = [("ms", 0.001), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("", 1.0)];
-    let seconds =
-        units.into_iter().find_map(|(unit, seconds)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * seconds));
+    let seconds = units
+        .into_iter()
+        .find_map(|(unit, seconds)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * seconds));
     let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.filter(|duration| !duration.is_zero()).ok_or_else(|| "give a time such as 30, 500ms or 2m".to_owned())
+    duration
+        .filter(|duration| !duration.is_zero())
+        .ok_or_else(|| "give a time such as 30, 500ms or 2m".to_owned())
 }
 
 /// The names in lists such as ``region,`size, net` ``.

@@ -9,22 +9,30 @@ use crate::report::Failure;
 const SIGNATURE_WIDTH: usize = 34;
 
 /// What the registry's examples are computed on.
-const EXAMPLE_TABLE: &str = "x,y,gap,s,day\n3,2,1,fig,2024-01-31\n-1,5,,Kiwi,2024-02-29\n4,0.5,3,plum,2024-03-15\n";
+const EXAMPLE_TABLE: &str =
+    "x,y,gap,s,day\n3,2,1,fig,2024-01-31\n-1,5,,Kiwi,2024-02-29\n4,0.5,3,plum,2024-03-15\n";
 
 /// Every function of the dialect if `wanted` is empty; else the entries with that name, or of that family.
-pub fn reference(wanted: &str, dialect: Option<Dialect>, width: Option<usize>) -> Result<String, Failure> {
+pub fn reference(
+    wanted: &str,
+    dialect: Option<Dialect>,
+    width: Option<usize>,
+) -> Result<String, Failure> {
     let (all, width) = (exprcol::functions(), width.unwrap_or(120));
     let matching = |test: &dyn Fn(&FunctionDoc) -> bool| {
         let found: Vec<FunctionDoc> = all.iter().copied().filter(test).collect();
         // What a dialect shares with the default one is listed only there.
-        let of = |dialect| Some(Vec::from_iter(found.iter().copied().filter(|f| f.dialect() == dialect)));
+        let of = |dialect| {
+            Some(Vec::from_iter(found.iter().copied().filter(|f| f.dialect() == dialect)))
+        };
         let own = |dialect| of(dialect).filter(|own| !own.is_empty());
         dialect.and_then(|dialect| own(dialect).or_else(|| own(Dialect::Exprtk))).unwrap_or(found)
     };
     let named = matching(&|function| names(function).any(|name| name.eq_ignore_ascii_case(wanted)));
     let family = matching(&|function| function.family().eq_ignore_ascii_case(wanted));
     let (text, advice) = if wanted.is_empty() {
-        let listed = matching(&|function| dialect.is_some() || function.dialect() == Dialect::Exprtk);
+        let listed =
+            matching(&|function| dialect.is_some() || function.dialect() == Dialect::Exprtk);
         let advice = "--functions NAME describes a function or a family. \
                       --dialect NAME lists what another dialect has of its own.";
         (list(&listed, width), advice)
@@ -46,10 +54,11 @@ fn names(function: &FunctionDoc) -> impl Iterator<Item = &'static str> + use<> {
 
 fn unknown(wanted: &str, all: &[FunctionDoc]) -> Failure {
     let distance = |name: &&str| strsim::osa_distance(&name.to_lowercase(), &wanted.to_lowercase());
-    let help = match all.iter().flat_map(names).min_by_key(distance).filter(|name| distance(name) <= 2) {
-        Some(nearest) => format!("did you mean `{nearest}`?"),
-        None => "--functions lists them all".to_owned(),
-    };
+    let help =
+        match all.iter().flat_map(names).min_by_key(distance).filter(|name| distance(name) <= 2) {
+            Some(nearest) => format!("did you mean `{nearest}`?"),
+            None => "--functions lists them all".to_owned(),
+        };
     Failure::usage(format!("there is no function `{wanted}`"), help)
 }
 
@@ -58,7 +67,9 @@ fn entry(function: &FunctionDoc, width: usize) -> String {
     if function.dialect() != Dialect::Exprtk {
         text += &format!("  ({})", function.dialect().name());
     }
-    details(function, width.saturating_sub(2)).iter().fold(text + "\n", |text, line| text + "  " + line + "\n")
+    details(function, width.saturating_sub(2))
+        .iter()
+        .fold(text + "\n", |text, line| text + "  " + line + "\n")
 }
 
 /// The description, the other names and the example, in lines of `width`.
@@ -67,7 +78,8 @@ fn details(function: &FunctionDoc, width: usize) -> Vec<String> {
     if !function.aliases().is_empty() {
         description += &format!(" Also `{}`.", function.aliases().join("`, `"));
     }
-    let (mut lines, example) = (wrap(&description, width), format!("{}  →  {}", function.example(), function.result()));
+    let (mut lines, example) =
+        (wrap(&description, width), format!("{}  →  {}", function.example(), function.result()));
     if example.width() <= width {
         lines.push(example);
     } else {

@@ -20,7 +20,9 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> ExitCode {
     // The library turns a decoder's panic on a damaged file into an error, so only one that gets here is shown.
     static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
-    panic::set_hook(Box::new(|cause| LAST_PANIC.lock().into_iter().for_each(|mut last| *last = cause.to_string())));
+    panic::set_hook(Box::new(|cause| {
+        LAST_PANIC.lock().into_iter().for_each(|mut last| *last = cause.to_string())
+    }));
     panic::catch_unwind(|| run::main(&args::Args::from_command_line())).unwrap_or_else(|_| {
         let cause = LAST_PANIC.lock().map(|last| last.clone()).unwrap_or_default();
         terminal::say(&format!("error: this is a bug in exprcol, which {cause}\n"));

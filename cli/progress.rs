@@ -29,8 +29,14 @@ impl Bar {
         if !self.is_wanted || self.start.elapsed() < DELAY {
             return;
         }
-        let template = if progress.fraction.is_some() { "{msg} {wide_bar} {percent:>3}%" } else { "{spinner} {msg}" };
-        self.bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+        let template = if progress.fraction.is_some() {
+            "{msg} {wide_bar} {percent:>3}%"
+        } else {
+            "{spinner} {msg}"
+        };
+        self.bar.set_style(
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
+        );
         let stage = match (progress.pass, progress.passes) {
             (0, _) => "finding types, ".to_owned(),
             (_, 1) => String::new(),

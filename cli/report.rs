@@ -30,14 +30,20 @@ impl Failure {
     /// An error from reading `input` or computing its rows. `None` if there is no table.
     pub fn in_table(error: Error, input: Option<&str>) -> Failure {
         let place = match (input, error.line(), error.row()) {
-            (Some(input), Some(line), Some(row)) => format!("{input}, line {line} (row {}): ", row + 1),
+            (Some(input), Some(line), Some(row)) => {
+                format!("{input}, line {line} (row {}): ", row + 1)
+            }
             (Some(input), Some(line), None) => format!("{input}, line {line}: "),
             (Some(input), None, Some(row)) => format!("{input}, row {}: ", row + 1),
             _ => String::new(),
         };
         let status = match error.kind() {
             _ if error.io_kind() == Some(std::io::ErrorKind::BrokenPipe) => 0,
-            ErrorKind::Syntax | ErrorKind::Name | ErrorKind::Type | ErrorKind::Forbidden | ErrorKind::Argument => 2,
+            ErrorKind::Syntax
+            | ErrorKind::Name
+            | ErrorKind::Type
+            | ErrorKind::Forbidden
+            | ErrorKind::Argument => 2,
             _ => 1,
         };
         let mut helps = Vec::from_iter(error.help().map(str::to_owned));
@@ -81,15 +87,22 @@ impl Reporter {
 
     fn show(&self, level: Level, message: &str, span: Option<Span>, helps: &[String]) {
         let mut group = Group::with_title(level.primary_title(terminal::escape(message)));
-        if let Some((span, formula)) = span.and_then(|span| Some((span, self.formulas.get(span.formula())?))) {
+        if let Some((span, formula)) =
+            span.and_then(|span| Some((span, self.formulas.get(span.formula())?)))
+        {
             let (text, first_line, bytes) = surroundings(&formula.text, span.bytes());
             let path = formula.origin.as_deref().map(terminal::escape);
             let snippet = Snippet::source(text).line_start(first_line).path(path);
             group = group.element(snippet.annotation(AnnotationKind::Primary.span(bytes)));
         }
-        group = group.elements(helps.iter().map(|help| Level::HELP.message(terminal::escape(help))));
-        let renderer = if terminal::colours_errors() { Renderer::styled() } else { Renderer::plain() };
-        terminal::say(&(renderer.term_width(terminal::error_width().unwrap_or(120).max(30)).render(&[group]) + "\n"));
+        group =
+            group.elements(helps.iter().map(|help| Level::HELP.message(terminal::escape(help))));
+        let renderer =
+            if terminal::colours_errors() { Renderer::styled() } else { Renderer::plain() };
+        terminal::say(
+            &(renderer.term_width(terminal::error_width().unwrap_or(120).max(30)).render(&[group])
+                + "\n"),
+        );
     }
 }
 

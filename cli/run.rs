@@ -5,7 +5,9 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::CommandFactory;
-use exprcol::io::{Destination, Format, Preview, ReadOptions, Reader, Source, WriteOptions, Writer};
+use exprcol::io::{
+    Destination, Format, Preview, ReadOptions, Reader, Source, WriteOptions, Writer,
+};
 use exprcol::job::Job;
 use exprcol::{Compiler, ErrorKind, Limits, OnError};
 
@@ -45,11 +47,14 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
     let target = target(args)?;
     reporter.formulas = args.scripts.iter().map(read_formula).collect::<Result<_, _>>()?;
     let texts: Vec<String> = reporter.formulas.iter().map(|formula| formula.text.clone()).collect();
-    reporter.formulas.extend(args.filter().map(|text| Formula { text: text.into(), origin: Some("--where".into()) }));
+    reporter.formulas.extend(
+        args.filter().map(|text| Formula { text: text.into(), origin: Some("--where".into()) }),
+    );
 
     // Rows that go to the terminal as they come would run through the bar.
-    let streams_to_terminal =
-        args.output().is_none() && terminal::output_width().is_some() && target != Some(Target::Table);
+    let streams_to_terminal = args.output().is_none()
+        && terminal::output_width().is_some()
+        && target != Some(Target::Table);
     let bar = Bar::new(!args.quiet && !streams_to_terminal);
     prepare_process(args, &bar)?;
     let compiler = compiler(args, reporter, &bar)?;
@@ -58,7 +63,8 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
         path => {
             let name = path.map_or("standard input".into(), |path| path.display().to_string());
             let source = path.map_or_else(|| Ok(Source::stdin()), Source::file)?;
-            let reader = Reader::open(source, &args.read_options()).map_err(|e| Failure::in_table(e, Some(&name)))?;
+            let reader = Reader::open(source, &args.read_options())
+                .map_err(|e| Failure::in_table(e, Some(&name)))?;
             (Job::new(compiler, texts, reader), Some(name))
         }
     };
@@ -70,7 +76,8 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
 
     let outcome = produce(&mut job, args, target, is_calculator);
     bar.clear();
-    let outcome = outcome.and_then(|text| text.map_or(Ok(()), |(place, text)| place.save(text.as_bytes())));
+    let outcome =
+        outcome.and_then(|text| text.map_or(Ok(()), |(place, text)| place.save(text.as_bytes())));
     reporter.notes(&job.notes(), "");
     reporter.warnings(job.warnings());
     outcome.map_err(|error| {
@@ -88,7 +95,8 @@ fn check_purpose(args: &Args, is_calculator: bool) -> Result<(), Failure> {
         return Err(Failure::usage(format!("unexpected argument `{extra}`"), help));
     }
     let reshapes = args.filter().is_some() || !args.select.is_empty() || args.summary;
-    let converts = args.to.is_some() || args.output().is_some() || terminal::output_width().is_some();
+    let converts =
+        args.to.is_some() || args.output().is_some() || terminal::output_width().is_some();
     if args.scripts.is_empty() && (is_calculator || !reshapes && !converts) {
         let help = "give one with --expr, as in: exprcol data.csv --expr 'x*y+3'; or convert the table with --to or -o";
         return Err(Failure::usage("there is no formula", help));
@@ -139,8 +147,11 @@ fn read_script(path: &Path) -> std::io::Result<String> {
 
 fn prepare_process(args: &Args, bar: &Bar) -> Result<(), Failure> {
     let threads = args.threads.map_or(0, |threads| threads.get().min(MAX_THREADS));
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
-    pool.map_err(|cause| Failure::usage(format!("cannot start the threads: {cause}"), "ask for fewer with --threads"))?;
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
+    pool.map_err(|cause| {
+        Failure::usage(format!("cannot start the threads: {cause}"), "ask for fewer with --threads")
+    })?;
     if args.output().is_some() {
         let bar = bar.clone();
         // This fails where the signals are ignored, as under nohup, and then they should stay so.
@@ -187,7 +198,8 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
             reporter.notes(&batches.notes(), &format!("{file}: "));
             Ok(arrow::compute::concat_batches(&batches.schema(), &all)?)
         };
-        compiler = compiler.table(name, &read().map_err(|error| Failure::in_table(error, Some(&file)))?);
+        compiler =
+            compiler.table(name, &read().map_err(|error| Failure::in_table(error, Some(&file)))?);
     }
     Ok(compiler)
 }
@@ -201,9 +213,9 @@ fn produce(
 ) -> exprcol::Result<Option<(Destination, String)>> {
     if args.explain || args.check {
         let plan = job.plan()?;
-        return Ok(args
-            .explain
-            .then(|| (Destination::stdout(), terminal::escape_lines(plan.explain().trim_end()) + "\n")));
+        return Ok(args.explain.then(|| {
+            (Destination::stdout(), terminal::escape_lines(plan.explain().trim_end()) + "\n")
+        }));
     }
     let destination = args.output().map_or_else(Destination::stdout, Destination::file);
     let width = terminal::output_width().filter(|_| args.output().is_none());
@@ -216,9 +228,10 @@ fn produce(
         _ if is_calculator && args.to.is_none() && args.output().is_none() => {
             values(&job.preview(1, &options)?, width.is_some())
         }
-        Some(Target::Table) => {
-            table::of_preview(&job.preview(width.map_or(usize::MAX, |_| table::END_ROWS), &options)?, width)
-        }
+        Some(Target::Table) => table::of_preview(
+            &job.preview(width.map_or(usize::MAX, |_| table::END_ROWS), &options)?,
+            width,
+        ),
         _ => return job.write(destination, &options).map(|()| None),
     };
     Ok(Some((destination, text)))

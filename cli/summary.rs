@@ -40,7 +40,9 @@ impl Summary {
     /// In two parts, if one would not fit in `width`.
     pub fn table(&self, decimals: Option<u8>, width: Option<usize>) -> String {
         let columns = self.columns(decimals, width.map_or(usize::MAX, |_| table::SHORT_TEXT));
-        let part = |indices: [usize; 4]| table::draw(indices.map(|index| columns[index].clone()).into(), width).0;
+        let part = |indices: [usize; 4]| {
+            table::draw(indices.map(|index| columns[index].clone()).into(), width).0
+        };
         match table::draw(columns.clone(), width) {
             (whole, false) => whole,
             (_, true) => part([0, 1, 2, 6]) + &part([0, 3, 4, 5]),
@@ -48,9 +50,13 @@ impl Summary {
     }
 
     fn columns(&self, decimals: Option<u8>, longest_text: usize) -> Vec<Column> {
-        let rows: Vec<_> = self.0.iter().map(|figures| figures.row(decimals, longest_text)).collect();
+        let rows: Vec<_> =
+            self.0.iter().map(|figures| figures.row(decimals, longest_text)).collect();
         let column = |(index, heading): (usize, &str)| Column {
-            texts: [heading.to_owned()].into_iter().chain(rows.iter().map(|row| row[index].clone())).collect(),
+            texts: [heading.to_owned()]
+                .into_iter()
+                .chain(rows.iter().map(|row| row[index].clone()))
+                .collect(),
             is_numeric: (1..6).contains(&index),
         };
         HEADINGS.into_iter().enumerate().map(column).collect()
@@ -61,7 +67,10 @@ impl Summary {
         let arrays = self.columns(decimals, usize::MAX).into_iter().map(|column| {
             let texts: ArrayRef = Arc::new(StringArray::from_iter_values(&column.texts[1..]));
             let is_count = ["count", "missing"].contains(&column.texts[0].as_str());
-            Ok((column.texts[0].clone(), if is_count { cast(&texts, &DataType::Int64)? } else { texts }))
+            Ok((
+                column.texts[0].clone(),
+                if is_count { cast(&texts, &DataType::Int64)? } else { texts },
+            ))
         });
         Ok(RecordBatch::try_from_iter(arrays.collect::<exprcol::Result<Vec<_>>>()?)?)
     }
@@ -70,7 +79,9 @@ impl Summary {
 fn widen<T: PartialOrd>(extremes: &mut Option<(T, T)>, low: Option<T>, high: Option<T>) {
     let (Some(low), Some(high)) = (low, high) else { return };
     *extremes = Some(match extremes.take() {
-        Some((least, most)) => (if low < least { low } else { least }, if high > most { high } else { most }),
+        Some((least, most)) => {
+            (if low < least { low } else { least }, if high > most { high } else { most })
+        }
         None => (low, high),
     });
 }
@@ -78,34 +89,60 @@ fn widen<T: PartialOrd>(extremes: &mut Option<(T, T)>, low: Option<T>, high: Opt
 impl Figures {
     fn new(field: FieldRef) -> Figures {
         let (extremes, integer_extremes, text_extremes, histogram) = Default::default();
-        Figures { field, count: 0, missing: 0, sum: 0.0, extremes, integer_extremes, text_extremes, histogram }
+        Figures {
+            field,
+            count: 0,
+            missing: 0,
+            sum: 0.0,
+            extremes,
+            integer_extremes,
+            text_extremes,
+            histogram,
+        }
     }
 
     fn is_dated(&self) -> bool {
-        matches!(self.field.data_type(), DataType::Date32 | DataType::Date64 | DataType::Timestamp(..))
+        matches!(
+            self.field.data_type(),
+            DataType::Date32 | DataType::Date64 | DataType::Timestamp(..)
+        )
     }
 
     fn add(&mut self, array: &ArrayRef) -> exprcol::Result<()> {
         let data_type = array.data_type();
         let mut present = array.len() - array.logical_null_count();
-        let mut numbers = (data_type.is_numeric() || *data_type == DataType::Boolean).then(|| array.clone());
+        let mut numbers =
+            (data_type.is_numeric() || *data_type == DataType::Boolean).then(|| array.clone());
         if data_type.is_signed_integer() || self.is_dated() {
-            let integers = numbers.insert(cast(array, &DataType::Int64)?).as_primitive::<Int64Type>();
+            let integers =
+                numbers.insert(cast(array, &DataType::Int64)?).as_primitive::<Int64Type>();
             widen(&mut self.integer_extremes, min(integers), max(integers));
         }
         if let Some(numbers) = numbers {
             let floats = cast(&numbers, &DataType::Float64)?;
-            let values: Vec<f64> =
-                floats.as_primitive::<Float64Type>().iter().flatten().filter(|v| !v.is_nan()).collect();
+            let values: Vec<f64> = floats
+                .as_primitive::<Float64Type>()
+                .iter()
+                .flatten()
+                .filter(|v| !v.is_nan())
+                .collect();
             present = values.len();
             self.sum += values.iter().sum::<f64>();
-            widen(&mut self.extremes, values.iter().copied().reduce(f64::min), values.iter().copied().reduce(f64::max));
+            widen(
+                &mut self.extremes,
+                values.iter().copied().reduce(f64::min),
+                values.iter().copied().reduce(f64::max),
+            );
             self.histogram.add(&values);
         } else if !data_type.is_nested()
             && let Ok(texts) = cast(array, &DataType::LargeUtf8)
         {
             let texts = texts.as_string::<i64>();
-            widen(&mut self.text_extremes, min_string(texts).map(Into::into), max_string(texts).map(Into::into));
+            widen(
+                &mut self.text_extremes,
+                min_string(texts).map(Into::into),
+                max_string(texts).map(Into::into),
+            );
         }
         self.count += present as u64;
         self.missing += (array.len() - present) as u64;
@@ -114,16 +151,21 @@ impl Figures {
 
     fn row(&self, decimals: Option<u8>, longest_text: usize) -> [String; 7] {
         let mean = self.sum / self.count as f64;
-        let [least, mean, most] = match (self.integer_extremes, self.extremes, self.text_extremes.clone()) {
-            (Some((low, high)), _, _) if self.is_dated() => [low, mean.round() as i64, high].map(|at| self.date(at)),
-            (Some((low, high)), _, _) => [low.to_string(), number(mean, decimals), high.to_string()],
-            (_, Some((low, high)), _) => [low, mean, high].map(|value| number(value, decimals)),
-            (_, _, Some((low, high))) => [low, String::new(), high].map(|mut text| {
-                table::cut(&mut text, longest_text);
-                text
-            }),
-            _ => Default::default(),
-        };
+        let [least, mean, most] =
+            match (self.integer_extremes, self.extremes, self.text_extremes.clone()) {
+                (Some((low, high)), _, _) if self.is_dated() => {
+                    [low, mean.round() as i64, high].map(|at| self.date(at))
+                }
+                (Some((low, high)), _, _) => {
+                    [low.to_string(), number(mean, decimals), high.to_string()]
+                }
+                (_, Some((low, high)), _) => [low, mean, high].map(|value| number(value, decimals)),
+                (_, _, Some((low, high))) => [low, String::new(), high].map(|mut text| {
+                    table::cut(&mut text, longest_text);
+                    text
+                }),
+                _ => Default::default(),
+            };
         let (count, missing) = (self.count.to_string(), self.missing.to_string());
         [self.field.name().clone(), count, missing, least, mean, most, self.histogram.draw()]
     }
@@ -133,7 +175,8 @@ impl Figures {
             DataType::Timestamp(unit, Some(_)) => (DataType::Timestamp(*unit, None), "Z"),
             other => (other.clone(), ""),
         };
-        let text = cast(&Int64Array::from(vec![count]), &data_type).and_then(|date| array_value_to_string(&date, 0));
+        let text = cast(&Int64Array::from(vec![count]), &data_type)
+            .and_then(|date| array_value_to_string(&date, 0));
         text.map_or_else(|_| count.to_string(), |text| text + suffix)
     }
 }
@@ -166,12 +209,15 @@ impl Histogram {
         let finite = || values.iter().copied().filter(|value| value.is_finite());
         widen(&mut self.range, finite().reduce(f64::min), finite().reduce(f64::max));
         let Some((low, high)) = self.range else { return };
-        let finest = (high / Self::BINS - low / Self::BINS).max(low.abs().max(high.abs()) * f64::EPSILON);
+        let finest =
+            (high / Self::BINS - low / Self::BINS).max(low.abs().max(high.abs()) * f64::EPSILON);
         let width = finest.max(f64::MIN_POSITIVE).log2().ceil().exp2();
         let first = (low / width).floor();
         let mut counts = vec![0; ((high / width).floor() - first) as usize + 1];
         let last = counts.len() - 1;
-        let edges = (0..).map(|bin| (self.first + f64::from(bin)) * self.width).zip(self.counts.iter().copied());
+        let edges = (0..)
+            .map(|bin| (self.first + f64::from(bin)) * self.width)
+            .zip(self.counts.iter().copied());
         for (value, count) in edges.chain(finite().map(|value| (value, 1))) {
             counts[(((value / width).floor() - first) as usize).min(last)] += count;
         }
@@ -187,7 +233,9 @@ impl Histogram {
             bars[((share * BARS as f64) as usize).min(last)] += count;
         }
         let tallest = bars.iter().copied().max().unwrap_or(1);
-        let level = |count: u64| if count == 0 { ' ' } else { LEVELS[((count * 8 - 1) / tallest) as usize] };
+        let level = |count: u64| {
+            if count == 0 { ' ' } else { LEVELS[((count * 8 - 1) / tallest) as usize] }
+        };
         bars.into_iter().map(level).collect()
     }
 }

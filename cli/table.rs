@@ -57,25 +57,40 @@ pub fn of_preview(preview: &Preview, width: Option<usize>) -> String {
     let has_gap = ((preview.head.len() + preview.tail.len()) as u64) < preview.rows;
     let columns = preview.fields.iter().enumerate().map(|(index, field)| {
         let head = preview.head.iter().map(|row| row[index].as_str());
-        let cells = head.chain(has_gap.then_some(GAP)).chain(preview.tail.iter().map(|row| row[index].as_str()));
+        let cells = head
+            .chain(has_gap.then_some(GAP))
+            .chain(preview.tail.iter().map(|row| row[index].as_str()));
         let is_numeric = field.data_type().is_numeric() || *field.data_type() == DataType::Null;
-        Column { texts: [field.name().as_str()].into_iter().chain(cells).map(str::to_owned).collect(), is_numeric }
+        Column {
+            texts: [field.name().as_str()].into_iter().chain(cells).map(str::to_owned).collect(),
+            is_numeric,
+        }
     });
     let (mut text, lacks_columns) = draw(columns.collect(), width);
     if has_gap || lacks_columns {
-        let count = |count, noun| format!("{} {noun}{}", terminal::grouped(count), if count == 1 { "" } else { "s" });
-        text += &format!("{}, {}\n", count(preview.rows, "row"), count(preview.fields.len() as u64, "column"));
+        let count = |count, noun| {
+            format!("{} {noun}{}", terminal::grouped(count), if count == 1 { "" } else { "s" })
+        };
+        text += &format!(
+            "{}, {}\n",
+            count(preview.rows, "row"),
+            count(preview.fields.len() as u64, "column")
+        );
     }
     text
 }
 
 /// Also says whether columns were left out to fit `width`.
 pub fn draw(mut columns: Vec<Column>, width: Option<usize>) -> (String, bool) {
-    columns.iter_mut().flat_map(|column| &mut column.texts).for_each(|text| *text = terminal::escape(text));
+    columns
+        .iter_mut()
+        .flat_map(|column| &mut column.texts)
+        .for_each(|text| *text = terminal::escape(text));
     let lacks_columns = width.is_some_and(|width| fit(&mut columns, width));
     let mut builder = Builder::new();
     for row in 0..columns.first().map_or(0, |column| column.texts.len()) {
-        builder.push_record(columns.iter_mut().map(|column| std::mem::take(&mut column.texts[row])));
+        builder
+            .push_record(columns.iter_mut().map(|column| std::mem::take(&mut column.texts[row])));
     }
     let mut table = builder.build();
     if table.count_rows() > 1 {
@@ -91,17 +106,21 @@ pub fn draw(mut columns: Vec<Column>, width: Option<usize>) -> (String, bool) {
 
 /// Cuts long text, and then leaves out the columns in the middle: the results are the last.
 fn fit(columns: &mut Vec<Column>, width: usize) -> bool {
-    let total =
-        |columns: &[Column], longest| 1 + columns.iter().map(|c| c.width_within(longest) + FRAME).sum::<usize>();
+    let total = |columns: &[Column], longest| {
+        1 + columns.iter().map(|c| c.width_within(longest) + FRAME).sum::<usize>()
+    };
     let is_too_wide = columns.len() > 1 && total(columns, SHORT_TEXT) > width;
     if is_too_wide {
         let mut room = width.saturating_sub(1 + GAP.width() + FRAME);
         let (mut left, mut right) = (0, columns.len());
         let mut takes = |column: &Column| {
-            room.checked_sub(column.width_within(SHORT_TEXT) + FRAME).inspect(|&rest| room = rest).is_some()
+            room.checked_sub(column.width_within(SHORT_TEXT) + FRAME)
+                .inspect(|&rest| room = rest)
+                .is_some()
         };
         loop {
-            let takes_right = left < right && (takes(&columns[right - 1]) || right == columns.len());
+            let takes_right =
+                left < right && (takes(&columns[right - 1]) || right == columns.len());
             right -= usize::from(takes_right);
             let takes_left = left < right && takes(&columns[left]);
             left += usize::from(takes_left);

@@ -13,7 +13,9 @@ pub fn say(text: &str) {
 pub fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for letter in text.chars() {
-        if letter.is_control() || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+        if letter.is_control()
+            || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        {
             escaped.extend(letter.escape_default());
         } else {
             escaped.push(letter);
@@ -49,7 +51,8 @@ pub fn has_no_input() -> bool {
     #[cfg(unix)]
     {
         use std::os::unix::fs::{FileTypeExt, MetadataExt};
-        if let (Some(input), Ok(null)) = (metadata(std::io::stdin()), std::fs::metadata("/dev/null"))
+        if let (Some(input), Ok(null)) =
+            (metadata(std::io::stdin()), std::fs::metadata("/dev/null"))
             && input.file_type().is_char_device()
             && input.rdev() == null.rdev()
         {

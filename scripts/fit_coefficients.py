@@ -1,4 +1,4 @@
-"""Writes src/kernels/math/coefficients.rs. Needs mpmath; run `cargo fmt` afterwards."""
+"""Writes src/kernels/numbers/math/coefficients.rs. Needs mpmath; run `cargo fmt` afterwards."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ Real = Any  # mpmath has no type annotations.
 Function = Callable[[Real], Real]
 
 mp.mp.dps = 120
-OUTPUT = Path(__file__).resolve().parent.parent / "src/kernels/math/coefficients.rs"
+OUTPUT = Path(__file__).resolve().parent.parent / "src/kernels/numbers/math/coefficients.rs"
 NODES = 120
 ERFC_POLE = 2.5
 

@@ -4,22 +4,22 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, Date32Array, GenericListArray, GenericStringArray, NullArray,
-    OffsetSizeTrait, make_array,
+    Array, ArrayRef, AsArray, BooleanArray, Date32Array, GenericListArray, GenericStringArray,
+    NullArray, OffsetSizeTrait, make_array,
 };
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Field, Float32Type, Int32Type, TimeUnit};
 
+use crate::error::{Error, ErrorKind, Result};
+use crate::ir::types::{Item, Type, Zones};
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{
-    Builder, Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, bool_word, int_of, int_word, text_word, vector_span,
-    vector_word,
+    Builder, Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, bool_word, int_of, int_word, text_word,
+    vector_span, vector_word,
 };
 use crate::kernels::isa::Isa;
-use crate::kernels::sheet::results;
-use crate::types::{Item, Type, Zones};
-use crate::{Error, ErrorKind, Result};
+use crate::sheet::kernels::results;
 
 /// Nothing if formulas cannot use such a column.
 pub fn type_of(data_type: &DataType, zones: &mut Zones) -> Option<Type> {
@@ -28,7 +28,9 @@ pub fn type_of(data_type: &DataType, zones: &mut Zones) -> Option<Type> {
         DataType::Boolean => Item::Bool,
         DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => Item::Text,
         DataType::Date32 | DataType::Date64 => Item::Date,
-        DataType::Timestamp(unit, zone) => Item::Time(*unit, zone.as_ref().map(|zone| zones.add(zone))),
+        DataType::Timestamp(unit, zone) => {
+            Item::Time(*unit, zone.as_ref().map(|zone| zones.add(zone)))
+        }
         DataType::Duration(_) => Item::Float,
         DataType::Dictionary(_, values) => return type_of(values, zones),
         DataType::RunEndEncoded(_, values) => return type_of(values.data_type(), zones),
@@ -37,7 +39,9 @@ pub fn type_of(data_type: &DataType, zones: &mut Zones) -> Option<Type> {
         | DataType::FixedSizeList(items, _)
         | DataType::ListView(items)
         | DataType::LargeListView(items) => {
-            return type_of(items.data_type(), zones).filter(|items| !items.vector).map(|items| items.item.vector());
+            return type_of(items.data_type(), zones)
+                .filter(|items| !items.vector)
+                .map(|items| items.item.vector());
         }
         other if other.is_integer() => Item::Int,
         other if other.is_numeric() => Item::Float,
@@ -105,7 +109,8 @@ fn lists(items: &ArrayRef, ends: &[usize]) -> Result<(Vec<f64>, Heap)> {
 pub fn import_part(array: &ArrayRef, rows: Range<usize>) -> Result<Column> {
     match array.as_primitive_opt::<arrow::datatypes::Float64Type>() {
         Some(floats) => {
-            let valid = floats.nulls().map_or(Bits::FULL, |nulls| validity_within(nulls, rows.clone()));
+            let valid =
+                floats.nulls().map_or(Bits::FULL, |nulls| validity_within(nulls, rows.clone()));
             Ok(Column::over(floats.values().slice(rows.start, rows.len()), valid))
         }
         None if rows.len() == array.len() => import(array),
@@ -116,26 +121,46 @@ pub fn import_part(array: &ArrayRef, rows: Range<usize>) -> Result<Column> {
 /// For an array that [`type_of`] accepts.
 pub fn import(array: &dyn Array) -> Result<Column> {
     let via = |data_type: &DataType| {
-        import(&cast_with_options(array, data_type, &CastOptions { safe: false, ..Default::default() })?)
+        import(&cast_with_options(
+            array,
+            data_type,
+            &CastOptions { safe: false, ..Default::default() },
+        )?)
     };
-    let in_place = |buffer: &Buffer| Ok(Column::over(buffer.clone().into(), validity(array.nulls())));
+    let in_place =
+        |buffer: &Buffer| Ok(Column::over(buffer.clone().into(), validity(array.nulls())));
     let (words, heap) = match array.data_type() {
-        DataType::Float64 => return in_place(array.as_primitive::<arrow::datatypes::Float64Type>().values().inner()),
+        DataType::Float64 => {
+            return in_place(
+                array.as_primitive::<arrow::datatypes::Float64Type>().values().inner(),
+            );
+        }
         DataType::Int64 | DataType::Timestamp(..) => {
             let data = array.to_data();
-            return in_place(&data.buffers()[0].slice_with_length(data.offset() * 8, data.len() * 8));
+            return in_place(
+                &data.buffers()[0].slice_with_length(data.offset() * 8, data.len() * 8),
+            );
         }
         DataType::Null => {
             let nulls = Bits::from_words(vec![0; array.len().div_ceil(64)]);
             return Ok(Column::new(vec![0.0; array.len()], nulls, Heap::None).frozen());
         }
-        DataType::Boolean => (array.as_boolean().values().iter().map(bool_word).collect(), Heap::None),
-        DataType::Float32 => {
-            (array.as_primitive::<Float32Type>().values().iter().map(|&x| x.into()).collect(), Heap::None)
+        DataType::Boolean => {
+            (array.as_boolean().values().iter().map(bool_word).collect(), Heap::None)
         }
-        DataType::Int32 => {
-            (array.as_primitive::<Int32Type>().values().iter().map(|&x| int_word(x.into())).collect(), Heap::None)
-        }
+        DataType::Float32 => (
+            array.as_primitive::<Float32Type>().values().iter().map(|&x| x.into()).collect(),
+            Heap::None,
+        ),
+        DataType::Int32 => (
+            array
+                .as_primitive::<Int32Type>()
+                .values()
+                .iter()
+                .map(|&x| int_word(x.into()))
+                .collect(),
+            Heap::None,
+        ),
         DataType::Date32 => return via(&DataType::Int32),
         DataType::Date64 => return via(&DataType::Date32),
         DataType::Duration(unit) => return durations(via(&DataType::Int64)?, *unit),
@@ -146,17 +171,25 @@ pub fn import(array: &dyn Array) -> Result<Column> {
         DataType::RunEndEncoded(_, values) => return via(values.data_type()),
         DataType::List(_) => {
             let array = array.as_list::<i32>();
-            lists(array.values(), &array.offsets().iter().map(|&end| end as usize).collect::<Vec<_>>())?
+            lists(
+                array.values(),
+                &array.offsets().iter().map(|&end| end as usize).collect::<Vec<_>>(),
+            )?
         }
         DataType::LargeList(_) => {
             let array = array.as_list::<i64>();
-            lists(array.values(), &array.offsets().iter().map(|&end| end as usize).collect::<Vec<_>>())?
+            lists(
+                array.values(),
+                &array.offsets().iter().map(|&end| end as usize).collect::<Vec<_>>(),
+            )?
         }
         DataType::FixedSizeList(_, size) => {
             let ends: Vec<_> = (0..=array.len()).map(|row| row * *size as usize).collect();
             lists(array.as_fixed_size_list().values(), &ends)?
         }
-        DataType::ListView(items) | DataType::LargeListView(items) => return via(&DataType::LargeList(items.clone())),
+        DataType::ListView(items) | DataType::LargeListView(items) => {
+            return via(&DataType::LargeList(items.clone()));
+        }
         // What is beyond Int64 becomes null here, and is reported through `beyond_int64`.
         DataType::UInt64 => return import(&arrow::compute::cast(array, &DataType::Int64)?),
         other if other.is_integer() => return via(&DataType::Int64),
@@ -175,13 +208,18 @@ fn durations(ticks: Column, unit: TimeUnit) -> Result<Column> {
 /// The rows of a `UInt64` array that no `Int64` holds, if there are any.
 pub fn beyond_int64(array: &dyn Array) -> Option<BooleanBuffer> {
     let array = array.as_primitive_opt::<arrow::datatypes::UInt64Type>()?;
-    let beyond = BooleanBuffer::collect_bool(array.len(), |row| array.value(row) >> 63 != 0 && array.is_valid(row));
+    let beyond = BooleanBuffer::collect_bool(array.len(), |row| {
+        array.value(row) >> 63 != 0 && array.is_valid(row)
+    });
     (beyond.count_set_bits() > 0).then_some(beyond)
 }
 
 fn offsets(lengths: impl Iterator<Item = usize>, total: usize) -> Result<OffsetBuffer<i32>> {
     if i32::try_from(total).is_err() {
-        let error = Error::new(ErrorKind::Limit, "a result holds over 2 GiB of text or list items in one batch");
+        let error = Error::new(
+            ErrorKind::Limit,
+            "a result holds over 2 GiB of text or list items in one batch",
+        );
         return Err(error.with_help("evaluate smaller batches"));
     }
     Ok(OffsetBuffer::from_lengths(lengths))
@@ -191,16 +229,23 @@ fn offsets(lengths: impl Iterator<Item = usize>, total: usize) -> Result<OffsetB
 pub fn export(column: Column, data_type: &DataType) -> Result<ArrayRef> {
     let len = column.len();
     let nulls = |valid: Bits| {
-        let nulls =
-            valid.into_words(len).map(|words| NullBuffer::new(BooleanBuffer::new(Buffer::from_vec(words), 0, len)));
+        let nulls = valid
+            .into_words(len)
+            .map(|words| NullBuffer::new(BooleanBuffer::new(Buffer::from_vec(words), 0, len)));
         nulls.filter(|nulls| nulls.null_count() > 0)
     };
     Ok(match data_type {
         DataType::Null => Arc::new(NullArray::new(len)),
         DataType::Boolean => {
-            let bits: Vec<u64> =
-                column.words().chunks(TILE).flat_map(|tile| Mask::nonzero(Isa::best(), tile).0).collect();
-            Arc::new(BooleanArray::new(BooleanBuffer::new(Buffer::from_vec(bits), 0, len), nulls(column.valid)))
+            let bits: Vec<u64> = column
+                .words()
+                .chunks(TILE)
+                .flat_map(|tile| Mask::nonzero(Isa::best(), tile).0)
+                .collect();
+            Arc::new(BooleanArray::new(
+                BooleanBuffer::new(Buffer::from_vec(bits), 0, len),
+                nulls(column.valid),
+            ))
         }
         DataType::Date32 => {
             let days = column.words().iter().map(|&word| int_of(word) as i32).collect();
@@ -212,7 +257,11 @@ pub fn export(column: Column, data_type: &DataType) -> Result<ArrayRef> {
             let ends = offsets(texts.clone().map(<[u8]>::len), total)?;
             let mut bytes = Vec::with_capacity(total);
             texts.for_each(|text| bytes.extend_from_slice(text));
-            Arc::new(GenericStringArray::<i32>::try_new(ends, Buffer::from_vec(bytes), nulls(column.valid))?)
+            Arc::new(GenericStringArray::<i32>::try_new(
+                ends,
+                Buffer::from_vec(bytes),
+                nulls(column.valid),
+            )?)
         }
         DataType::Struct(fields) => results::export(&column, fields)?,
         DataType::List(field) => {
@@ -222,7 +271,12 @@ pub fn export(column: Column, data_type: &DataType) -> Result<ArrayRef> {
             let mut items = Builder::with_capacity(total);
             spans.for_each(|span| items.extend(column.heap.column(), span));
             let items = export(items.finish(), field.data_type())?;
-            Arc::new(GenericListArray::<i32>::try_new(field.clone(), ends, items, nulls(column.valid))?)
+            Arc::new(GenericListArray::<i32>::try_new(
+                field.clone(),
+                ends,
+                items,
+                nulls(column.valid),
+            )?)
         }
         DataType::Float64 => {
             let (words, valid, _) = column.into_parts();
@@ -230,7 +284,9 @@ pub fn export(column: Column, data_type: &DataType) -> Result<ArrayRef> {
         }
         _ => {
             let (words, valid, _): (ScalarBuffer<f64>, _, _) = column.into_parts();
-            let data = arrow::array::ArrayData::builder(data_type.clone()).len(len).add_buffer(words.into_inner());
+            let data = arrow::array::ArrayData::builder(data_type.clone())
+                .len(len)
+                .add_buffer(words.into_inner());
             make_array(data.nulls(nulls(valid)).build()?)
         }
     })

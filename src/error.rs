@@ -168,7 +168,9 @@ impl From<arrow::error::ArrowError> for Error {
     fn from(error: arrow::error::ArrowError) -> Error {
         match error {
             arrow::error::ArrowError::IoError(_, cause) => cause.into(),
-            arrow::error::ArrowError::ExternalError(ref cause) if let Some(own) = cause.downcast_ref::<Error>() => {
+            arrow::error::ArrowError::ExternalError(ref cause)
+                if let Some(own) = cause.downcast_ref::<Error>() =>
+            {
                 own.clone()
             }
             other => Error::new(ErrorKind::Data, other.to_string()),

@@ -15,47 +15,33 @@
 //! # Ok::<(), exprcol::Error>(())
 //! ```
 
+mod api;
 mod check;
-mod compiled;
-mod compiler;
 mod convert;
-mod custom;
 mod error;
-mod evaluate;
 mod exec;
 mod functions;
+mod ir;
 mod kernels;
 mod limits;
-mod partial;
 mod plan;
-mod scope;
+mod sheet;
 mod syntax;
-#[cfg(test)]
-mod tests;
-mod types;
-mod value;
 
 #[cfg(feature = "io")]
 pub mod io;
 #[cfg(feature = "io")]
 pub mod job;
-#[cfg(feature = "polars")]
-pub mod polars;
 
+#[cfg(feature = "polars")]
+pub use api::polars;
+pub use api::{
+    Argument, Cancellation, Compiler, Dependence, Dialect, Error, ErrorKind, Evaluation, Feature,
+    Function, FunctionDoc, IntoFunction, Kind, Limits, OnError, Partial, Plan, Result, Scope, Span,
+    Stream, Value, Warning, eval, functions,
+};
 /// The version of Arrow that this crate speaks.
 pub use arrow;
-pub use check::{Feature, OnError};
-pub use compiled::Plan;
-pub use compiler::{Compiler, eval};
-pub use custom::{Argument, Function, IntoFunction, Kind};
-pub use error::{Error, ErrorKind, Result, Span, Warning};
-pub use evaluate::{Evaluation, Stream};
-pub use functions::{FunctionDoc, functions};
-pub use limits::{Cancellation, Limits};
-pub use partial::{Dependence, Partial};
-pub use scope::Scope;
-pub use syntax::Dialect;
-pub use value::Value;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

@@ -21,7 +21,11 @@ pub fn run(table: &Table) {
         )
     };
     race("cumsum", len, &[formula("", "cumsum(x)"), rival("loop", running_total)]);
-    race("rolling_avg 10,000", len, &[formula("", "rolling_avg(x, 10000)"), formula("n = 10", "rolling_avg(x, 10)")]);
+    race(
+        "rolling_avg 10,000",
+        len,
+        &[formula("", "rolling_avg(x, 10000)"), formula("n = 10", "rolling_avg(x, 10)")],
+    );
     let stock = || {
         let mut stock = 100.0;
         array(
@@ -34,7 +38,11 @@ pub fn run(table: &Table) {
                 .collect(),
         )
     };
-    race("prev", len, &[formula("", "stock := prev(stock, 100) * 0.99 + x - y"), rival("loop", stock)]);
+    race(
+        "prev",
+        len,
+        &[formula("", "stock := prev(stock, 100) * 0.99 + x - y"), rival("loop", stock)],
+    );
     for (name, key) in [("share by 1,000", "few"), ("share by 1,000,000", "many")] {
         let keys = table.batch[key].as_primitive::<Int64Type>().values();
         let shares = || {
@@ -42,7 +50,14 @@ pub fn run(table: &Table) {
             keys.iter().zip(x).for_each(|(&key, x)| *totals.entry(key).or_default() += x);
             array(keys.iter().zip(x).map(|(key, x)| x / totals[key]).collect())
         };
-        race(name, len, &[ours("", Compiler::new().by([key]), "x / sum(x)", &table.batch), rival("loop", shares)]);
+        race(
+            name,
+            len,
+            &[
+                ours("", Compiler::new().by([key]), "x / sum(x)", &table.batch),
+                rival("loop", shares),
+            ],
+        );
     }
     race("like", len, &[formula("", "s like '*ab*'"), formula("'a*b'", "s like 'a*b'")]);
 }

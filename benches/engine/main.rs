@@ -12,7 +12,8 @@ mod small;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
-    let len = std::env::var("ROWS").map_or(10_000_000, |rows| rows.parse().expect("ROWS is a number"));
+    let len =
+        std::env::var("ROWS").map_or(10_000_000, |rows| rows.parse().expect("ROWS is a number"));
     let table = race::Table::new(len);
     println!(
         "{len} rows, {} threads. Medians, and exprcol's time divided by each other's.\n",

@@ -53,6 +53,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Some(text) = str::from_utf8(data).ok().filter(|text| !text.contains('\0')) {
         let options = ReadOptions::new().delimiter(b',').skip_rows(0).encoding("utf-8");
         let output = run(&table(text, false), options, "n + 0 * (a + '' + b)[]").unwrap();
-        assert_eq!(String::from_utf8(output).unwrap(), String::from_utf8(table(text, true)).unwrap());
+        assert_eq!(
+            String::from_utf8(output).unwrap(),
+            String::from_utf8(table(text, true)).unwrap()
+        );
     }
 });

@@ -6,7 +6,9 @@
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use exprcol::arrow::array::{ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray};
+use exprcol::arrow::array::{
+    ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray,
+};
 use exprcol::arrow::datatypes::Float64Type;
 use exprcol::arrow::util::display::array_value_to_string;
 use exprcol::{Compiler, Dialect, Limits, OnError};
@@ -32,12 +34,16 @@ fn cells(compiler: &Compiler, formula: &str) -> Option<Vec<String>> {
     let plan = plan.ok()?;
     assert!(!plan.explain().is_empty());
     let out = plan.results_only(std::slice::from_ref(&TABLE)).ok()?.batches.pop()?;
-    let cells = |column| (0..out.num_rows()).map(move |row| array_value_to_string(column, row).unwrap_or_default());
+    let cells = |column| {
+        (0..out.num_rows()).map(move |row| array_value_to_string(column, row).unwrap_or_default())
+    };
     Some(out.columns().iter().flat_map(|column| cells(column.as_ref())).collect())
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let Some((&options, Ok(formula))) = data.split_first().map(|(first, rest)| (first, str::from_utf8(rest))) else {
+    let Some((&options, Ok(formula))) =
+        data.split_first().map(|(first, rest)| (first, str::from_utf8(rest)))
+    else {
         return;
     };
     let mut limits = Limits::default();
@@ -51,7 +57,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         .decimal_comma(options & 64 != 0)
         .limits(limits)
         .seed(1);
-    if let (Some(optimised), Some(plain)) = (cells(&compiler, formula), cells(&compiler.optimise(false), formula)) {
+    if let (Some(optimised), Some(plain)) =
+        (cells(&compiler, formula), cells(&compiler.optimise(false), formula))
+    {
         assert_eq!(optimised, plain);
     }
 });

@@ -4,7 +4,12 @@ use exprcol::{Error, Span, Warning};
 use pyo3::exceptions::PyException;
 use pyo3::{PyErr, create_exception};
 
-create_exception!(exprcol._native, Failure, PyException, "Its arguments are the kind, message, place and row.");
+create_exception!(
+    exprcol._native,
+    Failure,
+    PyException,
+    "Its arguments are the kind, message, place and row."
+);
 
 /// The formula's number, and the start and end in its UTF-8 bytes.
 type Place = (usize, usize, usize);

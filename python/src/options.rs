@@ -40,7 +40,9 @@ impl Options {
         match name {
             "by" => compiler = compiler.by(value.extract::<Vec<String>>()?),
             "names" => compiler = compiler.result_names(value.extract::<Vec<String>>()?),
-            "dialect" => compiler = compiler.dialect(value.extract::<String>()?.parse().map_err(failure)?),
+            "dialect" => {
+                compiler = compiler.dialect(value.extract::<String>()?.parse().map_err(failure)?)
+            }
             "on_error" => compiler = compiler.on_error(on_error(&value.extract::<String>()?)?),
             "per_row" => compiler = compiler.per_row(value.extract()?),
             "half_open_ranges" => compiler = compiler.half_open_ranges(value.extract()?),
@@ -48,12 +50,17 @@ impl Options {
             "pow_from_right" => compiler = compiler.pow_from_right(value.extract()?),
             "degrees" => compiler = compiler.degrees(value.extract()?),
             "decimal_comma" => compiler = compiler.decimal_comma(value.extract()?),
-            "seed" => compiler = value.extract::<Option<u64>>()?.into_iter().fold(compiler, Compiler::seed),
+            "seed" => {
+                compiler =
+                    value.extract::<Option<u64>>()?.into_iter().fold(compiler, Compiler::seed)
+            }
             "constants" => compiler = named(value)?.iter().try_fold(compiler, with_constant)?,
             "vectors" => compiler = named(value)?.iter().try_fold(compiler, with_vector)?,
             "tables" => compiler = named(value)?.iter().try_fold(compiler, with_table)?,
             "max_iterations" => limits.iterations = value.extract()?,
-            "timeout" => limits.timeout = value.extract::<Option<f64>>()?.map(seconds).transpose()?,
+            "timeout" => {
+                limits.timeout = value.extract::<Option<f64>>()?.map(seconds).transpose()?
+            }
             "threads" => threads = value.extract()?,
             _ => return Err(PyTypeError::new_err(format!("there is no option `{name}`"))),
         }
@@ -77,14 +84,23 @@ fn seconds(seconds: f64) -> PyResult<Duration> {
     Duration::try_from_secs_f64(seconds).map_err(|error| PyValueError::new_err(error.to_string()))
 }
 
-fn with_constant(compiler: Compiler, (name, value): (&String, &Bound<PyAny>)) -> PyResult<Compiler> {
-    let wrong = |_| PyTypeError::new_err(format!("the constant `{name}` is not a number, a string, a bool or None"));
+fn with_constant(
+    compiler: Compiler,
+    (name, value): (&String, &Bound<PyAny>),
+) -> PyResult<Compiler> {
+    let wrong = |_| {
+        PyTypeError::new_err(format!(
+            "the constant `{name}` is not a number, a string, a bool or None"
+        ))
+    };
     let value = match () {
         _ if value.is_none() => Value::Null,
         _ if let Ok(flag) = value.extract() => Value::Bool(flag),
         _ if let Ok(whole) = value.extract() => Value::Int(whole),
         _ if value.is_instance_of::<PyInt>() => {
-            return Err(PyValueError::new_err(format!("the constant `{name}` is beyond 64 bits; make it a float")));
+            return Err(PyValueError::new_err(format!(
+                "the constant `{name}` is beyond 64 bits; make it a float"
+            )));
         }
         _ if let Ok(text) = value.extract() => Value::Text(text),
         _ => Value::Float(value.extract().map_err(wrong)?),
@@ -104,7 +120,8 @@ fn with_table(compiler: Compiler, (name, table): (&String, &Bound<PyAny>)) -> Py
 /// Writes to `sys.stderr`, which a notebook shows.
 fn print(text: &str) {
     Python::attach(|py| {
-        let written = py.import("sys").and_then(|sys| sys.getattr("stderr")?.call_method1("write", (text,)));
+        let written =
+            py.import("sys").and_then(|sys| sys.getattr("stderr")?.call_method1("write", (text,)));
         if let Err(error) = written {
             error.write_unraisable(py, None);
         }

@@ -33,7 +33,8 @@ pub struct Plan {
 
 fn positions(schema: &Schema, mut names: Vec<&str>) -> Vec<usize> {
     names.sort_unstable();
-    let named = |&column: &usize| names.binary_search(&schema.field(column).name().as_str()).is_ok();
+    let named =
+        |&column: &usize| names.binary_search(&schema.field(column).name().as_str()).is_ok();
     (0..schema.fields().len()).filter(named).collect()
 }
 
@@ -50,14 +51,18 @@ fn partials(bytes: Vec<Vec<u8>>) -> Vec<Partial> {
 }
 
 fn results(schema: SchemaRef, evaluation: Evaluation) -> PyResult<Results> {
-    Ok((PyArrowType(Table::try_new(evaluation.batches, schema).map_err(failure)?), notes(&evaluation.warnings)))
+    Ok((
+        PyArrowType(Table::try_new(evaluation.batches, schema).map_err(failure)?),
+        notes(&evaluation.warnings),
+    ))
 }
 
 impl Plan {
     /// The used columns among stand-ins for the others. A table of no columns may have lost its `rows`.
     fn batches(&self, columns: &Table, rows: usize) -> exprcol::Result<Vec<RecordBatch>> {
         let widen = |used: &[ArrayRef], rows: usize| {
-            let mut all = vec![Arc::new(NullArray::new(rows)) as ArrayRef; self.schema.fields().len()];
+            let mut all =
+                vec![Arc::new(NullArray::new(rows)) as ArrayRef; self.schema.fields().len()];
             for (&column, array) in self.used.iter().zip(used) {
                 // Not in pyarrow, some versions of which crash on exporting string views that they have cast.
                 all[column] = cast(array, self.schema.field(column).data_type())?;
@@ -68,7 +73,11 @@ impl Plan {
         if self.used.is_empty() {
             return Ok(vec![widen(&[], rows)?]);
         }
-        columns.record_batches().iter().map(|batch| widen(batch.columns(), batch.num_rows())).collect()
+        columns
+            .record_batches()
+            .iter()
+            .map(|batch| widen(batch.columns(), batch.num_rows()))
+            .collect()
     }
 
     fn run<T: Send>(
@@ -78,7 +87,10 @@ impl Plan {
         work: impl FnOnce(&exprcol::Plan, &[RecordBatch]) -> exprcol::Result<T> + Send,
     ) -> PyResult<T> {
         let batches = self.batches(&columns.0, rows).map_err(failure)?;
-        interruptible(py, self.threads, |switch| work(&self.plan.with_cancellation(switch), &batches))?.map_err(failure)
+        interruptible(py, self.threads, |switch| {
+            work(&self.plan.with_cancellation(switch), &batches)
+        })?
+        .map_err(failure)
     }
 
     fn assigned_of(&self, mut evaluation: Evaluation) -> PyResult<Results> {
@@ -92,7 +104,12 @@ impl Plan {
 #[pymethods]
 impl Plan {
     #[new]
-    fn new(py: Python, formulas: Vec<String>, schema: PyArrowType<Schema>, options: &Bound<PyDict>) -> PyResult<Plan> {
+    fn new(
+        py: Python,
+        formulas: Vec<String>,
+        schema: PyArrowType<Schema>,
+        options: &Bound<PyDict>,
+    ) -> PyResult<Plan> {
         let (Options { compiler, threads, .. }, whole) = (Options::read(options)?, schema.0);
         let compile = || {
             let everything: Vec<usize> = (0..whole.fields().len()).collect();
@@ -153,15 +170,28 @@ impl Plan {
         results(self.plan.results_schema(), self.run(py, table, exprcol::Plan::results_only)?)
     }
 
-    fn scan_part(&self, py: Python, totals: Vec<Vec<u8>>, table: (PyArrowType<Table>, usize)) -> PyResult<Vec<u8>> {
-        self.run(py, table, |plan, batches| plan.scan_part(&partials(totals), batches)).map(Vec::from)
+    fn scan_part(
+        &self,
+        py: Python,
+        totals: Vec<Vec<u8>>,
+        table: (PyArrowType<Table>, usize),
+    ) -> PyResult<Vec<u8>> {
+        self.run(py, table, |plan, batches| plan.scan_part(&partials(totals), batches))
+            .map(Vec::from)
     }
 
     fn merge_parts(&self, totals: Vec<Vec<u8>>, parts: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
         self.plan.merge_parts(&partials(totals), &partials(parts)).map(Vec::from).map_err(failure)
     }
 
-    fn evaluate_part(&self, py: Python, totals: Vec<Vec<u8>>, table: (PyArrowType<Table>, usize)) -> PyResult<Results> {
-        self.assigned_of(self.run(py, table, |plan, batches| plan.evaluate_part(&partials(totals), batches))?)
+    fn evaluate_part(
+        &self,
+        py: Python,
+        totals: Vec<Vec<u8>>,
+        table: (PyArrowType<Table>, usize),
+    ) -> PyResult<Results> {
+        self.assigned_of(
+            self.run(py, table, |plan, batches| plan.evaluate_part(&partials(totals), batches))?,
+        )
     }
 }

@@ -21,8 +21,12 @@ fn pool(_gil: Python, threads: Option<NonZeroUsize>) -> PyResult<&'static Thread
     if let Some(&(_, pool)) = pools.iter().find(|known| known.0 == key) {
         return Ok(pool);
     }
-    let built = ThreadPoolBuilder::new().num_threads(key.1).thread_name(|index| format!("exprcol-{index}")).build();
-    let pool = &*Box::leak(Box::new(built.map_err(|error| PyRuntimeError::new_err(error.to_string()))?));
+    let built = ThreadPoolBuilder::new()
+        .num_threads(key.1)
+        .thread_name(|index| format!("exprcol-{index}"))
+        .build();
+    let pool =
+        &*Box::leak(Box::new(built.map_err(|error| PyRuntimeError::new_err(error.to_string()))?));
     pools.push((key, pool));
     Ok(pool)
 }
@@ -43,10 +47,13 @@ pub fn interruptible<T: Send>(
                 match receiver.recv_timeout(BETWEEN_SIGNAL_CHECKS) {
                     Ok(result) => return Ok(result),
                     Err(RecvTimeoutError::Timeout) => {
-                        Python::attach(|py| py.check_signals()).inspect_err(|_| cancellation.cancel())?;
+                        Python::attach(|py| py.check_signals())
+                            .inspect_err(|_| cancellation.cancel())?;
                     }
                     // The work has panicked, and the scope passes that on instead.
-                    Err(RecvTimeoutError::Disconnected) => return Err(PyRuntimeError::new_err("the run was lost")),
+                    Err(RecvTimeoutError::Disconnected) => {
+                        return Err(PyRuntimeError::new_err("the run was lost"));
+                    }
                 }
             }
         })

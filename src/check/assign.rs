@@ -1,13 +1,14 @@
 //! Declarations, assignments, and the writing that vector functions do.
 
 use super::effects::Enclosure;
-use super::graph::{Id, Level, NULL, TRUE};
 use super::variables::{Role, Var};
 use super::{Checker, Feature, Range, type_error};
-use crate::kernels::{arithmetic, text, vectors};
+use crate::error::{Error, ErrorKind, Result};
+use crate::ir::graph::{Id, Level, NULL, TRUE};
+use crate::ir::types::Item;
+use crate::kernels::numbers::arithmetic;
+use crate::kernels::{text, vectors};
 use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};
-use crate::types::Item;
-use crate::{Error, ErrorKind, Result};
 
 /// What can be assigned.
 #[derive(Clone, Copy)]
@@ -18,13 +19,14 @@ enum Place {
 }
 
 impl Checker<'_> {
-    pub(super) fn declaration(&mut self, declaration: &Declaration) -> Result<Id> {
+    pub fn declaration(&mut self, declaration: &Declaration) -> Result<Id> {
         let Declaration { name, constant, size, initial } = declaration;
         let (var, value) = match (size, initial) {
             (Some(size), _) => self.vector_declaration(declaration, size)?,
             (None, Initialiser::Value(expr)) => {
                 let value = self.value(expr)?;
-                let stays_whole = self.graph[value].external || matches!(expr.kind, ExprKind::List(_));
+                let stays_whole =
+                    self.graph[value].external || matches!(expr.kind, ExprKind::List(_));
                 let value = if stays_whole { value } else { self.first_item(value) };
                 (self.declare(name, value, 0)?, value)
             }
@@ -34,7 +36,8 @@ impl Checker<'_> {
             }
         };
         let variable = &mut self.variables.all[var.0];
-        (variable.value, variable.role) = (Some(value), if *constant { Role::Constant } else { Role::Local });
+        (variable.value, variable.role) =
+            (Some(value), if *constant { Role::Constant } else { Role::Local });
         Ok(if size.is_some() { self.first_item(value) } else { value })
     }
 
@@ -42,9 +45,13 @@ impl Checker<'_> {
         let (name, size) = (&declaration.name, self.float_value(size)?);
         let known = self.known_number(size);
         if known.is_some_and(|size| size < 1.0 || size.fract() != 0.0) {
-            return Err(type_error(format!("the size of `{}` must be a whole number of at least 1", name.text)));
+            return Err(type_error(format!(
+                "the size of `{}` must be a whole number of at least 1",
+                name.text
+            )));
         }
-        let (zero, external) = (self.number(0.0), known.is_none() && !self.varies(size) && self.depth() == 0);
+        let (zero, external) =
+            (self.number(0.0), known.is_none() && !self.varies(size) && self.depth() == 0);
         let external = external || size == self.rows() || self.is_size_of_bound_vector(declaration);
         let zeros = self.sized(&vectors::REPEAT, &[size, zero], Item::Float, size, external);
         // Its initialiser may use its size.
@@ -64,9 +71,15 @@ impl Checker<'_> {
             Initialiser::Series(value, None) => {
                 let value = self.value(value)?;
                 let value = self.first_item(value);
-                let value =
-                    if matches!(self.item(value), Item::Null | Item::Bool) { self.float(value)? } else { value };
-                return Ok((var, self.sized(&vectors::REPEAT, &[size, value], self.item(value), size, external)));
+                let value = if matches!(self.item(value), Item::Null | Item::Bool) {
+                    self.float(value)?
+                } else {
+                    value
+                };
+                return Ok((
+                    var,
+                    self.sized(&vectors::REPEAT, &[size, value], self.item(value), size, external),
+                ));
             }
             Initialiser::Series(start, Some(step)) => {
                 let (start, step) = (self.float_value(start)?, self.float_value(step)?);
@@ -83,20 +96,26 @@ impl Checker<'_> {
             return Ok((var, source));
         }
         let item = self.item(source);
-        let padding = if matches!(item, Item::Float | Item::Int) { self.cast(zero, item)? } else { self.null(item) };
+        let padding = if matches!(item, Item::Float | Item::Int) {
+            self.cast(zero, item)?
+        } else {
+            self.null(item)
+        };
         Ok((var, self.sized(&vectors::RESIZE, &[size, source, padding], item, size, external)))
     }
 
     /// `var d[k[]]` is as much a column as `k` is.
     fn is_size_of_bound_vector(&mut self, declaration: &Declaration) -> bool {
         let Some(Expr { kind: ExprKind::Size(of), .. }) = &declaration.size else { return false };
-        matches!(of.kind, ExprKind::Name(_)) && self.value(of).is_ok_and(|vector| self.is_column_like(vector))
+        matches!(of.kind, ExprKind::Name(_))
+            && self.value(of).is_ok_and(|vector| self.is_column_like(vector))
     }
 
     /// `start`, `start + step` and so on, as many as `like` has items.
     pub fn series(&mut self, like: Id, start: Id, step: Id) -> Result<Id> {
         let size = self.size(like);
-        let positions = self.sized(&vectors::POSITIONS, &[size], Item::Float, size, self.graph[like].external);
+        let positions =
+            self.sized(&vectors::POSITIONS, &[size], Item::Float, size, self.graph[like].external);
         self.each_item(&[positions, start, step], &mut |checker, items| {
             let distance = checker.apply(&arithmetic::MUL, &[items[0], items[2]], Item::Float);
             Ok(checker.apply(&arithmetic::ADD, &[distance, items[1]], Item::Float))
@@ -110,7 +129,9 @@ impl Checker<'_> {
             ExprKind::ColumnNumber(number) => self.numbered_column(*number),
             ExprKind::Name(name) if may_add => self.find_or_add_column(&name.text),
             ExprKind::Name(name) => match self.find_variable(&name.text) {
-                Ok(None) => self.name_value(name).and(Err(type_error(format!("`{}` cannot be changed", name.text)))),
+                Ok(None) => self
+                    .name_value(name)
+                    .and(Err(type_error(format!("`{}` cannot be changed", name.text)))),
                 found => found.map(|var| var.unwrap_or(Var(0))),
             },
             _ => Err(type_error("only a variable, a column, or a part of one can be changed")),
@@ -118,35 +139,54 @@ impl Checker<'_> {
         var.and_then(|var| self.writable(var)).map_err(|error| error.at(target.span))
     }
 
-    pub(super) fn writable(&self, var: Var) -> Result<Var> {
+    pub fn writable(&self, var: Var) -> Result<Var> {
         let variable = &self.variables[var];
-        let read_only = |name: &String| self.find_variable(name).is_ok_and(|found| found == Some(var));
+        let read_only =
+            |name: &String| self.find_variable(name).is_ok_and(|found| found == Some(var));
         if variable.role == Role::Constant {
-            return Err(type_error(format!("`{}` is a constant, and cannot be changed", variable.name)));
+            return Err(type_error(format!(
+                "`{}` is a constant, and cannot be changed",
+                variable.name
+            )));
         }
         if variable.role == Role::Column && self.options.read_only.iter().any(read_only) {
-            return Err(Error::new(ErrorKind::Forbidden, format!("column `{}` is read-only", variable.name)));
+            return Err(Error::new(
+                ErrorKind::Forbidden,
+                format!("column `{}` is read-only", variable.name),
+            ));
         }
         Ok(var)
     }
 
     fn place(&mut self, target: &Expr, may_add: bool) -> Result<Place> {
         Ok(match &target.kind {
-            ExprKind::Index(of, index) => Place::Item(self.target(of, false)?, self.float_value(index)?),
-            ExprKind::Range { of, first, last } => {
-                Place::Part(self.target(of, false)?, self.written_range(first.as_deref(), last.as_deref())?)
+            ExprKind::Index(of, index) => {
+                Place::Item(self.target(of, false)?, self.float_value(index)?)
             }
+            ExprKind::Range { of, first, last } => Place::Part(
+                self.target(of, false)?,
+                self.written_range(first.as_deref(), last.as_deref())?,
+            ),
             _ => Place::Whole(self.target(target, may_add)?),
         })
     }
 
-    pub(super) fn assignment(&mut self, target: &Expr, operator: Option<&str>, value: &Expr) -> Result<Id> {
+    pub fn assignment(
+        &mut self,
+        target: &Expr,
+        operator: Option<&str>,
+        value: &Expr,
+    ) -> Result<Id> {
         // As in ExprTk, the right side is evaluated before the target is read.
-        let mut value = self.value(value).map_err(|error| self.with_advice_on_new(target, error))?;
-        let place = self.place(target, operator.is_none()).map_err(|error| self.with_advice_on_new(target, error))?;
+        let mut value =
+            self.value(value).map_err(|error| self.with_advice_on_new(target, error))?;
+        let place = self
+            .place(target, operator.is_none())
+            .map_err(|error| self.with_advice_on_new(target, error))?;
         if let Some(operator) = operator {
             let old = self.read(place)?;
-            let scalar_target = !self.ty(old).vector && !matches!(place, Place::Whole(var) if self.is_column(var));
+            let scalar_target =
+                !self.ty(old).vector && !matches!(place, Place::Whole(var) if self.is_column(var));
             value = if scalar_target { self.scalar(value) } else { value };
             value = self.operator(operator, &[old, value])?;
         }
@@ -155,13 +195,19 @@ impl Checker<'_> {
 
     /// For an error about a new column that its own assignment reads.
     fn with_advice_on_new(&self, target: &Expr, error: Error) -> Error {
-        let name = self.snippet(if let ExprKind::Index(of, _) = &target.kind { of.span } else { target.span });
-        let is_about_it =
-            error.kind() == ErrorKind::Name && error.span().is_some_and(|span| self.snippet(span) == name);
+        let name = self.snippet(if let ExprKind::Index(of, _) = &target.kind {
+            of.span
+        } else {
+            target.span
+        });
+        let is_about_it = error.kind() == ErrorKind::Name
+            && error.span().is_some_and(|span| self.snippet(span) == name);
         if !is_about_it || error.help().is_some_and(|help| help.ends_with('?')) {
             return error;
         }
-        error.with_help(format!("start a new column with `{name} := 0`; its own previous row is `prev({name}, 0)`"))
+        error.with_help(format!(
+            "start a new column with `{name} := 0`; its own previous row is `prev({name}, 0)`"
+        ))
     }
 
     pub fn swap(&mut self, a: &Expr, b: &Expr) -> Result<Id> {
@@ -208,13 +254,18 @@ impl Checker<'_> {
             Place::Part(var, range) => match self.load(var)? {
                 old if self.ty(old) == Item::Text.into() => {
                     let new = self.text(value)?;
-                    let changed = self.apply(&text::OVERWRITE, &[old, range.start, range.end, new], Item::Text);
+                    let changed = self.apply(
+                        &text::OVERWRITE,
+                        &[old, range.start, range.end, new],
+                        Item::Text,
+                    );
                     self.assign(var, changed)
                 }
                 _ => {
                     let vector = self.vector_in(var)?;
                     let part = self.slice(vector, range);
-                    let (items, size, start) = (self.items_for(part, value)?, self.size(part), self.number(0.0));
+                    let (items, size, start) =
+                        (self.items_for(part, value)?, self.size(part), self.number(0.0));
                     let items = self.slice(items, Range { start, end: size });
                     self.write_at(var, range.start, items).map(|()| value)
                 }
@@ -231,21 +282,27 @@ impl Checker<'_> {
                 let value = self.with_cut(value, None);
                 self.collect(value)
             }
-            _ => Err(type_error(format!("`{}` is {}, where a vector is needed", self.name_of(var), self.ty(value)))),
+            _ => Err(type_error(format!(
+                "`{}` is {}, where a vector is needed",
+                self.name_of(var),
+                self.ty(value)
+            ))),
         }
     }
 
     /// Sets the vector of `var` to `changed`, which has taken the path into account.
     fn replace_vector(&mut self, var: Var, old: Id, changed: Id) -> Result<()> {
-        let in_own_loop = self.regions[self.variables[var].depth as usize + 1..].iter().any(|region| region.varies());
+        let in_own_loop = self.regions[self.variables[var].depth as usize + 1..]
+            .iter()
+            .any(|region| region.varies());
         if self.is_column_like(old) && (self.varies(changed) || in_own_loop) {
             let name = self.name_of(var);
             let error = type_error(format!(
                 "a part of `{name}` cannot be assigned where the index, the value or the condition varies by row"
             ));
-            return Err(
-                error.with_help(format!("assign the whole column instead: `{name} := condition ? value : {name}`"))
-            );
+            return Err(error.with_help(format!(
+                "assign the whole column instead: `{name} := condition ? value : {name}`"
+            )));
         }
         let current = self.peek(var)?;
         let value = if self.ty(current).vector {

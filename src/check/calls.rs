@@ -2,16 +2,18 @@
 
 use std::rc::Rc;
 
-use super::graph::{FALSE, Id, Ids, Kind as NodeKind, Level, NULL, TRUE};
 use super::registry::{Entry, Lower};
 use super::variables::Var;
 use super::{Checker, Feature, name_error, type_error};
+use crate::api::custom::{Function, Kind};
+use crate::error::{Error, ErrorKind, Result};
+use crate::ir::graph::{FALSE, Id, Ids, Kind as NodeKind, Level, NULL, TRUE};
+use crate::ir::types::Item;
+use crate::syntax::Dialect;
 use crate::syntax::tree::{Definition, Expr, Name};
-use crate::types::Item;
-use crate::{Dialect, Error, ErrorKind, Function, Kind, Result};
 
 /// What `return` leaves: the formula, or a function.
-pub(super) struct Frame {
+pub struct Frame {
     site: u64,
     pub depth: u32,
     path: Id,
@@ -22,7 +24,7 @@ pub(super) struct Frame {
 }
 
 /// A body's own value, and what its `return`s gave.
-pub(super) struct Outcome {
+pub struct Outcome {
     pub value: Id,
     pub returned: Option<(Id, Ids)>,
 }
@@ -38,22 +40,26 @@ pub fn wrong_count(name: &str, (fewest, most): (usize, usize), given: usize) -> 
 }
 
 fn check_count(name: &Name, arity: (usize, usize), given: usize) -> Result<()> {
-    if (arity.0..=arity.1).contains(&given) { Ok(()) } else { Err(wrong_count(&name.text, arity, given)) }
+    if (arity.0..=arity.1).contains(&given) {
+        Ok(())
+    } else {
+        Err(wrong_count(&name.text, arity, given))
+    }
 }
 
 impl Function {
-    pub(super) fn kind_of(&self, argument: usize) -> Kind {
+    pub fn kind_of(&self, argument: usize) -> Kind {
         self.parameters.as_ref().map_or(Kind::Number, |kinds| kinds[argument])
     }
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn is_function(&self, name: &str) -> bool {
+    pub fn is_function(&self, name: &str) -> bool {
         self.definitions.contains_key(&name.to_lowercase())
             || super::formulas::is_function(self.options, self.registry, self.dialect, name)
     }
 
-    pub(super) fn define(&mut self, definition: &Rc<Definition>) -> Result<()> {
+    pub fn define(&mut self, definition: &Rc<Definition>) -> Result<()> {
         self.allow(&Feature::Definitions, "defining functions is")?;
         let name = &definition.name;
         match self.definitions.insert(name.text.to_lowercase(), definition.clone()) {
@@ -67,8 +73,7 @@ impl<'a> Checker<'a> {
     fn note_call(&mut self, names: impl Iterator<Item = impl AsRef<str>>) -> Result<()> {
         for (index, name) in names.enumerate().filter(|_| !self.sealed).collect::<Vec<_>>() {
             let name = name.as_ref();
-            let forbidden =
-                |feature: &&Feature| matches!(feature, Feature::Function(known) if known.eq_ignore_ascii_case(name));
+            let forbidden = |feature: &&Feature| matches!(feature, Feature::Function(known) if known.eq_ignore_ascii_case(name));
             if let Some(feature) = self.options.forbidden.iter().find(forbidden) {
                 self.allow(feature, &format!("the function `{name}` is"))?;
             }
@@ -80,8 +85,14 @@ impl<'a> Checker<'a> {
     }
 
     pub fn call(&mut self, name: &Name, arguments: &[Expr]) -> Result<Id> {
-        if let Some(definition) = self.definitions.get(&name.text.to_lowercase()).filter(|_| !self.sealed).cloned() {
-            check_count(name, (definition.parameters.len(), definition.parameters.len()), arguments.len())?;
+        if let Some(definition) =
+            self.definitions.get(&name.text.to_lowercase()).filter(|_| !self.sealed).cloned()
+        {
+            check_count(
+                name,
+                (definition.parameters.len(), definition.parameters.len()),
+                arguments.len(),
+            )?;
             let args = self.values(arguments)?;
             return self.own_call(&definition, &args);
         }
@@ -102,20 +113,27 @@ impl<'a> Checker<'a> {
     }
 
     /// The custom function of this name, if there is one. It must be allowed, and take `given` arguments.
-    pub(super) fn called_custom(&mut self, name: &Name, given: usize) -> Result<Option<&'a Function>> {
-        let Some(function) = self.options.custom_function(&name.text).filter(|_| !self.sealed) else { return Ok(None) };
-        let arity = function.parameters.as_ref().map_or((1, usize::MAX), |kinds| (kinds.len(), kinds.len()));
+    pub fn called_custom(&mut self, name: &Name, given: usize) -> Result<Option<&'a Function>> {
+        let Some(function) = self.options.custom_function(&name.text).filter(|_| !self.sealed)
+        else {
+            return Ok(None);
+        };
+        let arity = function
+            .parameters
+            .as_ref()
+            .map_or((1, usize::MAX), |kinds| (kinds.len(), kinds.len()));
         check_count(name, arity, given)?;
         self.note_call([name.text.to_lowercase()].iter())?;
         Ok(Some(function))
     }
 
     /// The built-in function of this name. It must be allowed, and take `given` arguments.
-    pub(super) fn called_entry(&mut self, name: &Name, given: usize) -> Result<&'static Entry> {
+    pub fn called_entry(&mut self, name: &Name, given: usize) -> Result<&'static Entry> {
         let unknown = || self.unknown(&Name { before_bracket: true, ..name.clone() });
         let entry = self.registry.find(self.dialect, &name.text).ok_or_else(unknown)?;
-        check_count(name, entry.arity(), given)
-            .map_err(|error| error.with_help(format!("write `{}({})`", name.text, entry.parameters)))?;
+        check_count(name, entry.arity(), given).map_err(|error| {
+            error.with_help(format!("write `{}({})`", name.text, entry.parameters))
+        })?;
         if !matches!(entry.lower, Lower::Constant(_)) {
             self.note_call(entry.names())?;
         }
@@ -142,7 +160,11 @@ impl<'a> Checker<'a> {
         let parsed = self.parsed_formula(formula)?;
         let names = parameters.split(',').map(|name| name.trim().to_owned()).enumerate();
         let names: Vec<_> = names
-            .map(|(at, text)| Name { text, span: crate::Span::new(usize::MAX, at..at), before_bracket: false })
+            .map(|(at, text)| Name {
+                text,
+                span: crate::error::Span::new(usize::MAX, at..at),
+                before_bracket: false,
+            })
             .collect();
         let context = std::hash::BuildHasher::hash_one(
             &foldhash::quality::FixedState::default(),
@@ -161,12 +183,15 @@ impl<'a> Checker<'a> {
         result
     }
 
-    pub(super) fn custom_call(&mut self, name: &str, function: &Function, args: &[Id]) -> Result<Id> {
+    pub fn custom_call(&mut self, name: &str, function: &Function, args: &[Id]) -> Result<Id> {
         let kind_of = |index: usize| function.kind_of(index);
         let op = function.op(name);
         let mut apply = |checker: &mut Self, args: &[Id]| {
             let item = |kind| if kind == Kind::Text { Item::Text } else { Item::Float };
-            let ty = crate::types::Type { item: item(function.result), vector: function.result == Kind::Vector };
+            let ty = crate::ir::types::Type {
+                item: item(function.result),
+                vector: function.result == Kind::Vector,
+            };
             let convert = |(index, &arg): (usize, &Id)| {
                 let arg = if kind_of(index) == Kind::Vector { arg } else { checker.scalar(arg) };
                 checker.cast(arg, item(kind_of(index)))
@@ -186,8 +211,8 @@ impl<'a> Checker<'a> {
             }
             Ok(result)
         };
-        let has_vectors =
-            function.result == Kind::Vector || (0..args.len()).any(|index| kind_of(index) == Kind::Vector);
+        let has_vectors = function.result == Kind::Vector
+            || (0..args.len()).any(|index| kind_of(index) == Kind::Vector);
         if has_vectors { apply(self, args) } else { self.lift(args, &mut apply) }
     }
 
@@ -196,8 +221,11 @@ impl<'a> Checker<'a> {
         if let Some(known) = self.parsed_formulas.get(formula) {
             return Ok(known.clone());
         }
-        let is_function = |name: &str| super::formulas::is_built_in_function(self.registry, Dialect::Exprtk, name);
-        let settings = super::formulas::settings(&Default::default(), Dialect::Exprtk, &is_function);
+        let is_function = |name: &str| {
+            super::formulas::is_built_in_function(self.registry, Dialect::Exprtk, name)
+        };
+        let settings =
+            super::formulas::settings(&Default::default(), Dialect::Exprtk, &is_function);
         let statements: Rc<[Expr]> = crate::syntax::parse(formula, 0, &settings)?.statements.into();
         self.parsed_formulas.insert(formula.to_owned(), statements.clone());
         Ok(statements)
@@ -205,11 +233,15 @@ impl<'a> Checker<'a> {
 
     fn own_call(&mut self, definition: &Rc<Definition>, args: &[Id]) -> Result<Id> {
         if self.frames.len() > self.options.limits.recursion {
-            return Err(Error::new(ErrorKind::Limit, "functions call each other beyond the limit of recursion depth"));
+            return Err(Error::new(
+                ErrorKind::Limit,
+                "functions call each other beyond the limit of recursion depth",
+            ));
         }
         let key = definition.name.text.to_lowercase();
-        let body =
-            |checker: &mut Self, args: &[Id]| checker.function_body(&definition.parameters, &definition.body, args);
+        let body = |checker: &mut Self, args: &[Id]| {
+            checker.function_body(&definition.parameters, &definition.body, args)
+        };
         if self.reaches(&key, &key) {
             return self.recursive_call(definition.name.span, &definition.name.text, args, &body);
         }
@@ -224,7 +256,9 @@ impl<'a> Checker<'a> {
     fn reaches(&mut self, from: &str, to: &str) -> bool {
         let (mut pending, mut seen) = (vec![from], foldhash::HashSet::default());
         while let Some(name) = pending.pop() {
-            for callee in self.definitions.get(name).into_iter().flat_map(|definition| &definition.calls) {
+            for callee in
+                self.definitions.get(name).into_iter().flat_map(|definition| &definition.calls)
+            {
                 self.work += 1;
                 if callee == to {
                     return true;
@@ -246,15 +280,19 @@ impl<'a> Checker<'a> {
         })?;
         match outcome.returned {
             None => Ok(outcome.value),
-            Some((_, values)) if values.len() > 1 => Err(type_error("a function returns one value").at(body.span)),
-            Some((returned, values)) => {
-                Ok(self.choose_leniently(returned, values.first().copied().unwrap_or(NULL), outcome.value))
+            Some((_, values)) if values.len() > 1 => {
+                Err(type_error("a function returns one value").at(body.span))
             }
+            Some((returned, values)) => Ok(self.choose_leniently(
+                returned,
+                values.first().copied().unwrap_or(NULL),
+                outcome.value,
+            )),
         }
     }
 
     /// Checks a body that `return` can leave.
-    pub(super) fn in_frame(&mut self, body: impl FnOnce(&mut Self) -> Result<Id>) -> Result<Outcome> {
+    pub fn in_frame(&mut self, body: impl FnOnce(&mut Self) -> Result<Id>) -> Result<Outcome> {
         let site = self.site(self.span, 4);
         let returned = self.hidden_variable(site, FALSE);
         self.frames.push(Frame {
@@ -271,11 +309,12 @@ impl<'a> Checker<'a> {
         let Some(frame) = frame else { return Ok(Outcome { value, returned: None }) };
         let values = frame.values.iter().map(|&var| self.load(var)).collect::<Result<Ids>>()?;
         frame.values.iter().for_each(|var| self.variables.all[var.0].value = Some(NULL));
-        let (value, returned) = if path == FALSE { (NULL, TRUE) } else { (value, self.load(returned)?) };
+        let (value, returned) =
+            if path == FALSE { (NULL, TRUE) } else { (value, self.load(returned)?) };
         Ok(Outcome { value, returned: Some((returned, values)) })
     }
 
-    pub(super) fn return_values(&mut self, values: &[Expr]) -> Result<Id> {
+    pub fn return_values(&mut self, values: &[Expr]) -> Result<Id> {
         let (values, top) = (self.values(values)?, self.frames.len() - 1);
         let Frame { site, depth, path, returned, .. } = self.frames[top];
         self.frames[top].any_return = true;
@@ -285,7 +324,8 @@ impl<'a> Checker<'a> {
                 (self.variables.all[var.0].depth, self.variables.all[var.0].path) = (depth, path);
                 self.frames[top].values.push(var);
             }
-            let value = if self.is_column_like(value) && top == 0 { self.spread(value) } else { value };
+            let value =
+                if self.is_column_like(value) && top == 0 { self.spread(value) } else { value };
             self.store(self.frames[top].values[index], value)?;
         }
         self.store(returned, TRUE)?;
@@ -294,7 +334,7 @@ impl<'a> Checker<'a> {
     }
 
     /// After a loop: takes the rows that returned since `mark` in the journal off the path.
-    pub(super) fn leave_returned(&mut self, mark: usize) -> Result<()> {
+    pub fn leave_returned(&mut self, mark: usize) -> Result<()> {
         let Some(returned) = self.frames.last().map(|frame| frame.returned) else { return Ok(()) };
         if self.variables.journal[mark..].iter().any(|entry| entry.0 == returned) {
             let returned = self.load(returned)?;

@@ -7,19 +7,22 @@ use arrow::datatypes::Schema;
 use foldhash::HashMap;
 
 use super::effects::Region;
-use super::graph::{Constant, FALSE, Graph, Id, Kind, Level, NULL, Node, TRUE};
 use super::inputs::Input;
 use super::loops::Guess;
 use super::options::{Feature, Options};
 use super::recurrence::Previous;
 use super::registry::Registry;
 use super::variables::Variables;
+use crate::api::value::Value;
+use crate::error::{Error, ErrorKind, Result, Span, Warning};
+use crate::ir::graph::{Constant, FALSE, Graph, Id, Kind, Level, NULL, Node, TRUE};
+use crate::ir::types::{Item, Type};
 use crate::kernels::column::{int_of, int_word};
+use crate::kernels::logic;
+use crate::kernels::numbers::arithmetic;
 use crate::kernels::op::Op;
-use crate::kernels::{arithmetic, logic};
+use crate::syntax::Dialect;
 use crate::syntax::tree::{Definition, Expr};
-use crate::types::{Item, Type};
-use crate::{Dialect, Error, ErrorKind, Result, Span, Value, Warning};
 
 pub fn name_error(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Name, message)
@@ -40,39 +43,39 @@ pub struct Checker<'a> {
     pub span: Span,
     /// The rows that reach this point, among those that the innermost block runs on. Null counts as false.
     pub path: Id,
-    pub(super) variables: Variables,
+    pub variables: Variables,
     /// The whole formula, then the blocks around this point.
-    pub(super) regions: Vec<Region>,
+    pub regions: Vec<Region>,
     /// Inside the argument of something that goes across rows.
-    pub(super) across_rows: bool,
+    pub across_rows: bool,
     /// Inside a function that the registry defines by a formula.
-    pub(super) sealed: bool,
+    pub sealed: bool,
     /// A hash of the calls around this point. With a span, it names one copy of a statement.
-    pub(super) context: u64,
+    pub context: u64,
     /// What earlier attempts have learned about each loop and each recursive function.
-    pub(super) guesses: HashMap<u64, Guess>,
-    pub(super) definitions: HashMap<String, Rc<Definition>>,
-    pub(super) parsed_formulas: HashMap<String, Rc<[Expr]>>,
-    pub(super) frames: Vec<super::calls::Frame>,
-    pub(super) active: Vec<super::recursion::Active>,
-    pub(super) previous: Previous,
+    pub guesses: HashMap<u64, Guess>,
+    pub definitions: HashMap<String, Rc<Definition>>,
+    pub parsed_formulas: HashMap<String, Rc<[Expr]>>,
+    pub frames: Vec<super::calls::Frame>,
+    pub active: Vec<super::recursion::Active>,
+    pub previous: Previous,
     /// The columns that spreadsheet formulas gave: the value that other dialects see, and the cells behind it.
-    pub(super) cells: HashMap<super::variables::Var, (Id, super::sheet::Cell)>,
+    pub cells: HashMap<super::variables::Var, (Id, crate::sheet::lower::Cell)>,
     /// The syntax nodes visited, counting each copy and each attempt.
-    pub(super) work: usize,
-    pub(super) inputs: Vec<Input>,
-    pub(super) input_nodes: HashMap<(usize, Type), Id>,
-    pub(super) odd_cells: HashMap<Id, Id>,
-    pub(super) symbols: HashMap<String, Id>,
-    pub(super) parameters: Vec<(String, Value)>,
+    pub work: usize,
+    pub inputs: Vec<Input>,
+    pub input_nodes: HashMap<(usize, Type), Id>,
+    pub odd_cells: HashMap<Id, Id>,
+    pub symbols: HashMap<String, Id>,
+    pub parameters: Vec<(String, Value)>,
     /// The lengths of vectors that meet columns.
-    pub(super) short: Vec<(Id, Span)>,
-    pub(super) called: BTreeSet<String>,
+    pub short: Vec<(Id, Span)>,
+    pub called: BTreeSet<String>,
     pub warnings: Vec<Warning>,
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn new(options: &'a Options, schema: &'a Schema, registry: Registry) -> Checker<'a> {
+    pub fn new(options: &'a Options, schema: &'a Schema, registry: Registry) -> Checker<'a> {
         Checker {
             graph: Graph::new(!options.unoptimised),
             options,
@@ -118,22 +121,35 @@ impl<'a> Checker<'a> {
         self.graph[id].level == Level::Row
     }
 
-    pub(super) fn depth(&self) -> u32 {
+    pub fn depth(&self) -> u32 {
         self.regions.len() as u32 - 1
     }
 
     /// Names this copy of what stands at `span`, the same in every attempt.
     pub fn site(&self, span: Span, salt: usize) -> u64 {
-        std::hash::BuildHasher::hash_one(&foldhash::quality::FixedState::default(), (self.context, span, salt))
+        std::hash::BuildHasher::hash_one(
+            &foldhash::quality::FixedState::default(),
+            (self.context, span, salt),
+        )
     }
 
     /// The text being checked, shortened for a message.
     pub fn snippet(&self, span: Span) -> String {
-        let text = self.source.get(span.bytes()).unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ");
-        if text.chars().count() > 60 { text.chars().take(59).chain(['…']).collect() } else { text }
+        let text = self
+            .source
+            .get(span.bytes())
+            .unwrap_or_default()
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ");
+        if text.chars().count() > 60 {
+            text.chars().take(59).chain(['…']).collect()
+        } else {
+            text
+        }
     }
 
-    pub(super) fn allow(&self, feature: &Feature, what: &str) -> Result<()> {
+    pub fn allow(&self, feature: &Feature, what: &str) -> Result<()> {
         if self.options.forbidden.contains(feature) && !self.sealed {
             return Err(Error::new(ErrorKind::Forbidden, format!("{what} not allowed here")));
         }
@@ -184,7 +200,11 @@ impl<'a> Checker<'a> {
     }
 
     pub fn known_text(&self, id: Id) -> Option<std::sync::Arc<str>> {
-        if let Some(Constant::Text(text)) = &self.graph[id].value { Some(text.clone()) } else { None }
+        if let Some(Constant::Text(text)) = &self.graph[id].value {
+            Some(text.clone())
+        } else {
+            None
+        }
     }
 
     /// Whether a condition is known now to hold, or known not to.
@@ -193,7 +213,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Adds a node. One that is computed from columns is as short as the shortest of them.
-    pub(super) fn add(&mut self, mut node: Node) -> Id {
+    pub fn add(&mut self, mut node: Node) -> Id {
         if node.level == Level::Row {
             for index in 0..node.args.len() {
                 node.cut = match (node.cut, self.graph[node.args[index]].cut) {
@@ -211,7 +231,11 @@ impl<'a> Checker<'a> {
 
     pub fn apply(&mut self, op: &Op, args: &[Id], ty: impl Into<Type>) -> Id {
         let mut node = self.graph.draft(Kind::Apply(op.clone()), args, ty.into());
-        if op.costly && node.level == Level::Row && node.depth == self.depth() && self.varies(self.path) {
+        if op.costly
+            && node.level == Level::Row
+            && node.depth == self.depth()
+            && self.varies(self.path)
+        {
             node.guard = Some(self.path);
         }
         self.add(node)
@@ -223,11 +247,14 @@ impl<'a> Checker<'a> {
         match self.graph[id].value.clone() {
             _ if self.ty(id) == ty => id,
             Some(value) => self.graph.constant(value, ty),
-            None => self.add(Node { size: self.graph[id].size, ..self.graph.draft(Kind::Alias, &[id], ty) }),
+            None => self.add(Node {
+                size: self.graph[id].size,
+                ..self.graph.draft(Kind::Alias, &[id], ty)
+            }),
         }
     }
 
-    pub(super) fn part(&mut self, of: Id, index: usize, like: &Node) -> Id {
+    pub fn part(&mut self, of: Id, index: usize, like: &Node) -> Id {
         let node = self.graph.draft(Kind::Part(index), &[of], like.ty);
         self.add(Node { size: like.size, external: like.external, ..node })
     }
@@ -267,7 +294,10 @@ impl<'a> Checker<'a> {
     /// of values depend on which paths are known.
     pub fn logical(&mut self, op: &Op, args: &[Id]) -> Id {
         let result = self.apply(op, args, Item::Bool);
-        self.graph[result].value.clone().map_or(result, |value| self.graph.constant(value, Item::Bool.into()))
+        self.graph[result]
+            .value
+            .clone()
+            .map_or(result, |value| self.graph.constant(value, Item::Bool.into()))
     }
 
     pub fn is_null(&mut self, id: Id) -> Id {
@@ -288,8 +318,12 @@ impl<'a> Checker<'a> {
             None if yes == no && self.graph[yes].level >= self.graph[condition].level => yes,
             None => {
                 let op = if ty.has_heap() { &logic::SELECT_SPANS } else { &logic::SELECT };
-                let size = self.graph[yes].size.filter(|_| self.graph[yes].size == self.graph[no].size);
-                self.add(Node { size, ..self.graph.draft(Kind::Apply(op.clone()), &[condition, yes, no], ty) })
+                let size =
+                    self.graph[yes].size.filter(|_| self.graph[yes].size == self.graph[no].size);
+                self.add(Node {
+                    size,
+                    ..self.graph.draft(Kind::Apply(op.clone()), &[condition, yes, no], ty)
+                })
             }
         }
     }
@@ -302,11 +336,19 @@ impl<'a> Checker<'a> {
 
     pub fn coalesce(&mut self, value: Id, otherwise: Id) -> Id {
         let ty = self.ty(value);
-        self.apply(if ty.has_heap() { &logic::COALESCE_SPANS } else { &logic::COALESCE }, &[value, otherwise], ty)
+        self.apply(
+            if ty.has_heap() { &logic::COALESCE_SPANS } else { &logic::COALESCE },
+            &[value, otherwise],
+            ty,
+        )
     }
 
     /// Runs `check` for the rows of `path`.
-    pub fn on_path<T>(&mut self, path: Id, check: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub fn on_path<T>(
+        &mut self,
+        path: Id,
+        check: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         let outer = std::mem::replace(&mut self.path, path);
         let result = check(self);
         self.path = outer;
@@ -314,11 +356,11 @@ impl<'a> Checker<'a> {
     }
 
     /// A value that is fine as long as nothing uses it.
-    pub(super) fn invalid(&mut self, error: Error) -> Id {
+    pub fn invalid(&mut self, error: Error) -> Id {
         self.graph.add(self.graph.draft(Kind::Invalid(error.at(self.span)), &[], self.ty(NULL)))
     }
 
-    pub(super) fn usable(&self, id: Id) -> Result<Id> {
+    pub fn usable(&self, id: Id) -> Result<Id> {
         if let Kind::Invalid(error) = &self.graph[id].kind { Err(error.clone()) } else { Ok(id) }
     }
 }

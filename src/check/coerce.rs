@@ -1,17 +1,24 @@
 //! Conversions between types.
 
-use super::graph::{Id, Ids};
 use super::{Checker, type_error};
-use crate::kernels::calendar::Clock;
-use crate::kernels::{integers, logic, text, vectors};
-use crate::types::{Item, Type};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use crate::ir::graph::{Id, Ids};
+use crate::ir::types::{Item, Type};
+use crate::kernels::numbers::integers;
+use crate::kernels::time::calendar::Clock;
+use crate::kernels::{logic, text, vectors};
 
 impl Checker<'_> {
     pub fn mismatch(&self, id: Id, wanted: impl std::fmt::Display) -> Error {
-        let error = type_error(format!("{} is {}, where {wanted} is needed", self.describe(id), self.ty(id)));
+        let error = type_error(format!(
+            "{} is {}, where {wanted} is needed",
+            self.describe(id),
+            self.ty(id)
+        ));
         match (self.item(id), wanted.to_string().as_str()) {
-            (Item::Text, "a number" | "an integer") => error.with_help("convert it with `number(…)`"),
+            (Item::Text, "a number" | "an integer") => {
+                error.with_help("convert it with `number(…)`")
+            }
             (Item::Text, "a date" | "a timestamp") => error.with_help("convert it with `date(…)`"),
             (_, "text") => error.with_help("convert it with `text(…)`"),
             _ => error,
@@ -52,7 +59,11 @@ impl Checker<'_> {
 
     /// A literal with a time of day needs a timestamp.
     pub fn date_type_of(&self, id: Id) -> Item {
-        if self.known_text(id).is_some_and(|text| text.contains(':')) { Item::DATETIME } else { Item::Date }
+        if self.known_text(id).is_some_and(|text| text.contains(':')) {
+            Item::DATETIME
+        } else {
+            Item::Date
+        }
     }
 
     pub fn clock(&self, id: Id) -> Result<Clock> {
@@ -64,18 +75,28 @@ impl Checker<'_> {
         let Type { item: from, vector } = self.ty(self.usable(id)?);
         match (from, to) {
             _ if from == to => Ok(id),
-            (Item::Null, _) | (Item::Bool, Item::Float) => Ok(self.retype(id, Type { item: to, vector })),
-            (Item::Float, Item::Int) if self.is_vector_of_wholes(id) => {
-                self.each_item(&[id], &mut |checker, items| Ok(checker.apply(&integers::FROM_FLOAT, items, to)))
+            (Item::Null, _) | (Item::Bool, Item::Float) => {
+                Ok(self.retype(id, Type { item: to, vector }))
             }
+            (Item::Float, Item::Int) if self.is_vector_of_wholes(id) => self
+                .each_item(&[id], &mut |checker, items| {
+                    Ok(checker.apply(&integers::FROM_FLOAT, items, to))
+                }),
             _ if vector => self.each_item(&[id], &mut |checker, items| checker.cast(items[0], to)),
             (Item::Int, Item::Float) => Ok(self.apply(&integers::TO_FLOAT, &[id], to)),
             (Item::Bool, Item::Int) => Ok(self.apply(&integers::FROM_BOOL, &[id], to)),
-            (Item::Float, Item::Int) if let Some(whole) = self.known_whole(id) => Ok(self.integer(whole, to)),
+            (Item::Float, Item::Int) if let Some(whole) = self.known_whole(id) => {
+                Ok(self.integer(whole, to))
+            }
             (Item::Date | Item::Time(..), Item::Time(..)) => {
                 let conversion = self.clock(id)?.conversion(self.graph.zones.clock(to)?);
                 let converted = self.apply(&conversion, &[id], to);
-                Ok(self.fail_if_nulled(converted, &[id], "{} is beyond the range of the timestamps in {here}", None))
+                Ok(self.fail_if_nulled(
+                    converted,
+                    &[id],
+                    "{} is beyond the range of the timestamps in {here}",
+                    None,
+                ))
             }
             (Item::Text, Item::Date | Item::Time(..)) if let Some(text) = self.known_text(id) => {
                 let ticks = self.graph.zones.clock(to)?.parse(&text, None).ok_or_else(|| {
@@ -100,7 +121,9 @@ impl Checker<'_> {
             Some(op) if *op == vectors::PACK => &node.args[..],
             _ => return false,
         };
-        items.iter().all(|&item| self.known_whole(item).is_some_and(|whole| whole.unsigned_abs() <= 1 << 53))
+        items.iter().all(|&item| {
+            self.known_whole(item).is_some_and(|whole| whole.unsigned_abs() <= 1 << 53)
+        })
     }
 
     /// The type that all of `ids` can take. Whole literals go along with integers, and literal or untyped text with
@@ -109,22 +132,33 @@ impl Checker<'_> {
         let items = || ids.iter().map(|&id| self.item(id));
         let is = |item: Item| items().any(|other| other == item);
         let flexible = |id: Id| self.untyped_column(id).is_some();
-        let fixed_number = |&id: &Id| matches!(self.item(id), Item::Float | Item::Int | Item::Bool) && !flexible(id);
-        let written_date = |id: Id| self.known_text(id).is_some_and(|text| Clock::DAYS.parse(&text, None).is_some());
+        let fixed_number = |&id: &Id| {
+            matches!(self.item(id), Item::Float | Item::Int | Item::Bool) && !flexible(id)
+        };
+        let written_date = |id: Id| {
+            self.known_text(id).is_some_and(|text| Clock::DAYS.parse(&text, None).is_some())
+        };
         let texts = || ids.iter().copied().filter(|&id| self.item(id) == Item::Text);
         let temporals = || ids.iter().copied().filter(|&id| self.item(id).is_temporal());
         // An untyped column of dates is text beside a text that is no date, unless that looks like an attempt at one.
-        let attempt = |id: Id| self.known_text(id).is_some_and(|text| text.starts_with(|c: char| c.is_ascii_digit()));
-        let stays_date =
-            !temporals().all(flexible) || texts().all(|id| written_date(id) || attempt(id) || flexible(id));
+        let attempt = |id: Id| {
+            self.known_text(id).is_some_and(|text| text.starts_with(|c: char| c.is_ascii_digit()))
+        };
+        let stays_date = !temporals().all(flexible)
+            || texts().all(|id| written_date(id) || attempt(id) || flexible(id));
         if temporals().next().is_some() && stays_date {
             let literals = texts().map(|id| self.date_type_of(id));
             return Ok(temporals().map(|id| self.item(id)).chain(literals).fold(Item::Date, finer));
         }
-        let whole_or_exact =
-            |&id: &Id| self.item(id) != Item::Float || self.known_whole(id).is_some() || self.is_vector_of_wholes(id);
+        let whole_or_exact = |&id: &Id| {
+            self.item(id) != Item::Float
+                || self.known_whole(id).is_some()
+                || self.is_vector_of_wholes(id)
+        };
         Ok(match () {
-            _ if is(Item::Text) && !(ids.iter().any(fixed_number) && texts().all(flexible)) => Item::Text,
+            _ if is(Item::Text) && !(ids.iter().any(fixed_number) && texts().all(flexible)) => {
+                Item::Text
+            }
             _ if is(Item::Int) && !is(Item::Text) && ids.iter().all(whole_or_exact) => Item::Int,
             _ if is(Item::Float) || is(Item::Text) => Item::Float,
             _ if is(Item::Bool) => Item::Bool,

@@ -3,14 +3,15 @@
 //! At the top of a formula these stream. Inside a loop that runs once for the table, the columns are held as vectors.
 
 use super::effects::Enclosure;
-use super::graph::{Block, Id, Ids, Kind, Level, Node, TRUE};
 use super::{Checker, type_error};
-use crate::Result;
-use crate::kernels::reduce::{self, Reducer};
-use crate::kernels::scan::{self, Scanner};
-use crate::kernels::{arithmetic, vectors};
+use crate::error::Result;
+use crate::ir::graph::{Block, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::types::{Item, Type};
+use crate::kernels::groups::reduce::{self, Reducer};
+use crate::kernels::numbers::arithmetic;
+use crate::kernels::order::scan::{self, Scanner};
+use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
-use crate::types::{Item, Type};
 
 impl Checker<'_> {
     /// Checks something that covers every row, whichever branch it stands in.
@@ -28,7 +29,10 @@ impl Checker<'_> {
         }
         let mark = self.mark();
         let value = self.over_all_rows(|checker| checker.value(expr))?;
-        if self.path == TRUE && self.depth() == 0 || self.is_column_value(value) || self.mark() == mark {
+        if self.path == TRUE && self.depth() == 0
+            || self.is_column_value(value)
+            || self.mark() == mark
+        {
             return Ok(value);
         }
         self.go_back(&mark);
@@ -49,7 +53,7 @@ impl Checker<'_> {
     }
 
     /// A column that was read in a branch is needed in every row after all.
-    pub(super) fn covers_every_row(&mut self, column: Id) {
+    pub fn covers_every_row(&mut self, column: Id) {
         let pending = self.regions.last().and_then(|region| region.reads.last());
         if pending.is_some_and(|read| read.0 == column) {
             self.region().reads.pop();
@@ -59,7 +63,10 @@ impl Checker<'_> {
 
     /// The row's position in the whole table, from 0.
     pub fn table_position(&mut self) -> Id {
-        self.graph.add(Node { level: Level::Row, ..self.graph.draft(Kind::Position, &[], Item::Float.into()) })
+        self.graph.add(Node {
+            level: Level::Row,
+            ..self.graph.draft(Kind::Position, &[], Item::Float.into())
+        })
     }
 
     /// The row's position in its group, from 0.
@@ -68,16 +75,25 @@ impl Checker<'_> {
             return self.table_position();
         }
         let (every_row, zero) = (self.as_column(TRUE), self.number(0.0));
-        self.graph.add(self.graph.draft(Kind::Scan(&scan::POSITION), &[every_row, zero], Item::Float.into()))
+        self.graph.add(self.graph.draft(
+            Kind::Scan(&scan::POSITION),
+            &[every_row, zero],
+            Item::Float.into(),
+        ))
     }
 
     /// The number of rows in the group.
     pub fn rows(&mut self) -> Id {
         let every_row = self.as_column(TRUE);
-        self.per_group(Kind::Reduce(&reduce::COUNT), &[every_row, every_row], Item::Float.into(), None)
+        self.per_group(
+            Kind::Reduce(&reduce::COUNT),
+            &[every_row, every_row],
+            Item::Float.into(),
+            None,
+        )
     }
 
-    pub(super) fn per_group(&mut self, kind: Kind, args: &[Id], ty: Type, size: Option<Id>) -> Id {
+    pub fn per_group(&mut self, kind: Kind, args: &[Id], ty: Type, size: Option<Id>) -> Id {
         let node = self.graph.draft(kind, args, ty);
         self.graph.add(Node { level: self.shape_level(), size, external: ty.vector, ..node })
     }
@@ -87,10 +103,13 @@ impl Checker<'_> {
         self.spread_as(vector, self.item(vector).into())
     }
 
-    pub(super) fn spread_as(&mut self, vector: Id, ty: Type) -> Id {
+    pub fn spread_as(&mut self, vector: Id, ty: Type) -> Id {
         let (size, position) = (self.size(vector), self.position());
         let cut = (size != self.rows()).then_some(size);
-        if cut.is_some() && self.graph[size].depth == 0 && self.short.iter().take(64).all(|known| known.0 != size) {
+        if cut.is_some()
+            && self.graph[size].depth == 0
+            && self.short.iter().take(64).all(|known| known.0 != size)
+        {
             self.short.push((size, self.span));
         }
         let node = self.graph.draft(Kind::Spread, &[vector, position], ty);
@@ -104,20 +123,20 @@ impl Checker<'_> {
     }
 
     /// The rows before a column's cut.
-    pub(super) fn before_cut(&mut self, cut: Id) -> Id {
+    pub fn before_cut(&mut self, cut: Id) -> Id {
         let position = self.position();
         self.logical(&arithmetic::LT, &[position, cut])
     }
 
     /// A short column as one of the table's length, with `beyond` past its end.
-    pub(super) fn full_length(&mut self, column: Id, beyond: Id) -> Id {
+    pub fn full_length(&mut self, column: Id, beyond: Id) -> Id {
         let Some(cut) = self.graph[column].cut else { return column };
         let within = self.before_cut(cut);
         let chosen = self.select(within, column, beyond);
         self.with_cut(chosen, None)
     }
 
-    pub(super) fn with_cut(&mut self, column: Id, cut: Option<Id>) -> Id {
+    pub fn with_cut(&mut self, column: Id, cut: Option<Id>) -> Id {
         if self.graph[column].cut == cut {
             return column;
         }
@@ -133,18 +152,23 @@ impl Checker<'_> {
     }
 
     /// Whether no loop or function of a row's own computes `column`.
-    pub(super) fn collectable(&self, column: Id) -> bool {
-        let around = &self.regions[1..(self.graph[column].depth as usize + 1).min(self.regions.len())];
-        around.iter().all(|region| matches!(region.enclosure, Enclosure::Loop { varies: false, .. }))
+    pub fn collectable(&self, column: Id) -> bool {
+        let around =
+            &self.regions[1..(self.graph[column].depth as usize + 1).min(self.regions.len())];
+        around
+            .iter()
+            .all(|region| matches!(region.enclosure, Enclosure::Loop { varies: false, .. }))
     }
 
     /// Makes the loops around this point run once for the table, as far as they can.
     fn require_table_loops(&mut self, column: Id) -> Result<()> {
         if !self.collectable(column) {
-            let error = type_error("this goes across rows, but each row's own loop or recursion changes the value");
-            return Err(
-                error.with_help("only a loop whose condition is the same for all rows can reduce what it changes")
+            let error = type_error(
+                "this goes across rows, but each row's own loop or recursion changes the value",
             );
+            return Err(error.with_help(
+                "only a loop whose condition is the same for all rows can reduce what it changes",
+            ));
         }
         for region in &self.regions[1..] {
             let Enclosure::Loop { site, varies: false, .. } = region.enclosure else { break };
@@ -170,7 +194,7 @@ impl Checker<'_> {
     }
 
     /// Every row of a column as a vector. In a loop, its rows are computed as the items of vectors are.
-    pub(super) fn collect_all(&mut self, column: Id) -> Id {
+    pub fn collect_all(&mut self, column: Id) -> Id {
         let column = self.as_column(column);
         self.graph.unguard(column);
         if let Some(vector) = self.spread_vector(column) {
@@ -186,15 +210,24 @@ impl Checker<'_> {
         };
         if !is_computed_here(self, column) {
             let rows = self.rows();
-            return self.per_group(Kind::Collect, &[column], self.item(column).vector(), Some(rows));
+            return self.per_group(
+                Kind::Collect,
+                &[column],
+                self.item(column).vector(),
+                Some(rows),
+            );
         }
         let border = self.graph.slice(&[column], |id| is_computed_here(self, id)).1;
-        let (mut params, captures): (Vec<Id>, Vec<Id>) = border.into_iter().partition(|&id| self.varies(id));
+        let (mut params, captures): (Vec<Id>, Vec<Id>) =
+            border.into_iter().partition(|&id| self.varies(id));
         if params.is_empty() {
             params.push(self.position());
         }
         let vectors: Ids = params.iter().map(|&param| self.collect_all(param)).collect();
-        self.map(&vectors, Box::new(Block { params, captures, results: vec![column], span: self.span }))
+        self.map(
+            &vectors,
+            Box::new(Block { params, captures, results: vec![column], span: self.span }),
+        )
     }
 
     /// A vector as it is, a column as a vector, and any other scalar as a vector of one item.
@@ -238,7 +271,11 @@ impl Checker<'_> {
             let scanned = self.rearranged(&scanner.of_vectors(), &[vector, parameter]);
             self.spread(scanned)
         } else {
-            self.graph.add(self.graph.draft(Kind::Scan(scanner), &[column, parameter], self.ty(column)))
+            self.graph.add(self.graph.draft(
+                Kind::Scan(scanner),
+                &[column, parameter],
+                self.ty(column),
+            ))
         };
         Ok(self.with_cut(scanned, cut))
     }
@@ -257,7 +294,11 @@ impl Checker<'_> {
             }
             Some(rows) if self.options.by.is_empty() && self.graph[column].depth == 0 => {
                 let column = self.null_past_cut(column);
-                return Ok(self.graph.add(self.graph.draft(Kind::Lead(rows as usize), &[column], self.ty(column))));
+                return Ok(self.graph.add(self.graph.draft(
+                    Kind::Lead(rows as usize),
+                    &[column],
+                    self.ty(column),
+                )));
             }
             _ => {}
         }

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::Checker;
-use super::graph::{Block, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
 use super::variables::Var;
-use crate::Result;
+use crate::error::Result;
+use crate::ir::graph::{Block, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::types::{Item, Type};
 use crate::kernels::logic;
-use crate::types::{Item, Type};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Enclosure {
+pub enum Enclosure {
     Formula,
     /// `table` is a loop that runs once, with its columns held as vectors. `varies` is one whose rounds differ by row.
     Loop {
@@ -26,7 +26,7 @@ pub(super) enum Enclosure {
 }
 
 /// A block that is being built.
-pub(super) struct Region {
+pub struct Region {
     pub enclosure: Enclosure,
     /// Statuses of what may fail.
     pub faults: Vec<Id>,
@@ -48,7 +48,15 @@ impl Region {
 
     pub fn new(enclosure: Enclosure) -> Region {
         let (faults, actions, reads) = Default::default();
-        Region { enclosure, faults, actions, reads, joined: (0, FINE), continued: FALSE, value: None }
+        Region {
+            enclosure,
+            faults,
+            actions,
+            reads,
+            joined: (0, FINE),
+            continued: FALSE,
+            value: None,
+        }
     }
 
     /// Forgets all but so many faults, actions and reads.
@@ -66,34 +74,43 @@ impl Region {
     }
 
     pub fn varies(&self) -> bool {
-        matches!(self.enclosure, Enclosure::Loop { varies: true, .. } | Enclosure::Recursion { varies: true })
+        matches!(
+            self.enclosure,
+            Enclosure::Loop { varies: true, .. } | Enclosure::Recursion { varies: true }
+        )
     }
 }
 
 /// A point that the checker can go back to, for another attempt.
 #[derive(PartialEq)]
-pub(super) struct Mark {
+pub struct Mark {
     pub journal: usize,
     effects: Vec<(usize, usize, usize)>,
 }
 
 impl Checker<'_> {
-    pub(super) fn mark(&self) -> Mark {
-        Mark { journal: self.variables.journal.len(), effects: self.regions.iter().map(Region::marks).collect() }
+    pub fn mark(&self) -> Mark {
+        Mark {
+            journal: self.variables.journal.len(),
+            effects: self.regions.iter().map(Region::marks).collect(),
+        }
     }
 
-    pub(super) fn go_back(&mut self, mark: &Mark) {
+    pub fn go_back(&mut self, mark: &Mark) {
         self.variables.roll_back(mark.journal);
-        self.regions.iter_mut().zip(&mark.effects).for_each(|(region, &marks)| region.truncate(marks));
+        self.regions
+            .iter_mut()
+            .zip(&mark.effects)
+            .for_each(|(region, &marks)| region.truncate(marks));
     }
 
-    pub(super) fn region(&mut self) -> &mut Region {
+    pub fn region(&mut self) -> &mut Region {
         let depth = self.regions.len() - 1;
         &mut self.regions[depth]
     }
 
     /// Runs `build` in a new region, and gives that back.
-    pub(super) fn in_region<T>(
+    pub fn in_region<T>(
         &mut self,
         enclosure: Enclosure,
         build: impl FnOnce(&mut Self) -> Result<T>,
@@ -105,23 +122,27 @@ impl Checker<'_> {
         Ok((built?, region))
     }
 
-    pub(super) fn param(&mut self, ty: Type, level: Level, size: Option<Id>, external: bool) -> Id {
+    pub fn param(&mut self, ty: Type, level: Level, size: Option<Id>, external: bool) -> Id {
         let node = self.graph.draft(Kind::Param, &[], ty);
         self.graph.add(Node { level, size, external, depth: self.depth(), ..node })
     }
 
     /// The block of a region that has just ended.
-    pub(super) fn block(&self, params: Vec<Id>, results: Vec<Id>) -> Box<Block> {
+    pub fn block(&self, params: Vec<Id>, results: Vec<Id>) -> Box<Block> {
         let captures = self.graph.slice(&results, |id| self.graph[id].depth > self.depth()).1;
         Box::new(Block { params, captures, results, span: self.span })
     }
 
     /// Adds a node that must run in this region, however little its arguments change.
-    pub(super) fn pinned(&mut self, kind: Kind, args: &[Id], ty: impl Into<Type>) -> Id {
-        self.add(Node { depth: self.depth(), unique: true, ..self.graph.draft(kind, args, ty.into()) })
+    pub fn pinned(&mut self, kind: Kind, args: &[Id], ty: impl Into<Type>) -> Id {
+        self.add(Node {
+            depth: self.depth(),
+            unique: true,
+            ..self.graph.draft(kind, args, ty.into())
+        })
     }
 
-    pub(super) fn join(&mut self, statuses: impl IntoIterator<Item = Id>) -> Id {
+    pub fn join(&mut self, statuses: impl IntoIterator<Item = Id>) -> Id {
         let join = |joined, status| match (joined, status) {
             (FINE, other) | (other, FINE) => other,
             _ => self.apply(&logic::JOIN, &[joined, status], Item::Status),
@@ -130,18 +151,25 @@ impl Checker<'_> {
     }
 
     /// `path` without the rows that have failed so far, so that they do not enter a loop that may never end.
-    pub(super) fn without_failed(&mut self, path: Id) -> Id {
+    pub fn without_failed(&mut self, path: Id) -> Id {
         let region = self.region();
         let ((done, joined), count) = (region.joined, region.faults.len());
         let fresh: Vec<Id> = region.faults[done..].to_vec();
         let status = self.join([joined].into_iter().chain(fresh));
         self.region().joined = (count, status);
-        if status == FINE { path } else { self.apply(&logic::WHERE_VALID, &[path, status], Item::Bool) }
+        if status == FINE {
+            path
+        } else {
+            self.apply(&logic::WHERE_VALID, &[path, status], Item::Bool)
+        }
     }
 
     /// The region for an effect of these nodes. A column's faults move out of a loop that does not run row by row.
     fn home(&self, nodes: &[Id]) -> u32 {
-        let once = matches!(self.regions[self.regions.len() - 1].enclosure, Enclosure::Loop { table: true, .. });
+        let once = matches!(
+            self.regions[self.regions.len() - 1].enclosure,
+            Enclosure::Loop { table: true, .. }
+        );
         if (self.across_rows || once) && nodes.iter().any(|&id| self.varies(id)) {
             return nodes.iter().map(|&id| self.graph[id].depth).max().unwrap_or(0);
         }
@@ -160,7 +188,8 @@ impl Checker<'_> {
     }
 
     fn fail(&mut self, status: Id, message: &str, shown: &[Id], help: Option<&'static str>) {
-        let message = message.replace("{here}", &format!("`{}`", self.snippet(self.span).replace("{}", "{ }")));
+        let message = message
+            .replace("{here}", &format!("`{}`", self.snippet(self.span).replace("{}", "{ }")));
         self.record(
             self.path,
             status,
@@ -179,7 +208,13 @@ impl Checker<'_> {
     }
 
     /// A row error where `result` is null though none of its `inputs` is. The message may show the inputs.
-    pub fn fail_if_nulled(&mut self, result: Id, inputs: &[Id], message: &str, help: Option<&'static str>) -> Id {
+    pub fn fail_if_nulled(
+        &mut self,
+        result: Id,
+        inputs: &[Id],
+        message: &str,
+        help: Option<&'static str>,
+    ) -> Id {
         let args: Ids = [result].iter().chain(inputs).copied().collect();
         let status = self.apply(&logic::FAIL_IF_NULLED, &args, Item::Status);
         self.fail(status, message, inputs, help);
@@ -193,22 +228,27 @@ impl Checker<'_> {
     }
 
     /// A warning of the run, if `status` fails in any row. No block may compute it.
-    pub(super) fn warn_unless(&mut self, status: Id, message: String) {
+    pub fn warn_unless(&mut self, status: Id, message: String) {
         if self.graph[status].value.as_ref().is_none_or(|value| value.word().is_none()) {
-            let fault = Fault { message, help: None, span: self.span, unreadable_input: None, warns: true };
-            let node = self.graph.draft(Kind::Fault(Arc::new(fault)), &[TRUE, status], Item::Status.into());
+            let fault =
+                Fault { message, help: None, span: self.span, unreadable_input: None, warns: true };
+            let node = self.graph.draft(
+                Kind::Fault(Arc::new(fault)),
+                &[TRUE, status],
+                Item::Status.into(),
+            );
             let id = self.graph.add(node);
             self.regions[0].faults.push(id);
         }
     }
 
     /// Notes that the rows of `path` need the cells of `input`.
-    pub(super) fn note_read(&mut self, input: Id, path: Id) {
+    pub fn note_read(&mut self, input: Id, path: Id) {
         let depth = self.home(&[input, path]);
         self.regions[depth as usize].reads.push((input, path));
     }
 
-    pub(super) fn take_back_read(&mut self, input: Id) {
+    pub fn take_back_read(&mut self, input: Id) {
         for region in self.regions.iter_mut().rev() {
             if let Some(last) = region.reads.iter().rposition(|read| read.0 == input) {
                 region.reads.remove(last);
@@ -218,10 +258,11 @@ impl Checker<'_> {
     }
 
     /// Turns the region's reads into row errors for the unreadable cells.
-    pub(super) fn settle_reads(&mut self) {
+    pub fn settle_reads(&mut self) {
         let mut reads = std::mem::take(&mut self.region().reads);
         reads.sort();
-        reads.dedup_by(|later, first| later.0 == first.0 && (later.1 == first.1 || first.1 == TRUE));
+        reads
+            .dedup_by(|later, first| later.0 == first.0 && (later.1 == first.1 || first.1 == TRUE));
         for (input, path) in reads {
             let Kind::Input(index) = self.graph[input].kind else { continue };
             let unreadable = self.unreadable(input);
@@ -232,7 +273,13 @@ impl Checker<'_> {
                 path,
                 status,
                 &[],
-                Fault { message, help: None, span: self.span, unreadable_input: Some(index), warns: false },
+                Fault {
+                    message,
+                    help: None,
+                    span: self.span,
+                    unreadable_input: Some(index),
+                    warns: false,
+                },
             );
         }
     }
@@ -240,7 +287,10 @@ impl Checker<'_> {
     /// Whether the cell that `input` comes from could not be read as its type.
     pub fn unreadable(&mut self, input: Id) -> Id {
         let Kind::Input(index) = self.graph[input].kind else { return FALSE };
-        self.graph.add(Node { level: Level::Row, ..self.graph.draft(Kind::Unreadable(index), &[], Item::Bool.into()) })
+        self.graph.add(Node {
+            level: Level::Row,
+            ..self.graph.draft(Kind::Unreadable(index), &[], Item::Bool.into())
+        })
     }
 
     pub fn print(&mut self, text: Id) {
@@ -249,13 +299,13 @@ impl Checker<'_> {
     }
 
     /// Keeps `value` from being dropped when nothing uses it.
-    pub(super) fn keep(&mut self, value: Id) {
+    pub fn keep(&mut self, value: Id) {
         let action = self.pinned(Kind::Apply(logic::KEEP.clone()), &[value], Item::Status);
         self.region().actions.push(action);
     }
 
     /// Takes over the status of a block, which stands for the effects of its `region`.
-    pub(super) fn adopt(&mut self, status: Id, region: &Region) {
+    pub fn adopt(&mut self, status: Id, region: &Region) {
         if !region.faults.is_empty() {
             self.region().faults.push(status);
         } else if !region.actions.is_empty() {

@@ -1,12 +1,13 @@
 //! The walk over the tree.
 
-use super::graph::{Constant, Id, Ids, NULL};
 use super::registry::Entry;
 use super::{Checker, Feature, type_error};
-use crate::kernels::{arithmetic, text, vectors};
+use crate::error::{Error, ErrorKind, Result};
+use crate::ir::graph::{Constant, Id, Ids, NULL};
+use crate::ir::types::Item;
+use crate::kernels::numbers::arithmetic;
+use crate::kernels::{text, vectors};
 use crate::syntax::tree::{Expr, ExprKind, Link};
-use crate::types::Item;
-use crate::{Error, ErrorKind, Result};
 
 /// Inlined functions and nested loops multiply the work, which this keeps to a few seconds.
 const MOST_WORK: usize = 6_000_000;
@@ -47,7 +48,7 @@ impl Checker<'_> {
         }
     }
 
-    pub(super) fn count_work(&mut self, steps: usize) -> Result<()> {
+    pub fn count_work(&mut self, steps: usize) -> Result<()> {
         self.work = self.work.saturating_add(steps);
         if self.work.saturating_add(self.graph.len()) > MOST_WORK + 8 * self.source.len() {
             let message = "the formula is too large once its functions and loops are expanded";
@@ -57,7 +58,7 @@ impl Checker<'_> {
     }
 
     /// The value may be invalid, and if it is not `wanted`, anything.
-    pub(super) fn statement(&mut self, expr: &Expr, wanted: bool) -> Result<Id> {
+    pub fn statement(&mut self, expr: &Expr, wanted: bool) -> Result<Id> {
         self.count_work(1)?;
         let outer = self.span;
         if !self.sealed {
@@ -81,33 +82,46 @@ impl Checker<'_> {
                 self.operator(operator, &[operand])
             }
             ExprKind::Call(name, arguments) => self.call(name, arguments),
-            ExprKind::Assign { target, operator, value } => self.assignment(target, *operator, value),
+            ExprKind::Assign { target, operator, value } => {
+                self.assignment(target, *operator, value)
+            }
             ExprKind::Swap(a, b) => self.swap(a, b),
             ExprKind::Size(of) => self.size_of(of),
             ExprKind::Index(of, index) => self.indexed(of, index),
-            ExprKind::Range { of, first, last } => self.ranged(of, first.as_deref(), last.as_deref()),
+            ExprKind::Range { of, first, last } => {
+                self.ranged(of, first.as_deref(), last.as_deref())
+            }
             ExprKind::List(items) => {
                 let items = self.values(items)?;
                 self.pack(&items)
             }
-            ExprKind::Sequence(statements) => self.scoped(false, |checker| checker.sequence(statements, wanted)),
+            ExprKind::Sequence(statements) => {
+                self.scoped(false, |checker| checker.sequence(statements, wanted))
+            }
             ExprKind::FirstCase { cases, otherwise } => {
-                let cases: Vec<_> = cases.iter().map(|case| (&case.condition, &case.value)).collect();
+                let cases: Vec<_> =
+                    cases.iter().map(|case| (&case.condition, &case.value)).collect();
                 self.first_case(&cases, otherwise.as_deref(), wanted)
             }
             ExprKind::EveryCase(cases) => self.every_case(cases, wanted),
-            ExprKind::Loop(parts) => self.scoped(false, |checker| checker.loop_statement(parts, wanted)),
+            ExprKind::Loop(parts) => {
+                self.scoped(false, |checker| checker.loop_statement(parts, wanted))
+            }
             ExprKind::Break(value) => self.break_loop(value.as_deref()),
             ExprKind::Continue => self.continue_loop(),
             ExprKind::Return(values) => self.return_values(values),
             ExprKind::Declare(declaration) => self.declaration(declaration),
-            ExprKind::Reference(_) | ExprKind::Omitted => Err(type_error("this belongs in a spreadsheet formula")),
+            ExprKind::Reference(_) | ExprKind::Omitted => {
+                Err(type_error("this belongs in a spreadsheet formula"))
+            }
             ExprKind::Function(definition) => self.define(definition).map(|()| NULL),
         }
     }
 
-    pub(super) fn sequence(&mut self, statements: &[Expr], wanted: bool) -> Result<Id> {
-        let Some((last, others)) = statements.split_last() else { return Ok(self.number(f64::NAN)) };
+    pub fn sequence(&mut self, statements: &[Expr], wanted: bool) -> Result<Id> {
+        let Some((last, others)) = statements.split_last() else {
+            return Ok(self.number(f64::NAN));
+        };
         for statement in others {
             self.statement(statement, false)?;
         }
@@ -115,20 +129,25 @@ impl Checker<'_> {
     }
 
     fn chain(&mut self, first: &Expr, links: &[Link]) -> Result<Id> {
-        let mut left = self.value(first).map_err(|error| match (&first.kind, links[0].operator) {
-            (ExprKind::Name(name), "=") if error.kind() == ErrorKind::Name => {
-                let advice = format!("`=` compares; to add a column, write `{} := …`", self.snippet(name.span));
-                let help = error
-                    .help()
-                    .filter(|help| help.ends_with('?'))
-                    .map_or(advice.clone(), |help| format!("{help} {advice}"));
-                error.with_help(help)
-            }
-            _ => error,
-        })?;
+        let mut left =
+            self.value(first).map_err(|error| match (&first.kind, links[0].operator) {
+                (ExprKind::Name(name), "=") if error.kind() == ErrorKind::Name => {
+                    let advice = format!(
+                        "`=` compares; to add a column, write `{} := …`",
+                        self.snippet(name.span)
+                    );
+                    let help = error
+                        .help()
+                        .filter(|help| help.ends_with('?'))
+                        .map_or(advice.clone(), |help| format!("{help} {advice}"));
+                    error.with_help(help)
+                }
+                _ => error,
+            })?;
         for Link { operator, operand } in links {
             // Where the left side settles it, the right side has no effects and raises no errors.
-            let short_circuits = matches!(*operator, "&" | "|" | "&&" | "||") && !self.ty(left).vector;
+            let short_circuits =
+                matches!(*operator, "&" | "|" | "&&" | "||") && !self.ty(left).vector;
             let right = if short_circuits && self.is_logical(operator) {
                 let decided = self.truth(left)?;
                 let decided = if operator.starts_with('&') { self.not(decided) } else { decided };
@@ -147,8 +166,8 @@ impl Checker<'_> {
 
     fn is_logical(&self, operator: &str) -> bool {
         match self.dialect {
-            crate::Dialect::Exprtk | crate::Dialect::ExprtkLegacy => true,
-            crate::Dialect::C => operator.len() == 2,
+            crate::syntax::Dialect::Exprtk | crate::syntax::Dialect::ExprtkLegacy => true,
+            crate::syntax::Dialect::C => operator.len() == 2,
             _ => false,
         }
     }
@@ -158,12 +177,17 @@ impl Checker<'_> {
         self.apply_entry(self.operator_entry(name)?, operands)
     }
 
-    pub(super) fn operator_entry(&self, name: &str) -> Result<&'static Entry> {
-        let entry =
-            self.registry.find(self.dialect, name).ok_or_else(|| type_error(format!("`{name}` is no operator")))?;
+    pub fn operator_entry(&self, name: &str) -> Result<&'static Entry> {
+        let entry = self
+            .registry
+            .find(self.dialect, name)
+            .ok_or_else(|| type_error(format!("`{name}` is no operator")))?;
         if !self.options.forbidden.is_empty() {
             for spelling in entry.names().map(|name| name.trim_start_matches("unary ")) {
-                self.allow(&Feature::Operator(spelling.to_owned()), &format!("the operator `{spelling}` is"))?;
+                self.allow(
+                    &Feature::Operator(spelling.to_owned()),
+                    &format!("the operator `{spelling}` is"),
+                )?;
             }
         }
         Ok(entry)
@@ -171,7 +195,7 @@ impl Checker<'_> {
 
     /// An operator or a scalar function of the default dialect, on values.
     pub fn built_in(&mut self, name: &str, args: &[Id]) -> Result<Id> {
-        let entry = self.registry.find(crate::Dialect::Exprtk, name);
+        let entry = self.registry.find(crate::syntax::Dialect::Exprtk, name);
         self.apply_entry(entry.ok_or_else(|| type_error(format!("`{name}` is no function")))?, args)
     }
 
@@ -194,7 +218,8 @@ impl Checker<'_> {
         match self.ty(value) {
             ty if ty.vector => Ok(self.size(value)),
             ty if ty.item == Item::Text => {
-                let (length, zero) = (self.apply(&text::LENGTH, &[value], Item::Float), self.number(0.0));
+                let (length, zero) =
+                    (self.apply(&text::LENGTH, &[value], Item::Float), self.number(0.0));
                 Ok(self.coalesce(length, zero))
             }
             _ => Err(self.mismatch(value, "a vector or a text")),
@@ -249,7 +274,8 @@ impl Checker<'_> {
             Item::Null | Item::Bool => Item::Float,
             item => item,
         };
-        let scalars = scalars.iter().map(|&scalar| self.cast(scalar, item)).collect::<Result<Ids>>()?;
+        let scalars =
+            scalars.iter().map(|&scalar| self.cast(scalar, item)).collect::<Result<Ids>>()?;
         let size = self.number(items.len() as f64);
         Ok(self.sized(&vectors::PACK, &scalars, item, size, false))
     }

@@ -3,17 +3,19 @@
 use arrow::datatypes::Schema;
 
 use super::effects::Region;
-use super::graph::{FINE, Graph, Id, Level, NULL};
 use super::inputs::Input;
 use super::keys::Keys;
 use super::registry::{Lower, Registry};
 use super::variables::Var;
 use super::{Checker, OnError, Options};
+use crate::api::value::Value;
+use crate::error::{Error, ErrorKind, Result, Span, Warning};
+use crate::ir::graph::{FINE, Graph, Id, Level, NULL};
+use crate::ir::types::Item;
 use crate::kernels::logic;
+use crate::syntax;
 use crate::syntax::tree::{Expr, ExprKind};
-use crate::syntax::{self, Settings};
-use crate::types::Item;
-use crate::{Dialect, Error, ErrorKind, Result, Span, Value, Warning};
+use crate::syntax::{Dialect, Settings};
 
 pub struct Assigned {
     pub name: String,
@@ -38,7 +40,7 @@ pub struct Checked {
     pub warnings: Vec<Warning>,
 }
 
-pub(super) fn is_built_in_function(registry: Registry, dialect: Dialect, name: &str) -> bool {
+pub fn is_built_in_function(registry: Registry, dialect: Dialect, name: &str) -> bool {
     registry.find(dialect, name).is_some_and(|entry| !matches!(entry.lower, Lower::Constant(_)))
 }
 
@@ -46,7 +48,11 @@ pub fn is_function(options: &Options, registry: Registry, dialect: Dialect, name
     is_built_in_function(registry, dialect, name) || options.custom_function(name).is_some()
 }
 
-pub fn settings<'a>(options: &Options, dialect: Dialect, is_function: &'a dyn Fn(&str) -> bool) -> Settings<'a> {
+pub fn settings<'a>(
+    options: &Options,
+    dialect: Dialect,
+    is_function: &'a dyn Fn(&str) -> bool,
+) -> Settings<'a> {
     let Options { pow_from_right, decimal_comma, ref limits, .. } = *options;
     Settings {
         dialect,
@@ -58,7 +64,12 @@ pub fn settings<'a>(options: &Options, dialect: Dialect, is_function: &'a dyn Fn
     }
 }
 
-pub fn check(formulas: &[&str], schema: &Schema, options: &Options, registry: Registry) -> Result<Checked> {
+pub fn check(
+    formulas: &[&str],
+    schema: &Schema,
+    options: &Options,
+    registry: Registry,
+) -> Result<Checked> {
     let (columns, limit) = (schema.fields().len(), options.limits.columns);
     if columns > limit {
         return Err(Error::new(
@@ -68,16 +79,21 @@ pub fn check(formulas: &[&str], schema: &Schema, options: &Options, registry: Re
     }
     let mut checker = Checker::new(options, schema, registry);
     let (mut keys, other_keys) = checker.input_keys()?;
-    let mut script = Script { names: options.result_names.iter(), faults: Vec::new(), actions: Vec::new() };
+    let mut script =
+        Script { names: options.result_names.iter(), faults: Vec::new(), actions: Vec::new() };
     for (index, formula) in formulas.iter().enumerate() {
         let statements = checker.parse(formula, index)?;
-        checker.formula_with_results(&statements, &mut script).map_err(|error| error.at(checker.span))?;
+        checker
+            .formula_with_results(&statements, &mut script)
+            .map_err(|error| error.at(checker.span))?;
     }
     if let Some(name) = script.names.next() {
-        let error = Error::new(ErrorKind::Argument, format!("no result is left to be named `{name}`"));
+        let error =
+            Error::new(ErrorKind::Argument, format!("no result is left to be named `{name}`"));
         return Err(error.with_help("a formula that ends by assigning a column names it itself"));
     }
-    let assigned: Vec<_> = checker.columns().filter_map(|var| Some((var, checker.variables[var].value?))).collect();
+    let assigned: Vec<_> =
+        checker.columns().filter_map(|var| Some((var, checker.variables[var].value?))).collect();
     let output = |(var, value): (Var, Id)| Assigned {
         name: checker.name_of(var).to_owned(),
         replaces: (var.0 < columns).then_some(var.0),
@@ -86,11 +102,26 @@ pub fn check(formulas: &[&str], schema: &Schema, options: &Options, registry: Re
     };
     let outputs: Vec<Assigned> = assigned.into_iter().map(output).collect();
     checker.add_computed_keys(&mut keys, &other_keys, &outputs)?;
-    let filter =
-        options.filter.as_ref().map(|filter| checker.filter(filter, formulas.len(), &mut script)).transpose()?;
+    let filter = options
+        .filter
+        .as_ref()
+        .map(|filter| checker.filter(filter, formulas.len(), &mut script))
+        .transpose()?;
     let Checker { graph, inputs, short, parameters, called, warnings, .. } = checker;
     let (Script { faults, actions, .. }, called) = (script, called.into_iter().collect());
-    Ok(Checked { graph, inputs, keys, outputs, filter, faults, actions, short, parameters, called, warnings })
+    Ok(Checked {
+        graph,
+        inputs,
+        keys,
+        outputs,
+        filter,
+        faults,
+        actions,
+        short,
+        parameters,
+        called,
+        warnings,
+    })
 }
 
 /// What is gathered from formula to formula.
@@ -104,8 +135,11 @@ impl<'a> Checker<'a> {
     fn parse(&mut self, formula: &'a str, index: usize) -> Result<Vec<Expr>> {
         (self.source, self.span, self.dialect) =
             (formula, Span::new(index, 0..formula.len()), self.options.dialect.of(formula));
-        let parsed =
-            syntax::parse(formula, index, &settings(self.options, self.dialect, &|name| self.takes_arguments(name)))?;
+        let parsed = syntax::parse(
+            formula,
+            index,
+            &settings(self.options, self.dialect, &|name| self.takes_arguments(name)),
+        )?;
         self.warnings.extend(parsed.warnings);
         // A function may be called above its definition, and by later formulas.
         for statement in &parsed.statements {
@@ -127,7 +161,8 @@ impl<'a> Checker<'a> {
             self.go_back(&mark);
             script.names = names.clone();
         }
-        let mut assigned: Vec<Var> = self.variables.journal.drain(..).map(|entry| entry.0).collect();
+        let mut assigned: Vec<Var> =
+            self.variables.journal.drain(..).map(|entry| entry.0).collect();
         assigned.retain(|&var| self.is_column(var));
         assigned.sort();
         assigned.dedup();
@@ -135,13 +170,14 @@ impl<'a> Checker<'a> {
         for var in assigned {
             let value = self.load(var)?;
             // A reduction passes over the rows that failed, but a constant is each row's own result.
-            let status = statuses[usize::from(self.varies(value) || self.graph[value].value.is_some())];
+            let status =
+                statuses[usize::from(self.varies(value) || self.graph[value].value.is_some())];
             if status != FINE {
                 let masked = self.apply(&logic::WHERE_VALID, &[value, status], self.ty(value));
                 self.variables.all[var.0].value = Some(masked);
                 if let Some(cell) = self.cells_of(var, value) {
                     let word = self.apply(&logic::WHERE_VALID, &[cell.word, status], Item::Float);
-                    self.cells.insert(var, (masked, super::sheet::Cell { word, ..cell }));
+                    self.cells.insert(var, (masked, crate::sheet::lower::Cell { word, ..cell }));
                 }
             }
         }
@@ -157,7 +193,8 @@ impl<'a> Checker<'a> {
         if self.options.on_error == OnError::Stop {
             return [FINE; 2];
         }
-        let uniform: Vec<Id> = region.faults.iter().copied().filter(|&fault| !self.varies(fault)).collect();
+        let uniform: Vec<Id> =
+            region.faults.iter().copied().filter(|&fault| !self.varies(fault)).collect();
         [self.join(uniform), self.join(region.faults)]
     }
 
@@ -175,14 +212,18 @@ impl<'a> Checker<'a> {
             checker.sequence(others, false)?;
             let mark = checker.variables.journal.len();
             let value = checker.statement(last, true)?;
-            writes_column = checker.variables.journal[mark..].iter().any(|entry| checker.is_column(entry.0));
+            writes_column =
+                checker.variables.journal[mark..].iter().any(|entry| checker.is_column(entry.0));
             Ok(if writes_column { NULL } else { value })
         })?;
         let mut results = match outcome.returned {
             Some((returned, mut values)) if !values.is_empty() || !writes_column => {
                 values.resize(values.len().max(1), NULL);
-                values[0] =
-                    if outcome.value == NULL { values[0] } else { self.choose(returned, values[0], outcome.value)? };
+                values[0] = if outcome.value == NULL {
+                    values[0]
+                } else {
+                    self.choose(returned, values[0], outcome.value)?
+                };
                 values
             }
             _ if writes_column => return Ok(()),
@@ -213,7 +254,11 @@ impl<'a> Checker<'a> {
     fn free_result_name(&mut self, several: bool) -> Var {
         let mut number = 1;
         loop {
-            let name = if number == 1 && !several { "result".to_owned() } else { format!("result_{number}") };
+            let name = if number == 1 && !several {
+                "result".to_owned()
+            } else {
+                format!("result_{number}")
+            };
             if !self.has_column(&name) {
                 return self.new_column(&name);
             }
@@ -231,13 +276,19 @@ impl<'a> Checker<'a> {
             let value = checker.usable(outcome.value)?;
             let assigns = checker.variables.journal.iter().any(|entry| checker.is_column(entry.0));
             if assigns || outcome.returned.is_some() || checker.resolve_previous(&checker.mark())? {
-                return Err(super::type_error("a filter is a condition: it cannot assign a column, or `return`"));
+                return Err(super::type_error(
+                    "a filter is a condition: it cannot assign a column, or `return`",
+                ));
             }
             let value = checker.scalar(value);
             checker.truth(value)
         });
         let keep = keep.map_err(|error| error.at(self.span))?;
         let status = self.end_formula(script)[usize::from(self.graph[keep].level == Level::Row)];
-        Ok(if status == FINE { keep } else { self.apply(&logic::WHERE_VALID, &[keep, status], Item::Bool) })
+        Ok(if status == FINE {
+            keep
+        } else {
+            self.apply(&logic::WHERE_VALID, &[keep, status], Item::Bool)
+        })
     }
 }

@@ -1,14 +1,13 @@
 //! Reading variables, and the table's columns in the types that their uses ask for.
 
-use super::variables::Var;
-
 use arrow::datatypes::DataType;
 
-use super::graph::{FALSE, Id, Kind, Level, NULL, Node};
+use super::variables::Var;
 use super::{Checker, type_error};
-use crate::Result;
 use crate::convert::{data_type_of, type_of};
-use crate::types::{Item, Type};
+use crate::error::Result;
+use crate::ir::graph::{FALSE, Id, Kind, Level, NULL, Node};
+use crate::ir::types::{Item, Type};
 
 /// Metadata of a field whose cells are parsed, and so may be unreadable. With the value `1`, use decides its type.
 pub const UNTYPED: &str = "exprcol.untyped";
@@ -28,7 +27,8 @@ impl Checker<'_> {
     /// A variable's value, for the rows of the path.
     pub fn load(&mut self, var: Var) -> Result<Id> {
         let value = self.load_for(var, self.path)?;
-        let constant_column = self.across_rows && self.is_column(var) && !self.ty(value).vector && self.has_columns();
+        let constant_column =
+            self.across_rows && self.is_column(var) && !self.ty(value).vector && self.has_columns();
         Ok(if constant_column { self.as_column(value) } else { value })
     }
 
@@ -37,15 +37,22 @@ impl Checker<'_> {
         self.load_for(var, FALSE)
     }
 
-    pub(super) fn load_for(&mut self, var: Var, path: Id) -> Result<Id> {
-        let Some(field) = self.schema.fields().get(var.0).filter(|_| self.variables[var].value.is_none()) else {
+    pub fn load_for(&mut self, var: Var, path: Id) -> Result<Id> {
+        let Some(field) =
+            self.schema.fields().get(var.0).filter(|_| self.variables[var].value.is_none())
+        else {
             return Ok(self.variables[var].value.unwrap_or(NULL));
         };
         let ty = type_of(field.data_type(), &mut self.graph.zones).ok_or_else(|| {
-            type_error(format!("column `{}` is of type {}, which formulas cannot use", field.name(), field.data_type()))
+            type_error(format!(
+                "column `{}` is of type {}, which formulas cannot use",
+                field.name(),
+                field.data_type()
+            ))
         })?;
         let input = self.input(var.0, ty);
-        let fallible = field.metadata().contains_key(UNTYPED) || *field.data_type() == DataType::UInt64;
+        let fallible =
+            field.metadata().contains_key(UNTYPED) || *field.data_type() == DataType::UInt64;
         if fallible && ty.item != Item::Text {
             self.note_read(input, path);
         }
@@ -66,7 +73,7 @@ impl Checker<'_> {
     }
 
     /// The cells behind an input of floats as text, at least where they are no ordinary numbers.
-    pub(super) fn odd_cells(&mut self, floats: Id) -> Option<Id> {
+    pub fn odd_cells(&mut self, floats: Id) -> Option<Id> {
         let Kind::Input(index) = self.graph[floats].kind else { return None };
         let input = Input { data_type: DataType::Utf8, beside: Some(index), ..self.inputs[index] };
         Some(self.odd_cells.get(&floats).copied().unwrap_or_else(|| {
@@ -88,7 +95,12 @@ impl Checker<'_> {
     pub fn untyped_column(&self, id: Id) -> Option<usize> {
         let Kind::Input(index) = self.graph[id].kind else { return None };
         let column = self.inputs[index].column;
-        self.schema.field(column).metadata().get(UNTYPED).is_some_and(|mark| mark == "1").then_some(column)
+        self.schema
+            .field(column)
+            .metadata()
+            .get(UNTYPED)
+            .is_some_and(|mark| mark == "1")
+            .then_some(column)
     }
 
     /// An untyped column read as `item` instead.
@@ -104,7 +116,9 @@ impl Checker<'_> {
     /// What a message calls a value.
     pub fn describe(&self, id: Id) -> String {
         match (&self.graph[id].kind, self.known_text(id)) {
-            (Kind::Input(index), _) => format!("column `{}`", self.schema.field(self.inputs[*index].column).name()),
+            (Kind::Input(index), _) => {
+                format!("column `{}`", self.schema.field(self.inputs[*index].column).name())
+            }
             (_, Some(text)) => format!("'{}'", text.chars().take(40).collect::<String>()),
             _ => "this".to_owned(),
         }

@@ -2,16 +2,16 @@
 //! nothing changes. What was learned is kept, so that a loop inside others does not start afresh each time.
 
 use super::effects::{Enclosure, Region};
-use super::graph::{FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
 use super::variables::Var;
 use super::{Checker, Feature, type_error};
-use crate::Result;
+use crate::error::Result;
+use crate::ir::graph::{FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
+use crate::ir::types::{Item, Type};
 use crate::kernels::vectors;
 use crate::syntax::tree::{Expr, Loop};
-use crate::types::{Item, Type};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Carried {
+pub struct Carried {
     pub var: Var,
     pub ty: Type,
     pub level: Level,
@@ -20,7 +20,7 @@ pub(super) struct Carried {
 }
 
 #[derive(Clone, Default, PartialEq)]
-pub(super) struct Guess {
+pub struct Guess {
     /// In the order of their variables.
     pub carried: Vec<Carried>,
     /// The level at which the number of rounds differs.
@@ -42,7 +42,7 @@ struct Flow {
 type Round<'f, 'a> = &'f mut dyn FnMut(&mut Checker<'a>) -> Result<Id>;
 
 impl<'a> Checker<'a> {
-    pub(super) fn loop_statement(&mut self, parts: &Loop, wanted: bool) -> Result<Id> {
+    pub fn loop_statement(&mut self, parts: &Loop, wanted: bool) -> Result<Id> {
         self.allow(&Feature::Loops, "loops are")?;
         if let Some(start) = &parts.start {
             self.statement(start, false)?;
@@ -61,7 +61,11 @@ impl<'a> Checker<'a> {
                 checker.statement(step, false)?;
             }
             let holds = checker.condition(&parts.condition)?;
-            Ok(if parts.until { checker.unless(checker.path, holds) } else { checker.and(checker.path, holds) })
+            Ok(if parts.until {
+                checker.unless(checker.path, holds)
+            } else {
+                checker.and(checker.path, holds)
+            })
         })?;
         self.leave_returned(mark.journal)?;
         value.map_or(Ok(NULL), |value| self.load(value))
@@ -87,9 +91,10 @@ impl<'a> Checker<'a> {
         self.store(var, value)
     }
 
-    pub(super) fn break_loop(&mut self, value: Option<&Expr>) -> Result<Id> {
+    pub fn break_loop(&mut self, value: Option<&Expr>) -> Result<Id> {
         let var = self.enclosing_loop("break")?.value;
-        let numeric = var.map_or(Ok(NULL), |var| self.load(var)).map(|old| self.item(old) != Item::Text)?;
+        let numeric =
+            var.map_or(Ok(NULL), |var| self.load(var)).map(|old| self.item(old) != Item::Text)?;
         let value = match value {
             Some(value) => self.value(value)?,
             None if numeric => self.number(f64::NAN),
@@ -100,7 +105,7 @@ impl<'a> Checker<'a> {
         Ok(NULL)
     }
 
-    pub(super) fn continue_loop(&mut self) -> Result<Id> {
+    pub fn continue_loop(&mut self) -> Result<Id> {
         let continued = self.enclosing_loop("continue")?.continued;
         self.region().continued = self.or(continued, self.path);
         self.path = FALSE;
@@ -116,7 +121,11 @@ impl<'a> Checker<'a> {
             guess.table &= guess.rounds != Some(Level::Row);
             let guess = guess.clone();
             let mut flows = self.first_values(&guess, value)?;
-            let enclosure = Enclosure::Loop { site, table: guess.table, varies: guess.rounds == Some(Level::Row) };
+            let enclosure = Enclosure::Loop {
+                site,
+                table: guess.table,
+                varies: guess.rounds == Some(Level::Row),
+            };
             let (goes_on, region) = self.in_region(enclosure, |checker| {
                 checker.region().value = value;
                 checker.enter(&guess, &mut flows);
@@ -152,7 +161,8 @@ impl<'a> Checker<'a> {
                 Err(_) if Some(var) == value => self.null(ty),
                 Err(error) => return Err(error),
             };
-            let first = if Self::holds_as_vector(guess, carried) { self.collect_all(first) } else { first };
+            let first =
+                if Self::holds_as_vector(guess, carried) { self.collect_all(first) } else { first };
             Ok(Flow { var, ty, first, param: first, next: first })
         };
         guess.carried.iter().map(first_value).collect()
@@ -163,7 +173,12 @@ impl<'a> Checker<'a> {
             let first = self.graph[flow.first].clone();
             let as_vector = Self::holds_as_vector(guess, carried);
             let level = if as_vector { first.level } else { carried.level };
-            flow.param = self.param(first.ty, level, first.size.filter(|_| !carried.resized), first.external);
+            flow.param = self.param(
+                first.ty,
+                level,
+                first.size.filter(|_| !carried.resized),
+                first.external,
+            );
             let value = if as_vector { self.spread_as(flow.param, flow.ty) } else { flow.param };
             self.variables.set(flow.var, value);
         }
@@ -185,7 +200,8 @@ impl<'a> Checker<'a> {
             let (before, next) = (before?, next.unwrap_or(NULL));
             let mut item = self.common_type(&[before, next])?;
             let vector = self.ty(next).vector || self.ty(before).vector;
-            let reshaped = self.ty(next).vector != self.ty(before).vector && before != NULL && next != NULL;
+            let reshaped =
+                self.ty(next).vector != self.ty(before).vector && before != NULL && next != NULL;
             if reshaped || self.unify(&[before, next]).is_err() {
                 if Some(var) != value {
                     let (name, from, to) = (self.name_of(var), self.ty(before), self.ty(next));
@@ -195,13 +211,20 @@ impl<'a> Checker<'a> {
                 }
                 item = if self.item(before) == Item::Text { Item::Text } else { self.item(next) };
             }
-            let level = self.graph[before].level.max(self.graph[next].level).max(guess.rounds.unwrap_or(Level::Table));
+            let level = self.graph[before]
+                .level
+                .max(self.graph[next].level)
+                .max(guess.rounds.unwrap_or(Level::Table));
             let resized = self.graph[before].size != self.graph[next].size;
             let learned = Carried { var, ty: Type { item, vector }, level, resized };
             match guess.carried.binary_search_by_key(&var, |carried| carried.var) {
                 Ok(at) => {
                     let known = &mut guess.carried[at];
-                    *known = Carried { level: level.max(known.level), resized: resized || known.resized, ..learned };
+                    *known = Carried {
+                        level: level.max(known.level),
+                        resized: resized || known.resized,
+                        ..learned
+                    };
                 }
                 Err(at) => guess.carried.insert(at, learned),
             }
@@ -215,14 +238,17 @@ impl<'a> Checker<'a> {
             let next = self.peek(flow.var)?;
             let next = self.cast(next, flow.ty.item).unwrap_or(NULL);
             let next = self.retype(next, flow.ty);
-            flow.next = if Self::holds_as_vector(guess, carried) { self.collect_all(next) } else { next };
+            flow.next =
+                if Self::holds_as_vector(guess, carried) { self.collect_all(next) } else { next };
         }
         if guess.table {
             self.settle_reads();
             let region = self.region();
-            let (faults, actions) = (std::mem::take(&mut region.faults), std::mem::take(&mut region.actions));
-            let [faults, actions] =
-                [faults, actions].map(|statuses| statuses.into_iter().map(|status| self.for_table(status)).collect());
+            let (faults, actions) =
+                (std::mem::take(&mut region.faults), std::mem::take(&mut region.actions));
+            let [faults, actions] = [faults, actions].map(|statuses| {
+                statuses.into_iter().map(|status| self.for_table(status)).collect()
+            });
             (self.region().faults, self.region().actions) = (faults, actions);
         }
         Ok(())
@@ -237,23 +263,39 @@ impl<'a> Checker<'a> {
         self.apply(&vectors::JOIN_ITEMS, &[statuses], Item::Status)
     }
 
-    fn add_loop(&mut self, guess: &Guess, entry: Id, goes_on: Id, flows: &[Flow], region: &Region) -> Result<()> {
+    fn add_loop(
+        &mut self,
+        guess: &Guess,
+        entry: Id,
+        goes_on: Id,
+        flows: &[Flow],
+        region: &Region,
+    ) -> Result<()> {
         let status = self.join(region.faults.iter().chain(&region.actions).copied());
-        let by_row =
-            [entry, goes_on, status].into_iter().chain(flows.iter().map(|flow| flow.param)).any(|id| self.varies(id));
+        let by_row = [entry, goes_on, status]
+            .into_iter()
+            .chain(flows.iter().map(|flow| flow.param))
+            .any(|id| self.varies(id));
         let guarded_entry = if by_row { self.without_failed(entry) } else { entry };
         let (status, mut lasts) = self.loop_node(guarded_entry, goes_on, status, flows);
         self.adopt(status, region);
         // What is the same for all rows stays so: a second loop computes it once, if anything asks.
-        let uniform: Vec<Flow> = flows.iter().copied().filter(|flow| !self.varies(flow.param)).collect();
+        let uniform: Vec<Flow> =
+            flows.iter().copied().filter(|flow| !self.varies(flow.param)).collect();
         if by_row && !uniform.is_empty() {
             let mut uniform_lasts = self.loop_node(entry, goes_on, FINE, &uniform).1.into_iter();
-            for (last, _) in lasts.iter_mut().zip(flows).filter(|(_, flow)| !self.varies(flow.param)) {
+            for (last, _) in
+                lasts.iter_mut().zip(flows).filter(|(_, flow)| !self.varies(flow.param))
+            {
                 *last = uniform_lasts.next().unwrap_or(*last);
             }
         }
         for ((carried, flow), last) in guess.carried.iter().zip(flows).zip(lasts) {
-            let last = if Self::holds_as_vector(guess, carried) { self.spread_as(last, flow.ty) } else { last };
+            let last = if Self::holds_as_vector(guess, carried) {
+                self.spread_as(last, flow.ty)
+            } else {
+                last
+            };
             let last = if self.is_column(flow.var) && self.options.lengths.is_empty() {
                 self.with_cut(last, None)
             } else {
@@ -266,7 +308,8 @@ impl<'a> Checker<'a> {
 
     /// Gives the status, and the last value of each flow.
     fn loop_node(&mut self, entry: Id, goes_on: Id, status: Id, flows: &[Flow]) -> (Id, Ids) {
-        let results = [goes_on, status].into_iter().chain(flows.iter().map(|flow| flow.next)).collect();
+        let results =
+            [goes_on, status].into_iter().chain(flows.iter().map(|flow| flow.next)).collect();
         let block = self.block(flows.iter().map(|flow| flow.param).collect(), results);
         let args: Ids = [entry]
             .into_iter()
@@ -276,8 +319,10 @@ impl<'a> Checker<'a> {
         let level = block.params.iter().chain(&block.results).map(|&id| self.graph[id].level).max();
         let node = self.pinned(Kind::Loop(block), &args, Item::Status);
         self.graph[node].level = self.graph[node].level.max(level.unwrap_or(Level::Table));
-        let lasts =
-            flows.iter().enumerate().map(|(index, flow)| self.part(node, index + 1, &self.graph[flow.param].clone()));
+        let lasts = flows
+            .iter()
+            .enumerate()
+            .map(|(index, flow)| self.part(node, index + 1, &self.graph[flow.param].clone()));
         let lasts = lasts.collect();
         (self.part(node, 0, &self.graph[FINE].clone()), lasts)
     }

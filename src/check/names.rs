@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 
-use super::graph::{FALSE, Id, Kind, NULL, Node, TRUE};
 use super::registry::Lower;
 use super::{Checker, name_error, type_error};
+use crate::api::scope::Symbol;
+use crate::api::value::Value;
 use crate::convert::{import, type_of};
+use crate::error::{Error, Result};
+use crate::ir::graph::{FALSE, Id, Kind, NULL, Node, TRUE};
+use crate::ir::types::Item;
 use crate::kernels::column::Column;
-use crate::scope::Symbol;
 use crate::syntax::tree::Name;
-use crate::types::Item;
-use crate::{Error, Result, Value};
 
 /// A name as a formula has to write it.
 pub fn spelled(name: &str) -> String {
@@ -23,8 +24,9 @@ pub fn spelled(name: &str) -> String {
 
 /// The candidate that `name` is most likely a slip for.
 pub fn nearest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let letters =
-        |text: &str| text.to_lowercase().chars().filter(|c| c.is_alphanumeric()).take(100).collect::<String>();
+    let letters = |text: &str| {
+        text.to_lowercase().chars().filter(|c| c.is_alphanumeric()).take(100).collect::<String>()
+    };
     let name = letters(name);
     let distance = |candidate: &str| {
         let candidate = letters(candidate);
@@ -33,11 +35,14 @@ pub fn nearest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Opt
         (begins || edits <= name.chars().count().div_ceil(3) && edits < name.chars().count())
             .then_some((edits, !begins))
     };
-    candidates.filter_map(|candidate| Some((distance(candidate)?, candidate))).min().map(|found| found.1)
+    candidates
+        .filter_map(|candidate| Some((distance(candidate)?, candidate)))
+        .min()
+        .map(|found| found.1)
 }
 
 impl Checker<'_> {
-    pub(super) fn find_symbol(&self, name: &str) -> Option<(String, Symbol)> {
+    pub fn find_symbol(&self, name: &str) -> Option<(String, Symbol)> {
         let folded = name.to_lowercase();
         self.options.scopes().find_map(|scope| {
             let spellings = scope.symbols.get(&folded)?;
@@ -56,7 +61,9 @@ impl Checker<'_> {
             return self.symbol_value(spelling, symbol);
         }
         match self.registry.find(self.dialect, &name.text) {
-            Some(entry) if matches!(entry.lower, Lower::Constant(_)) || self.is_bare_call(entry) => {
+            Some(entry)
+                if matches!(entry.lower, Lower::Constant(_)) || self.is_bare_call(entry) =>
+            {
                 return self.call(name, &[]);
             }
             _ => {}
@@ -64,24 +71,33 @@ impl Checker<'_> {
         if let Some(&resolved) = self.symbols.get(&name.text) {
             return Ok(resolved);
         }
-        match self.options.resolver.as_ref().filter(|_| !name.before_bracket).and_then(|resolve| resolve(&name.text)) {
+        match self
+            .options
+            .resolver
+            .as_ref()
+            .filter(|_| !name.before_bracket)
+            .and_then(|resolve| resolve(&name.text))
+        {
             Some(value) => self.symbol_value(name.text.clone(), Symbol::Constant(value)),
             None => Err(self.unknown(name)),
         }
     }
 
     /// Whether what follows `name` is its arguments. TinyExpr needs no brackets, so there a value's name must win.
-    pub(super) fn takes_arguments(&self, name: &str) -> bool {
+    pub fn takes_arguments(&self, name: &str) -> bool {
         let is_value = || {
-            let is_bare_call = self.registry.find(self.dialect, name).is_some_and(|entry| self.is_bare_call(entry));
+            let is_bare_call = self
+                .registry
+                .find(self.dialect, name)
+                .is_some_and(|entry| self.is_bare_call(entry));
             is_bare_call || self.has_column(name) || self.find_symbol(name).is_some()
         };
-        self.is_function(name) && !(self.dialect == crate::Dialect::TinyExpr && is_value())
+        self.is_function(name) && !(self.dialect == crate::syntax::Dialect::TinyExpr && is_value())
     }
 
     /// TinyExpr calls a function of no arguments without brackets.
     fn is_bare_call(&self, entry: &super::registry::Entry) -> bool {
-        self.dialect == crate::Dialect::TinyExpr && entry.parameters.is_empty()
+        self.dialect == crate::syntax::Dialect::TinyExpr && entry.parameters.is_empty()
     }
 
     fn symbol_value(&mut self, name: String, symbol: Symbol) -> Result<Id> {
@@ -100,13 +116,14 @@ impl Checker<'_> {
             Symbol::Constant(Value::Int(value)) => self.whole(value),
             Symbol::Constant(Value::Float(value)) => self.number(value),
             Symbol::Constant(Value::Text(text)) => self.literal_text(&text),
-            Symbol::Constant(Value::Vector(items)) => {
-                self.bound_vector(&name, &(Arc::new(arrow::array::Float64Array::from(items)) as ArrayRef))?
-            }
+            Symbol::Constant(Value::Vector(items)) => self.bound_vector(
+                &name,
+                &(Arc::new(arrow::array::Float64Array::from(items)) as ArrayRef),
+            )?,
             Symbol::Vector(array) => self.bound_vector(&name, &array)?,
             Symbol::Parameter(value) => {
-                let ty =
-                    type_of(value.to_array().data_type(), &mut self.graph.zones).filter(|ty| ty.item != Item::Null);
+                let ty = type_of(value.to_array().data_type(), &mut self.graph.zones)
+                    .filter(|ty| ty.item != Item::Null);
                 self.parameters.push((name.clone(), value));
                 let ty = ty.unwrap_or(Item::Float.into());
                 let node = self.graph.draft(Kind::Parameter(self.parameters.len()), &[], ty);
@@ -118,13 +135,24 @@ impl Checker<'_> {
     }
 
     pub fn bound_vector(&mut self, name: &str, array: &ArrayRef) -> Result<Id> {
-        let unusable = || type_error(format!("`{name}` is of type {}, which formulas cannot use", array.data_type()));
-        let ty = type_of(array.data_type(), &mut self.graph.zones).filter(|ty| !ty.vector).ok_or_else(unusable)?;
+        let unusable = || {
+            type_error(format!(
+                "`{name}` is of type {}, which formulas cannot use",
+                array.data_type()
+            ))
+        };
+        let ty = type_of(array.data_type(), &mut self.graph.zones)
+            .filter(|ty| !ty.vector)
+            .ok_or_else(unusable)?;
         if crate::convert::beyond_int64(array).is_some() {
             return Err(type_error(format!("`{name}` holds an integer beyond the range of Int64")));
         }
         let size = Some(self.number(array.len() as f64));
-        let node = self.graph.draft(Kind::Bound(Arc::new(Column::of_vector(import(array)?))), &[], ty.item.vector());
+        let node = self.graph.draft(
+            Kind::Bound(Arc::new(Column::of_vector(import(array)?))),
+            &[],
+            ty.item.vector(),
+        );
         Ok(self.graph.add(Node { size, external: true, ..node }))
     }
 
@@ -132,28 +160,47 @@ impl Checker<'_> {
         let text = name.text.as_str();
         let entries = self.registry.entries(self.dialect);
         if !name.before_bracket && self.is_function(text) {
-            return name_error(format!("`{text}` is a function")).with_help(format!("write `{text}(…)`")).at(name.span);
+            return name_error(format!("`{text}` is a function"))
+                .with_help(format!("write `{text}(…)`"))
+                .at(name.span);
         }
         let is_constant = |name: &str| matches!(entries[name].lower, Lower::Constant(_));
-        let built_in = entries.keys().copied().filter(|known| is_constant(known) != name.before_bracket);
+        let built_in =
+            entries.keys().copied().filter(|known| is_constant(known) != name.before_bracket);
         let suggestion = if name.before_bracket {
-            let custom = self.options.scopes().flat_map(|scope| scope.functions.keys()).chain(self.definitions.keys());
+            let custom = self
+                .options
+                .scopes()
+                .flat_map(|scope| scope.functions.keys())
+                .chain(self.definitions.keys());
             nearest(text, built_in.chain(custom.map(String::as_str)))
         } else {
-            let variables = self.columns().chain(self.variables.declared.iter().map(|local| local.0));
-            let symbols =
-                self.options.scopes().flat_map(|scope| scope.symbols.values().flatten()).map(|s| s.0.as_str());
-            nearest(text, variables.map(|var| self.name_of(var)).chain(symbols)).or_else(|| nearest(text, built_in))
+            let variables =
+                self.columns().chain(self.variables.declared.iter().map(|local| local.0));
+            let symbols = self
+                .options
+                .scopes()
+                .flat_map(|scope| scope.symbols.values().flatten())
+                .map(|s| s.0.as_str());
+            nearest(text, variables.map(|var| self.name_of(var)).chain(symbols))
+                .or_else(|| nearest(text, built_in))
         };
-        let error = name_error(format!("unknown {} `{text}`", if name.before_bracket { "function" } else { "name" }));
+        let error = name_error(format!(
+            "unknown {} `{text}`",
+            if name.before_bracket { "function" } else { "name" }
+        ));
         let columns: Vec<_> = self.columns().take(13).map(|var| self.name_of(var)).collect();
         match suggestion {
-            Some(function) if name.before_bracket && self.dialect == crate::Dialect::Sheet => {
+            Some(function)
+                if name.before_bracket && self.dialect == crate::syntax::Dialect::Sheet =>
+            {
                 error.with_help(format!("did you mean `{}`?", function.to_uppercase()))
             }
             Some(suggestion) => error.with_help(format!("did you mean {}?", spelled(suggestion))),
             None if name.before_bracket || columns.is_empty() => error,
-            None if columns.len() > 12 => error.with_help(format!("the columns are {}, …", columns[..12].join(", "))),
+            None if columns.len() > 12 => {
+                error.with_help(format!("the columns are {}, …", columns[..12].join(", ")))
+            }
             None => error.with_help(format!("the columns are {}", columns.join(", "))),
         }
         .at(name.span)

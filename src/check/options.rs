@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::{Dialect, Limits, Scope, Value};
+use crate::api::scope::Scope;
+use crate::api::value::Value;
+use crate::limits::Limits;
+use crate::syntax::Dialect;
 
 /// What a row error does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,11 +67,11 @@ pub struct Options {
 
 impl Options {
     /// Innermost first.
-    pub fn scopes(&self) -> impl Iterator<Item = &crate::scope::Bindings> {
+    pub fn scopes(&self) -> impl Iterator<Item = &crate::api::scope::Bindings> {
         std::iter::once(&self.scope).chain(self.layers.iter().rev()).map(|scope| &*scope.0)
     }
 
-    pub fn custom_function(&self, name: &str) -> Option<&crate::Function> {
+    pub fn custom_function(&self, name: &str) -> Option<&crate::api::custom::Function> {
         self.scopes()
             .filter(|scope| !scope.functions.is_empty())
             .find_map(|scope| scope.functions.get(&name.to_lowercase()))

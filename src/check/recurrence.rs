@@ -5,11 +5,11 @@
 //! everything else in it runs on whole tiles.
 
 use super::effects::Mark;
-use super::graph::{Block, Id, Ids, Kind, Level, Node};
 use super::variables::Var;
 use super::{Checker, type_error};
-use crate::types::{Item, Type};
-use crate::{Result, Span};
+use crate::error::{Result, Span};
+use crate::ir::graph::{Block, Id, Ids, Kind, Level, Node};
+use crate::ir::types::{Item, Type};
 
 struct Use {
     site: u64,
@@ -22,7 +22,7 @@ struct Use {
 }
 
 #[derive(Default)]
-pub(super) struct Previous {
+pub struct Previous {
     uses: Vec<Use>,
     resolved: bool,
 }
@@ -44,12 +44,12 @@ impl Checker<'_> {
         Ok(value)
     }
 
-    pub(super) fn placeholder(&mut self, ty: impl Into<Type>) -> Id {
+    pub fn placeholder(&mut self, ty: impl Into<Type>) -> Id {
         self.graph.add(Node { level: Level::Row, ..self.graph.draft(Kind::Param, &[], ty.into()) })
     }
 
     /// After an attempt at a formula that began at `mark`: whether another is needed.
-    pub(super) fn resolve_previous(&mut self, mark: &Mark) -> Result<bool> {
+    pub fn resolve_previous(&mut self, mark: &Mark) -> Result<bool> {
         let mut previous = std::mem::take(&mut self.previous);
         if previous.uses.is_empty() || previous.resolved {
             return Ok(false);
@@ -74,14 +74,24 @@ impl Checker<'_> {
                 item => item,
             };
             finals.push(self.cast(last, item).map_err(|error| error.at(known.span))?);
-            if std::mem::replace(&mut known.item, item) != item || self.graph[known.value].value.is_some() {
+            if std::mem::replace(&mut known.item, item) != item
+                || self.graph[known.value].value.is_some()
+            {
                 (known.value, widened) = (self.placeholder(item), true);
             }
         }
         if !widened {
             let uses = &mut previous.uses;
-            let starts = uses.iter().map(|known| self.cast(known.start, known.item)).collect::<Result<Ids>>()?;
-            let columns = self.recur(uses.iter().map(|known| known.value).collect(), starts, finals, uses[0].span)?;
+            let starts = uses
+                .iter()
+                .map(|known| self.cast(known.start, known.item))
+                .collect::<Result<Ids>>()?;
+            let columns = self.recur(
+                uses.iter().map(|known| known.value).collect(),
+                starts,
+                finals,
+                uses[0].span,
+            )?;
             uses.iter_mut().zip(columns).for_each(|(known, column)| known.value = column);
             previous.resolved = true;
         }
@@ -90,10 +100,12 @@ impl Checker<'_> {
     }
 
     /// Tells whether a node that exists now is computed from any of the `params`.
-    pub(super) fn dependence(&self, params: &[Id]) -> impl Fn(Id) -> bool + use<> {
+    pub fn dependence(&self, params: &[Id]) -> impl Fn(Id) -> bool + use<> {
         let first = params.iter().min().map_or(0, |id| id.0 as usize);
         let mut depends = vec![false; self.graph.len() - first];
-        let test = move |depends: &[bool], id: Id| (id.0 as usize).checked_sub(first).is_some_and(|at| depends[at]);
+        let test = move |depends: &[bool], id: Id| {
+            (id.0 as usize).checked_sub(first).is_some_and(|at| depends[at])
+        };
         for id in self.graph.ids().skip(first) {
             depends[id.0 as usize - first] =
                 params.contains(&id) || self.graph[id].args.iter().any(|&arg| test(&depends, arg));
@@ -102,23 +114,37 @@ impl Checker<'_> {
     }
 
     /// The column of previous values for each placeholder in `params`.
-    pub(super) fn recur(&mut self, params: Vec<Id>, starts: Ids, finals: Vec<Id>, span: Span) -> Result<Vec<Id>> {
+    pub fn recur(
+        &mut self,
+        params: Vec<Id>,
+        starts: Ids,
+        finals: Vec<Id>,
+        span: Span,
+    ) -> Result<Vec<Id>> {
         let depends = self.dependence(&params);
         let (cycle, captures) = self.graph.slice(&finals, &depends);
-        let across =
-            |id: &Id| matches!(self.graph[*id].kind, Kind::Reduce(_) | Kind::Collect | Kind::Scan(_) | Kind::Lead(_));
+        let across = |id: &Id| {
+            matches!(
+                self.graph[*id].kind,
+                Kind::Reduce(_) | Kind::Collect | Kind::Scan(_) | Kind::Lead(_)
+            )
+        };
         if starts.iter().any(|&start| depends(start)) || cycle.iter().any(across) {
-            let error = type_error("this recurrence is circular: its value goes across rows before it is final");
+            let error = type_error(
+                "this recurrence is circular: its value goes across rows before it is final",
+            );
             return Err(error.at(span));
         }
         let mut args = starts;
         args.extend_from_slice(&captures);
         args.iter().for_each(|&arg| self.graph.unguard(arg));
         let block = Box::new(Block { params: params.clone(), captures, results: finals, span });
-        let node = self
-            .graph
-            .add(Node { level: Level::Row, ..self.graph.draft(Kind::Recurrence(block), &args, Item::Status.into()) });
-        let part = |(index, &param): (usize, &Id)| self.part(node, index, &self.graph[param].clone());
+        let node = self.graph.add(Node {
+            level: Level::Row,
+            ..self.graph.draft(Kind::Recurrence(block), &args, Item::Status.into())
+        });
+        let part =
+            |(index, &param): (usize, &Id)| self.part(node, index, &self.graph[param].clone());
         Ok(params.iter().enumerate().map(part).collect())
     }
 }

@@ -1,13 +1,13 @@
 //! Recursive functions. Each outermost call has a block, whose types are found as a loop's are.
 
 use super::effects::Enclosure;
-use super::graph::{FINE, Id, Ids, Kind, Level, NULL, TRUE};
 use super::{Checker, type_error};
-use crate::types::{Item, Type};
-use crate::{Result, Span};
+use crate::error::{Result, Span};
+use crate::ir::graph::{FINE, Id, Ids, Kind, Level, NULL, TRUE};
+use crate::ir::types::{Item, Type};
 
 /// A recursive function whose body is being checked.
-pub(super) struct Active {
+pub struct Active {
     definition: Span,
     number: u32,
     parameters: Vec<Type>,
@@ -18,8 +18,15 @@ type Body<'f, 'a> = &'f dyn Fn(&mut Checker<'a>, &[Id]) -> Result<Id>;
 
 impl<'a> Checker<'a> {
     /// Calls the function that is defined at `definition`, and whose `body` calls it in turn.
-    pub fn recursive_call(&mut self, definition: Span, name: &str, args: &[Id], body: Body<'_, 'a>) -> Result<Id> {
-        if let Some(index) = self.active.iter().rposition(|active| active.definition == definition) {
+    pub fn recursive_call(
+        &mut self,
+        definition: Span,
+        name: &str,
+        args: &[Id],
+        body: Body<'_, 'a>,
+    ) -> Result<Id> {
+        if let Some(index) = self.active.iter().rposition(|active| active.definition == definition)
+        {
             return self.inner_call(index, args);
         }
         let (site, outer, mark) = (self.site(self.span, 5), self.context, self.mark());
@@ -35,30 +42,39 @@ impl<'a> Checker<'a> {
         // A first attempt with a result of no type shows which type the other branches give it.
         let mut result = Type::from(Item::Null);
         loop {
-            let args =
-                args.iter().zip(&parameters).map(|(&arg, ty)| self.cast(arg, ty.item)).collect::<Result<Ids>>()?;
+            let args = args
+                .iter()
+                .zip(&parameters)
+                .map(|(&arg, ty)| self.cast(arg, ty.item))
+                .collect::<Result<Ids>>()?;
             self.active.push(Active { definition, number, parameters: parameters.clone(), result });
             self.context = site;
-            let attempt = self.in_region(Enclosure::Recursion { varies: level == Level::Row }, |checker| {
-                let params: Vec<Id> = args
-                    .iter()
-                    .map(|&arg| checker.param(checker.ty(arg), level, None, checker.graph[arg].external))
-                    .collect();
-                let across_rows = std::mem::replace(&mut checker.across_rows, false);
-                let value = checker.on_path(TRUE, |checker| body(checker, &params));
-                checker.across_rows = across_rows;
-                let value = checker.usable(value?)?;
-                let value = match (result.item, checker.item(value)) {
-                    (Item::Float, Item::Null | Item::Bool | Item::Int) | (Item::Null, Item::Null) => {
-                        checker.float(value)?
-                    }
-                    (Item::Int, Item::Null | Item::Bool) => checker.cast(value, Item::Int)?,
-                    _ => value,
-                };
-                Ok((params, value))
-            });
+            let attempt =
+                self.in_region(Enclosure::Recursion { varies: level == Level::Row }, |checker| {
+                    let params: Vec<Id> = args
+                        .iter()
+                        .map(|&arg| {
+                            checker.param(checker.ty(arg), level, None, checker.graph[arg].external)
+                        })
+                        .collect();
+                    let across_rows = std::mem::replace(&mut checker.across_rows, false);
+                    let value = checker.on_path(TRUE, |checker| body(checker, &params));
+                    checker.across_rows = across_rows;
+                    let value = checker.usable(value?)?;
+                    let value = match (result.item, checker.item(value)) {
+                        (Item::Float, Item::Null | Item::Bool | Item::Int)
+                        | (Item::Null, Item::Null) => checker.float(value)?,
+                        (Item::Int, Item::Null | Item::Bool) => checker.cast(value, Item::Int)?,
+                        _ => value,
+                    };
+                    Ok((params, value))
+                });
             self.context = outer;
-            let widened = self.active.pop().map(|active| active.parameters).filter(|learned| *learned != parameters);
+            let widened = self
+                .active
+                .pop()
+                .map(|active| active.parameters)
+                .filter(|learned| *learned != parameters);
             let ((params, value), region) = attempt?;
             if let Some(widened) = widened {
                 (parameters, result) = (widened, Item::Null.into());
@@ -68,7 +84,8 @@ impl<'a> Checker<'a> {
             if self.ty(value) == result {
                 let status = self.join(region.faults.iter().chain(&region.actions).copied());
                 let block = self.block(params, vec![status, value]);
-                let passed = [self.path].iter().chain(&args).chain(&block.captures).copied().collect();
+                let passed =
+                    [self.path].iter().chain(&args).chain(&block.captures).copied().collect();
                 return Ok(self.call_node(Kind::Call(number, block), passed, result));
             }
             if !matches!(result.item, Item::Null | Item::Bool | Item::Int) {
@@ -106,7 +123,7 @@ impl<'a> Checker<'a> {
         let node = self.pinned(kind, &args, Item::Status);
         let status = self.part(node, 0, &self.graph[FINE].clone());
         self.region().faults.push(status);
-        let like = super::graph::Node { ty: result, ..self.graph[NULL].clone() };
+        let like = crate::ir::graph::Node { ty: result, ..self.graph[NULL].clone() };
         self.part(node, 1, &like)
     }
 }

@@ -5,10 +5,11 @@ use std::sync::OnceLock;
 use foldhash::HashMap;
 
 use super::Checker;
-use super::graph::Id;
+use crate::error::Result;
+use crate::ir::graph::Id;
 use crate::kernels::op::Op;
+use crate::syntax::Dialect;
 use crate::syntax::tree::Expr;
-use crate::{Dialect, Result};
 
 /// How a call becomes nodes.
 pub enum Lower {
@@ -23,7 +24,7 @@ pub enum Lower {
     /// Gets the arguments' trees.
     Trees(fn(&mut Checker, &[Expr]) -> Result<Id>),
     /// Works on a spreadsheet's cells and ranges.
-    Sheet(super::sheet::Function),
+    Sheet(crate::sheet::lower::Function),
 }
 
 /// A function, an operator or a constant.
@@ -64,7 +65,9 @@ impl Entry {
         let (mut required, mut all, mut depth, mut in_name) = (0, 0, 0, false);
         for letter in self.parameters.chars() {
             depth += i32::from(letter == '[') - i32::from(letter == ']');
-            let starts_name = !std::mem::replace(&mut in_name, letter.is_alphanumeric() || letter == '_') && in_name;
+            let starts_name =
+                !std::mem::replace(&mut in_name, letter.is_alphanumeric() || letter == '_')
+                    && in_name;
             all += usize::from(starts_name);
             required += usize::from(starts_name && depth == 0);
         }
@@ -89,7 +92,11 @@ pub struct Vocabulary {
 }
 
 impl Vocabulary {
-    pub const fn new(dialect: Dialect, families: &'static [&'static Family], borrowed: &'static str) -> Vocabulary {
+    pub const fn new(
+        dialect: Dialect,
+        families: &'static [&'static Family],
+        borrowed: &'static str,
+    ) -> Vocabulary {
         Vocabulary { dialect, families, borrowed, by_name: OnceLock::new() }
     }
 }
@@ -105,10 +112,13 @@ impl Registry {
             let mut by_name = HashMap::default();
             if !vocabulary.borrowed.is_empty() {
                 let wanted = |name: &str| {
-                    let listed = |borrowed: &str| name.strip_prefix("unary ").unwrap_or(name) == borrowed;
+                    let listed =
+                        |borrowed: &str| name.strip_prefix("unary ").unwrap_or(name) == borrowed;
                     vocabulary.borrowed == "*" || vocabulary.borrowed.split(' ').any(listed)
                 };
-                by_name.extend(self.entries(self.0[0].dialect).iter().filter(|(name, _)| wanted(name)));
+                by_name.extend(
+                    self.entries(self.0[0].dialect).iter().filter(|(name, _)| wanted(name)),
+                );
             }
             for entry in vocabulary.families.iter().rev().flat_map(|family| family.entries) {
                 by_name.extend(entry.names().map(|name| (name, entry)));
@@ -119,7 +129,8 @@ impl Registry {
 
     pub fn find(self, dialect: Dialect, name: &str) -> Option<&'static Entry> {
         let entries = self.entries(dialect);
-        let folded = || (!dialect.is_case_sensitive()).then(|| entries.get(name.to_lowercase().as_str()))?;
+        let folded =
+            || (!dialect.is_case_sensitive()).then(|| entries.get(name.to_lowercase().as_str()))?;
         entries.get(name).or_else(folded).copied()
     }
 }

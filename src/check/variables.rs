@@ -4,23 +4,23 @@ use arrow::datatypes::Schema;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::graph::{Id, TRUE};
 use super::{Checker, name_error, type_error};
+use crate::error::{Error, ErrorKind, Result};
+use crate::ir::graph::{Id, TRUE};
 use crate::syntax::tree::Name;
-use crate::{Error, ErrorKind, Result};
 
 /// The first ones are the table's columns, in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Var(pub usize);
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Role {
+pub enum Role {
     Column,
     Local,
     Constant,
 }
 
-pub(super) struct Variable {
+pub struct Variable {
     pub name: String,
     pub role: Role,
     /// Nothing for a column that has not been assigned.
@@ -32,7 +32,7 @@ pub(super) struct Variable {
 }
 
 #[derive(Default)]
-pub(super) struct Variables {
+pub struct Variables {
     pub all: Vec<Variable>,
     /// By the name in lower case.
     columns: HashMap<String, SmallVec<[Var; 1]>>,
@@ -81,7 +81,8 @@ impl Variables {
     }
 
     fn local(&self, folded: &str) -> Option<Var> {
-        let visible = |var: &&Var| self.all[var.0].scope >= self.floor || self.all[var.0].scope == 1;
+        let visible =
+            |var: &&Var| self.all[var.0].scope >= self.floor || self.all[var.0].scope == 1;
         self.locals.get(folded)?.iter().rev().find(visible).copied()
     }
 }
@@ -95,7 +96,11 @@ impl std::ops::Index<Var> for Variables {
 
 impl Checker<'_> {
     /// Runs `check` in a scope of its own. That of a `function` does not see its caller's locals.
-    pub fn scoped<T>(&mut self, function: bool, check: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub fn scoped<T>(
+        &mut self,
+        function: bool,
+        check: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         let (declared, floor) = (self.variables.declared.len(), self.variables.floor);
         self.variables.scope += 1;
         if function {
@@ -124,7 +129,14 @@ impl Checker<'_> {
     pub fn variable_at(&mut self, site: u64, depth: u32, path: Id, first: Id) -> Var {
         let Variables { all, by_site, .. } = &mut self.variables;
         *by_site.entry(site).or_insert_with(|| {
-            all.push(Variable { name: String::new(), role: Role::Local, value: Some(first), depth, path, scope: 0 });
+            all.push(Variable {
+                name: String::new(),
+                role: Role::Local,
+                value: Some(first),
+                depth,
+                path,
+                scope: 0,
+            });
             Var(all.len() - 1)
         })
     }
@@ -134,21 +146,29 @@ impl Checker<'_> {
         let var = self.hidden_variable(self.site(name.span, self.variables.scope), value);
         let variables = &mut self.variables;
         let variable = &mut variables.all[var.0];
-        (variable.name, variable.role, variable.scope) = (name.text.clone(), Role::Local, variables.scope);
+        (variable.name, variable.role, variable.scope) =
+            (name.text.clone(), Role::Local, variables.scope);
         variables.locals.entry(name.text.to_lowercase()).or_default().push(var);
         variables.declared.push((var, 0));
         var
     }
 
     /// Declares a local of `bytes`, which as in ExprTk may not hide another.
-    pub(super) fn declare(&mut self, name: &Name, value: Id, bytes: usize) -> Result<Var> {
+    pub fn declare(&mut self, name: &Name, value: Id, bytes: usize) -> Result<Var> {
         let variables = &self.variables;
-        if variables.local(&name.text.to_lowercase()).is_some_and(|var| variables[var].scope >= variables.floor) {
+        if variables
+            .local(&name.text.to_lowercase())
+            .is_some_and(|var| variables[var].scope >= variables.floor)
+        {
             return Err(name_error(format!("`{}` is declared already", name.text)).at(name.span));
         }
-        let (total, limit) = (variables.declared_bytes.saturating_add(bytes), self.options.limits.local_bytes);
+        let (total, limit) =
+            (variables.declared_bytes.saturating_add(bytes), self.options.limits.local_bytes);
         if total > limit {
-            let message = format!("with `{}`, local vectors take more than the limit of {limit} bytes", name.text);
+            let message = format!(
+                "with `{}`, local vectors take more than the limit of {limit} bytes",
+                name.text
+            );
             return Err(Error::new(ErrorKind::Limit, message));
         }
         let var = self.bind(name, value);
@@ -164,7 +184,9 @@ impl Checker<'_> {
 
     /// The table's columns and those that formulas have added so far.
     pub fn columns(&self) -> impl Iterator<Item = Var> {
-        (0..self.variables.all.len()).map(Var).filter(|&var| self.is_column(var) && self.exists(var))
+        (0..self.variables.all.len())
+            .map(Var)
+            .filter(|&var| self.is_column(var) && self.exists(var))
     }
 
     pub fn name_of(&self, var: Var) -> &str {
@@ -176,8 +198,11 @@ impl Checker<'_> {
         var.0 < self.schema.fields().len() || self.variables[var].value.is_some()
     }
 
-    pub(super) fn has_column(&self, name: &str) -> bool {
-        self.variables.columns.get(&name.to_lowercase()).is_some_and(|vars| vars.iter().any(|&var| self.exists(var)))
+    pub fn has_column(&self, name: &str) -> bool {
+        self.variables
+            .columns
+            .get(&name.to_lowercase())
+            .is_some_and(|vars| vars.iter().any(|&var| self.exists(var)))
     }
 
     /// The local or the column of this name. An exact match wins.
@@ -188,7 +213,15 @@ impl Checker<'_> {
         if self.sealed || local.as_ref().is_some_and(exact) {
             return Ok(local);
         }
-        let all = || self.variables.columns.get(&folded).into_iter().flatten().copied().filter(|&var| self.exists(var));
+        let all = || {
+            self.variables
+                .columns
+                .get(&folded)
+                .into_iter()
+                .flatten()
+                .copied()
+                .filter(|&var| self.exists(var))
+        };
         let mut columns: SmallVec<[Var; 2]> = all().filter(exact).collect();
         if columns.is_empty() && !self.dialect.is_case_sensitive() {
             if local.is_some() {
@@ -197,10 +230,13 @@ impl Checker<'_> {
             columns = all().collect();
         }
         if columns.len() > 1 {
-            let number = |var: &Var| self.columns().position(|column| column == *var).unwrap_or(0) + 1;
-            let choices: Vec<_> = columns.iter().take(8).map(|var| format!("${}", number(var))).collect();
+            let number =
+                |var: &Var| self.columns().position(|column| column == *var).unwrap_or(0) + 1;
+            let choices: Vec<_> =
+                columns.iter().take(8).map(|var| format!("${}", number(var))).collect();
             let error = name_error(format!("`{name}` could be any of {} columns", columns.len()));
-            return Err(error.with_help(format!("write {} to pick one by its position", choices.join(" or "))));
+            return Err(error
+                .with_help(format!("write {} to pick one by its position", choices.join(" or "))));
         }
         Ok(columns.pop())
     }
@@ -211,21 +247,27 @@ impl Checker<'_> {
             return Ok(var);
         }
         if self.find_symbol(name).is_some() {
-            let error = type_error(format!("`{name}` is bound from outside the formula, and cannot be changed"));
+            let error = type_error(format!(
+                "`{name}` is bound from outside the formula, and cannot be changed"
+            ));
             return Err(error.with_help("copy it into a `var` first"));
         }
         Ok(self.new_column(name))
     }
 
     pub fn new_column(&mut self, name: &str) -> Var {
-        let mut known = self.variables.columns.get(&name.to_lowercase()).into_iter().flatten().copied();
+        let mut known =
+            self.variables.columns.get(&name.to_lowercase()).into_iter().flatten().copied();
         let left_behind = known.find(|&var| !self.exists(var) && self.variables[var].name == name);
         left_behind.unwrap_or_else(|| self.variables.add_column(name))
     }
 
-    pub(super) fn numbered_column(&self, number: usize) -> Result<Var> {
+    pub fn numbered_column(&self, number: usize) -> Result<Var> {
         number.checked_sub(1).and_then(|index| self.columns().nth(index)).ok_or_else(|| {
-            name_error(format!("there is no column ${number}: the table has {}, from $1", self.columns().count()))
+            name_error(format!(
+                "there is no column ${number}: the table has {}, from $1",
+                self.columns().count()
+            ))
         })
     }
 }

@@ -1,13 +1,14 @@
 //! Vectors, and how they meet scalars and columns.
 
 use super::effects::Enclosure;
-use super::graph::{FINE, Id, Ids, Kind, Level, Node, TRUE};
 use super::{Checker, type_error};
-use crate::Result;
+use crate::error::Result;
+use crate::ir::graph::{FINE, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::types::Item;
+use crate::kernels::numbers::arithmetic;
 use crate::kernels::op::Op;
-use crate::kernels::{arithmetic, vectors};
+use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
 
 /// Positions from `start` to before `end`, as floats.
 #[derive(Clone, Copy)]
@@ -37,7 +38,9 @@ impl<'a> Checker<'a> {
     }
 
     pub fn size(&mut self, vector: Id) -> Id {
-        self.graph[vector].size.unwrap_or_else(|| self.apply(&vectors::SIZE, &[vector], Item::Float))
+        self.graph[vector]
+            .size
+            .unwrap_or_else(|| self.apply(&vectors::SIZE, &[vector], Item::Float))
     }
 
     /// Null outside the vector.
@@ -54,15 +57,16 @@ impl<'a> Checker<'a> {
         }
     }
 
-    pub(super) fn fail_if_outside(&mut self, vector: Id, index: Id, name: &str) {
+    pub fn fail_if_outside(&mut self, vector: Id, index: Id, name: &str) {
         let size = self.size(vector);
         let outside = self.logical(&vectors::OUTSIDE, &[index, size]);
-        let message = format!("index {{}} is outside `{}`, which has {{}} items", name.replace("{}", "{ }"));
+        let message =
+            format!("index {{}} is outside `{}`, which has {{}} items", name.replace("{}", "{ }"));
         self.fail_if(outside, &message, &[index, size]);
     }
 
     /// Outside a column it is null, and outside any other vector a row error.
-    pub(super) fn checked_index(&mut self, vector: Id, index: Id, name: &str) -> Id {
+    pub fn checked_index(&mut self, vector: Id, index: Id, name: &str) -> Id {
         if !self.is_column_like(vector) {
             self.fail_if_outside(vector, index, name);
         }
@@ -98,13 +102,14 @@ impl<'a> Checker<'a> {
     }
 
     fn range_to(&mut self, start: Id, last: Id, past: f64) -> Range {
-        let [start, last] = [start, last].map(|end| self.apply(&arithmetic::TRUNC, &[end], Item::Float));
+        let [start, last] =
+            [start, last].map(|end| self.apply(&arithmetic::TRUNC, &[end], Item::Float));
         let past = self.number(past);
         Range { start, end: self.apply(&arithmetic::ADD, &[last, past], Item::Float) }
     }
 
     /// `[first:last]`
-    pub(super) fn written_range(&mut self, first: Option<&Expr>, last: Option<&Expr>) -> Result<Range> {
+    pub fn written_range(&mut self, first: Option<&Expr>, last: Option<&Expr>) -> Result<Range> {
         let mut end = |expr: Option<&Expr>, open: f64| match expr {
             Some(expr) => match self.float_value(expr)? {
                 end if self.known_number(end).is_some_and(|end| end <= -1.0) => {
@@ -124,8 +129,12 @@ impl<'a> Checker<'a> {
 
     /// Whether `scalar` is a column to `vector`. It is not beside a row's own vector, nor where a row's own loop
     /// computes it for a local one.
-    pub(super) fn is_column_to(&self, scalar: Id, vector: Id) -> bool {
-        let own_loop = self.regions.iter().take(self.graph[scalar].depth as usize + 1).any(|region| region.varies());
+    pub fn is_column_to(&self, scalar: Id, vector: Id) -> bool {
+        let own_loop = self
+            .regions
+            .iter()
+            .take(self.graph[scalar].depth as usize + 1)
+            .any(|region| region.varies());
         let column = self.has_columns() && self.varies(scalar) && !self.ty(scalar).vector;
         column && !self.varies(vector) && (self.graph[vector].external || !own_loop)
     }
@@ -154,7 +163,10 @@ impl<'a> Checker<'a> {
             return self.each_item(&args, function).or_else(|error| {
                 let is_list = |checker: &Self, arg: Id| checker.ty(arg).vector;
                 args.iter_mut().for_each(|arg| {
-                    *arg = is_list(self, *arg).then(|| self.reread(*arg, Item::Text)).flatten().unwrap_or(*arg)
+                    *arg = is_list(self, *arg)
+                        .then(|| self.reread(*arg, Item::Text))
+                        .flatten()
+                        .unwrap_or(*arg)
                 });
                 self.lift(&args, function).map_err(|_| error)
             });
@@ -169,14 +181,19 @@ impl<'a> Checker<'a> {
 
     /// Applies a function of scalars to the items of the vectors among `args`, over the shortest.
     pub fn each_item(&mut self, args: &[Id], function: OnScalars<'_, 'a>) -> Result<Id> {
-        let mut vectors: Vec<Id> = args.iter().copied().filter(|&arg| self.ty(arg).vector).collect();
+        let mut vectors: Vec<Id> =
+            args.iter().copied().filter(|&arg| self.ty(arg).vector).collect();
         vectors.sort();
         vectors.dedup();
         let ((params, result), region) = self.in_region(Enclosure::Items, |checker| {
-            let param =
-                |&vector: &Id| checker.param(checker.item(vector).into(), checker.graph[vector].level, None, false);
+            let param = |&vector: &Id| {
+                checker.param(checker.item(vector).into(), checker.graph[vector].level, None, false)
+            };
             let params: Vec<Id> = vectors.iter().map(param).collect();
-            let items: Ids = args.iter().map(|arg| vectors.binary_search(arg).map_or(*arg, |at| params[at])).collect();
+            let items: Ids = args
+                .iter()
+                .map(|arg| vectors.binary_search(arg).map_or(*arg, |at| params[at]))
+                .collect();
             let across_rows = std::mem::replace(&mut checker.across_rows, false);
             let result = function(checker, &items);
             checker.across_rows = across_rows;
@@ -185,13 +202,14 @@ impl<'a> Checker<'a> {
         let status = self.join(region.faults.iter().chain(&region.actions).copied());
         if status != FINE {
             let statuses = self.map(&vectors, self.block(params.clone(), vec![status]));
-            let joined = self.pinned(Kind::Apply(vectors::JOIN_ITEMS.clone()), &[statuses], Item::Status);
+            let joined =
+                self.pinned(Kind::Apply(vectors::JOIN_ITEMS.clone()), &[statuses], Item::Status);
             self.adopt(joined, &region);
         }
         Ok(self.map(&vectors, self.block(params, vec![result])))
     }
 
-    pub(super) fn map(&mut self, vectors: &[Id], block: Box<super::graph::Block>) -> Id {
+    pub fn map(&mut self, vectors: &[Id], block: Box<crate::ir::graph::Block>) -> Id {
         let sizes: Ids = vectors.iter().map(|&vector| self.size(vector)).collect();
         let size = sizes.into_iter().reduce(|a, b| self.shorter(a, b));
         let args: Ids = vectors.iter().chain(&block.captures).copied().collect();
@@ -201,7 +219,7 @@ impl<'a> Checker<'a> {
     }
 
     /// A value as a source for the items of `target`: a vector as it is, a column as a vector, a scalar repeated.
-    pub(super) fn items_for(&mut self, target: Id, value: Id) -> Result<Id> {
+    pub fn items_for(&mut self, target: Id, value: Id) -> Result<Id> {
         if self.ty(value).vector {
             return Ok(value);
         }
@@ -213,7 +231,7 @@ impl<'a> Checker<'a> {
     }
 
     /// `target` and `value` with one type of item. Booleans are stored as numbers.
-    pub(super) fn same_items(&mut self, target: Id, value: Id) -> Result<(Id, Id)> {
+    pub fn same_items(&mut self, target: Id, value: Id) -> Result<(Id, Id)> {
         let item = match self.common_type(&[target, value])? {
             Item::Null => Item::Float,
             item => item,
@@ -222,18 +240,19 @@ impl<'a> Checker<'a> {
     }
 
     /// `target` with the items of `source` from position `start` on, in the rows of the path.
-    pub(super) fn overwrite(&mut self, target: Id, start: Id, source: Id) -> Result<Id> {
+    pub fn overwrite(&mut self, target: Id, start: Id, source: Id) -> Result<Id> {
         let (target, source) = self.same_items(target, source)?;
         let (old, new) = (&self.graph[target], &self.graph[source]);
-        let same_shape =
-            old.size.is_some() && (old.size, old.external) == (new.size, new.external) && old.level <= new.level;
+        let same_shape = old.size.is_some()
+            && (old.size, old.external) == (new.size, new.external)
+            && old.level <= new.level;
         if self.path == TRUE && same_shape && self.known_number(start) == Some(0.0) {
             return Ok(source);
         }
         Ok(self.rearranged(&vectors::OVERWRITE, &[target, self.path, start, source]))
     }
 
-    pub(super) fn shape_level(&self) -> Level {
+    pub fn shape_level(&self) -> Level {
         if self.options.by.is_empty() { Level::Table } else { Level::Group }
     }
 }

@@ -7,8 +7,8 @@ use arrow::array::{Array, ArrayRef};
 use arrow::buffer::BooleanBuffer;
 use arrow::datatypes::DataType;
 
-use crate::Result;
 use crate::convert::{beyond_int64, export, flags, import_part};
+use crate::error::Result;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap};
 use crate::plan::schedule::Source;
@@ -56,7 +56,8 @@ impl Batch {
                 let unreadable = given.map(|cells| cells.slice(range.start, range.len()));
                 let array = &self.rows.arrays[index];
                 let unsigned = *array.data_type() == DataType::UInt64;
-                let beyond = || unsigned.then(|| beyond_int64(&array.slice(range.start, range.len())))?;
+                let beyond =
+                    || unsigned.then(|| beyond_int64(&array.slice(range.start, range.len())))?;
                 return Ok(unreadable.or_else(beyond).map(|cells| Cow::Owned(flags(&cells))));
             }
             Source::Position => {
@@ -83,13 +84,16 @@ impl Batch {
             Source::Input(index) if self.rows.arrays[index].data_type() == data_type => {
                 Ok(self.rows.arrays[index].clone())
             }
-            Source::Temporary(slot) if let Stored::Array(array) = &self.temporaries[slot] => Ok(array.clone()),
+            Source::Temporary(slot) if let Stored::Array(array) = &self.temporaries[slot] => {
+                Ok(array.clone())
+            }
             _ => export(self.column(source)?.into_owned(), data_type),
         }
     }
 
     pub fn column(&self, source: Source) -> Result<Cow<'_, Column>> {
-        let zeros = || Cow::Owned(Column::new(vec![0.0; self.len()], Bits::FULL, Heap::None).frozen());
+        let zeros =
+            || Cow::Owned(Column::new(vec![0.0; self.len()], Bits::FULL, Heap::None).frozen());
         Ok(self.part(source, 0..self.len())?.unwrap_or_else(zeros))
     }
 }

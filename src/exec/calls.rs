@@ -18,12 +18,18 @@ impl<'a> Machine<'a> {
     ) -> Result<(), Halt> {
         let by_origin = |&arg: &u32| {
             let mut tile = Tile::default();
-            (0..len).for_each(|lane| tile.set(outer.origin[lane].into(), outer.tile(arg).get(lane)));
+            (0..len)
+                .for_each(|lane| tile.set(outer.origin[lane].into(), outer.tile(arg).get(lane)));
             tile.heap = outer.tile(arg).heap.clone();
             tile
         };
         let captures = instruction.args[1 + block.params..].iter().map(by_origin).collect();
-        self.calls.push(Activation { number, program, captures, spare: std::mem::take(&mut outer.spare[block.index]) });
+        self.calls.push(Activation {
+            number,
+            program,
+            captures,
+            spare: std::mem::take(&mut outer.spare[block.index]),
+        });
         let result = self.recurse(number, block, instruction, outer, len);
         outer.spare[block.index] = self.calls.pop().map(|call| call.spare).unwrap_or_default();
         result
@@ -42,7 +48,9 @@ impl<'a> Machine<'a> {
         if let Some(part) = block.parts[0] {
             outer.tiles[part as usize].valid = Mask::NONE;
         }
-        let Some(active) = self.calls.iter().rposition(|call| call.number == number).filter(|_| calling.len > 0) else {
+        let Some(active) =
+            self.calls.iter().rposition(|call| call.number == number).filter(|_| calling.len > 0)
+        else {
             return Ok(());
         };
         let call = &mut self.calls[active];
@@ -57,15 +65,19 @@ impl<'a> Machine<'a> {
             self.rules.check_time()?;
         }
         if self.call_depth >= self.rules.limits.recursion {
-            let message = format!("recursion is beyond the depth limit of {}", self.rules.limits.recursion);
+            let message =
+                format!("recursion is beyond the depth limit of {}", self.rules.limits.recursion);
             return Err(self.limit(&inner, 0, program, message).into());
         }
         self.call_depth += 1;
         let result = self.run(program, &mut inner, calling.len);
         self.call_depth -= 1;
         result?;
-        let (status, value, lanes) =
-            (inner.tile(program.results[0]), inner.tile(program.results[1]), Mask::first(calling.len));
+        let (status, value, lanes) = (
+            inner.tile(program.results[0]),
+            inner.tile(program.results[1]),
+            Mask::first(calling.len),
+        );
         calling
             .outer(lanes & !status.valid)
             .for_each(|(_, lane)| outer.tiles[instruction.out as usize].valid.set(lane, false));

@@ -49,10 +49,19 @@ impl Chain {
                 (_, Kernel::Binary(kernel)) => Work::Binary(*kernel),
                 _ => return None,
             };
-            Some(Link { work, args: std::array::from_fn(|at| args[at.min(args.len() - 1)] as u8), out: *out as u8 })
+            Some(Link {
+                work,
+                args: std::array::from_fn(|at| args[at.min(args.len() - 1)] as u8),
+                out: *out as u8,
+            })
         };
         let links = program.instructions.iter().map(link).collect::<Option<_>>()?;
-        Some(Chain { isa, links, results: program.results.iter().map(|&result| result as u8).collect(), words })
+        Some(Chain {
+            isa,
+            links,
+            results: program.results.iter().map(|&result| result as u8).collect(),
+            words,
+        })
     }
 
     /// Takes `states` through `rows`, and notes them in `previous` before each. Stops at a row with a null in it, and
@@ -65,7 +74,9 @@ impl Chain {
         previous: &mut [Builder],
     ) -> usize {
         let (mut end, mut varying) = (rows.end, SmallVec::<[(u8, &[f64]); 4]>::new());
-        let mut set = |register: usize, word: Option<f64>| word.map(|word| self.words[register] = word).is_some();
+        let mut set = |register: usize, word: Option<f64>| {
+            word.map(|word| self.words[register] = word).is_some()
+        };
         if !states.iter().enumerate().all(|(register, state)| set(register, **state)) {
             return rows.start;
         }
@@ -80,16 +91,23 @@ impl Chain {
         let (mut row, mut nexts) = (rows.start, SmallVec::<[f64; 4]>::from_elem(0.0, states.len()));
         let (varying, results) = (&varying[..], &self.results[..]);
         while row < end {
-            varying.iter().for_each(|&(register, words)| self.words[usize::from(register)] = words[row]);
-            if self.links.iter().try_for_each(|link| link.run(self.isa, &mut self.words)).is_none() {
+            varying
+                .iter()
+                .for_each(|&(register, words)| self.words[usize::from(register)] = words[row]);
+            if self.links.iter().try_for_each(|link| link.run(self.isa, &mut self.words)).is_none()
+            {
                 break;
             }
             if let ([result], [built]) = (results, &mut *previous) {
                 built.push(Some(self.words[0]));
                 self.words[0] = self.words[usize::from(*result)];
             } else {
-                nexts.iter_mut().zip(results).for_each(|(next, &result)| *next = self.words[usize::from(result)]);
-                for ((built, word), &next) in previous.iter_mut().zip(&mut *self.words).zip(&nexts) {
+                nexts
+                    .iter_mut()
+                    .zip(results)
+                    .for_each(|(next, &result)| *next = self.words[usize::from(result)]);
+                for ((built, word), &next) in previous.iter_mut().zip(&mut *self.words).zip(&nexts)
+                {
                     built.push(Some(std::mem::replace(word, next)));
                 }
             }

@@ -13,13 +13,13 @@ use super::folds::{BLOCK_ROWS, Partial};
 use super::machine::{Frame, Halt, Machine};
 use super::rules::Rules;
 use crate::convert::{data_type_of, export};
+use crate::error::{Error, Result, Warning};
+use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Builder, Column, Heap};
 use crate::kernels::fill::{Fill, Part};
 use crate::kernels::tile::Tile;
 use crate::plan::schedule::{Compute, Source};
-use crate::types::{Item, Type};
-use crate::{Error, Result, Warning};
 
 const CHUNK_ROWS: usize = BLOCK_ROWS;
 /// For programs with loops or vectors, where a row may be a lot of work.
@@ -103,14 +103,20 @@ impl Feed<'_> {
 
 impl Job<'_> {
     fn is_direct(&self, ty: Type) -> bool {
-        !ty.has_heap() && (self.lanes != Lanes::FinalRows || !matches!(ty.item, Item::Bool | Item::Date))
+        !ty.has_heap()
+            && (self.lanes != Lanes::FinalRows || !matches!(ty.item, Item::Bool | Item::Date))
     }
 
     fn chunk_rows(&self, batches: &[Batch]) -> usize {
-        let has_lists = |batch: &Batch| batch.rows.arrays.iter().any(|array| array.data_type().is_nested());
+        let has_lists =
+            |batch: &Batch| batch.rows.arrays.iter().any(|array| array.data_type().is_nested());
         match self.lanes {
-            Lanes::Groups => (batches[0].len() / (4 * rayon::current_num_threads())).clamp(1, CHUNK_ROWS),
-            _ if self.compute.program.blocks > 0 || batches.first().is_some_and(has_lists) => HEAVY_CHUNK_ROWS,
+            Lanes::Groups => {
+                (batches[0].len() / (4 * rayon::current_num_threads())).clamp(1, CHUNK_ROWS)
+            }
+            _ if self.compute.program.blocks > 0 || batches.first().is_some_and(has_lists) => {
+                HEAVY_CHUNK_ROWS
+            }
             _ => CHUNK_ROWS,
         }
     }
@@ -122,10 +128,13 @@ impl Job<'_> {
             return Ok(());
         }
         let fill = |batch: &Batch, ty: Type| {
-            self.is_direct(ty).then(|| Fill::aligned(batch.len(), batch.first_row.wrapping_neg() as usize % TILE))
+            self.is_direct(ty)
+                .then(|| Fill::aligned(batch.len(), batch.first_row.wrapping_neg() as usize % TILE))
         };
-        let mut fills: SmallVec<[Option<Fill>; 2]> =
-            batches.iter().flat_map(|batch| stores.iter().map(move |store| fill(batch, store.1))).collect();
+        let mut fills: SmallVec<[Option<Fill>; 2]> = batches
+            .iter()
+            .flat_map(|batch| stores.iter().map(move |store| fill(batch, store.1)))
+            .collect();
         let mut done = self.run_tasks(batches, &mut fills).into_iter().peekable();
         let mut fills = fills.into_iter();
         for (index, batch) in batches.iter_mut().enumerate() {
@@ -147,7 +156,11 @@ impl Job<'_> {
         Ok(())
     }
 
-    fn run_tasks<'f>(&self, batches: &[Batch], fills: &'f mut [Option<Fill>]) -> SmallVec<[Done; 1]> {
+    fn run_tasks<'f>(
+        &self,
+        batches: &[Batch],
+        fills: &'f mut [Option<Fill>],
+    ) -> SmallVec<[Done; 1]> {
         let (stores, chunk) = (&self.compute.stores, self.chunk_rows(batches));
         let mut wholes = fills.iter_mut().map(|fill| fill.as_mut().map(Fill::part));
         let mut tasks: SmallVec<[Task; 1]> = SmallVec::new();
@@ -157,12 +170,14 @@ impl Job<'_> {
             let mut start = 0;
             // Even an empty batch has a task, which makes its empty results.
             while start < batch.len() || tasks.last().is_none_or(|task| task.batch != index) {
-                let misaligned = if chunk >= TILE { (batch.first_row as usize + start) % TILE } else { 0 };
+                let misaligned =
+                    if chunk >= TILE { (batch.first_row as usize + start) % TILE } else { 0 };
                 let rows = start..batch.len().min(start + chunk - misaligned);
                 let sink = |(whole, (_, ty)): (&mut Option<Part<'f>>, &(usize, Type))| match whole {
                     Some(whole) => Sink::Direct(whole.split(rows.len()), Bits::FULL),
                     None => {
-                        let data_type = (self.lanes == Lanes::FinalRows).then(|| data_type_of(*ty, self.rules.zones));
+                        let data_type = (self.lanes == Lanes::FinalRows)
+                            .then(|| data_type_of(*ty, self.rules.zones));
                         Sink::Apart(Builder::with_capacity(rows.len()), data_type)
                     }
                 };
@@ -197,8 +212,10 @@ impl Job<'_> {
                 export(built.finish(), &data_type).map(|array| Piece::Stored(Stored::Array(array)))
             }
         };
-        let (failed, pieces) =
-            (*outcome.as_ref().unwrap_or(&0), outcome.and_then(|_| task.sinks.into_iter().map(finish).collect()));
+        let (failed, pieces) = (
+            *outcome.as_ref().unwrap_or(&0),
+            outcome.and_then(|_| task.sinks.into_iter().map(finish).collect()),
+        );
         let fault = machine.fault.filter(|_| self.compute.reports);
         let (pieces, error) = match (pieces, &fault) {
             // A row error comes before a limit that its row, or a later one, reached.
@@ -217,7 +234,13 @@ impl Job<'_> {
             batch: task.batch,
             rows: task.rows,
             pieces,
-            report: Report { partials, failed, fault, warnings: machine.warnings, printed: machine.printed },
+            report: Report {
+                partials,
+                failed,
+                fault,
+                warnings: machine.warnings,
+                printed: machine.printed,
+            },
             error,
         }
     }
@@ -264,17 +287,28 @@ impl Job<'_> {
         let feeds = self.feeds(batch, &task.rows, &mut frame)?;
         // One reduction of columns as they are needs no registers.
         let column = |register: u32| feeds.get(register as usize).and_then(Feed::column);
-        if let ([], [partial], &[a, b]) = (&program.instructions[..], &mut *partials, &program.results[..])
+        if let ([], [partial], &[a, b]) =
+            (&program.instructions[..], &mut *partials, &program.results[..])
             && let (Some(a), Some(b)) = (column(a), column(b))
         {
             self.rules.check_time()?;
-            partial.add_columns(self.rules.isa, folds[0].0, [a, b], batch.first_row + task.rows.start as u64);
+            partial.add_columns(
+                self.rules.isa,
+                folds[0].0,
+                [a, b],
+                batch.first_row + task.rows.start as u64,
+            );
             return Ok(0);
         }
         // The columns that come from main memory.
         let is_distant = |_: &&Feed| task.streams && program.blocks == 0;
-        let mut distant: SmallVec<[&[f64]; 8]> =
-            feeds.iter().filter(is_distant).filter_map(Feed::column).map(Column::words).take(8).collect();
+        let mut distant: SmallVec<[&[f64]; 8]> = feeds
+            .iter()
+            .filter(is_distant)
+            .filter_map(Feed::column)
+            .map(Column::words)
+            .take(8)
+            .collect();
         let (stored, rest) = program.results.split_at(task.sinks.len());
         let (folded, statuses) = rest.split_at(2 * folds.len());
         let (mut start, mut width, mut failed) = (task.rows.start, TILE, 0);
@@ -283,7 +317,10 @@ impl Job<'_> {
             if start == task.rows.start || program.blocks > 0 {
                 self.rules.check_time()?;
                 if first_failure.load(Ordering::Relaxed) < row {
-                    return Err(Error::new(crate::ErrorKind::Cancelled, "an earlier row failed"));
+                    return Err(Error::new(
+                        crate::error::ErrorKind::Cancelled,
+                        "an earlier row failed",
+                    ));
                 }
             }
             let len = (TILE - row as usize % TILE).min(width).min(task.rows.end - start);
@@ -291,12 +328,14 @@ impl Job<'_> {
                 match feed {
                     Feed::Fixed => {}
                     Feed::Rows(column) => tile.load(column, start - task.rows.start, len),
-                    Feed::ByGroup(values) => {
-                        tile.gather(values, &batch.groups.as_deref().unwrap_or_default()[start..start + len])
-                    }
+                    Feed::ByGroup(values) => tile.gather(
+                        values,
+                        &batch.groups.as_deref().unwrap_or_default()[start..start + len],
+                    ),
                 }
             }
-            (machine.first_row, machine.divisible) = ((self.lanes != Lanes::Groups).then_some(row), len > 1);
+            (machine.first_row, machine.divisible) =
+                ((self.lanes != Lanes::Groups).then_some(row), len > 1);
             let printed = machine.printed.len();
             let mut ahead = &distant[..];
             let outcome = if !ahead.is_empty() && program.instructions.len() > 2 {
@@ -321,7 +360,11 @@ impl Job<'_> {
                 match sink {
                     Sink::Direct(part, valid) => {
                         if task.streams {
-                            part.stream(self.rules.isa, result.words(len), std::mem::take(&mut ahead));
+                            part.stream(
+                                self.rules.isa,
+                                result.words(len),
+                                std::mem::take(&mut ahead),
+                            );
                         } else {
                             part.push(result.words(len));
                         }
@@ -330,12 +373,21 @@ impl Job<'_> {
                     Sink::Apart(built, _) => result.append_to(built, len),
                 }
             }
-            for ((partial, (reducer, _)), pair) in partials.iter_mut().zip(folds).zip(folded.as_chunks::<2>().0) {
+            for ((partial, (reducer, _)), pair) in
+                partials.iter_mut().zip(folds).zip(folded.as_chunks::<2>().0)
+            {
                 let [a, b] = pair.map(|result| frame.tile(result));
-                partial.add(self.rules.isa, reducer, [a.words(len), b.words(len)], a.valid & b.valid);
+                partial.add(
+                    self.rules.isa,
+                    reducer,
+                    [a.words(len), b.words(len)],
+                    a.valid & b.valid,
+                );
             }
             if machine.fault.is_some() {
-                let fine = statuses.iter().fold(Mask::ALL, |fine, &status| fine & frame.tile(status).valid);
+                let fine = statuses
+                    .iter()
+                    .fold(Mask::ALL, |fine, &status| fine & frame.tile(status).valid);
                 failed += (!fine & Mask::first(len)).count() as u64;
             }
             distant.iter_mut().for_each(|words| *words = &words[len..]);
@@ -363,6 +415,8 @@ fn join(tasks: &mut [Done], fill: Option<Fill>) -> Result<Stored> {
         (Some(fill), _) => Stored::Column(Column::over(fill.into_buffer(), valid)),
         (None, 0) => Stored::Column(Column::concat(columns).frozen()),
         (None, 1) => Stored::Array(arrays.remove(0)),
-        (None, _) => Stored::Array(arrow::compute::concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>())?),
+        (None, _) => Stored::Array(arrow::compute::concat(
+            &arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
+        )?),
     })
 }

@@ -28,7 +28,8 @@ impl Direct {
         let [pass] = &schedule.passes[..] else { return None };
         let (program, [(_, ty)]) = (&pass.last.program, &pass.last.stores[..]) else { return None };
         let is_plain = pass.before.is_empty() && pass.stages.is_empty() && pass.results.len() == 1;
-        let input = |source: &Source| if let Source::Input(index) = source { Some(*index) } else { None };
+        let input =
+            |source: &Source| if let Source::Input(index) = source { Some(*index) } else { None };
         let inputs = pass.last.sources.iter().map(input).collect::<Option<_>>()?;
         (is_plain && !ty.has_heap() && program.results.len() == 1 && program.blocks == 0)
             .then(|| Direct { inputs, frame: Mutex::default() })
@@ -42,19 +43,29 @@ impl Direct {
         len: usize,
         input: impl Fn(usize) -> Option<&'a ArrayRef>,
     ) -> Option<ArrayRef> {
-        let (program, rules) = (&plan.schedule.passes[0].last.program, Rules::new(settings, &plan.zones, None, 0));
-        let mut kept = self.frame.try_lock().ok().filter(|_| len <= MOST_ROWS && rules.check_time().is_ok())?;
+        let (program, rules) =
+            (&plan.schedule.passes[0].last.program, Rules::new(settings, &plan.zones, None, 0));
+        let mut kept = self
+            .frame
+            .try_lock()
+            .ok()
+            .filter(|_| len <= MOST_ROWS && rules.check_time().is_ok())?;
         let mut columns = SmallVec::<[Column; 4]>::new();
         for &index in &self.inputs {
             columns.push(import(input(index)?).ok()?);
         }
-        let (frame, mut machine) = (kept.get_or_insert_with(|| Frame::new(program)), Machine::new(rules));
+        let (frame, mut machine) =
+            (kept.get_or_insert_with(|| Frame::new(program)), Machine::new(rules));
         machine.divisible = true;
         frame.tiles.iter_mut().zip(&columns).for_each(|(tile, column)| tile.attach(column));
         let (mut words, mut valid) = (Vec::with_capacity(len), Bits::FULL);
         let outcome = (0..len).step_by(TILE).try_for_each(|start| {
             let len = TILE.min(len - start);
-            frame.tiles.iter_mut().zip(&columns).for_each(|(tile, column)| tile.load(column, start, len));
+            frame
+                .tiles
+                .iter_mut()
+                .zip(&columns)
+                .for_each(|(tile, column)| tile.load(column, start, len));
             machine.run(program, frame, len).ok()?;
             let result = frame.tile(program.results[0]);
             words.extend_from_slice(result.words(len));
@@ -62,6 +73,8 @@ impl Direct {
             Some(())
         });
         frame.tiles[..columns.len()].iter_mut().for_each(|tile| tile.detach());
-        outcome.and_then(|()| export(Column::new(words, valid, Heap::None), &plan.result_types[0]).ok())
+        outcome.and_then(|()| {
+            export(Column::new(words, valid, Heap::None), &plan.result_types[0]).ok()
+        })
     }
 }

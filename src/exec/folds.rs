@@ -5,8 +5,8 @@
 
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Column;
+use crate::kernels::groups::reduce::{LONGEST_STATE, Reducer};
 use crate::kernels::isa::Isa;
-use crate::kernels::reduce::{LONGEST_STATE, Reducer};
 
 pub type State = [f64; LONGEST_STATE];
 
@@ -52,8 +52,15 @@ impl Partial {
     }
 
     /// Takes the rows of two columns as they lie. The first is row `first_row` of the table.
-    pub fn add_columns(&mut self, isa: Isa, reducer: &Reducer, [a, b]: [&Column; 2], first_row: u64) {
-        let (words, is_full, mut start) = ([a.words(), b.words()], a.valid.is_full() && b.valid.is_full(), 0);
+    pub fn add_columns(
+        &mut self,
+        isa: Isa,
+        reducer: &Reducer,
+        [a, b]: [&Column; 2],
+        first_row: u64,
+    ) {
+        let (words, is_full, mut start) =
+            ([a.words(), b.words()], a.valid.is_full() && b.valid.is_full(), 0);
         while start < a.len() {
             let end = a.len().min(start + TILE - (first_row as usize + start) % TILE);
             let valid = if is_full { Mask::ALL } else { a.valid.mask(start) & b.valid.mask(start) };

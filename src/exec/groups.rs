@@ -11,10 +11,10 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use crate::convert::{import, type_of};
+use crate::error::{Error, ErrorKind, Result};
+use crate::ir::types::Zones;
 use crate::kernels::column::{Column, Storage};
-use crate::kernels::hashing::key_bits;
-use crate::types::Zones;
-use crate::{Error, ErrorKind, Result};
+use crate::kernels::groups::hashing::key_bits;
 
 /// Integer keys below this are looked up by position.
 const DENSE_KEYS: u64 = 1 << 22;
@@ -38,9 +38,13 @@ impl Groups {
     /// The group of each row, given one or more key columns.
     pub fn assign(&mut self, arrays: &[ArrayRef]) -> Result<Vec<u32>> {
         let storage = |array: &ArrayRef| {
-            type_of(array.data_type(), &mut Zones::default()).map_or(Storage::Text, |ty| ty.item.storage())
+            type_of(array.data_type(), &mut Zones::default())
+                .map_or(Storage::Text, |ty| ty.item.storage())
         };
-        let columns = arrays.iter().map(|array| Ok((import(array)?, storage(array)))).collect::<Result<Vec<_>>>()?;
+        let columns = arrays
+            .iter()
+            .map(|array| Ok((import(array)?, storage(array))))
+            .collect::<Result<Vec<_>>>()?;
         if self.count + arrays[0].len() >= ABSENT as usize {
             return Err(Error::new(ErrorKind::Limit, "there may be more than 2^32 groups"));
         }
@@ -48,7 +52,9 @@ impl Groups {
         let single = (columns.len() == 1).then(|| (&columns[0].0, columns[0].1));
         let group_of = |row: usize| {
             let next = self.count as u32;
-            let group = match single.and_then(|(column, storage)| Some((word_key(column, storage, row)?, storage))) {
+            let group = match single
+                .and_then(|(column, storage)| Some((word_key(column, storage, row)?, storage)))
+            {
                 Some((word @ ..DENSE_KEYS, Storage::Int)) => self.dense_group(word as usize, next),
                 Some((word, _)) => *self.by_word.entry(word).or_insert(next),
                 None => {
@@ -87,7 +93,11 @@ impl Groups {
     fn encoded_group(&mut self, key: &[u8], next: u32) -> u32 {
         let Groups { by_bytes, encoded, hasher, .. } = self;
         let hash = hasher.hash_one(key);
-        let entry = by_bytes.entry(hash, |entry| entry.0 == hash && encoded[entry.1.clone()] == *key, |entry| entry.0);
+        let entry = by_bytes.entry(
+            hash,
+            |entry| entry.0 == hash && encoded[entry.1.clone()] == *key,
+            |entry| entry.0,
+        );
         let group = entry.or_insert((hash, encoded.len()..encoded.len() + key.len(), next)).get().2;
         if group == next {
             encoded.extend_from_slice(key);
@@ -98,7 +108,9 @@ impl Groups {
     /// The value of key column `index` for each group.
     pub fn keys(&self, index: usize, data_type: &DataType) -> Result<ArrayRef> {
         match self.firsts.get(index).filter(|parts| !parts.is_empty()) {
-            Some(parts) => Ok(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?),
+            Some(parts) => {
+                Ok(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?)
+            }
             None => Ok(arrow::array::new_empty_array(data_type)),
         }
     }

@@ -40,7 +40,11 @@ impl Packed {
                 tile.pack_from(outer.tile(arg), lanes, self.outer_len);
             }
         }
-        inner.origin.iter_mut().zip(lanes).for_each(|(origin, &lane)| *origin = outer.origin[usize::from(lane)]);
+        inner
+            .origin
+            .iter_mut()
+            .zip(lanes)
+            .for_each(|(origin, &lane)| *origin = outer.origin[usize::from(lane)]);
     }
 
     /// Each of the inner `lanes` with its outer one.
@@ -65,14 +69,22 @@ impl<'a> Machine<'a> {
         inner.lasts.resize_with(block.params, Tile::default);
         let mut merges: SmallVec<[(usize, Merge); 2]> = SmallVec::new();
         for index in (0..block.params).filter(|&index| block.parts[index].is_some()) {
-            let (first, last, mut merge) =
-                (outer.tile(instruction.args[index + 1]), &mut inner.lasts[index], Merge::default());
+            let (first, last, mut merge) = (
+                outer.tile(instruction.args[index + 1]),
+                &mut inner.lasts[index],
+                Merge::default(),
+            );
             if live.len == 0 {
                 last.copy_from(first, len);
                 continue;
             }
             last.valid = Mask::ALL;
-            merge.put(last, first, len, (!entering & Mask::first(len)).lanes().map(|lane| (lane, lane)));
+            merge.put(
+                last,
+                first,
+                len,
+                (!entering & Mask::first(len)).lanes().map(|lane| (lane, lane)),
+            );
             merges.push((index, merge));
         }
         let mut fine = Mask::ALL;
@@ -87,7 +99,8 @@ impl<'a> Machine<'a> {
             }
             last.heap = Heap::None;
         }
-        let used = (0..program.passed.len() as Register).chain(program.results[2..].iter().copied());
+        let used =
+            (0..program.passed.len() as Register).chain(program.results[2..].iter().copied());
         used.for_each(|register| inner.release(&[register]));
         outer.tiles[instruction.out as usize].valid = fine;
         outer.spare[block.index].push(inner);
@@ -123,18 +136,24 @@ impl<'a> Machine<'a> {
                 }
                 if staying.is_empty() && live.len == live.outer_len {
                     self.tick(frame, 0..live.len, uncounted, program)?;
-                    merges.iter().for_each(|&(index, _)| frame.lasts[index].take_from(&mut frame.tiles[index]));
+                    merges.iter().for_each(|&(index, _)| {
+                        frame.lasts[index].take_from(&mut frame.tiles[index])
+                    });
                     return Ok(fine);
                 }
                 let (len, count) = (live.len, done.list(&mut finished));
                 let finished = &finished[..count];
                 self.tick(frame, finished.iter().map(|&lane| lane.into()), uncounted, program)?;
                 for (index, merge) in merges.iter_mut() {
-                    let pairs = finished.iter().map(|&lane| (lane.into(), live.lanes[usize::from(lane)].into()));
+                    let pairs = finished
+                        .iter()
+                        .map(|&lane| (lane.into(), live.lanes[usize::from(lane)].into()));
                     merge.put(&mut frame.lasts[*index], &frame.tiles[*index], len, pairs);
                 }
                 // From the back, so that the lane that fills a hole is always a live one.
-                for ((step, &hole), last) in moves.iter_mut().zip(finished.iter().rev()).zip((0..len).rev()) {
+                for ((step, &hole), last) in
+                    moves.iter_mut().zip(finished.iter().rev()).zip((0..len).rev())
+                {
                     *step = (last as u8, hole);
                     (live.lanes[usize::from(hole)], frame.origin[usize::from(hole)]) =
                         (live.lanes[last], frame.origin[last]);
@@ -145,7 +164,9 @@ impl<'a> Machine<'a> {
                     return Err(Halt::Crowded);
                 }
                 if live.len == 0 {
-                    merges.iter_mut().for_each(|(index, merge)| merge.finish(&mut frame.lasts[*index]));
+                    merges
+                        .iter_mut()
+                        .for_each(|(index, merge)| merge.finish(&mut frame.lasts[*index]));
                     return Ok(fine);
                 }
             }

@@ -3,16 +3,16 @@
 use smallvec::SmallVec;
 
 use super::rules::Rules;
-use crate::check::graph::Fault;
+use crate::error::{Error, ErrorKind, Warning};
+use crate::ir::graph::Fault;
+use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{Heap, int_of};
-use crate::kernels::decimal::shortest;
 use crate::kernels::memory::{LINE, prefetch};
+use crate::kernels::numbers::printing::shortest;
 use crate::kernels::op::{Budget, Call, Kernel, Op, Refusal};
 use crate::kernels::tile::{Tile, padded};
 use crate::plan::program::{Action, BlockKind, Instruction, Program, Register};
-use crate::types::{Item, Type};
-use crate::{Error, ErrorKind, Warning};
 
 /// Why a tile was not finished.
 pub enum Halt {
@@ -49,11 +49,17 @@ pub struct Frame {
 
 impl Frame {
     pub fn new(program: &Program) -> Frame {
-        let mut tiles: Vec<Tile> = std::iter::repeat_with(Tile::default).take(program.registers).collect();
+        let mut tiles: Vec<Tile> =
+            std::iter::repeat_with(Tile::default).take(program.registers).collect();
         for (register, value, _) in &program.constants {
             tiles[*register as usize].splat(value.word(), &value.heap());
         }
-        Frame { tiles, origin: LANES, spare: (0..program.blocks).map(|_| Vec::new()).collect(), lasts: Vec::new() }
+        Frame {
+            tiles,
+            origin: LANES,
+            spare: (0..program.blocks).map(|_| Vec::new()).collect(),
+            lasts: Vec::new(),
+        }
     }
 
     #[inline]
@@ -72,10 +78,9 @@ impl Frame {
         let (below, rest) = self.tiles.split_at_mut(out as usize);
         let (own, above) = rest.split_at_mut(1);
         let (below, above) = (&*below, &*above);
-        (
-            &mut own[0],
-            move |other| if other < out { &below[other as usize] } else { &above[(other - out - 1) as usize] },
-        )
+        (&mut own[0], move |other| {
+            if other < out { &below[other as usize] } else { &above[(other - out - 1) as usize] }
+        })
     }
 }
 
@@ -128,7 +133,12 @@ impl<'a> Machine<'a> {
 
     /// Runs an outermost program.
     #[inline]
-    pub fn run_tile(&mut self, program: &'a Program, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+    pub fn run_tile(
+        &mut self,
+        program: &'a Program,
+        frame: &mut Frame,
+        len: usize,
+    ) -> Result<(), Halt> {
         if program.blocks > 0 {
             self.ticks.clear();
             self.ticks.resize(len, 0);
@@ -164,10 +174,16 @@ impl<'a> Machine<'a> {
     }
 
     #[inline(always)]
-    fn step(&mut self, instruction: &'a Instruction, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+    fn step(
+        &mut self,
+        instruction: &'a Instruction,
+        frame: &mut Frame,
+        len: usize,
+    ) -> Result<(), Halt> {
         // Kernels on plain words are most of any program, so they are called with the least ado.
         if let (Action::Op(op), None) = (&instruction.action, instruction.guard) {
-            let (isa, wide, (out, tile)) = (self.rules.isa, padded(len), frame.split(instruction.out));
+            let (isa, wide, (out, tile)) =
+                (self.rules.isa, padded(len), frame.split(instruction.out));
             macro_rules! call {
                 ($kernel:ident $($arg:ident)*) => {{
                     $(let $arg = tile($arg);)*
@@ -177,7 +193,8 @@ impl<'a> Machine<'a> {
                 }};
             }
             let args = &instruction.args[..];
-            let has_nulls = || args.iter().fold(Mask::ALL, |valid, &arg| valid & tile(arg).valid) != Mask::ALL;
+            let has_nulls =
+                || args.iter().fold(Mask::ALL, |valid, &arg| valid & tile(arg).valid) != Mask::ALL;
             match (&op.without_nulls.filter(|_| !has_nulls()).unwrap_or(op).kernel, args) {
                 (Kernel::Unary(kernel), &[a]) => call!(kernel a),
                 (Kernel::Binary(kernel), &[a, b]) => call!(kernel a b),
@@ -190,10 +207,17 @@ impl<'a> Machine<'a> {
     }
 
     #[inline(never)]
-    fn execute(&mut self, instruction: &'a Instruction, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+    fn execute(
+        &mut self,
+        instruction: &'a Instruction,
+        frame: &mut Frame,
+        len: usize,
+    ) -> Result<(), Halt> {
         let Instruction { action, args, out, guard, release } = instruction;
         match action {
-            _ if guard.is_some_and(|guard| frame.tile(guard).truth(self.rules.isa, len).is_empty()) => {
+            _ if guard
+                .is_some_and(|guard| frame.tile(guard).truth(self.rules.isa, len).is_empty()) =>
+            {
                 frame.tiles[*out as usize].valid = Mask::NONE;
             }
             Action::Op(op) => self.apply(op, instruction, frame, len)?,
@@ -217,29 +241,49 @@ impl<'a> Machine<'a> {
                     !status & frame.tile(args[0]).truth(self.rules.isa, len)
                 };
                 if let Some(lane) = failed.lanes().min_by_key(|&lane| self.row(frame, lane)) {
-                    let shown = args[2..].iter().zip(types).map(|(&arg, &ty)| (frame.tile(arg), ty));
+                    let shown =
+                        args[2..].iter().zip(types).map(|(&arg, &ty)| (frame.tile(arg), ty));
                     self.record(fault, self.row(frame, lane), lane, shown);
                 }
                 frame.tiles[*out as usize].valid = !failed;
             }
             Action::Print => {
                 for lane in frame.tile(args[0]).truth(self.rules.isa, len).lanes() {
-                    self.print(self.row(frame, lane).unwrap_or(0), frame.tile(args[1]).text(lane).to_owned())?;
+                    self.print(
+                        self.row(frame, lane).unwrap_or(0),
+                        frame.tile(args[1]).text(lane).to_owned(),
+                    )?;
                 }
                 frame.tiles[*out as usize].valid = Mask::ALL;
             }
-            Action::Block(block) => stacker::maybe_grow(128 << 10, 4 << 20, || match &block.kind {
-                BlockKind::Loop(program) => self.run_loop(program, block, instruction, frame, len),
-                BlockKind::Map(program) => self.run_map(program, block, instruction, frame, len),
-                BlockKind::Call(number, program) => self.run_call(*number, program, block, instruction, frame, len),
-                BlockKind::Recurse(number) => self.recurse(*number, block, instruction, frame, len),
-            })?,
+            Action::Block(block) => {
+                stacker::maybe_grow(128 << 10, 4 << 20, || match &block.kind {
+                    BlockKind::Loop(program) => {
+                        self.run_loop(program, block, instruction, frame, len)
+                    }
+                    BlockKind::Map(program) => {
+                        self.run_map(program, block, instruction, frame, len)
+                    }
+                    BlockKind::Call(number, program) => {
+                        self.run_call(*number, program, block, instruction, frame, len)
+                    }
+                    BlockKind::Recurse(number) => {
+                        self.recurse(*number, block, instruction, frame, len)
+                    }
+                })?
+            }
         }
         frame.release(release);
         Ok(())
     }
 
-    fn apply(&mut self, op: &Op, instruction: &Instruction, frame: &mut Frame, len: usize) -> Result<(), Halt> {
+    fn apply(
+        &mut self,
+        op: &Op,
+        instruction: &Instruction,
+        frame: &mut Frame,
+        len: usize,
+    ) -> Result<(), Halt> {
         let mut args = &instruction.args[..];
         if let (Kernel::InPlace(_), Some((first, others))) = (&op.kernel, args.split_first()) {
             if instruction.release.contains(first) && !others.contains(first) {
@@ -270,7 +314,10 @@ impl<'a> Machine<'a> {
         match refusal {
             _ if self.divisible => Halt::Crowded,
             Refusal::Crowded | Refusal::TooBig => {
-                let message = format!("a text or a vector outgrows the limit of {} bytes", self.rules.value_bytes);
+                let message = format!(
+                    "a text or a vector outgrows the limit of {} bytes",
+                    self.rules.value_bytes
+                );
                 let error = Error::new(ErrorKind::Limit, message);
                 Halt::Failed(self.first_row.map_or(error.clone(), |row| error.in_row(row)))
             }
@@ -325,7 +372,9 @@ impl<'a> Machine<'a> {
 
     /// Whether a fault would come before the one that is known. An unreadable cell is the cause of any other in its row.
     pub fn precedes(&self, row: Option<u64>, unreadable: bool) -> bool {
-        self.fault.as_ref().is_none_or(|known| (row, !unreadable) < (known.row(), known.0.unreadable_input.is_none()))
+        self.fault.as_ref().is_none_or(|known| {
+            (row, !unreadable) < (known.row(), known.0.unreadable_input.is_none())
+        })
     }
 
     #[cold]

@@ -44,7 +44,8 @@ impl<'a> Machine<'a> {
         len: usize,
     ) -> Result<(), Halt> {
         let mut spare = outer.spare[block.index].pop();
-        let offsets = outer.origin[..len].iter().map(|&origin| self.offsets[usize::from(origin)]).collect();
+        let offsets =
+            outer.origin[..len].iter().map(|&origin| self.offsets[usize::from(origin)]).collect();
         let (out, tile) = outer.split(instruction.out);
         let args: SmallVec<[&Tile; 4]> = instruction.args.iter().map(|&arg| tile(arg)).collect();
         let vectors = &args[..block.params];
@@ -73,8 +74,10 @@ impl<'a> Machine<'a> {
 
         let mut words = Fill::new(total);
         let mut whole = words.part();
-        let tasks = (0..total).step_by(ITEMS_A_TASK).map(|start| start..total.min(start + ITEMS_A_TASK));
-        let tasks: SmallVec<[_; 1]> = tasks.map(|items| (whole.split(items.len()), items)).collect();
+        let tasks =
+            (0..total).step_by(ITEMS_A_TASK).map(|start| start..total.min(start + ITEMS_A_TASK));
+        let tasks: SmallVec<[_; 1]> =
+            tasks.map(|items| (whole.split(items.len()), items)).collect();
         drop(whole);
         let (rules, first_row, divisible) = (self.rules, self.first_row, self.divisible);
         let run = |frame: &mut Frame, (part, items): (Part, Range<usize>)| {
@@ -83,14 +86,24 @@ impl<'a> Machine<'a> {
             (piece, machine.fault, machine.printed)
         };
         let done: SmallVec<[_; 1]> = if tasks.len() > 1 {
-            tasks.into_vec().into_par_iter().map_init(|| Frame::new(program), run).collect::<Vec<_>>().into()
+            tasks
+                .into_vec()
+                .into_par_iter()
+                .map_init(|| Frame::new(program), run)
+                .collect::<Vec<_>>()
+                .into()
         } else {
-            tasks.into_iter().map(|task| run(spare.get_or_insert_with(|| Frame::new(program)), task)).collect()
+            tasks
+                .into_iter()
+                .map(|task| run(spare.get_or_insert_with(|| Frame::new(program)), task))
+                .collect()
         };
 
         let (mut valid, mut with_heaps) = (Bits::FULL, Vec::new());
         for (index, (piece, fault, printed)) in done.into_iter().enumerate() {
-            if let Some(fault) = fault.filter(|fault| self.precedes(fault.row(), fault.0.unreadable_input.is_some())) {
+            if let Some(fault) =
+                fault.filter(|fault| self.precedes(fault.row(), fault.0.unreadable_input.is_some()))
+            {
                 self.fault = Some(fault);
             }
             printed.into_iter().try_for_each(|(row, text)| self.print(row, text))?;
@@ -121,7 +134,10 @@ impl<'a> Machine<'a> {
         let (vectors, scalars) = mapping.args.split_at(mapping.vectors);
         let (params, captures) = frame.tiles.split_at_mut(vectors.len());
         params.iter_mut().zip(vectors).for_each(|(tile, vector)| tile.attach(vector.items()));
-        captures.iter_mut().zip(scalars).for_each(|(tile, scalar)| tile.splat(scalar.get(0), &scalar.heap));
+        captures
+            .iter_mut()
+            .zip(scalars)
+            .for_each(|(tile, scalar)| tile.splat(scalar.get(0), &scalar.heap));
         let mut piece = Piece { valid: Bits::FULL, with_heap: Builder::default() };
         for start in items.clone().step_by(TILE) {
             let len = TILE.min(items.end - start);
@@ -142,7 +158,13 @@ impl<'a> Machine<'a> {
         Ok(piece)
     }
 
-    fn load_items(&mut self, program: &Program, frame: &mut Frame, mapping: &Mapping, items: Range<usize>) {
+    fn load_items(
+        &mut self,
+        program: &Program,
+        frame: &mut Frame,
+        mapping: &Mapping,
+        items: Range<usize>,
+    ) {
         let first_lane = mapping.ends.partition_point(|&end| end <= items.start);
         // Each lane that has items here, with their positions in its vector and in the tile.
         let runs = (first_lane..mapping.ends.len()).map_while(|lane| {
@@ -163,7 +185,9 @@ impl<'a> Machine<'a> {
                             let from = arg.span(lane).start + skipped;
                             words.copy_from_slice(&column.words()[from..from + lanes.len()]);
                             if !column.valid.is_full() {
-                                lanes.zip(from..).for_each(|(to, from)| tile.valid.set(to, column.valid.get(from)));
+                                lanes.zip(from..).for_each(|(to, from)| {
+                                    tile.valid.set(to, column.valid.get(from))
+                                });
                             }
                         } else if let Some(word) = arg.get(lane) {
                             words.fill(word);

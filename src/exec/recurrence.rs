@@ -8,12 +8,12 @@ use super::batch::Batch;
 use super::chain::Chain;
 use super::machine::{Frame, Halt, Machine};
 use super::rules::Rules;
+use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::bits::TILE;
 use crate::kernels::column::{Builder, Column, Heap};
 use crate::kernels::tile::Tile;
 use crate::plan::program::Program;
 use crate::plan::schedule::Source;
-use crate::{Error, ErrorKind, Result};
 
 const ROWS_BETWEEN_CHECKS: usize = 4096;
 
@@ -64,7 +64,9 @@ impl Recurrence {
         batch: &Batch,
     ) -> Result<Vec<Column>> {
         let operand = |&source: &Source| match source {
-            Source::Table(slot) | Source::Group(slot) => Ok(Operand { column: Cow::Borrowed(&slots[slot]), source }),
+            Source::Table(slot) | Source::Group(slot) => {
+                Ok(Operand { column: Cow::Borrowed(&slots[slot]), source })
+            }
             _ => Ok(Operand { column: batch.column(source)?, source }),
         };
         let operands = sources.iter().map(operand).collect::<Result<Vec<_>>>()?;
@@ -74,16 +76,23 @@ impl Recurrence {
             tile.heap = operand.column.heap.shared();
         }
         self.lasts.resize_with(count, Last::default);
-        let mut previous: Vec<Builder> = (0..count).map(|_| Builder::with_capacity(batch.len())).collect();
+        let mut previous: Vec<Builder> =
+            (0..count).map(|_| Builder::with_capacity(batch.len())).collect();
         let (mut row, mut checked, mut width) = (0, 0, TILE);
         // Every row keeps its text, so one that grows takes quadratic room. Short ones are no fault in a long batch.
         let most_text = rules.value_bytes.saturating_add(256 * batch.len());
-        let plain_words = batch.groups.is_none() && operands.iter().all(|operand| operand.column.heap.is_none());
+        let plain_words =
+            batch.groups.is_none() && operands.iter().all(|operand| operand.column.heap.is_none());
         let mut chain = Chain::of(program, rules.isa).filter(|_| plain_words);
-        let captures: Vec<_> = operands[count..].iter().map(|operand| (&*operand.column, operand.varies())).collect();
+        let captures: Vec<_> =
+            operands[count..].iter().map(|operand| (&*operand.column, operand.varies())).collect();
         while row < batch.len() {
             if let Some(chain) = chain.as_mut().filter(|_| self.tiles > 0) {
-                let mut states = self.lasts.iter_mut().map(|last| &mut last.words[0]).collect::<SmallVec<[_; 4]>>();
+                let mut states = self
+                    .lasts
+                    .iter_mut()
+                    .map(|last| &mut last.words[0])
+                    .collect::<SmallVec<[_; 4]>>();
                 // The last row is left to the general way, so that there is one.
                 row = chain.run(
                     &mut states,
@@ -97,21 +106,29 @@ impl Recurrence {
                 rules.check_time()?;
             }
             if previous.iter().any(|built| built.heap_size() > most_text) {
-                let message = format!("the texts of a recurrence outgrow the limit of {} bytes", rules.value_bytes);
-                return Err(Error::new(ErrorKind::Limit, message).in_row(batch.first_row + row as u64));
+                let message = format!(
+                    "the texts of a recurrence outgrow the limit of {} bytes",
+                    rules.value_bytes
+                );
+                return Err(
+                    Error::new(ErrorKind::Limit, message).in_row(batch.first_row + row as u64)
+                );
             }
-            let groups = batch.groups.as_ref().map_or(&[0][..], |groups| &groups[row..batch.len().min(row + width)]);
+            let groups = batch
+                .groups
+                .as_ref()
+                .map_or(&[0][..], |groups| &groups[row..batch.len().min(row + width)]);
             let groups = &groups[..self.begin_tile(groups, row, &operands[..count])];
             for (tile, last) in frame.tiles.iter_mut().zip(&self.lasts) {
                 last.load(tile, groups);
             }
             for (tile, operand) in frame.tiles.iter_mut().zip(&operands).skip(count) {
-                groups
-                    .iter()
-                    .enumerate()
-                    .for_each(|(lane, &group)| tile.set(lane, operand.get(row + lane, group as usize)));
+                groups.iter().enumerate().for_each(|(lane, &group)| {
+                    tile.set(lane, operand.get(row + lane, group as usize))
+                });
             }
-            (machine.first_row, machine.divisible) = (Some(batch.first_row + row as u64), groups.len() > 1);
+            (machine.first_row, machine.divisible) =
+                (Some(batch.first_row + row as u64), groups.len() > 1);
             // Row errors and printing come up again when the whole formula runs on these values.
             match machine.run_tile(program, &mut frame, groups.len()) {
                 Ok(()) => machine.printed.clear(),
@@ -171,11 +188,17 @@ impl Last {
     #[inline]
     fn load(&self, tile: &mut Tile, groups: &[u32]) {
         if self.heaps.is_empty() {
-            return groups.iter().enumerate().for_each(|(lane, &group)| tile.set(lane, self.words[group as usize]));
+            return groups
+                .iter()
+                .enumerate()
+                .for_each(|(lane, &group)| tile.set(lane, self.words[group as usize]));
         }
         let mut texts = Builder::default();
         for &group in groups {
-            texts.push_from(self.words[group as usize], self.heaps.get(group as usize).unwrap_or(&Heap::None));
+            texts.push_from(
+                self.words[group as usize],
+                self.heaps.get(group as usize).unwrap_or(&Heap::None),
+            );
         }
         tile.adopt(texts.finish());
     }

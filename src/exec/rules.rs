@@ -3,9 +3,11 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use crate::check::OnError;
+use crate::error::{Error, ErrorKind};
+use crate::ir::types::Zones;
 use crate::kernels::isa::Isa;
-use crate::types::Zones;
-use crate::{Cancellation, Error, ErrorKind, Limits, OnError};
+use crate::limits::{Cancellation, Limits};
 
 pub type Printer = dyn Fn(&str) + Send + Sync;
 
@@ -36,7 +38,12 @@ pub struct Rules<'a> {
 impl<'a> Rules<'a> {
     /// Work on a whole table is allowed more for each of its `rows`.
     #[inline]
-    pub fn new(settings: &'a Settings, zones: &'a Zones, deadline: Option<Instant>, rows: u64) -> Rules<'a> {
+    pub fn new(
+        settings: &'a Settings,
+        zones: &'a Zones,
+        deadline: Option<Instant>,
+        rows: u64,
+    ) -> Rules<'a> {
         let limits = &settings.limits;
         Rules {
             isa: settings.isa.unwrap_or_else(Isa::best),
@@ -54,9 +61,13 @@ impl<'a> Rules<'a> {
             return Err(Error::new(ErrorKind::Cancelled, "the run was cancelled"));
         }
         if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
-            let message =
-                format!("the run took longer than its limit of {:?}", self.limits.timeout.unwrap_or_default());
-            return Err(Error::new(ErrorKind::Cancelled, message).with_help("allow more with --timeout"));
+            let message = format!(
+                "the run took longer than its limit of {:?}",
+                self.limits.timeout.unwrap_or_default()
+            );
+            return Err(
+                Error::new(ErrorKind::Cancelled, message).with_help("allow more with --timeout")
+            );
         }
         Ok(())
     }

@@ -14,14 +14,15 @@ use super::folds::Total;
 use super::groups::Groups;
 use super::rules::{Rules, Settings};
 use super::steps::Steps;
-use crate::check::graph::Level;
+use crate::check::OnError;
+use crate::error::{Error, ErrorKind, Result, Warning};
+use crate::ir::graph::Level;
+use crate::ir::types::Zones;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, LONGEST_VECTOR};
 use crate::kernels::isa::Isa;
 use crate::kernels::vectors;
 use crate::plan::schedule::{Compute, Gather, Pass, Schedule, Source};
-use crate::types::Zones;
-use crate::{Error, ErrorKind, OnError, Result, Warning};
 
 /// All that a run needs of a plan.
 pub struct Executable {
@@ -104,7 +105,8 @@ impl Run {
     ) -> Result<Run> {
         let mut slots = vec![Column::new(Vec::new(), Bits::FULL, Heap::None); plan.schedule.slots];
         given.for_each(|(slot, value)| slots[slot] = value);
-        let deadline = settings.limits.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let deadline =
+            settings.limits.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let (groups, progress, row_failures) = Default::default();
         let mut run = Run {
             plan,
@@ -126,14 +128,31 @@ impl Run {
 
     /// The rules for work on rows, or on the table as a whole.
     fn rules<'a>(&self, plan: &'a Executable, settings: &'a Settings, lanes: Lanes) -> Rules<'a> {
-        let longest = || self.slots.iter().map(|slot| slot.heap.column().len() as u64).fold(self.rows, u64::max);
-        Rules::new(settings, &plan.zones, self.deadline, if lanes == Lanes::Groups { longest() } else { 0 })
+        let longest = || {
+            self.slots.iter().map(|slot| slot.heap.column().len() as u64).fold(self.rows, u64::max)
+        };
+        Rules::new(
+            settings,
+            &plan.zones,
+            self.deadline,
+            if lanes == Lanes::Groups { longest() } else { 0 },
+        )
     }
 
-    fn compute(&self, compute: &Compute, lanes: Lanes, prints: bool, batches: &mut [Batch]) -> Result<Report> {
-        let (rules, strict) = (self.rules(&self.plan, &self.settings, lanes), self.settings.on_error == OnError::Stop);
+    fn compute(
+        &self,
+        compute: &Compute,
+        lanes: Lanes,
+        prints: bool,
+        batches: &mut [Batch],
+    ) -> Result<Report> {
+        let (rules, strict) = (
+            self.rules(&self.plan, &self.settings, lanes),
+            self.settings.on_error == OnError::Stop,
+        );
         let mut report = Report::default();
-        let outcome = Job { compute, rules, slots: &self.slots, lanes, strict }.run(batches, &mut report);
+        let outcome =
+            Job { compute, rules, slots: &self.slots, lanes, strict }.run(batches, &mut report);
         if let Some(print) = self.settings.printer.as_ref().filter(|_| prints) {
             report.printed.iter().for_each(|(_, text)| print(text));
         }
@@ -144,7 +163,8 @@ impl Run {
     fn compute_once(&mut self, compute: &Compute, len: usize) -> Result<Vec<Stored>> {
         let slots = compute.stores.iter().map(|store| store.0 + 1).max().unwrap_or(0);
         let rows = Rows { len, ..Rows::default() };
-        let mut batch = [Batch { rows, temporaries: vec![Stored::Nothing; slots], ..Batch::default() }];
+        let mut batch =
+            [Batch { rows, temporaries: vec![Stored::Nothing; slots], ..Batch::default() }];
         let report = self.compute(compute, Lanes::Groups, true, &mut batch)?;
         self.table_failure = self.table_failure.take().or(report.fault);
         self.note(report.warnings);
@@ -167,7 +187,10 @@ impl Run {
         let plan = self.plan.clone();
         let pass = &plan.schedule.passes[self.pass];
         for (level, compute) in &pass.before {
-            let stored = self.compute_once(compute, if *level == Level::Table { 1 } else { self.group_count() })?;
+            let stored = self.compute_once(
+                compute,
+                if *level == Level::Table { 1 } else { self.group_count() },
+            )?;
             for (slot, stored) in self.slots.iter_mut().zip(stored) {
                 if let Stored::Column(column) = stored {
                     *slot = column;
@@ -191,9 +214,12 @@ impl Run {
         }
         for batch in batches {
             let read = plan.keys.iter().map(|&input| Ok(batch.rows.arrays[input].clone()));
-            let computed =
-                |(slot, &output): (usize, &usize)| batch.array(Source::Temporary(slot), &plan.result_types[output]);
-            let keys = read.chain(plan.computed_keys.iter().enumerate().map(computed)).collect::<Result<Vec<_>>>()?;
+            let computed = |(slot, &output): (usize, &usize)| {
+                batch.array(Source::Temporary(slot), &plan.result_types[output])
+            };
+            let keys = read
+                .chain(plan.computed_keys.iter().enumerate().map(computed))
+                .collect::<Result<Vec<_>>>()?;
             let groups = batch.groups.insert(self.groups.assign(&keys)?);
             if self.pass == 0 && !plan.schedule.short.is_empty() {
                 self.group_sizes.resize(self.groups.count, 0);
@@ -201,7 +227,10 @@ impl Run {
             }
         }
         if self.pass > 0 && self.groups.count > known {
-            return Err(Error::new(ErrorKind::Data, "the input changed between two passes over it"));
+            return Err(Error::new(
+                ErrorKind::Data,
+                "the input changed between two passes over it",
+            ));
         }
         Ok(())
     }
@@ -209,7 +238,8 @@ impl Run {
     /// Takes batches through the pass, and gives those that have come out of it.
     fn advance(&mut self, mut batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {
         let (plan, settings) = (self.plan.clone(), self.settings.clone());
-        let (pass, is_final) = (&plan.schedule.passes[self.pass], self.pass + 1 == plan.schedule.passes.len());
+        let (pass, is_final) =
+            (&plan.schedule.passes[self.pass], self.pass + 1 == plan.schedule.passes.len());
         for batch in &mut batches {
             batch.first_row = self.progress.rows;
             self.progress.rows += batch.len() as u64;
@@ -221,23 +251,34 @@ impl Run {
         let rules = self.rules(&plan, &settings, Lanes::Rows);
         for (index, stage) in pass.stages.iter().enumerate() {
             self.compute(&stage.compute, Lanes::Rows, false, &mut batches)?;
-            batches = self.progress.steps[index].push(&stage.steps, rules, &self.slots, batches, last)?;
+            batches =
+                self.progress.steps[index].push(&stage.steps, rules, &self.slots, batches, last)?;
         }
-        let report =
-            self.compute(&pass.last, if is_final { Lanes::FinalRows } else { Lanes::Rows }, is_final, &mut batches)?;
+        let report = self.compute(
+            &pass.last,
+            if is_final { Lanes::FinalRows } else { Lanes::Rows },
+            is_final,
+            &mut batches,
+        )?;
         self.note(report.warnings);
         let Progress { totals, failures, .. } = &mut self.progress;
         for partials in report.partials {
-            for ((total, partial), (reducer, _)) in totals.iter_mut().zip(partials).zip(&pass.last.folds) {
+            for ((total, partial), (reducer, _)) in
+                totals.iter_mut().zip(partials).zip(&pass.last.folds)
+            {
                 total.merge(rules.isa, reducer, partial);
             }
         }
-        *failures = Failures { count: failures.count + report.failed, first: failures.first.take().or(report.fault) };
+        *failures = Failures {
+            count: failures.count + report.failed,
+            first: failures.first.take().or(report.fault),
+        };
         if !pass.gathers.is_empty() {
             self.gather(pass, &batches)?;
         }
         if last {
-            (self.rows, self.row_failures) = (self.progress.rows, std::mem::take(&mut self.progress.failures));
+            (self.rows, self.row_failures) =
+                (self.progress.rows, std::mem::take(&mut self.progress.failures));
         }
         Ok(batches)
     }
@@ -246,7 +287,10 @@ impl Run {
         let count = self.groups.count;
         if pass.gathers.iter().any(|gather| matches!(gather, Gather::Collect(..))) {
             if self.progress.rows > LONGEST_VECTOR as u64 {
-                return Err(Error::new(ErrorKind::Limit, "a column of over 2^32 rows cannot be held as a vector"));
+                return Err(Error::new(
+                    ErrorKind::Limit,
+                    "a column of over 2^32 rows cannot be held as a vector",
+                ));
             }
             batches
                 .iter()
@@ -256,13 +300,20 @@ impl Run {
         let take = |(gathered, gather): (&mut Gathered, &Gather)| {
             batches.iter().try_for_each(|batch| {
                 match gather {
-                    Gather::Collect(source, _) => gathered.parts.push(batch.column(*source)?.into_owned()),
+                    Gather::Collect(source, _) => {
+                        gathered.parts.push(batch.column(*source)?.into_owned())
+                    }
                     Gather::Grouped(reducer, [a, b], _) => {
                         gathered.states.resize(count * reducer.words, 0.0);
                         let first = batch.column(*a)?;
                         let second = if a == b { None } else { Some(batch.column(*b)?) };
                         let groups = batch.groups.as_deref().unwrap_or_default();
-                        reducer.add_grouped(&mut gathered.states, groups, &first, second.as_ref().unwrap_or(&first));
+                        reducer.add_grouped(
+                            &mut gathered.states,
+                            groups,
+                            &first,
+                            second.as_ref().unwrap_or(&first),
+                        );
                     }
                 }
                 Ok(())
@@ -273,9 +324,16 @@ impl Run {
 
     /// The state of each reduction of the scan that has just had its last rows.
     pub fn take_states(&mut self) -> Vec<super::folds::State> {
-        let (isa, folds) =
-            (self.settings.isa.unwrap_or_else(Isa::best), &self.plan.schedule.passes[self.pass].last.folds);
-        self.progress.totals.drain(..).zip(folds).map(|(total, (reducer, _))| total.finish(isa, reducer)).collect()
+        let (isa, folds) = (
+            self.settings.isa.unwrap_or_else(Isa::best),
+            &self.plan.schedule.passes[self.pass].last.folds,
+        );
+        self.progress
+            .totals
+            .drain(..)
+            .zip(folds)
+            .map(|(total, (reducer, _))| total.finish(isa, reducer))
+            .collect()
     }
 
     /// Ends the scan with these states of its reductions, and begins the next pass.
@@ -290,9 +348,14 @@ impl Run {
                 Gather::Collect(_, slot) if !self.plan.is_grouped() => {
                     (slot, Column::of_vector(Column::concat(gathered.parts).frozen()))
                 }
-                Gather::Collect(_, slot) => {
-                    (slot, vectors::by_group(&Column::concat(gathered.parts), &self.progress.groups, self.groups.count))
-                }
+                Gather::Collect(_, slot) => (
+                    slot,
+                    vectors::by_group(
+                        &Column::concat(gathered.parts),
+                        &self.progress.groups,
+                        self.groups.count,
+                    ),
+                ),
             };
             self.slots[*slot] = value.frozen();
         }
@@ -358,7 +421,8 @@ impl Run {
 
     fn computed(&self, batch: &Batch, sources: impl Iterator<Item = Source>) -> Result<Computed> {
         let array = |(source, data_type)| batch.array(source, data_type);
-        let mut arrays = sources.zip(&self.plan.result_types).map(array).collect::<Result<Vec<_>>>()?;
+        let mut arrays =
+            sources.zip(&self.plan.result_types).map(array).collect::<Result<Vec<_>>>()?;
         let keep = self.plan.filters.then(|| arrays.pop()).flatten().map(|filter| {
             let passes = filter.as_boolean().values();
             filter.nulls().map_or_else(|| passes.clone(), |valid| passes & valid.inner())
@@ -370,15 +434,23 @@ impl Run {
     /// for each group.
     pub fn summary(&mut self) -> Result<(Vec<ArrayRef>, Computed)> {
         let (plan, len) = (self.plan.clone(), self.group_count());
-        let compute =
-            plan.schedule.summary.as_ref().ok_or_else(|| Error::new(ErrorKind::Argument, "the results vary by row"))?;
+        let compute = plan
+            .schedule
+            .summary
+            .as_ref()
+            .ok_or_else(|| Error::new(ErrorKind::Argument, "the results vary by row"))?;
         let batch = Batch {
             rows: Rows { len, ..Rows::default() },
             temporaries: self.compute_once(compute, len)?,
             ..Batch::default()
         };
-        let keys = plan.key_types.iter().enumerate().map(|(index, data_type)| self.groups.keys(index, data_type));
-        let mut computed = self.computed(&batch, (0..plan.result_types.len()).map(Source::Temporary))?;
+        let keys = plan
+            .key_types
+            .iter()
+            .enumerate()
+            .map(|(index, data_type)| self.groups.keys(index, data_type));
+        let mut computed =
+            self.computed(&batch, (0..plan.result_types.len()).map(Source::Temporary))?;
         for (index, &output) in (plan.keys.len()..).zip(&plan.computed_keys) {
             computed.arrays[output] = self.groups.keys(index, &plan.result_types[output])?;
         }
@@ -390,7 +462,8 @@ impl Run {
         let mut warnings = [&self.plan.warnings[..], &self.warnings].concat();
         for &(source, span) in &self.plan.schedule.short {
             let (Source::Table(slot) | Source::Group(slot)) = source else { continue };
-            let (whole, place) = ([self.rows], if self.plan.is_grouped() { "group" } else { "column" });
+            let (whole, place) =
+                ([self.rows], if self.plan.is_grouped() { "group" } else { "column" });
             let sizes = if self.plan.is_grouped() { &self.group_sizes[..] } else { &whole };
             let cut_short = |(group, &rows): (usize, &u64)| {
                 let lengths = &self.slots[slot];
@@ -409,8 +482,11 @@ impl Run {
 
     /// How many rows failed and were made null, and the first cause.
     pub fn skipped(&self) -> Option<(u64, Error)> {
-        let failures =
-            if self.progress.failures.first.is_some() { &self.progress.failures } else { &self.row_failures };
+        let failures = if self.progress.failures.first.is_some() {
+            &self.progress.failures
+        } else {
+            &self.row_failures
+        };
         match (&self.table_failure, &failures.first) {
             (Some(first), _) if !self.plan.is_grouped() => Some((self.rows.max(1), first.clone())),
             (table, row) => Some((failures.count.max(1), row.as_ref().or(table.as_ref())?.clone())),

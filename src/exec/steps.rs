@@ -7,9 +7,9 @@ use rayon::prelude::*;
 use super::batch::{Batch, Stored};
 use super::recurrence::Recurrence;
 use super::rules::Rules;
-use crate::Result;
+use crate::error::Result;
 use crate::kernels::column::{Builder, Column};
-use crate::kernels::scan::Scan;
+use crate::kernels::order::scan::Scan;
 use crate::plan::schedule::{Source, Step};
 
 enum State {
@@ -28,7 +28,8 @@ impl Steps {
     pub fn new(steps: &[Step], slots: &[Column]) -> Steps {
         let state = |step: &Step| match step {
             Step::Scan { scanner, parameter, .. } => {
-                let parameter = if let Source::Table(slot) = parameter { slots[*slot].get(0) } else { None };
+                let parameter =
+                    if let Source::Table(slot) = parameter { slots[*slot].get(0) } else { None };
                 State::Scan((scanner.start)(parameter.unwrap_or(1.0)))
             }
             Step::Recurrence { .. } => State::Recurrence(Recurrence::default()),
@@ -51,12 +52,18 @@ impl Steps {
             for (index, batch) in batches.iter().enumerate() {
                 match (&mut *state, step) {
                     (State::Scan(scan), Step::Scan { values, out, .. }) => {
-                        results.push((index, *out, scan.push(&*batch.column(*values)?, batch.groups.as_deref())));
+                        results.push((
+                            index,
+                            *out,
+                            scan.push(&*batch.column(*values)?, batch.groups.as_deref()),
+                        ));
                     }
                     (State::Recurrence(state), Step::Recurrence { program, sources, outs }) => {
                         let columns = state.push(rules, program, sources, slots, batch)?;
                         results.extend(
-                            outs.iter().zip(columns).filter_map(|(out, column)| Some((index, (*out)?, column))),
+                            outs.iter()
+                                .zip(columns)
+                                .filter_map(|(out, column)| Some((index, (*out)?, column))),
                         );
                     }
                     _ => {}
@@ -79,15 +86,22 @@ impl Steps {
     fn take_ready(&mut self, steps: &[Step], last: bool) -> Result<Vec<Batch>> {
         let leads = || {
             steps.iter().filter_map(|step| {
-                if let Step::Lead { rows, values, out } = step { Some((*rows, *values, *out)) } else { None }
+                if let Step::Lead { rows, values, out } = step {
+                    Some((*rows, *values, *out))
+                } else {
+                    None
+                }
             })
         };
         let ahead = leads().map(|lead| lead.0).max().unwrap_or(0);
         let mut after: usize = self.waiting.iter().map(Batch::len).sum();
         let mut ready = Vec::with_capacity(self.waiting.len());
-        while let Some(len) = self.waiting.front().map(Batch::len).filter(|len| last || after - len >= ahead) {
+        while let Some(len) =
+            self.waiting.front().map(Batch::len).filter(|len| last || after - len >= ahead)
+        {
             for (rows, values, out) in leads() {
-                self.waiting[0].temporaries[out] = Stored::Column(self.lead(values, rows, len)?.frozen());
+                self.waiting[0].temporaries[out] =
+                    Stored::Column(self.lead(values, rows, len)?.frozen());
             }
             after -= len;
             ready.extend(self.waiting.pop_front());

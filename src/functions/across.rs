@@ -1,18 +1,20 @@
 //! Other rows: neighbours, running forms, windows, recurrences and look-ups.
 
 use super::arithmetic::OVERFLOW_HELP;
-use super::operands::{Rule, all_floats, all_numbers, as_integer, moved, positions, throughout, whole_column};
-use crate::Result;
-use crate::check::graph::{Id, NULL};
+use super::operands::{
+    Rule, all_floats, all_numbers, as_integer, moved, positions, throughout, whole_column,
+};
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::check::{Checker, type_error};
-use crate::kernels::arithmetic::NEG;
-use crate::kernels::hashing;
-use crate::kernels::scan::{self, Scanner};
-use crate::kernels::windows;
+use crate::error::Result;
+use crate::ir::graph::{Id, NULL};
+use crate::ir::types::Item;
+use crate::kernels::groups::hashing;
+use crate::kernels::numbers::arithmetic::NEG;
+use crate::kernels::order::scan::{self, Scanner};
+use crate::kernels::order::windows;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
 
 pub static ACROSS_ROWS: Family = Family {
     title: "Across rows",
@@ -32,7 +34,13 @@ pub static ACROSS_ROWS: Family = Family {
             "lead(x, 1, 0) => -1, 4, 0",
             Trees(|c, args| neighbour(c, args, false)),
         ),
-        entry("delta", "x", "The change from the row before.", "delta(x) => null, -4, 5", Trees(delta)),
+        entry(
+            "delta",
+            "x",
+            "The change from the row before.",
+            "delta(x) => null, -4, 5",
+            Trees(delta),
+        ),
         entry(
             "cumsum",
             "x",
@@ -120,10 +128,18 @@ pub static ACROSS_ROWS: Family = Family {
     ],
 };
 
-const WINDOW: Rule = Rule { name: "window", test: "n >= 1 and frac(n) == 0", wanted: "a whole number of at least 1" };
-const WEIGHT: Rule = Rule { name: "weight alpha", test: "n > 0 and n <= 1", wanted: "above 0 and at most 1" };
-const DISTANCE: Rule =
-    Rule { name: "number of rows", test: "n == null or abs(n) < 1e15 and frac(n) == 0", wanted: "whole" };
+const WINDOW: Rule = Rule {
+    name: "window",
+    test: "n >= 1 and frac(n) == 0",
+    wanted: "a whole number of at least 1",
+};
+const WEIGHT: Rule =
+    Rule { name: "weight alpha", test: "n > 0 and n <= 1", wanted: "above 0 and at most 1" };
+const DISTANCE: Rule = Rule {
+    name: "number of rows",
+    test: "n == null or abs(n) < 1e15 and frac(n) == 0",
+    wanted: "whole",
+};
 
 fn row(c: &mut Checker, _: &[Id]) -> Result<Id> {
     let position = c.position();
@@ -132,7 +148,11 @@ fn row(c: &mut Checker, _: &[Id]) -> Result<Id> {
 
 fn neighbour(c: &mut Checker, args: &[Expr], before: bool) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
-    let distance = if let Some(distance) = args.get(1) { DISTANCE.checked(c, distance)? } else { c.number(1.0) };
+    let distance = if let Some(distance) = args.get(1) {
+        DISTANCE.checked(c, distance)?
+    } else {
+        c.number(1.0)
+    };
     let offset = if before { c.apply(&NEG, &[distance], Item::Float) } else { distance };
     let Some(default) = args.get(2) else { return moved(c, value, offset) };
     let default = c.value(default)?;
@@ -154,7 +174,11 @@ fn delta(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 /// A column of numbers or dates.
 fn ordered(c: &mut Checker, expr: &Expr) -> Result<Id> {
     let value = whole_column(c, expr)?;
-    if c.item(value).is_temporal() { Ok(value) } else { all_numbers(c, value).map_err(|error| error.at(expr.span)) }
+    if c.item(value).is_temporal() {
+        Ok(value)
+    } else {
+        all_numbers(c, value).map_err(|error| error.at(expr.span))
+    }
 }
 
 fn setting(c: &mut Checker, args: &[Expr], rule: &Rule) -> Result<Id> {
@@ -172,7 +196,11 @@ fn rolling_deviation(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     c.built_in("sqrt", &[variance])
 }
 
-fn extreme(c: &mut Checker, args: &[Expr], [floats, integers]: [&'static Scanner; 2]) -> Result<Id> {
+fn extreme(
+    c: &mut Checker,
+    args: &[Expr],
+    [floats, integers]: [&'static Scanner; 2],
+) -> Result<Id> {
     let (value, window) = (ordered(c, &args[0])?, setting(c, args, &WINDOW)?);
     c.scan(if c.item(value) == Item::Float { floats } else { integers }, value, window)
 }
@@ -185,16 +213,23 @@ fn total(c: &mut Checker, args: &[Expr], [floats, integers]: [&'static Scanner; 
     }
     let total = c.scan(integers, value, window)?;
     // This is null exactly where the total should be.
-    let witness = if args.len() > 1 { c.scan(&windows::ROLLING_MAX_INT, value, window)? } else { value };
+    let witness =
+        if args.len() > 1 { c.scan(&windows::ROLLING_MAX_INT, value, window)? } else { value };
     c.lift(&[total, witness], &mut |c, args| {
-        Ok(c.fail_if_nulled(args[0], &args[1..], "integer overflow in {here}, with {}", OVERFLOW_HELP))
+        Ok(c.fail_if_nulled(
+            args[0],
+            &args[1..],
+            "integer overflow in {here}, with {}",
+            OVERFLOW_HELP,
+        ))
     })
 }
 
 fn previous(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let column = c.target(&args[0], true)?;
     if !c.is_column(column) {
-        return Err(type_error("`prev` needs a column that this formula assigns, not a local").at(args[0].span));
+        return Err(type_error("`prev` needs a column that this formula assigns, not a local")
+            .at(args[0].span));
     }
     let start = args.get(1).map_or(Ok(NULL), |start| c.over_all_rows(|c| c.value(start)))?;
     let start = c.scalar(start);
@@ -202,7 +237,8 @@ fn previous(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 }
 
 fn lookup(c: &mut Checker, args: &[Expr]) -> Result<Id> {
-    let (key, keys, values) = (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
+    let (key, keys, values) =
+        (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
     if c.is_column_value(keys) && c.ty(values).vector && c.varies(values) {
         return Err(c.mismatch(values, "a column of scalars").at(args[2].span));
     }

@@ -1,27 +1,64 @@
 //! The arithmetic operators, on floats, integers, text and dates.
 
 use super::dates;
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::Id;
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
-use crate::kernels::arithmetic::{ADD, DIV, MUL, NEG, POW, REM, SQRT, SUB};
+use crate::error::Result;
+use crate::ir::graph::Id;
+use crate::ir::types::Item;
+use crate::kernels::numbers::arithmetic::{ADD, DIV, MUL, NEG, POW, REM, SQRT, SUB};
+use crate::kernels::numbers::integers;
 use crate::kernels::op::Op;
-use crate::kernels::{integers, text};
-use crate::types::Item;
+use crate::kernels::text;
 
 pub static OPERATORS: Family = Family {
     title: "Arithmetic",
     entries: &[
-        entry("+", "a, b", "Adds numbers, joins texts, or adds days to a date.", "x + y => 5, 4, 4.5", Scalar(add)),
-        entry("-", "a, b", "Subtracts. Two dates give the days between them.", "x - y => 1, -6, 3.5", Scalar(subtract)),
-        entry("*", "a, b", "Multiplies. It may be left out: `2x`.", "x * y => 6, -5, 2", Scalar(multiply)),
+        entry(
+            "+",
+            "a, b",
+            "Adds numbers, joins texts, or adds days to a date.",
+            "x + y => 5, 4, 4.5",
+            Scalar(add),
+        ),
+        entry(
+            "-",
+            "a, b",
+            "Subtracts. Two dates give the days between them.",
+            "x - y => 1, -6, 3.5",
+            Scalar(subtract),
+        ),
+        entry(
+            "*",
+            "a, b",
+            "Multiplies. It may be left out: `2x`.",
+            "x * y => 6, -5, 2",
+            Scalar(multiply),
+        ),
         entry("/", "a, b", "Divides, always as floats.", "x / y => 1.5, -0.2, 8", Scalar(divide)),
-        entry("%", "a, b", "The remainder, with the sign of `a`.", "x % 2 => 1, -1, 0", Scalar(remainder)),
+        entry(
+            "%",
+            "a, b",
+            "The remainder, with the sign of `a`.",
+            "x % 2 => 1, -1, 0",
+            Scalar(remainder),
+        ),
         entry("^", "a, b", "Raises to a power, as floats.", "x^2 => 9, 1, 16", Scalar(power)),
-        entry("unary -", "a", "Negates.", "-x => -3, 1, -4", Scalar(|c, args| exact(c, args, &NEG, &integers::NEG))),
-        entry("unary +", "a", "The number itself.", "+x => 3, -1, 4", Scalar(|c, args| Ok(c.numbers(args)?[0]))),
+        entry(
+            "unary -",
+            "a",
+            "Negates.",
+            "-x => -3, 1, -4",
+            Scalar(|c, args| exact(c, args, &NEG, &integers::NEG)),
+        ),
+        entry(
+            "unary +",
+            "a",
+            "The number itself.",
+            "+x => 3, -1, 4",
+            Scalar(|c, args| Ok(c.numbers(args)?[0])),
+        ),
     ],
 };
 
@@ -48,8 +85,9 @@ pub fn exact(c: &mut Checker, args: &[Id], on_floats: &Op, on_integers: &Op) -> 
 /// The constant among two floats that fast maths may regroup, and the other one.
 fn split_constant(c: &Checker, args: &[Id]) -> Option<(f64, Id)> {
     let floats = c.options.fast_math && args.iter().all(|&arg| c.item(arg) == Item::Float);
-    let split =
-        |known: Id, other: Id| Some((c.known_number(known)?, other)).filter(|_| c.known_number(other).is_none());
+    let split = |known: Id, other: Id| {
+        Some((c.known_number(known)?, other)).filter(|_| c.known_number(other).is_none())
+    };
     split(args[1], args[0]).or_else(|| split(args[0], args[1])).filter(|_| floats)
 }
 
@@ -59,7 +97,8 @@ fn regrouped(c: &mut Checker, args: &[Id], op: &Op, neutral: f64) -> Option<Id> 
     if constant == neutral {
         return Some(other);
     }
-    let inner = c.graph[other].op().filter(|inner| *inner == op).map(|_| c.graph[other].args.clone())?;
+    let inner =
+        c.graph[other].op().filter(|inner| *inner == op).map(|_| c.graph[other].args.clone())?;
     let (first, value) = split_constant(c, &inner)?;
     let both = [first, constant].map(|constant| c.number(constant));
     let both = c.apply(op, &both, Item::Float);
@@ -80,7 +119,8 @@ pub fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
 }
 
 pub fn subtract(c: &mut Checker, args: &[Id]) -> Result<Id> {
-    let is_number = |id: Id| matches!(c.item(id), Item::Float | Item::Int | Item::Bool | Item::Null);
+    let is_number =
+        |id: Id| matches!(c.item(id), Item::Float | Item::Int | Item::Bool | Item::Null);
     match [args[0], args[1]].map(|arg| c.item(arg).is_temporal()) {
         [true, false] if is_number(args[1]) => {
             let days = c.float(args[1])?;
@@ -131,7 +171,11 @@ pub fn power(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let small = |exponent: &i64| (1..=LARGEST_PRODUCT_POWER).contains(&exponent.unsigned_abs());
     let Some(exponent) = c.known_whole(args[1]).filter(small) else {
         let is_root = c.options.fast_math && c.known_number(args[1]) == Some(0.5);
-        return Ok(if is_root { c.apply(&SQRT, &args[..1], Item::Float) } else { c.apply(&POW, &args, Item::Float) });
+        return Ok(if is_root {
+            c.apply(&SQRT, &args[..1], Item::Float)
+        } else {
+            c.apply(&POW, &args, Item::Float)
+        });
     };
     let mut product = args[0];
     for bit in (0..exponent.unsigned_abs().ilog2()).rev() {

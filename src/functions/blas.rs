@@ -1,14 +1,14 @@
 //! Level 1 of BLAS. The routines that write give 1.
 
 use super::operands::{as_integer, combine, optional_range, positions, whole_floats, within};
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::{Id, Ids};
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
-use crate::kernels::reduce::{ARG_MAX, NORM, SUM};
+use crate::error::Result;
+use crate::ir::graph::{Id, Ids};
+use crate::ir::types::Item;
+use crate::kernels::groups::reduce::{ARG_MAX, NORM, SUM};
 use crate::syntax::tree::Expr;
-use crate::types::Item;
 
 pub static BLAS: Family = Family {
     title: "BLAS level 1",
@@ -76,7 +76,13 @@ pub static BLAS: Family = Family {
             "nrm2({3e200, 4e200}) / 1e200 => 5.000",
             Trees(norm),
         ),
-        entry("asum", "v[, r0, r1]", "The total of the magnitudes.", "asum(x) => 8", Trees(sum_of_magnitudes)),
+        entry(
+            "asum",
+            "v[, r0, r1]",
+            "The total of the magnitudes.",
+            "asum(x) => 8",
+            Trees(sum_of_magnitudes),
+        ),
         entry(
             "iamax",
             "v",
@@ -88,12 +94,21 @@ pub static BLAS: Family = Family {
 };
 
 /// Reads the arguments that `parameters` names, of which `x` and `y` are vectors, and assigns argument `output`.
-fn update(c: &mut Checker, args: &[Expr], parameters: &str, formula: &str, output: usize) -> Result<Id> {
+fn update(
+    c: &mut Checker,
+    args: &[Expr],
+    parameters: &str,
+    formula: &str,
+    output: usize,
+) -> Result<Id> {
     let names: Vec<&str> = parameters.split(", ").collect();
     let values = c.values(&args[..names.len()])?;
-    let (vectors, scalars): (Vec<usize>, Vec<usize>) = (0..names.len()).partition(|&at| matches!(names[at], "x" | "y"));
-    let reordered = vectors.iter().chain(&scalars).map(|&at| names[at]).collect::<Vec<_>>().join(",");
-    let [vectors, scalars] = [vectors, scalars].map(|places| places.iter().map(|&at| values[at]).collect::<Ids>());
+    let (vectors, scalars): (Vec<usize>, Vec<usize>) =
+        (0..names.len()).partition(|&at| matches!(names[at], "x" | "y"));
+    let reordered =
+        vectors.iter().chain(&scalars).map(|&at| names[at]).collect::<Vec<_>>().join(",");
+    let [vectors, scalars] =
+        [vectors, scalars].map(|places| places.iter().map(|&at| values[at]).collect::<Ids>());
     let value = combine(c, &reordered, formula, &vectors, &scalars)?;
     let (target, range) = (c.target(&args[output], true)?, optional_range(c, &args[output + 1..])?);
     c.write_range(target, range, value)?;

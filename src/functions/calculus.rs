@@ -1,10 +1,10 @@
 //! Numerical derivatives and integrals of an expression.
 
-use crate::Result;
-use crate::check::graph::{Id, Ids};
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
 use crate::check::{Checker, type_error};
+use crate::error::Result;
+use crate::ir::graph::{Id, Ids};
 use crate::syntax::tree::{Expr, ExprKind, Name};
 
 pub static CALCULUS: Family = Family {
@@ -94,14 +94,16 @@ fn differentiate(c: &mut Checker, args: &[Expr], stencil: &Stencil) -> Result<Id
     // Gives the derivative, and how much of it may be rounding.
     let estimate = |c: &mut Checker, scale: &str| {
         // A power of two, so that the points lie exactly that far apart.
-        let step = c.formula("x, unit", &format!("2^round(log2(unit * ({scale})))"), &[centre, unit])?;
+        let step =
+            c.formula("x, unit", &format!("2^round(log2(unit * ({scale})))"), &[centre, unit])?;
         let sample = |&offset: &f64| {
             let offset = c.number(offset);
             let point = c.formula("x, k, h", "x + k * h", &[centre, offset, step])?;
             value_at(c, &args[0], name, point)
         };
         let mut samples = stencil.offsets.iter().map(sample).collect::<Result<Ids>>()?;
-        let noise = c.formula("f, h, order", "1e-15 * abs(f) / h^order", &[samples[0], step, order])?;
+        let noise =
+            c.formula("f, h, order", "1e-15 * abs(f) / h^order", &[samples[0], step, order])?;
         samples.push(step);
         Ok([c.formula(stencil.parameters, stencil.formula, &samples)?, noise])
     };
@@ -110,8 +112,7 @@ fn differentiate(c: &mut Checker, args: &[Expr], stencil: &Stencil) -> Result<Id
     let is_small = c.formula("x", "x != 0 and abs(x) < 0.5", &[centre])?;
     let small_rows = c.and(c.path, is_small);
     let [fine, noise] = c.branch(small_rows, |c| estimate(c, "abs(x)"))?;
-    let choice =
-        "small and (noise < 1e-8 * abs(fine) or isnan(usual) or abs(fine - usual) > 10 * noise) ? fine : usual";
+    let choice = "small and (noise < 1e-8 * abs(fine) or isnan(usual) or abs(fine - usual) > 10 * noise) ? fine : usual";
     c.formula("small, fine, noise, usual", choice, &[is_small, fine, noise, usual])
 }
 
@@ -125,10 +126,12 @@ const GAUSS: [(f64, f64); 4] = [
 ];
 
 fn integrate(c: &mut Checker, args: &[Expr]) -> Result<Id> {
-    let (name, from, to) = (variable(&args[1])?, c.float_value(&args[2])?, c.float_value(&args[3])?);
+    let (name, from, to) =
+        (variable(&args[1])?, c.float_value(&args[2])?, c.float_value(&args[3])?);
     // An infinite range becomes a finite one of angles.
     let endless = c.formula("a, b", "abs(a) == inf or abs(b) == inf", &[from, to])?;
-    let [from, to] = [from, to].map(|end| c.formula("endless, t", "endless ? atan(t) : t", &[endless, end]));
+    let [from, to] =
+        [from, to].map(|end| c.formula("endless, t", "endless ? atan(t) : t", &[endless, end]));
     let (from, to) = (from?, to?);
     let (zero, panels) = (c.number(0.0), c.number(PANELS));
     let [panel, total] = [7, 8].map(|salt| c.hidden_variable(c.site(c.span, salt), zero));
@@ -141,8 +144,13 @@ fn integrate(c: &mut Checker, args: &[Expr]) -> Result<Id> {
             let at = c.formula("a, b, u", "a + (b - a) * (u^2 * (3 - 2u))", &[from, to, share])?;
             let at = c.formula("endless, s", "endless ? tan(s) : s", &[endless, at])?;
             let height = value_at(c, &args[0], name, at)?;
-            let height = c.formula("endless, f, t", "endless ? f * (1 + t^2) : f", &[endless, height, at])?;
-            sum = c.formula("total, f, w, u", "total + f * (6w * u * (1 - u))", &[sum, height, weight, share])?;
+            let height =
+                c.formula("endless, f, t", "endless ? f * (1 + t^2) : f", &[endless, height, at])?;
+            sum = c.formula(
+                "total, f, w, u",
+                "total + f * (6w * u * (1 - u))",
+                &[sum, height, weight, share],
+            )?;
         }
         let next = c.formula("k", "k + 1", &[number])?;
         c.store(total, sum)?;

@@ -1,15 +1,16 @@
 //! Comparisons of numbers, texts and dates.
 
 use super::missing::is_null_or_nan;
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::Id;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
+use crate::error::Result;
+use crate::ir::graph::Id;
+use crate::ir::types::Item;
 use crate::kernels::column::{Storage, bool_word};
+use crate::kernels::numbers::{arithmetic, integers};
 use crate::kernels::op::{Op, lane_op};
-use crate::kernels::{arithmetic, integers, text};
-use crate::types::Item;
+use crate::kernels::text;
 
 pub const EPSILON: f64 = 1e-10;
 
@@ -97,7 +98,7 @@ pub fn at_most(c: &mut Checker, a: Id, b: Id) -> Result<Id> {
 
 /// The other side, if one is the literal `null`.
 fn beside_null(args: &[Id]) -> Option<Id> {
-    args.iter().position(|&arg| arg == crate::check::graph::NULL).map(|null| args[1 - null])
+    args.iter().position(|&arg| arg == crate::ir::graph::NULL).map(|null| args[1 - null])
 }
 
 pub fn equals(c: &mut Checker, args: &[Id]) -> Result<Id> {

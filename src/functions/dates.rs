@@ -2,14 +2,16 @@
 
 use jiff::civil::DateTime;
 
-use crate::Result;
-use crate::check::graph::{Id, Ids};
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
 use crate::check::{Checker, type_error};
-use crate::kernels::arithmetic::{DIV, MUL, ROUND};
-use crate::kernels::{calendar, integers, text};
-use crate::types::Item;
+use crate::error::Result;
+use crate::ir::graph::{Id, Ids};
+use crate::ir::types::Item;
+use crate::kernels::numbers::arithmetic::{DIV, MUL, ROUND};
+use crate::kernels::numbers::integers;
+use crate::kernels::text;
+use crate::kernels::time::calendar;
 
 pub static DATES: Family = Family {
     title: "Dates",
@@ -54,7 +56,9 @@ pub static DATES: Family = Family {
             "date",
             "The day of the week, where Monday is 1.",
             "weekday(day) => 3, 4, 5",
-            Scalar(|c, args| part(c, args, "weekday", |at| at.weekday().to_monday_one_offset().into())),
+            Scalar(|c, args| {
+                part(c, args, "weekday", |at| at.weekday().to_monday_one_offset().into())
+            }),
         ),
         entry(
             "hour",
@@ -100,14 +104,24 @@ pub fn add_days(c: &mut Checker, date: Id, days: Id) -> Result<Id> {
     if item == Item::Date {
         let moved = c.apply(&calendar::ADD_DAYS, &[date, days], item);
         let help = Some("a date moves by whole days; `timestamp(…)` can move by less");
-        return Ok(c.fail_if_nulled(moved, &[date, days], "{} moved by {} days is no date, in {here}", help));
+        return Ok(c.fail_if_nulled(
+            moved,
+            &[date, days],
+            "{} moved by {} days is no date, in {here}",
+            help,
+        ));
     }
     let day = c.number(c.clock(date)?.ticks_a_day as f64);
     let ticks = c.apply(&MUL, &[days, day], Item::Float);
     let ticks = c.apply(&ROUND, &[ticks], Item::Float);
     let ticks = c.apply(&integers::FROM_FLOAT, &[ticks], Item::Int);
     let moved = c.apply(&integers::ADD, &[date, ticks], item);
-    Ok(c.fail_if_nulled(moved, &[date, days], "{} moved by {} days is no timestamp, in {here}", None))
+    Ok(c.fail_if_nulled(
+        moved,
+        &[date, days],
+        "{} moved by {} days is no timestamp, in {here}",
+        None,
+    ))
 }
 
 /// An integer for two dates, and a float where either has a time of day.
@@ -128,19 +142,29 @@ fn date(c: &mut Checker, args: &[Id]) -> Result<Id> {
         [_, _, _] => {
             let parts = c.floats(args)?;
             let date = c.apply(&calendar::FROM_PARTS, &parts, Item::Date);
-            Ok(c.fail_if_nulled(date, &parts, "year {}, month {} and day {} are no date, in {here}", None))
+            Ok(c.fail_if_nulled(
+                date,
+                &parts,
+                "year {}, month {} and day {} are no date, in {here}",
+                None,
+            ))
         }
         [_, format] => {
             let has_time = |format: &str| {
-                format
-                    .split('%')
-                    .skip(1)
-                    .any(|field| field.trim_start_matches(['-', '_', '0']).starts_with(['H', 'I', 'k', 'l', 'T', 'R']))
+                format.split('%').skip(1).any(|field| {
+                    field
+                        .trim_start_matches(['-', '_', '0'])
+                        .starts_with(['H', 'I', 'k', 'l', 'T', 'R'])
+                })
             };
             converted(
                 c,
                 args,
-                if c.known_text(format).is_some_and(|format| has_time(&format)) { Item::DATETIME } else { Item::Date },
+                if c.known_text(format).is_some_and(|format| has_time(&format)) {
+                    Item::DATETIME
+                } else {
+                    Item::Date
+                },
             )
         }
         _ => converted(c, args, c.date_type_of(args[0])),
@@ -151,15 +175,22 @@ fn date(c: &mut Checker, args: &[Id]) -> Result<Id> {
 fn converted(c: &mut Checker, args: &[Id], item: Item) -> Result<Id> {
     let clock = c.graph.zones.clock(item)?;
     match (c.item(args[0]), args.len()) {
-        (Item::Time(..), 1) if item == Item::Date => Ok(c.apply(&c.clock(args[0])?.conversion(clock), args, item)),
+        (Item::Time(..), 1) if item == Item::Date => {
+            Ok(c.apply(&c.clock(args[0])?.conversion(clock), args, item))
+        }
         (Item::Time(..), 1) => Ok(args[0]),
-        (from, 1) if from != Item::Text || c.untyped_column(args[0]).is_some() => c.cast(args[0], item),
+        (from, 1) if from != Item::Text || c.untyped_column(args[0]).is_some() => {
+            c.cast(args[0], item)
+        }
         _ => {
             let mut texts = args.iter().map(|&arg| c.to_text(arg)).collect::<Result<Ids>>()?;
             texts[0] = c.apply(&text::UNLESS_BLANK, &texts[..1], Item::Text);
             let parsed = c.apply(&clock.parser(), &texts, item);
             let (message, help) = match args.len() {
-                1 => ("{} is no date, in {here}", Some("write it as 2024-03-31, or give a format such as '%d/%m/%Y'")),
+                1 => (
+                    "{} is no date, in {here}",
+                    Some("write it as 2024-03-31, or give a format such as '%d/%m/%Y'"),
+                ),
                 _ => ("{} is no date of the format {}, in {here}", None),
             };
             Ok(c.fail_if_nulled(parsed, &texts, message, help))
@@ -176,7 +207,8 @@ fn part(c: &mut Checker, args: &[Id], name: &str, pick: fn(DateTime) -> i64) -> 
 /// Cells that the sample showed as dates may have times further down.
 fn time_part(c: &mut Checker, args: &[Id], name: &str, pick: fn(DateTime) -> i64) -> Result<Id> {
     let has_time = matches!(c.item(args[0]), Item::Time(..));
-    let time = if has_time { args[0] } else { c.reread(args[0], Item::DATETIME).unwrap_or(args[0]) };
+    let time =
+        if has_time { args[0] } else { c.reread(args[0], Item::DATETIME).unwrap_or(args[0]) };
     part(c, &[time], name, pick)
 }
 
@@ -191,7 +223,9 @@ fn format_date(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let printer = c.clock(args[0])?.printer();
     let epoch = c.integer(0, c.item(args[0]));
     let tried = c.apply(&printer, &[epoch, args[1]], Item::Text);
-    if let (Some(format), Some(crate::check::graph::Constant::Null)) = (c.known_text(args[1]), &c.graph[tried].value) {
+    if let (Some(format), Some(crate::ir::graph::Constant::Null)) =
+        (c.known_text(args[1]), &c.graph[tried].value)
+    {
         return Err(type_error(format!("'{format}' is no format for {}", c.ty(args[0]))));
     }
     let printed = c.apply(&printer, &args, Item::Text);

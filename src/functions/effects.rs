@@ -1,14 +1,15 @@
 //! Functions that do more than give a value.
 
 use super::text::as_text;
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::{Id, Ids, Kind, TRUE};
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::kernels::{arithmetic, integers, text};
+use crate::error::Result;
+use crate::ir::graph::{Id, Ids, Kind, TRUE};
+use crate::ir::types::Item;
+use crate::kernels::numbers::{arithmetic, integers};
+use crate::kernels::text;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
 
 pub static EFFECTS: Family = Family {
     title: "Checks, printing and chance",
@@ -48,9 +49,13 @@ fn assert(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let holds = c.condition(&args[0])?;
     let (failed, failing) = (c.unless(TRUE, holds), c.unless(c.path, holds));
     let shown = c.on_path(failing, |c| {
-        args[1..].iter().map(|arg| c.value(arg).and_then(|value| as_text(c, value))).collect::<Result<Ids>>()
+        args[1..]
+            .iter()
+            .map(|arg| c.value(arg).and_then(|value| as_text(c, value)))
+            .collect::<Result<Ids>>()
     })?;
-    let message = ["{here} failed", "assertion failed: {}", "assertion failed: {} ({})"][shown.len()];
+    let message =
+        ["{here} failed", "assertion failed: {}", "assertion failed: {} ({})"][shown.len()];
     c.fail_if(failed, message, &shown);
     Ok(TRUE)
 }

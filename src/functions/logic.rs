@@ -1,12 +1,12 @@
 //! Three-valued logic.
 
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::Id;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::kernels::arithmetic::{EQ, NE};
+use crate::error::Result;
+use crate::ir::graph::Id;
 use crate::kernels::logic::{AND, OR};
+use crate::kernels::numbers::arithmetic::{EQ, NE};
 use crate::kernels::op::Op;
 use crate::syntax::tree::Expr;
 
@@ -41,8 +41,20 @@ pub static LOGIC: Family = Family {
             "1 nor 0 => false",
             Scalar(|c, args| connect(c, args, &OR).map(|either| c.not(either))),
         ),
-        entry("xor", "a, b", "Exactly one.", "1 xor 1 => false", Scalar(|c, args| connect(c, args, &NE))),
-        entry("xnor", "a, b", "Both or neither.", "0 xnor 0 => true", Scalar(|c, args| connect(c, args, &EQ))),
+        entry(
+            "xor",
+            "a, b",
+            "Exactly one.",
+            "1 xor 1 => false",
+            Scalar(|c, args| connect(c, args, &NE)),
+        ),
+        entry(
+            "xnor",
+            "a, b",
+            "Both or neither.",
+            "0 xnor 0 => true",
+            Scalar(|c, args| connect(c, args, &EQ)),
+        ),
         entry("not", "a", "The opposite.", "not(x > 0) => false, true, false", Scalar(negation)),
         entry(
             "mand",

@@ -4,15 +4,15 @@ use std::f64::consts::{E, FRAC_1_SQRT_2, PI};
 
 use super::arithmetic::{exact, power, remainder};
 use super::comparisons::EPSILON;
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::{FALSE, Id, NULL, TRUE};
 use crate::check::registry::Lower::{Constant, Float, Formula, Scalar};
 use crate::check::registry::{Family, entry};
-use crate::kernels::arithmetic::{ABS, FLOOR, MUL, ROUND, SQRT, TRUNC};
+use crate::error::Result;
+use crate::ir::graph::{FALSE, Id, NULL, TRUE};
+use crate::ir::types::Item;
+use crate::kernels::numbers::arithmetic::{ABS, FLOOR, MUL, ROUND, SQRT, TRUNC};
+use crate::kernels::numbers::{integers, math};
 use crate::kernels::op::{Kernel, Op, lane_op};
-use crate::kernels::{integers, math};
-use crate::types::Item;
 
 /// The lowering of a vector maths kernel.
 macro_rules! kernel {
@@ -30,7 +30,13 @@ pub static CONSTANTS: Family = Family {
         entry("null", "", "A missing value.", "x > 0 ? x : null => 3, null, 4", Constant(|_| NULL)),
         entry("pi", "", "Half a turn, in radians.", "pi => 3.14159", Constant(|c| c.number(PI))),
         entry("e", "", "The base of `exp` and `log`.", "e => 2.71828", Constant(|c| c.number(E))),
-        entry("epsilon", "", "The tolerance of `equal`.", "epsilon => 1e-10", Constant(|c| c.number(EPSILON))),
+        entry(
+            "epsilon",
+            "",
+            "The tolerance of `equal`.",
+            "epsilon => 1e-10",
+            Constant(|c| c.number(EPSILON)),
+        ),
         entry("inf", "", "Infinity.", "1 / inf => 0", Constant(|c| c.number(f64::INFINITY))),
         entry("nan", "", "Not a number.", "nan + 1 => NaN", Constant(|c| c.number(f64::NAN))),
     ],
@@ -46,8 +52,9 @@ static SIGN: Op = lane_op!("sgn", |a| if a > 0.0 {
     0.0
 });
 static ROUND_TO_PLACES: Op = lane_op!("roundn", |a, places| {
-    const TENS: [f64; 17] =
-        [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16];
+    const TENS: [f64; 17] = [
+        1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
+    ];
     let scale = TENS[(places as usize).min(16)];
     // From 2^52 on there is nothing to round, and scaling back could change the value.
     if (a * scale).abs() < 4.5e15 { (a * scale).round() / scale } else { a }
@@ -64,9 +71,27 @@ pub static ROUNDING: Family = Family {
             Scalar(|c, args| exact(c, args, &ABS, &integers::ABS)),
         ),
         entry("sgn", "x", "1, -1 or 0, by the sign.", "sgn(x) => 1, -1, 1", Scalar(sign)),
-        entry("floor", "x", "Rounds down.", "floor(-2.5) => -3", Scalar(|c, args| rounded(c, args, &FLOOR))),
-        entry("ceil", "x", "Rounds up.", "ceil(-2.5) => -2", Scalar(|c, args| rounded(c, args, &CEIL))),
-        entry("trunc", "x", "Rounds towards zero.", "trunc(-2.5) => -2", Scalar(|c, args| rounded(c, args, &TRUNC))),
+        entry(
+            "floor",
+            "x",
+            "Rounds down.",
+            "floor(-2.5) => -3",
+            Scalar(|c, args| rounded(c, args, &FLOOR)),
+        ),
+        entry(
+            "ceil",
+            "x",
+            "Rounds up.",
+            "ceil(-2.5) => -2",
+            Scalar(|c, args| rounded(c, args, &CEIL)),
+        ),
+        entry(
+            "trunc",
+            "x",
+            "Rounds towards zero.",
+            "trunc(-2.5) => -2",
+            Scalar(|c, args| rounded(c, args, &TRUNC)),
+        ),
         entry(
             "round",
             "x",
@@ -112,14 +137,38 @@ pub static POWERS: Family = Family {
             "root(-8, 3) => -2",
             Formula("var sign := x < 0 and abs(n % 2) == 1 ? -1 : 1; sign * (sign * x)^(1 / n)"),
         ),
-        entry("hypot", "x, y", "`sqrt(x^2 + y^2)` without overflow.", "hypot(3, 4) => 5", kernel!(Binary hypot)),
+        entry(
+            "hypot",
+            "x, y",
+            "`sqrt(x^2 + y^2)` without overflow.",
+            "hypot(3, 4) => 5",
+            kernel!(Binary hypot),
+        ),
         entry("exp", "x", "`e` to the power `x`.", "exp(1) => 2.71828", kernel!(Unary exp)),
-        entry("expm1", "x", "`exp(x) - 1`, accurate near 0.", "expm1(1e-20) => 1e-20", kernel!(Unary expm1)),
+        entry(
+            "expm1",
+            "x",
+            "`exp(x) - 1`, accurate near 0.",
+            "expm1(1e-20) => 1e-20",
+            kernel!(Unary expm1),
+        ),
         entry("log", "x", "The natural logarithm.", "log(e) => 1", kernel!(Unary log)),
-        entry("log1p", "x", "`log(1 + x)`, accurate near 0.", "log1p(1e-20) => 1e-20", kernel!(Unary log1p)),
+        entry(
+            "log1p",
+            "x",
+            "`log(1 + x)`, accurate near 0.",
+            "log1p(1e-20) => 1e-20",
+            kernel!(Unary log1p),
+        ),
         entry("log2", "x", "The logarithm to base 2.", "log2(8) => 3", kernel!(Unary log2)),
         entry("log10", "x", "The logarithm to base 10.", "log10(1000) => 3", kernel!(Unary log10)),
-        entry("logn", "x, base", "The logarithm to any base.", "logn(81, 3) => 4.000", Formula("log(x) / log(base)")),
+        entry(
+            "logn",
+            "x, base",
+            "The logarithm to any base.",
+            "logn(81, 3) => 4.000",
+            Formula("log(x) / log(base)"),
+        ),
         entry("shl", "x, n", "Doubles `n` times.", "shl(3, 2) => 12", Formula("x * 2^trunc(n)")),
         entry(
             "shr",
@@ -129,7 +178,13 @@ pub static POWERS: Family = Family {
             Formula("x / 2^trunc(n)"),
         ),
         entry("erf", "x", "The error function.", "erf(1) => 0.8427", kernel!(Unary erf)),
-        entry("erfc", "x", "`1 - erf(x)`, accurate for large `x`.", "erfc(1) => 0.1573", kernel!(Unary erfc)),
+        entry(
+            "erfc",
+            "x",
+            "`1 - erf(x)`, accurate for large `x`.",
+            "erfc(1) => 0.1573",
+            kernel!(Unary erfc),
+        ),
         entry(
             "ncdf",
             "x",
@@ -143,27 +198,69 @@ pub static POWERS: Family = Family {
 pub static TRIGONOMETRY: Family = Family {
     title: "Trigonometry",
     entries: &[
-        entry("sin", "x", "The sine of an angle in radians.", "sin(pi / 2) => 1", kernel!(Unary sin)),
+        entry(
+            "sin",
+            "x",
+            "The sine of an angle in radians.",
+            "sin(pi / 2) => 1",
+            kernel!(Unary sin),
+        ),
         entry("cos", "x", "The cosine.", "cos(pi) => -1", kernel!(Unary cos)),
         entry("tan", "x", "The tangent.", "tan(1) => 1.5574", kernel!(Unary tan)),
         entry("cot", "x", "The cotangent.", "cot(1) => 0.6421", Formula("1 / tan(x)")),
         entry("sec", "x", "The secant.", "sec(1) => 1.8508", Formula("1 / cos(x)")),
         entry("csc", "x", "The cosecant.", "csc(1) => 1.1884", Formula("1 / sin(x)")),
-        entry("sinc", "x", "`sin(x) / x`, and 1 at 0.", "sinc(0) => 1", Formula("x == 0 ? 1 : sin(x) / x")),
+        entry(
+            "sinc",
+            "x",
+            "`sin(x) / x`, and 1 at 0.",
+            "sinc(0) => 1",
+            Formula("x == 0 ? 1 : sin(x) / x"),
+        ),
         entry("asin", "x", "The inverse of `sin`.", "asin(1) => 1.5708", kernel!(Unary asin)),
         entry("acos", "x", "The inverse of `cos`.", "acos(-1) => 3.1416", kernel!(Unary acos)),
         entry("atan", "x", "The inverse of `tan`.", "atan(1) => 0.7854", kernel!(Unary atan)),
-        entry("atan2", "y, x", "The angle of the point (x, y).", "atan2(1, -1) => 2.3562", kernel!(Binary atan2)),
+        entry(
+            "atan2",
+            "y, x",
+            "The angle of the point (x, y).",
+            "atan2(1, -1) => 2.3562",
+            kernel!(Binary atan2),
+        ),
         entry("sinh", "x", "The hyperbolic sine.", "sinh(1) => 1.1752", kernel!(Unary sinh)),
         entry("cosh", "x", "The hyperbolic cosine.", "cosh(1) => 1.5431", kernel!(Unary cosh)),
         entry("tanh", "x", "The hyperbolic tangent.", "tanh(1) => 0.7616", kernel!(Unary tanh)),
         entry("asinh", "x", "The inverse of `sinh`.", "asinh(1) => 0.8814", kernel!(Unary asinh)),
         entry("acosh", "x", "The inverse of `cosh`.", "acosh(2) => 1.3170", kernel!(Unary acosh)),
         entry("atanh", "x", "The inverse of `tanh`.", "atanh(0.5) => 0.5493", kernel!(Unary atanh)),
-        entry("deg2rad", "x", "Degrees to radians.", "deg2rad(180) => 3.1416", Formula("x * (pi / 180)")),
-        entry("rad2deg", "x", "Radians to degrees.", "rad2deg(pi) => 180", Formula("x * (180 / pi)")),
-        entry("deg2grad", "x", "Degrees to gradians.", "deg2grad(90) => 100", Formula("x * (10 / 9)")),
-        entry("grad2deg", "x", "Gradians to degrees.", "grad2deg(100) => 90", Formula("x * (9 / 10)")),
+        entry(
+            "deg2rad",
+            "x",
+            "Degrees to radians.",
+            "deg2rad(180) => 3.1416",
+            Formula("x * (pi / 180)"),
+        ),
+        entry(
+            "rad2deg",
+            "x",
+            "Radians to degrees.",
+            "rad2deg(pi) => 180",
+            Formula("x * (180 / pi)"),
+        ),
+        entry(
+            "deg2grad",
+            "x",
+            "Degrees to gradians.",
+            "deg2grad(90) => 100",
+            Formula("x * (10 / 9)"),
+        ),
+        entry(
+            "grad2deg",
+            "x",
+            "Gradians to degrees.",
+            "grad2deg(100) => 90",
+            Formula("x * (9 / 10)"),
+        ),
     ],
 };
 

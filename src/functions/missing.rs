@@ -1,14 +1,16 @@
 //! Nulls and NaN.
 
 use super::operands::{as_integer, whole_column};
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::{FALSE, Id};
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::kernels::{logic, reduce, scan};
+use crate::error::Result;
+use crate::ir::graph::{FALSE, Id};
+use crate::ir::types::Item;
+use crate::kernels::groups::reduce;
+use crate::kernels::logic;
+use crate::kernels::order::scan;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
 
 pub static MISSING: Family = Family {
     title: "Missing values",
@@ -20,7 +22,13 @@ pub static MISSING: Family = Family {
             "is_null(gap) => false, true, false",
             Trees(is_null),
         ),
-        entry("isnan", "x", "Whether a number is NaN.", "isnan(sqrt(x)) => false, true, false", Scalar(is_nan)),
+        entry(
+            "isnan",
+            "x",
+            "Whether a number is NaN.",
+            "isnan(sqrt(x)) => false, true, false",
+            Scalar(is_nan),
+        ),
         entry(
             "coalesce",
             "a, ...",
@@ -80,12 +88,16 @@ fn coalesce(c: &mut Checker, args: &[Expr]) -> Result<Id> {
         let missing = if c.ty(result).vector { c.path } else { c.is_null(result) };
         let path = c.and(c.path, missing);
         let next = c.branch(path, |c| c.value(arg))?;
-        let mut first_present =
-            |c: &mut Checker, sides: &[Id]| c.unify(sides).map(|sides| c.coalesce(sides[0], sides[1]));
+        let mut first_present = |c: &mut Checker, sides: &[Id]| {
+            c.unify(sides).map(|sides| c.coalesce(sides[0], sides[1]))
+        };
         let both_lists = is_list_column(c, result) && c.ty(next).vector;
-        result =
-            if both_lists { first_present(c, &[result, next]) } else { c.lift(&[result, next], &mut first_present) }
-                .map_err(|error| error.at(arg.span))?;
+        result = if both_lists {
+            first_present(c, &[result, next])
+        } else {
+            c.lift(&[result, next], &mut first_present)
+        }
+        .map_err(|error| error.at(arg.span))?;
     }
     Ok(result)
 }

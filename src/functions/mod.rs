@@ -7,25 +7,21 @@ mod calculus;
 mod comparisons;
 mod dates;
 mod dialects;
-mod effects;
+pub mod effects;
 mod logic;
 mod maths;
 mod missing;
 mod operands;
 mod patterns;
 mod reductions;
-mod reference;
-mod sheet;
 mod special;
 mod statistics;
 mod text;
 mod transforms;
 
-pub use reference::{FunctionDoc, functions};
-
 use self::dialects::{c, fparser, tinyexpr};
-use crate::Dialect;
 use crate::check::registry::{Family, Registry, Vocabulary};
+use crate::syntax::Dialect;
 
 static DEFAULT: &[&Family] = &[
     &arithmetic::OPERATORS,
@@ -53,9 +49,17 @@ static DEFAULT: &[&Family] = &[
 
 static VOCABULARIES: [Vocabulary; 6] = [
     Vocabulary::new(Dialect::Exprtk, DEFAULT, ""),
-    Vocabulary::new(Dialect::Sheet, sheet::FAMILIES, ""),
-    Vocabulary::new(Dialect::TinyExpr, &[&tinyexpr::OPERATORS, &tinyexpr::FUNCTIONS], tinyexpr::BORROWED),
-    Vocabulary::new(Dialect::Fparser, &[&fparser::OPERATORS, &fparser::FUNCTIONS], fparser::BORROWED),
+    Vocabulary::new(Dialect::Sheet, crate::sheet::functions::FAMILIES, ""),
+    Vocabulary::new(
+        Dialect::TinyExpr,
+        &[&tinyexpr::OPERATORS, &tinyexpr::FUNCTIONS],
+        tinyexpr::BORROWED,
+    ),
+    Vocabulary::new(
+        Dialect::Fparser,
+        &[&fparser::OPERATORS, &fparser::FUNCTIONS],
+        fparser::BORROWED,
+    ),
     Vocabulary::new(Dialect::C, &[&c::OWN], c::BORROWED),
     Vocabulary::new(Dialect::ExprtkLegacy, &[&dialects::LEGACY, &special::LEGACY], "*"),
 ];

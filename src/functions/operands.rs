@@ -1,11 +1,12 @@
 //! The arguments of functions that take a column or a vector alike.
 
-use crate::Result;
-use crate::check::graph::{Id, Ids, Level};
 use crate::check::{Checker, Range, type_error};
-use crate::kernels::{integers, vectors};
+use crate::error::Result;
+use crate::ir::graph::{Id, Ids, Level};
+use crate::ir::types::Item;
+use crate::kernels::numbers::integers;
+use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
 
 /// An argument that goes across rows, even where columns are not vectors.
 pub fn whole_column(c: &mut Checker, expr: &Expr) -> Result<Id> {
@@ -13,7 +14,11 @@ pub fn whole_column(c: &mut Checker, expr: &Expr) -> Result<Id> {
 }
 
 /// Applies a function of scalars to each item of a vector, or to every row of a column, whatever the branch.
-pub fn throughout(c: &mut Checker, value: Id, function: impl Fn(&mut Checker, Id) -> Result<Id>) -> Result<Id> {
+pub fn throughout(
+    c: &mut Checker,
+    value: Id,
+    function: impl Fn(&mut Checker, Id) -> Result<Id>,
+) -> Result<Id> {
     if c.is_column_value(value) {
         return c.over_all_rows(|c| function(c, value));
     }
@@ -27,7 +32,11 @@ pub fn whole_floats(c: &mut Checker, expr: &Expr) -> Result<Id> {
 }
 
 pub fn all_floats(c: &mut Checker, value: Id) -> Result<Id> {
-    if c.item(value) == Item::Float { Ok(value) } else { throughout(c, value, |c, value| c.float(value)) }
+    if c.item(value) == Item::Float {
+        Ok(value)
+    } else {
+        throughout(c, value, |c, value| c.float(value))
+    }
 }
 
 /// Integers stay exact, and anything else becomes floats.
@@ -45,14 +54,17 @@ pub fn optional_range(c: &mut Checker, args: &[Expr]) -> Result<Option<Range>> {
     match args {
         [] => Ok(None),
         [first, last] => c.closed_range(first, last).map(Some),
-        [first, ..] => Err(type_error("a range needs its first and its last position").at(first.span)),
+        [first, ..] => {
+            Err(type_error("a range needs its first and its last position").at(first.span))
+        }
     }
 }
 
 /// The part of a column or a vector in `range`. A column keeps its length, and so can stream.
 pub fn within(c: &mut Checker, value: Id, range: Option<Range>) -> Result<Id> {
     let Some(range) = range else { return Ok(value) };
-    let fixed = [range.start, range.end].iter().all(|&end| !c.varies(end) && c.graph[end].depth == 0);
+    let fixed =
+        [range.start, range.end].iter().all(|&end| !c.varies(end) && c.graph[end].depth == 0);
     if fixed && c.is_column_value(value) {
         let inside = c.rows_in(range);
         return Ok(c.only_where(inside, value));
@@ -95,7 +107,13 @@ pub fn moved(c: &mut Checker, value: Id, offset: Id) -> Result<Id> {
 
 /// Applies a formula to columns or vectors and to `scalars`, whose names follow theirs in `parameters`. A column among
 /// the scalars gives each row its own result, and does not turn the vectors into short columns.
-pub fn combine(c: &mut Checker, parameters: &str, formula: &str, operands: &[Id], scalars: &[Id]) -> Result<Id> {
+pub fn combine(
+    c: &mut Checker,
+    parameters: &str,
+    formula: &str,
+    operands: &[Id],
+    scalars: &[Id],
+) -> Result<Id> {
     let mut args = Ids::from_slice(operands);
     c.meet(&mut args);
     let has_vector = args.iter().any(|&arg| c.ty(arg).vector);
@@ -114,8 +132,11 @@ pub struct Rule {
     pub wanted: &'static str,
 }
 
-pub const STRIDE: Rule =
-    Rule { name: "stride", test: "n >= 1 and frac(n) == 0", wanted: "a whole number of at least 1" };
+pub const STRIDE: Rule = Rule {
+    name: "stride",
+    test: "n >= 1 and frac(n) == 0",
+    wanted: "a whole number of at least 1",
+};
 
 impl Rule {
     /// A float that is checked now if it is known, and else when it is.
@@ -124,9 +145,11 @@ impl Rule {
         let holds = c.formula("n", self.test, &[value])?;
         let message = format!("the {} must be {}", self.name, self.wanted);
         if c.known_truth(holds) == Some(false) {
-            return Err(type_error(format!("{message}, not `{}`", c.snippet(expr.span))).at(expr.span));
+            return Err(
+                type_error(format!("{message}, not `{}`", c.snippet(expr.span))).at(expr.span)
+            );
         }
-        let broken = c.unless(crate::check::graph::TRUE, holds);
+        let broken = c.unless(crate::ir::graph::TRUE, holds);
         c.fail_if(broken, &format!("{message}, not {{}}"), &[value]);
         Ok(value)
     }
@@ -135,7 +158,8 @@ impl Rule {
     pub fn fixed(&self, c: &mut Checker, expr: &Expr) -> Result<Id> {
         match self.checked(c, expr)? {
             value if c.graph[value].level == Level::Table => Ok(value),
-            _ => Err(type_error(format!("the {} must be the same for all rows", self.name)).at(expr.span)),
+            _ => Err(type_error(format!("the {} must be the same for all rows", self.name))
+                .at(expr.span)),
         }
     }
 }

@@ -3,19 +3,25 @@
 use regex::Regex;
 
 use super::text::of_texts;
-use crate::Result;
-use crate::check::graph::Id;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::check::{Checker, type_error};
-use crate::kernels::{regexes, text, wildcard};
+use crate::error::Result;
+use crate::ir::graph::Id;
+use crate::ir::types::Item;
+use crate::kernels::text::{self, regexes, wildcard};
 use crate::syntax::tree::{Expr, ExprKind};
-use crate::types::Item;
 
 pub static PATTERNS: Family = Family {
     title: "Patterns",
     entries: &[
-        entry("in", "part, s", "Whether `part` occurs in `s`.", "'i' in s => true, true, false", Scalar(occurs)),
+        entry(
+            "in",
+            "part, s",
+            "Whether `part` occurs in `s`.",
+            "'i' in s => true, true, false",
+            Scalar(occurs),
+        ),
         entry(
             "like",
             "s, pattern",
@@ -71,13 +77,22 @@ fn like_in_any_case(c: &mut Checker, args: &[Id]) -> Result<Id> {
 
 /// The pattern, and its compiled form if it is known now. A literal keeps the backslash of `\d`.
 fn pattern(c: &mut Checker, expr: &Expr) -> Result<(Id, Option<Regex>)> {
-    let pattern = if let ExprKind::Text(text) = &expr.kind { c.literal_text(&text.as_pattern) } else { c.value(expr)? };
+    let pattern = if let ExprKind::Text(text) = &expr.kind {
+        c.literal_text(&text.as_pattern)
+    } else {
+        c.value(expr)?
+    };
     let pattern = c.scalar(pattern);
     let pattern = c.text(pattern).map_err(|error| error.at(expr.span))?;
     let Some(known) = c.known_text(pattern) else {
         let empty = c.literal_text("");
         let tried = c.apply(&regexes::matching(None), &[empty, pattern], Item::Bool);
-        c.fail_if_nulled(tried, &[pattern], "the pattern {} is no regular expression, in {here}", None);
+        c.fail_if_nulled(
+            tried,
+            &[pattern],
+            "the pattern {} is no regular expression, in {here}",
+            None,
+        );
         return Ok((pattern, None));
     };
     let regex = Regex::new(&known).map_err(|error| {
@@ -96,7 +111,8 @@ fn matches(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 
 fn extract(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
-    let group = if let Some(group) = args.get(2) { c.float_value(group)? } else { c.null(Item::Float) };
+    let group =
+        if let Some(group) = args.get(2) { c.float_value(group)? } else { c.null(Item::Float) };
     if let (Some(number), Some(regex)) = (c.known_number(group), &regex)
         && !(0.0..regex.captures_len() as f64).contains(&number)
     {

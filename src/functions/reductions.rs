@@ -3,17 +3,20 @@
 use super::arithmetic::{OVERFLOW_HELP, exact};
 use super::comparisons::less;
 use super::operands::{
-    STRIDE, all_floats, all_numbers, combine, optional_range, pair_within, positions, throughout, whole_floats, within,
+    STRIDE, all_floats, all_numbers, combine, optional_range, pair_within, positions, throughout,
+    whole_floats, within,
 };
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::{Id, Ids};
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
+use crate::error::Result;
+use crate::ir::graph::{Id, Ids};
+use crate::ir::types::Item;
 use crate::kernels::column::Storage;
-use crate::kernels::{arithmetic, order, reduce, skipping};
+use crate::kernels::groups::reduce;
+use crate::kernels::numbers::{arithmetic, skipping};
+use crate::kernels::order::sorting;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
 
 pub static REDUCTIONS: Family = Family {
     title: "Reductions",
@@ -46,7 +49,13 @@ pub static REDUCTIONS: Family = Family {
             "max(x) => 4",
             Trees(|c, args| either(c, args, extreme::<true>, extreme_of::<true>)),
         ),
-        entry("mul", "v, ...", "The product.", "mul(x) => -12", Trees(|c, args| either(c, args, product, product_of))),
+        entry(
+            "mul",
+            "v, ...",
+            "The product.",
+            "mul(x) => -12",
+            Trees(|c, args| either(c, args, product, product_of)),
+        ),
         entry(
             "count",
             "v, ...",
@@ -54,8 +63,20 @@ pub static REDUCTIONS: Family = Family {
             "count(x > 0) => 2",
             Trees(count),
         ),
-        entry("all_true", "v, ...", "Whether none is zero.", "all_true(y > 0) => true", Trees(all_or_any::<false>)),
-        entry("any_true", "v, ...", "Whether any is not zero.", "any_true(x < 0) => true", Trees(all_or_any::<true>)),
+        entry(
+            "all_true",
+            "v, ...",
+            "Whether none is zero.",
+            "all_true(y > 0) => true",
+            Trees(all_or_any::<false>),
+        ),
+        entry(
+            "any_true",
+            "v, ...",
+            "Whether any is not zero.",
+            "any_true(x < 0) => true",
+            Trees(all_or_any::<true>),
+        ),
         entry(
             "all_false",
             "v, ...",
@@ -77,7 +98,13 @@ pub static REDUCTIONS: Family = Family {
             "sumk({1e16, 1, -1e16}) => 1",
             Trees(compensated_sum),
         ),
-        entry("dot", "x, y[, r0, r1]", "The total of the products, over the shorter.", "dot(x, y) => 3", Trees(dot)),
+        entry(
+            "dot",
+            "x, y[, r0, r1]",
+            "The total of the products, over the shorter.",
+            "dot(x, y) => 3",
+            Trees(dot),
+        ),
         entry(
             "dotk",
             "x, y[, r0, r1]",
@@ -110,8 +137,10 @@ fn either(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSeveral) 
 fn several(c: &mut Checker, values: &[Id], of_several: OfSeveral) -> Result<Id> {
     let mut values = Ids::from_slice(values);
     c.meet(&mut values);
-    let values: Ids =
-        values.iter().map(|&value| if c.graph[value].external { value } else { c.first_item(value) }).collect();
+    let values: Ids = values
+        .iter()
+        .map(|&value| if c.graph[value].external { value } else { c.first_item(value) })
+        .collect();
     c.lift(&values, &mut |c, values| of_several(c, values))
 }
 
@@ -124,14 +153,19 @@ fn sum(c: &mut Checker, value: Id) -> Result<Id> {
     let count = c.reduce(&reduce::COUNT, &[value], Item::Float)?;
     let any = c.boolean(count)?;
     let count = c.only_where(any, count);
-    Ok(c.fail_if_nulled(total, &[count], "integer overflow in {here}, over {} values", OVERFLOW_HELP))
+    Ok(c.fail_if_nulled(
+        total,
+        &[count],
+        "integer overflow in {here}, over {} values",
+        OVERFLOW_HELP,
+    ))
 }
 
 pub fn sum_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
     let values = c.numbers(values)?;
-    values[1..]
-        .iter()
-        .try_fold(values[0], |total, &value| exact(c, &[total, value], &skipping::ADD, &skipping::ADD_INT))
+    values[1..].iter().try_fold(values[0], |total, &value| {
+        exact(c, &[total, value], &skipping::ADD, &skipping::ADD_INT)
+    })
 }
 
 fn average(c: &mut Checker, value: Id) -> Result<Id> {
@@ -152,17 +186,21 @@ fn product(c: &mut Checker, value: Id) -> Result<Id> {
 
 fn product_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
     let values = c.numbers(values)?;
-    values[1..]
-        .iter()
-        .try_fold(values[0], |total, &value| exact(c, &[total, value], &skipping::MUL, &skipping::MUL_INT))
+    values[1..].iter().try_fold(values[0], |total, &value| {
+        exact(c, &[total, value], &skipping::MUL, &skipping::MUL_INT)
+    })
 }
 
 fn extreme<const MAX: bool>(c: &mut Checker, value: Id) -> Result<Id> {
     let item = c.item(value);
     match item.storage() {
         Storage::Float => c.reduce(if MAX { &reduce::MAX } else { &reduce::MIN }, &[value], item),
-        Storage::Int => c.reduce(if MAX { &reduce::MAX_INT } else { &reduce::MIN_INT }, &[value], item),
-        Storage::Text => c.as_vector(value).map(|texts| c.apply(&order::extreme_text(MAX), &[texts], item)),
+        Storage::Int => {
+            c.reduce(if MAX { &reduce::MAX_INT } else { &reduce::MIN_INT }, &[value], item)
+        }
+        Storage::Text => {
+            c.as_vector(value).map(|texts| c.apply(&sorting::extreme_text(MAX), &[texts], item))
+        }
     }
 }
 
@@ -170,8 +208,14 @@ pub fn extreme_of<const MAX: bool>(c: &mut Checker, values: &[Id]) -> Result<Id>
     let values = c.unify(values)?;
     let item = c.item(values[0]);
     values[1..].iter().try_fold(values[0], |kept, &value| match item.storage() {
-        Storage::Float => Ok(c.apply(if MAX { &skipping::MAX } else { &skipping::MIN }, &[kept, value], item)),
-        Storage::Int => Ok(c.apply(if MAX { &skipping::MAX_INT } else { &skipping::MIN_INT }, &[kept, value], item)),
+        Storage::Float => {
+            Ok(c.apply(if MAX { &skipping::MAX } else { &skipping::MIN }, &[kept, value], item))
+        }
+        Storage::Int => Ok(c.apply(
+            if MAX { &skipping::MAX_INT } else { &skipping::MIN_INT },
+            &[kept, value],
+            item,
+        )),
         Storage::Text => {
             let (kept, value) = (c.coalesce(kept, value), c.coalesce(value, kept));
             let wins = if MAX { less(c, kept, value)? } else { less(c, value, kept)? };
@@ -194,8 +238,10 @@ fn of_truths(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSevera
         return of_one(c, truths);
     }
     values.insert(0, first);
-    let truths =
-        values.iter().map(|&value| c.lift(&[value], &mut |c, args| truth(c, args[0]))).collect::<Result<Ids>>()?;
+    let truths = values
+        .iter()
+        .map(|&value| c.lift(&[value], &mut |c, args| truth(c, args[0])))
+        .collect::<Result<Ids>>()?;
     several(c, &truths, of_several)
 }
 

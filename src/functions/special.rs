@@ -1,10 +1,10 @@
 //! ExprTk's numbered formulas, and its polynomials.
 
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::Id;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
+use crate::error::Result;
+use crate::ir::graph::Id;
 
 macro_rules! special {
     (@ $name:literal, 3, $formula:literal, $result:literal) => {

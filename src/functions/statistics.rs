@@ -1,16 +1,16 @@
 //! Spread, correlation and order.
 
 use super::operands::{Rule, pair_within, whole_floats};
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::Id;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
-use crate::kernels::arithmetic::SQRT;
-use crate::kernels::order;
-use crate::kernels::reduce::{CORRELATION, COVARIANCE, Reducer, VARIANCE};
+use crate::error::Result;
+use crate::ir::graph::Id;
+use crate::ir::types::Item;
+use crate::kernels::groups::reduce::{CORRELATION, COVARIANCE, Reducer, VARIANCE};
+use crate::kernels::numbers::arithmetic::SQRT;
+use crate::kernels::order::sorting;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
 
 pub static STATISTICS: Family = Family {
     title: "Statistics",
@@ -27,7 +27,9 @@ pub static STATISTICS: Family = Family {
             "v",
             "The sample standard deviation.",
             "stddev(x) => 2.6458",
-            Trees(|c, args| variance(c, args).map(|squared| c.apply(&SQRT, &[squared], Item::Float))),
+            Trees(|c, args| {
+                variance(c, args).map(|squared| c.apply(&SQRT, &[squared], Item::Float))
+            }),
         ),
         entry(
             "covar",
@@ -82,20 +84,22 @@ fn of_pair(c: &mut Checker, args: &[Expr], reducer: &'static Reducer) -> Result<
 
 fn quantile(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_floats(c, &args[0])?;
-    let share = if let Some(share) = args.get(1) { SHARE.checked(c, share)? } else { c.number(0.5) };
-    c.as_vector(value).map(|vector| c.apply(&order::QUANTILE, &[vector, share], Item::Float))
+    let share =
+        if let Some(share) = args.get(1) { SHARE.checked(c, share)? } else { c.number(0.5) };
+    c.as_vector(value).map(|vector| c.apply(&sorting::QUANTILE, &[vector, share], Item::Float))
 }
 
 fn count_distinct(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0])?;
     let vector = c.as_vector(value)?;
-    Ok(c.apply(&order::count_distinct(c.item(value).storage()), &[vector], Item::Int))
+    Ok(c.apply(&sorting::count_distinct(c.item(value).storage()), &[vector], Item::Int))
 }
 
 fn rank(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0])?;
     let vector = c.as_vector(value)?;
     let (size, external) = (c.size(vector), c.graph[vector].external);
-    let ranks = c.sized(&order::rank(c.item(value).storage()), &[vector], Item::Int, size, external);
+    let ranks =
+        c.sized(&sorting::rank(c.item(value).storage()), &[vector], Item::Int, size, external);
     Ok(if c.ty(value).vector { ranks } else { c.scalar(ranks) })
 }

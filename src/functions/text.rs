@@ -1,13 +1,14 @@
 //! Text functions, and conversions between text and numbers.
 
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::{Id, Ids};
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
+use crate::error::Result;
+use crate::ir::graph::{Id, Ids};
+use crate::ir::types::Item;
+use crate::kernels::numbers::{arithmetic, integers};
 use crate::kernels::op::Op;
-use crate::kernels::{arithmetic, editing, integers, text};
-use crate::types::Item;
+use crate::kernels::text::{self, editing};
 
 pub static TEXT: Family = Family {
     title: "Text",

@@ -1,15 +1,16 @@
 //! Functions that rewrite a column or a vector. They give 1.
 
 use super::operands::{STRIDE, combine, moved, optional_range, positions, whole_column};
-use crate::Result;
-use crate::check::graph::{FALSE, Id, Ids};
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
 use crate::check::{Checker, Range, type_error};
-use crate::kernels::arithmetic::{NEG, SUB};
-use crate::kernels::{order, vectors};
+use crate::error::Result;
+use crate::ir::graph::{FALSE, Id, Ids};
+use crate::ir::types::Item;
+use crate::kernels::numbers::arithmetic::{NEG, SUB};
+use crate::kernels::order::sorting;
+use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
 
 pub static TRANSFORMS: Family = Family {
     title: "Transforms",
@@ -34,7 +35,9 @@ pub static TRANSFORMS: Family = Family {
             "Reverses the order.",
             "reverse(x) => 4, -1, 3",
             Trees(|c, args| {
-                rearrange(c, &args[0], &args[1..], |c, part, _| Ok(c.rearranged(&vectors::REVERSE, &[part])))
+                rearrange(c, &args[0], &args[1..], |c, part, _| {
+                    Ok(c.rearranged(&vectors::REVERSE, &[part]))
+                })
             }),
         ),
         entry(
@@ -146,8 +149,11 @@ fn rearrange(
 ) -> Result<Id> {
     let (var, range) = (c.target(target, false)?, optional_range(c, range)?);
     let vector = c.vector_in(var).map_err(|error| error.at(target.span))?;
-    let (part, start) =
-        if let Some(range) = range { (c.slice(vector, range), range.start) } else { (vector, c.number(0.0)) };
+    let (part, start) = if let Some(range) = range {
+        (c.slice(vector, range), range.start)
+    } else {
+        (vector, c.number(0.0))
+    };
     let changed = change(c, part, start)?;
     c.write_at(var, start, changed)?;
     Ok(c.number(1.0))
@@ -160,7 +166,10 @@ fn copy(c: &mut Checker, args: &[Expr]) -> Result<Id> {
             let source = c.whole_value(from)?;
             let (source, read) = (c.as_vector(source)?, c.closed_range(from_first, from_last)?);
             let (var, written) = (c.target(to, true)?, c.closed_range(to_first, to_last)?);
-            let room = Range { start: c.number(0.0), end: c.apply(&SUB, &[written.end, written.start], Item::Float) };
+            let room = Range {
+                start: c.number(0.0),
+                end: c.apply(&SUB, &[written.end, written.start], Item::Float),
+            };
             let items = c.slice(source, read);
             let items = c.slice(items, room);
             c.write_at(var, written.start, items)?;
@@ -172,10 +181,17 @@ fn copy(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 
 fn difference(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
-    let stride = if let Some(stride) = args.get(2) { STRIDE.checked(c, stride)? } else { c.number(1.0) };
+    let stride =
+        if let Some(stride) = args.get(2) { STRIDE.checked(c, stride)? } else { c.number(1.0) };
     let back = c.apply(&NEG, &[stride], Item::Float);
     let operands = [value, moved(c, value, back)?, positions(c, value)];
-    let change = combine(c, "v, before, at, stride", "at < stride ? nan : v - before", &operands, &[stride])?;
+    let change = combine(
+        c,
+        "v, before, at, stride",
+        "at < stride ? nan : v - before",
+        &operands,
+        &[stride],
+    )?;
     write(c, &args[1], None, change)
 }
 
@@ -193,16 +209,19 @@ fn slide(c: &mut Checker, args: &[Expr], to_the_back: bool, wraps: bool) -> Resu
 
 fn sort(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (direction, range) = args[1..].split_at((args.len() - 1) % 2);
-    let descending = direction.first().map_or(Ok(FALSE), |direction| is_descending(c, direction))?;
+    let descending =
+        direction.first().map_or(Ok(FALSE), |direction| is_descending(c, direction))?;
     rearrange(c, &args[0], range, |c, part, _| {
-        Ok(c.rearranged(&order::sort(c.item(part).storage()), &[part, descending]))
+        Ok(c.rearranged(&sorting::sort(c.item(part).storage()), &[part, descending]))
     })
 }
 
 fn is_descending(c: &mut Checker, expr: &Expr) -> Result<Id> {
     const WANTED: &str = "the order must be 'ascending' or 'descending'";
-    let order = c.value(expr).and_then(|order| c.text(order)).map_err(|error| error.at(expr.span))?;
-    let unknown = c.formula("order", "order ilike 'ascending' nor order ilike 'descending'", &[order])?;
+    let order =
+        c.value(expr).and_then(|order| c.text(order)).map_err(|error| error.at(expr.span))?;
+    let unknown =
+        c.formula("order", "order ilike 'ascending' nor order ilike 'descending'", &[order])?;
     if c.known_truth(unknown) == Some(true) {
         return Err(type_error(format!("{WANTED}, not {}", c.snippet(expr.span))).at(expr.span));
     }
@@ -214,7 +233,7 @@ fn nth_element(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let nth = c.float_value(&args[1])?;
     rearrange(c, &args[0], &args[2..], |c, part, start| {
         let nth = c.apply(&SUB, &[nth, start], Item::Float);
-        Ok(c.rearranged(&order::partition(c.item(part).storage()), &[part, nth]))
+        Ok(c.rearranged(&sorting::partition(c.item(part).storage()), &[part, nth]))
     })
 }
 
@@ -231,7 +250,13 @@ fn iota(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let [_, at, first] = contents(c, &args[0], range)?;
     let start = c.value(&series[0])?;
     let step = if let Some(step) = series.get(1) { c.value(step)? } else { c.number(1.0) };
-    let value = combine(c, "at, first, start, step", "start + (at - first) * step", &[at], &[first, start, step])?;
+    let value = combine(
+        c,
+        "at, first, start, step",
+        "start + (at - first) * step",
+        &[at],
+        &[first, start, step],
+    )?;
     write(c, &args[0], range, value)
 }
 
@@ -257,15 +282,19 @@ fn fill(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 
 fn threshold(c: &mut Checker, args: &[Expr], formula: &str) -> Result<Id> {
     let (ends, scalars) = args[1..].split_at(args.len() - 3);
-    let (value, range, scalars) = (c.value(&args[0])?, optional_range(c, ends)?, c.values(scalars)?);
+    let (value, range, scalars) =
+        (c.value(&args[0])?, optional_range(c, ends)?, c.values(scalars)?);
     let value = combine(c, "v, limit, value", formula, &[value], &scalars)?;
     write(c, &args[0], range, value)
 }
 
 fn bound(c: &mut Checker, args: &[Expr], formula: &str) -> Result<Id> {
     let (source, last) = (args.len() % 2, args.len() - 1);
-    let (value, range, limit) =
-        (c.value(&args[source])?, optional_range(c, &args[source + 1..last])?, c.value(&args[last])?);
+    let (value, range, limit) = (
+        c.value(&args[source])?,
+        optional_range(c, &args[source + 1..last])?,
+        c.value(&args[last])?,
+    );
     let (operands, scalars) = ([value, limit], if c.ty(limit).vector { 2 } else { 1 });
     let value = combine(c, "v, t", formula, &operands[..scalars], &operands[scalars..])?;
     write(c, &args[0], range, value)

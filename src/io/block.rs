@@ -29,14 +29,18 @@ impl Block {
 
     /// A requested column of a typed table.
     pub fn array(&self, column: usize) -> Result<ArrayRef> {
-        let array = if let Block::Arrays { columns, .. } = self { columns[column].clone() } else { None };
+        let array =
+            if let Block::Arrays { columns, .. } = self { columns[column].clone() } else { None };
         array.ok_or_else(|| fault::data(format!("column {} was not read", column + 1)))
     }
 }
 
 impl From<&RecordBatch> for Block {
     fn from(batch: &RecordBatch) -> Block {
-        Block::Arrays { len: batch.num_rows(), columns: batch.columns().iter().cloned().map(Some).collect() }
+        Block::Arrays {
+            len: batch.num_rows(),
+            columns: batch.columns().iter().cloned().map(Some).collect(),
+        }
     }
 }
 

@@ -26,7 +26,10 @@ impl Destination {
     /// A file, which is replaced only once it is written whole, and keeps its permissions and links.
     /// A name that ends in `.gz` or `.zst` compresses it.
     pub fn file(path: impl AsRef<Path>) -> Destination {
-        Destination { name: path.as_ref().display().to_string(), target: Target::Path(path.as_ref().to_owned()) }
+        Destination {
+            name: path.as_ref().display().to_string(),
+            target: Target::Path(path.as_ref().to_owned()),
+        }
     }
 
     /// Standard output.
@@ -72,7 +75,9 @@ impl Destination {
 
 /// Whether a path names a device, a pipe or an open descriptor, which must be written and never replaced.
 fn is_stream(path: &Path) -> bool {
-    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|prefix| path.starts_with(prefix))
+    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"]
+        .iter()
+        .any(|prefix| path.starts_with(prefix))
         || path.metadata().is_ok_and(|facts| !facts.is_file())
 }
 
@@ -107,7 +112,9 @@ impl Outlet {
     /// Puts bytes before all that was written, by copying the file. A stream is left as it is.
     pub fn prepend(&mut self, bytes: &[u8]) -> io::Result<()> {
         let Drain::File(replacement) = &mut self.drain else { return Ok(()) };
-        let bytes = self.compression.map_or_else(|| Ok(bytes.to_vec()), |compression| member(compression, bytes))?;
+        let bytes = self
+            .compression
+            .map_or_else(|| Ok(bytes.to_vec()), |compression| member(compression, bytes))?;
         replacement.prepend(&bytes).map_err(|cause| fault::failed("write", &self.name, cause))
     }
 
@@ -115,7 +122,8 @@ impl Outlet {
         let Some(compression) = self.compression else { return Ok(()) };
         let mut pieces: Vec<_> = self.pending[..len].chunks(MEMBER_BYTES).collect();
         pieces.resize(pieces.len().max(1), &[]);
-        let members: io::Result<Vec<_>> = pieces.into_par_iter().map(|piece| member(compression, piece)).collect();
+        let members: io::Result<Vec<_>> =
+            pieces.into_par_iter().map(|piece| member(compression, piece)).collect();
         self.pending.drain(..len);
         members?.iter().try_for_each(|member| self.send(member))
     }
@@ -132,7 +140,8 @@ impl Outlet {
 fn member(compression: Compression, bytes: &[u8]) -> io::Result<Vec<u8>> {
     match compression {
         Compression::Gzip => {
-            let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::new(4));
+            let mut encoder =
+                flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::new(4));
             encoder.write_all(bytes).and_then(|()| encoder.finish())
         }
         Compression::Zstd => {

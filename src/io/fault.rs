@@ -22,7 +22,11 @@ pub fn on_line(line: u64, message: impl Into<String>) -> Error {
 }
 
 pub fn check_width(columns: usize, name: &str) -> Result<()> {
-    if columns > 100_000 { Err(data(format!("{name} has more columns than the limit of 100,000"))) } else { Ok(()) }
+    if columns > 100_000 {
+        Err(data(format!("{name} has more columns than the limit of 100,000")))
+    } else {
+        Ok(())
+    }
 }
 
 /// Says what was being done to which file, and keeps the cause's kind.
@@ -33,7 +37,11 @@ pub fn failed(action: &str, name: &str, cause: io::Error) -> io::Error {
 }
 
 /// Runs a decoder of a binary format. Those crates panic on some damaged files, so that is an error here too.
-pub fn decode<T, E: Display>(name: &str, format: &str, work: impl FnOnce() -> Result<T, E>) -> Result<T> {
+pub fn decode<T, E: Display>(
+    name: &str,
+    format: &str,
+    work: impl FnOnce() -> Result<T, E>,
+) -> Result<T> {
     let cause = match catch_unwind(AssertUnwindSafe(work)) {
         Ok(Ok(value)) => return Ok(value),
         Ok(Err(cause)) => cause.to_string(),

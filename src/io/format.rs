@@ -44,9 +44,16 @@ impl Format {
     /// The format that a file's extension names, looking past `.gz` or `.zst`.
     pub fn from_path(path: impl AsRef<Path>) -> Option<Format> {
         let path = path.as_ref();
-        let inner = if Compression::from_path(path).is_some() { Path::new(path.file_stem()?) } else { path };
+        let inner = if Compression::from_path(path).is_some() {
+            Path::new(path.file_stem()?)
+        } else {
+            path
+        };
         let extension = extension(inner);
-        NAMES.iter().find(|(_, _, extensions)| extensions.contains(&extension.as_str())).map(|entry| entry.0)
+        NAMES
+            .iter()
+            .find(|(_, _, extensions)| extensions.contains(&extension.as_str()))
+            .map(|entry| entry.0)
     }
 
     /// Whether files of this format are text.
@@ -58,7 +65,9 @@ impl Format {
     pub(crate) fn from_signature(head: &[u8]) -> Option<Format> {
         match head {
             // A text file may start with these letters too, but no control character follows them there.
-            [b'P', b'A', b'R', b'1', next, ..] if *next < b' ' && !next.is_ascii_whitespace() => Some(Format::Parquet),
+            [b'P', b'A', b'R', b'1', next, ..] if *next < b' ' && !next.is_ascii_whitespace() => {
+                Some(Format::Parquet)
+            }
             [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => Some(Format::Arrow),
             [0xff, 0xff, 0xff, 0xff, ..] => Some(Format::ArrowStream),
             [b'P', b'K', 3, 4, ..] => Some(Format::Xlsx),
@@ -72,10 +81,13 @@ impl FromStr for Format {
 
     fn from_str(text: &str) -> Result<Format> {
         let wanted = text.to_ascii_lowercase();
-        let found = NAMES.iter().find(|(_, name, extensions)| *name == wanted || extensions.contains(&wanted.as_str()));
+        let found = NAMES
+            .iter()
+            .find(|(_, name, extensions)| *name == wanted || extensions.contains(&wanted.as_str()));
         found.map(|entry| entry.0).ok_or_else(|| {
             let names = NAMES.map(|entry| entry.1).join(", ");
-            fault::argument(format!("`{text}` is not a format")).with_help(format!("the formats are {names}"))
+            fault::argument(format!("`{text}` is not a format"))
+                .with_help(format!("the formats are {names}"))
         })
     }
 }
@@ -117,7 +129,9 @@ impl Compression {
     pub fn from_signature(head: &[u8]) -> Option<Compression> {
         match head {
             [0x1f, 0x8b, ..] => Some(Compression::Gzip),
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Compression::Zstd),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                Some(Compression::Zstd)
+            }
             _ => None,
         }
     }

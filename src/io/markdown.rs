@@ -11,7 +11,9 @@ impl RowEncoder for MarkdownEncoder {
     fn header(&self) -> Vec<u8> {
         let mut out = Vec::new();
         write_row(self.0.iter().map(|column| column.field.name().clone()), &mut out);
-        let rule = |column: &Column| if column.field.data_type().is_numeric() { "---:" } else { "---" }.to_owned();
+        let rule = |column: &Column| {
+            if column.field.data_type().is_numeric() { "---:" } else { "---" }.to_owned()
+        };
         write_row(self.0.iter().map(rule), &mut out);
         out
     }
@@ -20,7 +22,11 @@ impl RowEncoder for MarkdownEncoder {
         page.with_cells(&self.0, |cells| {
             for row in page.rows() {
                 let columns = cells.iter().zip(&self.0);
-                write_row(columns.map(|(cells, column)| Printer::new(column.decimals).string(&cells(row))), out);
+                write_row(
+                    columns
+                        .map(|(cells, column)| Printer::new(column.decimals).string(&cells(row))),
+                    out,
+                );
             }
             Ok(())
         })
@@ -43,7 +49,10 @@ fn escape(text: &str) -> String {
     for (offset, letter) in text.char_indices() {
         let rest = &text[offset + letter.len_utf8()..];
         let is_markup = match letter {
-            '_' => !(text[..offset].ends_with(char::is_alphanumeric) && rest.starts_with(char::is_alphanumeric)),
+            '_' => {
+                !(text[..offset].ends_with(char::is_alphanumeric)
+                    && rest.starts_with(char::is_alphanumeric))
+            }
             ']' => rest.starts_with(['(', '[']),
             '&' => rest.starts_with(|next: char| next == '#' || next.is_alphabetic()),
             _ => "\\|*`<~".contains(letter),

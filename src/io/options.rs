@@ -29,7 +29,8 @@ impl FromStr for ColumnType {
 
     /// Reads `int`, `float`, `text`, `bool`, `date[:FORMAT]` or `timestamp[:FORMAT]`.
     fn from_str(text: &str) -> Result<ColumnType> {
-        let (name, format) = text.split_once(':').map_or((text, None), |(name, format)| (name, Some(format.into())));
+        let (name, format) =
+            text.split_once(':').map_or((text, None), |(name, format)| (name, Some(format.into())));
         Ok(match (name.to_ascii_lowercase().as_str(), format) {
             ("int" | "integer", None) => ColumnType::Integer,
             ("float" | "number", None) => ColumnType::Float,
@@ -39,7 +40,9 @@ impl FromStr for ColumnType {
             ("timestamp" | "datetime", format) => ColumnType::Timestamp(format),
             _ => {
                 let error = fault::argument(format!("`{text}` is not a type"));
-                return Err(error.with_help("the types are int, float, text, bool, date[:FORMAT], timestamp[:FORMAT]"));
+                return Err(error.with_help(
+                    "the types are int, float, text, bool, date[:FORMAT], timestamp[:FORMAT]",
+                ));
             }
         })
     }
@@ -63,16 +66,24 @@ pub struct ReadOptions {
 impl ReadOptions {
     /// The flags of the overrides that were given, but mean nothing in `format`.
     pub(crate) fn unused_by(&self, format: Format) -> impl Iterator<Item = &'static str> {
-        let (is_csv, is_sheet) = (matches!(format, Format::Csv | Format::Tsv), format == Format::Xlsx);
+        let (is_csv, is_sheet) =
+            (matches!(format, Format::Csv | Format::Tsv), format == Format::Xlsx);
         let flags = [
             ("--delimiter", self.delimiter.is_some(), is_csv),
             ("--encoding", self.encoding.is_some(), format.is_text()),
             ("--no-header", self.no_header, is_csv || is_sheet),
-            ("--skip-rows", self.skip_rows.is_some_and(|rows| rows > 0), format.is_text() || is_sheet),
+            (
+                "--skip-rows",
+                self.skip_rows.is_some_and(|rows| rows > 0),
+                format.is_text() || is_sheet,
+            ),
             ("--decimal-comma", self.decimal_comma, format.is_text() || is_sheet),
             ("--sheet", self.sheet.is_some(), is_sheet),
         ];
-        flags.into_iter().filter(|&(_, is_given, applies)| is_given && !applies).map(|(flag, ..)| flag)
+        flags
+            .into_iter()
+            .filter(|&(_, is_given, applies)| is_given && !applies)
+            .map(|(flag, ..)| flag)
     }
 
     /// Detects everything.
@@ -172,18 +183,25 @@ pub fn find_column(names: &[&str], wanted: &str) -> Result<usize> {
             [index] => return Ok(index),
             [first, second, ..] => {
                 let help = format!("give its position: ${} or ${}", first + 1, second + 1);
-                return Err(fault::argument(format!("more than one column is named `{bare}`")).with_help(help));
+                return Err(fault::argument(format!("more than one column is named `{bare}`"))
+                    .with_help(help));
             }
         }
     }
     let position = bare.strip_prefix('$').and_then(|digits| digits.parse::<usize>().ok());
-    position.filter(|position| (1..=names.len()).contains(position)).map(|position| position - 1).ok_or_else(|| {
-        let distances = names.iter().map(|name| (strsim::osa_distance(&name.to_lowercase(), &lower), name));
-        let help = match distances.min() {
-            Some((distance, name)) if distance * 3 <= lower.len() => format!("did you mean `{name}`?"),
-            _ if names.len() > 12 => format!("the columns are {}, …", names[..12].join(", ")),
-            _ => format!("the columns are {}", names.join(", ")),
-        };
-        fault::argument(format!("there is no column `{bare}`")).with_help(help)
-    })
+    position
+        .filter(|position| (1..=names.len()).contains(position))
+        .map(|position| position - 1)
+        .ok_or_else(|| {
+            let distances =
+                names.iter().map(|name| (strsim::osa_distance(&name.to_lowercase(), &lower), name));
+            let help = match distances.min() {
+                Some((distance, name)) if distance * 3 <= lower.len() => {
+                    format!("did you mean `{name}`?")
+                }
+                _ if names.len() > 12 => format!("the columns are {}, …", names[..12].join(", ")),
+                _ => format!("the columns are {}", names.join(", ")),
+            };
+            fault::argument(format!("there is no column `{bare}`")).with_help(help)
+        })
 }

@@ -44,7 +44,8 @@ impl Column {
 
 /// Renames the columns that repeat a name to `v_2`, `v_3` and so on, for formats that find columns by name.
 pub fn make_names_unique(columns: &mut [Column]) {
-    let mut taken: HashSet<String> = columns.iter().map(|column| column.field.name().clone()).collect();
+    let mut taken: HashSet<String> =
+        columns.iter().map(|column| column.field.name().clone()).collect();
     let mut next_suffix = std::collections::HashMap::new();
     for column in columns {
         let name = column.field.name().clone();
@@ -54,7 +55,8 @@ pub fn make_names_unique(columns: &mut [Column]) {
             while !taken.insert(format!("{name}_{suffix}")) {
                 *suffix += 1;
             }
-            column.field = Arc::new(column.field.as_ref().clone().with_name(format!("{name}_{suffix}")));
+            column.field =
+                Arc::new(column.field.as_ref().clone().with_name(format!("{name}_{suffix}")));
         }
     }
 }
@@ -76,7 +78,8 @@ pub enum View<'a> {
 impl View<'_> {
     /// Most pages of a mixed column hold only numbers, which have a faster way out.
     fn of_mixed(cells: &ArrayRef) -> Self {
-        let is_all_numbers = |numbers: &&ArrayRef| numbers.null_count() == 0 && cells.null_count() == 0;
+        let is_all_numbers =
+            |numbers: &&ArrayRef| numbers.null_count() == 0 && cells.null_count() == 0;
         let numbers = cells.as_struct().column_by_name("number").filter(is_all_numbers);
         numbers.map_or_else(|| View::Mixed(cells.clone()), |numbers| View::Array(numbers.clone()))
     }
@@ -107,18 +110,24 @@ impl Page {
 
     /// The rows to write.
     pub fn rows(&self) -> Vec<usize> {
-        self.keep.as_ref().map_or_else(|| (0..self.block.len()).collect(), |keep| keep.set_indices().collect())
+        self.keep
+            .as_ref()
+            .map_or_else(|| (0..self.block.len()).collect(), |keep| keep.set_indices().collect())
     }
 
     pub fn views(&self, columns: &[Column]) -> Result<Vec<View<'_>>> {
         let view = |column: &Column| {
             Ok(match (&column.content, &self.block) {
                 (&Content::Input(index), Block::Grid(grid)) => View::Text(grid, index),
-                (&Content::Input(index), Block::Arrays { .. }) => View::Array(self.block.array(index)?),
+                (&Content::Input(index), Block::Arrays { .. }) => {
+                    View::Array(self.block.array(index)?)
+                }
                 (Content::Parsed(reading), Block::Grid(grid)) => {
                     View::Array(reading.parse_all(grid, self.keep.as_ref())?)
                 }
-                (Content::Parsed(reading), Block::Arrays { .. }) => View::Array(self.block.array(reading.column)?),
+                (Content::Parsed(reading), Block::Arrays { .. }) => {
+                    View::Array(self.block.array(reading.column)?)
+                }
                 (&Content::Result(index), _) => View::Array(self.results[index].clone()),
                 (&Content::Mixed(index), _) => View::of_mixed(&self.results[index]),
             })
@@ -127,20 +136,29 @@ impl Page {
     }
 
     /// Calls `write` with the cells of all columns.
-    pub fn with_cells<T>(&self, columns: &[Column], write: impl FnOnce(&[Cells]) -> Result<T>) -> Result<T> {
+    pub fn with_cells<T>(
+        &self,
+        columns: &[Column],
+        write: impl FnOnce(&[Cells]) -> Result<T>,
+    ) -> Result<T> {
         let views = self.views(columns)?;
         write(&views.iter().map(View::cells).collect::<Result<Vec<_>>>()?)
     }
 
     /// The rows to write as a batch. `schema` has the fields of `columns`, which must all be typed.
     pub fn batch(&self, columns: &[Column], schema: &SchemaRef) -> Result<RecordBatch> {
-        let arrays = self.views(columns)?.into_iter().zip(schema.fields()).map(|(view, field)| match view {
-            View::Array(array) if array.data_type() == field.data_type() => Ok(array),
-            View::Array(array) => Ok(cast(&array, field.data_type())?),
-            _ => Err(fault::data(format!("column `{}` has no single type", field.name()))),
-        });
+        let arrays =
+            self.views(columns)?.into_iter().zip(schema.fields()).map(|(view, field)| match view {
+                View::Array(array) if array.data_type() == field.data_type() => Ok(array),
+                View::Array(array) => Ok(cast(&array, field.data_type())?),
+                _ => Err(fault::data(format!("column `{}` has no single type", field.name()))),
+            });
         let options = RecordBatchOptions::new().with_row_count(Some(self.block.len()));
-        let batch = RecordBatch::try_new_with_options(schema.clone(), arrays.collect::<Result<_>>()?, &options)?;
+        let batch = RecordBatch::try_new_with_options(
+            schema.clone(),
+            arrays.collect::<Result<_>>()?,
+            &options,
+        )?;
         match &self.keep {
             Some(keep) => Ok(filter_record_batch(&batch, &BooleanArray::new(keep.clone(), None))?),
             None => Ok(batch),
@@ -149,10 +167,17 @@ impl Page {
 }
 
 /// [`Page::batch`] for many pages, side by side.
-pub fn batches(pages: Vec<Page>, columns: &[Column], schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
+pub fn batches(
+    pages: Vec<Page>,
+    columns: &[Column],
+    schema: &SchemaRef,
+) -> Result<Vec<RecordBatch>> {
     use rayon::prelude::*;
     let batches: Vec<_> = pages.into_par_iter().map(|page| page.batch(columns, schema)).collect();
-    batches.into_iter().filter(|batch| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0)).collect()
+    batches
+        .into_iter()
+        .filter(|batch| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0))
+        .collect()
 }
 
 /// Takes the pages of a table in order. Dropping it unfinished leaves a destination file as it was.

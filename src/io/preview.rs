@@ -32,7 +32,11 @@ pub struct Previewer {
 impl Previewer {
     pub fn new(columns: Vec<Column>, len: usize) -> Previewer {
         let fields = columns.iter().map(|column| column.field.clone()).collect();
-        Previewer { columns, len, preview: Preview { fields, head: Vec::new(), tail: VecDeque::new(), rows: 0 } }
+        Previewer {
+            columns,
+            len,
+            preview: Preview { fields, head: Vec::new(), tail: VecDeque::new(), rows: 0 },
+        }
     }
 
     pub fn add(&mut self, page: &Page) -> Result<()> {
@@ -43,7 +47,9 @@ impl Previewer {
         page.with_cells(&self.columns, |cells| {
             let texts = |&row: &usize| {
                 let columns = cells.iter().zip(&self.columns);
-                columns.map(|(cells, column)| Printer::new(column.decimals).string(&cells(row))).collect()
+                columns
+                    .map(|(cells, column)| Printer::new(column.decimals).string(&cells(row)))
+                    .collect()
             };
             head.extend(first.iter().map(texts));
             tail.extend(rest[rest.len().saturating_sub(self.len)..].iter().map(texts));

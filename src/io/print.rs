@@ -2,7 +2,7 @@
 
 use super::cells::number::Mark;
 use super::value::Cell;
-use crate::kernels::decimal;
+use crate::kernels::numbers::printing;
 
 #[derive(Clone, Copy)]
 pub struct Printer {
@@ -18,8 +18,8 @@ impl Printer {
     fn float(self, value: f64, out: &mut Vec<u8>) {
         let start = out.len();
         match self.decimals {
-            None => decimal::write_shortest(value, out),
-            Some(places) => decimal::write_fixed(value, places.into(), out),
+            None => printing::write_shortest(value, out),
+            Some(places) => printing::write_fixed(value, places.into(), out),
         }
         if self.mark == Mark::Comma {
             out[start..].iter_mut().filter(|byte| **byte == b'.').for_each(|point| *point = b',');
@@ -31,9 +31,13 @@ impl Printer {
         match cell {
             Cell::Empty => {}
             Cell::Boolean(value) => out.extend_from_slice(if *value { b"true" } else { b"false" }),
-            Cell::Integer(value) => out.extend_from_slice(itoa::Buffer::new().format(*value).as_bytes()),
+            Cell::Integer(value) => {
+                out.extend_from_slice(itoa::Buffer::new().format(*value).as_bytes())
+            }
             Cell::Float(value) => self.float(*value, out),
-            Cell::Number(text) | Cell::Text(text) | Cell::Error(text) | Cell::Json(text) => out.extend_from_slice(text),
+            Cell::Number(text) | Cell::Text(text) | Cell::Error(text) | Cell::Json(text) => {
+                out.extend_from_slice(text)
+            }
             Cell::Date(days) => date(*days, out),
             &Cell::Timestamp { seconds, nanos, offset } => {
                 date(seconds.div_euclid(86_400), out);
@@ -71,7 +75,9 @@ impl Printer {
                 self.cell(cell, out);
                 out.push(b'"');
             }
-            Cell::List(items) => bracketed(b"[]", items, out, |item, out| self.value(item, is_strict, out)),
+            Cell::List(items) => {
+                bracketed(b"[]", items, out, |item, out| self.value(item, is_strict, out))
+            }
             Cell::Object(members) => bracketed(b"{}", members, out, |(key, member), out| {
                 json_string(key, out);
                 out.push(b':');
@@ -98,7 +104,8 @@ pub fn bracketed<T>(
 }
 
 pub fn json_string(text: &[u8], out: &mut Vec<u8>) {
-    serde_json::to_writer(out, &*String::from_utf8_lossy(text)).expect("a vector takes every write");
+    serde_json::to_writer(out, &*String::from_utf8_lossy(text))
+        .expect("a vector takes every write");
 }
 
 fn padded(value: u64, width: usize, out: &mut Vec<u8>) {
@@ -110,7 +117,8 @@ fn padded(value: u64, width: usize, out: &mut Vec<u8>) {
 fn date(days: i64, out: &mut Vec<u8>) {
     // The calendar repeats every 400 years, which brings any day within the range that jiff handles.
     const CYCLE_DAYS: i64 = 146_097;
-    let instant = jiff::Timestamp::from_second(days.rem_euclid(CYCLE_DAYS) * 86_400).unwrap_or_default();
+    let instant =
+        jiff::Timestamp::from_second(days.rem_euclid(CYCLE_DAYS) * 86_400).unwrap_or_default();
     let day = jiff::tz::Offset::UTC.to_datetime(instant);
     let year = i64::from(day.year()) + 400 * days.div_euclid(CYCLE_DAYS);
     out.extend((year < 0).then_some(b'-'));
@@ -128,7 +136,9 @@ fn clock(seconds: u64, nanos: u32, out: &mut Vec<u8>) {
         padded(part, 2, out);
     }
     let units = [(1_000_000, 3), (1_000, 6), (1, 9)];
-    if let Some((unit, width)) = units.into_iter().find(|&(unit, _)| nanos > 0 && nanos.is_multiple_of(unit)) {
+    if let Some((unit, width)) =
+        units.into_iter().find(|&(unit, _)| nanos > 0 && nanos.is_multiple_of(unit))
+    {
         out.push(b'.');
         padded((nanos / unit).into(), width, out);
     }

@@ -51,19 +51,23 @@ impl Reader {
     pub fn open(mut source: Source, options: &ReadOptions) -> Result<Reader> {
         let head = source.head()?;
         let named = source.path.as_ref().and_then(Format::from_path);
-        let (mut format, notes) = (detect(&head, &source.name, options.format, named)?, Notes::default());
+        let (mut format, notes) =
+            (detect(&head, &source.name, options.format, named)?, Notes::default());
         let decoder = Decoder::new(&head, options.encoding.as_deref(), notes.clone())?;
         let cells = |sample: Sample| Typing::new(sample, options, notes.clone());
         let (table, columns, habits): (Box<dyn Table>, _, _) = match format {
             Format::Csv | Format::Tsv => {
                 let expected = (format == Format::Tsv).then_some(b'\t');
-                let (table, sample, style) = csv::open(&mut source, decoder, options, expected, &notes)?;
-                let is_tsv = style.delimiter == b'\t' && options.format.or(named) != Some(Format::Csv);
+                let (table, sample, style) =
+                    csv::open(&mut source, decoder, options, expected, &notes)?;
+                let is_tsv =
+                    style.delimiter == b'\t' && options.format.or(named) != Some(Format::Csv);
                 format = if is_tsv { Format::Tsv } else { Format::Csv };
                 (Box::new(table), Columns::Cells(cells(sample)?), Habits::Csv(style))
             }
             Format::JsonLines => {
-                let (table, sample) = jsonl::open(&mut source, decoder, options.skip_rows.unwrap_or(0) as u64)?;
+                let (table, sample) =
+                    jsonl::open(&mut source, decoder, options.skip_rows.unwrap_or(0) as u64)?;
                 (Box::new(table), Columns::Cells(cells(sample)?), Habits::None)
             }
             Format::Xlsx => {
@@ -78,18 +82,27 @@ impl Reader {
                 let (table, schema) = ipc::open(&mut source, format == Format::ArrowStream)?;
                 (Box::new(table), Columns::Typed(schema), Habits::None)
             }
-            Format::Markdown => return Err(fault::argument("Markdown can be written, but not read")),
+            Format::Markdown => {
+                return Err(fault::argument("Markdown can be written, but not read"));
+            }
         };
         if let Columns::Typed(schema) = &columns {
             fault::check_width(schema.fields().len(), &source.name)?;
             if !options.types.is_empty() || !options.nulls.is_empty() {
-                let error =
-                    fault::argument(format!("--type and --null do not apply to {}, which has types", source.name));
-                return Err(error.with_help("convert a column with a formula, such as `x := float(x)`"));
+                let error = fault::argument(format!(
+                    "--type and --null do not apply to {}, which has types",
+                    source.name
+                ));
+                return Err(
+                    error.with_help("convert a column with a formula, such as `x := float(x)`")
+                );
             }
         }
         for flag in options.unused_by(format) {
-            notes.add(format!("{flag} does not apply to the format of {}, and is ignored", source.name));
+            notes.add(format!(
+                "{flag} does not apply to the format of {}, and is ignored",
+                source.name
+            ));
         }
         Ok(Reader { source, columns, habits, notes, format, table })
     }
@@ -125,7 +138,13 @@ impl Reader {
         let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
         let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
         let waves = self.waves(&Request { columns: all, whole_batches: true })?;
-        Ok(Batches { waves: Some(waves), columns, schema, ready: VecDeque::new(), notes: self.notes })
+        Ok(Batches {
+            waves: Some(waves),
+            columns,
+            schema,
+            ready: VecDeque::new(),
+            notes: self.notes,
+        })
     }
 
     /// Reads the whole table as one batch, with the types of [`batches`](Self::batches).
@@ -154,23 +173,39 @@ impl Reader {
     }
 
     /// Reads on until no doubt is left about how these columns read in these types.
-    pub(crate) fn resolve_doubts(&mut self, wanted: &[(usize, DataType)], on_rows: OnRows) -> Result<()> {
+    pub(crate) fn resolve_doubts(
+        &mut self,
+        wanted: &[(usize, DataType)],
+        on_rows: OnRows,
+    ) -> Result<()> {
         let Columns::Cells(typing) = &self.columns else { return Ok(()) };
-        let doubts: Vec<_> =
-            wanted.iter().filter(|(index, data_type)| typing.needs_more_rows(*index, data_type)).collect();
+        let doubts: Vec<_> = wanted
+            .iter()
+            .filter(|(index, data_type)| typing.needs_more_rows(*index, data_type))
+            .collect();
         let columns: Vec<usize> = doubts.iter().map(|(index, _)| *index).collect();
-        self.survey(&columns, on_rows, |typing, at, profile| typing.is_in_doubt(columns[at], profile, &doubts[at].1))
+        self.survey(&columns, on_rows, |typing, at, profile| {
+            typing.is_in_doubt(columns[at], profile, &doubts[at].1)
+        })
     }
 
     /// These columns for an output that has types.
-    pub(crate) fn typed_columns(&mut self, indices: &[usize], on_rows: OnRows) -> Result<Vec<Column>> {
+    pub(crate) fn typed_columns(
+        &mut self,
+        indices: &[usize],
+        on_rows: OnRows,
+    ) -> Result<Vec<Column>> {
         if let Columns::Cells(typing) = &self.columns {
-            let unsettled: Vec<usize> = indices.iter().copied().filter(|&index| typing.is_unsettled(index)).collect();
+            let unsettled: Vec<usize> =
+                indices.iter().copied().filter(|&index| typing.is_unsettled(index)).collect();
             self.survey(&unsettled, on_rows, |_, _, profile| !profile.is_mixed())?;
         }
         let typing = match &self.columns {
             Columns::Typed(schema) => {
-                return Ok(indices.iter().map(|&i| Column::input(i, schema.fields()[i].clone())).collect());
+                return Ok(indices
+                    .iter()
+                    .map(|&i| Column::input(i, schema.fields()[i].clone()))
+                    .collect());
             }
             Columns::Cells(typing) => typing,
         };
@@ -178,7 +213,11 @@ impl Reader {
             self.source.make_repeatable()?;
         }
         let column = |&index: &usize| {
-            let nested = if typing.is_nested(index) { infer_nested_type(self.grids()?, index)? } else { None };
+            let nested = if typing.is_nested(index) {
+                infer_nested_type(self.grids()?, index)?
+            } else {
+                None
+            };
             let reading = typing.reading(index, nested.unwrap_or_else(|| typing.settled(index)))?;
             typing.note_conversion(index, &reading.data_type);
             let field = Arc::new(Field::new(&reading.name, reading.data_type.clone(), true));
@@ -201,19 +240,27 @@ impl Reader {
     ) -> Result<()> {
         let (Columns::Cells(typing), [_, ..]) = (&mut self.columns, columns) else { return Ok(()) };
         self.source.make_repeatable()?;
-        let mut waves = self.table.waves(&self.source, &Request { columns: Vec::new(), whole_batches: false })?;
-        let (mut profiles, mut is_open) = (vec![Profile::default(); columns.len()], vec![true; columns.len()]);
+        let mut waves = self
+            .table
+            .waves(&self.source, &Request { columns: Vec::new(), whole_batches: false })?;
+        let (mut profiles, mut is_open) =
+            (vec![Profile::default(); columns.len()], vec![true; columns.len()]);
         let (mut upcoming, mut rows) = (waves.next(), 0);
         while let Some(wave) = upcoming.take().filter(|_| is_open.contains(&true)) {
             let profile = |chunk: Chunk| -> Result<(usize, Vec<Profile>)> {
                 let Some(grid) = chunk()?.into_grid() else { return Ok((0, Vec::new())) };
                 let of = |(&column, &is_open)| {
-                    if is_open { Profile::of(&grid, column, &typing.nulls) } else { Profile::default() }
+                    if is_open {
+                        Profile::of(&grid, column, &typing.nulls)
+                    } else {
+                        Profile::default()
+                    }
                 };
                 Ok((grid.len(), columns.iter().zip(&is_open).map(of).collect()))
             };
             let found: Vec<_>;
-            (upcoming, found) = rayon::join(|| waves.next(), || wave.into_par_iter().map(profile).collect());
+            (upcoming, found) =
+                rayon::join(|| waves.next(), || wave.into_par_iter().map(profile).collect());
             // Deciding block by block keeps the outcome independent of the size of a wave.
             for block in found {
                 let (len, later) = block?;
@@ -228,7 +275,11 @@ impl Reader {
             on_rows(rows);
         }
         typing.update(
-            columns.iter().zip(profiles).zip(is_open).map(|((&index, profile), is_open)| (index, profile, is_open)),
+            columns
+                .iter()
+                .zip(profiles)
+                .zip(is_open)
+                .map(|((&index, profile), is_open)| (index, profile, is_open)),
         );
         Ok(())
     }
@@ -245,7 +296,11 @@ fn detect(head: &[u8], name: &str, given: Option<Format>, named: Option<Format>)
     }
     let signed = Format::from_signature(head);
     Ok(match (given, signed, named) {
-        (Some(Format::Arrow | Format::ArrowStream), Some(found @ (Format::Arrow | Format::ArrowStream)), _) => found,
+        (
+            Some(Format::Arrow | Format::ArrowStream),
+            Some(found @ (Format::Arrow | Format::ArrowStream)),
+            _,
+        ) => found,
         (Some(format), _, _) | (_, Some(format), _) => format,
         (_, _, Some(format)) if !matches!(format, Format::Csv | Format::Tsv) => format,
         _ if jsonl::looks_like_json(head) => Format::JsonLines,
@@ -279,8 +334,12 @@ impl Iterator for Batches {
 
     fn next(&mut self) -> Option<Result<RecordBatch>> {
         while self.ready.is_empty() {
-            let (wave, columns, schema) = (self.waves.as_mut()?.next()?, &self.columns, &self.schema);
-            self.ready = wave.into_par_iter().map(|chunk| Page::from(chunk()?).batch(columns, schema)).collect();
+            let (wave, columns, schema) =
+                (self.waves.as_mut()?.next()?, &self.columns, &self.schema);
+            self.ready = wave
+                .into_par_iter()
+                .map(|chunk| Page::from(chunk()?).batch(columns, schema))
+                .collect();
         }
         let batch = self.ready.pop_front()?;
         if batch.is_err() {

@@ -62,7 +62,8 @@ impl Replacement {
         // Asking first keeps the temporary name out of the commonest error.
         fs::metadata(folder(&target))?;
         let mut unfinished = lock(&UNFINISHED);
-        let create = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
+        let create =
+            |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
         let (file, path) = temporary_names().make_in(folder(&target), create)?.into_parts();
         unfinished.push(path.to_path_buf());
         Ok(Replacement { file, target, temporary: Some(Registered(path)) })
@@ -98,7 +99,8 @@ impl Replacement {
         match &self.temporary {
             Some(temporary) => fs::rename(&temporary.0, &self.target),
             None => {
-                let linked = temporary_names().make_in(folder(&self.target), |path| unnamed::link(&self.file, path))?;
+                let linked = temporary_names()
+                    .make_in(folder(&self.target), |path| unnamed::link(&self.file, path))?;
                 linked.persist(&self.target).map_err(|failure| failure.error)
             }
         }
@@ -134,7 +136,9 @@ fn folder(path: &Path) -> &Path {
 
 /// Unlike `canonicalize`, this follows a link to a file that does not exist yet.
 fn follow_links(path: &Path) -> PathBuf {
-    let hops = std::iter::successors(Some(path.to_owned()), |path| Some(folder(path).join(path.read_link().ok()?)));
+    let hops = std::iter::successors(Some(path.to_owned()), |path| {
+        Some(folder(path).join(path.read_link().ok()?))
+    });
     hops.take(40).last().unwrap_or_default()
 }
 

@@ -66,7 +66,11 @@ impl Source {
     fn opened(name: String, mut file: File) -> Source {
         match file.metadata() {
             // Files that the kernel makes up as they are read claim to be empty.
-            Ok(facts) if facts.is_file() && facts.len() > 0 && file.stream_position().is_ok_and(|at| at == 0) => {
+            Ok(facts)
+                if facts.is_file()
+                    && facts.len() > 0
+                    && file.stream_position().is_ok_and(|at| at == 0) =>
+            {
                 Source::new(name, Content::File(FileView::new(file, facts.len())))
             }
             _ => Source::stream(name, file),
@@ -108,7 +112,9 @@ impl Source {
         };
         let (action, bytes): (_, Bytes) = match self.compression {
             None => ("read", raw),
-            Some(Compression::Gzip) => ("decompress", Box::new(flate2::read::MultiGzDecoder::new(raw))),
+            Some(Compression::Gzip) => {
+                ("decompress", Box::new(flate2::read::MultiGzDecoder::new(raw)))
+            }
             Some(Compression::Zstd) => ("decompress", Box::new(zstd::Decoder::new(raw)?)),
         };
         Ok(Box::new(Named { action, name: self.name.clone(), bytes }))
@@ -159,7 +165,11 @@ impl Source {
         #[cfg(unix)]
         if let (Content::File(view), Ok(theirs)) = (&self.content, path.metadata()) {
             use std::os::unix::fs::MetadataExt;
-            if view.file.metadata().is_ok_and(|ours| (ours.dev(), ours.ino()) == (theirs.dev(), theirs.ino())) {
+            if view
+                .file
+                .metadata()
+                .is_ok_and(|ours| (ours.dev(), ours.ino()) == (theirs.dev(), theirs.ino()))
+            {
                 return true;
             }
         }
@@ -211,9 +221,14 @@ impl Read for FileView {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let wanted = self.len.saturating_sub(self.position).min(buffer.len() as u64) as usize;
         #[cfg(unix)]
-        let count = std::os::unix::fs::FileExt::read_at(&*self.file, &mut buffer[..wanted], self.position)?;
+        let count =
+            std::os::unix::fs::FileExt::read_at(&*self.file, &mut buffer[..wanted], self.position)?;
         #[cfg(windows)]
-        let count = std::os::windows::fs::FileExt::seek_read(&*self.file, &mut buffer[..wanted], self.position)?;
+        let count = std::os::windows::fs::FileExt::seek_read(
+            &*self.file,
+            &mut buffer[..wanted],
+            self.position,
+        )?;
         if count == 0 && wanted > 0 && self.file.metadata()?.len() < self.len {
             return Err(io::Error::other("it shrank while it was being read"));
         }
@@ -273,7 +288,9 @@ impl Read for Named {
         loop {
             match self.bytes.read(buffer) {
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-                outcome => return outcome.map_err(|cause| fault::failed(self.action, &self.name, cause)),
+                outcome => {
+                    return outcome.map_err(|cause| fault::failed(self.action, &self.name, cause));
+                }
             }
         }
     }

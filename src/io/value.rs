@@ -63,12 +63,19 @@ fn sheet_time(text: &[u8]) -> Option<Cell<'static>> {
     if let Some(moment) = date::read(text, Order::DayFirst).filter(|_| text.contains(&b'-')) {
         let Some(nanos) = moment.nanos else { return Some(Cell::Date(moment.days.into())) };
         let seconds = i64::from(moment.days) * 86_400 + nanos / 1_000_000_000;
-        return Some(Cell::Timestamp { seconds, nanos: (nanos % 1_000_000_000) as u32, offset: moment.offset });
+        return Some(Cell::Timestamp {
+            seconds,
+            nanos: (nanos % 1_000_000_000) as u32,
+            offset: moment.offset,
+        });
     }
     let text = std::str::from_utf8(text).ok().filter(|text| text.contains(':'))?;
     let mut parts = text.trim_start_matches('-').split(':').map(str::parse::<f64>);
     let seconds = parts.try_fold(0.0, |total, part| Some(total * 60.0 + part.ok()?))?;
-    Some(Cell::Clock((seconds * 1e3).round() as i128 * if text.starts_with('-') { -1_000_000 } else { 1_000_000 }))
+    Some(Cell::Clock(
+        (seconds * 1e3).round() as i128
+            * if text.starts_with('-') { -1_000_000 } else { 1_000_000 },
+    ))
 }
 
 /// The cells of a struct that has one child for each kind of value, of which each row fills at most one.
@@ -89,7 +96,9 @@ pub fn of_mixed(array: &StructArray) -> Result<Cells<'_>> {
 pub fn of_array(array: &dyn Array) -> Result<Cells<'_>> {
     let cells = of_values(array)?;
     Ok(match array.logical_nulls() {
-        Some(nulls) => Box::new(move |row| if nulls.is_null(row) { Cell::Empty } else { cells(row) }),
+        Some(nulls) => {
+            Box::new(move |row| if nulls.is_null(row) { Cell::Empty } else { cells(row) })
+        }
         None => cells,
     })
 }
@@ -108,21 +117,31 @@ fn of_values(array: &dyn Array) -> Result<Cells<'_>> {
         DataType::Float64 => natives::<Float64Type>(array, Cell::Float),
         // Widening would show digits that the value never had: 0.1 as 0.10000000149011612.
         DataType::Float32 => natives::<Float32Type>(array, |value| {
-            Cell::Float(fast_float2::parse(zmij::Buffer::new().format(value)).unwrap_or(value.into()))
+            Cell::Float(
+                fast_float2::parse(zmij::Buffer::new().format(value)).unwrap_or(value.into()),
+            )
         }),
         DataType::Utf8 => each(array.as_string::<i32>(), |array, row| text(array.value(row))),
         DataType::LargeUtf8 => each(array.as_string::<i64>(), |array, row| text(array.value(row))),
         DataType::Utf8View => each(array.as_string_view(), |array, row| text(array.value(row))),
         DataType::Date32 => natives::<Date32Type>(array, |days| Cell::Date(days.into())),
-        DataType::Date64 => natives::<Date64Type>(array, |millis| Cell::Date(millis.div_euclid(86_400_000))),
+        DataType::Date64 => {
+            natives::<Date64Type>(array, |millis| Cell::Date(millis.div_euclid(86_400_000)))
+        }
         DataType::Timestamp(unit, zone) => timestamps(array, *unit, zone.as_deref())?,
-        DataType::Time32(TimeUnit::Second) => natives::<Time32SecondType>(array, |n| clock(n.into(), TimeUnit::Second)),
-        DataType::Time32(unit) => natives::<Time32MillisecondType>(array, |n| clock(n.into(), *unit)),
+        DataType::Time32(TimeUnit::Second) => {
+            natives::<Time32SecondType>(array, |n| clock(n.into(), TimeUnit::Second))
+        }
+        DataType::Time32(unit) => {
+            natives::<Time32MillisecondType>(array, |n| clock(n.into(), *unit))
+        }
         DataType::Time64(unit) | DataType::Duration(unit) => {
             let counts = counts(array);
             Box::new(move |row| clock(counts[row], *unit))
         }
-        DataType::Dictionary(..) if array.as_any_dictionary().values().is_empty() => Box::new(|_| Cell::Empty),
+        DataType::Dictionary(..) if array.as_any_dictionary().values().is_empty() => {
+            Box::new(|_| Cell::Empty)
+        }
         DataType::Dictionary(..) => {
             let dictionary = array.as_any_dictionary();
             let (keys, values) = (dictionary.normalized_keys(), of_array(dictionary.values())?);
@@ -136,28 +155,40 @@ fn of_others(array: &dyn Array) -> Result<Cells<'_>> {
     match array.data_type() {
         DataType::List(_) => {
             let list = array.as_list::<i32>();
-            lists(list.values(), |row| (list.offsets()[row] as usize, list.value_length(row) as usize))
+            lists(list.values(), |row| {
+                (list.offsets()[row] as usize, list.value_length(row) as usize)
+            })
         }
         DataType::LargeList(_) => {
             let list = array.as_list::<i64>();
-            lists(list.values(), |row| (list.offsets()[row] as usize, list.value_length(row) as usize))
+            lists(list.values(), |row| {
+                (list.offsets()[row] as usize, list.value_length(row) as usize)
+            })
         }
         &DataType::FixedSizeList(_, size) => {
-            lists(array.as_fixed_size_list().values(), move |row| (row * size as usize, size as usize))
+            lists(array.as_fixed_size_list().values(), move |row| {
+                (row * size as usize, size as usize)
+            })
         }
         DataType::Struct(fields) => {
-            let children: Vec<_> = array.as_struct().columns().iter().map(|c| of_array(c)).collect::<Result<_>>()?;
+            let children: Vec<_> =
+                array.as_struct().columns().iter().map(|c| of_array(c)).collect::<Result<_>>()?;
             let names = fields.iter().map(|field| Text::from(field.name().as_bytes()));
-            Ok(Box::new(move |row| Cell::Object(names.clone().zip(children.iter().map(|cells| cells(row))).collect())))
+            Ok(Box::new(move |row| {
+                Cell::Object(names.clone().zip(children.iter().map(|cells| cells(row))).collect())
+            }))
         }
         DataType::Map(..) => {
             let map = array.as_map();
             let (keys, values) = (formatted(map.keys())?, of_array(map.values())?);
             let entries = |row: usize| map.offsets()[row] as usize..map.offsets()[row + 1] as usize;
-            Ok(Box::new(move |row| Cell::Object(entries(row).map(|entry| (keys(entry), values(entry))).collect())))
+            Ok(Box::new(move |row| {
+                Cell::Object(entries(row).map(|entry| (keys(entry), values(entry))).collect())
+            }))
         }
         other => {
-            let (texts, kind) = (formatted(array)?, if other.is_numeric() { Cell::Number } else { Cell::Text });
+            let (texts, kind) =
+                (formatted(array)?, if other.is_numeric() { Cell::Number } else { Cell::Text });
             Ok(Box::new(move |row| kind(texts(row))))
         }
     }
@@ -171,7 +202,10 @@ fn each<'a, A>(array: &'a A, cell: impl Fn(&'a A, usize) -> Cell<'a> + 'a) -> Ce
     Box::new(move |row| cell(array, row))
 }
 
-fn natives<'a, T: ArrowPrimitiveType>(array: &'a dyn Array, cell: impl Fn(T::Native) -> Cell<'a> + 'a) -> Cells<'a> {
+fn natives<'a, T: ArrowPrimitiveType>(
+    array: &'a dyn Array,
+    cell: impl Fn(T::Native) -> Cell<'a> + 'a,
+) -> Cells<'a> {
     each(array.as_primitive::<T>(), move |array, row| cell(array.value(row)))
 }
 
@@ -180,7 +214,10 @@ fn integers<T: ArrowPrimitiveType<Native: Into<i64>>>(array: &dyn Array) -> Cell
 }
 
 /// `place` gives the offset and the length of a row's items.
-fn lists<'a>(items: &'a dyn Array, place: impl Fn(usize) -> (usize, usize) + 'a) -> Result<Cells<'a>> {
+fn lists<'a>(
+    items: &'a dyn Array,
+    place: impl Fn(usize) -> (usize, usize) + 'a,
+) -> Result<Cells<'a>> {
     let items = of_array(items)?;
     Ok(Box::new(move |row| {
         let (offset, len) = place(row);
@@ -214,16 +251,27 @@ fn clock(count: i64, unit: TimeUnit) -> Cell<'static> {
 }
 
 fn timestamps<'a>(array: &dyn Array, unit: TimeUnit, zone: Option<&str>) -> Result<Cells<'a>> {
-    let find = |name: &str| match date::read_offset(name).and_then(|seconds| Offset::from_seconds(seconds).ok()) {
+    let find = |name: &str| match date::read_offset(name)
+        .and_then(|seconds| Offset::from_seconds(seconds).ok())
+    {
         Some(offset) => Ok(TimeZone::fixed(offset)),
-        None => TimeZone::get(name).map_err(|_| fault::data(format!("the time zone `{name}` is unknown"))),
+        None => TimeZone::get(name)
+            .map_err(|_| fault::data(format!("the time zone `{name}` is unknown"))),
     };
     let (counts, zone, scale) = (counts(array), zone.map(find).transpose()?, per_second(unit));
     Ok(Box::new(move |row| {
-        let (utc, nanos) = (counts[row].div_euclid(scale), counts[row].rem_euclid(scale) * (1_000_000_000 / scale));
-        let offset_in =
-            |zone: &TimeZone| jiff::Timestamp::from_second(utc).map_or(0, |at| zone.to_offset(at).seconds());
+        let (utc, nanos) = (
+            counts[row].div_euclid(scale),
+            counts[row].rem_euclid(scale) * (1_000_000_000 / scale),
+        );
+        let offset_in = |zone: &TimeZone| {
+            jiff::Timestamp::from_second(utc).map_or(0, |at| zone.to_offset(at).seconds())
+        };
         let offset = zone.as_ref().map(offset_in);
-        Cell::Timestamp { seconds: utc.saturating_add(offset.unwrap_or(0).into()), nanos: nanos as u32, offset }
+        Cell::Timestamp {
+            seconds: utc.saturating_add(offset.unwrap_or(0).into()),
+            nanos: nanos as u32,
+            offset,
+        }
     }))
 }

@@ -31,25 +31,44 @@ pub struct Writer {
 
 impl Writer {
     /// Starts a table. Without a format in `options` or in the file's extension, it is CSV.
-    pub fn create(destination: Destination, schema: SchemaRef, options: &WriteOptions) -> Result<Writer> {
+    pub fn create(
+        destination: Destination,
+        schema: SchemaRef,
+        options: &WriteOptions,
+    ) -> Result<Writer> {
         let format = named_format(&destination, options)?.unwrap_or(Format::Csv);
-        let column = |(index, field)| Column { decimals: options.decimals, ..Column::input(index, field) };
-        let layout = Layout::new(schema.fields().iter().cloned().enumerate().map(column).collect(), &schema, format);
+        let column =
+            |(index, field)| Column { decimals: options.decimals, ..Column::input(index, field) };
+        let layout = Layout::new(
+            schema.fields().iter().cloned().enumerate().map(column).collect(),
+            &schema,
+            format,
+        );
         Ok(Writer { sink: Some(layout.open(destination, options)?), schema, format })
     }
 
     /// Adds rows, whose columns must have the types given to [`create`](Self::create).
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         const PAGE_ROWS: usize = 16 << 10;
-        let types = |schema: &Schema| schema.fields().iter().map(|field| field.data_type().clone()).collect::<Vec<_>>();
+        let types = |schema: &Schema| {
+            schema.fields().iter().map(|field| field.data_type().clone()).collect::<Vec<_>>()
+        };
         if types(&batch.schema()) != types(&self.schema) {
-            return Err(fault::data("the batch does not have the columns that the writer was created with"));
+            return Err(fault::data(
+                "the batch does not have the columns that the writer was created with",
+            ));
         }
         let mut sink = self.take_sink()?;
         let rows = batch.num_rows();
-        let step = if matches!(self.format, Format::Arrow | Format::ArrowStream) { rows.max(1) } else { PAGE_ROWS };
+        let step = if matches!(self.format, Format::Arrow | Format::ArrowStream) {
+            rows.max(1)
+        } else {
+            PAGE_ROWS
+        };
         for starts in (0..rows).step_by(step).collect::<Vec<_>>().chunks(16) {
-            let page = |&start: &usize| Page::from(Block::from(&batch.slice(start, step.min(rows - start))));
+            let page = |&start: &usize| {
+                Page::from(Block::from(&batch.slice(start, step.min(rows - start))))
+            };
             sink.write(starts.iter().map(page).collect())?;
         }
         self.sink = Some(sink);
@@ -68,7 +87,9 @@ impl Writer {
 
 /// The format that the options or the file's extension ask for.
 pub fn named_format(destination: &Destination, options: &WriteOptions) -> Result<Option<Format>> {
-    let (None, Some(path)) = (options.format, destination.path()) else { return Ok(options.format) };
+    let (None, Some(path)) = (options.format, destination.path()) else {
+        return Ok(options.format);
+    };
     match format::extension(path).as_str() {
         other @ ("xls" | "xlsm" | "xlsb" | "ods" | "orc" | "avro" | "bz2" | "xz" | "zip") => {
             let help = "use .csv, .tsv, .jsonl, .parquet, .arrow, .xlsx or .md, perhaps followed by .gz or .zst";
@@ -98,23 +119,45 @@ impl Layout<'_> {
         }
         let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
         let schema = Arc::new(Schema::new_with_metadata(fields, model.metadata().clone()));
-        Layout { columns, schema, format, input: None, replaces_input: false, copies_columns: false }
+        Layout {
+            columns,
+            schema,
+            format,
+            input: None,
+            replaces_input: false,
+            copies_columns: false,
+        }
     }
 
     pub fn open(self, destination: Destination, options: &WriteOptions) -> Result<Box<dyn Sink>> {
         let is_file = destination.path().is_some();
         let outlet = destination.open(self.replaces_input)?;
         Ok(match self.format {
-            Format::Csv | Format::Tsv => Box::new(TextSink::new(self.csv_encoder(is_file, options), outlet)),
+            Format::Csv | Format::Tsv => {
+                Box::new(TextSink::new(self.csv_encoder(is_file, options), outlet))
+            }
             Format::JsonLines => Box::new(TextSink::new(JsonEncoder::new(self.columns), outlet)),
             Format::Markdown => Box::new(TextSink::new(MarkdownEncoder(self.columns), outlet)),
             Format::Xlsx => Box::new(XlsxSink::new(outlet, self.columns)?),
-            Format::Arrow | Format::ArrowStream => {
-                Box::new(IpcSink::new(outlet, self.columns, self.schema, self.format == Format::ArrowStream)?)
-            }
+            Format::Arrow | Format::ArrowStream => Box::new(IpcSink::new(
+                outlet,
+                self.columns,
+                self.schema,
+                self.format == Format::ArrowStream,
+            )?),
             Format::Parquet => {
-                let input = if let Some((_, Habits::Parquet(table))) = self.input { Some(table) } else { None };
-                Box::new(ParquetSink::new(outlet, self.columns, &self.schema, input, self.copies_columns)?)
+                let input = if let Some((_, Habits::Parquet(table))) = self.input {
+                    Some(table)
+                } else {
+                    None
+                };
+                Box::new(ParquetSink::new(
+                    outlet,
+                    self.columns,
+                    &self.schema,
+                    input,
+                    self.copies_columns,
+                )?)
             }
         })
     }
@@ -124,12 +167,14 @@ impl Layout<'_> {
         let (style, splices) = match self.input {
             Some((format, Habits::Csv(input))) => {
                 let delimiter = if format == self.format { input.delimiter } else { usual };
-                let needs_mark = if is_file { input.needs_mark.clone() } else { Default::default() };
+                let needs_mark =
+                    if is_file { input.needs_mark.clone() } else { Default::default() };
                 (Style { delimiter, needs_mark, ..input.clone() }, delimiter == input.delimiter)
             }
             _ => (Style::plain(usual), false),
         };
-        let (keeps_remarks, escape_formulas) = (self.replaces_input && splices, options.escape_formulas);
+        let (keeps_remarks, escape_formulas) =
+            (self.replaces_input && splices, options.escape_formulas);
         CsvEncoder { columns: self.columns, style, splices, keeps_remarks, escape_formulas }
     }
 }

@@ -7,13 +7,14 @@ use super::needs;
 use super::passes::Passes;
 use super::progress::{Progress, Reporter};
 use super::shape::{self, Selection};
+use crate::api::compiler::Compiler;
+use crate::api::plan::Plan;
 use crate::error::{Result, Warning};
 use crate::io::page::{self, Column, Content, Page};
 use crate::io::preview::Previewer;
 use crate::io::reader::Columns;
 use crate::io::writer::{Layout, named_format};
 use crate::io::{Destination, Format, Preview, Reader, WriteOptions, fault};
-use crate::{Compiler, Plan};
 
 /// Formulas and the table to run them on. It works on the current rayon pool.
 ///
@@ -38,14 +39,28 @@ struct Prepared {
 
 impl Job {
     /// Each formula sees the columns of those before it. With none, the table is only converted.
-    pub fn new(compiler: Compiler, formulas: impl IntoIterator<Item = impl Into<String>>, input: Reader) -> Job {
+    pub fn new(
+        compiler: Compiler,
+        formulas: impl IntoIterator<Item = impl Into<String>>,
+        input: Reader,
+    ) -> Job {
         let reporter = Reporter { callback: Box::new(|_| {}), meter: input.source.meter.clone() };
         let formulas = formulas.into_iter().map(Into::into).collect();
-        Job { compiler, formulas, reader: input, selection: Selection::default(), reporter, warnings: Vec::new() }
+        Job {
+            compiler,
+            formulas,
+            reader: input,
+            selection: Selection::default(),
+            reporter,
+            warnings: Vec::new(),
+        }
     }
 
     /// A job without a table. Its output is one row, and a vector in it is a list.
-    pub fn calculator(compiler: Compiler, formulas: impl IntoIterator<Item = impl Into<String>>) -> Job {
+    pub fn calculator(
+        compiler: Compiler,
+        formulas: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Job {
         Job::new(compiler.calculator(true), formulas, Reader::one_row())
     }
 
@@ -83,8 +98,9 @@ impl Job {
         let input = self.reader.format();
         let replaces_input = destination.path().is_some_and(|path| self.reader.source.is_at(path));
         if replaces_input && input == Format::Xlsx {
-            let error =
-                fault::argument("a workbook cannot be its own output: its other sheets and formats would be lost");
+            let error = fault::argument(
+                "a workbook cannot be its own output: its other sheets and formats would be lost",
+            );
             return Err(error.with_help("write to another file"));
         }
         let usual = if input.is_text() || replaces_input { input } else { Format::Csv };
@@ -104,7 +120,12 @@ impl Job {
         let model = shape::describe(&self.reader.schema(), prepared.passes.plan());
         self.reader.keep_decimal_mark();
         let layout = Layout::new(std::mem::take(&mut prepared.columns), &model, format);
-        let layout = Layout { input: Some((input, &self.reader.habits)), replaces_input, copies_columns, ..layout };
+        let layout = Layout {
+            input: Some((input, &self.reader.habits)),
+            replaces_input,
+            copies_columns,
+            ..layout
+        };
         let mut sink = layout.open(destination, options)?;
         let whole_batches = matches!(format, Format::Arrow | Format::ArrowStream);
         self.run(prepared, passed, whole_batches, &mut |pages| sink.write(pages))?;
@@ -116,19 +137,28 @@ impl Job {
         let prepared = self.prepare(true, options)?;
         let (passed, mut previewer) =
             (passed_columns(&prepared.columns), Previewer::new(prepared.columns.clone(), rows));
-        self.run(prepared, passed, false, &mut |pages| pages.iter().try_for_each(|page| previewer.add(page)))?;
+        self.run(prepared, passed, false, &mut |pages| {
+            pages.iter().try_for_each(|page| previewer.add(page))
+        })?;
         Ok(previewer.preview)
     }
 
     /// Runs, and gives the table to `take` in order. There is at least one batch, so that the schema is known.
-    pub fn for_each_batch(&mut self, mut take: impl FnMut(RecordBatch) -> Result<()> + Send) -> Result<()> {
+    pub fn for_each_batch(
+        &mut self,
+        mut take: impl FnMut(RecordBatch) -> Result<()> + Send,
+    ) -> Result<()> {
         let mut prepared = self.prepare(false, &WriteOptions::new())?;
         self.give_types(&mut prepared, |_| true)?;
         let model = shape::describe(&self.reader.schema(), prepared.passes.plan());
-        let Layout { columns, schema, .. } = Layout::new(std::mem::take(&mut prepared.columns), &model, Format::Arrow);
+        let Layout { columns, schema, .. } =
+            Layout::new(std::mem::take(&mut prepared.columns), &model, Format::Arrow);
         let mut is_empty = true;
         self.run(prepared, passed_columns(&columns), false, &mut |pages| {
-            page::batches(pages, &columns, &schema)?.into_iter().inspect(|_| is_empty = false).try_for_each(&mut take)
+            page::batches(pages, &columns, &schema)?
+                .into_iter()
+                .inspect(|_| is_empty = false)
+                .try_for_each(&mut take)
         })?;
         if is_empty { take(RecordBatch::new_empty(schema)) } else { Ok(()) }
     }
@@ -150,8 +180,10 @@ impl Job {
         // Which columns are read, and as what, is known only from a plan. Learning more of them may change their types.
         loop {
             let plan = compiler.compile_all(&self.formulas, &schema)?;
-            let inputs = plan.inputs().iter().zip(needs::of_plan(&plan)).filter(|(_, is_needed)| *is_needed);
-            let wanted: Vec<(usize, DataType)> = inputs.map(|(i, _)| (i.column, i.data_type.clone())).collect();
+            let inputs =
+                plan.inputs().iter().zip(needs::of_plan(&plan)).filter(|(_, is_needed)| *is_needed);
+            let wanted: Vec<(usize, DataType)> =
+                inputs.map(|(i, _)| (i.column, i.data_type.clone())).collect();
             self.reader.resolve_doubts(&wanted, &mut |rows| self.reporter.report(0, 0, rows))?;
             if std::mem::replace(&mut schema, self.reader.schema()) == schema {
                 self.warnings = plan.warnings().to_vec();
@@ -166,7 +198,9 @@ impl Job {
         let reduces_unfiltered = || {
             let mut compiler = self.compiler.clone().cells(true);
             compiler.options.filter.take().is_some()
-                && compiler.compile_all(&self.formulas, &self.reader.schema()).is_ok_and(|plan| reduces(&plan))
+                && compiler
+                    .compile_all(&self.formulas, &self.reader.schema())
+                    .is_ok_and(|plan| reduces(&plan))
         };
         self.selection.only_results && (reduces(plan) || reduces_unfiltered())
     }
@@ -174,7 +208,8 @@ impl Job {
     fn prepare(&mut self, mixes_kinds: bool, options: &WriteOptions) -> Result<Prepared> {
         let plan = self.compile(mixes_kinds)?;
         let is_summary = self.is_summary(&plan);
-        let columns = self.selection.columns(&plan, &self.reader.schema(), is_summary, options.decimals)?;
+        let columns =
+            self.selection.columns(&plan, &self.reader.schema(), is_summary, options.decimals)?;
         if mixes_kinds {
             shape::note_extension_types(&columns, &self.reader);
         }
@@ -190,7 +225,11 @@ impl Job {
     }
 
     /// Has the input's columns of cells parsed where `is_wanted`, which is told whether the caller fixed the type.
-    fn give_types(&mut self, prepared: &mut Prepared, is_wanted: impl Fn(bool) -> bool) -> Result<()> {
+    fn give_types(
+        &mut self,
+        prepared: &mut Prepared,
+        is_wanted: impl Fn(bool) -> bool,
+    ) -> Result<()> {
         if let Some(summary) = &mut prepared.summary {
             return shape::type_keys(summary, &mut prepared.columns, &self.reader);
         }
@@ -200,7 +239,8 @@ impl Job {
             _ => None,
         });
         let (indices, columns): (Vec<usize>, Vec<&mut Column>) = untyped.unzip();
-        let typed = self.reader.typed_columns(&indices, &mut |rows| self.reporter.report(0, 0, rows))?;
+        let typed =
+            self.reader.typed_columns(&indices, &mut |rows| self.reporter.report(0, 0, rows))?;
         columns.into_iter().zip(typed).for_each(|(column, typed)| *column = typed);
         Ok(())
     }
@@ -225,6 +265,8 @@ impl Job {
 fn passed_columns(columns: &[Column]) -> Vec<usize> {
     columns
         .iter()
-        .filter_map(|column| if let Content::Input(index) = column.content { Some(index) } else { None })
+        .filter_map(
+            |column| if let Content::Input(index) = column.content { Some(index) } else { None },
+        )
         .collect()
 }

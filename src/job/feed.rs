@@ -7,7 +7,7 @@ use arrow::datatypes::{DataType, UInt64Type};
 use rayon::prelude::*;
 
 use super::needs;
-use crate::Plan;
+use crate::api::plan::Plan;
 use crate::error::{Error, Result, Warning};
 use crate::exec::Rows;
 use crate::io::block::{Block, Chunk, Request};
@@ -31,7 +31,9 @@ impl Inlet {
         let plain = |array: ArrayRef| Parsed { array, unreadable: None, altered: None };
         match (&self.reading, block) {
             _ if !self.is_needed => Ok(plain(new_empty_array(&DataType::Null))),
-            (Some(reading), Block::Grid(grid)) if self.beside.is_some() && !grid.syntax.is_csv() => {
+            (Some(reading), Block::Grid(grid))
+                if self.beside.is_some() && !grid.syntax.is_csv() =>
+            {
                 reading.marked_texts(grid).map(plain)
             }
             (Some(reading), Block::Grid(grid)) => {
@@ -60,7 +62,9 @@ impl Feed {
         let mut inlets = Vec::new();
         for (input, is_needed) in plan.inputs().iter().zip(needs::of_plan(plan)) {
             let reading = match &reader.columns {
-                Columns::Cells(typing) if is_needed => Some(typing.reading(input.column, input.data_type.clone())?),
+                Columns::Cells(typing) if is_needed => {
+                    Some(typing.reading(input.column, input.data_type.clone())?)
+                }
                 _ => None,
             };
             inlets.push(Inlet { column: input.column, reading, beside: input.beside, is_needed });
@@ -72,7 +76,10 @@ impl Feed {
     /// Gets ready for the pass with this index, and gives the columns that it reads.
     pub fn begin(&mut self, plan: &Plan, pass: usize) -> impl Iterator<Item = usize> {
         (self.held, self.first_held_row, self.rows_fed) = (VecDeque::new(), 0, 0);
-        self.inlets.iter_mut().zip(needs::of_pass(plan, pass)).for_each(|(inlet, needed)| inlet.is_needed = needed);
+        self.inlets
+            .iter_mut()
+            .zip(needs::of_pass(plan, pass))
+            .for_each(|(inlet, needed)| inlet.is_needed = needed);
         self.inlets.iter().filter(|inlet| inlet.is_needed).map(|inlet| inlet.column)
     }
 
@@ -92,8 +99,12 @@ impl Feed {
                 Ok(parts) => parts,
                 Err(fault) => return (all, Err(fault)),
             };
-            inputs.iter().enumerate().for_each(|(input, parsed)| self.note_alteration(&block, input, parsed));
-            let (arrays, unreadable) = inputs.into_iter().map(|parsed| (parsed.array, parsed.unreadable)).unzip();
+            inputs
+                .iter()
+                .enumerate()
+                .for_each(|(input, parsed)| self.note_alteration(&block, input, parsed));
+            let (arrays, unreadable) =
+                inputs.into_iter().map(|parsed| (parsed.array, parsed.unreadable)).unzip();
             all.push(Rows { len: block.len(), arrays, unreadable });
             self.rows_fed += block.len() as u64;
             self.held.push_back(block);
@@ -107,14 +118,20 @@ impl Feed {
     }
 
     fn note_alteration(&mut self, block: &Block, input: usize, parsed: &Parsed) {
-        let (Block::Grid(grid), Some(reading)) = (block, &self.inlets[input].reading) else { return };
+        let (Block::Grid(grid), Some(reading)) = (block, &self.inlets[input].reading) else {
+            return;
+        };
         let (Some(row), None) = (parsed.altered, &self.alterations[input]) else { return };
         let Reading { name, column, .. } = reading;
-        let (line, cell) = (grid.line(row), fault::excerpt(&grid.text(row, *column).unwrap_or_default()));
-        let [as_integer, as_text] = ["int", "text"].map(|column_type| fault::type_flag(name, column_type));
+        let (line, cell) =
+            (grid.line(row), fault::excerpt(&grid.text(row, *column).unwrap_or_default()));
+        let [as_integer, as_text] =
+            ["int", "text"].map(|column_type| fault::type_flag(name, column_type));
         let change = match &reading.data_type {
             DataType::Timestamp(_, Some(zone)) => {
-                format!("is moved to the offset of the first rows, {zone}; use {as_text} to keep it")
+                format!(
+                    "is moved to the offset of the first rows, {zone}; use {as_text} to keep it"
+                )
             }
             _ => format!("loses digits as a float; use {as_integer} or {as_text} to keep them"),
         };
@@ -132,7 +149,9 @@ impl Feed {
         if input.is_none() && matches!(reader.columns, Columns::Typed(_)) {
             return error;
         }
-        if let Some((block, row)) = row.checked_sub(self.first_held_row).and_then(|row| find(&self.held, row)) {
+        if let Some((block, row)) =
+            row.checked_sub(self.first_held_row).and_then(|row| find(&self.held, row))
+        {
             return self.describe(error, reader, block, row);
         }
         let columns = Vec::from_iter(input.map(|input| self.inlets[input].column));
@@ -151,10 +170,14 @@ impl Feed {
             }
             (Block::Grid(grid), _) => error.0.line = Some(grid.line(row)),
             (Block::Arrays { columns, .. }, Some(&Inlet { column, .. })) => {
-                if let Some(values) = columns[column].as_ref().and_then(|a| a.as_primitive_opt::<UInt64Type>()) {
+                if let Some(values) =
+                    columns[column].as_ref().and_then(|a| a.as_primitive_opt::<UInt64Type>())
+                {
                     let (schema, value) = (reader.schema(), values.value(row));
                     let name = schema.field(column).name();
-                    error.0.message = format!("column `{name}` holds {value}, which is beyond a signed 64-bit integer");
+                    error.0.message = format!(
+                        "column `{name}` holds {value}, which is beyond a signed 64-bit integer"
+                    );
                 }
             }
             (Block::Arrays { .. }, None) => {}
@@ -169,7 +192,10 @@ fn with_cause(mut error: Error, cause: Error) -> Error {
 }
 
 /// The block that holds a row, and the row's place in it.
-fn find<B: std::borrow::Borrow<Block>>(blocks: impl IntoIterator<Item = B>, mut row: u64) -> Option<(B, usize)> {
+fn find<B: std::borrow::Borrow<Block>>(
+    blocks: impl IntoIterator<Item = B>,
+    mut row: u64,
+) -> Option<(B, usize)> {
     blocks.into_iter().find_map(|block| match row.checked_sub(block.borrow().len() as u64) {
         Some(later) => {
             row = later;

@@ -1,6 +1,6 @@
 //! Which of a plan's inputs are worth parsing. One that a formula went on to read in another type is not.
 
-use crate::Plan;
+use crate::api::plan::Plan;
 use crate::plan::schedule::{Gather, Pass, Source, Stage, Step};
 
 /// For each input, whether the pass with this index reads it.

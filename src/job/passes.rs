@@ -7,7 +7,7 @@ use super::feed::Feed;
 use super::needs;
 use super::picking::Picker;
 use super::progress::Reporter;
-use crate::Plan;
+use crate::api::plan::Plan;
 use crate::error::{Error, Result, Warning};
 use crate::exec::{Computed, Run};
 use crate::io::Reader;
@@ -34,7 +34,14 @@ impl Passes {
         if count > 1 {
             reader.source.make_repeatable()?;
         }
-        Ok(Passes { run: plan.start()?, plan, feed, count, first_skipped: None, filter_warning: None })
+        Ok(Passes {
+            run: plan.start()?,
+            plan,
+            feed,
+            count,
+            first_skipped: None,
+            filter_warning: None,
+        })
     }
 
     pub fn plan(&self) -> &Plan {
@@ -45,7 +52,8 @@ impl Passes {
     pub fn summary(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<Page> {
         let (keys, results, keep) = if self.plan.is_summary() {
             self.scan(reader, reporter)?;
-            let (keys, computed) = self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
+            let (keys, computed) =
+                self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
             (keys, computed.arrays, computed.keep)
         } else {
             self.pick_groups(reader, reporter)?
@@ -65,7 +73,8 @@ impl Passes {
         })?;
         self.filter_warning = picker.warning();
         let result_types = self.plan.outputs().iter().map(|output| output.field.data_type());
-        let mut keys = picker.finish(self.plan.executable.key_types.iter().chain(result_types).cloned())?;
+        let mut keys =
+            picker.finish(self.plan.executable.key_types.iter().chain(result_types).cloned())?;
         let results = keys.split_off(self.plan.keys().len());
         Ok((keys, results, None))
     }
@@ -100,20 +109,31 @@ impl Passes {
 
     pub fn warnings(&mut self, reader: &Reader) -> Vec<Warning> {
         self.locate_skipped(reader);
-        let skipped = self.run.skipped().zip(self.first_skipped.as_ref()).map(|((count, _), first)| {
-            let rows = if count == 1 { "1 row counts".into() } else { format!("{count} rows count") };
-            let place = match (first.line(), first.row()) {
-                (Some(line), Some(row)) => format!(" on line {line} (row {})", row + 1),
-                (_, Some(row)) => format!(" in row {}", row + 1),
-                _ => String::new(),
-            };
-            Warning::new(format!("{rows} as null after an error, first{place}: {}", first.message()), first.span())
-        });
+        let skipped =
+            self.run.skipped().zip(self.first_skipped.as_ref()).map(|((count, _), first)| {
+                let rows =
+                    if count == 1 { "1 row counts".into() } else { format!("{count} rows count") };
+                let place = match (first.line(), first.row()) {
+                    (Some(line), Some(row)) => format!(" on line {line} (row {})", row + 1),
+                    (_, Some(row)) => format!(" in row {}", row + 1),
+                    _ => String::new(),
+                };
+                Warning::new(
+                    format!("{rows} as null after an error, first{place}: {}", first.message()),
+                    first.span(),
+                )
+            });
         let own = self.feed.warnings().chain(skipped).chain(self.filter_warning.clone());
         self.run.warnings().into_iter().chain(own).collect()
     }
 
-    fn start(&mut self, reader: &Reader, pass: usize, mut columns: Vec<usize>, whole_batches: bool) -> Result<Waves> {
+    fn start(
+        &mut self,
+        reader: &Reader,
+        pass: usize,
+        mut columns: Vec<usize>,
+        whole_batches: bool,
+    ) -> Result<Waves> {
         columns.extend(self.feed.begin(&self.plan, pass));
         columns.sort_unstable();
         columns.dedup();
@@ -149,7 +169,9 @@ impl Passes {
 
     fn pages(&mut self, computed: Vec<Computed>, reader: &Reader) -> Vec<Page> {
         self.locate_skipped(reader);
-        let page = |Computed { arrays, keep }| Some(Page { block: self.feed.release()?, results: arrays, keep });
+        let page = |Computed { arrays, keep }| {
+            Some(Page { block: self.feed.release()?, results: arrays, keep })
+        };
         computed.into_iter().map_while(page).collect()
     }
 

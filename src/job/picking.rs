@@ -27,12 +27,20 @@ impl Picker {
     }
 
     pub fn add(&mut self, page: &Page) -> Result<()> {
-        let keys = self.keys.iter().map(|key| Ok(key.read(&page.block, &[])?.array)).collect::<Result<Vec<_>>>()?;
-        let all_keys: Vec<_> =
-            keys.iter().chain(self.computed_keys.iter().map(|&result| &page.results[result])).cloned().collect();
+        let keys = self
+            .keys
+            .iter()
+            .map(|key| Ok(key.read(&page.block, &[])?.array))
+            .collect::<Result<Vec<_>>>()?;
+        let all_keys: Vec<_> = keys
+            .iter()
+            .chain(self.computed_keys.iter().map(|&result| &page.results[result]))
+            .cloned()
+            .collect();
         let fields = all_keys.iter().map(|key| SortField::new(key.data_type().clone())).collect();
-        let encoded =
-            (!all_keys.is_empty()).then(|| RowConverter::new(fields)?.convert_columns(&all_keys)).transpose()?;
+        let encoded = (!all_keys.is_empty())
+            .then(|| RowConverter::new(fields)?.convert_columns(&all_keys))
+            .transpose()?;
         let is_first_kept = |&row: &u32| {
             let key = encoded.as_ref().map_or(&[][..], |encoded| encoded.row(row as usize).data());
             let is_kept = page.keep.as_ref().is_none_or(|keep| keep.value(row as usize));
@@ -42,8 +50,9 @@ impl Picker {
             };
             !std::mem::replace(&mut seen[usize::from(is_kept)], true) && is_kept
         };
-        let rows =
-            UInt32Array::from_iter_values((0..page.block.len() as u32).filter(is_first_kept).collect::<Vec<_>>());
+        let rows = UInt32Array::from_iter_values(
+            (0..page.block.len() as u32).filter(is_first_kept).collect::<Vec<_>>(),
+        );
         if !rows.is_empty() {
             let taken = keys.iter().chain(&page.results).map(|array| take(array, &rows, None));
             self.picked.push(taken.collect::<Result<_, _>>()?);
@@ -55,13 +64,17 @@ impl Picker {
     pub fn warning(&self) -> Option<Warning> {
         let message = "the reductions cover the rows that --where drops too; \
                        to leave those out, write them as in sum(if(condition, x, null))";
-        self.outcomes.values().any(|seen| *seen == [true, true]).then(|| Warning::new(message, None))
+        self.outcomes
+            .values()
+            .any(|seen| *seen == [true, true])
+            .then(|| Warning::new(message, None))
     }
 
     /// The keys and then the results. `types` are theirs, should no row have passed.
     pub fn finish(self, types: impl Iterator<Item = DataType>) -> Result<Vec<ArrayRef>> {
         let column = |(index, data_type): (usize, DataType)| {
-            let parts: Vec<&dyn Array> = self.picked.iter().map(|arrays| arrays[index].as_ref()).collect();
+            let parts: Vec<&dyn Array> =
+                self.picked.iter().map(|arrays| arrays[index].as_ref()).collect();
             Ok(if parts.is_empty() { new_empty_array(&data_type) } else { concat(&parts)? })
         };
         types.enumerate().map(column).collect()

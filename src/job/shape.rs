@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::AsArray;
 use arrow::datatypes::{Field, FieldRef, Schema};
 
-use crate::Plan;
+use crate::api::plan::Plan;
 use crate::error::Result;
 use crate::io::block::Block;
 use crate::io::options::find_column;
@@ -22,11 +22,20 @@ pub struct Selection {
 
 impl Selection {
     /// `is_summary` says that the output has one row for each group, rather than the input's rows.
-    pub fn columns(&self, plan: &Plan, input: &Schema, is_summary: bool, decimals: Option<u8>) -> Result<Vec<Column>> {
-        let passed = |index: usize| Column::input(index, without_our_metadata(&input.fields()[index]));
+    pub fn columns(
+        &self,
+        plan: &Plan,
+        input: &Schema,
+        is_summary: bool,
+        decimals: Option<u8>,
+    ) -> Result<Vec<Column>> {
+        let passed =
+            |index: usize| Column::input(index, without_our_metadata(&input.fields()[index]));
         let results = plan.outputs().iter().enumerate().map(|(index, output)| {
             let (content, field) = match output.usual_type.clone() {
-                Some(usual) => (Content::Mixed(index), Arc::new(Field::new(output.field.name(), usual, true))),
+                Some(usual) => {
+                    (Content::Mixed(index), Arc::new(Field::new(output.field.name(), usual, true)))
+                }
                 None => (Content::Result(index), output.field.clone()),
             };
             Column { field, content, origin: output.replaces, decimals }
@@ -46,12 +55,17 @@ impl Selection {
             }
         }
         if !self.names.is_empty() {
-            let names: Vec<&str> = columns.iter().map(|column| column.field.name().as_str()).collect();
-            columns =
-                self.names.iter().map(|name| Ok(columns[find_column(&names, name)?].clone())).collect::<Result<_>>()?;
+            let names: Vec<&str> =
+                columns.iter().map(|column| column.field.name().as_str()).collect();
+            columns = self
+                .names
+                .iter()
+                .map(|name| Ok(columns[find_column(&names, name)?].clone()))
+                .collect::<Result<_>>()?;
         }
         if columns.is_empty() {
-            return Err(fault::argument("there are no columns to write").with_help("give a formula with a result"));
+            return Err(fault::argument("there are no columns to write")
+                .with_help("give a formula with a result"));
         }
         Ok(columns)
     }
@@ -59,14 +73,16 @@ impl Selection {
 
 fn without_our_metadata(field: &FieldRef) -> FieldRef {
     let theirs = field.metadata().iter().filter(|(key, _)| !key.starts_with("exprcol."));
-    let metadata: std::collections::HashMap<_, _> = theirs.map(|(key, value)| (key.clone(), value.clone())).collect();
+    let metadata: std::collections::HashMap<_, _> =
+        theirs.map(|(key, value)| (key.clone(), value.clone())).collect();
     Arc::new(field.as_ref().clone().with_metadata(metadata))
 }
 
 /// Notes the columns whose meaning is in an extension type, which only Parquet and Arrow can carry.
 pub fn note_extension_types(columns: &[Column], reader: &Reader) {
     for Column { field, .. } in columns {
-        let kind = field.metadata().get("ARROW:extension:name").filter(|kind| *kind != "arrow.json");
+        let kind =
+            field.metadata().get("ARROW:extension:name").filter(|kind| *kind != "arrow.json");
         if let Some(kind) = kind {
             let (name, kind) = (field.name(), fault::excerpt(kind.as_bytes()));
             reader.notes.add(format!(
@@ -80,7 +96,9 @@ pub fn note_extension_types(columns: &[Column], reader: &Reader) {
 /// Gives the keys of a summary their types. Those of a table of cells were compared as text, but a year should be
 /// written as the integer it was.
 pub fn type_keys(summary: &mut Page, columns: &mut [Column], reader: &Reader) -> Result<()> {
-    let (Block::Arrays { columns: keys, .. }, Columns::Cells(typing)) = (&mut summary.block, &reader.columns) else {
+    let (Block::Arrays { columns: keys, .. }, Columns::Cells(typing)) =
+        (&mut summary.block, &reader.columns)
+    else {
         return Ok(());
     };
     for column in columns {
@@ -96,12 +114,17 @@ pub fn type_keys(summary: &mut Page, columns: &mut [Column], reader: &Reader) ->
 
 /// The table's metadata, without what other programs would take for a description of the old columns.
 pub fn describe(input: &Schema, plan: &Plan) -> Schema {
-    let replaced = plan.outputs().iter().filter_map(|output| Some(input.field(output.replaces?).name().as_str()));
+    let replaced = plan
+        .outputs()
+        .iter()
+        .filter_map(|output| Some(input.field(output.replaces?).name().as_str()));
     let replaced: Vec<&str> = replaced.collect();
     let entries = input.metadata().iter().filter_map(|(key, value)| match key.as_str() {
         // Spark believes this over the file's own schema, and would not show the new columns.
         "org.apache.spark.sql.parquet.row.metadata" => None,
-        "pandas" if !replaced.is_empty() => Some((key.clone(), without_pandas_types(value, &replaced)?)),
+        "pandas" if !replaced.is_empty() => {
+            Some((key.clone(), without_pandas_types(value, &replaced)?))
+        }
         _ => Some((key.clone(), value.clone())),
     });
     Schema::empty().with_metadata(entries.collect::<std::collections::HashMap<_, _>>())
@@ -109,9 +132,22 @@ pub fn describe(input: &Schema, plan: &Plan) -> Schema {
 
 fn without_pandas_types(metadata: &str, replaced: &[&str]) -> Option<String> {
     let mut metadata: serde_json::Value = serde_json::from_str(metadata).ok()?;
-    for column in metadata.get_mut("columns")?.as_array_mut()?.iter_mut().filter_map(|column| column.as_object_mut()) {
-        if column.get("field_name").and_then(|name| name.as_str()).is_some_and(|name| replaced.contains(&name)) {
-            for (key, value) in [("pandas_type", Some("object")), ("numpy_type", Some("object")), ("metadata", None)] {
+    for column in metadata
+        .get_mut("columns")?
+        .as_array_mut()?
+        .iter_mut()
+        .filter_map(|column| column.as_object_mut())
+    {
+        if column
+            .get("field_name")
+            .and_then(|name| name.as_str())
+            .is_some_and(|name| replaced.contains(&name))
+        {
+            for (key, value) in [
+                ("pandas_type", Some("object")),
+                ("numpy_type", Some("object")),
+                ("metadata", None),
+            ] {
                 column.insert(key.to_owned(), value.into());
             }
         }

@@ -52,7 +52,11 @@ impl Mask {
     #[inline]
     pub fn count(&self) -> usize {
         // Outside the kernels there is no instruction for this, so the usual case is worth a test.
-        if *self == Mask::ALL { TILE } else { self.0.iter().map(|word| word.count_ones() as usize).sum() }
+        if *self == Mask::ALL {
+            TILE
+        } else {
+            self.0.iter().map(|word| word.count_ones() as usize).sum()
+        }
     }
 
     /// The set lanes, lowest first.
@@ -94,7 +98,9 @@ impl Mask {
         match isa.tier() {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: an `Isa` of this tier exists only after its features were detected.
-            super::isa::Tier::Avx512 if a.len() >= 8 => unsafe { x86::compare_avx512::<TEST>(a, b) },
+            super::isa::Tier::Avx512 if a.len() >= 8 => unsafe {
+                x86::compare_avx512::<TEST>(a, b)
+            },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.
             super::isa::Tier::Avx2 if a.len() >= 8 => unsafe { x86::compare_avx2::<TEST>(a, b) },
@@ -125,16 +131,29 @@ fn bits_of<const TEST: i32>(a: &[f64], b: &[f64]) -> u64 {
 }
 
 #[inline(always)]
-fn by_eights<const TEST: i32>(a: &[f64], b: &[f64], of_eight: impl Fn(&[f64; 8], &[f64; 8]) -> u64) -> Mask {
+fn by_eights<const TEST: i32>(
+    a: &[f64],
+    b: &[f64],
+    of_eight: impl Fn(&[f64; 8], &[f64; 8]) -> u64,
+) -> Mask {
     let of_eights = |a: &[f64], b: &[f64]| {
-        a.as_chunks().0.iter().zip(b.as_chunks().0).rev().fold(0, |bits, (a, b)| bits << 8 | of_eight(a, b))
+        a.as_chunks()
+            .0
+            .iter()
+            .zip(b.as_chunks().0)
+            .rev()
+            .fold(0, |bits, (a, b)| bits << 8 | of_eight(a, b))
     };
     let (mut mask, (a_whole, a_rest), (b_whole, b_rest)) =
         (Mask::NONE, a.as_chunks::<64>(), b[..a.len()].as_chunks::<64>());
-    mask.0.iter_mut().zip(a_whole.iter().zip(b_whole)).for_each(|(bits, (a, b))| *bits = of_eights(a, b));
+    mask.0
+        .iter_mut()
+        .zip(a_whole.iter().zip(b_whole))
+        .for_each(|(bits, (a, b))| *bits = of_eights(a, b));
     if let Some(bits) = mask.0.get_mut(a_whole.len()) {
         let done = a_rest.len() / 8 * 8;
-        *bits = of_eights(a_rest, b_rest) | bits_of::<TEST>(&a_rest[done..], &b_rest[done..]) << done;
+        *bits =
+            of_eights(a_rest, b_rest) | bits_of::<TEST>(&a_rest[done..], &b_rest[done..]) << done;
     }
     mask
 }
@@ -150,7 +169,8 @@ mod x86 {
     pub fn compare_avx512<const TEST: i32>(a: &[f64], b: &[f64]) -> Mask {
         // SAFETY: each array holds the eight values that are loaded.
         by_eights::<TEST>(a, b, |a, b| unsafe {
-            _mm512_cmp_pd_mask::<TEST>(_mm512_loadu_pd(a.as_ptr()), _mm512_loadu_pd(b.as_ptr())).into()
+            _mm512_cmp_pd_mask::<TEST>(_mm512_loadu_pd(a.as_ptr()), _mm512_loadu_pd(b.as_ptr()))
+                .into()
         })
     }
 
@@ -159,7 +179,10 @@ mod x86 {
         by_eights::<TEST>(a, b, |a, b| {
             // SAFETY: each array holds both halves that are loaded.
             let half = |at: usize| unsafe {
-                _mm256_cmp_pd::<TEST>(_mm256_loadu_pd(a[at..].as_ptr()), _mm256_loadu_pd(b[at..].as_ptr()))
+                _mm256_cmp_pd::<TEST>(
+                    _mm256_loadu_pd(a[at..].as_ptr()),
+                    _mm256_loadu_pd(b[at..].as_ptr()),
+                )
             };
             (_mm256_movemask_pd(half(0)) | _mm256_movemask_pd(half(4)) << 4) as u64
         })
@@ -178,9 +201,15 @@ mod x86 {
     pub fn blend_avx2(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
         // SAFETY: each array holds the four values that are loaded or stored.
         blend_by::<4>(mask, yes, no, out, |bits, yes, no, out| unsafe {
-            let signs = _mm256_sllv_epi64(_mm256_set1_epi64x(bits.into()), _mm256_setr_epi64x(63, 62, 61, 60));
+            let signs = _mm256_sllv_epi64(
+                _mm256_set1_epi64x(bits.into()),
+                _mm256_setr_epi64x(63, 62, 61, 60),
+            );
             let (yes, no) = (_mm256_loadu_pd(yes.as_ptr()), _mm256_loadu_pd(no.as_ptr()));
-            _mm256_storeu_pd(out.as_mut_ptr(), _mm256_blendv_pd(no, yes, _mm256_castsi256_pd(signs)));
+            _mm256_storeu_pd(
+                out.as_mut_ptr(),
+                _mm256_blendv_pd(no, yes, _mm256_castsi256_pd(signs)),
+            );
         });
     }
 }
@@ -196,8 +225,9 @@ pub fn blend(isa: Isa, mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
         // SAFETY: as above.
         super::isa::Tier::Avx2 => unsafe { x86::blend_avx2(mask, yes, no, out) },
         _ => blend_by::<2>(mask, yes, no, out, |bits, yes, no, out| {
-            *out =
-                std::array::from_fn(|lane| std::hint::select_unpredictable(bits >> lane & 1 != 0, yes[lane], no[lane]));
+            *out = std::array::from_fn(|lane| {
+                std::hint::select_unpredictable(bits >> lane & 1 != 0, yes[lane], no[lane])
+            });
         }),
     }
 }
@@ -212,7 +242,9 @@ fn blend_by<const N: usize>(
     some: impl Fn(u8, &[f64; N], &[f64; N], &mut [f64; N]),
 ) {
     let (bytes, (whole, rest)) = (mask.0.map(u64::to_le_bytes), out.as_chunks_mut::<N>());
-    for (index, (out, (yes, no))) in whole.iter_mut().zip(yes.as_chunks().0.iter().zip(no.as_chunks().0)).enumerate() {
+    for (index, (out, (yes, no))) in
+        whole.iter_mut().zip(yes.as_chunks().0.iter().zip(no.as_chunks().0)).enumerate()
+    {
         some(bytes.as_flattened()[index * N % TILE / 8] >> (index * N % 8), yes, no, out);
     }
     for (lane, out) in (N * whole.len()..).zip(rest) {
@@ -330,7 +362,8 @@ impl Bits {
             return Mask(*words);
         }
         Mask(std::array::from_fn(|word| {
-            let pair = u128::from(self.word(first + word + 1)) << 64 | u128::from(self.word(first + word));
+            let pair =
+                u128::from(self.word(first + word + 1)) << 64 | u128::from(self.word(first + word));
             (pair >> shift) as u64
         }))
     }

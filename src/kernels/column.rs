@@ -101,7 +101,8 @@ impl Heap {
 
     #[inline]
     pub fn column(&self) -> &Column {
-        static EMPTY: Column = Column { words: Words::Own(Vec::new()), valid: Bits::FULL, heap: Heap::None };
+        static EMPTY: Column =
+            Column { words: Words::Own(Vec::new()), valid: Bits::FULL, heap: Heap::None };
         match self {
             Heap::Items { items, .. } => items,
             _ => &EMPTY,
@@ -235,7 +236,8 @@ impl Builder {
 
     /// The bytes that the values point to.
     pub fn heap_size(&self) -> usize {
-        self.bytes.as_ref().map_or(0, Vec::len) + self.items.as_ref().map_or(0, |items| items.len() * 8)
+        self.bytes.as_ref().map_or(0, Vec::len)
+            + self.items.as_ref().map_or(0, |items| items.len() * 8)
     }
 
     /// Appends a value that points to nothing.

@@ -6,7 +6,8 @@ use super::logic::{Truth, conjunction, set_truth, truth_of};
 use super::op::{Call, Op, Outcome, lane_op};
 use super::tile::{Tile, padded};
 
-static FUSED_MUL_ADD: Op = lane_op!(@ Ternary, "fma", a b c; if FMA { a.mul_add(b, c) } else { a * b + c });
+static FUSED_MUL_ADD: Op =
+    lane_op!(@ Ternary, "fma", a b c; if FMA { a.mul_add(b, c) } else { a * b + c });
 
 /// One kernel for `outer` whose argument number `position` is `inner`, with the same roundings as the two apart.
 /// It takes the arguments of `inner`, then the others of `outer`.
@@ -67,7 +68,10 @@ pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<
 #[inline]
 fn compare<const TEST: i32>(call: &Call) -> Truth {
     let (a, b, len) = (call.args[0], call.args[1], padded(call.len));
-    (Mask::compare::<TEST>(call.isa, a.words(len), b.words(len)) & a.valid & b.valid, a.valid & b.valid)
+    (
+        Mask::compare::<TEST>(call.isa, a.words(len), b.words(len)) & a.valid & b.valid,
+        a.valid & b.valid,
+    )
 }
 
 fn compare_and_select<const TEST: i32>(call: &Call, out: &mut Tile) -> Outcome {

@@ -15,7 +15,8 @@ static BOTH: Op = lane_op!("both", |a, b| bool_word((a != 0.0) & (b != 0.0)));
 static EITHER: Op = lane_op!("either", |a, b| bool_word((a != 0.0) | (b != 0.0)));
 static FIRST_ONLY: Op = lane_op!("first_only", |a, b| bool_word((a != 0.0) & (b == 0.0)));
 
-static CHOICE: Op = lane_op!("choice", |condition, yes, no| if condition != 0.0 { yes } else { no });
+static CHOICE: Op =
+    lane_op!("choice", |condition, yes, no| if condition != 0.0 { yes } else { no });
 static FIRST: Op = lane_op!("first", |a, _b| a);
 static NEVER: Op = lane_op!("never", |_a| 0.0);
 
@@ -45,11 +46,13 @@ pub static OR: Op = Op::null_aware("or", &EITHER, |call, out| {
     connective(call, out, |(a, a_valid), (b, b_valid)| (a | b, a | b | a_valid & b_valid))
 });
 /// The first is true and the second is false or null. Never null.
-pub static UNLESS: Op =
-    Op::null_aware("unless", &FIRST_ONLY, |call, out| connective(call, out, |(a, _), (b, _)| (a & !b, Mask::ALL)));
+pub static UNLESS: Op = Op::null_aware("unless", &FIRST_ONLY, |call, out| {
+    connective(call, out, |(a, _), (b, _)| (a & !b, Mask::ALL))
+});
 
-pub static IS_NULL: Op =
-    Op::null_aware("is_null", &NEVER, |call, out| set_truth(call, out, (!call.args[0].valid, Mask::ALL)));
+pub static IS_NULL: Op = Op::null_aware("is_null", &NEVER, |call, out| {
+    set_truth(call, out, (!call.args[0].valid, Mask::ALL))
+});
 
 /// The second argument where the first is true, else the third.
 pub static SELECT: Op = Op::null_aware("select", &CHOICE, select);
@@ -107,8 +110,10 @@ fn status(out: &mut Tile, fine: Mask) -> Outcome {
 /// Fails where any of the statuses does.
 pub static JOIN: Op = Op::new("join", Kernel::General(|call, out| status(out, call.all_valid())));
 /// Fails where the argument is true.
-pub static FAIL_IF: Op =
-    Op::new("fail_if", Kernel::General(|call, out| status(out, !call.args[0].truth(call.isa, call.len))));
+pub static FAIL_IF: Op = Op::new(
+    "fail_if",
+    Kernel::General(|call, out| status(out, !call.args[0].truth(call.isa, call.len))),
+);
 /// Fails where the first argument, a result, is null though none of the others, its inputs, is.
 pub static FAIL_IF_NULLED: Op = Op::new(
     "fail_if_nulled",

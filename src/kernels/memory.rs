@@ -30,7 +30,9 @@ pub unsafe fn stream(isa: Isa, from: &[f64], to: &mut [MaybeUninit<f64>], _input
     match isa.tier() {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: an `Isa` of this tier exists only after its features were detected, and `to` is aligned.
-        super::isa::Tier::Avx512 if _whole_lines => unsafe { x86::stream_avx512(from, to, _inputs) },
+        super::isa::Tier::Avx512 if _whole_lines => unsafe {
+            x86::stream_avx512(from, to, _inputs)
+        },
         #[cfg(target_arch = "x86_64")]
         // SAFETY: as above.
         super::isa::Tier::Avx2 if _whole_lines => unsafe { x86::stream_avx2(from, to, _inputs) },
@@ -56,9 +58,16 @@ mod x86 {
     use super::{LINE, prefetch};
 
     #[inline(always)]
-    fn by_lines(from: &[f64], to: &mut [MaybeUninit<f64>], inputs: &[&[f64]], copy: impl Fn(*const f64, *mut f64)) {
+    fn by_lines(
+        from: &[f64],
+        to: &mut [MaybeUninit<f64>],
+        inputs: &[&[f64]],
+        copy: impl Fn(*const f64, *mut f64),
+    ) {
         assert_eq!(from.len(), to.len());
-        for (line, (from, to)) in from.as_chunks::<LINE>().0.iter().zip(to.as_chunks_mut::<LINE>().0).enumerate() {
+        for (line, (from, to)) in
+            from.as_chunks::<LINE>().0.iter().zip(to.as_chunks_mut::<LINE>().0).enumerate()
+        {
             inputs.iter().for_each(|input| prefetch(input, line * LINE));
             copy(from.as_ptr(), to.as_mut_ptr().cast());
         }
@@ -69,7 +78,9 @@ mod x86 {
     #[target_feature(enable = "avx512f")]
     pub unsafe fn stream_avx512(from: &[f64], to: &mut [MaybeUninit<f64>], inputs: &[&[f64]]) {
         // SAFETY: both pointers are to a whole line.
-        by_lines(from, to, inputs, |from, to| unsafe { _mm512_stream_pd(to, _mm512_loadu_pd(from)) });
+        by_lines(from, to, inputs, |from, to| unsafe {
+            _mm512_stream_pd(to, _mm512_loadu_pd(from))
+        });
     }
 
     /// # Safety

@@ -1,35 +1,22 @@
-//! Slices in, slices out. Nothing here knows the formula language.
+//! Slices in, slices out: the SIMD and the `unsafe`. Nothing here knows a formula or a plan.
+//!
+//! The files hold what all kernels share: bitmaps, columns, tiles, and the form of a kernel. The
+//! folders hold the kernels for each kind of value.
 
-pub mod arithmetic;
 pub mod bits;
-pub mod calendar;
 pub mod column;
-pub mod counting;
-pub mod decimal;
 #[cfg(feature = "io")]
-pub mod delimiters;
-pub mod editing;
+pub mod delimited;
 pub mod fill;
 pub mod fusion;
-pub mod hashing;
-pub mod integers;
+pub mod groups;
 pub mod isa;
 pub mod logic;
-pub mod math;
 pub mod memory;
-#[cfg(feature = "io")]
-pub mod numerals;
+pub mod numbers;
 pub mod op;
 pub mod order;
-#[cfg(feature = "io")]
-pub mod records;
-pub mod reduce;
-pub mod regexes;
-pub mod scan;
-pub mod sheet;
-pub mod skipping;
 pub mod text;
 pub mod tile;
+pub mod time;
 pub mod vectors;
-pub mod wildcard;
-pub mod windows;

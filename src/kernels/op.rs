@@ -61,11 +61,24 @@ impl Op {
     }
 
     /// An op that has its own rule for nulls, in the kernel `general`.
-    pub const fn null_aware(name: &'static str, without_nulls: &'static Op, general: General) -> Op {
-        Op { name, kernel: Kernel::General(general), costly: false, lane: None, without_nulls: Some(without_nulls) }
+    pub const fn null_aware(
+        name: &'static str,
+        without_nulls: &'static Op,
+        general: General,
+    ) -> Op {
+        Op {
+            name,
+            kernel: Kernel::General(general),
+            costly: false,
+            lane: None,
+            without_nulls: Some(without_nulls),
+        }
     }
 
-    pub fn closure(label: String, run: impl Fn(&Call, &mut Tile) -> Outcome + Send + Sync + 'static) -> Op {
+    pub fn closure(
+        label: String,
+        run: impl Fn(&Call, &mut Tile) -> Outcome + Send + Sync + 'static,
+    ) -> Op {
         Op::costly("", Kernel::Closure(Arc::new((label, Box::new(run)))))
     }
 
@@ -85,8 +98,12 @@ impl Op {
         match &self.kernel {
             Kernel::Unary(kernel) => kernel(call.isa, words(0), out.words_mut(len)),
             Kernel::Binary(kernel) => kernel(call.isa, words(0), words(1), out.words_mut(len)),
-            Kernel::Ternary(kernel) => kernel(call.isa, words(0), words(1), words(2), out.words_mut(len)),
-            Kernel::Quaternary(kernel) => kernel(call.isa, words(0), words(1), words(2), words(3), out.words_mut(len)),
+            Kernel::Ternary(kernel) => {
+                kernel(call.isa, words(0), words(1), words(2), out.words_mut(len))
+            }
+            Kernel::Quaternary(kernel) => {
+                kernel(call.isa, words(0), words(1), words(2), words(3), out.words_mut(len))
+            }
             Kernel::General(kernel) | Kernel::InPlace(kernel) => return kernel(call, out),
             Kernel::Closure(closure) => return closure.1(call, out),
         }
@@ -162,7 +179,12 @@ impl Call<'_> {
 
     /// Computes a word for each of `lanes`. The others are null.
     #[inline]
-    pub fn words_in(&self, lanes: Mask, out: &mut Tile, mut word_of: impl FnMut(usize) -> Option<f64>) -> Outcome {
+    pub fn words_in(
+        &self,
+        lanes: Mask,
+        out: &mut Tile,
+        mut word_of: impl FnMut(usize) -> Option<f64>,
+    ) -> Outcome {
         let mut valid = lanes;
         for (lane, out) in out.words_mut(self.len).iter_mut().enumerate() {
             if lanes.get(lane) {
@@ -204,7 +226,11 @@ impl Call<'_> {
 
     /// Computes a text for each lane where no argument is null.
     #[inline]
-    pub fn texts(&self, out: &mut Tile, write: impl FnMut(usize, &mut Vec<u8>) -> Result<bool, Refusal>) -> Outcome {
+    pub fn texts(
+        &self,
+        out: &mut Tile,
+        write: impl FnMut(usize, &mut Vec<u8>) -> Result<bool, Refusal>,
+    ) -> Outcome {
         self.texts_in(self.all_valid(), out, write)
     }
 }
@@ -212,7 +238,11 @@ impl Call<'_> {
 /// Applies `each` to every lane, eight at a time: a tile is short, so the compiler's deeper unrolling would leave
 /// much of it to the remainder loop.
 #[inline(always)]
-pub fn lanewise<const N: usize>(args: [&[f64]; N], out: &mut [f64], each: impl Fn([f64; N]) -> f64) {
+pub fn lanewise<const N: usize>(
+    args: [&[f64]; N],
+    out: &mut [f64],
+    each: impl Fn([f64; N]) -> f64,
+) {
     let len = out.len();
     let args = args.map(|arg| &arg[..len]);
     let (eights, rest) = out.as_chunks_mut::<8>();

@@ -30,7 +30,13 @@ pub fn padded(len: usize) -> usize {
 
 impl Default for Tile {
     fn default() -> Tile {
-        Tile { own: Box::new(Lanes([0.0; TILE])), source: None, view_start: None, valid: Mask::NONE, heap: Heap::None }
+        Tile {
+            own: Box::new(Lanes([0.0; TILE])),
+            source: None,
+            view_start: None,
+            valid: Mask::NONE,
+            heap: Heap::None,
+        }
     }
 }
 
@@ -132,7 +138,10 @@ impl Tile {
         }
         self.valid = Mask::ALL;
         if !other.valid.covers(len) {
-            lanes.iter().enumerate().for_each(|(to, &lane)| self.valid.set(to, other.valid.get(lane.into())));
+            lanes
+                .iter()
+                .enumerate()
+                .for_each(|(to, &lane)| self.valid.set(to, other.valid.get(lane.into())));
         }
         self.heap = other.heap.clone();
     }
@@ -143,7 +152,9 @@ impl Tile {
         let words = &mut self.own.0;
         moves.iter().for_each(|&(from, to)| words[usize::from(to)] = words[usize::from(from)]);
         if self.valid != Mask::ALL {
-            moves.iter().for_each(|&(from, to)| self.valid.set(to.into(), self.valid.get(from.into())));
+            moves
+                .iter()
+                .for_each(|&(from, to)| self.valid.set(to.into(), self.valid.get(from.into())));
         }
     }
 
@@ -159,7 +170,8 @@ impl Tile {
 
     /// Prepares for [`Tile::load`] from `column`.
     pub fn attach(&mut self, column: &Column) {
-        (self.source, self.view_start, self.heap) = (column.shared_words().cloned(), None, column.heap.clone());
+        (self.source, self.view_start, self.heap) =
+            (column.shared_words().cloned(), None, column.heap.clone());
     }
 
     /// Lets go of whatever the tile shares.
@@ -172,7 +184,8 @@ impl Tile {
     pub fn load(&mut self, column: &Column, start: usize, len: usize) {
         self.valid = column.valid.mask(start);
         let words = column.words();
-        self.view_start = (self.source.is_some() && start + padded(len) <= words.len()).then_some(start);
+        self.view_start =
+            (self.source.is_some() && start + padded(len) <= words.len()).then_some(start);
         if self.view_start.is_none() {
             self.own.0[..len].copy_from_slice(&words[start..start + len]);
         }
@@ -220,7 +233,13 @@ pub struct Merge {
 impl Merge {
     /// Sets lane `to` of `out` from lane `from` of the `len` in `source`, for each pair.
     #[inline]
-    pub fn put(&mut self, out: &mut Tile, source: &Tile, len: usize, pairs: impl Iterator<Item = (usize, usize)>) {
+    pub fn put(
+        &mut self,
+        out: &mut Tile,
+        source: &Tile,
+        len: usize,
+        pairs: impl Iterator<Item = (usize, usize)>,
+    ) {
         if !source.heap.is_none() {
             for (from, to) in pairs {
                 self.copies.push_from(source.get(from), &source.heap);
@@ -242,7 +261,10 @@ impl Merge {
         out.heap = Heap::None;
         if !self.lanes.is_empty() {
             let copies = std::mem::take(&mut self.copies).finish();
-            self.lanes.drain(..).enumerate().for_each(|(index, lane)| out.set(lane.into(), copies.get(index)));
+            self.lanes
+                .drain(..)
+                .enumerate()
+                .for_each(|(index, lane)| out.set(lane.into(), copies.get(index)));
             out.heap = copies.heap;
         }
     }

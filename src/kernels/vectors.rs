@@ -46,16 +46,24 @@ pub fn rebuild(
 ) -> Outcome {
     let vectors = call.args[0];
     let len = (0..call.len).map(|lane| vectors.span(lane).len()).sum();
-    build(call, call.all_valid(), len, out, |lane, built| write(lane, vectors.items(), vectors.span(lane), built))
+    build(call, call.all_valid(), len, out, |lane, built| {
+        write(lane, vectors.items(), vectors.span(lane), built)
+    })
 }
 
 /// Makes vectors whose sizes are the first argument.
-fn sized(call: &Call, out: &mut Tile, mut write: impl FnMut(usize, usize, &mut Builder)) -> Outcome {
+fn sized(
+    call: &Call,
+    out: &mut Tile,
+    mut write: impl FnMut(usize, usize, &mut Builder),
+) -> Outcome {
     let size = |lane| call.args[0].get(lane).map_or(0, |size| size as usize);
     if (0..call.len).any(|lane| size(lane) > call.budget.value / 8) {
         return Err(Refusal::TooBig);
     }
-    build(call, Mask::ALL, (0..call.len).map(size).sum(), out, |lane, built| write(lane, size(lane), built))
+    build(call, Mask::ALL, (0..call.len).map(size).sum(), out, |lane, built| {
+        write(lane, size(lane), built)
+    })
 }
 
 /// `(size, value)`
@@ -63,7 +71,9 @@ pub static REPEAT: Op = Op::new(
     "repeat",
     Kernel::General(|call, out| {
         let value = call.args[1];
-        sized(call, out, |lane, size, built| (0..size).for_each(|_| built.push_from(value.get(lane), &value.heap)))
+        sized(call, out, |lane, size, built| {
+            (0..size).for_each(|_| built.push_from(value.get(lane), &value.heap))
+        })
     }),
 );
 
@@ -98,8 +108,10 @@ pub static PACK: Op = Op::new(
     }),
 );
 
-pub static SIZE: Op =
-    Op::new("size", Kernel::General(|call, out| call.words(out, |lane| Some(call.args[0].span(lane).len() as f64))));
+pub static SIZE: Op = Op::new(
+    "size",
+    Kernel::General(|call, out| call.words(out, |lane| Some(call.args[0].span(lane).len() as f64))),
+);
 
 /// `(vector, index)`: null outside the vector.
 pub static INDEX: Op = Op::new(
@@ -124,7 +136,8 @@ pub static SLICE: Op = Op::new(
         out.heap = call.args[0].heap.clone();
         call.words(out, |lane| {
             let span = call.args[0].span(lane);
-            let [start, end] = [1, 2].map(|arg| span.start + (call.args[arg].word(lane) as usize).min(span.len()));
+            let [start, end] =
+                [1, 2].map(|arg| span.start + (call.args[arg].word(lane) as usize).min(span.len()));
             Some(vector_word(start..end.max(start)))
         })
     }),
@@ -133,7 +146,9 @@ pub static SLICE: Op = Op::new(
 /// Gives each lane of `vectors` items of its own, unless it has them.
 fn unshare(call: &Call, vectors: &mut Tile) -> Outcome {
     let owned = match &mut vectors.heap {
-        Heap::Items { items, disjoint } => (*disjoint || call.len == 1) && Arc::get_mut(items).is_some(),
+        Heap::Items { items, disjoint } => {
+            (*disjoint || call.len == 1) && Arc::get_mut(items).is_some()
+        }
         _ => true,
     };
     if !owned {
@@ -147,7 +162,11 @@ fn unshare(call: &Call, vectors: &mut Tile) -> Outcome {
 
 /// Lets `change` alter the vectors of the lanes where the call's first argument is true. It gets each one's span.
 #[inline]
-fn alter(call: &Call, vectors: &mut Tile, mut change: impl FnMut(usize, Range<usize>, &mut Column)) -> Outcome {
+fn alter(
+    call: &Call,
+    vectors: &mut Tile,
+    mut change: impl FnMut(usize, Range<usize>, &mut Column),
+) -> Outcome {
     let lanes = call.args[0].truth(call.isa, call.len);
     if lanes.is_empty() {
         return Ok(());
@@ -183,15 +202,18 @@ pub static OVERWRITE: Op = Op::new(
         let from = source.items();
         let mut texts = Vec::new();
         alter(call, vectors, |lane, span, items| {
-            let start = call.args[1].get(lane).map_or(span.len(), |start| (start as usize).min(span.len()));
+            let start =
+                call.args[1].get(lane).map_or(span.len(), |start| (start as usize).min(span.len()));
             let (start, read) = (span.start + start, source.span(lane));
             let len = read.len().min(span.end - start);
             if !(items.heap.is_none() && from.heap.is_none()) {
                 return texts.push((start..start + len, read.start));
             }
-            items.words_mut()[start..start + len].copy_from_slice(&from.words()[read.start..read.start + len]);
+            items.words_mut()[start..start + len]
+                .copy_from_slice(&from.words()[read.start..read.start + len]);
             if !(items.valid.is_full() && from.valid.is_full()) {
-                (0..len).for_each(|at| items.valid.set(start + at, from.valid.get(read.start + at)));
+                (0..len)
+                    .for_each(|at| items.valid.set(start + at, from.valid.get(read.start + at)));
             }
         })?;
         if !texts.is_empty() {
@@ -227,7 +249,8 @@ pub static ROTATE: Op = Op::new(
     "rotate",
     Kernel::General(|call, out| {
         rebuild(call, out, |lane, items, span, built| {
-            let middle = span.start + (call.args[1].word(lane) as i64).rem_euclid(span.len().max(1) as i64) as usize;
+            let middle = span.start
+                + (call.args[1].word(lane) as i64).rem_euclid(span.len().max(1) as i64) as usize;
             built.extend(items, middle..span.end);
             built.extend(items, span.start..middle);
         })
@@ -242,7 +265,9 @@ pub static SHIFT: Op = Op::new(
         let call = Call { args: &call.args[..2], ..*call };
         rebuild(&call, out, |lane, items, span, built| {
             let count = (places.word(lane).abs() as usize).min(span.len());
-            let pad = |built: &mut Builder| (0..count).for_each(|_| built.push_from(padding.get(lane), &padding.heap));
+            let pad = |built: &mut Builder| {
+                (0..count).for_each(|_| built.push_from(padding.get(lane), &padding.heap))
+            };
             if places.word(lane) < 0.0 {
                 pad(built);
                 built.extend(items, span.start..span.end - count);
@@ -271,7 +296,8 @@ pub fn by_group(values: &Column, groups: &[u32], count: usize) -> Column {
 }
 
 /// `(index, size)`
-pub static OUTSIDE: Op = lane_op!("outside", |index, size| bool_word(!((index > -1.0) & (index < size))));
+pub static OUTSIDE: Op =
+    lane_op!("outside", |index, size| bool_word(!((index > -1.0) & (index < size))));
 
 /// `(vector of statuses)`: fails where any item does.
 pub static JOIN_ITEMS: Op = Op::new(

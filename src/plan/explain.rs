@@ -4,11 +4,11 @@ use std::fmt::Write;
 
 use super::program::{Action, BlockKind, Program, Register};
 use super::schedule::{Compute, Gather, Schedule, Source, Step};
-use crate::check::graph::{Constant, Level};
+use crate::ir::graph::{Constant, Level};
+use crate::ir::types::{Item, Type};
 use crate::kernels::column::int_of;
-use crate::kernels::decimal::shortest;
 use crate::kernels::isa::Isa;
-use crate::types::{Item, Type};
+use crate::kernels::numbers::printing::shortest;
 
 struct Explainer<'a> {
     text: String,
@@ -34,7 +34,9 @@ pub fn explain(schedule: &Schedule, inputs: &[String], results: &[String], isa: 
         explainer.compute(&pass.last, "t");
         for gather in &pass.gathers {
             let line = match gather {
-                Gather::Collect(source, slot) => format!("s{slot} = collect {}", explainer.source(*source)),
+                Gather::Collect(source, slot) => {
+                    format!("s{slot} = collect {}", explainer.source(*source))
+                }
                 Gather::Grouped(reducer, sources, slot) => {
                     format!(
                         "s{slot} = reduce {} {} by group",
@@ -69,7 +71,11 @@ fn constant(value: &Constant, ty: Type) -> String {
 
 /// What a register of `program` is called, given the names of what it is passed.
 fn name(program: &Program, passed: &[String], register: Register) -> String {
-    let fixed = program.constants.iter().find(|entry| entry.0 == register).map(|entry| constant(&entry.1, entry.2));
+    let fixed = program
+        .constants
+        .iter()
+        .find(|entry| entry.0 == register)
+        .map(|entry| constant(&entry.1, entry.2));
     passed.get(register as usize).cloned().or(fixed).unwrap_or_else(|| format!("r{register}"))
 }
 
@@ -106,10 +112,14 @@ impl Explainer<'_> {
             Step::Scan { scanner, values, out, .. } => {
                 self.line(1, format!("t{out} = scan {} {}", scanner.name, self.source(*values)))
             }
-            Step::Lead { rows, values, out } => self.line(1, format!("t{out} = lead {}, {rows}", self.source(*values))),
+            Step::Lead { rows, values, out } => {
+                self.line(1, format!("t{out} = lead {}, {rows}", self.source(*values)))
+            }
             Step::Recurrence { program, sources, outs } => {
-                let names: Vec<_> =
-                    outs.iter().map(|out| out.map_or("_".to_owned(), |slot| format!("t{slot}"))).collect();
+                let names: Vec<_> = outs
+                    .iter()
+                    .map(|out| out.map_or("_".to_owned(), |slot| format!("t{slot}")))
+                    .collect();
                 self.line(1, format!("{} = recurrence, row after row", names.join(", ")));
                 let captures = sources[outs.len()..].iter().map(|&source| self.source(source));
                 let passed: Vec<_> = names.iter().cloned().chain(captures).collect();
@@ -129,7 +139,9 @@ impl Explainer<'_> {
                 Action::Op(op) => (op.name().to_owned(), None),
                 Action::Load(value, ty) => (constant(value, *ty), None),
                 Action::Copy => ("copy".to_owned(), None),
-                Action::Fault(fault, _) => (if fault.warns { "warning" } else { "row_error" }.to_owned(), None),
+                Action::Fault(fault, _) => {
+                    (if fault.warns { "warning" } else { "row_error" }.to_owned(), None)
+                }
                 Action::Print => ("print".to_owned(), None),
                 Action::Block(block) => {
                     outs.extend(block.parts.iter().flatten().map(name));
@@ -141,11 +153,17 @@ impl Explainer<'_> {
                     }
                 }
             };
-            let guard = instruction.guard.map(|guard| format!("  (if any {})", name(&guard))).unwrap_or_default();
+            let guard = instruction
+                .guard
+                .map(|guard| format!("  (if any {})", name(&guard)))
+                .unwrap_or_default();
             self.line(indent, format!("{} = {action} {args}{guard}", outs.join(", ")));
             if let Some(inner) = inner {
-                let params: Vec<_> = (0..inner.passed.len()).map(|index| format!("p{index}")).collect();
-                let results = stacker::maybe_grow(64 << 10, 1 << 20, || self.program(inner, &params, indent + 1));
+                let params: Vec<_> =
+                    (0..inner.passed.len()).map(|index| format!("p{index}")).collect();
+                let results = stacker::maybe_grow(64 << 10, 1 << 20, || {
+                    self.program(inner, &params, indent + 1)
+                });
                 self.line(indent + 1, format!("yield {}", results.join(", ")));
             }
         }

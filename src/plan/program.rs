@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use crate::Span;
-use crate::check::graph::{Constant, Fault};
+use crate::error::Span;
+use crate::ir::graph::{Constant, Fault};
+use crate::ir::types::Type;
 use crate::kernels::op::Op;
-use crate::types::Type;
 
 pub type Register = u32;
 

@@ -4,8 +4,8 @@ use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::program::{Action, Block, BlockKind, Instruction, Passed, Program, Register};
-use crate::Span;
-use crate::check::graph::{self, Graph, Id, Ids, Kind, Level};
+use crate::error::Span;
+use crate::ir::graph::{self, Graph, Id, Ids, Kind, Level};
 use crate::kernels::op::Op;
 use crate::kernels::{fusion, vectors};
 
@@ -40,7 +40,9 @@ impl Lowering<'_> {
         let passed: HashSet<Id> = leaves.iter().copied().collect();
         let nodes = self.graph.slice(&block.results, |id| !passed.contains(&id)).0;
         let params = is_loop.then_some(block.params.len());
-        stacker::maybe_grow(128 << 10, 4 << 20, || self.assemble(&block.results, nodes, &leaves, params, block.span))
+        stacker::maybe_grow(128 << 10, 4 << 20, || {
+            self.assemble(&block.results, nodes, &leaves, params, block.span)
+        })
     }
 
     fn assemble(
@@ -62,10 +64,17 @@ impl Lowering<'_> {
         };
         let step = |&id: &Id| {
             let node = &graph[id];
-            let op = if matches!(node.kind, Kind::Spread) { Some(&vectors::INDEX) } else { node.op() };
-            let known = |guard: &Id| nodes.binary_search(guard).is_ok() || registers.contains_key(guard);
+            let op =
+                if matches!(node.kind, Kind::Spread) { Some(&vectors::INDEX) } else { node.op() };
+            let known =
+                |guard: &Id| nodes.binary_search(guard).is_ok() || registers.contains_key(guard);
             let guard = node.guard.filter(known).map(resolve);
-            Step { id, op: op.cloned(), args: node.args.iter().copied().map(resolve).collect(), guard }
+            Step {
+                id,
+                op: op.cloned(),
+                args: node.args.iter().copied().map(resolve).collect(),
+                guard,
+            }
         };
         let mut steps: Vec<Step> =
             nodes.iter().filter(|&&id| !matches!(graph[id].kind, Kind::Alias)).map(step).collect();
@@ -77,7 +86,8 @@ impl Lowering<'_> {
         if graph.optimise {
             self.fuse(&mut steps, &uses);
         }
-        let uniform = |&id: &Id| Passed { uniform: graph[id].level == Level::Table && graph[id].depth == 0 };
+        let uniform =
+            |&id: &Id| Passed { uniform: graph[id].level == Level::Table && graph[id].depth == 0 };
         let program = Program {
             passed: leaves.iter().map(uniform).collect(),
             registers: leaves.len(),
@@ -89,24 +99,33 @@ impl Lowering<'_> {
             span,
         };
         let kept = loop_params.unwrap_or(0) as Register..leaves.len() as Register;
-        let mut allocator = Allocator { lowering: self, program, registers, uses, free: Default::default(), kept };
+        let mut allocator =
+            Allocator { lowering: self, program, registers, uses, free: Default::default(), kept };
         allocator.emit_all(&steps);
         allocator.finish(&roots, loop_params.is_some())
     }
 
     /// Adds the paths that guard nodes, where they follow cheaply from what is computed anyway.
     fn add_guards(self, nodes: &mut Vec<Id>, passed: &HashMap<Id, Register>) {
-        fn reachable(graph: &Graph, id: Id, steps: usize, has: &impl Fn(Id) -> bool, added: &mut Vec<Id>) -> bool {
+        fn reachable(
+            graph: &Graph,
+            id: Id,
+            steps: usize,
+            has: &impl Fn(Id) -> bool,
+            added: &mut Vec<Id>,
+        ) -> bool {
             if has(id) || matches!(graph[id].kind, Kind::Constant) {
                 return true;
             }
             let is_path = graph[id].op().is_some_and(|op| matches!(op.name(), "and" | "unless"));
-            let found =
-                is_path && steps > 0 && graph[id].args.iter().all(|&arg| reachable(graph, arg, steps - 1, has, added));
+            let found = is_path
+                && steps > 0
+                && graph[id].args.iter().all(|&arg| reachable(graph, arg, steps - 1, has, added));
             added.extend(found.then_some(id));
             found
         }
-        let (mut added, has) = (Vec::new(), |id| nodes.binary_search(&id).is_ok() || passed.contains_key(&id));
+        let (mut added, has) =
+            (Vec::new(), |id| nodes.binary_search(&id).is_ok() || passed.contains_key(&id));
         for guard in nodes.iter().filter_map(|&id| self.graph[id].guard) {
             let before = added.len();
             if !reachable(self.graph, guard, 6, &has, &mut added) {
@@ -125,7 +144,10 @@ impl Lowering<'_> {
         let mut absorbed = vec![false; steps.len()];
         let candidate = |steps: &[Step], outer: usize| {
             steps[outer].args.iter().enumerate().find_map(|(position, arg)| {
-                let inner = steps.binary_search_by_key(arg, |step| step.id).ok().filter(|_| uses[arg] == 1)?;
+                let inner = steps
+                    .binary_search_by_key(arg, |step| step.id)
+                    .ok()
+                    .filter(|_| uses[arg] == 1)?;
                 let (first, second) = (steps[inner].op.as_ref()?, steps[outer].op.as_ref()?);
                 Some((position, inner, fusion::fused(first, second, position, self.contract)?))
             })
@@ -135,7 +157,8 @@ impl Lowering<'_> {
                 let mut args = steps[inner].args.clone();
                 steps[outer].args.remove(position);
                 args.extend_from_slice(&steps[outer].args);
-                (steps[outer].op, steps[outer].args, absorbed[inner]) = (Some(op.clone()), args, true);
+                (steps[outer].op, steps[outer].args, absorbed[inner]) =
+                    (Some(op.clone()), args, true);
             }
         }
         let mut absorbed = absorbed.into_iter();
@@ -171,7 +194,13 @@ impl Allocator<'_> {
     }
 
     fn push(&mut self, action: Action, args: SmallVec<[Register; 4]>, out: Register) {
-        self.program.instructions.push(Instruction { action, args, out, guard: None, release: SmallVec::new() });
+        self.program.instructions.push(Instruction {
+            action,
+            args,
+            out,
+            guard: None,
+            release: SmallVec::new(),
+        });
     }
 
     /// Also gives whether the register was taken for this use alone.
@@ -201,13 +230,16 @@ impl Allocator<'_> {
                 parts.entry(step.args[0]).or_default().push((index, step.id));
             }
         }
-        for step in steps.iter().filter(|step| !matches!(self.lowering.graph[step.id].kind, Kind::Part(_))) {
+        for step in
+            steps.iter().filter(|step| !matches!(self.lowering.graph[step.id].kind, Kind::Part(_)))
+        {
             self.emit(step, parts.get(&step.id).map_or(&[], Vec::as_slice));
         }
     }
 
     fn emit(&mut self, step: &Step, parts: &[(usize, Id)]) {
-        let read: SmallVec<[_; 4]> = step.args.iter().chain(&step.guard).map(|&id| (id, self.read(id))).collect();
+        let read: SmallVec<[_; 4]> =
+            step.args.iter().chain(&step.guard).map(|&id| (id, self.read(id))).collect();
         let out = self.take(step.id);
         self.registers.insert(step.id, out);
         for &(index, part) in parts {
@@ -237,11 +269,18 @@ impl Allocator<'_> {
         let (kind, params) = match (&step.op, &graph[step.id].kind) {
             (Some(op), _) => return Action::Op(op.clone()),
             (_, Kind::Fault(fault)) => {
-                return Action::Fault(fault.clone(), graph[step.id].args[2..].iter().map(|&id| graph[id].ty).collect());
+                return Action::Fault(
+                    fault.clone(),
+                    graph[step.id].args[2..].iter().map(|&id| graph[id].ty).collect(),
+                );
             }
             (_, Kind::Print) => return Action::Print,
-            (_, Kind::Loop(block)) => (BlockKind::Loop(lowering.block(block, true)), block.params.len()),
-            (_, Kind::Map(block)) => (BlockKind::Map(lowering.block(block, false)), block.params.len()),
+            (_, Kind::Loop(block)) => {
+                (BlockKind::Loop(lowering.block(block, true)), block.params.len())
+            }
+            (_, Kind::Map(block)) => {
+                (BlockKind::Map(lowering.block(block, false)), block.params.len())
+            }
             (_, Kind::Call(number, block)) => {
                 (BlockKind::Call(*number, lowering.block(block, false)), block.params.len())
             }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind};
 
 /// A formula syntax. All of them compile to the same plan.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -26,8 +26,14 @@ pub enum Dialect {
 
 impl Dialect {
     /// Every dialect.
-    pub const ALL: &'static [Dialect] =
-        &[Dialect::Exprtk, Dialect::Sheet, Dialect::TinyExpr, Dialect::Fparser, Dialect::C, Dialect::ExprtkLegacy];
+    pub const ALL: &'static [Dialect] = &[
+        Dialect::Exprtk,
+        Dialect::Sheet,
+        Dialect::TinyExpr,
+        Dialect::Fparser,
+        Dialect::C,
+        Dialect::ExprtkLegacy,
+    ];
 
     /// The name that `--dialect` and [`str::parse`] take.
     pub fn name(self) -> &'static str {
@@ -43,10 +49,17 @@ impl Dialect {
 
     /// The dialect of `formula`, where `self` is the one that was asked for.
     pub(crate) fn of(self, formula: &str) -> Dialect {
-        let is_name =
-            |name: &str| name.starts_with('`') || name.chars().all(|c| c.is_alphanumeric() || "_.".contains(c));
-        let body = formula.split_once(":=").filter(|(name, _)| is_name(name.trim())).map_or(formula, |(_, body)| body);
-        if [formula, body].iter().any(|text| text.trim_start().trim_start_matches('{').starts_with('=')) {
+        let is_name = |name: &str| {
+            name.starts_with('`') || name.chars().all(|c| c.is_alphanumeric() || "_.".contains(c))
+        };
+        let body = formula
+            .split_once(":=")
+            .filter(|(name, _)| is_name(name.trim()))
+            .map_or(formula, |(_, body)| body);
+        if [formula, body]
+            .iter()
+            .any(|text| text.trim_start().trim_start_matches('{').starts_with('='))
+        {
             Dialect::Sheet
         } else {
             self
@@ -82,11 +95,15 @@ impl FromStr for Dialect {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Dialect, Error> {
-        Dialect::ALL.iter().copied().find(|dialect| dialect.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
-            let names: Vec<_> = Dialect::ALL.iter().map(|dialect| dialect.name()).collect();
-            Error::new(ErrorKind::Argument, format!("unknown dialect `{name}`"))
-                .with_help(format!("the dialects are {}", names.join(", ")))
-        })
+        Dialect::ALL
+            .iter()
+            .copied()
+            .find(|dialect| dialect.name().eq_ignore_ascii_case(name))
+            .ok_or_else(|| {
+                let names: Vec<_> = Dialect::ALL.iter().map(|dialect| dialect.name()).collect();
+                Error::new(ErrorKind::Argument, format!("unknown dialect `{name}`"))
+                    .with_help(format!("the dialects are {}", names.join(", ")))
+            })
     }
 }
 
@@ -154,7 +171,8 @@ static EXPRTK: Grammar = Grammar {
     prefixes: SIGNS,
     power_before_sign: true,
     punctuation: &[
-        "(", ")", ",", ";", "[", "]", "{", "}", ":", "?", "~", "[*]", "<=>", ":=", "+=", "-=", "*=", "/=", "%=",
+        "(", ")", ",", ";", "[", "]", "{", "}", ":", "?", "~", "[*]", "<=>", ":=", "+=", "-=",
+        "*=", "/=", "%=",
     ],
     line_comments: &["//", "#"],
     block_comments: true,
@@ -221,7 +239,12 @@ static FPARSER: Grammar = Grammar {
         right(&["^"]),
     ],
     power_before_sign: true,
-    slips: &[("**", "write a power with `^`"), ("&&", "write `&`"), ("||", "write `|`"), ("==", "write `=`")],
+    slips: &[
+        ("**", "write a power with `^`"),
+        ("&&", "write `&`"),
+        ("||", "write `|`"),
+        ("==", "write `=`"),
+    ],
     ..PLAIN
 };
 
@@ -245,13 +268,19 @@ impl Grammar {
     /// Every symbol that the lexer knows.
     pub fn symbols(&self) -> impl Iterator<Item = &'static str> {
         let operators = self.levels.iter().flat_map(|level| level.operators);
-        operators.chain(self.punctuation).copied().chain(self.prefixes.iter().map(|prefix| prefix.0))
+        operators
+            .chain(self.punctuation)
+            .copied()
+            .chain(self.prefixes.iter().map(|prefix| prefix.0))
     }
 
     /// A binary operator's own spelling, and its level from 1.
     pub fn binary(&self, text: &str) -> Option<(&'static str, usize)> {
         self.levels.iter().enumerate().find_map(|(index, level)| {
-            Some((*level.operators.iter().find(|operator| operator.eq_ignore_ascii_case(text))?, index + 1))
+            Some((
+                *level.operators.iter().find(|operator| operator.eq_ignore_ascii_case(text))?,
+                index + 1,
+            ))
         })
     }
 }
@@ -259,8 +288,8 @@ impl Grammar {
 /// Words that cannot be names without backticks.
 pub(super) fn is_keyword(word: &str) -> bool {
     const KEYWORDS: &[&str] = &[
-        "if", "else", "switch", "case", "default", "for", "while", "repeat", "until", "break", "continue", "return",
-        "var", "const",
+        "if", "else", "switch", "case", "default", "for", "while", "repeat", "until", "break",
+        "continue", "return", "var", "const",
     ];
     KEYWORDS.iter().any(|keyword| keyword.eq_ignore_ascii_case(word))
 }

@@ -2,7 +2,7 @@
 
 use super::grammar::Grammar;
 use super::tree::{Reference, Text};
-use crate::{Error, ErrorKind, Result, Span};
+use crate::error::{Error, ErrorKind, Result, Span};
 
 #[derive(Debug, Clone)]
 pub enum TokenKind<'a> {
@@ -38,7 +38,8 @@ pub struct Lexer<'a> {
 
 pub fn continues_name(letter: char) -> bool {
     // Combining marks, of the Latin and of the Indic scripts, are not alphanumeric.
-    letter.is_alphanumeric() || matches!(letter, '_' | '\u{300}'..='\u{36f}' | '\u{900}'..='\u{eff}')
+    letter.is_alphanumeric()
+        || matches!(letter, '_' | '\u{300}'..='\u{36f}' | '\u{900}'..='\u{eff}')
 }
 
 impl<'a> Lexer<'a> {
@@ -77,7 +78,10 @@ impl<'a> Lexer<'a> {
             if self.grammar.line_comments.iter().any(|mark| self.rest().starts_with(mark)) {
                 self.take_while(|letter| letter != '\n' && letter != '\r');
             } else if self.grammar.block_comments && self.rest().starts_with("/*") {
-                let unclosed = || syntax("this comment has no `*/`").at(Span::new(self.formula, self.at..self.at + 2));
+                let unclosed = || {
+                    syntax("this comment has no `*/`")
+                        .at(Span::new(self.formula, self.at..self.at + 2))
+                };
                 self.at += self.rest()[2..].find("*/").ok_or_else(unclosed)? + 4;
             } else {
                 return Ok(());
@@ -101,7 +105,9 @@ impl<'a> Lexer<'a> {
             '\'' if self.grammar.statements => self.text(),
             '$' if digit_next => {
                 self.at += 1;
-                Ok(TokenKind::ColumnNumber(self.take_while(|c| c.is_ascii_digit()).parse().unwrap_or(usize::MAX)))
+                Ok(TokenKind::ColumnNumber(
+                    self.take_while(|c| c.is_ascii_digit()).parse().unwrap_or(usize::MAX),
+                ))
             }
             _ if first.is_alphabetic() || first == '_' || first == '$' => Ok(self.word(first)),
             _ => self.symbol(first),
@@ -137,7 +143,10 @@ impl<'a> Lexer<'a> {
         if let Ok(whole) = text.parse() {
             return Ok(TokenKind::Whole(whole));
         }
-        text.replace(mark, ".").parse().map(TokenKind::Number).map_err(|_| syntax(format!("`{text}` is not a number")))
+        text.replace(mark, ".")
+            .parse()
+            .map(TokenKind::Number)
+            .map_err(|_| syntax(format!("`{text}` is not a number")))
     }
 
     /// What stands between two `quote`s. A doubled one stands for itself.
@@ -173,7 +182,10 @@ impl<'a> Lexer<'a> {
                     return Err(syntax("this text has no closing '"));
                 }
             };
-            let hex = self.rest().get(1..5).and_then(|code| code.strip_prefix("0x").or(code.strip_prefix("0X")));
+            let hex = self
+                .rest()
+                .get(1..5)
+                .and_then(|code| code.strip_prefix("0x").or(code.strip_prefix("0X")));
             if let Some(byte) = hex.and_then(|digits| u8::from_str_radix(digits, 16).ok()) {
                 value.push(byte);
                 as_pattern.push(byte);
@@ -197,7 +209,8 @@ impl<'a> Lexer<'a> {
     fn spelling(&self, symbol: &str) -> Option<usize> {
         let mut rest = self.rest();
         for letter in symbol.chars() {
-            rest = if self.grammar.statements { rest.trim_start() } else { rest }.strip_prefix(letter)?;
+            rest = if self.grammar.statements { rest.trim_start() } else { rest }
+                .strip_prefix(letter)?;
         }
         Some(self.rest().len() - rest.len())
     }
@@ -214,10 +227,11 @@ impl<'a> Lexer<'a> {
         }
         self.at += length.max(first.len_utf8());
         match found {
-            Some((_, ";")) if self.decimal_comma && !self.grammar.cells => Ok(TokenKind::Symbol(",")),
-            Some((_, ",")) if self.decimal_comma => {
-                Err(syntax("unexpected `,`").with_help("with a decimal comma, arguments are separated by `;`"))
+            Some((_, ";")) if self.decimal_comma && !self.grammar.cells => {
+                Ok(TokenKind::Symbol(","))
             }
+            Some((_, ",")) if self.decimal_comma => Err(syntax("unexpected `,`")
+                .with_help("with a decimal comma, arguments are separated by `;`")),
             Some((_, symbol)) => Ok(TokenKind::Symbol(symbol)),
             None => Err(syntax(format!("unexpected character `{}`", first.escape_debug()))),
         }
@@ -227,7 +241,11 @@ impl<'a> Lexer<'a> {
 /// Bytes from `\0x…` that are not UTF-8 are read as Latin-1.
 fn decode(bytes: Vec<u8>) -> String {
     let chunks = bytes.utf8_chunks();
-    chunks.flat_map(|chunk| chunk.valid().chars().chain(chunk.invalid().iter().map(|&byte| byte.into()))).collect()
+    chunks
+        .flat_map(|chunk| {
+            chunk.valid().chars().chain(chunk.invalid().iter().map(|&byte| byte.into()))
+        })
+        .collect()
 }
 
 pub fn syntax(message: impl Into<String>) -> Error {

@@ -3,7 +3,7 @@
 use super::grammar::{Dialect, Grammar, is_keyword};
 use super::lexer::{Lexer, Token, TokenKind, syntax};
 use super::tree::{Case, Expr, ExprKind, Link, Name};
-use crate::{Error, ErrorKind, Result, Span, Warning};
+use crate::error::{Error, ErrorKind, Result, Span, Warning};
 
 pub struct Settings<'a> {
     pub dialect: Dialect,
@@ -60,14 +60,18 @@ impl<'a> Parser<'a> {
     fn new(text: &'a str, formula: usize, settings: &'a Settings) -> Result<Parser<'a>> {
         let longest = settings.longest.min(u32::MAX as usize);
         if text.len() > longest {
-            let message = format!("the formula has {} bytes, over the limit of {longest}", text.len());
+            let message =
+                format!("the formula has {} bytes, over the limit of {longest}", text.len());
             return Err(Error::new(ErrorKind::Limit, message));
         }
         let grammar = settings.dialect.grammar();
-        let decimal_comma = settings.decimal_comma && matches!(settings.dialect, Dialect::TinyExpr | Dialect::Sheet);
+        let decimal_comma = settings.decimal_comma
+            && matches!(settings.dialect, Dialect::TinyExpr | Dialect::Sheet);
         let tokens = Lexer { text, formula, grammar, decimal_comma, at: 0 }.tokens();
         let defined = |pair: &[Token]| match (&pair[0].kind, &pair[1].kind) {
-            (TokenKind::Word(word), TokenKind::Word(name)) if word.eq_ignore_ascii_case("function") => {
+            (TokenKind::Word(word), TokenKind::Word(name))
+                if word.eq_ignore_ascii_case("function") =>
+            {
                 Some(name.to_lowercase())
             }
             _ => None,
@@ -98,7 +102,9 @@ impl<'a> Parser<'a> {
             _ => vec![self.named_expression()?],
         };
         match self.peek() {
-            TokenKind::End if statements.is_empty() => Err(syntax("the formula is empty").at(self.span())),
+            TokenKind::End if statements.is_empty() => {
+                Err(syntax("the formula is empty").at(self.span()))
+            }
             _ if statements.is_empty() => Err(self.unexpected("a value")),
             _ => Ok(statements),
         }
@@ -110,7 +116,9 @@ impl<'a> Parser<'a> {
             return self.result();
         }
         // A name such as `q1` is no reference here.
-        if matches!(self.peek(), TokenKind::Reference(_)) && !self.text[self.span().bytes()].contains([':', '[', '$']) {
+        if matches!(self.peek(), TokenKind::Reference(_))
+            && !self.text[self.span().bytes()].contains([':', '[', '$'])
+        {
             self.tokens[self.next].kind = TokenKind::Word(&self.text[self.span().bytes()]);
         }
         let (start, target) = (self.span(), Box::new(self.operand()?));
@@ -126,7 +134,9 @@ impl<'a> Parser<'a> {
         }
         let value = self.comma_list()?;
         Ok(match self.settings.dialect {
-            Dialect::TinyExpr => self.finish(value.span, ExprKind::Unary("unary result", Box::new(value))),
+            Dialect::TinyExpr => {
+                self.finish(value.span, ExprKind::Unary("unary result", Box::new(value)))
+            }
             _ => value,
         })
     }
@@ -137,7 +147,11 @@ impl<'a> Parser<'a> {
         while self.grammar.loose_calls && self.eat(",") {
             items.push(self.expression()?);
         }
-        Ok(if items.len() == 1 { items.remove(0) } else { self.finish(items[0].span, ExprKind::Sequence(items)) })
+        Ok(if items.len() == 1 {
+            items.remove(0)
+        } else {
+            self.finish(items[0].span, ExprKind::Sequence(items))
+        })
     }
 
     pub fn peek(&self) -> &TokenKind<'a> {
@@ -181,9 +195,12 @@ impl<'a> Parser<'a> {
             TokenKind::Invalid(error) => error.clone(),
             TokenKind::End => {
                 let last = self.tokens[self.next.saturating_sub(1)].span;
-                syntax(format!("expected {wanted} after `{}`, but the formula ends", quote(last))).at(last)
+                syntax(format!("expected {wanted} after `{}`, but the formula ends", quote(last)))
+                    .at(last)
             }
-            _ => syntax(format!("expected {wanted}, found `{}`", quote(self.span()))).at(self.span()),
+            _ => {
+                syntax(format!("expected {wanted}, found `{}`", quote(self.span()))).at(self.span())
+            }
         }
     }
 
@@ -210,7 +227,11 @@ impl<'a> Parser<'a> {
     }
 
     /// What `inside` parses, between the bracket `open` and its partner.
-    pub fn bracketed<T>(&mut self, open: &str, inside: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub fn bracketed<T>(
+        &mut self,
+        open: &str,
+        inside: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         let (opening, outer) = (self.span(), std::mem::replace(&mut self.among_statements, false));
         self.expect(open)?;
         let content = inside(self);
@@ -252,14 +273,19 @@ impl<'a> Parser<'a> {
     /// An assignment to `target` if one follows, else `target` itself.
     fn assignment(&mut self, target: Expr) -> Result<Expr> {
         let (start, symbol) = (target.span, self.spelling_at(0));
-        if !(self.grammar.statements && matches!(symbol, ":=" | "+=" | "-=" | "*=" | "/=" | "%=" | "<=>")) {
+        if !(self.grammar.statements
+            && matches!(symbol, ":=" | "+=" | "-=" | "*=" | "/=" | "%=" | "<=>"))
+        {
             return Ok(target);
         }
         self.next += 1;
         let (target, value) = (Box::new(target), Box::new(self.nested(Self::expression)?));
         let operator = self.grammar.binary(&symbol[..1]).map(|operator| operator.0);
-        let kind =
-            if symbol == "<=>" { ExprKind::Swap(target, value) } else { ExprKind::Assign { target, operator, value } };
+        let kind = if symbol == "<=>" {
+            ExprKind::Swap(target, value)
+        } else {
+            ExprKind::Assign { target, operator, value }
+        };
         Ok(self.finish(start, kind))
     }
 
@@ -279,8 +305,15 @@ impl<'a> Parser<'a> {
         let mut links = Vec::new();
         loop {
             let written = self.grammar.binary(self.spelling_at(0));
-            let implied = if written.is_none() && self.implies_product()? { self.grammar.binary("*") } else { None };
-            let Some((operator, level)) = written.or(implied).filter(|found| found.1 >= loosest) else { break };
+            let implied = if written.is_none() && self.implies_product()? {
+                self.grammar.binary("*")
+            } else {
+                None
+            };
+            let Some((operator, level)) = written.or(implied).filter(|found| found.1 >= loosest)
+            else {
+                break;
+            };
             if implied.is_none() {
                 self.next += 1;
             } else if self.tokens[self.next].starts_line {
@@ -294,11 +327,16 @@ impl<'a> Parser<'a> {
             };
             links.push(Link { operator, operand });
         }
-        Ok(if links.is_empty() { first } else { self.finish(first.span, ExprKind::Chain(Box::new(first), links)) })
+        Ok(if links.is_empty() {
+            first
+        } else {
+            self.finish(first.span, ExprKind::Chain(Box::new(first), links))
+        })
     }
 
     fn groups_from_right(&self, level: usize) -> bool {
-        self.grammar.levels[level - 1].from_right || self.powers_from_right() && level == self.grammar.levels.len()
+        self.grammar.levels[level - 1].from_right
+            || self.powers_from_right() && level == self.grammar.levels.len()
     }
 
     fn powers_from_right(&self) -> bool {
@@ -312,7 +350,9 @@ impl<'a> Parser<'a> {
     /// Whether an operand follows the one just parsed.
     fn implies_product(&self) -> Result<bool> {
         let previous = &self.tokens[self.next - 1].kind;
-        if !self.grammar.statements || matches!(previous, TokenKind::Symbol(";") | TokenKind::Text(_)) {
+        if !self.grammar.statements
+            || matches!(previous, TokenKind::Symbol(";") | TokenKind::Text(_))
+        {
             return Ok(false);
         }
         let operand = match self.peek() {
@@ -320,11 +360,15 @@ impl<'a> Parser<'a> {
                 !matches!(previous, TokenKind::Number(_) | TokenKind::Whole(_))
             }
             TokenKind::Word(word) => !is_keyword(word) || self.at("if"),
-            TokenKind::Quoted(_) | TokenKind::ColumnNumber(_) | TokenKind::Symbol("(" | "[" | "{") => true,
+            TokenKind::Quoted(_)
+            | TokenKind::ColumnNumber(_)
+            | TokenKind::Symbol("(" | "[" | "{") => true,
             _ => false,
         };
         if operand && self.next == self.after_block {
-            return Err(syntax("a `;` or an operator must follow the `}` of a statement").at(self.span()));
+            return Err(
+                syntax("a `;` or an operator must follow the `}` of a statement").at(self.span())
+            );
         }
         Ok(operand)
     }
@@ -375,11 +419,17 @@ impl<'a> Parser<'a> {
             TokenKind::Whole(value) => ExprKind::Whole(*value),
             TokenKind::Text(text) => ExprKind::Text((**text).clone()),
             TokenKind::ColumnNumber(number) => ExprKind::ColumnNumber(*number),
-            TokenKind::Word(word) if !(self.grammar.statements && is_keyword(word)) => return self.name_or_call(),
+            TokenKind::Word(word) if !(self.grammar.statements && is_keyword(word)) => {
+                return self.name_or_call();
+            }
             TokenKind::Quoted(_) => return self.name().map(ExprKind::Name),
             TokenKind::Symbol("{") => {
                 let mut items = self.bracketed("{", Self::arguments)?;
-                return Ok(if items.len() == 1 { items.remove(0).kind } else { ExprKind::List(items) });
+                return Ok(if items.len() == 1 {
+                    items.remove(0).kind
+                } else {
+                    ExprKind::List(items)
+                });
             }
             &TokenKind::Symbol(open @ ("(" | "[")) => {
                 return self.bracketed(open, |parser| {
@@ -398,7 +448,9 @@ impl<'a> Parser<'a> {
 
     pub fn name(&mut self) -> Result<Name> {
         let text = match self.peek() {
-            TokenKind::Word(word) if !(self.grammar.statements && is_keyword(word)) => (*word).to_owned(),
+            TokenKind::Word(word) if !(self.grammar.statements && is_keyword(word)) => {
+                (*word).to_owned()
+            }
             TokenKind::Quoted(name) => name.clone(),
             _ => return Err(self.unexpected("a name")),
         };
@@ -409,8 +461,10 @@ impl<'a> Parser<'a> {
 
     fn name_or_call(&mut self) -> Result<ExprKind> {
         let mut name = self.name()?;
-        let known =
-            || self.defines.binary_search(&name.text.to_lowercase()).is_ok() || (self.settings.is_function)(&name.text);
+        let known = || {
+            self.defines.binary_search(&name.text.to_lowercase()).is_ok()
+                || (self.settings.is_function)(&name.text)
+        };
         if self.at("(") {
             if self.grammar.statements && !known() && !self.brackets_hold_a_list() {
                 name.before_bracket = true;

@@ -2,7 +2,7 @@
 
 use super::lexer::{continues_name, syntax};
 use super::tree::{Corner, Reference, Section, Target};
-use crate::Result;
+use crate::error::Result;
 
 /// The letters of a column, counted from 0.
 pub fn column_letters(column: usize) -> String {
@@ -14,14 +14,18 @@ pub fn column_letters(column: usize) -> String {
 /// The reference that `text` starts with, if any, and what follows it.
 pub fn reference(text: &str) -> Result<Option<(Reference, &str)>> {
     if let Some((table, rest)) = table_prefix(text) {
-        let wrong = || syntax(format!("expected a cell or a range of `{table}`, such as A2 or A:B"));
+        let wrong =
+            || syntax(format!("expected a cell or a range of `{table}`, such as A2 or A:B"));
         let (target, rest) = cells(rest).ok_or_else(wrong)?;
         return Ok(Some((Reference { table: Some(table), target }, rest)));
     }
     let (table, rest) = split_name(text);
     if rest.starts_with('[') && !table.starts_with(|letter: char| letter.is_ascii_digit()) {
         let (target, rest) = structured(rest)?;
-        return Ok(Some((Reference { table: (!table.is_empty()).then(|| table.to_owned()), target }, rest)));
+        return Ok(Some((
+            Reference { table: (!table.is_empty()).then(|| table.to_owned()), target },
+            rest,
+        )));
     }
     Ok(cells(text).map(|(target, rest)| (Reference { table: None, target }, rest)))
 }
@@ -62,7 +66,11 @@ fn corner(text: &str) -> Option<(Corner, &str)> {
     let is_fixed = rest.starts_with('$');
     let (digits, rest) = run(&rest[usize::from(is_fixed)..], char::is_ascii_digit);
     let goes_on = rest.starts_with(|letter| continues_name(letter) || "(.".contains(letter));
-    if letters.len() > 3 || digits.len() > 10 || goes_on || digits.is_empty() && (is_fixed || letters.is_empty()) {
+    if letters.len() > 3
+        || digits.len() > 10
+        || goes_on
+        || digits.is_empty() && (is_fixed || letters.is_empty())
+    {
         return None;
     }
     let number = letters.bytes().fold(0, |number, letter| number * 26 + usize::from(letter & 31));
@@ -73,11 +81,13 @@ fn cells(text: &str) -> Option<(Target, &str)> {
     let (first, rest) = corner(text)?;
     // `C2:C` reaches to the end of the table.
     let fits = |(last, _): &(Corner, &str)| {
-        first.column.is_some() == last.column.is_some() && (first.row.is_some() || last.row.is_none())
+        first.column.is_some() == last.column.is_some()
+            && (first.row.is_some() || last.row.is_none())
     };
     match rest.strip_prefix(':').and_then(corner).filter(fits) {
         Some((last, rest)) => Some((Target::Cells(first, last), rest)),
-        None => (first.column.is_some() && first.row.is_some()).then_some((Target::Cells(first, first), rest)),
+        None => (first.column.is_some() && first.row.is_some())
+            .then_some((Target::Cells(first, first), rest)),
     }
 }
 
@@ -87,7 +97,9 @@ fn bracket_content(text: &str) -> Result<(String, &str)> {
     while let Some(letter) = letters.next() {
         match letter {
             ']' => return Ok((content.trim().to_owned(), letters.as_str())),
-            '\'' if letters.as_str().starts_with(['[', ']', '#', '\'', '@']) => content.extend(letters.next()),
+            '\'' if letters.as_str().starts_with(['[', ']', '#', '\'', '@']) => {
+                content.extend(letters.next())
+            }
             _ => content.push(letter),
         }
     }
@@ -97,7 +109,8 @@ fn bracket_content(text: &str) -> Result<(String, &str)> {
 fn structured(text: &str) -> Result<(Target, &str)> {
     let inside = text[1..].trim_start();
     let mut section = inside.starts_with('@').then_some(Section::ThisRow);
-    let (mut rest, mut names) = (inside.strip_prefix('@').unwrap_or(inside).trim_start(), Vec::new());
+    let (mut rest, mut names) =
+        (inside.strip_prefix('@').unwrap_or(inside).trim_start(), Vec::new());
     let mut take = |item: &'_ str| -> Result<usize> {
         let (content, after) = bracket_content(item)?;
         match content.to_lowercase().as_str() {
@@ -108,7 +121,11 @@ fn structured(text: &str) -> Result<(Target, &str)> {
             "#data" if section.is_none() => section = Some(Section::Data),
             "#all" | "#headers" | "#data" => section = Some(Section::All),
             _ if content.len() == 1 || content.contains(' ') => names.push(content),
-            _ => return Err(syntax(format!("`{content}` is not #All, #Data, #Headers or #This Row"))),
+            _ => {
+                return Err(syntax(format!(
+                    "`{content}` is not #All, #Data, #Headers or #This Row"
+                )));
+            }
         }
         Ok(item.len() - after.len())
     };

@@ -4,7 +4,7 @@ use super::lexer::{Lexer, TokenKind, syntax};
 use super::parser::Parser;
 use super::references::reference;
 use super::tree::{Expr, ExprKind, Link, Text};
-use crate::{Result, Span};
+use crate::error::{Result, Span};
 
 impl<'a> Lexer<'a> {
     /// The reference, the text or the error value that starts here, if one does.
@@ -16,12 +16,16 @@ impl<'a> Lexer<'a> {
         }
         if let Some(name) = rest.strip_prefix('#') {
             let after = name.trim_start_matches(|letter: char| letter.is_ascii_alphabetic());
-            let after = ["/0", "/A", "/a"].iter().find_map(|end| after.strip_prefix(end)).unwrap_or(after);
+            let after =
+                ["/0", "/A", "/a"].iter().find_map(|end| after.strip_prefix(end)).unwrap_or(after);
             let word = &rest[..rest.len() - after.strip_prefix(['!', '?']).unwrap_or(after).len()];
             self.at += word.len();
             return Ok(Some(TokenKind::Word(word)));
         }
-        let first_letter = Span::new(self.formula, self.at..self.at + rest.chars().next().map_or(0, char::len_utf8));
+        let first_letter = Span::new(
+            self.formula,
+            self.at..self.at + rest.chars().next().map_or(0, char::len_utf8),
+        );
         let found = reference(rest).map_err(|error| error.at(first_letter))?;
         Ok(found.map(|(reference, after)| {
             self.at = self.text.len() - after.len();
@@ -37,7 +41,11 @@ impl Parser<'_> {
             parser.eat("=");
             parser.expression()
         };
-        if self.at("{") && self.spelling_at(1) == "=" { self.bracketed("{", body) } else { body(self) }
+        if self.at("{") && self.spelling_at(1) == "=" {
+            self.bracketed("{", body)
+        } else {
+            body(self)
+        }
     }
 
     /// A primary with the `:` and the `%` that follow it.
@@ -79,7 +87,11 @@ impl Parser<'_> {
         let mut arguments = Vec::new();
         while !(arguments.is_empty() && self.at(")")) {
             let omitted = Expr { kind: ExprKind::Omitted, span: self.span() };
-            arguments.push(if matches!(self.spelling_at(0), "," | ";" | ")") { omitted } else { self.expression()? });
+            arguments.push(if matches!(self.spelling_at(0), "," | ";" | ")") {
+                omitted
+            } else {
+                self.expression()?
+            });
             let separator = self.spelling_at(0);
             if !matches!(separator, "," | ";") {
                 break;
@@ -87,7 +99,9 @@ impl Parser<'_> {
             // A formula with both was most likely written with decimal commas.
             if *self.separator.get_or_insert(separator) != separator {
                 let error = syntax("arguments are separated by both `,` and `;`").at(self.span());
-                return Err(error.with_help("if the commas are decimal marks, use --formula-decimal-comma"));
+                return Err(
+                    error.with_help("if the commas are decimal marks, use --formula-decimal-comma")
+                );
             }
             self.next += 1;
         }

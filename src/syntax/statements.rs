@@ -2,12 +2,11 @@
 
 use std::rc::Rc;
 
-use super::grammar::Dialect;
-use super::grammar::is_keyword;
+use super::grammar::{Dialect, is_keyword};
 use super::lexer::{TokenKind, syntax};
 use super::parser::Parser;
 use super::tree::{Case, Declaration, Definition, Expr, ExprKind, Initialiser, Loop};
-use crate::Result;
+use crate::error::Result;
 
 impl Parser<'_> {
     /// Statements with `;` between them, up to whatever is neither.
@@ -16,10 +15,15 @@ impl Parser<'_> {
         let mut statements = Vec::new();
         loop {
             while self.eat(";") {}
-            if matches!(self.peek(), TokenKind::End | TokenKind::Symbol("}" | ")")) || self.at("until") {
+            if matches!(self.peek(), TokenKind::End | TokenKind::Symbol("}" | ")"))
+                || self.at("until")
+            {
                 break;
             }
-            if self.at("function") && matches!(self.peek_at(1), TokenKind::Word(_)) && self.spelling_at(2) == "(" {
+            if self.at("function")
+                && matches!(self.peek_at(1), TokenKind::Word(_))
+                && self.spelling_at(2) == "("
+            {
                 statements.push(self.function()?);
                 continue;
             }
@@ -50,17 +54,27 @@ impl Parser<'_> {
             }
             "[*]" => match self.cases()? {
                 (cases, None) => ExprKind::EveryCase(cases),
-                (_, Some(otherwise)) => return Err(syntax("`[*]` takes no `default`").at(otherwise.span)),
+                (_, Some(otherwise)) => {
+                    return Err(syntax("`[*]` takes no `default`").at(otherwise.span));
+                }
             },
             "~" if self.at("(") => ExprKind::Sequence(self.bracketed("(", Self::arguments)?),
             "~" => ExprKind::Sequence(self.bracketed("{", Self::statements)?),
             "for" => self.for_loop()?,
             "while" => {
                 let condition = self.bracketed("(", Self::expression)?;
-                ExprKind::Loop(Box::new(Loop { start: None, condition, step: None, body: self.body()?, until: false }))
+                ExprKind::Loop(Box::new(Loop {
+                    start: None,
+                    condition,
+                    step: None,
+                    body: self.body()?,
+                    until: false,
+                }))
             }
             "repeat" => self.repeat_loop()?,
-            "break" if self.at("[") => ExprKind::Break(Some(Box::new(self.bracketed("[", Self::expression)?))),
+            "break" if self.at("[") => {
+                ExprKind::Break(Some(Box::new(self.bracketed("[", Self::expression)?)))
+            }
             "break" => ExprKind::Break(None),
             "continue" => ExprKind::Continue,
             "return" => ExprKind::Return(self.bracketed("[", Self::arguments)?),
@@ -71,7 +85,9 @@ impl Parser<'_> {
             "var" => self.declaration(false)?,
             _ => {
                 self.next -= 1;
-                return Err(self.unexpected("a value").with_help("a column of that name goes in backticks"));
+                return Err(self
+                    .unexpected("a value")
+                    .with_help("a column of that name goes in backticks"));
             }
         }))
     }
@@ -112,7 +128,11 @@ impl Parser<'_> {
                     cases.push(Case { condition, value });
                     break otherwise;
                 }
-                _ => return Err(syntax("`if` takes a condition, or a condition and two values").at(start)),
+                _ => {
+                    return Err(
+                        syntax("`if` takes a condition, or a condition and two values").at(start)
+                    );
+                }
             }
             if self.at(";") && self.spelling_at(1).eq_ignore_ascii_case("else") {
                 self.next += 1;
@@ -150,7 +170,8 @@ impl Parser<'_> {
 
     fn consequent(&mut self) -> Result<Expr> {
         self.expect(":")?;
-        let value = if self.at("{") && self.closes_the_case() { self.block()? } else { self.expression()? };
+        let value =
+            if self.at("{") && self.closes_the_case() { self.block()? } else { self.expression()? };
         let ended = self.eat(";") || self.at("}") || self.after_block == self.next;
         if !ended && self.settings.dialect != Dialect::ExprtkLegacy {
             return Err(self.unexpected("`;`"));
@@ -167,7 +188,8 @@ impl Parser<'_> {
             depth == 0
         });
         close.is_none_or(|close| {
-            matches!(self.spelling_at(close + 1), ";" | "}") || is_keyword(self.spelling_at(close + 1))
+            matches!(self.spelling_at(close + 1), ";" | "}")
+                || is_keyword(self.spelling_at(close + 1))
         })
     }
 
@@ -179,7 +201,13 @@ impl Parser<'_> {
             parser.expect(";")?;
             Ok((start, condition, if parser.at(")") { None } else { Some(parser.expression()?) }))
         })?;
-        Ok(ExprKind::Loop(Box::new(Loop { start, condition, step, body: self.body()?, until: false })))
+        Ok(ExprKind::Loop(Box::new(Loop {
+            start,
+            condition,
+            step,
+            body: self.body()?,
+            until: false,
+        })))
     }
 
     fn repeat_loop(&mut self) -> Result<ExprKind> {
@@ -194,7 +222,9 @@ impl Parser<'_> {
         let name = self.name()?;
         let size = if self.at("[") { Some(self.bracketed("[", Self::expression)?) } else { None };
         if self.at("=") {
-            return Err(self.unexpected("`:=`").with_help(format!("write `var {} := …`", name.text)));
+            return Err(self
+                .unexpected("`:=`")
+                .with_help(format!("write `var {} := …`", name.text)));
         }
         let initial = if !self.eat(":=") {
             Initialiser::Zero
@@ -203,7 +233,10 @@ impl Parser<'_> {
         } else if self.at("[") && size.is_some() {
             self.bracketed("[", |parser| {
                 let start = parser.expression()?;
-                Ok(Initialiser::Series(start, if parser.eat(":") { Some(parser.expression()?) } else { None }))
+                Ok(Initialiser::Series(
+                    start,
+                    if parser.eat(":") { Some(parser.expression()?) } else { None },
+                ))
             })?
         } else {
             Initialiser::Value(self.expression()?)
@@ -229,6 +262,9 @@ impl Parser<'_> {
         let mut calls = self.calls.take().unwrap_or_default();
         calls.sort();
         calls.dedup();
-        Ok(self.finish(start, ExprKind::Function(Rc::new(Definition { name, parameters, body, calls }))))
+        Ok(self.finish(
+            start,
+            ExprKind::Function(Rc::new(Definition { name, parameters, body, calls })),
+        ))
     }
 }

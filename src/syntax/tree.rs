@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::Span;
+use crate::error::Span;
 
 #[derive(Debug)]
 pub struct Expr {

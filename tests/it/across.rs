@@ -32,7 +32,10 @@ fn mean(cells: &[Cell]) -> Cell {
 
 fn deviation(cells: &[Cell]) -> Cell {
     let (centre, values) = (mean(cells)?, present(cells));
-    values.get(1).map(|_| (values.iter().map(|x| (x - centre).powi(2)).sum::<f64>() / (values.len() - 1) as f64).sqrt())
+    values.get(1).map(|_| {
+        (values.iter().map(|x| (x - centre).powi(2)).sum::<f64>() / (values.len() - 1) as f64)
+            .sqrt()
+    })
 }
 
 fn window(cells: &[Cell], row: usize, n: usize) -> Option<&[Cell]> {
@@ -67,30 +70,45 @@ const MODELS: &[(&str, Model)] = &[
     ("rolling_max(x, 10)", |x, row| fold(window(x, row, 10)?, f64::max)),
     ("rolling_stddev(x, 5)", |x, row| deviation(window(x, row, 5)?)),
     ("x - sum(x) / count_valid(x)", |x, row| Some(x[row]? - mean(x)?)),
-    ("max(cumsum(x))", |x, _| fold(&(0..x.len()).map(|row| x[row].and(sum(&x[..=row]))).collect::<Vec<_>>(), f64::max)),
-    ("rank(x)", |x, row| x[row].map(|own| 1.0 + present(x).iter().filter(|&&other| other < own).count() as f64)),
+    ("max(cumsum(x))", |x, _| {
+        fold(&(0..x.len()).map(|row| x[row].and(sum(&x[..=row]))).collect::<Vec<_>>(), f64::max)
+    }),
+    ("rank(x)", |x, row| {
+        x[row].map(|own| 1.0 + present(x).iter().filter(|&&other| other < own).count() as f64)
+    }),
     ("median(x)", |x, _| {
         let mut values = present(x);
         values.sort_by(f64::total_cmp);
         Some((values.get(values.len() / 2)? + values[(values.len() - 1) / 2]) / 2.0)
     }),
     ("rolling_avg(delta(x), 3) * stddev(x)", |x, row| {
-        Some(mean(&(row.checked_sub(2)?..=row).map(|row| delta(x, row)).collect::<Vec<_>>())? * deviation(x)?)
+        Some(
+            mean(&(row.checked_sub(2)?..=row).map(|row| delta(x, row)).collect::<Vec<_>>())?
+                * deviation(x)?,
+        )
     }),
     ("q := max(0, prev(q, 5) / 2 + coalesce(x, 0))", |x, row| {
         Some(x[..=row].iter().fold(5.0, |q: f64, x| (q / 2.0 + x.unwrap_or(0.0)).max(0.0)))
     }),
     ("q := prev(r, 1); r := is_null(x) ? q : x > 0 ? prev(q, 0) + x : sin(q)", |x, row| {
-        let step = |(q, r): (f64, f64), x: &Cell| (r, x.map_or(r, |x| if x > 0.0 { q + x } else { r.sin() }));
+        let step = |(q, r): (f64, f64), x: &Cell| {
+            (r, x.map_or(r, |x| if x > 0.0 { q + x } else { r.sin() }))
+        };
         Some(x[..=row].iter().fold((0.0, 1.0), step).0)
     }),
     ("q := prev(q, int(0)) + int(x)", |x, row| x[..=row].iter().copied().sum()),
-    ("q := x; for (var i := 0; i < 2; i += 1) { q -= max(q) / 2 }", |x, row| Some(x[row]? - 0.75 * fold(x, f64::max)?)),
+    ("q := x; for (var i := 0; i < 2; i += 1) { q -= max(q) / 2 }", |x, row| {
+        Some(x[row]? - 0.75 * fold(x, f64::max)?)
+    }),
 ];
 
 fn last_column(batches: &[RecordBatch]) -> Vec<Cell> {
     let all = concat_batches(batches[0].schema_ref(), batches).unwrap();
-    cast(all.columns().last().unwrap(), &DataType::Float64).unwrap().as_primitive::<Float64Type>().iter().collect()
+    cast(all.columns().last().unwrap(), &DataType::Float64)
+        .unwrap()
+        .as_primitive::<Float64Type>()
+        .iter()
+        .collect()
 }
 
 #[test]
@@ -99,11 +117,14 @@ fn agrees_with_naive_models() {
     for round in 0..16 {
         let (len, nulls, groups) =
             (rng.usize(1..[12, 330][round % 2]), [0, 2, 7][round % 3], [1, 3, 40][rng.usize(..3)]);
-        let mut cells =
-            |nulls, end| (0..len).map(|_| (rng.u8(..10) >= nulls).then(|| rng.i64(0..end))).collect::<Vec<_>>();
+        let mut cells = |nulls, end| {
+            (0..len).map(|_| (rng.u8(..10) >= nulls).then(|| rng.i64(0..end))).collect::<Vec<_>>()
+        };
         let (x, k, name) = (cells(nulls, 19), cells(1, groups), cells(1, 3));
         let x: Vec<_> = x.iter().map(|x| x.map(|x| x - 9)).collect();
-        let names = texts(name.iter().map(|name| name.map(|name| ["", "a", "a longer name"][name as usize])));
+        let names = texts(
+            name.iter().map(|name| name.map(|name| ["", "a", "a longer name"][name as usize])),
+        );
         let values: Vec<Cell> = x.iter().map(|x| x.map(|x| x as f64)).collect();
         let column = if rng.bool() { floats(values.clone()) } else { integers(x) };
         let whole = table([("k", integers(k.clone())), ("name", names), ("x", column)]);
@@ -116,9 +137,15 @@ fn agrees_with_naive_models() {
                 .push(row);
         }
         for (formula, model) in MODELS {
-            let plan = Compiler::new().by(by.iter().copied()).compile(formula, whole.schema_ref()).unwrap();
+            let plan = Compiler::new()
+                .by(by.iter().copied())
+                .compile(formula, whole.schema_ref())
+                .unwrap();
             let got = last_column(&[plan.evaluate(&whole).unwrap()]);
-            let reader = RecordBatchIterator::new(split(&whole, &mut rng).into_iter().map(Ok), whole.schema());
+            let reader = RecordBatchIterator::new(
+                split(&whole, &mut rng).into_iter().map(Ok),
+                whole.schema(),
+            );
             assert_eq!(
                 last_column(&plan.stream(reader).map(Result::unwrap).collect::<Vec<_>>()),
                 got,
@@ -127,12 +154,20 @@ fn agrees_with_naive_models() {
             for rows in members.values() {
                 let own: Vec<Cell> = rows.iter().map(|&row| values[row]).collect();
                 // Some models are quadratic in each row.
-                for (at, &row) in rows.iter().enumerate().filter(|(at, _)| at % 41 == 0 || !formula.starts_with("max"))
+                for (at, &row) in rows
+                    .iter()
+                    .enumerate()
+                    .filter(|(at, _)| at % 41 == 0 || !formula.starts_with("max"))
                 {
                     let wanted = model(&own, at);
-                    let close =
-                        got[row].zip(wanted).map_or(got[row] == wanted, |(got, wanted)| (got - wanted).abs() < 1e-9);
-                    assert!(close, "{formula} by {by:?}, row {row}: {:?}, not {wanted:?}", got[row]);
+                    let close = got[row]
+                        .zip(wanted)
+                        .map_or(got[row] == wanted, |(got, wanted)| (got - wanted).abs() < 1e-9);
+                    assert!(
+                        close,
+                        "{formula} by {by:?}, row {row}: {:?}, not {wanted:?}",
+                        got[row]
+                    );
                 }
             }
         }
@@ -149,9 +184,13 @@ fn long_tables_give_the_same_bits_however_they_are_cut() {
     ]);
     let formula = "cumsum(x) + rolling_avg(x, 2) * lead(x, 1, 0) / stddev(x) + sum(x)";
     for by in [&[][..], &["k"]] {
-        let plan = Compiler::new().by(by.iter().copied()).compile(formula, whole.schema_ref()).unwrap();
+        let plan =
+            Compiler::new().by(by.iter().copied()).compile(formula, whole.schema_ref()).unwrap();
         let pieces = plan.evaluate_all(&split(&whole, &mut rng)).unwrap().batches;
-        assert!(last_column(&pieces) == last_column(&[plan.evaluate(&whole).unwrap()]), "by {by:?}");
+        assert!(
+            last_column(&pieces) == last_column(&[plan.evaluate(&whole).unwrap()]),
+            "by {by:?}"
+        );
     }
 }
 
@@ -191,7 +230,12 @@ fn random_numbers_depend_on_the_seed_and_the_row_alone() {
     let formula = "var a := random(); if (x % 2 == 0) a -= random(); a";
     let plan = Compiler::new().seed(7).compile(formula, whole.schema_ref()).unwrap();
     let mut drawn = last_column(&[plan.evaluate(&whole).unwrap()]);
-    assert!(drawn == last_column(&plan.evaluate_all(&split(&whole, &mut Rng::with_seed(6))).unwrap().batches));
+    assert!(
+        drawn
+            == last_column(
+                &plan.evaluate_all(&split(&whole, &mut Rng::with_seed(6))).unwrap().batches
+            )
+    );
     assert!((mean(&drawn).unwrap() - 0.25).abs() < 0.01);
     drawn.sort_by(|a, b| a.partial_cmp(b).unwrap());
     assert!(drawn.windows(2).all(|pair| pair[0] != pair[1]));

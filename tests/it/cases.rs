@@ -17,8 +17,12 @@ fn texts(value: &Value) -> Vec<&str> {
 fn encoded(text: &str, encoding: Option<&str>) -> Vec<u8> {
     match encoding {
         None => text.into(),
-        Some("utf-16") => [0xfeff].into_iter().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect(),
-        Some(label) => encoding_rs::Encoding::for_label(label.as_bytes()).unwrap().encode(text).0.into_owned(),
+        Some("utf-16") => {
+            [0xfeff].into_iter().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect()
+        }
+        Some(label) => {
+            encoding_rs::Encoding::for_label(label.as_bytes()).unwrap().encode(text).0.into_owned()
+        }
     }
 }
 
@@ -28,7 +32,10 @@ fn agrees(cell: &str, wanted: &Value, tolerance: f64) -> bool {
         Value::String(text) => cell == text,
         Value::Array(items) => serde_json::from_str::<Vec<Value>>(cell).is_ok_and(|got| {
             got.len() == items.len()
-                && got.iter().zip(items).all(|(got, item)| agrees(&got.to_string(), item, tolerance))
+                && got
+                    .iter()
+                    .zip(items)
+                    .all(|(got, item)| agrees(&got.to_string(), item, tolerance))
         }),
         _ => {
             let wanted = wanted.as_f64().unwrap_or_else(|| f64::from(wanted == true));
@@ -42,31 +49,44 @@ fn agrees(cell: &str, wanted: &Value, tolerance: f64) -> bool {
 pub fn columns(output: &str, delimiter: u8) -> Vec<(String, Vec<String>)> {
     let one_column = !output.lines().next().unwrap_or_default().contains(char::from(delimiter));
     let output = if one_column {
-        output.lines().map(|line| if line.is_empty() { "\"\"" } else { line }).collect::<Vec<_>>().join("\n")
+        output
+            .lines()
+            .map(|line| if line.is_empty() { "\"\"" } else { line })
+            .collect::<Vec<_>>()
+            .join("\n")
     } else {
         output.into()
     };
-    let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).flexible(true).from_reader(output.as_bytes());
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .flexible(true)
+        .from_reader(output.as_bytes());
     let names = reader.headers().unwrap().clone();
     let rows: Vec<_> = reader.records().map(Result::unwrap).collect();
-    let cells = |index| rows.iter().map(|row| row.get(index).unwrap_or_default().to_owned()).collect();
+    let cells =
+        |index| rows.iter().map(|row| row.get(index).unwrap_or_default().to_owned()).collect();
     names.iter().enumerate().map(|(index, name)| (name.to_owned(), cells(index))).collect()
 }
 
 fn fault(case: &Value) -> Option<String> {
-    let folder =
-        Folder::with("input.csv", encoded(case["csv"].as_str().unwrap_or_default(), case["encoding"].as_str()));
+    let folder = Folder::with(
+        "input.csv",
+        encoded(case["csv"].as_str().unwrap_or_default(), case["encoding"].as_str()),
+    );
     let mut command = Command::new(env!("CARGO_BIN_EXE_exprcol"));
     command.current_dir(checked_in("tests/cases/tables")).stdin(Stdio::null());
     command.arg("--input").arg(case["table"].as_str().map_or(folder.path("input.csv"), Into::into));
     let formulas = texts(&case["expr"]).into_iter().flat_map(|formula| ["--expr", formula]);
     let output = command.args(formulas).args(texts(&case["args"])).output().unwrap();
-    let (stdout, stderr) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    let (stdout, stderr) =
+        (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
     let statuses: &[i32] = if case["fails"] == true { &[1, 2] } else { &[0] };
     if !output.status.code().is_some_and(|status| statuses.contains(&status)) {
         return Some(format!("{}: {stderr}{stdout}", output.status));
     }
-    if let Some(text) = texts(&case["stderr"]).iter().find(|text| !stderr.to_lowercase().contains(&text.to_lowercase()))
+    if let Some(text) = texts(&case["stderr"])
+        .iter()
+        .find(|text| !stderr.to_lowercase().contains(&text.to_lowercase()))
     {
         return Some(format!("{text:?} is not in: {stderr}"));
     }
@@ -77,12 +97,16 @@ fn fault(case: &Value) -> Option<String> {
     let table = columns(&stdout, case["delimiter"].as_str().unwrap_or(",").as_bytes()[0]);
     let tolerance = case["tolerance"].as_f64().unwrap_or(1e-9);
     wanted.iter().find_map(|(name, values)| {
-        let (cells, values) =
-            (table.iter().rfind(|column| column.0 == *name).map(|column| &column.1), values.as_array().unwrap());
+        let (cells, values) = (
+            table.iter().rfind(|column| column.0 == *name).map(|column| &column.1),
+            values.as_array().unwrap(),
+        );
         let right = |cells: &Vec<String>| {
-            cells.len() == values.len() && cells.iter().zip(values).all(|(cell, value)| agrees(cell, value, tolerance))
+            cells.len() == values.len()
+                && cells.iter().zip(values).all(|(cell, value)| agrees(cell, value, tolerance))
         };
-        (!cells.is_some_and(right)).then(|| format!("{name}: got {cells:?}, wanted {}", wanted[name]))
+        (!cells.is_some_and(right))
+            .then(|| format!("{name}: got {cells:?}, wanted {}", wanted[name]))
     })
 }
 
@@ -93,16 +117,21 @@ fn every_case_holds() {
         let name = entry.file_name().into_string().unwrap();
         if name.ends_with(".jsonl") && name.starts_with(&prefix) {
             let text = std::fs::read_to_string(entry.path()).unwrap();
-            cases.extend(
-                text.lines()
-                    .zip(1..)
-                    .map(|(line, number)| (format!("{name}:{number}"), serde_json::from_str::<Value>(line).unwrap())),
-            );
+            cases.extend(text.lines().zip(1..).map(|(line, number)| {
+                (format!("{name}:{number}"), serde_json::from_str::<Value>(line).unwrap())
+            }));
         }
     }
     assert!(!cases.is_empty());
-    let report =
-        |(place, case): &(String, Value)| fault(case).map(|fault| format!("{place} {}\n    {fault}", case["expr"]));
+    let report = |(place, case): &(String, Value)| {
+        fault(case).map(|fault| format!("{place} {}\n    {fault}", case["expr"]))
+    };
     let faults: Vec<String> = cases.par_iter().filter_map(report).collect();
-    assert!(faults.is_empty(), "{} of {} cases fail:\n{}", faults.len(), cases.len(), faults.join("\n"));
+    assert!(
+        faults.is_empty(),
+        "{} of {} cases fail:\n{}",
+        faults.len(),
+        cases.len(),
+        faults.join("\n")
+    );
 }

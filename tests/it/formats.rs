@@ -9,8 +9,17 @@ use exprcol::io::{Destination, ReadOptions, Reader, Source, WriteOptions, Writer
 
 use crate::command::{Folder, checked_in, lines, pipe};
 
-const FILES: [&str; 9] =
-    ["t.csv", "t.tsv", "t.jsonl", "t.parquet", "t.arrow", "t.arrows", "t.xlsx", "t.csv.gz", "t.jsonl.zst"];
+const FILES: [&str; 9] = [
+    "t.csv",
+    "t.tsv",
+    "t.jsonl",
+    "t.parquet",
+    "t.arrow",
+    "t.arrows",
+    "t.xlsx",
+    "t.csv.gz",
+    "t.jsonl.zst",
+];
 
 fn fixture(name: &str) -> String {
     checked_in(&format!("tests/fixtures/{name}"))
@@ -53,11 +62,19 @@ fn types_are_settled_over_the_whole_input() {
         ("1/2/2024", "1/3/2024", DataType::Utf8),
         ("2024-01-02", "2024-01-02 10:00", DataType::Timestamp(TimeUnit::Microsecond, None)),
     ];
-    let row = |row| columns.each_ref().map(|(first, last, _)| if row < 9_999 { *first } else { *last }).join(",");
+    let row = |row| {
+        columns
+            .each_ref()
+            .map(|(first, last, _)| if row < 9_999 { *first } else { *last })
+            .join(",")
+    };
     let folder = Folder::new();
     folder.pipe(lines("a,b,c,d,e,f,g,h,i,j,k,l", 10_000, row), &["-o", "t.parquet"]).text();
     let table = read(folder.path("t.parquet"));
-    assert_eq!(Vec::from_iter(table.columns().iter().map(|array| array.data_type().clone())), columns.map(|c| c.2));
+    assert_eq!(
+        Vec::from_iter(table.columns().iter().map(|array| array.data_type().clone())),
+        columns.map(|c| c.2)
+    );
     assert_eq!(table.column(3).as_string::<i32>().value(9_999), "007");
     assert!(table.schema().fields().iter().all(|field| field.metadata().is_empty()));
 }
@@ -69,9 +86,19 @@ fn untouched_columns_keep_type_metadata_and_values() {
         let original = read(&input);
         for output in ["t.parquet", "t.arrow", "t.arrows"] {
             for filter in [&[][..], &["--where", "id > 0"]] {
-                folder.run(&[&[&input, "-e", "id := id * 2", "-e", "price * 2", "-o", output], filter].concat()).text();
-                let (table, kept) = (read(folder.path(output)), Vec::from_iter(1..original.num_columns()));
-                assert_eq!(table.project(&kept).unwrap(), original.project(&kept).unwrap(), "{input} to {output}");
+                folder
+                    .run(
+                        &[&[&input, "-e", "id := id * 2", "-e", "price * 2", "-o", output], filter]
+                            .concat(),
+                    )
+                    .text();
+                let (table, kept) =
+                    (read(folder.path(output)), Vec::from_iter(1..original.num_columns()));
+                assert_eq!(
+                    table.project(&kept).unwrap(),
+                    original.project(&kept).unwrap(),
+                    "{input} to {output}"
+                );
                 assert_eq!(table.column(0).as_primitive::<Int64Type>().values(), &[2, 4, 6]);
             }
         }
@@ -99,10 +126,12 @@ fn files_of_polars_and_duckdb_open() {
 fn workbooks_have_titles_dates_saved_results_and_sheets() {
     let book = fixture("libreoffice.xlsx");
     let outcome = pipe("", &[&book, "-e", "qty * price + total + day(day)"]);
-    let expected =
-        "code,qty,price,day,paid,total,result\n007,2,1.5,2024-03-05,true,3,11\n010,3,4,2024-03-25,false,12,49\n";
+    let expected = "code,qty,price,day,paid,total,result\n007,2,1.5,2024-03-05,true,3,11\n010,3,4,2024-03-25,false,12,49\n";
     assert_eq!(outcome.says(&["Orders, spring", "--sheet"]).text(), expected);
-    assert_eq!(pipe("", &[&book, "--sheet", "rates", "--to", "csv"]).text(), "rate,opens\n0.25,08:30:00\n");
+    assert_eq!(
+        pipe("", &[&book, "--sheet", "rates", "--to", "csv"]).text(),
+        "rate,opens\n0.25,08:30:00\n"
+    );
     pipe("", &[&book, "--sheet", "3", "--to", "csv"]).fails(2, &["Orders, Rates"]);
     pipe("", &[&fixture("openpyxl.xlsx"), "-e", "total"]).says(&["no saved result"]).text();
 }
@@ -115,25 +144,38 @@ fn a_cover_sheet_is_passed_over_unless_it_is_all_there_is() {
     assert_eq!(folder.run(&["one.xlsx", "--to", "csv"]).text(), "name\nAnn\n");
     book.add_worksheet().write(0, 0, "n").unwrap().write(1, 0, 7).unwrap();
     book.save(folder.path("two.xlsx")).unwrap();
-    assert_eq!(folder.run(&["two.xlsx", "--to", "csv"]).says(&["`Sheet2`", "--sheet"]).text(), "n\n7\n");
+    assert_eq!(
+        folder.run(&["two.xlsx", "--to", "csv"]).says(&["`Sheet2`", "--sheet"]).text(),
+        "n\n7\n"
+    );
 }
 
 #[test]
 fn a_workbook_keeps_text_as_text() {
     let folder = Folder::new();
-    folder.pipe("{\"a\":\"=1+1\",\"b\":\"12\",\"c\":12,\"d\":1234567890123456}\n", &["-o", "t.xlsx"]).text();
+    folder
+        .pipe("{\"a\":\"=1+1\",\"b\":\"12\",\"c\":12,\"d\":1234567890123456}\n", &["-o", "t.xlsx"])
+        .text();
     let back = folder.run(&["t.xlsx", "--to", "jsonl"]);
     assert_eq!(back.text(), "{\"a\":\"=1+1\",\"b\":\"12\",\"c\":12,\"d\":\"1234567890123456\"}\n");
     folder.run(&["t.xlsx", "-e", "c", "-o", "t.xlsx"]).fails(2, &["workbook"]);
-    folder.pipe(format!("a\n{}\n", "x".repeat(40_000)), &["-o", "t.xlsx"]).fails(1, &["row 1 of column `a`"]);
+    folder
+        .pipe(format!("a\n{}\n", "x".repeat(40_000)), &["-o", "t.xlsx"])
+        .fails(1, &["row 1 of column `a`"]);
 }
 
 #[test]
 fn a_sheet_has_only_so_many_rows() {
     let folder = Folder::new();
-    let batch = RecordBatch::try_from_iter([("n", Arc::new(Int64Array::new_null(1_048_576)) as ArrayRef)]).unwrap();
-    let mut writer =
-        Writer::create(Destination::file(folder.path("t.xlsx")), batch.schema(), &WriteOptions::new()).unwrap();
+    let batch =
+        RecordBatch::try_from_iter([("n", Arc::new(Int64Array::new_null(1_048_576)) as ArrayRef)])
+            .unwrap();
+    let mut writer = Writer::create(
+        Destination::file(folder.path("t.xlsx")),
+        batch.schema(),
+        &WriteOptions::new(),
+    )
+    .unwrap();
     assert!(writer.write(&batch).unwrap_err().message().contains("1,048,575 rows"));
     assert!(writer.finish().is_err());
     assert_eq!(folder.names(), [""; 0]);
@@ -157,12 +199,20 @@ fn json_values_pass_through_as_written() {
 #[test]
 fn an_arrow_file_takes_batches_with_different_dictionaries() {
     let batch = |words: [Option<&str>; 2]| {
-        RecordBatch::try_from_iter([("w", Arc::new(DictionaryArray::<Int32Type>::from_iter(words)) as ArrayRef)])
-            .unwrap()
+        RecordBatch::try_from_iter([(
+            "w",
+            Arc::new(DictionaryArray::<Int32Type>::from_iter(words)) as ArrayRef,
+        )])
+        .unwrap()
     };
-    let (folder, batches) = (Folder::new(), [batch([Some("a"), None]), batch([Some("b"), Some("a")])]);
-    let mut writer =
-        Writer::create(Destination::file(folder.path("t.arrow")), batches[0].schema(), &WriteOptions::new()).unwrap();
+    let (folder, batches) =
+        (Folder::new(), [batch([Some("a"), None]), batch([Some("b"), Some("a")])]);
+    let mut writer = Writer::create(
+        Destination::file(folder.path("t.arrow")),
+        batches[0].schema(),
+        &WriteOptions::new(),
+    )
+    .unwrap();
     batches.iter().for_each(|batch| writer.write(batch).unwrap());
     writer.finish().unwrap();
     assert_eq!(folder.run(&["t.arrow", "--to", "csv"]).text(), "w\na\n\"\"\nb\na\n");
@@ -174,7 +224,11 @@ fn tables_without_rows_keep_their_columns() {
     for name in ["t.parquet", "t.arrow", "t.arrows", "t.xlsx", "t.csv.gz"] {
         folder.pipe("a,b\n1,2\n", &["--where", "a > 1", "-o", name]).text();
         folder.run(&[name, "-e", "a + b", "-o", &format!("2{name}")]).text();
-        assert_eq!(folder.run(&[&format!("2{name}"), "--to", "csv"]).text(), "a,b,result\n", "{name}");
+        assert_eq!(
+            folder.run(&[&format!("2{name}"), "--to", "csv"]).text(),
+            "a,b,result\n",
+            "{name}"
+        );
     }
 }
 
@@ -194,7 +248,8 @@ fn damaged_files_are_named_and_never_crash() {
             folder.write(name, bytes);
             let outcome = folder.run(&[name, "--to", "csv"]);
             assert!(
-                outcome.status == Some(0) || outcome.status == Some(1) && outcome.stderr.contains(name),
+                outcome.status == Some(0)
+                    || outcome.status == Some(1) && outcome.stderr.contains(name),
                 "{outcome:?}"
             );
         }
@@ -210,14 +265,22 @@ fn a_workbook_that_expands_too_far_is_refused() {
     let entry = bytes.windows(4).position(|window| window == b"PK\x01\x02").unwrap();
     for (declared, cause) in [(1u32 << 30, "limit"), (10, "corrupt")] {
         bytes[entry + 24..entry + 28].copy_from_slice(&declared.to_le_bytes());
-        Folder::with("big.xlsx", &bytes).run(&["big.xlsx", "-e", "1"]).fails(1, &["big.xlsx", cause]);
+        Folder::with("big.xlsx", &bytes)
+            .run(&["big.xlsx", "-e", "1"])
+            .fails(1, &["big.xlsx", cause]);
     }
 }
 
 #[test]
 fn a_table_that_is_shifted_on_its_sheet_gets_a_note() {
     let (folder, mut book) = (Folder::new(), rust_xlsxwriter::Workbook::new());
-    book.add_worksheet().write_row(2, 1, ["a", "b"]).unwrap().write_row(3, 1, [2, 3]).unwrap().write(5, 1, 4).unwrap();
+    book.add_worksheet()
+        .write_row(2, 1, ["a", "b"])
+        .unwrap()
+        .write_row(3, 1, [2, 3])
+        .unwrap()
+        .write(5, 1, 4)
+        .unwrap();
     book.save(folder.path("t.xlsx")).unwrap();
     let outcome = folder.run(&["t.xlsx", "-e", "=A2*B2", "--only", "--to", "csv"]);
     assert_eq!(outcome.says(&["starts at B3", "is A1", "first row 5"]).text(), "result\n6\n0\n");
@@ -225,13 +288,26 @@ fn a_table_that_is_shifted_on_its_sheet_gets_a_note() {
 
 #[test]
 fn an_extension_type_that_the_output_drops_gets_a_note() {
-    let metadata = std::collections::HashMap::from([("ARROW:extension:name".to_owned(), "pandas.period".to_owned())]);
-    let field = arrow::datatypes::Field::new("month", DataType::Int64, true).with_metadata(metadata);
+    let metadata = std::collections::HashMap::from([(
+        "ARROW:extension:name".to_owned(),
+        "pandas.period".to_owned(),
+    )]);
+    let field =
+        arrow::datatypes::Field::new("month", DataType::Int64, true).with_metadata(metadata);
     let (folder, schema) = (Folder::new(), Arc::new(arrow::datatypes::Schema::new(vec![field])));
-    let mut writer =
-        Writer::create(Destination::file(folder.path("t.parquet")), schema.clone(), &WriteOptions::new()).unwrap();
-    writer.write(&RecordBatch::try_new(schema, vec![Arc::new(Int64Array::from(vec![648]))]).unwrap()).unwrap();
+    let mut writer = Writer::create(
+        Destination::file(folder.path("t.parquet")),
+        schema.clone(),
+        &WriteOptions::new(),
+    )
+    .unwrap();
+    writer
+        .write(&RecordBatch::try_new(schema, vec![Arc::new(Int64Array::from(vec![648]))]).unwrap())
+        .unwrap();
     writer.finish().unwrap();
-    folder.run(&["t.parquet", "--to", "jsonl"]).says(&["`month`", "pandas.period", "raw values"]).text();
+    folder
+        .run(&["t.parquet", "--to", "jsonl"])
+        .says(&["`month`", "pandas.period", "raw values"])
+        .text();
     assert_eq!(folder.run(&["t.parquet", "-o", "t.arrow"]).stderr, "");
 }

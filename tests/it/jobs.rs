@@ -2,8 +2,7 @@
 
 use crate::command::{Folder, lines, pipe};
 
-const ORDERS: &str =
-    "zip,region,qty,day\n02134,N,2,2024-01-05\n10001,S,3,2024-02-29\n00501,N,4,2024-01-05\n94110,,5,\n";
+const ORDERS: &str = "zip,region,qty,day\n02134,N,2,2024-01-05\n10001,S,3,2024-02-29\n00501,N,4,2024-01-05\n94110,,5,\n";
 
 #[test]
 fn a_column_is_read_as_text_and_as_a_number() {
@@ -24,7 +23,16 @@ fn keys_have_their_types_from_every_format() {
     let folder = Folder::with("in.csv", ORDERS);
     for name in ["in.csv", "copy.jsonl", "copy.xlsx", "copy.parquet"] {
         folder.run(&["in.csv", "-o", name]).text();
-        let groups = folder.run(&[name, "-e", "n := count(qty)", "--by", "zip,qty,day", "--only", "--to", "jsonl"]);
+        let groups = folder.run(&[
+            name,
+            "-e",
+            "n := count(qty)",
+            "--by",
+            "zip,qty,day",
+            "--only",
+            "--to",
+            "jsonl",
+        ]);
         let first = groups.text().lines().next();
         assert_eq!(first, Some(r#"{"zip":"02134","qty":2,"day":"2024-01-05","n":1}"#), "{name}");
     }
@@ -42,14 +50,26 @@ fn keys_that_are_spelled_differently_stay_apart() {
 
 #[test]
 fn a_filter_picks_among_the_groups() {
-    let picked = |filter| pipe(ORDERS, &["-e", "total := sum(qty)", "--by", "region", "--only", "--where", filter]);
-    for (filter, rows) in [("total > 4", "N,6\n,5\n"), ("region == 'N'", "N,6\n"), ("qty > 9", "")] {
+    let picked = |filter| {
+        pipe(ORDERS, &["-e", "total := sum(qty)", "--by", "region", "--only", "--where", filter])
+    };
+    for (filter, rows) in [("total > 4", "N,6\n,5\n"), ("region == 'N'", "N,6\n"), ("qty > 9", "")]
+    {
         let outcome = picked(filter);
-        assert_eq!((outcome.text(), outcome.stderr.as_str()), (format!("region,total\n{rows}").as_str(), ""));
+        assert_eq!(
+            (outcome.text(), outcome.stderr.as_str()),
+            (format!("region,total\n{rows}").as_str(), "")
+        );
     }
     assert_eq!(picked("qty < 4").says(&["--where drops"]).text(), "region,total\nN,6\nS,3\n");
-    assert_eq!(pipe(ORDERS, &["-e", "sum(qty)", "--only", "--where", "qty > 2"]).text(), "result\n14\n");
-    assert_eq!(pipe(ORDERS, &["-e", "sum(if(qty > 2, qty, null))", "--only"]).text(), "result\n12\n");
+    assert_eq!(
+        pipe(ORDERS, &["-e", "sum(qty)", "--only", "--where", "qty > 2"]).text(),
+        "result\n14\n"
+    );
+    assert_eq!(
+        pipe(ORDERS, &["-e", "sum(if(qty > 2, qty, null))", "--only"]).text(),
+        "result\n12\n"
+    );
 }
 
 #[test]
@@ -57,7 +77,8 @@ fn windows_and_passes_cross_blocks_from_a_pipe() {
     const ROWS: usize = 6000;
     let note = "n".repeat(300);
     let table = lines("x,y,note", ROWS, |row| format!("{row},{},{note}", row % 2));
-    let formulas = ["-e", "ahead := lead(x, 4000)", "-e", "x := cumsum(y) - max(x)", "--select", "x,ahead"];
+    let formulas =
+        ["-e", "ahead := lead(x, 4000)", "-e", "x := cumsum(y) - max(x)", "--select", "x,ahead"];
     let expected = lines("x,ahead", ROWS / 2, |half| {
         let ahead = Some(2 * half + 1 + 4000).filter(|&row| row < ROWS).map(|row| row.to_string());
         format!("{},{}", (half + 1) as i64 - (ROWS - 1) as i64, ahead.unwrap_or_default())
@@ -70,20 +91,30 @@ fn lists_are_written_and_read_again() {
     let folder = Folder::with("in.csv", "a,b\n1,2.5\n");
     for name in ["out.csv", "out.jsonl", "out.parquet", "out.arrow", "out.xlsx"] {
         folder.run(&["in.csv", "-e", "var v[2] := {a, b}; pair := v * 2", "-o", name]).text();
-        assert_eq!(folder.run(&[name, "-e", "pair[1]", "--only", "--to", "csv"]).text(), "result\n5\n", "{name}");
+        assert_eq!(
+            folder.run(&[name, "-e", "pair[1]", "--only", "--to", "csv"]).text(),
+            "result\n5\n",
+            "{name}"
+        );
     }
 }
 
 #[test]
 fn a_header_alone_takes_any_formula() {
-    assert_eq!(pipe("x,y\n", &["-e", "upper(x)", "-e", "y - avg(y)"]).text(), "x,y,result,result_2\n");
+    assert_eq!(
+        pipe("x,y\n", &["-e", "upper(x)", "-e", "y - avg(y)"]).text(),
+        "x,y,result,result_2\n"
+    );
     assert_eq!(pipe("x,y\n", &["-e", "sum(x)", "--by", "y", "--only"]).text(), "y,result\n");
 }
 
 #[test]
 fn printing_happens_once_for_each_row_whatever_the_passes() {
     let outcome = pipe(ORDERS, &["-e", "println(zip); qty / sum(qty)", "--only"]);
-    assert_eq!((outcome.text().lines().count(), outcome.stderr.as_str()), (5, "02134\n10001\n00501\n94110\n"));
+    assert_eq!(
+        (outcome.text().lines().count(), outcome.stderr.as_str()),
+        (5, "02134\n10001\n00501\n94110\n")
+    );
 }
 
 #[test]
@@ -96,6 +127,11 @@ fn an_unsigned_integer_too_large_is_named() {
     let file = Destination::file(folder.path("in.parquet"));
     let mut writer = Writer::create(file, batch.schema(), &WriteOptions::new()).unwrap();
     writer.write(&batch).and_then(|()| writer.finish()).unwrap();
-    folder.run(&["in.parquet", "-e", "id + 1"]).fails(1, &["row 2", "`id` holds 18446744073709551615"]);
-    folder.run(&["in.parquet", "-e", "id + 1", "--on-error", "null"]).says(&["18446744073709551615"]).text();
+    folder
+        .run(&["in.parquet", "-e", "id + 1"])
+        .fails(1, &["row 2", "`id` holds 18446744073709551615"]);
+    folder
+        .run(&["in.parquet", "-e", "id + 1", "--on-error", "null"])
+        .says(&["18446744073709551615"])
+        .text();
 }

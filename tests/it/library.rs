@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use exprcol::arrow::array::{
-    Array, ArrayRef, AsArray, FixedSizeListArray, ListArray, RecordBatch, TimestampSecondArray, UInt64Array,
+    Array, ArrayRef, AsArray, FixedSizeListArray, ListArray, RecordBatch, TimestampSecondArray,
+    UInt64Array,
 };
 use exprcol::arrow::compute::cast;
 use exprcol::arrow::datatypes::{DataType, Float32Type, Float64Type, TimeUnit};
@@ -54,7 +55,10 @@ fn integers_are_exact_or_an_error() {
         assert!(result(formula, &first).starts_with("9007199254740993;"), "{formula}");
     }
     assert_eq!(
-        result("function half(a, k) { k < 1 ? a : half(a / 2, k - 1) }; half(n, 1)", &first.slice(1, 1)),
+        result(
+            "function half(a, k) { k < 1 ? a : half(a / 2, k - 1) }; half(n, 1)",
+            &first.slice(1, 1)
+        ),
         "-3.5"
     );
     let unsigned = table([("n", Arc::new(UInt64Array::from(vec![1, u64::MAX])))]);
@@ -67,12 +71,19 @@ fn failed_rows_can_be_null_with_one_warning() {
     let plan = Compiler::new().on_error(OnError::Null).compile("n + 1", rows.schema_ref()).unwrap();
     let evaluation = plan.evaluate_all(&[rows]).unwrap();
     assert_eq!(evaluation.batches[0]["result"].null_count(), 2);
-    assert!(matches!(&evaluation.warnings[..], [warning] if warning.message().starts_with("2 rows")));
+    assert!(
+        matches!(&evaluation.warnings[..], [warning] if warning.message().starts_with("2 rows"))
+    );
 }
 
 #[test]
 fn list_columns_are_vectors_of_their_rows() {
-    let a = [Some(vec![Some(3.0), Some(4.0)]), Some(vec![]), None, Some(vec![Some(1.0), None, Some(0.0)])];
+    let a = [
+        Some(vec![Some(3.0), Some(4.0)]),
+        Some(vec![]),
+        None,
+        Some(vec![Some(1.0), None, Some(0.0)]),
+    ];
     let b = [[4.0, 3.0], [1.0, 1.0], [1.0, 1.0], [2.0, 0.0]].map(|items| Some(items.map(Some)));
     let rows = table([
         ("a", Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(a))),
@@ -124,7 +135,11 @@ fn features_can_be_switched_off() {
         (Compiler::new().read_only(["x"]), "x += 1"),
     ] {
         assert!(Compiler::new().compile(formula, rows.schema_ref()).is_ok());
-        assert_eq!(compiler.compile(formula, rows.schema_ref()).unwrap_err().kind(), ErrorKind::Forbidden, "{formula}");
+        assert_eq!(
+            compiler.compile(formula, rows.schema_ref()).unwrap_err().kind(),
+            ErrorKind::Forbidden,
+            "{formula}"
+        );
     }
 }
 
@@ -141,7 +156,9 @@ fn only_fast_maths_changes_results() {
 #[test]
 fn the_plan_folds_shares_and_drops() {
     let rows = table([("x", floats([1.0]))]);
-    let plan = Compiler::new().compile("var unused := tan(x); sin(x) / sin(x) * cos(0)", rows.schema_ref()).unwrap();
+    let plan = Compiler::new()
+        .compile("var unused := tan(x); sin(x) / sin(x) * cos(0)", rows.schema_ref())
+        .unwrap();
     let uses = |name: &str| plan.explain().matches(name).count();
     assert_eq!([uses("sin"), uses("cos"), uses("tan")], [1, 0, 0], "{}", plan.explain());
 }

@@ -12,8 +12,10 @@ fn error_of(formula: String, change: fn(&mut Limits)) -> Error {
     change(&mut limits);
     let run = move || {
         let rows = table([("x", floats([1.0, 2.0]))]);
-        let outcome =
-            Compiler::new().limits(limits).compile(&formula, rows.schema_ref()).and_then(|plan| plan.evaluate(&rows));
+        let outcome = Compiler::new()
+            .limits(limits)
+            .compile(&formula, rows.schema_ref())
+            .and_then(|plan| plan.evaluate(&rows));
         outcome.err().unwrap_or_else(|| panic!("{formula:.60} succeeds"))
     };
     std::thread::Builder::new().stack_size(512 << 10).spawn(run).unwrap().join().unwrap()
@@ -34,7 +36,10 @@ fn nesting_of_any_kind_is_limited() {
         ("", "[:]"),
     ] {
         let error = error_of(format!("{}x{}", open.repeat(20_000), close.repeat(20_000)), |_| {});
-        assert!(error.kind() == ErrorKind::Limit && error.message().contains("400"), "{open}{close}: {error}");
+        assert!(
+            error.kind() == ErrorKind::Limit && error.message().contains("400"),
+            "{open}{close}: {error}"
+        );
     }
     let rows = table([("x", floats([-2.0]))]);
     assert_eq!(result(&format!("{}x{}", "abs(".repeat(390), ")".repeat(390)), &rows), "2.0");
@@ -59,7 +64,8 @@ fn each_limit_gives_an_error_that_names_it() {
         ("function f(n) { n < 1 ? 1 : f(n - 1) + f(n - 1) }; f(60 + x)".into(), few_rounds, "5000"),
         ("var a := x; while (a > 0) { a += 1 }".into(), few_rounds, "5000"),
         (
-            "for (var i := 0; i < x * 99; i += 1) { for (var j := 0; j < 99; j += 1) { x += 0 } }".into(),
+            "for (var i := 0; i < x * 99; i += 1) { for (var j := 0; j < 99; j += 1) { x += 0 } }"
+                .into(),
             few_rounds,
             "5000",
         ),
@@ -73,7 +79,10 @@ fn each_limit_gives_an_error_that_names_it() {
         ("x".into(), |limits| limits.columns = 0, "columns"),
     ] {
         let error = error_of(formula.clone(), change);
-        assert!(error.kind() == ErrorKind::Limit && error.message().contains(cause), "{formula:.60}: {error}");
+        assert!(
+            error.kind() == ErrorKind::Limit && error.message().contains(cause),
+            "{formula:.60}: {error}"
+        );
     }
 }
 
@@ -90,6 +99,9 @@ fn a_text_that_grows_from_row_to_row_is_limited() {
     let mut limits = Limits::default();
     limits.local_bytes = 1 << 16;
     let rows = table([("x", floats((0..2_000).map(f64::from)))]);
-    let plan = Compiler::new().limits(limits).compile("z := prev(z, '') + text(x)", rows.schema_ref()).unwrap();
+    let plan = Compiler::new()
+        .limits(limits)
+        .compile("z := prev(z, '') + text(x)", rows.schema_ref())
+        .unwrap();
     assert_eq!(plan.evaluate(&rows).unwrap_err().kind(), ErrorKind::Limit);
 }

@@ -20,7 +20,9 @@ fn printed_by(command: &str, folder: &Folder) -> String {
     let binaries = Path::new(env!("CARGO_BIN_EXE_exprcol")).parent().unwrap().display();
     let mut shell = Command::new("sh");
     shell.args(["-c", &format!("exec 2>&1; {command}")]).current_dir(folder.path(""));
-    shell.env("PATH", format!("{binaries}:{}", std::env::var("PATH").unwrap())).stdin(Stdio::null());
+    shell
+        .env("PATH", format!("{binaries}:{}", std::env::var("PATH").unwrap()))
+        .stdin(Stdio::null());
     String::from_utf8(shell.output().unwrap().stdout).unwrap()
 }
 
@@ -29,7 +31,8 @@ fn printed_by(command: &str, folder: &Folder) -> String {
 fn refreshed(page: &str) -> (String, usize) {
     let folder = Folder::new();
     std::os::unix::fs::symlink(checked_in("datasets"), folder.path("datasets")).unwrap();
-    let (mut fresh, mut in_block, mut command, mut commands) = (String::new(), false, String::new(), 0);
+    let (mut fresh, mut in_block, mut command, mut commands) =
+        (String::new(), false, String::new(), 0);
     for line in page.split_inclusive('\n') {
         let is_command = in_block && (line.starts_with("$ ") || !command.is_empty());
         if line.starts_with("```") {
@@ -41,7 +44,11 @@ fn refreshed(page: &str) -> (String, usize) {
         if is_command {
             command += line;
             // A backslash or an open quote continues it.
-            let quotes = command.split('"').step_by(2).map(|outside| outside.matches('\'').count()).sum::<usize>();
+            let quotes = command
+                .split('"')
+                .step_by(2)
+                .map(|outside| outside.matches('\'').count())
+                .sum::<usize>();
             if !line.ends_with("\\\n") && quotes % 2 == 0 {
                 fresh += &printed_by(&std::mem::take(&mut command)[2..], &folder);
                 commands += 1;
@@ -58,7 +65,10 @@ fn commands_print_what_is_shown() {
         .unwrap()
         .map(|entry| format!("docs/{}", entry.unwrap().file_name().display()));
     let mut commands = 0;
-    for path in docs.chain(["README.md".into()]).filter(|path| path.ends_with(".md") && path != "docs/functions.md") {
+    for path in docs
+        .chain(["README.md".into()])
+        .filter(|path| path.ends_with(".md") && path != "docs/functions.md")
+    {
         let (fresh, count) = refreshed(&std::fs::read_to_string(checked_in(&path)).unwrap());
         expect_file(&path, &fresh);
         commands += count;

@@ -11,7 +11,8 @@ const ROWS: usize = 1000;
 
 fn table() -> RecordBatch {
     let mut random = fastrand::Rng::with_seed(7);
-    let x: Float64Array = (0..ROWS).map(|_| (random.u8(..10) > 0).then(|| random.f64() * 9.0)).collect();
+    let x: Float64Array =
+        (0..ROWS).map(|_| (random.u8(..10) > 0).then(|| random.f64() * 9.0)).collect();
     let n: Int64Array = (0..ROWS).map(|_| random.i64(-5..50)).collect();
     RecordBatch::try_from_iter([("x", Arc::new(x) as ArrayRef), ("n", Arc::new(n))]).unwrap()
 }
@@ -22,13 +23,17 @@ fn compile(formula: &str, by: &[&str]) -> Plan {
 
 fn results(batches: &[RecordBatch]) -> Vec<Option<f64>> {
     let floats = batches.iter().map(|batch| cast(&batch["result"], &DataType::Float64).unwrap());
-    floats.flat_map(|floats| floats.as_primitive::<Float64Type>().iter().collect::<Vec<_>>()).collect()
+    floats
+        .flat_map(|floats| floats.as_primitive::<Float64Type>().iter().collect::<Vec<_>>())
+        .collect()
 }
 
 #[test]
 fn parts_give_what_the_whole_gives() {
     let table = table();
-    let parts = [0, 0, 1, 300, 300, 777, ROWS].array_windows().map(|[start, end]| [table.slice(*start, end - start)]);
+    let parts = [0, 0, 1, 300, 300, 777, ROWS]
+        .array_windows()
+        .map(|[start, end]| [table.slice(*start, end - start)]);
     let parts: Vec<_> = parts.collect();
     for formula in [
         "x * n",
@@ -44,11 +49,15 @@ fn parts_give_what_the_whole_gives() {
             let received: Vec<_> = sent.map(Partial::from).collect();
             totals.push(plan.merge_parts(&totals, &received).unwrap());
         }
-        let got: Vec<_> = parts.iter().flat_map(|part| plan.evaluate_part(&totals, part).unwrap().batches).collect();
+        let got: Vec<_> = parts
+            .iter()
+            .flat_map(|part| plan.evaluate_part(&totals, part).unwrap().batches)
+            .collect();
         let (got, wanted) = (results(&got), results(&[plan.evaluate(&table).unwrap()]));
         assert_eq!(got.len(), ROWS);
         for (got, wanted) in got.into_iter().zip(wanted) {
-            let close = got.zip(wanted).is_some_and(|(a, b)| (a - b).abs() <= 1e-12 * b.abs().max(1.0));
+            let close =
+                got.zip(wanted).is_some_and(|(a, b)| (a - b).abs() <= 1e-12 * b.abs().max(1.0));
             assert!(close || got == wanted, "{formula}: {got:?}, not {wanted:?}");
         }
     }
@@ -83,7 +92,9 @@ fn dependence_is_the_same_with_and_without_groups() {
         (Dependence::Random, &["random()", "sum(random() < x)"]),
     ];
     for (wanted, formulas) in cases {
-        for (formula, by) in formulas.iter().flat_map(|formula| [(formula, &[][..]), (formula, &["n"])]) {
+        for (formula, by) in
+            formulas.iter().flat_map(|formula| [(formula, &[][..]), (formula, &["n"])])
+        {
             assert_eq!(compile(formula, by).dependence(), wanted, "{formula} by {by:?}");
         }
     }
@@ -99,7 +110,10 @@ fn what_would_be_wrong_in_parts_is_refused() {
     let plan = compile("x - avg(x)", &[]);
     assert_eq!(plan.evaluate_part(&[], &part).unwrap_err().kind(), ErrorKind::Argument);
     let total = plan.scan_part(&[], &part).unwrap();
-    assert_eq!(plan.scan_part(std::slice::from_ref(&total), &part).unwrap_err().kind(), ErrorKind::Argument);
+    assert_eq!(
+        plan.scan_part(std::slice::from_ref(&total), &part).unwrap_err().kind(),
+        ErrorKind::Argument
+    );
 
     let mut cut_short = Vec::from(total);
     cut_short.pop();

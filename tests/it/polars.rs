@@ -24,10 +24,14 @@ fn numbers_go_in_and_out_without_a_copy() {
         let input = batch(&[("x", &x)]).unwrap();
         assert_eq!(input["x"].as_primitive::<Float64Type>().values().as_ptr(), address(&x));
 
-        let output = Compiler::new().compile("x * 2", &input.schema()).unwrap().evaluate(&input).unwrap();
+        let output =
+            Compiler::new().compile("x * 2", &input.schema()).unwrap().evaluate(&input).unwrap();
         assert_eq!(address(&*from_arrow(&output["x"]).unwrap()), address(&x));
         let result = from_arrow(&output["result"]).unwrap();
-        assert_eq!(address(&*result), output["result"].as_primitive::<Float64Type>().values().as_ptr());
+        assert_eq!(
+            address(&*result),
+            output["result"].as_primitive::<Float64Type>().values().as_ptr()
+        );
 
         drop((x, input, output));
         assert_eq!(result, gappy(start..start + 200, |x| x * 2.0).boxed());
@@ -37,7 +41,8 @@ fn numbers_go_in_and_out_without_a_copy() {
 #[test]
 fn string_views_share_their_text() {
     let long = "a text that is too long to lie in its view";
-    let names = Utf8ViewArray::from_slice([Some("skipped"), Some(long), None, Some("né")]).sliced(1, 3);
+    let names =
+        Utf8ViewArray::from_slice([Some("skipped"), Some(long), None, Some("né")]).sliced(1, 3);
     let converted = to_arrow(&names).unwrap();
     assert_eq!(converted.as_string_view().value(0).as_ptr(), names.value(0).as_ptr());
     assert_eq!(from_arrow(&converted).unwrap(), names.clone().boxed());
@@ -51,8 +56,14 @@ fn integers_and_booleans_keep_their_types_and_nulls() {
     let n = Int64Array::from([Some(0), Some(1 << 60), None, Some(3)]).sliced(1, 3);
     let flag = BooleanArray::from([Some(false), Some(true), Some(true), None]).sliced(1, 3);
     let columns: [(&str, &dyn Array); 2] = [("n", &n), ("flag", &flag)];
-    assert_eq!(eval("n + 1", &columns).unwrap(), Int64Array::from([Some((1 << 60) + 1), None, Some(4)]).boxed());
-    assert_eq!(eval("flag and n > 5", &columns).unwrap(), BooleanArray::from([Some(true), None, Some(false)]).boxed());
+    assert_eq!(
+        eval("n + 1", &columns).unwrap(),
+        Int64Array::from([Some((1 << 60) + 1), None, Some(4)]).boxed()
+    );
+    assert_eq!(
+        eval("flag and n > 5", &columns).unwrap(),
+        BooleanArray::from([Some(true), None, Some(false)]).boxed()
+    );
 }
 
 #[test]
@@ -63,7 +74,8 @@ fn empty_arrays_give_an_empty_result() {
 
 #[test]
 fn unequal_lengths_and_foreign_types_are_errors() {
-    let error = eval("x + y", &[("x", &gappy(0..2, |x| x)), ("y", &gappy(0..3, |x| x))]).unwrap_err();
+    let error =
+        eval("x + y", &[("x", &gappy(0..2, |x| x)), ("y", &gappy(0..3, |x| x))]).unwrap_err();
     assert_eq!(error.message(), "column `x` has 2 rows, and `y` has 3");
     assert_eq!(to_arrow(&Int128Array::from_slice([1])).unwrap_err().kind(), ErrorKind::Data);
 }

@@ -51,8 +51,16 @@ impl Writer {
     }
 
     fn condition(&mut self, depth: u32) -> String {
-        let templates =
-            ["(N < N)", "(N >= N)", "(N == N)", "(C and C)", "(C | C)", "not(C)", "(T < T)", "(T like '*a*')"];
+        let templates = [
+            "(N < N)",
+            "(N >= N)",
+            "(N == N)",
+            "(C and C)",
+            "(C | C)",
+            "not(C)",
+            "(T < T)",
+            "(T like '*a*')",
+        ];
         if depth == 0 {
             self.pick(&["(x > 0)", "(y < x)", "(n % 2 == 0)", "(a < b)", "true"])
         } else {
@@ -62,7 +70,11 @@ impl Writer {
 
     fn text(&mut self, depth: u32) -> String {
         let templates = ["(T + T)", "(T)[1:3]", "(C ? T : T)", "upper(T)", "text(N + 0)"];
-        if depth == 0 || self.rng.bool() { self.pick(&["s", "t", "'ab'", "''"]) } else { self.fill(&templates, depth) }
+        if depth == 0 || self.rng.bool() {
+            self.pick(&["s", "t", "'ab'", "''"])
+        } else {
+            self.fill(&templates, depth)
+        }
     }
 
     fn statements(&mut self, depth: u32) -> String {
@@ -77,11 +89,18 @@ impl Writer {
         ];
         match self.rng.u8(..8) {
             0 if self.inside_loop => self.fill(&["if (C) break", "if (C) continue"], 2),
-            1 | 2 if depth > 0 => self
-                .fill(&["if (C) { S }", "if (C) { S } else { S }", "[*] { case C : V += N; case C : V -= N; }"], depth),
+            1 | 2 if depth > 0 => self.fill(
+                &[
+                    "if (C) { S }",
+                    "if (C) { S } else { S }",
+                    "[*] { case C : V += N; case C : V -= N; }",
+                ],
+                depth,
+            ),
             3 | 4 if depth > 0 => {
                 self.loops += 1;
-                let (i, outer) = (format!("i{}", self.loops), std::mem::replace(&mut self.inside_loop, true));
+                let (i, outer) =
+                    (format!("i{}", self.loops), std::mem::replace(&mut self.inside_loop, true));
                 let loops = [
                     format!("for (var {i} := 0; {i} < 3; {i} += 1) {{ S b += {i} }}"),
                     format!("for (var {i} := 0; {i} < n; {i} += 2) {{ S }}"),
@@ -105,7 +124,9 @@ fn program(seed: u64, depth: u32) -> String {
 }
 
 fn rows(rng: &mut Rng) -> RecordBatch {
-    let mut cells = || (0..DIFFERENT_ROWS).map(|_| (rng.u8(..9) > 0).then(|| rng.i64(-6..9))).collect::<Vec<_>>();
+    let mut cells = || {
+        (0..DIFFERENT_ROWS).map(|_| (rng.u8(..9) > 0).then(|| rng.i64(-6..9))).collect::<Vec<_>>()
+    };
     let words = ["", "a", "banana", "Zoë", "a b"];
     table([
         ("x", floats(cells().into_iter().map(|cell| cell.map(|n| n as f64 / 3.0)))),
@@ -123,17 +144,27 @@ fn check(seed: u64, formula: &str, len: usize) {
     let plan = |optimise: bool, threads: usize| {
         let pool = Arc::new(rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap());
         let compiler = Compiler::new().on_error(OnError::Null).optimise(optimise).thread_pool(pool);
-        compiler.compile(formula, long.schema_ref()).unwrap_or_else(|error| panic!("seed {seed}: {error}\n{formula}"))
+        compiler
+            .compile(formula, long.schema_ref())
+            .unwrap_or_else(|error| panic!("seed {seed}: {error}\n{formula}"))
     };
-    let cells = |out: &RecordBatch| out.columns()[4..].iter().map(|column| shown(column)).collect::<Vec<_>>();
+    let cells = |out: &RecordBatch| {
+        out.columns()[4..].iter().map(|column| shown(column)).collect::<Vec<_>>()
+    };
     let plain = plan(false, 1);
-    let alone: Vec<_> =
-        (0..DIFFERENT_ROWS).map(|row| cells(&plain.evaluate(&different.slice(row, 1)).unwrap())).collect();
+    let alone: Vec<_> = (0..DIFFERENT_ROWS)
+        .map(|row| cells(&plain.evaluate(&different.slice(row, 1)).unwrap()))
+        .collect();
     for plan in [plain, plan(true, 3)] {
         let batches = plan.evaluate_all(&split(&long, &mut rng)).unwrap().batches;
-        for (index, column) in cells(&concat_batches(&plan.output_schema(), &batches).unwrap()).iter().enumerate() {
+        for (index, column) in
+            cells(&concat_batches(&plan.output_schema(), &batches).unwrap()).iter().enumerate()
+        {
             for (cell, &row) in column.iter().zip(&order) {
-                assert_eq!(*cell, alone[row as usize][index][0], "seed {seed}, result {index}, row {row}:\n{formula}");
+                assert_eq!(
+                    *cell, alone[row as usize][index][0],
+                    "seed {seed}, result {index}, row {row}:\n{formula}"
+                );
             }
         }
     }

@@ -16,12 +16,14 @@ use exprcol::arrow::array::{ArrayRef, RecordBatch, RecordBatchReader};
 use exprcol::arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 use exprcol::arrow::error::ArrowError;
 use exprcol::io::{
-    Batches, ColumnType, Destination, Format, Preview, ReadOptions, Reader, Source, WriteOptions, Writer,
+    Batches, ColumnType, Destination, Format, Preview, ReadOptions, Reader, Source, WriteOptions,
+    Writer,
 };
 use exprcol::job::{Job, Progress};
 use exprcol::{
-    Argument, Cancellation, Compiler, Dependence, Dialect, Error, ErrorKind, Evaluation, Feature, Function,
-    FunctionDoc, IntoFunction, Kind, Limits, OnError, Partial, Plan, Result, Scope, Span, Stream, Value, Warning,
+    Argument, Cancellation, Compiler, Dependence, Dialect, Error, ErrorKind, Evaluation, Feature,
+    Function, FunctionDoc, IntoFunction, Kind, Limits, OnError, Partial, Plan, Result, Scope, Span,
+    Stream, Value, Warning,
 };
 
 use crate::tables::{floats, integers, table, texts};
@@ -289,7 +291,10 @@ fn typed_table() -> RecordBatch {
 fn results_keep_their_types() {
     let schema = typed_table().schema();
     let wanted = [
-        ("Float64", "x * 2; 1 + 1; small / 2; small^2; count(x); s[]; avg(small); at - at; floor(x)"),
+        (
+            "Float64",
+            "x * 2; 1 + 1; small / 2; small^2; count(x); s[]; avg(small); at - at; floor(x)",
+        ),
         ("Float64", "single; single + 1; lag(single); max(single); span; lag(span); span * 24"),
         ("Float64", "price; price * 2; lag(price); sum(price); max(price); coalesce(price, 0)"),
         ("Int64", "small; small + 1; sum(small); unsigned; unsigned + 1; lag(unsigned); int(x)"),
@@ -305,7 +310,11 @@ fn results_keep_their_types() {
     for (data_type, formulas) in wanted {
         for formula in formulas.split("; ") {
             let plan = Compiler::new().compile(formula, &schema).unwrap();
-            assert_eq!(plan.results_schema().field(0).data_type().to_string(), data_type, "{formula}");
+            assert_eq!(
+                plan.results_schema().field(0).data_type().to_string(),
+                data_type,
+                "{formula}"
+            );
         }
     }
 }
@@ -314,9 +323,13 @@ fn results_keep_their_types() {
 fn the_keys_of_a_summary_keep_their_types() {
     let table = typed_table();
     for field in table.schema_ref().fields() {
-        let plan = Compiler::new().by([field.name()]).compile("sum(x)", table.schema_ref()).unwrap();
+        let plan =
+            Compiler::new().by([field.name()]).compile("sum(x)", table.schema_ref()).unwrap();
         let summary = plan.results_only(std::slice::from_ref(&table)).unwrap().batches.remove(0);
         let is_text = ["unsigned", "price"].contains(&field.name().as_str());
-        assert_eq!(summary.column(0).data_type(), if is_text { &DataType::Utf8 } else { field.data_type() });
+        assert_eq!(
+            summary.column(0).data_type(),
+            if is_text { &DataType::Utf8 } else { field.data_type() }
+        );
     }
 }

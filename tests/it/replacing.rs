@@ -30,7 +30,10 @@ fn a_disk_that_fills_up_leaves_the_output_alone() {
             .output()
             .unwrap();
         let message = String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.code() == Some(1) && message.contains("cannot write"), "{name}: {message}");
+        assert!(
+            output.status.code() == Some(1) && message.contains("cannot write"),
+            "{name}: {message}"
+        );
         assert_eq!((folder.names().len(), folder.read(name)), (2, "old".to_owned()));
     }
 }
@@ -38,11 +41,18 @@ fn a_disk_that_fills_up_leaves_the_output_alone() {
 #[test]
 fn an_interrupt_leaves_the_output_alone() {
     let folder = Folder::with("out.csv", "old");
-    let mut child = folder.command(&["-e", "x + 1", "--threads", "1", "-o", "out.csv"]).spawn().unwrap();
+    let mut child =
+        folder.command(&["-e", "x + 1", "--threads", "1", "-o", "out.csv"]).spawn().unwrap();
     let mut stdin = child.stdin.take().unwrap();
     // A pipe holds little, so once this is written, the output has been begun.
     stdin.write_all(lines("x", 600_000, |row| row.to_string()).as_bytes()).unwrap();
-    assert!(Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]).status().unwrap().success());
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -TERM {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
     assert!(!child.wait().unwrap().success());
     assert_eq!((folder.names().len(), folder.read("out.csv")), (1, "old".to_owned()));
 }
@@ -66,14 +76,21 @@ fn permissions_and_links_are_kept() {
 
 #[test]
 fn a_file_rewritten_in_place_keeps_its_titles_and_comments() {
-    let folder = Folder::with("t.csv", "sep=;\r\nStock\r\n\r\nx;y\r\n1,5;2\r\n# recounted\r\n3;4\r\n");
+    let folder =
+        Folder::with("t.csv", "sep=;\r\nStock\r\n\r\nx;y\r\n1,5;2\r\n# recounted\r\n3;4\r\n");
     folder.run(&["t.csv", "-e", "x * y", "-o", "other.csv"]).says(&["Stock"]).text();
     assert_eq!(folder.read("other.csv"), "x;y;result\r\n1,5;2;3\r\n3;4;12\r\n");
     folder.run(&["t.csv", "-e", "x / sum(y)", "-o", "t.csv"]).text();
-    assert_eq!(folder.read("t.csv"), "sep=;\r\nStock\r\n\r\nx;y;result\r\n1,5;2;0,25\r\n# recounted\r\n3;4;0,5\r\n");
+    assert_eq!(
+        folder.read("t.csv"),
+        "sep=;\r\nStock\r\n\r\nx;y;result\r\n1,5;2;0,25\r\n# recounted\r\n3;4;0,5\r\n"
+    );
 }
 
 #[test]
 fn a_device_is_written_and_not_replaced() {
-    assert_eq!(Folder::new().pipe("x\n1\n", &["-e", "x", "-o", "/dev/stdout"]).text(), "x,result\n1,1\n");
+    assert_eq!(
+        Folder::new().pipe("x\n1\n", &["-e", "x", "-o", "/dev/stdout"]).text(),
+        "x,result\n1,1\n"
+    );
 }

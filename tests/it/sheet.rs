@@ -37,7 +37,11 @@ fn a_result_takes_the_arrow_type_of_its_cells() {
         ("=D2+1", "1970-01-02T02:00:00; 1970-01-02T02:30:00; 1970-01-03T02:00:00"),
     ] {
         assert_eq!(result(formula, &rows), wanted, "{formula}");
-        assert_eq!(result_with(&Compiler::new().optimise(false), formula, &rows), wanted, "{formula}");
+        assert_eq!(
+            result_with(&Compiler::new().optimise(false), formula, &rows),
+            wanted,
+            "{formula}"
+        );
     }
 }
 
@@ -45,7 +49,9 @@ fn a_result_takes_the_arrow_type_of_its_cells() {
 fn what_arrow_cannot_hold_draws_a_warning() {
     let rows = table([("x", floats([2.0, 0.0])), ("id", integers([1, i64::MAX]))]);
     assert_eq!(result("=1/A2", &rows), "0.5; null");
-    for (formula, wanted) in [("=1/A2", "#DIV/0!"), ("=A2>1/A2", "#DIV/0!"), ("=A1", "another type"), ("=B2", "2^53")] {
+    for (formula, wanted) in
+        [("=1/A2", "#DIV/0!"), ("=A2>1/A2", "#DIV/0!"), ("=A1", "another type"), ("=B2", "2^53")]
+    {
         assert!(warnings(formula, &rows).contains(wanted), "{formula}");
     }
     for formula in ["=IFERROR(1/A2,0)", "=IF(A2,1/A2,\"\")", "=A2&\"\""] {
@@ -57,10 +63,23 @@ fn what_arrow_cannot_hold_draws_a_warning() {
 fn ranges_that_can_stream_do() {
     let rows = table([("x", floats([1.0])), ("y", floats([2.0]))]);
     let plan = |formula| Compiler::new().compile(formula, rows.schema_ref()).unwrap();
-    for formula in ["=A2-A1+A3", "=SUM(A$2:A2)", "=MAX(A2:A500)", "=SUM(C1,A2)", "=MAX(C$1:C1)+1", "=MEDIAN(A2:B4)"] {
+    for formula in [
+        "=A2-A1+A3",
+        "=SUM(A$2:A2)",
+        "=MAX(A2:A500)",
+        "=SUM(C1,A2)",
+        "=MAX(C$1:C1)+1",
+        "=MEDIAN(A2:B4)",
+    ] {
         assert!(plan(formula).streams(), "{formula}");
     }
-    for formula in ["=A2/SUM(A:A)", "=STDEV(A:A)", "=SUMIF(A:A,\">0\",B:B)", "=SUMPRODUCT([x],[y])", "=VAR(A$2:A2)"] {
+    for formula in [
+        "=A2/SUM(A:A)",
+        "=STDEV(A:A)",
+        "=SUMIF(A:A,\">0\",B:B)",
+        "=SUMPRODUCT([x],[y])",
+        "=VAR(A$2:A2)",
+    ] {
         assert!(!plan(formula).holds_columns(), "{formula}");
     }
     assert_eq!(plan("=A2*B2+3").explain().matches("sheet_").count(), 1);
@@ -90,9 +109,13 @@ fn bindings_and_restrictions_hold_in_this_dialect_too() {
     let rows = table([("code", texts(["eur", "gbp"])), ("x", floats([2.0, 0.0]))]);
     let rates = table([("code", texts(["USD", "EUR"])), ("rate", floats([1.0, 1.5]))]);
     let compiler = Compiler::new().table("fx rates", &rates).parameter("fee", 0.5);
-    assert_eq!(result_with(&compiler, "=IFNA(VLOOKUP(A2,'fx rates'!A:B,2,0),fee)", &rows), "1.5; 0.5");
-    let compiler =
-        compiler.function("half", |x: f64| x / 2.0).function("last", Function::variadic(|xs| xs[xs.len() - 1]));
+    assert_eq!(
+        result_with(&compiler, "=IFNA(VLOOKUP(A2,'fx rates'!A:B,2,0),fee)", &rows),
+        "1.5; 0.5"
+    );
+    let compiler = compiler
+        .function("half", |x: f64| x / 2.0)
+        .function("last", Function::variadic(|xs| xs[xs.len() - 1]));
     assert_eq!(result_with(&compiler, "=IFERROR(HALF(1/B2),LAST(1,\"7\"))", &rows), "0.25; 7.0");
     for feature in [Feature::Function("SUM".into()), Feature::Operator("&".into())] {
         let refused = Compiler::new().forbid(feature).compile("=SUM(B:B)&A2", rows.schema_ref());
@@ -121,7 +144,10 @@ const SHAPES: [(&str, Shape); 8] = [
     }),
 ];
 
-fn values<'r>(rows: &'r [Row], passes: impl Fn(&Row) -> bool + 'r) -> impl Iterator<Item = f64> + 'r {
+fn values<'r>(
+    rows: &'r [Row],
+    passes: impl Fn(&Row) -> bool + 'r,
+) -> impl Iterator<Item = f64> + 'r {
     rows.iter().filter(move |row| passes(row)).filter_map(|row| row.value)
 }
 
@@ -155,7 +181,10 @@ const FUNCTIONS: [(&str, Oracle); 11] = [
         let lower = values(rows, |_| true).filter(|&value| value < own).count();
         values(rows, |_| true).any(|value| value == own).then_some(lower as f64 + 1.0)
     }),
-    ("COUNTIF(K,A2)", |rows, own| Some(rows.iter().filter(|row| same_key(row, own)).count() as f64)),
+    (
+        "COUNTIF(K,A2)",
+        |rows, own| Some(rows.iter().filter(|row| same_key(row, own)).count() as f64),
+    ),
     ("SUMIF(K,\"<>\"&A2,V)", |rows, own| Some(values(rows, |row| !same_key(row, own)).sum())),
     ("SUMIF(K,LEFT(A2)&\"*\",V)", |rows, own| {
         Some(values(rows, |row| row.key[..1].eq_ignore_ascii_case(&own.key[..1])).sum())
@@ -178,20 +207,28 @@ fn every_shape_of_range_gives_what_a_loop_over_it_does() {
         value: (rng.u8(..8) > 0).then(|| f64::from(rng.i8(-40..40)) / 4.0),
     };
     let rows: Vec<Row> = (0..300).map(row).collect();
-    let whole =
-        table([("tag", texts(rows.iter().map(|row| row.key))), ("x", floats(rows.iter().map(|row| row.value)))]);
+    let whole = table([
+        ("tag", texts(rows.iter().map(|row| row.key))),
+        ("x", floats(rows.iter().map(|row| row.value))),
+    ]);
     for (function, oracle) in FUNCTIONS {
         for (range, shape) in SHAPES {
             let (name, arguments) = function.split_once('(').unwrap();
-            let arguments = arguments.replace('K', &range.replace("{}", "A")).replace('V', &range.replace("{}", "B"));
+            let arguments = arguments
+                .replace('K', &range.replace("{}", "A"))
+                .replace('V', &range.replace("{}", "B"));
             let formula = format!("={name}({arguments}");
             let plan = Compiler::new().compile(&formula, whole.schema_ref()).unwrap();
             let batches = plan.evaluate_all(&split(&whole, &mut rng)).unwrap().batches;
-            let got = batches.iter().flat_map(|batch| batch["result"].as_primitive::<Float64Type>());
+            let got =
+                batches.iter().flat_map(|batch| batch["result"].as_primitive::<Float64Type>());
             for (index, got) in got.enumerate() {
                 let covered = shape(index, rows.len());
-                let wanted = oracle(&rows[covered.start..covered.end.min(rows.len())], &rows[index]);
-                let agrees = got.zip(wanted).map_or(got == wanted, |(got, wanted)| (got - wanted).abs() < 1e-9);
+                let wanted =
+                    oracle(&rows[covered.start..covered.end.min(rows.len())], &rows[index]);
+                let agrees = got
+                    .zip(wanted)
+                    .map_or(got == wanted, |(got, wanted)| (got - wanted).abs() < 1e-9);
                 assert!(agrees, "{formula} in row {}: {got:?}, not {wanted:?}", index + 2);
             }
         }

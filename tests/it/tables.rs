@@ -19,12 +19,14 @@ pub fn texts<'a>(cells: impl IntoIterator<Item = impl Into<Option<&'a str>>>) ->
 }
 
 pub fn table<const N: usize>(columns: [(&str, ArrayRef); N]) -> RecordBatch {
-    RecordBatch::try_from_iter_with_nullable(columns.map(|(name, array)| (name, array, true))).unwrap()
+    RecordBatch::try_from_iter_with_nullable(columns.map(|(name, array)| (name, array, true)))
+        .unwrap()
 }
 
 /// Floats are shown exactly, so equal texts mean equal bits.
 pub fn shown(array: &dyn Array) -> Vec<String> {
-    let formatter = ArrayFormatter::try_new(array, &FormatOptions::new().with_null("null")).unwrap();
+    let formatter =
+        ArrayFormatter::try_new(array, &FormatOptions::new().with_null("null")).unwrap();
     (0..array.len()).map(|row| formatter.value(row).to_string()).collect()
 }
 
@@ -32,7 +34,8 @@ pub fn shown(array: &dyn Array) -> Vec<String> {
 #[track_caller]
 pub fn result_with(compiler: &Compiler, formula: &str, table: &RecordBatch) -> String {
     let out = compiler.compile(formula, table.schema_ref()).and_then(|plan| plan.evaluate(table));
-    shown(out.unwrap_or_else(|error| panic!("{formula}: {error}")).columns().last().unwrap()).join("; ")
+    shown(out.unwrap_or_else(|error| panic!("{formula}: {error}")).columns().last().unwrap())
+        .join("; ")
 }
 
 #[track_caller]
@@ -42,8 +45,10 @@ pub fn result(formula: &str, table: &RecordBatch) -> String {
 
 /// The table in pieces of random lengths, some of them empty.
 pub fn split(table: &RecordBatch, rng: &mut fastrand::Rng) -> Vec<RecordBatch> {
-    let mut cuts: Vec<_> =
-        (0..rng.usize(0..7)).map(|_| rng.usize(..=table.num_rows())).chain([0, table.num_rows()]).collect();
+    let mut cuts: Vec<_> = (0..rng.usize(0..7))
+        .map(|_| rng.usize(..=table.num_rows()))
+        .chain([0, table.num_rows()])
+        .collect();
     cuts.sort();
     cuts.windows(2).map(|ends| table.slice(ends[0], ends[1] - ends[0])).collect()
 }

@@ -34,7 +34,8 @@ fn layouts_of_one_table() {
 fn encodings_become_utf8_with_a_mark_in_files() {
     let (western, cyrillic) = ("n,name\n1,Zoë\n", "n,name\n1,Москва и область\n2,Новосибирск\n");
     let japanese = "n,name\n1,東京都のお知らせです\n";
-    let utf16 = |bytes: fn(u16) -> [u8; 2]| western.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let utf16 =
+        |bytes: fn(u16) -> [u8; 2]| western.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
     for (text, saved) in [
         (western, encoding_rs::WINDOWS_1252.encode(western).0.into_owned()),
         (cyrillic, encoding_rs::WINDOWS_1251.encode(cyrillic).0.into_owned()),
@@ -88,24 +89,42 @@ fn doubts_are_settled_by_reading_on() {
 #[test]
 fn ambiguous_dates_matter_only_when_read_as_dates() {
     let table = "d,n\n04/07/2031,1\n";
-    pipe(table, &["-e", "month(d)"]).fails(1, &["--type 'd=date:%d/%m/%Y'", "--type 'd=date:%m/%d/%Y'"]);
+    pipe(table, &["-e", "month(d)"])
+        .fails(1, &["--type 'd=date:%d/%m/%Y'", "--type 'd=date:%m/%d/%Y'"]);
     assert_eq!(result(table, "n + 1", &[]), "2");
     assert_eq!(result(table, "len(d)", &[]), "10");
-    assert_eq!(result("t\n04/07/2031 18:30\n", "hour(t)", &["--type", "t=date:%d/%m/%Y %H:%M"]), "18");
+    assert_eq!(
+        result("t\n04/07/2031 18:30\n", "hour(t)", &["--type", "t=date:%d/%m/%Y %H:%M"]),
+        "18"
+    );
     assert_eq!(result("t\n2024-03-05T23:00:00+02:00\n", "t + 1", &[]), "2024-03-06T23:00:00+02:00");
 }
 
 #[test]
 fn a_late_integer_that_loses_digits_is_named() {
-    let table = lines("id", MANY, |row| if row + 1 < MANY { "12345" } else { "9007199254740993" }.into());
+    let table =
+        lines("id", MANY, |row| if row + 1 < MANY { "12345" } else { "9007199254740993" }.into());
     pipe(&table, &["-e", "id + 0"]).says(&["line 60001", "9007199254740993", "id=int"]).text();
-    assert_eq!(last_line(&table, &["-e", "id + 2", "--type", "id=int"]), "9007199254740993,9007199254740995");
+    assert_eq!(
+        last_line(&table, &["-e", "id + 2", "--type", "id=int"]),
+        "9007199254740993,9007199254740995"
+    );
 }
 
 #[test]
 fn missing_values_have_many_spellings() {
-    assert_eq!(result("v,k\n1,a\n-999.0,b\n?,c\nNA,d\n", "count_valid(v)", &["--null", "-999", "--null", "?"]), "1");
-    assert_eq!(result("v,k\nNA,a\n?,b\n", "coalesce(v + '', 'x')", &["--null", "?", "--type", "v=text"]), "NA \"\"");
+    assert_eq!(
+        result(
+            "v,k\n1,a\n-999.0,b\n?,c\nNA,d\n",
+            "count_valid(v)",
+            &["--null", "-999", "--null", "?"]
+        ),
+        "1"
+    );
+    assert_eq!(
+        result("v,k\nNA,a\n?,b\n", "coalesce(v + '', 'x')", &["--null", "?", "--type", "v=text"]),
+        "NA \"\""
+    );
 }
 
 #[test]
@@ -115,15 +134,22 @@ fn broken_structure_is_an_error_with_its_line() {
     pipe("a,b\n1,2,3\n4,5,6\n", &["-e", "a"]).fails(1, &["line 2", "3 fields"]);
     pipe(lines("a,b", MANY, |_| "10,20".into()) + "1,2,3", &["-e", "a"]).fails(1, &["line 60002"]);
     pipe("\n \n", &["-e", "1"]).fails(1, &["empty"]);
-    pipe((0..=255).cycle().take(4000).collect::<Vec<u8>>(), &["-e", "1"]).fails(1, &["neither text"]);
+    pipe((0..=255).cycle().take(4000).collect::<Vec<u8>>(), &["-e", "1"])
+        .fails(1, &["neither text"]);
     pipe(vec!["c"; 100_001].join(","), &["-e", "1"]).fails(1, &["100,000"]);
 }
 
 #[test]
 fn replacing_and_selecting_copy_the_other_fields() {
     let table = "\"a\",b,c,d\r\n\"01\",2,3.0,x\r\n04,5\r\n";
-    assert_eq!(pipe(table, &["-e", "b := -b"]).text(), "\"a\",b,c,d\r\n\"01\",-2,3.0,x\r\n04,-5,,\r\n");
-    assert_eq!(pipe(table, &["--select", "C,d,$1"]).text(), "c,d,\"a\"\r\n3.0,x,\"01\"\r\n,,04\r\n");
+    assert_eq!(
+        pipe(table, &["-e", "b := -b"]).text(),
+        "\"a\",b,c,d\r\n\"01\",-2,3.0,x\r\n04,-5,,\r\n"
+    );
+    assert_eq!(
+        pipe(table, &["--select", "C,d,$1"]).text(),
+        "c,d,\"a\"\r\n3.0,x,\"01\"\r\n,,04\r\n"
+    );
     assert_eq!(pipe("a\tb\nx,y\t\"1\"\n", &["--to", "csv"]).text(), "a,b\n\"x,y\",1\n");
 }
 
@@ -136,13 +162,17 @@ fn trailing_delimiters_make_a_column_only_if_it_has_a_value() {
 
 #[test]
 fn a_row_of_totals_is_pointed_out() {
-    pipe("item,n\na,1\nb,2\nTotal,3\n", &["-e", "sum(n)"]).says(&["\"Total\" is read as data"]).text();
+    pipe("item,n\na,1\nb,2\nTotal,3\n", &["-e", "sum(n)"])
+        .says(&["\"Total\" is read as data"])
+        .text();
 }
 
 #[test]
 fn a_row_without_values_at_either_end_is_pointed_out() {
     pipe("a,b\n-,-\n1,2\n", &["-e", "a"]).says(&["line 2 has no values"]).text();
-    pipe(lines("a,b", MANY, |_| "10,20".into()) + ",\n", &["-e", "a"]).says(&["line 60002 has no values"]).text();
+    pipe(lines("a,b", MANY, |_| "10,20".into()) + ",\n", &["-e", "a"])
+        .says(&["line 60002 has no values"])
+        .text();
     assert_eq!(pipe("a,b\n1,2\n,\n3,\n", &["-e", "a"]).stderr, "");
 }
 
@@ -168,7 +198,9 @@ fn a_dash_may_stand_for_no_cents_or_for_zero() {
 
 #[test]
 fn conversion_keeps_codes_and_tells_of_dropped_spellings() {
-    let convert = |cells: [&str; 2]| pipe(format!("v,k\n{},a\n{},b\n", cells[0], cells[1]), &["--to", "jsonl"]);
+    let convert = |cells: [&str; 2]| {
+        pipe(format!("v,k\n{},a\n{},b\n", cells[0], cells[1]), &["--to", "jsonl"])
+    };
     for cells in [
         ["192.168.100.200", "192.168.100.201"],
         ["555 123 456", "555 987 654"],
@@ -178,10 +210,22 @@ fn conversion_keeps_codes_and_tells_of_dropped_spellings() {
         ["1.10", "1.1"],
     ] {
         let outcome = convert(cells);
-        assert!(outcome.says(&["--type 'v=float'"]).text().starts_with(&format!("{{\"v\":\"{}\"", cells[0])));
+        assert!(
+            outcome
+                .says(&["--type 'v=float'"])
+                .text()
+                .starts_with(&format!("{{\"v\":\"{}\"", cells[0]))
+        );
     }
-    for (cells, first) in [(["$12", "$3"], "12,"), (["5%", "7%"], "0.05,"), (["555 123 456", "1 200"], "555123456,")] {
-        assert!(convert(cells).says(&["--type 'v=text'"]).text().starts_with(&format!("{{\"v\":{first}")));
+    for (cells, first) in
+        [(["$12", "$3"], "12,"), (["5%", "7%"], "0.05,"), (["555 123 456", "1 200"], "555123456,")]
+    {
+        assert!(
+            convert(cells)
+                .says(&["--type 'v=text'"])
+                .text()
+                .starts_with(&format!("{{\"v\":{first}"))
+        );
     }
     let plain = convert(["1.50", "1.5E3"]);
     assert!(plain.text().starts_with("{\"v\":1.5,") && plain.stderr.is_empty());
@@ -190,14 +234,19 @@ fn conversion_keeps_codes_and_tells_of_dropped_spellings() {
 #[test]
 fn a_header_that_looks_like_its_rows_gets_a_note() {
     pipe("03/15/2024,-12.50,STORE\n03/16/2024,8,CAFE\n", &["-e", "$2"]).says(&["--no-header"]);
-    for table in ["country,2019,2020\nse,1,2\n", "item,2024-01-01\nbolt,3\n", "name,town\nann,Oslo\n"] {
+    for table in
+        ["country,2019,2020\nse,1,2\n", "item,2024-01-01\nbolt,3\n", "name,town\nann,Oslo\n"]
+    {
         assert_eq!(pipe(table, &["-e", "$2"]).stderr, "", "{table}");
     }
 }
 
 #[test]
 fn a_blank_line_in_one_column_gets_a_note() {
-    assert_eq!(pipe("v\n1\n\n3\n", &["-e", "v", "--only"]).says(&["blank lines"]).text(), "result\n1\n3\n");
+    assert_eq!(
+        pipe("v\n1\n\n3\n", &["-e", "v", "--only"]).says(&["blank lines"]).text(),
+        "result\n1\n3\n"
+    );
     assert_eq!(pipe("v\n1\n3\n\n", &["-e", "v"]).stderr, "");
 }
 
@@ -205,7 +254,9 @@ fn a_blank_line_in_one_column_gets_a_note() {
 fn null_is_advised_only_for_a_stray_cell() {
     pipe("v\n1\n2\nit's $5\n", &["-e", "v * 2"]).fails(1, &[r"--null 'it'\''s $5'"]);
     pipe("v\n1\n2\n--\n", &["-e", "v * 2"]).fails(1, &["--null='--'"]);
-    for (table, advice) in [("v\n17:30\n", "time of day"), ("v\n2024-02-27\n", "a date"), ("v\nann\nbo\n", "column")] {
+    for (table, advice) in
+        [("v\n17:30\n", "time of day"), ("v\n2024-02-27\n", "a date"), ("v\nann\nbo\n", "column")]
+    {
         let outcome = pipe(table, &["-e", "v * 2"]);
         assert!(!outcome.says(&[advice]).stderr.contains("--null"), "{}", outcome.stderr);
     }
@@ -213,8 +264,10 @@ fn null_is_advised_only_for_a_stray_cell() {
 
 #[test]
 fn marked_text_stays_text_in_a_spreadsheet_formula() {
-    let folder =
-        Folder::with("in.jsonl", "{\"k\":\"1.10\",\"n\":1}\n{\"k\":\"1.1\",\"n\":\"2\"}\n{\"k\":\"12E3\",\"n\":3}\n");
+    let folder = Folder::with(
+        "in.jsonl",
+        "{\"k\":\"1.10\",\"n\":1}\n{\"k\":\"1.1\",\"n\":\"2\"}\n{\"k\":\"12E3\",\"n\":3}\n",
+    );
     folder.run(&["in.jsonl", "-o", "in.xlsx"]).text();
     folder.write("other.csv", "k,name\n1.1,a\n5,b\n");
     for file in ["in.jsonl", "in.xlsx"] {
@@ -227,20 +280,36 @@ fn marked_text_stays_text_in_a_spreadsheet_formula() {
             ("=VLOOKUP(A2,other!A:B,2,FALSE)", "#N/A a #N/A"),
             ("sum(n)", "6"),
         ] {
-            let outcome = folder.run(&[file, "-e", formula, "--only", "--to", "csv", "--table", "other.csv"]);
-            assert_eq!(outcome.text().lines().skip(1).collect::<Vec<_>>().join(" "), wanted, "{file}: {formula}");
+            let outcome =
+                folder.run(&[file, "-e", formula, "--only", "--to", "csv", "--table", "other.csv"]);
+            assert_eq!(
+                outcome.text().lines().skip(1).collect::<Vec<_>>().join(" "),
+                wanted,
+                "{file}: {formula}"
+            );
         }
     }
 }
 
 #[test]
 fn codes_and_times_of_a_spreadsheet_formula_reach_parquet() {
-    let folder = Folder::with("in.csv", "zip,day,at\n02134,2024-03-05,08:30\n10001,2024-03-06,09:00\n");
+    let folder =
+        Folder::with("in.csv", "zip,day,at\n02134,2024-03-05,08:30\n10001,2024-03-06,09:00\n");
     folder.write("towns.csv", "zip,town\n10001,NY\n");
     let values_and_notes = |formula: &str| {
-        let notes =
-            folder.run(&["in.csv", "-e", formula, "--only", "--table", "towns.csv", "-o", "out.parquet"]).stderr;
-        (folder.run(&["out.parquet", "--to", "csv"]).text().lines().skip(1).collect::<Vec<_>>().join(" "), notes)
+        let notes = folder
+            .run(&["in.csv", "-e", formula, "--only", "--table", "towns.csv", "-o", "out.parquet"])
+            .stderr;
+        (
+            folder
+                .run(&["out.parquet", "--to", "csv"])
+                .text()
+                .lines()
+                .skip(1)
+                .collect::<Vec<_>>()
+                .join(" "),
+            notes,
+        )
     };
     assert_eq!(values_and_notes("=A2").0, "02134 10001");
     assert_eq!(values_and_notes("=IFNA(VLOOKUP(A2,towns!A:B,2,0),\"?\")").0, "? NY");
@@ -251,7 +320,10 @@ fn codes_and_times_of_a_spreadsheet_formula_reach_parquet() {
 
 #[test]
 fn a_late_change_of_offset_draws_a_warning() {
-    let table = lines("at", MANY / 4, |_| "2024-01-05T12:00:00+01:00".into()) + "2024-07-05T00:30:00+02:00\n";
+    let table = lines("at", MANY / 4, |_| "2024-01-05T12:00:00+01:00".into())
+        + "2024-07-05T00:30:00+02:00\n";
     let outcome = pipe(table, &["-e", "=DAY(A2)", "--only"]);
-    assert!(outcome.says(&["line 15002", "moved to the offset", "+01:00"]).text().ends_with("5\n4\n"));
+    assert!(
+        outcome.says(&["line 15002", "moved to the offset", "+01:00"]).text().ends_with("5\n4\n")
+    );
 }

@@ -1,18 +1,19 @@
 //! The C-like expressions of 6502/expr.
 
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::Id;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
+use crate::error::Result;
 use crate::functions::arithmetic::OVERFLOW_HELP;
 use crate::functions::logic::{connect, negation};
-use crate::kernels::integers::{BIT_AND, BIT_OR, BIT_XOR, SHIFT_LEFT, SHIFT_RIGHT};
+use crate::ir::graph::Id;
+use crate::ir::types::Item;
 use crate::kernels::logic::{AND, OR};
+use crate::kernels::numbers::integers::{BIT_AND, BIT_OR, BIT_XOR, SHIFT_LEFT, SHIFT_RIGHT};
 use crate::kernels::op::Op;
-use crate::types::Item;
 
-pub const BORROWED: &str = "+ - * / < <= > >= == != abs atan atan2 cos exp floor log pow random sin sqrt tan";
+pub const BORROWED: &str =
+    "+ - * / < <= > >= == != abs atan atan2 cos exp floor log pow random sin sqrt tan";
 
 pub static OWN: Family = Family {
     title: "Operators and functions",
@@ -24,9 +25,27 @@ pub static OWN: Family = Family {
             "x & 6 => 2, 6, 4",
             Scalar(|c, args| bitwise(c, args, &BIT_AND)),
         ),
-        entry("|", "a, b", "The bits in either.", "x | 2 => 3, -1, 6", Scalar(|c, args| bitwise(c, args, &BIT_OR))),
-        entry("^", "a, b", "The bits in just one.", "x ^ 1 => 2, -2, 5", Scalar(|c, args| bitwise(c, args, &BIT_XOR))),
-        entry("<<", "a, b", "Shifts left.", "x << 2 => 12, -4, 16", Scalar(|c, args| bitwise(c, args, &SHIFT_LEFT))),
+        entry(
+            "|",
+            "a, b",
+            "The bits in either.",
+            "x | 2 => 3, -1, 6",
+            Scalar(|c, args| bitwise(c, args, &BIT_OR)),
+        ),
+        entry(
+            "^",
+            "a, b",
+            "The bits in just one.",
+            "x ^ 1 => 2, -2, 5",
+            Scalar(|c, args| bitwise(c, args, &BIT_XOR)),
+        ),
+        entry(
+            "<<",
+            "a, b",
+            "Shifts left.",
+            "x << 2 => 12, -4, 16",
+            Scalar(|c, args| bitwise(c, args, &SHIFT_LEFT)),
+        ),
         entry(
             ">>",
             "a, b",
@@ -34,8 +53,20 @@ pub static OWN: Family = Family {
             "x >> 1 => 1, -1, 2",
             Scalar(|c, args| bitwise(c, args, &SHIFT_RIGHT)),
         ),
-        entry("&&", "a, b", "Both.", "x > 0 && y > 1 => true, false, false", Scalar(|c, args| connect(c, args, &AND))),
-        entry("||", "a, b", "Either.", "x > 3 || y > 3 => false, true, true", Scalar(|c, args| connect(c, args, &OR))),
+        entry(
+            "&&",
+            "a, b",
+            "Both.",
+            "x > 0 && y > 1 => true, false, false",
+            Scalar(|c, args| connect(c, args, &AND)),
+        ),
+        entry(
+            "||",
+            "a, b",
+            "Either.",
+            "x > 3 || y > 3 => false, true, true",
+            Scalar(|c, args| connect(c, args, &OR)),
+        ),
         entry("unary !", "a", "Whether it is zero.", "!0 => true", Scalar(negation)),
         entry("fabs", "x", "The same as `abs`.", "fabs(x) => 3, 1, 4", Formula("abs(x)")),
     ],
@@ -45,6 +76,11 @@ pub static OWN: Family = Family {
 fn bitwise(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
     let operands = [c.built_in("int", &args[..1])?, c.built_in("int", &args[1..])?];
     let bits = c.apply(op, &operands, Item::Int);
-    let bits = c.fail_if_nulled(bits, &operands, "integer overflow in {here}, for {} and {}", OVERFLOW_HELP);
+    let bits = c.fail_if_nulled(
+        bits,
+        &operands,
+        "integer overflow in {here}, for {} and {}",
+        OVERFLOW_HELP,
+    );
     if args.iter().any(|&arg| c.item(arg) == Item::Int) { Ok(bits) } else { c.float(bits) }
 }

@@ -1,14 +1,15 @@
 //! Function Parser for C++, where what cannot be evaluated is a row error.
 
 use super::choice;
-use crate::check::graph::Id;
 use crate::check::registry::Lower::{Formula, Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::check::{self, Checker, type_error};
+use crate::check::{Checker, type_error};
+use crate::error::{Result, Span};
 use crate::functions::logic::{connect, negation};
+use crate::ir::graph::Id;
 use crate::kernels::logic::{AND, OR};
 use crate::syntax::tree::{Expr, ExprKind, Name};
-use crate::{Result, Span, syntax};
+use crate::{check, syntax};
 
 pub const BORROWED: &str = "+ - * abs ceil exp floor";
 
@@ -54,11 +55,29 @@ pub static OPERATORS: Family = Family {
             "0.1 + 0.2 = 0.3 => true",
             Formula("abs(a - b) <= 1e-14"),
         ),
-        entry("!=", "a, b", "Not equal.", "x != 3 => false, true, true", Formula("abs(a - b) > 1e-14")),
+        entry(
+            "!=",
+            "a, b",
+            "Not equal.",
+            "x != 3 => false, true, true",
+            Formula("abs(a - b) > 1e-14"),
+        ),
         entry("<", "a, b", "Less.", "x < y => false, true, false", Formula("a - b < -1e-14")),
-        entry("<=", "a, b", "Less or equal.", "0.1 + 0.2 <= 0.3 => true", Formula("a == b or a - b <= 1e-14")),
+        entry(
+            "<=",
+            "a, b",
+            "Less or equal.",
+            "0.1 + 0.2 <= 0.3 => true",
+            Formula("a == b or a - b <= 1e-14"),
+        ),
         entry(">", "a, b", "Greater.", "0.1 + 0.2 > 0.3 => false", Formula("a - b > 1e-14")),
-        entry(">=", "a, b", "Greater or equal.", "x >= 3 => true, false, true", Formula("a == b or a - b >= -1e-14")),
+        entry(
+            ">=",
+            "a, b",
+            "Greater or equal.",
+            "x >= 3 => true, false, true",
+            Formula("a == b or a - b >= -1e-14"),
+        ),
         entry(
             "&",
             "a, b",
@@ -66,7 +85,13 @@ pub static OPERATORS: Family = Family {
             "1 & 0.4 => false",
             Scalar(|c, args| connect(c, args, &AND)),
         ),
-        entry("|", "a, b", "Either is true.", "0 | 0.5 => true", Scalar(|c, args| connect(c, args, &OR))),
+        entry(
+            "|",
+            "a, b",
+            "Either is true.",
+            "0 | 0.5 => true",
+            Scalar(|c, args| connect(c, args, &OR)),
+        ),
         entry("unary !", "a", "The opposite.", "!0.4 => true", Scalar(negation)),
     ],
 };
@@ -88,7 +113,13 @@ pub static FUNCTIONS: Family = Family {
             "if(x > 1, x * eval(x - 1), 1) => 6, 1, 24",
             Trees(recurse),
         ),
-        entry("int", "x", "Rounds to the nearest whole number.", "int(2.5) => 3", Formula("round(x)")),
+        entry(
+            "int",
+            "x",
+            "Rounds to the nearest whole number.",
+            "int(2.5) => 3",
+            Formula("round(x)"),
+        ),
         entry("min", "a, b", "The lesser.", "min(x, y) => 2, -1, 0.5", Formula("min(a, b)")),
         entry("max", "a, b", "The greater.", "max(x, y) => 3, 5, 4", Formula("max(a, b)")),
         entry(
@@ -119,8 +150,20 @@ pub static FUNCTIONS: Family = Family {
             "sin(1) => 0.8415",
             Scalar(|c, args| of_angle("sin")(c, args)),
         ),
-        entry("cos", "x", "The cosine.", "cos(1) => 0.5403", Scalar(|c, args| of_angle("cos")(c, args))),
-        entry("tan", "x", "The tangent.", "tan(1) => 1.5574", Scalar(|c, args| of_angle("tan")(c, args))),
+        entry(
+            "cos",
+            "x",
+            "The cosine.",
+            "cos(1) => 0.5403",
+            Scalar(|c, args| of_angle("cos")(c, args)),
+        ),
+        entry(
+            "tan",
+            "x",
+            "The tangent.",
+            "tan(1) => 1.5574",
+            Scalar(|c, args| of_angle("tan")(c, args)),
+        ),
         entry(
             "cot",
             "x",
@@ -128,11 +171,41 @@ pub static FUNCTIONS: Family = Family {
             "cot(1) => 0.6421",
             partial!("x == 0", "division by zero", of_angle("cot")),
         ),
-        entry("csc", "x", "The cosecant.", "csc(1) => 1.1884", partial!("x == 0", "division by zero", of_angle("csc"))),
-        entry("sec", "x", "The secant.", "sec(1) => 1.8508", Scalar(|c, args| of_angle("sec")(c, args))),
-        entry("sinh", "x", "The hyperbolic sine.", "sinh(1) => 1.1752", Scalar(|c, args| of_angle("sinh")(c, args))),
-        entry("cosh", "x", "The hyperbolic cosine.", "cosh(1) => 1.5431", Scalar(|c, args| of_angle("cosh")(c, args))),
-        entry("tanh", "x", "The hyperbolic tangent.", "tanh(1) => 0.7616", Scalar(|c, args| of_angle("tanh")(c, args))),
+        entry(
+            "csc",
+            "x",
+            "The cosecant.",
+            "csc(1) => 1.1884",
+            partial!("x == 0", "division by zero", of_angle("csc")),
+        ),
+        entry(
+            "sec",
+            "x",
+            "The secant.",
+            "sec(1) => 1.8508",
+            Scalar(|c, args| of_angle("sec")(c, args)),
+        ),
+        entry(
+            "sinh",
+            "x",
+            "The hyperbolic sine.",
+            "sinh(1) => 1.1752",
+            Scalar(|c, args| of_angle("sinh")(c, args)),
+        ),
+        entry(
+            "cosh",
+            "x",
+            "The hyperbolic cosine.",
+            "cosh(1) => 1.5431",
+            Scalar(|c, args| of_angle("cosh")(c, args)),
+        ),
+        entry(
+            "tanh",
+            "x",
+            "The hyperbolic tangent.",
+            "tanh(1) => 0.7616",
+            Scalar(|c, args| of_angle("tanh")(c, args)),
+        ),
         entry(
             "asin",
             "x",
@@ -147,7 +220,13 @@ pub static FUNCTIONS: Family = Family {
             "acos(-1) => 3.1416",
             partial!("abs(x) > 1", "a cosine beyond 1", to_angle("acos")),
         ),
-        entry("atan", "x", "The inverse of `tan`.", "atan(1) => 0.7854", Scalar(|c, args| to_angle("atan")(c, args))),
+        entry(
+            "atan",
+            "x",
+            "The inverse of `tan`.",
+            "atan(1) => 0.7854",
+            Scalar(|c, args| to_angle("atan")(c, args)),
+        ),
         entry(
             "atan2",
             "y, x",
@@ -209,7 +288,9 @@ fn names_in(formula: &Expr) -> foldhash::HashMap<&str, &Name> {
     while let Some(expr) = pending.pop() {
         match &expr.kind {
             ExprKind::Name(name) => _ = names.insert(name.text.as_str(), name),
-            ExprKind::Chain(first, links) => pending.extend(links.iter().map(|link| &link.operand).chain([&**first])),
+            ExprKind::Chain(first, links) => {
+                pending.extend(links.iter().map(|link| &link.operand).chain([&**first]))
+            }
             ExprKind::Unary(_, operand) => pending.push(operand),
             ExprKind::Call(_, arguments) => pending.extend(arguments),
             _ => {}
@@ -221,14 +302,19 @@ fn names_in(formula: &Expr) -> foldhash::HashMap<&str, &Name> {
 fn recurse(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (args, number) = (c.values(args)?, c.span.formula());
     c.recursive_call(Span::new(number, 0..c.source.len()), "eval", &args, &|c, args| {
-        let parsed = syntax::parse(c.source, number, &check::settings(c.options, c.dialect, &|_| true))?;
+        let parsed =
+            syntax::parse(c.source, number, &check::settings(c.options, c.dialect, &|_| true))?;
         let whole = &parsed.statements[0];
         let body = if let ExprKind::Assign { value, .. } = &whole.kind { value } else { whole };
         let names = names_in(body);
-        let columns: Vec<&Name> = c.columns().filter_map(|column| names.get(c.name_of(column)).copied()).collect();
+        let columns: Vec<&Name> =
+            c.columns().filter_map(|column| names.get(c.name_of(column)).copied()).collect();
         if columns.len() != args.len() {
-            let message =
-                format!("`eval` takes a value for each of the formula's {} columns, not {}", columns.len(), args.len());
+            let message = format!(
+                "`eval` takes a value for each of the formula's {} columns, not {}",
+                columns.len(),
+                args.len()
+            );
             return Err(type_error(message));
         }
         c.scoped(true, |c| {

@@ -4,11 +4,11 @@ pub mod c;
 pub mod fparser;
 pub mod tinyexpr;
 
-use crate::Result;
 use crate::check::Checker;
-use crate::check::graph::Id;
 use crate::check::registry::Lower::Formula;
 use crate::check::registry::{Family, entry};
+use crate::error::Result;
+use crate::ir::graph::Id;
 use crate::syntax::tree::Expr;
 
 pub static LEGACY: Family = Family {

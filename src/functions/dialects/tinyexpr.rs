@@ -1,16 +1,16 @@
 //! TinyExpr++, where an error anywhere makes the whole formula NaN.
 
 use super::choice;
-use crate::Result;
-use crate::check::graph::{FALSE, Id, Ids, TRUE};
 use crate::check::registry::Lower::{Float, Formula, Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::check::{Checker, Var};
+use crate::error::Result;
 use crate::functions::effects::random;
 use crate::functions::logic::{connect, negation};
 use crate::functions::reductions::{average_of, extreme_of, sum_of};
-use crate::kernels::counting::{COMBINATIONS, FACTORIAL, GAMMA, PERMUTATIONS};
+use crate::ir::graph::{FALSE, Id, Ids, TRUE};
 use crate::kernels::logic::{AND, OR};
+use crate::kernels::numbers::counting::{COMBINATIONS, FACTORIAL, GAMMA, PERMUTATIONS};
 use crate::kernels::op::Op;
 
 pub const BORROWED: &str = "+ - * ^ < <= > >= = == != <> abs acos asin atan atan2 ceil cos cosh cot exp floor log10 pow \
@@ -57,8 +57,20 @@ pub static OPERATORS: Family = Family {
             "3 << 2 => 12",
             fallible!("a * 2^b" unless NO_SHIFT),
         ),
-        entry(">>", "a, b", "Shifts right.", "13 >> 2 => 3", fallible!("floor(a / 2^b)" unless NO_SHIFT)),
-        entry("&", "a, b", "Both. NaN is false.", "1 & nan => false", Scalar(|c, args| connect(c, args, &AND))),
+        entry(
+            ">>",
+            "a, b",
+            "Shifts right.",
+            "13 >> 2 => 3",
+            fallible!("floor(a / 2^b)" unless NO_SHIFT),
+        ),
+        entry(
+            "&",
+            "a, b",
+            "Both. NaN is false.",
+            "1 & nan => false",
+            Scalar(|c, args| connect(c, args, &AND)),
+        ),
         entry("|", "a, b", "Either.", "1 | nan => true", Scalar(|c, args| connect(c, args, &OR))),
     ],
 };
@@ -138,7 +150,13 @@ pub static FUNCTIONS: Family = Family {
             Scalar(round),
         ),
         entry("sign", "x", "1, -1 or 0.", "sign(x) => 1, -1, 1", Formula("sgn(x)")),
-        entry("sqrt", "x", "The square root.", "sqrt x => 1.732, NaN, 2", fallible!("sqrt(a)" unless "a < 0")),
+        entry(
+            "sqrt",
+            "x",
+            "The square root.",
+            "sqrt x => 1.732, NaN, 2",
+            fallible!("sqrt(a)" unless "a < 0"),
+        ),
         entry("power", "x, y", "The same as `pow`.", "power(2, 10) => 1024", Formula("x^y")),
         entry("ln", "x", "The natural logarithm.", "ln(e) => 1", Formula("log(x)")),
         entry(
@@ -156,8 +174,20 @@ pub static FUNCTIONS: Family = Family {
             fallible!("floor(a / 2^b)" unless NO_BITS),
         ),
         entry("fac/fact", "n", "The factorial.", "fac(x) => 6, NaN, 24", Float(&FACTORIAL)),
-        entry("combin/ncr", "n, k", "The ways to choose `k` of `n`.", "combin(5, 2) => 10", Float(&COMBINATIONS)),
-        entry("permut/npr", "n, k", "The ways to line up `k` of `n`.", "permut(5, 2) => 20", Float(&PERMUTATIONS)),
+        entry(
+            "combin/ncr",
+            "n, k",
+            "The ways to choose `k` of `n`.",
+            "combin(5, 2) => 10",
+            Float(&COMBINATIONS),
+        ),
+        entry(
+            "permut/npr",
+            "n, k",
+            "The ways to line up `k` of `n`.",
+            "permut(5, 2) => 20",
+            Float(&PERMUTATIONS),
+        ),
         entry("tgamma", "x", "The gamma function.", "tgamma(5) => 24", Float(&GAMMA)),
         entry("rand", "", "A float from 0 up to 1.", "rand < 1 => true", Scalar(random)),
     ],
@@ -165,7 +195,7 @@ pub static FUNCTIONS: Family = Family {
 
 /// Whether each row has met an error in this formula.
 fn spoiled(c: &mut Checker) -> Var {
-    c.variable_at(c.site(crate::Span::new(c.span.formula(), 0..0), 9), 0, TRUE, FALSE)
+    c.variable_at(c.site(crate::error::Span::new(c.span.formula(), 0..0), 9), 0, TRUE, FALSE)
 }
 
 fn spoil(c: &mut Checker, error: Id) -> Result<()> {
@@ -189,13 +219,19 @@ fn joined(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
 }
 
 /// NaN where there is nothing else.
-fn without_nan(c: &mut Checker, args: &[Id], of_several: fn(&mut Checker, &[Id]) -> Result<Id>) -> Result<Id> {
+fn without_nan(
+    c: &mut Checker,
+    args: &[Id],
+    of_several: fn(&mut Checker, &[Id]) -> Result<Id>,
+) -> Result<Id> {
     let numbers = c.numbers(args)?;
-    if c.item(numbers[0]) == crate::types::Item::Int {
+    if c.item(numbers[0]) == crate::ir::types::Item::Int {
         return of_several(c, &numbers);
     }
-    let present =
-        numbers.iter().map(|&number| c.formula("a", "isnan(a) ? null : a", &[number])).collect::<Result<Ids>>()?;
+    let present = numbers
+        .iter()
+        .map(|&number| c.formula("a", "isnan(a) ? null : a", &[number]))
+        .collect::<Result<Ids>>()?;
     let (result, with_nan) = (of_several(c, &present)?, of_several(c, &numbers)?);
     Ok(c.coalesce(result, with_nan))
 }
@@ -203,6 +239,10 @@ fn without_nan(c: &mut Checker, args: &[Id], of_several: fn(&mut Checker, &[Id])
 fn round(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match args {
         [_] => c.built_in("round", args),
-        _ => c.formula("x, n", "n >= 0 ? roundn(x, n) : round(x / 10^-trunc(n)) * 10^-trunc(n)", args),
+        _ => c.formula(
+            "x, n",
+            "n >= 0 ? roundn(x, n) : round(x / 10^-trunc(n)) * 10^-trunc(n)",
+            args,
+        ),
     }
 }

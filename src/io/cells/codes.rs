@@ -6,7 +6,9 @@ use super::grid::Grid;
 pub fn has_prefix(cell: &[u8]) -> bool {
     match cell {
         [b'0', b'0'..=b'9', ..] => true,
-        [b'+', digits @ ..] => digits.len() >= 8 && digits.iter().all(|&byte| byte == b' ' || byte.is_ascii_digit()),
+        [b'+', digits @ ..] => {
+            digits.len() >= 8 && digits.iter().all(|&byte| byte == b' ' || byte.is_ascii_digit())
+        }
         _ => false,
     }
 }
@@ -22,9 +24,12 @@ fn parts(cell: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> + Clone {
 /// Whether one such cell makes its column one of codes. `08` and `012.50` are rather padded numbers, and
 /// scientific notation has a point, a sign or one digit where `12E3` has none.
 pub fn is_sure(cell: &[u8]) -> bool {
-    let around_e = cell.iter().position(|&byte| byte == b'E').map(|at| (&cell[..at], &cell[at + 1..]));
+    let around_e =
+        cell.iter().position(|&byte| byte == b'E').map(|at| (&cell[..at], &cell[at + 1..]));
     has_prefix(cell) && cell.len() > 2 && cell.iter().all(|byte| b"+ 0123456789".contains(byte))
-        || around_e.is_some_and(|(before, after)| before.len() > 1 && is_digits(before) && is_digits(after))
+        || around_e.is_some_and(|(before, after)| {
+            before.len() > 1 && is_digits(before) && is_digits(after)
+        })
 }
 
 /// Whether a column of only such cells is one of codes: `192.168.100.200`, `555 123 456` or `USD100`.
@@ -46,6 +51,7 @@ pub fn version(grid: &Grid, column: usize) -> Option<String> {
         return None;
     }
     let seen: foldhash::HashSet<_> = cells().filter(|cell| cell.contains(&b'.')).collect();
-    let has_twin = |cell: &[u8]| cell.strip_suffix(b"0").is_some_and(|shorter| seen.contains(shorter));
+    let has_twin =
+        |cell: &[u8]| cell.strip_suffix(b"0").is_some_and(|shorter| seen.contains(shorter));
     cells().find(|cell| has_twin(cell)).map(|cell| String::from_utf8_lossy(&cell).into_owned())
 }

@@ -48,12 +48,21 @@ pub fn read_formatted(cell: &[u8], format: &str) -> Option<Moment> {
         parts = instant.into();
     }
     let first_day = || days_since_1970(parts.year()?.into(), parts.month().unwrap_or(1).into(), 1);
-    let days = parts.to_date().ok().map(days_of).or_else(|| first_day().filter(|_| parts.day().is_none()))?;
+    let days = parts
+        .to_date()
+        .ok()
+        .map(days_of)
+        .or_else(|| first_day().filter(|_| parts.day().is_none()))?;
     let nanos = match parts.hour() {
         Some(_) => Some(parts.to_time().ok()?.duration_since(Time::midnight()).as_nanos() as i64),
         None => None,
     };
-    Some(Moment { days, nanos, offset: parts.offset().map(|offset| offset.seconds()), ..Moment::default() })
+    Some(Moment {
+        days,
+        nanos,
+        offset: parts.offset().map(|offset| offset.seconds()),
+        ..Moment::default()
+    })
 }
 
 /// Reads the usual spellings: `2024-03-05`, `5/3/24`, `05.03.2024`, `Tue, 5 Mar 2024`, `March 5th, 2024`,
@@ -71,7 +80,8 @@ pub fn read(cell: &[u8], order: Order) -> Option<Moment> {
     cursor.0.is_empty().then_some(moment)
 }
 
-const MONTHS: &str = "january february march april may june july august september october november december";
+const MONTHS: &str =
+    "january february march april may june july august september october november december";
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
 
 struct Cursor<'a>(&'a [u8]);
@@ -79,7 +89,10 @@ struct Cursor<'a>(&'a [u8]);
 impl Cursor<'_> {
     #[inline(always)]
     fn eat(&mut self, text: &str) -> bool {
-        let found = self.0.get(..text.len()).is_some_and(|start| start.eq_ignore_ascii_case(text.as_bytes()));
+        let found = self
+            .0
+            .get(..text.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(text.as_bytes()));
         self.0 = &self.0[if found { text.len() } else { 0 }..];
         found
     }
@@ -104,7 +117,9 @@ impl Cursor<'_> {
         let len = self.0.iter().take(9).take_while(|byte| byte.is_ascii_digit()).count();
         let (digits, rest) = self.0.split_at(len);
         self.0 = rest;
-        (len > 0).then(|| (digits.iter().fold(0, |value, digit| value * 10 + i32::from(digit - b'0')), len))
+        (len > 0).then(|| {
+            (digits.iter().fold(0, |value, digit| value * 10 + i32::from(digit - b'0')), len)
+        })
     }
 
     fn small(&mut self) -> Option<i32> {
@@ -114,11 +129,14 @@ impl Cursor<'_> {
     /// One of `names`, or three or more of its first letters; counted from 1.
     #[inline(always)]
     fn name(&mut self, names: &str) -> Option<i32> {
-        let (word, rest) = self.0.split_at(self.0.iter().take_while(|byte| byte.is_ascii_alphabetic()).count());
+        let (word, rest) =
+            self.0.split_at(self.0.iter().take_while(|byte| byte.is_ascii_alphabetic()).count());
         if word.len() < 3 {
             return None;
         }
-        let is_start = |name: &str| name.as_bytes().get(..word.len()).is_some_and(|s| s.eq_ignore_ascii_case(word));
+        let is_start = |name: &str| {
+            name.as_bytes().get(..word.len()).is_some_and(|s| s.eq_ignore_ascii_case(word))
+        };
         let index = names.split(' ').position(is_start)?;
         self.0 = rest;
         Some(index as i32 + 1)
@@ -134,7 +152,9 @@ impl Cursor<'_> {
             self.gap();
             return self.year_after(month, day);
         }
-        let on = |year, month, day| Some(Moment { days: days_since_1970(year, month, day)?, ..Moment::default() });
+        let on = |year, month, day| {
+            Some(Moment { days: days_since_1970(year, month, day)?, ..Moment::default() })
+        };
         let (first, len) = self.digits()?;
         let separator = ["-", "/", ".", "年"].into_iter().find(|separator| self.eat(separator));
         match (len, separator) {
@@ -149,11 +169,13 @@ impl Cursor<'_> {
             (1 | 2, Some(separator)) if self.0.first().is_some_and(u8::is_ascii_digit) => {
                 let (second, second_len) = self.digits().filter(|&(_, len)| len <= 2)?;
                 self.expect(separator)?;
-                let (day, month) = if order == Order::DayFirst { (first, second) } else { (second, first) };
+                let (day, month) =
+                    if order == Order::DayFirst { (first, second) } else { (second, first) };
                 let moment = self.year_after(month, day)?;
                 // 1.2.10 is a version, and 24-01-31 may start with its year.
                 let is_doubtful = separator == "-" || separator == "." && len + second_len < 4;
-                (!(moment.has_short_year && is_doubtful)).then_some(Moment { depends_on_order: day != month, ..moment })
+                (!(moment.has_short_year && is_doubtful))
+                    .then_some(Moment { depends_on_order: day != month, ..moment })
             }
             (1 | 2, _) => {
                 self.gap();
@@ -172,7 +194,11 @@ impl Cursor<'_> {
             4 => year,
             _ => return None,
         };
-        Some(Moment { days: days_since_1970(year, month, day)?, has_short_year: len == 2, ..Moment::default() })
+        Some(Moment {
+            days: days_since_1970(year, month, day)?,
+            has_short_year: len == 2,
+            ..Moment::default()
+        })
     }
 
     fn time(&mut self) -> Option<i64> {
@@ -185,7 +211,8 @@ impl Cursor<'_> {
         if let Some(half) = ["am", "pm"].iter().position(|half| self.eat(half)) {
             hour = (1..=12).contains(&hour).then_some(hour % 12 + 12 * half as i32)?;
         }
-        let seconds = (hour < 24 && minute < 60 && second < 60).then_some(hour * 3600 + minute * 60 + second)?;
+        let seconds = (hour < 24 && minute < 60 && second < 60)
+            .then_some(hour * 3600 + minute * 60 + second)?;
         Some(i64::from(seconds) * 1_000_000_000 + i64::from(fraction) * 10i64.pow(9 - len as u32))
     }
 
@@ -212,7 +239,11 @@ pub fn read_offset(text: &str) -> Option<i32> {
 /// The inverse of [`read_offset`].
 pub fn offset_name(seconds: i32) -> String {
     let (sign, minutes) = (if seconds < 0 { '-' } else { '+' }, seconds.abs() / 60);
-    if seconds == 0 { "UTC".to_owned() } else { format!("{sign}{:02}:{:02}", minutes / 60, minutes % 60) }
+    if seconds == 0 {
+        "UTC".to_owned()
+    } else {
+        format!("{sign}{:02}:{:02}", minutes / 60, minutes % 60)
+    }
 }
 
 #[cfg(test)]
@@ -226,9 +257,22 @@ mod tests {
         let spellings = "2024-03-05|2024/3/5|20240305|5/3/2024|05.03.24|5-Mar-24|5 March 2024|Mar 5, 2024|05MAR2024|\
                          Tuesday, March 5th, 2024|2024年3月5日|2024-Mar-05";
         for text in spellings.split('|') {
-            assert_eq!(read(text.as_bytes(), Order::DayFirst).map(|moment| moment.days), Some(MARCH_5), "{text}");
+            assert_eq!(
+                read(text.as_bytes(), Order::DayFirst).map(|moment| moment.days),
+                Some(MARCH_5),
+                "{text}"
+            );
         }
-        for text in ["2024-02-30", "13/13/2024", "1.2.10", "24-01-31", "2024-03", "March", "2024-03-05x", "5 2024"] {
+        for text in [
+            "2024-02-30",
+            "13/13/2024",
+            "1.2.10",
+            "24-01-31",
+            "2024-03",
+            "March",
+            "2024-03-05x",
+            "5 2024",
+        ] {
             assert_eq!(read(text.as_bytes(), Order::DayFirst), None, "{text}");
         }
     }
@@ -239,8 +283,15 @@ mod tests {
         let spellings = "2024-03-05T14:00:00Z|2024-03-05 14:00|3/5/2024 2:00 PM|2024-03-05T16:00:00.000+02:00|\
                          Tue, 05 Mar 2024 08:30:00 -0530|2024-03-05 14:00:00 UTC";
         for text in spellings.split('|') {
-            assert_eq!(read(text.as_bytes(), Order::MonthFirst).map(|m| m.micros(0)), Some(expected), "{text}");
+            assert_eq!(
+                read(text.as_bytes(), Order::MonthFirst).map(|m| m.micros(0)),
+                Some(expected),
+                "{text}"
+            );
         }
-        assert_eq!(read_formatted(b"14h 05 03 2024", "%Hh %d %m %Y").map(|m| m.micros(0)), Some(expected));
+        assert_eq!(
+            read_formatted(b"14h 05 03 2024", "%Hh %d %m %Y").map(|m| m.micros(0)),
+            Some(expected)
+        );
     }
 }

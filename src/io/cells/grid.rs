@@ -50,7 +50,10 @@ impl Grid {
 
     /// For each row, the bytes from the start of one cell to the end of another.
     pub fn spans(&self, first: usize, last: usize) -> impl Iterator<Item = Range<u32>> {
-        self.ends.chunks_exact(self.width).zip(&self.starts).map(move |(ends, &start)| span(start, ends, first, last))
+        self.ends
+            .chunks_exact(self.width)
+            .zip(&self.starts)
+            .map(move |(ends, &start)| span(start, ends, first, last))
     }
 
     #[inline(always)]
@@ -101,10 +104,15 @@ impl Syntax {
     fn decode(self, raw: &[u8]) -> Option<Cow<'_, [u8]>> {
         match (self, raw) {
             (_, []) | (Syntax::Json, b"null") => None,
-            (Syntax::Csv { padded }, _) => Some(unquote(raw, padded)).filter(|text| !text.is_empty()),
+            (Syntax::Csv { padded }, _) => {
+                Some(unquote(raw, padded)).filter(|text| !text.is_empty())
+            }
             (Syntax::Json, [b'"', inner @ .., b'"']) if inner.contains(&b'\\') => {
                 // Half of a surrogate pair has no UTF-8 form, so such a string keeps its escapes.
-                Some(serde_json::from_slice::<String>(raw).map_or(inner.into(), |text| text.into_bytes().into()))
+                Some(
+                    serde_json::from_slice::<String>(raw)
+                        .map_or(inner.into(), |text| text.into_bytes().into()),
+                )
             }
             (_, [b'"', inner @ .., b'"']) => Some(inner.into()),
             _ => Some(raw.into()),

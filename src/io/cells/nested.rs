@@ -18,8 +18,15 @@ pub fn number_list() -> DataType {
 /// The items of a cell such as `[1,2,3]`.
 pub fn read_numbers(cell: &[u8]) -> Option<Vec<Option<f64>>> {
     let inner = cell.strip_prefix(b"[")?.strip_suffix(b"]")?.trim_ascii();
-    let items = inner.split(|&byte| byte == b',').filter(|_| !inner.is_empty()).map(<[u8]>::trim_ascii);
-    items.map(|item| if item == b"null" { Some(None) } else { fast_float2::parse(item).ok().map(Some) }).collect()
+    let items =
+        inner.split(|&byte| byte == b',').filter(|_| !inner.is_empty()).map(<[u8]>::trim_ascii);
+    items
+        .map(
+            |item| {
+                if item == b"null" { Some(None) } else { fast_float2::parse(item).ok().map(Some) }
+            },
+        )
+        .collect()
 }
 
 pub fn number_lists(lists: Vec<Option<Vec<Option<f64>>>>) -> ArrayRef {
@@ -29,11 +36,15 @@ pub fn number_lists(lists: Vec<Option<Vec<Option<f64>>>>) -> ArrayRef {
 }
 
 /// The one type that holds all of a column's JSON values without changing any, if there is one.
-pub fn infer_nested_type(grids: impl Iterator<Item = Result<Grid>>, column: usize) -> Result<Option<DataType>> {
+pub fn infer_nested_type(
+    grids: impl Iterator<Item = Result<Grid>>,
+    column: usize,
+) -> Result<Option<DataType>> {
     let (mut failure, mut shape) = (None, Shape::default());
     let grids = grids.map_while(|grid| grid.map_err(|error| failure = Some(error)).ok());
     let values = grids.flat_map(|grid| {
-        let cells = (0..grid.len()).map(|row| grid.raw(row, column)).filter(|cell| !cell.is_empty());
+        let cells =
+            (0..grid.len()).map(|row| grid.raw(row, column)).filter(|cell| !cell.is_empty());
         cells.map(serde_json::from_slice::<serde_json::Value>).collect::<Vec<_>>()
     });
     let objects = values.map(|value| match value {
@@ -41,7 +52,9 @@ pub fn infer_nested_type(grids: impl Iterator<Item = Result<Grid>>, column: usiz
         _ => Err(arrow::error::ArrowError::JsonError("values of different kinds".to_owned())),
     });
     let schema = infer_json_schema_from_iterator(objects).ok();
-    let found = schema.and_then(|schema| Some(schema.fields().first()?.data_type().clone())).filter(is_storable);
+    let found = schema
+        .and_then(|schema| Some(schema.fields().first()?.data_type().clone()))
+        .filter(is_storable);
     failure.map_or(Ok(found), Err)
 }
 
@@ -58,14 +71,16 @@ impl Shape {
     fn admits(&mut self, value: &serde_json::Value) -> bool {
         use serde_json::Value;
         let kind = std::mem::discriminant(value);
-        let mut child = |key: &str, value| self.children.entry(key.to_owned()).or_default().admits(value);
+        let mut child =
+            |key: &str, value| self.children.entry(key.to_owned()).or_default().admits(value);
         let fits = match value {
             Value::Null => return true,
             Value::Array(items) => items.iter().all(|item| child("", item)),
             Value::Object(members) => members.iter().all(|(key, member)| child(key, member)),
             Value::Number(number) => {
                 self.has_fractions |= !number.is_i64();
-                self.has_long_integers |= !number.is_f64() && number.as_f64().is_some_and(|n| n.abs() >= 2f64.powi(53));
+                self.has_long_integers |=
+                    !number.is_f64() && number.as_f64().is_some_and(|n| n.abs() >= 2f64.powi(53));
                 !(self.has_fractions && self.has_long_integers)
             }
             _ => true,
@@ -77,7 +92,9 @@ impl Shape {
 /// Parquet has no form for a struct without fields.
 fn is_storable(data_type: &DataType) -> bool {
     match data_type {
-        DataType::Struct(fields) => !fields.is_empty() && fields.iter().all(|field| is_storable(field.data_type())),
+        DataType::Struct(fields) => {
+            !fields.is_empty() && fields.iter().all(|field| is_storable(field.data_type()))
+        }
         DataType::List(item) => is_storable(item.data_type()),
         _ => true,
     }
@@ -93,5 +110,7 @@ pub fn decode_json(grid: &Grid, column: usize, data_type: &DataType) -> Result<A
             decoder.decode(part)?;
         }
     }
-    Ok(decoder.flush()?.map_or_else(|| arrow::array::new_empty_array(data_type), |batch| batch.column(0).clone()))
+    Ok(decoder
+        .flush()?
+        .map_or_else(|| arrow::array::new_empty_array(data_type), |batch| batch.column(0).clone()))
 }

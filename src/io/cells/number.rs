@@ -29,8 +29,9 @@ pub struct Numeral {
 
 /// Longer signs come before those that they contain.
 const CURRENCIES: [&str; 33] = [
-    "US$", "CA$", "AU$", "NZ$", "HK$", "R$", "C$", "A$", "$", "€", "£", "¥", "￥", "₹", "₩", "₽", "₺", "₪", "₫", "₴",
-    "฿", "₱", "₦", "円", "元", "zł", "Kč", "kr.", "kr", "USD", "EUR", "GBP", "CHF",
+    "US$", "CA$", "AU$", "NZ$", "HK$", "R$", "C$", "A$", "$", "€", "£", "¥", "￥", "₹", "₩", "₽",
+    "₺", "₪", "₫", "₴", "฿", "₱", "₦", "円", "元", "zł", "Kč", "kr.", "kr", "USD", "EUR", "GBP",
+    "CHF",
 ];
 const MINUS_SIGNS: [char; 4] = ['-', '−', '–', '－'];
 const DASHES: [char; 4] = ['-', '−', '–', '—'];
@@ -42,17 +43,24 @@ impl Numeral {
         let mut numeral = Numeral { plain: SmallVec::new(), currency: None, is_dressed: false };
         let (mut negative, mut percent) = (None, false);
         // The dressing comes in any order: -$3, $-3, ($3), $(3), 3 €-.
-        while !(text.starts_with(|c: char| c.is_ascii_digit()) && text.ends_with(|c: char| c.is_ascii_digit())) {
+        while !(text.starts_with(|c: char| c.is_ascii_digit())
+            && text.ends_with(|c: char| c.is_ascii_digit()))
+        {
             let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-            let minus = bracketed.or_else(|| text.strip_prefix(MINUS_SIGNS)).or_else(|| text.strip_suffix(MINUS_SIGNS));
-            let signed = minus.map(|rest| (true, rest)).or_else(|| Some((false, text.strip_prefix('+')?)));
+            let minus = bracketed
+                .or_else(|| text.strip_prefix(MINUS_SIGNS))
+                .or_else(|| text.strip_suffix(MINUS_SIGNS));
+            let signed =
+                minus.map(|rest| (true, rest)).or_else(|| Some((false, text.strip_prefix('+')?)));
             if let Some(whole) = strip_no_cents(text, mark) {
                 text = whole;
             } else if let Some((sign, rest)) = signed.filter(|_| negative.is_none()) {
                 (negative, text) = (Some(sign), rest.trim());
             } else if let Some(rest) = text.strip_suffix(['%', '％']).filter(|_| !percent) {
                 (percent, text) = (true, rest.trim());
-            } else if let Some((sign, rest)) = strip_currency(text).filter(|_| numeral.currency.is_none()) {
+            } else if let Some((sign, rest)) =
+                strip_currency(text).filter(|_| numeral.currency.is_none())
+            {
                 (numeral.currency, text) = (Some(sign), rest.trim());
             } else {
                 break;
@@ -68,7 +76,11 @@ impl Numeral {
             numeral.plain.extend_from_slice(text.as_bytes());
             return Some(numeral);
         }
-        let exponent = numeral.push_digits(text, mark)?.unwrap_or(0).saturating_sub(if percent { 2 } else { 0 });
+        let exponent = numeral.push_digits(text, mark)?.unwrap_or(0).saturating_sub(if percent {
+            2
+        } else {
+            0
+        });
         if exponent != 0 {
             numeral.plain.push(b'e');
             numeral.plain.extend_from_slice(itoa::Buffer::new().format(exponent).as_bytes());
@@ -103,7 +115,9 @@ impl Numeral {
                     let fits = match grouping.replace(letter) {
                         None => (1..=3).contains(&group) && self.plain[start] != b'0',
                         // Indian numbers have groups of two before the last.
-                        Some(earlier) => earlier == letter && (group == 3 || group == 2 && letter == ','),
+                        Some(earlier) => {
+                            earlier == letter && (group == 3 || group == 2 && letter == ',')
+                        }
                     };
                     (group, self.is_dressed) = (fits.then_some(0)?, true);
                 }
@@ -142,9 +156,11 @@ impl Numeral {
         }
         let value = self.float();
         if let Some((digits, _)) = text.split_once('e') {
-            return value.is_infinite() || value == 0.0 && digits.contains(|c| ('1'..='9').contains(&c));
+            return value.is_infinite()
+                || value == 0.0 && digits.contains(|c| ('1'..='9').contains(&c));
         }
-        let significant = |text: &str| text.replace(['-', '.'], "").trim_start_matches('0').to_owned();
+        let significant =
+            |text: &str| text.replace(['-', '.'], "").trim_start_matches('0').to_owned();
         let decimals = text.split_once('.').map(|(_, fraction)| fraction.len());
         let written = significant(text);
         // Seventeen digits are what programs print to name a double exactly.
@@ -156,12 +172,17 @@ impl Numeral {
 }
 
 fn strip_currency(text: &str) -> Option<(&'static str, &str)> {
-    CURRENCIES.iter().find_map(|&sign| Some((sign, text.strip_prefix(sign).or_else(|| text.strip_suffix(sign))?)))
+    CURRENCIES.iter().find_map(|&sign| {
+        Some((sign, text.strip_prefix(sign).or_else(|| text.strip_suffix(sign))?))
+    })
 }
 
 /// The `12` of `12,-`, where a dash stands for no cents.
 fn strip_no_cents(text: &str, mark: Mark) -> Option<&str> {
-    let whole = text.strip_suffix(DASHES)?.trim_end_matches(DASHES).strip_suffix(char::from(mark.byte()))?;
+    let whole = text
+        .strip_suffix(DASHES)?
+        .trim_end_matches(DASHES)
+        .strip_suffix(char::from(mark.byte()))?;
     whole.ends_with(|c: char| c.is_ascii_digit()).then_some(whole)
 }
 
@@ -171,7 +192,8 @@ mod tests {
 
     #[test]
     fn dressed_numbers() {
-        let read = |text: &str, mark| Numeral::read(text.as_bytes(), mark).map(|numeral| numeral.float());
+        let read =
+            |text: &str, mark| Numeral::read(text.as_bytes(), mark).map(|numeral| numeral.float());
         for (text, value) in [
             ("1,234.5", 1234.5),
             ("($3.00)", -3.0),
@@ -198,19 +220,37 @@ mod tests {
         }
         assert_eq!(read("1.234,5 €", Mark::Comma), Some(1234.5));
         assert_eq!(read("1.300,- €", Mark::Comma), Some(1300.0));
-        for text in ["1,5", "0,123", "1,2345", "1234,567", "1,234 567", "--1", "-1-", "$", "1e", "e5", "1.2.3", "1 2"] {
+        for text in [
+            "1,5",
+            "0,123",
+            "1,2345",
+            "1234,567",
+            "1,234 567",
+            "--1",
+            "-1-",
+            "$",
+            "1e",
+            "e5",
+            "1.2.3",
+            "1 2",
+        ] {
             assert_eq!(read(text, Mark::Point), None, "{text}");
         }
     }
 
     #[test]
     fn lost_digits_are_noticed() {
-        let loses = |text: &str| Numeral::read(text.as_bytes(), Mark::Point).unwrap().loses_digits();
+        let loses =
+            |text: &str| Numeral::read(text.as_bytes(), Mark::Point).unwrap().loses_digits();
         assert!(
-            ["9007199254740993", "12345678901234567890", "0.1234567890123456789012", "1e999"].map(loses) == [true; 4]
+            ["9007199254740993", "12345678901234567890", "0.1234567890123456789012", "1e999"]
+                .map(loses)
+                == [true; 4]
         );
         assert!(
-            ["9007199254740992", "0.30000000000000004", "0.10000000000000000555", "1e300"].map(loses) == [false; 4]
+            ["9007199254740992", "0.30000000000000004", "0.10000000000000000555", "1e300"]
+                .map(loses)
+                == [false; 4]
         );
     }
 }

@@ -1,11 +1,10 @@
 //! Counts what the cells of a column look like.
 
-use super::codes;
 use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
-use super::nested;
 use super::number::{EXACT_INTEGERS, Mark, Numeral};
 use super::reading::{is_listed, is_missing_word, trim};
+use super::{codes, nested};
 
 /// A value that all cells should share.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -173,7 +172,8 @@ impl Profile {
 
     fn add_number(&mut self, cell: &[u8], is_literal: bool) {
         let with_point = Numeral::read(cell, Mark::Point);
-        let is_marked = !is_literal && cell.iter().any(|byte| b".,".contains(byte) || !byte.is_ascii());
+        let is_marked =
+            !is_literal && cell.iter().any(|byte| b".,".contains(byte) || !byte.is_ascii());
         let with_comma = if is_marked { Numeral::read(cell, Mark::Comma) } else { None };
         if let (Some(one), Some(other)) = (&with_point, &with_comma)
             && one.float() != other.float()
@@ -184,7 +184,8 @@ impl Profile {
         if with_point.is_some() || with_comma.is_some() {
             self.add_spelling(cell);
         }
-        let readings = [(&mut self.with_point, with_point.as_ref()), (&mut self.with_comma, with_comma)];
+        let readings =
+            [(&mut self.with_point, with_point.as_ref()), (&mut self.with_comma, with_comma)];
         for ((numbers, numeral), dressed) in readings.into_iter().zip(&mut self.dressed) {
             let Some(numeral) = numeral else { continue };
             numbers.merge(Numbers::of(numeral));
@@ -214,7 +215,9 @@ impl Profile {
         let day_first = date::read(cell, Order::DayFirst);
         let settled = day_first.filter(|moment| !moment.depends_on_order);
         let month_first = settled.or_else(|| date::read(cell, Order::MonthFirst));
-        let Some(Moment { nanos, offset, has_short_year, .. }) = day_first.or(month_first) else { return false };
+        let Some(Moment { nanos, offset, has_short_year, .. }) = day_first.or(month_first) else {
+            return false;
+        };
         self.day_first += u64::from(day_first.is_some());
         self.month_first += u64::from(month_first.is_some());
         if settled.is_none() && day_first.is_some() && month_first.is_some() {
@@ -247,7 +250,10 @@ impl Profile {
         self.sure_code = self.sure_code.take().or(later.sure_code);
         self.likely_code = self.likely_code.take().or(later.likely_code);
         self.likely_codes += later.likely_codes;
-        self.dressed.iter_mut().zip(later.dressed).for_each(|(ours, later)| *ours = ours.take().or(later));
+        self.dressed
+            .iter_mut()
+            .zip(later.dressed)
+            .for_each(|(ours, later)| *ours = ours.take().or(later));
         self.quoted_number = self.quoted_number.take().or(later.quoted_number);
         self.currency.merge(later.currency);
         self.day_first += later.day_first;
@@ -272,7 +278,9 @@ impl Profile {
 
     /// A cell which shows that the column's numbers are codes.
     pub fn code(&self) -> Option<&String> {
-        self.sure_code.as_ref().or(self.likely_code.as_ref().filter(|_| self.likely_codes == self.numerals()))
+        self.sure_code
+            .as_ref()
+            .or(self.likely_code.as_ref().filter(|_| self.likely_codes == self.numerals()))
     }
 
     pub fn dressed(&self, mark: Mark) -> Option<&String> {
@@ -300,7 +308,13 @@ impl Profile {
 
     /// Whether no type but text can hold every cell, whatever follows.
     pub fn is_mixed(&self) -> bool {
-        let kinds = [self.with_point.count, self.with_comma.count, self.dates(), self.booleans, self.nested];
+        let kinds = [
+            self.with_point.count,
+            self.with_comma.count,
+            self.dates(),
+            self.booleans,
+            self.nested,
+        ];
         kinds.iter().chain([&self.number_lists]).all(|&count| count < self.values)
     }
 }
@@ -315,7 +329,8 @@ fn keep_first(example: &mut Option<String>, cell: &[u8]) {
 
 /// A quick test that spares most text the parsers.
 fn could_be_number_or_date(cell: &[u8]) -> bool {
-    let ends_with = |word: &[u8]| cell[cell.len().saturating_sub(word.len())..].eq_ignore_ascii_case(word);
+    let ends_with =
+        |word: &[u8]| cell[cell.len().saturating_sub(word.len())..].eq_ignore_ascii_case(word);
     cell.iter().any(|byte| byte.is_ascii_digit() || *byte == 0xef)
         || cell.starts_with(b"-")
         || cell.ends_with(b"-")

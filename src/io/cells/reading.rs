@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, BooleanArray, BooleanBufferBuilder, Date32Array, Float64Array, Int64Array, StringArray,
-    TimestampMicrosecondArray,
+    Array, ArrayRef, BooleanArray, BooleanBufferBuilder, Date32Array, Float64Array, Int64Array,
+    StringArray, TimestampMicrosecondArray,
 };
 use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow::datatypes::{DataType, TimeUnit};
@@ -16,8 +16,8 @@ use super::nested;
 use super::number::{Mark, Numeral};
 use crate::error::{Error, Result, shell_word};
 use crate::io::fault;
+use crate::kernels::delimited::numerals::{INTEGER_BIAS, read_decimals};
 use crate::kernels::isa::Isa;
-use crate::kernels::numerals::{INTEGER_BIAS, read_decimals};
 
 /// The one way in which all cells of a column are read.
 #[derive(Clone, Debug)]
@@ -59,8 +59,9 @@ pub fn is_listed(nulls: &[String], cell: &[u8]) -> bool {
 pub fn trim(cell: &[u8]) -> &[u8] {
     match cell {
         [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
-        _ => std::str::from_utf8(cell)
-            .map_or(cell, |text| text.trim_matches(|c: char| c.is_whitespace() || c == '\0').as_bytes()),
+        _ => std::str::from_utf8(cell).map_or(cell, |text| {
+            text.trim_matches(|c: char| c.is_whitespace() || c == '\0').as_bytes()
+        }),
     }
 }
 
@@ -88,7 +89,8 @@ impl Gaps {
 
 impl Reading {
     pub fn parse(&self, grid: &Grid) -> Result<Parsed> {
-        let (mut gaps, mut altered) = (Gaps { len: grid.len(), null: None, unreadable: None }, None);
+        let (mut gaps, mut altered) =
+            (Gaps { len: grid.len(), null: None, unreadable: None }, None);
         let array: ArrayRef = match &self.data_type {
             DataType::Float64 => {
                 let values = self.floats(grid, &mut gaps, &mut altered);
@@ -104,7 +106,9 @@ impl Reading {
             }
             DataType::Date32 => {
                 let values = self.each(grid, &mut gaps, |row, cell| {
-                    self.moment(grid, row, cell).filter(|moment| moment.nanos.unwrap_or(0) == 0).map(|m| m.days)
+                    self.moment(grid, row, cell)
+                        .filter(|moment| moment.nanos.unwrap_or(0) == 0)
+                        .map(|m| m.days)
                 });
                 Arc::new(Date32Array::new(values.into(), gaps.nulls()))
             }
@@ -112,19 +116,33 @@ impl Reading {
                 let offset = zone.as_deref().and_then(date::read_offset).unwrap_or(0);
                 let values = self.each(grid, &mut gaps, |row, cell| {
                     let moment = self.moment(grid, row, cell)?;
-                    if moment.offset.zip(self.shared_offset).is_some_and(|(own, shared)| own != shared) {
+                    if moment
+                        .offset
+                        .zip(self.shared_offset)
+                        .is_some_and(|(own, shared)| own != shared)
+                    {
                         altered.get_or_insert(row);
                     }
                     Some(moment.micros(offset))
                 });
-                Arc::new(TimestampMicrosecondArray::new(values.into(), gaps.nulls()).with_timezone_opt(zone.clone()))
+                Arc::new(
+                    TimestampMicrosecondArray::new(values.into(), gaps.nulls())
+                        .with_timezone_opt(zone.clone()),
+                )
             }
             DataType::Utf8 => self.texts(grid, 0..grid.len())?,
             list if *list == nested::number_list() => {
-                nested::number_lists(self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)))
+                nested::number_lists(
+                    self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)),
+                )
             }
             other if grid.syntax == Syntax::Json => nested::decode_json(grid, self.column, other)?,
-            other => return Err(fault::data(format!("column `{}` cannot be read as {other}", self.name))),
+            other => {
+                return Err(fault::data(format!(
+                    "column `{}` cannot be read as {other}",
+                    self.name
+                )));
+            }
         };
         Ok(Parsed { array, unreadable: gaps.unreadable.map(|mut bits| bits.finish()), altered })
     }
@@ -132,10 +150,9 @@ impl Reading {
     /// As [`parse`](Self::parse), but fails at an unreadable cell in the rows to keep, since it would be lost.
     pub fn parse_all(&self, grid: &Grid, keep: Option<&BooleanBuffer>) -> Result<ArrayRef> {
         let parsed = self.parse(grid)?;
-        match parsed
-            .unreadable
-            .and_then(|cells| cells.set_indices().find(|&row| keep.is_none_or(|keep| keep.value(row))))
-        {
+        match parsed.unreadable.and_then(|cells| {
+            cells.set_indices().find(|&row| keep.is_none_or(|keep| keep.value(row)))
+        }) {
             Some(row) => Err(self.unreadable(grid, row)),
             None => Ok(parsed.array),
         }
@@ -180,7 +197,12 @@ impl Reading {
             *value = self.one(grid, row, gaps, &mut read);
         }
         // A listed -999 also stands for -999.0.
-        for null in self.nulls.iter().filter_map(|null| Numeral::read(null.as_bytes(), self.mark)).map(|n| n.float()) {
+        for null in self
+            .nulls
+            .iter()
+            .filter_map(|null| Numeral::read(null.as_bytes(), self.mark))
+            .map(|n| n.float())
+        {
             let rows = values.iter().enumerate().filter(|&(_, &value)| value == null);
             rows.for_each(|(row, _)| Gaps::mark(&mut gaps.null, gaps.len, row));
         }
@@ -207,7 +229,8 @@ impl Reading {
         let text = grid.text(row, self.column).unwrap_or_default();
         let cell = trim(&text);
         let is_word = cell.last().is_none_or(|last| !last.is_ascii_digit());
-        if !(is_word && (cell.is_empty() || is_missing_word(cell)) || is_listed(&self.nulls, cell)) {
+        if !(is_word && (cell.is_empty() || is_missing_word(cell)) || is_listed(&self.nulls, cell))
+        {
             match read(row, cell) {
                 Some(value) => return value,
                 None => Gaps::mark(&mut gaps.unreadable, gaps.len, row),
@@ -222,7 +245,9 @@ impl Reading {
         let (mut bytes, mut offsets) = (Vec::new(), Vec::with_capacity(grid.len() + 1));
         let mut valid = vec![0u8; grid.len().div_ceil(8)];
         for row in rows {
-            if let Some(text) = grid.text(row, self.column).filter(|text| !is_listed(&self.nulls, text)) {
+            if let Some(text) =
+                grid.text(row, self.column).filter(|text| !is_listed(&self.nulls, text))
+            {
                 offsets.resize(row + 1, bytes.len() as i32);
                 bytes.extend_from_slice(&text);
                 valid[row / 8] |= 1 << (row % 8);
@@ -236,18 +261,26 @@ impl Reading {
 
     /// The texts of the cells that `floats` has no number for, and of those that may be codes, such as `007`.
     pub fn odd_texts(&self, grid: &Grid, floats: &Float64Array) -> Result<ArrayRef> {
-        let starts_as_number = |row: usize| matches!(grid.raw(row, self.column), [b'1'..=b'9' | b'-', ..] | [b'0']);
+        let starts_as_number =
+            |row: usize| matches!(grid.raw(row, self.column), [b'1'..=b'9' | b'-', ..] | [b'0']);
         let is_odd = |&(row, &value): &(usize, &f64)| {
             let has_fraction = (value + INTEGER_BIAS) - INTEGER_BIAS != value;
             !(value.abs() < 1e15 && floats.is_valid(row) && (has_fraction || starts_as_number(row)))
         };
-        let mut odd = floats.values().iter().enumerate().filter(is_odd).map(|cell| cell.0).peekable();
-        if odd.peek().is_some() { self.texts(grid, odd) } else { Ok(Arc::new(StringArray::new_null(grid.len()))) }
+        let mut odd =
+            floats.values().iter().enumerate().filter(is_odd).map(|cell| cell.0).peekable();
+        if odd.peek().is_some() {
+            self.texts(grid, odd)
+        } else {
+            Ok(Arc::new(StringArray::new_null(grid.len())))
+        }
     }
 
     /// The cells that the format marks as text, unless they are empty.
     pub fn marked_texts(&self, grid: &Grid) -> Result<ArrayRef> {
-        let is_marked = |&row: &usize| grid.is_string(row, self.column) && grid.raw(row, self.column) != b"\"\"";
+        let is_marked = |&row: &usize| {
+            grid.is_string(row, self.column) && grid.raw(row, self.column) != b"\"\""
+        };
         self.texts(grid, (0..grid.len()).filter(is_marked))
     }
 
@@ -263,7 +296,9 @@ impl Reading {
     fn moment(&self, grid: &Grid, row: usize, cell: &[u8]) -> Option<Moment> {
         match &self.date_format {
             Some(format) if self.is_free_text(grid, row) => date::read_formatted(cell, format),
-            Some(format) => date::read_formatted(cell, format).or_else(|| date::read(cell, self.order)),
+            Some(format) => {
+                date::read_formatted(cell, format).or_else(|| date::read(cell, self.order))
+            }
             None => date::read(cell, self.order),
         }
     }
@@ -272,12 +307,16 @@ impl Reading {
     fn advice(&self, cell: &[u8]) -> String {
         const LONGEST_WORD: usize = 60;
         let text = String::from_utf8_lossy(cell);
-        if [Order::DayFirst, Order::MonthFirst].into_iter().any(|order| date::read(cell, order).is_some()) {
+        if [Order::DayFirst, Order::MonthFirst]
+            .into_iter()
+            .any(|order| date::read(cell, order).is_some())
+        {
             "it is a date: add days to it, subtract another date, or take a part such as its year or month".into()
-        } else if text.contains(':') && crate::kernels::sheet::reading::moment(&text).is_some() {
+        } else if text.contains(':') && crate::sheet::kernels::reading::moment(&text).is_some() {
             "it is a time of day, which a spreadsheet formula reads as a part of a day: `=A2*24` gives hours".into()
         } else if !self.is_usual_type {
-            "the column's other cells are not either; check that the formula names the right column".into()
+            "the column's other cells are not either; check that the formula names the right column"
+                .into()
         } else if cell.len() > LONGEST_WORD || text.contains(char::is_control) {
             "correct the cell, or use --on-error null to leave its row without a result".into()
         } else {
@@ -294,21 +333,26 @@ impl Reading {
         let is_date = |order| date::read(cell, order).is_some();
         let flag = |column_type| fault::type_flag(name, column_type);
         let (wanted, help) = match (&self.data_type, &self.date_format) {
-            (DataType::Int64, _) if is_number(self.mark) => {
-                ("a 64-bit integer".into(), format!("to read the column as floats, use {}", flag("float")))
-            }
-            (DataType::Int64 | DataType::Float64, _) if is_number(Mark::Comma) => {
-                ("a number with a decimal point".into(), "if the file has decimal commas, use --decimal-comma".into())
-            }
-            (DataType::Int64 | DataType::Float64, _) if is_number(Mark::Point) => {
-                ("a number with a decimal comma".into(), "one decimal mark must hold for the whole column".into())
-            }
-            (DataType::Date32 | DataType::Timestamp(..), Some(format)) => {
-                (format!("a date in the format {format}"), "check the format given with --type".into())
-            }
-            (DataType::Date32, _) if is_date(self.order) => {
-                ("a date without a time".into(), format!("to keep the times, use {}", flag("timestamp")))
-            }
+            (DataType::Int64, _) if is_number(self.mark) => (
+                "a 64-bit integer".into(),
+                format!("to read the column as floats, use {}", flag("float")),
+            ),
+            (DataType::Int64 | DataType::Float64, _) if is_number(Mark::Comma) => (
+                "a number with a decimal point".into(),
+                "if the file has decimal commas, use --decimal-comma".into(),
+            ),
+            (DataType::Int64 | DataType::Float64, _) if is_number(Mark::Point) => (
+                "a number with a decimal comma".into(),
+                "one decimal mark must hold for the whole column".into(),
+            ),
+            (DataType::Date32 | DataType::Timestamp(..), Some(format)) => (
+                format!("a date in the format {format}"),
+                "check the format given with --type".into(),
+            ),
+            (DataType::Date32, _) if is_date(self.order) => (
+                "a date without a time".into(),
+                format!("to keep the times, use {}", flag("timestamp")),
+            ),
             (DataType::Date32 | DataType::Timestamp(..), _) => {
                 let wanted = match (is_date(Order::DayFirst), is_date(Order::MonthFirst)) {
                     (true, _) => "a date with the month first, like the others",
@@ -316,7 +360,9 @@ impl Reading {
                     _ => "a date",
                 };
                 let help = if cell.iter().take_while(|byte| byte.is_ascii_digit()).count() == 5 {
-                    format!("if it is a spreadsheet's day number, its date is date(1899, 12, 30) + `{name}`")
+                    format!(
+                        "if it is a spreadsheet's day number, its date is date(1899, 12, 30) + `{name}`"
+                    )
                 } else {
                     format!("to give the column's format, use {}", flag("date:%d/%m/%Y"))
                 };
@@ -331,13 +377,15 @@ impl Reading {
                 (wanted.into(), self.advice(cell))
             }
         };
-        let message = format!("column `{name}` holds {}, which is not {wanted}", fault::excerpt(&text));
+        let message =
+            format!("column `{name}` holds {}, which is not {wanted}", fault::excerpt(&text));
         fault::on_line(grid.line(row), message).with_help(help)
     }
 }
 
 fn read_boolean(cell: &[u8]) -> Option<bool> {
-    let is_any = |words: [&str; 4]| words.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()));
+    let is_any =
+        |words: [&str; 4]| words.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()));
     if is_any(["true", "yes", "t", "y"]) {
         Some(true)
     } else if is_any(["false", "no", "f", "n"]) {

@@ -43,7 +43,11 @@ enum Look {
 
 /// `None` for a cell without a value.
 fn look(cell: &[u8]) -> Option<Look> {
-    let is_date = || [Order::DayFirst, Order::MonthFirst].into_iter().any(|order| date::read(cell, order).is_some());
+    let is_date = || {
+        [Order::DayFirst, Order::MonthFirst]
+            .into_iter()
+            .any(|order| date::read(cell, order).is_some())
+    };
     Some(match cell {
         _ if cell.is_empty() || is_missing_word(cell) => return None,
         _ if !is_number_or_date(cell) => Look::Word,
@@ -56,7 +60,8 @@ fn look(cell: &[u8]) -> Option<Look> {
 /// Whether a row has a number or a date, and each of its cells is like one of the next few beneath it.
 fn looks_like_data(row: &Row, beneath: &[Row]) -> bool {
     let is_alike = |(column, cell): (usize, &Vec<u8>)| {
-        let mut others = beneath.iter().take(20).filter_map(|row| look(row.get(column)?)).peekable();
+        let mut others =
+            beneath.iter().take(20).filter_map(|row| look(row.get(column)?)).peekable();
         look(cell).is_none_or(|own| others.peek().is_none() || others.any(|other| other == own))
     };
     has_values(row) && !beneath.is_empty() && row.iter().enumerate().all(is_alike)
@@ -65,18 +70,22 @@ fn looks_like_data(row: &Row, beneath: &[Row]) -> bool {
 /// The index of the header, or of the first row of data if `has_header` is false. `None` if every row is blank.
 pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
     let used: Vec<usize> = (0..rows.len()).filter(|&index| extent(&rows[index]) > 0).collect();
-    let mut extents: Vec<usize> = used[used.len() / 2..].iter().map(|&index| extent(&rows[index])).collect();
+    let mut extents: Vec<usize> =
+        used[used.len() / 2..].iter().map(|&index| extent(&rows[index])).collect();
     extents.sort_unstable();
     let width = *extents.get(extents.len() / 2)?;
     let below = |at: usize, steps: usize| used.get(at + steps).map(|&index| &rows[index]);
 
     let is_comment = |at: usize| {
         let row = &rows[used[at]];
-        let (starts, is_prose) = (row[0].starts_with(b"#"), row[0].starts_with(b"# ") || row[0].starts_with(b"##"));
+        let (starts, is_prose) =
+            (row[0].starts_with(b"#"), row[0].starts_with(b"# ") || row[0].starts_with(b"##"));
         // `#,name` and `# x,y` can be headers, if they are as wide as the table and no other header follows.
         let may_be_header = match below(at, 1) {
             Some(next) if is_prose => width > 1 && extent(row) == width && has_values(next),
-            Some(next) => extent(row) >= width && !next[0].starts_with(b"#") || has_values(next) && width == 1,
+            Some(next) => {
+                extent(row) >= width && !next[0].starts_with(b"#") || has_values(next) && width == 1
+            }
             None => true,
         };
         let is_data = !is_prose && extent(row) >= width && width > 1;
@@ -93,7 +102,8 @@ pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
         let mut run = rows[used[at]..].iter().map(extent).take_while(|&extent| extent < width);
         let is_set_apart = run.any(|extent| extent == 0);
         let is_alone = filled(row) == 1 && (width > 2 || width == 2 && !row[0].is_empty());
-        let is_detail = extent(row) < width && (is_set_apart || 2 * filled(row) <= width || has_values(row));
+        let is_detail =
+            extent(row) < width && (is_set_apart || 2 * filled(row) <= width || has_values(row));
         let names_groups = filled(row) < width
             && row.len() >= width
             && below(at, 1).is_some_and(|next| is_all_words(next, width))
@@ -105,7 +115,9 @@ pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
         let cells = || rows[used[*at]].iter().filter(|cell| !cell.is_empty());
         let starts_with_word = cells().next().is_some_and(|cell| !is_number_or_date(cell));
         starts_with_word
-            && cells().all(|cell| !is_number_or_date(cell) || is_year(cell) || cell.len() <= 2 && width > 4)
+            && cells().all(|cell| {
+                !is_number_or_date(cell) || is_year(cell) || cell.len() <= 2 && width > 4
+            })
     };
     Some(used[(first..used.len()).find(|&at| !is_title(at)).filter(is_header).unwrap_or(first)])
 }
@@ -116,7 +128,8 @@ pub fn note_header(rows: &[Row], header: usize, line: u64, has_header: bool, not
         let title = fault::excerpt(title);
         notes.add(format!("the table starts on line {line}; skipped the title {title} (--skip-rows overrides this)"));
     }
-    let is_all_values = filled(&rows[header]) > 0 && rows[header].iter().all(|cell| is_number_or_date(cell));
+    let is_all_values =
+        filled(&rows[header]) > 0 && rows[header].iter().all(|cell| is_number_or_date(cell));
     if has_header && (is_all_values || looks_like_data(&rows[header], &rows[header + 1..])) {
         notes.add(format!("line {line} is taken as the header; use --no-header if it is data"));
     }
@@ -126,8 +139,14 @@ pub fn note_header(rows: &[Row], header: usize, line: u64, has_header: bool, not
 pub fn note_totals(grid: &Grid, notes: &Notes) {
     let label = grid.len().checked_sub(1).and_then(|last| grid.text(last, 0)).unwrap_or_default();
     let label = label.trim_ascii().strip_suffix(b":").unwrap_or(label.trim_ascii());
-    if ["total", "totals", "grand total", "sum"].iter().any(|word| label.eq_ignore_ascii_case(word.as_bytes())) {
-        notes.add(format!("the row labelled {} is read as data, like any other", fault::excerpt(label)));
+    if ["total", "totals", "grand total", "sum"]
+        .iter()
+        .any(|word| label.eq_ignore_ascii_case(word.as_bytes()))
+    {
+        notes.add(format!(
+            "the row labelled {} is read as data, like any other",
+            fault::excerpt(label)
+        ));
     }
 }
 
@@ -138,7 +157,10 @@ pub fn note_if_empty(grid: &Grid, row: usize, notes: &Notes) {
         text.trim_ascii().is_empty() || is_missing_word(text.trim_ascii())
     };
     if row < grid.len() && grid.width > 1 && (0..grid.width).all(is_missing) {
-        notes.add(format!("line {} has no values, and is read as a row of missing ones", grid.line(row)));
+        notes.add(format!(
+            "line {} has no values, and is read as a row of missing ones",
+            grid.line(row)
+        ));
     }
 }
 

@@ -6,17 +6,16 @@ use arrow::array::{ArrayRef, AsArray, StringArray};
 use arrow::compute::{cast, is_null, nullif};
 use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 
-use super::codes;
 use super::date::{self, Order};
 use super::grid::{Grid, Packer, Syntax};
-use super::nested;
 use super::number::Mark;
 use super::profile::{Profile, Shared};
 use super::reading::Reading;
-use crate::check::sheet::{MARKED_TEXT, NUMERIC_TEXT};
+use super::{codes, nested};
 use crate::error::Result;
 use crate::io::fault::{self, Notes};
 use crate::io::options::{ColumnType, ReadOptions, find_column};
+use crate::sheet::lower::{MARKED_TEXT, NUMERIC_TEXT};
 
 /// The field metadata that tells the compiler that a column is parsed from cells.
 const UNTYPED: &str = "exprcol.untyped";
@@ -68,11 +67,17 @@ impl Typing {
             let names: Vec<&str> = sample.names.iter().map(String::as_str).collect();
             fixed[find_column(&names, name)?] = Some(column_type.clone());
         }
-        let columns = sample.names.into_iter().zip(fixed).enumerate().map(|(index, (name, fixed))| {
-            let profile = Profile::of(&sample.grid, index, &options.nulls);
-            let version = sample.grid.syntax.is_csv().then(|| codes::version(&sample.grid, index)).flatten();
-            Column { name, profile, is_complete: sample.is_whole, fixed, version }
-        });
+        let columns =
+            sample.names.into_iter().zip(fixed).enumerate().map(|(index, (name, fixed))| {
+                let profile = Profile::of(&sample.grid, index, &options.nulls);
+                let version = sample
+                    .grid
+                    .syntax
+                    .is_csv()
+                    .then(|| codes::version(&sample.grid, index))
+                    .flatten();
+                Column { name, profile, is_complete: sample.is_whole, fixed, version }
+            });
         let mut typing = Typing {
             columns: columns.collect(),
             syntax: sample.grid.syntax,
@@ -89,11 +94,15 @@ impl Typing {
     fn find_file_mark(&mut self) {
         let votes = |mark| {
             let profiles = self.columns.iter().map(|column| &column.profile);
-            profiles.filter(|p| p.evident_mark() == Some(mark) && p.is_most(p.numbers(mark).count)).count()
+            profiles
+                .filter(|p| p.evident_mark() == Some(mark) && p.is_most(p.numbers(mark).count))
+                .count()
         };
         self.file_mark = match (votes(Mark::Point), votes(Mark::Comma)) {
             (0, 0) => None,
-            (points, commas) if commas > points || commas == points && self.has_semicolons => Some(Mark::Comma),
+            (points, commas) if commas > points || commas == points && self.has_semicolons => {
+                Some(Mark::Comma)
+            }
             _ => Some(Mark::Point),
         };
     }
@@ -113,11 +122,19 @@ impl Typing {
             let Profile { strings, values, quoted_number, .. } = &column.profile;
             let (numeric_text, marked) = match self.syntax {
                 Syntax::Csv { .. } => (column.profile.code(), None),
-                _ => (quoted_number.as_ref(), Some(if strings == values && *values > 0 { "all" } else { "some" })),
+                _ => (
+                    quoted_number.as_ref(),
+                    Some(if strings == values && *values > 0 { "all" } else { "some" }),
+                ),
             };
-            let entries =
-                [(UNTYPED, Some(freedom)), (NUMERIC_TEXT, numeric_text.map(String::as_str)), (MARKED_TEXT, marked)];
-            let entries = entries.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?.to_owned())));
+            let entries = [
+                (UNTYPED, Some(freedom)),
+                (NUMERIC_TEXT, numeric_text.map(String::as_str)),
+                (MARKED_TEXT, marked),
+            ];
+            let entries = entries
+                .into_iter()
+                .filter_map(|(key, value)| Some((key.to_owned(), value?.to_owned())));
             let metadata: std::collections::HashMap<_, _> = entries.collect();
             Field::new(&column.name, self.guess(index), true).with_metadata(metadata)
         });
@@ -130,12 +147,17 @@ impl Typing {
             let profile = &self.columns[index].profile;
             profile.two_way_number.is_some() && self.mark(index) == Mark::Comma
         });
-        self.forced_mark.or(self.file_mark).unwrap_or(if has_commas { Mark::Comma } else { Mark::Point })
+        self.forced_mark.or(self.file_mark).unwrap_or(if has_commas {
+            Mark::Comma
+        } else {
+            Mark::Point
+        })
     }
 
     fn mark(&self, index: usize) -> Mark {
         let profile = &self.columns[index].profile;
-        let shows_comma = profile.two_way_number.as_ref().is_some_and(|number| number.contains(','));
+        let shows_comma =
+            profile.two_way_number.as_ref().is_some_and(|number| number.contains(','));
         let usual = if self.has_semicolons && shows_comma { Mark::Comma } else { Mark::Point };
         self.forced_mark.or(profile.evident_mark()).or(self.file_mark).unwrap_or(usual)
     }
@@ -152,7 +174,10 @@ impl Typing {
             Some(ColumnType::Date(None)) => temporal_type(profile, profile.has_times),
             Some(ColumnType::Timestamp(_)) => temporal_type(profile, true),
             None if profile.is_most(profile.dates()) => temporal_type(profile, profile.has_times),
-            None if self.syntax == Syntax::Json && profile.strings == profile.values && profile.values > 0 => {
+            None if self.syntax == Syntax::Json
+                && profile.strings == profile.values
+                && profile.values > 0 =>
+            {
                 DataType::Utf8
             }
             None if profile.is_most(numbers.count) => {
@@ -171,12 +196,16 @@ impl Typing {
         let has_format = self.date_format(index).is_some();
         match data_type {
             _ if profile.values == 0 => self.columns[index].fixed.is_none(),
-            DataType::Float64 | DataType::Int64 if self.forced_mark.or(profile.evident_mark()).is_none() => {
-                let has_commas = profile.two_way_number.as_ref().is_some_and(|number| number.contains(','));
+            DataType::Float64 | DataType::Int64
+                if self.forced_mark.or(profile.evident_mark()).is_none() =>
+            {
+                let has_commas =
+                    profile.two_way_number.as_ref().is_some_and(|number| number.contains(','));
                 self.file_mark.is_none() && (has_commas || self.has_semicolons)
             }
             DataType::Date32 | DataType::Timestamp(..) if !has_format => {
-                profile.evident_order().is_none() && (profile.two_way_date.is_some() || profile.has_day_and_month)
+                profile.evident_order().is_none()
+                    && (profile.two_way_date.is_some() || profile.has_day_and_month)
             }
             _ => false,
         }
@@ -184,7 +213,8 @@ impl Typing {
 
     /// Whether more rows must be seen before the column can be read as `data_type`.
     pub fn needs_more_rows(&self, index: usize, data_type: &DataType) -> bool {
-        !self.columns[index].is_complete && self.is_in_doubt(index, &self.columns[index].profile, data_type)
+        !self.columns[index].is_complete
+            && self.is_in_doubt(index, &self.columns[index].profile, data_type)
     }
 
     /// Whether all rows must be seen before [`settled`](Self::settled) can be trusted.
@@ -203,7 +233,10 @@ impl Typing {
     /// Whether every value of the column is a JSON array or object.
     pub fn is_nested(&self, index: usize) -> bool {
         let Column { profile, fixed, .. } = &self.columns[index];
-        fixed.is_none() && profile.nested > 0 && profile.nested == profile.values && profile.missing_words == 0
+        fixed.is_none()
+            && profile.nested > 0
+            && profile.nested == profile.values
+            && profile.missing_words == 0
     }
 
     /// The type that holds every cell seen without losing anything, which is text if no other does.
@@ -223,8 +256,13 @@ impl Typing {
             all if all == 0 || stays_text => DataType::Utf8,
             all if all == profile.booleans => DataType::Boolean,
             all if all == numbers.integers && numbers_fit => DataType::Int64,
-            all if all == numbers.count && numbers_fit && !numbers.loses_digits => DataType::Float64,
-            all if all == profile.dates() && dates_fit && !(profile.has_offsets && profile.has_local_times) => {
+            all if all == numbers.count && numbers_fit && !numbers.loses_digits => {
+                DataType::Float64
+            }
+            all if all == profile.dates()
+                && dates_fit
+                && !(profile.has_offsets && profile.has_local_times) =>
+            {
                 temporal_type(profile, profile.has_times)
             }
             _ => DataType::Utf8,
@@ -241,13 +279,16 @@ impl Typing {
     pub fn note_conversion(&self, index: usize, data_type: &DataType) {
         let Column { name, profile, fixed: None, .. } = &self.columns[index] else { return };
         let mark = self.mark(index);
-        let is_all_numbers = profile.numbers(mark).count == profile.values && profile.strings < profile.values;
+        let is_all_numbers =
+            profile.numbers(mark).count == profile.values && profile.strings < profile.values;
         if let Some(cell) = profile.dressed(mark).filter(|_| data_type.is_numeric()) {
             let flag = fault::type_flag(name, "text");
             self.notes.add(format!(
                 "column `{name}`: cells such as {cell} become plain numbers; {flag} keeps their spelling"
             ));
-        } else if let Some(cell) = self.code(index).filter(|_| is_all_numbers && profile.prefixed.is_none()) {
+        } else if let Some(cell) =
+            self.code(index).filter(|_| is_all_numbers && profile.prefixed.is_none())
+        {
             let flag = fault::type_flag(name, "float");
             self.notes
                 .add(format!("column `{name}` stays text, since {cell} looks like a code; {flag} makes it numbers"));
@@ -262,12 +303,21 @@ impl Typing {
         }
         let mut packer = Packer::new(Syntax::Csv { padded: false }, 1);
         for text in texts {
-            packer.push(0, [format!("\"{}\"", text.unwrap_or_default().replace('"', "\"\"")).as_bytes()]);
+            packer.push(
+                0,
+                [format!("\"{}\"", text.unwrap_or_default().replace('"', "\"\"")).as_bytes()],
+            );
         }
         let grid = packer.finish();
         let profile = Profile::of(&grid, 0, &self.nulls);
         let alone = Typing {
-            columns: vec![Column { name: name.clone(), profile, is_complete: true, fixed: None, version: None }],
+            columns: vec![Column {
+                name: name.clone(),
+                profile,
+                is_complete: true,
+                fixed: None,
+                version: None,
+            }],
             syntax: grid.syntax,
             forced_mark: if self.syntax.is_csv() { self.forced_mark } else { Some(Mark::Point) },
             nulls: self.nulls.clone(),
@@ -276,7 +326,8 @@ impl Typing {
         };
         let typed = alone.reading(0, alone.settled(0))?.parse_all(&grid, None)?;
         let values = cast(&typed, &DataType::Utf8)?;
-        let distinct = |texts: &StringArray| texts.iter().flatten().collect::<foldhash::HashSet<_>>().len();
+        let distinct =
+            |texts: &StringArray| texts.iter().flatten().collect::<foldhash::HashSet<_>>().len();
         let spellings = distinct(nullif(texts, &is_null(&typed)?)?.as_string());
         Ok(if distinct(values.as_string()) < spellings { Arc::new(texts.clone()) } else { typed })
     }
@@ -298,7 +349,9 @@ impl Typing {
         } else if data_type.is_temporal() && date_format.is_none() {
             order = self.order(index)?;
             if let Some(date) = &profile.short_year {
-                self.notes.add(format!("column `{name}`: two-digit years, as in {date}, are read as 1969 to 2068"));
+                self.notes.add(format!(
+                    "column `{name}`: two-digit years, as in {date}, are read as 1969 to 2068"
+                ));
             }
         }
         if matches!(data_type, DataType::Timestamp(..)) && profile.offset == Shared::Several {
@@ -353,10 +406,19 @@ impl Typing {
             1 => " %H:%M",
             _ => " %H:%M:%S",
         };
-        let flag =
-            |first, second| fault::type_flag(name, &format!("date:{first}{separator}{second}{separator}{year}{time}"));
-        let message = format!("in column `{name}`, day and month cannot be told apart, as in {date}");
-        Err(fault::data(message).with_help(format!("use {} or {}", flag("%d", "%m"), flag("%m", "%d"))))
+        let flag = |first, second| {
+            fault::type_flag(
+                name,
+                &format!("date:{first}{separator}{second}{separator}{year}{time}"),
+            )
+        };
+        let message =
+            format!("in column `{name}`, day and month cannot be told apart, as in {date}");
+        Err(fault::data(message).with_help(format!(
+            "use {} or {}",
+            flag("%d", "%m"),
+            flag("%m", "%d")
+        )))
     }
 }
 

@@ -5,7 +5,7 @@ use crate::io::cells::number::{Mark, Numeral};
 use crate::io::cells::{Grid, Lines, Syntax, count_lines};
 use crate::io::fault;
 use crate::io::text::{TextChunk, unclosed_quote};
-use crate::kernels::delimiters::{self, Punctuation};
+use crate::kernels::delimited::delimiters::{self, Punctuation};
 use crate::kernels::isa::Isa;
 
 #[derive(Clone, Copy)]
@@ -35,7 +35,10 @@ impl Indexer {
             first_blank: None,
         };
         let line_at = |bytes: &[u8], offset: usize| first_line + count_lines(&bytes[..offset]);
-        let runaway = found.has_quoted_line_ends.then(|| runaway_quote(&grid.bytes, &found.offsets)).flatten();
+        let runaway = found
+            .has_quoted_line_ends
+            .then(|| runaway_quote(&grid.bytes, &found.offsets))
+            .flatten();
         if let Some(offset) = runaway {
             return Err(unclosed_quote(line_at(&grid.bytes, offset)));
         }
@@ -62,7 +65,12 @@ impl Indexer {
     }
 
     /// Drops blank lines, comments and trailing delimiters, and fills short rows up.
-    fn tidy(self, grid: &mut Grid, offsets: &[u32], line_at: impl Fn(&[u8], usize) -> u64) -> Result<()> {
+    fn tidy(
+        self,
+        grid: &mut Grid,
+        offsets: &[u32],
+        line_at: impl Fn(&[u8], usize) -> u64,
+    ) -> Result<()> {
         let (bytes, mut next) = (&grid.bytes, 0);
         grid.ends.reserve(offsets.len());
         for ends in offsets.split_inclusive(|&end| bytes[end as usize] != self.delimiter) {
@@ -74,7 +82,8 @@ impl Indexer {
                 grid.first_blank.get_or_insert(grid.starts.len());
                 continue;
             }
-            let is_comment = record.starts_with(b"# ") || record.starts_with(b"#") && ends.len() == 1;
+            let is_comment =
+                record.starts_with(b"# ") || record.starts_with(b"#") && ends.len() == 1;
             if is_comment && ends.len() != self.width {
                 grid.comments.push((grid.starts.len(), start..end));
                 continue;
@@ -104,8 +113,11 @@ impl Indexer {
             )
         };
         let (width, record) = (self.width, fault::excerpt(record));
-        fault::on_line(line, format!("the row has {count} fields where the table has {width}: {record}"))
-            .with_help(help)
+        fault::on_line(
+            line,
+            format!("the row has {count} fields where the table has {width}: {record}"),
+        )
+        .with_help(help)
     }
 }
 
@@ -121,7 +133,8 @@ fn runaway_quote(bytes: &[u8], offsets: &[u32]) -> Option<usize> {
         let start = std::mem::replace(&mut next, after_separator(bytes, end as usize));
         let field = bytes[start..end as usize].trim_ascii().strip_prefix(b"\"")?;
         memchr::memchr2(b'\r', b'\n', field)?;
-        let has_lone_quote = |inner: &[u8]| inner.split(|&byte| byte != b'"').any(|run| run.len() % 2 == 1);
+        let has_lone_quote =
+            |inner: &[u8]| inner.split(|&byte| byte != b'"').any(|run| run.len() % 2 == 1);
         field.strip_suffix(b"\"").is_none_or(has_lone_quote).then_some(start)
     })
 }
@@ -133,10 +146,16 @@ mod tests {
     use crate::io::text::{Decoder, TextChunks};
 
     fn random_field(random: &mut fastrand::Rng) -> String {
-        let (alphabet, quoted) = if random.bool() { ("ab é,\"\r\n", true) } else { ("ab1é\"", false) };
+        let (alphabet, quoted) =
+            if random.bool() { ("ab é,\"\r\n", true) } else { ("ab1é\"", false) };
         let letters: Vec<char> = alphabet.chars().collect();
-        let text: String = (0..random.usize(..12)).map(|_| letters[random.usize(..letters.len())]).collect();
-        if quoted { format!("\"{}\"", text.replace('"', "\"\"")) } else { text.trim_start_matches('"').to_owned() }
+        let text: String =
+            (0..random.usize(..12)).map(|_| letters[random.usize(..letters.len())]).collect();
+        if quoted {
+            format!("\"{}\"", text.replace('"', "\"\""))
+        } else {
+            text.trim_start_matches('"').to_owned()
+        }
     }
 
     fn random_table(random: &mut fastrand::Rng, width: usize) -> String {
@@ -151,12 +170,22 @@ mod tests {
 
     /// Each record's line and cells, according to the `csv` crate.
     fn expected(text: &str, width: usize) -> Vec<(u64, Vec<Vec<u8>>)> {
-        let mut reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(text.as_bytes());
+        let mut reader = csv::ReaderBuilder::new()
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(text.as_bytes());
         let rows = reader.byte_records().map(|record| {
             let record = record.unwrap();
-            let rest = text[record.position().unwrap().byte() as usize..].trim_start_matches(['\r', '\n']);
-            let line = text[..text.len() - rest.len()].replace("\r\n", "\n").matches(['\r', '\n']).count() as u64 + 1;
-            (line, (0..width).map(|column| record.get(column).unwrap_or_default().to_vec()).collect())
+            let rest =
+                text[record.position().unwrap().byte() as usize..].trim_start_matches(['\r', '\n']);
+            let line =
+                text[..text.len() - rest.len()].replace("\r\n", "\n").matches(['\r', '\n']).count()
+                    as u64
+                    + 1;
+            (
+                line,
+                (0..width).map(|column| record.get(column).unwrap_or_default().to_vec()).collect(),
+            )
         });
         rows.collect()
     }
@@ -166,15 +195,24 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(4);
         let decoder = Decoder::new(b"", None, Notes::default()).unwrap();
         for _ in 0..1500 {
-            let indexer = Indexer { delimiter: b',', width: random.usize(1..6), syntax: Syntax::Csv { padded: false } };
+            let indexer = Indexer {
+                delimiter: b',',
+                width: random.usize(1..6),
+                syntax: Syntax::Csv { padded: false },
+            };
             let text = random_table(&mut random, indexer.width);
             let bytes = Box::new(std::io::Cursor::new(text.clone()));
-            let mut chunks = TextChunks::new(bytes, &decoder, indexer.punctuation(), indexer.width, 0).unwrap();
+            let mut chunks =
+                TextChunks::new(bytes, &decoder, indexer.punctuation(), indexer.width, 0).unwrap();
             chunks.chunk_bytes = random.choice([1, 2, 3, 7, 63, 64, 65, 200, 4096]).unwrap();
             let mut found = Vec::new();
             for chunk in chunks {
                 let grid = indexer.index(chunk.unwrap()).unwrap();
-                let cells = |row| (0..grid.width).map(|c| grid.text(row, c).unwrap_or_default().into_owned()).collect();
+                let cells = |row| {
+                    (0..grid.width)
+                        .map(|c| grid.text(row, c).unwrap_or_default().into_owned())
+                        .collect()
+                };
                 found.extend((0..grid.len()).map(|row| (grid.line(row), cells(row))));
             }
             assert_eq!(found, expected(&text, indexer.width), "{text:?}");

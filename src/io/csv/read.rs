@@ -37,8 +37,12 @@ pub fn open(
     if used_width(&grid, named) < names.len() {
         // The header ends with delimiters. That makes columns only if some row has a value there.
         source.make_repeatable()?;
-        let mut widths = table.chunks(source.read()?)?.map(|chunk| Ok(used_width(&indexer.index(chunk?)?, named)));
-        names.truncate(widths.try_fold(named, |widest, width: Result<usize>| width.map(|width| width.max(widest)))?);
+        let mut widths = table
+            .chunks(source.read()?)?
+            .map(|chunk| Ok(used_width(&indexer.index(chunk?)?, named)));
+        names.truncate(widths.try_fold(named, |widest, width: Result<usize>| {
+            width.map(|width| width.max(widest))
+        })?);
         table.indexer.width = names.len();
         (grid, is_whole) = table.sample(source)?;
     }
@@ -49,7 +53,8 @@ pub fn open(
 /// The number of columns up to the last with a value, but no less than `least`.
 fn used_width(grid: &Grid, least: usize) -> usize {
     let is_used = |&column: &usize| {
-        (0..grid.len()).any(|row| grid.text(row, column).is_some_and(|text| !text.trim_ascii().is_empty()))
+        (0..grid.len())
+            .any(|row| grid.text(row, column).is_some_and(|text| !text.trim_ascii().is_empty()))
     };
     (least..grid.width).rfind(is_used).map_or(least, |last| last + 1)
 }
@@ -68,11 +73,19 @@ fn structure(
             Ok(Some(structure)) => return Ok(structure),
             Err(error) if head.is_whole || lines == usize::MAX => return Err(error),
             Ok(None) if head.is_whole && options.skip_rows.is_some() => {
-                return Err(fault::data(format!("{} is empty after the rows that --skip-rows skips", source.name)));
+                return Err(fault::data(format!(
+                    "{} is empty after the rows that --skip-rows skips",
+                    source.name
+                )));
             }
-            Ok(None) if head.is_whole => return Err(fault::data(format!("{} is empty", source.name))),
+            Ok(None) if head.is_whole => {
+                return Err(fault::data(format!("{} is empty", source.name)));
+            }
             Ok(None) if lines == usize::MAX => {
-                return Err(fault::data(format!("{} has no header within the limit of 64 MiB", source.name)));
+                return Err(fault::data(format!(
+                    "{} has no header within the limit of 64 MiB",
+                    source.name
+                )));
             }
             _ => lines = usize::MAX,
         }
@@ -87,7 +100,13 @@ impl CsvTable {
     }
 
     fn chunks(&self, bytes: Bytes) -> Result<TextChunks> {
-        TextChunks::new(bytes, &self.decoder, self.indexer.punctuation(), self.indexer.width, self.lines_above)
+        TextChunks::new(
+            bytes,
+            &self.decoder,
+            self.indexer.punctuation(),
+            self.indexer.width,
+            self.lines_above,
+        )
     }
 }
 
@@ -97,7 +116,8 @@ impl Table for CsvTable {
         let mut chunks = self.chunks(source.read()?)?;
         Ok(in_waves(std::iter::from_fn(move || -> Option<Chunk> {
             let (chunk, is_last, notes) = (chunks.next()?, chunks.is_exhausted(), notes.clone());
-            let index = move || indexer.index(chunk?).inspect(|grid| note_odd_rows(grid, is_last, &notes));
+            let index =
+                move || indexer.index(chunk?).inspect(|grid| note_odd_rows(grid, is_last, &notes));
             Some(Box::new(|| index().map(Block::Grid)))
         })))
     }
@@ -112,6 +132,8 @@ fn note_odd_rows(grid: &Grid, is_last: bool, notes: &Notes) {
         notes.add("blank lines are skipped; in a table of one column, write \"\" for a row with an empty cell");
     }
     if !grid.comments.is_empty() {
-        notes.add("lines that start with # and do not have the table's columns are skipped as comments");
+        notes.add(
+            "lines that start with # and do not have the table's columns are skipped as comments",
+        );
     }
 }

@@ -8,7 +8,7 @@ use crate::io::cells::{Syntax, column_name, count_lines, is_number_or_date, titl
 use crate::io::fault::{self, Notes};
 use crate::io::options::ReadOptions;
 use crate::io::text::{Head, NeedsMark, line_ends, unclosed_quote};
-use crate::kernels::delimiters::{self, Punctuation};
+use crate::kernels::delimited::delimiters::{self, Punctuation};
 use crate::kernels::isa::Isa;
 
 /// The habits of a CSV file, which a file made from it keeps.
@@ -49,18 +49,31 @@ pub struct Structure {
 }
 
 /// `expected` is the delimiter that the file's name suggests. Returns `None` if the head holds no table.
-pub fn sniff(head: &Head, options: &ReadOptions, expected: Option<u8>, notes: &Notes) -> Result<Option<Structure>> {
-    let after_lines = |count: usize| count.checked_sub(1).map_or(Some(0), |last| line_ends(&head.text).nth(last));
+pub fn sniff(
+    head: &Head,
+    options: &ReadOptions,
+    expected: Option<u8>,
+    notes: &Notes,
+) -> Result<Option<Structure>> {
+    let after_lines =
+        |count: usize| count.checked_sub(1).map_or(Some(0), |last| line_ends(&head.text).nth(last));
     let declared = declared_delimiter(&head.text);
-    let Some(start) = after_lines(options.skip_rows.unwrap_or(0).max(declared.is_some().into())) else {
+    let Some(start) = after_lines(options.skip_rows.unwrap_or(0).max(declared.is_some().into()))
+    else {
         return Ok(None);
     };
     let text = &head.text[start..];
-    let delimiter = options.delimiter.or(declared).unwrap_or_else(|| likeliest_delimiter(text, options, expected));
+    let delimiter = options
+        .delimiter
+        .or(declared)
+        .unwrap_or_else(|| likeliest_delimiter(text, options, expected));
 
     let (records, rest) = records(text, delimiter);
-    let text_of = |field: &Range<usize>| Syntax::Csv { padded: true }.text(&text[field.clone()]).unwrap_or_default();
-    let cells = |fields: &Vec<_>| fields.iter().map(|field| text_of(field).trim_ascii().to_vec()).collect();
+    let text_of = |field: &Range<usize>| {
+        Syntax::Csv { padded: true }.text(&text[field.clone()]).unwrap_or_default()
+    };
+    let cells =
+        |fields: &Vec<_>| fields.iter().map(|field| text_of(field).trim_ascii().to_vec()).collect();
     let rows: Vec<title::Row> = records.iter().map(cells).collect();
     let line_at = |offset: usize| 1 + count_lines(&head.text[..start + offset]);
     let found = match options.skip_rows {
@@ -68,18 +81,30 @@ pub fn sniff(head: &Head, options: &ReadOptions, expected: Option<u8>, notes: &N
         None => title::find_header(&rows, !options.no_header),
     };
     let Some(index) = found else {
-        return if text[rest..].contains(&b'"') { Err(unclosed_quote(line_at(rest))) } else { Ok(None) };
+        return if text[rest..].contains(&b'"') {
+            Err(unclosed_quote(line_at(rest)))
+        } else {
+            Ok(None)
+        };
     };
 
     let fields = &records[index];
     let (first, last) = (fields[0].start, fields[fields.len() - 1].end);
     title::note_header(&rows, index, line_at(first), !options.no_header, notes);
     let written: Vec<Vec<u8>> = fields.iter().map(|field| text[field.clone()].to_vec()).collect();
-    let padded = written.len() > 1 && written[1..].iter().all(|field| field.trim_ascii().len() < field.len())
-        || written.len() > 1 && written[..written.len() - 1].iter().all(|field| field.ends_with(b" "));
-    let line_end = [&b"\r\n"[..], b"\r"].into_iter().find(|end| text[last..].starts_with(end)).unwrap_or(b"\n");
-    let name = |(column, cell): (usize, &Vec<u8>)| column_name(if options.no_header { b"" } else { cell }, column);
-    let (title, header) = (head.text[..start + first].to_vec(), (!options.no_header).then_some(written));
+    let padded = written.len() > 1
+        && written[1..].iter().all(|field| field.trim_ascii().len() < field.len())
+        || written.len() > 1
+            && written[..written.len() - 1].iter().all(|field| field.ends_with(b" "));
+    let line_end = [&b"\r\n"[..], b"\r"]
+        .into_iter()
+        .find(|end| text[last..].starts_with(end))
+        .unwrap_or(b"\n");
+    let name = |(column, cell): (usize, &Vec<u8>)| {
+        column_name(if options.no_header { b"" } else { cell }, column)
+    };
+    let (title, header) =
+        (head.text[..start + first].to_vec(), (!options.no_header).then_some(written));
     let last_named = rows[index].iter().rposition(|cell| !cell.is_empty());
     Ok(Some(Structure {
         style: Style { line_end, title, header, ..Style::plain(delimiter) },
@@ -92,9 +117,9 @@ pub fn sniff(head: &Head, options: &ReadOptions, expected: Option<u8>, notes: &N
 
 pub fn check_delimiter(options: &ReadOptions) -> Result<()> {
     match options.delimiter {
-        Some(b'"' | b'\r' | b'\n' | 0 | 0x80..) => {
-            Err(fault::argument("the delimiter must be an ASCII character other than a quote or a line end"))
-        }
+        Some(b'"' | b'\r' | b'\n' | 0 | 0x80..) => Err(fault::argument(
+            "the delimiter must be an ASCII character other than a quote or a line end",
+        )),
         _ => Ok(()),
     }
 }
@@ -104,15 +129,19 @@ fn declared_delimiter(text: &[u8]) -> Option<u8> {
     let line = &text[..memchr::memchr2(b'\r', b'\n', text)?];
     let line = line.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(line);
     let (name, [delimiter, rest @ ..]) = line.split_at_checked(4)? else { return None };
-    let is_usable = (delimiter.is_ascii_punctuation() || b"\t ".contains(delimiter)) && *delimiter != b'"';
-    (name.eq_ignore_ascii_case(b"sep=") && is_usable && rest.iter().all(|byte| byte == delimiter)).then_some(*delimiter)
+    let is_usable =
+        (delimiter.is_ascii_punctuation() || b"\t ".contains(delimiter)) && *delimiter != b'"';
+    (name.eq_ignore_ascii_case(b"sep=") && is_usable && rest.iter().all(|byte| byte == delimiter))
+        .then_some(*delimiter)
 }
 
 /// The fields of the first records, and where the text after them starts.
 fn records(text: &[u8], delimiter: u8) -> (Vec<Vec<Range<usize>>>, usize) {
     let (mut records, mut fields, mut start, mut rest) = (Vec::new(), Vec::new(), 0, 0);
     let mut filled = 0;
-    for end in delimiters::separators(Isa::best(), text, Punctuation { delimiter, quote: b'"' }).offsets {
+    for end in
+        delimiters::separators(Isa::best(), text, Punctuation { delimiter, quote: b'"' }).offsets
+    {
         let end = end as usize;
         fields.push(start..end);
         start = end + 1 + usize::from(text[end..].starts_with(b"\r\n"));
@@ -130,13 +159,20 @@ fn records(text: &[u8], delimiter: u8) -> (Vec<Vec<Range<usize>>>, usize) {
 
 fn likeliest_delimiter(text: &[u8], options: &ReadOptions, expected: Option<u8>) -> u8 {
     let usual = expected.unwrap_or(if options.decimal_comma { b';' } else { b',' });
-    let score =
-        |delimiter| Some((fitness(text, delimiter)? + if Some(delimiter) == expected { 2.0 } else { 0.0 }, delimiter));
+    let score = |delimiter| {
+        Some((
+            fitness(text, delimiter)? + if Some(delimiter) == expected { 2.0 } else { 0.0 },
+            delimiter,
+        ))
+    };
     // Of equals the last wins: commas are the likeliest to be part of the text.
     let candidates = [b',', b'|', b';', b'\t'];
     // Beside decimal commas, a comma can only be the delimiter if the numbers are in quotes.
-    let skipped = usize::from(options.decimal_comma && !text.contains(&b'"') && has_comma_between_digits(text));
-    let best = candidates.into_iter().skip(skipped).filter_map(score).max_by(|a, b| a.0.total_cmp(&b.0));
+    let skipped = usize::from(
+        options.decimal_comma && !text.contains(&b'"') && has_comma_between_digits(text),
+    );
+    let best =
+        candidates.into_iter().skip(skipped).filter_map(score).max_by(|a, b| a.0.total_cmp(&b.0));
     best.map_or(usual, |(_, delimiter)| delimiter)
 }
 
@@ -149,14 +185,23 @@ fn has_comma_between_digits(text: &[u8]) -> bool {
 /// How much the text looks like a table with this delimiter; `None` if it does not.
 fn fitness(text: &[u8], delimiter: u8) -> Option<f64> {
     memchr::memchr(delimiter, text)?;
-    let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text);
-    let is_prose = |record: &csv::ByteRecord| record[0].starts_with(b"# ") || record.as_slice().trim_ascii().is_empty();
-    let records: Vec<_> = reader.byte_records().flatten().filter(|record| !is_prose(record)).take(100).collect();
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text);
+    let is_prose = |record: &csv::ByteRecord| {
+        record[0].starts_with(b"# ") || record.as_slice().trim_ascii().is_empty()
+    };
+    let records: Vec<_> =
+        reader.byte_records().flatten().filter(|record| !is_prose(record)).take(100).collect();
     let first = records.iter().position(|record| record.len() > 1)?;
     let count = |width| records.iter().filter(|record| record.len() == width).count();
-    let (agreeing, width) = records.iter().filter(|r| r.len() > 1).map(|r| (count(r.len()), r.len())).max()?;
+    let (agreeing, width) =
+        records.iter().filter(|r| r.len() > 1).map(|r| (count(r.len()), r.len())).max()?;
     // Without the first line on its side, the delimiter may just be a character in some cells of a single column.
-    let (all_split, below) = (records[first..].iter().all(|record| record.len() > 1), records.len() - first);
+    let (all_split, below) =
+        (records[first..].iter().all(|record| record.len() > 1), records.len() - first);
     let has_rival = records[0].as_slice().iter().any(|byte| b",\t;|".contains(byte));
     let is_steady = all_split && agreeing >= 2 && (5 * agreeing >= 3 * below || has_rival)
         || agreeing >= 3 && 10 * agreeing >= 7 * below;
@@ -170,7 +215,12 @@ fn fitness(text: &[u8], delimiter: u8) -> Option<f64> {
     let leftovers = cells().filter(|cell| cell.iter().any(|byte| b"\t;|\"".contains(byte))).count();
     let head_start = if first == 0 { 0.2 } else { 0.0 };
     let breadth = 0.1 * (1.0 - 2.0 / width as f64);
-    Some(agreeing as f64 / records.len() as f64 + head_start + breadth + 0.4 * (share(values) - share(leftovers)))
+    Some(
+        agreeing as f64 / records.len() as f64
+            + head_start
+            + breadth
+            + 0.4 * (share(values) - share(leftovers)),
+    )
 }
 
 #[cfg(test)]
@@ -190,7 +240,11 @@ mod tests {
             ("a\tb\nx, y, z\t2\n", b'\t'),
             ("tags\na;b\nc\nd\n", b','),
         ] {
-            assert_eq!(likeliest_delimiter(text.as_bytes(), &ReadOptions::new(), None), delimiter, "{text}");
+            assert_eq!(
+                likeliest_delimiter(text.as_bytes(), &ReadOptions::new(), None),
+                delimiter,
+                "{text}"
+            );
         }
     }
 }

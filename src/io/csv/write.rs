@@ -13,9 +13,9 @@ use crate::io::page::{Column, Page, View};
 use crate::io::print::Printer;
 use crate::io::text::RowEncoder;
 use crate::io::value::Cell;
+use crate::kernels::delimited::numerals::{SLOT, write_decimals};
+use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
-use crate::kernels::numerals::{SLOT, write_decimals};
-use crate::kernels::records::{self, Fields};
 
 pub struct CsvEncoder {
     pub columns: Vec<Column>,
@@ -41,7 +41,9 @@ impl RowEncoder for CsvEncoder {
         let name = |column: &Column| {
             let name = column.field.name().as_bytes();
             self.fields(&[0], |_, out| match column.origin.and_then(|origin| written.get(origin)) {
-                Some(field) if self.splices && !self.must_escape(name) => out.extend_from_slice(field),
+                Some(field) if self.splices && !self.must_escape(name) => {
+                    out.extend_from_slice(field)
+                }
                 _ => self.write_text(name, out),
             })
         };
@@ -63,7 +65,9 @@ impl RowEncoder for CsvEncoder {
             for (row, comment) in &grid.comments {
                 let before = rows.partition_point(|kept| kept < row);
                 self.join(&pieces, std::mem::replace(&mut done, before)..before, out);
-                out.extend_from_slice(&[&grid.bytes[comment.clone()], self.style.line_end].concat());
+                out.extend_from_slice(
+                    &[&grid.bytes[comment.clone()], self.style.line_end].concat(),
+                );
             }
         }
         self.join(&pieces, done..rows.len(), out);
@@ -81,34 +85,60 @@ impl CsvEncoder {
     }
 
     /// The text of `count` neighbouring columns, of which `view` is the first, in these rows.
-    fn piece<'a>(&self, view: &View<'a>, count: usize, decimals: Option<u8>, rows: &[usize]) -> Result<Fields<'a>> {
+    fn piece<'a>(
+        &self,
+        view: &View<'a>,
+        count: usize,
+        decimals: Option<u8>,
+        rows: &[usize],
+    ) -> Result<Fields<'a>> {
         let Style { delimiter, mark, .. } = self.style;
         let floats = view.array().and_then(|array| array.as_primitive_opt::<Float64Type>());
-        let floats_need_quotes =
-            delimiter == mark.byte() || delimiter.is_ascii_alphanumeric() || b"+-".contains(&delimiter);
+        let floats_need_quotes = delimiter == mark.byte()
+            || delimiter.is_ascii_alphanumeric()
+            || b"+-".contains(&delimiter);
         let whole = match (view, floats) {
             (&View::Text(grid, first), _) if self.copies() && !grid.has_short_rows => {
-                let spans = grid.spans(first, first + count - 1).map(|span| span.start as usize..span.end as usize);
+                let spans = grid
+                    .spans(first, first + count - 1)
+                    .map(|span| span.start as usize..span.end as usize);
                 Fields { bytes: grid.bytes.as_slice().into(), spans: spans.collect() }
             }
             (&View::Text(grid, first), _) if self.splices => {
-                return Ok(self.fields(rows, |row, out| self.copy_each(grid, row, first..first + count, out)));
+                return Ok(self.fields(rows, |row, out| {
+                    self.copy_each(grid, row, first..first + count, out)
+                }));
             }
-            (_, Some(floats)) if decimals.is_none() && !floats_need_quotes => shortest(floats, mark),
+            (_, Some(floats)) if decimals.is_none() && !floats_need_quotes => {
+                shortest(floats, mark)
+            }
             _ => {
-                let (cells, printer, mut scratch) = (view.cells()?, Printer { decimals, mark }, Vec::new());
-                return Ok(self.fields(rows, |row, out| self.write_cell(&cells(row), printer, &mut scratch, out)));
+                let (cells, printer, mut scratch) =
+                    (view.cells()?, Printer { decimals, mark }, Vec::new());
+                return Ok(self.fields(rows, |row, out| {
+                    self.write_cell(&cells(row), printer, &mut scratch, out)
+                }));
             }
         };
         if self.columns.len() == 1 && whole.spans.iter().any(Range::is_empty) {
-            return Ok(self.fields(rows, |row, out| out.extend_from_slice(&whole.bytes[whole.spans[row].clone()])));
+            return Ok(self.fields(rows, |row, out| {
+                out.extend_from_slice(&whole.bytes[whole.spans[row].clone()])
+            }));
         }
         let is_all = rows.len() == whole.spans.len();
-        let spans = if is_all { whole.spans } else { rows.iter().map(|&row| whole.spans[row].clone()).collect() };
+        let spans = if is_all {
+            whole.spans
+        } else {
+            rows.iter().map(|&row| whole.spans[row].clone()).collect()
+        };
         Ok(Fields { spans, ..whole })
     }
 
-    fn fields(&self, rows: &[usize], mut write: impl FnMut(usize, &mut Vec<u8>)) -> Fields<'static> {
+    fn fields(
+        &self,
+        rows: &[usize],
+        mut write: impl FnMut(usize, &mut Vec<u8>),
+    ) -> Fields<'static> {
         let mut bytes = Vec::new();
         let spans = rows.iter().map(|&row| {
             let start = bytes.len();
@@ -147,8 +177,9 @@ impl CsvEncoder {
     }
 
     fn write_field(&self, prefix: &[u8], text: &[u8], out: &mut Vec<u8>) {
-        let is_special =
-            |&byte: &u8| (byte == self.style.delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
+        let is_special = |&byte: &u8| {
+            (byte == self.style.delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r')
+        };
         // Without an early exit, the test vectorises.
         if !text.iter().fold(false, |found, byte| found | is_special(byte)) {
             out.extend_from_slice(prefix);
@@ -165,7 +196,8 @@ impl CsvEncoder {
 
     /// A signed number starts as a formula does, but is harmless.
     fn must_escape(&self, text: &[u8]) -> bool {
-        let is_number = || [Mark::Point, Mark::Comma].iter().any(|&mark| Numeral::read(text, mark).is_some());
+        let is_number =
+            || [Mark::Point, Mark::Comma].iter().any(|&mark| Numeral::read(text, mark).is_some());
         self.escape_formulas
             && match text.trim_ascii() {
                 _ if text.starts_with(b"\t") || text.starts_with(b"\r") => true,

@@ -3,7 +3,8 @@
 use std::collections::hash_map::Entry;
 
 use arrow::array::{
-    Array, ArrayData, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, UInt64Array, make_array, new_empty_array,
+    Array, ArrayData, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, UInt64Array, make_array,
+    new_empty_array,
 };
 use arrow::compute::{CastOptions, cast_with_options, concat, take};
 use arrow::datatypes::{DataType, Schema};
@@ -13,7 +14,10 @@ use crate::error::Result;
 use crate::io::fault;
 
 pub fn has_dictionaries(schema: &Schema) -> bool {
-    schema.flattened_fields().iter().any(|field| matches!(field.data_type(), DataType::Dictionary(..)))
+    schema
+        .flattened_fields()
+        .iter()
+        .any(|field| matches!(field.data_type(), DataType::Dictionary(..)))
 }
 
 /// The values seen at each place in a schema that has a dictionary, in depth-first order.
@@ -36,7 +40,9 @@ impl Dictionary {
             return Ok(positions.clone());
         }
         let (mut positions, mut fresh) = (Vec::new(), Vec::new());
-        for (index, row) in self.converter.convert_columns(std::slice::from_ref(values))?.iter().enumerate() {
+        for (index, row) in
+            self.converter.convert_columns(std::slice::from_ref(values))?.iter().enumerate()
+        {
             let next = self.positions.len() as u64;
             let entry = self.positions.entry(row.as_ref().to_vec());
             fresh.extend(matches!(entry, Entry::Vacant(_)).then_some(index as u64));
@@ -67,12 +73,16 @@ impl Dictionaries {
     /// The same rows over the dictionaries of all batches that were [learnt](Self::learn).
     pub fn apply(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
         self.map(batch, &mut |dictionary, array| {
-            let (keys, values) = (array.as_any_dictionary().keys(), array.as_any_dictionary().values());
+            let (keys, values) =
+                (array.as_any_dictionary().keys(), array.as_any_dictionary().values());
             let positions = take(&dictionary.locate(values)?, keys, None)?;
             let strict = CastOptions { safe: false, ..CastOptions::default() };
             let keys = cast_with_options(&positions, keys.data_type(), &strict).map_err(|_| {
-                fault::data(format!("a dictionary has more values than its {} keys can number", keys.data_type()))
-                    .with_help("an Arrow stream (.arrows) can hold it")
+                fault::data(format!(
+                    "a dictionary has more values than its {} keys can number",
+                    keys.data_type()
+                ))
+                .with_help("an Arrow stream (.arrows) can hold it")
             })?;
             let builder = keys.to_data().into_builder().data_type(array.data_type().clone());
             Ok(builder.child_data(vec![dictionary.all_values()?.to_data()]).build()?)
@@ -81,24 +91,41 @@ impl Dictionaries {
 
     fn map(&mut self, batch: &RecordBatch, change: &mut Change) -> Result<RecordBatch> {
         let mut place = 0;
-        let columns =
-            batch.columns().iter().map(|array| self.walk(array.to_data(), &mut place, change).map(make_array));
+        let columns = batch
+            .columns()
+            .iter()
+            .map(|array| self.walk(array.to_data(), &mut place, change).map(make_array));
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        Ok(RecordBatch::try_new_with_options(batch.schema(), columns.collect::<Result<_>>()?, &options)?)
+        Ok(RecordBatch::try_new_with_options(
+            batch.schema(),
+            columns.collect::<Result<_>>()?,
+            &options,
+        )?)
     }
 
-    fn walk(&mut self, data: ArrayData, place: &mut usize, change: &mut Change) -> Result<ArrayData> {
+    fn walk(
+        &mut self,
+        data: ArrayData,
+        place: &mut usize,
+        change: &mut Change,
+    ) -> Result<ArrayData> {
         if let DataType::Dictionary(_, values) = data.data_type() {
             if self.0.len() == *place {
                 let converter = RowConverter::new(vec![SortField::new(*values.clone())])?;
                 let parts = vec![new_empty_array(values)];
-                self.0.push(Dictionary { converter, positions: Default::default(), parts, last: None });
+                self.0.push(Dictionary {
+                    converter,
+                    positions: Default::default(),
+                    parts,
+                    last: None,
+                });
             }
             *place += 1;
             return change(&mut self.0[*place - 1], &make_array(data));
         }
         let first = *place;
-        let children = data.child_data().iter().map(|child| self.walk(child.clone(), place, change));
+        let children =
+            data.child_data().iter().map(|child| self.walk(child.clone(), place, change));
         let children = children.collect::<Result<_>>()?;
         Ok(if *place == first { data } else { data.into_builder().child_data(children).build()? })
     }

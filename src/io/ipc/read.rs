@@ -38,16 +38,31 @@ impl Table for IpcTable {
         let (bytes, projection) = (source.read()?, Some(request.columns.clone()));
         let mut meter = None;
         let batches = fault::decode(&source.name, "Arrow", || match &self.file {
-            Some(file) => FileReader::try_new(BufReader::new(file.clone()), projection).map(|reader| {
-                source.meter.start(reader.num_batches() as u64);
-                meter = Some(source.meter.clone());
-                Box::new(reader) as Box<dyn RecordBatchReader + Send>
-            }),
-            None => StreamReader::try_new(BufReader::new(bytes), projection).map(|reader| Box::new(reader) as _),
+            Some(file) => {
+                FileReader::try_new(BufReader::new(file.clone()), projection).map(|reader| {
+                    source.meter.start(reader.num_batches() as u64);
+                    meter = Some(source.meter.clone());
+                    Box::new(reader) as Box<dyn RecordBatchReader + Send>
+                })
+            }
+            None => StreamReader::try_new(BufReader::new(bytes), projection)
+                .map(|reader| Box::new(reader) as _),
         })?;
-        let block_rows = if request.whole_batches { usize::MAX } else { (BLOCK_CELLS / self.width.max(4)).max(16) };
+        let block_rows = if request.whole_batches {
+            usize::MAX
+        } else {
+            (BLOCK_CELLS / self.width.max(4)).max(16)
+        };
         let (name, columns, width) = (source.name.clone(), request.columns.clone(), self.width);
-        Ok(Box::new(Pass { name, batches: Some(batches), columns, width, block_rows, blocks: VecDeque::new(), meter }))
+        Ok(Box::new(Pass {
+            name,
+            batches: Some(batches),
+            columns,
+            width,
+            block_rows,
+            blocks: VecDeque::new(),
+            meter,
+        }))
     }
 }
 
@@ -79,7 +94,9 @@ impl Pass {
         while self.blocks.is_empty() {
             let mut batches = self.batches.take()?;
             match fault::decode(&self.name, "Arrow", || batches.next().transpose()).transpose()? {
-                Ok(batch) if self.columns.len() < self.width => self.slice(&apart_from_the_rest(batch)),
+                Ok(batch) if self.columns.len() < self.width => {
+                    self.slice(&apart_from_the_rest(batch))
+                }
                 Ok(batch) => self.slice(&batch),
                 Err(error) => return Some((Err(error), 0)),
             }

@@ -34,7 +34,12 @@ enum Writer {
 }
 
 impl IpcSink {
-    pub fn new(outlet: Outlet, columns: Vec<Column>, schema: SchemaRef, is_stream: bool) -> Result<IpcSink> {
+    pub fn new(
+        outlet: Outlet,
+        columns: Vec<Column>,
+        schema: SchemaRef,
+        is_stream: bool,
+    ) -> Result<IpcSink> {
         let writer = if is_stream {
             Writer::Stream(StreamWriter::try_new_buffered(outlet, &schema)?)
         } else if has_dictionaries(&schema) {
@@ -64,7 +69,9 @@ impl Writer {
         match self {
             Writer::Stream(writer) => Ok(writer.write(batch)?),
             Writer::File(writer) => Ok(writer.write(batch)?),
-            Writer::Deferred(spool, dictionaries, _) => dictionaries.learn(batch).and(Ok(spool.write(batch)?)),
+            Writer::Deferred(spool, dictionaries, _) => {
+                dictionaries.learn(batch).and(Ok(spool.write(batch)?))
+            }
         }
     }
 }
@@ -88,7 +95,8 @@ impl Sink for IpcSink {
             Writer::Stream(writer) => writer.into_inner()?,
             Writer::File(writer) => writer.into_inner()?,
             Writer::Deferred(spool, mut dictionaries, outlet) => {
-                let mut spool = spool.into_inner()?.into_inner().map_err(|failure| failure.into_error())?;
+                let mut spool =
+                    spool.into_inner()?.into_inner().map_err(|failure| failure.into_error())?;
                 spool.rewind()?;
                 let mut writer = FileWriter::try_new_buffered(outlet, &self.schema)?;
                 for batch in StreamReader::try_new(BufReader::new(spool), None)? {

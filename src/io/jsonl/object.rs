@@ -2,7 +2,10 @@
 
 /// Calls `member` with each key, in its quotes, and each value as written.
 /// Beyond JSON, it takes the `NaN` and `Infinity` that Python writes. An error is the offset of the fault.
-pub fn for_each_member<'a>(line: &'a [u8], mut member: impl FnMut(&'a [u8], &'a [u8])) -> Result<(), usize> {
+pub fn for_each_member<'a>(
+    line: &'a [u8],
+    mut member: impl FnMut(&'a [u8], &'a [u8]),
+) -> Result<(), usize> {
     let mut scanner = Scanner { line, at: 0 };
     scanner.expect(b'{')?;
     if !scanner.eat(b'}') {
@@ -49,7 +52,8 @@ impl<'a> Scanner<'a> {
 
     fn rest_of_string(&mut self) -> Result<(), usize> {
         loop {
-            self.at += memchr::memchr2(b'"', b'\\', &self.line[self.at..]).ok_or(self.line.len())?;
+            self.at +=
+                memchr::memchr2(b'"', b'\\', &self.line[self.at..]).ok_or(self.line.len())?;
             self.at += match self.line[self.at..] {
                 [b'"', ..] => break,
                 [_, b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't', ..] => 2,
@@ -66,7 +70,10 @@ impl<'a> Scanner<'a> {
         self.peek();
         let (start, mut closers) = (self.at, Vec::new());
         loop {
-            let closer = [(b'{', b'}'), (b'[', b']')].into_iter().find(|pair| self.eat(pair.0)).map(|pair| pair.1);
+            let closer = [(b'{', b'}'), (b'[', b']')]
+                .into_iter()
+                .find(|pair| self.eat(pair.0))
+                .map(|pair| pair.1);
             match closer {
                 Some(closer) if !self.eat(closer) => closers.push(closer),
                 _ => {
@@ -91,8 +98,10 @@ impl<'a> Scanner<'a> {
             return self.rest_of_string();
         }
         let rest = &self.line[self.at..];
-        let word =
-            &rest[..rest.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(byte)).count()];
+        let word = &rest[..rest
+            .iter()
+            .take_while(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(byte))
+            .count()];
         let is_valid = match word.strip_prefix(b"-").unwrap_or(word) {
             [b'0'..=b'9', ..] => fast_float2::parse::<f64, _>(word).is_ok(),
             b"Infinity" => true,
@@ -109,15 +118,21 @@ mod tests {
 
     #[test]
     fn accepts_what_serde_json_does() {
-        let tokens =
-            ["{", "}", "[", "]", ",", ":", " ", "\"a\"", "\"\\\"\"", "\"k\":", "true", "null ", "-2e3 ", "\"", "\\"];
+        let tokens = [
+            "{", "}", "[", "]", ",", ":", " ", "\"a\"", "\"\\\"\"", "\"k\":", "true", "null ",
+            "-2e3 ", "\"", "\\",
+        ];
         let (mut random, mut valid) = (fastrand::Rng::with_seed(5), 0);
         for _ in 0..40_000 {
-            let value: String = (0..random.usize(1..7)).map(|_| random.choice(tokens).unwrap()).collect();
+            let value: String =
+                (0..random.usize(1..7)).map(|_| random.choice(tokens).unwrap()).collect();
             let line = format!("{{\"v\":{value}}}");
             let mut members = serde_json::Map::new();
             let outcome = for_each_member(line.as_bytes(), |key, value| {
-                members.insert(serde_json::from_slice(key).unwrap(), serde_json::from_slice(value).unwrap());
+                members.insert(
+                    serde_json::from_slice(key).unwrap(),
+                    serde_json::from_slice(value).unwrap(),
+                );
             });
             assert_eq!(outcome.ok().map(|()| members), serde_json::from_str(&line).ok(), "{line}");
             valid += usize::from(outcome.is_ok());

@@ -11,7 +11,7 @@ use crate::io::cells::{Grid, Packer, Sample, Syntax};
 use crate::io::fault;
 use crate::io::source::Source;
 use crate::io::text::{Decoder, TextChunk, TextChunks, line_ends};
-use crate::kernels::delimiters::Punctuation;
+use crate::kernels::delimited::delimiters::Punctuation;
 
 /// Only line ends count: no UTF-8 text has this byte.
 const LINES_ONLY: Punctuation = Punctuation { delimiter: b'\n', quote: 0xff };
@@ -57,7 +57,8 @@ impl Keys {
     }
 
     fn index(&self, chunk: &TextChunk) -> Result<Grid> {
-        let (mut packer, mut cells) = (Packer::new(Syntax::Json, self.names.len()), vec![&[][..]; self.names.len()]);
+        let (mut packer, mut cells) =
+            (Packer::new(Syntax::Json, self.names.len()), vec![&[][..]; self.names.len()]);
         for (line, text) in objects(chunk) {
             let mut next = 0;
             cells.fill(&[]);
@@ -75,21 +76,31 @@ impl Keys {
 /// The lines that are not blank, with their numbers.
 fn objects(chunk: &TextChunk) -> impl Iterator<Item = (u64, &[u8])> {
     let mut start = 0;
-    let lines =
-        line_ends(&chunk.bytes).map(move |end| chunk.bytes[std::mem::replace(&mut start, end)..end].trim_ascii());
+    let lines = line_ends(&chunk.bytes)
+        .map(move |end| chunk.bytes[std::mem::replace(&mut start, end)..end].trim_ascii());
     (chunk.first_line..).zip(lines).filter(|(_, text)| !text.is_empty())
 }
 
 fn members<'a>(line: u64, text: &'a [u8], mut member: impl FnMut(&[u8], &'a [u8])) -> Result<()> {
-    for_each_member(text, |key, value| member(&Syntax::Json.text(key).unwrap_or_default(), value)).map_err(|offset| {
-        let place =
-            if offset < text.len() { format!("at {}", fault::excerpt(&text[offset..])) } else { "too soon".into() };
-        let help = match text {
-            [b'[', ..] => "JSON Lines has one object on each line; `jq -c '.[]'` makes that of an array",
-            _ => "JSON Lines has one whole object on each line",
-        };
-        fault::on_line(line, format!("the line is not a JSON object: it stops being one {place}")).with_help(help)
-    })
+    for_each_member(text, |key, value| member(&Syntax::Json.text(key).unwrap_or_default(), value))
+        .map_err(|offset| {
+            let place = if offset < text.len() {
+                format!("at {}", fault::excerpt(&text[offset..]))
+            } else {
+                "too soon".into()
+            };
+            let help = match text {
+                [b'[', ..] => {
+                    "JSON Lines has one object on each line; `jq -c '.[]'` makes that of an array"
+                }
+                _ => "JSON Lines has one whole object on each line",
+            };
+            fault::on_line(
+                line,
+                format!("the line is not a JSON object: it stops being one {place}"),
+            )
+            .with_help(help)
+        })
 }
 
 pub struct JsonTable {
@@ -99,7 +110,11 @@ pub struct JsonTable {
 }
 
 /// Reads the whole source once, since a key may first appear on any line.
-pub fn open(source: &mut Source, decoder: Decoder, lines_to_skip: u64) -> Result<(JsonTable, Sample)> {
+pub fn open(
+    source: &mut Source,
+    decoder: Decoder,
+    lines_to_skip: u64,
+) -> Result<(JsonTable, Sample)> {
     source.make_repeatable()?;
     let mut table = JsonTable { decoder, keys: Arc::default(), lines_to_skip };
     let (mut keys, mut chunks) = (Keys::default(), table.chunks(source)?);
@@ -117,14 +132,21 @@ pub fn open(source: &mut Source, decoder: Decoder, lines_to_skip: u64) -> Result
     }
     table.keys = Arc::new(keys);
     let (first, is_whole) = table.chunks(source)?.sample()?;
-    let names = table.keys.names.iter().map(|name| String::from_utf8_lossy(name).into_owned()).collect();
+    let names =
+        table.keys.names.iter().map(|name| String::from_utf8_lossy(name).into_owned()).collect();
     let grid = table.keys.index(&first)?;
     Ok((table, Sample { names, grid, is_whole, has_semicolons: false }))
 }
 
 impl JsonTable {
     fn chunks(&self, source: &Source) -> Result<TextChunks> {
-        TextChunks::new(source.read()?, &self.decoder, LINES_ONLY, self.keys.names.len(), self.lines_to_skip)
+        TextChunks::new(
+            source.read()?,
+            &self.decoder,
+            LINES_ONLY,
+            self.keys.names.len(),
+            self.lines_to_skip,
+        )
     }
 }
 

@@ -33,17 +33,26 @@ impl RowEncoder for JsonEncoder {
         let cells = views.iter().map(View::cells).collect::<Result<Vec<_>>>()?;
         for row in page.rows() {
             let written = |index: usize| match views[index] {
-                View::Text(grid, column) if grid.syntax == Syntax::Json => Some(grid.raw(row, column)),
+                View::Text(grid, column) if grid.syntax == Syntax::Json => {
+                    Some(grid.raw(row, column))
+                }
                 _ => None,
             };
             let members = (0..views.len()).map(|index| (index, written(index)));
-            bracketed(b"{}", members.filter(|(_, written)| *written != Some(&[])), out, |(index, written), out| {
-                out.extend_from_slice(&self.keys[index]);
-                match written {
-                    Some(value) => out.extend_from_slice(value),
-                    None => Printer::new(self.columns[index].decimals).json(&cells[index](row), out),
-                }
-            });
+            bracketed(
+                b"{}",
+                members.filter(|(_, written)| *written != Some(&[])),
+                out,
+                |(index, written), out| {
+                    out.extend_from_slice(&self.keys[index]);
+                    match written {
+                        Some(value) => out.extend_from_slice(value),
+                        None => {
+                            Printer::new(self.columns[index].decimals).json(&cells[index](row), out)
+                        }
+                    }
+                },
+            );
             out.push(b'\n');
         }
         Ok(())

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
+};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::ParquetMetaData;
 use parquet::file::reader::{ChunkReader, Length};
@@ -89,8 +91,8 @@ impl ParquetTable {
     /// What a row of these columns decodes to, roughly.
     fn row_bytes(&self, columns: &[usize]) -> usize {
         let schema = self.metadata.parquet_schema();
-        let leaves =
-            (0..schema.num_columns()).filter(|&leaf| columns.binary_search(&schema.get_column_root_idx(leaf)).is_ok());
+        let leaves = (0..schema.num_columns())
+            .filter(|&leaf| columns.binary_search(&schema.get_column_root_idx(leaf)).is_ok());
         let size = |leaf| {
             let groups = self.footer().row_groups().iter();
             let sizes = groups.map(|group| {
@@ -108,21 +110,34 @@ impl ParquetTable {
 fn check_layout(footer: &ParquetMetaData, file_len: u64) -> Result<(), ParquetError> {
     let groups = footer.row_groups();
     let fits = groups.iter().all(|group| {
-        let mut chunks = group.columns().iter().map(|chunk| (chunk.byte_range(), chunk.num_values()));
+        let mut chunks =
+            group.columns().iter().map(|chunk| (chunk.byte_range(), chunk.num_values()));
         group.num_rows() >= 0
-            && chunks.all(|((start, len), values)| start + len <= file_len && values >= group.num_rows())
+            && chunks
+                .all(|((start, len), values)| start + len <= file_len && values >= group.num_rows())
     });
-    if fits { Ok(()) } else { Err(ParquetError::General("its footer does not match its contents".to_owned())) }
+    if fits {
+        Ok(())
+    } else {
+        Err(ParquetError::General("its footer does not match its contents".to_owned()))
+    }
 }
 
 impl Table for ParquetTable {
     fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
         source.meter.start(self.footer().file_metadata().num_rows().max(0) as u64);
         let wave_rows = (WAVE_BYTES / self.row_bytes(&request.columns)).max(64);
-        let bundles =
-            request.columns.chunks(request.columns.len().div_ceil(READERS).max(1)).map(<[usize]>::to_vec).collect();
+        let bundles = request
+            .columns
+            .chunks(request.columns.len().div_ceil(READERS).max(1))
+            .map(<[usize]>::to_vec)
+            .collect();
         Ok(Box::new(Pass {
-            decoder: Decoder { table: self.clone(), bundles, batch_rows: BATCH_ROWS.min(wave_rows) },
+            decoder: Decoder {
+                table: self.clone(),
+                bundles,
+                batch_rows: BATCH_ROWS.min(wave_rows),
+            },
             wave_rows,
             next_group: 0,
             open: None,
@@ -157,9 +172,14 @@ impl Pass {
     fn next_group(&mut self) -> Option<Group> {
         self.open.take().or_else(|| {
             let index = self.next_group;
-            let rows_left = self.decoder.table.footer().row_groups().get(index)?.num_rows() as usize;
+            let rows_left =
+                self.decoder.table.footer().row_groups().get(index)?.num_rows() as usize;
             self.next_group += 1;
-            Some(Group { index, rows_left, readers: self.decoder.bundles.iter().map(|_| None).collect() })
+            Some(Group {
+                index,
+                rows_left,
+                readers: self.decoder.bundles.iter().map(|_| None).collect(),
+            })
         })
     }
 }
@@ -177,7 +197,10 @@ impl Decoder {
                             table.ranges.clone(),
                             table.metadata.clone(),
                         )
-                        .with_projection(ProjectionMask::roots(table.metadata.parquet_schema(), columns.clone()))
+                        .with_projection(ProjectionMask::roots(
+                            table.metadata.parquet_schema(),
+                            columns.clone(),
+                        ))
                         .with_row_groups(vec![group.index])
                         .with_batch_size(self.batch_rows)
                         .build()?,
@@ -185,12 +208,19 @@ impl Decoder {
                 };
                 let next = |&len: &usize| {
                     let batch = reader.next().transpose()?.filter(|batch| batch.num_rows() == len);
-                    batch.ok_or_else(|| ParquetError::General("a column has the wrong number of rows".to_owned()))
+                    batch.ok_or_else(|| {
+                        ParquetError::General("a column has the wrong number of rows".to_owned())
+                    })
                 };
                 lens.iter().map(next).collect()
             })
         };
-        let decoded = group.readers.par_iter_mut().zip(&self.bundles).map(read).collect::<Result<Vec<_>>>()?;
+        let decoded = group
+            .readers
+            .par_iter_mut()
+            .zip(&self.bundles)
+            .map(read)
+            .collect::<Result<Vec<_>>>()?;
         let block = |(index, &len): (usize, &usize)| {
             let mut columns = vec![None; table.metadata.schema().fields().len()];
             let arrays = decoded.iter().flat_map(|batches| batches[index].columns());
@@ -221,7 +251,8 @@ impl Iterator for Pass {
             }
             tasks.extend((!lens.is_empty()).then_some((group, lens)));
         }
-        let decoded: Vec<_> = tasks.par_iter_mut().map(|(group, lens)| self.decoder.decode(group, lens)).collect();
+        let decoded: Vec<_> =
+            tasks.par_iter_mut().map(|(group, lens)| self.decoder.decode(group, lens)).collect();
         self.open = Some(tasks.pop()?.0).filter(|group| group.rows_left > 0);
         self.meter.advance(rows as u64);
         let blocks = |group: Result<Vec<Block>>| match group {

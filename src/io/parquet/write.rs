@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Schema, SchemaRef};
-use parquet::arrow::arrow_writer::{ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
+use parquet::arrow::arrow_writer::{
+    ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
+};
 use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
 use parquet::basic::Compression;
 use parquet::column::writer::ColumnCloseResult;
@@ -76,33 +78,50 @@ impl ParquetSink {
     ) -> Result<Self> {
         let original = input.filter(|_| copies);
         let copied = |column: &Column| match (&column.content, original) {
-            (&Content::Input(index), Some(original)) => Some((index, original.footer().file_metadata().schema_descr())),
+            (&Content::Input(index), Some(original)) => {
+                Some((index, original.footer().file_metadata().schema_descr()))
+            }
             _ => None,
         };
-        let encoded: Vec<Column> = columns.iter().filter(|column| copied(column).is_none()).cloned().collect();
-        let schema = Arc::new(Schema::new(encoded.iter().map(|column| column.field.clone()).collect::<Vec<_>>()));
+        let encoded: Vec<Column> =
+            columns.iter().filter(|column| copied(column).is_none()).cloned().collect();
+        let schema = Arc::new(Schema::new(
+            encoded.iter().map(|column| column.field.clone()).collect::<Vec<_>>(),
+        ));
         let converted = guard(|| ArrowSchemaConverter::new().convert(&schema))?;
-        let leaf_counts: Vec<usize> = converted.root_schema().get_fields().iter().map(|field| leaves(field)).collect();
+        let leaf_counts: Vec<usize> =
+            converted.root_schema().get_fields().iter().map(|field| leaves(field)).collect();
 
         let (mut fields, mut sources) = (Vec::new(), Vec::new());
         let mut new_fields = converted.root_schema().get_fields().iter();
         let first_leaves = original.map(first_leaves).unwrap_or_default();
         for column in &columns {
             let (field, first_leaf) = match copied(column) {
-                Some((index, schema)) => (schema.root_schema().get_fields().get(index), Some(first_leaves[index])),
+                Some((index, schema)) => {
+                    (schema.root_schema().get_fields().get(index), Some(first_leaves[index]))
+                }
                 None => (new_fields.next(), None),
             };
-            sources.extend((0..field.map_or(0, |field| leaves(field))).map(|leaf| Some(first_leaf? + leaf)));
+            sources.extend(
+                (0..field.map_or(0, |field| leaves(field))).map(|leaf| Some(first_leaf? + leaf)),
+            );
             fields.extend(field.cloned());
         }
 
         let properties = Arc::new(properties(&columns, whole, input, copies));
         let (writer, factory) = guard(|| {
             let root = Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?);
-            let writer =
-                SerializedFileWriter::new(BufWriter::with_capacity(COPY_BYTES, outlet), root, properties.clone())?;
+            let writer = SerializedFileWriter::new(
+                BufWriter::with_capacity(COPY_BYTES, outlet),
+                root,
+                properties.clone(),
+            )?;
             // A factory makes writers for all columns of a file, so it is given one without the copied columns.
-            let model = SerializedFileWriter::new(std::io::sink(), converted.root_schema_ptr(), properties)?;
+            let model = SerializedFileWriter::new(
+                std::io::sink(),
+                converted.root_schema_ptr(),
+                properties,
+            )?;
             Ok((writer, ArrowRowGroupWriterFactory::try_new(&model, schema.clone())?))
         })?;
         let groups_to_mirror = original.map(|original| {
@@ -126,11 +145,15 @@ impl ParquetSink {
 
     fn new_group(&mut self) -> Result<Group> {
         let ((mirrored, rows_left), bytes_left) = match &mut self.groups_to_mirror {
-            Some(groups) => (groups.pop_front().ok_or_else(|| fault::data("the input has extra rows"))?, usize::MAX),
+            Some(groups) => (
+                groups.pop_front().ok_or_else(|| fault::data("the input has extra rows"))?,
+                usize::MAX,
+            ),
             None => ((0, GROUP_ROWS), GROUP_BYTES),
         };
         let mut writers = guard(|| self.factory.create_column_writers(0))?.into_iter();
-        let writers = self.leaf_counts.iter().map(|&count| writers.by_ref().take(count).collect()).collect();
+        let writers =
+            self.leaf_counts.iter().map(|&count| writers.by_ref().take(count).collect()).collect();
         Ok(Group { mirrored, rows_left, bytes_left, batches: Vec::new(), writers })
     }
 
@@ -165,13 +188,23 @@ impl Group {
             guard(|| {
                 for batch in &batches {
                     let leaves = compute_leaves(schema.field(index), batch.column(index))?;
-                    writers.iter_mut().zip(&leaves).try_for_each(|(writer, leaf)| writer.write(leaf))?;
+                    writers
+                        .iter_mut()
+                        .zip(&leaves)
+                        .try_for_each(|(writer, leaf)| writer.write(leaf))?;
                 }
-                writers.drain(..if is_full { writers.len() } else { 0 }).map(ArrowColumnWriter::close).collect()
+                writers
+                    .drain(..if is_full { writers.len() } else { 0 })
+                    .map(ArrowColumnWriter::close)
+                    .collect()
             })
         };
-        let chunks: Vec<Vec<_>> = self.writers.par_iter_mut().enumerate().map(encode).collect::<Result<_>>()?;
-        Ok(is_full.then(|| Finished { mirrored: self.mirrored, chunks: chunks.into_iter().flatten().collect() }))
+        let chunks: Vec<Vec<_>> =
+            self.writers.par_iter_mut().enumerate().map(encode).collect::<Result<_>>()?;
+        Ok(is_full.then(|| Finished {
+            mirrored: self.mirrored,
+            chunks: chunks.into_iter().flatten().collect(),
+        }))
     }
 }
 
@@ -203,7 +236,8 @@ impl Sink for ParquetSink {
     fn write(&mut self, pages: Vec<Page>) -> Result<()> {
         let mut groups = Vec::from_iter(self.open.take());
         for batch in page::batches(pages, &self.columns, &self.schema)? {
-            let mut group = groups.pop_if(|group| !group.is_full()).map_or_else(|| self.new_group(), Ok)?;
+            let mut group =
+                groups.pop_if(|group| !group.is_full()).map_or_else(|| self.new_group(), Ok)?;
             group.add(batch);
             groups.push(group);
         }
@@ -220,7 +254,11 @@ impl Sink for ParquetSink {
 }
 
 fn leaves(field: &Type) -> usize {
-    if field.is_primitive() { 1 } else { field.get_fields().iter().map(|child| leaves(child)).sum() }
+    if field.is_primitive() {
+        1
+    } else {
+        field.get_fields().iter().map(|child| leaves(child)).sum()
+    }
 }
 
 /// The first Parquet column of each field.
@@ -229,23 +267,40 @@ fn first_leaves(table: &ParquetTable) -> Vec<usize> {
     fields.scan(0, |next, field| Some(std::mem::replace(next, *next + leaves(field)))).collect()
 }
 
-fn properties(columns: &[Column], whole: &Schema, input: Option<&ParquetTable>, copies: bool) -> WriterProperties {
-    let codec = input.and_then(|input| Some(input.footer().row_groups().first()?.columns().first()?.compression()));
+fn properties(
+    columns: &[Column],
+    whole: &Schema,
+    input: Option<&ParquetTable>,
+    copies: bool,
+) -> WriterProperties {
+    let codec = input.and_then(|input| {
+        Some(input.footer().row_groups().first()?.columns().first()?.compression())
+    });
     // Readers that do not decode the Arrow schema look for the table's metadata here.
-    let mut metadata: Vec<_> =
-        whole.metadata().iter().map(|(key, value)| KeyValue::new(key.clone(), value.clone())).collect();
+    let mut metadata: Vec<_> = whole
+        .metadata()
+        .iter()
+        .map(|(key, value)| KeyValue::new(key.clone(), value.clone()))
+        .collect();
     metadata.sort_by(|a, b| a.key.cmp(&b.key));
     let mut builder = WriterProperties::builder()
         .set_compression(codec.unwrap_or(Compression::SNAPPY))
         .set_key_value_metadata(Some(metadata));
     if copies {
         // Copied columns come without a page index, and readers want one for all columns or none.
-        builder = builder.set_statistics_enabled(EnabledStatistics::Chunk).set_offset_index_disabled(true);
+        builder = builder
+            .set_statistics_enabled(EnabledStatistics::Chunk)
+            .set_offset_index_disabled(true);
     }
     // Computed floats seldom repeat, so building a dictionary of them is time lost.
     for column in columns {
-        if matches!(column.content, Content::Result(_)) && *column.field.data_type() == DataType::Float64 {
-            builder = builder.set_column_dictionary_enabled(ColumnPath::from(column.field.name().as_str()), false);
+        if matches!(column.content, Content::Result(_))
+            && *column.field.data_type() == DataType::Float64
+        {
+            builder = builder.set_column_dictionary_enabled(
+                ColumnPath::from(column.field.name().as_str()),
+                false,
+            );
         }
     }
     let mut properties = builder.build();
@@ -256,7 +311,8 @@ fn properties(columns: &[Column], whole: &Schema, input: Option<&ParquetTable>, 
 /// The crate panics on some types that it cannot write.
 fn guard<T>(work: impl FnOnce() -> ParquetResult<T>) -> Result<T> {
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
-    let unsupported = || ParquetError::General("a column has a type that Parquet cannot hold".to_owned());
+    let unsupported =
+        || ParquetError::General("a column has a type that Parquet cannot hold".to_owned());
     outcome.unwrap_or_else(|_| Err(unsupported())).map_err(|cause| match cause {
         ParquetError::External(cause) => match cause.downcast::<std::io::Error>() {
             Ok(cause) => Error::from(*cause),

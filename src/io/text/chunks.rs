@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::io::cells::{Grid, count_lines};
 use crate::io::fault;
 use crate::io::source::{Bytes, Source};
-use crate::kernels::delimiters::{self, Punctuation};
+use crate::kernels::delimited::delimiters::{self, Punctuation};
 use crate::kernels::isa::Isa;
 
 /// The longest record.
@@ -48,7 +48,16 @@ impl TextChunks {
     ) -> Result<Self> {
         let (bytes, decoder) = (Some(decoder.open(bytes)?), decoder.clone());
         let (carry, chunk_bytes) = (Vec::new(), CHUNK_BYTES);
-        Ok(TextChunks { bytes, carry, line: 1, lines_to_skip, decoder, punctuation, width, chunk_bytes })
+        Ok(TextChunks {
+            bytes,
+            carry,
+            line: 1,
+            lines_to_skip,
+            decoder,
+            punctuation,
+            width,
+            chunk_bytes,
+        })
     }
 
     /// The first chunk at the size of a sample, and whether it is all there is.
@@ -64,7 +73,9 @@ impl TextChunks {
 
     /// Reads until `carry` has `len` bytes, or the stream has ended and `carry` ends with a line end.
     fn fill(&mut self, len: usize) -> io::Result<()> {
-        let Some(bytes) = self.bytes.as_mut().filter(|_| self.carry.len() < len) else { return Ok(()) };
+        let Some(bytes) = self.bytes.as_mut().filter(|_| self.carry.len() < len) else {
+            return Ok(());
+        };
         if !read_to(bytes, &mut self.carry, len)? {
             self.bytes = None;
             end_last_line(&mut self.carry);
@@ -105,7 +116,8 @@ impl TextChunks {
             if is_all {
                 return Err(unclosed_quote(self.line));
             } else if len >= RECORD_BYTES {
-                let error = fault::on_line(self.line, "the record is longer than the limit of 64 MiB");
+                let error =
+                    fault::on_line(self.line, "the record is longer than the limit of 64 MiB");
                 return Err(error.with_help("look for a quote that is never closed"));
             }
             (len, may_shrink) = ((2 * len).min(RECORD_BYTES), false);
@@ -118,7 +130,10 @@ impl TextChunks {
         bytes.truncate(len);
         let first_line = self.line;
         self.line += lines;
-        Ok(TextChunk { bytes: if has_non_ascii { self.decoder.decode(bytes, first_line)? } else { bytes }, first_line })
+        Ok(TextChunk {
+            bytes: if has_non_ascii { self.decoder.decode(bytes, first_line)? } else { bytes },
+            first_line,
+        })
     }
 }
 
@@ -156,12 +171,14 @@ fn end_last_line(text: &mut Vec<u8>) {
 
 /// The offset after each line end.
 pub fn line_ends(text: &[u8]) -> impl Iterator<Item = usize> {
-    let ends = memchr::memchr2_iter(b'\r', b'\n', text).filter(|&at| !text[at..].starts_with(b"\r\n"));
+    let ends =
+        memchr::memchr2_iter(b'\r', b'\n', text).filter(|&at| !text[at..].starts_with(b"\r\n"));
     ends.map(|at| at + 1)
 }
 
 pub fn unclosed_quote(line: u64) -> Error {
-    fault::on_line(line, "a quote is opened and never closed").with_help("inside a quoted field, write a quote as \"\"")
+    fault::on_line(line, "a quote is opened and never closed")
+        .with_help("inside a quoted field, write a quote as \"\"")
 }
 
 /// The first whole lines of a text, to detect its structure from.
@@ -173,7 +190,8 @@ pub struct Head {
 impl Head {
     /// Reads a sample's worth, or more until it has `lines` lines. `decoder` learns the encoding from them.
     pub fn read(source: &Source, decoder: &mut Decoder, lines: usize) -> Result<Head> {
-        let (mut bytes, mut text, mut len) = (decoder.open(source.peek()?)?, Vec::new(), SAMPLE_BYTES);
+        let (mut bytes, mut text, mut len) =
+            (decoder.open(source.peek()?)?, Vec::new(), SAMPLE_BYTES);
         let is_whole = loop {
             if !read_to(&mut bytes, &mut text, len)? {
                 end_last_line(&mut text);
@@ -185,10 +203,16 @@ impl Head {
             }
             len *= 2;
         };
-        let controls = text.iter().take(4096).filter(|byte| matches!(byte, 1..=8 | 14..=26)).count();
+        let controls =
+            text.iter().take(4096).filter(|byte| matches!(byte, 1..=8 | 14..=26)).count();
         if controls > 2 && controls > text.len().min(4096) / 32 && text.contains(&0) {
-            let error = fault::data(format!("{} is neither text nor in a format that can be read", source.name));
-            return Err(error.with_help("the formats are CSV, TSV, JSON Lines, Parquet, Arrow and xlsx"));
+            let error = fault::data(format!(
+                "{} is neither text nor in a format that can be read",
+                source.name
+            ));
+            return Err(
+                error.with_help("the formats are CSV, TSV, JSON Lines, Parquet, Arrow and xlsx")
+            );
         }
         Ok(Head { text: decoder.decode(text, 1)?, is_whole })
     }

@@ -43,7 +43,9 @@ impl Decoder {
             Some((encoding, len)) => (Some(encoding), len),
             None => (named.or_else(|| unmarked_utf16(head)), 0),
         };
-        let needs_mark = NeedsMark(Arc::new((mark_len > 0 || encoding.is_some_and(|found| found != UTF_8)).into()));
+        let needs_mark = NeedsMark(Arc::new(
+            (mark_len > 0 || encoding.is_some_and(|found| found != UTF_8)).into(),
+        ));
         Ok(Decoder { encoding, mark_len, needs_mark, notes })
     }
 
@@ -62,18 +64,24 @@ impl Decoder {
 
     /// Makes UTF-8 of whole lines from [`open`](Self::open), which start on `line`.
     pub fn decode(&mut self, bytes: Vec<u8>, line: u64) -> Result<Vec<u8>> {
-        if bytes.is_ascii() || self.encoding.is_some_and(|encoding| !encoding.is_ascii_compatible()) {
+        if bytes.is_ascii() || self.encoding.is_some_and(|encoding| !encoding.is_ascii_compatible())
+        {
             return Ok(bytes);
         }
         let is_utf8 = simdutf8::basic::from_utf8(&bytes).is_ok();
-        let encoding = *self.encoding.get_or_insert_with(|| if is_utf8 { UTF_8 } else { guess(&bytes, &self.notes) });
+        let encoding = *self
+            .encoding
+            .get_or_insert_with(|| if is_utf8 { UTF_8 } else { guess(&bytes, &self.notes) });
         if encoding == UTF_8 {
             return Ok(if is_utf8 { bytes } else { self.mend(&bytes) });
         }
         self.needs_mark.set();
         let decode = |bytes| encoding.decode_without_bom_handling_and_without_replacement(bytes);
         decode(&bytes).map(|text| text.into_owned().into_bytes()).ok_or_else(|| {
-            let good = bytes.split(|&byte| byte == b'\n').take_while(|line| decode(line).is_some()).count();
+            let good = bytes
+                .split(|&byte| byte == b'\n')
+                .take_while(|line| decode(line).is_some())
+                .count();
             fault::on_line(line + good as u64, format!("the text is not valid {}", encoding.name()))
                 .with_help("name the file's encoding with --encoding")
         })
@@ -81,7 +89,9 @@ impl Decoder {
 
     /// UTF-8 files get stray bytes when they are edited or joined with older tools.
     fn mend(&self, bytes: &[u8]) -> Vec<u8> {
-        self.notes.add("some bytes are not UTF-8, and are read as windows-1252 (--encoding overrides this)");
+        self.notes.add(
+            "some bytes are not UTF-8, and are read as windows-1252 (--encoding overrides this)",
+        );
         let mut text = String::with_capacity(bytes.len());
         for piece in bytes.utf8_chunks() {
             text += piece.valid();
@@ -124,21 +134,29 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
 fn guess(bytes: &[u8], notes: &Notes) -> &'static Encoding {
     // A double-byte code page makes valid UTF-8 by chance, but hardly ever for a whole word.
     let words = bytes.split(|byte| b" ,;|\t\r\n".contains(byte)).filter(|word| !word.is_ascii());
-    let (valid, invalid): (Vec<_>, Vec<_>) = words.partition(|word| std::str::from_utf8(word).is_ok());
+    let (valid, invalid): (Vec<_>, Vec<_>) =
+        words.partition(|word| std::str::from_utf8(word).is_ok());
     if valid.len() >= invalid.len() {
         return UTF_8;
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    for line in bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| !line.is_ascii()).take(500) {
+    for line in
+        bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| !line.is_ascii()).take(500)
+    {
         detector.feed(line, false);
     }
     // A few accents are too little for the statistics, which then favour rare code pages over the commonest.
-    let is_western = |word: &&[u8]| !word.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
+    let is_western =
+        |word: &&[u8]| !word.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
     let guessed = detector.guess(None, Utf8Detection::Deny);
-    let is_slight =
-        invalid.len() < 8 && invalid.iter().all(is_western) && invalid.iter().all(|word| reads_as_western(word));
+    let is_slight = invalid.len() < 8
+        && invalid.iter().all(is_western)
+        && invalid.iter().all(|word| reads_as_western(word));
     let encoding = if is_slight { WINDOWS_1252 } else { guessed };
-    notes.add(format!("the text is not UTF-8, and is read as {} (--encoding overrides this)", encoding.name()));
+    notes.add(format!(
+        "the text is not UTF-8, and is read as {} (--encoding overrides this)",
+        encoding.name()
+    ));
     encoding
 }
 
@@ -166,10 +184,13 @@ impl Read for Transcoder {
             let Some(decoder) = &mut self.decoder else { break };
             let input = self.bytes.fill_buf()?;
             let mut text = String::with_capacity(3 * input.len() + 16);
-            let (_, used, was_malformed) = decoder.decode_to_string(input, &mut text, input.is_empty());
+            let (_, used, was_malformed) =
+                decoder.decode_to_string(input, &mut text, input.is_empty());
             if was_malformed {
                 let name = decoder.encoding().name();
-                let message = format!("the text is not valid {name}; it may be cut short, or need --encoding");
+                let message = format!(
+                    "the text is not valid {name}; it may be cut short, or need --encoding"
+                );
                 return Err(io::Error::new(io::ErrorKind::InvalidData, message));
             }
             if input.is_empty() {

@@ -52,7 +52,14 @@ impl<E: RowEncoder> Sink for TextSink<E> {
         };
         let (written, encoded) = rayon::join(
             || write_all(&mut self.outlet, &self.pending),
-            || pages.into_par_iter().zip(&mut self.spare).with_max_len(1).map(encode).collect::<Vec<_>>(),
+            || {
+                pages
+                    .into_par_iter()
+                    .zip(&mut self.spare)
+                    .with_max_len(1)
+                    .map(encode)
+                    .collect::<Vec<_>>()
+            },
         );
         std::mem::swap(&mut self.pending, &mut self.spare);
         written?;

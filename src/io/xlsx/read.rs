@@ -65,7 +65,8 @@ impl Area {
         let (top, left) = (self.rows.first().map_or(0, |row| row.0), self.columns.start as usize);
         let own_top = u32::from(!has_header);
         if (top, left) != (own_top, 0) {
-            let (corner, own_row) = (format!("{}{}", column_letters(left), u64::from(top) + 1), own_top + 1);
+            let (corner, own_row) =
+                (format!("{}{}", column_letters(left), u64::from(top) + 1), own_top + 1);
             notes.add(format!(
                 "the table starts at {corner} of its sheet; in a spreadsheet formula that cell is A{own_row}, \
                  and the others shift with it"
@@ -82,7 +83,10 @@ impl Area {
     /// The rows of each block.
     fn blocks(&self) -> Vec<Range<usize>> {
         let len = (BLOCK_CELLS / self.columns.len()).max(1);
-        (0..self.rows.len().max(1)).step_by(len).map(|start| start..self.rows.len().min(start + len)).collect()
+        (0..self.rows.len().max(1))
+            .step_by(len)
+            .map(|start| start..self.rows.len().min(start + len))
+            .collect()
     }
 
     fn grid(&self, rows: Range<usize>) -> Grid {
@@ -96,8 +100,13 @@ impl Area {
 
 pub struct XlsxTable(Arc<Area>);
 
-pub fn open(source: &mut Source, options: &ReadOptions, notes: &Notes) -> Result<(XlsxTable, Sample)> {
-    let sheet = Sheet::load(source.random_access()?, &source.name, options.sheet.as_deref(), notes)?;
+pub fn open(
+    source: &mut Source,
+    options: &ReadOptions,
+    notes: &Notes,
+) -> Result<(XlsxTable, Sample)> {
+    let sheet =
+        Sheet::load(source.random_access()?, &source.name, options.sheet.as_deref(), notes)?;
     let whole = Area::new(sheet, options.skip_rows.unwrap_or(0).try_into().unwrap_or(u32::MAX));
     let top = whole.with_gaps(title::ROWS_TO_SEE, 1);
     let texts: Vec<title::Row> = top.iter().map(|(_, cells)| whole.texts(cells.clone())).collect();
@@ -115,15 +124,27 @@ pub fn open(source: &mut Source, options: &ReadOptions, notes: &Notes) -> Result
         area.rows = area.with_gaps(usize::MAX, 1 << 20);
     }
     if area.rows.len() * area.columns.len() > MAX_CELLS {
-        return Err(fault::data(format!("{} spans more than the limit of {MAX_CELLS} cells", source.name)));
+        return Err(fault::data(format!(
+            "{} spans more than the limit of {MAX_CELLS} cells",
+            source.name
+        )));
     }
     area.note_shifts(!options.no_header, notes);
     let header = if options.no_header { 0..0 } else { area.rows.remove(0).1 };
-    let names = area.texts(header).iter().enumerate().map(|(index, cell)| column_name(cell, index)).collect();
+    let names = area
+        .texts(header)
+        .iter()
+        .enumerate()
+        .map(|(index, cell)| column_name(cell, index))
+        .collect();
     title::note_totals(&area.grid(area.rows.len().saturating_sub(1)..area.rows.len()), notes);
     let blocks = area.blocks();
-    let sample =
-        Sample { names, grid: area.grid(blocks[0].clone()), is_whole: blocks.len() == 1, has_semicolons: false };
+    let sample = Sample {
+        names,
+        grid: area.grid(blocks[0].clone()),
+        is_whole: blocks.len() == 1,
+        has_semicolons: false,
+    };
     Ok((XlsxTable(Arc::new(area)), sample))
 }
 

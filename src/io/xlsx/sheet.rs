@@ -35,17 +35,28 @@ impl Sheet {
         if !fault::decode(name, "a workbook", || expands_within(file.clone(), limit))? {
             return Err(too_large(name));
         }
-        let mut workbook = fault::decode(name, "a workbook", || Workbook::new(BufReader::new(file)))?;
-        let sheets: Vec<_> =
-            workbook.sheets_metadata().iter().filter(|s| s.typ == SheetType::WorkSheet).cloned().collect();
+        let mut workbook =
+            fault::decode(name, "a workbook", || Workbook::new(BufReader::new(file)))?;
+        let sheets: Vec<_> = workbook
+            .sheets_metadata()
+            .iter()
+            .filter(|s| s.typ == SheetType::WorkSheet)
+            .cloned()
+            .collect();
         let names: Vec<&str> = sheets.iter().map(|sheet| sheet.name.as_str()).collect();
         let candidates = match wanted {
             Some(wanted) => vec![find_sheet(&names, wanted)?],
-            None => sheets.iter().filter(|s| s.visible == SheetVisible::Visible).map(|s| s.name.as_str()).collect(),
+            None => sheets
+                .iter()
+                .filter(|s| s.visible == SheetVisible::Visible)
+                .map(|s| s.name.as_str())
+                .collect(),
         };
         let mut chosen = None;
         for &candidate in &candidates {
-            let loaded = fault::decode(name, "a workbook", || Sheet::read(&mut workbook, candidate, limit, notes))?;
+            let loaded = fault::decode(name, "a workbook", || {
+                Sheet::read(&mut workbook, candidate, limit, notes)
+            })?;
             let sheet = loaded.ok_or_else(|| too_large(name))?;
             if !sheet.is_cover() {
                 chosen = Some((candidate, sheet));
@@ -56,7 +67,10 @@ impl Sheet {
         }
         let Some((title, sheet)) = chosen else { return Ok(Sheet::default()) };
         if candidates.len() > 1 {
-            notes.add(format!("reading the sheet `{title}`; --sheet picks one of {}", names.join(", ")));
+            notes.add(format!(
+                "reading the sheet `{title}`; --sheet picks one of {}",
+                names.join(", ")
+            ));
         }
         Ok(sheet)
     }
@@ -70,7 +84,12 @@ impl Sheet {
     }
 
     /// `None` if the cells' text is beyond `limit`, as when many refer to one long string.
-    fn read(workbook: &mut Workbook, name: &str, limit: u64, notes: &Notes) -> Result<Option<Sheet>, XlsxError> {
+    fn read(
+        workbook: &mut Workbook,
+        name: &str,
+        limit: u64,
+        notes: &Notes,
+    ) -> Result<Option<Sheet>, XlsxError> {
         let (mut sheet, mut reader) = (Sheet::default(), workbook.worksheet_cells_reader(name)?);
         while let Some(cell) = reader.next_cell_with_formula_metadata()? {
             let ((row, column), start) = (cell.pos, sheet.bytes.len());
@@ -98,7 +117,9 @@ impl Sheet {
 }
 
 fn too_large(name: &str) -> Error {
-    fault::data(format!("{name} expands past the limit for a workbook: 2 GiB, or 200 times its size beyond 64 MiB"))
+    fault::data(format!(
+        "{name} expands past the limit for a workbook: 2 GiB, or 200 times its size beyond 64 MiB"
+    ))
 }
 
 /// The sizes that an archive declares may be false, so each part is also expanded, no further than declared.
@@ -119,10 +140,13 @@ fn expands_within(file: FileView, limit: u64) -> zip::result::ZipResult<bool> {
 
 fn find_sheet<'a>(names: &[&'a str], wanted: &str) -> Result<&'a str> {
     let by_name = names.iter().find(|name| name.to_lowercase() == wanted.to_lowercase());
-    by_name.or_else(|| names.get(wanted.parse::<usize>().ok()?.checked_sub(1)?)).copied().ok_or_else(|| {
-        fault::argument(format!("there is no sheet `{wanted}`"))
-            .with_help(format!("the sheets are {}", names.join(", ")))
-    })
+    by_name
+        .or_else(|| names.get(wanted.parse::<usize>().ok()?.checked_sub(1)?))
+        .copied()
+        .ok_or_else(|| {
+            fault::argument(format!("there is no sheet `{wanted}`"))
+                .with_help(format!("the sheets are {}", names.join(", ")))
+        })
 }
 
 fn spell(value: &DataRef, out: &mut Vec<u8>) -> io::Result<()> {
@@ -134,7 +158,9 @@ fn spell(value: &DataRef, out: &mut Vec<u8>) -> io::Result<()> {
         DataRef::DateTime(value) => temporal(value).unwrap_or(Cell::Float(value.as_f64())),
         DataRef::Error(error) => return write!(out, "{error}"),
         DataRef::SharedString(text) => return spell_text(text, out),
-        DataRef::DateTimeIso(text) if text.get(4..5) == Some("-") => Cell::Text(text.as_bytes().into()),
+        DataRef::DateTimeIso(text) if text.get(4..5) == Some("-") => {
+            Cell::Text(text.as_bytes().into())
+        }
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
             return spell_text(text, out);
         }
@@ -153,9 +179,15 @@ fn temporal(value: &ExcelDateTime) -> Option<Cell<'static>> {
     if value.is_duration() || (0.0..1.0).contains(&serial) {
         return Some(Cell::Clock((serial * 86_400_000.0).round() as i128 * 1_000_000));
     }
-    let (year, month, day, hour, minute, second, milli) = (serial > 0.0).then(|| value.to_ymd_hms_milli())?;
+    let (year, month, day, hour, minute, second, milli) =
+        (serial > 0.0).then(|| value.to_ymd_hms_milli())?;
     let days = i64::from(days_since_1970(year.into(), month.into(), day.into())?);
-    let millis = ((i64::from(hour) * 60 + i64::from(minute)) * 60 + i64::from(second)) * 1000 + i64::from(milli);
+    let millis = ((i64::from(hour) * 60 + i64::from(minute)) * 60 + i64::from(second)) * 1000
+        + i64::from(milli);
     let (seconds, nanos) = (days * 86_400 + millis / 1000, (millis % 1000) as u32 * 1_000_000);
-    Some(if millis == 0 { Cell::Date(days) } else { Cell::Timestamp { seconds, nanos, offset: None } })
+    Some(if millis == 0 {
+        Cell::Date(days)
+    } else {
+        Cell::Timestamp { seconds, nanos, offset: None }
+    })
 }

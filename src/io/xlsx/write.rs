@@ -63,27 +63,43 @@ impl XlsxSink {
         guard(|| {
             let sheet = workbook.add_worksheet_with_constant_memory()?.set_freeze_panes(1, 0)?;
             let mut names = (0..).zip(&columns).map(|(index, column)| (index, column.field.name()));
-            Ok(names.try_for_each(|(index, name)| sheet.write_string_with_format(0, index, name, &bold).map(drop))?)
+            Ok(names.try_for_each(|(index, name)| {
+                sheet.write_string_with_format(0, index, name, &bold).map(drop)
+            })?)
         })?;
         Ok(XlsxSink { outlet, workbook, columns, cursor })
     }
 }
 
 impl Cursor {
-    fn write(&mut self, sheet: &mut Worksheet, index: u16, cell: &Cell, decimals: Option<u8>) -> Result<(), XlsxError> {
+    fn write(
+        &mut self,
+        sheet: &mut Worksheet,
+        index: u16,
+        cell: &Cell,
+        decimals: Option<u8>,
+    ) -> Result<(), XlsxError> {
         let (row, text) = (self.row, || Printer::new(decimals).string(cell));
         if row <= MEASURED_ROWS {
             let len = text().chars().count();
             let width = &mut self.widths[usize::from(index)];
-            *width = (*width).max(if matches!(cell, Cell::Float(_)) && decimals.is_none() { len.min(12) } else { len });
+            *width = (*width).max(if matches!(cell, Cell::Float(_)) && decimals.is_none() {
+                len.min(12)
+            } else {
+                len
+            });
         }
         match (cell, self.number(cell, index)) {
             (Cell::Empty, _) => return Ok(()),
             (Cell::Boolean(value), _) => sheet.write_boolean(row, index, *value),
-            (_, Some((number, Some(format)))) => sheet.write_number_with_format(row, index, number, format),
+            (_, Some((number, Some(format)))) => {
+                sheet.write_number_with_format(row, index, number, format)
+            }
             (_, Some((number, None))) => sheet.write_number(row, index, number),
             // The crate writes an error value only as a formula's result. This formula is one of our own constants.
-            (Cell::Error(name), _) if let Some(error) = ERRORS.iter().find(|error| error.as_bytes() == &**name) => {
+            (Cell::Error(name), _)
+                if let Some(error) = ERRORS.iter().find(|error| error.as_bytes() == &**name) =>
+            {
                 sheet.write_formula(row, index, Formula::new(error).set_result(*error))
             }
             _ => sheet.write_string(row, index, text()),
@@ -93,12 +109,19 @@ impl Cursor {
 
     /// The cell as a number with its format, unless a sheet cannot hold it as one.
     fn number(&self, cell: &Cell, index: u16) -> Option<(f64, Option<&Format>)> {
-        let day = |days: f64, format| Some((days + EPOCH, Some(format))).filter(|(serial, _)| SERIALS.contains(serial));
+        let day = |days: f64, format| {
+            Some((days + EPOCH, Some(format))).filter(|(serial, _)| SERIALS.contains(serial))
+        };
         match *cell {
-            Cell::Float(value) => value.is_finite().then(|| (value, Some(&self.floats[usize::from(index)]))),
-            Cell::Integer(value) => (value.unsigned_abs() <= LONGEST_INTEGER).then_some((value as f64, None)),
+            Cell::Float(value) => {
+                value.is_finite().then(|| (value, Some(&self.floats[usize::from(index)])))
+            }
+            Cell::Integer(value) => {
+                (value.unsigned_abs() <= LONGEST_INTEGER).then_some((value as f64, None))
+            }
             Cell::Number(ref text) => {
-                let numeral = Numeral::read(text, Mark::Point).filter(|numeral| !numeral.loses_digits())?;
+                let numeral =
+                    Numeral::read(text, Mark::Point).filter(|numeral| !numeral.loses_digits())?;
                 let fits = !numeral.is_whole() || numeral.float().abs() <= LONGEST_INTEGER as f64;
                 Some((numeral.float(), None)).filter(|(value, _)| fits && value.is_finite())
             }
@@ -106,7 +129,9 @@ impl Cursor {
             Cell::Timestamp { seconds, nanos, .. } => {
                 day((seconds as f64 + f64::from(nanos) / 1e9) / 86_400.0, &self.timestamp)
             }
-            Cell::Clock(nanos) => (nanos >= 0).then_some((nanos as f64 / 86_400e9, Some(&self.clock))),
+            Cell::Clock(nanos) => {
+                (nanos >= 0).then_some((nanos as f64 / 86_400e9, Some(&self.clock)))
+            }
             _ => None,
         }
     }
@@ -115,7 +140,9 @@ impl Cursor {
 impl Sink for XlsxSink {
     fn write(&mut self, pages: Vec<Page>) -> Result<()> {
         let Self { workbook, columns, cursor, .. } = self;
-        if cursor.row as usize + pages.iter().map(|page| page.rows().len()).sum::<usize>() > MAX_ROWS as usize {
+        if cursor.row as usize + pages.iter().map(|page| page.rows().len()).sum::<usize>()
+            > MAX_ROWS as usize
+        {
             return Err(too_many("1,048,575 rows below its header"));
         }
         let sheet = workbook.worksheet_from_index(0).map_err(failure)?;
@@ -124,10 +151,18 @@ impl Sink for XlsxSink {
                 guard(|| {
                     for row in page.rows() {
                         for ((index, column), cells) in (0..).zip(&*columns).zip(cells) {
-                            cursor.write(sheet, index, &cells(row), column.decimals).map_err(|cause| {
-                                let place = format!("row {} of column `{}`", cursor.row, column.field.name());
-                                fault::data(format!("{place} does not fit in a workbook: {cause}"))
-                            })?;
+                            cursor.write(sheet, index, &cells(row), column.decimals).map_err(
+                                |cause| {
+                                    let place = format!(
+                                        "row {} of column `{}`",
+                                        cursor.row,
+                                        column.field.name()
+                                    );
+                                    fault::data(format!(
+                                        "{place} does not fit in a workbook: {cause}"
+                                    ))
+                                },
+                            )?;
                         }
                         cursor.row += 1;
                     }
@@ -171,12 +206,15 @@ impl Write for Uncomplaining {
 }
 
 fn too_many(limit: &str) -> Error {
-    fault::data(format!("the table does not fit on a sheet, which holds {limit}")).with_help("write CSV or Parquet")
+    fault::data(format!("the table does not fit on a sheet, which holds {limit}"))
+        .with_help("write CSV or Parquet")
 }
 
 fn failure(cause: XlsxError) -> Error {
     match cause {
-        XlsxError::IoError(cause) | XlsxError::ZipError(zip::result::ZipError::Io(cause)) => cause.into(),
+        XlsxError::IoError(cause) | XlsxError::ZipError(zip::result::ZipError::Io(cause)) => {
+            cause.into()
+        }
         other => fault::data(format!("cannot write the workbook: {other}")),
     }
 }

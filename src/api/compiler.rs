@@ -1,0 +1,331 @@
+//! The compiler: options and bindings, from which plans are made.
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch};
+use arrow::datatypes::{Field, Schema};
+
+use super::custom::IntoFunction;
+use super::plan::Plan;
+use super::scope::{Scope, Symbol};
+use super::value::Value;
+use crate::check::{Feature, OnError, Options};
+use crate::error::{Error, ErrorKind, Result};
+use crate::exec::Settings;
+use crate::limits::{Cancellation, Limits};
+use crate::syntax::Dialect;
+use crate::{check, functions, syntax};
+
+/// Evaluates one formula on one batch, and gives its last result.
+///
+/// ```
+/// # use std::sync::Arc;
+/// # use exprcol::arrow::array::{ArrayRef, Float64Array, RecordBatch};
+/// let array = |values: [f64; 2]| Arc::new(Float64Array::from(values.to_vec())) as ArrayRef;
+/// let batch = RecordBatch::try_from_iter([("x", array([1.0, 3.0])), ("y", array([2.0, 4.5]))])?;
+/// assert_eq!(&exprcol::eval("x*y + 3", &batch)?, &array([5.0, 16.5]));
+/// # Ok::<(), exprcol::Error>(())
+/// ```
+pub fn eval(formula: &str, batch: &RecordBatch) -> Result<ArrayRef> {
+    let results = Compiler::new().compile(formula, batch.schema_ref())?.evaluate_only(batch)?.pop();
+    results.ok_or_else(|| Error::new(ErrorKind::Type, "the formula has no result"))
+}
+
+/// Compiles formulas for tables of a given schema. It is a builder, and can be used any number of times.
+///
+/// ```
+/// # use std::sync::Arc;
+/// # use exprcol::arrow::array::{AsArray, Float64Array, RecordBatch};
+/// # use exprcol::arrow::datatypes::Float64Type;
+/// let batch = RecordBatch::try_from_iter([("x", Arc::new(Float64Array::from(vec![1.0, 2.0])) as _)])?;
+/// let plan = exprcol::Compiler::new()
+///     .constant("rate", 0.25)
+///     .function("sq", |x: f64| x * x)
+///     .compile("net := sq(x) * (1 - rate)", &batch.schema())?;
+/// let out = plan.evaluate(&batch)?;
+/// assert_eq!(out["net"].as_primitive::<Float64Type>().values(), &[0.75, 3.0]);
+/// # Ok::<(), exprcol::Error>(())
+/// ```
+#[derive(Clone, Default)]
+pub struct Compiler {
+    pub(crate) options: Options,
+    pub(crate) settings: Settings,
+}
+
+impl fmt::Debug for Compiler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Compiler").field("dialect", &self.options.dialect).finish_non_exhaustive()
+    }
+}
+
+fn strings(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
+    names.into_iter().map(Into::into).collect()
+}
+
+macro_rules! switches {
+    ($($(#[$doc:meta])* $vis:vis $name:ident;)*) => {$(
+        $(#[$doc])*
+        $vis fn $name(mut self, on: bool) -> Compiler {
+            self.options.$name = on;
+            self
+        }
+    )*};
+}
+
+impl Compiler {
+    /// A compiler of the default dialect, with the default limits.
+    pub fn new() -> Compiler {
+        Compiler::default()
+    }
+
+    /// Sets the syntax. A formula that starts with `=` is a spreadsheet's whatever this is.
+    pub fn dialect(mut self, dialect: Dialect) -> Compiler {
+        self.options.dialect = dialect;
+        self
+    }
+
+    switches! {
+        /// In TinyExpr, makes `2^3^2` be `2^(3^2)` and `-x^2` be `-(x^2)`.
+        pub pow_from_right;
+        /// In fparser, measures angles in degrees.
+        pub degrees;
+        /// In TinyExpr and spreadsheet formulas, reads `POW(2,5; x)`.
+        pub decimal_comma;
+        /// Leaves the end out of a range such as `s[1:4]`, as ExprTk does today.
+        pub half_open_ranges;
+        /// Turns the vector view of columns off, so that they are exactly ExprTk's scalar variables.
+        pub per_row;
+        /// Allows fused multiply-add, reassociation, and folding `x*0`. Results may then differ in their last digits,
+        /// and in NaN and infinities.
+        pub fast_math;
+        #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files can hold cells"))]
+        pub(crate) cells;
+        pub(crate) calculator;
+    }
+
+    /// Whether to fold constants, share subexpressions and fuse kernels. On by default. The results are the same.
+    pub fn optimise(mut self, on: bool) -> Compiler {
+        self.options.unoptimised = !on;
+        self
+    }
+
+    fn bind(mut self, change: impl FnOnce(Scope) -> Scope) -> Compiler {
+        self.options.scope = change(self.options.scope);
+        self
+    }
+
+    /// See [`Scope::constant`]. A column of the same name hides it.
+    pub fn constant(self, name: &str, value: impl Into<Value>) -> Compiler {
+        self.bind(|scope| scope.constant(name, value))
+    }
+
+    /// Binds a value that [`Plan::with_parameter`] can change without compiling again. It keeps the type of `value`.
+    pub fn parameter(self, name: &str, value: impl Into<Value>) -> Compiler {
+        self.bind(|scope| scope.bind(name, Symbol::Parameter(value.into())))
+    }
+
+    /// See [`Scope::vector`].
+    pub fn vector(self, name: &str, values: ArrayRef) -> Compiler {
+        self.bind(|scope| scope.vector(name, values))
+    }
+
+    /// See [`Scope::table`].
+    pub fn table(self, name: &str, table: &RecordBatch) -> Compiler {
+        self.bind(|scope| scope.table(name, table))
+    }
+
+    /// See [`Scope::function`] and [`Function`](crate::Function).
+    pub fn function<A>(self, name: &str, function: impl IntoFunction<A>) -> Compiler {
+        self.bind(|scope| scope.function(name, function))
+    }
+
+    /// Adds a layer of bindings. It hides earlier layers, and the compiler's own bindings hide all layers.
+    pub fn scope(mut self, scope: Scope) -> Compiler {
+        self.options.layers.push(scope);
+        self
+    }
+
+    /// Asks `resolve` for the value of each name that is otherwise unknown, once, while compiling.
+    ///
+    /// ```
+    /// use exprcol::{Compiler, Value};
+    ///
+    /// let compiler = Compiler::new().unknown_names(|name| name.strip_prefix("len_").map(|rest| Value::Int(rest.len() as i64)));
+    /// assert_eq!(compiler.calculate("len_four * 2")?, Value::Float(8.0));
+    /// assert!(compiler.calculate("other").is_err());
+    /// # Ok::<(), exprcol::Error>(())
+    /// ```
+    pub fn unknown_names(
+        mut self,
+        resolve: impl Fn(&str) -> Option<Value> + Send + Sync + 'static,
+    ) -> Compiler {
+        self.options.resolver = Some(Arc::new(resolve));
+        self
+    }
+
+    /// Switches a part of the language off.
+    ///
+    /// ```
+    /// use exprcol::{Compiler, ErrorKind, Feature};
+    ///
+    /// let strict = Compiler::new().forbid(Feature::Loops).forbid(Feature::Function("println".into()));
+    /// assert_eq!(strict.calculate("while (true) {}").unwrap_err().kind(), ErrorKind::Forbidden);
+    /// ```
+    pub fn forbid(mut self, feature: Feature) -> Compiler {
+        self.options.forbidden.push(feature);
+        self
+    }
+
+    /// Makes it an error to assign these columns.
+    pub fn read_only(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Compiler {
+        self.options.read_only.extend(strings(columns));
+        self
+    }
+
+    /// Makes everything that goes across rows work within the groups of these columns. A formula may add one, from
+    /// each row alone.
+    pub fn by(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Compiler {
+        self.options.by = strings(columns);
+        self
+    }
+
+    /// Names the results, in order, that would be `result`, `result_2` and so on.
+    pub fn result_names(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Compiler {
+        self.options.result_names = strings(names);
+        self
+    }
+
+    /// Keeps only the rows where `condition` holds, after the formulas have seen them all. In a [`Span`](crate::Span)
+    /// it counts as the formula after the last.
+    pub fn filter(mut self, condition: impl Into<String>) -> Compiler {
+        self.options.filter = Some(condition.into());
+        self
+    }
+
+    /// Sets what a row error does.
+    pub fn on_error(mut self, on_error: OnError) -> Compiler {
+        (self.options.on_error, self.settings.on_error) = (on_error, on_error);
+        self
+    }
+
+    /// Sets the limits.
+    pub fn limits(mut self, limits: Limits) -> Compiler {
+        (self.options.limits, self.settings.limits) = (limits.clone(), limits);
+        self
+    }
+
+    /// Makes `random()` repeatable. Without a seed, each run has its own.
+    pub fn seed(mut self, seed: u64) -> Compiler {
+        self.settings.seed = Some(seed);
+        self
+    }
+
+    /// Receives what `print` and `println` write, in row order. Without it, that goes nowhere.
+    pub fn on_print(mut self, print: impl Fn(&str) + Send + Sync + 'static) -> Compiler {
+        self.settings.printer = Some(Arc::new(print));
+        self
+    }
+
+    /// Lets another thread stop the runs of this compiler's plans.
+    ///
+    /// ```
+    /// use exprcol::{Cancellation, Compiler, ErrorKind, Limits};
+    ///
+    /// let (switch, mut limits) = (Cancellation::new(), Limits::default());
+    /// limits.iterations = u64::MAX;
+    /// let compiler = Compiler::new().limits(limits).cancellation(switch.clone());
+    /// let endless = std::thread::spawn(move || compiler.calculate("var a := 0; while (true) { a += 1 }"));
+    /// switch.cancel();
+    /// assert_eq!(endless.join().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
+    /// ```
+    pub fn cancellation(mut self, cancellation: Cancellation) -> Compiler {
+        self.settings.cancellation = Some(cancellation);
+        self
+    }
+
+    /// Runs in this pool. By default, a run uses the rayon pool that it is called in.
+    pub fn thread_pool(mut self, pool: Arc<rayon::ThreadPool>) -> Compiler {
+        self.settings.pool = Some(pool);
+        self
+    }
+
+    /// Compiles one formula.
+    pub fn compile(&self, formula: &str, schema: &Schema) -> Result<Plan> {
+        self.compile_all(&[formula], schema)
+    }
+
+    /// Compiles several formulas into one plan. Each sees the columns of those before it.
+    pub fn compile_all(&self, formulas: &[impl AsRef<str>], schema: &Schema) -> Result<Plan> {
+        let formulas: Vec<&str> = formulas.iter().map(AsRef::as_ref).collect();
+        let checked = check::check(&formulas, schema, &self.options, functions::REGISTRY)?;
+        Plan::new(checked, schema, self.options.fast_math, &self.settings)
+    }
+
+    /// Splits `text` after the longest formula that it starts with.
+    ///
+    /// ```
+    /// let (formula, rest) = exprcol::Compiler::new().parse_prefix("max(x, 2) + 1, label")?;
+    /// assert_eq!((formula, rest), ("max(x, 2) + 1", ", label"));
+    /// # Ok::<(), exprcol::Error>(())
+    /// ```
+    pub fn parse_prefix<'t>(&self, text: &'t str) -> Result<(&'t str, &'t str)> {
+        let dialect = self.options.dialect.of(text);
+        let is_function =
+            |name: &str| check::is_function(&self.options, functions::REGISTRY, dialect, name);
+        Ok(text.split_at(syntax::parse_prefix(
+            text,
+            &check::settings(&self.options, dialect, &is_function),
+        )?))
+    }
+
+    /// The value of a formula that needs no table. With several results, it is the last.
+    pub fn calculate(&self, formula: &str) -> Result<Value> {
+        let plan = self.clone().calculator(true).compile(formula, &Schema::empty())?;
+        Ok(plan.evaluate_row(&[])?.pop().unwrap_or(Value::Null))
+    }
+
+    /// Evaluates a formula over named arrays of any lengths, which combine over the shorter. Gives the arrays that it
+    /// assigns or adds, each at its own length.
+    ///
+    /// ```
+    /// # use std::sync::Arc;
+    /// # use exprcol::arrow::array::{ArrayRef, Float64Array};
+    /// let array = |values: &[f64]| Arc::new(Float64Array::from(values.to_vec())) as ArrayRef;
+    /// let arrays = [("x", array(&[1.0, 2.0])), ("y", array(&[10.0, 20.0, 30.0]))];
+    /// let results = exprcol::Compiler::new().evaluate_arrays("z := x + y; axpy(2, x, y)", &arrays)?;
+    /// assert_eq!(results, [("y".into(), array(&[12.0, 24.0, 30.0])), ("z".into(), array(&[11.0, 22.0]))]);
+    /// # Ok::<(), exprcol::Error>(())
+    /// ```
+    pub fn evaluate_arrays(
+        &self,
+        formula: &str,
+        arrays: &[(&str, ArrayRef)],
+    ) -> Result<Vec<(String, ArrayRef)>> {
+        let mut compiler = self.clone();
+        compiler.options.lengths = arrays.iter().map(|(_, array)| array.len()).collect();
+        let rows = compiler.options.lengths.iter().copied().max().unwrap_or(0);
+        let fields: Vec<_> = arrays
+            .iter()
+            .map(|(name, array)| Field::new(*name, array.data_type().clone(), true))
+            .collect();
+        let padded = |(_, array): &(&str, ArrayRef)| match rows - array.len() {
+            0 => Ok(array.clone()),
+            missing => arrow::compute::concat(&[
+                array,
+                &arrow::array::new_null_array(array.data_type(), missing),
+            ]),
+        };
+        let columns = arrays.iter().map(padded).collect::<Result<_, _>>()?;
+        let table = crate::api::evaluate::batch_of(Arc::new(Schema::new(fields)), columns, rows)?;
+        let plan = compiler.compile(formula, table.schema_ref())?;
+        let results = plan.evaluate_only(&table)?;
+        let result = |(output, array): (&crate::api::plan::Output, ArrayRef)| {
+            (
+                output.field.name().clone(),
+                array.slice(0, output.length.unwrap_or(rows).min(array.len())),
+            )
+        };
+        Ok(plan.outputs().iter().zip(results).map(result).collect())
+    }
+}

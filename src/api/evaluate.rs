@@ -1,0 +1,315 @@
+//! Running a plan on Arrow data.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, RecordBatchReader};
+use arrow::compute::filter_record_batch;
+use arrow::datatypes::{Schema, SchemaRef};
+use arrow::error::ArrowError;
+
+use super::plan::{Plan, exactly};
+use super::value::Value;
+use crate::error::{Error, ErrorKind, Result, Warning};
+use crate::exec::{Computed, Rows, Run};
+
+/// The batches that a run gave, and what it warns of.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Evaluation {
+    /// The results.
+    pub batches: Vec<RecordBatch>,
+    /// The plan's warnings, then the run's.
+    pub warnings: Vec<Warning>,
+}
+
+pub(crate) fn batch_of(
+    schema: SchemaRef,
+    columns: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch> {
+    Ok(RecordBatch::try_new_with_options(
+        schema,
+        columns,
+        &RecordBatchOptions::new().with_row_count(Some(rows)),
+    )?)
+}
+
+fn filtered(batch: RecordBatch, keep: Option<arrow::buffer::BooleanBuffer>) -> Result<RecordBatch> {
+    match keep {
+        Some(keep) => Ok(filter_record_batch(&batch, &BooleanArray::new(keep, None))?),
+        None => Ok(batch),
+    }
+}
+
+pub(crate) fn warnings_of(run: &Run) -> Vec<Warning> {
+    let skipped = run.skipped().map(|(count, first)| {
+        let rows = if count == 1 {
+            "1 row failed and is".to_owned()
+        } else {
+            format!("{count} rows failed and are")
+        };
+        Warning::new(format!("{rows} null; the first: {first}"), first.span())
+    });
+    run.warnings().into_iter().chain(skipped).collect()
+}
+
+impl Plan {
+    pub(crate) fn in_pool<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        match &self.settings.pool {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
+    }
+
+    fn check_schema(&self, batch: &RecordBatch) -> Result<()> {
+        let (wanted, given) = (self.shape.schema.fields(), batch.schema_ref().fields());
+        let differs = |(a, b): &(&Arc<arrow::datatypes::Field>, &Arc<arrow::datatypes::Field>)| {
+            !Arc::ptr_eq(a, b) && (a.name() != b.name() || a.data_type() != b.data_type())
+        };
+        if wanted.len() != given.len() {
+            return Err(Error::new(
+                ErrorKind::Data,
+                format!(
+                    "the plan is for {} columns, and the batch has {}",
+                    wanted.len(),
+                    given.len()
+                ),
+            ));
+        }
+        if let Some((a, b)) = wanted.iter().zip(given).find(differs) {
+            let message = format!(
+                "the plan is for a column `{}` of {}, where the batch has `{}` of {}",
+                a.name(),
+                a.data_type(),
+                b.name(),
+                b.data_type()
+            );
+            return Err(Error::new(ErrorKind::Data, message));
+        }
+        Ok(())
+    }
+
+    /// The plan's inputs in `batch`.
+    pub(crate) fn rows_of(&self, batch: &RecordBatch) -> Result<Rows> {
+        self.check_schema(batch)?;
+        let array = |input: &crate::check::Input| match batch.column(input.column) {
+            array if *array.data_type() == input.data_type => Ok(array.clone()),
+            array => arrow::compute::cast(array, &input.data_type),
+        };
+        Ok(Rows {
+            len: batch.num_rows(),
+            arrays: self.inputs().iter().map(array).collect::<Result<_, _>>()?,
+            unreadable: Vec::new(),
+        })
+    }
+
+    fn all_rows(&self, batches: &[RecordBatch]) -> Result<Vec<Rows>> {
+        batches.iter().map(|batch| self.rows_of(batch)).collect()
+    }
+
+    pub(crate) fn with_results(
+        &self,
+        batch: &RecordBatch,
+        computed: Computed,
+    ) -> Result<RecordBatch> {
+        let mut columns = Vec::with_capacity(self.shape.output_schema.fields().len());
+        columns.extend_from_slice(batch.columns());
+        for (output, array) in self.outputs().iter().zip(computed.arrays) {
+            match output.replaces {
+                Some(column) => columns[column] = array,
+                None => columns.push(array),
+            }
+        }
+        filtered(batch_of(self.output_schema(), columns, batch.num_rows())?, computed.keep)
+    }
+
+    fn directly(&self, batch: &RecordBatch) -> Option<ArrayRef> {
+        let direct = self.shape.direct.as_ref().filter(|_| self.check_schema(batch).is_ok())?;
+        let input = |index: usize| {
+            let input = &self.inputs()[index];
+            Some(batch.column(input.column)).filter(|array| *array.data_type() == input.data_type)
+        };
+        direct.run(&self.executable, &self.settings, batch.num_rows(), input)
+    }
+
+    fn computed(&self, batch: &RecordBatch) -> Result<Computed> {
+        if let Some(result) = self.directly(batch) {
+            return Ok(Computed { arrays: vec![result], keep: None });
+        }
+        let rows = vec![self.rows_of(batch)?];
+        self.in_pool(|| Ok(self.start()?.whole(rows)?.remove(0)))
+    }
+
+    pub(crate) fn evaluate_only(&self, batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
+        Ok(self.computed(batch)?.arrays)
+    }
+
+    /// The batch with the results. Columns that are not assigned are passed through without a copy. For the warnings,
+    /// use [`Plan::evaluate_all`].
+    pub fn evaluate(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+        self.with_results(batch, self.computed(batch)?)
+    }
+
+    /// Evaluates several batches as one table, and gives one for each. The results do not depend on where it is cut.
+    pub fn evaluate_all(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
+        self.in_pool(|| {
+            let mut run = self.start()?;
+            let computed = run.whole(self.all_rows(batches)?)?;
+            let batches = batches
+                .iter()
+                .zip(computed)
+                .map(|(batch, computed)| self.with_results(batch, computed));
+            Ok(Evaluation { batches: batches.collect::<Result<_>>()?, warnings: warnings_of(&run) })
+        })
+    }
+
+    /// Evaluates several batches as one table, and gives just the results. Where those are all reductions, that is one
+    /// row, or one for each group after its keys.
+    pub fn results_only(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
+        self.in_pool(|| {
+            let (mut run, rows, schema) =
+                (self.start()?, self.all_rows(batches)?, self.results_schema());
+            let assemble = |mut columns: Vec<ArrayRef>, computed: Computed, rows: usize| {
+                columns.extend(computed.arrays);
+                let rows = columns.first().map_or(rows, |column| column.len());
+                filtered(batch_of(schema.clone(), columns, rows)?, computed.keep)
+            };
+            let batches = if self.reduces() {
+                let (keys, computed) = run.whole_summary(rows)?;
+                vec![assemble(keys, computed, 1)?]
+            } else {
+                let results = batches.iter().zip(run.whole(rows)?);
+                results
+                    .map(|(batch, computed)| assemble(Vec::new(), computed, batch.num_rows()))
+                    .collect::<Result<_>>()?
+            };
+            Ok(Evaluation { batches, warnings: warnings_of(&run) })
+        })
+    }
+
+    fn reduces(&self) -> bool {
+        self.is_summary() && self.scans() > 0
+    }
+
+    /// The schema of [`Plan::results_only`].
+    pub fn results_schema(&self) -> SchemaRef {
+        let key = |(&column, data_type): (&usize, &arrow::datatypes::DataType)| {
+            Arc::new(self.shape.schema.field(column).clone().with_data_type(data_type.clone()))
+        };
+        let keys =
+            self.keys().iter().zip(&self.executable.key_types).filter(|_| self.reduces()).map(key);
+        Arc::new(Schema::new(
+            keys.chain(self.outputs().iter().map(|output| output.field.clone()))
+                .collect::<Vec<_>>(),
+        ))
+    }
+
+    /// Evaluates a table of one row, given a value for each column. Gives the values of [`Plan::columns_assigned`].
+    ///
+    /// ```
+    /// # use exprcol::{Compiler, Value, arrow::datatypes::{DataType, Field, Schema}};
+    /// let schema = Schema::new(vec![Field::new("x", DataType::Float64, true)]);
+    /// let plan = Compiler::new().compile("x > 0 ? sqrt(x) : null", &schema)?;
+    /// assert_eq!(plan.evaluate_row(&[9.0.into()])?, [Value::Float(3.0)]);
+    /// # Ok::<(), exprcol::Error>(())
+    /// ```
+    pub fn evaluate_row(&self, values: &[Value]) -> Result<Vec<Value>> {
+        let fields = self.shape.schema.fields();
+        if fields.len() != values.len() {
+            return Err(Error::new(
+                ErrorKind::Data,
+                format!(
+                    "the plan is for {} columns, and the row has {}",
+                    fields.len(),
+                    values.len()
+                ),
+            ));
+        }
+        let columns = fields
+            .iter()
+            .zip(values)
+            .map(|(field, value)| exactly(value, field.data_type(), field.name()));
+        let batch = batch_of(self.shape.schema.clone(), columns.collect::<Result<_>>()?, 1)?;
+        self.evaluate_only(&batch)?.iter().map(Value::first_of).collect()
+    }
+
+    /// Evaluates the batches of `reader` as one table. Unless the plan [streams](Plan::streams), all of them are read
+    /// and held before the first is given.
+    ///
+    /// ```
+    /// # use std::sync::Arc;
+    /// # use exprcol::arrow::array::{AsArray, Int64Array, RecordBatch, RecordBatchIterator};
+    /// # use exprcol::arrow::datatypes::Int64Type;
+    /// let batch = RecordBatch::try_from_iter([("n", Arc::new(Int64Array::from(vec![1, 2])) as _)])?;
+    /// let plan = exprcol::Compiler::new().compile("cumsum(n)", &batch.schema())?;
+    /// let reader = RecordBatchIterator::new([Ok(batch.clone()), Ok(batch.clone())], batch.schema());
+    /// let last = plan.stream(reader).last().unwrap()?;
+    /// assert_eq!(last["result"].as_primitive::<Int64Type>().values(), &[4, 6]);
+    /// # Ok::<(), exprcol::Error>(())
+    /// ```
+    pub fn stream<R: RecordBatchReader>(&self, reader: R) -> Stream<R> {
+        Stream {
+            plan: self.clone(),
+            reader: Some(reader),
+            run: None,
+            waiting: VecDeque::new(),
+            ready: VecDeque::new(),
+        }
+    }
+}
+
+/// The batches of [`Plan::stream`]. An error of ours comes as [`ArrowError::ExternalError`], and ends the stream.
+pub struct Stream<R> {
+    plan: Plan,
+    reader: Option<R>,
+    run: Option<Run>,
+    waiting: VecDeque<RecordBatch>,
+    ready: VecDeque<Computed>,
+}
+
+impl<R: RecordBatchReader> Stream<R> {
+    /// The warnings so far. They are complete once the stream has ended.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.run.as_ref().map_or_else(|| self.plan.warnings().to_vec(), warnings_of)
+    }
+
+    fn advance(&mut self) -> Result<Option<RecordBatch>> {
+        let plan = &self.plan;
+        while let (Some(reader), true) = (&mut self.reader, self.ready.is_empty()) {
+            let run = match &mut self.run {
+                Some(run) => run,
+                none => none.insert(plan.in_pool(|| plan.start())?),
+            };
+            let batches: Vec<RecordBatch> = reader
+                .take(if plan.streams() { 1 } else { usize::MAX })
+                .collect::<Result<_, _>>()?;
+            let rows = plan.all_rows(&batches)?;
+            if !plan.streams() || batches.is_empty() {
+                self.reader = None;
+                self.ready.extend(plan.in_pool(|| run.whole(rows))?);
+            } else {
+                self.ready.extend(plan.in_pool(|| run.push(rows))?);
+            }
+            self.waiting.extend(batches);
+        }
+        let next =
+            self.ready.pop_front().and_then(|computed| Some((self.waiting.pop_front()?, computed)));
+        next.map(|(batch, computed)| plan.with_results(&batch, computed)).transpose()
+    }
+}
+
+impl<R: RecordBatchReader> Iterator for Stream<R> {
+    type Item = Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let next = self.advance().inspect_err(|_| self.reader = None);
+        next.map_err(|error| ArrowError::ExternalError(Box::new(error))).transpose()
+    }
+}
+
+impl<R: RecordBatchReader> RecordBatchReader for Stream<R> {
+    fn schema(&self) -> SchemaRef {
+        self.plan.output_schema()
+    }
+}

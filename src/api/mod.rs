@@ -1,0 +1,31 @@
+//! The public API of the engine. Everything that the crate's root offers is named here.
+//!
+//! These types wrap the stages below them, and convert to and from what those take. No stage knows
+//! this module.
+
+pub mod compiler;
+pub mod custom;
+pub mod evaluate;
+mod partial;
+pub mod plan;
+#[cfg(feature = "polars")]
+pub mod polars;
+mod reference;
+pub mod scope;
+#[cfg(test)]
+mod tests;
+pub mod value;
+
+pub use compiler::{Compiler, eval};
+pub use custom::{Argument, Function, IntoFunction, Kind};
+pub use evaluate::{Evaluation, Stream};
+pub use partial::{Dependence, Partial};
+pub use plan::Plan;
+pub use reference::{FunctionDoc, functions};
+pub use scope::Scope;
+pub use value::Value;
+
+pub use crate::check::{Feature, OnError};
+pub use crate::error::{Error, ErrorKind, Result, Span, Warning};
+pub use crate::limits::{Cancellation, Limits};
+pub use crate::syntax::Dialect;

@@ -1,0 +1,88 @@
+//! One value, as a program gives it to a formula or gets it back.
+
+use std::sync::Arc;
+
+use arrow::array::{
+    ArrayRef, BooleanArray, Float64Array, Int64Array, ListArray, NullArray, StringArray,
+};
+use arrow::datatypes::Float64Type;
+
+/// A constant, a parameter, or one cell.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// A missing value.
+    Null,
+    /// A boolean.
+    Bool(bool),
+    /// An exact integer.
+    Int(i64),
+    /// A float.
+    Float(f64),
+    /// A text. Dates and timestamps come back as ISO 8601 text.
+    Text(String),
+    /// A vector. A missing item comes back as NaN.
+    Vector(Vec<f64>),
+}
+
+impl Value {
+    /// A number or a boolean as a float.
+    pub fn as_f64(&self) -> Option<f64> {
+        match *self {
+            Value::Bool(value) => Some(value.into()),
+            Value::Int(value) => Some(value as f64),
+            Value::Float(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// An array of this one value.
+    pub(crate) fn to_array(&self) -> ArrayRef {
+        match self {
+            Value::Null => Arc::new(NullArray::new(1)),
+            Value::Bool(value) => Arc::new(BooleanArray::from(vec![*value])),
+            Value::Int(value) => Arc::new(Int64Array::from(vec![*value])),
+            Value::Float(value) => Arc::new(Float64Array::from(vec![*value])),
+            Value::Text(value) => Arc::new(StringArray::from(vec![value.as_str()])),
+            Value::Vector(items) => Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(
+                [Some(items.iter().copied().map(Some))],
+            )),
+        }
+    }
+
+    /// The first value of a result.
+    pub(crate) fn first_of(array: &ArrayRef) -> crate::error::Result<Value> {
+        use arrow::array::AsArray;
+        use arrow::compute::cast;
+        use arrow::datatypes::{DataType, Int64Type};
+
+        Ok(match array.data_type() {
+            _ if array.logical_null_count() > 0 => Value::Null,
+            DataType::Boolean => Value::Bool(array.as_boolean().value(0)),
+            DataType::Int64 => Value::Int(array.as_primitive::<Int64Type>().value(0)),
+            DataType::Float64 => Value::Float(array.as_primitive::<Float64Type>().value(0)),
+            DataType::List(_) => {
+                let items = cast(&array.as_list::<i32>().value(0), &DataType::Float64)?;
+                Value::Vector(
+                    items
+                        .as_primitive::<Float64Type>()
+                        .iter()
+                        .map(|item| item.unwrap_or(f64::NAN))
+                        .collect(),
+                )
+            }
+            _ => Value::Text(cast(array, &DataType::Utf8)?.as_string::<i32>().value(0).to_owned()),
+        })
+    }
+}
+
+macro_rules! from {
+    ($($source:ty => $variant:ident),*) => {$(
+        impl From<$source> for Value {
+            fn from(value: $source) -> Value {
+                Value::$variant(value.into())
+            }
+        }
+    )*};
+}
+from!(bool => Bool, i32 => Int, i64 => Int, f64 => Float, &str => Text, String => Text, Vec<f64> => Vector);

@@ -1,0 +1,345 @@
+//! The typed graph. Nodes are shared as they are made, and constants are folded by the kernels themselves.
+
+use std::hash::{BuildHasher, Hash};
+use std::ops::{Index, IndexMut};
+use std::sync::Arc;
+
+use arrow::buffer::Buffer;
+use foldhash::fast::FixedState;
+use hashbrown::HashTable;
+use smallvec::SmallVec;
+
+use super::types::{Item, Type, Zones};
+use crate::error::Span;
+use crate::kernels::column::{Column, Heap, text_word};
+use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::isa::Isa;
+use crate::kernels::op::{Budget, Call, Kernel, Op};
+use crate::kernels::order::scan::Scanner;
+use crate::kernels::tile::Tile;
+
+/// A node's arguments have smaller ids than the node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Id(pub u32);
+
+pub type Ids = SmallVec<[Id; 4]>;
+
+/// The path that every row takes.
+pub const TRUE: Id = Id(0);
+pub const FALSE: Id = Id(1);
+/// The status of no failure.
+pub const FINE: Id = Id(2);
+pub const NULL: Id = Id(3);
+
+/// How often a value is computed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Level {
+    Table,
+    Group,
+    Row,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Constant {
+    Null,
+    Word(u64),
+    /// A float literal that is also this exact integer.
+    Whole(i64),
+    Text(Arc<str>),
+}
+
+impl Constant {
+    pub fn word(&self) -> Option<f64> {
+        match self {
+            Constant::Null => None,
+            Constant::Word(bits) => Some(f64::from_bits(*bits)),
+            Constant::Whole(value) => Some(*value as f64),
+            Constant::Text(text) => Some(text_word(0..text.len())),
+        }
+    }
+
+    pub fn heap(&self) -> Heap {
+        match self {
+            Constant::Text(text) => Heap::Text(Buffer::from(text.as_bytes())),
+            _ => Heap::None,
+        }
+    }
+}
+
+/// Nodes that run apart from the node that holds them. It passes in the `params` and the `captures`.
+#[derive(Clone)]
+pub struct Block {
+    pub params: Vec<Id>,
+    pub captures: Vec<Id>,
+    pub results: Vec<Id>,
+    pub span: Span,
+}
+
+/// A row error. Each `{}` in the message stands for one of the node's shown values.
+#[derive(Debug)]
+pub struct Fault {
+    pub message: String,
+    pub help: Option<&'static str>,
+    pub span: Span,
+    pub unreadable_input: Option<usize>,
+    /// It fails no row, and is only a warning of the run.
+    pub warns: bool,
+}
+
+#[derive(Clone)]
+pub enum Kind {
+    Constant,
+    /// One value that the program bound.
+    Bound(Arc<Column>),
+    /// A value that may change from run to run. The first is the seed.
+    Parameter(usize),
+    Input(usize),
+    /// Whether an input's cell could not be read.
+    Unreadable(usize),
+    /// The row's position in the whole table.
+    Position,
+    /// What a block is passed.
+    Param,
+    /// The same words under another type or level.
+    Alias,
+    Apply(Op),
+    /// `(vector, position)`: a vector as a column.
+    Spread,
+    /// `(path, status, shown values…)`, and a status itself.
+    Fault(Arc<Fault>),
+    /// `(path, text)`
+    Print,
+    /// `(a, b)`, over the rows of each group.
+    Reduce(&'static Reducer),
+    /// A column as a vector for each group.
+    Collect,
+    /// `(values, parameter)`
+    Scan(&'static Scanner),
+    /// The value this many rows further down the table.
+    Lead(usize),
+    /// `(entry, first values…, captures…)`. The results are whether to go on, a status, and the next values. The parts
+    /// are the status and the last values.
+    Loop(Box<Block>),
+    /// `(vectors…, captures…)`: the one result for each item, over the shortest vector.
+    Map(Box<Block>),
+    /// `(path, arguments…, captures…)` of the recursive function with this number. The results and the parts are a
+    /// status and the value.
+    Call(u32, Box<Block>),
+    /// `(path, arguments…)`, inside that function's block.
+    Recurse(u32),
+    /// `(start values…, captures…)`, row after row. The results are the next row's params, and the parts are the params.
+    Recurrence(Box<Block>),
+    /// One of the values of a node that has several.
+    Part(usize),
+    /// No value. Using it is this error.
+    Invalid(crate::error::Error),
+}
+
+impl Kind {
+    /// What tells it from others of its kind, if equal nodes may be shared.
+    fn identity(&self) -> Option<(&str, usize)> {
+        match self {
+            Kind::Constant | Kind::Position | Kind::Alias | Kind::Spread | Kind::Collect => {
+                Some(("", 0))
+            }
+            Kind::Parameter(n)
+            | Kind::Input(n)
+            | Kind::Unreadable(n)
+            | Kind::Lead(n)
+            | Kind::Part(n) => Some(("", *n)),
+            Kind::Apply(op) => Some((op.name(), 0)),
+            Kind::Reduce(reducer) => Some((reducer.name, 0)),
+            Kind::Scan(scanner) => Some((scanner.name, 0)),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Node {
+    pub kind: Kind,
+    pub args: Ids,
+    pub ty: Type,
+    pub level: Level,
+    /// The number of blocks around it. A node lies as far out as its arguments allow.
+    pub depth: u32,
+    pub value: Option<Constant>,
+    /// A vector's size, where a node has it.
+    pub size: Option<Id>,
+    /// For a column that a vector has cut short, its length.
+    pub cut: Option<Id>,
+    /// A vector from outside the formula or from a column, as opposed to one of ExprTk's local vectors.
+    pub external: bool,
+    /// The only path that needs this node.
+    pub guard: Option<Id>,
+    /// No guard is left on it or below it.
+    pub unguarded: bool,
+    /// Never shared with an equal node.
+    pub unique: bool,
+}
+
+impl Node {
+    fn key(&self) -> Option<impl Hash + PartialEq> {
+        let identity = self.kind.identity().filter(|_| !self.unique)?;
+        let shape = (self.ty, self.level, self.depth, self.size, self.cut, self.external);
+        Some((std::mem::discriminant(&self.kind), identity, &self.args[..], shape, &self.value))
+    }
+
+    fn hash(&self) -> u64 {
+        FixedState::default().hash_one(self.key())
+    }
+
+    pub fn op(&self) -> Option<&Op> {
+        if let Kind::Apply(op) = &self.kind { Some(op) } else { None }
+    }
+}
+
+pub struct Graph {
+    nodes: Vec<Node>,
+    shared: HashTable<Id>,
+    pub optimise: bool,
+    pub zones: Zones,
+    /// Tiles for folding.
+    scratch: Vec<Tile>,
+}
+
+impl Graph {
+    pub fn new(optimise: bool) -> Graph {
+        let (nodes, shared) = (Vec::with_capacity(32), HashTable::with_capacity(32));
+        let mut graph =
+            Graph { nodes, shared, optimise, zones: Zones::default(), scratch: Vec::new() };
+        for (word, item) in [
+            (Some(1.0), Item::Bool),
+            (Some(0.0), Item::Bool),
+            (Some(0.0), Item::Status),
+            (None, Item::Null),
+        ] {
+            graph.constant(
+                word.map_or(Constant::Null, |word: f64| Constant::Word(word.to_bits())),
+                item.into(),
+            );
+        }
+        graph
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = Id> + use<> {
+        (0..self.nodes.len() as u32).map(Id)
+    }
+
+    /// A node with the level and the depth of its arguments, to be adjusted and added.
+    pub fn draft(&self, kind: Kind, args: &[Id], ty: Type) -> Node {
+        let nodes = || args.iter().map(|&arg| &self[arg]);
+        Node {
+            kind,
+            args: args.into(),
+            ty,
+            level: nodes().map(|node| node.level).max().unwrap_or(Level::Table),
+            depth: nodes().map(|node| node.depth).max().unwrap_or(0),
+            value: None,
+            size: None,
+            cut: None,
+            external: ty.vector && nodes().any(|node| node.external),
+            guard: None,
+            unguarded: false,
+            unique: false,
+        }
+    }
+
+    pub fn add(&mut self, mut node: Node) -> Id {
+        if let (Kind::Apply(op), false) = (&node.kind, node.unique) {
+            node.value = self.fold(op, &node.args, node.ty);
+        }
+        if let (Some(value), true, false) = (&node.value, self.optimise, node.args.is_empty()) {
+            return self.constant(value.clone(), node.ty);
+        }
+        let id = Id(self.nodes.len() as u32);
+        // Even without the optimiser, leaves are recognised by their ids.
+        if node.key().is_some() && (self.optimise || node.op().is_none()) {
+            let hash = node.hash();
+            if let Some(&twin) = self.shared.find(hash, |&other| self[other].key() == node.key()) {
+                if self[twin].guard != node.guard {
+                    self[twin].guard = None;
+                }
+                return twin;
+            }
+            self.shared.insert_unique(hash, id, |&other| self.nodes[other.0 as usize].hash());
+        }
+        self.nodes.push(node);
+        id
+    }
+
+    pub fn constant(&mut self, value: Constant, ty: Type) -> Id {
+        self.add(Node { value: Some(value), ..self.draft(Kind::Constant, &[], ty) })
+    }
+
+    fn fold(&mut self, op: &Op, args: &[Id], ty: Type) -> Option<Constant> {
+        const LONGEST_FOLDED_TEXT: usize = 4096;
+        let foldable = !ty.vector && !matches!(op.kernel, Kernel::InPlace(_)) && args.len() <= 16;
+        if !foldable || args.iter().any(|&arg| self[arg].value.is_none()) {
+            return None;
+        }
+        self.scratch.resize_with(self.scratch.len().max(args.len() + 1), Tile::default);
+        let (out, tiles) = self.scratch.split_first_mut()?;
+        for (tile, arg) in tiles.iter_mut().zip(args) {
+            let value = self.nodes[arg.0 as usize].value.as_ref()?;
+            tile.set(0, value.word());
+            tile.heap = value.heap();
+        }
+        let args: SmallVec<[&Tile; 4]> = tiles[..args.len()].iter().collect();
+        let budget = Budget { tile: LONGEST_FOLDED_TEXT, value: LONGEST_FOLDED_TEXT };
+        op.run(&Call { isa: Isa::best(), len: 1, args: &args, budget }, out).ok()?;
+        Some(match (out.get(0), ty.item) {
+            (None, _) => Constant::Null,
+            (_, Item::Text) => Constant::Text(out.text(0).into()),
+            (_, Item::Status) => Constant::Word(0),
+            (Some(word), _) => Constant::Word(word.to_bits()),
+        })
+    }
+
+    /// The nodes that `roots` reach through nodes that are `inside`, and the other nodes where that walk stops. Both
+    /// are in the order of their ids. Constants are in neither.
+    pub fn slice(&self, roots: &[Id], inside: impl Fn(Id) -> bool) -> (Vec<Id>, Vec<Id>) {
+        let (mut within, mut border) = (Vec::new(), Vec::new());
+        // Taking the largest id first brings all the uses of a node together, so no set is needed.
+        let mut pending: std::collections::BinaryHeap<Id> = roots.iter().copied().collect();
+        let mut last = None;
+        while let Some(id) = pending.pop() {
+            if last.replace(id) == Some(id) || matches!(self[id].kind, Kind::Constant) {
+                continue;
+            }
+            if inside(id) {
+                within.push(id);
+                pending.extend(self[id].args.iter().copied());
+            } else {
+                border.push(id);
+            }
+        }
+        within.reverse();
+        border.reverse();
+        (within, border)
+    }
+
+    /// Makes `root` right in every row, whichever branch it was made in.
+    pub fn unguard(&mut self, root: Id) {
+        for id in self.slice(&[root], |id| !self[id].unguarded).0 {
+            (self[id].guard, self[id].unguarded) = (None, true);
+        }
+    }
+}
+
+impl Index<Id> for Graph {
+    type Output = Node;
+    fn index(&self, id: Id) -> &Node {
+        &self.nodes[id.0 as usize]
+    }
+}
+
+impl IndexMut<Id> for Graph {
+    fn index_mut(&mut self, id: Id) -> &mut Node {
+        &mut self.nodes[id.0 as usize]
+    }
+}

@@ -1,0 +1,4 @@
+//! Types, ops and the graph.
+
+pub mod graph;
+pub mod types;

@@ -1,0 +1,317 @@
+//! Reads and writes the commonest decimal numbers many at a time, without branches, so that the loops vectorise.
+
+use std::ops::Range;
+
+use crate::kernels::isa::multiversion;
+use crate::kernels::numbers::printing;
+
+const LANES: usize = 64;
+const ONES: u64 = u64::MAX / 255;
+const ZEROS: u64 = ONES * b'0' as u64;
+/// Added to a small whole float, it leaves that integer in the low bits.
+pub const INTEGER_BIAS: f64 = (1u64 << 52) as f64;
+
+#[inline(always)]
+fn to_float(small: u64) -> f64 {
+    f64::from_bits(small | INTEGER_BIAS.to_bits()) - INTEGER_BIAS
+}
+
+#[inline(always)]
+fn to_integer(whole: f64) -> u64 {
+    (whole + INTEGER_BIAS).to_bits() ^ INTEGER_BIAS.to_bits()
+}
+
+/// Exact up to 10^22. Lanes cannot look a table up cheaply.
+#[inline(always)]
+fn power_of_ten(exponent: u64) -> f64 {
+    let factor = |bit: u64, value: f64| if exponent & bit != 0 { value } else { 1.0 };
+    factor(1, 1e1) * factor(2, 1e2) * (factor(4, 1e4) * factor(8, 1e8)) * factor(16, 1e16)
+}
+
+multiversion! {
+    /// Reads each span that is a plain decimal of up to 16 characters, perhaps with a minus and in quotes, and gives
+    /// NaN for any other. `mark` is the decimal mark. Eight bytes must be readable after each span.
+    pub fn read_decimals(bytes: &[u8], spans: &[Range<u32>], mark: u8, out: &mut [f64]) {
+        for (spans, out) in spans.chunks(LANES).zip(out.chunks_mut(LANES)) {
+            let [mut heads, mut tails, mut lens, mut signs] = [[0u64; LANES]; 4];
+            let load = |at: usize| bytes[at..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
+            for (lane, span) in spans.iter().enumerate() {
+                let (mut start, mut end) = (span.start as usize, span.end as usize);
+                if bytes[start] == b'"' && end - start > 2 && bytes[end - 1] == b'"' {
+                    (start, end) = (start + 1, end - 1);
+                }
+                let negative = (bytes[start] == b'-') & (start < end);
+                start += usize::from(negative);
+                (heads[lane], tails[lane]) = (load(start), load(start.max(end.saturating_sub(8))));
+                (lens[lane], signs[lane]) = ((end - start) as u64, u64::from(negative) << 63);
+            }
+            let mut values = [0.0; LANES];
+            for lane in 0..LANES {
+                let value = decimal_of(heads[lane], tails[lane], lens[lane], mark);
+                values[lane] = f64::from_bits(value.to_bits() | signs[lane]);
+            }
+            out.copy_from_slice(&values[..out.len()]);
+        }
+    }
+}
+
+/// `tail` has the last eight of `len` characters, or all of them, and `head` the first.
+#[inline(always)]
+fn decimal_of(head: u64, tail: u64, len: u64, mark: u8) -> f64 {
+    let high = Digits::new(head, len.saturating_sub(8), mark);
+    let low = Digits::new(tail, len.min(8), mark);
+    let digits = high.value * if low.has_mark { 1e7 } else { 1e8 } + low.value;
+    let is_plain = high.is_plain
+        & low.is_plain
+        & !(high.has_mark & low.has_mark)
+        & (digits < 2.0 * INTEGER_BIAS);
+    let fits = (len <= 16) & (len > u64::from(low.has_mark));
+    // Both operands are exact, so the quotient is correctly rounded.
+    let value = digits / if high.has_mark { high.scale * 1e8 } else { low.scale };
+    if is_plain & fits { value } else { f64::NAN }
+}
+
+/// Up to eight characters.
+struct Digits {
+    /// Without the mark.
+    value: f64,
+    /// Ten to the number of digits after the mark.
+    scale: f64,
+    has_mark: bool,
+    is_plain: bool,
+}
+
+impl Digits {
+    #[inline(always)]
+    fn new(text: u64, len: u64, mark: u8) -> Digits {
+        let word = if len == 0 { 0 } else { (text ^ ZEROS) << (64u64.wrapping_sub(8 * len) % 64) };
+        let others = ((word.wrapping_add(ONES * 0x76) | word) >> 7) & ONES;
+        let (other_bytes, below) = ((others << 8).wrapping_sub(others), others.wrapping_sub(1));
+        let is_plain =
+            (others & below == 0) & ((word ^ (ONES * u64::from(mark ^ b'0'))) & other_bytes == 0);
+        let closed =
+            if others == 0 { word } else { (word & !(below | other_bytes)) | (word & below) << 8 };
+        let pairs = closed.wrapping_mul(10).wrapping_add(closed >> 8) & 0x00ff_00ff_00ff_00ff;
+        let fours = pairs.wrapping_mul(100).wrapping_add(pairs >> 16) & 0x0000_ffff_0000_ffff;
+        let factor = |places: u64, value: f64| if others & places != 0 { value } else { 1.0 };
+        Digits {
+            value: to_float((fours & 0xffff) * 10_000 + (fours >> 32)),
+            scale: factor(0x00ff_00ff_00ff_00ff, 1e1)
+                * factor(0x0000_ffff_0000_ffff, 1e2)
+                * factor(0xffff_ffff, 1e4),
+            has_mark: others != 0,
+            is_plain,
+        }
+    }
+}
+
+/// Room for the text of any float.
+pub const SLOT: usize = 24;
+
+multiversion! {
+    /// Writes what [`printing::write_shortest`] would for each value, with `mark` for the point, somewhere in a slot
+    /// of its own. Appends where, counting from the first slot.
+    pub fn write_decimals(values: &[f64], mark: u8, slots: &mut [[u8; SLOT]], spans: &mut Vec<Range<usize>>) {
+        let mut scratch = Vec::new();
+        for (block, (values, slots)) in values.chunks(LANES).zip(slots.chunks_mut(LANES)).enumerate() {
+            let mut inputs = [0.0; LANES];
+            inputs[..values.len()].copy_from_slice(values);
+            let [mut firsts, mut middles, mut lasts, mut points] = [[0u64; LANES]; 4];
+            for lane in 0..if FMA { LANES } else { 0 } {
+                let (high, low, point) = shortest_digits(inputs[lane]);
+                [firsts[lane], middles[lane], lasts[lane]] = spell(high, low, point, inputs[lane] < 0.0, mark);
+                points[lane] = point;
+            }
+            let mut bounds = [(0, 0); LANES];
+            for (lane, slot) in slots.iter_mut().enumerate() {
+                let (words, point) = ([firsts[lane], middles[lane], lasts[lane]], points[lane] as usize);
+                slot.copy_from_slice(words.map(u64::to_le_bytes).as_flattened());
+                let zeros = (u128::from(words[2] ^ ZEROS) << 64 | u128::from(words[1] ^ ZEROS)).leading_zeros() / 8;
+                let end = SLOT - zeros as usize;
+                let start = point.min(7).wrapping_sub(1 + usize::from(inputs[lane] < 0.0));
+                bounds[lane] = (start, if end == point + 1 { point } else { end });
+            }
+            for (lane, slot) in slots.iter_mut().enumerate().filter(|(lane, _)| points[*lane] == 0) {
+                bounds[lane] = (0, write_one(inputs[lane], mark, &mut scratch, slot));
+            }
+            let base = |lane: usize| (block * LANES + lane) * SLOT;
+            let placed = bounds[..values.len()].iter().enumerate();
+            spans.extend(placed.map(|(lane, (start, end))| base(lane) + start..base(lane) + end));
+        }
+    }
+}
+
+#[inline(never)]
+fn write_one(value: f64, mark: u8, scratch: &mut Vec<u8>, slot: &mut [u8; SLOT]) -> usize {
+    scratch.clear();
+    printing::write_shortest(value, scratch);
+    slot.iter_mut()
+        .zip(scratch.iter())
+        .for_each(|(out, &byte)| *out = if byte == b'.' { mark } else { byte });
+    scratch.len()
+}
+
+/// The shortest decimal that reads back as `value`, padded to 17 digits: the first nine, the last eight, and the place
+/// of the point in a slot. That place is 0 if the value needs an exponent, or is too close to a tie to call.
+#[inline(always)]
+fn shortest_digits(value: f64) -> (f64, f64, u64) {
+    const MARGIN: f64 = 1e-6;
+    /// With 18 bits after the point.
+    const LOG10_2: u64 = 78_913;
+    let size = value.abs();
+    let exponent_bits = size.to_bits() >> 52;
+    // The point belongs 7 places after the decimal exponent, which this is short of by at most one.
+    let point = (exponent_bits * LOG10_2 + (7 << 18)).wrapping_sub(1023 * LOG10_2) >> 18;
+    let scale = power_of_ten(23u64.wrapping_sub(point));
+    let is_short = size * scale >= 1e17;
+    let point = point.wrapping_add(is_short.into());
+    let scale = if is_short { scale / 10.0 } else { scale };
+
+    // size * scale is exactly product + error, and all within `reach` of it reads back as the same float.
+    let product = size * scale;
+    let error = size.mul_add(scale, -product);
+    let power_of_two = f64::from_bits(exponent_bits << 52);
+    let reach = power_of_two * scale * (f64::EPSILON / 2.0);
+    let high = (product * 1e-8).floor();
+    let rest = high.mul_add(-1e8, product) + error;
+
+    // The reach is under 12, so at most one multiple of 100 is within it, and it has all the zeros there are to have.
+    let nearest = |unit: f64| (rest * (1.0 / unit)).round_ties_even() * unit;
+    let (hundreds, tens, ones) = (nearest(100.0), nearest(10.0), nearest(1.0));
+    let (to_hundreds, to_tens, to_ones) =
+        ((rest - hundreds).abs(), (rest - tens).abs(), (rest - ones).abs());
+    let low = if to_hundreds < reach {
+        hundreds
+    } else if to_tens < reach {
+        tens
+    } else {
+        ones
+    };
+    let is_clear = |distance: f64, limit: f64| (distance - limit).abs() > MARGIN;
+    let is_longer_clear =
+        is_clear(to_tens, reach) & is_clear(to_tens, 5.0) & is_clear(to_ones, 0.5);
+    // Below a power of two, the floats are twice as close.
+    let is_sure = (to_hundreds < reach / 2.0 - MARGIN)
+        | (size != power_of_two)
+            & is_clear(to_hundreds, reach)
+            & ((to_hundreds < reach) | is_longer_clear);
+
+    let carry = ((low + 0.5) * 1e-8).floor();
+    let (high, low) = (high + carry, low - carry * 1e8);
+    #[expect(
+        clippy::manual_range_contains,
+        reason = "`contains` branches, and this must vectorise"
+    )]
+    let is_fixed = (size >= 1e-5) & (size < 1e16) & (high >= 1e8) & (high < 1e9);
+    if is_sure & is_fixed { (high, low, point) } else { (1e8, 0.0, 0) }
+}
+
+/// Seven zeros and the 17 digits, with those up to `point` moved one place to the left to make room for the mark.
+#[inline(always)]
+fn spell(high: f64, low: f64, point: u64, is_negative: bool, mark: u8) -> [u64; 3] {
+    let first = ((high + 0.5) * 1e-8).floor();
+    let words =
+        [to_integer(first) << 56 | ZEROS, eight_digits(high - first * 1e8), eight_digits(low), 0];
+    let shift = 8 * (point % 8);
+    let marked = |index: usize| {
+        let (word, moved) = (words[index], words[index] >> 8 | words[index + 1] << 56);
+        let split =
+            (moved & ((1 << shift) - 1)) | u64::from(mark) << shift | (word & (!0xff << shift));
+        if point / 8 > index as u64 {
+            moved
+        } else if point / 8 == index as u64 {
+            split
+        } else {
+            word
+        }
+    };
+    let sign = u64::from(b'0' ^ b'-') << (8 * (point.clamp(2, 7) - 2));
+    [marked(0) ^ if is_negative { sign } else { 0 }, marked(1), marked(2)]
+}
+
+#[inline(always)]
+fn eight_digits(value: f64) -> u64 {
+    let upper = ((value + 0.5) * 1e-4).floor();
+    let fours = to_integer(upper) | to_integer(value - upper * 1e4) << 32;
+    let hundreds = ((fours * 10_486) >> 20) & 0x0000_007f_0000_007f;
+    let pairs = hundreds | (fours - 100 * hundreds) << 16;
+    let tens = ((pairs * 103) >> 10) & 0x000f_000f_000f_000f;
+    tens | (pairs - 10 * tens) << 8 | ZEROS
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernels::isa::Isa;
+
+    #[test]
+    fn reading_matches_the_standard_library() {
+        let mut random = fastrand::Rng::with_seed(3);
+        let (mut text, mut spans) = (String::new(), Vec::new());
+        for _ in 0..50_000 {
+            let start = text.len() as u32;
+            let alphabet = random
+                .choice([&b"01234567890123456789012345.-/:\xe9"[..], b"0099.", b"123456789."])
+                .unwrap();
+            text.extend(
+                (0..random.usize(..20)).map(|_| char::from(*random.choice(alphabet).unwrap())),
+            );
+            spans.push(start..text.len() as u32);
+        }
+        text += "12345678";
+        for isa in Isa::available() {
+            let mut values = vec![0.0; spans.len()];
+            read_decimals(isa, text.as_bytes(), &spans, b'.', &mut values);
+            for (span, value) in spans.iter().zip(values) {
+                let cell = &text[span.start as usize..span.end as usize];
+                let is_left = value.is_nan() && (cell.parse::<f64>().is_err() || cell.len() >= 16);
+                assert!(
+                    is_left || cell.parse().map(f64::to_bits) == Ok(value.to_bits()),
+                    "{cell}: {value}"
+                );
+            }
+        }
+    }
+
+    fn awkward_values(count: usize) -> Vec<f64> {
+        let mut random = fastrand::Rng::with_seed(7);
+        let powers =
+            (-70..70).flat_map(|n| [2f64.powi(n), format!("1e{}", n / 3).parse().unwrap()]);
+        let mut values: Vec<f64> =
+            powers.flat_map(|power| [power.next_down(), power, power.next_up()]).collect();
+        values.extend([
+            0.0,
+            -0.0,
+            f64::NAN,
+            f64::NEG_INFINITY,
+            f64::MIN,
+            -f64::MIN_POSITIVE,
+            5e-324,
+        ]);
+        values.extend((0..count).map(|_| {
+            let bits = random.u64(1000 << 52..1080 << 52);
+            let size = match random.u8(..4) {
+                0 => f64::from_bits(bits),
+                1 => f64::from_bits(bits & !0 << random.u32(..53)),
+                2 => (random.u64(..) >> random.u32(8..64)) as f64 / 10f64.powi(random.i32(0..20)),
+                _ => f64::from_bits(random.u64(..)),
+            };
+            if random.bool() { size } else { -size }
+        }));
+        values
+    }
+
+    #[test]
+    fn writing_matches_the_scalar_definition() {
+        let values = awkward_values(60_000);
+        for isa in Isa::available() {
+            let (mut slots, mut spans) = (vec![[0; SLOT]; values.len()], Vec::new());
+            write_decimals(isa, &values, b',', &mut slots, &mut spans);
+            assert_eq!(spans.len(), values.len());
+            for (value, span) in values.iter().zip(spans) {
+                let text = std::str::from_utf8(&slots.as_flattened()[span]).unwrap();
+                assert_eq!(text, printing::shortest(*value).replace('.', ","), "{}", isa.name());
+            }
+        }
+    }
+}

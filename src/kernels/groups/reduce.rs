@@ -1,0 +1,505 @@
+//! Reductions. Each has a state of a few words, which can be merged with the state of the rows that follow.
+//!
+//! The order of operations depends only on a value's position in its tile, never on the instruction set.
+
+use std::ops::Range;
+
+use crate::kernels::bits::{Mask, TILE};
+use crate::kernels::column::{Builder, Column, int_of, int_word};
+use crate::kernels::isa::{Isa, multiversion};
+use crate::kernels::memory::prefetch;
+use crate::kernels::op::Op;
+
+/// The longest state, in words.
+pub const LONGEST_STATE: usize = 6;
+
+trait Fold<const N: usize> {
+    /// Takes one value, or one pair.
+    fn add(state: &mut [f64; N], a: f64, b: f64);
+
+    fn add_tile(_isa: Isa, state: &mut [f64; N], a: &[f64], b: &[f64], valid: Mask) {
+        valid.lanes().for_each(|lane| Self::add(state, a[lane], b[lane]));
+    }
+
+    /// Neither state is empty.
+    fn merge(state: &mut [f64; N], later: &[f64; N]);
+
+    /// The state is not empty.
+    fn finish(state: &[f64; N]) -> Option<f64>;
+}
+
+/// A reduction of one column, or of two. The first word of its state counts the values, and all zeros is empty.
+/// With one column, pass it twice.
+pub struct Reducer {
+    pub name: &'static str,
+    pub words: usize,
+    /// The result for no values.
+    empty: Option<f64>,
+    add_tile: fn(Isa, &mut [f64], &[f64], &[f64], Mask),
+    add_grouped: fn(&mut [f64], &[u32], &Column, &Column),
+    merge: fn(&mut [f64], &[f64]),
+    finish: fn(&[f64]) -> Option<f64>,
+}
+
+impl Reducer {
+    const fn of<const N: usize, F: Fold<N>>(name: &'static str, empty: Option<f64>) -> Reducer {
+        Reducer {
+            name,
+            words: N,
+            empty,
+            add_tile: |isa, state, a, b, valid| {
+                F::add_tile(isa, &mut state.as_chunks_mut().0[0], a, b, valid)
+            },
+            add_grouped: |states, groups, a, b| {
+                let states = states.as_chunks_mut().0;
+                let dense = a.valid.is_full() && b.valid.is_full();
+                for (row, ((&group, &x), &y)) in
+                    groups.iter().zip(a.words()).zip(b.words()).enumerate()
+                {
+                    if dense || a.valid.get(row) && b.valid.get(row) {
+                        F::add(&mut states[group as usize], x, y);
+                    }
+                }
+            },
+            merge: |state, later| {
+                let (state, later) = (&mut state.as_chunks_mut().0[0], &later.as_chunks().0[0]);
+                if state[0] == 0.0 {
+                    *state = *later;
+                } else if later[0] != 0.0 {
+                    F::merge(state, later);
+                }
+            },
+            finish: |state| F::finish(&state.as_chunks().0[0]),
+        }
+    }
+
+    /// The state of at most one tile of values.
+    #[inline]
+    pub fn tile_state(&self, isa: Isa, a: &[f64], b: &[f64], valid: Mask) -> [f64; LONGEST_STATE] {
+        let mut state = [0.0; LONGEST_STATE];
+        let valid = valid & Mask::first(a.len());
+        if !valid.is_empty() {
+            (self.add_tile)(isa, &mut state, a, b, valid);
+        }
+        state
+    }
+
+    /// Adds each row to the state of its group, in row order.
+    pub fn add_grouped(&self, states: &mut [f64], groups: &[u32], a: &Column, b: &Column) {
+        (self.add_grouped)(states, groups, a, b);
+    }
+
+    #[inline]
+    pub fn merge(&self, state: &mut [f64], later: &[f64]) {
+        (self.merge)(state, later);
+    }
+
+    pub fn finish(&self, state: &[f64]) -> Option<f64> {
+        if state[0] == 0.0 { self.empty } else { (self.finish)(state) }
+    }
+
+    pub fn finish_all(&self, states: &[f64]) -> Column {
+        let mut results = Builder::with_capacity(states.len() / self.words);
+        states.chunks(self.words).for_each(|state| results.push(self.finish(state)));
+        results.finish()
+    }
+
+    fn reduce_items(&self, isa: Isa, [a, b]: [(&Column, Range<usize>); 2]) -> Option<f64> {
+        use rayon::prelude::*;
+        let len = a.1.len().min(b.1.len());
+        let tile_state = |tile: usize| {
+            let (x, y) = (a.1.start + tile * TILE, b.1.start + tile * TILE);
+            let len = TILE.min(len - tile * TILE);
+            let valid = a.0.valid.mask(x) & b.0.valid.mask(y);
+            self.tile_state(isa, &a.0.words()[x..x + len], &b.0.words()[y..y + len], valid)
+        };
+        let tiles = 0..len.div_ceil(TILE);
+        let mut state = [0.0; LONGEST_STATE];
+        if tiles.len() > 512 {
+            let states: Vec<_> = tiles.into_par_iter().with_min_len(128).map(tile_state).collect();
+            states.iter().for_each(|later| self.merge(&mut state, later));
+        } else {
+            tiles.for_each(|tile| self.merge(&mut state, &tile_state(tile)));
+        }
+        self.finish(&state)
+    }
+
+    /// The op that reduces each lane's vector, or pair of vectors over the shorter.
+    pub fn of_vectors(&'static self) -> Op {
+        Op::closure(format!("vector_{}", self.name), move |call, out| {
+            let sides = [call.args[0], call.args[call.args.len() - 1]];
+            call.words(out, |lane| {
+                self.reduce_items(call.isa, sides.map(|side| (side.items(), side.span(lane))))
+            })
+        })
+    }
+}
+
+impl PartialEq for Reducer {
+    fn eq(&self, other: &Reducer) -> bool {
+        self.name == other.name
+    }
+}
+
+/// Defines a function that folds the valid lanes into 16 accumulators, and then those in halves. Up to 16 values are
+/// folded one after the other, as a loop over a short vector would.
+macro_rules! lane_fold {
+    ($name:ident, $start:expr, |$acc:ident, $a:ident, $b:pat_param, $p:pat_param, $q:pat_param| $step:expr, $join:expr) => {
+        multiversion! {
+            fn $name(a: &[f64], b: &[f64], valid: Mask, centre: (f64, f64)) -> f64 {
+                let ($p, $q) = centre;
+                let step = |$acc: f64, $a: f64, $b: f64| $step;
+                let mut lanes = [$start; 16];
+                let ((whole, rest), (other, _)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+                let is_dense = valid.covers(a.len());
+                for (index, (a, b)) in whole.iter().zip(other).enumerate() {
+                    [a, b].iter().for_each(|side| [0, 8].iter().for_each(|&line| prefetch(*side, line)));
+                    let bits = valid.0[index / 4 % 4] >> (index % 4 * 16);
+                    for lane in 0..16 {
+                        let next = step(lanes[lane], a[lane], b[lane]);
+                        lanes[lane] = if is_dense || bits & 1 << lane != 0 { next } else { lanes[lane] };
+                    }
+                }
+                // A second array keeps the first in registers.
+                let mut all = lanes;
+                for index in (a.len() - rest.len()..a.len()).filter(|&index| valid.get(index)) {
+                    all[index % 16] = step(all[index % 16], a[index], b[index]);
+                }
+                let join = $join;
+                if a.len() <= 16 {
+                    return all[..a.len()].iter().copied().fold($start, join);
+                }
+                let eight: [f64; 8] = std::array::from_fn(|lane| join(all[lane], all[lane + 8]));
+                let four: [f64; 4] = std::array::from_fn(|lane| join(eight[lane], eight[lane + 4]));
+                join(join(four[0], four[2]), join(four[1], four[3]))
+            }
+        }
+    };
+}
+
+lane_fold!(sum_of, -0.0, |sum, a, _, _, _| sum + a, |a: f64, b: f64| a + b);
+lane_fold!(offsets_of, 0.0, |sum, a, _, p, _| sum + (a - p), |a: f64, b: f64| a + b);
+lane_fold!(dot_of, -0.0, |sum, a, b, _, _| sum + a * b, |a: f64, b: f64| a + b);
+lane_fold!(centred_dot_of, 0.0, |sum, a, b, p, q| sum + (a - p) * (b - q), |a: f64, b: f64| a + b);
+lane_fold!(product_of, 1.0, |product, a, _, _, _| product * a, |a: f64, b: f64| a * b);
+lane_fold!(least_of, f64::INFINITY, |least, a, _, _, _| lesser(least, a), lesser);
+lane_fold!(greatest_of, f64::NEG_INFINITY, |most, a, _, _, _| greater(most, a), greater);
+
+const ORIGIN: (f64, f64) = (0.0, 0.0);
+
+#[inline(always)]
+pub fn lesser(kept: f64, value: f64) -> f64 {
+    if value < kept { value } else { kept }
+}
+
+#[inline(always)]
+pub fn greater(kept: f64, value: f64) -> f64 {
+    if value > kept { value } else { kept }
+}
+
+/// Neumaier's step.
+#[inline]
+fn add_compensated(state: &mut [f64; 3], value: f64) {
+    let [_, sum, lost] = state;
+    let next = *sum + value;
+    *lost += if sum.abs() >= value.abs() { (*sum - next) + value } else { (value - next) + *sum };
+    *sum = next;
+}
+
+const PLAIN: u8 = 0;
+const MEAN: u8 = 1;
+const DOT: u8 = 2;
+const COMPENSATED: u8 = 3;
+
+/// Count, sum, and what the sum has lost to rounding.
+struct Sum<const KIND: u8>;
+
+impl<const KIND: u8> Fold<3> for Sum<KIND> {
+    #[inline]
+    fn add(state: &mut [f64; 3], a: f64, b: f64) {
+        state[0] += 1.0;
+        match KIND {
+            COMPENSATED => add_compensated(state, a),
+            DOT => state[1] += a * b,
+            _ => state[1] += a,
+        }
+    }
+
+    fn add_tile(isa: Isa, state: &mut [f64; 3], a: &[f64], b: &[f64], valid: Mask) {
+        match KIND {
+            COMPENSATED => valid.lanes().for_each(|lane| Self::add(state, a[lane], 0.0)),
+            DOT => *state = [valid.count() as f64, dot_of(isa, a, b, valid, ORIGIN), 0.0],
+            _ => *state = [valid.count() as f64, sum_of(isa, a, a, valid, ORIGIN), 0.0],
+        }
+    }
+
+    fn merge(state: &mut [f64; 3], later: &[f64; 3]) {
+        add_compensated(state, later[1]);
+        state[0] += later[0];
+        state[2] += later[2];
+    }
+
+    fn finish(&[count, sum, lost]: &[f64; 3]) -> Option<f64> {
+        let sum = if sum.is_finite() && lost != 0.0 { sum + lost } else { sum };
+        Some(if KIND == MEAN { sum / count } else { sum })
+    }
+}
+
+/// Count, and a 128-bit sum, so that only the total has to fit.
+struct IntSum;
+
+impl IntSum {
+    fn total(state: &[f64; 3]) -> i128 {
+        i128::from(int_of(state[1])) << 64 | i128::from(state[2].to_bits())
+    }
+
+    fn set(state: &mut [f64; 3], count: f64, total: i128) {
+        *state = [count, int_word((total >> 64) as i64), int_word(total as i64)];
+    }
+}
+
+impl Fold<3> for IntSum {
+    #[inline]
+    fn add(state: &mut [f64; 3], a: f64, _: f64) {
+        Self::set(state, state[0] + 1.0, Self::total(state) + i128::from(int_of(a)));
+    }
+
+    fn merge(state: &mut [f64; 3], later: &[f64; 3]) {
+        Self::set(state, state[0] + later[0], Self::total(state).wrapping_add(Self::total(later)));
+    }
+
+    fn finish(state: &[f64; 3]) -> Option<f64> {
+        i64::try_from(Self::total(state)).ok().map(int_word)
+    }
+}
+
+struct Count;
+
+impl Fold<1> for Count {
+    #[inline]
+    fn add(state: &mut [f64; 1], _: f64, _: f64) {
+        state[0] += 1.0;
+    }
+
+    fn add_tile(_: Isa, state: &mut [f64; 1], _: &[f64], _: &[f64], valid: Mask) {
+        state[0] = valid.count() as f64;
+    }
+
+    fn merge(state: &mut [f64; 1], later: &[f64; 1]) {
+        state[0] += later[0];
+    }
+
+    fn finish(state: &[f64; 1]) -> Option<f64> {
+        Some(state[0])
+    }
+}
+
+struct Product;
+
+impl Fold<2> for Product {
+    fn add(state: &mut [f64; 2], a: f64, _: f64) {
+        *state = [1.0, if state[0] == 0.0 { a } else { state[1] * a }];
+    }
+
+    fn add_tile(isa: Isa, state: &mut [f64; 2], a: &[f64], _: &[f64], valid: Mask) {
+        *state = [1.0, product_of(isa, a, a, valid, ORIGIN)];
+    }
+
+    fn merge(state: &mut [f64; 2], later: &[f64; 2]) {
+        state[1] *= later[1];
+    }
+
+    fn finish(state: &[f64; 2]) -> Option<f64> {
+        Some(state[1])
+    }
+}
+
+/// A flag, the first value, and the extreme of those that are not NaN. As in ExprTk, a NaN wins only when first.
+struct Extreme<const MAX: bool>;
+
+impl<const MAX: bool> Fold<3> for Extreme<MAX> {
+    #[inline]
+    fn add(state: &mut [f64; 3], a: f64, _: f64) {
+        if state[0] == 0.0 {
+            *state = [1.0, a, if MAX { f64::NEG_INFINITY } else { f64::INFINITY }];
+        }
+        state[2] = if MAX { greater(state[2], a) } else { lesser(state[2], a) };
+    }
+
+    fn add_tile(isa: Isa, state: &mut [f64; 3], a: &[f64], _: &[f64], valid: Mask) {
+        let extreme = if MAX { greatest_of } else { least_of };
+        *state = [1.0, a[valid.lanes().next().unwrap_or(0)], extreme(isa, a, a, valid, ORIGIN)];
+    }
+
+    fn merge(state: &mut [f64; 3], later: &[f64; 3]) {
+        Self::add(state, later[2], 0.0);
+    }
+
+    fn finish(&[_, first, extreme]: &[f64; 3]) -> Option<f64> {
+        Some(if first.is_nan() { first } else { extreme })
+    }
+}
+
+struct IntExtreme<const MAX: bool>;
+
+impl<const MAX: bool> Fold<2> for IntExtreme<MAX> {
+    #[inline]
+    fn add(state: &mut [f64; 2], a: f64, _: f64) {
+        if state[0] == 0.0 || (int_of(a) > int_of(state[1])) == MAX {
+            *state = [1.0, a];
+        }
+    }
+
+    fn merge(state: &mut [f64; 2], later: &[f64; 2]) {
+        Self::add(state, later[1], 0.0);
+    }
+
+    fn finish(state: &[f64; 2]) -> Option<f64> {
+        Some(state[1])
+    }
+}
+
+/// The second column's value at the first maximum of the first.
+struct ArgMax;
+
+impl Fold<3> for ArgMax {
+    fn add(state: &mut [f64; 3], a: f64, b: f64) {
+        if state[0] == 0.0 || a > state[1] || state[1].is_nan() && !a.is_nan() {
+            *state = [1.0, a, b];
+        }
+    }
+
+    fn merge(state: &mut [f64; 3], later: &[f64; 3]) {
+        Self::add(state, later[1], later[2]);
+    }
+
+    fn finish(state: &[f64; 3]) -> Option<f64> {
+        Some(state[2])
+    }
+}
+
+/// Blue's three sums of squares: of tiny values scaled up, of ordinary ones, and of huge ones scaled down.
+struct Norm;
+
+const NORM_SCALE: f64 = f64::from_bits((1023 + 600) << 52);
+
+impl Fold<4> for Norm {
+    fn add(state: &mut [f64; 4], a: f64, _: f64) {
+        state[0] = 1.0;
+        match a.abs() {
+            size if size < 1e-140 => state[1] += (a * NORM_SCALE).powi(2),
+            size if size > 1e140 => state[3] += (a / NORM_SCALE).powi(2),
+            _ => state[2] += a * a,
+        }
+    }
+
+    fn add_tile(isa: Isa, state: &mut [f64; 4], a: &[f64], _: &[f64], valid: Mask) {
+        match dot_of(isa, a, a, valid, ORIGIN) {
+            squares @ 1e-250..1e280 => *state = [1.0, 0.0, squares, 0.0],
+            _ => valid.lanes().for_each(|lane| Self::add(state, a[lane], 0.0)),
+        }
+    }
+
+    fn merge(state: &mut [f64; 4], later: &[f64; 4]) {
+        (1..4).for_each(|index| state[index] += later[index]);
+    }
+
+    fn finish(&[_, tiny, ordinary, huge]: &[f64; 4]) -> Option<f64> {
+        let scaled = libm::hypot(tiny.sqrt() / NORM_SCALE, huge.sqrt() * NORM_SCALE);
+        Some(if scaled == 0.0 { ordinary.sqrt() } else { libm::hypot(scaled, ordinary.sqrt()) })
+    }
+}
+
+/// The mean of the valid lanes, taken from the first so that equal values give exactly that value.
+fn mean_of(isa: Isa, a: &[f64], valid: Mask) -> f64 {
+    let first = a[valid.lanes().next().unwrap_or(0)];
+    first + offsets_of(isa, a, a, valid, (first, 0.0)) / valid.count() as f64
+}
+
+/// Count, mean and sum of squared deviations, merged by Chan's formula.
+struct Variance;
+
+/// Merges the count, mean and squared deviations of two sets, of which the second is not empty.
+#[inline]
+pub fn merge_moments([count, mean, squares]: [f64; 3], later: [f64; 3]) -> [f64; 3] {
+    if count == 0.0 {
+        return later;
+    }
+    let (total, gap) = (count + later[0], later[1] - mean);
+    let share = later[0] / total;
+    [total, mean + gap * share, squares + later[2] + gap * gap * count * share]
+}
+
+impl Fold<3> for Variance {
+    #[inline]
+    fn add(state: &mut [f64; 3], a: f64, _: f64) {
+        *state = merge_moments(*state, [1.0, a, a * 0.0]);
+    }
+
+    fn add_tile(isa: Isa, state: &mut [f64; 3], a: &[f64], _: &[f64], valid: Mask) {
+        let mean = mean_of(isa, a, valid);
+        *state = [valid.count() as f64, mean, centred_dot_of(isa, a, a, valid, (mean, mean))];
+    }
+
+    fn merge(state: &mut [f64; 3], later: &[f64; 3]) {
+        *state = merge_moments(*state, *later);
+    }
+
+    fn finish(&[count, _, squares]: &[f64; 3]) -> Option<f64> {
+        (count > 1.0).then(|| squares / (count - 1.0))
+    }
+}
+
+/// Count, both means, both sums of squared deviations, and the sum of their products.
+struct Covariance<const NORMALISED: bool>;
+
+impl<const NORMALISED: bool> Fold<6> for Covariance<NORMALISED> {
+    fn add(state: &mut [f64; 6], a: f64, b: f64) {
+        let one = [1.0, a, b, a * 0.0, b * 0.0, a * 0.0 * b];
+        if state[0] == 0.0 { *state = one } else { Self::merge(state, &one) }
+    }
+
+    fn add_tile(isa: Isa, state: &mut [f64; 6], a: &[f64], b: &[f64], valid: Mask) {
+        let (p, q) = (mean_of(isa, a, valid), mean_of(isa, b, valid));
+        let moment = |a, b, centre| centred_dot_of(isa, a, b, valid, centre);
+        *state = [
+            valid.count() as f64,
+            p,
+            q,
+            moment(a, a, (p, p)),
+            moment(b, b, (q, q)),
+            moment(a, b, (p, q)),
+        ];
+    }
+
+    fn merge(state: &mut [f64; 6], later: &[f64; 6]) {
+        let [count, p, aa] =
+            merge_moments([state[0], state[1], state[3]], [later[0], later[1], later[3]]);
+        let [_, q, bb] =
+            merge_moments([state[0], state[2], state[4]], [later[0], later[2], later[4]]);
+        let cross = (later[1] - state[1]) * (later[2] - state[2]) * state[0] * (later[0] / count);
+        *state = [count, p, q, aa, bb, state[5] + later[5] + cross];
+    }
+
+    fn finish(&[count, _, _, aa, bb, ab]: &[f64; 6]) -> Option<f64> {
+        let correlation = || (ab / (aa.sqrt() * bb.sqrt())).clamp(-1.0, 1.0);
+        (count > 1.0).then(|| if NORMALISED { correlation() } else { ab / (count - 1.0) })
+    }
+}
+
+pub static COUNT: Reducer = Reducer::of::<1, Count>("count_valid", Some(0.0));
+pub static SUM: Reducer = Reducer::of::<3, Sum<PLAIN>>("sum", None);
+pub static SUM_COMPENSATED: Reducer = Reducer::of::<3, Sum<COMPENSATED>>("sumk", None);
+pub static SUM_INT: Reducer = Reducer::of::<3, IntSum>("sum_int", None);
+pub static AVERAGE: Reducer = Reducer::of::<3, Sum<MEAN>>("avg", None);
+pub static DOT_PRODUCT: Reducer = Reducer::of::<3, Sum<DOT>>("dot", None);
+pub static PRODUCT: Reducer = Reducer::of::<2, Product>("product", None);
+pub static MIN: Reducer = Reducer::of::<3, Extreme<false>>("min", None);
+pub static MAX: Reducer = Reducer::of::<3, Extreme<true>>("max", None);
+pub static MIN_INT: Reducer = Reducer::of::<2, IntExtreme<false>>("min_int", None);
+pub static MAX_INT: Reducer = Reducer::of::<2, IntExtreme<true>>("max_int", None);
+pub static ARG_MAX: Reducer = Reducer::of::<3, ArgMax>("arg_max", None);
+pub static NORM: Reducer = Reducer::of::<4, Norm>("nrm2", None);
+pub static VARIANCE: Reducer = Reducer::of::<3, Variance>("variance", None);
+pub static COVARIANCE: Reducer = Reducer::of::<6, Covariance<false>>("covar", None);
+pub static CORRELATION: Reducer = Reducer::of::<6, Covariance<true>>("corr", None);

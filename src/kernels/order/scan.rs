@@ -1,0 +1,174 @@
+//! Running forms: each takes the rows in order, and keeps a state for each group.
+
+use std::collections::VecDeque;
+
+use crate::kernels::bits::Bits;
+use crate::kernels::column::{Builder, Column, Heap, int_of, int_word};
+use crate::kernels::groups::reduce::{greater, lesser};
+use crate::kernels::op::Op;
+use crate::kernels::vectors;
+
+pub trait Scan: Send {
+    /// Takes the next rows, with the group of each if there are groups.
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column;
+}
+
+/// A kind of scan. Its parameter is a window length, a distance or a weight.
+pub struct Scanner {
+    pub name: &'static str,
+    pub start: fn(parameter: f64) -> Box<dyn Scan>,
+}
+
+impl Scanner {
+    /// The op that scans each lane's vector on its own. Its second argument is the parameter.
+    pub fn of_vectors(&'static self) -> Op {
+        Op::closure(format!("vector_{}", self.name), move |call, out| {
+            vectors::rebuild(call, out, |lane, items, span, built| {
+                let scanned = (self.start)(call.args[1].word(lane)).push(&items.slice(span), None);
+                built.extend(&scanned, 0..scanned.len());
+            })
+        })
+    }
+}
+
+impl PartialEq for Scanner {
+    fn eq(&self, other: &Scanner) -> bool {
+        self.name == other.name
+    }
+}
+
+/// A scan of words, from its step.
+pub struct Running<S, F> {
+    pub states: Vec<S>,
+    pub step: F,
+}
+
+pub fn running<S, F>(step: F) -> Box<dyn Scan>
+where
+    S: Default + Send + 'static,
+    F: Fn(&mut S, Option<f64>) -> Option<f64> + Send + 'static,
+{
+    Box::new(Running { states: vec![S::default()], step })
+}
+
+#[inline]
+fn state_of<S: Default>(states: &mut Vec<S>, group: u32) -> &mut S {
+    if states.len() <= group as usize {
+        states.resize_with(group as usize + 1, S::default);
+    }
+    &mut states[group as usize]
+}
+
+impl<S: Default + Send, F: Fn(&mut S, Option<f64>) -> Option<f64> + Send> Scan for Running<S, F> {
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        let mut valid = Bits::FULL;
+        let mut keep = |row: usize, result: Option<f64>| {
+            if result.is_none() {
+                valid.set(row, false);
+            }
+            result.unwrap_or(0.0)
+        };
+        let rows = values.words().iter().enumerate();
+        let value = |row: usize, word: f64| values.valid.get(row).then_some(word);
+        let words = if let Some(groups) = groups {
+            rows.map(|(row, &word)| {
+                keep(row, (self.step)(state_of(&mut self.states, groups[row]), value(row, word)))
+            })
+            .collect()
+        } else {
+            // A local state stays in registers.
+            let mut state = std::mem::take(&mut self.states[0]);
+            let mut words = Vec::with_capacity(values.len());
+            if values.valid.is_full() {
+                words.extend(
+                    rows.map(|(row, &word)| keep(row, (self.step)(&mut state, Some(word)))),
+                );
+            } else {
+                words.extend(
+                    rows.map(|(row, &word)| keep(row, (self.step)(&mut state, value(row, word)))),
+                );
+            }
+            self.states[0] = state;
+            words
+        };
+        Column::new(words, valid, Heap::None)
+    }
+}
+
+type Text = Option<Box<[u8]>>;
+
+/// A scan of texts, from its step.
+struct RunningText<S, F>(Vec<S>, F);
+
+impl<S: Default + Send, F: Fn(&mut S, Text) -> Text + Send> Scan for RunningText<S, F> {
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        let mut out = Builder::with_capacity(values.len());
+        for row in 0..values.len() {
+            let state = state_of(&mut self.0, groups.map_or(0, |groups| groups[row]));
+            match self.1(state, values.get(row).map(|_| values.text(row).into())) {
+                Some(text) => out.push_text(&text),
+                None => out.push(None),
+            }
+        }
+        out.finish()
+    }
+}
+
+/// Null at a null, and carries on after it. So does a step that gives nothing.
+#[inline]
+fn accumulate(combine: impl Fn(f64, f64) -> Option<f64> + Send + 'static) -> Box<dyn Scan> {
+    running(move |total: &mut Option<f64>, value| {
+        let value = value?;
+        *total = Some(total.map_or(Some(value), |total| combine(total, value))?);
+        *total
+    })
+}
+
+fn delay<T>(queue: &mut VecDeque<Option<T>>, value: Option<T>, rows: f64) -> Option<T> {
+    queue.push_back(value);
+    if queue.len() > rows as usize { queue.pop_front()? } else { None }
+}
+
+fn carry<T: Clone>(last: &mut Option<T>, value: Option<T>) -> Option<T> {
+    if value.is_some() {
+        *last = value;
+    }
+    last.clone()
+}
+
+pub fn int_min(a: f64, b: f64) -> f64 {
+    int_word(int_of(a).min(int_of(b)))
+}
+
+pub fn int_max(a: f64, b: f64) -> f64 {
+    int_word(int_of(a).max(int_of(b)))
+}
+
+macro_rules! scanners {
+    ($($(#[$meta:meta])* $item:ident $name:literal $start:expr;)*) => {
+        $($(#[$meta])* pub static $item: Scanner = Scanner { name: $name, start: $start };)*
+    };
+}
+pub(super) use scanners;
+
+scanners! {
+    /// The position of each row in its group, as a float.
+    POSITION "position" |_| running(|count: &mut f64, _| Some(std::mem::replace(count, *count + 1.0)));
+    SUM "cumsum" |_| running(|total: &mut f64, value| { *total += value?; Some(*total) });
+    SUM_INT "cumsum_int" |_| accumulate(|a, b| int_of(a).checked_add(int_of(b)).map(int_word));
+    PRODUCT "cumprod" |_| accumulate(|a, b| Some(a * b));
+    MIN "cummin" |_| accumulate(|a, b| Some(lesser(a, b)));
+    MAX "cummax" |_| accumulate(|a, b| Some(greater(a, b)));
+    MIN_INT "cummin_int" |_| accumulate(|a, b| Some(int_min(a, b)));
+    MAX_INT "cummax_int" |_| accumulate(|a, b| Some(int_max(a, b)));
+    EWMA "ewma" |alpha| accumulate(move |mean, value| {
+        Some(if alpha == 1.0 { value } else { alpha * value + (1.0 - alpha) * mean })
+    });
+    LAG "lag" |rows| match rows {
+        1.0 => running(|last: &mut Option<f64>, value| std::mem::replace(last, value)),
+        _ => running(move |queue, value| delay(queue, value, rows)),
+    };
+    LAG_TEXT "lag_text" |rows| Box::new(RunningText(Vec::new(), move |queue: &mut _, text| delay(queue, text, rows)));
+    FILL "fill_forward" |_| running(carry);
+    FILL_TEXT "fill_forward_text" |_| Box::new(RunningText(Vec::new(), carry));
+}

@@ -1,0 +1,155 @@
+//! Sliding windows, whose cost for each row does not grow with their length.
+
+use std::cell::Cell;
+
+use super::scan::{Running, Scan, Scanner, int_max, int_min, running, scanners};
+use crate::kernels::bits::Bits;
+use crate::kernels::column::{Column, Heap, int_of, int_word};
+use crate::kernels::groups::reduce::merge_moments;
+
+/// A sliding window by van Herk's method. The rows come in blocks of the window's length, and a window is the end of
+/// one block with the start of the next. Nothing is ever subtracted, so nothing drifts, and a value has no effect once
+/// it has left.
+struct Window<T> {
+    /// Before `next`, the values of this block; from there on, the previous block from each position to its end.
+    slots: Vec<T>,
+    next: usize,
+    block_start: Option<T>,
+}
+
+impl<T> Default for Window<T> {
+    fn default() -> Self {
+        Window { slots: Vec::new(), next: 0, block_start: None }
+    }
+}
+
+#[inline]
+fn rolling<T: Copy + Send + 'static>(
+    rows: f64,
+    lift: impl Fn(Option<f64>) -> T + Send + 'static,
+    join: impl Fn(T, T) -> T + Send + 'static,
+    finish: impl Fn(T) -> Option<f64> + Send + 'static,
+) -> Box<dyn Scan> {
+    running(step(rows, lift, join, finish))
+}
+
+#[inline]
+fn step<T: Copy>(
+    rows: f64,
+    lift: impl Fn(Option<f64>) -> T,
+    join: impl Fn(T, T) -> T,
+    finish: impl Fn(T) -> Option<f64>,
+) -> impl Fn(&mut Window<T>, Option<f64>) -> Option<f64> {
+    let rows = (rows as usize).max(1);
+    #[inline(always)]
+    move |window, value| {
+        let value = lift(value);
+        let start = window.block_start.map_or(value, |start| join(start, value));
+        match window.slots.get_mut(window.next) {
+            Some(slot) => *slot = value,
+            None => window.slots.push(value),
+        }
+        window.next += 1;
+        if window.next < rows {
+            window.block_start = Some(start);
+            return finish(join(*window.slots.get(window.next)?, start));
+        }
+        let mut end = value;
+        for slot in window.slots[..rows - 1].iter_mut().rev() {
+            end = join(*slot, end);
+            *slot = end;
+        }
+        (window.next, window.block_start) = (0, None);
+        finish(start)
+    }
+}
+
+/// A sum, and the number of values in it.
+type Total = (f64, f64);
+
+/// Rolling sums or means, with a tighter loop for rows without groups or nulls.
+struct Totals<F, G> {
+    general: Running<Window<Total>, F>,
+    rows: usize,
+    finish: G,
+}
+
+fn rolling_total(
+    rows: f64,
+    finish: impl Fn(f64, f64) -> f64 + Copy + Send + 'static,
+) -> Box<dyn Scan> {
+    let step = step(
+        rows,
+        |value| value.map_or((0.0, 0.0), |value| (value, 1.0)),
+        |a, b| (a.0 + b.0, a.1 + b.1),
+        move |(sum, count)| (count > 0.0).then(|| finish(sum, count)),
+    );
+    Box::new(Totals {
+        general: Running { states: vec![Window::default()], step },
+        rows: (rows as usize).max(1),
+        finish,
+    })
+}
+
+impl<F, G> Scan for Totals<F, G>
+where
+    F: Fn(&mut Window<Total>, Option<f64>) -> Option<f64> + Send,
+    G: Fn(f64, f64) -> f64 + Send,
+{
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        if groups.is_some() || !values.valid.is_full() {
+            return self.general.push(values, groups);
+        }
+        let (values, window) = (values.words(), &mut self.general.states[0]);
+        let (mut words, mut valid) = (Vec::with_capacity(values.len()), Bits::FULL);
+        while let Some(&value) = values.get(words.len()) {
+            let result = (self.general.step)(window, Some(value));
+            valid.set(words.len(), result.is_some());
+            words.push(result.unwrap_or(0.0));
+            // Up to the last row of a block after the first, no step needs a test.
+            let (Some(mut start), true) = (window.block_start, window.slots.len() == self.rows)
+            else {
+                continue;
+            };
+            let (slots, before) =
+                (Cell::from_mut(&mut window.slots[window.next..]).as_slice_of_cells(), words.len());
+            words.extend(values[before..].iter().zip(slots).zip(&slots[1..]).map(
+                |((&value, slot), end)| {
+                    slot.set((value, 1.0));
+                    start = (start.0 + value, start.1 + 1.0);
+                    (self.finish)(end.get().0 + start.0, end.get().1 + start.1)
+                },
+            ));
+            (window.next, window.block_start) = (window.next + words.len() - before, Some(start));
+        }
+        Column::new(words, valid, Heap::None)
+    }
+}
+
+fn rolling_extreme(rows: f64, pick: impl Fn(f64, f64) -> f64 + Send + 'static) -> Box<dyn Scan> {
+    let join = move |a: Option<f64>, b: Option<f64>| a.zip(b).map(|(a, b)| pick(a, b)).or(a).or(b);
+    rolling(rows, |value| value, join, |extreme| extreme)
+}
+
+scanners! {
+    ROLLING_SUM "rolling_sum" |rows| rolling_total(rows, |sum, _| sum);
+    ROLLING_AVG "rolling_avg" |rows| rolling_total(rows, |sum, count| sum / count);
+    /// Null where the sum does not fit.
+    ROLLING_SUM_INT "rolling_sum_int" |rows| rolling(
+        rows,
+        |value| value.map(|value| i128::from(int_of(value))),
+        |a, b| a.zip(b).map(|(a, b)| a + b).or(a).or(b),
+        |sum| i64::try_from(sum?).ok().map(int_word),
+    );
+    /// Passes over NaN, as `f64::min` does: no other rule is the same however the window is split.
+    ROLLING_MIN "rolling_min" |rows| rolling_extreme(rows, f64::min);
+    ROLLING_MAX "rolling_max" |rows| rolling_extreme(rows, f64::max);
+    ROLLING_MIN_INT "rolling_min_int" |rows| rolling_extreme(rows, int_min);
+    ROLLING_MAX_INT "rolling_max_int" |rows| rolling_extreme(rows, int_max);
+    ROLLING_VARIANCE "rolling_variance" |rows| rolling(
+        rows,
+        |value| value.map_or([0.0; 3], |value| [1.0, value, value * 0.0]),
+        |a, b| if b[0] == 0.0 { a } else { merge_moments(a, b) },
+        |[count, _, squares]| (count > 1.0).then(|| squares / (count - 1.0)),
+    );
+}

@@ -1,0 +1,226 @@
+//! The text operations behind operators and conversions. Sizes and positions count characters.
+
+pub mod editing;
+pub mod regexes;
+pub mod wildcard;
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use super::bits::Mask;
+use super::column::{bool_word, int_word, text_span, text_word};
+use super::numbers::printing::write_shortest;
+use super::op::{Call, Kernel, Op, Outcome};
+use super::tile::Tile;
+
+fn starts_char(byte: &u8) -> bool {
+    byte & 0xc0 != 0x80
+}
+
+pub fn char_count(text: &[u8]) -> usize {
+    text.iter().filter(|byte| starts_char(byte)).count()
+}
+
+/// The bytes of the characters from `start` to before `end`, stopping at either end of the text.
+pub fn char_range(text: &[u8], start: f64, end: f64) -> Range<usize> {
+    let offset = |text: &[u8], chars: usize| {
+        text.iter()
+            .enumerate()
+            .filter(|(_, byte)| starts_char(byte))
+            .nth(chars)
+            .map_or(text.len(), |(at, _)| at)
+    };
+    let first = offset(text, start as usize);
+    first..first + offset(&text[first..], (end as usize).saturating_sub(start as usize))
+}
+
+/// Joins the arguments. A null reads as empty.
+pub static CONCAT: Op = Op::costly(
+    "concat",
+    Kernel::General(|call, out| {
+        call.texts_in(Mask::ALL, out, |lane, bytes| {
+            call.claim_text(bytes.len(), call.args.iter().map(|arg| arg.bytes(lane).len()).sum())?;
+            call.args.iter().for_each(|arg| bytes.extend_from_slice(arg.bytes(lane)));
+            Ok(true)
+        })
+    }),
+);
+
+#[inline]
+fn compare(call: &Call, out: &mut Tile, holds: impl Fn(&[u8], &[u8]) -> bool) -> Outcome {
+    call.words_in(Mask::ALL, out, |lane| {
+        Some(bool_word(holds(call.args[0].bytes(lane), call.args[1].bytes(lane))))
+    })
+}
+
+pub static EQ: Op =
+    Op::new("eq_text", Kernel::General(|call, out| compare(call, out, |a, b| a == b)));
+pub static NE: Op =
+    Op::new("ne_text", Kernel::General(|call, out| compare(call, out, |a, b| a != b)));
+pub static LT: Op =
+    Op::new("lt_text", Kernel::General(|call, out| compare(call, out, |a, b| a < b)));
+pub static LE: Op = Op::new(
+    "le_text",
+    Kernel::General(|call, out| compare(call, out, |a, b| a.cmp(b) != Ordering::Greater)),
+);
+/// `(needle, text)`
+pub static WITHIN: Op = Op::costly(
+    "within",
+    Kernel::General(|call, out| {
+        compare(call, out, |needle, text| memchr::memmem::find(text, needle).is_some())
+    }),
+);
+
+pub static LENGTH: Op = Op::new(
+    "length",
+    Kernel::General(|call, out| {
+        call.words(out, |lane| Some(char_count(call.args[0].bytes(lane)) as f64))
+    }),
+);
+
+/// `(text, start, end)`, without the end.
+pub static SUBSTRING: Op = Op::new(
+    "substring",
+    Kernel::General(|call, out| {
+        let texts = call.args[0];
+        out.heap = texts.heap.clone();
+        call.words(out, |lane| {
+            let base = text_span(texts.word(lane)).start;
+            let part =
+                char_range(texts.bytes(lane), call.args[1].word(lane), call.args[2].word(lane));
+            Some(text_word(base + part.start..base + part.end))
+        })
+    }),
+);
+
+/// `(text, start, end, replacement)`: overwrites as many characters as the shorter of range and replacement has.
+pub static OVERWRITE: Op = Op::costly(
+    "overwrite_text",
+    Kernel::General(|call, out| {
+        let [texts, starts, ends, replacements] = [0, 1, 2, 3].map(|arg| call.args[arg]);
+        call.texts_in(texts.valid & starts.valid & ends.valid, out, |lane, bytes| {
+            let (text, new) = (texts.bytes(lane), replacements.bytes(lane));
+            let range = char_range(text, starts.word(lane), ends.word(lane));
+            let chars = char_count(&text[range.clone()]).min(char_count(new)) as f64;
+            let kept = range.start + char_range(&text[range.clone()], 0.0, chars).end;
+            for piece in [&text[..range.start], &new[char_range(new, 0.0, chars)], &text[kept..]] {
+                bytes.extend_from_slice(piece);
+            }
+            Ok(true)
+        })
+    }),
+);
+
+fn change_case(
+    call: &Call,
+    out: &mut Tile,
+    ascii: fn(&mut [u8]),
+    unicode: fn(&str) -> String,
+) -> Outcome {
+    call.texts(out, |lane, bytes| {
+        let (start, text) = (bytes.len(), call.args[0].bytes(lane));
+        if text.is_ascii() {
+            bytes.extend_from_slice(text);
+            ascii(&mut bytes[start..]);
+        } else {
+            bytes.extend_from_slice(unicode(call.args[0].text(lane)).as_bytes());
+        }
+        Ok(true)
+    })
+}
+
+pub static LOWER: Op = Op::costly(
+    "lower",
+    Kernel::General(|call, out| {
+        change_case(call, out, <[u8]>::make_ascii_lowercase, str::to_lowercase)
+    }),
+);
+pub static UPPER: Op = Op::costly(
+    "upper",
+    Kernel::General(|call, out| {
+        change_case(call, out, <[u8]>::make_ascii_uppercase, str::to_uppercase)
+    }),
+);
+/// One case for each character, and one character for each, so that `?` and positions still fit.
+pub static FOLD_CASE: Op = Op::costly(
+    "fold_case",
+    Kernel::General(|call, out| {
+        change_case(call, out, <[u8]>::make_ascii_lowercase, |text| {
+            text.chars()
+                .map(|letter| {
+                    if letter == 'ς' {
+                        'σ'
+                    } else {
+                        letter.to_lowercase().next().unwrap_or(letter)
+                    }
+                })
+                .collect()
+        })
+    }),
+);
+
+#[inline]
+fn print_each(call: &Call, out: &mut Tile, write: impl Fn(f64, &mut Vec<u8>)) -> Outcome {
+    call.texts(out, |lane, bytes| {
+        write(call.args[0].word(lane), bytes);
+        Ok(true)
+    })
+}
+
+pub static FROM_FLOAT: Op =
+    Op::costly("float_to_text", Kernel::General(|call, out| print_each(call, out, write_shortest)));
+pub static FROM_INT: Op = Op::costly(
+    "int_to_text",
+    Kernel::General(|call, out| {
+        print_each(call, out, |word, bytes| {
+            bytes.extend(itoa::Buffer::new().format(word.to_bits() as i64).bytes())
+        })
+    }),
+);
+pub static FROM_BOOL: Op = Op::costly(
+    "bool_to_text",
+    Kernel::General(|call, out| {
+        print_each(call, out, |word, bytes| {
+            bytes.extend(if word == 0.0 { "false" } else { "true" }.bytes())
+        })
+    }),
+);
+/// A vector of texts as `[a,b,c]`.
+pub static FROM_TEXTS: Op = Op::costly(
+    "texts_to_text",
+    Kernel::General(|call, out| {
+        let items = call.args[0].items();
+        call.texts(out, |lane, bytes| {
+            let texts = call.args[0]
+                .span(lane)
+                .map(|at| items.get(at).map_or(&b"null"[..], |_| items.text(at)));
+            bytes.extend([&b"["[..], &texts.collect::<Vec<_>>().join(&b','), b"]"].concat());
+            Ok(true)
+        })
+    }),
+);
+
+/// Null where the text is not a number.
+pub static TO_FLOAT: Op = Op::costly(
+    "text_to_float",
+    Kernel::General(|call, out| {
+        call.words(out, |lane| fast_float2::parse(call.args[0].text(lane).trim()).ok())
+    }),
+);
+/// Null where the text is not a whole number that fits.
+pub static TO_INT: Op = Op::costly(
+    "text_to_int",
+    Kernel::General(|call, out| {
+        call.words(out, |lane| call.args[0].text(lane).trim().parse().ok().map(int_word))
+    }),
+);
+/// Null where the text is only white space.
+pub static UNLESS_BLANK: Op = Op::new(
+    "unless_blank",
+    Kernel::General(|call, out| {
+        out.heap = call.args[0].heap.clone();
+        call.words(out, |lane| {
+            call.args[0].get(lane).filter(|_| !call.args[0].text(lane).trim().is_empty())
+        })
+    }),
+);

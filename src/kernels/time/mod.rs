@@ -1,0 +1,3 @@
+//! Dates and timestamps.
+
+pub mod calendar;

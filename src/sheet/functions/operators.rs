@@ -1,0 +1,194 @@
+//! A spreadsheet's operators.
+
+use super::{cell, entry, of_cells, operand, simd};
+use crate::check::registry::Family;
+use crate::error::Result;
+use crate::kernels::op::lane_op;
+use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
+use crate::sheet::kernels::reading;
+use crate::sheet::kernels::value::Style;
+use crate::sheet::lower::{Cell, How, Operand, Sheet};
+
+pub static OPERATORS: Family = Family {
+    title: "Operators",
+    entries: &[
+        entry(
+            "+",
+            "a, b",
+            "Adds. A date plus a number is a date.",
+            "=E2+30 => 2024-03-01, 2024-03-30, 2024-04-14",
+            cell(add),
+        ),
+        entry(
+            "-",
+            "a, b",
+            "Subtracts. Two dates give the days between them.",
+            "=E2-$E$2 => 0, 29, 44",
+            cell(subtract),
+        ),
+        entry(
+            "*",
+            "a, b",
+            "Multiplies. In arithmetic a blank is 0, and TRUE is 1.",
+            "=A2*C2 => 3, 0, 12",
+            of_cells(How::Vectorised(&arithmetic::MULTIPLY)),
+        ),
+        entry(
+            "/",
+            "a, b",
+            "Divides.",
+            "=A2/C2 => 3, #DIV/0!, 1.333",
+            of_cells(How::Vectorised(&arithmetic::DIVIDE)),
+        ),
+        entry(
+            "^",
+            "a, b",
+            "A power. It groups from the left, and binds less tightly than a sign.",
+            "=-2^2 => 4",
+            cell(power),
+        ),
+        entry(
+            "unary -",
+            "a",
+            "Negates. Twice, it makes a number of anything.",
+            "=--(A2>0) => 1, 0, 1",
+            simd!("neg", |a| -a),
+        ),
+        entry("unary +", "a", "", "", cell(|s, args| s.cell(&args[0]))),
+        entry(
+            "unary %",
+            "a",
+            "After a number, a hundredth of it.",
+            "=A2*50% => 1.5, -0.5, 2",
+            simd!("percent", |a| a / 100.0),
+        ),
+        entry(
+            "unary @",
+            "range",
+            "The range's cell in the formula's row.",
+            "=@A:A => 3, -1, 4",
+            cell(|s, args| s.cell(&args[0])).taking("r"),
+        ),
+        entry("&", "a, b", "Joins as text.", "=D2&\"/\"&A2 => fig/3, Kiwi/-1, plum/4", cell(join)),
+        entry(
+            "=",
+            "a, b",
+            "Equal, in 15 digits or whatever the letter case.",
+            "=D2=\"kiwi\" => false, true, false",
+            cell(|s, args| compare(s, Comparison::Equal, args)),
+        ),
+        entry(
+            "<>",
+            "a, b",
+            "Not equal.",
+            "=C2<>\"\" => true, false, true",
+            cell(|s, args| compare(s, Comparison::Unequal, args)),
+        ),
+        entry(
+            "<",
+            "a, b",
+            "Less. Numbers come before texts, and texts before booleans.",
+            "=A2<B2 => false, true, false",
+            cell(|s, args| compare(s, Comparison::Less, args)),
+        ),
+        entry(
+            "<=",
+            "a, b",
+            "At most.",
+            "=A2<=3 => true, true, false",
+            cell(|s, args| compare(s, Comparison::AtMost, args)),
+        ),
+        entry(
+            ">",
+            "a, b",
+            "Greater.",
+            "=D2>\"g\" => false, true, true",
+            cell(|s, args| compare(s, Comparison::Greater, args)),
+        ),
+        entry(
+            ">=",
+            "a, b",
+            "At least.",
+            "=A2>=3 => true, false, true",
+            cell(|s, args| compare(s, Comparison::AtLeast, args)),
+        ),
+        entry(":", "a, b", "", "", operand(span).taking("r")),
+    ],
+};
+
+fn both(s: &mut Sheet, args: &[Operand]) -> Result<[Cell; 2]> {
+    Ok([s.cell(&args[0])?, s.cell(&args[1])?])
+}
+
+/// The style of a sum, or of a difference that is not one of two dates.
+fn styled_after(s: &mut Sheet, result: Cell, a: Cell, b: Cell) -> Cell {
+    let finer = if a.style >= b.style { a } else { b };
+    let has_time = [a, b].iter().any(|&side| {
+        side.style == Style::Time || finer.style == Style::Date && has_fraction(s, side)
+    });
+    let style = if finer.style == Style::Date && has_time { Style::DateTime } else { finer.style };
+    Cell { style, styled: finer.styled, ..result }
+}
+
+fn has_fraction(s: &mut Sheet, cell: Cell) -> bool {
+    !s.cell_moves(cell) && s.known_number(cell).is_some_and(|number| number.fract() != 0.0)
+}
+
+fn add(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
+    let [a, b] = both(s, args)?;
+    let sum = match s.origin(a).filter(|origin| std::ptr::eq(origin.0, &arithmetic::MULTIPLY)) {
+        Some((_, factors)) => s.vectorised(&arithmetic::MULTIPLY_ADD, &[factors[0], factors[1], b]),
+        None => s.vectorised(&arithmetic::ADD, &[a, b]),
+    };
+    Ok(if a.style >= Style::Date && b.style >= Style::Date {
+        sum
+    } else {
+        styled_after(s, sum, a, b)
+    })
+}
+
+fn subtract(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
+    let [a, b] = both(s, args)?;
+    let difference = s.vectorised(&arithmetic::SUBTRACT, &[a, b]);
+    let written = b.text.and_then(|text| s.checker.known_text(text));
+    let is_date = b.style >= Style::Date
+        || written.and_then(|text| reading::moment(&text)).is_some_and(|day| day >= 1.0);
+    Ok(if is_date { difference } else { styled_after(s, difference, a, b) })
+}
+
+pub fn power(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
+    static SQUARE: Vectorised = Vectorised::new(lane_op!("square", |a| a * a));
+    let [base, exponent] = both(s, args)?;
+    Ok(match s.known_number(exponent) {
+        Some(2.0) => s.vectorised(&SQUARE, &[base]),
+        _ => s.vectorised(&arithmetic::POWER, &[base, exponent]),
+    })
+}
+
+fn compare(s: &mut Sheet, comparison: Comparison, args: &[Operand]) -> Result<Cell> {
+    let [a, b] = both(s, args)?;
+    Ok(s.compare(comparison, a, b))
+}
+
+pub fn join(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
+    let cells = s.cells_of(args)?;
+    let joined = s.compute_text("join", &cells, |args, out| {
+        (0..args.count()).try_for_each(|at| args.text(at).map(|text| out.push_str(&text)))
+    });
+    // A criterion such as `">" & C2` need not turn the number into text and back.
+    if let ([symbol, operand], Some(text)) = (&cells[..], joined.text)
+        && let Some(symbol) = symbol
+            .text
+            .filter(|_| !s.cell_moves(*symbol))
+            .and_then(|text| s.checker.known_text(text))
+        && let Some((comparison, "")) = Comparison::split(&symbol)
+    {
+        s.criteria.insert(text, (comparison, *operand));
+    }
+    Ok(joined)
+}
+
+fn span(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
+    let (a, b) = (s.area(&args[0]), s.area(&args[1]));
+    s.span(&a, &b).map(Operand::Area)
+}

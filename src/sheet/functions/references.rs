@@ -1,0 +1,257 @@
+//! Parts of a range, and where it lies.
+
+use std::fmt::Write;
+
+use super::{cell, entry, operand, setting, text};
+use crate::check::registry::Family;
+use crate::check::type_error;
+use crate::error::Result;
+use crate::ir::types::Item;
+use crate::kernels::vectors;
+use crate::sheet::kernels::value::{Code, Value};
+use crate::sheet::lower::{Area, Cell, Operand, Place, Rows, Sheet, Strip};
+use crate::syntax::column_letters;
+
+pub static REFERENCES: Family = Family {
+    title: "References",
+    entries: &[
+        entry(
+            "index",
+            "range, row[, column]",
+            "The cell at a place in the range, from 1. A 0 stands for the whole column or row.",
+            "=INDEX(D:D, MATCH(MAX(B:B), B:B, 0)) => Kiwi",
+            operand(index).taking("rcc"),
+        ),
+        entry(
+            "offset",
+            "reference, rows, columns[, height[, width]]",
+            "The range that lies so far from another.",
+            "=SUM(OFFSET(A2, 0, 0, -2)) => 3, 2, 3",
+            operand(offset).taking("rcccc"),
+        ),
+        entry(
+            "row",
+            "[reference]",
+            "The number of the row. The header is row 1.",
+            "=ROW() => 2, 3, 4",
+            operand(row).taking("r"),
+        ),
+        entry(
+            "column",
+            "[reference]",
+            "The number of the column.",
+            "=COLUMN(C2) => 3",
+            operand(column).taking("r"),
+        ),
+        entry(
+            "rows",
+            "range",
+            "How many rows it has. A whole column ends with the table.",
+            "=ROWS(A$2:A2) => 1, 2, 3",
+            cell(|s, args| {
+                let rows = s.area(&args[0]).rows;
+                Ok(Cell::number(s.height(rows)))
+            })
+            .taking("r"),
+        ),
+        entry(
+            "columns",
+            "range",
+            "How many columns it has.",
+            "=COLUMNS(A:C) => 3",
+            cell(|s, args| {
+                let width = s.area(&args[0]).width();
+                Ok(s.literal(width as f64))
+            })
+            .taking("r"),
+        ),
+        entry(
+            "address",
+            "row, column[, kind]",
+            "A reference as text. Kinds 1 to 4 are `$A$1`, `A$1`, `$A1` and `A1`.",
+            "=ADDRESS(ROW(), 2, 4) => B2, B3, B4",
+            text(|a, out| {
+                let (row, column, kind) = (a.whole(0)?, a.whole(1)?, a.whole_or(2, 1.0)?);
+                Code::Value.unless(
+                    row >= 1.0 && (1.0..=1e6).contains(&column) && (1.0..=4.0).contains(&kind),
+                )?;
+                let [column_mark, row_mark] =
+                    [kind % 2.0 == 1.0, kind < 3.0].map(|is_fixed| if is_fixed { "$" } else { "" });
+                write!(out, "{column_mark}{}{row_mark}{row}", column_letters(column as usize - 1))
+                    .map_err(|_| Code::Value)
+            }),
+        ),
+        entry(
+            "indirect",
+            "text, ...",
+            "",
+            "",
+            cell(|_, _| {
+                Err(type_error("a reference cannot be made from text")
+                    .with_help("write `INDEX(C:C, n)` for `INDIRECT(\"C\" & n)`"))
+            }),
+        ),
+    ],
+};
+
+/// A place from 1 as an offset from 0.
+pub fn offset_within(s: &mut Sheet, number: Cell, limit: Cell) -> Cell {
+    Cell::number(s.compute("offset_within", &[number, limit], |a| {
+        Code::Value.unless(a.whole(0)? >= 1.0)?;
+        Code::Reference.unless(a.whole(0)? <= a.number(1)?)?;
+        Ok(a.whole(0)? - 1.0)
+    }))
+}
+
+fn with_fault(s: &mut Sheet, area: Area, cause: Cell) -> Area {
+    match s.known_number(cause) {
+        Some(_) => area,
+        None => Area { fault: Some(s.unless_errors(cause, area.fault.as_slice())), ..area },
+    }
+}
+
+/// `offset` is a whole number from 0, or an error.
+pub fn at_row(s: &mut Sheet, area: &Area, offset: Cell) -> Area {
+    let place = s.below(area.rows.first(), offset.word);
+    with_fault(s, area.with_rows(Rows::Counted(place, 1)), offset)
+}
+
+pub fn at_column(s: &mut Sheet, area: &Area, offset: Cell) -> Area {
+    let strip = match s.checker.known_number(offset.word) {
+        Some(known) => area.strips[(known as usize).min(area.width() - 1)].clone(),
+        // The formula's own column can only be meant as the end of a whole row.
+        None => Strip::Chosen(
+            offset.word,
+            area.strips.iter().map(|strip| unless_own(s, strip)).collect(),
+        ),
+    };
+    with_fault(s, area.with_strips(vec![strip]), offset)
+}
+
+fn unless_own(s: &mut Sheet, strip: &Strip) -> Strip {
+    if matches!(strip, Strip::Own) {
+        Strip::Cells([s.constant(Value::Blank)].into())
+    } else {
+        strip.clone()
+    }
+}
+
+fn index(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
+    let mut area = s.area(&args[0]);
+    let (mut row, mut column) =
+        (s.cell(&args[1])?, s.cell(args.get(2).unwrap_or(&Operand::Omitted))?);
+    if args.len() == 2 && area.is_one_row() {
+        (row, column) = (column, row);
+    }
+    if s.known_number(column) != Some(0.0) {
+        let width = s.literal(area.width() as f64);
+        let offset = offset_within(s, column, width);
+        area = at_column(s, &area, offset);
+    }
+    if s.known_number(row) != Some(0.0) {
+        let height = if matches!(area.rows, Rows::Rest(_)) {
+            s.literal(f64::MAX)
+        } else {
+            Cell::number(s.height(area.rows))
+        };
+        let offset = offset_within(s, row, height);
+        area = at_row(s, &area, offset);
+    }
+    Ok(Operand::Area(area))
+}
+
+fn whole(s: &mut Sheet, argument: &Operand) -> Result<Cell> {
+    let cell = s.cell(argument)?;
+    Ok(Cell::number(s.compute("whole", &[cell], |a| a.whole(0))))
+}
+
+fn offset(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
+    let base = s.area(&args[0]);
+    let (all, first_column) = s.surroundings(&base)?;
+    let (down, right) = (whole(s, &args[1])?, whole(s, &args[2])?);
+    let height = match args.get(3).filter(|arg| arg.is_given()) {
+        Some(height) => whole(s, height)?,
+        None => Cell::number(s.height(base.rows)),
+    };
+    let width = setting(s, args.get(4), base.width() as f64, "width")?;
+    let start = s.below(base.rows.first(), down.word);
+    let rows = match s.known_number(height).filter(|height| (1.0..1e10).contains(&height.abs())) {
+        Some(height) => {
+            let up = s.checker.number((height + 1.0).min(0.0));
+            Rows::Counted(s.below(start, up), height.abs() as usize)
+        }
+        None => {
+            let reach = s.compute("reach", &[height], |a| {
+                a.number(0).map(|height| height - height.signum())
+            });
+            let last = s.below(start, reach);
+            s.rows_between(start, last)
+        }
+    };
+    let left = s.offset(right.word, first_column as f64 + (width + 1.0).min(0.0));
+    let blank = unless_own(s, &Strip::Own);
+    let strip = |step: usize| match s.checker.known_number(left) {
+        Some(left) => all.get(left as usize + step).unwrap_or(&blank).clone(),
+        None => Strip::Chosen(
+            s.offset(left, step as f64),
+            all.iter().chain([&blank]).map(|strip| unless_own(s, strip)).collect(),
+        ),
+    };
+    let strips = (0..(width.abs() as usize).clamp(1, all.len())).map(strip).collect();
+    let corner =
+        [Cell::number(s.row_of(rows.first())), Cell::number(left), height, s.literal(width)];
+    let fault = s.compute("offset_fault", &corner, |a| {
+        let [top, left, height, width] = a.numbers()?;
+        Code::Reference.unless(top >= 0.0 && left >= 0.0 && height * width != 0.0).map(|()| 0.0)
+    });
+    let fault = s.unless_errors(Cell::number(fault), &[down, right, height]);
+    Ok(Operand::Area(with_fault(s, Area { rows, ..base.with_strips(strips) }, fault)))
+}
+
+fn reference(s: &mut Sheet, argument: &Operand) -> Result<Area> {
+    Some(s.area(argument))
+        .filter(|area| area.anchored)
+        .ok_or_else(|| type_error("this needs a reference, such as A2"))
+}
+
+fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
+    let rows = match args.first() {
+        Some(argument) => reference(s, argument)?.rows,
+        None => Rows::Counted(Place::Relative(0), 1),
+    };
+    if rows.height() == Some(1) || !s.is_in_array() && !matches!(rows, Rows::Rest(_)) {
+        let first = s.row_of(rows.first());
+        return Ok(Operand::Cell(Cell::number(s.offset(first, 1.0))));
+    }
+    let end = match rows {
+        Rows::Counted(Place::Relative(first), height) => {
+            let count = s.checker.rows();
+            s.offset(count, (first + height as i64 + 1) as f64)
+        }
+        _ if s.rows_move(rows) => s.bounds(Rows::Rest(0))[1],
+        _ => s.bounds(rows)[1],
+    };
+    let positions =
+        Cell::number(s.checker.sized(&vectors::POSITIONS, &[end], Item::Float, end, false));
+    let numbers =
+        s.each(&[positions], &|s, items| Ok(Cell::number(s.offset(items[0].word, 1.0))))?;
+    Ok(Operand::Area(Area { anchored: true, ..Area::array(vec![Strip::Vector(numbers)], rows) }))
+}
+
+fn column(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
+    let strips = match args.first() {
+        Some(argument) => reference(s, argument)?.strips,
+        None => vec![Strip::Own],
+    };
+    let mut numbers = Vec::new();
+    for strip in &strips[..if s.is_in_array() { strips.len() } else { 1 }] {
+        let (index, first) = match strip {
+            Strip::Chosen(index, options) => (*index, &options[0]),
+            _ => (s.checker.number(0.0), strip),
+        };
+        let first =
+            s.column_of(first).ok_or_else(|| type_error("this needs a reference, such as A2"))?;
+        numbers.push(Strip::Cells([Cell::number(s.offset(index, first as f64 + 1.0))].into()));
+    }
+    Ok(Operand::Area(Area::array(numbers, Rows::Counted(Place::Fixed(0), 1))))
+}

@@ -1,0 +1,201 @@
+//! Arithmetic and comparisons. A SIMD kernel runs over the tile as if it held only numbers, and the lanes where it did
+//! not are then done again.
+
+use std::cmp::Ordering;
+
+use super::lanes::{Args, Slot, Slots, label, word_of};
+use super::value::{Answer, Code, is_noise, nearly_equal, truth};
+use crate::kernels::bits::Mask;
+use crate::kernels::isa::{Isa, multiversion};
+use crate::kernels::op::{Call, Kernel, Op, lane_op};
+use crate::kernels::tile::{Tile, padded};
+
+multiversion! {
+    pub fn all_finite(words: &[f64]) -> bool {
+        // Only the greatest exponent carries into the sign.
+        words.iter().fold(0, |any, word| any | ((word.to_bits() & f64::INFINITY.to_bits()) + (1 << 52))) >> 63 == 0
+    }
+}
+
+/// The lanes of the tile that hold no number.
+#[inline]
+pub fn odd_lanes(isa: Isa, tile: &Tile, len: usize) -> Mask {
+    let (words, mut odd) = (tile.words(len), !tile.valid & Mask::first(len));
+    if !all_finite(isa, words) {
+        for (bits, words) in odd.0.iter_mut().zip(words.chunks(64)) {
+            *bits |= words
+                .iter()
+                .enumerate()
+                .fold(0, |bits, (at, word)| bits | u64::from(!word.is_finite()) << at);
+        }
+    }
+    odd
+}
+
+#[inline]
+fn run<'a>(op: &Op, isa: Isa, arg: impl Fn(usize) -> &'a [f64], out: &mut [f64]) {
+    match op.kernel {
+        Kernel::Unary(kernel) => kernel(isa, arg(0), out),
+        Kernel::Binary(kernel) => kernel(isa, arg(0), arg(1), out),
+        Kernel::Ternary(kernel) => kernel(isa, arg(0), arg(1), arg(2), out),
+        _ => out.fill(f64::NAN),
+    }
+}
+
+fn words_of<'a>(call: &Call<'a>, slot: Slot) -> &'a Tile {
+    match slot {
+        Slot::Word(at) | Slot::WithText(at) | Slot::Ranked(at) => call.args[at],
+        Slot::Omitted => call.args[0],
+    }
+}
+
+/// Runs `op` on the words of the arguments.
+#[inline]
+fn run_on_words(op: &Op, call: &Call, slots: &[Slot], out: &mut Tile) {
+    let len = padded(call.len);
+    run(op, call.isa, |index| words_of(call, slots[index]).words(len), out.words_mut(len));
+    out.valid = Mask::ALL;
+}
+
+fn odd_arguments(call: &Call, slots: &[Slot]) -> Mask {
+    slots
+        .iter()
+        .fold(Mask::NONE, |odd, &slot| odd | odd_lanes(call.isa, words_of(call, slot), call.len))
+}
+
+/// A function of one to three numbers that has a SIMD kernel.
+#[derive(Clone)]
+pub struct Vectorised {
+    pub op: Op,
+    /// The error for these arguments, where the result is not finite.
+    pub fault: fn(&[f64]) -> Code,
+    /// Whether a NaN in an argument may leave no trace in the result.
+    pub hides_nan: bool,
+}
+
+impl Vectorised {
+    pub const fn new(op: Op) -> Vectorised {
+        Vectorised { op, fault: |_| Code::Number, hides_nan: false }
+    }
+
+    fn one(&self, isa: Isa, args: &Args) -> Answer {
+        let (numbers, mut result) = (args.numbers::<3>()?, [0.0]);
+        run(&self.op, isa, |index| &numbers[index..=index], &mut result);
+        if result[0].is_finite() { Ok(result[0]) } else { Err((self.fault)(&numbers)) }
+    }
+
+    /// No slot may be omitted. For a result in Arrow, errors can be null at once.
+    pub fn on(&'static self, slots: Slots, nulls_errors: bool) -> Op {
+        Op::closure(
+            label(self.op.name(), &slots) + if nulls_errors { "?" } else { "" },
+            move |call, out| {
+                run_on_words(&self.op, call, &slots, out);
+                let blank = slots
+                    .iter()
+                    .fold(Mask::NONE, |blank, &slot| blank | !words_of(call, slot).valid);
+                let suspect = if self.hides_nan {
+                    odd_arguments(call, &slots)
+                } else {
+                    blank & Mask::first(call.len)
+                };
+                for lane in (suspect | odd_lanes(call.isa, out, call.len)).lanes() {
+                    let answer =
+                        self.one(call.isa, &Args { tiles: call.args, slots: &slots, lane });
+                    out.set(lane, if nulls_errors { answer.ok() } else { Some(word_of(answer)) });
+                }
+                Ok(())
+            },
+        )
+    }
+}
+
+/// What is left when nearly equal numbers cancel is zero, so that `0.1 + 0.2 - 0.3` is.
+#[inline(always)]
+pub fn sum(a: f64, b: f64) -> f64 {
+    if is_noise(a + b, a) { 0.0 } else { a + b }
+}
+
+pub static ADD: Vectorised = Vectorised::new(lane_op!("add", |a, b| sum(a, b)));
+pub static SUBTRACT: Vectorised = Vectorised::new(lane_op!("sub", |a, b| sum(a, -b)));
+pub static MULTIPLY: Vectorised = Vectorised::new(lane_op!("mul", |a, b| a * b));
+pub static MULTIPLY_ADD: Vectorised = Vectorised::new(lane_op!("mul_add", |a, b, c| sum(a * b, c)));
+pub static DIVIDE: Vectorised = Vectorised {
+    fault: |args| if args[1] == 0.0 { Code::DivisionByZero } else { Code::Number },
+    op: lane_op!("div", |a, b| a / b),
+    hides_nan: false,
+};
+pub static POWER: Vectorised = Vectorised {
+    op: Op::new("pow", Kernel::Binary(crate::kernels::numbers::math::pow)),
+    fault: |args| if args[0] == 0.0 { Code::DivisionByZero } else { Code::Number },
+    hides_nan: true,
+};
+/// Any cell as a number.
+pub static NUMBER: Vectorised = Vectorised::new(lane_op!("number", |a| a + 0.0));
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    Unequal,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+}
+
+impl Comparison {
+    /// Longer symbols come before those that start them.
+    const SYMBOLS: [(&str, Comparison); 6] = [
+        ("<>", Comparison::Unequal),
+        ("<=", Comparison::AtMost),
+        (">=", Comparison::AtLeast),
+        ("<", Comparison::Less),
+        (">", Comparison::Greater),
+        ("=", Comparison::Equal),
+    ];
+
+    /// The comparison that `text` starts with, and the rest.
+    pub fn split(text: &str) -> Option<(Comparison, &str)> {
+        Comparison::SYMBOLS
+            .iter()
+            .find_map(|&(symbol, comparison)| Some((comparison, text.strip_prefix(symbol)?)))
+    }
+
+    /// The same test with the sides exchanged.
+    pub fn mirrored(self) -> Comparison {
+        use Comparison::*;
+        [Equal, Unequal, Greater, AtLeast, Less, AtMost][self as usize]
+    }
+
+    #[inline]
+    pub fn accepts(self, order: Ordering) -> bool {
+        match self {
+            Comparison::Equal => order.is_eq(),
+            Comparison::Unequal => order.is_ne(),
+            Comparison::Less => order.is_lt(),
+            Comparison::AtMost => order.is_le(),
+            Comparison::Greater => order.is_gt(),
+            Comparison::AtLeast => order.is_ge(),
+        }
+    }
+
+    /// The operator, on two cells.
+    pub fn on(self, slots: Slots) -> Op {
+        let of_numbers = match self {
+            Comparison::Equal => lane_op!("eq", |a, b| truth(nearly_equal(a, b))),
+            Comparison::Unequal => lane_op!("ne", |a, b| truth(!nearly_equal(a, b))),
+            Comparison::Less => lane_op!("lt", |a, b| truth((a < b) & !nearly_equal(a, b))),
+            Comparison::AtMost => lane_op!("le", |a, b| truth((a < b) | nearly_equal(a, b))),
+            Comparison::Greater => lane_op!("gt", |a, b| truth((a > b) & !nearly_equal(a, b))),
+            Comparison::AtLeast => lane_op!("ge", |a, b| truth((a > b) | nearly_equal(a, b))),
+        };
+        Op::closure(label(of_numbers.name(), &slots), move |call, out| {
+            run_on_words(&of_numbers, call, &slots, out);
+            for lane in odd_arguments(call, &slots).lanes() {
+                let args = Args { tiles: call.args, slots: &slots, lane };
+                let order = args.value(0).compare(args.value(1));
+                out.set(lane, Some(word_of(order.map(|order| truth(self.accepts(order))))));
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,153 @@
+//! Making cells from a table's columns, and telling their kinds apart.
+
+use super::arithmetic::odd_lanes;
+use super::lanes::{Args, is_text};
+use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
+use super::value::{Code, TRUE, Value, is, is_error, truth};
+use super::{fields, reading};
+use crate::kernels::bits::Mask;
+use crate::kernels::column::{bool_word, int_of};
+use crate::kernels::isa::multiversion;
+use crate::kernels::op::{Kernel, Op, lane_op};
+use crate::kernels::time::calendar::Clock;
+
+pub static FROM_BOOL: Op = lane_op!("sheet_from_bool", |flag| truth(flag != 0.0));
+pub static FROM_DATE: Op = lane_op!("sheet_from_date", |days| int_of(days) as f64 + UNIX_EPOCH);
+/// `(integer)`: whether a float would round it.
+pub static LOSES_DIGITS: Op =
+    lane_op!("sheet_loses_digits", |word| bool_word(int_of(word).unsigned_abs() > 1 << 53));
+
+/// `(ticks)`: what the wall clock shows.
+pub fn from_timestamp(clock: Clock) -> Op {
+    let zone = clock.zone.as_ref().map_or("", |zone| &zone.0);
+    Op::closure(format!("sheet_from_timestamp /{} {zone}", clock.ticks_a_day), move |call, out| {
+        call.words(out, |lane| {
+            let serial = clock.local(call.args[0].int(lane)).map(|local| {
+                let since_midnight = local.time().duration_since(jiff::civil::Time::midnight());
+                serial::of(local.date()) + since_midnight.as_secs_f64() / SECONDS_A_DAY
+            });
+            Some(serial.unwrap_or(Code::Number.word()))
+        })
+    })
+}
+
+/// `(text)`: the word of a field of a text file.
+pub static FROM_FIELD: Op = Op::new(
+    "sheet_from_field",
+    Kernel::General(|call, out| {
+        call.words(out, |lane| fields::field(call.args[0].text(lane)).word())
+    }),
+);
+
+/// `(number, text)`: a field that the file's reader has read as a number where it could.
+pub static FROM_PARSED_FIELD: Op = Op::new(
+    "sheet_from_parsed_field",
+    Kernel::General(|call, out| {
+        let (numbers, texts) = (call.args[0], call.args[1]);
+        out.copy_from(numbers, call.len);
+        for lane in (odd_lanes(call.isa, numbers, call.len) & texts.valid).lanes() {
+            let text = texts.text(lane);
+            out.set(lane, if text.trim().is_empty() { None } else { fields::field(text).word() });
+        }
+        Ok(())
+    }),
+);
+
+/// `(word, text)`: the fields that are text, and those that a number would not give back, such as `007`.
+pub static KEPT_FIELDS: Op = Op::new(
+    "sheet_kept_fields",
+    Kernel::General(|call, out| {
+        let (words, texts) = (call.args[0], call.args[1]);
+        out.copy_from(texts, call.len);
+        for lane in (texts.valid & Mask::first(call.len)).lanes() {
+            let bytes = texts.bytes(lane);
+            let digits =
+                bytes.strip_prefix(b"+").filter(|digits| digits.len() >= 8).unwrap_or(bytes);
+            let is_odd = matches!(bytes, [b'0' | b'+', _, ..]) || bytes.len() > 15;
+            let is_code = is_odd && digits.iter().all(u8::is_ascii_digit);
+            out.valid.set(lane, is_code || is_text(words, lane));
+        }
+        Ok(())
+    }),
+);
+
+/// The word of a cell, with a text that has a decimal comma read as its number.
+pub fn with_decimal_comma(args: &Args) -> Option<f64> {
+    match args.value(0) {
+        Value::Text(text)
+            if text.contains(',')
+                && let Some(number) = reading::number(&reading::swap_marks(text)) =>
+        {
+            Some(number)
+        }
+        other => other.word(),
+    }
+}
+
+/// These give the engine's booleans, and null for a blank.
+pub static IS_TRUE: Op = lane_op!("sheet_is_true", |word| bool_word(is(word, TRUE)));
+pub static IS_ERROR: Op = lane_op!("sheet_is_error", |word| bool_word(is_error(word)));
+pub static IS_NUMBER: Op = lane_op!("sheet_is_number", |word| bool_word(word.is_finite()));
+/// `(word, tag)`
+pub static IS_TAG: Op = lane_op!("sheet_is_tag", |word, tag| bool_word(is(word, tag)));
+
+multiversion! {
+    fn any_error(words: &[f64]) -> bool {
+        words.iter().fold(false, |any, &word| any | is_error(word))
+    }
+}
+
+/// The first error among the arguments after the first, or else the first argument.
+pub static UNLESS_ERRORS: Op = Op::new(
+    "sheet_unless_errors",
+    Kernel::General(|call, out| {
+        out.copy_from(call.args[0], call.len);
+        for other in
+            call.args[1..].iter().rev().filter(|other| any_error(call.isa, other.words(call.len)))
+        {
+            for lane in (other.valid & Mask::first(call.len))
+                .lanes()
+                .filter(|&lane| is_error(other.word(lane)))
+            {
+                out.set(lane, other.get(lane));
+            }
+        }
+        Ok(())
+    }),
+);
+
+/// Keeps numbers and errors, which is what a sum sees of a range.
+pub static NUMBERS_AND_ERRORS: Op = Op::new(
+    "sheet_numbers_and_errors",
+    Kernel::General(|call, out| {
+        let words = call.args[0];
+        out.copy_from(words, call.len);
+        for lane in (odd_lanes(call.isa, words, call.len) & words.valid).lanes() {
+            out.valid.set(lane, is_error(words.word(lane)));
+        }
+        Ok(())
+    }),
+);
+
+/// Keeps only numbers. A zero loses its sign.
+pub static NUMBERS: Op = Op::new(
+    "sheet_numbers",
+    Kernel::General(|call, out| {
+        static UNSIGNED_ZERO: Op = lane_op!("unsigned_zero", |number| number + 0.0);
+        UNSIGNED_ZERO.run(call, out)?;
+        out.valid = !odd_lanes(call.isa, call.args[0], call.len);
+        Ok(())
+    }),
+);
+
+/// Keeps only errors.
+pub static ERRORS: Op = Op::new(
+    "sheet_errors",
+    Kernel::General(|call, out| {
+        out.valid = Mask::NONE;
+        if !any_error(call.isa, call.args[0].words(call.len)) {
+            return Ok(());
+        }
+        call.words(out, |lane| call.args[0].get(lane).filter(|&word| is_error(word)))
+    }),
+);

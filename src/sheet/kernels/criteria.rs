@@ -1,0 +1,143 @@
+//! Tests of a cell: the criteria of `COUNTIF`, and what a lookup looks for.
+
+use std::cmp::Ordering;
+
+use super::arithmetic::Comparison;
+use super::fields;
+use super::lanes::Args;
+use super::value::{Value, folded};
+
+/// The rules that a test goes by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rules {
+    /// A criterion, with its comparison at the start of its text.
+    Criterion,
+    /// A criterion whose comparison is known beforehand.
+    Operand(Comparison),
+    /// The comparison holds only between cells of one kind.
+    Lookup(Comparison),
+    /// Equality, with wildcards in a text.
+    Pattern,
+    /// As the operator compares, where every text is above every number.
+    Operator(Comparison),
+}
+
+#[derive(Clone, Copy)]
+pub struct Test<'a> {
+    pub comparison: Comparison,
+    pub operand: Value<'a>,
+    /// The operand is a text with wildcards.
+    pub is_pattern: bool,
+    across_kinds: bool,
+}
+
+impl Rules {
+    /// Whether the tested cells must have been through [`comparable`].
+    pub fn is_criterion(self) -> bool {
+        matches!(self, Rules::Criterion | Rules::Operand(_))
+    }
+
+    /// The comparison that most rows will have.
+    pub fn usual_comparison(self) -> Comparison {
+        match self {
+            Rules::Criterion | Rules::Pattern => Comparison::Equal,
+            Rules::Operand(comparison)
+            | Rules::Lookup(comparison)
+            | Rules::Operator(comparison) => comparison,
+        }
+    }
+
+    #[inline]
+    pub fn test(self, wanted: Value<'_>) -> Test<'_> {
+        let (comparison, operand) = match (self, wanted) {
+            (Rules::Criterion, Value::Text(text)) => {
+                let (comparison, rest) =
+                    Comparison::split(text).unwrap_or((Comparison::Equal, text));
+                (comparison, fields::operand(rest))
+            }
+            (Rules::Criterion, Value::Blank) => (Comparison::Equal, Value::Number(0.0)),
+            (Rules::Operand(comparison), Value::Text(text)) => (comparison, fields::operand(text)),
+            (Rules::Operand(comparison), Value::Blank) => (comparison, Value::Text("")),
+            _ => (self.usual_comparison(), wanted),
+        };
+        let is_equality = matches!(comparison, Comparison::Equal | Comparison::Unequal);
+        let operand = match operand {
+            Value::Text("") if is_equality && self.is_criterion() => Value::Blank,
+            other => other,
+        };
+        let takes_wildcards = is_equality && (self.is_criterion() || self == Rules::Pattern);
+        let is_pattern =
+            takes_wildcards && matches!(operand, Value::Text(text) if has_wildcards(text));
+        Test { comparison, operand, is_pattern, across_kinds: matches!(self, Rules::Operator(_)) }
+    }
+}
+
+/// The word of a cell as criteria see it: an empty text is blank, and a text of a number is that number.
+pub fn comparable(args: &Args) -> Option<f64> {
+    match args.value(0) {
+        Value::Text(text) => fields::field(text).word(),
+        other => other.word(),
+    }
+}
+
+impl Test<'_> {
+    #[inline]
+    pub fn accepts(&self, cell: Value) -> bool {
+        match (self.comparison, cell, self.operand) {
+            (comparison, Value::Text(text), Value::Text(pattern)) if self.is_pattern => {
+                matches_pattern(text, pattern, true) == (comparison == Comparison::Equal)
+            }
+            _ => self.order(cell).is_some_and(|order| self.comparison.accepts(order)),
+        }
+    }
+
+    /// How a cell stands to the operand, unless no cell of its kind can pass.
+    #[inline]
+    pub fn order(&self, cell: Value) -> Option<Ordering> {
+        if self.across_kinds {
+            return cell.compare(self.operand).ok();
+        }
+        (cell.kind() == self.operand.kind() || self.comparison == Comparison::Unequal)
+            .then(|| cell.order(self.operand))
+    }
+
+    /// Whether the cells that it accepts are all equal.
+    pub fn is_plain_equality(&self) -> bool {
+        self.comparison == Comparison::Equal && !self.is_pattern
+    }
+}
+
+pub fn has_wildcards(text: &str) -> bool {
+    text.bytes().any(|byte| matches!(byte, b'*' | b'?' | b'~'))
+}
+
+/// `*` is any run of characters and `?` any one, unless `~` stands before it. Letter case is ignored. Unless it must
+/// match the `whole` text, it may match its start.
+pub fn matches_pattern(text: &str, pattern: &str, whole: bool) -> bool {
+    let (mut text, mut pattern) = (text.chars(), pattern.chars());
+    // What follows the last `*`, and the text that it has not taken.
+    let mut star = None;
+    loop {
+        let mut wanted = pattern.next();
+        let is_escape = wanted == Some('~') && pattern.as_str().starts_with(['*', '?', '~']);
+        match wanted {
+            Some('*') => {
+                star = Some((pattern.clone(), text.clone()));
+                continue;
+            }
+            None if !whole || text.as_str().is_empty() => return true,
+            _ if is_escape => wanted = pattern.next(),
+            _ => {}
+        }
+        let fits = |(wanted, found): (char, char)| {
+            wanted == '?' && !is_escape || folded(wanted) == folded(found)
+        };
+        if !wanted.zip(text.next()).is_some_and(fits) {
+            let Some((after_star, untaken)) = &mut star else { return false };
+            if untaken.next().is_none() {
+                return false;
+            }
+            (pattern, text) = (after_star.clone(), untaken.clone());
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! Sums, products and extremes of a range: running, or over any rows by a tree. The first error wins.
+
+use std::ops::Range;
+
+use super::arithmetic::sum;
+use super::lists::build_each;
+use crate::kernels::bits::{Bits, Mask};
+use crate::kernels::column::{Column, Heap};
+use crate::kernels::groups::reduce::{self, Reducer};
+use crate::kernels::op::{Call, Kernel, Op, Outcome};
+use crate::kernels::order::scan::{Scan, Scanner};
+use crate::kernels::tile::Tile;
+
+/// It takes numbers, errors and blanks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fold {
+    Sum,
+    Product,
+    Min,
+    Max,
+}
+
+impl Fold {
+    /// The result for no values.
+    pub fn identity(self) -> f64 {
+        match self {
+            Fold::Sum => 0.0,
+            Fold::Product => 1.0,
+            Fold::Min => f64::MAX,
+            Fold::Max => f64::MIN,
+        }
+    }
+
+    #[inline(always)]
+    pub fn combine(self, a: f64, b: f64) -> f64 {
+        match self {
+            _ if !a.is_finite() => a,
+            _ if !b.is_finite() => b,
+            Fold::Sum => sum(a, b),
+            Fold::Product => a * b,
+            Fold::Min => a.min(b),
+            Fold::Max => a.max(b),
+        }
+    }
+
+    #[inline(always)]
+    fn combine_tiles(self, call: &Call, out: &mut Tile) -> Outcome {
+        out.words_mut(call.len).fill(self.identity());
+        for arg in call.args {
+            let pairs = out.words_mut(call.len).iter_mut().zip(arg.words(call.len));
+            if arg.valid.covers(call.len) {
+                pairs.for_each(|(total, &word)| *total = self.combine(*total, word));
+            } else {
+                let present = pairs.enumerate().filter(|(lane, _)| arg.valid.get(*lane));
+                present.for_each(|(_, (total, &word))| *total = self.combine(*total, word));
+            }
+        }
+        out.valid = Mask::ALL;
+        Ok(())
+    }
+
+    /// Combines any number of arguments.
+    pub fn op(self) -> Op {
+        match self {
+            Fold::Sum => Op::new(
+                "sheet_sum",
+                Kernel::General(|call, out| Fold::Sum.combine_tiles(call, out)),
+            ),
+            Fold::Min => Op::new(
+                "sheet_min",
+                Kernel::General(|call, out| Fold::Min.combine_tiles(call, out)),
+            ),
+            Fold::Max => Op::new(
+                "sheet_max",
+                Kernel::General(|call, out| Fold::Max.combine_tiles(call, out)),
+            ),
+            Fold::Product => Op::new(
+                "sheet_product",
+                Kernel::General(|call, out| Fold::Product.combine_tiles(call, out)),
+            ),
+        }
+    }
+
+    /// For numbers alone.
+    pub fn reducer(self) -> &'static Reducer {
+        [&reduce::SUM, &reduce::PRODUCT, &reduce::MIN, &reduce::MAX][self as usize]
+    }
+
+    pub fn scanner(self) -> &'static Scanner {
+        static SCANNERS: [Scanner; 4] = [
+            Scanner {
+                name: "sheet_running_sum",
+                start: |_| Box::new(Running(Fold::Sum, Vec::new())),
+            },
+            Scanner {
+                name: "sheet_running_product",
+                start: |_| Box::new(Running(Fold::Product, Vec::new())),
+            },
+            Scanner {
+                name: "sheet_running_min",
+                start: |_| Box::new(Running(Fold::Min, Vec::new())),
+            },
+            Scanner {
+                name: "sheet_running_max",
+                start: |_| Box::new(Running(Fold::Max, Vec::new())),
+            },
+        ];
+        &SCANNERS[self as usize]
+    }
+
+    /// The values, after as many words again that each combine two later ones.
+    pub fn tree(self, values: impl ExactSizeIterator<Item = Option<f64>>) -> Vec<f64> {
+        let len = values.len();
+        let mut tree = vec![self.identity(); len];
+        tree.extend(values.map(|value| value.unwrap_or(self.identity())));
+        (1..len)
+            .rev()
+            .for_each(|node| tree[node] = self.combine(tree[2 * node], tree[2 * node + 1]));
+        tree
+    }
+
+    pub fn of_tree(self, tree: &[f64], span: Range<usize>) -> f64 {
+        let len = tree.len() / 2;
+        let (mut low, mut high) = (len + span.start.min(len), len + span.end.min(len));
+        let (mut left, mut right) = (self.identity(), self.identity());
+        while low < high {
+            if low % 2 == 1 {
+                left = self.combine(left, tree[low]);
+            }
+            if high % 2 == 1 {
+                right = self.combine(tree[high - 1], right);
+            }
+            (low, high) = (low.div_ceil(2), high / 2);
+        }
+        self.combine(left, right)
+    }
+
+    /// `(vector)`
+    pub fn tree_op(self) -> Op {
+        Op::closure(format!("sheet_tree_{self:?}"), move |call, out| {
+            let vectors = call.args[0];
+            build_each(call, out, |lane| {
+                self.tree(vectors.span(lane).map(|at| vectors.items().get(at)))
+            })
+        })
+    }
+
+    /// `(tree, start, end)`
+    pub fn of_tree_op(self) -> Op {
+        Op::closure(format!("sheet_range_{self:?}"), move |call, out| {
+            let trees = call.args[0];
+            call.words(out, |lane| {
+                let [start, end] = [1, 2].map(|arg| call.args[arg].word(lane) as usize);
+                Some(self.of_tree(&trees.items().words()[trees.span(lane)], start..end))
+            })
+        })
+    }
+
+    /// `(vector)`
+    pub fn of_vector_op(self) -> Op {
+        Op::closure(format!("sheet_vector_{self:?}"), move |call, out| {
+            let vectors = call.args[0];
+            call.words(out, |lane| {
+                let values = vectors.span(lane).filter_map(|at| vectors.items().get(at));
+                Some(values.fold(self.identity(), |total, value| self.combine(total, value)))
+            })
+        })
+    }
+}
+
+/// The total so far of each group.
+struct Running(Fold, Vec<f64>);
+
+impl Scan for Running {
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        let Running(fold, totals) = self;
+        let step = |row: usize| {
+            let group = groups.map_or(0, |groups| groups[row] as usize);
+            if totals.len() <= group {
+                totals.resize(group + 1, fold.identity());
+            }
+            if let Some(value) = values.get(row) {
+                totals[group] = fold.combine(totals[group], value);
+            }
+            totals[group]
+        };
+        Column::new((0..values.len()).map(step).collect(), Bits::FULL, Heap::None)
+    }
+}

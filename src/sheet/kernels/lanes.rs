@@ -1,0 +1,244 @@
+//! Ops from a function of one lane's cells.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::rounding::towards_zero;
+use super::value::{Answer, Code, TEXT, Value, is};
+use crate::kernels::bits::Mask;
+use crate::kernels::column::Column;
+use crate::kernels::op::{Kernel, Op};
+use crate::kernels::tile::Tile;
+
+/// Where a function's argument is among an op's. A list's words and texts are vectors.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Slot {
+    Omitted,
+    Word(usize),
+    /// Its text follows it.
+    WithText(usize),
+    /// A `RANKED` vector. The start and the end of the rows follow it.
+    Ranked(usize),
+}
+
+pub type Slots = SmallVec<[Slot; 4]>;
+pub type WordFunction = fn(&Args) -> Answer;
+pub type TextFunction = fn(&Args, &mut String) -> Answer<()>;
+
+/// The arguments of a function in one lane.
+#[derive(Clone, Copy)]
+pub struct Args<'a> {
+    pub tiles: &'a [&'a Tile],
+    pub slots: &'a [Slot],
+    pub lane: usize,
+}
+
+impl<'a> Args<'a> {
+    pub fn count(&self) -> usize {
+        self.slots.len()
+    }
+
+    pub fn has(&self, index: usize) -> bool {
+        self.parts(index).is_some()
+    }
+
+    #[inline]
+    fn parts(&self, index: usize) -> Option<(&'a Tile, Option<&'a Tile>)> {
+        match *self.slots.get(index)? {
+            Slot::Omitted => None,
+            Slot::Word(at) | Slot::Ranked(at) => Some((self.tiles[at], None)),
+            Slot::WithText(at) => Some((self.tiles[at], Some(self.tiles[at + 1]))),
+        }
+    }
+
+    #[inline]
+    pub fn value(&self, index: usize) -> Value<'a> {
+        let Some((words, texts)) = self.parts(index) else { return Value::Blank };
+        Value::of(words.get(self.lane), || texts.map_or("", |texts| texts.text(self.lane)))
+    }
+
+    #[inline]
+    pub fn number(&self, index: usize) -> Answer {
+        self.value(index).number()
+    }
+
+    pub fn number_or(&self, index: usize, default: f64) -> Answer {
+        if self.has(index) { self.number(index) } else { Ok(default) }
+    }
+
+    /// The first arguments as numbers. Those that are left out are 0.
+    #[inline]
+    pub fn numbers<const N: usize>(&self) -> Answer<[f64; N]> {
+        let mut numbers = [0.0; N];
+        for (index, number) in numbers.iter_mut().enumerate() {
+            *number = self.number(index)?;
+        }
+        Ok(numbers)
+    }
+
+    pub fn whole(&self, index: usize) -> Answer {
+        self.number(index).map(towards_zero)
+    }
+
+    pub fn whole_or(&self, index: usize, default: f64) -> Answer {
+        self.number_or(index, default).map(towards_zero)
+    }
+
+    pub fn flag_or(&self, index: usize, default: bool) -> Answer<bool> {
+        if self.has(index) { self.value(index).flag() } else { Ok(default) }
+    }
+
+    /// A number that has a text beside it, as a code such as `007` has, is written that way.
+    pub fn text(&self, index: usize) -> Answer<Cow<'a, str>> {
+        match (self.value(index), self.parts(index)) {
+            (Value::Number(_), Some((_, Some(texts)))) if texts.valid.get(self.lane) => {
+                Ok(texts.text(self.lane).into())
+            }
+            (value, _) => value.text(),
+        }
+    }
+
+    pub fn text_or(&self, index: usize, default: &'a str) -> Answer<Cow<'a, str>> {
+        if self.has(index) { self.text(index) } else { Ok(default.into()) }
+    }
+
+    #[inline]
+    pub fn list(&self, index: usize) -> List<'a> {
+        let vector = |tile: &'a Tile| (tile.items(), tile.span(self.lane));
+        let parts = self.parts(index);
+        let (words, span) = parts.map_or((self.tiles[0].items(), 0..0), |parts| vector(parts.0));
+        let texts =
+            parts.and_then(|parts| parts.1).map(vector).map(|(texts, span)| (texts, span.start));
+        List { words, span, texts }
+    }
+}
+
+/// The cells of a range, or of several.
+#[derive(Clone)]
+pub struct List<'a> {
+    words: &'a Column,
+    span: Range<usize>,
+    /// With where they start.
+    texts: Option<(&'a Column, usize)>,
+}
+
+impl<'a> List<'a> {
+    pub fn len(&self) -> usize {
+        self.span.len()
+    }
+
+    /// The words, blank or not.
+    #[inline]
+    pub fn raw(&self) -> &'a [f64] {
+        &self.words.words()[self.span.clone()]
+    }
+
+    #[inline]
+    pub fn word(&self, index: usize) -> Option<f64> {
+        (index < self.len()).then(|| self.words.get(self.span.start + index))?
+    }
+
+    #[inline]
+    pub fn spelling(&self, index: usize) -> Option<&'a str> {
+        let (texts, start) = self.texts.filter(|(texts, start)| texts.valid.get(start + index))?;
+        std::str::from_utf8(texts.text(start + index)).ok()
+    }
+
+    /// Blank past the end.
+    #[inline]
+    pub fn get(&self, index: usize) -> Value<'a> {
+        Value::of(self.word(index), || self.spelling(index).unwrap_or_default())
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = Value<'a>> + Clone + use<'a> {
+        let list = self.clone();
+        (0..self.len()).map(move |index| list.get(index))
+    }
+
+    pub fn text(&self, index: usize) -> Answer<Cow<'a, str>> {
+        match self.get(index) {
+            Value::Number(_) if let Some(spelling) = self.spelling(index) => Ok(spelling.into()),
+            value => value.text(),
+        }
+    }
+
+    /// Its numbers, or its first error.
+    pub fn numbers(&self) -> Answer<Vec<f64>> {
+        let number = |value| match value {
+            Value::Number(number) => Some(Ok(number)),
+            Value::Error(code) => Some(Err(code)),
+            _ => None,
+        };
+        self.values().filter_map(number).collect()
+    }
+}
+
+/// An infinity or a stray NaN becomes `#NUM!`.
+#[inline]
+pub fn word_of(answer: Answer) -> f64 {
+    match answer {
+        Ok(word) if super::value::is_error(word) => Code::of(word).word(),
+        Ok(word) => word,
+        Err(code) => code.word(),
+    }
+}
+
+pub fn label(name: &str, slots: &[Slot]) -> String {
+    let letter = |slot: &Slot| match slot {
+        Slot::Omitted => '_',
+        Slot::Word(_) => 'w',
+        Slot::WithText(_) => 't',
+        Slot::Ranked(_) => 'r',
+    };
+    format!("sheet_{name}/{}", slots.iter().map(letter).collect::<String>())
+}
+
+/// An op whose result may be blank.
+pub fn cell_op(
+    name: &str,
+    slots: Slots,
+    function: impl Fn(&Args) -> Option<f64> + Send + Sync + 'static,
+) -> Op {
+    Op::closure(label(name, &slots), move |call, out| {
+        call.words_in(Mask::ALL, out, |lane| {
+            function(&Args { tiles: call.args, slots: &slots, lane })
+        })
+    })
+}
+
+/// Starts a text that stands for an error value. It is a character that Unicode keeps out of real text.
+const ERROR_MARK: &str = "\u{ffff}";
+
+/// An op that gives a text. [`WORD_OF_TEXT`] gives the word that goes with it.
+pub fn text_op(name: &str, slots: Slots, function: TextFunction) -> Op {
+    Op::closure(label(name, &slots), move |call, out| {
+        let mut text = String::new();
+        call.texts_in(Mask::ALL, out, |lane, bytes| {
+            text.clear();
+            match function(&Args { tiles: call.args, slots: &slots, lane }, &mut text) {
+                Ok(()) => bytes.extend_from_slice(text.as_bytes()),
+                Err(code) => bytes.extend(ERROR_MARK.bytes().chain([code as u8])),
+            }
+            Ok(true)
+        })
+    })
+}
+
+/// `(text)`: blank for a null.
+pub static WORD_OF_TEXT: Op = Op::new(
+    "sheet_word_of_text",
+    Kernel::General(|call, out| {
+        call.words(out, |lane| match call.args[0].bytes(lane).strip_prefix(ERROR_MARK.as_bytes()) {
+            Some(&[code]) => Some(Code::numbered(code.into()).word()),
+            _ => Some(TEXT),
+        })
+    }),
+);
+
+/// Whether the lane holds a text.
+#[inline]
+pub fn is_text(words: &Tile, lane: usize) -> bool {
+    words.get(lane).is_some_and(|word| is(word, TEXT))
+}

@@ -1,0 +1,90 @@
+//! Putting the cells of ranges together as vectors. Each op works on words or on texts.
+
+use super::lanes::{Args, Slots, label};
+use crate::kernels::bits::{Bits, Mask};
+use crate::kernels::column::{Builder, Column, Heap, vector_word};
+use crate::kernels::op::{Call, Kernel, Op, Outcome};
+use crate::kernels::tile::Tile;
+use crate::kernels::vectors::{build, claim_items};
+
+/// Makes a vector of plain words for each lane.
+pub fn build_each(
+    call: &Call,
+    out: &mut Tile,
+    mut words_of: impl FnMut(usize) -> Vec<f64>,
+) -> Outcome {
+    let mut all = Vec::new();
+    for lane in 0..call.len {
+        let (start, words) = (all.len(), words_of(lane));
+        claim_items(call, start + words.len())?;
+        if start == 0 {
+            all = words
+        } else {
+            all.extend(words)
+        }
+        out.words_mut(call.len)[lane] = vector_word(start..all.len());
+    }
+    (out.valid, out.heap) = (Mask::ALL, Heap::items(Column::new(all, Bits::FULL, Heap::None)));
+    Ok(())
+}
+
+/// An op that makes a vector of plain words from lists and cells.
+pub fn vector_op(
+    name: &str,
+    slots: Slots,
+    function: impl Fn(&Args) -> Vec<f64> + Send + Sync + 'static,
+) -> Op {
+    Op::closure(label(name, &slots), move |call, out| {
+        build_each(call, out, |lane| function(&Args { tiles: call.args, slots: &slots, lane }))
+    })
+}
+
+fn rearrange(call: &Call, out: &mut Tile, write: impl Fn(usize, &mut Builder)) -> Outcome {
+    let size = |lane| call.args.iter().map(|arg| arg.span(lane).len()).sum::<usize>();
+    let total = (0..call.len).map(size).sum();
+    build(call, Mask::ALL, total, out, write)
+}
+
+/// The vectors one after the other.
+pub static JOIN: Op = Op::new(
+    "sheet_join",
+    Kernel::General(|call, out| {
+        rearrange(call, out, |lane, built| {
+            call.args.iter().for_each(|arg| built.extend(arg.items(), arg.span(lane)))
+        })
+    }),
+);
+
+/// The first item of each vector, then the second of each, and so on.
+pub static INTERLEAVE: Op = Op::new(
+    "sheet_interleave",
+    Kernel::General(|call, out| {
+        rearrange(call, out, |lane, built| {
+            for row in 0..call.args.iter().map(|arg| arg.span(lane).len()).max().unwrap_or(0) {
+                for arg in call.args {
+                    built.push_from(
+                        arg.span(lane).nth(row).and_then(|at| arg.items().get(at)),
+                        &arg.items().heap,
+                    );
+                }
+            }
+        })
+    }),
+);
+
+/// `(vector, positions)`: the items at those positions.
+pub static TAKE: Op = Op::new(
+    "sheet_take",
+    Kernel::General(|call, out| {
+        let (vectors, positions) = (call.args[0], call.args[1]);
+        rearrange(call, out, |lane, built| {
+            for &position in &positions.items().words()[positions.span(lane)] {
+                let word = vectors
+                    .span(lane)
+                    .nth(position as usize)
+                    .and_then(|at| vectors.items().get(at));
+                built.push_from(word, &vectors.items().heap);
+            }
+        })
+    }),
+);

@@ -1,0 +1,243 @@
+//! Cells as a result: as a column of one Arrow type, or as a struct with a child for each kind.
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use arrow::array::{
+    ArrayRef, BooleanArray, Date32Array, DurationMicrosecondArray, Float64Array, StringArray,
+    StructArray, TimestampMicrosecondArray, new_null_array,
+};
+use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
+
+use super::arithmetic::all_finite;
+use super::lanes::{Args, Slot, Slots, label};
+use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
+use super::value::{Answer, Code, Style, TEXT, Value, general, is, is_error};
+use crate::kernels::column::{Column, Heap, bool_word, int_word};
+use crate::kernels::isa::Isa;
+use crate::kernels::numbers::printing::shortest;
+use crate::kernels::op::{Kernel, Op, lane_op};
+use crate::kernels::tile::Tile;
+
+const MICROSECONDS_A_DAY: i64 = 86_400_000_000;
+
+fn days(serial: f64) -> Option<i64> {
+    timestamp(serial).map(|micros| micros.div_euclid(MICROSECONDS_A_DAY))
+}
+
+fn has_time(serial: f64) -> bool {
+    timestamp(serial).is_some_and(|micros| micros % MICROSECONDS_A_DAY != 0)
+}
+
+/// To the millisecond, which is as fine as a serial number reliably is.
+fn microseconds(serial: f64) -> i64 {
+    (serial * SECONDS_A_DAY * 1e3).round() as i64 * 1000
+}
+
+fn timestamp(serial: f64) -> Option<i64> {
+    serial::is_date(serial).then(|| microseconds(serial - UNIX_EPOCH))
+}
+
+/// `(word)`: the engine's boolean for whether a date would drop a part of it.
+pub static HAS_TIME: Op = lane_op!("sheet_has_time", |word| bool_word(has_time(word)));
+
+/// These take a word, and give null for a cell of another kind.
+pub static TO_DATE: Op = Op::new(
+    "sheet_to_date",
+    Kernel::General(|call, out| {
+        call.words(out, |lane| days(call.args[0].word(lane)).map(int_word))
+    }),
+);
+pub static TO_TIMESTAMP: Op = Op::new(
+    "sheet_to_timestamp",
+    Kernel::General(|call, out| {
+        call.words(out, |lane| timestamp(call.args[0].word(lane)).map(int_word))
+    }),
+);
+pub static TO_BOOL: Op = Op::new(
+    "sheet_to_bool",
+    Kernel::General(|call, out| {
+        call.words(out, |lane| match Value::of(call.args[0].get(lane), || "") {
+            Value::Bool(holds) => Some(bool_word(holds)),
+            _ => None,
+        })
+    }),
+);
+
+/// The style of the number in a lane whose arguments are a cell and, optionally, whether it wears `style`.
+fn style_in(args: &Args, style: Style) -> Style {
+    if args.flag_or(1, true) == Ok(true) { style } else { Style::General }
+}
+
+fn write_styled(number: f64, style: Style, text: &mut String) -> Answer<()> {
+    let seconds = (number * SECONDS_A_DAY).round();
+    let clock = |seconds: f64| {
+        format!(
+            "{:02}:{:02}:{:02}",
+            (seconds / 3600.0).floor(),
+            (seconds / 60.0).floor() % 60.0,
+            seconds % 60.0
+        )
+    };
+    _ = match style {
+        Style::Time if (0.0..1e6).contains(&number) => text.write_str(&clock(seconds)),
+        Style::Date if serial::is_date(number) && !has_time(number) => {
+            write!(text, "{}", serial::date(number.round())?)
+        }
+        Style::Date | Style::DateTime if serial::is_date(number) => {
+            write!(
+                text,
+                "{}T{}",
+                serial::date(seconds / SECONDS_A_DAY)?,
+                clock(seconds.rem_euclid(SECONDS_A_DAY))
+            )
+        }
+        _ => text.write_str(&shortest(number + 0.0)),
+    };
+    Ok(())
+}
+
+/// `(cell[, styled])`: as it is shown, or null for an error or a blank.
+pub fn to_text_op(slots: Slots, style: Style) -> Op {
+    Op::closure(label(&format!("shown_{style:?}"), &slots), move |call, out| {
+        let mut text = String::new();
+        call.texts_in(call.args[0].valid, out, |lane, bytes| {
+            let args = Args { tiles: call.args, slots: &slots, lane };
+            text.clear();
+            let written = match (args.value(0), args.text(0)) {
+                (Value::Number(number), Ok(spelling)) if spelling == general(number) => {
+                    write_styled(number, style_in(&args, style), &mut text)
+                }
+                (_, shown) => shown.map(|shown| text.push_str(&shown)),
+            };
+            bytes.extend_from_slice(text.as_bytes());
+            Ok(written.is_ok())
+        })
+    })
+}
+
+/// Starts a packed text. Any other packed cell is a [`Style`] and the bytes of its word.
+const PACKED_TEXT: u8 = b'"';
+
+/// `(cell[, styled])`: the cell as bytes in one heap. A number with a spelling of its own becomes that text.
+pub fn pack_op(slots: Slots, style: Style) -> Op {
+    Op::closure(label(&format!("pack_{style:?}"), &slots), move |call, out| {
+        let texts = matches!(slots[0], Slot::WithText(_)).then(|| call.args[1]);
+        call.texts_in(call.args[0].valid, out, |lane, bytes| {
+            let word = call.args[0].word(lane);
+            let spelled = |texts: &&Tile| {
+                is(word, TEXT)
+                    || word.is_finite()
+                        && texts.valid.get(lane)
+                        && texts.text(lane) != general(word)
+            };
+            if let Some(texts) = texts.filter(spelled) {
+                bytes.push(PACKED_TEXT);
+                bytes.extend_from_slice(texts.bytes(lane));
+            } else {
+                bytes.push(style_in(&Args { tiles: call.args, slots: &slots, lane }, style) as u8);
+                bytes.extend_from_slice(&word.to_le_bytes());
+            }
+            Ok(true)
+        })
+    })
+}
+
+/// The children of a struct of cells. Words that are not packed wear the `style`, but a date keeps its time.
+pub fn fields(style: Style) -> Fields {
+    let field = |name: &str, data_type| Field::new(name, data_type, true);
+    let timestamp = || field("timestamp", DataType::Timestamp(TimeUnit::Microsecond, None));
+    let styled = match style {
+        Style::General => vec![],
+        Style::Time => vec![field("time", DataType::Duration(TimeUnit::Microsecond))],
+        Style::Date => vec![field("date", DataType::Date32), timestamp()],
+        Style::DateTime => vec![timestamp()],
+    };
+    let others = [
+        ("number", DataType::Float64),
+        ("text", DataType::Utf8),
+        ("boolean", DataType::Boolean),
+        ("error", DataType::Utf8),
+    ];
+    styled.into_iter().chain(others.map(|(name, data_type)| field(name, data_type))).collect()
+}
+
+/// Words, or packed cells, as a struct with these [`fields`].
+pub fn export(column: &Column, fields: &Fields) -> Result<ArrayRef, arrow::error::ArrowError> {
+    let (is_packed, has_style) =
+        (matches!(column.heap, Heap::Text(_)), fields[0].name() != "number");
+    let assemble = |child: &dyn Fn(&str) -> Option<ArrayRef>| {
+        let child = |field: &Arc<Field>| {
+            child(field.name()).unwrap_or_else(|| new_null_array(field.data_type(), column.len()))
+        };
+        Ok(
+            Arc::new(StructArray::try_new(
+                fields.clone(),
+                fields.iter().map(child).collect(),
+                None,
+            )?) as ArrayRef,
+        )
+    };
+    if !is_packed && !has_style && column.valid.is_full() && all_finite(Isa::best(), column.words())
+    {
+        let numbers =
+            || Float64Array::from_iter_values(column.words().iter().map(|number| number + 0.0));
+        return assemble(&|name| (name == "number").then(|| Arc::new(numbers()) as ArrayRef));
+    }
+    let text =
+        |row: usize| std::str::from_utf8(column.text(row).strip_prefix(&[PACKED_TEXT])?).ok();
+    // Each word, and whether it wears the style.
+    let cell = |row: usize| match column.get(row)? {
+        word if !is_packed => Some((word, true)),
+        _ => match column.text(row).split_first()? {
+            (&PACKED_TEXT, _) => Some((TEXT, false)),
+            (&style, bytes) => {
+                Some((f64::from_le_bytes(bytes.try_into().ok()?), style != Style::General as u8))
+            }
+        },
+    };
+    let cells: Vec<Option<(f64, bool)>> = (0..column.len()).map(cell).collect();
+    let is_styled = |(word, styled): (f64, bool)| has_style && styled && serial::is_date(word);
+    let styled =
+        || cells.iter().map(|cell| cell.filter(|&cell| is_styled(cell)).map(|cell| cell.0));
+    let words =
+        || cells.iter().map(|cell| cell.filter(|&cell| !is_styled(cell)).map(|cell| cell.0));
+    let is_day = |word: &f64| fields[0].name() == "date" && !has_time(*word);
+    let only_numbers = words().flatten().all(f64::is_finite);
+    assemble(&|name| {
+        Some(match name {
+            "number" => Arc::new(
+                words()
+                    .map(|word| word.filter(|word| word.is_finite()).map(|word| word + 0.0))
+                    .collect::<Float64Array>(),
+            ),
+            "date" => Arc::new(
+                styled()
+                    .map(|word| Some(days(word.filter(is_day)?)? as i32))
+                    .collect::<Date32Array>(),
+            ),
+            "timestamp" => Arc::new(
+                styled()
+                    .map(|word| timestamp(word.filter(|word| !is_day(word))?))
+                    .collect::<TimestampMicrosecondArray>(),
+            ),
+            "time" => Arc::new(
+                styled().map(|word| word.map(microseconds)).collect::<DurationMicrosecondArray>(),
+            ),
+            "text" if is_packed => Arc::new((0..column.len()).map(text).collect::<StringArray>()),
+            "boolean" if !only_numbers => {
+                let flag = |word| {
+                    if let Value::Bool(holds) = Value::of(word, || "") { Some(holds) } else { None }
+                };
+                Arc::new(words().map(flag).collect::<BooleanArray>())
+            }
+            "error" if !only_numbers => {
+                let name = |word: Option<f64>| {
+                    word.filter(|&word| is_error(word)).map(|word| Code::of(word).name())
+                };
+                Arc::new(words().map(name).collect::<StringArray>())
+            }
+            _ => return None,
+        })
+    })
+}

@@ -1,0 +1,338 @@
+//! Ranges and arrays, and getting at their cells. Rows count from 0, which in a table is the header.
+
+use std::rc::Rc;
+
+use super::{Cell, Sheet};
+use crate::check::type_error;
+use crate::error::Result;
+use crate::ir::graph::Id;
+use crate::kernels::numbers::arithmetic;
+use crate::sheet::kernels::value::{Code, Style, Value};
+
+/// Up to this many rows of a moving range are taken one by one.
+const FEW_ROWS: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Place {
+    Fixed(usize),
+    /// So many rows below the formula's own.
+    Relative(i64),
+    Computed(Id),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rows {
+    /// So many rows from a place on.
+    Counted(Place, usize),
+    /// From this row to the end of the table.
+    Rest(usize),
+    /// From a fixed row to one that is relative, which is never above it.
+    Running { start: usize, last: i64 },
+    /// Without the end.
+    Between { start: Id, end: Id },
+}
+
+impl Rows {
+    pub fn height(self) -> Option<usize> {
+        if let Rows::Counted(_, height) = self { Some(height) } else { None }
+    }
+
+    pub fn first(self) -> Place {
+        match self {
+            Rows::Counted(place, _) => place,
+            Rows::Rest(start) | Rows::Running { start, .. } => Place::Fixed(start),
+            Rows::Between { start, .. } => Place::Computed(start),
+        }
+    }
+}
+
+/// One column of an area, in all of its rows.
+#[derive(Clone, Debug)]
+pub enum Strip {
+    Table(usize),
+    /// The formula's own column.
+    Own,
+    /// A column of another table.
+    Bound(Rc<str>, usize),
+    Vector(Cell),
+    Cells(Rc<[Cell]>),
+    /// The one that an index from 0 names.
+    Chosen(Id, Rc<[Strip]>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Area {
+    /// At least one.
+    pub strips: Vec<Strip>,
+    pub rows: Rows,
+    /// Whether its rows are those of a table.
+    pub anchored: bool,
+    /// An error in the rows where the area does not exist.
+    pub fault: Option<Cell>,
+    pub masked: Option<Rc<super::arrays::Masked>>,
+}
+
+impl Area {
+    pub fn array(strips: Vec<Strip>, rows: Rows) -> Area {
+        Area { strips, rows, anchored: false, fault: None, masked: None }
+    }
+
+    /// An array of one column.
+    pub fn of_cells(cells: impl Into<Rc<[Cell]>>) -> Area {
+        let cells = cells.into();
+        let rows = Rows::Counted(Place::Fixed(0), cells.len());
+        Area::array(vec![Strip::Cells(cells)], rows)
+    }
+
+    pub fn width(&self) -> usize {
+        self.strips.len()
+    }
+
+    pub fn is_one_row(&self) -> bool {
+        self.rows.height() == Some(1)
+    }
+
+    pub fn is_one_cell(&self) -> bool {
+        self.is_one_row() && self.width() == 1
+    }
+
+    pub fn with_strips(&self, strips: Vec<Strip>) -> Area {
+        Area { strips, masked: None, ..*self }
+    }
+
+    pub fn column(&self, index: usize) -> Area {
+        if self.width() == 1 {
+            self.clone()
+        } else {
+            self.with_strips(vec![self.strips[index].clone()])
+        }
+    }
+
+    pub fn with_rows(&self, rows: Rows) -> Area {
+        Area { rows, masked: None, ..self.clone() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Operand {
+    Cell(Cell),
+    Area(Area),
+    Omitted,
+}
+
+impl Operand {
+    pub fn is_given(&self) -> bool {
+        !matches!(self, Operand::Omitted)
+    }
+}
+
+/// Whether the cells of these rows are best taken one by one.
+pub fn are_few(strips: &[Strip], rows: Rows) -> bool {
+    match rows {
+        Rows::Counted(Place::Fixed(_), height) => {
+            let is_written = |strip: &Strip| matches!(strip, Strip::Cells(_));
+            height <= 1
+                || strips.iter().all(is_written)
+                || height <= FEW_ROWS && strips.iter().any(is_written)
+        }
+        Rows::Counted(_, height) => height <= FEW_ROWS,
+        _ => false,
+    }
+}
+
+impl Sheet<'_, '_> {
+    pub fn row_of(&mut self, place: Place) -> Id {
+        match place {
+            Place::Fixed(row) => self.checker.number(row as f64),
+            Place::Relative(rows) => {
+                let position = self.checker.position();
+                self.offset(position, rows as f64 + 1.0)
+            }
+            Place::Computed(row) => row,
+        }
+    }
+
+    /// The place so many rows further down, by a whole number.
+    pub fn below(&mut self, place: Place, rows: Id) -> Place {
+        match (place, self.checker.known_number(rows).filter(|rows| rows.abs() < 1e10)) {
+            (Place::Fixed(row), Some(rows)) if row as f64 + rows >= 0.0 => {
+                Place::Fixed((row as f64 + rows) as usize)
+            }
+            (Place::Relative(offset), Some(rows)) => Place::Relative(offset + rows as i64),
+            _ => {
+                let row = self.row_of(place);
+                Place::Computed(self.apply(&arithmetic::ADD, &[row, rows]))
+            }
+        }
+    }
+
+    /// The first row, and the one after the last.
+    pub fn bounds(&mut self, rows: Rows) -> [Id; 2] {
+        let start = self.row_of(rows.first());
+        let end = match rows {
+            Rows::Counted(_, height) => self.offset(start, height as f64),
+            Rows::Rest(_) => {
+                let count = self.checker.rows();
+                self.offset(count, 1.0)
+            }
+            Rows::Running { last, .. } => self.row_of(Place::Relative(last + 1)),
+            Rows::Between { end, .. } => end,
+        };
+        [start, end]
+    }
+
+    pub fn height(&mut self, rows: Rows) -> Id {
+        if let Some(height) = rows.height() {
+            return self.checker.number(height as f64);
+        }
+        let [start, end] = self.bounds(rows);
+        self.apply(&arithmetic::SUB, &[end, start])
+    }
+
+    pub fn rows_move(&self, rows: Rows) -> bool {
+        match rows {
+            Rows::Counted(Place::Fixed(_), _) | Rows::Rest(_) => false,
+            Rows::Counted(Place::Computed(start), _) => self.moves(start),
+            Rows::Between { start, end } => self.moves(start) || self.moves(end),
+            _ => true,
+        }
+    }
+
+    pub fn strip_moves(&self, strip: &Strip) -> bool {
+        match strip {
+            Strip::Table(_) | Strip::Bound(..) => false,
+            Strip::Own => true,
+            Strip::Vector(cell) => self.cell_moves(*cell),
+            Strip::Cells(cells) => cells.iter().any(|&cell| self.cell_moves(cell)),
+            Strip::Chosen(index, options) => {
+                self.moves(*index) || options.iter().any(|strip| self.strip_moves(strip))
+            }
+        }
+    }
+
+    pub fn area_moves(&self, area: &Area) -> bool {
+        self.rows_move(area.rows) || area.strips.iter().any(|strip| self.strip_moves(strip))
+    }
+
+    pub fn cell_at(&mut self, strip: &Strip, place: Place) -> Result<Cell> {
+        self.checker.count_work(1)?;
+        Ok(match (strip, place) {
+            (Strip::Own, _) => self.own_cell(place)?,
+            (&Strip::Table(column), Place::Fixed(0)) => self.header(column),
+            (&Strip::Table(column), Place::Relative(rows)) => self.shifted(column, rows)?,
+            (&Strip::Table(column), Place::Fixed(row)) => {
+                let (body, index) = (self.body(column)?, self.checker.number(row as f64 - 1.0));
+                body.try_map(|id| {
+                    self.checker.collect(id).map(|vector| self.checker.index(vector, index))
+                })?
+            }
+            (Strip::Cells(cells), Place::Fixed(row)) if row < cells.len() => cells[row],
+            (Strip::Chosen(index, options), _) => {
+                let options = options
+                    .iter()
+                    .map(|option| self.cell_at(option, place))
+                    .collect::<Result<Vec<_>>>()?;
+                self.nth(*index, &options)
+            }
+            _ => {
+                let (vector, row) = (self.vector(strip)?, self.row_of(place));
+                vector.map(|id| self.checker.index(id, row))
+            }
+        })
+    }
+
+    /// The cells of a few rows, row by row.
+    pub fn few_cells(&mut self, strips: &[Strip], rows: Rows) -> Result<Vec<Cell>> {
+        let mut cells = Vec::new();
+        for row in 0..rows.height().unwrap_or(0) {
+            let row = self.checker.number(row as f64);
+            let place = self.below(rows.first(), row);
+            for strip in strips {
+                cells.push(self.cell_at(strip, place)?);
+            }
+        }
+        Ok(cells)
+    }
+
+    /// A single value is an area of one cell.
+    pub fn area(&mut self, operand: &Operand) -> Area {
+        match operand {
+            Operand::Area(area) => area.clone(),
+            Operand::Cell(cell) => Area::of_cells([*cell]),
+            Operand::Omitted => Area::of_cells([self.constant(Value::Blank)]),
+        }
+    }
+
+    /// An area of one row or one column, as a column.
+    pub fn line(&mut self, area: &Area) -> Result<Area> {
+        match area.width() {
+            1 => Ok(area.clone()),
+            _ if area.is_one_row() => Ok(Area {
+                fault: area.fault,
+                ..Area::of_cells(self.few_cells(&area.strips, area.rows)?)
+            }),
+            width => Err(type_error(format!(
+                "this needs a range of one row or one column, and it has {width} columns"
+            ))),
+        }
+    }
+
+    /// The one value of an operand. A tall range gives its cell in the formula's row, and a tall array runs down.
+    pub fn cell(&mut self, operand: &Operand) -> Result<Cell> {
+        let area = match operand {
+            Operand::Area(area) => area,
+            Operand::Cell(cell) => return Ok(*cell),
+            Operand::Omitted => return Ok(self.constant(Value::Blank)),
+        };
+        let [strip] = &area.strips[..] else {
+            let error =
+                type_error(format!("this has {} columns, where one value is needed", area.width()));
+            return Err(error.with_help("pick one with INDEX, or combine them, as SUM does"));
+        };
+        let cell = match area.rows {
+            Rows::Rest(..=1) if area.anchored => self.cell_at(strip, Place::Relative(0))?,
+            _ if area.is_one_row() || !area.anchored && self.area_moves(area) => {
+                self.cell_at(strip, area.rows.first())?
+            }
+            rows => {
+                let ([start, end], position) = (self.bounds(rows), self.checker.position());
+                let place = if area.anchored {
+                    Place::Relative(0)
+                } else {
+                    self.below(rows.first(), position)
+                };
+                let (cell, row) = (self.cell_at(strip, place)?, self.row_of(place));
+                let from = self.checker.logical(&arithmetic::LE, &[start, row]);
+                let to = self.checker.logical(&arithmetic::LT, &[row, end]);
+                let within = self.checker.and(from, to);
+                let outside = self.constant(if area.anchored {
+                    Value::Error(Code::Value)
+                } else {
+                    Value::Text("")
+                });
+                self.choose(within, cell, outside)
+            }
+        };
+        Ok(self.unless_errors(cell, area.fault.as_slice()))
+    }
+
+    /// An optional argument.
+    pub fn cell_or(&mut self, operand: Option<&Operand>, default: Value) -> Result<Cell> {
+        match operand.filter(|operand| operand.is_given()) {
+            Some(operand) => self.cell(operand),
+            None => Ok(self.constant(default)),
+        }
+    }
+
+    /// How the numbers of an operand's first column are shown.
+    pub fn style_of(&mut self, operand: &Operand) -> Result<Style> {
+        let area = self.area(operand);
+        Ok(match &area.strips[0] {
+            Strip::Own => self.earlier.style,
+            Strip::Table(column) => self.body(*column)?.style,
+            strip => self
+                .vector(strip)
+                .map(|cell| if cell.styled.is_some() { Style::General } else { cell.style })?,
+        })
+    }
+}

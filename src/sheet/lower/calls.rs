@@ -1,0 +1,362 @@
+//! The form of a spreadsheet function in the registry, and calls of one.
+
+use super::cell::Passed;
+use super::{Area, Cell, Kinds, Operand, Sheet};
+use crate::api::custom::Kind;
+use crate::check::registry::{Entry, Lower};
+use crate::check::type_error;
+use crate::error::Result;
+use crate::ir::graph::Ids;
+use crate::ir::types::Item;
+use crate::sheet::kernels::arithmetic::Vectorised;
+use crate::sheet::kernels::cells;
+use crate::sheet::kernels::lanes::{TextFunction, WordFunction};
+use crate::sheet::kernels::value::Style;
+use crate::syntax::tree::{Expr, ExprKind, Name};
+
+#[derive(Clone, Copy)]
+pub enum Gives {
+    Number(Style),
+    /// A number in the style of the first argument, so that the latest of some dates is a date.
+    Alike,
+    Bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum How {
+    Vectorised(&'static Vectorised),
+    Word(WordFunction, Gives),
+    Text(TextFunction),
+    Cell(fn(&mut Sheet, &[Operand]) -> Result<Cell>),
+    /// It may give a range or an array.
+    Operand(fn(&mut Sheet, &[Operand]) -> Result<Operand>),
+    Trees(fn(&mut Sheet, &[Expr]) -> Result<Operand>),
+}
+
+#[derive(Clone, Copy)]
+pub struct Function {
+    /// A letter for each argument, of which the last two repeat in turn:
+    ///
+    /// - `c`: one cell. In an array formula, the function is applied to each cell of a range.
+    /// - `r`: a range. A function of one lane gets it as a list, or for `s`, as its numbers in order.
+    /// - `l`: this argument and the rest, as one list. With `n`, values that are not in a range must be numbers,
+    ///   and `m` is the same in order.
+    pub takes: &'static str,
+    pub how: How,
+}
+
+impl Function {
+    fn letter(&self, argument: usize) -> u8 {
+        let letters = self.takes.as_bytes();
+        match argument.checked_sub(letters.len()) {
+            None => letters[argument],
+            Some(_) if matches!(letters, [_] | [.., b'l' | b'n' | b'm']) => {
+                letters[letters.len() - 1]
+            }
+            Some(beyond) => letters[letters.len() - 2 + beyond % 2],
+        }
+    }
+}
+
+fn function_of(entry: &Entry) -> Result<Function> {
+    match entry.lower {
+        Lower::Sheet(function) => Ok(function),
+        _ => Err(type_error(format!("`{}` is not a spreadsheet function", entry.name()))),
+    }
+}
+
+impl Sheet<'_, '_> {
+    pub fn evaluate(&mut self, expr: &Expr) -> Result<Operand> {
+        self.checker.count_work(1)?;
+        let outer = std::mem::replace(&mut self.checker.span, expr.span);
+        let result = stacker::maybe_grow(256 << 10, 4 << 20, || self.dispatch(expr));
+        let span = std::mem::replace(&mut self.checker.span, outer);
+        result.map_err(|error| error.at(span))
+    }
+
+    /// An argument that takes a range.
+    pub fn evaluate_range(&mut self, expr: &Expr) -> Result<Operand> {
+        let outer = std::mem::replace(&mut self.in_array, true);
+        let result = self.evaluate(expr);
+        self.in_array = outer;
+        result
+    }
+
+    pub fn is_in_array(&self) -> bool {
+        self.in_array
+    }
+
+    /// An argument that takes one cell. Only in an array formula does it stay an area.
+    fn evaluate_cell(&mut self, expr: &Expr) -> Result<Operand> {
+        let operand = self.evaluate(expr)?;
+        self.narrowed(operand).map_err(|error| error.at(expr.span))
+    }
+
+    pub fn narrowed(&mut self, operand: Operand) -> Result<Operand> {
+        match &operand {
+            Operand::Area(area) if !self.in_array || area.is_one_cell() => {
+                self.cell(&operand).map(Operand::Cell)
+            }
+            _ => Ok(operand),
+        }
+    }
+
+    fn argument(&mut self, function: Function, index: usize, expr: &Expr) -> Result<Operand> {
+        if function.letter(index) == b'c' {
+            self.evaluate_cell(expr)
+        } else {
+            self.evaluate_range(expr)
+        }
+    }
+
+    fn dispatch(&mut self, expr: &Expr) -> Result<Operand> {
+        use crate::sheet::kernels::value::Value;
+        match &expr.kind {
+            ExprKind::Number(number) => Ok(Operand::Cell(self.literal(*number))),
+            ExprKind::Whole(number) => Ok(Operand::Cell(self.literal(*number as f64))),
+            ExprKind::Text(text) => Ok(Operand::Cell(self.constant(Value::Text(&text.value)))),
+            ExprKind::Omitted => Ok(Operand::Omitted),
+            ExprKind::Name(name) => self.name(name),
+            ExprKind::Reference(reference) => self.reference(reference),
+            ExprKind::List(rows) => self.array(rows).map(Operand::Area),
+            ExprKind::Call(name, arguments) => self.call(name, arguments),
+            ExprKind::Unary(operator, operand) => {
+                let entry = self.checker.operator_entry(operator)?;
+                let operand = self.argument(function_of(entry)?, 0, operand)?;
+                self.apply_entry(entry, &[operand])
+            }
+            ExprKind::Chain(first, links) => {
+                let mut left = self.argument(
+                    function_of(self.checker.operator_entry(links[0].operator)?)?,
+                    0,
+                    first,
+                )?;
+                for link in links {
+                    let entry = self.checker.operator_entry(link.operator)?;
+                    let right = self.argument(function_of(entry)?, 1, &link.operand)?;
+                    self.checker.span = first.span.to(link.operand.span);
+                    left = self.apply_entry(entry, &[left, right])?;
+                }
+                Ok(left)
+            }
+            _ => Err(type_error("this has no meaning in a spreadsheet formula")),
+        }
+    }
+
+    /// `{1, 2; 3, 4}`
+    fn array(&mut self, rows: &[Expr]) -> Result<Area> {
+        let mut columns: Vec<Vec<Cell>> = Vec::new();
+        for row in rows {
+            let ExprKind::List(items) = &row.kind else { continue };
+            if !columns.is_empty() && items.len() != columns.len() {
+                return Err(type_error("the rows of an array must have the same number of values")
+                    .at(row.span));
+            }
+            columns.resize(items.len(), Vec::new());
+            for (column, item) in columns.iter_mut().zip(items) {
+                let item = self.evaluate(item)?;
+                column.push(self.cell(&item)?);
+            }
+        }
+        let strips = columns.into_iter().map(|cells| super::Strip::Cells(cells.into())).collect();
+        Ok(Area::array(strips, super::Rows::Counted(super::Place::Fixed(0), rows.len())))
+    }
+
+    /// `LET`: `body` sees the name.
+    pub fn with_local<T>(
+        &mut self,
+        name: &Expr,
+        value: Operand,
+        body: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let text = match &name.kind {
+            ExprKind::Name(name) => name.text.clone(),
+            _ => Some(self.checker.snippet(name.span))
+                .filter(|text| {
+                    matches!(name.kind, ExprKind::Reference(_))
+                        && text.chars().all(char::is_alphanumeric)
+                })
+                .ok_or_else(|| type_error("a name is needed here").at(name.span))?,
+        };
+        self.locals.push((text.to_lowercase(), value));
+        let result = stacker::maybe_grow(256 << 10, 4 << 20, || body(self));
+        self.locals.pop();
+        result
+    }
+
+    fn call(&mut self, name: &Name, arguments: &[Expr]) -> Result<Operand> {
+        // Workbooks store newer functions under these prefixes.
+        let text = name.text.trim_start_matches("_xlfn.").trim_start_matches("_xlws.").to_owned();
+        let name = Name { text, ..name.clone() };
+        if let Some(function) = self.checker.called_custom(&name, arguments.len())? {
+            return self.custom_call(&name, function, arguments);
+        }
+        let entry = self.checker.called_entry(&name, arguments.len()).map_err(|error| {
+            match super::absent::advice(&name.text) {
+                Some(advice) => error.with_help(advice),
+                None if error.help().is_none() => {
+                    error.with_help("function names are the English ones")
+                }
+                None => error,
+            }
+        })?;
+        let function = function_of(entry)?;
+        if let How::Trees(lower) = function.how {
+            return lower(self, arguments);
+        }
+        let argument = |(index, expr)| self.argument(function, index, expr);
+        let args = arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()?;
+        self.apply_entry(entry, &args)
+    }
+
+    /// A function or an operator by its name in the registry.
+    pub fn built_in(&mut self, name: &str, args: &[Operand]) -> Result<Operand> {
+        let entry = self.checker.registry.find(crate::syntax::Dialect::Sheet, name);
+        self.apply_entry(entry.ok_or_else(|| type_error(format!("`{name}` is no function")))?, args)
+    }
+
+    fn apply_entry(&mut self, entry: &'static Entry, args: &[Operand]) -> Result<Operand> {
+        let function = function_of(entry)?;
+        let area_of =
+            |at: usize| if let Operand::Area(area) = &args[at] { Some(area) } else { None };
+        let spread: Vec<usize> = (0..args.len())
+            .filter(|&at| function.letter(at) == b'c' && area_of(at).is_some())
+            .collect();
+        let faults: Vec<Cell> = (0..args.len()).filter_map(|at| area_of(at)?.fault).collect();
+        let on_cells = |sheet: &mut Sheet, args: &[Operand]| {
+            let result = sheet.lower(entry.name(), function, args)?;
+            sheet.cell(&result)
+        };
+        let result = match spread[..] {
+            [] => self.lower(entry.name(), function, args)?,
+            _ => self.broadcast_masked(entry.name(), args, &spread, &on_cells)?,
+        };
+        Ok(match result {
+            Operand::Cell(cell) => Operand::Cell(self.unless_errors(cell, &faults)),
+            Operand::Area(area) => {
+                let fault = area
+                    .fault
+                    .or(faults.first().copied())
+                    .map(|fault| self.unless_errors(fault, &faults));
+                Operand::Area(Area { fault, ..area })
+            }
+            Operand::Omitted => Operand::Omitted,
+        })
+    }
+
+    fn lower(&mut self, name: &str, function: Function, args: &[Operand]) -> Result<Operand> {
+        Ok(Operand::Cell(match function.how {
+            How::Operand(lower) => return lower(self, args),
+            How::Trees(_) => {
+                return Err(type_error(format!("`{name}` cannot be applied to values")));
+            }
+            How::Cell(lower) => lower(self, args)?,
+            How::Vectorised(kernel) => {
+                let cells = self.cells_of(args)?;
+                self.vectorised(kernel, &cells)
+            }
+            How::Text(write) => {
+                let passed = self.pass(function, args)?;
+                self.compute_passed_text(name, passed, write)
+            }
+            How::Word(compute, gives) => {
+                let passed = self.pass(function, args)?;
+                let word = self.compute_passed(name, passed, compute);
+                match gives {
+                    Gives::Number(style) => Cell::number(word).in_style(style),
+                    Gives::Alike => Cell::number(word).in_style(self.style_of(&args[0])?),
+                    Gives::Bool => Cell::of(word, Kinds::BOOL),
+                }
+            }
+        }))
+    }
+
+    pub fn cells_of(&mut self, args: &[Operand]) -> Result<Vec<Cell>> {
+        args.iter().map(|arg| self.cell(arg)).collect()
+    }
+
+    /// The arguments of a function such as `SUM`: ranges as they are, and other values as numbers.
+    pub fn numeric_areas(&mut self, args: &[Operand]) -> Vec<Area> {
+        let area = |arg: &Operand| match arg {
+            Operand::Area(area) => area.clone(),
+            Operand::Cell(cell) => Area::of_cells([self.number(*cell)]),
+            Operand::Omitted => Area::of_cells([self.literal(0.0)]),
+        };
+        args.iter().map(area).collect()
+    }
+
+    fn pass(&mut self, function: Function, args: &[Operand]) -> Result<Passed> {
+        let (mut passed, mut lists) = (Passed::default(), Vec::new());
+        for (at, arg) in args.iter().enumerate() {
+            let letter = function.letter(at);
+            let areas = match (letter, arg) {
+                (b'n' | b'm', _) => self.numeric_areas(&args[at..]),
+                (b'l', _) => args[at..].iter().map(|arg| self.area(arg)).collect(),
+                (b'c' | b'r', Operand::Omitted) => Vec::new(),
+                _ => vec![self.area(arg)],
+            };
+            match letter {
+                _ if areas.is_empty() => passed.push(None),
+                b'c' => passed.push(Some(self.cell(arg)?)),
+                b's' | b'm' => self.push_sorted(&mut passed, &areas)?,
+                _ => {
+                    let list = self.list_all(&areas)?;
+                    passed.push(Some(Cell { text: list.text.filter(|_| letter != b'n'), ..list }));
+                    lists.push(list.word);
+                }
+            }
+            if matches!(letter, b'l' | b'n' | b'm') {
+                break;
+            }
+        }
+        // A list is gone through in each row if any argument differs by row.
+        for list in lists
+            .into_iter()
+            .filter(|_| passed.ids.iter().any(|&id| self.checker.varies(id)))
+            .collect::<Vec<_>>()
+        {
+            let size = self.checker.size(list);
+            self.warn_of_effort(size);
+        }
+        Ok(passed)
+    }
+
+    fn custom_call(
+        &mut self,
+        name: &Name,
+        function: &crate::api::custom::Function,
+        arguments: &[Expr],
+    ) -> Result<Operand> {
+        let (mut args, mut checked) = (Ids::new(), Vec::new());
+        for (index, expr) in arguments.iter().enumerate() {
+            if function.kind_of(index) == Kind::Vector {
+                let area = self.evaluate_range(expr).map(|operand| self.area(&operand))?;
+                let list = self.list(&area)?;
+                args.push(self.measure_each(&[list], &|sheet, items| {
+                    sheet.apply(&cells::NUMBERS, &[items[0].word])
+                })?);
+                continue;
+            }
+            let cell = self.evaluate(expr).and_then(|operand| self.cell(&operand))?;
+            let cell = match function.kind_of(index) {
+                Kind::Text => self.compute_text("as_text", &[cell], |args, out| {
+                    args.text(0).map(|text| out.push_str(&text))
+                }),
+                _ => self.number(cell),
+            };
+            // A row with an error does not reach the function.
+            let is_error = self.test(&cells::IS_ERROR, cell);
+            let is_fine = self.checker.not(is_error);
+            args.push(self.checker.only_where(is_fine, cell.text.unwrap_or(cell.word)));
+            checked.push(cell);
+        }
+        let result = self.checker.custom_call(&name.text.to_lowercase(), function, &args)?;
+        if self.checker.ty(result) == Item::Float.vector() {
+            return Ok(Operand::Area(
+                self.spill(&[Cell::of(result, Kinds::NUMBER.or(Kinds::BLANK))]),
+            ));
+        }
+        let cell = self.import(result)?;
+        Ok(Operand::Cell(self.unless_errors(cell, &checked)))
+    }
+}

@@ -1,0 +1,385 @@
+//! A cell as nodes, and the operations that any function may need on one.
+
+use smallvec::SmallVec;
+
+use super::Sheet;
+use crate::ir::graph::{FALSE, Id, Ids, TRUE};
+use crate::ir::types::{Item, Type};
+use crate::kernels::op::Op;
+use crate::kernels::vectors;
+use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
+use crate::sheet::kernels::cells;
+use crate::sheet::kernels::lanes::{self, Slot, Slots, TextFunction, WordFunction};
+use crate::sheet::kernels::value::{self, Code, Style, Value};
+
+/// A set of kinds of cell. Any cell may also be an error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Kinds(u8);
+
+impl Kinds {
+    pub const NONE: Kinds = Kinds(0);
+    pub const NUMBER: Kinds = Kinds(1);
+    pub const TEXT: Kinds = Kinds(2);
+    pub const BOOL: Kinds = Kinds(4);
+    pub const BLANK: Kinds = Kinds(8);
+    pub const ANY: Kinds = Kinds(15);
+    /// These two go with `TEXT` in [`Cell::usual`]: the texts are codes of a text file, or marked as text by their file.
+    pub const CODE: Kinds = Kinds(16);
+    pub const MARKED: Kinds = Kinds(32);
+
+    pub const fn or(self, other: Kinds) -> Kinds {
+        Kinds(self.0 | other.0)
+    }
+
+    pub fn has(self, other: Kinds) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub fn is_within(self, other: Kinds) -> bool {
+        self.or(other) == other
+    }
+}
+
+/// One cell, or with vectors for nodes, a column of them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Cell {
+    pub word: Id,
+    /// What a text says. Beside a number it is null, or how the file spelled it.
+    pub text: Option<Id>,
+    pub style: Style,
+    /// Which rows wear the style, unless all do.
+    pub styled: Option<Id>,
+    /// What it can be.
+    pub kinds: Kinds,
+    /// What it is meant to be, which decides its type in Arrow. A stray word in a column of numbers does not count.
+    pub usual: Kinds,
+}
+
+impl Cell {
+    pub fn of(word: Id, kinds: Kinds) -> Cell {
+        Cell { word, text: None, style: Style::General, styled: None, kinds, usual: kinds }
+    }
+
+    pub fn number(word: Id) -> Cell {
+        Cell::of(word, Kinds::NUMBER)
+    }
+
+    pub fn in_style(self, style: Style) -> Cell {
+        Cell { style, ..self }
+    }
+
+    pub fn parts(self) -> impl Iterator<Item = Id> {
+        [Some(self.word), self.text, self.styled].into_iter().flatten()
+    }
+
+    /// The same treatment for each of its nodes, which may leave it blank.
+    pub fn try_map<E>(self, mut change: impl FnMut(Id) -> Result<Id, E>) -> Result<Cell, E> {
+        let (word, text) = (change(self.word)?, self.text.map(&mut change).transpose()?);
+        Ok(Cell {
+            word,
+            text,
+            styled: self.styled.map(change).transpose()?,
+            kinds: self.kinds.or(Kinds::BLANK),
+            ..self
+        })
+    }
+
+    pub fn map(self, mut change: impl FnMut(Id) -> Id) -> Cell {
+        let Ok(cell) = self.try_map(|id| Ok::<Id, std::convert::Infallible>(change(id)));
+        cell
+    }
+}
+
+/// The arguments of an op on cells.
+#[derive(Default)]
+pub struct Passed {
+    pub slots: Slots,
+    pub ids: Ids,
+}
+
+impl Passed {
+    pub fn of(cells: &[Cell]) -> Passed {
+        let mut passed = Passed::default();
+        cells.iter().for_each(|&cell| passed.push(Some(cell)));
+        passed
+    }
+
+    pub fn push(&mut self, cell: Option<Cell>) {
+        let Some(cell) = cell else { return self.slots.push(Slot::Omitted) };
+        self.slots
+            .push(if cell.text.is_some() { Slot::WithText } else { Slot::Word }(self.ids.len()));
+        self.ids.extend([cell.word].into_iter().chain(cell.text));
+    }
+}
+
+impl Sheet<'_, '_> {
+    /// An op that gives a word.
+    pub fn apply(&mut self, op: &Op, args: &[Id]) -> Id {
+        self.checker.apply(op, args, Item::Float)
+    }
+
+    pub fn constant(&mut self, value: Value) -> Cell {
+        let word = match value.word() {
+            Some(word) => self.checker.number(word),
+            None => self.checker.null(Item::Float),
+        };
+        match value {
+            Value::Number(_) => Cell::number(word),
+            Value::Bool(_) => Cell::of(word, Kinds::BOOL),
+            Value::Error(_) => Cell::of(word, Kinds::NONE),
+            Value::Blank => Cell { usual: Kinds::NONE, ..Cell::of(word, Kinds::BLANK) },
+            // An empty text stands for no value, and does not turn a column of numbers into one of texts.
+            Value::Text(text) => Cell {
+                text: Some(self.checker.literal_text(text)),
+                usual: if text.is_empty() { Kinds::NONE } else { Kinds::TEXT },
+                ..Cell::of(word, Kinds::TEXT)
+            },
+        }
+    }
+
+    pub fn literal(&mut self, number: f64) -> Cell {
+        self.constant(Value::Number(number))
+    }
+
+    pub fn error(&mut self, code: Code) -> Cell {
+        self.constant(Value::Error(code))
+    }
+
+    /// The number that a cell is, if that is known now.
+    pub fn known_number(&mut self, cell: Cell) -> Option<f64> {
+        let number = self.number(cell);
+        self.checker.known_number(number.word).filter(|number| number.is_finite())
+    }
+
+    /// Whether it differs from row to row, or from item to item of an array.
+    pub fn moves(&self, id: Id) -> bool {
+        self.checker.varies(id) || self.checker.graph[id].depth > 0
+    }
+
+    pub fn cell_moves(&self, cell: Cell) -> bool {
+        cell.parts().any(|id| self.moves(id))
+    }
+
+    /// Applies a function of one lane. The `name` must be its own.
+    pub fn compute(&mut self, name: &str, cells: &[Cell], function: WordFunction) -> Id {
+        self.compute_passed(name, Passed::of(cells), function)
+    }
+
+    pub(super) fn compute_passed(
+        &mut self,
+        name: &str,
+        passed: Passed,
+        function: WordFunction,
+    ) -> Id {
+        let op =
+            lanes::cell_op(name, passed.slots, move |args| Some(lanes::word_of(function(args))));
+        self.apply(&op, &passed.ids)
+    }
+
+    /// As [`Sheet::compute`], for a function that may give a blank.
+    pub fn measure(
+        &mut self,
+        name: &str,
+        cells: &[Cell],
+        function: fn(&lanes::Args) -> Option<f64>,
+    ) -> Id {
+        let Passed { slots, ids } = Passed::of(cells);
+        self.apply(&lanes::cell_op(name, slots, function), &ids)
+    }
+
+    pub fn compute_text(&mut self, name: &str, cells: &[Cell], function: TextFunction) -> Cell {
+        self.compute_passed_text(name, Passed::of(cells), function)
+    }
+
+    pub(super) fn compute_passed_text(
+        &mut self,
+        name: &str,
+        passed: Passed,
+        function: TextFunction,
+    ) -> Cell {
+        let text = self.checker.apply(
+            &lanes::text_op(name, passed.slots, function),
+            &passed.ids,
+            Item::Text,
+        );
+        Cell {
+            text: Some(text),
+            ..Cell::of(self.apply(&lanes::WORD_OF_TEXT, &[text]), Kinds::TEXT)
+        }
+    }
+
+    pub fn vectorised(&mut self, function: &'static Vectorised, cells: &[Cell]) -> Cell {
+        let cells: SmallVec<[Cell; 3]> =
+            cells.iter().map(|&cell| self.with_decimal_comma(cell)).collect();
+        let Passed { slots, ids } = Passed::of(&cells);
+        let word = self.apply(&function.on(slots, false), &ids);
+        if self.checker.graph[word].value.is_none() {
+            self.computed.insert(word, (function, cells));
+        }
+        Cell::number(word)
+    }
+
+    pub fn has_decimal_commas(&self) -> bool {
+        self.checker.options.decimal_comma
+    }
+
+    /// Where formulas have decimal commas, a text such as `"1,5"` as its number.
+    pub fn with_decimal_comma(&mut self, cell: Cell) -> Cell {
+        if !self.has_decimal_commas() || cell.text.is_none() {
+            return cell;
+        }
+        let word = self.measure("decimal_comma", &[cell], cells::with_decimal_comma);
+        Cell { word, kinds: cell.kinds.or(Kinds::NUMBER), ..cell }
+    }
+
+    /// The function and the arguments, if [`Sheet::vectorised`] made this cell.
+    pub fn origin(&self, cell: Cell) -> Option<(&'static Vectorised, SmallVec<[Cell; 3]>)> {
+        self.computed.get(&cell.word).cloned()
+    }
+
+    pub fn compare(&mut self, comparison: Comparison, a: Cell, b: Cell) -> Cell {
+        let Passed { slots, ids } =
+            Passed::of(&[self.compared_with(a, b), self.compared_with(b, a)]);
+        Cell::of(self.apply(&comparison.on(slots), &ids), Kinds::BOOL)
+    }
+
+    /// A number or an error, in the same style.
+    pub fn number(&mut self, cell: Cell) -> Cell {
+        let word = if cell.kinds.is_within(Kinds::NUMBER) {
+            cell
+        } else {
+            self.vectorised(&arithmetic::NUMBER, &[cell])
+        };
+        Cell { style: cell.style, styled: cell.styled, ..Cell::number(word.word) }
+    }
+
+    /// A boolean or an error.
+    pub fn flag(&mut self, cell: Cell) -> Cell {
+        if cell.kinds.is_within(Kinds::BOOL) {
+            return cell;
+        }
+        Cell::of(
+            self.compute("flag", &[cell], |args| args.value(0).flag().map(value::truth)),
+            Kinds::BOOL,
+        )
+    }
+
+    /// The engine's boolean for one of the tests in [`cells`]. It is null for a blank.
+    pub fn test(&mut self, test: &Op, cell: Cell) -> Id {
+        self.checker.logical(test, &[cell.word])
+    }
+
+    pub fn is_tag(&mut self, cell: Cell, tag: f64) -> Id {
+        let tag = self.checker.number(tag);
+        self.checker.logical(&cells::IS_TAG, &[cell.word, tag])
+    }
+
+    /// One of the engine's booleans as a cell. Null is false.
+    pub fn boolean(&mut self, holds: Id) -> Cell {
+        let [yes, no] = [true, false].map(|holds| self.constant(Value::Bool(holds)));
+        self.choose(holds, yes, no)
+    }
+
+    /// `cell`, or the first error among `others`.
+    pub fn unless_errors(&mut self, cell: Cell, others: &[Cell]) -> Cell {
+        let may_fail = |word: &Id| {
+            self.checker.graph[*word]
+                .value
+                .as_ref()
+                .is_none_or(|known| known.word().is_some_and(value::is_error))
+        };
+        let args: Ids = [cell.word]
+            .into_iter()
+            .chain(others.iter().map(|other| other.word).filter(may_fail))
+            .collect();
+        if args.len() == 1 {
+            cell
+        } else {
+            Cell { word: self.apply(&cells::UNLESS_ERRORS, &args), ..cell }
+        }
+    }
+
+    /// `yes` where the engine's boolean holds, else `no`.
+    pub fn choose(&mut self, holds: Id, yes: Cell, no: Cell) -> Cell {
+        match self.checker.known_truth(holds) {
+            Some(true) => yes,
+            Some(false) => no,
+            None => self
+                .merge(&[yes, no], |sheet, sides| sheet.checker.select(holds, sides[0], sides[1])),
+        }
+    }
+
+    /// `IF`
+    pub fn branch(&mut self, condition: Cell, yes: Cell, no: Cell) -> Cell {
+        let flag = self.flag(condition);
+        let holds = self.test(&cells::IS_TRUE, flag);
+        let chosen = self.choose(holds, yes, no);
+        self.unless_errors(chosen, &[flag])
+    }
+
+    /// The option that a whole `index` from 0 names, or the last.
+    pub fn nth(&mut self, index: Id, options: &[Cell]) -> Cell {
+        let (left, right) = options.split_at(options.len() / 2);
+        if left.is_empty() {
+            return right.first().copied().unwrap_or_else(|| self.error(Code::Reference));
+        }
+        let half = self.checker.number(left.len() as f64);
+        let is_left =
+            self.checker.logical(&crate::kernels::numbers::arithmetic::LT, &[index, half]);
+        let in_right = self.offset(index, -(left.len() as f64));
+        let (left, right) = (self.nth(index, left), self.nth(in_right, right));
+        self.choose(is_left, left, right)
+    }
+
+    /// `id + amount`, of plain numbers.
+    pub fn offset(&mut self, id: Id, amount: f64) -> Id {
+        let amount_id = self.checker.number(amount);
+        if amount == 0.0 {
+            id
+        } else {
+            self.apply(&crate::kernels::numbers::arithmetic::ADD, &[id, amount_id])
+        }
+    }
+
+    /// A cell that `combine` makes from the words of `cells`, and likewise from their other parts.
+    pub(super) fn merge(
+        &mut self,
+        cells: &[Cell],
+        combine: impl Fn(&mut Self, &[Id]) -> Id,
+    ) -> Cell {
+        let numbers = || cells.iter().filter(|cell| cell.usual.has(Kinds::NUMBER));
+        let style = numbers().map(|cell| cell.style).max().unwrap_or(Style::General);
+        // A time of day among dates is shown as a number, since it is no date.
+        let wears_it = |cell: &Cell| cell.style >= style.min(Style::Date);
+        let partly = numbers().any(|cell| cell.styled.is_some() || !wears_it(cell));
+        let no_text = self.checker.null(Item::Text);
+        let mut part = |part_of: &dyn Fn(&Cell) -> Id| {
+            let parts: SmallVec<[Id; 4]> =
+                cells.iter().map(|cell| self.shaped_like(part_of(cell), cell.word)).collect();
+            combine(self, &parts)
+        };
+        let styled_of =
+            |cell: &Cell| if wears_it(cell) { cell.styled.unwrap_or(TRUE) } else { FALSE };
+        Cell {
+            word: part(&|cell| cell.word),
+            text: cells
+                .iter()
+                .any(|cell| cell.text.is_some())
+                .then(|| part(&|cell| cell.text.unwrap_or(no_text))),
+            style,
+            styled: (style != Style::General && partly).then(|| part(&styled_of)),
+            kinds: cells.iter().fold(Kinds::NONE, |kinds, cell| kinds.or(cell.kinds)),
+            usual: cells.iter().fold(Kinds::NONE, |kinds, cell| kinds.or(cell.usual)),
+        }
+    }
+
+    /// A scalar beside a vector is repeated.
+    fn shaped_like(&mut self, part: Id, word: Id) -> Id {
+        let Type { item, vector } = self.checker.ty(part);
+        if vector || !self.checker.ty(word).vector {
+            return part;
+        }
+        let size = self.checker.size(word);
+        self.checker.sized(&vectors::REPEAT, &[size, part], item, size, false)
+    }
+}

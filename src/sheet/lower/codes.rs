@@ -1,0 +1,115 @@
+//! Texts that look like numbers: a column of codes, and the cells that a workbook or JSON marks as text.
+
+use arrow::datatypes::Field;
+
+use super::{Cell, Kinds, Sheet};
+use crate::error::Result;
+use crate::ir::graph::{Id, TRUE};
+use crate::ir::types::Item;
+use crate::sheet::kernels::arithmetic::Comparison;
+use crate::sheet::kernels::criteria::{self, Rules};
+use crate::sheet::kernels::{cells, lanes};
+
+/// Field metadata from the reader: a cell of the column that is text, though it reads as a number.
+pub const NUMERIC_TEXT: &str = "exprcol.numeric_text";
+/// Field metadata from the reader of a format that marks its texts: whether `all` values seen are, or only `some`.
+pub const MARKED_TEXT: &str = "exprcol.marked_text";
+
+impl Sheet<'_, '_> {
+    pub(super) fn texts(&mut self, text: Id) -> Cell {
+        let cell = Cell::of(self.apply(&lanes::WORD_OF_TEXT, &[text]), Kinds::TEXT);
+        Cell { text: Some(text), kinds: Kinds::TEXT.or(Kinds::BLANK), ..cell }
+    }
+
+    /// The cells of a column of a text file, if they are codes.
+    pub(super) fn codes(&mut self, field: &Field, text: Id) -> Option<Cell> {
+        let may_be_codes =
+            !field.metadata().contains_key(MARKED_TEXT) && !field.data_type().is_temporal();
+        let example = field.metadata().get(NUMERIC_TEXT).filter(|_| may_be_codes)?;
+        self.warn_of_texts(field, &format!("codes such as {example} and so is text"));
+        Some(Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..self.texts(text) })
+    }
+
+    /// `read`, except where the file says that the cell is text. JSON has no other way to write a date.
+    pub(super) fn keep_marked_texts(&mut self, field: &Field, text: Id, read: Cell) -> Cell {
+        let Some(share) =
+            field.metadata().get(MARKED_TEXT).filter(|_| !field.data_type().is_temporal())
+        else {
+            return read;
+        };
+        let Some(marked) = self.checker.odd_cells(text) else { return read };
+        let example = field.metadata().get(NUMERIC_TEXT);
+        if let Some(example) = example {
+            self.warn_of_texts(field, &format!("numbers stored as text, such as {example}"));
+        }
+        let usual = match example {
+            _ if share == "all" => Kinds::TEXT.or(Kinds::MARKED),
+            Some(_) => read.usual.or(Kinds::TEXT),
+            None => read.usual,
+        };
+        let marked = self.texts(marked);
+        let word = self.checker.coalesce(marked.word, read.word);
+        Cell {
+            word,
+            text: Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], Item::Text)),
+            usual,
+            ..read
+        }
+    }
+
+    fn warn_of_texts(&mut self, field: &Field, what: &str) {
+        let name = field.name();
+        let flag = crate::error::shell_word(&format!("{name}=float"));
+        let message = format!(
+            "column `{name}` has {what}, which SUM and the like skip; --type {flag} makes them numbers"
+        );
+        self.checker.warn_if(TRUE, message);
+    }
+
+    /// A code that is compared with a number counts as the number that it spells.
+    pub(super) fn compared_with(&mut self, cell: Cell, other: Cell) -> Cell {
+        match cell.text {
+            Some(text) if cell.usual.has(Kinds::CODE) && other.usual == Kinds::NUMBER => {
+                let word = self.measure("comparable", &[cell], criteria::comparable);
+                Cell { word, text: Some(text), kinds: Kinds::ANY, usual: Kinds::NUMBER, ..cell }
+            }
+            _ => cell,
+        }
+    }
+
+    /// A searched vector and what is wanted in it, with keys of one kind where only one of the two holds codes.
+    pub(super) fn matched(
+        &mut self,
+        column: Cell,
+        wanted: Cell,
+        rules: Rules,
+    ) -> Result<(Cell, Cell)> {
+        // Another table does not tell which of its cells were marked as text.
+        let kinds = if self.bound.is_empty() { Kinds::CODE } else { Kinds::CODE.or(Kinds::MARKED) };
+        let is_exact = matches!(rules, Rules::Lookup(Comparison::Equal) | Rules::Pattern);
+        Ok(match (column.usual.has(kinds), wanted.usual.has(kinds)) {
+            (a, b) if a == b || rules.is_criterion() => (column, wanted),
+            (true, _) if is_exact => (column, self.spelled(wanted)),
+            (true, _) => (
+                self.each(&[column], &|sheet, items| Ok(sheet.compared_with(items[0], wanted)))?,
+                wanted,
+            ),
+            _ if is_exact => {
+                (self.each(&[column], &|sheet, items| Ok(sheet.spelled(items[0])))?, wanted)
+            }
+            _ => (column, self.compared_with(wanted, column)),
+        })
+    }
+
+    /// The cell, with a number as the text that spells it.
+    fn spelled(&mut self, cell: Cell) -> Cell {
+        if !cell.kinds.has(Kinds::NUMBER) {
+            return cell;
+        }
+        let is_number = self.test(&cells::IS_NUMBER, cell);
+        let spelled = self.compute_text("as_text", &[cell], |args, out| {
+            args.text(0).map(|text| out.push_str(&text))
+        });
+        self.choose(is_number, spelled, cell)
+    }
+}

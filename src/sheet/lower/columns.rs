@@ -1,0 +1,192 @@
+//! The columns of the table, and of other tables, as cells.
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::Field;
+
+use super::codes::MARKED_TEXT;
+use super::{Cell, Kinds, Sheet};
+use crate::check::inputs::UNTYPED;
+use crate::check::type_error;
+use crate::convert::type_of;
+use crate::error::Result;
+use crate::ir::graph::{Id, TRUE};
+use crate::ir::types::Item;
+use crate::kernels::numbers::{arithmetic, integers};
+use crate::sheet::kernels::value::{Style, Value};
+use crate::sheet::kernels::{cells, fields};
+
+/// Whether the column's fields are text that each cell reads for itself.
+fn is_untyped(field: &Field) -> bool {
+    field.metadata().get(UNTYPED).is_some_and(|mark| mark == "1")
+}
+
+impl<'a> Sheet<'_, 'a> {
+    pub(super) fn header(&mut self, column: usize) -> Cell {
+        let name = self.checker.name_of(self.columns[column]).to_owned();
+        self.title(&name)
+    }
+
+    /// A header has no say in the type of a result.
+    pub(super) fn title(&mut self, name: &str) -> Cell {
+        let cell = self.constant(fields::field(name));
+        Cell { text: Some(self.checker.literal_text(name)), usual: Kinds::NONE, ..cell }
+    }
+
+    /// The cell of a column in the formula's row.
+    pub(super) fn body(&mut self, column: usize) -> Result<Cell> {
+        let var = self.columns[column];
+        let assigned = self.checker.variables[var].value;
+        if let Some(cell) = assigned.and_then(|value| self.checker.cells_of(var, value)) {
+            return Ok(cell);
+        }
+        let Some(field) = self
+            .checker
+            .schema
+            .fields()
+            .get(var.0)
+            .filter(|field| assigned.is_none() && is_untyped(field))
+        else {
+            let value = self.checker.load(var)?;
+            self.warn_of_rounding(value);
+            return self.import(value);
+        };
+        let text = self.checker.input(var.0, Item::Text.into());
+        if let Some(codes) = self.codes(field, text) {
+            return Ok(codes);
+        }
+        let read = self.fields(var.0, field, text)?;
+        Ok(self.keep_marked_texts(field, text, read))
+    }
+
+    /// The cells of an untyped column, each by how it looks.
+    fn fields(&mut self, column: usize, field: &Field, text: Id) -> Result<Cell> {
+        Ok(
+            match type_of(field.data_type(), &mut self.checker.graph.zones).filter(|ty| !ty.vector)
+            {
+                Some(ty) if ty.item == Item::Float || ty.item.is_temporal() => {
+                    let parsed = self.checker.input(column, ty);
+                    let is_sparse =
+                        ty.item == Item::Float && !field.metadata().contains_key(MARKED_TEXT);
+                    let text =
+                        is_sparse.then(|| self.checker.odd_cells(parsed)).flatten().unwrap_or(text);
+                    let parsed = self.import(parsed)?;
+                    let word = self.apply(&cells::FROM_PARSED_FIELD, &[parsed.word, text]);
+                    let text =
+                        Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], Item::Text));
+                    Cell { word, text, kinds: Kinds::ANY, ..parsed }
+                }
+                Some(ty) if ty.item == Item::Bool => {
+                    Cell { usual: Kinds::BOOL, ..self.field(text) }
+                }
+                Some(ty) if ty.item == Item::Int => {
+                    let message = format!(
+                        "column `{}` has integers beyond 2^53, which count as text to keep their digits",
+                        field.name()
+                    );
+                    self.checker.warn_if(TRUE, message);
+                    self.field(text)
+                }
+                _ => self.field(text),
+            },
+        )
+    }
+
+    fn field(&mut self, text: Id) -> Cell {
+        Cell {
+            text: Some(text),
+            usual: Kinds::TEXT,
+            ..Cell::of(self.apply(&cells::FROM_FIELD, &[text]), Kinds::ANY)
+        }
+    }
+
+    fn warn_of_rounding(&mut self, value: Id) {
+        if self.checker.ty(value) == Item::Int.into() {
+            let rounds = self.checker.logical(&cells::LOSES_DIGITS, &[value]);
+            let name = self.checker.describe(value);
+            self.checker.warn_if(
+                rounds,
+                format!("{name} has integers beyond 2^53, which a spreadsheet formula rounds"),
+            );
+        }
+    }
+
+    /// One of the engine's scalars as a cell.
+    pub(super) fn import(&mut self, value: Id) -> Result<Cell> {
+        let ty = self.checker.ty(value);
+        let cell = match ty.item {
+            _ if ty.vector => return Err(self.checker.mismatch(value, "a cell")),
+            Item::Float => Cell::number(value),
+            Item::Int => Cell::number(self.apply(&integers::TO_FLOAT, &[value])),
+            Item::Bool => Cell::of(self.apply(&cells::FROM_BOOL, &[value]), Kinds::BOOL),
+            Item::Date => {
+                Cell::number(self.apply(&cells::FROM_DATE, &[value])).in_style(Style::Date)
+            }
+            Item::Time(..) => {
+                let op = cells::from_timestamp(self.checker.clock(value)?);
+                Cell::number(self.apply(&op, &[value])).in_style(Style::DateTime)
+            }
+            Item::Text => self.texts(value),
+            _ => self.constant(Value::Blank),
+        };
+        Ok(Cell { kinds: cell.kinds.or(Kinds::BLANK), ..cell })
+    }
+
+    /// One of the engine's vectors as cells.
+    pub(super) fn import_vector(&mut self, vector: Id) -> Result<Cell> {
+        self.each(&[Cell::number(vector)], &|sheet, items| sheet.import(items[0].word))
+    }
+
+    /// The cell of a column so many rows below the formula's.
+    pub(super) fn shifted(&mut self, column: usize, rows: i64) -> Result<Cell> {
+        let (body, offset) = (self.body(column)?, self.checker.number(rows as f64));
+        if rows == 0 {
+            return Ok(body);
+        }
+        let shifted = body.try_map(|id| self.checker.shifted(id, offset))?;
+        if rows > 0 {
+            return Ok(shifted);
+        }
+        let (position, under_header) =
+            (self.checker.position(), self.checker.number(-1.0 - rows as f64));
+        let (is_header, header) =
+            (self.checker.logical(&arithmetic::EQ, &[position, under_header]), self.header(column));
+        Ok(self.choose(is_header, header, shifted))
+    }
+
+    pub(super) fn table(&self, name: &str) -> Option<&'a RecordBatch> {
+        self.checker.options.scopes().find_map(|scope| scope.tables.get(&name.to_lowercase()))
+    }
+
+    pub(super) fn bound_column(&mut self, name: &str, column: usize) -> Result<Cell> {
+        if let Some(&known) = self.bound.get(&(name.to_owned(), column)) {
+            return Ok(known);
+        }
+        let table =
+            self.table(name).ok_or_else(|| type_error(format!("there is no table `{name}`")))?;
+        let title = table.schema_ref().field(column).name();
+        let vector = self.checker.bound_vector(&format!("{name}.{title}"), table.column(column))?;
+        // Beside a text file, the texts of another table are read as its fields are, so that equal keys stay equal.
+        let fields = self.checker.schema.fields();
+        let body = match self.checker.item(vector) {
+            Item::Text if fields.iter().any(|field| is_untyped(field)) => {
+                self.each(&[Cell::number(vector)], &|sheet, items| Ok(sheet.field(items[0].word)))?
+            }
+            Item::Int if fields.iter().any(|field| is_untyped(field)) => self
+                .each(&[Cell::number(vector)], &|sheet, items| {
+                    Ok(sheet.integer_field(items[0].word))
+                })?,
+            _ => self.import_vector(vector)?,
+        };
+        let header = self.title(title);
+        let cells = self.under_header(header, body);
+        self.bound.insert((name.to_owned(), column), cells);
+        Ok(cells)
+    }
+
+    fn integer_field(&mut self, integer: Id) -> Cell {
+        let digits = self.checker.apply(&crate::kernels::text::FROM_INT, &[integer], Item::Text);
+        let word = self.field(digits).word;
+        let text = Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, digits], Item::Text));
+        Cell { text, usual: Kinds::NUMBER, ..Cell::of(word, Kinds::ANY) }
+    }
+}

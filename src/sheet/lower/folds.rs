@@ -1,0 +1,218 @@
+//! Sums, products and extremes over the rows of a range, each in the cheapest form that its shape allows.
+
+use super::area::are_few;
+use super::{Area, Cell, Place, Rows, Sheet, Strip};
+use crate::error::Result;
+use crate::ir::graph::{Id, Kind, TRUE};
+use crate::ir::types::Item;
+use crate::kernels::groups::reduce;
+use crate::kernels::numbers::arithmetic;
+use crate::sheet::kernels::cells;
+use crate::sheet::kernels::fold::Fold;
+
+/// From the cells of one row of some columns to a number, an error or a blank. Unless the rows are few, it may use
+/// nothing else that differs from row to row.
+pub type Measure<'m> = &'m dyn Fn(&mut Sheet, &[Cell]) -> Id;
+
+impl Sheet<'_, '_> {
+    pub fn combine(&mut self, fold: Fold, parts: &[Id]) -> Id {
+        self.apply(&fold.op(), parts)
+    }
+
+    /// Whether a measure of this area may depend on the formula's row.
+    pub fn has_few_rows(&self, area: &Area) -> bool {
+        are_few(&area.strips, area.rows)
+    }
+
+    /// The parts to [`Sheet::combine`] for areas of one size. The measure gets a cell of each.
+    pub fn fold(&mut self, fold: Fold, areas: &[Area], measure: Measure) -> Result<Vec<Id>> {
+        if let [area] = areas
+            && let Some(parts) = self.fold_masked(fold, area, measure)?
+        {
+            return Ok(parts);
+        }
+        let (columns, rows) = self.align(areas)?;
+        let mut parts = Vec::new();
+        for strips in columns {
+            parts.extend(self.fold_strips(fold, &strips, rows, measure)?);
+        }
+        Ok(parts)
+    }
+
+    pub(super) fn fold_strips(
+        &mut self,
+        fold: Fold,
+        strips: &[Strip],
+        rows: Rows,
+        measure: Measure,
+    ) -> Result<Vec<Id>> {
+        if are_few(strips, rows) {
+            let cells = self.few_cells(strips, rows)?;
+            return Ok(cells.chunks(strips.len()).map(|row| measure(self, row)).collect());
+        }
+        let streams = strips.iter().all(|strip| matches!(strip, Strip::Table(_)));
+        let at = |sheet: &mut Self, place| {
+            let cells = strips
+                .iter()
+                .map(|strip| sheet.cell_at(strip, place))
+                .collect::<Result<Vec<_>>>()?;
+            Ok::<Id, crate::error::Error>(measure(sheet, &cells))
+        };
+        if rows == (Rows::Running { start: 0, last: -1 })
+            && strips.iter().any(|strip| matches!(strip, Strip::Own))
+            && strips.iter().all(|strip| matches!(strip, Strip::Own) || !self.strip_moves(strip))
+        {
+            let identity = self.checker.number(fold.identity());
+            let (before, above) = (self.carry(identity), at(self, Place::Relative(-1))?);
+            let total = self.combine(fold, &[before, above]);
+            self.carry_on(before, total);
+            return Ok(vec![total]);
+        }
+        let mut parts = Vec::new();
+        if streams
+            && rows.first() == Place::Fixed(0)
+            && !matches!(rows, Rows::Running { last: 1.., .. })
+        {
+            parts.push(at(self, Place::Fixed(0))?);
+        }
+        let values = if streams { Some(at(self, Place::Relative(0))?) } else { None };
+        match (rows, values) {
+            (Rows::Rest(start), Some(values)) => {
+                parts.extend(self.reduced(fold, values, start, None))
+            }
+            (Rows::Counted(Place::Fixed(start), height), Some(values)) => {
+                parts.extend(self.reduced(fold, values, start, Some(start + height)));
+            }
+            (Rows::Running { last: last @ ..=0, .. }, Some(values)) => {
+                let zero = self.checker.number(0.0);
+                let (scanned, last) = (
+                    self.checker.scan(fold.scanner(), values, zero)?,
+                    self.checker.number(last as f64),
+                );
+                parts.push(self.checker.shifted(scanned, last)?);
+            }
+            (Rows::Counted(Place::Relative(first @ -1..), height), Some(values))
+                if self.checker.options.by.is_empty() =>
+            {
+                if first < 0 {
+                    parts.push(at(self, Place::Relative(first))?);
+                }
+                parts.extend(self.window(
+                    fold,
+                    values,
+                    first.max(0) as usize,
+                    height - usize::from(first < 0),
+                )?);
+            }
+            _ => parts.push(self.fold_held(fold, strips, rows, measure)?),
+        }
+        Ok(parts)
+    }
+
+    /// The first error, and what the numbers come to.
+    fn reduced(&mut self, fold: Fold, values: Id, start: usize, end: Option<usize>) -> [Id; 2] {
+        let (position, mut within) = (self.checker.position(), TRUE);
+        for (bound, is_start) in [(Some(start).filter(|&start| start > 1), true), (end, false)] {
+            let Some(bound) = bound.map(|row| self.checker.number(row as f64 - 1.0)) else {
+                continue;
+            };
+            let holds = match is_start {
+                true => self.checker.logical(&arithmetic::LE, &[bound, position]),
+                false => self.checker.logical(&arithmetic::LT, &[position, bound]),
+            };
+            within = self.checker.and(within, holds);
+        }
+        let values = self.checker.only_where(within, values);
+        let (errors, numbers) =
+            (self.apply(&cells::ERRORS, &[values]), self.apply(&cells::NUMBERS, &[values]));
+        // Among equal keys, the first is the greatest.
+        let key = self.checker.number(0.0);
+        [(&reduce::ARG_MAX, [key, errors]), (fold.reducer(), [numbers; 2])].map(
+            |(reducer, columns)| {
+                let columns = columns.map(|column| self.checker.as_column(column));
+                self.checker.per_group(Kind::Reduce(reducer), &columns, Item::Float.into(), None)
+            },
+        )
+    }
+
+    /// Rows that start `skip` below each row. A window is made of ones whose lengths are powers of two, and each of
+    /// those of two halves, so it takes a few leads however long it is.
+    fn window(
+        &mut self,
+        fold: Fold,
+        values: Id,
+        mut skip: usize,
+        height: usize,
+    ) -> Result<Vec<Id>> {
+        let (mut parts, mut block) = (Vec::new(), values);
+        let lead = |sheet: &mut Self, column, rows: usize| {
+            let rows = sheet.checker.number(rows as f64);
+            sheet.checker.shifted(column, rows)
+        };
+        for length in (0..=height.ilog2()).map(|power| 1 << power) {
+            if height & length != 0 {
+                parts.push(lead(self, block, skip)?);
+                skip += length;
+            }
+            let next = lead(self, block, length)?;
+            block = self.combine(fold, &[block, next]);
+        }
+        Ok(parts)
+    }
+
+    fn fold_held(
+        &mut self,
+        fold: Fold,
+        strips: &[Strip],
+        rows: Rows,
+        measure: Measure,
+    ) -> Result<Id> {
+        if self.rows_move(rows) && !strips.iter().any(|strip| self.strip_moves(strip)) {
+            let vectors =
+                strips.iter().map(|strip| self.vector(strip)).collect::<Result<Vec<_>>>()?;
+            let (values, [start, end]) = (self.measure_each(&vectors, measure)?, self.bounds(rows));
+            let tree = self.checker.apply(&fold.tree_op(), &[values], Item::Float.vector());
+            return Ok(self.apply(&fold.of_tree_op(), &[tree, start, end]));
+        }
+        let vectors =
+            strips.iter().map(|strip| self.slice(strip, rows)).collect::<Result<Vec<_>>>()?;
+        let values = self.measure_each(&vectors, measure)?;
+        self.goes_through(Cell::number(values));
+        Ok(self.apply(&fold.of_vector_op(), &[values]))
+    }
+
+    pub(super) fn measure_each(&mut self, vectors: &[Cell], measure: Measure) -> Result<Id> {
+        Ok(self.each(vectors, &|sheet, items| Ok(Cell::number(measure(sheet, items))))?.word)
+    }
+
+    /// Notes that every cell of this vector is visited, which is quadratic if each row has its own.
+    pub fn goes_through(&mut self, vector: Cell) {
+        if self.cell_moves(vector) {
+            let size = self.checker.size(vector.word);
+            self.warn_of_effort(size);
+        }
+    }
+
+    /// `cells` is how many a row visits.
+    pub(super) fn warn_of_effort(&mut self, cells: Id) {
+        const MANY_FOR_A_ROW: f64 = 1e3;
+        const MANY_IN_ALL: f64 = 2e7;
+        if self.checker.graph[cells].depth > 0
+            || self.checker.known_number(cells).is_some_and(|n| n <= MANY_FOR_A_ROW)
+        {
+            return;
+        }
+        let position = self.checker.position();
+        let [for_a_row, in_all] =
+            [MANY_FOR_A_ROW, MANY_IN_ALL].map(|limit| self.checker.number(limit));
+        let so_far = self.apply(&arithmetic::MUL, &[cells, position]);
+        let [long, often] = [[for_a_row, cells], [in_all, so_far]]
+            .map(|args| self.checker.logical(&arithmetic::LT, &args));
+        let (is_slow, part) =
+            (self.checker.and(long, often), self.checker.snippet(self.checker.span));
+        let message = format!(
+            "`{part}` goes through its range again for each row, which takes quadratic time"
+        );
+        self.checker.warn_if(is_slow, message);
+    }
+}

@@ -1,0 +1,165 @@
+//! A whole spreadsheet formula, and the column that it gives.
+
+use super::cell::Passed;
+use super::{Cell, Kinds, Sheet};
+use crate::check::variables::Var;
+use crate::check::{Checker, type_error};
+use crate::error::Result;
+use crate::ir::graph::{Id, Kind, Node, TRUE};
+use crate::ir::types::Item;
+use crate::kernels::logic;
+use crate::sheet::kernels::value::{Style, Value};
+use crate::sheet::kernels::{cells, results};
+use crate::syntax::tree::{Expr, ExprKind};
+
+impl<'a> Checker<'a> {
+    fn sheet(&mut self, name: String) -> Sheet<'_, 'a> {
+        let (locals, earlier, bound, criteria, computed) = Default::default();
+        let columns = self.columns().collect();
+        Sheet {
+            checker: self,
+            columns,
+            name,
+            in_array: false,
+            locals,
+            earlier,
+            bound,
+            criteria,
+            computed,
+        }
+    }
+
+    /// Assigns the formula, as it is written for row 2, to every row of `var`.
+    pub fn fill_down(&mut self, var: Var, formula: &Expr) -> Result<()> {
+        let mut sheet = self.sheet(self.name_of(var).to_owned());
+        let cell = sheet.settle(formula)?;
+        let plain = sheet.plain(cell);
+        self.assign(var, plain)?;
+        let value = self.peek(var)?;
+        self.cells.insert(var, (value, cell));
+        Ok(())
+    }
+
+    pub fn sheet_filter(&mut self, condition: &Expr) -> Result<Id> {
+        if matches!(condition.kind, ExprKind::Assign { .. }) {
+            return Err(type_error("a filter is a condition: it cannot assign a column"));
+        }
+        let mut sheet = self.sheet("filter".to_owned());
+        let cell = sheet.settle(condition)?;
+        let flag = sheet.flag(cell);
+        let is_error = sheet.test(&cells::IS_ERROR, flag);
+        sheet.checker.warn_if(
+            is_error,
+            "the filter gives an error value in some rows, which are left out".to_owned(),
+        );
+        Ok(sheet.test(&cells::IS_TRUE, flag))
+    }
+
+    /// The cells behind the `value` of a column, if a spreadsheet formula gave it.
+    pub fn cells_of(&self, var: Var, value: Id) -> Option<Cell> {
+        self.cells.get(&var).filter(|known| known.0 == value).map(|known| known.1)
+    }
+
+    /// The `value` of a column, or where the output can hold them, the cells behind it.
+    pub fn as_output(&mut self, var: Var, value: Id) -> Id {
+        let Some(cell) = self.cells_of(var, value).filter(|_| self.options.cells) else {
+            return value;
+        };
+        let (style, packed) = (cell.style, cell.text.is_some() || cell.styled.is_some());
+        let Passed { slots, ids } = with_style(cell);
+        let kind = if packed { Kind::Apply(results::pack_op(slots, style)) } else { Kind::Alias };
+        self.graph.add(Node {
+            unique: true,
+            ..self.graph.draft(kind, &ids, Item::Cells { style, packed }.into())
+        })
+    }
+}
+
+fn with_style(cell: Cell) -> Passed {
+    let mut passed = Passed::of(&[cell]);
+    cell.styled.inspect(|&styled| passed.push(Some(Cell::number(styled))));
+    passed
+}
+
+impl Sheet<'_, '_> {
+    /// A blank result is 0, as in a spreadsheet. It stays blank among dates, and in Arrow among texts or booleans.
+    pub(super) fn attempt(&mut self, formula: &Expr) -> Result<Cell> {
+        let operand = self.evaluate(formula)?;
+        let cell = self.cell(&operand).map_err(|error| error.at(formula.span))?;
+        Ok(if self.checker.options.cells || !cell.usual.has(Kinds::TEXT.or(Kinds::BOOL)) {
+            self.filled(cell)
+        } else {
+            cell
+        })
+    }
+
+    fn filled(&mut self, cell: Cell) -> Cell {
+        if !cell.kinds.has(Kinds::BLANK) || cell.style != Style::General {
+            return cell;
+        }
+        let zero = self.literal(0.0);
+        Cell {
+            word: self.checker.coalesce(cell.word, zero.word),
+            kinds: cell.kinds.or(Kinds::NUMBER),
+            ..cell
+        }
+    }
+
+    /// The cells as a column of one type, which is text if they are meant to have several.
+    fn plain(&mut self, cell: Cell) -> Id {
+        let usual = if cell.usual == Kinds::NONE && cell.text.is_none() {
+            Kinds::NUMBER
+        } else {
+            cell.usual
+        };
+        let is_number = usual == Kinds::NUMBER && cell.styled.is_none();
+        let plain = match cell.style {
+            Style::Date if is_number => {
+                self.checker.apply(&results::TO_DATE, &[cell.word], Item::Date)
+            }
+            Style::DateTime if is_number => {
+                self.checker.apply(&results::TO_TIMESTAMP, &[cell.word], Item::DATETIME)
+            }
+            _ if is_number && let Some((function, cells)) = self.origin(cell) => {
+                let Passed { slots, ids } = Passed::of(&cells);
+                self.apply(&function.on(slots, true), &ids)
+            }
+            _ if is_number => self.apply(&cells::NUMBERS, &[cell.word]),
+            _ if usual == Kinds::BOOL => {
+                self.checker.apply(&results::TO_BOOL, &[cell.word], Item::Bool)
+            }
+            style => {
+                let Passed { slots, ids } = with_style(cell);
+                self.checker.apply(&results::to_text_op(slots, style), &ids, Item::Text)
+            }
+        };
+        if !self.checker.options.cells {
+            let filled = match cell.text {
+                Some(_) => self.measure("filled", &[cell], |args| {
+                    Some(args.value(0)).filter(|&cell| cell != Value::Text(""))?.word()
+                }),
+                None if cell.kinds.has(Kinds::BLANK) => cell.word,
+                None => TRUE,
+            };
+            let status = self.checker.apply(&logic::FAIL_IF_NULLED, &[plain, filled], Item::Status);
+            let others = if cell.kinds.is_within(usual.or(Kinds::BLANK)) {
+                ""
+            } else {
+                ", or cells of another type"
+            };
+            let message = format!(
+                "column `{}` has error values such as #DIV/0! or #N/A{others}; they are null here",
+                self.name
+            );
+            self.checker.warn_unless(status, message);
+            if is_number && cell.style == Style::Date {
+                let (has_time, name) = (self.test(&results::HAS_TIME, cell), &self.name);
+                let message = format!(
+                    "column `{name}` holds dates, so their times of day are dropped; add TIME(0,0,0) to keep them"
+                );
+                self.checker.warn_if(has_time, message);
+            }
+        }
+        plain
+    }
+}

@@ -1,0 +1,144 @@
+//! A formula that searches or indexes its own earlier rows, so that they must all be at hand.
+//!
+//! It becomes a loop that runs once for the table, with a round for each row, and fills in a vector. What does not
+//! depend on that vector is still computed for whole tiles beforehand, and held.
+
+use super::earlier::Carried;
+use super::{Cell, Kinds, Place, Rows, Sheet};
+use crate::error::Result;
+use crate::ir::graph::{Block, FINE, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::types::Item;
+use crate::kernels::numbers::arithmetic;
+use crate::kernels::vectors;
+use crate::sheet::kernels::value::{Code, Style};
+
+impl Sheet<'_, '_> {
+    /// Fails unless these rows of the formula's own column can lie above it. A computed row that does not is `#REF!`.
+    pub(super) fn require_earlier(&self, rows: Rows) -> Result<()> {
+        match rows {
+            Rows::Running { last: ..0, .. } | Rows::Counted(Place::Computed(_), _) => Ok(()),
+            Rows::Counted(Place::Relative(first), height) if first + height as i64 <= 0 => Ok(()),
+            _ => Err(self.circular()),
+        }
+    }
+
+    /// The formula's own column, as far as it is filled in.
+    pub(super) fn own_vector(&mut self) -> Cell {
+        let known = self.earlier.held.unwrap_or_else(|| {
+            let [word, text] =
+                [Item::Float, Item::Text].map(|item| self.checker.placeholder(item.vector()));
+            Cell {
+                text: Some(text),
+                usual: Kinds::NONE,
+                ..Cell::of(word, Kinds::ANY).in_style(self.earlier.style)
+            }
+        });
+        *self.earlier.held.insert(known)
+    }
+
+    /// `cell` is the formula's result in terms of the placeholders in `held` and `carried`.
+    pub(super) fn fill_row_by_row(
+        &mut self,
+        cell: Cell,
+        held: Cell,
+        mut carried: Vec<Carried>,
+    ) -> Result<Cell> {
+        let (rows, zero) = (self.checker.rows(), self.checker.number(0.0));
+        let round = self.checker.placeholder(Item::Float);
+        let next_round = self.offset(round, 1.0);
+        let goes_on = self.checker.logical(&arithmetic::LT, &[next_round, rows]);
+        let (header, unfilled) = (self.title(&self.name.clone()), self.error(Code::Reference));
+        let body =
+            self.checker.sized(&vectors::REPEAT, &[rows, unfilled.word], Item::Float, rows, false);
+        let first = self.under_header(header, Cell::number(body));
+        let stored = self.checker.apply(
+            &vectors::STORE,
+            &[held.word, TRUE, next_round, cell.word],
+            Item::Float.vector(),
+        );
+        let words_at = carried.len();
+        carried.push(Carried { value: held.word, start: first.word, next: stored });
+        if let (Some(value), Some(start)) = (held.text, first.text) {
+            let text = cell.text.unwrap_or_else(|| self.checker.null(Item::Text));
+            let (is_null, one) = (self.checker.is_null(text), self.checker.number(1.0));
+            let (has_text, item) = (
+                self.checker.not(is_null),
+                self.checker.sized(&vectors::PACK, &[text], Item::Text, one, false),
+            );
+            let next = self.checker.apply(
+                &vectors::OVERWRITE,
+                &[value, has_text, next_round, item],
+                Item::Text.vector(),
+            );
+            carried.push(Carried { value, start, next });
+        }
+        carried.push(Carried { value: round, start: zero, next: next_round });
+
+        let depends =
+            self.checker.dependence(&carried.iter().map(|one| one.value).collect::<Vec<_>>());
+        let effects = self.checker.region().marks();
+        self.checker.region().faults.retain(|&fault| !depends(fault));
+        self.checker.region().actions.retain(|&action| !depends(action));
+        let searches = effects != self.checker.region().marks();
+        // A row's own slice of a column is made in its round, since holding all of them would be quadratic.
+        let graph = &self.checker.graph;
+        let is_inside = |id: Id| {
+            depends(id)
+                || graph[id].level == Level::Row
+                    && graph[id].ty.vector
+                    && !graph[id].args.is_empty()
+        };
+        let roots: Vec<Id> = carried.iter().map(|one| one.next).chain([goes_on]).collect();
+        for value in graph.slice(&roots, is_inside).1 {
+            if self.checker.varies(value) {
+                let column = self.checker.collect(value)?;
+                let [start, next] = [zero, next_round].map(|row| {
+                    self.checker.apply(&vectors::INDEX, &[column, row], self.checker.ty(value))
+                });
+                carried.push(Carried { value, start, next });
+            }
+        }
+        let node = self.table_loop(&carried, rows, goes_on);
+
+        let (position, style) = (
+            self.checker.position(),
+            if cell.styled.is_some() { Style::General } else { cell.style },
+        );
+        let row = self.offset(position, 1.0);
+        let [word, text] = [words_at, words_at + 1].map(|at| {
+            let filled =
+                self.checker.part(node, at + 1, &self.checker.graph[carried[at].start].clone());
+            self.checker.index(filled, row)
+        });
+        // Each text that is stored copies the others.
+        let no_text = self.checker.is_null(text);
+        let effort = if searches { position } else { self.checker.select(no_text, zero, position) };
+        self.warn_of_effort(effort);
+        Ok(Cell { word, text: cell.text.and(Some(text)), style, styled: None, ..cell })
+    }
+
+    fn table_loop(&mut self, carried: &[Carried], rows: Id, goes_on: Id) -> Id {
+        let zero = self.checker.number(0.0);
+        let entry = self.checker.logical(&arithmetic::LT, &[zero, rows]);
+        let params: Vec<Id> = carried.iter().map(|one| one.value).collect();
+        let results: Vec<Id> =
+            [goes_on, FINE].into_iter().chain(carried.iter().map(|one| one.next)).collect();
+        let mut captures = self
+            .checker
+            .graph
+            .slice(&results, |id| self.checker.varies(id) && !params.contains(&id))
+            .1;
+        captures.retain(|id| !params.contains(id));
+        let args: Ids = [entry]
+            .into_iter()
+            .chain(carried.iter().map(|one| one.start))
+            .chain(captures.iter().copied())
+            .collect();
+        let block = Box::new(Block { params, captures, results, span: self.checker.span });
+        let node = Node {
+            unique: true,
+            ..self.checker.graph.draft(Kind::Loop(block), &args, Item::Status.into())
+        };
+        self.checker.graph.add(node)
+    }
+}

@@ -1,0 +1,117 @@
+//! Columns of cells that are held as vectors.
+
+use super::area::are_few;
+use super::cell::Passed;
+use super::{Area, Cell, Place, Rows, Sheet, Strip};
+use crate::check::Range;
+use crate::error::Result;
+use crate::ir::graph::Id;
+use crate::ir::types::Item;
+use crate::kernels::op::Op;
+use crate::kernels::vectors;
+use crate::sheet::kernels::lanes::Args;
+use crate::sheet::kernels::lists;
+
+impl Sheet<'_, '_> {
+    /// All rows of a strip.
+    pub fn vector(&mut self, strip: &Strip) -> Result<Cell> {
+        Ok(match strip {
+            Strip::Own => self.own_vector(),
+            &Strip::Table(column) => {
+                let body = self.body(column)?;
+                let (header, held) =
+                    (self.header(column), body.try_map(|id| self.checker.collect(id))?);
+                self.under_header(header, held)
+            }
+            Strip::Bound(table, column) => self.bound_column(table, *column)?,
+            Strip::Vector(vector) => *vector,
+            Strip::Cells(cells) => self.pack(cells),
+            Strip::Chosen(index, options) => {
+                let options =
+                    options.iter().map(|option| self.vector(option)).collect::<Result<Vec<_>>>()?;
+                self.nth(*index, &options)
+            }
+        })
+    }
+
+    pub(super) fn under_header(&mut self, header: Cell, body: Cell) -> Cell {
+        let header = self.pack(&[header]);
+        self.join(&[header, body])
+    }
+
+    pub fn pack(&mut self, cells: &[Cell]) -> Cell {
+        let size = self.checker.number(cells.len() as f64);
+        self.merge(cells, |sheet, ids| {
+            sheet.checker.sized(&vectors::PACK, ids, sheet.checker.item(ids[0]), size, false)
+        })
+    }
+
+    pub fn join(&mut self, vectors: &[Cell]) -> Cell {
+        self.rearrange(&lists::JOIN, vectors)
+    }
+
+    fn rearrange(&mut self, op: &Op, vectors: &[Cell]) -> Cell {
+        if let [only] = vectors {
+            return *only;
+        }
+        self.merge(vectors, |sheet, ids| sheet.checker.apply(op, ids, sheet.checker.ty(ids[0])))
+    }
+
+    /// These rows of a strip. They stop at the end of the table.
+    pub fn slice(&mut self, strip: &Strip, rows: Rows) -> Result<Cell> {
+        if are_few(std::slice::from_ref(strip), rows) {
+            let cells = self.few_cells(std::slice::from_ref(strip), rows)?;
+            return Ok(self.pack(&cells));
+        }
+        if matches!(strip, Strip::Own) {
+            self.require_earlier(rows)?;
+        }
+        let (vector, [start, end]) = (self.vector(strip)?, self.bounds(rows));
+        Ok(vector.map(|id| self.checker.slice(id, Range { start, end })))
+    }
+
+    /// The cells of an area as one vector, row by row, for a function that goes through all of them.
+    pub fn list(&mut self, area: &Area) -> Result<Cell> {
+        if are_few(&area.strips, area.rows) {
+            let cells = self.few_cells(&area.strips, area.rows)?;
+            return Ok(self.pack(&cells));
+        }
+        let columns = area
+            .strips
+            .iter()
+            .map(|strip| self.slice(strip, area.rows))
+            .collect::<Result<Vec<_>>>()?;
+        self.goes_through(columns[0]);
+        Ok(self.rearrange(&lists::INTERLEAVE, &columns))
+    }
+
+    /// An array of a vector's cells.
+    pub fn spill(&mut self, vectors: &[Cell]) -> Area {
+        let (start, end) = (self.checker.number(0.0), self.checker.size(vectors[0].word));
+        let rows = match self.checker.known_number(end) {
+            Some(height) => Rows::Counted(Place::Fixed(0), height as usize),
+            None => Rows::Between { start, end },
+        };
+        Area::array(vectors.iter().map(|&vector| Strip::Vector(vector)).collect(), rows)
+    }
+
+    /// The cells of a vector at these positions.
+    pub fn take(&mut self, vector: Cell, positions: Id) -> Cell {
+        vector.map(|id| self.checker.apply(&lists::TAKE, &[id, positions], self.checker.ty(id)))
+    }
+
+    /// Applies a function from lists and cells to a vector of numbers.
+    pub fn compute_vector(
+        &mut self,
+        name: &str,
+        cells: &[Cell],
+        function: fn(&Args) -> Vec<f64>,
+    ) -> Id {
+        let passed = Passed::of(cells);
+        self.checker.apply(
+            &lists::vector_op(name, passed.slots, function),
+            &passed.ids,
+            Item::Float.vector(),
+        )
+    }
+}

@@ -1,0 +1,5 @@
+//! The spreadsheet dialect.
+
+pub mod functions;
+pub mod kernels;
+pub mod lower;

@@ -8,7 +8,8 @@ use smallvec::SmallVec;
 use super::value::Value;
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{Builder, Heap, vector_word};
-use crate::kernels::op::{Call, Op, Outcome};
+use crate::kernels::configured::{Configured, Prepared};
+use crate::kernels::kernel::{Call, Outcome, Properties};
 use crate::kernels::tile::Tile;
 
 /// The type of a custom function's argument or result.
@@ -159,14 +160,18 @@ impl Function {
     }
 
     /// Unless the function is pure, the op's first argument says where to call it.
-    pub(crate) fn op(&self, name: &str) -> Op {
-        let (body, pure) = (self.body.clone(), self.pure);
-        Op::closure(format!("custom {name}"), move |call, out| {
+    pub(crate) fn op(&self, name: &str) -> Configured {
+        let settings =
+            (Prepared::new(Arc::as_ptr(&self.body).addr(), |_| self.body.clone()), self.pure);
+        let gate = (!self.pure).then_some(0);
+        Configured::new(format!("custom {name}"), settings, |(body, pure), call, out| {
+            let pure = *pure;
             let reached =
                 if pure { Mask::first(call.len) } else { call.args[0].truth(call.isa, call.len) };
             let call = Call { args: &call.args[usize::from(!pure)..], ..*call };
             body(&call, reached & call.all_valid(), out)
         })
+        .with(Properties { gate, ..Properties::COSTLY })
     }
 }
 

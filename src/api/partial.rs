@@ -78,8 +78,8 @@ impl Scan<'_> {
 
 /// Whether `compute` uses the collected column in `slot` only in ways that its order cannot change.
 fn ignores_order(compute: &Compute, slot: usize) -> bool {
-    const SYMMETRIC_OPS: [&str; 3] = ["quantile", "count_distinct", "extreme_text"];
-    let is_symmetric = |action: &Action| matches!(action, Action::Op(op) if SYMMETRIC_OPS.iter().any(|name| op.name().starts_with(name)));
+    let is_symmetric =
+        |action: &Action| matches!(action, Action::Op(op) if op.properties().ignores_order);
     let holds_it = |source: &Source| matches!(*source, Source::Table(held) | Source::Group(held) if held == slot);
     (0..).zip(&compute.sources).filter(|(_, source)| holds_it(source)).all(|(register, _)| {
         let mut uses = compute
@@ -117,7 +117,7 @@ impl Plan {
             });
         let is_ordered = |slot: usize| !computes().all(|compute| ignores_order(compute, slot));
         match () {
-            _ if self.is_random() => Dependence::Random,
+            _ if self.shape.is_random => Dependence::Random,
             _ if passes.iter().any(takes_rows_in_order) || collected.any(is_ordered) => {
                 Dependence::Order
             }
@@ -125,10 +125,6 @@ impl Plan {
             _ if self.scans() > 0 => Dependence::Totals,
             _ => Dependence::Row,
         }
-    }
-
-    fn is_random(&self) -> bool {
-        self.functions_called().iter().any(|name| ["random", "rand", "randbetween"].contains(name))
     }
 
     fn scan_number(&self, number: usize) -> Result<Scan<'_>> {

@@ -54,6 +54,8 @@ pub(crate) struct Shape {
     called: Vec<String>,
     given: Vec<(usize, Given)>,
     pub direct: Option<Direct>,
+    /// Whether anything reads the seed.
+    pub is_random: bool,
 }
 
 /// Formulas that are compiled for one schema. It is `Send` and `Sync`, and cloning it is cheap.
@@ -89,7 +91,8 @@ impl Plan {
         fast_math: bool,
         settings: &Settings,
     ) -> Result<Plan> {
-        let schedule = schedule(&checked, fast_math)?;
+        let schedule =
+            schedule(&checked, fast_math && settings.isa.unwrap_or_else(Isa::best).has_fma())?;
         let Checked { graph, inputs, keys, outputs, filter, parameters, called, warnings, .. } =
             checked;
         let output = |assigned: &crate::check::Assigned| {
@@ -141,6 +144,10 @@ impl Plan {
             output_schema: Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())),
             keys: keys.read.iter().map(|key| key.0).collect(),
             given: schedule.given.iter().map(given).collect(),
+            is_random: schedule
+                .given
+                .iter()
+                .any(|&(_, id)| matches!(graph[id].kind, Kind::Parameter(0))),
             direct: Direct::of(&schedule).filter(|_| settings.pool.is_none() && filter.is_none()),
             inputs,
             outputs,

@@ -5,8 +5,8 @@ use super::variables::{Role, Var};
 use super::{Checker, Feature, Range, type_error};
 use crate::error::{Error, ErrorKind, Result};
 use crate::ir::graph::{Id, Level, NULL, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::arithmetic;
 use crate::kernels::{text, vectors};
 use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};
 
@@ -117,8 +117,8 @@ impl Checker<'_> {
         let positions =
             self.sized(&vectors::POSITIONS, &[size], Item::Float, size, self.graph[like].external);
         self.each_item(&[positions, start, step], &mut |checker, items| {
-            let distance = checker.apply(&arithmetic::MUL, &[items[0], items[2]], Item::Float);
-            Ok(checker.apply(&arithmetic::ADD, &[distance, items[1]], Item::Float))
+            let distance = checker.primitive(Primitive::Mul, &[items[0], items[2]]);
+            Ok(checker.primitive(Primitive::Add, &[distance, items[1]]))
         })
     }
 
@@ -337,8 +337,8 @@ impl Checker<'_> {
 
     pub fn rows_in(&mut self, range: Range) -> Id {
         let position = self.position();
-        let from = self.logical(&arithmetic::LE, &[range.start, position]);
-        let to = self.logical(&arithmetic::LT, &[position, range.end]);
+        let from = self.primitive(Primitive::AtMost, &[range.start, position]);
+        let to = self.primitive(Primitive::Less, &[position, range.end]);
         self.and(from, to)
     }
 

@@ -198,10 +198,10 @@ impl<'a> Checker<'a> {
             };
             let mut args = args.iter().enumerate().map(convert).collect::<Result<Ids>>()?;
             if function.pure {
-                return Ok(checker.apply(&op, &args, ty));
+                return Ok(checker.apply(op.clone(), &args, ty));
             }
             args.insert(0, checker.path);
-            let result = checker.pinned(NodeKind::Apply(op.clone()), &args, ty);
+            let result = checker.pinned(NodeKind::Apply(op.clone().into()), &args, ty);
             let on_items = checker.region().enclosure == super::effects::Enclosure::Items;
             if !on_items {
                 if !args.iter().any(|&arg| checker.is_column_like(arg)) {

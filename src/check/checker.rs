@@ -16,11 +16,11 @@ use super::variables::Variables;
 use crate::api::value::Value;
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
 use crate::ir::graph::{Constant, FALSE, Graph, Id, Kind, Level, NULL, Node, TRUE};
+use crate::ir::op::Op;
+use crate::ir::primitive::{Facts, Primitive};
+use crate::ir::scalar::Class;
 use crate::ir::types::{Item, Type};
 use crate::kernels::column::{int_of, int_word};
-use crate::kernels::logic;
-use crate::kernels::numbers::arithmetic;
-use crate::kernels::op::Op;
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Definition, Expr};
 
@@ -226,12 +226,24 @@ impl<'a> Checker<'a> {
     }
 
     pub fn shorter(&mut self, a: Id, b: Id) -> Id {
-        if a == b { a } else { self.apply(&arithmetic::MIN, &[a, b], Item::Float) }
+        if a == b { a } else { self.primitive(Primitive::Min, &[a, b]) }
     }
 
-    pub fn apply(&mut self, op: &Op, args: &[Id], ty: impl Into<Type>) -> Id {
-        let mut node = self.graph.draft(Kind::Apply(op.clone()), args, ty.into());
-        if op.costly
+    /// Applies a primitive op, whose table gives the type.
+    pub fn primitive(&mut self, op: Primitive, args: &[Id]) -> Id {
+        let Facts { operands, result, .. } = op.facts();
+        let moved = || operands.iter().position(|&class| class == Class::Any).unwrap_or(0);
+        match result.item().map_or_else(|| self.ty(args[moved()]), Type::from) {
+            ty if ty == Item::Bool.into() => self.logical(op, args),
+            ty => self.apply(op, args, ty),
+        }
+    }
+
+    pub fn apply(&mut self, op: impl Into<Op>, args: &[Id], ty: impl Into<Type>) -> Id {
+        let op = op.into();
+        let costly = op.properties().costly;
+        let mut node = self.graph.draft(Kind::Apply(op), args, ty.into());
+        if costly
             && node.level == Level::Row
             && node.depth == self.depth()
             && self.varies(self.path)
@@ -264,7 +276,7 @@ impl<'a> Checker<'a> {
         match (a, b) {
             (FALSE, _) | (_, FALSE) => FALSE,
             (TRUE, other) | (other, TRUE) => other,
-            _ => self.logical(&logic::AND, &[a, b]),
+            _ => self.primitive(Primitive::And, &[a, b]),
         }
     }
 
@@ -272,12 +284,12 @@ impl<'a> Checker<'a> {
         match (a, b) {
             (TRUE, _) | (_, TRUE) => TRUE,
             (FALSE, other) | (other, FALSE) => other,
-            _ => self.logical(&logic::OR, &[a, b]),
+            _ => self.primitive(Primitive::Or, &[a, b]),
         }
     }
 
     pub fn not(&mut self, a: Id) -> Id {
-        self.logical(&logic::NOT, &[a])
+        self.primitive(Primitive::Not, &[a])
     }
 
     /// The rows of `path` where `condition` is false or null.
@@ -286,13 +298,13 @@ impl<'a> Checker<'a> {
             _ if path == FALSE => FALSE,
             Some(true) => FALSE,
             Some(false) => path,
-            None => self.logical(&logic::UNLESS, &[path, condition]),
+            None => self.primitive(Primitive::Unless, &[path, condition]),
         }
     }
 
     /// An op that gives a boolean. A known one is [`TRUE`] or [`FALSE`] even without the optimiser, since the shapes
     /// of values depend on which paths are known.
-    pub fn logical(&mut self, op: &Op, args: &[Id]) -> Id {
+    pub fn logical(&mut self, op: impl Into<Op>, args: &[Id]) -> Id {
         let result = self.apply(op, args, Item::Bool);
         self.graph[result]
             .value
@@ -301,7 +313,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn is_null(&mut self, id: Id) -> Id {
-        self.logical(&logic::IS_NULL, &[id])
+        self.primitive(Primitive::IsNull, &[id])
     }
 
     /// `yes` where `condition` is true, else `no`. Both have the same type.
@@ -317,12 +329,15 @@ impl<'a> Checker<'a> {
             }
             None if yes == no && self.graph[yes].level >= self.graph[condition].level => yes,
             None => {
-                let op = if ty.has_heap() { &logic::SELECT_SPANS } else { &logic::SELECT };
                 let size =
                     self.graph[yes].size.filter(|_| self.graph[yes].size == self.graph[no].size);
                 self.add(Node {
                     size,
-                    ..self.graph.draft(Kind::Apply(op.clone()), &[condition, yes, no], ty)
+                    ..self.graph.draft(
+                        Kind::Apply(Primitive::Select.into()),
+                        &[condition, yes, no],
+                        ty,
+                    )
                 })
             }
         }
@@ -335,12 +350,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn coalesce(&mut self, value: Id, otherwise: Id) -> Id {
-        let ty = self.ty(value);
-        self.apply(
-            if ty.has_heap() { &logic::COALESCE_SPANS } else { &logic::COALESCE },
-            &[value, otherwise],
-            ty,
-        )
+        self.primitive(Primitive::Coalesce, &[value, otherwise])
     }
 
     /// Runs `check` for the rows of `path`.

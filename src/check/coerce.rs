@@ -3,10 +3,10 @@
 use super::{Checker, type_error};
 use crate::error::{Error, Result};
 use crate::ir::graph::{Id, Ids};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
-use crate::kernels::numbers::integers;
 use crate::kernels::time::calendar::Clock;
-use crate::kernels::{logic, text, vectors};
+use crate::kernels::{text, vectors};
 
 impl Checker<'_> {
     pub fn mismatch(&self, id: Id, wanted: impl std::fmt::Display) -> Error {
@@ -43,10 +43,10 @@ impl Checker<'_> {
             Item::Bool | Item::Null => self.cast(id, Item::Bool),
             Item::Int => {
                 let zero = self.integer(0, Item::Int);
-                Ok(self.logical(&integers::NE, &[id, zero]))
+                Ok(self.primitive(Primitive::UnequalInt, &[id, zero]))
             }
             Item::Text if self.untyped_column(id).is_some() => self.cast(id, Item::Bool),
-            Item::Float => Ok(self.logical(&logic::NONZERO, &[id])),
+            Item::Float => Ok(self.primitive(Primitive::NonZero, &[id])),
             _ => Err(self.mismatch(id, "a condition")),
         }
     }
@@ -75,22 +75,25 @@ impl Checker<'_> {
         let Type { item: from, vector } = self.ty(self.usable(id)?);
         match (from, to) {
             _ if from == to => Ok(id),
+            (Item::Bool, Item::Float) if !vector => {
+                Ok(self.primitive(Primitive::BoolToFloat, &[id]))
+            }
             (Item::Null, _) | (Item::Bool, Item::Float) => {
                 Ok(self.retype(id, Type { item: to, vector }))
             }
             (Item::Float, Item::Int) if self.is_vector_of_wholes(id) => self
                 .each_item(&[id], &mut |checker, items| {
-                    Ok(checker.apply(&integers::FROM_FLOAT, items, to))
+                    Ok(checker.apply(Primitive::FloatToInt, items, to))
                 }),
             _ if vector => self.each_item(&[id], &mut |checker, items| checker.cast(items[0], to)),
-            (Item::Int, Item::Float) => Ok(self.apply(&integers::TO_FLOAT, &[id], to)),
-            (Item::Bool, Item::Int) => Ok(self.apply(&integers::FROM_BOOL, &[id], to)),
+            (Item::Int, Item::Float) => Ok(self.apply(Primitive::IntToFloat, &[id], to)),
+            (Item::Bool, Item::Int) => Ok(self.apply(Primitive::BoolToInt, &[id], to)),
             (Item::Float, Item::Int) if let Some(whole) = self.known_whole(id) => {
                 Ok(self.integer(whole, to))
             }
             (Item::Date | Item::Time(..), Item::Time(..)) => {
                 let conversion = self.clock(id)?.conversion(self.graph.zones.clock(to)?);
-                let converted = self.apply(&conversion, &[id], to);
+                let converted = self.apply(conversion, &[id], to);
                 Ok(self.fail_if_nulled(
                     converted,
                     &[id],
@@ -116,9 +119,9 @@ impl Checker<'_> {
     /// Whether it is a vector of whole literals, as a new one is.
     fn is_vector_of_wholes(&self, id: Id) -> bool {
         let node = &self.graph[id];
-        let items = match node.op() {
-            Some(op) if *op == vectors::REPEAT => &node.args[1..],
-            Some(op) if *op == vectors::PACK => &node.args[..],
+        let items = match () {
+            _ if node.applies(&vectors::REPEAT) => &node.args[1..],
+            _ if node.applies(&vectors::PACK) => &node.args[..],
             _ => return false,
         };
         items.iter().all(|&item| {
@@ -190,7 +193,7 @@ impl Checker<'_> {
             Item::Date | Item::Time(..) => {
                 let clock = self.clock(id)?;
                 let format = self.literal_text(clock.iso_format());
-                return Ok(self.apply(&clock.printer(), &[id, format], Item::Text));
+                return Ok(self.apply(clock.printer(), &[id, format], Item::Text));
             }
             _ => return self.text(id),
         };

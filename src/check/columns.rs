@@ -6,9 +6,9 @@ use super::effects::Enclosure;
 use super::{Checker, type_error};
 use crate::error::Result;
 use crate::ir::graph::{Block, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
 use crate::kernels::groups::reduce::{self, Reducer};
-use crate::kernels::numbers::arithmetic;
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
@@ -125,7 +125,7 @@ impl Checker<'_> {
     /// The rows before a column's cut.
     pub fn before_cut(&mut self, cut: Id) -> Id {
         let position = self.position();
-        self.logical(&arithmetic::LT, &[position, cut])
+        self.primitive(Primitive::Less, &[position, cut])
     }
 
     /// A short column as one of the table's length, with `beyond` past its end.
@@ -254,13 +254,13 @@ impl Checker<'_> {
             None => self.as_vector(arg),
         };
         let vectors = args.iter().map(vector_of).collect::<Result<Ids>>()?;
-        Ok(self.apply(&reducer.of_vectors(), &vectors, item))
+        Ok(self.apply(reducer.of_vectors(), &vectors, item))
     }
 
     /// Scans a column, or each vector on its own. `parameter` is the same for the whole table.
     pub fn scan(&mut self, scanner: &'static Scanner, value: Id, parameter: Id) -> Result<Id> {
         if self.ty(value).vector {
-            return Ok(self.rearranged(&scanner.of_vectors(), &[value, parameter]));
+            return Ok(self.rearranged(scanner.of_vectors(), &[value, parameter]));
         }
         let cut = self.graph[value].cut;
         let column = self.null_past_cut(value);
@@ -268,7 +268,7 @@ impl Checker<'_> {
             self.require_table_loops(parameter)?;
             self.require_table_loops(column)?;
             let vector = self.collect_all(column);
-            let scanned = self.rearranged(&scanner.of_vectors(), &[vector, parameter]);
+            let scanned = self.rearranged(scanner.of_vectors(), &[vector, parameter]);
             self.spread(scanned)
         } else {
             self.graph.add(self.graph.draft(
@@ -303,8 +303,8 @@ impl Checker<'_> {
             _ => {}
         }
         let (vector, position) = (self.collect(column)?, self.position());
-        let offset = self.apply(&arithmetic::TRUNC, &[offset], Item::Float);
-        let index = self.apply(&arithmetic::ADD, &[position, offset], Item::Float);
+        let offset = self.primitive(Primitive::Trunc, &[offset]);
+        let index = self.primitive(Primitive::Add, &[position, offset]);
         Ok(self.index(vector, index))
     }
 }

@@ -6,8 +6,8 @@ use super::Checker;
 use super::variables::Var;
 use crate::error::Result;
 use crate::ir::graph::{Block, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
-use crate::kernels::logic;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Enclosure {
@@ -145,7 +145,7 @@ impl Checker<'_> {
     pub fn join(&mut self, statuses: impl IntoIterator<Item = Id>) -> Id {
         let join = |joined, status| match (joined, status) {
             (FINE, other) | (other, FINE) => other,
-            _ => self.apply(&logic::JOIN, &[joined, status], Item::Status),
+            _ => self.primitive(Primitive::Join, &[joined, status]),
         };
         statuses.into_iter().fold(FINE, join)
     }
@@ -157,11 +157,7 @@ impl Checker<'_> {
         let fresh: Vec<Id> = region.faults[done..].to_vec();
         let status = self.join([joined].into_iter().chain(fresh));
         self.region().joined = (count, status);
-        if status == FINE {
-            path
-        } else {
-            self.apply(&logic::WHERE_VALID, &[path, status], Item::Bool)
-        }
+        if status == FINE { path } else { self.primitive(Primitive::WhereValid, &[path, status]) }
     }
 
     /// The region for an effect of these nodes. A column's faults move out of a loop that does not run row by row.
@@ -202,7 +198,7 @@ impl Checker<'_> {
     /// the values `shown`.
     pub fn fail_if(&mut self, condition: Id, message: &str, shown: &[Id]) {
         if self.known_truth(condition) != Some(false) {
-            let status = self.apply(&logic::FAIL_IF, &[condition], Item::Status);
+            let status = self.primitive(Primitive::FailIf, &[condition]);
             self.fail(status, message, shown, None);
         }
     }
@@ -215,15 +211,21 @@ impl Checker<'_> {
         message: &str,
         help: Option<&'static str>,
     ) -> Id {
-        let args: Ids = [result].iter().chain(inputs).copied().collect();
-        let status = self.apply(&logic::FAIL_IF_NULLED, &args, Item::Status);
+        let status = self.nulled(result, inputs);
         self.fail(status, message, inputs, help);
         result
     }
 
+    /// A status that fails where `result` is null though none of its `inputs` is.
+    pub fn nulled(&mut self, result: Id, inputs: &[Id]) -> Id {
+        let others =
+            inputs[1..].iter().copied().reduce(|a, b| self.primitive(Primitive::Join, &[a, b]));
+        self.primitive(Primitive::FailIfNulled, &[result, inputs[0], others.unwrap_or(inputs[0])])
+    }
+
     /// A warning of the run, if `condition` holds in any row.
     pub fn warn_if(&mut self, condition: Id, message: String) {
-        let status = self.apply(&logic::FAIL_IF, &[condition], Item::Status);
+        let status = self.primitive(Primitive::FailIf, &[condition]);
         self.warn_unless(status, message);
     }
 
@@ -266,7 +268,7 @@ impl Checker<'_> {
         for (input, path) in reads {
             let Kind::Input(index) = self.graph[input].kind else { continue };
             let unreadable = self.unreadable(input);
-            let status = self.apply(&logic::FAIL_IF, &[unreadable], Item::Status);
+            let status = self.primitive(Primitive::FailIf, &[unreadable]);
             let name = self.schema.field(self.inputs[index].column).name().replace("{}", "{ }");
             let message = format!("a cell of column `{name}` cannot be read as {}", self.ty(input));
             self.record(
@@ -300,7 +302,7 @@ impl Checker<'_> {
 
     /// Keeps `value` from being dropped when nothing uses it.
     pub fn keep(&mut self, value: Id) {
-        let action = self.pinned(Kind::Apply(logic::KEEP.clone()), &[value], Item::Status);
+        let action = self.pinned(Kind::Apply(Primitive::Keep.into()), &[value], Item::Status);
         self.region().actions.push(action);
     }
 

@@ -4,8 +4,8 @@ use super::registry::Entry;
 use super::{Checker, Feature, type_error};
 use crate::error::{Error, ErrorKind, Result};
 use crate::ir::graph::{Constant, Id, Ids, NULL};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::arithmetic;
 use crate::kernels::{text, vectors};
 use crate::syntax::tree::{Expr, ExprKind, Link};
 
@@ -236,7 +236,7 @@ impl Checker<'_> {
             return Ok(self.checked_index(value, index, &self.snippet(of.span)));
         }
         let one = self.number(1.0);
-        let end = self.apply(&arithmetic::ADD, &[index, one], Item::Float);
+        let end = self.primitive(Primitive::Add, &[index, one]);
         Ok(self.apply(&text::SUBSTRING, &[value, index, end], Item::Text))
     }
 

@@ -11,8 +11,7 @@ use super::{Checker, OnError, Options};
 use crate::api::value::Value;
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
 use crate::ir::graph::{FINE, Graph, Id, Level, NULL};
-use crate::ir::types::Item;
-use crate::kernels::logic;
+use crate::ir::primitive::Primitive;
 use crate::syntax;
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{Dialect, Settings};
@@ -173,10 +172,10 @@ impl<'a> Checker<'a> {
             let status =
                 statuses[usize::from(self.varies(value) || self.graph[value].value.is_some())];
             if status != FINE {
-                let masked = self.apply(&logic::WHERE_VALID, &[value, status], self.ty(value));
+                let masked = self.apply(Primitive::WhereValid, &[value, status], self.ty(value));
                 self.variables.all[var.0].value = Some(masked);
                 if let Some(cell) = self.cells_of(var, value) {
-                    let word = self.apply(&logic::WHERE_VALID, &[cell.word, status], Item::Float);
+                    let word = self.primitive(Primitive::WhereValid, &[cell.word, status]);
                     self.cells.insert(var, (masked, crate::sheet::lower::Cell { word, ..cell }));
                 }
             }
@@ -288,7 +287,7 @@ impl<'a> Checker<'a> {
         Ok(if status == FINE {
             keep
         } else {
-            self.apply(&logic::WHERE_VALID, &[keep, status], Item::Bool)
+            self.primitive(Primitive::WhereValid, &[keep, status])
         })
     }
 }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::Checker;
 use crate::error::Result;
 use crate::ir::graph::Id;
-use crate::kernels::op::Op;
+use crate::kernels::kernel::Kernel;
 use crate::syntax::Dialect;
 use crate::syntax::tree::Expr;
 
@@ -16,7 +16,7 @@ pub enum Lower {
     /// A name without brackets.
     Constant(fn(&mut Checker) -> Id),
     /// An op from floats to a float. It works on vectors item by item.
-    Float(&'static Op),
+    Float(&'static Kernel),
     /// Gets scalars, and works on vectors item by item.
     Scalar(fn(&mut Checker, &[Id]) -> Result<Id>),
     /// A formula of the parameters in the default dialect. It works on vectors item by item.

@@ -4,9 +4,9 @@ use super::effects::Enclosure;
 use super::{Checker, type_error};
 use crate::error::Result;
 use crate::ir::graph::{FINE, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::op::Op;
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::arithmetic;
-use crate::kernels::op::Op;
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
 
@@ -26,13 +26,20 @@ impl<'a> Checker<'a> {
     }
 
     /// An op that gives a vector of a known size.
-    pub fn sized(&mut self, op: &Op, args: &[Id], item: Item, size: Id, external: bool) -> Id {
-        let node = self.graph.draft(Kind::Apply(op.clone()), args, item.vector());
+    pub fn sized(
+        &mut self,
+        op: impl Into<Op>,
+        args: &[Id],
+        item: Item,
+        size: Id,
+        external: bool,
+    ) -> Id {
+        let node = self.graph.draft(Kind::Apply(op.into()), args, item.vector());
         self.add(Node { size: Some(size), external, ..node })
     }
 
     /// An op that gives a vector of the size and the type of its first argument.
-    pub fn rearranged(&mut self, op: &Op, args: &[Id]) -> Id {
+    pub fn rearranged(&mut self, op: impl Into<Op>, args: &[Id]) -> Id {
         let size = self.size(args[0]);
         self.sized(op, args, self.item(args[0]), size, self.graph[args[0]].external)
     }
@@ -46,7 +53,7 @@ impl<'a> Checker<'a> {
     /// Null outside the vector.
     pub fn index(&mut self, vector: Id, index: Id) -> Id {
         let node = &self.graph[vector];
-        let packed = node.op().is_some_and(|op| *op == vectors::PACK) && self.graph.optimise;
+        let packed = node.applies(&vectors::PACK) && self.graph.optimise;
         let item = self
             .known_number(index)
             .filter(|&index| packed && index >= 0.0)
@@ -102,10 +109,9 @@ impl<'a> Checker<'a> {
     }
 
     fn range_to(&mut self, start: Id, last: Id, past: f64) -> Range {
-        let [start, last] =
-            [start, last].map(|end| self.apply(&arithmetic::TRUNC, &[end], Item::Float));
+        let [start, last] = [start, last].map(|end| self.primitive(Primitive::Trunc, &[end]));
         let past = self.number(past);
-        Range { start, end: self.apply(&arithmetic::ADD, &[last, past], Item::Float) }
+        Range { start, end: self.primitive(Primitive::Add, &[last, past]) }
     }
 
     /// `[first:last]`
@@ -202,8 +208,11 @@ impl<'a> Checker<'a> {
         let status = self.join(region.faults.iter().chain(&region.actions).copied());
         if status != FINE {
             let statuses = self.map(&vectors, self.block(params.clone(), vec![status]));
-            let joined =
-                self.pinned(Kind::Apply(vectors::JOIN_ITEMS.clone()), &[statuses], Item::Status);
+            let joined = self.pinned(
+                Kind::Apply(Op::Kernel(&vectors::JOIN_ITEMS)),
+                &[statuses],
+                Item::Status,
+            );
             self.adopt(joined, &region);
         }
         Ok(self.map(&vectors, self.block(params, vec![result])))

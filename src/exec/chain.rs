@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use crate::kernels::column::{Builder, Column};
 use crate::kernels::isa::Isa;
-use crate::kernels::op::{Binary, Kernel, Lane, Unary};
+use crate::kernels::kernel::{Binary, Form, Lane, Unary};
 use crate::plan::program::{Action, Instruction, Program};
 
 #[derive(Clone, Copy)]
@@ -41,12 +41,15 @@ impl Chain {
             words[*register as usize] = value.word().filter(|_| !ty.has_heap())?;
         }
         let link = |Instruction { action, args, out, .. }: &Instruction| {
-            let Action::Op(op) = action else { return None };
+            let op = match action {
+                Action::Words(kernel) => kernel,
+                _ => return None,
+            };
             let op = op.without_nulls.unwrap_or(op);
-            let work = match (op.lane, &op.kernel) {
+            let work = match (op.lane, &op.form) {
                 (Some(lane), _) => Work::Lane(lane),
-                (_, Kernel::Unary(kernel)) => Work::Unary(*kernel),
-                (_, Kernel::Binary(kernel)) => Work::Binary(*kernel),
+                (_, Form::Unary(kernel)) => Work::Unary(*kernel),
+                (_, Form::Binary(kernel)) => Work::Binary(*kernel),
                 _ => return None,
             };
             Some(Link {

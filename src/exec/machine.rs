@@ -5,12 +5,13 @@ use smallvec::SmallVec;
 use super::rules::Rules;
 use crate::error::{Error, ErrorKind, Warning};
 use crate::ir::graph::Fault;
+use crate::ir::op::Op;
 use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{Heap, int_of};
+use crate::kernels::kernel::{Budget, Call, Form, Refusal};
 use crate::kernels::memory::{LINE, prefetch};
 use crate::kernels::numbers::printing::shortest;
-use crate::kernels::op::{Budget, Call, Kernel, Op, Refusal};
 use crate::kernels::tile::{Tile, padded};
 use crate::plan::program::{Action, BlockKind, Instruction, Program, Register};
 
@@ -181,7 +182,7 @@ impl<'a> Machine<'a> {
         len: usize,
     ) -> Result<(), Halt> {
         // Kernels on plain words are most of any program, so they are called with the least ado.
-        if let (Action::Op(op), None) = (&instruction.action, instruction.guard) {
+        if let (Action::Words(op), None) = (&instruction.action, instruction.guard) {
             let (isa, wide, (out, tile)) =
                 (self.rules.isa, padded(len), frame.split(instruction.out));
             macro_rules! call {
@@ -195,11 +196,11 @@ impl<'a> Machine<'a> {
             let args = &instruction.args[..];
             let has_nulls =
                 || args.iter().fold(Mask::ALL, |valid, &arg| valid & tile(arg).valid) != Mask::ALL;
-            match (&op.without_nulls.filter(|_| !has_nulls()).unwrap_or(op).kernel, args) {
-                (Kernel::Unary(kernel), &[a]) => call!(kernel a),
-                (Kernel::Binary(kernel), &[a, b]) => call!(kernel a b),
-                (Kernel::Ternary(kernel), &[a, b, c]) => call!(kernel a b c),
-                (Kernel::Quaternary(kernel), &[a, b, c, d]) => call!(kernel a b c d),
+            match (&op.without_nulls.filter(|_| !has_nulls()).unwrap_or(op).form, args) {
+                (Form::Unary(kernel), &[a]) => call!(kernel a),
+                (Form::Binary(kernel), &[a, b]) => call!(kernel a b),
+                (Form::Ternary(kernel), &[a, b, c]) => call!(kernel a b c),
+                (Form::Quaternary(kernel), &[a, b, c, d]) => call!(kernel a b c d),
                 _ => {}
             }
         }
@@ -221,6 +222,7 @@ impl<'a> Machine<'a> {
                 frame.tiles[*out as usize].valid = Mask::NONE;
             }
             Action::Op(op) => self.apply(op, instruction, frame, len)?,
+            Action::Words(kernel) => self.apply(&Op::Kernel(kernel), instruction, frame, len)?,
             Action::Load(value, _) => frame.tiles[*out as usize].splat(value.word(), &value.heap()),
             Action::Copy => {
                 let (out, tile) = frame.split(*out);
@@ -285,7 +287,7 @@ impl<'a> Machine<'a> {
         len: usize,
     ) -> Result<(), Halt> {
         let mut args = &instruction.args[..];
-        if let (Kernel::InPlace(_), Some((first, others))) = (&op.kernel, args.split_first()) {
+        if let (true, Some((first, others))) = (op.is_in_place(), args.split_first()) {
             if instruction.release.contains(first) && !others.contains(first) {
                 frame.tiles.swap(*first as usize, instruction.out as usize);
             } else {

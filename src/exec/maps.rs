@@ -10,7 +10,7 @@ use super::machine::{Frame, Halt, Machine};
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Builder, Column, Heap, LONGEST_VECTOR, vector_word};
 use crate::kernels::fill::{Fill, Part};
-use crate::kernels::op::Refusal;
+use crate::kernels::kernel::Refusal;
 use crate::kernels::tile::Tile;
 use crate::plan::program::{Block, Instruction, Program};
 

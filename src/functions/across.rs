@@ -9,9 +9,9 @@ use crate::check::registry::{Family, entry};
 use crate::check::{Checker, type_error};
 use crate::error::Result;
 use crate::ir::graph::{Id, NULL};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::groups::hashing;
-use crate::kernels::numbers::arithmetic::NEG;
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::order::windows;
 use crate::syntax::tree::Expr;
@@ -153,7 +153,7 @@ fn neighbour(c: &mut Checker, args: &[Expr], before: bool) -> Result<Id> {
     } else {
         c.number(1.0)
     };
-    let offset = if before { c.apply(&NEG, &[distance], Item::Float) } else { distance };
+    let offset = if before { c.primitive(Primitive::Neg, &[distance]) } else { distance };
     let Some(default) = args.get(2) else { return moved(c, value, offset) };
     let default = c.value(default)?;
     let item = c.common_type(&[value, default])?;
@@ -249,10 +249,10 @@ fn lookup(c: &mut Checker, args: &[Expr]) -> Result<Id> {
         throughout(c, keys, |c, keys| c.cast(keys, item)).map_err(|error| error.at(args[1].span))?
     };
     let (key, keys, values) = (c.cast(key, item)?, c.as_vector(keys)?, c.as_vector(values)?);
-    let index = c.apply(&hashing::index(item.storage()), &[keys], Item::Float.vector());
+    let index = c.apply(hashing::index(item.storage()), &[keys], Item::Float.vector());
     let default = args.get(3).map(|default| c.value(default)).transpose()?;
     c.lift(&[key], &mut |c, key| {
-        let position = c.apply(&hashing::find(item.storage()), &[index, keys, key[0]], Item::Float);
+        let position = c.apply(hashing::find(item.storage()), &[index, keys, key[0]], Item::Float);
         let (found, absent) = (c.index(values, position), c.is_null(position));
         default.map_or(Ok(found), |default| c.choose(absent, default, found))
     })

@@ -6,10 +6,9 @@ use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
 use crate::ir::graph::Id;
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::arithmetic::{ADD, DIV, MUL, NEG, POW, REM, SQRT, SUB};
-use crate::kernels::numbers::integers;
-use crate::kernels::op::Op;
+use crate::kernels::numbers::math;
 use crate::kernels::text;
 
 pub static OPERATORS: Family = Family {
@@ -50,7 +49,7 @@ pub static OPERATORS: Family = Family {
             "a",
             "Negates.",
             "-x => -3, 1, -4",
-            Scalar(|c, args| exact(c, args, &NEG, &integers::NEG)),
+            Scalar(|c, args| exact(c, args, Primitive::Neg, Primitive::NegInt)),
         ),
         entry(
             "unary +",
@@ -68,12 +67,17 @@ const LARGEST_PRODUCT_POWER: u64 = 16;
 pub const OVERFLOW_HELP: Option<&str> = Some("compute in floats with `float(x)`");
 
 /// `on_floats`, or where the arguments are integers `on_integers`, whose overflow is a row error.
-pub fn exact(c: &mut Checker, args: &[Id], on_floats: &Op, on_integers: &Op) -> Result<Id> {
+pub fn exact(
+    c: &mut Checker,
+    args: &[Id],
+    on_floats: Primitive,
+    on_integers: Primitive,
+) -> Result<Id> {
     let args = c.numbers(args)?;
     if c.item(args[0]) == Item::Float {
-        return Ok(c.apply(on_floats, &args, Item::Float));
+        return Ok(c.primitive(on_floats, &args));
     }
-    let result = c.apply(on_integers, &args, Item::Int);
+    let result = c.primitive(on_integers, &args);
     let message = if args.len() == 1 {
         "integer overflow in {here}, for {}"
     } else {
@@ -92,17 +96,16 @@ fn split_constant(c: &Checker, args: &[Id]) -> Option<(f64, Id)> {
 }
 
 /// With fast maths, `(x op a) op b` as `x op (a op b)`, and `x op neutral` as `x`.
-fn regrouped(c: &mut Checker, args: &[Id], op: &Op, neutral: f64) -> Option<Id> {
+fn regrouped(c: &mut Checker, args: &[Id], op: Primitive, neutral: f64) -> Option<Id> {
     let (constant, other) = split_constant(c, args)?;
     if constant == neutral {
         return Some(other);
     }
-    let inner =
-        c.graph[other].op().filter(|inner| *inner == op).map(|_| c.graph[other].args.clone())?;
+    let inner = c.graph[other].applies(op).then(|| c.graph[other].args.clone())?;
     let (first, value) = split_constant(c, &inner)?;
     let both = [first, constant].map(|constant| c.number(constant));
-    let both = c.apply(op, &both, Item::Float);
-    Some(c.apply(op, &[value, both], Item::Float))
+    let both = c.primitive(op, &both);
+    Some(c.primitive(op, &[value, both]))
 }
 
 pub fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
@@ -114,7 +117,8 @@ pub fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
             let texts = [c.text(args[0])?, c.text(args[1])?];
             Ok(c.apply(&text::CONCAT, &texts, Item::Text))
         }
-        _ => regrouped(c, args, &ADD, 0.0).map_or_else(|| exact(c, args, &ADD, &integers::ADD), Ok),
+        _ => regrouped(c, args, Primitive::Add, 0.0)
+            .map_or_else(|| exact(c, args, Primitive::Add, Primitive::AddInt), Ok),
     }
 }
 
@@ -124,7 +128,7 @@ pub fn subtract(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match [args[0], args[1]].map(|arg| c.item(arg).is_temporal()) {
         [true, false] if is_number(args[1]) => {
             let days = c.float(args[1])?;
-            let back = c.apply(&NEG, &[days], Item::Float);
+            let back = c.primitive(Primitive::Neg, &[days]);
             dates::add_days(c, args[0], back)
         }
         [true, _] | [_, true] => dates::days_between(c, args[1], args[0]),
@@ -133,7 +137,7 @@ pub fn subtract(c: &mut Checker, args: &[Id]) -> Result<Id> {
                 let negated = c.number(-constant);
                 add(c, &[other, negated])
             }
-            _ => exact(c, args, &SUB, &integers::SUB),
+            _ => exact(c, args, Primitive::Sub, Primitive::SubInt),
         },
     }
 }
@@ -141,9 +145,10 @@ pub fn subtract(c: &mut Checker, args: &[Id]) -> Result<Id> {
 pub fn multiply(c: &mut Checker, args: &[Id]) -> Result<Id> {
     if let Some((0.0, other)) = split_constant(c, args) {
         let zero = c.number(0.0);
-        return Ok(c.apply(&crate::kernels::logic::WHERE_VALID, &[zero, other], Item::Float));
+        return Ok(c.primitive(Primitive::WhereValid, &[zero, other]));
     }
-    regrouped(c, args, &MUL, 1.0).map_or_else(|| exact(c, args, &MUL, &integers::MUL), Ok)
+    regrouped(c, args, Primitive::Mul, 1.0)
+        .map_or_else(|| exact(c, args, Primitive::Mul, Primitive::MulInt), Ok)
 }
 
 pub fn divide(c: &mut Checker, args: &[Id]) -> Result<Id> {
@@ -156,14 +161,16 @@ pub fn divide(c: &mut Checker, args: &[Id]) -> Result<Id> {
             let reciprocal = c.number(divisor.recip());
             multiply(c, &[args[0], reciprocal])
         }
-        _ => Ok(c.apply(&DIV, &args, Item::Float)),
+        _ => Ok(c.primitive(Primitive::Div, &args)),
     }
 }
 
 pub fn remainder(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let args = c.numbers(args)?;
-    let item = c.item(args[0]);
-    Ok(c.apply(if item == Item::Int { &integers::REM } else { &REM }, &args, item))
+    Ok(match c.item(args[0]) {
+        Item::Int => c.primitive(Primitive::RemInt, &args),
+        _ => c.apply(&math::REMAINDER, &args, Item::Float),
+    })
 }
 
 pub fn power(c: &mut Checker, args: &[Id]) -> Result<Id> {
@@ -172,18 +179,18 @@ pub fn power(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let Some(exponent) = c.known_whole(args[1]).filter(small) else {
         let is_root = c.options.fast_math && c.known_number(args[1]) == Some(0.5);
         return Ok(if is_root {
-            c.apply(&SQRT, &args[..1], Item::Float)
+            c.primitive(Primitive::Sqrt, &args[..1])
         } else {
-            c.apply(&POW, &args, Item::Float)
+            c.apply(&math::POWER, &args, Item::Float)
         });
     };
     let mut product = args[0];
     for bit in (0..exponent.unsigned_abs().ilog2()).rev() {
-        product = c.apply(&MUL, &[product, product], Item::Float);
+        product = c.primitive(Primitive::Mul, &[product, product]);
         if exponent.unsigned_abs() >> bit & 1 == 1 {
-            product = c.apply(&MUL, &[product, args[0]], Item::Float);
+            product = c.primitive(Primitive::Mul, &[product, args[0]]);
         }
     }
     let one = c.number(1.0);
-    Ok(if exponent < 0 { c.apply(&DIV, &[one, product], Item::Float) } else { product })
+    Ok(if exponent < 0 { c.primitive(Primitive::Div, &[one, product]) } else { product })
 }

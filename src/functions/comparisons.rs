@@ -6,10 +6,10 @@ use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
 use crate::ir::graph::Id;
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::column::{Storage, bool_word};
-use crate::kernels::numbers::{arithmetic, integers};
-use crate::kernels::op::{Op, lane_op};
+use crate::kernels::kernel::{Kernel, lane_kernel};
 use crate::kernels::text;
 
 pub const EPSILON: f64 = 1e-10;
@@ -77,23 +77,39 @@ pub static COMPARISONS: Family = Family {
     ],
 };
 
-/// The ops are for floats, integers and texts.
-fn compare(c: &mut Checker, args: &[Id], [floats, integers, texts]: [&Op; 3]) -> Result<Id> {
+/// One comparison, for each kind of value.
+struct Comparison {
+    floats: Primitive,
+    integers: Primitive,
+    texts: &'static Kernel,
+}
+
+fn compare(c: &mut Checker, args: &[Id], comparison: Comparison) -> Result<Id> {
     let args = c.unify(args)?;
-    let op = match c.item(args[0]).storage() {
-        Storage::Float => floats,
-        Storage::Int => integers,
-        Storage::Text => texts,
-    };
-    Ok(c.logical(op, &args))
+    Ok(match c.item(args[0]).storage() {
+        Storage::Float => {
+            let floats = c.floats(&args)?;
+            c.primitive(comparison.floats, &floats)
+        }
+        Storage::Int => c.primitive(comparison.integers, &args),
+        Storage::Text => c.logical(comparison.texts, &args),
+    })
 }
 
 pub fn less(c: &mut Checker, a: Id, b: Id) -> Result<Id> {
-    compare(c, &[a, b], [&arithmetic::LT, &integers::LT, &text::LT])
+    compare(
+        c,
+        &[a, b],
+        Comparison { floats: Primitive::Less, integers: Primitive::LessInt, texts: &text::LT },
+    )
 }
 
 pub fn at_most(c: &mut Checker, a: Id, b: Id) -> Result<Id> {
-    compare(c, &[a, b], [&arithmetic::LE, &integers::LE, &text::LE])
+    compare(
+        c,
+        &[a, b],
+        Comparison { floats: Primitive::AtMost, integers: Primitive::AtMostInt, texts: &text::LE },
+    )
 }
 
 /// The other side, if one is the literal `null`.
@@ -104,19 +120,35 @@ fn beside_null(args: &[Id]) -> Option<Id> {
 pub fn equals(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match beside_null(args) {
         Some(other) => Ok(is_null_or_nan(c, other)),
-        None => compare(c, args, [&arithmetic::EQ, &integers::EQ, &text::EQ]),
+        None => compare(
+            c,
+            args,
+            Comparison {
+                floats: Primitive::Equal,
+                integers: Primitive::EqualInt,
+                texts: &text::EQ,
+            },
+        ),
     }
 }
 
 pub fn differs(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match beside_null(args) {
         Some(_) => equals(c, args).map(|missing| c.not(missing)),
-        None => compare(c, args, [&arithmetic::NE, &integers::NE, &text::NE]),
+        None => compare(
+            c,
+            args,
+            Comparison {
+                floats: Primitive::Unequal,
+                integers: Primitive::UnequalInt,
+                texts: &text::NE,
+            },
+        ),
     }
 }
 
 fn nearly_equal(c: &mut Checker, args: &[Id]) -> Result<Id> {
-    static NEARLY: Op = lane_op!("equal", |a, b| {
+    static NEARLY: Kernel = lane_kernel!("equal", |a, b| {
         let gap = (a - b).abs();
         bool_word((a == b) | gap.is_finite() & (gap <= a.abs().max(b.abs()).max(1.0) * EPSILON))
     });

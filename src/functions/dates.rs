@@ -7,9 +7,8 @@ use crate::check::registry::{Family, entry};
 use crate::check::{Checker, type_error};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::arithmetic::{DIV, MUL, ROUND};
-use crate::kernels::numbers::integers;
 use crate::kernels::text;
 use crate::kernels::time::calendar;
 
@@ -112,10 +111,10 @@ pub fn add_days(c: &mut Checker, date: Id, days: Id) -> Result<Id> {
         ));
     }
     let day = c.number(c.clock(date)?.ticks_a_day as f64);
-    let ticks = c.apply(&MUL, &[days, day], Item::Float);
-    let ticks = c.apply(&ROUND, &[ticks], Item::Float);
-    let ticks = c.apply(&integers::FROM_FLOAT, &[ticks], Item::Int);
-    let moved = c.apply(&integers::ADD, &[date, ticks], item);
+    let ticks = c.primitive(Primitive::Mul, &[days, day]);
+    let ticks = c.primitive(Primitive::Round, &[ticks]);
+    let ticks = c.primitive(Primitive::FloatToInt, &[ticks]);
+    let moved = c.apply(Primitive::AddInt, &[date, ticks], item);
     Ok(c.fail_if_nulled(
         moved,
         &[date, days],
@@ -128,13 +127,13 @@ pub fn add_days(c: &mut Checker, date: Id, days: Id) -> Result<Id> {
 pub fn days_between(c: &mut Checker, from: Id, to: Id) -> Result<Id> {
     let ends = [c.temporal(to)?, c.temporal(from)?];
     let ends = c.unify(&ends)?;
-    let ticks = c.apply(&integers::SUB, &ends, Item::Int);
+    let ticks = c.primitive(Primitive::SubInt, &ends);
     if c.item(ends[0]) == Item::Date {
         return Ok(ticks);
     }
     let ticks = c.fail_if_nulled(ticks, &ends, "{} and {} are too far apart, in {here}", None);
     let (ticks, day) = (c.float(ticks)?, c.number(c.clock(ends[0])?.ticks_a_day as f64));
-    Ok(c.apply(&DIV, &[ticks, day], Item::Float))
+    Ok(c.primitive(Primitive::Div, &[ticks, day]))
 }
 
 fn date(c: &mut Checker, args: &[Id]) -> Result<Id> {
@@ -176,7 +175,7 @@ fn converted(c: &mut Checker, args: &[Id], item: Item) -> Result<Id> {
     let clock = c.graph.zones.clock(item)?;
     match (c.item(args[0]), args.len()) {
         (Item::Time(..), 1) if item == Item::Date => {
-            Ok(c.apply(&c.clock(args[0])?.conversion(clock), args, item))
+            Ok(c.apply(c.clock(args[0])?.conversion(clock), args, item))
         }
         (Item::Time(..), 1) => Ok(args[0]),
         (from, 1) if from != Item::Text || c.untyped_column(args[0]).is_some() => {
@@ -185,7 +184,7 @@ fn converted(c: &mut Checker, args: &[Id], item: Item) -> Result<Id> {
         _ => {
             let mut texts = args.iter().map(|&arg| c.to_text(arg)).collect::<Result<Ids>>()?;
             texts[0] = c.apply(&text::UNLESS_BLANK, &texts[..1], Item::Text);
-            let parsed = c.apply(&clock.parser(), &texts, item);
+            let parsed = c.apply(clock.parser(), &texts, item);
             let (message, help) = match args.len() {
                 1 => (
                     "{} is no date, in {here}",
@@ -198,14 +197,19 @@ fn converted(c: &mut Checker, args: &[Id], item: Item) -> Result<Id> {
     }
 }
 
-fn part(c: &mut Checker, args: &[Id], name: &str, pick: fn(DateTime) -> i64) -> Result<Id> {
+fn part(c: &mut Checker, args: &[Id], name: &'static str, pick: fn(DateTime) -> i64) -> Result<Id> {
     let date = c.temporal(args[0])?;
-    let part = c.apply(&c.clock(date)?.part(name, pick), &[date], Item::Int);
+    let part = c.apply(c.clock(date)?.part(name, pick), &[date], Item::Int);
     Ok(c.fail_if_nulled(part, &[date], "{} lies outside the years -9999 to 9999, in {here}", None))
 }
 
 /// Cells that the sample showed as dates may have times further down.
-fn time_part(c: &mut Checker, args: &[Id], name: &str, pick: fn(DateTime) -> i64) -> Result<Id> {
+fn time_part(
+    c: &mut Checker,
+    args: &[Id],
+    name: &'static str,
+    pick: fn(DateTime) -> i64,
+) -> Result<Id> {
     let has_time = matches!(c.item(args[0]), Item::Time(..));
     let time =
         if has_time { args[0] } else { c.reread(args[0], Item::DATETIME).unwrap_or(args[0]) };
@@ -214,7 +218,7 @@ fn time_part(c: &mut Checker, args: &[Id], name: &str, pick: fn(DateTime) -> i64
 
 fn add_months(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let args = [c.temporal(args[0])?, c.float(args[1])?];
-    let moved = c.apply(&c.clock(args[0])?.month_adder(), &args, c.item(args[0]));
+    let moved = c.apply(c.clock(args[0])?.month_adder(), &args, c.item(args[0]));
     Ok(c.fail_if_nulled(moved, &args, "{} moved by {} months is no date, in {here}", None))
 }
 
@@ -222,12 +226,12 @@ fn format_date(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let args = [c.temporal(args[0])?, c.text(args[1])?];
     let printer = c.clock(args[0])?.printer();
     let epoch = c.integer(0, c.item(args[0]));
-    let tried = c.apply(&printer, &[epoch, args[1]], Item::Text);
+    let tried = c.apply(printer.clone(), &[epoch, args[1]], Item::Text);
     if let (Some(format), Some(crate::ir::graph::Constant::Null)) =
         (c.known_text(args[1]), &c.graph[tried].value)
     {
         return Err(type_error(format!("'{format}' is no format for {}", c.ty(args[0]))));
     }
-    let printed = c.apply(&printer, &args, Item::Text);
+    let printed = c.apply(printer, &args, Item::Text);
     Ok(c.fail_if_nulled(printed, &args, "{} cannot be written as {}, in {here}", None))
 }

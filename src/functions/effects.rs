@@ -6,8 +6,9 @@ use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::{arithmetic, integers};
+use crate::kernels::numbers::chance;
 use crate::kernels::text;
 use crate::syntax::tree::Expr;
 
@@ -79,9 +80,9 @@ pub fn random(c: &mut Checker, _: &[Id]) -> Result<Id> {
     let (zero, one) = (c.number(0.0), c.number(1.0));
     let draws = c.variable_at(DRAWS_SITE, 0, TRUE, zero);
     let drawn = c.load(draws)?;
-    let next = c.apply(&arithmetic::ADD, &[drawn, one], Item::Float);
+    let next = c.primitive(Primitive::Add, &[drawn, one]);
     c.store(draws, next)?;
     let seed = c.graph.add(c.graph.draft(Kind::Parameter(0), &[], Item::Float.into()));
-    let (seed, row) = (c.apply(&integers::RESEED, &[seed, drawn], Item::Float), c.table_position());
-    Ok(c.apply(&integers::RANDOM, &[seed, row], Item::Float))
+    let (seed, row) = (c.apply(&chance::RESEED, &[seed, drawn], Item::Float), c.table_position());
+    Ok(c.apply(&chance::RANDOM, &[seed, row], Item::Float))
 }

@@ -9,15 +9,15 @@ use crate::check::registry::Lower::{Constant, Float, Formula, Scalar};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id, NULL, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::arithmetic::{ABS, FLOOR, MUL, ROUND, SQRT, TRUNC};
-use crate::kernels::numbers::{integers, math};
-use crate::kernels::op::{Kernel, Op, lane_op};
+use crate::kernels::kernel::{Form, Kernel, lane_kernel};
+use crate::kernels::numbers::math;
 
 /// The lowering of a vector maths kernel.
 macro_rules! kernel {
     ($arity:ident $name:ident) => {{
-        static OP: Op = Op::costly(stringify!($name), Kernel::$arity(math::$name));
+        static OP: Kernel = Kernel::costly(stringify!($name), Form::$arity(math::$name));
         Float(&OP)
     }};
 }
@@ -42,16 +42,15 @@ pub static CONSTANTS: Family = Family {
     ],
 };
 
-static CEIL: Op = lane_op!("ceil", |a| a.ceil());
-static FRAC: Op = lane_op!("frac", |a| a - a.trunc());
-static SIGN: Op = lane_op!("sgn", |a| if a > 0.0 {
+static FRAC: Kernel = lane_kernel!("frac", |a| a - a.trunc());
+static SIGN: Kernel = lane_kernel!("sgn", |a| if a > 0.0 {
     1.0
 } else if a < 0.0 {
     -1.0
 } else {
     0.0
 });
-static ROUND_TO_PLACES: Op = lane_op!("roundn", |a, places| {
+static ROUND_TO_PLACES: Kernel = lane_kernel!("roundn", |a, places| {
     const TENS: [f64; 17] = [
         1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
     ];
@@ -68,7 +67,7 @@ pub static ROUNDING: Family = Family {
             "x",
             "The magnitude.",
             "abs(x) => 3, 1, 4",
-            Scalar(|c, args| exact(c, args, &ABS, &integers::ABS)),
+            Scalar(|c, args| exact(c, args, Primitive::Abs, Primitive::AbsInt)),
         ),
         entry("sgn", "x", "1, -1 or 0, by the sign.", "sgn(x) => 1, -1, 1", Scalar(sign)),
         entry(
@@ -76,28 +75,28 @@ pub static ROUNDING: Family = Family {
             "x",
             "Rounds down.",
             "floor(-2.5) => -3",
-            Scalar(|c, args| rounded(c, args, &FLOOR)),
+            Scalar(|c, args| rounded(c, args, Primitive::Floor)),
         ),
         entry(
             "ceil",
             "x",
             "Rounds up.",
             "ceil(-2.5) => -2",
-            Scalar(|c, args| rounded(c, args, &CEIL)),
+            Scalar(|c, args| rounded(c, args, Primitive::Ceil)),
         ),
         entry(
             "trunc",
             "x",
             "Rounds towards zero.",
             "trunc(-2.5) => -2",
-            Scalar(|c, args| rounded(c, args, &TRUNC)),
+            Scalar(|c, args| rounded(c, args, Primitive::Trunc)),
         ),
         entry(
             "round",
             "x",
             "Rounds to a whole number, halves away from zero.",
             "round(-2.5) => -3",
-            Scalar(|c, args| rounded(c, args, &ROUND)),
+            Scalar(|c, args| rounded(c, args, Primitive::Round)),
         ),
         entry(
             "roundn",
@@ -128,7 +127,13 @@ pub static ROUNDING: Family = Family {
 pub static POWERS: Family = Family {
     title: "Powers, logarithms and error functions",
     entries: &[
-        entry("sqrt", "x", "The square root.", "sqrt(x) => 1.732, NaN, 2", Float(&SQRT)),
+        entry(
+            "sqrt",
+            "x",
+            "The square root.",
+            "sqrt(x) => 1.732, NaN, 2",
+            Scalar(|c, args| c.floats(args).map(|args| c.primitive(Primitive::Sqrt, &args))),
+        ),
         entry("pow", "x, y", "The same as `x^y`.", "pow(2, 10) => 1024", Scalar(power)),
         entry(
             "root",
@@ -265,9 +270,9 @@ pub static TRIGONOMETRY: Family = Family {
 };
 
 /// An integer is whole already, and stays exact.
-fn rounded(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
+fn rounded(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
     let args = c.numbers(args)?;
-    Ok(if c.item(args[0]) == Item::Int { args[0] } else { c.apply(op, &args, Item::Float) })
+    Ok(if c.item(args[0]) == Item::Int { args[0] } else { c.primitive(op, &args) })
 }
 
 fn sign(c: &mut Checker, args: &[Id]) -> Result<Id> {
@@ -277,7 +282,7 @@ fn sign(c: &mut Checker, args: &[Id]) -> Result<Id> {
 
 fn normal_distribution(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let factors = [c.float(args[0])?, c.number(-FRAC_1_SQRT_2)];
-    let scaled = c.apply(&MUL, &factors, Item::Float);
+    let scaled = c.primitive(Primitive::Mul, &factors);
     let factors = [c.built_in("erfc", &[scaled])?, c.number(0.5)];
-    Ok(c.apply(&MUL, &factors, Item::Float))
+    Ok(c.primitive(Primitive::Mul, &factors))
 }

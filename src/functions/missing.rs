@@ -6,9 +6,9 @@ use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::groups::reduce;
-use crate::kernels::logic;
 use crate::kernels::order::scan;
 use crate::syntax::tree::Expr;
 
@@ -58,7 +58,7 @@ pub fn is_null_or_nan(c: &mut Checker, value: Id) -> Id {
     if c.item(value) != Item::Float {
         return missing;
     }
-    let nan = c.logical(&logic::IS_NAN, &[value]);
+    let nan = c.primitive(Primitive::IsNan, &[value]);
     c.or(missing, nan)
 }
 
@@ -78,7 +78,7 @@ fn is_null(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 
 fn is_nan(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let value = c.float(args[0])?;
-    let nan = c.logical(&logic::IS_NAN, &[value]);
+    let nan = c.primitive(Primitive::IsNan, &[value]);
     Ok(c.coalesce(nan, FALSE))
 }
 

@@ -3,8 +3,8 @@
 use crate::check::{Checker, Range, type_error};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids, Level};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::integers;
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
 
@@ -46,7 +46,7 @@ pub fn all_numbers(c: &mut Checker, value: Id) -> Result<Id> {
 
 /// A count or a position, which is known to fit.
 pub fn as_integer(c: &mut Checker, count: Id) -> Result<Id> {
-    c.lift(&[count], &mut |c, args| Ok(c.apply(&integers::FROM_FLOAT, args, Item::Int)))
+    c.lift(&[count], &mut |c, args| Ok(c.primitive(Primitive::FloatToInt, args)))
 }
 
 /// The closed range `r0, r1`, if `args` has one.

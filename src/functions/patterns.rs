@@ -9,6 +9,7 @@ use crate::check::{Checker, type_error};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::types::Item;
+use crate::kernels::configured::Prepared;
 use crate::kernels::text::{self, regexes, wildcard};
 use crate::syntax::tree::{Expr, ExprKind};
 
@@ -55,14 +56,14 @@ pub static PATTERNS: Family = Family {
 
 fn occurs(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match c.known_text(args[0]).filter(|part| !part.is_empty()) {
-        Some(part) => of_texts(c, &args[1..], &wildcard::containing(&part), Item::Bool),
+        Some(part) => of_texts(c, &args[1..], wildcard::containing(&part), Item::Bool),
         None => of_texts(c, args, &text::WITHIN, Item::Bool),
     }
 }
 
 fn like(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match c.known_text(args[1]).filter(|pattern| !pattern.contains("**")) {
-        Some(pattern) => of_texts(c, &args[..1], &wildcard::like_fixed(&pattern), Item::Bool),
+        Some(pattern) => of_texts(c, &args[..1], wildcard::like_fixed(&pattern), Item::Bool),
         None => of_texts(c, args, &wildcard::LIKE, Item::Bool),
     }
 }
@@ -76,7 +77,7 @@ fn like_in_any_case(c: &mut Checker, args: &[Id]) -> Result<Id> {
 }
 
 /// The pattern, and its compiled form if it is known now. A literal keeps the backslash of `\d`.
-fn pattern(c: &mut Checker, expr: &Expr) -> Result<(Id, Option<Regex>)> {
+fn pattern(c: &mut Checker, expr: &Expr) -> Result<(Id, Option<regexes::Compiled>)> {
     let pattern = if let ExprKind::Text(text) = &expr.kind {
         c.literal_text(&text.as_pattern)
     } else {
@@ -86,7 +87,7 @@ fn pattern(c: &mut Checker, expr: &Expr) -> Result<(Id, Option<Regex>)> {
     let pattern = c.text(pattern).map_err(|error| error.at(expr.span))?;
     let Some(known) = c.known_text(pattern) else {
         let empty = c.literal_text("");
-        let tried = c.apply(&regexes::matching(None), &[empty, pattern], Item::Bool);
+        let tried = c.apply(regexes::matching(None), &[empty, pattern], Item::Bool);
         c.fail_if_nulled(
             tried,
             &[pattern],
@@ -95,7 +96,7 @@ fn pattern(c: &mut Checker, expr: &Expr) -> Result<(Id, Option<Regex>)> {
         );
         return Ok((pattern, None));
     };
-    let regex = Regex::new(&known).map_err(|error| {
+    let regex = Prepared::try_new(known.clone(), |known| Regex::new(known)).map_err(|error| {
         let report = error.to_string();
         let cause = report.lines().last().unwrap_or_default().trim_start_matches("error: ");
         type_error(format!("the pattern '{known}' is no regular expression: {cause}")).at(expr.span)
@@ -106,7 +107,9 @@ fn pattern(c: &mut Checker, expr: &Expr) -> Result<(Id, Option<Regex>)> {
 fn matches(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
     let op = regexes::matching(regex);
-    c.lift(&[subject], &mut |c, subject| of_texts(c, &[subject[0], pattern], &op, Item::Bool))
+    c.lift(&[subject], &mut |c, subject| {
+        of_texts(c, &[subject[0], pattern], op.clone(), Item::Bool)
+    })
 }
 
 fn extract(c: &mut Checker, args: &[Expr]) -> Result<Id> {
@@ -120,6 +123,7 @@ fn extract(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     }
     let op = regexes::extracting(regex);
     c.lift(&[subject], &mut |c, subject| {
-        c.text(subject[0]).map(|subject| c.apply(&op, &[subject, group, pattern], Item::Text))
+        c.text(subject[0])
+            .map(|subject| c.apply(op.clone(), &[subject, group, pattern], Item::Text))
     })
 }

@@ -11,10 +11,11 @@ use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::column::Storage;
 use crate::kernels::groups::reduce;
-use crate::kernels::numbers::{arithmetic, skipping};
+use crate::kernels::numbers::skipping;
 use crate::kernels::order::sorting;
 use crate::syntax::tree::Expr;
 
@@ -164,7 +165,7 @@ fn sum(c: &mut Checker, value: Id) -> Result<Id> {
 pub fn sum_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
     let values = c.numbers(values)?;
     values[1..].iter().try_fold(values[0], |total, &value| {
-        exact(c, &[total, value], &skipping::ADD, &skipping::ADD_INT)
+        exact(c, &[total, value], Primitive::AddPresent, Primitive::AddPresentInt)
     })
 }
 
@@ -176,7 +177,7 @@ fn average(c: &mut Checker, value: Id) -> Result<Id> {
 pub fn average_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
     let values = c.floats(values)?;
     let (total, count) = (sum_of(c, &values)?, c.apply(&skipping::COUNT, &values, Item::Float));
-    Ok(c.apply(&arithmetic::DIV, &[total, count], Item::Float))
+    Ok(c.primitive(Primitive::Div, &[total, count]))
 }
 
 fn product(c: &mut Checker, value: Id) -> Result<Id> {
@@ -187,7 +188,7 @@ fn product(c: &mut Checker, value: Id) -> Result<Id> {
 fn product_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
     let values = c.numbers(values)?;
     values[1..].iter().try_fold(values[0], |total, &value| {
-        exact(c, &[total, value], &skipping::MUL, &skipping::MUL_INT)
+        exact(c, &[total, value], Primitive::MulPresent, Primitive::MulPresentInt)
     })
 }
 
@@ -199,7 +200,7 @@ fn extreme<const MAX: bool>(c: &mut Checker, value: Id) -> Result<Id> {
             c.reduce(if MAX { &reduce::MAX_INT } else { &reduce::MIN_INT }, &[value], item)
         }
         Storage::Text => {
-            c.as_vector(value).map(|texts| c.apply(&sorting::extreme_text(MAX), &[texts], item))
+            c.as_vector(value).map(|texts| c.apply(sorting::extreme_text(MAX), &[texts], item))
         }
     }
 }
@@ -207,12 +208,18 @@ fn extreme<const MAX: bool>(c: &mut Checker, value: Id) -> Result<Id> {
 pub fn extreme_of<const MAX: bool>(c: &mut Checker, values: &[Id]) -> Result<Id> {
     let values = c.unify(values)?;
     let item = c.item(values[0]);
+    if item == Item::Bool {
+        let floats = c.floats(&values)?;
+        return extreme_of::<MAX>(c, &floats).and_then(|extreme| c.boolean(extreme));
+    }
     values[1..].iter().try_fold(values[0], |kept, &value| match item.storage() {
-        Storage::Float => {
-            Ok(c.apply(if MAX { &skipping::MAX } else { &skipping::MIN }, &[kept, value], item))
-        }
+        Storage::Float => Ok(c.apply(
+            if MAX { Primitive::MaxPresent } else { Primitive::MinPresent },
+            &[kept, value],
+            item,
+        )),
         Storage::Int => Ok(c.apply(
-            if MAX { &skipping::MAX_INT } else { &skipping::MIN_INT },
+            if MAX { Primitive::MaxPresentInt } else { Primitive::MinPresentInt },
             &[kept, value],
             item,
         )),

@@ -6,9 +6,9 @@ use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
 use crate::ir::graph::Id;
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::groups::reduce::{CORRELATION, COVARIANCE, Reducer, VARIANCE};
-use crate::kernels::numbers::arithmetic::SQRT;
 use crate::kernels::order::sorting;
 use crate::syntax::tree::Expr;
 
@@ -28,7 +28,7 @@ pub static STATISTICS: Family = Family {
             "The sample standard deviation.",
             "stddev(x) => 2.6458",
             Trees(|c, args| {
-                variance(c, args).map(|squared| c.apply(&SQRT, &[squared], Item::Float))
+                variance(c, args).map(|squared| c.primitive(Primitive::Sqrt, &[squared]))
             }),
         ),
         entry(
@@ -92,7 +92,7 @@ fn quantile(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 fn count_distinct(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0])?;
     let vector = c.as_vector(value)?;
-    Ok(c.apply(&sorting::count_distinct(c.item(value).storage()), &[vector], Item::Int))
+    Ok(c.apply(sorting::count_distinct(c.item(value).storage()), &[vector], Item::Int))
 }
 
 fn rank(c: &mut Checker, args: &[Expr]) -> Result<Id> {
@@ -100,6 +100,6 @@ fn rank(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let vector = c.as_vector(value)?;
     let (size, external) = (c.size(vector), c.graph[vector].external);
     let ranks =
-        c.sized(&sorting::rank(c.item(value).storage()), &[vector], Item::Int, size, external);
+        c.sized(sorting::rank(c.item(value).storage()), &[vector], Item::Int, size, external);
     Ok(if c.ty(value).vector { ranks } else { c.scalar(ranks) })
 }

@@ -5,9 +5,10 @@ use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids};
+use crate::ir::op::Op;
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::{arithmetic, integers};
-use crate::kernels::op::Op;
+use crate::kernels::kernel::Kernel;
 use crate::kernels::text::{self, editing};
 
 pub static TEXT: Family = Family {
@@ -111,7 +112,7 @@ pub static CONVERSIONS: Family = Family {
     ],
 };
 
-pub fn of_texts(c: &mut Checker, args: &[Id], op: &Op, item: Item) -> Result<Id> {
+pub fn of_texts(c: &mut Checker, args: &[Id], op: impl Into<Op>, item: Item) -> Result<Id> {
     let texts = args.iter().map(|&arg| c.text(arg)).collect::<Result<Ids>>()?;
     Ok(c.apply(op, &texts, item))
 }
@@ -128,7 +129,7 @@ fn split_part(c: &mut Checker, args: &[Id]) -> Result<Id> {
     Ok(c.apply(&editing::SPLIT_PART, &args, Item::Text))
 }
 
-fn pad(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
+fn pad(c: &mut Checker, args: &[Id], op: &'static Kernel) -> Result<Id> {
     let fill = if let Some(&fill) = args.get(2) { c.to_text(fill)? } else { c.literal_text(" ") };
     let args = [c.to_text(args[0])?, c.float(args[1])?, fill];
     Ok(c.apply(op, &args, Item::Text))
@@ -148,9 +149,9 @@ fn number(c: &mut Checker, value: Id) -> Result<Id> {
             Ok(c.fail_if_nulled(parsed, &[written], "{} is not a number, in {here}", None))
         }
         item if item.is_temporal() => {
-            let ticks = c.apply(&integers::TO_FLOAT, &[value], Item::Float);
+            let ticks = c.primitive(Primitive::IntToFloat, &[value]);
             let day = c.number(c.clock(value)?.ticks_a_day as f64);
-            Ok(c.apply(&arithmetic::DIV, &[ticks, day], Item::Float))
+            Ok(c.primitive(Primitive::Div, &[ticks, day]))
         }
         _ => c.float(value),
     }
@@ -161,7 +162,7 @@ fn integer(c: &mut Checker, args: &[Id]) -> Result<Id> {
         return c.cast(args[0], Item::Int);
     }
     let float = number(c, args[0])?;
-    let mut whole = c.apply(&integers::FROM_FLOAT, &[float], Item::Int);
+    let mut whole = c.primitive(Primitive::FloatToInt, &[float]);
     if c.item(args[0]) == Item::Text {
         // Digits alone are read exactly, where a float would round them.
         let exact = c.apply(&text::TO_INT, args, Item::Int);

@@ -6,8 +6,7 @@ use crate::check::registry::{Family, entry};
 use crate::check::{Checker, Range, type_error};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id, Ids};
-use crate::ir::types::Item;
-use crate::kernels::numbers::arithmetic::{NEG, SUB};
+use crate::ir::primitive::Primitive;
 use crate::kernels::order::sorting;
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
@@ -168,7 +167,7 @@ fn copy(c: &mut Checker, args: &[Expr]) -> Result<Id> {
             let (var, written) = (c.target(to, true)?, c.closed_range(to_first, to_last)?);
             let room = Range {
                 start: c.number(0.0),
-                end: c.apply(&SUB, &[written.end, written.start], Item::Float),
+                end: c.primitive(Primitive::Sub, &[written.end, written.start]),
             };
             let items = c.slice(source, read);
             let items = c.slice(items, room);
@@ -183,7 +182,7 @@ fn difference(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let stride =
         if let Some(stride) = args.get(2) { STRIDE.checked(c, stride)? } else { c.number(1.0) };
-    let back = c.apply(&NEG, &[stride], Item::Float);
+    let back = c.primitive(Primitive::Neg, &[stride]);
     let operands = [value, moved(c, value, back)?, positions(c, value)];
     let change = combine(
         c,
@@ -197,7 +196,7 @@ fn difference(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 
 fn slide(c: &mut Checker, args: &[Expr], to_the_back: bool, wraps: bool) -> Result<Id> {
     let places = c.float_value(&args[1])?;
-    let places = if to_the_back { c.apply(&NEG, &[places], Item::Float) } else { places };
+    let places = if to_the_back { c.primitive(Primitive::Neg, &[places]) } else { places };
     rearrange(c, &args[0], &args[2..], |c, part, _| {
         if wraps {
             return Ok(c.rearranged(&vectors::ROTATE, &[part, places]));
@@ -212,7 +211,7 @@ fn sort(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let descending =
         direction.first().map_or(Ok(FALSE), |direction| is_descending(c, direction))?;
     rearrange(c, &args[0], range, |c, part, _| {
-        Ok(c.rearranged(&sorting::sort(c.item(part).storage()), &[part, descending]))
+        Ok(c.rearranged(sorting::sort(c.item(part).storage()), &[part, descending]))
     })
 }
 
@@ -232,8 +231,8 @@ fn is_descending(c: &mut Checker, expr: &Expr) -> Result<Id> {
 fn nth_element(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let nth = c.float_value(&args[1])?;
     rearrange(c, &args[0], &args[2..], |c, part, start| {
-        let nth = c.apply(&SUB, &[nth, start], Item::Float);
-        Ok(c.rearranged(&sorting::partition(c.item(part).storage()), &[part, nth]))
+        let nth = c.primitive(Primitive::Sub, &[nth, start]);
+        Ok(c.rearranged(sorting::partition(c.item(part).storage()), &[part, nth]))
     })
 }
 

@@ -9,12 +9,14 @@ use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 
+use super::op::Op;
+use super::primitive::Facts;
 use super::types::{Item, Type, Zones};
 use crate::error::Span;
 use crate::kernels::column::{Column, Heap, text_word};
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::isa::Isa;
-use crate::kernels::op::{Budget, Call, Kernel, Op};
+use crate::kernels::kernel::{Budget, Call};
 use crate::kernels::order::scan::Scanner;
 use crate::kernels::tile::Tile;
 
@@ -135,23 +137,32 @@ pub enum Kind {
     Invalid(crate::error::Error),
 }
 
+/// What tells a node from others of its kind.
+#[derive(PartialEq, Hash)]
+enum Identity<'k> {
+    Number(usize),
+    Op(&'k Op),
+    Reducer(&'static Reducer),
+    Scanner(&'static Scanner),
+}
+
 impl Kind {
-    /// What tells it from others of its kind, if equal nodes may be shared.
-    fn identity(&self) -> Option<(&str, usize)> {
-        match self {
+    /// Nothing if equal nodes may not be shared.
+    fn identity(&self) -> Option<Identity<'_>> {
+        Some(match self {
             Kind::Constant | Kind::Position | Kind::Alias | Kind::Spread | Kind::Collect => {
-                Some(("", 0))
+                Identity::Number(0)
             }
             Kind::Parameter(n)
             | Kind::Input(n)
             | Kind::Unreadable(n)
             | Kind::Lead(n)
-            | Kind::Part(n) => Some(("", *n)),
-            Kind::Apply(op) => Some((op.name(), 0)),
-            Kind::Reduce(reducer) => Some((reducer.name, 0)),
-            Kind::Scan(scanner) => Some((scanner.name, 0)),
-            _ => None,
-        }
+            | Kind::Part(n) => Identity::Number(*n),
+            Kind::Apply(op) => Identity::Op(op),
+            Kind::Reduce(reducer) => Identity::Reducer(reducer),
+            Kind::Scan(scanner) => Identity::Scanner(scanner),
+            _ => return None,
+        })
     }
 }
 
@@ -179,7 +190,7 @@ pub struct Node {
 }
 
 impl Node {
-    fn key(&self) -> Option<impl Hash + PartialEq> {
+    fn key(&self) -> Option<impl Hash + PartialEq + '_> {
         let identity = self.kind.identity().filter(|_| !self.unique)?;
         let shape = (self.ty, self.level, self.depth, self.size, self.cut, self.external);
         Some((std::mem::discriminant(&self.kind), identity, &self.args[..], shape, &self.value))
@@ -187,6 +198,10 @@ impl Node {
 
     fn hash(&self) -> u64 {
         FixedState::default().hash_one(self.key())
+    }
+
+    pub fn applies(&self, op: impl Into<Op>) -> bool {
+        self.op() == Some(&op.into())
     }
 
     pub fn op(&self) -> Option<&Op> {
@@ -250,6 +265,11 @@ impl Graph {
     }
 
     pub fn add(&mut self, mut node: Node) -> Id {
+        debug_assert!(
+            self.is_well_typed(&node),
+            "{} is given the wrong types",
+            node.op().map_or("", Op::name)
+        );
         if let (Kind::Apply(op), false) = (&node.kind, node.unique) {
             node.value = self.fold(op, &node.args, node.ty);
         }
@@ -272,15 +292,33 @@ impl Graph {
         id
     }
 
+    /// Whether the types around a primitive op are those of its table.
+    fn is_well_typed(&self, node: &Node) -> bool {
+        let Some(Op::Primitive(primitive)) = node.op() else { return true };
+        let Facts { operands, result, .. } = primitive.facts();
+        operands.len() == node.args.len()
+            && result.admits(node.ty)
+            && operands.iter().zip(&node.args).all(|(class, &arg)| class.admits(self[arg].ty))
+    }
+
     pub fn constant(&mut self, value: Constant, ty: Type) -> Id {
         self.add(Node { value: Some(value), ..self.draft(Kind::Constant, &[], ty) })
     }
 
     fn fold(&mut self, op: &Op, args: &[Id], ty: Type) -> Option<Constant> {
         const LONGEST_FOLDED_TEXT: usize = 4096;
-        let foldable = !ty.vector && !matches!(op.kernel, Kernel::InPlace(_)) && args.len() <= 16;
+        let foldable = !ty.vector && !op.is_in_place() && args.len() <= 16;
         if !foldable || args.iter().any(|&arg| self[arg].value.is_none()) {
             return None;
+        }
+        let has_heap = ty.has_heap() || args.iter().any(|&arg| self[arg].ty.has_heap());
+        if let (Op::Primitive(primitive), false) = (op, has_heap) {
+            let words: SmallVec<[_; 4]> =
+                args.iter().map(|&arg| self[arg].value.as_ref()?.word()).collect();
+            return Some(
+                (primitive.facts().definition)(&words)
+                    .map_or(Constant::Null, |word| Constant::Word(word.to_bits())),
+            );
         }
         self.scratch.resize_with(self.scratch.len().max(args.len() + 1), Tile::default);
         let (out, tiles) = self.scratch.split_first_mut()?;

@@ -51,6 +51,11 @@ impl Isa {
         self.0
     }
 
+    /// Whether `mul_add` is a single instruction.
+    pub fn has_fma(self) -> bool {
+        self.0 != Tier::Baseline || cfg!(target_arch = "aarch64")
+    }
+
     pub fn name(self) -> &'static str {
         match self.0 {
             Tier::Baseline => "baseline",

@@ -1,24 +1,22 @@
 //! Three-valued logic, choices and nulls.
 //!
+//! These are the tile kernels of primitive ops, whose table defines them.
+//!
 //! A *status* is a tile of which only the validity counts: a lane is null where something failed.
 
 use super::bits::{Mask, blend, expand};
 use super::column::bool_word;
-use super::op::{Call, Kernel, Op, Outcome, lane_op};
+use super::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
 use super::tile::{Merge, Tile, padded};
 
-pub static NOT: Op = lane_op!("not", |a| bool_word(a == 0.0));
-pub static NONZERO: Op = lane_op!("nonzero", |a| bool_word(a != 0.0));
-pub static IS_NAN: Op = lane_op!("isnan", |a| bool_word(a.is_nan()));
+static BOTH: Kernel = lane_kernel!("both", |a, b| bool_word((a != 0.0) & (b != 0.0)));
+static EITHER: Kernel = lane_kernel!("either", |a, b| bool_word((a != 0.0) | (b != 0.0)));
+static FIRST_ONLY: Kernel = lane_kernel!("first_only", |a, b| bool_word((a != 0.0) & (b == 0.0)));
 
-static BOTH: Op = lane_op!("both", |a, b| bool_word((a != 0.0) & (b != 0.0)));
-static EITHER: Op = lane_op!("either", |a, b| bool_word((a != 0.0) | (b != 0.0)));
-static FIRST_ONLY: Op = lane_op!("first_only", |a, b| bool_word((a != 0.0) & (b == 0.0)));
-
-static CHOICE: Op =
-    lane_op!("choice", |condition, yes, no| if condition != 0.0 { yes } else { no });
-static FIRST: Op = lane_op!("first", |a, _b| a);
-static NEVER: Op = lane_op!("never", |_a| 0.0);
+static CHOICE: Kernel =
+    lane_kernel!("choice", |condition, yes, no| if condition != 0.0 { yes } else { no });
+static FIRST: Kernel = lane_kernel!("first", |a, _b| a);
+static NEVER: Kernel = lane_kernel!("never", |_a| 0.0);
 
 /// The lanes that are true, and those that are not null.
 pub type Truth = (Mask, Mask);
@@ -41,27 +39,21 @@ fn connective(call: &Call, out: &mut Tile, rule: impl Fn(Truth, Truth) -> Truth)
     set_truth(call, out, rule(truth_of(call, 0), truth_of(call, 1)))
 }
 
-pub static AND: Op = Op::null_aware("and", &BOTH, |call, out| connective(call, out, conjunction));
-pub static OR: Op = Op::null_aware("or", &EITHER, |call, out| {
+pub static AND: Kernel =
+    Kernel::null_aware("and", &BOTH, |call, out| connective(call, out, conjunction));
+pub static OR: Kernel = Kernel::null_aware("or", &EITHER, |call, out| {
     connective(call, out, |(a, a_valid), (b, b_valid)| (a | b, a | b | a_valid & b_valid))
 });
-/// The first is true and the second is false or null. Never null.
-pub static UNLESS: Op = Op::null_aware("unless", &FIRST_ONLY, |call, out| {
+pub static UNLESS: Kernel = Kernel::null_aware("unless", &FIRST_ONLY, |call, out| {
     connective(call, out, |(a, _), (b, _)| (a & !b, Mask::ALL))
 });
 
-pub static IS_NULL: Op = Op::null_aware("is_null", &NEVER, |call, out| {
+pub static IS_NULL: Kernel = Kernel::null_aware("is_null", &NEVER, |call, out| {
     set_truth(call, out, (!call.args[0].valid, Mask::ALL))
 });
 
-/// The second argument where the first is true, else the third.
-pub static SELECT: Op = Op::null_aware("select", &CHOICE, select);
-/// [`SELECT`] for texts and vectors.
-pub static SELECT_SPANS: Op = Op::new("select_spans", Kernel::General(select));
-/// The first argument, or the second where it is null.
-pub static COALESCE: Op = Op::null_aware("coalesce", &FIRST, coalesce);
-/// [`COALESCE`] for texts and vectors.
-pub static COALESCE_SPANS: Op = Op::new("coalesce_spans", Kernel::General(coalesce));
+pub static SELECT: Kernel = Kernel::null_aware("select", &CHOICE, select);
+pub static COALESCE: Kernel = Kernel::null_aware("coalesce", &FIRST, coalesce);
 
 fn select(call: &Call, out: &mut Tile) -> Outcome {
     choose(call, truth_of(call, 0).0, call.args[1], call.args[2], out)
@@ -93,10 +85,9 @@ fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -> Ou
     Ok(())
 }
 
-/// The first argument, null where any other is.
-pub static WHERE_VALID: Op = Op::new(
+pub static WHERE_VALID: Kernel = Kernel::new(
     "where_valid",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         out.copy_from(call.args[0], call.len);
         status(out, call.all_valid())
     }),
@@ -107,20 +98,17 @@ fn status(out: &mut Tile, fine: Mask) -> Outcome {
     Ok(())
 }
 
-/// Fails where any of the statuses does.
-pub static JOIN: Op = Op::new("join", Kernel::General(|call, out| status(out, call.all_valid())));
-/// Fails where the argument is true.
-pub static FAIL_IF: Op = Op::new(
+pub static JOIN: Kernel =
+    Kernel::new("join", Form::General(|call, out| status(out, call.all_valid())));
+pub static FAIL_IF: Kernel = Kernel::new(
     "fail_if",
-    Kernel::General(|call, out| status(out, !call.args[0].truth(call.isa, call.len))),
+    Form::General(|call, out| status(out, !call.args[0].truth(call.isa, call.len))),
 );
-/// Fails where the first argument, a result, is null though none of the others, its inputs, is.
-pub static FAIL_IF_NULLED: Op = Op::new(
+pub static FAIL_IF_NULLED: Kernel = Kernel::new(
     "fail_if_nulled",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let inputs = call.args[1..].iter().fold(Mask::ALL, |valid, input| valid & input.valid);
         status(out, call.args[0].valid | !inputs)
     }),
 );
-/// Never fails. It keeps its argument from being dropped as dead.
-pub static KEEP: Op = Op::new("keep", Kernel::General(|_, out| status(out, Mask::ALL)));
+pub static KEEP: Kernel = Kernel::new("keep", Form::General(|_, out| status(out, Mask::ALL)));

@@ -5,16 +5,16 @@
 
 pub mod bits;
 pub mod column;
+pub mod configured;
 #[cfg(feature = "io")]
 pub mod delimited;
 pub mod fill;
-pub mod fusion;
 pub mod groups;
 pub mod isa;
+pub mod kernel;
 pub mod logic;
 pub mod memory;
 pub mod numbers;
-pub mod op;
 pub mod order;
 pub mod text;
 pub mod tile;

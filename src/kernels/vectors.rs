@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::bits::{Bits, Mask};
 use super::column::{Builder, Column, Heap, LONGEST_VECTOR, bool_word, vector_word};
-use super::op::{Call, Kernel, Op, Outcome, Refusal, lane_op};
+use super::kernel::{Call, Form, Kernel, Outcome, Refusal, lane_kernel};
 use super::tile::Tile;
 
 /// The position that `index` names among `len`, if any.
@@ -67,9 +67,9 @@ fn sized(
 }
 
 /// `(size, value)`
-pub static REPEAT: Op = Op::new(
+pub static REPEAT: Kernel = Kernel::new(
     "repeat",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let value = call.args[1];
         sized(call, out, |lane, size, built| {
             (0..size).for_each(|_| built.push_from(value.get(lane), &value.heap))
@@ -78,17 +78,17 @@ pub static REPEAT: Op = Op::new(
 );
 
 /// `(size)`: 0, 1, 2 and so on.
-pub static POSITIONS: Op = Op::new(
+pub static POSITIONS: Kernel = Kernel::new(
     "positions",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         sized(call, out, |_, size, built| (0..size).for_each(|at| built.push(Some(at as f64))))
     }),
 );
 
 /// `(size, vector, padding)`: a copy, cut or padded to the size.
-pub static RESIZE: Op = Op::new(
+pub static RESIZE: Kernel = Kernel::new(
     "resize",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let (source, padding) = (call.args[1], call.args[2]);
         sized(call, out, |lane, size, built| {
             let span = source.span(lane);
@@ -99,24 +99,24 @@ pub static RESIZE: Op = Op::new(
 );
 
 /// A vector of the arguments.
-pub static PACK: Op = Op::new(
+pub static PACK: Kernel = Kernel::new(
     "pack",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         build(call, Mask::ALL, call.len * call.args.len(), out, |lane, built| {
             call.args.iter().for_each(|item| built.push_from(item.get(lane), &item.heap));
         })
     }),
 );
 
-pub static SIZE: Op = Op::new(
+pub static SIZE: Kernel = Kernel::new(
     "size",
-    Kernel::General(|call, out| call.words(out, |lane| Some(call.args[0].span(lane).len() as f64))),
+    Form::General(|call, out| call.words(out, |lane| Some(call.args[0].span(lane).len() as f64))),
 );
 
 /// `(vector, index)`: null outside the vector.
-pub static INDEX: Op = Op::new(
+pub static INDEX: Kernel = Kernel::new(
     "index",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let (vectors, indices) = (call.args[0].words(call.len), call.args[1].words(call.len));
         let items = call.args[0].items();
         if !(items.heap.is_none() && out.heap.is_none()) {
@@ -130,9 +130,9 @@ pub static INDEX: Op = Op::new(
 );
 
 /// `(vector, start, end)`, without the end. It stops at either end of the vector.
-pub static SLICE: Op = Op::new(
+pub static SLICE: Kernel = Kernel::new(
     "slice",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         out.heap = call.args[0].heap.clone();
         call.words(out, |lane| {
             let span = call.args[0].span(lane);
@@ -182,9 +182,9 @@ fn alter(
 }
 
 /// In place on a vector of numbers: `(where, index, value)`. An index outside it changes nothing.
-pub static STORE: Op = Op::new(
+pub static STORE: Kernel = Kernel::new(
     "store",
-    Kernel::InPlace(|call, vectors| {
+    Form::InPlace(|call, vectors| {
         alter(call, vectors, |lane, span, items| {
             if let Some(at) = call.args[1].get(lane).and_then(|index| position(index, span.len())) {
                 items.words_mut()[span.start + at] = call.args[2].word(lane);
@@ -195,9 +195,9 @@ pub static STORE: Op = Op::new(
 );
 
 /// In place on a vector: `(where, start, source)` copies as much of the source as fits.
-pub static OVERWRITE: Op = Op::new(
+pub static OVERWRITE: Kernel = Kernel::new(
     "overwrite",
-    Kernel::InPlace(|call, vectors| {
+    Form::InPlace(|call, vectors| {
         let source = call.args[2];
         let from = source.items();
         let mut texts = Vec::new();
@@ -235,9 +235,9 @@ fn splice(items: &Column, from: &Column, mut changes: Vec<(Range<usize>, usize)>
     built.finish()
 }
 
-pub static REVERSE: Op = Op::new(
+pub static REVERSE: Kernel = Kernel::new(
     "reverse",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         rebuild(call, out, |_, items, span, built| {
             span.rev().for_each(|at| built.push_from(items.get(at), &items.heap))
         })
@@ -245,9 +245,9 @@ pub static REVERSE: Op = Op::new(
 );
 
 /// `(vector, places)`: to the left, or to the right for a negative number.
-pub static ROTATE: Op = Op::new(
+pub static ROTATE: Kernel = Kernel::new(
     "rotate",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         rebuild(call, out, |lane, items, span, built| {
             let middle = span.start
                 + (call.args[1].word(lane) as i64).rem_euclid(span.len().max(1) as i64) as usize;
@@ -258,9 +258,9 @@ pub static ROTATE: Op = Op::new(
 );
 
 /// `(vector, places, padding)`: to the left, or to the right for a negative number.
-pub static SHIFT: Op = Op::new(
+pub static SHIFT: Kernel = Kernel::new(
     "shift",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let (places, padding) = (call.args[1], call.args[2]);
         let call = Call { args: &call.args[..2], ..*call };
         rebuild(&call, out, |lane, items, span, built| {
@@ -296,13 +296,13 @@ pub fn by_group(values: &Column, groups: &[u32], count: usize) -> Column {
 }
 
 /// `(index, size)`
-pub static OUTSIDE: Op =
-    lane_op!("outside", |index, size| bool_word(!((index > -1.0) & (index < size))));
+pub static OUTSIDE: Kernel =
+    lane_kernel!("outside", |index, size| bool_word(!((index > -1.0) & (index < size))));
 
 /// `(vector of statuses)`: fails where any item does.
-pub static JOIN_ITEMS: Op = Op::new(
+pub static JOIN_ITEMS: Kernel = Kernel::new(
     "join_items",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let valid = &call.args[0].items().valid;
         call.words_in(Mask::ALL, out, |lane| {
             (valid.is_full() || call.args[0].span(lane).all(|at| valid.get(at))).then_some(0.0)

@@ -136,6 +136,7 @@ impl Explainer<'_> {
             let args = instruction.args.iter().map(name).collect::<Vec<_>>().join(", ");
             let mut outs = vec![name(&instruction.out)];
             let (action, inner) = match &instruction.action {
+                Action::Words(kernel) => (kernel.name.to_owned(), None),
                 Action::Op(op) => (op.name().to_owned(), None),
                 Action::Load(value, ty) => (constant(value, *ty), None),
                 Action::Copy => ("copy".to_owned(), None),

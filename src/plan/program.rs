@@ -6,8 +6,9 @@ use smallvec::SmallVec;
 
 use crate::error::Span;
 use crate::ir::graph::{Constant, Fault};
+use crate::ir::op::Op;
 use crate::ir::types::Type;
-use crate::kernels::op::Op;
+use crate::kernels::kernel::Kernel;
 
 pub type Register = u32;
 
@@ -51,6 +52,8 @@ impl Instruction {
 }
 
 pub enum Action {
+    /// A kernel on plain words.
+    Words(&'static Kernel),
     Op(Op),
     Load(Constant, Type),
     Copy,

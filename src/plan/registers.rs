@@ -3,11 +3,13 @@
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
+use super::fusion;
 use super::program::{Action, Block, BlockKind, Instruction, Passed, Program, Register};
 use crate::error::Span;
 use crate::ir::graph::{self, Graph, Id, Ids, Kind, Level};
-use crate::kernels::op::Op;
-use crate::kernels::{fusion, vectors};
+use crate::ir::op::Op;
+use crate::ir::primitive::Primitive;
+use crate::kernels::vectors;
 
 /// Further constants are loaded where they are used, so that a huge formula needs no register for each.
 const MOST_CONSTANT_REGISTERS: usize = 48;
@@ -64,17 +66,15 @@ impl Lowering<'_> {
         };
         let step = |&id: &Id| {
             let node = &graph[id];
-            let op =
-                if matches!(node.kind, Kind::Spread) { Some(&vectors::INDEX) } else { node.op() };
+            let op = if matches!(node.kind, Kind::Spread) {
+                Some(Op::Kernel(&vectors::INDEX))
+            } else {
+                node.op().cloned()
+            };
             let known =
                 |guard: &Id| nodes.binary_search(guard).is_ok() || registers.contains_key(guard);
             let guard = node.guard.filter(known).map(resolve);
-            Step {
-                id,
-                op: op.cloned(),
-                args: node.args.iter().copied().map(resolve).collect(),
-                guard,
-            }
+            Step { id, op, args: node.args.iter().copied().map(resolve).collect(), guard }
         };
         let mut steps: Vec<Step> =
             nodes.iter().filter(|&&id| !matches!(graph[id].kind, Kind::Alias)).map(step).collect();
@@ -117,7 +117,7 @@ impl Lowering<'_> {
             if has(id) || matches!(graph[id].kind, Kind::Constant) {
                 return true;
             }
-            let is_path = graph[id].op().is_some_and(|op| matches!(op.name(), "and" | "unless"));
+            let is_path = graph[id].applies(Primitive::And) || graph[id].applies(Primitive::Unless);
             let found = is_path
                 && steps > 0
                 && graph[id].args.iter().all(|&arg| reachable(graph, arg, steps - 1, has, added));
@@ -143,6 +143,9 @@ impl Lowering<'_> {
     fn fuse(self, steps: &mut Vec<Step>, uses: &HashMap<Id, usize>) {
         let mut absorbed = vec![false; steps.len()];
         let candidate = |steps: &[Step], outer: usize| {
+            if self.graph[steps[outer].id].ty.has_heap() {
+                return None;
+            }
             steps[outer].args.iter().enumerate().find_map(|(position, arg)| {
                 let inner = steps
                     .binary_search_by_key(arg, |step| step.id)
@@ -157,8 +160,7 @@ impl Lowering<'_> {
                 let mut args = steps[inner].args.clone();
                 steps[outer].args.remove(position);
                 args.extend_from_slice(&steps[outer].args);
-                (steps[outer].op, steps[outer].args, absorbed[inner]) =
-                    (Some(op.clone()), args, true);
+                (steps[outer].op, steps[outer].args, absorbed[inner]) = (Some(op), args, true);
             }
         }
         let mut absorbed = absorbed.into_iter();
@@ -267,7 +269,13 @@ impl Allocator<'_> {
     fn action(&mut self, step: &Step, parts: &[(usize, Id)]) -> Action {
         let (lowering, graph) = (self.lowering, self.lowering.graph);
         let (kind, params) = match (&step.op, &graph[step.id].kind) {
-            (Some(op), _) => return Action::Op(op.clone()),
+            (Some(op), _) => {
+                let has_heaps = step.args.iter().chain([&step.id]).any(|&id| self.has_heap(id));
+                return op
+                    .kernel()
+                    .filter(|_| !has_heaps)
+                    .map_or_else(|| Action::Op(op.clone()), Action::Words);
+            }
             (_, Kind::Fault(fault)) => {
                 return Action::Fault(
                     fault.clone(),

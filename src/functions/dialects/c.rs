@@ -7,10 +7,8 @@ use crate::error::Result;
 use crate::functions::arithmetic::OVERFLOW_HELP;
 use crate::functions::logic::{connect, negation};
 use crate::ir::graph::Id;
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::logic::{AND, OR};
-use crate::kernels::numbers::integers::{BIT_AND, BIT_OR, BIT_XOR, SHIFT_LEFT, SHIFT_RIGHT};
-use crate::kernels::op::Op;
 
 pub const BORROWED: &str =
     "+ - * / < <= > >= == != abs atan atan2 cos exp floor log pow random sin sqrt tan";
@@ -23,49 +21,49 @@ pub static OWN: Family = Family {
             "a, b",
             "The bits in both. Bitwise operators first round towards zero, to 64 bits.",
             "x & 6 => 2, 6, 4",
-            Scalar(|c, args| bitwise(c, args, &BIT_AND)),
+            Scalar(|c, args| bitwise(c, args, Primitive::BitAnd)),
         ),
         entry(
             "|",
             "a, b",
             "The bits in either.",
             "x | 2 => 3, -1, 6",
-            Scalar(|c, args| bitwise(c, args, &BIT_OR)),
+            Scalar(|c, args| bitwise(c, args, Primitive::BitOr)),
         ),
         entry(
             "^",
             "a, b",
             "The bits in just one.",
             "x ^ 1 => 2, -2, 5",
-            Scalar(|c, args| bitwise(c, args, &BIT_XOR)),
+            Scalar(|c, args| bitwise(c, args, Primitive::BitXor)),
         ),
         entry(
             "<<",
             "a, b",
             "Shifts left.",
             "x << 2 => 12, -4, 16",
-            Scalar(|c, args| bitwise(c, args, &SHIFT_LEFT)),
+            Scalar(|c, args| bitwise(c, args, Primitive::ShiftLeft)),
         ),
         entry(
             ">>",
             "a, b",
             "Shifts right, and keeps the sign.",
             "x >> 1 => 1, -1, 2",
-            Scalar(|c, args| bitwise(c, args, &SHIFT_RIGHT)),
+            Scalar(|c, args| bitwise(c, args, Primitive::ShiftRight)),
         ),
         entry(
             "&&",
             "a, b",
             "Both.",
             "x > 0 && y > 1 => true, false, false",
-            Scalar(|c, args| connect(c, args, &AND)),
+            Scalar(|c, args| connect(c, args, Primitive::And)),
         ),
         entry(
             "||",
             "a, b",
             "Either.",
             "x > 3 || y > 3 => false, true, true",
-            Scalar(|c, args| connect(c, args, &OR)),
+            Scalar(|c, args| connect(c, args, Primitive::Or)),
         ),
         entry("unary !", "a", "Whether it is zero.", "!0 => true", Scalar(negation)),
         entry("fabs", "x", "The same as `abs`.", "fabs(x) => 3, 1, 4", Formula("abs(x)")),
@@ -73,9 +71,9 @@ pub static OWN: Family = Family {
 };
 
 /// The result is an exact integer only where an operand was one.
-fn bitwise(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
+fn bitwise(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
     let operands = [c.built_in("int", &args[..1])?, c.built_in("int", &args[1..])?];
-    let bits = c.apply(op, &operands, Item::Int);
+    let bits = c.primitive(op, &operands);
     let bits = c.fail_if_nulled(
         bits,
         &operands,

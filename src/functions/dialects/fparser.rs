@@ -7,7 +7,7 @@ use crate::check::{Checker, type_error};
 use crate::error::{Result, Span};
 use crate::functions::logic::{connect, negation};
 use crate::ir::graph::Id;
-use crate::kernels::logic::{AND, OR};
+use crate::ir::primitive::Primitive;
 use crate::syntax::tree::{Expr, ExprKind, Name};
 use crate::{check, syntax};
 
@@ -83,14 +83,14 @@ pub static OPERATORS: Family = Family {
             "a, b",
             "Both are true, which is to round to other than zero.",
             "1 & 0.4 => false",
-            Scalar(|c, args| connect(c, args, &AND)),
+            Scalar(|c, args| connect(c, args, Primitive::And)),
         ),
         entry(
             "|",
             "a, b",
             "Either is true.",
             "0 | 0.5 => true",
-            Scalar(|c, args| connect(c, args, &OR)),
+            Scalar(|c, args| connect(c, args, Primitive::Or)),
         ),
         entry("unary !", "a", "The opposite.", "!0.4 => true", Scalar(negation)),
     ],

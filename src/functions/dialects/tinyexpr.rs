@@ -9,9 +9,8 @@ use crate::functions::effects::random;
 use crate::functions::logic::{connect, negation};
 use crate::functions::reductions::{average_of, extreme_of, sum_of};
 use crate::ir::graph::{FALSE, Id, Ids, TRUE};
-use crate::kernels::logic::{AND, OR};
+use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::counting::{COMBINATIONS, FACTORIAL, GAMMA, PERMUTATIONS};
-use crate::kernels::op::Op;
 
 pub const BORROWED: &str = "+ - * ^ < <= > >= = == != <> abs acos asin atan atan2 ceil cos cosh cot exp floor log10 pow \
     sin sinh tan tanh trunc e nan pi true false";
@@ -69,9 +68,15 @@ pub static OPERATORS: Family = Family {
             "a, b",
             "Both. NaN is false.",
             "1 & nan => false",
-            Scalar(|c, args| connect(c, args, &AND)),
+            Scalar(|c, args| connect(c, args, Primitive::And)),
         ),
-        entry("|", "a, b", "Either.", "1 | nan => true", Scalar(|c, args| connect(c, args, &OR))),
+        entry(
+            "|",
+            "a, b",
+            "Either.",
+            "1 | nan => true",
+            Scalar(|c, args| connect(c, args, Primitive::Or)),
+        ),
     ],
 };
 
@@ -90,14 +95,14 @@ pub static FUNCTIONS: Family = Family {
             "a, ...",
             "All of them.",
             "and(x > 0, y > 1) => true, false, false",
-            Scalar(|c, args| joined(c, args, &AND)),
+            Scalar(|c, args| joined(c, args, Primitive::And)),
         ),
         entry(
             "or",
             "a, ...",
             "Any of them.",
             "or(x > 3, y > 3) => false, true, true",
-            Scalar(|c, args| joined(c, args, &OR)),
+            Scalar(|c, args| joined(c, args, Primitive::Or)),
         ),
         entry("not", "a", "The opposite.", "not(0) => true", Scalar(negation)),
         entry(
@@ -213,7 +218,7 @@ fn unless_spoiled(c: &mut Checker, args: &[Id]) -> Result<Id> {
     }
 }
 
-fn joined(c: &mut Checker, args: &[Id], op: &Op) -> Result<Id> {
+fn joined(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
     let first = c.truth(args[0])?;
     args[1..].iter().try_fold(first, |all, &next| connect(c, &[all, next], op))
 }

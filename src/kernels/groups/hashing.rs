@@ -7,7 +7,8 @@ use foldhash::fast::RandomState;
 
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, Storage, text_span, vector_word};
-use crate::kernels::op::{Op, Refusal};
+use crate::kernels::configured::Configured;
+use crate::kernels::kernel::Refusal;
 
 /// Bits that are the same for equal numbers: both zeros are one key, and so is every NaN.
 #[inline(always)]
@@ -48,8 +49,8 @@ fn probe(storage: Storage, slots: &[f64], items: &Column, first: usize, wanted: 
 }
 
 /// The index of a vector, which keeps the first position of each value.
-pub fn index(storage: Storage) -> Op {
-    Op::closure(format!("hash_index_{storage:?}"), move |call, out| {
+pub fn index(storage: Storage) -> Configured {
+    Configured::new("hash_index", storage, |&storage, call, out| {
         let (vectors, items) = (call.args[0], call.args[0].items());
         let size = |lane| (vectors.span(lane).len() * 2).next_power_of_two();
         let total: usize = (0..call.len).map(size).sum();
@@ -75,8 +76,8 @@ pub fn index(storage: Storage) -> Op {
 }
 
 /// `(index, vector, value)`: the first position of the value, or null.
-pub fn find(storage: Storage) -> Op {
-    Op::closure(format!("hash_find_{storage:?}"), move |call, out| {
+pub fn find(storage: Storage) -> Configured {
+    Configured::new("hash_find", storage, |&storage, call, out| {
         let [index, vectors, wanted] = [0, 1, 2].map(|arg| call.args[arg]);
         call.words(out, |lane| {
             let slots = &index.items().words()[index.span(lane)];

@@ -2,13 +2,14 @@
 //!
 //! The order of operations depends only on a value's position in its tile, never on the instruction set.
 
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{Builder, Column, int_of, int_word};
+use crate::kernels::configured::Configured;
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::memory::prefetch;
-use crate::kernels::op::Op;
 
 /// The longest state, in words.
 pub const LONGEST_STATE: usize = 6;
@@ -125,19 +126,26 @@ impl Reducer {
     }
 
     /// The op that reduces each lane's vector, or pair of vectors over the shorter.
-    pub fn of_vectors(&'static self) -> Op {
-        Op::closure(format!("vector_{}", self.name), move |call, out| {
+    pub fn of_vectors(&'static self) -> Configured {
+        Configured::new(format!("vector_{}", self.name), self, |reducer, call, out| {
             let sides = [call.args[0], call.args[call.args.len() - 1]];
             call.words(out, |lane| {
-                self.reduce_items(call.isa, sides.map(|side| (side.items(), side.span(lane))))
+                reducer.reduce_items(call.isa, sides.map(|side| (side.items(), side.span(lane))))
             })
         })
     }
 }
 
+/// Each is a static, and is known by its address.
 impl PartialEq for Reducer {
     fn eq(&self, other: &Reducer) -> bool {
-        self.name == other.name
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Hash for Reducer {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Factorials and their relatives. Arguments are rounded towards zero, and what has no value is NaN.
 
-use crate::kernels::op::{Op, lane_op};
+use crate::kernels::kernel::{Kernel, lane_kernel};
 
 /// Beyond this many factors, each of these products is infinite.
 const MOST_FACTORS: f64 = 1100.0;
@@ -27,7 +27,7 @@ fn combinations(n: f64, k: f64) -> f64 {
     })
 }
 
-pub static FACTORIAL: Op = lane_op!("factorial", |n| permutations(n, n));
-pub static PERMUTATIONS: Op = lane_op!("permutations", |n, k| permutations(n, k));
-pub static COMBINATIONS: Op = lane_op!("combinations", |n, k| combinations(n, k));
-pub static GAMMA: Op = lane_op!("gamma", |x| libm::tgamma(x));
+pub static FACTORIAL: Kernel = lane_kernel!("factorial", |n| permutations(n, n));
+pub static PERMUTATIONS: Kernel = lane_kernel!("permutations", |n, k| permutations(n, k));
+pub static COMBINATIONS: Kernel = lane_kernel!("combinations", |n, k| combinations(n, k));
+pub static GAMMA: Kernel = lane_kernel!("gamma", |x| libm::tgamma(x));

@@ -1,6 +1,6 @@
 //! Floats and integers.
 
-pub mod arithmetic;
+pub mod chance;
 pub mod counting;
 pub mod integers;
 pub mod math;

@@ -1,11 +1,12 @@
 //! Running forms: each takes the rows in order, and keeps a state for each group.
 
 use std::collections::VecDeque;
+use std::hash::{Hash, Hasher};
 
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Builder, Column, Heap, int_of, int_word};
+use crate::kernels::configured::Configured;
 use crate::kernels::groups::reduce::{greater, lesser};
-use crate::kernels::op::Op;
 use crate::kernels::vectors;
 
 pub trait Scan: Send {
@@ -21,19 +22,27 @@ pub struct Scanner {
 
 impl Scanner {
     /// The op that scans each lane's vector on its own. Its second argument is the parameter.
-    pub fn of_vectors(&'static self) -> Op {
-        Op::closure(format!("vector_{}", self.name), move |call, out| {
+    pub fn of_vectors(&'static self) -> Configured {
+        Configured::new(format!("vector_{}", self.name), self, |scanner, call, out| {
             vectors::rebuild(call, out, |lane, items, span, built| {
-                let scanned = (self.start)(call.args[1].word(lane)).push(&items.slice(span), None);
+                let scanned =
+                    (scanner.start)(call.args[1].word(lane)).push(&items.slice(span), None);
                 built.extend(&scanned, 0..scanned.len());
             })
         })
     }
 }
 
+/// Each is a static, and is known by its address.
 impl PartialEq for Scanner {
     fn eq(&self, other: &Scanner) -> bool {
-        self.name == other.name
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Hash for Scanner {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
     }
 }
 

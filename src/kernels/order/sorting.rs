@@ -6,7 +6,8 @@ use std::ops::Range;
 use rayon::slice::ParallelSliceMut;
 
 use crate::kernels::column::{Builder, Column, Storage, int_of, int_word, text_span};
-use crate::kernels::op::{Kernel, Op};
+use crate::kernels::configured::Configured;
+use crate::kernels::kernel::{Form, Kernel, Properties};
 use crate::kernels::vectors::rebuild;
 
 /// An integer that sorts as the float does, with both zeros equal and every NaN last.
@@ -61,8 +62,8 @@ fn write_then_nulls(words: &[f64], items: &Column, len: usize, built: &mut Build
 }
 
 /// `(vector, descending)`
-pub fn sort(storage: Storage) -> Op {
-    Op::closure(format!("sort_{storage:?}"), move |call, out| {
+pub fn sort(storage: Storage) -> Configured {
+    Configured::new("sort", storage, |&storage, call, out| {
         rebuild(call, out, |lane, items, span, built| {
             let mut words = sorted(storage, items, span.clone());
             if call.args[1].word(lane) != 0.0 {
@@ -76,8 +77,8 @@ pub fn sort(storage: Storage) -> Op {
 }
 
 /// `(vector, n)`: item `n` is where sorting would put it, with nothing greater before it and nothing less after it.
-pub fn partition(storage: Storage) -> Op {
-    Op::closure(format!("partition_{storage:?}"), move |call, out| {
+pub fn partition(storage: Storage) -> Configured {
+    Configured::new("partition", storage, |&storage, call, out| {
         rebuild(call, out, |lane, items, span, built| {
             let (mut words, nth) = (present(items, span.clone()), call.args[1].word(lane) as usize);
             if nth < words.len() {
@@ -91,8 +92,8 @@ pub fn partition(storage: Storage) -> Op {
 }
 
 /// Each item's place in ascending order as an integer, from 1. Ties share the lowest.
-pub fn rank(storage: Storage) -> Op {
-    Op::closure(format!("rank_{storage:?}"), move |call, out| {
+pub fn rank(storage: Storage) -> Configured {
+    Configured::new("rank", storage, |&storage, call, out| {
         rebuild(call, out, |_, items, span, built| {
             let mut order: Vec<_> =
                 span.clone().filter_map(|at| Some((items.get(at)?, at - span.start))).collect();
@@ -112,8 +113,8 @@ pub fn rank(storage: Storage) -> Op {
 }
 
 /// The number of different values, as an integer.
-pub fn count_distinct(storage: Storage) -> Op {
-    Op::closure(format!("count_distinct_{storage:?}"), move |call, out| {
+pub fn count_distinct(storage: Storage) -> Configured {
+    Configured::new("count_distinct", storage, |&storage, call, out| {
         let items = call.args[0].items();
         call.words(out, |lane| {
             let words = sorted(storage, items, call.args[0].span(lane));
@@ -123,11 +124,12 @@ pub fn count_distinct(storage: Storage) -> Op {
             ))
         })
     })
+    .with(Properties::OF_UNORDERED)
 }
 
 /// The least or the greatest text.
-pub fn extreme_text(greatest: bool) -> Op {
-    Op::closure(format!("extreme_text_{greatest}"), move |call, out| {
+pub fn extreme_text(greatest: bool) -> Configured {
+    Configured::new("extreme_text", greatest, |&greatest, call, out| {
         let items = call.args[0].items();
         out.heap = items.heap.clone();
         let order = |a: &f64, b: &f64| compare(Storage::Text, items.heap.bytes(), *a, *b);
@@ -136,12 +138,13 @@ pub fn extreme_text(greatest: bool) -> Op {
             if greatest { words.max_by(order) } else { words.min_by(order) }
         })
     })
+    .with(Properties::OF_UNORDERED)
 }
 
 /// `(vector of floats, q)`, interpolated. Null for no values, or a `q` outside 0 to 1.
-pub static QUANTILE: Op = Op::costly(
+pub static QUANTILE: Kernel = Kernel::costly(
     "quantile",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.words(out, |lane| {
             let mut values = present(call.args[0].items(), call.args[0].span(lane));
             let share =
@@ -157,4 +160,5 @@ pub static QUANTILE: Op = Op::costly(
             })
         })
     }),
-);
+)
+.with(Properties::OF_UNORDERED);

@@ -3,7 +3,7 @@
 use super::char_count;
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{bool_word, text_span, text_word};
-use crate::kernels::op::{Call, Kernel, Op, Outcome};
+use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 
 /// Gives a part of each text of the first argument, without a copy.
@@ -24,15 +24,15 @@ pub fn parts<'a>(
     })
 }
 
-pub static TRIM: Op = Op::new(
+pub static TRIM: Kernel = Kernel::new(
     "trim",
-    Kernel::General(|call, out| parts(call, call.args[0].valid, out, |_, text| Some(text.trim()))),
+    Form::General(|call, out| parts(call, call.args[0].valid, out, |_, text| Some(text.trim()))),
 );
 
 /// `(text, separator, n)`, from 1, or from the end if negative. An empty separator splits nothing.
-pub static SPLIT_PART: Op = Op::costly(
+pub static SPLIT_PART: Kernel = Kernel::costly(
     "split_part",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         parts(call, call.args[0].valid & call.args[2].valid, out, |lane, text| {
             let (separator, number) = (call.args[1].text(lane), call.args[2].word(lane));
             let skipped = (number.abs() as usize).checked_sub(1)?;
@@ -46,9 +46,9 @@ pub static SPLIT_PART: Op = Op::costly(
 );
 
 /// `(text, old, new)`
-pub static REPLACE: Op = Op::costly(
+pub static REPLACE: Kernel = Kernel::costly(
     "replace",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.texts_in(call.args[0].valid, out, |lane, bytes| {
             let [text, old, new] = [0, 1, 2].map(|arg| call.args[arg].text(lane));
             let (start, mut kept) = (bytes.len(), 0);
@@ -70,10 +70,10 @@ fn affix(call: &Call, out: &mut Tile, has: fn(&[u8], &[u8]) -> bool) -> Outcome 
     })
 }
 
-pub static STARTS_WITH: Op =
-    Op::new("starts_with", Kernel::General(|call, out| affix(call, out, <[u8]>::starts_with)));
-pub static ENDS_WITH: Op =
-    Op::new("ends_with", Kernel::General(|call, out| affix(call, out, <[u8]>::ends_with)));
+pub static STARTS_WITH: Kernel =
+    Kernel::new("starts_with", Form::General(|call, out| affix(call, out, <[u8]>::starts_with)));
+pub static ENDS_WITH: Kernel =
+    Kernel::new("ends_with", Form::General(|call, out| affix(call, out, <[u8]>::ends_with)));
 
 /// `(text, width, fill)`
 fn pad(call: &Call, out: &mut Tile, on_the_left: bool) -> Outcome {
@@ -92,6 +92,7 @@ fn pad(call: &Call, out: &mut Tile, on_the_left: bool) -> Outcome {
     })
 }
 
-pub static PAD_LEFT: Op = Op::costly("pad_left", Kernel::General(|call, out| pad(call, out, true)));
-pub static PAD_RIGHT: Op =
-    Op::costly("pad_right", Kernel::General(|call, out| pad(call, out, false)));
+pub static PAD_LEFT: Kernel =
+    Kernel::costly("pad_left", Form::General(|call, out| pad(call, out, true)));
+pub static PAD_RIGHT: Kernel =
+    Kernel::costly("pad_right", Form::General(|call, out| pad(call, out, false)));

@@ -9,8 +9,8 @@ use std::ops::Range;
 
 use super::bits::Mask;
 use super::column::{bool_word, int_word, text_span, text_word};
+use super::kernel::{Call, Form, Kernel, Outcome};
 use super::numbers::printing::write_shortest;
-use super::op::{Call, Kernel, Op, Outcome};
 use super::tile::Tile;
 
 fn starts_char(byte: &u8) -> bool {
@@ -35,9 +35,9 @@ pub fn char_range(text: &[u8], start: f64, end: f64) -> Range<usize> {
 }
 
 /// Joins the arguments. A null reads as empty.
-pub static CONCAT: Op = Op::costly(
+pub static CONCAT: Kernel = Kernel::costly(
     "concat",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.texts_in(Mask::ALL, out, |lane, bytes| {
             call.claim_text(bytes.len(), call.args.iter().map(|arg| arg.bytes(lane).len()).sum())?;
             call.args.iter().for_each(|arg| bytes.extend_from_slice(arg.bytes(lane)));
@@ -53,35 +53,35 @@ fn compare(call: &Call, out: &mut Tile, holds: impl Fn(&[u8], &[u8]) -> bool) ->
     })
 }
 
-pub static EQ: Op =
-    Op::new("eq_text", Kernel::General(|call, out| compare(call, out, |a, b| a == b)));
-pub static NE: Op =
-    Op::new("ne_text", Kernel::General(|call, out| compare(call, out, |a, b| a != b)));
-pub static LT: Op =
-    Op::new("lt_text", Kernel::General(|call, out| compare(call, out, |a, b| a < b)));
-pub static LE: Op = Op::new(
+pub static EQ: Kernel =
+    Kernel::new("eq_text", Form::General(|call, out| compare(call, out, |a, b| a == b)));
+pub static NE: Kernel =
+    Kernel::new("ne_text", Form::General(|call, out| compare(call, out, |a, b| a != b)));
+pub static LT: Kernel =
+    Kernel::new("lt_text", Form::General(|call, out| compare(call, out, |a, b| a < b)));
+pub static LE: Kernel = Kernel::new(
     "le_text",
-    Kernel::General(|call, out| compare(call, out, |a, b| a.cmp(b) != Ordering::Greater)),
+    Form::General(|call, out| compare(call, out, |a, b| a.cmp(b) != Ordering::Greater)),
 );
 /// `(needle, text)`
-pub static WITHIN: Op = Op::costly(
+pub static WITHIN: Kernel = Kernel::costly(
     "within",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         compare(call, out, |needle, text| memchr::memmem::find(text, needle).is_some())
     }),
 );
 
-pub static LENGTH: Op = Op::new(
+pub static LENGTH: Kernel = Kernel::new(
     "length",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.words(out, |lane| Some(char_count(call.args[0].bytes(lane)) as f64))
     }),
 );
 
 /// `(text, start, end)`, without the end.
-pub static SUBSTRING: Op = Op::new(
+pub static SUBSTRING: Kernel = Kernel::new(
     "substring",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let texts = call.args[0];
         out.heap = texts.heap.clone();
         call.words(out, |lane| {
@@ -94,9 +94,9 @@ pub static SUBSTRING: Op = Op::new(
 );
 
 /// `(text, start, end, replacement)`: overwrites as many characters as the shorter of range and replacement has.
-pub static OVERWRITE: Op = Op::costly(
+pub static OVERWRITE: Kernel = Kernel::costly(
     "overwrite_text",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let [texts, starts, ends, replacements] = [0, 1, 2, 3].map(|arg| call.args[arg]);
         call.texts_in(texts.valid & starts.valid & ends.valid, out, |lane, bytes| {
             let (text, new) = (texts.bytes(lane), replacements.bytes(lane));
@@ -129,22 +129,22 @@ fn change_case(
     })
 }
 
-pub static LOWER: Op = Op::costly(
+pub static LOWER: Kernel = Kernel::costly(
     "lower",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         change_case(call, out, <[u8]>::make_ascii_lowercase, str::to_lowercase)
     }),
 );
-pub static UPPER: Op = Op::costly(
+pub static UPPER: Kernel = Kernel::costly(
     "upper",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         change_case(call, out, <[u8]>::make_ascii_uppercase, str::to_uppercase)
     }),
 );
 /// One case for each character, and one character for each, so that `?` and positions still fit.
-pub static FOLD_CASE: Op = Op::costly(
+pub static FOLD_CASE: Kernel = Kernel::costly(
     "fold_case",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         change_case(call, out, <[u8]>::make_ascii_lowercase, |text| {
             text.chars()
                 .map(|letter| {
@@ -167,28 +167,30 @@ fn print_each(call: &Call, out: &mut Tile, write: impl Fn(f64, &mut Vec<u8>)) ->
     })
 }
 
-pub static FROM_FLOAT: Op =
-    Op::costly("float_to_text", Kernel::General(|call, out| print_each(call, out, write_shortest)));
-pub static FROM_INT: Op = Op::costly(
+pub static FROM_FLOAT: Kernel = Kernel::costly(
+    "float_to_text",
+    Form::General(|call, out| print_each(call, out, write_shortest)),
+);
+pub static FROM_INT: Kernel = Kernel::costly(
     "int_to_text",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         print_each(call, out, |word, bytes| {
             bytes.extend(itoa::Buffer::new().format(word.to_bits() as i64).bytes())
         })
     }),
 );
-pub static FROM_BOOL: Op = Op::costly(
+pub static FROM_BOOL: Kernel = Kernel::costly(
     "bool_to_text",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         print_each(call, out, |word, bytes| {
             bytes.extend(if word == 0.0 { "false" } else { "true" }.bytes())
         })
     }),
 );
 /// A vector of texts as `[a,b,c]`.
-pub static FROM_TEXTS: Op = Op::costly(
+pub static FROM_TEXTS: Kernel = Kernel::costly(
     "texts_to_text",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let items = call.args[0].items();
         call.texts(out, |lane, bytes| {
             let texts = call.args[0]
@@ -201,23 +203,23 @@ pub static FROM_TEXTS: Op = Op::costly(
 );
 
 /// Null where the text is not a number.
-pub static TO_FLOAT: Op = Op::costly(
+pub static TO_FLOAT: Kernel = Kernel::costly(
     "text_to_float",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.words(out, |lane| fast_float2::parse(call.args[0].text(lane).trim()).ok())
     }),
 );
 /// Null where the text is not a whole number that fits.
-pub static TO_INT: Op = Op::costly(
+pub static TO_INT: Kernel = Kernel::costly(
     "text_to_int",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.words(out, |lane| call.args[0].text(lane).trim().parse().ok().map(int_word))
     }),
 );
 /// Null where the text is only white space.
-pub static UNLESS_BLANK: Op = Op::new(
+pub static UNLESS_BLANK: Kernel = Kernel::new(
     "unless_blank",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         out.heap = call.args[0].heap.clone();
         call.words(out, |lane| {
             call.args[0].get(lane).filter(|_| !call.args[0].text(lane).trim().is_empty())

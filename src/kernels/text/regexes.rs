@@ -1,10 +1,16 @@
 //! Regular expressions. The last argument is the pattern, and a lane whose pattern is broken gives null.
 
+use std::sync::Arc;
+
 use regex::Regex;
 
 use super::editing::parts;
 use crate::kernels::column::bool_word;
-use crate::kernels::op::{Call, Op};
+use crate::kernels::configured::{Configured, Prepared};
+use crate::kernels::kernel::Call;
+
+/// A pattern that is known beforehand.
+pub type Compiled = Prepared<Arc<str>, Regex>;
 
 /// The pattern of each lane. One that is known beforehand is compiled once, and any other when it changes.
 struct Patterns<'a> {
@@ -25,9 +31,9 @@ impl Patterns<'_> {
 }
 
 /// `(text, pattern)`: whether it matches anywhere. A null text reads as empty.
-pub fn matching(fixed: Option<Regex>) -> Op {
-    Op::closure("matches".into(), move |call, out| {
-        let mut patterns = Patterns { fixed: fixed.as_ref(), call, last: None };
+pub fn matching(fixed: Option<Compiled>) -> Configured {
+    Configured::new("matches", fixed, |fixed, call, out| {
+        let mut patterns = Patterns { fixed: fixed.as_deref(), call, last: None };
         call.words_in(call.args[1].valid, out, |lane| {
             Some(bool_word(patterns.of(lane)?.is_match(call.args[0].text(lane))))
         })
@@ -35,9 +41,9 @@ pub fn matching(fixed: Option<Regex>) -> Op {
 }
 
 /// `(text, group, pattern)`: that group of the first match. A null group is the first if there is one, else all.
-pub fn extracting(fixed: Option<Regex>) -> Op {
-    Op::closure("extract".into(), move |call, out| {
-        let mut patterns = Patterns { fixed: fixed.as_ref(), call, last: None };
+pub fn extracting(fixed: Option<Compiled>) -> Configured {
+    Configured::new("extract", fixed, |fixed, call, out| {
+        let mut patterns = Patterns { fixed: fixed.as_deref(), call, last: None };
         parts(call, call.args[0].valid & call.args[2].valid, out, |lane, text| {
             let regex = patterns.of(lane)?;
             match call.args[1]

@@ -3,8 +3,10 @@
 use memchr::memmem::Finder;
 
 use crate::kernels::bits::Mask;
-use crate::kernels::column::bool_word;
-use crate::kernels::op::{Kernel, Op};
+use crate::kernels::column::{bool_word, text_span};
+use crate::kernels::configured::{Configured, Prepared};
+use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
+use crate::kernels::tile::Tile;
 
 fn char_len(first_byte: u8) -> usize {
     (first_byte.leading_ones() as usize).max(1)
@@ -33,9 +35,9 @@ pub fn matches(text: &[u8], pattern: &[u8]) -> bool {
 }
 
 /// `(text, pattern)`. A null reads as empty.
-pub static LIKE: Op = Op::costly(
+pub static LIKE: Kernel = Kernel::costly(
     "like",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let (texts, patterns) = (call.args[0], call.args[1]);
         call.words_in(Mask::ALL, out, |lane| {
             Some(bool_word(matches(texts.bytes(lane), patterns.bytes(lane))))
@@ -43,22 +45,13 @@ pub static LIKE: Op = Op::costly(
     }),
 );
 
-fn test_each(label: String, test: impl Fn(&[u8]) -> bool + Send + Sync + 'static) -> Op {
-    Op::closure(label, move |call, out| {
-        call.words_in(Mask::ALL, out, |lane| Some(bool_word(test(call.args[0].bytes(lane)))))
-    })
-}
-
 /// `(text)`: whether `needle` occurs in it.
-pub fn containing(needle: &str) -> Op {
-    let finder = Finder::new(needle).into_owned();
-    Op::closure(format!("contains {needle:?}"), move |call, out| {
+pub fn containing(needle: &str) -> Configured {
+    let finder = Prepared::new(needle.to_owned(), |needle| Finder::new(needle).into_owned());
+    Configured::new(format!("contains {needle:?}"), finder, |finder, call, out| {
         let texts = call.args[0];
         let bytes = texts.heap.bytes();
-        let spans = || {
-            (0..call.len)
-                .map(|lane| texts.get(lane).map_or(0..0, crate::kernels::column::text_span))
-        };
+        let spans = || (0..call.len).map(|lane| texts.get(lane).map_or(0..0, text_span));
         let (end, total) =
             spans().fold((0, 0), |(end, total), span| (span.end.max(end), total + span.len()));
         // A column's texts lie one after the other, so one search can pass over many of them.
@@ -80,36 +73,62 @@ pub fn containing(needle: &str) -> Op {
     })
 }
 
+/// A pattern of texts with `*` between them.
+struct Starred {
+    prefix: String,
+    middle: Vec<Finder<'static>>,
+    suffix: String,
+}
+
+impl Starred {
+    fn new(pattern: &str) -> Starred {
+        let mut pieces = pattern.split('*');
+        let [prefix, suffix] =
+            [pieces.next(), pieces.next_back()].map(|end| end.unwrap_or_default().to_owned());
+        Starred {
+            prefix,
+            middle: pieces.map(|piece| Finder::new(piece).into_owned()).collect(),
+            suffix,
+        }
+    }
+
+    #[inline]
+    fn matches(&self, text: &[u8]) -> bool {
+        let Starred { prefix, middle, suffix } = self;
+        let Some(end) = text.len().checked_sub(suffix.len()).filter(|&end| end >= prefix.len())
+        else {
+            return false;
+        };
+        // Short pieces compare faster in line than through memcmp.
+        let same = |a: &[u8], b: &str| a.iter().zip(b.as_bytes()).all(|(a, b)| a == b);
+        let after = |rest: usize, piece: &Finder| {
+            Some(rest + piece.find(&text[rest..end])? + piece.needle().len())
+        };
+        same(text, prefix)
+            && same(&text[end..], suffix)
+            && middle.iter().try_fold(prefix.len(), after).is_some()
+    }
+}
+
+#[inline]
+fn test_each(call: &Call, out: &mut Tile, test: impl Fn(&[u8]) -> bool) -> Outcome {
+    call.words_in(Mask::ALL, out, |lane| Some(bool_word(test(call.args[0].bytes(lane)))))
+}
+
 /// `(text)`: [`LIKE`] for a pattern that is known beforehand.
-pub fn like_fixed(pattern: &str) -> Op {
-    let label = format!("like {pattern:?}");
-    let pieces: Vec<&str> = pattern.split('*').collect();
-    match pieces[..] {
-        _ if pattern.contains('?') || pieces.len() == 1 => {
-            let pattern = pattern.to_owned();
-            test_each(label, move |text| matches(text, pattern.as_bytes()))
+pub fn like_fixed(pattern: &str) -> Configured {
+    let name = format!("like {pattern:?}");
+    match pattern.split('*').collect::<Vec<_>>()[..] {
+        _ if pattern.contains('?') || !pattern.contains('*') => {
+            Configured::new(name, pattern.to_owned(), |pattern, call, out| {
+                test_each(call, out, |text| matches(text, pattern.as_bytes()))
+            })
         }
         ["", needle, ""] => containing(needle),
         _ => {
-            let (prefix, suffix) = (pieces[0].to_owned(), pieces[pieces.len() - 1].to_owned());
-            let middle: Vec<_> = pieces[1..pieces.len() - 1]
-                .iter()
-                .map(|piece| Finder::new(piece).into_owned())
-                .collect();
-            // Short pieces compare faster in line than through memcmp.
-            let same = |a: &[u8], b: &str| a.iter().zip(b.as_bytes()).all(|(a, b)| a == b);
-            test_each(label, move |text| {
-                let Some(end) =
-                    text.len().checked_sub(suffix.len()).filter(|&end| end >= prefix.len())
-                else {
-                    return false;
-                };
-                let after = |rest: usize, piece: &Finder| {
-                    Some(rest + piece.find(&text[rest..end])? + piece.needle().len())
-                };
-                same(text, &prefix)
-                    && same(&text[end..], &suffix)
-                    && middle.iter().try_fold(prefix.len(), after).is_some()
+            let starred = Prepared::new(pattern.to_owned(), |pattern| Starred::new(pattern));
+            Configured::new(name, starred, |starred, call, out| {
+                test_each(call, out, |text| starred.matches(text))
             })
         }
     }

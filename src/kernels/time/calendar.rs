@@ -1,5 +1,6 @@
 //! Dates, which count days from 1970, and timestamps, which count ticks from then. What is no date gives null.
 
+use std::ops::Deref;
 use std::sync::Arc;
 
 use jiff::civil::{Date, DateTime, Time};
@@ -8,7 +9,8 @@ use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp, ZonedDateTime};
 
 use crate::kernels::column::int_word;
-use crate::kernels::op::{Kernel, Op};
+use crate::kernels::configured::{Configured, Prepared};
+use crate::kernels::kernel::{Form, Kernel};
 
 const EPOCH: Date = Date::constant(1970, 1, 1);
 const SECONDS_A_DAY: i64 = 86_400;
@@ -22,11 +24,11 @@ pub fn days_of(date: Date) -> i64 {
 }
 
 /// What the integers of a date or timestamp column mean.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Clock {
     pub ticks_a_day: i64,
     /// The zone as Arrow names it, and its rules. Without one, the ticks are those of a wall clock.
-    pub zone: Option<(Arc<str>, TimeZone)>,
+    pub zone: Option<Prepared<Arc<str>, TimeZone>>,
 }
 
 impl Clock {
@@ -42,14 +44,10 @@ impl Clock {
             TimeZone::get(name).ok().or_else(|| offset().ok()?.offset().map(TimeZone::fixed))
         };
         let zone = match zone {
-            Some(name) => Some((name.clone(), rules(name)?)),
+            Some(name) => Some(Prepared::try_new(name.clone(), |name| rules(name).ok_or(())).ok()?),
             None => None,
         };
         Some(Clock { ticks_a_day: SECONDS_A_DAY * ticks_a_second, zone })
-    }
-
-    fn label(&self, action: &str) -> String {
-        format!("{action} /{} {}", self.ticks_a_day, self.zone.as_ref().map_or("", |zone| &zone.0))
     }
 
     fn tick_nanos(&self) -> i128 {
@@ -58,7 +56,7 @@ impl Clock {
 
     fn rules(&self) -> &TimeZone {
         static UTC: TimeZone = TimeZone::UTC;
-        self.zone.as_ref().map_or(&UTC, |zone| &zone.1)
+        self.zone.as_ref().map_or(&UTC, Deref::deref)
     }
 
     fn instant(&self, ticks: i64) -> Option<Timestamp> {
@@ -113,10 +111,10 @@ impl Clock {
     }
 
     /// `(text)` or `(text, format)`
-    pub fn parser(self) -> Op {
-        Op::closure(self.label("parse_date"), move |call, out| {
+    pub fn parser(self) -> Configured {
+        Configured::new("parse_date", self, |clock, call, out| {
             let format = |lane| call.args.get(1).map(|formats| formats.text(lane));
-            call.words(out, |lane| self.parse(call.args[0].text(lane), format(lane)).map(int_word))
+            call.words(out, |lane| clock.parse(call.args[0].text(lane), format(lane)).map(int_word))
         })
     }
 
@@ -130,14 +128,14 @@ impl Clock {
     }
 
     /// `(ticks, format)`
-    pub fn printer(self) -> Op {
-        Op::closure(self.label("format_date"), move |call, out| {
-            let parts = |ticks| match &self.zone {
-                Some((_, rules)) => Some(BrokenDownTime::from(&ZonedDateTime::new(
-                    self.instant(ticks)?,
-                    rules.clone(),
+    pub fn printer(self) -> Configured {
+        Configured::new("format_date", self, |clock, call, out| {
+            let parts = |ticks| match &clock.zone {
+                Some(rules) => Some(BrokenDownTime::from(&ZonedDateTime::new(
+                    clock.instant(ticks)?,
+                    TimeZone::clone(rules),
                 ))),
-                None => self.local(ticks).map(BrokenDownTime::from),
+                None => clock.local(ticks).map(BrokenDownTime::from),
             };
             call.texts(out, |lane, bytes| {
                 let parts = parts(call.args[0].int(lane));
@@ -149,24 +147,24 @@ impl Clock {
     }
 
     /// `(ticks)`: an integer that `pick` takes from the wall clock.
-    pub fn part(self, name: &str, pick: fn(DateTime) -> i64) -> Op {
-        Op::closure(self.label(name), move |call, out| {
-            call.words(out, |lane| Some(int_word(pick(self.local(call.args[0].int(lane))?))))
+    pub fn part(self, name: &'static str, pick: fn(DateTime) -> i64) -> Configured {
+        Configured::new(name, (self, pick), |(clock, pick), call, out| {
+            call.words(out, |lane| Some(int_word(pick(clock.local(call.args[0].int(lane))?))))
         })
     }
 
     /// `(ticks)`: the same wall-clock time on another clock, or the same instant if both have zones.
-    pub fn conversion(self, to: Clock) -> Op {
-        Op::closure(to.label(&self.label("convert_date")), move |call, out| {
+    pub fn conversion(self, to: Clock) -> Configured {
+        Configured::new("convert_date", (self, to), |(clock, to), call, out| {
             call.words(out, |lane| {
                 let ticks = call.args[0].int(lane);
-                let same_rules = self.zone.is_some() == to.zone.is_some();
+                let same_rules = clock.zone.is_some() == to.zone.is_some();
                 let converted = match same_rules {
-                    true if to.ticks_a_day >= self.ticks_a_day => {
-                        ticks.checked_mul(to.ticks_a_day / self.ticks_a_day)
+                    true if to.ticks_a_day >= clock.ticks_a_day => {
+                        ticks.checked_mul(to.ticks_a_day / clock.ticks_a_day)
                     }
-                    true => Some(ticks.div_euclid(self.ticks_a_day / to.ticks_a_day)),
-                    false => to.ticks(self.local(ticks)?),
+                    true => Some(ticks.div_euclid(clock.ticks_a_day / to.ticks_a_day)),
+                    false => to.ticks(clock.local(ticks)?),
                 };
                 converted.map(int_word)
             })
@@ -174,11 +172,12 @@ impl Clock {
     }
 
     /// `(ticks, months)`: a day that the month lacks becomes its last.
-    pub fn month_adder(self) -> Op {
-        Op::closure(self.label("add_months"), move |call, out| {
+    pub fn month_adder(self) -> Configured {
+        Configured::new("add_months", self, |clock, call, out| {
             call.words(out, |lane| {
                 let months = jiff::Span::new().try_months(whole(call.args[1].word(lane))?).ok()?;
-                self.ticks(self.local(call.args[0].int(lane))?.checked_add(months).ok()?)
+                clock
+                    .ticks(clock.local(call.args[0].int(lane))?.checked_add(months).ok()?)
                     .map(int_word)
             })
         })
@@ -190,9 +189,9 @@ fn whole(value: f64) -> Option<i64> {
 }
 
 /// `(year, month, day)`
-pub static FROM_PARTS: Op = Op::costly(
+pub static FROM_PARTS: Kernel = Kernel::costly(
     "date_from_parts",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.words(out, |lane| {
             let [year, month, day] = [0, 1, 2].map(|arg| whole(call.args[arg].word(lane)));
             let date =
@@ -204,9 +203,9 @@ pub static FROM_PARTS: Op = Op::costly(
 );
 
 /// `(days, more days as a float)`: null unless they are whole and lead to a date.
-pub static ADD_DAYS: Op = Op::new(
+pub static ADD_DAYS: Kernel = Kernel::new(
     "add_days",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let dates = days_of(Date::MIN)..=days_of(Date::MAX);
         call.words(out, |lane| {
             let days = call.args[0].int(lane).checked_add(whole(call.args[1].word(lane))?)?;

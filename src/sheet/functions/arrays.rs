@@ -105,7 +105,8 @@ fn filter(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let count = s.built_in("sum", &[ones]).and_then(|count| s.cell(&count))?;
     if let Some(empty) = args.get(2).filter(|arg| arg.is_given()) {
         let empty = s.cell(empty).map(|empty| s.pack(&[empty]))?;
-        columns.iter_mut().for_each(|column| *column = s.choose(count.word, *column, empty));
+        let has_any = s.checker.boolean(count.word)?;
+        columns.iter_mut().for_each(|column| *column = s.choose(has_any, *column, empty));
         return Ok(Operand::Area(Area { fault: Some(count), ..s.spill(&columns) }));
     }
     let fault = s.compute("none_included", &[count], |a| {

@@ -100,13 +100,13 @@ const fn operand(lower: fn(&mut Sheet, &[Operand]) -> Result<Operand>) -> Functi
 /// A function with a SIMD kernel: one of the vector maths, or one from the definition of a lane.
 macro_rules! simd {
     ($name:ident) => {
-        $crate::sheet::functions::simd!(@ $crate::kernels::op::Op::new(
+        $crate::sheet::functions::simd!(@ $crate::kernels::kernel::Kernel::new(
             stringify!($name),
-            $crate::kernels::op::Kernel::Unary($crate::kernels::numbers::math::$name),
+            $crate::kernels::kernel::Form::Unary($crate::kernels::numbers::math::$name),
         ))
     };
     ($name:literal, $($definition:tt)*) => {
-        $crate::sheet::functions::simd!(@ $crate::kernels::op::lane_op!($name, $($definition)*))
+        $crate::sheet::functions::simd!(@ $crate::kernels::kernel::lane_kernel!($name, $($definition)*))
     };
     (@ $op:expr) => {{
         use $crate::sheet::kernels::arithmetic::Vectorised;

@@ -3,7 +3,7 @@
 use super::{cell, entry, of_cells, operand, simd};
 use crate::check::registry::Family;
 use crate::error::Result;
-use crate::kernels::op::lane_op;
+use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
 use crate::sheet::kernels::reading;
 use crate::sheet::kernels::value::Style;
@@ -157,7 +157,7 @@ fn subtract(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
 }
 
 pub fn power(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
-    static SQUARE: Vectorised = Vectorised::new(lane_op!("square", |a| a * a));
+    static SQUARE: Vectorised = Vectorised::new(lane_kernel!("square", |a| a * a));
     let [base, exponent] = both(s, args)?;
     Ok(match s.known_number(exponent) {
         Some(2.0) => s.vectorised(&SQUARE, &[base]),

@@ -3,7 +3,7 @@
 use super::{alike, entry, number, operand};
 use crate::check::registry::Family;
 use crate::error::Result;
-use crate::kernels::op::lane_op;
+use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::rounding::{ceiling, floor, nearest, to_places};
 use crate::sheet::kernels::sorted::COUNT_BELOW;
@@ -150,7 +150,7 @@ fn places(a: &Args) -> Answer<[f64; 2]> {
 
 /// In a range that stays put, whole tiles are searched at once.
 fn rank(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
-    static NEXT_UP: crate::kernels::op::Op = lane_op!("next_up", |a| a.next_up());
+    static NEXT_UP: crate::kernels::kernel::Kernel = lane_kernel!("next_up", |a| a.next_up());
     let area = s.area(&args[1]);
     if s.area_moves(&area) {
         return s.built_in(RANK_IN_MOVING_ROWS, args);

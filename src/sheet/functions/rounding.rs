@@ -3,7 +3,7 @@
 use super::{alike, cell, entry, number};
 use crate::check::registry::Family;
 use crate::error::Result;
-use crate::kernels::op::lane_op;
+use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::arithmetic::Vectorised;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::rounding::{
@@ -13,11 +13,11 @@ use crate::sheet::kernels::value::{Answer, Code, Style};
 use crate::sheet::lower::{Cell, Operand, Sheet};
 
 static NEAREST: Vectorised =
-    Vectorised::new(lane_op!("round", |a, scale| scaled(a, scale, nearest)));
+    Vectorised::new(lane_kernel!("round", |a, scale| scaled(a, scale, nearest)));
 static AWAY: Vectorised =
-    Vectorised::new(lane_op!("round_up", |a, scale| scaled(a, scale, away_from_zero)));
+    Vectorised::new(lane_kernel!("round_up", |a, scale| scaled(a, scale, away_from_zero)));
 static TOWARDS: Vectorised =
-    Vectorised::new(lane_op!("round_down", |a, scale| scaled(a, scale, towards_zero)));
+    Vectorised::new(lane_kernel!("round_down", |a, scale| scaled(a, scale, towards_zero)));
 
 pub static ROUNDING: Family = Family {
     title: "Rounding",
@@ -49,7 +49,7 @@ pub static ROUNDING: Family = Family {
             "Rounds down to a whole number. Of a date and time, the date.",
             "=INT(-1.5) => -2",
             cell(|s, args| {
-                static INT: Vectorised = Vectorised::new(lane_op!("int", |a| floor(a)));
+                static INT: Vectorised = Vectorised::new(lane_kernel!("int", |a| floor(a)));
                 let value = s.cell(&args[0])?;
                 Ok(whole_days(s.vectorised(&INT, &[value]), value))
             }),
@@ -136,7 +136,7 @@ fn round(
             if places == 0.0 { whole_days(rounded, value) } else { rounded }
         }
         _ => Cell::number(s.compute(
-            &format!("{}_places", kernel.op.name()),
+            &format!("{}_places", kernel.kernel.name),
             &[value, places],
             general,
         )),

@@ -5,7 +5,7 @@ use crate::check::registry::Family;
 use crate::check::type_error;
 use crate::error::Result;
 use crate::ir::graph::Id;
-use crate::kernels::op::lane_op;
+use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::arithmetic::{self, Vectorised};
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::fold::Fold;
@@ -268,7 +268,7 @@ pub fn mean(s: &mut Sheet, areas: &[Area], measure: Measure) -> Result<Cell> {
 /// The extreme of no numbers is 0.
 pub fn zero_if_none(s: &mut Sheet, extreme: Cell) -> Cell {
     static OR_ZERO: Vectorised =
-        Vectorised::new(lane_op!("or_zero", |a| if a.abs() == f64::MAX { 0.0 } else { a }));
+        Vectorised::new(lane_kernel!("or_zero", |a| if a.abs() == f64::MAX { 0.0 } else { a }));
     s.vectorised(&OR_ZERO, &[extreme])
 }
 

@@ -2,12 +2,14 @@
 //! not are then done again.
 
 use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
 
 use super::lanes::{Args, Slot, Slots, label, word_of};
 use super::value::{Answer, Code, is_noise, nearly_equal, truth};
 use crate::kernels::bits::Mask;
+use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::isa::{Isa, multiversion};
-use crate::kernels::op::{Call, Kernel, Op, lane_op};
+use crate::kernels::kernel::{Call, Form, Kernel, lane_kernel};
 use crate::kernels::tile::{Tile, padded};
 
 multiversion! {
@@ -33,11 +35,11 @@ pub fn odd_lanes(isa: Isa, tile: &Tile, len: usize) -> Mask {
 }
 
 #[inline]
-fn run<'a>(op: &Op, isa: Isa, arg: impl Fn(usize) -> &'a [f64], out: &mut [f64]) {
-    match op.kernel {
-        Kernel::Unary(kernel) => kernel(isa, arg(0), out),
-        Kernel::Binary(kernel) => kernel(isa, arg(0), arg(1), out),
-        Kernel::Ternary(kernel) => kernel(isa, arg(0), arg(1), arg(2), out),
+fn run<'a>(kernel: &Kernel, isa: Isa, arg: impl Fn(usize) -> &'a [f64], out: &mut [f64]) {
+    match kernel.form {
+        Form::Unary(code) => code(isa, arg(0), out),
+        Form::Binary(code) => code(isa, arg(0), arg(1), out),
+        Form::Ternary(code) => code(isa, arg(0), arg(1), arg(2), out),
         _ => out.fill(f64::NAN),
     }
 }
@@ -49,11 +51,11 @@ fn words_of<'a>(call: &Call<'a>, slot: Slot) -> &'a Tile {
     }
 }
 
-/// Runs `op` on the words of the arguments.
+/// Runs `kernel` on the words of the arguments.
 #[inline]
-fn run_on_words(op: &Op, call: &Call, slots: &[Slot], out: &mut Tile) {
+fn run_on_words(kernel: &Kernel, call: &Call, slots: &[Slot], out: &mut Tile) {
     let len = padded(call.len);
-    run(op, call.isa, |index| words_of(call, slots[index]).words(len), out.words_mut(len));
+    run(kernel, call.isa, |index| words_of(call, slots[index]).words(len), out.words_mut(len));
     out.valid = Mask::ALL;
 }
 
@@ -64,43 +66,56 @@ fn odd_arguments(call: &Call, slots: &[Slot]) -> Mask {
 }
 
 /// A function of one to three numbers that has a SIMD kernel.
-#[derive(Clone)]
 pub struct Vectorised {
-    pub op: Op,
+    pub kernel: Kernel,
     /// The error for these arguments, where the result is not finite.
     pub fault: fn(&[f64]) -> Code,
     /// Whether a NaN in an argument may leave no trace in the result.
     pub hides_nan: bool,
 }
 
+/// Each is a static, and is known by its address.
+impl PartialEq for Vectorised {
+    fn eq(&self, other: &Vectorised) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Hash for Vectorised {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
+    }
+}
+
 impl Vectorised {
-    pub const fn new(op: Op) -> Vectorised {
-        Vectorised { op, fault: |_| Code::Number, hides_nan: false }
+    pub const fn new(kernel: Kernel) -> Vectorised {
+        Vectorised { kernel, fault: |_| Code::Number, hides_nan: false }
     }
 
     fn one(&self, isa: Isa, args: &Args) -> Answer {
         let (numbers, mut result) = (args.numbers::<3>()?, [0.0]);
-        run(&self.op, isa, |index| &numbers[index..=index], &mut result);
+        run(&self.kernel, isa, |index| &numbers[index..=index], &mut result);
         if result[0].is_finite() { Ok(result[0]) } else { Err((self.fault)(&numbers)) }
     }
 
     /// No slot may be omitted. For a result in Arrow, errors can be null at once.
-    pub fn on(&'static self, slots: Slots, nulls_errors: bool) -> Op {
-        Op::closure(
-            label(self.op.name(), &slots) + if nulls_errors { "?" } else { "" },
-            move |call, out| {
-                run_on_words(&self.op, call, &slots, out);
+    pub fn on(&'static self, slots: Slots, nulls_errors: bool) -> Configured {
+        let name = label(self.kernel.name, &slots) + if nulls_errors { "?" } else { "" };
+        Configured::new(
+            name,
+            (self, slots, nulls_errors),
+            |&(function, ref slots, nulls_errors), call, out| {
+                run_on_words(&function.kernel, call, slots, out);
                 let blank = slots
                     .iter()
                     .fold(Mask::NONE, |blank, &slot| blank | !words_of(call, slot).valid);
-                let suspect = if self.hides_nan {
-                    odd_arguments(call, &slots)
+                let suspect = if function.hides_nan {
+                    odd_arguments(call, slots)
                 } else {
                     blank & Mask::first(call.len)
                 };
                 for lane in (suspect | odd_lanes(call.isa, out, call.len)).lanes() {
-                    let answer =
-                        self.one(call.isa, &Args { tiles: call.args, slots: &slots, lane });
+                    let answer = function.one(call.isa, &Args { tiles: call.args, slots, lane });
                     out.set(lane, if nulls_errors { answer.ok() } else { Some(word_of(answer)) });
                 }
                 Ok(())
@@ -115,24 +130,25 @@ pub fn sum(a: f64, b: f64) -> f64 {
     if is_noise(a + b, a) { 0.0 } else { a + b }
 }
 
-pub static ADD: Vectorised = Vectorised::new(lane_op!("add", |a, b| sum(a, b)));
-pub static SUBTRACT: Vectorised = Vectorised::new(lane_op!("sub", |a, b| sum(a, -b)));
-pub static MULTIPLY: Vectorised = Vectorised::new(lane_op!("mul", |a, b| a * b));
-pub static MULTIPLY_ADD: Vectorised = Vectorised::new(lane_op!("mul_add", |a, b, c| sum(a * b, c)));
+pub static ADD: Vectorised = Vectorised::new(lane_kernel!("add", |a, b| sum(a, b)));
+pub static SUBTRACT: Vectorised = Vectorised::new(lane_kernel!("sub", |a, b| sum(a, -b)));
+pub static MULTIPLY: Vectorised = Vectorised::new(lane_kernel!("mul", |a, b| a * b));
+pub static MULTIPLY_ADD: Vectorised =
+    Vectorised::new(lane_kernel!("mul_add", |a, b, c| sum(a * b, c)));
 pub static DIVIDE: Vectorised = Vectorised {
     fault: |args| if args[1] == 0.0 { Code::DivisionByZero } else { Code::Number },
-    op: lane_op!("div", |a, b| a / b),
+    kernel: lane_kernel!("div", |a, b| a / b),
     hides_nan: false,
 };
 pub static POWER: Vectorised = Vectorised {
-    op: Op::new("pow", Kernel::Binary(crate::kernels::numbers::math::pow)),
+    kernel: Kernel::new("pow", Form::Binary(crate::kernels::numbers::math::pow)),
     fault: |args| if args[0] == 0.0 { Code::DivisionByZero } else { Code::Number },
     hides_nan: true,
 };
 /// Any cell as a number.
-pub static NUMBER: Vectorised = Vectorised::new(lane_op!("number", |a| a + 0.0));
+pub static NUMBER: Vectorised = Vectorised::new(lane_kernel!("number", |a| a + 0.0));
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Comparison {
     Equal,
     Unequal,
@@ -179,21 +195,23 @@ impl Comparison {
     }
 
     /// The operator, on two cells.
-    pub fn on(self, slots: Slots) -> Op {
+    pub fn on(self, slots: Slots) -> Configured {
         let of_numbers = match self {
-            Comparison::Equal => lane_op!("eq", |a, b| truth(nearly_equal(a, b))),
-            Comparison::Unequal => lane_op!("ne", |a, b| truth(!nearly_equal(a, b))),
-            Comparison::Less => lane_op!("lt", |a, b| truth((a < b) & !nearly_equal(a, b))),
-            Comparison::AtMost => lane_op!("le", |a, b| truth((a < b) | nearly_equal(a, b))),
-            Comparison::Greater => lane_op!("gt", |a, b| truth((a > b) & !nearly_equal(a, b))),
-            Comparison::AtLeast => lane_op!("ge", |a, b| truth((a > b) | nearly_equal(a, b))),
+            Comparison::Equal => lane_kernel!("eq", |a, b| truth(nearly_equal(a, b))),
+            Comparison::Unequal => lane_kernel!("ne", |a, b| truth(!nearly_equal(a, b))),
+            Comparison::Less => lane_kernel!("lt", |a, b| truth((a < b) & !nearly_equal(a, b))),
+            Comparison::AtMost => lane_kernel!("le", |a, b| truth((a < b) | nearly_equal(a, b))),
+            Comparison::Greater => lane_kernel!("gt", |a, b| truth((a > b) & !nearly_equal(a, b))),
+            Comparison::AtLeast => lane_kernel!("ge", |a, b| truth((a > b) | nearly_equal(a, b))),
         };
-        Op::closure(label(of_numbers.name(), &slots), move |call, out| {
-            run_on_words(&of_numbers, call, &slots, out);
-            for lane in odd_arguments(call, &slots).lanes() {
-                let args = Args { tiles: call.args, slots: &slots, lane };
+        let name = label(of_numbers.name, &slots);
+        let settings = (self, Prepared::new(self, |_| of_numbers), slots);
+        Configured::new(name, settings, |(comparison, of_numbers, slots), call, out| {
+            run_on_words(of_numbers, call, slots, out);
+            for lane in odd_arguments(call, slots).lanes() {
+                let args = Args { tiles: call.args, slots, lane };
                 let order = args.value(0).compare(args.value(1));
-                out.set(lane, Some(word_of(order.map(|order| truth(self.accepts(order))))));
+                out.set(lane, Some(word_of(order.map(|order| truth(comparison.accepts(order))))));
             }
             Ok(())
         })

@@ -7,20 +7,21 @@ use super::value::{Code, TRUE, Value, is, is_error, truth};
 use super::{fields, reading};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{bool_word, int_of};
+use crate::kernels::configured::Configured;
 use crate::kernels::isa::multiversion;
-use crate::kernels::op::{Kernel, Op, lane_op};
+use crate::kernels::kernel::{Form, Kernel, lane_kernel};
 use crate::kernels::time::calendar::Clock;
 
-pub static FROM_BOOL: Op = lane_op!("sheet_from_bool", |flag| truth(flag != 0.0));
-pub static FROM_DATE: Op = lane_op!("sheet_from_date", |days| int_of(days) as f64 + UNIX_EPOCH);
+pub static FROM_BOOL: Kernel = lane_kernel!("sheet_from_bool", |flag| truth(flag != 0.0));
+pub static FROM_DATE: Kernel =
+    lane_kernel!("sheet_from_date", |days| int_of(days) as f64 + UNIX_EPOCH);
 /// `(integer)`: whether a float would round it.
-pub static LOSES_DIGITS: Op =
-    lane_op!("sheet_loses_digits", |word| bool_word(int_of(word).unsigned_abs() > 1 << 53));
+pub static LOSES_DIGITS: Kernel =
+    lane_kernel!("sheet_loses_digits", |word| bool_word(int_of(word).unsigned_abs() > 1 << 53));
 
 /// `(ticks)`: what the wall clock shows.
-pub fn from_timestamp(clock: Clock) -> Op {
-    let zone = clock.zone.as_ref().map_or("", |zone| &zone.0);
-    Op::closure(format!("sheet_from_timestamp /{} {zone}", clock.ticks_a_day), move |call, out| {
+pub fn from_timestamp(clock: Clock) -> Configured {
+    Configured::new("sheet_from_timestamp", clock, |clock, call, out| {
         call.words(out, |lane| {
             let serial = clock.local(call.args[0].int(lane)).map(|local| {
                 let since_midnight = local.time().duration_since(jiff::civil::Time::midnight());
@@ -32,17 +33,17 @@ pub fn from_timestamp(clock: Clock) -> Op {
 }
 
 /// `(text)`: the word of a field of a text file.
-pub static FROM_FIELD: Op = Op::new(
+pub static FROM_FIELD: Kernel = Kernel::new(
     "sheet_from_field",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.words(out, |lane| fields::field(call.args[0].text(lane)).word())
     }),
 );
 
 /// `(number, text)`: a field that the file's reader has read as a number where it could.
-pub static FROM_PARSED_FIELD: Op = Op::new(
+pub static FROM_PARSED_FIELD: Kernel = Kernel::new(
     "sheet_from_parsed_field",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let (numbers, texts) = (call.args[0], call.args[1]);
         out.copy_from(numbers, call.len);
         for lane in (odd_lanes(call.isa, numbers, call.len) & texts.valid).lanes() {
@@ -54,9 +55,9 @@ pub static FROM_PARSED_FIELD: Op = Op::new(
 );
 
 /// `(word, text)`: the fields that are text, and those that a number would not give back, such as `007`.
-pub static KEPT_FIELDS: Op = Op::new(
+pub static KEPT_FIELDS: Kernel = Kernel::new(
     "sheet_kept_fields",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let (words, texts) = (call.args[0], call.args[1]);
         out.copy_from(texts, call.len);
         for lane in (texts.valid & Mask::first(call.len)).lanes() {
@@ -85,11 +86,11 @@ pub fn with_decimal_comma(args: &Args) -> Option<f64> {
 }
 
 /// These give the engine's booleans, and null for a blank.
-pub static IS_TRUE: Op = lane_op!("sheet_is_true", |word| bool_word(is(word, TRUE)));
-pub static IS_ERROR: Op = lane_op!("sheet_is_error", |word| bool_word(is_error(word)));
-pub static IS_NUMBER: Op = lane_op!("sheet_is_number", |word| bool_word(word.is_finite()));
+pub static IS_TRUE: Kernel = lane_kernel!("sheet_is_true", |word| bool_word(is(word, TRUE)));
+pub static IS_ERROR: Kernel = lane_kernel!("sheet_is_error", |word| bool_word(is_error(word)));
+pub static IS_NUMBER: Kernel = lane_kernel!("sheet_is_number", |word| bool_word(word.is_finite()));
 /// `(word, tag)`
-pub static IS_TAG: Op = lane_op!("sheet_is_tag", |word, tag| bool_word(is(word, tag)));
+pub static IS_TAG: Kernel = lane_kernel!("sheet_is_tag", |word, tag| bool_word(is(word, tag)));
 
 multiversion! {
     fn any_error(words: &[f64]) -> bool {
@@ -98,9 +99,9 @@ multiversion! {
 }
 
 /// The first error among the arguments after the first, or else the first argument.
-pub static UNLESS_ERRORS: Op = Op::new(
+pub static UNLESS_ERRORS: Kernel = Kernel::new(
     "sheet_unless_errors",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         out.copy_from(call.args[0], call.len);
         for other in
             call.args[1..].iter().rev().filter(|other| any_error(call.isa, other.words(call.len)))
@@ -117,9 +118,9 @@ pub static UNLESS_ERRORS: Op = Op::new(
 );
 
 /// Keeps numbers and errors, which is what a sum sees of a range.
-pub static NUMBERS_AND_ERRORS: Op = Op::new(
+pub static NUMBERS_AND_ERRORS: Kernel = Kernel::new(
     "sheet_numbers_and_errors",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let words = call.args[0];
         out.copy_from(words, call.len);
         for lane in (odd_lanes(call.isa, words, call.len) & words.valid).lanes() {
@@ -130,10 +131,10 @@ pub static NUMBERS_AND_ERRORS: Op = Op::new(
 );
 
 /// Keeps only numbers. A zero loses its sign.
-pub static NUMBERS: Op = Op::new(
+pub static NUMBERS: Kernel = Kernel::new(
     "sheet_numbers",
-    Kernel::General(|call, out| {
-        static UNSIGNED_ZERO: Op = lane_op!("unsigned_zero", |number| number + 0.0);
+    Form::General(|call, out| {
+        static UNSIGNED_ZERO: Kernel = lane_kernel!("unsigned_zero", |number| number + 0.0);
         UNSIGNED_ZERO.run(call, out)?;
         out.valid = !odd_lanes(call.isa, call.args[0], call.len);
         Ok(())
@@ -141,9 +142,9 @@ pub static NUMBERS: Op = Op::new(
 );
 
 /// Keeps only errors.
-pub static ERRORS: Op = Op::new(
+pub static ERRORS: Kernel = Kernel::new(
     "sheet_errors",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         out.valid = Mask::NONE;
         if !any_error(call.isa, call.args[0].words(call.len)) {
             return Ok(());

@@ -8,7 +8,7 @@ use super::lanes::Args;
 use super::value::{Value, folded};
 
 /// The rules that a test goes by.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Rules {
     /// A criterion, with its comparison at the start of its text.
     Criterion,

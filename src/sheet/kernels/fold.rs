@@ -6,13 +6,14 @@ use super::arithmetic::sum;
 use super::lists::build_each;
 use crate::kernels::bits::{Bits, Mask};
 use crate::kernels::column::{Column, Heap};
+use crate::kernels::configured::Configured;
 use crate::kernels::groups::reduce::{self, Reducer};
-use crate::kernels::op::{Call, Kernel, Op, Outcome};
+use crate::kernels::kernel::{Call, Outcome, Properties};
 use crate::kernels::order::scan::{Scan, Scanner};
 use crate::kernels::tile::Tile;
 
 /// It takes numbers, errors and blanks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Fold {
     Sum,
     Product,
@@ -60,25 +61,10 @@ impl Fold {
     }
 
     /// Combines any number of arguments.
-    pub fn op(self) -> Op {
-        match self {
-            Fold::Sum => Op::new(
-                "sheet_sum",
-                Kernel::General(|call, out| Fold::Sum.combine_tiles(call, out)),
-            ),
-            Fold::Min => Op::new(
-                "sheet_min",
-                Kernel::General(|call, out| Fold::Min.combine_tiles(call, out)),
-            ),
-            Fold::Max => Op::new(
-                "sheet_max",
-                Kernel::General(|call, out| Fold::Max.combine_tiles(call, out)),
-            ),
-            Fold::Product => Op::new(
-                "sheet_product",
-                Kernel::General(|call, out| Fold::Product.combine_tiles(call, out)),
-            ),
-        }
+    pub fn kernel(self) -> Configured {
+        let name = format!("sheet_{self:?}").to_lowercase();
+        Configured::new(name, self, |fold, call, out| fold.combine_tiles(call, out))
+            .with(Properties::CHEAP)
     }
 
     /// For numbers alone.
@@ -136,33 +122,33 @@ impl Fold {
     }
 
     /// `(vector)`
-    pub fn tree_op(self) -> Op {
-        Op::closure(format!("sheet_tree_{self:?}"), move |call, out| {
+    pub fn tree_kernel(self) -> Configured {
+        Configured::new(format!("sheet_tree_{self:?}"), self, |fold, call, out| {
             let vectors = call.args[0];
             build_each(call, out, |lane| {
-                self.tree(vectors.span(lane).map(|at| vectors.items().get(at)))
+                fold.tree(vectors.span(lane).map(|at| vectors.items().get(at)))
             })
         })
     }
 
     /// `(tree, start, end)`
-    pub fn of_tree_op(self) -> Op {
-        Op::closure(format!("sheet_range_{self:?}"), move |call, out| {
+    pub fn of_tree_kernel(self) -> Configured {
+        Configured::new(format!("sheet_range_{self:?}"), self, |fold, call, out| {
             let trees = call.args[0];
             call.words(out, |lane| {
                 let [start, end] = [1, 2].map(|arg| call.args[arg].word(lane) as usize);
-                Some(self.of_tree(&trees.items().words()[trees.span(lane)], start..end))
+                Some(fold.of_tree(&trees.items().words()[trees.span(lane)], start..end))
             })
         })
     }
 
     /// `(vector)`
-    pub fn of_vector_op(self) -> Op {
-        Op::closure(format!("sheet_vector_{self:?}"), move |call, out| {
+    pub fn of_vector_kernel(self) -> Configured {
+        Configured::new(format!("sheet_vector_{self:?}"), self, |fold, call, out| {
             let vectors = call.args[0];
             call.words(out, |lane| {
                 let values = vectors.span(lane).filter_map(|at| vectors.items().get(at));
-                Some(values.fold(self.identity(), |total, value| self.combine(total, value)))
+                Some(values.fold(fold.identity(), |total, value| fold.combine(total, value)))
             })
         })
     }

@@ -1,6 +1,7 @@
 //! Ops from a function of one lane's cells.
 
 use std::borrow::Cow;
+use std::hash::Hash;
 use std::ops::Range;
 
 use smallvec::SmallVec;
@@ -9,11 +10,12 @@ use super::rounding::towards_zero;
 use super::value::{Answer, Code, TEXT, Value, is};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::Column;
-use crate::kernels::op::{Kernel, Op};
+use crate::kernels::configured::Configured;
+use crate::kernels::kernel::{Form, Kernel};
 use crate::kernels::tile::Tile;
 
 /// Where a function's argument is among an op's. A list's words and texts are vectors.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Slot {
     Omitted,
     Word(usize),
@@ -195,15 +197,16 @@ pub fn label(name: &str, slots: &[Slot]) -> String {
     format!("sheet_{name}/{}", slots.iter().map(letter).collect::<String>())
 }
 
-/// An op whose result may be blank.
-pub fn cell_op(
+/// A kernel whose result may be blank. `function` gets the `settings`, and captures nothing.
+pub fn cell_kernel<S: PartialEq + Hash + Send + Sync + 'static>(
     name: &str,
     slots: Slots,
-    function: impl Fn(&Args) -> Option<f64> + Send + Sync + 'static,
-) -> Op {
-    Op::closure(label(name, &slots), move |call, out| {
+    settings: S,
+    function: impl Fn(&S, &Args) -> Option<f64> + Send + Sync + 'static,
+) -> Configured {
+    Configured::new(label(name, &slots), (slots, settings), move |(slots, settings), call, out| {
         call.words_in(Mask::ALL, out, |lane| {
-            function(&Args { tiles: call.args, slots: &slots, lane })
+            function(settings, &Args { tiles: call.args, slots, lane })
         })
     })
 }
@@ -212,12 +215,12 @@ pub fn cell_op(
 const ERROR_MARK: &str = "\u{ffff}";
 
 /// An op that gives a text. [`WORD_OF_TEXT`] gives the word that goes with it.
-pub fn text_op(name: &str, slots: Slots, function: TextFunction) -> Op {
-    Op::closure(label(name, &slots), move |call, out| {
+pub fn text_kernel(name: &str, slots: Slots, function: TextFunction) -> Configured {
+    Configured::new(label(name, &slots), (slots, function), |(slots, function), call, out| {
         let mut text = String::new();
         call.texts_in(Mask::ALL, out, |lane, bytes| {
             text.clear();
-            match function(&Args { tiles: call.args, slots: &slots, lane }, &mut text) {
+            match function(&Args { tiles: call.args, slots, lane }, &mut text) {
                 Ok(()) => bytes.extend_from_slice(text.as_bytes()),
                 Err(code) => bytes.extend(ERROR_MARK.bytes().chain([code as u8])),
             }
@@ -227,9 +230,9 @@ pub fn text_op(name: &str, slots: Slots, function: TextFunction) -> Op {
 }
 
 /// `(text)`: blank for a null.
-pub static WORD_OF_TEXT: Op = Op::new(
+pub static WORD_OF_TEXT: Kernel = Kernel::new(
     "sheet_word_of_text",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.words(out, |lane| match call.args[0].bytes(lane).strip_prefix(ERROR_MARK.as_bytes()) {
             Some(&[code]) => Some(Code::numbered(code.into()).word()),
             _ => Some(TEXT),

@@ -1,9 +1,12 @@
 //! Putting the cells of ranges together as vectors. Each op works on words or on texts.
 
+use std::hash::Hash;
+
 use super::lanes::{Args, Slots, label};
 use crate::kernels::bits::{Bits, Mask};
 use crate::kernels::column::{Builder, Column, Heap, vector_word};
-use crate::kernels::op::{Call, Kernel, Op, Outcome};
+use crate::kernels::configured::Configured;
+use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 use crate::kernels::vectors::{build, claim_items};
 
@@ -28,14 +31,16 @@ pub fn build_each(
     Ok(())
 }
 
-/// An op that makes a vector of plain words from lists and cells.
-pub fn vector_op(
+/// A kernel that makes a vector of plain words from lists and cells. `function` gets the
+/// `settings`, and captures nothing.
+pub fn vector_kernel<S: PartialEq + Hash + Send + Sync + 'static>(
     name: &str,
     slots: Slots,
-    function: impl Fn(&Args) -> Vec<f64> + Send + Sync + 'static,
-) -> Op {
-    Op::closure(label(name, &slots), move |call, out| {
-        build_each(call, out, |lane| function(&Args { tiles: call.args, slots: &slots, lane }))
+    settings: S,
+    function: impl Fn(&S, &Args) -> Vec<f64> + Send + Sync + 'static,
+) -> Configured {
+    Configured::new(label(name, &slots), (slots, settings), move |(slots, settings), call, out| {
+        build_each(call, out, |lane| function(settings, &Args { tiles: call.args, slots, lane }))
     })
 }
 
@@ -46,9 +51,9 @@ fn rearrange(call: &Call, out: &mut Tile, write: impl Fn(usize, &mut Builder)) -
 }
 
 /// The vectors one after the other.
-pub static JOIN: Op = Op::new(
+pub static JOIN: Kernel = Kernel::new(
     "sheet_join",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         rearrange(call, out, |lane, built| {
             call.args.iter().for_each(|arg| built.extend(arg.items(), arg.span(lane)))
         })
@@ -56,9 +61,9 @@ pub static JOIN: Op = Op::new(
 );
 
 /// The first item of each vector, then the second of each, and so on.
-pub static INTERLEAVE: Op = Op::new(
+pub static INTERLEAVE: Kernel = Kernel::new(
     "sheet_interleave",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         rearrange(call, out, |lane, built| {
             for row in 0..call.args.iter().map(|arg| arg.span(lane).len()).max().unwrap_or(0) {
                 for arg in call.args {
@@ -73,9 +78,9 @@ pub static INTERLEAVE: Op = Op::new(
 );
 
 /// `(vector, positions)`: the items at those positions.
-pub static TAKE: Op = Op::new(
+pub static TAKE: Kernel = Kernel::new(
     "sheet_take",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let (vectors, positions) = (call.args[0], call.args[1]);
         rearrange(call, out, |lane, built| {
             for &position in &positions.items().words()[positions.span(lane)] {

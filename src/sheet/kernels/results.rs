@@ -14,9 +14,10 @@ use super::lanes::{Args, Slot, Slots, label};
 use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
 use super::value::{Answer, Code, Style, TEXT, Value, general, is, is_error};
 use crate::kernels::column::{Column, Heap, bool_word, int_word};
+use crate::kernels::configured::Configured;
 use crate::kernels::isa::Isa;
+use crate::kernels::kernel::{Form, Kernel, lane_kernel};
 use crate::kernels::numbers::printing::shortest;
-use crate::kernels::op::{Kernel, Op, lane_op};
 use crate::kernels::tile::Tile;
 
 const MICROSECONDS_A_DAY: i64 = 86_400_000_000;
@@ -39,24 +40,22 @@ fn timestamp(serial: f64) -> Option<i64> {
 }
 
 /// `(word)`: the engine's boolean for whether a date would drop a part of it.
-pub static HAS_TIME: Op = lane_op!("sheet_has_time", |word| bool_word(has_time(word)));
+pub static HAS_TIME: Kernel = lane_kernel!("sheet_has_time", |word| bool_word(has_time(word)));
 
 /// These take a word, and give null for a cell of another kind.
-pub static TO_DATE: Op = Op::new(
+pub static TO_DATE: Kernel = Kernel::new(
     "sheet_to_date",
-    Kernel::General(|call, out| {
-        call.words(out, |lane| days(call.args[0].word(lane)).map(int_word))
-    }),
+    Form::General(|call, out| call.words(out, |lane| days(call.args[0].word(lane)).map(int_word))),
 );
-pub static TO_TIMESTAMP: Op = Op::new(
+pub static TO_TIMESTAMP: Kernel = Kernel::new(
     "sheet_to_timestamp",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.words(out, |lane| timestamp(call.args[0].word(lane)).map(int_word))
     }),
 );
-pub static TO_BOOL: Op = Op::new(
+pub static TO_BOOL: Kernel = Kernel::new(
     "sheet_to_bool",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         call.words(out, |lane| match Value::of(call.args[0].get(lane), || "") {
             Value::Bool(holds) => Some(bool_word(holds)),
             _ => None,
@@ -98,11 +97,11 @@ fn write_styled(number: f64, style: Style, text: &mut String) -> Answer<()> {
 }
 
 /// `(cell[, styled])`: as it is shown, or null for an error or a blank.
-pub fn to_text_op(slots: Slots, style: Style) -> Op {
-    Op::closure(label(&format!("shown_{style:?}"), &slots), move |call, out| {
+pub fn to_text_kernel(slots: Slots, style: Style) -> Configured {
+    Configured::new(label("shown", &slots), (slots, style), |&(ref slots, style), call, out| {
         let mut text = String::new();
         call.texts_in(call.args[0].valid, out, |lane, bytes| {
-            let args = Args { tiles: call.args, slots: &slots, lane };
+            let args = Args { tiles: call.args, slots, lane };
             text.clear();
             let written = match (args.value(0), args.text(0)) {
                 (Value::Number(number), Ok(spelling)) if spelling == general(number) => {
@@ -120,8 +119,8 @@ pub fn to_text_op(slots: Slots, style: Style) -> Op {
 const PACKED_TEXT: u8 = b'"';
 
 /// `(cell[, styled])`: the cell as bytes in one heap. A number with a spelling of its own becomes that text.
-pub fn pack_op(slots: Slots, style: Style) -> Op {
-    Op::closure(label(&format!("pack_{style:?}"), &slots), move |call, out| {
+pub fn pack_kernel(slots: Slots, style: Style) -> Configured {
+    Configured::new(label("pack", &slots), (slots, style), |&(ref slots, style), call, out| {
         let texts = matches!(slots[0], Slot::WithText(_)).then(|| call.args[1]);
         call.texts_in(call.args[0].valid, out, |lane, bytes| {
             let word = call.args[0].word(lane);
@@ -135,7 +134,7 @@ pub fn pack_op(slots: Slots, style: Style) -> Op {
                 bytes.push(PACKED_TEXT);
                 bytes.extend_from_slice(texts.bytes(lane));
             } else {
-                bytes.push(style_in(&Args { tiles: call.args, slots: &slots, lane }, style) as u8);
+                bytes.push(style_in(&Args { tiles: call.args, slots, lane }, style) as u8);
                 bytes.extend_from_slice(&word.to_le_bytes());
             }
             Ok(true)

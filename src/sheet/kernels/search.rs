@@ -12,21 +12,21 @@ use super::arithmetic::Comparison;
 use super::criteria::{Rules, Test};
 use super::fold::Fold;
 use super::index::{self, Index};
-use super::lanes::{Args, List, Slots, cell_op, label};
-use super::lists::vector_op;
+use super::lanes::{Args, List, Slots, cell_kernel, label};
+use super::lists::vector_kernel;
 use super::value::Value;
 use crate::kernels::bits::Mask;
-use crate::kernels::op::Op;
+use crate::kernels::configured::Configured;
 
 /// What the index knows of a tested column.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
     Key,
     Ordered,
     Unindexed,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Goal {
     Count,
     Fold(Fold),
@@ -41,7 +41,7 @@ pub enum Goal {
 /// Its op takes the index, the tree, the values, the start and the end of the rows, the answer of a sweep, and then
 /// each tested column with what is wanted of it. All but the rows and the tests may be left out. With an index
 /// that has an ordered column, the rows must be all of them.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Search {
     pub tests: Vec<(Role, Rules)>,
     pub goal: Goal,
@@ -71,17 +71,22 @@ pub(super) struct Candidates<'a> {
 }
 
 /// `(key columns…[, ordered column])`
-pub fn index_op(slots: Slots, has_ordered: bool) -> Op {
-    vector_op(if has_ordered { "sorted_index" } else { "index" }, slots, move |args| {
-        let lists: Vec<List> = (0..args.count()).map(|arg| args.list(arg)).collect();
-        let (keys, ordered) = lists.split_at(lists.len() - usize::from(has_ordered));
-        index::build(keys, ordered.first(), lists.iter().map(List::len).max().unwrap_or(0))
-    })
+pub fn index_kernel(slots: Slots, has_ordered: bool) -> Configured {
+    vector_kernel(
+        if has_ordered { "sorted_index" } else { "index" },
+        slots,
+        has_ordered,
+        |&has_ordered, args| {
+            let lists: Vec<List> = (0..args.count()).map(|arg| args.list(arg)).collect();
+            let (keys, ordered) = lists.split_at(lists.len() - usize::from(has_ordered));
+            index::build(keys, ordered.first(), lists.iter().map(List::len).max().unwrap_or(0))
+        },
+    )
 }
 
 /// `(index, values)`
-pub fn tree_op(slots: Slots, fold: Fold) -> Op {
-    vector_op(&format!("index_tree_{fold:?}"), slots, move |args| {
+pub fn tree_kernel(slots: Slots, fold: Fold) -> Configured {
+    vector_kernel(&format!("index_tree_{fold:?}"), slots, fold, |fold, args| {
         let (rows, values) =
             (Index::of(args.list(0).raw()).map_or(&[][..], |index| index.rows), args.list(1));
         fold.tree(rows.iter().map(|&row| values.word(row as usize)))
@@ -210,31 +215,33 @@ impl Search {
         format!("search {:?} {:?}", self.goal, self.tests)
     }
 
-    pub fn op(self, slots: Slots) -> Op {
-        Op::closure(label(&self.name(), &slots), move |call, out| {
-            let args = |lane| Args { tiles: call.args, slots: &slots, lane };
-            let hashes: SmallVec<[u64; 8]> =
-                (0..call.len).map(|lane| self.key_hash(|at| self.test(&args(lane), at))).collect();
+    pub fn kernel(self, slots: Slots) -> Configured {
+        Configured::new(label(&self.name(), &slots), (self, slots), |(search, slots), call, out| {
+            let args = |lane| Args { tiles: call.args, slots, lane };
+            let hashes: SmallVec<[u64; 8]> = (0..call.len)
+                .map(|lane| search.key_hash(|at| search.test(&args(lane), at)))
+                .collect();
             // Touching all the slots first lets their cache misses overlap.
             for (lane, &hash) in hashes.iter().enumerate() {
                 Index::of(args(lane).list(INDEX).raw()).inspect(|index| index.touch(hash));
             }
-            call.words_in(Mask::ALL, out, |lane| self.answer(&args(lane), hashes[lane]))
+            call.words_in(Mask::ALL, out, |lane| search.answer(&args(lane), hashes[lane]))
         })
     }
 
-    /// How many rows [`Search::op`] may have to test one by one. It takes the same arguments.
-    pub fn effort_op(self, slots: Slots) -> Op {
-        cell_op(&format!("effort of {}", self.name()), slots, move |args| {
+    /// How many rows [`Search::kernel`] may have to test one by one. It takes the same arguments.
+    pub fn effort_kernel(self, slots: Slots) -> Configured {
+        cell_kernel(&format!("effort of {}", self.name()), slots, self, |search, args| {
             let is_indexed = |at: usize| {
-                let (role, test) = (self.tests[at].0, self.test(args, at));
+                let (role, test) = (search.tests[at].0, search.test(args, at));
                 role == Role::Ordered && !test.is_pattern
                     || role == Role::Key && test.is_plain_equality()
             };
-            if swept(args).is_some() || !args.has(SWEPT) && (0..self.tests.len()).all(is_indexed) {
+            if swept(args).is_some() || !args.has(SWEPT) && (0..search.tests.len()).all(is_indexed)
+            {
                 return None;
             }
-            let spans = self.in_lane(args, self.key_hash(|at| self.test(args, at))).1.spans;
+            let spans = search.in_lane(args, search.key_hash(|at| search.test(args, at))).1.spans;
             Some(spans.iter().map(Range::len).sum::<usize>() as f64)
         })
     }
@@ -283,9 +290,9 @@ fn narrow(
 /// Above every row, so that a kind and a row fit in one number.
 const KIND: f64 = 4_294_967_296.0;
 
-/// `(column)`: its rows by the kind of their cells, for [`bisect_op`].
-pub fn by_kind_op(slots: Slots) -> Op {
-    vector_op("by_kind", slots, |args| {
+/// `(column)`: its rows by the kind of their cells, for [`bisect_kernel`].
+pub fn by_kind_kernel(slots: Slots) -> Configured {
+    vector_kernel("by_kind", slots, (), |(), args| {
         let column = args.list(0);
         let of_kind = |kind: u8| {
             let rows = column.values().enumerate().filter(move |(_, cell)| cell.kind() == kind);
@@ -297,8 +304,8 @@ pub fn by_kind_op(slots: Slots) -> Op {
 
 /// `(rows by kind, column, wanted, start, end)`: the last row that is not past the wanted cell, among those of its
 /// kind, which are taken to be in order.
-pub fn bisect_op(slots: Slots, descending: bool) -> Op {
-    cell_op(if descending { "bisect_descending" } else { "bisect" }, slots, move |args| {
+pub fn bisect_kernel(slots: Slots, descending: bool) -> Configured {
+    cell_kernel("bisect", slots, descending, |&descending, args| {
         let (placed, column, wanted) = (args.list(0).raw(), args.list(1), args.value(2));
         let base = f64::from(wanted.kind()) * KIND;
         let [start, end] =

@@ -11,7 +11,7 @@ use super::lanes::{Args, List, Slot};
 use super::lists::build_each;
 use super::value::{Answer, Code, is_error};
 use crate::kernels::bits::{Mask, TILE};
-use crate::kernels::op::{Call, Kernel, Op, Outcome};
+use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 
 fn build_from_list(call: &Call, out: &mut Tile, build: fn(List) -> Vec<f64>) -> Outcome {
@@ -21,9 +21,9 @@ fn build_from_list(call: &Call, out: &mut Tile, build: fn(List) -> Vec<f64>) -> 
 }
 
 /// `(words)`: the numbers in ascending order, or only the first error.
-pub static SORTED: Op = Op::new(
+pub static SORTED: Kernel = Kernel::new(
     "sheet_sorted",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         build_from_list(call, out, |list| {
             let mut numbers = list.numbers().unwrap_or_else(|code| vec![code.word()]);
             numbers.par_sort_unstable_by(f64::total_cmp);
@@ -33,9 +33,9 @@ pub static SORTED: Op = Op::new(
 );
 
 /// `(sorted, limit)`: how many numbers are below the limit.
-pub static COUNT_BELOW: Op = Op::new(
+pub static COUNT_BELOW: Kernel = Kernel::new(
     "sheet_count_below",
-    Kernel::General(|call, out| {
+    Form::General(|call, out| {
         let (vectors, limits) = (call.args[0], call.args[1].words(call.len));
         let numbers = vectors.items().words();
         let mut spans = [(0, 0); TILE];
@@ -64,8 +64,8 @@ pub static COUNT_BELOW: Op = Op::new(
 
 /// `(words)`: the counts of cells, numbers and errors; the numbers in order; the row and the word of each error; and
 /// the levels. A level has a word for each 32 rows: the ones before them, and their bits.
-pub static RANKED: Op =
-    Op::new("sheet_ranked", Kernel::General(|call, out| build_from_list(call, out, ranked)));
+pub static RANKED: Kernel =
+    Kernel::new("sheet_ranked", Form::General(|call, out| build_from_list(call, out, ranked)));
 
 fn ranked(list: List) -> Vec<f64> {
     let words = || (0..list.len()).filter_map(|row| Some((list.word(row)?, row)));

@@ -8,10 +8,10 @@ use std::ops::Range;
 use super::fold::Fold;
 use super::index::Index;
 use super::lanes::{Args, List, Slots};
-use super::lists::vector_op;
+use super::lists::vector_kernel;
 use super::search::{END, Goal, INDEX, START, Search, TESTS, VALUES};
 use super::value::{FALSE, TEXT};
-use crate::kernels::op::Op;
+use crate::kernels::configured::Configured;
 
 /// The answers that are no number.
 const NOT_FOUND: f64 = FALSE;
@@ -58,11 +58,11 @@ fn between(a: usize, b: usize) -> Range<usize> {
 
 impl Search {
     /// It takes the arguments of [`Search::op`], with a list in place of each cell, and gives a vector of answers.
-    pub fn sweep_op(self, slots: Slots) -> Op {
-        vector_op(&format!("sweep of {}", self.name()), slots, move |args| {
+    pub fn sweep_kernel(self, slots: Slots) -> Configured {
+        vector_kernel(&format!("sweep of {}", self.name()), slots, self, |search, args| {
             let mut answers = vec![LEFT_OPEN; args.list(START).len()];
             if let Some(index) = Index::of(args.list(INDEX).raw()) {
-                self.sweep(args, index.rows, &mut answers);
+                search.sweep(args, index.rows, &mut answers);
             }
             answers
         })

@@ -6,7 +6,7 @@ use super::{Cell, Sheet};
 use crate::check::type_error;
 use crate::error::Result;
 use crate::ir::graph::Id;
-use crate::kernels::numbers::arithmetic;
+use crate::ir::primitive::Primitive;
 use crate::sheet::kernels::value::{Code, Style, Value};
 
 /// Up to this many rows of a moving range are taken one by one.
@@ -161,7 +161,7 @@ impl Sheet<'_, '_> {
             (Place::Relative(offset), Some(rows)) => Place::Relative(offset + rows as i64),
             _ => {
                 let row = self.row_of(place);
-                Place::Computed(self.apply(&arithmetic::ADD, &[row, rows]))
+                Place::Computed(self.apply(Primitive::Add, &[row, rows]))
             }
         }
     }
@@ -186,7 +186,7 @@ impl Sheet<'_, '_> {
             return self.checker.number(height as f64);
         }
         let [start, end] = self.bounds(rows);
-        self.apply(&arithmetic::SUB, &[end, start])
+        self.apply(Primitive::Sub, &[end, start])
     }
 
     pub fn rows_move(&self, rows: Rows) -> bool {
@@ -302,8 +302,8 @@ impl Sheet<'_, '_> {
                     self.below(rows.first(), position)
                 };
                 let (cell, row) = (self.cell_at(strip, place)?, self.row_of(place));
-                let from = self.checker.logical(&arithmetic::LE, &[start, row]);
-                let to = self.checker.logical(&arithmetic::LT, &[row, end]);
+                let from = self.checker.primitive(Primitive::AtMost, &[start, row]);
+                let to = self.checker.primitive(Primitive::Less, &[row, end]);
                 let within = self.checker.and(from, to);
                 let outside = self.constant(if area.anchored {
                     Value::Error(Code::Value)

@@ -4,8 +4,10 @@ use smallvec::SmallVec;
 
 use super::Sheet;
 use crate::ir::graph::{FALSE, Id, Ids, TRUE};
+use crate::ir::op::Op;
+use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
-use crate::kernels::op::Op;
+use crate::kernels::kernel::Kernel;
 use crate::kernels::vectors;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
 use crate::sheet::kernels::cells;
@@ -114,7 +116,7 @@ impl Passed {
 
 impl Sheet<'_, '_> {
     /// An op that gives a word.
-    pub fn apply(&mut self, op: &Op, args: &[Id]) -> Id {
+    pub fn apply(&mut self, op: impl Into<Op>, args: &[Id]) -> Id {
         self.checker.apply(op, args, Item::Float)
     }
 
@@ -160,20 +162,16 @@ impl Sheet<'_, '_> {
         cell.parts().any(|id| self.moves(id))
     }
 
-    /// Applies a function of one lane. The `name` must be its own.
+    /// Applies a function of one lane. The `name` is what `--explain` shows.
     pub fn compute(&mut self, name: &str, cells: &[Cell], function: WordFunction) -> Id {
         self.compute_passed(name, Passed::of(cells), function)
     }
 
-    pub(super) fn compute_passed(
-        &mut self,
-        name: &str,
-        passed: Passed,
-        function: WordFunction,
-    ) -> Id {
-        let op =
-            lanes::cell_op(name, passed.slots, move |args| Some(lanes::word_of(function(args))));
-        self.apply(&op, &passed.ids)
+    pub fn compute_passed(&mut self, name: &str, passed: Passed, function: WordFunction) -> Id {
+        let kernel = lanes::cell_kernel(name, passed.slots, function, |function, args| {
+            Some(lanes::word_of(function(args)))
+        });
+        self.apply(kernel, &passed.ids)
     }
 
     /// As [`Sheet::compute`], for a function that may give a blank.
@@ -184,7 +182,7 @@ impl Sheet<'_, '_> {
         function: fn(&lanes::Args) -> Option<f64>,
     ) -> Id {
         let Passed { slots, ids } = Passed::of(cells);
-        self.apply(&lanes::cell_op(name, slots, function), &ids)
+        self.apply(lanes::cell_kernel(name, slots, function, |function, args| function(args)), &ids)
     }
 
     pub fn compute_text(&mut self, name: &str, cells: &[Cell], function: TextFunction) -> Cell {
@@ -198,7 +196,7 @@ impl Sheet<'_, '_> {
         function: TextFunction,
     ) -> Cell {
         let text = self.checker.apply(
-            &lanes::text_op(name, passed.slots, function),
+            lanes::text_kernel(name, passed.slots, function),
             &passed.ids,
             Item::Text,
         );
@@ -212,7 +210,7 @@ impl Sheet<'_, '_> {
         let cells: SmallVec<[Cell; 3]> =
             cells.iter().map(|&cell| self.with_decimal_comma(cell)).collect();
         let Passed { slots, ids } = Passed::of(&cells);
-        let word = self.apply(&function.on(slots, false), &ids);
+        let word = self.apply(function.on(slots, false), &ids);
         if self.checker.graph[word].value.is_none() {
             self.computed.insert(word, (function, cells));
         }
@@ -240,7 +238,7 @@ impl Sheet<'_, '_> {
     pub fn compare(&mut self, comparison: Comparison, a: Cell, b: Cell) -> Cell {
         let Passed { slots, ids } =
             Passed::of(&[self.compared_with(a, b), self.compared_with(b, a)]);
-        Cell::of(self.apply(&comparison.on(slots), &ids), Kinds::BOOL)
+        Cell::of(self.apply(comparison.on(slots), &ids), Kinds::BOOL)
     }
 
     /// A number or an error, in the same style.
@@ -265,7 +263,7 @@ impl Sheet<'_, '_> {
     }
 
     /// The engine's boolean for one of the tests in [`cells`]. It is null for a blank.
-    pub fn test(&mut self, test: &Op, cell: Cell) -> Id {
+    pub fn test(&mut self, test: &'static Kernel, cell: Cell) -> Id {
         self.checker.logical(test, &[cell.word])
     }
 
@@ -324,8 +322,7 @@ impl Sheet<'_, '_> {
             return right.first().copied().unwrap_or_else(|| self.error(Code::Reference));
         }
         let half = self.checker.number(left.len() as f64);
-        let is_left =
-            self.checker.logical(&crate::kernels::numbers::arithmetic::LT, &[index, half]);
+        let is_left = self.checker.primitive(Primitive::Less, &[index, half]);
         let in_right = self.offset(index, -(left.len() as f64));
         let (left, right) = (self.nth(index, left), self.nth(in_right, right));
         self.choose(is_left, left, right)
@@ -334,11 +331,7 @@ impl Sheet<'_, '_> {
     /// `id + amount`, of plain numbers.
     pub fn offset(&mut self, id: Id, amount: f64) -> Id {
         let amount_id = self.checker.number(amount);
-        if amount == 0.0 {
-            id
-        } else {
-            self.apply(&crate::kernels::numbers::arithmetic::ADD, &[id, amount_id])
-        }
+        if amount == 0.0 { id } else { self.apply(Primitive::Add, &[id, amount_id]) }
     }
 
     /// A cell that `combine` makes from the words of `cells`, and likewise from their other parts.

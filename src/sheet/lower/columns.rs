@@ -10,8 +10,8 @@ use crate::check::type_error;
 use crate::convert::type_of;
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::{arithmetic, integers};
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, fields};
 
@@ -116,14 +116,14 @@ impl<'a> Sheet<'_, 'a> {
         let cell = match ty.item {
             _ if ty.vector => return Err(self.checker.mismatch(value, "a cell")),
             Item::Float => Cell::number(value),
-            Item::Int => Cell::number(self.apply(&integers::TO_FLOAT, &[value])),
+            Item::Int => Cell::number(self.apply(Primitive::IntToFloat, &[value])),
             Item::Bool => Cell::of(self.apply(&cells::FROM_BOOL, &[value]), Kinds::BOOL),
             Item::Date => {
                 Cell::number(self.apply(&cells::FROM_DATE, &[value])).in_style(Style::Date)
             }
             Item::Time(..) => {
                 let op = cells::from_timestamp(self.checker.clock(value)?);
-                Cell::number(self.apply(&op, &[value])).in_style(Style::DateTime)
+                Cell::number(self.apply(op, &[value])).in_style(Style::DateTime)
             }
             Item::Text => self.texts(value),
             _ => self.constant(Value::Blank),
@@ -148,8 +148,10 @@ impl<'a> Sheet<'_, 'a> {
         }
         let (position, under_header) =
             (self.checker.position(), self.checker.number(-1.0 - rows as f64));
-        let (is_header, header) =
-            (self.checker.logical(&arithmetic::EQ, &[position, under_header]), self.header(column));
+        let (is_header, header) = (
+            self.checker.primitive(Primitive::Equal, &[position, under_header]),
+            self.header(column),
+        );
         Ok(self.choose(is_header, header, shifted))
     }
 

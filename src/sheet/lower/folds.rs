@@ -4,9 +4,9 @@ use super::area::are_few;
 use super::{Area, Cell, Place, Rows, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::{Id, Kind, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::groups::reduce;
-use crate::kernels::numbers::arithmetic;
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::fold::Fold;
 
@@ -16,7 +16,7 @@ pub type Measure<'m> = &'m dyn Fn(&mut Sheet, &[Cell]) -> Id;
 
 impl Sheet<'_, '_> {
     pub fn combine(&mut self, fold: Fold, parts: &[Id]) -> Id {
-        self.apply(&fold.op(), parts)
+        self.apply(fold.kernel(), parts)
     }
 
     /// Whether a measure of this area may depend on the formula's row.
@@ -117,8 +117,8 @@ impl Sheet<'_, '_> {
                 continue;
             };
             let holds = match is_start {
-                true => self.checker.logical(&arithmetic::LE, &[bound, position]),
-                false => self.checker.logical(&arithmetic::LT, &[position, bound]),
+                true => self.checker.primitive(Primitive::AtMost, &[bound, position]),
+                false => self.checker.primitive(Primitive::Less, &[position, bound]),
             };
             within = self.checker.and(within, holds);
         }
@@ -171,14 +171,14 @@ impl Sheet<'_, '_> {
             let vectors =
                 strips.iter().map(|strip| self.vector(strip)).collect::<Result<Vec<_>>>()?;
             let (values, [start, end]) = (self.measure_each(&vectors, measure)?, self.bounds(rows));
-            let tree = self.checker.apply(&fold.tree_op(), &[values], Item::Float.vector());
-            return Ok(self.apply(&fold.of_tree_op(), &[tree, start, end]));
+            let tree = self.checker.apply(fold.tree_kernel(), &[values], Item::Float.vector());
+            return Ok(self.apply(fold.of_tree_kernel(), &[tree, start, end]));
         }
         let vectors =
             strips.iter().map(|strip| self.slice(strip, rows)).collect::<Result<Vec<_>>>()?;
         let values = self.measure_each(&vectors, measure)?;
         self.goes_through(Cell::number(values));
-        Ok(self.apply(&fold.of_vector_op(), &[values]))
+        Ok(self.apply(fold.of_vector_kernel(), &[values]))
     }
 
     pub(super) fn measure_each(&mut self, vectors: &[Cell], measure: Measure) -> Result<Id> {
@@ -205,9 +205,9 @@ impl Sheet<'_, '_> {
         let position = self.checker.position();
         let [for_a_row, in_all] =
             [MANY_FOR_A_ROW, MANY_IN_ALL].map(|limit| self.checker.number(limit));
-        let so_far = self.apply(&arithmetic::MUL, &[cells, position]);
+        let so_far = self.apply(Primitive::Mul, &[cells, position]);
         let [long, often] = [[for_a_row, cells], [in_all, so_far]]
-            .map(|args| self.checker.logical(&arithmetic::LT, &args));
+            .map(|args| self.checker.primitive(Primitive::Less, &args));
         let (is_slow, part) =
             (self.checker.and(long, often), self.checker.snippet(self.checker.span));
         let message = format!(

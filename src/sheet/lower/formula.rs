@@ -7,7 +7,6 @@ use crate::check::{Checker, type_error};
 use crate::error::Result;
 use crate::ir::graph::{Id, Kind, Node, TRUE};
 use crate::ir::types::Item;
-use crate::kernels::logic;
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, results};
 use crate::syntax::tree::{Expr, ExprKind};
@@ -67,7 +66,11 @@ impl<'a> Checker<'a> {
         };
         let (style, packed) = (cell.style, cell.text.is_some() || cell.styled.is_some());
         let Passed { slots, ids } = with_style(cell);
-        let kind = if packed { Kind::Apply(results::pack_op(slots, style)) } else { Kind::Alias };
+        let kind = if packed {
+            Kind::Apply(results::pack_kernel(slots, style).into())
+        } else {
+            Kind::Alias
+        };
         self.graph.add(Node {
             unique: true,
             ..self.graph.draft(kind, &ids, Item::Cells { style, packed }.into())
@@ -122,7 +125,7 @@ impl Sheet<'_, '_> {
             }
             _ if is_number && let Some((function, cells)) = self.origin(cell) => {
                 let Passed { slots, ids } = Passed::of(&cells);
-                self.apply(&function.on(slots, true), &ids)
+                self.apply(function.on(slots, true), &ids)
             }
             _ if is_number => self.apply(&cells::NUMBERS, &[cell.word]),
             _ if usual == Kinds::BOOL => {
@@ -130,7 +133,7 @@ impl Sheet<'_, '_> {
             }
             style => {
                 let Passed { slots, ids } = with_style(cell);
-                self.checker.apply(&results::to_text_op(slots, style), &ids, Item::Text)
+                self.checker.apply(results::to_text_kernel(slots, style), &ids, Item::Text)
             }
         };
         if !self.checker.options.cells {
@@ -141,7 +144,7 @@ impl Sheet<'_, '_> {
                 None if cell.kinds.has(Kinds::BLANK) => cell.word,
                 None => TRUE,
             };
-            let status = self.checker.apply(&logic::FAIL_IF_NULLED, &[plain, filled], Item::Status);
+            let status = self.checker.nulled(plain, &[filled]);
             let others = if cell.kinds.is_within(usual.or(Kinds::BLANK)) {
                 ""
             } else {

@@ -7,8 +7,8 @@ use super::earlier::Carried;
 use super::{Cell, Kinds, Place, Rows, Sheet};
 use crate::error::Result;
 use crate::ir::graph::{Block, FINE, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::arithmetic;
 use crate::kernels::vectors;
 use crate::sheet::kernels::value::{Code, Style};
 
@@ -46,7 +46,7 @@ impl Sheet<'_, '_> {
         let (rows, zero) = (self.checker.rows(), self.checker.number(0.0));
         let round = self.checker.placeholder(Item::Float);
         let next_round = self.offset(round, 1.0);
-        let goes_on = self.checker.logical(&arithmetic::LT, &[next_round, rows]);
+        let goes_on = self.checker.primitive(Primitive::Less, &[next_round, rows]);
         let (header, unfilled) = (self.title(&self.name.clone()), self.error(Code::Reference));
         let body =
             self.checker.sized(&vectors::REPEAT, &[rows, unfilled.word], Item::Float, rows, false);
@@ -119,7 +119,7 @@ impl Sheet<'_, '_> {
 
     fn table_loop(&mut self, carried: &[Carried], rows: Id, goes_on: Id) -> Id {
         let zero = self.checker.number(0.0);
-        let entry = self.checker.logical(&arithmetic::LT, &[zero, rows]);
+        let entry = self.checker.primitive(Primitive::Less, &[zero, rows]);
         let params: Vec<Id> = carried.iter().map(|one| one.value).collect();
         let results: Vec<Id> =
             [goes_on, FINE].into_iter().chain(carried.iter().map(|one| one.next)).collect();

@@ -7,7 +7,7 @@ use crate::check::Range;
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::types::Item;
-use crate::kernels::op::Op;
+use crate::kernels::kernel::Kernel;
 use crate::kernels::vectors;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::lists;
@@ -50,7 +50,7 @@ impl Sheet<'_, '_> {
         self.rearrange(&lists::JOIN, vectors)
     }
 
-    fn rearrange(&mut self, op: &Op, vectors: &[Cell]) -> Cell {
+    fn rearrange(&mut self, op: &'static Kernel, vectors: &[Cell]) -> Cell {
         if let [only] = vectors {
             return *only;
         }
@@ -109,7 +109,7 @@ impl Sheet<'_, '_> {
     ) -> Id {
         let passed = Passed::of(cells);
         self.checker.apply(
-            &lists::vector_op(name, passed.slots, function),
+            lists::vector_kernel(name, passed.slots, function, |function, args| function(args)),
             &passed.ids,
             Item::Float.vector(),
         )

@@ -6,7 +6,7 @@ use super::{Area, Operand, Place, Rows, Sheet, Strip};
 use crate::check::names::nearest;
 use crate::check::{name_error, type_error};
 use crate::error::{Error, Result, Warning};
-use crate::kernels::numbers::arithmetic;
+use crate::ir::primitive::Primitive;
 use crate::sheet::kernels::reading;
 use crate::sheet::kernels::value::{Code, Value};
 use crate::syntax::column_letters;
@@ -192,7 +192,7 @@ impl Sheet<'_, '_> {
             _ => {
                 let ends = [a, b].map(|place| self.row_of(place));
                 let (start, last) =
-                    (self.apply(&arithmetic::MIN, &ends), self.apply(&arithmetic::MAX, &ends));
+                    (self.apply(Primitive::Min, &ends), self.apply(Primitive::Max, &ends));
                 Rows::Between { start, end: self.offset(last, 1.0) }
             }
         }
@@ -288,8 +288,8 @@ impl Sheet<'_, '_> {
         } else {
             let ([a_start, a_end], [b_start, b_end]) = (self.bounds(a.rows), self.bounds(b.rows));
             Rows::Between {
-                start: self.apply(&arithmetic::MIN, &[a_start, b_start]),
-                end: self.apply(&arithmetic::MAX, &[a_end, b_end]),
+                start: self.apply(Primitive::Min, &[a_start, b_start]),
+                end: self.apply(Primitive::Max, &[a_end, b_end]),
             }
         };
         self.range(

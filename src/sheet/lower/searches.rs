@@ -5,8 +5,8 @@ use super::cell::Passed;
 use super::{Area, Cell, Measure, Rows, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::numbers::arithmetic;
 use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::criteria::{self, Rules};
 use crate::sheet::kernels::fold::Fold;
@@ -58,10 +58,11 @@ impl Sheet<'_, '_> {
             _ => [tested, wanted],
         };
         let Passed { slots, ids } = Passed::of(&cells);
-        let test = move |args: &lanes::Args| {
+        let test = |rules: &Rules, args: &lanes::Args| {
             Some(f64::from(u8::from(rules.test(args.value(1)).accepts(args.value(0)))))
         };
-        self.checker.logical(&lanes::cell_op(&format!("test {rules:?}"), slots, test), &ids)
+        self.checker
+            .logical(lanes::cell_kernel(&format!("test {rules:?}"), slots, rules, test), &ids)
     }
 
     fn tested(&mut self, cell: Cell, rules: Rules) -> Cell {
@@ -129,7 +130,7 @@ impl Sheet<'_, '_> {
         let held = self.hold(&columns[0], rows)?;
         let tests: Vec<_> = held.vectors.iter().copied().zip(conditions).collect();
         let row = self.search(goal, &held, &tests, None)?;
-        Ok(self.apply(&arithmetic::SUB, &[row, held.bounds[0]]))
+        Ok(self.apply(Primitive::Sub, &[row, held.bounds[0]]))
     }
 
     /// As [`Sheet::find`], for the last row that is not past `wanted` in a column that is in order.
@@ -139,8 +140,11 @@ impl Sheet<'_, '_> {
             self.matched(vectors[0], wanted, Rules::Lookup(Comparison::AtMost))?;
         self.goes_through(column);
         let words = Passed::of(&[Cell::number(column.word)]);
-        let by_kind =
-            self.checker.apply(&search::by_kind_op(words.slots), &words.ids, Item::Float.vector());
+        let by_kind = self.checker.apply(
+            search::by_kind_kernel(words.slots),
+            &words.ids,
+            Item::Float.vector(),
+        );
         let passed = Passed::of(&[
             Cell::number(by_kind),
             column,
@@ -148,8 +152,8 @@ impl Sheet<'_, '_> {
             Cell::number(start),
             Cell::number(end),
         ]);
-        let row = self.apply(&search::bisect_op(passed.slots, descending), &passed.ids);
-        Ok(self.apply(&arithmetic::SUB, &[row, start]))
+        let row = self.apply(search::bisect_kernel(passed.slots, descending), &passed.ids);
+        Ok(self.apply(Primitive::Sub, &[row, start]))
     }
 
     /// Rows that move are searched within the whole column, which is indexed once.
@@ -216,7 +220,7 @@ impl Sheet<'_, '_> {
         let index = (!indexed.is_empty()).then(|| {
             let Passed { slots, ids } = Passed::of(&indexed);
             self.checker.apply(
-                &search::index_op(slots, ordered.is_some()),
+                search::index_kernel(slots, ordered.is_some()),
                 &ids,
                 Item::Float.vector(),
             )
@@ -224,7 +228,11 @@ impl Sheet<'_, '_> {
         let tree = match (goal, index, values) {
             (Goal::Fold(fold), Some(index), Some(values)) => {
                 let Passed { slots, ids } = Passed::of(&[index, values].map(Cell::number));
-                Some(self.checker.apply(&search::tree_op(slots, fold), &ids, Item::Float.vector()))
+                Some(self.checker.apply(
+                    search::tree_kernel(slots, fold),
+                    &ids,
+                    Item::Float.vector(),
+                ))
             }
             _ => None,
         };
@@ -251,7 +259,7 @@ impl Sheet<'_, '_> {
             let Passed { slots, ids } =
                 pass([index, None, values, Some(starts), Some(ends), None], &all);
             let answers =
-                self.checker.apply(&search.clone().sweep_op(slots), &ids, Item::Float.vector());
+                self.checker.apply(search.clone().sweep_kernel(slots), &ids, Item::Float.vector());
             let position = self.checker.position();
             pass(
                 [
@@ -274,10 +282,11 @@ impl Sheet<'_, '_> {
         if (needs_sweep && ordered.is_some() || tested.iter().any(may_scan))
             && passed.ids.iter().any(|&id| self.moves(id))
         {
-            let effort = self.apply(&search.clone().effort_op(passed.slots.clone()), &passed.ids);
+            let effort =
+                self.apply(search.clone().effort_kernel(passed.slots.clone()), &passed.ids);
             self.warn_of_effort(effort);
         }
-        Ok(self.apply(&search.op(passed.slots), &passed.ids))
+        Ok(self.apply(search.kernel(passed.slots), &passed.ids))
     }
 
     /// The numbers of some areas in order, as the argument of an op.

@@ -20,6 +20,10 @@ mod trig;
 mod wide;
 
 use crate::kernels::isa::Isa;
+use crate::kernels::kernel::{Form, Kernel};
+
+pub static REMAINDER: Kernel = Kernel::costly("rem", Form::Binary(fmod));
+pub static POWER: Kernel = Kernel::costly("pow", Form::Binary(pow));
 
 macro_rules! unary {
     ($($(#[$doc:meta])* $name:ident: $kernel:ty,)*) => {$(

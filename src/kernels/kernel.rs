@@ -1,8 +1,4 @@
-//! An operation on tiles: a name and its kernel.
-
-use std::fmt;
-use std::hash::{Hash, Hasher};
-use std::sync::Arc;
+//! The form of a kernel: code that computes one tile from others, and what is known of it.
 
 use arrow::buffer::Buffer;
 
@@ -16,119 +12,97 @@ pub type Binary = fn(Isa, &[f64], &[f64], &mut [f64]);
 pub type Ternary = fn(Isa, &[f64], &[f64], &[f64], &mut [f64]);
 pub type Quaternary = fn(Isa, &[f64], &[f64], &[f64], &[f64], &mut [f64]);
 pub type General = fn(&Call, &mut Tile) -> Outcome;
-/// One lane of an op on up to four words, none of them null.
+/// One lane of a kernel on up to four words, none of them null.
 pub type Lane = fn(f64, f64, f64, f64) -> Option<f64>;
-type Closure = dyn Fn(&Call, &mut Tile) -> Outcome + Send + Sync;
 
-#[derive(Clone)]
-pub enum Kernel {
-    /// These four give null where any argument is null.
+/// How a kernel is called.
+#[derive(Clone, Copy)]
+pub enum Form {
+    /// These four see only words, and give null where any argument is null.
     Unary(Unary),
     Binary(Binary),
     Ternary(Ternary),
     Quaternary(Quaternary),
     General(General),
-    /// Finds its first argument in the output tile, and only the others in the call.
+    /// Finds its first argument in the output tile, and only the others in the call. It changes
+    /// only the lanes where the second is true.
     InPlace(General),
-    /// Two closures with the same label must compute the same thing.
-    Closure(Arc<(String, Box<Closure>)>),
 }
 
-#[derive(Clone)]
-pub struct Op {
-    name: &'static str,
-    pub kernel: Kernel,
-    /// Worth skipping when no lane of its branch is active.
+/// What a plan may assume of a kernel.
+#[derive(Clone, Copy)]
+pub struct Properties {
+    /// Worth skipping where no lane needs its result.
     pub costly: bool,
-    /// For work that is sequential by nature, where the call of a kernel would cost more than its one lane.
-    pub lane: Option<Lane>,
-    /// A simpler op that gives the same where no argument is null.
-    pub without_nulls: Option<&'static Op>,
+    /// Its result is the same for any order of its vectors' items.
+    pub ignores_order: bool,
+    /// A boolean argument. Where that is not true, those after it are not looked at.
+    pub gate: Option<usize>,
 }
 
-impl Op {
-    pub const fn new(name: &'static str, kernel: Kernel) -> Op {
-        Op { name, kernel, costly: false, lane: None, without_nulls: None }
+impl Properties {
+    pub const CHEAP: Properties = Properties { costly: false, ignores_order: false, gate: None };
+    pub const COSTLY: Properties = Properties { costly: true, ..Properties::CHEAP };
+    pub const OF_UNORDERED: Properties = Properties { ignores_order: true, ..Properties::COSTLY };
+}
+
+pub struct Kernel {
+    /// For people.
+    pub name: &'static str,
+    pub form: Form,
+    pub properties: Properties,
+    /// For work that is sequential by nature, where a call for a tile would cost more than its one
+    /// lane.
+    pub lane: Option<Lane>,
+    /// A simpler kernel that gives the same for plain words, none of which is null.
+    pub without_nulls: Option<&'static Kernel>,
+}
+
+impl Kernel {
+    pub const fn new(name: &'static str, form: Form) -> Kernel {
+        let gate = if let Form::InPlace(_) = form { Some(1) } else { None };
+        let properties = Properties { gate, ..Properties::CHEAP };
+        Kernel { name, form, properties, lane: None, without_nulls: None }
     }
 
-    pub const fn costly(name: &'static str, kernel: Kernel) -> Op {
-        Op { name, kernel, costly: true, lane: None, without_nulls: None }
+    pub const fn costly(name: &'static str, form: Form) -> Kernel {
+        Kernel::new(name, form).with(Properties::COSTLY)
     }
 
-    pub const fn with_lane(mut self, lane: Lane) -> Op {
-        self.lane = Some(lane);
-        self
+    pub const fn with(self, properties: Properties) -> Kernel {
+        Kernel { properties, ..self }
     }
 
-    /// An op that has its own rule for nulls, in the kernel `general`.
+    pub const fn with_lane(self, lane: Lane) -> Kernel {
+        Kernel { lane: Some(lane), ..self }
+    }
+
+    /// A kernel that has its own rule for nulls, in `general`.
     pub const fn null_aware(
         name: &'static str,
-        without_nulls: &'static Op,
+        without_nulls: &'static Kernel,
         general: General,
-    ) -> Op {
-        Op {
-            name,
-            kernel: Kernel::General(general),
-            costly: false,
-            lane: None,
-            without_nulls: Some(without_nulls),
-        }
+    ) -> Kernel {
+        Kernel { without_nulls: Some(without_nulls), ..Kernel::new(name, Form::General(general)) }
     }
 
-    pub fn closure(
-        label: String,
-        run: impl Fn(&Call, &mut Tile) -> Outcome + Send + Sync + 'static,
-    ) -> Op {
-        Op::costly("", Kernel::Closure(Arc::new((label, Box::new(run)))))
-    }
-
-    /// The name is the operation's identity: no two kernels share one.
-    pub fn name(&self) -> &str {
-        match &self.kernel {
-            Kernel::Closure(closure) => &closure.0,
-            _ => self.name,
-        }
-    }
-
-    /// Runs any kernel but [`Kernel::InPlace`], whose caller must set up the output first.
     #[inline]
     pub fn run(&self, call: &Call, out: &mut Tile) -> Outcome {
         let len = padded(call.len);
         let words = |index: usize| call.args[index].words(len);
-        match &self.kernel {
-            Kernel::Unary(kernel) => kernel(call.isa, words(0), out.words_mut(len)),
-            Kernel::Binary(kernel) => kernel(call.isa, words(0), words(1), out.words_mut(len)),
-            Kernel::Ternary(kernel) => {
+        match self.form {
+            Form::Unary(kernel) => kernel(call.isa, words(0), out.words_mut(len)),
+            Form::Binary(kernel) => kernel(call.isa, words(0), words(1), out.words_mut(len)),
+            Form::Ternary(kernel) => {
                 kernel(call.isa, words(0), words(1), words(2), out.words_mut(len))
             }
-            Kernel::Quaternary(kernel) => {
+            Form::Quaternary(kernel) => {
                 kernel(call.isa, words(0), words(1), words(2), words(3), out.words_mut(len))
             }
-            Kernel::General(kernel) | Kernel::InPlace(kernel) => return kernel(call, out),
-            Kernel::Closure(closure) => return closure.1(call, out),
+            Form::General(kernel) | Form::InPlace(kernel) => return kernel(call, out),
         }
         out.valid = call.all_valid();
         Ok(())
-    }
-}
-
-impl PartialEq for Op {
-    fn eq(&self, other: &Op) -> bool {
-        self.name() == other.name()
-    }
-}
-
-impl Eq for Op {}
-
-impl Hash for Op {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name().hash(state);
-    }
-}
-
-impl fmt::Debug for Op {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
     }
 }
 
@@ -261,27 +235,27 @@ pub fn lanewise<const N: usize>(
     }
 }
 
-/// An [`Op`] from the scalar definition of one lane, compiled for every instruction set.
-macro_rules! lane_op {
+/// A [`Kernel`] from the scalar definition of one lane, compiled for every instruction set.
+macro_rules! lane_kernel {
     ($name:expr, |$a:ident| $body:expr) => {
-        $crate::kernels::op::lane_op!(@ Unary, $name, $a; $body).with_lane(|$a, _, _, _| Some($body))
+        $crate::kernels::kernel::lane_kernel!(@ Unary, $name, $a; $body).with_lane(|$a, _, _, _| Some($body))
     };
     ($name:expr, |$a:ident, $b:ident| $body:expr) => {
-        $crate::kernels::op::lane_op!(@ Binary, $name, $a $b; $body).with_lane(|$a, $b, _, _| Some($body))
+        $crate::kernels::kernel::lane_kernel!(@ Binary, $name, $a $b; $body).with_lane(|$a, $b, _, _| Some($body))
     };
     ($name:expr, |$a:ident, $b:ident, $c:ident| $body:expr) => {
-        $crate::kernels::op::lane_op!(@ Ternary, $name, $a $b $c; $body).with_lane(|$a, $b, $c, _| Some($body))
+        $crate::kernels::kernel::lane_kernel!(@ Ternary, $name, $a $b $c; $body).with_lane(|$a, $b, $c, _| Some($body))
     };
     ($name:expr, |$a:ident, $b:ident, $c:ident, $d:ident| $body:expr) => {
-        $crate::kernels::op::lane_op!(@ Quaternary, $name, $a $b $c $d; $body).with_lane(|$a, $b, $c, $d| Some($body))
+        $crate::kernels::kernel::lane_kernel!(@ Quaternary, $name, $a $b $c $d; $body).with_lane(|$a, $b, $c, $d| Some($body))
     };
     (@ $arity:ident, $name:expr, $($arg:ident)*; $body:expr) => {{
         $crate::kernels::isa::multiversion! {
             fn kernel($($arg: &[f64],)* out: &mut [f64]) {
-                $crate::kernels::op::lanewise([$($arg),*], out, #[inline(always)] |[$($arg),*]| $body)
+                $crate::kernels::kernel::lanewise([$($arg),*], out, #[inline(always)] |[$($arg),*]| $body)
             }
         }
-        $crate::kernels::op::Op::new($name, $crate::kernels::op::Kernel::$arity(kernel))
+        $crate::kernels::kernel::Kernel::new($name, $crate::kernels::kernel::Form::$arity(kernel))
     }};
 }
-pub(crate) use lane_op;
+pub(crate) use lane_kernel;

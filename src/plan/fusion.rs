@@ -1,0 +1,113 @@
+//! Kernels that do the work of two or three primitive ops, with the same roundings as those apart.
+//!
+//! They are for the tile machine, where each instruction passes its result through the cache.
+
+use crate::ir::op::Op;
+use crate::ir::primitive::Primitive::{self, Add, And, AtMost, Div, Equal, Less, Mul, Select, Sub};
+use crate::kernels::bits::{EQUAL, LESS, LESS_OR_EQUAL, Mask, blend};
+use crate::kernels::column::bool_word;
+use crate::kernels::kernel::{Call, Kernel, Outcome, lane_kernel};
+use crate::kernels::logic::{Truth, conjunction, set_truth, truth_of};
+use crate::kernels::tile::{Tile, padded};
+
+// These take part in further fusions.
+static MUL_ADD: Kernel = lane_kernel!("mul_add", |a, b, c| a * b + c);
+static MUL_SUB: Kernel = lane_kernel!("mul_sub", |a, b, c| a * b - c);
+static MUL_MUL: Kernel = lane_kernel!("mul_mul", |a, b, c| a * b * c);
+
+macro_rules! words {
+    ($name:literal, $($definition:tt)*) => {{
+        static KERNEL: Kernel = lane_kernel!($name, $($definition)*);
+        &KERNEL
+    }};
+}
+
+/// One op for `outer` whose argument number `position` is `inner`. It takes the arguments of
+/// `inner`, then the others of `outer`.
+pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<Op> {
+    if let (Op::Primitive(Mul), Op::Primitive(Add), true) = (inner, outer, contract) {
+        return Some(Primitive::MulAdd.into());
+    }
+    let commutes = matches!(outer, Op::Primitive(outer) if outer.facts().commutes);
+    let position = if commutes { 0 } else { position };
+    let is = |op: &Op, kernel| *op == Op::Kernel(kernel);
+    Some(Op::Kernel(match (inner, outer, position) {
+        (Op::Primitive(inner), Op::Primitive(outer), _) => of_two(*inner, *outer, position)?,
+        (Op::Primitive(Mul), _, 2) if is(outer, &MUL_ADD) => {
+            words!("two_products_add", |a, b, c, d| c * d + a * b)
+        }
+        (Op::Primitive(Mul), _, 2) if is(outer, &MUL_SUB) => {
+            words!("two_products_sub", |a, b, c, d| c * d - a * b)
+        }
+        (_, Op::Primitive(Add), 0) if is(inner, &MUL_MUL) => {
+            words!("mul_mul_add", |a, b, c, d| a * b * c + d)
+        }
+        (_, Op::Primitive(Add), 0) if is(inner, &MUL_ADD) => {
+            words!("mul_add_add", |a, b, c, d| a * b + c + d)
+        }
+        (_, Op::Primitive(Sub), 0) if is(inner, &MUL_ADD) => {
+            words!("mul_add_sub", |a, b, c, d| a * b + c - d)
+        }
+        _ => return None,
+    }))
+}
+
+fn of_two(inner: Primitive, outer: Primitive, position: usize) -> Option<&'static Kernel> {
+    macro_rules! choice {
+        ($name:literal, $test:ident $symbol:tt) => {{
+            static PLAIN: Kernel =
+        lane_kernel!($name, |a, b, yes, no| if a $symbol b { yes } else { no });
+            static KERNEL: Kernel = Kernel::null_aware($name, &PLAIN, compare_and_select::<$test>);
+            &KERNEL
+        }};
+    }
+    macro_rules! both {
+        ($name:literal, $test:ident $symbol:tt) => {{
+            static PLAIN: Kernel =
+        lane_kernel!($name, |a, b, c| bool_word((a $symbol b) & (c != 0.0)));
+            static KERNEL: Kernel = Kernel::null_aware($name, &PLAIN, |call, out| {
+                set_truth(call, out, conjunction(compare::<$test>(call), truth_of(call, 2)))
+            });
+            &KERNEL
+        }};
+    }
+    Some(match (inner, outer, position) {
+        (Mul, Add, 0) => &MUL_ADD,
+        (Mul, Sub, 0) => &MUL_SUB,
+        (Mul, Sub, 1) => words!("mul_subfrom", |a, b, c| c - a * b),
+        (Mul, Mul, 0) => &MUL_MUL,
+        (Add, Mul, 0) => words!("add_mul", |a, b, c| (a + b) * c),
+        (Sub, Mul, 0) => words!("sub_mul", |a, b, c| (a - b) * c),
+        (Add, Add, 0) => words!("add_add", |a, b, c| a + b + c),
+        (Sub, Add, 0) => words!("sub_add", |a, b, c| a - b + c),
+        (Sub, Div, 0) => words!("sub_div", |a, b, c| (a - b) / c),
+        (Div, Add, 0) => words!("div_add", |a, b, c| a / b + c),
+        (Div, Sub, 1) => words!("div_subfrom", |a, b, c| c - a / b),
+        (Add, Less, 0) => words!("add_lt", |a, b, c| bool_word(a + b < c)),
+        (Add, AtMost, 0) => words!("add_le", |a, b, c| bool_word(a + b <= c)),
+        (Less, And, 0) => both!("lt_and", LESS <),
+        (AtMost, And, 0) => both!("le_and", LESS_OR_EQUAL <=),
+        (Less, Select, 0) => choice!("lt_select", LESS <),
+        (AtMost, Select, 0) => choice!("le_select", LESS_OR_EQUAL <=),
+        (Equal, Select, 0) => choice!("eq_select", EQUAL ==),
+        _ => return None,
+    })
+}
+
+/// Of the first two arguments.
+#[inline]
+fn compare<const TEST: i32>(call: &Call) -> Truth {
+    let (a, b, len) = (call.args[0], call.args[1], padded(call.len));
+    (
+        Mask::compare::<TEST>(call.isa, a.words(len), b.words(len)) & a.valid & b.valid,
+        a.valid & b.valid,
+    )
+}
+
+fn compare_and_select<const TEST: i32>(call: &Call, out: &mut Tile) -> Outcome {
+    let (taken, _) = compare::<TEST>(call);
+    let (yes, no, len) = (call.args[2], call.args[3], padded(call.len));
+    blend(call.isa, &taken, yes.words(len), no.words(len), out.words_mut(len));
+    out.valid = taken & yes.valid | !taken & no.valid;
+    Ok(())
+}

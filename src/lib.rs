@@ -17,7 +17,6 @@
 
 mod api;
 mod check;
-mod convert;
 mod error;
 mod exec;
 mod functions;

@@ -59,3 +59,9 @@ impl Cancellation {
         self.0.load(Ordering::Relaxed)
     }
 }
+
+/// Runs one level of a recursion whose depth a formula decides, on a new stack if this one is low.
+#[inline]
+pub(crate) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 4 << 20, work)
+}

@@ -1,4 +1,4 @@
-//! Any text, in any dialect, gives results or an error, and the optimiser does not change the results.
+//! Any text, in any dialect, gives results or an error, and the optimiser changes neither.
 //! The first byte picks the dialect and the options.
 
 #![no_main]
@@ -6,12 +6,10 @@
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use exprcol::arrow::array::{
-    ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray,
-};
+use exprcol::arrow::array::{ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray};
 use exprcol::arrow::datatypes::Float64Type;
 use exprcol::arrow::util::display::array_value_to_string;
-use exprcol::{Compiler, Dialect, Limits, OnError};
+use exprcol::{Compiler, Dialect, ErrorKind, Limits, OnError};
 
 static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {
     let lists = [Some(vec![Some(1.0), None]), None, Some(vec![]), Some(vec![Some(3.0)])];
@@ -27,23 +25,32 @@ static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {
     RecordBatch::try_from_iter(columns).unwrap()
 });
 
-fn cells(compiler: &Compiler, formula: &str) -> Option<Vec<String>> {
+/// The cells of the results, or the kind and the row of the error.
+type Outcome = Result<Vec<String>, (ErrorKind, Option<u64>)>;
+
+fn cells(compiler: &Compiler, formula: &str) -> exprcol::Result<Vec<String>> {
     let plan = compiler.compile(formula, TABLE.schema_ref()).inspect_err(|error| {
         assert!(error.span().is_none_or(|span| formula.get(span.bytes()).is_some()), "{error:?}");
-    });
-    let plan = plan.ok()?;
+    })?;
     assert!(!plan.explain().is_empty());
-    let out = plan.results_only(std::slice::from_ref(&TABLE)).ok()?.batches.pop()?;
-    let cells = |column| {
-        (0..out.num_rows()).map(move |row| array_value_to_string(column, row).unwrap_or_default())
+    let batches = plan.results_only(std::slice::from_ref(&TABLE))?.batches;
+    let cells = |column: &ArrayRef| -> Vec<String> {
+        let cell = |row| array_value_to_string(column, row).unwrap_or_default();
+        (0..column.len()).map(cell).collect()
     };
-    Some(out.columns().iter().flat_map(|column| cells(column.as_ref())).collect())
+    Ok(batches.iter().flat_map(RecordBatch::columns).flat_map(cells).collect())
+}
+
+/// Nothing if a limit or the timeout ended the run: the optimiser changes how much work there is.
+fn outcome(compiler: &Compiler, formula: &str) -> Option<Outcome> {
+    match cells(compiler, formula) {
+        Err(error) if matches!(error.kind(), ErrorKind::Limit | ErrorKind::Cancelled) => None,
+        other => Some(other.map_err(|error| (error.kind(), error.row()))),
+    }
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let Some((&options, Ok(formula))) =
-        data.split_first().map(|(first, rest)| (first, str::from_utf8(rest)))
-    else {
+    let Some((&options, Ok(formula))) = data.split_first().map(|(first, rest)| (first, str::from_utf8(rest))) else {
         return;
     };
     let mut limits = Limits::default();
@@ -57,9 +64,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         .decimal_comma(options & 64 != 0)
         .limits(limits)
         .seed(1);
-    if let (Some(optimised), Some(plain)) =
-        (cells(&compiler, formula), cells(&compiler.optimise(false), formula))
-    {
+    let optimised = outcome(&compiler, formula);
+    let plain = outcome(&compiler.optimise(false), formula);
+    if let (Some(optimised), Some(plain)) = (optimised, plain) {
         assert_eq!(optimised, plain);
     }
 });

@@ -7,7 +7,7 @@ use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{Field, Schema};
 
 use super::custom::IntoFunction;
-use super::plan::Plan;
+use super::plan::{Assigned, Plan};
 use super::scope::{Scope, Symbol};
 use super::value::Value;
 use crate::check::{Feature, OnError, Options};
@@ -205,7 +205,8 @@ impl Compiler {
 
     /// Sets what a row error does.
     pub fn on_error(mut self, on_error: OnError) -> Compiler {
-        (self.options.on_error, self.settings.on_error) = (on_error, on_error);
+        self.options.on_error = on_error;
+        self.settings.tolerates_row_errors = on_error == OnError::Null;
         self
     }
 
@@ -320,7 +321,7 @@ impl Compiler {
         let table = crate::api::evaluate::batch_of(Arc::new(Schema::new(fields)), columns, rows)?;
         let plan = compiler.compile(formula, table.schema_ref())?;
         let results = plan.evaluate_only(&table)?;
-        let result = |(output, array): (&crate::api::plan::Output, ArrayRef)| {
+        let result = |(output, array): (&Assigned, ArrayRef)| {
             (
                 output.field.name().clone(),
                 array.slice(0, output.length.unwrap_or(rows).min(array.len())),

@@ -171,7 +171,7 @@ impl Function {
             let call = Call { args: &call.args[usize::from(!pure)..], ..*call };
             body(&call, reached & call.all_valid(), out)
         })
-        .with(Properties { gate, ..Properties::COSTLY })
+        .with(Properties { gate, has_effects: !self.pure, ..Properties::COSTLY })
     }
 }
 

@@ -4,14 +4,17 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, RecordBatchReader};
-use arrow::compute::filter_record_batch;
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::compute::{can_cast_types, cast_with_options, filter_record_batch};
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 use arrow::error::ArrowError;
 
 use super::plan::{Plan, exactly};
 use super::value::Value;
 use crate::error::{Error, ErrorKind, Result, Warning};
-use crate::exec::{Computed, Rows, Run};
+use crate::exec::bind::STRICTLY;
+use crate::exec::{Computed, Rows, Run, Summary};
+use crate::ir::catalog::Catalog;
+use crate::ir::unit::Input;
 
 /// The batches that a run gave, and what it warns of.
 #[derive(Clone, Debug)]
@@ -40,6 +43,24 @@ fn filtered(batch: RecordBatch, keep: Option<arrow::buffer::BooleanBuffer>) -> R
         Some(keep) => Ok(filter_record_batch(&batch, &BooleanArray::new(keep, None))?),
         None => Ok(batch),
     }
+}
+
+/// The type in which [`Plan::results_only`] gives a key. Programs rely on its being text for
+/// decimals, `UInt64`, lists and times of day. Bytes may be no text, and stay as they are.
+fn key_type(data_type: &DataType) -> DataType {
+    fn has_bytes(data_type: &DataType) -> bool {
+        match data_type {
+            DataType::Dictionary(_, values) => has_bytes(values),
+            DataType::RunEndEncoded(_, values) => has_bytes(values.data_type()),
+            other => other.is_binary(),
+        }
+    }
+    let is_plain = Catalog::default().type_of(data_type).is_some_and(|ty| !ty.vector);
+    let is_long = data_type.is_decimal() || *data_type == DataType::UInt64;
+    let is_text = (is_long || !is_plain)
+        && !has_bytes(data_type)
+        && can_cast_types(data_type, &DataType::Utf8);
+    if is_text { DataType::Utf8 } else { data_type.clone() }
 }
 
 pub(crate) fn warnings_of(run: &Run) -> Vec<Warning> {
@@ -93,15 +114,8 @@ impl Plan {
     /// The plan's inputs in `batch`.
     pub(crate) fn rows_of(&self, batch: &RecordBatch) -> Result<Rows> {
         self.check_schema(batch)?;
-        let array = |input: &crate::check::Input| match batch.column(input.column) {
-            array if *array.data_type() == input.data_type => Ok(array.clone()),
-            array => arrow::compute::cast(array, &input.data_type),
-        };
-        Ok(Rows {
-            len: batch.num_rows(),
-            arrays: self.inputs().iter().map(array).collect::<Result<_, _>>()?,
-            unreadable: Vec::new(),
-        })
+        let arrays = self.inputs().iter().map(|input| batch.column(input.column).clone()).collect();
+        Ok(Rows { len: batch.num_rows(), arrays, unreadable: Vec::new() })
     }
 
     fn all_rows(&self, batches: &[RecordBatch]) -> Result<Vec<Rows>> {
@@ -124,17 +138,9 @@ impl Plan {
         filtered(batch_of(self.output_schema(), columns, batch.num_rows())?, computed.keep)
     }
 
-    fn directly(&self, batch: &RecordBatch) -> Option<ArrayRef> {
-        let direct = self.shape.direct.as_ref().filter(|_| self.check_schema(batch).is_ok())?;
-        let input = |index: usize| {
-            let input = &self.inputs()[index];
-            Some(batch.column(input.column)).filter(|array| *array.data_type() == input.data_type)
-        };
-        direct.run(&self.executable, &self.settings, batch.num_rows(), input)
-    }
-
     fn computed(&self, batch: &RecordBatch) -> Result<Computed> {
-        if let Some(result) = self.directly(batch) {
+        self.check_schema(batch)?;
+        if let Some(result) = self.executable.run_directly(&self.settings, batch) {
             return Ok(Computed { arrays: vec![result], keep: None });
         }
         let rows = vec![self.rows_of(batch)?];
@@ -165,7 +171,8 @@ impl Plan {
     }
 
     /// Evaluates several batches as one table, and gives just the results. Where those are all reductions, that is one
-    /// row, or one for each group after its keys.
+    /// row, or one for each group after its keys. Keys that are decimals, `UInt64`, lists, intervals or
+    /// times of day come as text. A filter that varies by row gives each row that passes it.
     pub fn results_only(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
         self.in_pool(|| {
             let (mut run, rows, schema) =
@@ -176,8 +183,12 @@ impl Plan {
                 filtered(batch_of(schema.clone(), columns, rows)?, computed.keep)
             };
             let batches = if self.reduces() {
-                let (keys, computed) = run.whole_summary(rows)?;
-                vec![assemble(keys, computed, 1)?]
+                let Summary { keys, computed } = run.whole_summary(rows)?;
+                let keys = keys
+                    .iter()
+                    .zip(schema.fields())
+                    .map(|(key, field)| cast_with_options(key, field.data_type(), &STRICTLY));
+                vec![assemble(keys.collect::<Result<_, _>>()?, computed, 1)?]
             } else {
                 let results = batches.iter().zip(run.whole(rows)?);
                 results
@@ -188,21 +199,15 @@ impl Plan {
         })
     }
 
-    fn reduces(&self) -> bool {
-        self.is_summary() && self.scans() > 0
-    }
-
     /// The schema of [`Plan::results_only`].
     pub fn results_schema(&self) -> SchemaRef {
-        let key = |(&column, data_type): (&usize, &arrow::datatypes::DataType)| {
-            Arc::new(self.shape.schema.field(column).clone().with_data_type(data_type.clone()))
+        let key = |input: &Input| {
+            let field = self.shape.schema.field(input.column).clone();
+            Arc::new(field.with_data_type(key_type(&input.data_type)))
         };
-        let keys =
-            self.keys().iter().zip(&self.executable.key_types).filter(|_| self.reduces()).map(key);
-        Arc::new(Schema::new(
-            keys.chain(self.outputs().iter().map(|output| output.field.clone()))
-                .collect::<Vec<_>>(),
-        ))
+        let keys = self.keys().filter(|_| self.reduces()).map(key);
+        let results = self.outputs().iter().map(|output| output.field.clone());
+        Arc::new(Schema::new(keys.chain(results).collect::<Vec<_>>()))
     }
 
     /// Evaluates a table of one row, given a value for each column. Gives the values of [`Plan::columns_assigned`].

@@ -5,29 +5,9 @@ use arrow::array::RecordBatch;
 use super::evaluate::{Evaluation, warnings_of};
 use super::plan::Plan;
 use crate::error::{Error, ErrorKind, Result};
-use crate::exec::Run;
-use crate::kernels::groups::reduce::{LONGEST_STATE, Reducer};
-use crate::plan::program::Action;
-use crate::plan::schedule::{Compute, Gather, Pass, Source};
-
-type State = [f64; LONGEST_STATE];
-
-/// What a plan's results need beyond their own row. Where several hold, it is the last of them. With
-/// [groups](crate::Compiler::by), it is what they need of their group.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Dependence {
-    /// Nothing, so any part of the table can be evaluated alone.
-    Row,
-    /// Reductions that merge, such as `sum` and `stddev`. See [`Plan::scan_part`].
-    Totals,
-    /// All the values of a column at once, in any order, as `median` does.
-    Values,
-    /// The rows in their order, as `cumsum`, `row()` and `x[i]` do. This is also the answer in case of doubt.
-    Order,
-    /// Random numbers, which follow from the seed and the row's place in the whole table, even with groups.
-    Random,
-}
+use crate::exec::{Run, State};
+use crate::plan::Dependence;
+use crate::plan::passes::Reduction;
 
 /// The state of one scan's reductions over some rows. Its bytes mean something only to the same plan, in the same
 /// version of this crate.
@@ -47,14 +27,15 @@ impl From<Partial> for Vec<u8> {
 }
 
 /// The reductions of one scan.
-struct Scan<'p> {
+struct Totals<'p> {
     number: usize,
-    folds: &'p [(&'static Reducer, usize)],
+    reductions: &'p [Reduction],
 }
 
-impl Scan<'_> {
+impl Totals<'_> {
     fn header(&self) -> String {
-        let names: Vec<_> = self.folds.iter().map(|(reducer, _)| reducer.name).collect();
+        let names: Vec<_> =
+            self.reductions.iter().map(|reduction| reduction.reducer.name).collect();
         format!("exprcol {} scan {}: {}\n", env!("CARGO_PKG_VERSION"), self.number, names.join(" "))
     }
 
@@ -69,76 +50,32 @@ impl Scan<'_> {
         };
         let body = partial.0.strip_prefix(self.header().as_bytes());
         let body = body
-            .filter(|body| body.len() == self.folds.len() * size_of::<State>())
+            .filter(|body| body.len() == self.reductions.len() * size_of::<State>())
             .ok_or_else(foreign)?;
         let words: Vec<f64> = body.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect();
         Ok(words.as_chunks().0.to_vec())
     }
 }
 
-/// Whether `compute` uses the collected column in `slot` only in ways that its order cannot change.
-fn ignores_order(compute: &Compute, slot: usize) -> bool {
-    let is_symmetric =
-        |action: &Action| matches!(action, Action::Op(op) if op.properties().ignores_order);
-    let holds_it = |source: &Source| matches!(*source, Source::Table(held) | Source::Group(held) if held == slot);
-    (0..).zip(&compute.sources).filter(|(_, source)| holds_it(source)).all(|(register, _)| {
-        let mut uses = compute
-            .program
-            .instructions
-            .iter()
-            .filter(|instruction| instruction.args.contains(&register));
-        !compute.program.results.contains(&register)
-            && uses.all(|instruction| is_symmetric(&instruction.action))
-    })
-}
-
-fn takes_rows_in_order(pass: &Pass) -> bool {
-    let gathered = pass.gathers.iter().flat_map(|gather| match gather {
-        Gather::Collect(source, _) => std::slice::from_ref(source),
-        Gather::Grouped(_, sources, _) => sources,
-    });
-    let mut sources = pass.last.sources.iter().chain(&pass.results).chain(gathered);
-    !pass.stages.is_empty() || sources.any(|&source| source == Source::Position)
-}
-
 impl Plan {
     /// What the results need beyond their own row, which decides how a table may be divided.
     pub fn dependence(&self) -> Dependence {
-        let passes = &self.executable.schedule.passes;
-        let computes = || {
-            passes
-                .iter()
-                .flat_map(|pass| pass.before.iter().map(|before| &before.1).chain([&pass.last]))
-        };
-        let mut collected =
-            passes.iter().flat_map(|pass| &pass.gathers).filter_map(|gather| match gather {
-                Gather::Collect(_, slot) => Some(*slot),
-                Gather::Grouped(..) => None,
-            });
-        let is_ordered = |slot: usize| !computes().all(|compute| ignores_order(compute, slot));
-        match () {
-            _ if self.shape.is_random => Dependence::Random,
-            _ if passes.iter().any(takes_rows_in_order) || collected.any(is_ordered) => {
-                Dependence::Order
-            }
-            _ if self.holds_columns() => Dependence::Values,
-            _ if self.scans() > 0 => Dependence::Totals,
-            _ => Dependence::Row,
-        }
+        self.schedule().dependence()
     }
 
-    fn scan_number(&self, number: usize) -> Result<Scan<'_>> {
+    fn scan_number(&self, number: usize) -> Result<Totals<'_>> {
         let refuse = |message: &str| Err(Error::new(ErrorKind::Argument, message));
         match self.dependence() {
-            Dependence::Row | Dependence::Totals if number > self.scans() => {
+            Dependence::Row | Dependence::Totals if number > self.schedule().scans() => {
                 refuse("the plan has no more scans")
             }
-            Dependence::Totals if self.executable.is_grouped() => {
+            Dependence::Totals if self.schedule().is_grouped() => {
                 refuse("a plan with groups needs each group whole")
             }
-            Dependence::Row | Dependence::Totals => {
-                Ok(Scan { number, folds: &self.executable.schedule.passes[number].last.folds })
-            }
+            Dependence::Row | Dependence::Totals => Ok(Totals {
+                number,
+                reductions: &self.executable.schedule.passes[number].last.reductions,
+            }),
             _ => refuse(
                 "the plan needs more of the other rows than totals, so it cannot run in parts",
             ),
@@ -146,7 +83,7 @@ impl Plan {
     }
 
     /// A run that is past the scans that gave `totals`, and the pass that it is at.
-    fn resume(&self, totals: &[Partial]) -> Result<(Run, Scan<'_>)> {
+    fn resume(&self, totals: &[Partial]) -> Result<(Run, Totals<'_>)> {
         let next = self.scan_number(totals.len())?;
         let mut run = self.start()?;
         for (number, total) in totals.iter().enumerate() {
@@ -181,7 +118,7 @@ impl Plan {
     pub fn scan_part(&self, totals: &[Partial], batches: &[RecordBatch]) -> Result<Partial> {
         self.in_pool(|| {
             let (mut run, scan) = self.resume(totals)?;
-            if scan.number == self.scans() {
+            if scan.number == self.schedule().scans() {
                 return Err(Error::new(ErrorKind::Argument, "the plan has no more scans"));
             }
             run.scan(batches.iter().map(|batch| self.rows_of(batch)).collect::<Result<_>>()?)?;
@@ -192,12 +129,12 @@ impl Plan {
     /// Merges, in the order of their rows, results of [`Plan::scan_part`] or of this for the same `totals`.
     pub fn merge_parts(&self, totals: &[Partial], partials: &[Partial]) -> Result<Partial> {
         let scan = self.scan_number(totals.len())?;
-        let mut merged = vec![State::default(); scan.folds.len()];
+        let mut merged = vec![State::default(); scan.reductions.len()];
         for partial in partials {
-            for ((state, later), (reducer, _)) in
-                merged.iter_mut().zip(scan.decode(partial)?).zip(scan.folds)
+            for ((state, later), reduction) in
+                merged.iter_mut().zip(scan.decode(partial)?).zip(scan.reductions)
             {
-                reducer.merge(state, &later);
+                reduction.reducer.merge(state, &later);
             }
         }
         Ok(scan.encode(&merged))
@@ -207,10 +144,10 @@ impl Plan {
     pub fn evaluate_part(&self, totals: &[Partial], batches: &[RecordBatch]) -> Result<Evaluation> {
         self.in_pool(|| {
             let (mut run, next) = self.resume(totals)?;
-            if next.number < self.scans() {
+            if next.number < self.schedule().scans() {
                 let message = format!(
                     "the plan has {} scans, and there are totals of {}",
-                    self.scans(),
+                    self.schedule().scans(),
                     next.number
                 );
                 return Err(Error::new(ErrorKind::Argument, message));

@@ -1,25 +1,24 @@
 //! A compiled plan, and what can be known of it before it runs.
 
 use std::fmt;
-use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use arrow::compute::{CastOptions, cast_with_options};
+use arrow::compute::cast_with_options;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use super::value::Value;
-use crate::check::{Checked, Input};
-use crate::convert::{data_type_of, import};
+use crate::check::Checked;
 use crate::error::{Error, ErrorKind, Result, Warning};
-use crate::exec::{Direct, Executable, Run, Settings};
-use crate::ir::graph::Kind;
-use crate::kernels::bits::Bits;
-use crate::kernels::column::{Builder, Column, Heap};
-use crate::kernels::isa::Isa;
-use crate::plan::schedule::{Gather, schedule};
+use crate::exec::bind::{STRICTLY, bind};
+use crate::exec::{Executable, Run, Settings};
+use crate::ir::graph::{Graph, Id};
+use crate::ir::unit::{Input, Output};
+use crate::kernels::column::Column;
+use crate::plan::passes::Schedule;
+use crate::plan::schedule;
 
 /// A column that a plan assigns or adds.
-pub(crate) struct Output {
+pub(crate) struct Assigned {
     pub field: FieldRef,
     /// For a result with a child for each kind of cell, the type that it is meant to have.
     #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files can hold cells"))]
@@ -30,32 +29,31 @@ pub(crate) struct Output {
     pub length: Option<usize>,
 }
 
-/// What fills a slot at the start of a run.
-#[derive(Clone)]
-enum Given {
-    Fixed(Column),
-    Seed,
-    Parameter(usize),
+impl Assigned {
+    fn new(output: &Output, graph: &Graph) -> Assigned {
+        let data_type = |id: Id| graph.catalog.data_type(graph[id].ty);
+        let length = graph[output.value].cut.and_then(|cut| graph[cut].value.as_ref()?.word());
+        Assigned {
+            field: Arc::new(Field::new(&output.name, data_type(output.value), true)),
+            usual_type: (output.plain != output.value).then(|| data_type(output.plain)),
+            replaces: output.replaces,
+            length: length.map(|length| length as usize),
+        }
+    }
 }
 
-#[derive(Clone)]
 struct Parameter {
     name: String,
     data_type: DataType,
-    value: Column,
 }
 
+/// What a plan means for a table's columns.
 pub(crate) struct Shape {
     pub schema: SchemaRef,
     pub output_schema: SchemaRef,
-    inputs: Vec<Input>,
-    outputs: Vec<Output>,
-    keys: Vec<usize>,
+    outputs: Vec<Assigned>,
     called: Vec<String>,
-    given: Vec<(usize, Given)>,
-    pub direct: Option<Direct>,
-    /// Whether anything reads the seed.
-    pub is_random: bool,
+    parameters: Vec<Parameter>,
 }
 
 /// Formulas that are compiled for one schema. It is `Send` and `Sync`, and cloning it is cheap.
@@ -75,7 +73,8 @@ pub struct Plan {
     pub(crate) shape: Arc<Shape>,
     pub(crate) executable: Arc<Executable>,
     pub(crate) settings: Arc<Settings>,
-    parameters: Vec<Parameter>,
+    /// The value of each parameter.
+    arguments: Vec<Column>,
 }
 
 impl fmt::Debug for Plan {
@@ -91,22 +90,9 @@ impl Plan {
         fast_math: bool,
         settings: &Settings,
     ) -> Result<Plan> {
-        let schedule =
-            schedule(&checked, fast_math && settings.isa.unwrap_or_else(Isa::best).has_fma())?;
-        let Checked { graph, inputs, keys, outputs, filter, parameters, called, warnings, .. } =
-            checked;
-        let output = |assigned: &crate::check::Assigned| {
-            let node = &graph[assigned.value];
-            let field = Field::new(&assigned.name, data_type_of(node.ty, &graph.zones), true);
-            let usual_type = (assigned.plain != assigned.value)
-                .then(|| data_type_of(graph[assigned.plain].ty, &graph.zones));
-            let length = node
-                .cut
-                .and_then(|cut| graph[cut].value.as_ref()?.word())
-                .map(|length| length as usize);
-            Output { field: Arc::new(field), usual_type, replaces: assigned.replaces, length }
-        };
-        let outputs: Vec<Output> = outputs.iter().map(output).collect();
+        let Checked { unit, parameters, called, warnings } = checked;
+        let outputs: Vec<_> =
+            unit.outputs.iter().map(|output| Assigned::new(output, &unit.graph)).collect();
         let mut fields = schema.fields().to_vec();
         for output in &outputs {
             match output.replaces {
@@ -114,66 +100,27 @@ impl Plan {
                 None => fields.push(output.field.clone()),
             }
         }
-        let given = |&(slot, id): &(usize, crate::ir::graph::Id)| {
-            let given = match (&graph[id].kind, &graph[id].value) {
-                (Kind::Parameter(0), _) => Given::Seed,
-                (Kind::Parameter(number), _) => Given::Parameter(number - 1),
-                (Kind::Bound(column), _) => Given::Fixed((**column).clone()),
-                (_, value) => {
-                    let mut built = Builder::default();
-                    built.push_from(
-                        value.as_ref().and_then(|value| value.word()),
-                        &value.as_ref().map_or(Heap::None, |value| value.heap()),
-                    );
-                    Given::Fixed(built.finish())
-                }
-            };
-            (slot, given)
-        };
         let parameter = |(name, value): (String, Value)| {
             let array = value.to_array();
             let data_type =
                 if value == Value::Null { DataType::Float64 } else { array.data_type().clone() };
-            Ok(Parameter { name, data_type, value: import(&array)? })
+            Ok((Parameter { name, data_type }, bind(&array)?))
         };
-        let key_inputs = keys.read.iter().filter_map(|&(_, id)| {
-            if let Kind::Input(index) = graph[id].kind { Some(index) } else { None }
-        });
+        let (parameters, arguments) =
+            parameters.into_iter().map(parameter).collect::<Result<_>>()?;
         let shape = Shape {
             schema: Arc::new(schema.clone()),
             output_schema: Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())),
-            keys: keys.read.iter().map(|key| key.0).collect(),
-            given: schedule.given.iter().map(given).collect(),
-            is_random: schedule
-                .given
-                .iter()
-                .any(|&(_, id)| matches!(graph[id].kind, Kind::Parameter(0))),
-            direct: Direct::of(&schedule).filter(|_| settings.pool.is_none() && filter.is_none()),
-            inputs,
             outputs,
             called,
+            parameters,
         };
-        let executable = Executable {
-            keys: key_inputs.clone().collect(),
-            computed_keys: keys.computed,
-            key_types: key_inputs.map(|index| shape.inputs[index].data_type.clone()).collect(),
-            result_types: shape
-                .outputs
-                .iter()
-                .map(|output| output.field.data_type().clone())
-                .chain(filter.map(|_| DataType::Boolean))
-                .collect(),
-            filters: filter.is_some(),
-            zones: graph.zones,
-            schedule,
-            warnings,
-        };
-        let parameters = parameters.into_iter().map(parameter).collect::<Result<_>>()?;
+        let schedule = schedule(unit, fast_math && settings.isa().has_fma())?;
         Ok(Plan {
             shape: Arc::new(shape),
-            executable: Arc::new(executable),
+            executable: Arc::new(Executable::new(schedule, warnings)?),
             settings: Arc::new(settings.clone()),
-            parameters,
+            arguments,
         })
     }
 
@@ -186,18 +133,14 @@ impl Plan {
     /// # Ok::<(), exprcol::Error>(())
     /// ```
     pub fn with_parameter(&self, name: &str, value: impl Into<Value>) -> Result<Plan> {
-        let mut plan = self.clone();
+        let (mut plan, parameters) = (self.clone(), &self.shape.parameters);
         let unknown =
             || Error::new(ErrorKind::Name, format!("the plan uses no parameter `{name}`"));
-        let exact = plan.parameters.iter().position(|known| known.name == name);
-        let loose = || {
-            plan.parameters
-                .iter()
-                .position(|known| known.name.to_lowercase() == name.to_lowercase())
-        };
+        let exact = parameters.iter().position(|known| known.name == name);
+        let loose =
+            || parameters.iter().position(|known| known.name.to_lowercase() == name.to_lowercase());
         let index = exact.or_else(loose).ok_or_else(unknown)?;
-        let parameter = &mut plan.parameters[index];
-        parameter.value = import(&exactly(&value.into(), &parameter.data_type, name)?)?;
+        plan.arguments[index] = bind(&exactly(&value.into(), &parameters[index].data_type, name)?)?;
         Ok(plan)
     }
 
@@ -243,12 +186,7 @@ impl Plan {
 
     /// Whether a run holds some column whole, as a sort, a median or `x[i]` does.
     pub fn holds_columns(&self) -> bool {
-        self.executable
-            .schedule
-            .passes
-            .iter()
-            .flat_map(|pass| &pass.gathers)
-            .any(|gather| matches!(gather, Gather::Collect(..)))
+        self.schedule().collected().next().is_some()
     }
 
     /// Whether every result is the same for all rows, or for all rows of a group.
@@ -270,55 +208,36 @@ impl Plan {
                 format!("`{}`", name.escape_debug())
             }
         };
-        let inputs: Vec<_> = self
-            .inputs()
-            .iter()
-            .map(|input| name(self.shape.schema.field(input.column).name()))
-            .collect();
+        let inputs: Vec<_> = self.inputs().iter().map(|input| name(&input.name)).collect();
         let results: Vec<_> =
             self.columns_assigned().into_iter().map(name).chain(["(filter)".to_owned()]).collect();
-        crate::plan::explain(
-            &self.executable.schedule,
-            &inputs,
-            &results,
-            self.settings.isa.unwrap_or_else(Isa::best),
-        )
+        crate::plan::explain(&self.executable.schedule, &inputs, &results, self.settings.isa())
     }
 
     pub(crate) fn inputs(&self) -> &[Input] {
-        &self.shape.inputs
+        &self.schedule().inputs
     }
 
-    pub(crate) fn outputs(&self) -> &[Output] {
+    pub(crate) fn outputs(&self) -> &[Assigned] {
         &self.shape.outputs
     }
 
-    /// The input's columns that the groups are by.
-    pub(crate) fn keys(&self) -> &[usize] {
-        &self.shape.keys
+    pub(crate) fn schedule(&self) -> &Schedule {
+        &self.executable.schedule
     }
 
-    /// The passes before the final one.
-    pub(crate) fn scans(&self) -> usize {
-        self.passes() - 1
+    /// The inputs that the groups are by.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &Input> {
+        self.schedule().keys.read.iter().map(|&input| &self.inputs()[input])
+    }
+
+    /// Whether there are reductions, and the results are the same within each group.
+    pub(crate) fn reduces(&self) -> bool {
+        self.is_summary() && self.schedule().scans() > 0
     }
 
     pub(crate) fn start(&self) -> Result<Run> {
-        let value = |(slot, given): &(usize, Given)| {
-            let value = match given {
-                Given::Fixed(column) => column.clone(),
-                Given::Parameter(index) => self.parameters[*index].value.clone(),
-                Given::Seed => {
-                    let seed = self
-                        .settings
-                        .seed
-                        .unwrap_or_else(|| std::hash::RandomState::new().hash_one(0));
-                    Column::new(vec![f64::from_bits(seed)], Bits::FULL, Heap::None)
-                }
-            };
-            (*slot, value)
-        };
-        Run::new(self.executable.clone(), self.settings.clone(), self.shape.given.iter().map(value))
+        Run::new(self.executable.clone(), self.settings.clone(), &self.arguments)
     }
 }
 
@@ -330,11 +249,7 @@ pub(crate) fn exactly(
 ) -> Result<arrow::array::ArrayRef> {
     let fraction =
         matches!(value, Value::Float(value) if value.fract() != 0.0) && data_type.is_integer();
-    let converted = cast_with_options(
-        &value.to_array(),
-        data_type,
-        &CastOptions { safe: false, ..Default::default() },
-    );
+    let converted = cast_with_options(&value.to_array(), data_type, &STRICTLY);
     converted.ok().filter(|_| !fraction).ok_or_else(|| {
         Error::new(
             ErrorKind::Type,

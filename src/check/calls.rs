@@ -48,7 +48,7 @@ fn check_count(name: &Name, arity: (usize, usize), given: usize) -> Result<()> {
 }
 
 impl Function {
-    pub fn kind_of(&self, argument: usize) -> Kind {
+    pub(crate) fn kind_of(&self, argument: usize) -> Kind {
         self.parameters.as_ref().map_or(Kind::Number, |kinds| kinds[argument])
     }
 }

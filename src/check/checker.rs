@@ -7,7 +7,6 @@ use arrow::datatypes::Schema;
 use foldhash::HashMap;
 
 use super::effects::Region;
-use super::inputs::Input;
 use super::loops::Guess;
 use super::options::{Feature, Options};
 use super::recurrence::Previous;
@@ -63,7 +62,7 @@ pub struct Checker<'a> {
     pub cells: HashMap<super::variables::Var, (Id, crate::sheet::lower::Cell)>,
     /// The syntax nodes visited, counting each copy and each attempt.
     pub work: usize,
-    pub inputs: Vec<Input>,
+
     pub input_nodes: HashMap<(usize, Type), Id>,
     pub odd_cells: HashMap<Id, Id>,
     pub symbols: HashMap<String, Id>,
@@ -98,7 +97,7 @@ impl<'a> Checker<'a> {
             previous: Previous::default(),
             cells: HashMap::default(),
             work: 0,
-            inputs: Vec::new(),
+
             input_nodes: HashMap::default(),
             odd_cells: HashMap::default(),
             symbols: HashMap::default(),
@@ -240,17 +239,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn apply(&mut self, op: impl Into<Op>, args: &[Id], ty: impl Into<Type>) -> Id {
-        let op = op.into();
-        let costly = op.properties().costly;
-        let mut node = self.graph.draft(Kind::Apply(op), args, ty.into());
-        if costly
-            && node.level == Level::Row
-            && node.depth == self.depth()
-            && self.varies(self.path)
-        {
-            node.guard = Some(self.path);
-        }
-        self.add(node)
+        self.add(self.graph.draft(Kind::Apply(op.into()), args, ty.into()))
     }
 
     /// The same words as another type.

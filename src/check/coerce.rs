@@ -67,7 +67,7 @@ impl Checker<'_> {
     }
 
     pub fn clock(&self, id: Id) -> Result<Clock> {
-        self.graph.zones.clock(self.item(id))
+        self.graph.catalog.clock(self.item(id))
     }
 
     /// Converts a scalar, or the items of a vector, where that loses nothing that the user could mean.
@@ -92,7 +92,7 @@ impl Checker<'_> {
                 Ok(self.integer(whole, to))
             }
             (Item::Date | Item::Time(..), Item::Time(..)) => {
-                let conversion = self.clock(id)?.conversion(self.graph.zones.clock(to)?);
+                let conversion = self.clock(id)?.conversion(self.graph.catalog.clock(to)?);
                 let converted = self.apply(conversion, &[id], to);
                 Ok(self.fail_if_nulled(
                     converted,
@@ -102,7 +102,7 @@ impl Checker<'_> {
                 ))
             }
             (Item::Text, Item::Date | Item::Time(..)) if let Some(text) = self.known_text(id) => {
-                let ticks = self.graph.zones.clock(to)?.parse(&text, None).ok_or_else(|| {
+                let ticks = self.graph.catalog.clock(to)?.parse(&text, None).ok_or_else(|| {
                     type_error(format!("'{text}' is not a date"))
                         .with_help("write it as '2024-03-31' or '2024-03-31 17:45'")
                 })?;

@@ -5,7 +5,7 @@
 use super::effects::Enclosure;
 use super::{Checker, type_error};
 use crate::error::Result;
-use crate::ir::graph::{Block, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
 use crate::kernels::groups::reduce::{self, Reducer};
@@ -146,7 +146,6 @@ impl Checker<'_> {
 
     fn null_past_cut(&mut self, column: Id) -> Id {
         let column = self.as_column(column);
-        self.graph.unguard(column);
         let null = self.null(self.ty(column));
         self.full_length(column, null)
     }
@@ -196,7 +195,6 @@ impl Checker<'_> {
     /// Every row of a column as a vector. In a loop, its rows are computed as the items of vectors are.
     pub fn collect_all(&mut self, column: Id) -> Id {
         let column = self.as_column(column);
-        self.graph.unguard(column);
         if let Some(vector) = self.spread_vector(column) {
             return vector;
         }
@@ -226,7 +224,7 @@ impl Checker<'_> {
         let vectors: Ids = params.iter().map(|&param| self.collect_all(param)).collect();
         self.map(
             &vectors,
-            Box::new(Block { params, captures, results: vec![column], span: self.span }),
+            Box::new(Body { captures, ..Body::new(params, vec![column], self.span) }),
         )
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Checker;
 use super::variables::Var;
 use crate::error::Result;
-use crate::ir::graph::{Block, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::graph::{Body, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
 
@@ -127,10 +127,10 @@ impl Checker<'_> {
         self.graph.add(Node { level, size, external, depth: self.depth(), ..node })
     }
 
-    /// The block of a region that has just ended.
-    pub fn block(&self, params: Vec<Id>, results: Vec<Id>) -> Box<Block> {
-        let captures = self.graph.slice(&results, |id| self.graph[id].depth > self.depth()).1;
-        Box::new(Block { params, captures, results, span: self.span })
+    /// `body`, whose region has just ended, with the nodes from outside that it uses.
+    pub fn with_captures(&self, body: Body) -> Box<Body> {
+        let captures = self.graph.slice(&body.roots(), |id| self.graph[id].depth > self.depth()).1;
+        Box::new(Body { captures, ..body })
     }
 
     /// Adds a node that must run in this region, however little its arguments change.
@@ -269,7 +269,8 @@ impl Checker<'_> {
             let Kind::Input(index) = self.graph[input].kind else { continue };
             let unreadable = self.unreadable(input);
             let status = self.primitive(Primitive::FailIf, &[unreadable]);
-            let name = self.schema.field(self.inputs[index].column).name().replace("{}", "{ }");
+            let name =
+                self.schema.field(self.graph.inputs[index].column).name().replace("{}", "{ }");
             let message = format!("a cell of column `{name}` cannot be read as {}", self.ty(input));
             self.record(
                 path,

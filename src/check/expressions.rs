@@ -7,6 +7,7 @@ use crate::ir::graph::{Constant, Id, Ids, NULL};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::{text, vectors};
+use crate::limits::with_stack;
 use crate::syntax::tree::{Expr, ExprKind, Link};
 
 /// Inlined functions and nested loops multiply the work, which this keeps to a few seconds.
@@ -64,7 +65,7 @@ impl Checker<'_> {
         if !self.sealed {
             self.span = expr.span;
         }
-        let result = stacker::maybe_grow(128 << 10, 4 << 20, || self.dispatch(expr, wanted));
+        let result = with_stack(|| self.dispatch(expr, wanted));
         let span = std::mem::replace(&mut self.span, outer);
         result.map_err(|error| error.at(span))
     }

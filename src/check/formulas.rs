@@ -3,37 +3,20 @@
 use arrow::datatypes::Schema;
 
 use super::effects::Region;
-use super::inputs::Input;
-use super::keys::Keys;
 use super::registry::{Lower, Registry};
 use super::variables::Var;
 use super::{Checker, OnError, Options};
 use crate::api::value::Value;
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
-use crate::ir::graph::{FINE, Graph, Id, Level, NULL};
+use crate::ir::graph::{FINE, Id, Level, NULL};
 use crate::ir::primitive::Primitive;
+use crate::ir::unit::{Output, Unit};
 use crate::syntax;
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{Dialect, Settings};
 
-pub struct Assigned {
-    pub name: String,
-    pub replaces: Option<usize>,
-    pub value: Id,
-    /// The same as one type, where `value` is a spreadsheet's cells.
-    pub plain: Id,
-}
-
 pub struct Checked {
-    pub graph: Graph,
-    pub inputs: Vec<Input>,
-    pub keys: Keys,
-    pub outputs: Vec<Assigned>,
-    pub filter: Option<Id>,
-    pub faults: Vec<Id>,
-    pub actions: Vec<Id>,
-    /// The lengths of the vectors that meet columns.
-    pub short: Vec<(Id, Span)>,
+    pub unit: Unit,
     pub parameters: Vec<(String, Value)>,
     pub called: Vec<String>,
     pub warnings: Vec<Warning>,
@@ -93,34 +76,23 @@ pub fn check(
     }
     let assigned: Vec<_> =
         checker.columns().filter_map(|var| Some((var, checker.variables[var].value?))).collect();
-    let output = |(var, value): (Var, Id)| Assigned {
+    let output = |(var, value): (Var, Id)| Output {
         name: checker.name_of(var).to_owned(),
         replaces: (var.0 < columns).then_some(var.0),
         value: checker.as_output(var, value),
         plain: value,
     };
-    let outputs: Vec<Assigned> = assigned.into_iter().map(output).collect();
+    let outputs: Vec<Output> = assigned.into_iter().map(output).collect();
     checker.add_computed_keys(&mut keys, &other_keys, &outputs)?;
     let filter = options
         .filter
         .as_ref()
         .map(|filter| checker.filter(filter, formulas.len(), &mut script))
         .transpose()?;
-    let Checker { graph, inputs, short, parameters, called, warnings, .. } = checker;
+    let Checker { graph, short, parameters, called, warnings, .. } = checker;
     let (Script { faults, actions, .. }, called) = (script, called.into_iter().collect());
-    Ok(Checked {
-        graph,
-        inputs,
-        keys,
-        outputs,
-        filter,
-        faults,
-        actions,
-        short,
-        parameters,
-        called,
-        warnings,
-    })
+    let unit = Unit { graph, keys, outputs, filter, faults, actions, short };
+    Ok(Checked { unit, parameters, called, warnings })
 }
 
 /// What is gathered from formula to formula.

@@ -4,24 +4,14 @@ use arrow::datatypes::DataType;
 
 use super::variables::Var;
 use super::{Checker, type_error};
-use crate::convert::{data_type_of, type_of};
 use crate::error::Result;
+use crate::ir::catalog::is_unsigned;
 use crate::ir::graph::{FALSE, Id, Kind, Level, NULL, Node};
 use crate::ir::types::{Item, Type};
+use crate::ir::unit::Input;
 
 /// Metadata of a field whose cells are parsed, and so may be unreadable. With the value `1`, use decides its type.
 pub const UNTYPED: &str = "exprcol.untyped";
-
-/// A column of the table, in the type that it is to be read as.
-#[derive(Clone, Debug)]
-pub struct Input {
-    pub column: usize,
-    pub data_type: DataType,
-    /// For text: the earlier input that reads this column as floats. Cells that are ordinary numbers there may be null.
-    /// In a format that marks its texts, it is any input of the column, and all other cells are null.
-    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
-    pub beside: Option<usize>,
-}
 
 impl Checker<'_> {
     /// A variable's value, for the rows of the path.
@@ -43,7 +33,7 @@ impl Checker<'_> {
         else {
             return Ok(self.variables[var].value.unwrap_or(NULL));
         };
-        let ty = type_of(field.data_type(), &mut self.graph.zones).ok_or_else(|| {
+        let ty = self.graph.catalog.type_of(field.data_type()).ok_or_else(|| {
             type_error(format!(
                 "column `{}` is of type {}, which formulas cannot use",
                 field.name(),
@@ -51,8 +41,7 @@ impl Checker<'_> {
             ))
         })?;
         let input = self.input(var.0, ty);
-        let fallible =
-            field.metadata().contains_key(UNTYPED) || *field.data_type() == DataType::UInt64;
+        let fallible = field.metadata().contains_key(UNTYPED) || is_unsigned(field.data_type());
         if fallible && ty.item != Item::Text {
             self.note_read(input, path);
         }
@@ -65,9 +54,17 @@ impl Checker<'_> {
             return known;
         }
         let own = self.schema.field(column).data_type();
-        let as_it_is = type_of(own, &mut self.graph.zones) == Some(ty);
-        let data_type = if as_it_is { own.clone() } else { data_type_of(ty, &self.graph.zones) };
-        let id = self.new_input(Input { column, data_type, beside: None }, ty);
+        let as_it_is = self.graph.catalog.type_of(own) == Some(ty);
+        let data_type = if as_it_is { own.clone() } else { self.graph.catalog.data_type(ty) };
+        let id = self.new_input(
+            Input {
+                column,
+                name: self.schema.field(column).name().clone(),
+                data_type,
+                beside: None,
+            },
+            ty,
+        );
         self.input_nodes.insert((column, ty), id);
         id
     }
@@ -75,7 +72,11 @@ impl Checker<'_> {
     /// The cells behind an input of floats as text, at least where they are no ordinary numbers.
     pub fn odd_cells(&mut self, floats: Id) -> Option<Id> {
         let Kind::Input(index) = self.graph[floats].kind else { return None };
-        let input = Input { data_type: DataType::Utf8, beside: Some(index), ..self.inputs[index] };
+        let input = Input {
+            data_type: DataType::Utf8,
+            beside: Some(index),
+            ..self.graph.inputs[index].clone()
+        };
         Some(self.odd_cells.get(&floats).copied().unwrap_or_else(|| {
             let id = self.new_input(input, Item::Text.into());
             *self.odd_cells.entry(floats).or_insert(id)
@@ -86,15 +87,15 @@ impl Checker<'_> {
         let lengths = &self.options.lengths;
         let short = lengths.get(input.column).filter(|&len| Some(len) < lengths.iter().max());
         let cut = short.map(|&len| self.number(len as f64));
-        let node = self.graph.draft(Kind::Input(self.inputs.len()), &[], ty);
-        self.inputs.push(input);
+        let node = self.graph.draft(Kind::Input(self.graph.inputs.len()), &[], ty);
+        self.graph.inputs.push(input);
         self.graph.add(Node { level: Level::Row, external: ty.vector, cut, ..node })
     }
 
     /// The column that `id` reads, if its cells are text whose type the use may decide.
     pub fn untyped_column(&self, id: Id) -> Option<usize> {
         let Kind::Input(index) = self.graph[id].kind else { return None };
-        let column = self.inputs[index].column;
+        let column = self.graph.inputs[index].column;
         self.schema
             .field(column)
             .metadata()
@@ -117,7 +118,7 @@ impl Checker<'_> {
     pub fn describe(&self, id: Id) -> String {
         match (&self.graph[id].kind, self.known_text(id)) {
             (Kind::Input(index), _) => {
-                format!("column `{}`", self.schema.field(self.inputs[*index].column).name())
+                format!("column `{}`", self.schema.field(self.graph.inputs[*index].column).name())
             }
             (_, Some(text)) => format!("'{}'", text.chars().take(40).collect::<String>()),
             _ => "this".to_owned(),

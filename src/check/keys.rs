@@ -1,23 +1,12 @@
 //! The columns that the groups are by: the input's, or ones that the formulas add.
 
-use arrow::datatypes::DataType;
-
-use super::formulas::Assigned;
 use super::inputs::UNTYPED;
 use super::{Checker, type_error};
-use crate::convert::type_of;
 use crate::error::{Error, Result, Span, Warning};
 use crate::ir::graph::{Id, Kind};
 use crate::ir::types::Item;
+use crate::ir::unit::{Input, Keys, Output};
 use crate::syntax::tree::Name;
-
-#[derive(Default)]
-pub struct Keys {
-    /// Each key of the input: its column, and the node that reads it.
-    pub read: Vec<(usize, Id)>,
-    /// The places of the other keys among the outputs.
-    pub computed: Vec<usize>,
-}
 
 fn in_by(mut error: Error) -> Error {
     error.0.message = format!("cannot group: {}", error.message());
@@ -38,30 +27,32 @@ impl<'a> Checker<'a> {
                     continue;
                 }
             };
-            keys.read.push((column, self.read_key(column).map_err(in_by)?));
+            keys.read.push(self.read_key(column));
         }
         Ok((keys, others))
     }
 
-    /// Cells that are parsed are compared as they are written, so that `007` and `7` stay apart.
-    fn read_key(&mut self, column: usize) -> Result<Id> {
+    /// Gives the key's input. Cells that are parsed are compared as they are written, so that `007`
+    /// and `7` stay apart. Any other column is grouped as it is, whatever its type.
+    fn read_key(&mut self, column: usize) -> usize {
         let field = self.schema.field(column);
-        let untyped = field.metadata().get(UNTYPED).is_some_and(|mark| mark == "1");
-        let exact =
-            !untyped && !field.data_type().is_decimal() && *field.data_type() != DataType::UInt64;
-        let ty = type_of(field.data_type(), &mut self.graph.zones).filter(|ty| exact && !ty.vector);
-        if ty.is_none() && !arrow::compute::can_cast_types(field.data_type(), &DataType::Utf8) {
-            return Err(type_error(format!(
-                "column `{}` is of type {}",
-                field.name(),
-                field.data_type()
-            )));
+        let ty = match field.metadata().get(UNTYPED) {
+            Some(mark) if mark == "1" => Some(Item::Text.into()),
+            Some(_) => self.graph.catalog.type_of(field.data_type()),
+            None => None,
+        };
+        let node = ty.map(|ty| self.input(column, ty));
+        if let Some(node) = node
+            && let Kind::Input(index) = self.graph[node].kind
+        {
+            if self.item(node) != Item::Text {
+                self.note_read(node, self.path);
+            }
+            return index;
         }
-        let input = self.input(column, ty.unwrap_or(Item::Text.into()));
-        if field.metadata().contains_key(UNTYPED) && self.item(input) != Item::Text {
-            self.note_read(input, self.path);
-        }
-        Ok(input)
+        let (name, data_type) = (field.name().clone(), field.data_type().clone());
+        self.graph.inputs.push(Input { column, name, data_type, beside: None });
+        self.graph.inputs.len() - 1
     }
 
     /// After the formulas: finds the keys called `names` among their `outputs`.
@@ -69,12 +60,11 @@ impl<'a> Checker<'a> {
         &mut self,
         keys: &mut Keys,
         names: &[&str],
-        outputs: &[Assigned],
+        outputs: &[Output],
     ) -> Result<()> {
-        for output in outputs
-            .iter()
-            .filter(|output| keys.read.iter().any(|key| Some(key.0) == output.replaces))
-        {
+        for output in outputs.iter().filter(|output| {
+            keys.read.iter().any(|&key| Some(self.graph.inputs[key].column) == output.replaces)
+        }) {
             let message = format!(
                 "the groups are by `{}` as the input has it; to use new values, give them a new name",
                 output.name
@@ -87,7 +77,7 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    fn computed_key(&mut self, name: &str, outputs: &[Assigned]) -> Result<usize> {
+    fn computed_key(&mut self, name: &str, outputs: &[Output]) -> Result<usize> {
         let found = self
             .find_variable(name)?
             .and_then(|var| outputs.iter().position(|output| output.name == self.name_of(var)));
@@ -114,7 +104,7 @@ impl<'a> Checker<'a> {
                 "`{name}` depends on other rows, and so on the groups themselves"
             )));
         }
-        if self.ty(key).vector || matches!(self.item(key), Item::Cells { .. }) {
+        if self.ty(key).vector || matches!(self.item(key), Item::Foreign { .. }) {
             return Err(type_error(format!(
                 "`{name}` is not one number, text or date in each row"
             )));

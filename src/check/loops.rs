@@ -5,7 +5,7 @@ use super::effects::{Enclosure, Region};
 use super::variables::Var;
 use super::{Checker, Feature, type_error};
 use crate::error::Result;
-use crate::ir::graph::{FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
+use crate::ir::graph::{Body, FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
 use crate::ir::types::{Item, Type};
 use crate::kernels::vectors;
 use crate::syntax::tree::{Expr, Loop};
@@ -308,22 +308,24 @@ impl<'a> Checker<'a> {
 
     /// Gives the status, and the last value of each flow.
     fn loop_node(&mut self, entry: Id, goes_on: Id, status: Id, flows: &[Flow]) -> (Id, Ids) {
-        let results =
-            [goes_on, status].into_iter().chain(flows.iter().map(|flow| flow.next)).collect();
-        let block = self.block(flows.iter().map(|flow| flow.param).collect(), results);
+        let (params, nexts) = flows.iter().map(|flow| (flow.param, flow.next)).unzip();
+        let block = self.with_captures(Body {
+            goes_on: Some(goes_on),
+            status,
+            ..Body::new(params, nexts, self.span)
+        });
         let args: Ids = [entry]
             .into_iter()
             .chain(flows.iter().map(|flow| flow.first))
             .chain(block.captures.iter().copied())
             .collect();
-        let level = block.params.iter().chain(&block.results).map(|&id| self.graph[id].level).max();
+        let level = block.params.iter().chain(&block.roots()).map(|&id| self.graph[id].level).max();
         let node = self.pinned(Kind::Loop(block), &args, Item::Status);
         self.graph[node].level = self.graph[node].level.max(level.unwrap_or(Level::Table));
         let lasts = flows
             .iter()
             .enumerate()
-            .map(|(index, flow)| self.part(node, index + 1, &self.graph[flow.param].clone()));
-        let lasts = lasts.collect();
-        (self.part(node, 0, &self.graph[FINE].clone()), lasts)
+            .map(|(index, flow)| self.part(node, index, &self.graph[flow.param].clone()));
+        (node, lasts.collect())
     }
 }

@@ -25,8 +25,7 @@ pub mod variables;
 mod vectors;
 
 pub use checker::{Checker, name_error, type_error};
-pub use formulas::{Assigned, Checked, check, is_function, settings};
-pub use inputs::Input;
+pub use formulas::{Checked, check, is_function, settings};
 pub use options::{Feature, OnError, Options};
 pub use variables::Var;
 pub use vectors::Range;

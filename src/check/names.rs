@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use arrow::array::ArrayRef;
+use arrow::array::{ArrayRef, AsArray};
+use arrow::datatypes::UInt64Type;
 
 use super::registry::Lower;
 use super::{Checker, name_error, type_error};
 use crate::api::scope::Symbol;
 use crate::api::value::Value;
-use crate::convert::{import, type_of};
 use crate::error::{Error, Result};
 use crate::ir::graph::{FALSE, Id, Kind, NULL, Node, TRUE};
 use crate::ir::types::Item;
-use crate::kernels::column::Column;
 use crate::syntax::tree::Name;
 
 /// A name as a formula has to write it.
@@ -122,11 +121,14 @@ impl Checker<'_> {
             )?,
             Symbol::Vector(array) => self.bound_vector(&name, &array)?,
             Symbol::Parameter(value) => {
-                let ty = type_of(value.to_array().data_type(), &mut self.graph.zones)
+                let ty = self
+                    .graph
+                    .catalog
+                    .type_of(value.to_array().data_type())
                     .filter(|ty| ty.item != Item::Null);
                 self.parameters.push((name.clone(), value));
                 let ty = ty.unwrap_or(Item::Float.into());
-                let node = self.graph.draft(Kind::Parameter(self.parameters.len()), &[], ty);
+                let node = self.graph.draft(Kind::Parameter(self.parameters.len() - 1), &[], ty);
                 self.graph.add(Node { external: ty.vector, ..node })
             }
         };
@@ -141,18 +143,20 @@ impl Checker<'_> {
                 array.data_type()
             ))
         };
-        let ty = type_of(array.data_type(), &mut self.graph.zones)
+        let ty = self
+            .graph
+            .catalog
+            .type_of(array.data_type())
             .filter(|ty| !ty.vector)
             .ok_or_else(unusable)?;
-        if crate::convert::beyond_int64(array).is_some() {
+        if array
+            .as_primitive_opt::<UInt64Type>()
+            .is_some_and(|all| all.iter().flatten().any(|one| one > i64::MAX as u64))
+        {
             return Err(type_error(format!("`{name}` holds an integer beyond the range of Int64")));
         }
         let size = Some(self.number(array.len() as f64));
-        let node = self.graph.draft(
-            Kind::Bound(Arc::new(Column::of_vector(import(array)?))),
-            &[],
-            ty.item.vector(),
-        );
+        let node = self.graph.draft(Kind::Bound(array.clone()), &[], ty.item.vector());
         Ok(self.graph.add(Node { size, external: true, ..node }))
     }
 

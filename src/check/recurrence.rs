@@ -8,7 +8,7 @@ use super::effects::Mark;
 use super::variables::Var;
 use super::{Checker, type_error};
 use crate::error::{Result, Span};
-use crate::ir::graph::{Block, Id, Ids, Kind, Level, Node};
+use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node};
 use crate::ir::types::{Item, Type};
 
 struct Use {
@@ -137,8 +137,7 @@ impl Checker<'_> {
         }
         let mut args = starts;
         args.extend_from_slice(&captures);
-        args.iter().for_each(|&arg| self.graph.unguard(arg));
-        let block = Box::new(Block { params: params.clone(), captures, results: finals, span });
+        let block = Box::new(Body { captures, ..Body::new(params.clone(), finals, span) });
         let node = self.graph.add(Node {
             level: Level::Row,
             ..self.graph.draft(Kind::Recurrence(block), &args, Item::Status.into())

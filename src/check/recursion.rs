@@ -3,7 +3,7 @@
 use super::effects::Enclosure;
 use super::{Checker, type_error};
 use crate::error::{Result, Span};
-use crate::ir::graph::{FINE, Id, Ids, Kind, Level, NULL, TRUE};
+use crate::ir::graph::{Body, Id, Ids, Kind, Level, NULL, TRUE};
 use crate::ir::types::{Item, Type};
 
 /// A recursive function whose body is being checked.
@@ -14,7 +14,7 @@ pub struct Active {
     result: Type,
 }
 
-type Body<'f, 'a> = &'f dyn Fn(&mut Checker<'a>, &[Id]) -> Result<Id>;
+type CheckBody<'f, 'a> = &'f dyn Fn(&mut Checker<'a>, &[Id]) -> Result<Id>;
 
 impl<'a> Checker<'a> {
     /// Calls the function that is defined at `definition`, and whose `body` calls it in turn.
@@ -23,7 +23,7 @@ impl<'a> Checker<'a> {
         definition: Span,
         name: &str,
         args: &[Id],
-        body: Body<'_, 'a>,
+        body: CheckBody<'_, 'a>,
     ) -> Result<Id> {
         if let Some(index) = self.active.iter().rposition(|active| active.definition == definition)
         {
@@ -83,7 +83,8 @@ impl<'a> Checker<'a> {
             }
             if self.ty(value) == result {
                 let status = self.join(region.faults.iter().chain(&region.actions).copied());
-                let block = self.block(params, vec![status, value]);
+                let block = self
+                    .with_captures(Body { status, ..Body::new(params, vec![value], self.span) });
                 let passed =
                     [self.path].iter().chain(&args).chain(&block.captures).copied().collect();
                 return Ok(self.call_node(Kind::Call(number, block), passed, result));
@@ -121,9 +122,8 @@ impl<'a> Checker<'a> {
             args[0] = self.without_failed(args[0]);
         }
         let node = self.pinned(kind, &args, Item::Status);
-        let status = self.part(node, 0, &self.graph[FINE].clone());
-        self.region().faults.push(status);
+        self.region().faults.push(node);
         let like = crate::ir::graph::Node { ty: result, ..self.graph[NULL].clone() };
-        self.part(node, 1, &like)
+        self.part(node, 0, &like)
     }
 }

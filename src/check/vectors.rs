@@ -3,7 +3,7 @@
 use super::effects::Enclosure;
 use super::{Checker, type_error};
 use crate::error::Result;
-use crate::ir::graph::{FINE, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::graph::{Body, FINE, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
@@ -207,7 +207,10 @@ impl<'a> Checker<'a> {
         })?;
         let status = self.join(region.faults.iter().chain(&region.actions).copied());
         if status != FINE {
-            let statuses = self.map(&vectors, self.block(params.clone(), vec![status]));
+            let statuses = self.map(
+                &vectors,
+                self.with_captures(Body::new(params.clone(), vec![status], self.span)),
+            );
             let joined = self.pinned(
                 Kind::Apply(Op::Kernel(&vectors::JOIN_ITEMS)),
                 &[statuses],
@@ -215,10 +218,10 @@ impl<'a> Checker<'a> {
             );
             self.adopt(joined, &region);
         }
-        Ok(self.map(&vectors, self.block(params, vec![result])))
+        Ok(self.map(&vectors, self.with_captures(Body::new(params, vec![result], self.span))))
     }
 
-    pub fn map(&mut self, vectors: &[Id], block: Box<crate::ir::graph::Block>) -> Id {
+    pub fn map(&mut self, vectors: &[Id], block: Box<Body>) -> Id {
         let sizes: Ids = vectors.iter().map(|&vector| self.size(vector)).collect();
         let size = sizes.into_iter().reduce(|a, b| self.shorter(a, b));
         let args: Ids = vectors.iter().chain(&block.captures).copied().collect();

@@ -5,22 +5,34 @@ use std::ops::Range;
 
 use arrow::array::{Array, ArrayRef};
 use arrow::buffer::BooleanBuffer;
-use arrow::datatypes::DataType;
+use arrow::compute::cast_with_options;
 
-use crate::convert::{beyond_int64, export, flags, import_part};
+use super::bind::{STRICTLY, beyond_int64, bind_part, flags};
+use super::export::export;
 use crate::error::Result;
+use crate::ir::catalog::{Catalog, is_unsigned};
+use crate::ir::types::Type;
+use crate::ir::unit::Input;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap};
-use crate::plan::schedule::Source;
+use crate::plan::passes::Location;
 
 /// Some rows of the plan's inputs.
 #[derive(Clone, Default)]
 pub struct Rows {
     pub len: usize,
-    /// One for each input, of its type.
+    /// One for each input. It may be empty for one that the pass does not read.
     pub arrays: Vec<ArrayRef>,
     /// Empty, or for each input the cells that could not be read. They are null in its array.
     pub unreadable: Vec<Option<BooleanBuffer>>,
+}
+
+/// The results for one batch.
+pub struct Computed {
+    /// One for each output.
+    pub arrays: Vec<ArrayRef>,
+    /// The rows that pass the filter.
+    pub keep: Option<BooleanBuffer>,
 }
 
 #[derive(Clone, Default)]
@@ -42,35 +54,46 @@ pub struct Batch {
 }
 
 impl Batch {
+    /// Arrays that are not of their input's type are converted, so a run never depends on its caller
+    /// for that.
+    pub fn new(mut rows: Rows, inputs: &[Input]) -> Result<Batch> {
+        for (array, input) in rows.arrays.iter_mut().zip(inputs) {
+            if array.len() == rows.len && *array.data_type() != input.data_type {
+                *array = cast_with_options(array, &input.data_type, &STRICTLY)?;
+            }
+        }
+        Ok(Batch { rows, ..Batch::default() })
+    }
+
     pub fn len(&self) -> usize {
         self.rows.len
     }
 
     /// The rows of `range` in a source that has a value for each row. Nothing stands for a column of false.
-    pub fn part(&self, source: Source, range: Range<usize>) -> Result<Option<Cow<'_, Column>>> {
+    pub fn part(&self, source: Location, range: Range<usize>) -> Result<Option<Cow<'_, Column>>> {
         let whole = range.len() == self.len();
         Ok(Some(Cow::Owned(match source {
-            Source::Input(index) => import_part(&self.rows.arrays[index], range)?,
-            Source::Unreadable(index) => {
+            Location::Input(index) => bind_part(&self.rows.arrays[index], range)?,
+            Location::Unreadable(index) => {
                 let given = self.rows.unreadable.get(index).and_then(Option::as_ref);
                 let unreadable = given.map(|cells| cells.slice(range.start, range.len()));
                 let array = &self.rows.arrays[index];
-                let unsigned = *array.data_type() == DataType::UInt64;
+                let unsigned = is_unsigned(array.data_type());
                 let beyond =
                     || unsigned.then(|| beyond_int64(&array.slice(range.start, range.len())))?;
                 return Ok(unreadable.or_else(beyond).map(|cells| Cow::Owned(flags(&cells))));
             }
-            Source::Position => {
+            Location::Position => {
                 let positions = range.map(|row| (self.first_row as i64 + row as i64) as f64);
                 Column::new(positions.collect(), Bits::FULL, Heap::None).frozen()
             }
-            Source::Temporary(slot) => match &self.temporaries[slot] {
+            Location::Temporary(slot) => match &self.temporaries[slot] {
                 Stored::Column(column) if whole => return Ok(Some(Cow::Borrowed(column))),
                 Stored::Column(column) => column.slice(range),
-                Stored::Array(array) => import_part(array, range)?,
+                Stored::Array(array) => bind_part(array, range)?,
                 Stored::Nothing => return Ok(None),
             },
-            Source::Table(_) | Source::Group(_) => return Ok(None),
+            Location::Table(_) | Location::Group(_) => return Ok(None),
         })))
     }
 
@@ -79,19 +102,21 @@ impl Batch {
         self.temporaries.resize(count, Stored::Nothing);
     }
 
-    pub fn array(&self, source: Source, data_type: &DataType) -> Result<ArrayRef> {
+    pub fn array(&self, source: Location, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
         match source {
-            Source::Input(index) if self.rows.arrays[index].data_type() == data_type => {
+            Location::Input(index)
+                if *self.rows.arrays[index].data_type() == catalog.data_type(ty) =>
+            {
                 Ok(self.rows.arrays[index].clone())
             }
-            Source::Temporary(slot) if let Stored::Array(array) = &self.temporaries[slot] => {
+            Location::Temporary(slot) if let Stored::Array(array) = &self.temporaries[slot] => {
                 Ok(array.clone())
             }
-            _ => export(self.column(source)?.into_owned(), data_type),
+            _ => export(self.column(source)?.into_owned(), ty, catalog),
         }
     }
 
-    pub fn column(&self, source: Source) -> Result<Cow<'_, Column>> {
+    pub fn column(&self, source: Location) -> Result<Cow<'_, Column>> {
         let zeros =
             || Cow::Owned(Column::new(vec![0.0; self.len()], Bits::FULL, Heap::None).frozen());
         Ok(self.part(source, 0..self.len())?.unwrap_or_else(zeros))

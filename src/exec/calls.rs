@@ -1,21 +1,21 @@
 //! Recursion on a tile: each call takes the lanes that reach it, packed together.
 
-use super::loops::Packed;
-use super::machine::{Activation, Frame, Halt, Machine};
+use super::frame::{Frame, Packed};
+use super::machine::{Activation, Halt, Machine};
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::tile::Tile;
-use crate::plan::program::{Block, Instruction, Program};
+use crate::plan::program::{Instruction, Nested, Register};
 
 impl<'a> Machine<'a> {
     pub fn run_call(
         &mut self,
         number: u32,
-        program: &'a Program,
-        block: &Block,
+        nested: &'a Nested,
         instruction: &Instruction,
         outer: &mut Frame,
         len: usize,
     ) -> Result<(), Halt> {
+        let program = &nested.program;
         let by_origin = |&arg: &u32| {
             let mut tile = Tile::default();
             (0..len)
@@ -23,29 +23,29 @@ impl<'a> Machine<'a> {
             tile.heap = outer.tile(arg).heap.clone();
             tile
         };
-        let captures = instruction.args[1 + block.params..].iter().map(by_origin).collect();
+        let captures = instruction.args[1 + program.params..].iter().map(by_origin).collect();
         self.calls.push(Activation {
             number,
             program,
             captures,
-            spare: std::mem::take(&mut outer.spare[block.index]),
+            spare: std::mem::take(&mut outer.spare[nested.index]),
         });
-        let result = self.recurse(number, block, instruction, outer, len);
-        outer.spare[block.index] = self.calls.pop().map(|call| call.spare).unwrap_or_default();
+        let result = self.recurse(number, nested.parts[0], instruction, outer, len);
+        outer.spare[nested.index] = self.calls.pop().map(|call| call.spare).unwrap_or_default();
         result
     }
 
     pub fn recurse(
         &mut self,
         number: u32,
-        block: &Block,
+        value: Option<Register>,
         instruction: &Instruction,
         outer: &mut Frame,
         len: usize,
     ) -> Result<(), Halt> {
         let calling = Packed::new(outer.tile(instruction.args[0]).truth(self.rules.isa, len), len);
         outer.tiles[instruction.out as usize].valid = Mask::ALL;
-        if let Some(part) = block.parts[0] {
+        if let Some(part) = value {
             outer.tiles[part as usize].valid = Mask::NONE;
         }
         let Some(active) =
@@ -56,8 +56,8 @@ impl<'a> Machine<'a> {
         let call = &mut self.calls[active];
         let program = call.program;
         let mut inner = call.spare.pop().unwrap_or_else(|| Frame::new(program));
-        calling.pass(outer, &instruction.args[1..=block.params], program, &mut inner);
-        for (tile, captured) in inner.tiles[block.params..].iter_mut().zip(&call.captures) {
+        calling.pass(outer, &instruction.args[1..=program.params], program, &mut inner);
+        for (tile, captured) in inner.tiles[program.params..].iter_mut().zip(&call.captures) {
             tile.pack_from(captured, &inner.origin[..calling.len], TILE);
         }
         self.tick(&inner, 0..calling.len, 1, program)?;
@@ -73,18 +73,14 @@ impl<'a> Machine<'a> {
         let result = self.run(program, &mut inner, calling.len);
         self.call_depth -= 1;
         result?;
-        let (status, value, lanes) = (
-            inner.tile(program.results[0]),
-            inner.tile(program.results[1]),
-            Mask::first(calling.len),
-        );
+        let (result, lanes) = (inner.tile(program.results[0]), Mask::first(calling.len));
         calling
-            .outer(lanes & !status.valid)
+            .outer(lanes & !inner.status(program))
             .for_each(|(_, lane)| outer.tiles[instruction.out as usize].valid.set(lane, false));
-        if let Some(part) = block.parts[0] {
+        if let Some(part) = value {
             let out = &mut outer.tiles[part as usize];
-            calling.outer(lanes).for_each(|(from, to)| out.set(to, value.get(from)));
-            out.heap = value.heap.shared();
+            calling.outer(lanes).for_each(|(from, to)| out.set(to, result.get(from)));
+            out.heap = result.heap.shared();
         }
         self.calls[active].spare.push(inner);
         Ok(())

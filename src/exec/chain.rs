@@ -1,6 +1,4 @@
-//! A recurrence's program with registers of one word, for stretches of rows without nulls.
-//!
-//! Each row needs the one before, so there is only ever one lane, and tiles and masks would be most of the work.
+//! Runs a recurrence on registers of one word, through stretches of rows without nulls.
 
 use std::ops::Range;
 
@@ -8,63 +6,20 @@ use smallvec::SmallVec;
 
 use crate::kernels::column::{Builder, Column};
 use crate::kernels::isa::Isa;
-use crate::kernels::kernel::{Binary, Form, Lane, Unary};
-use crate::plan::program::{Action, Instruction, Program};
+use crate::plan::backend::{Chain, WordCode, WordInstruction};
 
-#[derive(Clone, Copy)]
-enum Work {
-    Lane(Lane),
-    Unary(Unary),
-    Binary(Binary),
-}
-
-struct Link {
-    work: Work,
-    args: [u8; 4],
-    out: u8,
-}
-
-pub struct Chain {
+pub struct WordMachine<'p> {
+    chain: &'p Chain,
     isa: Isa,
-    links: Vec<Link>,
-    results: Vec<u8>,
     /// As many as a byte can name, so that no access needs a check.
     words: Box<[f64; 256]>,
 }
 
-impl Chain {
-    /// Nothing if the program needs more than words.
-    pub fn of(program: &Program, isa: Isa) -> Option<Chain> {
-        u8::try_from(program.registers).ok()?;
+impl<'p> WordMachine<'p> {
+    pub fn new(chain: &'p Chain, isa: Isa) -> WordMachine<'p> {
         let mut words = Box::new([0.0; 256]);
-        for (register, value, ty) in &program.constants {
-            words[*register as usize] = value.word().filter(|_| !ty.has_heap())?;
-        }
-        let link = |Instruction { action, args, out, .. }: &Instruction| {
-            let op = match action {
-                Action::Words(kernel) => kernel,
-                _ => return None,
-            };
-            let op = op.without_nulls.unwrap_or(op);
-            let work = match (op.lane, &op.form) {
-                (Some(lane), _) => Work::Lane(lane),
-                (_, Form::Unary(kernel)) => Work::Unary(*kernel),
-                (_, Form::Binary(kernel)) => Work::Binary(*kernel),
-                _ => return None,
-            };
-            Some(Link {
-                work,
-                args: std::array::from_fn(|at| args[at.min(args.len() - 1)] as u8),
-                out: *out as u8,
-            })
-        };
-        let links = program.instructions.iter().map(link).collect::<Option<_>>()?;
-        Some(Chain {
-            isa,
-            links,
-            results: program.results.iter().map(|&result| result as u8).collect(),
-            words,
-        })
+        chain.constants.iter().for_each(|&(register, word)| words[usize::from(register)] = word);
+        WordMachine { chain, isa, words }
     }
 
     /// Takes `states` through `rows`, and notes them in `previous` before each. Stops at a row with a null in it, and
@@ -92,12 +47,17 @@ impl Chain {
             }
         }
         let (mut row, mut nexts) = (rows.start, SmallVec::<[f64; 4]>::from_elem(0.0, states.len()));
-        let (varying, results) = (&varying[..], &self.results[..]);
+        let (varying, results) = (&varying[..], &self.chain.results[..]);
         while row < end {
             varying
                 .iter()
                 .for_each(|&(register, words)| self.words[usize::from(register)] = words[row]);
-            if self.links.iter().try_for_each(|link| link.run(self.isa, &mut self.words)).is_none()
+            if self
+                .chain
+                .links
+                .iter()
+                .try_for_each(|link| run_one(link, self.isa, &mut self.words))
+                .is_none()
             {
                 break;
             }
@@ -121,20 +81,18 @@ impl Chain {
     }
 }
 
-impl Link {
-    /// Nothing if the result is null.
-    #[inline(always)]
-    fn run(&self, isa: Isa, words: &mut [f64; 256]) -> Option<()> {
-        let ([a, b, c, d], mut out) = (self.args.map(|arg| words[usize::from(arg)]), [0.0]);
-        match self.work {
-            Work::Lane(lane) => {
-                words[usize::from(self.out)] = lane(a, b, c, d)?;
-                return Some(());
-            }
-            Work::Unary(kernel) => kernel(isa, &[a], &mut out),
-            Work::Binary(kernel) => kernel(isa, &[a], &[b], &mut out),
+/// Nothing if the result is null.
+#[inline(always)]
+fn run_one(instruction: &WordInstruction, isa: Isa, words: &mut [f64; 256]) -> Option<()> {
+    let ([a, b, c, d], mut out) = (instruction.args.map(|arg| words[usize::from(arg)]), [0.0]);
+    match instruction.code {
+        WordCode::Lane(lane) => {
+            words[usize::from(instruction.out)] = lane(a, b, c, d)?;
+            return Some(());
         }
-        words[usize::from(self.out)] = out[0];
-        Some(())
+        WordCode::Unary(code) => code(isa, &[a], &mut out),
+        WordCode::Binary(code) => code(isa, &[a], &[b], &mut out),
     }
+    words[usize::from(instruction.out)] = out[0];
+    Some(())
 }

@@ -1,61 +1,39 @@
-//! A short batch through a plan that is one plain program. Setting up passes and tasks would take longer than the work.
+//! A short batch through a plan that is one plain program, without passes or tasks.
 
-use std::sync::Mutex;
-
-use arrow::array::ArrayRef;
+use arrow::array::{ArrayRef, RecordBatch};
 use smallvec::SmallVec;
 
-use super::machine::{Frame, Machine};
+use super::bind::bind;
+use super::executable::Executable;
+use super::export::export;
+use super::frame::Frame;
+use super::machine::Machine;
 use super::rules::{Rules, Settings};
-use super::run::Executable;
-use crate::convert::{export, import};
 use crate::kernels::bits::{Bits, TILE};
 use crate::kernels::column::{Column, Heap};
-use crate::plan::schedule::{Schedule, Source};
 
+/// From here on, threads pay.
 const MOST_ROWS: usize = 1 << 14;
 
-pub struct Direct {
-    /// The input that each of the first registers reads.
-    inputs: Vec<usize>,
-    /// Kept from call to call. A caller that finds it in use takes the general way.
-    frame: Mutex<Option<Frame>>,
-}
-
-impl Direct {
-    /// Nothing unless the plan has one result, of plain words, straight from its inputs, and cannot fail.
-    pub fn of(schedule: &Schedule) -> Option<Direct> {
-        let [pass] = &schedule.passes[..] else { return None };
-        let (program, [(_, ty)]) = (&pass.last.program, &pass.last.stores[..]) else { return None };
-        let is_plain = pass.before.is_empty() && pass.stages.is_empty() && pass.results.len() == 1;
-        let input =
-            |source: &Source| if let Source::Input(index) = source { Some(*index) } else { None };
-        let inputs = pass.last.sources.iter().map(input).collect::<Option<_>>()?;
-        (is_plain && !ty.has_heap() && program.results.len() == 1 && program.blocks == 0)
-            .then(|| Direct { inputs, frame: Mutex::default() })
-    }
-
-    /// The result, or nothing if the general way must give it, or the error.
-    pub fn run<'a>(
-        &self,
-        plan: &Executable,
-        settings: &Settings,
-        len: usize,
-        input: impl Fn(usize) -> Option<&'a ArrayRef>,
-    ) -> Option<ArrayRef> {
-        let (program, rules) =
-            (&plan.schedule.passes[0].last.program, Rules::new(settings, &plan.zones, None, 0));
-        let mut kept = self
-            .frame
-            .try_lock()
-            .ok()
-            .filter(|_| len <= MOST_ROWS && rules.check_time().is_ok())?;
+impl Executable {
+    /// The only result, or nothing if a [`Run`](super::Run) must give it, or the error.
+    pub fn run_directly(&self, settings: &Settings, batch: &RecordBatch) -> Option<ArrayRef> {
+        let (schedule, len) = (&self.schedule, batch.num_rows());
+        let inputs =
+            schedule.direct.as_ref().filter(|_| len <= MOST_ROWS && settings.pool.is_none())?;
+        let (compute, rules) =
+            (&schedule.passes[0].last, Rules::new(settings, &schedule.catalog, None, 0));
+        rules.check_time().ok()?;
         let mut columns = SmallVec::<[Column; 4]>::new();
-        for &index in &self.inputs {
-            columns.push(import(input(index)?).ok()?);
+        for input in inputs.iter().map(|&index| &schedule.inputs[index]) {
+            let array = Some(batch.column(input.column))
+                .filter(|array| *array.data_type() == input.data_type)?;
+            columns.push(bind(array).ok()?);
         }
+        // A caller that finds the registers in use takes the general way.
+        let mut kept = self.spare_frame.try_lock().ok()?;
         let (frame, mut machine) =
-            (kept.get_or_insert_with(|| Frame::new(program)), Machine::new(rules));
+            (kept.get_or_insert_with(|| Frame::new(&compute.program)), Machine::new(rules));
         machine.divisible = true;
         frame.tiles.iter_mut().zip(&columns).for_each(|(tile, column)| tile.attach(column));
         let (mut words, mut valid) = (Vec::with_capacity(len), Bits::FULL);
@@ -66,15 +44,15 @@ impl Direct {
                 .iter_mut()
                 .zip(&columns)
                 .for_each(|(tile, column)| tile.load(column, start, len));
-            machine.run(program, frame, len).ok()?;
-            let result = frame.tile(program.results[0]);
+            machine.run(&compute.program, frame, len).ok()?;
+            let result = frame.tile(compute.stores[0].register);
             words.extend_from_slice(result.words(len));
             valid.restrict(start, result.valid, len);
             Some(())
         });
         frame.tiles[..columns.len()].iter_mut().for_each(|tile| tile.detach());
-        outcome.and_then(|()| {
-            export(Column::new(words, valid, Heap::None), &plan.result_types[0]).ok()
-        })
+        outcome?;
+        export(Column::new(words, valid, Heap::None), schedule.result_types[0], &schedule.catalog)
+            .ok()
     }
 }

@@ -1,7 +1,7 @@
 //! Reductions over the whole table that do not depend on how its rows arrive.
 //!
 //! The table is cut into tiles at fixed rows. Each has a state, and the states are merged in order into those of
-//! blocks, and these into the total. Where a batch or a thread has only part of one, that waits until the rest has come.
+//! sections, and these into the total. Where a batch or a thread has only part of one, that waits until the rest has come.
 
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Column;
@@ -10,7 +10,7 @@ use crate::kernels::isa::Isa;
 
 pub type State = [f64; LONGEST_STATE];
 
-pub const BLOCK_ROWS: usize = 128 * TILE;
+pub const SECTION_ROWS: usize = 128 * TILE;
 
 /// Part of a tile.
 #[derive(Default)]
@@ -33,22 +33,22 @@ impl Loose {
     }
 }
 
-enum Piece {
+enum Tiled {
     State(State),
     Loose(Box<Loose>),
 }
 
 /// What one task has folded.
-pub struct Partial {
-    /// If the task is exactly a block, the state of its first tiles. The pieces follow them.
-    block: Option<(State, usize)>,
-    pieces: Vec<Piece>,
+pub struct Folded {
+    /// If the task is exactly a section, the state of its first tiles. The pieces follow them.
+    section: Option<(State, usize)>,
+    pieces: Vec<Tiled>,
 }
 
-impl Partial {
-    pub fn new(first_row: u64, len: usize) -> Partial {
-        let is_block = len == BLOCK_ROWS && first_row.is_multiple_of(BLOCK_ROWS as u64);
-        Partial { block: is_block.then(Default::default), pieces: Vec::new() }
+impl Folded {
+    pub fn new(first_row: u64, len: usize) -> Folded {
+        let is_section = len == SECTION_ROWS && first_row.is_multiple_of(SECTION_ROWS as u64);
+        Folded { section: is_section.then(Default::default), pieces: Vec::new() }
     }
 
     /// Takes the rows of two columns as they lie. The first is row `first_row` of the table.
@@ -76,15 +76,15 @@ impl Partial {
         if len < TILE {
             let nulls = (!valid & Mask::first(len)).lanes().collect();
             let words = [a.to_vec(), b.to_vec()];
-            return self.pieces.push(Piece::Loose(Box::new(Loose { words, nulls })));
+            return self.pieces.push(Tiled::Loose(Box::new(Loose { words, nulls })));
         }
         let state = reducer.tile_state(isa, a, b, valid);
-        match &mut self.block {
-            Some((block, tiles)) if self.pieces.is_empty() => {
-                reducer.merge(block, &state);
+        match &mut self.section {
+            Some((section, tiles)) if self.pieces.is_empty() => {
+                reducer.merge(section, &state);
                 *tiles += 1;
             }
-            _ => self.pieces.push(Piece::State(state)),
+            _ => self.pieces.push(Tiled::State(state)),
         }
     }
 }
@@ -92,21 +92,21 @@ impl Partial {
 #[derive(Default)]
 pub struct Total {
     state: State,
-    /// The block that is under way, and how many tiles it has.
-    block: (State, usize),
+    /// The section that is under way, and how many tiles it has.
+    section: (State, usize),
     waiting: Loose,
 }
 
 impl Total {
     /// Takes what follows the rows so far.
-    pub fn merge(&mut self, isa: Isa, reducer: &Reducer, partial: Partial) {
-        if let Some((state, tiles)) = partial.block {
+    pub fn merge(&mut self, isa: Isa, reducer: &Reducer, folded: Folded) {
+        if let Some((state, tiles)) = folded.section {
             self.add_tiles(reducer, &state, tiles);
         }
-        for piece in partial.pieces {
+        for piece in folded.pieces {
             match piece {
-                Piece::State(state) => self.add_tiles(reducer, &state, 1),
-                Piece::Loose(loose) => {
+                Tiled::State(state) => self.add_tiles(reducer, &state, 1),
+                Tiled::Loose(loose) => {
                     self.waiting.append(*loose);
                     if self.waiting.words[0].len() == TILE {
                         let state = std::mem::take(&mut self.waiting).state(isa, reducer);
@@ -118,16 +118,16 @@ impl Total {
     }
 
     fn add_tiles(&mut self, reducer: &Reducer, state: &State, tiles: usize) {
-        reducer.merge(&mut self.block.0, state);
-        self.block.1 += tiles;
-        if self.block.1 * TILE == BLOCK_ROWS {
-            reducer.merge(&mut self.state, &std::mem::take(&mut self.block).0);
+        reducer.merge(&mut self.section.0, state);
+        self.section.1 += tiles;
+        if self.section.1 * TILE == SECTION_ROWS {
+            reducer.merge(&mut self.state, &std::mem::take(&mut self.section).0);
         }
     }
 
     pub fn finish(mut self, isa: Isa, reducer: &Reducer) -> State {
-        reducer.merge(&mut self.block.0, &self.waiting.state(isa, reducer));
-        reducer.merge(&mut self.state, &self.block.0);
+        reducer.merge(&mut self.section.0, &self.waiting.state(isa, reducer));
+        reducer.merge(&mut self.state, &self.section.0);
         self.state
     }
 }

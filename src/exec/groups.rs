@@ -1,18 +1,18 @@
-//! Numbers the groups, in the order of their first rows.
+//! The one grouper. It numbers the groups in the order of their first rows, for keys of any type.
 
 use std::hash::BuildHasher;
 use std::ops::Range;
 
 use arrow::array::{Array, ArrayRef, UInt64Array};
-use arrow::compute::{concat, take};
+use arrow::compute::take;
 use arrow::datatypes::DataType;
 use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use crate::convert::{import, type_of};
+use super::export::concatenate;
+use super::keys::bind_key;
 use crate::error::{Error, ErrorKind, Result};
-use crate::ir::types::Zones;
 use crate::kernels::column::{Column, Storage};
 use crate::kernels::groups::hashing::key_bits;
 
@@ -37,14 +37,7 @@ pub struct Groups {
 impl Groups {
     /// The group of each row, given one or more key columns.
     pub fn assign(&mut self, arrays: &[ArrayRef]) -> Result<Vec<u32>> {
-        let storage = |array: &ArrayRef| {
-            type_of(array.data_type(), &mut Zones::default())
-                .map_or(Storage::Text, |ty| ty.item.storage())
-        };
-        let columns = arrays
-            .iter()
-            .map(|array| Ok((import(array)?, storage(array))))
-            .collect::<Result<Vec<_>>>()?;
+        let columns = arrays.iter().map(bind_key).collect::<Result<Vec<_>>>()?;
         if self.count + arrays[0].len() >= ABSENT as usize {
             return Err(Error::new(ErrorKind::Limit, "there may be more than 2^32 groups"));
         }
@@ -105,14 +98,9 @@ impl Groups {
         group
     }
 
-    /// The value of key column `index` for each group.
+    /// The value of key column `index` for each group, as its first row has it.
     pub fn keys(&self, index: usize, data_type: &DataType) -> Result<ArrayRef> {
-        match self.firsts.get(index).filter(|parts| !parts.is_empty()) {
-            Some(parts) => {
-                Ok(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?)
-            }
-            None => Ok(arrow::array::new_empty_array(data_type)),
-        }
+        concatenate(self.firsts.get(index).map_or(&[], Vec::as_slice), data_type)
     }
 }
 
@@ -131,10 +119,10 @@ fn encode(columns: &[(Column, Storage)], row: usize, out: &mut Vec<u8>) {
     for &(ref column, storage) in columns {
         out.push(column.valid.get(row).into());
         match column.get(row) {
-            // No UTF-8 text holds this byte.
             Some(_) if storage == Storage::Text => {
-                out.extend_from_slice(column.text(row));
-                out.push(0xff);
+                let text = column.text(row);
+                out.extend_from_slice(&(text.len() as u32).to_le_bytes());
+                out.extend_from_slice(text);
             }
             Some(word) => out.extend_from_slice(&key_bits(storage, word).to_le_bytes()),
             None => {}

@@ -3,72 +3,31 @@
 
 use smallvec::SmallVec;
 
-use super::machine::{Frame, Halt, LANES, Machine};
+use super::frame::{Frame, Packed};
+use super::machine::{Halt, Machine};
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Heap;
 use crate::kernels::tile::{Merge, Tile};
-use crate::plan::program::{Block, Instruction, Program, Register};
+use crate::plan::program::{Instruction, Nested, Program, Register};
 
 /// The limits are checked once in so many rounds, and when a lane is done.
 const ROUNDS_BETWEEN_CHECKS: u64 = 64;
 
-/// Some of a frame's lanes, packed together in an inner frame.
-pub struct Packed {
-    /// The outer lane of each inner one.
-    pub lanes: [u8; TILE],
-    pub len: usize,
-    outer_len: usize,
-}
-
-impl Packed {
-    #[inline]
-    pub fn new(chosen: Mask, outer_len: usize) -> Packed {
-        let mut packed = Packed { lanes: LANES, len: chosen.count(), outer_len };
-        if packed.len < outer_len {
-            packed.lanes.iter_mut().zip(chosen.lanes()).for_each(|(slot, lane)| *slot = lane as u8);
-        }
-        packed
-    }
-
-    /// Passes `args` of `outer` into the first registers of `inner`.
-    pub fn pass(&self, outer: &Frame, args: &[Register], program: &Program, inner: &mut Frame) {
-        let lanes = &self.lanes[..self.len];
-        for ((tile, &arg), passed) in inner.tiles.iter_mut().zip(args).zip(&program.passed) {
-            if passed.uniform || self.len == self.outer_len {
-                tile.copy_from(outer.tile(arg), self.len);
-            } else {
-                tile.pack_from(outer.tile(arg), lanes, self.outer_len);
-            }
-        }
-        inner
-            .origin
-            .iter_mut()
-            .zip(lanes)
-            .for_each(|(origin, &lane)| *origin = outer.origin[usize::from(lane)]);
-    }
-
-    /// Each of the inner `lanes` with its outer one.
-    #[inline]
-    pub fn outer(&self, lanes: Mask) -> impl Iterator<Item = (usize, usize)> {
-        lanes.lanes().map(|lane| (lane, usize::from(self.lanes[lane])))
-    }
-}
-
 impl<'a> Machine<'a> {
     pub fn run_loop(
         &mut self,
-        program: &'a Program,
-        block: &Block,
+        nested: &'a Nested,
         instruction: &Instruction,
         outer: &mut Frame,
         len: usize,
     ) -> Result<(), Halt> {
+        let program = &nested.program;
         let entering = outer.tile(instruction.args[0]).truth(self.rules.isa, len);
         let mut live = Packed::new(entering, len);
-        let mut inner = outer.spare[block.index].pop().unwrap_or_else(|| Frame::new(program));
-        inner.lasts.resize_with(block.params, Tile::default);
+        let mut inner = outer.spare[nested.index].pop().unwrap_or_else(|| Frame::new(program));
+        inner.lasts.resize_with(program.params, Tile::default);
         let mut merges: SmallVec<[(usize, Merge); 2]> = SmallVec::new();
-        for index in (0..block.params).filter(|&index| block.parts[index].is_some()) {
+        for index in (0..program.params).filter(|&index| nested.parts[index].is_some()) {
             let (first, last, mut merge) = (
                 outer.tile(instruction.args[index + 1]),
                 &mut inner.lasts[index],
@@ -91,19 +50,18 @@ impl<'a> Machine<'a> {
         if live.len > 0 {
             live.pass(outer, &instruction.args[1..], program, &mut inner);
             outer.release(&instruction.release);
-            fine = self.rounds(program, block.params, &mut inner, &mut live, &mut merges)?;
+            fine = self.rounds(program, &mut inner, &mut live, &mut merges)?;
         }
-        for (last, part) in inner.lasts.iter_mut().zip(&block.parts) {
+        for (last, part) in inner.lasts.iter_mut().zip(&nested.parts) {
             if let Some(part) = part {
                 std::mem::swap(last, &mut outer.tiles[*part as usize]);
             }
             last.heap = Heap::None;
         }
-        let used =
-            (0..program.passed.len() as Register).chain(program.results[2..].iter().copied());
+        let used = (0..program.passed.len() as Register).chain(program.results.iter().copied());
         used.for_each(|register| inner.release(&[register]));
         outer.tiles[instruction.out as usize].valid = fine;
-        outer.spare[block.index].push(inner);
+        outer.spare[nested.index].push(inner);
         Ok(())
     }
 
@@ -111,20 +69,20 @@ impl<'a> Machine<'a> {
     fn rounds(
         &mut self,
         program: &'a Program,
-        params: usize,
         frame: &mut Frame,
         live: &mut Packed,
         merges: &mut [(usize, Merge)],
     ) -> Result<Mask, Halt> {
-        let (nexts, mut fine, mut uncounted) = (&program.results[2..], Mask::ALL, 0);
+        let (nexts, mut fine, mut uncounted) = (&program.results[..], Mask::ALL, 0);
+        let goes_on = program.goes_on.expect("a loop has a condition");
         let (mut finished, mut moves) = ([0; TILE], [(0, 0); TILE]);
-        let differs = |&index: &usize| index < params || !program.passed[index].uniform;
+        let differs = |&index: &usize| index < program.params || !program.passed[index].uniform;
         let moving: SmallVec<[usize; 8]> = (0..program.passed.len()).filter(differs).collect();
         loop {
             self.run(program, frame, live.len)?;
             uncounted += 1;
-            let status = frame.tile(program.results[1]).valid;
-            let staying = frame.tile(program.results[0]).truth(self.rules.isa, live.len) & status;
+            let status = frame.status(program);
+            let staying = frame.tile(goes_on).truth(self.rules.isa, live.len) & status;
             for (param, &next) in nexts.iter().enumerate() {
                 let (params, others) = frame.tiles.split_at_mut(next as usize);
                 params[param].take_from(&mut others[0]);

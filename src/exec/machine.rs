@@ -1,19 +1,25 @@
-//! Runs a register program on one tile.
+//! The tile machine: runs a register program on one tile.
+//!
+//! It is the definition of what a plan computes. A row error does not stop it: the failed lanes go
+//! null, and the earliest error is kept for the caller to judge.
 
 use smallvec::SmallVec;
 
+use super::frame::{Frame, LANES};
 use super::rules::Rules;
 use crate::error::{Error, ErrorKind, Warning};
 use crate::ir::graph::Fault;
 use crate::ir::op::Op;
 use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Mask, TILE};
-use crate::kernels::column::{Heap, int_of};
+use crate::kernels::column::int_of;
 use crate::kernels::kernel::{Budget, Call, Form, Refusal};
 use crate::kernels::memory::{LINE, prefetch};
 use crate::kernels::numbers::printing::shortest;
 use crate::kernels::tile::{Tile, padded};
-use crate::plan::program::{Action, BlockKind, Instruction, Program, Register};
+use crate::limits::with_stack;
+use crate::plan::guards::{Guard, Test};
+use crate::plan::program::{Action, Control, Instruction, Program, Register};
 
 /// Why a tile was not finished.
 pub enum Halt {
@@ -25,63 +31,6 @@ pub enum Halt {
 impl From<Error> for Halt {
     fn from(error: Error) -> Halt {
         Halt::Failed(error)
-    }
-}
-
-pub const LANES: [u8; TILE] = {
-    let (mut lanes, mut lane) = ([0; TILE], 0);
-    while lane < TILE {
-        lanes[lane] = lane as u8;
-        lane += 1;
-    }
-    lanes
-};
-
-/// The registers of one program. They are kept from tile to tile.
-pub struct Frame {
-    pub tiles: Vec<Tile>,
-    /// For each lane, the lane of the machine's outermost frame that it works for.
-    pub origin: [u8; TILE],
-    /// The spare frames of each of the program's blocks.
-    pub spare: Vec<Vec<Frame>>,
-    /// Where a loop gathers its last values.
-    pub lasts: Vec<Tile>,
-}
-
-impl Frame {
-    pub fn new(program: &Program) -> Frame {
-        let mut tiles: Vec<Tile> =
-            std::iter::repeat_with(Tile::default).take(program.registers).collect();
-        for (register, value, _) in &program.constants {
-            tiles[*register as usize].splat(value.word(), &value.heap());
-        }
-        Frame {
-            tiles,
-            origin: LANES,
-            spare: (0..program.blocks).map(|_| Vec::new()).collect(),
-            lasts: Vec::new(),
-        }
-    }
-
-    #[inline]
-    pub fn tile(&self, register: Register) -> &Tile {
-        &self.tiles[register as usize]
-    }
-
-    #[inline]
-    pub fn release(&mut self, registers: &[Register]) {
-        registers.iter().for_each(|&register| self.tiles[register as usize].heap = Heap::None);
-    }
-
-    /// The output register, and a way to read all the others.
-    #[inline(always)]
-    pub fn split<'t>(&'t mut self, out: Register) -> (&'t mut Tile, impl Fn(Register) -> &'t Tile) {
-        let (below, rest) = self.tiles.split_at_mut(out as usize);
-        let (own, above) = rest.split_at_mut(1);
-        let (below, above) = (&*below, &*above);
-        (&mut own[0], move |other| {
-            if other < out { &below[other as usize] } else { &above[(other - out - 1) as usize] }
-        })
     }
 }
 
@@ -140,7 +89,7 @@ impl<'a> Machine<'a> {
         frame: &mut Frame,
         len: usize,
     ) -> Result<(), Halt> {
-        if program.blocks > 0 {
+        if program.nested > 0 {
             self.ticks.clear();
             self.ticks.resize(len, 0);
         }
@@ -182,7 +131,7 @@ impl<'a> Machine<'a> {
         len: usize,
     ) -> Result<(), Halt> {
         // Kernels on plain words are most of any program, so they are called with the least ado.
-        if let (Action::Words(op), None) = (&instruction.action, instruction.guard) {
+        if let (Action::Words(kernel), None) = (&instruction.action, &instruction.guard) {
             let (isa, wide, (out, tile)) =
                 (self.rules.isa, padded(len), frame.split(instruction.out));
             macro_rules! call {
@@ -196,7 +145,7 @@ impl<'a> Machine<'a> {
             let args = &instruction.args[..];
             let has_nulls =
                 || args.iter().fold(Mask::ALL, |valid, &arg| valid & tile(arg).valid) != Mask::ALL;
-            match (&op.without_nulls.filter(|_| !has_nulls()).unwrap_or(op).form, args) {
+            match (&kernel.without_nulls.filter(|_| !has_nulls()).unwrap_or(kernel).form, args) {
                 (Form::Unary(kernel), &[a]) => call!(kernel a),
                 (Form::Binary(kernel), &[a, b]) => call!(kernel a b),
                 (Form::Ternary(kernel), &[a, b, c]) => call!(kernel a b c),
@@ -216,12 +165,10 @@ impl<'a> Machine<'a> {
     ) -> Result<(), Halt> {
         let Instruction { action, args, out, guard, release } = instruction;
         match action {
-            _ if guard
-                .is_some_and(|guard| frame.tile(guard).truth(self.rules.isa, len).is_empty()) =>
-            {
+            _ if guard.as_ref().is_some_and(|guard| !self.admits(guard, frame, len)) => {
                 frame.tiles[*out as usize].valid = Mask::NONE;
             }
-            Action::Op(op) => self.apply(op, instruction, frame, len)?,
+            Action::Apply(op) => self.apply(op, instruction, frame, len)?,
             Action::Words(kernel) => self.apply(&Op::Kernel(kernel), instruction, frame, len)?,
             Action::Load(value, _) => frame.tiles[*out as usize].splat(value.word(), &value.heap()),
             Action::Copy => {
@@ -243,8 +190,10 @@ impl<'a> Machine<'a> {
                     !status & frame.tile(args[0]).truth(self.rules.isa, len)
                 };
                 if let Some(lane) = failed.lanes().min_by_key(|&lane| self.row(frame, lane)) {
-                    let shown =
-                        args[2..].iter().zip(types).map(|(&arg, &ty)| (frame.tile(arg), ty));
+                    let shown = args[Fault::FIRST_SHOWN..]
+                        .iter()
+                        .zip(types)
+                        .map(|(&arg, &ty)| (frame.tile(arg), ty));
                     self.record(fault, self.row(frame, lane), lane, shown);
                 }
                 frame.tiles[*out as usize].valid = !failed;
@@ -258,25 +207,33 @@ impl<'a> Machine<'a> {
                 }
                 frame.tiles[*out as usize].valid = Mask::ALL;
             }
-            Action::Block(block) => {
-                stacker::maybe_grow(128 << 10, 4 << 20, || match &block.kind {
-                    BlockKind::Loop(program) => {
-                        self.run_loop(program, block, instruction, frame, len)
-                    }
-                    BlockKind::Map(program) => {
-                        self.run_map(program, block, instruction, frame, len)
-                    }
-                    BlockKind::Call(number, program) => {
-                        self.run_call(*number, program, block, instruction, frame, len)
-                    }
-                    BlockKind::Recurse(number) => {
-                        self.recurse(*number, block, instruction, frame, len)
-                    }
-                })?
+            Action::Nested(nested) => with_stack(|| match nested.control {
+                Control::Loop => self.run_loop(nested, instruction, frame, len),
+                Control::Map => self.run_map(nested, instruction, frame, len),
+                Control::Call(number) => self.run_call(number, nested, instruction, frame, len),
+            })?,
+            &Action::Recurse(number, value) => {
+                with_stack(|| self.recurse(number, value, instruction, frame, len))?
             }
         }
         frame.release(release);
         Ok(())
+    }
+
+    /// Whether any lane passes the guard.
+    fn admits(&self, guard: &Guard<Register>, frame: &Frame, len: usize) -> bool {
+        let narrow = |lanes: Mask, &(register, test): &(Register, Test)| {
+            let tile = frame.tile(register);
+            let truth = || tile.truth(self.rules.isa, len);
+            let passing = match test {
+                Test::True => truth(),
+                Test::NotTrue => !truth(),
+                Test::NotFalse => truth() | !tile.valid,
+                Test::Null => !tile.valid,
+            };
+            Some(lanes & passing).filter(|lanes| !lanes.is_empty())
+        };
+        guard.0.iter().any(|all| all.iter().try_fold(Mask::first(len), narrow).is_some())
     }
 
     fn apply(
@@ -404,7 +361,7 @@ impl<'a> Machine<'a> {
 
     fn show(&self, tile: &Tile, ty: Type, lane: usize) -> String {
         let Some(word) = tile.get(lane) else { return "null".to_owned() };
-        let local = || self.rules.zones.clock(ty.item).ok()?.local(int_of(word));
+        let local = || self.rules.catalog.clock(ty.item).ok()?.local(int_of(word));
         match ty.item {
             _ if ty.vector => "a vector".to_owned(),
             Item::Text => tile.text(lane).chars().take(200).collect(),

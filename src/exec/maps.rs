@@ -6,13 +6,14 @@ use std::ops::Range;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
-use super::machine::{Frame, Halt, Machine};
+use super::frame::Frame;
+use super::machine::{Halt, Machine};
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Builder, Column, Heap, LONGEST_VECTOR, vector_word};
 use crate::kernels::fill::{Fill, Part};
 use crate::kernels::kernel::Refusal;
 use crate::kernels::tile::Tile;
-use crate::plan::program::{Block, Instruction, Program};
+use crate::plan::program::{Instruction, Nested, Program};
 
 const ITEMS_A_TASK: usize = 1 << 16;
 
@@ -29,7 +30,7 @@ struct Mapping<'m> {
 }
 
 /// The result for some of the items, apart from plain words.
-struct Piece {
+struct Mapped {
     valid: Bits,
     with_heap: Builder,
 }
@@ -37,18 +38,18 @@ struct Piece {
 impl<'a> Machine<'a> {
     pub fn run_map(
         &mut self,
-        program: &'a Program,
-        block: &Block,
+        nested: &'a Nested,
         instruction: &Instruction,
         outer: &mut Frame,
         len: usize,
     ) -> Result<(), Halt> {
-        let mut spare = outer.spare[block.index].pop();
+        let program = &nested.program;
+        let mut spare = outer.spare[nested.index].pop();
         let offsets =
             outer.origin[..len].iter().map(|&origin| self.offsets[usize::from(origin)]).collect();
         let (out, tile) = outer.split(instruction.out);
         let args: SmallVec<[&Tile; 4]> = instruction.args.iter().map(|&arg| tile(arg)).collect();
-        let vectors = &args[..block.params];
+        let vectors = &args[..program.params];
         let (mut ends, mut total) = (Vec::with_capacity(len), 0);
         for (lane, word) in out.words_mut(len).iter_mut().enumerate() {
             let size = vectors.iter().map(|vector| vector.span(lane).len()).min().unwrap_or(0);
@@ -66,7 +67,7 @@ impl<'a> Machine<'a> {
         };
         let mapping = Mapping {
             aligned: vectors.iter().map(aligned).collect(),
-            vectors: block.params,
+            vectors: program.params,
             ends,
             offsets,
             args: args.clone(),
@@ -118,7 +119,7 @@ impl<'a> Machine<'a> {
             Column::concat(with_heaps)
         });
         drop((mapping, args, tile));
-        outer.spare[block.index].extend(spare);
+        outer.spare[nested.index].extend(spare);
         Ok(())
     }
 
@@ -129,7 +130,7 @@ impl<'a> Machine<'a> {
         mapping: &Mapping,
         items: Range<usize>,
         mut part: Part,
-    ) -> Result<Piece, Halt> {
+    ) -> Result<Mapped, Halt> {
         self.rules.check_time()?;
         let (vectors, scalars) = mapping.args.split_at(mapping.vectors);
         let (params, captures) = frame.tiles.split_at_mut(vectors.len());
@@ -138,7 +139,7 @@ impl<'a> Machine<'a> {
             .iter_mut()
             .zip(scalars)
             .for_each(|(tile, scalar)| tile.splat(scalar.get(0), &scalar.heap));
-        let mut piece = Piece { valid: Bits::FULL, with_heap: Builder::default() };
+        let mut piece = Mapped { valid: Bits::FULL, with_heap: Builder::default() };
         for start in items.clone().step_by(TILE) {
             let len = TILE.min(items.end - start);
             self.load_items(program, frame, mapping, start..start + len);

@@ -1,21 +1,35 @@
-//! Runs a schedule: batches, chunks, tiles, groups. Nothing here knows files or syntax.
+//! Runs a schedule on Arrow arrays. It knows no file and no syntax.
+//!
+//! A [`Run`] takes *batches* through each pass. For each program, `work` cuts them into *tasks* for
+//! the threads, and a task goes through its rows in *tiles*, which `machine` computes. Arrays come
+//! in only through `bind`, leave only through `export`, and are grouped only by `groups`.
 
 mod batch;
+pub mod bind;
 mod calls;
 mod chain;
-mod chunks;
 mod direct;
+mod executable;
+mod export;
 mod folds;
+mod frame;
+mod gather;
 mod groups;
+mod keys;
 mod loops;
 mod machine;
 mod maps;
+mod picking;
 mod recurrence;
+mod report;
 mod rules;
 mod run;
 mod steps;
+mod task;
+mod work;
 
-pub use batch::Rows;
-pub use direct::Direct;
+pub use batch::{Computed, Rows};
+pub use executable::Executable;
+pub use folds::State;
 pub use rules::Settings;
-pub use run::{Computed, Executable, Run};
+pub use run::{Run, Summary};

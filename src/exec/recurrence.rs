@@ -5,15 +5,16 @@ use std::borrow::Cow;
 use smallvec::SmallVec;
 
 use super::batch::Batch;
-use super::chain::Chain;
-use super::machine::{Frame, Halt, Machine};
+use super::chain::WordMachine;
+use super::frame::Frame;
+use super::machine::{Halt, Machine};
 use super::rules::Rules;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::bits::TILE;
 use crate::kernels::column::{Builder, Column, Heap};
 use crate::kernels::tile::Tile;
+use crate::plan::passes::{Location, Recurrence};
 use crate::plan::program::Program;
-use crate::plan::schedule::Source;
 
 const ROWS_BETWEEN_CHECKS: usize = 4096;
 
@@ -24,8 +25,9 @@ struct Last {
     heaps: Vec<Heap>,
 }
 
+/// What a recurrence carries from batch to batch.
 #[derive(Default)]
-pub struct Recurrence {
+pub struct Carry {
     lasts: Vec<Last>,
     /// The last tile that each group was in, from 1. Zero is a group that has not begun.
     seen_in: Vec<u64>,
@@ -33,104 +35,80 @@ pub struct Recurrence {
 }
 
 /// A value that the program is passed, or a start value.
-struct Operand<'c> {
+struct Supplied<'c> {
     column: Cow<'c, Column>,
-    source: Source,
+    source: Location,
 }
 
-impl Operand<'_> {
+impl<'c> Supplied<'c> {
+    fn all(sources: &[Location], slots: &'c [Column], batch: &'c Batch) -> Result<Vec<Self>> {
+        let supplied = |&source: &Location| {
+            let held = source.slot().map(|slot| Ok(Cow::Borrowed(&slots[slot])));
+            Ok(Supplied { column: held.unwrap_or_else(|| batch.column(source))?, source })
+        };
+        sources.iter().map(supplied).collect()
+    }
+
     fn varies(&self) -> bool {
-        !matches!(self.source, Source::Table(_) | Source::Group(_))
+        self.source.slot().is_none()
     }
 
     #[inline]
     fn get(&self, row: usize, group: usize) -> Option<f64> {
         self.column.get(match self.source {
-            Source::Table(_) => 0,
-            Source::Group(_) => group,
+            Location::Table(_) => 0,
+            Location::Group(_) => group,
             _ => row,
         })
     }
 }
 
-impl Recurrence {
+impl Carry {
     /// Gives the previous value of each recurrent column in each row.
     pub fn push(
         &mut self,
         rules: Rules,
-        program: &Program,
-        sources: &[Source],
+        plan: &Recurrence,
         slots: &[Column],
         batch: &Batch,
     ) -> Result<Vec<Column>> {
-        let operand = |&source: &Source| match source {
-            Source::Table(slot) | Source::Group(slot) => {
-                Ok(Operand { column: Cow::Borrowed(&slots[slot]), source })
-            }
-            _ => Ok(Operand { column: batch.column(source)?, source }),
-        };
-        let operands = sources.iter().map(operand).collect::<Result<Vec<_>>>()?;
-        let count = program.results.len();
+        let [starts, captures] =
+            [&plan.starts, &plan.captures].map(|all| Supplied::all(all, slots, batch));
+        let (program, starts, captures) = (&plan.program, starts?, captures?);
         let (mut machine, mut frame) = (Machine::new(rules), Frame::new(program));
-        for (tile, operand) in frame.tiles.iter_mut().zip(&operands).skip(count) {
-            tile.heap = operand.column.heap.shared();
+        for (tile, capture) in frame.tiles[program.params..].iter_mut().zip(&captures) {
+            tile.heap = capture.column.heap.shared();
         }
-        self.lasts.resize_with(count, Last::default);
+        self.lasts.resize_with(program.params, Last::default);
         let mut previous: Vec<Builder> =
-            (0..count).map(|_| Builder::with_capacity(batch.len())).collect();
+            starts.iter().map(|_| Builder::with_capacity(batch.len())).collect();
+        let mut words = plan.chain.as_ref().map(|chain| WordMachine::new(chain, rules.isa));
+        let columns: Vec<_> =
+            captures.iter().map(|capture| (&*capture.column, capture.varies())).collect();
         let (mut row, mut checked, mut width) = (0, 0, TILE);
-        // Every row keeps its text, so one that grows takes quadratic room. Short ones are no fault in a long batch.
-        let most_text = rules.value_bytes.saturating_add(256 * batch.len());
-        let plain_words =
-            batch.groups.is_none() && operands.iter().all(|operand| operand.column.heap.is_none());
-        let mut chain = Chain::of(program, rules.isa).filter(|_| plain_words);
-        let captures: Vec<_> =
-            operands[count..].iter().map(|operand| (&*operand.column, operand.varies())).collect();
         while row < batch.len() {
-            if let Some(chain) = chain.as_mut().filter(|_| self.tiles > 0) {
-                let mut states = self
-                    .lasts
-                    .iter_mut()
-                    .map(|last| &mut last.words[0])
-                    .collect::<SmallVec<[_; 4]>>();
-                // The last row is left to the general way, so that there is one.
-                row = chain.run(
-                    &mut states,
-                    &captures,
-                    row..batch.len().min(row + ROWS_BETWEEN_CHECKS) - 1,
-                    &mut previous,
-                );
+            if let Some(words) = words.as_mut().filter(|_| self.tiles > 0) {
+                let mut states: SmallVec<[_; 4]> =
+                    self.lasts.iter_mut().map(|last| &mut last.words[0]).collect();
+                // The last row is left to the tile machine, so that there is one for it.
+                let rows = row..batch.len().min(row + ROWS_BETWEEN_CHECKS) - 1;
+                row = words.run(&mut states, &columns, rows, &mut previous);
             }
             if row - checked >= ROWS_BETWEEN_CHECKS {
                 checked = row;
                 rules.check_time()?;
             }
-            if previous.iter().any(|built| built.heap_size() > most_text) {
-                let message = format!(
-                    "the texts of a recurrence outgrow the limit of {} bytes",
-                    rules.value_bytes
-                );
-                return Err(
-                    Error::new(ErrorKind::Limit, message).in_row(batch.first_row + row as u64)
-                );
-            }
+            check_texts(&previous, rules, batch, row)?;
             let groups = batch
                 .groups
                 .as_ref()
                 .map_or(&[0][..], |groups| &groups[row..batch.len().min(row + width)]);
-            let groups = &groups[..self.begin_tile(groups, row, &operands[..count])];
-            for (tile, last) in frame.tiles.iter_mut().zip(&self.lasts) {
-                last.load(tile, groups);
-            }
-            for (tile, operand) in frame.tiles.iter_mut().zip(&operands).skip(count) {
-                groups.iter().enumerate().for_each(|(lane, &group)| {
-                    tile.set(lane, operand.get(row + lane, group as usize))
-                });
-            }
+            let groups = &groups[..self.begin_tile(groups, row, &starts)];
+            self.load(&mut frame, &captures, row, groups);
             (machine.first_row, machine.divisible) =
                 (Some(batch.first_row + row as u64), groups.len() > 1);
-            // Row errors and printing come up again when the whole formula runs on these values.
             match machine.run_tile(program, &mut frame, groups.len()) {
+                // Row errors and printing come up again when the whole formula runs on these values.
                 Ok(()) => machine.printed.clear(),
                 Err(Halt::Failed(error)) => return Err(error),
                 Err(Halt::Crowded) => {
@@ -138,21 +116,44 @@ impl Recurrence {
                     continue;
                 }
             }
-            for (index, (last, built)) in self.lasts.iter_mut().zip(&mut previous).enumerate() {
-                let (old, new) = (&frame.tiles[index], frame.tile(program.results[index]));
-                for (lane, &group) in groups.iter().enumerate() {
-                    built.push_from(old.get(lane), &old.heap);
-                    last.set(group as usize, new.get(lane), &new.heap);
-                }
-            }
+            self.store(&frame, program, groups, &mut previous);
             row += groups.len();
         }
         Ok(previous.into_iter().map(Builder::finish).collect())
     }
 
+    #[inline]
+    fn load(&self, frame: &mut Frame, captures: &[Supplied], row: usize, groups: &[u32]) {
+        let (params, others) = frame.tiles.split_at_mut(self.lasts.len());
+        params.iter_mut().zip(&self.lasts).for_each(|(tile, last)| last.load(tile, groups));
+        for (tile, capture) in others.iter_mut().zip(captures) {
+            for (lane, &group) in groups.iter().enumerate() {
+                tile.set(lane, capture.get(row + lane, group as usize));
+            }
+        }
+    }
+
+    /// Notes what the params were, and keeps the results for the next row of each group.
+    #[inline]
+    fn store(
+        &mut self,
+        frame: &Frame,
+        program: &Program,
+        groups: &[u32],
+        previous: &mut [Builder],
+    ) {
+        for (index, (last, built)) in self.lasts.iter_mut().zip(previous).enumerate() {
+            let (old, new) = (&frame.tiles[index], frame.tile(program.results[index]));
+            for (lane, &group) in groups.iter().enumerate() {
+                built.push_from(old.get(lane), &old.heap);
+                last.set(group as usize, new.get(lane), &new.heap);
+            }
+        }
+    }
+
     /// Starts the groups that are new, and gives the number of rows before a group repeats.
     #[inline]
-    fn begin_tile(&mut self, groups: &[u32], row: usize, starts: &[Operand]) -> usize {
+    fn begin_tile(&mut self, groups: &[u32], row: usize, starts: &[Supplied]) -> usize {
         self.tiles += 1;
         for (lane, &group) in groups.iter().enumerate() {
             let group = group as usize;
@@ -170,6 +171,18 @@ impl Recurrence {
         }
         groups.len()
     }
+}
+
+/// Every row keeps its text, so one that grows takes quadratic room. Short ones are no fault in a
+/// long batch.
+#[inline]
+fn check_texts(previous: &[Builder], rules: Rules, batch: &Batch, row: usize) -> Result<()> {
+    let (limit, allowance) = (rules.value_bytes, 256 * batch.len());
+    if previous.iter().any(|built| built.heap_size() > limit.saturating_add(allowance)) {
+        let message = format!("the texts of a recurrence outgrow the limit of {limit} bytes");
+        return Err(Error::new(ErrorKind::Limit, message).in_row(batch.first_row + row as u64));
+    }
+    Ok(())
 }
 
 impl Last {

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::check::OnError;
 use crate::error::{Error, ErrorKind};
-use crate::ir::types::Zones;
+use crate::ir::catalog::Catalog;
 use crate::kernels::isa::Isa;
 use crate::limits::{Cancellation, Limits};
 
@@ -14,12 +13,19 @@ pub type Printer = dyn Fn(&str) + Send + Sync;
 #[derive(Clone, Default)]
 pub struct Settings {
     pub limits: Limits,
-    pub on_error: OnError,
+    pub tolerates_row_errors: bool,
     pub cancellation: Option<Cancellation>,
     pub printer: Option<Arc<Printer>>,
     pub isa: Option<Isa>,
     pub seed: Option<u64>,
     pub pool: Option<Arc<rayon::ThreadPool>>,
+}
+
+impl Settings {
+    #[inline]
+    pub fn isa(&self) -> Isa {
+        self.isa.unwrap_or_else(Isa::best)
+    }
 }
 
 /// What all the threads of a run go by.
@@ -32,7 +38,7 @@ pub struct Rules<'a> {
     pub value_bytes: usize,
     pub deadline: Option<Instant>,
     pub cancellation: Option<&'a Cancellation>,
-    pub zones: &'a Zones,
+    pub catalog: &'a Catalog,
 }
 
 impl<'a> Rules<'a> {
@@ -40,19 +46,19 @@ impl<'a> Rules<'a> {
     #[inline]
     pub fn new(
         settings: &'a Settings,
-        zones: &'a Zones,
+        catalog: &'a Catalog,
         deadline: Option<Instant>,
         rows: u64,
     ) -> Rules<'a> {
         let limits = &settings.limits;
         Rules {
-            isa: settings.isa.unwrap_or_else(Isa::best),
+            isa: settings.isa(),
             limits,
             iterations: limits.iterations.saturating_add(100 * rows),
             value_bytes: limits.local_bytes.max(8 * rows as usize),
             deadline,
             cancellation: settings.cancellation.as_ref(),
-            zones,
+            catalog,
         }
     }
 

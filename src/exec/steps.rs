@@ -5,21 +5,22 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 
 use super::batch::{Batch, Stored};
-use super::recurrence::Recurrence;
+use super::recurrence::Carry;
 use super::rules::Rules;
 use crate::error::Result;
 use crate::kernels::column::{Builder, Column};
 use crate::kernels::order::scan::Scan;
-use crate::plan::schedule::{Source, Step};
+use crate::plan::passes::{Location, Step};
 
-enum State {
+/// What a step remembers of earlier batches.
+enum Memory {
     Scan(Box<dyn Scan>),
-    Recurrence(Recurrence),
+    Recurrence(Carry),
     Lead,
 }
 
 pub struct Steps {
-    states: Vec<State>,
+    states: Vec<Memory>,
     /// Batches that wait for the rows that a lead needs.
     waiting: VecDeque<Batch>,
 }
@@ -29,11 +30,11 @@ impl Steps {
         let state = |step: &Step| match step {
             Step::Scan { scanner, parameter, .. } => {
                 let parameter =
-                    if let Source::Table(slot) = parameter { slots[*slot].get(0) } else { None };
-                State::Scan((scanner.start)(parameter.unwrap_or(1.0)))
+                    if let Location::Table(slot) = parameter { slots[*slot].get(0) } else { None };
+                Memory::Scan((scanner.start)(parameter.unwrap_or(1.0)))
             }
-            Step::Recurrence { .. } => State::Recurrence(Recurrence::default()),
-            Step::Lead { .. } => State::Lead,
+            Step::Recurrence(_) => Memory::Recurrence(Carry::default()),
+            Step::Lead { .. } => Memory::Lead,
         };
         Steps { states: steps.iter().map(state).collect(), waiting: VecDeque::new() }
     }
@@ -47,21 +48,22 @@ impl Steps {
         mut batches: Vec<Batch>,
         last: bool,
     ) -> Result<Vec<Batch>> {
-        let run = |(state, step): (&mut State, &Step)| {
+        let run = |(state, step): (&mut Memory, &Step)| {
             let mut results = Vec::new();
             for (index, batch) in batches.iter().enumerate() {
                 match (&mut *state, step) {
-                    (State::Scan(scan), Step::Scan { values, out, .. }) => {
+                    (Memory::Scan(scan), Step::Scan { values, out, .. }) => {
                         results.push((
                             index,
                             *out,
                             scan.push(&*batch.column(*values)?, batch.groups.as_deref()),
                         ));
                     }
-                    (State::Recurrence(state), Step::Recurrence { program, sources, outs }) => {
-                        let columns = state.push(rules, program, sources, slots, batch)?;
+                    (Memory::Recurrence(state), Step::Recurrence(plan)) => {
+                        let columns = state.push(rules, plan, slots, batch)?;
                         results.extend(
-                            outs.iter()
+                            plan.outs
+                                .iter()
                                 .zip(columns)
                                 .filter_map(|(out, column)| Some((index, (*out)?, column))),
                         );
@@ -110,7 +112,7 @@ impl Steps {
     }
 
     /// `len` values of the waiting batches, after the first `skip`.
-    fn lead(&self, values: Source, mut skip: usize, len: usize) -> Result<Column> {
+    fn lead(&self, values: Location, mut skip: usize, len: usize) -> Result<Column> {
         let mut built = Builder::with_capacity(len);
         for batch in &self.waiting {
             if built.len() == len {

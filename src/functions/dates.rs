@@ -172,7 +172,7 @@ fn date(c: &mut Checker, args: &[Id]) -> Result<Id> {
 
 /// A date, a timestamp, or text with an optional format, as `item`.
 fn converted(c: &mut Checker, args: &[Id], item: Item) -> Result<Id> {
-    let clock = c.graph.zones.clock(item)?;
+    let clock = c.graph.catalog.clock(item)?;
     match (c.item(args[0]), args.len()) {
         (Item::Time(..), 1) if item == Item::Date => {
             Ok(c.apply(c.clock(args[0])?.conversion(clock), args, item))

@@ -82,7 +82,7 @@ pub fn random(c: &mut Checker, _: &[Id]) -> Result<Id> {
     let drawn = c.load(draws)?;
     let next = c.primitive(Primitive::Add, &[drawn, one]);
     c.store(draws, next)?;
-    let seed = c.graph.add(c.graph.draft(Kind::Parameter(0), &[], Item::Float.into()));
+    let seed = c.graph.add(c.graph.draft(Kind::Seed, &[], Item::Float.into()));
     let (seed, row) = (c.apply(&chance::RESEED, &[seed, drawn], Item::Float), c.table_position());
     Ok(c.apply(&chance::RANDOM, &[seed, row], Item::Float))
 }

@@ -4,16 +4,19 @@ use std::hash::{BuildHasher, Hash};
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
+use arrow::array::ArrayRef;
 use arrow::buffer::Buffer;
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 
+use super::catalog::Catalog;
 use super::op::Op;
 use super::primitive::Facts;
-use super::types::{Item, Type, Zones};
-use crate::error::Span;
-use crate::kernels::column::{Column, Heap, text_word};
+use super::types::{Item, Type};
+use super::unit::Input;
+use crate::error::{Error, Span};
+use crate::kernels::column::{Heap, text_word};
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Budget, Call};
@@ -68,13 +71,27 @@ impl Constant {
     }
 }
 
-/// Nodes that run apart from the node that holds them. It passes in the `params` and the `captures`.
+/// Nodes that run apart from the node that holds them, which passes in the params and the captures.
 #[derive(Clone)]
-pub struct Block {
+pub struct Body {
     pub params: Vec<Id>,
     pub captures: Vec<Id>,
+    /// In a loop, whether a lane takes another round.
+    pub goes_on: Option<Id>,
+    pub status: Id,
     pub results: Vec<Id>,
     pub span: Span,
+}
+
+impl Body {
+    /// One that cannot fail, and has yet to get its captures.
+    pub fn new(params: Vec<Id>, results: Vec<Id>, span: Span) -> Body {
+        Body { params, captures: Vec::new(), goes_on: None, status: FINE, results, span }
+    }
+
+    pub fn roots(&self) -> Vec<Id> {
+        self.results.iter().copied().chain(self.goes_on).chain([self.status]).collect()
+    }
 }
 
 /// A row error. Each `{}` in the message stands for one of the node's shown values.
@@ -91,16 +108,18 @@ pub struct Fault {
 #[derive(Clone)]
 pub enum Kind {
     Constant,
-    /// One value that the program bound.
-    Bound(Arc<Column>),
-    /// A value that may change from run to run. The first is the seed.
+    /// A vector that the program bound.
+    Bound(ArrayRef),
+    /// A value that may change from run to run.
     Parameter(usize),
+    /// The run's seed for random numbers.
+    Seed,
     Input(usize),
     /// Whether an input's cell could not be read.
     Unreadable(usize),
     /// The row's position in the whole table.
     Position,
-    /// What a block is passed.
+    /// What a body is passed.
     Param,
     /// The same words under another type or level.
     Alias,
@@ -119,22 +138,28 @@ pub enum Kind {
     Scan(&'static Scanner),
     /// The value this many rows further down the table.
     Lead(usize),
-    /// `(entry, first values…, captures…)`. The results are whether to go on, a status, and the next values. The parts
-    /// are the status and the last values.
-    Loop(Box<Block>),
-    /// `(vectors…, captures…)`: the one result for each item, over the shortest vector.
-    Map(Box<Block>),
-    /// `(path, arguments…, captures…)` of the recursive function with this number. The results and the parts are a
-    /// status and the value.
-    Call(u32, Box<Block>),
-    /// `(path, arguments…)`, inside that function's block.
+    /// `(entry, first values…, captures…)`: a status. The body's results are the next round's
+    /// params, and the parts are the last of them.
+    Loop(Box<Body>),
+    /// `(vectors…, captures…)`: the body's one result for each item, over the shortest vector.
+    Map(Box<Body>),
+    /// `(path, arguments…, captures…)` of the recursive function with this number: a status. Its
+    /// one part is the value.
+    Call(u32, Box<Body>),
+    /// `(path, arguments…)`: the same, from inside that function's body.
     Recurse(u32),
-    /// `(start values…, captures…)`, row after row. The results are the next row's params, and the parts are the params.
-    Recurrence(Box<Block>),
+    /// `(start values…, captures…)`, row after row. The body's results are the next row's params,
+    /// and the parts are the params.
+    Recurrence(Box<Body>),
     /// One of the values of a node that has several.
     Part(usize),
     /// No value. Using it is this error.
-    Invalid(crate::error::Error),
+    Invalid(Error),
+}
+
+impl Fault {
+    /// Where the shown values start among the node's arguments.
+    pub const FIRST_SHOWN: usize = 2;
 }
 
 /// What tells a node from others of its kind.
@@ -147,12 +172,30 @@ enum Identity<'k> {
 }
 
 impl Kind {
+    /// Whether a run has its value from the start.
+    pub fn is_given(&self) -> bool {
+        matches!(self, Kind::Constant | Kind::Bound(_) | Kind::Parameter(_) | Kind::Seed)
+    }
+
+    /// Whether it needs all the rows before it has a value.
+    pub fn ends_pass(&self) -> bool {
+        matches!(self, Kind::Reduce(_) | Kind::Collect)
+    }
+
+    /// Whether it takes the rows in order.
+    pub fn is_step(&self) -> bool {
+        matches!(self, Kind::Scan(_) | Kind::Lead(_) | Kind::Recurrence(_))
+    }
+
     /// Nothing if equal nodes may not be shared.
     fn identity(&self) -> Option<Identity<'_>> {
         Some(match self {
-            Kind::Constant | Kind::Position | Kind::Alias | Kind::Spread | Kind::Collect => {
-                Identity::Number(0)
-            }
+            Kind::Constant
+            | Kind::Seed
+            | Kind::Position
+            | Kind::Alias
+            | Kind::Spread
+            | Kind::Collect => Identity::Number(0),
             Kind::Parameter(n)
             | Kind::Input(n)
             | Kind::Unreadable(n)
@@ -172,7 +215,7 @@ pub struct Node {
     pub args: Ids,
     pub ty: Type,
     pub level: Level,
-    /// The number of blocks around it. A node lies as far out as its arguments allow.
+    /// The number of bodies around it. A node lies as far out as its arguments allow.
     pub depth: u32,
     pub value: Option<Constant>,
     /// A vector's size, where a node has it.
@@ -181,10 +224,7 @@ pub struct Node {
     pub cut: Option<Id>,
     /// A vector from outside the formula or from a column, as opposed to one of ExprTk's local vectors.
     pub external: bool,
-    /// The only path that needs this node.
-    pub guard: Option<Id>,
-    /// No guard is left on it or below it.
-    pub unguarded: bool,
+
     /// Never shared with an equal node.
     pub unique: bool,
 }
@@ -213,7 +253,8 @@ pub struct Graph {
     nodes: Vec<Node>,
     shared: HashTable<Id>,
     pub optimise: bool,
-    pub zones: Zones,
+    pub catalog: Catalog,
+    pub inputs: Vec<Input>,
     /// Tiles for folding.
     scratch: Vec<Tile>,
 }
@@ -221,8 +262,14 @@ pub struct Graph {
 impl Graph {
     pub fn new(optimise: bool) -> Graph {
         let (nodes, shared) = (Vec::with_capacity(32), HashTable::with_capacity(32));
-        let mut graph =
-            Graph { nodes, shared, optimise, zones: Zones::default(), scratch: Vec::new() };
+        let mut graph = Graph {
+            nodes,
+            shared,
+            optimise,
+            catalog: Catalog::default(),
+            inputs: Vec::new(),
+            scratch: Vec::new(),
+        };
         for (word, item) in [
             (Some(1.0), Item::Bool),
             (Some(0.0), Item::Bool),
@@ -239,6 +286,10 @@ impl Graph {
 
     pub fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    pub fn varies(&self, id: Id) -> bool {
+        self[id].level == Level::Row
     }
 
     pub fn ids(&self) -> impl DoubleEndedIterator<Item = Id> + use<> {
@@ -258,8 +309,7 @@ impl Graph {
             size: None,
             cut: None,
             external: ty.vector && nodes().any(|node| node.external),
-            guard: None,
-            unguarded: false,
+
             unique: false,
         }
     }
@@ -281,9 +331,6 @@ impl Graph {
         if node.key().is_some() && (self.optimise || node.op().is_none()) {
             let hash = node.hash();
             if let Some(&twin) = self.shared.find(hash, |&other| self[other].key() == node.key()) {
-                if self[twin].guard != node.guard {
-                    self[twin].guard = None;
-                }
                 return twin;
             }
             self.shared.insert_unique(hash, id, |&other| self.nodes[other.0 as usize].hash());
@@ -359,13 +406,6 @@ impl Graph {
         within.reverse();
         border.reverse();
         (within, border)
-    }
-
-    /// Makes `root` right in every row, whichever branch it was made in.
-    pub fn unguard(&mut self, root: Id) {
-        for id in self.slice(&[root], |id| !self[id].unguarded).0 {
-            (self[id].guard, self[id].unguarded) = (None, true);
-        }
     }
 }
 

@@ -1,14 +1,10 @@
 //! The types of values in a formula.
 
 use std::fmt;
-use std::sync::Arc;
 
 use arrow::datatypes::TimeUnit;
 
-use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::column::Storage;
-use crate::kernels::time::calendar::Clock;
-use crate::sheet::kernels::value::Style;
 
 /// The type of a scalar, or of a vector's items.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -20,12 +16,12 @@ pub enum Item {
     Float,
     Text,
     Date,
-    /// The zone is a position in [`Zones`].
+    /// The zone is a position in the [catalog](super::catalog::Catalog).
     Time(TimeUnit, Option<u32>),
-    /// Only for a result: a spreadsheet's cells of mixed kinds, as words or `packed` with their texts.
-    Cells {
-        style: Style,
-        packed: bool,
+    /// Only for a result whose words its dialect alone understands. The catalog has its `form`.
+    Foreign {
+        form: u32,
+        in_heap: bool,
     },
     /// Null where something failed.
     Status,
@@ -60,7 +56,7 @@ pub struct Type {
 impl Type {
     /// Whether its words point into a heap.
     pub fn has_heap(self) -> bool {
-        self.vector || matches!(self.item, Item::Text | Item::Cells { packed: true, .. })
+        self.vector || matches!(self.item, Item::Text | Item::Foreign { in_heap: true, .. })
     }
 }
 
@@ -80,44 +76,9 @@ impl fmt::Display for Type {
             Item::Int => "an integer",
             Item::Float => "a number",
             Item::Text => "text",
-            Item::Cells { .. } => "a cell",
+            Item::Foreign { .. } => "a cell",
             Item::Date => "a date",
             Item::Time(..) => "a timestamp",
-        })
-    }
-}
-
-/// The names of the time zones that a plan's types refer to.
-#[derive(Clone, Debug, Default)]
-pub struct Zones(Vec<Arc<str>>);
-
-impl Zones {
-    pub fn add(&mut self, name: &Arc<str>) -> u32 {
-        self.0.iter().position(|known| known == name).unwrap_or_else(|| {
-            self.0.push(name.clone());
-            self.0.len() - 1
-        }) as u32
-    }
-
-    pub fn name(&self, zone: Option<u32>) -> Option<&Arc<str>> {
-        zone.map(|zone| &self.0[zone as usize])
-    }
-
-    /// For a date or a timestamp.
-    pub fn clock(&self, item: Item) -> Result<Clock> {
-        let Item::Time(unit, zone) = item else { return Ok(Clock::DAYS) };
-        let ticks_a_second = match unit {
-            TimeUnit::Second => 1,
-            TimeUnit::Millisecond => 1_000,
-            TimeUnit::Microsecond => 1_000_000,
-            TimeUnit::Nanosecond => 1_000_000_000,
-        };
-        let name = self.name(zone);
-        Clock::new(ticks_a_second, name).ok_or_else(|| {
-            Error::new(
-                ErrorKind::Type,
-                format!("unknown time zone `{}`", name.map_or("", |name| name)),
-            )
         })
     }
 }

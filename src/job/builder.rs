@@ -3,7 +3,6 @@
 use arrow::array::RecordBatch;
 use arrow::datatypes::DataType;
 
-use super::needs;
 use super::passes::Passes;
 use super::progress::{Progress, Reporter};
 use super::shape::{self, Selection};
@@ -180,8 +179,11 @@ impl Job {
         // Which columns are read, and as what, is known only from a plan. Learning more of them may change their types.
         loop {
             let plan = compiler.compile_all(&self.formulas, &schema)?;
-            let inputs =
-                plan.inputs().iter().zip(needs::of_plan(&plan)).filter(|(_, is_needed)| *is_needed);
+            let inputs = plan
+                .inputs()
+                .iter()
+                .zip(plan.schedule().needed_inputs(&plan.schedule().passes))
+                .filter(|(_, is_needed)| *is_needed);
             let wanted: Vec<(usize, DataType)> =
                 inputs.map(|(i, _)| (i.column, i.data_type.clone())).collect();
             self.reader.resolve_doubts(&wanted, &mut |rows| self.reporter.report(0, 0, rows))?;
@@ -194,15 +196,14 @@ impl Job {
 
     /// Whether the output has one row for each group. The filter has no say in that.
     fn is_summary(&self, plan: &Plan) -> bool {
-        let reduces = |plan: &Plan| plan.is_summary() && plan.scans() > 0;
         let reduces_unfiltered = || {
             let mut compiler = self.compiler.clone().cells(true);
             compiler.options.filter.take().is_some()
                 && compiler
                     .compile_all(&self.formulas, &self.reader.schema())
-                    .is_ok_and(|plan| reduces(&plan))
+                    .is_ok_and(|plan| plan.reduces())
         };
-        self.selection.only_results && (reduces(plan) || reduces_unfiltered())
+        self.selection.only_results && (plan.reduces() || reduces_unfiltered())
     }
 
     fn prepare(&mut self, mixes_kinds: bool, options: &WriteOptions) -> Result<Prepared> {

@@ -6,7 +6,6 @@ use arrow::array::{ArrayRef, AsArray, new_empty_array};
 use arrow::datatypes::{DataType, UInt64Type};
 use rayon::prelude::*;
 
-use super::needs;
 use crate::api::plan::Plan;
 use crate::error::{Error, Result, Warning};
 use crate::exec::Rows;
@@ -16,8 +15,7 @@ use crate::io::reader::Columns;
 use crate::io::{Reader, fault};
 
 /// Where one of a plan's inputs comes from.
-#[derive(Clone)]
-pub struct Inlet {
+struct Inlet {
     column: usize,
     /// `None` in a table that has types.
     reading: Option<Reading>,
@@ -27,7 +25,7 @@ pub struct Inlet {
 
 impl Inlet {
     /// `earlier` has the inputs before this one.
-    pub fn read(&self, block: &Block, earlier: &[Parsed]) -> Result<Parsed> {
+    fn read(&self, block: &Block, earlier: &[Parsed]) -> Result<Parsed> {
         let plain = |array: ArrayRef| Parsed { array, unreadable: None, altered: None };
         match (&self.reading, block) {
             _ if !self.is_needed => Ok(plain(new_empty_array(&DataType::Null))),
@@ -48,7 +46,7 @@ impl Inlet {
 }
 
 pub struct Feed {
-    pub inlets: Vec<Inlet>,
+    inlets: Vec<Inlet>,
     /// For each input, the first cell that it did not read as written.
     alterations: Vec<Option<Warning>>,
     /// The blocks that the plan has been given and may yet have to answer for.
@@ -60,7 +58,9 @@ pub struct Feed {
 impl Feed {
     pub fn new(plan: &Plan, reader: &Reader) -> Result<Feed> {
         let mut inlets = Vec::new();
-        for (input, is_needed) in plan.inputs().iter().zip(needs::of_plan(plan)) {
+        for (input, is_needed) in
+            plan.inputs().iter().zip(plan.schedule().needed_inputs(&plan.schedule().passes))
+        {
             let reading = match &reader.columns {
                 Columns::Cells(typing) if is_needed => {
                     Some(typing.reading(input.column, input.data_type.clone())?)
@@ -78,7 +78,7 @@ impl Feed {
         (self.held, self.first_held_row, self.rows_fed) = (VecDeque::new(), 0, 0);
         self.inlets
             .iter_mut()
-            .zip(needs::of_pass(plan, pass))
+            .zip(plan.schedule().needed_inputs(&plan.schedule().passes[pass..=pass]))
             .for_each(|(inlet, needed)| inlet.is_needed = needed);
         self.inlets.iter().filter(|inlet| inlet.is_needed).map(|inlet| inlet.column)
     }

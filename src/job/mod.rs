@@ -15,9 +15,7 @@
 
 mod builder;
 mod feed;
-mod needs;
 mod passes;
-mod picking;
 mod progress;
 mod shape;
 

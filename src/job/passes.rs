@@ -1,21 +1,14 @@
 //! Drives a plan over a table. While one wave of blocks is computed, the next is read and the last is written.
 
-use arrow::array::ArrayRef;
-use arrow::buffer::BooleanBuffer;
-
 use super::feed::Feed;
-use super::needs;
-use super::picking::Picker;
-use super::progress::Reporter;
 use crate::api::plan::Plan;
 use crate::error::{Error, Result, Warning};
-use crate::exec::{Computed, Run};
+use crate::exec::{Computed, Run, Summary};
 use crate::io::Reader;
 use crate::io::block::{Block, Chunk, Request, Waves};
 use crate::io::page::Page;
 
-/// Keys, results, and the rows to keep.
-type Groups = (Vec<ArrayRef>, Vec<ArrayRef>, Option<BooleanBuffer>);
+use super::progress::Reporter;
 
 pub struct Passes {
     plan: Plan,
@@ -24,24 +17,17 @@ pub struct Passes {
     count: usize,
     /// The first row that `--on-error null` let pass, located while its block was still at hand.
     first_skipped: Option<Error>,
-    filter_warning: Option<Warning>,
 }
 
 impl Passes {
     /// `gives_rows` says whether the scans are followed by a pass that computes each row.
     pub fn new(plan: Plan, reader: &mut Reader, gives_rows: bool) -> Result<Passes> {
-        let (feed, count) = (Feed::new(&plan, reader)?, plan.scans() + usize::from(gives_rows));
+        let (feed, count) =
+            (Feed::new(&plan, reader)?, plan.schedule().scans() + usize::from(gives_rows));
         if count > 1 {
             reader.source.make_repeatable()?;
         }
-        Ok(Passes {
-            run: plan.start()?,
-            plan,
-            feed,
-            count,
-            first_skipped: None,
-            filter_warning: None,
-        })
+        Ok(Passes { run: plan.start()?, plan, feed, count, first_skipped: None })
     }
 
     pub fn plan(&self) -> &Plan {
@@ -50,33 +36,23 @@ impl Passes {
 
     /// One row for each group. The keys stand where their columns do in the input.
     pub fn summary(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<Page> {
-        let (keys, results, keep) = if self.plan.is_summary() {
+        if self.plan.is_summary() {
             self.scan(reader, reporter)?;
-            let (keys, computed) =
-                self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
-            (keys, computed.arrays, computed.keep)
         } else {
-            self.pick_groups(reader, reporter)?
-        };
-        let len = results.iter().chain(&keys).next().map_or(0, |array| array.len());
+            // Only the rows can tell which groups the filter keeps.
+            self.run.pick_groups();
+            self.rows(reader, reporter, Vec::new(), false, &mut |_| Ok(()))?;
+        }
+        let Summary { keys, computed } =
+            self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
+        let len = computed.arrays.iter().chain(&keys).next().map_or(0, |array| array.len());
         let mut columns = vec![None; reader.schema().fields().len()];
-        self.plan.keys().iter().zip(keys).for_each(|(&column, key)| columns[column] = Some(key));
-        Ok(Page { block: Block::Arrays { len, columns }, results, keep })
-    }
-
-    /// The keys and the results of the groups in which some row passes the filter.
-    fn pick_groups(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<Groups> {
-        let keys = needs::keys(&self.plan).map(|input| self.feed.inlets[input].clone()).collect();
-        let mut picker = Picker::new(keys, self.plan.executable.computed_keys.clone());
-        self.rows(reader, reporter, Vec::new(), false, &mut |pages| {
-            pages.iter().try_for_each(|page| picker.add(page))
-        })?;
-        self.filter_warning = picker.warning();
-        let result_types = self.plan.outputs().iter().map(|output| output.field.data_type());
-        let mut keys =
-            picker.finish(self.plan.executable.key_types.iter().chain(result_types).cloned())?;
-        let results = keys.split_off(self.plan.keys().len());
-        Ok((keys, results, None))
+        self.plan.keys().zip(keys).for_each(|(input, key)| columns[input.column] = Some(key));
+        Ok(Page {
+            block: Block::Arrays { len, columns },
+            results: computed.arrays,
+            keep: computed.keep,
+        })
     }
 
     /// Gives every row to `take`, with the columns that are `passed` to the output.
@@ -89,7 +65,7 @@ impl Passes {
         take: &mut (dyn FnMut(Vec<Page>) -> Result<()> + Send),
     ) -> Result<()> {
         self.scan(reader, reporter)?;
-        let mut waves = self.start(reader, self.plan.scans(), passed, whole_batches)?;
+        let mut waves = self.start(reader, self.plan.schedule().scans(), passed, whole_batches)?;
         let (mut upcoming, mut pages) = (waves.next(), Vec::new());
         while let Some(wave) = upcoming.take() {
             let mut outcome = Ok(Vec::new());
@@ -123,7 +99,7 @@ impl Passes {
                     first.span(),
                 )
             });
-        let own = self.feed.warnings().chain(skipped).chain(self.filter_warning.clone());
+        let own = self.feed.warnings().chain(skipped);
         self.run.warnings().into_iter().chain(own).collect()
     }
 
@@ -141,7 +117,7 @@ impl Passes {
     }
 
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
-        for pass in 1..=self.plan.scans() {
+        for pass in 1..=self.plan.schedule().scans() {
             let mut waves = self.start(reader, pass - 1, Vec::new(), false)?;
             let mut upcoming = waves.next();
             while let Some(wave) = upcoming.take() {

@@ -42,7 +42,7 @@ impl Selection {
         });
         let mut columns: Vec<Column>;
         if is_summary {
-            columns = plan.keys().iter().map(|&key| passed(key)).chain(results).collect();
+            columns = plan.keys().map(|key| passed(key.column)).chain(results).collect();
         } else if self.only_results && self.names.is_empty() {
             columns = results.collect();
         } else {
@@ -93,21 +93,20 @@ pub fn note_extension_types(columns: &[Column], reader: &Reader) {
     }
 }
 
-/// Gives the keys of a summary their types. Those of a table of cells were compared as text, but a year should be
-/// written as the integer it was.
+/// Gives the keys of a summary their types. Those of a table of cells were compared as text, but a
+/// year should be written as the integer it was.
 pub fn type_keys(summary: &mut Page, columns: &mut [Column], reader: &Reader) -> Result<()> {
-    let (Block::Arrays { columns: keys, .. }, Columns::Cells(typing)) =
-        (&mut summary.block, &reader.columns)
-    else {
-        return Ok(());
-    };
+    let Block::Arrays { columns: keys, .. } = &mut summary.block else { return Ok(()) };
     for column in columns {
         let Content::Input(index) = column.content else { continue };
         let Some(key) = &mut keys[index] else { continue };
-        if let Some(texts) = key.as_string_opt::<i32>() {
+        if let (Some(texts), Columns::Cells(typing)) = (key.as_string_opt::<i32>(), &reader.columns)
+        {
             *key = typing.settle_texts(index, texts)?;
         }
-        column.field = Arc::new(Field::new(column.field.name(), key.data_type().clone(), true));
+        if key.data_type() != column.field.data_type() {
+            column.field = Arc::new(Field::new(column.field.name(), key.data_type().clone(), true));
+        }
     }
     Ok(())
 }

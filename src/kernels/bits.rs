@@ -299,9 +299,9 @@ impl Bits {
         Bits(words)
     }
 
-    /// Full, with room for `len` positions.
-    pub fn with_capacity(len: usize) -> Bits {
-        Bits(Vec::with_capacity(len.div_ceil(64)))
+    /// Makes room for `len` positions in all.
+    pub fn reserve(&mut self, len: usize) {
+        self.0.reserve(len.div_ceil(64).saturating_sub(self.0.len()));
     }
 
     /// The bitmap of the first `len` positions, or nothing if no bit was ever cleared.

@@ -38,10 +38,13 @@ pub struct Properties {
     pub ignores_order: bool,
     /// A boolean argument. Where that is not true, those after it are not looked at.
     pub gate: Option<usize>,
+    /// More than its result shows that it ran.
+    pub has_effects: bool,
 }
 
 impl Properties {
-    pub const CHEAP: Properties = Properties { costly: false, ignores_order: false, gate: None };
+    pub const CHEAP: Properties =
+        Properties { costly: false, ignores_order: false, gate: None, has_effects: false };
     pub const COSTLY: Properties = Properties { costly: true, ..Properties::CHEAP };
     pub const OF_UNORDERED: Properties = Properties { ignores_order: true, ..Properties::COSTLY };
 }

@@ -2,13 +2,15 @@
 
 use std::fmt::Write;
 
-use super::program::{Action, BlockKind, Program, Register};
-use super::schedule::{Compute, Gather, Schedule, Source, Step};
+use super::guards::{Alternative, Guard, Test};
+use super::passes::{Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store};
+use super::program::{Action, Control, Instruction, Program, Register};
 use crate::ir::graph::{Constant, Level};
 use crate::ir::types::{Item, Type};
 use crate::kernels::column::int_of;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::printing::shortest;
+use crate::limits::with_stack;
 
 struct Explainer<'a> {
     text: String,
@@ -21,6 +23,9 @@ pub fn explain(schedule: &Schedule, inputs: &[String], results: &[String], isa: 
     let passes = schedule.passes.len();
     explainer.line(0, format!("instruction set: {}", isa.name()));
     explainer.line(0, format!("passes: {passes}"));
+    if schedule.direct.is_some() {
+        explainer.line(0, "a short batch runs directly, on the calling thread");
+    }
     for (number, pass) in schedule.passes.iter().enumerate() {
         for (level, compute) in &pass.before {
             explainer.line(0, if *level == Level::Table { "once" } else { "for each group" });
@@ -79,31 +84,66 @@ fn name(program: &Program, passed: &[String], register: Register) -> String {
     passed.get(register as usize).cloned().or(fixed).unwrap_or_else(|| format!("r{register}"))
 }
 
+fn describe(action: &Action) -> String {
+    match action {
+        Action::Words(kernel) => kernel.name.to_owned(),
+        Action::Apply(op) => op.name().to_owned(),
+        Action::Load(value, ty) => constant(value, *ty),
+        Action::Copy => "copy".to_owned(),
+        Action::Fault(fault, _) => if fault.warns { "warning" } else { "row_error" }.to_owned(),
+        Action::Print => "print".to_owned(),
+        Action::Recurse(number, _) => format!("call f{number}"),
+        Action::Nested(nested) => match nested.control {
+            Control::Loop => "loop".to_owned(),
+            Control::Map => "each_item".to_owned(),
+            Control::Call(number) => format!("call f{number}"),
+        },
+    }
+}
+
+fn describe_guard(guard: &Guard<Register>, name: impl Fn(&Register) -> String) -> String {
+    let condition = |(register, test): &(Register, Test)| match test {
+        Test::True => name(register),
+        Test::NotTrue => format!("not {}", name(register)),
+        Test::NotFalse => format!("{} is not false", name(register)),
+        Test::Null => format!("{} is null", name(register)),
+    };
+    let alternative =
+        |all: &Alternative<Register>| all.iter().map(condition).collect::<Vec<_>>().join(" and ");
+    match guard.0.iter().map(alternative).collect::<Vec<_>>().join(" or ") {
+        lanes if lanes.is_empty() => "  (never needed)".to_owned(),
+        lanes => format!("  (if in any lane {lanes})"),
+    }
+}
+
 impl Explainer<'_> {
     fn line(&mut self, indent: usize, line: impl AsRef<str>) {
         // Writing to a string cannot fail.
         let _ = writeln!(self.text, "{:width$}{}", "", line.as_ref(), width = 2 * indent.min(20));
     }
 
-    fn source(&self, source: Source) -> String {
+    fn source(&self, source: Location) -> String {
         match source {
-            Source::Input(index) => self.inputs[index].clone(),
-            Source::Unreadable(index) => format!("unreadable({})", self.inputs[index]),
-            Source::Position => "row".to_owned(),
-            Source::Temporary(slot) => format!("t{slot}"),
-            Source::Table(slot) | Source::Group(slot) => format!("s{slot}"),
+            Location::Input(index) => self.inputs[index].clone(),
+            Location::Unreadable(index) => format!("unreadable({})", self.inputs[index]),
+            Location::Position => "row".to_owned(),
+            Location::Temporary(slot) => format!("t{slot}"),
+            Location::Table(slot) | Location::Group(slot) => format!("s{slot}"),
         }
     }
 
-    fn compute(&mut self, compute: &Compute, slots: &str) {
+    fn compute(&mut self, compute: &Compute, places: &str) {
         let passed: Vec<_> = compute.sources.iter().map(|&source| self.source(source)).collect();
-        let results = self.program(&compute.program, &passed, 1);
-        let (stored, rest) = results.split_at(compute.stores.len());
-        for ((slot, _), result) in compute.stores.iter().zip(stored) {
-            self.line(1, format!("{slots}{slot} = {result}"));
+        let name = |register: Register| name(&compute.program, &passed, register);
+        if !compute.program.results.is_empty() {
+            self.line(1, format!("{}:", compute.backend.describe()));
         }
-        for ((reducer, slot), args) in compute.folds.iter().zip(rest.as_chunks::<2>().0) {
-            self.line(1, format!("s{slot} = reduce {} {}", reducer.name, pair(args.clone())));
+        self.program(&compute.program, &passed, 2);
+        for Store { register, place, .. } in &compute.stores {
+            self.line(2, format!("{places}{place} = {}", name(*register)));
+        }
+        for Reduction { reducer, args, slot } in &compute.reductions {
+            self.line(2, format!("s{slot} = reduce {} {}", reducer.name, pair(args.map(name))));
         }
     }
 
@@ -115,59 +155,54 @@ impl Explainer<'_> {
             Step::Lead { rows, values, out } => {
                 self.line(1, format!("t{out} = lead {}, {rows}", self.source(*values)))
             }
-            Step::Recurrence { program, sources, outs } => {
-                let names: Vec<_> = outs
-                    .iter()
-                    .map(|out| out.map_or("_".to_owned(), |slot| format!("t{slot}")))
-                    .collect();
-                self.line(1, format!("{} = recurrence, row after row", names.join(", ")));
-                let captures = sources[outs.len()..].iter().map(|&source| self.source(source));
-                let passed: Vec<_> = names.iter().cloned().chain(captures).collect();
-                let results = self.program(program, &passed, 2);
-                self.line(2, format!("next {}", results.join(", ")));
-            }
+            Step::Recurrence(recurrence) => self.recurrence(recurrence),
         }
     }
 
-    /// Gives the names of the results.
-    fn program(&mut self, program: &Program, passed: &[String], indent: usize) -> Vec<String> {
+    fn recurrence(&mut self, Recurrence { program, chain, captures, outs, .. }: &Recurrence) {
+        let name_of = |out: &Option<usize>| out.map_or("_".to_owned(), |slot| format!("t{slot}"));
+        let mut passed: Vec<_> = outs.iter().map(name_of).collect();
+        let how = if chain.is_some() {
+            "on single words between nulls"
+        } else {
+            "on tiles, a lane for each group"
+        };
+        self.line(1, format!("{} = recurrence, row after row, {how}:", passed.join(", ")));
+        passed.extend(captures.iter().map(|&source| self.source(source)));
+        self.body(program, &passed, 2, "next");
+    }
+
+    /// A program, and then what it gives after the word `verb`.
+    fn body(&mut self, program: &Program, passed: &[String], indent: usize, verb: &str) {
         let name = |register: &Register| name(program, passed, *register);
-        for instruction in &program.instructions {
-            let args = instruction.args.iter().map(name).collect::<Vec<_>>().join(", ");
-            let mut outs = vec![name(&instruction.out)];
-            let (action, inner) = match &instruction.action {
-                Action::Words(kernel) => (kernel.name.to_owned(), None),
-                Action::Op(op) => (op.name().to_owned(), None),
-                Action::Load(value, ty) => (constant(value, *ty), None),
-                Action::Copy => ("copy".to_owned(), None),
-                Action::Fault(fault, _) => {
-                    (if fault.warns { "warning" } else { "row_error" }.to_owned(), None)
-                }
-                Action::Print => ("print".to_owned(), None),
-                Action::Block(block) => {
-                    outs.extend(block.parts.iter().flatten().map(name));
-                    match &block.kind {
-                        BlockKind::Loop(inner) => ("loop".to_owned(), Some(inner)),
-                        BlockKind::Map(inner) => ("each_item".to_owned(), Some(inner)),
-                        BlockKind::Call(number, inner) => (format!("call f{number}"), Some(inner)),
-                        BlockKind::Recurse(number) => (format!("call f{number}"), None),
-                    }
-                }
+        with_stack(|| self.program(program, passed, indent));
+        let results = program.results.iter().map(name).collect::<Vec<_>>().join(", ");
+        let goes_on = program.goes_on.map(|goes_on| format!(", while {}", name(&goes_on)));
+        self.line(indent, format!("{verb} {results}{}", goes_on.unwrap_or_default()));
+    }
+
+    fn program(&mut self, program: &Program, passed: &[String], indent: usize) {
+        let name = |register: &Register| name(program, passed, *register);
+        for Instruction { action, args, out, guard, .. } in &program.instructions {
+            let parts = match action {
+                Action::Nested(nested) => &nested.parts[..],
+                Action::Recurse(_, value) => std::slice::from_ref(value),
+                _ => &[],
             };
-            let guard = instruction
-                .guard
-                .map(|guard| format!("  (if any {})", name(&guard)))
-                .unwrap_or_default();
-            self.line(indent, format!("{} = {action} {args}{guard}", outs.join(", ")));
-            if let Some(inner) = inner {
-                let params: Vec<_> =
-                    (0..inner.passed.len()).map(|index| format!("p{index}")).collect();
-                let results = stacker::maybe_grow(64 << 10, 1 << 20, || {
-                    self.program(inner, &params, indent + 1)
-                });
-                self.line(indent + 1, format!("yield {}", results.join(", ")));
+            let outs = [out]
+                .into_iter()
+                .chain(parts.iter().flatten())
+                .map(name)
+                .collect::<Vec<_>>()
+                .join(", ");
+            let args = args.iter().map(name).collect::<Vec<_>>().join(", ");
+            let guard = guard.as_ref().map(|guard| describe_guard(guard, name)).unwrap_or_default();
+            self.line(indent, format!("{outs} = {} {args}{guard}", describe(action)));
+            if let Action::Nested(nested) = action {
+                let passed: Vec<_> =
+                    (0..nested.program.passed.len()).map(|index| format!("p{index}")).collect();
+                self.body(&nested.program, &passed, indent + 1, "yield");
             }
         }
-        program.results.iter().map(name).collect()
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! They are for the tile machine, where each instruction passes its result through the cache.
 
+use super::ssa::{Operation, Ssa, Statement, ValueId};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive::{self, Add, And, AtMost, Div, Equal, Less, Mul, Select, Sub};
 use crate::kernels::bits::{EQUAL, LESS, LESS_OR_EQUAL, Mask, blend};
@@ -22,9 +23,57 @@ macro_rules! words {
     }};
 }
 
+/// Merges each op that has one use into that use, where one kernel does both. With `contract`,
+/// `a*b+c` becomes one primitive that rounds once.
+pub fn fuse(ssa: &mut Ssa, contract: bool) {
+    skip_same_words(ssa);
+    let mut uses = ssa.uses();
+    for at in 0..ssa.order.len() {
+        let outer = ssa.order[at];
+        while let Some((position, op)) = candidate(ssa, &uses, outer, contract) {
+            let inner = ssa[outer].args.remove(position);
+            let args = ssa[inner].args.clone();
+            ssa[outer].args.insert_from_slice(0, &args);
+            (ssa[outer].operation, uses[inner.index()]) = (Operation::Apply(op), 0);
+        }
+    }
+    drop_unused(ssa, &uses);
+}
+
+fn drop_unused(Ssa { order, statements, .. }: &mut Ssa, uses: &[u32]) {
+    order.retain(|value| uses[value.index()] > 0 || statements[value.index()].op().is_none());
+}
+
+/// A tile holds a boolean as the float that it stands for, so one needs no converting.
+fn skip_same_words(ssa: &mut Ssa) {
+    let converts = |statement: &Statement| statement.op() == Some(&Primitive::BoolToFloat.into());
+    if !ssa.statements.iter().any(converts) {
+        return;
+    }
+    for at in 0..ssa.order.len() {
+        let value = ssa.order[at];
+        for position in 0..ssa[value].args.len() {
+            let arg = &ssa[ssa[value].args[position]];
+            if converts(arg) {
+                ssa[value].args[position] = arg.args[0];
+            }
+        }
+    }
+    let uses = ssa.uses();
+    drop_unused(ssa, &uses);
+}
+
+fn candidate(ssa: &Ssa, uses: &[u32], outer: ValueId, contract: bool) -> Option<(usize, Op)> {
+    let op = ssa[outer].op().filter(|_| !ssa[outer].ty.has_heap())?;
+    ssa[outer].args.iter().enumerate().find_map(|(position, &arg)| {
+        let inner = ssa[arg].op().filter(|_| uses[arg.index()] == 1)?;
+        Some((position, fused(inner, op, position, contract)?))
+    })
+}
+
 /// One op for `outer` whose argument number `position` is `inner`. It takes the arguments of
 /// `inner`, then the others of `outer`.
-pub fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<Op> {
+fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<Op> {
     if let (Op::Primitive(Mul), Op::Primitive(Add), true) = (inner, outer, contract) {
         return Some(Primitive::MulAdd.into());
     }

@@ -1,9 +1,26 @@
-//! The typed graph to passes of register programs. A pass is the backward slice of what it has to compute.
+//! The graph to passes of programs. It knows no text and no data.
+//!
+//! `schedule` cuts the graph into passes, and each piece then goes through the same stages:
+//!
+//! | stage | gives |
+//! |---|---|
+//! | `ssa` | typed statements, each of which defines one value |
+//! | `guards` | for each costly statement, the lanes that need it |
+//! | `fusion` | fewer statements, with the same roundings unless contraction is allowed |
+//! | `registers` | a program for the tile machine |
+//! | `backend` | how that program is to be run |
 
+pub mod backend;
+mod dependence;
 mod explain;
 mod fusion;
+pub mod guards;
+pub mod passes;
 pub mod program;
 mod registers;
-pub mod schedule;
+mod schedule;
+mod ssa;
 
+pub use dependence::Dependence;
 pub use explain::explain;
+pub use schedule::schedule;

@@ -1,9 +1,10 @@
-//! A register program: straight-line instructions over tiles, some of which hold programs of their own.
+//! A register program: straight-line instructions over tiles, some of which hold programs.
 
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::guards::Guard;
 use crate::error::Span;
 use crate::ir::graph::{Constant, Fault};
 use crate::ir::op::Op;
@@ -15,15 +16,24 @@ pub type Register = u32;
 pub struct Program {
     /// The first registers hold what the program is passed, and no instruction writes to them.
     pub passed: Vec<Passed>,
+    /// How many of those are params. The others are captures.
+    pub params: usize,
     pub registers: usize,
     /// Filled once.
     pub constants: Vec<(Register, Constant, Type)>,
     pub instructions: Vec<Instruction>,
+    /// In a loop, whether a lane takes another round.
+    pub goes_on: Option<Register>,
+    /// Null in the lanes that failed, if any can.
+    pub status: Option<Register>,
+    /// In a loop, these are the next round's params, and each has a register of its own.
     pub results: Vec<Register>,
-    /// Whether the first result is a text or a vector.
+    /// Whether any passed value, constant or result of an instruction points into a heap.
+    pub has_heaps: bool,
+    /// Whether the first result does.
     pub gives_heap: bool,
     /// How many of the instructions hold or call a program.
-    pub blocks: usize,
+    pub nested: usize,
     pub span: Span,
 }
 
@@ -38,8 +48,8 @@ pub struct Instruction {
     pub args: SmallVec<[Register; 4]>,
     /// Never one of the arguments.
     pub out: Register,
-    /// Nothing needs the result unless this is true in some lane.
-    pub guard: Option<Register>,
+    /// Where no lane passes it, the result is null without more ado.
+    pub guard: Option<Box<Guard<Register>>>,
     /// Arguments with heaps that are not needed again. Letting go of them allows changes in place.
     pub release: SmallVec<[Register; 2]>,
 }
@@ -47,36 +57,43 @@ pub struct Instruction {
 impl Instruction {
     /// Whether it may have to name the row of a lane.
     pub fn needs_row(&self) -> bool {
-        matches!(self.action, Action::Fault(..) | Action::Print | Action::Block(_))
+        matches!(
+            self.action,
+            Action::Fault(..) | Action::Print | Action::Nested(..) | Action::Recurse(..)
+        )
     }
 }
 
+/// The arguments are those of the graph's node of the same name.
 pub enum Action {
-    /// A kernel on plain words.
+    /// A kernel from plain words to plain words, which is most of any program.
     Words(&'static Kernel),
-    Op(Op),
+    Apply(Op),
     Load(Constant, Type),
     Copy,
     /// With the types of the values that it shows.
     Fault(Arc<Fault>, Vec<Type>),
     Print,
-    Block(Box<Block>),
+    /// `out` takes the status, or a map's vector.
+    Nested(Box<Nested>),
+    /// A call of the function with this number, and where its result goes if it is needed.
+    Recurse(u32, Option<Register>),
 }
 
-/// The arguments and results are those of the graph's node of the same name. `out` takes the status, or a map's vector.
-pub struct Block {
-    pub kind: BlockKind,
-    /// Its place among the program's blocks.
+/// What runs a nested program.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Control {
+    Loop,
+    Map,
+    /// The outermost call of the recursive function with this number.
+    Call(u32),
+}
+
+pub struct Nested {
+    pub control: Control,
+    pub program: Program,
+    /// Its place among the outer program's nested ones.
     pub index: usize,
-    /// How many of the passed values are params. The others are captures.
-    pub params: usize,
-    /// Where each further part goes, if it is needed.
+    /// Where each of its results goes, if it is needed.
     pub parts: Vec<Option<Register>>,
-}
-
-pub enum BlockKind {
-    Loop(Program),
-    Map(Program),
-    Call(u32, Program),
-    Recurse(u32),
 }

@@ -1,188 +1,99 @@
-//! A slice of the graph to a register program: fusing, guards and the reuse of registers.
+//! Gives each value of the SSA a register, and takes it back after the value's last use.
+//!
+//! Few registers keep a program's tiles in the first-level cache. Plain words and values with heaps
+//! never share one, so a kernel on words need not clear a heap.
 
-use foldhash::{HashMap, HashSet};
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
-use super::fusion;
-use super::program::{Action, Block, BlockKind, Instruction, Passed, Program, Register};
-use crate::error::Span;
-use crate::ir::graph::{self, Graph, Id, Ids, Kind, Level};
-use crate::ir::op::Op;
-use crate::ir::primitive::Primitive;
-use crate::kernels::vectors;
+use super::program::{Action, Control, Instruction, Nested, Program, Register};
+use super::ssa::{Operation, Ssa, ValueId};
+use crate::limits::with_stack;
 
-/// Further constants are loaded where they are used, so that a huge formula needs no register for each.
+/// Further constants are loaded where they are used, so that a huge formula needs no register for
+/// each.
 const MOST_CONSTANT_REGISTERS: usize = 48;
 
-#[derive(Clone, Copy)]
-pub struct Lowering<'a> {
-    pub graph: &'a Graph,
-    /// `a*b+c` may round once.
-    pub contract: bool,
+pub fn allocate(ssa: &Ssa) -> Program {
+    Allocator::new(ssa, false).run()
 }
 
-/// A node as it will be executed.
-struct Step {
-    id: Id,
-    op: Option<Op>,
-    args: Ids,
-    guard: Option<Id>,
-}
-
-impl Lowering<'_> {
-    /// The program for `roots`, and the nodes that it must be passed: those that are not `inside`.
-    pub fn program(self, roots: &[Id], inside: impl Fn(Id) -> bool) -> (Program, Vec<Id>) {
-        let (nodes, leaves) = self.graph.slice(roots, inside);
-        (self.assemble(roots, nodes, &leaves, None, Span::default()), leaves)
-    }
-
-    /// A loop's params are its own to change, and its results must each have a register to swap with them.
-    pub fn block(self, block: &graph::Block, is_loop: bool) -> Program {
-        let leaves: Vec<Id> = block.params.iter().chain(&block.captures).copied().collect();
-        let passed: HashSet<Id> = leaves.iter().copied().collect();
-        let nodes = self.graph.slice(&block.results, |id| !passed.contains(&id)).0;
-        let params = is_loop.then_some(block.params.len());
-        stacker::maybe_grow(128 << 10, 4 << 20, || {
-            self.assemble(&block.results, nodes, &leaves, params, block.span)
-        })
-    }
-
-    fn assemble(
-        self,
-        roots: &[Id],
-        mut nodes: Vec<Id>,
-        leaves: &[Id],
-        loop_params: Option<usize>,
-        span: Span,
-    ) -> Program {
-        let graph = self.graph;
-        let registers: HashMap<Id, Register> = leaves.iter().copied().zip(0..).collect();
-        self.add_guards(&mut nodes, &registers);
-        let resolve = |mut id: Id| {
-            while matches!(graph[id].kind, Kind::Alias) && !registers.contains_key(&id) {
-                id = graph[id].args[0];
-            }
-            id
-        };
-        let step = |&id: &Id| {
-            let node = &graph[id];
-            let op = if matches!(node.kind, Kind::Spread) {
-                Some(Op::Kernel(&vectors::INDEX))
-            } else {
-                node.op().cloned()
-            };
-            let known =
-                |guard: &Id| nodes.binary_search(guard).is_ok() || registers.contains_key(guard);
-            let guard = node.guard.filter(known).map(resolve);
-            Step { id, op, args: node.args.iter().copied().map(resolve).collect(), guard }
-        };
-        let mut steps: Vec<Step> =
-            nodes.iter().filter(|&&id| !matches!(graph[id].kind, Kind::Alias)).map(step).collect();
-        let roots: Vec<Id> = roots.iter().copied().map(resolve).collect();
-        let mut uses: HashMap<Id, usize> = HashMap::default();
-        for id in steps.iter().flat_map(|step| step.args.iter().chain(&step.guard)).chain(&roots) {
-            *uses.entry(*id).or_default() += 1;
-        }
-        if graph.optimise {
-            self.fuse(&mut steps, &uses);
-        }
-        let uniform =
-            |&id: &Id| Passed { uniform: graph[id].level == Level::Table && graph[id].depth == 0 };
-        let program = Program {
-            passed: leaves.iter().map(uniform).collect(),
-            registers: leaves.len(),
-            constants: Vec::new(),
-            instructions: Vec::with_capacity(steps.len()),
-            results: Vec::new(),
-            gives_heap: roots.first().is_some_and(|&root| graph[root].ty.has_heap()),
-            blocks: 0,
-            span,
-        };
-        let kept = loop_params.unwrap_or(0) as Register..leaves.len() as Register;
-        let mut allocator =
-            Allocator { lowering: self, program, registers, uses, free: Default::default(), kept };
-        allocator.emit_all(&steps);
-        allocator.finish(&roots, loop_params.is_some())
-    }
-
-    /// Adds the paths that guard nodes, where they follow cheaply from what is computed anyway.
-    fn add_guards(self, nodes: &mut Vec<Id>, passed: &HashMap<Id, Register>) {
-        fn reachable(
-            graph: &Graph,
-            id: Id,
-            steps: usize,
-            has: &impl Fn(Id) -> bool,
-            added: &mut Vec<Id>,
-        ) -> bool {
-            if has(id) || matches!(graph[id].kind, Kind::Constant) {
-                return true;
-            }
-            let is_path = graph[id].applies(Primitive::And) || graph[id].applies(Primitive::Unless);
-            let found = is_path
-                && steps > 0
-                && graph[id].args.iter().all(|&arg| reachable(graph, arg, steps - 1, has, added));
-            added.extend(found.then_some(id));
-            found
-        }
-        let (mut added, has) =
-            (Vec::new(), |id| nodes.binary_search(&id).is_ok() || passed.contains_key(&id));
-        for guard in nodes.iter().filter_map(|&id| self.graph[id].guard) {
-            let before = added.len();
-            if !reachable(self.graph, guard, 6, &has, &mut added) {
-                added.truncate(before);
-            }
-        }
-        if !added.is_empty() {
-            nodes.extend(added);
-            nodes.sort();
-            nodes.dedup();
-        }
-    }
-
-    /// Merges each op that has one use into that use, where a kernel does both.
-    fn fuse(self, steps: &mut Vec<Step>, uses: &HashMap<Id, usize>) {
-        let mut absorbed = vec![false; steps.len()];
-        let candidate = |steps: &[Step], outer: usize| {
-            if self.graph[steps[outer].id].ty.has_heap() {
-                return None;
-            }
-            steps[outer].args.iter().enumerate().find_map(|(position, arg)| {
-                let inner = steps
-                    .binary_search_by_key(arg, |step| step.id)
-                    .ok()
-                    .filter(|_| uses[arg] == 1)?;
-                let (first, second) = (steps[inner].op.as_ref()?, steps[outer].op.as_ref()?);
-                Some((position, inner, fusion::fused(first, second, position, self.contract)?))
-            })
-        };
-        for outer in 0..steps.len() {
-            while let Some((position, inner, op)) = candidate(steps, outer) {
-                let mut args = steps[inner].args.clone();
-                steps[outer].args.remove(position);
-                args.extend_from_slice(&steps[outer].args);
-                (steps[outer].op, steps[outer].args, absorbed[inner]) = (Some(op), args, true);
-            }
-        }
-        let mut absorbed = absorbed.into_iter();
-        steps.retain(|_| absorbed.next() != Some(true));
-    }
-}
-
-struct Allocator<'a> {
-    lowering: Lowering<'a>,
+struct Allocator<'s> {
+    ssa: &'s Ssa,
     program: Program,
-    registers: HashMap<Id, Register>,
-    /// The uses that are still to come.
-    uses: HashMap<Id, usize>,
-    /// Registers for plain words, and for values with heaps. Keeping them apart means that words never have a heap.
+    /// A loop owns its params, and swaps its results with them after each round.
+    is_loop: bool,
+    /// For each value, its register and the uses that are still to come.
+    registers: Vec<Option<Register>>,
+    uses: Vec<u32>,
+    /// For plain words, and for values with heaps.
     free: [Vec<Register>; 2],
-    /// The passed registers that must keep their heaps.
-    kept: std::ops::Range<Register>,
+    /// Each result of a statement that has several: that statement, its place there, and itself.
+    parts: Vec<(ValueId, usize, ValueId)>,
 }
 
-impl Allocator<'_> {
-    fn has_heap(&self, id: Id) -> bool {
-        self.lowering.graph[id].ty.has_heap()
+impl<'s> Allocator<'s> {
+    fn new(ssa: &'s Ssa, is_loop: bool) -> Allocator<'s> {
+        let passed: Vec<_> = (ssa.statements.iter())
+            .map_while(|statement| match statement.operation {
+                Operation::Passed(passed) => Some(passed),
+                _ => None,
+            })
+            .collect();
+        let mut registers: Vec<_> = (0..passed.len() as Register).map(Some).collect();
+        registers.resize(ssa.statements.len(), None);
+        let part = |&value: &ValueId| match ssa[value].operation {
+            Operation::Part(index) => Some((ssa[value].args[0], index, value)),
+            _ => None,
+        };
+        let mut parts: Vec<_> = ssa.order.iter().filter_map(part).collect();
+        parts.sort();
+        let program = Program {
+            registers: passed.len(),
+            passed,
+            params: ssa.params,
+            constants: Vec::new(),
+            instructions: Vec::with_capacity(ssa.order.len()),
+            goes_on: None,
+            status: None,
+            results: Vec::with_capacity(ssa.results.len()),
+            has_heaps: ssa.statements.iter().any(|statement| statement.ty.has_heap()),
+            gives_heap: ssa.results.first().is_some_and(|&result| ssa[result].ty.has_heap()),
+            nested: 0,
+            span: ssa.span,
+        };
+        Allocator {
+            ssa,
+            program,
+            is_loop,
+            registers,
+            uses: ssa.uses(),
+            free: Default::default(),
+            parts,
+        }
+    }
+
+    fn run(mut self) -> Program {
+        let ssa = self.ssa;
+        ssa.order.iter().for_each(|&value| self.emit(value));
+        self.program.goes_on = ssa.goes_on.map(|value| self.read(value));
+        self.program.status = ssa.status.map(|value| self.read(value));
+        let mut is_taken = vec![false; if self.is_loop { ssa.statements.len() } else { 0 }];
+        for &result in &ssa.results {
+            let mut register = self.read(result);
+            let is_kept =
+                matches!(ssa[result].operation, Operation::Passed(_) | Operation::Constant(_));
+            if self.is_loop && (is_kept || std::mem::replace(&mut is_taken[result.index()], true)) {
+                let copy = self.take(result);
+                self.push(Action::Copy, smallvec![register], copy);
+                register = copy;
+            }
+            self.program.results.push(register);
+        }
+        self.program
+    }
+
+    fn has_heap(&self, value: ValueId) -> bool {
+        self.ssa[value].ty.has_heap()
     }
 
     fn new_register(&mut self) -> Register {
@@ -190,9 +101,14 @@ impl Allocator<'_> {
         self.program.registers as Register - 1
     }
 
-    fn take(&mut self, id: Id) -> Register {
-        let reused = self.free[usize::from(self.has_heap(id))].pop();
-        reused.unwrap_or_else(|| self.new_register())
+    /// A free register that suits `value`.
+    fn take(&mut self, value: ValueId) -> Register {
+        self.free[usize::from(self.has_heap(value))].pop().unwrap_or_else(|| self.new_register())
+    }
+
+    fn define(&mut self, value: ValueId) -> Register {
+        let register = self.take(value);
+        *self.registers[value.index()].insert(register)
     }
 
     fn push(&mut self, action: Action, args: SmallVec<[Register; 4]>, out: Register) {
@@ -205,119 +121,98 @@ impl Allocator<'_> {
         });
     }
 
-    /// Also gives whether the register was taken for this use alone.
-    fn read(&mut self, id: Id) -> (Register, bool) {
-        let node = &self.lowering.graph[id];
-        match (self.registers.get(&id), node.value.clone()) {
-            (Some(&register), _) => (register, false),
-            (None, value) => {
-                let value = value.unwrap_or(graph::Constant::Null);
-                if self.program.constants.len() < MOST_CONSTANT_REGISTERS {
-                    let register = self.new_register();
-                    self.program.constants.push((register, value, node.ty));
-                    self.registers.insert(id, register);
-                    return (register, false);
-                }
-                let register = self.take(id);
-                self.push(Action::Load(value, node.ty), SmallVec::new(), register);
-                (register, true)
-            }
+    /// Only a constant can be without a register by now.
+    fn read(&mut self, value: ValueId) -> Register {
+        let (statement, known) = (&self.ssa[value], self.registers[value.index()]);
+        let (Operation::Constant(constant), None) = (&statement.operation, known) else {
+            return known.expect("a value is defined before its uses");
+        };
+        if self.program.constants.len() < MOST_CONSTANT_REGISTERS {
+            let register = self.new_register();
+            self.program.constants.push((register, constant.clone(), statement.ty));
+            return *self.registers[value.index()].insert(register);
         }
+        let register = self.take(value);
+        self.push(Action::Load(constant.clone(), statement.ty), SmallVec::new(), register);
+        register
     }
 
-    fn emit_all(&mut self, steps: &[Step]) {
-        let mut parts: HashMap<Id, Vec<(usize, Id)>> = HashMap::default();
-        for step in steps {
-            if let Kind::Part(index) = self.lowering.graph[step.id].kind {
-                parts.entry(step.args[0]).or_default().push((index, step.id));
+    /// Counts a use of `value` in `register`. Gives that register if its heap is no longer needed.
+    fn finish_use(&mut self, value: ValueId, register: Register) -> Option<Register> {
+        self.uses[value.index()] -= 1;
+        let is_last = self.uses[value.index()] == 0;
+        let (is_done, is_reusable) = match self.ssa[value].operation {
+            Operation::Passed(_) => {
+                (is_last && self.is_loop && value.index() < self.ssa.params, false)
             }
+            Operation::Constant(_) => (self.registers[value.index()].is_none(), true),
+            _ => (is_last, true),
+        };
+        if is_done && is_reusable {
+            self.free[usize::from(self.has_heap(value))].push(register);
         }
-        for step in
-            steps.iter().filter(|step| !matches!(self.lowering.graph[step.id].kind, Kind::Part(_)))
-        {
-            self.emit(step, parts.get(&step.id).map_or(&[], Vec::as_slice));
-        }
+        (is_done && self.has_heap(value)).then_some(register)
     }
 
-    fn emit(&mut self, step: &Step, parts: &[(usize, Id)]) {
-        let read: SmallVec<[_; 4]> =
-            step.args.iter().chain(&step.guard).map(|&id| (id, self.read(id))).collect();
-        let out = self.take(step.id);
-        self.registers.insert(step.id, out);
-        for &(index, part) in parts {
-            let register = if index == 0 { out } else { self.take(part) };
-            self.registers.insert(part, register);
+    fn emit(&mut self, value: ValueId) {
+        let statement = &self.ssa[value];
+        if let Operation::Part(_) = statement.operation {
+            return;
         }
-        let mut release = SmallVec::new();
-        for &(id, (register, alone)) in &read {
-            let left = self.uses.entry(id).or_insert(1);
-            *left -= 1;
-            let constant = matches!(self.lowering.graph[id].kind, Kind::Constant);
-            if alone || *left == 0 && !constant && !self.kept.contains(&register) {
-                release.extend(self.has_heap(id).then_some(register));
-                if register >= self.kept.end {
-                    self.free[usize::from(self.has_heap(id))].push(register);
-                }
-            }
-        }
-        let mut args: SmallVec<_> = read.iter().map(|(_, (register, _))| *register).collect();
-        let guard = step.guard.and_then(|_| args.pop());
-        let action = self.action(step, parts);
+        let mut read: SmallVec<[(ValueId, Register); 4]> = SmallVec::new();
+        let mut note = |operand: ValueId| {
+            read.push((operand, self.read(operand)));
+            read[read.len() - 1].1
+        };
+        let args = statement.args.iter().map(|&arg| note(arg)).collect();
+        let guard = statement.guard.as_ref().map(|guard| Box::new(guard.map(&mut note)));
+        // Results get their registers before any argument gives up its own.
+        let (out, action) = (self.define(value), self.action(value));
+        let release = read
+            .into_iter()
+            .filter_map(|(operand, register)| self.finish_use(operand, register))
+            .collect();
         self.program.instructions.push(Instruction { action, args, out, guard, release });
     }
 
-    fn action(&mut self, step: &Step, parts: &[(usize, Id)]) -> Action {
-        let (lowering, graph) = (self.lowering, self.lowering.graph);
-        let (kind, params) = match (&step.op, &graph[step.id].kind) {
-            (Some(op), _) => {
-                let has_heaps = step.args.iter().chain([&step.id]).any(|&id| self.has_heap(id));
-                return op
-                    .kernel()
-                    .filter(|_| !has_heaps)
-                    .map_or_else(|| Action::Op(op.clone()), Action::Words);
-            }
-            (_, Kind::Fault(fault)) => {
-                return Action::Fault(
-                    fault.clone(),
-                    graph[step.id].args[2..].iter().map(|&id| graph[id].ty).collect(),
-                );
-            }
-            (_, Kind::Print) => return Action::Print,
-            (_, Kind::Loop(block)) => {
-                (BlockKind::Loop(lowering.block(block, true)), block.params.len())
-            }
-            (_, Kind::Map(block)) => {
-                (BlockKind::Map(lowering.block(block, false)), block.params.len())
-            }
-            (_, Kind::Call(number, block)) => {
-                (BlockKind::Call(*number, lowering.block(block, false)), block.params.len())
-            }
-            (_, Kind::Recurse(number)) => (BlockKind::Recurse(*number), step.args.len() - 1),
-            // What is left has no value that a row could use.
-            _ => return Action::Load(graph::Constant::Null, graph[step.id].ty),
-        };
-        let mut outs = vec![None; if matches!(kind, BlockKind::Loop(_)) { params } else { 1 }];
-        for &(index, part) in parts.iter().filter(|part| part.0 > 0) {
-            outs[index - 1] = Some(self.registers[&part]);
+    /// Registers for the needed ones among the `count` results of `value`.
+    fn define_parts(&mut self, value: ValueId, count: usize) -> Vec<Option<Register>> {
+        let mut registers = vec![None; count];
+        let first = self.parts.partition_point(|part| part.0 < value);
+        for at in first..self.parts.partition_point(|part| part.0 <= value) {
+            let (_, index, part) = self.parts[at];
+            registers[index] = Some(self.define(part));
         }
-        self.program.blocks += 1;
-        Action::Block(Box::new(Block { kind, index: self.program.blocks - 1, params, parts: outs }))
+        registers
     }
 
-    fn finish(mut self, roots: &[Id], swapped: bool) -> Program {
-        let mut taken = HashSet::default();
-        for (index, &root) in roots.iter().enumerate() {
-            let (mut register, alone) = self.read(root);
-            let constant = !alone && matches!(self.lowering.graph[root].kind, Kind::Constant);
-            // A loop's first two results, whether to go on and its status, are only read.
-            let shared = !taken.insert(register) || constant || register < self.kept.end;
-            if swapped && index >= 2 && shared {
-                let copy = self.take(root);
-                self.push(Action::Copy, [register].into_iter().collect(), copy);
-                register = copy;
+    fn action(&mut self, value: ValueId) -> Action {
+        let statement = &self.ssa[value];
+        match &statement.operation {
+            Operation::Apply(op) => {
+                let has_heaps =
+                    statement.args.iter().chain([&value]).any(|&one| self.has_heap(one));
+                op.kernel()
+                    .filter(|_| !has_heaps)
+                    .map_or_else(|| Action::Apply(op.clone()), Action::Words)
             }
-            self.program.results.push(register);
+            Operation::Fault(fault, types) => Action::Fault(fault.clone(), types.clone()),
+            Operation::Print => Action::Print,
+            Operation::Nested(control, body) => {
+                let allocator = Allocator::new(body, *control == Control::Loop);
+                let program = with_stack(|| allocator.run());
+                let (index, parts) =
+                    (self.program.nested, self.define_parts(value, body.results.len()));
+                self.program.nested += 1;
+                Action::Nested(Box::new(Nested { control: *control, program, index, parts }))
+            }
+            Operation::Recurse(number) => {
+                self.program.nested += 1;
+                Action::Recurse(*number, self.define_parts(value, 1)[0])
+            }
+            Operation::Passed(_) | Operation::Constant(_) | Operation::Part(_) => {
+                unreachable!("these have no instruction")
+            }
         }
-        self.program
     }
 }

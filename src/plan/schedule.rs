@@ -1,120 +1,77 @@
 //! Cuts the graph into passes over the rows, and into the work that is done once between them.
 //!
-//! A reduction ends a pass and feeds later ones. Within a pass, whatever needs the rows in order (a running form, a
-//! window, a recurrence) is a step between two parallel programs.
+//! A node's *phase* is the number of reductions on the longest way to it, and it can be computed
+//! from the pass of that number on. A pass is the backward slice of what it must give, so it
+//! computes again whatever rows it needs, and only slots carry over. Within a pass, what needs the
+//! rows in order (a running form, a window, a recurrence) is a step between two parallel programs.
 
 use foldhash::HashMap;
 
+use super::backend::{Backend, Chain};
+use super::passes::{
+    Compute, Gather, Given, Location, Pass, Recurrence, Reduction, Schedule, Stage, Step, Store,
+};
 use super::program::Program;
-use super::registers::Lowering;
-use crate::check::Checked;
+use super::ssa::Ssa;
+use super::{fusion, guards, registers};
 use crate::error::{Error, ErrorKind, Result, Span};
-use crate::ir::graph::{Graph, Id, Kind, Level, NULL};
-use crate::ir::types::Type;
-use crate::kernels::groups::reduce::Reducer;
-use crate::kernels::order::scan::Scanner;
+use crate::ir::graph::{Body, Constant, Graph, Id, Kind, Level, NULL};
+use crate::ir::unit::Unit;
 
-/// Each pass computes again what the earlier ones did, so a plan grows with the square of their number.
+/// Each pass computes again what the earlier ones did, so a plan grows with the square of their
+/// number.
 const MOST_PASSES: usize = 1_000;
 
-/// Where a program finds a value.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Source {
-    Input(usize),
-    Unreadable(usize),
-    Position,
-    /// A column that an earlier stage of this pass left in the batch.
-    Temporary(usize),
-    /// One value that the run holds.
-    Table(usize),
-    /// A value for each group that the run holds.
-    Group(usize),
-}
+/// With `contract`, `a*b+c` may round once.
+pub fn schedule(unit: Unit, contract: bool) -> Result<Schedule> {
+    let graph = &unit.graph;
+    let mut scheduler = Scheduler {
+        graph,
+        contract,
+        is_grouped: !unit.keys.is_empty(),
+        phases: longest_chains(graph, |id| graph[id].kind.ends_pass(), |_| true),
+        stages: longest_chains(graph, |id| graph[id].kind.is_step(), |id| graph.varies(id)),
+        slots: HashMap::default(),
+        held: Vec::new(),
+        temporaries: HashMap::default(),
+    };
+    let results: Vec<Id> =
+        unit.outputs.iter().map(|output| output.value).chain(unit.filter).collect();
+    let effects = [&unit.faults[..], &unit.actions].concat();
+    let mut live = graph.slice(&[&results[..], &effects].concat(), |_| true).0;
+    // The groups keep their own keys, so a summary need not compute them.
+    let mut summarised = results.clone();
+    unit.keys.computed.iter().for_each(|&output| summarised[output] = NULL);
+    let is_summary = !unit.outputs.is_empty()
+        && !summarised.iter().chain(&unit.actions).any(|&id| graph.varies(id));
+    let scans = scheduler.count_scans(&live, &unit.faults, is_summary)?;
+    let short = scheduler.add_short(&unit.short, &mut live, scans);
 
-/// A program with where its values come from and go to.
-pub struct Compute {
-    pub program: Program,
-    pub sources: Vec<Source>,
-    /// For the first results: the slot and the type of each.
-    pub stores: Vec<(usize, Type)>,
-    /// Then two results for each of these, with the slot of its value.
-    pub folds: Vec<(&'static Reducer, usize)>,
-    /// The rest are statuses. They are all of the pass's if this is set, so that failures count.
-    pub reports: bool,
-}
+    let mut passes = scheduler.passes(&unit, &live, &results, scans);
+    let summary = is_summary.then(|| scheduler.by_position(&summarised, |_| false));
+    let keys: Vec<Id> = unit.keys.computed.iter().map(|&output| results[output]).collect();
+    let key_program = (!keys.is_empty()).then(|| Compute {
+        reports: false,
+        ..scheduler.by_position(&keys, |id| is_row_work(graph, id))
+    });
+    let short = short.into_iter().map(|(size, span)| (scheduler.location(size), span)).collect();
+    scheduler.fill_slots(&mut passes, &effects);
 
-pub enum Step {
-    Scan {
-        scanner: &'static Scanner,
-        values: Source,
-        parameter: Source,
-        out: usize,
-    },
-    Lead {
-        rows: usize,
-        values: Source,
-        out: usize,
-    },
-    /// `sources` are the start values, then the captures.
-    Recurrence {
-        program: Program,
-        sources: Vec<Source>,
-        outs: Vec<Option<usize>>,
-    },
-}
-
-pub struct Stage {
-    pub compute: Compute,
-    pub steps: Vec<Step>,
-}
-
-/// What a pass gathers from whole columns, into a slot of the run.
-pub enum Gather {
-    Collect(Source, usize),
-    Grouped(&'static Reducer, [Source; 2], usize),
-}
-
-pub struct Pass {
-    /// What is computed before the pass, once and then once for each group.
-    pub before: Vec<(Level, Compute)>,
-    pub stages: Vec<Stage>,
-    pub last: Compute,
-    pub gathers: Vec<Gather>,
-    /// In the final pass: the outputs, then the filter.
-    pub results: Vec<Source>,
-    pub temporaries: usize,
-    pub needs_groups: bool,
-}
-
-pub struct Schedule {
-    /// The scans, then the final pass.
-    pub passes: Vec<Pass>,
-    pub slots: usize,
-    /// The program for the keys that formulas compute.
-    pub keys: Option<Compute>,
-    /// The slots that hold bound vectors, parameters and constants from the start.
-    pub given: Vec<(usize, Id)>,
-    /// If the results are all the same within each group: the program for one row of each.
-    pub summary: Option<Compute>,
-    /// The lengths of the vectors that meet columns.
-    pub short: Vec<(Source, Span)>,
-}
-
-struct Scheduler<'a> {
-    lowering: Lowering<'a>,
-    graph: &'a Graph,
-    slots: HashMap<Id, usize>,
-    /// The nodes that have slots, in that order.
-    held: Vec<Id>,
-    temporaries: HashMap<Id, usize>,
-}
-
-fn ends_pass(kind: &Kind) -> bool {
-    matches!(kind, Kind::Reduce(_) | Kind::Collect)
-}
-
-fn is_step(kind: &Kind) -> bool {
-    matches!(kind, Kind::Scan(_) | Kind::Lead(_) | Kind::Recurrence(_))
+    let held = scheduler.held.iter().enumerate();
+    Ok(Schedule {
+        given: held.filter_map(|(slot, &id)| Some((slot, given(graph, id)?))).collect(),
+        slots: scheduler.held.len(),
+        result_types: results.iter().map(|&id| graph[id].ty).collect(),
+        filters: unit.filter.is_some(),
+        direct: direct(&passes).filter(|_| unit.filter.is_none()),
+        passes,
+        key_program,
+        summary,
+        short,
+        keys: unit.keys,
+        inputs: unit.graph.inputs,
+        catalog: unit.graph.catalog,
+    })
 }
 
 /// For each node, the most nodes that `count` on any way to it.
@@ -132,114 +89,136 @@ fn longest_chains(
     chains
 }
 
-pub fn schedule(checked: &Checked, contract: bool) -> Result<Schedule> {
-    let graph = &checked.graph;
-    let phases = longest_chains(graph, |id| ends_pass(&graph[id].kind), |_| true);
-    let stages =
-        longest_chains(graph, |id| is_step(&graph[id].kind), |id| graph[id].level == Level::Row);
-    let phase = |id: Id| phases[id.0 as usize] as usize;
-    let by_row = |id: &Id| graph[*id].level == Level::Row;
-
-    let results: Vec<Id> =
-        checked.outputs.iter().map(|output| output.value).chain(checked.filter).collect();
-    let effects = || checked.faults.iter().chain(&checked.actions).copied();
-    let mut live =
-        graph.slice(&results.iter().copied().chain(effects()).collect::<Vec<_>>(), |_| true).0;
-    let mut scans = live.iter().map(|&id| phase(id)).max().unwrap_or(0);
-    if scans >= MOST_PASSES {
-        let error = Error::new(
-            ErrorKind::Limit,
-            format!("the formula needs over {MOST_PASSES} passes over the rows"),
-        );
-        return Err(error.with_help("write reductions that feed each other as a loop"));
-    }
-    // The groups keep their own keys, so a summary need not compute them.
-    let mut summarised = results.clone();
-    let keys: Vec<Id> = checked.keys.computed.iter().map(|&output| results[output]).collect();
-    checked.keys.computed.iter().for_each(|&output| summarised[output] = NULL);
-    let grouped = !(keys.is_empty() && checked.keys.read.is_empty());
-    let is_summary =
-        !summarised.iter().chain(&checked.actions).any(by_row) && !checked.outputs.is_empty();
-    // A summary has no final pass, so every fault must come up in a scan.
-    scans += usize::from(
-        is_summary
-            && scans > 0
-            && checked.faults.iter().any(|id| by_row(id) && phase(*id) == scans),
-    );
-
-    let is_cut_to = |size: Id| {
-        live.iter().any(|&id| matches!(graph[id].kind, Kind::Spread) && graph[id].cut == Some(size))
+/// Whether a parallel program computes `id`.
+fn is_row_work(graph: &Graph, id: Id) -> bool {
+    let kind = match graph[id].kind {
+        Kind::Part(_) => &graph[graph[id].args[0]].kind,
+        ref kind => kind,
     };
-    let short: Vec<_> = checked
-        .short
-        .iter()
-        .filter(|(size, _)| phase(*size) <= scans && is_cut_to(*size))
-        .collect();
-    if !short.is_empty() {
-        live = graph
-            .slice(
-                &live.iter().copied().chain(short.iter().map(|short| short.0)).collect::<Vec<_>>(),
-                |_| true,
-            )
-            .0;
-    }
+    graph.varies(id)
+        && !kind.is_step()
+        && !matches!(kind, Kind::Input(_) | Kind::Unreadable(_) | Kind::Position)
+}
 
-    let (slots, held, temporaries) = Default::default();
-    let mut scheduler =
-        Scheduler { lowering: Lowering { graph, contract }, graph, slots, held, temporaries };
-    let mut sinks = vec![Vec::new(); scans + 1];
-    live.iter()
-        .filter(|&&id| ends_pass(&graph[id].kind))
-        .for_each(|&id| sinks[phase(id) - 1].push(id));
-    let pass = |(number, sinks): (usize, &Vec<Id>)| {
-        let faults = checked.faults.iter().filter(|&&id| phase(id) <= number);
-        let actions = checked.actions.iter().filter(|_| number == scans);
-        let statuses: Vec<Id> = faults.chain(actions).copied().filter(by_row).collect();
-        let results = if number == scans { &results[..] } else { &[] };
-        scheduler.pass(sinks, results, &statuses, &stages, grouped)
-    };
-    let mut passes: Vec<Pass> = sinks.iter().enumerate().map(pass).collect();
-    let summary = is_summary
-        .then(|| scheduler.compute(&summarised, &[], &[], |_| false, |_, index, _| index));
-    let row_work = |id| Scheduler::is_row_work(graph, id);
-    let keys = (!keys.is_empty()).then(|| Compute {
-        reports: false,
-        ..scheduler.compute(&keys, &[], &[], row_work, |_, index, _| index)
-    });
-    let short = short.into_iter().map(|&(size, span)| (scheduler.source(size), span)).collect();
+/// The value of a node that nothing computes.
+fn given(graph: &Graph, id: Id) -> Option<Given> {
+    Some(match &graph[id].kind {
+        Kind::Constant => Given::Constant(graph[id].value.clone().unwrap_or(Constant::Null)),
+        Kind::Bound(array) => Given::Vector(array.clone()),
+        Kind::Parameter(index) => Given::Parameter(*index),
+        Kind::Seed => Given::Seed,
+        _ => return None,
+    })
+}
 
-    // Later work asks for the slots that earlier work must fill, so this goes backwards.
-    let is_computed =
-        |id: Id| !matches!(graph[id].kind, Kind::Constant | Kind::Bound(_) | Kind::Parameter(_));
-    for (number, pass) in passes.iter_mut().enumerate().rev() {
-        for level in [Level::Group, Level::Table] {
-            let here = |id: Id| {
-                phase(id) == number
-                    && graph[id].level == level
-                    && is_computed(id)
-                    && !ends_pass(&graph[id].kind)
-            };
-            let stored: Vec<Id> = scheduler.held.iter().copied().filter(|&id| here(id)).collect();
-            let statuses: Vec<Id> = effects().filter(|&id| here(id)).collect();
-            if !(stored.is_empty() && statuses.is_empty()) {
-                pass.before.insert(
-                    0,
-                    (
-                        level,
-                        scheduler.compute(&stored, &[], &statuses, here, |scheduler, _, id| {
-                            scheduler.slot(id)
-                        }),
-                    ),
-                );
-            }
-        }
-    }
-    let given =
-        scheduler.held.iter().copied().enumerate().filter(|&(_, id)| !is_computed(id)).collect();
-    Ok(Schedule { passes, slots: scheduler.held.len(), keys, given, summary, short })
+/// For a plan with one result, of plain words, that comes straight from its inputs and cannot fail.
+fn direct(passes: &[Pass]) -> Option<Vec<usize>> {
+    let [Pass { before, stages, last, results, .. }] = passes else { return None };
+    let [store] = &last.stores[..] else { return None };
+    let is_alone = before.is_empty() && stages.is_empty() && results.len() == 1;
+    let is_plain = !store.ty.has_heap() && last.statuses.is_empty() && last.program.nested == 0;
+    let input =
+        |source: &Location| if let Location::Input(index) = source { Some(*index) } else { None };
+    (is_alone && is_plain).then(|| last.sources.iter().map(input).collect())?
+}
+
+/// What one program must give.
+#[derive(Default)]
+struct Wanted<'w> {
+    /// Each with its place.
+    stored: Vec<(Id, usize)>,
+    reduced: &'w [Id],
+    statuses: &'w [Id],
+}
+
+struct Scheduler<'g> {
+    graph: &'g Graph,
+    contract: bool,
+    is_grouped: bool,
+    phases: Vec<u32>,
+    /// For each node, the steps on the longest way to it within a pass.
+    stages: Vec<u32>,
+    slots: HashMap<Id, usize>,
+    /// The nodes that have slots, in that order.
+    held: Vec<Id>,
+    /// Those of the pass that is being planned.
+    temporaries: HashMap<Id, usize>,
 }
 
 impl Scheduler<'_> {
+    fn phase(&self, id: Id) -> usize {
+        self.phases[id.0 as usize] as usize
+    }
+
+    fn count_scans(&self, live: &[Id], faults: &[Id], is_summary: bool) -> Result<usize> {
+        let scans = live.iter().map(|&id| self.phase(id)).max().unwrap_or(0);
+        if scans >= MOST_PASSES {
+            let message = format!("the formula needs over {MOST_PASSES} passes over the rows");
+            return Err(Error::new(ErrorKind::Limit, message)
+                .with_help("write reductions that feed each other as a loop"));
+        }
+        // A summary has no final pass, so every fault must come up in a scan.
+        let fails_late = faults.iter().any(|&id| self.graph.varies(id) && self.phase(id) == scans);
+        Ok(scans + usize::from(is_summary && scans > 0 && fails_late))
+    }
+
+    /// The lengths that cut a live column short, and take no further pass. They become live too.
+    fn add_short(&self, short: &[(Id, Span)], live: &mut Vec<Id>, scans: usize) -> Vec<(Id, Span)> {
+        let graph = self.graph;
+        let cuts = |size: Id| {
+            live.iter()
+                .any(|&id| matches!(graph[id].kind, Kind::Spread) && graph[id].cut == Some(size))
+        };
+        let short: Vec<_> = short
+            .iter()
+            .copied()
+            .filter(|&(size, _)| self.phase(size) <= scans && cuts(size))
+            .collect();
+        if !short.is_empty() {
+            live.extend(short.iter().map(|short| short.0));
+            *live = graph.slice(live, |_| true).0;
+        }
+        short
+    }
+
+    fn passes(&mut self, unit: &Unit, live: &[Id], results: &[Id], scans: usize) -> Vec<Pass> {
+        let mut sinks = vec![Vec::new(); scans + 1];
+        for &id in live.iter().filter(|&&id| self.graph[id].kind.ends_pass()) {
+            sinks[self.phase(id) - 1].push(id);
+        }
+        let pass = |(number, sinks): (usize, &Vec<Id>)| {
+            let faults = unit.faults.iter().filter(|&&id| self.phase(id) <= number);
+            let actions = unit.actions.iter().filter(|_| number == scans);
+            let statuses: Vec<Id> =
+                faults.chain(actions).copied().filter(|&id| self.graph.varies(id)).collect();
+            self.pass(sinks, if number == scans { results } else { &[] }, &statuses)
+        };
+        sinks.iter().enumerate().map(pass).collect()
+    }
+
+    /// Plans the work before each pass. Later work asks for the slots that earlier work must fill,
+    /// so this goes backwards.
+    fn fill_slots(&mut self, passes: &mut [Pass], effects: &[Id]) {
+        let (graph, phases) = (self.graph, std::mem::take(&mut self.phases));
+        for (number, pass) in passes.iter_mut().enumerate().rev() {
+            for level in [Level::Group, Level::Table] {
+                let is_here = |id: Id| {
+                    let is_computed = !graph[id].kind.is_given() && !graph[id].kind.ends_pass();
+                    phases[id.0 as usize] as usize == number
+                        && graph[id].level == level
+                        && is_computed
+                };
+                let stored: Vec<_> =
+                    self.held.iter().copied().zip(0..).filter(|held| is_here(held.0)).collect();
+                let statuses: Vec<Id> = effects.iter().copied().filter(|&id| is_here(id)).collect();
+                if !(stored.is_empty() && statuses.is_empty()) {
+                    let wanted = Wanted { stored, statuses: &statuses, ..Wanted::default() };
+                    pass.before.insert(0, (level, self.compute(wanted, is_here)));
+                }
+            }
+        }
+    }
+
     fn slot(&mut self, id: Id) -> usize {
         *self.slots.entry(id).or_insert_with(|| {
             self.held.push(id);
@@ -252,90 +231,86 @@ impl Scheduler<'_> {
         *self.temporaries.entry(id).or_insert(next)
     }
 
-    fn source(&mut self, id: Id) -> Source {
+    fn location(&mut self, id: Id) -> Location {
         match (&self.graph[id].kind, self.graph[id].level) {
-            (Kind::Input(index), _) => Source::Input(*index),
-            (Kind::Unreadable(index), _) => Source::Unreadable(*index),
-            (Kind::Position, _) => Source::Position,
-            (_, Level::Row) => Source::Temporary(self.temporary(id)),
-            (_, Level::Group) => Source::Group(self.slot(id)),
-            (_, Level::Table) => Source::Table(self.slot(id)),
+            (Kind::Input(index), _) => Location::Input(*index),
+            (Kind::Unreadable(index), _) => Location::Unreadable(*index),
+            (Kind::Position, _) => Location::Position,
+            (_, Level::Row) => Location::Temporary(self.temporary(id)),
+            (_, Level::Group) => Location::Group(self.slot(id)),
+            (_, Level::Table) => Location::Table(self.slot(id)),
         }
+    }
+
+    /// `id` as a whole column of the batch. If that takes computing, it is added to `stored`.
+    fn column(&mut self, id: Id, stored: &mut Vec<(Id, usize)>) -> Location {
+        if self.graph.varies(id) && !is_row_work(self.graph, id) {
+            return self.location(id);
+        }
+        if !self.temporaries.contains_key(&id) {
+            stored.push((id, self.temporary(id)));
+        }
+        Location::Temporary(self.temporary(id))
+    }
+
+    fn program(&self, mut ssa: Ssa) -> Program {
+        ssa.throughout(&guards::add);
+        if self.graph.optimise {
+            ssa.throughout(&|ssa| fusion::fuse(ssa, self.contract));
+        }
+        registers::allocate(&ssa)
     }
 
     fn compute(
         &mut self,
-        stored: &[Id],
-        folded: &[Id],
-        statuses: &[Id],
+        Wanted { stored, reduced, statuses }: Wanted,
         inside: impl Fn(Id) -> bool,
-        slot_of: impl Fn(&mut Self, usize, Id) -> usize,
     ) -> Compute {
         let graph = self.graph;
-        let pairs = folded.iter().flat_map(|&id| graph[id].args.iter());
-        let roots: Vec<Id> = stored.iter().chain(pairs).chain(statuses).copied().collect();
-        let (program, leaves) = self.lowering.program(&roots, inside);
-        let fold = |&id: &Id| {
-            if let Kind::Reduce(reducer) = graph[id].kind {
-                Some((reducer, self.slot(id)))
-            } else {
-                None
-            }
+        let pairs = reduced.iter().flat_map(|&id| &graph[id].args);
+        let roots: Vec<Id> =
+            stored.iter().map(|store| &store.0).chain(pairs).chain(statuses).copied().collect();
+        let (ssa, leaves) = Ssa::of_slice(graph, &roots, inside);
+        let program = self.program(ssa);
+        let (for_stores, rest) = program.results.split_at(stored.len());
+        let (for_reductions, for_statuses) = rest.split_at(2 * reduced.len());
+        let store = |(&(id, place), &register)| Store { register, place, ty: graph[id].ty };
+        let reduction = |(&id, &args): (&Id, _)| match graph[id].kind {
+            Kind::Reduce(reducer) => Some(Reduction { reducer, args, slot: self.slot(id) }),
+            _ => None,
         };
+        let reductions =
+            reduced.iter().zip(for_reductions.as_chunks().0).filter_map(reduction).collect();
+        let sources: Vec<_> = leaves.into_iter().map(|id| self.location(id)).collect();
+        let is_column = |source: &Location| {
+            matches!(source, Location::Input(_) | Location::Temporary(_) | Location::Position)
+        };
+        let folds_columns = reduced.len() == 1 && roots.len() == 2 && sources.iter().all(is_column);
         Compute {
-            program,
-            folds: folded.iter().filter_map(fold).collect(),
-            sources: leaves.into_iter().map(|id| self.source(id)).collect(),
-            stores: stored
-                .iter()
-                .enumerate()
-                .map(|(index, &id)| (slot_of(self, index, id), graph[id].ty))
-                .collect(),
+            backend: Backend::choose(&program, folds_columns),
+            stores: stored.iter().zip(for_stores).map(store).collect(),
+            statuses: for_statuses.to_vec(),
             reports: true,
+            reductions,
+            sources,
+            program,
         }
     }
 
-    /// Whether a parallel program computes `id`.
-    fn is_row_work(graph: &Graph, id: Id) -> bool {
-        let node = &graph[id];
-        let from_step = is_step(&node.kind)
-            || matches!(node.kind, Kind::Part(_)) && is_step(&graph[node.args[0]].kind);
-        node.level == Level::Row
-            && !from_step
-            && !matches!(node.kind, Kind::Input(_) | Kind::Unreadable(_) | Kind::Position)
-    }
-
-    /// `id` as a whole column of the batch. If that takes computing, it is added to `needed`.
-    fn column(&mut self, id: Id, needed: &mut Vec<Id>) -> Source {
-        let node = &self.graph[id];
-        if node.level == Level::Row && !Self::is_row_work(self.graph, id) {
-            return self.source(id);
-        }
-        if !self.temporaries.contains_key(&id) {
-            needed.push(id);
-        }
-        Source::Temporary(self.temporary(id))
-    }
-
-    fn row_program(&mut self, stored: &[Id], folded: &[Id], statuses: &[Id]) -> Compute {
-        let graph = self.graph;
+    /// A program that stores each of `values` at its position among them.
+    fn by_position(&mut self, values: &[Id], inside: impl Fn(Id) -> bool) -> Compute {
         self.compute(
-            stored,
-            folded,
-            statuses,
-            |id| Self::is_row_work(graph, id),
-            |scheduler, _, id| scheduler.temporary(id),
+            Wanted { stored: values.iter().copied().zip(0..).collect(), ..Wanted::default() },
+            inside,
         )
     }
 
-    fn pass(
-        &mut self,
-        sinks: &[Id],
-        results: &[Id],
-        statuses: &[Id],
-        stage_of: &[u32],
-        grouped: bool,
-    ) -> Pass {
+    fn on_rows(&mut self, wanted: Wanted) -> Compute {
+        let graph = self.graph;
+        self.compute(wanted, |id| is_row_work(graph, id))
+    }
+
+    fn pass(&mut self, sinks: &[Id], results: &[Id], statuses: &[Id]) -> Pass {
         let graph = self.graph;
         self.temporaries.clear();
         let roots: Vec<Id> = sinks
@@ -345,86 +320,84 @@ impl Scheduler<'_> {
             .chain(statuses)
             .copied()
             .collect();
-        let nodes = graph.slice(&roots, |id| graph[id].level == Level::Row).0;
-        let mut steps: Vec<Id> =
-            nodes.iter().copied().filter(|&id| is_step(&graph[id].kind)).collect();
-        steps.sort_by_key(|id| stage_of[id.0 as usize]);
-        let stage = |ids: &[Id]| {
-            let mut needed = Vec::new();
-            let steps = ids.iter().filter_map(|&id| self.step(id, &nodes, &mut needed)).collect();
-            Stage {
-                compute: Compute { reports: false, ..self.row_program(&needed, &[], &[]) },
-                steps,
-            }
-        };
-        let stages: Vec<Stage> = steps
-            .chunk_by(|a, b| stage_of[a.0 as usize] == stage_of[b.0 as usize])
-            .map(stage)
-            .collect();
-
-        let (mut needed, mut folded, mut gathers) = (Vec::new(), Vec::new(), Vec::new());
+        let stages = self.stages(&graph.slice(&roots, |id| graph.varies(id)).0);
+        let (mut stored, mut reduced, mut gathers) = (Vec::new(), Vec::new(), Vec::new());
         for &id in sinks {
             let (args, slot) = (&graph[id].args, self.slot(id));
             match graph[id].kind {
-                Kind::Reduce(_) if !grouped => folded.push(id),
-                Kind::Reduce(reducer) => gathers.push(Gather::Grouped(
-                    reducer,
-                    [0, 1].map(|arg| self.column(args[arg], &mut needed)),
-                    slot,
-                )),
-                _ => gathers.push(Gather::Collect(self.column(args[0], &mut needed), slot)),
+                Kind::Reduce(_) if !self.is_grouped => reduced.push(id),
+                Kind::Reduce(reducer) => {
+                    let columns = [0, 1].map(|arg| self.column(args[arg], &mut stored));
+                    gathers.push(Gather::Grouped(reducer, columns, slot));
+                }
+                _ => gathers.push(Gather::Collect(self.column(args[0], &mut stored), slot)),
             }
         }
-        let results = results.iter().map(|&id| self.column(id, &mut needed)).collect();
-        let last = self.row_program(&needed, &folded, statuses);
-        let by_group = last.sources.iter().any(|source| matches!(source, Source::Group(_)));
-        let needs_groups = grouped && (by_group || !(stages.is_empty() && gathers.is_empty()));
-        Pass {
-            before: Vec::new(),
-            stages,
-            last,
-            gathers,
-            results,
-            temporaries: self.temporaries.len(),
-            needs_groups,
-        }
+        let results = results.iter().map(|&id| self.column(id, &mut stored)).collect();
+        let last = self.on_rows(Wanted { stored, reduced: &reduced, statuses });
+        let by_group = last.sources.iter().any(|source| matches!(source, Location::Group(_)));
+        let needs_groups =
+            self.is_grouped && (by_group || !(stages.is_empty() && gathers.is_empty()));
+        let temporaries = self.temporaries.len();
+        Pass { before: Vec::new(), stages, last, gathers, results, temporaries, needs_groups }
     }
 
-    fn step(&mut self, id: Id, nodes: &[Id], needed: &mut Vec<Id>) -> Option<Step> {
-        let (graph, args) = (self.graph, &self.graph[id].args);
-        Some(match &graph[id].kind {
+    /// Steps that do not feed each other share a stage.
+    fn stages(&mut self, nodes: &[Id]) -> Vec<Stage> {
+        let steps = nodes.iter().filter(|&&id| self.graph[id].kind.is_step());
+        let mut steps: Vec<(u32, Id)> = steps.map(|&id| (self.stages[id.0 as usize], id)).collect();
+        steps.sort();
+        let stage = |steps: &[(u32, Id)]| {
+            let mut stored = Vec::new();
+            let steps =
+                steps.iter().filter_map(|step| self.step(step.1, nodes, &mut stored)).collect();
+            let compute = self.on_rows(Wanted { stored, ..Wanted::default() });
+            Stage { compute: Compute { reports: false, ..compute }, steps }
+        };
+        steps.chunk_by(|a, b| a.0 == b.0).map(stage).collect()
+    }
+
+    fn step(&mut self, id: Id, nodes: &[Id], stored: &mut Vec<(Id, usize)>) -> Option<Step> {
+        let node = &self.graph[id];
+        Some(match &node.kind {
             Kind::Scan(scanner) => Step::Scan {
                 scanner,
-                values: self.column(args[0], needed),
-                parameter: self.source(args[1]),
+                values: self.column(node.args[0], stored),
+                parameter: self.location(node.args[1]),
                 out: self.temporary(id),
             },
-            Kind::Lead(rows) => Step::Lead {
-                rows: *rows,
-                values: self.column(args[0], needed),
+            &Kind::Lead(rows) => Step::Lead {
+                rows,
+                values: self.column(node.args[0], stored),
                 out: self.temporary(id),
             },
-            Kind::Recurrence(block) => {
-                let mut outs = vec![None; block.params.len()];
-                for &part in nodes.iter().filter(|&&part| graph[part].args[..] == [id]) {
-                    if let Kind::Part(index) = graph[part].kind {
-                        outs[index] = Some(self.temporary(part));
-                    }
-                }
-                let source = |&arg: &Id| {
-                    if graph[arg].level == Level::Row {
-                        self.column(arg, needed)
-                    } else {
-                        self.source(arg)
-                    }
-                };
-                Step::Recurrence {
-                    sources: args.iter().map(source).collect(),
-                    program: self.lowering.block(block, false),
-                    outs,
-                }
+            Kind::Recurrence(body) => {
+                Step::Recurrence(Box::new(self.recurrence(id, body, nodes, stored)))
             }
             _ => return None,
         })
+    }
+
+    fn recurrence(
+        &mut self,
+        id: Id,
+        body: &Body,
+        nodes: &[Id],
+        stored: &mut Vec<(Id, usize)>,
+    ) -> Recurrence {
+        let (graph, mut outs) = (self.graph, vec![None; body.params.len()]);
+        for &part in nodes.iter().filter(|&&part| graph[part].args[..] == [id]) {
+            if let Kind::Part(index) = graph[part].kind {
+                outs[index] = Some(self.temporary(part));
+            }
+        }
+        let location = |&arg: &Id| {
+            if graph.varies(arg) { self.column(arg, stored) } else { self.location(arg) }
+        };
+        let mut starts: Vec<_> = graph[id].args.iter().map(location).collect();
+        let (captures, program) =
+            (starts.split_off(outs.len()), self.program(Ssa::of_body(graph, body)));
+        let chain = if self.is_grouped { None } else { Chain::of(&program) };
+        Recurrence { program, chain, starts, captures, outs }
     }
 }

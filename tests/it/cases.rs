@@ -3,7 +3,7 @@
 use std::process::{Command, Stdio};
 
 use rayon::prelude::*;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::command::{Folder, checked_in};
 
@@ -26,7 +26,27 @@ fn encoded(text: &str, encoding: Option<&str>) -> Vec<u8> {
     }
 }
 
-fn agrees(cell: &str, wanted: &Value, tolerance: f64) -> bool {
+/// How far a number may be from the wanted one. Either bound is enough.
+#[derive(Clone, Copy)]
+struct Tolerance {
+    relative: f64,
+    absolute: f64,
+}
+
+impl Tolerance {
+    fn of(case: &Value) -> Tolerance {
+        Tolerance {
+            relative: case["tolerance"].as_f64().unwrap_or(1e-9),
+            absolute: case["absolute"].as_f64().unwrap_or(0.0),
+        }
+    }
+
+    fn allows(self, got: f64, wanted: f64) -> bool {
+        (got - wanted).abs() <= self.absolute.max(self.relative * wanted.abs())
+    }
+}
+
+fn agrees(cell: &str, wanted: &Value, tolerance: Tolerance) -> bool {
     match wanted {
         Value::Null => cell.is_empty(),
         Value::String(text) => cell == text,
@@ -40,7 +60,7 @@ fn agrees(cell: &str, wanted: &Value, tolerance: f64) -> bool {
         _ => {
             let wanted = wanted.as_f64().unwrap_or_else(|| f64::from(wanted == true));
             let got = cell.to_lowercase().parse::<bool>().map(f64::from).or_else(|_| cell.parse());
-            got.is_ok_and(|got| (got - wanted).abs() <= tolerance * wanted.abs().max(1.0))
+            got.is_ok_and(|got| tolerance.allows(got, wanted))
         }
     }
 }
@@ -95,7 +115,7 @@ fn fault(case: &Value) -> Option<String> {
     }
     let wanted = case["want"].as_object()?;
     let table = columns(&stdout, case["delimiter"].as_str().unwrap_or(",").as_bytes()[0]);
-    let tolerance = case["tolerance"].as_f64().unwrap_or(1e-9);
+    let tolerance = Tolerance::of(case);
     wanted.iter().find_map(|(name, values)| {
         let (cells, values) = (
             table.iter().rfind(|column| column.0 == *name).map(|column| &column.1),
@@ -108,6 +128,31 @@ fn fault(case: &Value) -> Option<String> {
         (!cells.is_some_and(right))
             .then(|| format!("{name}: got {cells:?}, wanted {}", wanted[name]))
     })
+}
+
+#[test]
+fn numbers_match_relatively_unless_a_case_gives_an_absolute_bound() {
+    for (cell, wanted, case, matches) in [
+        ("0", json!(4e-23), json!({}), false),
+        ("4.1e-23", json!(4e-23), json!({}), false),
+        ("4.000000001e-23", json!(4e-23), json!({}), true),
+        ("-4e-23", json!(4e-23), json!({}), false),
+        ("1000000000001", json!(1e12), json!({}), true),
+        ("1000000002000", json!(1e12), json!({}), false),
+        ("1e-300", json!(0), json!({}), false),
+        ("-0", json!(0), json!({}), true),
+        ("NaN", json!(0), json!({"absolute": 1}), false),
+        ("", json!(0), json!({"absolute": 1}), false),
+        ("[1,0]", json!([1, 4e-23]), json!({}), false),
+        ("0.5001", json!(0.5), json!({"tolerance": 1e-3}), true),
+        ("1e-4", json!(0), json!({"tolerance": 1e-3}), false),
+        ("1e-16", json!(0), json!({"absolute": 1e-15}), true),
+        ("1e-14", json!(0), json!({"absolute": 1e-15}), false),
+        ("1000000000001", json!(1e12), json!({"absolute": 1e-15}), true),
+    ] {
+        let agreed = agrees(cell, &wanted, Tolerance::of(&case));
+        assert_eq!(agreed, matches, "{cell:?} for {wanted} with {case}");
+    }
 }
 
 #[test]

@@ -3,6 +3,8 @@
 #![cfg(feature = "cli")]
 
 mod across;
+mod agreement;
+mod arrays;
 mod cases;
 mod cli;
 mod command;

@@ -13,7 +13,7 @@ use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Form, Kernel};
 
 const EPOCH: Date = Date::constant(1970, 1, 1);
-const SECONDS_A_DAY: i64 = 86_400;
+pub const SECONDS_A_DAY: i64 = 86_400;
 
 pub fn date_of(days: i64) -> Option<Date> {
     EPOCH.checked_add(SignedDuration::from_secs(days.checked_mul(SECONDS_A_DAY)?)).ok()

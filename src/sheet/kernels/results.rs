@@ -8,6 +8,7 @@ use arrow::array::{
     StructArray, TimestampMicrosecondArray, new_null_array,
 };
 use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
+use arrow::error::ArrowError;
 
 use super::arithmetic::all_finite;
 use super::lanes::{Args, Slot, Slots, label};
@@ -162,7 +163,10 @@ pub fn fields(style: Style) -> Fields {
 }
 
 /// Words, or packed cells, as a struct with these [`fields`].
-pub fn export(column: &Column, fields: &Fields) -> Result<ArrayRef, arrow::error::ArrowError> {
+pub fn export(column: &Column, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
+    let DataType::Struct(fields) = data_type else {
+        return Err(ArrowError::SchemaError("cells are a struct".to_owned()));
+    };
     let (is_packed, has_style) =
         (matches!(column.heap, Heap::Text(_)), fields[0].name() != "number");
     let assemble = |child: &dyn Fn(&str) -> Option<ArrayRef>| {

@@ -7,7 +7,7 @@ use super::{Area, Cell, Condition, Kinds, Measure, Operand, Place, Rows, Sheet, 
 use crate::check::effects::{Enclosure, Region};
 use crate::check::type_error;
 use crate::error::Result;
-use crate::ir::graph::{Block, Id, Ids};
+use crate::ir::graph::{Body, Id, Ids};
 use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::criteria::Rules;
@@ -60,7 +60,7 @@ impl Sheet<'_, '_> {
             let (params, vectors): (Vec<Id>, Ids) = used.into_iter().copied().unzip();
             self.checker.map(
                 &vectors,
-                Box::new(Block { params, captures, results: vec![part], span: self.checker.span }),
+                Box::new(Body { captures, ..Body::new(params, vec![part], self.checker.span) }),
             )
         });
         Ok(Cell { kinds: result.kinds, ..mapped })

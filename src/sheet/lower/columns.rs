@@ -7,7 +7,6 @@ use super::codes::MARKED_TEXT;
 use super::{Cell, Kinds, Sheet};
 use crate::check::inputs::UNTYPED;
 use crate::check::type_error;
-use crate::convert::type_of;
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
 use crate::ir::primitive::Primitive;
@@ -60,35 +59,29 @@ impl<'a> Sheet<'_, 'a> {
 
     /// The cells of an untyped column, each by how it looks.
     fn fields(&mut self, column: usize, field: &Field, text: Id) -> Result<Cell> {
-        Ok(
-            match type_of(field.data_type(), &mut self.checker.graph.zones).filter(|ty| !ty.vector)
-            {
-                Some(ty) if ty.item == Item::Float || ty.item.is_temporal() => {
-                    let parsed = self.checker.input(column, ty);
-                    let is_sparse =
-                        ty.item == Item::Float && !field.metadata().contains_key(MARKED_TEXT);
-                    let text =
-                        is_sparse.then(|| self.checker.odd_cells(parsed)).flatten().unwrap_or(text);
-                    let parsed = self.import(parsed)?;
-                    let word = self.apply(&cells::FROM_PARSED_FIELD, &[parsed.word, text]);
-                    let text =
-                        Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], Item::Text));
-                    Cell { word, text, kinds: Kinds::ANY, ..parsed }
-                }
-                Some(ty) if ty.item == Item::Bool => {
-                    Cell { usual: Kinds::BOOL, ..self.field(text) }
-                }
-                Some(ty) if ty.item == Item::Int => {
-                    let message = format!(
-                        "column `{}` has integers beyond 2^53, which count as text to keep their digits",
-                        field.name()
-                    );
-                    self.checker.warn_if(TRUE, message);
-                    self.field(text)
-                }
-                _ => self.field(text),
-            },
-        )
+        Ok(match self.checker.graph.catalog.type_of(field.data_type()).filter(|ty| !ty.vector) {
+            Some(ty) if ty.item == Item::Float || ty.item.is_temporal() => {
+                let parsed = self.checker.input(column, ty);
+                let is_sparse =
+                    ty.item == Item::Float && !field.metadata().contains_key(MARKED_TEXT);
+                let text =
+                    is_sparse.then(|| self.checker.odd_cells(parsed)).flatten().unwrap_or(text);
+                let parsed = self.import(parsed)?;
+                let word = self.apply(&cells::FROM_PARSED_FIELD, &[parsed.word, text]);
+                let text = Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], Item::Text));
+                Cell { word, text, kinds: Kinds::ANY, ..parsed }
+            }
+            Some(ty) if ty.item == Item::Bool => Cell { usual: Kinds::BOOL, ..self.field(text) },
+            Some(ty) if ty.item == Item::Int => {
+                let message = format!(
+                    "column `{}` has integers beyond 2^53, which count as text to keep their digits",
+                    field.name()
+                );
+                self.checker.warn_if(TRUE, message);
+                self.field(text)
+            }
+            _ => self.field(text),
+        })
     }
 
     fn field(&mut self, text: Id) -> Cell {

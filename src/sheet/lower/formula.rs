@@ -1,10 +1,13 @@
 //! A whole spreadsheet formula, and the column that it gives.
 
+use arrow::datatypes::DataType;
+
 use super::cell::Passed;
 use super::{Cell, Kinds, Sheet};
 use crate::check::variables::Var;
 use crate::check::{Checker, type_error};
 use crate::error::Result;
+use crate::ir::catalog::Foreign;
 use crate::ir::graph::{Id, Kind, Node, TRUE};
 use crate::ir::types::Item;
 use crate::sheet::kernels::value::{Style, Value};
@@ -71,10 +74,10 @@ impl<'a> Checker<'a> {
         } else {
             Kind::Alias
         };
-        self.graph.add(Node {
-            unique: true,
-            ..self.graph.draft(kind, &ids, Item::Cells { style, packed }.into())
-        })
+        let data_type = DataType::Struct(results::fields(style));
+        let item =
+            self.graph.catalog.add_foreign(Foreign { data_type, export: results::export }, packed);
+        self.graph.add(Node { unique: true, ..self.graph.draft(kind, &ids, item.into()) })
     }
 }
 

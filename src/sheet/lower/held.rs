@@ -6,7 +6,7 @@
 use super::earlier::Carried;
 use super::{Cell, Kinds, Place, Rows, Sheet};
 use crate::error::Result;
-use crate::ir::graph::{Block, FINE, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::vectors;
@@ -107,7 +107,7 @@ impl Sheet<'_, '_> {
         let row = self.offset(position, 1.0);
         let [word, text] = [words_at, words_at + 1].map(|at| {
             let filled =
-                self.checker.part(node, at + 1, &self.checker.graph[carried[at].start].clone());
+                self.checker.part(node, at, &self.checker.graph[carried[at].start].clone());
             self.checker.index(filled, row)
         });
         // Each text that is stored copies the others.
@@ -121,12 +121,13 @@ impl Sheet<'_, '_> {
         let zero = self.checker.number(0.0);
         let entry = self.checker.primitive(Primitive::Less, &[zero, rows]);
         let params: Vec<Id> = carried.iter().map(|one| one.value).collect();
-        let results: Vec<Id> =
-            [goes_on, FINE].into_iter().chain(carried.iter().map(|one| one.next)).collect();
+        let results: Vec<Id> = carried.iter().map(|one| one.next).collect();
         let mut captures = self
             .checker
             .graph
-            .slice(&results, |id| self.checker.varies(id) && !params.contains(&id))
+            .slice(&[&results[..], &[goes_on]].concat(), |id| {
+                self.checker.varies(id) && !params.contains(&id)
+            })
             .1;
         captures.retain(|id| !params.contains(id));
         let args: Ids = [entry]
@@ -134,7 +135,11 @@ impl Sheet<'_, '_> {
             .chain(carried.iter().map(|one| one.start))
             .chain(captures.iter().copied())
             .collect();
-        let block = Box::new(Block { params, captures, results, span: self.checker.span });
+        let block = Box::new(Body {
+            captures,
+            goes_on: Some(goes_on),
+            ..Body::new(params, results, self.checker.span)
+        });
         let node = Node {
             unique: true,
             ..self.checker.graph.draft(Kind::Loop(block), &args, Item::Status.into())

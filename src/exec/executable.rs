@@ -1,0 +1,57 @@
+//! A schedule with what is worth preparing once for all its runs.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Mutex;
+
+use super::bind::bind;
+use super::frame::Frame;
+use crate::error::{Result, Warning};
+use crate::kernels::column::{Builder, Column, Heap};
+use crate::plan::passes::{Given, Schedule};
+
+/// Threads share it.
+pub struct Executable {
+    pub schedule: Schedule,
+    /// What the compiler found worth knowing.
+    pub warnings: Vec<Warning>,
+    /// The registers of a direct run, kept for the next.
+    pub(super) spare_frame: Mutex<Option<Frame>>,
+    /// The slots as every run starts with them.
+    slots: Vec<Column>,
+}
+
+fn one_value(word: Option<f64>, heap: &Heap) -> Column {
+    let mut built = Builder::default();
+    built.push_from(word, heap);
+    built.finish()
+}
+
+impl Executable {
+    pub fn new(schedule: Schedule, warnings: Vec<Warning>) -> Result<Executable> {
+        let mut slots = vec![Builder::default().finish(); schedule.slots];
+        for (slot, given) in &schedule.given {
+            match given {
+                Given::Constant(value) => slots[*slot] = one_value(value.word(), &value.heap()),
+                Given::Vector(array) => slots[*slot] = Column::of_vector(bind(array)?),
+                Given::Parameter(_) | Given::Seed => {}
+            }
+        }
+        Ok(Executable { schedule, warnings, spare_frame: Mutex::default(), slots })
+    }
+
+    /// The slots of a new run. Without a seed, it has its own.
+    pub(super) fn slots(&self, parameters: &[Column], seed: Option<u64>) -> Vec<Column> {
+        let mut slots = self.slots.clone();
+        for (slot, given) in &self.schedule.given {
+            match given {
+                Given::Parameter(index) => slots[*slot] = parameters[*index].clone(),
+                Given::Seed => {
+                    let seed = seed.unwrap_or_else(|| RandomState::new().hash_one(0));
+                    slots[*slot] = one_value(Some(f64::from_bits(seed)), &Heap::None);
+                }
+                Given::Constant(_) | Given::Vector(_) => {}
+            }
+        }
+        slots
+    }
+}

@@ -1,0 +1,118 @@
+//! The one way from the engine's columns to Arrow arrays.
+
+use std::sync::Arc;
+
+use arrow::array::{
+    ArrayRef, BooleanArray, Date32Array, GenericListArray, GenericStringArray, NullArray,
+    make_array,
+};
+use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
+use arrow::datatypes::DataType;
+use arrow::error::ArrowError;
+
+use super::bind::unpack;
+use crate::error::{Error, ErrorKind, Result};
+use crate::ir::catalog::Catalog;
+use crate::ir::types::{Item, Type};
+use crate::kernels::bits::{Bits, Mask, TILE};
+use crate::kernels::column::{Builder, Column, int_of, vector_span};
+use crate::kernels::isa::Isa;
+
+fn offsets(lengths: impl Iterator<Item = usize>, total: usize) -> Result<OffsetBuffer<i32>> {
+    if i32::try_from(total).is_err() {
+        let error = Error::new(
+            ErrorKind::Limit,
+            "a result holds over 2 GiB of text or list items in one batch",
+        );
+        return Err(error.with_help("evaluate smaller batches"));
+    }
+    Ok(OffsetBuffer::from_lengths(lengths))
+}
+
+pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
+    let (len, data_type) = (column.len(), &catalog.data_type(ty));
+    let nulls = |valid: Bits| {
+        let nulls = valid
+            .into_words(len)
+            .map(|words| NullBuffer::new(BooleanBuffer::new(Buffer::from_vec(words), 0, len)));
+        nulls.filter(|nulls| nulls.null_count() > 0)
+    };
+    Ok(match data_type {
+        _ if let Item::Foreign { form, .. } = ty.item => {
+            (catalog.foreign(form).export)(&column, data_type)?
+        }
+        DataType::Null => Arc::new(NullArray::new(len)),
+        DataType::Boolean => {
+            let bits: Vec<u64> = column
+                .words()
+                .chunks(TILE)
+                .flat_map(|tile| Mask::nonzero(Isa::best(), tile).0)
+                .collect();
+            Arc::new(BooleanArray::new(
+                BooleanBuffer::new(Buffer::from_vec(bits), 0, len),
+                nulls(column.valid),
+            ))
+        }
+        DataType::Date32 => {
+            let days = column.words().iter().map(|&word| int_of(word) as i32).collect();
+            Arc::new(Date32Array::new(days, nulls(column.valid)))
+        }
+        DataType::Utf8 => {
+            let texts = (0..len).map(|row| column.text(row));
+            let total = texts.clone().map(<[u8]>::len).sum();
+            let ends = offsets(texts.clone().map(<[u8]>::len), total)?;
+            let mut bytes = Vec::with_capacity(total);
+            texts.for_each(|text| bytes.extend_from_slice(text));
+            Arc::new(GenericStringArray::<i32>::try_new(
+                ends,
+                Buffer::from_vec(bytes),
+                nulls(column.valid),
+            )?)
+        }
+
+        DataType::List(field) => {
+            let spans = (0..len).map(|row| column.get(row).map_or(0..0, vector_span));
+            let total = spans.clone().map(|span| span.len()).sum();
+            let ends = offsets(spans.clone().map(|span| span.len()), total)?;
+            let mut items = Builder::with_capacity(total);
+            spans.for_each(|span| items.extend(column.heap.column(), span));
+            let items = export(items.finish(), ty.item.into(), catalog)?;
+            Arc::new(GenericListArray::<i32>::try_new(
+                field.clone(),
+                ends,
+                items,
+                nulls(column.valid),
+            )?)
+        }
+        DataType::Float64 => {
+            let (words, valid, _) = column.into_parts();
+            Arc::new(arrow::array::Float64Array::new(words, nulls(valid)))
+        }
+        _ => {
+            let (words, valid, _): (ScalarBuffer<f64>, _, _) = column.into_parts();
+            let data = arrow::array::ArrayData::builder(data_type.clone())
+                .len(len)
+                .add_buffer(words.into_inner());
+            make_array(data.nulls(nulls(valid)).build()?)
+        }
+    })
+}
+
+/// Arrays of `data_type`, or none, as one. Dictionaries whose keys cannot number all their values
+/// together are unpacked.
+pub fn concatenate(parts: &[ArrayRef], data_type: &DataType) -> Result<ArrayRef> {
+    let joined = |parts: &[ArrayRef]| {
+        arrow::compute::concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())
+    };
+    match parts {
+        [] => Ok(arrow::array::new_empty_array(data_type)),
+        _ => match joined(parts) {
+            Err(ArrowError::DictionaryKeyOverflowError)
+                if let DataType::Dictionary(..) = data_type =>
+            {
+                Ok(joined(&parts.iter().map(|part| unpack(part)).collect::<Result<Vec<_>>>()?)?)
+            }
+            joined => Ok(joined?),
+        },
+    }
+}

@@ -1,0 +1,56 @@
+//! One row for each group, where the results are reductions but the filter varies by row.
+
+use arrow::array::{ArrayRef, UInt32Array};
+use arrow::compute::take;
+
+use super::batch::{Batch, Computed};
+use crate::error::{Result, Warning};
+
+/// Takes the first row of each group that passes the filter.
+#[derive(Default)]
+pub struct Picker {
+    /// For each group.
+    seen: Vec<Seen>,
+    /// The groups that have a row, in the order of those rows.
+    pub groups: Vec<u32>,
+    /// For each output, its values in those rows.
+    pub parts: Vec<Vec<ArrayRef>>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Seen {
+    kept: bool,
+    dropped: bool,
+}
+
+impl Picker {
+    pub fn add(&mut self, batch: &Batch, computed: &Computed, group_count: usize) -> Result<()> {
+        self.seen.resize(group_count, Seen::default());
+        self.parts.resize(computed.arrays.len(), Vec::new());
+        let mut rows = Vec::new();
+        for row in 0..batch.len() {
+            let group = batch.groups.as_ref().map_or(0, |groups| groups[row]);
+            let seen = &mut self.seen[group as usize];
+            if computed.keep.as_ref().is_some_and(|keep| !keep.value(row)) {
+                seen.dropped = true;
+            } else if !std::mem::replace(&mut seen.kept, true) {
+                rows.push(row as u32);
+                self.groups.push(group);
+            }
+        }
+        let rows = UInt32Array::from(rows);
+        for (parts, array) in
+            self.parts.iter_mut().zip(&computed.arrays).filter(|_| !rows.is_empty())
+        {
+            parts.push(take(array, &rows, None)?);
+        }
+        Ok(())
+    }
+
+    /// Someone used to SQL would take the reductions for those of the rows that pass.
+    pub fn warning(&self) -> Option<Warning> {
+        let message = "the reductions cover the rows that --where drops too; \
+                       to leave those out, write them as in sum(if(condition, x, null))";
+        self.seen.iter().any(|seen| seen.kept && seen.dropped).then(|| Warning::new(message, None))
+    }
+}

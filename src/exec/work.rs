@@ -1,0 +1,152 @@
+//! Runs one program over batches: cuts them into tasks for the threads, and joins what those give.
+//!
+//! Tasks end at the table's tile boundaries, and are joined in row order. So neither the results
+//! nor the first error depend on the threads.
+
+use std::sync::atomic::AtomicU64;
+
+use rayon::prelude::*;
+use smallvec::SmallVec;
+
+use super::batch::{Batch, Stored};
+use super::folds::SECTION_ROWS;
+use super::report::Report;
+use super::task::{Collector, Done, Lanes, Piece, Task, Work};
+use crate::error::Result;
+use crate::ir::types::{Item, Type};
+use crate::kernels::bits::{Bits, TILE};
+use crate::kernels::column::{Builder, Column};
+use crate::kernels::fill::{Fill, Part};
+
+const TASK_ROWS: usize = SECTION_ROWS;
+/// For programs with loops or vectors, where a row may be a lot of work.
+const HEAVY_TASK_ROWS: usize = 1 << 10;
+/// From here on, a result would only push other things out of the cache.
+const STREAMED_ROWS: usize = 1 << 21;
+
+impl Work<'_> {
+    /// Leaves the results in the batches' temporaries. Whatever was printed is in the report even
+    /// after an error.
+    pub fn run(&self, batches: &mut [Batch], report: &mut Report) -> Result<()> {
+        let stores = &self.compute.stores;
+        if self.compute.program.results.is_empty() {
+            return Ok(());
+        }
+        let fill = |batch: &Batch, ty: Type| {
+            let to_boundary = batch.first_row.wrapping_neg() as usize % TILE;
+            self.keeps_words(ty).then(|| Fill::aligned(batch.len(), to_boundary))
+        };
+        let mut fills: SmallVec<[Option<Fill>; 2]> = batches
+            .iter()
+            .flat_map(|batch| stores.iter().map(move |store| fill(batch, store.ty)))
+            .collect();
+        let mut done = self.run_tasks(batches, &mut fills).into_iter().peekable();
+        let mut fills = fills.into_iter();
+        for (index, batch) in batches.iter_mut().enumerate() {
+            let mut own: SmallVec<[_; 1]> = SmallVec::new();
+            while let Some(task) = done.next_if(|task| task.batch == index) {
+                report.append(task.report);
+                own.push((task.rows, task.pieces?.into_iter()));
+            }
+            for (store, fill) in stores.iter().zip(&mut fills) {
+                let pieces = own
+                    .iter_mut()
+                    .filter_map(|(rows, pieces)| Some((rows.clone(), pieces.next()?)));
+                batch.temporaries[store.place] = join(pieces, fill, batch.len())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a result's words are its final form, so that tasks can write into one buffer.
+    fn keeps_words(&self, ty: Type) -> bool {
+        !ty.has_heap()
+            && (self.lanes != Lanes::FinalRows || !matches!(ty.item, Item::Bool | Item::Date))
+    }
+
+    fn task_rows(&self, batches: &[Batch]) -> usize {
+        let has_lists =
+            |batch: &Batch| batch.rows.arrays.iter().any(|array| array.data_type().is_nested());
+        match self.lanes {
+            Lanes::Groups => {
+                (batches[0].len() / (4 * rayon::current_num_threads())).clamp(1, TASK_ROWS)
+            }
+            _ if self.compute.program.nested > 0 || batches.first().is_some_and(has_lists) => {
+                HEAVY_TASK_ROWS
+            }
+            _ => TASK_ROWS,
+        }
+    }
+
+    fn run_tasks(&self, batches: &[Batch], fills: &mut [Option<Fill>]) -> SmallVec<[Done; 1]> {
+        let (total, task_rows) =
+            (batches.iter().map(Batch::len).sum::<usize>(), self.task_rows(batches));
+        let tasks = self.cut(batches, fills, task_rows, total >= STREAMED_ROWS);
+        // Tasks after a failed one are cut short, and those before it finish.
+        let first_failure = AtomicU64::new(u64::MAX);
+        let run = |task: Task| self.run_task(&batches[task.batch], task, &first_failure);
+        if total > task_rows.min(TASK_ROWS / 2) {
+            tasks.into_vec().into_par_iter().with_max_len(4).map(run).collect::<Vec<_>>().into()
+        } else {
+            tasks.into_iter().map(run).collect()
+        }
+    }
+
+    /// Even an empty batch has a task, which makes its empty results.
+    fn cut<'f>(
+        &self,
+        batches: &[Batch],
+        fills: &'f mut [Option<Fill>],
+        task_rows: usize,
+        streams: bool,
+    ) -> SmallVec<[Task<'f>; 1]> {
+        let mut wholes = fills.iter_mut().map(|fill| fill.as_mut().map(Fill::part));
+        let mut tasks: SmallVec<[Task; 1]> = SmallVec::new();
+        for (index, batch) in batches.iter().enumerate() {
+            let mut wholes: SmallVec<[_; 2]> =
+                wholes.by_ref().take(self.compute.stores.len()).collect();
+            let mut start = 0;
+            while start < batch.len() || tasks.last().is_none_or(|task| task.batch != index) {
+                let misaligned =
+                    if task_rows >= TILE { (batch.first_row as usize + start) % TILE } else { 0 };
+                let rows = start..batch.len().min(start + task_rows - misaligned);
+                let collector = |whole: &mut Option<Part<'f>>| match whole {
+                    Some(whole) => Collector::Shared(whole.split(rows.len()), Bits::FULL),
+                    None => Collector::Own(Builder::with_capacity(rows.len())),
+                };
+                start = rows.end;
+                let collectors = wholes.iter_mut().map(collector).collect();
+                tasks.push(Task { batch: index, collectors, rows, streams });
+            }
+        }
+        tasks
+    }
+}
+
+/// One result of a batch of `len` rows, from the piece of each of its tasks.
+fn join(
+    pieces: impl Iterator<Item = (std::ops::Range<usize>, Piece)>,
+    fill: Option<Fill>,
+    len: usize,
+) -> Result<Stored> {
+    let (mut valid, mut columns, mut arrays) = (Bits::FULL, Vec::new(), Vec::new());
+    for (rows, piece) in pieces {
+        match piece {
+            Piece::Valid(own) if own.is_full() => {}
+            Piece::Valid(own) => {
+                valid.reserve(len);
+                valid.restrict_by(rows.start, &own, 0, rows.len());
+            }
+            Piece::Column(column) => columns.push(column),
+            Piece::Array(array) => arrays.push(array),
+        }
+    }
+    Ok(match (fill, arrays.len()) {
+        (Some(fill), _) => Stored::Column(Column::over(fill.into_buffer(), valid)),
+        (None, 0) => Stored::Column(Column::concat(columns).frozen()),
+        (None, 1) => Stored::Array(arrays.remove(0)),
+        (None, _) => Stored::Array(arrow::compute::concat(
+            &arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
+        )?),
+    })
+}

@@ -1,0 +1,58 @@
+//! Formulas as the checker hands them to the planner: a graph, and the nodes that matter in it.
+
+use arrow::datatypes::DataType;
+
+use super::graph::{Graph, Id};
+use crate::error::Span;
+
+/// Whatever these do not reach is dead, and is never planned.
+pub struct Unit {
+    pub graph: Graph,
+    pub keys: Keys,
+    pub outputs: Vec<Output>,
+    pub filter: Option<Id>,
+    /// The statuses of what may fail.
+    pub faults: Vec<Id>,
+    /// The statuses of what never fails, but must happen.
+    pub actions: Vec<Id>,
+    /// The lengths of the vectors that meet columns.
+    pub short: Vec<(Id, Span)>,
+}
+
+/// A column of the table, in the type that it is to be read as. One column may give several.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub column: usize,
+    pub name: String,
+    pub data_type: DataType,
+    /// For text: the earlier input that reads this column as floats. Cells that are ordinary
+    /// numbers there may be null. In a format that marks its texts, it is any input of the column,
+    /// and all other cells are null.
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
+    pub beside: Option<usize>,
+}
+
+/// A column that the formulas assign or add.
+pub struct Output {
+    pub name: String,
+    /// The input column whose place it takes.
+    pub replaces: Option<usize>,
+    pub value: Id,
+    /// The same as a column of one type, where `value` holds values of several.
+    pub plain: Id,
+}
+
+/// What the groups are by.
+#[derive(Clone, Default)]
+pub struct Keys {
+    /// Places among the inputs.
+    pub read: Vec<usize>,
+    /// Places among the outputs.
+    pub computed: Vec<usize>,
+}
+
+impl Keys {
+    pub fn is_empty(&self) -> bool {
+        self.read.is_empty() && self.computed.is_empty()
+    }
+}

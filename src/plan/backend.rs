@@ -1,0 +1,91 @@
+//! How a program is run. The plan decides, `exec` obeys, and `--explain` tells.
+//!
+//! The tile machine can run anything, and defines the results. Each other way gives the same bits
+//! for the programs that it is chosen for.
+
+use super::program::{Action, Instruction, Program};
+use crate::kernels::kernel::{Binary, Form, Lane, Unary};
+
+/// How a program goes over the rows of a pass.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Backend {
+    Tiles,
+    /// On a long table, it asks for the next tile's inputs between its instructions, so that memory
+    /// works while the kernels do.
+    TilesAhead,
+    /// There is nothing to compute but one reduction, which reads its columns where they lie.
+    InPlace,
+}
+
+impl Backend {
+    /// `folds_columns` says that all the program gives is the arguments of one reduction, and that
+    /// all it is passed varies by row.
+    pub fn choose(program: &Program, folds_columns: bool) -> Backend {
+        /// With fewer, storing the result leaves memory enough to do.
+        const FEWEST_TO_PREFETCH_BETWEEN: usize = 3;
+        match program.instructions.len() {
+            0 if folds_columns && program.constants.is_empty() => Backend::InPlace,
+            FEWEST_TO_PREFETCH_BETWEEN.. if program.nested == 0 => Backend::TilesAhead,
+            _ => Backend::Tiles,
+        }
+    }
+
+    pub fn describe(self) -> &'static str {
+        match self {
+            Backend::Tiles => "on tiles",
+            Backend::TilesAhead => "on tiles, prefetching",
+            Backend::InPlace => "on the columns in place",
+        }
+    }
+}
+
+/// A recurrence without groups, on registers of one word. Each row needs the one before, so there
+/// is only ever one lane, and tiles and masks would be most of the work. A row with a null is left
+/// to the tile machine.
+pub struct Chain {
+    pub links: Vec<WordInstruction>,
+    pub results: Vec<u8>,
+    pub constants: Vec<(u8, f64)>,
+}
+
+pub struct WordInstruction {
+    pub code: WordCode,
+    /// The last is repeated to fill them up.
+    pub args: [u8; 4],
+    pub out: u8,
+}
+
+#[derive(Clone, Copy)]
+pub enum WordCode {
+    Lane(Lane),
+    Unary(Unary),
+    Binary(Binary),
+}
+
+impl Chain {
+    /// Nothing if the program needs more than words.
+    pub fn of(program: &Program) -> Option<Chain> {
+        u8::try_from(program.registers).ok().filter(|_| !program.has_heaps)?;
+        let link = |Instruction { action, args, out, .. }: &Instruction| {
+            let Action::Words(kernel) = action else { return None };
+            let kernel = kernel.without_nulls.unwrap_or(kernel);
+            let code = match (kernel.lane, kernel.form) {
+                (Some(lane), _) => WordCode::Lane(lane),
+                (_, Form::Unary(code)) => WordCode::Unary(code),
+                (_, Form::Binary(code)) => WordCode::Binary(code),
+                _ => return None,
+            };
+            let args = std::array::from_fn(|at| args[at.min(args.len() - 1)] as u8);
+            Some(WordInstruction { code, args, out: *out as u8 })
+        };
+        let constants = program
+            .constants
+            .iter()
+            .map(|(register, value, _)| Some((*register as u8, value.word()?)));
+        Some(Chain {
+            links: program.instructions.iter().map(link).collect::<Option<_>>()?,
+            results: program.results.iter().map(|&result| result as u8).collect(),
+            constants: constants.collect::<Option<_>>()?,
+        })
+    }
+}

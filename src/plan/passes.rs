@@ -1,0 +1,194 @@
+//! What the planner gives: passes over the rows, and the work that is done once between them.
+//!
+//! Values wait between programs in two kinds of place. A *slot* belongs to the run, and holds one
+//! value or one for each group. A *temporary* belongs to a batch, and lasts for one pass.
+
+use arrow::array::ArrayRef;
+
+use super::backend::{Backend, Chain};
+use super::program::{Program, Register};
+use crate::error::Span;
+use crate::ir::catalog::Catalog;
+use crate::ir::graph::{Constant, Level};
+use crate::ir::types::Type;
+use crate::ir::unit::{Input, Keys};
+use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::order::scan::Scanner;
+
+pub struct Schedule {
+    /// The scans, then the final pass.
+    pub passes: Vec<Pass>,
+    pub slots: usize,
+    /// The slots that are filled from the start.
+    pub given: Vec<(usize, Given)>,
+    pub inputs: Vec<Input>,
+    pub keys: Keys,
+    /// What gives the keys that formulas compute.
+    pub key_program: Option<Compute>,
+    /// Of the outputs, and then of the filter if there is one.
+    pub result_types: Vec<Type>,
+    pub filters: bool,
+    /// If the results are all the same within each group: the program for one row of each.
+    pub summary: Option<Compute>,
+    /// The lengths of the vectors that meet columns.
+    pub short: Vec<(Location, Span)>,
+    /// If a short batch can skip passes and tasks, which would take longer than its work: the input
+    /// that each of the only program's first registers reads.
+    pub direct: Option<Vec<usize>>,
+    pub catalog: Catalog,
+}
+
+pub enum Given {
+    Constant(Constant),
+    Vector(ArrayRef),
+    Parameter(usize),
+    Seed,
+}
+
+/// A reduction ends a pass and feeds later ones.
+pub struct Pass {
+    /// What is computed before the pass, once and then once for each group.
+    pub before: Vec<(Level, Compute)>,
+    pub stages: Vec<Stage>,
+    pub last: Compute,
+    pub gathers: Vec<Gather>,
+    /// In the final pass: the outputs, then the filter.
+    pub results: Vec<Location>,
+    pub temporaries: usize,
+    pub needs_groups: bool,
+}
+
+/// Where a program finds a value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Location {
+    Input(usize),
+    Unreadable(usize),
+    Position,
+    Temporary(usize),
+    /// A slot with one value.
+    Table(usize),
+    /// A slot with a value for each group.
+    Group(usize),
+}
+
+impl Location {
+    pub fn slot(self) -> Option<usize> {
+        if let Location::Table(slot) | Location::Group(slot) = self { Some(slot) } else { None }
+    }
+}
+
+/// A program with where its values come from and go to.
+pub struct Compute {
+    pub program: Program,
+    pub backend: Backend,
+    /// For each value that the program is passed.
+    pub sources: Vec<Location>,
+    pub stores: Vec<Store>,
+    pub reductions: Vec<Reduction>,
+    pub statuses: Vec<Register>,
+    /// Whether those are all the statuses of the pass, so that its failures count. Another program
+    /// may meet a failure too, and leaves it to the one that reports.
+    pub reports: bool,
+}
+
+pub struct Store {
+    pub register: Register,
+    /// A temporary for a program on rows, and else a slot.
+    pub place: usize,
+    pub ty: Type,
+}
+
+/// One over the whole table.
+pub struct Reduction {
+    pub reducer: &'static Reducer,
+    pub args: [Register; 2],
+    pub slot: usize,
+}
+
+/// A parallel program, and then steps that take its rows in order.
+pub struct Stage {
+    pub compute: Compute,
+    pub steps: Vec<Step>,
+}
+
+/// Each fills temporaries.
+pub enum Step {
+    Scan { scanner: &'static Scanner, values: Location, parameter: Location, out: usize },
+    Lead { rows: usize, values: Location, out: usize },
+    Recurrence(Box<Recurrence>),
+}
+
+pub struct Recurrence {
+    pub program: Program,
+    /// Without one, it runs on tiles, with a lane for each group.
+    pub chain: Option<Chain>,
+    pub starts: Vec<Location>,
+    pub captures: Vec<Location>,
+    /// For each param, where its values go if they are needed.
+    pub outs: Vec<Option<usize>>,
+}
+
+/// What a pass gathers from whole columns, into a slot.
+pub enum Gather {
+    Collect(Location, usize),
+    Grouped(&'static Reducer, [Location; 2], usize),
+}
+
+impl Pass {
+    /// Everything that it reads while it goes over the rows.
+    pub fn reads(&self) -> Vec<Location> {
+        let mut reads = [&self.last.sources[..], &self.results].concat();
+        for Stage { compute, steps } in &self.stages {
+            reads.extend(&compute.sources);
+            for step in steps {
+                match step {
+                    Step::Scan { values, .. } | Step::Lead { values, .. } => reads.push(*values),
+                    Step::Recurrence(recurrence) => {
+                        reads.extend(recurrence.starts.iter().chain(&recurrence.captures))
+                    }
+                }
+            }
+        }
+        for gather in &self.gathers {
+            match gather {
+                Gather::Collect(values, _) => reads.push(*values),
+                Gather::Grouped(_, pair, _) => reads.extend(pair),
+            }
+        }
+        reads
+    }
+}
+
+impl Schedule {
+    /// The passes before the final one.
+    pub fn scans(&self) -> usize {
+        self.passes.len() - 1
+    }
+
+    pub fn is_grouped(&self) -> bool {
+        !self.keys.is_empty()
+    }
+
+    /// The slots that hold a whole column.
+    pub fn collected(&self) -> impl Iterator<Item = usize> {
+        self.passes.iter().flat_map(|pass| &pass.gathers).filter_map(|gather| match gather {
+            Gather::Collect(_, slot) => Some(*slot),
+            Gather::Grouped(..) => None,
+        })
+    }
+
+    /// For each input, whether any of these passes reads it. None reads one that a formula went on
+    /// to read in another type.
+    #[cfg(feature = "io")]
+    pub fn needed_inputs(&self, passes: &[Pass]) -> Vec<bool> {
+        let mut needed = vec![false; self.inputs.len()];
+        let for_keys = self.key_program.iter().flat_map(|keys| keys.sources.iter().copied());
+        for location in passes.iter().flat_map(Pass::reads).chain(for_keys) {
+            if let Location::Input(input) | Location::Unreadable(input) = location {
+                needed[input] = true;
+            }
+        }
+        self.keys.read.iter().for_each(|&input| needed[input] = true);
+        needed
+    }
+}

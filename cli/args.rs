@@ -21,13 +21,16 @@ Examples:
   exprcol orders.csv -e '=IF(C2>10, C2*D2*0.9, C2*D2)' --as total
   exprcol -n -e 'sqrt(2) / 2'";
 
-const EPILOGUE: &str = "Quote a column's name in a formula with backticks, or give its position as $2.
-The exit status is 1 for a fault in the data or in I/O, and 2 for one in the arguments or a formula.";
+const EPILOGUE: &str = "Quote a column's name in a formula with backticks, or give its position \
+    as $2.
+The exit status is 1 for a fault in the data or in I/O, and 2 for one in the arguments or a \
+formula.";
 
 const READABLE: [&str; 6] = ["csv", "tsv", "jsonl", "parquet", "arrow", "xlsx"];
 
 #[derive(Parser)]
-#[command(name = "exprcol", version, about = ABOUT, after_help = EPILOGUE, arg_required_else_help = true)]
+#[command(name = "exprcol", version, about = ABOUT, after_help = EPILOGUE)]
+#[command(arg_required_else_help = true)]
 #[command(max_term_width = 110, args_override_self = true)]
 pub struct Args {
     /// The table to read; standard input if absent or -
@@ -50,13 +53,16 @@ pub struct Args {
     #[arg(long, value_name = "COLUMNS", help_heading = "Formulas")]
     pub by: Vec<String>,
     /// Binds a number, true or false, or text
-    #[arg(long, value_name = "NAME=VALUE", value_parser = bindings::constant, help_heading = "Formulas")]
+    #[arg(long, value_name = "NAME=VALUE", value_parser = bindings::constant)]
+    #[arg(help_heading = "Formulas")]
     pub set: Vec<(String, Value)>,
     /// Binds a vector
-    #[arg(long, value_name = "NAME=1,2,3", value_parser = bindings::vector, help_heading = "Formulas")]
+    #[arg(long, value_name = "NAME=1,2,3", value_parser = bindings::vector)]
+    #[arg(help_heading = "Formulas")]
     pub vector: Vec<(String, ArrayRef)>,
     /// Binds another table's columns as NAME.column
-    #[arg(long, value_name = "NAME=FILE", value_parser = bindings::table, help_heading = "Formulas")]
+    #[arg(long, value_name = "NAME=FILE", value_parser = bindings::table)]
+    #[arg(help_heading = "Formulas")]
     pub table: Vec<(String, PathBuf)>,
     /// What a row that cannot be computed does
     #[arg(long, value_name = "ACTION", default_value = "stop", help_heading = "Formulas")]
@@ -73,7 +79,8 @@ pub struct Args {
     pub no_input: bool,
     /// The input's format, in place of the detected one
     #[arg(long, value_name = "FORMAT", ignore_case = true, help_heading = "Input")]
-    #[arg(value_parser = PossibleValuesParser::new(READABLE).try_map(|name| name.parse::<Format>()))]
+    #[arg(value_parser = PossibleValuesParser::new(READABLE)
+        .try_map(|name| name.parse::<Format>()))]
     from: Option<Format>,
     /// The character between fields, or `tab`
     #[arg(long, value_name = "CHAR", value_parser = bindings::delimiter, help_heading = "Input")]
@@ -97,14 +104,16 @@ pub struct Args {
     #[arg(long, value_name = "NAME", help_heading = "Input")]
     sheet: Option<String>,
     /// Reads a column as int, float, text, bool, date[:FORMAT] or timestamp[:FORMAT]. Repeatable
-    #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = bindings::column_type, help_heading = "Input")]
+    #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = bindings::column_type,
+        help_heading = "Input")]
     types: Vec<(String, ColumnType)>,
 
     /// Writes a file, replacing it only on success
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     output: Option<PathBuf>,
     /// The output's format, in place of the extension's or the input's
-    #[arg(long, value_name = "FORMAT", ignore_case = true, value_parser = target(), help_heading = "Output")]
+    #[arg(long, value_name = "FORMAT", ignore_case = true, value_parser = target())]
+    #[arg(help_heading = "Output")]
     pub to: Option<Target>,
     /// Gives just the results: one row, or one per group, if all are reductions
     #[arg(long, help_heading = "Output")]
@@ -132,7 +141,8 @@ pub struct Args {
 
     /// The syntax of the formulas; a leading = selects sheet
     #[arg(long, value_name = "NAME", help_heading = "Language")]
-    #[arg(value_parser = PossibleValuesParser::new(Dialect::ALL.iter().map(|d| d.name())).try_map(|name| name.parse::<Dialect>()))]
+    #[arg(value_parser = PossibleValuesParser::new(Dialect::ALL.iter().map(|d| d.name()))
+        .try_map(|name| name.parse::<Dialect>()))]
     pub dialect: Option<Dialect>,
     /// Columns are scalars only, as ExprTk's variables are
     #[arg(long, help_heading = "Language")]

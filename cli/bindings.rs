@@ -20,7 +20,8 @@ fn unquoted(text: &str) -> Option<&str> {
     ['\'', '"'].into_iter().find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote))
 }
 
-/// A number is a float, as in a formula, unless only an integer keeps its digits. Quotes make anything text.
+/// A number is a float, as in a formula, unless only an integer keeps its digits. Quotes make
+/// anything text.
 pub fn constant(text: &str) -> Result<(String, Value), String> {
     let (name, value) = split(text, "rate=0.2")?;
     let bare = value.trim();

@@ -12,7 +12,8 @@ const SIGNATURE_WIDTH: usize = 34;
 const EXAMPLE_TABLE: &str =
     "x,y,gap,s,day\n3,2,1,fig,2024-01-31\n-1,5,,Kiwi,2024-02-29\n4,0.5,3,plum,2024-03-15\n";
 
-/// Every function of the dialect if `wanted` is empty; else the entries with that name, or of that family.
+/// Every function of the dialect if `wanted` is empty; else the entries with that name, or of that
+/// family.
 pub fn reference(
     wanted: &str,
     dialect: Option<Dialect>,

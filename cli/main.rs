@@ -18,7 +18,8 @@ use std::sync::Mutex;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    // The library turns a decoder's panic on a damaged file into an error, so only one that gets here is shown.
+    // The library turns a decoder's panic on a damaged file into an error, so only one that gets
+    // here is shown.
     static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
     panic::set_hook(Box::new(|cause| {
         LAST_PANIC.lock().into_iter().for_each(|mut last| *last = cause.to_string())

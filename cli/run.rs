@@ -91,14 +91,16 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
 /// There must be one table at most and, without a formula, something else to do with it.
 fn check_purpose(args: &Args, is_calculator: bool) -> Result<(), Failure> {
     if let Some(extra) = args.extras.first() {
-        let help = "give one table; a formula goes after --expr, in quotes: exprcol data.csv --expr 'x * y'";
+        let help = "give one table; a formula goes after --expr, in quotes: exprcol data.csv \
+            --expr 'x * y'";
         return Err(Failure::usage(format!("unexpected argument `{extra}`"), help));
     }
     let reshapes = args.filter().is_some() || !args.select.is_empty() || args.summary;
     let converts =
         args.to.is_some() || args.output().is_some() || terminal::output_width().is_some();
     if args.scripts.is_empty() && (is_calculator || !reshapes && !converts) {
-        let help = "give one with --expr, as in: exprcol data.csv --expr 'x*y+3'; or convert the table with --to or -o";
+        let help = "give one with --expr, as in: exprcol data.csv --expr 'x*y+3'; or convert the \
+            table with --to or -o";
         return Err(Failure::usage("there is no formula", help));
     }
     Ok(())
@@ -204,7 +206,8 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
     Ok(compiler)
 }
 
-/// Runs the job. Text for people is returned with its place, to be shown once the progress bar is gone.
+/// Runs the job. Text for people is returned with its place, to be shown once the progress bar is
+/// gone.
 fn produce(
     job: &mut Job,
     args: &Args,
@@ -256,7 +259,8 @@ fn summarise(
     writer.finish().map(|()| None)
 }
 
-/// A calculator's answer: each value on a line. A terminal also gets the names, if there are several.
+/// A calculator's answer: each value on a line. A terminal also gets the names, if there are
+/// several.
 fn values(preview: &Preview, is_terminal: bool) -> String {
     let cells = preview.fields.iter().zip(preview.head.iter().flatten());
     let lines = cells.map(|(field, value)| match preview.fields.len() {

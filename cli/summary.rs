@@ -1,4 +1,5 @@
-//! `--summary`: a few figures and a histogram for each column, gathered in one pass and bounded memory.
+//! `--summary`: a few figures and a histogram for each column, gathered in one pass and bounded
+//! memory.
 
 use std::sync::Arc;
 
@@ -7,7 +8,7 @@ use arrow::compute::{cast, max, max_string, min, min_string};
 use arrow::datatypes::{DataType, FieldRef, Float64Type, Int64Type};
 use arrow::util::display::array_value_to_string;
 
-use crate::table::{self, Column};
+use crate::table::{self, ShownColumn};
 
 const HEADINGS: [&str; 7] = ["column", "count", "missing", "min", "mean", "max", "histogram"];
 const BARS: usize = 12;
@@ -49,10 +50,10 @@ impl Summary {
         }
     }
 
-    fn columns(&self, decimals: Option<u8>, longest_text: usize) -> Vec<Column> {
+    fn columns(&self, decimals: Option<u8>, longest_text: usize) -> Vec<ShownColumn> {
         let rows: Vec<_> =
             self.0.iter().map(|figures| figures.row(decimals, longest_text)).collect();
-        let column = |(index, heading): (usize, &str)| Column {
+        let column = |(index, heading): (usize, &str)| ShownColumn {
             texts: [heading.to_owned()]
                 .into_iter()
                 .chain(rows.iter().map(|row| row[index].clone()))

@@ -18,18 +18,19 @@ pub const SHORT_TEXT: usize = 16;
 const GAP: &str = "…";
 
 #[derive(Clone)]
-pub struct Column {
+pub struct ShownColumn {
     /// The name, and then the cells.
     pub texts: Vec<String>,
     pub is_numeric: bool,
 }
 
-impl Column {
+impl ShownColumn {
     fn width(&self) -> usize {
         self.texts.iter().map(|text| text.width()).max().unwrap_or(0)
     }
 
-    /// The width with text cut to `longest`. A number that is cut would mislead, so only its name is.
+    /// The width with text cut to `longest`. A number that is cut would mislead, so only its name
+    /// is.
     fn width_within(&self, longest: usize) -> usize {
         let numbers = self.texts[1..].iter().filter(|_| self.is_numeric).map(|text| text.width());
         self.width().min(numbers.fold(longest, usize::max))
@@ -61,7 +62,7 @@ pub fn of_preview(preview: &Preview, width: Option<usize>) -> String {
             .chain(has_gap.then_some(GAP))
             .chain(preview.tail.iter().map(|row| row[index].as_str()));
         let is_numeric = field.data_type().is_numeric() || *field.data_type() == DataType::Null;
-        Column {
+        ShownColumn {
             texts: [field.name().as_str()].into_iter().chain(cells).map(str::to_owned).collect(),
             is_numeric,
         }
@@ -81,7 +82,7 @@ pub fn of_preview(preview: &Preview, width: Option<usize>) -> String {
 }
 
 /// Also says whether columns were left out to fit `width`.
-pub fn draw(mut columns: Vec<Column>, width: Option<usize>) -> (String, bool) {
+pub fn draw(mut columns: Vec<ShownColumn>, width: Option<usize>) -> (String, bool) {
     columns
         .iter_mut()
         .flat_map(|column| &mut column.texts)
@@ -105,15 +106,15 @@ pub fn draw(mut columns: Vec<Column>, width: Option<usize>) -> (String, bool) {
 }
 
 /// Cuts long text, and then leaves out the columns in the middle: the results are the last.
-fn fit(columns: &mut Vec<Column>, width: usize) -> bool {
-    let total = |columns: &[Column], longest| {
+fn fit(columns: &mut Vec<ShownColumn>, width: usize) -> bool {
+    let total = |columns: &[ShownColumn], longest| {
         1 + columns.iter().map(|c| c.width_within(longest) + FRAME).sum::<usize>()
     };
     let is_too_wide = columns.len() > 1 && total(columns, SHORT_TEXT) > width;
     if is_too_wide {
         let mut room = width.saturating_sub(1 + GAP.width() + FRAME);
         let (mut left, mut right) = (0, columns.len());
-        let mut takes = |column: &Column| {
+        let mut takes = |column: &ShownColumn| {
             room.checked_sub(column.width_within(SHORT_TEXT) + FRAME)
                 .inspect(|&rest| room = rest)
                 .is_some()
@@ -128,7 +129,8 @@ fn fit(columns: &mut Vec<Column>, width: usize) -> bool {
                 break;
             }
         }
-        let gap = Column { texts: vec![GAP.to_owned(); columns[0].texts.len()], is_numeric: false };
+        let gap =
+            ShownColumn { texts: vec![GAP.to_owned(); columns[0].texts.len()], is_numeric: false };
         columns.splice(left..right, [gap]);
     }
     let longest = (4..=width).rev().find(|&longest| total(columns, longest) <= width).unwrap_or(4);

@@ -20,7 +20,8 @@ pub enum ErrorKind {
     Forbidden,
     /// An option is invalid, or does not fit the table.
     Argument,
-    /// A row cannot be computed: an unreadable cell, overflow, an index out of range, a failed `assert`.
+    /// A row cannot be computed: an unreadable cell, overflow, an index out of range, a failed
+    /// `assert`.
     Row,
     /// A limit was reached.
     Limit,
@@ -73,7 +74,8 @@ pub(crate) struct Details {
     pub span: Option<Span>,
     pub row: Option<u64>,
     pub line: Option<u64>,
-    /// For an unreadable cell: its position in the plan's inputs. Only the reader knows the cell's text.
+    /// For an unreadable cell: its position in the plan's inputs. Only the reader knows the cell's
+    /// text.
     pub unreadable_input: Option<usize>,
     pub io_kind: Option<std::io::ErrorKind>,
 }
@@ -218,4 +220,12 @@ impl fmt::Display for Warning {
 /// Text as one word of a command line, for advice that can be pasted.
 pub(crate) fn shell_word(text: &str) -> String {
     format!("'{}'", text.replace('\'', r"'\''"))
+}
+
+pub(crate) fn name_error(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Name, message)
+}
+
+pub(crate) fn type_error(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Type, message)
 }

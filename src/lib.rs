@@ -1,15 +1,16 @@
 //! Adds computed columns to Arrow tables.
 //!
-//! A formula in ExprTk's language, or in a spreadsheet's, compiles to a vectorised plan that runs over the columns in
-//! parallel. [`eval`] does it all in one call. A [`Compiler`] takes options and bindings, and gives a [`Plan`] that can
-//! be run any number of times.
+//! A formula in ExprTk's language, or in a spreadsheet's, compiles to a vectorised plan that runs
+//! over the columns in parallel. [`eval`] does it all in one call. A [`Compiler`] takes options and
+//! bindings, and gives a [`Plan`] that can be run any number of times.
 //!
 //! ```
 //! use std::sync::Arc;
 //! use exprcol::arrow::array::{AsArray, Float64Array, RecordBatch};
 //! use exprcol::arrow::datatypes::Float64Type;
 //!
-//! let batch = RecordBatch::try_from_iter([("x", Arc::new(Float64Array::from(vec![1.0, 2.0, 6.0])) as _)])?;
+//! let batch = RecordBatch::try_from_iter([("x",
+//!     Arc::new(Float64Array::from(vec![1.0, 2.0, 6.0])) as _)])?;
 //! let centred = exprcol::eval("x - avg(x)", &batch)?;
 //! assert_eq!(centred.as_primitive::<Float64Type>().values(), &[-2.0, -1.0, 3.0]);
 //! # Ok::<(), exprcol::Error>(())
@@ -23,6 +24,7 @@ mod functions;
 mod ir;
 mod kernels;
 mod limits;
+mod marks;
 mod plan;
 mod sheet;
 mod syntax;

@@ -14,8 +14,8 @@ pub struct Limits {
     pub nesting: usize,
     /// Calls of a formula's own functions inside each other. 1,000 by default.
     pub recursion: usize,
-    /// Loop rounds and calls for one row; a loop over the whole table gets 100 more for each row. Ten million by
-    /// default.
+    /// Loop rounds and calls for one row; a loop over the whole table gets 100 more for each row.
+    /// Ten million by default.
     pub iterations: u64,
     /// The bytes of the local vectors in scope, and of any one text. 256 MiB by default.
     pub local_bytes: usize,

@@ -1,6 +1,7 @@
 //! The engine beside hand-written loops and Arrow's kernels, as ratios within one run.
 //!
-//! `cargo bench --bench engine -- WORD…` runs the workloads whose names contain a word. `ROWS` sets the table's length.
+//! `cargo bench --bench engine -- WORD…` runs the workloads whose names contain a word. `ROWS` sets
+//! the table's length.
 
 mod across;
 mod race;

@@ -12,7 +12,8 @@ use crate::race::{Contender, Table, array, ours, race, rival};
 const CHUNK: usize = 1 << 15;
 
 const ESCAPE: &str = "var cr := x/4 - 2; var ci := y/5 - 1; var a := 0; var b := 0; var n := 0;
-    while (n < 64 and a*a + b*b <= 4) { var t := a*a - b*b + cr; b := 2*a*b + ci; a := t; n += 1 }; n";
+    while (n < 64 and a*a + b*b <= 4) { var t := a*a - b*b + cr; b := 2*a*b + ci; a := t; n += 1 \
+    }; n";
 
 /// A parallel loop that the compiler can vectorise. It reads only the columns that `each` uses.
 fn by_hand(table: &Table, each: impl Fn(f64, f64, f64, f64) -> f64 + Sync + Copy) -> ArrayRef {
@@ -74,7 +75,8 @@ pub fn run(table: &Table) {
         };
     macro_rules! row_wise {
         ($name:literal, $formula:expr, $each:expr $(, $in_arrow:ident)?) => {
-            workload($name, $formula, &|| by_hand(table, $each), None $(.or(Some(rival("arrow", || $in_arrow(&table.batch)))))?)
+            workload($name, $formula, &|| by_hand(table, $each), None
+                $(.or(Some(rival("arrow", || $in_arrow(&table.batch)))))?)
         };
     }
     row_wise!("muladd", "x*y+3", |x, y, _, _| x * y + 3.0, muladd_in_arrow);

@@ -1,4 +1,5 @@
-//! Any bytes give a table or an error, and a table that the `csv` crate wrote passes through byte for byte.
+//! Any bytes give a table or an error, and a table that the `csv` crate wrote passes through byte
+//! for byte.
 
 #![no_main]
 

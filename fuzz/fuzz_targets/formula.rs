@@ -6,7 +6,9 @@
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use exprcol::arrow::array::{ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray};
+use exprcol::arrow::array::{
+    ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray,
+};
 use exprcol::arrow::datatypes::Float64Type;
 use exprcol::arrow::util::display::array_value_to_string;
 use exprcol::{Compiler, Dialect, ErrorKind, Limits, OnError};
@@ -50,7 +52,9 @@ fn outcome(compiler: &Compiler, formula: &str) -> Option<Outcome> {
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let Some((&options, Ok(formula))) = data.split_first().map(|(first, rest)| (first, str::from_utf8(rest))) else {
+    let Some((&options, Ok(formula))) =
+        data.split_first().map(|(first, rest)| (first, str::from_utf8(rest)))
+    else {
         return;
     };
     let mut limits = Limits::default();

@@ -1,4 +1,5 @@
-//! The native half of the Python package. It speaks pyarrow tables only; the Python half knows the other kinds.
+//! The native half of the Python package. It speaks pyarrow tables only; the Python half knows the
+//! other kinds.
 
 mod failure;
 mod options;

@@ -1,4 +1,5 @@
-//! A plan that is handed only the columns that it uses, and gives only its results. The others never leave their table.
+//! A plan that is handed only the columns that it uses, and gives only its results. The others
+//! never leave their table.
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -20,7 +21,8 @@ type Results = (PyArrowType<Table>, Vec<Note>);
 #[pyclass(frozen, module = "exprcol._native")]
 pub struct Plan {
     plan: exprcol::Plan,
-    /// The table's, with the null type for every unused column, so that `$2` and `C2` keep their meaning.
+    /// The table's, with the null type for every unused column, so that `$2` and `C2` keep their
+    /// meaning.
     schema: SchemaRef,
     /// Where the columns that are read or replaced are.
     #[pyo3(get)]
@@ -58,13 +60,15 @@ fn results(schema: SchemaRef, evaluation: Evaluation) -> PyResult<Results> {
 }
 
 impl Plan {
-    /// The used columns among stand-ins for the others. A table of no columns may have lost its `rows`.
+    /// The used columns among stand-ins for the others. A table of no columns may have lost its
+    /// `rows`.
     fn batches(&self, columns: &Table, rows: usize) -> exprcol::Result<Vec<RecordBatch>> {
         let widen = |used: &[ArrayRef], rows: usize| {
             let mut all =
                 vec![Arc::new(NullArray::new(rows)) as ArrayRef; self.schema.fields().len()];
             for (&column, array) in self.used.iter().zip(used) {
-                // Not in pyarrow, some versions of which crash on exporting string views that they have cast.
+                // Not in pyarrow, some versions of which crash on exporting string views that they
+                // have cast.
                 all[column] = cast(array, self.schema.field(column).data_type())?;
             }
             let options = RecordBatchOptions::new().with_row_count(Some(rows));

@@ -12,8 +12,9 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
 
-/// The pool of this process with this many threads. A forked child has none of its parent's threads, so it would wait
-/// for ever on the parent's pool or on rayon's global one. Holding the GIL keeps a fork from copying the lock held.
+/// The pool of this process with this many threads. A forked child has none of its parent's
+/// threads, so it would wait for ever on the parent's pool or on rayon's global one. Holding the
+/// GIL keeps a fork from copying the lock held.
 fn pool(_gil: Python, threads: Option<NonZeroUsize>) -> PyResult<&'static ThreadPool> {
     static POOLS: Mutex<Vec<((u32, usize), &ThreadPool)>> = Mutex::new(Vec::new());
     let key = (std::process::id(), threads.map_or(0, NonZeroUsize::get));

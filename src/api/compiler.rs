@@ -8,14 +8,16 @@ use arrow::datatypes::{Field, Schema};
 
 use super::custom::IntoFunction;
 use super::plan::{Assigned, Plan};
-use super::scope::{Scope, Symbol};
+use super::reference::REGISTRY;
+use super::scope::Scope;
 use super::value::Value;
-use crate::check::{Feature, OnError, Options};
+use crate::check;
+use crate::check::{Feature, OnError, Options, Symbol};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::Settings;
 use crate::limits::{Cancellation, Limits};
+use crate::syntax;
 use crate::syntax::Dialect;
-use crate::{check, functions, syntax};
 
 /// Evaluates one formula on one batch, and gives its last result.
 ///
@@ -32,13 +34,15 @@ pub fn eval(formula: &str, batch: &RecordBatch) -> Result<ArrayRef> {
     results.ok_or_else(|| Error::new(ErrorKind::Type, "the formula has no result"))
 }
 
-/// Compiles formulas for tables of a given schema. It is a builder, and can be used any number of times.
+/// Compiles formulas for tables of a given schema. It is a builder, and can be used any number of
+/// times.
 ///
 /// ```
 /// # use std::sync::Arc;
 /// # use exprcol::arrow::array::{AsArray, Float64Array, RecordBatch};
 /// # use exprcol::arrow::datatypes::Float64Type;
-/// let batch = RecordBatch::try_from_iter([("x", Arc::new(Float64Array::from(vec![1.0, 2.0])) as _)])?;
+/// let batch = RecordBatch::try_from_iter([("x",
+///     Arc::new(Float64Array::from(vec![1.0, 2.0])) as _)])?;
 /// let plan = exprcol::Compiler::new()
 ///     .constant("rate", 0.25)
 ///     .function("sq", |x: f64| x * x)
@@ -94,24 +98,26 @@ impl Compiler {
         pub decimal_comma;
         /// Leaves the end out of a range such as `s[1:4]`, as ExprTk does today.
         pub half_open_ranges;
-        /// Turns the vector view of columns off, so that they are exactly ExprTk's scalar variables.
+        /// Turns the vector view of columns off, so that they are exactly ExprTk's scalar
+        /// variables.
         pub per_row;
-        /// Allows fused multiply-add, reassociation, and folding `x*0`. Results may then differ in their last digits,
-        /// and in NaN and infinities.
+        /// Allows fused multiply-add, reassociation, and folding `x*0`. Results may then differ in
+        /// their last digits, and in NaN and infinities.
         pub fast_math;
         #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files can hold cells"))]
         pub(crate) cells;
         pub(crate) calculator;
     }
 
-    /// Whether to fold constants, share subexpressions and fuse kernels. On by default. The results are the same.
+    /// Whether to fold constants, share subexpressions and fuse kernels. On by default. The results
+    /// are the same.
     pub fn optimise(mut self, on: bool) -> Compiler {
         self.options.unoptimised = !on;
         self
     }
 
     fn bind(mut self, change: impl FnOnce(Scope) -> Scope) -> Compiler {
-        self.options.scope = change(self.options.scope);
+        self.options.scope = change(Scope(self.options.scope)).0;
         self
     }
 
@@ -120,9 +126,10 @@ impl Compiler {
         self.bind(|scope| scope.constant(name, value))
     }
 
-    /// Binds a value that [`Plan::with_parameter`] can change without compiling again. It keeps the type of `value`.
+    /// Binds a value that [`Plan::with_parameter`] can change without compiling again. It keeps the
+    /// type of `value`.
     pub fn parameter(self, name: &str, value: impl Into<Value>) -> Compiler {
-        self.bind(|scope| scope.bind(name, Symbol::Parameter(value.into())))
+        self.bind(|scope| scope.bind(name, Symbol::Parameter(value.into().to_array())))
     }
 
     /// See [`Scope::vector`].
@@ -140,9 +147,10 @@ impl Compiler {
         self.bind(|scope| scope.function(name, function))
     }
 
-    /// Adds a layer of bindings. It hides earlier layers, and the compiler's own bindings hide all layers.
+    /// Adds a layer of bindings. It hides earlier layers, and the compiler's own bindings hide all
+    /// layers.
     pub fn scope(mut self, scope: Scope) -> Compiler {
-        self.options.layers.push(scope);
+        self.options.layers.push(scope.0);
         self
     }
 
@@ -151,7 +159,8 @@ impl Compiler {
     /// ```
     /// use exprcol::{Compiler, Value};
     ///
-    /// let compiler = Compiler::new().unknown_names(|name| name.strip_prefix("len_").map(|rest| Value::Int(rest.len() as i64)));
+    /// let compiler = Compiler::new().unknown_names(|name| name.strip_prefix("len_")
+    ///     .map(|rest| Value::Int(rest.len() as i64)));
     /// assert_eq!(compiler.calculate("len_four * 2")?, Value::Float(8.0));
     /// assert!(compiler.calculate("other").is_err());
     /// # Ok::<(), exprcol::Error>(())
@@ -160,7 +169,7 @@ impl Compiler {
         mut self,
         resolve: impl Fn(&str) -> Option<Value> + Send + Sync + 'static,
     ) -> Compiler {
-        self.options.resolver = Some(Arc::new(resolve));
+        self.options.resolver = Some(Arc::new(move |name| resolve(name).map(Value::into_symbol)));
         self
     }
 
@@ -169,7 +178,8 @@ impl Compiler {
     /// ```
     /// use exprcol::{Compiler, ErrorKind, Feature};
     ///
-    /// let strict = Compiler::new().forbid(Feature::Loops).forbid(Feature::Function("println".into()));
+    /// let strict = Compiler::new().forbid(Feature::Loops)
+    ///     .forbid(Feature::Function("println".into()));
     /// assert_eq!(strict.calculate("while (true) {}").unwrap_err().kind(), ErrorKind::Forbidden);
     /// ```
     pub fn forbid(mut self, feature: Feature) -> Compiler {
@@ -183,8 +193,8 @@ impl Compiler {
         self
     }
 
-    /// Makes everything that goes across rows work within the groups of these columns. A formula may add one, from
-    /// each row alone.
+    /// Makes everything that goes across rows work within the groups of these columns. A formula
+    /// may add one, from each row alone.
     pub fn by(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Compiler {
         self.options.by = strings(columns);
         self
@@ -196,8 +206,8 @@ impl Compiler {
         self
     }
 
-    /// Keeps only the rows where `condition` holds, after the formulas have seen them all. In a [`Span`](crate::Span)
-    /// it counts as the formula after the last.
+    /// Keeps only the rows where `condition` holds, after the formulas have seen them all. In a
+    /// [`Span`](crate::Span) it counts as the formula after the last.
     pub fn filter(mut self, condition: impl Into<String>) -> Compiler {
         self.options.filter = Some(condition.into());
         self
@@ -236,7 +246,8 @@ impl Compiler {
     /// let (switch, mut limits) = (Cancellation::new(), Limits::default());
     /// limits.iterations = u64::MAX;
     /// let compiler = Compiler::new().limits(limits).cancellation(switch.clone());
-    /// let endless = std::thread::spawn(move || compiler.calculate("var a := 0; while (true) { a += 1 }"));
+    /// let endless =
+    ///     std::thread::spawn(move || compiler.calculate("var a := 0; while (true) { a += 1 }"));
     /// switch.cancel();
     /// assert_eq!(endless.join().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
     /// ```
@@ -259,7 +270,7 @@ impl Compiler {
     /// Compiles several formulas into one plan. Each sees the columns of those before it.
     pub fn compile_all(&self, formulas: &[impl AsRef<str>], schema: &Schema) -> Result<Plan> {
         let formulas: Vec<&str> = formulas.iter().map(AsRef::as_ref).collect();
-        let checked = check::check(&formulas, schema, &self.options, functions::REGISTRY)?;
+        let checked = check::check(&formulas, schema, &self.options, REGISTRY)?;
         Plan::new(checked, schema, self.options.fast_math, &self.settings)
     }
 
@@ -272,11 +283,10 @@ impl Compiler {
     /// ```
     pub fn parse_prefix<'t>(&self, text: &'t str) -> Result<(&'t str, &'t str)> {
         let dialect = self.options.dialect.of(text);
-        let is_function =
-            |name: &str| check::is_function(&self.options, functions::REGISTRY, dialect, name);
+        let is_function = |name: &str| check::is_function(&self.options, REGISTRY, dialect, name);
         Ok(text.split_at(syntax::parse_prefix(
             text,
-            &check::settings(&self.options, dialect, &is_function),
+            &check::parse_options(&self.options, dialect, &is_function),
         )?))
     }
 
@@ -286,16 +296,18 @@ impl Compiler {
         Ok(plan.evaluate_row(&[])?.pop().unwrap_or(Value::Null))
     }
 
-    /// Evaluates a formula over named arrays of any lengths, which combine over the shorter. Gives the arrays that it
-    /// assigns or adds, each at its own length.
+    /// Evaluates a formula over named arrays of any lengths, which combine over the shorter. Gives
+    /// the arrays that it assigns or adds, each at its own length.
     ///
     /// ```
     /// # use std::sync::Arc;
     /// # use exprcol::arrow::array::{ArrayRef, Float64Array};
     /// let array = |values: &[f64]| Arc::new(Float64Array::from(values.to_vec())) as ArrayRef;
     /// let arrays = [("x", array(&[1.0, 2.0])), ("y", array(&[10.0, 20.0, 30.0]))];
-    /// let results = exprcol::Compiler::new().evaluate_arrays("z := x + y; axpy(2, x, y)", &arrays)?;
-    /// assert_eq!(results, [("y".into(), array(&[12.0, 24.0, 30.0])), ("z".into(), array(&[11.0, 22.0]))]);
+    /// let results = exprcol::Compiler::new()
+    ///     .evaluate_arrays("z := x + y; axpy(2, x, y)", &arrays)?;
+    /// assert_eq!(results,
+    ///     [("y".into(), array(&[12.0, 24.0, 30.0])), ("z".into(), array(&[11.0, 22.0]))]);
     /// # Ok::<(), exprcol::Error>(())
     /// ```
     pub fn evaluate_arrays(

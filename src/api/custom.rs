@@ -6,8 +6,10 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::value::Value;
+use crate::check::Custom;
+use crate::ir::types::{Item, Type};
 use crate::kernels::bits::Mask;
-use crate::kernels::column::{Builder, Heap, vector_word};
+use crate::kernels::column::{ColumnBuilder, Heap, vector_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Call, Outcome, Properties};
 use crate::kernels::tile::Tile;
@@ -36,13 +38,13 @@ pub enum Argument<'a> {
     Vector(&'a [f64]),
 }
 
-type Body = dyn Fn(&Call, Mask, &mut Tile) -> Outcome + Send + Sync;
+type Code = dyn Fn(&Call, Mask, &mut Tile) -> Outcome + Send + Sync;
 
 /// A custom function. A closure of up to six `f64` converts into one.
 ///
-/// It is called from several threads, in no fixed order. Where an argument is null the result is null, without a
-/// call. Unless it is [`pure`](Function::pure), it is called for each row that reaches it, and again in each pass
-/// that needs its value.
+/// It is called from several threads, in no fixed order. Where an argument is null the result is
+/// null, without a call. Unless it is [`pure`](Function::pure), it is called for each row that
+/// reaches it, and again in each pass that needs its value.
 ///
 /// ```
 /// use exprcol::{Argument, Compiler, Function, Kind, Value};
@@ -55,16 +57,17 @@ type Body = dyn Fn(&Call, Mask, &mut Tile) -> Outcome + Send + Sync;
 ///     .function("sq", |x: f64| x * x)
 ///     .function("spread", Function::variadic(|xs| xs[xs.len() - 1] - xs[0]).pure())
 ///     .function("initial", initial);
-/// assert_eq!(compiler.calculate("initial('Ada') + text(sq(spread(1, 2, 4)))")?, Value::from("A9"));
+/// assert_eq!(compiler.calculate("initial('Ada') + text(sq(spread(1, 2, 4)))")?,
+///     Value::from("A9"));
 /// # Ok::<(), exprcol::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Function {
     /// Nothing for one or more numbers.
-    pub(crate) parameters: Option<Vec<Kind>>,
-    pub(crate) result: Kind,
-    pub(crate) pure: bool,
-    body: Arc<Body>,
+    parameters: Option<Vec<Kind>>,
+    result: Kind,
+    pure: bool,
+    body: Arc<Code>,
 }
 
 impl Function {
@@ -87,7 +90,8 @@ impl Function {
         })
     }
 
-    /// The fastest form: `function` gets a slice for each of `arity` arguments, and fills one of the same length.
+    /// The fastest form: `function` gets a slice for each of `arity` arguments, and fills one of
+    /// the same length.
     ///
     /// ```
     /// use exprcol::{Compiler, Function, Value};
@@ -95,7 +99,8 @@ impl Function {
     /// let relu = Function::over_slices(1, |args, out| {
     ///     out.iter_mut().zip(args[0]).for_each(|(out, x)| *out = x.max(0.0));
     /// });
-    /// assert_eq!(Compiler::new().function("relu", relu.pure()).calculate("relu(-2)")?, Value::Float(0.0));
+    /// assert_eq!(Compiler::new().function("relu", relu.pure()).calculate("relu(-2)")?,
+    ///     Value::Float(0.0));
     /// # Ok::<(), exprcol::Error>(())
     /// ```
     pub fn over_slices(
@@ -122,7 +127,8 @@ impl Function {
         })
     }
 
-    /// A function of numbers, texts and vectors. A result that is not of the kind `result` counts as null.
+    /// A function of numbers, texts and vectors. A result that is not of the kind `result` counts
+    /// as null.
     pub fn typed(
         parameters: &[Kind],
         result: Kind,
@@ -139,7 +145,7 @@ impl Function {
                     Ok(true)
                 }),
                 Kind::Vector => {
-                    let mut built = Builder::default();
+                    let mut built = ColumnBuilder::default();
                     call.words_in(lanes, out, |lane| {
                         let Value::Vector(items) = value_of(lane) else { return None };
                         items.iter().for_each(|&item| built.push(Some(item)));
@@ -152,15 +158,23 @@ impl Function {
         })
     }
 
-    /// Promises that the result depends on the arguments alone. Calls may then be folded, shared, dropped, or made for
-    /// rows whose branch is not taken.
+    /// Promises that the result depends on the arguments alone. Calls may then be folded, shared,
+    /// dropped, or made for rows whose branch is not taken.
     pub fn pure(mut self) -> Function {
         self.pure = true;
         self
     }
 
-    /// Unless the function is pure, the op's first argument says where to call it.
-    pub(crate) fn op(&self, name: &str) -> Configured {
+    pub(crate) fn custom(&self, name: &str) -> Custom {
+        let ty = |kind: &Kind| Type {
+            item: if *kind == Kind::Text { Item::Text } else { Item::Float },
+            vector: *kind == Kind::Vector,
+        };
+        let parameters = self.parameters.as_ref().map(|kinds| kinds.iter().map(ty).collect());
+        Custom { parameters, result: ty(&self.result), op: self.op(name) }
+    }
+
+    fn op(&self, name: &str) -> Configured {
         let settings =
             (Prepared::new(Arc::as_ptr(&self.body).addr(), |_| self.body.clone()), self.pure);
         let gate = (!self.pure).then_some(0);
@@ -207,7 +221,8 @@ impl fmt::Debug for Function {
     }
 }
 
-/// A [`Function`], or a closure of up to six `f64` that gives an `f64`. `Arguments` only tells the closures apart.
+/// A [`Function`], or a closure of up to six `f64` that gives an `f64`. `Arguments` only tells the
+/// closures apart.
 pub trait IntoFunction<Arguments> {
     /// Converts it.
     fn into_function(self) -> Function;
@@ -224,7 +239,8 @@ macro_rules! closures {
         impl<F: Fn($($float),*) -> f64 + Send + Sync + 'static> IntoFunction<[f64; $arity]> for F {
             fn into_function(self) -> Function {
                 Function::over_slices($arity, move |_args, out| {
-                    out.iter_mut().enumerate().for_each(|(_lane, out)| *out = self($(_args[$index][_lane]),*));
+                    out.iter_mut().enumerate()
+                        .for_each(|(_lane, out)| *out = self($(_args[$index][_lane]),*));
                 })
             }
         }

@@ -151,13 +151,14 @@ impl Plan {
         Ok(self.computed(batch)?.arrays)
     }
 
-    /// The batch with the results. Columns that are not assigned are passed through without a copy. For the warnings,
-    /// use [`Plan::evaluate_all`].
+    /// The batch with the results. Columns that are not assigned are passed through without a copy.
+    /// For the warnings, use [`Plan::evaluate_all`].
     pub fn evaluate(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         self.with_results(batch, self.computed(batch)?)
     }
 
-    /// Evaluates several batches as one table, and gives one for each. The results do not depend on where it is cut.
+    /// Evaluates several batches as one table, and gives one for each. The results do not depend on
+    /// where it is cut.
     pub fn evaluate_all(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
         self.in_pool(|| {
             let mut run = self.start()?;
@@ -170,9 +171,10 @@ impl Plan {
         })
     }
 
-    /// Evaluates several batches as one table, and gives just the results. Where those are all reductions, that is one
-    /// row, or one for each group after its keys. Keys that are decimals, `UInt64`, lists, intervals or
-    /// times of day come as text. A filter that varies by row gives each row that passes it.
+    /// Evaluates several batches as one table, and gives just the results. Where those are all
+    /// reductions, that is one row, or one for each group after its keys. Keys that are decimals,
+    /// `UInt64`, lists, intervals or times of day come as text. A filter that varies by row gives
+    /// each row that passes it.
     pub fn results_only(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
         self.in_pool(|| {
             let (mut run, rows, schema) =
@@ -210,7 +212,8 @@ impl Plan {
         Arc::new(Schema::new(keys.chain(results).collect::<Vec<_>>()))
     }
 
-    /// Evaluates a table of one row, given a value for each column. Gives the values of [`Plan::columns_assigned`].
+    /// Evaluates a table of one row, given a value for each column. Gives the values of
+    /// [`Plan::columns_assigned`].
     ///
     /// ```
     /// # use exprcol::{Compiler, Value, arrow::datatypes::{DataType, Field, Schema}};
@@ -239,16 +242,18 @@ impl Plan {
         self.evaluate_only(&batch)?.iter().map(Value::first_of).collect()
     }
 
-    /// Evaluates the batches of `reader` as one table. Unless the plan [streams](Plan::streams), all of them are read
-    /// and held before the first is given.
+    /// Evaluates the batches of `reader` as one table. Unless the plan [streams](Plan::streams),
+    /// all of them are read and held before the first is given.
     ///
     /// ```
     /// # use std::sync::Arc;
     /// # use exprcol::arrow::array::{AsArray, Int64Array, RecordBatch, RecordBatchIterator};
     /// # use exprcol::arrow::datatypes::Int64Type;
-    /// let batch = RecordBatch::try_from_iter([("n", Arc::new(Int64Array::from(vec![1, 2])) as _)])?;
+    /// let batch = RecordBatch::try_from_iter([("n",
+    ///     Arc::new(Int64Array::from(vec![1, 2])) as _)])?;
     /// let plan = exprcol::Compiler::new().compile("cumsum(n)", &batch.schema())?;
-    /// let reader = RecordBatchIterator::new([Ok(batch.clone()), Ok(batch.clone())], batch.schema());
+    /// let reader =
+    ///     RecordBatchIterator::new([Ok(batch.clone()), Ok(batch.clone())], batch.schema());
     /// let last = plan.stream(reader).last().unwrap()?;
     /// assert_eq!(last["result"].as_primitive::<Int64Type>().values(), &[4, 6]);
     /// # Ok::<(), exprcol::Error>(())
@@ -264,7 +269,8 @@ impl Plan {
     }
 }
 
-/// The batches of [`Plan::stream`]. An error of ours comes as [`ArrowError::ExternalError`], and ends the stream.
+/// The batches of [`Plan::stream`]. An error of ours comes as [`ArrowError::ExternalError`], and
+/// ends the stream.
 pub struct Stream<R> {
     plan: Plan,
     reader: Option<R>,

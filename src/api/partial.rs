@@ -1,4 +1,5 @@
-//! A table that lies in parts, on several machines perhaps: what a plan needs of it, and reductions that merge.
+//! A table that lies in parts, on several machines perhaps: what a plan needs of it, and reductions
+//! that merge.
 
 use arrow::array::RecordBatch;
 
@@ -9,8 +10,8 @@ use crate::exec::{Run, State};
 use crate::plan::Dependence;
 use crate::plan::passes::Reduction;
 
-/// The state of one scan's reductions over some rows. Its bytes mean something only to the same plan, in the same
-/// version of this crate.
+/// The state of one scan's reductions over some rows. Its bytes mean something only to the same
+/// plan, in the same version of this crate.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Partial(Vec<u8>);
 
@@ -27,12 +28,12 @@ impl From<Partial> for Vec<u8> {
 }
 
 /// The reductions of one scan.
-struct Totals<'p> {
+struct ScanReductions<'p> {
     number: usize,
     reductions: &'p [Reduction],
 }
 
-impl Totals<'_> {
+impl ScanReductions<'_> {
     fn header(&self) -> String {
         let names: Vec<_> =
             self.reductions.iter().map(|reduction| reduction.reducer.name).collect();
@@ -63,7 +64,7 @@ impl Plan {
         self.schedule().dependence()
     }
 
-    fn scan_number(&self, number: usize) -> Result<Totals<'_>> {
+    fn scan_number(&self, number: usize) -> Result<ScanReductions<'_>> {
         let refuse = |message: &str| Err(Error::new(ErrorKind::Argument, message));
         match self.dependence() {
             Dependence::Row | Dependence::Totals if number > self.schedule().scans() => {
@@ -72,7 +73,7 @@ impl Plan {
             Dependence::Totals if self.schedule().is_grouped() => {
                 refuse("a plan with groups needs each group whole")
             }
-            Dependence::Row | Dependence::Totals => Ok(Totals {
+            Dependence::Row | Dependence::Totals => Ok(ScanReductions {
                 number,
                 reductions: &self.executable.schedule.passes[number].last.reductions,
             }),
@@ -83,7 +84,7 @@ impl Plan {
     }
 
     /// A run that is past the scans that gave `totals`, and the pass that it is at.
-    fn resume(&self, totals: &[Partial]) -> Result<(Run, Totals<'_>)> {
+    fn resume(&self, totals: &[Partial]) -> Result<(Run, ScanReductions<'_>)> {
         let next = self.scan_number(totals.len())?;
         let mut run = self.start()?;
         for (number, total) in totals.iter().enumerate() {
@@ -92,17 +93,19 @@ impl Plan {
         Ok((run, next))
     }
 
-    /// Runs the next scan over one part of the table. `totals` has the merged result of each scan before it; there is
-    /// one scan fewer than there are [passes](Plan::passes).
+    /// Runs the next scan over one part of the table. `totals` has the merged result of each scan
+    /// before it; there is one scan fewer than there are [passes](Plan::passes).
     ///
-    /// It is an error unless the plan [depends](Plan::dependence) only on totals of the whole table. The last digits of
-    /// a float total may vary with where the table is cut, and a row error counts rows within the part.
+    /// It is an error unless the plan [depends](Plan::dependence) only on totals of the whole
+    /// table. The last digits of a float total may vary with where the table is cut, and a row
+    /// error counts rows within the part.
     ///
     /// ```
     /// # use std::sync::Arc;
     /// # use exprcol::arrow::array::{AsArray, Float64Array, RecordBatch};
     /// # use exprcol::arrow::datatypes::Float64Type;
-    /// let table = RecordBatch::try_from_iter([("x", Arc::new(Float64Array::from(vec![1.0, 2.0, 6.0])) as _)])?;
+    /// let table = RecordBatch::try_from_iter([("x",
+    ///     Arc::new(Float64Array::from(vec![1.0, 2.0, 6.0])) as _)])?;
     /// let (here, there) = ([table.slice(0, 2)], [table.slice(2, 1)]);
     /// let plan = exprcol::Compiler::new().compile("x - avg(x)", &table.schema())?;
     ///
@@ -126,7 +129,8 @@ impl Plan {
         })
     }
 
-    /// Merges, in the order of their rows, results of [`Plan::scan_part`] or of this for the same `totals`.
+    /// Merges, in the order of their rows, results of [`Plan::scan_part`] or of this for the same
+    /// `totals`.
     pub fn merge_parts(&self, totals: &[Partial], partials: &[Partial]) -> Result<Partial> {
         let scan = self.scan_number(totals.len())?;
         let mut merged = vec![State::default(); scan.reductions.len()];

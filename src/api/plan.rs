@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use arrow::array::ArrayRef;
 use arrow::compute::cast_with_options;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
@@ -60,7 +61,8 @@ pub(crate) struct Shape {
 ///
 /// ```
 /// # use exprcol::arrow::datatypes::{DataType, Field, Schema};
-/// let schema = Schema::new(["x", "y", "z"].map(|name| Field::new(name, DataType::Float64, true)).to_vec());
+/// let schema = Schema::new(["x", "y", "z"].map(|name| Field::new(name, DataType::Float64, true))
+///     .to_vec());
 /// let plan = exprcol::Compiler::new().compile("share := sqrt(x) / sum(y)", &schema)?;
 /// assert_eq!(plan.columns_read(), ["x", "y"]);
 /// assert_eq!(plan.columns_assigned(), ["share"]);
@@ -100,10 +102,12 @@ impl Plan {
                 None => fields.push(output.field.clone()),
             }
         }
-        let parameter = |(name, value): (String, Value)| {
-            let array = value.to_array();
-            let data_type =
-                if value == Value::Null { DataType::Float64 } else { array.data_type().clone() };
+        let parameter = |(name, array): (String, ArrayRef)| {
+            let data_type = if array.data_type().is_null() {
+                DataType::Float64
+            } else {
+                array.data_type().clone()
+            };
             Ok((Parameter { name, data_type }, bind(&array)?))
         };
         let (parameters, arguments) =
@@ -124,7 +128,8 @@ impl Plan {
         })
     }
 
-    /// This plan with another value for a [parameter](crate::Compiler::parameter). One that no formula uses is an error.
+    /// This plan with another value for a [parameter](crate::Compiler::parameter). One that no
+    /// formula uses is an error.
     ///
     /// ```
     /// # use exprcol::{Compiler, Value, arrow::datatypes::Schema};
@@ -169,7 +174,8 @@ impl Plan {
         self.outputs().iter().map(|output| output.field.name().as_str()).collect()
     }
 
-    /// The built-in and custom functions that the formulas call, in lower case and in alphabetical order.
+    /// The built-in and custom functions that the formulas call, in lower case and in alphabetical
+    /// order.
     pub fn functions_called(&self) -> Vec<&str> {
         self.shape.called.iter().map(String::as_str).collect()
     }

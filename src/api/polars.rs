@@ -1,4 +1,5 @@
-//! Arrays of `polars-arrow` in and out, through the Arrow C data interface. The values are shared, not copied.
+//! Arrays of `polars-arrow` in and out, through the Arrow C data interface. The values are shared,
+//! not copied.
 //!
 //! ```
 //! use exprcol::polars::polars_arrow::array::Float64Array;
@@ -40,12 +41,13 @@ pub fn batch(columns: &[(&str, &dyn PolarsArray)]) -> Result<RecordBatch> {
     Ok(RecordBatch::try_from_iter_with_nullable(columns.collect::<Result<Vec<_>>>()?)?)
 }
 
-/// The same values as an array of the `arrow` crate. Types that only Polars has, such as `Int128`, are an error.
+/// The same values as an array of the `arrow` crate. Types that only Polars has, such as `Int128`,
+/// are an error.
 pub fn to_arrow(array: &dyn PolarsArray) -> Result<ArrayRef> {
     let schema = ffi::export_field_to_c(&Field::new("".into(), array.dtype().clone(), true));
     let array = ffi::export_array_to_c(array.to_boxed());
-    // SAFETY: both crates declare the interface's `repr(C)` structs, which may be moved. The array was exported with
-    // the type that the schema has.
+    // SAFETY: both crates declare the interface's `repr(C)` structs, which may be moved. The array
+    // was exported with the type that the schema has.
     let data = unsafe {
         from_ffi(
             transmute::<ArrowArray, FFI_ArrowArray>(array),

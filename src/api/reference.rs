@@ -1,8 +1,19 @@
-//! The registry as documentation.
+//! The registry of all dialects, and its documentation.
 
-use crate::check::registry::{Entry, Lower};
-use crate::functions::REGISTRY;
+use crate::check::registry::{Entry, Lower, Registry};
 use crate::syntax::Dialect;
+
+pub(crate) static REGISTRY: Registry = Registry {
+    vocabularies: &[
+        &crate::functions::EXPRTK,
+        &crate::sheet::VOCABULARY,
+        &crate::functions::TINYEXPR,
+        &crate::functions::FPARSER,
+        &crate::functions::C,
+        &crate::functions::EXPRTK_LEGACY,
+    ],
+    front_end: crate::sheet::front_end,
+};
 
 /// The documentation of a built-in function, operator or constant.
 #[derive(Clone, Copy)]
@@ -12,11 +23,11 @@ pub struct FunctionDoc {
     dialect: Dialect,
 }
 
-/// Every built-in function, operator and constant, by dialect and family. What a dialect shares with the default one is
-/// listed only there.
+/// Every built-in function, operator and constant, by dialect and family. What a dialect shares
+/// with the default one is listed only there.
 pub fn functions() -> Vec<FunctionDoc> {
     let mut all = Vec::new();
-    for vocabulary in REGISTRY.0 {
+    for vocabulary in REGISTRY.vocabularies {
         for family in vocabulary.families {
             let doc =
                 |entry| FunctionDoc { entry, family: family.title, dialect: vocabulary.dialect };
@@ -40,8 +51,7 @@ impl FunctionDoc {
     /// How it is written, such as `dot(x, y[, r0, r1])` or `a + b`.
     pub fn signature(&self) -> String {
         let (name, parameters) = (self.name(), self.entry.parameters);
-        let shown =
-            if self.dialect == Dialect::Sheet { name.to_uppercase() } else { name.to_owned() };
+        let shown = self.dialect.spelling(name);
         match parameters.split_once(", ") {
             _ if matches!(self.entry.lower, Lower::Constant(_)) => shown,
             _ if self.entry.name() != name => format!("{name}{parameters}"),
@@ -62,7 +72,8 @@ impl FunctionDoc {
         self.entry.example.rsplit_once(" => ").map_or(self.entry.example, |parts| parts.0)
     }
 
-    /// The example's last result column: one value if all rows agree, else one for each row. Numbers may be rounded.
+    /// The example's last result column: one value if all rows agree, else one for each row.
+    /// Numbers may be rounded.
     pub fn result(&self) -> &'static str {
         self.entry.example.rsplit_once(" => ").map_or("", |parts| parts.1)
     }

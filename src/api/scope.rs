@@ -3,17 +3,10 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
-use foldhash::HashMap;
 
-use super::custom::{Function, IntoFunction};
+use super::custom::IntoFunction;
 use super::value::Value;
-
-#[derive(Clone, Debug)]
-pub(crate) enum Symbol {
-    Constant(Value),
-    Parameter(Value),
-    Vector(ArrayRef),
-}
+use crate::check::{Bindings, Symbol};
 
 /// Constants, vectors, tables and functions, to be shared by compilers. Cloning one is cheap.
 ///
@@ -26,16 +19,13 @@ pub(crate) enum Symbol {
 /// assert_eq!(compiler.calculate("100 * vat + fee")?, Value::Float(15.0));
 /// # Ok::<(), exprcol::Error>(())
 /// ```
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Scope(pub(crate) Arc<Bindings>);
 
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Bindings {
-    /// By the name in lower case, then as it was written.
-    pub symbols: HashMap<String, Vec<(String, Symbol)>>,
-    /// By the name in lower case.
-    pub functions: HashMap<String, Function>,
-    pub tables: HashMap<String, RecordBatch>,
+impl std::fmt::Debug for Scope {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_set().entries(self.0.symbols.keys().chain(self.0.functions.keys())).finish()
+    }
 }
 
 impl Scope {
@@ -53,7 +43,7 @@ impl Scope {
 
     /// Binds a value that the optimiser may fold.
     pub fn constant(self, name: &str, value: impl Into<Value>) -> Scope {
-        self.bind(name, Symbol::Constant(value.into()))
+        self.bind(name, value.into().into_symbol())
     }
 
     /// Binds a vector, which meets a column as a short column.
@@ -72,7 +62,9 @@ impl Scope {
 
     /// Binds a function. It hides a built-in one of the same name.
     pub fn function<A>(mut self, name: &str, function: impl IntoFunction<A>) -> Scope {
-        Arc::make_mut(&mut self.0).functions.insert(name.to_lowercase(), function.into_function());
+        Arc::make_mut(&mut self.0)
+            .functions
+            .insert(name.to_lowercase(), function.into_function().custom(&name.to_lowercase()));
         self
     }
 }

@@ -1,4 +1,5 @@
-//! Every instruction set of this machine against scalar definitions, over random lengths, offsets and nulls.
+//! Every instruction set of this machine against scalar definitions, over random lengths, offsets
+//! and nulls.
 
 use std::sync::Arc;
 

@@ -7,6 +7,8 @@ use arrow::array::{
 };
 use arrow::datatypes::Float64Type;
 
+use crate::check::Symbol;
+
 /// A constant, a parameter, or one cell.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -50,6 +52,14 @@ impl Value {
         }
     }
 
+    /// It as a constant.
+    pub(crate) fn into_symbol(self) -> Symbol {
+        match self {
+            Value::Vector(items) => Symbol::Vector(Arc::new(Float64Array::from(items))),
+            scalar => Symbol::Constant(scalar.to_array()),
+        }
+    }
+
     /// The first value of a result.
     pub(crate) fn first_of(array: &ArrayRef) -> crate::error::Result<Value> {
         use arrow::array::AsArray;
@@ -85,4 +95,5 @@ macro_rules! from {
         }
     )*};
 }
-from!(bool => Bool, i32 => Int, i64 => Int, f64 => Float, &str => Text, String => Text, Vec<f64> => Vector);
+from!(bool => Bool, i32 => Int, i64 => Int, f64 => Float, &str => Text, String => Text, Vec<f64> =>
+    Vector);

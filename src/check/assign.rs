@@ -1,9 +1,10 @@
 //! Declarations, assignments, and the writing that vector functions do.
 
-use super::effects::Enclosure;
+use super::nesting::Nesting;
 use super::variables::{Role, Var};
-use super::{Checker, Feature, Range, type_error};
-use crate::error::{Error, ErrorKind, Result};
+use super::{Checker, Feature};
+use crate::error::{Error, ErrorKind, Result, type_error};
+use crate::ir::builder::{Enclosure, Range};
 use crate::ir::graph::{Id, Level, NULL, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
@@ -12,7 +13,7 @@ use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};
 
 /// What can be assigned.
 #[derive(Clone, Copy)]
-enum Place {
+enum Assignable {
     Whole(Var),
     Item(Var, Id),
     Part(Var, Range),
@@ -25,8 +26,7 @@ impl Checker<'_> {
             (Some(size), _) => self.vector_declaration(declaration, size)?,
             (None, Initialiser::Value(expr)) => {
                 let value = self.value(expr)?;
-                let stays_whole =
-                    self.graph[value].external || matches!(expr.kind, ExprKind::List(_));
+                let stays_whole = self[value].external || matches!(expr.kind, ExprKind::List(_));
                 let value = if stays_whole { value } else { self.first_item(value) };
                 (self.declare(name, value, 0)?, value)
             }
@@ -35,9 +35,10 @@ impl Checker<'_> {
                 (self.declare(name, zero, 0)?, zero)
             }
         };
-        let variable = &mut self.variables.all[var.0];
-        (variable.value, variable.role) =
-            (Some(value), if *constant { Role::Constant } else { Role::Local });
+        self.variables.put(var, Some(value));
+        if *constant {
+            self.variables.make_constant(var);
+        }
         Ok(if size.is_some() { self.first_item(value) } else { value })
     }
 
@@ -53,7 +54,7 @@ impl Checker<'_> {
         let (zero, external) =
             (self.number(0.0), known.is_none() && !self.varies(size) && self.depth() == 0);
         let external = external || size == self.rows() || self.is_size_of_bound_vector(declaration);
-        let zeros = self.sized(&vectors::REPEAT, &[size, zero], Item::Float, size, external);
+        let zeros = self.repeated(zero, size, external);
         // Its initialiser may use its size.
         let var = self.declare(name, zeros, (known.unwrap_or(0.0) * 8.0) as usize)?;
         let source = match &declaration.initial {
@@ -76,10 +77,7 @@ impl Checker<'_> {
                 } else {
                     value
                 };
-                return Ok((
-                    var,
-                    self.sized(&vectors::REPEAT, &[size, value], self.item(value), size, external),
-                ));
+                return Ok((var, self.repeated(value, size, external)));
             }
             Initialiser::Series(start, Some(step)) => {
                 let (start, step) = (self.float_value(start)?, self.float_value(step)?);
@@ -92,7 +90,7 @@ impl Checker<'_> {
             _ => zeros,
         };
         let source = if self.item(source) == Item::Bool { self.float(source)? } else { source };
-        if self.graph[source].size == Some(size) && self.graph[source].external == external {
+        if self[source].size == Some(size) && self[source].external == external {
             return Ok((var, source));
         }
         let item = self.item(source);
@@ -113,20 +111,19 @@ impl Checker<'_> {
 
     /// `start`, `start + step` and so on, as many as `like` has items.
     pub fn series(&mut self, like: Id, start: Id, step: Id) -> Result<Id> {
-        let size = self.size(like);
-        let positions =
-            self.sized(&vectors::POSITIONS, &[size], Item::Float, size, self.graph[like].external);
+        let positions = self.item_positions(like);
         self.each_item(&[positions, start, step], &mut |checker, items| {
             let distance = checker.primitive(Primitive::Mul, &[items[0], items[2]]);
             Ok(checker.primitive(Primitive::Add, &[distance, items[1]]))
         })
     }
 
-    /// The variable that `target` names, to be written. With `may_add`, an unknown name is a new column.
+    /// The variable that `target` names, to be written. With `may_add`, an unknown name is a new
+    /// column.
     pub fn target(&mut self, target: &Expr, may_add: bool) -> Result<Var> {
         self.allow(&Feature::Assignment, "assignment is")?;
         let var = match &target.kind {
-            ExprKind::ColumnNumber(number) => self.numbered_column(*number),
+            ExprKind::ColumnNumber(number) => self.variables.numbered_column(*number),
             ExprKind::Name(name) if may_add => self.find_or_add_column(&name.text),
             ExprKind::Name(name) => match self.find_variable(&name.text) {
                 Ok(None) => self
@@ -158,16 +155,16 @@ impl Checker<'_> {
         Ok(var)
     }
 
-    fn place(&mut self, target: &Expr, may_add: bool) -> Result<Place> {
+    fn place(&mut self, target: &Expr, may_add: bool) -> Result<Assignable> {
         Ok(match &target.kind {
             ExprKind::Index(of, index) => {
-                Place::Item(self.target(of, false)?, self.float_value(index)?)
+                Assignable::Item(self.target(of, false)?, self.float_value(index)?)
             }
-            ExprKind::Range { of, first, last } => Place::Part(
+            ExprKind::Range { of, first, last } => Assignable::Part(
                 self.target(of, false)?,
                 self.written_range(first.as_deref(), last.as_deref())?,
             ),
-            _ => Place::Whole(self.target(target, may_add)?),
+            _ => Assignable::Whole(self.target(target, may_add)?),
         })
     }
 
@@ -185,8 +182,8 @@ impl Checker<'_> {
             .map_err(|error| self.with_advice_on_new(target, error))?;
         if let Some(operator) = operator {
             let old = self.read(place)?;
-            let scalar_target =
-                !self.ty(old).vector && !matches!(place, Place::Whole(var) if self.is_column(var));
+            let scalar_target = !self.ty(old).vector
+                && !matches!(place, Assignable::Whole(var) if self.variables.is_column(var));
             value = if scalar_target { self.scalar(value) } else { value };
             value = self.operator(operator, &[old, value])?;
         }
@@ -217,14 +214,14 @@ impl Checker<'_> {
         self.write(b, old_a)
     }
 
-    fn read(&mut self, place: Place) -> Result<Id> {
+    fn read(&mut self, place: Assignable) -> Result<Id> {
         match place {
-            Place::Whole(var) => self.load(var),
-            Place::Item(var, index) => {
+            Assignable::Whole(var) => self.load(var),
+            Assignable::Item(var, index) => {
                 let vector = self.vector_in(var)?;
                 Ok(self.index(vector, index))
             }
-            Place::Part(var, range) => match self.load(var)? {
+            Assignable::Part(var, range) => match self.load(var)? {
                 text if self.ty(text) == Item::Text.into() => {
                     Ok(self.apply(&text::SUBSTRING, &[text, range.start, range.end], Item::Text))
                 }
@@ -236,22 +233,23 @@ impl Checker<'_> {
         }
     }
 
-    fn write(&mut self, place: Place, value: Id) -> Result<Id> {
+    fn write(&mut self, place: Assignable, value: Id) -> Result<Id> {
         match place {
-            Place::Whole(var) => self.assign(var, value),
-            Place::Item(var, index) => {
+            Assignable::Whole(var) => self.assign(var, value),
+            Assignable::Item(var, index) => {
                 let (vector, value) = (self.vector_in(var)?, self.first_item(value));
                 let (vector, value) = self.same_items(vector, value)?;
-                self.fail_if_outside(vector, index, &self.variables[var].name.clone());
+                self.typer.fail_if_outside(vector, index, self.variables.name_of(var));
+                let path = self.flow.path;
                 let changed = if self.item(value) == Item::Text {
                     let item = self.pack(&[value])?;
-                    self.rearranged(&vectors::OVERWRITE, &[vector, self.path, index, item])
+                    self.rearranged(&vectors::OVERWRITE, &[vector, path, index, item])
                 } else {
-                    self.rearranged(&vectors::STORE, &[vector, self.path, index, value])
+                    self.rearranged(&vectors::STORE, &[vector, path, index, value])
                 };
                 self.replace_vector(var, vector, changed).map(|()| value)
             }
-            Place::Part(var, range) => match self.load(var)? {
+            Assignable::Part(var, range) => match self.load(var)? {
                 old if self.ty(old) == Item::Text.into() => {
                     let new = self.text(value)?;
                     let changed = self.apply(
@@ -284,7 +282,7 @@ impl Checker<'_> {
             }
             _ => Err(type_error(format!(
                 "`{}` is {}, where a vector is needed",
-                self.name_of(var),
+                self.variables.name_of(var),
                 self.ty(value)
             ))),
         }
@@ -292,13 +290,13 @@ impl Checker<'_> {
 
     /// Sets the vector of `var` to `changed`, which has taken the path into account.
     fn replace_vector(&mut self, var: Var, old: Id, changed: Id) -> Result<()> {
-        let in_own_loop = self.regions[self.variables[var].depth as usize + 1..]
-            .iter()
-            .any(|region| region.varies());
+        let in_own_loop =
+            self.flow.inside(self.variables[var].depth).iter().any(|region| region.varies());
         if self.is_column_like(old) && (self.varies(changed) || in_own_loop) {
-            let name = self.name_of(var);
+            let name = self.variables.name_of(var);
             let error = type_error(format!(
-                "a part of `{name}` cannot be assigned where the index, the value or the condition varies by row"
+                "a part of `{name}` cannot be assigned where the index, the value or the \
+                 condition varies by row"
             ));
             return Err(error.with_help(format!(
                 "assign the whole column instead: `{name} := condition ? value : {name}`"
@@ -308,8 +306,8 @@ impl Checker<'_> {
         let value = if self.ty(current).vector {
             changed
         } else {
-            let column = self.spread(changed);
-            self.with_cut(column, self.graph[current].cut)
+            let (column, cut) = (self.spread(changed), self[current].cut);
+            self.with_cut(column, cut)
         };
         self.set(var, value)
     }
@@ -321,7 +319,8 @@ impl Checker<'_> {
         self.replace_vector(var, vector, changed)
     }
 
-    /// Assigns a column or a vector `value` to the positions of `var` in `range`. A column is written row by row.
+    /// Assigns a column or a vector `value` to the positions of `var` in `range`. A column is
+    /// written row by row.
     pub fn write_range(&mut self, var: Var, range: Option<Range>, value: Id) -> Result<()> {
         let Some(range) = range else { return self.assign(var, value).map(drop) };
         let current = self.peek(var)?;
@@ -331,29 +330,22 @@ impl Checker<'_> {
             return self.write_at(var, range.start, items);
         }
         let within = self.rows_in(range);
-        let path = self.and(self.path, within);
+        let path = self.path_where(within);
         self.on_path(path, |checker| checker.assign(var, value)).map(drop)
-    }
-
-    pub fn rows_in(&mut self, range: Range) -> Id {
-        let position = self.position();
-        let from = self.primitive(Primitive::AtMost, &[range.start, position]);
-        let to = self.primitive(Primitive::Less, &[position, range.end]);
-        self.and(from, to)
     }
 
     /// Assigns in the rows of the path, and gives the value that the variable takes there.
     pub fn assign(&mut self, var: Var, value: Id) -> Result<Id> {
-        if self.is_column(var) {
+        if self.variables.is_column(var) {
             return self.assign_column(var, value);
         }
         let old = self.load(var)?;
         if self.ty(old).vector {
             let (items, start) = (self.items_for(old, value)?, self.number(0.0));
-            if self.is_column_like(old) && self.varies(self.path) {
+            if self.is_column_like(old) && self.varies(self.flow.path) {
                 // Each row of a scratch column takes its own branch.
                 let [old, new] = [old, items].map(|vector| self.spread(vector));
-                let chosen = self.choose(self.path, new, old)?;
+                let chosen = self.choose_on_path(new, old)?;
                 let items = self.collect(chosen)?;
                 self.on_path(TRUE, |checker| checker.write_at(var, start, items))?;
             } else {
@@ -366,50 +358,55 @@ impl Checker<'_> {
     }
 
     fn assign_column(&mut self, var: Var, value: Id) -> Result<Id> {
-        let value = match self.graph[value].level {
+        let value = match self[value].level {
             _ if !self.ty(value).vector => value,
             _ if self.options.per_row => self.first_item(value),
             Level::Table | Level::Group if self.has_columns() => self.spread(value),
             _ => value,
         };
         let own_length = self.options.lengths.get(var.0).map(|&length| self.number(length as f64));
-        let Some(cut) = self.graph[value].cut else {
+        let Some(cut) = self[value].cut else {
             self.store(var, value)?;
             return self.restore_length(var, own_length).map(|()| value);
         };
         let within = self.before_cut(cut);
-        let path = self.and(self.path, within);
+        let path = self.path_where(within);
         let is_new = self.peek(var)? == NULL;
         self.on_path(path, |checker| checker.store(var, value))?;
         let short_array = (is_new && !self.options.lengths.is_empty()).then_some(cut);
         self.restore_length(var, own_length.or(short_array)).map(|()| value)
     }
 
-    /// A column is as long as the table whatever was assigned to it, unless it is an array of its own length.
+    /// A column is as long as the table whatever was assigned to it, unless it is an array of its
+    /// own length.
     fn restore_length(&mut self, var: Var, length: Option<Id>) -> Result<()> {
         let value = self.peek(var)?;
         let value = self.with_cut(value, length);
-        self.variables.all[var.0].value = Some(value);
+        self.variables.put(var, Some(value));
         Ok(())
     }
 
     /// Sets a variable to `value` in the rows of the path.
     pub fn store(&mut self, var: Var, value: Id) -> Result<()> {
         let variable = &self.variables[var];
-        if self.path == TRUE || variable.depth == self.depth() && variable.path == self.path {
+        if self.flow.path == TRUE
+            || variable.depth == self.depth() && variable.path == self.flow.path
+        {
             return self.set(var, value);
         }
-        let others = if self.depth() == 0 { self.unless(TRUE, self.path) } else { TRUE };
+        let path = self.flow.path;
+        let others = if self.depth() == 0 { self.unless(TRUE, path) } else { TRUE };
         let old = self.load_for(var, others)?;
-        let chosen = self.choose(self.path, value, old)?;
+        let chosen = self.choose_on_path(value, old)?;
         self.set(var, chosen)
     }
 
     fn set(&mut self, var: Var, value: Id) -> Result<()> {
-        let between = &self.regions[self.variables[var].depth as usize + 1..];
+        let between = self.flow.inside(self.variables[var].depth);
         if between.iter().any(|region| matches!(region.enclosure, Enclosure::Recursion { .. })) {
             return Err(type_error(
-                "a recursive function can change only its own variables, and cannot draw random numbers",
+                "a recursive function can change only its own variables, and cannot draw random \
+                 numbers",
             ));
         }
         self.variables.set(var, value);

@@ -1,19 +1,39 @@
 //! Calls: of the formula's own functions, which are inlined, of custom ones, and of the registry's.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
+use foldhash::HashMap;
+
+use super::bindings::Custom;
+use super::lowering::Lowering;
+use super::nesting::Nesting;
+use super::recursion::Active;
 use super::registry::{Entry, Lower};
 use super::variables::Var;
-use super::{Checker, Feature, name_error, type_error};
-use crate::api::custom::{Function, Kind};
-use crate::error::{Error, ErrorKind, Result};
-use crate::ir::graph::{FALSE, Id, Ids, Kind as NodeKind, Level, NULL, TRUE};
-use crate::ir::types::Item;
+use super::{Checker, Feature};
+use crate::error::{Error, ErrorKind, Result, name_error, type_error};
+use crate::ir::builder::Enclosure;
+use crate::ir::graph::{FALSE, Id, Ids, Kind, Level, NULL, TRUE};
+use crate::ir::types::{Item, Type};
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Definition, Expr, Name};
 
+/// The formula's own functions, and the calls that are under way.
+#[derive(Default)]
+pub struct Calls {
+    /// By the name in lower case.
+    pub definitions: HashMap<String, Rc<Definition>>,
+    /// The trees of the registry's formulas.
+    parsed_formulas: HashMap<String, Rc<[Expr]>>,
+    pub exits: Vec<Exit>,
+    pub active: Vec<Active>,
+    /// The built-in and custom functions so far.
+    pub called: BTreeSet<String>,
+}
+
 /// What `return` leaves: the formula, or a function.
-pub struct Frame {
+pub struct Exit {
     site: u64,
     pub depth: u32,
     path: Id,
@@ -24,7 +44,7 @@ pub struct Frame {
 }
 
 /// A body's own value, and what its `return`s gave.
-pub struct Outcome {
+pub struct Ending {
     pub value: Id,
     pub returned: Option<(Id, Ids)>,
 }
@@ -47,22 +67,16 @@ fn check_count(name: &Name, arity: (usize, usize), given: usize) -> Result<()> {
     }
 }
 
-impl Function {
-    pub(crate) fn kind_of(&self, argument: usize) -> Kind {
-        self.parameters.as_ref().map_or(Kind::Number, |kinds| kinds[argument])
-    }
-}
-
 impl<'a> Checker<'a> {
     pub fn is_function(&self, name: &str) -> bool {
-        self.definitions.contains_key(&name.to_lowercase())
+        self.calls.definitions.contains_key(&name.to_lowercase())
             || super::formulas::is_function(self.options, self.registry, self.dialect, name)
     }
 
     pub fn define(&mut self, definition: &Rc<Definition>) -> Result<()> {
         self.allow(&Feature::Definitions, "defining functions is")?;
         let name = &definition.name;
-        match self.definitions.insert(name.text.to_lowercase(), definition.clone()) {
+        match self.calls.definitions.insert(name.text.to_lowercase(), definition.clone()) {
             Some(other) if !Rc::ptr_eq(&other, definition) => {
                 Err(name_error(format!("function `{}` is defined twice", name.text)).at(name.span))
             }
@@ -73,12 +87,15 @@ impl<'a> Checker<'a> {
     fn note_call(&mut self, names: impl Iterator<Item = impl AsRef<str>>) -> Result<()> {
         for (index, name) in names.enumerate().filter(|_| !self.sealed).collect::<Vec<_>>() {
             let name = name.as_ref();
-            let forbidden = |feature: &&Feature| matches!(feature, Feature::Function(known) if known.eq_ignore_ascii_case(name));
+            let forbidden = |feature: &&Feature| match feature {
+                Feature::Function(known) => known.eq_ignore_ascii_case(name),
+                _ => false,
+            };
             if let Some(feature) = self.options.forbidden.iter().find(forbidden) {
                 self.allow(feature, &format!("the function `{name}` is"))?;
             }
-            if index == 0 && !self.called.contains(name) {
-                self.called.insert(name.to_owned());
+            if index == 0 && !self.calls.called.contains(name) {
+                self.calls.called.insert(name.to_owned());
             }
         }
         Ok(())
@@ -86,7 +103,7 @@ impl<'a> Checker<'a> {
 
     pub fn call(&mut self, name: &Name, arguments: &[Expr]) -> Result<Id> {
         if let Some(definition) =
-            self.definitions.get(&name.text.to_lowercase()).filter(|_| !self.sealed).cloned()
+            self.calls.definitions.get(&name.text.to_lowercase()).filter(|_| !self.sealed).cloned()
         {
             check_count(
                 name,
@@ -97,23 +114,24 @@ impl<'a> Checker<'a> {
             return self.own_call(&definition, &args);
         }
         if let Some(function) = self.called_custom(name, arguments.len())? {
-            let argument = |(index, expr)| match function.kind_of(index) {
-                Kind::Vector => self.whole_value(expr).and_then(|value| self.as_vector(value)),
-                _ => self.value(expr),
+            let argument = |(index, expr)| match function.type_of(index).vector {
+                true => self.whole_value(expr).and_then(|value| self.as_vector(value)),
+                false => self.value(expr),
             };
             let args = arguments.iter().enumerate().map(argument).collect::<Result<Ids>>()?;
-            return self.custom_call(&name.text.to_lowercase(), function, &args);
+            return self.custom_call(function, &args);
         }
         let entry = self.called_entry(name, arguments.len())?;
         if let Lower::Trees(lower) = entry.lower {
-            return lower(self, arguments);
+            return lower(&mut Lowering(self), arguments);
         }
         let args = self.values(arguments)?;
         self.apply_entry(entry, &args)
     }
 
-    /// The custom function of this name, if there is one. It must be allowed, and take `given` arguments.
-    pub fn called_custom(&mut self, name: &Name, given: usize) -> Result<Option<&'a Function>> {
+    /// The custom function of this name, if there is one. It must be allowed, and take `given`
+    /// arguments.
+    pub fn called_custom(&mut self, name: &Name, given: usize) -> Result<Option<&'a Custom>> {
         let Some(function) = self.options.custom_function(&name.text).filter(|_| !self.sealed)
         else {
             return Ok(None);
@@ -142,20 +160,23 @@ impl<'a> Checker<'a> {
 
     pub fn apply_entry(&mut self, entry: &'static Entry, args: &[Id]) -> Result<Id> {
         match entry.lower {
-            Lower::Constant(value) => Ok(value(self)),
+            Lower::Constant(value) => Ok(value(&mut Lowering(self))),
             Lower::Float(op) => self.lift(args, &mut |checker, args| {
                 let args = checker.floats(args)?;
                 Ok(checker.apply(op, &args, Item::Float))
             }),
-            Lower::Scalar(lower) => self.lift(args, &mut |checker, args| lower(checker, args)),
+            Lower::Scalar(lower) => {
+                self.lift(args, &mut |checker, args| lower(&mut Lowering(checker), args))
+            }
             Lower::Formula(formula) => self.formula(entry.parameters, formula, args),
-            Lower::Trees(_) | Lower::Sheet(_) => {
+            Lower::Trees(_) | Lower::Foreign(_) => {
                 Err(type_error(format!("`{}` cannot be applied to values", entry.name())))
             }
         }
     }
 
-    /// Applies a formula of the default dialect, whose `parameters` have commas between them, to `args`.
+    /// Applies a formula of the default dialect, whose `parameters` have commas between them, to
+    /// `args`.
     pub fn formula(&mut self, parameters: &str, formula: &str, args: &[Id]) -> Result<Id> {
         let parsed = self.parsed_formula(formula)?;
         let names = parameters.split(',').map(|name| name.trim().to_owned()).enumerate();
@@ -166,10 +187,7 @@ impl<'a> Checker<'a> {
                 before_bracket: false,
             })
             .collect();
-        let context = std::hash::BuildHasher::hash_one(
-            &foldhash::quality::FixedState::default(),
-            (self.site(self.span, 2), formula),
-        );
+        let context = self.site(self.span, formula);
         let outer = (self.dialect, self.sealed, self.context);
         (self.dialect, self.sealed, self.context) = (Dialect::Exprtk, true, context);
         let result = self.lift(args, &mut |checker, args| {
@@ -183,56 +201,54 @@ impl<'a> Checker<'a> {
         result
     }
 
-    pub fn custom_call(&mut self, name: &str, function: &Function, args: &[Id]) -> Result<Id> {
-        let kind_of = |index: usize| function.kind_of(index);
-        let op = function.op(name);
+    pub fn custom_call(&mut self, function: &Custom, args: &[Id]) -> Result<Id> {
         let mut apply = |checker: &mut Self, args: &[Id]| {
-            let item = |kind| if kind == Kind::Text { Item::Text } else { Item::Float };
-            let ty = crate::ir::types::Type {
-                item: item(function.result),
-                vector: function.result == Kind::Vector,
-            };
             let convert = |(index, &arg): (usize, &Id)| {
-                let arg = if kind_of(index) == Kind::Vector { arg } else { checker.scalar(arg) };
-                checker.cast(arg, item(kind_of(index)))
+                let Type { item, vector } = function.type_of(index);
+                let arg = if vector { arg } else { checker.scalar(arg) };
+                checker.cast(arg, item)
             };
             let mut args = args.iter().enumerate().map(convert).collect::<Result<Ids>>()?;
-            if function.pure {
-                return Ok(checker.apply(op.clone(), &args, ty));
+            if !function.op.properties.has_effects {
+                return Ok(checker.apply(function.op.clone(), &args, function.result));
             }
-            args.insert(0, checker.path);
-            let result = checker.pinned(NodeKind::Apply(op.clone().into()), &args, ty);
-            let on_items = checker.region().enclosure == super::effects::Enclosure::Items;
+            args.insert(0, checker.flow.path);
+            let on_items = checker.flow.region().enclosure == Enclosure::Items;
+            let is_for_each_row = !on_items && !args.iter().any(|&arg| checker.is_column_like(arg));
+            let level = if is_for_each_row { Level::Row } else { Level::Table };
+            let result = checker.pinned_at(
+                level,
+                Kind::Apply(function.op.clone().into()),
+                &args,
+                function.result,
+            );
             if !on_items {
-                if !args.iter().any(|&arg| checker.is_column_like(arg)) {
-                    checker.graph[result].level = Level::Row;
-                }
                 checker.keep(result);
             }
             Ok(result)
         };
-        let has_vectors = function.result == Kind::Vector
-            || (0..args.len()).any(|index| kind_of(index) == Kind::Vector);
+        let has_vectors =
+            function.result.vector || (0..args.len()).any(|index| function.type_of(index).vector);
         if has_vectors { apply(self, args) } else { self.lift(args, &mut apply) }
     }
 
     fn parsed_formula(&mut self, formula: &str) -> Result<Rc<[Expr]>> {
         self.count_work(formula.len())?;
-        if let Some(known) = self.parsed_formulas.get(formula) {
+        if let Some(known) = self.calls.parsed_formulas.get(formula) {
             return Ok(known.clone());
         }
         let is_function = |name: &str| {
             super::formulas::is_built_in_function(self.registry, Dialect::Exprtk, name)
         };
         let settings =
-            super::formulas::settings(&Default::default(), Dialect::Exprtk, &is_function);
+            super::formulas::parse_options(&Default::default(), Dialect::Exprtk, &is_function);
         let statements: Rc<[Expr]> = crate::syntax::parse(formula, 0, &settings)?.statements.into();
-        self.parsed_formulas.insert(formula.to_owned(), statements.clone());
+        self.calls.parsed_formulas.insert(formula.to_owned(), statements.clone());
         Ok(statements)
     }
 
     fn own_call(&mut self, definition: &Rc<Definition>, args: &[Id]) -> Result<Id> {
-        if self.frames.len() > self.options.limits.recursion {
+        if self.calls.exits.len() > self.options.limits.recursion {
             return Err(Error::new(
                 ErrorKind::Limit,
                 "functions call each other beyond the limit of recursion depth",
@@ -246,7 +262,7 @@ impl<'a> Checker<'a> {
             return self.recursive_call(definition.name.span, &definition.name.text, args, &body);
         }
         let outer = self.context;
-        self.context = self.site(self.span, 3);
+        self.context = self.site(self.span, "call");
         let result = body(self, args);
         self.context = outer;
         result
@@ -256,8 +272,12 @@ impl<'a> Checker<'a> {
     fn reaches(&mut self, from: &str, to: &str) -> bool {
         let (mut pending, mut seen) = (vec![from], foldhash::HashSet::default());
         while let Some(name) = pending.pop() {
-            for callee in
-                self.definitions.get(name).into_iter().flat_map(|definition| &definition.calls)
+            for callee in self
+                .calls
+                .definitions
+                .get(name)
+                .into_iter()
+                .flat_map(|definition| &definition.calls)
             {
                 self.work += 1;
                 if callee == to {
@@ -276,7 +296,7 @@ impl<'a> Checker<'a> {
             for (parameter, &arg) in parameters.iter().zip(args) {
                 checker.declare(parameter, arg, 0)?;
             }
-            checker.in_frame(|checker| checker.statement(body, true))
+            checker.with_exit(|checker| checker.statement(body, true))
         })?;
         match outcome.returned {
             None => Ok(outcome.value),
@@ -292,53 +312,56 @@ impl<'a> Checker<'a> {
     }
 
     /// Checks a body that `return` can leave.
-    pub fn in_frame(&mut self, body: impl FnOnce(&mut Self) -> Result<Id>) -> Result<Outcome> {
-        let site = self.site(self.span, 4);
+    pub fn with_exit(&mut self, body: impl FnOnce(&mut Self) -> Result<Id>) -> Result<Ending> {
+        let site = self.site(self.span, "return");
         let returned = self.hidden_variable(site, FALSE);
-        self.frames.push(Frame {
+        self.calls.exits.push(Exit {
             site,
             depth: self.depth(),
-            path: self.path,
+            path: self.flow.path,
             returned,
             values: Vec::new(),
             any_return: false,
         });
-        let result = self.on_path(self.path, |checker| Ok((body(checker)?, checker.path)));
-        let frame = self.frames.pop().filter(|frame| frame.any_return);
+        let result =
+            self.on_path(self.flow.path, |checker| Ok((body(checker)?, checker.flow.path)));
+        let exit = self.calls.exits.pop().filter(|exit| exit.any_return);
         let (value, path) = result?;
-        let Some(frame) = frame else { return Ok(Outcome { value, returned: None }) };
-        let values = frame.values.iter().map(|&var| self.load(var)).collect::<Result<Ids>>()?;
-        frame.values.iter().for_each(|var| self.variables.all[var.0].value = Some(NULL));
+        let Some(exit) = exit else { return Ok(Ending { value, returned: None }) };
+        let values = exit.values.iter().map(|&var| self.load(var)).collect::<Result<Ids>>()?;
+        exit.values.iter().for_each(|&var| _ = self.variables.put(var, Some(NULL)));
         let (value, returned) =
             if path == FALSE { (NULL, TRUE) } else { (value, self.load(returned)?) };
-        Ok(Outcome { value, returned: Some((returned, values)) })
+        Ok(Ending { value, returned: Some((returned, values)) })
     }
 
     pub fn return_values(&mut self, values: &[Expr]) -> Result<Id> {
-        let (values, top) = (self.values(values)?, self.frames.len() - 1);
-        let Frame { site, depth, path, returned, .. } = self.frames[top];
-        self.frames[top].any_return = true;
+        let (values, top) = (self.values(values)?, self.calls.exits.len() - 1);
+        let Exit { site, depth, path, returned, .. } = self.calls.exits[top];
+        self.calls.exits[top].any_return = true;
         for (index, value) in values.into_iter().enumerate() {
-            if self.frames[top].values.len() <= index {
-                let var = self.variable_at(site.wrapping_add(index as u64 + 1), depth, path, NULL);
-                (self.variables.all[var.0].depth, self.variables.all[var.0].path) = (depth, path);
-                self.frames[top].values.push(var);
+            if self.calls.exits[top].values.len() <= index {
+                let var = self.variables.at_site(site.wrapping_add(index as u64 + 1), NULL);
+                self.variables.place(var, depth, path);
+                self.calls.exits[top].values.push(var);
             }
             let value =
                 if self.is_column_like(value) && top == 0 { self.spread(value) } else { value };
-            self.store(self.frames[top].values[index], value)?;
+            self.store(self.calls.exits[top].values[index], value)?;
         }
         self.store(returned, TRUE)?;
-        self.path = FALSE;
+        self.flow.path = FALSE;
         Ok(NULL)
     }
 
     /// After a loop: takes the rows that returned since `mark` in the journal off the path.
     pub fn leave_returned(&mut self, mark: usize) -> Result<()> {
-        let Some(returned) = self.frames.last().map(|frame| frame.returned) else { return Ok(()) };
-        if self.variables.journal[mark..].iter().any(|entry| entry.0 == returned) {
+        let Some(returned) = self.calls.exits.last().map(|exit| exit.returned) else {
+            return Ok(());
+        };
+        if self.variables.assigned_since(mark).any(|var| var == returned) {
             let returned = self.load(returned)?;
-            self.path = self.unless(self.path, returned);
+            self.flow.path = self.path_unless(returned);
         }
         Ok(())
     }

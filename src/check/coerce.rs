@@ -1,14 +1,15 @@
 //! Conversions between types.
 
-use super::{Checker, type_error};
-use crate::error::{Error, Result};
+use super::nesting::Nesting;
+use super::typer::Typer;
+use crate::error::{Error, Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
 use crate::kernels::time::calendar::Clock;
 use crate::kernels::{text, vectors};
 
-impl Checker<'_> {
+impl Typer<'_> {
     pub fn mismatch(&self, id: Id, wanted: impl std::fmt::Display) -> Error {
         let error = type_error(format!(
             "{} is {}, where {wanted} is needed",
@@ -66,11 +67,8 @@ impl Checker<'_> {
         }
     }
 
-    pub fn clock(&self, id: Id) -> Result<Clock> {
-        self.graph.catalog.clock(self.item(id))
-    }
-
-    /// Converts a scalar, or the items of a vector, where that loses nothing that the user could mean.
+    /// Converts a scalar, or the items of a vector, where that loses nothing that the user could
+    /// mean.
     pub fn cast(&mut self, id: Id, to: Item) -> Result<Id> {
         let Type { item: from, vector } = self.ty(self.usable(id)?);
         match (from, to) {
@@ -82,17 +80,17 @@ impl Checker<'_> {
                 Ok(self.retype(id, Type { item: to, vector }))
             }
             (Item::Float, Item::Int) if self.is_vector_of_wholes(id) => self
-                .each_item(&[id], &mut |checker, items| {
-                    Ok(checker.apply(Primitive::FloatToInt, items, to))
+                .each_item(&[id], &mut |typer, items| {
+                    Ok(typer.apply(Primitive::FloatToInt, items, to))
                 }),
-            _ if vector => self.each_item(&[id], &mut |checker, items| checker.cast(items[0], to)),
+            _ if vector => self.each_item(&[id], &mut |typer, items| typer.cast(items[0], to)),
             (Item::Int, Item::Float) => Ok(self.apply(Primitive::IntToFloat, &[id], to)),
             (Item::Bool, Item::Int) => Ok(self.apply(Primitive::BoolToInt, &[id], to)),
             (Item::Float, Item::Int) if let Some(whole) = self.known_whole(id) => {
                 Ok(self.integer(whole, to))
             }
             (Item::Date | Item::Time(..), Item::Time(..)) => {
-                let conversion = self.clock(id)?.conversion(self.graph.catalog.clock(to)?);
+                let conversion = self.clock(id)?.conversion(self.graph().catalog.clock(to)?);
                 let converted = self.apply(conversion, &[id], to);
                 Ok(self.fail_if_nulled(
                     converted,
@@ -102,10 +100,11 @@ impl Checker<'_> {
                 ))
             }
             (Item::Text, Item::Date | Item::Time(..)) if let Some(text) = self.known_text(id) => {
-                let ticks = self.graph.catalog.clock(to)?.parse(&text, None).ok_or_else(|| {
-                    type_error(format!("'{text}' is not a date"))
-                        .with_help("write it as '2024-03-31' or '2024-03-31 17:45'")
-                })?;
+                let ticks =
+                    self.graph().catalog.clock(to)?.parse(&text, None).ok_or_else(|| {
+                        type_error(format!("'{text}' is not a date"))
+                            .with_help("write it as '2024-03-31' or '2024-03-31 17:45'")
+                    })?;
                 Ok(self.integer(ticks, to))
             }
             (_, Item::Time(..)) if self.untyped_column(id).is_some() => {
@@ -118,7 +117,7 @@ impl Checker<'_> {
 
     /// Whether it is a vector of whole literals, as a new one is.
     fn is_vector_of_wholes(&self, id: Id) -> bool {
-        let node = &self.graph[id];
+        let node = &self[id];
         let items = match () {
             _ if node.applies(&vectors::REPEAT) => &node.args[1..],
             _ if node.applies(&vectors::PACK) => &node.args[..],
@@ -129,8 +128,8 @@ impl Checker<'_> {
         })
     }
 
-    /// The type that all of `ids` can take. Whole literals go along with integers, and literal or untyped text with
-    /// dates.
+    /// The type that all of `ids` can take. Whole literals go along with integers, and literal or
+    /// untyped text with dates.
     pub fn common_type(&self, ids: &[Id]) -> Result<Item> {
         let items = || ids.iter().map(|&id| self.item(id));
         let is = |item: Item| items().any(|other| other == item);
@@ -143,7 +142,8 @@ impl Checker<'_> {
         };
         let texts = || ids.iter().copied().filter(|&id| self.item(id) == Item::Text);
         let temporals = || ids.iter().copied().filter(|&id| self.item(id).is_temporal());
-        // An untyped column of dates is text beside a text that is no date, unless that looks like an attempt at one.
+        // An untyped column of dates is text beside a text that is no date, unless that looks like
+        // an attempt at one.
         let attempt = |id: Id| {
             self.known_text(id).is_some_and(|text| text.starts_with(|c: char| c.is_ascii_digit()))
         };

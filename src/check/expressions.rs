@@ -1,12 +1,14 @@
 //! The walk over the tree.
 
+use super::nesting::Nesting;
 use super::registry::Entry;
-use super::{Checker, Feature, type_error};
-use crate::error::{Error, ErrorKind, Result};
-use crate::ir::graph::{Constant, Id, Ids, NULL};
+use super::{Checker, Feature};
+use crate::error::{Error, ErrorKind, Result, type_error};
+use crate::ir::builder::Range;
+use crate::ir::graph::{Id, Ids, NULL, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::{text, vectors};
+use crate::kernels::text;
 use crate::limits::with_stack;
 use crate::syntax::tree::{Expr, ExprKind, Link};
 
@@ -17,6 +19,46 @@ impl Checker<'_> {
     pub fn value(&mut self, expr: &Expr) -> Result<Id> {
         let value = self.statement(expr, true)?;
         self.usable(value)
+    }
+
+    /// An argument that may be a whole column. One that turns out to be a row's own is checked
+    /// again for this path.
+    pub fn whole_value(&mut self, expr: &Expr) -> Result<Id> {
+        if !self.has_columns() {
+            return self.value(expr);
+        }
+        let mark = self.mark();
+        let value = self.over_all_rows(|checker| checker.value(expr))?;
+        if self.flow.path == TRUE && self.depth() == 0
+            || self.is_column_value(value)
+            || self.mark() == mark
+        {
+            return Ok(value);
+        }
+        self.go_back(&mark);
+        self.value(expr)
+    }
+
+    /// The range from `first` to `last`, both included.
+    pub fn closed_range(&mut self, first: &Expr, last: &Expr) -> Result<Range> {
+        let (start, last) = (self.float_value(first)?, self.float_value(last)?);
+        Ok(self.range_between(start, last))
+    }
+
+    /// `[first:last]`
+    pub fn written_range(&mut self, first: Option<&Expr>, last: Option<&Expr>) -> Result<Range> {
+        let mut end = |expr: Option<&Expr>, open: f64| match expr {
+            Some(expr) => match self.float_value(expr)? {
+                end if self.known_number(end).is_some_and(|end| end <= -1.0) => {
+                    Err(type_error("a range cannot have a negative end").at(expr.span))
+                }
+                end => Ok(end),
+            },
+            None => Ok(self.number(open)),
+        };
+        let (start, last) = (end(first, 0.0)?, end(last, f64::INFINITY)?);
+        let past = if self.options.half_open_ranges { 0.0 } else { 1.0 };
+        Ok(self.range_to(start, last, past))
     }
 
     pub fn values(&mut self, exprs: &[Expr]) -> Result<Ids> {
@@ -34,11 +76,7 @@ impl Checker<'_> {
         let value = self.value(expr)?;
         let scalar = self.scalar(value);
         let condition = self.truth(scalar).map_err(|error| error.at(expr.span))?;
-        // Known conditions are told apart by their ids.
-        Ok(self.graph[condition]
-            .value
-            .clone()
-            .map_or(condition, |value: Constant| self.graph.constant(value, Item::Bool.into())))
+        Ok(self.as_known(condition))
     }
 
     /// Whether a scalar counts as true in this dialect.
@@ -51,7 +89,7 @@ impl Checker<'_> {
 
     pub fn count_work(&mut self, steps: usize) -> Result<()> {
         self.work = self.work.saturating_add(steps);
-        if self.work.saturating_add(self.graph.len()) > MOST_WORK + 8 * self.source.len() {
+        if self.work.saturating_add(self.graph().len()) > MOST_WORK + 8 * self.source.len() {
             let message = "the formula is too large once its functions and loops are expanded";
             return Err(Error::new(ErrorKind::Limit, message));
         }
@@ -76,7 +114,7 @@ impl Checker<'_> {
             ExprKind::Whole(value) => Ok(self.whole(*value)),
             ExprKind::Text(text) => Ok(self.literal_text(&text.value)),
             ExprKind::Name(name) => self.name_value(name),
-            ExprKind::ColumnNumber(number) => self.load(self.numbered_column(*number)?),
+            ExprKind::ColumnNumber(number) => self.load(self.variables.numbered_column(*number)?),
             ExprKind::Chain(first, links) => self.chain(first, links),
             ExprKind::Unary(operator, operand) => {
                 let operand = self.value(operand)?;
@@ -152,7 +190,7 @@ impl Checker<'_> {
             let right = if short_circuits && self.is_logical(operator) {
                 let decided = self.truth(left)?;
                 let decided = if operator.starts_with('&') { self.not(decided) } else { decided };
-                let path = self.unless(self.path, decided);
+                let path = self.path_unless(decided);
                 self.branch(path, |checker| checker.value(operand))?
             } else {
                 self.value(operand)?
@@ -206,7 +244,11 @@ impl Checker<'_> {
         if self.item(value) == Item::Text || self.ty(value).vector || !self.has_columns() {
             return Ok(value);
         }
-        let is_column = matches!(&of.kind, ExprKind::Name(name) if self.find_variable(&name.text)?.is_some_and(|var| self.is_column(var)));
+        let var = match &of.kind {
+            ExprKind::Name(name) => self.find_variable(&name.text)?,
+            _ => None,
+        };
+        let is_column = var.is_some_and(|var| self.variables.is_column(var));
         if is_column || self.varies(value) {
             self.covers_every_row(value);
             return self.collect(value);
@@ -234,15 +276,16 @@ impl Checker<'_> {
         }
         let index = self.float_value(index)?;
         if self.ty(value).vector {
-            return Ok(self.checked_index(value, index, &self.snippet(of.span)));
+            let name = self.snippet(of.span);
+            return Ok(self.checked_index(value, index, &name));
         }
         let one = self.number(1.0);
         let end = self.primitive(Primitive::Add, &[index, one]);
         Ok(self.apply(&text::SUBSTRING, &[value, index, end], Item::Text))
     }
 
-    /// After a scalar, square brackets hold a factor. The parser took them for a subscript, which binds too tightly
-    /// beside a power or after a division.
+    /// After a scalar, square brackets hold a factor. The parser took them for a subscript, which
+    /// binds too tightly beside a power or after a division.
     fn bracketed_factor(&mut self, value: Id, factor: &Expr) -> Result<Id> {
         let bytes = self.span.bytes();
         let (before, after) = (self.source.get(..bytes.start), self.source.get(bytes.end..));
@@ -266,18 +309,5 @@ impl Checker<'_> {
         } else {
             self.apply(&text::SUBSTRING, &[value, range.start, range.end], Item::Text)
         })
-    }
-
-    /// A vector of scalars.
-    pub fn pack(&mut self, items: &[Id]) -> Result<Id> {
-        let scalars: Ids = items.iter().map(|&item| self.first_item(item)).collect();
-        let item = match self.common_type(&scalars)? {
-            Item::Null | Item::Bool => Item::Float,
-            item => item,
-        };
-        let scalars =
-            scalars.iter().map(|&scalar| self.cast(scalar, item)).collect::<Result<Ids>>()?;
-        let size = self.number(items.len() as f64);
-        Ok(self.sized(&vectors::PACK, &scalars, item, size, false))
     }
 }

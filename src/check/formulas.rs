@@ -1,23 +1,23 @@
 //! Whole formulas, one after the other, and the columns that they give.
 
+use arrow::array::ArrayRef;
 use arrow::datatypes::Schema;
 
-use super::effects::Region;
+use super::front_end::FrontEnd;
 use super::registry::{Lower, Registry};
 use super::variables::Var;
 use super::{Checker, OnError, Options};
-use crate::api::value::Value;
-use crate::error::{Error, ErrorKind, Result, Span, Warning};
+use crate::error::{Error, ErrorKind, Result, Span, Warning, type_error};
 use crate::ir::graph::{FINE, Id, Level, NULL};
 use crate::ir::primitive::Primitive;
 use crate::ir::unit::{Output, Unit};
 use crate::syntax;
 use crate::syntax::tree::{Expr, ExprKind};
-use crate::syntax::{Dialect, Settings};
+use crate::syntax::{Dialect, ParseOptions};
 
 pub struct Checked {
     pub unit: Unit,
-    pub parameters: Vec<(String, Value)>,
+    pub parameters: Vec<(String, ArrayRef)>,
     pub called: Vec<String>,
     pub warnings: Vec<Warning>,
 }
@@ -30,13 +30,13 @@ pub fn is_function(options: &Options, registry: Registry, dialect: Dialect, name
     is_built_in_function(registry, dialect, name) || options.custom_function(name).is_some()
 }
 
-pub fn settings<'a>(
+pub fn parse_options<'a>(
     options: &Options,
     dialect: Dialect,
     is_function: &'a dyn Fn(&str) -> bool,
-) -> Settings<'a> {
+) -> ParseOptions<'a> {
     let Options { pow_from_right, decimal_comma, ref limits, .. } = *options;
-    Settings {
+    ParseOptions {
         dialect,
         pow_from_right,
         decimal_comma,
@@ -61,8 +61,12 @@ pub fn check(
     }
     let mut checker = Checker::new(options, schema, registry);
     let (mut keys, other_keys) = checker.input_keys()?;
-    let mut script =
-        Script { names: options.result_names.iter(), faults: Vec::new(), actions: Vec::new() };
+    let mut script = Script {
+        names: options.result_names.iter(),
+        faults: Vec::new(),
+        actions: Vec::new(),
+        front_end: (registry.front_end)(),
+    };
     for (index, formula) in formulas.iter().enumerate() {
         let statements = checker.parse(formula, index)?;
         checker
@@ -74,12 +78,15 @@ pub fn check(
             Error::new(ErrorKind::Argument, format!("no result is left to be named `{name}`"));
         return Err(error.with_help("a formula that ends by assigning a column names it itself"));
     }
-    let assigned: Vec<_> =
-        checker.columns().filter_map(|var| Some((var, checker.variables[var].value?))).collect();
+    let assigned: Vec<_> = checker
+        .variables
+        .columns()
+        .filter_map(|var| Some((var, checker.variables[var].value?)))
+        .collect();
     let output = |(var, value): (Var, Id)| Output {
-        name: checker.name_of(var).to_owned(),
+        name: checker.variables.name_of(var).to_owned(),
         replaces: (var.0 < columns).then_some(var.0),
-        value: checker.as_output(var, value),
+        value: script.front_end.output(&mut checker, var, value),
         plain: value,
     };
     let outputs: Vec<Output> = assigned.into_iter().map(output).collect();
@@ -89,10 +96,15 @@ pub fn check(
         .as_ref()
         .map(|filter| checker.filter(filter, formulas.len(), &mut script))
         .transpose()?;
-    let Checker { graph, short, parameters, called, warnings, .. } = checker;
-    let (Script { faults, actions, .. }, called) = (script, called.into_iter().collect());
+    let Checker { typer, symbols, calls, warnings, .. } = checker;
+    let ((graph, short), Script { faults, actions, .. }) = (typer.builder.finish(), script);
     let unit = Unit { graph, keys, outputs, filter, faults, actions, short };
-    Ok(Checked { unit, parameters, called, warnings })
+    Ok(Checked {
+        unit,
+        parameters: symbols.parameters,
+        called: calls.called.into_iter().collect(),
+        warnings,
+    })
 }
 
 /// What is gathered from formula to formula.
@@ -100,6 +112,7 @@ struct Script<'a> {
     names: std::slice::Iter<'a, String>,
     faults: Vec<Id>,
     actions: Vec<Id>,
+    front_end: Box<dyn FrontEnd>,
 }
 
 impl<'a> Checker<'a> {
@@ -109,7 +122,7 @@ impl<'a> Checker<'a> {
         let parsed = syntax::parse(
             formula,
             index,
-            &settings(self.options, self.dialect, &|name| self.takes_arguments(name)),
+            &parse_options(self.options, self.dialect, &|name| self.takes_arguments(name)),
         )?;
         self.warnings.extend(parsed.warnings);
         // A function may be called above its definition, and by later formulas.
@@ -134,31 +147,28 @@ impl<'a> Checker<'a> {
         }
         let mut assigned: Vec<Var> =
             self.variables.journal.drain(..).map(|entry| entry.0).collect();
-        assigned.retain(|&var| self.is_column(var));
+        assigned.retain(|&var| self.variables.is_column(var));
         assigned.sort();
         assigned.dedup();
         let statuses = self.end_formula(script);
         for var in assigned {
             let value = self.load(var)?;
-            // A reduction passes over the rows that failed, but a constant is each row's own result.
-            let status =
-                statuses[usize::from(self.varies(value) || self.graph[value].value.is_some())];
+            // A reduction passes over the rows that failed, but a constant is each row's own
+            // result.
+            let status = statuses[usize::from(self.varies(value) || self[value].value.is_some())];
             if status != FINE {
-                let masked = self.apply(Primitive::WhereValid, &[value, status], self.ty(value));
-                self.variables.all[var.0].value = Some(masked);
-                if let Some(cell) = self.cells_of(var, value) {
-                    let word = self.primitive(Primitive::WhereValid, &[cell.word, status]);
-                    self.cells.insert(var, (masked, crate::sheet::lower::Cell { word, ..cell }));
-                }
+                let masked = self.primitive(Primitive::WhereValid, &[value, status]);
+                self.variables.put(var, Some(masked));
+                script.front_end.mask(self, var, [value, masked], status);
             }
         }
         Ok(())
     }
 
-    /// Hands over the formula's effects. Gives the statuses that make its uniform results, and its others, null.
+    /// Hands over the formula's effects. Gives the statuses that make its uniform results, and its
+    /// others, null.
     fn end_formula(&mut self, script: &mut Script) -> [Id; 2] {
-        self.settle_reads();
-        let region = std::mem::replace(self.region(), Region::root());
+        let region = self.end_region();
         script.faults.extend(&region.faults);
         script.actions.extend(&region.actions);
         if self.options.on_error == OnError::Stop {
@@ -171,20 +181,20 @@ impl<'a> Checker<'a> {
 
     fn attempt(&mut self, statements: &[Expr], script: &mut Script) -> Result<()> {
         let Some((last, others)) = statements.split_last() else { return Ok(()) };
-        if self.dialect == Dialect::Sheet {
+        if script.front_end.dialect() == self.dialect {
             let (var, formula) = match &last.kind {
                 ExprKind::Assign { target, value, .. } => (self.target(target, true)?, &**value),
                 _ => (self.next_result(script, false)?, last),
             };
-            return self.fill_down(var, formula);
+            return script.front_end.assign(self, var, formula);
         }
         let mut writes_column = false;
-        let outcome = self.in_frame(|checker| {
+        let outcome = self.with_exit(|checker| {
             checker.sequence(others, false)?;
             let mark = checker.variables.journal.len();
             let value = checker.statement(last, true)?;
             writes_column =
-                checker.variables.journal[mark..].iter().any(|entry| checker.is_column(entry.0));
+                checker.variables.assigned_since(mark).any(|var| checker.variables.is_column(var));
             Ok(if writes_column { NULL } else { value })
         })?;
         let mut results = match outcome.returned {
@@ -214,10 +224,10 @@ impl<'a> Checker<'a> {
 
     fn next_result(&mut self, script: &mut Script, several: bool) -> Result<Var> {
         let Some(name) = script.names.next() else { return Ok(self.free_result_name(several)) };
-        let known = self.columns().find(|&var| self.name_of(var) == name);
+        let known = self.variables.columns().find(|&var| self.variables.name_of(var) == name);
         match known {
             Some(var) => self.writable(var),
-            None => Ok(self.new_column(name)),
+            None => Ok(self.variables.new_column(name)),
         }
     }
 
@@ -230,8 +240,8 @@ impl<'a> Checker<'a> {
             } else {
                 format!("result_{number}")
             };
-            if !self.has_column(&name) {
-                return self.new_column(&name);
+            if !self.variables.has_column(&name) {
+                return self.variables.new_column(&name);
             }
             number += 1;
         }
@@ -240,14 +250,17 @@ impl<'a> Checker<'a> {
     fn filter(&mut self, filter: &'a str, index: usize, script: &mut Script) -> Result<Id> {
         let statements = self.parse(filter, index)?;
         let keep = self.scoped(false, |checker| {
-            if let ([condition], Dialect::Sheet) = (&statements[..], checker.dialect) {
-                return checker.sheet_filter(condition);
+            if let [condition] = &statements[..]
+                && script.front_end.dialect() == checker.dialect
+            {
+                return script.front_end.filter(checker, condition);
             }
-            let outcome = checker.in_frame(|checker| checker.sequence(&statements, true))?;
+            let outcome = checker.with_exit(|checker| checker.sequence(&statements, true))?;
             let value = checker.usable(outcome.value)?;
-            let assigns = checker.variables.journal.iter().any(|entry| checker.is_column(entry.0));
+            let assigns =
+                checker.variables.assigned_since(0).any(|var| checker.variables.is_column(var));
             if assigns || outcome.returned.is_some() || checker.resolve_previous(&checker.mark())? {
-                return Err(super::type_error(
+                return Err(type_error(
                     "a filter is a condition: it cannot assign a column, or `return`",
                 ));
             }
@@ -255,7 +268,7 @@ impl<'a> Checker<'a> {
             checker.truth(value)
         });
         let keep = keep.map_err(|error| error.at(self.span))?;
-        let status = self.end_formula(script)[usize::from(self.graph[keep].level == Level::Row)];
+        let status = self.end_formula(script)[usize::from(self[keep].level == Level::Row)];
         Ok(if status == FINE {
             keep
         } else {

@@ -1,127 +1,93 @@
-//! Reading variables, and the table's columns in the types that their uses ask for.
+//! The table's columns, in the types that their uses ask for.
 
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Schema};
+use foldhash::HashMap;
 
-use super::variables::Var;
-use super::{Checker, type_error};
-use crate::error::Result;
+use crate::error::{Result, type_error};
+use crate::ir::builder::Builder;
 use crate::ir::catalog::is_unsigned;
-use crate::ir::graph::{FALSE, Id, Kind, Level, NULL, Node};
+use crate::ir::graph::{Id, Kind};
 use crate::ir::types::{Item, Type};
 use crate::ir::unit::Input;
+use crate::marks::{is_parsed, is_untyped};
 
-/// Metadata of a field whose cells are parsed, and so may be unreadable. With the value `1`, use decides its type.
-pub const UNTYPED: &str = "exprcol.untyped";
+/// A column of cells may be read in several types, and each is an input of its own.
+pub struct Inputs<'a> {
+    pub schema: &'a Schema,
+    /// The length of each column, where some are shorter than the table.
+    lengths: &'a [usize],
+    nodes: HashMap<(usize, Type), Id>,
+    odd_cells: HashMap<Id, Id>,
+}
 
-impl Checker<'_> {
-    /// A variable's value, for the rows of the path.
-    pub fn load(&mut self, var: Var) -> Result<Id> {
-        let value = self.load_for(var, self.path)?;
-        let constant_column =
-            self.across_rows && self.is_column(var) && !self.ty(value).vector && self.has_columns();
-        Ok(if constant_column { self.as_column(value) } else { value })
+impl<'a> Inputs<'a> {
+    pub fn new(schema: &'a Schema, lengths: &'a [usize]) -> Inputs<'a> {
+        Inputs { schema, lengths, nodes: HashMap::default(), odd_cells: HashMap::default() }
     }
 
-    /// A variable's value for its type and shape, which no row needs to be able to read.
-    pub fn peek(&mut self, var: Var) -> Result<Id> {
-        self.load_for(var, FALSE)
-    }
-
-    pub fn load_for(&mut self, var: Var, path: Id) -> Result<Id> {
-        let Some(field) =
-            self.schema.fields().get(var.0).filter(|_| self.variables[var].value.is_none())
-        else {
-            return Ok(self.variables[var].value.unwrap_or(NULL));
-        };
-        let ty = self.graph.catalog.type_of(field.data_type()).ok_or_else(|| {
-            type_error(format!(
-                "column `{}` is of type {}, which formulas cannot use",
-                field.name(),
-                field.data_type()
-            ))
+    /// A column in its own type. The rows of `path` must be able to read it.
+    pub fn load(&mut self, builder: &mut Builder, column: usize, path: Id) -> Result<Id> {
+        let field = self.schema.field(column);
+        let ty = builder.catalog().type_of(field.data_type()).ok_or_else(|| {
+            let (name, data_type) = (field.name(), field.data_type());
+            type_error(format!("column `{name}` is of type {data_type}, which formulas cannot use"))
         })?;
-        let input = self.input(var.0, ty);
-        let fallible = field.metadata().contains_key(UNTYPED) || is_unsigned(field.data_type());
-        if fallible && ty.item != Item::Text {
-            self.note_read(input, path);
+        let input = self.read_as(builder, column, ty);
+        if (is_parsed(field) || is_unsigned(field.data_type())) && ty.item != Item::Text {
+            builder.note_read(input, path);
         }
         Ok(input)
     }
 
-    /// Column `column` of the table, read as `ty`.
-    pub fn input(&mut self, column: usize, ty: Type) -> Id {
-        if let Some(&known) = self.input_nodes.get(&(column, ty)) {
+    pub fn read_as(&mut self, builder: &mut Builder, column: usize, ty: Type) -> Id {
+        if let Some(&known) = self.nodes.get(&(column, ty)) {
             return known;
         }
-        let own = self.schema.field(column).data_type();
-        let as_it_is = self.graph.catalog.type_of(own) == Some(ty);
-        let data_type = if as_it_is { own.clone() } else { self.graph.catalog.data_type(ty) };
-        let id = self.new_input(
-            Input {
-                column,
-                name: self.schema.field(column).name().clone(),
-                data_type,
-                beside: None,
-            },
+        let (field, catalog) = (self.schema.field(column), builder.catalog());
+        let as_it_is = catalog.type_of(field.data_type()) == Some(ty);
+        let data_type = if as_it_is { field.data_type().clone() } else { catalog.data_type(ty) };
+        let id = self.add(
+            builder,
+            Input { column, name: field.name().clone(), data_type, beside: None },
             ty,
         );
-        self.input_nodes.insert((column, ty), id);
-        id
+        *self.nodes.entry((column, ty)).or_insert(id)
     }
 
     /// The cells behind an input of floats as text, at least where they are no ordinary numbers.
-    pub fn odd_cells(&mut self, floats: Id) -> Option<Id> {
-        let Kind::Input(index) = self.graph[floats].kind else { return None };
+    pub fn odd_cells(&mut self, builder: &mut Builder, floats: Id) -> Option<Id> {
+        let Kind::Input(index) = builder[floats].kind else { return None };
         let input = Input {
             data_type: DataType::Utf8,
             beside: Some(index),
-            ..self.graph.inputs[index].clone()
+            ..builder.graph().inputs[index].clone()
         };
         Some(self.odd_cells.get(&floats).copied().unwrap_or_else(|| {
-            let id = self.new_input(input, Item::Text.into());
+            let id = self.add(builder, input, Item::Text.into());
             *self.odd_cells.entry(floats).or_insert(id)
         }))
     }
 
-    fn new_input(&mut self, input: Input, ty: Type) -> Id {
-        let lengths = &self.options.lengths;
-        let short = lengths.get(input.column).filter(|&len| Some(len) < lengths.iter().max());
-        let cut = short.map(|&len| self.number(len as f64));
-        let node = self.graph.draft(Kind::Input(self.graph.inputs.len()), &[], ty);
-        self.graph.inputs.push(input);
-        self.graph.add(Node { level: Level::Row, external: ty.vector, cut, ..node })
-    }
-
     /// The column that `id` reads, if its cells are text whose type the use may decide.
-    pub fn untyped_column(&self, id: Id) -> Option<usize> {
-        let Kind::Input(index) = self.graph[id].kind else { return None };
-        let column = self.graph.inputs[index].column;
-        self.schema
-            .field(column)
-            .metadata()
-            .get(UNTYPED)
-            .is_some_and(|mark| mark == "1")
-            .then_some(column)
+    pub fn untyped_column(&self, builder: &Builder, id: Id) -> Option<usize> {
+        let column = builder.graph().input_of(id)?.column;
+        is_untyped(self.schema.field(column)).then_some(column)
     }
 
     /// An untyped column read as `item` instead.
-    pub fn reread(&mut self, id: Id, item: Item) -> Option<Id> {
-        let input = self.input(self.untyped_column(id)?, item.into());
-        self.take_back_read(id);
+    pub fn reread(&mut self, builder: &mut Builder, id: Id, item: Item) -> Option<Id> {
+        let input = self.read_as(builder, self.untyped_column(builder, id)?, item.into());
+        builder.take_back_read(id);
         if item != Item::Text {
-            self.note_read(input, self.path);
+            builder.note_read(input, builder.flow.path);
         }
         Some(input)
     }
 
-    /// What a message calls a value.
-    pub fn describe(&self, id: Id) -> String {
-        match (&self.graph[id].kind, self.known_text(id)) {
-            (Kind::Input(index), _) => {
-                format!("column `{}`", self.schema.field(self.graph.inputs[*index].column).name())
-            }
-            (_, Some(text)) => format!("'{}'", text.chars().take(40).collect::<String>()),
-            _ => "this".to_owned(),
-        }
+    fn add(&self, builder: &mut Builder, input: Input, ty: Type) -> Id {
+        let short =
+            self.lengths.get(input.column).filter(|&len| Some(len) < self.lengths.iter().max());
+        let (cut, index) = (short.map(|&len| builder.number(len as f64)), builder.add_input(input));
+        builder.row_leaf(Kind::Input(index), ty, cut)
     }
 }

@@ -1,11 +1,11 @@
 //! The columns that the groups are by: the input's, or ones that the formulas add.
 
-use super::inputs::UNTYPED;
-use super::{Checker, type_error};
-use crate::error::{Error, Result, Span, Warning};
-use crate::ir::graph::{Id, Kind};
+use super::Checker;
+use crate::error::{Error, Result, Span, Warning, type_error};
+use crate::ir::graph::{Id, Kind, TRUE};
 use crate::ir::types::Item;
 use crate::ir::unit::{Input, Keys, Output};
+use crate::marks::{is_parsed, is_untyped};
 use crate::syntax::tree::Name;
 
 fn in_by(mut error: Error) -> Error {
@@ -21,7 +21,7 @@ impl<'a> Checker<'a> {
             let numbered = name.strip_prefix('$').and_then(|number| number.parse().ok());
             let column = match (self.find_variable(name).map_err(in_by)?, numbered) {
                 (Some(var), _) => var.0,
-                (None, Some(number)) => self.numbered_column(number).map_err(in_by)?.0,
+                (None, Some(number)) => self.variables.numbered_column(number).map_err(in_by)?.0,
                 _ => {
                     others.push(name.as_str());
                     continue;
@@ -35,24 +35,23 @@ impl<'a> Checker<'a> {
     /// Gives the key's input. Cells that are parsed are compared as they are written, so that `007`
     /// and `7` stay apart. Any other column is grouped as it is, whatever its type.
     fn read_key(&mut self, column: usize) -> usize {
-        let field = self.schema.field(column);
-        let ty = match field.metadata().get(UNTYPED) {
-            Some(mark) if mark == "1" => Some(Item::Text.into()),
-            Some(_) => self.graph.catalog.type_of(field.data_type()),
-            None => None,
+        let field = self.schema().field(column);
+        let ty = match () {
+            _ if is_untyped(field) => Some(Item::Text.into()),
+            _ if is_parsed(field) => self.catalog().type_of(field.data_type()),
+            _ => None,
         };
         let node = ty.map(|ty| self.input(column, ty));
         if let Some(node) = node
-            && let Kind::Input(index) = self.graph[node].kind
+            && let Kind::Input(index) = self[node].kind
         {
             if self.item(node) != Item::Text {
-                self.note_read(node, self.path);
+                self.note_read(node, TRUE);
             }
             return index;
         }
         let (name, data_type) = (field.name().clone(), field.data_type().clone());
-        self.graph.inputs.push(Input { column, name, data_type, beside: None });
-        self.graph.inputs.len() - 1
+        self.add_input(Input { column, name, data_type, beside: None })
     }
 
     /// After the formulas: finds the keys called `names` among their `outputs`.
@@ -63,10 +62,13 @@ impl<'a> Checker<'a> {
         outputs: &[Output],
     ) -> Result<()> {
         for output in outputs.iter().filter(|output| {
-            keys.read.iter().any(|&key| Some(self.graph.inputs[key].column) == output.replaces)
+            keys.read
+                .iter()
+                .any(|&key| Some(self.typer.graph().inputs[key].column) == output.replaces)
         }) {
             let message = format!(
-                "the groups are by `{}` as the input has it; to use new values, give them a new name",
+                "the groups are by `{}` as the input has it; to use new values, give them a new \
+                 name",
                 output.name
             );
             self.warnings.push(Warning::new(message, None));
@@ -78,9 +80,9 @@ impl<'a> Checker<'a> {
     }
 
     fn computed_key(&mut self, name: &str, outputs: &[Output]) -> Result<usize> {
-        let found = self
-            .find_variable(name)?
-            .and_then(|var| outputs.iter().position(|output| output.name == self.name_of(var)));
+        let found = self.find_variable(name)?.and_then(|var| {
+            outputs.iter().position(|output| output.name == self.variables.name_of(var))
+        });
         let index = found.ok_or_else(|| {
             self.unknown(&Name {
                 text: name.to_owned(),
@@ -91,7 +93,7 @@ impl<'a> Checker<'a> {
         let key = outputs[index].value;
         let across = |id: &Id| {
             matches!(
-                self.graph[*id].kind,
+                self[*id].kind,
                 Kind::Reduce(_)
                     | Kind::Collect
                     | Kind::Scan(_)
@@ -99,7 +101,7 @@ impl<'a> Checker<'a> {
                     | Kind::Recurrence(_)
             )
         };
-        if self.graph.slice(&[key], |_| true).0.iter().any(across) {
+        if self.graph().slice(&[key], |_| true).0.iter().any(across) {
             return Err(type_error(format!(
                 "`{name}` depends on other rows, and so on the groups themselves"
             )));

@@ -1,10 +1,14 @@
-//! Loops. Which variables a loop carries, with their types and levels, is found by checking its body again until
-//! nothing changes. What was learned is kept, so that a loop inside others does not start afresh each time.
+//! Loops. Which variables a loop carries, with their types and levels, is found by checking its
+//! body again until nothing changes. What was learned is kept, so that a loop inside others does
+//! not start afresh each time.
 
-use super::effects::{Enclosure, Region};
+use foldhash::HashMap;
+
+use super::nesting::Nesting;
 use super::variables::Var;
-use super::{Checker, Feature, type_error};
-use crate::error::Result;
+use super::{Checker, Feature};
+use crate::error::{Result, type_error};
+use crate::ir::builder::{Enclosure, Region};
 use crate::ir::graph::{Body, FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
 use crate::ir::types::{Item, Type};
 use crate::kernels::vectors;
@@ -28,9 +32,27 @@ pub struct Guess {
     pub table: bool,
 }
 
+/// The loops of a formula.
+#[derive(Default)]
+pub struct Loops {
+    /// What earlier attempts have learned about each.
+    guesses: HashMap<u64, Guess>,
+    /// Those around this point.
+    open: Vec<OpenLoop>,
+}
+
+struct OpenLoop {
+    /// That of its body.
+    depth: u32,
+    /// The rows that have reached a `continue`.
+    continued: Id,
+    /// The variable for the loop's value.
+    value: Option<Var>,
+}
+
 /// A variable's value before the loop, at the start of a round, and at its end.
 #[derive(Clone, Copy)]
-struct Flow {
+struct Passage {
     var: Var,
     ty: Type,
     first: Id,
@@ -48,41 +70,43 @@ impl<'a> Checker<'a> {
             self.statement(start, false)?;
         }
         let zero = self.number(0.0);
-        let value = wanted.then(|| self.hidden_variable(self.site(self.span, 0), zero));
-        // The condition is checked before the loop and after each round, so that a round needs no mask.
+        let value = wanted.then(|| self.hidden_variable(self.site(self.span, "loop value"), zero));
+        // The condition is checked before the loop and after each round, so that a round needs no
+        // mask.
         let holds = if parts.until { TRUE } else { self.condition(&parts.condition)? };
-        let (entry, mark) = (self.and(self.path, holds), self.mark());
+        let (entry, mark) = (self.path_where(holds), self.mark());
         self.iterate(entry, value, &mut |checker| {
             let result = checker.statement(&parts.body, wanted)?;
             checker.set_loop_value(result)?;
-            let continued = checker.region().continued;
-            checker.path = checker.or(checker.path, continued);
+            let continued = checker.enclosing_loop("continue")?.continued;
+            let path = checker.flow.path;
+            checker.flow.path = checker.or(path, continued);
             if let Some(step) = &parts.step {
                 checker.statement(step, false)?;
             }
             let holds = checker.condition(&parts.condition)?;
-            Ok(if parts.until {
-                checker.unless(checker.path, holds)
-            } else {
-                checker.and(checker.path, holds)
-            })
+            Ok(if parts.until { checker.path_unless(holds) } else { checker.path_where(holds) })
         })?;
         self.leave_returned(mark.journal)?;
         value.map_or(Ok(NULL), |value| self.load(value))
     }
 
     /// The innermost loop, unless a function lies between.
-    fn enclosing_loop(&mut self, keyword: &str) -> Result<&mut Region> {
-        let own = self.frames.last().is_none_or(|frame| frame.depth < self.depth());
-        match self.region() {
-            region if own && matches!(region.enclosure, Enclosure::Loop { .. }) => Ok(region),
-            _ => Err(type_error(format!("`{keyword}` stands outside a loop"))),
-        }
+    fn enclosing_loop(&mut self, keyword: &str) -> Result<&mut OpenLoop> {
+        let depth = self.depth();
+        let own = self.calls.exits.last().is_none_or(|exit| exit.depth < depth);
+        let open = self.loops.open.last_mut().filter(|open| own && open.depth == depth);
+        open.ok_or_else(|| type_error(format!("`{keyword}` stands outside a loop")))
     }
 
-    /// A loop's value is a scalar. Where a text takes the place of a number, or the reverse, the earlier one is null.
+    /// A loop's value is a scalar. Where a text takes the place of a number, or the reverse, the
+    /// earlier one is null.
     fn set_loop_value(&mut self, value: Id) -> Result<()> {
-        let Some(var) = self.region().value.filter(|_| self.path != FALSE) else { return Ok(()) };
+        let Some(var) =
+            self.loops.open.last().and_then(|open| open.value).filter(|_| self.flow.path != FALSE)
+        else {
+            return Ok(());
+        };
         let value = self.usable(value).map_or(NULL, |value| self.first_item(value));
         let old = self.load(var)?;
         if self.unify(&[old, value]).is_err() {
@@ -101,48 +125,49 @@ impl<'a> Checker<'a> {
             None => NULL,
         };
         self.set_loop_value(value)?;
-        self.path = FALSE;
+        self.flow.path = FALSE;
         Ok(NULL)
     }
 
     pub fn continue_loop(&mut self) -> Result<Id> {
         let continued = self.enclosing_loop("continue")?.continued;
-        self.region().continued = self.or(continued, self.path);
-        self.path = FALSE;
+        let path = self.flow.path;
+        self.enclosing_loop("continue")?.continued = self.or(continued, path);
+        self.flow.path = FALSE;
         Ok(NULL)
     }
 
     /// Runs rounds for the rows of `entry`. `value` is the variable that `break` sets.
     pub fn iterate(&mut self, entry: Id, value: Option<Var>, round: Round<'_, 'a>) -> Result<()> {
-        let (site, start) = (self.site(self.span, 1), self.mark());
+        let (site, start) = (self.site(self.span, "loop"), self.mark());
         loop {
-            let guess = self.guesses.entry(site).or_default();
-            guess.rounds = guess.rounds.max(Some(self.graph[entry].level));
+            let guess = self.loops.guesses.entry(site).or_default();
+            guess.rounds = guess.rounds.max(Some(self.typer[entry].level));
             guess.table &= guess.rounds != Some(Level::Row);
             let guess = guess.clone();
-            let mut flows = self.first_values(&guess, value)?;
-            let enclosure = Enclosure::Loop {
-                site,
-                table: guess.table,
-                varies: guess.rounds == Some(Level::Row),
-            };
+            let mut passages = self.first_values(&guess, value)?;
+            let enclosure =
+                Enclosure::Loop { table: guess.table, varies: guess.rounds == Some(Level::Row) };
             let (goes_on, region) = self.in_region(enclosure, |checker| {
-                checker.region().value = value;
-                checker.enter(&guess, &mut flows);
+                checker.enter(&guess, &mut passages);
                 let mark = checker.variables.journal.len();
-                let across_rows = std::mem::replace(&mut checker.across_rows, false);
+                checker.loops.open.push(OpenLoop {
+                    depth: checker.typer.depth(),
+                    continued: FALSE,
+                    value,
+                });
                 let goes_on = checker.on_path(TRUE, |checker| round(checker));
-                checker.across_rows = across_rows;
+                checker.loops.open.pop();
                 let goes_on = goes_on?;
                 checker.learn(site, mark, goes_on, value)?;
-                if checker.guesses[&site] != guess {
+                if checker.loops.guesses[&site] != guess {
                     return Ok(None);
                 }
-                checker.leave(&guess, &mut flows).map(|()| Some(goes_on))
+                checker.leave(&guess, &mut passages).map(|()| Some(goes_on))
             })?;
             if let Some(goes_on) = goes_on {
                 self.variables.roll_back(start.journal);
-                return self.add_loop(&guess, entry, goes_on, &flows, &region);
+                return self.add_loop(&guess, entry, goes_on, &passages, &region);
             }
             self.go_back(&start);
         }
@@ -152,7 +177,7 @@ impl<'a> Checker<'a> {
         guess.table && carried.level == Level::Row
     }
 
-    fn first_values(&mut self, guess: &Guess, value: Option<Var>) -> Result<Vec<Flow>> {
+    fn first_values(&mut self, guess: &Guess, value: Option<Var>) -> Result<Vec<Passage>> {
         let first_value = |carried: &Carried| {
             let Carried { var, ty, .. } = *carried;
             let first = self.load_for(var, TRUE)?;
@@ -163,40 +188,41 @@ impl<'a> Checker<'a> {
             };
             let first =
                 if Self::holds_as_vector(guess, carried) { self.collect_all(first) } else { first };
-            Ok(Flow { var, ty, first, param: first, next: first })
+            Ok(Passage { var, ty, first, param: first, next: first })
         };
         guess.carried.iter().map(first_value).collect()
     }
 
-    fn enter(&mut self, guess: &Guess, flows: &mut [Flow]) {
-        for (carried, flow) in guess.carried.iter().zip(flows) {
-            let first = self.graph[flow.first].clone();
+    fn enter(&mut self, guess: &Guess, passages: &mut [Passage]) {
+        for (carried, passage) in guess.carried.iter().zip(passages) {
+            let first = self[passage.first].clone();
             let as_vector = Self::holds_as_vector(guess, carried);
             let level = if as_vector { first.level } else { carried.level };
-            flow.param = self.param(
+            passage.param = self.param(
                 first.ty,
                 level,
                 first.size.filter(|_| !carried.resized),
                 first.external,
             );
-            let value = if as_vector { self.spread_as(flow.param, flow.ty) } else { flow.param };
-            self.variables.set(flow.var, value);
+            let value =
+                if as_vector { self.spread_as(passage.param, passage.ty) } else { passage.param };
+            self.variables.set(passage.var, value);
         }
     }
 
     /// Widens the guess to fit the round that was just checked, whose assignments start at `mark`.
     fn learn(&mut self, site: u64, mark: usize, goes_on: Id, value: Option<Var>) -> Result<()> {
-        let mut guess = self.guesses[&site].clone();
-        guess.rounds = guess.rounds.max(Some(self.graph[goes_on].level));
+        let mut guess = self.loops.guesses[&site].clone();
+        guess.rounds = guess.rounds.max(Some(self[goes_on].level));
+        guess.table |= self.flow.region().needs_table;
         let mut written: Vec<(Var, Option<Id>)> = self.variables.journal[mark..].to_vec();
         written.retain(|(var, _)| self.variables[*var].depth < self.depth());
         written.sort_by_key(|entry| entry.0);
         written.dedup_by_key(|entry| entry.0);
         for (var, before) in written {
-            let next = self.variables.all[var.0].value.take();
-            self.variables.all[var.0].value = before;
+            let next = self.variables.put(var, before);
             let before = self.peek(var);
-            self.variables.all[var.0].value = next;
+            self.variables.put(var, next);
             let (before, next) = (before?, next.unwrap_or(NULL));
             let mut item = self.common_type(&[before, next])?;
             let vector = self.ty(next).vector || self.ty(before).vector;
@@ -204,18 +230,17 @@ impl<'a> Checker<'a> {
                 self.ty(next).vector != self.ty(before).vector && before != NULL && next != NULL;
             if reshaped || self.unify(&[before, next]).is_err() {
                 if Some(var) != value {
-                    let (name, from, to) = (self.name_of(var), self.ty(before), self.ty(next));
+                    let (name, from, to) =
+                        (self.variables.name_of(var), self.ty(before), self.ty(next));
                     return Err(type_error(format!(
                         "`{name}` is {from} before this loop, and cannot become {to} in it"
                     )));
                 }
                 item = if self.item(before) == Item::Text { Item::Text } else { self.item(next) };
             }
-            let level = self.graph[before]
-                .level
-                .max(self.graph[next].level)
-                .max(guess.rounds.unwrap_or(Level::Table));
-            let resized = self.graph[before].size != self.graph[next].size;
+            let level =
+                self[before].level.max(self[next].level).max(guess.rounds.unwrap_or(Level::Table));
+            let resized = self[before].size != self[next].size;
             let learned = Carried { var, ty: Type { item, vector }, level, resized };
             match guess.carried.binary_search_by_key(&var, |carried| carried.var) {
                 Ok(at) => {
@@ -229,27 +254,27 @@ impl<'a> Checker<'a> {
                 Err(at) => guess.carried.insert(at, learned),
             }
         }
-        self.guesses.insert(site, guess);
+        self.loops.guesses.insert(site, guess);
         Ok(())
     }
 
-    fn leave(&mut self, guess: &Guess, flows: &mut [Flow]) -> Result<()> {
-        for (carried, flow) in guess.carried.iter().zip(flows) {
-            let next = self.peek(flow.var)?;
-            let next = self.cast(next, flow.ty.item).unwrap_or(NULL);
-            let next = self.retype(next, flow.ty);
-            flow.next =
+    fn leave(&mut self, guess: &Guess, passages: &mut [Passage]) -> Result<()> {
+        for (carried, passage) in guess.carried.iter().zip(passages) {
+            let next = self.peek(passage.var)?;
+            let next = self.cast(next, passage.ty.item).unwrap_or(NULL);
+            let next = self.retype(next, passage.ty);
+            passage.next =
                 if Self::holds_as_vector(guess, carried) { self.collect_all(next) } else { next };
         }
         if guess.table {
             self.settle_reads();
-            let region = self.region();
+            let region = self.flow.region();
             let (faults, actions) =
                 (std::mem::take(&mut region.faults), std::mem::take(&mut region.actions));
             let [faults, actions] = [faults, actions].map(|statuses| {
                 statuses.into_iter().map(|status| self.for_table(status)).collect()
             });
-            (self.region().faults, self.region().actions) = (faults, actions);
+            (self.flow.region().faults, self.flow.region().actions) = (faults, actions);
         }
         Ok(())
     }
@@ -268,64 +293,64 @@ impl<'a> Checker<'a> {
         guess: &Guess,
         entry: Id,
         goes_on: Id,
-        flows: &[Flow],
+        passages: &[Passage],
         region: &Region,
     ) -> Result<()> {
-        let status = self.join(region.faults.iter().chain(&region.actions).copied());
+        let status = self.status_of(region);
         let by_row = [entry, goes_on, status]
             .into_iter()
-            .chain(flows.iter().map(|flow| flow.param))
+            .chain(passages.iter().map(|passage| passage.param))
             .any(|id| self.varies(id));
         let guarded_entry = if by_row { self.without_failed(entry) } else { entry };
-        let (status, mut lasts) = self.loop_node(guarded_entry, goes_on, status, flows);
+        let (status, mut lasts) = self.loop_node(guarded_entry, goes_on, status, passages);
         self.adopt(status, region);
         // What is the same for all rows stays so: a second loop computes it once, if anything asks.
-        let uniform: Vec<Flow> =
-            flows.iter().copied().filter(|flow| !self.varies(flow.param)).collect();
+        let uniform: Vec<Passage> =
+            passages.iter().copied().filter(|passage| !self.varies(passage.param)).collect();
         if by_row && !uniform.is_empty() {
             let mut uniform_lasts = self.loop_node(entry, goes_on, FINE, &uniform).1.into_iter();
             for (last, _) in
-                lasts.iter_mut().zip(flows).filter(|(_, flow)| !self.varies(flow.param))
+                lasts.iter_mut().zip(passages).filter(|(_, passage)| !self.varies(passage.param))
             {
                 *last = uniform_lasts.next().unwrap_or(*last);
             }
         }
-        for ((carried, flow), last) in guess.carried.iter().zip(flows).zip(lasts) {
+        for ((carried, passage), last) in guess.carried.iter().zip(passages).zip(lasts) {
             let last = if Self::holds_as_vector(guess, carried) {
-                self.spread_as(last, flow.ty)
+                self.spread_as(last, passage.ty)
             } else {
                 last
             };
-            let last = if self.is_column(flow.var) && self.options.lengths.is_empty() {
+            let last = if self.variables.is_column(passage.var) && self.options.lengths.is_empty() {
                 self.with_cut(last, None)
             } else {
                 last
             };
-            self.variables.set(flow.var, last);
+            self.variables.set(passage.var, last);
         }
         Ok(())
     }
 
-    /// Gives the status, and the last value of each flow.
-    fn loop_node(&mut self, entry: Id, goes_on: Id, status: Id, flows: &[Flow]) -> (Id, Ids) {
-        let (params, nexts) = flows.iter().map(|flow| (flow.param, flow.next)).unzip();
-        let block = self.with_captures(Body {
+    /// Gives the status, and the last value of each passage.
+    fn loop_node(&mut self, entry: Id, goes_on: Id, status: Id, passages: &[Passage]) -> (Id, Ids) {
+        let (params, nexts) = passages.iter().map(|passage| (passage.param, passage.next)).unzip();
+        let body = self.with_captures(Body {
             goes_on: Some(goes_on),
             status,
             ..Body::new(params, nexts, self.span)
         });
         let args: Ids = [entry]
             .into_iter()
-            .chain(flows.iter().map(|flow| flow.first))
-            .chain(block.captures.iter().copied())
+            .chain(passages.iter().map(|passage| passage.first))
+            .chain(body.captures.iter().copied())
             .collect();
-        let level = block.params.iter().chain(&block.roots()).map(|&id| self.graph[id].level).max();
-        let node = self.pinned(Kind::Loop(block), &args, Item::Status);
-        self.graph[node].level = self.graph[node].level.max(level.unwrap_or(Level::Table));
-        let lasts = flows
+        let level = body.params.iter().chain(&body.roots()).map(|&id| self[id].level).max();
+        let node =
+            self.pinned_at(level.unwrap_or(Level::Table), Kind::Loop(body), &args, Item::Status);
+        let lasts = passages
             .iter()
             .enumerate()
-            .map(|(index, flow)| self.part(node, index, &self.graph[flow.param].clone()));
+            .map(|(index, passage)| self.part(node, index, passage.param));
         (node, lasts.collect())
     }
 }

@@ -1,31 +1,46 @@
 //! Trees and a schema to a typed graph: names, types and shapes.
 //!
-//! The checker runs the formula symbolically. A variable holds a node, a branch narrows the *path* (the rows that
-//! reach this point), and an assignment selects between the new and the old node by the path. What is left is pure
-//! data flow, from which the planner can cut any pass.
+//! The checker runs the formula symbolically. A variable holds a node, a branch narrows the *path*
+//! (the rows that reach this point), and an assignment selects between the new and the old node by
+//! the path. What is left is pure data flow, from which the planner can cut any pass.
+//!
+//! | type | owns | knows |
+//! |---|---|---|
+//! | `ir`'s `Builder` | the graph, and the `Flow`: the path and the regions | shapes and effects |
+//! | `Typer` | a builder, and the `Inputs` | conversions |
+//! | `Checker` | a typer, `Variables`, `Symbols`, `Calls` and `Loops` | names and trees |
+//!
+//! Each dereferences to the one above it. A function's entry sees only a [`Lowering`].
 
 mod assign;
+mod bindings;
 mod branches;
 mod calls;
 mod checker;
 mod coerce;
-mod columns;
-pub mod effects;
 mod expressions;
 mod formulas;
-pub mod inputs;
+mod front_end;
+mod inputs;
 mod keys;
+mod locals;
 mod loops;
-pub mod names;
+mod lowering;
+mod names;
+mod nesting;
 mod options;
 mod recurrence;
 mod recursion;
 pub mod registry;
-pub mod variables;
-mod vectors;
+mod typer;
+mod variables;
 
-pub use checker::{Checker, name_error, type_error};
-pub use formulas::{Checked, check, is_function, settings};
+pub use bindings::{Bindings, Custom, Symbol};
+pub use checker::Checker;
+pub use formulas::{Checked, check, is_function, parse_options};
+pub use front_end::FrontEnd;
+pub use lowering::Lowering;
+pub use names::nearest;
+pub use nesting::Nesting;
 pub use options::{Feature, OnError, Options};
 pub use variables::Var;
-pub use vectors::Range;

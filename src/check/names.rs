@@ -1,18 +1,24 @@
 //! What a name stands for: a local, a column, a bound symbol or a constant, in that order.
 
-use std::sync::Arc;
-
 use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::UInt64Type;
+use arrow::datatypes::{DataType, Float64Type, Int64Type, UInt64Type};
+use foldhash::HashMap;
 
+use super::Checker;
+use super::bindings::Symbol;
 use super::registry::Lower;
-use super::{Checker, name_error, type_error};
-use crate::api::scope::Symbol;
-use crate::api::value::Value;
-use crate::error::{Error, Result};
-use crate::ir::graph::{FALSE, Id, Kind, NULL, Node, TRUE};
+use crate::error::{Error, Result, name_error, type_error};
+use crate::ir::graph::{FALSE, Id, Kind, NULL, TRUE};
 use crate::ir::types::Item;
 use crate::syntax::tree::Name;
+
+/// The bound names that the formulas have used.
+#[derive(Default)]
+pub struct Symbols {
+    nodes: HashMap<String, Id>,
+    /// Those that may change from run to run, with their first values.
+    pub parameters: Vec<(String, ArrayRef)>,
+}
 
 /// A name as a formula has to write it.
 pub fn spelled(name: &str) -> String {
@@ -67,7 +73,7 @@ impl Checker<'_> {
             }
             _ => {}
         }
-        if let Some(&resolved) = self.symbols.get(&name.text) {
+        if let Some(&resolved) = self.symbols.nodes.get(&name.text) {
             return Ok(resolved);
         }
         match self
@@ -77,19 +83,20 @@ impl Checker<'_> {
             .filter(|_| !name.before_bracket)
             .and_then(|resolve| resolve(&name.text))
         {
-            Some(value) => self.symbol_value(name.text.clone(), Symbol::Constant(value)),
+            Some(symbol) => self.symbol_value(name.text.clone(), symbol),
             None => Err(self.unknown(name)),
         }
     }
 
-    /// Whether what follows `name` is its arguments. TinyExpr needs no brackets, so there a value's name must win.
+    /// Whether what follows `name` is its arguments. TinyExpr needs no brackets, so there a value's
+    /// name must win.
     pub fn takes_arguments(&self, name: &str) -> bool {
         let is_value = || {
             let is_bare_call = self
                 .registry
                 .find(self.dialect, name)
                 .is_some_and(|entry| self.is_bare_call(entry));
-            is_bare_call || self.has_column(name) || self.find_symbol(name).is_some()
+            is_bare_call || self.variables.has_column(name) || self.find_symbol(name).is_some()
         };
         self.is_function(name) && !(self.dialect == crate::syntax::Dialect::TinyExpr && is_value())
     }
@@ -100,40 +107,33 @@ impl Checker<'_> {
     }
 
     fn symbol_value(&mut self, name: String, symbol: Symbol) -> Result<Id> {
-        if let Some(&known) = self.symbols.get(&name) {
+        if let Some(&known) = self.symbols.nodes.get(&name) {
             return Ok(known);
         }
         let id = match symbol {
-            Symbol::Constant(Value::Null) => NULL,
-            Symbol::Constant(Value::Bool(value)) => {
-                if value {
-                    TRUE
-                } else {
-                    FALSE
-                }
-            }
-            Symbol::Constant(Value::Int(value)) => self.whole(value),
-            Symbol::Constant(Value::Float(value)) => self.number(value),
-            Symbol::Constant(Value::Text(text)) => self.literal_text(&text),
-            Symbol::Constant(Value::Vector(items)) => self.bound_vector(
-                &name,
-                &(Arc::new(arrow::array::Float64Array::from(items)) as ArrayRef),
-            )?,
+            Symbol::Constant(value) => self.bound_constant(&value),
             Symbol::Vector(array) => self.bound_vector(&name, &array)?,
             Symbol::Parameter(value) => {
-                let ty = self
-                    .graph
-                    .catalog
-                    .type_of(value.to_array().data_type())
-                    .filter(|ty| ty.item != Item::Null);
-                self.parameters.push((name.clone(), value));
-                let ty = ty.unwrap_or(Item::Float.into());
-                let node = self.graph.draft(Kind::Parameter(self.parameters.len() - 1), &[], ty);
-                self.graph.add(Node { external: ty.vector, ..node })
+                let ty =
+                    self.catalog().type_of(value.data_type()).filter(|ty| ty.item != Item::Null);
+                let kind = Kind::Parameter(self.symbols.parameters.len());
+                self.symbols.parameters.push((name.clone(), value));
+                self.given(kind, ty.unwrap_or(Item::Float.into()), None)
             }
         };
-        self.symbols.insert(name, id);
+        self.symbols.nodes.insert(name, id);
         Ok(id)
+    }
+
+    fn bound_constant(&mut self, value: &ArrayRef) -> Id {
+        match value.data_type() {
+            DataType::Boolean if value.as_boolean().value(0) => TRUE,
+            DataType::Boolean => FALSE,
+            DataType::Int64 => self.whole(value.as_primitive::<Int64Type>().value(0)),
+            DataType::Float64 => self.number(value.as_primitive::<Float64Type>().value(0)),
+            DataType::Utf8 => self.literal_text(value.as_string::<i32>().value(0)),
+            _ => NULL,
+        }
     }
 
     pub fn bound_vector(&mut self, name: &str, array: &ArrayRef) -> Result<Id> {
@@ -144,8 +144,7 @@ impl Checker<'_> {
             ))
         };
         let ty = self
-            .graph
-            .catalog
+            .catalog()
             .type_of(array.data_type())
             .filter(|ty| !ty.vector)
             .ok_or_else(unusable)?;
@@ -156,8 +155,7 @@ impl Checker<'_> {
             return Err(type_error(format!("`{name}` holds an integer beyond the range of Int64")));
         }
         let size = Some(self.number(array.len() as f64));
-        let node = self.graph.draft(Kind::Bound(array.clone()), &[], ty.item.vector());
-        Ok(self.graph.add(Node { size, external: true, ..node }))
+        Ok(self.given(Kind::Bound(array.clone()), ty.item.vector(), size))
     }
 
     pub fn unknown(&self, name: &Name) -> Error {
@@ -176,29 +174,27 @@ impl Checker<'_> {
                 .options
                 .scopes()
                 .flat_map(|scope| scope.functions.keys())
-                .chain(self.definitions.keys());
+                .chain(self.calls.definitions.keys());
             nearest(text, built_in.chain(custom.map(String::as_str)))
         } else {
-            let variables =
-                self.columns().chain(self.variables.declared.iter().map(|local| local.0));
+            let variables = self.variables.columns().chain(self.variables.locals());
             let symbols = self
                 .options
                 .scopes()
                 .flat_map(|scope| scope.symbols.values().flatten())
                 .map(|s| s.0.as_str());
-            nearest(text, variables.map(|var| self.name_of(var)).chain(symbols))
+            nearest(text, variables.map(|var| self.variables.name_of(var)).chain(symbols))
                 .or_else(|| nearest(text, built_in))
         };
         let error = name_error(format!(
             "unknown {} `{text}`",
             if name.before_bracket { "function" } else { "name" }
         ));
-        let columns: Vec<_> = self.columns().take(13).map(|var| self.name_of(var)).collect();
+        let columns: Vec<_> =
+            self.variables.columns().take(13).map(|var| self.variables.name_of(var)).collect();
         match suggestion {
-            Some(function)
-                if name.before_bracket && self.dialect == crate::syntax::Dialect::Sheet =>
-            {
-                error.with_help(format!("did you mean `{}`?", function.to_uppercase()))
+            Some(function) if name.before_bracket => {
+                error.with_help(format!("did you mean `{}`?", self.dialect.spelling(function)))
             }
             Some(suggestion) => error.with_help(format!("did you mean {}?", spelled(suggestion))),
             None if name.before_bracket || columns.is_empty() => error,

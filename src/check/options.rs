@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::api::scope::Scope;
-use crate::api::value::Value;
+use super::bindings::{Bindings, Custom, Symbol};
 use crate::limits::Limits;
 use crate::syntax::Dialect;
 
@@ -14,7 +13,8 @@ pub enum OnError {
     /// The run fails, and names the first such row.
     #[default]
     Stop,
-    /// The formula's results are null in that row, and one warning gives the count and the first cause.
+    /// The formula's results are null in that row, and one warning gives the count and the first
+    /// cause.
     Null,
 }
 
@@ -34,7 +34,7 @@ pub enum Feature {
     Operator(String),
 }
 
-pub type Resolver = dyn Fn(&str) -> Option<Value> + Send + Sync;
+pub type Resolver = dyn Fn(&str) -> Option<Symbol> + Send + Sync;
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -52,9 +52,10 @@ pub struct Options {
     pub unoptimised: bool,
     pub on_error: OnError,
     pub limits: Limits,
-    /// The compiler's own bindings, which hide those of the layers. A later layer hides an earlier one.
-    pub scope: Scope,
-    pub layers: Vec<Scope>,
+    /// The compiler's own bindings, which hide those of the layers. A later layer hides an earlier
+    /// one.
+    pub scope: Arc<Bindings>,
+    pub layers: Vec<Arc<Bindings>>,
     pub resolver: Option<Arc<Resolver>>,
     pub forbidden: Vec<Feature>,
     pub read_only: Vec<String>,
@@ -67,11 +68,11 @@ pub struct Options {
 
 impl Options {
     /// Innermost first.
-    pub fn scopes(&self) -> impl Iterator<Item = &crate::api::scope::Bindings> {
-        std::iter::once(&self.scope).chain(self.layers.iter().rev()).map(|scope| &*scope.0)
+    pub fn scopes(&self) -> impl Iterator<Item = &Bindings> {
+        std::iter::once(&self.scope).chain(self.layers.iter().rev()).map(|scope| &**scope)
     }
 
-    pub fn custom_function(&self, name: &str) -> Option<&crate::api::custom::Function> {
+    pub fn custom_function(&self, name: &str) -> Option<&Custom> {
         self.scopes()
             .filter(|scope| !scope.functions.is_empty())
             .find_map(|scope| scope.functions.get(&name.to_lowercase()))

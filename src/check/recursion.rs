@@ -1,9 +1,10 @@
-//! Recursive functions. Each outermost call has a block, whose types are found as a loop's are.
+//! Recursive functions. Each outermost call has a body, whose types are found as a loop's are.
 
-use super::effects::Enclosure;
-use super::{Checker, type_error};
-use crate::error::{Result, Span};
-use crate::ir::graph::{Body, Id, Ids, Kind, Level, NULL, TRUE};
+use super::Checker;
+use super::nesting::Nesting;
+use crate::error::{Result, Span, type_error};
+use crate::ir::builder::Enclosure;
+use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::types::{Item, Type};
 
 /// A recursive function whose body is being checked.
@@ -25,12 +26,13 @@ impl<'a> Checker<'a> {
         args: &[Id],
         body: CheckBody<'_, 'a>,
     ) -> Result<Id> {
-        if let Some(index) = self.active.iter().rposition(|active| active.definition == definition)
+        if let Some(index) =
+            self.calls.active.iter().rposition(|active| active.definition == definition)
         {
             return self.inner_call(index, args);
         }
-        let (site, outer, mark) = (self.site(self.span, 5), self.context, self.mark());
-        let level = args.iter().map(|&arg| self.graph[arg].level).max().unwrap_or(Level::Table);
+        let (site, outer, mark) = (self.site(self.span, "recursion"), self.context, self.mark());
+        let level = args.iter().map(|&arg| self[arg].level).max().unwrap_or(Level::Table);
         let beside_integer = args.iter().any(|&arg| self.item(arg) == Item::Int);
         let parameter = |&arg: &Id| match self.ty(arg) {
             _ if beside_integer && self.known_whole(arg).is_some() => Item::Int.into(),
@@ -38,7 +40,7 @@ impl<'a> Checker<'a> {
             ty => ty,
         };
         let mut parameters: Vec<Type> = args.iter().map(parameter).collect();
-        let number = self.graph.len() as u32;
+        let number = self.graph().len() as u32;
         // A first attempt with a result of no type shows which type the other branches give it.
         let mut result = Type::from(Item::Null);
         loop {
@@ -47,19 +49,25 @@ impl<'a> Checker<'a> {
                 .zip(&parameters)
                 .map(|(&arg, ty)| self.cast(arg, ty.item))
                 .collect::<Result<Ids>>()?;
-            self.active.push(Active { definition, number, parameters: parameters.clone(), result });
+            self.calls.active.push(Active {
+                definition,
+                number,
+                parameters: parameters.clone(),
+                result,
+            });
             self.context = site;
             let attempt =
                 self.in_region(Enclosure::Recursion { varies: level == Level::Row }, |checker| {
                     let params: Vec<Id> = args
                         .iter()
                         .map(|&arg| {
-                            checker.param(checker.ty(arg), level, None, checker.graph[arg].external)
+                            let Node { ty, external, .. } = checker[arg];
+                            checker.param(ty, level, None, external)
                         })
                         .collect();
-                    let across_rows = std::mem::replace(&mut checker.across_rows, false);
+
                     let value = checker.on_path(TRUE, |checker| body(checker, &params));
-                    checker.across_rows = across_rows;
+
                     let value = checker.usable(value?)?;
                     let value = match (result.item, checker.item(value)) {
                         (Item::Float, Item::Null | Item::Bool | Item::Int)
@@ -71,6 +79,7 @@ impl<'a> Checker<'a> {
                 });
             self.context = outer;
             let widened = self
+                .calls
                 .active
                 .pop()
                 .map(|active| active.parameters)
@@ -82,12 +91,12 @@ impl<'a> Checker<'a> {
                 continue;
             }
             if self.ty(value) == result {
-                let status = self.join(region.faults.iter().chain(&region.actions).copied());
-                let block = self
+                let status = self.status_of(&region);
+                let body = self
                     .with_captures(Body { status, ..Body::new(params, vec![value], self.span) });
                 let passed =
-                    [self.path].iter().chain(&args).chain(&block.captures).copied().collect();
-                return Ok(self.call_node(Kind::Call(number, block), passed, result));
+                    [self.flow.path].iter().chain(&args).chain(&body.captures).copied().collect();
+                return Ok(self.call_node(Kind::Call(number, body), passed, result));
             }
             if !matches!(result.item, Item::Null | Item::Bool | Item::Int) {
                 return Err(type_error(format!(
@@ -100,17 +109,18 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// A call from within the function. A float for an integer parameter makes that a float in the next attempt.
+    /// A call from within the function. A float for an integer parameter makes that a float in the
+    /// next attempt.
     fn inner_call(&mut self, active: usize, args: &[Id]) -> Result<Id> {
-        let Active { number, result, ref parameters, .. } = self.active[active];
-        let mut passed: Ids = [self.path].into_iter().collect();
+        let Active { number, result, ref parameters, .. } = self.calls.active[active];
+        let mut passed: Ids = [self.flow.path].into_iter().collect();
         for (index, (&arg, mut ty)) in args.iter().zip(parameters.clone()).enumerate() {
             if self.ty(arg).vector != ty.vector {
                 return Err(self.mismatch(arg, ty));
             }
             if (ty.item, self.item(arg), self.known_whole(arg)) == (Item::Int, Item::Float, None) {
                 ty.item = Item::Float;
-                self.active[active].parameters[index] = ty;
+                self.calls.active[active].parameters[index] = ty;
             }
             passed.push(self.cast(arg, ty.item)?);
         }
@@ -122,8 +132,8 @@ impl<'a> Checker<'a> {
             args[0] = self.without_failed(args[0]);
         }
         let node = self.pinned(kind, &args, Item::Status);
-        self.region().faults.push(node);
-        let like = crate::ir::graph::Node { ty: result, ..self.graph[NULL].clone() };
-        self.part(node, 0, &like)
+        self.flow.region().faults.push(node);
+        let like = self.null(result);
+        self.part(node, 0, like)
     }
 }

@@ -1,10 +1,13 @@
-//! The form of a function's entry: its names, documentation, example and implementation in one place.
+//! The form of a function's entry: its names, documentation, example and implementation in one
+//! place.
 
+use std::any::Any;
 use std::sync::OnceLock;
 
 use foldhash::HashMap;
 
-use super::Checker;
+use super::front_end::FrontEnd;
+use super::lowering::Lowering;
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::kernels::kernel::Kernel;
@@ -14,17 +17,17 @@ use crate::syntax::tree::Expr;
 /// How a call becomes nodes.
 pub enum Lower {
     /// A name without brackets.
-    Constant(fn(&mut Checker) -> Id),
+    Constant(fn(&mut Lowering) -> Id),
     /// An op from floats to a float. It works on vectors item by item.
     Float(&'static Kernel),
     /// Gets scalars, and works on vectors item by item.
-    Scalar(fn(&mut Checker, &[Id]) -> Result<Id>),
+    Scalar(fn(&mut Lowering, &[Id]) -> Result<Id>),
     /// A formula of the parameters in the default dialect. It works on vectors item by item.
     Formula(&'static str),
     /// Gets the arguments' trees.
-    Trees(fn(&mut Checker, &[Expr]) -> Result<Id>),
-    /// Works on a spreadsheet's cells and ranges.
-    Sheet(crate::sheet::lower::Function),
+    Trees(fn(&mut Lowering, &[Expr]) -> Result<Id>),
+    /// Only the [`FrontEnd`] of its dialect knows what this is.
+    Foreign(&'static (dyn Any + Sync)),
 }
 
 /// A function, an operator or a constant.
@@ -86,7 +89,8 @@ pub struct Vocabulary {
     pub dialect: Dialect,
     /// Of two entries with one name, the earlier counts.
     pub families: &'static [&'static Family],
-    /// Entries of the default dialect that this one has too, with spaces between them. `*` is all of them.
+    /// Entries of the default dialect that this one has too, with spaces between them. `*` is all
+    /// of them.
     pub borrowed: &'static str,
     by_name: OnceLock<HashMap<&'static str, &'static Entry>>,
 }
@@ -101,13 +105,21 @@ impl Vocabulary {
     }
 }
 
-/// The vocabulary of each dialect. The first is the default's.
+/// All that the dialects know.
 #[derive(Clone, Copy)]
-pub struct Registry(pub &'static [Vocabulary]);
+pub struct Registry {
+    /// The first is the default's.
+    pub vocabularies: &'static [&'static Vocabulary],
+    pub front_end: fn() -> Box<dyn FrontEnd>,
+}
 
 impl Registry {
     pub fn entries(self, dialect: Dialect) -> &'static HashMap<&'static str, &'static Entry> {
-        let vocabulary = self.0.iter().find(|known| known.dialect == dialect).unwrap_or(&self.0[0]);
+        let vocabulary = self
+            .vocabularies
+            .iter()
+            .find(|known| known.dialect == dialect)
+            .unwrap_or(&self.vocabularies[0]);
         vocabulary.by_name.get_or_init(|| {
             let mut by_name = HashMap::default();
             if !vocabulary.borrowed.is_empty() {
@@ -117,7 +129,9 @@ impl Registry {
                     vocabulary.borrowed == "*" || vocabulary.borrowed.split(' ').any(listed)
                 };
                 by_name.extend(
-                    self.entries(self.0[0].dialect).iter().filter(|(name, _)| wanted(name)),
+                    self.entries(self.vocabularies[0].dialect)
+                        .iter()
+                        .filter(|(name, _)| wanted(name)),
                 );
             }
             for entry in vocabulary.families.iter().rev().flat_map(|family| family.entries) {

@@ -4,8 +4,7 @@ use arrow::datatypes::Schema;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::{Checker, name_error, type_error};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, name_error};
 use crate::ir::graph::{Id, TRUE};
 use crate::syntax::tree::Name;
 
@@ -31,15 +30,29 @@ pub struct Variable {
     scope: usize,
 }
 
+/// What a name may stand for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    Locals,
+    ExactCase,
+    AnyCase,
+}
+
+pub struct OuterScope {
+    declared: usize,
+    floor: usize,
+}
+
 #[derive(Default)]
 pub struct Variables {
-    pub all: Vec<Variable>,
+    all: Vec<Variable>,
+    table_width: usize,
     /// By the name in lower case.
     columns: HashMap<String, SmallVec<[Var; 1]>>,
     locals: HashMap<String, SmallVec<[Var; 1]>>,
     /// The locals in scope, with the bytes of each.
-    pub declared: Vec<(Var, usize)>,
-    pub declared_bytes: usize,
+    declared: Vec<(Var, usize)>,
+    declared_bytes: usize,
     /// A declaration has the same variable in every attempt.
     by_site: HashMap<u64, Var>,
     scope: usize,
@@ -51,12 +64,13 @@ pub struct Variables {
 
 impl Variables {
     pub fn of(schema: &Schema) -> Variables {
-        let mut variables = Variables::default();
+        let mut variables =
+            Variables { table_width: schema.fields().len(), ..Variables::default() };
         schema.fields().iter().for_each(|field| _ = variables.add_column(field.name()));
         variables
     }
 
-    pub fn add_column(&mut self, name: &str) -> Var {
+    fn add_column(&mut self, name: &str) -> Var {
         let var = Var(self.all.len());
         self.all.push(Variable {
             name: name.to_owned(),
@@ -80,150 +94,144 @@ impl Variables {
         }
     }
 
-    fn local(&self, folded: &str) -> Option<Var> {
-        let visible =
-            |var: &&Var| self.all[var.0].scope >= self.floor || self.all[var.0].scope == 1;
-        self.locals.get(folded)?.iter().rev().find(visible).copied()
+    /// Gives a variable a value that no attempt takes back.
+    pub fn put(&mut self, var: Var, value: Option<Id>) -> Option<Id> {
+        std::mem::replace(&mut self.all[var.0].value, value)
     }
-}
 
-impl std::ops::Index<Var> for Variables {
-    type Output = Variable;
-    fn index(&self, var: Var) -> &Variable {
-        &self.all[var.0]
+    /// The variables that were assigned since the journal had this length.
+    pub fn assigned_since(&self, mark: usize) -> impl Iterator<Item = Var> {
+        self.journal[mark..].iter().map(|entry| entry.0)
     }
-}
 
-impl Checker<'_> {
-    /// Runs `check` in a scope of its own. That of a `function` does not see its caller's locals.
-    pub fn scoped<T>(
-        &mut self,
-        function: bool,
-        check: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<T> {
-        let (declared, floor) = (self.variables.declared.len(), self.variables.floor);
-        self.variables.scope += 1;
+    /// Begins a scope. That of a `function` does not see its caller's locals.
+    pub fn open_scope(&mut self, function: bool) -> OuterScope {
+        let outer = OuterScope { declared: self.declared.len(), floor: self.floor };
+        self.scope += 1;
         if function {
-            self.variables.floor = self.variables.scope;
+            self.floor = self.scope;
         }
-        let result = check(self);
-        let variables = &mut self.variables;
-        for (var, bytes) in variables.declared.drain(declared..) {
-            variables.declared_bytes -= bytes;
-            variables.locals.get_mut(&variables.all[var.0].name.to_lowercase()).map(SmallVec::pop);
-        }
-        (variables.scope, variables.floor) = (variables.scope - 1, floor);
-        result
+        outer
     }
 
-    /// A variable that no name reaches, with a new first value.
-    pub fn hidden_variable(&mut self, site: u64, value: Id) -> Var {
-        let var = self.variable_at(site, self.depth(), self.path, value);
-        let (depth, path) = (self.depth(), self.path);
-        let variable = &mut self.variables.all[var.0];
-        (variable.value, variable.depth, variable.path) = (Some(value), depth, path);
-        var
+    pub fn close_scope(&mut self, outer: OuterScope) {
+        for (var, bytes) in self.declared.drain(outer.declared..) {
+            self.declared_bytes -= bytes;
+            self.locals.get_mut(&self.all[var.0].name.to_lowercase()).map(SmallVec::pop);
+        }
+        (self.scope, self.floor) = (self.scope - 1, outer.floor);
     }
 
-    /// The variable of `site`, which is made if it is new.
-    pub fn variable_at(&mut self, site: u64, depth: u32, path: Id, first: Id) -> Var {
-        let Variables { all, by_site, .. } = &mut self.variables;
+    /// How many scopes are open.
+    pub fn scope(&self) -> usize {
+        self.scope
+    }
+
+    /// The variable of `site`, which is made with the value `first` if it is new.
+    pub fn at_site(&mut self, site: u64, first: Id) -> Var {
+        let Variables { all, by_site, .. } = self;
         *by_site.entry(site).or_insert_with(|| {
             all.push(Variable {
                 name: String::new(),
                 role: Role::Local,
                 value: Some(first),
-                depth,
-                path,
+                depth: 0,
+                path: TRUE,
                 scope: 0,
             });
             Var(all.len() - 1)
         })
     }
 
-    /// Declares a local, which may hide another.
-    pub fn bind(&mut self, name: &Name, value: Id) -> Var {
-        let var = self.hidden_variable(self.site(name.span, self.variables.scope), value);
-        let variables = &mut self.variables;
-        let variable = &mut variables.all[var.0];
-        (variable.name, variable.role, variable.scope) =
-            (name.text.clone(), Role::Local, variables.scope);
-        variables.locals.entry(name.text.to_lowercase()).or_default().push(var);
-        variables.declared.push((var, 0));
-        var
+    /// Says in which region and for which rows a variable is declared.
+    pub fn place(&mut self, var: Var, depth: u32, path: Id) {
+        (self.all[var.0].depth, self.all[var.0].path) = (depth, path);
     }
 
-    /// Declares a local of `bytes`, which as in ExprTk may not hide another.
-    pub fn declare(&mut self, name: &Name, value: Id, bytes: usize) -> Result<Var> {
-        let variables = &self.variables;
-        if variables
-            .local(&name.text.to_lowercase())
-            .is_some_and(|var| variables[var].scope >= variables.floor)
-        {
-            return Err(name_error(format!("`{}` is declared already", name.text)).at(name.span));
+    pub fn make_constant(&mut self, var: Var) {
+        self.all[var.0].role = Role::Constant;
+    }
+
+    /// Makes `var` the local of this name in the innermost scope.
+    pub fn name(&mut self, var: Var, name: &str, bytes: usize) {
+        let variable = &mut self.all[var.0];
+        (variable.name, variable.role, variable.scope) = (name.to_owned(), Role::Local, self.scope);
+        self.locals.entry(name.to_lowercase()).or_default().push(var);
+        self.declared.push((var, bytes));
+        self.declared_bytes += bytes;
+    }
+
+    /// Fails unless a new local fits within `limit` bytes and, as ExprTk demands, hides no other.
+    pub fn admit(&self, name: &Name, bytes: usize, limit: usize) -> Result<()> {
+        let Name { text, span, .. } = name;
+        if self.local(&text.to_lowercase()).is_some_and(|var| self[var].scope >= self.floor) {
+            return Err(name_error(format!("`{text}` is declared already")).at(*span));
         }
-        let (total, limit) =
-            (variables.declared_bytes.saturating_add(bytes), self.options.limits.local_bytes);
-        if total > limit {
-            let message = format!(
-                "with `{}`, local vectors take more than the limit of {limit} bytes",
-                name.text
-            );
+        if self.declared_bytes.saturating_add(bytes) > limit {
+            let message =
+                format!("with `{text}`, local vectors take more than the limit of {limit} bytes");
             return Err(Error::new(ErrorKind::Limit, message));
         }
-        let var = self.bind(name, value);
-        self.variables.declared_bytes = total;
-        self.variables.declared.pop();
-        self.variables.declared.push((var, bytes));
-        Ok(var)
+        Ok(())
+    }
+
+    /// The locals in scope.
+    pub fn locals(&self) -> impl Iterator<Item = Var> {
+        self.declared.iter().map(|local| local.0)
     }
 
     pub fn is_column(&self, var: Var) -> bool {
-        self.variables[var].role == Role::Column
+        self[var].role == Role::Column
     }
 
     /// The table's columns and those that formulas have added so far.
     pub fn columns(&self) -> impl Iterator<Item = Var> {
-        (0..self.variables.all.len())
-            .map(Var)
-            .filter(|&var| self.is_column(var) && self.exists(var))
+        (0..self.all.len()).map(Var).filter(|&var| self.is_column(var) && self.exists(var))
     }
 
     pub fn name_of(&self, var: Var) -> &str {
-        &self.variables[var].name
+        &self[var].name
     }
 
     /// An attempt that was rolled back leaves its new columns behind, without values.
     fn exists(&self, var: Var) -> bool {
-        var.0 < self.schema.fields().len() || self.variables[var].value.is_some()
+        var.0 < self.table_width || self[var].value.is_some()
     }
 
     pub fn has_column(&self, name: &str) -> bool {
-        self.variables
-            .columns
+        self.columns
             .get(&name.to_lowercase())
             .is_some_and(|vars| vars.iter().any(|&var| self.exists(var)))
     }
 
+    pub fn new_column(&mut self, name: &str) -> Var {
+        let mut known = self.columns.get(&name.to_lowercase()).into_iter().flatten().copied();
+        let left_behind = known.find(|&var| !self.exists(var) && self[var].name == name);
+        left_behind.unwrap_or_else(|| self.add_column(name))
+    }
+
+    pub fn numbered_column(&self, number: usize) -> Result<Var> {
+        number.checked_sub(1).and_then(|index| self.columns().nth(index)).ok_or_else(|| {
+            name_error(format!(
+                "there is no column ${number}: the table has {}, from $1",
+                self.columns().count()
+            ))
+        })
+    }
+
     /// The local or the column of this name. An exact match wins.
-    pub fn find_variable(&self, name: &str) -> Result<Option<Var>> {
+    pub fn find(&self, name: &str, reach: Reach) -> Result<Option<Var>> {
         let folded = name.to_lowercase();
-        let exact = |var: &Var| self.variables[*var].name == name;
-        let local = self.variables.local(&folded);
-        if self.sealed || local.as_ref().is_some_and(exact) {
+        let exact = |var: &Var| self[*var].name == name;
+        let local = self.local(&folded);
+        if reach == Reach::Locals || local.as_ref().is_some_and(exact) {
             return Ok(local);
         }
         let all = || {
-            self.variables
-                .columns
-                .get(&folded)
-                .into_iter()
-                .flatten()
-                .copied()
-                .filter(|&var| self.exists(var))
+            self.columns.get(&folded).into_iter().flatten().copied().filter(|&var| self.exists(var))
         };
         let mut columns: SmallVec<[Var; 2]> = all().filter(exact).collect();
-        if columns.is_empty() && !self.dialect.is_case_sensitive() {
+        if columns.is_empty() && reach == Reach::AnyCase {
             if local.is_some() {
                 return Ok(local);
             }
@@ -241,33 +249,16 @@ impl Checker<'_> {
         Ok(columns.pop())
     }
 
-    /// The variable that an assignment to `name` changes. An unknown name is a new column.
-    pub fn find_or_add_column(&mut self, name: &str) -> Result<Var> {
-        if let Some(var) = self.find_variable(name)? {
-            return Ok(var);
-        }
-        if self.find_symbol(name).is_some() {
-            let error = type_error(format!(
-                "`{name}` is bound from outside the formula, and cannot be changed"
-            ));
-            return Err(error.with_help("copy it into a `var` first"));
-        }
-        Ok(self.new_column(name))
+    fn local(&self, folded: &str) -> Option<Var> {
+        let visible =
+            |var: &&Var| self.all[var.0].scope >= self.floor || self.all[var.0].scope == 1;
+        self.locals.get(folded)?.iter().rev().find(visible).copied()
     }
+}
 
-    pub fn new_column(&mut self, name: &str) -> Var {
-        let mut known =
-            self.variables.columns.get(&name.to_lowercase()).into_iter().flatten().copied();
-        let left_behind = known.find(|&var| !self.exists(var) && self.variables[var].name == name);
-        left_behind.unwrap_or_else(|| self.variables.add_column(name))
-    }
-
-    pub fn numbered_column(&self, number: usize) -> Result<Var> {
-        number.checked_sub(1).and_then(|index| self.columns().nth(index)).ok_or_else(|| {
-            name_error(format!(
-                "there is no column ${number}: the table has {}, from $1",
-                self.columns().count()
-            ))
-        })
+impl std::ops::Index<Var> for Variables {
+    type Output = Variable;
+    fn index(&self, var: Var) -> &Variable {
+        &self.all[var.0]
     }
 }

@@ -54,8 +54,8 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// Arrays that are not of their input's type are converted, so a run never depends on its caller
-    /// for that.
+    /// Arrays that are not of their input's type are converted, so a run never depends on its
+    /// caller for that.
     pub fn new(mut rows: Rows, inputs: &[Input]) -> Result<Batch> {
         for (array, input) in rows.arrays.iter_mut().zip(inputs) {
             if array.len() == rows.len && *array.data_type() != input.data_type {
@@ -69,7 +69,8 @@ impl Batch {
         self.rows.len
     }
 
-    /// The rows of `range` in a source that has a value for each row. Nothing stands for a column of false.
+    /// The rows of `range` in a source that has a value for each row. Nothing stands for a column
+    /// of false.
     pub fn part(&self, source: Location, range: Range<usize>) -> Result<Option<Cow<'_, Column>>> {
         let whole = range.len() == self.len();
         Ok(Some(Cow::Owned(match source {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use crate::kernels::column::{Builder, Column};
+use crate::kernels::column::{Column, ColumnBuilder};
 use crate::kernels::isa::Isa;
 use crate::plan::backend::{Chain, WordCode, WordInstruction};
 
@@ -22,14 +22,15 @@ impl<'p> WordMachine<'p> {
         WordMachine { chain, isa, words }
     }
 
-    /// Takes `states` through `rows`, and notes them in `previous` before each. Stops at a row with a null in it, and
-    /// gives that row. Each of the `captures` says whether it has a value for every row, or just one.
+    /// Takes `states` through `rows`, and notes them in `previous` before each. Stops at a row with
+    /// a null in it, and gives that row. Each of the `captures` says whether it has a value for
+    /// every row, or just one.
     pub fn run(
         &mut self,
         states: &mut [&mut Option<f64>],
         captures: &[(&Column, bool)],
         rows: Range<usize>,
-        previous: &mut [Builder],
+        previous: &mut [ColumnBuilder],
     ) -> usize {
         let (mut end, mut varying) = (rows.end, SmallVec::<[(u8, &[f64]); 4]>::new());
         let mut set = |register: usize, word: Option<f64>| {

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::bind::bind;
 use super::frame::Frame;
 use crate::error::{Result, Warning};
-use crate::kernels::column::{Builder, Column, Heap};
+use crate::kernels::column::{Column, ColumnBuilder, Heap};
 use crate::plan::passes::{Given, Schedule};
 
 /// Threads share it.
@@ -21,14 +21,14 @@ pub struct Executable {
 }
 
 fn one_value(word: Option<f64>, heap: &Heap) -> Column {
-    let mut built = Builder::default();
+    let mut built = ColumnBuilder::default();
     built.push_from(word, heap);
     built.finish()
 }
 
 impl Executable {
     pub fn new(schedule: Schedule, warnings: Vec<Warning>) -> Result<Executable> {
-        let mut slots = vec![Builder::default().finish(); schedule.slots];
+        let mut slots = vec![ColumnBuilder::default().finish(); schedule.slots];
         for (slot, given) in &schedule.given {
             match given {
                 Given::Constant(value) => slots[*slot] = one_value(value.word(), &value.heap()),

@@ -15,7 +15,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::ir::catalog::Catalog;
 use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Bits, Mask, TILE};
-use crate::kernels::column::{Builder, Column, int_of, vector_span};
+use crate::kernels::column::{Column, ColumnBuilder, int_of, vector_span};
 use crate::kernels::isa::Isa;
 
 fn offsets(lengths: impl Iterator<Item = usize>, total: usize) -> Result<OffsetBuffer<i32>> {
@@ -74,7 +74,7 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
             let spans = (0..len).map(|row| column.get(row).map_or(0..0, vector_span));
             let total = spans.clone().map(|span| span.len()).sum();
             let ends = offsets(spans.clone().map(|span| span.len()), total)?;
-            let mut items = Builder::with_capacity(total);
+            let mut items = ColumnBuilder::with_capacity(total);
             spans.for_each(|span| items.extend(column.heap.column(), span));
             let items = export(items.finish(), ty.item.into(), catalog)?;
             Arc::new(GenericListArray::<i32>::try_new(

@@ -1,7 +1,8 @@
 //! Reductions over the whole table that do not depend on how its rows arrive.
 //!
-//! The table is cut into tiles at fixed rows. Each has a state, and the states are merged in order into those of
-//! sections, and these into the total. Where a batch or a thread has only part of one, that waits until the rest has come.
+//! The table is cut into tiles at fixed rows. Each has a state, and the states are merged in order
+//! into those of sections, and these into the total. Where a batch or a thread has only part of
+//! one, that waits until the rest has come.
 
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Column;

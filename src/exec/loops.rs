@@ -1,5 +1,5 @@
-//! Loops on a tile. The live lanes stay packed at the front: when one is done, the last takes its place. So a round
-//! needs no mask, and costs only as much as it has lanes.
+//! Loops on a tile. The live lanes stay packed at the front: when one is done, the last takes its
+//! place. So a round needs no mask, and costs only as much as it has lanes.
 
 use smallvec::SmallVec;
 

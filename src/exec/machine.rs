@@ -96,8 +96,8 @@ impl<'a> Machine<'a> {
         self.run(program, frame, len)
     }
 
-    /// [`Machine::run_tile`], which between its instructions prefetches what follows the tile in `inputs`. Memory then
-    /// works while the kernels do.
+    /// [`Machine::run_tile`], which between its instructions prefetches what follows the tile in
+    /// `inputs`. Memory then works while the kernels do.
     #[inline]
     pub fn run_tile_ahead(
         &mut self,
@@ -329,7 +329,8 @@ impl<'a> Machine<'a> {
         Ok(())
     }
 
-    /// Whether a fault would come before the one that is known. An unreadable cell is the cause of any other in its row.
+    /// Whether a fault would come before the one that is known. An unreadable cell is the cause of
+    /// any other in its row.
     pub fn precedes(&self, row: Option<u64>, unreadable: bool) -> bool {
         self.fault.as_ref().is_none_or(|known| {
             (row, !unreadable) < (known.row(), known.0.unreadable_input.is_none())

@@ -1,5 +1,6 @@
-//! A program over the items of vectors. The items of all lanes are laid end to end and cut into tiles, so short
-//! vectors fill the SIMD lanes as well as long ones, and long ones are spread over the threads.
+//! A program over the items of vectors. The items of all lanes are laid end to end and cut into
+//! tiles, so short vectors fill the SIMD lanes as well as long ones, and long ones are spread over
+//! the threads.
 
 use std::ops::Range;
 
@@ -9,7 +10,7 @@ use smallvec::SmallVec;
 use super::frame::Frame;
 use super::machine::{Halt, Machine};
 use crate::kernels::bits::{Bits, Mask, TILE};
-use crate::kernels::column::{Builder, Column, Heap, LONGEST_VECTOR, vector_word};
+use crate::kernels::column::{Column, ColumnBuilder, Heap, LONGEST_VECTOR, vector_word};
 use crate::kernels::fill::{Fill, Part};
 use crate::kernels::kernel::Refusal;
 use crate::kernels::tile::Tile;
@@ -32,7 +33,7 @@ struct Mapping<'m> {
 /// The result for some of the items, apart from plain words.
 struct Mapped {
     valid: Bits,
-    with_heap: Builder,
+    with_heap: ColumnBuilder,
 }
 
 impl<'a> Machine<'a> {
@@ -139,7 +140,7 @@ impl<'a> Machine<'a> {
             .iter_mut()
             .zip(scalars)
             .for_each(|(tile, scalar)| tile.splat(scalar.get(0), &scalar.heap));
-        let mut piece = Mapped { valid: Bits::FULL, with_heap: Builder::default() };
+        let mut piece = Mapped { valid: Bits::FULL, with_heap: ColumnBuilder::default() };
         for start in items.clone().step_by(TILE) {
             let len = TILE.min(items.end - start);
             self.load_items(program, frame, mapping, start..start + len);

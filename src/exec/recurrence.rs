@@ -11,7 +11,7 @@ use super::machine::{Halt, Machine};
 use super::rules::Rules;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::bits::TILE;
-use crate::kernels::column::{Builder, Column, Heap};
+use crate::kernels::column::{Column, ColumnBuilder, Heap};
 use crate::kernels::tile::Tile;
 use crate::plan::passes::{Location, Recurrence};
 use crate::plan::program::Program;
@@ -80,8 +80,8 @@ impl Carry {
             tile.heap = capture.column.heap.shared();
         }
         self.lasts.resize_with(program.params, Last::default);
-        let mut previous: Vec<Builder> =
-            starts.iter().map(|_| Builder::with_capacity(batch.len())).collect();
+        let mut previous: Vec<ColumnBuilder> =
+            starts.iter().map(|_| ColumnBuilder::with_capacity(batch.len())).collect();
         let mut words = plan.chain.as_ref().map(|chain| WordMachine::new(chain, rules.isa));
         let columns: Vec<_> =
             captures.iter().map(|capture| (&*capture.column, capture.varies())).collect();
@@ -108,7 +108,8 @@ impl Carry {
             (machine.first_row, machine.divisible) =
                 (Some(batch.first_row + row as u64), groups.len() > 1);
             match machine.run_tile(program, &mut frame, groups.len()) {
-                // Row errors and printing come up again when the whole formula runs on these values.
+                // Row errors and printing come up again when the whole formula runs on these
+                // values.
                 Ok(()) => machine.printed.clear(),
                 Err(Halt::Failed(error)) => return Err(error),
                 Err(Halt::Crowded) => {
@@ -119,7 +120,7 @@ impl Carry {
             self.store(&frame, program, groups, &mut previous);
             row += groups.len();
         }
-        Ok(previous.into_iter().map(Builder::finish).collect())
+        Ok(previous.into_iter().map(ColumnBuilder::finish).collect())
     }
 
     #[inline]
@@ -140,7 +141,7 @@ impl Carry {
         frame: &Frame,
         program: &Program,
         groups: &[u32],
-        previous: &mut [Builder],
+        previous: &mut [ColumnBuilder],
     ) {
         for (index, (last, built)) in self.lasts.iter_mut().zip(previous).enumerate() {
             let (old, new) = (&frame.tiles[index], frame.tile(program.results[index]));
@@ -176,7 +177,7 @@ impl Carry {
 /// Every row keeps its text, so one that grows takes quadratic room. Short ones are no fault in a
 /// long batch.
 #[inline]
-fn check_texts(previous: &[Builder], rules: Rules, batch: &Batch, row: usize) -> Result<()> {
+fn check_texts(previous: &[ColumnBuilder], rules: Rules, batch: &Batch, row: usize) -> Result<()> {
     let (limit, allowance) = (rules.value_bytes, 256 * batch.len());
     if previous.iter().any(|built| built.heap_size() > limit.saturating_add(allowance)) {
         let message = format!("the texts of a recurrence outgrow the limit of {limit} bytes");
@@ -190,7 +191,7 @@ impl Last {
     fn set(&mut self, group: usize, word: Option<f64>, heap: &Heap) {
         self.words[group] = word;
         if !heap.is_none() {
-            let mut own = Builder::default();
+            let mut own = ColumnBuilder::default();
             own.push_from(word, heap);
             let own = own.finish();
             self.heaps.resize(self.heaps.len().max(group + 1), Heap::None);
@@ -206,7 +207,7 @@ impl Last {
                 .enumerate()
                 .for_each(|(lane, &group)| tile.set(lane, self.words[group as usize]));
         }
-        let mut texts = Builder::default();
+        let mut texts = ColumnBuilder::default();
         for &group in groups {
             texts.push_from(
                 self.words[group as usize],

@@ -208,7 +208,8 @@ impl Run {
         }
     }
 
-    /// What to say if a vector, which has these `lengths`, is shorter than the column that it meets.
+    /// What to say if a vector, which has these `lengths`, is shorter than the column that it
+    /// meets.
     fn cut_short(&self, lengths: &Column) -> Option<String> {
         let (place, sizes) = match self.plan.schedule.is_grouped() {
             true => ("group", &self.group_sizes[..]),

@@ -8,7 +8,7 @@ use super::batch::{Batch, Stored};
 use super::recurrence::Carry;
 use super::rules::Rules;
 use crate::error::Result;
-use crate::kernels::column::{Builder, Column};
+use crate::kernels::column::{Column, ColumnBuilder};
 use crate::kernels::order::scan::Scan;
 use crate::plan::passes::{Location, Step};
 
@@ -113,7 +113,7 @@ impl Steps {
 
     /// `len` values of the waiting batches, after the first `skip`.
     fn lead(&self, values: Location, mut skip: usize, len: usize) -> Result<Column> {
-        let mut built = Builder::with_capacity(len);
+        let mut built = ColumnBuilder::with_capacity(len);
         for batch in &self.waiting {
             if built.len() == len {
                 break;

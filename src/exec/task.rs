@@ -16,7 +16,7 @@ use super::report::{Failures, Report};
 use super::rules::Rules;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::bits::{Bits, Mask, TILE};
-use crate::kernels::column::{Builder, Column, Heap};
+use crate::kernels::column::{Column, ColumnBuilder, Heap};
 use crate::kernels::fill::Part;
 use crate::kernels::tile::Tile;
 use crate::plan::backend::Backend;
@@ -56,7 +56,7 @@ pub struct Task<'f> {
 pub enum Collector<'f> {
     /// Straight into its part of the batch's buffer.
     Shared(Part<'f>, Bits),
-    Own(Builder),
+    Own(ColumnBuilder),
 }
 
 /// What a collector leaves to be joined.

@@ -15,7 +15,7 @@ use super::task::{Collector, Done, Lanes, Piece, Task, Work};
 use crate::error::Result;
 use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Bits, TILE};
-use crate::kernels::column::{Builder, Column};
+use crate::kernels::column::{Column, ColumnBuilder};
 use crate::kernels::fill::{Fill, Part};
 
 const TASK_ROWS: usize = SECTION_ROWS;
@@ -112,7 +112,7 @@ impl Work<'_> {
                 let rows = start..batch.len().min(start + task_rows - misaligned);
                 let collector = |whole: &mut Option<Part<'f>>| match whole {
                     Some(whole) => Collector::Shared(whole.split(rows.len()), Bits::FULL),
-                    None => Collector::Own(Builder::with_capacity(rows.len())),
+                    None => Collector::Own(ColumnBuilder::with_capacity(rows.len())),
                 };
                 start = rows.end;
                 let collectors = wholes.iter_mut().map(collector).collect();

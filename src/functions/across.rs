@@ -6,9 +6,9 @@ use super::operands::{
 };
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::check::{Checker, type_error};
+use crate::check::{Lowering, Nesting};
 use crate::error::Result;
-use crate::ir::graph::{Id, NULL};
+use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::groups::hashing;
@@ -72,7 +72,8 @@ pub static ACROSS_ROWS: Family = Family {
         entry(
             "rolling_sum",
             "x, n",
-            "The total of the last `n` rows. Windows are null until `n` rows have passed, and skip nulls.",
+            "The total of the last `n` rows. Windows are null until `n` rows have passed, and \
+             skip nulls.",
             "rolling_sum(x, 2) => null, 2, 3",
             Trees(|c, args| total(c, args, [&windows::ROLLING_SUM, &windows::ROLLING_SUM_INT])),
         ),
@@ -116,7 +117,7 @@ pub static ACROSS_ROWS: Family = Family {
             "column[, start]",
             "The previous row's final value of a column that this formula assigns.",
             "stock := prev(stock, 10) - x => 7, 8, 4",
-            Trees(previous),
+            Trees(|c, args| c.previous(&args[0], args.get(1))),
         ),
         entry(
             "lookup",
@@ -141,12 +142,12 @@ const DISTANCE: Rule = Rule {
     wanted: "whole",
 };
 
-fn row(c: &mut Checker, _: &[Id]) -> Result<Id> {
+fn row(c: &mut Lowering, _: &[Id]) -> Result<Id> {
     let position = c.position();
     as_integer(c, position)
 }
 
-fn neighbour(c: &mut Checker, args: &[Expr], before: bool) -> Result<Id> {
+fn neighbour(c: &mut Lowering, args: &[Expr], before: bool) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let distance = if let Some(distance) = args.get(1) {
         DISTANCE.checked(c, distance)?
@@ -164,7 +165,7 @@ fn neighbour(c: &mut Checker, args: &[Expr], before: bool) -> Result<Id> {
     c.formula("value, at, otherwise", "is_null(at) ? otherwise : value", &[value, at, default])
 }
 
-fn delta(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn delta(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = ordered(c, &args[0])?;
     let back = c.number(-1.0);
     let before = moved(c, value, back)?;
@@ -172,7 +173,7 @@ fn delta(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 }
 
 /// A column of numbers or dates.
-fn ordered(c: &mut Checker, expr: &Expr) -> Result<Id> {
+fn ordered(c: &mut Lowering, expr: &Expr) -> Result<Id> {
     let value = whole_column(c, expr)?;
     if c.item(value).is_temporal() {
         Ok(value)
@@ -181,31 +182,37 @@ fn ordered(c: &mut Checker, expr: &Expr) -> Result<Id> {
     }
 }
 
-fn setting(c: &mut Checker, args: &[Expr], rule: &Rule) -> Result<Id> {
+fn setting(c: &mut Lowering, args: &[Expr], rule: &Rule) -> Result<Id> {
     if let Some(setting) = args.get(1) { rule.fixed(c, setting) } else { Ok(c.number(0.0)) }
 }
 
-fn of_floats(c: &mut Checker, args: &[Expr], scanner: &'static Scanner, rule: &Rule) -> Result<Id> {
+fn of_floats(
+    c: &mut Lowering,
+    args: &[Expr],
+    scanner: &'static Scanner,
+    rule: &Rule,
+) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let (value, setting) = (all_floats(c, value)?, setting(c, args, rule)?);
     c.scan(scanner, value, setting)
 }
 
-fn rolling_deviation(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn rolling_deviation(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let variance = of_floats(c, args, &windows::ROLLING_VARIANCE, &WINDOW)?;
     c.built_in("sqrt", &[variance])
 }
 
 fn extreme(
-    c: &mut Checker,
+    c: &mut Lowering,
     args: &[Expr],
     [floats, integers]: [&'static Scanner; 2],
 ) -> Result<Id> {
     let (value, window) = (ordered(c, &args[0])?, setting(c, args, &WINDOW)?);
-    c.scan(if c.item(value) == Item::Float { floats } else { integers }, value, window)
+    let scanner = if c.item(value) == Item::Float { floats } else { integers };
+    c.scan(scanner, value, window)
 }
 
-fn total(c: &mut Checker, args: &[Expr], [floats, integers]: [&'static Scanner; 2]) -> Result<Id> {
+fn total(c: &mut Lowering, args: &[Expr], [floats, integers]: [&'static Scanner; 2]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let (value, window) = (all_numbers(c, value)?, setting(c, args, &WINDOW)?);
     if c.item(value) == Item::Float {
@@ -225,18 +232,7 @@ fn total(c: &mut Checker, args: &[Expr], [floats, integers]: [&'static Scanner; 
     })
 }
 
-fn previous(c: &mut Checker, args: &[Expr]) -> Result<Id> {
-    let column = c.target(&args[0], true)?;
-    if !c.is_column(column) {
-        return Err(type_error("`prev` needs a column that this formula assigns, not a local")
-            .at(args[0].span));
-    }
-    let start = args.get(1).map_or(Ok(NULL), |start| c.over_all_rows(|c| c.value(start)))?;
-    let start = c.scalar(start);
-    c.previous(c.site(c.span, 6), column, start)
-}
-
-fn lookup(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn lookup(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (key, keys, values) =
         (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
     if c.is_column_value(keys) && c.ty(values).vector && c.varies(values) {

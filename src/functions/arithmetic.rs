@@ -1,7 +1,7 @@
 //! The arithmetic operators, on floats, integers, text and dates.
 
 use super::dates;
-use crate::check::Checker;
+use crate::check::Lowering;
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -68,7 +68,7 @@ pub const OVERFLOW_HELP: Option<&str> = Some("compute in floats with `float(x)`"
 
 /// `on_floats`, or where the arguments are integers `on_integers`, whose overflow is a row error.
 pub fn exact(
-    c: &mut Checker,
+    c: &mut Lowering,
     args: &[Id],
     on_floats: Primitive,
     on_integers: Primitive,
@@ -87,8 +87,8 @@ pub fn exact(
 }
 
 /// The constant among two floats that fast maths may regroup, and the other one.
-fn split_constant(c: &Checker, args: &[Id]) -> Option<(f64, Id)> {
-    let floats = c.options.fast_math && args.iter().all(|&arg| c.item(arg) == Item::Float);
+fn split_constant(c: &Lowering, args: &[Id]) -> Option<(f64, Id)> {
+    let floats = c.options().fast_math && args.iter().all(|&arg| c.item(arg) == Item::Float);
     let split = |known: Id, other: Id| {
         Some((c.known_number(known)?, other)).filter(|_| c.known_number(other).is_none())
     };
@@ -96,19 +96,19 @@ fn split_constant(c: &Checker, args: &[Id]) -> Option<(f64, Id)> {
 }
 
 /// With fast maths, `(x op a) op b` as `x op (a op b)`, and `x op neutral` as `x`.
-fn regrouped(c: &mut Checker, args: &[Id], op: Primitive, neutral: f64) -> Option<Id> {
+fn regrouped(c: &mut Lowering, args: &[Id], op: Primitive, neutral: f64) -> Option<Id> {
     let (constant, other) = split_constant(c, args)?;
     if constant == neutral {
         return Some(other);
     }
-    let inner = c.graph[other].applies(op).then(|| c.graph[other].args.clone())?;
+    let inner = c[other].applies(op).then(|| c[other].args.clone())?;
     let (first, value) = split_constant(c, &inner)?;
     let both = [first, constant].map(|constant| c.number(constant));
     let both = c.primitive(op, &both);
     Some(c.primitive(op, &[value, both]))
 }
 
-pub fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
+pub fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let is_text = |id: &Id| c.item(*id) == Item::Text;
     let date = args.iter().position(|&arg| c.item(arg).is_temporal());
     match date {
@@ -122,7 +122,7 @@ pub fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
     }
 }
 
-pub fn subtract(c: &mut Checker, args: &[Id]) -> Result<Id> {
+pub fn subtract(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let is_number =
         |id: Id| matches!(c.item(id), Item::Float | Item::Int | Item::Bool | Item::Null);
     match [args[0], args[1]].map(|arg| c.item(arg).is_temporal()) {
@@ -142,7 +142,7 @@ pub fn subtract(c: &mut Checker, args: &[Id]) -> Result<Id> {
     }
 }
 
-pub fn multiply(c: &mut Checker, args: &[Id]) -> Result<Id> {
+pub fn multiply(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     if let Some((0.0, other)) = split_constant(c, args) {
         let zero = c.number(0.0);
         return Ok(c.primitive(Primitive::WhereValid, &[zero, other]));
@@ -151,13 +151,13 @@ pub fn multiply(c: &mut Checker, args: &[Id]) -> Result<Id> {
         .map_or_else(|| exact(c, args, Primitive::Mul, Primitive::MulInt), Ok)
 }
 
-pub fn divide(c: &mut Checker, args: &[Id]) -> Result<Id> {
+pub fn divide(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = c.floats(args)?;
     // The reciprocal of a power of two is exact, so the product has the same bits as the quotient.
     let is_power_of_two = |divisor: f64| divisor.to_bits() << 12 == 0;
     let invertible = |&divisor: &f64| divisor.is_normal() && divisor.recip().is_normal();
     match c.known_number(args[1]).filter(invertible) {
-        Some(divisor) if c.options.fast_math || is_power_of_two(divisor) => {
+        Some(divisor) if c.options().fast_math || is_power_of_two(divisor) => {
             let reciprocal = c.number(divisor.recip());
             multiply(c, &[args[0], reciprocal])
         }
@@ -165,7 +165,7 @@ pub fn divide(c: &mut Checker, args: &[Id]) -> Result<Id> {
     }
 }
 
-pub fn remainder(c: &mut Checker, args: &[Id]) -> Result<Id> {
+pub fn remainder(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = c.numbers(args)?;
     Ok(match c.item(args[0]) {
         Item::Int => c.primitive(Primitive::RemInt, &args),
@@ -173,11 +173,11 @@ pub fn remainder(c: &mut Checker, args: &[Id]) -> Result<Id> {
     })
 }
 
-pub fn power(c: &mut Checker, args: &[Id]) -> Result<Id> {
+pub fn power(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = c.floats(args)?;
     let small = |exponent: &i64| (1..=LARGEST_PRODUCT_POWER).contains(&exponent.unsigned_abs());
     let Some(exponent) = c.known_whole(args[1]).filter(small) else {
-        let is_root = c.options.fast_math && c.known_number(args[1]) == Some(0.5);
+        let is_root = c.options().fast_math && c.known_number(args[1]) == Some(0.5);
         return Ok(if is_root {
             c.primitive(Primitive::Sqrt, &args[..1])
         } else {

@@ -1,7 +1,7 @@
 //! Level 1 of BLAS. The routines that write give 1.
 
 use super::operands::{as_integer, combine, optional_range, positions, whole_floats, within};
-use crate::check::Checker;
+use crate::check::Lowering;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -93,9 +93,10 @@ pub static BLAS: Family = Family {
     ],
 };
 
-/// Reads the arguments that `parameters` names, of which `x` and `y` are vectors, and assigns argument `output`.
+/// Reads the arguments that `parameters` names, of which `x` and `y` are vectors, and assigns
+/// argument `output`.
 fn update(
-    c: &mut Checker,
+    c: &mut Lowering,
     args: &[Expr],
     parameters: &str,
     formula: &str,
@@ -115,7 +116,7 @@ fn update(
     Ok(c.number(1.0))
 }
 
-fn rotate_plane(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn rotate_plane(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let values = c.values(args)?;
     for (target, formula) in args.iter().zip(["c*x + s*y", "c*y - s*x"]) {
         let value = combine(c, "x, y, c, s", formula, &values[..2], &values[2..])?;
@@ -125,27 +126,27 @@ fn rotate_plane(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     Ok(c.number(1.0))
 }
 
-fn ranged(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn ranged(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (value, range) = (whole_floats(c, &args[0])?, optional_range(c, &args[1..])?);
     within(c, value, range)
 }
 
-fn magnitudes(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn magnitudes(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = ranged(c, args)?;
     c.built_in("abs", &[value])
 }
 
-fn norm(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn norm(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = ranged(c, args)?;
     c.reduce(&NORM, &[value], Item::Float)
 }
 
-fn sum_of_magnitudes(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn sum_of_magnitudes(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let sizes = magnitudes(c, args)?;
     c.reduce(&SUM, &[sizes], Item::Float)
 }
 
-fn largest_position(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn largest_position(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let sizes = magnitudes(c, args)?;
     let sizes = if c.is_column_value(sizes) { sizes } else { c.as_vector(sizes)? };
     let at = positions(c, sizes);

@@ -2,8 +2,8 @@
 
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
-use crate::check::{Checker, type_error};
-use crate::error::Result;
+use crate::check::{Lowering, Nesting};
+use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::syntax::tree::{Expr, ExprKind, Name};
 
@@ -34,14 +34,16 @@ pub static CALCULUS: Family = Family {
         entry(
             "integrate",
             "expr, t, from, to",
-            "The integral of `expr` over a new variable `t`, by Gauss's rule at 1,024 points. A peak narrower than their spacing is missed. An end may be infinite.",
+            "The integral of `expr` over a new variable `t`, by Gauss's rule at 1,024 points. A \
+             peak narrower than their spacing is missed. An end may be infinite.",
             "integrate(2t, t, 0, x) => 9.000, 1.000, 16.000",
             Trees(integrate),
         ),
     ],
 };
 
-/// A central difference of the fourth order or better, from the values `m3` to `p3` at up to three steps either side.
+/// A central difference of the fourth order or better, from the values `m3` to `p3` at up to three
+/// steps either side.
 struct Stencil {
     /// The step at which rounding and truncation are about equal, for an `x` near 1.
     step: f64,
@@ -63,7 +65,8 @@ static SECOND: Stencil = Stencil {
     order: 2.0,
     offsets: &[-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0],
     parameters: "m3, m2, m1, at, p1, p2, p3, h",
-    formula: "(270 * (p1 - at + (m1 - at)) - 27 * (p2 - at + (m2 - at)) + 2 * (p3 - at + (m3 - at))) / (180 * h^2)",
+    formula: "(270 * (p1 - at + (m1 - at)) - 27 * (p2 - at + (m2 - at)) + 2 * (p3 - at + (m3 - \
+        at))) / (180 * h^2)",
 };
 static THIRD: Stencil = Stencil {
     step: 5e-3,
@@ -81,18 +84,15 @@ fn variable(expr: &Expr) -> Result<&Name> {
     }
 }
 
-fn value_at(c: &mut Checker, expr: &Expr, name: &Name, point: Id) -> Result<Id> {
-    c.scoped(false, |c| {
-        c.bind(name, point);
-        c.float_value(expr)
-    })
+fn value_at(c: &mut Lowering, expr: &Expr, name: &Name, point: Id) -> Result<Id> {
+    c.with_locals(false, [(name, point)], |c| c.float_value(expr))
 }
 
-fn differentiate(c: &mut Checker, args: &[Expr], stencil: &Stencil) -> Result<Id> {
+fn differentiate(c: &mut Lowering, args: &[Expr], stencil: &Stencil) -> Result<Id> {
     let (name, centre) = (variable(&args[1])?, c.float_value(&args[1])?);
     let (unit, order) = (c.number(stencil.step), c.number(stencil.order));
     // Gives the derivative, and how much of it may be rounding.
-    let estimate = |c: &mut Checker, scale: &str| {
+    let estimate = |c: &mut Lowering, scale: &str| {
         // A power of two, so that the points lie exactly that far apart.
         let step =
             c.formula("x, unit", &format!("2^round(log2(unit * ({scale})))"), &[centre, unit])?;
@@ -108,11 +108,13 @@ fn differentiate(c: &mut Checker, args: &[Expr], stencil: &Stencil) -> Result<Id
         Ok([c.formula(stencil.parameters, stencil.formula, &samples)?, noise])
     };
     let [usual, _] = estimate(c, "1 + 1e-3 * abs(x)")?;
-    // Near 0 a function may have a pole or end, so a step in proportion is better, unless rounding drowns it.
+    // Near 0 a function may have a pole or end, so a step in proportion is better, unless rounding
+    // drowns it.
     let is_small = c.formula("x", "x != 0 and abs(x) < 0.5", &[centre])?;
-    let small_rows = c.and(c.path, is_small);
+    let small_rows = c.path_where(is_small);
     let [fine, noise] = c.branch(small_rows, |c| estimate(c, "abs(x)"))?;
-    let choice = "small and (noise < 1e-8 * abs(fine) or isnan(usual) or abs(fine - usual) > 10 * noise) ? fine : usual";
+    let choice = "small and (noise < 1e-8 * abs(fine) or isnan(usual) or abs(fine - usual) > 10 * \
+        noise) ? fine : usual";
     c.formula("small, fine, noise, usual", choice, &[is_small, fine, noise, usual])
 }
 
@@ -125,7 +127,7 @@ const GAUSS: [(f64, f64); 4] = [
     (0.930_568_155_797_026_3, 0.173_927_422_568_726_93),
 ];
 
-fn integrate(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn integrate(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (name, from, to) =
         (variable(&args[1])?, c.float_value(&args[2])?, c.float_value(&args[3])?);
     // An infinite range becomes a finite one of angles.
@@ -134,13 +136,14 @@ fn integrate(c: &mut Checker, args: &[Expr]) -> Result<Id> {
         [from, to].map(|end| c.formula("endless, t", "endless ? atan(t) : t", &[endless, end]));
     let (from, to) = (from?, to?);
     let (zero, panels) = (c.number(0.0), c.number(PANELS));
-    let [panel, total] = [7, 8].map(|salt| c.hidden_variable(c.site(c.span, salt), zero));
-    c.iterate(c.path, None, &mut |c| {
+    let [panel, total] = ["panel", "total"].map(|label| c.own_variable(label, zero));
+    c.iterate(&mut |c| {
         let (number, mut sum) = (c.load(panel)?, c.load(total)?);
         for (point, weight) in GAUSS {
             let (point, weight) = (c.number(point), c.number(weight));
             let share = c.formula("k, p, n", "(k + p) / n", &[number, point, panels])?;
-            // The substitution 3u² - 2u³ crowds the points at the ends, where an integrand may be singular.
+            // The substitution 3u² - 2u³ crowds the points at the ends, where an integrand may be
+            // singular.
             let at = c.formula("a, b, u", "a + (b - a) * (u^2 * (3 - 2u))", &[from, to, share])?;
             let at = c.formula("endless, s", "endless ? tan(s) : s", &[endless, at])?;
             let height = value_at(c, &args[0], name, at)?;

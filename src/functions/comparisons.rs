@@ -1,7 +1,7 @@
 //! Comparisons of numbers, texts and dates.
 
 use super::missing::is_null_or_nan;
-use crate::check::Checker;
+use crate::check::Lowering;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -78,13 +78,13 @@ pub static COMPARISONS: Family = Family {
 };
 
 /// One comparison, for each kind of value.
-struct Comparison {
+struct Kernels {
     floats: Primitive,
     integers: Primitive,
     texts: &'static Kernel,
 }
 
-fn compare(c: &mut Checker, args: &[Id], comparison: Comparison) -> Result<Id> {
+fn compare(c: &mut Lowering, args: &[Id], comparison: Kernels) -> Result<Id> {
     let args = c.unify(args)?;
     Ok(match c.item(args[0]).storage() {
         Storage::Float => {
@@ -96,19 +96,19 @@ fn compare(c: &mut Checker, args: &[Id], comparison: Comparison) -> Result<Id> {
     })
 }
 
-pub fn less(c: &mut Checker, a: Id, b: Id) -> Result<Id> {
+pub fn less(c: &mut Lowering, a: Id, b: Id) -> Result<Id> {
     compare(
         c,
         &[a, b],
-        Comparison { floats: Primitive::Less, integers: Primitive::LessInt, texts: &text::LT },
+        Kernels { floats: Primitive::Less, integers: Primitive::LessInt, texts: &text::LT },
     )
 }
 
-pub fn at_most(c: &mut Checker, a: Id, b: Id) -> Result<Id> {
+pub fn at_most(c: &mut Lowering, a: Id, b: Id) -> Result<Id> {
     compare(
         c,
         &[a, b],
-        Comparison { floats: Primitive::AtMost, integers: Primitive::AtMostInt, texts: &text::LE },
+        Kernels { floats: Primitive::AtMost, integers: Primitive::AtMostInt, texts: &text::LE },
     )
 }
 
@@ -117,28 +117,24 @@ fn beside_null(args: &[Id]) -> Option<Id> {
     args.iter().position(|&arg| arg == crate::ir::graph::NULL).map(|null| args[1 - null])
 }
 
-pub fn equals(c: &mut Checker, args: &[Id]) -> Result<Id> {
+pub fn equals(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     match beside_null(args) {
         Some(other) => Ok(is_null_or_nan(c, other)),
         None => compare(
             c,
             args,
-            Comparison {
-                floats: Primitive::Equal,
-                integers: Primitive::EqualInt,
-                texts: &text::EQ,
-            },
+            Kernels { floats: Primitive::Equal, integers: Primitive::EqualInt, texts: &text::EQ },
         ),
     }
 }
 
-pub fn differs(c: &mut Checker, args: &[Id]) -> Result<Id> {
+pub fn differs(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     match beside_null(args) {
         Some(_) => equals(c, args).map(|missing| c.not(missing)),
         None => compare(
             c,
             args,
-            Comparison {
+            Kernels {
                 floats: Primitive::Unequal,
                 integers: Primitive::UnequalInt,
                 texts: &text::NE,
@@ -147,7 +143,7 @@ pub fn differs(c: &mut Checker, args: &[Id]) -> Result<Id> {
     }
 }
 
-fn nearly_equal(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn nearly_equal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     static NEARLY: Kernel = lane_kernel!("equal", |a, b| {
         let gap = (a - b).abs();
         bool_word((a == b) | gap.is_finite() & (gap <= a.abs().max(b.abs()).max(1.0) * EPSILON))

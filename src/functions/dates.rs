@@ -2,10 +2,10 @@
 
 use jiff::civil::DateTime;
 
+use crate::check::Lowering;
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
-use crate::check::{Checker, type_error};
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
@@ -18,7 +18,8 @@ pub static DATES: Family = Family {
         entry(
             "date",
             "a[, b[, c]]",
-            "A date from ISO text, from text and a `strptime` format, from year, month and day, or from a timestamp. A format with a time of day gives a timestamp.",
+            "A date from ISO text, from text and a `strptime` format, from year, month and day, \
+             or from a timestamp. A format with a time of day gives a timestamp.",
             "date('31.1.2024', '%d.%m.%Y') => 2024-01-31",
             Scalar(date),
         ),
@@ -98,7 +99,7 @@ pub static DATES: Family = Family {
 };
 
 /// A day of a timestamp is 24 hours, whatever its zone.
-pub fn add_days(c: &mut Checker, date: Id, days: Id) -> Result<Id> {
+pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
     let (item, days) = (c.item(date), c.float(days)?);
     if item == Item::Date {
         let moved = c.apply(&calendar::ADD_DAYS, &[date, days], item);
@@ -110,7 +111,7 @@ pub fn add_days(c: &mut Checker, date: Id, days: Id) -> Result<Id> {
             help,
         ));
     }
-    let day = c.number(c.clock(date)?.ticks_a_day as f64);
+    let day = c.day_length(date)?;
     let ticks = c.primitive(Primitive::Mul, &[days, day]);
     let ticks = c.primitive(Primitive::Round, &[ticks]);
     let ticks = c.primitive(Primitive::FloatToInt, &[ticks]);
@@ -124,7 +125,7 @@ pub fn add_days(c: &mut Checker, date: Id, days: Id) -> Result<Id> {
 }
 
 /// An integer for two dates, and a float where either has a time of day.
-pub fn days_between(c: &mut Checker, from: Id, to: Id) -> Result<Id> {
+pub fn days_between(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
     let ends = [c.temporal(to)?, c.temporal(from)?];
     let ends = c.unify(&ends)?;
     let ticks = c.primitive(Primitive::SubInt, &ends);
@@ -132,11 +133,11 @@ pub fn days_between(c: &mut Checker, from: Id, to: Id) -> Result<Id> {
         return Ok(ticks);
     }
     let ticks = c.fail_if_nulled(ticks, &ends, "{} and {} are too far apart, in {here}", None);
-    let (ticks, day) = (c.float(ticks)?, c.number(c.clock(ends[0])?.ticks_a_day as f64));
+    let (ticks, day) = (c.float(ticks)?, c.day_length(ends[0])?);
     Ok(c.primitive(Primitive::Div, &[ticks, day]))
 }
 
-fn date(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     match *args {
         [_, _, _] => {
             let parts = c.floats(args)?;
@@ -171,11 +172,12 @@ fn date(c: &mut Checker, args: &[Id]) -> Result<Id> {
 }
 
 /// A date, a timestamp, or text with an optional format, as `item`.
-fn converted(c: &mut Checker, args: &[Id], item: Item) -> Result<Id> {
-    let clock = c.graph.catalog.clock(item)?;
+fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
+    let clock = c.graph().catalog.clock(item)?;
     match (c.item(args[0]), args.len()) {
         (Item::Time(..), 1) if item == Item::Date => {
-            Ok(c.apply(c.clock(args[0])?.conversion(clock), args, item))
+            let conversion = c.clock(args[0])?.conversion(clock);
+            Ok(c.apply(conversion, args, item))
         }
         (Item::Time(..), 1) => Ok(args[0]),
         (from, 1) if from != Item::Text || c.untyped_column(args[0]).is_some() => {
@@ -197,15 +199,21 @@ fn converted(c: &mut Checker, args: &[Id], item: Item) -> Result<Id> {
     }
 }
 
-fn part(c: &mut Checker, args: &[Id], name: &'static str, pick: fn(DateTime) -> i64) -> Result<Id> {
+fn part(
+    c: &mut Lowering,
+    args: &[Id],
+    name: &'static str,
+    pick: fn(DateTime) -> i64,
+) -> Result<Id> {
     let date = c.temporal(args[0])?;
-    let part = c.apply(c.clock(date)?.part(name, pick), &[date], Item::Int);
+    let op = c.clock(date)?.part(name, pick);
+    let part = c.apply(op, &[date], Item::Int);
     Ok(c.fail_if_nulled(part, &[date], "{} lies outside the years -9999 to 9999, in {here}", None))
 }
 
 /// Cells that the sample showed as dates may have times further down.
 fn time_part(
-    c: &mut Checker,
+    c: &mut Lowering,
     args: &[Id],
     name: &'static str,
     pick: fn(DateTime) -> i64,
@@ -216,19 +224,21 @@ fn time_part(
     part(c, &[time], name, pick)
 }
 
-fn add_months(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn add_months(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = [c.temporal(args[0])?, c.float(args[1])?];
-    let moved = c.apply(c.clock(args[0])?.month_adder(), &args, c.item(args[0]));
+    let adder = c.clock(args[0])?.month_adder();
+    let moved = c.apply_alike(adder, &args);
     Ok(c.fail_if_nulled(moved, &args, "{} moved by {} months is no date, in {here}", None))
 }
 
-fn format_date(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn format_date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = [c.temporal(args[0])?, c.text(args[1])?];
     let printer = c.clock(args[0])?.printer();
-    let epoch = c.integer(0, c.item(args[0]));
+    let item = c.item(args[0]);
+    let epoch = c.integer(0, item);
     let tried = c.apply(printer.clone(), &[epoch, args[1]], Item::Text);
     if let (Some(format), Some(crate::ir::graph::Constant::Null)) =
-        (c.known_text(args[1]), &c.graph[tried].value)
+        (c.known_text(args[1]), &c[tried].value)
     {
         return Err(type_error(format!("'{format}' is no format for {}", c.ty(args[0]))));
     }

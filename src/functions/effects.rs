@@ -1,9 +1,9 @@
 //! Functions that do more than give a value.
 
 use super::text::as_text;
-use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
+use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
 use crate::ir::primitive::Primitive;
@@ -46,9 +46,9 @@ pub static EFFECTS: Family = Family {
     ],
 };
 
-fn assert(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn assert(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let holds = c.condition(&args[0])?;
-    let (failed, failing) = (c.unless(TRUE, holds), c.unless(c.path, holds));
+    let (failed, failing) = (c.unless(TRUE, holds), c.path_unless(holds));
     let shown = c.on_path(failing, |c| {
         args[1..]
             .iter()
@@ -61,7 +61,7 @@ fn assert(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     Ok(TRUE)
 }
 
-fn print(c: &mut Checker, args: &[Expr], ending: &str) -> Result<Id> {
+fn print(c: &mut Lowering, args: &[Expr], ending: &str) -> Result<Id> {
     let mut pieces = Ids::new();
     for arg in args {
         let value = c.value(arg)?;
@@ -74,15 +74,15 @@ fn print(c: &mut Checker, args: &[Expr], ending: &str) -> Result<Id> {
     Ok(c.number(0.0))
 }
 
-/// A function of the seed, the row, and how many numbers that row has drawn, and so of nothing that threads change.
-pub fn random(c: &mut Checker, _: &[Id]) -> Result<Id> {
-    const DRAWS_SITE: u64 = 0;
+/// A function of the seed, the row, and how many numbers that row has drawn, and so of nothing that
+/// threads change.
+pub fn random(c: &mut Lowering, _: &[Id]) -> Result<Id> {
     let (zero, one) = (c.number(0.0), c.number(1.0));
-    let draws = c.variable_at(DRAWS_SITE, 0, TRUE, zero);
+    let draws = c.shared_variable("draws", zero);
     let drawn = c.load(draws)?;
     let next = c.primitive(Primitive::Add, &[drawn, one]);
     c.store(draws, next)?;
-    let seed = c.graph.add(c.graph.draft(Kind::Seed, &[], Item::Float.into()));
+    let seed = c.given(Kind::Seed, Item::Float.into(), None);
     let (seed, row) = (c.apply(&chance::RESEED, &[seed, drawn], Item::Float), c.table_position());
     Ok(c.apply(&chance::RANDOM, &[seed, row], Item::Float))
 }

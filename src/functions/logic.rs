@@ -1,8 +1,8 @@
 //! Three-valued logic.
 
-use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
+use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -72,20 +72,20 @@ pub static LOGIC: Family = Family {
 };
 
 /// Joins two values by their truth in the current dialect.
-pub fn connect(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
+pub fn connect(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
     let sides = [c.truth(args[0])?, c.truth(args[1])?];
     Ok(c.primitive(op, &sides))
 }
 
-pub fn negation(c: &mut Checker, args: &[Id]) -> Result<Id> {
+pub fn negation(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     c.truth(args[0]).map(|truth| c.not(truth))
 }
 
-fn lazily(c: &mut Checker, args: &[Expr], op: Primitive) -> Result<Id> {
+fn lazily(c: &mut Lowering, args: &[Expr], op: Primitive) -> Result<Id> {
     let mut result = c.condition(&args[0])?;
     for arg in &args[1..] {
         let settled = if op == Primitive::And { c.not(result) } else { result };
-        let undecided = c.unless(c.path, settled);
+        let undecided = c.path_unless(settled);
         let next = c.branch(undecided, |c| c.condition(arg))?;
         result = c.primitive(op, &[result, next]);
     }

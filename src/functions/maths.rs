@@ -4,7 +4,7 @@ use std::f64::consts::{E, FRAC_1_SQRT_2, PI};
 
 use super::arithmetic::{exact, power, remainder};
 use super::comparisons::EPSILON;
-use crate::check::Checker;
+use crate::check::Lowering;
 use crate::check::registry::Lower::{Constant, Float, Formula, Scalar};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -270,17 +270,17 @@ pub static TRIGONOMETRY: Family = Family {
 };
 
 /// An integer is whole already, and stays exact.
-fn rounded(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
+fn rounded(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
     let args = c.numbers(args)?;
     Ok(if c.item(args[0]) == Item::Int { args[0] } else { c.primitive(op, &args) })
 }
 
-fn sign(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn sign(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let sign = c.float(args[0]).map(|value| c.apply(&SIGN, &[value], Item::Float))?;
     if c.item(args[0]) == Item::Int { super::operands::as_integer(c, sign) } else { Ok(sign) }
 }
 
-fn normal_distribution(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn normal_distribution(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let factors = [c.float(args[0])?, c.number(-FRAC_1_SQRT_2)];
     let scaled = c.primitive(Primitive::Mul, &factors);
     let factors = [c.built_in("erfc", &[scaled])?, c.number(0.5)];

@@ -1,9 +1,9 @@
 //! Nulls and NaN.
 
 use super::operands::{as_integer, whole_column};
-use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
+use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
@@ -53,7 +53,7 @@ pub static MISSING: Family = Family {
     ],
 };
 
-pub fn is_null_or_nan(c: &mut Checker, value: Id) -> Id {
+pub fn is_null_or_nan(c: &mut Lowering, value: Id) -> Id {
     let missing = c.is_null(value);
     if c.item(value) != Item::Float {
         return missing;
@@ -63,11 +63,11 @@ pub fn is_null_or_nan(c: &mut Checker, value: Id) -> Id {
 }
 
 /// A list column is asked as a whole, so that a missing list can be told.
-fn is_list_column(c: &Checker, value: Id) -> bool {
-    c.graph[value].external && c.varies(value)
+fn is_list_column(c: &Lowering, value: Id) -> bool {
+    c[value].external && c.varies(value)
 }
 
-fn is_null(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn is_null(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = c.value(&args[0])?;
     if is_list_column(c, value) {
         Ok(c.is_null(value))
@@ -76,19 +76,19 @@ fn is_null(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     }
 }
 
-fn is_nan(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn is_nan(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let value = c.float(args[0])?;
     let nan = c.primitive(Primitive::IsNan, &[value]);
     Ok(c.coalesce(nan, FALSE))
 }
 
-fn coalesce(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn coalesce(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let mut result = c.value(&args[0])?;
     for arg in &args[1..] {
-        let missing = if c.ty(result).vector { c.path } else { c.is_null(result) };
-        let path = c.and(c.path, missing);
+        let missing = if c.ty(result).vector { c.flow.path } else { c.is_null(result) };
+        let path = c.path_where(missing);
         let next = c.branch(path, |c| c.value(arg))?;
-        let mut first_present = |c: &mut Checker, sides: &[Id]| {
+        let mut first_present = |c: &mut Lowering, sides: &[Id]| {
             c.unify(sides).map(|sides| c.coalesce(sides[0], sides[1]))
         };
         let both_lists = is_list_column(c, result) && c.ty(next).vector;
@@ -102,12 +102,13 @@ fn coalesce(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     Ok(result)
 }
 
-fn fill_forward(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn fill_forward(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (value, unused) = (whole_column(c, &args[0])?, c.number(0.0));
-    c.scan(if c.item(value) == Item::Text { &scan::FILL_TEXT } else { &scan::FILL }, value, unused)
+    let scanner = if c.item(value) == Item::Text { &scan::FILL_TEXT } else { &scan::FILL };
+    c.scan(scanner, value, unused)
 }
 
-fn count_valid(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn count_valid(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0])?;
     let count = c.reduce(&reduce::COUNT, &[value], Item::Float)?;
     as_integer(c, count)

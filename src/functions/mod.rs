@@ -1,4 +1,5 @@
-//! The registry. Each entry holds a function's names, signature, description, example and implementation.
+//! The registry. Each entry holds a function's names, signature, description, example and
+//! implementation.
 
 mod across;
 mod arithmetic;
@@ -7,7 +8,7 @@ mod calculus;
 mod comparisons;
 mod dates;
 mod dialects;
-pub mod effects;
+mod effects;
 mod logic;
 mod maths;
 mod missing;
@@ -20,7 +21,7 @@ mod text;
 mod transforms;
 
 use self::dialects::{c, fparser, tinyexpr};
-use crate::check::registry::{Family, Registry, Vocabulary};
+use crate::check::registry::{Family, Vocabulary};
 use crate::syntax::Dialect;
 
 static DEFAULT: &[&Family] = &[
@@ -47,21 +48,17 @@ static DEFAULT: &[&Family] = &[
     &special::SPECIAL,
 ];
 
-static VOCABULARIES: [Vocabulary; 6] = [
-    Vocabulary::new(Dialect::Exprtk, DEFAULT, ""),
-    Vocabulary::new(Dialect::Sheet, crate::sheet::functions::FAMILIES, ""),
-    Vocabulary::new(
-        Dialect::TinyExpr,
-        &[&tinyexpr::OPERATORS, &tinyexpr::FUNCTIONS],
-        tinyexpr::BORROWED,
-    ),
-    Vocabulary::new(
-        Dialect::Fparser,
-        &[&fparser::OPERATORS, &fparser::FUNCTIONS],
-        fparser::BORROWED,
-    ),
-    Vocabulary::new(Dialect::C, &[&c::OWN], c::BORROWED),
-    Vocabulary::new(Dialect::ExprtkLegacy, &[&dialects::LEGACY, &special::LEGACY], "*"),
-];
-
-pub static REGISTRY: Registry = Registry(&VOCABULARIES);
+pub static EXPRTK: Vocabulary = Vocabulary::new(Dialect::Exprtk, DEFAULT, "");
+pub static TINYEXPR: Vocabulary = Vocabulary::new(
+    Dialect::TinyExpr,
+    &[&tinyexpr::OPERATORS, &tinyexpr::FUNCTIONS],
+    tinyexpr::BORROWED,
+);
+pub static FPARSER: Vocabulary = Vocabulary::new(
+    Dialect::Fparser,
+    &[&fparser::OPERATORS, &fparser::FUNCTIONS],
+    fparser::BORROWED,
+);
+pub static C: Vocabulary = Vocabulary::new(Dialect::C, &[&c::OWN], c::BORROWED);
+pub static EXPRTK_LEGACY: Vocabulary =
+    Vocabulary::new(Dialect::ExprtkLegacy, &[&dialects::LEGACY, &special::LEGACY], "*");

@@ -1,7 +1,8 @@
 //! The arguments of functions that take a column or a vector alike.
 
-use crate::check::{Checker, Range, type_error};
-use crate::error::Result;
+use crate::check::{Lowering, Nesting};
+use crate::error::{Result, type_error};
+use crate::ir::builder::Range;
 use crate::ir::graph::{Id, Ids, Level};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
@@ -9,15 +10,16 @@ use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
 
 /// An argument that goes across rows, even where columns are not vectors.
-pub fn whole_column(c: &mut Checker, expr: &Expr) -> Result<Id> {
+pub fn whole_column(c: &mut Lowering, expr: &Expr) -> Result<Id> {
     if c.has_columns() { c.whole_value(expr) } else { c.over_all_rows(|c| c.value(expr)) }
 }
 
-/// Applies a function of scalars to each item of a vector, or to every row of a column, whatever the branch.
+/// Applies a function of scalars to each item of a vector, or to every row of a column, whatever
+/// the branch.
 pub fn throughout(
-    c: &mut Checker,
+    c: &mut Lowering,
     value: Id,
-    function: impl Fn(&mut Checker, Id) -> Result<Id>,
+    function: impl Fn(&mut Lowering, Id) -> Result<Id>,
 ) -> Result<Id> {
     if c.is_column_value(value) {
         return c.over_all_rows(|c| function(c, value));
@@ -26,12 +28,12 @@ pub fn throughout(
 }
 
 /// A whole column or a vector, as floats.
-pub fn whole_floats(c: &mut Checker, expr: &Expr) -> Result<Id> {
+pub fn whole_floats(c: &mut Lowering, expr: &Expr) -> Result<Id> {
     let value = c.whole_value(expr)?;
     all_floats(c, value).map_err(|error| error.at(expr.span))
 }
 
-pub fn all_floats(c: &mut Checker, value: Id) -> Result<Id> {
+pub fn all_floats(c: &mut Lowering, value: Id) -> Result<Id> {
     if c.item(value) == Item::Float {
         Ok(value)
     } else {
@@ -40,17 +42,17 @@ pub fn all_floats(c: &mut Checker, value: Id) -> Result<Id> {
 }
 
 /// Integers stay exact, and anything else becomes floats.
-pub fn all_numbers(c: &mut Checker, value: Id) -> Result<Id> {
+pub fn all_numbers(c: &mut Lowering, value: Id) -> Result<Id> {
     if c.item(value) == Item::Int { Ok(value) } else { all_floats(c, value) }
 }
 
 /// A count or a position, which is known to fit.
-pub fn as_integer(c: &mut Checker, count: Id) -> Result<Id> {
+pub fn as_integer(c: &mut Lowering, count: Id) -> Result<Id> {
     c.lift(&[count], &mut |c, args| Ok(c.primitive(Primitive::FloatToInt, args)))
 }
 
 /// The closed range `r0, r1`, if `args` has one.
-pub fn optional_range(c: &mut Checker, args: &[Expr]) -> Result<Option<Range>> {
+pub fn optional_range(c: &mut Lowering, args: &[Expr]) -> Result<Option<Range>> {
     match args {
         [] => Ok(None),
         [first, last] => c.closed_range(first, last).map(Some),
@@ -61,10 +63,9 @@ pub fn optional_range(c: &mut Checker, args: &[Expr]) -> Result<Option<Range>> {
 }
 
 /// The part of a column or a vector in `range`. A column keeps its length, and so can stream.
-pub fn within(c: &mut Checker, value: Id, range: Option<Range>) -> Result<Id> {
+pub fn within(c: &mut Lowering, value: Id, range: Option<Range>) -> Result<Id> {
     let Some(range) = range else { return Ok(value) };
-    let fixed =
-        [range.start, range.end].iter().all(|&end| !c.varies(end) && c.graph[end].depth == 0);
+    let fixed = [range.start, range.end].iter().all(|&end| !c.varies(end) && c[end].depth == 0);
     if fixed && c.is_column_value(value) {
         let inside = c.rows_in(range);
         return Ok(c.only_where(inside, value));
@@ -73,7 +74,7 @@ pub fn within(c: &mut Checker, value: Id, range: Option<Range>) -> Result<Id> {
 }
 
 /// Two operands over the same range, as floats.
-pub fn pair_within(c: &mut Checker, args: &[Expr]) -> Result<[Id; 2]> {
+pub fn pair_within(c: &mut Lowering, args: &[Expr]) -> Result<[Id; 2]> {
     let mut pair = [whole_floats(c, &args[0])?, whole_floats(c, &args[1])?];
     let range = optional_range(c, &args[2..])?;
     c.meet(&mut pair);
@@ -88,27 +89,27 @@ pub fn pair_within(c: &mut Checker, args: &[Expr]) -> Result<[Id; 2]> {
 }
 
 /// The position of each item of a vector, or else of each row.
-pub fn positions(c: &mut Checker, like: Id) -> Id {
+pub fn positions(c: &mut Lowering, like: Id) -> Id {
     if !c.ty(like).vector {
         return c.position();
     }
-    let size = c.size(like);
-    c.sized(&vectors::POSITIONS, &[size], Item::Float, size, c.graph[like].external)
+    c.item_positions(like)
 }
 
 /// A column or a vector with each value taken from `offset` positions further on, or null.
-pub fn moved(c: &mut Checker, value: Id, offset: Id) -> Result<Id> {
+pub fn moved(c: &mut Lowering, value: Id, offset: Id) -> Result<Id> {
     if !c.ty(value).vector {
         return c.shifted(value, offset);
     }
-    let null = c.null(c.item(value));
+    let null = c.null_item(value);
     Ok(c.rearranged(&vectors::SHIFT, &[value, offset, null]))
 }
 
-/// Applies a formula to columns or vectors and to `scalars`, whose names follow theirs in `parameters`. A column among
-/// the scalars gives each row its own result, and does not turn the vectors into short columns.
+/// Applies a formula to columns or vectors and to `scalars`, whose names follow theirs in
+/// `parameters`. A column among the scalars gives each row its own result, and does not turn the
+/// vectors into short columns.
 pub fn combine(
-    c: &mut Checker,
+    c: &mut Lowering,
     parameters: &str,
     formula: &str,
     operands: &[Id],
@@ -140,7 +141,7 @@ pub const STRIDE: Rule = Rule {
 
 impl Rule {
     /// A float that is checked now if it is known, and else when it is.
-    pub fn checked(&self, c: &mut Checker, expr: &Expr) -> Result<Id> {
+    pub fn checked(&self, c: &mut Lowering, expr: &Expr) -> Result<Id> {
         let value = c.float_value(expr)?;
         let holds = c.formula("n", self.test, &[value])?;
         let message = format!("the {} must be {}", self.name, self.wanted);
@@ -155,9 +156,9 @@ impl Rule {
     }
 
     /// [`Rule::checked`], for a setting that cannot differ within the table.
-    pub fn fixed(&self, c: &mut Checker, expr: &Expr) -> Result<Id> {
+    pub fn fixed(&self, c: &mut Lowering, expr: &Expr) -> Result<Id> {
         match self.checked(c, expr)? {
-            value if c.graph[value].level == Level::Table => Ok(value),
+            value if c[value].level == Level::Table => Ok(value),
             _ => Err(type_error(format!("the {} must be the same for all rows", self.name))
                 .at(expr.span)),
         }

@@ -5,8 +5,8 @@ use regex::Regex;
 use super::text::of_texts;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::check::{Checker, type_error};
-use crate::error::Result;
+use crate::check::{Lowering, Nesting};
+use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::types::Item;
 use crate::kernels::configured::Prepared;
@@ -47,28 +47,29 @@ pub static PATTERNS: Family = Family {
         entry(
             "extract",
             "s, regex[, group]",
-            "A group of the first match: by default the first, or else the whole match. Null if there is none.",
+            "A group of the first match: by default the first, or else the whole match. Null if \
+             there is none.",
             "extract('order 66', '(\\d+)') => 66",
             Trees(extract),
         ),
     ],
 };
 
-fn occurs(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn occurs(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     match c.known_text(args[0]).filter(|part| !part.is_empty()) {
         Some(part) => of_texts(c, &args[1..], wildcard::containing(&part), Item::Bool),
         None => of_texts(c, args, &text::WITHIN, Item::Bool),
     }
 }
 
-fn like(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn like(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     match c.known_text(args[1]).filter(|pattern| !pattern.contains("**")) {
         Some(pattern) => of_texts(c, &args[..1], wildcard::like_fixed(&pattern), Item::Bool),
         None => of_texts(c, args, &wildcard::LIKE, Item::Bool),
     }
 }
 
-fn like_in_any_case(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn like_in_any_case(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let folded = [
         of_texts(c, &args[..1], &text::FOLD_CASE, Item::Text)?,
         of_texts(c, &args[1..], &text::FOLD_CASE, Item::Text)?,
@@ -77,7 +78,7 @@ fn like_in_any_case(c: &mut Checker, args: &[Id]) -> Result<Id> {
 }
 
 /// The pattern, and its compiled form if it is known now. A literal keeps the backslash of `\d`.
-fn pattern(c: &mut Checker, expr: &Expr) -> Result<(Id, Option<regexes::Compiled>)> {
+fn pattern(c: &mut Lowering, expr: &Expr) -> Result<(Id, Option<regexes::Compiled>)> {
     let pattern = if let ExprKind::Text(text) = &expr.kind {
         c.literal_text(&text.as_pattern)
     } else {
@@ -104,7 +105,7 @@ fn pattern(c: &mut Checker, expr: &Expr) -> Result<(Id, Option<regexes::Compiled
     Ok((pattern, Some(regex)))
 }
 
-fn matches(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn matches(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
     let op = regexes::matching(regex);
     c.lift(&[subject], &mut |c, subject| {
@@ -112,7 +113,7 @@ fn matches(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     })
 }
 
-fn extract(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn extract(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
     let group =
         if let Some(group) = args.get(2) { c.float_value(group)? } else { c.null(Item::Float) };

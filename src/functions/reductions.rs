@@ -6,9 +6,9 @@ use super::operands::{
     STRIDE, all_floats, all_numbers, combine, optional_range, pair_within, positions, throughout,
     whole_floats, within,
 };
-use crate::check::Checker;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
+use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
@@ -116,14 +116,14 @@ pub static REDUCTIONS: Family = Family {
     ],
 };
 
-type OfOne = fn(&mut Checker, Id) -> Result<Id>;
-type OfSeveral = fn(&mut Checker, &[Id]) -> Result<Id>;
+type OfOne = fn(&mut Lowering, Id) -> Result<Id>;
+type OfSeveral = fn(&mut Lowering, &[Id]) -> Result<Id>;
 
-fn is_many(c: &Checker, value: Id) -> bool {
+fn is_many(c: &Lowering, value: Id) -> bool {
     c.ty(value).vector || c.is_column_value(value)
 }
 
-fn either(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
+fn either(c: &mut Lowering, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
     let values: Ids = match args {
         [only] => match c.whole_value(only)? {
             value if is_many(c, value) => return of_one(c, value),
@@ -134,18 +134,19 @@ fn either(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSeveral) 
     several(c, &values, of_several)
 }
 
-/// As in ExprTk, a local vector among several values counts as its first item, unless it meets a column.
-fn several(c: &mut Checker, values: &[Id], of_several: OfSeveral) -> Result<Id> {
+/// As in ExprTk, a local vector among several values counts as its first item, unless it meets a
+/// column.
+fn several(c: &mut Lowering, values: &[Id], of_several: OfSeveral) -> Result<Id> {
     let mut values = Ids::from_slice(values);
     c.meet(&mut values);
     let values: Ids = values
         .iter()
-        .map(|&value| if c.graph[value].external { value } else { c.first_item(value) })
+        .map(|&value| if c[value].external { value } else { c.first_item(value) })
         .collect();
     c.lift(&values, &mut |c, values| of_several(c, values))
 }
 
-fn sum(c: &mut Checker, value: Id) -> Result<Id> {
+fn sum(c: &mut Lowering, value: Id) -> Result<Id> {
     let value = all_numbers(c, value)?;
     if c.item(value) == Item::Float {
         return c.reduce(&reduce::SUM, &[value], Item::Float);
@@ -162,37 +163,37 @@ fn sum(c: &mut Checker, value: Id) -> Result<Id> {
     ))
 }
 
-pub fn sum_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
+pub fn sum_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     let values = c.numbers(values)?;
     values[1..].iter().try_fold(values[0], |total, &value| {
         exact(c, &[total, value], Primitive::AddPresent, Primitive::AddPresentInt)
     })
 }
 
-fn average(c: &mut Checker, value: Id) -> Result<Id> {
+fn average(c: &mut Lowering, value: Id) -> Result<Id> {
     let value = all_floats(c, value)?;
     c.reduce(&reduce::AVERAGE, &[value], Item::Float)
 }
 
-pub fn average_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
+pub fn average_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     let values = c.floats(values)?;
     let (total, count) = (sum_of(c, &values)?, c.apply(&skipping::COUNT, &values, Item::Float));
     Ok(c.primitive(Primitive::Div, &[total, count]))
 }
 
-fn product(c: &mut Checker, value: Id) -> Result<Id> {
+fn product(c: &mut Lowering, value: Id) -> Result<Id> {
     let value = all_floats(c, value)?;
     c.reduce(&reduce::PRODUCT, &[value], Item::Float)
 }
 
-fn product_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
+fn product_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     let values = c.numbers(values)?;
     values[1..].iter().try_fold(values[0], |total, &value| {
         exact(c, &[total, value], Primitive::MulPresent, Primitive::MulPresentInt)
     })
 }
 
-fn extreme<const MAX: bool>(c: &mut Checker, value: Id) -> Result<Id> {
+fn extreme<const MAX: bool>(c: &mut Lowering, value: Id) -> Result<Id> {
     let item = c.item(value);
     match item.storage() {
         Storage::Float => c.reduce(if MAX { &reduce::MAX } else { &reduce::MIN }, &[value], item),
@@ -205,7 +206,7 @@ fn extreme<const MAX: bool>(c: &mut Checker, value: Id) -> Result<Id> {
     }
 }
 
-pub fn extreme_of<const MAX: bool>(c: &mut Checker, values: &[Id]) -> Result<Id> {
+pub fn extreme_of<const MAX: bool>(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     let values = c.unify(values)?;
     let item = c.item(values[0]);
     if item == Item::Bool {
@@ -232,11 +233,11 @@ pub fn extreme_of<const MAX: bool>(c: &mut Checker, values: &[Id]) -> Result<Id>
 }
 
 /// Reduces the truth of a column or a vector, perhaps in a range, or of several scalars.
-fn of_truths(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
+fn of_truths(c: &mut Lowering, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
     let mut values = c.values(&args[1..])?;
     let may_be_whole = matches!(values.len(), 0 | 2) && !values.iter().any(|&end| c.varies(end));
     let first = if may_be_whole { c.whole_value(&args[0])? } else { c.value(&args[0])? };
-    let truth = |c: &mut Checker, value| c.boolean(value);
+    let truth = |c: &mut Lowering, value| c.boolean(value);
     if may_be_whole && is_many(c, first) || values.len() == 2 && c.ty(first).vector {
         let ends = c.floats(&values)?;
         let range = (!ends.is_empty()).then(|| c.range_between(ends[0], ends[1]));
@@ -252,16 +253,16 @@ fn of_truths(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSevera
     several(c, &truths, of_several)
 }
 
-fn count(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn count(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let count = of_truths(c, args, sum, sum_of)?;
     c.formula("count", "coalesce(count, 0)", &[count])
 }
 
-fn all_or_any<const ANY: bool>(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn all_or_any<const ANY: bool>(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     of_truths(c, args, extreme::<ANY>, extreme_of::<ANY>)
 }
 
-fn compensated_sum(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn compensated_sum(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (ends, stride) = args[1..].split_at((args.len() - 1) / 2 * 2);
     let (mut value, range) = (whole_floats(c, &args[0])?, optional_range(c, ends)?);
     if let Some(stride) = stride.first() {
@@ -279,12 +280,12 @@ fn compensated_sum(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     c.reduce(&reduce::SUM_COMPENSATED, &[value], Item::Float)
 }
 
-fn dot(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn dot(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let pair = pair_within(c, args)?;
     c.reduce(&reduce::DOT_PRODUCT, &pair, Item::Float)
 }
 
-fn compensated_dot(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn compensated_dot(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let pair = pair_within(c, args)?;
     let products = c.built_in("*", &pair)?;
     c.reduce(&reduce::SUM_COMPENSATED, &[products], Item::Float)

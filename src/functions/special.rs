@@ -1,6 +1,6 @@
 //! ExprTk's numbered formulas, and its polynomials.
 
-use crate::check::Checker;
+use crate::check::Lowering;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -8,14 +8,17 @@ use crate::ir::graph::Id;
 
 macro_rules! special {
     (@ $name:literal, 3, $formula:literal, $result:literal) => {
-        entry($name, "x, y, z", concat!("`", $formula, "`"), concat!($name, "(4, 2, 1) => ", $result), Formula($formula))
+        entry($name, "x, y, z", concat!("`", $formula, "`"),
+            concat!($name, "(4, 2, 1) => ", $result), Formula($formula))
     };
     (@ $name:literal, 4, $formula:literal, $result:literal) => {
-        entry($name, "x, y, z, w", concat!("`", $formula, "`"), concat!($name, "(4, 2, 1, 3) => ", $result), Formula($formula))
+        entry($name, "x, y, z, w", concat!("`", $formula, "`"),
+            concat!($name, "(4, 2, 1, 3) => ", $result), Formula($formula))
     };
     ($($name:literal $($legacy:literal)? = $arity:tt, $formula:literal, $result:literal;)*) => {
         pub static SPECIAL: Family =
-            Family { title: "Numbered formulas", entries: &[$(special!(@ $name, $arity, $formula, $result)),*] };
+            Family { title: "Numbered formulas",
+                entries: &[$(special!(@ $name, $arity, $formula, $result)),*] };
         pub static LEGACY: Family = Family {
             title: "Numbered formulas, in the older order",
             entries: &[$($(special!(@ $legacy, $arity, $formula, $result),)?)*],
@@ -23,7 +26,8 @@ macro_rules! special {
     };
 }
 
-// Its name, its name in early ExprTk, the number of its arguments, its formula, and its example's result.
+// Its name, its name in early ExprTk, the number of its arguments, its formula, and its example's
+// result.
 special! {
     "$f00" "$f00" = 3, "(x + y) / z", "6";
     "$f01" "$f01" = 3, "(x + y) * z", "6";
@@ -152,12 +156,15 @@ polynomials! {
     "poly07" "x, c7, c6, c5, c4, c3, c2, c1, c0" "1, 1, 1, 1, 1, 1, 1, 1" "255";
     "poly08" "x, c8, c7, c6, c5, c4, c3, c2, c1, c0" "1, 1, 1, 1, 1, 1, 1, 1, 1" "511";
     "poly09" "x, c9, c8, c7, c6, c5, c4, c3, c2, c1, c0" "1, 1, 1, 1, 1, 1, 1, 1, 1, 1" "1023";
-    "poly10" "x, c10, c9, c8, c7, c6, c5, c4, c3, c2, c1, c0" "1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1" "2047";
-    "poly11" "x, c11, c10, c9, c8, c7, c6, c5, c4, c3, c2, c1, c0" "1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1" "4095";
-    "poly12" "x, c12, c11, c10, c9, c8, c7, c6, c5, c4, c3, c2, c1, c0" "1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1" "8191";
+    "poly10" "x, c10, c9, c8, c7, c6, c5, c4, c3, c2, c1, c0"
+        "1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1" "2047";
+    "poly11" "x, c11, c10, c9, c8, c7, c6, c5, c4, c3, c2, c1, c0"
+        "1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1" "4095";
+    "poly12" "x, c12, c11, c10, c9, c8, c7, c6, c5, c4, c3, c2, c1, c0"
+        "1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1" "8191";
 }
 
-fn horner(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn horner(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = c.floats(args)?;
     args[2..].iter().try_fold(args[1], |value, &coefficient| {
         let product = c.built_in("*", &[value, args[0]])?;

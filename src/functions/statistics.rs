@@ -1,7 +1,7 @@
 //! Spread, correlation and order.
 
 use super::operands::{Rule, pair_within, whole_floats};
-use crate::check::Checker;
+use crate::check::Lowering;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -72,34 +72,35 @@ pub static STATISTICS: Family = Family {
 
 const SHARE: Rule = Rule { name: "quantile", test: "n >= 0 and n <= 1", wanted: "between 0 and 1" };
 
-fn variance(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn variance(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = whole_floats(c, &args[0])?;
     c.reduce(&VARIANCE, &[value], Item::Float)
 }
 
-fn of_pair(c: &mut Checker, args: &[Expr], reducer: &'static Reducer) -> Result<Id> {
+fn of_pair(c: &mut Lowering, args: &[Expr], reducer: &'static Reducer) -> Result<Id> {
     let pair = pair_within(c, args)?;
     c.reduce(reducer, &pair, Item::Float)
 }
 
-fn quantile(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn quantile(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = whole_floats(c, &args[0])?;
     let share =
         if let Some(share) = args.get(1) { SHARE.checked(c, share)? } else { c.number(0.5) };
     c.as_vector(value).map(|vector| c.apply(&sorting::QUANTILE, &[vector, share], Item::Float))
 }
 
-fn count_distinct(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn count_distinct(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0])?;
     let vector = c.as_vector(value)?;
-    Ok(c.apply(sorting::count_distinct(c.item(value).storage()), &[vector], Item::Int))
+    let storage = c.item(value).storage();
+    Ok(c.apply(sorting::count_distinct(storage), &[vector], Item::Int))
 }
 
-fn rank(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn rank(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0])?;
     let vector = c.as_vector(value)?;
-    let (size, external) = (c.size(vector), c.graph[vector].external);
-    let ranks =
-        c.sized(sorting::rank(c.item(value).storage()), &[vector], Item::Int, size, external);
+    let (size, external) = (c.size(vector), c[vector].external);
+    let storage = c.item(value).storage();
+    let ranks = c.sized(sorting::rank(storage), &[vector], Item::Int, size, external);
     Ok(if c.ty(value).vector { ranks } else { c.scalar(ranks) })
 }

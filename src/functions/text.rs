@@ -1,8 +1,8 @@
 //! Text functions, and conversions between text and numbers.
 
-use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
+use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids};
 use crate::ir::op::Op;
@@ -112,36 +112,36 @@ pub static CONVERSIONS: Family = Family {
     ],
 };
 
-pub fn of_texts(c: &mut Checker, args: &[Id], op: impl Into<Op>, item: Item) -> Result<Id> {
+pub fn of_texts(c: &mut Lowering, args: &[Id], op: impl Into<Op>, item: Item) -> Result<Id> {
     let texts = args.iter().map(|&arg| c.text(arg)).collect::<Result<Ids>>()?;
     Ok(c.apply(op, &texts, item))
 }
 
-fn length(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn length(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let length = of_texts(c, args, &text::LENGTH, Item::Float)?;
     super::operands::as_integer(c, length)
 }
 
-fn split_part(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn split_part(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = [c.text(args[0])?, c.text(args[1])?, c.float(args[2])?];
     let is_zero = c.formula("n", "abs(n) < 1", &args[2..])?;
     c.fail_if(is_zero, "the parts in {here} count from 1, so there is no part {}", &args[2..]);
     Ok(c.apply(&editing::SPLIT_PART, &args, Item::Text))
 }
 
-fn pad(c: &mut Checker, args: &[Id], op: &'static Kernel) -> Result<Id> {
+fn pad(c: &mut Lowering, args: &[Id], op: &'static Kernel) -> Result<Id> {
     let fill = if let Some(&fill) = args.get(2) { c.to_text(fill)? } else { c.literal_text(" ") };
     let args = [c.to_text(args[0])?, c.float(args[1])?, fill];
     Ok(c.apply(op, &args, Item::Text))
 }
 
 /// A scalar or a whole vector as one text.
-pub fn as_text(c: &mut Checker, value: Id) -> Result<Id> {
+pub fn as_text(c: &mut Lowering, value: Id) -> Result<Id> {
     let texts = c.lift(&[value], &mut |c, args| c.to_text(args[0]))?;
     Ok(if c.ty(texts).vector { c.apply(&text::FROM_TEXTS, &[texts], Item::Text) } else { texts })
 }
 
-fn number(c: &mut Checker, value: Id) -> Result<Id> {
+fn number(c: &mut Lowering, value: Id) -> Result<Id> {
     match c.item(value) {
         Item::Text if c.untyped_column(value).is_none() => {
             let written = c.apply(&text::UNLESS_BLANK, &[value], Item::Text);
@@ -150,14 +150,14 @@ fn number(c: &mut Checker, value: Id) -> Result<Id> {
         }
         item if item.is_temporal() => {
             let ticks = c.primitive(Primitive::IntToFloat, &[value]);
-            let day = c.number(c.clock(value)?.ticks_a_day as f64);
+            let day = c.day_length(value)?;
             Ok(c.primitive(Primitive::Div, &[ticks, day]))
         }
         _ => c.float(value),
     }
 }
 
-fn integer(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn integer(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     if c.item(args[0]) == Item::Int || c.known_whole(args[0]).is_some() {
         return c.cast(args[0], Item::Int);
     }

@@ -1,10 +1,11 @@
 //! Functions that rewrite a column or a vector. They give 1.
 
 use super::operands::{STRIDE, combine, moved, optional_range, positions, whole_column};
+use crate::check::Lowering;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
-use crate::check::{Checker, Range, type_error};
-use crate::error::Result;
+use crate::error::{Result, type_error};
+use crate::ir::builder::Range;
 use crate::ir::graph::{FALSE, Id, Ids};
 use crate::ir::primitive::Primitive;
 use crate::kernels::order::sorting;
@@ -70,7 +71,8 @@ pub static TRANSFORMS: Family = Family {
         entry(
             "sort",
             "v[, order][, r0, r1]",
-            "Sorts this one column or vector, `'ascending'` or `'descending'`. NaN and null come last.",
+            "Sorts this one column or vector, `'ascending'` or `'descending'`. NaN and null come \
+             last.",
             "sort(x, 'descending') => 4, 3, -1",
             Trees(sort),
         ),
@@ -133,18 +135,19 @@ pub static TRANSFORMS: Family = Family {
     ],
 };
 
-fn write(c: &mut Checker, target: &Expr, range: Option<Range>, value: Id) -> Result<Id> {
+fn write(c: &mut Lowering, target: &Expr, range: Option<Range>, value: Id) -> Result<Id> {
     let target = c.target(target, true)?;
     c.write_range(target, range, value)?;
     Ok(c.number(1.0))
 }
 
-/// Replaces a range of `target`, or all of it, by what `change` makes of that part and its first position.
+/// Replaces a range of `target`, or all of it, by what `change` makes of that part and its first
+/// position.
 fn rearrange(
-    c: &mut Checker,
+    c: &mut Lowering,
     target: &Expr,
     range: &[Expr],
-    change: impl FnOnce(&mut Checker, Id, Id) -> Result<Id>,
+    change: impl FnOnce(&mut Lowering, Id, Id) -> Result<Id>,
 ) -> Result<Id> {
     let (var, range) = (c.target(target, false)?, optional_range(c, range)?);
     let vector = c.vector_in(var).map_err(|error| error.at(target.span))?;
@@ -158,7 +161,7 @@ fn rearrange(
     Ok(c.number(1.0))
 }
 
-fn copy(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn copy(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     match args {
         [from, to] => c.value(from).and_then(|value| write(c, to, None, value)),
         [from, from_first, from_last, to, to_first, to_last] => {
@@ -178,7 +181,7 @@ fn copy(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     }
 }
 
-fn difference(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn difference(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let stride =
         if let Some(stride) = args.get(2) { STRIDE.checked(c, stride)? } else { c.number(1.0) };
@@ -194,28 +197,30 @@ fn difference(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     write(c, &args[1], None, change)
 }
 
-fn slide(c: &mut Checker, args: &[Expr], to_the_back: bool, wraps: bool) -> Result<Id> {
+fn slide(c: &mut Lowering, args: &[Expr], to_the_back: bool, wraps: bool) -> Result<Id> {
     let places = c.float_value(&args[1])?;
     let places = if to_the_back { c.primitive(Primitive::Neg, &[places]) } else { places };
     rearrange(c, &args[0], &args[2..], |c, part, _| {
         if wraps {
             return Ok(c.rearranged(&vectors::ROTATE, &[part, places]));
         }
-        let padding = c.cast(FALSE, c.item(part)).unwrap_or_else(|_| c.null(c.item(part)));
+        let item = c.item(part);
+        let padding = c.cast(FALSE, item).unwrap_or_else(|_| c.null(item));
         Ok(c.rearranged(&vectors::SHIFT, &[part, places, padding]))
     })
 }
 
-fn sort(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn sort(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (direction, range) = args[1..].split_at((args.len() - 1) % 2);
     let descending =
         direction.first().map_or(Ok(FALSE), |direction| is_descending(c, direction))?;
     rearrange(c, &args[0], range, |c, part, _| {
-        Ok(c.rearranged(sorting::sort(c.item(part).storage()), &[part, descending]))
+        let storage = c.item(part).storage();
+        Ok(c.rearranged(sorting::sort(storage), &[part, descending]))
     })
 }
 
-fn is_descending(c: &mut Checker, expr: &Expr) -> Result<Id> {
+fn is_descending(c: &mut Lowering, expr: &Expr) -> Result<Id> {
     const WANTED: &str = "the order must be 'ascending' or 'descending'";
     let order =
         c.value(expr).and_then(|order| c.text(order)).map_err(|error| error.at(expr.span))?;
@@ -228,22 +233,23 @@ fn is_descending(c: &mut Checker, expr: &Expr) -> Result<Id> {
     c.formula("order", "order ilike 'descending'", &[order])
 }
 
-fn nth_element(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn nth_element(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let nth = c.float_value(&args[1])?;
     rearrange(c, &args[0], &args[2..], |c, part, start| {
         let nth = c.primitive(Primitive::Sub, &[nth, start]);
-        Ok(c.rearranged(sorting::partition(c.item(part).storage()), &[part, nth]))
+        let storage = c.item(part).storage();
+        Ok(c.rearranged(sorting::partition(storage), &[part, nth]))
     })
 }
 
 /// What `target` holds, the position of each item, and the position where the range starts.
-fn contents(c: &mut Checker, target: &Expr, range: Option<Range>) -> Result<[Id; 3]> {
+fn contents(c: &mut Lowering, target: &Expr, range: Option<Range>) -> Result<[Id; 3]> {
     let var = c.target(target, true)?;
     let current = c.peek(var)?;
     Ok([current, positions(c, current), range.map_or_else(|| c.number(0.0), |range| range.start)])
 }
 
-fn iota(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn iota(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (ends, series) = args[1..].split_at(if args.len() > 3 { 2 } else { 0 });
     let range = optional_range(c, ends)?;
     let [_, at, first] = contents(c, &args[0], range)?;
@@ -259,7 +265,7 @@ fn iota(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     write(c, &args[0], range, value)
 }
 
-fn fill(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn fill(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (value, range) = (c.value(&args[1])?, optional_range(c, &args[2..args.len().min(4)])?);
     let [current, at, first] = contents(c, &args[0], range)?;
     let value = match args.get(4) {
@@ -279,7 +285,7 @@ fn fill(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     write(c, &args[0], range, value)
 }
 
-fn threshold(c: &mut Checker, args: &[Expr], formula: &str) -> Result<Id> {
+fn threshold(c: &mut Lowering, args: &[Expr], formula: &str) -> Result<Id> {
     let (ends, scalars) = args[1..].split_at(args.len() - 3);
     let (value, range, scalars) =
         (c.value(&args[0])?, optional_range(c, ends)?, c.values(scalars)?);
@@ -287,7 +293,7 @@ fn threshold(c: &mut Checker, args: &[Expr], formula: &str) -> Result<Id> {
     write(c, &args[0], range, value)
 }
 
-fn bound(c: &mut Checker, args: &[Expr], formula: &str) -> Result<Id> {
+fn bound(c: &mut Lowering, args: &[Expr], formula: &str) -> Result<Id> {
     let (source, last) = (args.len() % 2, args.len() - 1);
     let (value, range, limit) = (
         c.value(&args[source])?,
@@ -299,7 +305,7 @@ fn bound(c: &mut Checker, args: &[Expr], formula: &str) -> Result<Id> {
     write(c, &args[0], range, value)
 }
 
-fn select(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+fn select(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (operands, range): (Ids, _) = (c.values(&args[1..4])?, optional_range(c, &args[4..])?);
     let value = combine(c, "mask, a, b", "mask ? a : b", &operands, &[])?;
     write(c, &args[0], range, value)

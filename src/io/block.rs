@@ -60,7 +60,8 @@ pub fn ready(block: Result<Block>) -> Chunk {
 /// One pass over a table. Each item holds enough chunks to keep all threads busy.
 pub type Waves = Box<dyn Iterator<Item = Vec<Chunk>> + Send>;
 
-/// Groups chunks of a hundred kilobytes or so into waves. The cap bounds memory on machines with many cores.
+/// Groups chunks of a hundred kilobytes or so into waves. The cap bounds memory on machines with
+/// many cores.
 pub fn in_waves(chunks: impl Iterator<Item = Chunk> + Send + 'static) -> Waves {
     let (mut chunks, size) = (chunks.fuse(), (4 * rayon::current_num_threads()).clamp(8, 64));
     Box::new(std::iter::from_fn(move || {

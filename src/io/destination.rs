@@ -23,8 +23,8 @@ enum Target {
 }
 
 impl Destination {
-    /// A file, which is replaced only once it is written whole, and keeps its permissions and links.
-    /// A name that ends in `.gz` or `.zst` compresses it.
+    /// A file, which is replaced only once it is written whole, and keeps its permissions and
+    /// links. A name that ends in `.gz` or `.zst` compresses it.
     pub fn file(path: impl AsRef<Path>) -> Destination {
         Destination {
             name: path.as_ref().display().to_string(),
@@ -73,7 +73,8 @@ impl Destination {
     }
 }
 
-/// Whether a path names a device, a pipe or an open descriptor, which must be written and never replaced.
+/// Whether a path names a device, a pipe or an open descriptor, which must be written and never
+/// replaced.
 fn is_stream(path: &Path) -> bool {
     ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"]
         .iter()

@@ -36,7 +36,8 @@ pub fn failed(action: &str, name: &str, cause: io::Error) -> io::Error {
     io::Error::new(cause.kind(), format!("cannot {action} {name}: {text}"))
 }
 
-/// Runs a decoder of a binary format. Those crates panic on some damaged files, so that is an error here too.
+/// Runs a decoder of a binary format. Those crates panic on some damaged files, so that is an error
+/// here too.
 pub fn decode<T, E: Display>(
     name: &str,
     format: &str,

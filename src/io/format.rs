@@ -10,7 +10,8 @@ use crate::error::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
-    /// Delimited text. The delimiter is detected in reading, and kept from one CSV file to the next.
+    /// Delimited text. The delimiter is detected in reading, and kept from one CSV file to the
+    /// next.
     Csv,
     /// Text delimited by tabs.
     Tsv,
@@ -64,7 +65,8 @@ impl Format {
     /// The binary format that starts with these bytes.
     pub(crate) fn from_signature(head: &[u8]) -> Option<Format> {
         match head {
-            // A text file may start with these letters too, but no control character follows them there.
+            // A text file may start with these letters too, but no control character follows them
+            // there.
             [b'P', b'A', b'R', b'1', next, ..] if *next < b' ' && !next.is_ascii_whitespace() => {
                 Some(Format::Parquet)
             }

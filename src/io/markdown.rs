@@ -1,17 +1,17 @@
 //! Writes a Markdown table.
 
-use super::page::{Column, Page};
+use super::page::{OutputColumn, Page};
 use super::print::Printer;
 use super::text::RowEncoder;
 use crate::error::Result;
 
-pub struct MarkdownEncoder(pub Vec<Column>);
+pub struct MarkdownEncoder(pub Vec<OutputColumn>);
 
 impl RowEncoder for MarkdownEncoder {
     fn header(&self) -> Vec<u8> {
         let mut out = Vec::new();
         write_row(self.0.iter().map(|column| column.field.name().clone()), &mut out);
-        let rule = |column: &Column| {
+        let rule = |column: &OutputColumn| {
             if column.field.data_type().is_numeric() { "---:" } else { "---" }.to_owned()
         };
         write_row(self.0.iter().map(rule), &mut out);

@@ -1,4 +1,5 @@
-//! Tables to and from files: CSV, TSV, JSON Lines, Parquet, Arrow IPC and Excel workbooks, and Markdown to write.
+//! Tables to and from files: CSV, TSV, JSON Lines, Parquet, Arrow IPC and Excel workbooks, and
+//! Markdown to write.
 //!
 //! ```
 //! use exprcol::io::{Destination, ReadOptions, Reader, Source, WriteOptions, Writer};
@@ -6,8 +7,10 @@
 //! # let folder = tempfile::tempdir()?;
 //! # let path = folder.path().join("prices.parquet");
 //! let text = "code;price\n007;1.250,50\n010;3,25\n";
-//! let batches = Reader::open(Source::stream("prices", text.as_bytes()), &ReadOptions::new())?.batches()?;
-//! let mut writer = Writer::create(Destination::file(&path), batches.schema(), &WriteOptions::new())?;
+//! let batches =
+//!     Reader::open(Source::stream("prices", text.as_bytes()), &ReadOptions::new())?.batches()?;
+//! let mut writer =
+//!     Writer::create(Destination::file(&path), batches.schema(), &WriteOptions::new())?;
 //! for batch in batches {
 //!     writer.write(&batch?)?;
 //! }

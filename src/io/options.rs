@@ -18,7 +18,8 @@ pub enum ColumnType {
     Text,
     /// True or false.
     Boolean,
-    /// Dates, or timestamps if the cells have times. The format is that of `strptime`, such as `%d/%m/%Y`.
+    /// Dates, or timestamps if the cells have times. The format is that of `strptime`, such as
+    /// `%d/%m/%Y`.
     Date(Option<String>),
     /// Timestamps, with a format as for [`ColumnType::Date`].
     Timestamp(Option<String>),
@@ -111,7 +112,8 @@ impl ReadOptions {
         Self { encoding: Some(label.into()), ..self }
     }
 
-    /// Whether the first row holds the names. Without it, the columns are `column_1`, `column_2` and so on.
+    /// Whether the first row holds the names. Without it, the columns are `column_1`, `column_2`
+    /// and so on.
     pub fn header(self, header: bool) -> Self {
         Self { no_header: !header, ..self }
     }
@@ -149,7 +151,8 @@ pub struct WriteOptions {
 }
 
 impl WriteOptions {
-    /// Takes the format from the file's extension, and writes each float as the shortest text that reads back.
+    /// Takes the format from the file's extension, and writes each float as the shortest text that
+    /// reads back.
     pub fn new() -> Self {
         Self::default()
     }
@@ -159,7 +162,8 @@ impl WriteOptions {
         Self { format: Some(format), ..self }
     }
 
-    /// Shows floats with this many decimals in text and workbooks. In a job it applies to the results alone.
+    /// Shows floats with this many decimals in text and workbooks. In a job it applies to the
+    /// results alone.
     pub fn decimals(self, decimals: u8) -> Self {
         Self { decimals: Some(decimals), ..self }
     }
@@ -170,7 +174,8 @@ impl WriteOptions {
     }
 }
 
-/// Finds a column by its exact name, else by its name in any letter case, else by its position as `$2`.
+/// Finds a column by its exact name, else by its name in any letter case, else by its position as
+/// `$2`.
 pub fn find_column(names: &[&str], wanted: &str) -> Result<usize> {
     let bare = wanted.trim();
     let bare = bare.strip_prefix('`').and_then(|rest| rest.strip_suffix('`')).unwrap_or(bare);

@@ -16,7 +16,7 @@ use crate::error::Result;
 
 /// A column of the output.
 #[derive(Clone)]
-pub struct Column {
+pub struct OutputColumn {
     pub field: FieldRef,
     pub content: Content,
     /// The column of the input that it is, or stands in place of.
@@ -36,14 +36,15 @@ pub enum Content {
     Mixed(usize),
 }
 
-impl Column {
-    pub fn input(index: usize, field: FieldRef) -> Column {
-        Column { field, content: Content::Input(index), origin: Some(index), decimals: None }
+impl OutputColumn {
+    pub fn input(index: usize, field: FieldRef) -> OutputColumn {
+        OutputColumn { field, content: Content::Input(index), origin: Some(index), decimals: None }
     }
 }
 
-/// Renames the columns that repeat a name to `v_2`, `v_3` and so on, for formats that find columns by name.
-pub fn make_names_unique(columns: &mut [Column]) {
+/// Renames the columns that repeat a name to `v_2`, `v_3` and so on, for formats that find columns
+/// by name.
+pub fn make_names_unique(columns: &mut [OutputColumn]) {
     let mut taken: HashSet<String> =
         columns.iter().map(|column| column.field.name().clone()).collect();
     let mut next_suffix = std::collections::HashMap::new();
@@ -115,8 +116,8 @@ impl Page {
             .map_or_else(|| (0..self.block.len()).collect(), |keep| keep.set_indices().collect())
     }
 
-    pub fn views(&self, columns: &[Column]) -> Result<Vec<View<'_>>> {
-        let view = |column: &Column| {
+    pub fn views(&self, columns: &[OutputColumn]) -> Result<Vec<View<'_>>> {
+        let view = |column: &OutputColumn| {
             Ok(match (&column.content, &self.block) {
                 (&Content::Input(index), Block::Grid(grid)) => View::Text(grid, index),
                 (&Content::Input(index), Block::Arrays { .. }) => {
@@ -138,7 +139,7 @@ impl Page {
     /// Calls `write` with the cells of all columns.
     pub fn with_cells<T>(
         &self,
-        columns: &[Column],
+        columns: &[OutputColumn],
         write: impl FnOnce(&[Cells]) -> Result<T>,
     ) -> Result<T> {
         let views = self.views(columns)?;
@@ -146,7 +147,7 @@ impl Page {
     }
 
     /// The rows to write as a batch. `schema` has the fields of `columns`, which must all be typed.
-    pub fn batch(&self, columns: &[Column], schema: &SchemaRef) -> Result<RecordBatch> {
+    pub fn batch(&self, columns: &[OutputColumn], schema: &SchemaRef) -> Result<RecordBatch> {
         let arrays =
             self.views(columns)?.into_iter().zip(schema.fields()).map(|(view, field)| match view {
                 View::Array(array) if array.data_type() == field.data_type() => Ok(array),
@@ -169,7 +170,7 @@ impl Page {
 /// [`Page::batch`] for many pages, side by side.
 pub fn batches(
     pages: Vec<Page>,
-    columns: &[Column],
+    columns: &[OutputColumn],
     schema: &SchemaRef,
 ) -> Result<Vec<RecordBatch>> {
     use rayon::prelude::*;

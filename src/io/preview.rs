@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use arrow::datatypes::FieldRef;
 
-use super::page::{Column, Page};
+use super::page::{OutputColumn, Page};
 use super::print::Printer;
 use crate::error::Result;
 
@@ -23,14 +23,14 @@ pub struct Preview {
 }
 
 pub struct Previewer {
-    columns: Vec<Column>,
+    columns: Vec<OutputColumn>,
     /// How many rows to keep at each end.
     len: usize,
     pub preview: Preview,
 }
 
 impl Previewer {
-    pub fn new(columns: Vec<Column>, len: usize) -> Previewer {
+    pub fn new(columns: Vec<OutputColumn>, len: usize) -> Previewer {
         let fields = columns.iter().map(|column| column.field.clone()).collect();
         Previewer {
             columns,

@@ -115,7 +115,8 @@ fn padded(value: u64, width: usize, out: &mut Vec<u8>) {
 }
 
 fn date(days: i64, out: &mut Vec<u8>) {
-    // The calendar repeats every 400 years, which brings any day within the range that jiff handles.
+    // The calendar repeats every 400 years, which brings any day within the range that jiff
+    // handles.
     const CYCLE_DAYS: i64 = 146_097;
     let instant =
         jiff::Timestamp::from_second(days.rem_euclid(CYCLE_DAYS) * 86_400).unwrap_or_default();

@@ -14,14 +14,15 @@ use super::csv::{self, Style};
 use super::fault::{self, Notes};
 use super::format::{self, Format};
 use super::options::ReadOptions;
-use super::page::{Column, Content, Page};
+use super::page::{Content, OutputColumn, Page};
 use super::parquet::ParquetTable;
 use super::source::Source;
 use super::text::Decoder;
 use super::{ipc, jsonl, xlsx};
 use crate::error::{Result, Warning};
 
-/// A table whose format and columns are known. Give it to a [`Job`](crate::job::Job), or read its batches.
+/// A table whose format and columns are known. Give it to a [`Job`](crate::job::Job), or read its
+/// batches.
 pub struct Reader {
     pub(crate) source: Source,
     pub(crate) columns: Columns,
@@ -47,7 +48,8 @@ pub(crate) enum Habits {
 pub(crate) type OnRows<'a> = &'a mut (dyn FnMut(u64) + Send);
 
 impl Reader {
-    /// Detects the format, the encoding, the delimiter and the header, as far as `options` leave them open.
+    /// Detects the format, the encoding, the delimiter and the header, as far as `options` leave
+    /// them open.
     pub fn open(mut source: Source, options: &ReadOptions) -> Result<Reader> {
         let head = source.head()?;
         let named = source.path.as_ref().and_then(Format::from_path);
@@ -129,8 +131,8 @@ impl Reader {
         self.notes.all()
     }
 
-    /// Reads the table in batches. The columns of a text file or a workbook get the types that hold all of their
-    /// cells without loss, which takes a pass of its own.
+    /// Reads the table in batches. The columns of a text file or a workbook get the types that hold
+    /// all of their cells without loss, which takes a pass of its own.
     pub fn batches(mut self) -> Result<Batches> {
         let schema = self.schema();
         let all: Vec<usize> = (0..schema.fields().len()).collect();
@@ -194,7 +196,7 @@ impl Reader {
         &mut self,
         indices: &[usize],
         on_rows: OnRows,
-    ) -> Result<Vec<Column>> {
+    ) -> Result<Vec<OutputColumn>> {
         if let Columns::Cells(typing) = &self.columns {
             let unsettled: Vec<usize> =
                 indices.iter().copied().filter(|&index| typing.is_unsettled(index)).collect();
@@ -204,7 +206,7 @@ impl Reader {
             Columns::Typed(schema) => {
                 return Ok(indices
                     .iter()
-                    .map(|&i| Column::input(i, schema.fields()[i].clone()))
+                    .map(|&i| OutputColumn::input(i, schema.fields()[i].clone()))
                     .collect());
             }
             Columns::Cells(typing) => typing,
@@ -221,7 +223,10 @@ impl Reader {
             let reading = typing.reading(index, nested.unwrap_or_else(|| typing.settled(index)))?;
             typing.note_conversion(index, &reading.data_type);
             let field = Arc::new(Field::new(&reading.name, reading.data_type.clone(), true));
-            Ok(Column { content: Content::Parsed(reading), ..Column::input(index, field) })
+            Ok(OutputColumn {
+                content: Content::Parsed(reading),
+                ..OutputColumn::input(index, field)
+            })
         };
         indices.iter().map(column).collect()
     }
@@ -231,7 +236,8 @@ impl Reader {
         Ok(chunks.filter_map(|chunk| chunk().map(Block::into_grid).transpose()))
     }
 
-    /// Profiles each column over as many rows as `wants_more` asks for. It is given the column's place in `columns`.
+    /// Profiles each column over as many rows as `wants_more` asks for. It is given the column's
+    /// place in `columns`.
     fn survey(
         &mut self,
         columns: &[usize],
@@ -291,8 +297,10 @@ fn detect(head: &[u8], name: &str, given: Option<Format>, named: Option<Format>)
         return Err(fault::data(format!("{name} is empty")));
     }
     if let Some(kind) = format::unsupported_kind(head) {
-        return Err(fault::data(format!("{name} is {kind}, which cannot be read"))
-            .with_help("save it as CSV, JSON Lines, Parquet, Arrow or xlsx, plain or compressed with gzip or zstd"));
+        return Err(fault::data(format!("{name} is {kind}, which cannot be read")).with_help(
+            "save it as CSV, JSON Lines, Parquet, Arrow or xlsx, plain or compressed \
+                with gzip or zstd",
+        ));
     }
     let signed = Format::from_signature(head);
     Ok(match (given, signed, named) {
@@ -311,7 +319,7 @@ fn detect(head: &[u8], name: &str, given: Option<Format>, named: Option<Format>)
 /// The batches of a table, from [`Reader::batches`]. It ends after an error.
 pub struct Batches {
     waves: Option<Waves>,
-    columns: Vec<Column>,
+    columns: Vec<OutputColumn>,
     schema: SchemaRef,
     ready: VecDeque<Result<RecordBatch>>,
     notes: Notes,

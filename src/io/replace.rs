@@ -12,7 +12,8 @@ use super::fault::lock;
 /// The temporary files that have names. The lock is also held while a file is put in place.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
-/// Removes the temporary files of all writers that have not finished, and keeps them from ever finishing.
+/// Removes the temporary files of all writers that have not finished, and keeps them from ever
+/// finishing.
 ///
 /// Call it only when the process is about to end without unwinding, as on Ctrl-C.
 pub fn abandon_unfinished_files() {
@@ -87,7 +88,8 @@ impl Replacement {
         io::copy(&mut bytes.chain(&rest.file), &mut self.file).map(drop)
     }
 
-    /// Puts the content in place. `durably` first waits for the disk, which is worth it over the only copy of the data.
+    /// Puts the content in place. `durably` first waits for the disk, which is worth it over the
+    /// only copy of the data.
     pub fn commit(mut self, durably: bool) -> io::Result<()> {
         if durably {
             self.file.sync_all()?;

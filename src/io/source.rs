@@ -53,7 +53,8 @@ impl Source {
         Source::stream(name, io::stdin())
     }
 
-    /// Any stream, with a name for messages. It is copied to a temporary file if it must be read twice.
+    /// Any stream, with a name for messages. It is copied to a temporary file if it must be read
+    /// twice.
     pub fn stream(name: impl Into<String>, bytes: impl Read + Send + 'static) -> Source {
         let pipe = Pipe { seen: Vec::new(), rest: Some(Box::new(bytes)), is_spent: false };
         Source::new(name.into(), Content::Pipe(Arc::new(Mutex::new(pipe))))
@@ -94,7 +95,8 @@ impl Source {
         self.bytes(true)
     }
 
-    /// Reads from the start, for the last time unless the source [is repeatable](Self::make_repeatable).
+    /// Reads from the start, for the last time unless the source [is
+    /// repeatable](Self::make_repeatable).
     pub(crate) fn read(&self) -> Result<Bytes> {
         self.bytes(false)
     }
@@ -201,8 +203,8 @@ impl Meter {
     }
 }
 
-/// A file with a position of its own, so that threads can read it side by side.
-/// It ends where the file did when it was opened: every pass sees the same rows of a file that is growing.
+/// A file with a position of its own, so that threads can read it side by side. It ends where the
+/// file did when it was opened: every pass sees the same rows of a file that is growing.
 #[derive(Clone)]
 pub struct FileView {
     file: Arc<File>,

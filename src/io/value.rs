@@ -78,7 +78,8 @@ fn sheet_time(text: &[u8]) -> Option<Cell<'static>> {
     ))
 }
 
-/// The cells of a struct that has one child for each kind of value, of which each row fills at most one.
+/// The cells of a struct that has one child for each kind of value, of which each row fills at most
+/// one.
 pub fn of_mixed(array: &StructArray) -> Result<Cells<'_>> {
     let children = array.fields().iter().zip(array.columns());
     let kinds = children.map(|(field, child)| Ok((field.name() == "error", of_array(child)?)));

@@ -14,14 +14,15 @@ use super::ipc::IpcSink;
 use super::jsonl::JsonEncoder;
 use super::markdown::MarkdownEncoder;
 use super::options::WriteOptions;
-use super::page::{self, Column, Page, Sink};
+use super::page::{self, OutputColumn, Page, Sink};
 use super::parquet::ParquetSink;
 use super::reader::Habits;
 use super::text::TextSink;
 use super::xlsx::XlsxSink;
 use crate::error::Result;
 
-/// Writes record batches to a file or a stream. Until [`finish`](Self::finish), an existing file is untouched.
+/// Writes record batches to a file or a stream. Until [`finish`](Self::finish), an existing file is
+/// untouched.
 pub struct Writer {
     /// `None` after a failure, when rows may be missing.
     sink: Option<Box<dyn Sink>>,
@@ -37,8 +38,10 @@ impl Writer {
         options: &WriteOptions,
     ) -> Result<Writer> {
         let format = named_format(&destination, options)?.unwrap_or(Format::Csv);
-        let column =
-            |(index, field)| Column { decimals: options.decimals, ..Column::input(index, field) };
+        let column = |(index, field)| OutputColumn {
+            decimals: options.decimals,
+            ..OutputColumn::input(index, field)
+        };
         let layout = Layout::new(
             schema.fields().iter().cloned().enumerate().map(column).collect(),
             &schema,
@@ -92,7 +95,8 @@ pub fn named_format(destination: &Destination, options: &WriteOptions) -> Result
     };
     match format::extension(path).as_str() {
         other @ ("xls" | "xlsm" | "xlsb" | "ods" | "orc" | "avro" | "bz2" | "xz" | "zip") => {
-            let help = "use .csv, .tsv, .jsonl, .parquet, .arrow, .xlsx or .md, perhaps followed by .gz or .zst";
+            let help = "use .csv, .tsv, .jsonl, .parquet, .arrow, .xlsx or .md, perhaps followed \
+                by .gz or .zst";
             Err(fault::argument(format!(".{other} files cannot be written")).with_help(help))
         }
         _ => Ok(Format::from_path(path)),
@@ -101,7 +105,7 @@ pub fn named_format(destination: &Destination, options: &WriteOptions) -> Result
 
 /// The shape of an output.
 pub(crate) struct Layout<'a> {
-    pub columns: Vec<Column>,
+    pub columns: Vec<OutputColumn>,
     pub schema: SchemaRef,
     pub format: Format,
     /// The input's format, and what the output may take over from it.
@@ -113,7 +117,7 @@ pub(crate) struct Layout<'a> {
 
 impl Layout<'_> {
     /// `model` gives the table's metadata.
-    pub fn new(mut columns: Vec<Column>, model: &Schema, format: Format) -> Self {
+    pub fn new(mut columns: Vec<OutputColumn>, model: &Schema, format: Format) -> Self {
         if matches!(format, Format::Parquet | Format::JsonLines) {
             page::make_names_unique(&mut columns);
         }

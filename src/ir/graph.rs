@@ -1,7 +1,8 @@
-//! The typed graph. Nodes are shared as they are made, and constants are folded by the kernels themselves.
+//! The typed graph. Nodes are shared as they are made, and constants are folded by the kernels
+//! themselves.
 
 use std::hash::{BuildHasher, Hash};
-use std::ops::{Index, IndexMut};
+use std::ops::Index;
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
@@ -222,7 +223,8 @@ pub struct Node {
     pub size: Option<Id>,
     /// For a column that a vector has cut short, its length.
     pub cut: Option<Id>,
-    /// A vector from outside the formula or from a column, as opposed to one of ExprTk's local vectors.
+    /// A vector from outside the formula or from a column, as opposed to one of ExprTk's local
+    /// vectors.
     pub external: bool,
 
     /// Never shared with an equal node.
@@ -286,6 +288,11 @@ impl Graph {
 
     pub fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    /// The input that a node reads as it is.
+    pub fn input_of(&self, id: Id) -> Option<&Input> {
+        if let Kind::Input(index) = self[id].kind { Some(&self.inputs[index]) } else { None }
     }
 
     pub fn varies(&self, id: Id) -> bool {
@@ -385,8 +392,8 @@ impl Graph {
         })
     }
 
-    /// The nodes that `roots` reach through nodes that are `inside`, and the other nodes where that walk stops. Both
-    /// are in the order of their ids. Constants are in neither.
+    /// The nodes that `roots` reach through nodes that are `inside`, and the other nodes where that
+    /// walk stops. Both are in the order of their ids. Constants are in neither.
     pub fn slice(&self, roots: &[Id], inside: impl Fn(Id) -> bool) -> (Vec<Id>, Vec<Id>) {
         let (mut within, mut border) = (Vec::new(), Vec::new());
         // Taking the largest id first brings all the uses of a node together, so no set is needed.
@@ -413,11 +420,5 @@ impl Index<Id> for Graph {
     type Output = Node;
     fn index(&self, id: Id) -> &Node {
         &self.nodes[id.0 as usize]
-    }
-}
-
-impl IndexMut<Id> for Graph {
-    fn index_mut(&mut self, id: Id) -> &mut Node {
-        &mut self.nodes[id.0 as usize]
     }
 }

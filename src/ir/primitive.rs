@@ -22,8 +22,8 @@ pub struct Facts {
     pub kernel: &'static Kernel,
 }
 
-/// Each row reads `Variant "name" [commutes] (operands) -> result = definition`. The sections differ
-/// in where the tile kernel comes from.
+/// Each row reads `Variant "name" [commutes] (operands) -> result = definition`. The sections
+/// differ in where the tile kernel comes from.
 macro_rules! primitives {
     (
         lanewise { $($(#[$l_doc:meta])* $l:ident $l_name:literal $($l_commutes:ident)?
@@ -61,8 +61,10 @@ macro_rules! primitives {
 
         /// In the order of the variants.
         static TABLE: &[Facts] = &[
-            $(primitives!(@ $($l_commutes)? ($($l_arg: $l_ty),*) -> $l_out = $l_body, compiled::$l),)*
-            $(primitives!(@ $($c_commutes)? ($($c_arg: $c_ty),*) -> Overflowing = $c_body, compiled::$c),)*
+            $(primitives!(@ $($l_commutes)? ($($l_arg: $l_ty),*) -> $l_out = $l_body,
+                compiled::$l),)*
+            $(primitives!(@ $($c_commutes)? ($($c_arg: $c_ty),*) -> Overflowing = $c_body,
+                compiled::$c),)*
             $(Facts {
                 operands: &[<$s_ty as Taken>::CLASS; 2],
                 result: <$s_ty as Taken>::CLASS,
@@ -78,7 +80,8 @@ macro_rules! primitives {
 
         #[cfg(test)]
         impl Primitive {
-            pub const ALL: &[Primitive] = &[$(Self::$l,)* $(Self::$c,)* $(Self::$s,)* $(Self::$m,)*];
+            pub const ALL: &[Primitive] =
+                &[$(Self::$l,)* $(Self::$c,)* $(Self::$s,)* $(Self::$m,)*];
         }
     };
     (@ $($commutes:ident)? ($($arg:ident: $ty:ty),*) -> $out:ty = $body:expr, $kernel:path) => {

@@ -3,13 +3,13 @@
 use arrow::array::RecordBatch;
 use arrow::datatypes::DataType;
 
-use super::passes::Passes;
+use super::driver::Driver;
 use super::progress::{Progress, Reporter};
 use super::shape::{self, Selection};
 use crate::api::compiler::Compiler;
 use crate::api::plan::Plan;
 use crate::error::{Result, Warning};
-use crate::io::page::{self, Column, Content, Page};
+use crate::io::page::{self, Content, OutputColumn, Page};
 use crate::io::preview::Previewer;
 use crate::io::reader::Columns;
 use crate::io::writer::{Layout, named_format};
@@ -17,8 +17,8 @@ use crate::io::{Destination, Format, Preview, Reader, WriteOptions, fault};
 
 /// Formulas and the table to run them on. It works on the current rayon pool.
 ///
-/// Only the columns that the formulas name are parsed. Reductions take further passes, for which a stream is copied
-/// to a temporary file. A job over a stream can run only once.
+/// Only the columns that the formulas name are parsed. Reductions take further driver, for which a
+/// stream is copied to a temporary file. A job over a stream can run only once.
 pub struct Job {
     compiler: Compiler,
     formulas: Vec<String>,
@@ -29,9 +29,9 @@ pub struct Job {
 }
 
 /// A job whose plan is compiled and whose output has its columns.
-struct Prepared {
-    passes: Passes,
-    columns: Vec<Column>,
+struct Ready {
+    driver: Driver,
+    columns: Vec<OutputColumn>,
     /// The rows, if the output is one for each group.
     summary: Option<Page>,
 }
@@ -63,7 +63,8 @@ impl Job {
         Job::new(compiler.calculator(true), formulas, Reader::one_row())
     }
 
-    /// Gives just the results. If they are all reductions, that is one row, or one for each group with its keys.
+    /// Gives just the results. If they are all reductions, that is one row, or one for each group
+    /// with its keys.
     #[must_use]
     pub fn only(mut self, only: bool) -> Job {
         self.selection.only_results = only;
@@ -91,8 +92,8 @@ impl Job {
         Ok(plan)
     }
 
-    /// Runs, and writes the table. Without a format in `options` or in the file's extension, it has the input's if
-    /// that is text or is being replaced, and is CSV otherwise.
+    /// Runs, and writes the table. Without a format in `options` or in the file's extension, it has
+    /// the input's if that is text or is being replaced, and is CSV otherwise.
     pub fn write(&mut self, destination: Destination, options: &WriteOptions) -> Result<()> {
         let input = self.reader.format();
         let replaces_input = destination.path().is_some_and(|path| self.reader.source.is_at(path));
@@ -106,7 +107,8 @@ impl Job {
         let format = named_format(&destination, options)?.unwrap_or(usual);
         let is_columnar = matches!(format, Format::Parquet | Format::Arrow | Format::ArrowStream);
         let mut prepared = self.prepare(!is_columnar, options)?;
-        // These formats give each cell a type. JSON and workbooks have that already, unless it is overridden.
+        // These formats give each cell a type. JSON and workbooks have that already, unless it is
+        // overridden.
         let types_cells = matches!(format, Format::JsonLines | Format::Xlsx);
         let is_csv = matches!(input, Format::Csv | Format::Tsv);
         if is_columnar || types_cells {
@@ -116,7 +118,7 @@ impl Job {
         let keeps_rows = prepared.summary.is_none() && self.compiler.options.filter.is_none();
         let copies_columns = input == Format::Parquet && format == Format::Parquet && keeps_rows;
         let passed = if copies_columns { Vec::new() } else { passed_columns(&prepared.columns) };
-        let model = shape::describe(&self.reader.schema(), prepared.passes.plan());
+        let model = shape::describe(&self.reader.schema(), prepared.driver.plan());
         self.reader.keep_decimal_mark();
         let layout = Layout::new(std::mem::take(&mut prepared.columns), &model, format);
         let layout = Layout {
@@ -142,14 +144,15 @@ impl Job {
         Ok(previewer.preview)
     }
 
-    /// Runs, and gives the table to `take` in order. There is at least one batch, so that the schema is known.
+    /// Runs, and gives the table to `take` in order. There is at least one batch, so that the
+    /// schema is known.
     pub fn for_each_batch(
         &mut self,
         mut take: impl FnMut(RecordBatch) -> Result<()> + Send,
     ) -> Result<()> {
         let mut prepared = self.prepare(false, &WriteOptions::new())?;
         self.give_types(&mut prepared, |_| true)?;
-        let model = shape::describe(&self.reader.schema(), prepared.passes.plan());
+        let model = shape::describe(&self.reader.schema(), prepared.driver.plan());
         let Layout { columns, schema, .. } =
             Layout::new(std::mem::take(&mut prepared.columns), &model, Format::Arrow);
         let mut is_empty = true;
@@ -176,7 +179,8 @@ impl Job {
     fn compile(&mut self, mixes_kinds: bool) -> Result<Plan> {
         let compiler = self.compiler.clone().cells(mixes_kinds);
         let mut schema = self.reader.schema();
-        // Which columns are read, and as what, is known only from a plan. Learning more of them may change their types.
+        // Which columns are read, and as what, is known only from a plan. Learning more of them may
+        // change their types.
         loop {
             let plan = compiler.compile_all(&self.formulas, &schema)?;
             let inputs = plan
@@ -206,7 +210,7 @@ impl Job {
         self.selection.only_results && (plan.reduces() || reduces_unfiltered())
     }
 
-    fn prepare(&mut self, mixes_kinds: bool, options: &WriteOptions) -> Result<Prepared> {
+    fn prepare(&mut self, mixes_kinds: bool, options: &WriteOptions) -> Result<Ready> {
         let plan = self.compile(mixes_kinds)?;
         let is_summary = self.is_summary(&plan);
         let columns =
@@ -215,22 +219,19 @@ impl Job {
             shape::note_extension_types(&columns, &self.reader);
         }
         let gives_rows = !(is_summary && plan.is_summary());
-        let mut passes = Passes::new(plan, &mut self.reader, gives_rows)?;
+        let mut driver = Driver::new(plan, &mut self.reader, gives_rows)?;
         let mut summary = None;
         if is_summary {
-            let outcome = passes.summary(&self.reader, &mut self.reporter);
-            self.warnings = passes.warnings(&self.reader);
+            let outcome = driver.summary(&self.reader, &mut self.reporter);
+            self.warnings = driver.warnings(&self.reader);
             summary = Some(outcome?);
         }
-        Ok(Prepared { passes, columns, summary })
+        Ok(Ready { driver, columns, summary })
     }
 
-    /// Has the input's columns of cells parsed where `is_wanted`, which is told whether the caller fixed the type.
-    fn give_types(
-        &mut self,
-        prepared: &mut Prepared,
-        is_wanted: impl Fn(bool) -> bool,
-    ) -> Result<()> {
+    /// Has the input's columns of cells parsed where `is_wanted`, which is told whether the caller
+    /// fixed the type.
+    fn give_types(&mut self, prepared: &mut Ready, is_wanted: impl Fn(bool) -> bool) -> Result<()> {
         if let Some(summary) = &mut prepared.summary {
             return shape::type_keys(summary, &mut prepared.columns, &self.reader);
         }
@@ -239,7 +240,7 @@ impl Job {
             Content::Input(index) if is_wanted(typing.is_fixed(index)) => Some((index, column)),
             _ => None,
         });
-        let (indices, columns): (Vec<usize>, Vec<&mut Column>) = untyped.unzip();
+        let (indices, columns): (Vec<usize>, Vec<&mut OutputColumn>) = untyped.unzip();
         let typed =
             self.reader.typed_columns(&indices, &mut |rows| self.reporter.report(0, 0, rows))?;
         columns.into_iter().zip(typed).for_each(|(column, typed)| *column = typed);
@@ -248,7 +249,7 @@ impl Job {
 
     fn run(
         &mut self,
-        Prepared { mut passes, summary, .. }: Prepared,
+        Ready { mut driver, summary, .. }: Ready,
         passed: Vec<usize>,
         whole_batches: bool,
         take: &mut (dyn FnMut(Vec<Page>) -> Result<()> + Send),
@@ -256,14 +257,14 @@ impl Job {
         if let Some(page) = summary {
             return take(vec![page]);
         }
-        let outcome = passes.rows(&self.reader, &mut self.reporter, passed, whole_batches, take);
-        self.warnings = passes.warnings(&self.reader);
+        let outcome = driver.rows(&self.reader, &mut self.reporter, passed, whole_batches, take);
+        self.warnings = driver.warnings(&self.reader);
         outcome
     }
 }
 
 /// The input's columns that reach the output.
-fn passed_columns(columns: &[Column]) -> Vec<usize> {
+fn passed_columns(columns: &[OutputColumn]) -> Vec<usize> {
     columns
         .iter()
         .filter_map(

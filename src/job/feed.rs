@@ -1,4 +1,5 @@
-//! Turns blocks of a file into the rows that a plan reads, and the plan's row errors into places in the file.
+//! Turns blocks of a file into the rows that a plan reads, and the plan's row errors into places in
+//! the file.
 
 use std::collections::VecDeque;
 

@@ -7,15 +7,17 @@
 //!
 //! # let folder = tempfile::tempdir()?;
 //! # let path = folder.path().join("out.csv");
-//! let orders = Reader::open(Source::stream("orders", &b"code,qty\n007,1\n010,3\n"[..]), &ReadOptions::new())?;
-//! Job::new(Compiler::new(), ["share := qty / sum(qty)"], orders).write(Destination::file(&path), &WriteOptions::new())?;
+//! let orders = Reader::open(Source::stream("orders", &b"code,qty\n007,1\n010,3\n"[..]),
+//!     &ReadOptions::new())?;
+//! Job::new(Compiler::new(), ["share := qty / sum(qty)"], orders)
+//!     .write(Destination::file(&path), &WriteOptions::new())?;
 //! assert_eq!(std::fs::read_to_string(&path)?, "code,qty,share\n007,1,0.25\n010,3,0.75\n");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
 mod builder;
+mod driver;
 mod feed;
-mod passes;
 mod progress;
 mod shape;
 

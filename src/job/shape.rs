@@ -9,7 +9,7 @@ use crate::api::plan::Plan;
 use crate::error::Result;
 use crate::io::block::Block;
 use crate::io::options::find_column;
-use crate::io::page::{Column, Content, Page};
+use crate::io::page::{Content, OutputColumn, Page};
 use crate::io::reader::Columns;
 use crate::io::{Reader, fault};
 
@@ -28,9 +28,9 @@ impl Selection {
         input: &Schema,
         is_summary: bool,
         decimals: Option<u8>,
-    ) -> Result<Vec<Column>> {
+    ) -> Result<Vec<OutputColumn>> {
         let passed =
-            |index: usize| Column::input(index, without_our_metadata(&input.fields()[index]));
+            |index: usize| OutputColumn::input(index, without_our_metadata(&input.fields()[index]));
         let results = plan.outputs().iter().enumerate().map(|(index, output)| {
             let (content, field) = match output.usual_type.clone() {
                 Some(usual) => {
@@ -38,9 +38,9 @@ impl Selection {
                 }
                 None => (Content::Result(index), output.field.clone()),
             };
-            Column { field, content, origin: output.replaces, decimals }
+            OutputColumn { field, content, origin: output.replaces, decimals }
         });
-        let mut columns: Vec<Column>;
+        let mut columns: Vec<OutputColumn>;
         if is_summary {
             columns = plan.keys().map(|key| passed(key.column)).chain(results).collect();
         } else if self.only_results && self.names.is_empty() {
@@ -79,14 +79,15 @@ fn without_our_metadata(field: &FieldRef) -> FieldRef {
 }
 
 /// Notes the columns whose meaning is in an extension type, which only Parquet and Arrow can carry.
-pub fn note_extension_types(columns: &[Column], reader: &Reader) {
-    for Column { field, .. } in columns {
+pub fn note_extension_types(columns: &[OutputColumn], reader: &Reader) {
+    for OutputColumn { field, .. } in columns {
         let kind =
             field.metadata().get("ARROW:extension:name").filter(|kind| *kind != "arrow.json");
         if let Some(kind) = kind {
             let (name, kind) = (field.name(), fault::excerpt(kind.as_bytes()));
             reader.notes.add(format!(
-                "column `{name}` has the extension type {kind}, and is written as the raw values that store it; \
+                "column `{name}` has the extension type {kind}, and is written as the raw values \
+                 that store it; \
                  Parquet and Arrow keep the type"
             ));
         }
@@ -95,7 +96,7 @@ pub fn note_extension_types(columns: &[Column], reader: &Reader) {
 
 /// Gives the keys of a summary their types. Those of a table of cells were compared as text, but a
 /// year should be written as the integer it was.
-pub fn type_keys(summary: &mut Page, columns: &mut [Column], reader: &Reader) -> Result<()> {
+pub fn type_keys(summary: &mut Page, columns: &mut [OutputColumn], reader: &Reader) -> Result<()> {
     let Block::Arrays { columns: keys, .. } = &mut summary.block else { return Ok(()) };
     for column in columns {
         let Content::Input(index) = column.content else { continue };
@@ -111,7 +112,8 @@ pub fn type_keys(summary: &mut Page, columns: &mut [Column], reader: &Reader) ->
     Ok(())
 }
 
-/// The table's metadata, without what other programs would take for a description of the old columns.
+/// The table's metadata, without what other programs would take for a description of the old
+/// columns.
 pub fn describe(input: &Schema, plan: &Plan) -> Schema {
     let replaced = plan
         .outputs()

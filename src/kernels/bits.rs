@@ -287,8 +287,8 @@ impl Not for Mask {
     }
 }
 
-/// The validity of a column. It stores only the cleared bits, so it is empty while there are no nulls, and every
-/// position past its end is set.
+/// The validity of a column. It stores only the cleared bits, so it is empty while there are no
+/// nulls, and every position past its end is set.
 #[derive(Clone, Debug, Default)]
 pub struct Bits(Vec<u64>);
 

@@ -1,6 +1,8 @@
-//! The engine's own column. Every value is one 64-bit word, so that moving values never depends on their type.
+//! The engine's own column. Every value is one 64-bit word, so that moving values never depends on
+//! their type.
 //!
-//! A word is a float, a boolean (0 or 1), the bits of an integer, or a span of the column's [`Heap`].
+//! A word is a float, a boolean (0 or 1), the bits of an integer, or a span of the column's
+//! [`Heap`].
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -209,7 +211,7 @@ impl Column {
         if parts.len() == 1 {
             return parts.remove(0);
         }
-        let mut joined = Builder::with_capacity(parts.iter().map(Column::len).sum());
+        let mut joined = ColumnBuilder::with_capacity(parts.iter().map(Column::len).sum());
         parts.into_iter().for_each(|part| joined.extend(&part, 0..part.len()));
         joined.finish()
     }
@@ -217,16 +219,16 @@ impl Column {
 
 /// Builds a column from values of any heap, copying what they point to.
 #[derive(Default)]
-pub struct Builder {
+pub struct ColumnBuilder {
     words: Vec<f64>,
     valid: Bits,
     bytes: Option<Vec<u8>>,
-    items: Option<Box<Builder>>,
+    items: Option<Box<ColumnBuilder>>,
 }
 
-impl Builder {
-    pub fn with_capacity(len: usize) -> Builder {
-        Builder { words: Vec::with_capacity(len), ..Builder::default() }
+impl ColumnBuilder {
+    pub fn with_capacity(len: usize) -> ColumnBuilder {
+        ColumnBuilder { words: Vec::with_capacity(len), ..ColumnBuilder::default() }
     }
 
     #[inline]

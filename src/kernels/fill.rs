@@ -50,7 +50,8 @@ impl Fill {
     /// If the parts were not all written to their ends.
     pub fn finish(mut self) -> Vec<f64> {
         assert_eq!(*self.written.get_mut(), self.len, "an output buffer was left unfinished");
-        // SAFETY: parts do not overlap and count each word that they write once, so all `len` are initialised.
+        // SAFETY: parts do not overlap and count each word that they write once, so all `len` are
+        // initialised.
         unsafe { self.words.set_len(self.words.len() + self.len) };
         self.words
     }

@@ -2,7 +2,8 @@
 
 use std::sync::OnceLock;
 
-/// An instruction set that this processor has. Only detection makes one, which is what makes [`multiversion`] safe.
+/// An instruction set that this processor has. Only detection makes one, which is what makes
+/// [`multiversion`] safe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Isa(Tier);
 
@@ -67,18 +68,20 @@ impl Isa {
     }
 }
 
-/// Defines a function whose body is compiled once for each instruction set, and whose first argument picks one.
-/// Whatever the body calls must be `#[inline(always)]` to share the instruction set. The constant `FMA` tells the
-/// body whether `mul_add` is a single instruction.
+/// Defines a function whose body is compiled once for each instruction set, and whose first
+/// argument picks one. Whatever the body calls must be `#[inline(always)]` to share the instruction
+/// set. The constant `FMA` tells the body whether `mul_add` is a single instruction.
 macro_rules! multiversion {
     (
         $(#[$meta:meta])*
-        $vis:vis fn $name:ident $(<$($generic:ident: $bound:path),*>)? ($($arg:ident: $ty:ty),* $(,)?) $(-> $out:ty)?
+        $vis:vis fn $name:ident
+            $(<$($generic:ident: $bound:path),*>)? ($($arg:ident: $ty:ty),* $(,)?) $(-> $out:ty)?
         $body:block
     ) => {
         $(#[$meta])*
         #[inline]
-        $vis fn $name $(<$($generic: $bound),*>)? (isa: $crate::kernels::isa::Isa, $($arg: $ty),*) $(-> $out)? {
+        $vis fn $name $(<$($generic: $bound),*>)? (isa: $crate::kernels::isa::Isa, $($arg: $ty),*)
+            $(-> $out)? {
             use $crate::kernels::isa::Tier;
 
             #[inline(always)]
@@ -94,7 +97,8 @@ macro_rules! multiversion {
                 body::<true, $($($generic),*)?>($($arg),*)
             }
             #[cfg(target_arch = "x86_64")]
-            #[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt,pclmulqdq,avx512f,avx512dq,avx512bw,avx512vl")]
+            #[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt,pclmulqdq")]
+            #[target_feature(enable = "avx512f,avx512dq,avx512bw,avx512vl")]
             fn avx512 $(<$($generic: $bound),*>)? ($($arg: $ty),*) $(-> $out)? {
                 body::<true, $($($generic),*)?>($($arg),*)
             }

@@ -181,7 +181,8 @@ impl Call<'_> {
         self.words_in(self.all_valid(), out, word_of)
     }
 
-    /// Computes a text for each of `lanes`: `write` appends it, and says whether there is one. The others are null.
+    /// Computes a text for each of `lanes`: `write` appends it, and says whether there is one. The
+    /// others are null.
     #[inline]
     pub fn texts_in(
         &self,
@@ -212,8 +213,8 @@ impl Call<'_> {
     }
 }
 
-/// Applies `each` to every lane, eight at a time: a tile is short, so the compiler's deeper unrolling would leave
-/// much of it to the remainder loop.
+/// Applies `each` to every lane, eight at a time: a tile is short, so the compiler's deeper
+/// unrolling would leave much of it to the remainder loop.
 #[inline(always)]
 pub fn lanewise<const N: usize>(
     args: [&[f64]; N],
@@ -241,21 +242,26 @@ pub fn lanewise<const N: usize>(
 /// A [`Kernel`] from the scalar definition of one lane, compiled for every instruction set.
 macro_rules! lane_kernel {
     ($name:expr, |$a:ident| $body:expr) => {
-        $crate::kernels::kernel::lane_kernel!(@ Unary, $name, $a; $body).with_lane(|$a, _, _, _| Some($body))
+        $crate::kernels::kernel::lane_kernel!(@ Unary, $name, $a; $body)
+            .with_lane(|$a, _, _, _| Some($body))
     };
     ($name:expr, |$a:ident, $b:ident| $body:expr) => {
-        $crate::kernels::kernel::lane_kernel!(@ Binary, $name, $a $b; $body).with_lane(|$a, $b, _, _| Some($body))
+        $crate::kernels::kernel::lane_kernel!(@ Binary, $name, $a $b; $body)
+            .with_lane(|$a, $b, _, _| Some($body))
     };
     ($name:expr, |$a:ident, $b:ident, $c:ident| $body:expr) => {
-        $crate::kernels::kernel::lane_kernel!(@ Ternary, $name, $a $b $c; $body).with_lane(|$a, $b, $c, _| Some($body))
+        $crate::kernels::kernel::lane_kernel!(@ Ternary, $name, $a $b $c; $body)
+            .with_lane(|$a, $b, $c, _| Some($body))
     };
     ($name:expr, |$a:ident, $b:ident, $c:ident, $d:ident| $body:expr) => {
-        $crate::kernels::kernel::lane_kernel!(@ Quaternary, $name, $a $b $c $d; $body).with_lane(|$a, $b, $c, $d| Some($body))
+        $crate::kernels::kernel::lane_kernel!(@ Quaternary, $name, $a $b $c $d; $body)
+            .with_lane(|$a, $b, $c, $d| Some($body))
     };
     (@ $arity:ident, $name:expr, $($arg:ident)*; $body:expr) => {{
         $crate::kernels::isa::multiversion! {
             fn kernel($($arg: &[f64],)* out: &mut [f64]) {
-                $crate::kernels::kernel::lanewise([$($arg),*], out, #[inline(always)] |[$($arg),*]| $body)
+                $crate::kernels::kernel::lanewise([$($arg),*], out,
+                    #[inline(always)] |[$($arg),*]| $body)
             }
         }
         $crate::kernels::kernel::Kernel::new($name, $crate::kernels::kernel::Form::$arity(kernel))

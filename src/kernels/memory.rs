@@ -20,7 +20,8 @@ pub fn prefetch(words: &[f64], at: usize) {
     }
 }
 
-/// Copies `from` to `to` past the cache, so that the lines are not read first, and meanwhile prefetches from `inputs`.
+/// Copies `from` to `to` past the cache, so that the lines are not read first, and meanwhile
+/// prefetches from `inputs`.
 ///
 /// # Safety
 /// This thread must call [`fence`] before anything else touches `to`.
@@ -29,7 +30,8 @@ pub unsafe fn stream(isa: Isa, from: &[f64], to: &mut [MaybeUninit<f64>], _input
     let _whole_lines = to.as_ptr().addr().is_multiple_of(8 * LINE) && to.len().is_multiple_of(LINE);
     match isa.tier() {
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: an `Isa` of this tier exists only after its features were detected, and `to` is aligned.
+        // SAFETY: an `Isa` of this tier exists only after its features were detected, and `to` is
+        // aligned.
         super::isa::Tier::Avx512 if _whole_lines => unsafe {
             x86::stream_avx512(from, to, _inputs)
         },

@@ -5,16 +5,16 @@ use std::ops::Range;
 use arrow::buffer::ScalarBuffer;
 
 use super::bits::{Mask, TILE};
-use super::column::{Builder, Column, Heap, int_of, text_span, vector_span};
+use super::column::{Column, ColumnBuilder, Heap, int_of, text_span, vector_span};
 use super::isa::Isa;
 
 #[repr(align(64))]
 #[derive(Clone)]
-struct Lanes([f64; TILE]);
+struct Aligned([f64; TILE]);
 
 /// The words of null lanes, and of lanes past the length in use, are arbitrary.
 pub struct Tile {
-    own: Box<Lanes>,
+    own: Box<Aligned>,
     /// The column that the lanes are read from in place, while `view_start` is set.
     source: Option<ScalarBuffer<f64>>,
     view_start: Option<usize>,
@@ -22,7 +22,8 @@ pub struct Tile {
     pub heap: Heap,
 }
 
-/// The lanes that word kernels run over: whole vectors, except for the one or two lanes of sequential code.
+/// The lanes that word kernels run over: whole vectors, except for the one or two lanes of
+/// sequential code.
 #[inline(always)]
 pub fn padded(len: usize) -> usize {
     if len <= 2 { len } else { len.next_multiple_of(8) }
@@ -31,7 +32,7 @@ pub fn padded(len: usize) -> usize {
 impl Default for Tile {
     fn default() -> Tile {
         Tile {
-            own: Box::new(Lanes([0.0; TILE])),
+            own: Box::new(Aligned([0.0; TILE])),
             source: None,
             view_start: None,
             valid: Mask::NONE,
@@ -214,7 +215,7 @@ impl Tile {
         self.heap = column.heap;
     }
 
-    pub fn append_to(&self, out: &mut Builder, len: usize) {
+    pub fn append_to(&self, out: &mut ColumnBuilder, len: usize) {
         if self.heap.is_none() {
             out.extend_words(self.words(len), self.valid);
         } else {
@@ -226,7 +227,7 @@ impl Tile {
 /// Assembles a tile from the lanes of several others, in any order.
 #[derive(Default)]
 pub struct Merge {
-    copies: Builder,
+    copies: ColumnBuilder,
     lanes: Vec<u8>,
 }
 

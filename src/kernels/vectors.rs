@@ -1,10 +1,11 @@
-//! Vectors, one to a lane: making, reading and changing them. Positions and sizes are floats, and are truncated.
+//! Vectors, one to a lane: making, reading and changing them. Positions and sizes are floats, and
+//! are truncated.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::bits::{Bits, Mask};
-use super::column::{Builder, Column, Heap, LONGEST_VECTOR, bool_word, vector_word};
+use super::column::{Column, ColumnBuilder, Heap, LONGEST_VECTOR, bool_word, vector_word};
 use super::kernel::{Call, Form, Kernel, Outcome, Refusal, lane_kernel};
 use super::tile::Tile;
 
@@ -25,10 +26,10 @@ pub fn build(
     lanes: Mask,
     len: usize,
     out: &mut Tile,
-    mut write: impl FnMut(usize, &mut Builder),
+    mut write: impl FnMut(usize, &mut ColumnBuilder),
 ) -> Outcome {
     claim_items(call, len)?;
-    let mut built = Builder::with_capacity(len);
+    let mut built = ColumnBuilder::with_capacity(len);
     call.words_in(lanes, out, |lane| {
         let start = built.len();
         write(lane, &mut built);
@@ -42,7 +43,7 @@ pub fn build(
 pub fn rebuild(
     call: &Call,
     out: &mut Tile,
-    mut write: impl FnMut(usize, &Column, Range<usize>, &mut Builder),
+    mut write: impl FnMut(usize, &Column, Range<usize>, &mut ColumnBuilder),
 ) -> Outcome {
     let vectors = call.args[0];
     let len = (0..call.len).map(|lane| vectors.span(lane).len()).sum();
@@ -55,7 +56,7 @@ pub fn rebuild(
 fn sized(
     call: &Call,
     out: &mut Tile,
-    mut write: impl FnMut(usize, usize, &mut Builder),
+    mut write: impl FnMut(usize, usize, &mut ColumnBuilder),
 ) -> Outcome {
     let size = |lane| call.args[0].get(lane).map_or(0, |size| size as usize);
     if (0..call.len).any(|lane| size(lane) > call.budget.value / 8) {
@@ -153,14 +154,15 @@ fn unshare(call: &Call, vectors: &mut Tile) -> Outcome {
     };
     if !owned {
         call.claim((0..call.len).map(|lane| vectors.heap_size(lane)).sum())?;
-        let mut copies = Builder::with_capacity(call.len);
+        let mut copies = ColumnBuilder::with_capacity(call.len);
         vectors.append_to(&mut copies, call.len);
         vectors.adopt(copies.finish());
     }
     Ok(())
 }
 
-/// Lets `change` alter the vectors of the lanes where the call's first argument is true. It gets each one's span.
+/// Lets `change` alter the vectors of the lanes where the call's first argument is true. It gets
+/// each one's span.
 #[inline]
 fn alter(
     call: &Call,
@@ -223,10 +225,11 @@ pub static OVERWRITE: Kernel = Kernel::new(
     }),
 );
 
-/// `items` with each range replaced by as many values of `from`. Texts cannot be changed where they lie.
+/// `items` with each range replaced by as many values of `from`. Texts cannot be changed where they
+/// lie.
 fn splice(items: &Column, from: &Column, mut changes: Vec<(Range<usize>, usize)>) -> Column {
     changes.sort_by_key(|(range, _)| (range.start, range.end));
-    let mut built = Builder::with_capacity(items.len());
+    let mut built = ColumnBuilder::with_capacity(items.len());
     for (range, read) in changes {
         built.extend(items, built.len()..range.start);
         built.extend(from, read..read + range.len());
@@ -265,7 +268,7 @@ pub static SHIFT: Kernel = Kernel::new(
         let call = Call { args: &call.args[..2], ..*call };
         rebuild(&call, out, |lane, items, span, built| {
             let count = (places.word(lane).abs() as usize).min(span.len());
-            let pad = |built: &mut Builder| {
+            let pad = |built: &mut ColumnBuilder| {
                 (0..count).for_each(|_| built.push_from(padding.get(lane), &padding.heap))
             };
             if places.word(lane) < 0.0 {

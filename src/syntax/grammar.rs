@@ -1,4 +1,5 @@
-//! The dialects, as tables for the lexer and the parser. What their operators mean is in the function registry.
+//! The dialects, as tables for the lexer and the parser. What their operators mean is in the
+//! function registry.
 
 use std::fmt;
 use std::str::FromStr;
@@ -70,6 +71,11 @@ impl Dialect {
         self == Dialect::Fparser
     }
 
+    /// A function's name as the dialect's users write it.
+    pub(crate) fn spelling(self, name: &str) -> String {
+        if self == Dialect::Sheet { name.to_uppercase() } else { name.to_owned() }
+    }
+
     pub(crate) fn has_operator(self, name: &str) -> bool {
         self.grammar().binary(name).is_some()
     }
@@ -108,22 +114,22 @@ impl FromStr for Dialect {
 }
 
 /// Binary operators that bind equally tightly. They group from the left, unless `from_right`.
-pub(super) struct Level {
+pub(super) struct Precedence {
     pub operators: &'static [&'static str],
     pub from_right: bool,
 }
 
-const fn left(operators: &'static [&'static str]) -> Level {
-    Level { operators, from_right: false }
+const fn left(operators: &'static [&'static str]) -> Precedence {
+    Precedence { operators, from_right: false }
 }
 
-const fn right(operators: &'static [&'static str]) -> Level {
-    Level { operators, from_right: true }
+const fn right(operators: &'static [&'static str]) -> Precedence {
+    Precedence { operators, from_right: true }
 }
 
 pub(super) struct Grammar {
     /// Loosest first.
-    pub levels: &'static [Level],
+    pub levels: &'static [Precedence],
     /// Each symbol, with its name in the registry.
     pub prefixes: &'static [(&'static str, &'static str)],
     /// Whether `-x^2` is `-(x^2)`. The last level is then the power.

@@ -15,7 +15,8 @@ pub enum TokenKind<'a> {
     ColumnNumber(usize),
     Reference(Box<Reference>),
     Symbol(&'static str),
-    /// What could not be read. It is an error only if the parser gets this far, as a prefix may end before it.
+    /// What could not be read. It is an error only if the parser gets this far, as a prefix may end
+    /// before it.
     Invalid(Error),
     End,
 }

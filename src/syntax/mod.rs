@@ -1,4 +1,5 @@
-//! Text to a tree with spans. One lexer and one Pratt parser serve every dialect. Nothing here knows Arrow.
+//! Text to a tree with spans. One lexer and one Pratt parser serve every dialect. Nothing here
+//! knows Arrow.
 
 mod grammar;
 mod lexer;
@@ -9,5 +10,5 @@ mod statements;
 pub mod tree;
 
 pub use grammar::Dialect;
-pub use parser::{Settings, parse, parse_prefix};
+pub use parser::{ParseOptions, parse, parse_prefix};
 pub use references::column_letters;

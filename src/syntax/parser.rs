@@ -5,7 +5,7 @@ use super::lexer::{Lexer, Token, TokenKind, syntax};
 use super::tree::{Case, Expr, ExprKind, Link, Name};
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
 
-pub struct Settings<'a> {
+pub struct ParseOptions<'a> {
     pub dialect: Dialect,
     pub pow_from_right: bool,
     pub decimal_comma: bool,
@@ -21,7 +21,7 @@ pub struct Parsed {
 }
 
 /// Parses formula number `formula`.
-pub fn parse(text: &str, formula: usize, settings: &Settings) -> Result<Parsed> {
+pub fn parse(text: &str, formula: usize, settings: &ParseOptions) -> Result<Parsed> {
     let mut parser = Parser::new(text, formula, settings)?;
     let statements = parser.formula()?;
     if !matches!(parser.peek(), TokenKind::End) {
@@ -31,7 +31,7 @@ pub fn parse(text: &str, formula: usize, settings: &Settings) -> Result<Parsed> 
 }
 
 /// The length of the formula that `text` starts with.
-pub fn parse_prefix(text: &str, settings: &Settings) -> Result<usize> {
+pub fn parse_prefix(text: &str, settings: &ParseOptions) -> Result<usize> {
     let mut parser = Parser::new(text, 0, settings)?;
     parser.formula()?;
     Ok(parser.span().bytes().start)
@@ -41,7 +41,7 @@ pub(super) struct Parser<'a> {
     text: &'a str,
     pub tokens: Vec<Token<'a>>,
     pub next: usize,
-    pub settings: &'a Settings<'a>,
+    pub settings: &'a ParseOptions<'a>,
     grammar: &'static Grammar,
     depth: usize,
     defines: Vec<String>,
@@ -57,7 +57,7 @@ pub(super) struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn new(text: &'a str, formula: usize, settings: &'a Settings) -> Result<Parser<'a>> {
+    fn new(text: &'a str, formula: usize, settings: &'a ParseOptions) -> Result<Parser<'a>> {
         let longest = settings.longest.min(u32::MAX as usize);
         if text.len() > longest {
             let message =
@@ -317,7 +317,8 @@ impl<'a> Parser<'a> {
             if implied.is_none() {
                 self.next += 1;
             } else if self.tokens[self.next].starts_line {
-                let message = "this line is multiplied with the one before; end that one with `;`, or write `*`";
+                let message = "this line is multiplied with the one before; end that one with \
+                    `;`, or write `*`";
                 self.warnings.push(Warning::new(message, Some(self.span())));
             }
             let operand = if self.groups_from_right(level) {
@@ -486,7 +487,8 @@ impl<'a> Parser<'a> {
         Ok(ExprKind::Name(name))
     }
 
-    /// Whether the brackets that open here are empty or hold a comma, so that they cannot be a factor.
+    /// Whether the brackets that open here are empty or hold a comma, so that they cannot be a
+    /// factor.
     fn brackets_hold_a_list(&self) -> bool {
         let mut depth = 0;
         for (index, token) in self.tokens[self.next..].iter().enumerate() {

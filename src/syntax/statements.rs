@@ -99,7 +99,8 @@ impl Parser<'_> {
         Ok(self.finish(start, ExprKind::Sequence(statements)))
     }
 
-    /// A block, or one expression. The `;` after the latter is taken only if the expression around it goes on.
+    /// A block, or one expression. The `;` after the latter is taken only if the expression around
+    /// it goes on.
     fn body(&mut self) -> Result<Expr> {
         if self.at("{") {
             return self.block();

@@ -1,4 +1,5 @@
-//! The syntax tree. Runs of operators and of `else if` are flat, so its depth is the formula's nesting.
+//! The syntax tree. Runs of operators and of `else if` are flat, so its depth is the formula's
+//! nesting.
 
 use std::rc::Rc;
 

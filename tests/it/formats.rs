@@ -108,9 +108,11 @@ fn untouched_columns_keep_type_metadata_and_values() {
 #[test]
 fn every_arrow_type_has_a_text_form() {
     let expected = "id,x,price,kind,day,at,tags,point\n\
-                    1,0.1,1.10,a,2024-02-29,2024-07-01T14:00:00+02:00,\"[1,2]\",\"{\"\"u\"\":1,\"\"v\"\":\"\"p\"\"}\"\n\
+                    1,0.1,1.10,a,2024-02-29,2024-07-01T14:00:00+02:00,\
+        \"[1,2]\",\"{\"\"u\"\":1,\"\"v\"\":\"\"p\"\"}\"\n\
                     2,,20.00,b,,,[],\n\
-                    3,2.5,,a,1969-12-31,2024-01-01T13:00:00+01:00,,\"{\"\"u\"\":null,\"\"v\"\":\"\"q\"\"}\"\n";
+                    3,2.5,,a,1969-12-31,2024-01-01T13:00:00+01:00,\
+        ,\"{\"\"u\"\":null,\"\"v\"\":\"\"q\"\"}\"\n";
     assert_eq!(pipe("", &[&fixture("pyarrow.parquet"), "--to", "csv"]).text(), expected);
 }
 
@@ -126,7 +128,8 @@ fn files_of_polars_and_duckdb_open() {
 fn workbooks_have_titles_dates_saved_results_and_sheets() {
     let book = fixture("libreoffice.xlsx");
     let outcome = pipe("", &[&book, "-e", "qty * price + total + day(day)"]);
-    let expected = "code,qty,price,day,paid,total,result\n007,2,1.5,2024-03-05,true,3,11\n010,3,4,2024-03-25,false,12,49\n";
+    let expected = "code,qty,price,day,paid,total,result\n007,2,1.5,2024-03-05,true,3,11\n\
+        010,3,4,2024-03-25,false,12,49\n";
     assert_eq!(outcome.says(&["Orders, spring", "--sheet"]).text(), expected);
     assert_eq!(
         pipe("", &[&book, "--sheet", "rates", "--to", "csv"]).text(),
@@ -183,7 +186,8 @@ fn a_sheet_has_only_so_many_rows() {
 
 #[test]
 fn json_values_pass_through_as_written() {
-    let table = "{\"n\": 1.50, \"id\": 12345678901234567890123, \"v\": [1, 2]}\n\n{\"late\": {\"k\": [\"\\u00e9\"]}, \"n\": null}\n";
+    let table = "{\"n\": 1.50, \"id\": 12345678901234567890123, \"v\": [1, 2]}\n\n{\"late\": \
+        {\"k\": [\"\\u00e9\"]}, \"n\": null}\n";
     let expected = "{\"n\":1.50,\"id\":12345678901234567890123,\"v\":[1, 2],\"result\":3}\n\
                     {\"n\":null,\"late\":{\"k\": [\"\\u00e9\"]},\"result\":null}\n";
     assert_eq!(pipe(table, &["-e", "n * 2"]).text(), expected);

@@ -2,7 +2,8 @@
 
 use crate::command::{Folder, lines, pipe};
 
-const ORDERS: &str = "zip,region,qty,day\n02134,N,2,2024-01-05\n10001,S,3,2024-02-29\n00501,N,4,2024-01-05\n94110,,5,\n";
+const ORDERS: &str = "zip,region,qty,day\n02134,N,2,2024-01-05\n10001,S,3,2024-02-29\n\
+    00501,N,4,2024-01-05\n94110,,5,\n";
 
 #[test]
 fn a_column_is_read_as_text_and_as_a_number() {

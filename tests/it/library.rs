@@ -1,6 +1,7 @@
 //! Arrow types in and out, and what the library promises.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use exprcol::arrow::array::{
     Array, ArrayRef, AsArray, FixedSizeListArray, ListArray, RecordBatch, TimestampSecondArray,
@@ -8,7 +9,7 @@ use exprcol::arrow::array::{
 };
 use exprcol::arrow::compute::cast;
 use exprcol::arrow::datatypes::{DataType, Float32Type, Float64Type, TimeUnit};
-use exprcol::{Compiler, ErrorKind, Feature, OnError, Plan};
+use exprcol::{Compiler, ErrorKind, Feature, Function, OnError, Plan};
 
 use crate::tables::{floats, integers, result, result_with, table, texts};
 
@@ -161,4 +162,39 @@ fn the_plan_folds_shares_and_drops() {
         .unwrap();
     let uses = |name: &str| plan.explain().matches(name).count();
     assert_eq!([uses("sin"), uses("cos"), uses("tan")], [1, 0, 0], "{}", plan.explain());
+}
+
+#[test]
+fn a_costly_value_is_skipped_in_tiles_where_no_branch_that_shares_it_is_taken() {
+    let calls = Arc::new(AtomicUsize::new(0));
+    let counter = calls.clone();
+    let counted = Function::over_slices(1, move |args, out| {
+        counter.fetch_add(out.len(), Ordering::Relaxed);
+        out.copy_from_slice(args[0]);
+    });
+    let rows = table([("x", floats((0..2560).map(f64::from)))]);
+    let formula = "(x < 10 ? slow(x) : 0) + (x > 2550 ? slow(x) : 0)";
+    let plan = Compiler::new()
+        .function("slow", counted.pure())
+        .compile(formula, rows.schema_ref())
+        .unwrap();
+    let wanted = floats((0..2560).map(|x| if (10..=2550).contains(&x) { 0.0 } else { x.into() }));
+    assert_eq!(&plan.evaluate(&rows).unwrap()["result"], &wanted);
+    assert_eq!(plan.explain().matches("custom slow").count(), 1);
+    assert_eq!(calls.load(Ordering::Relaxed), 2 * 256);
+}
+
+#[test]
+fn explain_names_the_back_end() {
+    let rows = table([("x", floats([1.0]))]);
+    for (formula, wanted) in [
+        ("x + 1", "runs directly"),
+        ("sum(x)", "on the columns in place"),
+        ("sin(x) + cos(x)", "on tiles, prefetching"),
+        ("y := prev(y, 0) / 2 + x", "on single words"),
+        ("y := prev(y, '') + text(x)", "on tiles, a lane for each group"),
+    ] {
+        let explained = Compiler::new().compile(formula, rows.schema_ref()).unwrap().explain();
+        assert!(explained.contains(wanted), "{formula}:\n{explained}");
+    }
 }

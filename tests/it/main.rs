@@ -10,6 +10,7 @@ mod cli;
 mod command;
 mod formats;
 mod jobs;
+mod layers;
 mod library;
 mod limits;
 mod manual;

@@ -70,9 +70,12 @@ fn row(function: &FunctionDoc) -> String {
 #[test]
 fn the_page_is_up_to_date() {
     let mut page = format!(
-        "# Functions\n\n<!-- Generated from src/functions/ by `UPDATE_DOCS=1 cargo test reference`. -->\n\n\
-         `exprcol --functions NAME` shows the same. `r0, r1` is a closed range of positions, from 0. The examples run on this\n\
-         table, and show their last result: one value if all rows agree, and with long decimals rounded.\n\n```csv\n{TABLE}```\n"
+        "# Functions\n\n<!-- Generated from src/functions/ by `UPDATE_DOCS=1 cargo test \
+         reference`. -->\n\n\
+         `exprcol --functions NAME` shows the same. `r0, r1` is a closed range of positions, from \
+         0. The examples run on this\n\
+         table, and show their last result: one value if all rows agree, and with long decimals \
+         rounded.\n\n```csv\n{TABLE}```\n"
     );
     for dialect in exprcol::functions().chunk_by(|a, b| a.dialect() == b.dialect()) {
         page += &format!("\n## The {} dialect\n", dialect[0].dialect());

@@ -2,6 +2,8 @@
 //!
 //! Most of this file only has to compile. Add to it after a release, and never change what it says.
 
+#![expect(clippy::type_complexity, reason = "signatures are spelled out")]
+
 use std::collections::VecDeque;
 use std::fmt::{Debug, Display};
 use std::hash::Hash;
@@ -209,7 +211,8 @@ signatures! {
     [Argument::Number(0_f64), Argument::Text(""), Argument::Vector(&[0_f64])] => [Argument; 3];
     [Feature::Loops, Feature::Assignment, Feature::Definitions] => [Feature; 3];
     [Feature::Function, Feature::Operator] => [fn(String) -> Feature; 2];
-    [ColumnType::Integer, ColumnType::Float, ColumnType::Text, ColumnType::Boolean] => [ColumnType; 4];
+    [ColumnType::Integer, ColumnType::Float, ColumnType::Text, ColumnType::Boolean] =>
+        [ColumnType; 4];
     [ColumnType::Date, ColumnType::Timestamp] => [fn(Option<String>) -> ColumnType; 2];
 }
 
@@ -223,24 +226,29 @@ mod with_polars {
         exprcol::polars::eval => fn(&str, &[(&str, &dyn Array)]) -> Result<Box<dyn Array>>;
         exprcol::polars::batch => fn(&[(&str, &dyn Array)]) -> Result<RecordBatch>;
         exprcol::polars::to_arrow => fn(&dyn Array) -> Result<ArrayRef>;
-        exprcol::polars::from_arrow => fn(&dyn exprcol::arrow::array::Array) -> Result<Box<dyn Array>>;
+        exprcol::polars::from_arrow => fn(&dyn exprcol::arrow::array::Array)
+            -> Result<Box<dyn Array>>;
     }
 }
 
 traits! {
-    Compiler, Plan, Scope, Function, Evaluation, Error, Cancellation, Preview, ReadOptions, WriteOptions:
+    Compiler, Plan, Scope, Function, Evaluation, Error, Cancellation, Preview, ReadOptions,
+        WriteOptions:
         [Clone + Debug + Send + Sync + Unpin];
     FunctionDoc, Progress: [Copy + Debug + Send + Sync];
     Value, Argument: [Clone + Debug + PartialEq + Send + Sync + UnwindSafe + RefUnwindSafe];
-    Limits, Feature, Warning, Partial, ColumnType: [Clone + Debug + Eq + Send + Sync + UnwindSafe + RefUnwindSafe];
+    Limits, Feature, Warning, Partial,
+        ColumnType: [Clone + Debug + Eq + Send + Sync + UnwindSafe + RefUnwindSafe];
     ErrorKind, OnError, Kind, Dependence, Format: [Copy + Debug + Eq + Send + Sync];
     Span, Dialect: [Copy + Debug + Default + Eq + Hash + Send + Sync];
     Argument: [Copy];
     Compiler, Scope, Limits, Cancellation, OnError, ReadOptions, WriteOptions: [Default];
     Error, Warning, Dialect: [Display];
-    Error: [std::error::Error + From<ArrowError> + From<std::io::Error> + UnwindSafe + RefUnwindSafe];
+    Error: [std::error::Error + From<ArrowError> + From<std::io::Error> + UnwindSafe
+        + RefUnwindSafe];
     Dialect, Format, ColumnType: [FromStr<Err = Error>];
-    Value: [From<bool> + From<i32> + From<i64> + From<f64> + From<&'static str> + From<String> + From<Vec<f64>>];
+    Value: [From<bool> + From<i32> + From<i64> + From<f64> + From<&'static str> + From<String>
+        + From<Vec<f64>>];
     Partial: [From<Vec<u8>> + Into<Vec<u8>>];
     Stream<Batched>: [RecordBatchReader + Iterator<Item = Result<RecordBatch, ArrowError>> + Send];
     Batches: [Iterator<Item = Result<RecordBatch>>];

@@ -1,4 +1,5 @@
-//! Spreadsheet formulas through the library: their Arrow types, their plans, and each shape of range against a plain loop.
+//! Spreadsheet formulas through the library: their Arrow types, their plans, and each shape of
+//! range against a plain loop.
 
 use std::ops::Range;
 use std::sync::Arc;

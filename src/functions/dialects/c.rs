@@ -1,6 +1,6 @@
 //! The C-like expressions of 6502/expr.
 
-use crate::check::Checker;
+use crate::check::Lowering;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -71,7 +71,7 @@ pub static OWN: Family = Family {
 };
 
 /// The result is an exact integer only where an operand was one.
-fn bitwise(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
+fn bitwise(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
     let operands = [c.built_in("int", &args[..1])?, c.built_in("int", &args[1..])?];
     let bits = c.primitive(op, &operands);
     let bits = c.fail_if_nulled(

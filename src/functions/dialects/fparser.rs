@@ -1,15 +1,14 @@
 //! Function Parser for C++, where what cannot be evaluated is a row error.
 
 use super::choice;
+use crate::check::Lowering;
 use crate::check::registry::Lower::{Formula, Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::check::{Checker, type_error};
-use crate::error::{Result, Span};
+use crate::error::{Result, type_error};
 use crate::functions::logic::{connect, negation};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::syntax::tree::{Expr, ExprKind, Name};
-use crate::{check, syntax};
 
 pub const BORROWED: &str = "+ - * abs ceil exp floor";
 
@@ -259,27 +258,27 @@ pub static FUNCTIONS: Family = Family {
 };
 
 /// `undefined` is a condition on the arguments `x` and `y`.
-fn refuse(c: &mut Checker, args: &[Id], undefined: &str, message: &str) -> Result<()> {
+fn refuse(c: &mut Lowering, args: &[Id], undefined: &str, message: &str) -> Result<()> {
     let condition = c.formula("x, y", undefined, args)?;
     c.fail_if(condition, message, &[]);
     Ok(())
 }
 
-fn plain(name: &str) -> impl Fn(&mut Checker, &[Id]) -> Result<Id> {
+fn plain(name: &str) -> impl Fn(&mut Lowering, &[Id]) -> Result<Id> {
     move |c, args| c.built_in(name, args)
 }
 
-fn of_angle(name: &str) -> impl Fn(&mut Checker, &[Id]) -> Result<Id> {
+fn of_angle(name: &str) -> impl Fn(&mut Lowering, &[Id]) -> Result<Id> {
     move |c, args| {
-        let radians = if c.options.degrees { c.built_in("deg2rad", args)? } else { args[0] };
+        let radians = if c.options().degrees { c.built_in("deg2rad", args)? } else { args[0] };
         c.built_in(name, &[radians])
     }
 }
 
-fn to_angle(name: &str) -> impl Fn(&mut Checker, &[Id]) -> Result<Id> {
+fn to_angle(name: &str) -> impl Fn(&mut Lowering, &[Id]) -> Result<Id> {
     move |c, args| {
         let radians = c.built_in(name, args)?;
-        if c.options.degrees { c.built_in("rad2deg", &[radians]) } else { Ok(radians) }
+        if c.options().degrees { c.built_in("rad2deg", &[radians]) } else { Ok(radians) }
     }
 }
 
@@ -299,16 +298,14 @@ fn names_in(formula: &Expr) -> foldhash::HashMap<&str, &Name> {
     names
 }
 
-fn recurse(c: &mut Checker, args: &[Expr]) -> Result<Id> {
-    let (args, number) = (c.values(args)?, c.span.formula());
-    c.recursive_call(Span::new(number, 0..c.source.len()), "eval", &args, &|c, args| {
-        let parsed =
-            syntax::parse(c.source, number, &check::settings(c.options, c.dialect, &|_| true))?;
-        let whole = &parsed.statements[0];
+fn recurse(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let args = c.values(args)?;
+    c.call_formula("eval", &args, |c, args| {
+        let whole = &c.whole_formula()?[0];
         let body = if let ExprKind::Assign { value, .. } = &whole.kind { value } else { whole };
         let names = names_in(body);
         let columns: Vec<&Name> =
-            c.columns().filter_map(|column| names.get(c.name_of(column)).copied()).collect();
+            c.column_names().filter_map(|column| names.get(column).copied()).collect();
         if columns.len() != args.len() {
             let message = format!(
                 "`eval` takes a value for each of the formula's {} columns, not {}",
@@ -317,9 +314,6 @@ fn recurse(c: &mut Checker, args: &[Expr]) -> Result<Id> {
             );
             return Err(type_error(message));
         }
-        c.scoped(true, |c| {
-            columns.iter().zip(args).for_each(|(name, &value)| _ = c.bind(name, value));
-            c.value(body)
-        })
+        c.with_locals(true, columns.into_iter().zip(args.iter().copied()), |c| c.value(body))
     })
 }

@@ -3,16 +3,17 @@
 use super::choice;
 use crate::check::registry::Lower::{Float, Formula, Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::check::{Checker, Var};
+use crate::check::{Lowering, Var};
 use crate::error::Result;
 use crate::functions::effects::random;
 use crate::functions::logic::{connect, negation};
 use crate::functions::reductions::{average_of, extreme_of, sum_of};
-use crate::ir::graph::{FALSE, Id, Ids, TRUE};
+use crate::ir::graph::{FALSE, Id, Ids};
 use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::counting::{COMBINATIONS, FACTORIAL, GAMMA, PERMUTATIONS};
 
-pub const BORROWED: &str = "+ - * ^ < <= > >= = == != <> abs acos asin atan atan2 ceil cos cosh cot exp floor log10 pow \
+pub const BORROWED: &str = "+ - * ^ < <= > >= = == != <> abs acos asin atan atan2 ceil cos cosh \
+    cot exp floor log10 pow \
     sin sinh tan tanh trunc e nan pi true false";
 
 /// A formula of `a` and `b` that is an error where a condition holds.
@@ -199,18 +200,18 @@ pub static FUNCTIONS: Family = Family {
 };
 
 /// Whether each row has met an error in this formula.
-fn spoiled(c: &mut Checker) -> Var {
-    c.variable_at(c.site(crate::error::Span::new(c.span.formula(), 0..0), 9), 0, TRUE, FALSE)
+fn spoiled(c: &mut Lowering) -> Var {
+    c.shared_variable(("spoiled", c.span.formula()), FALSE)
 }
 
-fn spoil(c: &mut Checker, error: Id) -> Result<()> {
+fn spoil(c: &mut Lowering, error: Id) -> Result<()> {
     let var = spoiled(c);
     let before = c.load(var)?;
     let after = if c.known_truth(error) == Some(false) { before } else { c.or(before, error) };
     c.store(var, after)
 }
 
-fn unless_spoiled(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn unless_spoiled(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let var = spoiled(c);
     match c.load(var)? {
         FALSE => Ok(args[0]),
@@ -218,16 +219,16 @@ fn unless_spoiled(c: &mut Checker, args: &[Id]) -> Result<Id> {
     }
 }
 
-fn joined(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
+fn joined(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
     let first = c.truth(args[0])?;
     args[1..].iter().try_fold(first, |all, &next| connect(c, &[all, next], op))
 }
 
 /// NaN where there is nothing else.
 fn without_nan(
-    c: &mut Checker,
+    c: &mut Lowering,
     args: &[Id],
-    of_several: fn(&mut Checker, &[Id]) -> Result<Id>,
+    of_several: fn(&mut Lowering, &[Id]) -> Result<Id>,
 ) -> Result<Id> {
     let numbers = c.numbers(args)?;
     if c.item(numbers[0]) == crate::ir::types::Item::Int {
@@ -241,7 +242,7 @@ fn without_nan(
     Ok(c.coalesce(result, with_nan))
 }
 
-fn round(c: &mut Checker, args: &[Id]) -> Result<Id> {
+fn round(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     match args {
         [_] => c.built_in("round", args),
         _ => c.formula(

@@ -21,8 +21,8 @@ fn parts(cell: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> + Clone {
     cell.split(move |&byte| byte == separator)
 }
 
-/// Whether one such cell makes its column one of codes. `08` and `012.50` are rather padded numbers, and
-/// scientific notation has a point, a sign or one digit where `12E3` has none.
+/// Whether one such cell makes its column one of codes. `08` and `012.50` are rather padded
+/// numbers, and scientific notation has a point, a sign or one digit where `12E3` has none.
 pub fn is_sure(cell: &[u8]) -> bool {
     let around_e =
         cell.iter().position(|&byte| byte == b'E').map(|at| (&cell[..at], &cell[at + 1..]));
@@ -32,7 +32,8 @@ pub fn is_sure(cell: &[u8]) -> bool {
         })
 }
 
-/// Whether a column of only such cells is one of codes: `192.168.100.200`, `555 123 456` or `USD100`.
+/// Whether a column of only such cells is one of codes: `192.168.100.200`, `555 123 456` or
+/// `USD100`.
 pub fn is_likely(cell: &[u8]) -> bool {
     let is_triple = |part: &[u8]| part.len() == 3 && is_digits(part);
     let is_octet = |part: &[u8]| is_digits(part) && (part.len() < 3 || part <= &b"255"[..]);
@@ -42,7 +43,8 @@ pub fn is_likely(cell: &[u8]) -> bool {
         || letters > 0 && is_digits(&cell[letters..])
 }
 
-/// A cell such as `1.10` that has `1.1` beside it, if the column's first cells may all be version numbers.
+/// A cell such as `1.10` that has `1.1` beside it, if the column's first cells may all be version
+/// numbers.
 pub fn version(grid: &Grid, column: usize) -> Option<String> {
     const ROWS_TO_SEE: usize = 1000;
     let cells = || (0..grid.len().min(ROWS_TO_SEE)).filter_map(|row| grid.text(row, column));

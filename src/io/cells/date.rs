@@ -65,8 +65,8 @@ pub fn read_formatted(cell: &[u8], format: &str) -> Option<Moment> {
     })
 }
 
-/// Reads the usual spellings: `2024-03-05`, `5/3/24`, `05.03.2024`, `Tue, 5 Mar 2024`, `March 5th, 2024`,
-/// `20240305` and `2024年3月5日`, each perhaps with a time and an offset.
+/// Reads the usual spellings: `2024-03-05`, `5/3/24`, `05.03.2024`, `Tue, 5 Mar 2024`,
+/// `March 5th, 2024`, `20240305` and `2024年3月5日`, each perhaps with a time and an offset.
 pub fn read(cell: &[u8], order: Order) -> Option<Moment> {
     let mut cursor = Cursor(cell);
     let mut moment = cursor.date(order)?;
@@ -254,7 +254,8 @@ mod tests {
 
     #[test]
     fn spellings_of_one_day() {
-        let spellings = "2024-03-05|2024/3/5|20240305|5/3/2024|05.03.24|5-Mar-24|5 March 2024|Mar 5, 2024|05MAR2024|\
+        let spellings = "2024-03-05|2024/3/5|20240305|5/3/2024|05.03.24|5-Mar-24|5 March 2024|Mar \
+            5, 2024|05MAR2024|\
                          Tuesday, March 5th, 2024|2024年3月5日|2024-Mar-05";
         for text in spellings.split('|') {
             assert_eq!(
@@ -280,7 +281,8 @@ mod tests {
     #[test]
     fn spellings_of_one_instant() {
         let expected = i64::from(MARCH_5) * MICROS_PER_DAY + 14 * 3_600_000_000;
-        let spellings = "2024-03-05T14:00:00Z|2024-03-05 14:00|3/5/2024 2:00 PM|2024-03-05T16:00:00.000+02:00|\
+        let spellings = "2024-03-05T14:00:00Z|2024-03-05 14:00|3/5/2024 2:00 PM|\
+            2024-03-05T16:00:00.000+02:00|\
                          Tue, 05 Mar 2024 08:30:00 -0530|2024-03-05 14:00:00 UTC";
         for text in spellings.split('|') {
             assert_eq!(

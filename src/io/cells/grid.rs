@@ -29,7 +29,8 @@ pub struct Grid {
     pub width: usize,
     /// Where each row starts.
     pub starts: Vec<u32>,
-    /// Where each cell ends, row by row. The next starts one byte later; those that a short row lacks end with it.
+    /// Where each cell ends, row by row. The next starts one byte later; those that a short row
+    /// lacks end with it.
     pub ends: Vec<u32>,
     pub has_short_rows: bool,
     pub syntax: Syntax,

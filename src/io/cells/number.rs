@@ -37,7 +37,8 @@ const MINUS_SIGNS: [char; 4] = ['-', '−', '–', '－'];
 const DASHES: [char; 4] = ['-', '−', '–', '—'];
 
 impl Numeral {
-    /// Reads signs of all kinds, brackets for a minus, currency signs, percentages and thousands marks.
+    /// Reads signs of all kinds, brackets for a minus, currency signs, percentages and thousands
+    /// marks.
     pub fn read(cell: &[u8], mark: Mark) -> Option<Numeral> {
         let mut text = std::str::from_utf8(cell).ok()?.trim();
         let mut numeral = Numeral { plain: SmallVec::new(), currency: None, is_dressed: false };

@@ -76,7 +76,8 @@ pub struct Profile {
     sure_code: Option<String>,
     likely_code: Option<String>,
     likely_codes: u64,
-    /// A number with a currency sign, a percent sign or thousands marks, under the decimal point and under the comma.
+    /// A number with a currency sign, a percent sign or thousands marks, under the decimal point
+    /// and under the comma.
     dressed: [Option<String>; 2],
     /// A number that the format marks as text.
     pub quoted_number: Option<String>,

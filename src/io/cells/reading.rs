@@ -40,7 +40,8 @@ pub struct Parsed {
     pub array: ArrayRef,
     /// The cells that are neither missing nor of the type. They are null in the array.
     pub unreadable: Option<BooleanBuffer>,
-    /// The first row with an integer that a float does not hold exactly, or with an offset unlike the shared one.
+    /// The first row with an integer that a float does not hold exactly, or with an offset unlike
+    /// the shared one.
     pub altered: Option<usize>,
 }
 
@@ -147,7 +148,8 @@ impl Reading {
         Ok(Parsed { array, unreadable: gaps.unreadable.map(|mut bits| bits.finish()), altered })
     }
 
-    /// As [`parse`](Self::parse), but fails at an unreadable cell in the rows to keep, since it would be lost.
+    /// As [`parse`](Self::parse), but fails at an unreadable cell in the rows to keep, since it
+    /// would be lost.
     pub fn parse_all(&self, grid: &Grid, keep: Option<&BooleanBuffer>) -> Result<ArrayRef> {
         let parsed = self.parse(grid)?;
         match parsed.unreadable.and_then(|cells| {
@@ -259,7 +261,8 @@ impl Reading {
         Ok(Arc::new(StringArray::try_new(OffsetBuffer::new(offsets.into()), bytes.into(), nulls)?))
     }
 
-    /// The texts of the cells that `floats` has no number for, and of those that may be codes, such as `007`.
+    /// The texts of the cells that `floats` has no number for, and of those that may be codes, such
+    /// as `007`.
     pub fn odd_texts(&self, grid: &Grid, floats: &Float64Array) -> Result<ArrayRef> {
         let starts_as_number =
             |row: usize| matches!(grid.raw(row, self.column), [b'1'..=b'9' | b'-', ..] | [b'0']);
@@ -311,9 +314,15 @@ impl Reading {
             .into_iter()
             .any(|order| date::read(cell, order).is_some())
         {
-            "it is a date: add days to it, subtract another date, or take a part such as its year or month".into()
-        } else if text.contains(':') && crate::sheet::kernels::reading::moment(&text).is_some() {
-            "it is a time of day, which a spreadsheet formula reads as a part of a day: `=A2*24` gives hours".into()
+            "it is a date: add days to it, subtract another date, or take a part such as its year \
+                or month"
+                .into()
+        } else if text.contains(':')
+            && text.chars().all(|letter| "0123456789:. AaPpMm".contains(letter))
+        {
+            "it is a time of day, which a spreadsheet formula reads as a part of a day: `=A2*24` \
+                gives hours"
+                .into()
         } else if !self.is_usual_type {
             "the column's other cells are not either; check that the formula names the right column"
                 .into()
@@ -361,7 +370,8 @@ impl Reading {
                 };
                 let help = if cell.iter().take_while(|byte| byte.is_ascii_digit()).count() == 5 {
                     format!(
-                        "if it is a spreadsheet's day number, its date is date(1899, 12, 30) + `{name}`"
+                        "if it is a spreadsheet's day number, its date is date(1899, 12, 30) + \
+                         `{name}`"
                     )
                 } else {
                     format!("to give the column's format, use {}", flag("date:%d/%m/%Y"))

@@ -57,7 +57,8 @@ fn look(cell: &[u8]) -> Option<Look> {
     })
 }
 
-/// Whether a row has a number or a date, and each of its cells is like one of the next few beneath it.
+/// Whether a row has a number or a date, and each of its cells is like one of the next few beneath
+/// it.
 fn looks_like_data(row: &Row, beneath: &[Row]) -> bool {
     let is_alike = |(column, cell): (usize, &Vec<u8>)| {
         let mut others =
@@ -67,7 +68,8 @@ fn looks_like_data(row: &Row, beneath: &[Row]) -> bool {
     has_values(row) && !beneath.is_empty() && row.iter().enumerate().all(is_alike)
 }
 
-/// The index of the header, or of the first row of data if `has_header` is false. `None` if every row is blank.
+/// The index of the header, or of the first row of data if `has_header` is false. `None` if every
+/// row is blank.
 pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
     let used: Vec<usize> = (0..rows.len()).filter(|&index| extent(&rows[index]) > 0).collect();
     let mut extents: Vec<usize> =
@@ -80,7 +82,8 @@ pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
         let row = &rows[used[at]];
         let (starts, is_prose) =
             (row[0].starts_with(b"#"), row[0].starts_with(b"# ") || row[0].starts_with(b"##"));
-        // `#,name` and `# x,y` can be headers, if they are as wide as the table and no other header follows.
+        // `#,name` and `# x,y` can be headers, if they are as wide as the table and no other header
+        // follows.
         let may_be_header = match below(at, 1) {
             Some(next) if is_prose => width > 1 && extent(row) == width && has_values(next),
             Some(next) => {
@@ -126,7 +129,10 @@ pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
 pub fn note_header(rows: &[Row], header: usize, line: u64, has_header: bool, notes: &Notes) {
     if let Some(title) = rows[..header].iter().flatten().find(|cell| !cell.is_empty()) {
         let title = fault::excerpt(title);
-        notes.add(format!("the table starts on line {line}; skipped the title {title} (--skip-rows overrides this)"));
+        notes.add(format!(
+            "the table starts on line {line}; skipped the title {title} \
+            (--skip-rows overrides this)"
+        ));
     }
     let is_all_values =
         filled(&rows[header]) > 0 && rows[header].iter().all(|cell| is_number_or_date(cell));
@@ -135,7 +141,8 @@ pub fn note_header(rows: &[Row], header: usize, line: u64, has_header: bool, not
     }
 }
 
-/// Notes a row of totals at the end of a grid. It stays a row, since it may be one, but would be summed twice.
+/// Notes a row of totals at the end of a grid. It stays a row, since it may be one, but would be
+/// summed twice.
 pub fn note_totals(grid: &Grid, notes: &Notes) {
     let label = grid.len().checked_sub(1).and_then(|last| grid.text(last, 0)).unwrap_or_default();
     let label = label.trim_ascii().strip_suffix(b":").unwrap_or(label.trim_ascii());
@@ -150,7 +157,8 @@ pub fn note_totals(grid: &Grid, notes: &Notes) {
     }
 }
 
-/// Notes a row without values. At either end of a table, it is likely a row of units or one that a spreadsheet left.
+/// Notes a row without values. At either end of a table, it is likely a row of units or one that a
+/// spreadsheet left.
 pub fn note_if_empty(grid: &Grid, row: usize, notes: &Notes) {
     let is_missing = |column| {
         let text = grid.text(row, column).unwrap_or_default();

@@ -15,10 +15,7 @@ use super::{codes, nested};
 use crate::error::Result;
 use crate::io::fault::{self, Notes};
 use crate::io::options::{ColumnType, ReadOptions, find_column};
-use crate::sheet::lower::{MARKED_TEXT, NUMERIC_TEXT};
-
-/// The field metadata that tells the compiler that a column is parsed from cells.
-const UNTYPED: &str = "exprcol.untyped";
+use crate::marks::{MARKED_TEXT, NUMERIC_TEXT, UNTYPED};
 
 /// The start of a table of cells.
 pub struct Sample {
@@ -39,7 +36,7 @@ pub fn column_name(header: &[u8], index: usize) -> String {
     }
 }
 
-struct Column {
+struct ColumnNotes {
     name: String,
     profile: Profile,
     /// Whether the profile covers every row.
@@ -50,7 +47,7 @@ struct Column {
 }
 
 pub struct Typing {
-    columns: Vec<Column>,
+    columns: Vec<ColumnNotes>,
     syntax: Syntax,
     has_semicolons: bool,
     forced_mark: Option<Mark>,
@@ -76,7 +73,7 @@ impl Typing {
                     .is_csv()
                     .then(|| codes::version(&sample.grid, index))
                     .flatten();
-                Column { name, profile, is_complete: sample.is_whole, fixed, version }
+                ColumnNotes { name, profile, is_complete: sample.is_whole, fixed, version }
             });
         let mut typing = Typing {
             columns: columns.collect(),
@@ -107,7 +104,8 @@ impl Typing {
         };
     }
 
-    /// Takes profiles that cover more rows than the sample, each with its column and whether it covers them all.
+    /// Takes profiles that cover more rows than the sample, each with its column and whether it
+    /// covers them all.
     pub fn update(&mut self, profiles: impl Iterator<Item = (usize, Profile, bool)>) {
         for (index, profile, is_complete) in profiles {
             (self.columns[index].profile, self.columns[index].is_complete) = (profile, is_complete);
@@ -163,7 +161,7 @@ impl Typing {
     }
 
     fn guess(&self, index: usize) -> DataType {
-        let Column { profile, fixed, .. } = &self.columns[index];
+        let ColumnNotes { profile, fixed, .. } = &self.columns[index];
         let numbers = profile.numbers(self.mark(index));
         match fixed {
             Some(ColumnType::Integer) => DataType::Int64,
@@ -219,7 +217,7 @@ impl Typing {
 
     /// Whether all rows must be seen before [`settled`](Self::settled) can be trusted.
     pub fn is_unsettled(&self, index: usize) -> bool {
-        let Column { profile, is_complete, fixed, .. } = &self.columns[index];
+        let ColumnNotes { profile, is_complete, fixed, .. } = &self.columns[index];
         match fixed {
             Some(_) => self.needs_more_rows(index, &self.guess(index)),
             None => !is_complete && !profile.is_mixed(),
@@ -232,7 +230,7 @@ impl Typing {
 
     /// Whether every value of the column is a JSON array or object.
     pub fn is_nested(&self, index: usize) -> bool {
-        let Column { profile, fixed, .. } = &self.columns[index];
+        let ColumnNotes { profile, fixed, .. } = &self.columns[index];
         fixed.is_none()
             && profile.nested > 0
             && profile.nested == profile.values
@@ -241,7 +239,7 @@ impl Typing {
 
     /// The type that holds every cell seen without losing anything, which is text if no other does.
     pub fn settled(&self, index: usize) -> DataType {
-        let Column { profile, fixed, .. } = &self.columns[index];
+        let ColumnNotes { profile, fixed, .. } = &self.columns[index];
         let numbers = profile.numbers(self.mark(index));
         let stays_text = match self.syntax {
             Syntax::Csv { .. } => false,
@@ -271,33 +269,37 @@ impl Typing {
 
     /// A cell that keeps a column of numbers as text.
     fn code(&self, index: usize) -> Option<&String> {
-        let Column { profile, version, .. } = &self.columns[index];
+        let ColumnNotes { profile, version, .. } = &self.columns[index];
         profile.prefixed.as_ref().or(profile.code()).or(version.as_ref())
     }
 
-    /// Notes a guess in converting a column to `data_type`: that its numbers are amounts, or that they are codes.
+    /// Notes a guess in converting a column to `data_type`: that its numbers are amounts, or that
+    /// they are codes.
     pub fn note_conversion(&self, index: usize, data_type: &DataType) {
-        let Column { name, profile, fixed: None, .. } = &self.columns[index] else { return };
+        let ColumnNotes { name, profile, fixed: None, .. } = &self.columns[index] else { return };
         let mark = self.mark(index);
         let is_all_numbers =
             profile.numbers(mark).count == profile.values && profile.strings < profile.values;
         if let Some(cell) = profile.dressed(mark).filter(|_| data_type.is_numeric()) {
             let flag = fault::type_flag(name, "text");
             self.notes.add(format!(
-                "column `{name}`: cells such as {cell} become plain numbers; {flag} keeps their spelling"
+                "column `{name}`: cells such as {cell} become plain numbers; {flag} keeps their \
+                 spelling"
             ));
         } else if let Some(cell) =
             self.code(index).filter(|_| is_all_numbers && profile.prefixed.is_none())
         {
             let flag = fault::type_flag(name, "float");
-            self.notes
-                .add(format!("column `{name}` stays text, since {cell} looks like a code; {flag} makes it numbers"));
+            self.notes.add(format!(
+                "column `{name}` stays text, since {cell} looks like a code; {flag} \
+                    makes it numbers"
+            ));
         }
     }
 
     /// The distinct cells of a column, in the type that holds them all and keeps them apart.
     pub fn settle_texts(&self, index: usize, texts: &StringArray) -> Result<ArrayRef> {
-        let Column { name, profile, fixed, .. } = &self.columns[index];
+        let ColumnNotes { name, profile, fixed, .. } = &self.columns[index];
         if fixed.is_some() || profile.strings > 0 {
             return Ok(Arc::new(texts.clone()));
         }
@@ -311,7 +313,7 @@ impl Typing {
         let grid = packer.finish();
         let profile = Profile::of(&grid, 0, &self.nulls);
         let alone = Typing {
-            columns: vec![Column {
+            columns: vec![ColumnNotes {
                 name: name.clone(),
                 profile,
                 is_complete: true,
@@ -341,7 +343,7 @@ impl Typing {
 
     /// How to read a column as `data_type`. Any guess that this takes is noted.
     pub fn reading(&self, index: usize, data_type: DataType) -> Result<Reading> {
-        let Column { name, profile, .. } = &self.columns[index];
+        let ColumnNotes { name, profile, .. } = &self.columns[index];
         let (mark, date_format) = (self.mark(index), self.date_format(index));
         let mut order = profile.evident_order().unwrap_or(Order::DayFirst);
         if data_type.is_numeric() {
@@ -356,8 +358,10 @@ impl Typing {
         }
         if matches!(data_type, DataType::Timestamp(..)) && profile.offset == Shared::Several {
             let flag = fault::type_flag(name, "text");
-            self.notes
-                .add(format!("column `{name}`: the offsets differ, so times are in UTC; {flag} keeps them as written"));
+            self.notes.add(format!(
+                "column `{name}`: the offsets differ, so times are in UTC; {flag} \
+                    keeps them as written"
+            ));
         }
         let is_usual_type = profile.values == 0
             || match data_type {
@@ -379,7 +383,7 @@ impl Typing {
     }
 
     fn note_guessed_mark(&self, index: usize, mark: Mark) {
-        let Column { name, profile, .. } = &self.columns[index];
+        let ColumnNotes { name, profile, .. } = &self.columns[index];
         let guessed = self.forced_mark.or(profile.evident_mark()).is_none();
         let Some(number) = profile.two_way_number.as_ref().filter(|_| guessed) else { return };
         let reading = match (mark, number.contains(',')) {
@@ -395,7 +399,7 @@ impl Typing {
     }
 
     fn order(&self, index: usize) -> Result<Order> {
-        let Column { name, profile, .. } = &self.columns[index];
+        let ColumnNotes { name, profile, .. } = &self.columns[index];
         let (None, Some(date)) = (profile.evident_order(), &profile.two_way_date) else {
             return Ok(profile.evident_order().unwrap_or(Order::DayFirst));
         };

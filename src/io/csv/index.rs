@@ -77,7 +77,8 @@ impl Indexer {
             let end = ends[ends.len() - 1] as usize;
             let start = std::mem::replace(&mut next, after_separator(bytes, end));
             let record = &bytes[start..end];
-            // A lone Ctrl-Z ends old DOS files, and a fence ends a table that was copied from Markdown.
+            // A lone Ctrl-Z ends old DOS files, and a fence ends a table that was copied from
+            // Markdown.
             if ends.len() == 1 && matches!(record.trim_ascii(), b"" | b"\x1a" | b"```") {
                 grid.first_blank.get_or_insert(grid.starts.len());
                 continue;
@@ -109,7 +110,8 @@ impl Indexer {
         } else {
             let delimiter = char::from(self.delimiter).escape_default();
             format!(
-                "a field that holds '{delimiter}' needs quotes; if the header is wrong, see --skip-rows and --delimiter"
+                "a field that holds '{delimiter}' needs quotes; if the header is wrong, see \
+                 --skip-rows and --delimiter"
             )
         };
         let (width, record) = (self.width, fault::excerpt(record));

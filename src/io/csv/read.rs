@@ -129,7 +129,10 @@ fn note_odd_rows(grid: &Grid, is_last: bool, notes: &Notes) {
     }
     title::note_totals(grid, notes);
     if grid.width == 1 && grid.first_blank.is_some_and(|row| row < grid.len() || !is_last) {
-        notes.add("blank lines are skipped; in a table of one column, write \"\" for a row with an empty cell");
+        notes.add(
+            "blank lines are skipped; in a table of one column, write \"\" for a row with \
+            an empty cell",
+        );
     }
     if !grid.comments.is_empty() {
         notes.add(

@@ -48,7 +48,8 @@ pub struct Structure {
     pub lines_above: u64,
 }
 
-/// `expected` is the delimiter that the file's name suggests. Returns `None` if the head holds no table.
+/// `expected` is the delimiter that the file's name suggests. Returns `None` if the head holds no
+/// table.
 pub fn sniff(
     head: &Head,
     options: &ReadOptions,
@@ -199,7 +200,8 @@ fn fitness(text: &[u8], delimiter: u8) -> Option<f64> {
     let count = |width| records.iter().filter(|record| record.len() == width).count();
     let (agreeing, width) =
         records.iter().filter(|r| r.len() > 1).map(|r| (count(r.len()), r.len())).max()?;
-    // Without the first line on its side, the delimiter may just be a character in some cells of a single column.
+    // Without the first line on its side, the delimiter may just be a character in some cells of a
+    // single column.
     let (all_split, below) =
         (records[first..].iter().all(|record| record.len() > 1), records.len() - first);
     let has_rival = records[0].as_slice().iter().any(|byte| b",\t;|".contains(byte));

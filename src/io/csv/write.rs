@@ -9,7 +9,7 @@ use super::sniff::Style;
 use crate::error::Result;
 use crate::io::cells::Grid;
 use crate::io::cells::number::{Mark, Numeral};
-use crate::io::page::{Column, Page, View};
+use crate::io::page::{OutputColumn, Page, View};
 use crate::io::print::Printer;
 use crate::io::text::RowEncoder;
 use crate::io::value::Cell;
@@ -18,7 +18,7 @@ use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
 
 pub struct CsvEncoder {
-    pub columns: Vec<Column>,
+    pub columns: Vec<OutputColumn>,
     pub style: Style,
     /// Whether the input has the same delimiter, so that its fields need no new quotes.
     pub splices: bool,
@@ -38,7 +38,7 @@ impl RowEncoder for CsvEncoder {
             out.extend_from_slice(&self.style.title);
         }
         let Some(written) = &self.style.header else { return out };
-        let name = |column: &Column| {
+        let name = |column: &OutputColumn| {
             let name = column.field.name().as_bytes();
             self.fields(&[0], |_, out| match column.origin.and_then(|origin| written.get(origin)) {
                 Some(field) if self.splices && !self.must_escape(name) => {
@@ -55,7 +55,10 @@ impl RowEncoder for CsvEncoder {
         let (views, rows) = (page.views(&self.columns)?, page.rows());
         let (mut pieces, mut index) = (Vec::new(), 0);
         // Neighbours in the input are copied in one piece.
-        let are_joined = |left: &View, right: &View| matches!((left, right), (View::Text(_, a), View::Text(_, b)) if a + 1 == *b && self.copies());
+        let are_joined = |left: &View, right: &View| match (left, right) {
+            (View::Text(_, a), View::Text(_, b)) => a + 1 == *b && self.copies(),
+            _ => false,
+        };
         for run in views.chunk_by(are_joined) {
             pieces.push(self.piece(&run[0], run.len(), self.columns[index].decimals, &rows)?);
             index += run.len();

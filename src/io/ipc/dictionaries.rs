@@ -1,4 +1,5 @@
-//! Gives all batches of a table the same dictionaries, since an Arrow file can hold only one for each column.
+//! Gives all batches of a table the same dictionaries, since an Arrow file can hold only one for
+//! each column.
 
 use std::collections::hash_map::Entry;
 
@@ -28,7 +29,8 @@ struct Dictionary {
     converter: RowConverter,
     positions: foldhash::HashMap<Vec<u8>, u64>,
     parts: Vec<ArrayRef>,
-    /// The values of the last batch, which the next one often shares, and where each is among all values.
+    /// The values of the last batch, which the next one often shares, and where each is among all
+    /// values.
     last: Option<(ArrayData, UInt64Array)>,
 }
 

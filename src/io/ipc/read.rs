@@ -54,7 +54,7 @@ impl Table for IpcTable {
             (BLOCK_CELLS / self.width.max(4)).max(16)
         };
         let (name, columns, width) = (source.name.clone(), request.columns.clone(), self.width);
-        Ok(Box::new(Pass {
+        Ok(Box::new(Messages {
             name,
             batches: Some(batches),
             columns,
@@ -66,7 +66,7 @@ impl Table for IpcTable {
     }
 }
 
-struct Pass {
+struct Messages {
     name: String,
     /// `None` after the end or a fault.
     batches: Option<Box<dyn RecordBatchReader + Send>>,
@@ -89,7 +89,7 @@ fn apart_from_the_rest(batch: RecordBatch) -> RecordBatch {
     columns.and_then(|columns| RecordBatch::try_new(batch.schema(), columns).ok()).unwrap_or(batch)
 }
 
-impl Pass {
+impl Messages {
     fn next_block(&mut self) -> Option<(Result<Block>, usize)> {
         while self.blocks.is_empty() {
             let mut batches = self.batches.take()?;
@@ -119,7 +119,7 @@ impl Pass {
     }
 }
 
-impl Iterator for Pass {
+impl Iterator for Messages {
     type Item = Vec<Chunk>;
 
     fn next(&mut self) -> Option<Vec<Chunk>> {

@@ -13,15 +13,16 @@ use super::dictionaries::{Dictionaries, has_dictionaries};
 use crate::error::Result;
 use crate::io::block::byte_size;
 use crate::io::destination::Outlet;
-use crate::io::page::{self, Column, Page, Sink};
+use crate::io::page::{self, OutputColumn, Page, Sink};
 
 const BATCH_BYTES: usize = 4 << 20;
 
 pub struct IpcSink {
-    columns: Vec<Column>,
+    columns: Vec<OutputColumn>,
     schema: SchemaRef,
     writer: Writer,
-    /// Blocks of text make batches too small for readers, so they are joined. Other batches are written as they come.
+    /// Blocks of text make batches too small for readers, so they are joined. Other batches are
+    /// written as they come.
     pending: Vec<RecordBatch>,
     pending_bytes: usize,
 }
@@ -29,14 +30,15 @@ pub struct IpcSink {
 enum Writer {
     Stream(StreamWriter<BufWriter<Outlet>>),
     File(FileWriter<BufWriter<Outlet>>),
-    /// A file's dictionaries must be whole before its first batch, so the batches wait in a temporary stream.
+    /// A file's dictionaries must be whole before its first batch, so the batches wait in a
+    /// temporary stream.
     Deferred(StreamWriter<BufWriter<File>>, Dictionaries, Outlet),
 }
 
 impl IpcSink {
     pub fn new(
         outlet: Outlet,
-        columns: Vec<Column>,
+        columns: Vec<OutputColumn>,
         schema: SchemaRef,
         is_stream: bool,
     ) -> Result<IpcSink> {

@@ -1,4 +1,5 @@
-//! JSON Lines: one object on each line. Values stay as they were written until a formula asks for them.
+//! JSON Lines: one object on each line. Values stay as they were written until a formula asks for
+//! them.
 
 mod object;
 mod read;

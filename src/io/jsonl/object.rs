@@ -1,12 +1,12 @@
 //! Splits a JSON object into its members without decoding their values.
 
-/// Calls `member` with each key, in its quotes, and each value as written.
-/// Beyond JSON, it takes the `NaN` and `Infinity` that Python writes. An error is the offset of the fault.
+/// Calls `member` with each key, in its quotes, and each value as written. Beyond JSON, it takes
+/// the `NaN` and `Infinity` that Python writes. An error is the offset of the fault.
 pub fn for_each_member<'a>(
     line: &'a [u8],
     mut member: impl FnMut(&'a [u8], &'a [u8]),
 ) -> Result<(), usize> {
-    let mut scanner = Scanner { line, at: 0 };
+    let mut scanner = Tokens { line, at: 0 };
     scanner.expect(b'{')?;
     if !scanner.eat(b'}') {
         loop {
@@ -20,12 +20,12 @@ pub fn for_each_member<'a>(
     if scanner.peek().is_none() { Ok(()) } else { Err(scanner.at) }
 }
 
-struct Scanner<'a> {
+struct Tokens<'a> {
     line: &'a [u8],
     at: usize,
 }
 
-impl<'a> Scanner<'a> {
+impl<'a> Tokens<'a> {
     /// The next byte after any spaces.
     fn peek(&mut self) -> Option<u8> {
         self.at = self.line.len() - self.line[self.at..].trim_ascii_start().len();

@@ -17,7 +17,8 @@ use crate::kernels::delimited::delimiters::Punctuation;
 const LINES_ONLY: Punctuation = Punctuation { delimiter: b'\n', quote: 0xff };
 
 pub fn looks_like_json(head: &[u8]) -> bool {
-    // Dropping what is not printable ASCII also drops byte-order marks and the zero bytes of UTF-16.
+    // Dropping what is not printable ASCII also drops byte-order marks and the zero bytes of
+    // UTF-16.
     let letters: Vec<u8> = head.iter().copied().filter(u8::is_ascii_graphic).take(3).collect();
     matches!(letters[..], [b'{', b'"' | b'}', ..] | [b'[', b'{', b'"'])
 }

@@ -1,20 +1,21 @@
-//! Writes JSON Lines. Values of a JSON input are copied as they were written, and absent keys stay absent.
+//! Writes JSON Lines. Values of a JSON input are copied as they were written, and absent keys stay
+//! absent.
 
 use crate::error::Result;
 use crate::io::cells::Syntax;
-use crate::io::page::{Column, Page, View};
+use crate::io::page::{OutputColumn, Page, View};
 use crate::io::print::{Printer, bracketed, json_string};
 use crate::io::text::RowEncoder;
 
 pub struct JsonEncoder {
-    columns: Vec<Column>,
+    columns: Vec<OutputColumn>,
     /// Each column's name in quotes, with its colon.
     keys: Vec<Vec<u8>>,
 }
 
 impl JsonEncoder {
-    pub fn new(columns: Vec<Column>) -> JsonEncoder {
-        let key = |column: &Column| {
+    pub fn new(columns: Vec<OutputColumn>) -> JsonEncoder {
+        let key = |column: &OutputColumn| {
             let mut key = Vec::new();
             json_string(column.field.name().as_bytes(), &mut key);
             [key, b":".to_vec()].concat()

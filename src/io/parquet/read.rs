@@ -1,4 +1,5 @@
-//! Decodes the requested columns of a Parquet file, spreading row groups and columns over the threads.
+//! Decodes the requested columns of a Parquet file, spreading row groups and columns over the
+//! threads.
 
 use std::io::{BufReader, Read};
 use std::sync::Arc;
@@ -106,7 +107,8 @@ impl ParquetTable {
     }
 }
 
-/// Column chunks may be copied without being decoded, so what the footer says of them is checked first.
+/// Column chunks may be copied without being decoded, so what the footer says of them is checked
+/// first.
 fn check_layout(footer: &ParquetMetaData, file_len: u64) -> Result<(), ParquetError> {
     let groups = footer.row_groups();
     let fits = groups.iter().all(|group| {
@@ -132,7 +134,7 @@ impl Table for ParquetTable {
             .chunks(request.columns.len().div_ceil(READERS).max(1))
             .map(<[usize]>::to_vec)
             .collect();
-        Ok(Box::new(Pass {
+        Ok(Box::new(RowGroups {
             decoder: Decoder {
                 table: self.clone(),
                 bundles,
@@ -153,29 +155,29 @@ struct Decoder {
     batch_rows: usize,
 }
 
-struct Pass {
+struct RowGroups {
     decoder: Decoder,
     wave_rows: usize,
     next_group: usize,
     /// A row group that the last wave did not finish.
-    open: Option<Group>,
+    open: Option<OpenGroup>,
     meter: Arc<Meter>,
 }
 
-struct Group {
+struct OpenGroup {
     index: usize,
     rows_left: usize,
     readers: Vec<Option<ParquetRecordBatchReader>>,
 }
 
-impl Pass {
-    fn next_group(&mut self) -> Option<Group> {
+impl RowGroups {
+    fn next_group(&mut self) -> Option<OpenGroup> {
         self.open.take().or_else(|| {
             let index = self.next_group;
             let rows_left =
                 self.decoder.table.footer().row_groups().get(index)?.num_rows() as usize;
             self.next_group += 1;
-            Some(Group {
+            Some(OpenGroup {
                 index,
                 rows_left,
                 readers: self.decoder.bundles.iter().map(|_| None).collect(),
@@ -186,7 +188,7 @@ impl Pass {
 
 impl Decoder {
     /// Decodes the next batches of a group, which have these lengths. No block spans two groups.
-    fn decode(&self, group: &mut Group, lens: &[usize]) -> Result<Vec<Block>> {
+    fn decode(&self, group: &mut OpenGroup, lens: &[usize]) -> Result<Vec<Block>> {
         let table = &self.table;
         let read = |(slot, columns): (&mut Option<ParquetRecordBatchReader>, &Vec<usize>)| {
             fault::decode(&table.name, "Parquet", || -> Result<Vec<RecordBatch>, ParquetError> {
@@ -235,7 +237,7 @@ impl Decoder {
     }
 }
 
-impl Iterator for Pass {
+impl Iterator for RowGroups {
     type Item = Vec<Chunk>;
 
     fn next(&mut self) -> Option<Vec<Chunk>> {

@@ -1,4 +1,5 @@
-//! Encodes row groups and columns side by side. Untouched columns of a Parquet input are copied without decoding.
+//! Encodes row groups and columns side by side. Untouched columns of a Parquet input are copied
+//! without decoding.
 
 use std::collections::VecDeque;
 use std::io::BufWriter;
@@ -24,7 +25,7 @@ use crate::error::{Error, Result};
 use crate::io::block::byte_size;
 use crate::io::destination::Outlet;
 use crate::io::fault;
-use crate::io::page::{self, Column, Content, Page, Sink};
+use crate::io::page::{self, Content, OutputColumn, Page, Sink};
 
 const GROUP_ROWS: usize = 512 << 10;
 /// Before encoding.
@@ -33,20 +34,21 @@ const COPY_BYTES: usize = 256 << 10;
 
 pub struct ParquetSink {
     /// The columns that are encoded here, and their schema.
-    columns: Vec<Column>,
+    columns: Vec<OutputColumn>,
     schema: SchemaRef,
     /// How many Parquet columns each of them makes.
     leaf_counts: Vec<usize>,
     factory: ArrowRowGroupWriterFactory,
-    /// When copying, the input's row groups that are yet to start, with their lengths. The output has the same.
+    /// When copying, the input's row groups that are yet to start, with their lengths. The output
+    /// has the same.
     groups_to_mirror: Option<VecDeque<(usize, usize)>>,
-    open: Option<Group>,
+    open: Option<PendingGroup>,
     /// Encoded, and written while the next are.
     finished: Vec<Finished>,
     file: File,
 }
 
-struct Group {
+struct PendingGroup {
     /// The input's row group with the same rows.
     mirrored: usize,
     rows_left: usize,
@@ -68,22 +70,23 @@ struct File {
 }
 
 impl ParquetSink {
-    /// `input` gives the codec. With `copies`, pages have every row of it, and its own columns need not be in them.
+    /// `input` gives the codec. With `copies`, pages have every row of it, and its own columns need
+    /// not be in them.
     pub fn new(
         outlet: Outlet,
-        columns: Vec<Column>,
+        columns: Vec<OutputColumn>,
         whole: &Schema,
         input: Option<&ParquetTable>,
         copies: bool,
     ) -> Result<Self> {
         let original = input.filter(|_| copies);
-        let copied = |column: &Column| match (&column.content, original) {
+        let copied = |column: &OutputColumn| match (&column.content, original) {
             (&Content::Input(index), Some(original)) => {
                 Some((index, original.footer().file_metadata().schema_descr()))
             }
             _ => None,
         };
-        let encoded: Vec<Column> =
+        let encoded: Vec<OutputColumn> =
             columns.iter().filter(|column| copied(column).is_none()).cloned().collect();
         let schema = Arc::new(Schema::new(
             encoded.iter().map(|column| column.field.clone()).collect::<Vec<_>>(),
@@ -116,7 +119,8 @@ impl ParquetSink {
                 root,
                 properties.clone(),
             )?;
-            // A factory makes writers for all columns of a file, so it is given one without the copied columns.
+            // A factory makes writers for all columns of a file, so it is given one without the
+            // copied columns.
             let model = SerializedFileWriter::new(
                 std::io::sink(),
                 converted.root_schema_ptr(),
@@ -143,7 +147,7 @@ impl ParquetSink {
         })
     }
 
-    fn new_group(&mut self) -> Result<Group> {
+    fn new_group(&mut self) -> Result<PendingGroup> {
         let ((mirrored, rows_left), bytes_left) = match &mut self.groups_to_mirror {
             Some(groups) => (
                 groups.pop_front().ok_or_else(|| fault::data("the input has extra rows"))?,
@@ -154,11 +158,12 @@ impl ParquetSink {
         let mut writers = guard(|| self.factory.create_column_writers(0))?.into_iter();
         let writers =
             self.leaf_counts.iter().map(|&count| writers.by_ref().take(count).collect()).collect();
-        Ok(Group { mirrored, rows_left, bytes_left, batches: Vec::new(), writers })
+        Ok(PendingGroup { mirrored, rows_left, bytes_left, batches: Vec::new(), writers })
     }
 
-    /// Encodes the batches that wait in `groups`, while the groups that were finished before are written.
-    fn advance(&mut self, mut groups: Vec<Group>) -> Result<()> {
+    /// Encodes the batches that wait in `groups`, while the groups that were finished before are
+    /// written.
+    fn advance(&mut self, mut groups: Vec<PendingGroup>) -> Result<()> {
         let (finished, schema) = (std::mem::take(&mut self.finished), &self.schema);
         let (written, encoded) = rayon::join(
             || guard(|| finished.into_iter().try_for_each(|group| self.file.append(group))),
@@ -171,7 +176,7 @@ impl ParquetSink {
     }
 }
 
-impl Group {
+impl PendingGroup {
     fn is_full(&self) -> bool {
         self.rows_left == 0 || self.bytes_left == 0
     }
@@ -245,7 +250,7 @@ impl Sink for ParquetSink {
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
-        let last = self.open.take().map(|group| Group { rows_left: 0, ..group });
+        let last = self.open.take().map(|group| PendingGroup { rows_left: 0, ..group });
         self.advance(Vec::from_iter(last))?;
         self.advance(Vec::new())?;
         let buffered = guard(|| self.file.writer.into_inner())?;
@@ -268,7 +273,7 @@ fn first_leaves(table: &ParquetTable) -> Vec<usize> {
 }
 
 fn properties(
-    columns: &[Column],
+    columns: &[OutputColumn],
     whole: &Schema,
     input: Option<&ParquetTable>,
     copies: bool,

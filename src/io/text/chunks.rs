@@ -16,7 +16,8 @@ const RECORD_BYTES: usize = 64 << 20;
 const CHUNK_BYTES: usize = 128 << 10;
 /// What a file's structure and types are first guessed from.
 const SAMPLE_BYTES: usize = 256 << 10;
-/// Rows that are much shorter than the header would otherwise make an index far larger than their text.
+/// Rows that are much shorter than the header would otherwise make an index far larger than their
+/// text.
 const CHUNK_CELLS: usize = 1 << 20;
 
 /// Whole records in UTF-8. The last has its line end.
@@ -71,7 +72,8 @@ impl TextChunks {
         self.bytes.is_none() && self.carry.is_empty()
     }
 
-    /// Reads until `carry` has `len` bytes, or the stream has ended and `carry` ends with a line end.
+    /// Reads until `carry` has `len` bytes, or the stream has ended and `carry` ends with a line
+    /// end.
     fn fill(&mut self, len: usize) -> io::Result<()> {
         let Some(bytes) = self.bytes.as_mut().filter(|_| self.carry.len() < len) else {
             return Ok(());
@@ -188,7 +190,8 @@ pub struct Head {
 }
 
 impl Head {
-    /// Reads a sample's worth, or more until it has `lines` lines. `decoder` learns the encoding from them.
+    /// Reads a sample's worth, or more until it has `lines` lines. `decoder` learns the encoding
+    /// from them.
     pub fn read(source: &Source, decoder: &mut Decoder, lines: usize) -> Result<Head> {
         let (mut bytes, mut text, mut len) =
             (decoder.open(source.peek()?)?, Vec::new(), SAMPLE_BYTES);

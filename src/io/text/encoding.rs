@@ -11,8 +11,8 @@ use crate::error::Result;
 use crate::io::fault::{self, Notes};
 use crate::io::source::Bytes;
 
-/// Whether a UTF-8 copy of a file needs a byte-order mark for a spreadsheet to open it as it did the original.
-/// It may become so on the file's last line.
+/// Whether a UTF-8 copy of a file needs a byte-order mark for a spreadsheet to open it as it did
+/// the original. It may become so on the file's last line.
 #[derive(Clone, Debug, Default)]
 pub struct NeedsMark(Arc<AtomicBool>);
 
@@ -145,7 +145,8 @@ fn guess(bytes: &[u8], notes: &Notes) -> &'static Encoding {
     {
         detector.feed(line, false);
     }
-    // A few accents are too little for the statistics, which then favour rare code pages over the commonest.
+    // A few accents are too little for the statistics, which then favour rare code pages over the
+    // commonest.
     let is_western =
         |word: &&[u8]| !word.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
     let guessed = detector.guess(None, Utf8Detection::Deny);
@@ -160,7 +161,8 @@ fn guess(bytes: &[u8], notes: &Notes) -> &'static Encoding {
     encoding
 }
 
-/// Whether each byte beyond ASCII is, in windows-1252, a common sign on its own or a letter in a Latin word.
+/// Whether each byte beyond ASCII is, in windows-1252, a common sign on its own or a letter in a
+/// Latin word.
 fn reads_as_western(word: &[u8]) -> bool {
     let others = word.iter().filter(|byte| !byte.is_ascii()).count();
     let has_letters = word.iter().filter(|byte| byte.is_ascii_alphabetic()).count() >= others;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::sheet::Sheet;
+use super::sheet::Worksheet;
 use crate::error::Result;
 use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves};
 use crate::io::cells::{Grid, Packer, Sample, Syntax, column_name, title};
@@ -16,16 +16,16 @@ const BLOCK_CELLS: usize = 32 << 10;
 /// Empty cells count: a few far-flung ones must not make a table without end.
 const MAX_CELLS: usize = 1 << 28;
 
-struct Area {
-    sheet: Sheet,
+struct Corners {
+    sheet: Worksheet,
     columns: Range<u32>,
     /// Each row's number from 0, and its cells in the sheet.
     rows: Vec<(u32, Range<usize>)>,
 }
 
-impl Area {
+impl Corners {
     /// Every row from `first_row` on that has cells, across the columns that they use.
-    fn new(sheet: Sheet, first_row: u32) -> Area {
+    fn new(sheet: Worksheet, first_row: u32) -> Corners {
         let mut next = sheet.cells.partition_point(|cell| cell.0 < first_row);
         let cells = &sheet.cells[next..];
         let used = || cells.iter().map(|cell| cell.1);
@@ -34,7 +34,7 @@ impl Area {
             next += row.len();
             (row[0].0, next - row.len()..next)
         });
-        Area { columns, rows: rows.collect(), sheet }
+        Corners { columns, rows: rows.collect(), sheet }
     }
 
     fn cells(&self, cells: Range<usize>) -> Vec<&[u8]> {
@@ -60,7 +60,8 @@ impl Area {
         rows
     }
 
-    /// Notes where spreadsheet formulas do not know the cells by the sheet's own letters and numbers.
+    /// Notes where spreadsheet formulas do not know the cells by the sheet's own letters and
+    /// numbers.
     fn note_shifts(&self, has_header: bool, notes: &Notes) {
         let (top, left) = (self.rows.first().map_or(0, |row| row.0), self.columns.start as usize);
         let own_top = u32::from(!has_header);
@@ -68,14 +69,16 @@ impl Area {
             let (corner, own_row) =
                 (format!("{}{}", column_letters(left), u64::from(top) + 1), own_top + 1);
             notes.add(format!(
-                "the table starts at {corner} of its sheet; in a spreadsheet formula that cell is A{own_row}, \
+                "the table starts at {corner} of its sheet; in a spreadsheet formula that cell is \
+                 A{own_row}, \
                  and the others shift with it"
             ));
         }
         if let Some(pair) = self.rows.windows(2).find(|pair| pair[1].0 - pair[0].0 > 1) {
             let blank = pair[0].0 + 2;
             notes.add(format!(
-                "blank rows are skipped, first row {blank}; in a spreadsheet formula those below move up"
+                "blank rows are skipped, first row {blank}; in a spreadsheet formula those below \
+                 move up"
             ));
         }
     }
@@ -98,7 +101,7 @@ impl Area {
     }
 }
 
-pub struct XlsxTable(Arc<Area>);
+pub struct XlsxTable(Arc<Corners>);
 
 pub fn open(
     source: &mut Source,
@@ -106,8 +109,8 @@ pub fn open(
     notes: &Notes,
 ) -> Result<(XlsxTable, Sample)> {
     let sheet =
-        Sheet::load(source.random_access()?, &source.name, options.sheet.as_deref(), notes)?;
-    let whole = Area::new(sheet, options.skip_rows.unwrap_or(0).try_into().unwrap_or(u32::MAX));
+        Worksheet::load(source.random_access()?, &source.name, options.sheet.as_deref(), notes)?;
+    let whole = Corners::new(sheet, options.skip_rows.unwrap_or(0).try_into().unwrap_or(u32::MAX));
     let top = whole.with_gaps(title::ROWS_TO_SEE, 1);
     let texts: Vec<title::Row> = top.iter().map(|(_, cells)| whole.texts(cells.clone())).collect();
     let found = if options.skip_rows.is_some() {
@@ -118,7 +121,7 @@ pub fn open(
     let header = found.ok_or_else(|| fault::data(format!("{} is empty", source.name)))?;
     title::note_header(&texts, header, u64::from(top[header].0) + 1, !options.no_header, notes);
 
-    let mut area = Area::new(whole.sheet, top[header].0);
+    let mut area = Corners::new(whole.sheet, top[header].0);
     if area.columns.len() == 1 {
         // With one column, a blank row is an empty cell.
         area.rows = area.with_gaps(usize::MAX, 1 << 20);

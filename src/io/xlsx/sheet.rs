@@ -13,7 +13,8 @@ use crate::io::source::FileView;
 use crate::io::value::Cell;
 
 const MAX_BYTES: u64 = 2 << 30;
-/// Real workbooks expand about tenfold. One that is this large and expands far more is built to exhaust memory.
+/// Real workbooks expand about tenfold. One that is this large and expands far more is built to
+/// exhaust memory.
 const SUSPECT_BYTES: u64 = 64 << 20;
 const MAX_EXPANSION: u64 = 200;
 const MAX_COLUMNS: u32 = 16_384;
@@ -22,15 +23,21 @@ type Workbook = Xlsx<BufReader<FileView>>;
 
 /// The filled cells, spelled as [`Syntax::Sheet`](crate::io::cells::Syntax::Sheet) says.
 #[derive(Default)]
-pub struct Sheet {
+pub struct Worksheet {
     bytes: Vec<u8>,
     /// Row, column and bytes, in reading order.
     pub cells: Vec<(u32, u32, Range<u32>)>,
 }
 
-impl Sheet {
-    /// Loads the sheet that is `wanted`, or else the first visible one that has cells and is not a cover.
-    pub fn load(file: FileView, name: &str, wanted: Option<&str>, notes: &Notes) -> Result<Sheet> {
+impl Worksheet {
+    /// Loads the sheet that is `wanted`, or else the first visible one that has cells and is not a
+    /// cover.
+    pub fn load(
+        file: FileView,
+        name: &str,
+        wanted: Option<&str>,
+        notes: &Notes,
+    ) -> Result<Worksheet> {
         let limit = (file.len.saturating_mul(MAX_EXPANSION)).clamp(SUSPECT_BYTES, MAX_BYTES);
         if !fault::decode(name, "a workbook", || expands_within(file.clone(), limit))? {
             return Err(too_large(name));
@@ -55,7 +62,7 @@ impl Sheet {
         let mut chosen = None;
         for &candidate in &candidates {
             let loaded = fault::decode(name, "a workbook", || {
-                Sheet::read(&mut workbook, candidate, limit, notes)
+                Worksheet::read(&mut workbook, candidate, limit, notes)
             })?;
             let sheet = loaded.ok_or_else(|| too_large(name))?;
             if !sheet.is_cover() {
@@ -65,7 +72,7 @@ impl Sheet {
                 chosen.get_or_insert((candidate, sheet));
             }
         }
-        let Some((title, sheet)) = chosen else { return Ok(Sheet::default()) };
+        let Some((title, sheet)) = chosen else { return Ok(Worksheet::default()) };
         if candidates.len() > 1 {
             notes.add(format!(
                 "reading the sheet `{title}`; --sheet picks one of {}",
@@ -89,16 +96,19 @@ impl Sheet {
         name: &str,
         limit: u64,
         notes: &Notes,
-    ) -> Result<Option<Sheet>, XlsxError> {
-        let (mut sheet, mut reader) = (Sheet::default(), workbook.worksheet_cells_reader(name)?);
+    ) -> Result<Option<Worksheet>, XlsxError> {
+        let (mut sheet, mut reader) =
+            (Worksheet::default(), workbook.worksheet_cells_reader(name)?);
         while let Some(cell) = reader.next_cell_with_formula_metadata()? {
             let ((row, column), start) = (cell.pos, sheet.bytes.len());
             if column >= MAX_COLUMNS {
                 return Err(XlsxError::Unexpected("a cell is beyond the last column"));
             }
             if cell.formula.is_some() && cell.value == DataRef::Empty {
-                notes
-                    .add("some formulas have no saved result, and are read as empty; save the file from a spreadsheet");
+                notes.add(
+                    "some formulas have no saved result, and are read as empty; save the \
+                        file from a spreadsheet",
+                );
             }
             spell(&cell.value, &mut sheet.bytes)?;
             if sheet.bytes.len() as u64 > limit {
@@ -122,7 +132,8 @@ fn too_large(name: &str) -> Error {
     ))
 }
 
-/// The sizes that an archive declares may be false, so each part is also expanded, no further than declared.
+/// The sizes that an archive declares may be false, so each part is also expanded, no further than
+/// declared.
 fn expands_within(file: FileView, limit: u64) -> zip::result::ZipResult<bool> {
     let mut archive = zip::ZipArchive::new(BufReader::new(file))?;
     let sizes = (0..archive.len()).map(|index| Ok(archive.by_index_raw(index)?.size()));

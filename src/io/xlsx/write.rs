@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::io::cells::number::{Mark, Numeral};
 use crate::io::destination::Outlet;
 use crate::io::fault;
-use crate::io::page::{Column, Page, Sink};
+use crate::io::page::{OutputColumn, Page, Sink};
 use crate::io::print::Printer;
 use crate::io::value::Cell;
 
@@ -28,7 +28,7 @@ const MEASURED_ROWS: u32 = 100;
 pub struct XlsxSink {
     outlet: Outlet,
     workbook: Workbook,
-    columns: Vec<Column>,
+    columns: Vec<OutputColumn>,
     cursor: Cursor,
 }
 
@@ -42,12 +42,12 @@ struct Cursor {
 }
 
 impl XlsxSink {
-    pub fn new(outlet: Outlet, columns: Vec<Column>) -> Result<XlsxSink> {
+    pub fn new(outlet: Outlet, columns: Vec<OutputColumn>) -> Result<XlsxSink> {
         if columns.len() > MAX_COLUMNS {
             return Err(too_many("16,384 columns"));
         }
         let shown_as = |pattern: &str| Format::new().set_num_format(pattern);
-        let float = |column: &Column| match column.decimals {
+        let float = |column: &OutputColumn| match column.decimals {
             Some(places) => shown_as(&format!("{:.*}", usize::from(places.min(30)), 0.0)),
             None => Format::new(),
         };
@@ -96,7 +96,8 @@ impl Cursor {
                 sheet.write_number_with_format(row, index, number, format)
             }
             (_, Some((number, None))) => sheet.write_number(row, index, number),
-            // The crate writes an error value only as a formula's result. This formula is one of our own constants.
+            // The crate writes an error value only as a formula's result. This formula is one of
+            // our own constants.
             (Cell::Error(name), _)
                 if let Some(error) = ERRORS.iter().find(|error| error.as_bytes() == &**name) =>
             {

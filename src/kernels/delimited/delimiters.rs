@@ -1,6 +1,8 @@
-//! Finds the delimiters and line ends of delimited text that lie outside quotes, 64 bytes at a time.
+//! Finds the delimiters and line ends of delimited text that lie outside quotes, 64 bytes at a
+//! time.
 //!
-//! A quote opens a field only at its start, or after spaces there. Anywhere else outside quotes it is plain text.
+//! A quote opens a field only at its start, or after spaces there. Anywhere else outside quotes it
+//! is plain text.
 
 use std::mem::MaybeUninit;
 
@@ -151,7 +153,8 @@ fn walk<V: Visitor>(
     let (words, rest) = text.as_chunks::<64>();
     let mut last = [0; 64];
     last[..rest.len()].copy_from_slice(rest);
-    // Carried from word to word: all ones within quotes; whether a quote may open next; whether a CR came last.
+    // Carried from word to word: all ones within quotes; whether a quote may open next; whether a
+    // CR came last.
     let (mut within, mut may_open, mut after_cr) = (0u64, 1u64, 0u64);
     for index in 0..=words.len() {
         let classes = classify(words.get(index).unwrap_or(&last));

@@ -1,4 +1,5 @@
-//! Reads and writes the commonest decimal numbers many at a time, without branches, so that the loops vectorise.
+//! Reads and writes the commonest decimal numbers many at a time, without branches, so that the
+//! loops vectorise.
 
 use std::ops::Range;
 
@@ -29,12 +30,14 @@ fn power_of_ten(exponent: u64) -> f64 {
 }
 
 multiversion! {
-    /// Reads each span that is a plain decimal of up to 16 characters, perhaps with a minus and in quotes, and gives
-    /// NaN for any other. `mark` is the decimal mark. Eight bytes must be readable after each span.
+    /// Reads each span that is a plain decimal of up to 16 characters, perhaps with a minus and in
+    /// quotes, and gives NaN for any other. `mark` is the decimal mark. Eight bytes must be
+    /// readable after each span.
     pub fn read_decimals(bytes: &[u8], spans: &[Range<u32>], mark: u8, out: &mut [f64]) {
         for (spans, out) in spans.chunks(LANES).zip(out.chunks_mut(LANES)) {
             let [mut heads, mut tails, mut lens, mut signs] = [[0u64; LANES]; 4];
-            let load = |at: usize| bytes[at..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
+            let load = |at: usize| bytes[at..].first_chunk()
+                .map_or(0, |word| u64::from_le_bytes(*word));
             for (lane, span) in spans.iter().enumerate() {
                 let (mut start, mut end) = (span.start as usize, span.end as usize);
                 if bytes[start] == b'"' && end - start > 2 && bytes[end - 1] == b'"' {
@@ -109,29 +112,35 @@ impl Digits {
 pub const SLOT: usize = 24;
 
 multiversion! {
-    /// Writes what [`printing::write_shortest`] would for each value, with `mark` for the point, somewhere in a slot
-    /// of its own. Appends where, counting from the first slot.
-    pub fn write_decimals(values: &[f64], mark: u8, slots: &mut [[u8; SLOT]], spans: &mut Vec<Range<usize>>) {
+    /// Writes what [`printing::write_shortest`] would for each value, with `mark` for the point,
+    /// somewhere in a slot of its own. Appends where, counting from the first slot.
+    pub fn write_decimals(values: &[f64], mark: u8, slots: &mut [[u8; SLOT]],
+        spans: &mut Vec<Range<usize>>) {
         let mut scratch = Vec::new();
-        for (block, (values, slots)) in values.chunks(LANES).zip(slots.chunks_mut(LANES)).enumerate() {
+        for (block, (values, slots)) in values.chunks(LANES).zip(slots.chunks_mut(LANES))
+            .enumerate() {
             let mut inputs = [0.0; LANES];
             inputs[..values.len()].copy_from_slice(values);
             let [mut firsts, mut middles, mut lasts, mut points] = [[0u64; LANES]; 4];
             for lane in 0..if FMA { LANES } else { 0 } {
                 let (high, low, point) = shortest_digits(inputs[lane]);
-                [firsts[lane], middles[lane], lasts[lane]] = spell(high, low, point, inputs[lane] < 0.0, mark);
+                [firsts[lane], middles[lane], lasts[lane]] =
+                    spell(high, low, point, inputs[lane] < 0.0, mark);
                 points[lane] = point;
             }
             let mut bounds = [(0, 0); LANES];
             for (lane, slot) in slots.iter_mut().enumerate() {
-                let (words, point) = ([firsts[lane], middles[lane], lasts[lane]], points[lane] as usize);
+                let (words, point) =
+                    ([firsts[lane], middles[lane], lasts[lane]], points[lane] as usize);
                 slot.copy_from_slice(words.map(u64::to_le_bytes).as_flattened());
-                let zeros = (u128::from(words[2] ^ ZEROS) << 64 | u128::from(words[1] ^ ZEROS)).leading_zeros() / 8;
+                let zeros = (u128::from(words[2] ^ ZEROS) << 64 | u128::from(words[1] ^ ZEROS))
+                    .leading_zeros() / 8;
                 let end = SLOT - zeros as usize;
                 let start = point.min(7).wrapping_sub(1 + usize::from(inputs[lane] < 0.0));
                 bounds[lane] = (start, if end == point + 1 { point } else { end });
             }
-            for (lane, slot) in slots.iter_mut().enumerate().filter(|(lane, _)| points[*lane] == 0) {
+            for (lane, slot) in slots.iter_mut().enumerate()
+                .filter(|(lane, _)| points[*lane] == 0) {
                 bounds[lane] = (0, write_one(inputs[lane], mark, &mut scratch, slot));
             }
             let base = |lane: usize| (block * LANES + lane) * SLOT;
@@ -151,8 +160,9 @@ fn write_one(value: f64, mark: u8, scratch: &mut Vec<u8>, slot: &mut [u8; SLOT])
     scratch.len()
 }
 
-/// The shortest decimal that reads back as `value`, padded to 17 digits: the first nine, the last eight, and the place
-/// of the point in a slot. That place is 0 if the value needs an exponent, or is too close to a tie to call.
+/// The shortest decimal that reads back as `value`, padded to 17 digits: the first nine, the last
+/// eight, and the place of the point in a slot. That place is 0 if the value needs an exponent, or
+/// is too close to a tie to call.
 #[inline(always)]
 fn shortest_digits(value: f64) -> (f64, f64, u64) {
     const MARGIN: f64 = 1e-6;
@@ -167,7 +177,8 @@ fn shortest_digits(value: f64) -> (f64, f64, u64) {
     let point = point.wrapping_add(is_short.into());
     let scale = if is_short { scale / 10.0 } else { scale };
 
-    // size * scale is exactly product + error, and all within `reach` of it reads back as the same float.
+    // size * scale is exactly product + error, and all within `reach` of it reads back as the same
+    // float.
     let product = size * scale;
     let error = size.mul_add(scale, -product);
     let power_of_two = f64::from_bits(exponent_bits << 52);
@@ -175,7 +186,8 @@ fn shortest_digits(value: f64) -> (f64, f64, u64) {
     let high = (product * 1e-8).floor();
     let rest = high.mul_add(-1e8, product) + error;
 
-    // The reach is under 12, so at most one multiple of 100 is within it, and it has all the zeros there are to have.
+    // The reach is under 12, so at most one multiple of 100 is within it, and it has all the zeros
+    // there are to have.
     let nearest = |unit: f64| (rest * (1.0 / unit)).round_ties_even() * unit;
     let (hundreds, tens, ones) = (nearest(100.0), nearest(10.0), nearest(1.0));
     let (to_hundreds, to_tens, to_ones) =
@@ -206,7 +218,8 @@ fn shortest_digits(value: f64) -> (f64, f64, u64) {
     if is_sure & is_fixed { (high, low, point) } else { (1e8, 0.0, 0) }
 }
 
-/// Seven zeros and the 17 digits, with those up to `point` moved one place to the left to make room for the mark.
+/// Seven zeros and the 17 digits, with those up to `point` moved one place to the left to make room
+/// for the mark.
 #[inline(always)]
 fn spell(high: f64, low: f64, point: u64, is_negative: bool, mark: u8) -> [u64; 3] {
     let first = ((high + 0.5) * 1e-8).floor();

@@ -17,16 +17,19 @@ pub struct Fields<'a> {
 
 multiversion! {
     /// Appends these rows, with `delimiter` between the columns. `line_end` is one or two bytes.
-    pub fn join(columns: &[Fields], rows: Range<usize>, delimiter: u8, line_end: &[u8], out: &mut Vec<u8>) {
+    pub fn join(columns: &[Fields], rows: Range<usize>, delimiter: u8, line_end: &[u8],
+        out: &mut Vec<u8>) {
         let mut total = rows.len() * (columns.len() + line_end.len()) + SHORT + 2;
         let mut sources = Vec::with_capacity(columns.len());
         for column in columns {
             let spans = &column.spans[rows.clone()];
             let lens = spans.iter().map(|span| span.end.saturating_sub(span.start));
             total += lens.clone().sum::<usize>();
-            // Copying as much for every row as the longest needs spares the processor a guess at each.
+            // Copying as much for every row as the longest needs spares the processor a guess at
+            // each.
             let stride = lens.fold(0, usize::max).next_multiple_of(STEP);
-            sources.push((&*column.bytes, spans, if stride <= SHORT { stride } else { usize::MAX }));
+            sources.push((&*column.bytes, spans,
+                if stride <= SHORT { stride } else { usize::MAX }));
         }
         out.reserve(total);
         let (spare, mut len) = (out.spare_capacity_mut(), 0);
@@ -52,7 +55,8 @@ multiversion! {
             spare[len..][..2].write_copy_of_slice(&ending);
             len += line_end.len().min(2);
         }
-        // SAFETY: `len` only ever moved past bytes that had just been written: `stride` is no less than any span.
+        // SAFETY: `len` only ever moved past bytes that had just been written: `stride` is no less
+        // than any span.
         unsafe { out.set_len(out.len() + len) };
     }
 }

@@ -34,7 +34,8 @@ fn key(storage: Storage, word: f64, heap: &Heap) -> Key<'_> {
     }
 }
 
-/// The slot that holds `wanted`, or the empty one where it belongs. A slot is a position from 1, or 0.
+/// The slot that holds `wanted`, or the empty one where it belongs. A slot is a position from 1, or
+/// 0.
 #[inline]
 fn probe(storage: Storage, slots: &[f64], items: &Column, first: usize, wanted: &Key) -> usize {
     static HASHER: OnceLock<RandomState> = OnceLock::new();

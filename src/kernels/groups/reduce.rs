@@ -1,12 +1,14 @@
-//! Reductions. Each has a state of a few words, which can be merged with the state of the rows that follow.
+//! Reductions. Each has a state of a few words, which can be merged with the state of the rows that
+//! follow.
 //!
-//! The order of operations depends only on a value's position in its tile, never on the instruction set.
+//! The order of operations depends only on a value's position in its tile, never on the instruction
+//! set.
 
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use crate::kernels::bits::{Mask, TILE};
-use crate::kernels::column::{Builder, Column, int_of, int_word};
+use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::memory::prefetch;
@@ -14,7 +16,7 @@ use crate::kernels::memory::prefetch;
 /// The longest state, in words.
 pub const LONGEST_STATE: usize = 6;
 
-trait Fold<const N: usize> {
+trait Accumulator<const N: usize> {
     /// Takes one value, or one pair.
     fn add(state: &mut [f64; N], a: f64, b: f64);
 
@@ -29,8 +31,8 @@ trait Fold<const N: usize> {
     fn finish(state: &[f64; N]) -> Option<f64>;
 }
 
-/// A reduction of one column, or of two. The first word of its state counts the values, and all zeros is empty.
-/// With one column, pass it twice.
+/// A reduction of one column, or of two. The first word of its state counts the values, and all
+/// zeros is empty. With one column, pass it twice.
 pub struct Reducer {
     pub name: &'static str,
     pub words: usize,
@@ -43,7 +45,10 @@ pub struct Reducer {
 }
 
 impl Reducer {
-    const fn of<const N: usize, F: Fold<N>>(name: &'static str, empty: Option<f64>) -> Reducer {
+    const fn of<const N: usize, F: Accumulator<N>>(
+        name: &'static str,
+        empty: Option<f64>,
+    ) -> Reducer {
         Reducer {
             name,
             words: N,
@@ -100,7 +105,7 @@ impl Reducer {
     }
 
     pub fn finish_all(&self, states: &[f64]) -> Column {
-        let mut results = Builder::with_capacity(states.len() / self.words);
+        let mut results = ColumnBuilder::with_capacity(states.len() / self.words);
         states.chunks(self.words).for_each(|state| results.push(self.finish(state)));
         results.finish()
     }
@@ -149,10 +154,11 @@ impl Hash for Reducer {
     }
 }
 
-/// Defines a function that folds the valid lanes into 16 accumulators, and then those in halves. Up to 16 values are
-/// folded one after the other, as a loop over a short vector would.
+/// Defines a function that folds the valid lanes into 16 accumulators, and then those in halves. Up
+/// to 16 values are folded one after the other, as a loop over a short vector would.
 macro_rules! lane_fold {
-    ($name:ident, $start:expr, |$acc:ident, $a:ident, $b:pat_param, $p:pat_param, $q:pat_param| $step:expr, $join:expr) => {
+    ($name:ident, $start:expr, |$acc:ident, $a:ident, $b:pat_param, $p:pat_param,
+        $q:pat_param| $step:expr, $join:expr) => {
         multiversion! {
             fn $name(a: &[f64], b: &[f64], valid: Mask, centre: (f64, f64)) -> f64 {
                 let ($p, $q) = centre;
@@ -161,11 +167,13 @@ macro_rules! lane_fold {
                 let ((whole, rest), (other, _)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
                 let is_dense = valid.covers(a.len());
                 for (index, (a, b)) in whole.iter().zip(other).enumerate() {
-                    [a, b].iter().for_each(|side| [0, 8].iter().for_each(|&line| prefetch(*side, line)));
+                    [a, b].iter()
+                        .for_each(|side| [0, 8].iter().for_each(|&line| prefetch(*side, line)));
                     let bits = valid.0[index / 4 % 4] >> (index % 4 * 16);
                     for lane in 0..16 {
                         let next = step(lanes[lane], a[lane], b[lane]);
-                        lanes[lane] = if is_dense || bits & 1 << lane != 0 { next } else { lanes[lane] };
+                        lanes[lane] =
+                            if is_dense || bits & 1 << lane != 0 { next } else { lanes[lane] };
                     }
                 }
                 // A second array keeps the first in registers.
@@ -222,7 +230,7 @@ const COMPENSATED: u8 = 3;
 /// Count, sum, and what the sum has lost to rounding.
 struct Sum<const KIND: u8>;
 
-impl<const KIND: u8> Fold<3> for Sum<KIND> {
+impl<const KIND: u8> Accumulator<3> for Sum<KIND> {
     #[inline]
     fn add(state: &mut [f64; 3], a: f64, b: f64) {
         state[0] += 1.0;
@@ -266,7 +274,7 @@ impl IntSum {
     }
 }
 
-impl Fold<3> for IntSum {
+impl Accumulator<3> for IntSum {
     #[inline]
     fn add(state: &mut [f64; 3], a: f64, _: f64) {
         Self::set(state, state[0] + 1.0, Self::total(state) + i128::from(int_of(a)));
@@ -283,7 +291,7 @@ impl Fold<3> for IntSum {
 
 struct Count;
 
-impl Fold<1> for Count {
+impl Accumulator<1> for Count {
     #[inline]
     fn add(state: &mut [f64; 1], _: f64, _: f64) {
         state[0] += 1.0;
@@ -304,7 +312,7 @@ impl Fold<1> for Count {
 
 struct Product;
 
-impl Fold<2> for Product {
+impl Accumulator<2> for Product {
     fn add(state: &mut [f64; 2], a: f64, _: f64) {
         *state = [1.0, if state[0] == 0.0 { a } else { state[1] * a }];
     }
@@ -322,10 +330,11 @@ impl Fold<2> for Product {
     }
 }
 
-/// A flag, the first value, and the extreme of those that are not NaN. As in ExprTk, a NaN wins only when first.
+/// A flag, the first value, and the extreme of those that are not NaN. As in ExprTk, a NaN wins
+/// only when first.
 struct Extreme<const MAX: bool>;
 
-impl<const MAX: bool> Fold<3> for Extreme<MAX> {
+impl<const MAX: bool> Accumulator<3> for Extreme<MAX> {
     #[inline]
     fn add(state: &mut [f64; 3], a: f64, _: f64) {
         if state[0] == 0.0 {
@@ -350,7 +359,7 @@ impl<const MAX: bool> Fold<3> for Extreme<MAX> {
 
 struct IntExtreme<const MAX: bool>;
 
-impl<const MAX: bool> Fold<2> for IntExtreme<MAX> {
+impl<const MAX: bool> Accumulator<2> for IntExtreme<MAX> {
     #[inline]
     fn add(state: &mut [f64; 2], a: f64, _: f64) {
         if state[0] == 0.0 || (int_of(a) > int_of(state[1])) == MAX {
@@ -370,7 +379,7 @@ impl<const MAX: bool> Fold<2> for IntExtreme<MAX> {
 /// The second column's value at the first maximum of the first.
 struct ArgMax;
 
-impl Fold<3> for ArgMax {
+impl Accumulator<3> for ArgMax {
     fn add(state: &mut [f64; 3], a: f64, b: f64) {
         if state[0] == 0.0 || a > state[1] || state[1].is_nan() && !a.is_nan() {
             *state = [1.0, a, b];
@@ -386,12 +395,13 @@ impl Fold<3> for ArgMax {
     }
 }
 
-/// Blue's three sums of squares: of tiny values scaled up, of ordinary ones, and of huge ones scaled down.
+/// Blue's three sums of squares: of tiny values scaled up, of ordinary ones, and of huge ones
+/// scaled down.
 struct Norm;
 
 const NORM_SCALE: f64 = f64::from_bits((1023 + 600) << 52);
 
-impl Fold<4> for Norm {
+impl Accumulator<4> for Norm {
     fn add(state: &mut [f64; 4], a: f64, _: f64) {
         state[0] = 1.0;
         match a.abs() {
@@ -438,7 +448,7 @@ pub fn merge_moments([count, mean, squares]: [f64; 3], later: [f64; 3]) -> [f64;
     [total, mean + gap * share, squares + later[2] + gap * gap * count * share]
 }
 
-impl Fold<3> for Variance {
+impl Accumulator<3> for Variance {
     #[inline]
     fn add(state: &mut [f64; 3], a: f64, _: f64) {
         *state = merge_moments(*state, [1.0, a, a * 0.0]);
@@ -461,7 +471,7 @@ impl Fold<3> for Variance {
 /// Count, both means, both sums of squared deviations, and the sum of their products.
 struct Covariance<const NORMALISED: bool>;
 
-impl<const NORMALISED: bool> Fold<6> for Covariance<NORMALISED> {
+impl<const NORMALISED: bool> Accumulator<6> for Covariance<NORMALISED> {
     fn add(state: &mut [f64; 6], a: f64, b: f64) {
         let one = [1.0, a, b, a * 0.0, b * 0.0, a * 0.0 * b];
         if state[0] == 0.0 { *state = one } else { Self::merge(state, &one) }

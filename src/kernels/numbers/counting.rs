@@ -1,4 +1,5 @@
-//! Factorials and their relatives. Arguments are rounded towards zero, and what has no value is NaN.
+//! Factorials and their relatives. Arguments are rounded towards zero, and what has no value is
+//! NaN.
 
 use crate::kernels::kernel::{Kernel, lane_kernel};
 

@@ -1,4 +1,5 @@
-//! Exact 64-bit integers. A result that does not fit is null, which the plan turns into a row error.
+//! Exact 64-bit integers. A result that does not fit is null, which the plan turns into a row
+//! error.
 //!
 //! Each function gives its wrapped result and whether it failed, in a form that vectorises.
 

@@ -15,7 +15,8 @@ pub fn shortest(value: f64) -> String {
     String::from_utf8_lossy(&out).into_owned()
 }
 
-/// Appends `value` with exactly `places` digits after the point, correctly rounded. Zero has no sign.
+/// Appends `value` with exactly `places` digits after the point, correctly rounded. Zero has no
+/// sign.
 #[cfg(feature = "io")]
 pub fn write_fixed(value: f64, places: usize, out: &mut Vec<u8>) {
     use std::io::Write;
@@ -23,7 +24,8 @@ pub fn write_fixed(value: f64, places: usize, out: &mut Vec<u8>) {
     let scaled =
         10u64.checked_pow(places as u32).map_or(f64::NAN, |scale| value.abs() * scale as f64);
     let whole = (scaled + 0.5) as u64;
-    // Below 2^40 the product is off by far less than this margin, so it rounds as the exact one does.
+    // Below 2^40 the product is off by far less than this margin, so it rounds as the exact one
+    // does.
     if scaled < (1u64 << 40) as f64 && (scaled - whole as f64).abs() < 0.499 {
         let mut buffer = itoa::Buffer::new();
         let digits = buffer.format(whole).as_bytes();

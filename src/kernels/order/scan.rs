@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::hash::{Hash, Hasher};
 
 use crate::kernels::bits::Bits;
-use crate::kernels::column::{Builder, Column, Heap, int_of, int_word};
+use crate::kernels::column::{Column, ColumnBuilder, Heap, int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::groups::reduce::{greater, lesser};
 use crate::kernels::vectors;
@@ -111,7 +111,7 @@ struct RunningText<S, F>(Vec<S>, F);
 
 impl<S: Default + Send, F: Fn(&mut S, Text) -> Text + Send> Scan for RunningText<S, F> {
     fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
-        let mut out = Builder::with_capacity(values.len());
+        let mut out = ColumnBuilder::with_capacity(values.len());
         for row in 0..values.len() {
             let state = state_of(&mut self.0, groups.map_or(0, |groups| groups[row]));
             match self.1(state, values.get(row).map(|_| values.text(row).into())) {
@@ -162,7 +162,8 @@ pub(super) use scanners;
 
 scanners! {
     /// The position of each row in its group, as a float.
-    POSITION "position" |_| running(|count: &mut f64, _| Some(std::mem::replace(count, *count + 1.0)));
+    POSITION "position" |_| running(|count: &mut f64,
+        _| Some(std::mem::replace(count, *count + 1.0)));
     SUM "cumsum" |_| running(|total: &mut f64, value| { *total += value?; Some(*total) });
     SUM_INT "cumsum_int" |_| accumulate(|a, b| int_of(a).checked_add(int_of(b)).map(int_word));
     PRODUCT "cumprod" |_| accumulate(|a, b| Some(a * b));
@@ -177,7 +178,8 @@ scanners! {
         1.0 => running(|last: &mut Option<f64>, value| std::mem::replace(last, value)),
         _ => running(move |queue, value| delay(queue, value, rows)),
     };
-    LAG_TEXT "lag_text" |rows| Box::new(RunningText(Vec::new(), move |queue: &mut _, text| delay(queue, text, rows)));
+    LAG_TEXT "lag_text" |rows| Box::new(RunningText(Vec::new(), move |queue: &mut _,
+        text| delay(queue, text, rows)));
     FILL "fill_forward" |_| running(carry);
     FILL_TEXT "fill_forward_text" |_| Box::new(RunningText(Vec::new(), carry));
 }

@@ -1,11 +1,12 @@
-//! Sorting vectors, and the statistics that need an order. NaN comes after every number, and null after that.
+//! Sorting vectors, and the statistics that need an order. NaN comes after every number, and null
+//! after that.
 
 use std::cmp::Ordering;
 use std::ops::Range;
 
 use rayon::slice::ParallelSliceMut;
 
-use crate::kernels::column::{Builder, Column, Storage, int_of, int_word, text_span};
+use crate::kernels::column::{Column, ColumnBuilder, Storage, int_of, int_word, text_span};
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Form, Kernel, Properties};
 use crate::kernels::vectors::rebuild;
@@ -57,7 +58,7 @@ fn sorted(storage: Storage, items: &Column, span: Range<usize>) -> Vec<f64> {
     words
 }
 
-fn write_then_nulls(words: &[f64], items: &Column, len: usize, built: &mut Builder) {
+fn write_then_nulls(words: &[f64], items: &Column, len: usize, built: &mut ColumnBuilder) {
     (0..len).for_each(|at| built.push_from(words.get(at).copied(), &items.heap));
 }
 
@@ -76,7 +77,8 @@ pub fn sort(storage: Storage) -> Configured {
     })
 }
 
-/// `(vector, n)`: item `n` is where sorting would put it, with nothing greater before it and nothing less after it.
+/// `(vector, n)`: item `n` is where sorting would put it, with nothing greater before it and
+/// nothing less after it.
 pub fn partition(storage: Storage) -> Configured {
     Configured::new("partition", storage, |&storage, call, out| {
         rebuild(call, out, |lane, items, span, built| {

@@ -7,11 +7,12 @@ use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, int_of, int_word};
 use crate::kernels::groups::reduce::merge_moments;
 
-/// A sliding window by van Herk's method. The rows come in blocks of the window's length, and a window is the end of
-/// one block with the start of the next. Nothing is ever subtracted, so nothing drifts, and a value has no effect once
-/// it has left.
+/// A sliding window by van Herk's method. The rows come in blocks of the window's length, and a
+/// window is the end of one block with the start of the next. Nothing is ever subtracted, so
+/// nothing drifts, and a value has no effect once it has left.
 struct Window<T> {
-    /// Before `next`, the values of this block; from there on, the previous block from each position to its end.
+    /// Before `next`, the values of this block; from there on, the previous block from each
+    /// position to its end.
     slots: Vec<T>,
     next: usize,
     block_start: Option<T>,
@@ -65,11 +66,11 @@ fn step<T: Copy>(
 }
 
 /// A sum, and the number of values in it.
-type Total = (f64, f64);
+type Subtotal = (f64, f64);
 
 /// Rolling sums or means, with a tighter loop for rows without groups or nulls.
-struct Totals<F, G> {
-    general: Running<Window<Total>, F>,
+struct RollingTotals<F, G> {
+    general: Running<Window<Subtotal>, F>,
     rows: usize,
     finish: G,
 }
@@ -84,16 +85,16 @@ fn rolling_total(
         |a, b| (a.0 + b.0, a.1 + b.1),
         move |(sum, count)| (count > 0.0).then(|| finish(sum, count)),
     );
-    Box::new(Totals {
+    Box::new(RollingTotals {
         general: Running { states: vec![Window::default()], step },
         rows: (rows as usize).max(1),
         finish,
     })
 }
 
-impl<F, G> Scan for Totals<F, G>
+impl<F, G> Scan for RollingTotals<F, G>
 where
-    F: Fn(&mut Window<Total>, Option<f64>) -> Option<f64> + Send,
+    F: Fn(&mut Window<Subtotal>, Option<f64>) -> Option<f64> + Send,
     G: Fn(f64, f64) -> f64 + Send,
 {
     fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {

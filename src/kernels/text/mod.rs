@@ -93,7 +93,8 @@ pub static SUBSTRING: Kernel = Kernel::new(
     }),
 );
 
-/// `(text, start, end, replacement)`: overwrites as many characters as the shorter of range and replacement has.
+/// `(text, start, end, replacement)`: overwrites as many characters as the shorter of range and
+/// replacement has.
 pub static OVERWRITE: Kernel = Kernel::costly(
     "overwrite_text",
     Form::General(|call, out| {

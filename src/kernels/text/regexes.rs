@@ -1,4 +1,5 @@
-//! Regular expressions. The last argument is the pattern, and a lane whose pattern is broken gives null.
+//! Regular expressions. The last argument is the pattern, and a lane whose pattern is broken gives
+//! null.
 
 use std::sync::Arc;
 
@@ -12,7 +13,8 @@ use crate::kernels::kernel::Call;
 /// A pattern that is known beforehand.
 pub type Compiled = Prepared<Arc<str>, Regex>;
 
-/// The pattern of each lane. One that is known beforehand is compiled once, and any other when it changes.
+/// The pattern of each lane. One that is known beforehand is compiled once, and any other when it
+/// changes.
 struct Patterns<'a> {
     fixed: Option<&'a Regex>,
     call: &'a Call<'a>,
@@ -40,7 +42,8 @@ pub fn matching(fixed: Option<Compiled>) -> Configured {
     })
 }
 
-/// `(text, group, pattern)`: that group of the first match. A null group is the first if there is one, else all.
+/// `(text, group, pattern)`: that group of the first match. A null group is the first if there is
+/// one, else all.
 pub fn extracting(fixed: Option<Compiled>) -> Configured {
     Configured::new("extract", fixed, |fixed, call, out| {
         let mut patterns = Patterns { fixed: fixed.as_deref(), call, last: None };

@@ -1,4 +1,5 @@
-//! Dates, which count days from 1970, and timestamps, which count ticks from then. What is no date gives null.
+//! Dates, which count days from 1970, and timestamps, which count ticks from then. What is no date
+//! gives null.
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -87,7 +88,8 @@ impl Clock {
         self.ticks_at(self.rules().to_timestamp(local).ok()?)
     }
 
-    /// Reads ISO 8601, or the given `strftime` format. An offset counts only on a clock that has times.
+    /// Reads ISO 8601, or the given `strftime` format. An offset counts only on a clock that has
+    /// times.
     pub fn parse(&self, text: &str, format: Option<&str>) -> Option<i64> {
         let (date, time, offset): (Date, Option<Time>, Option<Offset>) = match format {
             Some(format) => {
@@ -153,7 +155,8 @@ impl Clock {
         })
     }
 
-    /// `(ticks)`: the same wall-clock time on another clock, or the same instant if both have zones.
+    /// `(ticks)`: the same wall-clock time on another clock, or the same instant if both have
+    /// zones.
     pub fn conversion(self, to: Clock) -> Configured {
         Configured::new("convert_date", (self, to), |(clock, to), call, out| {
             call.words(out, |lane| {

@@ -4,34 +4,33 @@ use std::rc::Rc;
 
 use super::{entry, operand, setting};
 use crate::check::registry::Family;
-use crate::check::type_error;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::types::Item;
 use crate::kernels::vectors;
 use crate::sheet::kernels::index;
 use crate::sheet::kernels::lanes::List;
 use crate::sheet::kernels::value::{Code, Value};
-use crate::sheet::lower::{Area, Cell, Masked, Operand, Place, Rows, Sheet, Strip};
+use crate::sheet::lower::{Area, Cell, Masked, Operand, Place, RowSpan, Sheet, Strip};
 
 pub static ARRAYS: Family = Family {
     title: "Arrays",
     entries: &[
-        entry(
+        entry!(
             "filter",
             "array, include[, empty]",
             "The rows where `include` holds. With none, it is `empty` or #N/A.",
             "=SUM(FILTER([y], [x]>0)) => 2.5",
             operand(filter).taking("rrc"),
         ),
-        entry(
+        entry!(
             "unique",
             "array",
             "The rows that differ from those before them.",
             "=COUNTA(UNIQUE({1; 2; 1})) => 2",
             operand(unique).taking("r"),
         ),
-        entry(
+        entry!(
             "sort",
             "array[, column[, order]]",
             "The rows in the order of a column; with -1, descending.",
@@ -45,7 +44,7 @@ pub static ARRAYS: Family = Family {
             })
             .taking("rcc"),
         ),
-        entry(
+        entry!(
             "sortby",
             "array, by[, order]",
             "The rows in the order of another range.",
@@ -56,14 +55,14 @@ pub static ARRAYS: Family = Family {
             })
             .taking("rrc"),
         ),
-        entry(
+        entry!(
             "sequence",
             "rows[, columns[, start[, step]]]",
             "Numbers that count up, row by row.",
             "=SEQUENCE(3, 1, 10, 5) => 10, 15, 20",
             operand(sequence),
         ),
-        entry(
+        entry!(
             "transpose",
             "array",
             "Rows as columns, for an array of a known size.",
@@ -201,5 +200,5 @@ fn transpose(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         .chunks(area.width())
         .map(|row| Strip::Cells(row.into()))
         .collect();
-    Ok(Operand::Area(Area::array(strips, Rows::Counted(Place::Fixed(0), area.width()))))
+    Ok(Operand::Area(Area::array(strips, RowSpan::Counted(Place::Fixed(0), area.width()))))
 }

@@ -3,59 +3,60 @@
 use super::totals::{is_number, numbers, zero_if_none};
 use super::{cell, entry};
 use crate::check::registry::Family;
-use crate::check::type_error;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::sheet::kernels::arithmetic;
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::value::Style;
-use crate::sheet::lower::{Area, Cell, Condition, Measure, Operand, Rows, Sheet};
+use crate::sheet::lower::{Area, Cell, Condition, Measure, Operand, RowSpan, Sheet};
 
 pub static CONDITIONAL: Family = Family {
     title: "Conditional totals",
     entries: &[
-        entry(
+        entry!(
             "countif",
             "range, criterion",
-            "How many cells meet the criterion: a value, a comparison such as `\">5\"`, or a text with the wildcards `*` and `?`.",
+            "How many cells meet the criterion: a value, a comparison such as `\">5\"`, or a text \
+             with the wildcards `*` and `?`.",
             "=COUNTIF(A:A, \">\"&A2) => 1, 2, 0",
             cell(count).taking("rc"),
         ),
-        entry(
+        entry!(
             "countifs",
             "range, criterion, ...",
             "How many rows meet every criterion.",
             "=COUNTIFS(A:A, \">0\", D:D, \"*u*\") => 1",
             cell(count).taking("rc"),
         ),
-        entry(
+        entry!(
             "sumif",
             "range, criterion[, values]",
-            "The sum of the values, by default the range's own, in the rows that meet the criterion.",
+            "The sum of the values, by default the range's own, in the rows that meet the \
+             criterion.",
             "=SUMIF(A:A, \">0\", B:B) => 2.5",
             cell(|s, args| with_one(s, args, sum)).taking("rcr"),
         ),
-        entry(
+        entry!(
             "sumifs",
             "values, range, criterion, ...",
             "The sum in the rows that meet every criterion.",
             "=SUMIFS(B:B, E:E, \"<=\"&E2) => 2, 7, 7.5",
             cell(|s, args| with_several(s, args, sum)).taking("rrc"),
         ),
-        entry(
+        entry!(
             "averageif",
             "range, criterion[, values]",
             "The mean, as `SUMIF`.",
             "=AVERAGEIF(A:A, \">0\") => 3.5",
             cell(|s, args| with_one(s, args, mean)).taking("rcr"),
         ),
-        entry(
+        entry!(
             "averageifs",
             "values, range, criterion, ...",
             "The mean, as `SUMIFS`.",
             "=AVERAGEIFS(B:B, D:D, \"<>\"&D2) => 2.75, 1.25, 3.5",
             cell(|s, args| with_several(s, args, mean)).taking("rrc"),
         ),
-        entry(
+        entry!(
             "minifs",
             "values, range, criterion, ...",
             "The least, or 0.",
@@ -65,7 +66,7 @@ pub static CONDITIONAL: Family = Family {
             })
             .taking("rrc"),
         ),
-        entry(
+        entry!(
             "maxifs",
             "values, range, criterion, ...",
             "The greatest, or 0.",
@@ -131,7 +132,7 @@ fn with_one(s: &mut Sheet, args: &[Operand], total: Total) -> Result<Cell> {
         (&tests[0].area, s.area(args.get(2).filter(|arg| arg.is_given()).unwrap_or(&args[0])));
     let rows = match tested.rows.height() {
         _ if values.rows.first() == tested.rows.first() => tested.rows,
-        Some(height) => Rows::Counted(values.rows.first(), height),
+        Some(height) => RowSpan::Counted(values.rows.first(), height),
         None => values.rows,
     };
     total(s, &values.with_rows(rows), &tests)

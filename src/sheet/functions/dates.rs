@@ -13,7 +13,7 @@ use crate::sheet::lower::{Cell, Sheet};
 pub static DATES: Family = Family {
     title: "Dates and times",
     entries: &[
-        entry(
+        entry!(
             "date",
             "year, month, day",
             "A date. Months and days beyond their range run over.",
@@ -28,7 +28,7 @@ pub static DATES: Family = Family {
                 serial::date(serial::of(month) + a.whole(2)? - 1.0).map(serial::of)
             }),
         ),
-        entry(
+        entry!(
             "time",
             "hour, minute, second",
             "A time of day, which is a fraction of 1.",
@@ -40,90 +40,92 @@ pub static DATES: Family = Family {
                     .map(|()| seconds % SECONDS_A_DAY / SECONDS_A_DAY)
             }),
         ),
-        entry(
+        entry!(
             "today",
             "",
             "The date when the formula is compiled.",
             "=TODAY()>E2 => true",
             cell(|s, _| Ok(now(s, Style::Date))),
         ),
-        entry(
+        entry!(
             "now",
             "",
             "The date and the time when it is compiled.",
             "=NOW()>=TODAY() => true",
             cell(|s, _| Ok(now(s, Style::DateTime))),
         ),
-        entry(
+        entry!(
             "datevalue",
             "text",
             "The date that a text shows, such as `2024-03-15`, `15 Mar 2024` or `3/15/2024`.",
             "=DATEVALUE(\"15 Mar 2024\") => 2024-03-15",
             styled(Style::Date, |a| written(a).map(f64::floor)),
         ),
-        entry(
+        entry!(
             "timevalue",
             "text",
             "The time that a text shows, as a fraction of a day.",
             "=TIMEVALUE(\"6:00 PM\") => 0.75",
             number(|a| written(a).map(|serial| serial - serial.floor())),
         ),
-        entry(
+        entry!(
             "year",
             "date",
             "The year.",
             "=YEAR(E2) => 2024",
             number(|a| Ok(date(a, 0)?.year().into())),
         ),
-        entry(
+        entry!(
             "month",
             "date",
             "The month, from 1.",
             "=MONTH(E2) => 1, 2, 3",
             number(|a| Ok(date(a, 0)?.month().into())),
         ),
-        entry(
+        entry!(
             "day",
             "date",
             "The day of the month.",
             "=DAY(E2) => 31, 29, 15",
             number(|a| Ok(date(a, 0)?.day().into())),
         ),
-        entry(
+        entry!(
             "hour",
             "time",
             "The hour, from 0 to 23.",
             "=HOUR(0.75) => 18",
             number(|a| Ok((serial::second_of_day(a.number(0)?) / 3600.0).floor())),
         ),
-        entry(
+        entry!(
             "minute",
             "time",
             "The minute.",
             "=MINUTE(\"17:45\") => 45",
             number(|a| Ok((serial::second_of_day(a.number(0)?) / 60.0).floor() % 60.0)),
         ),
-        entry(
+        entry!(
             "second",
             "time",
             "The second.",
             "=SECOND(\"17:45:30\") => 30",
             number(|a| Ok(serial::second_of_day(a.number(0)?) % 60.0)),
         ),
-        entry(
+        entry!(
             "weekday",
             "date[, type]",
-            "The day of the week. By default Sunday is 1; type 2 makes Monday 1, type 3 makes it 0, and 11 to 17 start on Monday to Sunday.",
+            "The day of the week. By default Sunday is 1; type 2 makes Monday 1, type 3 makes it \
+             0, and 11 to 17 start on Monday to Sunday.",
             "=WEEKDAY(E2, 2) => 3, 4, 5",
             number(|a| match a.whole_or(1, 1.0)? {
                 3.0 => day_of_week(date(a, 0)?, 2.0),
                 kind => Ok(day_of_week(date(a, 0)?, kind)? + 1.0),
             }),
         ),
-        entry(
+        entry!(
             "weeknum",
             "date[, type]",
-            "The week of the year, where 1 January is in week 1. The types are those of `WEEKDAY`, and 21 is ISO's.",
+            "The week of the year, where 1 January is in week 1. The types are those of \
+             `WEEKDAY`, and 21 is ISO's.",
             "=WEEKNUM(E2) => 5, 9, 11",
             number(|a| match (date(a, 0)?, a.whole_or(1, 1.0)?) {
                 (date, 21.0) => Ok(date.iso_week_date().week().into()),
@@ -134,21 +136,21 @@ pub static DATES: Family = Family {
                     + 1.0),
             }),
         ),
-        entry(
+        entry!(
             "isoweeknum",
             "date",
             "The week of the year by ISO 8601.",
             "=ISOWEEKNUM(E2) => 5, 9, 11",
             number(|a| Ok(date(a, 0)?.iso_week_date().week().into())),
         ),
-        entry(
+        entry!(
             "edate",
             "date, months",
             "So many months later, or the last day of that month.",
             "=EDATE(E2, 1) => 2024-02-29, 2024-03-29, 2024-04-15",
             styled(Style::Date, |a| serial::add_months(date(a, 0)?, a.whole(1)?).map(serial::of)),
         ),
-        entry(
+        entry!(
             "eomonth",
             "date, months",
             "The last day of the month so many months later.",
@@ -157,49 +159,52 @@ pub static DATES: Family = Family {
                 Ok(serial::of(serial::add_months(date(a, 0)?, a.whole(1)?)?.last_of_month()))
             }),
         ),
-        entry(
+        entry!(
             "days",
             "end, start",
             "The days between two dates.",
             "=DAYS(E2, \"2024-01-01\") => 30, 59, 74",
             number(|a| Ok(day(a, 0)? - day(a, 1)?)),
         ),
-        entry(
+        entry!(
             "days360",
             "start, end[, european]",
             "The same in months of 30 days.",
             "=DAYS360(DATE(2024, 1, 1), E2) => 30, 58, 74",
             number(|a| Ok(serial::days_360(date(a, 0)?, date(a, 1)?, a.flag_or(2, false)?))),
         ),
-        entry(
+        entry!(
             "datedif",
             "start, end, unit",
-            "The whole years, months or days between them: `Y`, `M` or `D`, or what is left over, `YM`, `YD` or `MD`.",
+            "The whole years, months or days between them: `Y`, `M` or `D`, or what is left over, \
+             `YM`, `YD` or `MD`.",
             "=DATEDIF(E2, DATE(2025, 3, 1), \"M\") => 13, 12, 11",
             number(|a| serial::difference(date(a, 0)?, date(a, 1)?, &a.text(2)?)),
         ),
-        entry(
+        entry!(
             "yearfrac",
             "start, end[, basis]",
-            "The years between them. Bases 0 to 4 are 30/360, actual/actual, actual/360, actual/365 and European 30/360.",
+            "The years between them. Bases 0 to 4 are 30/360, actual/actual, actual/360, \
+             actual/365 and European 30/360.",
             "=YEARFRAC(DATE(2024, 1, 1), DATE(2024, 7, 1)) => 0.5",
             number(|a| serial::year_fraction(date(a, 0)?, date(a, 1)?, a.whole(2)?)),
         ),
-        entry(
+        entry!(
             "networkdays",
             "start, end[, holidays]",
             "The days from Monday to Friday, both ends included.",
             "=NETWORKDAYS(E2, DATE(2024, 3, 15)) => 33, 12, 1",
             number(|a| Ok(workweek(a, None)?.between(day(a, 0)?, day(a, 1)?))).taking("ccr"),
         ),
-        entry(
+        entry!(
             "networkdays.intl",
             "start, end[, weekend[, holidays]]",
-            "The same with another weekend: its number, or seven digits from Monday with 1 for a day off.",
+            "The same with another weekend: its number, or seven digits from Monday with 1 for a \
+             day off.",
             "=NETWORKDAYS.INTL(E2, E2+6, \"0000001\") => 6",
             number(|a| Ok(workweek(a, Some(2))?.between(day(a, 0)?, day(a, 1)?))).taking("cccr"),
         ),
-        entry(
+        entry!(
             "workday",
             "start, days[, holidays]",
             "So many working days later.",
@@ -207,7 +212,7 @@ pub static DATES: Family = Family {
             styled(Style::Date, |a| workweek(a, None)?.advance(day(a, 0)?, a.whole(1)?))
                 .taking("ccr"),
         ),
-        entry(
+        entry!(
             "workday.intl",
             "start, days[, weekend[, holidays]]",
             "The same with another weekend.",

@@ -14,21 +14,21 @@ use crate::sheet::kernels::value::{Answer, Code};
 pub static DISTRIBUTIONS: Family = Family {
     title: "Distributions",
     entries: &[
-        entry(
+        entry!(
             "norm.s.dist/normsdist",
             "z[, cumulative]",
             "The standard normal distribution, or with FALSE its density.",
             "=NORM.S.DIST(1.96, TRUE) => 0.975",
             number(|a| either(a, 1, a.number(0)?, normal, normal_density)),
         ),
-        entry(
+        entry!(
             "norm.s.inv/normsinv",
             "probability",
             "Its inverse.",
             "=NORM.S.INV(0.975) => 1.96",
             number(|a| normal_inverse(a.number(0)?)),
         ),
-        entry(
+        entry!(
             "norm.dist/normdist",
             "x, mean, deviation[, cumulative]",
             "The normal distribution.",
@@ -38,35 +38,35 @@ pub static DISTRIBUTIONS: Family = Family {
                 either(a, 3, score(a, a.number(0)?)?, normal, |z| normal_density(z) / deviation)
             }),
         ),
-        entry(
+        entry!(
             "norm.inv/norminv",
             "probability, mean, deviation",
             "Its inverse.",
             "=NORM.INV(0.9, 100, 15) => 119.22",
             number(normal_quantile),
         ),
-        entry(
+        entry!(
             "standardize",
             "x, mean, deviation",
             "How many deviations x is from the mean.",
             "=STANDARDIZE(130, 100, 15) => 2",
             number(|a| score(a, a.number(0)?)),
         ),
-        entry(
+        entry!(
             "phi",
             "z",
             "The standard normal density.",
             "=PHI(0) => 0.3989",
             number(|a| a.number(0).map(normal_density)),
         ),
-        entry(
+        entry!(
             "gauss",
             "z",
             "The probability between 0 and z.",
             "=GAUSS(1) => 0.3413",
             number(|a| Ok(normal(a.number(0)?) - 0.5)),
         ),
-        entry(
+        entry!(
             "confidence.norm/confidence",
             "alpha, deviation, size",
             "Half the width of the confidence interval of a mean.",
@@ -76,7 +76,7 @@ pub static DISTRIBUTIONS: Family = Family {
                     / freedom(a, 2)?.sqrt())
             }),
         ),
-        entry(
+        entry!(
             "lognorm.dist/lognormdist",
             "x, mean, deviation[, cumulative]",
             "The log-normal distribution.",
@@ -86,14 +86,14 @@ pub static DISTRIBUTIONS: Family = Family {
                 either(a, 3, score(a, x.ln())?, normal, |z| normal_density(z) / deviation / x)
             }),
         ),
-        entry(
+        entry!(
             "lognorm.inv/loginv",
             "probability, mean, deviation",
             "Its inverse.",
             "=LOGNORM.INV(0.5, 1, 1) => 2.7183",
             number(|a| normal_quantile(a).map(f64::exp)),
         ),
-        entry(
+        entry!(
             "t.dist",
             "t, freedom, cumulative",
             "Student's distribution.",
@@ -111,14 +111,14 @@ pub static DISTRIBUTIONS: Family = Family {
                 )
             }),
         ),
-        entry(
+        entry!(
             "t.dist.rt",
             "t, freedom",
             "Its right tail.",
             "=T.DIST.RT(2, 10) => 0.0367",
             number(|a| Ok(student_tail(a.number(0)?, freedom(a, 1)?))),
         ),
-        entry(
+        entry!(
             "t.dist.2t/tdist",
             "t, freedom[, tails]",
             "Both of its tails, or one.",
@@ -129,7 +129,7 @@ pub static DISTRIBUTIONS: Family = Family {
                 Ok(tails * student_tail(not_negative(a)?, freedom(a, 1)?))
             }),
         ),
-        entry(
+        entry!(
             "t.inv",
             "probability, freedom",
             "The inverse of `T.DIST`.",
@@ -139,35 +139,35 @@ pub static DISTRIBUTIONS: Family = Family {
                 Ok(student_quantile(p.min(1.0 - p), n).copysign(p - 0.5))
             }),
         ),
-        entry(
+        entry!(
             "t.inv.2t/tinv",
             "probability, freedom",
             "The inverse of `T.DIST.2T`.",
             "=T.INV.2T(0.05, 10) => 2.2281",
             number(|a| Ok(student_quantile(probability(a)? / 2.0, freedom(a, 1)?))),
         ),
-        entry(
+        entry!(
             "chisq.dist",
             "x, freedom, cumulative",
             "The chi-squared distribution.",
             "=CHISQ.DIST(3, 2, TRUE) => 0.7769",
             number(|a| gamma(a, freedom(a, 1)? / 2.0, 2.0, 2)),
         ),
-        entry(
+        entry!(
             "chisq.dist.rt/chidist",
             "x, freedom",
             "Its right tail.",
             "=CHISQ.DIST.RT(3, 2) => 0.2231",
             number(|a| Ok(gamma_tails(not_negative(a)? / 2.0, freedom(a, 1)? / 2.0)[1])),
         ),
-        entry(
+        entry!(
             "chisq.inv",
             "probability, freedom",
             "The inverse of `CHISQ.DIST`.",
             "=CHISQ.INV(0.95, 2) => 5.9915",
             number(|a| Ok(2.0 * gamma_quantile(probability(a)?, freedom(a, 1)? / 2.0))),
         ),
-        entry(
+        entry!(
             "chisq.inv.rt/chiinv",
             "probability, freedom",
             "The inverse of its right tail.",
@@ -177,7 +177,7 @@ pub static DISTRIBUTIONS: Family = Family {
                 Ok(2.0 * least_where(|x| gamma_tails(x, n / 2.0)[1] <= p))
             }),
         ),
-        entry(
+        entry!(
             "f.dist",
             "x, freedom, freedom2, cumulative",
             "The F distribution.",
@@ -190,42 +190,42 @@ pub static DISTRIBUTIONS: Family = Family {
                 either(a, 3, m * x / (m * x + n), |share| beta(share, m / 2.0, n / 2.0), density)
             }),
         ),
-        entry(
+        entry!(
             "f.dist.rt/fdist",
             "x, freedom, freedom2",
             "Its right tail.",
             "=F.DIST.RT(2, 5, 10) => 0.1642",
             number(|a| Ok(fisher_tail(not_negative(a)?, freedom(a, 1)?, freedom(a, 2)?))),
         ),
-        entry(
+        entry!(
             "f.inv",
             "probability, freedom, freedom2",
             "The inverse of `F.DIST`.",
             "=F.INV(0.95, 5, 10) => 3.3258",
             number(|a| fisher_quantile(a, 1.0 - probability(a)?)),
         ),
-        entry(
+        entry!(
             "f.inv.rt/finv",
             "probability, freedom, freedom2",
             "The inverse of its right tail.",
             "=F.INV.RT(0.05, 5, 10) => 3.3258",
             number(|a| fisher_quantile(a, probability(a)?)),
         ),
-        entry(
+        entry!(
             "gamma.dist/gammadist",
             "x, shape, scale, cumulative",
             "The gamma distribution.",
             "=GAMMA.DIST(2, 3, 1, TRUE) => 0.3233",
             number(|a| gamma(a, positive(a, 1)?, positive(a, 2)?, 3)),
         ),
-        entry(
+        entry!(
             "gamma.inv/gammainv",
             "probability, shape, scale",
             "Its inverse.",
             "=GAMMA.INV(0.5, 3, 1) => 2.6741",
             number(|a| Ok(gamma_quantile(probability(a)?, positive(a, 1)?) * positive(a, 2)?)),
         ),
-        entry(
+        entry!(
             "beta.dist/betadist",
             "x, alpha, beta[, cumulative]",
             "The beta distribution, from 0 to 1.",
@@ -235,7 +235,7 @@ pub static DISTRIBUTIONS: Family = Family {
                 either(a, 3, share(a, 0)?, |x| beta(x, p, q), |x| beta_density(x, p, q))
             }),
         ),
-        entry(
+        entry!(
             "beta.inv/betainv",
             "probability, alpha, beta",
             "Its inverse.",
@@ -245,14 +245,14 @@ pub static DISTRIBUTIONS: Family = Family {
                 Ok(least_where(|x| x >= 1.0 || beta(x, p, q) >= wanted))
             }),
         ),
-        entry(
+        entry!(
             "expon.dist/expondist",
             "x, rate, cumulative",
             "The exponential distribution.",
             "=EXPON.DIST(1, 2, TRUE) => 0.8647",
             number(|a| gamma(a, 1.0, 1.0 / positive(a, 1)?, 2)),
         ),
-        entry(
+        entry!(
             "weibull.dist/weibull",
             "x, shape, scale, cumulative",
             "The Weibull distribution.",
@@ -263,7 +263,7 @@ pub static DISTRIBUTIONS: Family = Family {
                 either(a, 3, not_negative(a)? / scale, |x| -(-x.powf(shape)).exp_m1(), density)
             }),
         ),
-        entry(
+        entry!(
             "poisson.dist/poisson",
             "count, mean[, cumulative]",
             "The Poisson distribution.",
@@ -279,14 +279,14 @@ pub static DISTRIBUTIONS: Family = Family {
                 )
             }),
         ),
-        entry(
+        entry!(
             "binom.dist/binomdist",
             "successes, trials, probability, cumulative",
             "The binomial distribution.",
             "=BINOM.DIST(2, 4, 0.5, FALSE) => 0.375",
             number(binomial),
         ),
-        entry(
+        entry!(
             "binom.inv/critbinom",
             "trials, probability, share",
             "The fewest successes whose cumulative probability reaches the share.",
@@ -296,7 +296,7 @@ pub static DISTRIBUTIONS: Family = Family {
                 Ok(least_where(|k| k >= n || binomial_tail(k.floor(), n, p) >= wanted).floor())
             }),
         ),
-        entry(
+        entry!(
             "negbinom.dist/negbinomdist",
             "failures, successes, probability[, cumulative]",
             "The negative binomial distribution.",
@@ -308,14 +308,14 @@ pub static DISTRIBUTIONS: Family = Family {
                 Ok(if a.flag_or(3, false)? { beta(p, n, k + 1.0) } else { density })
             }),
         ),
-        entry(
+        entry!(
             "hypgeom.dist/hypgeomdist",
             "successes, draws, all_successes, population[, cumulative]",
             "The hypergeometric distribution.",
             "=HYPGEOM.DIST(1, 4, 8, 20, FALSE) => 0.3633",
             number(hypergeometric),
         ),
-        entry(
+        entry!(
             "confidence.t",
             "alpha, deviation, size",
             "`CONFIDENCE.NORM` for Student's distribution.",

@@ -9,28 +9,28 @@ use crate::sheet::kernels::value::{Answer, Code, divide};
 pub static FINANCE: Family = Family {
     title: "Finance",
     entries: &[
-        entry(
+        entry!(
             "pmt",
             "rate, periods, present[, future[, in_advance]]",
             "The payment in each period. Money paid out is negative.",
             "=PMT(5%/12, 36, -1000) => 29.97",
             number(|a| Ok(annuity(a, 1, 4)?.payment(a.number(2)?, a.number(3)?))),
         ),
-        entry(
+        entry!(
             "pv",
             "rate, periods, payment[, future[, in_advance]]",
             "The present value.",
             "=PV(5%, 10, -100) => 772.17",
             number(|a| Ok(annuity(a, 1, 4)?.present_value(a.number(2)?, a.number(3)?))),
         ),
-        entry(
+        entry!(
             "fv",
             "rate, periods, payment[, present[, in_advance]]",
             "The future value.",
             "=FV(5%, 10, -100) => 1257.79",
             number(|a| Ok(annuity(a, 1, 4)?.future_value(a.number(2)?, a.number(3)?))),
         ),
-        entry(
+        entry!(
             "nper",
             "rate, payment, present[, future[, in_advance]]",
             "The number of periods.",
@@ -40,7 +40,7 @@ pub static FINANCE: Family = Family {
                 finance::periods(rate, payment, present, future, a.flag_or(4, false)?)
             }),
         ),
-        entry(
+        entry!(
             "rate",
             "periods, payment, present[, future[, in_advance[, guess]]]",
             "The rate for each period.",
@@ -54,35 +54,35 @@ pub static FINANCE: Family = Family {
                 })
             }),
         ),
-        entry(
+        entry!(
             "ipmt",
             "rate, period, periods, present[, future[, in_advance]]",
             "The interest in one period's payment.",
             "=IPMT(5%, 1, 10, -1000) => 50",
             number(interest),
         ),
-        entry(
+        entry!(
             "ppmt",
             "rate, period, periods, present[, future[, in_advance]]",
             "The principal in it.",
             "=PPMT(5%, 1, 10, -1000) => 79.50",
             number(|a| Ok(annuity(a, 2, 5)?.payment(a.number(3)?, a.number(4)?) - interest(a)?)),
         ),
-        entry(
+        entry!(
             "cumipmt",
             "rate, periods, present, first, last, in_advance",
             "The interest paid from one period to another.",
             "=CUMIPMT(5%, 10, 1000, 1, 10, 0) => -295.05",
             number(|a| paid(a).map(|[all, principal]| all - principal)),
         ),
-        entry(
+        entry!(
             "cumprinc",
             "rate, periods, present, first, last, in_advance",
             "The principal repaid in them.",
             "=CUMPRINC(5%, 10, 1000, 1, 10, 0) => -1000.0",
             number(|a| paid(a).map(|[_, principal]| principal)),
         ),
-        entry(
+        entry!(
             "ispmt",
             "rate, period, periods, present",
             "The interest of a period, where the principal is repaid evenly.",
@@ -92,7 +92,7 @@ pub static FINANCE: Family = Family {
                 Ok(present * rate * (divide(period, periods)? - 1.0))
             }),
         ),
-        entry(
+        entry!(
             "npv",
             "rate, value, ...",
             "The present value of amounts at the ends of periods.",
@@ -103,7 +103,7 @@ pub static FINANCE: Family = Family {
             })
             .taking("cn"),
         ),
-        entry(
+        entry!(
             "irr",
             "values[, guess]",
             "The rate at which their present value is zero.",
@@ -114,7 +114,7 @@ pub static FINANCE: Family = Family {
             })
             .taking("rc"),
         ),
-        entry(
+        entry!(
             "mirr",
             "values, finance_rate, reinvest_rate",
             "The rate of return, where costs and gains have rates of their own.",
@@ -134,14 +134,14 @@ pub static FINANCE: Family = Family {
             })
             .taking("rcc"),
         ),
-        entry(
+        entry!(
             "xnpv",
             "rate, values, dates",
             "The value at the first date of amounts on dates.",
             "=XNPV(10%, A:A, E:E) => 5.9618",
             number(|a| Ok(discounted(a.number(0)?, dated(a, 1)?.into_iter()))).taking("crr"),
         ),
-        entry(
+        entry!(
             "xirr",
             "values, dates[, guess]",
             "The yearly rate at which that value is zero.",
@@ -154,7 +154,7 @@ pub static FINANCE: Family = Family {
             })
             .taking("rrc"),
         ),
-        entry(
+        entry!(
             "fvschedule",
             "present, rates",
             "The future value after a series of rates.",
@@ -167,7 +167,7 @@ pub static FINANCE: Family = Family {
             })
             .taking("cr"),
         ),
-        entry(
+        entry!(
             "effect",
             "nominal, periods",
             "The effective yearly rate.",
@@ -176,7 +176,7 @@ pub static FINANCE: Family = Family {
                 compounded(a).map(|[rate, periods]| (periods * (rate / periods).ln_1p()).exp_m1())
             }),
         ),
-        entry(
+        entry!(
             "nominal",
             "effective, periods",
             "The nominal yearly rate.",
@@ -185,7 +185,7 @@ pub static FINANCE: Family = Family {
                 compounded(a).map(|[rate, periods]| periods * (rate.ln_1p() / periods).exp_m1())
             }),
         ),
-        entry(
+        entry!(
             "rri",
             "periods, present, future",
             "The rate that turns one value into another.",
@@ -197,7 +197,7 @@ pub static FINANCE: Family = Family {
                     .map(|()| (future / present).powf(1.0 / periods) - 1.0)
             }),
         ),
-        entry(
+        entry!(
             "pduration",
             "rate, present, future",
             "The periods that this takes.",
@@ -209,14 +209,14 @@ pub static FINANCE: Family = Family {
                     .map(|()| (future / present).ln() / rate.ln_1p())
             }),
         ),
-        entry(
+        entry!(
             "sln",
             "cost, salvage, life",
             "Straight-line depreciation for one period.",
             "=SLN(1000, 100, 9) => 100",
             number(|a| divide(a.number(0)? - a.number(1)?, a.number(2)?)),
         ),
-        entry(
+        entry!(
             "syd",
             "cost, salvage, life, period",
             "Depreciation by the sum of the years' digits.",
@@ -227,7 +227,7 @@ pub static FINANCE: Family = Family {
                 Ok((cost - salvage) * (life - period + 1.0) * 2.0 / (life * (life + 1.0)))
             }),
         ),
-        entry(
+        entry!(
             "db",
             "cost, salvage, life, period[, months]",
             "Depreciation by a fixed declining balance.",
@@ -242,7 +242,7 @@ pub static FINANCE: Family = Family {
                 )
             }),
         ),
-        entry(
+        entry!(
             "ddb",
             "cost, salvage, life, period[, factor]",
             "Depreciation by a declining balance, by default at twice the straight-line rate.",
@@ -257,14 +257,14 @@ pub static FINANCE: Family = Family {
                 )
             }),
         ),
-        entry(
+        entry!(
             "dollarde",
             "price, parts",
             "A price whose decimals count parts, such as 32nds, as a plain number.",
             "=DOLLARDE(1.02, 16) => 1.125",
             number(|a| quoted(a).map(|[price, scale]| price.trunc() + price.fract() * scale)),
         ),
-        entry(
+        entry!(
             "dollarfr",
             "price, parts",
             "The reverse.",

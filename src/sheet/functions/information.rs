@@ -9,14 +9,14 @@ use crate::sheet::lower::Operand;
 pub static INFORMATION: Family = Family {
     title: "Information",
     entries: &[
-        entry(
+        entry!(
             "isblank",
             "value",
             "Whether the cell is empty. An empty text is not.",
             "=ISBLANK(C2) => false, true, false",
             flag(|a| Ok(truth(a.value(0) == Value::Blank))),
         ),
-        entry(
+        entry!(
             "isnumber",
             "value",
             "Whether it is a number or a date.",
@@ -27,35 +27,35 @@ pub static INFORMATION: Family = Family {
                 Ok(s.boolean(holds))
             }),
         ),
-        entry(
+        entry!(
             "istext",
             "value",
             "Whether it is a text.",
             "=ISTEXT(D2) => true",
             flag(|a| Ok(truth(matches!(a.value(0), Value::Text(_))))),
         ),
-        entry(
+        entry!(
             "isnontext",
             "value",
             "Whether it is anything but a text.",
             "=ISNONTEXT(C2) => true",
             flag(|a| Ok(truth(!matches!(a.value(0), Value::Text(_))))),
         ),
-        entry(
+        entry!(
             "islogical",
             "value",
             "Whether it is TRUE or FALSE.",
             "=ISLOGICAL(A2>0) => true",
             flag(|a| Ok(truth(matches!(a.value(0), Value::Bool(_))))),
         ),
-        entry(
+        entry!(
             "iserror",
             "value",
             "Whether it is an error value.",
             "=ISERROR(1/C2) => false, true, false",
             flag(|a| Ok(truth(a.value(0).unless_error().is_err()))),
         ),
-        entry(
+        entry!(
             "iserr",
             "value",
             "Whether it is an error value other than #N/A.",
@@ -64,28 +64,28 @@ pub static INFORMATION: Family = Family {
                 Ok(truth(a.value(0).unless_error().is_err_and(|code| code != Code::NotAvailable)))
             }),
         ),
-        entry(
+        entry!(
             "isna",
             "value",
             "Whether it is #N/A.",
             "=ISNA(NA()) => true",
             flag(|a| Ok(truth(a.value(0) == Value::Error(Code::NotAvailable)))),
         ),
-        entry(
+        entry!(
             "iseven",
             "number",
             "Whether its whole part is even.",
             "=ISEVEN(A2) => false, false, true",
             flag(|a| Ok(truth(a.whole(0)? % 2.0 == 0.0))),
         ),
-        entry(
+        entry!(
             "isodd",
             "number",
             "Whether its whole part is odd.",
             "=ISODD(A2) => true, true, false",
             flag(|a| Ok(truth(a.whole(0)? % 2.0 != 0.0))),
         ),
-        entry(
+        entry!(
             "isref",
             "value",
             "Whether it is a reference.",
@@ -97,14 +97,14 @@ pub static INFORMATION: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "n",
             "value",
             "A number as it is, 1 for TRUE, and 0 for a text.",
             "=N(F1)+A2 => 3, 2, 6",
             number(|a| if matches!(a.value(0), Value::Text(_)) { Ok(0.0) } else { a.number(0) }),
         ),
-        entry(
+        entry!(
             "t",
             "value",
             "A text as it is, and an empty one for anything else.",
@@ -116,21 +116,21 @@ pub static INFORMATION: Family = Family {
                 Ok(())
             }),
         ),
-        entry(
+        entry!(
             "na",
             "",
             "The error value #N/A.",
             "=NA() => #N/A",
             cell(|s, _| Ok(s.error(Code::NotAvailable))),
         ),
-        entry(
+        entry!(
             "type",
             "value",
             "1 for a number or a blank, 2 for a text, 4 for a boolean and 16 for an error.",
             "=TYPE(D2) => 2",
             number(|a| Ok([1.0, 2.0, 4.0, 16.0, 1.0][usize::from(a.value(0).kind())])),
         ),
-        entry(
+        entry!(
             "error.type",
             "value",
             "1 to 7 for #NULL!, #DIV/0!, #VALUE!, #REF!, #NAME?, #NUM! and #N/A.",

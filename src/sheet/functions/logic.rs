@@ -2,62 +2,62 @@
 
 use super::{cell, entry, flag, of_cells};
 use crate::check::registry::Family;
-use crate::check::type_error;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::lanes::{Args, WordFunction};
 use crate::sheet::kernels::value::{Answer, Code, Value, truth};
-use crate::sheet::lower::{Area, Cell, How, Kinds, Operand, Sheet, Strip};
+use crate::sheet::lower::{Algebra, Area, Cell, How, Kinds, Operand, Sheet, Strip};
 use crate::syntax::tree::Expr;
 
 pub static LOGIC: Family = Family {
     title: "Logic",
     entries: &[
-        entry(
+        entry!(
             "if",
             "test, then[, otherwise]",
             "One of two values. Without the second, it is FALSE.",
             "=IF(A2>0, A2*B2, \"none\") => 6, none, 2",
-            cell(choose_by_test),
+            cell(choose_by_test).known_as(Algebra::Choice),
         ),
-        entry(
+        entry!(
             "ifs",
             "test, value, ...",
             "The value after the first test that holds, or #N/A.",
             "=IFS(A2>3, \"high\", A2>0, \"low\") => low, #N/A, high",
             cell(first_that_holds),
         ),
-        entry(
+        entry!(
             "switch",
             "value, case, result, ...",
-            "The result after the first case that equals the value. A last argument of its own is the default.",
+            "The result after the first case that equals the value. A last argument of its own is \
+             the default.",
             "=SWITCH(D2, \"fig\", 1, \"kiwi\", 2, 0) => 1, 2, 0",
             cell(switch),
         ),
-        entry(
+        entry!(
             "choose",
             "n, value, ...",
             "The n-th of the values or ranges.",
             "=CHOOSE(ROW()-1, \"a\", \"b\", \"c\") => a, b, c",
             of_cells(How::Trees(choose)),
         ),
-        entry(
+        entry!(
             "iferror",
             "value, instead",
             "The value, unless it is an error.",
             "=IFERROR(6/C2, 0) => 6, 0, 2",
             cell(|s, args| instead_of(s, args, None)),
         ),
-        entry(
+        entry!(
             "ifna",
             "value, instead",
             "The value, unless it is #N/A.",
             "=IFNA(MATCH(D2, {\"plum\"}, 0), 0) => 0, 0, 1",
             cell(|s, args| instead_of(s, args, Some(Code::NotAvailable))),
         ),
-        entry(
+        entry!(
             "and",
             "test, ...",
             "Whether all hold. Texts and blanks in ranges do not count.",
@@ -65,14 +65,14 @@ pub static LOGIC: Family = Family {
             cell(|s, args| connect(s, args, "and", |a| counted(a, |yes, all| yes == all)))
                 .taking("r"),
         ),
-        entry(
+        entry!(
             "or",
             "test, ...",
             "Whether any holds.",
             "=OR(A2<0, B2<1) => false, true, true",
             cell(|s, args| connect(s, args, "or", |a| counted(a, |yes, _| yes > 0.0))).taking("r"),
         ),
-        entry(
+        entry!(
             "xor",
             "test, ...",
             "Whether an odd number hold.",
@@ -80,28 +80,28 @@ pub static LOGIC: Family = Family {
             cell(|s, args| connect(s, args, "xor", |a| counted(a, |yes, _| yes % 2.0 == 1.0)))
                 .taking("r"),
         ),
-        entry(
+        entry!(
             "not",
             "test",
             "The opposite.",
             "=NOT(A2>0) => false, true, false",
             flag(|a| Ok(truth(!a.value(0).flag()?))),
         ),
-        entry(
+        entry!(
             "true",
             "",
             "TRUE, which may also be written without brackets.",
             "=TRUE() => true",
             flag(|_| Ok(truth(true))),
         ),
-        entry(
+        entry!(
             "false",
             "",
             "FALSE, which may also be written without brackets.",
             "=FALSE() => false",
             flag(|_| Ok(truth(false))),
         ),
-        entry(
+        entry!(
             "let",
             "name, value, formula, ...",
             "Gives names to values, for the formula that comes last.",

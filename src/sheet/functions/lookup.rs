@@ -3,43 +3,45 @@
 use super::references::{at_column, at_row};
 use super::{cell, entry, operand, setting};
 use crate::check::registry::Family;
-use crate::check::type_error;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::sheet::kernels::arithmetic::{self, Comparison};
-use crate::sheet::kernels::criteria::Rules;
+use crate::sheet::kernels::criteria::Matching;
 use crate::sheet::kernels::search::Goal;
 use crate::sheet::kernels::value::{Code, Value};
-use crate::sheet::lower::{Area, Cell, Condition, Kinds, Operand, Rows, Sheet};
+use crate::sheet::lower::{Area, Cell, Condition, Kinds, Operand, RowSpan, Sheet};
 
 pub static LOOKUP: Family = Family {
     title: "Look-ups",
     entries: &[
-        entry(
+        entry!(
             "vlookup",
             "value, range, column[, sorted]",
-            "Finds the value in the range's first column, and gives that row's cell in another. With FALSE it must match, wildcards allowed; by default it takes the last that is not greater.",
+            "Finds the value in the range's first column, and gives that row's cell in another. \
+             With FALSE it must match, wildcards allowed; by default it takes the last that is \
+             not greater.",
             "=VLOOKUP(4, A:D, 4, FALSE) => plum",
             cell(|s, args| in_table(s, args, false)).taking("crcc"),
         ),
-        entry(
+        entry!(
             "hlookup",
             "value, range, row[, sorted]",
             "The same along the first row.",
             "=HLOOKUP(\"y\", A:D, ROW(), FALSE) => 2, 5, 0.5",
             cell(|s, args| in_table(s, args, true)).taking("crcc"),
         ),
-        entry(
+        entry!(
             "lookup",
             "value, range[, results]",
             "In a sorted range, the result beside the last value that is not greater.",
             "=LOOKUP(B2, {0, 1, 5}, {\"S\", \"M\", \"L\"}) => M, L, S",
             cell(lookup).taking("crr"),
         ),
-        entry(
+        entry!(
             "match",
             "value, range[, type]",
-            "Its place in the range, from 1. Type 0 is exact; 1, the default, is for an ascending range, and -1 for a descending one.",
+            "Its place in the range, from 1. Type 0 is exact; 1, the default, is for an ascending \
+             range, and -1 for a descending one.",
             "=MATCH(\"k*\", D:D, 0) => 3",
             cell(|s, args| {
                 let (wanted, line, kind) = (
@@ -56,14 +58,15 @@ pub static LOOKUP: Family = Family {
             })
             .taking("crc"),
         ),
-        entry(
+        entry!(
             "xlookup",
             "value, range, results[, missing[, mode[, direction]]]",
-            "The result beside the value. Mode -1 also takes the next smaller value, 1 the next larger, and 2 wildcards. Direction -1 finds the last match.",
+            "The result beside the value. Mode -1 also takes the next smaller value, 1 the next \
+             larger, and 2 wildcards. Direction -1 finds the last match.",
             "=XLOOKUP(A2+1, A:A, D:D, \"none\") => plum, none, none",
             operand(extended).taking("crrccc"),
         ),
-        entry(
+        entry!(
             "xmatch",
             "value, range[, mode[, direction]]",
             "Its place in the range, found as `XLOOKUP` does.",
@@ -94,7 +97,7 @@ fn or_missing(s: &mut Sheet, offset: Id, wanted: Cell) -> Cell {
     s.unless_errors(offset, &[wanted])
 }
 
-fn equal(s: &mut Sheet, line: &Area, wanted: Cell, rules: Rules, goal: Goal) -> Result<Id> {
+fn equal(s: &mut Sheet, line: &Area, wanted: Cell, rules: Matching, goal: Goal) -> Result<Id> {
     let mut conditions = vec![Condition { area: line.clone(), rules, wanted }];
     // As in `MATCH(1, (A:A = A2) * (B:B = B2), 0)`.
     if let Some(masked) =
@@ -125,7 +128,7 @@ fn last_that_passes<'l>(s: &mut Sheet, line: &'l Area, wanted: Cell) -> Option<&
 /// `kind` is 0 for an exact match, positive for ascending cells and negative for descending ones.
 fn by_type(s: &mut Sheet, line: &Area, wanted: Cell, kind: Cell) -> Result<Cell> {
     let find = |s: &mut Sheet, sign: f64| match sign {
-        0.0 => equal(s, line, wanted, Rules::Pattern, Goal::First),
+        0.0 => equal(s, line, wanted, Matching::Pattern, Goal::First),
         0.0.. if let Some(conditions) = last_that_passes(s, line, wanted) => {
             s.find(Goal::Last, conditions)
         }
@@ -156,11 +159,11 @@ fn by_mode(s: &mut Sheet, line: &Area, wanted: Cell, settings: &[Operand]) -> Re
     );
     let (goal, exactly) = (
         if direction == -1.0 { Goal::Last } else { Goal::First },
-        Rules::Lookup(Comparison::Equal),
+        Matching::Lookup(Comparison::Equal),
     );
     let offset = match mode {
         0.0 => equal(s, line, wanted, exactly, goal)?,
-        2.0 => equal(s, line, wanted, Rules::Pattern, goal)?,
+        2.0 => equal(s, line, wanted, Matching::Pattern, goal)?,
         -1.0 | 1.0 => {
             let (comparison, best) = if mode < 0.0 {
                 (Comparison::AtMost, Goal::Greatest)
@@ -169,7 +172,7 @@ fn by_mode(s: &mut Sheet, line: &Area, wanted: Cell, settings: &[Operand]) -> Re
             };
             let offset = s.find(
                 best,
-                &[Condition { area: line.clone(), rules: Rules::Lookup(comparison), wanted }],
+                &[Condition { area: line.clone(), rules: Matching::Lookup(comparison), wanted }],
             )?;
             let offset = or_missing(s, offset, wanted);
             let nearest = at_row(s, line, offset);
@@ -183,7 +186,7 @@ fn by_mode(s: &mut Sheet, line: &Area, wanted: Cell, settings: &[Operand]) -> Re
 }
 
 fn first_row(area: &Area) -> Area {
-    area.with_rows(Rows::Counted(area.rows.first(), 1))
+    area.with_rows(RowSpan::Counted(area.rows.first(), 1))
 }
 
 fn in_table(s: &mut Sheet, args: &[Operand], across: bool) -> Result<Cell> {

@@ -21,10 +21,9 @@ mod whole_numbers;
 
 use super::kernels::lanes::{TextFunction, WordFunction};
 use super::kernels::value::{Style, Value};
-use super::lower::{Cell, Function, Gives, How, Operand, Sheet};
-use crate::check::registry::{self, Entry, Family, Lower};
-use crate::check::type_error;
-use crate::error::Result;
+use super::lower::{Algebra, Cell, Gives, How, Operand, Sheet, SheetFunction};
+use crate::check::registry::Family;
+use crate::error::{Result, type_error};
 
 pub static FAMILIES: &[&Family] = &[
     &operators::OPERATORS,
@@ -48,52 +47,54 @@ pub static FAMILIES: &[&Family] = &[
     &finance::FINANCE,
 ];
 
-const fn entry(
-    names: &'static str,
-    parameters: &'static str,
-    description: &'static str,
-    example: &'static str,
-    function: Function,
-) -> Entry {
-    registry::entry(names, parameters, description, example, Lower::Sheet(function))
+macro_rules! entry {
+    ($names:expr, $parameters:expr, $description:expr, $example:expr, $function:expr $(,)?) => {{
+        use $crate::check::registry::{Lower, entry};
+        entry($names, $parameters, $description, $example, Lower::Foreign(&const { $function }))
+    }};
+}
+use entry;
+
+const fn of_cells(how: How) -> SheetFunction {
+    SheetFunction { takes: "c", how, algebra: Algebra::Unknown }
 }
 
-const fn of_cells(how: How) -> Function {
-    Function { takes: "c", how }
-}
+impl SheetFunction {
+    /// See [`SheetFunction::takes`].
+    const fn taking(self, takes: &'static str) -> SheetFunction {
+        SheetFunction { takes, ..self }
+    }
 
-impl Function {
-    /// See [`Function::takes`].
-    const fn taking(self, takes: &'static str) -> Function {
-        Function { takes, ..self }
+    const fn known_as(self, algebra: Algebra) -> SheetFunction {
+        SheetFunction { algebra, ..self }
     }
 }
 
-const fn styled(style: Style, function: WordFunction) -> Function {
+const fn styled(style: Style, function: WordFunction) -> SheetFunction {
     of_cells(How::Word(function, Gives::Number(style)))
 }
 
-const fn number(function: WordFunction) -> Function {
+const fn number(function: WordFunction) -> SheetFunction {
     styled(Style::General, function)
 }
 
-const fn alike(function: WordFunction) -> Function {
+const fn alike(function: WordFunction) -> SheetFunction {
     of_cells(How::Word(function, Gives::Alike))
 }
 
-const fn flag(function: WordFunction) -> Function {
+const fn flag(function: WordFunction) -> SheetFunction {
     of_cells(How::Word(function, Gives::Bool))
 }
 
-const fn text(function: TextFunction) -> Function {
+const fn text(function: TextFunction) -> SheetFunction {
     of_cells(How::Text(function))
 }
 
-const fn cell(lower: fn(&mut Sheet, &[Operand]) -> Result<Cell>) -> Function {
+const fn cell(lower: fn(&mut Sheet, &[Operand]) -> Result<Cell>) -> SheetFunction {
     of_cells(How::Cell(lower))
 }
 
-const fn operand(lower: fn(&mut Sheet, &[Operand]) -> Result<Operand>) -> Function {
+const fn operand(lower: fn(&mut Sheet, &[Operand]) -> Result<Operand>) -> SheetFunction {
     of_cells(How::Operand(lower))
 }
 
@@ -106,7 +107,8 @@ macro_rules! simd {
         ))
     };
     ($name:literal, $($definition:tt)*) => {
-        $crate::sheet::functions::simd!(@ $crate::kernels::kernel::lane_kernel!($name, $($definition)*))
+        $crate::sheet::functions::simd!(@ $crate::kernels::kernel::lane_kernel!($name,
+            $($definition)*))
     };
     (@ $op:expr) => {{
         use $crate::sheet::kernels::arithmetic::Vectorised;

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::value::{Answer, Code, divide};
-use crate::sheet::lower::{Area, Cell, Measure, Operand, Place, Rows, Sheet, Strip};
+use crate::sheet::lower::{Area, Cell, Measure, Operand, Place, RowSpan, Sheet, Strip};
 
 macro_rules! of_one {
     ($name:literal, $measure:expr, $function:expr) => {
@@ -33,70 +33,70 @@ macro_rules! of_two {
 pub static SPREAD: Family = Family {
     title: "Spread and correlation",
     entries: &[
-        entry(
+        entry!(
             "stdev/stdev.s",
             "value, ...",
             "The standard deviation of a sample.",
             "=STDEV(A:A) => 2.6458",
             of_one!("stdev", numbers, |m| m.variance(1.0).map(f64::sqrt)),
         ),
-        entry(
+        entry!(
             "stdev.p/stdevp",
             "value, ...",
             "The standard deviation of a population.",
             "=STDEV.P(A:A) => 2.1602",
             of_one!("stdevp", numbers, |m| m.variance(0.0).map(f64::sqrt)),
         ),
-        entry(
+        entry!(
             "var/var.s",
             "value, ...",
             "The variance of a sample.",
             "=VAR(A$2:A2) => #DIV/0!, 8, 7.0",
             of_one!("var", numbers, |m| m.variance(1.0)),
         ),
-        entry(
+        entry!(
             "var.p/varp",
             "value, ...",
             "The variance of a population.",
             "=VAR.P(A:A) => 4.6667",
             of_one!("varp", numbers, |m| m.variance(0.0)),
         ),
-        entry(
+        entry!(
             "stdeva",
             "value, ...",
             "`STDEV`, where a text is 0 and TRUE is 1.",
             "=STDEVA(A:A) => 2.3805",
             of_one!("stdev", anything, |m| m.variance(1.0).map(f64::sqrt)),
         ),
-        entry(
+        entry!(
             "stdevpa",
             "value, ...",
             "`STDEV.P`, counted in that way.",
             "=STDEVPA(A:A) => 2.0616",
             of_one!("stdevp", anything, |m| m.variance(0.0).map(f64::sqrt)),
         ),
-        entry(
+        entry!(
             "vara",
             "value, ...",
             "`VAR`, counted in that way.",
             "=VARA(A:A) => 5.6667",
             of_one!("var", anything, |m| m.variance(1.0)),
         ),
-        entry(
+        entry!(
             "varpa",
             "value, ...",
             "`VAR.P`, counted in that way.",
             "=VARPA(A:A) => 4.25",
             of_one!("varp", anything, |m| m.variance(0.0)),
         ),
-        entry(
+        entry!(
             "devsq",
             "value, ...",
             "The sum of the squared deviations from the mean.",
             "=DEVSQ(A:A) => 14",
             of_one!("devsq", numbers, |m| Ok(m.yy)),
         ),
-        entry(
+        entry!(
             "avedev",
             "value, ...",
             "The mean distance from the mean.",
@@ -107,7 +107,7 @@ pub static SPREAD: Family = Family {
             })
             .taking("n"),
         ),
-        entry(
+        entry!(
             "skew",
             "value, ...",
             "The skewness of a sample.",
@@ -117,14 +117,14 @@ pub static SPREAD: Family = Family {
             })
             .taking("n"),
         ),
-        entry(
+        entry!(
             "skew.p/skewp",
             "value, ...",
             "The skewness of a population.",
             "=SKEW.P(A:A) => -0.5952",
             number(|a| standardised(a, 3, 0.0).map(|(sum, n)| sum / n)).taking("n"),
         ),
-        entry(
+        entry!(
             "kurt",
             "value, ...",
             "The excess kurtosis of a sample.",
@@ -138,63 +138,63 @@ pub static SPREAD: Family = Family {
             })
             .taking("n"),
         ),
-        entry(
+        entry!(
             "geomean",
             "value, ...",
             "The geometric mean of positive numbers.",
             "=GEOMEAN(2, 8) => 4.0",
             number(|a| positive_mean(a, f64::ln).map(f64::exp)).taking("n"),
         ),
-        entry(
+        entry!(
             "harmean",
             "value, ...",
             "The harmonic mean of positive numbers.",
             "=HARMEAN(2, 6) => 3.0",
             number(|a| positive_mean(a, f64::recip).map(f64::recip)).taking("n"),
         ),
-        entry(
+        entry!(
             "correl/pearson",
             "y, x",
             "The correlation, over the rows where both are numbers.",
             "=CORREL(A:A, B:B) => -0.9897",
             of_two!("correl", Moments::correlation),
         ),
-        entry(
+        entry!(
             "rsq",
             "y, x",
             "The square of the correlation.",
             "=RSQ(A:A, B:B) => 0.9796",
             of_two!("rsq", |m| m.correlation().map(|r| r * r)),
         ),
-        entry(
+        entry!(
             "covariance.p/covar",
             "y, x",
             "The covariance of a population.",
             "=COVARIANCE.P(A:A, B:B) => -4.0",
             of_two!("covar", |m| divide(m.xy, m.count)),
         ),
-        entry(
+        entry!(
             "covariance.s",
             "y, x",
             "The covariance of a sample.",
             "=COVARIANCE.S(A:A, B:B) => -6.0",
             of_two!("covariance", |m| divide(m.xy, m.count - 1.0)),
         ),
-        entry(
+        entry!(
             "slope",
             "y, x",
             "The slope of the line of best fit.",
             "=SLOPE(B:B, A:A) => -0.8571",
             of_two!("slope", |m| divide(m.xy, m.xx)),
         ),
-        entry(
+        entry!(
             "intercept",
             "y, x",
             "That line's value at 0.",
             "=INTERCEPT(B:B, A:A) => 4.2143",
             of_two!("intercept", |m| m.forecast(0.0)),
         ),
-        entry(
+        entry!(
             "steyx",
             "y, x",
             "The standard error of that line's values.",
@@ -205,14 +205,14 @@ pub static SPREAD: Family = Family {
             )
             .map(f64::sqrt)),
         ),
-        entry(
+        entry!(
             "forecast/forecast.linear",
             "at, y, x",
             "That line's value at a point.",
             "=FORECAST(2, B:B, A:A) => 2.5",
             cell(|s, args| forecast(s, &args[0], &args[1..])).taking("crr"),
         ),
-        entry(
+        entry!(
             "trend",
             "y, x[, at]",
             "The same, by default at the row's own x.",
@@ -265,8 +265,8 @@ fn sum(s: &mut Sheet, groups: &[Vec<Area>], measure: Measure) -> Result<Cell> {
     Ok(Cell::number(s.combine(Fold::Sum, &parts)))
 }
 
-/// A number near the values of one side, since squares of deviations from it lose few digits. It is their mean, but
-/// for long ranges that move, which need one number for all rows.
+/// A number near the values of one side, since squares of deviations from it lose few digits. It is
+/// their mean, but for long ranges that move, which need one number for all rows.
 fn centre(s: &mut Sheet, groups: &[Vec<Area>], side: usize) -> Result<Cell> {
     let mut areas: Vec<Area> = groups.iter().map(|areas| areas[side].clone()).collect();
     let is_own = |area: &Area| {
@@ -282,8 +282,8 @@ fn centre(s: &mut Sheet, groups: &[Vec<Area>], side: usize) -> Result<Cell> {
         areas.iter().find(is_shared).filter(|_| areas.iter().any(|area| s.area_moves(area)))
     {
         areas = vec![area.with_rows(match area.rows {
-            Rows::Running { start, .. } => Rows::Counted(Place::Fixed(start), 64),
-            _ => Rows::Counted(Place::Fixed(0), u32::MAX as usize),
+            RowSpan::Running { start, .. } => RowSpan::Counted(Place::Fixed(start), 64),
+            _ => RowSpan::Counted(Place::Fixed(0), u32::MAX as usize),
         })];
     }
     let mean = super::totals::mean(s, &areas, &|s, cells| {
@@ -292,7 +292,8 @@ fn centre(s: &mut Sheet, groups: &[Vec<Area>], side: usize) -> Result<Cell> {
     Ok(Cell::number(s.compute("or_zero", &[mean], |a| a.number(0).or(Ok(0.0)))))
 }
 
-/// The count; the centre, the sum of deviations and the sum of their squares for each side; and the sum of products.
+/// The count; the centre, the sum of deviations and the sum of their squares for each side; and the
+/// sum of products.
 fn sums(s: &mut Sheet, groups: &[Vec<Area>], measure: Measure) -> Result<Vec<Cell>> {
     let centres =
         (0..groups[0].len()).map(|side| centre(s, groups, side)).collect::<Result<Vec<_>>>()?;

@@ -7,112 +7,118 @@ use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
 use crate::sheet::kernels::reading;
 use crate::sheet::kernels::value::Style;
-use crate::sheet::lower::{Cell, How, Operand, Sheet};
+use crate::sheet::lower::{Algebra, Cell, How, Operand, Sheet};
 
 pub static OPERATORS: Family = Family {
     title: "Operators",
     entries: &[
-        entry(
+        entry!(
             "+",
             "a, b",
             "Adds. A date plus a number is a date.",
             "=E2+30 => 2024-03-01, 2024-03-30, 2024-04-14",
             cell(add),
         ),
-        entry(
+        entry!(
             "-",
             "a, b",
             "Subtracts. Two dates give the days between them.",
             "=E2-$E$2 => 0, 29, 44",
             cell(subtract),
         ),
-        entry(
+        entry!(
             "*",
             "a, b",
             "Multiplies. In arithmetic a blank is 0, and TRUE is 1.",
             "=A2*C2 => 3, 0, 12",
-            of_cells(How::Vectorised(&arithmetic::MULTIPLY)),
+            of_cells(How::Vectorised(&arithmetic::MULTIPLY)).known_as(Algebra::Product),
         ),
-        entry(
+        entry!(
             "/",
             "a, b",
             "Divides.",
             "=A2/C2 => 3, #DIV/0!, 1.333",
-            of_cells(How::Vectorised(&arithmetic::DIVIDE)),
+            of_cells(How::Vectorised(&arithmetic::DIVIDE)).known_as(Algebra::Quotient),
         ),
-        entry(
+        entry!(
             "^",
             "a, b",
             "A power. It groups from the left, and binds less tightly than a sign.",
             "=-2^2 => 4",
             cell(power),
         ),
-        entry(
+        entry!(
             "unary -",
             "a",
             "Negates. Twice, it makes a number of anything.",
             "=--(A2>0) => 1, 0, 1",
-            simd!("neg", |a| -a),
+            simd!("neg", |a| -a).known_as(Algebra::Sign),
         ),
-        entry("unary +", "a", "", "", cell(|s, args| s.cell(&args[0]))),
-        entry(
+        entry!("unary +", "a", "", "", cell(|s, args| s.cell(&args[0])).known_as(Algebra::Sign)),
+        entry!(
             "unary %",
             "a",
             "After a number, a hundredth of it.",
             "=A2*50% => 1.5, -0.5, 2",
             simd!("percent", |a| a / 100.0),
         ),
-        entry(
+        entry!(
             "unary @",
             "range",
             "The range's cell in the formula's row.",
             "=@A:A => 3, -1, 4",
             cell(|s, args| s.cell(&args[0])).taking("r"),
         ),
-        entry("&", "a, b", "Joins as text.", "=D2&\"/\"&A2 => fig/3, Kiwi/-1, plum/4", cell(join)),
-        entry(
+        entry!("&", "a, b", "Joins as text.", "=D2&\"/\"&A2 => fig/3, Kiwi/-1, plum/4", cell(join)),
+        entry!(
             "=",
             "a, b",
             "Equal, in 15 digits or whatever the letter case.",
             "=D2=\"kiwi\" => false, true, false",
-            cell(|s, args| compare(s, Comparison::Equal, args)),
+            cell(|s, args| compare(s, Comparison::Equal, args))
+                .known_as(Algebra::Comparison(Comparison::Equal)),
         ),
-        entry(
+        entry!(
             "<>",
             "a, b",
             "Not equal.",
             "=C2<>\"\" => true, false, true",
-            cell(|s, args| compare(s, Comparison::Unequal, args)),
+            cell(|s, args| compare(s, Comparison::Unequal, args))
+                .known_as(Algebra::Comparison(Comparison::Unequal)),
         ),
-        entry(
+        entry!(
             "<",
             "a, b",
             "Less. Numbers come before texts, and texts before booleans.",
             "=A2<B2 => false, true, false",
-            cell(|s, args| compare(s, Comparison::Less, args)),
+            cell(|s, args| compare(s, Comparison::Less, args))
+                .known_as(Algebra::Comparison(Comparison::Less)),
         ),
-        entry(
+        entry!(
             "<=",
             "a, b",
             "At most.",
             "=A2<=3 => true, true, false",
-            cell(|s, args| compare(s, Comparison::AtMost, args)),
+            cell(|s, args| compare(s, Comparison::AtMost, args))
+                .known_as(Algebra::Comparison(Comparison::AtMost)),
         ),
-        entry(
+        entry!(
             ">",
             "a, b",
             "Greater.",
             "=D2>\"g\" => false, true, true",
-            cell(|s, args| compare(s, Comparison::Greater, args)),
+            cell(|s, args| compare(s, Comparison::Greater, args))
+                .known_as(Algebra::Comparison(Comparison::Greater)),
         ),
-        entry(
+        entry!(
             ">=",
             "a, b",
             "At least.",
             "=A2>=3 => true, false, true",
-            cell(|s, args| compare(s, Comparison::AtLeast, args)),
+            cell(|s, args| compare(s, Comparison::AtLeast, args))
+                .known_as(Algebra::Comparison(Comparison::AtLeast)),
         ),
-        entry(":", "a, b", "", "", operand(span).taking("r")),
+        entry!(":", "a, b", "", "", operand(span).taking("r")),
     ],
 };
 

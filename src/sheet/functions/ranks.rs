@@ -13,14 +13,14 @@ use crate::sheet::lower::{Cell, Operand, Sheet};
 pub static RANKS: Family = Family {
     title: "Ranks and percentiles",
     entries: &[
-        entry(
+        entry!(
             "median",
             "value, ...",
             "The middle number.",
             "=MEDIAN(A$2:A2) => 3, 1, 3",
             alike(|a| inclusive(a, 0.5)).taking("m"),
         ),
-        entry(
+        entry!(
             "large",
             "range, k",
             "The k-th greatest number.",
@@ -31,84 +31,84 @@ pub static RANKS: Family = Family {
             })
             .taking("sc"),
         ),
-        entry(
+        entry!(
             "small",
             "range, k",
             "The k-th least number.",
             "=SMALL(A:A, ROW()-1) => -1, 3, 4",
             alike(|a| a.sorted(0)?.nth(floor(a.number(1)?) - 1.0)).taking("sc"),
         ),
-        entry(
+        entry!(
             "percentile/percentile.inc",
             "range, share",
             "The number that this share, from 0 to 1, lies below. It interpolates.",
             "=PERCENTILE(A:A, 0.75) => 3.5",
             alike(|a| inclusive(a, a.number(1)?)).taking("sc"),
         ),
-        entry(
+        entry!(
             "percentile.exc",
             "range, share",
             "The same, where the ends are not 0 and 1 but a step inside.",
             "=PERCENTILE.EXC(A:A, 0.75) => 4",
             alike(|a| exclusive(a, a.number(1)?)).taking("sc"),
         ),
-        entry(
+        entry!(
             "quartile/quartile.inc",
             "range, quarter",
             "`PERCENTILE` in quarters, from 0 to 4.",
             "=QUARTILE(A:A, 1) => 1",
             alike(|a| inclusive(a, a.whole(1)? / 4.0)).taking("sc"),
         ),
-        entry(
+        entry!(
             "quartile.exc",
             "range, quarter",
             "`PERCENTILE.EXC` in quarters.",
             "=QUARTILE.EXC(A:A, 1) => -1",
             alike(|a| exclusive(a, a.whole(1)? / 4.0)).taking("sc"),
         ),
-        entry(
+        entry!(
             "rank/rank.eq",
             "number, range[, ascending]",
             "Its place, by default from the greatest. Ties share the first.",
             "=RANK(A2, A:A) => 2, 3, 1",
             operand(rank).taking("crc"),
         ),
-        entry(
+        entry!(
             RANK_IN_MOVING_ROWS,
             "number, range[, ascending]",
             "",
             "",
             number(|a| places(a).map(|[first, _]| first)).taking("csc"),
         ),
-        entry(
+        entry!(
             "rank.avg",
             "number, range[, ascending]",
             "Its place. Ties share the mean of theirs.",
             "=RANK.AVG(2, {1, 2, 2, 3}) => 2.5",
             number(|a| places(a).map(|[first, last]| (first + last) / 2.0)).taking("csc"),
         ),
-        entry(
+        entry!(
             "percentrank/percentrank.inc",
             "range, number[, digits]",
             "The share of the other numbers that are below it, to three digits by default.",
             "=PERCENTRANK(A:A, A2) => 0.5, 0, 1",
             number(|a| share_below(a, 0.0)).taking("scc"),
         ),
-        entry(
+        entry!(
             "percentrank.exc",
             "range, number[, digits]",
             "The same, where the ends are a step inside 0 and 1.",
             "=PERCENTRANK.EXC(A:A, A2) => 0.5, 0.25, 0.75",
             number(|a| share_below(a, 1.0)).taking("scc"),
         ),
-        entry(
+        entry!(
             "mode/mode.sngl",
             "value, ...",
             "The most frequent number; of several, the least. #N/A if none repeats.",
             "=MODE(3, 2, 2, 5) => 2",
             alike(mode).taking("n"),
         ),
-        entry(
+        entry!(
             "trimmean",
             "range, share",
             "The mean without this share of the numbers, half from each end.",
@@ -132,7 +132,8 @@ fn exclusive(a: &Args, share: f64) -> Answer {
     numbers.interpolated((numbers.len as f64 + 1.0) * share - 1.0)
 }
 
-/// The first and the last place of a number, given how many are below it and how many are not above it.
+/// The first and the last place of a number, given how many are below it and how many are not above
+/// it.
 fn places_among(count: f64, below: f64, through: f64, ascending: bool) -> Answer<[f64; 2]> {
     Code::NotAvailable.unless(through > below)?;
     Ok(if ascending { [below + 1.0, through] } else { [count - through + 1.0, count - below] })

@@ -4,46 +4,45 @@ use std::fmt::Write;
 
 use super::{cell, entry, operand, setting, text};
 use crate::check::registry::Family;
-use crate::check::type_error;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::types::Item;
 use crate::kernels::vectors;
 use crate::sheet::kernels::value::{Code, Value};
-use crate::sheet::lower::{Area, Cell, Operand, Place, Rows, Sheet, Strip};
+use crate::sheet::lower::{Area, Cell, Operand, Place, RowSpan, Sheet, Strip};
 use crate::syntax::column_letters;
 
 pub static REFERENCES: Family = Family {
     title: "References",
     entries: &[
-        entry(
+        entry!(
             "index",
             "range, row[, column]",
             "The cell at a place in the range, from 1. A 0 stands for the whole column or row.",
             "=INDEX(D:D, MATCH(MAX(B:B), B:B, 0)) => Kiwi",
             operand(index).taking("rcc"),
         ),
-        entry(
+        entry!(
             "offset",
             "reference, rows, columns[, height[, width]]",
             "The range that lies so far from another.",
             "=SUM(OFFSET(A2, 0, 0, -2)) => 3, 2, 3",
             operand(offset).taking("rcccc"),
         ),
-        entry(
+        entry!(
             "row",
             "[reference]",
             "The number of the row. The header is row 1.",
             "=ROW() => 2, 3, 4",
             operand(row).taking("r"),
         ),
-        entry(
+        entry!(
             "column",
             "[reference]",
             "The number of the column.",
             "=COLUMN(C2) => 3",
             operand(column).taking("r"),
         ),
-        entry(
+        entry!(
             "rows",
             "range",
             "How many rows it has. A whole column ends with the table.",
@@ -54,7 +53,7 @@ pub static REFERENCES: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "columns",
             "range",
             "How many columns it has.",
@@ -65,7 +64,7 @@ pub static REFERENCES: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "address",
             "row, column[, kind]",
             "A reference as text. Kinds 1 to 4 are `$A$1`, `A$1`, `$A1` and `A1`.",
@@ -81,7 +80,7 @@ pub static REFERENCES: Family = Family {
                     .map_err(|_| Code::Value)
             }),
         ),
-        entry(
+        entry!(
             "indirect",
             "text, ...",
             "",
@@ -113,7 +112,7 @@ fn with_fault(s: &mut Sheet, area: Area, cause: Cell) -> Area {
 /// `offset` is a whole number from 0, or an error.
 pub fn at_row(s: &mut Sheet, area: &Area, offset: Cell) -> Area {
     let place = s.below(area.rows.first(), offset.word);
-    with_fault(s, area.with_rows(Rows::Counted(place, 1)), offset)
+    with_fault(s, area.with_rows(RowSpan::Counted(place, 1)), offset)
 }
 
 pub fn at_column(s: &mut Sheet, area: &Area, offset: Cell) -> Area {
@@ -149,7 +148,7 @@ fn index(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         area = at_column(s, &area, offset);
     }
     if s.known_number(row) != Some(0.0) {
-        let height = if matches!(area.rows, Rows::Rest(_)) {
+        let height = if matches!(area.rows, RowSpan::Rest(_)) {
             s.literal(f64::MAX)
         } else {
             Cell::number(s.height(area.rows))
@@ -178,7 +177,7 @@ fn offset(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let rows = match s.known_number(height).filter(|height| (1.0..1e10).contains(&height.abs())) {
         Some(height) => {
             let up = s.checker.number((height + 1.0).min(0.0));
-            Rows::Counted(s.below(start, up), height.abs() as usize)
+            RowSpan::Counted(s.below(start, up), height.abs() as usize)
         }
         None => {
             let reach = s.compute("reach", &[height], |a| {
@@ -217,18 +216,18 @@ fn reference(s: &mut Sheet, argument: &Operand) -> Result<Area> {
 fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let rows = match args.first() {
         Some(argument) => reference(s, argument)?.rows,
-        None => Rows::Counted(Place::Relative(0), 1),
+        None => RowSpan::Counted(Place::Relative(0), 1),
     };
-    if rows.height() == Some(1) || !s.is_in_array() && !matches!(rows, Rows::Rest(_)) {
+    if rows.height() == Some(1) || !s.is_in_array() && !matches!(rows, RowSpan::Rest(_)) {
         let first = s.row_of(rows.first());
         return Ok(Operand::Cell(Cell::number(s.offset(first, 1.0))));
     }
     let end = match rows {
-        Rows::Counted(Place::Relative(first), height) => {
+        RowSpan::Counted(Place::Relative(first), height) => {
             let count = s.checker.rows();
             s.offset(count, (first + height as i64 + 1) as f64)
         }
-        _ if s.rows_move(rows) => s.bounds(Rows::Rest(0))[1],
+        _ if s.rows_move(rows) => s.bounds(RowSpan::Rest(0))[1],
         _ => s.bounds(rows)[1],
     };
     let positions =
@@ -253,5 +252,5 @@ fn column(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
             s.column_of(first).ok_or_else(|| type_error("this needs a reference, such as A2"))?;
         numbers.push(Strip::Cells([Cell::number(s.offset(index, first as f64 + 1.0))].into()));
     }
-    Ok(Operand::Area(Area::array(numbers, Rows::Counted(Place::Fixed(0), 1))))
+    Ok(Operand::Area(Area::array(numbers, RowSpan::Counted(Place::Fixed(0), 1))))
 }

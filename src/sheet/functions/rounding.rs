@@ -22,28 +22,29 @@ static TOWARDS: Vectorised =
 pub static ROUNDING: Family = Family {
     title: "Rounding",
     entries: &[
-        entry(
+        entry!(
             "round",
             "number[, places]",
-            "Rounds the decimal number that is shown; halves go away from zero. Negative places round to tens, hundreds and so on.",
+            "Rounds the decimal number that is shown; halves go away from zero. Negative places \
+             round to tens, hundreds and so on.",
             "=ROUND(2.675, 2) => 2.68",
             cell(|s, args| round(s, args, &NEAREST, |a| places(a, nearest))),
         ),
-        entry(
+        entry!(
             "roundup",
             "number[, places]",
             "Rounds away from zero.",
             "=ROUNDUP(-1.21, 1) => -1.3",
             cell(|s, args| round(s, args, &AWAY, |a| places(a, away_from_zero))),
         ),
-        entry(
+        entry!(
             "rounddown/trunc",
             "number[, places]",
             "Rounds towards zero.",
             "=ROUNDDOWN(-1.29, 1) => -1.2",
             cell(|s, args| round(s, args, &TOWARDS, |a| places(a, towards_zero))),
         ),
-        entry(
+        entry!(
             "int",
             "number",
             "Rounds down to a whole number. Of a date and time, the date.",
@@ -54,49 +55,49 @@ pub static ROUNDING: Family = Family {
                 Ok(whole_days(s.vectorised(&INT, &[value]), value))
             }),
         ),
-        entry(
+        entry!(
             "mround",
             "number, multiple",
             "The nearest multiple.",
             "=MROUND(7, 5) => 5",
             alike(|a| a.numbers().map(|[number, step]| to_multiple(number, step, nearest))),
         ),
-        entry(
+        entry!(
             "ceiling",
             "number[, multiple]",
             "Rounds up to a multiple; with two negative numbers, away from zero.",
             "=CEILING(B2, 2) => 2, 6, 2",
             alike(|a| signed(a, ceiling)),
         ),
-        entry(
+        entry!(
             "floor",
             "number[, multiple]",
             "Rounds down to a multiple; with two negative numbers, towards zero.",
             "=FLOOR(B2, 2) => 2, 4, 0",
             alike(|a| signed(a, floor)),
         ),
-        entry(
+        entry!(
             "ceiling.math/ceiling.precise/iso.ceiling",
             "number[, multiple[, mode]]",
             "Rounds up to a multiple, or with a mode, away from zero.",
             "=CEILING.MATH(-5, 2) => -4",
             alike(|a| unsigned(a, ceiling, away_from_zero)),
         ),
-        entry(
+        entry!(
             "floor.math/floor.precise",
             "number[, multiple[, mode]]",
             "Rounds down to a multiple, or with a mode, towards zero.",
             "=FLOOR.MATH(-5, 2) => -6",
             alike(|a| unsigned(a, floor, towards_zero)),
         ),
-        entry(
+        entry!(
             "even",
             "number",
             "Rounds away from zero to an even number.",
             "=EVEN(A2) => 4, -2, 4",
             number(|a| Ok(to_multiple(a.number(0)?, 2.0, away_from_zero))),
         ),
-        entry(
+        entry!(
             "odd",
             "number",
             "Rounds away from zero to an odd number.",

@@ -16,21 +16,21 @@ const LONGEST_REPEAT: f64 = 32_767.0;
 pub static TEXT: Family = Family {
     title: "Text",
     entries: &[
-        entry(
+        entry!(
             "len",
             "text",
             "The number of characters.",
             "=LEN(D2) => 3, 4, 4",
             number(|a| Ok(char_count(a.text(0)?.as_bytes()) as f64)),
         ),
-        entry(
+        entry!(
             "left",
             "text[, count]",
             "The first characters, by default one.",
             "=LEFT(D2, 2) => fi, Ki, pl",
             text(|a, out| part(&a.text(0)?, 0.0, count(a, 1)?, out)),
         ),
-        entry(
+        entry!(
             "right",
             "text[, count]",
             "The last characters, by default one.",
@@ -40,14 +40,14 @@ pub static TEXT: Family = Family {
                 part(&text, char_count(text.as_bytes()) as f64 - count(a, 1)?, f64::MAX, out)
             }),
         ),
-        entry(
+        entry!(
             "mid",
             "text, start, count",
             "So many characters from a place, counted from 1.",
             "=MID(D2, 2, 2) => ig, iw, lu",
             text(|a, out| part(&a.text(0)?, start(a, 1)?, start(a, 1)? + count(a, 2)?, out)),
         ),
-        entry(
+        entry!(
             "replace",
             "text, start, count, new",
             "Puts a text in place of so many characters.",
@@ -59,21 +59,21 @@ pub static TEXT: Family = Family {
                 part(&text, start + count(a, 2)?, f64::MAX, out)
             }),
         ),
-        entry(
+        entry!(
             "upper",
             "text",
             "In capitals.",
             "=UPPER(D2) => FIG, KIWI, PLUM",
             text(|a, out| a.text(0).map(|text| out.push_str(&text.to_uppercase()))),
         ),
-        entry(
+        entry!(
             "lower",
             "text",
             "In small letters.",
             "=LOWER(D2) => fig, kiwi, plum",
             text(|a, out| a.text(0).map(|text| out.push_str(&text.to_lowercase()))),
         ),
-        entry(
+        entry!(
             "proper",
             "text",
             "With a capital at the start of each word.",
@@ -90,7 +90,7 @@ pub static TEXT: Family = Family {
                 Ok(())
             }),
         ),
-        entry(
+        entry!(
             "trim",
             "text",
             "Without spaces at the ends, and with single ones between words.",
@@ -102,7 +102,7 @@ pub static TEXT: Family = Family {
                 Ok(())
             }),
         ),
-        entry(
+        entry!(
             "clean",
             "text",
             "Without control characters.",
@@ -111,7 +111,7 @@ pub static TEXT: Family = Family {
                 a.text(0).map(|text| out.extend(text.chars().filter(|&letter| letter >= ' ')))
             }),
         ),
-        entry(
+        entry!(
             "rept",
             "text, times",
             "Repeated, up to 32,767 characters.",
@@ -123,35 +123,35 @@ pub static TEXT: Family = Family {
                 Ok(())
             }),
         ),
-        entry(
+        entry!(
             "exact",
             "a, b",
             "Whether two texts are the same, in letter case too.",
             "=EXACT(D2, \"kiwi\") => false",
             flag(|a| Ok(truth(a.text(0)? == a.text(1)?))),
         ),
-        entry(
+        entry!(
             "concatenate",
             "text, ...",
             "Joins values, as `&` does.",
             "=CONCATENATE(D2, A2) => fig3, Kiwi-1, plum4",
             cell(operators::join),
         ),
-        entry(
+        entry!(
             "concat",
             "text, ...",
             "Joins values and ranges.",
             "=CONCAT(D$2:D2) => fig, figKiwi, figKiwiplum",
             text(|a, out| join(a, 0, "", false, out)).taking("l"),
         ),
-        entry(
+        entry!(
             "textjoin",
             "separator, skip_empty, text, ...",
             "Joins them with a separator.",
             "=TEXTJOIN(\"/\", TRUE, B2:D2) => 2/1/fig, 5/Kiwi, 0.5/3/plum",
             text(|a, out| join(a, 2, &a.text(0)?, a.flag_or(1, true)?, out)).taking("ccl"),
         ),
-        entry(
+        entry!(
             "char",
             "code",
             "The character of a Windows-1252 code.",
@@ -163,7 +163,7 @@ pub static TEXT: Family = Family {
                     .map(|()| out.push(western(code as u8)))
             }),
         ),
-        entry(
+        entry!(
             "code",
             "text",
             "The Windows-1252 code of the first character, or that of `?`.",
@@ -174,7 +174,7 @@ pub static TEXT: Family = Family {
                 })
             }),
         ),
-        entry(
+        entry!(
             "unichar",
             "code",
             "The character of a Unicode code point.",
@@ -186,21 +186,21 @@ pub static TEXT: Family = Family {
                     .ok_or(Code::Value)
             }),
         ),
-        entry(
+        entry!(
             "unicode",
             "text",
             "The code point of the first character.",
             "=UNICODE(\"€\") => 8364",
             number(|a| first(a).map(|letter| u32::from(letter).into())),
         ),
-        entry(
+        entry!(
             "value",
             "text",
             "The number, the date or the time that a text shows.",
             "=VALUE(\"$1,200.50\") => 1200.5",
             cell(value),
         ),
-        entry(
+        entry!(
             "numbervalue",
             "text[, decimal_mark[, group_mark]]",
             "A number that is written with other marks.",
@@ -215,21 +215,21 @@ pub static TEXT: Family = Family {
                 if plain.is_empty() { Ok(0.0) } else { reading::number(&plain).ok_or(Code::Value) }
             }),
         ),
-        entry(
+        entry!(
             "text",
             "value, format",
             "A number or a date in a format such as `#,##0.00`, `0%` or `ddd d mmm yyyy`.",
             "=TEXT(E2, \"d mmm\") => 31 Jan, 29 Feb, 15 Mar",
             cell(formatted),
         ),
-        entry(
+        entry!(
             "fixed",
             "number[, places[, no_commas]]",
             "A number with so many decimals, by default two.",
             "=FIXED(1234.567, 1, TRUE) => 1234.6",
             text(|a, out| with_places(a, if a.flag_or(2, false)? { "0" } else { "#,##0" }, out)),
         ),
-        entry(
+        entry!(
             "dollar",
             "number[, places]",
             "The same with a dollar sign.",
@@ -291,7 +291,8 @@ fn formatted(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
             number_format::write(a.value(0), &a.text(1)?, out)
         }));
     }
-    // The marks change places on the way in and on the way out, so those that are plain text stay as they were.
+    // The marks change places on the way in and on the way out, so those that are plain text stay
+    // as they were.
     Ok(s.compute_text("text_with_commas", &cells, |a, out| {
         let text =
             if let Value::Text(text) = a.value(0) { Some(reading::swap_marks(text)) } else { None };

@@ -16,42 +16,42 @@ use crate::sheet::kernels::value::{Answer, Code, truth};
 pub static SEARCHING: Family = Family {
     title: "Searching in text",
     entries: &[
-        entry(
+        entry!(
             "find",
             "wanted, text[, start]",
             "Where it first stands, from 1, or #VALUE!. Letter case counts.",
             "=FIND(\"i\", D2) => 2, 2, #VALUE!",
             number(|a| place(a, |text, wanted| text.starts_with(wanted))),
         ),
-        entry(
+        entry!(
             "search",
             "wanted, text[, start]",
             "The same in any letter case, and with wildcards.",
             "=SEARCH(\"W?\", D2) => #VALUE!, 3, #VALUE!",
             number(|a| place(a, |text, wanted| matches_pattern(text, wanted, false))),
         ),
-        entry(
+        entry!(
             "substitute",
             "text, old, new[, occurrence]",
             "Replaces every occurrence of a text, or one.",
             "=SUBSTITUTE(D2, \"i\", \"o\") => fog, Kowo, plum",
             text(substitute),
         ),
-        entry(
+        entry!(
             "textbefore",
             "text, separator[, occurrence[, ignore_case[, or_end[, missing]]]]",
             "What stands before a separator, or #N/A. A negative occurrence counts from the end.",
             "=TEXTBEFORE(\"a-b-c\", \"-\", -1) => a-b",
             text(|a, out| beside(a, out, |text, found| &text[..found.start])),
         ),
-        entry(
+        entry!(
             "textafter",
             "text, separator[, occurrence[, ignore_case[, or_end[, missing]]]]",
             "What stands after it.",
             "=TEXTAFTER(\"a-b-c\", \"-\") => b-c",
             text(|a, out| beside(a, out, |text, found| &text[found.end..])),
         ),
-        entry(
+        entry!(
             "regextest/regexmatch",
             "text, pattern[, ignore_case]",
             "Whether a regular expression matches some of the text.",
@@ -62,7 +62,7 @@ pub static SEARCHING: Family = Family {
                 })
             }),
         ),
-        entry(
+        entry!(
             "regexextract",
             "text, pattern",
             "Its first match, or #N/A.",
@@ -76,7 +76,7 @@ pub static SEARCHING: Family = Family {
                 })
             }),
         ),
-        entry(
+        entry!(
             "regexreplace",
             "text, pattern, new",
             "Replaces every match. `$1` stands for the first group.",
@@ -151,7 +151,8 @@ fn with_pattern<T>(
     apply: impl FnOnce(&Regex, &str) -> Answer<T>,
 ) -> Answer<T> {
     thread_local! {
-        static LAST: RefCell<(String, bool, Option<Regex>)> = RefCell::new((String::new(), false, Regex::new("").ok()));
+        static LAST: RefCell<(String, bool, Option<Regex>)> =
+            RefCell::new((String::new(), false, Regex::new("").ok()));
     }
     let (text, written) = (a.text(0)?, a.text(1)?);
     LAST.with_borrow_mut(|last| {

@@ -2,8 +2,7 @@
 
 use super::{cell, entry, operand, setting};
 use crate::check::registry::Family;
-use crate::check::type_error;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::arithmetic::{self, Vectorised};
@@ -11,12 +10,12 @@ use crate::sheet::kernels::cells;
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::lanes::{Args, word_of};
 use crate::sheet::kernels::value::{Style, Value};
-use crate::sheet::lower::{Area, Cell, Measure, Operand, Sheet};
+use crate::sheet::lower::{Algebra, Area, Cell, Measure, Operand, Sheet};
 
 pub static TOTALS: Family = Family {
     title: "Totals",
     entries: &[
-        entry(
+        entry!(
             "sum",
             "value, ...",
             "The sum. Like its relatives, it passes over texts, booleans and blanks in ranges.",
@@ -24,7 +23,7 @@ pub static TOTALS: Family = Family {
             cell(|s, args| of_numbers(s, args, &|s, areas| total(s, Fold::Sum, areas, &numbers)))
                 .taking("r"),
         ),
-        entry(
+        entry!(
             "sumsq",
             "value, ...",
             "The sum of the squares.",
@@ -35,21 +34,21 @@ pub static TOTALS: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "product",
             "value, ...",
             "The product.",
             "=PRODUCT(A2:C2) => 6, -5, 6",
             cell(product).taking("r"),
         ),
-        entry(
+        entry!(
             "sumproduct",
             "array, ...",
             "The sum of the products of cells in the same place.",
             "=SUMPRODUCT(A:A, B:B) => 3",
             cell(sum_of_products).taking("r"),
         ),
-        entry(
+        entry!(
             "sumxmy2",
             "x, y",
             "The sum of the squares of the differences.",
@@ -61,7 +60,7 @@ pub static TOTALS: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "sumx2my2",
             "x, y",
             "The sum of the differences of the squares.",
@@ -73,7 +72,7 @@ pub static TOTALS: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "sumx2py2",
             "x, y",
             "The sum of the squares of both.",
@@ -85,7 +84,7 @@ pub static TOTALS: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "count",
             "value, ...",
             "How many are numbers.",
@@ -96,7 +95,7 @@ pub static TOTALS: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "counta",
             "value, ...",
             "How many are not blank. In a whole column, the header is one.",
@@ -109,21 +108,21 @@ pub static TOTALS: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "countblank",
             "range",
             "How many cells are blank or hold an empty text.",
             "=COUNTBLANK(A2:C2) => 0, 1, 0",
             cell(count_blank).taking("r"),
         ),
-        entry(
+        entry!(
             "average",
             "value, ...",
             "The mean.",
             "=AVERAGE(A2:A3) => 1, 1.5, 4",
             cell(|s, args| of_numbers(s, args, &|s, areas| mean(s, areas, &numbers))).taking("r"),
         ),
-        entry(
+        entry!(
             "min",
             "value, ...",
             "The least number, or 0.",
@@ -131,7 +130,7 @@ pub static TOTALS: Family = Family {
             cell(|s, args| of_numbers(s, args, &|s, areas| extreme(s, Fold::Min, areas, &numbers)))
                 .taking("r"),
         ),
-        entry(
+        entry!(
             "max",
             "value, ...",
             "The greatest number, or 0.",
@@ -139,14 +138,14 @@ pub static TOTALS: Family = Family {
             cell(|s, args| of_numbers(s, args, &|s, areas| extreme(s, Fold::Max, areas, &numbers)))
                 .taking("r"),
         ),
-        entry(
+        entry!(
             "averagea",
             "value, ...",
             "The mean, where a text is 0 and TRUE is 1.",
             "=AVERAGEA(A:A) => 1.5",
             cell(|s, args| of_numbers(s, args, &|s, areas| mean(s, areas, &anything))).taking("r"),
         ),
-        entry(
+        entry!(
             "mina",
             "value, ...",
             "The least, counted in that way.",
@@ -156,7 +155,7 @@ pub static TOTALS: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "maxa",
             "value, ...",
             "The greatest, counted in that way.",
@@ -166,10 +165,11 @@ pub static TOTALS: Family = Family {
             })
             .taking("r"),
         ),
-        entry(
+        entry!(
             "subtotal",
             "function, range, ...",
-            "By its number from 1 or 101: AVERAGE, COUNT, COUNTA, MAX, MIN, PRODUCT, STDEV, STDEVP, SUM, VAR or VARP.",
+            "By its number from 1 or 101: AVERAGE, COUNT, COUNTA, MAX, MIN, PRODUCT, STDEV, \
+             STDEVP, SUM, VAR or VARP.",
             "=SUBTOTAL(9, A:A) => 6",
             operand(|s, args| {
                 let name = numbered(s, &args[0], 11)?;
@@ -177,10 +177,11 @@ pub static TOTALS: Family = Family {
             })
             .taking("crr"),
         ),
-        entry(
+        entry!(
             "aggregate",
             "function, options, range, ...",
-            "The same, and from 12 on MEDIAN, MODE, LARGE, SMALL, PERCENTILE, QUARTILE and the two `.EXC`. Options 2, 3, 6 and 7 pass over errors.",
+            "The same, and from 12 on MEDIAN, MODE, LARGE, SMALL, PERCENTILE, QUARTILE and the \
+             two `.EXC`. Options 2, 3, 6 and 7 pass over errors.",
             "=AGGREGATE(9, 6, 3/C2:C4) => 4, 1, 1",
             operand(aggregate).taking("ccrr"),
         ),
@@ -296,11 +297,15 @@ fn sum_of_products(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     if args.len() == 1 || !args.iter().any(is_masked) {
         return of_pairs(s, args, if args.len() == 1 { &numbers } else { &product_of });
     }
-    let products =
-        s.broadcast_masked("*", args, &(0..args.len()).collect::<Vec<_>>(), &|s, args| {
+    let products = s.broadcast_masked(
+        Algebra::Product,
+        args,
+        &(0..args.len()).collect::<Vec<_>>(),
+        &|s, args| {
             let factors = s.cells_of(args)?;
             Ok(Cell::number(product_of(s, &factors)))
-        })?;
+        },
+    )?;
     of_pairs(s, &[products], &numbers)
 }
 
@@ -320,7 +325,8 @@ fn count_blank(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
 
 /// The name of one of the first so many functions.
 fn numbered(s: &mut Sheet, number: &Operand, count: usize) -> Result<&'static str> {
-    let names = "average count counta max min product stdev stdevp sum var varp median mode large small percentile quartile \
+    let names = "average count counta max min product stdev stdevp sum var varp median mode large \
+        small percentile quartile \
                  percentile.exc quartile.exc";
     let number = setting(s, Some(number), 0.0, "function")?;
     let name = names.split(' ').take(count).nth((number as usize % 100).wrapping_sub(1));

@@ -9,28 +9,28 @@ use crate::sheet::kernels::value::{Answer, Code, divide};
 pub static WHOLE_NUMBERS: Family = Family {
     title: "Whole numbers",
     entries: &[
-        entry(
+        entry!(
             "mod",
             "number, divisor",
             "The remainder, with the sign of the divisor.",
             "=MOD(A2, 3) => 0, 2, 1",
             number(remainder),
         ),
-        entry(
+        entry!(
             "quotient",
             "number, divisor",
             "The whole part of a division.",
             "=QUOTIENT(7, 2) => 3",
             number(|a| divide(a.number(0)?, a.number(1)?).map(towards_zero)),
         ),
-        entry(
+        entry!(
             "gcd",
             "number, ...",
             "The greatest common divisor.",
             "=GCD(12, 18) => 6",
             number(|a| Ok(naturals(a)?.fold(0.0, common_divisor))).taking("n"),
         ),
-        entry(
+        entry!(
             "lcm",
             "number, ...",
             "The least common multiple.",
@@ -38,28 +38,28 @@ pub static WHOLE_NUMBERS: Family = Family {
             number(|a| Ok(naturals(a)?.fold(1.0, |a, b| a / common_divisor(a, b).max(1.0) * b)))
                 .taking("n"),
         ),
-        entry(
+        entry!(
             "fact",
             "n",
             "The factorial.",
             "=FACT(5) => 120",
             number(|a| natural(a, 0).map(|n| falling(n, n, 1.0))),
         ),
-        entry(
+        entry!(
             "factdouble",
             "n",
             "The product of n, n - 2, and so on.",
             "=FACTDOUBLE(7) => 105",
             number(|a| natural(a, 0).map(|n| falling(n, (n / 2.0).ceil(), 2.0))),
         ),
-        entry(
+        entry!(
             "combin",
             "n, k",
             "The ways to choose k of n things.",
             "=COMBIN(5, 2) => 10",
             number(|a| combinations(natural(a, 0)?, natural(a, 1)?)),
         ),
-        entry(
+        entry!(
             "combina",
             "n, k",
             "The same where a thing may be chosen again.",
@@ -68,7 +68,7 @@ pub static WHOLE_NUMBERS: Family = Family {
                 combinations((natural(a, 0)? + natural(a, 1)? - 1.0).max(0.0), natural(a, 1)?)
             }),
         ),
-        entry(
+        entry!(
             "permut",
             "n, k",
             "The ways to line up k of n things.",
@@ -78,14 +78,14 @@ pub static WHOLE_NUMBERS: Family = Family {
                 Code::Number.unless(k <= n).map(|()| falling(n, k, 1.0))
             }),
         ),
-        entry(
+        entry!(
             "permutationa",
             "n, k",
             "The same where a thing may be used again.",
             "=PERMUTATIONA(5, 2) => 25",
             number(|a| Ok(natural(a, 0)?.powf(natural(a, 1)?))),
         ),
-        entry(
+        entry!(
             "multinomial",
             "number, ...",
             "The factorial of the sum, over the product of the factorials.",
@@ -98,42 +98,42 @@ pub static WHOLE_NUMBERS: Family = Family {
             })
             .taking("n"),
         ),
-        entry(
+        entry!(
             "bitand",
             "a, b",
             "The bits that both have. These functions take up to 48 bits.",
             "=BITAND(12, 10) => 8",
             number(|a| Ok((bits(a, 0)? & bits(a, 1)?) as f64)),
         ),
-        entry(
+        entry!(
             "bitor",
             "a, b",
             "The bits that either has.",
             "=BITOR(12, 10) => 14",
             number(|a| Ok((bits(a, 0)? | bits(a, 1)?) as f64)),
         ),
-        entry(
+        entry!(
             "bitxor",
             "a, b",
             "The bits that only one has.",
             "=BITXOR(12, 10) => 6",
             number(|a| Ok((bits(a, 0)? ^ bits(a, 1)?) as f64)),
         ),
-        entry(
+        entry!(
             "bitlshift",
             "number, places",
             "Shifts the bits to the left.",
             "=BITLSHIFT(3, 2) => 12",
             number(|a| shifted(a, a.whole(1)?)),
         ),
-        entry(
+        entry!(
             "bitrshift",
             "number, places",
             "Shifts the bits to the right.",
             "=BITRSHIFT(13, 2) => 3",
             number(|a| shifted(a, -a.whole(1)?)),
         ),
-        entry(
+        entry!(
             "base",
             "number, radix[, length]",
             "The digits in a base from 2 to 36.",
@@ -150,77 +150,77 @@ pub static WHOLE_NUMBERS: Family = Family {
                 Ok(())
             }),
         ),
-        entry(
+        entry!(
             "decimal",
             "text, radix",
             "The number that such digits stand for.",
             "=DECIMAL(\"FF\", 16) => 255",
             number(|a| read(a, radix(a)?).map(|number| number as f64)),
         ),
-        entry(
+        entry!(
             "dec2bin",
             "number[, length]",
             "Binary digits. A negative number has ten, in two's complement.",
             "=DEC2BIN(5, 4) => 0101",
             text(|a, out| write_signed(a, a.whole(0)?, 2, out)),
         ),
-        entry(
+        entry!(
             "dec2oct",
             "number[, length]",
             "Octal digits.",
             "=DEC2OCT(64) => 100",
             text(|a, out| write_signed(a, a.whole(0)?, 8, out)),
         ),
-        entry(
+        entry!(
             "dec2hex",
             "number[, length]",
             "Hexadecimal digits.",
             "=DEC2HEX(255) => FF",
             text(|a, out| write_signed(a, a.whole(0)?, 16, out)),
         ),
-        entry(
+        entry!(
             "bin2dec",
             "digits",
             "The number of up to ten binary digits.",
             "=BIN2DEC(\"101\") => 5",
             number(|a| read_signed(a, 2)),
         ),
-        entry(
+        entry!(
             "oct2dec",
             "digits",
             "The same of octal digits.",
             "=OCT2DEC(\"17\") => 15",
             number(|a| read_signed(a, 8)),
         ),
-        entry(
+        entry!(
             "hex2dec",
             "digits",
             "The same of hexadecimal digits.",
             "=HEX2DEC(\"FF\") => 255",
             number(|a| read_signed(a, 16)),
         ),
-        entry(
+        entry!(
             "bin2hex",
             "digits[, length]",
             "Binary digits as hexadecimal ones.",
             "=BIN2HEX(\"1111\") => F",
             text(|a, out| write_signed(a, read_signed(a, 2)?, 16, out)),
         ),
-        entry(
+        entry!(
             "hex2bin",
             "digits[, length]",
             "Hexadecimal digits as binary ones.",
             "=HEX2BIN(\"F\") => 1111",
             text(|a, out| write_signed(a, read_signed(a, 16)?, 2, out)),
         ),
-        entry(
+        entry!(
             "roman",
             "number",
             "A number up to 3999 in Roman numerals.",
             "=ROMAN(2024) => MMXXIV",
             text(roman),
         ),
-        entry(
+        entry!(
             "arabic",
             "text",
             "The number of a Roman numeral.",

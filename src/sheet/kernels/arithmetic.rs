@@ -1,5 +1,5 @@
-//! Arithmetic and comparisons. A SIMD kernel runs over the tile as if it held only numbers, and the lanes where it did
-//! not are then done again.
+//! Arithmetic and comparisons. A SIMD kernel runs over the tile as if it held only numbers, and the
+//! lanes where it did not are then done again.
 
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
@@ -15,7 +15,8 @@ use crate::kernels::tile::{Tile, padded};
 multiversion! {
     pub fn all_finite(words: &[f64]) -> bool {
         // Only the greatest exponent carries into the sign.
-        words.iter().fold(0, |any, word| any | ((word.to_bits() & f64::INFINITY.to_bits()) + (1 << 52))) >> 63 == 0
+        words.iter().fold(0, |any,
+            word| any | ((word.to_bits() & f64::INFINITY.to_bits()) + (1 << 52))) >> 63 == 0
     }
 }
 

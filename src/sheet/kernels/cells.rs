@@ -54,7 +54,8 @@ pub static FROM_PARSED_FIELD: Kernel = Kernel::new(
     }),
 );
 
-/// `(word, text)`: the fields that are text, and those that a number would not give back, such as `007`.
+/// `(word, text)`: the fields that are text, and those that a number would not give back, such as
+/// `007`.
 pub static KEPT_FIELDS: Kernel = Kernel::new(
     "sheet_kept_fields",
     Form::General(|call, out| {

@@ -9,7 +9,7 @@ use super::value::{Value, folded};
 
 /// The rules that a test goes by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Rules {
+pub enum Matching {
     /// A criterion, with its comparison at the start of its text.
     Criterion,
     /// A criterion whose comparison is known beforehand.
@@ -31,33 +31,35 @@ pub struct Test<'a> {
     across_kinds: bool,
 }
 
-impl Rules {
+impl Matching {
     /// Whether the tested cells must have been through [`comparable`].
     pub fn is_criterion(self) -> bool {
-        matches!(self, Rules::Criterion | Rules::Operand(_))
+        matches!(self, Matching::Criterion | Matching::Operand(_))
     }
 
     /// The comparison that most rows will have.
     pub fn usual_comparison(self) -> Comparison {
         match self {
-            Rules::Criterion | Rules::Pattern => Comparison::Equal,
-            Rules::Operand(comparison)
-            | Rules::Lookup(comparison)
-            | Rules::Operator(comparison) => comparison,
+            Matching::Criterion | Matching::Pattern => Comparison::Equal,
+            Matching::Operand(comparison)
+            | Matching::Lookup(comparison)
+            | Matching::Operator(comparison) => comparison,
         }
     }
 
     #[inline]
     pub fn test(self, wanted: Value<'_>) -> Test<'_> {
         let (comparison, operand) = match (self, wanted) {
-            (Rules::Criterion, Value::Text(text)) => {
+            (Matching::Criterion, Value::Text(text)) => {
                 let (comparison, rest) =
                     Comparison::split(text).unwrap_or((Comparison::Equal, text));
                 (comparison, fields::operand(rest))
             }
-            (Rules::Criterion, Value::Blank) => (Comparison::Equal, Value::Number(0.0)),
-            (Rules::Operand(comparison), Value::Text(text)) => (comparison, fields::operand(text)),
-            (Rules::Operand(comparison), Value::Blank) => (comparison, Value::Text("")),
+            (Matching::Criterion, Value::Blank) => (Comparison::Equal, Value::Number(0.0)),
+            (Matching::Operand(comparison), Value::Text(text)) => {
+                (comparison, fields::operand(text))
+            }
+            (Matching::Operand(comparison), Value::Blank) => (comparison, Value::Text("")),
             _ => (self.usual_comparison(), wanted),
         };
         let is_equality = matches!(comparison, Comparison::Equal | Comparison::Unequal);
@@ -65,14 +67,20 @@ impl Rules {
             Value::Text("") if is_equality && self.is_criterion() => Value::Blank,
             other => other,
         };
-        let takes_wildcards = is_equality && (self.is_criterion() || self == Rules::Pattern);
+        let takes_wildcards = is_equality && (self.is_criterion() || self == Matching::Pattern);
         let is_pattern =
             takes_wildcards && matches!(operand, Value::Text(text) if has_wildcards(text));
-        Test { comparison, operand, is_pattern, across_kinds: matches!(self, Rules::Operator(_)) }
+        Test {
+            comparison,
+            operand,
+            is_pattern,
+            across_kinds: matches!(self, Matching::Operator(_)),
+        }
     }
 }
 
-/// The word of a cell as criteria see it: an empty text is blank, and a text of a number is that number.
+/// The word of a cell as criteria see it: an empty text is blank, and a text of a number is that
+/// number.
 pub fn comparable(args: &Args) -> Option<f64> {
     match args.value(0) {
         Value::Text(text) => fields::field(text).word(),
@@ -111,8 +119,8 @@ pub fn has_wildcards(text: &str) -> bool {
     text.bytes().any(|byte| matches!(byte, b'*' | b'?' | b'~'))
 }
 
-/// `*` is any run of characters and `?` any one, unless `~` stands before it. Letter case is ignored. Unless it must
-/// match the `whole` text, it may match its start.
+/// `*` is any run of characters and `?` any one, unless `~` stands before it. Letter case is
+/// ignored. Unless it must match the `whole` text, it may match its start.
 pub fn matches_pattern(text: &str, pattern: &str, whole: bool) -> bool {
     let (mut text, mut pattern) = (text.chars(), pattern.chars());
     // What follows the last `*`, and the text that it has not taken.

@@ -17,7 +17,8 @@ pub fn normal_density(z: f64) -> f64 {
     (-z * z / 2.0).exp() / TAU.sqrt()
 }
 
-/// Newton's method on the logarithm of the lower tail, which is concave, so it cannot overshoot twice.
+/// Newton's method on the logarithm of the lower tail, which is concave, so it cannot overshoot
+/// twice.
 pub fn normal_inverse(probability: f64) -> Answer {
     Code::Number.unless(probability > 0.0 && probability < 1.0)?;
     let tail = probability.min(1.0 - probability);
@@ -109,7 +110,8 @@ pub fn student_tail(t: f64, freedom: f64) -> f64 {
     if t < 0.0 { 1.0 - tail } else { tail }
 }
 
-/// The least number from zero on that has `reached` something, by bisection over the bits of floats.
+/// The least number from zero on that has `reached` something, by bisection over the bits of
+/// floats.
 pub fn least_where(reached: impl Fn(f64) -> bool) -> f64 {
     let (mut low, mut high) = (0, 1e100f64.to_bits());
     while low < high {

@@ -9,7 +9,8 @@ fn is_too_long(text: &str) -> bool {
     is_whole && !digits.parse::<u64>().is_ok_and(|number| number <= 1 << 53)
 }
 
-/// The cell that a field of a text file becomes. A whole number that a float would round stays text.
+/// The cell that a field of a text file becomes. A whole number that a float would round stays
+/// text.
 pub fn field(text: &str) -> Value<'_> {
     let bare = text.trim_ascii();
     let found = match bare.as_bytes() {

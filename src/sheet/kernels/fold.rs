@@ -1,4 +1,5 @@
-//! Sums, products and extremes of a range: running, or over any rows by a tree. The first error wins.
+//! Sums, products and extremes of a range: running, or over any rows by a tree. The first error
+//! wins.
 
 use std::ops::Range;
 

@@ -1,5 +1,6 @@
-//! An index of a range's rows: grouped by the cells of some columns, and within a group in the order of one more
-//! column, or else of the rows. It is a vector of plain words, so that a plan can hold it.
+//! An index of a range's rows: grouped by the cells of some columns, and within a group in the
+//! order of one more column, or else of the rows. It is a vector of plain words, so that a plan can
+//! hold it.
 
 use std::hash::{BuildHasher, Hasher};
 use std::ops::Range;
@@ -35,7 +36,8 @@ pub fn hash<'a>(cells: impl Iterator<Item = Value<'a>>) -> u64 {
     hasher.finish().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32
 }
 
-/// An open-addressing table. A slot has the hash in its upper half, and a number from 1 in the lower.
+/// An open-addressing table. A slot has the hash in its upper half, and a number from 1 in the
+/// lower.
 #[inline]
 fn probe(slots: &[f64], hash: u64, is_wanted: impl Fn(usize) -> bool) -> Result<usize, usize> {
     let mut slot = home(slots.len(), hash);

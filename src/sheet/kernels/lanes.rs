@@ -211,7 +211,8 @@ pub fn cell_kernel<S: PartialEq + Hash + Send + Sync + 'static>(
     })
 }
 
-/// Starts a text that stands for an error value. It is a character that Unicode keeps out of real text.
+/// Starts a text that stands for an error value. It is a character that Unicode keeps out of real
+/// text.
 const ERROR_MARK: &str = "\u{ffff}";
 
 /// An op that gives a text. [`WORD_OF_TEXT`] gives the word that goes with it.

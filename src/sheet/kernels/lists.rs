@@ -4,7 +4,7 @@ use std::hash::Hash;
 
 use super::lanes::{Args, Slots, label};
 use crate::kernels::bits::{Bits, Mask};
-use crate::kernels::column::{Builder, Column, Heap, vector_word};
+use crate::kernels::column::{Column, ColumnBuilder, Heap, vector_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
@@ -44,7 +44,7 @@ pub fn vector_kernel<S: PartialEq + Hash + Send + Sync + 'static>(
     })
 }
 
-fn rearrange(call: &Call, out: &mut Tile, write: impl Fn(usize, &mut Builder)) -> Outcome {
+fn rearrange(call: &Call, out: &mut Tile, write: impl Fn(usize, &mut ColumnBuilder)) -> Outcome {
     let size = |lane| call.args.iter().map(|arg| arg.span(lane).len()).sum::<usize>();
     let total = (0..call.len).map(size).sum();
     build(call, Mask::ALL, total, out, write)

@@ -1,4 +1,5 @@
-//! Kernels on a spreadsheet's cells. A cell is one word, and for text a second tile beside it: see [`value`].
+//! Kernels on a spreadsheet's cells. A cell is one word, and for text a second tile beside it: see
+//! [`value`].
 
 pub mod arithmetic;
 pub mod cells;

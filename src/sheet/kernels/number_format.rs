@@ -111,7 +111,8 @@ pub fn write(value: Value, format: &str, out: &mut String) -> Answer<()> {
     Ok(())
 }
 
-/// The digits before and after the point of `size` times a power of ten, rounded as it reads in 15 digits.
+/// The digits before and after the point of `size` times a power of ten, rounded as it reads in 15
+/// digits.
 pub fn fixed(size: f64, shift: i32, places: usize) -> (String, String) {
     let (digits, exponent) = significant_digits(size);
     let kept = i64::from(exponent + shift + 1) + places as i64;

@@ -64,7 +64,8 @@ pub static TO_BOOL: Kernel = Kernel::new(
     }),
 );
 
-/// The style of the number in a lane whose arguments are a cell and, optionally, whether it wears `style`.
+/// The style of the number in a lane whose arguments are a cell and, optionally, whether it wears
+/// `style`.
 fn style_in(args: &Args, style: Style) -> Style {
     if args.flag_or(1, true) == Ok(true) { style } else { Style::General }
 }
@@ -119,7 +120,8 @@ pub fn to_text_kernel(slots: Slots, style: Style) -> Configured {
 /// Starts a packed text. Any other packed cell is a [`Style`] and the bytes of its word.
 const PACKED_TEXT: u8 = b'"';
 
-/// `(cell[, styled])`: the cell as bytes in one heap. A number with a spelling of its own becomes that text.
+/// `(cell[, styled])`: the cell as bytes in one heap. A number with a spelling of its own becomes
+/// that text.
 pub fn pack_kernel(slots: Slots, style: Style) -> Configured {
     Configured::new(label("pack", &slots), (slots, style), |&(ref slots, style), call, out| {
         let texts = matches!(slots[0], Slot::WithText(_)).then(|| call.args[1]);
@@ -143,7 +145,8 @@ pub fn pack_kernel(slots: Slots, style: Style) -> Configured {
     })
 }
 
-/// The children of a struct of cells. Words that are not packed wear the `style`, but a date keeps its time.
+/// The children of a struct of cells. Words that are not packed wear the `style`, but a date keeps
+/// its time.
 pub fn fields(style: Style) -> Fields {
     let field = |name: &str, data_type| Field::new(name, data_type, true);
     let timestamp = || field("timestamp", DataType::Timestamp(TimeUnit::Microsecond, None));

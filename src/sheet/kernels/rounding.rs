@@ -1,4 +1,5 @@
-//! Rounding as of the decimal number that a cell shows: 2.675 is a tie, though its float lies just below.
+//! Rounding as of the decimal number that a cell shows: 2.675 is a tie, though its float lies just
+//! below.
 
 /// The whole number that `value` misses only by the errors of a few operations, or else `value`.
 #[inline(always)]

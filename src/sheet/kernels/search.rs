@@ -1,7 +1,8 @@
 //! Finding the rows of a range that pass some tests, and what they come to.
 //!
-//! An [`Index`] narrows the rows to a few spans by hashing and binary search, and a tree over its order folds a span.
-//! Tests that it cannot help with, such as wildcards, are made row by row within those spans.
+//! An [`Index`] narrows the rows to a few spans by hashing and binary search, and a tree over its
+//! order folds a span. Tests that it cannot help with, such as wildcards, are made row by row
+//! within those spans.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -9,7 +10,7 @@ use std::ops::Range;
 use smallvec::{SmallVec, smallvec};
 
 use super::arithmetic::Comparison;
-use super::criteria::{Rules, Test};
+use super::criteria::{Matching, Test};
 use super::fold::Fold;
 use super::index::{self, Index};
 use super::lanes::{Args, List, Slots, cell_kernel, label};
@@ -38,12 +39,12 @@ pub enum Goal {
     Greatest,
 }
 
-/// Its op takes the index, the tree, the values, the start and the end of the rows, the answer of a sweep, and then
-/// each tested column with what is wanted of it. All but the rows and the tests may be left out. With an index
-/// that has an ordered column, the rows must be all of them.
+/// Its op takes the index, the tree, the values, the start and the end of the rows, the answer of a
+/// sweep, and then each tested column with what is wanted of it. All but the rows and the tests may
+/// be left out. With an index that has an ordered column, the rows must be all of them.
 #[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Search {
-    pub tests: Vec<(Role, Rules)>,
+    pub tests: Vec<(Role, Matching)>,
     pub goal: Goal,
 }
 
@@ -111,7 +112,7 @@ impl Search {
         args: &Args<'a>,
         wanted: impl Fn(usize) -> Value<'a>,
     ) -> SmallVec<[Tested<'a>; 2]> {
-        let tested = |(at, &(role, rules)): (usize, &(Role, Rules))| Tested {
+        let tested = |(at, &(role, rules)): (usize, &(Role, Matching))| Tested {
             role,
             column: args.list(TESTS + 2 * at),
             test: rules.test(wanted(at)),
@@ -302,8 +303,8 @@ pub fn by_kind_kernel(slots: Slots) -> Configured {
     })
 }
 
-/// `(rows by kind, column, wanted, start, end)`: the last row that is not past the wanted cell, among those of its
-/// kind, which are taken to be in order.
+/// `(rows by kind, column, wanted, start, end)`: the last row that is not past the wanted cell,
+/// among those of its kind, which are taken to be in order.
 pub fn bisect_kernel(slots: Slots, descending: bool) -> Configured {
     cell_kernel("bisect", slots, descending, |&descending, args| {
         let (placed, column, wanted) = (args.list(0).raw(), args.list(1), args.value(2));
@@ -319,7 +320,8 @@ pub fn bisect_kernel(slots: Slots, descending: bool) -> Configured {
                 .compare(wanted)
                 .is_ok_and(|order| comparison.accepts(order))
         };
-        // The probes are those of a plain bisection, as some formulas rely on what that finds in unsorted cells.
+        // The probes are those of a plain bisection, as some formulas rely on what that finds in
+        // unsorted cells.
         let (mut low, mut high) = (start, end);
         while low < high {
             let middle = (low + high - 1) / 2;

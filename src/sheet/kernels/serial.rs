@@ -98,7 +98,8 @@ pub fn year_fraction(a: Date, b: Date, basis: f64) -> Answer {
     })
 }
 
-/// Within a year it depends on whether a leap day lies between; beyond that it is the mean of the years touched.
+/// Within a year it depends on whether a leap day lies between; beyond that it is the mean of the
+/// years touched.
 fn year_length(start: Date, end: Date) -> Answer {
     if start.year() != end.year()
         && add_months(start, 12.0).is_ok_and(|anniversary| end <= anniversary)

@@ -1,7 +1,8 @@
 //! The numbers of a range in order, for ranks and percentiles.
 //!
-//! A range that is the same in every row is sorted once. For one that moves, a wavelet matrix over the whole column
-//! finds the n-th number of any rows, or counts those below a limit, in a step for each bit of the row count.
+//! A range that is the same in every row is sorted once. For one that moves, a wavelet matrix over
+//! the whole column finds the n-th number of any rows, or counts those below a limit, in a step for
+//! each bit of the row count.
 
 use std::ops::Range;
 
@@ -62,8 +63,9 @@ pub static COUNT_BELOW: Kernel = Kernel::new(
     }),
 );
 
-/// `(words)`: the counts of cells, numbers and errors; the numbers in order; the row and the word of each error; and
-/// the levels. A level has a word for each 32 rows: the ones before them, and their bits.
+/// `(words)`: the counts of cells, numbers and errors; the numbers in order; the row and the word
+/// of each error; and the levels. A level has a word for each 32 rows: the ones before them, and
+/// their bits.
 pub static RANKED: Kernel =
     Kernel::new("sheet_ranked", Form::General(|call, out| build_from_list(call, out, ranked)));
 
@@ -110,7 +112,8 @@ struct Part<'a> {
 }
 
 impl Part<'_> {
-    /// Goes down the levels. `takes_ones` is given the bit and how many of the rows that are left have a zero there.
+    /// Goes down the levels. `takes_ones` is given the bit and how many of the rows that are left
+    /// have a zero there.
     fn descend(&self, mut takes_ones: impl FnMut(usize, usize) -> bool) {
         let (levels, mut rows) = (self.levels.chunks(self.cells / 32 + 1), self.rows.clone());
         for (bit, level) in (0..levels.len()).rev().zip(levels) {

@@ -1,7 +1,9 @@
-//! A search with a comparison in rows that move, such as `COUNTIF(C$2:C2, ">" & C2)`, for all rows at once.
+//! A search with a comparison in rows that move, such as `COUNTIF(C$2:C2, ">" & C2)`, for all rows
+//! at once.
 //!
-//! The index gives each row's question as spans of the sorted cells. The questions are taken in the order of their
-//! ranges, while a tree over the sorted cells holds just the rows of the range in hand.
+//! The index gives each row's question as spans of the sorted cells. The questions are taken in the
+//! order of their ranges, while a tree over the sorted cells holds just the rows of the range in
+//! hand.
 
 use std::ops::Range;
 
@@ -57,7 +59,8 @@ fn between(a: usize, b: usize) -> Range<usize> {
 }
 
 impl Search {
-    /// It takes the arguments of [`Search::op`], with a list in place of each cell, and gives a vector of answers.
+    /// It takes the arguments of [`Search::op`], with a list in place of each cell, and gives a
+    /// vector of answers.
     pub fn sweep_kernel(self, slots: Slots) -> Configured {
         vector_kernel(&format!("sweep of {}", self.name()), slots, self, |search, args| {
             let mut answers = vec![LEFT_OPEN; args.list(START).len()];
@@ -77,7 +80,8 @@ impl Search {
         };
         let mut questions: Vec<usize> = (0..answers.len()).collect();
         questions.sort_by_key(|&question| (rows_of(question).start, rows_of(question).end));
-        // Ranges whose ends jump about would take quadratic time here too, and could not be cancelled.
+        // Ranges whose ends jump about would take quadratic time here too, and could not be
+        // cancelled.
         let jumps =
             questions.windows(2).map(|pair| rows_of(pair[0]).end.abs_diff(rows_of(pair[1]).end));
         if jumps.sum::<usize>() > 4 * len {

@@ -1,7 +1,8 @@
 //! What a cell can hold, and how that fits in a word.
 //!
-//! A number is itself and a blank is null. Booleans, error values and the mark of a text are NaNs with a payload, so
-//! that plain arithmetic can run over a whole tile and only the lanes that come out as NaN need a second look.
+//! A number is itself and a blank is null. Booleans, error values and the mark of a text are NaNs
+//! with a payload, so that plain arithmetic can run over a whole tile and only the lanes that come
+//! out as NaN need a second look.
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -162,7 +163,8 @@ pub fn folded(letter: char) -> char {
     }
 }
 
-/// Whether `gap` is only the rounding noise of a number of this `size`. Whole numbers are never noise.
+/// Whether `gap` is only the rounding noise of a number of this `size`. Whole numbers are never
+/// noise.
 #[inline(always)]
 pub fn is_noise(gap: f64, size: f64) -> bool {
     (gap.abs() < size.abs() * (1.0 / (1u64 << 48) as f64)) & (gap.abs() < 1.0)
@@ -174,7 +176,8 @@ pub fn nearly_equal(a: f64, b: f64) -> bool {
     (a == b) | is_noise(a - b, a)
 }
 
-/// The first 15 digits of a number's size without trailing zeros, and the power of ten of the first.
+/// The first 15 digits of a number's size without trailing zeros, and the power of ten of the
+/// first.
 pub fn significant_digits(number: f64) -> (String, i32) {
     let text = format!("{:.14e}", number.abs());
     let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));

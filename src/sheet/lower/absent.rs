@@ -1,6 +1,7 @@
 //! Advice on a function that spreadsheets have and this dialect does not.
 
-/// The commonest functions, with their names in German, French, Spanish, Italian, Dutch and Portuguese.
+/// The commonest functions, with their names in German, French, Spanish, Italian, Dutch and
+/// Portuguese.
 const TRANSLATIONS: [(&str, &str); 14] = [
     ("IF", "WENN SI SE ALS"),
     ("IFERROR", "WENNFEHLER SIERREUR SI.ERROR SE.ERRORE ALS.FOUT SEERRO"),

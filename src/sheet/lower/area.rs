@@ -1,10 +1,10 @@
-//! Ranges and arrays, and getting at their cells. Rows count from 0, which in a table is the header.
+//! Ranges and arrays, and getting at their cells. Rows count from 0, which in a table is the
+//! header.
 
 use std::rc::Rc;
 
 use super::{Cell, Sheet};
-use crate::check::type_error;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::sheet::kernels::value::{Code, Style, Value};
@@ -21,7 +21,7 @@ pub enum Place {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Rows {
+pub enum RowSpan {
     /// So many rows from a place on.
     Counted(Place, usize),
     /// From this row to the end of the table.
@@ -32,16 +32,16 @@ pub enum Rows {
     Between { start: Id, end: Id },
 }
 
-impl Rows {
+impl RowSpan {
     pub fn height(self) -> Option<usize> {
-        if let Rows::Counted(_, height) = self { Some(height) } else { None }
+        if let RowSpan::Counted(_, height) = self { Some(height) } else { None }
     }
 
     pub fn first(self) -> Place {
         match self {
-            Rows::Counted(place, _) => place,
-            Rows::Rest(start) | Rows::Running { start, .. } => Place::Fixed(start),
-            Rows::Between { start, .. } => Place::Computed(start),
+            RowSpan::Counted(place, _) => place,
+            RowSpan::Rest(start) | RowSpan::Running { start, .. } => Place::Fixed(start),
+            RowSpan::Between { start, .. } => Place::Computed(start),
         }
     }
 }
@@ -64,7 +64,7 @@ pub enum Strip {
 pub struct Area {
     /// At least one.
     pub strips: Vec<Strip>,
-    pub rows: Rows,
+    pub rows: RowSpan,
     /// Whether its rows are those of a table.
     pub anchored: bool,
     /// An error in the rows where the area does not exist.
@@ -73,14 +73,14 @@ pub struct Area {
 }
 
 impl Area {
-    pub fn array(strips: Vec<Strip>, rows: Rows) -> Area {
+    pub fn array(strips: Vec<Strip>, rows: RowSpan) -> Area {
         Area { strips, rows, anchored: false, fault: None, masked: None }
     }
 
     /// An array of one column.
     pub fn of_cells(cells: impl Into<Rc<[Cell]>>) -> Area {
         let cells = cells.into();
-        let rows = Rows::Counted(Place::Fixed(0), cells.len());
+        let rows = RowSpan::Counted(Place::Fixed(0), cells.len());
         Area::array(vec![Strip::Cells(cells)], rows)
     }
 
@@ -108,7 +108,7 @@ impl Area {
         }
     }
 
-    pub fn with_rows(&self, rows: Rows) -> Area {
+    pub fn with_rows(&self, rows: RowSpan) -> Area {
         Area { rows, masked: None, ..self.clone() }
     }
 }
@@ -127,15 +127,15 @@ impl Operand {
 }
 
 /// Whether the cells of these rows are best taken one by one.
-pub fn are_few(strips: &[Strip], rows: Rows) -> bool {
+pub fn are_few(strips: &[Strip], rows: RowSpan) -> bool {
     match rows {
-        Rows::Counted(Place::Fixed(_), height) => {
+        RowSpan::Counted(Place::Fixed(_), height) => {
             let is_written = |strip: &Strip| matches!(strip, Strip::Cells(_));
             height <= 1
                 || strips.iter().all(is_written)
                 || height <= FEW_ROWS && strips.iter().any(is_written)
         }
-        Rows::Counted(_, height) => height <= FEW_ROWS,
+        RowSpan::Counted(_, height) => height <= FEW_ROWS,
         _ => false,
     }
 }
@@ -167,21 +167,21 @@ impl Sheet<'_, '_> {
     }
 
     /// The first row, and the one after the last.
-    pub fn bounds(&mut self, rows: Rows) -> [Id; 2] {
+    pub fn bounds(&mut self, rows: RowSpan) -> [Id; 2] {
         let start = self.row_of(rows.first());
         let end = match rows {
-            Rows::Counted(_, height) => self.offset(start, height as f64),
-            Rows::Rest(_) => {
+            RowSpan::Counted(_, height) => self.offset(start, height as f64),
+            RowSpan::Rest(_) => {
                 let count = self.checker.rows();
                 self.offset(count, 1.0)
             }
-            Rows::Running { last, .. } => self.row_of(Place::Relative(last + 1)),
-            Rows::Between { end, .. } => end,
+            RowSpan::Running { last, .. } => self.row_of(Place::Relative(last + 1)),
+            RowSpan::Between { end, .. } => end,
         };
         [start, end]
     }
 
-    pub fn height(&mut self, rows: Rows) -> Id {
+    pub fn height(&mut self, rows: RowSpan) -> Id {
         if let Some(height) = rows.height() {
             return self.checker.number(height as f64);
         }
@@ -189,11 +189,11 @@ impl Sheet<'_, '_> {
         self.apply(Primitive::Sub, &[end, start])
     }
 
-    pub fn rows_move(&self, rows: Rows) -> bool {
+    pub fn rows_move(&self, rows: RowSpan) -> bool {
         match rows {
-            Rows::Counted(Place::Fixed(_), _) | Rows::Rest(_) => false,
-            Rows::Counted(Place::Computed(start), _) => self.moves(start),
-            Rows::Between { start, end } => self.moves(start) || self.moves(end),
+            RowSpan::Counted(Place::Fixed(_), _) | RowSpan::Rest(_) => false,
+            RowSpan::Counted(Place::Computed(start), _) => self.moves(start),
+            RowSpan::Between { start, end } => self.moves(start) || self.moves(end),
             _ => true,
         }
     }
@@ -242,7 +242,7 @@ impl Sheet<'_, '_> {
     }
 
     /// The cells of a few rows, row by row.
-    pub fn few_cells(&mut self, strips: &[Strip], rows: Rows) -> Result<Vec<Cell>> {
+    pub fn few_cells(&mut self, strips: &[Strip], rows: RowSpan) -> Result<Vec<Cell>> {
         let mut cells = Vec::new();
         for row in 0..rows.height().unwrap_or(0) {
             let row = self.checker.number(row as f64);
@@ -277,7 +277,8 @@ impl Sheet<'_, '_> {
         }
     }
 
-    /// The one value of an operand. A tall range gives its cell in the formula's row, and a tall array runs down.
+    /// The one value of an operand. A tall range gives its cell in the formula's row, and a tall
+    /// array runs down.
     pub fn cell(&mut self, operand: &Operand) -> Result<Cell> {
         let area = match operand {
             Operand::Area(area) => area,
@@ -290,7 +291,7 @@ impl Sheet<'_, '_> {
             return Err(error.with_help("pick one with INDEX, or combine them, as SUM does"));
         };
         let cell = match area.rows {
-            Rows::Rest(..=1) if area.anchored => self.cell_at(strip, Place::Relative(0))?,
+            RowSpan::Rest(..=1) if area.anchored => self.cell_at(strip, Place::Relative(0))?,
             _ if area.is_one_row() || !area.anchored && self.area_moves(area) => {
                 self.cell_at(strip, area.rows.first())?
             }

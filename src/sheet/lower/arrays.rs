@@ -3,14 +3,15 @@
 use std::rc::Rc;
 
 use super::area::are_few;
-use super::{Area, Cell, Condition, Kinds, Measure, Operand, Place, Rows, Sheet, Strip};
-use crate::check::effects::{Enclosure, Region};
-use crate::check::type_error;
-use crate::error::Result;
+use super::{
+    Algebra, Area, Cell, Condition, Kinds, Measure, Operand, Place, RowSpan, Sheet, Strip,
+};
+use crate::error::{Result, type_error};
+use crate::ir::builder::Enclosure;
 use crate::ir::graph::{Body, Id, Ids};
 use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::cells;
-use crate::sheet::kernels::criteria::Rules;
+use crate::sheet::kernels::criteria::Matching;
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::value::Value;
 
@@ -20,8 +21,9 @@ const MOST_CONDITIONS: usize = 32;
 type OnCells<'f> = &'f dyn Fn(&mut Sheet, &[Cell]) -> Result<Cell>;
 pub type OnOperands<'f> = &'f dyn Fn(&mut Sheet, &[Operand]) -> Result<Cell>;
 
-/// Another way to see an array such as `(B:B = B2) * C:C`, which each row would otherwise compute in full: it is
-/// `passed` where the conditions hold and `failed` elsewhere, and neither of those depends on the formula's row.
+/// Another way to see an array such as `(B:B = B2) * C:C`, which each row would otherwise compute
+/// in full: it is `passed` where the conditions hold and `failed` elsewhere, and neither of those
+/// depends on the formula's row.
 #[derive(Debug)]
 pub struct Masked {
     pub conditions: Vec<Condition>,
@@ -36,16 +38,15 @@ pub struct Masked {
 impl Sheet<'_, '_> {
     /// Applies `function` to the cells of vectors, over the shortest.
     pub fn each(&mut self, vectors: &[Cell], function: OnCells) -> Result<Cell> {
-        self.checker.regions.push(Region::new(Enclosure::Items));
+        self.checker.begin_region(Enclosure::Items);
         let mut params: Vec<(Id, Id)> = Vec::new();
         let mut param = |vector: Id| {
-            let (item, level) = (self.checker.item(vector), self.checker.graph[vector].level);
-            params.push((self.checker.param(item.into(), level, None, false), vector));
+            params.push((self.checker.item_param(vector), vector));
             params[params.len() - 1].0
         };
         let items: Vec<Cell> = vectors.iter().map(|vector| vector.map(&mut param)).collect();
         let result = function(self, &items);
-        self.checker.regions.pop();
+        self.checker.end_region();
         let (result, depth) = (result?, self.checker.depth());
         let mapped = result.map(|part| {
             if let Some(&(_, vector)) = params.iter().find(|param| param.0 == part) {
@@ -53,21 +54,19 @@ impl Sheet<'_, '_> {
             }
             // A vector that is not used is not passed, so that its column need not be held.
             let (within, captures) =
-                self.checker.graph.slice(&[part], |id| self.checker.graph[id].depth > depth);
+                self.checker.graph().slice(&[part], |id| self.checker[id].depth > depth);
             let mut used: Vec<_> =
                 params.iter().filter(|param| within.binary_search(&param.0).is_ok()).collect();
             used.extend(params.first().filter(|_| used.is_empty()));
             let (params, vectors): (Vec<Id>, Ids) = used.into_iter().copied().unzip();
-            self.checker.map(
-                &vectors,
-                Box::new(Body { captures, ..Body::new(params, vec![part], self.checker.span) }),
-            )
+            let body = Body { captures, ..Body::new(params, vec![part], self.checker.span) };
+            self.checker.map(&vectors, Box::new(body))
         });
         Ok(Cell { kinds: result.kinds, ..mapped })
     }
 
     /// For each column of areas of one size, the strip of each; and the rows that they then share.
-    pub fn align(&mut self, areas: &[Area]) -> Result<(Vec<Vec<Strip>>, Rows)> {
+    pub fn align(&mut self, areas: &[Area]) -> Result<(Vec<Vec<Strip>>, RowSpan)> {
         let mut areas = areas.to_vec();
         let counted = |area: &Area| area.rows.height().map(|height| (height, area.width()));
         if let Some(first) = areas.iter().find_map(counted)
@@ -89,15 +88,15 @@ impl Sheet<'_, '_> {
                 .and_then(|area| area.rows.height());
             let (start, end) = (self.checker.number(0.0), self.height(areas[0].rows));
             let rows =
-                few.or(areas[0].rows.height()).map_or(Rows::Between { start, end }, |height| {
-                    Rows::Counted(Place::Fixed(0), height)
+                few.or(areas[0].rows.height()).map_or(RowSpan::Between { start, end }, |height| {
+                    RowSpan::Counted(Place::Fixed(0), height)
                 });
             for area in &mut areas {
                 let own = std::mem::replace(&mut area.rows, rows);
                 for strip in &mut area.strips {
                     *strip = match few {
                         Some(height) => {
-                            let rows = Rows::Counted(own.first(), height);
+                            let rows = RowSpan::Counted(own.first(), height);
                             Strip::Cells(self.few_cells(std::slice::from_ref(strip), rows)?.into())
                         }
                         None => Strip::Vector(self.slice(strip, own)?),
@@ -117,8 +116,8 @@ impl Sheet<'_, '_> {
         }
     }
 
-    /// Calls `function` with each cell of the arguments that are `spread`. One row or one column stands for as many as
-    /// the others have.
+    /// Calls `function` with each cell of the arguments that are `spread`. One row or one column
+    /// stands for as many as the others have.
     pub fn broadcast(
         &mut self,
         args: &[Operand],
@@ -136,7 +135,7 @@ impl Sheet<'_, '_> {
         if areas.iter().any(|(_, area)| ![1, width].contains(&area.width())) {
             return Err(type_error("these ranges must have the same number of columns, or one"));
         }
-        let mut result = Area::array(Vec::new(), Rows::Counted(Place::Fixed(0), 1));
+        let mut result = Area::array(Vec::new(), RowSpan::Counted(Place::Fixed(0), 1));
         for column in 0..width {
             let (mut args, mut tall, mut places) = (args.to_vec(), Vec::new(), Vec::new());
             for (at, area) in &areas {
@@ -165,7 +164,8 @@ impl Sheet<'_, '_> {
         Ok(Operand::Area(result))
     }
 
-    /// Areas of one column, row by row. The function `moves` if it uses something that differs from row to row.
+    /// Areas of one column, row by row. The function `moves` if it uses something that differs from
+    /// row to row.
     fn map_rows(&mut self, areas: &[Area], moves: bool, function: OnCells) -> Result<Area> {
         if areas.is_empty() {
             return Ok(Area::of_cells([function(self, &[])?]));
@@ -192,16 +192,16 @@ impl Sheet<'_, '_> {
         let (start, end) = (self.checker.number(0.0), self.height(rows));
         Ok(Area::array(
             strips,
-            rows.height().map_or(Rows::Between { start, end }, |height| {
-                Rows::Counted(Place::Fixed(0), height)
+            rows.height().map_or(RowSpan::Between { start, end }, |height| {
+                RowSpan::Counted(Place::Fixed(0), height)
             }),
         ))
     }
 
-    /// As [`Sheet::broadcast`], and keeps track of what the function `name` makes of a [`Masked`] array.
+    /// As [`Sheet::broadcast`], and keeps track of what the function makes of a [`Masked`] array.
     pub fn broadcast_masked(
         &mut self,
-        name: &str,
+        algebra: Algebra,
         args: &[Operand],
         spread: &[usize],
         function: OnOperands,
@@ -211,11 +211,13 @@ impl Sheet<'_, '_> {
             && area.width() == 1
             && !self.has_few_rows(area)
         {
-            area.masked = match Comparison::split(name) {
-                Some((comparison, _)) if let Some(masked) = self.compared(comparison, args)? => {
+            area.masked = match algebra {
+                Algebra::Comparison(comparison)
+                    if let Some(masked) = self.compared(comparison, args)? =>
+                {
                     Some(masked)
                 }
-                _ => self.carried_through(name, args, spread, function)?,
+                _ => self.carried_through(algebra, args, spread, function)?,
             }
             .map(Rc::new);
         }
@@ -244,7 +246,7 @@ impl Sheet<'_, '_> {
         };
         let (area, wanted) =
             (self.map_rows(std::slice::from_ref(area), false, &filled)?, filled(self, &[wanted])?);
-        let conditions = vec![Condition { area, rules: Rules::Operator(comparison), wanted }];
+        let conditions = vec![Condition { area, rules: Matching::Operator(comparison), wanted }];
         let [passed, failed] =
             [true, false].map(|holds| Operand::Cell(self.constant(Value::Bool(holds))));
         Ok(Some(Masked { conditions, passed, failed, fails_to_zero: true, is_filtered: false }))
@@ -252,7 +254,7 @@ impl Sheet<'_, '_> {
 
     fn carried_through(
         &mut self,
-        name: &str,
+        algebra: Algebra,
         args: &[Operand],
         spread: &[usize],
         function: OnOperands,
@@ -281,8 +283,9 @@ impl Sheet<'_, '_> {
         {
             return Ok(None);
         }
-        // With several, the rows that fail only some conditions must come out as those that fail all.
-        if !(count == 1 || count > 1 && name == "*" && all_zero)
+        // With several, the rows that fail only some conditions must come out as those that fail
+        // all.
+        if !(count == 1 || count > 1 && algebra == Algebra::Product && all_zero)
             || !args.iter().enumerate().all(|arg| masks[arg.0].is_some() || is_fixed(arg))
         {
             return Ok(None);
@@ -297,7 +300,7 @@ impl Sheet<'_, '_> {
         };
         let (passed, mut failed) = (side(|mask| &mask.passed)?, side(|mask| &mask.failed)?);
         // What `IF` gives for a false condition is its last argument, and no array.
-        if let ("if", Some(Some(mask))) = (name, masks.first())
+        if let (Algebra::Choice, Some(Some(mask))) = (algebra, masks.first())
             && mask.fails_to_zero
             && matches!(mask.failed, Operand::Cell(_))
         {
@@ -306,8 +309,8 @@ impl Sheet<'_, '_> {
                 .cloned()
                 .unwrap_or_else(|| Operand::Cell(self.constant(Value::Bool(false))));
         }
-        let keeps_zero =
-            matches!(name, "*" | "unary -" | "unary +") || name == "/" && masks[0].is_some();
+        let keeps_zero = matches!(algebra, Algebra::Product | Algebra::Sign)
+            || algebra == Algebra::Quotient && masks[0].is_some();
         let is_zero = match failed {
             Operand::Cell(cell) => cell.text.is_none() && self.known_number(cell) == Some(0.0),
             _ => false,
@@ -343,14 +346,15 @@ impl Sheet<'_, '_> {
         let zeros = [Value::Number(0.0), Value::Bool(false)].map(|zero| self.constant(zero));
         let mut adds_nothing = |cell: Cell| {
             let measured = measure(self, &[cell]);
-            let known = self.checker.graph[measured].value.as_ref();
+            let known = self.checker[measured].value.as_ref();
             known.is_some_and(|known| known.word().is_none_or(|word| word == fold.identity()))
         };
         let (nothing_added, has_errors) = match masked.failed {
             Operand::Cell(cell) => (adds_nothing(cell), false),
             _ => (masked.fails_to_zero && zeros.into_iter().all(adds_nothing), true),
         };
-        // The errors of tested cells go into the array, and the measure must pass them on or pass over them.
+        // The errors of tested cells go into the array, and the measure must pass them on or pass
+        // over them.
         let error = self.error(crate::sheet::kernels::value::Code::Value);
         let measured = measure(self, &[error]);
         if !nothing_added

@@ -1,14 +1,15 @@
 //! The form of a spreadsheet function in the registry, and calls of one.
 
-use super::cell::Passed;
+use std::any::Any;
+
+use super::cell::CellArgs;
 use super::{Area, Cell, Kinds, Operand, Sheet};
-use crate::api::custom::Kind;
+use crate::check::Custom;
 use crate::check::registry::{Entry, Lower};
-use crate::check::type_error;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::Ids;
 use crate::ir::types::Item;
-use crate::sheet::kernels::arithmetic::Vectorised;
+use crate::sheet::kernels::arithmetic::{Comparison, Vectorised};
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::{TextFunction, WordFunction};
 use crate::sheet::kernels::value::Style;
@@ -34,18 +35,33 @@ pub enum How {
 }
 
 #[derive(Clone, Copy)]
-pub struct Function {
+pub struct SheetFunction {
     /// A letter for each argument, of which the last two repeat in turn:
     ///
     /// - `c`: one cell. In an array formula, the function is applied to each cell of a range.
-    /// - `r`: a range. A function of one lane gets it as a list, or for `s`, as its numbers in order.
-    /// - `l`: this argument and the rest, as one list. With `n`, values that are not in a range must be numbers,
-    ///   and `m` is the same in order.
+    /// - `r`: a range. A function of one lane gets it as a list, or for `s`, as its numbers in
+    ///   order.
+    /// - `l`: this argument and the rest, as one list. With `n`, values that are not in a range
+    ///   must be numbers, and `m` is the same in order.
     pub takes: &'static str,
     pub how: How,
+    pub algebra: Algebra,
 }
 
-impl Function {
+/// What is known of a function, so that a [masked](super::Masked) array can go through it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Algebra {
+    Unknown,
+    Comparison(Comparison),
+    Product,
+    Quotient,
+    /// It leaves zero as it is.
+    Sign,
+    /// `IF`
+    Choice,
+}
+
+impl SheetFunction {
     fn letter(&self, argument: usize) -> u8 {
         let letters = self.takes.as_bytes();
         match argument.checked_sub(letters.len()) {
@@ -58,9 +74,11 @@ impl Function {
     }
 }
 
-fn function_of(entry: &Entry) -> Result<Function> {
+fn function_of(entry: &Entry) -> Result<SheetFunction> {
     match entry.lower {
-        Lower::Sheet(function) => Ok(function),
+        Lower::Foreign(own) if let Some(function) = (own as &dyn Any).downcast_ref() => {
+            Ok(*function)
+        }
         _ => Err(type_error(format!("`{}` is not a spreadsheet function", entry.name()))),
     }
 }
@@ -101,7 +119,7 @@ impl Sheet<'_, '_> {
         }
     }
 
-    fn argument(&mut self, function: Function, index: usize, expr: &Expr) -> Result<Operand> {
+    fn argument(&mut self, function: SheetFunction, index: usize, expr: &Expr) -> Result<Operand> {
         if function.letter(index) == b'c' {
             self.evaluate_cell(expr)
         } else {
@@ -159,7 +177,7 @@ impl Sheet<'_, '_> {
             }
         }
         let strips = columns.into_iter().map(|cells| super::Strip::Cells(cells.into())).collect();
-        Ok(Area::array(strips, super::Rows::Counted(super::Place::Fixed(0), rows.len())))
+        Ok(Area::array(strips, super::RowSpan::Counted(super::Place::Fixed(0), rows.len())))
     }
 
     /// `LET`: `body` sees the name.
@@ -189,7 +207,7 @@ impl Sheet<'_, '_> {
         let text = name.text.trim_start_matches("_xlfn.").trim_start_matches("_xlws.").to_owned();
         let name = Name { text, ..name.clone() };
         if let Some(function) = self.checker.called_custom(&name, arguments.len())? {
-            return self.custom_call(&name, function, arguments);
+            return self.custom_call(function, arguments);
         }
         let entry = self.checker.called_entry(&name, arguments.len()).map_err(|error| {
             match super::absent::advice(&name.text) {
@@ -229,7 +247,7 @@ impl Sheet<'_, '_> {
         };
         let result = match spread[..] {
             [] => self.lower(entry.name(), function, args)?,
-            _ => self.broadcast_masked(entry.name(), args, &spread, &on_cells)?,
+            _ => self.broadcast_masked(function.algebra, args, &spread, &on_cells)?,
         };
         Ok(match result {
             Operand::Cell(cell) => Operand::Cell(self.unless_errors(cell, &faults)),
@@ -244,7 +262,7 @@ impl Sheet<'_, '_> {
         })
     }
 
-    fn lower(&mut self, name: &str, function: Function, args: &[Operand]) -> Result<Operand> {
+    fn lower(&mut self, name: &str, function: SheetFunction, args: &[Operand]) -> Result<Operand> {
         Ok(Operand::Cell(match function.how {
             How::Operand(lower) => return lower(self, args),
             How::Trees(_) => {
@@ -285,8 +303,8 @@ impl Sheet<'_, '_> {
         args.iter().map(area).collect()
     }
 
-    fn pass(&mut self, function: Function, args: &[Operand]) -> Result<Passed> {
-        let (mut passed, mut lists) = (Passed::default(), Vec::new());
+    fn pass(&mut self, function: SheetFunction, args: &[Operand]) -> Result<CellArgs> {
+        let (mut passed, mut lists) = (CellArgs::default(), Vec::new());
         for (at, arg) in args.iter().enumerate() {
             let letter = function.letter(at);
             let areas = match (letter, arg) {
@@ -321,15 +339,10 @@ impl Sheet<'_, '_> {
         Ok(passed)
     }
 
-    fn custom_call(
-        &mut self,
-        name: &Name,
-        function: &crate::api::custom::Function,
-        arguments: &[Expr],
-    ) -> Result<Operand> {
+    fn custom_call(&mut self, function: &Custom, arguments: &[Expr]) -> Result<Operand> {
         let (mut args, mut checked) = (Ids::new(), Vec::new());
         for (index, expr) in arguments.iter().enumerate() {
-            if function.kind_of(index) == Kind::Vector {
+            if function.type_of(index).vector {
                 let area = self.evaluate_range(expr).map(|operand| self.area(&operand))?;
                 let list = self.list(&area)?;
                 args.push(self.measure_each(&[list], &|sheet, items| {
@@ -338,8 +351,8 @@ impl Sheet<'_, '_> {
                 continue;
             }
             let cell = self.evaluate(expr).and_then(|operand| self.cell(&operand))?;
-            let cell = match function.kind_of(index) {
-                Kind::Text => self.compute_text("as_text", &[cell], |args, out| {
+            let cell = match function.type_of(index).item {
+                Item::Text => self.compute_text("as_text", &[cell], |args, out| {
                     args.text(0).map(|text| out.push_str(&text))
                 }),
                 _ => self.number(cell),
@@ -350,7 +363,7 @@ impl Sheet<'_, '_> {
             args.push(self.checker.only_where(is_fine, cell.text.unwrap_or(cell.word)));
             checked.push(cell);
         }
-        let result = self.checker.custom_call(&name.text.to_lowercase(), function, &args)?;
+        let result = self.checker.custom_call(function, &args)?;
         if self.checker.ty(result) == Item::Float.vector() {
             return Ok(Operand::Area(
                 self.spill(&[Cell::of(result, Kinds::NUMBER.or(Kinds::BLANK))]),

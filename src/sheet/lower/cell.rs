@@ -25,7 +25,8 @@ impl Kinds {
     pub const BOOL: Kinds = Kinds(4);
     pub const BLANK: Kinds = Kinds(8);
     pub const ANY: Kinds = Kinds(15);
-    /// These two go with `TEXT` in [`Cell::usual`]: the texts are codes of a text file, or marked as text by their file.
+    /// These two go with `TEXT` in [`Cell::usual`]: the texts are codes of a text file, or marked
+    /// as text by their file.
     pub const CODE: Kinds = Kinds(16);
     pub const MARKED: Kinds = Kinds(32);
 
@@ -53,7 +54,8 @@ pub struct Cell {
     pub styled: Option<Id>,
     /// What it can be.
     pub kinds: Kinds,
-    /// What it is meant to be, which decides its type in Arrow. A stray word in a column of numbers does not count.
+    /// What it is meant to be, which decides its type in Arrow. A stray word in a column of numbers
+    /// does not count.
     pub usual: Kinds,
 }
 
@@ -94,14 +96,14 @@ impl Cell {
 
 /// The arguments of an op on cells.
 #[derive(Default)]
-pub struct Passed {
+pub struct CellArgs {
     pub slots: Slots,
     pub ids: Ids,
 }
 
-impl Passed {
-    pub fn of(cells: &[Cell]) -> Passed {
-        let mut passed = Passed::default();
+impl CellArgs {
+    pub fn of(cells: &[Cell]) -> CellArgs {
+        let mut passed = CellArgs::default();
         cells.iter().for_each(|&cell| passed.push(Some(cell)));
         passed
     }
@@ -130,7 +132,8 @@ impl Sheet<'_, '_> {
             Value::Bool(_) => Cell::of(word, Kinds::BOOL),
             Value::Error(_) => Cell::of(word, Kinds::NONE),
             Value::Blank => Cell { usual: Kinds::NONE, ..Cell::of(word, Kinds::BLANK) },
-            // An empty text stands for no value, and does not turn a column of numbers into one of texts.
+            // An empty text stands for no value, and does not turn a column of numbers into one of
+            // texts.
             Value::Text(text) => Cell {
                 text: Some(self.checker.literal_text(text)),
                 usual: if text.is_empty() { Kinds::NONE } else { Kinds::TEXT },
@@ -155,7 +158,7 @@ impl Sheet<'_, '_> {
 
     /// Whether it differs from row to row, or from item to item of an array.
     pub fn moves(&self, id: Id) -> bool {
-        self.checker.varies(id) || self.checker.graph[id].depth > 0
+        self.checker.varies(id) || self.checker[id].depth > 0
     }
 
     pub fn cell_moves(&self, cell: Cell) -> bool {
@@ -164,10 +167,10 @@ impl Sheet<'_, '_> {
 
     /// Applies a function of one lane. The `name` is what `--explain` shows.
     pub fn compute(&mut self, name: &str, cells: &[Cell], function: WordFunction) -> Id {
-        self.compute_passed(name, Passed::of(cells), function)
+        self.compute_passed(name, CellArgs::of(cells), function)
     }
 
-    pub fn compute_passed(&mut self, name: &str, passed: Passed, function: WordFunction) -> Id {
+    pub fn compute_passed(&mut self, name: &str, passed: CellArgs, function: WordFunction) -> Id {
         let kernel = lanes::cell_kernel(name, passed.slots, function, |function, args| {
             Some(lanes::word_of(function(args)))
         });
@@ -181,18 +184,18 @@ impl Sheet<'_, '_> {
         cells: &[Cell],
         function: fn(&lanes::Args) -> Option<f64>,
     ) -> Id {
-        let Passed { slots, ids } = Passed::of(cells);
+        let CellArgs { slots, ids } = CellArgs::of(cells);
         self.apply(lanes::cell_kernel(name, slots, function, |function, args| function(args)), &ids)
     }
 
     pub fn compute_text(&mut self, name: &str, cells: &[Cell], function: TextFunction) -> Cell {
-        self.compute_passed_text(name, Passed::of(cells), function)
+        self.compute_passed_text(name, CellArgs::of(cells), function)
     }
 
     pub(super) fn compute_passed_text(
         &mut self,
         name: &str,
-        passed: Passed,
+        passed: CellArgs,
         function: TextFunction,
     ) -> Cell {
         let text = self.checker.apply(
@@ -209,9 +212,9 @@ impl Sheet<'_, '_> {
     pub fn vectorised(&mut self, function: &'static Vectorised, cells: &[Cell]) -> Cell {
         let cells: SmallVec<[Cell; 3]> =
             cells.iter().map(|&cell| self.with_decimal_comma(cell)).collect();
-        let Passed { slots, ids } = Passed::of(&cells);
+        let CellArgs { slots, ids } = CellArgs::of(&cells);
         let word = self.apply(function.on(slots, false), &ids);
-        if self.checker.graph[word].value.is_none() {
+        if self.checker[word].value.is_none() {
             self.computed.insert(word, (function, cells));
         }
         Cell::number(word)
@@ -236,8 +239,8 @@ impl Sheet<'_, '_> {
     }
 
     pub fn compare(&mut self, comparison: Comparison, a: Cell, b: Cell) -> Cell {
-        let Passed { slots, ids } =
-            Passed::of(&[self.compared_with(a, b), self.compared_with(b, a)]);
+        let CellArgs { slots, ids } =
+            CellArgs::of(&[self.compared_with(a, b), self.compared_with(b, a)]);
         Cell::of(self.apply(comparison.on(slots), &ids), Kinds::BOOL)
     }
 
@@ -281,7 +284,7 @@ impl Sheet<'_, '_> {
     /// `cell`, or the first error among `others`.
     pub fn unless_errors(&mut self, cell: Cell, others: &[Cell]) -> Cell {
         let may_fail = |word: &Id| {
-            self.checker.graph[*word]
+            self.checker[*word]
                 .value
                 .as_ref()
                 .is_none_or(|known| known.word().is_some_and(value::is_error))

@@ -1,4 +1,5 @@
-//! Texts that look like numbers: a column of codes, and the cells that a workbook or JSON marks as text.
+//! Texts that look like numbers: a column of codes, and the cells that a workbook or JSON marks as
+//! text.
 
 use arrow::datatypes::Field;
 
@@ -6,14 +7,10 @@ use super::{Cell, Kinds, Sheet};
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
 use crate::ir::types::Item;
+use crate::marks::{MARKED_TEXT, NUMERIC_TEXT};
 use crate::sheet::kernels::arithmetic::Comparison;
-use crate::sheet::kernels::criteria::{self, Rules};
+use crate::sheet::kernels::criteria::{self, Matching};
 use crate::sheet::kernels::{cells, lanes};
-
-/// Field metadata from the reader: a cell of the column that is text, though it reads as a number.
-pub const NUMERIC_TEXT: &str = "exprcol.numeric_text";
-/// Field metadata from the reader of a format that marks its texts: whether `all` values seen are, or only `some`.
-pub const MARKED_TEXT: &str = "exprcol.marked_text";
 
 impl Sheet<'_, '_> {
     pub(super) fn texts(&mut self, text: Id) -> Cell {
@@ -30,7 +27,8 @@ impl Sheet<'_, '_> {
         Some(Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..self.texts(text) })
     }
 
-    /// `read`, except where the file says that the cell is text. JSON has no other way to write a date.
+    /// `read`, except where the file says that the cell is text. JSON has no other way to write a
+    /// date.
     pub(super) fn keep_marked_texts(&mut self, field: &Field, text: Id, read: Cell) -> Cell {
         let Some(share) =
             field.metadata().get(MARKED_TEXT).filter(|_| !field.data_type().is_temporal())
@@ -61,7 +59,8 @@ impl Sheet<'_, '_> {
         let name = field.name();
         let flag = crate::error::shell_word(&format!("{name}=float"));
         let message = format!(
-            "column `{name}` has {what}, which SUM and the like skip; --type {flag} makes them numbers"
+            "column `{name}` has {what}, which SUM and the like skip; --type {flag} makes them \
+             numbers"
         );
         self.checker.warn_if(TRUE, message);
     }
@@ -77,16 +76,17 @@ impl Sheet<'_, '_> {
         }
     }
 
-    /// A searched vector and what is wanted in it, with keys of one kind where only one of the two holds codes.
+    /// A searched vector and what is wanted in it, with keys of one kind where only one of the two
+    /// holds codes.
     pub(super) fn matched(
         &mut self,
         column: Cell,
         wanted: Cell,
-        rules: Rules,
+        rules: Matching,
     ) -> Result<(Cell, Cell)> {
         // Another table does not tell which of its cells were marked as text.
         let kinds = if self.bound.is_empty() { Kinds::CODE } else { Kinds::CODE.or(Kinds::MARKED) };
-        let is_exact = matches!(rules, Rules::Lookup(Comparison::Equal) | Rules::Pattern);
+        let is_exact = matches!(rules, Matching::Lookup(Comparison::Equal) | Matching::Pattern);
         Ok(match (column.usual.has(kinds), wanted.usual.has(kinds)) {
             (a, b) if a == b || rules.is_criterion() => (column, wanted),
             (true, _) if is_exact => (column, self.spelled(wanted)),

@@ -3,25 +3,18 @@
 use arrow::array::RecordBatch;
 use arrow::datatypes::Field;
 
-use super::codes::MARKED_TEXT;
 use super::{Cell, Kinds, Sheet};
-use crate::check::inputs::UNTYPED;
-use crate::check::type_error;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
+use crate::marks::{MARKED_TEXT, is_untyped};
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, fields};
 
-/// Whether the column's fields are text that each cell reads for itself.
-fn is_untyped(field: &Field) -> bool {
-    field.metadata().get(UNTYPED).is_some_and(|mark| mark == "1")
-}
-
 impl<'a> Sheet<'_, 'a> {
     pub(super) fn header(&mut self, column: usize) -> Cell {
-        let name = self.checker.name_of(self.columns[column]).to_owned();
+        let name = self.checker.variables.name_of(self.columns[column]).to_owned();
         self.title(&name)
     }
 
@@ -35,12 +28,12 @@ impl<'a> Sheet<'_, 'a> {
     pub(super) fn body(&mut self, column: usize) -> Result<Cell> {
         let var = self.columns[column];
         let assigned = self.checker.variables[var].value;
-        if let Some(cell) = assigned.and_then(|value| self.checker.cells_of(var, value)) {
+        if let Some(cell) = assigned.and_then(|value| self.filled.cells_of(var, value)) {
             return Ok(cell);
         }
         let Some(field) = self
             .checker
-            .schema
+            .schema()
             .fields()
             .get(var.0)
             .filter(|field| assigned.is_none() && is_untyped(field))
@@ -59,7 +52,7 @@ impl<'a> Sheet<'_, 'a> {
 
     /// The cells of an untyped column, each by how it looks.
     fn fields(&mut self, column: usize, field: &Field, text: Id) -> Result<Cell> {
-        Ok(match self.checker.graph.catalog.type_of(field.data_type()).filter(|ty| !ty.vector) {
+        Ok(match self.checker.catalog().type_of(field.data_type()).filter(|ty| !ty.vector) {
             Some(ty) if ty.item == Item::Float || ty.item.is_temporal() => {
                 let parsed = self.checker.input(column, ty);
                 let is_sparse =
@@ -74,7 +67,8 @@ impl<'a> Sheet<'_, 'a> {
             Some(ty) if ty.item == Item::Bool => Cell { usual: Kinds::BOOL, ..self.field(text) },
             Some(ty) if ty.item == Item::Int => {
                 let message = format!(
-                    "column `{}` has integers beyond 2^53, which count as text to keep their digits",
+                    "column `{}` has integers beyond 2^53, which count as text to keep their \
+                     digits",
                     field.name()
                 );
                 self.checker.warn_if(TRUE, message);
@@ -160,8 +154,9 @@ impl<'a> Sheet<'_, 'a> {
             self.table(name).ok_or_else(|| type_error(format!("there is no table `{name}`")))?;
         let title = table.schema_ref().field(column).name();
         let vector = self.checker.bound_vector(&format!("{name}.{title}"), table.column(column))?;
-        // Beside a text file, the texts of another table are read as its fields are, so that equal keys stay equal.
-        let fields = self.checker.schema.fields();
+        // Beside a text file, the texts of another table are read as its fields are, so that equal
+        // keys stay equal.
+        let fields = self.checker.schema().fields();
         let body = match self.checker.item(vector) {
             Item::Text if fields.iter().any(|field| is_untyped(field)) => {
                 self.each(&[Cell::number(vector)], &|sheet, items| Ok(sheet.field(items[0].word)))?

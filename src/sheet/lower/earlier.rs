@@ -1,11 +1,11 @@
 //! Earlier rows of the formula's own column, which make it a recurrence.
 //!
-//! The formula is checked with a placeholder for each value that is carried from row to row, and then again with the
-//! recurrence's columns in their place. Both attempts ask for the carried values in the same order.
+//! The formula is checked with a placeholder for each value that is carried from row to row, and
+//! then again with the recurrence's columns in their place. Both attempts ask for the carried
+//! values in the same order.
 
-use super::{Cell, Kinds, Place, Rows, Sheet};
-use crate::check::type_error;
-use crate::error::{Error, Result};
+use super::{Cell, Kinds, Place, RowSpan, Sheet};
+use crate::error::{Error, Result, type_error};
 use crate::ir::graph::Id;
 use crate::sheet::kernels::value::{self, Style, Value};
 use crate::syntax::column_letters;
@@ -13,7 +13,7 @@ use crate::syntax::tree::Expr;
 
 const FURTHEST_BACK: i64 = 64;
 
-pub(super) struct Carried {
+pub(super) struct Recurrent {
     /// The placeholder, or the column.
     pub value: Id,
     pub start: Id,
@@ -22,7 +22,7 @@ pub(super) struct Carried {
 
 #[derive(Default)]
 pub(super) struct Earlier {
-    carried: Vec<Carried>,
+    carried: Vec<Recurrent>,
     /// The recurrence's columns, once there is one.
     columns: Vec<Id>,
     /// The cell one row up, then two, and so on.
@@ -48,11 +48,13 @@ impl Sheet<'_, '_> {
         !self.earlier.carried.is_empty() || self.earlier.held.is_some()
     }
 
-    /// A value that is `start` in the first row, and in the others what [`Sheet::carry_on`] gave in the row before.
+    /// A value that is `start` in the first row, and in the others what [`Sheet::carry_on`] gave in
+    /// the row before.
     pub(super) fn carry(&mut self, start: Id) -> Id {
         let known = self.earlier.columns.get(self.earlier.carried.len()).copied();
-        let value = known.unwrap_or_else(|| self.checker.placeholder(self.checker.item(start)));
-        self.earlier.carried.push(Carried { value, start, next: value });
+        let item = self.checker.item(start);
+        let value = known.unwrap_or_else(|| self.checker.placeholder(item));
+        self.earlier.carried.push(Recurrent { value, start, next: value });
         value
     }
 
@@ -77,7 +79,7 @@ impl Sheet<'_, '_> {
             Place::Fixed(0) => return Ok(header),
             Place::Relative(rows) if (-FURTHEST_BACK..0).contains(&rows) => -rows as usize,
             _ => {
-                self.require_earlier(Rows::Counted(place, 1))?;
+                self.require_earlier(RowSpan::Counted(place, 1))?;
                 let (vector, row) = (self.own_vector(), self.row_of(place));
                 return Ok(vector.map(|id| self.checker.index(id, row)));
             }

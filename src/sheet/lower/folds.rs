@@ -1,7 +1,8 @@
-//! Sums, products and extremes over the rows of a range, each in the cheapest form that its shape allows.
+//! Sums, products and extremes over the rows of a range, each in the cheapest form that its shape
+//! allows.
 
 use super::area::are_few;
-use super::{Area, Cell, Place, Rows, Sheet, Strip};
+use super::{Area, Cell, Place, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::{Id, Kind, TRUE};
 use crate::ir::primitive::Primitive;
@@ -10,8 +11,8 @@ use crate::kernels::groups::reduce;
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::fold::Fold;
 
-/// From the cells of one row of some columns to a number, an error or a blank. Unless the rows are few, it may use
-/// nothing else that differs from row to row.
+/// From the cells of one row of some columns to a number, an error or a blank. Unless the rows are
+/// few, it may use nothing else that differs from row to row.
 pub type Measure<'m> = &'m dyn Fn(&mut Sheet, &[Cell]) -> Id;
 
 impl Sheet<'_, '_> {
@@ -43,7 +44,7 @@ impl Sheet<'_, '_> {
         &mut self,
         fold: Fold,
         strips: &[Strip],
-        rows: Rows,
+        rows: RowSpan,
         measure: Measure,
     ) -> Result<Vec<Id>> {
         if are_few(strips, rows) {
@@ -58,7 +59,7 @@ impl Sheet<'_, '_> {
                 .collect::<Result<Vec<_>>>()?;
             Ok::<Id, crate::error::Error>(measure(sheet, &cells))
         };
-        if rows == (Rows::Running { start: 0, last: -1 })
+        if rows == (RowSpan::Running { start: 0, last: -1 })
             && strips.iter().any(|strip| matches!(strip, Strip::Own))
             && strips.iter().all(|strip| matches!(strip, Strip::Own) || !self.strip_moves(strip))
         {
@@ -71,19 +72,19 @@ impl Sheet<'_, '_> {
         let mut parts = Vec::new();
         if streams
             && rows.first() == Place::Fixed(0)
-            && !matches!(rows, Rows::Running { last: 1.., .. })
+            && !matches!(rows, RowSpan::Running { last: 1.., .. })
         {
             parts.push(at(self, Place::Fixed(0))?);
         }
         let values = if streams { Some(at(self, Place::Relative(0))?) } else { None };
         match (rows, values) {
-            (Rows::Rest(start), Some(values)) => {
+            (RowSpan::Rest(start), Some(values)) => {
                 parts.extend(self.reduced(fold, values, start, None))
             }
-            (Rows::Counted(Place::Fixed(start), height), Some(values)) => {
+            (RowSpan::Counted(Place::Fixed(start), height), Some(values)) => {
                 parts.extend(self.reduced(fold, values, start, Some(start + height)));
             }
-            (Rows::Running { last: last @ ..=0, .. }, Some(values)) => {
+            (RowSpan::Running { last: last @ ..=0, .. }, Some(values)) => {
                 let zero = self.checker.number(0.0);
                 let (scanned, last) = (
                     self.checker.scan(fold.scanner(), values, zero)?,
@@ -91,7 +92,7 @@ impl Sheet<'_, '_> {
                 );
                 parts.push(self.checker.shifted(scanned, last)?);
             }
-            (Rows::Counted(Place::Relative(first @ -1..), height), Some(values))
+            (RowSpan::Counted(Place::Relative(first @ -1..), height), Some(values))
                 if self.checker.options.by.is_empty() =>
             {
                 if first < 0 {
@@ -135,8 +136,8 @@ impl Sheet<'_, '_> {
         )
     }
 
-    /// Rows that start `skip` below each row. A window is made of ones whose lengths are powers of two, and each of
-    /// those of two halves, so it takes a few leads however long it is.
+    /// Rows that start `skip` below each row. A window is made of ones whose lengths are powers of
+    /// two, and each of those of two halves, so it takes a few leads however long it is.
     fn window(
         &mut self,
         fold: Fold,
@@ -164,7 +165,7 @@ impl Sheet<'_, '_> {
         &mut self,
         fold: Fold,
         strips: &[Strip],
-        rows: Rows,
+        rows: RowSpan,
         measure: Measure,
     ) -> Result<Id> {
         if self.rows_move(rows) && !strips.iter().any(|strip| self.strip_moves(strip)) {
@@ -197,7 +198,7 @@ impl Sheet<'_, '_> {
     pub(super) fn warn_of_effort(&mut self, cells: Id) {
         const MANY_FOR_A_ROW: f64 = 1e3;
         const MANY_IN_ALL: f64 = 2e7;
-        if self.checker.graph[cells].depth > 0
+        if self.checker[cells].depth > 0
             || self.checker.known_number(cells).is_some_and(|n| n <= MANY_FOR_A_ROW)
         {
             return;

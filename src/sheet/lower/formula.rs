@@ -1,25 +1,38 @@
 //! A whole spreadsheet formula, and the column that it gives.
 
 use arrow::datatypes::DataType;
+use foldhash::HashMap;
 
-use super::cell::Passed;
+use super::cell::CellArgs;
 use super::{Cell, Kinds, Sheet};
-use crate::check::variables::Var;
-use crate::check::{Checker, type_error};
-use crate::error::Result;
+use crate::check::{Checker, FrontEnd, Var};
+use crate::error::{Result, type_error};
 use crate::ir::catalog::Foreign;
-use crate::ir::graph::{Id, Kind, Node, TRUE};
+use crate::ir::graph::{Id, Kind, TRUE};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, results};
+use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind};
 
-impl<'a> Checker<'a> {
-    fn sheet(&mut self, name: String) -> Sheet<'_, 'a> {
+/// For each column that a spreadsheet formula gave: the value that other dialects see, and the
+/// cells behind it.
+#[derive(Default)]
+pub struct Filler(HashMap<Var, (Id, Cell)>);
+
+impl Filler {
+    /// The cells behind the `value` of a column, if a spreadsheet formula gave it.
+    pub(super) fn cells_of(&self, var: Var, value: Id) -> Option<Cell> {
+        self.0.get(&var).filter(|known| known.0 == value).map(|known| known.1)
+    }
+
+    fn sheet<'c, 'a>(&'c self, checker: &'c mut Checker<'a>, name: String) -> Sheet<'c, 'a> {
         let (locals, earlier, bound, criteria, computed) = Default::default();
-        let columns = self.columns().collect();
+        let columns = checker.variables.columns().collect();
         Sheet {
-            checker: self,
+            checker,
+            filled: self,
             columns,
             name,
             in_array: false,
@@ -30,65 +43,74 @@ impl<'a> Checker<'a> {
             computed,
         }
     }
+}
 
-    /// Assigns the formula, as it is written for row 2, to every row of `var`.
-    pub fn fill_down(&mut self, var: Var, formula: &Expr) -> Result<()> {
-        let mut sheet = self.sheet(self.name_of(var).to_owned());
+impl FrontEnd for Filler {
+    fn dialect(&self) -> Dialect {
+        Dialect::Sheet
+    }
+
+    /// The formula is written for row 2.
+    fn assign(&mut self, checker: &mut Checker, var: Var, formula: &Expr) -> Result<()> {
+        let name = checker.variables.name_of(var).to_owned();
+        let mut sheet = self.sheet(checker, name);
         let cell = sheet.settle(formula)?;
         let plain = sheet.plain(cell);
-        self.assign(var, plain)?;
-        let value = self.peek(var)?;
-        self.cells.insert(var, (value, cell));
+        checker.assign(var, plain)?;
+        self.0.insert(var, (checker.peek(var)?, cell));
         Ok(())
     }
 
-    pub fn sheet_filter(&mut self, condition: &Expr) -> Result<Id> {
+    fn filter(&mut self, checker: &mut Checker, condition: &Expr) -> Result<Id> {
         if matches!(condition.kind, ExprKind::Assign { .. }) {
             return Err(type_error("a filter is a condition: it cannot assign a column"));
         }
-        let mut sheet = self.sheet("filter".to_owned());
+        let mut sheet = self.sheet(checker, "filter".to_owned());
         let cell = sheet.settle(condition)?;
         let flag = sheet.flag(cell);
         let is_error = sheet.test(&cells::IS_ERROR, flag);
-        sheet.checker.warn_if(
-            is_error,
-            "the filter gives an error value in some rows, which are left out".to_owned(),
-        );
+        let message = "the filter gives an error value in some rows, which are left out";
+        sheet.checker.warn_if(is_error, message.to_owned());
         Ok(sheet.test(&cells::IS_TRUE, flag))
     }
 
-    /// The cells behind the `value` of a column, if a spreadsheet formula gave it.
-    pub fn cells_of(&self, var: Var, value: Id) -> Option<Cell> {
-        self.cells.get(&var).filter(|known| known.0 == value).map(|known| known.1)
+    fn mask(&mut self, checker: &mut Checker, var: Var, [value, masked]: [Id; 2], status: Id) {
+        if let Some(cell) = self.cells_of(var, value) {
+            let word = checker.primitive(Primitive::WhereValid, &[cell.word, status]);
+            self.0.insert(var, (masked, Cell { word, ..cell }));
+        }
     }
 
-    /// The `value` of a column, or where the output can hold them, the cells behind it.
-    pub fn as_output(&mut self, var: Var, value: Id) -> Id {
-        let Some(cell) = self.cells_of(var, value).filter(|_| self.options.cells) else {
+    /// The cells themselves, where the output can hold them.
+    fn output(&mut self, checker: &mut Checker, var: Var, value: Id) -> Id {
+        let Some(cell) = self.cells_of(var, value).filter(|_| checker.options.cells) else {
             return value;
         };
         let (style, packed) = (cell.style, cell.text.is_some() || cell.styled.is_some());
-        let Passed { slots, ids } = with_style(cell);
+        let CellArgs { slots, ids } = with_style(cell);
         let kind = if packed {
             Kind::Apply(results::pack_kernel(slots, style).into())
         } else {
             Kind::Alias
         };
-        let data_type = DataType::Struct(results::fields(style));
-        let item =
-            self.graph.catalog.add_foreign(Foreign { data_type, export: results::export }, packed);
-        self.graph.add(Node { unique: true, ..self.graph.draft(kind, &ids, item.into()) })
+        let foreign = Foreign {
+            data_type: DataType::Struct(results::fields(style)),
+            export: results::export,
+        };
+        let item = checker.catalog().add_foreign(foreign, packed);
+        checker.unique(kind, &ids, item)
     }
 }
 
-fn with_style(cell: Cell) -> Passed {
-    let mut passed = Passed::of(&[cell]);
+fn with_style(cell: Cell) -> CellArgs {
+    let mut passed = CellArgs::of(&[cell]);
     cell.styled.inspect(|&styled| passed.push(Some(Cell::number(styled))));
     passed
 }
 
 impl Sheet<'_, '_> {
-    /// A blank result is 0, as in a spreadsheet. It stays blank among dates, and in Arrow among texts or booleans.
+    /// A blank result is 0, as in a spreadsheet. It stays blank among dates, and in Arrow among
+    /// texts or booleans.
     pub(super) fn attempt(&mut self, formula: &Expr) -> Result<Cell> {
         let operand = self.evaluate(formula)?;
         let cell = self.cell(&operand).map_err(|error| error.at(formula.span))?;
@@ -127,7 +149,7 @@ impl Sheet<'_, '_> {
                 self.checker.apply(&results::TO_TIMESTAMP, &[cell.word], Item::DATETIME)
             }
             _ if is_number && let Some((function, cells)) = self.origin(cell) => {
-                let Passed { slots, ids } = Passed::of(&cells);
+                let CellArgs { slots, ids } = CellArgs::of(&cells);
                 self.apply(function.on(slots, true), &ids)
             }
             _ if is_number => self.apply(&cells::NUMBERS, &[cell.word]),
@@ -135,7 +157,7 @@ impl Sheet<'_, '_> {
                 self.checker.apply(&results::TO_BOOL, &[cell.word], Item::Bool)
             }
             style => {
-                let Passed { slots, ids } = with_style(cell);
+                let CellArgs { slots, ids } = with_style(cell);
                 self.checker.apply(results::to_text_kernel(slots, style), &ids, Item::Text)
             }
         };
@@ -161,7 +183,8 @@ impl Sheet<'_, '_> {
             if is_number && cell.style == Style::Date {
                 let (has_time, name) = (self.test(&results::HAS_TIME, cell), &self.name);
                 let message = format!(
-                    "column `{name}` holds dates, so their times of day are dropped; add TIME(0,0,0) to keep them"
+                    "column `{name}` holds dates, so their times of day are dropped; add \
+                     TIME(0,0,0) to keep them"
                 );
                 self.checker.warn_if(has_time, message);
             }

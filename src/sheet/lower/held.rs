@@ -1,23 +1,27 @@
 //! A formula that searches or indexes its own earlier rows, so that they must all be at hand.
 //!
-//! It becomes a loop that runs once for the table, with a round for each row, and fills in a vector. What does not
-//! depend on that vector is still computed for whole tiles beforehand, and held.
+//! It becomes a loop that runs once for the table, with a round for each row, and fills in a
+//! vector. What does not depend on that vector is still computed for whole tiles beforehand, and
+//! held.
 
-use super::earlier::Carried;
-use super::{Cell, Kinds, Place, Rows, Sheet};
+use super::earlier::Recurrent;
+use super::{Cell, Kinds, Place, RowSpan, Sheet};
 use crate::error::Result;
-use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::graph::{Body, Id, Ids, Kind, Level, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::vectors;
 use crate::sheet::kernels::value::{Code, Style};
 
 impl Sheet<'_, '_> {
-    /// Fails unless these rows of the formula's own column can lie above it. A computed row that does not is `#REF!`.
-    pub(super) fn require_earlier(&self, rows: Rows) -> Result<()> {
+    /// Fails unless these rows of the formula's own column can lie above it. A computed row that
+    /// does not is `#REF!`.
+    pub(super) fn require_earlier(&self, rows: RowSpan) -> Result<()> {
         match rows {
-            Rows::Running { last: ..0, .. } | Rows::Counted(Place::Computed(_), _) => Ok(()),
-            Rows::Counted(Place::Relative(first), height) if first + height as i64 <= 0 => Ok(()),
+            RowSpan::Running { last: ..0, .. } | RowSpan::Counted(Place::Computed(_), _) => Ok(()),
+            RowSpan::Counted(Place::Relative(first), height) if first + height as i64 <= 0 => {
+                Ok(())
+            }
             _ => Err(self.circular()),
         }
     }
@@ -41,7 +45,7 @@ impl Sheet<'_, '_> {
         &mut self,
         cell: Cell,
         held: Cell,
-        mut carried: Vec<Carried>,
+        mut carried: Vec<Recurrent>,
     ) -> Result<Cell> {
         let (rows, zero) = (self.checker.rows(), self.checker.number(0.0));
         let round = self.checker.placeholder(Item::Float);
@@ -57,7 +61,7 @@ impl Sheet<'_, '_> {
             Item::Float.vector(),
         );
         let words_at = carried.len();
-        carried.push(Carried { value: held.word, start: first.word, next: stored });
+        carried.push(Recurrent { value: held.word, start: first.word, next: stored });
         if let (Some(value), Some(start)) = (held.text, first.text) {
             let text = cell.text.unwrap_or_else(|| self.checker.null(Item::Text));
             let (is_null, one) = (self.checker.is_null(text), self.checker.number(1.0));
@@ -70,18 +74,19 @@ impl Sheet<'_, '_> {
                 &[value, has_text, next_round, item],
                 Item::Text.vector(),
             );
-            carried.push(Carried { value, start, next });
+            carried.push(Recurrent { value, start, next });
         }
-        carried.push(Carried { value: round, start: zero, next: next_round });
+        carried.push(Recurrent { value: round, start: zero, next: next_round });
 
         let depends =
             self.checker.dependence(&carried.iter().map(|one| one.value).collect::<Vec<_>>());
-        let effects = self.checker.region().marks();
-        self.checker.region().faults.retain(|&fault| !depends(fault));
-        self.checker.region().actions.retain(|&action| !depends(action));
-        let searches = effects != self.checker.region().marks();
-        // A row's own slice of a column is made in its round, since holding all of them would be quadratic.
-        let graph = &self.checker.graph;
+        let effects = self.checker.flow.region().marks();
+        self.checker.flow.region().faults.retain(|&fault| !depends(fault));
+        self.checker.flow.region().actions.retain(|&action| !depends(action));
+        let searches = effects != self.checker.flow.region().marks();
+        // A row's own slice of a column is made in its round, since holding all of them would be
+        // quadratic.
+        let graph = &self.checker.graph();
         let is_inside = |id: Id| {
             depends(id)
                 || graph[id].level == Level::Row
@@ -93,9 +98,10 @@ impl Sheet<'_, '_> {
             if self.checker.varies(value) {
                 let column = self.checker.collect(value)?;
                 let [start, next] = [zero, next_round].map(|row| {
-                    self.checker.apply(&vectors::INDEX, &[column, row], self.checker.ty(value))
+                    let ty = self.checker.ty(value);
+                    self.checker.apply(&vectors::INDEX, &[column, row], ty)
                 });
-                carried.push(Carried { value, start, next });
+                carried.push(Recurrent { value, start, next });
             }
         }
         let node = self.table_loop(&carried, rows, goes_on);
@@ -106,8 +112,7 @@ impl Sheet<'_, '_> {
         );
         let row = self.offset(position, 1.0);
         let [word, text] = [words_at, words_at + 1].map(|at| {
-            let filled =
-                self.checker.part(node, at, &self.checker.graph[carried[at].start].clone());
+            let filled = self.checker.part(node, at, carried[at].start);
             self.checker.index(filled, row)
         });
         // Each text that is stored copies the others.
@@ -117,14 +122,14 @@ impl Sheet<'_, '_> {
         Ok(Cell { word, text: cell.text.and(Some(text)), style, styled: None, ..cell })
     }
 
-    fn table_loop(&mut self, carried: &[Carried], rows: Id, goes_on: Id) -> Id {
+    fn table_loop(&mut self, carried: &[Recurrent], rows: Id, goes_on: Id) -> Id {
         let zero = self.checker.number(0.0);
         let entry = self.checker.primitive(Primitive::Less, &[zero, rows]);
         let params: Vec<Id> = carried.iter().map(|one| one.value).collect();
         let results: Vec<Id> = carried.iter().map(|one| one.next).collect();
         let mut captures = self
             .checker
-            .graph
+            .graph()
             .slice(&[&results[..], &[goes_on]].concat(), |id| {
                 self.checker.varies(id) && !params.contains(&id)
             })
@@ -135,15 +140,11 @@ impl Sheet<'_, '_> {
             .chain(carried.iter().map(|one| one.start))
             .chain(captures.iter().copied())
             .collect();
-        let block = Box::new(Body {
+        let body = Box::new(Body {
             captures,
             goes_on: Some(goes_on),
             ..Body::new(params, results, self.checker.span)
         });
-        let node = Node {
-            unique: true,
-            ..self.checker.graph.draft(Kind::Loop(block), &args, Item::Status.into())
-        };
-        self.checker.graph.add(node)
+        self.checker.unique(Kind::Loop(body), &args, Item::Status)
     }
 }

@@ -1,14 +1,13 @@
 //! Columns of cells that are held as vectors.
 
 use super::area::are_few;
-use super::cell::Passed;
-use super::{Area, Cell, Place, Rows, Sheet, Strip};
-use crate::check::Range;
+use super::cell::CellArgs;
+use super::{Area, Cell, Place, RowSpan, Sheet, Strip};
 use crate::error::Result;
+use crate::ir::builder::Range;
 use crate::ir::graph::Id;
 use crate::ir::types::Item;
 use crate::kernels::kernel::Kernel;
-use crate::kernels::vectors;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::lists;
 
@@ -40,9 +39,9 @@ impl Sheet<'_, '_> {
     }
 
     pub fn pack(&mut self, cells: &[Cell]) -> Cell {
-        let size = self.checker.number(cells.len() as f64);
         self.merge(cells, |sheet, ids| {
-            sheet.checker.sized(&vectors::PACK, ids, sheet.checker.item(ids[0]), size, false)
+            let item = sheet.checker.item(ids[0]);
+            sheet.checker.vector_of(ids, item)
         })
     }
 
@@ -54,11 +53,11 @@ impl Sheet<'_, '_> {
         if let [only] = vectors {
             return *only;
         }
-        self.merge(vectors, |sheet, ids| sheet.checker.apply(op, ids, sheet.checker.ty(ids[0])))
+        self.merge(vectors, |sheet, ids| sheet.checker.apply_alike(op, ids))
     }
 
     /// These rows of a strip. They stop at the end of the table.
-    pub fn slice(&mut self, strip: &Strip, rows: Rows) -> Result<Cell> {
+    pub fn slice(&mut self, strip: &Strip, rows: RowSpan) -> Result<Cell> {
         if are_few(std::slice::from_ref(strip), rows) {
             let cells = self.few_cells(std::slice::from_ref(strip), rows)?;
             return Ok(self.pack(&cells));
@@ -70,7 +69,8 @@ impl Sheet<'_, '_> {
         Ok(vector.map(|id| self.checker.slice(id, Range { start, end })))
     }
 
-    /// The cells of an area as one vector, row by row, for a function that goes through all of them.
+    /// The cells of an area as one vector, row by row, for a function that goes through all of
+    /// them.
     pub fn list(&mut self, area: &Area) -> Result<Cell> {
         if are_few(&area.strips, area.rows) {
             let cells = self.few_cells(&area.strips, area.rows)?;
@@ -89,15 +89,15 @@ impl Sheet<'_, '_> {
     pub fn spill(&mut self, vectors: &[Cell]) -> Area {
         let (start, end) = (self.checker.number(0.0), self.checker.size(vectors[0].word));
         let rows = match self.checker.known_number(end) {
-            Some(height) => Rows::Counted(Place::Fixed(0), height as usize),
-            None => Rows::Between { start, end },
+            Some(height) => RowSpan::Counted(Place::Fixed(0), height as usize),
+            None => RowSpan::Between { start, end },
         };
         Area::array(vectors.iter().map(|&vector| Strip::Vector(vector)).collect(), rows)
     }
 
     /// The cells of a vector at these positions.
     pub fn take(&mut self, vector: Cell, positions: Id) -> Cell {
-        vector.map(|id| self.checker.apply(&lists::TAKE, &[id, positions], self.checker.ty(id)))
+        vector.map(|id| self.checker.apply_alike(&lists::TAKE, &[id, positions]))
     }
 
     /// Applies a function from lists and cells to a vector of numbers.
@@ -107,7 +107,7 @@ impl Sheet<'_, '_> {
         cells: &[Cell],
         function: fn(&Args) -> Vec<f64>,
     ) -> Id {
-        let passed = Passed::of(cells);
+        let passed = CellArgs::of(cells);
         self.checker.apply(
             lists::vector_kernel(name, passed.slots, function, |function, args| function(args)),
             &passed.ids,

@@ -1,7 +1,8 @@
 //! Spreadsheet formulas, filled down, as nodes of the same graph as every other formula.
 //!
-//! A [`Cell`] is a few nodes, of which a plainly numeric formula uses one. An [`Area`] is only a description until a
-//! function needs its cells; then its rows decide whether that takes a lag, a reduction, a scan or a held column.
+//! A [`Cell`] is a few nodes, of which a plainly numeric formula uses one. An [`Area`] is only a
+//! description until a function needs its cells; then its rows decide whether that takes a lag, a
+//! reduction, a scan or a held column.
 
 mod absent;
 mod area;
@@ -22,22 +23,22 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::kernels::arithmetic::{Comparison, Vectorised};
-use crate::check::Checker;
-use crate::check::variables::Var;
+use crate::check::{Checker, Var};
 use crate::ir::graph::Id;
 
-pub use area::{Area, Operand, Place, Rows, Strip};
+pub use area::{Area, Operand, Place, RowSpan, Strip};
 pub use arrays::Masked;
-pub use calls::{Function, Gives, How};
+pub use calls::{Algebra, Gives, How, SheetFunction};
 pub use cell::{Cell, Kinds};
-#[cfg(feature = "io")]
-pub use codes::{MARKED_TEXT, NUMERIC_TEXT};
+
 pub use folds::Measure;
+pub use formula::Filler;
 pub use searches::Condition;
 
 /// The checker's state within one spreadsheet formula.
 pub struct Sheet<'c, 'a> {
     pub checker: &'c mut Checker<'a>,
+    filled: &'c Filler,
     /// From column A. The formula stands in the next one.
     columns: Vec<Var>,
     /// The header of the formula's own column.

@@ -2,10 +2,9 @@
 
 use std::rc::Rc;
 
-use super::{Area, Operand, Place, Rows, Sheet, Strip};
-use crate::check::names::nearest;
-use crate::check::{name_error, type_error};
-use crate::error::{Error, Result, Warning};
+use super::{Area, Operand, Place, RowSpan, Sheet, Strip};
+use crate::check::nearest;
+use crate::error::{Error, Result, Warning, name_error, type_error};
 use crate::ir::primitive::Primitive;
 use crate::sheet::kernels::reading;
 use crate::sheet::kernels::value::{Code, Value};
@@ -35,7 +34,7 @@ impl Sheet<'_, '_> {
             None => self
                 .columns
                 .iter()
-                .map(|&var| self.checker.name_of(var))
+                .map(|&var| self.checker.variables.name_of(var))
                 .chain([self.name.as_str()])
                 .collect(),
         }
@@ -83,17 +82,17 @@ impl Sheet<'_, '_> {
         Ok((self.strips(&table, 0, usize::MAX), first))
     }
 
-    fn rest(&self, table: &Table, start: usize) -> Rows {
+    fn rest(&self, table: &Table, start: usize) -> RowSpan {
         match table.as_ref().and_then(|name| self.table(name)) {
-            Some(batch) => Rows::Counted(
+            Some(batch) => RowSpan::Counted(
                 Place::Fixed(start),
                 (batch.num_rows() + 1).saturating_sub(start).max(1),
             ),
-            None => Rows::Rest(start),
+            None => RowSpan::Rest(start),
         }
     }
 
-    fn range(&self, table: &Table, [first, last]: [usize; 2], rows: Rows) -> Result<Area> {
+    fn range(&self, table: &Table, [first, last]: [usize; 2], rows: RowSpan) -> Result<Area> {
         let width = self.width_of(table);
         if first.min(last) >= width {
             let titles = self
@@ -152,7 +151,10 @@ impl Sheet<'_, '_> {
             self.checker.options.scopes().flat_map(|scope| scope.tables.keys()).map(String::as_str);
         name_error(format!("unknown table `{name}`")).with_help(match nearest(name, known) {
             Some(known) => format!("did you mean `{known}`?"),
-            None => format!("bind it with --table '{name}=FILE', or leave the name out for the formula's own table"),
+            None => format!(
+                "bind it with --table '{name}=FILE', or leave the name out for the \
+                formula's own table"
+            ),
         })
     }
 
@@ -165,7 +167,7 @@ impl Sheet<'_, '_> {
         let rows = match (place(first)?, place(last)?) {
             (Some(a), Some(b)) => self.rows_between(a, b),
             (Some(Place::Fixed(start)), None) => self.rest(table, start),
-            (Some(start), None) => Rows::Between {
+            (Some(start), None) => RowSpan::Between {
                 start: self.row_of(start),
                 end: self.bounds(self.rest(table, 0))[1],
             },
@@ -175,25 +177,25 @@ impl Sheet<'_, '_> {
     }
 
     /// Both included. As in a spreadsheet, ends that pass each other change places.
-    pub fn rows_between(&mut self, a: Place, b: Place) -> Rows {
+    pub fn rows_between(&mut self, a: Place, b: Place) -> RowSpan {
         match (a, b) {
             (Place::Fixed(a), Place::Fixed(b)) => {
-                Rows::Counted(Place::Fixed(a.min(b)), a.abs_diff(b) + 1)
+                RowSpan::Counted(Place::Fixed(a.min(b)), a.abs_diff(b) + 1)
             }
             (Place::Relative(a), Place::Relative(b)) => {
-                Rows::Counted(Place::Relative(a.min(b)), a.abs_diff(b) as usize + 1)
+                RowSpan::Counted(Place::Relative(a.min(b)), a.abs_diff(b) as usize + 1)
             }
             (Place::Fixed(start), Place::Relative(last))
             | (Place::Relative(last), Place::Fixed(start))
                 if start as i64 <= last + 1 =>
             {
-                Rows::Running { start, last }
+                RowSpan::Running { start, last }
             }
             _ => {
                 let ends = [a, b].map(|place| self.row_of(place));
                 let (start, last) =
                     (self.apply(Primitive::Min, &ends), self.apply(Primitive::Max, &ends));
-                Rows::Between { start, end: self.offset(last, 1.0) }
+                RowSpan::Between { start, end: self.offset(last, 1.0) }
             }
         }
     }
@@ -228,8 +230,8 @@ impl Sheet<'_, '_> {
         let rows = match section {
             Section::All => self.rest(table, 0),
             Section::Data => self.rest(table, 1),
-            Section::Header => Rows::Counted(Place::Fixed(0), 1),
-            Section::ThisRow => Rows::Counted(Place::Relative(0), 1),
+            Section::Header => RowSpan::Counted(Place::Fixed(0), 1),
+            Section::ThisRow => RowSpan::Counted(Place::Relative(0), 1),
         };
         self.range(table, columns, rows)
     }
@@ -246,7 +248,7 @@ impl Sheet<'_, '_> {
         let var = self.checker.find_variable(&name.text)?;
         if let Some(column) = var.and_then(|var| self.columns.binary_search(&var).ok()) {
             return self
-                .range(&None, [column; 2], Rows::Counted(Place::Relative(0), 1))
+                .range(&None, [column; 2], RowSpan::Counted(Place::Relative(0), 1))
                 .map(Operand::Area);
         }
         if let Some(value) = reading::boolean(&name.text)
@@ -287,7 +289,7 @@ impl Sheet<'_, '_> {
             self.rows_between(a.rows.first(), b.rows.first())
         } else {
             let ([a_start, a_end], [b_start, b_end]) = (self.bounds(a.rows), self.bounds(b.rows));
-            Rows::Between {
+            RowSpan::Between {
                 start: self.apply(Primitive::Min, &[a_start, b_start]),
                 end: self.apply(Primitive::Max, &[a_end, b_end]),
             }

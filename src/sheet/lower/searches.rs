@@ -1,14 +1,14 @@
 //! Conditional aggregates and look-ups: the rows of a range that pass some tests.
 
 use super::area::are_few;
-use super::cell::Passed;
-use super::{Area, Cell, Measure, Rows, Sheet, Strip};
+use super::cell::CellArgs;
+use super::{Area, Cell, Measure, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::sheet::kernels::arithmetic::Comparison;
-use crate::sheet::kernels::criteria::{self, Rules};
+use crate::sheet::kernels::criteria::{self, Matching};
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::lanes::{self, Slot};
 use crate::sheet::kernels::search::{self, Goal, Role, Search};
@@ -18,7 +18,7 @@ use crate::sheet::kernels::value::Value;
 #[derive(Clone, Debug)]
 pub struct Condition {
     pub area: Area,
-    pub rules: Rules,
+    pub rules: Matching,
     pub wanted: Cell,
 }
 
@@ -34,8 +34,8 @@ impl Sheet<'_, '_> {
     /// The test of a criterion such as `">" & C2`.
     pub fn criterion(&mut self, area: Area, wanted: Cell) -> Condition {
         let (rules, wanted) = match wanted.text.and_then(|text| self.criteria.get(&text)) {
-            Some(&(comparison, operand)) => (Rules::Operand(comparison), operand),
-            None => (Rules::Criterion, wanted),
+            Some(&(comparison, operand)) => (Matching::Operand(comparison), operand),
+            None => (Matching::Criterion, wanted),
         };
         let written = wanted.text.and_then(|text| self.checker.known_text(text));
         let with_point = written
@@ -52,20 +52,20 @@ impl Sheet<'_, '_> {
     fn passes(&mut self, cell: Cell, &Condition { rules, wanted, .. }: &Condition) -> Id {
         let tested = self.tested(cell, rules);
         let cells = match rules {
-            Rules::Operator(_) => {
+            Matching::Operator(_) => {
                 [self.compared_with(tested, wanted), self.compared_with(wanted, tested)]
             }
             _ => [tested, wanted],
         };
-        let Passed { slots, ids } = Passed::of(&cells);
-        let test = |rules: &Rules, args: &lanes::Args| {
+        let CellArgs { slots, ids } = CellArgs::of(&cells);
+        let test = |rules: &Matching, args: &lanes::Args| {
             Some(f64::from(u8::from(rules.test(args.value(1)).accepts(args.value(0)))))
         };
         self.checker
             .logical(lanes::cell_kernel(&format!("test {rules:?}"), slots, rules, test), &ids)
     }
 
-    fn tested(&mut self, cell: Cell, rules: Rules) -> Cell {
+    fn tested(&mut self, cell: Cell, rules: Matching) -> Cell {
         let is_read_again = rules.is_criterion() && cell.text.is_some();
         if is_read_again {
             Cell { word: self.measure("comparable", &[cell], criteria::comparable), ..cell }
@@ -74,8 +74,8 @@ impl Sheet<'_, '_> {
         }
     }
 
-    /// The parts to [`Sheet::combine`] for the rows that pass every test: of the measure of `target`, or without one,
-    /// of 1.
+    /// The parts to [`Sheet::combine`] for the rows that pass every test: of the measure of
+    /// `target`, or without one, of 1.
     pub fn fold_where(
         &mut self,
         fold: Fold,
@@ -122,8 +122,8 @@ impl Sheet<'_, '_> {
         Ok(parts)
     }
 
-    /// How far down the areas, which have one column, lies the row that passes every test and meets the `goal`. It is
-    /// blank where there is none.
+    /// How far down the areas, which have one column, lies the row that passes every test and meets
+    /// the `goal`. It is blank where there is none.
     pub fn find(&mut self, goal: Goal, conditions: &[Condition]) -> Result<Id> {
         let areas: Vec<Area> = conditions.iter().map(|condition| condition.area.clone()).collect();
         let (columns, rows) = self.align(&areas)?;
@@ -137,15 +137,15 @@ impl Sheet<'_, '_> {
     pub fn bisect(&mut self, line: &Area, wanted: Cell, descending: bool) -> Result<Id> {
         let Held { vectors, bounds: [start, end], .. } = self.hold(&line.strips, line.rows)?;
         let (column, wanted) =
-            self.matched(vectors[0], wanted, Rules::Lookup(Comparison::AtMost))?;
+            self.matched(vectors[0], wanted, Matching::Lookup(Comparison::AtMost))?;
         self.goes_through(column);
-        let words = Passed::of(&[Cell::number(column.word)]);
+        let words = CellArgs::of(&[Cell::number(column.word)]);
         let by_kind = self.checker.apply(
             search::by_kind_kernel(words.slots),
             &words.ids,
             Item::Float.vector(),
         );
-        let passed = Passed::of(&[
+        let passed = CellArgs::of(&[
             Cell::number(by_kind),
             column,
             wanted,
@@ -157,7 +157,7 @@ impl Sheet<'_, '_> {
     }
 
     /// Rows that move are searched within the whole column, which is indexed once.
-    fn hold(&mut self, strips: &[Strip], rows: Rows) -> Result<Held> {
+    fn hold(&mut self, strips: &[Strip], rows: RowSpan) -> Result<Held> {
         if self.rows_move(rows)
             && !are_few(strips, rows)
             && !strips.iter().any(|strip| self.strip_moves(strip))
@@ -195,7 +195,7 @@ impl Sheet<'_, '_> {
         let needs_sweep = !held.is_whole || matches!(goal, Goal::First | Goal::Last);
         // A sweep needs the questions of all rows beforehand.
         let mut asked = tests.iter().flat_map(|test| test.1.wanted.parts()).chain(held.bounds);
-        let can_sweep = !self.is_recurrent() && asked.all(|id| self.checker.graph[id].depth == 0);
+        let can_sweep = !self.is_recurrent() && asked.all(|id| self.checker[id].depth == 0);
         let ordered = compared
             .next()
             .filter(|&first| !needs_sweep || can_sweep && compared.all(|other| other == first));
@@ -208,7 +208,7 @@ impl Sheet<'_, '_> {
             };
             let word = match condition.rules.is_criterion() && column.text.is_some() {
                 true => self.measure_each(&[column], &|sheet, cells| {
-                    sheet.tested(cells[0], Rules::Criterion).word
+                    sheet.tested(cells[0], Matching::Criterion).word
                 })?,
                 false => column.word,
             };
@@ -218,7 +218,7 @@ impl Sheet<'_, '_> {
         let indexed: Vec<Cell> =
             with_role(Role::Key).chain(with_role(Role::Ordered).take(1)).collect();
         let index = (!indexed.is_empty()).then(|| {
-            let Passed { slots, ids } = Passed::of(&indexed);
+            let CellArgs { slots, ids } = CellArgs::of(&indexed);
             self.checker.apply(
                 search::index_kernel(slots, ordered.is_some()),
                 &ids,
@@ -227,7 +227,7 @@ impl Sheet<'_, '_> {
         });
         let tree = match (goal, index, values) {
             (Goal::Fold(fold), Some(index), Some(values)) => {
-                let Passed { slots, ids } = Passed::of(&[index, values].map(Cell::number));
+                let CellArgs { slots, ids } = CellArgs::of(&[index, values].map(Cell::number));
                 Some(self.checker.apply(
                     search::tree_kernel(slots, fold),
                     &ids,
@@ -239,7 +239,7 @@ impl Sheet<'_, '_> {
         let search =
             Search { tests: tested.iter().map(|test| (test.0, test.2.rules)).collect(), goal };
         let pass = |leading: [Option<Id>; 6], wanted: &[Cell]| {
-            let mut passed = Passed::default();
+            let mut passed = CellArgs::default();
             leading.into_iter().for_each(|id| passed.push(id.map(Cell::number)));
             tested
                 .iter()
@@ -256,7 +256,7 @@ impl Sheet<'_, '_> {
                 .map(|cell| cell.try_map(|id| self.checker.collect(id)))
                 .collect::<Result<Vec<_>>>()?;
             let (starts, ends) = (self.checker.collect(start)?, self.checker.collect(end)?);
-            let Passed { slots, ids } =
+            let CellArgs { slots, ids } =
                 pass([index, None, values, Some(starts), Some(ends), None], &all);
             let answers =
                 self.checker.apply(search.clone().sweep_kernel(slots), &ids, Item::Float.vector());
@@ -276,7 +276,7 @@ impl Sheet<'_, '_> {
             pass([index, tree, values, Some(start), Some(end), None], &wanted)
         };
         let may_scan = |(role, _, condition): &(Role, Cell, &Condition)| {
-            let is_read = condition.rules.is_criterion() || condition.rules == Rules::Pattern;
+            let is_read = condition.rules.is_criterion() || condition.rules == Matching::Pattern;
             *role == Role::Unindexed || is_read && condition.wanted.text.is_some()
         };
         if (needs_sweep && ordered.is_some() || tested.iter().any(may_scan))
@@ -290,7 +290,7 @@ impl Sheet<'_, '_> {
     }
 
     /// The numbers of some areas in order, as the argument of an op.
-    pub(super) fn push_sorted(&mut self, passed: &mut Passed, areas: &[Area]) -> Result<()> {
+    pub(super) fn push_sorted(&mut self, passed: &mut CellArgs, areas: &[Area]) -> Result<()> {
         if let [area] = areas
             && let [strip] = &area.strips[..]
             && self.rows_move(area.rows)

@@ -43,7 +43,8 @@ impl Binary for Fmod {
     #[inline(always)]
     fn lane<const F: bool>(a: f64, b: f64) -> f64 {
         let (dividend, divisor) = (a.abs(), b.abs());
-        // This is the whole quotient or one more. Either way the remainder is a double, so nothing rounds.
+        // This is the whole quotient or one more. Either way the remainder is a double, so nothing
+        // rounds.
         let quotient = (dividend / divisor + ROUNDER) - ROUNDER;
         let remainder = residual::<F>(dividend, quotient, divisor);
         select(remainder < 0.0, remainder + divisor, remainder).copysign(a)

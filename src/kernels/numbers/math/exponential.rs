@@ -74,7 +74,8 @@ pub fn exp_unscaled<const F: bool>(x: f64) -> (Scale, f64) {
     (reduced.scale, mad::<F>(r * r, polynomial::<F, _>(r, &EXP), 1.0 + r))
 }
 
-/// Brings `x` within the range of [`exp_unscaled`] without changing the double that its exponential rounds to.
+/// Brings `x` within the range of [`exp_unscaled`] without changing the double that its exponential
+/// rounds to.
 #[inline(always)]
 pub fn saturate(x: f64) -> f64 {
     at_least(at_most(x, SATURATED), -SATURATED)
@@ -95,7 +96,8 @@ pub fn exp_wide<const F: bool>(x: Wide) -> (Scale, Wide) {
     (reduced.scale, Wide { hi: quadratic.hi, lo })
 }
 
-/// (exp(x) - 1) / 2 for x from -700 to 710, not normalised. The halving keeps it finite at the top of that range.
+/// (exp(x) - 1) / 2 for x from -700 to 710, not normalised. The halving keeps it finite at the top
+/// of that range.
 #[inline(always)]
 pub fn half_expm1<const F: bool>(x: f64) -> Wide {
     let reduced = Reduced::new::<F>(x);

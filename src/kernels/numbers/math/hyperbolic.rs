@@ -11,7 +11,8 @@ const TINY: f64 = two_to(-28);
 /// Over this, 1 is lost beside x².
 const HUGE: f64 = two_to(28);
 
-/// (exp|x| + sign exp(-|x|)) / 2, by the addition theorem on |x| = k ln(2) + r, which needs no division.
+/// (exp|x| + sign exp(-|x|)) / 2, by the addition theorem on |x| = k ln(2) + r, which needs no
+/// division.
 #[inline(always)]
 fn half_sum_of_exps<const F: bool>(x: f64, sign: f64) -> f64 {
     let reduced = Reduced::new::<F>(at_most(x.abs(), 711.0));

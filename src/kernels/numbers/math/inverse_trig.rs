@@ -1,10 +1,12 @@
-//! `asin`, `acos`, `atan` and `atan2`. Each is a multiple of π/4 plus an odd polynomial in a value of at most ½.
+//! `asin`, `acos`, `atan` and `atan2`. Each is a multiple of π/4 plus an odd polynomial in a value
+//! of at most ½.
 
 use super::coefficients::{ASIN, ATAN, HALF_PI};
 use super::lanes::{Binary, Unary, flip_sign, mad, polynomial, select, two_to};
 use super::wide::Wide;
 
-/// `eighth_turns` π/4 + t + t z P(z), for up to four eighths of a turn: the double nearest π ends in three zero bits.
+/// `eighth_turns` π/4 + t + t z P(z), for up to four eighths of a turn: the double nearest π ends
+/// in three zero bits.
 #[inline(always)]
 fn angle<const F: bool, const N: usize>(
     eighth_turns: f64,
@@ -17,7 +19,8 @@ fn angle<const F: bool, const N: usize>(
     linear.hi + mad::<F>(t * z, polynomial::<F, N>(z, coefficients), small)
 }
 
-/// Whether |x| is over ½, then t and z. t + t z P(z) is acos|x| = 2 asin(√z) if it is, and asin|x| if not.
+/// Whether |x| is over ½, then t and z. t + t z P(z) is acos|x| = 2 asin(√z) if it is, and asin|x|
+/// if not.
 #[inline(always)]
 fn fold_arc<const F: bool>(x: f64) -> (bool, f64, f64) {
     let size = x.abs();

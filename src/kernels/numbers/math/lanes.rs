@@ -6,7 +6,8 @@ use crate::kernels::isa::multiversion;
 
 /// A function of one value.
 pub trait Unary {
-    /// The result, unless `x` is rare. It has no real branches, so that a loop over it vectorises, and takes any bits.
+    /// The result, unless `x` is rare. It has no real branches, so that a loop over it vectorises,
+    /// and takes any bits.
     fn lane<const F: bool>(x: f64) -> f64;
 
     #[inline(always)]
@@ -52,7 +53,8 @@ pub trait Binary {
 multiversion! {
     pub fn map<K: Unary>(x: &[f64], out: &mut [f64]) {
         debug_assert_eq!(x.len(), out.len());
-        // Not simply `true`, so that the plain loop is dead code for a kernel that has no plain values.
+        // Not simply `true`, so that the plain loop is dead code for a kernel that has no plain
+        // values.
         let mut all_plain = !x.is_empty();
         for &x in x {
             all_plain &= K::is_plain(x);
@@ -118,13 +120,15 @@ fn redo_rare_pairs<K: Binary>(a: &[f64], b: &[f64], out: &mut [f64]) {
     }
 }
 
-/// The sign and payload of a NaN depend on the order of operands, which may differ between a vector loop and its tail.
+/// The sign and payload of a NaN depend on the order of operands, which may differ between a vector
+/// loop and its tail.
 #[inline(always)]
 fn canonical(x: f64) -> f64 {
     select(x.is_nan(), f64::NAN, x)
 }
 
-/// Adding this to a value under 2^51 rounds it to an integer, and leaves that integer in the low bits.
+/// Adding this to a value under 2^51 rounds it to an integer, and leaves that integer in the low
+/// bits.
 pub const ROUNDER: f64 = 1.5 * two_to(52);
 
 pub const SIGN_BIT: u64 = 1 << 63;
@@ -169,8 +173,8 @@ pub fn mad<const F: bool>(a: f64, b: f64, c: f64) -> f64 {
 
 /// The polynomial with coefficients `c`, three or more, lowest first.
 ///
-/// Horner's rule over pairs of terms halves the chain of dependent operations. The constant term is added last and
-/// alone, so that only one rounding is as large as the result's.
+/// Horner's rule over pairs of terms halves the chain of dependent operations. The constant term is
+/// added last and alone, so that only one rounding is as large as the result's.
 #[inline(always)]
 pub fn polynomial<const F: bool, const N: usize>(x: f64, c: &[f64; N]) -> f64 {
     let square = x * x;

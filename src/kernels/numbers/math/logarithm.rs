@@ -1,4 +1,5 @@
-//! Logarithms, from x = 2^k (1 + f) with 1 + f between √½ and √2, and ln(1 + f) = 2 atanh(s) with s = f / (2 + f).
+//! Logarithms, from x = 2^k (1 + f) with 1 + f between √½ and √2, and ln(1 + f) = 2 atanh(s) with s
+//! = f / (2 + f).
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -55,7 +56,8 @@ pub fn log_wide<const F: bool>(x: f64) -> Wide {
     Wide::ordered_sum(linear.hi, higher_terms.hi).plus_small(small + higher_terms.lo)
 }
 
-/// The logarithm to the base in which 2 and e have the given logarithms. It rounds once, so whole results are exact.
+/// The logarithm to the base in which 2 and e have the given logarithms. It rounds once, so whole
+/// results are exact.
 #[inline(always)]
 fn log_in_base<const F: bool>(x: f64, of_two: [f64; 2], of_e: [f64; 2]) -> f64 {
     let (k, f) = decompose(x);
@@ -76,7 +78,8 @@ pub fn with_limits(x: f64, logarithm: f64) -> f64 {
     select(x > 0.0, select(x < f64::INFINITY, logarithm, x), not_positive)
 }
 
-/// Defines a logarithm by its value on positive normal arguments. Subnormal ones are left to `libm`.
+/// Defines a logarithm by its value on positive normal arguments. Subnormal ones are left to
+/// `libm`.
 macro_rules! logarithm {
     ($name:ident, $rare:path, |$x:ident| $plain:expr) => {
         pub struct $name;

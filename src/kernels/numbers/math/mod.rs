@@ -1,9 +1,10 @@
 //! Vector maths, within 2 ULP of the true value over the whole domain.
 //!
-//! Each function is branch-free scalar code for one lane, which the compiler vectorises, and a scalar path for the few
-//! inputs that this code does not cover. The busiest also have a shorter form for slices with no special case in them.
-//! A result depends only on its own arguments and on whether the instruction set has FMA, and every NaN comes out as
-//! `f64::NAN`. The slices of one call must have the same length.
+//! Each function is branch-free scalar code for one lane, which the compiler vectorises, and a
+//! scalar path for the few inputs that this code does not cover. The busiest also have a shorter
+//! form for slices with no special case in them. A result depends only on its own arguments and on
+//! whether the instruction set has FMA, and every NaN comes out as `f64::NAN`. The slices of one
+//! call must have the same length.
 
 mod arithmetic;
 mod coefficients;
@@ -68,7 +69,8 @@ unary! {
 }
 
 binary! {
-    /// `a` to the power `b`, with C's special cases. A power of integers that a double can hold is exact.
+    /// `a` to the power `b`, with C's special cases. A power of integers that a double can hold is
+    /// exact.
     pow: power::Pow,
     /// The angle of the point whose y is `a` and whose x is `b`.
     atan2: inverse_trig::Atan2,

@@ -1,13 +1,15 @@
 //! `pow`, as exp(b ln|a|) in more than double precision.
 //!
-//! The error before the last rounding is under half an ULP, so a power that a double can hold comes out exact.
+//! The error before the last rounding is under half an ULP, so a power that a double can hold comes
+//! out exact.
 
 use super::exponential::{exp_wide, saturate};
 use super::lanes::{Binary, ROUNDER, flip_sign, is_positive_subnormal, select, two_to};
 use super::logarithm::log_wide;
 use super::wide::Wide;
 
-/// `base` to the power `exponent`, for a `base` that is neither negative nor subnormal. 0 times infinity gives NaN.
+/// `base` to the power `exponent`, for a `base` that is neither negative nor subnormal. 0 times
+/// infinity gives NaN.
 #[inline(always)]
 fn magnitude<const F: bool>(base: f64, exponent: f64) -> f64 {
     let log = log_wide::<F>(base);
@@ -40,7 +42,8 @@ impl Binary for Pow {
         if !a.is_normal() || b.abs() > two_to(64) {
             return libm::pow(a, b);
         }
-        // A base within a few ULP of 1 still has a finite power here, and `libm` is not accurate enough for it.
+        // A base within a few ULP of 1 still has a finite power here, and `libm` is not accurate
+        // enough for it.
         let sign = libm::pow(a.signum(), b);
         sign * magnitude::<false>(a.abs(), b)
     }

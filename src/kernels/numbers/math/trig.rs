@@ -6,7 +6,8 @@ use super::coefficients::{COS, HALF_PI, SIN};
 use super::lanes::{ROUNDER, Unary, flip_sign, mad, polynomial, select, two_to};
 use super::wide::{Wide, residual};
 
-/// Up to here, three parts of π/2 give r in full even for the doubles that are closest to a multiple of it.
+/// Up to here, three parts of π/2 give r in full even for the doubles that are closest to a
+/// multiple of it.
 const REDUCIBLE: f64 = two_to(42);
 
 /// Bits that end in k, and r. With `quick`, which needs FMA, r is up to half an ULP off.

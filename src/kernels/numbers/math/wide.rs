@@ -1,6 +1,7 @@
 //! Numbers held as the sum of two doubles, for the steps where 53 bits are too few.
 //!
-//! Without FMA, products are exact only for factors under 2^996 whose partial products do not underflow.
+//! Without FMA, products are exact only for factors under 2^996 whose partial products do not
+//! underflow.
 
 use super::lanes::{at_least, mad, two_to};
 
@@ -20,7 +21,8 @@ impl Wide {
         Wide { hi, lo: (a - (hi - from_b)) + (b - from_b) }
     }
 
-    /// Exactly `large + small`, if `large` is zero or has no smaller an exponent (Dekker's fast two-sum).
+    /// Exactly `large + small`, if `large` is zero or has no smaller an exponent (Dekker's fast
+    /// two-sum).
     #[inline(always)]
     pub fn ordered_sum(large: f64, small: f64) -> Wide {
         let hi = large + small;

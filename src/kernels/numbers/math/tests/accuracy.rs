@@ -11,7 +11,8 @@ struct Truth {
 }
 
 impl Truth {
-    /// The error in ULP. It is infinite for a wrong sign, even of zero, and for a wrong infinity or NaN.
+    /// The error in ULP. It is infinite for a wrong sign, even of zero, and for a wrong infinity or
+    /// NaN.
     fn error_of(self, result: f64) -> f64 {
         let Truth { nearest, offset } = self;
         if !(result.is_finite() && nearest.is_finite())
@@ -89,7 +90,8 @@ fn results_are_within_two_ulp_of_the_true_values() {
     }
 }
 
-/// `libm` has errors of its own, so this is looser than the table, but it reaches far more arguments.
+/// `libm` has errors of its own, so this is looser than the table, but it reaches far more
+/// arguments.
 #[test]
 fn results_are_close_to_libm_on_random_arguments() {
     for (seed, function) in (0..).zip(FUNCTIONS) {

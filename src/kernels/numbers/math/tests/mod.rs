@@ -30,7 +30,8 @@ macro_rules! functions {
 }
 
 const FUNCTIONS: &[Function] = functions!(
-    exp expm1 log log2 log10 log1p sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf erfc;
+    exp expm1 log log2 log10 log1p sin cos tan sinh cosh tanh
+    asin acos atan asinh acosh atanh erf erfc;
     pow atan2 hypot fmod
 );
 

@@ -33,7 +33,8 @@ fn slices_of_plain_values_give_the_same_bits_as_mixed_ones() {
     assert_independent(&arguments);
 }
 
-/// Compares each value computed alone with slices of many lengths, the longest being all 600 `arguments`.
+/// Compares each value computed alone with slices of many lengths, the longest being all 600
+/// `arguments`.
 fn assert_independent(arguments: &[(f64, f64)]) {
     let mut rng = Rng::with_seed(3);
     let (a, b): (Vec<f64>, Vec<f64>) = arguments.iter().copied().unzip();

@@ -1,4 +1,5 @@
-//! Drives a plan over a table. While one wave of blocks is computed, the next is read and the last is written.
+//! Drives a plan over a table. While one wave of blocks is computed, the next is read and the last
+//! is written.
 
 use super::feed::Feed;
 use crate::api::plan::Plan;
@@ -10,7 +11,7 @@ use crate::io::page::Page;
 
 use super::progress::Reporter;
 
-pub struct Passes {
+pub struct Driver {
     plan: Plan,
     run: Run,
     feed: Feed,
@@ -19,15 +20,15 @@ pub struct Passes {
     first_skipped: Option<Error>,
 }
 
-impl Passes {
+impl Driver {
     /// `gives_rows` says whether the scans are followed by a pass that computes each row.
-    pub fn new(plan: Plan, reader: &mut Reader, gives_rows: bool) -> Result<Passes> {
+    pub fn new(plan: Plan, reader: &mut Reader, gives_rows: bool) -> Result<Driver> {
         let (feed, count) =
             (Feed::new(&plan, reader)?, plan.schedule().scans() + usize::from(gives_rows));
         if count > 1 {
             reader.source.make_repeatable()?;
         }
-        Ok(Passes { run: plan.start()?, plan, feed, count, first_skipped: None })
+        Ok(Driver { run: plan.start()?, plan, feed, count, first_skipped: None })
     }
 
     pub fn plan(&self) -> &Plan {

@@ -1,44 +1,19 @@
-//! What goes across rows: columns as vectors and back, reductions and scans. All of it is for each group.
+//! What goes across rows: columns as vectors and back, reductions and scans. All of it is for each
+//! group.
 //!
-//! At the top of a formula these stream. Inside a loop that runs once for the table, the columns are held as vectors.
+//! At the top of a formula these stream. Inside a loop that runs once for the table, the columns
+//! are held as vectors.
 
-use super::effects::Enclosure;
-use super::{Checker, type_error};
-use crate::error::Result;
+use super::{Builder, Enclosure, Range, Region};
+use crate::error::{Result, Span, type_error};
 use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
-use crate::kernels::groups::reduce::{self, Reducer};
+use crate::kernels::groups::reduce::{self};
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::vectors;
-use crate::syntax::tree::Expr;
 
-impl Checker<'_> {
-    /// Checks something that covers every row, whichever branch it stands in.
-    pub fn over_all_rows<T>(&mut self, check: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = std::mem::replace(&mut self.across_rows, true);
-        let result = self.on_path(TRUE, check);
-        self.across_rows = outer;
-        result
-    }
-
-    /// An argument that may be a whole column. One that turns out to be a row's own is checked again for this path.
-    pub fn whole_value(&mut self, expr: &Expr) -> Result<Id> {
-        if !self.has_columns() {
-            return self.value(expr);
-        }
-        let mark = self.mark();
-        let value = self.over_all_rows(|checker| checker.value(expr))?;
-        if self.path == TRUE && self.depth() == 0
-            || self.is_column_value(value)
-            || self.mark() == mark
-        {
-            return Ok(value);
-        }
-        self.go_back(&mark);
-        self.value(expr)
-    }
-
+impl Builder<'_> {
     /// Whether `id` is a column: a scalar that varies by row, with the vector view on.
     pub fn is_column_value(&self, id: Id) -> bool {
         self.has_columns() && self.varies(id) && !self.ty(id).vector
@@ -54,10 +29,10 @@ impl Checker<'_> {
 
     /// A column that was read in a branch is needed in every row after all.
     pub fn covers_every_row(&mut self, column: Id) {
-        let pending = self.regions.last().and_then(|region| region.reads.last());
+        let pending = self.flow.regions.last().and_then(|region| region.reads.last());
         if pending.is_some_and(|read| read.0 == column) {
-            self.region().reads.pop();
-            self.regions[0].reads.push((column, TRUE));
+            self.flow.region().reads.pop();
+            self.flow.regions[0].reads.push((column, TRUE));
         }
     }
 
@@ -71,7 +46,7 @@ impl Checker<'_> {
 
     /// The row's position in its group, from 0.
     pub fn position(&mut self) -> Id {
-        if self.options.by.is_empty() {
+        if !self.table.is_grouped {
             return self.table_position();
         }
         let (every_row, zero) = (self.as_column(TRUE), self.number(0.0));
@@ -122,6 +97,13 @@ impl Checker<'_> {
         (matches!(node.kind, Kind::Spread) && node.cut.is_none()).then(|| node.args[0])
     }
 
+    pub fn rows_in(&mut self, range: Range) -> Id {
+        let position = self.position();
+        let from = self.primitive(Primitive::AtMost, &[range.start, position]);
+        let to = self.primitive(Primitive::Less, &[position, range.end]);
+        self.and(from, to)
+    }
+
     /// The rows before a column's cut.
     pub fn before_cut(&mut self, cut: Id) -> Id {
         let position = self.position();
@@ -144,7 +126,7 @@ impl Checker<'_> {
         self.graph.add(Node { cut, level: Level::Row, size: self.graph[column].size, ..node })
     }
 
-    fn null_past_cut(&mut self, column: Id) -> Id {
+    pub fn null_past_cut(&mut self, column: Id) -> Id {
         let column = self.as_column(column);
         let null = self.null(self.ty(column));
         self.full_length(column, null)
@@ -152,8 +134,8 @@ impl Checker<'_> {
 
     /// Whether no loop or function of a row's own computes `column`.
     pub fn collectable(&self, column: Id) -> bool {
-        let around =
-            &self.regions[1..(self.graph[column].depth as usize + 1).min(self.regions.len())];
+        let around = &self.flow.regions
+            [1..(self.graph[column].depth as usize + 1).min(self.flow.regions.len())];
         around
             .iter()
             .all(|region| matches!(region.enclosure, Enclosure::Loop { varies: false, .. }))
@@ -169,10 +151,13 @@ impl Checker<'_> {
                 "only a loop whose condition is the same for all rows can reduce what it changes",
             ));
         }
-        for region in &self.regions[1..] {
-            let Enclosure::Loop { site, varies: false, .. } = region.enclosure else { break };
-            self.guesses.entry(site).or_default().table = true;
-        }
+        let is_fixed_loop = |region: &&mut Region| {
+            matches!(region.enclosure, Enclosure::Loop { varies: false, .. })
+        };
+        self.flow.regions[1..]
+            .iter_mut()
+            .take_while(is_fixed_loop)
+            .for_each(|region| region.needs_table = true);
         Ok(())
     }
 
@@ -192,19 +177,20 @@ impl Checker<'_> {
         Ok(self.sized(&vectors::SLICE, &[vector, start, size], self.item(vector), size, true))
     }
 
-    /// Every row of a column as a vector. In a loop, its rows are computed as the items of vectors are.
+    /// Every row of a column as a vector. In a loop, its rows are computed as the items of vectors
+    /// are.
     pub fn collect_all(&mut self, column: Id) -> Id {
         let column = self.as_column(column);
         if let Some(vector) = self.spread_vector(column) {
             return vector;
         }
         // A param is a column only in an attempt that will be repeated with vectors.
-        let is_computed_here = |checker: &Self, id: Id| {
-            let node = &checker.graph[id];
+        let is_computed_here = |builder: &Self, id: Id| {
+            let node = &builder.graph[id];
             node.level == Level::Row
                 && node.depth > 0
                 && !matches!(node.kind, Kind::Param)
-                && checker.spread_vector(id).is_none()
+                && builder.spread_vector(id).is_none()
         };
         if !is_computed_here(self, column) {
             let rows = self.rows();
@@ -226,33 +212,6 @@ impl Checker<'_> {
             &vectors,
             Box::new(Body { captures, ..Body::new(params, vec![column], self.span) }),
         )
-    }
-
-    /// A vector as it is, a column as a vector, and any other scalar as a vector of one item.
-    pub fn as_vector(&mut self, id: Id) -> Result<Id> {
-        match () {
-            _ if self.ty(id).vector => Ok(id),
-            _ if self.is_column_value(id) => self.collect(id),
-            _ => self.pack(&[id]),
-        }
-    }
-
-    /// Reduces one or two columns or vectors, which have the types that `reducer` takes.
-    pub fn reduce(&mut self, reducer: &'static Reducer, args: &[Id], item: Item) -> Result<Id> {
-        let mut args = Ids::from_slice(args);
-        self.meet(&mut args);
-        let streams = args.iter().all(|&arg| !self.ty(arg).vector && self.graph[arg].depth == 0);
-        if streams && args.iter().any(|&arg| self.is_column_value(arg)) {
-            let pair = [args[0], args[args.len() - 1]].map(|arg| self.null_past_cut(arg));
-            return Ok(self.per_group(Kind::Reduce(reducer), &pair, item.into(), None));
-        }
-        let beside = args.iter().copied().find(|&arg| self.ty(arg).vector);
-        let vector_of = |&arg: &Id| match beside {
-            Some(vector) => self.items_for(vector, arg),
-            None => self.as_vector(arg),
-        };
-        let vectors = args.iter().map(vector_of).collect::<Result<Ids>>()?;
-        Ok(self.apply(reducer.of_vectors(), &vectors, item))
     }
 
     /// Scans a column, or each vector on its own. `parameter` is the same for the whole table.
@@ -278,7 +237,8 @@ impl Checker<'_> {
         Ok(self.with_cut(scanned, cut))
     }
 
-    /// The value `offset` rows further down, or null. A known offset streams, but for a lead within groups.
+    /// The value `offset` rows further down, or null. A known offset streams, but for a lead within
+    /// groups.
     pub fn shifted(&mut self, column: Id, offset: Id) -> Result<Id> {
         match self.known_number(offset).map(f64::trunc) {
             Some(0.0) => return Ok(column),
@@ -290,7 +250,7 @@ impl Checker<'_> {
                     rows,
                 );
             }
-            Some(rows) if self.options.by.is_empty() && self.graph[column].depth == 0 => {
+            Some(rows) if !self.table.is_grouped && self.graph[column].depth == 0 => {
                 let column = self.null_past_cut(column);
                 return Ok(self.graph.add(self.graph.draft(
                     Kind::Lead(rows as usize),
@@ -304,5 +264,56 @@ impl Checker<'_> {
         let offset = self.primitive(Primitive::Trunc, &[offset]);
         let index = self.primitive(Primitive::Add, &[position, offset]);
         Ok(self.index(vector, index))
+    }
+
+    pub fn placeholder(&mut self, ty: impl Into<Type>) -> Id {
+        self.graph.add(Node { level: Level::Row, ..self.graph.draft(Kind::Param, &[], ty.into()) })
+    }
+
+    /// Tells whether a node that exists now is computed from any of the `params`.
+    pub fn dependence(&self, params: &[Id]) -> impl Fn(Id) -> bool + use<> {
+        let first = params.iter().min().map_or(0, |id| id.0 as usize);
+        let mut depends = vec![false; self.graph.len() - first];
+        let test = move |depends: &[bool], id: Id| {
+            (id.0 as usize).checked_sub(first).is_some_and(|at| depends[at])
+        };
+        for id in self.graph.ids().skip(first) {
+            depends[id.0 as usize - first] =
+                params.contains(&id) || self.graph[id].args.iter().any(|&arg| test(&depends, arg));
+        }
+        move |id| test(&depends, id)
+    }
+
+    /// The column of previous values for each placeholder in `params`.
+    pub fn recur(
+        &mut self,
+        params: Vec<Id>,
+        starts: Ids,
+        finals: Vec<Id>,
+        span: Span,
+    ) -> Result<Vec<Id>> {
+        let depends = self.dependence(&params);
+        let (cycle, captures) = self.graph.slice(&finals, &depends);
+        let across = |id: &Id| {
+            matches!(
+                self.graph[*id].kind,
+                Kind::Reduce(_) | Kind::Collect | Kind::Scan(_) | Kind::Lead(_)
+            )
+        };
+        if starts.iter().any(|&start| depends(start)) || cycle.iter().any(across) {
+            let error = type_error(
+                "this recurrence is circular: its value goes across rows before it is final",
+            );
+            return Err(error.at(span));
+        }
+        let mut args = starts;
+        args.extend_from_slice(&captures);
+        let body = Box::new(Body { captures, ..Body::new(params.clone(), finals, span) });
+        let node = self.graph.add(Node {
+            level: Level::Row,
+            ..self.graph.draft(Kind::Recurrence(body), &args, Item::Status.into())
+        });
+        let part = |(index, &param): (usize, &Id)| self.part(node, index, param);
+        Ok(params.iter().enumerate().map(part).collect())
     }
 }

@@ -1,0 +1,123 @@
+//! Building something under other conditions: for fewer rows, for all rows, or for each item.
+
+use super::typer::Typer;
+use crate::error::Result;
+use crate::ir::builder::{Enclosure, Region};
+use crate::ir::graph::{Body, FINE, Id, Ids, Kind, TRUE};
+use crate::ir::op::Op;
+use crate::ir::types::Item;
+use crate::kernels::vectors;
+
+pub type OnScalars<'f, B> = &'f mut dyn FnMut(&mut B, &[Id]) -> Result<Id>;
+
+impl<'a> Nesting<'a> for Typer<'a> {
+    fn typer(&mut self) -> &mut Typer<'a> {
+        self
+    }
+}
+
+/// The closures get the builder that they are called on, and so can do whatever their caller can.
+pub trait Nesting<'a>: Sized {
+    fn typer(&mut self) -> &mut Typer<'a>;
+
+    /// Builds for the rows of `path`.
+    fn on_path<T>(&mut self, path: Id, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = std::mem::replace(&mut self.typer().flow.path, path);
+        let result = build(self);
+        self.typer().flow.path = outer;
+        result
+    }
+
+    /// Builds one side of a choice, for the rows of `path`. Rows that leave it by `break`,
+    /// `continue` or `return` leave the outer path too.
+    fn branch<T>(&mut self, path: Id, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let (result, after) =
+            self.on_path(path, |this| Ok((build(this)?, this.typer().flow.path)))?;
+        if after != path {
+            let builder = &mut self.typer().builder;
+            let left = builder.unless(path, after);
+            builder.flow.path = builder.path_unless(left);
+        }
+        Ok(result)
+    }
+
+    /// Builds something that covers every row, whichever branch it stands in.
+    fn over_all_rows<T>(&mut self, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = std::mem::replace(&mut self.typer().flow.across_rows, true);
+        let result = self.on_path(TRUE, build);
+        self.typer().flow.across_rows = outer;
+        result
+    }
+
+    /// Builds a body in a new region, and gives that back.
+    fn in_region<T>(
+        &mut self,
+        enclosure: Enclosure,
+        build: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<(T, Region)> {
+        self.typer().begin_region(enclosure);
+        let outer = std::mem::replace(&mut self.typer().flow.across_rows, false);
+        let built = build(self);
+        self.typer().flow.across_rows = outer;
+        let region = self.typer().end_region();
+        Ok((built?, region))
+    }
+
+    /// Applies a function of scalars to any values.
+    fn lift(&mut self, args: &[Id], function: OnScalars<Self>) -> Result<Id> {
+        let typer = self.typer();
+        let has_vector = |typer: &Typer, args: &[Id]| args.iter().any(|&arg| typer.ty(arg).vector);
+        if !has_vector(typer, args) {
+            return function(self, args);
+        }
+        let mut args = Ids::from_slice(args);
+        if args.iter().any(|&arg| typer.ty(arg).vector && typer.untyped_column(arg).is_some()) {
+            // Cells such as `[1,2]` were taken for lists, but are text to a function that has no
+            // use for numbers.
+            return self.each_item(&args, function).or_else(|error| {
+                let typer = self.typer();
+                for arg in &mut args {
+                    if typer.ty(*arg).vector {
+                        *arg = typer.reread(*arg, Item::Text).unwrap_or(*arg);
+                    }
+                }
+                self.lift(&args, function).map_err(|_| error)
+            });
+        }
+        typer.meet(&mut args);
+        if has_vector(typer, &args) {
+            self.each_item(&args, function)
+        } else {
+            function(self, &args)
+        }
+    }
+
+    /// Applies a function of scalars to the items of the vectors among `args`, over the shortest.
+    fn each_item(&mut self, args: &[Id], function: OnScalars<Self>) -> Result<Id> {
+        let mut vectors: Vec<Id> =
+            args.iter().copied().filter(|&arg| self.typer().ty(arg).vector).collect();
+        vectors.sort();
+        vectors.dedup();
+        let ((params, result), region) = self.in_region(Enclosure::Items, |this| {
+            let params: Vec<Id> =
+                vectors.iter().map(|&vector| this.typer().item_param(vector)).collect();
+            let item = |arg: &Id| vectors.binary_search(arg).map_or(*arg, |at| params[at]);
+            let result = function(this, &args.iter().map(item).collect::<Ids>())?;
+            Ok((params, result))
+        })?;
+        let builder = &mut self.typer().builder;
+        let status = builder.status_of(&region);
+        if status != FINE {
+            let body = builder.with_captures(Body::new(params.clone(), vec![status], builder.span));
+            let statuses = builder.map(&vectors, body);
+            let joined = builder.pinned(
+                Kind::Apply(Op::Kernel(&vectors::JOIN_ITEMS)),
+                &[statuses],
+                Item::Status,
+            );
+            builder.adopt(joined, &region);
+        }
+        Ok(builder
+            .map(&vectors, builder.with_captures(Body::new(params, vec![result], builder.span))))
+    }
+}

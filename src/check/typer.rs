@@ -1,0 +1,178 @@
+//! A builder that also settles types: it converts values, and reads a column as what its use needs.
+
+use std::ops::{Deref, DerefMut};
+
+use arrow::datatypes::Schema;
+
+use super::inputs::Inputs;
+use super::nesting::Nesting;
+use crate::error::Result;
+use crate::ir::builder::Builder;
+use crate::ir::graph::{Id, Ids, Kind, TRUE};
+use crate::ir::types::{Item, Type};
+use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::vectors;
+
+/// It knows values, but no names and no trees.
+pub struct Typer<'a> {
+    pub(super) builder: Builder<'a>,
+    pub(super) inputs: Inputs<'a>,
+}
+
+impl<'a> Deref for Typer<'a> {
+    type Target = Builder<'a>;
+    fn deref(&self) -> &Builder<'a> {
+        &self.builder
+    }
+}
+
+impl DerefMut for Typer<'_> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.builder
+    }
+}
+
+impl<'a> Typer<'a> {
+    pub fn schema(&self) -> &'a Schema {
+        self.inputs.schema
+    }
+
+    /// A column of the table, read as `ty`.
+    pub fn input(&mut self, column: usize, ty: Type) -> Id {
+        self.inputs.read_as(&mut self.builder, column, ty)
+    }
+
+    /// See [`Inputs::odd_cells`].
+    pub fn odd_cells(&mut self, floats: Id) -> Option<Id> {
+        self.inputs.odd_cells(&mut self.builder, floats)
+    }
+
+    /// See [`Inputs::untyped_column`].
+    pub fn untyped_column(&self, id: Id) -> Option<usize> {
+        self.inputs.untyped_column(&self.builder, id)
+    }
+
+    /// See [`Inputs::reread`].
+    pub fn reread(&mut self, id: Id, item: Item) -> Option<Id> {
+        self.inputs.reread(&mut self.builder, id, item)
+    }
+
+    /// What a message calls a value.
+    pub fn describe(&self, id: Id) -> String {
+        match (self.graph().input_of(id), self.known_text(id)) {
+            (Some(input), _) => format!("column `{}`", input.name),
+            (_, Some(text)) => format!("'{}'", text.chars().take(40).collect::<String>()),
+            _ => "this".to_owned(),
+        }
+    }
+
+    /// The sides of a statement may have nothing in common, as long as its value is not used.
+    pub fn choose_leniently(&mut self, condition: Id, yes: Id, no: Id) -> Id {
+        self.choose(condition, yes, no).unwrap_or_else(|error| self.invalid(error))
+    }
+
+    /// [`Builder::select`] for any two values that can take one type and shape.
+    pub fn choose(&mut self, condition: Id, yes: Id, no: Id) -> Result<Id> {
+        let mut parts = [condition, self.usable(yes)?, self.usable(no)?];
+        let is_vector = |typer: &Self, id: Id| typer.ty(id).vector;
+        if parts[1..]
+            .iter()
+            .any(|&side| self[side].external || !is_vector(self, side) && self.varies(side))
+        {
+            self.meet(&mut parts);
+        }
+        let whole = |typer: &Self, id: Id| is_vector(typer, id) || id == crate::ir::graph::NULL;
+        if parts[1..].iter().any(|&side| is_vector(self, side))
+            && !parts[1..].iter().all(|&side| whole(self, side))
+        {
+            return self
+                .each_item(&parts, &mut |typer, items| typer.choose(items[0], items[1], items[2]));
+        }
+        let mut sides = self.unify(&parts[1..])?;
+        if let Some(&vector) = sides.iter().find(|&&side| is_vector(self, side)) {
+            let ty = self.ty(vector);
+            sides.iter_mut().for_each(|side| *side = self.retype(*side, ty));
+        }
+        Ok(self.select(condition, sides[0], sides[1]))
+    }
+
+    /// `new` in the rows of the path, and `old` in the others.
+    pub fn choose_on_path(&mut self, new: Id, old: Id) -> Result<Id> {
+        self.choose(self.flow.path, new, old)
+    }
+
+    /// A vector of scalars.
+    pub fn pack(&mut self, items: &[Id]) -> Result<Id> {
+        let scalars: Ids = items.iter().map(|&item| self.first_item(item)).collect();
+        let item = match self.common_type(&scalars)? {
+            Item::Null | Item::Bool => Item::Float,
+            item => item,
+        };
+        let scalars =
+            scalars.iter().map(|&scalar| self.cast(scalar, item)).collect::<Result<Ids>>()?;
+        Ok(self.vector_of(&scalars, item))
+    }
+
+    /// A vector as it is, a column as a vector, and any other scalar as a vector of one item.
+    pub fn as_vector(&mut self, id: Id) -> Result<Id> {
+        match () {
+            _ if self.ty(id).vector => Ok(id),
+            _ if self.is_column_value(id) => self.collect(id),
+            _ => self.pack(&[id]),
+        }
+    }
+
+    /// Reduces one or two columns or vectors, which have the types that `reducer` takes.
+    pub fn reduce(&mut self, reducer: &'static Reducer, args: &[Id], item: Item) -> Result<Id> {
+        let mut args = Ids::from_slice(args);
+        self.meet(&mut args);
+        let streams = args.iter().all(|&arg| !self.ty(arg).vector && self[arg].depth == 0);
+        if streams && args.iter().any(|&arg| self.is_column_value(arg)) {
+            let pair = [args[0], args[args.len() - 1]].map(|arg| self.null_past_cut(arg));
+            return Ok(self.per_group(Kind::Reduce(reducer), &pair, item.into(), None));
+        }
+        let beside = args.iter().copied().find(|&arg| self.ty(arg).vector);
+        let vector_of = |&arg: &Id| match beside {
+            Some(vector) => self.items_for(vector, arg),
+            None => self.as_vector(arg),
+        };
+        let vectors = args.iter().map(vector_of).collect::<Result<Ids>>()?;
+        Ok(self.apply(reducer.of_vectors(), &vectors, item))
+    }
+
+    /// A value as a source for the items of `target`: a vector as it is, a column as a vector, a
+    /// scalar repeated.
+    pub fn items_for(&mut self, target: Id, value: Id) -> Result<Id> {
+        if self.ty(value).vector {
+            return Ok(value);
+        }
+        if self.is_column_to(value, target) && self.collectable(value) {
+            return self.collect(value);
+        }
+        let size = self.size(target);
+        Ok(self.repeated(value, size, false))
+    }
+
+    /// `target` and `value` with one type of item. Booleans are stored as numbers.
+    pub fn same_items(&mut self, target: Id, value: Id) -> Result<(Id, Id)> {
+        let item = match self.common_type(&[target, value])? {
+            Item::Null => Item::Float,
+            item => item,
+        };
+        Ok((self.cast(target, item)?, self.cast(value, item)?))
+    }
+
+    /// `target` with the items of `source` from position `start` on, in the rows of the path.
+    pub fn overwrite(&mut self, target: Id, start: Id, source: Id) -> Result<Id> {
+        let (target, source) = self.same_items(target, source)?;
+        let (old, new) = (&self[target], &self[source]);
+        let same_shape = old.size.is_some()
+            && (old.size, old.external) == (new.size, new.external)
+            && old.level <= new.level;
+        if self.flow.path == TRUE && same_shape && self.known_number(start) == Some(0.0) {
+            return Ok(source);
+        }
+        let path = self.flow.path;
+        Ok(self.rearranged(&vectors::OVERWRITE, &[target, path, start, source]))
+    }
+}

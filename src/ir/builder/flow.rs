@@ -1,0 +1,114 @@
+//! Control flow as data: which rows reach a point, and which bodies lie around it.
+
+use crate::ir::graph::{FINE, Id, TRUE};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Enclosure {
+    Formula,
+    /// `table` is a loop that runs once, with its columns held as vectors. `varies` is one whose
+    /// rounds differ by row.
+    Loop {
+        table: bool,
+        varies: bool,
+    },
+    Recursion {
+        varies: bool,
+    },
+    /// The items of vectors.
+    Items,
+}
+
+/// A body that is being built.
+pub struct Region {
+    pub enclosure: Enclosure,
+    /// Statuses of what may fail.
+    pub faults: Vec<Id>,
+    /// Statuses of what never fails, but must happen.
+    pub actions: Vec<Id>,
+    /// Inputs whose cells may be unreadable, each with the path that read it. A use as text takes
+    /// its read back.
+    pub(super) reads: Vec<(Id, Id)>,
+    /// The first so many faults, joined.
+    pub(super) joined: (usize, Id),
+    /// Something in it goes across rows, so a loop must run once for the table.
+    pub needs_table: bool,
+}
+
+impl Region {
+    pub(super) fn root() -> Region {
+        Region::new(Enclosure::Formula)
+    }
+
+    pub(super) fn new(enclosure: Enclosure) -> Region {
+        let (faults, actions, reads) = Default::default();
+        Region { enclosure, faults, actions, reads, joined: (0, FINE), needs_table: false }
+    }
+
+    /// Forgets all but so many faults, actions and reads.
+    fn truncate(&mut self, (faults, actions, reads): (usize, usize, usize)) {
+        self.faults.truncate(faults);
+        self.actions.truncate(actions);
+        self.reads.truncate(reads);
+        if self.joined.0 > faults {
+            self.joined = (0, FINE);
+        }
+    }
+
+    pub fn marks(&self) -> (usize, usize, usize) {
+        (self.faults.len(), self.actions.len(), self.reads.len())
+    }
+
+    pub fn varies(&self) -> bool {
+        matches!(
+            self.enclosure,
+            Enclosure::Loop { varies: true, .. } | Enclosure::Recursion { varies: true }
+        )
+    }
+}
+
+pub struct Flow {
+    /// The rows that reach this point, among those that the innermost body runs on. Null counts as
+    /// false.
+    pub path: Id,
+    /// Inside the argument of something that goes across rows.
+    pub across_rows: bool,
+    /// The whole formula, then the bodies around this point. It is never empty.
+    pub(super) regions: Vec<Region>,
+}
+
+/// How many effects each region had at some point.
+#[derive(PartialEq)]
+pub struct FlowMark(Vec<(usize, usize, usize)>);
+
+impl Default for Flow {
+    fn default() -> Flow {
+        Flow { path: TRUE, across_rows: false, regions: vec![Region::root()] }
+    }
+}
+
+impl Flow {
+    /// The number of bodies around this point.
+    pub fn depth(&self) -> u32 {
+        self.regions.len() as u32 - 1
+    }
+
+    /// The innermost.
+    pub fn region(&mut self) -> &mut Region {
+        let depth = self.regions.len() - 1;
+        &mut self.regions[depth]
+    }
+
+    /// The regions around this point that lie deeper than `depth`.
+    pub fn inside(&self, depth: u32) -> &[Region] {
+        &self.regions[depth as usize + 1..]
+    }
+
+    pub fn mark(&self) -> FlowMark {
+        FlowMark(self.regions.iter().map(Region::marks).collect())
+    }
+
+    /// Forgets the effects since `mark`.
+    pub fn go_back(&mut self, mark: &FlowMark) {
+        self.regions.iter_mut().zip(&mark.0).for_each(|(region, &marks)| region.truncate(marks));
+    }
+}

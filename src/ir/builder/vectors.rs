@@ -1,0 +1,166 @@
+//! Vectors, and how they meet scalars and columns.
+
+use super::Builder;
+use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node};
+use crate::ir::op::Op;
+use crate::ir::primitive::Primitive;
+use crate::ir::types::Item;
+use crate::kernels::vectors;
+
+/// Positions from `start` to before `end`, as floats.
+#[derive(Clone, Copy)]
+pub struct Range {
+    pub start: Id,
+    pub end: Id,
+}
+
+impl Builder<'_> {
+    /// Whether columns can be seen as vectors, and vectors as columns.
+    pub fn has_columns(&self) -> bool {
+        self.table.has_columns
+    }
+
+    /// An op that gives a vector of a known size.
+    pub fn sized(
+        &mut self,
+        op: impl Into<Op>,
+        args: &[Id],
+        item: Item,
+        size: Id,
+        external: bool,
+    ) -> Id {
+        let node = self.graph.draft(Kind::Apply(op.into()), args, item.vector());
+        self.add(Node { size: Some(size), external, ..node })
+    }
+
+    /// An op that gives a vector of the size and the type of its first argument.
+    pub fn rearranged(&mut self, op: impl Into<Op>, args: &[Id]) -> Id {
+        let size = self.size(args[0]);
+        self.sized(op, args, self.item(args[0]), size, self.graph[args[0]].external)
+    }
+
+    pub fn size(&mut self, vector: Id) -> Id {
+        self.graph[vector]
+            .size
+            .unwrap_or_else(|| self.apply(&vectors::SIZE, &[vector], Item::Float))
+    }
+
+    /// 0, 1, 2 and so on, as many as `like` has items.
+    pub fn item_positions(&mut self, like: Id) -> Id {
+        let size = self.size(like);
+        self.sized(&vectors::POSITIONS, &[size], Item::Float, size, self[like].external)
+    }
+
+    /// A vector of scalars that have one type.
+    pub fn vector_of(&mut self, items: &[Id], item: Item) -> Id {
+        let size = self.number(items.len() as f64);
+        self.sized(&vectors::PACK, items, item, size, false)
+    }
+
+    pub fn repeated(&mut self, value: Id, size: Id, external: bool) -> Id {
+        self.sized(&vectors::REPEAT, &[size, value], self.item(value), size, external)
+    }
+
+    /// Null outside the vector.
+    pub fn index(&mut self, vector: Id, index: Id) -> Id {
+        let node = &self.graph[vector];
+        let packed = node.applies(&vectors::PACK) && self.graph.optimise;
+        let item = self
+            .known_number(index)
+            .filter(|&index| packed && index >= 0.0)
+            .and_then(|index| node.args.get(index as usize));
+        match item.copied() {
+            Some(item) if self.graph[item].level == node.level && self.varies(item) => item,
+            _ => self.apply(&vectors::INDEX, &[vector, index], self.item(vector)),
+        }
+    }
+
+    pub fn fail_if_outside(&mut self, vector: Id, index: Id, name: &str) {
+        let size = self.size(vector);
+        let outside = self.logical(&vectors::OUTSIDE, &[index, size]);
+        let message =
+            format!("index {{}} is outside `{}`, which has {{}} items", name.replace("{}", "{ }"));
+        self.fail_if(outside, &message, &[index, size]);
+    }
+
+    /// Outside a column it is null, and outside any other vector a row error.
+    pub fn checked_index(&mut self, vector: Id, index: Id, name: &str) -> Id {
+        if !self.is_column_like(vector) {
+            self.fail_if_outside(vector, index, name);
+        }
+        self.index(vector, index)
+    }
+
+    /// A vector that stands for a column, not for one of ExprTk's local vectors.
+    pub fn is_column_like(&self, id: Id) -> bool {
+        self.graph[id].external && !self.varies(id) && self.has_columns()
+    }
+
+    pub fn first_item(&mut self, id: Id) -> Id {
+        if !self.ty(id).vector {
+            return id;
+        }
+        let zero = self.number(0.0);
+        self.index(id, zero)
+    }
+
+    /// A value where a scalar is needed: a column-like vector is a column, and any other gives its
+    /// first item.
+    pub fn scalar(&mut self, id: Id) -> Id {
+        if self.is_column_like(id) { self.spread(id) } else { self.first_item(id) }
+    }
+
+    pub fn range_between(&mut self, first: Id, last: Id) -> Range {
+        self.range_to(first, last, 1.0)
+    }
+
+    /// `past` is 1 to take `last` in, and 0 to leave it out.
+    pub fn range_to(&mut self, start: Id, last: Id, past: f64) -> Range {
+        let [start, last] = [start, last].map(|end| self.primitive(Primitive::Trunc, &[end]));
+        let past = self.number(past);
+        Range { start, end: self.primitive(Primitive::Add, &[last, past]) }
+    }
+
+    pub fn slice(&mut self, vector: Id, range: Range) -> Id {
+        self.apply(&vectors::SLICE, &[vector, range.start, range.end], self.ty(vector))
+    }
+
+    /// Whether `scalar` is a column to `vector`. It is not beside a row's own vector, nor where a
+    /// row's own loop computes it for a local one.
+    pub fn is_column_to(&self, scalar: Id, vector: Id) -> bool {
+        let own_loop = self
+            .flow
+            .regions
+            .iter()
+            .take(self.graph[scalar].depth as usize + 1)
+            .any(|region| region.varies());
+        let column = self.has_columns() && self.varies(scalar) && !self.ty(scalar).vector;
+        column && !self.varies(vector) && (self.graph[vector].external || !own_loop)
+    }
+
+    /// Turns the vectors among `args` that meet a column into short columns.
+    pub fn meet(&mut self, args: &mut [Id]) {
+        if args.iter().any(|&arg| self.ty(arg).vector && self.varies(arg)) {
+            return;
+        }
+        let given = Ids::from_slice(args);
+        for arg in args {
+            if self.ty(*arg).vector && given.iter().any(|&other| self.is_column_to(other, *arg)) {
+                *arg = self.spread(*arg);
+            }
+        }
+    }
+
+    pub fn map(&mut self, vectors: &[Id], body: Box<Body>) -> Id {
+        let sizes: Ids = vectors.iter().map(|&vector| self.size(vector)).collect();
+        let size = sizes.into_iter().reduce(|a, b| self.shorter(a, b));
+        let args: Ids = vectors.iter().chain(&body.captures).copied().collect();
+        let ty = self.item(body.results[0]).vector();
+        let node = self.graph.draft(Kind::Map(body), &args, ty);
+        self.add(Node { size, ..node })
+    }
+
+    pub fn shape_level(&self) -> Level {
+        if self.table.is_grouped { Level::Group } else { Level::Table }
+    }
+}

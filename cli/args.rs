@@ -67,6 +67,9 @@ pub struct Args {
     /// What a row that cannot be computed does
     #[arg(long, value_name = "ACTION", default_value = "stop", help_heading = "Formulas")]
     pub on_error: OnError,
+    /// Computes in exact decimals, as for money
+    #[arg(long, help_heading = "Formulas")]
+    pub exact: bool,
     /// Makes random() repeatable
     #[arg(long, value_name = "N", help_heading = "Formulas")]
     pub seed: Option<u64>,
@@ -103,7 +106,8 @@ pub struct Args {
     /// The sheet of a workbook, by name or number
     #[arg(long, value_name = "NAME", help_heading = "Input")]
     sheet: Option<String>,
-    /// Reads a column as int, float, text, bool, date[:FORMAT] or timestamp[:FORMAT]. Repeatable
+    /// Reads a column as int, float, decimal:PLACES, text, bool, date[:FORMAT] or
+    /// timestamp[:FORMAT]. Repeatable
     #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = bindings::column_type,
         help_heading = "Input")]
     types: Vec<(String, ColumnType)>,
@@ -257,8 +261,10 @@ impl Args {
     }
 
     pub fn read_options(&self) -> ReadOptions {
-        let mut options =
-            ReadOptions::new().decimal_comma(self.decimal_comma).header(!self.no_header);
+        let mut options = ReadOptions::new()
+            .exact(self.exact)
+            .decimal_comma(self.decimal_comma)
+            .header(!self.no_header);
         options = self.from.into_iter().fold(options, ReadOptions::format);
         options = self.delimiter.into_iter().fold(options, ReadOptions::delimiter);
         options = self.encoding.iter().fold(options, ReadOptions::encoding);

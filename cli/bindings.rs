@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use arrow::array::{ArrayRef, Float64Array, StringArray};
+use arrow::array::{ArrayRef, Float64Array, Int64Array, StringArray};
 use exprcol::Value;
 use exprcol::io::ColumnType;
 
@@ -48,6 +48,13 @@ pub fn vector(text: &str) -> Result<(String, ArrayRef), String> {
         .map(|item| Some(item.trim()).filter(|item| !item.is_empty() && *item != "null"));
     let is_number = |item: &&str| item.parse::<f64>().is_ok();
     let array: ArrayRef = match items.clone().flatten().find(|item| !is_number(item)) {
+        None if items.clone().flatten().all(|item| item.parse::<i64>().is_ok())
+            && items.clone().flatten().any(|item| {
+                item.parse::<i64>().is_ok_and(|whole| whole.unsigned_abs() > 1 << 53)
+            }) =>
+        {
+            Arc::new(items.map(|item| item?.parse().ok()).collect::<Int64Array>())
+        }
         None => Arc::new(items.map(|item| item?.parse().ok()).collect::<Float64Array>()),
         Some(word) if items.clone().flatten().any(|item| is_number(&item)) => {
             return Err(format!("`{word}` is not a number"));

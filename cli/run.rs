@@ -178,6 +178,7 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
         .half_open_ranges(args.half_open_ranges)
         .per_row(args.per_row)
         .fast_math(args.fast_math)
+        .exact(args.exact)
         .by(bindings::names(&args.by))
         .on_error(if args.on_error == args::OnError::Null { OnError::Null } else { OnError::Stop })
         .limits(limits)
@@ -195,7 +196,9 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
     for (name, path) in &args.table {
         let file = path.display().to_string();
         let read = || -> exprcol::Result<_> {
-            let mut batches = Reader::open(Source::file(path)?, &ReadOptions::new())?.batches()?;
+            let mut batches =
+                Reader::open(Source::file(path)?, &ReadOptions::new().exact(args.exact))?
+                    .batches()?;
             let all = batches.by_ref().collect::<exprcol::Result<Vec<_>>>()?;
             reporter.notes(&batches.notes(), &format!("{file}: "));
             Ok(arrow::compute::concat_batches(&batches.schema(), &all)?)

@@ -23,6 +23,7 @@ class Options(TypedDict, total=False):
     """Other tables, whose columns are `name.column`."""
     on_error: Literal["stop", "null"]
     seed: int | None
+    exact: bool
     per_row: bool
     half_open_ranges: bool
     fast_math: bool

@@ -46,6 +46,7 @@ impl Options {
             "on_error" => compiler = compiler.on_error(on_error(&value.extract::<String>()?)?),
             "per_row" => compiler = compiler.per_row(value.extract()?),
             "half_open_ranges" => compiler = compiler.half_open_ranges(value.extract()?),
+            "exact" => compiler = compiler.exact(value.extract()?),
             "fast_math" => compiler = compiler.fast_math(value.extract()?),
             "pow_from_right" => compiler = compiler.pow_from_right(value.extract()?),
             "degrees" => compiler = compiler.degrees(value.extract()?),

@@ -104,6 +104,9 @@ impl Compiler {
         /// Allows fused multiply-add, reassociation, and folding `x*0`. Results may then differ in
         /// their last digits, and in NaN and infinities.
         pub fast_math;
+    /// Computes in decimals of up to 38 digits: Arrow's decimals, the numbers of text files, and
+    /// literals. Sums and products are then exact, and results are `Decimal128`.
+    pub exact;
         #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files can hold cells"))]
         pub(crate) cells;
         pub(crate) calculator;

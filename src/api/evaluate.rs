@@ -14,6 +14,7 @@ use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::exec::bind::STRICTLY;
 use crate::exec::{Computed, Rows, Run, Summary};
 use crate::ir::catalog::Catalog;
+use crate::ir::types::Item;
 use crate::ir::unit::Input;
 
 /// The batches that a run gave, and what it warns of.
@@ -55,7 +56,9 @@ fn key_type(data_type: &DataType) -> DataType {
             other => other.is_binary(),
         }
     }
-    let is_plain = Catalog::default().type_of(data_type).is_some_and(|ty| !ty.vector);
+    let is_plain = Catalog::default()
+        .type_of(data_type)
+        .is_some_and(|ty| !ty.vector && !matches!(ty.item, Item::Opaque(_) | Item::TimeOfDay(_)));
     let is_long = data_type.is_decimal() || *data_type == DataType::UInt64;
     let is_text = (is_long || !is_plain)
         && !has_bytes(data_type)

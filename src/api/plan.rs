@@ -54,6 +54,9 @@ pub(crate) struct Shape {
     pub output_schema: SchemaRef,
     outputs: Vec<Assigned>,
     called: Vec<String>,
+    /// What only the command tells.
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only jobs have notes"))]
+    pub notes: Vec<Warning>,
     parameters: Vec<Parameter>,
 }
 
@@ -92,7 +95,7 @@ impl Plan {
         fast_math: bool,
         settings: &Settings,
     ) -> Result<Plan> {
-        let Checked { unit, parameters, called, warnings } = checked;
+        let Checked { unit, parameters, called, warnings, notes } = checked;
         let outputs: Vec<_> =
             unit.outputs.iter().map(|output| Assigned::new(output, &unit.graph)).collect();
         let mut fields = schema.fields().to_vec();
@@ -117,6 +120,7 @@ impl Plan {
             output_schema: Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())),
             outputs,
             called,
+            notes,
             parameters,
         };
         let schedule = schedule(unit, fast_math && settings.isa().has_fma())?;

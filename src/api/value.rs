@@ -21,7 +21,7 @@ pub enum Value {
     Int(i64),
     /// A float.
     Float(f64),
-    /// A text. Dates and timestamps come back as ISO 8601 text.
+    /// A text. Dates and timestamps come back as ISO 8601 text, and decimals as their digits.
     Text(String),
     /// A vector. A missing item comes back as NaN.
     Vector(Vec<f64>),

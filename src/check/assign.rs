@@ -2,12 +2,13 @@
 
 use super::nesting::Nesting;
 use super::variables::{Role, Var};
-use super::{Checker, Feature};
+use super::{Arithmetic, Checker, Feature};
 use crate::error::{Error, ErrorKind, Result, type_error};
 use crate::ir::builder::{Enclosure, Range};
 use crate::ir::graph::{Id, Level, NULL, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
+use crate::kernels::column::Storage;
 use crate::kernels::{text, vectors};
 use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};
 
@@ -80,7 +81,8 @@ impl Checker<'_> {
                 return Ok((var, self.repeated(value, size, external)));
             }
             Initialiser::Series(start, Some(step)) => {
-                let (start, step) = (self.float_value(start)?, self.float_value(step)?);
+                let (start, step) = (self.value(start)?, self.value(step)?);
+                let (start, step) = (self.scalar(start), self.scalar(step));
                 return Ok((var, self.series(zeros, start, step)?));
             }
             Initialiser::Value(expr) => match self.whole_value(expr)? {
@@ -94,11 +96,7 @@ impl Checker<'_> {
             return Ok((var, source));
         }
         let item = self.item(source);
-        let padding = if matches!(item, Item::Float | Item::Int) {
-            self.cast(zero, item)?
-        } else {
-            self.null(item)
-        };
+        let padding = if item.is_number() { self.cast(zero, item)? } else { self.null(item) };
         Ok((var, self.sized(&vectors::RESIZE, &[size, source, padding], item, size, external)))
     }
 
@@ -112,9 +110,18 @@ impl Checker<'_> {
     /// `start`, `start + step` and so on, as many as `like` has items.
     pub fn series(&mut self, like: Id, start: Id, step: Id) -> Result<Id> {
         let positions = self.item_positions(like);
+        let (start, step) =
+            if self.is_exact() { (start, step) } else { (self.float(start)?, self.float(step)?) };
+        let is_exact = self.is_exact()
+            && [start, step].iter().all(|&id| self.item(id).storage() != Storage::Float);
         self.each_item(&[positions, start, step], &mut |checker, items| {
-            let distance = checker.primitive(Primitive::Mul, &[items[0], items[2]]);
-            Ok(checker.primitive(Primitive::Add, &[distance, items[1]]))
+            let position = if is_exact {
+                checker.primitive(Primitive::FloatToInt, &items[..1])
+            } else {
+                items[0]
+            };
+            let distance = checker.arithmetic(Arithmetic::Multiply, &[position, items[2]])?;
+            checker.arithmetic(Arithmetic::Add, &[distance, items[1]])
         })
     }
 
@@ -214,6 +221,10 @@ impl Checker<'_> {
         self.write(b, old_a)
     }
 
+    fn is_one_text(&self, id: Id) -> bool {
+        !self.ty(id).vector && self.item(id).plain() == Item::Text
+    }
+
     fn read(&mut self, place: Assignable) -> Result<Id> {
         match place {
             Assignable::Whole(var) => self.load(var),
@@ -222,7 +233,7 @@ impl Checker<'_> {
                 Ok(self.index(vector, index))
             }
             Assignable::Part(var, range) => match self.load(var)? {
-                text if self.ty(text) == Item::Text.into() => {
+                text if self.is_one_text(text) => {
                     Ok(self.apply(&text::SUBSTRING, &[text, range.start, range.end], Item::Text))
                 }
                 _ => {
@@ -241,7 +252,7 @@ impl Checker<'_> {
                 let (vector, value) = self.same_items(vector, value)?;
                 self.typer.fail_if_outside(vector, index, self.variables.name_of(var));
                 let path = self.flow.path;
-                let changed = if self.item(value) == Item::Text {
+                let changed = if self.ty(value).has_heap() {
                     let item = self.pack(&[value])?;
                     self.rearranged(&vectors::OVERWRITE, &[vector, path, index, item])
                 } else {
@@ -250,7 +261,7 @@ impl Checker<'_> {
                 self.replace_vector(var, vector, changed).map(|()| value)
             }
             Assignable::Part(var, range) => match self.load(var)? {
-                old if self.ty(old) == Item::Text.into() => {
+                old if self.is_one_text(old) => {
                     let new = self.text(value)?;
                     let changed = self.apply(
                         &text::OVERWRITE,

@@ -37,9 +37,9 @@ impl Checker<'_> {
         }
         let mut value = match otherwise {
             Some(otherwise) => side(self, rest, otherwise)?,
-            None if sides
-                .iter()
-                .all(|side| matches!(self.item(side.1), Item::Float | Item::Bool | Item::Null)) =>
+            None if sides.iter().all(|side| {
+                matches!(self.item(side.1).as_result(), Item::Float | Item::Bool | Item::Null)
+            }) =>
             {
                 self.number(f64::NAN)
             }
@@ -49,15 +49,16 @@ impl Checker<'_> {
         if wanted {
             // Two literals would blend into floats before they met the integer of a third side.
             let all: Vec<Id> = sides.iter().map(|side| side.1).chain([value]).collect();
-            if all.len() > 2 && self.common_type(&all)? == Item::Int {
+            let item = self.common_type(&all)?;
+            if all.len() > 2 && matches!(item, Item::Int | Item::Decimal(..) | Item::Code(_)) {
                 value = self
-                    .cast(value, Item::Int)
+                    .cast(value, item)
                     .ok()
                     .filter(|_| value != crate::ir::graph::NULL)
                     .unwrap_or(value);
                 sides
                     .iter_mut()
-                    .for_each(|side| side.1 = self.cast(side.1, Item::Int).unwrap_or(side.1));
+                    .for_each(|side| side.1 = self.cast(side.1, item).unwrap_or(side.1));
             }
             for &(condition, taken) in sides.iter().rev() {
                 value = self.choose_leniently(condition, taken, value);
@@ -72,8 +73,7 @@ impl Checker<'_> {
             let condition = self.condition(&case.condition)?;
             let path = self.path_where(condition);
             let taken = self.branch(path, |checker| checker.statement(&case.value, wanted))?;
-            let numeric =
-                matches!(self.item(taken), Item::Float | Item::Bool | Item::Int | Item::Null);
+            let numeric = self.item(taken).is_number() || self.item(taken) == Item::Null;
             let before = value
                 .unwrap_or_else(|| if numeric { self.number(0.0) } else { crate::ir::graph::NULL });
             value =

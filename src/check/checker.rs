@@ -1,5 +1,6 @@
 //! The state of the walk over a formula.
 
+use std::collections::BTreeSet;
 use std::hash::{BuildHasher, Hash};
 use std::ops::{Deref, DerefMut};
 
@@ -68,14 +69,24 @@ impl<'a> Nesting<'a> for Checker<'a> {
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn new(options: &'a Options, schema: &'a Schema, registry: Registry) -> Checker<'a> {
+    pub(super) fn new(
+        options: &'a Options,
+        schema: &'a Schema,
+        registry: Registry,
+        counted: BTreeSet<usize>,
+    ) -> Checker<'a> {
         let table = TableShape {
             has_columns: !(options.per_row || options.calculator),
             is_grouped: !options.by.is_empty(),
         };
-        let builder = Builder::new(Graph::new(!options.unoptimised), table);
+        let builder = Builder::new(Graph::new(!options.unoptimised, options.exact), table);
         Checker {
-            typer: Typer { builder, inputs: Inputs::new(schema, &options.lengths) },
+            typer: Typer {
+                builder,
+                inputs: Inputs::new(schema, &options.lengths, counted),
+                notes: Vec::new(),
+                parsed_times: Vec::new(),
+            },
             options,
             registry,
             dialect: options.dialect,

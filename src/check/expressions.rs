@@ -8,9 +8,10 @@ use crate::ir::builder::Range;
 use crate::ir::graph::{Id, Ids, NULL, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
+use crate::kernels::decimals::value::Decimal;
 use crate::kernels::text;
 use crate::limits::with_stack;
-use crate::syntax::tree::{Expr, ExprKind, Link};
+use crate::syntax::tree::{Expr, ExprKind, Link, Numeral};
 
 /// Inlined functions and nested loops multiply the work, which this keeps to a few seconds.
 const MOST_WORK: usize = 6_000_000;
@@ -110,8 +111,7 @@ impl Checker<'_> {
 
     fn dispatch(&mut self, expr: &Expr, wanted: bool) -> Result<Id> {
         match &expr.kind {
-            ExprKind::Number(value) => Ok(self.number(*value)),
-            ExprKind::Whole(value) => Ok(self.whole(*value)),
+            ExprKind::Number(numeral) => Ok(self.numeral(numeral)),
             ExprKind::Text(text) => Ok(self.literal_text(&text.value)),
             ExprKind::Name(name) => self.name_value(name),
             ExprKind::ColumnNumber(number) => self.load(self.variables.numbered_column(*number)?),
@@ -154,6 +154,17 @@ impl Checker<'_> {
                 Err(type_error("this belongs in a spreadsheet formula"))
             }
             ExprKind::Function(definition) => self.define(definition).map(|()| NULL),
+        }
+    }
+
+    /// The registry's formulas are for floats too, so their literals always are floats.
+    fn numeral(&mut self, Numeral { float, text }: &Numeral) -> Id {
+        let has_exponent = text.contains(['e', 'E']);
+        match Decimal::parse(text.as_bytes())
+            .filter(|value| !has_exponent || self.is_exact() && value.scale > 0)
+        {
+            Some(value) if !self.sealed => self.literal(value),
+            _ => self.number(*float),
         }
     }
 
@@ -240,7 +251,10 @@ impl Checker<'_> {
 
     /// What stands before `[`: a text, a vector, a column as a vector, or else a scalar.
     fn subscripted(&mut self, of: &Expr) -> Result<Id> {
-        let value = self.value(of)?;
+        let mut value = self.value(of)?;
+        if let Item::Category(_) = self.item(value) {
+            value = self.text(value)?;
+        }
         if self.item(value) == Item::Text || self.ty(value).vector || !self.has_columns() {
             return Ok(value);
         }

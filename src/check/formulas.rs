@@ -1,16 +1,20 @@
 //! Whole formulas, one after the other, and the columns that they give.
 
+use std::collections::BTreeSet;
+
 use arrow::array::ArrayRef;
 use arrow::datatypes::Schema;
 
 use super::front_end::FrontEnd;
 use super::registry::{Lower, Registry};
+use super::typer::Typer;
 use super::variables::Var;
 use super::{Checker, OnError, Options};
 use crate::error::{Error, ErrorKind, Result, Span, Warning, type_error};
 use crate::ir::graph::{FINE, Id, Level, NULL};
 use crate::ir::primitive::Primitive;
-use crate::ir::unit::{Output, Unit};
+use crate::ir::unit::{Keys, Output, Unit};
+use crate::marks;
 use crate::syntax;
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{Dialect, ParseOptions};
@@ -20,6 +24,7 @@ pub struct Checked {
     pub parameters: Vec<(String, ArrayRef)>,
     pub called: Vec<String>,
     pub warnings: Vec<Warning>,
+    pub notes: Vec<Warning>,
 }
 
 pub fn is_built_in_function(registry: Registry, dialect: Dialect, name: &str) -> bool {
@@ -59,7 +64,48 @@ pub fn check(
             format!("the table has {columns} columns, over the limit of {limit}"),
         ));
     }
-    let mut checker = Checker::new(options, schema, registry);
+    // Where row errors are null, so are the strays among a column's numbers.
+    let kind = |column: &usize| marks::kind(schema.field(*column));
+    let skips_strays = |column: &usize| {
+        options.on_error == OnError::Null && [marks::MIXED, marks::AMOUNTS].contains(&kind(column))
+    };
+    let mut counted: BTreeSet<usize> = (0..columns).filter(skips_strays).collect();
+    // Cells that may be codes are tried as text, until it is known which the formulas count with.
+    loop {
+        let mut checker = Checker::new(options, schema, registry, counted.clone());
+        let outcome = all_formulas(&mut checker, formulas);
+        let Checker {
+            typer: Typer { builder, inputs, notes, .. }, symbols, calls, warnings, ..
+        } = checker;
+        match outcome {
+            _ if inputs.counted.len() > counted.len() => counted = inputs.counted,
+            Err(_) if inputs.has_codes => counted = (0..columns).collect(),
+            Err(error) => return Err(error),
+            Ok(Results { keys, outputs, filter, script: Script { faults, actions, .. } }) => {
+                let (graph, short) = builder.finish();
+                let unit = Unit { graph, keys, outputs, filter, faults, actions, short };
+                return Ok(Checked {
+                    unit,
+                    parameters: symbols.parameters,
+                    called: calls.called.into_iter().collect(),
+                    warnings,
+                    notes,
+                });
+            }
+        }
+    }
+}
+
+struct Results<'a> {
+    keys: Keys,
+    outputs: Vec<Output>,
+    filter: Option<Id>,
+    script: Script<'a>,
+}
+
+fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<Results<'a>> {
+    let (options, registry, columns) =
+        (checker.options, checker.registry, checker.schema().fields().len());
     let (mut keys, other_keys) = checker.input_keys()?;
     let mut script = Script {
         names: options.result_names.iter(),
@@ -83,28 +129,24 @@ pub fn check(
         .columns()
         .filter_map(|var| Some((var, checker.variables[var].value?)))
         .collect();
-    let output = |(var, value): (Var, Id)| Output {
-        name: checker.variables.name_of(var).to_owned(),
-        replaces: (var.0 < columns).then_some(var.0),
-        value: script.front_end.output(&mut checker, var, value),
-        plain: value,
+    let output = |(var, value): (Var, Id)| {
+        let plain = checker.as_result(value).map_err(|error| error.at(checker.span))?;
+        Ok(Output {
+            name: checker.variables.name_of(var).to_owned(),
+            replaces: (var.0 < columns).then_some(var.0),
+            value: script.front_end.output(checker, var, plain),
+            plain,
+        })
     };
-    let outputs: Vec<Output> = assigned.into_iter().map(output).collect();
+    let outputs = assigned.into_iter().map(output).collect::<Result<Vec<_>>>()?;
+    checker.end_formula(&mut script);
     checker.add_computed_keys(&mut keys, &other_keys, &outputs)?;
     let filter = options
         .filter
         .as_ref()
         .map(|filter| checker.filter(filter, formulas.len(), &mut script))
         .transpose()?;
-    let Checker { typer, symbols, calls, warnings, .. } = checker;
-    let ((graph, short), Script { faults, actions, .. }) = (typer.builder.finish(), script);
-    let unit = Unit { graph, keys, outputs, filter, faults, actions, short };
-    Ok(Checked {
-        unit,
-        parameters: symbols.parameters,
-        called: calls.called.into_iter().collect(),
-        warnings,
-    })
+    Ok(Results { keys, outputs, filter, script })
 }
 
 /// What is gathered from formula to formula.

@@ -1,10 +1,11 @@
 //! The columns that the groups are by: the input's, or ones that the formulas add.
 
 use super::Checker;
+use super::typer::Typer;
 use crate::error::{Error, Result, Span, Warning, type_error};
 use crate::ir::graph::{Id, Kind, TRUE};
 use crate::ir::types::Item;
-use crate::ir::unit::{Input, Keys, Output};
+use crate::ir::unit::{Input, Keys, Output, Purpose};
 use crate::marks::{is_parsed, is_untyped};
 use crate::syntax::tree::Name;
 
@@ -41,7 +42,8 @@ impl<'a> Checker<'a> {
             _ if is_parsed(field) => self.catalog().type_of(field.data_type()),
             _ => None,
         };
-        let node = ty.map(|ty| self.input(column, ty));
+        let Typer { builder, inputs, .. } = &mut self.typer;
+        let node = ty.map(|ty| inputs.read_for(builder, column, ty, Purpose::Key));
         if let Some(node) = node
             && let Kind::Input(index) = self[node].kind
         {
@@ -51,7 +53,7 @@ impl<'a> Checker<'a> {
             return index;
         }
         let (name, data_type) = (field.name().clone(), field.data_type().clone());
-        self.add_input(Input { column, name, data_type, beside: None })
+        self.add_input(Input { column, name, data_type, purpose: Purpose::Plain })
     }
 
     /// After the formulas: finds the keys called `names` among their `outputs`.

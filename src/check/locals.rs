@@ -85,7 +85,7 @@ impl Checker<'_> {
     }
 
     pub fn load_for(&mut self, var: Var, path: Id) -> Result<Id> {
-        let Typer { builder, inputs } = &mut self.typer;
+        let Typer { builder, inputs, .. } = &mut self.typer;
         match self.variables[var].value {
             None if var.0 < inputs.schema.fields().len() => inputs.load(builder, var.0, path),
             value => Ok(value.unwrap_or(NULL)),

@@ -117,8 +117,9 @@ impl<'a> Checker<'a> {
 
     pub fn break_loop(&mut self, value: Option<&Expr>) -> Result<Id> {
         let var = self.enclosing_loop("break")?.value;
-        let numeric =
-            var.map_or(Ok(NULL), |var| self.load(var)).map(|old| self.item(old) != Item::Text)?;
+        let numeric = var
+            .map_or(Ok(NULL), |var| self.load(var))
+            .map(|old| self.item(old).as_result() != Item::Text)?;
         let value = match value {
             Some(value) => self.value(value)?,
             None if numeric => self.number(f64::NAN),

@@ -12,6 +12,7 @@
 //!
 //! Each dereferences to the one above it. A function's entry sees only a [`Lowering`].
 
+mod arithmetic;
 mod assign;
 mod bindings;
 mod branches;
@@ -26,6 +27,7 @@ mod keys;
 mod locals;
 mod loops;
 mod lowering;
+mod meeting;
 mod names;
 mod nesting;
 mod options;
@@ -35,12 +37,15 @@ pub mod registry;
 mod typer;
 mod variables;
 
+pub use arithmetic::{Arithmetic, OVERFLOW_HELP};
 pub use bindings::{Bindings, Custom, Symbol};
 pub use checker::Checker;
 pub use formulas::{Checked, check, is_function, parse_options};
 pub use front_end::FrontEnd;
 pub use lowering::Lowering;
+pub use meeting::Meeting;
 pub use names::nearest;
 pub use nesting::Nesting;
 pub use options::{Feature, OnError, Options};
+
 pub use variables::Var;

@@ -1,7 +1,7 @@
 //! What a name stands for: a local, a column, a bound symbol or a constant, in that order.
 
 use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::{DataType, Float64Type, Int64Type, UInt64Type};
+use arrow::datatypes::{DataType, Float64Type, Int64Type};
 use foldhash::HashMap;
 
 use super::Checker;
@@ -10,6 +10,7 @@ use super::registry::Lower;
 use crate::error::{Error, Result, name_error, type_error};
 use crate::ir::graph::{FALSE, Id, Kind, NULL, TRUE};
 use crate::ir::types::Item;
+use crate::kernels::decimals::value::Decimal;
 use crate::syntax::tree::Name;
 
 /// The bound names that the formulas have used.
@@ -129,8 +130,17 @@ impl Checker<'_> {
         match value.data_type() {
             DataType::Boolean if value.as_boolean().value(0) => TRUE,
             DataType::Boolean => FALSE,
-            DataType::Int64 => self.whole(value.as_primitive::<Int64Type>().value(0)),
-            DataType::Float64 => self.number(value.as_primitive::<Float64Type>().value(0)),
+            DataType::Int64 => self.literal(Decimal {
+                digits: value.as_primitive::<Int64Type>().value(0).into(),
+                scale: 0,
+            }),
+            DataType::Float64 => {
+                let float = value.as_primitive::<Float64Type>().value(0);
+                match Decimal::of_float(float).filter(|_| self.is_exact()) {
+                    Some(exact) => self.literal(exact),
+                    None => self.number(float),
+                }
+            }
             DataType::Utf8 => self.literal_text(value.as_string::<i32>().value(0)),
             _ => NULL,
         }
@@ -148,12 +158,7 @@ impl Checker<'_> {
             .type_of(array.data_type())
             .filter(|ty| !ty.vector)
             .ok_or_else(unusable)?;
-        if array
-            .as_primitive_opt::<UInt64Type>()
-            .is_some_and(|all| all.iter().flatten().any(|one| one > i64::MAX as u64))
-        {
-            return Err(type_error(format!("`{name}` holds an integer beyond the range of Int64")));
-        }
+
         let size = Some(self.number(array.len() as f64));
         Ok(self.given(Kind::Bound(array.clone()), ty.item.vector(), size))
     }

@@ -49,6 +49,7 @@ pub struct Options {
     /// Results of mixed kinds are structs of cells.
     pub cells: bool,
     pub fast_math: bool,
+    pub exact: bool,
     pub unoptimised: bool,
     pub on_error: OnError,
     pub limits: Limits,

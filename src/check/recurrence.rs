@@ -49,8 +49,12 @@ impl Checker<'_> {
             return Ok(known.value);
         }
         let item = self.item(start);
-        // A whole literal stands in for itself at first, to show whether it meets an integer.
-        let value = if self.known_whole(start).is_some() { start } else { self.placeholder(item) };
+        // A literal stands in for itself at first, to show whether it meets an exact number.
+        let value = if item == Item::Float && self.known_decimal(start).is_some() {
+            start
+        } else {
+            self.placeholder(item)
+        };
         self.previous.uses.push(Use { site, column, start, item, value, span: self.span });
         Ok(value)
     }

@@ -69,11 +69,10 @@ impl<'a> Checker<'a> {
                     let value = checker.on_path(TRUE, |checker| body(checker, &params));
 
                     let value = checker.usable(value?)?;
-                    let value = match (result.item, checker.item(value)) {
-                        (Item::Float, Item::Null | Item::Bool | Item::Int)
-                        | (Item::Null, Item::Null) => checker.float(value)?,
-                        (Item::Int, Item::Null | Item::Bool) => checker.cast(value, Item::Int)?,
-                        _ => value,
+                    let so_far = checker.placeholder(result);
+                    let value = match checker.common_type(&[so_far, value])? {
+                        Item::Null => checker.float(value)?,
+                        item => checker.cast(value, item).unwrap_or(value),
                     };
                     Ok((params, value))
                 });
@@ -98,7 +97,9 @@ impl<'a> Checker<'a> {
                     [self.flow.path].iter().chain(&args).chain(&body.captures).copied().collect();
                 return Ok(self.call_node(Kind::Call(number, body), passed, result));
             }
-            if !matches!(result.item, Item::Null | Item::Bool | Item::Int) {
+            if matches!(result.item, Item::Float | Item::Text | Item::Date | Item::Time(..))
+                || result.vector && !self.ty(value).vector
+            {
                 return Err(type_error(format!(
                     "`{name}` gives {result} in one place and {} in another",
                     self.ty(value)
@@ -109,7 +110,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// A call from within the function. A float for an integer parameter makes that a float in the
+    /// A call from within the function. A wider number for a parameter widens that in the
     /// next attempt.
     fn inner_call(&mut self, active: usize, args: &[Id]) -> Result<Id> {
         let Active { number, result, ref parameters, .. } = self.calls.active[active];
@@ -118,8 +119,10 @@ impl<'a> Checker<'a> {
             if self.ty(arg).vector != ty.vector {
                 return Err(self.mismatch(arg, ty));
             }
-            if (ty.item, self.item(arg), self.known_whole(arg)) == (Item::Int, Item::Float, None) {
-                ty.item = Item::Float;
+            let so_far = self.typer.placeholder(ty);
+            let wider = self.common_type(&[so_far, arg])?;
+            if ty.item.is_number() && wider.is_number() {
+                ty.item = wider;
                 self.calls.active[active].parameters[index] = ty;
             }
             passed.push(self.cast(arg, ty.item)?);

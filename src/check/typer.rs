@@ -6,17 +6,24 @@ use arrow::datatypes::Schema;
 
 use super::inputs::Inputs;
 use super::nesting::Nesting;
-use crate::error::Result;
+use crate::error::{Result, Warning};
 use crate::ir::builder::Builder;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
 use crate::ir::types::{Item, Type};
+use crate::ir::unit::Purpose;
+use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::vectors;
+use crate::marks;
 
 /// It knows values, but no names and no trees.
 pub struct Typer<'a> {
     pub(super) builder: Builder<'a>,
     pub(super) inputs: Inputs<'a>,
+    /// What the command tells its user, and a library does not.
+    pub(super) notes: Vec<Warning>,
+    /// The nodes that read times from text.
+    pub(super) parsed_times: Vec<Id>,
 }
 
 impl<'a> Deref for Typer<'a> {
@@ -39,7 +46,7 @@ impl<'a> Typer<'a> {
 
     /// A column of the table, read as `ty`.
     pub fn input(&mut self, column: usize, ty: Type) -> Id {
-        self.inputs.read_as(&mut self.builder, column, ty)
+        self.inputs.read_for(&mut self.builder, column, ty, Purpose::Plain)
     }
 
     /// See [`Inputs::odd_cells`].
@@ -54,7 +61,24 @@ impl<'a> Typer<'a> {
 
     /// See [`Inputs::reread`].
     pub fn reread(&mut self, id: Id, item: Item) -> Option<Id> {
-        self.inputs.reread(&mut self.builder, id, item)
+        self.inputs.reread(&mut self.builder, id, item, Purpose::Plain)
+    }
+
+    /// What the reader has noted of the cells that `id` reads. See [`marks::kind`].
+    pub fn kind_of_cells(&self, id: Id) -> &str {
+        self.graph().input_of(id).map_or("", |input| marks::kind(self.schema().field(input.column)))
+    }
+
+    /// Whether it is a column without any value, which takes the type of what it meets.
+    pub fn is_empty_column(&self, id: Id) -> bool {
+        self.kind_of_cells(id) == marks::EMPTY || self.item(id) == Item::Null && self.varies(id)
+    }
+
+    pub fn note(&mut self, message: String) {
+        let note = Warning::new(message, None);
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
     }
 
     /// What a message calls a value.
@@ -109,7 +133,7 @@ impl<'a> Typer<'a> {
             item => item,
         };
         let scalars =
-            scalars.iter().map(|&scalar| self.cast(scalar, item)).collect::<Result<Ids>>()?;
+            scalars.iter().map(|&scalar| self.moved_as(scalar, item)).collect::<Result<Ids>>()?;
         Ok(self.vector_of(&scalars, item))
     }
 
@@ -138,6 +162,14 @@ impl<'a> Typer<'a> {
         };
         let vectors = args.iter().map(vector_of).collect::<Result<Ids>>()?;
         Ok(self.apply(reducer.of_vectors(), &vectors, item))
+    }
+
+    /// Reduces a column or a vector of decimals to one of their type.
+    pub fn reduce_decimals(&mut self, reducer: &'static Reducer, value: Id) -> Result<Id> {
+        let [high, low] = [&folds::HIGH, &folds::LOW].map(|half| {
+            self.lift(&[value], &mut |typer, items| Ok(typer.apply(half, items, Item::Int)))
+        });
+        self.reduce(reducer, &[high?, low?], self.item(value))
     }
 
     /// A value as a source for the items of `target`: a vector as it is, a column as a vector, a

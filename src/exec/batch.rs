@@ -7,10 +7,10 @@ use arrow::array::{Array, ArrayRef};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::cast_with_options;
 
-use super::bind::{STRICTLY, beyond_int64, bind_part, flags};
+use super::bind::{STRICTLY, bind_part, flags};
 use super::export::export;
 use crate::error::Result;
-use crate::ir::catalog::{Catalog, is_unsigned};
+use crate::ir::catalog::Catalog;
 use crate::ir::types::Type;
 use crate::ir::unit::Input;
 use crate::kernels::bits::Bits;
@@ -77,12 +77,9 @@ impl Batch {
             Location::Input(index) => bind_part(&self.rows.arrays[index], range)?,
             Location::Unreadable(index) => {
                 let given = self.rows.unreadable.get(index).and_then(Option::as_ref);
-                let unreadable = given.map(|cells| cells.slice(range.start, range.len()));
-                let array = &self.rows.arrays[index];
-                let unsigned = is_unsigned(array.data_type());
-                let beyond =
-                    || unsigned.then(|| beyond_int64(&array.slice(range.start, range.len())))?;
-                return Ok(unreadable.or_else(beyond).map(|cells| Cow::Owned(flags(&cells))));
+                return Ok(
+                    given.map(|cells| Cow::Owned(flags(&cells.slice(range.start, range.len()))))
+                );
             }
             Location::Position => {
                 let positions = range.map(|row| (self.first_row as i64 + row as i64) as f64);

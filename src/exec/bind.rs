@@ -3,26 +3,29 @@
 
 use std::ops::Range;
 
-use arrow::array::{Array, ArrayRef, AsArray, GenericByteArray};
+use arrow::array::{Array, ArrayRef, AsArray, GenericByteArray, make_array};
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{
-    ArrowNativeType, ByteArrayType, DataType, Float32Type, Int32Type, TimeUnit,
+    ArrowNativeType, ByteArrayType, DataType, Date64Type, Decimal128Type, Float32Type, Int32Type,
+    UInt64Type,
 };
 use arrow::util::display::FormatOptions;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::ir::catalog::ticks_a_second;
+use crate::ir::catalog::{Catalog, decimal_shape};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{
-    Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, bool_word, int_of, int_word, text_word, vector_word,
+    Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, bool_word, decimal_word, int_word, is_narrow,
+    text_word, vector_word,
 };
-use crate::kernels::time::calendar::SECONDS_A_DAY;
+use crate::kernels::opaque::Codec;
+use crate::kernels::time::civil::SECONDS_A_DAY;
 
 /// A value that does not fit is an error, not a null.
 pub const STRICTLY: CastOptions = CastOptions { safe: false, format_options: FormatOptions::new() };
 
-pub fn validity(nulls: Option<&NullBuffer>) -> Bits {
+fn validity(nulls: Option<&NullBuffer>) -> Bits {
     nulls.map_or(Bits::FULL, |nulls| validity_within(nulls, 0..nulls.len()))
 }
 
@@ -45,7 +48,7 @@ fn too_long(what: &str) -> Error {
     Error::new(ErrorKind::Limit, format!("{what} is too long to compute with"))
 }
 
-pub fn byte_strings<T: ByteArrayType>(array: &GenericByteArray<T>) -> Result<Column> {
+fn byte_strings<T: ByteArrayType>(array: &GenericByteArray<T>) -> Result<Column> {
     let spans = array.offsets().windows(2).map(|ends| ends[0].as_usize()..ends[1].as_usize());
     if array.values().len() > LONGEST_TEXT && spans.clone().any(|span| span.len() > LONGEST_TEXT) {
         return Err(too_long("a text of over 256 MiB"));
@@ -61,7 +64,11 @@ fn lists(items: &ArrayRef, ends: &[usize]) -> Result<(Vec<f64>, Heap)> {
         return Err(too_long("a list of over 2^32 items"));
     }
     let spans = ends.windows(2).map(|ends| vector_word(ends[0] - first..ends[1] - first));
-    Ok((spans.collect(), Heap::items(bind(&items.slice(first, len))?)))
+    let (items, has_lists) = (
+        items.slice(first, len),
+        Catalog::default().type_of(items.data_type()).is_some_and(|ty| ty.vector),
+    );
+    Ok((spans.collect(), Heap::items(if has_lists { opaque(&items) } else { bind(&items) }?)))
 }
 
 /// [`bind`] of some rows. Slicing an array counts its nulls, which is worth avoiding for doubles.
@@ -88,7 +95,7 @@ pub fn bind(array: &dyn Array) -> Result<Column> {
                 array.as_primitive::<arrow::datatypes::Float64Type>().values().inner(),
             );
         }
-        DataType::Int64 | DataType::Timestamp(..) => {
+        DataType::Int64 | DataType::Timestamp(..) | DataType::Time64(_) | DataType::Duration(_) => {
             let data = array.to_data();
             return in_place(
                 &data.buffers()[0].slice_with_length(data.offset() * 8, data.len() * 8),
@@ -114,9 +121,16 @@ pub fn bind(array: &dyn Array) -> Result<Column> {
                 .collect(),
             Heap::None,
         ),
-        DataType::Date32 => return via(&DataType::Int32),
-        DataType::Date64 => return via(&DataType::Date32),
-        DataType::Duration(unit) => return durations(via(&DataType::Int64)?, *unit),
+        DataType::Date32 | DataType::Time32(_) => return via(&DataType::Int32),
+        DataType::Date64 => {
+            let millis = array.as_primitive::<Date64Type>().values().iter();
+            (millis.map(|&x| int_word(x.div_euclid(1_000 * SECONDS_A_DAY))).collect(), Heap::None)
+        }
+        DataType::UInt64 => decimals(array.as_primitive::<UInt64Type>().values()),
+        DataType::Decimal128(_, 0..) => decimals(array.as_primitive::<Decimal128Type>().values()),
+        other if let Some((digits, scale)) = decimal_shape(other) => {
+            return via(&DataType::Decimal128(digits, scale as i8));
+        }
         DataType::Utf8 => return byte_strings(array.as_string::<i32>()),
         DataType::LargeUtf8 => return byte_strings(array.as_string::<i64>()),
         DataType::Utf8View => return via(&DataType::LargeUtf8),
@@ -142,12 +156,32 @@ pub fn bind(array: &dyn Array) -> Result<Column> {
         DataType::ListView(items) | DataType::LargeListView(items) => {
             return via(&DataType::LargeList(items.clone()));
         }
-        // What is beyond Int64 becomes null here, and is reported through `beyond_int64`.
-        DataType::UInt64 => return bind(&arrow::compute::cast(array, &DataType::Int64)?),
+
         other if other.is_integer() => return via(&DataType::Int64),
-        _ => return via(&DataType::Float64),
+        other if other.is_floating() => return via(&DataType::Float64),
+        _ => return opaque(&make_array(array.to_data())),
     };
     Ok(Column::new(words, validity(array.nulls()), heap).frozen())
+}
+
+fn decimals<T: Copy + Into<i128>>(values: &[T]) -> (Vec<f64>, Heap) {
+    let mut all_narrow = true;
+    let narrow = |&value: &T| {
+        all_narrow &= is_narrow(value.into());
+        int_word(value.into() as i64)
+    };
+    let (mut words, mut wide): (Vec<f64>, _) = (values.iter().map(narrow).collect(), Vec::new());
+    if !all_narrow {
+        words
+            .iter_mut()
+            .zip(values)
+            .for_each(|(word, &value)| *word = decimal_word(value.into(), &mut wide));
+    }
+    (words, Heap::wide(wide))
+}
+
+pub fn opaque(array: &ArrayRef) -> Result<Column> {
+    byte_strings(&Codec::new(array.data_type())?.encode(array)?)
 }
 
 /// The plain values of a dictionary, or of runs.
@@ -159,21 +193,4 @@ pub fn unpack(array: &dyn Array) -> Result<ArrayRef> {
             arrow::compute::take(dictionary.values(), dictionary.keys(), None)?
         }
     })
-}
-
-/// Durations count in days, as the differences of dates do.
-fn durations(ticks: Column, unit: TimeUnit) -> Result<Column> {
-    let ticks_a_day = (SECONDS_A_DAY * ticks_a_second(unit)) as f64;
-    let days = ticks.words().iter().map(|&word| int_of(word) as f64 / ticks_a_day).collect();
-    Ok(Column::new(days, ticks.valid, Heap::None).frozen())
-}
-
-/// The rows of a `UInt64` array that no `Int64` holds, if there are any.
-pub fn beyond_int64(array: &dyn Array) -> Option<BooleanBuffer> {
-    let array = arrow::compute::cast(array, &DataType::UInt64).ok()?;
-    let array = array.as_primitive::<arrow::datatypes::UInt64Type>();
-    let beyond = BooleanBuffer::collect_bool(array.len(), |row| {
-        array.value(row) >> 63 != 0 && array.is_valid(row)
-    });
-    (beyond.count_set_bits() > 0).then_some(beyond)
 }

@@ -33,6 +33,7 @@ impl Executable {
             match given {
                 Given::Constant(value) => slots[*slot] = one_value(value.word(), &value.heap()),
                 Given::Vector(array) => slots[*slot] = Column::of_vector(bind(array)?),
+                Given::Categories(_) => slots[*slot] = one_value(None, &Heap::None),
                 Given::Parameter(_) | Given::Seed => {}
             }
         }
@@ -49,7 +50,7 @@ impl Executable {
                     let seed = seed.unwrap_or_else(|| RandomState::new().hash_one(0));
                     slots[*slot] = one_value(Some(f64::from_bits(seed)), &Heap::None);
                 }
-                Given::Constant(_) | Given::Vector(_) => {}
+                Given::Constant(_) | Given::Vector(_) | Given::Categories(_) => {}
             }
         }
         slots

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, BooleanArray, Date32Array, GenericListArray, GenericStringArray, NullArray,
-    make_array,
+    ArrayData, ArrayRef, BooleanArray, Decimal128Array, GenericListArray, GenericStringArray,
+    NullArray, make_array,
 };
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 use arrow::datatypes::DataType;
@@ -15,7 +15,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::ir::catalog::Catalog;
 use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Bits, Mask, TILE};
-use crate::kernels::column::{Column, ColumnBuilder, int_of, vector_span};
+use crate::kernels::column::{Column, ColumnBuilder, Heap, int_of, vector_span};
 use crate::kernels::isa::Isa;
 
 fn offsets(lengths: impl Iterator<Item = usize>, total: usize) -> Result<OffsetBuffer<i32>> {
@@ -41,6 +41,18 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
         _ if let Item::Foreign { form, .. } = ty.item => {
             (catalog.foreign(form).export)(&column, data_type)?
         }
+        _ if let (Item::Opaque(codec), false) = (ty.item, ty.vector) => catalog
+            .codec(codec)
+            .decode((0..len).map(|row| column.get(row).map(|_| column.text(row))))?,
+        DataType::Decimal128(..) => {
+            let digits = match &column.heap {
+                Heap::None => column.words().iter().map(|&word| i128::from(int_of(word))).collect(),
+                _ => (0..len).map(|row| column.decimal(row).unwrap_or(0)).collect(),
+            };
+            Arc::new(
+                Decimal128Array::new(digits, nulls(column.valid)).with_data_type(data_type.clone()),
+            )
+        }
         DataType::Null => Arc::new(NullArray::new(len)),
         DataType::Boolean => {
             let bits: Vec<u64> = column
@@ -53,9 +65,24 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
                 nulls(column.valid),
             ))
         }
-        DataType::Date32 => {
-            let days = column.words().iter().map(|&word| int_of(word) as i32).collect();
-            Arc::new(Date32Array::new(days, nulls(column.valid)))
+        DataType::Date32 | DataType::Time32(_) => {
+            let is_far = |&word: &f64| i32::try_from(int_of(word)).is_err();
+            if column.words().iter().fold(false, |any, word| any | is_far(word))
+                && (0..len).filter_map(|row| column.get(row)).any(|word| is_far(&word))
+            {
+                return Err(Error::new(
+                    ErrorKind::Limit,
+                    "a date is over five million years away, beyond the range of Date32",
+                ));
+            }
+            let narrow = Buffer::from_iter(column.words().iter().map(|&word| int_of(word) as i32));
+            make_array(
+                ArrayData::builder(data_type.clone())
+                    .len(len)
+                    .add_buffer(narrow)
+                    .nulls(nulls(column.valid))
+                    .build()?,
+            )
         }
         DataType::Utf8 => {
             let texts = (0..len).map(|row| column.text(row));
@@ -90,9 +117,8 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
         }
         _ => {
             let (words, valid, _): (ScalarBuffer<f64>, _, _) = column.into_parts();
-            let data = arrow::array::ArrayData::builder(data_type.clone())
-                .len(len)
-                .add_buffer(words.into_inner());
+            let data =
+                ArrayData::builder(data_type.clone()).len(len).add_buffer(words.into_inner());
             make_array(data.nulls(nulls(valid)).build()?)
         }
     })

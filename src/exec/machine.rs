@@ -3,16 +3,20 @@
 //! It is the definition of what a plan computes. A row error does not stop it: the failed lanes go
 //! null, and the earliest error is kept for the caller to judge.
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 
 use super::frame::{Frame, LANES};
+use super::report::Drawn;
 use super::rules::Rules;
 use crate::error::{Error, ErrorKind, Warning};
 use crate::ir::graph::Fault;
 use crate::ir::op::Op;
 use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Mask, TILE};
-use crate::kernels::column::int_of;
+use crate::kernels::column::{Storage, int_of};
+use crate::kernels::decimals::value::Decimal;
 use crate::kernels::kernel::{Budget, Call, Form, Refusal};
 use crate::kernels::memory::{LINE, prefetch};
 use crate::kernels::numbers::printing::shortest;
@@ -57,7 +61,7 @@ pub struct Machine<'a> {
     pub call_depth: usize,
     /// The row error in the earliest row.
     pub fault: Option<Error>,
-    pub warnings: Vec<Warning>,
+    pub warnings: Vec<Drawn>,
     /// What was printed, with the row.
     pub printed: Vec<(u64, String)>,
     pub printed_bytes: usize,
@@ -175,13 +179,7 @@ impl<'a> Machine<'a> {
                 let (out, tile) = frame.split(*out);
                 out.copy_from(tile(args[0]), len);
             }
-            Action::Fault(fault, _) if fault.warns => {
-                let is_new = !self.warnings.iter().any(|known| known.message() == fault.message);
-                if is_new && !frame.tile(args[1]).valid.covers(len) {
-                    self.warnings.push(Warning::new(&fault.message, Some(fault.span)));
-                }
-                frame.tiles[*out as usize].valid = Mask::ALL;
-            }
+
             Action::Fault(fault, types) => {
                 let status = frame.tile(args[1]).valid;
                 let failed = if status.covers(len) {
@@ -196,7 +194,7 @@ impl<'a> Machine<'a> {
                         .map(|(&arg, &ty)| (frame.tile(arg), ty));
                     self.record(fault, self.row(frame, lane), lane, shown);
                 }
-                frame.tiles[*out as usize].valid = !failed;
+                frame.tiles[*out as usize].valid = if fault.warns { Mask::ALL } else { !failed };
             }
             Action::Print => {
                 for lane in frame.tile(args[0]).truth(self.rules.isa, len).lanes() {
@@ -340,12 +338,17 @@ impl<'a> Machine<'a> {
     #[cold]
     fn record<'t>(
         &mut self,
-        fault: &Fault,
+        fault: &Arc<Fault>,
         row: Option<u64>,
         lane: usize,
         mut shown: impl Iterator<Item = (&'t Tile, Type)>,
     ) {
-        if !self.precedes(row, fault.unreadable_input.is_some()) {
+        let is_new = if fault.warns {
+            !self.warnings.iter().any(|known| known.is_of(fault))
+        } else {
+            self.precedes(row, fault.unreadable_input.is_some())
+        };
+        if !is_new {
             return;
         }
         let mut pieces = fault.message.split("{}");
@@ -353,6 +356,10 @@ impl<'a> Machine<'a> {
         for piece in pieces {
             message.extend(shown.next().map(|(tile, ty)| self.show(tile, ty, lane)));
             message.push_str(piece);
+        }
+        if fault.warns {
+            let warning = Warning::new(message, Some(fault.span));
+            return self.warnings.push(Drawn { fault: fault.clone(), warning });
         }
         let mut error = Error::new(ErrorKind::Row, message).at(fault.span);
         (error.0.row, error.0.help, error.0.unreadable_input) =
@@ -362,13 +369,17 @@ impl<'a> Machine<'a> {
 
     fn show(&self, tile: &Tile, ty: Type, lane: usize) -> String {
         let Some(word) = tile.get(lane) else { return "null".to_owned() };
-        let local = || self.rules.catalog.clock(ty.item).ok()?.local(int_of(word));
+        let local = || self.rules.catalog.clock(ty.item).ok()?.wall(int_of(word)).date_time();
         match ty.item {
             _ if ty.vector => "a vector".to_owned(),
-            Item::Text => tile.text(lane).chars().take(200).collect(),
+            Item::Opaque(_) => "a value".to_owned(),
+            Item::Decimal(scale, _) => Decimal { digits: tile.decimal(lane), scale }.to_string(),
+            Item::TimeOfDay(_) if let Some(local) = local() => local.time().to_string(),
+            Item::Duration { unit, .. } => format!("{} {unit}", int_of(word)),
+            item if item.storage() == Storage::Text => tile.text(lane).chars().take(200).collect(),
             Item::Date if let Some(local) = local() => local.date().to_string(),
             Item::Time(..) if let Some(local) = local() => local.to_string(),
-            Item::Int | Item::Date | Item::Time(..) => int_of(word).to_string(),
+            item if item.storage() == Storage::Int => int_of(word).to_string(),
             _ => shortest(word),
         }
     }

@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use super::frame::Frame;
 use super::machine::{Halt, Machine};
+use super::report::note;
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Column, ColumnBuilder, Heap, LONGEST_VECTOR, vector_word};
 use crate::kernels::fill::{Fill, Part};
@@ -85,7 +86,7 @@ impl<'a> Machine<'a> {
         let run = |frame: &mut Frame, (part, items): (Part, Range<usize>)| {
             let mut machine = Machine { first_row, divisible, ..Machine::new(rules) };
             let piece = machine.map_items(program, frame, &mapping, items, part);
-            (piece, machine.fault, machine.printed)
+            (piece, machine.fault, machine.warnings, machine.printed)
         };
         let done: SmallVec<[_; 1]> = if tasks.len() > 1 {
             tasks
@@ -102,7 +103,8 @@ impl<'a> Machine<'a> {
         };
 
         let (mut valid, mut with_heaps) = (Bits::FULL, Vec::new());
-        for (index, (piece, fault, printed)) in done.into_iter().enumerate() {
+        for (index, (piece, fault, warnings, printed)) in done.into_iter().enumerate() {
+            note(&mut self.warnings, warnings);
             if let Some(fault) =
                 fault.filter(|fault| self.precedes(fault.row(), fault.0.unreadable_input.is_some()))
             {

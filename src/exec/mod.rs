@@ -7,6 +7,7 @@
 mod batch;
 pub mod bind;
 mod calls;
+mod categories;
 mod chain;
 mod direct;
 mod executable;
@@ -28,6 +29,8 @@ mod steps;
 mod task;
 mod work;
 
+#[cfg(feature = "io")]
+pub use crate::ir::unit::Purpose;
 pub use batch::{Computed, Rows};
 pub use executable::Executable;
 pub use folds::State;

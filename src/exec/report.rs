@@ -1,7 +1,10 @@
 //! What a run has to tell besides its results.
 
+use std::sync::Arc;
+
 use super::folds::Folded;
 use crate::error::{Error, Warning};
+use crate::ir::graph::Fault;
 
 /// What running one program gives besides the columns that it stores.
 #[derive(Default)]
@@ -9,7 +12,7 @@ pub struct Report {
     /// For each task in order, what it has folded of each reduction.
     pub folded: Vec<Vec<Folded>>,
     pub failures: Failures,
-    pub warnings: Vec<Warning>,
+    pub warnings: Vec<Drawn>,
     /// With the row.
     pub printed: Vec<(u64, String)>,
 }
@@ -38,11 +41,23 @@ impl Failures {
     }
 }
 
-/// Adds the warnings whose messages are new.
-pub fn note(known: &mut Vec<Warning>, warnings: impl IntoIterator<Item = Warning>) {
-    for warning in warnings {
-        if !known.iter().any(|known| known.message() == warning.message()) {
-            known.push(warning);
+/// A warning as the first row that drew it shows it.
+pub struct Drawn {
+    pub fault: Arc<Fault>,
+    pub warning: Warning,
+}
+
+impl Drawn {
+    pub fn is_of(&self, fault: &Fault) -> bool {
+        self.fault.message == fault.message
+    }
+}
+
+/// Adds the warnings that are new.
+pub fn note(known: &mut Vec<Drawn>, warnings: impl IntoIterator<Item = Drawn>) {
+    for drawn in warnings {
+        if !known.iter().any(|known| known.is_of(&drawn.fault)) {
+            known.push(drawn);
         }
     }
 }

@@ -10,13 +10,14 @@ use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::compute::take;
 
 use super::batch::{Batch, Computed, Rows, Stored};
+use super::categories::Categories;
 use super::executable::Executable;
 use super::export::concatenate;
 use super::folds::State;
 use super::gather::Gathering;
 use super::groups::Groups;
 use super::picking::Picker;
-use super::report::{Failures, Report, note};
+use super::report::{Drawn, Failures, Report, note};
 use super::rules::{Rules, Settings};
 use super::steps::Steps;
 use super::task::{Lanes, Work};
@@ -50,6 +51,8 @@ pub struct Run {
     /// Counted only where a vector may be shorter.
     group_sizes: Vec<u64>,
     picker: Option<Picker>,
+
+    categories: Vec<Categories>,
     pass: usize,
     current: Current,
     /// As the last finished pass found them.
@@ -58,7 +61,7 @@ pub struct Run {
     /// In what is computed once, or once for each group.
     table_failure: Option<Error>,
     /// What the rows have drawn so far.
-    warnings: Vec<Warning>,
+    warnings: Vec<Drawn>,
 }
 
 impl Run {
@@ -73,6 +76,7 @@ impl Run {
                 .limits
                 .timeout
                 .and_then(|timeout| Instant::now().checked_add(timeout)),
+            categories: plan.schedule.categories().map(|_| Categories::default()).collect(),
             plan,
             settings,
             groups: Groups::default(),
@@ -186,7 +190,7 @@ impl Run {
         self.plan
             .warnings
             .iter()
-            .chain(&self.warnings)
+            .chain(self.warnings.iter().map(|drawn| &drawn.warning))
             .cloned()
             .chain(short)
             .chain(picked)
@@ -278,7 +282,23 @@ impl Run {
         Ok(batch)
     }
 
-    fn begin_pass(&mut self) -> Result<()> {
+    /// Until the first dictionary comes, the categories are null, and so is what follows from them.
+    fn take_categories(&mut self, batches: &[Batch]) -> Result<()> {
+        let (schedule, mut has_changed) = (&self.plan.schedule, false);
+        for (categories, (slot, input)) in self.categories.iter_mut().zip(schedule.categories()) {
+            let name = &schedule.inputs[input].name;
+            batches
+                .iter()
+                .try_for_each(|batch| categories.admit(name, &batch.rows.arrays[input]))?;
+            if !categories.is_closed {
+                self.slots[slot] = categories.close()?;
+                has_changed = true;
+            }
+        }
+        if has_changed { self.compute_before_pass() } else { Ok(()) }
+    }
+
+    fn compute_before_pass(&mut self) -> Result<()> {
         let plan = self.plan.clone();
         let pass = &plan.schedule.passes[self.pass];
         for (level, compute) in &pass.before {
@@ -292,6 +312,12 @@ impl Run {
                 }
             }
         }
+        Ok(())
+    }
+
+    fn begin_pass(&mut self) -> Result<()> {
+        self.compute_before_pass()?;
+        let pass = &self.plan.schedule.passes[self.pass];
         let steps = pass.stages.iter().map(|stage| Steps::new(&stage.steps, &self.slots)).collect();
         self.current = Current { steps, gathering: Gathering::new(pass), ..Current::default() };
         Ok(())
@@ -331,6 +357,7 @@ impl Run {
 
     /// Takes batches through the pass, and gives those that have come out of it.
     fn advance(&mut self, mut batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {
+        self.take_categories(&batches)?;
         let (plan, settings) = (self.plan.clone(), self.settings.clone());
         let (pass, is_final) =
             (&plan.schedule.passes[self.pass], self.pass == plan.schedule.scans());

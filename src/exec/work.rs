@@ -61,7 +61,8 @@ impl Work<'_> {
     /// Whether a result's words are its final form, so that tasks can write into one buffer.
     fn keeps_words(&self, ty: Type) -> bool {
         !ty.has_heap()
-            && (self.lanes != Lanes::FinalRows || !matches!(ty.item, Item::Bool | Item::Date))
+            && (self.lanes != Lanes::FinalRows
+                || !matches!(ty.item, Item::Bool | Item::Date | Item::TimeOfDay(_)))
     }
 
     fn task_rows(&self, batches: &[Batch]) -> usize {

@@ -1,16 +1,17 @@
 //! Other rows: neighbours, running forms, windows, recurrences and look-ups.
 
-use super::arithmetic::OVERFLOW_HELP;
 use super::operands::{
-    Rule, all_floats, all_numbers, as_integer, moved, positions, throughout, whole_column,
+    Rule, all_floats, all_keys, all_numbers, as_integer, moved, positions, throughout, whole_column,
 };
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting};
+use crate::check::{Lowering, Meeting, Nesting, OVERFLOW_HELP};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
+use crate::kernels::column::Storage;
+use crate::kernels::decimals::folds;
 use crate::kernels::groups::hashing;
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::order::windows;
@@ -46,7 +47,7 @@ pub static ACROSS_ROWS: Family = Family {
             "x",
             "The running total. Running forms are null at a null, and carry on after it.",
             "cumsum(gap) => 1, null, 4",
-            Trees(|c, args| total(c, args, [&scan::SUM, &scan::SUM_INT])),
+            Trees(|c, args| total(c, args, [&scan::SUM, &scan::SUM_INT, &folds::RUNNING_SUM])),
         ),
         entry(
             "cumprod",
@@ -60,14 +61,18 @@ pub static ACROSS_ROWS: Family = Family {
             "x",
             "The least so far.",
             "cummin(x) => 3, -1, -1",
-            Trees(|c, args| extreme(c, args, [&scan::MIN, &scan::MIN_INT])),
+            Trees(|c, args| {
+                extreme(c, args, [&scan::MIN, &scan::MIN_INT, &folds::RUNNING_MIN, &scan::MIN_TEXT])
+            }),
         ),
         entry(
             "cummax",
             "x",
             "The greatest so far.",
             "cummax(x) => 3, 3, 4",
-            Trees(|c, args| extreme(c, args, [&scan::MAX, &scan::MAX_INT])),
+            Trees(|c, args| {
+                extreme(c, args, [&scan::MAX, &scan::MAX_INT, &folds::RUNNING_MAX, &scan::MAX_TEXT])
+            }),
         ),
         entry(
             "rolling_sum",
@@ -75,7 +80,13 @@ pub static ACROSS_ROWS: Family = Family {
             "The total of the last `n` rows. Windows are null until `n` rows have passed, and \
              skip nulls.",
             "rolling_sum(x, 2) => null, 2, 3",
-            Trees(|c, args| total(c, args, [&windows::ROLLING_SUM, &windows::ROLLING_SUM_INT])),
+            Trees(|c, args| {
+                total(
+                    c,
+                    args,
+                    [&windows::ROLLING_SUM, &windows::ROLLING_SUM_INT, &folds::ROLLING_SUM],
+                )
+            }),
         ),
         entry(
             "rolling_avg",
@@ -89,14 +100,36 @@ pub static ACROSS_ROWS: Family = Family {
             "x, n",
             "The least of the last `n` rows.",
             "rolling_min(x, 2) => null, -1, -1",
-            Trees(|c, args| extreme(c, args, [&windows::ROLLING_MIN, &windows::ROLLING_MIN_INT])),
+            Trees(|c, args| {
+                extreme(
+                    c,
+                    args,
+                    [
+                        &windows::ROLLING_MIN,
+                        &windows::ROLLING_MIN_INT,
+                        &folds::ROLLING_MIN,
+                        &windows::ROLLING_MIN_TEXT,
+                    ],
+                )
+            }),
         ),
         entry(
             "rolling_max",
             "x, n",
             "The greatest of the last `n` rows.",
             "rolling_max(x, 2) => null, 3, 4",
-            Trees(|c, args| extreme(c, args, [&windows::ROLLING_MAX, &windows::ROLLING_MAX_INT])),
+            Trees(|c, args| {
+                extreme(
+                    c,
+                    args,
+                    [
+                        &windows::ROLLING_MAX,
+                        &windows::ROLLING_MAX_INT,
+                        &folds::ROLLING_MAX,
+                        &windows::ROLLING_MAX_TEXT,
+                    ],
+                )
+            }),
         ),
         entry(
             "rolling_stddev",
@@ -158,7 +191,7 @@ fn neighbour(c: &mut Lowering, args: &[Expr], before: bool) -> Result<Id> {
     let Some(default) = args.get(2) else { return moved(c, value, offset) };
     let default = c.value(default)?;
     let item = c.common_type(&[value, default])?;
-    let value = throughout(c, value, |c, value| c.cast(value, item))?;
+    let value = throughout(c, value, |c, value| c.moved_as(value, item))?;
     // A null in a row that exists stays null, so the positions are moved too.
     let at = positions(c, value);
     let (value, at) = (moved(c, value, offset)?, moved(c, at, offset)?);
@@ -166,20 +199,16 @@ fn neighbour(c: &mut Lowering, args: &[Expr], before: bool) -> Result<Id> {
 }
 
 fn delta(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
-    let value = ordered(c, &args[0])?;
+    let value = whole_column(c, &args[0])?;
+    let is_plain = c.item(value) != Item::Text || c.is_time_text(value);
+    let value = if is_plain {
+        value
+    } else {
+        all_floats(c, value).map_err(|error| error.at(args[0].span))?
+    };
     let back = c.number(-1.0);
     let before = moved(c, value, back)?;
     c.built_in("-", &[value, before])
-}
-
-/// A column of numbers or dates.
-fn ordered(c: &mut Lowering, expr: &Expr) -> Result<Id> {
-    let value = whole_column(c, expr)?;
-    if c.item(value).is_temporal() {
-        Ok(value)
-    } else {
-        all_numbers(c, value).map_err(|error| error.at(expr.span))
-    }
 }
 
 fn setting(c: &mut Lowering, args: &[Expr], rule: &Rule) -> Result<Id> {
@@ -202,31 +231,48 @@ fn rolling_deviation(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     c.built_in("sqrt", &[variance])
 }
 
-fn extreme(
-    c: &mut Lowering,
-    args: &[Expr],
-    [floats, integers]: [&'static Scanner; 2],
-) -> Result<Id> {
-    let (value, window) = (ordered(c, &args[0])?, setting(c, args, &WINDOW)?);
-    let scanner = if c.item(value) == Item::Float { floats } else { integers };
-    c.scan(scanner, value, window)
+/// The scanners are for floats, integers, decimals and texts.
+fn extreme(c: &mut Lowering, args: &[Expr], scanners: [&'static Scanner; 4]) -> Result<Id> {
+    let (mut value, window) = (whole_column(c, &args[0])?, setting(c, args, &WINDOW)?);
+    if matches!(c.item(value), Item::Null | Item::Bool)
+        || c.item(value) == Item::Text && c.untyped_column(value).is_some()
+    {
+        value = all_floats(c, value).map_err(|error| error.at(args[0].span))?;
+    }
+    c.in_order(value, true, |c, value| {
+        let at = match c.item(value).storage() {
+            Storage::Float => 0,
+            Storage::Int => 1,
+            Storage::Decimal => 2,
+            Storage::Text => 3,
+        };
+        c.scan(scanners[at], value, window)
+    })
 }
 
-fn total(c: &mut Lowering, args: &[Expr], [floats, integers]: [&'static Scanner; 2]) -> Result<Id> {
+fn total(
+    c: &mut Lowering,
+    args: &[Expr],
+    [floats, integers, decimals]: [&'static Scanner; 3],
+) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let (value, window) = (all_numbers(c, value)?, setting(c, args, &WINDOW)?);
     if c.item(value) == Item::Float {
         return c.scan(floats, value, window);
     }
-    let total = c.scan(integers, value, window)?;
+    let (kind, scanner, extreme) = if c.item(value) == Item::Int {
+        ("integer", integers, &windows::ROLLING_MAX_INT)
+    } else {
+        ("decimal", decimals, &folds::ROLLING_MAX)
+    };
+    let total = c.scan(scanner, value, window)?;
     // This is null exactly where the total should be.
-    let witness =
-        if args.len() > 1 { c.scan(&windows::ROLLING_MAX_INT, value, window)? } else { value };
+    let witness = if args.len() > 1 { c.scan(extreme, value, window)? } else { value };
     c.lift(&[total, witness], &mut |c, args| {
         Ok(c.fail_if_nulled(
             args[0],
             &args[1..],
-            "integer overflow in {here}, with {}",
+            &format!("{kind} overflow in {{here}}, with {{}}"),
             OVERFLOW_HELP,
         ))
     })
@@ -238,13 +284,13 @@ fn lookup(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     if c.is_column_value(keys) && c.ty(values).vector && c.varies(values) {
         return Err(c.mismatch(values, "a column of scalars").at(args[2].span));
     }
-    let item = c.common_type(&[key, keys])?;
-    let keys = if c.item(keys) == item {
-        keys
-    } else {
-        throughout(c, keys, |c, keys| c.cast(keys, item)).map_err(|error| error.at(args[1].span))?
-    };
-    let (key, keys, values) = (c.cast(key, item)?, c.as_vector(keys)?, c.as_vector(values)?);
+    let item = c.type_for(Meeting::Key, &[key, keys]);
+    let keys = all_keys(c, keys, item).map_err(|error| error.at(args[1].span))?;
+    let (key, keys, values) = (
+        c.lift(&[key], &mut |c, key| c.as_key(key[0], item, true))?,
+        c.as_vector(keys)?,
+        c.as_vector(values)?,
+    );
     let index = c.apply(hashing::index(item.storage()), &[keys], Item::Float.vector());
     let default = args.get(3).map(|default| c.value(default)).transpose()?;
     c.lift(&[key], &mut |c, key| {

@@ -1,9 +1,9 @@
 //! The arithmetic operators, on floats, integers, text and dates.
 
 use super::dates;
-use crate::check::Lowering;
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
+use crate::check::{Arithmetic, Lowering};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -49,7 +49,7 @@ pub static OPERATORS: Family = Family {
             "a",
             "Negates.",
             "-x => -3, 1, -4",
-            Scalar(|c, args| exact(c, args, Primitive::Neg, Primitive::NegInt)),
+            Scalar(|c, args| c.arithmetic(Arithmetic::Negate, args)),
         ),
         entry(
             "unary +",
@@ -63,28 +63,6 @@ pub static OPERATORS: Family = Family {
 
 /// Beyond this, the rounding errors of repeated products add up to more than they save.
 const LARGEST_PRODUCT_POWER: u64 = 16;
-
-pub const OVERFLOW_HELP: Option<&str> = Some("compute in floats with `float(x)`");
-
-/// `on_floats`, or where the arguments are integers `on_integers`, whose overflow is a row error.
-pub fn exact(
-    c: &mut Lowering,
-    args: &[Id],
-    on_floats: Primitive,
-    on_integers: Primitive,
-) -> Result<Id> {
-    let args = c.numbers(args)?;
-    if c.item(args[0]) == Item::Float {
-        return Ok(c.primitive(on_floats, &args));
-    }
-    let result = c.primitive(on_integers, &args);
-    let message = if args.len() == 1 {
-        "integer overflow in {here}, for {}"
-    } else {
-        "integer overflow in {here}, for {} and {}"
-    };
-    Ok(c.fail_if_nulled(result, &args, message, OVERFLOW_HELP))
-}
 
 /// The constant among two floats that fast maths may regroup, and the other one.
 fn split_constant(c: &Lowering, args: &[Id]) -> Option<(f64, Id)> {
@@ -109,7 +87,7 @@ fn regrouped(c: &mut Lowering, args: &[Id], op: Primitive, neutral: f64) -> Opti
 }
 
 pub fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let is_text = |id: &Id| c.item(*id) == Item::Text;
+    let is_text = |id: &Id| c.item(*id).plain() == Item::Text;
     let date = args.iter().position(|&arg| c.item(arg).is_temporal());
     match date {
         Some(date) if !args.iter().any(is_text) => dates::add_days(c, args[date], args[1 - date]),
@@ -118,17 +96,20 @@ pub fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
             Ok(c.apply(&text::CONCAT, &texts, Item::Text))
         }
         _ => regrouped(c, args, Primitive::Add, 0.0)
-            .map_or_else(|| exact(c, args, Primitive::Add, Primitive::AddInt), Ok),
+            .map_or_else(|| c.arithmetic(Arithmetic::Add, args), Ok),
     }
 }
 
 pub fn subtract(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let is_number =
-        |id: Id| matches!(c.item(id), Item::Float | Item::Int | Item::Bool | Item::Null);
+        |id: Id| (c.item(id).is_number() || c.item(id) == Item::Null) && !c.is_empty_column(id);
+    let is_time_of_day = |&id: &Id| matches!(c.item(id), Item::TimeOfDay(_)) || c.is_time_text(id);
+    if args.iter().any(is_time_of_day) {
+        return dates::between_times_of_day(c, args[1], args[0]);
+    }
     match [args[0], args[1]].map(|arg| c.item(arg).is_temporal()) {
         [true, false] if is_number(args[1]) => {
-            let days = c.float(args[1])?;
-            let back = c.primitive(Primitive::Neg, &[days]);
+            let back = c.arithmetic(Arithmetic::Negate, &args[1..])?;
             dates::add_days(c, args[0], back)
         }
         [true, _] | [_, true] => dates::days_between(c, args[1], args[0]),
@@ -137,21 +118,33 @@ pub fn subtract(c: &mut Lowering, args: &[Id]) -> Result<Id> {
                 let negated = c.number(-constant);
                 add(c, &[other, negated])
             }
-            _ => exact(c, args, Primitive::Sub, Primitive::SubInt),
+            _ => c.arithmetic(Arithmetic::Subtract, args),
         },
     }
 }
 
 pub fn multiply(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    for (length, factor) in [(args[0], args[1]), (args[1], args[0])] {
+        if let Some(scaled) =
+            c.known_number(factor).and_then(|factor| dates::scaled_length(c, length, factor, 1.0))
+        {
+            return Ok(scaled);
+        }
+    }
     if let Some((0.0, other)) = split_constant(c, args) {
         let zero = c.number(0.0);
         return Ok(c.primitive(Primitive::WhereValid, &[zero, other]));
     }
     regrouped(c, args, Primitive::Mul, 1.0)
-        .map_or_else(|| exact(c, args, Primitive::Mul, Primitive::MulInt), Ok)
+        .map_or_else(|| c.arithmetic(Arithmetic::Multiply, args), Ok)
 }
 
 pub fn divide(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    if let Some(scaled) =
+        c.known_number(args[1]).and_then(|divisor| dates::scaled_length(c, args[0], 1.0, divisor))
+    {
+        return Ok(scaled);
+    }
     let args = c.floats(args)?;
     // The reciprocal of a power of two is exact, so the product has the same bits as the quotient.
     let is_power_of_two = |divisor: f64| divisor.to_bits() << 12 == 0;
@@ -166,11 +159,7 @@ pub fn divide(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 }
 
 pub fn remainder(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let args = c.numbers(args)?;
-    Ok(match c.item(args[0]) {
-        Item::Int => c.primitive(Primitive::RemInt, &args),
-        _ => c.apply(&math::REMAINDER, &args, Item::Float),
-    })
+    c.arithmetic(Arithmetic::Remainder, args)
 }
 
 pub fn power(c: &mut Lowering, args: &[Id]) -> Result<Id> {

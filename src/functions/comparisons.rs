@@ -1,16 +1,18 @@
 //! Comparisons of numbers, texts and dates.
 
 use super::missing::is_null_or_nan;
-use crate::check::Lowering;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
+use crate::check::{Lowering, Meeting};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::column::{Storage, bool_word};
+use crate::kernels::decimals::arithmetic as decimals;
 use crate::kernels::kernel::{Kernel, lane_kernel};
 use crate::kernels::text;
+use crate::kernels::time::of_day;
 
 pub const EPSILON: f64 = 1e-10;
 
@@ -79,37 +81,70 @@ pub static COMPARISONS: Family = Family {
 
 /// One comparison, for each kind of value.
 struct Kernels {
+    meeting: Meeting,
     floats: Primitive,
     integers: Primitive,
+    decimals: &'static Kernel,
     texts: &'static Kernel,
 }
 
-fn compare(c: &mut Lowering, args: &[Id], comparison: Kernels) -> Result<Id> {
-    let args = c.unify(args)?;
-    Ok(match c.item(args[0]).storage() {
+macro_rules! kernels {
+    ($($item:ident: $meeting:ident $floats:ident $integers:ident $texts:ident;)*) => {$(
+        static $item: Kernels = Kernels {
+            meeting: Meeting::$meeting,
+            floats: Primitive::$floats,
+            integers: Primitive::$integers,
+            decimals: &decimals::$item,
+            texts: &text::$texts,
+        };
+    )*};
+}
+
+kernels! {
+    LESS: Order Less LessInt LT;
+    AT_MOST: Order AtMost AtMostInt LE;
+    EQUAL: Equality Equal EqualInt EQ;
+    UNEQUAL: Equality Unequal UnequalInt NE;
+}
+
+fn compare(c: &mut Lowering, args: [Id; 2], kernels: &Kernels) -> Result<Id> {
+    let category = args.iter().find_map(|&arg| {
+        if let Item::Category(column) = c.item(arg) { Some(column) } else { None }
+    });
+    if let Some(column) = category.filter(|_| kernels.meeting == Meeting::Order) {
+        let places = [c.place_among(column, args[0])?, c.place_among(column, args[1])?];
+        return Ok(c.primitive(kernels.floats, &places));
+    }
+    let sides = c.comparable(kernels.meeting, args)?;
+    Ok(match c.item(sides[0]).storage() {
         Storage::Float => {
-            let floats = c.floats(&args)?;
-            c.primitive(comparison.floats, &floats)
+            let floats = c.floats(&sides)?;
+            c.primitive(kernels.floats, &floats)
         }
-        Storage::Int => c.primitive(comparison.integers, &args),
-        Storage::Text => c.logical(comparison.texts, &args),
+        Storage::Int => c.primitive(kernels.integers, &sides),
+        Storage::Decimal => c.logical(kernels.decimals, &sides),
+        Storage::Text if args.iter().any(|&arg| c.is_time_text(arg)) => {
+            // 9:30 is before 10:00. What is no time of day is compared as the text that it is.
+            let times = sides.map(|side| c.apply(&of_day::FROM_TEXT, &[side], Item::Int));
+            let (as_times, as_texts) =
+                (c.primitive(kernels.integers, &times), c.logical(kernels.texts, &sides));
+            c.coalesce(as_times, as_texts)
+        }
+        Storage::Text if let Item::Opaque(_) = c.item(sides[0]) => {
+            let (holds, both) =
+                (c.logical(kernels.texts, &sides), c.primitive(Primitive::Join, &sides));
+            c.primitive(Primitive::WhereValid, &[holds, both])
+        }
+        Storage::Text => c.logical(kernels.texts, &sides),
     })
 }
 
 pub fn less(c: &mut Lowering, a: Id, b: Id) -> Result<Id> {
-    compare(
-        c,
-        &[a, b],
-        Kernels { floats: Primitive::Less, integers: Primitive::LessInt, texts: &text::LT },
-    )
+    compare(c, [a, b], &LESS)
 }
 
 pub fn at_most(c: &mut Lowering, a: Id, b: Id) -> Result<Id> {
-    compare(
-        c,
-        &[a, b],
-        Kernels { floats: Primitive::AtMost, integers: Primitive::AtMostInt, texts: &text::LE },
-    )
+    compare(c, [a, b], &AT_MOST)
 }
 
 /// The other side, if one is the literal `null`.
@@ -120,26 +155,14 @@ fn beside_null(args: &[Id]) -> Option<Id> {
 pub fn equals(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     match beside_null(args) {
         Some(other) => Ok(is_null_or_nan(c, other)),
-        None => compare(
-            c,
-            args,
-            Kernels { floats: Primitive::Equal, integers: Primitive::EqualInt, texts: &text::EQ },
-        ),
+        None => compare(c, [args[0], args[1]], &EQUAL),
     }
 }
 
 pub fn differs(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     match beside_null(args) {
         Some(_) => equals(c, args).map(|missing| c.not(missing)),
-        None => compare(
-            c,
-            args,
-            Kernels {
-                floats: Primitive::Unequal,
-                integers: Primitive::UnequalInt,
-                texts: &text::NE,
-            },
-        ),
+        None => compare(c, [args[0], args[1]], &UNEQUAL),
     }
 }
 
@@ -148,7 +171,7 @@ fn nearly_equal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         let gap = (a - b).abs();
         bool_word((a == b) | gap.is_finite() & (gap <= a.abs().max(b.abs()).max(1.0) * EPSILON))
     });
-    if beside_null(args).is_some() || c.common_type(args)? != Item::Float {
+    if beside_null(args).is_some() || c.common_type(args)?.plain() != Item::Float {
         return equals(c, args);
     }
     let args = c.floats(args)?;

@@ -1,16 +1,20 @@
 //! Dates and timestamps, which count in days.
 
-use jiff::civil::DateTime;
+use arrow::datatypes::TimeUnit;
 
 use crate::check::Lowering;
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
+use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
+use crate::kernels::kernel::Kernel;
 use crate::kernels::text;
-use crate::kernels::time::calendar;
+use crate::kernels::time::formats::offset_name;
+use crate::kernels::time::{calendar, formats, of_day, parts};
+use crate::marks;
 
 pub static DATES: Family = Family {
     title: "Dates",
@@ -35,51 +39,49 @@ pub static DATES: Family = Family {
             "date",
             "The year.",
             "year(day) => 2024",
-            Scalar(|c, args| part(c, args, "year", |at| at.year().into())),
+            Scalar(|c, args| part(c, args[0], &parts::YEAR)),
         ),
         entry(
             "month",
             "date",
             "The month, from 1.",
             "month(day) => 1, 2, 3",
-            Scalar(|c, args| part(c, args, "month", |at| at.month().into())),
+            Scalar(|c, args| part(c, args[0], &parts::MONTH)),
         ),
         entry(
             "day",
             "date",
             "The day of the month.",
             "day(day) => 31, 29, 15",
-            Scalar(|c, args| part(c, args, "day", |at| at.day().into())),
+            Scalar(|c, args| part(c, args[0], &parts::DAY)),
         ),
         entry(
             "weekday",
             "date",
             "The day of the week, where Monday is 1.",
             "weekday(day) => 3, 4, 5",
-            Scalar(|c, args| {
-                part(c, args, "weekday", |at| at.weekday().to_monday_one_offset().into())
-            }),
+            Scalar(|c, args| part(c, args[0], &parts::WEEKDAY)),
         ),
         entry(
             "hour",
             "time",
-            "The hour, in the column's time zone.",
+            "The hour of a time of day, or of a timestamp in its zone.",
             "hour('2024-01-31 17:45:30') => 17",
-            Scalar(|c, args| time_part(c, args, "hour", |at| at.hour().into())),
+            Scalar(|c, args| time_part(c, args[0], &parts::HOUR)),
         ),
         entry(
             "minute",
             "time",
             "The minute.",
             "minute('2024-01-31 17:45:30') => 45",
-            Scalar(|c, args| time_part(c, args, "minute", |at| at.minute().into())),
+            Scalar(|c, args| time_part(c, args[0], &parts::MINUTE)),
         ),
         entry(
             "second",
             "time",
             "The whole second.",
             "second('2024-01-31 17:45:30') => 30",
-            Scalar(|c, args| time_part(c, args, "second", |at| at.second().into())),
+            Scalar(|c, args| time_part(c, args[0], &parts::SECOND)),
         ),
         entry(
             "add_months",
@@ -100,7 +102,20 @@ pub static DATES: Family = Family {
 
 /// A day of a timestamp is 24 hours, whatever its zone.
 pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
-    let (item, days) = (c.item(date), c.float(days)?);
+    let item = c.item(date);
+    if let (Item::Time(own, _), Item::Duration { unit, .. }) = (item, c.item(days))
+        && unit <= own
+    {
+        let ticks = c.cast(days, Item::Duration { unit: own, kept: false })?;
+        let moved = c.apply(Primitive::AddInt, &[date, ticks], item);
+        return Ok(c.fail_if_nulled(
+            moved,
+            &[date, ticks],
+            "{} moved by {} is no timestamp, in {here}",
+            None,
+        ));
+    }
+    let days = c.nearest_float(days)?;
     if item == Item::Date {
         let moved = c.apply(&calendar::ADD_DAYS, &[date, days], item);
         let help = Some("a date moves by whole days; `timestamp(…)` can move by less");
@@ -124,17 +139,56 @@ pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
     ))
 }
 
-/// An integer for two dates, and a float where either has a time of day.
+/// An integer for two dates, and a duration where either has a time of day.
 pub fn days_between(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
-    let ends = [c.temporal(to)?, c.temporal(from)?];
-    let ends = c.unify(&ends)?;
-    let ticks = c.primitive(Primitive::SubInt, &ends);
-    if c.item(ends[0]) == Item::Date {
-        return Ok(ticks);
+    let mut ends = Ids::new();
+    for end in [to, from] {
+        ends.push(if c.is_empty_column(end) { end } else { c.temporal(end)? });
     }
-    let ticks = c.fail_if_nulled(ticks, &ends, "{} and {} are too far apart, in {here}", None);
-    let (ticks, day) = (c.float(ticks)?, c.day_length(ends[0])?);
-    Ok(c.primitive(Primitive::Div, &[ticks, day]))
+    let ends = c.unify(&ends)?;
+    ticks_between(c, &ends)
+}
+
+pub fn between_times_of_day(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
+    let item = match c.common_type(&[from, to])? {
+        item @ Item::TimeOfDay(_) => item,
+        _ => Item::TimeOfDay(TimeUnit::Nanosecond),
+    };
+    let ends = [c.cast(to, item)?, c.cast(from, item)?];
+    ticks_between(c, &ends)
+}
+
+fn ticks_between(c: &mut Lowering, ends: &[Id]) -> Result<Id> {
+    let (Item::Time(unit, _) | Item::TimeOfDay(unit)) = c.item(ends[0]) else {
+        return Ok(c.primitive(Primitive::SubInt, ends));
+    };
+    let ticks = c.apply(Primitive::SubInt, ends, Item::Duration { unit, kept: false });
+    Ok(c.fail_if_nulled(ticks, ends, "{} and {} are too far apart, in {here}", None))
+}
+
+/// `length * factor / divisor` on the ticks, if `length` is a duration or a constant multiple of
+/// one.
+pub fn scaled_length(c: &mut Lowering, length: Id, factor: f64, divisor: f64) -> Option<Id> {
+    let length = if let Item::Duration { .. } = c.item(length) {
+        c.nearest_float(length).ok()?
+    } else {
+        length
+    };
+    let [ticks, numerator, denominator] =
+        c[length].applies(&calendar::IN_UNITS).then(|| c[length].args[..].try_into().ok())??;
+    let (mut above, mut below) =
+        (c.known_number(numerator)? * factor, c.known_number(denominator)? * divisor);
+    if !(above.is_normal() && below.is_normal()) || above.abs().max(below.abs()) > 1e100 {
+        return None;
+    }
+    // Floats that are not whole have a greatest common divisor too.
+    let (mut common, mut rest) = (above.abs(), below.abs());
+    while rest != 0.0 {
+        (common, rest) = (rest, common % rest);
+    }
+    (above, below) = (above / common, below / common);
+    let args = [ticks, c.number(above), c.number(below)];
+    Some(c.apply(&calendar::IN_UNITS, &args, Item::Float))
 }
 
 fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
@@ -173,11 +227,10 @@ fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 
 /// A date, a timestamp, or text with an optional format, as `item`.
 fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
-    let clock = c.graph().catalog.clock(item)?;
     match (c.item(args[0]), args.len()) {
         (Item::Time(..), 1) if item == Item::Date => {
-            let conversion = c.clock(args[0])?.conversion(clock);
-            Ok(c.apply(conversion, args, item))
+            let dates = c.clock(args[0])?.dates();
+            Ok(c.apply(dates, args, item))
         }
         (Item::Time(..), 1) => Ok(args[0]),
         (from, 1) if from != Item::Text || c.untyped_column(args[0]).is_some() => {
@@ -185,8 +238,17 @@ fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
         }
         _ => {
             let mut texts = args.iter().map(|&arg| c.to_text(arg)).collect::<Result<Ids>>()?;
+            let item = if item == Item::Date { item } else { timestamp_type(c, args) };
+            let parsed = c.parse_time(&texts, item)?;
+            if let Item::Time(TimeUnit::Microsecond, _) = item {
+                let is_cut = c.logical(&formats::IS_FINER_THAN_MICROS, &texts);
+                c.warn_where(
+                    is_cut,
+                    "{} is cut to microseconds; a format with %.9f keeps nanoseconds".to_owned(),
+                    &texts[..1],
+                );
+            }
             texts[0] = c.apply(&text::UNLESS_BLANK, &texts[..1], Item::Text);
-            let parsed = c.apply(clock.parser(), &texts, item);
             let (message, help) = match args.len() {
                 1 => (
                     "{} is no date, in {here}",
@@ -199,41 +261,73 @@ fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
     }
 }
 
-fn part(
-    c: &mut Lowering,
-    args: &[Id],
-    name: &'static str,
-    pick: fn(DateTime) -> i64,
-) -> Result<Id> {
-    let date = c.temporal(args[0])?;
-    let op = c.clock(date)?.part(name, pick);
-    let part = c.apply(op, &[date], Item::Int);
+/// The type that keeps what is known of `(text)` or `(text, format)`: its offset and its
+/// nanoseconds.
+fn timestamp_type(c: &mut Lowering, args: &[Id]) -> Item {
+    let format = args.get(1).and_then(|&format| c.known_text(format));
+    let has = |fields: &[&str]| {
+        fields.iter().any(|field| format.as_deref().is_some_and(|format| format.contains(field)))
+    };
+    let wall = c
+        .known_text(args[0])
+        .and_then(|text| formats::read(&text, format.as_deref()))
+        .unwrap_or_default();
+    let (own_unit, own_zone) = match c.item(args[0]) {
+        Item::Time(unit, zone) => (unit, zone),
+        _ => (TimeUnit::Second, None),
+    };
+    let is_fine = wall.nanos % 1_000 != 0
+        || has(&["7f", "8f", "9f", "%N"])
+        || own_unit == TimeUnit::Nanosecond
+        || c.kind_of_cells(args[0]) == marks::NANOSECONDS;
+    let unit = if is_fine { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
+    match wall.offset {
+        Some(offset) if offset % 60 == 0 => c.catalog().zoned(unit, &offset_name(offset)),
+        _ if !has(&["%z", "%:z"]) => Item::Time(unit, None),
+        _ if own_zone.is_some() => Item::Time(unit, own_zone),
+        _ => c.catalog().zoned(unit, "UTC"),
+    }
+}
+
+fn part(c: &mut Lowering, value: Id, of_days: &'static Kernel) -> Result<Id> {
+    let date = c.temporal(value)?;
+    let (dates, is_date) = (c.clock(date)?.dates(), c.item(date) == Item::Date);
+    let days = if is_date { date } else { c.apply(dates, &[date], Item::Date) };
+    let part = c.apply(of_days, &[days], Item::Int);
     Ok(c.fail_if_nulled(part, &[date], "{} lies outside the years -9999 to 9999, in {here}", None))
 }
 
-/// Cells that the sample showed as dates may have times further down.
-fn time_part(
-    c: &mut Lowering,
-    args: &[Id],
-    name: &'static str,
-    pick: fn(DateTime) -> i64,
-) -> Result<Id> {
-    let has_time = matches!(c.item(args[0]), Item::Time(..));
-    let time =
-        if has_time { args[0] } else { c.reread(args[0], Item::DATETIME).unwrap_or(args[0]) };
-    part(c, &[time], name, pick)
+fn time_part(c: &mut Lowering, value: Id, of_seconds: &'static Kernel) -> Result<Id> {
+    let is_time_literal =
+        c.known_text(value).is_some_and(|text| of_day::read(text.as_bytes()).is_some());
+    let time = match c.item(value) {
+        Item::Time(..) | Item::TimeOfDay(_) => value,
+        _ if is_time_literal || c.is_time_text(value) => {
+            c.cast(value, Item::TimeOfDay(TimeUnit::Nanosecond))?
+        }
+        // Cells that the sample showed as dates may have times further down.
+        _ => c.reread(value, Item::DATETIME).map_or_else(|| c.temporal(value), Ok)?,
+    };
+    let seconds = c.clock(time)?.seconds_of_day();
+    let seconds = c.apply(seconds, &[time], Item::Int);
+    Ok(c.apply(of_seconds, &[seconds], Item::Int))
 }
 
 fn add_months(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = [c.temporal(args[0])?, c.float(args[1])?];
-    let adder = c.clock(args[0])?.month_adder();
+    let adder: Op = if c.item(args[0]) == Item::Date {
+        (&calendar::ADD_MONTHS).into()
+    } else {
+        c.clock(args[0])?.month_adder().into()
+    };
     let moved = c.apply_alike(adder, &args);
     Ok(c.fail_if_nulled(moved, &args, "{} moved by {} months is no date, in {here}", None))
 }
 
 fn format_date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let args = [c.temporal(args[0])?, c.text(args[1])?];
-    let printer = c.clock(args[0])?.printer();
+    let is_time_of_day = matches!(c.item(args[0]), Item::TimeOfDay(_));
+    let args = [if is_time_of_day { args[0] } else { c.temporal(args[0])? }, c.text(args[1])?];
+    let printer = c.clock(args[0])?.printer(c.known_text(args[1]));
     let item = c.item(args[0]);
     let epoch = c.integer(0, item);
     let tried = c.apply(printer.clone(), &[epoch, args[1]], Item::Text);

@@ -2,15 +2,17 @@
 
 use std::f64::consts::{E, FRAC_1_SQRT_2, PI};
 
-use super::arithmetic::{exact, power, remainder};
+use super::arithmetic::{power, remainder};
 use super::comparisons::EPSILON;
-use crate::check::Lowering;
 use crate::check::registry::Lower::{Constant, Float, Formula, Scalar};
 use crate::check::registry::{Family, entry};
+use crate::check::{Arithmetic, Lowering};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id, NULL, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
+use crate::ir::types::{Decay, Item};
+use crate::kernels::decimals::arithmetic as decimals;
+use crate::kernels::decimals::value::{MOST_DIGITS, Rounding};
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
 use crate::kernels::numbers::math;
 
@@ -50,14 +52,34 @@ static SIGN: Kernel = lane_kernel!("sgn", |a| if a > 0.0 {
 } else {
     0.0
 });
-static ROUND_TO_PLACES: Kernel = lane_kernel!("roundn", |a, places| {
-    const TENS: [f64; 17] = [
-        1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
-    ];
+static ROUND_TO_PLACES: Kernel = lane_kernel!("roundn", |a, places| to_places(a, places));
+static ROUND_EITHER_WAY: Kernel =
+    lane_kernel!("roundn_either_way", |a, places| if places <= -1.0 {
+        to_tens(a, -places)
+    } else {
+        to_places(a, places)
+    });
+
+const TENS: [f64; 23] = [
+    1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
+    1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
+];
+
+/// As in ExprTk, more than 16 places count as 16.
+#[inline(always)]
+fn to_places(a: f64, places: f64) -> f64 {
     let scale = TENS[(places as usize).min(16)];
     // From 2^52 on there is nothing to round, and scaling back could change the value.
     if (a * scale).abs() < 4.5e15 { (a * scale).round() / scale } else { a }
-});
+}
+
+fn to_tens(a: f64, zeros: f64) -> f64 {
+    let step = TENS
+        .get(zeros as usize)
+        .copied()
+        .unwrap_or_else(|| libm::exp10(zeros.trunc()).min(f64::MAX));
+    if (a / step).abs() < 4.5e15 { (a / step).round() * step } else { a }
+}
 
 pub static ROUNDING: Family = Family {
     title: "Rounding and limits",
@@ -67,7 +89,7 @@ pub static ROUNDING: Family = Family {
             "x",
             "The magnitude.",
             "abs(x) => 3, 1, 4",
-            Scalar(|c, args| exact(c, args, Primitive::Abs, Primitive::AbsInt)),
+            Scalar(|c, args| c.arithmetic(Arithmetic::Magnitude, args)),
         ),
         entry("sgn", "x", "1, -1 or 0, by the sign.", "sgn(x) => 1, -1, 1", Scalar(sign)),
         entry(
@@ -75,35 +97,35 @@ pub static ROUNDING: Family = Family {
             "x",
             "Rounds down.",
             "floor(-2.5) => -3",
-            Scalar(|c, args| rounded(c, args, Primitive::Floor)),
+            Scalar(|c, args| rounded(c, args, Primitive::Floor, Rounding::Down)),
         ),
         entry(
             "ceil",
             "x",
             "Rounds up.",
             "ceil(-2.5) => -2",
-            Scalar(|c, args| rounded(c, args, Primitive::Ceil)),
+            Scalar(|c, args| rounded(c, args, Primitive::Ceil, Rounding::Up)),
         ),
         entry(
             "trunc",
             "x",
             "Rounds towards zero.",
             "trunc(-2.5) => -2",
-            Scalar(|c, args| rounded(c, args, Primitive::Trunc)),
+            Scalar(|c, args| rounded(c, args, Primitive::Trunc, Rounding::TowardsZero)),
         ),
         entry(
             "round",
             "x",
             "Rounds to a whole number, halves away from zero.",
             "round(-2.5) => -3",
-            Scalar(|c, args| rounded(c, args, Primitive::Round)),
+            Scalar(|c, args| rounded(c, args, Primitive::Round, Rounding::Nearest)),
         ),
         entry(
             "roundn",
             "x, places",
-            "Rounds to between 0 and 16 decimal places.",
+            "Rounds to decimal places, or for a negative number to tens, hundreds and so on.",
             "roundn(pi, 2) => 3.14",
-            Float(&ROUND_TO_PLACES),
+            Scalar(round_to_places),
         ),
         entry("frac", "x", "What `trunc` takes away.", "frac(-2.25) => -0.25", Float(&FRAC)),
         entry("mod", "a, b", "The same as `a % b`.", "mod(7, 4) => 3", Scalar(remainder)),
@@ -270,14 +292,53 @@ pub static TRIGONOMETRY: Family = Family {
 };
 
 /// An integer is whole already, and stays exact.
-fn rounded(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
+fn rounded(c: &mut Lowering, args: &[Id], op: Primitive, rounding: Rounding) -> Result<Id> {
     let args = c.numbers(args)?;
-    Ok(if c.item(args[0]) == Item::Int { args[0] } else { c.primitive(op, &args) })
+    Ok(match c.item(args[0]) {
+        Item::Int => args[0],
+        Item::Decimal(scale, decay) => {
+            c.apply(decimals::scale_down(scale, rounding), &args, Item::Decimal(0, decay))
+        }
+        _ => c.primitive(op, &args),
+    })
+}
+
+fn round_to_places(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let (value, places) = (c.numbers(&args[..1])?[0], c.float(args[1])?);
+    let (known, decimal) =
+        (c.known_number(places).map(f64::trunc), |scale| Item::Decimal(scale, Decay::Never));
+    let scale = match c.item(value) {
+        Item::Decimal(scale, _) => scale,
+        Item::Int if c.is_exact() => 0,
+        _ => {
+            let args = [c.float(value)?, places];
+            return Ok(c.apply(
+                if known.is_some_and(|known| known >= 0.0) {
+                    &ROUND_TO_PLACES
+                } else {
+                    &ROUND_EITHER_WAY
+                },
+                &args,
+                Item::Float,
+            ));
+        }
+    };
+    if let Some(known @ 0.0..) = known {
+        return c.cast(value, decimal(known.min(MOST_DIGITS.into()) as u8));
+    }
+    let value = c.cast(value, decimal(scale))?;
+    let rounded = c.apply(decimals::round_within(scale), &[value, places], decimal(scale));
+    c.fail_if_nulled(rounded, &[value, places], "decimal overflow in {here}, for {}", None);
+    if known.is_some() { c.cast(rounded, decimal(0)) } else { Ok(rounded) }
 }
 
 fn sign(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let sign = c.float(args[0]).map(|value| c.apply(&SIGN, &[value], Item::Float))?;
-    if c.item(args[0]) == Item::Int { super::operands::as_integer(c, sign) } else { Ok(sign) }
+    let sign = c.nearest_float(args[0]).map(|value| c.apply(&SIGN, &[value], Item::Float))?;
+    if c.item(args[0]).plain() == Item::Int {
+        super::operands::as_integer(c, sign)
+    } else {
+        Ok(sign)
+    }
 }
 
 fn normal_distribution(c: &mut Lowering, args: &[Id]) -> Result<Id> {

@@ -8,6 +8,8 @@ use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
+use crate::kernels::column::Storage;
+use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce;
 use crate::kernels::order::scan;
 use crate::syntax::tree::Expr;
@@ -55,7 +57,7 @@ pub static MISSING: Family = Family {
 
 pub fn is_null_or_nan(c: &mut Lowering, value: Id) -> Id {
     let missing = c.is_null(value);
-    if c.item(value) != Item::Float {
+    if !matches!(c.item(value), Item::Float | Item::Single) {
         return missing;
     }
     let nan = c.primitive(Primitive::IsNan, &[value]);
@@ -77,7 +79,7 @@ fn is_null(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 fn is_nan(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let value = c.float(args[0])?;
+    let value = c.nearest_float(args[0])?;
     let nan = c.primitive(Primitive::IsNan, &[value]);
     Ok(c.coalesce(nan, FALSE))
 }
@@ -104,7 +106,11 @@ fn coalesce(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 
 fn fill_forward(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (value, unused) = (whole_column(c, &args[0])?, c.number(0.0));
-    let scanner = if c.item(value) == Item::Text { &scan::FILL_TEXT } else { &scan::FILL };
+    let scanner = match c.item(value).storage() {
+        Storage::Text => &scan::FILL_TEXT,
+        Storage::Decimal => &folds::FILL,
+        _ => &scan::FILL,
+    };
     c.scan(scanner, value, unused)
 }
 

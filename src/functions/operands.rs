@@ -6,6 +6,7 @@ use crate::ir::builder::Range;
 use crate::ir::graph::{Id, Ids, Level};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
+use crate::kernels::column::Storage;
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
 
@@ -41,9 +42,23 @@ pub fn all_floats(c: &mut Lowering, value: Id) -> Result<Id> {
     }
 }
 
-/// Integers stay exact, and anything else becomes floats.
+/// Integers and decimals stay exact, and anything else becomes floats.
 pub fn all_numbers(c: &mut Lowering, value: Id) -> Result<Id> {
-    if c.item(value) == Item::Int { Ok(value) } else { all_floats(c, value) }
+    match c.item(value).plain() {
+        item if item == c.item(value) && item.storage() != Storage::Float && item.is_number() => {
+            Ok(value)
+        }
+        Item::Int => throughout(c, value, |c, value| c.plain(value)),
+        _ => all_floats(c, value),
+    }
+}
+
+/// A column or a vector in a form in which equal values have equal words.
+pub fn all_keys(c: &mut Lowering, value: Id, item: Item) -> Result<Id> {
+    if c.item(value) == item && !matches!(item, Item::Opaque(_)) {
+        return Ok(value);
+    }
+    throughout(c, value, |c, value| c.as_key(value, item, true))
 }
 
 /// A count or a position, which is known to fit.

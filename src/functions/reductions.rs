@@ -1,6 +1,5 @@
 //! Totals and extremes: of a column or a vector, or of several scalars.
 
-use super::arithmetic::{OVERFLOW_HELP, exact};
 use super::comparisons::less;
 use super::operands::{
     STRIDE, all_floats, all_numbers, combine, optional_range, pair_within, positions, throughout,
@@ -8,12 +7,13 @@ use super::operands::{
 };
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting};
+use crate::check::{Arithmetic, Lowering, Meeting, Nesting, OVERFLOW_HELP};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::column::Storage;
+use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce;
 use crate::kernels::numbers::skipping;
 use crate::kernels::order::sorting;
@@ -151,22 +151,55 @@ fn sum(c: &mut Lowering, value: Id) -> Result<Id> {
     if c.item(value) == Item::Float {
         return c.reduce(&reduce::SUM, &[value], Item::Float);
     }
-    let total = c.reduce(&reduce::SUM_INT, &[value], Item::Int)?;
+    let (kind, total) = match c.item(value) {
+        Item::Int => ("integer", c.reduce(&reduce::SUM_INT, &[value], Item::Int)?),
+        _ => ("decimal", c.reduce_decimals(&folds::SUM, value)?),
+    };
     let count = c.reduce(&reduce::COUNT, &[value], Item::Float)?;
     let any = c.boolean(count)?;
     let count = c.only_where(any, count);
     Ok(c.fail_if_nulled(
         total,
         &[count],
-        "integer overflow in {here}, over {} values",
+        &format!("{kind} overflow in {{here}}, over {{}} values"),
         OVERFLOW_HELP,
     ))
+}
+
+/// Where one of two numbers is null, the other.
+fn skipping_nulls(
+    c: &mut Lowering,
+    pair: [Id; 2],
+    arithmetic: Arithmetic,
+    [floats, integers]: [Primitive; 2],
+) -> Result<Id> {
+    match c.item(pair[0]) {
+        Item::Float => Ok(c.primitive(floats, &pair)),
+        Item::Int => {
+            let result = c.primitive(integers, &pair);
+            Ok(c.fail_if_nulled(
+                result,
+                &pair,
+                "integer overflow in {here}, for {} and {}",
+                OVERFLOW_HELP,
+            ))
+        }
+        _ => {
+            let both = c.arithmetic(arithmetic, &pair)?;
+            c.formula("both, a, b", "coalesce(both, a, b)", &[both, pair[0], pair[1]])
+        }
+    }
 }
 
 pub fn sum_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     let values = c.numbers(values)?;
     values[1..].iter().try_fold(values[0], |total, &value| {
-        exact(c, &[total, value], Primitive::AddPresent, Primitive::AddPresentInt)
+        skipping_nulls(
+            c,
+            [total, value],
+            Arithmetic::Add,
+            [Primitive::AddPresent, Primitive::AddPresentInt],
+        )
     })
 }
 
@@ -178,7 +211,17 @@ fn average(c: &mut Lowering, value: Id) -> Result<Id> {
 pub fn average_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     let values = c.floats(values)?;
     let (total, count) = (sum_of(c, &values)?, c.apply(&skipping::COUNT, &values, Item::Float));
-    Ok(c.primitive(Primitive::Div, &[total, count]))
+    let mean = c.primitive(Primitive::Div, &[total, count]);
+    if values.len() < 3 {
+        return Ok(mean);
+    }
+    // The sum of equal values may round, and their mean must not.
+    let (least, most) = (extreme_of::<false>(c, &values)?, extreme_of::<true>(c, &values)?);
+    c.formula(
+        "mean, least, most",
+        "least == most and mean == mean ? least : mean",
+        &[mean, least, most],
+    )
 }
 
 fn product(c: &mut Lowering, value: Id) -> Result<Id> {
@@ -189,26 +232,45 @@ fn product(c: &mut Lowering, value: Id) -> Result<Id> {
 fn product_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     let values = c.numbers(values)?;
     values[1..].iter().try_fold(values[0], |total, &value| {
-        exact(c, &[total, value], Primitive::MulPresent, Primitive::MulPresentInt)
+        skipping_nulls(
+            c,
+            [total, value],
+            Arithmetic::Multiply,
+            [Primitive::MulPresent, Primitive::MulPresentInt],
+        )
     })
 }
 
 fn extreme<const MAX: bool>(c: &mut Lowering, value: Id) -> Result<Id> {
-    let item = c.item(value);
-    match item.storage() {
-        Storage::Float => c.reduce(if MAX { &reduce::MAX } else { &reduce::MIN }, &[value], item),
-        Storage::Int => {
-            c.reduce(if MAX { &reduce::MAX_INT } else { &reduce::MIN_INT }, &[value], item)
+    let extreme = c.in_order(value, true, |c, value| {
+        let item = c.item(value);
+        match item.storage() {
+            Storage::Float => {
+                c.reduce(if MAX { &reduce::MAX } else { &reduce::MIN }, &[value], item)
+            }
+            Storage::Int => {
+                c.reduce(if MAX { &reduce::MAX_INT } else { &reduce::MIN_INT }, &[value], item)
+            }
+            Storage::Decimal => {
+                c.reduce_decimals(if MAX { &folds::MAX } else { &folds::MIN }, value)
+            }
+            Storage::Text => {
+                c.as_vector(value).map(|texts| c.apply(sorting::extreme_text(MAX), &[texts], item))
+            }
         }
-        Storage::Text => {
-            c.as_vector(value).map(|texts| c.apply(sorting::extreme_text(MAX), &[texts], item))
-        }
+    })?;
+    if c.ty(value) != Item::Float.vector() || c[value].external {
+        return Ok(extreme);
     }
+    // In one of ExprTk's local vectors, a NaN wins if it comes first.
+    let first = c.first_item(value);
+    c.formula("first, extreme", "isnan(first) ? first : extreme", &[first, extreme])
 }
 
 pub fn extreme_of<const MAX: bool>(c: &mut Lowering, values: &[Id]) -> Result<Id> {
-    let values = c.unify(values)?;
-    let item = c.item(values[0]);
+    let item = c.type_for(Meeting::Order, values);
+    let item = if matches!(item, Item::Float | Item::Int) { item } else { c.common_type(values)? };
+    let values = values.iter().map(|&value| c.moved_as(value, item)).collect::<Result<Ids>>()?;
     if item == Item::Bool {
         let floats = c.floats(&values)?;
         return extreme_of::<MAX>(c, &floats).and_then(|extreme| c.boolean(extreme));
@@ -224,7 +286,7 @@ pub fn extreme_of<const MAX: bool>(c: &mut Lowering, values: &[Id]) -> Result<Id
             &[kept, value],
             item,
         )),
-        Storage::Text => {
+        Storage::Text | Storage::Decimal => {
             let (kept, value) = (c.coalesce(kept, value), c.coalesce(value, kept));
             let wins = if MAX { less(c, kept, value)? } else { less(c, value, kept)? };
             Ok(c.select(wins, value, kept))

@@ -1,6 +1,6 @@
 //! Spread, correlation and order.
 
-use super::operands::{Rule, pair_within, whole_floats};
+use super::operands::{Rule, all_keys, pair_within, whole_floats};
 use crate::check::Lowering;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
@@ -90,17 +90,23 @@ fn quantile(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 fn count_distinct(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
-    let value = c.whole_value(&args[0])?;
+    let value = keys(c, &args[0])?;
     let vector = c.as_vector(value)?;
     let storage = c.item(value).storage();
     Ok(c.apply(sorting::count_distinct(storage), &[vector], Item::Int))
 }
 
 fn rank(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
-    let value = c.whole_value(&args[0])?;
-    let vector = c.as_vector(value)?;
-    let (size, external) = (c.size(vector), c[vector].external);
-    let storage = c.item(value).storage();
-    let ranks = c.sized(sorting::rank(storage), &[vector], Item::Int, size, external);
-    Ok(if c.ty(value).vector { ranks } else { c.scalar(ranks) })
+    let value = keys(c, &args[0])?;
+    c.in_order(value, false, |c, value| {
+        let (vector, storage) = (c.as_vector(value)?, c.item(value).storage());
+        let (size, external) = (c.size(vector), c[vector].external);
+        let ranks = c.sized(sorting::rank(storage), &[vector], Item::Int, size, external);
+        Ok(if c.ty(value).vector { ranks } else { c.scalar(ranks) })
+    })
+}
+
+fn keys(c: &mut Lowering, expr: &Expr) -> Result<Id> {
+    let value = c.whole_value(expr)?;
+    all_keys(c, value, c.item(value))
 }

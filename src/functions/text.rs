@@ -3,11 +3,13 @@
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Nesting};
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
+use crate::ir::types::{Decay, Item};
+use crate::kernels::decimals::value::{MOST_DIGITS, Rounding};
+use crate::kernels::decimals::{arithmetic as decimals, conversions};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::text::{self, editing};
 
@@ -100,7 +102,7 @@ pub static CONVERSIONS: Family = Family {
             "x",
             "As a float. Text that is no number is a row error. A date gives its days since 1970.",
             "number('1.5') * 2 => 3",
-            Scalar(|c, args| number(c, args[0])),
+            Scalar(float),
         ),
         entry(
             "int",
@@ -108,6 +110,14 @@ pub static CONVERSIONS: Family = Family {
             "As an exact 64-bit integer, rounded towards zero.",
             "int('9007199254740993') + 2 => 9007199254740995",
             Scalar(integer),
+        ),
+        entry(
+            "decimal",
+            "x, places",
+            "As an exact decimal, with halves rounded away from zero. A float counts as its \
+             shortest text.",
+            "decimal(1.005, 2) * 3 => 3.03",
+            Scalar(decimal),
         ),
     ],
 };
@@ -142,28 +152,65 @@ pub fn as_text(c: &mut Lowering, value: Id) -> Result<Id> {
 }
 
 fn number(c: &mut Lowering, value: Id) -> Result<Id> {
-    match c.item(value) {
+    match c.item(value).plain() {
         Item::Text if c.untyped_column(value).is_none() => {
-            let written = c.apply(&text::UNLESS_BLANK, &[value], Item::Text);
-            let parsed = c.apply(&text::TO_FLOAT, &[written], Item::Float);
-            Ok(c.fail_if_nulled(parsed, &[written], "{} is not a number, in {here}", None))
+            let (text, message) = (c.text(value)?, "{} is not a number, in {here}");
+            let (parsed, blank) = (
+                c.apply(&text::TO_FLOAT, &[text], Item::Float),
+                c.apply(&text::UNLESS_BLANK, &[text], Item::Text),
+            );
+            Ok(c.fail_if_nulled(parsed, &[blank], message, None))
         }
-        item if item.is_temporal() => {
-            let ticks = c.primitive(Primitive::IntToFloat, &[value]);
-            let day = c.day_length(value)?;
-            Ok(c.primitive(Primitive::Div, &[ticks, day]))
-        }
-        _ => c.float(value),
+        _ => c.nearest_float(value),
     }
+}
+
+/// What the user calls a float stays one, even beside a decimal.
+fn float(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let float = number(c, args[0])?;
+    let is_literal = c[float].value.is_some() && !c.is_exact();
+    Ok(if is_literal { float } else { c.sealed_float(float) })
+}
+
+fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let places = c
+        .known_number(args[1])
+        .filter(|places| places.fract() == 0.0 && (0.0..=MOST_DIGITS.into()).contains(places));
+    let scale = places.ok_or_else(|| {
+        type_error("the places of a decimal must be written as a whole number from 0 to 38")
+    })? as u8;
+    let (mut value, item) = (args[0], Item::Decimal(scale, Decay::Never));
+    if c.has_exact_form(value) {
+        return c.cast(value, item);
+    }
+    let op = if c.item(value).plain() == Item::Text && c.untyped_column(value).is_none()
+        || c.is_long_decimal(value)
+    {
+        value = c.to_text(value).map(|text| c.apply(&text::UNLESS_BLANK, &[text], Item::Text))?;
+        conversions::from_text(scale)
+    } else {
+        value = c.float(value)?;
+        conversions::from_float(scale)
+    };
+    let decimal = c.apply(op, &[value], item);
+    Ok(c.fail_if_nulled(decimal, &[value], "{} is no decimal of up to 38 digits, in {here}", None))
 }
 
 fn integer(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     if c.item(args[0]) == Item::Int || c.known_whole(args[0]).is_some() {
         return c.cast(args[0], Item::Int);
     }
+    if let Item::Decimal(scale, decay) = c.item(args[0]) {
+        let whole = c.apply(
+            decimals::scale_down(scale, Rounding::TowardsZero),
+            args,
+            Item::Decimal(0, decay),
+        );
+        return c.cast(whole, Item::Int);
+    }
     let float = number(c, args[0])?;
     let mut whole = c.primitive(Primitive::FloatToInt, &[float]);
-    if c.item(args[0]) == Item::Text {
+    if c.item(args[0]).plain() == Item::Text {
         // Digits alone are read exactly, where a float would round them.
         let exact = c.apply(&text::TO_INT, args, Item::Int);
         whole = c.coalesce(exact, whole);

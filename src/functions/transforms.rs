@@ -8,6 +8,7 @@ use crate::error::{Result, type_error};
 use crate::ir::builder::Range;
 use crate::ir::graph::{FALSE, Id, Ids};
 use crate::ir::primitive::Primitive;
+use crate::ir::types::Item;
 use crate::kernels::order::sorting;
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
@@ -205,7 +206,8 @@ fn slide(c: &mut Lowering, args: &[Expr], to_the_back: bool, wraps: bool) -> Res
             return Ok(c.rearranged(&vectors::ROTATE, &[part, places]));
         }
         let item = c.item(part);
-        let padding = c.cast(FALSE, item).unwrap_or_else(|_| c.null(item));
+        let zero = if item == Item::Bool { FALSE } else { c.number(0.0) };
+        let padding = if item.is_number() { c.cast(zero, item)? } else { c.null(item) };
         Ok(c.rearranged(&vectors::SHIFT, &[part, places, padding]))
     })
 }
@@ -215,8 +217,10 @@ fn sort(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let descending =
         direction.first().map_or(Ok(FALSE), |direction| is_descending(c, direction))?;
     rearrange(c, &args[0], range, |c, part, _| {
-        let storage = c.item(part).storage();
-        Ok(c.rearranged(sorting::sort(storage), &[part, descending]))
+        c.in_order(part, true, |c, part| {
+            let storage = c.item(part).storage();
+            Ok(c.rearranged(sorting::sort(storage), &[part, descending]))
+        })
     })
 }
 
@@ -237,8 +241,10 @@ fn nth_element(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let nth = c.float_value(&args[1])?;
     rearrange(c, &args[0], &args[2..], |c, part, start| {
         let nth = c.primitive(Primitive::Sub, &[nth, start]);
-        let storage = c.item(part).storage();
-        Ok(c.rearranged(sorting::partition(storage), &[part, nth]))
+        c.in_order(part, true, |c, part| {
+            let storage = c.item(part).storage();
+            Ok(c.rearranged(sorting::partition(storage), &[part, nth]))
+        })
     })
 }
 

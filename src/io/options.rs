@@ -5,6 +5,7 @@ use std::str::FromStr;
 use super::fault;
 use super::format::Format;
 use crate::error::{Error, Result};
+use crate::kernels::decimals::value::MOST_DIGITS;
 
 /// A type for a column of a text file or a workbook, in place of the detected one.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -14,6 +15,8 @@ pub enum ColumnType {
     Integer,
     /// Doubles.
     Float,
+    /// Exact decimals with this many places, at most 38.
+    Decimal(u8),
     /// The cell's own text.
     Text,
     /// True or false.
@@ -28,13 +31,24 @@ pub enum ColumnType {
 impl FromStr for ColumnType {
     type Err = Error;
 
-    /// Reads `int`, `float`, `text`, `bool`, `date[:FORMAT]` or `timestamp[:FORMAT]`.
+    /// Reads `int`, `float`, `decimal:PLACES`, `text`, `bool`, `date[:FORMAT]` or
+    /// `timestamp[:FORMAT]`.
     fn from_str(text: &str) -> Result<ColumnType> {
         let (name, format) =
             text.split_once(':').map_or((text, None), |(name, format)| (name, Some(format.into())));
         Ok(match (name.to_ascii_lowercase().as_str(), format) {
             ("int" | "integer", None) => ColumnType::Integer,
             ("float" | "number", None) => ColumnType::Float,
+            ("decimal", places) => {
+                let places = places
+                    .and_then(|places: String| places.parse().ok())
+                    .filter(|&places| places <= MOST_DIGITS);
+                ColumnType::Decimal(places.ok_or_else(|| {
+                    fault::argument(format!(
+                        "`{text}` needs its places, from 0 to 38, as in decimal:2"
+                    ))
+                })?)
+            }
             ("text" | "string", None) => ColumnType::Text,
             ("bool" | "boolean", None) => ColumnType::Boolean,
             ("date", format) => ColumnType::Date(format),
@@ -42,7 +56,8 @@ impl FromStr for ColumnType {
             _ => {
                 let error = fault::argument(format!("`{text}` is not a type"));
                 return Err(error.with_help(
-                    "the types are int, float, text, bool, date[:FORMAT], timestamp[:FORMAT]",
+                    "the types are int, float, decimal:PLACES, text, bool, date[:FORMAT], \
+                     timestamp[:FORMAT]",
                 ));
             }
         })
@@ -61,6 +76,7 @@ pub struct ReadOptions {
     pub(crate) skip_rows: Option<usize>,
     pub(crate) nulls: Vec<String>,
     pub(crate) sheet: Option<String>,
+    pub(crate) exact: bool,
     pub(crate) types: Vec<(String, ColumnType)>,
 }
 
@@ -132,6 +148,12 @@ impl ReadOptions {
     /// The sheet of a workbook: its name, or its number from 1.
     pub fn sheet(self, sheet: impl Into<String>) -> Self {
         Self { sheet: Some(sheet.into()), ..self }
+    }
+
+    /// Gives a text file's numbers with fractions as decimals, not as floats. A job whose
+    /// [compiler is exact](crate::Compiler::exact) does so anyway.
+    pub fn exact(self, exact: bool) -> Self {
+        Self { exact, ..self }
     }
 
     /// Fixes the type of a column, given by its name or as `$2`.

@@ -35,6 +35,9 @@ impl Printer {
                 out.extend_from_slice(itoa::Buffer::new().format(*value).as_bytes())
             }
             Cell::Float(value) => self.float(*value, out),
+            Cell::Number(text) if self.mark == Mark::Comma => {
+                out.extend(text.iter().map(|&byte| if byte == b'.' { b',' } else { byte }))
+            }
             Cell::Number(text) | Cell::Text(text) | Cell::Error(text) | Cell::Json(text) => {
                 out.extend_from_slice(text)
             }

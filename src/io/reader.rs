@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use rayon::prelude::*;
 
 use super::block::{Block, Chunk, OneRow, Request, Table, Waves};
-use super::cells::{Grid, Profile, Sample, Typing, infer_nested_type};
+use super::cells::{Grid, Profile, Sample, Typing, Wanted, infer_nested_type};
 use super::csv::{self, Style};
 use super::fault::{self, Notes};
 use super::format::{self, Format};
@@ -163,6 +163,18 @@ impl Reader {
         }
     }
 
+    /// See [`ReadOptions::exact`].
+    pub(crate) fn make_exact(&mut self) {
+        if let Columns::Cells(typing) = &mut self.columns {
+            typing.exact = true;
+        }
+    }
+
+    /// Whether it is a file of JSON Lines without a line, which has whatever columns are asked for.
+    pub(crate) fn is_blank(&self) -> bool {
+        self.format == Format::JsonLines && self.schema().fields().is_empty()
+    }
+
     /// Makes the decimal mark that the columns have shown so far one of the habits.
     pub(crate) fn keep_decimal_mark(&mut self) {
         if let (Habits::Csv(style), Columns::Cells(typing)) = (&mut self.habits, &self.columns) {
@@ -175,19 +187,13 @@ impl Reader {
     }
 
     /// Reads on until no doubt is left about how these columns read in these types.
-    pub(crate) fn resolve_doubts(
-        &mut self,
-        wanted: &[(usize, DataType)],
-        on_rows: OnRows,
-    ) -> Result<()> {
+    pub(crate) fn resolve_doubts(&mut self, wanted: &[Wanted], on_rows: OnRows) -> Result<()> {
         let Columns::Cells(typing) = &self.columns else { return Ok(()) };
-        let doubts: Vec<_> = wanted
-            .iter()
-            .filter(|(index, data_type)| typing.needs_more_rows(*index, data_type))
-            .collect();
-        let columns: Vec<usize> = doubts.iter().map(|(index, _)| *index).collect();
+        let doubts: Vec<_> =
+            wanted.iter().filter(|wanted| typing.needs_more_rows(wanted)).collect();
+        let columns: Vec<usize> = doubts.iter().map(|wanted| wanted.column).collect();
         self.survey(&columns, on_rows, |typing, at, profile| {
-            typing.is_in_doubt(columns[at], profile, &doubts[at].1)
+            typing.leaves_open(doubts[at], profile)
         })
     }
 
@@ -293,7 +299,7 @@ impl Reader {
 
 /// What was `given` decides, then the content, then what the file is `named`.
 fn detect(head: &[u8], name: &str, given: Option<Format>, named: Option<Format>) -> Result<Format> {
-    if head.is_empty() {
+    if head.is_empty() && given.or(named) != Some(Format::JsonLines) {
         return Err(fault::data(format!("{name} is empty")));
     }
     if let Some(kind) = format::unsupported_kind(head) {

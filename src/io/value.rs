@@ -3,14 +3,16 @@
 use std::borrow::Cow;
 
 use arrow::array::{Array, ArrowPrimitiveType, AsArray, StructArray};
-use arrow::datatypes::*;
+use arrow::datatypes::{Decimal128Type, *};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
-use jiff::tz::{Offset, TimeZone};
 
 use super::cells::date::{self, Order};
 use super::cells::{Grid, Syntax};
 use super::fault;
 use crate::error::Result;
+use crate::kernels::decimals::value::Decimal;
+use crate::kernels::numbers::printing::single_as_written;
+use crate::kernels::time::zone::Zone;
 
 /// UTF-8.
 pub type Text<'a> = Cow<'a, [u8]>;
@@ -116,11 +118,13 @@ fn of_values(array: &dyn Array) -> Result<Cells<'_>> {
         DataType::UInt16 => integers::<UInt16Type>(array),
         DataType::UInt32 => integers::<UInt32Type>(array),
         DataType::Float64 => natives::<Float64Type>(array, Cell::Float),
-        // Widening would show digits that the value never had: 0.1 as 0.10000000149011612.
-        DataType::Float32 => natives::<Float32Type>(array, |value| {
-            Cell::Float(
-                fast_float2::parse(zmij::Buffer::new().format(value)).unwrap_or(value.into()),
-            )
+        DataType::Float32 => {
+            natives::<Float32Type>(array, |value| Cell::Float(single_as_written(value)))
+        }
+        &DataType::Decimal128(_, scale @ 0..) => natives::<Decimal128Type>(array, move |digits| {
+            let mut text = Vec::new();
+            Decimal { digits, scale: scale as u8 }.write(&mut text);
+            Cell::Number(text.into())
         }),
         DataType::Utf8 => each(array.as_string::<i32>(), |array, row| text(array.value(row))),
         DataType::LargeUtf8 => each(array.as_string::<i64>(), |array, row| text(array.value(row))),
@@ -165,6 +169,14 @@ fn of_others(array: &dyn Array) -> Result<Cells<'_>> {
             lists(list.values(), |row| {
                 (list.offsets()[row] as usize, list.value_length(row) as usize)
             })
+        }
+        DataType::ListView(_) => {
+            let list = array.as_list_view::<i32>();
+            lists(list.values(), |row| (list.offsets()[row] as usize, list.sizes()[row] as usize))
+        }
+        DataType::LargeListView(_) => {
+            let list = array.as_list_view::<i64>();
+            lists(list.values(), |row| (list.offsets()[row] as usize, list.sizes()[row] as usize))
         }
         &DataType::FixedSizeList(_, size) => {
             lists(array.as_fixed_size_list().values(), move |row| {
@@ -252,12 +264,8 @@ fn clock(count: i64, unit: TimeUnit) -> Cell<'static> {
 }
 
 fn timestamps<'a>(array: &dyn Array, unit: TimeUnit, zone: Option<&str>) -> Result<Cells<'a>> {
-    let find = |name: &str| match date::read_offset(name)
-        .and_then(|seconds| Offset::from_seconds(seconds).ok())
-    {
-        Some(offset) => Ok(TimeZone::fixed(offset)),
-        None => TimeZone::get(name)
-            .map_err(|_| fault::data(format!("the time zone `{name}` is unknown"))),
+    let find = |name: &str| {
+        Zone::named(name).ok_or_else(|| fault::data(format!("the time zone `{name}` is unknown")))
     };
     let (counts, zone, scale) = (counts(array), zone.map(find).transpose()?, per_second(unit));
     Ok(Box::new(move |row| {
@@ -265,10 +273,7 @@ fn timestamps<'a>(array: &dyn Array, unit: TimeUnit, zone: Option<&str>) -> Resu
             counts[row].div_euclid(scale),
             counts[row].rem_euclid(scale) * (1_000_000_000 / scale),
         );
-        let offset_in = |zone: &TimeZone| {
-            jiff::Timestamp::from_second(utc).map_or(0, |at| zone.to_offset(at).seconds())
-        };
-        let offset = zone.as_ref().map(offset_in);
+        let offset = zone.as_ref().map(|zone| zone.offset_at(utc));
         Cell::Timestamp {
             seconds: utc.saturating_add(offset.unwrap_or(0).into()),
             nanos: nanos as u32,

@@ -6,9 +6,11 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::{DataType, Field, TimeUnit};
 use arrow::error::ArrowError;
 
-use super::types::{Item, Type};
+use super::types::{Decay, Item, Type};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::column::Column;
+use crate::kernels::decimals::value::MOST_DIGITS;
+use crate::kernels::opaque::Codec;
 use crate::kernels::time::calendar::Clock;
 
 /// A result whose words only its dialect understands.
@@ -23,6 +25,9 @@ pub struct Foreign {
 pub struct Catalog {
     zones: Vec<Arc<str>>,
     foreign: Vec<Foreign>,
+    codecs: Vec<Codec>,
+    /// Decimals and durations stay what they are.
+    pub exact: bool,
 }
 
 /// The position of `entry` in `list`, which gets it if it is new.
@@ -42,7 +47,29 @@ pub fn ticks_a_second(unit: TimeUnit) -> i64 {
     }
 }
 
+/// A float keeps any decimal of this many digits.
+pub const FLOAT_DIGITS: u8 = 15;
+
+/// The digits and the scale of an Arrow decimal that the engine's decimals hold.
+pub fn decimal_shape(data_type: &DataType) -> Option<(u8, u8)> {
+    match *data_type {
+        DataType::Decimal32(digits, scale)
+        | DataType::Decimal64(digits, scale)
+        | DataType::Decimal128(digits, scale)
+        | DataType::Decimal256(digits, scale)
+            if digits <= MOST_DIGITS =>
+        {
+            Some((digits, scale.try_into().ok()?))
+        }
+        _ => None,
+    }
+}
+
 impl Catalog {
+    pub fn new(exact: bool) -> Catalog {
+        Catalog { exact, ..Catalog::default() }
+    }
+
     /// Nothing if formulas cannot use such a column.
     pub fn type_of(&mut self, data_type: &DataType) -> Option<Type> {
         let item = match data_type {
@@ -53,7 +80,14 @@ impl Catalog {
             DataType::Timestamp(unit, zone) => {
                 Item::Time(*unit, zone.as_ref().map(|zone| intern(&mut self.zones, zone)))
             }
-            DataType::Duration(_) => Item::Float,
+            DataType::Time32(unit) | DataType::Time64(unit) => Item::TimeOfDay(*unit),
+            DataType::Duration(unit) => Item::Duration { unit: *unit, kept: self.exact },
+            DataType::Float32 => Item::Single,
+            DataType::UInt64 => self.decimal(0, Decay::ToInt),
+            _ if let Some((digits, scale)) = decimal_shape(data_type) => self.decimal(
+                scale,
+                if digits > FLOAT_DIGITS { Decay::ToFloatInArithmetic } else { Decay::ToFloat },
+            ),
             DataType::Dictionary(_, values) => return self.type_of(values),
             DataType::RunEndEncoded(_, values) => return self.type_of(values.data_type()),
             DataType::List(items)
@@ -61,14 +95,29 @@ impl Catalog {
             | DataType::FixedSizeList(items, _)
             | DataType::ListView(items)
             | DataType::LargeListView(items) => {
-                let items = self.type_of(items.data_type()).filter(|items| !items.vector)?;
-                return Some(items.item.vector());
+                let inner = self.type_of(items.data_type())?;
+                return Some(
+                    if inner.vector { self.opaque(items.data_type())? } else { inner.item }
+                        .vector(),
+                );
             }
             other if other.is_integer() => Item::Int,
-            other if other.is_numeric() => Item::Float,
-            _ => return None,
+            other if other.is_floating() => Item::Float,
+            other => self.opaque(other)?,
         };
         Some(item.into())
+    }
+
+    fn decimal(&self, scale: u8, decay: Decay) -> Item {
+        Item::Decimal(scale, if self.exact { Decay::Never } else { decay })
+    }
+
+    fn opaque(&mut self, data_type: &DataType) -> Option<Item> {
+        Some(Item::Opaque(intern(&mut self.codecs, &Codec::new(data_type).ok()?)))
+    }
+
+    pub fn codec(&self, number: u32) -> &Codec {
+        &self.codecs[number as usize]
     }
 
     /// The Arrow type of a result.
@@ -77,13 +126,25 @@ impl Catalog {
             Item::Null | Item::Status => DataType::Null,
             Item::Bool => DataType::Boolean,
             Item::Int => DataType::Int64,
-            Item::Float => DataType::Float64,
-            Item::Text => DataType::Utf8,
+            Item::Float | Item::Single => DataType::Float64,
+            Item::Decimal(scale, _) => DataType::Decimal128(MOST_DIGITS, scale as i8),
+            Item::Text | Item::Code(_) | Item::Category(_) => DataType::Utf8,
+            Item::TimeOfDay(unit @ (TimeUnit::Second | TimeUnit::Millisecond)) => {
+                DataType::Time32(unit)
+            }
+            Item::TimeOfDay(unit) => DataType::Time64(unit),
+            Item::Duration { unit, .. } => DataType::Duration(unit),
+            Item::Opaque(number) => self.codec(number).data_type().clone(),
             Item::Date => DataType::Date32,
             Item::Time(unit, zone) => DataType::Timestamp(unit, self.zone(zone).cloned()),
             Item::Foreign { form, .. } => self.foreign(form).data_type.clone(),
         };
         if ty.vector { DataType::List(Arc::new(Field::new_list_field(item, true))) } else { item }
+    }
+
+    /// A timestamp in the zone of this name.
+    pub fn zoned(&mut self, unit: TimeUnit, zone: &str) -> Item {
+        Item::Time(unit, Some(intern(&mut self.zones, &zone.into())))
     }
 
     pub fn add_foreign(&mut self, foreign: Foreign, in_heap: bool) -> Item {
@@ -99,9 +160,13 @@ impl Catalog {
         zone.map(|zone| &self.zones[zone as usize])
     }
 
-    /// For a date or a timestamp.
+    /// For a date, a timestamp, a time of day or a duration.
     pub fn clock(&self, item: Item) -> Result<Clock> {
-        let Item::Time(unit, zone) = item else { return Ok(Clock::DAYS) };
+        let (unit, zone) = match item {
+            Item::Time(unit, zone) => (unit, zone),
+            Item::TimeOfDay(unit) | Item::Duration { unit, .. } => (unit, None),
+            _ => return Ok(Clock::DAYS),
+        };
         let name = self.zone(zone);
         Clock::new(ticks_a_second(unit), name).ok_or_else(|| {
             Error::new(
@@ -109,14 +174,5 @@ impl Catalog {
                 format!("unknown time zone `{}`", name.map_or("", |name| name)),
             )
         })
-    }
-}
-
-/// Whether its values are `UInt64`, however they are encoded.
-pub fn is_unsigned(data_type: &DataType) -> bool {
-    match data_type {
-        DataType::Dictionary(_, values) => is_unsigned(values),
-        DataType::RunEndEncoded(_, values) => is_unsigned(values.data_type()),
-        other => *other == DataType::UInt64,
     }
 }

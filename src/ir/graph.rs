@@ -17,7 +17,8 @@ use super::primitive::Facts;
 use super::types::{Item, Type};
 use super::unit::Input;
 use crate::error::{Error, Span};
-use crate::kernels::column::{Heap, text_word};
+use crate::kernels::column::{Heap, Storage, WIDE, int_word, is_narrow, text_word};
+use crate::kernels::decimals::value::Decimal;
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Budget, Call};
@@ -49,17 +50,24 @@ pub enum Level {
 pub enum Constant {
     Null,
     Word(u64),
-    /// A float literal that is also this exact integer.
-    Whole(i64),
+    /// A float literal that is written with more than its float can tell.
+    Written(Decimal),
+    /// The digits of a decimal that are no word.
+    Wide(i128),
     Text(Arc<str>),
 }
 
 impl Constant {
+    pub fn of_decimal(digits: i128) -> Constant {
+        if is_narrow(digits) { Constant::Word(digits as u64) } else { Constant::Wide(digits) }
+    }
+
     pub fn word(&self) -> Option<f64> {
         match self {
             Constant::Null => None,
             Constant::Word(bits) => Some(f64::from_bits(*bits)),
-            Constant::Whole(value) => Some(*value as f64),
+            Constant::Written(value) => Some(value.float()),
+            Constant::Wide(_) => Some(int_word(WIDE)),
             Constant::Text(text) => Some(text_word(0..text.len())),
         }
     }
@@ -67,6 +75,7 @@ impl Constant {
     pub fn heap(&self) -> Heap {
         match self {
             Constant::Text(text) => Heap::Text(Buffer::from(text.as_bytes())),
+            Constant::Wide(digits) => Heap::wide(vec![*digits]),
             _ => Heap::None,
         }
     }
@@ -116,6 +125,8 @@ pub enum Kind {
     /// The run's seed for random numbers.
     Seed,
     Input(usize),
+    /// The dictionary of an input, as a vector.
+    Categories(usize),
     /// Whether an input's cell could not be read.
     Unreadable(usize),
     /// The row's position in the whole table.
@@ -175,7 +186,10 @@ enum Identity<'k> {
 impl Kind {
     /// Whether a run has its value from the start.
     pub fn is_given(&self) -> bool {
-        matches!(self, Kind::Constant | Kind::Bound(_) | Kind::Parameter(_) | Kind::Seed)
+        matches!(
+            self,
+            Kind::Constant | Kind::Bound(_) | Kind::Parameter(_) | Kind::Seed | Kind::Categories(_)
+        )
     }
 
     /// Whether it needs all the rows before it has a value.
@@ -199,6 +213,7 @@ impl Kind {
             | Kind::Collect => Identity::Number(0),
             Kind::Parameter(n)
             | Kind::Input(n)
+            | Kind::Categories(n)
             | Kind::Unreadable(n)
             | Kind::Lead(n)
             | Kind::Part(n) => Identity::Number(*n),
@@ -262,13 +277,13 @@ pub struct Graph {
 }
 
 impl Graph {
-    pub fn new(optimise: bool) -> Graph {
+    pub fn new(optimise: bool, exact: bool) -> Graph {
         let (nodes, shared) = (Vec::with_capacity(32), HashTable::with_capacity(32));
         let mut graph = Graph {
             nodes,
             shared,
             optimise,
-            catalog: Catalog::default(),
+            catalog: Catalog::new(exact),
             inputs: Vec::new(),
             scratch: Vec::new(),
         };
@@ -361,7 +376,10 @@ impl Graph {
 
     fn fold(&mut self, op: &Op, args: &[Id], ty: Type) -> Option<Constant> {
         const LONGEST_FOLDED_TEXT: usize = 4096;
-        let foldable = !ty.vector && !op.is_in_place() && args.len() <= 16;
+        let foldable = !ty.vector
+            && !matches!(ty.item, Item::Opaque(_))
+            && !op.is_in_place()
+            && args.len() <= 16;
         if !foldable || args.iter().any(|&arg| self[arg].value.is_none()) {
             return None;
         }
@@ -386,7 +404,8 @@ impl Graph {
         op.run(&Call { isa: Isa::best(), len: 1, args: &args, budget }, out).ok()?;
         Some(match (out.get(0), ty.item) {
             (None, _) => Constant::Null,
-            (_, Item::Text) => Constant::Text(out.text(0).into()),
+            _ if ty.item.storage() == Storage::Text => Constant::Text(out.text(0).into()),
+            (_, Item::Decimal(..)) => Constant::of_decimal(out.decimal(0)),
             (_, Item::Status) => Constant::Word(0),
             (Some(word), _) => Constant::Word(word.to_bits()),
         })

@@ -1,7 +1,7 @@
 //! The Rust types that the definitions of primitive ops are written in, and their words.
 
 use super::types::{Item, Type};
-use crate::kernels::column::{bool_word, int_of, int_word};
+use crate::kernels::column::{Storage, bool_word, int_of, int_word};
 
 /// The types that an operand or a result of a primitive op can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,13 +17,12 @@ pub enum Class {
 
 impl Class {
     pub fn admits(self, ty: Type) -> bool {
-        let fits = match ty.item {
-            Item::Null => true,
-            Item::Float => self == Class::Float,
-            Item::Int | Item::Date | Item::Time(..) => self == Class::Int,
-            Item::Bool => self == Class::Bool,
-            Item::Status => self == Class::Status,
-            _ => false,
+        let fits = match (ty.item, ty.item.storage()) {
+            (Item::Null, _) => true,
+            (Item::Float | Item::Single, _) => self == Class::Float,
+            (Item::Bool, _) => self == Class::Bool,
+            (Item::Status, _) => self == Class::Status,
+            (_, storage) => storage == Storage::Int && self == Class::Int,
         };
         self == Class::Any || fits && !ty.vector
     }

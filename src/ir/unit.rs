@@ -25,11 +25,22 @@ pub struct Input {
     pub column: usize,
     pub name: String,
     pub data_type: DataType,
-    /// For text: the earlier input that reads this column as floats. Cells that are ordinary
-    /// numbers there may be null. In a format that marks its texts, it is any input of the column,
-    /// and all other cells are null.
     #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
-    pub beside: Option<usize>,
+    pub purpose: Purpose,
+}
+
+/// What a reader of cells must know of an input, besides its type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Purpose {
+    Plain,
+    /// The type rests on what all the cells are, so the reader must have seen them.
+    Settled,
+    /// Text that groups the rows.
+    Key,
+    /// Text beside the earlier input that reads this column as floats. Cells that are ordinary
+    /// numbers there may be null. In a format that marks its texts, that is any input of the
+    /// column, and all other cells are null.
+    Beside(usize),
 }
 
 /// A column that the formulas assign or add.

@@ -1,14 +1,16 @@
 //! The public face of a job.
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::DataType;
 
 use super::driver::Driver;
 use super::progress::{Progress, Reporter};
 use super::shape::{self, Selection};
+use crate::api::Value;
 use crate::api::compiler::Compiler;
 use crate::api::plan::Plan;
 use crate::error::{Result, Warning};
+use crate::exec::Purpose;
+use crate::io::cells::Wanted;
 use crate::io::page::{self, Content, OutputColumn, Page};
 use crate::io::preview::Previewer;
 use crate::io::reader::Columns;
@@ -39,10 +41,16 @@ struct Ready {
 impl Job {
     /// Each formula sees the columns of those before it. With none, the table is only converted.
     pub fn new(
-        compiler: Compiler,
+        mut compiler: Compiler,
         formulas: impl IntoIterator<Item = impl Into<String>>,
-        input: Reader,
+        mut input: Reader,
     ) -> Job {
+        if compiler.options.exact {
+            input.make_exact();
+        }
+        if input.is_blank() {
+            compiler = compiler.by([""; 0]).unknown_names(|_| Some(Value::Null));
+        }
         let reporter = Reporter { callback: Box::new(|_| {}), meter: input.source.meter.clone() };
         let formulas = formulas.into_iter().map(Into::into).collect();
         Job {
@@ -74,7 +82,8 @@ impl Job {
     /// Gives just these columns of the input and the results, in this order.
     #[must_use]
     pub fn select(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Job {
-        self.selection.names = columns.into_iter().map(Into::into).collect();
+        self.selection.names =
+            columns.into_iter().filter(|_| !self.reader.is_blank()).map(Into::into).collect();
         self
     }
 
@@ -188,11 +197,16 @@ impl Job {
                 .iter()
                 .zip(plan.schedule().needed_inputs(&plan.schedule().passes))
                 .filter(|(_, is_needed)| *is_needed);
-            let wanted: Vec<(usize, DataType)> =
-                inputs.map(|(i, _)| (i.column, i.data_type.clone())).collect();
+            let wanted = inputs.map(|(input, _)| Wanted {
+                column: input.column,
+                data_type: input.data_type.clone(),
+                settled: input.purpose == Purpose::Settled,
+            });
+            let wanted: Vec<_> = wanted.collect();
             self.reader.resolve_doubts(&wanted, &mut |rows| self.reporter.report(0, 0, rows))?;
             if std::mem::replace(&mut schema, self.reader.schema()) == schema {
                 self.warnings = plan.warnings().to_vec();
+                plan.shape.notes.iter().for_each(|note| self.reader.notes.add(note.message()));
                 return Ok(plan);
             }
         }

@@ -4,23 +4,23 @@
 use std::collections::VecDeque;
 
 use arrow::array::{ArrayRef, AsArray, new_empty_array};
-use arrow::datatypes::{DataType, UInt64Type};
+use arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use crate::api::plan::Plan;
 use crate::error::{Error, Result, Warning};
-use crate::exec::Rows;
+use crate::exec::{Purpose, Rows};
+use crate::io::Reader;
 use crate::io::block::{Block, Chunk, Request};
 use crate::io::cells::{Parsed, Reading};
 use crate::io::reader::Columns;
-use crate::io::{Reader, fault};
 
 /// Where one of a plan's inputs comes from.
 struct Inlet {
     column: usize,
     /// `None` in a table that has types.
     reading: Option<Reading>,
-    beside: Option<usize>,
+    purpose: Purpose,
     is_needed: bool,
 }
 
@@ -30,17 +30,20 @@ impl Inlet {
         let plain = |array: ArrayRef| Parsed { array, unreadable: None, altered: None };
         match (&self.reading, block) {
             _ if !self.is_needed => Ok(plain(new_empty_array(&DataType::Null))),
-            (Some(reading), Block::Grid(grid))
-                if self.beside.is_some() && !grid.syntax.is_csv() =>
-            {
-                reading.marked_texts(grid).map(plain)
-            }
-            (Some(reading), Block::Grid(grid)) => {
-                match self.beside.and_then(|floats| earlier[floats].array.as_primitive_opt()) {
-                    Some(floats) => reading.odd_texts(grid, floats).map(plain),
-                    None => reading.parse(grid),
+            (Some(reading), Block::Grid(grid)) => match self.purpose {
+                Purpose::Beside(_) if !grid.syntax.is_csv() => {
+                    reading.marked_texts(grid).map(plain)
                 }
-            }
+                Purpose::Beside(floats)
+                    if let Some(floats) = earlier[floats].array.as_primitive_opt() =>
+                {
+                    reading.odd_texts(grid, floats).map(plain)
+                }
+                Purpose::Key if reading.data_type == DataType::Utf8 => {
+                    reading.keys(grid).map(plain)
+                }
+                _ => reading.parse(grid),
+            },
             _ => block.array(self.column).map(plain),
         }
     }
@@ -68,7 +71,7 @@ impl Feed {
                 }
                 _ => None,
             };
-            inlets.push(Inlet { column: input.column, reading, beside: input.beside, is_needed });
+            inlets.push(Inlet { column: input.column, reading, purpose: input.purpose, is_needed });
         }
         let alterations = vec![None; inlets.len()];
         Ok(Feed { inlets, alterations, held: VecDeque::new(), first_held_row: 0, rows_fed: 0 })
@@ -123,21 +126,7 @@ impl Feed {
             return;
         };
         let (Some(row), None) = (parsed.altered, &self.alterations[input]) else { return };
-        let Reading { name, column, .. } = reading;
-        let (line, cell) =
-            (grid.line(row), fault::excerpt(&grid.text(row, *column).unwrap_or_default()));
-        let [as_integer, as_text] =
-            ["int", "text"].map(|column_type| fault::type_flag(name, column_type));
-        let change = match &reading.data_type {
-            DataType::Timestamp(_, Some(zone)) => {
-                format!(
-                    "is moved to the offset of the first rows, {zone}; use {as_text} to keep it"
-                )
-            }
-            _ => format!("loses digits as a float; use {as_integer} or {as_text} to keep them"),
-        };
-        let message = format!("line {line}: column `{name}` holds {cell}, which {change}");
-        self.alterations[input] = Some(Warning::new(message, None));
+        self.alterations[input] = Some(reading.alteration(grid, row));
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
@@ -153,35 +142,24 @@ impl Feed {
         if let Some((block, row)) =
             row.checked_sub(self.first_held_row).and_then(|row| find(&self.held, row))
         {
-            return self.describe(error, reader, block, row);
+            return self.describe(error, block, row);
         }
         let columns = Vec::from_iter(input.map(|input| self.inlets[input].column));
         let request = Request { columns, whole_batches: false };
         let waves = reader.source.is_repeatable().then(|| reader.waves(&request).ok()).flatten();
         match find(waves.into_iter().flatten().flatten().map_while(|chunk| chunk().ok()), row) {
-            Some((block, row)) => self.describe(error, reader, &block, row),
+            Some((block, row)) => self.describe(error, &block, row),
             None => error,
         }
     }
 
-    fn describe(&self, mut error: Error, reader: &Reader, block: &Block, row: usize) -> Error {
+    fn describe(&self, mut error: Error, block: &Block, row: usize) -> Error {
         match (block, error.0.unreadable_input.map(|input| &self.inlets[input])) {
             (Block::Grid(grid), Some(Inlet { reading: Some(reading), .. })) => {
                 return with_cause(error, reading.unreadable(grid, row));
             }
             (Block::Grid(grid), _) => error.0.line = Some(grid.line(row)),
-            (Block::Arrays { columns, .. }, Some(&Inlet { column, .. })) => {
-                if let Some(values) =
-                    columns[column].as_ref().and_then(|a| a.as_primitive_opt::<UInt64Type>())
-                {
-                    let (schema, value) = (reader.schema(), values.value(row));
-                    let name = schema.field(column).name();
-                    error.0.message = format!(
-                        "column `{name}` holds {value}, which is beyond a signed 64-bit integer"
-                    );
-                }
-            }
-            (Block::Arrays { .. }, None) => {}
+            (Block::Arrays { .. }, _) => {}
         }
         error
     }

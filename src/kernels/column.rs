@@ -2,7 +2,8 @@
 //! their type.
 //!
 //! A word is a float, a boolean (0 or 1), the bits of an integer, or a span of the column's
-//! [`Heap`].
+//! [`Heap`]. A decimal's word is its digits as an integer, or for the rare one that is too wide for
+//! that, its place in the heap.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,6 +18,7 @@ pub enum Storage {
     Float,
     Int,
     Text,
+    Decimal,
 }
 
 #[inline(always)]
@@ -62,12 +64,31 @@ pub fn vector_span(word: f64) -> Range<usize> {
     start..start + (word.to_bits() as usize & LONGEST_VECTOR)
 }
 
-/// What the words of texts and vectors point into.
+/// Digits from the negative of this to just below it are their own word. Any others are in the
+/// heap, at the place by which their word exceeds it.
+pub const WIDE: i64 = 1 << 62;
+
+#[inline(always)]
+pub fn is_narrow(digits: i128) -> bool {
+    (-i128::from(WIDE)..WIDE.into()).contains(&digits)
+}
+
+#[inline(always)]
+pub fn decimal_word(digits: i128, wide: &mut Vec<i128>) -> f64 {
+    if is_narrow(digits) {
+        return int_word(digits as i64);
+    }
+    wide.push(digits);
+    int_word(WIDE + wide.len() as i64 - 1)
+}
+
+/// What the words of texts, vectors and wide decimals point into.
 #[derive(Clone, Debug, Default)]
 pub enum Heap {
     #[default]
     None,
     Text(Buffer),
+    Wide(Arc<Vec<i128>>),
     /// `disjoint` says that no two values share an item, so that one can be changed in place.
     Items {
         items: Arc<Column>,
@@ -78,6 +99,20 @@ pub enum Heap {
 impl Heap {
     pub fn items(items: Column) -> Heap {
         Heap::Items { items: Arc::new(items), disjoint: true }
+    }
+
+    /// Decimals that are all narrow have no heap, which lets kernels take them for integers.
+    pub fn wide(wide: Vec<i128>) -> Heap {
+        if wide.is_empty() { Heap::None } else { Heap::Wide(Arc::new(wide)) }
+    }
+
+    /// The digits of a decimal's word.
+    #[inline]
+    pub fn decimal(&self, word: f64) -> i128 {
+        match (int_of(word), self) {
+            (tagged @ WIDE.., Heap::Wide(wide)) => wide[(tagged - WIDE) as usize],
+            (narrow, _) => narrow.into(),
+        }
     }
 
     #[inline]
@@ -197,6 +232,11 @@ impl Column {
         self.get(index).map_or(&[], |word| &self.heap.bytes()[text_span(word)])
     }
 
+    #[inline]
+    pub fn decimal(&self, index: usize) -> Option<i128> {
+        self.get(index).map(|word| self.heap.decimal(word))
+    }
+
     pub fn slice(&self, range: Range<usize>) -> Column {
         let mut valid = Bits::FULL;
         valid.restrict_by(0, &self.valid, range.start, range.len());
@@ -224,6 +264,7 @@ pub struct ColumnBuilder {
     valid: Bits,
     bytes: Option<Vec<u8>>,
     items: Option<Box<ColumnBuilder>>,
+    wide: Vec<i128>,
 }
 
 impl ColumnBuilder {
@@ -259,6 +300,12 @@ impl ColumnBuilder {
     }
 
     #[inline]
+    pub fn push_decimal(&mut self, digits: Option<i128>) {
+        let word = digits.map(|digits| decimal_word(digits, &mut self.wide));
+        self.push(word);
+    }
+
+    #[inline]
     pub fn push_from(&mut self, word: Option<f64>, heap: &Heap) {
         match (word, heap) {
             (Some(word), Heap::Text(bytes)) => self.push_text(&bytes[text_span(word)]),
@@ -268,6 +315,7 @@ impl ColumnBuilder {
                 own.extend(items, vector_span(word));
                 self.words.push(vector_word(start..own.len()));
             }
+            (Some(word), Heap::Wide(_)) => self.push_decimal(Some(heap.decimal(word))),
             _ => self.push(word),
         }
     }
@@ -291,7 +339,7 @@ impl ColumnBuilder {
         let heap = match (self.bytes, self.items) {
             (Some(bytes), _) => Heap::Text(Buffer::from_vec(bytes)),
             (_, Some(items)) => Heap::items(items.finish()),
-            _ => Heap::None,
+            _ => Heap::wide(self.wide),
         };
         Column::new(self.words, self.valid, heap)
     }

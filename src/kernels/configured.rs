@@ -103,6 +103,10 @@ impl<K, T> Prepared<K, T> {
         Prepared { worked_out: work_out(&key), key }
     }
 
+    pub fn key(&self) -> &K {
+        &self.key
+    }
+
     pub fn try_new<E>(key: K, work_out: impl FnOnce(&K) -> Result<T, E>) -> Result<Self, E> {
         Ok(Prepared { worked_out: work_out(&key)?, key })
     }

@@ -3,7 +3,7 @@
 use arrow::buffer::Buffer;
 
 use super::bits::Mask;
-use super::column::{Heap, LONGEST_TEXT, text_word};
+use super::column::{Heap, LONGEST_TEXT, decimal_word, text_word};
 use super::isa::Isa;
 use super::tile::{Tile, padded};
 
@@ -179,6 +179,19 @@ impl Call<'_> {
     #[inline]
     pub fn words(&self, out: &mut Tile, word_of: impl FnMut(usize) -> Option<f64>) -> Outcome {
         self.words_in(self.all_valid(), out, word_of)
+    }
+
+    /// Computes a decimal's digits for each lane where no argument is null.
+    #[inline]
+    pub fn decimals(
+        &self,
+        out: &mut Tile,
+        mut digits_of: impl FnMut(usize) -> Option<i128>,
+    ) -> Outcome {
+        let mut wide = Vec::new();
+        self.words(out, |lane| Some(decimal_word(digits_of(lane)?, &mut wide)))?;
+        out.heap = Heap::wide(wide);
+        Ok(())
     }
 
     /// Computes a text for each of `lanes`: `write` appends it, and says whether there is one. The

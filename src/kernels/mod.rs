@@ -6,6 +6,7 @@
 pub mod bits;
 pub mod column;
 pub mod configured;
+pub mod decimals;
 #[cfg(feature = "io")]
 pub mod delimited;
 pub mod fill;
@@ -15,6 +16,7 @@ pub mod kernel;
 pub mod logic;
 pub mod memory;
 pub mod numbers;
+pub mod opaque;
 pub mod order;
 pub mod text;
 pub mod tile;

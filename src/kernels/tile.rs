@@ -89,6 +89,12 @@ impl Tile {
         std::str::from_utf8(self.bytes(lane)).unwrap_or_default()
     }
 
+    /// Only for a lane that is not null.
+    #[inline]
+    pub fn decimal(&self, lane: usize) -> i128 {
+        self.heap.decimal(self.word(lane))
+    }
+
     /// Where a vector lies in [`Tile::items`]. A null is empty.
     #[inline]
     pub fn span(&self, lane: usize) -> Range<usize> {
@@ -103,7 +109,7 @@ impl Tile {
     /// The bytes that a lane's text or vector takes.
     pub fn heap_size(&self, lane: usize) -> usize {
         match self.heap {
-            Heap::None => 0,
+            Heap::None | Heap::Wide(_) => 0,
             Heap::Text(_) => self.bytes(lane).len(),
             Heap::Items { .. } => self.span(lane).len() * 8,
         }

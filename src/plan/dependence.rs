@@ -50,7 +50,10 @@ impl Schedule {
         let is_ordered = |slot: usize| !computes().all(|compute| ignores_order(compute, slot));
         if self.given.iter().any(|given| matches!(given.1, Given::Seed)) {
             Dependence::Random
-        } else if self.passes.iter().any(takes_rows_in_order) || self.collected().any(is_ordered) {
+        } else if self.passes.iter().any(takes_rows_in_order)
+            || self.collected().any(is_ordered)
+            || self.scans() > 0 && self.categories().next().is_some()
+        {
             Dependence::Order
         } else if self.collected().next().is_some() {
             Dependence::Values

@@ -8,6 +8,7 @@ use super::program::{Action, Control, Instruction, Program, Register};
 use crate::ir::graph::{Constant, Level};
 use crate::ir::types::{Item, Type};
 use crate::kernels::column::int_of;
+use crate::kernels::decimals::value::Decimal;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::printing::shortest;
 use crate::limits::with_stack;
@@ -69,7 +70,10 @@ fn constant(value: &Constant, ty: Type) -> String {
         (_, None, _) => "null".to_owned(),
         (_, _, Item::Status) => "ok".to_owned(),
         (_, Some(word), Item::Bool) => (word != 0.0).to_string(),
-        (_, Some(word), Item::Float) => shortest(word),
+        (_, Some(word), Item::Float | Item::Single) => shortest(word),
+        (_, Some(word), Item::Decimal(scale, _)) => {
+            Decimal { digits: value.heap().decimal(word), scale }.to_string()
+        }
         (_, Some(word), _) => int_of(word).to_string(),
     }
 }

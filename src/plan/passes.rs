@@ -43,6 +43,8 @@ pub enum Given {
     Vector(ArrayRef),
     Parameter(usize),
     Seed,
+    /// The dictionary of this input, which the first rows bring.
+    Categories(usize),
 }
 
 /// A reduction ends a pass and feeds later ones.
@@ -169,6 +171,14 @@ impl Schedule {
         !self.keys.is_empty()
     }
 
+    /// The slots that hold a dictionary, each with its input.
+    pub fn categories(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.given.iter().filter_map(|(slot, given)| match given {
+            Given::Categories(input) => Some((*slot, *input)),
+            _ => None,
+        })
+    }
+
     /// The slots that hold a whole column.
     pub fn collected(&self) -> impl Iterator<Item = usize> {
         self.passes.iter().flat_map(|pass| &pass.gathers).filter_map(|gather| match gather {
@@ -188,7 +198,8 @@ impl Schedule {
                 needed[input] = true;
             }
         }
-        self.keys.read.iter().for_each(|&input| needed[input] = true);
+        let categories = self.categories().map(|(_, input)| input);
+        self.keys.read.iter().copied().chain(categories).for_each(|input| needed[input] = true);
         needed
     }
 }

@@ -107,6 +107,7 @@ fn given(graph: &Graph, id: Id) -> Option<Given> {
         Kind::Bound(array) => Given::Vector(array.clone()),
         Kind::Parameter(index) => Given::Parameter(*index),
         Kind::Seed => Given::Seed,
+        Kind::Categories(input) => Given::Categories(*input),
         _ => return None,
     })
 }

@@ -1,13 +1,12 @@
 //! Text to tokens.
 
 use super::grammar::Grammar;
-use super::tree::{Reference, Text};
+use super::tree::{Numeral, Reference, Text};
 use crate::error::{Error, ErrorKind, Result, Span};
 
 #[derive(Debug, Clone)]
 pub enum TokenKind<'a> {
-    Number(f64),
-    Whole(i64),
+    Number(Numeral),
     Text(Box<Text>),
     Word(&'a str),
     /// A name in backticks.
@@ -141,13 +140,9 @@ impl<'a> Lexer<'a> {
             }
         }
         let text = &self.text[start..self.at];
-        if let Ok(whole) = text.parse() {
-            return Ok(TokenKind::Whole(whole));
-        }
-        text.replace(mark, ".")
-            .parse()
-            .map(TokenKind::Number)
-            .map_err(|_| syntax(format!("`{text}` is not a number")))
+        let plain = text.replace(mark, ".");
+        let float = plain.parse().map_err(|_| syntax(format!("`{text}` is not a number")))?;
+        Ok(TokenKind::Number(Numeral { float, text: plain.into() }))
     }
 
     /// What stands between two `quote`s. A doubled one stands for itself.

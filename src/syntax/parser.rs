@@ -357,9 +357,7 @@ impl<'a> Parser<'a> {
             return Ok(false);
         }
         let operand = match self.peek() {
-            TokenKind::Number(_) | TokenKind::Whole(_) => {
-                !matches!(previous, TokenKind::Number(_) | TokenKind::Whole(_))
-            }
+            TokenKind::Number(_) => !matches!(previous, TokenKind::Number(_)),
             TokenKind::Word(word) => !is_keyword(word) || self.at("if"),
             TokenKind::Quoted(_)
             | TokenKind::ColumnNumber(_)
@@ -392,7 +390,7 @@ impl<'a> Parser<'a> {
         }
         let kind = self.primary()?;
         let mut operand = self.finish(start, kind);
-        while self.at("[") && !matches!(operand.kind, ExprKind::Number(_) | ExprKind::Whole(_)) {
+        while self.at("[") && !matches!(operand.kind, ExprKind::Number(_)) {
             self.deepen()?;
             let kind = self.bracketed("[", |parser| parser.subscript(Box::new(operand)))?;
             operand = self.finish(start, kind);
@@ -416,8 +414,7 @@ impl<'a> Parser<'a> {
 
     pub fn primary(&mut self) -> Result<ExprKind> {
         let kind = match self.peek() {
-            TokenKind::Number(value) => ExprKind::Number(*value),
-            TokenKind::Whole(value) => ExprKind::Whole(*value),
+            TokenKind::Number(value) => ExprKind::Number(value.clone()),
             TokenKind::Text(text) => ExprKind::Text((**text).clone()),
             TokenKind::ColumnNumber(number) => ExprKind::ColumnNumber(*number),
             TokenKind::Word(word) if !(self.grammar.statements && is_keyword(word)) => {

@@ -13,9 +13,7 @@ pub struct Expr {
 
 #[derive(Debug)]
 pub enum ExprKind {
-    Number(f64),
-    /// A literal of digits alone, kept exact.
-    Whole(i64),
+    Number(Numeral),
     Text(Text),
     Name(Name),
     /// `$2`, counted from 1.
@@ -158,4 +156,11 @@ pub struct Definition {
     pub body: Expr,
     /// The names that the body calls, in lower case.
     pub calls: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Numeral {
+    pub float: f64,
+    /// As it is written, but with a point for its decimal mark.
+    pub text: Box<str>,
 }

@@ -22,22 +22,22 @@ use crate::tables::{integers, split, table, texts};
 const FILTER: &str = "v % 4 == 0";
 
 /// What is wrong, if anything is.
-type Verdict = std::result::Result<(), String>;
+pub type Verdict = std::result::Result<(), String>;
 
 #[derive(Clone, Copy, Debug)]
-enum Route {
+pub enum Route {
     Library,
     File(&'static str),
 }
 
 /// A table of a random column `k`, a second key `j` and integers `v`, in memory and in files.
-struct Sample {
-    k: Column,
+pub struct Sample {
+    pub k: Column,
     j: Vec<Option<&'static str>>,
-    v: Vec<i64>,
-    pieces: Vec<RecordBatch>,
-    folder: Folder,
-    files: Vec<Route>,
+    pub v: Vec<i64>,
+    pub pieces: Vec<RecordBatch>,
+    pub folder: Folder,
+    pub files: Vec<Route>,
 }
 
 fn parquet_holds(data_type: &DataType) -> bool {
@@ -79,7 +79,7 @@ impl Sample {
     }
 
     /// With `only`, just the results, which for reductions are one row for each group.
-    fn run(
+    pub fn run(
         &self,
         route: Route,
         compiler: &Compiler,
@@ -121,13 +121,13 @@ impl Sample {
     }
 }
 
-fn column(batches: &[RecordBatch], name: &str) -> std::result::Result<ArrayRef, String> {
+pub fn column(batches: &[RecordBatch], name: &str) -> std::result::Result<ArrayRef, String> {
     let pieces = batches.iter().map(|batch| batch.column_by_name(name).map(decoded));
     let pieces = pieces.collect::<Option<Vec<_>>>().ok_or(format!("`{name}` is missing"))?;
     Ok(concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>()).unwrap())
 }
 
-fn same(name: &str, got: &dyn Array, wanted: &dyn Array) -> Verdict {
+pub fn same(name: &str, got: &dyn Array, wanted: &dyn Array) -> Verdict {
     let shape = |array: &dyn Array| format!("{} rows of {}", array.len(), array.data_type());
     if (got.len(), got.data_type()) != (wanted.len(), wanted.data_type()) {
         return Err(format!("`{name}` has {}, not {}", shape(got), shape(wanted)));
@@ -256,7 +256,7 @@ fn check_operand(sample: &Sample) -> Verdict {
 }
 
 /// Reports the first fault of each type. `SAMPLES=100` looks further.
-fn for_every_type(check: impl Fn(&Sample) -> Verdict + Sync) {
+pub fn for_every_type(check: impl Fn(&Sample) -> Verdict + Sync) {
     let samples = std::env::var("SAMPLES").map_or(3, |count| count.parse().unwrap());
     let first_fault = |(index, pool): (usize, &Pool)| {
         (0..samples).find_map(|seed: u64| {

@@ -88,7 +88,7 @@ fn a_bad_cell_far_down_is_named_in_any_pass() {
     let table = lines("x,note", 60_000, |row| {
         format!("{},\"a\nb\"", if row == 50_000 { "1O" } else { "10" })
     });
-    for formula in ["x + 1", "x - avg(x)", "lead(x, 30000)"] {
+    for formula in ["x + 1", "x - avg(x)", "lead(x, 30000) + 1"] {
         pipe(&table, &["-e", formula])
             .fails(1, &["line 100002", "`x`", "\"1O\"", "--on-error null"]);
         pipe(&table, &["-e", formula, "--on-error", "null"])

@@ -13,8 +13,13 @@ fn imports(path: &Path, found: &mut BTreeSet<(String, String)>) {
     let text = std::fs::read_to_string(path).unwrap();
     for line in text.lines().filter(|line| !line.trim_start().starts_with("//")) {
         for rest in line.split("crate::").skip(1) {
-            let name = rest.split(|letter: char| !letter.is_alphanumeric() && letter != '_').next();
-            found.insert((name.unwrap().to_owned(), path.display().to_string()));
+            // rustfmt joins the imports of whole modules.
+            let list = rest.strip_prefix('{').map_or(rest, |list| list.split('}').next().unwrap());
+            for item in list.split(", ").take(if rest.starts_with('{') { usize::MAX } else { 1 }) {
+                let name =
+                    item.split(|letter: char| !letter.is_alphanumeric() && letter != '_').next();
+                found.insert((name.unwrap().to_owned(), path.display().to_string()));
+            }
         }
     }
 }

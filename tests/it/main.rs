@@ -8,6 +8,8 @@ mod arrays;
 mod cases;
 mod cli;
 mod command;
+mod decimals;
+mod exact;
 mod formats;
 mod jobs;
 mod layers;

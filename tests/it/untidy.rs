@@ -71,7 +71,7 @@ fn one_decimal_mark_holds_for_a_column() {
     assert_eq!(result("v,k\n\"1,5\",a\n", "v * 1.5", &[]), "\"2,25\"");
     pipe("v\n1,5\n2\n", &["-e", "v"]).fails(1, &["line 2", "--decimal-comma"]);
     assert_eq!(result("v\n1,5\n2,5\n", "v * 2", &["--decimal-comma"]), "3 5");
-    pipe("v;k\n1,5;a\n2,5;b\n3.5;c\n", &["-e", "v"]).fails(1, &["line 4", "3.5"]);
+    pipe("v;k\n1,5;a\n2,5;b\n3.5;c\n", &["-e", "v * 1"]).fails(1, &["line 4", "3.5"]);
 }
 
 #[test]

@@ -1,10 +1,9 @@
 //! The C-like expressions of 6502/expr.
 
-use crate::check::Lowering;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
+use crate::check::{Lowering, OVERFLOW_HELP};
 use crate::error::Result;
-use crate::functions::arithmetic::OVERFLOW_HELP;
 use crate::functions::logic::{connect, negation};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -80,5 +79,5 @@ fn bitwise(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
         "integer overflow in {here}, for {} and {}",
         OVERFLOW_HELP,
     );
-    if args.iter().any(|&arg| c.item(arg) == Item::Int) { Ok(bits) } else { c.float(bits) }
+    if args.iter().any(|&arg| c.item(arg).plain() == Item::Int) { Ok(bits) } else { c.float(bits) }
 }

@@ -2,7 +2,9 @@
 
 use jiff::civil::{Date, Time};
 
-pub const MICROS_PER_DAY: i64 = 86_400_000_000;
+use crate::kernels::time::calendar::{self, NANOS_A_SECOND};
+use crate::kernels::time::civil::{Civil, SECONDS_A_DAY};
+use crate::kernels::time::formats::strptime;
 
 /// Which comes first in `04/07/2031`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,23 +29,27 @@ pub struct Moment {
 
 impl Moment {
     /// Since 1970 in UTC, taking a moment without an offset to have `assumed`.
-    pub fn micros(self, assumed: i32) -> i64 {
-        let offset = i64::from(self.offset.unwrap_or(assumed)) * 1_000_000;
-        i64::from(self.days) * MICROS_PER_DAY + self.nanos.unwrap_or(0) / 1000 - offset
+    pub fn ticks(self, ticks_a_second: i64, assumed: i32) -> Option<i64> {
+        let seconds =
+            i64::from(self.days) * SECONDS_A_DAY - i64::from(self.offset.unwrap_or(assumed));
+        let since_midnight = self.nanos.unwrap_or(0) / (NANOS_A_SECOND / ticks_a_second);
+        (i128::from(seconds) * i128::from(ticks_a_second) + i128::from(since_midnight))
+            .try_into()
+            .ok()
     }
 }
 
 pub fn days_since_1970(year: i32, month: i32, day: i32) -> Option<i32> {
-    Date::new(year.try_into().ok()?, month.try_into().ok()?, day.try_into().ok()?).ok().map(days_of)
+    Some(Civil::new(year.into(), month.into(), day.into())?.days() as i32)
 }
 
 fn days_of(date: Date) -> i32 {
-    (date.duration_since(Date::constant(1970, 1, 1)).as_secs() / 86_400) as i32
+    calendar::days_of(date) as i32
 }
 
 /// Reads a cell in a `strptime` format.
 pub fn read_formatted(cell: &[u8], format: &str) -> Option<Moment> {
-    let mut parts = jiff::fmt::strtime::parse(format, cell).ok()?;
+    let mut parts = strptime(format, cell)?;
     if let Some(instant) = parts.timestamp() {
         parts = instant.into();
     }
@@ -236,16 +242,6 @@ pub fn read_offset(text: &str) -> Option<i32> {
     cursor.offset().filter(|_| cursor.0.is_empty())
 }
 
-/// The inverse of [`read_offset`].
-pub fn offset_name(seconds: i32) -> String {
-    let (sign, minutes) = (if seconds < 0 { '-' } else { '+' }, seconds.abs() / 60);
-    if seconds == 0 {
-        "UTC".to_owned()
-    } else {
-        format!("{sign}{:02}:{:02}", minutes / 60, minutes % 60)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -280,19 +276,19 @@ mod tests {
 
     #[test]
     fn spellings_of_one_instant() {
-        let expected = i64::from(MARCH_5) * MICROS_PER_DAY + 14 * 3_600_000_000;
+        let expected = i64::from(MARCH_5) * 86_400_000_000 + 14 * 3_600_000_000;
         let spellings = "2024-03-05T14:00:00Z|2024-03-05 14:00|3/5/2024 2:00 PM|\
             2024-03-05T16:00:00.000+02:00|\
                          Tue, 05 Mar 2024 08:30:00 -0530|2024-03-05 14:00:00 UTC";
         for text in spellings.split('|') {
             assert_eq!(
-                read(text.as_bytes(), Order::MonthFirst).map(|m| m.micros(0)),
+                read(text.as_bytes(), Order::MonthFirst).and_then(|m| m.ticks(1_000_000, 0)),
                 Some(expected),
                 "{text}"
             );
         }
         assert_eq!(
-            read_formatted(b"14h 05 03 2024", "%Hh %d %m %Y").map(|m| m.micros(0)),
+            read_formatted(b"14h 05 03 2024", "%Hh %d %m %Y").and_then(|m| m.ticks(1_000_000, 0)),
             Some(expected)
         );
     }

@@ -14,4 +14,4 @@ pub use grid::{Grid, Lines, Packer, Syntax, count_lines};
 pub use nested::infer_nested_type;
 pub use profile::{Profile, is_number_or_date};
 pub use reading::{Parsed, Reading};
-pub use typing::{Sample, Typing, column_name};
+pub use typing::{Sample, Typing, Wanted, column_name};

@@ -1,8 +1,9 @@
 //! Cells that hold lists and JSON objects.
 
+use std::str::FromStr;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Float64Builder, ListBuilder};
+use arrow::array::{ArrayRef, ArrowPrimitiveType, ListArray};
 use arrow::datatypes::{DataType, Field, Schema};
 use arrow::json::ReaderBuilder;
 use arrow::json::reader::infer_json_schema_from_iterator;
@@ -11,28 +12,28 @@ use super::grid::Grid;
 use crate::error::Result;
 
 /// The type of a column of cells such as `[1,2,3]`.
-pub fn number_list() -> DataType {
-    DataType::new_list(DataType::Float64, true)
+pub fn number_list(is_whole: bool) -> DataType {
+    DataType::new_list(if is_whole { DataType::Int64 } else { DataType::Float64 }, true)
 }
 
 /// The items of a cell such as `[1,2,3]`.
-pub fn read_numbers(cell: &[u8]) -> Option<Vec<Option<f64>>> {
+pub fn read_numbers<T: FromStr>(cell: &[u8]) -> Option<Vec<Option<T>>> {
     let inner = cell.strip_prefix(b"[")?.strip_suffix(b"]")?.trim_ascii();
     let items =
         inner.split(|&byte| byte == b',').filter(|_| !inner.is_empty()).map(<[u8]>::trim_ascii);
     items
-        .map(
-            |item| {
-                if item == b"null" { Some(None) } else { fast_float2::parse(item).ok().map(Some) }
-            },
-        )
+        .map(|item| {
+            if item == b"null" {
+                Some(None)
+            } else {
+                str::from_utf8(item).ok()?.parse().ok().map(Some)
+            }
+        })
         .collect()
 }
 
-pub fn number_lists(lists: Vec<Option<Vec<Option<f64>>>>) -> ArrayRef {
-    let mut builder = ListBuilder::new(Float64Builder::new());
-    builder.extend(lists);
-    Arc::new(builder.finish())
+pub fn number_lists<T: ArrowPrimitiveType>(lists: Vec<Option<Vec<Option<T::Native>>>>) -> ArrayRef {
+    Arc::new(ListArray::from_iter_primitive::<T, _, _>(lists))
 }
 
 /// The one type that holds all of a column's JSON values without changing any, if there is one.

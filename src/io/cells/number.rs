@@ -2,6 +2,8 @@
 
 use smallvec::SmallVec;
 
+use crate::kernels::decimals::value::{Decimal, parse_rounded};
+
 /// Up to here, a double holds every integer.
 pub const EXACT_INTEGERS: u64 = 1 << 53;
 
@@ -131,6 +133,16 @@ impl Numeral {
 
     pub fn float(&self) -> f64 {
         fast_float2::parse(&self.plain).unwrap_or(f64::NAN)
+    }
+
+    /// With the places that it is written with.
+    pub fn decimal(&self) -> Option<Decimal> {
+        Decimal::parse(&self.plain)
+    }
+
+    /// Its digits with this many places, and whether they are all of it.
+    pub fn rounded(&self, scale: u8) -> Option<(i128, bool)> {
+        parse_rounded(&self.plain, scale)
     }
 
     /// Whether it is spelled as an integer.

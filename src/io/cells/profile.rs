@@ -5,6 +5,9 @@ use super::grid::{Grid, Syntax};
 use super::number::{EXACT_INTEGERS, Mark, Numeral};
 use super::reading::{is_listed, is_missing_word, trim};
 use super::{codes, nested};
+use crate::kernels::decimals::value::{Decimal, MOST_DIGITS};
+use crate::kernels::text::codes::{has_prefix, is_sure};
+use crate::kernels::time::of_day;
 
 /// A value that all cells should share.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -35,16 +38,27 @@ pub struct Numbers {
     pub has_long_integers: bool,
     /// Whether a double would change one of them.
     pub loses_digits: bool,
+    /// The most digits before the decimal mark, and after it.
+    pub whole_digits: u8,
+    pub places: u8,
 }
 
 impl Numbers {
     fn of(numeral: &Numeral) -> Numbers {
         let integer = numeral.is_whole().then(|| numeral.integer()).flatten();
+        let length = |decimal: Decimal| {
+            decimal.digits.unsigned_abs().checked_ilog10().map_or(0, |last| last as u8 + 1)
+        };
+        let (whole_digits, places) = numeral.decimal().map_or((u8::MAX, 0), |decimal| {
+            (length(decimal).saturating_sub(decimal.scale), decimal.scale)
+        });
         Numbers {
             count: 1,
             integers: integer.is_some().into(),
             has_long_integers: integer.is_some_and(|value| value.unsigned_abs() > EXACT_INTEGERS),
             loses_digits: numeral.loses_digits() || numeral.is_whole() && integer.is_none(),
+            whole_digits,
+            places,
         }
     }
 
@@ -53,6 +67,18 @@ impl Numbers {
         self.integers += other.integers;
         self.has_long_integers |= other.has_long_integers;
         self.loses_digits |= other.loses_digits;
+        self.widen(other.whole_digits.into(), other.places.into());
+    }
+
+    #[inline]
+    fn widen(&mut self, whole_digits: usize, places: usize) {
+        self.whole_digits = self.whole_digits.max(whole_digits as u8);
+        self.places = self.places.max(places as u8);
+    }
+
+    /// Whether one decimal type holds them all.
+    pub fn fit_decimals(self) -> bool {
+        self.whole_digits.saturating_add(self.places) <= MOST_DIGITS
     }
 }
 
@@ -65,6 +91,15 @@ pub struct Profile {
     pub strings: u64,
     pub booleans: u64,
     pub number_lists: u64,
+    /// Whether any of those has a fraction, and whether any has an integer beyond 2^53.
+    pub list_fractions: bool,
+    pub long_list_items: bool,
+    pub has_negatives: bool,
+    pub times_of_day: u64,
+    /// Whether any text has a time in it that is finer than a microsecond.
+    pub has_fine_text: bool,
+    /// Whether any date lies beyond what timestamps in nanoseconds hold.
+    pub has_far_dates: bool,
     /// JSON arrays and objects.
     pub nested: u64,
     pub with_point: Numbers,
@@ -132,7 +167,7 @@ impl Profile {
     fn add_plain_number(&mut self, cell: &[u8], syntax: Syntax) -> bool {
         let digits = cell.strip_prefix(b"-").unwrap_or(cell);
         let whole = digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
-        if whole == 0 || digits.len() > 18 || codes::has_prefix(digits) {
+        if whole == 0 || digits.len() > 18 || has_prefix(digits) {
             return false;
         }
         match &digits[whole..] {
@@ -140,16 +175,20 @@ impl Profile {
                 self.with_point.integers += 1;
                 self.with_comma.integers += 1;
                 self.with_comma.count += 1;
+                self.with_comma.widen(whole, 0);
             }
             [b'.', fraction @ ..] if fraction.iter().all(u8::is_ascii_digit) => {
                 if !syntax.is_csv() {
                     self.with_comma.count += 1;
+                    self.with_comma.widen(whole, fraction.len());
                 } else if fraction.len() == 3 && !self.surely_has_points() {
                     return false;
                 }
             }
             _ => return false,
         }
+        self.with_point.widen(whole, (digits.len() - whole).saturating_sub(1));
+        self.has_negatives |= digits.len() < cell.len();
         self.with_point.count += 1;
         self.values += 1;
         true
@@ -165,9 +204,19 @@ impl Profile {
             self.booleans += 1;
         } else if matches!(cell[0], b'[' | b'{') {
             self.nested += u64::from(is_literal && syntax == Syntax::Json);
-            self.number_lists += u64::from(nested::read_numbers(cell).is_some());
+            if let Some(items) = nested::read_numbers::<f64>(cell) {
+                self.number_lists += 1;
+                let is_long =
+                    items.iter().flatten().any(|item| item.abs() >= EXACT_INTEGERS as f64);
+                self.list_fractions |= nested::read_numbers::<i64>(cell).is_none();
+                self.long_list_items |= is_long;
+            }
         } else if could_be_number_or_date(cell) && !self.add_date(cell) {
             self.add_number(cell, is_literal);
+            if cell.contains(&b':') {
+                self.times_of_day += u64::from(of_day::read(cell).is_some());
+                self.has_fine_text |= has_fine_seconds(cell);
+            }
         }
     }
 
@@ -198,10 +247,10 @@ impl Profile {
     }
 
     fn add_spelling(&mut self, number: &[u8]) {
-        if codes::has_prefix(number) {
+        if has_prefix(number) {
             keep_first(&mut self.prefixed, number);
         }
-        if codes::is_sure(number) {
+        if is_sure(number) {
             keep_first(&mut self.sure_code, number);
         } else if codes::is_likely(number) {
             keep_first(&mut self.likely_code, number);
@@ -216,7 +265,8 @@ impl Profile {
         let day_first = date::read(cell, Order::DayFirst);
         let settled = day_first.filter(|moment| !moment.depends_on_order);
         let month_first = settled.or_else(|| date::read(cell, Order::MonthFirst));
-        let Some(Moment { nanos, offset, has_short_year, .. }) = day_first.or(month_first) else {
+        let Some(Moment { days, nanos, offset, has_short_year, .. }) = day_first.or(month_first)
+        else {
             return false;
         };
         self.day_first += u64::from(day_first.is_some());
@@ -228,6 +278,7 @@ impl Profile {
             keep_first(&mut self.short_year, cell);
         }
         self.has_times |= nanos.is_some();
+        self.has_far_dates |= days.abs() > 106_000;
         self.has_nanoseconds |= nanos.is_some_and(|nanos| nanos % 1000 != 0);
         self.has_offsets |= offset.is_some();
         self.has_local_times |= offset.is_none();
@@ -244,6 +295,12 @@ impl Profile {
         self.booleans += later.booleans;
         self.number_lists += later.number_lists;
         self.nested += later.nested;
+        self.list_fractions |= later.list_fractions;
+        self.long_list_items |= later.long_list_items;
+        self.has_negatives |= later.has_negatives;
+        self.times_of_day += later.times_of_day;
+        self.has_fine_text |= later.has_fine_text;
+        self.has_far_dates |= later.has_far_dates;
         self.with_point.merge(later.with_point);
         self.with_comma.merge(later.with_comma);
         self.two_way_number = self.two_way_number.take().or(later.two_way_number);
@@ -322,6 +379,15 @@ impl Profile {
 
 fn prefer<T>(first_count: u64, first: T, second_count: u64, second: T) -> Option<T> {
     (first_count != second_count).then_some(if first_count > second_count { first } else { second })
+}
+
+/// Whether it has seconds such as `:30.1234567`.
+fn has_fine_seconds(cell: &[u8]) -> bool {
+    cell.split(|&byte| byte == b':').skip(1).any(|part| {
+        let fraction =
+            part.get(3..).unwrap_or_default().iter().take_while(|byte| byte.is_ascii_digit());
+        matches!(part.get(2), Some(b'.' | b',')) && fraction.skip(6).any(|&digit| digit != b'0')
+    })
 }
 
 fn keep_first(example: &mut Option<String>, cell: &[u8]) {

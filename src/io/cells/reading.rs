@@ -4,20 +4,24 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, BooleanArray, BooleanBufferBuilder, Date32Array, Float64Array, Int64Array,
-    StringArray, TimestampMicrosecondArray,
+    Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, Date32Array, Decimal128Array,
+    Float64Array, Int64Array, StringArray,
 };
 use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
-use arrow::datatypes::{DataType, TimeUnit};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Float64Type, Int64Type, TimeUnit};
 
 use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
 use super::nested;
 use super::number::{Mark, Numeral};
-use crate::error::{Error, Result, shell_word};
+use crate::error::{Error, Result, Warning, shell_word};
 use crate::io::fault;
+use crate::kernels::decimals::value::TENS;
 use crate::kernels::delimited::numerals::{INTEGER_BIAS, read_decimals};
 use crate::kernels::isa::Isa;
+use crate::kernels::time::calendar::NANOS_A_SECOND;
+use crate::kernels::time::of_day;
 
 /// The one way in which all cells of a column are read.
 #[derive(Clone, Debug)]
@@ -40,8 +44,7 @@ pub struct Parsed {
     pub array: ArrayRef,
     /// The cells that are neither missing nor of the type. They are null in the array.
     pub unreadable: Option<BooleanBuffer>,
-    /// The first row with an integer that a float does not hold exactly, or with an offset unlike
-    /// the shared one.
+    /// The first row that lost digits, or that has an offset unlike the shared one.
     pub altered: Option<usize>,
 }
 
@@ -101,6 +104,13 @@ impl Reading {
                 let values = self.integers(grid, &mut gaps);
                 Arc::new(Int64Array::new(values.into(), gaps.nulls()))
             }
+            &DataType::Decimal128(_, scale) => {
+                let values = self.decimals(grid, scale as u8, &mut gaps, &mut altered);
+                Arc::new(
+                    Decimal128Array::new(values.into(), gaps.nulls())
+                        .with_data_type(self.data_type.clone()),
+                )
+            }
             DataType::Boolean => {
                 let values = self.each(grid, &mut gaps, |_, cell| read_boolean(cell));
                 Arc::new(BooleanArray::new(values.into(), gaps.nulls()))
@@ -113,30 +123,33 @@ impl Reading {
                 });
                 Arc::new(Date32Array::new(values.into(), gaps.nulls()))
             }
-            DataType::Timestamp(TimeUnit::Microsecond, zone) => {
+            DataType::Timestamp(unit, zone) => {
+                let a_second =
+                    if *unit == TimeUnit::Nanosecond { NANOS_A_SECOND } else { 1_000_000 };
                 let offset = zone.as_deref().and_then(date::read_offset).unwrap_or(0);
                 let values = self.each(grid, &mut gaps, |row, cell| {
                     let moment = self.moment(grid, row, cell)?;
-                    if moment
-                        .offset
-                        .zip(self.shared_offset)
-                        .is_some_and(|(own, shared)| own != shared)
+                    let is_cut =
+                        moment.nanos.is_some_and(|nanos| nanos % (NANOS_A_SECOND / a_second) != 0);
+                    if is_cut
+                        || moment
+                            .offset
+                            .zip(self.shared_offset)
+                            .is_some_and(|(own, shared)| own != shared)
                     {
                         altered.get_or_insert(row);
                     }
-                    Some(moment.micros(offset))
+                    moment.ticks(a_second, offset)
                 });
-                Arc::new(
-                    TimestampMicrosecondArray::new(values.into(), gaps.nulls())
-                        .with_timezone_opt(zone.clone()),
-                )
+                cast(&Int64Array::new(values.into(), gaps.nulls()), &self.data_type)?
             }
             DataType::Utf8 => self.texts(grid, 0..grid.len())?,
-            list if *list == nested::number_list() => {
-                nested::number_lists(
-                    self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)),
-                )
-            }
+            list if *list == nested::number_list(false) => nested::number_lists::<Float64Type>(
+                self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)),
+            ),
+            list if *list == nested::number_list(true) => nested::number_lists::<Int64Type>(
+                self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)),
+            ),
             other if grid.syntax == Syntax::Json => nested::decode_json(grid, self.column, other)?,
             other => {
                 return Err(fault::data(format!(
@@ -180,16 +193,49 @@ impl Reading {
         self.plain_decimals(grid).into_iter().enumerate().map(integer).collect()
     }
 
+    fn decimals(
+        &self,
+        grid: &Grid,
+        scale: u8,
+        gaps: &mut Gaps,
+        altered: &mut Option<usize>,
+    ) -> Vec<i128> {
+        let mut read = |row, cell: &[u8]| {
+            let (digits, is_exact) = self.numeral(grid, row, cell)?.rounded(scale)?;
+            if !is_exact {
+                altered.get_or_insert(row);
+            }
+            Some(digits)
+        };
+        // Up to 15 digits, the float that a cell reads as tells them all.
+        let factor = TENS[usize::from(scale.min(22))] as f64;
+        let decimal =
+            |(row, plain): (usize, f64)| match (plain * factor + 0.5f64.copysign(plain)) as i64 {
+                digits
+                    if digits.unsigned_abs() < 1e15 as u64
+                        && digits as f64 / factor == plain
+                        && scale <= 22
+                        && self.nulls.is_empty()
+                        && grid.raw(row, self.column).len() <= 15 =>
+                {
+                    digits.into()
+                }
+                _ => self.one(grid, row, gaps, &mut read),
+            };
+        self.plain_decimals(grid).into_iter().enumerate().map(decimal).collect()
+    }
+
     fn floats(&self, grid: &Grid, gaps: &mut Gaps, altered: &mut Option<usize>) -> Vec<f64> {
         let mut read = |row: usize, cell: &[u8]| {
             if self.mark == Mark::Point
                 && cell.contains(&b'.')
+                && cell.len() <= 18
                 && let Ok(value) = fast_float2::parse(cell)
             {
                 return Some(value);
             }
             let numeral = self.numeral(grid, row, cell)?;
-            if altered.is_none() && numeral.is_whole() && numeral.loses_digits() {
+            if altered.is_none() && numeral.loses_digits() {
                 *altered = Some(row);
             }
             Some(numeral.float())
@@ -279,6 +325,51 @@ impl Reading {
         }
     }
 
+    /// The cells as they are written, but zero without a sign.
+    pub fn keys(&self, grid: &Grid) -> Result<ArrayRef> {
+        let texts = self.texts(grid, 0..grid.len())?;
+        let unsigned = |text: &str| {
+            text.starts_with("-0") && text[1..].bytes().all(|byte| b"0.,".contains(&byte))
+        };
+        let cells = || texts.as_string::<i32>().iter();
+        if !(self.is_usual_type && cells().flatten().any(unsigned)) {
+            return Ok(texts);
+        }
+        Ok(Arc::new(StringArray::from_iter(
+            cells().map(|text| text.map(|text| &text[usize::from(unsigned(text))..])),
+        )))
+    }
+
+    /// Says what happened to a cell that was [altered](Parsed::altered).
+    pub fn alteration(&self, grid: &Grid, row: usize) -> Warning {
+        let (name, text) = (&self.name, grid.text(row, self.column).unwrap_or_default());
+        let [as_integer, as_text] =
+            ["int", "text"].map(|column_type| fault::type_flag(name, column_type));
+        let has_moved = self.moment(grid, row, trim(&text)).is_some_and(|moment| {
+            moment.offset.is_some()
+                && self.shared_offset.is_some()
+                && moment.offset != self.shared_offset
+        });
+        let change = match &self.data_type {
+            DataType::Timestamp(_, Some(zone)) if has_moved => format!(
+                "is moved to the offset of the first rows, {zone}; use {as_text} to keep it"
+            ),
+            DataType::Timestamp(..) => format!("is cut to microseconds; use {as_text} to keep it"),
+            DataType::Decimal128(_, scale) => format!("is rounded to {scale} places"),
+            _ => format!(
+                "loses digits as a float; use --exact, {as_integer} or {as_text} to keep them"
+            ),
+        };
+        Warning::new(
+            format!(
+                "line {}: column `{name}` holds {}, which {change}",
+                grid.line(row),
+                fault::excerpt(&text)
+            ),
+            None,
+        )
+    }
+
     /// The cells that the format marks as text, unless they are empty.
     pub fn marked_texts(&self, grid: &Grid) -> Result<ArrayRef> {
         let is_marked = |&row: &usize| {
@@ -317,12 +408,10 @@ impl Reading {
             "it is a date: add days to it, subtract another date, or take a part such as its year \
                 or month"
                 .into()
-        } else if text.contains(':')
-            && text.chars().all(|letter| "0123456789:. AaPpMm".contains(letter))
-        {
-            "it is a time of day, which a spreadsheet formula reads as a part of a day: `=A2*24` \
-                gives hours"
-                .into()
+        } else if of_day::read(cell).is_some() {
+            "it is a time of day: take its hour, compare it, or subtract another for a part of a \
+                day"
+            .into()
         } else if !self.is_usual_type {
             "the column's other cells are not either; check that the formula names the right column"
                 .into()
@@ -346,11 +435,15 @@ impl Reading {
                 "a 64-bit integer".into(),
                 format!("to read the column as floats, use {}", flag("float")),
             ),
-            (DataType::Int64 | DataType::Float64, _) if is_number(Mark::Comma) => (
+            (DataType::Decimal128(_, scale), _) if is_number(self.mark) => (
+                format!("a decimal of up to 38 digits with {scale} places"),
+                format!("to read the column as floats, use {}", flag("float")),
+            ),
+            (numeric, _) if numeric.is_numeric() && is_number(Mark::Comma) => (
                 "a number with a decimal point".into(),
                 "if the file has decimal commas, use --decimal-comma".into(),
             ),
-            (DataType::Int64 | DataType::Float64, _) if is_number(Mark::Point) => (
+            (numeric, _) if numeric.is_numeric() && is_number(Mark::Point) => (
                 "a number with a decimal comma".into(),
                 "one decimal mark must hold for the whole column".into(),
             ),

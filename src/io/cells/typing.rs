@@ -6,16 +6,19 @@ use arrow::array::{ArrayRef, AsArray, StringArray};
 use arrow::compute::{cast, is_null, nullif};
 use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 
-use super::date::{self, Order};
+use super::date::Order;
 use super::grid::{Grid, Packer, Syntax};
 use super::number::Mark;
 use super::profile::{Profile, Shared};
 use super::reading::Reading;
 use super::{codes, nested};
 use crate::error::Result;
-use crate::io::fault::{self, Notes};
+use crate::io::fault;
+use crate::io::fault::Notes;
 use crate::io::options::{ColumnType, ReadOptions, find_column};
-use crate::marks::{MARKED_TEXT, NUMERIC_TEXT, UNTYPED};
+use crate::kernels::decimals::value::MOST_DIGITS;
+use crate::kernels::time::formats::offset_name;
+use crate::marks::{self, MARKED_TEXT, NUMERIC_TEXT, UNTYPED};
 
 /// The start of a table of cells.
 pub struct Sample {
@@ -25,6 +28,14 @@ pub struct Sample {
     pub is_whole: bool,
     /// Whether `;` is the delimiter, as where the comma is the decimal mark.
     pub has_semicolons: bool,
+}
+
+/// How a plan reads a column.
+pub struct Wanted {
+    pub column: usize,
+    pub data_type: DataType,
+    /// That rests on what all its cells are.
+    pub settled: bool,
 }
 
 /// The name of a column with this header cell.
@@ -55,8 +66,9 @@ pub struct Typing {
     file_mark: Option<Mark>,
     pub nulls: Arc<[String]>,
     notes: Notes,
+    /// Numbers with fractions settle as decimals.
+    pub exact: bool,
 }
-
 impl Typing {
     pub fn new(sample: Sample, options: &ReadOptions, notes: Notes) -> Result<Typing> {
         let mut fixed = vec![None; sample.names.len()];
@@ -82,6 +94,7 @@ impl Typing {
             forced_mark: options.decimal_comma.then_some(Mark::Comma),
             file_mark: None,
             nulls: options.nulls.clone().into(),
+            exact: options.exact,
             notes,
         };
         typing.find_file_mark();
@@ -125,10 +138,23 @@ impl Typing {
                     Some(if strings == values && *values > 0 { "all" } else { "some" }),
                 ),
             };
+            let (exact, numbers) = (
+                self.exact_type(index).map(|exact| {
+                    if let DataType::Decimal128(_, scale) = exact {
+                        scale.to_string()
+                    } else {
+                        "int".to_owned()
+                    }
+                }),
+                column.profile.numbers(self.mark(index)),
+            );
             let entries = [
                 (UNTYPED, Some(freedom)),
                 (NUMERIC_TEXT, numeric_text.map(String::as_str)),
                 (MARKED_TEXT, marked),
+                (marks::EXACT, exact.as_deref()),
+                (marks::LONG, (numbers.has_long_integers || numbers.loses_digits).then_some("1")),
+                (marks::KIND, self.kind(index)),
             ];
             let entries = entries
                 .into_iter()
@@ -137,6 +163,46 @@ impl Typing {
             Field::new(&column.name, self.guess(index), true).with_metadata(metadata)
         });
         Schema::new(fields.collect::<Vec<_>>())
+    }
+
+    /// What a formula must know of the cells besides their type.
+    fn kind(&self, index: usize) -> Option<&'static str> {
+        let ColumnNotes { profile, is_complete, version, fixed: None, .. } = &self.columns[index]
+        else {
+            return None;
+        };
+        let (numbers, guess) = (profile.numbers(self.mark(index)), self.guess(index));
+        let are_words = self.syntax == Syntax::Json && profile.missing_words > 0;
+        let are_counts = numbers.integers == numbers.count && !profile.has_negatives;
+        Some(match () {
+            _ if guess == DataType::Utf8 && profile.times_of_day == profile.values => {
+                marks::TIMES_OF_DAY
+            }
+            _ if guess == DataType::Utf8 && profile.has_fine_text => marks::NANOSECONDS,
+            _ if !guess.is_numeric() => return None,
+            _ if profile.values == 0 && !are_words => marks::EMPTY,
+            _ if numbers.count < profile.values && are_counts => marks::MIXED,
+            _ if numbers.count < profile.values => marks::AMOUNTS,
+            _ if profile.code().or(version.as_ref()).is_some() => marks::CODES,
+            // A workbook's other texts are numbers that were stored as text.
+            _ if self.syntax != Syntax::Sheet && self.settled(index) == DataType::Utf8 => {
+                marks::AMOUNTS
+            }
+            _ if are_counts && !is_complete => marks::PERHAPS_CODES,
+            _ => return None,
+        })
+    }
+
+    /// The type that holds every number seen so far as it is written.
+    fn exact_type(&self, index: usize) -> Option<DataType> {
+        let ColumnNotes { profile, fixed: None, .. } = &self.columns[index] else { return None };
+        let numbers = profile.numbers(self.mark(index));
+        let exact = if numbers.integers == numbers.count {
+            DataType::Int64
+        } else {
+            DataType::Decimal128(MOST_DIGITS, numbers.places as i8)
+        };
+        (self.guess(index).is_numeric() && numbers.fit_decimals()).then_some(exact)
     }
 
     /// The decimal mark to write results with.
@@ -166,6 +232,9 @@ impl Typing {
         match fixed {
             Some(ColumnType::Integer) => DataType::Int64,
             Some(ColumnType::Float) => DataType::Float64,
+            Some(ColumnType::Decimal(places)) => {
+                DataType::Decimal128(MOST_DIGITS, *places.min(&MOST_DIGITS) as i8)
+            }
             Some(ColumnType::Text) => DataType::Utf8,
             Some(ColumnType::Boolean) => DataType::Boolean,
             Some(ColumnType::Date(Some(format))) => temporal_type(profile, has_time_fields(format)),
@@ -183,18 +252,21 @@ impl Typing {
                 if is_exact { DataType::Int64 } else { DataType::Float64 }
             }
             None if profile.is_most(profile.booleans) => DataType::Boolean,
-            None if profile.is_most(profile.number_lists) => nested::number_list(),
+            None if profile.is_most(profile.number_lists) => {
+                nested::number_list(profile.long_list_items && !profile.list_fractions)
+            }
             None if profile.values > 0 => DataType::Utf8,
             None => DataType::Float64,
         }
     }
 
     /// Whether the cells seen so far leave open how the column reads as `data_type`.
-    pub fn is_in_doubt(&self, index: usize, profile: &Profile, data_type: &DataType) -> bool {
+    fn is_in_doubt(&self, index: usize, profile: &Profile, data_type: &DataType) -> bool {
         let has_format = self.date_format(index).is_some();
         match data_type {
             _ if profile.values == 0 => self.columns[index].fixed.is_none(),
-            DataType::Float64 | DataType::Int64
+            DataType::Timestamp(TimeUnit::Nanosecond, _) => !profile.has_far_dates,
+            DataType::Float64 | DataType::Int64 | DataType::Decimal128(..)
                 if self.forced_mark.or(profile.evident_mark()).is_none() =>
             {
                 let has_commas =
@@ -210,16 +282,24 @@ impl Typing {
     }
 
     /// Whether more rows must be seen before the column can be read as `data_type`.
-    pub fn needs_more_rows(&self, index: usize, data_type: &DataType) -> bool {
-        !self.columns[index].is_complete
-            && self.is_in_doubt(index, &self.columns[index].profile, data_type)
+    pub fn needs_more_rows(&self, wanted: &Wanted) -> bool {
+        let ColumnNotes { is_complete, profile, .. } = &self.columns[wanted.column];
+        !is_complete && self.leaves_open(wanted, profile)
+    }
+
+    pub fn leaves_open(&self, wanted: &Wanted, profile: &Profile) -> bool {
+        wanted.settled || self.is_in_doubt(wanted.column, profile, &wanted.data_type)
     }
 
     /// Whether all rows must be seen before [`settled`](Self::settled) can be trusted.
     pub fn is_unsettled(&self, index: usize) -> bool {
         let ColumnNotes { profile, is_complete, fixed, .. } = &self.columns[index];
         match fixed {
-            Some(_) => self.needs_more_rows(index, &self.guess(index)),
+            Some(fixed) => self.needs_more_rows(&Wanted {
+                column: index,
+                data_type: self.guess(index),
+                settled: matches!(fixed, ColumnType::Decimal(_)),
+            }),
             None => !is_complete && !profile.is_mixed(),
         }
     }
@@ -254,6 +334,13 @@ impl Typing {
             all if all == 0 || stays_text => DataType::Utf8,
             all if all == profile.booleans => DataType::Boolean,
             all if all == numbers.integers && numbers_fit => DataType::Int64,
+            all if all == numbers.count
+                && numbers_fit
+                && self.exact
+                && let Some(exact) = self.exact_type(index) =>
+            {
+                exact
+            }
             all if all == numbers.count && numbers_fit && !numbers.loses_digits => {
                 DataType::Float64
             }
@@ -276,8 +363,18 @@ impl Typing {
     /// Notes a guess in converting a column to `data_type`: that its numbers are amounts, or that
     /// they are codes.
     pub fn note_conversion(&self, index: usize, data_type: &DataType) {
-        let ColumnNotes { name, profile, fixed: None, .. } = &self.columns[index] else { return };
-        let mark = self.mark(index);
+        let (ColumnNotes { name, profile, fixed, .. }, mark) =
+            (&self.columns[index], self.mark(index));
+        if let Some(fixed) = fixed {
+            if let ColumnType::Decimal(places) = fixed
+                && profile.numbers(mark).places > *places
+            {
+                self.notes.add(format!(
+                    "column `{name}` has cells with more than {places} places, which are rounded"
+                ));
+            }
+            return;
+        }
         let is_all_numbers =
             profile.numbers(mark).count == profile.values && profile.strings < profile.values;
         if let Some(cell) = profile.dressed(mark).filter(|_| data_type.is_numeric()) {
@@ -437,6 +534,8 @@ fn temporal_type(profile: &Profile, has_times: bool) -> DataType {
         Shared::One(offset) => offset,
         _ => profile.has_offsets.then_some(0),
     };
-    let zone = zone.map(|offset| date::offset_name(offset).into());
-    if has_times { DataType::Timestamp(TimeUnit::Microsecond, zone) } else { DataType::Date32 }
+    let zone = zone.map(|offset| offset_name(offset).into());
+    let is_fine = profile.has_nanoseconds && !profile.has_far_dates;
+    let unit = if is_fine { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
+    if has_times { DataType::Timestamp(unit, zone) } else { DataType::Date32 }
 }

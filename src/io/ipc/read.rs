@@ -1,11 +1,12 @@
 //! Reads the requested columns of an Arrow file or stream.
 
 use std::collections::VecDeque;
-use std::io::BufReader;
+use std::io::{BufRead, BufReader};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, MutableArrayData, RecordBatch, RecordBatchReader, make_array};
+use arrow::array::{ArrayRef, MutableArrayData, RecordBatch, make_array};
 use arrow::datatypes::SchemaRef;
+use arrow::error::ArrowError;
 use arrow::ipc::reader::{FileReader, StreamReader};
 
 use crate::error::Result;
@@ -42,10 +43,10 @@ impl Table for IpcTable {
                 FileReader::try_new(BufReader::new(file.clone()), projection).map(|reader| {
                     source.meter.start(reader.num_batches() as u64);
                     meter = Some(source.meter.clone());
-                    Box::new(reader) as Box<dyn RecordBatchReader + Send>
+                    Box::new(reader) as Box<Batches>
                 })
             }
-            None => StreamReader::try_new(BufReader::new(bytes), projection)
+            None => Streams::new(Box::new(BufReader::new(bytes)), projection)
                 .map(|reader| Box::new(reader) as _),
         })?;
         let block_rows = if request.whole_batches {
@@ -66,10 +67,53 @@ impl Table for IpcTable {
     }
 }
 
+type Batches = dyn Iterator<Item = Result<RecordBatch, ArrowError>> + Send;
+
+/// Streams that follow each other, as where files were appended.
+struct Streams {
+    reader: StreamReader<Box<dyn BufRead + Send>>,
+    projection: Option<Vec<usize>>,
+}
+
+impl Streams {
+    fn new(
+        bytes: Box<dyn BufRead + Send>,
+        projection: Option<Vec<usize>>,
+    ) -> Result<Streams, ArrowError> {
+        Ok(Streams { reader: StreamReader::try_new(bytes, projection.clone())?, projection })
+    }
+
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>, ArrowError> {
+        loop {
+            if let Some(batch) = self.reader.next() {
+                return batch.map(Some);
+            }
+            if self.reader.get_mut().fill_buf()?.iter().all(|&byte| byte == 0) {
+                return Ok(None);
+            }
+            let rest = std::mem::replace(self.reader.get_mut(), Box::new(std::io::empty()));
+            let later = Streams::new(rest, self.projection.clone())?;
+            if later.reader.schema().fields() != self.reader.schema().fields() {
+                return Err(ArrowError::SchemaError(
+                    "a second stream with other columns follows".to_owned(),
+                ));
+            }
+            *self = later;
+        }
+    }
+}
+
+impl Iterator for Streams {
+    type Item = Result<RecordBatch, ArrowError>;
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_batch().transpose()
+    }
+}
+
 struct Messages {
     name: String,
     /// `None` after the end or a fault.
-    batches: Option<Box<dyn RecordBatchReader + Send>>,
+    batches: Option<Box<Batches>>,
     columns: Vec<usize>,
     width: usize,
     block_rows: usize,

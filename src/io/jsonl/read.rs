@@ -128,9 +128,7 @@ pub fn open(
         }
         fault::check_width(keys.names.len(), &source.name)?;
     }
-    if keys.names.is_empty() {
-        return Err(fault::data(format!("{} is empty", source.name)));
-    }
+
     table.keys = Arc::new(keys);
     let (first, is_whole) = table.chunks(source)?.sample()?;
     let names =

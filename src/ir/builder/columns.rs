@@ -9,6 +9,8 @@ use crate::error::{Result, Span, type_error};
 use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
+use crate::kernels::column::Storage;
+use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::{self};
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::vectors;
@@ -244,11 +246,12 @@ impl Builder<'_> {
             Some(0.0) => return Ok(column),
             Some(rows @ ..0.0) => {
                 let rows = self.number(-rows);
-                return self.scan(
-                    if self.item(column) == Item::Text { &scan::LAG_TEXT } else { &scan::LAG },
-                    column,
-                    rows,
-                );
+                let scanner = match self.item(column).storage() {
+                    Storage::Text => &scan::LAG_TEXT,
+                    Storage::Decimal => &folds::LAG,
+                    _ => &scan::LAG,
+                };
+                return self.scan(scanner, column, rows);
             }
             Some(rows) if !self.table.is_grouped && self.graph[column].depth == 0 => {
                 let column = self.null_past_cut(column);

@@ -146,11 +146,27 @@ impl Builder<'_> {
         self.warn_unless(status, message);
     }
 
+    /// A warning of the run, if `condition` holds in a row of the path. Its message may show
+    /// values.
+    pub fn warn_where(&mut self, condition: Id, message: String, shown: &[Id]) {
+        if self.known_truth(condition) != Some(false) {
+            let status = self.primitive(Primitive::FailIf, &[condition]);
+            let fault =
+                Fault { message, help: None, span: self.span, unreadable_input: None, warns: true };
+            self.record(self.flow.path, status, shown, fault);
+        }
+    }
+
     /// A warning of the run, if `status` fails in any row. No body may compute it.
     pub fn warn_unless(&mut self, status: Id, message: String) {
         if self.graph[status].value.as_ref().is_none_or(|value| value.word().is_none()) {
-            let fault =
-                Fault { message, help: None, span: self.span, unreadable_input: None, warns: true };
+            let fault = Fault {
+                message: message.replace("{}", "{ }"),
+                help: None,
+                span: self.span,
+                unreadable_input: None,
+                warns: true,
+            };
             let node = self.graph.draft(
                 Kind::Fault(Arc::new(fault)),
                 &[TRUE, status],

@@ -15,11 +15,12 @@ use super::catalog::Catalog;
 use super::op::Op;
 use super::primitive::{Facts, Primitive};
 use super::scalar::Class;
-use super::types::{Item, Type};
+use super::types::{Decay, Item, Type};
 use super::unit::Input;
 use crate::error::{Error, Result, Span};
 use crate::ir::graph::{Constant, Graph, Id, Kind, Level, NULL, Node};
 use crate::kernels::column::{int_of, int_word};
+use crate::kernels::decimals::value::{Decimal, Rounding};
 use crate::kernels::time::calendar::Clock;
 
 pub use flow::{Enclosure, Flow, FlowMark, Region};
@@ -153,12 +154,31 @@ impl<'a> Builder<'a> {
         self.graph.constant(Constant::Word(int_word(value).to_bits()), item.into())
     }
 
-    /// A float that can also stand for this exact integer.
-    pub fn whole(&mut self, value: i64) -> Id {
-        if value.unsigned_abs() <= 1 << 53 {
-            return self.number(value as f64);
+    /// A float that can also stand for this exact number.
+    pub fn written(&mut self, value: Decimal) -> Id {
+        let is_short = value.digits.unsigned_abs() < 1e15 as u128
+            && (value.scale == 0 || value.digits % 10 != 0);
+        if is_short {
+            return self.number(value.float());
         }
-        self.graph.constant(Constant::Whole(value), Item::Float.into())
+        self.graph.constant(Constant::Written(value), Item::Float.into())
+    }
+
+    pub fn decimal(&mut self, digits: i128, item: Item) -> Id {
+        self.graph.constant(Constant::of_decimal(digits), item.into())
+    }
+
+    /// A number as it is written. Where arithmetic is exact, that is an integer or a decimal.
+    pub fn literal(&mut self, value: Decimal) -> Id {
+        match i64::try_from(value.digits) {
+            _ if !self.is_exact() => self.written(value),
+            Ok(whole) if value.scale == 0 => self.integer(whole, Item::Int),
+            _ => self.decimal(value.digits, Item::Decimal(value.scale, Decay::Never)),
+        }
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.graph.catalog.exact
     }
 
     pub fn literal_text(&mut self, text: &str) -> Id {
@@ -178,7 +198,8 @@ impl<'a> Builder<'a> {
     pub fn known_number(&self, id: Id) -> Option<f64> {
         let word = self.graph[id].value.as_ref()?.word()?;
         match self.item(id) {
-            Item::Float | Item::Bool => Some(word),
+            Item::Float | Item::Single | Item::Bool => Some(word),
+            Item::Decimal(..) => self.known_decimal(id).map(Decimal::float),
             Item::Int => Some(int_of(word) as f64),
             _ => None,
         }
@@ -186,11 +207,32 @@ impl<'a> Builder<'a> {
 
     /// The value of a float that is known now and is a whole number in the range of integers.
     pub fn known_whole(&self, id: Id) -> Option<i64> {
-        if let Some(Constant::Whole(value)) = self.graph[id].value {
-            return Some(value);
+        if let Some(Constant::Written(value)) = self.graph[id].value {
+            let whole = value.rescaled(0, Rounding::Down)?;
+            return i64::try_from(whole)
+                .ok()
+                .filter(|_| value.rescaled(0, Rounding::Up) == Some(whole));
         }
         let value = self.known_number(id).filter(|_| self.item(id) == Item::Float)?;
         (value.fract() == 0.0 && value.abs() < i64::MAX as f64).then_some(value as i64)
+    }
+
+    /// The value of a decimal that is known now, or of a float that can stand for one. A float that
+    /// needs all its digits is the result of rounding, and cannot.
+    pub fn known_decimal(&self, id: Id) -> Option<Decimal> {
+        let constant = self[id].value.as_ref()?;
+        match (constant, self.item(id)) {
+            (Constant::Written(value), _) => Some(*value),
+            (_, Item::Decimal(scale, _)) => {
+                Some(Decimal { digits: constant.heap().decimal(constant.word()?), scale })
+            }
+            (_, Item::Float) if let Some(whole) = self.known_whole(id) => {
+                Some(Decimal { digits: whole.into(), scale: 0 })
+            }
+            (_, Item::Float) if !self.is_exact() => Decimal::of_float(constant.word()?)
+                .filter(|value| value.digits.abs() < 1e15 as i128),
+            _ => None,
+        }
     }
 
     pub fn known_text(&self, id: Id) -> Option<std::sync::Arc<str>> {
@@ -235,6 +277,28 @@ impl<'a> Builder<'a> {
 
     pub fn apply(&mut self, op: impl Into<Op>, args: &[Id], ty: impl Into<Type>) -> Id {
         self.add(self.graph.draft(Kind::Apply(op.into()), args, ty.into()))
+    }
+
+    /// A float that nothing takes for the literal or the cells that it came from.
+    pub fn sealed_float(&mut self, id: Id) -> Id {
+        self.add(self.graph.draft(Kind::Alias, &[id], self.ty(id)))
+    }
+
+    pub fn comes_from(&self, id: Id, test: impl Fn(Id) -> bool) -> bool {
+        self.source_of(id, test).is_some()
+    }
+
+    /// A node that passes the `test`: this one, or one close behind it that has the same storage.
+    pub fn source_of(&self, id: Id, test: impl Fn(Id) -> bool) -> Option<Id> {
+        const MOST_VISITS: usize = 64;
+        let (mut pending, storage) = (vec![id], self.item(id).storage());
+        let visit = |_| {
+            let next = pending.pop()?;
+            pending
+                .extend(self[next].args.iter().filter(|&&arg| self.item(arg).storage() == storage));
+            Some(next)
+        };
+        (0..MOST_VISITS).map_while(visit).find(|&source| test(source))
     }
 
     /// An op whose result has the type of its first argument.

@@ -24,12 +24,14 @@ pub fn key_bits(storage: Storage, word: f64) -> u64 {
 enum Key<'a> {
     Bits(u64),
     Text(&'a [u8]),
+    Decimal(i128),
 }
 
 #[inline]
 fn key(storage: Storage, word: f64, heap: &Heap) -> Key<'_> {
     match storage {
         Storage::Text => Key::Text(&heap.bytes()[text_span(word)]),
+        Storage::Decimal => Key::Decimal(heap.decimal(word)),
         _ => Key::Bits(key_bits(storage, word)),
     }
 }

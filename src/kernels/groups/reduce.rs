@@ -10,13 +10,14 @@ use std::ops::Range;
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
 use crate::kernels::configured::Configured;
+use crate::kernels::decimals::folds::{halves, joined};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::memory::prefetch;
 
 /// The longest state, in words.
 pub const LONGEST_STATE: usize = 6;
 
-trait Accumulator<const N: usize> {
+pub trait Accumulator<const N: usize> {
     /// Takes one value, or one pair.
     fn add(state: &mut [f64; N], a: f64, b: f64);
 
@@ -27,8 +28,8 @@ trait Accumulator<const N: usize> {
     /// Neither state is empty.
     fn merge(state: &mut [f64; N], later: &[f64; N]);
 
-    /// The state is not empty.
-    fn finish(state: &[f64; N]) -> Option<f64>;
+    /// Appends the result of a state that is not empty.
+    fn finish(state: &[f64; N], out: &mut ColumnBuilder);
 }
 
 /// A reduction of one column, or of two. The first word of its state counts the values, and all
@@ -41,11 +42,11 @@ pub struct Reducer {
     add_tile: fn(Isa, &mut [f64], &[f64], &[f64], Mask),
     add_grouped: fn(&mut [f64], &[u32], &Column, &Column),
     merge: fn(&mut [f64], &[f64]),
-    finish: fn(&[f64]) -> Option<f64>,
+    finish: fn(&[f64], &mut ColumnBuilder),
 }
 
 impl Reducer {
-    const fn of<const N: usize, F: Accumulator<N>>(
+    pub const fn of<const N: usize, F: Accumulator<N>>(
         name: &'static str,
         empty: Option<f64>,
     ) -> Reducer {
@@ -75,7 +76,7 @@ impl Reducer {
                     F::merge(state, later);
                 }
             },
-            finish: |state| F::finish(&state.as_chunks().0[0]),
+            finish: |state, out| F::finish(&state.as_chunks().0[0], out),
         }
     }
 
@@ -100,17 +101,17 @@ impl Reducer {
         (self.merge)(state, later);
     }
 
-    pub fn finish(&self, state: &[f64]) -> Option<f64> {
-        if state[0] == 0.0 { self.empty } else { (self.finish)(state) }
+    fn finish(&self, state: &[f64], out: &mut ColumnBuilder) {
+        if state[0] == 0.0 { out.push(self.empty) } else { (self.finish)(state, out) }
     }
 
     pub fn finish_all(&self, states: &[f64]) -> Column {
         let mut results = ColumnBuilder::with_capacity(states.len() / self.words);
-        states.chunks(self.words).for_each(|state| results.push(self.finish(state)));
+        states.chunks(self.words).for_each(|state| self.finish(state, &mut results));
         results.finish()
     }
 
-    fn reduce_items(&self, isa: Isa, [a, b]: [(&Column, Range<usize>); 2]) -> Option<f64> {
+    fn reduce_items(&self, isa: Isa, [a, b]: [(&Column, Range<usize>); 2]) -> [f64; LONGEST_STATE] {
         use rayon::prelude::*;
         let len = a.1.len().min(b.1.len());
         let tile_state = |tile: usize| {
@@ -127,16 +128,22 @@ impl Reducer {
         } else {
             tiles.for_each(|tile| self.merge(&mut state, &tile_state(tile)));
         }
-        self.finish(&state)
+        state
     }
 
     /// The op that reduces each lane's vector, or pair of vectors over the shorter.
     pub fn of_vectors(&'static self) -> Configured {
         Configured::new(format!("vector_{}", self.name), self, |reducer, call, out| {
             let sides = [call.args[0], call.args[call.args.len() - 1]];
-            call.words(out, |lane| {
-                reducer.reduce_items(call.isa, sides.map(|side| (side.items(), side.span(lane))))
-            })
+            let (mut results, valid) = (ColumnBuilder::with_capacity(call.len), call.all_valid());
+            for lane in 0..call.len {
+                let state = reducer
+                    .reduce_items(call.isa, sides.map(|side| (side.items(), side.span(lane))));
+                reducer.finish(&state, &mut results);
+            }
+            out.adopt(results.finish());
+            out.valid = out.valid & valid;
+            Ok(())
         })
     }
 }
@@ -213,17 +220,18 @@ pub fn greater(kept: f64, value: f64) -> f64 {
     if value > kept { value } else { kept }
 }
 
-/// Neumaier's step.
-#[inline]
+/// Knuth's sum of two, which also gives what it rounds away.
+#[inline(always)]
 fn add_compensated(state: &mut [f64; 3], value: f64) {
     let [_, sum, lost] = state;
     let next = *sum + value;
-    *lost += if sum.abs() >= value.abs() { (*sum - next) + value } else { (value - next) + *sum };
+    let taken = next - *sum;
+    *lost += (*sum - (next - taken)) + (value - taken);
     *sum = next;
 }
 
 const PLAIN: u8 = 0;
-const MEAN: u8 = 1;
+
 const DOT: u8 = 2;
 const COMPENSATED: u8 = 3;
 
@@ -234,11 +242,7 @@ impl<const KIND: u8> Accumulator<3> for Sum<KIND> {
     #[inline]
     fn add(state: &mut [f64; 3], a: f64, b: f64) {
         state[0] += 1.0;
-        match KIND {
-            COMPENSATED => add_compensated(state, a),
-            DOT => state[1] += a * b,
-            _ => state[1] += a,
-        }
+        add_compensated(state, if KIND == DOT { a * b } else { a });
     }
 
     fn add_tile(isa: Isa, state: &mut [f64; 3], a: &[f64], b: &[f64], valid: Mask) {
@@ -255,9 +259,42 @@ impl<const KIND: u8> Accumulator<3> for Sum<KIND> {
         state[2] += later[2];
     }
 
-    fn finish(&[count, sum, lost]: &[f64; 3]) -> Option<f64> {
-        let sum = if sum.is_finite() && lost != 0.0 { sum + lost } else { sum };
-        Some(if KIND == MEAN { sum / count } else { sum })
+    fn finish(&[_, sum, lost]: &[f64; 3], out: &mut ColumnBuilder) {
+        out.push(Some(corrected(sum, lost)));
+    }
+}
+
+fn corrected(sum: f64, lost: f64) -> f64 {
+    if lost.is_finite() && lost != 0.0 { sum + lost } else { sum }
+}
+
+/// The state of a sum, and the one value that all have been, or else NaN.
+struct Mean;
+
+impl Accumulator<4> for Mean {
+    #[inline]
+    fn add(state: &mut [f64; 4], a: f64, _: f64) {
+        if state[0] == 0.0 {
+            state[3] = a;
+        }
+        Self::merge(state, &[1.0, a, 0.0, a]);
+    }
+
+    fn add_tile(isa: Isa, state: &mut [f64; 4], a: &[f64], _: &[f64], valid: Mask) {
+        let first = a[valid.lanes().next().unwrap_or(0)];
+        let only = if valid.lanes().all(|lane| a[lane] == first) { first } else { f64::NAN };
+        *state = [valid.count() as f64, sum_of(isa, a, a, valid, ORIGIN), 0.0, only];
+    }
+
+    #[inline]
+    fn merge(state: &mut [f64; 4], &[count, sum, lost, other]: &[f64; 4]) {
+        let [total @ .., only] = state;
+        Sum::<PLAIN>::merge(total, &[count, sum, lost]);
+        *only = if *only == other { other } else { f64::NAN };
+    }
+
+    fn finish(&[count, sum, lost, only]: &[f64; 4], out: &mut ColumnBuilder) {
+        out.push(Some(if only.is_nan() { corrected(sum, lost) / count } else { only }));
     }
 }
 
@@ -266,11 +303,12 @@ struct IntSum;
 
 impl IntSum {
     fn total(state: &[f64; 3]) -> i128 {
-        i128::from(int_of(state[1])) << 64 | i128::from(state[2].to_bits())
+        joined(state[1], state[2])
     }
 
     fn set(state: &mut [f64; 3], count: f64, total: i128) {
-        *state = [count, int_word((total >> 64) as i64), int_word(total as i64)];
+        let [high, low] = halves(total);
+        *state = [count, high, low];
     }
 }
 
@@ -284,8 +322,8 @@ impl Accumulator<3> for IntSum {
         Self::set(state, state[0] + later[0], Self::total(state).wrapping_add(Self::total(later)));
     }
 
-    fn finish(state: &[f64; 3]) -> Option<f64> {
-        i64::try_from(Self::total(state)).ok().map(int_word)
+    fn finish(state: &[f64; 3], out: &mut ColumnBuilder) {
+        out.push(i64::try_from(Self::total(state)).ok().map(int_word));
     }
 }
 
@@ -305,8 +343,8 @@ impl Accumulator<1> for Count {
         state[0] += later[0];
     }
 
-    fn finish(state: &[f64; 1]) -> Option<f64> {
-        Some(state[0])
+    fn finish(state: &[f64; 1], out: &mut ColumnBuilder) {
+        out.push(Some(state[0]));
     }
 }
 
@@ -325,35 +363,32 @@ impl Accumulator<2> for Product {
         state[1] *= later[1];
     }
 
-    fn finish(state: &[f64; 2]) -> Option<f64> {
-        Some(state[1])
+    fn finish(state: &[f64; 2], out: &mut ColumnBuilder) {
+        out.push(Some(state[1]));
     }
 }
 
-/// A flag, the first value, and the extreme of those that are not NaN. As in ExprTk, a NaN wins
-/// only when first.
+/// A flag, and the extreme of the values that are not NaN. It is NaN if they all are.
 struct Extreme<const MAX: bool>;
 
-impl<const MAX: bool> Accumulator<3> for Extreme<MAX> {
+impl<const MAX: bool> Accumulator<2> for Extreme<MAX> {
     #[inline]
-    fn add(state: &mut [f64; 3], a: f64, _: f64) {
-        if state[0] == 0.0 {
-            *state = [1.0, a, if MAX { f64::NEG_INFINITY } else { f64::INFINITY }];
-        }
-        state[2] = if MAX { greater(state[2], a) } else { lesser(state[2], a) };
+    fn add(state: &mut [f64; 2], a: f64, _: f64) {
+        let kept = if state[0] == 0.0 || state[1].is_nan() { a } else { state[1] };
+        *state = [1.0, if MAX { greater(kept, a) } else { lesser(kept, a) }];
     }
 
-    fn add_tile(isa: Isa, state: &mut [f64; 3], a: &[f64], _: &[f64], valid: Mask) {
-        let extreme = if MAX { greatest_of } else { least_of };
-        *state = [1.0, a[valid.lanes().next().unwrap_or(0)], extreme(isa, a, a, valid, ORIGIN)];
+    fn add_tile(isa: Isa, state: &mut [f64; 2], a: &[f64], _: &[f64], valid: Mask) {
+        let extreme = if MAX { greatest_of } else { least_of }(isa, a, a, valid, ORIGIN);
+        *state = [1.0, if valid.lanes().all(|lane| a[lane].is_nan()) { f64::NAN } else { extreme }];
     }
 
-    fn merge(state: &mut [f64; 3], later: &[f64; 3]) {
-        Self::add(state, later[2], 0.0);
+    fn merge(state: &mut [f64; 2], later: &[f64; 2]) {
+        Self::add(state, later[1], 0.0);
     }
 
-    fn finish(&[_, first, extreme]: &[f64; 3]) -> Option<f64> {
-        Some(if first.is_nan() { first } else { extreme })
+    fn finish(state: &[f64; 2], out: &mut ColumnBuilder) {
+        out.push(Some(state[1]));
     }
 }
 
@@ -371,8 +406,8 @@ impl<const MAX: bool> Accumulator<2> for IntExtreme<MAX> {
         Self::add(state, later[1], 0.0);
     }
 
-    fn finish(state: &[f64; 2]) -> Option<f64> {
-        Some(state[1])
+    fn finish(state: &[f64; 2], out: &mut ColumnBuilder) {
+        out.push(Some(state[1]));
     }
 }
 
@@ -390,8 +425,8 @@ impl Accumulator<3> for ArgMax {
         Self::add(state, later[1], later[2]);
     }
 
-    fn finish(state: &[f64; 3]) -> Option<f64> {
-        Some(state[2])
+    fn finish(state: &[f64; 3], out: &mut ColumnBuilder) {
+        out.push(Some(state[2]));
     }
 }
 
@@ -422,9 +457,13 @@ impl Accumulator<4> for Norm {
         (1..4).for_each(|index| state[index] += later[index]);
     }
 
-    fn finish(&[_, tiny, ordinary, huge]: &[f64; 4]) -> Option<f64> {
+    fn finish(&[_, tiny, ordinary, huge]: &[f64; 4], out: &mut ColumnBuilder) {
         let scaled = libm::hypot(tiny.sqrt() / NORM_SCALE, huge.sqrt() * NORM_SCALE);
-        Some(if scaled == 0.0 { ordinary.sqrt() } else { libm::hypot(scaled, ordinary.sqrt()) })
+        out.push(Some(if scaled == 0.0 {
+            ordinary.sqrt()
+        } else {
+            libm::hypot(scaled, ordinary.sqrt())
+        }));
     }
 }
 
@@ -463,8 +502,8 @@ impl Accumulator<3> for Variance {
         *state = merge_moments(*state, *later);
     }
 
-    fn finish(&[count, _, squares]: &[f64; 3]) -> Option<f64> {
-        (count > 1.0).then(|| squares / (count - 1.0))
+    fn finish(&[count, _, squares]: &[f64; 3], out: &mut ColumnBuilder) {
+        out.push((count > 1.0).then(|| squares / (count - 1.0)));
     }
 }
 
@@ -499,9 +538,11 @@ impl<const NORMALISED: bool> Accumulator<6> for Covariance<NORMALISED> {
         *state = [count, p, q, aa, bb, state[5] + later[5] + cross];
     }
 
-    fn finish(&[count, _, _, aa, bb, ab]: &[f64; 6]) -> Option<f64> {
+    fn finish(&[count, _, _, aa, bb, ab]: &[f64; 6], out: &mut ColumnBuilder) {
         let correlation = || (ab / (aa.sqrt() * bb.sqrt())).clamp(-1.0, 1.0);
-        (count > 1.0).then(|| if NORMALISED { correlation() } else { ab / (count - 1.0) })
+        out.push(
+            (count > 1.0).then(|| if NORMALISED { correlation() } else { ab / (count - 1.0) }),
+        );
     }
 }
 
@@ -509,11 +550,11 @@ pub static COUNT: Reducer = Reducer::of::<1, Count>("count_valid", Some(0.0));
 pub static SUM: Reducer = Reducer::of::<3, Sum<PLAIN>>("sum", None);
 pub static SUM_COMPENSATED: Reducer = Reducer::of::<3, Sum<COMPENSATED>>("sumk", None);
 pub static SUM_INT: Reducer = Reducer::of::<3, IntSum>("sum_int", None);
-pub static AVERAGE: Reducer = Reducer::of::<3, Sum<MEAN>>("avg", None);
+pub static AVERAGE: Reducer = Reducer::of::<4, Mean>("avg", None);
 pub static DOT_PRODUCT: Reducer = Reducer::of::<3, Sum<DOT>>("dot", None);
 pub static PRODUCT: Reducer = Reducer::of::<2, Product>("product", None);
-pub static MIN: Reducer = Reducer::of::<3, Extreme<false>>("min", None);
-pub static MAX: Reducer = Reducer::of::<3, Extreme<true>>("max", None);
+pub static MIN: Reducer = Reducer::of::<2, Extreme<false>>("min", None);
+pub static MAX: Reducer = Reducer::of::<2, Extreme<true>>("max", None);
 pub static MIN_INT: Reducer = Reducer::of::<2, IntExtreme<false>>("min_int", None);
 pub static MAX_INT: Reducer = Reducer::of::<2, IntExtreme<true>>("max_int", None);
 pub static ARG_MAX: Reducer = Reducer::of::<3, ArgMax>("arg_max", None);

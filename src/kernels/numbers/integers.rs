@@ -3,6 +3,9 @@
 //!
 //! Each function gives its wrapped result and whether it failed, in a form that vectorises.
 
+use crate::kernels::column::{bool_word, int_of};
+use crate::kernels::kernel::{Kernel, lane_kernel};
+
 #[inline(always)]
 pub fn add(a: i64, b: i64) -> (i64, bool) {
     let sum = a.wrapping_add(b);
@@ -67,3 +70,21 @@ macro_rules! checked_kernel {
     }};
 }
 pub(crate) use checked_kernel;
+
+/// `(integer)`: whether a float would round it.
+pub static LOSES_DIGITS: Kernel =
+    lane_kernel!("loses_digits", |word| bool_word(rounding_error(int_of(word)) != 0));
+
+/// `(integer, float)`: the integer as a float that compares with the other just as it does itself.
+pub static AS_FLOAT_BESIDE: Kernel =
+    lane_kernel!("int_beside_float", |word, other| match int_of(word) as f64 {
+        near if near != other => near,
+        near if rounding_error(int_of(word)) > 0 => near.next_down(),
+        near if rounding_error(int_of(word)) < 0 => near.next_up(),
+        near => near,
+    });
+
+#[inline(always)]
+fn rounding_error(value: i64) -> i128 {
+    if value.unsigned_abs() <= 1 << 53 { 0 } else { value as f64 as i128 - i128::from(value) }
+}

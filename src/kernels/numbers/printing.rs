@@ -77,3 +77,8 @@ mod tests {
         );
     }
 }
+
+/// The double that prints as `value` does. Widening would show 0.1 as 0.10000000149011612.
+pub fn single_as_written(value: f32) -> f64 {
+    fast_float2::parse(zmij::Buffer::new().format(value)).unwrap_or(value.into())
+}

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::hash::{Hash, Hasher};
+use std::sync::Arc;
 
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, ColumnBuilder, Heap, int_of, int_word};
@@ -61,7 +62,7 @@ where
 }
 
 #[inline]
-fn state_of<S: Default>(states: &mut Vec<S>, group: u32) -> &mut S {
+pub fn state_of<S: Default>(states: &mut Vec<S>, group: u32) -> &mut S {
     if states.len() <= group as usize {
         states.resize_with(group as usize + 1, S::default);
     }
@@ -104,7 +105,8 @@ impl<S: Default + Send, F: Fn(&mut S, Option<f64>) -> Option<f64> + Send> Scan f
     }
 }
 
-type Text = Option<Box<[u8]>>;
+pub type Bytes = Arc<[u8]>;
+pub type Text = Option<Bytes>;
 
 /// A scan of texts, from its step.
 struct RunningText<S, F>(Vec<S>, F);
@@ -133,16 +135,30 @@ fn accumulate(combine: impl Fn(f64, f64) -> Option<f64> + Send + 'static) -> Box
     })
 }
 
-fn delay<T>(queue: &mut VecDeque<Option<T>>, value: Option<T>, rows: f64) -> Option<T> {
+pub fn delay<T>(queue: &mut VecDeque<Option<T>>, value: Option<T>, rows: f64) -> Option<T> {
     queue.push_back(value);
     if queue.len() > rows as usize { queue.pop_front()? } else { None }
 }
 
-fn carry<T: Clone>(last: &mut Option<T>, value: Option<T>) -> Option<T> {
+pub fn carry<T: Clone>(last: &mut Option<T>, value: Option<T>) -> Option<T> {
     if value.is_some() {
         *last = value;
     }
     last.clone()
+}
+
+pub fn running_texts<S: Default + Send + 'static>(
+    step: impl Fn(&mut S, Text) -> Text + Send + 'static,
+) -> Box<dyn Scan> {
+    Box::new(RunningText(Vec::new(), step))
+}
+
+fn text_extreme(pick: fn(Bytes, Bytes) -> Bytes) -> Box<dyn Scan> {
+    running_texts(move |kept: &mut Text, text| {
+        let text = text?;
+        *kept = Some(pick(kept.take().unwrap_or_else(|| text.clone()), text));
+        kept.clone()
+    })
 }
 
 pub fn int_min(a: f64, b: f64) -> f64 {
@@ -158,7 +174,7 @@ macro_rules! scanners {
         $($(#[$meta])* pub static $item: Scanner = Scanner { name: $name, start: $start };)*
     };
 }
-pub(super) use scanners;
+pub(crate) use scanners;
 
 scanners! {
     /// The position of each row in its group, as a float.
@@ -167,19 +183,21 @@ scanners! {
     SUM "cumsum" |_| running(|total: &mut f64, value| { *total += value?; Some(*total) });
     SUM_INT "cumsum_int" |_| accumulate(|a, b| int_of(a).checked_add(int_of(b)).map(int_word));
     PRODUCT "cumprod" |_| accumulate(|a, b| Some(a * b));
-    MIN "cummin" |_| accumulate(|a, b| Some(lesser(a, b)));
-    MAX "cummax" |_| accumulate(|a, b| Some(greater(a, b)));
+    /// These two pass over NaN.
+    MIN "cummin" |_| accumulate(|a, b| Some(if a.is_nan() { b } else { lesser(a, b) }));
+    MAX "cummax" |_| accumulate(|a, b| Some(if a.is_nan() { b } else { greater(a, b) }));
     MIN_INT "cummin_int" |_| accumulate(|a, b| Some(int_min(a, b)));
     MAX_INT "cummax_int" |_| accumulate(|a, b| Some(int_max(a, b)));
     EWMA "ewma" |alpha| accumulate(move |mean, value| {
         Some(if alpha == 1.0 { value } else { alpha * value + (1.0 - alpha) * mean })
     });
+    MIN_TEXT "cummin_text" |_| text_extreme(Ord::min);
+    MAX_TEXT "cummax_text" |_| text_extreme(Ord::max);
     LAG "lag" |rows| match rows {
         1.0 => running(|last: &mut Option<f64>, value| std::mem::replace(last, value)),
         _ => running(move |queue, value| delay(queue, value, rows)),
     };
-    LAG_TEXT "lag_text" |rows| Box::new(RunningText(Vec::new(), move |queue: &mut _,
-        text| delay(queue, text, rows)));
+    LAG_TEXT "lag_text" |rows| running_texts(move |queue, text| delay(queue, text, rows));
     FILL "fill_forward" |_| running(carry);
-    FILL_TEXT "fill_forward_text" |_| Box::new(RunningText(Vec::new(), carry));
+    FILL_TEXT "fill_forward_text" |_| running_texts(carry);
 }

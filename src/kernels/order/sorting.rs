@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use rayon::slice::ParallelSliceMut;
 
-use crate::kernels::column::{Column, ColumnBuilder, Storage, int_of, int_word, text_span};
+use crate::kernels::column::{Column, ColumnBuilder, Heap, Storage, int_of, int_word, text_span};
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Form, Kernel, Properties};
 use crate::kernels::vectors::rebuild;
@@ -19,11 +19,12 @@ fn float_key(value: f64) -> i64 {
 }
 
 #[inline(always)]
-pub fn compare(storage: Storage, bytes: &[u8], a: f64, b: f64) -> Ordering {
+pub fn compare(storage: Storage, heap: &Heap, a: f64, b: f64) -> Ordering {
     match storage {
         Storage::Float => float_key(a).cmp(&float_key(b)),
         Storage::Int => int_of(a).cmp(&int_of(b)),
-        Storage::Text => bytes[text_span(a)].cmp(&bytes[text_span(b)]),
+        Storage::Text => heap.bytes()[text_span(a)].cmp(&heap.bytes()[text_span(b)]),
+        Storage::Decimal => heap.decimal(a).cmp(&heap.decimal(b)),
     }
 }
 
@@ -33,14 +34,15 @@ fn sort_by_word<T: Send>(
     items: &Column,
     word: impl Fn(&T) -> f64 + Sync,
 ) {
-    let bytes = items.heap.bytes();
+    let heap = &items.heap;
     // One arm for each storage, so that the comparison is compiled without the choice.
     match storage {
         Storage::Float => values.par_sort_unstable_by_key(|value| float_key(word(value))),
         Storage::Int => values.par_sort_unstable_by_key(|value| int_of(word(value))),
         Storage::Text => {
-            values.par_sort_unstable_by(|a, b| compare(Storage::Text, bytes, word(a), word(b)))
+            values.par_sort_unstable_by(|a, b| compare(Storage::Text, heap, word(a), word(b)))
         }
+        Storage::Decimal => values.par_sort_unstable_by_key(|value| heap.decimal(word(value))),
     }
 }
 
@@ -84,9 +86,7 @@ pub fn partition(storage: Storage) -> Configured {
         rebuild(call, out, |lane, items, span, built| {
             let (mut words, nth) = (present(items, span.clone()), call.args[1].word(lane) as usize);
             if nth < words.len() {
-                words.select_nth_unstable_by(nth, |&a, &b| {
-                    compare(storage, items.heap.bytes(), a, b)
-                });
+                words.select_nth_unstable_by(nth, |&a, &b| compare(storage, &items.heap, a, b));
             }
             write_then_nulls(&words, items, span.len(), built);
         })
@@ -101,9 +101,7 @@ pub fn rank(storage: Storage) -> Configured {
                 span.clone().filter_map(|at| Some((items.get(at)?, at - span.start))).collect();
             sort_by_word(&mut order, storage, items, |entry| entry.0);
             let (mut ranks, mut before) = (vec![0u32; span.len()], 0);
-            for ties in
-                order.chunk_by(|a, b| compare(storage, items.heap.bytes(), a.0, b.0).is_eq())
-            {
+            for ties in order.chunk_by(|a, b| compare(storage, &items.heap, a.0, b.0).is_eq()) {
                 ties.iter().for_each(|entry| ranks[entry.1] = before + 1);
                 before += ties.len() as u32;
             }
@@ -121,8 +119,7 @@ pub fn count_distinct(storage: Storage) -> Configured {
         call.words(out, |lane| {
             let words = sorted(storage, items, call.args[0].span(lane));
             Some(int_word(
-                words.chunk_by(|&a, &b| compare(storage, items.heap.bytes(), a, b).is_eq()).count()
-                    as i64,
+                words.chunk_by(|&a, &b| compare(storage, &items.heap, a, b).is_eq()).count() as i64,
             ))
         })
     })
@@ -134,7 +131,7 @@ pub fn extreme_text(greatest: bool) -> Configured {
     Configured::new("extreme_text", greatest, |&greatest, call, out| {
         let items = call.args[0].items();
         out.heap = items.heap.clone();
-        let order = |a: &f64, b: &f64| compare(Storage::Text, items.heap.bytes(), *a, *b);
+        let order = |a: &f64, b: &f64| compare(Storage::Text, &items.heap, *a, *b);
         call.words(out, |lane| {
             let words = call.args[0].span(lane).filter_map(|at| items.get(at));
             if greatest { words.max_by(order) } else { words.min_by(order) }

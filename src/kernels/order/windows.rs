@@ -2,7 +2,10 @@
 
 use std::cell::Cell;
 
-use super::scan::{Running, Scan, Scanner, int_max, int_min, running, scanners};
+use super::scan::{
+    Bytes, Running, Scan, Scanner, Text, int_max, int_min, running, running_texts, scanners,
+    state_of,
+};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, int_of, int_word};
 use crate::kernels::groups::reduce::merge_moments;
@@ -10,7 +13,7 @@ use crate::kernels::groups::reduce::merge_moments;
 /// A sliding window by van Herk's method. The rows come in blocks of the window's length, and a
 /// window is the end of one block with the start of the next. Nothing is ever subtracted, so
 /// nothing drifts, and a value has no effect once it has left.
-struct Window<T> {
+pub struct Window<T> {
     /// Before `next`, the values of this block; from there on, the previous block from each
     /// position to its end.
     slots: Vec<T>,
@@ -35,30 +38,31 @@ fn rolling<T: Copy + Send + 'static>(
 }
 
 #[inline]
-fn step<T: Copy>(
+pub fn step<T: Clone, V>(
     rows: f64,
-    lift: impl Fn(Option<f64>) -> T,
+    lift: impl Fn(Option<V>) -> T,
     join: impl Fn(T, T) -> T,
-    finish: impl Fn(T) -> Option<f64>,
-) -> impl Fn(&mut Window<T>, Option<f64>) -> Option<f64> {
+    finish: impl Fn(T) -> Option<V>,
+) -> impl Fn(&mut Window<T>, Option<V>) -> Option<V> {
     let rows = (rows as usize).max(1);
     #[inline(always)]
     move |window, value| {
         let value = lift(value);
-        let start = window.block_start.map_or(value, |start| join(start, value));
+        let start =
+            window.block_start.take().map_or(value.clone(), |start| join(start, value.clone()));
         match window.slots.get_mut(window.next) {
-            Some(slot) => *slot = value,
-            None => window.slots.push(value),
+            Some(slot) => *slot = value.clone(),
+            None => window.slots.push(value.clone()),
         }
         window.next += 1;
         if window.next < rows {
-            window.block_start = Some(start);
-            return finish(join(*window.slots.get(window.next)?, start));
+            window.block_start = Some(start.clone());
+            return finish(join(window.slots.get(window.next)?.clone(), start));
         }
         let mut end = value;
         for slot in window.slots[..rows - 1].iter_mut().rev() {
-            end = join(*slot, end);
-            *slot = end;
+            end = join(slot.clone(), end);
+            *slot = end.clone();
         }
         (window.next, window.block_start) = (0, None);
         finish(start)
@@ -127,6 +131,51 @@ where
     }
 }
 
+/// Rolling means, where a window of equal values gives that value whatever their sum rounds to.
+struct Means {
+    means: Box<dyn Scan>,
+    rows: usize,
+    /// For each group: its last value, and the rows since one that differed.
+    streaks: Vec<(f64, usize)>,
+}
+
+impl Means {
+    fn new(rows: f64) -> Means {
+        Means {
+            means: rolling_total(rows, |sum, count| sum / count),
+            rows: rows as usize,
+            streaks: Vec::new(),
+        }
+    }
+}
+
+impl Scan for Means {
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        let mut means = self.means.push(values, groups);
+        for (row, mean) in means.words_mut().iter_mut().enumerate() {
+            let (last, streak) =
+                state_of(&mut self.streaks, groups.map_or(0, |groups| groups[row]));
+            match values.get(row) {
+                Some(value) if value != *last => (*last, *streak) = (value, 1),
+                _ => *streak += 1,
+            }
+            if *streak >= self.rows {
+                *mean = *last;
+            }
+        }
+        means
+    }
+}
+
+fn rolling_text_extreme(rows: f64, pick: fn(Bytes, Bytes) -> Bytes) -> Box<dyn Scan> {
+    running_texts(step(
+        rows,
+        |text| text,
+        move |a: Text, b: Text| a.into_iter().chain(b).reduce(pick),
+        |extreme| extreme,
+    ))
+}
+
 fn rolling_extreme(rows: f64, pick: impl Fn(f64, f64) -> f64 + Send + 'static) -> Box<dyn Scan> {
     let join = move |a: Option<f64>, b: Option<f64>| a.zip(b).map(|(a, b)| pick(a, b)).or(a).or(b);
     rolling(rows, |value| value, join, |extreme| extreme)
@@ -134,7 +183,7 @@ fn rolling_extreme(rows: f64, pick: impl Fn(f64, f64) -> f64 + Send + 'static) -
 
 scanners! {
     ROLLING_SUM "rolling_sum" |rows| rolling_total(rows, |sum, _| sum);
-    ROLLING_AVG "rolling_avg" |rows| rolling_total(rows, |sum, count| sum / count);
+    ROLLING_AVG "rolling_avg" |rows| Box::new(Means::new(rows));
     /// Null where the sum does not fit.
     ROLLING_SUM_INT "rolling_sum_int" |rows| rolling(
         rows,
@@ -147,6 +196,8 @@ scanners! {
     ROLLING_MAX "rolling_max" |rows| rolling_extreme(rows, f64::max);
     ROLLING_MIN_INT "rolling_min_int" |rows| rolling_extreme(rows, int_min);
     ROLLING_MAX_INT "rolling_max_int" |rows| rolling_extreme(rows, int_max);
+    ROLLING_MIN_TEXT "rolling_min_text" |rows| rolling_text_extreme(rows, Ord::min);
+    ROLLING_MAX_TEXT "rolling_max_text" |rows| rolling_text_extreme(rows, Ord::max);
     ROLLING_VARIANCE "rolling_variance" |rows| rolling(
         rows,
         |value| value.map_or([0.0; 3], |value| [1.0, value, value * 0.0]),

@@ -1,5 +1,6 @@
 //! The text operations behind operators and conversions. Sizes and positions count characters.
 
+pub mod codes;
 pub mod editing;
 pub mod regexes;
 pub mod wildcard;
@@ -10,7 +11,7 @@ use std::ops::Range;
 use super::bits::Mask;
 use super::column::{bool_word, int_word, text_span, text_word};
 use super::kernel::{Call, Form, Kernel, Outcome};
-use super::numbers::printing::write_shortest;
+use super::numbers::printing::{single_as_written, write_shortest};
 use super::tile::Tile;
 
 fn starts_char(byte: &u8) -> bool {
@@ -172,6 +173,13 @@ pub static FROM_FLOAT: Kernel = Kernel::costly(
     "float_to_text",
     Form::General(|call, out| print_each(call, out, write_shortest)),
 );
+/// The shortest text that reads back as the same 32-bit float.
+pub static FROM_SINGLE: Kernel = Kernel::costly(
+    "single_to_text",
+    Form::General(|call, out| {
+        print_each(call, out, |word, bytes| write_shortest(single_as_written(word as f32), bytes))
+    }),
+);
 pub static FROM_INT: Kernel = Kernel::costly(
     "int_to_text",
     Form::General(|call, out| {
@@ -208,6 +216,20 @@ pub static TO_FLOAT: Kernel = Kernel::costly(
     "text_to_float",
     Form::General(|call, out| {
         call.words(out, |lane| fast_float2::parse(call.args[0].text(lane).trim()).ok())
+    }),
+);
+/// Whether the text is a number with more digits than a float is sure to keep.
+pub static LOSES_DIGITS: Kernel = Kernel::costly(
+    "text_loses_digits",
+    Form::General(|call, out| {
+        call.words(out, |lane| {
+            let digits = call.args[0]
+                .text(lane)
+                .trim_matches(['-', '0', '.'])
+                .bytes()
+                .filter(u8::is_ascii_digit);
+            Some(bool_word(digits.count() > 15))
+        })
     }),
 );
 /// Null where the text is not a whole number that fits.

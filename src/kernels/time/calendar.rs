@@ -1,27 +1,54 @@
-//! Dates, which count days from 1970, and timestamps, which count ticks from then. What is no date
-//! gives null.
+//! What the ticks of a date or a timestamp mean, and moving between clocks and months.
 
-use std::ops::Deref;
 use std::sync::Arc;
 
+use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
-use jiff::fmt::strtime::BrokenDownTime;
-use jiff::tz::{Offset, TimeZone};
-use jiff::{SignedDuration, Timestamp, ZonedDateTime};
 
-use crate::kernels::column::int_word;
+use super::civil::{Civil, SECONDS_A_DAY, is_beyond};
+use super::zone::Zone;
+use crate::kernels::column::{int_of, int_word};
 use crate::kernels::configured::{Configured, Prepared};
-use crate::kernels::kernel::{Form, Kernel};
+use crate::kernels::kernel::{Call, Form, Kernel, lane_kernel};
+use crate::kernels::numbers::integers::checked_kernel;
 
-const EPOCH: Date = Date::constant(1970, 1, 1);
-pub const SECONDS_A_DAY: i64 = 86_400;
+pub const NANOS_A_SECOND: i64 = 1_000_000_000;
 
 pub fn date_of(days: i64) -> Option<Date> {
-    EPOCH.checked_add(SignedDuration::from_secs(days.checked_mul(SECONDS_A_DAY)?)).ok()
+    let Civil { year, month, day } = Civil::of(days);
+    Date::new(year as i16, month as i8, day as i8).ok().filter(|_| !is_beyond(days))
 }
 
 pub fn days_of(date: Date) -> i64 {
-    date.duration_since(EPOCH).as_secs() / SECONDS_A_DAY
+    Civil { year: date.year().into(), month: date.month() as u32, day: date.day() as u32 }.days()
+}
+
+/// What a clock shows.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Wall {
+    /// Since 1970 began on that clock.
+    pub seconds: i64,
+    pub nanos: i64,
+    /// The seconds that it is ahead of UTC, if that is known.
+    pub offset: Option<i32>,
+}
+
+impl Wall {
+    #[inline(always)]
+    pub fn days(self) -> i64 {
+        self.seconds.div_euclid(SECONDS_A_DAY)
+    }
+
+    #[inline(always)]
+    pub fn second_of_day(self) -> i64 {
+        self.seconds.rem_euclid(SECONDS_A_DAY)
+    }
+
+    pub fn date_time(self) -> Option<DateTime> {
+        let time = Time::midnight()
+            .wrapping_add(SignedDuration::new(self.second_of_day(), self.nanos as i32));
+        Some(date_of(self.days())?.to_datetime(time))
+    }
 }
 
 /// What the integers of a date or timestamp column mean.
@@ -29,7 +56,7 @@ pub fn days_of(date: Date) -> i64 {
 pub struct Clock {
     pub ticks_a_day: i64,
     /// The zone as Arrow names it, and its rules. Without one, the ticks are those of a wall clock.
-    pub zone: Option<Prepared<Arc<str>, TimeZone>>,
+    pub(super) zone: Option<Prepared<Arc<str>, Arc<Zone>>>,
 }
 
 impl Clock {
@@ -37,182 +64,130 @@ impl Clock {
 
     /// Nothing if the zone is unknown.
     pub fn new(ticks_a_second: i64, zone: Option<&Arc<str>>) -> Option<Clock> {
-        let rules = |name: &str| {
-            let offset = || {
-                jiff::fmt::strtime::parse("%:z", name)
-                    .or_else(|_| jiff::fmt::strtime::parse("%z", name))
-            };
-            TimeZone::get(name).ok().or_else(|| offset().ok()?.offset().map(TimeZone::fixed))
-        };
-        let zone = match zone {
-            Some(name) => Some(Prepared::try_new(name.clone(), |name| rules(name).ok_or(())).ok()?),
-            None => None,
-        };
+        let rules = |name: &Arc<str>| Zone::named(name).map(Arc::new).ok_or(());
+        let zone = zone.map(|name| Prepared::try_new(name.clone(), rules)).transpose().ok()?;
         Some(Clock { ticks_a_day: SECONDS_A_DAY * ticks_a_second, zone })
     }
 
-    fn tick_nanos(&self) -> i128 {
-        i128::from(SECONDS_A_DAY * 1_000_000_000 / self.ticks_a_day)
-    }
-
-    fn rules(&self) -> &TimeZone {
-        static UTC: TimeZone = TimeZone::UTC;
-        self.zone.as_ref().map_or(&UTC, Deref::deref)
-    }
-
-    fn instant(&self, ticks: i64) -> Option<Timestamp> {
-        let nanos = i128::from(ticks) * self.tick_nanos();
-        Timestamp::new(
-            nanos.div_euclid(1_000_000_000).try_into().ok()?,
-            nanos.rem_euclid(1_000_000_000) as i32,
-        )
-        .ok()
-    }
-
-    /// What the wall clock shows.
-    pub fn local(&self, ticks: i64) -> Option<DateTime> {
-        if self.ticks_a_day == 1 {
-            return date_of(ticks).map(DateTime::from);
+    /// Gets ready for the lanes of a call.
+    pub(super) fn prepare(&self, call: &Call) {
+        if let (Some(zone), 64..) = (&self.zone, call.len) {
+            zone.prepare();
         }
-        Some(self.rules().to_datetime(self.instant(ticks)?))
     }
 
-    fn ticks_at(&self, instant: Timestamp) -> Option<i64> {
-        instant.as_nanosecond().div_euclid(self.tick_nanos()).try_into().ok()
-    }
-
-    pub fn ticks(&self, local: DateTime) -> Option<i64> {
-        if self.ticks_a_day == 1 {
-            return Some(days_of(local.date()));
-        }
-        self.ticks_at(self.rules().to_timestamp(local).ok()?)
-    }
-
-    /// Reads ISO 8601, or the given `strftime` format. An offset counts only on a clock that has
-    /// times.
-    pub fn parse(&self, text: &str, format: Option<&str>) -> Option<i64> {
-        let (date, time, offset): (Date, Option<Time>, Option<Offset>) = match format {
-            Some(format) => {
-                let mut parts = jiff::fmt::strtime::parse(format, text.trim()).ok()?;
-                if parts.day().is_none() && parts.day_of_year().is_none() && parts.month().is_some()
-                {
-                    parts.set_day(Some(1)).ok()?;
-                }
-                (parts.to_date().ok()?, parts.to_time().ok(), parts.offset())
-            }
-            None => {
-                let parts = jiff::fmt::temporal::Pieces::parse(text.trim()).ok()?;
-                (parts.date(), parts.time(), parts.to_numeric_offset())
-            }
+    #[inline(always)]
+    pub fn wall(&self, ticks: i64) -> Wall {
+        // One arm for each unit, so that each divides by a constant.
+        let split = |a_second: i64| {
+            (ticks.div_euclid(a_second), ticks.rem_euclid(a_second) * (NANOS_A_SECOND / a_second))
         };
-        let local = date.to_datetime(time.unwrap_or(Time::midnight()));
-        match offset {
-            Some(offset) if self.ticks_a_day > 1 => self.ticks_at(offset.to_timestamp(local).ok()?),
-            _ => self.ticks(local),
-        }
+        let (utc, nanos) = match self.ticks_a_day / SECONDS_A_DAY {
+            0 => (ticks.saturating_mul(SECONDS_A_DAY), 0),
+            1 => (ticks, 0),
+            1_000 => split(1_000),
+            1_000_000 => split(1_000_000),
+            _ => split(NANOS_A_SECOND),
+        };
+        let offset = self.zone.as_ref().map(|zone| zone.offset_at(utc));
+        Wall { seconds: utc.saturating_add(offset.unwrap_or(0).into()), nanos, offset }
     }
 
-    /// `(text)` or `(text, format)`
-    pub fn parser(self) -> Configured {
-        Configured::new("parse_date", self, |clock, call, out| {
-            let format = |lane| call.args.get(1).map(|formats| formats.text(lane));
-            call.words(out, |lane| clock.parse(call.args[0].text(lane), format(lane)).map(int_word))
-        })
-    }
-
-    /// The format that [`Clock::printer`] needs for ISO 8601.
-    pub fn iso_format(&self) -> &'static str {
-        match (self.ticks_a_day, &self.zone) {
-            (1, _) => "%Y-%m-%d",
-            (_, None) => "%Y-%m-%dT%H:%M:%S%.f",
-            _ => "%Y-%m-%dT%H:%M:%S%.f%:z",
-        }
-    }
-
-    /// `(ticks, format)`
-    pub fn printer(self) -> Configured {
-        Configured::new("format_date", self, |clock, call, out| {
-            let parts = |ticks| match &clock.zone {
-                Some(rules) => Some(BrokenDownTime::from(&ZonedDateTime::new(
-                    clock.instant(ticks)?,
-                    TimeZone::clone(rules),
-                ))),
-                None => clock.local(ticks).map(BrokenDownTime::from),
-            };
-            call.texts(out, |lane, bytes| {
-                let parts = parts(call.args[0].int(lane));
-                Ok(parts.is_some_and(|parts| {
-                    parts.format(call.args[1].text(lane), &mut *bytes).is_ok()
-                }))
-            })
-        })
-    }
-
-    /// `(ticks)`: an integer that `pick` takes from the wall clock.
-    pub fn part(self, name: &'static str, pick: fn(DateTime) -> i64) -> Configured {
-        Configured::new(name, (self, pick), |(clock, pick), call, out| {
-            call.words(out, |lane| Some(int_word(pick(clock.local(call.args[0].int(lane))?))))
-        })
+    /// What is finer than a tick is dropped. An offset counts only on a clock that has times.
+    #[inline(always)]
+    pub fn ticks(&self, wall: Wall) -> Option<i64> {
+        let own = || self.zone.as_ref().map_or(0, |zone| zone.offset_of_local(wall.seconds, None));
+        let (a_second, part) = match self.ticks_a_day / SECONDS_A_DAY {
+            0 => return Some(wall.days()),
+            1 => (1, 0),
+            1_000 => (1_000, wall.nanos / 1_000_000),
+            1_000_000 => (1_000_000, wall.nanos / 1_000),
+            _ => (NANOS_A_SECOND, wall.nanos),
+        };
+        let utc = wall.seconds.checked_sub(wall.offset.unwrap_or_else(own).into())?;
+        (i128::from(utc) * i128::from(a_second) + i128::from(part)).try_into().ok()
     }
 
     /// `(ticks)`: the same wall-clock time on another clock, or the same instant if both have
-    /// zones.
-    pub fn conversion(self, to: Clock) -> Configured {
-        Configured::new("convert_date", (self, to), |(clock, to), call, out| {
-            call.words(out, |lane| {
-                let ticks = call.args[0].int(lane);
-                let same_rules = clock.zone.is_some() == to.zone.is_some();
-                let converted = match same_rules {
-                    true if to.ticks_a_day >= clock.ticks_a_day => {
-                        ticks.checked_mul(to.ticks_a_day / clock.ticks_a_day)
-                    }
-                    true => Some(ticks.div_euclid(clock.ticks_a_day / to.ticks_a_day)),
-                    false => to.ticks(clock.local(ticks)?),
-                };
-                converted.map(int_word)
-            })
-        })
+    /// zones. Where it `saturates`, a time beyond the other's range becomes its end, and still
+    /// compares.
+    pub fn conversion(self, to: Clock, saturates: bool) -> Configured {
+        Configured::new(
+            "convert_time",
+            (self, to, saturates),
+            |(clock, to, saturates), call, out| {
+                clock.prepare(call);
+                to.prepare(call);
+                let ticks = call.args[0].words(call.len);
+                call.words(out, |lane| {
+                    let (ticks, wall) = (int_of(ticks[lane]), clock.wall(int_of(ticks[lane])));
+                    let converted = to
+                        .ticks(Wall { offset: wall.offset.filter(|_| to.zone.is_some()), ..wall });
+                    converted.or(saturates.then(|| ticks.saturating_mul(i64::MAX))).map(int_word)
+                })
+            },
+        )
     }
 
     /// `(ticks, months)`: a day that the month lacks becomes its last.
     pub fn month_adder(self) -> Configured {
         Configured::new("add_months", self, |clock, call, out| {
+            clock.prepare(call);
+            let [ticks, months] = [0, 1].map(|arg| call.args[arg].words(call.len));
             call.words(out, |lane| {
-                let months = jiff::Span::new().try_months(whole(call.args[1].word(lane))?).ok()?;
-                clock
-                    .ticks(clock.local(call.args[0].int(lane))?.checked_add(months).ok()?)
-                    .map(int_word)
+                let wall = clock.wall(int_of(ticks[lane]));
+                let (days, failed) = months_later(wall.days(), months[lane]);
+                let seconds = (!failed).then(|| days * SECONDS_A_DAY + wall.second_of_day())?;
+                let offset =
+                    clock.zone.as_ref().map(|zone| zone.offset_of_local(seconds, wall.offset));
+                clock.ticks(Wall { seconds, offset, ..wall }).map(int_word)
             })
         })
     }
 }
 
-fn whole(value: f64) -> Option<i64> {
-    (value.fract() == 0.0).then_some(value as i64)
+/// A float as an integer, and whether it is not a whole number of at most a few millions.
+#[inline(always)]
+fn small_whole(value: f64) -> (i32, bool) {
+    // Adding this leaves the integer in the low bits, which vectorises where a cast does not.
+    const BIAS: f64 = (3u64 << 51) as f64;
+    (int_of(value + BIAS) as i32, !((value.abs() < 1e7) & ((value + BIAS) - BIAS == value)))
 }
+
+#[inline(always)]
+fn months_later(days: i64, months: f64) -> (i64, bool) {
+    let (count, is_odd) = small_whole(months);
+    let moved = Civil::of(days).months_later(count.clamp(-250_000, 250_000)).days();
+    (moved, is_odd | is_beyond(days) | is_beyond(moved))
+}
+
+/// [`Clock::month_adder`] for dates.
+pub static ADD_MONTHS: Kernel =
+    checked_kernel!("add_months", |days, months| months_later(int_of(days), months));
+
+/// `(days, more days as a float)`: null unless they are whole and lead to a date.
+pub static ADD_DAYS: Kernel = checked_kernel!("add_days", |days, more| {
+    let (count, is_odd) = small_whole(more);
+    let moved = int_of(days).wrapping_add(count.into());
+    (moved, is_odd | is_beyond(moved))
+});
 
 /// `(year, month, day)`
 pub static FROM_PARTS: Kernel = Kernel::costly(
     "date_from_parts",
     Form::General(|call, out| {
+        let parts = [0, 1, 2].map(|arg| call.args[arg].words(call.len));
         call.words(out, |lane| {
-            let [year, month, day] = [0, 1, 2].map(|arg| whole(call.args[arg].word(lane)));
-            let date =
-                Date::new(year?.try_into().ok()?, month?.try_into().ok()?, day?.try_into().ok()?)
-                    .ok()?;
-            Some(int_word(days_of(date)))
+            let [year, month, day] = parts.map(|part| small_whole(part[lane]));
+            let civil = Civil::new(year.0.into(), month.0.into(), day.0.into())?;
+            (!(year.1 | month.1 | day.1)).then(|| int_word(civil.days()))
         })
     }),
 );
 
-/// `(days, more days as a float)`: null unless they are whole and lead to a date.
-pub static ADD_DAYS: Kernel = Kernel::new(
-    "add_days",
-    Form::General(|call, out| {
-        let dates = days_of(Date::MIN)..=days_of(Date::MAX);
-        call.words(out, |lane| {
-            let days = call.args[0].int(lane).checked_add(whole(call.args[1].word(lane))?)?;
-            dates.contains(&days).then(|| int_word(days))
-        })
-    }),
-);
+/// `(ticks, numerator, denominator)`, the last two as floats: a length of time in some unit.
+/// Constant factors are folded into those two, so that the ticks are rounded only once.
+pub static IN_UNITS: Kernel =
+    lane_kernel!("ticks_in_units", |ticks, numerator, denominator| int_of(ticks) as f64
+        * numerator
+        / denominator);

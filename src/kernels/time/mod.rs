@@ -1,3 +1,10 @@
-//! Dates and timestamps.
+//! Dates, which count days from 1970, and timestamps, which count ticks from then.
+//!
+//! What is no date gives null.
 
 pub mod calendar;
+pub mod civil;
+pub mod formats;
+pub mod of_day;
+pub mod parts;
+pub mod zone;

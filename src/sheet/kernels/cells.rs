@@ -23,7 +23,7 @@ pub static LOSES_DIGITS: Kernel =
 pub fn from_timestamp(clock: Clock) -> Configured {
     Configured::new("sheet_from_timestamp", clock, |clock, call, out| {
         call.words(out, |lane| {
-            let serial = clock.local(call.args[0].int(lane)).map(|local| {
+            let serial = clock.wall(call.args[0].int(lane)).date_time().map(|local| {
                 let since_midnight = local.time().duration_since(jiff::civil::Time::midnight());
                 serial::of(local.date()) + since_midnight.as_secs_f64() / SECONDS_A_DAY
             });

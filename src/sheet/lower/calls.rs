@@ -130,8 +130,7 @@ impl Sheet<'_, '_> {
     fn dispatch(&mut self, expr: &Expr) -> Result<Operand> {
         use crate::sheet::kernels::value::Value;
         match &expr.kind {
-            ExprKind::Number(number) => Ok(Operand::Cell(self.literal(*number))),
-            ExprKind::Whole(number) => Ok(Operand::Cell(self.literal(*number as f64))),
+            ExprKind::Number(number) => Ok(Operand::Cell(self.numeral(number))),
             ExprKind::Text(text) => Ok(Operand::Cell(self.constant(Value::Text(&text.value)))),
             ExprKind::Omitted => Ok(Operand::Omitted),
             ExprKind::Name(name) => self.name(name),

@@ -13,6 +13,7 @@ use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::{self, Slot, Slots, TextFunction, WordFunction};
 use crate::sheet::kernels::value::{self, Code, Style, Value};
+use crate::syntax::tree::Numeral;
 
 /// A set of kinds of cell. Any cell may also be an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,6 +53,8 @@ pub struct Cell {
     pub style: Style,
     /// Which rows wear the style, unless all do.
     pub styled: Option<Id>,
+    /// The digits of a number that its word rounds. Searches tell such numbers apart by them.
+    pub digits: Option<Id>,
     /// What it can be.
     pub kinds: Kinds,
     /// What it is meant to be, which decides its type in Arrow. A stray word in a column of numbers
@@ -61,7 +64,15 @@ pub struct Cell {
 
 impl Cell {
     pub fn of(word: Id, kinds: Kinds) -> Cell {
-        Cell { word, text: None, style: Style::General, styled: None, kinds, usual: kinds }
+        Cell {
+            word,
+            text: None,
+            style: Style::General,
+            digits: None,
+            styled: None,
+            kinds,
+            usual: kinds,
+        }
     }
 
     pub fn number(word: Id) -> Cell {
@@ -73,7 +84,7 @@ impl Cell {
     }
 
     pub fn parts(self) -> impl Iterator<Item = Id> {
-        [Some(self.word), self.text, self.styled].into_iter().flatten()
+        [Some(self.word), self.text, self.styled, self.digits].into_iter().flatten()
     }
 
     /// The same treatment for each of its nodes, which may leave it blank.
@@ -82,7 +93,8 @@ impl Cell {
         Ok(Cell {
             word,
             text,
-            styled: self.styled.map(change).transpose()?,
+            styled: self.styled.map(&mut change).transpose()?,
+            digits: self.digits.map(change).transpose()?,
             kinds: self.kinds.or(Kinds::BLANK),
             ..self
         })
@@ -144,6 +156,14 @@ impl Sheet<'_, '_> {
 
     pub fn literal(&mut self, number: f64) -> Cell {
         self.constant(Value::Number(number))
+    }
+
+    pub fn numeral(&mut self, numeral: &Numeral) -> Cell {
+        let is_long = numeral.text.parse::<u128>().is_ok_and(|whole| whole > 1 << 53);
+        Cell {
+            digits: is_long.then(|| self.checker.literal_text(&numeral.text)),
+            ..self.literal(numeral.float)
+        }
     }
 
     pub fn error(&mut self, code: Code) -> Cell {
@@ -239,6 +259,8 @@ impl Sheet<'_, '_> {
     }
 
     pub fn compare(&mut self, comparison: Comparison, a: Cell, b: Cell) -> Cell {
+        let is_equality = matches!(comparison, Comparison::Equal | Comparison::Unequal);
+        let [a, b] = [a, b].map(|cell| if is_equality { self.as_key(cell) } else { cell });
         let CellArgs { slots, ids } =
             CellArgs::of(&[self.compared_with(a, b), self.compared_with(b, a)]);
         Cell::of(self.apply(comparison.on(slots), &ids), Kinds::BOOL)
@@ -363,6 +385,10 @@ impl Sheet<'_, '_> {
                 .any(|cell| cell.text.is_some())
                 .then(|| part(&|cell| cell.text.unwrap_or(no_text))),
             style,
+            digits: cells
+                .iter()
+                .any(|cell| cell.digits.is_some())
+                .then(|| part(&|cell| cell.digits.unwrap_or(no_text))),
             styled: (style != Style::General && partly).then(|| part(&styled_of)),
             kinds: cells.iter().fold(Kinds::NONE, |kinds, cell| kinds.or(cell.kinds)),
             usual: cells.iter().fold(Kinds::NONE, |kinds, cell| kinds.or(cell.usual)),

@@ -65,6 +65,22 @@ impl Sheet<'_, '_> {
         self.checker.warn_if(TRUE, message);
     }
 
+    /// The cell, with a number that its word rounds as the text of its digits, as a text file has
+    /// it.
+    pub(super) fn as_key(&mut self, cell: Cell) -> Cell {
+        let Some(digits) = cell.digits else { return cell };
+        let (is_short, spelled) = (self.checker.is_null(digits), self.texts(digits));
+        Cell { usual: cell.usual, ..self.choose(is_short, Cell { digits: None, ..cell }, spelled) }
+    }
+
+    /// [`Sheet::as_key`] of a vector.
+    pub(super) fn as_keys(&mut self, vector: Cell) -> Result<Cell> {
+        if vector.digits.is_none() {
+            return Ok(vector);
+        }
+        self.each(&[vector], &|sheet, items| Ok(sheet.as_key(items[0])))
+    }
+
     /// A code that is compared with a number counts as the number that it spells.
     pub(super) fn compared_with(&mut self, cell: Cell, other: Cell) -> Cell {
         match cell.text {
@@ -84,6 +100,11 @@ impl Sheet<'_, '_> {
         wanted: Cell,
         rules: Matching,
     ) -> Result<(Cell, Cell)> {
+        let (column, wanted) = if rules.usual_comparison() == Comparison::Equal {
+            (self.as_keys(column)?, self.as_key(wanted))
+        } else {
+            (column, wanted)
+        };
         // Another table does not tell which of its cells were marked as text.
         let kinds = if self.bound.is_empty() { Kinds::CODE } else { Kinds::CODE.or(Kinds::MARKED) };
         let is_exact = matches!(rules, Matching::Lookup(Comparison::Equal) | Matching::Pattern);

@@ -1,16 +1,25 @@
 //! The columns of the table, and of other tables, as cells.
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::Field;
 
 use super::{Cell, Kinds, Sheet};
 use crate::error::{Result, type_error};
+use crate::ir::catalog::{FLOAT_DIGITS, decimal_shape};
 use crate::ir::graph::{Id, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
+use crate::ir::types::{Item, Type};
+use crate::kernels::decimals::conversions;
+use crate::kernels::text::codes;
 use crate::marks::{MARKED_TEXT, is_untyped};
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, fields};
+
+fn has_codes(texts: &ArrayRef) -> bool {
+    texts
+        .as_string_opt::<i32>()
+        .is_some_and(|texts| texts.iter().flatten().any(|text| codes::is_sure(text.as_bytes())))
+}
 
 impl<'a> Sheet<'_, 'a> {
     pub(super) fn header(&mut self, column: usize) -> Cell {
@@ -87,13 +96,45 @@ impl<'a> Sheet<'_, 'a> {
     }
 
     fn warn_of_rounding(&mut self, value: Id) {
-        if self.checker.ty(value) == Item::Int.into() {
-            let rounds = self.checker.logical(&cells::LOSES_DIGITS, &[value]);
-            let name = self.checker.describe(value);
-            self.checker.warn_if(
-                rounds,
-                format!("{name} has integers beyond 2^53, which a spreadsheet formula rounds"),
+        if let Some(rounds) = self.rounds(value) {
+            let (name, kind) = (
+                self.checker.describe(value),
+                if self.checker.item(value).scale().unwrap_or(0) == 0 {
+                    "integers beyond 2^53"
+                } else {
+                    "decimals of over 15 digits"
+                },
             );
+            self.checker
+                .warn_if(rounds, format!("{name} has {kind}, which a spreadsheet formula rounds"));
+        }
+    }
+
+    /// Where a float would round the value, unless it never does.
+    fn rounds(&mut self, value: Id) -> Option<Id> {
+        let input = self.checker.graph().input_of(value).map(|input| &input.data_type);
+        let is_short = input.is_some_and(|input| {
+            input.is_integer() && input.primitive_width() < Some(8)
+                || decimal_shape(input).is_some_and(|shape| shape.0 <= FLOAT_DIGITS)
+        });
+        match self.checker.ty(value) {
+            ty if ty.vector || is_short => None,
+            Type { item: Item::Int, .. } => {
+                Some(self.checker.logical(&cells::LOSES_DIGITS, &[value]))
+            }
+            Type { item: Item::Decimal(0, _), .. } => {
+                let whole = self.checker.apply(&conversions::TO_INT, &[value], Item::Int);
+                let (long, is_missing) = (
+                    self.checker.logical(&cells::LOSES_DIGITS, &[whole]),
+                    self.checker.is_null(value),
+                );
+                let is_present = self.checker.not(is_missing);
+                Some(self.checker.coalesce(long, is_present))
+            }
+            Type { item: Item::Decimal(scale, _), .. } => {
+                Some(self.checker.logical(conversions::loses_digits(scale), &[value]))
+            }
+            _ => None,
         }
     }
 
@@ -103,7 +144,15 @@ impl<'a> Sheet<'_, 'a> {
         let cell = match ty.item {
             _ if ty.vector => return Err(self.checker.mismatch(value, "a cell")),
             Item::Float => Cell::number(value),
-            Item::Int => Cell::number(self.apply(Primitive::IntToFloat, &[value])),
+            Item::Code(_) => {
+                let text = self.checker.text(value)?;
+                Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..self.texts(text) }
+            }
+            Item::Int | Item::Single | Item::Decimal(..) | Item::Duration { .. } => {
+                self.import_number(value)?
+            }
+            Item::Opaque(_) if self.checker.is_long_decimal(value) => self.import_number(value)?,
+            Item::TimeOfDay(_) => self.import_number(value)?.in_style(Style::Time),
             Item::Bool => Cell::of(self.apply(&cells::FROM_BOOL, &[value]), Kinds::BOOL),
             Item::Date => {
                 Cell::number(self.apply(&cells::FROM_DATE, &[value])).in_style(Style::Date)
@@ -113,9 +162,20 @@ impl<'a> Sheet<'_, 'a> {
                 Cell::number(self.apply(op, &[value])).in_style(Style::DateTime)
             }
             Item::Text => self.texts(value),
+            Item::Category(_) | Item::Opaque(_) => {
+                let text = self.checker.to_text(value)?;
+                self.texts(text)
+            }
             _ => self.constant(Value::Blank),
         };
         Ok(Cell { kinds: cell.kinds.or(Kinds::BLANK), ..cell })
+    }
+
+    fn import_number(&mut self, value: Id) -> Result<Cell> {
+        let digits = self.rounds(value).map(|rounds| {
+            self.checker.to_text(value).map(|text| self.checker.only_where(rounds, text))
+        });
+        Ok(Cell { digits: digits.transpose()?, ..Cell::number(self.checker.nearest_float(value)?) })
     }
 
     /// One of the engine's vectors as cells.
@@ -158,6 +218,13 @@ impl<'a> Sheet<'_, 'a> {
         // keys stay equal.
         let fields = self.checker.schema().fields();
         let body = match self.checker.item(vector) {
+            Item::Text
+                if fields.iter().any(|field| is_untyped(field))
+                    && has_codes(table.column(column)) =>
+            {
+                let texts = self.import_vector(vector)?;
+                Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..texts }
+            }
             Item::Text if fields.iter().any(|field| is_untyped(field)) => {
                 self.each(&[Cell::number(vector)], &|sheet, items| Ok(sheet.field(items[0].word)))?
             }

@@ -119,7 +119,14 @@ impl Sheet<'_, '_> {
         let no_text = self.checker.is_null(text);
         let effort = if searches { position } else { self.checker.select(no_text, zero, position) };
         self.warn_of_effort(effort);
-        Ok(Cell { word, text: cell.text.and(Some(text)), style, styled: None, ..cell })
+        Ok(Cell {
+            word,
+            text: cell.text.and(Some(text)),
+            style,
+            styled: None,
+            digits: None,
+            ..cell
+        })
     }
 
     fn table_loop(&mut self, carried: &[Recurrent], rows: Id, goes_on: Id) -> Id {

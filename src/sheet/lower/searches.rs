@@ -50,6 +50,10 @@ impl Sheet<'_, '_> {
 
     /// The engine's boolean for whether a cell passes.
     fn passes(&mut self, cell: Cell, &Condition { rules, wanted, .. }: &Condition) -> Id {
+        let is_equality =
+            matches!(rules.usual_comparison(), Comparison::Equal | Comparison::Unequal);
+        let [cell, wanted] =
+            [cell, wanted].map(|cell| if is_equality { self.as_key(cell) } else { cell });
         let tested = self.tested(cell, rules);
         let cells = match rules {
             Matching::Operator(_) => {

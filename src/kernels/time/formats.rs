@@ -1,0 +1,257 @@
+//! Dates and timestamps to and from text.
+//!
+//! A format of plain numbers is a *layout* of fixed width, which needs no more than moving digits.
+//! Whatever does not fit one is left to jiff.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::civil::{Date, Time};
+use jiff::fmt::strtime::{self, BrokenDownTime};
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::Offset;
+
+use super::calendar::{Clock, Wall, days_of};
+use super::civil::{Civil, SECONDS_A_DAY};
+use crate::kernels::column::{bool_word, int_of, int_word};
+use crate::kernels::configured::{Configured, Prepared};
+use crate::kernels::kernel::{Form, Kernel};
+
+/// A `strptime` that takes an offset in any spelling for `%z`, and no short year for `%Y`.
+pub fn strptime(format: &str, text: &[u8]) -> Option<BrokenDownTime> {
+    let read = |format: &str| strtime::parse(format, text).ok();
+    let in_utc = |name: &str| {
+        let mut parts = read(&format.replace("%:z", name).replace("%z", name))?;
+        parts.set_offset(Some(Offset::UTC));
+        Some(parts)
+    };
+    let has_offset = format.contains("%z") || format.contains("%:z");
+    let other_spelling = || {
+        ["%:z", "%::z"]
+            .iter()
+            .find_map(|own| read(&format.replace("%z", own)))
+            .or_else(|| in_utc("Z"))
+    };
+    let parts = read(format).or_else(|| has_offset.then(other_spelling)?)?;
+    let is_short = |year: i16| {
+        (0..100).contains(&year)
+            && memchr::memmem::find(text, format!("{year:04}").as_bytes()).is_none()
+    };
+    let wants_long = || format.contains("%Y") || format.contains("%F");
+    (!(parts.year().is_some_and(is_short) && wants_long())).then_some(parts)
+}
+
+/// Reads ISO 8601, or the given format.
+pub fn read(text: &str, format: Option<&str>) -> Option<Wall> {
+    let (date, time, offset): (Date, Option<Time>, Option<Offset>) = match format {
+        Some(format) => {
+            let mut parts = strptime(format, text.trim().as_bytes())?;
+            if parts.day().is_none() && parts.day_of_year().is_none() && parts.month().is_some() {
+                parts.set_day(Some(1)).ok()?;
+            }
+            (parts.to_date().ok()?, parts.to_time().ok(), parts.offset())
+        }
+        None => {
+            let parts = Pieces::parse(text.trim()).ok()?;
+            (parts.date(), parts.time(), parts.to_numeric_offset())
+        }
+    };
+    let time = time.unwrap_or_default().duration_since(Time::midnight());
+    Some(Wall {
+        seconds: days_of(date) * SECONDS_A_DAY + time.as_secs(),
+        nanos: time.subsec_nanos().into(),
+        offset: offset.map(Offset::seconds),
+    })
+}
+
+/// The pairs of digits that a layout can hold, in the order of [`Layout::places`].
+const PAIRS: [char; 7] = ['C', 'y', 'm', 'd', 'H', 'M', 'S'];
+const WIDEST: usize = 32;
+
+#[derive(Clone)]
+struct Layout {
+    /// With zeros for the digits.
+    template: [u8; WIDEST],
+    len: usize,
+    /// Where each pair stands.
+    places: [Option<u8>; PAIRS.len()],
+    /// 1 where the template has a digit.
+    digits: [u8; WIDEST],
+    /// It fits only times that have no fraction of a second.
+    whole_seconds: bool,
+}
+
+impl Layout {
+    fn of(format: &str) -> Option<Layout> {
+        let spelled =
+            format.replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S").replace("%R", "%H:%M");
+        let whole = spelled.replace("%Y", "%C%y").replace("%.f", "");
+        let mut layout = Layout {
+            template: [0; WIDEST],
+            len: 0,
+            places: [None; PAIRS.len()],
+            digits: [0; WIDEST],
+            whole_seconds: format.contains("%.f"),
+        };
+        let mut bytes = whole.bytes();
+        while let Some(byte) = bytes.next().filter(|_| !format.contains("%%")) {
+            if byte == b'%' {
+                let letter = char::from(bytes.next()?);
+                let place = &mut layout.places[PAIRS.iter().position(|&pair| pair == letter)?];
+                place.replace(layout.len as u8).is_none().then_some(())?;
+                layout.template.get_mut(layout.len..layout.len + 2)?.fill(b'0');
+                layout.digits[layout.len..layout.len + 2].fill(1);
+                layout.len += 2;
+            } else {
+                *layout.template.get_mut(layout.len)? = byte;
+                layout.len += 1;
+            }
+        }
+        (layout.len > 0).then_some(layout)
+    }
+
+    #[inline(always)]
+    fn read(&self, text: &[u8]) -> Option<Wall> {
+        let wanted = self.template.iter().zip(&self.digits);
+        let fits = |all, (byte, (wanted, digit)): (&u8, (&u8, &u8))| {
+            all & (byte.wrapping_sub(*wanted) <= 9 * digit)
+        };
+        if text.len() != self.len || !text.iter().zip(wanted).fold(true, fits) {
+            return None;
+        }
+        let pair = |place: Option<u8>| {
+            place.map(usize::from).map(|at| i64::from((text[at] & 15) * 10 + (text[at + 1] & 15)))
+        };
+        let [century, year, month, day, hour, minute, second] = self.places.map(pair);
+        let days = Civil::new(century? * 100 + year?, month?, day?)?.days();
+        let (hour, minute, second) = match (hour, minute, second) {
+            (None, None, None) => (0, 0, 0),
+            _ => (hour?, minute?, second.unwrap_or(0)),
+        };
+        let seconds = days * SECONDS_A_DAY + hour * 3_600 + minute * 60 + second;
+        (hour < 24 && minute < 60 && second < 60).then_some(Wall {
+            seconds,
+            nanos: 0,
+            offset: None,
+        })
+    }
+
+    /// False if it does not fit.
+    #[inline(always)]
+    fn write(&self, wall: Wall, out: &mut Vec<u8>) -> bool {
+        /// Those of the years that have four digits.
+        const DAYS: std::ops::RangeInclusive<i64> = -719_528..=2_932_896;
+        if !DAYS.contains(&wall.days()) || self.whole_seconds && wall.nanos != 0 {
+            return false;
+        }
+        let (Civil { year, month, day }, second) =
+            (Civil::of(wall.days()), wall.second_of_day() as u32);
+        let pairs = [
+            year as u32 / 100,
+            year as u32 % 100,
+            month,
+            day,
+            second / 3_600,
+            second / 60 % 60,
+            second % 60,
+        ];
+        let start = out.len();
+        out.extend_from_slice(&self.template);
+        for (place, pair) in self.places.iter().zip(pairs) {
+            if let Some(at) = place {
+                out[start + usize::from(*at)..][..2]
+                    .copy_from_slice(&[b'0' + (pair / 10) as u8, b'0' + (pair % 10) as u8]);
+            }
+        }
+        out.truncate(start + self.len);
+        true
+    }
+}
+
+/// `(text)` or `(text, format)`: whether it has digits finer than a microsecond.
+pub static IS_FINER_THAN_MICROS: Kernel = Kernel::costly(
+    "has_nanoseconds",
+    Form::General(|call, out| {
+        call.words(out, |lane| {
+            let is_long = call.args[0].bytes(lane).len() > 20;
+            let wall = || {
+                read(call.args[0].text(lane), call.args.get(1).map(|formats| formats.text(lane)))
+            };
+            Some(bool_word(is_long && wall().is_some_and(|wall| wall.nanos % 1_000 != 0)))
+        })
+    }),
+);
+
+impl Clock {
+    /// `(text)` or `(text, format)`. `known` is the format, if that is the same for all rows.
+    pub fn parser(self, known: Option<Arc<str>>) -> Configured {
+        let iso = ["%F", "%F %T", "%FT%T"];
+        let layouts = Prepared::new(known, |known| {
+            known.as_deref().into_iter().filter_map(Layout::of).collect::<Vec<_>>()
+        });
+        let iso =
+            Prepared::new((), |()| iso.into_iter().filter_map(Layout::of).collect::<Vec<_>>());
+        Configured::new("parse_date", (self, layouts, iso), |(clock, layouts, iso), call, out| {
+            clock.prepare(call);
+            let (texts, formats) = (call.args[0], call.args.get(1));
+            let layouts = if formats.is_some() { &**layouts } else { &**iso };
+            call.words(out, |lane| {
+                let laid_out = layouts.iter().find_map(|layout| layout.read(texts.bytes(lane)));
+                let wall = laid_out.or_else(|| {
+                    read(texts.text(lane), formats.map(|formats| formats.text(lane)))
+                })?;
+                clock.ticks(wall).map(int_word)
+            })
+        })
+    }
+
+    /// The format that [`Clock::printer`] needs for ISO 8601.
+    pub fn iso_format(&self) -> &'static str {
+        match (self.ticks_a_day, &self.zone) {
+            (1, _) => "%Y-%m-%d",
+            (_, None) => "%Y-%m-%dT%H:%M:%S%.f",
+            _ => "%Y-%m-%dT%H:%M:%S%.f%:z",
+        }
+    }
+
+    /// `(ticks, format)`. `known` is the format, if that is the same for all rows.
+    pub fn printer(self, known: Option<Arc<str>>) -> Configured {
+        let layout = Prepared::new(known, |known| Layout::of(known.as_deref()?));
+        Configured::new("format_date", (self, layout), |(clock, layout), call, out| {
+            clock.prepare(call);
+            let ticks = call.args[0].words(call.len);
+            call.texts(out, |lane, bytes| {
+                let wall = clock.wall(int_of(ticks[lane]));
+                let in_general = |bytes: &mut Vec<u8>| {
+                    clock.parts(wall)?.format(call.args[1].text(lane), bytes).ok()
+                };
+                Ok(layout.as_ref().is_some_and(|layout| layout.write(wall, bytes))
+                    || in_general(bytes).is_some())
+            })
+        })
+    }
+
+    fn parts(&self, wall: Wall) -> Option<BrokenDownTime> {
+        let utc = wall.seconds.checked_sub(wall.offset.unwrap_or(0).into())?;
+        if let (Some(zone), Ok(instant)) = (&self.zone, Timestamp::new(utc, wall.nanos as i32)) {
+            return Some(BrokenDownTime::from(&jiff::ZonedDateTime::new(
+                instant,
+                zone.rules.clone(),
+            )));
+        }
+        // jiff's instants end a day before its calendar does.
+        let mut parts = BrokenDownTime::from(wall.date_time()?);
+        parts.set_offset(wall.offset.and_then(|offset| Offset::from_seconds(offset).ok()));
+        Some(parts)
+    }
+}
+
+/// What Arrow calls the zone that is so many seconds east of UTC.
+pub fn offset_name(seconds: i32) -> String {
+    let (sign, minutes) = (if seconds < 0 { '-' } else { '+' }, seconds.abs() / 60);
+    if seconds == 0 {
+        "UTC".to_owned()
+    } else {
+        format!("{sign}{:02}:{:02}", minutes / 60, minutes % 60)
+    }
+}

@@ -42,7 +42,8 @@ fn positions(schema: &Schema, mut names: Vec<&str>) -> Vec<usize> {
 
 fn narrowed(schema: &Schema, used: &[usize]) -> SchemaRef {
     let field = |(column, field): (usize, &FieldRef)| match used.binary_search(&column) {
-        Ok(_) => Field::new(field.name(), field.data_type().clone(), true),
+        Ok(_) => Field::new(field.name(), field.data_type().clone(), true)
+            .with_dict_is_ordered(field.dict_is_ordered() == Some(true)),
         Err(_) => Field::new(field.name(), DataType::Null, true),
     };
     Arc::new(Schema::new(schema.fields().iter().enumerate().map(field).collect::<Vec<_>>()))

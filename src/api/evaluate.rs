@@ -39,6 +39,17 @@ pub(crate) fn batch_of(
     )?)
 }
 
+/// The schema, with `LargeUtf8` for each text result that had to be.
+fn fitted(schema: SchemaRef, columns: &[ArrayRef]) -> SchemaRef {
+    let pairs = || schema.fields().iter().zip(columns);
+    if pairs().all(|(field, column)| field.data_type() == column.data_type()) {
+        return schema;
+    }
+    let fields = pairs()
+        .map(|(field, column)| field.as_ref().clone().with_data_type(column.data_type().clone()));
+    Arc::new(Schema::new_with_metadata(fields.collect::<Vec<_>>(), schema.metadata().clone()))
+}
+
 fn filtered(batch: RecordBatch, keep: Option<arrow::buffer::BooleanBuffer>) -> Result<RecordBatch> {
     match keep {
         Some(keep) => Ok(filter_record_batch(&batch, &BooleanArray::new(keep, None))?),
@@ -138,7 +149,25 @@ impl Plan {
                 None => columns.push(array),
             }
         }
-        filtered(batch_of(self.output_schema(), columns, batch.num_rows())?, computed.keep)
+        filtered(
+            batch_of(fitted(self.output_schema(), &columns), columns, batch.num_rows())?,
+            computed.keep,
+        )
+    }
+
+    /// The batches with their results, cut further where a text result is too long for one.
+    pub(crate) fn all_with_results(
+        &self,
+        batches: &[RecordBatch],
+        computed: Vec<Computed>,
+    ) -> Result<Vec<RecordBatch>> {
+        let mut all = Vec::with_capacity(batches.len());
+        for (batch, computed) in batches.iter().zip(computed) {
+            for (rows, computed) in computed.split(batch.num_rows())? {
+                all.push(self.with_results(&batch.slice(rows.start, rows.len()), computed)?);
+            }
+        }
+        Ok(all)
     }
 
     fn computed(&self, batch: &RecordBatch) -> Result<Computed> {
@@ -155,22 +184,22 @@ impl Plan {
     }
 
     /// The batch with the results. Columns that are not assigned are passed through without a copy.
-    /// For the warnings, use [`Plan::evaluate_all`].
+    /// For the warnings, use [`Plan::evaluate_all`]. A result with over 2 GiB of text is
+    /// `LargeUtf8`.
     pub fn evaluate(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         self.with_results(batch, self.computed(batch)?)
     }
 
     /// Evaluates several batches as one table, and gives one for each. The results do not depend on
-    /// where it is cut.
+    /// where it is cut. A batch whose result has over 2 GiB of text gives several.
     pub fn evaluate_all(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
         self.in_pool(|| {
             let mut run = self.start()?;
             let computed = run.whole(self.all_rows(batches)?)?;
-            let batches = batches
-                .iter()
-                .zip(computed)
-                .map(|(batch, computed)| self.with_results(batch, computed));
-            Ok(Evaluation { batches: batches.collect::<Result<_>>()?, warnings: warnings_of(&run) })
+            Ok(Evaluation {
+                batches: self.all_with_results(batches, computed)?,
+                warnings: warnings_of(&run),
+            })
         })
     }
 
@@ -185,7 +214,7 @@ impl Plan {
             let assemble = |mut columns: Vec<ArrayRef>, computed: Computed, rows: usize| {
                 columns.extend(computed.arrays);
                 let rows = columns.first().map_or(rows, |column| column.len());
-                filtered(batch_of(schema.clone(), columns, rows)?, computed.keep)
+                filtered(batch_of(fitted(schema.clone(), &columns), columns, rows)?, computed.keep)
             };
             let batches = if self.reduces() {
                 let Summary { keys, computed } = run.whole_summary(rows)?;
@@ -195,10 +224,13 @@ impl Plan {
                     .map(|(key, field)| cast_with_options(key, field.data_type(), &STRICTLY));
                 vec![assemble(keys.collect::<Result<_, _>>()?, computed, 1)?]
             } else {
-                let results = batches.iter().zip(run.whole(rows)?);
-                results
-                    .map(|(batch, computed)| assemble(Vec::new(), computed, batch.num_rows()))
-                    .collect::<Result<_>>()?
+                let mut all = Vec::with_capacity(batches.len());
+                for (batch, computed) in batches.iter().zip(run.whole(rows)?) {
+                    for (rows, computed) in computed.split(batch.num_rows())? {
+                        all.push(assemble(Vec::new(), computed, rows.len())?);
+                    }
+                }
+                all
             };
             Ok(Evaluation { batches, warnings: warnings_of(&run) })
         })
@@ -279,7 +311,7 @@ pub struct Stream<R> {
     reader: Option<R>,
     run: Option<Run>,
     waiting: VecDeque<RecordBatch>,
-    ready: VecDeque<Computed>,
+    ready: VecDeque<RecordBatch>,
 }
 
 impl<R: RecordBatchReader> Stream<R> {
@@ -299,17 +331,17 @@ impl<R: RecordBatchReader> Stream<R> {
                 .take(if plan.streams() { 1 } else { usize::MAX })
                 .collect::<Result<_, _>>()?;
             let rows = plan.all_rows(&batches)?;
-            if !plan.streams() || batches.is_empty() {
+            let computed = if !plan.streams() || batches.is_empty() {
                 self.reader = None;
-                self.ready.extend(plan.in_pool(|| run.whole(rows))?);
+                plan.in_pool(|| run.whole(rows))?
             } else {
-                self.ready.extend(plan.in_pool(|| run.push(rows))?);
-            }
+                plan.in_pool(|| run.push(rows))?
+            };
             self.waiting.extend(batches);
+            let done: Vec<_> = self.waiting.drain(..computed.len()).collect();
+            self.ready.extend(plan.all_with_results(&done, computed)?);
         }
-        let next =
-            self.ready.pop_front().and_then(|computed| Some((self.waiting.pop_front()?, computed)));
-        next.map(|(batch, computed)| plan.with_results(&batch, computed)).transpose()
+        Ok(self.ready.pop_front())
     }
 }
 

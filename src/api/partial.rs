@@ -158,11 +158,10 @@ impl Plan {
             }
             let computed =
                 run.whole(batches.iter().map(|batch| self.rows_of(batch)).collect::<Result<_>>()?)?;
-            let batches = batches
-                .iter()
-                .zip(computed)
-                .map(|(batch, computed)| self.with_results(batch, computed));
-            Ok(Evaluation { batches: batches.collect::<Result<_>>()?, warnings: warnings_of(&run) })
+            Ok(Evaluation {
+                batches: self.all_with_results(batches, computed)?,
+                warnings: warnings_of(&run),
+            })
         })
     }
 }

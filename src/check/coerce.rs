@@ -242,7 +242,7 @@ impl Typer<'_> {
             (Item::Text, Item::TimeOfDay(_))
                 if self.known_text(id).is_some() || self.is_time_text(id) =>
             {
-                let written = self.apply(&text::UNLESS_BLANK, &[id], Item::Text);
+                let written = self.apply(&text::conversions::UNLESS_BLANK, &[id], Item::Text);
                 let time = self.apply(
                     &of_day::FROM_TEXT,
                     &[written],
@@ -356,7 +356,7 @@ impl Typer<'_> {
             }
             Item::Opaque(_) if self.is_long_decimal(id) => {
                 let digits = self.to_text(id)?;
-                self.apply(&text::TO_FLOAT, &[digits], Item::Float)
+                self.apply(&text::conversions::TO_FLOAT, &[digits], Item::Float)
             }
             _ => self.float(id)?,
         })
@@ -380,8 +380,10 @@ impl Typer<'_> {
             }
             Item::Opaque(_) => {
                 let digits = self.to_text(id).unwrap_or(id);
-                let (rounds, name) =
-                    (self.logical(&text::LOSES_DIGITS, &[digits]), self.template_for(id));
+                let (rounds, name) = (
+                    self.logical(&text::conversions::LOSES_DIGITS, &[digits]),
+                    self.template_for(id),
+                );
                 return self.warn_where(
                     rounds,
                     format!("{name} holds {{}}, which loses digits as a float"),
@@ -457,10 +459,10 @@ impl Typer<'_> {
             {
                 return Ok(self.literal_text(&value.to_string()));
             }
-            Item::Float => (&text::FROM_FLOAT).into(),
-            Item::Single => (&text::FROM_SINGLE).into(),
-            Item::Int => (&text::FROM_INT).into(),
-            Item::Bool => (&text::FROM_BOOL).into(),
+            Item::Float => (&text::conversions::FROM_FLOAT).into(),
+            Item::Single => (&text::conversions::FROM_SINGLE).into(),
+            Item::Int => (&text::conversions::FROM_INT).into(),
+            Item::Bool => (&text::conversions::FROM_BOOL).into(),
             Item::Decimal(scale, _) => conversions::to_text(scale).into(),
             Item::Opaque(codec) => self.codec(codec).printer().into(),
             Item::Duration { .. } => {

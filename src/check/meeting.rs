@@ -190,7 +190,7 @@ impl Typer<'_> {
     pub fn as_key(&mut self, id: Id, item: Item, must_equal: bool) -> Result<Id> {
         let key = self.convert(id, item, Excess::Saturates)?;
         Ok(match (self.item(id), item) {
-            (_, Item::Opaque(codec)) if let Some(plain) = self.codec(codec).as_keys() => {
+            (_, Item::Opaque(codec)) if let Some(plain) = self.codec(codec).key_maker() => {
                 self.apply(plain, &[key], item)
             }
             (Item::Int, Item::Float) if must_equal => {

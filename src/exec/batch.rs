@@ -1,20 +1,27 @@
 //! Rows on their way through a pass.
 
-use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::cast_with_options;
+use arrow::datatypes::DataType;
+use rayon::prelude::*;
 
-use super::bind::{STRICTLY, bind_part, flags};
+use super::bind::{Bound, STRICTLY, bind_part, is_words};
+use super::deals::Deal;
 use super::export::export;
+use super::folds::SECTION_ROWS;
 use crate::error::Result;
 use crate::ir::catalog::Catalog;
 use crate::ir::types::Type;
 use crate::ir::unit::Input;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap};
+use crate::kernels::joining::{Rope, stretches};
+use crate::kernels::text::packed::{short_ranges, shortened};
+use crate::kernels::widening::Unwidened;
 use crate::plan::passes::Location;
 
 /// Some rows of the plan's inputs.
@@ -35,11 +42,30 @@ pub struct Computed {
     pub keep: Option<BooleanBuffer>,
 }
 
+impl Computed {
+    /// The results for `len` rows, in as many parts as it takes for texts to be `Utf8`.
+    pub fn split(self, len: usize) -> Result<Vec<(Range<usize>, Computed)>> {
+        if self.arrays.iter().all(|array| *array.data_type() != DataType::LargeUtf8) {
+            return Ok(vec![(0..len, self)]);
+        }
+        let part = |rows: Range<usize>| {
+            let arrays = self
+                .arrays
+                .iter()
+                .map(|array| shortened(array, &rows))
+                .collect::<Result<_, _>>()?;
+            let keep = self.keep.as_ref().map(|keep| keep.slice(rows.start, rows.len()));
+            Ok((rows, Computed { arrays, keep }))
+        };
+        short_ranges(&self.arrays, len).into_iter().map(part).collect()
+    }
+}
+
 #[derive(Clone, Default)]
 pub enum Stored {
     #[default]
     Nothing,
-    Column(Column),
+    Column(Rope),
     /// A result that is in its final form already.
     Array(ArrayRef),
 }
@@ -51,6 +77,8 @@ pub struct Batch {
     pub temporaries: Vec<Stored>,
     /// The group of each row, once a pass has needed it.
     pub groups: Option<Vec<u32>>,
+    /// The rows by the share of the groups that they are in, once a pass has needed that.
+    pub deals: Vec<Arc<Deal>>,
 }
 
 impl Batch {
@@ -71,32 +99,51 @@ impl Batch {
 
     /// The rows of `range` in a source that has a value for each row. Nothing stands for a column
     /// of false.
-    pub fn part(&self, source: Location, range: Range<usize>) -> Result<Option<Cow<'_, Column>>> {
-        let whole = range.len() == self.len();
-        Ok(Some(Cow::Owned(match source {
-            Location::Input(index) => bind_part(&self.rows.arrays[index], range)?,
+    pub fn bound(&self, source: Location, range: Range<usize>) -> Result<Option<Bound>> {
+        let later = |values| Bound::Unwidened(values, Bits::FULL);
+        Ok(match source {
+            Location::Input(index) => Some(bind_part(&self.rows.arrays[index], range)?),
             Location::Unreadable(index) => {
                 let given = self.rows.unreadable.get(index).and_then(Option::as_ref);
-                return Ok(
-                    given.map(|cells| Cow::Owned(flags(&cells.slice(range.start, range.len()))))
-                );
+                given.map(|cells| later(Unwidened::Bool(cells.slice(range.start, range.len()))))
             }
             Location::Position => {
-                let positions = range.map(|row| (self.first_row as i64 + row as i64) as f64);
-                Column::new(positions.collect(), Bits::FULL, Heap::None).frozen()
+                Some(later(Unwidened::Positions((self.first_row + range.start as u64) as f64)))
             }
             Location::Temporary(slot) => match &self.temporaries[slot] {
-                Stored::Column(column) if whole => return Ok(Some(Cow::Borrowed(column))),
-                Stored::Column(column) => column.slice(range),
-                Stored::Array(array) => bind_part(array, range)?,
-                Stored::Nothing => return Ok(None),
+                Stored::Column(parts) => Some(Bound::Column(parts.slice(range))),
+                Stored::Array(array) => Some(bind_part(array, range)?),
+                Stored::Nothing => None,
             },
-            Location::Table(_) | Location::Group(_) => return Ok(None),
-        })))
+            Location::Table(_) | Location::Group(_) => None,
+        })
     }
 
-    pub fn clear_temporaries(&mut self, count: usize) {
-        self.temporaries.clear();
+    pub fn part(&self, source: Location, range: Range<usize>) -> Result<Column> {
+        let (len, bound) = (range.len(), self.bound(source, range)?);
+        let zeros = || Column::new(vec![0.0; len], Bits::FULL, Heap::None).frozen();
+        Ok(bound.map_or_else(zeros, |bound| bound.into_column(len)))
+    }
+
+    /// All the rows of a source. What needs converting is shared among the threads.
+    pub fn parts(&self, source: Location) -> Result<Rope> {
+        match source {
+            Location::Temporary(slot) if let Stored::Column(parts) = &self.temporaries[slot] => {
+                return Ok(parts.clone());
+            }
+            Location::Input(index) if is_words(self.rows.arrays[index].data_type()) => {
+                return Ok(Rope::from_iter([self.part(source, 0..self.len())?]));
+            }
+            _ => {}
+        }
+        let pieces =
+            stretches(self.len(), SECTION_ROWS).into_par_iter().map(|rows| self.part(source, rows));
+        Ok(pieces.collect::<Result<Vec<_>>>()?.into_iter().collect())
+    }
+
+    /// Leaves `count` of them, of which only the first that are `kept` have values.
+    pub fn clear_temporaries(&mut self, kept: usize, count: usize) {
+        self.temporaries.truncate(kept);
         self.temporaries.resize(count, Stored::Nothing);
     }
 
@@ -110,13 +157,7 @@ impl Batch {
             Location::Temporary(slot) if let Stored::Array(array) = &self.temporaries[slot] => {
                 Ok(array.clone())
             }
-            _ => export(self.column(source)?.into_owned(), ty, catalog),
+            _ => export(self.parts(source)?.whole(), ty, catalog),
         }
-    }
-
-    pub fn column(&self, source: Location) -> Result<Cow<'_, Column>> {
-        let zeros =
-            || Cow::Owned(Column::new(vec![0.0; self.len()], Bits::FULL, Heap::None).frozen());
-        Ok(self.part(source, 0..self.len())?.unwrap_or_else(zeros))
     }
 }

@@ -3,24 +3,24 @@
 
 use std::ops::Range;
 
-use arrow::array::{Array, ArrayRef, AsArray, GenericByteArray, make_array};
-use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
-use arrow::compute::{CastOptions, cast_with_options};
-use arrow::datatypes::{
-    ArrowNativeType, ByteArrayType, DataType, Date64Type, Decimal128Type, Float32Type, Int32Type,
-    UInt64Type,
+use arrow::array::{
+    Array, ArrayRef, AsArray, ByteView, GenericByteArray, StringViewArray, make_array,
 };
+use arrow::buffer::{NullBuffer, ScalarBuffer};
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::{ArrowNativeType, ByteArrayType, DataType, Date64Type, Float64Type};
 use arrow::util::display::FormatOptions;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::ir::catalog::{Catalog, decimal_shape};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{
-    Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, bool_word, decimal_word, int_word, is_narrow,
-    text_word, vector_word,
+    Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, decimal_word, int_word, text_word, vector_word,
 };
 use crate::kernels::opaque::Codec;
+use crate::kernels::text::lanes::{SLACK, append};
 use crate::kernels::time::civil::SECONDS_A_DAY;
+use crate::kernels::widening::Unwidened;
 
 /// A value that does not fit is an error, not a null.
 pub const STRICTLY: CastOptions = CastOptions { safe: false, format_options: FormatOptions::new() };
@@ -40,21 +40,78 @@ fn validity_within(nulls: &NullBuffer, rows: Range<usize>) -> Bits {
     Bits::from_words(words)
 }
 
-pub fn flags(flags: &BooleanBuffer) -> Column {
-    Column::new(flags.iter().map(bool_word).collect(), Bits::FULL, Heap::None).frozen()
-}
-
 fn too_long(what: &str) -> Error {
     Error::new(ErrorKind::Limit, format!("{what} is too long to compute with"))
 }
 
-fn byte_strings<T: ByteArrayType>(array: &GenericByteArray<T>) -> Result<Column> {
-    let spans = array.offsets().windows(2).map(|ends| ends[0].as_usize()..ends[1].as_usize());
-    if array.values().len() > LONGEST_TEXT && spans.clone().any(|span| span.len() > LONGEST_TEXT) {
+/// Values on their way into registers.
+pub enum Bound {
+    Column(Column),
+    Unwidened(Unwidened, Bits),
+}
+
+impl Bound {
+    pub fn into_column(self, len: usize) -> Column {
+        match self {
+            Bound::Column(column) => column,
+            Bound::Unwidened(values, valid) => values.column(len, valid),
+        }
+    }
+}
+
+/// [`bind`] of some rows, which leaves to the tiles what they can do. Slicing an array counts its
+/// nulls, which is worth avoiding for doubles.
+pub fn bind_part(array: &ArrayRef, rows: Range<usize>) -> Result<Bound> {
+    if let Some(floats) = array.as_primitive_opt::<Float64Type>() {
+        let valid = floats.nulls().map_or(Bits::FULL, |nulls| validity_within(nulls, rows.clone()));
+        return Ok(Bound::Column(Column::over(
+            floats.values().slice(rows.start, rows.len()),
+            valid,
+        )));
+    }
+    if rows.len() == array.len() {
+        bound(array)
+    } else {
+        bound(&array.slice(rows.start, rows.len()))
+    }
+}
+
+fn checked_lengths<T: ByteArrayType>(array: &GenericByteArray<T>) -> Result<()> {
+    let ends = array.offsets();
+    if (ends[array.len()] - ends[0]).as_usize() > LONGEST_TEXT
+        && ends.lengths().any(|len| len > LONGEST_TEXT)
+    {
         return Err(too_long("a text of over 256 MiB"));
     }
-    let heap = Heap::Text(array.values().clone());
-    Ok(Column::new(spans.map(text_word).collect(), validity(array.nulls()), heap).frozen())
+    Ok(())
+}
+
+fn texts<T: ByteArrayType<Offset = i32>>(array: &GenericByteArray<T>) -> Result<Unwidened> {
+    checked_lengths(array)?;
+    Ok(Unwidened::Texts(array.offsets().inner().clone(), array.values().clone()))
+}
+
+/// Short texts lie in their views and others in several buffers, so all are copied to one.
+fn views(array: &StringViewArray) -> Result<(Vec<f64>, Heap)> {
+    const INLINE: usize = 12;
+    let (views, buffers) = (array.views(), array.data_buffers());
+    let lengths = || views.iter().map(|&view| view as u32 as usize);
+    if lengths().max().is_some_and(|longest| longest > LONGEST_TEXT) {
+        return Err(too_long("a text of over 256 MiB"));
+    }
+    let mut bytes = Vec::with_capacity(lengths().sum::<usize>() + SLACK);
+    let copy = |(row, &view): (usize, &u128)| {
+        let (start, ByteView { length, buffer_index, offset, .. }) = (bytes.len(), view.into());
+        let (heap, from) = match buffers.get(buffer_index as usize) {
+            Some(buffer) if length as usize > INLINE => (buffer.as_slice(), offset as usize),
+            _ => (views.inner().as_slice(), 16 * row + 4),
+        };
+        if array.is_valid(row) {
+            append(&mut bytes, heap, from..from + length as usize);
+        }
+        text_word(start..bytes.len())
+    };
+    Ok((views.iter().enumerate().map(copy).collect(), Heap::of_texts(bytes)))
 }
 
 /// `ends` has the start of each list in `items`, and the end of the last.
@@ -71,70 +128,74 @@ fn lists(items: &ArrayRef, ends: &[usize]) -> Result<(Vec<f64>, Heap)> {
     Ok((spans.collect(), Heap::items(if has_lists { opaque(&items) } else { bind(&items) }?)))
 }
 
-/// [`bind`] of some rows. Slicing an array counts its nulls, which is worth avoiding for doubles.
-pub fn bind_part(array: &ArrayRef, rows: Range<usize>) -> Result<Column> {
-    match array.as_primitive_opt::<arrow::datatypes::Float64Type>() {
-        Some(floats) => {
-            let valid =
-                floats.nulls().map_or(Bits::FULL, |nulls| validity_within(nulls, rows.clone()));
-            Ok(Column::over(floats.values().slice(rows.start, rows.len()), valid))
-        }
-        None if rows.len() == array.len() => bind(array),
-        None => bind(&array.slice(rows.start, rows.len())),
-    }
+pub fn bind(array: &dyn Array) -> Result<Column> {
+    Ok(bound(array)?.into_column(array.len()))
+}
+
+/// Whether its values are words as they lie.
+pub fn is_words(data_type: &DataType) -> bool {
+    use DataType::{Duration, Float64, Int64, Time64, Timestamp};
+    matches!(data_type, Float64 | Int64 | Timestamp(..) | Time64(_) | Duration(_))
 }
 
 /// For an array that [`Catalog::type_of`](crate::ir::catalog::Catalog::type_of) accepts.
-pub fn bind(array: &dyn Array) -> Result<Column> {
-    let via = |data_type: &DataType| bind(&cast_with_options(array, data_type, &STRICTLY)?);
-    let in_place =
-        |buffer: &Buffer| Ok(Column::over(buffer.clone().into(), validity(array.nulls())));
+fn bound(array: &dyn Array) -> Result<Bound> {
+    let via = |data_type: &DataType| bound(&cast_with_options(array, data_type, &STRICTLY)?);
+    let later = |values| Ok(Bound::Unwidened(values, validity(array.nulls())));
     let (words, heap) = match array.data_type() {
         DataType::Float64 => {
-            return in_place(
-                array.as_primitive::<arrow::datatypes::Float64Type>().values().inner(),
-            );
+            let words = array.as_primitive::<Float64Type>().values().clone();
+            return Ok(Bound::Column(Column::over(words, validity(array.nulls()))));
         }
-        DataType::Int64 | DataType::Timestamp(..) | DataType::Time64(_) | DataType::Duration(_) => {
-            let data = array.to_data();
-            return in_place(
-                &data.buffers()[0].slice_with_length(data.offset() * 8, data.len() * 8),
-            );
+        other if is_words(other) => {
+            return Ok(Bound::Column(Column::over(values(array), validity(array.nulls()))));
         }
-        DataType::Null => {
-            let nulls = Bits::from_words(vec![0; array.len().div_ceil(64)]);
-            return Ok(Column::new(vec![0.0; array.len()], nulls, Heap::None).frozen());
+        DataType::Null => return Ok(Bound::Column(Column::nulls(array.len()))),
+        DataType::Boolean => return later(Unwidened::Bool(array.as_boolean().values().clone())),
+        DataType::Float32 => return later(Unwidened::Float32(values(array))),
+        DataType::Int8 => return later(Unwidened::Int8(values(array))),
+        DataType::Int16 => return later(Unwidened::Int16(values(array))),
+        DataType::Int32 | DataType::Date32 | DataType::Time32(_) => {
+            return later(Unwidened::Int32(values(array)));
         }
-        DataType::Boolean => {
-            (array.as_boolean().values().iter().map(bool_word).collect(), Heap::None)
-        }
-        DataType::Float32 => (
-            array.as_primitive::<Float32Type>().values().iter().map(|&x| x.into()).collect(),
-            Heap::None,
-        ),
-        DataType::Int32 => (
-            array
-                .as_primitive::<Int32Type>()
-                .values()
-                .iter()
-                .map(|&x| int_word(x.into()))
-                .collect(),
-            Heap::None,
-        ),
-        DataType::Date32 | DataType::Time32(_) => return via(&DataType::Int32),
+        DataType::UInt8 => return later(Unwidened::UInt8(values(array))),
+        DataType::UInt16 => return later(Unwidened::UInt16(values(array))),
+        DataType::UInt32 => return later(Unwidened::UInt32(values(array))),
         DataType::Date64 => {
             let millis = array.as_primitive::<Date64Type>().values().iter();
             (millis.map(|&x| int_word(x.div_euclid(1_000 * SECONDS_A_DAY))).collect(), Heap::None)
         }
-        DataType::UInt64 => decimals(array.as_primitive::<UInt64Type>().values()),
-        DataType::Decimal128(_, 0..) => decimals(array.as_primitive::<Decimal128Type>().values()),
+        DataType::UInt64 => {
+            let (all, mut wide) = (values::<u64>(array), Vec::new());
+            (
+                all.iter().map(|&value| decimal_word(value.into(), &mut wide)).collect(),
+                Heap::wide(wide),
+            )
+        }
+        DataType::Decimal128(_, 0..) => return later(Unwidened::Decimal(values(array))),
         other if let Some((digits, scale)) = decimal_shape(other) => {
             return via(&DataType::Decimal128(digits, scale as i8));
         }
-        DataType::Utf8 => return byte_strings(array.as_string::<i32>()),
-        DataType::LargeUtf8 => return byte_strings(array.as_string::<i64>()),
-        DataType::Utf8View => return via(&DataType::LargeUtf8),
-        DataType::Dictionary(..) | DataType::RunEndEncoded(..) => return bind(&unpack(array)?),
+        DataType::Utf8 => return later(texts(array.as_string::<i32>())?),
+        DataType::LargeUtf8 => {
+            let array = array.as_string::<i64>();
+            checked_lengths(array)?;
+            return later(Unwidened::LargeTexts(
+                array.offsets().inner().clone(),
+                array.values().clone(),
+            ));
+        }
+        DataType::Utf8View => views(array.as_string_view())?,
+        DataType::Dictionary(..)
+            if let dictionary = array.as_any_dictionary()
+                && (1..=array.len().min(i32::MAX as usize))
+                    .contains(&dictionary.values().len()) =>
+        {
+            let keys = cast_with_options(dictionary.keys(), &DataType::Int32, &STRICTLY)?;
+            let entries = Unwidened::Entries(values(&keys), bind(dictionary.values())?);
+            return Ok(Bound::Unwidened(entries, validity(array.logical_nulls().as_ref())));
+        }
+        DataType::Dictionary(..) | DataType::RunEndEncoded(..) => return bound(&unpack(array)?),
         DataType::List(_) => {
             let array = array.as_list::<i32>();
             lists(
@@ -157,31 +218,21 @@ pub fn bind(array: &dyn Array) -> Result<Column> {
             return via(&DataType::LargeList(items.clone()));
         }
 
-        other if other.is_integer() => return via(&DataType::Int64),
         other if other.is_floating() => return via(&DataType::Float64),
-        _ => return opaque(&make_array(array.to_data())),
+        _ => return opaque(&make_array(array.to_data())).map(Bound::Column),
     };
-    Ok(Column::new(words, validity(array.nulls()), heap).frozen())
+    Ok(Bound::Column(Column::new(words, validity(array.nulls()), heap).frozen()))
 }
 
-fn decimals<T: Copy + Into<i128>>(values: &[T]) -> (Vec<f64>, Heap) {
-    let mut all_narrow = true;
-    let narrow = |&value: &T| {
-        all_narrow &= is_narrow(value.into());
-        int_word(value.into() as i64)
-    };
-    let (mut words, mut wide): (Vec<f64>, _) = (values.iter().map(narrow).collect(), Vec::new());
-    if !all_narrow {
-        words
-            .iter_mut()
-            .zip(values)
-            .for_each(|(word, &value)| *word = decimal_word(value.into(), &mut wide));
-    }
-    (words, Heap::wide(wide))
+/// Those of a primitive array whose items have the size of `T`.
+fn values<T: ArrowNativeType>(array: &dyn Array) -> ScalarBuffer<T> {
+    let data = array.to_data();
+    ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len())
 }
 
 pub fn opaque(array: &ArrayRef) -> Result<Column> {
-    byte_strings(&Codec::new(array.data_type())?.encode(array)?)
+    let encoded = Codec::new(array.data_type())?.encode(array)?;
+    Ok(texts(&encoded)?.column(array.len(), validity(encoded.nulls())))
 }
 
 /// The plain values of a dictionary, or of runs.

@@ -32,7 +32,7 @@ impl Categories {
             return Ok(());
         }
         let known = self.entries.count;
-        let mut places = self.entries.assign(&[cast(values, &DataType::Utf8)?])?;
+        let mut places = self.entries.assign(&[vec![cast(values, &DataType::Utf8)?]])?.remove(0);
         let mut seen = vec![false; self.entries.count];
         places.retain(|&place| !std::mem::replace(&mut seen[place as usize], true));
         if !places.is_sorted() || self.is_closed && self.entries.count > known {

@@ -3,40 +3,54 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayData, ArrayRef, BooleanArray, Decimal128Array, GenericListArray, GenericStringArray,
-    NullArray, make_array,
+    ArrayData, ArrayRef, BooleanArray, Decimal128Array, GenericListArray, NullArray, make_array,
 };
-use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
+use arrow::buffer::{BooleanBuffer, Buffer, OffsetBuffer, ScalarBuffer};
 use arrow::datatypes::DataType;
 use arrow::error::ArrowError;
+use rayon::prelude::*;
 
 use super::bind::unpack;
+use super::folds::SECTION_ROWS;
 use crate::error::{Error, ErrorKind, Result};
 use crate::ir::catalog::Catalog;
 use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Column, ColumnBuilder, Heap, int_of, vector_span};
 use crate::kernels::isa::Isa;
+use crate::kernels::joining::stretches;
+use crate::kernels::text::packed::{self, PackedTexts};
 
 fn offsets(lengths: impl Iterator<Item = usize>, total: usize) -> Result<OffsetBuffer<i32>> {
     if i32::try_from(total).is_err() {
-        let error = Error::new(
-            ErrorKind::Limit,
-            "a result holds over 2 GiB of text or list items in one batch",
-        );
+        let error =
+            Error::new(ErrorKind::Limit, "a result holds over 2^31 list items in one batch");
         return Err(error.with_help("evaluate smaller batches"));
     }
     Ok(OffsetBuffer::from_lengths(lengths))
 }
 
+pub fn date_too_far() -> Error {
+    Error::new(
+        ErrorKind::Limit,
+        "a date is over five million years away, beyond the range of Date32",
+    )
+}
+
+pub fn primitives(
+    data_type: DataType,
+    values: Buffer,
+    valid: Bits,
+    len: usize,
+) -> Result<ArrayRef> {
+    let data = ArrayData::builder(data_type).len(len).add_buffer(values);
+    Ok(make_array(data.nulls(valid.into_nulls(len)).build()?))
+}
+
+/// Texts that are too long for `Utf8` come as `LargeUtf8`.
 pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
     let (len, data_type) = (column.len(), &catalog.data_type(ty));
-    let nulls = |valid: Bits| {
-        let nulls = valid
-            .into_words(len)
-            .map(|words| NullBuffer::new(BooleanBuffer::new(Buffer::from_vec(words), 0, len)));
-        nulls.filter(|nulls| nulls.null_count() > 0)
-    };
+    let nulls = |valid: Bits| valid.into_nulls(len);
     Ok(match data_type {
         _ if let Item::Foreign { form, .. } = ty.item => {
             (catalog.foreign(form).export)(&column, data_type)?
@@ -70,31 +84,16 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
             if column.words().iter().fold(false, |any, word| any | is_far(word))
                 && (0..len).filter_map(|row| column.get(row)).any(|word| is_far(&word))
             {
-                return Err(Error::new(
-                    ErrorKind::Limit,
-                    "a date is over five million years away, beyond the range of Date32",
-                ));
+                return Err(date_too_far());
             }
             let narrow = Buffer::from_iter(column.words().iter().map(|&word| int_of(word) as i32));
-            make_array(
-                ArrayData::builder(data_type.clone())
-                    .len(len)
-                    .add_buffer(narrow)
-                    .nulls(nulls(column.valid))
-                    .build()?,
-            )
+            primitives(data_type.clone(), narrow, column.valid, len)?
         }
         DataType::Utf8 => {
-            let texts = (0..len).map(|row| column.text(row));
-            let total = texts.clone().map(<[u8]>::len).sum();
-            let ends = offsets(texts.clone().map(<[u8]>::len), total)?;
-            let mut bytes = Vec::with_capacity(total);
-            texts.for_each(|text| bytes.extend_from_slice(text));
-            Arc::new(GenericStringArray::<i32>::try_new(
-                ends,
-                Buffer::from_vec(bytes),
-                nulls(column.valid),
-            )?)
+            let pack = |rows| PackedTexts::of(&column, rows).check();
+            let parts =
+                stretches(len, SECTION_ROWS).into_par_iter().map(pack).collect::<Result<_, _>>()?;
+            packed::array(parts, nulls(column.valid))
         }
 
         DataType::List(field) => {
@@ -117,9 +116,7 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
         }
         _ => {
             let (words, valid, _): (ScalarBuffer<f64>, _, _) = column.into_parts();
-            let data =
-                ArrayData::builder(data_type.clone()).len(len).add_buffer(words.into_inner());
-            make_array(data.nulls(nulls(valid)).build()?)
+            primitives(data_type.clone(), words.into_inner(), valid, len)?
         }
     })
 }

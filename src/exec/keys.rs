@@ -15,6 +15,7 @@ pub fn bind_key(array: &ArrayRef) -> Result<(Column, Storage)> {
         Ok((bind(&make_array(integers))?, Storage::Int))
     };
     match array.data_type() {
+        DataType::Dictionary(_, values) if values.is_string() => Ok((bind(array)?, Storage::Text)),
         DataType::Dictionary(..) | DataType::RunEndEncoded(..) => bind_key(&unpack(array)?),
         DataType::Null | DataType::Boolean => Ok((bind(array)?, Storage::Float)),
         DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => {

@@ -17,9 +17,10 @@ use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{Storage, int_of};
 use crate::kernels::decimals::value::Decimal;
-use crate::kernels::kernel::{Budget, Call, Form, Refusal};
+use crate::kernels::kernel::{Budget, Call, Form, Properties, Refusal};
 use crate::kernels::memory::{LINE, prefetch};
 use crate::kernels::numbers::printing::shortest;
+use crate::kernels::text::repeats::once_for_each;
 use crate::kernels::tile::{Tile, padded};
 use crate::limits::with_stack;
 use crate::plan::guards::{Guard, Test};
@@ -253,8 +254,16 @@ impl<'a> Machine<'a> {
         }
         let (out, tile) = frame.split(instruction.out);
         let args: SmallVec<[&Tile; 4]> = args.iter().map(|&arg| tile(arg)).collect();
-        op.run(&Call { isa: self.rules.isa, len, args: &args, budget: self.budget() }, out)
-            .map_err(|refusal| self.refused(refusal))
+        let (call, Properties { costly, has_effects, .. }) = (
+            Call { isa: self.rules.isa, len, args: &args, budget: self.budget() },
+            op.properties(),
+        );
+        let outcome = if costly && !has_effects && !op.is_in_place() {
+            once_for_each(&call, out, |call, out| op.run(call, out))
+        } else {
+            op.run(&call, out)
+        };
+        outcome.map_err(|refusal| self.refused(refusal))
     }
 
     #[inline]

@@ -13,6 +13,7 @@ use super::report::note;
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Column, ColumnBuilder, Heap, LONGEST_VECTOR, vector_word};
 use crate::kernels::fill::{Fill, Part};
+use crate::kernels::joining::concat;
 use crate::kernels::kernel::Refusal;
 use crate::kernels::tile::Tile;
 use crate::plan::program::{Instruction, Nested, Program};
@@ -119,7 +120,7 @@ impl<'a> Machine<'a> {
         out.heap = Heap::items(if with_heaps.is_empty() {
             Column::new(words, valid, Heap::None)
         } else {
-            Column::concat(with_heaps)
+            concat(with_heaps)
         });
         drop((mapping, args, tile));
         outer.spare[nested.index].extend(spare);

@@ -9,6 +9,8 @@ pub mod bind;
 mod calls;
 mod categories;
 mod chain;
+mod collect;
+mod deals;
 mod direct;
 mod executable;
 mod export;
@@ -17,6 +19,7 @@ mod frame;
 mod gather;
 mod groups;
 mod keys;
+mod load;
 mod loops;
 mod machine;
 mod maps;
@@ -27,6 +30,7 @@ mod rules;
 mod run;
 mod steps;
 mod task;
+mod windows;
 mod work;
 
 #[cfg(feature = "io")]

@@ -1,11 +1,12 @@
 //! Runs a recurrence's program row after row. Neighbouring rows of different groups share a tile.
 
-use std::borrow::Cow;
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
 use super::batch::Batch;
 use super::chain::WordMachine;
+use super::deals::{Deal, Hand, Shares};
 use super::frame::Frame;
 use super::machine::{Halt, Machine};
 use super::rules::Rules;
@@ -34,32 +35,82 @@ pub struct Carry {
     tiles: u64,
 }
 
-/// A value that the program is passed, or a start value.
-struct Supplied<'c> {
-    column: Cow<'c, Column>,
+/// Rows for a recurrence, with its start values and then its captures.
+pub struct Stretch<'d> {
+    supplies: Vec<Supplied>,
+    len: usize,
+    first_row: u64,
+    /// With groups: these are only some of the rows from the first.
+    hand: Option<Hand<'d>>,
+}
+
+struct Supplied {
+    column: Column,
     source: Location,
 }
 
-impl<'c> Supplied<'c> {
-    fn all(sources: &[Location], slots: &'c [Column], batch: &'c Batch) -> Result<Vec<Self>> {
-        let supplied = |&source: &Location| {
-            let held = source.slot().map(|slot| Ok(Cow::Borrowed(&slots[slot])));
-            Ok(Supplied { column: held.unwrap_or_else(|| batch.column(source))?, source })
-        };
-        sources.iter().map(supplied).collect()
-    }
-
+impl Supplied {
     fn varies(&self) -> bool {
-        self.source.slot().is_none()
+        !matches!(self.source, Location::Table(_))
     }
 
     #[inline]
-    fn get(&self, row: usize, group: usize) -> Option<f64> {
-        self.column.get(match self.source {
-            Location::Table(_) => 0,
-            Location::Group(_) => group,
-            _ => row,
+    fn get(&self, row: usize) -> Option<f64> {
+        self.column.get(if self.varies() { row } else { 0 })
+    }
+}
+
+impl Stretch<'_> {
+    pub fn of(
+        plan: &Recurrence,
+        slots: &[Column],
+        batch: &Batch,
+        rows: Range<usize>,
+    ) -> Result<Stretch<'static>> {
+        let supplied = |&source: &Location| {
+            let held = source.slot().map(|slot| Ok(slots[slot].clone()));
+            Ok(Supplied {
+                column: held.unwrap_or_else(|| batch.part(source, rows.clone()))?,
+                source,
+            })
+        };
+        let supplies =
+            plan.starts.iter().chain(&plan.captures).map(supplied).collect::<Result<_>>()?;
+        Ok(Stretch {
+            supplies,
+            len: rows.len(),
+            first_row: batch.first_row + rows.start as u64,
+            hand: None,
         })
+    }
+
+    /// Of the rows of a deal, those of one share.
+    pub fn hand<'d>(&self, shares: Shares, share: usize, deal: &'d Deal) -> Stretch<'d> {
+        let hand = deal.hand(share);
+        let taken = |Supplied { column, source }: &Supplied| {
+            let column = match source {
+                Location::Table(_) => column.clone(),
+                Location::Group(_) => column.take(
+                    &hand
+                        .groups
+                        .iter()
+                        .map(|&group| shares.group(share, group))
+                        .collect::<Vec<_>>(),
+                ),
+                _ => column.take(hand.rows),
+            };
+            Supplied { column, source: *source }
+        };
+        let supplies = self.supplies.iter().map(taken).collect();
+        Stretch { supplies, len: hand.rows.len(), first_row: self.first_row, hand: Some(hand) }
+    }
+
+    /// Names the row of the table in an error that names one of these.
+    fn locate(&self, mut error: Error) -> Error {
+        let offset =
+            |row: u64| self.hand.as_ref().map_or(row, |hand| hand.rows[row as usize].into());
+        error.0.row = error.0.row.map(|row| self.first_row + offset(row));
+        error
     }
 }
 
@@ -69,49 +120,47 @@ impl Carry {
         &mut self,
         rules: Rules,
         plan: &Recurrence,
-        slots: &[Column],
-        batch: &Batch,
+        stretch: &Stretch,
     ) -> Result<Vec<Column>> {
-        let [starts, captures] =
-            [&plan.starts, &plan.captures].map(|all| Supplied::all(all, slots, batch));
-        let (program, starts, captures) = (&plan.program, starts?, captures?);
+        let (program, (starts, captures)) =
+            (&plan.program, stretch.supplies.split_at(plan.starts.len()));
         let (mut machine, mut frame) = (Machine::new(rules), Frame::new(program));
-        for (tile, capture) in frame.tiles[program.params..].iter_mut().zip(&captures) {
+        for (tile, capture) in frame.tiles[program.params..].iter_mut().zip(captures) {
             tile.heap = capture.column.heap.shared();
         }
         self.lasts.resize_with(program.params, Last::default);
         let mut previous: Vec<ColumnBuilder> =
-            starts.iter().map(|_| ColumnBuilder::with_capacity(batch.len())).collect();
+            starts.iter().map(|_| ColumnBuilder::with_capacity(stretch.len)).collect();
         let mut words = plan.chain.as_ref().map(|chain| WordMachine::new(chain, rules.isa));
         let columns: Vec<_> =
-            captures.iter().map(|capture| (&*capture.column, capture.varies())).collect();
+            captures.iter().map(|capture| (&capture.column, capture.varies())).collect();
         let (mut row, mut checked, mut width) = (0, 0, TILE);
-        while row < batch.len() {
+        while row < stretch.len {
             if let Some(words) = words.as_mut().filter(|_| self.tiles > 0) {
                 let mut states: SmallVec<[_; 4]> =
                     self.lasts.iter_mut().map(|last| &mut last.words[0]).collect();
                 // The last row is left to the tile machine, so that there is one for it.
-                let rows = row..batch.len().min(row + ROWS_BETWEEN_CHECKS) - 1;
+                let rows = row..stretch.len.min(row + ROWS_BETWEEN_CHECKS) - 1;
                 row = words.run(&mut states, &columns, rows, &mut previous);
             }
             if row - checked >= ROWS_BETWEEN_CHECKS {
                 checked = row;
                 rules.check_time()?;
             }
-            check_texts(&previous, rules, batch, row)?;
-            let groups = batch
-                .groups
+            check_texts(&previous, rules, stretch.len, row)
+                .map_err(|error| stretch.locate(error))?;
+            let groups = stretch
+                .hand
                 .as_ref()
-                .map_or(&[0][..], |groups| &groups[row..batch.len().min(row + width)]);
-            let groups = &groups[..self.begin_tile(groups, row, &starts)];
-            self.load(&mut frame, &captures, row, groups);
-            (machine.first_row, machine.divisible) =
-                (Some(batch.first_row + row as u64), groups.len() > 1);
+                .map_or(&[0][..], |hand| &hand.groups[row..stretch.len.min(row + width)]);
+            let groups = &groups[..self.begin_tile(groups, row, starts)];
+            self.load(&mut frame, captures, row, groups);
+            (machine.first_row, machine.divisible) = (Some(row as u64), groups.len() > 1);
             match machine.run_tile(program, &mut frame, groups.len()) {
                 // Row errors and printing come up again when the whole formula runs on these
                 // values.
                 Ok(()) => machine.printed.clear(),
-                Err(Halt::Failed(error)) => return Err(error),
+                Err(Halt::Failed(error)) => return Err(stretch.locate(error)),
                 Err(Halt::Crowded) => {
                     width = 1;
                     continue;
@@ -120,7 +169,7 @@ impl Carry {
             self.store(&frame, program, groups, &mut previous);
             row += groups.len();
         }
-        Ok(previous.into_iter().map(ColumnBuilder::finish).collect())
+        Ok(previous.into_iter().map(|built| built.finish().frozen()).collect())
     }
 
     #[inline]
@@ -128,9 +177,7 @@ impl Carry {
         let (params, others) = frame.tiles.split_at_mut(self.lasts.len());
         params.iter_mut().zip(&self.lasts).for_each(|(tile, last)| last.load(tile, groups));
         for (tile, capture) in others.iter_mut().zip(captures) {
-            for (lane, &group) in groups.iter().enumerate() {
-                tile.set(lane, capture.get(row + lane, group as usize));
-            }
+            (0..groups.len()).for_each(|lane| tile.set(lane, capture.get(row + lane)));
         }
     }
 
@@ -164,7 +211,7 @@ impl Carry {
             match std::mem::replace(&mut self.seen_in[group], self.tiles) {
                 0 => self.lasts.iter_mut().zip(starts).for_each(|(last, start)| {
                     last.words.resize(last.words.len().max(group + 1), None);
-                    last.set(group, start.get(row + lane, group), &start.column.heap);
+                    last.set(group, start.get(row + lane), &start.column.heap);
                 }),
                 tile if tile == self.tiles => return lane,
                 _ => {}
@@ -177,11 +224,11 @@ impl Carry {
 /// Every row keeps its text, so one that grows takes quadratic room. Short ones are no fault in a
 /// long batch.
 #[inline]
-fn check_texts(previous: &[ColumnBuilder], rules: Rules, batch: &Batch, row: usize) -> Result<()> {
-    let (limit, allowance) = (rules.value_bytes, 256 * batch.len());
+fn check_texts(previous: &[ColumnBuilder], rules: Rules, len: usize, row: usize) -> Result<()> {
+    let (limit, allowance) = (rules.value_bytes, 256 * len);
     if previous.iter().any(|built| built.heap_size() > limit.saturating_add(allowance)) {
         let message = format!("the texts of a recurrence outgrow the limit of {limit} bytes");
-        return Err(Error::new(ErrorKind::Limit, message).in_row(batch.first_row + row as u64));
+        return Err(Error::new(ErrorKind::Limit, message).in_row(row as u64));
     }
     Ok(())
 }

@@ -8,9 +8,11 @@ use std::time::Instant;
 
 use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::compute::take;
+use rayon::prelude::*;
 
 use super::batch::{Batch, Computed, Rows, Stored};
 use super::categories::Categories;
+use super::deals::Shares;
 use super::executable::Executable;
 use super::export::concatenate;
 use super::folds::State;
@@ -24,7 +26,7 @@ use super::task::{Lanes, Work};
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::ir::graph::Level;
 use crate::kernels::column::Column;
-use crate::plan::passes::{Compute, Location, Schedule};
+use crate::plan::passes::{Compute, Location, Pass, Schedule};
 
 /// One row for each group.
 pub struct Summary {
@@ -48,6 +50,9 @@ pub struct Run {
     deadline: Option<Instant>,
     slots: Vec<Column>,
     groups: Groups,
+    shares: Shares,
+    /// The table is in memory, and the passes are those that keep values for later ones.
+    keeps: bool,
     /// Counted only where a vector may be shorter.
     group_sizes: Vec<u64>,
     picker: Option<Picker>,
@@ -80,6 +85,8 @@ impl Run {
             plan,
             settings,
             groups: Groups::default(),
+            shares: Shares::for_threads(),
+            keeps: false,
             group_sizes: Vec::new(),
             picker: None,
             pass: 0,
@@ -105,19 +112,16 @@ impl Run {
 
     /// The state of each reduction of the scan that has just had its last rows.
     pub fn take_states(&mut self) -> Vec<State> {
-        self.current
-            .gathering
-            .take_states(self.settings.isa(), &self.plan.schedule.passes[self.pass])
+        let plan = self.plan.clone();
+        let pass = self.current_pass(&plan);
+        self.current.gathering.take_states(self.settings.isa(), pass)
     }
 
     /// Ends the scan with these states of its reductions, and begins the next pass.
     pub fn next_pass(&mut self, states: &[State]) -> Result<()> {
-        let schedule = &self.plan.schedule;
-        let (gathering, groups) = (
-            std::mem::take(&mut self.current.gathering),
-            schedule.is_grouped().then_some(self.groups.count),
-        );
-        gathering.finish(&schedule.passes[self.pass], states, groups, &mut self.slots);
+        let (plan, gathering) = (self.plan.clone(), std::mem::take(&mut self.current.gathering));
+        let groups = plan.schedule.is_grouped().then_some((self.shares, self.groups.count));
+        gathering.finish(self.current_pass(&plan), states, groups, &mut self.slots);
         self.pass += 1;
         self.begin_pass()
     }
@@ -229,6 +233,12 @@ impl Run {
         ))
     }
 
+    fn current_pass<'p>(&self, plan: &'p Executable) -> &'p Pass {
+        let Schedule { passes, keeping, .. } = &plan.schedule;
+        &keeping.as_ref().filter(|_| self.keeps).map_or(passes, |keeping| &keeping.passes)
+            [self.pass]
+    }
+
     fn group_count(&self) -> usize {
         if self.plan.schedule.is_grouped() { self.groups.count } else { 1 }
     }
@@ -273,6 +283,7 @@ impl Run {
     fn compute_once(&mut self, compute: &Compute, len: usize) -> Result<Batch> {
         let mut batch = Batch { rows: Rows { len, ..Rows::default() }, ..Batch::default() };
         batch.clear_temporaries(
+            0,
             compute.stores.iter().map(|store| store.place + 1).max().unwrap_or(0),
         );
         let report =
@@ -308,7 +319,7 @@ impl Run {
             )?;
             for (slot, stored) in self.slots.iter_mut().zip(batch.temporaries) {
                 if let Stored::Column(column) = stored {
-                    *slot = column;
+                    *slot = column.whole();
                 }
             }
         }
@@ -317,34 +328,43 @@ impl Run {
 
     fn begin_pass(&mut self) -> Result<()> {
         self.compute_before_pass()?;
-        let pass = &self.plan.schedule.passes[self.pass];
-        let steps = pass.stages.iter().map(|stage| Steps::new(&stage.steps, &self.slots)).collect();
-        self.current = Current { steps, gathering: Gathering::new(pass), ..Current::default() };
+        self.reset_pass();
         Ok(())
+    }
+
+    fn reset_pass(&mut self) {
+        let (pass, shares) =
+            (self.current_pass(&self.plan), self.plan.schedule.is_grouped().then_some(self.shares));
+        let steps =
+            pass.stages.iter().map(|stage| Steps::new(&stage.steps, &self.slots, shares)).collect();
+        self.current =
+            Current { steps, gathering: Gathering::new(pass, self.shares), ..Current::default() };
     }
 
     fn assign_groups(&mut self, batches: &mut [Batch]) -> Result<()> {
         let (plan, known) = (self.plan.clone(), self.groups.count);
         let Schedule { keys, key_program, result_types, catalog, short, .. } = &plan.schedule;
+        let kept: Vec<_> =
+            batches.iter_mut().map(|batch| std::mem::take(&mut batch.temporaries)).collect();
         if let Some(program) = key_program {
-            batches.iter_mut().for_each(|batch| batch.clear_temporaries(program.stores.len()));
+            batches.iter_mut().for_each(|batch| batch.clear_temporaries(0, program.stores.len()));
             self.compute(program, Lanes::FinalRows, false, batches)?;
         }
-        for batch in batches {
-            let mut arrays: Vec<_> =
-                keys.read.iter().map(|&input| batch.rows.arrays[input].clone()).collect();
-            for (place, &output) in keys.computed.iter().enumerate() {
-                arrays.push(batch.array(
-                    Location::Temporary(place),
-                    result_types[output],
-                    catalog,
-                )?);
-            }
-            let groups = batch.groups.insert(self.groups.assign(&arrays)?);
+        let arrays = |batch: &Batch| {
+            let read = keys.read.iter().map(|&input| Ok(batch.rows.arrays[input].clone()));
+            let computed = |(place, &output): (usize, &usize)| {
+                batch.array(Location::Temporary(place), result_types[output], catalog)
+            };
+            read.chain(keys.computed.iter().enumerate().map(computed)).collect()
+        };
+        let assigned =
+            self.groups.assign(&batches.iter().map(arrays).collect::<Result<Vec<_>>>()?)?;
+        for ((batch, groups), kept) in batches.iter_mut().zip(assigned).zip(kept) {
             if self.pass == 0 && !short.is_empty() {
                 self.group_sizes.resize(self.groups.count, 0);
                 groups.iter().for_each(|&group| self.group_sizes[group as usize] += 1);
             }
+            (batch.groups, batch.temporaries) = (Some(groups), kept);
         }
         if self.pass > 0 && self.groups.count > known {
             return Err(Error::new(
@@ -359,8 +379,7 @@ impl Run {
     fn advance(&mut self, mut batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {
         self.take_categories(&batches)?;
         let (plan, settings) = (self.plan.clone(), self.settings.clone());
-        let (pass, is_final) =
-            (&plan.schedule.passes[self.pass], self.pass == plan.schedule.scans());
+        let (pass, is_final) = (self.current_pass(&plan), self.pass == plan.schedule.scans());
         for batch in &mut batches {
             batch.first_row = self.current.rows;
             self.current.rows += batch.len() as u64;
@@ -369,7 +388,15 @@ impl Run {
         if needs_groups && batches.iter().any(|batch| batch.groups.is_none()) {
             self.assign_groups(&mut batches)?;
         }
-        batches.iter_mut().for_each(|batch| batch.clear_temporaries(pass.temporaries));
+        let is_dealt = !(pass.stages.is_empty() && pass.gathers.is_empty());
+        batches.par_iter_mut().for_each(|batch| {
+            batch.clear_temporaries(pass.kept, pass.temporaries);
+            if let Some(groups) =
+                batch.groups.as_ref().filter(|_| is_dealt && batch.deals.is_empty())
+            {
+                batch.deals = self.shares.deal(groups);
+            }
+        });
         let rules = self.rules(&plan, &settings, Lanes::Rows);
         for (index, stage) in pass.stages.iter().enumerate() {
             self.compute(&stage.compute, Lanes::Rows, false, &mut batches)?;
@@ -381,7 +408,7 @@ impl Run {
         note(&mut self.warnings, report.warnings);
         self.current.failures.append(report.failures);
         self.current.gathering.merge(rules.isa, pass, report.folded);
-        self.current.gathering.add(pass, &batches, self.groups.count)?;
+        self.current.gathering.add(pass, &batches, self.shares, self.groups.count)?;
         if last {
             (self.rows, self.row_failures) =
                 (self.current.rows, std::mem::take(&mut self.current.failures));
@@ -395,6 +422,15 @@ impl Run {
     }
 
     fn scan_whole(&mut self, rows: Vec<Rows>) -> Result<Vec<Batch>> {
+        // Where rows may fail and the run go on, each pass must meet their failures anew.
+        if self.pass == 0
+            && self.current.rows == 0
+            && self.plan.schedule.keeping.is_some()
+            && !self.settings.tolerates_row_errors
+        {
+            self.keeps = true;
+            self.reset_pass();
+        }
         let mut batches = self.batches(rows)?;
         while self.pass < self.plan.schedule.scans() {
             batches = self.scan_to_end(batches)?;
@@ -407,7 +443,7 @@ impl Run {
         let (batches, group_count) = (self.advance(batches, last)?, self.group_count());
         let results = |batch: &Batch| {
             let computed =
-                self.computed(batch, self.plan.schedule.passes[self.pass].results.iter().copied())?;
+                self.computed(batch, self.current_pass(&self.plan).results.iter().copied())?;
             self.picker
                 .as_mut()
                 .map_or(Ok(()), |picker| picker.add(batch, &computed, group_count))?;

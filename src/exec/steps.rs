@@ -5,38 +5,63 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 
 use super::batch::{Batch, Stored};
-use super::recurrence::Carry;
+use super::deals::{Deal, Shares, play};
+use super::folds::SECTION_ROWS;
+use super::recurrence::{Carry, Stretch};
 use super::rules::Rules;
-use crate::error::Result;
-use crate::kernels::column::{Column, ColumnBuilder};
-use crate::kernels::order::scan::Scan;
-use crate::plan::passes::{Location, Step};
+use super::windows::Sliding;
+use crate::error::{Error, Result};
+use crate::kernels::column::Column;
+use crate::kernels::joining::{Rope, stretches};
+use crate::kernels::order::scan::{Reach, Scan};
+use crate::plan::passes::{Location, Recurrence, Step};
 
 /// What a step remembers of earlier batches.
 enum Memory {
     Scan(Box<dyn Scan>),
-    Recurrence(Carry),
-    Lead,
+    /// One for each share of the groups.
+    Scans(Vec<Box<dyn Scan>>),
+    Window(Sliding),
+    /// One for each share, or one without groups.
+    Recurrence(Vec<Carry>),
+    /// The nulls that are still to come, and the values that wait for their rows.
+    Lag(usize, Rope),
+    /// The values that are still to be skipped, and those after them.
+    Lead(usize, Rope),
 }
 
 pub struct Steps {
-    states: Vec<Memory>,
+    memories: Vec<Memory>,
+    /// Without groups, there are none.
+    shares: Option<Shares>,
     /// Batches that wait for the rows that a lead needs.
     waiting: VecDeque<Batch>,
 }
 
+/// Temporaries, each with its values for all the batches.
+type Results = Vec<(usize, Rope)>;
+
 impl Steps {
-    pub fn new(steps: &[Step], slots: &[Column]) -> Steps {
-        let state = |step: &Step| match step {
+    pub fn new(steps: &[Step], slots: &[Column], shares: Option<Shares>) -> Steps {
+        let count = shares.map_or(1, Shares::count);
+        let memory = |step: &Step| match step {
             Step::Scan { scanner, parameter, .. } => {
-                let parameter =
-                    if let Location::Table(slot) = parameter { slots[*slot].get(0) } else { None };
-                Memory::Scan((scanner.start)(parameter.unwrap_or(1.0)))
+                let parameter = parameter.slot().and_then(|slot| slots[slot].get(0)).unwrap_or(1.0);
+                match (shares, scanner.reach) {
+                    (Some(_), _) => {
+                        Memory::Scans((0..count).map(|_| (scanner.start)(parameter)).collect())
+                    }
+                    (None, Reach::All) => Memory::Scan((scanner.start)(parameter)),
+                    (None, Reach::Window) => Memory::Window(Sliding::new(scanner, parameter)),
+                    (None, Reach::Lag) => Memory::Lag(parameter as usize, Rope::default()),
+                }
             }
-            Step::Recurrence(_) => Memory::Recurrence(Carry::default()),
-            Step::Lead { .. } => Memory::Lead,
+            Step::Recurrence(_) => {
+                Memory::Recurrence((0..count).map(|_| Carry::default()).collect())
+            }
+            Step::Lead { rows, .. } => Memory::Lead(*rows, Rope::default()),
         };
-        Steps { states: steps.iter().map(state).collect(), waiting: VecDeque::new() }
+        Steps { memories: steps.iter().map(memory).collect(), shares, waiting: VecDeque::new() }
     }
 
     /// Gives the batches that are ready, which is all of them if these are the `last`.
@@ -48,86 +73,122 @@ impl Steps {
         mut batches: Vec<Batch>,
         last: bool,
     ) -> Result<Vec<Batch>> {
-        let run = |(state, step): (&mut Memory, &Step)| {
-            let mut results = Vec::new();
-            for (index, batch) in batches.iter().enumerate() {
-                match (&mut *state, step) {
-                    (Memory::Scan(scan), Step::Scan { values, out, .. }) => {
-                        results.push((
-                            index,
-                            *out,
-                            scan.push(&*batch.column(*values)?, batch.groups.as_deref()),
-                        ));
-                    }
-                    (Memory::Recurrence(state), Step::Recurrence(plan)) => {
-                        let columns = state.push(rules, plan, slots, batch)?;
-                        results.extend(
-                            plan.outs
-                                .iter()
-                                .zip(columns)
-                                .filter_map(|(out, column)| Some((index, (*out)?, column))),
-                        );
-                    }
-                    _ => {}
-                }
+        let run = |(memory, step): (&mut Memory, &Step)| match (memory, step) {
+            (Memory::Recurrence(carries), Step::Recurrence(plan)) => {
+                recur(carries, self.shares, rules, plan, slots, &batches)
             }
-            Ok(results)
+            (memory, Step::Scan { values, out, .. } | Step::Lead { values, out, .. }) => Ok(memory
+                .scan(*values, &batches)?
+                .map(|values| (*out, values))
+                .into_iter()
+                .collect()),
+            _ => unreachable!("a recurrence has its carries"),
         };
-        let results: Result<Vec<_>> = if steps.len() > 1 {
-            self.states.par_iter_mut().zip(steps).map(run).collect()
-        } else {
-            self.states.iter_mut().zip(steps).map(run).collect()
-        };
-        for (index, slot, column) in results?.into_iter().flatten() {
-            batches[index].temporaries[slot] = Stored::Column(column.frozen());
+        let results: Vec<Results> =
+            self.memories.par_iter_mut().zip(steps).map(run).collect::<Result<_>>()?;
+        for (out, mut values) in results.into_iter().flatten() {
+            for batch in &mut batches {
+                batch.temporaries[out] = Stored::Column(values.take(batch.len()));
+            }
         }
         self.waiting.extend(batches);
-        self.take_ready(steps, last)
+        Ok(self.take_ready(steps, last))
     }
 
-    fn take_ready(&mut self, steps: &[Step], last: bool) -> Result<Vec<Batch>> {
-        let leads = || {
-            steps.iter().filter_map(|step| {
-                if let Step::Lead { rows, values, out } = step {
-                    Some((*rows, *values, *out))
-                } else {
-                    None
-                }
+    fn take_ready(&mut self, steps: &[Step], last: bool) -> Vec<Batch> {
+        let mut leads: Vec<_> = (self.memories.iter_mut().zip(steps))
+            .filter_map(|pair| match pair {
+                (Memory::Lead(_, values), Step::Lead { out, .. }) => Some((values, *out)),
+                _ => None,
             })
-        };
-        let ahead = leads().map(|lead| lead.0).max().unwrap_or(0);
-        let mut after: usize = self.waiting.iter().map(Batch::len).sum();
+            .collect();
         let mut ready = Vec::with_capacity(self.waiting.len());
-        while let Some(len) =
-            self.waiting.front().map(Batch::len).filter(|len| last || after - len >= ahead)
+        while let Some(mut batch) = self
+            .waiting
+            .pop_front_if(|batch| last || leads.iter().all(|lead| lead.0.len() >= batch.len()))
         {
-            for (rows, values, out) in leads() {
-                self.waiting[0].temporaries[out] =
-                    Stored::Column(self.lead(values, rows, len)?.frozen());
+            for (values, out) in &mut leads {
+                values.push(Column::nulls(batch.len().saturating_sub(values.len())));
+                batch.temporaries[*out] = Stored::Column(values.take(batch.len()));
             }
-            after -= len;
-            ready.extend(self.waiting.pop_front());
+            ready.push(batch);
         }
-        Ok(ready)
+        ready
     }
+}
 
-    /// `len` values of the waiting batches, after the first `skip`.
-    fn lead(&self, values: Location, mut skip: usize, len: usize) -> Result<Column> {
-        let mut built = ColumnBuilder::with_capacity(len);
-        for batch in &self.waiting {
-            if built.len() == len {
-                break;
+impl Memory {
+    /// The results for all the batches. A lead gives its own later.
+    fn scan(&mut self, source: Location, batches: &[Batch]) -> Result<Option<Rope>> {
+        let values = || {
+            let each: Vec<_> =
+                batches.par_iter().map(|batch| batch.parts(source)).collect::<Result<_>>()?;
+            Ok::<Rope, Error>(each.iter().flat_map(Rope::parts).collect())
+        };
+        Ok(Some(match self {
+            Memory::Scan(scan) => values()?.parts().map(|part| scan.push(&part, None)).collect(),
+            Memory::Scans(scans) => {
+                let column = |batch: &Batch, deal: &Deal| batch.part(source, deal.rows.clone());
+                let scan = |scan: &mut Box<dyn Scan>, share, deal: &Deal, column: &Column| {
+                    let hand = deal.hand(share);
+                    Ok(scan.push(&column.take(hand.rows), Some(hand.groups)))
+                };
+                play(batches, scans, column, scan, Deal::restore)?.into_iter().collect()
             }
-            if skip < batch.len() {
-                let range = skip..batch.len().min(skip + len - built.len());
-                match batch.part(values, range.clone())? {
-                    Some(part) => built.extend(&part, 0..part.len()),
-                    None => range.for_each(|_| built.push(Some(0.0))),
-                }
+            Memory::Window(window) => window.push(&values()?),
+            Memory::Lag(nulls, waiting) => {
+                let values = values()?;
+                let count = values.len().min(*nulls);
+                let mut results = Rope::from_iter([Column::nulls(count)]);
+                *nulls -= count;
+                waiting.append(&values);
+                results.append(&waiting.take(values.len() - count));
+                results
             }
-            skip = skip.saturating_sub(batch.len());
-        }
-        (built.len()..len).for_each(|_| built.push(None));
-        Ok(built.finish())
+            Memory::Lead(skipped, waiting) => {
+                let mut values = values()?;
+                *skipped -= values.take(values.len().min(*skipped)).len();
+                waiting.append(&values);
+                return Ok(None);
+            }
+            Memory::Recurrence(_) => return Ok(None),
+        }))
     }
+}
+
+fn recur(
+    carries: &mut [Carry],
+    shares: Option<Shares>,
+    rules: Rules,
+    plan: &Recurrence,
+    slots: &[Column],
+    batches: &[Batch],
+) -> Result<Results> {
+    let pieces = if let Some(shares) = shares {
+        let stretch =
+            |batch: &Batch, deal: &Deal| Stretch::of(plan, slots, batch, deal.rows.clone());
+        let run = |carry: &mut Carry, share, deal: &Deal, all: &Stretch| {
+            carry.push(rules, plan, &all.hand(shares, share, deal))
+        };
+        let restore = |deal: &Deal, hands: Vec<Vec<Column>>| {
+            let restored = |param: usize| {
+                deal.restore(hands.iter().map(|hand: &Vec<Column>| hand[param].clone()).collect())
+            };
+            (0..plan.outs.len()).map(restored).collect()
+        };
+        play(batches, carries, stretch, run, restore)?
+    } else {
+        let stretches = batches.iter().flat_map(|batch| {
+            stretches(batch.len(), SECTION_ROWS)
+                .into_iter()
+                .map(|rows| Stretch::of(plan, slots, batch, rows))
+        });
+        stretches
+            .map(|stretch| carries[0].push(rules, plan, &stretch?))
+            .collect::<Result<Vec<_>>>()?
+    };
+    let results = |(param, out): (usize, &Option<usize>)| {
+        Some(((*out)?, pieces.iter().map(|piece: &Vec<Column>| piece[param].clone()).collect()))
+    };
+    Ok(plan.outs.iter().enumerate().filter_map(results).collect())
 }

@@ -1,26 +1,23 @@
 //! One thread's share of a program's rows. For each tile, it loads, runs and stores.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use arrow::array::ArrayRef;
 use smallvec::SmallVec;
 
 use super::batch::Batch;
-use super::export::export;
+use super::collect::{Collector, Piece};
 use super::folds::Folded;
 use super::frame::Frame;
+use super::load::Loader;
 use super::machine::{Halt, Machine};
 use super::report::{Failures, Report};
 use super::rules::Rules;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::bits::{Bits, Mask, TILE};
-use crate::kernels::column::{Column, ColumnBuilder, Heap};
-use crate::kernels::fill::Part;
-use crate::kernels::tile::Tile;
+use crate::kernels::bits::{Mask, TILE};
+use crate::kernels::column::Column;
 use crate::plan::backend::Backend;
-use crate::plan::passes::{Compute, Location, Store};
+use crate::plan::passes::{Compute, Store};
 
 /// A program, and all that it needs but its rows.
 pub struct Work<'a> {
@@ -52,20 +49,6 @@ pub struct Task<'f> {
     pub streams: bool,
 }
 
-/// Where a task puts one result.
-pub enum Collector<'f> {
-    /// Straight into its part of the batch's buffer.
-    Shared(Part<'f>, Bits),
-    Own(ColumnBuilder),
-}
-
-/// What a collector leaves to be joined.
-pub enum Piece {
-    Valid(Bits),
-    Column(Column),
-    Array(ArrayRef),
-}
-
 pub struct Done {
     pub batch: usize,
     pub rows: Range<usize>,
@@ -81,10 +64,12 @@ impl<'a> Work<'a> {
             (batch.first_row + rows.start as u64, Machine::new(self.rules));
         let folded =
             self.compute.reductions.iter().map(|_| Folded::new(first_row, rows.len())).collect();
-        let mut storer = Storer { work: self, collectors, folded, streams, stored: 0, failed: 0 };
+        let mut storer = Storer { work: self, collectors, folded, streams, failed: 0 };
         let outcome = self.run_tiles(&mut machine, batch, &rows, &mut storer, first_failure);
         let Storer { collectors, folded, failed, .. } = storer;
-        let finish = |(collector, store)| self.finish(collector, store);
+        let finish = |(collector, store): (Collector, &Store)| {
+            collector.finish(store.ty, self.lanes, self.rules.catalog)
+        };
         let pieces = outcome
             .and_then(|()| collectors.into_iter().zip(&self.compute.stores).map(finish).collect());
         let fault = machine.fault.filter(|_| self.compute.reports);
@@ -179,91 +164,6 @@ impl<'a> Work<'a> {
             (Ok(()), _) => Ok(true),
         }
     }
-
-    /// The plan's results become arrays here, so that the threads share that work too.
-    fn finish(&self, collector: Collector, store: &Store) -> Result<Piece> {
-        Ok(match collector {
-            Collector::Shared(_, valid) => Piece::Valid(valid),
-            Collector::Own(built) if self.lanes == Lanes::FinalRows => {
-                Piece::Array(export(built.finish(), store.ty, self.rules.catalog)?)
-            }
-            Collector::Own(built) => Piece::Column(built.finish()),
-        })
-    }
-}
-
-/// Fills the registers that a program is passed.
-struct Loader<'c> {
-    supplies: SmallVec<[Supply<'c>; 4]>,
-    /// Of the task's rows.
-    groups: &'c [u32],
-}
-
-enum Supply<'c> {
-    /// The register is filled once.
-    Fixed,
-    Rows(Cow<'c, Column>),
-    ByGroup(&'c Column),
-}
-
-impl<'c> Loader<'c> {
-    fn new(
-        work: &'c Work,
-        batch: &'c Batch,
-        rows: &Range<usize>,
-        frame: &mut Frame,
-    ) -> Result<Loader<'c>> {
-        let supply = |(tile, &source): (&mut Tile, &Location)| {
-            let column = match source {
-                Location::Table(slot) => {
-                    tile.splat(work.slots[slot].get(0), &work.slots[slot].heap);
-                    return Ok(Supply::Fixed);
-                }
-                Location::Group(slot) if work.lanes != Lanes::Groups => {
-                    tile.heap = work.slots[slot].heap.shared();
-                    return Ok(Supply::ByGroup(&work.slots[slot]));
-                }
-                Location::Group(slot) => Some(Cow::Owned(work.slots[slot].slice(rows.clone()))),
-                _ => batch.part(source, rows.clone())?,
-            };
-            match &column {
-                Some(column) => tile.attach(column),
-                None => tile.splat(Some(0.0), &Heap::None),
-            }
-            Ok(column.map_or(Supply::Fixed, Supply::Rows))
-        };
-        let supplies =
-            frame.tiles.iter_mut().zip(&work.compute.sources).map(supply).collect::<Result<_>>()?;
-        Ok(Loader {
-            supplies,
-            groups: batch.groups.as_ref().map_or(&[], |groups| &groups[rows.clone()]),
-        })
-    }
-
-    fn column(&self, register: usize) -> Option<&Column> {
-        if let Supply::Rows(column) = &self.supplies[register] { Some(column) } else { None }
-    }
-
-    /// The words of as many columns as the processor can prefetch at once.
-    fn columns(&self) -> SmallVec<[&[f64]; 8]> {
-        (0..self.supplies.len())
-            .filter_map(|at| self.column(at))
-            .map(Column::words)
-            .take(8)
-            .collect()
-    }
-
-    /// `start` counts from the task's first row.
-    #[inline]
-    fn load(&self, frame: &mut Frame, start: usize, len: usize) {
-        for (tile, supply) in frame.tiles.iter_mut().zip(&self.supplies) {
-            match supply {
-                Supply::Fixed => {}
-                Supply::Rows(column) => tile.load(column, start, len),
-                Supply::ByGroup(values) => tile.gather(values, &self.groups[start..start + len]),
-            }
-        }
-    }
 }
 
 /// Takes a program's results out of its registers.
@@ -273,8 +173,7 @@ struct Storer<'w, 'f> {
     /// One for each reduction.
     folded: Vec<Folded>,
     streams: bool,
-    /// The rows so far, and how many of them failed.
-    stored: usize,
+    /// The rows so far that failed.
     failed: u64,
 }
 
@@ -285,18 +184,7 @@ impl Storer<'_, '_> {
         let (Compute { stores, reductions, statuses, .. }, isa) =
             (self.work.compute, self.work.rules.isa);
         for (collector, store) in self.collectors.iter_mut().zip(stores) {
-            let result = frame.tile(store.register);
-            match collector {
-                Collector::Shared(part, valid) => {
-                    if self.streams {
-                        part.stream(isa, result.words(len), std::mem::take(&mut ahead));
-                    } else {
-                        part.push(result.words(len));
-                    }
-                    valid.restrict(self.stored, result.valid, len);
-                }
-                Collector::Own(built) => result.append_to(built, len),
-            }
+            collector.add(isa, frame.tile(store.register), len, self.streams.then_some(&mut ahead));
         }
         for (folded, reduction) in self.folded.iter_mut().zip(reductions) {
             let [a, b] = reduction.args.map(|register| frame.tile(register));
@@ -307,7 +195,6 @@ impl Storer<'_, '_> {
                 statuses.iter().fold(Mask::ALL, |fine, &status| fine & frame.tile(status).valid);
             self.failed += (!fine & Mask::first(len)).count() as u64;
         }
-        self.stored += len;
     }
 
     /// All the work of [`Backend::InPlace`].
@@ -315,7 +202,7 @@ impl Storer<'_, '_> {
         let reduction = &self.work.compute.reductions[0];
         let columns = reduction
             .args
-            .map(|arg| loader.column(arg as usize).expect("the plan has seen to that"));
+            .map(|arg| loader.column(arg as usize).expect("it was asked for columns"));
         self.folded[0].add_columns(self.work.rules.isa, reduction.reducer, columns, first_row);
     }
 }

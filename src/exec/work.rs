@@ -8,15 +8,14 @@ use std::sync::atomic::AtomicU64;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
-use super::batch::{Batch, Stored};
+use super::batch::Batch;
+use super::collect::Output;
 use super::folds::SECTION_ROWS;
 use super::report::Report;
-use super::task::{Collector, Done, Lanes, Piece, Task, Work};
+use super::task::{Done, Lanes, Task, Work};
 use crate::error::Result;
-use crate::ir::types::{Item, Type};
-use crate::kernels::bits::{Bits, TILE};
-use crate::kernels::column::{Column, ColumnBuilder};
-use crate::kernels::fill::{Fill, Part};
+use crate::kernels::bits::TILE;
+use crate::plan::passes::Store;
 
 const TASK_ROWS: usize = SECTION_ROWS;
 /// For programs with loops or vectors, where a row may be a lot of work.
@@ -32,37 +31,29 @@ impl Work<'_> {
         if self.compute.program.results.is_empty() {
             return Ok(());
         }
-        let fill = |batch: &Batch, ty: Type| {
-            let to_boundary = batch.first_row.wrapping_neg() as usize % TILE;
-            self.keeps_words(ty).then(|| Fill::aligned(batch.len(), to_boundary))
-        };
-        let mut fills: SmallVec<[Option<Fill>; 2]> = batches
+        let output =
+            |batch, store: &Store| Output::new(store.ty, self.lanes, self.rules.catalog, batch);
+        let mut outputs: SmallVec<[Output; 2]> = batches
             .iter()
-            .flat_map(|batch| stores.iter().map(move |store| fill(batch, store.ty)))
+            .flat_map(|batch| stores.iter().map(move |store| output(batch, store)))
             .collect();
-        let mut done = self.run_tasks(batches, &mut fills).into_iter().peekable();
-        let mut fills = fills.into_iter();
+        let mut done = self.run_tasks(batches, &mut outputs).into_iter().peekable();
+        let mut outputs = outputs.into_iter();
         for (index, batch) in batches.iter_mut().enumerate() {
             let mut own: SmallVec<[_; 1]> = SmallVec::new();
             while let Some(task) = done.next_if(|task| task.batch == index) {
                 report.append(task.report);
                 own.push((task.rows, task.pieces?.into_iter()));
             }
-            for (store, fill) in stores.iter().zip(&mut fills) {
+            for (store, output) in stores.iter().zip(&mut outputs) {
                 let pieces = own
                     .iter_mut()
                     .filter_map(|(rows, pieces)| Some((rows.clone(), pieces.next()?)));
-                batch.temporaries[store.place] = join(pieces, fill, batch.len())?;
+                batch.temporaries[store.place] =
+                    output.join(pieces, batch.len(), || self.rules.catalog.data_type(store.ty))?;
             }
         }
         Ok(())
-    }
-
-    /// Whether a result's words are its final form, so that tasks can write into one buffer.
-    fn keeps_words(&self, ty: Type) -> bool {
-        !ty.has_heap()
-            && (self.lanes != Lanes::FinalRows
-                || !matches!(ty.item, Item::Bool | Item::Date | Item::TimeOfDay(_)))
     }
 
     fn task_rows(&self, batches: &[Batch]) -> usize {
@@ -79,10 +70,10 @@ impl Work<'_> {
         }
     }
 
-    fn run_tasks(&self, batches: &[Batch], fills: &mut [Option<Fill>]) -> SmallVec<[Done; 1]> {
+    fn run_tasks(&self, batches: &[Batch], outputs: &mut [Output]) -> SmallVec<[Done; 1]> {
         let (total, task_rows) =
             (batches.iter().map(Batch::len).sum::<usize>(), self.task_rows(batches));
-        let tasks = self.cut(batches, fills, task_rows, total >= STREAMED_ROWS);
+        let tasks = self.cut(batches, outputs, task_rows, total >= STREAMED_ROWS);
         // Tasks after a failed one are cut short, and those before it finish.
         let first_failure = AtomicU64::new(u64::MAX);
         let run = |task: Task| self.run_task(&batches[task.batch], task, &first_failure);
@@ -97,11 +88,11 @@ impl Work<'_> {
     fn cut<'f>(
         &self,
         batches: &[Batch],
-        fills: &'f mut [Option<Fill>],
+        outputs: &'f mut [Output],
         task_rows: usize,
         streams: bool,
     ) -> SmallVec<[Task<'f>; 1]> {
-        let mut wholes = fills.iter_mut().map(|fill| fill.as_mut().map(Fill::part));
+        let mut wholes = outputs.iter_mut().map(Output::collector);
         let mut tasks: SmallVec<[Task; 1]> = SmallVec::new();
         for (index, batch) in batches.iter().enumerate() {
             let mut wholes: SmallVec<[_; 2]> =
@@ -111,43 +102,12 @@ impl Work<'_> {
                 let misaligned =
                     if task_rows >= TILE { (batch.first_row as usize + start) % TILE } else { 0 };
                 let rows = start..batch.len().min(start + task_rows - misaligned);
-                let collector = |whole: &mut Option<Part<'f>>| match whole {
-                    Some(whole) => Collector::Shared(whole.split(rows.len()), Bits::FULL),
-                    None => Collector::Own(ColumnBuilder::with_capacity(rows.len())),
-                };
+
                 start = rows.end;
-                let collectors = wholes.iter_mut().map(collector).collect();
+                let collectors = wholes.iter_mut().map(|whole| whole.split(rows.len())).collect();
                 tasks.push(Task { batch: index, collectors, rows, streams });
             }
         }
         tasks
     }
-}
-
-/// One result of a batch of `len` rows, from the piece of each of its tasks.
-fn join(
-    pieces: impl Iterator<Item = (std::ops::Range<usize>, Piece)>,
-    fill: Option<Fill>,
-    len: usize,
-) -> Result<Stored> {
-    let (mut valid, mut columns, mut arrays) = (Bits::FULL, Vec::new(), Vec::new());
-    for (rows, piece) in pieces {
-        match piece {
-            Piece::Valid(own) if own.is_full() => {}
-            Piece::Valid(own) => {
-                valid.reserve(len);
-                valid.restrict_by(rows.start, &own, 0, rows.len());
-            }
-            Piece::Column(column) => columns.push(column),
-            Piece::Array(array) => arrays.push(array),
-        }
-    }
-    Ok(match (fill, arrays.len()) {
-        (Some(fill), _) => Stored::Column(Column::over(fill.into_buffer(), valid)),
-        (None, 0) => Stored::Column(Column::concat(columns).frozen()),
-        (None, 1) => Stored::Array(arrays.remove(0)),
-        (None, _) => Stored::Array(arrow::compute::concat(
-            &arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
-        )?),
-    })
 }

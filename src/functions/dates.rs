@@ -248,7 +248,7 @@ fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
                     &texts[..1],
                 );
             }
-            texts[0] = c.apply(&text::UNLESS_BLANK, &texts[..1], Item::Text);
+            texts[0] = c.apply(&text::conversions::UNLESS_BLANK, &texts[..1], Item::Text);
             let (message, help) = match args.len() {
                 1 => (
                     "{} is no date, in {here}",

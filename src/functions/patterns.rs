@@ -1,7 +1,5 @@
 //! Searching in text: substrings, wildcards and regular expressions.
 
-use regex::Regex;
-
 use super::text::of_texts;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
@@ -21,14 +19,14 @@ pub static PATTERNS: Family = Family {
             "part, s",
             "Whether `part` occurs in `s`.",
             "'i' in s => true, true, false",
-            Scalar(occurs),
+            Scalar(|c, args| of_texts(c, args, &text::WITHIN, Item::Bool)),
         ),
         entry(
             "like",
             "s, pattern",
             "Whether all of `s` matches, where `*` is any run of characters and `?` is one.",
             "s like '?i*' => true, true, false",
-            Scalar(like),
+            Scalar(|c, args| of_texts(c, args, &wildcard::LIKE, Item::Bool)),
         ),
         entry(
             "ilike",
@@ -55,26 +53,12 @@ pub static PATTERNS: Family = Family {
     ],
 };
 
-fn occurs(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    match c.known_text(args[0]).filter(|part| !part.is_empty()) {
-        Some(part) => of_texts(c, &args[1..], wildcard::containing(&part), Item::Bool),
-        None => of_texts(c, args, &text::WITHIN, Item::Bool),
-    }
-}
-
-fn like(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    match c.known_text(args[1]).filter(|pattern| !pattern.contains("**")) {
-        Some(pattern) => of_texts(c, &args[..1], wildcard::like_fixed(&pattern), Item::Bool),
-        None => of_texts(c, args, &wildcard::LIKE, Item::Bool),
-    }
-}
-
 fn like_in_any_case(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let folded = [
-        of_texts(c, &args[..1], &text::FOLD_CASE, Item::Text)?,
-        of_texts(c, &args[1..], &text::FOLD_CASE, Item::Text)?,
+        of_texts(c, &args[..1], &text::case::FOLD_CASE, Item::Text)?,
+        of_texts(c, &args[1..], &text::case::FOLD_CASE, Item::Text)?,
     ];
-    like(c, &folded)
+    of_texts(c, &folded, &wildcard::LIKE, Item::Bool)
 }
 
 /// The pattern, and its compiled form if it is known now. A literal keeps the backslash of `\d`.
@@ -97,11 +81,12 @@ fn pattern(c: &mut Lowering, expr: &Expr) -> Result<(Id, Option<regexes::Compile
         );
         return Ok((pattern, None));
     };
-    let regex = Prepared::try_new(known.clone(), |known| Regex::new(known)).map_err(|error| {
-        let report = error.to_string();
-        let cause = report.lines().last().unwrap_or_default().trim_start_matches("error: ");
-        type_error(format!("the pattern '{known}' is no regular expression: {cause}")).at(expr.span)
-    })?;
+    let regex = Prepared::try_new(known.clone(), |known| regexes::Pattern::new(known)).map_err(
+        |cause| {
+            type_error(format!("the pattern '{known}' is no regular expression: {cause}"))
+                .at(expr.span)
+        },
+    )?;
     Ok((pattern, Some(regex)))
 }
 
@@ -118,7 +103,7 @@ fn extract(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let group =
         if let Some(group) = args.get(2) { c.float_value(group)? } else { c.null(Item::Float) };
     if let (Some(number), Some(regex)) = (c.known_number(group), &regex)
-        && !(0.0..regex.captures_len() as f64).contains(&number)
+        && !(0.0..regex.groups() as f64).contains(&number)
     {
         return Err(type_error(format!("the pattern has no group {number}")).at(args[2].span));
     }

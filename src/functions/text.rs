@@ -22,14 +22,14 @@ pub static TEXT: Family = Family {
             "s",
             "In capitals.",
             "upper(s) => FIG, KIWI, PLUM",
-            Scalar(|c, args| of_texts(c, args, &text::UPPER, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &text::case::UPPER, Item::Text)),
         ),
         entry(
             "lower",
             "s",
             "In small letters.",
             "lower(s) => fig, kiwi, plum",
-            Scalar(|c, args| of_texts(c, args, &text::LOWER, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &text::case::LOWER, Item::Text)),
         ),
         entry(
             "trim",
@@ -148,7 +148,11 @@ fn pad(c: &mut Lowering, args: &[Id], op: &'static Kernel) -> Result<Id> {
 /// A scalar or a whole vector as one text.
 pub fn as_text(c: &mut Lowering, value: Id) -> Result<Id> {
     let texts = c.lift(&[value], &mut |c, args| c.to_text(args[0]))?;
-    Ok(if c.ty(texts).vector { c.apply(&text::FROM_TEXTS, &[texts], Item::Text) } else { texts })
+    Ok(if c.ty(texts).vector {
+        c.apply(&text::conversions::FROM_TEXTS, &[texts], Item::Text)
+    } else {
+        texts
+    })
 }
 
 fn number(c: &mut Lowering, value: Id) -> Result<Id> {
@@ -156,8 +160,8 @@ fn number(c: &mut Lowering, value: Id) -> Result<Id> {
         Item::Text if c.untyped_column(value).is_none() => {
             let (text, message) = (c.text(value)?, "{} is not a number, in {here}");
             let (parsed, blank) = (
-                c.apply(&text::TO_FLOAT, &[text], Item::Float),
-                c.apply(&text::UNLESS_BLANK, &[text], Item::Text),
+                c.apply(&text::conversions::TO_FLOAT, &[text], Item::Float),
+                c.apply(&text::conversions::UNLESS_BLANK, &[text], Item::Text),
             );
             Ok(c.fail_if_nulled(parsed, &[blank], message, None))
         }
@@ -186,7 +190,9 @@ fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let op = if c.item(value).plain() == Item::Text && c.untyped_column(value).is_none()
         || c.is_long_decimal(value)
     {
-        value = c.to_text(value).map(|text| c.apply(&text::UNLESS_BLANK, &[text], Item::Text))?;
+        value = c
+            .to_text(value)
+            .map(|text| c.apply(&text::conversions::UNLESS_BLANK, &[text], Item::Text))?;
         conversions::from_text(scale)
     } else {
         value = c.float(value)?;
@@ -212,7 +218,7 @@ fn integer(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let mut whole = c.primitive(Primitive::FloatToInt, &[float]);
     if c.item(args[0]).plain() == Item::Text {
         // Digits alone are read exactly, where a float would round them.
-        let exact = c.apply(&text::TO_INT, args, Item::Int);
+        let exact = c.apply(&text::conversions::TO_INT, args, Item::Int);
         whole = c.coalesce(exact, whole);
     }
     Ok(c.fail_if_nulled(whole, &[float], "{} does not fit a 64-bit integer, in {here}", None))

@@ -1,18 +1,20 @@
 //! What every writer takes: blocks of the input with the columns computed for them.
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOptions};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::{cast, filter_record_batch};
-use arrow::datatypes::{FieldRef, SchemaRef};
+use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 
 use super::block::Block;
 use super::cells::{Grid, Reading};
 use super::fault;
 use super::value::{self, Cells};
 use crate::error::Result;
+use crate::kernels::text::packed::{short_ranges, shortened};
 
 /// A column of the output.
 #[derive(Clone)]
@@ -146,39 +148,62 @@ impl Page {
         write(&views.iter().map(View::cells).collect::<Result<Vec<_>>>()?)
     }
 
-    /// The rows to write as a batch. `schema` has the fields of `columns`, which must all be typed.
-    pub fn batch(&self, columns: &[OutputColumn], schema: &SchemaRef) -> Result<RecordBatch> {
-        let arrays =
-            self.views(columns)?.into_iter().zip(schema.fields()).map(|(view, field)| match view {
-                View::Array(array) if array.data_type() == field.data_type() => Ok(array),
-                View::Array(array) => Ok(cast(&array, field.data_type())?),
-                _ => Err(fault::data(format!("column `{}` has no single type", field.name()))),
-            });
-        let options = RecordBatchOptions::new().with_row_count(Some(self.block.len()));
-        let batch = RecordBatch::try_new_with_options(
-            schema.clone(),
-            arrays.collect::<Result<_>>()?,
-            &options,
-        )?;
-        match &self.keep {
-            Some(keep) => Ok(filter_record_batch(&batch, &BooleanArray::new(keep.clone(), None))?),
-            None => Ok(batch),
-        }
+    /// The rows to write as a batch, or as several if a text result is too long for one. `schema`
+    /// has the fields of `columns`, which must all be typed.
+    pub fn batches(
+        &self,
+        columns: &[OutputColumn],
+        schema: &SchemaRef,
+    ) -> Result<Vec<RecordBatch>> {
+        let array = |(view, field): (View, &FieldRef)| match view {
+            View::Array(array) => Ok(array),
+            _ => Err(fault::data(format!("column `{}` has no single type", field.name()))),
+        };
+        let arrays: Vec<_> = self
+            .views(columns)?
+            .into_iter()
+            .zip(schema.fields())
+            .map(array)
+            .collect::<Result<_>>()?;
+        let typed = || arrays.iter().zip(schema.fields().iter().map(|field| field.data_type()));
+        let texts: Vec<_> = typed()
+            .filter(|(_, ty)| **ty == DataType::Utf8)
+            .map(|(array, _)| array.clone())
+            .collect();
+        let batch = |rows: Range<usize>| {
+            let part = |(array, data_type): (&ArrayRef, &DataType)| match data_type {
+                DataType::Utf8 => cast(&shortened(array, &rows)?, data_type),
+                _ => cast(&array.slice(rows.start, rows.len()), data_type),
+            };
+            let options = RecordBatchOptions::new().with_row_count(Some(rows.len()));
+            let batch = RecordBatch::try_new_with_options(
+                schema.clone(),
+                typed().map(part).collect::<Result<_, _>>()?,
+                &options,
+            )?;
+            let keep = self
+                .keep
+                .as_ref()
+                .map(|keep| BooleanArray::new(keep.slice(rows.start, rows.len()), None));
+            Ok(match keep {
+                Some(keep) => filter_record_batch(&batch, &keep)?,
+                None => batch,
+            })
+        };
+        short_ranges(&texts, self.block.len()).into_iter().map(batch).collect()
     }
 }
 
-/// [`Page::batch`] for many pages, side by side.
+/// [`Page::batches`] for many pages, side by side.
 pub fn batches(
     pages: Vec<Page>,
     columns: &[OutputColumn],
     schema: &SchemaRef,
 ) -> Result<Vec<RecordBatch>> {
     use rayon::prelude::*;
-    let batches: Vec<_> = pages.into_par_iter().map(|page| page.batch(columns, schema)).collect();
-    batches
-        .into_iter()
-        .filter(|batch| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0))
-        .collect()
+    let batches: Vec<_> = pages.into_par_iter().map(|page| page.batches(columns, schema)).collect();
+    let batches = batches.into_iter().collect::<Result<Vec<_>>>()?;
+    Ok(batches.into_iter().flatten().filter(|batch| batch.num_rows() > 0).collect())
 }
 
 /// Takes the pages of a table in order. Dropping it unfinished leaves a destination file as it was.

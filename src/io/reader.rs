@@ -352,7 +352,7 @@ impl Iterator for Batches {
                 (self.waves.as_mut()?.next()?, &self.columns, &self.schema);
             self.ready = wave
                 .into_par_iter()
-                .map(|chunk| Page::from(chunk()?).batch(columns, schema))
+                .map(|chunk| Ok(Page::from(chunk()?).batches(columns, schema)?.remove(0)))
                 .collect();
         }
         let batch = self.ready.pop_front()?;

@@ -6,7 +6,6 @@ use std::ops::Index;
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
-use arrow::buffer::Buffer;
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
@@ -74,7 +73,7 @@ impl Constant {
 
     pub fn heap(&self) -> Heap {
         match self {
-            Constant::Text(text) => Heap::Text(Buffer::from(text.as_bytes())),
+            Constant::Text(text) => Heap::of_texts(text.as_bytes().to_vec()),
             Constant::Wide(digits) => Heap::wide(vec![*digits]),
             _ => Heap::None,
         }

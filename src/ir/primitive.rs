@@ -29,7 +29,7 @@ macro_rules! primitives {
         lanewise { $($(#[$l_doc:meta])* $l:ident $l_name:literal $($l_commutes:ident)?
             ($($l_arg:ident: $l_ty:ty),*) -> $l_out:ty = $l_body:expr;)* }
         checked { $($(#[$c_doc:meta])* $c:ident $c_name:literal $($c_commutes:ident)?
-            ($($c_arg:ident: $c_ty:ty),*) = $c_body:expr;)* }
+            ($($c_arg:ident: $c_ty:ty),*) = $c_body:expr $(, $c_quick:path)?;)* }
         skipping_nulls { $($s:ident $s_name:literal ($s_ty:ty) = $s_base:ident;)* }
         on_masks { $($(#[$m_doc:meta])* $m:ident $($m_commutes:ident)?
             ($($m_arg:ident: $m_ty:ty),*) -> $m_out:ty = $m_body:expr, $m_kernel:path;)* }
@@ -53,7 +53,7 @@ macro_rules! primitives {
             $(pub static $c: Kernel = checked_kernel!($c_name, |$($c_arg),*| {
                 $(let $c_arg = <$c_ty>::of_word($c_arg);)*
                 $c_body
-            });)*
+            } $(, $c_quick)?);)*
             $(pub static $s: Kernel = Kernel::null_aware($s_name, &$s_base, |call, out| {
                 skip_nulls(call, out, &$s_base)
             });)*
@@ -151,8 +151,9 @@ primitives! {
     checked {
         AddInt "add_int" commutes (a: i64, b: i64) = integers::add(a, b);
         SubInt "sub_int" (a: i64, b: i64) = integers::subtract(a, b);
-        MulInt "mul_int" commutes (a: i64, b: i64) = a.overflowing_mul(b);
-        RemInt "rem_int" (a: i64, b: i64) = (if b == 0 { 0 } else { a.wrapping_rem(b) }, b == 0);
+        MulInt "mul_int" commutes (a: i64, b: i64) = a.overflowing_mul(b), integers::small_product;
+        RemInt "rem_int" (a: i64, b: i64) = (if b == 0 { 0 } else { a.wrapping_rem(b) }, b == 0),
+            integers::small_remainder;
         NegInt "neg_int" (a: i64) = (a.wrapping_neg(), a == i64::MIN);
         AbsInt "abs_int" (a: i64) = (a.wrapping_abs(), a == i64::MIN);
         /// By a negative count, each shifts the other way.

@@ -2,6 +2,8 @@
 
 use std::ops::{BitAnd, BitOr, Not, Range};
 
+use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
+
 use super::isa::{Isa, multiversion};
 
 /// Rows in a tile. A dozen registers of this size stay in the L1 cache.
@@ -299,17 +301,10 @@ impl Bits {
         Bits(words)
     }
 
-    /// Makes room for `len` positions in all.
-    pub fn reserve(&mut self, len: usize) {
-        self.0.reserve(len.div_ceil(64).saturating_sub(self.0.len()));
-    }
-
-    /// The bitmap of the first `len` positions, or nothing if no bit was ever cleared.
-    pub fn into_words(mut self, len: usize) -> Option<Vec<u64>> {
-        (!self.0.is_empty()).then(|| {
-            self.0.resize(len.div_ceil(64), u64::MAX);
-            self.0
-        })
+    /// The first `len` positions.
+    pub fn into_flags(mut self, len: usize) -> BooleanBuffer {
+        self.0.resize(len.div_ceil(64), u64::MAX);
+        BooleanBuffer::new(Buffer::from_vec(self.0), 0, len)
     }
 
     /// True only if every bit is set.
@@ -347,8 +342,32 @@ impl Bits {
         }
     }
 
+    /// Leaves a null buffer only if there are nulls.
+    pub fn into_nulls(self, len: usize) -> Option<NullBuffer> {
+        let nulls = (!self.is_full()).then(|| NullBuffer::new(self.into_flags(len)));
+        nulls.filter(|nulls| nulls.null_count() > 0)
+    }
+
     pub fn first_clear(&self, within: Range<usize>) -> Option<usize> {
-        (within.start..within.end.min(self.0.len() * 64)).find(|&index| !self.get(index))
+        let mut starts = (within.start..within.end.min(self.0.len() * 64)).step_by(TILE);
+        starts.find_map(|start| {
+            Some(start + (!self.mask(start) & Mask::first(within.end - start)).lanes().next()?)
+        })
+    }
+
+    pub fn slice(&self, range: Range<usize>) -> Bits {
+        let mut part = Bits::FULL;
+        part.restrict_by(0, self, range.start, range.len());
+        part
+    }
+
+    /// Calls `visit` with each clear position below `len`.
+    pub fn each_clear(&self, len: usize, mut visit: impl FnMut(usize)) {
+        for start in (0..len.min(self.0.len() * 64)).step_by(TILE) {
+            (!self.mask(start) & Mask::first(len - start))
+                .lanes()
+                .for_each(|lane| visit(start + lane));
+        }
     }
 
     /// The tile of bits that begins at `start`.

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use arrow::buffer::{Buffer, ScalarBuffer};
 
 use super::bits::Bits;
+use super::text::lanes::{SLACK, append};
 
 /// How words are to be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -99,6 +100,12 @@ pub enum Heap {
 impl Heap {
     pub fn items(items: Column) -> Heap {
         Heap::Items { items: Arc::new(items), disjoint: true }
+    }
+
+    /// The heap of these bytes, with [`SLACK`] after them.
+    pub fn of_texts(mut bytes: Vec<u8>) -> Heap {
+        bytes.extend([0; SLACK]);
+        Heap::Text(Buffer::from_vec(bytes))
     }
 
     /// Decimals that are all narrow have no heap, which lets kernels take them for integers.
@@ -237,23 +244,35 @@ impl Column {
         self.get(index).map(|word| self.heap.decimal(word))
     }
 
+    /// So many nulls.
+    pub fn nulls(len: usize) -> Column {
+        Column::new(vec![0.0; len], Bits::from_words(vec![0; len.div_ceil(64)]), Heap::None)
+            .frozen()
+    }
+
+    /// The values at `rows`, which may repeat.
+    #[inline]
+    pub fn take<I: Copy + Into<u64>>(&self, rows: &[I]) -> Column {
+        let (words, mut valid) = (self.words(), Bits::FULL);
+        if !self.valid.is_full() {
+            rows.iter()
+                .enumerate()
+                .for_each(|(at, &row)| valid.set(at, self.valid.get(row.into() as usize)));
+        }
+        Column::new(
+            rows.iter().map(|&row| words[row.into() as usize]).collect(),
+            valid,
+            self.heap.shared(),
+        )
+    }
+
     pub fn slice(&self, range: Range<usize>) -> Column {
-        let mut valid = Bits::FULL;
-        valid.restrict_by(0, &self.valid, range.start, range.len());
+        let valid = self.valid.slice(range.clone());
         let words = match &self.words {
             Words::Own(words) => Words::Own(words[range].to_vec()),
             Words::Shared(words) => Words::Shared(words.slice(range.start, range.len())),
         };
         Column { words, valid, heap: self.heap.clone() }
-    }
-
-    pub fn concat(mut parts: Vec<Column>) -> Column {
-        if parts.len() == 1 {
-            return parts.remove(0);
-        }
-        let mut joined = ColumnBuilder::with_capacity(parts.iter().map(Column::len).sum());
-        parts.into_iter().for_each(|part| joined.extend(&part, 0..part.len()));
-        joined.finish()
     }
 }
 
@@ -308,7 +327,12 @@ impl ColumnBuilder {
     #[inline]
     pub fn push_from(&mut self, word: Option<f64>, heap: &Heap) {
         match (word, heap) {
-            (Some(word), Heap::Text(bytes)) => self.push_text(&bytes[text_span(word)]),
+            (Some(word), Heap::Text(heap)) => {
+                let bytes = self.bytes.get_or_insert_default();
+                let start = bytes.len();
+                append(bytes, heap, text_span(word));
+                self.words.push(text_word(start..bytes.len()));
+            }
             (Some(word), Heap::Items { items, .. }) => {
                 let own = self.items.get_or_insert_default();
                 let start = own.len();

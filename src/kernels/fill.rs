@@ -8,35 +8,28 @@ use arrow::buffer::ScalarBuffer;
 use super::isa::Isa;
 use super::memory::{self, LINE};
 
-pub struct Fill {
+pub struct Fill<T = f64> {
     /// Some padding, until it is finished.
-    words: Vec<f64>,
+    words: Vec<T>,
     len: usize,
     written: AtomicUsize,
 }
 
 /// A stretch of a [`Fill`], written from its start.
-pub struct Part<'a> {
-    rest: &'a mut [MaybeUninit<f64>],
+pub struct Part<'a, T = f64> {
+    rest: &'a mut [MaybeUninit<T>],
     done: usize,
     streamed: bool,
     written: &'a AtomicUsize,
 }
 
-impl Fill {
-    pub fn new(len: usize) -> Fill {
+impl<T> Fill<T> {
+    pub fn new(len: usize) -> Fill<T> {
         Fill { words: Vec::with_capacity(len), len, written: AtomicUsize::new(0) }
     }
 
-    /// A buffer in which word `at` starts a cache line.
-    pub fn aligned(len: usize, at: usize) -> Fill {
-        let mut words = Vec::<f64>::with_capacity(len + LINE);
-        words.resize((words.as_ptr().addr() / 8 + at).wrapping_neg() % LINE, 0.0);
-        Fill { words, len, written: AtomicUsize::new(0) }
-    }
-
     /// The whole buffer as one part, to be split.
-    pub fn part(&mut self) -> Part<'_> {
+    pub fn part(&mut self) -> Part<'_, T> {
         *self.written.get_mut() = 0;
         Part {
             rest: &mut self.words.spare_capacity_mut()[..self.len],
@@ -48,12 +41,62 @@ impl Fill {
 
     /// # Panics
     /// If the parts were not all written to their ends.
-    pub fn finish(mut self) -> Vec<f64> {
+    pub fn finish(mut self) -> Vec<T> {
         assert_eq!(*self.written.get_mut(), self.len, "an output buffer was left unfinished");
         // SAFETY: parts do not overlap and count each word that they write once, so all `len` are
         // initialised.
         unsafe { self.words.set_len(self.words.len() + self.len) };
         self.words
+    }
+}
+
+impl<'a, T: Copy> Part<'a, T> {
+    /// Splits off the next `len` words.
+    pub fn split(&mut self, len: usize) -> Part<'a, T> {
+        let (front, rest) = std::mem::take(&mut self.rest).split_at_mut(len);
+        self.rest = rest;
+        Part { rest: front, done: 0, streamed: false, written: self.written }
+    }
+
+    #[inline]
+    fn advance(&mut self, len: usize) -> &mut [MaybeUninit<T>] {
+        let (front, rest) = std::mem::take(&mut self.rest).split_at_mut(len);
+        self.rest = rest;
+        self.done += len;
+        front
+    }
+
+    #[inline]
+    pub fn push(&mut self, words: &[T]) {
+        self.advance(words.len()).write_copy_of_slice(words);
+    }
+
+    /// Writes one value for each of `from`.
+    #[inline(always)]
+    pub fn extend<S>(&mut self, from: &[S], mut convert: impl FnMut(&S) -> T) {
+        // Counted only afterwards, as `convert` may panic.
+        let (front, rest) = std::mem::take(&mut self.rest).split_at_mut(from.len());
+        front.iter_mut().zip(from).for_each(|(to, from)| _ = to.write(convert(from)));
+        (self.rest, self.done) = (rest, self.done + from.len());
+    }
+}
+
+impl<T> Drop for Part<'_, T> {
+    fn drop(&mut self) {
+        if self.streamed {
+            memory::fence();
+        }
+        // Relaxed is enough: the borrow of the buffer ends only after the threads are joined.
+        self.written.fetch_add(self.done, Ordering::Relaxed);
+    }
+}
+
+impl Fill {
+    /// A buffer in which word `at` starts a cache line.
+    pub fn aligned(len: usize, at: usize) -> Fill {
+        let mut words = Vec::<f64>::with_capacity(len + LINE);
+        words.resize((words.as_ptr().addr() / 8 + at).wrapping_neg() % LINE, 0.0);
+        Fill { words, len, written: AtomicUsize::new(0) }
     }
 
     /// [`Fill::finish`], without the padding.
@@ -66,42 +109,12 @@ impl Fill {
     }
 }
 
-impl<'a> Part<'a> {
-    /// Splits off the next `len` words.
-    pub fn split(&mut self, len: usize) -> Part<'a> {
-        let (front, rest) = std::mem::take(&mut self.rest).split_at_mut(len);
-        self.rest = rest;
-        Part { rest: front, done: 0, streamed: false, written: self.written }
-    }
-
-    #[inline]
-    fn advance(&mut self, len: usize) -> &mut [MaybeUninit<f64>] {
-        let (front, rest) = std::mem::take(&mut self.rest).split_at_mut(len);
-        self.rest = rest;
-        self.done += len;
-        front
-    }
-
-    #[inline]
-    pub fn push(&mut self, words: &[f64]) {
-        self.advance(words.len()).write_copy_of_slice(words);
-    }
-
+impl Part<'_> {
     /// [`Part::push`], for a buffer too large for the cache. It prefetches what follows `inputs`.
     #[inline]
     pub fn stream(&mut self, isa: Isa, words: &[f64], inputs: &[&[f64]]) {
         self.streamed = true;
         // SAFETY: a part never goes back to these words, and has the fence when it gives them up.
         unsafe { memory::stream(isa, words, self.advance(words.len()), inputs) };
-    }
-}
-
-impl Drop for Part<'_> {
-    fn drop(&mut self) {
-        if self.streamed {
-            memory::fence();
-        }
-        // Relaxed is enough: the borrow of the buffer ends only after the threads are joined.
-        self.written.fetch_add(self.done, Ordering::Relaxed);
     }
 }

@@ -1,10 +1,9 @@
 //! The form of a kernel: code that computes one tile from others, and what is known of it.
 
-use arrow::buffer::Buffer;
-
 use super::bits::Mask;
 use super::column::{Heap, LONGEST_TEXT, decimal_word, text_word};
 use super::isa::Isa;
+use super::text::lanes::{SLACK, Texts};
 use super::tile::{Tile, padded};
 
 pub type Unary = fn(Isa, &[f64], &mut [f64]);
@@ -134,7 +133,23 @@ pub struct Call<'a> {
     pub budget: Budget,
 }
 
-impl Call<'_> {
+impl<'a> Call<'a> {
+    #[inline]
+    pub fn text_arg(&self, arg: usize) -> Texts<'a> {
+        Texts::of(self.isa, self.args[arg], self.len)
+    }
+
+    /// Computes a boolean for every lane.
+    #[inline(always)]
+    pub fn truths(&self, out: &mut Tile, mut holds: impl FnMut(usize) -> bool) -> Outcome {
+        for (lane, out) in out.words_mut(self.len).iter_mut().enumerate() {
+            // By its bits, as a choice between floats would be a branch.
+            *out = f64::from_bits(1f64.to_bits() & u64::from(holds(lane)).wrapping_neg());
+        }
+        out.valid = Mask::ALL;
+        Ok(())
+    }
+
     /// The lanes where no argument is null.
     #[inline]
     pub fn all_valid(&self) -> Mask {
@@ -162,9 +177,9 @@ impl Call<'_> {
         out: &mut Tile,
         mut word_of: impl FnMut(usize) -> Option<f64>,
     ) -> Outcome {
-        let mut valid = lanes;
+        let (mut valid, is_full) = (lanes, lanes.covers(self.len));
         for (lane, out) in out.words_mut(self.len).iter_mut().enumerate() {
-            if lanes.get(lane) {
+            if is_full || lanes.get(lane) {
                 match word_of(lane) {
                     Some(word) => *out = word,
                     None => valid.set(lane, false),
@@ -203,15 +218,16 @@ impl Call<'_> {
         out: &mut Tile,
         mut write: impl FnMut(usize, &mut Vec<u8>) -> Result<bool, Refusal>,
     ) -> Outcome {
-        let mut bytes = Vec::with_capacity(self.len * 16);
-        out.valid = lanes;
-        for lane in (lanes & Mask::first(self.len)).lanes() {
+        let (mut bytes, mut valid) = (Vec::with_capacity(self.len * 24 + SLACK), lanes);
+        for (lane, out) in out.words_mut(self.len).iter_mut().enumerate() {
             let start = bytes.len();
-            let present = write(lane, &mut bytes)?;
+            if lanes.get(lane) && !write(lane, &mut bytes)? {
+                valid.set(lane, false);
+            }
             self.claim_text(start, bytes.len() - start)?;
-            out.set(lane, present.then(|| text_word(start..bytes.len())));
+            *out = text_word(start..bytes.len());
         }
-        out.heap = Heap::Text(Buffer::from_vec(bytes));
+        (out.valid, out.heap) = (valid, Heap::of_texts(bytes));
         Ok(())
     }
 

@@ -4,9 +4,10 @@
 //!
 //! A *status* is a tile of which only the validity counts: a lane is null where something failed.
 
-use super::bits::{Mask, blend, expand};
-use super::column::bool_word;
+use super::bits::{Mask, TILE, blend, expand};
+use super::column::{Heap, bool_word};
 use super::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
+use super::text::lanes::{SLACK, Texts, moved};
 use super::tile::{Merge, Tile, padded};
 
 static BOTH: Kernel = lane_kernel!("both", |a, b| bool_word((a != 0.0) & (b != 0.0)));
@@ -74,6 +75,24 @@ fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -> Ou
         blend(call.isa, &taken, yes.words(len), no.words(len), out.words_mut(len));
         out.valid = taken & yes.valid | !taken & no.valid | !lanes;
         out.heap = if yes.heap.is_none() { no.heap.clone() } else { yes.heap.clone() };
+    } else if let (Heap::Text(_), Heap::Text(_)) = (&yes.heap, &no.heap)
+        && let sides = [yes, no].map(|side| Texts::of(call.isa, side, call.len))
+        && let [Some(first), Some(second)] = sides.map(|side| side.hull())
+    {
+        // With both sides in one heap, a choice between texts is one between words.
+        call.claim(first.len() + second.len())?;
+        let mut bytes = Vec::with_capacity(first.len() + second.len() + SLACK);
+        let words = [(sides[0], first), (sides[1], second)].map(|(side, hull)| {
+            let mut words = [0.0; TILE];
+            words
+                .iter_mut()
+                .zip(side.words)
+                .for_each(|(to, &word)| *to = moved(word, hull.start, bytes.len()));
+            bytes.extend_from_slice(&side.heap[hull]);
+            words
+        });
+        blend(call.isa, &taken, &words[0], &words[1], out.words_mut(padded(call.len)));
+        (out.valid, out.heap) = (taken & yes.valid | !taken & no.valid, Heap::of_texts(bytes));
     } else {
         let mut merge = Merge::default();
         for (side, mask) in [(yes, taken), (no, !taken)] {

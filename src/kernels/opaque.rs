@@ -103,7 +103,7 @@ impl Codec {
     }
 
     /// The values as keys, if those differ from them: with one zero and one NaN.
-    pub fn as_keys(self) -> Option<Configured> {
+    pub fn key_maker(self) -> Option<Configured> {
         has_floats(&new_null_array(self.data_type(), 0).to_data()).then(|| {
             Configured::new("value_as_key", self, |codec, call, out| {
                 codec.write(

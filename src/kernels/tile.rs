@@ -7,6 +7,8 @@ use arrow::buffer::ScalarBuffer;
 use super::bits::{Mask, TILE};
 use super::column::{Column, ColumnBuilder, Heap, int_of, text_span, vector_span};
 use super::isa::Isa;
+use super::text::lanes::as_str;
+use super::widening::Unwidened;
 
 #[repr(align(64))]
 #[derive(Clone)]
@@ -86,7 +88,7 @@ impl Tile {
     /// A null reads as empty.
     #[inline]
     pub fn text(&self, lane: usize) -> &str {
-        std::str::from_utf8(self.bytes(lane)).unwrap_or_default()
+        as_str(self.bytes(lane))
     }
 
     /// Only for a lane that is not null.
@@ -122,6 +124,15 @@ impl Tile {
             return Mask([u64::from(self.word(0) != 0.0) & self.valid.0[0], 0, 0, 0]);
         }
         Mask::nonzero(isa, self.words(padded(len))) & self.valid & Mask::first(len)
+    }
+
+    /// Whether the first `len` lanes are all null, or all have one word.
+    #[inline]
+    pub fn is_uniform(&self, len: usize) -> bool {
+        let words = self.words(len);
+        let differences =
+            || words.iter().fold(0, |any, word| any | word.to_bits() ^ words[0].to_bits());
+        (self.valid & Mask::first(len)).is_empty() || self.valid.covers(len) && differences() == 0
     }
 
     pub fn splat(&mut self, word: Option<f64>, heap: &Heap) {
@@ -195,6 +206,16 @@ impl Tile {
             (self.source.is_some() && start + padded(len) <= words.len()).then_some(start);
         if self.view_start.is_none() {
             self.own.0[..len].copy_from_slice(&words[start..start + len]);
+        }
+    }
+
+    /// Takes `len` values from position `start`. The validity is the caller's to set.
+    #[inline]
+    pub fn widen(&mut self, isa: Isa, values: &Unwidened, start: usize, len: usize) {
+        let mut wide = Vec::new();
+        values.widen(isa, start, &mut self.own.0[..len], &mut wide);
+        if let Unwidened::Decimal(_) = values {
+            self.heap = Heap::wide(wide);
         }
     }
 

@@ -4,9 +4,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::bits::{Bits, Mask};
+use super::bits::{Mask, TILE};
 use super::column::{Column, ColumnBuilder, Heap, LONGEST_VECTOR, bool_word, vector_word};
+use super::isa::multiversion;
 use super::kernel::{Call, Form, Kernel, Outcome, Refusal, lane_kernel};
+use super::numbers::numerals::{to_float, to_integer};
 use super::tile::Tile;
 
 /// The position that `index` names among `len`, if any.
@@ -114,6 +116,19 @@ pub static SIZE: Kernel = Kernel::new(
     Form::General(|call, out| call.words(out, |lane| Some(call.args[0].span(lane).len() as f64))),
 );
 
+multiversion! {
+    /// Where each item lies, and whether all are inside their vectors.
+    fn find_items(vectors: &[f64], indices: &[f64], places: &mut [u32]) -> bool {
+        let mut is_inside = true;
+        for ((place, &vector), &index) in places.iter_mut().zip(vectors).zip(indices) {
+            let span = super::column::vector_span(vector);
+            is_inside &= (index >= 0.0) & (index < to_float((span.end - span.start) as u64));
+            *place = (span.start as u64).wrapping_add(to_integer(index.trunc())) as u32;
+        }
+        is_inside
+    }
+}
+
 /// `(vector, index)`: null outside the vector.
 pub static INDEX: Kernel = Kernel::new(
     "index",
@@ -122,6 +137,14 @@ pub static INDEX: Kernel = Kernel::new(
         let items = call.args[0].items();
         if !(items.heap.is_none() && out.heap.is_none()) {
             out.heap = items.heap.clone();
+        }
+        if call.len > 2 && call.args[0].valid.covers(call.len) {
+            let mut places = [0; TILE];
+            if find_items(call.isa, vectors, indices, &mut places) {
+                out.gather(items, &places[..call.len]);
+                out.valid = out.valid & call.args[1].valid;
+                return Ok(());
+            }
         }
         call.words(out, |lane| {
             let span = super::column::vector_span(vectors[lane]);
@@ -281,22 +304,6 @@ pub static SHIFT: Kernel = Kernel::new(
         })
     }),
 );
-
-/// The values of each group as one vector, in row order.
-pub fn by_group(values: &Column, groups: &[u32], count: usize) -> Column {
-    let mut next = vec![0usize; count + 1];
-    groups.iter().for_each(|&group| next[group as usize + 1] += 1);
-    (0..count).for_each(|group| next[group + 1] += next[group]);
-    let spans = next.windows(2).map(|ends| vector_word(ends[0]..ends[1])).collect();
-    let (mut words, mut valid) = (vec![0.0; groups.len()], Bits::FULL);
-    for (row, (&group, &word)) in groups.iter().zip(values.words()).enumerate() {
-        let at = &mut next[group as usize];
-        words[*at] = word;
-        valid.set(*at, values.valid.get(row));
-        *at += 1;
-    }
-    Column::new(spans, Bits::FULL, Heap::items(Column::new(words, valid, values.heap.clone())))
-}
 
 /// `(index, size)`
 pub static OUTSIDE: Kernel =

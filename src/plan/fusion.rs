@@ -9,6 +9,7 @@ use crate::kernels::bits::{EQUAL, LESS, LESS_OR_EQUAL, Mask, blend};
 use crate::kernels::column::bool_word;
 use crate::kernels::kernel::{Call, Kernel, Outcome, lane_kernel};
 use crate::kernels::logic::{Truth, conjunction, set_truth, truth_of};
+use crate::kernels::text;
 use crate::kernels::tile::{Tile, padded};
 
 // These take part in further fusions.
@@ -30,6 +31,7 @@ pub fn fuse(ssa: &mut Ssa, contract: bool) {
     let mut uses = ssa.uses();
     for at in 0..ssa.order.len() {
         let outer = ssa.order[at];
+        flatten_concat(ssa, &mut uses, outer);
         while let Some((position, op)) = candidate(ssa, &uses, outer, contract) {
             let inner = ssa[outer].args.remove(position);
             let args = ssa[inner].args.clone();
@@ -38,6 +40,24 @@ pub fn fuse(ssa: &mut Ssa, contract: bool) {
         }
     }
     drop_unused(ssa, &uses);
+}
+
+/// A chain of joins becomes one, which copies each byte once.
+fn flatten_concat(ssa: &mut Ssa, uses: &mut [u32], outer: ValueId) {
+    const MOST_PARTS: usize = 16;
+    let joins = |value: ValueId| ssa[value].op() == Some(&Op::Kernel(&text::CONCAT));
+    let Some(&inner) = ssa[outer].args.first().filter(|&&first| joins(outer) && joins(first))
+    else {
+        return;
+    };
+    if uses[inner.index()] == 1 && ssa[inner].args.len() < MOST_PARTS {
+        let parts = ssa[inner].args.clone();
+        ssa[outer].args.remove(0);
+        ssa[outer].args.insert_from_slice(0, &parts);
+        uses[inner.index()] = 0;
+        let guard = ssa[inner].guard.take();
+        guard.iter().flat_map(|guard| guard.tested()).for_each(|tested| uses[tested.index()] -= 1);
+    }
 }
 
 fn drop_unused(Ssa { order, statements, .. }: &mut Ssa, uses: &[u32]) {

@@ -15,6 +15,7 @@ mod dependence;
 mod explain;
 mod fusion;
 pub mod guards;
+mod keeping;
 pub mod passes;
 pub mod program;
 mod registers;

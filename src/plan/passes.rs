@@ -18,6 +18,8 @@ use crate::kernels::order::scan::Scanner;
 pub struct Schedule {
     /// The scans, then the final pass.
     pub passes: Vec<Pass>,
+    /// For a table in memory, where that saves work.
+    pub keeping: Option<Keeping>,
     pub slots: usize,
     /// The slots that are filled from the start.
     pub given: Vec<(usize, Given)>,
@@ -36,6 +38,12 @@ pub struct Schedule {
     /// that each of the only program's first registers reads.
     pub direct: Option<Vec<usize>>,
     pub catalog: Catalog,
+}
+
+/// The same passes, but a costly value that a later one needs stays in its temporary, and no row is
+/// checked twice for a fault. What is computed before each is as in the plain ones.
+pub struct Keeping {
+    pub passes: Vec<Pass>,
 }
 
 pub enum Given {
@@ -57,6 +65,8 @@ pub struct Pass {
     /// In the final pass: the outputs, then the filter.
     pub results: Vec<Location>,
     pub temporaries: usize,
+    /// So many of the first are left as the earlier passes filled them.
+    pub kept: usize,
     pub needs_groups: bool,
 }
 

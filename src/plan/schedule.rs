@@ -5,17 +5,20 @@
 //! computes again whatever rows it needs, and only slots carry over. Within a pass, what needs the
 //! rows in order (a running form, a window, a recurrence) is a step between two parallel programs.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::backend::{Backend, Chain};
+use super::keeping::Costs;
 use super::passes::{
-    Compute, Gather, Given, Location, Pass, Recurrence, Reduction, Schedule, Stage, Step, Store,
+    Compute, Gather, Given, Keeping, Location, Pass, Recurrence, Reduction, Schedule, Stage, Step,
+    Store,
 };
 use super::program::Program;
 use super::ssa::Ssa;
 use super::{fusion, guards, registers};
 use crate::error::{Error, ErrorKind, Result, Span};
-use crate::ir::graph::{Body, Constant, Graph, Id, Kind, Level, NULL};
+use crate::ir::graph::{Body, Constant, FALSE, Graph, Id, Kind, Level, NULL};
+use crate::ir::types::Item;
 use crate::ir::unit::Unit;
 
 /// Each pass computes again what the earlier ones did, so a plan grows with the square of their
@@ -34,6 +37,9 @@ pub fn schedule(unit: Unit, contract: bool) -> Result<Schedule> {
         slots: HashMap::default(),
         held: Vec::new(),
         temporaries: HashMap::default(),
+        costs: Costs::of(graph),
+        filled: HashSet::default(),
+        at_hand: HashSet::default(),
     };
     let results: Vec<Id> =
         unit.outputs.iter().map(|output| output.value).chain(unit.filter).collect();
@@ -47,7 +53,9 @@ pub fn schedule(unit: Unit, contract: bool) -> Result<Schedule> {
     let scans = scheduler.count_scans(&live, &unit.faults, is_summary)?;
     let short = scheduler.add_short(&unit.short, &mut live, scans);
 
-    let mut passes = scheduler.passes(&unit, &live, &results, scans);
+    let goals = scheduler.goals(&unit, &live, &results, scans);
+    let mut passes = goals.iter().map(|goal| scheduler.pass(goal, &[], 0)).collect::<Vec<_>>();
+    let keeping = scheduler.keeping(goals);
     let summary = is_summary.then(|| scheduler.by_position(&summarised, |_| false));
     let keys: Vec<Id> = unit.keys.computed.iter().map(|&output| results[output]).collect();
     let key_program = (!keys.is_empty()).then(|| Compute {
@@ -65,6 +73,7 @@ pub fn schedule(unit: Unit, contract: bool) -> Result<Schedule> {
         filters: unit.filter.is_some(),
         direct: direct(&passes).filter(|_| unit.filter.is_none()),
         passes,
+        keeping,
         key_program,
         summary,
         short,
@@ -144,6 +153,30 @@ struct Scheduler<'g> {
     held: Vec<Id>,
     /// Those of the pass that is being planned.
     temporaries: HashMap<Id, usize>,
+    /// Those that are filled, or that the program being planned fills.
+    filled: HashSet<Id>,
+    costs: Costs,
+    /// The costly values that its temporaries hold by now, and that are not computed again.
+    at_hand: HashSet<Id>,
+}
+
+/// What one pass must give.
+struct Goal {
+    sinks: Vec<Id>,
+    results: Vec<Id>,
+    statuses: Vec<Id>,
+}
+
+impl Goal {
+    fn roots(&self, graph: &Graph) -> Vec<Id> {
+        self.sinks
+            .iter()
+            .flat_map(|&id| &graph[id].args)
+            .chain(&self.results)
+            .chain(&self.statuses)
+            .copied()
+            .collect()
+    }
 }
 
 impl Scheduler<'_> {
@@ -182,19 +215,39 @@ impl Scheduler<'_> {
         short
     }
 
-    fn passes(&mut self, unit: &Unit, live: &[Id], results: &[Id], scans: usize) -> Vec<Pass> {
+    fn goals(&self, unit: &Unit, live: &[Id], results: &[Id], scans: usize) -> Vec<Goal> {
         let mut sinks = vec![Vec::new(); scans + 1];
         for &id in live.iter().filter(|&&id| self.graph[id].kind.ends_pass()) {
             sinks[self.phase(id) - 1].push(id);
         }
-        let pass = |(number, sinks): (usize, &Vec<Id>)| {
+        let goal = |(number, sinks)| {
             let faults = unit.faults.iter().filter(|&&id| self.phase(id) <= number);
             let actions = unit.actions.iter().filter(|_| number == scans);
             let statuses: Vec<Id> =
                 faults.chain(actions).copied().filter(|&id| self.graph.varies(id)).collect();
-            self.pass(sinks, if number == scans { results } else { &[] }, &statuses)
+            Goal {
+                sinks,
+                results: if number == scans { results.to_vec() } else { Vec::new() },
+                statuses,
+            }
         };
-        sinks.iter().enumerate().map(pass).collect()
+        sinks.into_iter().enumerate().map(goal).collect()
+    }
+
+    fn keeping(&mut self, mut goals: Vec<Goal>) -> Option<Keeping> {
+        let graph = self.graph;
+        // Only the final pass prints, so it must compute whatever does.
+        if goals.len() == 1 || graph.ids().any(|id| matches!(graph[id].kind, Kind::Print)) {
+            return None;
+        }
+        for number in (1..goals.len()).rev() {
+            let checked: HashSet<Id> = goals[number - 1].statuses.iter().copied().collect();
+            goals[number].statuses.retain(|status| !checked.contains(status));
+        }
+        let kept =
+            self.costs.kept(graph, &goals.iter().map(|goal| goal.roots(graph)).collect::<Vec<_>>());
+        let pass = |(number, goal)| self.pass(goal, &kept, number);
+        (!kept.is_empty()).then(|| Keeping { passes: goals.iter().enumerate().map(pass).collect() })
     }
 
     /// Plans the work before each pass. Later work asks for the slots that earlier work must fill,
@@ -248,7 +301,10 @@ impl Scheduler<'_> {
         if self.graph.varies(id) && !is_row_work(self.graph, id) {
             return self.location(id);
         }
-        if !self.temporaries.contains_key(&id) {
+        // A temporary that is left empty reads as false.
+        let is_false =
+            matches!(self.graph[id].kind, Kind::Alias) && self.graph[id].args[0] == FALSE;
+        if !is_false && self.filled.insert(id) {
             stored.push((id, self.temporary(id)));
         }
         Location::Temporary(self.temporary(id))
@@ -307,21 +363,28 @@ impl Scheduler<'_> {
     }
 
     fn on_rows(&mut self, wanted: Wanted) -> Compute {
-        let graph = self.graph;
-        self.compute(wanted, |id| is_row_work(graph, id))
+        let (graph, mut at_hand) = (self.graph, std::mem::take(&mut self.at_hand));
+        let stored: Vec<Id> = wanted.stored.iter().map(|store| store.0).collect();
+        let compute = self.compute(wanted, |id| is_row_work(graph, id) && !at_hand.contains(&id));
+        // A status is more than its value: the program that reports must meet the fault itself.
+        let is_kept =
+            |&id: &Id| self.costs.is_worth_keeping(graph, id) && graph[id].ty.item != Item::Status;
+        at_hand.extend(stored.into_iter().filter(is_kept));
+        self.at_hand = at_hand;
+        compute
     }
 
-    fn pass(&mut self, sinks: &[Id], results: &[Id], statuses: &[Id]) -> Pass {
-        let graph = self.graph;
-        self.temporaries.clear();
-        let roots: Vec<Id> = sinks
-            .iter()
-            .flat_map(|&id| &graph[id].args)
-            .chain(results)
-            .chain(statuses)
-            .copied()
-            .collect();
-        let stages = self.stages(&graph.slice(&roots, |id| graph.varies(id)).0);
+    /// `kept` has the values that outlast a pass, each with the `number` of the one that computes
+    /// it.
+    fn pass(&mut self, goal: &Goal, kept: &[(Id, usize)], number: usize) -> Pass {
+        let (graph, Goal { sinks, results, statuses }) = (self.graph, goal);
+        self.temporaries = kept.iter().map(|kept| kept.0).zip(0..).collect();
+        self.at_hand = kept.iter().filter(|kept| kept.1 < number).map(|kept| kept.0).collect();
+        self.filled = self.at_hand.clone();
+        let own: Vec<Id> = kept.iter().filter(|kept| kept.1 == number).map(|kept| kept.0).collect();
+        let roots = [goal.roots(graph), own.clone()].concat();
+        let nodes = graph.slice(&roots, |id| graph.varies(id) && !self.at_hand.contains(&id)).0;
+        let stages = self.stages(&nodes);
         let (mut stored, mut reduced, mut gathers) = (Vec::new(), Vec::new(), Vec::new());
         for &id in sinks {
             let (args, slot) = (&graph[id].args, self.slot(id));
@@ -335,12 +398,22 @@ impl Scheduler<'_> {
             }
         }
         let results = results.iter().map(|&id| self.column(id, &mut stored)).collect();
+        own.into_iter().for_each(|id| _ = self.column(id, &mut stored));
         let last = self.on_rows(Wanted { stored, reduced: &reduced, statuses });
         let by_group = last.sources.iter().any(|source| matches!(source, Location::Group(_)));
         let needs_groups =
             self.is_grouped && (by_group || !(stages.is_empty() && gathers.is_empty()));
         let temporaries = self.temporaries.len();
-        Pass { before: Vec::new(), stages, last, gathers, results, temporaries, needs_groups }
+        Pass {
+            before: Vec::new(),
+            stages,
+            last,
+            gathers,
+            results,
+            temporaries,
+            kept: kept.len(),
+            needs_groups,
+        }
     }
 
     /// Steps that do not feed each other share a stage.

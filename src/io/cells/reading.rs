@@ -18,8 +18,8 @@ use super::number::{Mark, Numeral};
 use crate::error::{Error, Result, Warning, shell_word};
 use crate::io::fault;
 use crate::kernels::decimals::value::TENS;
-use crate::kernels::delimited::numerals::{INTEGER_BIAS, read_decimals};
 use crate::kernels::isa::Isa;
+use crate::kernels::numbers::numerals::{INTEGER_BIAS, read_decimals};
 use crate::kernels::time::calendar::NANOS_A_SECOND;
 use crate::kernels::time::of_day;
 

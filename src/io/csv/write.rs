@@ -13,9 +13,9 @@ use crate::io::page::{OutputColumn, Page, View};
 use crate::io::print::Printer;
 use crate::io::text::RowEncoder;
 use crate::io::value::Cell;
-use crate::kernels::delimited::numerals::{SLOT, write_decimals};
 use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
+use crate::kernels::numbers::numerals::{SLOT, write_decimals};
 
 pub struct CsvEncoder {
     pub columns: Vec<OutputColumn>,

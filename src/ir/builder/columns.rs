@@ -6,7 +6,7 @@
 
 use super::{Builder, Enclosure, Range, Region};
 use crate::error::{Result, Span, type_error};
-use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::graph::{Body, FALSE, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
 use crate::kernels::column::Storage;
@@ -51,7 +51,7 @@ impl Builder<'_> {
         if !self.table.is_grouped {
             return self.table_position();
         }
-        let (every_row, zero) = (self.as_column(TRUE), self.number(0.0));
+        let (every_row, zero) = (self.as_column(FALSE), self.number(0.0));
         self.graph.add(self.graph.draft(
             Kind::Scan(&scan::POSITION),
             &[every_row, zero],
@@ -61,7 +61,7 @@ impl Builder<'_> {
 
     /// The number of rows in the group.
     pub fn rows(&mut self) -> Id {
-        let every_row = self.as_column(TRUE);
+        let every_row = self.as_column(FALSE);
         self.per_group(
             Kind::Reduce(&reduce::COUNT),
             &[every_row, every_row],

@@ -9,15 +9,12 @@ use crate::kernels::column::{Heap, WIDE, bool_word, int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties, lane_kernel};
+use crate::kernels::numbers::integers::{Checked, small_product};
 use crate::kernels::tile::Tile;
-
-/// From two narrow words: the wrapped result, and whether it failed.
-trait Narrow: Fn(i64, i64) -> (i64, bool) {}
-impl<F: Fn(i64, i64) -> (i64, bool)> Narrow for F {}
 
 multiversion! {
     /// Whether every result is narrow.
-    fn narrow_words<F: Narrow>(a: &[f64], b: &[f64], out: &mut [f64], each: F) -> bool {
+    fn narrow_words<F: Checked>(a: &[f64], b: &[f64], out: &mut [f64], each: F) -> bool {
         let mut beyond = 0u64;
         for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
             let (value, failed) = each(int_of(a), int_of(b));
@@ -28,6 +25,16 @@ multiversion! {
     }
 }
 
+/// Whether 64 bits were enough.
+#[inline(always)]
+fn all_narrow(call: &Call, out: &mut Tile, each: impl Checked) -> bool {
+    let (a, b, len) = (call.args[0], call.args[call.args.len() - 1], call.len);
+    (out.valid, out.heap) = (a.valid & b.valid, Heap::None);
+    a.heap.is_none()
+        && b.heap.is_none()
+        && narrow_words(call.isa, a.words(len), b.words(len), out.words_mut(len), each)
+}
+
 /// An op of one argument gets it twice.
 #[inline(always)]
 pub(super) fn either_width(
@@ -36,12 +43,8 @@ pub(super) fn either_width(
     narrow: impl Fn(i64, i64) -> (i64, bool),
     wide: impl Fn(i128, i128) -> Option<i128>,
 ) -> Outcome {
-    let (a, b, len) = (call.args[0], call.args[call.args.len() - 1], call.len);
-    if a.heap.is_none()
-        && b.heap.is_none()
-        && narrow_words(call.isa, a.words(len), b.words(len), out.words_mut(len), narrow)
-    {
-        (out.valid, out.heap) = (a.valid & b.valid, Heap::None);
+    let (a, b) = (call.args[0], call.args[call.args.len() - 1]);
+    if all_narrow(call, out, narrow) {
         return Ok(());
     }
     call.decimals(out, |lane| wide(a.decimal(lane), b.decimal(lane)))
@@ -59,12 +62,22 @@ macro_rules! kernels {
 kernels! {
     ADD "add_decimal" |a, b| (a.wrapping_add(b), false), |a, b| fitting(a.checked_add(b)?);
     SUBTRACT "sub_decimal" |a, b| (a.wrapping_sub(b), false), |a, b| fitting(a.checked_sub(b)?);
-    /// Of any scales. The product's is their sum.
-    MULTIPLY "mul_decimal" i64::overflowing_mul, |a, b| fitting(a.checked_mul(b)?);
+
     REMAINDER "rem_decimal" |a, b| (a.checked_rem(b).unwrap_or(0), b == 0), i128::checked_rem;
     NEGATE "neg_decimal" |a, _| (a.wrapping_neg(), false), |a, _| a.checked_neg();
     MAGNITUDE "abs_decimal" |a, _| (a.wrapping_abs(), false), |a, _| a.checked_abs();
 }
+
+/// Of any scales. The product's is their sum.
+pub static MULTIPLY: Kernel = Kernel::new(
+    "mul_decimal",
+    Form::General(|call, out| {
+        if all_narrow(call, out, small_product) {
+            return Ok(());
+        }
+        either_width(call, out, i64::overflowing_mul, |a, b| fitting(a.checked_mul(b)?))
+    }),
+);
 
 /// [`MULTIPLY`], rounded to so many `fewer` places. Only the rounded product has to fit.
 pub fn rounded_product(fewer: u8) -> Configured {

@@ -6,6 +6,7 @@ use crate::kernels::column::{bool_word, int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Form, Kernel, Properties};
+use crate::kernels::numbers::integers::small_float;
 
 /// At scale 0.
 pub static FROM_INT: Kernel = Kernel::new(
@@ -27,14 +28,13 @@ pub static TO_INT: Kernel = Kernel::new(
 );
 
 multiversion! {
-    /// Whether all the integers were small enough for it. Adding one to a float whose last bit
-    /// counts 1 converts it, and vectorises where the instruction for that does not.
+    /// Whether all the integers were small enough for it.
     fn quotients(integers: &[f64], divisor: f64, out: &mut [f64]) -> bool {
-        const BIAS: f64 = (3u64 << 51) as f64;
         let mut beyond = 0;
         for (out, &word) in out.iter_mut().zip(integers) {
-            *out = (int_word(int_of(word).wrapping_add(int_of(BIAS))) - BIAS) / divisor;
-            beyond |= int_of(word).wrapping_add(1 << 51) as u64 >> 52;
+            let (value, is_far) = small_float(int_of(word));
+            *out = value / divisor;
+            beyond |= u64::from(is_far);
         }
         beyond == 0
     }

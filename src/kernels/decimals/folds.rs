@@ -132,12 +132,13 @@ fn rolling(rows: f64, join: fn(i256, i256) -> i256) -> Box<dyn Scan> {
 }
 
 scanners! {
-    RUNNING_SUM "cumsum_decimal" |_| accumulate(|a, b| fitting(a.checked_add(b)?));
-    RUNNING_MIN "cummin_decimal" |_| accumulate(|a, b| Some(a.min(b)));
-    RUNNING_MAX "cummax_decimal" |_| accumulate(|a, b| Some(a.max(b)));
-    ROLLING_SUM "rolling_sum_decimal" |rows| rolling(rows, i256::wrapping_add);
-    ROLLING_MIN "rolling_min_decimal" |rows| rolling(rows, Ord::min);
-    ROLLING_MAX "rolling_max_decimal" |rows| rolling(rows, Ord::max);
-    LAG "lag_decimal" |rows| running(move |queue: &mut VecDeque<_>, one| delay(queue, one, rows));
-    FILL "fill_forward_decimal" |_| running(carry);
+    RUNNING_SUM "cumsum_decimal" All |_| accumulate(|a, b| fitting(a.checked_add(b)?));
+    RUNNING_MIN "cummin_decimal" All |_| accumulate(|a, b| Some(a.min(b)));
+    RUNNING_MAX "cummax_decimal" All |_| accumulate(|a, b| Some(a.max(b)));
+    ROLLING_SUM "rolling_sum_decimal" Window |rows| rolling(rows, i256::wrapping_add);
+    ROLLING_MIN "rolling_min_decimal" Window |rows| rolling(rows, Ord::min);
+    ROLLING_MAX "rolling_max_decimal" Window |rows| rolling(rows, Ord::max);
+    LAG "lag_decimal" Lag |rows| running(move |queue: &mut VecDeque<_>,
+        one| delay(queue, one, rows));
+    FILL "fill_forward_decimal" All |_| running(carry);
 }

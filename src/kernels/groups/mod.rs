@@ -1,4 +1,6 @@
 //! Bringing values together: reductions, and finding equal keys.
 
+pub mod distinct;
 pub mod hashing;
+pub mod numbering;
 pub mod reduce;

@@ -32,6 +32,8 @@ pub trait Accumulator<const N: usize> {
     fn finish(state: &[f64; N], out: &mut ColumnBuilder);
 }
 
+type AddGrouped = fn(&mut [f64], &[u16], &[u32], [&Column; 2]);
+
 /// A reduction of one column, or of two. The first word of its state counts the values, and all
 /// zeros is empty. With one column, pass it twice.
 pub struct Reducer {
@@ -40,7 +42,7 @@ pub struct Reducer {
     /// The result for no values.
     empty: Option<f64>,
     add_tile: fn(Isa, &mut [f64], &[f64], &[f64], Mask),
-    add_grouped: fn(&mut [f64], &[u32], &Column, &Column),
+    add_grouped: AddGrouped,
     merge: fn(&mut [f64], &[f64]),
     finish: fn(&[f64], &mut ColumnBuilder),
 }
@@ -57,14 +59,13 @@ impl Reducer {
             add_tile: |isa, state, a, b, valid| {
                 F::add_tile(isa, &mut state.as_chunks_mut().0[0], a, b, valid)
             },
-            add_grouped: |states, groups, a, b| {
-                let states = states.as_chunks_mut().0;
-                let dense = a.valid.is_full() && b.valid.is_full();
-                for (row, ((&group, &x), &y)) in
-                    groups.iter().zip(a.words()).zip(b.words()).enumerate()
-                {
+            add_grouped: |states, rows, groups, [a, b]| {
+                let (states, dense) =
+                    (states.as_chunks_mut().0, a.valid.is_full() && b.valid.is_full());
+                let (x, y) = (a.words(), &b.words()[..a.len()]);
+                for (row, &group) in rows.iter().map(|&row| usize::from(row)).zip(groups) {
                     if dense || a.valid.get(row) && b.valid.get(row) {
-                        F::add(&mut states[group as usize], x, y);
+                        F::add(&mut states[group as usize], x[row], y[row]);
                     }
                 }
             },
@@ -91,9 +92,15 @@ impl Reducer {
         state
     }
 
-    /// Adds each row to the state of its group, in row order.
-    pub fn add_grouped(&self, states: &mut [f64], groups: &[u32], a: &Column, b: &Column) {
-        (self.add_grouped)(states, groups, a, b);
+    /// Adds each of `rows` in turn to the state of its group.
+    pub fn add_grouped(
+        &self,
+        states: &mut [f64],
+        rows: &[u16],
+        groups: &[u32],
+        columns: [&Column; 2],
+    ) {
+        (self.add_grouped)(states, rows, groups, columns);
     }
 
     #[inline]
@@ -136,9 +143,19 @@ impl Reducer {
         Configured::new(format!("vector_{}", self.name), self, |reducer, call, out| {
             let sides = [call.args[0], call.args[call.args.len() - 1]];
             let (mut results, valid) = (ColumnBuilder::with_capacity(call.len), call.all_valid());
+            let (a, b) = (sides[0].items(), sides[1].items());
+            let is_full = a.valid.is_full() && b.valid.is_full();
             for lane in 0..call.len {
-                let state = reducer
-                    .reduce_items(call.isa, sides.map(|side| (side.items(), side.span(lane))));
+                let (first, second) = (sides[0].span(lane), sides[1].span(lane));
+                let state = match first.len().min(second.len()) {
+                    len @ ..=TILE if is_full => reducer.tile_state(
+                        call.isa,
+                        &a.words()[first][..len],
+                        &b.words()[second][..len],
+                        Mask::ALL,
+                    ),
+                    _ => reducer.reduce_items(call.isa, [(a, first), (b, second)]),
+                };
                 reducer.finish(&state, &mut results);
             }
             out.adopt(results.finish());
@@ -458,6 +475,9 @@ impl Accumulator<4> for Norm {
     }
 
     fn finish(&[_, tiny, ordinary, huge]: &[f64; 4], out: &mut ColumnBuilder) {
+        if tiny == 0.0 && huge == 0.0 {
+            return out.push(Some(ordinary.sqrt()));
+        }
         let scaled = libm::hypot(tiny.sqrt() / NORM_SCALE, huge.sqrt() * NORM_SCALE);
         out.push(Some(if scaled == 0.0 {
             ordinary.sqrt()

@@ -3,7 +3,8 @@
 //!
 //! Each function gives its wrapped result and whether it failed, in a form that vectorises.
 
-use crate::kernels::column::{bool_word, int_of};
+use crate::kernels::column::{bool_word, int_of, int_word};
+use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Kernel, lane_kernel};
 
 #[inline(always)]
@@ -29,35 +30,81 @@ pub fn shift(value: i64, left: i64) -> (i64, bool) {
     }
 }
 
+/// A product that vectorises, and whether the factors were too large for it.
+#[inline(always)]
+pub fn small_product(a: i64, b: i64) -> (i64, bool) {
+    let (narrow_a, narrow_b) = (i64::from(a as i32), i64::from(b as i32));
+    (narrow_a * narrow_b, (narrow_a ^ a) | (narrow_b ^ b) != 0)
+}
+
+/// A remainder by way of floats, which divide in vectors, and whether that may be wrong. Below 2^51
+/// no quotient rounds up to a whole number.
+#[inline(always)]
+pub fn small_remainder(a: i64, b: i64) -> (i64, bool) {
+    let ((x, x_is_far), (y, y_is_far)) = (small_float(a), small_float(b));
+    let rest = x - (x / y).trunc() * y;
+    (int_of(rest + BIAS).wrapping_sub(int_of(BIAS)), x_is_far | y_is_far | (b == 0))
+}
+
+/// The last bit of this float counts 1.
+const BIAS: f64 = (3u64 << 51) as f64;
+
+/// An integer as a float, and whether it is too large for this way, which vectorises where the
+/// instruction for it does not.
+#[inline(always)]
+pub fn small_float(value: i64) -> (f64, bool) {
+    (
+        int_word(value.wrapping_add(int_of(BIAS))) - BIAS,
+        value.wrapping_add(1 << 51) as u64 >> 52 != 0,
+    )
+}
+
+/// From two integers: a result, and whether it failed.
+pub trait Checked: Fn(i64, i64) -> (i64, bool) {}
+impl<F: Fn(i64, i64) -> (i64, bool)> Checked for F {}
+
+multiversion! {
+    /// Whether no lane failed.
+    pub fn all_succeed<F: Checked>(a: &[f64], b: &[f64], out: &mut [f64], each: F) -> bool {
+        let mut any = 0u64;
+        for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
+            let (value, failed) = each(int_of(a), int_of(b));
+            *out = int_word(value);
+            any |= u64::from(failed);
+        }
+        any == 0
+    }
+}
+
 /// A kernel from such a function of one or two words. The failures are gathered in the vector
-/// loop, and their lanes are looked for only if there is one.
+/// loop, and their lanes are looked for only if there is one. A `quick` form is tried first, which
+/// fails wherever it is not sure.
 macro_rules! checked_kernel {
     ($name:literal, |$a:ident| $body:expr) => {
         checked_kernel!($name, |$a, _unused| $body)
     };
-    ($name:literal, |$a:ident, $b:ident| $body:expr) => {{
+    ($name:literal, |$a:ident, $b:ident| $body:expr $(, $quick:path)?) => {{
         use $crate::kernels::column::int_word;
         use $crate::kernels::kernel::{Form, Kernel};
+        use $crate::kernels::numbers::integers::all_succeed;
 
         #[inline(always)]
         fn lane($a: f64, $b: f64) -> (i64, bool) {
             $body
         }
-        $crate::kernels::isa::multiversion! {
-            fn words(a: &[f64], b: &[f64], out: &mut [f64]) -> bool {
-                let mut any = 0u64;
-                for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
-                    let (value, failed) = lane(a, b);
-                    *out = int_word(value);
-                    any |= u64::from(failed);
-                }
-                any != 0
-            }
-        }
+
         let form = Form::General(|call, out| {
             let (a, b, len) = (call.args[0], call.args[call.args.len() - 1], call.len);
             out.valid = a.valid & b.valid;
-            if words(call.isa, a.words(len), b.words(len), out.words_mut(len)) {
+            let (x, y) = (a.words(len), b.words(len));
+            $(if all_succeed(call.isa, x, y, out.words_mut(len), $quick) {
+                return Ok(());
+            })?
+            #[inline(always)]
+            fn each(a: i64, b: i64) -> (i64, bool) {
+                lane(int_word(a), int_word(b))
+            }
+            if !all_succeed(call.isa, x, y, out.words_mut(len), each) {
                 let failed = (0..len).filter(|&at| lane(a.word(at), b.word(at)).1);
                 failed.for_each(|at| out.valid.set(at, false));
             }

@@ -18,7 +18,18 @@ pub trait Scan: Send {
 /// A kind of scan. Its parameter is a window length, a distance or a weight.
 pub struct Scanner {
     pub name: &'static str,
+    pub reach: Reach,
     pub start: fn(parameter: f64) -> Box<dyn Scan>,
+}
+
+/// The earlier rows that a result depends on.
+#[derive(Clone, Copy)]
+pub enum Reach {
+    All,
+    /// The rows of its own block and of the one before, where a block has as many as the parameter.
+    Window,
+    /// It is the value that many rows before.
+    Lag,
 }
 
 impl Scanner {
@@ -170,34 +181,35 @@ pub fn int_max(a: f64, b: f64) -> f64 {
 }
 
 macro_rules! scanners {
-    ($($(#[$meta:meta])* $item:ident $name:literal $start:expr;)*) => {
-        $($(#[$meta])* pub static $item: Scanner = Scanner { name: $name, start: $start };)*
+    ($($(#[$meta:meta])* $item:ident $name:literal $reach:ident $start:expr;)*) => {
+        $($(#[$meta])* pub static $item: Scanner = Scanner { name: $name,
+            reach: $crate::kernels::order::scan::Reach::$reach, start: $start };)*
     };
 }
 pub(crate) use scanners;
 
 scanners! {
     /// The position of each row in its group, as a float.
-    POSITION "position" |_| running(|count: &mut f64,
+    POSITION "position" All |_| running(|count: &mut f64,
         _| Some(std::mem::replace(count, *count + 1.0)));
-    SUM "cumsum" |_| running(|total: &mut f64, value| { *total += value?; Some(*total) });
-    SUM_INT "cumsum_int" |_| accumulate(|a, b| int_of(a).checked_add(int_of(b)).map(int_word));
-    PRODUCT "cumprod" |_| accumulate(|a, b| Some(a * b));
+    SUM "cumsum" All |_| running(|total: &mut f64, value| { *total += value?; Some(*total) });
+    SUM_INT "cumsum_int" All |_| accumulate(|a, b| int_of(a).checked_add(int_of(b)).map(int_word));
+    PRODUCT "cumprod" All |_| accumulate(|a, b| Some(a * b));
     /// These two pass over NaN.
-    MIN "cummin" |_| accumulate(|a, b| Some(if a.is_nan() { b } else { lesser(a, b) }));
-    MAX "cummax" |_| accumulate(|a, b| Some(if a.is_nan() { b } else { greater(a, b) }));
-    MIN_INT "cummin_int" |_| accumulate(|a, b| Some(int_min(a, b)));
-    MAX_INT "cummax_int" |_| accumulate(|a, b| Some(int_max(a, b)));
-    EWMA "ewma" |alpha| accumulate(move |mean, value| {
+    MIN "cummin" All |_| accumulate(|a, b| Some(if a.is_nan() { b } else { lesser(a, b) }));
+    MAX "cummax" All |_| accumulate(|a, b| Some(if a.is_nan() { b } else { greater(a, b) }));
+    MIN_INT "cummin_int" All |_| accumulate(|a, b| Some(int_min(a, b)));
+    MAX_INT "cummax_int" All |_| accumulate(|a, b| Some(int_max(a, b)));
+    EWMA "ewma" All |alpha| accumulate(move |mean, value| {
         Some(if alpha == 1.0 { value } else { alpha * value + (1.0 - alpha) * mean })
     });
-    MIN_TEXT "cummin_text" |_| text_extreme(Ord::min);
-    MAX_TEXT "cummax_text" |_| text_extreme(Ord::max);
-    LAG "lag" |rows| match rows {
+    MIN_TEXT "cummin_text" All |_| text_extreme(Ord::min);
+    MAX_TEXT "cummax_text" All |_| text_extreme(Ord::max);
+    LAG "lag" Lag |rows| match rows {
         1.0 => running(|last: &mut Option<f64>, value| std::mem::replace(last, value)),
         _ => running(move |queue, value| delay(queue, value, rows)),
     };
-    LAG_TEXT "lag_text" |rows| running_texts(move |queue, text| delay(queue, text, rows));
-    FILL "fill_forward" |_| running(carry);
-    FILL_TEXT "fill_forward_text" |_| running_texts(carry);
+    LAG_TEXT "lag_text" Lag |rows| running_texts(move |queue, text| delay(queue, text, rows));
+    FILL "fill_forward" All |_| running(carry);
+    FILL_TEXT "fill_forward_text" All |_| running_texts(carry);
 }

@@ -1,19 +1,28 @@
 //! Sorting vectors, and the statistics that need an order. NaN comes after every number, and null
 //! after that.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::ops::Range;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
-use rayon::slice::ParallelSliceMut;
+use rayon::prelude::*;
 
-use crate::kernels::column::{Column, ColumnBuilder, Heap, Storage, int_of, int_word, text_span};
+use super::radix;
+use super::selection::neighbours;
+use crate::kernels::bits::Bits;
+use crate::kernels::column::{Column, Heap, Storage, int_of, int_word, text_span, vector_word};
 use crate::kernels::configured::Configured;
-use crate::kernels::kernel::{Form, Kernel, Properties};
-use crate::kernels::vectors::rebuild;
+use crate::kernels::groups::distinct;
+use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties};
+use crate::kernels::text::lanes::head;
+use crate::kernels::tile::Tile;
+use crate::kernels::vectors::claim_items;
 
 /// An integer that sorts as the float does, with both zeros equal and every NaN last.
 #[inline(always)]
-fn float_key(value: f64) -> i64 {
+pub(super) fn float_key(value: f64) -> i64 {
     let bits = if value.is_nan() { i64::MAX } else { int_of(value + 0.0) };
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
@@ -28,53 +37,118 @@ pub fn compare(storage: Storage, heap: &Heap, a: f64, b: f64) -> Ordering {
     }
 }
 
-fn sort_by_word<T: Send>(
-    values: &mut [T],
-    storage: Storage,
-    items: &Column,
-    word: impl Fn(&T) -> f64 + Sync,
-) {
-    let heap = &items.heap;
-    // One arm for each storage, so that the comparison is compiled without the choice.
-    match storage {
-        Storage::Float => values.par_sort_unstable_by_key(|value| float_key(word(value))),
-        Storage::Int => values.par_sort_unstable_by_key(|value| int_of(word(value))),
-        Storage::Text => {
-            values.par_sort_unstable_by(|a, b| compare(Storage::Text, heap, word(a), word(b)))
-        }
-        Storage::Decimal => values.par_sort_unstable_by_key(|value| heap.decimal(word(value))),
+/// From here on, threads pay.
+const MANY: usize = 1 << 15;
+
+/// The storage that decides the order. Decimals that are all narrow are integers.
+fn ordering(storage: Storage, items: &Column) -> Storage {
+    if storage == Storage::Decimal && items.heap.is_none() { Storage::Int } else { storage }
+}
+
+#[inline(always)]
+fn unsigned(key: i64) -> u64 {
+    key as u64 ^ 1 << 63
+}
+
+fn present(items: &Column, span: Range<usize>) -> Cow<'_, [f64]> {
+    match items.valid.first_clear(span.clone()) {
+        None => Cow::Borrowed(&items.words()[span]),
+        Some(_) => span.filter_map(|at| items.get(at)).collect(),
     }
 }
 
-fn present(items: &Column, span: Range<usize>) -> Vec<f64> {
-    if items.valid.is_full() {
-        items.words()[span].to_vec()
-    } else {
-        span.filter_map(|at| items.get(at)).collect()
+/// The items that are not null in ascending order, each as a key and its place in `span`. The keys
+/// of texts and wide decimals may be equal where those are not.
+fn places(storage: Storage, items: &Column, span: Range<usize>) -> Vec<(u64, u32)> {
+    let words = &items.words()[span.clone()];
+    let entry = |(at, &word): (usize, &f64)| {
+        let key = match storage {
+            Storage::Float => unsigned(float_key(word)),
+            Storage::Int => unsigned(int_of(word)),
+            Storage::Text => (head(items.heap.bytes(), text_span(word)) as u64).swap_bytes(),
+            Storage::Decimal => unsigned((items.heap.decimal(word) >> 64) as i64),
+        };
+        (key, at as u32)
+    };
+    let entries: Vec<_> = match items.valid.first_clear(span.clone()) {
+        None => words.par_iter().enumerate().with_min_len(MANY).map(entry).collect(),
+        Some(_) => words
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| items.valid.get(span.start + at))
+            .map(entry)
+            .collect(),
+    };
+    let mut sorted = radix::sorted(&entries, &|entry| entry.0);
+    if let Storage::Text | Storage::Decimal = storage {
+        let order = |a: &(u64, u32), b: &(u64, u32)| {
+            compare(storage, &items.heap, words[a.1 as usize], words[b.1 as usize])
+        };
+        match sorted.len() {
+            MANY.. => sorted
+                .par_chunk_by_mut(|a, b| a.0 == b.0)
+                .for_each(|ties| ties.par_sort_unstable_by(order)),
+            _ => {
+                sorted.chunk_by_mut(|a, b| a.0 == b.0).for_each(|ties| ties.sort_unstable_by(order))
+            }
+        }
     }
+    sorted
 }
 
 fn sorted(storage: Storage, items: &Column, span: Range<usize>) -> Vec<f64> {
-    let mut words = present(items, span);
-    sort_by_word(&mut words, storage, items, |&word| word);
-    words
+    match ordering(storage, items) {
+        Storage::Float => radix::sorted(&present(items, span), &|&word| unsigned(float_key(word))),
+        Storage::Int => radix::sorted(&present(items, span), &|&word| unsigned(int_of(word))),
+        _ => {
+            let (words, places) = (&items.words()[span.clone()], places(storage, items, span));
+            places.par_iter().with_min_len(MANY).map(|place| words[place.1 as usize]).collect()
+        }
+    }
 }
 
-fn write_then_nulls(words: &[f64], items: &Column, len: usize, built: &mut ColumnBuilder) {
-    (0..len).for_each(|at| built.push_from(words.get(at).copied(), &items.heap));
+/// Makes a vector from each vector of the first argument, of its length. `words_of` gives its
+/// first words, and which of those are null. Any after them are null. They point into `heap`.
+fn rearrange(
+    call: &Call,
+    out: &mut Tile,
+    heap: Heap,
+    words_of: impl Fn(usize, Range<usize>) -> (Vec<f64>, Bits),
+) -> Outcome {
+    let vectors = call.args[0];
+    let total = (0..call.len).map(|lane| vectors.span(lane).len()).sum();
+    claim_items(call, total)?;
+    let (mut all, mut valid) = (Vec::new(), Bits::FULL);
+    call.words(out, |lane| {
+        let (start, span) = (all.len(), vectors.span(lane));
+        let (end, (words, own)) = (start + span.len(), words_of(lane, span));
+        valid.restrict_by(start, &own, 0, words.len());
+        if words.len() == total {
+            all = words;
+        } else {
+            all.reserve(total - start);
+            all.extend(words);
+        }
+        (all.len()..end).for_each(|at| valid.set(at, false));
+        all.resize(end, 0.0);
+        Some(vector_word(start..end))
+    })?;
+    out.heap = Heap::items(Column::new(all, valid, heap));
+    Ok(())
 }
 
 /// `(vector, descending)`
 pub fn sort(storage: Storage) -> Configured {
     Configured::new("sort", storage, |&storage, call, out| {
-        rebuild(call, out, |lane, items, span, built| {
-            let mut words = sorted(storage, items, span.clone());
+        let items = call.args[0].items();
+        rearrange(call, out, items.heap.clone(), |lane, span| {
+            let mut words = sorted(storage, items, span);
             if call.args[1].word(lane) != 0.0 {
                 let numbers =
                     words.partition_point(|word| storage != Storage::Float || !word.is_nan());
                 words[..numbers].reverse();
             }
-            write_then_nulls(&words, items, span.len(), built);
+            (words, Bits::FULL)
         })
     })
 }
@@ -83,12 +157,14 @@ pub fn sort(storage: Storage) -> Configured {
 /// nothing less after it.
 pub fn partition(storage: Storage) -> Configured {
     Configured::new("partition", storage, |&storage, call, out| {
-        rebuild(call, out, |lane, items, span, built| {
-            let (mut words, nth) = (present(items, span.clone()), call.args[1].word(lane) as usize);
+        let items = call.args[0].items();
+        rearrange(call, out, items.heap.clone(), |lane, span| {
+            let (mut words, nth) =
+                (present(items, span).into_owned(), call.args[1].word(lane) as usize);
             if nth < words.len() {
                 words.select_nth_unstable_by(nth, |&a, &b| compare(storage, &items.heap, a, b));
             }
-            write_then_nulls(&words, items, span.len(), built);
+            (words, Bits::FULL)
         })
     })
 }
@@ -96,18 +172,29 @@ pub fn partition(storage: Storage) -> Configured {
 /// Each item's place in ascending order as an integer, from 1. Ties share the lowest.
 pub fn rank(storage: Storage) -> Configured {
     Configured::new("rank", storage, |&storage, call, out| {
-        rebuild(call, out, |_, items, span, built| {
-            let mut order: Vec<_> =
-                span.clone().filter_map(|at| Some((items.get(at)?, at - span.start))).collect();
-            sort_by_word(&mut order, storage, items, |entry| entry.0);
-            let (mut ranks, mut before) = (vec![0u32; span.len()], 0);
-            for ties in order.chunk_by(|a, b| compare(storage, &items.heap, a.0, b.0).is_eq()) {
-                ties.iter().for_each(|entry| ranks[entry.1] = before + 1);
-                before += ties.len() as u32;
-            }
-            ranks
-                .into_iter()
-                .for_each(|rank| built.push((rank > 0).then(|| int_word(rank.into()))));
+        let (items, storage) = (call.args[0].items(), ordering(storage, call.args[0].items()));
+        rearrange(call, out, Heap::None, |_, span| {
+            let (words, places) =
+                (&items.words()[span.clone()], places(storage, items, span.clone()));
+            let ties = |a: &(u64, u32), b: &(u64, u32)| {
+                a.0 == b.0
+                    && compare(storage, &items.heap, words[a.1 as usize], words[b.1 as usize])
+                        .is_eq()
+            };
+            let ranks: Vec<_> =
+                words.par_iter().with_min_len(MANY).map(|_| AtomicU32::new(0)).collect();
+            places.par_chunks(MANY).enumerate().for_each(|(number, share)| {
+                let mut before =
+                    places[..number * MANY].partition_point(|place| !ties(place, &share[0]));
+                let mut last = &share[0];
+                for (at, place) in (number * MANY..).zip(share) {
+                    before = if ties(last, place) { before } else { at };
+                    ranks[place.1 as usize].store(before as u32 + 1, Relaxed);
+                    last = place;
+                }
+            });
+            let word = |rank: &AtomicU32| int_word(rank.load(Relaxed).into());
+            (ranks.par_iter().with_min_len(MANY).map(word).collect(), items.valid.slice(span))
         })
     })
 }
@@ -115,12 +202,23 @@ pub fn rank(storage: Storage) -> Configured {
 /// The number of different values, as an integer.
 pub fn count_distinct(storage: Storage) -> Configured {
     Configured::new("count_distinct", storage, |&storage, call, out| {
-        let items = call.args[0].items();
+        let (items, storage) = (call.args[0].items(), ordering(storage, call.args[0].items()));
         call.words(out, |lane| {
-            let words = sorted(storage, items, call.args[0].span(lane));
-            Some(int_word(
-                words.chunk_by(|&a, &b| compare(storage, &items.heap, a, b).is_eq()).count() as i64,
-            ))
+            let span = call.args[0].span(lane);
+            let by_sorting = || {
+                let words = sorted(storage, items, span.clone());
+                let differs =
+                    |pair: &&[f64]| compare(storage, &items.heap, pair[0], pair[1]).is_ne();
+                words.par_windows(2).with_min_len(MANY).filter(differs).count() + words.len().min(1)
+            };
+            let count = match storage {
+                Storage::Int => distinct::close_integers(&present(items, span.clone())),
+                Storage::Text if span.len() > 1024 => {
+                    Some(distinct::texts(&items.slice(span.clone())))
+                }
+                _ => None,
+            };
+            Some(int_word(count.unwrap_or_else(by_sorting) as i64))
         })
     })
     .with(Properties::OF_UNORDERED)
@@ -145,13 +243,12 @@ pub static QUANTILE: Kernel = Kernel::costly(
     "quantile",
     Form::General(|call, out| {
         call.words(out, |lane| {
-            let mut values = present(call.args[0].items(), call.args[0].span(lane));
+            let values = present(call.args[0].items(), call.args[0].span(lane));
             let share =
                 Some(call.args[1].word(lane)).filter(|share| (0.0..=1.0).contains(share))?;
             let place = values.len().checked_sub(1)? as f64 * share;
-            let (_, &mut low, above) =
-                values.select_nth_unstable_by_key(place as usize, |&value| float_key(value));
-            let high = above.iter().copied().min_by_key(|&value| float_key(value)).unwrap_or(low);
+            let (low, high) = neighbours(call.isa, &values, place as usize);
+            let high = high.unwrap_or(low);
             Some(match place.fract() {
                 part if part == 0.0 || low == high => low,
                 part if (high - low).is_finite() => low + (high - low) * part,

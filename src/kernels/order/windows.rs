@@ -1,14 +1,9 @@
 //! Sliding windows, whose cost for each row does not grow with their length.
 
-use std::cell::Cell;
-
-use super::scan::{
-    Bytes, Running, Scan, Scanner, Text, int_max, int_min, running, running_texts, scanners,
-    state_of,
-};
+use super::scan::{Bytes, Running, Scan, Scanner, Text, int_max, int_min, running_texts, scanners};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, int_of, int_word};
-use crate::kernels::groups::reduce::merge_moments;
+use crate::kernels::groups::reduce::{greater, merge_moments};
 
 /// A sliding window by van Herk's method. The rows come in blocks of the window's length, and a
 /// window is the end of one block with the start of the next. Nothing is ever subtracted, so
@@ -25,16 +20,6 @@ impl<T> Default for Window<T> {
     fn default() -> Self {
         Window { slots: Vec::new(), next: 0, block_start: None }
     }
-}
-
-#[inline]
-fn rolling<T: Copy + Send + 'static>(
-    rows: f64,
-    lift: impl Fn(Option<f64>) -> T + Send + 'static,
-    join: impl Fn(T, T) -> T + Send + 'static,
-    finish: impl Fn(T) -> Option<f64> + Send + 'static,
-) -> Box<dyn Scan> {
-    running(step(rows, lift, join, finish))
 }
 
 #[inline]
@@ -69,102 +54,112 @@ pub fn step<T: Clone, V>(
     }
 }
 
-/// A sum, and the number of values in it.
-type Subtotal = (f64, f64);
-
-/// Rolling sums or means, with a tighter loop for rows without groups or nulls.
-struct RollingTotals<F, G> {
-    general: Running<Window<Subtotal>, F>,
+/// A scan of words in windows. It goes through whole blocks without a test, unless it has groups.
+struct Rolling<T, S, L, J, F> {
+    general: Running<Window<T>, S>,
     rows: usize,
-    finish: G,
+    lift: L,
+    join: J,
+    finish: F,
 }
 
-fn rolling_total(
+fn rolling<T: Copy + Send + 'static>(
     rows: f64,
-    finish: impl Fn(f64, f64) -> f64 + Copy + Send + 'static,
+    lift: impl Fn(Option<f64>) -> T + Copy + Send + 'static,
+    join: impl Fn(T, T) -> T + Copy + Send + 'static,
+    finish: impl Fn(T) -> Option<f64> + Copy + Send + 'static,
 ) -> Box<dyn Scan> {
-    let step = step(
-        rows,
-        |value| value.map_or((0.0, 0.0), |value| (value, 1.0)),
-        |a, b| (a.0 + b.0, a.1 + b.1),
-        move |(sum, count)| (count > 0.0).then(|| finish(sum, count)),
-    );
-    Box::new(RollingTotals {
-        general: Running { states: vec![Window::default()], step },
-        rows: (rows as usize).max(1),
-        finish,
-    })
+    let general = Running { states: vec![Window::default()], step: step(rows, lift, join, finish) };
+    Box::new(Rolling { general, rows: (rows as usize).max(1), lift, join, finish })
 }
 
-impl<F, G> Scan for RollingTotals<F, G>
+impl<T, S, L, J, F> Scan for Rolling<T, S, L, J, F>
 where
-    F: Fn(&mut Window<Subtotal>, Option<f64>) -> Option<f64> + Send,
-    G: Fn(f64, f64) -> f64 + Send,
+    T: Copy + Send,
+    S: Fn(&mut Window<T>, Option<f64>) -> Option<f64> + Send,
+    L: Fn(Option<f64>) -> T + Send,
+    J: Fn(T, T) -> T + Send,
+    F: Fn(T) -> Option<f64> + Send,
 {
     fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
-        if groups.is_some() || !values.valid.is_full() {
+        if groups.is_some() {
             return self.general.push(values, groups);
         }
-        let (values, window) = (values.words(), &mut self.general.states[0]);
-        let (mut words, mut valid) = (Vec::with_capacity(values.len()), Bits::FULL);
-        while let Some(&value) = values.get(words.len()) {
-            let result = (self.general.step)(window, Some(value));
-            valid.set(words.len(), result.is_some());
-            words.push(result.unwrap_or(0.0));
-            // Up to the last row of a block after the first, no step needs a test.
-            let (Some(mut start), true) = (window.block_start, window.slots.len() == self.rows)
-            else {
+        let rows = self.rows;
+        let Rolling { general: Running { states, step }, lift, join, finish, .. } = self;
+        let (window, len) = (&mut states[0], values.len());
+        let (mut words, mut valid, mut spare, mut row) =
+            (vec![0.0; len], Bits::FULL, Vec::new(), 0);
+        let mut word_of =
+            |row: usize, result: Option<f64>| result.unwrap_or_else(|| null_at(&mut valid, row));
+        while row < len {
+            let is_whole = window.next == 0 && window.slots.len() == rows && len - row >= rows;
+            if !is_whole || values.valid.first_clear(row..row + rows).is_some() {
+                words[row] = word_of(row, step(window, values.get(row)));
+                row += 1;
                 continue;
-            };
-            let (slots, before) =
-                (Cell::from_mut(&mut window.slots[window.next..]).as_slice_of_cells(), words.len());
-            words.extend(values[before..].iter().zip(slots).zip(&slots[1..]).map(
-                |((&value, slot), end)| {
-                    slot.set((value, 1.0));
-                    start = (start.0 + value, start.1 + 1.0);
-                    (self.finish)(end.get().0 + start.0, end.get().1 + start.1)
-                },
-            ));
-            (window.next, window.block_start) = (window.next + words.len() - before, Some(start));
+            }
+            // One chain runs forwards for this block's results, and one backwards for the next's.
+            let (block, out) = (&values.words()[row..][..rows], &mut words[row..][..rows]);
+            let (mut start, mut end) = (lift(Some(block[0])), lift(Some(block[rows - 1])));
+            spare.resize(rows, end);
+            let (ends, next_ends) = (&window.slots[..rows], &mut spare[..rows]);
+            next_ends[rows - 1] = end;
+            let forwards = out.iter_mut().zip(&ends[1..]).zip(&block[1..]).zip(row..);
+            let backwards = next_ends[..rows - 1].iter_mut().zip(block).rev();
+            for ((((out, &earlier), &value), row), (kept, &back)) in forwards.zip(backwards) {
+                *out = word_of(row, finish(join(earlier, start)));
+                (start, end) = (join(start, lift(Some(value))), join(lift(Some(back)), end));
+                *kept = end;
+            }
+            out[rows - 1] = word_of(row + rows - 1, finish(start));
+            std::mem::swap(&mut window.slots, &mut spare);
+            row += rows;
         }
         Column::new(words, valid, Heap::None)
     }
 }
 
-/// Rolling means, where a window of equal values gives that value whatever their sum rounds to.
-struct Means {
-    means: Box<dyn Scan>,
-    rows: usize,
-    /// For each group: its last value, and the rows since one that differed.
-    streaks: Vec<(f64, usize)>,
+#[cold]
+fn null_at(valid: &mut Bits, row: usize) -> f64 {
+    valid.set(row, false);
+    0.0
 }
 
-impl Means {
-    fn new(rows: f64) -> Means {
-        Means {
-            means: rolling_total(rows, |sum, count| sum / count),
-            rows: rows as usize,
-            streaks: Vec::new(),
-        }
-    }
+/// With the greatest value and the negative of the least, as the mean of equal values is that value
+/// whatever their sum rounds to.
+fn rolling_mean(rows: f64) -> Box<dyn Scan> {
+    const NONE: f64 = f64::NEG_INFINITY;
+    rolling(
+        rows,
+        |value| value.map_or([0.0, 0.0, NONE, NONE], |value| [value, 1.0, value, -value]),
+        |a, b| [a[0] + b[0], a[1] + b[1], greater(a[2], b[2]), greater(a[3], b[3])],
+        |[sum, count, most, least]| {
+            (count > 0.0).then(|| if most == -least && !sum.is_nan() { most } else { sum / count })
+        },
+    )
 }
 
-impl Scan for Means {
-    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
-        let mut means = self.means.push(values, groups);
-        for (row, mean) in means.words_mut().iter_mut().enumerate() {
-            let (last, streak) =
-                state_of(&mut self.streaks, groups.map_or(0, |groups| groups[row]));
-            match values.get(row) {
-                Some(value) if value != *last => (*last, *streak) = (value, 1),
-                _ => *streak += 1,
-            }
-            if *streak >= self.rows {
-                *mean = *last;
-            }
+/// It passes over NaN: no other rule is the same however the window is split. Beside the extreme
+/// goes the best that there has been of null, NaN and a number.
+fn rolling_float_extreme<const MAX: bool>(rows: f64) -> Box<dyn Scan> {
+    let signed = |value: f64| if MAX { value } else { -value };
+    let lift = move |value: Option<f64>| match value {
+        None => [f64::NEG_INFINITY, 0.0],
+        Some(value) if value.is_nan() => {
+            std::hint::cold_path();
+            [f64::NEG_INFINITY, 1.0]
         }
-        means
-    }
+        Some(value) => [signed(value), 2.0],
+    };
+    let finish = move |[extreme, best]: [f64; 2]| {
+        if best > 1.0 {
+            return Some(signed(extreme));
+        }
+        std::hint::cold_path();
+        (best > 0.0).then_some(f64::NAN)
+    };
+    rolling(rows, lift, |a, b| [greater(a[0], b[0]), greater(a[1], b[1])], finish)
 }
 
 fn rolling_text_extreme(rows: f64, pick: fn(Bytes, Bytes) -> Bytes) -> Box<dyn Scan> {
@@ -176,29 +171,37 @@ fn rolling_text_extreme(rows: f64, pick: fn(Bytes, Bytes) -> Bytes) -> Box<dyn S
     ))
 }
 
-fn rolling_extreme(rows: f64, pick: impl Fn(f64, f64) -> f64 + Send + 'static) -> Box<dyn Scan> {
+fn rolling_extreme(
+    rows: f64,
+    pick: impl Fn(f64, f64) -> f64 + Copy + Send + 'static,
+) -> Box<dyn Scan> {
     let join = move |a: Option<f64>, b: Option<f64>| a.zip(b).map(|(a, b)| pick(a, b)).or(a).or(b);
     rolling(rows, |value| value, join, |extreme| extreme)
 }
 
 scanners! {
-    ROLLING_SUM "rolling_sum" |rows| rolling_total(rows, |sum, _| sum);
-    ROLLING_AVG "rolling_avg" |rows| Box::new(Means::new(rows));
+    ROLLING_SUM "rolling_sum" Window |rows| rolling(
+        rows,
+        |value| value.map_or([0.0; 2], |value| [value, 1.0]),
+        |a, b| [a[0] + b[0], a[1] + b[1]],
+        |[sum, count]| (count > 0.0).then_some(sum),
+    );
+    ROLLING_AVG "rolling_avg" Window rolling_mean;
     /// Null where the sum does not fit.
-    ROLLING_SUM_INT "rolling_sum_int" |rows| rolling(
+    ROLLING_SUM_INT "rolling_sum_int" Window |rows| rolling(
         rows,
         |value| value.map(|value| i128::from(int_of(value))),
         |a, b| a.zip(b).map(|(a, b)| a + b).or(a).or(b),
         |sum| i64::try_from(sum?).ok().map(int_word),
     );
-    /// Passes over NaN, as `f64::min` does: no other rule is the same however the window is split.
-    ROLLING_MIN "rolling_min" |rows| rolling_extreme(rows, f64::min);
-    ROLLING_MAX "rolling_max" |rows| rolling_extreme(rows, f64::max);
-    ROLLING_MIN_INT "rolling_min_int" |rows| rolling_extreme(rows, int_min);
-    ROLLING_MAX_INT "rolling_max_int" |rows| rolling_extreme(rows, int_max);
-    ROLLING_MIN_TEXT "rolling_min_text" |rows| rolling_text_extreme(rows, Ord::min);
-    ROLLING_MAX_TEXT "rolling_max_text" |rows| rolling_text_extreme(rows, Ord::max);
-    ROLLING_VARIANCE "rolling_variance" |rows| rolling(
+
+    ROLLING_MIN "rolling_min" Window rolling_float_extreme::<false>;
+    ROLLING_MAX "rolling_max" Window rolling_float_extreme::<true>;
+    ROLLING_MIN_INT "rolling_min_int" Window |rows| rolling_extreme(rows, int_min);
+    ROLLING_MAX_INT "rolling_max_int" Window |rows| rolling_extreme(rows, int_max);
+    ROLLING_MIN_TEXT "rolling_min_text" Window |rows| rolling_text_extreme(rows, Ord::min);
+    ROLLING_MAX_TEXT "rolling_max_text" Window |rows| rolling_text_extreme(rows, Ord::max);
+    ROLLING_VARIANCE "rolling_variance" Window |rows| rolling(
         rows,
         |value| value.map_or([0.0; 3], |value| [1.0, value, value * 0.0]),
         |a, b| if b[0] == 0.0 { a } else { merge_moments(a, b) },

@@ -1,46 +1,71 @@
 //! Cutting, padding and replacing in text. A null beside the first argument reads as empty.
 
-use super::char_count;
+use std::ops::Range;
+
+use super::lanes::{SLACK, append, as_str, same};
+use super::search::Needles;
+use super::{char_count, trimmed};
 use crate::kernels::bits::Mask;
-use crate::kernels::column::{bool_word, text_span, text_word};
+use crate::kernels::column::text_word;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 
 /// Gives a part of each text of the first argument, without a copy.
-pub fn parts<'a>(
-    call: &Call<'a>,
+#[inline]
+fn parts(
+    call: &Call,
     lanes: Mask,
     out: &mut Tile,
-    mut part_of: impl FnMut(usize, &'a str) -> Option<&'a str>,
+    mut part_of: impl FnMut(usize) -> Option<Range<usize>>,
 ) -> Outcome {
-    let texts = call.args[0];
-    out.heap = texts.heap.clone();
-    call.words_in(lanes, out, |lane| {
-        let whole = texts.text(lane);
-        let part = part_of(lane, whole)?;
-        let start =
-            text_span(texts.word(lane)).start + (part.as_ptr().addr() - whole.as_ptr().addr());
-        Some(text_word(start..start + part.len()))
-    })
+    out.heap = call.args[0].heap.clone();
+    call.words_in(lanes, out, |lane| part_of(lane).map(text_word))
 }
 
 pub static TRIM: Kernel = Kernel::new(
     "trim",
-    Form::General(|call, out| parts(call, call.args[0].valid, out, |_, text| Some(text.trim()))),
+    Form::General(|call, out| {
+        let texts = call.text_arg(0);
+        parts(call, texts.valid, out, |lane| {
+            let part = trimmed(texts.get(lane));
+            let start = if part.is_empty() {
+                texts.span(lane).start
+            } else {
+                part.as_ptr().addr() - texts.heap.as_ptr().addr()
+            };
+            Some(start..start + part.len())
+        })
+    }),
 );
 
 /// `(text, separator, n)`, from 1, or from the end if negative. An empty separator splits nothing.
 pub static SPLIT_PART: Kernel = Kernel::costly(
     "split_part",
     Form::General(|call, out| {
-        parts(call, call.args[0].valid & call.args[2].valid, out, |lane, text| {
-            let (separator, number) = (call.args[1].text(lane), call.args[2].word(lane));
-            let skipped = (number.abs() as usize).checked_sub(1)?;
-            match separator {
-                "" => (skipped == 0).then_some(text),
-                _ if number < 0.0 => text.rsplit(separator).nth(skipped),
-                _ => text.split(separator).nth(skipped),
+        let (texts, separators, numbers) =
+            (call.text_arg(0), call.text_arg(1), call.args[2].words(call.len));
+        let needles = Needles::new(&texts, separators);
+        parts(call, texts.valid & call.args[2].valid, out, |lane| {
+            let (mut rest, skipped) =
+                (texts.span(lane), (numbers[lane].abs() as u32).checked_sub(1)?);
+            if separators.span(lane).is_empty() {
+                return (skipped == 0).then_some(rest);
             }
+            if numbers[lane] < 0.0 {
+                let last =
+                    |rest: &Range<usize>| rfind(&texts.heap[rest.clone()], separators.get(lane));
+                for _ in 0..skipped {
+                    rest.end = rest.start + last(&rest)?;
+                }
+                return Some(
+                    rest.start + last(&rest).map_or(0, |at| at + separators.span(lane).len())
+                        ..rest.end,
+                );
+            }
+            for _ in 0..skipped {
+                rest.start = needles.find(lane, rest.clone())?.end;
+            }
+            Some(rest.start..needles.find(lane, rest.clone()).map_or(rest.end, |found| found.start))
         })
     }),
 );
@@ -49,45 +74,77 @@ pub static SPLIT_PART: Kernel = Kernel::costly(
 pub static REPLACE: Kernel = Kernel::costly(
     "replace",
     Form::General(|call, out| {
-        call.texts_in(call.args[0].valid, out, |lane, bytes| {
-            let [text, old, new] = [0, 1, 2].map(|arg| call.args[arg].text(lane));
-            let (start, mut kept) = (bytes.len(), 0);
-            for (at, _) in text.match_indices(old).take_while(|_| !old.is_empty()) {
-                call.claim_text(start, bytes.len() - start + new.len())?;
-                bytes.extend_from_slice(&text.as_bytes()[kept..at]);
-                bytes.extend_from_slice(new.as_bytes());
-                kept = at + old.len();
+        let [texts, olds, news] = [0, 1, 2].map(|arg| call.text_arg(arg));
+        let needles = Needles::new(&texts, olds);
+        call.texts_in(texts.valid, out, |lane, bytes| {
+            let (start, mut rest, is_sought) =
+                (bytes.len(), texts.span(lane), !olds.span(lane).is_empty());
+            while is_sought && let Some(found) = needles.find(lane, rest.clone()) {
+                call.claim_text(start, bytes.len() - start + news.span(lane).len())?;
+                append(bytes, texts.heap, rest.start..found.start);
+                news.append(lane, bytes);
+                rest.start = found.end;
             }
-            bytes.extend_from_slice(&text.as_bytes()[kept..]);
+            append(bytes, texts.heap, rest);
             Ok(true)
         })
     }),
 );
 
-fn affix(call: &Call, out: &mut Tile, has: fn(&[u8], &[u8]) -> bool) -> Outcome {
-    call.words_in(Mask::ALL, out, |lane| {
-        Some(bool_word(has(call.args[0].bytes(lane), call.args[1].bytes(lane))))
+fn rfind(text: &[u8], needle: &[u8]) -> Option<usize> {
+    match needle {
+        [byte] => text.iter().rposition(|other| other == byte),
+        _ => memchr::memmem::rfind(text, needle),
+    }
+}
+
+/// `end_of` gives so many bytes of a text.
+#[inline(always)]
+fn affix(
+    call: &Call,
+    out: &mut Tile,
+    end_of: impl Fn(Range<usize>, usize) -> Range<usize>,
+) -> Outcome {
+    let [texts, affixes] = [0, 1].map(|arg| call.text_arg(arg));
+    call.truths(out, |lane| {
+        let (text, affix) = (texts.span(lane), affixes.span(lane));
+        let len = text.len().min(affix.len());
+        same((texts.heap, end_of(text, len)), (affixes.heap, affix))
     })
 }
 
-pub static STARTS_WITH: Kernel =
-    Kernel::new("starts_with", Form::General(|call, out| affix(call, out, <[u8]>::starts_with)));
-pub static ENDS_WITH: Kernel =
-    Kernel::new("ends_with", Form::General(|call, out| affix(call, out, <[u8]>::ends_with)));
+pub static STARTS_WITH: Kernel = Kernel::new(
+    "starts_with",
+    Form::General(|call, out| affix(call, out, |text, len| text.start..text.start + len)),
+);
+pub static ENDS_WITH: Kernel = Kernel::new(
+    "ends_with",
+    Form::General(|call, out| affix(call, out, |text, len| text.end - len..text.end)),
+);
 
 /// `(text, width, fill)`
 fn pad(call: &Call, out: &mut Tile, on_the_left: bool) -> Outcome {
-    call.texts_in(call.args[0].valid & call.args[1].valid, out, |lane, bytes| {
-        let (text, fill) = (call.args[0].bytes(lane), call.args[2].text(lane));
-        let missing = (call.args[1].word(lane) as usize).saturating_sub(char_count(text));
+    let (texts, widths, fills) = (call.text_arg(0), call.args[1].words(call.len), call.text_arg(2));
+    let is_ascii = texts.ascii_hull().is_some();
+    call.texts_in(texts.valid & call.args[1].valid, out, |lane, bytes| {
+        let text = texts.get(lane);
+        let missing = (widths[lane] as usize).saturating_sub(if is_ascii {
+            text.len()
+        } else {
+            char_count(text)
+        });
         call.claim_text(bytes.len(), missing.saturating_add(text.len()))?;
-        let (before, after) = if on_the_left { (&[][..], text) } else { (text, &[][..]) };
-        bytes.extend_from_slice(before);
-        fill.chars()
-            .cycle()
-            .take(missing)
-            .for_each(|letter| bytes.extend(letter.encode_utf8(&mut [0; 4]).bytes()));
-        bytes.extend_from_slice(after);
+        if !on_the_left {
+            texts.append(lane, bytes);
+        }
+        match fills.get(lane) {
+            &[byte] if missing <= SLACK => append(bytes, &[byte; SLACK], 0..missing),
+            fill => (as_str(fill).chars().cycle().take(missing))
+                .for_each(|letter| bytes.extend(letter.encode_utf8(&mut [0; 4]).bytes())),
+        }
+        if on_the_left {
+            texts.append(lane, bytes);
+        }
         Ok(true)
     })
 }

@@ -1,21 +1,42 @@
 //! The text operations behind operators and conversions. Sizes and positions count characters.
 
+pub mod case;
 pub mod codes;
+pub mod conversions;
 pub mod editing;
+pub mod lanes;
+pub mod packed;
 pub mod regexes;
+pub mod repeats;
+pub mod search;
 pub mod wildcard;
 
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::bits::Mask;
-use super::column::{bool_word, int_word, text_span, text_word};
+use self::lanes::{SLACK, Texts, as_str, head, length, same};
+use self::search::Needles;
+use smallvec::SmallVec;
+
+use super::bits::{Mask, TILE};
+use super::column::{Heap, bool_word, text_span, text_word};
+use super::groups::reduce::{greater, lesser};
+use super::isa::multiversion;
 use super::kernel::{Call, Form, Kernel, Outcome};
-use super::numbers::printing::{single_as_written, write_shortest};
+use super::numbers::numerals::{to_float, to_integer};
 use super::tile::Tile;
 
 fn starts_char(byte: &u8) -> bool {
     byte & 0xc0 != 0x80
+}
+
+/// Without the white space at its ends.
+#[inline]
+pub fn trimmed(text: &[u8]) -> &[u8] {
+    match (text.first(), text.last()) {
+        (Some(first), Some(last)) if first.is_ascii_graphic() && last.is_ascii_graphic() => text,
+        _ => as_str(text).trim().as_bytes(),
+    }
 }
 
 pub fn char_count(text: &[u8]) -> usize {
@@ -24,6 +45,10 @@ pub fn char_count(text: &[u8]) -> usize {
 
 /// The bytes of the characters from `start` to before `end`, stopping at either end of the text.
 pub fn char_range(text: &[u8], start: f64, end: f64) -> Range<usize> {
+    if text.is_ascii() {
+        let first = (start as usize).min(text.len());
+        return first..(end as usize).clamp(first, text.len());
+    }
     let offset = |text: &[u8], chars: usize| {
         text.iter()
             .enumerate()
@@ -39,43 +64,105 @@ pub fn char_range(text: &[u8], start: f64, end: f64) -> Range<usize> {
 pub static CONCAT: Kernel = Kernel::costly(
     "concat",
     Form::General(|call, out| {
-        call.texts_in(Mask::ALL, out, |lane, bytes| {
-            call.claim_text(bytes.len(), call.args.iter().map(|arg| arg.bytes(lane).len()).sum())?;
-            call.args.iter().for_each(|arg| bytes.extend_from_slice(arg.bytes(lane)));
-            Ok(true)
-        })
+        let parts: SmallVec<[Texts; 4]> =
+            (0..call.args.len()).map(|arg| call.text_arg(arg)).collect();
+        let mut lengths = [0; TILE];
+        let lengths = &mut lengths[..call.len];
+        for part in &parts {
+            lengths.iter_mut().enumerate().for_each(|(lane, len)| *len += part.span(lane).len());
+        }
+        let (total, longest) =
+            (lengths.iter().sum::<usize>(), lengths.iter().copied().max().unwrap_or(0));
+        call.claim_text(total - longest, longest)?;
+        let mut bytes = Vec::with_capacity(total + SLACK);
+        for (lane, out) in out.words_mut(call.len).iter_mut().enumerate() {
+            let start = bytes.len();
+            parts.iter().for_each(|part| part.append(lane, &mut bytes));
+            *out = text_word(start..bytes.len());
+        }
+        (out.valid, out.heap) = (Mask::ALL, Heap::of_texts(bytes));
+        Ok(())
     }),
 );
 
-#[inline]
-fn compare(call: &Call, out: &mut Tile, holds: impl Fn(&[u8], &[u8]) -> bool) -> Outcome {
-    call.words_in(Mask::ALL, out, |lane| {
-        Some(bool_word(holds(call.args[0].bytes(lane), call.args[1].bytes(lane))))
+#[inline(always)]
+fn equality(call: &Call, out: &mut Tile, wanted: bool) -> Outcome {
+    let [a, b] = [0, 1].map(|arg| call.text_arg(arg));
+    let (a, b) = if a.constant().is_some() { (b, a) } else { (a, b) };
+    if let Some(text) = b.constant()
+        && a.valid.covers(call.len)
+        && let Some(word) = only_word(a.heap, text)
+    {
+        match_words(call.isa, a.words, word, wanted, out.words_mut(call.len));
+        out.valid = Mask::ALL;
+        return Ok(());
+    }
+    if let Some(text) = b.constant().filter(|text| text.len() <= 16) {
+        let fixed = (text.len(), head(text, 0..text.len()));
+        return call.truths(out, |lane| {
+            let span = a.span(lane);
+            ((span.len() == fixed.0) & (head(a.heap, span) == fixed.1)) == wanted
+        });
+    }
+    call.truths(out, |lane| same((a.heap, a.span(lane)), (b.heap, b.span(lane))) == wanted)
+}
+
+/// The one word that `text` can have in a small heap, such as a dictionary's.
+fn only_word(heap: &[u8], text: &[u8]) -> Option<u64> {
+    if heap.len() > repeats::SMALL_HEAP {
+        return None;
+    }
+    let Some(start) = memchr::memmem::find(heap, text) else { return Some(u64::MAX) };
+    let is_alone = !text.is_empty() && memchr::memmem::find(&heap[start + 1..], text).is_none();
+    is_alone.then(|| text_word(start..start + text.len()).to_bits())
+}
+
+multiversion! {
+    fn match_words(words: &[f64], word: u64, wanted: bool, out: &mut [f64]) {
+        for (out, other) in out.iter_mut().zip(words) {
+            *out = bool_word((other.to_bits() == word) == wanted);
+        }
+    }
+}
+
+#[inline(always)]
+fn order(call: &Call, out: &mut Tile, holds: impl Fn(Ordering) -> bool) -> Outcome {
+    let [a, b] = [0, 1].map(|arg| call.text_arg(arg));
+    call.truths(out, |lane| {
+        match [a, b].map(|side| head(side.heap, side.span(lane)).swap_bytes()) {
+            [first, second] if first == second => holds(a.get(lane).cmp(b.get(lane))),
+            [first, second] => holds(first.cmp(&second)),
+        }
     })
 }
 
 pub static EQ: Kernel =
-    Kernel::new("eq_text", Form::General(|call, out| compare(call, out, |a, b| a == b)));
+    Kernel::new("eq_text", Form::General(|call, out| equality(call, out, true)));
 pub static NE: Kernel =
-    Kernel::new("ne_text", Form::General(|call, out| compare(call, out, |a, b| a != b)));
+    Kernel::new("ne_text", Form::General(|call, out| equality(call, out, false)));
 pub static LT: Kernel =
-    Kernel::new("lt_text", Form::General(|call, out| compare(call, out, |a, b| a < b)));
-pub static LE: Kernel = Kernel::new(
-    "le_text",
-    Form::General(|call, out| compare(call, out, |a, b| a.cmp(b) != Ordering::Greater)),
-);
+    Kernel::new("lt_text", Form::General(|call, out| order(call, out, Ordering::is_lt)));
+pub static LE: Kernel =
+    Kernel::new("le_text", Form::General(|call, out| order(call, out, Ordering::is_le)));
+
 /// `(needle, text)`
 pub static WITHIN: Kernel = Kernel::costly(
     "within",
     Form::General(|call, out| {
-        compare(call, out, |needle, text| memchr::memmem::find(text, needle).is_some())
+        let texts = call.text_arg(1);
+        let needles = Needles::new(&texts, call.text_arg(0));
+        call.truths(out, |lane| needles.find(lane, texts.span(lane)).is_some())
     }),
 );
 
 pub static LENGTH: Kernel = Kernel::new(
     "length",
     Form::General(|call, out| {
-        call.words(out, |lane| Some(char_count(call.args[0].bytes(lane)) as f64))
+        let texts = call.text_arg(0);
+        if texts.ascii_hull().is_some() {
+            return call.words(out, |lane| Some(f64::from(length(texts.words[lane]) as i32)));
+        }
+        call.words(out, |lane| Some(char_count(texts.get(lane)) as f64))
     }),
 );
 
@@ -83,16 +170,32 @@ pub static LENGTH: Kernel = Kernel::new(
 pub static SUBSTRING: Kernel = Kernel::new(
     "substring",
     Form::General(|call, out| {
-        let texts = call.args[0];
-        out.heap = texts.heap.clone();
+        let (texts, [starts, ends]) =
+            (call.text_arg(0), [1, 2].map(|arg| call.args[arg].words(call.len)));
+        out.heap = call.args[0].heap.clone();
+        if texts.ascii_hull().is_some() {
+            out.valid = call.all_valid();
+            cut_bytes(call.isa, texts.words, starts, ends, out.words_mut(call.len));
+            return Ok(());
+        }
         call.words(out, |lane| {
-            let base = text_span(texts.word(lane)).start;
-            let part =
-                char_range(texts.bytes(lane), call.args[1].word(lane), call.args[2].word(lane));
+            let (base, part) =
+                (texts.span(lane).start, char_range(texts.get(lane), starts[lane], ends[lane]));
             Some(text_word(base + part.start..base + part.end))
         })
     }),
 );
+
+multiversion! {
+    fn cut_bytes(texts: &[f64], starts: &[f64], ends: &[f64], out: &mut [f64]) {
+        for (((out, &word), &start), &end) in out.iter_mut().zip(texts).zip(starts).zip(ends) {
+            let (base, len) = (text_span(word).start, to_float(length(word) as u64));
+            let start = lesser(greater(0.0, start.trunc()), len);
+            let end = lesser(greater(start, end.trunc()), len);
+            *out = text_word(base + to_integer(start) as usize..base + to_integer(end) as usize);
+        }
+    }
+}
 
 /// `(text, start, end, replacement)`: overwrites as many characters as the shorter of range and
 /// replacement has.
@@ -109,143 +212,6 @@ pub static OVERWRITE: Kernel = Kernel::costly(
                 bytes.extend_from_slice(piece);
             }
             Ok(true)
-        })
-    }),
-);
-
-fn change_case(
-    call: &Call,
-    out: &mut Tile,
-    ascii: fn(&mut [u8]),
-    unicode: fn(&str) -> String,
-) -> Outcome {
-    call.texts(out, |lane, bytes| {
-        let (start, text) = (bytes.len(), call.args[0].bytes(lane));
-        if text.is_ascii() {
-            bytes.extend_from_slice(text);
-            ascii(&mut bytes[start..]);
-        } else {
-            bytes.extend_from_slice(unicode(call.args[0].text(lane)).as_bytes());
-        }
-        Ok(true)
-    })
-}
-
-pub static LOWER: Kernel = Kernel::costly(
-    "lower",
-    Form::General(|call, out| {
-        change_case(call, out, <[u8]>::make_ascii_lowercase, str::to_lowercase)
-    }),
-);
-pub static UPPER: Kernel = Kernel::costly(
-    "upper",
-    Form::General(|call, out| {
-        change_case(call, out, <[u8]>::make_ascii_uppercase, str::to_uppercase)
-    }),
-);
-/// One case for each character, and one character for each, so that `?` and positions still fit.
-pub static FOLD_CASE: Kernel = Kernel::costly(
-    "fold_case",
-    Form::General(|call, out| {
-        change_case(call, out, <[u8]>::make_ascii_lowercase, |text| {
-            text.chars()
-                .map(|letter| {
-                    if letter == 'ς' {
-                        'σ'
-                    } else {
-                        letter.to_lowercase().next().unwrap_or(letter)
-                    }
-                })
-                .collect()
-        })
-    }),
-);
-
-#[inline]
-fn print_each(call: &Call, out: &mut Tile, write: impl Fn(f64, &mut Vec<u8>)) -> Outcome {
-    call.texts(out, |lane, bytes| {
-        write(call.args[0].word(lane), bytes);
-        Ok(true)
-    })
-}
-
-pub static FROM_FLOAT: Kernel = Kernel::costly(
-    "float_to_text",
-    Form::General(|call, out| print_each(call, out, write_shortest)),
-);
-/// The shortest text that reads back as the same 32-bit float.
-pub static FROM_SINGLE: Kernel = Kernel::costly(
-    "single_to_text",
-    Form::General(|call, out| {
-        print_each(call, out, |word, bytes| write_shortest(single_as_written(word as f32), bytes))
-    }),
-);
-pub static FROM_INT: Kernel = Kernel::costly(
-    "int_to_text",
-    Form::General(|call, out| {
-        print_each(call, out, |word, bytes| {
-            bytes.extend(itoa::Buffer::new().format(word.to_bits() as i64).bytes())
-        })
-    }),
-);
-pub static FROM_BOOL: Kernel = Kernel::costly(
-    "bool_to_text",
-    Form::General(|call, out| {
-        print_each(call, out, |word, bytes| {
-            bytes.extend(if word == 0.0 { "false" } else { "true" }.bytes())
-        })
-    }),
-);
-/// A vector of texts as `[a,b,c]`.
-pub static FROM_TEXTS: Kernel = Kernel::costly(
-    "texts_to_text",
-    Form::General(|call, out| {
-        let items = call.args[0].items();
-        call.texts(out, |lane, bytes| {
-            let texts = call.args[0]
-                .span(lane)
-                .map(|at| items.get(at).map_or(&b"null"[..], |_| items.text(at)));
-            bytes.extend([&b"["[..], &texts.collect::<Vec<_>>().join(&b','), b"]"].concat());
-            Ok(true)
-        })
-    }),
-);
-
-/// Null where the text is not a number.
-pub static TO_FLOAT: Kernel = Kernel::costly(
-    "text_to_float",
-    Form::General(|call, out| {
-        call.words(out, |lane| fast_float2::parse(call.args[0].text(lane).trim()).ok())
-    }),
-);
-/// Whether the text is a number with more digits than a float is sure to keep.
-pub static LOSES_DIGITS: Kernel = Kernel::costly(
-    "text_loses_digits",
-    Form::General(|call, out| {
-        call.words(out, |lane| {
-            let digits = call.args[0]
-                .text(lane)
-                .trim_matches(['-', '0', '.'])
-                .bytes()
-                .filter(u8::is_ascii_digit);
-            Some(bool_word(digits.count() > 15))
-        })
-    }),
-);
-/// Null where the text is not a whole number that fits.
-pub static TO_INT: Kernel = Kernel::costly(
-    "text_to_int",
-    Form::General(|call, out| {
-        call.words(out, |lane| call.args[0].text(lane).trim().parse().ok().map(int_word))
-    }),
-);
-/// Null where the text is only white space.
-pub static UNLESS_BLANK: Kernel = Kernel::new(
-    "unless_blank",
-    Form::General(|call, out| {
-        out.heap = call.args[0].heap.clone();
-        call.words(out, |lane| {
-            call.args[0].get(lane).filter(|_| !call.args[0].text(lane).trim().is_empty())
         })
     }),
 );

@@ -1,43 +1,129 @@
 //! Regular expressions. The last argument is the pattern, and a lane whose pattern is broken gives
 //! null.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use regex::Regex;
+use regex_automata::meta::{Cache, Regex};
+use regex_automata::util::pool::Pool;
+use regex_automata::util::primitives::NonMaxUsize;
+use regex_automata::util::syntax;
+use regex_automata::{Anchored, Input};
 
-use super::editing::parts;
-use crate::kernels::column::bool_word;
+use super::lanes::{Texts, as_str};
+use crate::kernels::column::{bool_word, text_word};
 use crate::kernels::configured::{Configured, Prepared};
-use crate::kernels::kernel::Call;
+use crate::kernels::kernel::{Call, Outcome};
+use crate::kernels::tile::Tile;
 
 /// A pattern that is known beforehand.
-pub type Compiled = Prepared<Arc<str>, Regex>;
+pub type Compiled = Prepared<Arc<str>, Pattern>;
 
-/// The pattern of each lane. One that is known beforehand is compiled once, and any other when it
-/// changes.
-struct Patterns<'a> {
-    fixed: Option<&'a Regex>,
-    call: &'a Call<'a>,
-    last: Option<(&'a str, Option<Regex>)>,
+#[derive(Clone)]
+pub struct Pattern {
+    general: Arc<Engine>,
+    /// The same for ASCII texts. Its small classes allow a faster way to the groups.
+    ascii: Option<Arc<Engine>>,
 }
 
-impl Patterns<'_> {
-    fn of(&mut self, lane: usize) -> Option<&Regex> {
-        if self.fixed.is_some() {
-            return self.fixed;
-        }
-        let pattern = self.call.args[self.call.args.len() - 1].text(lane);
-        self.last.take_if(|last| last.0 != pattern);
-        self.last.get_or_insert_with(|| (pattern, Regex::new(pattern).ok())).1.as_ref()
+struct Engine {
+    regex: Regex,
+    /// A thread takes one for a whole tile.
+    caches: Pool<Option<Cache>>,
+}
+
+impl Engine {
+    fn new(regex: Regex) -> Arc<Engine> {
+        Arc::new(Engine { regex, caches: Pool::new(|| None) })
     }
+}
+
+impl Pattern {
+    /// The error is the cause alone.
+    pub fn new(pattern: &str) -> Result<Pattern, String> {
+        let general = Regex::new(pattern).map_err(|error| {
+            let report =
+                error.syntax_error().map_or("it is too large".to_owned(), ToString::to_string);
+            report.lines().last().unwrap_or_default().trim_start_matches("error: ").to_owned()
+        })?;
+        // Other letters can fold to ASCII ones.
+        let is_ascii =
+            pattern.is_ascii() && !["\\x", "\\u", "\\U"].iter().any(|code| pattern.contains(code));
+        let bytewise = syntax::Config::new().unicode(false).utf8(false);
+        let ascii = is_ascii.then(|| Regex::builder().syntax(bytewise).build(pattern).ok());
+        Ok(Pattern { general: Engine::new(general), ascii: ascii.flatten().map(Engine::new) })
+    }
+
+    /// With the whole match.
+    pub fn groups(&self) -> usize {
+        self.general.regex.captures_len()
+    }
+}
+
+/// Searches with one pattern.
+struct Matcher<'m> {
+    regex: &'m Regex,
+    cache: &'m mut Cache,
+    slots: &'m mut Vec<Option<NonMaxUsize>>,
+}
+
+impl Matcher<'_> {
+    fn is_match(&mut self, text: &[u8]) -> bool {
+        self.regex.search_half_with(self.cache, &Input::new(text).earliest(true)).is_some()
+    }
+
+    fn group(&mut self, text: &[u8], group: Option<usize>) -> Option<Range<usize>> {
+        let (groups, input) = (self.regex.captures_len(), Input::new(text));
+        let group =
+            Some(group.unwrap_or(usize::from(groups > 1))).filter(|&group| group < groups)?;
+        let whole = self.regex.search_with(self.cache, &input)?.range();
+        if group == 0 {
+            return Some(whole);
+        }
+        self.slots.resize(2 * groups, None);
+        self.regex.search_slots_with(
+            self.cache,
+            &input.range(whole).anchored(Anchored::Yes),
+            self.slots,
+        )?;
+        Some(self.slots[2 * group]?.get()..self.slots[2 * group + 1]?.get())
+    }
+}
+
+/// Computes a word for each lane that has a pattern. One that is known beforehand is compiled once,
+/// and any other when it changes.
+#[inline]
+fn search(
+    fixed: Option<&Pattern>,
+    call: &Call,
+    out: &mut Tile,
+    word_of: impl Fn(&mut Matcher, &Texts, usize) -> Option<f64>,
+) -> Outcome {
+    let (texts, patterns) = (call.text_arg(0), call.text_arg(call.args.len() - 1));
+    let slots = &mut Vec::new();
+    if let Some(Pattern { general, ascii }) = fixed {
+        let Engine { regex, caches } =
+            &**ascii.as_ref().filter(|_| texts.ascii_hull().is_some()).unwrap_or(general);
+        let mut cache = caches.get();
+        let mut matcher =
+            Matcher { regex, cache: cache.get_or_insert_with(|| regex.create_cache()), slots };
+        return call.words_in(patterns.valid, out, |lane| word_of(&mut matcher, &texts, lane));
+    }
+    let mut last = None;
+    call.words_in(patterns.valid, out, |lane| {
+        let pattern = as_str(patterns.get(lane));
+        last.take_if(|(known, _)| *known != pattern);
+        let compile = || Regex::new(pattern).ok().map(|regex| (regex.create_cache(), regex));
+        let (cache, regex) = last.get_or_insert_with(|| (pattern, compile())).1.as_mut()?;
+        word_of(&mut Matcher { regex, cache, slots }, &texts, lane)
+    })
 }
 
 /// `(text, pattern)`: whether it matches anywhere. A null text reads as empty.
 pub fn matching(fixed: Option<Compiled>) -> Configured {
     Configured::new("matches", fixed, |fixed, call, out| {
-        let mut patterns = Patterns { fixed: fixed.as_deref(), call, last: None };
-        call.words_in(call.args[1].valid, out, |lane| {
-            Some(bool_word(patterns.of(lane)?.is_match(call.args[0].text(lane))))
+        search(fixed.as_deref(), call, out, |matcher, texts, lane| {
+            Some(bool_word(matcher.is_match(texts.get(lane))))
         })
     })
 }
@@ -46,17 +132,12 @@ pub fn matching(fixed: Option<Compiled>) -> Configured {
 /// one, else all.
 pub fn extracting(fixed: Option<Compiled>) -> Configured {
     Configured::new("extract", fixed, |fixed, call, out| {
-        let mut patterns = Patterns { fixed: fixed.as_deref(), call, last: None };
-        parts(call, call.args[0].valid & call.args[2].valid, out, |lane, text| {
-            let regex = patterns.of(lane)?;
-            match call.args[1]
-                .get(lane)
-                .map_or(usize::from(regex.captures_len() > 1), |group| group as usize)
-            {
-                0 => regex.find(text),
-                group => regex.captures(text)?.get(group),
-            }
-            .map(|found| found.as_str())
+        out.heap = call.args[0].heap.clone();
+        search(fixed.as_deref(), call, out, |matcher, texts, lane| {
+            let (base, group) =
+                (texts.span(lane).start, call.args[1].get(lane).map(|group| group as usize));
+            let part = matcher.group(texts.valid.get(lane).then(|| texts.get(lane))?, group)?;
+            Some(text_word(base + part.start..base + part.end))
         })
     })
 }

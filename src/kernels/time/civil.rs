@@ -28,7 +28,7 @@ impl Civil {
     #[inline(always)]
     pub fn of(days: i64) -> Civil {
         let quarters = (days as u32).wrapping_add(DAYS_BACK).wrapping_mul(4) | 3;
-        let (century, in_century) = (quarters / 146_097, quarters % 146_097 | 3);
+        let (century, in_century) = (quarters / 146_097, (quarters % 146_097) | 3);
         let years = u64::from(in_century) * 2_939_745;
         let (year, in_year) = (100 * century + (years >> 32) as u32, years as u32 / 11_758_980);
         let (months, is_next) = (2_141 * in_year + 197_913, u32::from(in_year >= 306));

@@ -16,6 +16,7 @@ use super::civil::{Civil, SECONDS_A_DAY};
 use crate::kernels::column::{bool_word, int_of, int_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Form, Kernel};
+use crate::kernels::text::lanes::as_str;
 
 /// A `strptime` that takes an offset in any spelling for `%z`, and no short year for `%Y`.
 pub fn strptime(format: &str, text: &[u8]) -> Option<BrokenDownTime> {
@@ -67,6 +68,14 @@ pub fn read(text: &str, format: Option<&str>) -> Option<Wall> {
 /// The pairs of digits that a layout can hold, in the order of [`Layout::places`].
 const PAIRS: [char; 7] = ['C', 'y', 'm', 'd', 'H', 'M', 'S'];
 const WIDEST: usize = 32;
+const DIGIT_PAIRS: [[u8; 2]; 100] = {
+    let (mut pairs, mut pair) = ([[0; 2]; 100], 0);
+    while pair < 100 {
+        pairs[pair as usize] = [b'0' + pair / 10, b'0' + pair % 10];
+        pair += 1;
+    }
+    pairs
+};
 
 #[derive(Clone)]
 struct Layout {
@@ -75,8 +84,8 @@ struct Layout {
     len: usize,
     /// Where each pair stands.
     places: [Option<u8>; PAIRS.len()],
-    /// 1 where the template has a digit.
-    digits: [u8; WIDEST],
+    /// How far each byte may be above the template's: 9 for a digit, and any amount past the end.
+    leeway: [u8; WIDEST],
     /// It fits only times that have no fraction of a second.
     whole_seconds: bool,
 }
@@ -90,7 +99,7 @@ impl Layout {
             template: [0; WIDEST],
             len: 0,
             places: [None; PAIRS.len()],
-            digits: [0; WIDEST],
+            leeway: [u8::MAX; WIDEST],
             whole_seconds: format.contains("%.f"),
         };
         let mut bytes = whole.bytes();
@@ -100,10 +109,11 @@ impl Layout {
                 let place = &mut layout.places[PAIRS.iter().position(|&pair| pair == letter)?];
                 place.replace(layout.len as u8).is_none().then_some(())?;
                 layout.template.get_mut(layout.len..layout.len + 2)?.fill(b'0');
-                layout.digits[layout.len..layout.len + 2].fill(1);
+                layout.leeway[layout.len..layout.len + 2].fill(9);
                 layout.len += 2;
             } else {
                 *layout.template.get_mut(layout.len)? = byte;
+                layout.leeway[layout.len] = 0;
                 layout.len += 1;
             }
         }
@@ -111,18 +121,17 @@ impl Layout {
     }
 
     #[inline(always)]
-    fn read(&self, text: &[u8]) -> Option<Wall> {
-        let wanted = self.template.iter().zip(&self.digits);
-        let fits = |all, (byte, (wanted, digit)): (&u8, (&u8, &u8))| {
-            all & (byte.wrapping_sub(*wanted) <= 9 * digit)
-        };
-        if text.len() != self.len || !text.iter().zip(wanted).fold(true, fits) {
+    fn read(&self, text: &[u8; WIDEST]) -> Option<Wall> {
+        let beyond =
+            |at: usize| text[at].wrapping_sub(self.template[at]).saturating_sub(self.leeway[at]);
+        if (0..WIDEST).fold(0, |any, at| any | beyond(at)) != 0 {
             return None;
         }
-        let pair = |place: Option<u8>| {
-            place.map(usize::from).map(|at| i64::from((text[at] & 15) * 10 + (text[at + 1] & 15)))
-        };
-        let [century, year, month, day, hour, minute, second] = self.places.map(pair);
+        let digit = |at: u8| text[usize::from(at) % WIDEST] & 15;
+        let pair =
+            |which: usize| self.places[which].map(|at| i64::from(digit(at) * 10 + digit(at + 1)));
+        let (century, year, month, day) = (pair(0), pair(1), pair(2), pair(3));
+        let (hour, minute, second) = (pair(4), pair(5), pair(6));
         let days = Civil::new(century? * 100 + year?, month?, day?)?.days();
         let (hour, minute, second) = match (hour, minute, second) {
             (None, None, None) => (0, 0, 0),
@@ -146,23 +155,21 @@ impl Layout {
         }
         let (Civil { year, month, day }, second) =
             (Civil::of(wall.days()), wall.second_of_day() as u32);
-        let pairs = [
-            year as u32 / 100,
-            year as u32 % 100,
-            month,
-            day,
-            second / 3_600,
-            second / 60 % 60,
-            second % 60,
-        ];
         let start = out.len();
         out.extend_from_slice(&self.template);
-        for (place, pair) in self.places.iter().zip(pairs) {
-            if let Some(at) = place {
-                out[start + usize::from(*at)..][..2]
-                    .copy_from_slice(&[b'0' + (pair / 10) as u8, b'0' + (pair % 10) as u8]);
+        let text = &mut out[start..][..WIDEST];
+        let mut put = |which: usize, pair: u32| {
+            if let Some(at) = self.places[which] {
+                text[usize::from(at)..][..2].copy_from_slice(&DIGIT_PAIRS[pair as usize]);
             }
-        }
+        };
+        put(0, year as u32 / 100);
+        put(1, year as u32 % 100);
+        put(2, month);
+        put(3, day);
+        put(4, second / 3_600);
+        put(5, second / 60 % 60);
+        put(6, second % 60);
         out.truncate(start + self.len);
         true
     }
@@ -193,12 +200,22 @@ impl Clock {
             Prepared::new((), |()| iso.into_iter().filter_map(Layout::of).collect::<Vec<_>>());
         Configured::new("parse_date", (self, layouts, iso), |(clock, layouts, iso), call, out| {
             clock.prepare(call);
-            let (texts, formats) = (call.args[0], call.args.get(1));
+            let (texts, formats) = (call.text_arg(0), call.args.get(1));
             let layouts = if formats.is_some() { &**layouts } else { &**iso };
             call.words(out, |lane| {
-                let laid_out = layouts.iter().find_map(|layout| layout.read(texts.bytes(lane)));
+                let span = texts.span(lane);
+                let text = texts.heap[span.start..].first_chunk();
+                let laid_out =
+                    layouts.iter().filter(|layout| layout.len == span.len()).find_map(|layout| {
+                        match text {
+                            Some(text) => layout.read(text),
+                            None => layout.read(&std::array::from_fn(|at| {
+                                texts.get(lane).get(at).copied().unwrap_or(0)
+                            })),
+                        }
+                    });
                 let wall = laid_out.or_else(|| {
-                    read(texts.text(lane), formats.map(|formats| formats.text(lane)))
+                    read(as_str(texts.get(lane)), formats.map(|formats| formats.text(lane)))
                 })?;
                 clock.ticks(wall).map(int_word)
             })

@@ -74,7 +74,7 @@ impl Sheet<'_, '_> {
     }
 
     /// [`Sheet::as_key`] of a vector.
-    pub(super) fn as_keys(&mut self, vector: Cell) -> Result<Cell> {
+    pub(super) fn key_maker(&mut self, vector: Cell) -> Result<Cell> {
         if vector.digits.is_none() {
             return Ok(vector);
         }
@@ -101,7 +101,7 @@ impl Sheet<'_, '_> {
         rules: Matching,
     ) -> Result<(Cell, Cell)> {
         let (column, wanted) = if rules.usual_comparison() == Comparison::Equal {
-            (self.as_keys(column)?, self.as_key(wanted))
+            (self.key_maker(column)?, self.as_key(wanted))
         } else {
             (column, wanted)
         };

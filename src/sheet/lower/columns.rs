@@ -241,7 +241,11 @@ impl<'a> Sheet<'_, 'a> {
     }
 
     fn integer_field(&mut self, integer: Id) -> Cell {
-        let digits = self.checker.apply(&crate::kernels::text::FROM_INT, &[integer], Item::Text);
+        let digits = self.checker.apply(
+            &crate::kernels::text::conversions::FROM_INT,
+            &[integer],
+            Item::Text,
+        );
         let word = self.field(digits).word;
         let text = Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, digits], Item::Text));
         Cell { text, usual: Kinds::NUMBER, ..Cell::of(word, Kinds::ANY) }

@@ -13,12 +13,12 @@ const ZEROS: u64 = ONES * b'0' as u64;
 pub const INTEGER_BIAS: f64 = (1u64 << 52) as f64;
 
 #[inline(always)]
-fn to_float(small: u64) -> f64 {
+pub fn to_float(small: u64) -> f64 {
     f64::from_bits(small | INTEGER_BIAS.to_bits()) - INTEGER_BIAS
 }
 
 #[inline(always)]
-fn to_integer(whole: f64) -> u64 {
+pub fn to_integer(whole: f64) -> u64 {
     (whole + INTEGER_BIAS).to_bits() ^ INTEGER_BIAS.to_bits()
 }
 
@@ -243,7 +243,7 @@ fn spell(high: f64, low: f64, point: u64, is_negative: bool, mark: u8) -> [u64; 
 }
 
 #[inline(always)]
-fn eight_digits(value: f64) -> u64 {
+pub fn eight_digits(value: f64) -> u64 {
     let upper = ((value + 0.5) * 1e-4).floor();
     let fours = to_integer(upper) | to_integer(value - upper * 1e4) << 32;
     let hundreds = ((fours * 10_486) >> 20) & 0x0000_007f_0000_007f;

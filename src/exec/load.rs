@@ -1,0 +1,100 @@
+//! Fills the registers that a program is passed, tile after tile.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::batch::Batch;
+use super::bind::Bound;
+use super::frame::Frame;
+use super::task::{Lanes, Work};
+use crate::error::Result;
+use crate::kernels::column::{Column, Heap};
+use crate::kernels::isa::Isa;
+use crate::kernels::tile::Tile;
+use crate::plan::backend::Backend;
+use crate::plan::passes::Location;
+
+pub struct Loader<'c> {
+    isa: Isa,
+    supplies: SmallVec<[Supply<'c>; 4]>,
+    /// Of the task's rows.
+    groups: &'c [u32],
+}
+
+enum Supply<'c> {
+    /// The register is filled once.
+    Fixed,
+    Rows(Bound),
+    ByGroup(&'c Column),
+}
+
+impl<'c> Loader<'c> {
+    pub fn new(
+        work: &'c Work,
+        batch: &'c Batch,
+        rows: &Range<usize>,
+        frame: &mut Frame,
+    ) -> Result<Loader<'c>> {
+        let supply = |(tile, &source): (&mut Tile, &Location)| {
+            let bound = match source {
+                Location::Table(slot) => {
+                    tile.splat(work.slots[slot].get(0), &work.slots[slot].heap);
+                    return Ok(Supply::Fixed);
+                }
+                Location::Group(slot) if work.lanes != Lanes::Groups => {
+                    tile.heap = work.slots[slot].heap.shared();
+                    return Ok(Supply::ByGroup(&work.slots[slot]));
+                }
+                Location::Group(slot) => Some(Bound::Column(work.slots[slot].slice(rows.clone()))),
+                _ if work.compute.backend == Backend::InPlace => {
+                    Some(Bound::Column(batch.part(source, rows.clone())?))
+                }
+                _ => batch.bound(source, rows.clone())?,
+            };
+            match &bound {
+                Some(Bound::Column(column)) => tile.attach(column),
+                Some(Bound::Unwidened(values, _)) => tile.heap = values.heap(),
+                None => tile.splat(Some(0.0), &Heap::None),
+            }
+            Ok(bound.map_or(Supply::Fixed, Supply::Rows))
+        };
+        let supplies =
+            frame.tiles.iter_mut().zip(&work.compute.sources).map(supply).collect::<Result<_>>()?;
+        let groups = batch.groups.as_ref().map_or(&[][..], |groups| &groups[rows.clone()]);
+        Ok(Loader { isa: work.rules.isa, supplies, groups })
+    }
+
+    pub fn column(&self, register: usize) -> Option<&Column> {
+        if let Supply::Rows(Bound::Column(column)) = &self.supplies[register] {
+            Some(column)
+        } else {
+            None
+        }
+    }
+
+    /// The words of as many columns as the processor can prefetch at once.
+    pub fn columns(&self) -> SmallVec<[&[f64]; 8]> {
+        (0..self.supplies.len())
+            .filter_map(|at| self.column(at))
+            .map(Column::words)
+            .take(8)
+            .collect()
+    }
+
+    /// `start` counts from the task's first row.
+    #[inline]
+    pub fn load(&self, frame: &mut Frame, start: usize, len: usize) {
+        for (tile, supply) in frame.tiles.iter_mut().zip(&self.supplies) {
+            match supply {
+                Supply::Fixed => {}
+                Supply::Rows(Bound::Column(column)) => tile.load(column, start, len),
+                Supply::Rows(Bound::Unwidened(values, valid)) => {
+                    tile.widen(self.isa, values, start, len);
+                    tile.valid = valid.mask(start);
+                }
+                Supply::ByGroup(values) => tile.gather(values, &self.groups[start..start + len]),
+            }
+        }
+    }
+}

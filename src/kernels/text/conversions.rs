@@ -1,0 +1,175 @@
+//! Numbers to and from text.
+
+use arrow::buffer::Buffer;
+
+use super::lanes::{SLACK, as_str};
+use super::trimmed;
+use crate::kernels::bits::TILE;
+use crate::kernels::column::{Heap, bool_word, int_of, int_word, text_word};
+use crate::kernels::isa::multiversion;
+use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
+use crate::kernels::numbers::numerals::{
+    SLOT, eight_digits, read_decimals, to_float, write_decimals,
+};
+use crate::kernels::numbers::printing::{single_as_written, write_shortest};
+use crate::kernels::tile::Tile;
+
+/// The vector code for numerals always works on a full block.
+const FEWEST_AT_ONCE: usize = 16;
+
+#[inline]
+fn print_each(call: &Call, out: &mut Tile, write: impl Fn(f64, &mut Vec<u8>)) -> Outcome {
+    call.texts(out, |lane, bytes| {
+        write(call.args[0].word(lane), bytes);
+        Ok(true)
+    })
+}
+
+pub static FROM_FLOAT: Kernel = Kernel::costly(
+    "float_to_text",
+    Form::General(|call, out| {
+        if call.len < FEWEST_AT_ONCE {
+            return print_each(call, out, write_shortest);
+        }
+        let (mut slots, mut spans) = (vec![[0; SLOT]; call.len + 2], Vec::with_capacity(call.len));
+        write_decimals(
+            call.isa,
+            call.args[0].words(call.len),
+            b'.',
+            &mut slots[..call.len],
+            &mut spans,
+        );
+        out.words_mut(call.len)
+            .iter_mut()
+            .zip(spans)
+            .for_each(|(out, span)| *out = text_word(span));
+        (out.valid, out.heap) =
+            (call.args[0].valid, Heap::Text(Buffer::from_vec(slots.into_flattened())));
+        Ok(())
+    }),
+);
+
+/// The shortest text that reads back as the same 32-bit float.
+pub static FROM_SINGLE: Kernel = Kernel::costly(
+    "single_to_text",
+    Form::General(|call, out| {
+        print_each(call, out, |word, bytes| write_shortest(single_as_written(word as f32), bytes))
+    }),
+);
+
+pub static FROM_INT: Kernel = Kernel::costly(
+    "int_to_text",
+    Form::General(|call, out| {
+        let (integers, mut digits) = (call.args[0].words(call.len), [0; TILE]);
+        if !spell_short(call.isa, integers, &mut digits) {
+            return print_each(call, out, |word, bytes| {
+                let mut buffer = itoa::Buffer::new();
+                bytes.extend_from_slice(buffer.format(int_of(word)).as_bytes());
+            });
+        }
+        let mut bytes = vec![0; 8 * call.len + SLACK];
+        let places = bytes.as_chunks_mut::<8>().0.iter_mut().zip(out.words_mut(call.len));
+        for (lane, ((place, out), digits)) in places.zip(digits).enumerate() {
+            let zeros = (digits ^ u64::from_le_bytes(*b"0000000x")).trailing_zeros() as usize / 8;
+            (*place, *out) = (digits.to_le_bytes(), text_word(8 * lane + zeros..8 * lane + 8));
+        }
+        (out.valid, out.heap) = (call.args[0].valid, Heap::Text(Buffer::from_vec(bytes)));
+        Ok(())
+    }),
+);
+
+multiversion! {
+    /// Eight digits for each integer, and whether that was enough for all, with no sign.
+    fn spell_short(integers: &[f64], digits: &mut [u64]) -> bool {
+        let mut is_short = true;
+        for (digits, word) in digits.iter_mut().zip(integers) {
+            is_short &= word.to_bits() < 100_000_000;
+            *digits = eight_digits(to_float(word.to_bits() & 0x7ff_ffff));
+        }
+        is_short
+    }
+}
+
+pub static FROM_BOOL: Kernel = Kernel::costly(
+    "bool_to_text",
+    Form::General(|call, out| {
+        print_each(call, out, |word, bytes| {
+            bytes.extend(if word == 0.0 { "false" } else { "true" }.bytes())
+        })
+    }),
+);
+
+/// A vector of texts as `[a,b,c]`.
+pub static FROM_TEXTS: Kernel = Kernel::costly(
+    "texts_to_text",
+    Form::General(|call, out| {
+        let items = call.args[0].items();
+        call.texts(out, |lane, bytes| {
+            let texts = call.args[0]
+                .span(lane)
+                .map(|at| items.get(at).map_or(&b"null"[..], |_| items.text(at)));
+            bytes.extend([&b"["[..], &texts.collect::<Vec<_>>().join(&b','), b"]"].concat());
+            Ok(true)
+        })
+    }),
+);
+
+/// Null where the text is not a number.
+pub static TO_FLOAT: Kernel = Kernel::costly(
+    "text_to_float",
+    Form::General(|call, out| {
+        let (texts, mut plain) = (call.text_arg(0), [f64::NAN; TILE]);
+        if call.len >= FEWEST_AT_ONCE && (1..=u32::MAX as usize).contains(&texts.heap.len()) {
+            let unquoted = |lane| match texts.span(lane) {
+                span if span.is_empty() || texts.heap[span.start] == b'"' => 0..0,
+                span => span.start as u32..span.end as u32,
+            };
+            let spans: Vec<_> = (0..call.len).map(unquoted).collect();
+            read_decimals(call.isa, texts.heap, &spans, b'.', &mut plain[..call.len]);
+        }
+        call.words(out, |lane| match plain[lane] {
+            value if value.is_nan() => fast_float2::parse(trimmed(texts.get(lane))).ok(),
+            value => Some(value),
+        })
+    }),
+);
+
+/// Whether the text is a number with more digits than a float is sure to keep.
+pub static LOSES_DIGITS: Kernel = Kernel::costly(
+    "text_loses_digits",
+    Form::General(|call, out| {
+        call.words(out, |lane| {
+            let digits = call.args[0]
+                .text(lane)
+                .trim_matches(['-', '0', '.'])
+                .bytes()
+                .filter(u8::is_ascii_digit);
+            Some(bool_word(digits.count() > 15))
+        })
+    }),
+);
+
+/// Null where the text is not a whole number that fits.
+pub static TO_INT: Kernel = Kernel::costly(
+    "text_to_int",
+    Form::General(|call, out| {
+        let texts = call.text_arg(0);
+        call.words(out, |lane| as_str(trimmed(texts.get(lane))).parse().ok().map(int_word))
+    }),
+);
+
+/// Null where the text is only white space.
+pub static UNLESS_BLANK: Kernel = Kernel::new(
+    "unless_blank",
+    Form::General(|call, out| {
+        let texts = call.text_arg(0);
+        out.copy_from(call.args[0], call.len);
+        for lane in 0..call.len {
+            let text = texts.get(lane);
+            if !text.first().is_some_and(u8::is_ascii_graphic) && trimmed(text).is_empty() {
+                out.valid.set(lane, false);
+            }
+        }
+        Ok(())
+    }),
+);

@@ -1,0 +1,176 @@
+//! The texts of a tile, as kernels read them.
+//!
+//! Most texts are short, and lie one after the other. So a kernel does what it can in one sweep
+//! over their [hull](Texts::hull), and moves the rest in pieces of a fixed size, without a call.
+
+use std::ops::Range;
+
+use crate::kernels::bits::Mask;
+use crate::kernels::column::{LONGEST_TEXT, int_of, int_word, text_span, text_word};
+use crate::kernels::isa::{Isa, multiversion};
+use crate::kernels::tile::Tile;
+
+/// The size of a fixed move. A heap that ends in so many spare bytes has only such moves.
+pub const SLACK: usize = 32;
+
+/// A null reads as empty.
+#[derive(Clone, Copy)]
+pub struct Texts<'a> {
+    isa: Isa,
+    pub words: &'a [f64],
+    pub valid: Mask,
+    has_nulls: bool,
+    pub heap: &'a [u8],
+}
+
+impl<'a> Texts<'a> {
+    #[inline]
+    pub fn of(isa: Isa, tile: &'a Tile, len: usize) -> Texts<'a> {
+        let (words, valid) = (tile.words(len), tile.valid);
+        Texts { isa, words, valid, has_nulls: !valid.covers(len), heap: tile.heap.bytes() }
+    }
+
+    #[inline(always)]
+    pub fn span(&self, lane: usize) -> Range<usize> {
+        if self.has_nulls && !self.valid.get(lane) { 0..0 } else { text_span(self.words[lane]) }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, lane: usize) -> &'a [u8] {
+        &self.heap[self.span(lane)]
+    }
+
+    #[inline(always)]
+    pub fn append(&self, lane: usize, out: &mut Vec<u8>) {
+        append(out, self.heap, self.span(lane));
+    }
+
+    /// The text, if every lane has the same word.
+    #[inline]
+    pub fn constant(&self) -> Option<&'a [u8]> {
+        let first = self.words.first().filter(|_| !self.has_nulls)?.to_bits();
+        let differences = self.words.iter().fold(0, |any, word| any | word.to_bits() ^ first);
+        (differences == 0).then(|| self.get(0))
+    }
+
+    /// The bytes of all the texts, if each begins where the last ends.
+    #[inline]
+    pub fn run(&self) -> Option<Range<usize>> {
+        let ends = self.words.first().zip(self.words.last()).filter(|_| !self.has_nulls)?;
+        adjoin(self.isa, self.words).then(|| text_span(*ends.0).start..text_span(*ends.1).end)
+    }
+
+    /// A stretch of the heap that holds all the texts, unless it would be mostly something else.
+    pub fn hull(&self) -> Option<Range<usize>> {
+        if let Some(run) = self.run() {
+            return Some(run);
+        }
+        let (hull, total) = if self.has_nulls {
+            let lanes = (self.valid & Mask::first(self.words.len())).lanes();
+            extent(lanes.map(|lane| self.words[lane]))
+        } else {
+            extent_of_all(self.isa, self.words)
+        };
+        is_dense(&hull, total).then_some(hull)
+    }
+
+    /// The hull, if in it every byte is a character.
+    pub fn ascii_hull(&self) -> Option<Range<usize>> {
+        self.hull().filter(|hull| self.heap[hull.clone()].is_ascii())
+    }
+}
+
+/// From the first byte of the texts to the last, and the sum of their lengths.
+#[inline(always)]
+pub fn extent(words: impl Iterator<Item = f64>) -> (Range<usize>, usize) {
+    let widen = |(first, last, total): (i64, i64, usize), span: Range<usize>| {
+        (first.min(span.start as i64), last.max(span.end as i64), total + (span.end - span.start))
+    };
+    let (first, last, total) = words.map(text_span).fold((i64::MAX, 0, 0), widen);
+    (first.min(last) as usize..last as usize, total)
+}
+
+/// Whether a sweep over `hull` costs little more than one over the `total` that is used of it.
+pub fn is_dense(hull: &Range<usize>, total: usize) -> bool {
+    hull.len() <= 4 * total + 16 * SLACK
+}
+
+multiversion! {
+    fn extent_of_all(words: &[f64]) -> (Range<usize>, usize) {
+        extent(words.iter().copied())
+    }
+}
+
+multiversion! {
+    fn adjoin(words: &[f64]) -> bool {
+        let gap = |(a, b): (&f64, &f64)| text_span(*a).end ^ text_span(*b).start;
+        words.iter().zip(&words[1..]).fold(0, |any, pair| any | gap(pair)) == 0
+    }
+}
+
+/// The word of the same text, once the byte at `from` of its heap has moved `to` another place.
+#[inline(always)]
+pub fn moved(word: f64, from: usize, to: usize) -> f64 {
+    let start = |at: usize| int_of(text_word(at..at));
+    int_word(int_of(word).wrapping_add(start(to).wrapping_sub(start(from))))
+}
+
+#[inline(always)]
+pub fn length(word: f64) -> usize {
+    word.to_bits() as usize & LONGEST_TEXT
+}
+
+/// Appends `span` of `heap`.
+#[inline(always)]
+pub fn append(out: &mut Vec<u8>, heap: &[u8], span: Range<usize>) {
+    let len = span.end - span.start;
+    match heap.get(span.start..).and_then(<[u8]>::first_chunk::<SLACK>) {
+        Some(piece) if len <= SLACK => {
+            let end = out.len() + len;
+            out.extend_from_slice(piece);
+            out.truncate(end);
+        }
+        _ => out.extend_from_slice(&heap[span]),
+    }
+}
+
+/// Up to the first 16 bytes of `span`, from the lowest, and zeros after them.
+#[inline(always)]
+pub fn head(heap: &[u8], span: Range<usize>) -> u128 {
+    const KEPT: [u128; 17] = {
+        let (mut masks, mut len) = ([u128::MAX; 17], 0);
+        while len < 16 {
+            masks[len] = (1 << (8 * len)) - 1;
+            len += 1;
+        }
+        masks
+    };
+    #[cold]
+    fn at_the_end(text: &[u8]) -> u128 {
+        text.iter().rev().fold(0, |head, &byte| head << 8 | u128::from(byte))
+    }
+    match heap.get(span.start..).and_then(<[u8]>::first_chunk) {
+        Some(bytes) => u128::from_le_bytes(*bytes) & KEPT[(span.end - span.start).min(16)],
+        None => at_the_end(&heap[span]),
+    }
+}
+
+/// Whether two spans have the same bytes.
+#[inline(always)]
+pub fn same(a: (&[u8], Range<usize>), b: (&[u8], Range<usize>)) -> bool {
+    let len = a.1.end - a.1.start;
+    if len > 16 {
+        return a.0[a.1] == b.0[b.1];
+    }
+    (len == b.1.end - b.1.start) & (head(a.0, a.1) == head(b.0, b.1))
+}
+
+/// Bytes that are no text read as empty.
+#[inline]
+pub fn as_str(bytes: &[u8]) -> &str {
+    if bytes.is_ascii() {
+        // SAFETY: ASCII is UTF-8.
+        return unsafe { std::str::from_utf8_unchecked(bytes) };
+    }
+    std::str::from_utf8(bytes).unwrap_or_default()
+}

@@ -1,0 +1,117 @@
+//! Values that are not stored as words, and become words a tile at a time.
+
+use arrow::buffer::{BooleanBuffer, Buffer, ScalarBuffer};
+
+use super::bits::{Bits, Mask, TILE, expand};
+use super::column::{Column, Heap, decimal_word, int_word, text_word};
+use super::isa::{Isa, multiversion};
+
+pub enum Unwidened {
+    Int8(ScalarBuffer<i8>),
+    Int16(ScalarBuffer<i16>),
+    Int32(ScalarBuffer<i32>),
+    UInt8(ScalarBuffer<u8>),
+    UInt16(ScalarBuffer<u16>),
+    UInt32(ScalarBuffer<u32>),
+    Float32(ScalarBuffer<f32>),
+    Bool(BooleanBuffer),
+    Decimal(ScalarBuffer<i128>),
+    /// Where each text starts and the last ends, and their bytes.
+    Texts(ScalarBuffer<i32>, Buffer),
+    LargeTexts(ScalarBuffer<i64>, Buffer),
+    /// The keys of a dictionary, and its entries, of which there is at least one.
+    Entries(ScalarBuffer<i32>, Column),
+    /// The floats that count up from this one.
+    Positions(f64),
+}
+
+impl Unwidened {
+    /// Fills `out` from position `start`. The words of decimals point into `wide`.
+    pub fn widen(&self, isa: Isa, start: usize, out: &mut [f64], wide: &mut Vec<i128>) {
+        widen(isa, self, start, out, wide);
+    }
+
+    /// `len` values as a column.
+    pub fn column(&self, len: usize, valid: Bits) -> Column {
+        let (mut words, mut wide) = (vec![0.0; len], Vec::new());
+        self.widen(Isa::best(), 0, &mut words, &mut wide);
+        Column::new(words, valid, if wide.is_empty() { self.heap() } else { Heap::wide(wide) })
+            .frozen()
+    }
+
+    /// What the words point into, apart from wide decimals.
+    pub fn heap(&self) -> Heap {
+        match self {
+            Unwidened::Texts(_, bytes) | Unwidened::LargeTexts(_, bytes) => {
+                Heap::Text(bytes.clone())
+            }
+            Unwidened::Entries(_, entries) => entries.heap.shared(),
+            _ => Heap::None,
+        }
+    }
+}
+
+#[inline(always)]
+fn convert<T: Copy>(values: &[T], out: &mut [f64], mut word_of: impl FnMut(T) -> f64) {
+    out.iter_mut().zip(values).for_each(|(out, &value)| *out = word_of(value));
+}
+
+#[inline(always)]
+fn integers<T: Copy + Into<i64>>(values: &[T], out: &mut [f64]) {
+    convert(values, out, |value| int_word(value.into()));
+}
+
+#[inline(always)]
+fn spans<T: Copy + Into<i64>>(ends: &[T], out: &mut [f64]) {
+    for (out, (&start, &end)) in out.iter_mut().zip(ends.iter().zip(&ends[1..])) {
+        *out = text_word(start.into() as usize..end.into() as usize);
+    }
+}
+
+multiversion! {
+    fn widen(values: &Unwidened, start: usize, out: &mut [f64], wide: &mut Vec<i128>) {
+        match values {
+            Unwidened::Int8(values) => integers(&values[start..], out),
+            Unwidened::Int16(values) => integers(&values[start..], out),
+            Unwidened::Int32(values) => integers(&values[start..], out),
+            Unwidened::UInt8(values) => integers(&values[start..], out),
+            Unwidened::UInt16(values) => integers(&values[start..], out),
+            Unwidened::UInt32(values) => integers(&values[start..], out),
+            Unwidened::Float32(values) => convert(&values[start..], out, f64::from),
+            Unwidened::Texts(ends, _) => spans(&ends[start..], out),
+            Unwidened::LargeTexts(ends, _) => spans(&ends[start..], out),
+            Unwidened::Entries(keys, entries) => {
+    // The key of a null is arbitrary.
+    let words = entries.words();
+    convert(&keys[start..], out, |key| words[(key as u32 as usize).min(words.len() - 1)]);
+}
+Unwidened::Positions(first) => {
+                for (tile, out) in out.chunks_mut(TILE).enumerate() {
+                    let first = first + (start + tile * TILE) as f64;
+                    for (lane, out) in out.iter_mut().enumerate() {
+                        *out = first + f64::from(lane as i32);
+                    }
+                }
+            }
+            Unwidened::Bool(flags) => {
+                let flags = flags.slice(start, out.len());
+                let mut words = flags.bit_chunks().iter_padded();
+                for out in out.chunks_mut(TILE) {
+                    let mask = Mask(std::array::from_fn(|_| words.next().unwrap_or(0)));
+                    expand(Isa::best(), &mask, out);
+                }
+            }
+            Unwidened::Decimal(values) => {
+                let mut beyond = 0;
+                convert(&values[start..], out, |digits| {
+                    let (low, high) = (digits as i64, (digits >> 64) as i64);
+                    beyond |= (low ^ low << 1) as u64 >> 63 | (high ^ low >> 63) as u64;
+                    int_word(low)
+                });
+                if beyond != 0 {
+                    convert(&values[start..], out, |digits| decimal_word(digits, wide));
+                }
+            }
+        }
+    }
+}

@@ -64,19 +64,17 @@ impl Shares {
     }
 
     fn deal_rows(self, groups: &[u32], rows: Range<usize>) -> Deal {
-        let (mut order, mut starts) =
-            (vec![0u16; groups.len() + 1], smallvec![0; self.count() + 1]);
+        let (mut order, mut starts) = (vec![0u16; groups.len()], smallvec![0; self.count() + 1]);
         let share_of = |group: u32| group as usize & (self.count() - 1);
-        if self.count() <= 2 {
-            // A pass for each keeps its count in a register.
-            for share in 0..self.count() {
-                let mut next = starts[share];
-                for (row, &group) in groups.iter().enumerate() {
-                    order[next] = row as u16;
-                    next += usize::from(share_of(group) == share);
-                }
-                starts[share + 1] = next;
+        if self.count() == 2 {
+            // The odd rows go in from the end, so that both counts stay in registers.
+            let (mut evens, mut odds) = (0, groups.len());
+            for (row, &group) in groups.iter().enumerate() {
+                (order[evens], order[odds - 1]) = (row as u16, row as u16);
+                (evens, odds) = (evens + 1 - (group & 1) as usize, odds - (group & 1) as usize);
             }
+            order[odds..].reverse();
+            (starts[1], starts[2]) = (odds, groups.len());
         } else {
             groups.iter().for_each(|&group| starts[share_of(group) + 1] += 1);
             (0..self.count()).for_each(|share| starts[share + 1] += starts[share]);
@@ -86,7 +84,7 @@ impl Shares {
                 nexts[share_of(group)] += 1;
             }
         }
-        order.pop();
+
         let groups = order.iter().map(|&row| groups[usize::from(row)] >> self.bits).collect();
         Deal { rows, order, groups, starts }
     }

@@ -10,6 +10,7 @@ use super::folds::{Folded, State, Total};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, vector_word};
+use crate::kernels::fill::zeroed;
 use crate::kernels::isa::Isa;
 use crate::kernels::joining::Rope;
 use crate::plan::passes::{Gather, Location, Pass};
@@ -149,7 +150,7 @@ impl Gathering {
 fn by_group(values: &Column, deals: &[(usize, Arc<Deal>)], shares: Shares, count: usize) -> Column {
     let hands =
         |share| deals.iter().map(move |(first, deal)| (first + deal.rows.start, deal.hand(share)));
-    let mut words = vec![0.0; values.len()];
+    let mut words = zeroed(values.len());
     let (mut rest, mut start, mut rooms) = (&mut words[..], 0, Vec::new());
     for share in 0..shares.count() {
         let len = hands(share).map(|(_, hand)| hand.rows.len()).sum();

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::export::concatenate;
 use super::keys::bind_key;
 use crate::error::{Error, ErrorKind, Result};
+use crate::kernels::fill::zeroed;
 use crate::kernels::groups::numbering::{Numbering, PIECE_ROWS};
 use crate::kernels::joining::stretches;
 
@@ -27,7 +28,7 @@ impl Groups {
         if self.count + lengths().sum::<usize>() >= u32::MAX as usize {
             return Err(Error::new(ErrorKind::Limit, "there may be more than 2^32 groups"));
         }
-        let mut groups: Vec<Vec<u32>> = lengths().map(|len| vec![0; len]).collect();
+        let mut groups: Vec<Vec<u32>> = lengths().map(zeroed).collect();
         let mut pieces: Vec<_> =
             groups.iter_mut().flat_map(|all| all.chunks_mut(PIECE_ROWS)).collect();
         let places: Vec<_> = (batches.iter())

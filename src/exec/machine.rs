@@ -5,8 +5,6 @@
 
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
 use super::frame::{Frame, LANES};
 use super::report::Drawn;
 use super::rules::Rules;
@@ -155,6 +153,11 @@ impl<'a> Machine<'a> {
                 (Form::Binary(kernel), &[a, b]) => call!(kernel a b),
                 (Form::Ternary(kernel), &[a, b, c]) => call!(kernel a b c),
                 (Form::Quaternary(kernel), &[a, b, c, d]) => call!(kernel a b c d),
+                (Form::General(kernel), [_] | [_, _] | [_, _, _]) => {
+                    let tiles = [0, 1, 2].map(|at| tile(args[at.min(args.len() - 1)]));
+                    let call = Call { isa, len, args: &tiles[..args.len()], budget: self.budget() };
+                    return kernel(&call, out).map_err(|refusal| self.refused(refusal));
+                }
                 _ => {}
             }
         }
@@ -253,11 +256,16 @@ impl<'a> Machine<'a> {
             args = others;
         }
         let (out, tile) = frame.split(instruction.out);
-        let args: SmallVec<[&Tile; 4]> = args.iter().map(|&arg| tile(arg)).collect();
-        let (call, Properties { costly, has_effects, .. }) = (
-            Call { isa: self.rules.isa, len, args: &args, budget: self.budget() },
-            op.properties(),
-        );
+        let (few, many): ([&Tile; 4], Vec<&Tile>);
+        let args = if let 1..=4 = args.len() {
+            few = std::array::from_fn(|at| tile(args[at.min(args.len() - 1)]));
+            &few[..args.len()]
+        } else {
+            many = args.iter().map(|&arg| tile(arg)).collect();
+            &many[..]
+        };
+        let (call, Properties { costly, has_effects, .. }) =
+            (Call { isa: self.rules.isa, len, args, budget: self.budget() }, op.properties());
         let outcome = if costly && !has_effects && !op.is_in_place() {
             once_for_each(&call, out, |call, out| op.run(call, out))
         } else {

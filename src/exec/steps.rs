@@ -45,14 +45,16 @@ impl Steps {
     pub fn new(steps: &[Step], slots: &[Column], shares: Option<Shares>) -> Steps {
         let count = shares.map_or(1, Shares::count);
         let memory = |step: &Step| match step {
-            Step::Scan { scanner, parameter, .. } => {
+            Step::Scan { scanner, parameter, has_heap, .. } => {
                 let parameter = parameter.slot().and_then(|slot| slots[slot].get(0)).unwrap_or(1.0);
                 match (shares, scanner.reach) {
                     (Some(_), _) => {
                         Memory::Scans((0..count).map(|_| (scanner.start)(parameter)).collect())
                     }
                     (None, Reach::All) => Memory::Scan((scanner.start)(parameter)),
-                    (None, Reach::Window) => Memory::Window(Sliding::new(scanner, parameter)),
+                    (None, Reach::Window) => {
+                        Memory::Window(Sliding::new(scanner, parameter, !has_heap))
+                    }
                     (None, Reach::Lag) => Memory::Lag(parameter as usize, Rope::default()),
                 }
             }

@@ -3,9 +3,14 @@
 //! A window's result depends only on the block of rows that it ends in and on the one before. So a
 //! scan that starts one block early gives the same bits as one that has seen every row.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::folds::SECTION_ROWS;
+use crate::kernels::bits::Bits;
+use crate::kernels::column::{Column, Heap};
+use crate::kernels::fill::{Fill, Part};
 use crate::kernels::joining::Rope;
 use crate::kernels::order::scan::{Scan, Scanner};
 
@@ -16,11 +21,19 @@ pub struct Sliding {
     /// It has seen the last of the rows so far.
     scan: Box<dyn Scan>,
     seen: usize,
+    /// The results point into no heap, so the threads can write them to one buffer.
+    is_plain: bool,
 }
 
 impl Sliding {
-    pub fn new(scanner: &'static Scanner, rows: f64) -> Sliding {
-        Sliding { scanner, rows: (rows as usize).max(1), scan: (scanner.start)(rows), seen: 0 }
+    pub fn new(scanner: &'static Scanner, rows: f64, is_plain: bool) -> Sliding {
+        Sliding {
+            scanner,
+            rows: (rows as usize).max(1),
+            scan: (scanner.start)(rows),
+            seen: 0,
+            is_plain,
+        }
     }
 
     pub fn push(&mut self, values: &Rope) -> Rope {
@@ -31,17 +44,33 @@ impl Sliding {
         let mut scans: Vec<_> =
             starts.iter().map(|_| (self.scanner.start)(self.rows as f64)).collect();
         std::mem::swap(&mut self.scan, &mut scans[0]);
-        let run = |(task, scan): (usize, &mut Box<dyn Scan>)| {
-            let (start, end) =
-                (starts[task], starts.get(task + 1).copied().unwrap_or(values.len()));
-            if task > 0 {
-                scan.push(&values.slice(start - self.rows..start), None);
-            }
-            scan.push(&values.slice(start..end), None)
+        let ends = starts[1..].iter().copied().chain([values.len()]);
+        let mut fill = Fill::new(if self.is_plain { values.len() } else { 0 });
+        let mut whole = fill.part();
+        let task = |(&start, end): (&usize, usize)| {
+            (start..end, self.is_plain.then(|| whole.split(end - start)))
         };
-        let results: Vec<_> = scans.par_iter_mut().enumerate().map(run).collect();
+        let tasks: Vec<_> = starts.iter().zip(ends).map(task).collect();
+        drop(whole);
+        let run = |(scan, (rows, room)): (&mut Box<dyn Scan>, (Range<usize>, Option<Part>))| {
+            if rows.start > 0 {
+                scan.push(&values.slice(rows.start - self.rows..rows.start), None);
+            }
+            let results = scan.push(&values.slice(rows), None);
+            let Some(mut room) = room else { return results };
+            room.push(results.words());
+            Column::new(Vec::new(), results.valid, Heap::None)
+        };
+        let results: Vec<_> = scans.par_iter_mut().zip(tasks).map(run).collect();
         self.seen += values.len();
         std::mem::swap(&mut self.scan, &mut scans[starts.len() - 1]);
-        results.into_iter().collect()
+        if !self.is_plain {
+            return results.into_iter().collect();
+        }
+        let mut valid = Bits::FULL;
+        for (part, start) in results.iter().zip(starts) {
+            part.valid.each_clear(values.len() - start, |at| valid.set(start + at, false));
+        }
+        Rope::from_iter([Column::new(fill.finish(), valid, Heap::None)])
     }
 }

@@ -5,6 +5,7 @@
 
 use std::sync::atomic::AtomicU64;
 
+use arrow::datatypes::DataType;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
@@ -57,15 +58,21 @@ impl Work<'_> {
     }
 
     fn task_rows(&self, batches: &[Batch]) -> usize {
-        let has_lists =
-            |batch: &Batch| batch.rows.arrays.iter().any(|array| array.data_type().is_nested());
+        let lists = || {
+            batches.iter().take(1).flat_map(|batch| &batch.rows.arrays).filter(|array| {
+                array.data_type().is_nested()
+                    && !matches!(array.data_type(), DataType::Dictionary(..))
+            })
+        };
+        let row_bytes: usize =
+            lists().map(|array| array.get_buffer_memory_size() / array.len().max(1)).sum();
         match self.lanes {
             Lanes::Groups => {
                 (batches[0].len() / (4 * rayon::current_num_threads())).clamp(1, TASK_ROWS)
             }
-            _ if self.compute.program.nested > 0 || batches.first().is_some_and(has_lists) => {
-                HEAVY_TASK_ROWS
-            }
+            // The items of a task's lists are bound at once, and should stay in the cache.
+            _ if row_bytes > 256 => TILE,
+            _ if self.compute.program.nested > 0 || lists().next().is_some() => HEAVY_TASK_ROWS,
             _ => TASK_ROWS,
         }
     }

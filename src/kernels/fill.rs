@@ -4,6 +4,7 @@ use std::mem::MaybeUninit;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrow::buffer::ScalarBuffer;
+use rayon::prelude::*;
 
 use super::isa::Isa;
 use super::memory::{self, LINE};
@@ -116,5 +117,14 @@ impl Part<'_> {
         self.streamed = true;
         // SAFETY: a part never goes back to these words, and has the fence when it gives them up.
         unsafe { memory::stream(isa, words, self.advance(words.len()), inputs) };
+    }
+}
+
+/// So many zeros, which the threads write, as they would then have to fetch them anyway.
+pub fn zeroed<T: Default + Copy + Send + Sync>(len: usize) -> Vec<T> {
+    const SHARE: usize = 1 << 16;
+    match len {
+        SHARE.. => rayon::iter::repeat_n(T::default(), len).with_min_len(SHARE).collect(),
+        _ => vec![T::default(); len],
     }
 }

@@ -4,8 +4,9 @@
 //!
 //! A *status* is a tile of which only the validity counts: a lane is null where something failed.
 
-use super::bits::{Mask, TILE, blend, expand};
-use super::column::{Heap, bool_word};
+use super::bits::{Mask, blend, expand};
+use super::column::{Heap, bool_word, int_of, int_word};
+use super::isa::multiversion;
 use super::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
 use super::text::lanes::{SLACK, Texts, moved};
 use super::tile::{Merge, Tile, padded};
@@ -82,16 +83,16 @@ fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -> Ou
         // With both sides in one heap, a choice between texts is one between words.
         call.claim(first.len() + second.len())?;
         let mut bytes = Vec::with_capacity(first.len() + second.len() + SLACK);
-        let words = [(sides[0], first), (sides[1], second)].map(|(side, hull)| {
-            let mut words = [0.0; TILE];
-            words
-                .iter_mut()
-                .zip(side.words)
-                .for_each(|(to, &word)| *to = moved(word, hull.start, bytes.len()));
-            bytes.extend_from_slice(&side.heap[hull]);
-            words
-        });
-        blend(call.isa, &taken, &words[0], &words[1], out.words_mut(padded(call.len)));
+        bytes.extend_from_slice(&sides[0].heap[first.clone()]);
+        bytes.extend_from_slice(&sides[1].heap[second.clone()]);
+        let moves = [moved(0.0, first.start, 0), moved(0.0, second.start, first.len())].map(int_of);
+        blend_moved(
+            call.isa,
+            &taken,
+            [sides[0].words, sides[1].words],
+            moves,
+            out.words_mut(call.len),
+        );
         (out.valid, out.heap) = (taken & yes.valid | !taken & no.valid, Heap::of_texts(bytes));
     } else {
         let mut merge = Merge::default();
@@ -102,6 +103,19 @@ fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -> Ou
         merge.finish(out);
     }
     Ok(())
+}
+
+multiversion! {
+    /// The first side in the lanes of `taken` and else the second, each with its addend.
+    fn blend_moved(taken: &Mask, sides: [&[f64]; 2], addends: [i64; 2], out: &mut [f64]) {
+        let sides = sides[0].chunks(64).zip(sides[1].chunks(64));
+        for ((out, (yes, no)), bits) in out.chunks_mut(64).zip(sides).zip(taken.0) {
+            for (lane, (out, (&yes, &no))) in out.iter_mut().zip(yes.iter().zip(no)).enumerate() {
+                let (yes, no) = (int_of(yes).wrapping_add(addends[0]), int_of(no).wrapping_add(addends[1]));
+                *out = int_word(if bits >> lane & 1 != 0 { yes } else { no });
+            }
+        }
+    }
 }
 
 pub static WHERE_VALID: Kernel = Kernel::new(

@@ -9,10 +9,15 @@ pub const LINE: usize = 8;
 /// How many words ahead of their use values are asked for.
 const AHEAD: usize = 512;
 
-/// Asks for what lies some way past `words[at]`. That need not exist.
+/// Asks for what lies some way past `values[at]`. That need not exist.
 #[inline(always)]
-pub fn prefetch(words: &[f64], at: usize) {
-    let _address = words.as_ptr().wrapping_add(at + AHEAD);
+pub fn prefetch<T>(values: &[T], at: usize) {
+    fetch(values.as_ptr().wrapping_add(at).wrapping_byte_add(8 * AHEAD));
+}
+
+/// Asks for the line at an address.
+#[inline(always)]
+pub fn fetch<T>(_address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever the address.
     unsafe {

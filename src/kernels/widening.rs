@@ -5,6 +5,7 @@ use arrow::buffer::{BooleanBuffer, Buffer, ScalarBuffer};
 use super::bits::{Bits, Mask, TILE, expand};
 use super::column::{Column, Heap, decimal_word, int_word, text_word};
 use super::isa::{Isa, multiversion};
+use super::memory::prefetch;
 
 pub enum Unwidened {
     Int8(ScalarBuffer<i8>),
@@ -53,7 +54,14 @@ impl Unwidened {
 
 #[inline(always)]
 fn convert<T: Copy>(values: &[T], out: &mut [f64], mut word_of: impl FnMut(T) -> f64) {
-    out.iter_mut().zip(values).for_each(|(out, &value)| *out = word_of(value));
+    const AT_ONCE: usize = 32;
+    for (out, values) in out.chunks_mut(AT_ONCE).zip(values.chunks(AT_ONCE)) {
+        (0..AT_ONCE).step_by(64 / size_of::<T>()).for_each(|at| prefetch(values, at));
+        match (out.first_chunk_mut::<AT_ONCE>(), values.first_chunk::<AT_ONCE>()) {
+            (Some(out), Some(values)) => (0..AT_ONCE).for_each(|at| out[at] = word_of(values[at])),
+            _ => out.iter_mut().zip(values).for_each(|(out, &value)| *out = word_of(value)),
+        }
+    }
 }
 
 #[inline(always)]
@@ -63,6 +71,7 @@ fn integers<T: Copy + Into<i64>>(values: &[T], out: &mut [f64]) {
 
 #[inline(always)]
 fn spans<T: Copy + Into<i64>>(ends: &[T], out: &mut [f64]) {
+    (0..out.len()).step_by(64 / size_of::<T>()).for_each(|at| prefetch(ends, at));
     for (out, (&start, &end)) in out.iter_mut().zip(ends.iter().zip(&ends[1..])) {
         *out = text_word(start.into() as usize..end.into() as usize);
     }

@@ -125,8 +125,18 @@ pub struct Stage {
 
 /// Each fills temporaries.
 pub enum Step {
-    Scan { scanner: &'static Scanner, values: Location, parameter: Location, out: usize },
-    Lead { rows: usize, values: Location, out: usize },
+    Scan {
+        scanner: &'static Scanner,
+        values: Location,
+        parameter: Location,
+        out: usize,
+        has_heap: bool,
+    },
+    Lead {
+        rows: usize,
+        values: Location,
+        out: usize,
+    },
     Recurrence(Box<Recurrence>),
 }
 

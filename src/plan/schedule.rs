@@ -438,6 +438,7 @@ impl Scheduler<'_> {
                 scanner,
                 values: self.column(node.args[0], stored),
                 parameter: self.location(node.args[1]),
+                has_heap: node.ty.has_heap(),
                 out: self.temporary(id),
             },
             &Kind::Lead(rows) => Step::Lead {

@@ -1,7 +1,7 @@
 //! Vectors, and how they meet scalars and columns.
 
 use super::Builder;
-use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node};
+use crate::ir::graph::{Body, FINE, Id, Ids, Kind, Level, Node};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
@@ -152,6 +152,17 @@ impl Builder<'_> {
     }
 
     pub fn map(&mut self, vectors: &[Id], body: Box<Body>) -> Id {
+        // Items that only change their type need no copy.
+        let result = &self.graph[body.results[0]];
+        if let (Kind::Alias, &[vector], true) =
+            (&result.kind, vectors, result.args[..] == body.params[..] && body.status == FINE)
+        {
+            let (node, size) = (
+                self.graph.draft(Kind::Alias, &[vector], result.ty.item.vector()),
+                self.size(vector),
+            );
+            return self.add(Node { size: Some(size), ..node });
+        }
         let sizes: Ids = vectors.iter().map(|&vector| self.size(vector)).collect();
         let size = sizes.into_iter().reduce(|a, b| self.shorter(a, b));
         let args: Ids = vectors.iter().chain(&body.captures).copied().collect();

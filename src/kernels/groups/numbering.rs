@@ -8,11 +8,12 @@
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
+
 use rayon::prelude::*;
 
 use super::hashing::key_bits;
 use crate::kernels::column::{Column, Storage, text_span};
+use crate::kernels::memory::fetch;
 use crate::kernels::text::lanes::head;
 
 /// The most rows in a piece.
@@ -29,26 +30,32 @@ pub struct Numbering {
     pub count: usize,
     /// The rows have numbers already, which count as part of their keys.
     refines: bool,
-    shards: Vec<Shard>,
+    shards: Box<[Shard; SHARDS]>,
     dense: Vec<u32>,
     hasher: RandomState,
     pieces_seen: usize,
 }
 
-#[derive(Default)]
+/// An open-addressed table, whose slots can be prefetched. It has a power of two of them, and most
+/// are free.
 struct Shard {
-    table: HashTable<Entry>,
+    slots: Vec<Entry>,
+    len: usize,
     /// The texts that are too long for their keys.
     texts: Vec<Box<[u8]>>,
 }
 
+#[derive(Clone, Copy)]
 struct Entry {
     key: [u64; 2],
     number: u32,
     text: u32,
 }
 
-#[derive(Clone, Copy)]
+/// No key has this highest byte.
+const FREE: Entry = Entry { key: [0, 0xfd << 56], number: ABSENT, text: 0 };
+
+#[derive(Clone, Copy, Default)]
 struct Sought {
     key: [u64; 2],
     hash: u64,
@@ -64,7 +71,6 @@ struct Probed {
 impl Sought {
     #[inline(always)]
     fn shard(&self) -> usize {
-        // The table itself uses the bits at both ends.
         (self.hash >> 40) as usize % SHARDS
     }
 
@@ -75,17 +81,51 @@ impl Sought {
 
     #[inline(always)]
     fn is(&self, entry: &Entry, texts: &[Box<[u8]>], column: &Column) -> bool {
-        entry.key == self.key
+        (entry.key[0] ^ self.key[0]) | (entry.key[1] ^ self.key[1]) == 0
             && (!self.is_hashed() || *texts[entry.text as usize] == *column.text(self.row as usize))
     }
 }
 
 impl Shard {
+    fn new() -> Shard {
+        Shard { slots: vec![FREE], len: 0, texts: Vec::new() }
+    }
+
     #[inline(always)]
-    fn find(&self, sought: &Sought, column: &Column) -> Option<u32> {
-        self.table
-            .find(sought.hash, |entry| sought.is(entry, &self.texts, column))
-            .map(|entry| entry.number)
+    fn home(&self, hash: u64) -> usize {
+        hash as usize & (self.slots.len() - 1)
+    }
+
+    /// The slot that has the key, or the free one where it belongs.
+    #[inline(always)]
+    fn slot(&self, sought: &Sought, column: &Column) -> usize {
+        let mut slot = self.home(sought.hash);
+        while !sought.is(&self.slots[slot], &self.texts, column)
+            && self.slots[slot].key[1] != FREE.key[1]
+        {
+            slot = self.home(slot as u64 + 1);
+        }
+        slot
+    }
+
+    #[inline(always)]
+    fn number(&self, sought: &Sought, column: &Column) -> u32 {
+        self.slots[self.slot(sought, column)].number
+    }
+
+    /// A small table is kept emptier, as a collision costs more there than its room.
+    fn make_room(&mut self, hasher: &RandomState) {
+        let wanted = (self.len + 1) * if self.len < 256 { 8 } else { 2 };
+        if wanted > self.slots.len() {
+            let old = std::mem::replace(&mut self.slots, vec![FREE; wanted.next_power_of_two()]);
+            for entry in old.into_iter().filter(|entry| entry.key != FREE.key) {
+                let mut slot = self.home(hash(hasher, entry.key));
+                while self.slots[slot].key != FREE.key {
+                    slot = self.home(slot as u64 + 1);
+                }
+                self.slots[slot] = entry;
+            }
+        }
     }
 
     /// Adds the keys that are missing, as yet without numbers. Gives the piece and the first row of
@@ -94,13 +134,15 @@ impl Shard {
         let mut added = Vec::new();
         for (piece, Probed { column, misses }) in probed.iter().enumerate() {
             for sought in &misses[own] {
-                if self.find(sought, column).is_none() {
-                    let entry =
-                        Entry { key: sought.key, number: ABSENT, text: self.texts.len() as u32 };
+                self.make_room(hasher);
+                let slot = self.slot(sought, column);
+                if self.slots[slot].key == FREE.key {
+                    self.slots[slot] =
+                        Entry { key: sought.key, text: self.texts.len() as u32, ..FREE };
                     self.texts.extend(
                         sought.is_hashed().then(|| column.text(sought.row as usize).into()),
                     );
-                    self.table.insert_unique(sought.hash, entry, |entry| hash(hasher, entry.key));
+                    self.len += 1;
                     added.push((piece, *sought));
                 }
             }
@@ -116,7 +158,7 @@ fn hash(hasher: &RandomState, [low, high]: [u64; 2]) -> u64 {
 
 impl Numbering {
     pub fn new(refines: bool) -> Numbering {
-        let shards = std::iter::repeat_with(Shard::default).take(SHARDS).collect();
+        let shards = Box::new(std::array::from_fn(|_| Shard::new()));
         Numbering {
             count: 0,
             refines,
@@ -193,19 +235,26 @@ impl Numbering {
         key_of: impl Fn(f64) -> u128,
     ) -> [Vec<Sought>; SHARDS] {
         let mut misses: [Vec<Sought>; SHARDS] = Default::default();
-        let (is_full, dense) = (column.valid.is_full(), &self.dense[..]);
-        for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
-            let key = if is_full || column.valid.get(row) { key_of(word) } else { NULL };
-            if key < dense.len() as u128 && dense[key as usize] != ABSENT {
-                *number = dense[key as usize];
-                continue;
+        const AT_ONCE: usize = 64;
+        let (is_full, mut all) = (column.valid.is_full(), [Sought::default(); AT_ONCE]);
+        for (block, (numbers, words)) in
+            numbers.chunks_mut(AT_ONCE).zip(column.words().chunks(AT_ONCE)).enumerate()
+        {
+            for (row, (sought, (&word, &number))) in
+                (block * AT_ONCE..).zip(all.iter_mut().zip(words.iter().zip(&*numbers)))
+            {
+                let key = if is_full || column.valid.get(row) { key_of(word) } else { NULL };
+                let key = if self.refines { key | u128::from(number) << 88 } else { key };
+                let key = [key as u64, (key >> 64) as u64];
+                *sought = Sought { key, hash: hash(&self.hasher, key), row: row as u32 };
+                let shard = &self.shards[sought.shard()];
+                fetch(&shard.slots[shard.home(sought.hash)]);
             }
-            let key = if self.refines { key | u128::from(*number) << 88 } else { key };
-            let key = [key as u64, (key >> 64) as u64];
-            let sought = Sought { key, hash: hash(&self.hasher, key), row: row as u32 };
-            match self.shards[sought.shard()].find(&sought, column) {
-                Some(found) => *number = found,
-                None => misses[sought.shard()].push(sought),
+            for (number, sought) in numbers.iter_mut().zip(&all) {
+                *number = self.shards[sought.shard()].number(sought, column);
+                if *number == ABSENT {
+                    misses[sought.shard()].push(*sought);
+                }
             }
         }
         misses
@@ -230,16 +279,12 @@ impl Numbering {
         );
         let number_of =
             |piece: usize, sought: &Sought| self.count as u32 + firsts.before(piece, sought.row);
-        self.shards.par_iter_mut().zip(&added).with_min_len(at_once).for_each(
-            |(Shard { table, texts }, added)| {
-                for (piece, sought) in added {
-                    let entry = table.find_mut(sought.hash, |entry| {
-                        sought.is(entry, texts, &probed[*piece].column)
-                    });
-                    entry.expect("it was just added").number = number_of(*piece, sought);
-                }
-            },
-        );
+        self.shards.par_iter_mut().zip(&added).with_min_len(at_once).for_each(|(shard, added)| {
+            for (piece, sought) in added {
+                let slot = shard.slot(sought, &probed[*piece].column);
+                shard.slots[slot].number = number_of(*piece, sought);
+            }
+        });
         for (piece, sought) in
             added.iter().flatten().filter(|_| storage == Storage::Int && !self.refines)
         {
@@ -255,7 +300,7 @@ impl Numbering {
             |(piece, (numbers, Probed { column, misses })): (usize, (&mut &mut [u32], &Probed))| {
                 for sought in misses.iter().flatten() {
                     numbers[sought.row as usize] =
-                        self.shards[sought.shard()].find(sought, column).expect("all were added");
+                        self.shards[sought.shard()].number(sought, column);
                 }
                 firsts.rows(piece)
             };

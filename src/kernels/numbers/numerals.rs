@@ -49,9 +49,17 @@ multiversion! {
                 (lens[lane], signs[lane]) = ((end - start) as u64, u64::from(negative) << 63);
             }
             let mut values = [0.0; LANES];
-            for lane in 0..LANES {
-                let value = decimal_of(heads[lane], tails[lane], lens[lane], mark);
-                values[lane] = f64::from_bits(value.to_bits() | signs[lane]);
+            if lens.iter().fold(0, |any, len| any | len.saturating_sub(8)) == 0 {
+                for lane in 0..LANES {
+                    values[lane] = decimal_of(0, heads[lane], lens[lane].min(8), mark);
+                }
+            } else {
+                for lane in 0..LANES {
+                    values[lane] = decimal_of(heads[lane], tails[lane], lens[lane], mark);
+                }
+            }
+            for (value, sign) in values.iter_mut().zip(signs) {
+                *value = f64::from_bits(value.to_bits() | sign);
             }
             out.copy_from_slice(&values[..out.len()]);
         }

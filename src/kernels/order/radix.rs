@@ -4,6 +4,8 @@
 
 use rayon::prelude::*;
 
+use crate::kernels::fill::zeroed;
+
 /// Up to here, comparing is faster.
 const FEW: usize = 48;
 /// From here, the items are beyond the cache, and threads pay.
@@ -13,10 +15,7 @@ pub fn sorted<T: Copy + Default + Send + Sync>(
     items: &[T],
     key: &(impl Fn(&T) -> u64 + Sync),
 ) -> Vec<T> {
-    let mut sorted = match items.len() {
-        len @ MANY.. => rayon::iter::repeat_n(T::default(), len).with_min_len(MANY).collect(),
-        len => vec![T::default(); len],
-    };
+    let mut sorted = zeroed(items.len());
     sort_into(items, &mut sorted, key);
     sorted
 }

@@ -3,7 +3,8 @@
 use super::scan::{Bytes, Running, Scan, Scanner, Text, int_max, int_min, running_texts, scanners};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, int_of, int_word};
-use crate::kernels::groups::reduce::{greater, merge_moments};
+use crate::kernels::groups::reduce::{greater, lesser, merge_moments};
+use crate::kernels::isa::{Isa, multiversion};
 
 /// A sliding window by van Herk's method. The rows come in blocks of the window's length, and a
 /// window is the end of one block with the start of the next. Nothing is ever subtracted, so
@@ -159,7 +160,61 @@ fn rolling_float_extreme<const MAX: bool>(rows: f64) -> Box<dyn Scan> {
         std::hint::cold_path();
         (best > 0.0).then_some(f64::NAN)
     };
-    rolling(rows, lift, |a, b| [greater(a[0], b[0]), greater(a[1], b[1])], finish)
+    let general = rolling(rows, lift, |a, b| [greater(a[0], b[0]), greater(a[1], b[1])], finish);
+    Box::new(Extremes::<MAX> { general, rows: (rows as usize).max(1) })
+}
+
+/// Takes long stretches of plain numbers in vectors, by doubling the window until it is long
+/// enough. Either way, the result is the first of the equal extremes.
+struct Extremes<const MAX: bool> {
+    general: Box<dyn Scan>,
+    rows: usize,
+}
+
+impl<const MAX: bool> Scan for Extremes<MAX> {
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        const AT_ONCE: usize = 1024;
+        let (rows, words, isa) = (self.rows, values.words(), Isa::best());
+        let is_plain = groups.is_none() && values.valid.is_full();
+        if !is_plain || rows > AT_ONCE || words.len() < 4 * rows + 64 || has_nan(isa, words) {
+            return self.general.push(values, groups);
+        }
+        let first = self.general.push(&values.slice(0..rows), None);
+        self.general.push(&values.slice(words.len() - rows..words.len()), None);
+        let mut results = Vec::with_capacity(words.len());
+        results.extend_from_slice(first.words());
+        let [mut known, mut next] = [(); 2].map(|()| vec![0.0; AT_ONCE + rows]);
+        while results.len() < words.len() {
+            let all = &words[results.len() + 1 - rows..words.len().min(results.len() + AT_ONCE)];
+            let (mut width, mut len) = (1, all.len());
+            while width < rows {
+                let (from, by) =
+                    (if width == 1 { all } else { &known[..len] }, width.min(rows - width));
+                extremes(isa, MAX, from, &from[by..], &mut next);
+                std::mem::swap(&mut known, &mut next);
+                (width, len) = (width + by, len - by);
+            }
+            results.extend_from_slice(if rows == 1 { all } else { &known[..len] });
+        }
+        Column::new(results, first.valid, Heap::None)
+    }
+}
+
+multiversion! {
+    fn has_nan(words: &[f64]) -> bool {
+        words.iter().fold(0, |any, word| any | u64::from(word.is_nan())) != 0
+    }
+}
+
+multiversion! {
+    fn extremes(is_max: bool, earlier: &[f64], later: &[f64], out: &mut [f64]) {
+        let lanes = out.iter_mut().zip(earlier.iter().zip(later));
+        if is_max {
+            lanes.for_each(|(out, (&a, &b))| *out = greater(a, b));
+        } else {
+            lanes.for_each(|(out, (&a, &b))| *out = lesser(a, b));
+        }
+    }
 }
 
 fn rolling_text_extreme(rows: f64, pick: fn(Bytes, Bytes) -> Bytes) -> Box<dyn Scan> {

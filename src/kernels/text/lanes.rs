@@ -3,6 +3,7 @@
 //! Most texts are short, and lie one after the other. So a kernel does what it can in one sweep
 //! over their [hull](Texts::hull), and moves the rest in pieces of a fixed size, without a call.
 
+use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use crate::kernels::bits::Mask;
@@ -45,10 +46,23 @@ impl<'a> Texts<'a> {
         append(out, self.heap, self.span(lane));
     }
 
+    /// Adds the length of each text.
+    #[inline]
+    pub fn add_lengths(&self, lengths: &mut [u32]) {
+        lengths
+            .iter_mut()
+            .zip(self.words)
+            .for_each(|(sum, &word)| *sum = sum.wrapping_add(length(word) as u32));
+        for lane in (!self.valid & Mask::first(self.words.len())).lanes() {
+            lengths[lane] = lengths[lane].wrapping_sub(length(self.words[lane]) as u32);
+        }
+    }
+
     /// The text, if every lane has the same word.
     #[inline]
     pub fn constant(&self) -> Option<&'a [u8]> {
         let first = self.words.first().filter(|_| !self.has_nulls)?.to_bits();
+        self.words.last().filter(|last| last.to_bits() == first)?;
         let differences = self.words.iter().fold(0, |any, word| any | word.to_bits() ^ first);
         (differences == 0).then(|| self.get(0))
     }
@@ -57,11 +71,17 @@ impl<'a> Texts<'a> {
     #[inline]
     pub fn run(&self) -> Option<Range<usize>> {
         let ends = self.words.first().zip(self.words.last()).filter(|_| !self.has_nulls)?;
-        adjoin(self.isa, self.words).then(|| text_span(*ends.0).start..text_span(*ends.1).end)
+        // Most that do not adjoin show it at once.
+        let first = &self.words[..self.words.len().min(5)];
+        (adjoin(self.isa, first) && adjoin(self.isa, self.words))
+            .then(|| text_span(*ends.0).start..text_span(*ends.1).end)
     }
 
     /// A stretch of the heap that holds all the texts, unless it would be mostly something else.
     pub fn hull(&self) -> Option<Range<usize>> {
+        if self.heap.len() <= 8 * SLACK {
+            return Some(0..self.heap.len());
+        }
         if let Some(run) = self.run() {
             return Some(run);
         }
@@ -131,6 +151,38 @@ pub fn append(out: &mut Vec<u8>, heap: &[u8], span: Range<usize>) {
             out.truncate(end);
         }
         _ => out.extend_from_slice(&heap[span]),
+    }
+}
+
+/// Appends to bytes that have room already.
+pub struct Cursor<'b> {
+    room: &'b mut [MaybeUninit<u8>],
+    written: usize,
+}
+
+impl Cursor<'_> {
+    /// Lets `write` append at most `total` bytes to `out`.
+    #[inline(always)]
+    pub fn on(out: &mut Vec<u8>, total: usize, write: impl FnOnce(&mut Cursor)) {
+        out.reserve(total + SLACK);
+        let mut cursor = Cursor { room: out.spare_capacity_mut(), written: 0 };
+        write(&mut cursor);
+        let written = cursor.written;
+        // SAFETY: a cursor counts only the bytes that it has written, from the start of its room.
+        unsafe { out.set_len(out.len() + written) };
+    }
+
+    #[inline(always)]
+    pub fn append(&mut self, heap: &[u8], span: Range<usize>) {
+        let len = span.end - span.start;
+        if len <= SLACK && span.start + SLACK <= heap.len() {
+            self.room[self.written..self.written + SLACK]
+                .write_copy_of_slice(&heap[span.start..span.start + SLACK]);
+        } else {
+            std::hint::cold_path();
+            self.room[self.written..][..len].write_copy_of_slice(&heap[span]);
+        }
+        self.written += len;
     }
 }
 

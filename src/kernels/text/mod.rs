@@ -6,6 +6,7 @@ pub mod conversions;
 pub mod editing;
 pub mod lanes;
 pub mod packed;
+mod plain_regexes;
 pub mod regexes;
 pub mod repeats;
 pub mod search;
@@ -14,7 +15,7 @@ pub mod wildcard;
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use self::lanes::{SLACK, Texts, as_str, head, length, same};
+use self::lanes::{Texts, as_str, head, length, same};
 use self::search::Needles;
 use smallvec::SmallVec;
 
@@ -24,6 +25,7 @@ use super::groups::reduce::{greater, lesser};
 use super::isa::multiversion;
 use super::kernel::{Call, Form, Kernel, Outcome};
 use super::numbers::numerals::{to_float, to_integer};
+use super::text::lanes::Cursor;
 use super::tile::Tile;
 
 fn starts_char(byte: &u8) -> bool {
@@ -60,25 +62,36 @@ pub fn char_range(text: &[u8], start: f64, end: f64) -> Range<usize> {
     first..first + offset(&text[first..], (end as usize).saturating_sub(start as usize))
 }
 
+#[inline(always)]
+fn interleave(parts: &[Texts], len: usize, cursor: &mut Cursor) {
+    for lane in 0..len {
+        parts.iter().for_each(|part| cursor.append(part.heap, part.span(lane)));
+    }
+}
+
 /// Joins the arguments. A null reads as empty.
 pub static CONCAT: Kernel = Kernel::costly(
     "concat",
     Form::General(|call, out| {
         let parts: SmallVec<[Texts; 4]> =
             (0..call.args.len()).map(|arg| call.text_arg(arg)).collect();
-        let mut lengths = [0; TILE];
-        let lengths = &mut lengths[..call.len];
+        let mut lengths = [0usize; TILE];
         for part in &parts {
-            lengths.iter_mut().enumerate().for_each(|(lane, len)| *len += part.span(lane).len());
+            let mut own = [0; TILE];
+            part.add_lengths(&mut own[..call.len]);
+            lengths.iter_mut().zip(own).for_each(|(len, own)| *len += own as usize);
         }
         let (total, longest) =
             (lengths.iter().sum::<usize>(), lengths.iter().copied().max().unwrap_or(0));
         call.claim_text(total - longest, longest)?;
-        let mut bytes = Vec::with_capacity(total + SLACK);
-        for (lane, out) in out.words_mut(call.len).iter_mut().enumerate() {
-            let start = bytes.len();
-            parts.iter().for_each(|part| part.append(lane, &mut bytes));
-            *out = text_word(start..bytes.len());
+        let (mut bytes, mut end) = (Vec::new(), 0);
+        Cursor::on(&mut bytes, total, |cursor| match parts[..] {
+            [a, b] => interleave(&[a, b], call.len, cursor),
+            [a, b, c] => interleave(&[a, b, c], call.len, cursor),
+            _ => interleave(&parts, call.len, cursor),
+        });
+        for (out, len) in out.words_mut(call.len).iter_mut().zip(lengths) {
+            (*out, end) = (text_word(end..end + len), end + len);
         }
         (out.valid, out.heap) = (Mask::ALL, Heap::of_texts(bytes));
         Ok(())
@@ -112,8 +125,11 @@ fn only_word(heap: &[u8], text: &[u8]) -> Option<u64> {
     if heap.len() > repeats::SMALL_HEAP {
         return None;
     }
-    let Some(start) = memchr::memmem::find(heap, text) else { return Some(u64::MAX) };
-    let is_alone = !text.is_empty() && memchr::memmem::find(&heap[start + 1..], text).is_none();
+    let (&first, rest) = text.split_first()?;
+    let mut starts =
+        memchr::memchr_iter(first, heap).filter(|&at| heap[at + 1..].starts_with(rest));
+    let Some(start) = starts.next() else { return Some(u64::MAX) };
+    let is_alone = starts.next().is_none();
     is_alone.then(|| text_word(start..start + text.len()).to_bits())
 }
 
@@ -150,8 +166,10 @@ pub static WITHIN: Kernel = Kernel::costly(
     "within",
     Form::General(|call, out| {
         let texts = call.text_arg(1);
-        let needles = Needles::new(&texts, call.text_arg(0));
-        call.truths(out, |lane| needles.find(lane, texts.span(lane)).is_some())
+        match Needles::new(&texts, call.text_arg(0)) {
+            Needles::One(search) => call.truths(out, |lane| search.occurs(texts.span(lane))),
+            needles => call.truths(out, |lane| needles.find(lane, texts.span(lane)).is_some()),
+        }
     }),
 );
 

@@ -8,7 +8,7 @@ use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 use arrow::error::ArrowError;
 use rayon::prelude::*;
 
-use super::lanes::{Texts, append, length};
+use super::lanes::{Cursor, Texts, append};
 use crate::kernels::column::{Column, text_span};
 use crate::kernels::fill::Fill;
 
@@ -38,14 +38,17 @@ impl PackedTexts {
 
     pub fn extend(&mut self, texts: &Texts) {
         let (len, is_first) = (texts.words.len(), self.lengths.is_empty());
+        let before = self.lengths.len();
+        self.lengths.resize(before + len, 0);
+        texts.add_lengths(&mut self.lengths[before..]);
         if let Some(run) = texts.run() {
             self.bytes.extend_from_slice(&texts.heap[run]);
-            self.lengths.extend(texts.words.iter().map(|&word| length(word) as u32));
         } else {
-            let mut bytes = std::mem::take(&mut self.bytes);
-            (0..len).for_each(|lane| texts.append(lane, &mut bytes));
-            self.bytes = bytes;
-            self.lengths.extend((0..len).map(|lane| texts.span(lane).len() as u32));
+            let (texts, total) =
+                (*texts, self.lengths[before..].iter().map(|&len| len as usize).sum());
+            Cursor::on(&mut self.bytes, total, |cursor| {
+                (0..len).for_each(|lane| cursor.append(texts.heap, texts.span(lane)))
+            });
         }
         if is_first {
             // The first tile tells how long the others are likely to be.

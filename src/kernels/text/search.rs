@@ -17,23 +17,75 @@ pub struct Search<'a> {
 }
 
 enum Way<'a> {
-    /// A bit for each byte from `first` on, where the needle's first and last bytes both fit.
-    Swept {
-        candidates: Vec<u8>,
-        first: usize,
-        head: u128,
-    },
+    /// Where the needle starts.
+    Swept(Marks),
     Each(Box<memmem::Finder<'a>>),
+}
+
+/// A bit for each byte of a hull.
+pub struct Marks {
+    /// With eight bytes to spare.
+    bits: Vec<u8>,
+    first: usize,
+}
+
+impl Marks {
+    /// What one unaligned load is sure to give.
+    pub const AT_ONCE: usize = 56;
+
+    /// Marks the bytes from `first` on where each of `sides` has its byte, after a mask.
+    #[inline(always)]
+    pub fn where_equal<const N: usize>(
+        first: usize,
+        len: usize,
+        mask: u8,
+        sides: [(&[u8], u8); N],
+    ) -> Marks {
+        let mut bits = vec![0; len / 8 + 10];
+        let shortest = sides.iter().map(|side| side.0.len()).min().unwrap_or(0);
+        let sixteens = sides.map(|(bytes, wanted)| (bytes[..shortest].as_chunks::<16>().0, wanted));
+        for (at, bits) in bits.as_chunks_mut::<2>().0[..shortest / 16].iter_mut().enumerate() {
+            let equal =
+                sixteens.iter().map(|(bytes, wanted)| equal_bytes(&bytes[at], mask, *wanted));
+            *bits = equal.fold(u16::MAX, |all, bits| all & bits).to_le_bytes();
+        }
+        for at in shortest / 16 * 16..shortest {
+            bits[at / 8] |=
+                u8::from(sides.iter().all(|(bytes, wanted)| bytes[at] & mask == *wanted))
+                    << (at % 8);
+        }
+        Marks { bits, first }
+    }
+
+    /// Those of `len` bytes from `start`, which are at most [`Marks::AT_ONCE`].
+    #[inline(always)]
+    pub fn of(&self, start: usize, len: usize) -> u64 {
+        let bit = start.wrapping_sub(self.first);
+        let word = self
+            .bits
+            .get(bit / 8..)
+            .and_then(<[u8]>::first_chunk)
+            .map_or(0, |word| u64::from_le_bytes(*word));
+        word >> (bit % 8) & ((1 << len) - 1)
+    }
+
+    fn retain(&mut self, holds: impl Fn(usize) -> bool) {
+        for (word, bytes) in self.bits.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+            let (mut rest, mut kept) = (u64::from_le_bytes(*bytes), 0);
+            while rest != 0 {
+                let bit = rest.trailing_zeros();
+                kept |= u64::from(holds(self.first + 64 * word + bit as usize)) << bit;
+                rest &= rest - 1;
+            }
+            *bytes = kept.to_le_bytes();
+        }
+    }
 }
 
 impl<'a> Search<'a> {
     pub fn new(texts: &Texts<'a>, needle: &'a [u8]) -> Search<'a> {
         let way = match texts.hull().filter(|_| (1..=LONGEST_SWEPT).contains(&needle.len())) {
-            Some(hull) => Way::Swept {
-                candidates: sweep(&texts.heap[hull.clone()], needle),
-                first: hull.start,
-                head: head(needle, 0..needle.len()),
-            },
+            Some(hull) => Way::Swept(sweep(texts.heap, hull, needle)),
             None => Way::Each(Box::new(memmem::Finder::new(needle))),
         };
         Search { heap: texts.heap, needle, way }
@@ -46,61 +98,66 @@ impl<'a> Search<'a> {
     /// Where in the heap the needle first lies within `span`, which is part of one of the texts.
     #[inline(always)]
     pub fn find(&self, span: Range<usize>) -> Option<usize> {
-        /// What one unaligned load is sure to give.
-        const BITS: usize = 56;
-        let (candidates, first, wanted) = match &self.way {
-            Way::Swept { candidates, first, head } => (candidates, *first, *head),
+        let marks = match &self.way {
+            Way::Swept(marks) => marks,
             Way::Each(finder) => return Some(span.start + finder.find(&self.heap[span])?),
         };
-        let (len, mut from) = (self.needle.len(), span.start);
-        while from + len <= span.end {
-            let (bit, starts) = (from - first, (span.end - len - from + 1).min(BITS));
-            let word = u64::from_le_bytes(*candidates[bit / 8..].first_chunk()?);
-            let mut bits = word >> (bit % 8) & ((1 << starts) - 1);
-            while bits != 0 {
-                let at = from + bits.trailing_zeros() as usize;
-                if len <= 2 || head(self.heap, at..at + len) == wanted {
-                    return Some(at);
-                }
-                bits &= bits - 1;
+        let (end, mut from) = ((span.end + 1).saturating_sub(self.len()), span.start);
+        while from < end {
+            match marks.of(from, (end - from).min(Marks::AT_ONCE)) {
+                0 => from += Marks::AT_ONCE,
+                bits => return Some(from + bits.trailing_zeros() as usize),
             }
-            from += BITS;
         }
         None
     }
+
+    /// Whether [`Search::find`] would find it, without a branch for a short text.
+    #[inline(always)]
+    pub fn occurs(&self, span: Range<usize>) -> bool {
+        match (&self.way, (span.end - span.start + 1).saturating_sub(self.len())) {
+            (Way::Swept(marks), starts @ ..=Marks::AT_ONCE) => marks.of(span.start, starts) != 0,
+            _ => self.find(span).is_some(),
+        }
+    }
 }
 
-/// The candidates in `bytes`, and eight bytes more.
-fn sweep(bytes: &[u8], needle: &[u8]) -> Vec<u8> {
-    let (first, last) = (needle[0], needle[needle.len() - 1]);
-    let ends = bytes.get(needle.len() - 1..).unwrap_or_default();
-    let mut candidates = vec![0; bytes.len() / 8 + 10];
-    let (whole, rest) = ends.as_chunks::<16>();
-    let sixteens = bytes.as_chunks::<16>().0.iter().zip(whole);
-    for (bits, (starts, ends)) in candidates.as_chunks_mut::<2>().0.iter_mut().zip(sixteens) {
-        *bits = (equal_bytes(starts, first) & equal_bytes(ends, last)).to_le_bytes();
+/// Looks for the needle's first, middle and last bytes, and then at what those leave.
+fn sweep(heap: &[u8], hull: Range<usize>, needle: &[u8]) -> Marks {
+    let (bytes, len) = (&heap[hull.clone()], needle.len());
+    let side = |at: usize| (bytes.get(at..).unwrap_or_default(), needle[at]);
+    let mut marks = match len {
+        1 => Marks::where_equal(hull.start, hull.len(), u8::MAX, [side(0)]),
+        _ => Marks::where_equal(
+            hull.start,
+            hull.len(),
+            u8::MAX,
+            [side(0), side(len / 2), side(len - 1)],
+        ),
+    };
+    if len > 3 {
+        let wanted = head(needle, 0..len);
+        marks.retain(|at| head(heap, at..at + len) == wanted);
     }
-    for at in ends.len() - rest.len()..ends.len() {
-        candidates[at / 8] |= u8::from(bytes[at] == first && ends[at] == last) << (at % 8);
-    }
-    candidates
+    marks
 }
 
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-fn equal_bytes(bytes: &[u8; 16], wanted: u8) -> u16 {
+fn equal_bytes(bytes: &[u8; 16], mask: u8, wanted: u8) -> u16 {
     use std::arch::x86_64::*;
     // SAFETY: every x86-64 processor has SSE2, and the array holds the bytes that are loaded.
     unsafe {
-        let bytes = _mm_loadu_si128(bytes.as_ptr().cast());
+        let bytes =
+            _mm_and_si128(_mm_loadu_si128(bytes.as_ptr().cast()), _mm_set1_epi8(mask as i8));
         _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8(wanted as i8))) as u16
     }
 }
 
 #[cfg(not(target_arch = "x86_64"))]
 #[inline(always)]
-fn equal_bytes(bytes: &[u8; 16], wanted: u8) -> u16 {
-    bytes.iter().rev().fold(0, |bits, &byte| bits << 1 | u16::from(byte == wanted))
+fn equal_bytes(bytes: &[u8; 16], mask: u8, wanted: u8) -> u16 {
+    bytes.iter().rev().fold(0, |bits, &byte| bits << 1 | u16::from(byte & mask == wanted))
 }
 
 /// The needles of a tile, which are mostly one.

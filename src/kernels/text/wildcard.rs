@@ -38,6 +38,11 @@ pub static LIKE: Kernel = Kernel::costly(
     Form::General(|call, out| {
         let [texts, patterns] = [0, 1].map(|arg| call.text_arg(arg));
         match patterns.constant().and_then(|pattern| Starred::new(&texts, pattern)) {
+            Some(Starred { prefix, suffix, middle, .. })
+                if prefix.is_empty() && suffix.is_empty() && middle.len() == 1 =>
+            {
+                call.truths(out, |lane| middle[0].occurs(texts.span(lane)))
+            }
             Some(starred) => call.truths(out, |lane| starred.matches(texts.heap, texts.span(lane))),
             None => call.truths(out, |lane| matches(texts.get(lane), patterns.get(lane))),
         }

@@ -1,0 +1,223 @@
+//! Regular expressions that are a plain sequence of repeated classes, on short ASCII texts.
+//!
+//! A set of positions in such a text is one word. Going backwards through the pattern gives the
+//! positions from which each step can lead to a match. Going forwards, each repeat then takes the
+//! most, or the fewest, that keeps to those. That is the match which backtracking would find.
+
+use std::ops::Range;
+
+use regex_syntax::hir::{Class, Hir, HirKind, Look};
+
+use super::search::Marks;
+
+const MOST_STEPS: usize = 24;
+
+#[derive(Clone, Copy)]
+enum Step {
+    /// These three have the number of their class, and repeats say whether they are greedy.
+    One(usize),
+    Optional(usize, bool),
+    Any(usize, bool),
+    Start,
+    End,
+}
+
+#[derive(Clone)]
+pub struct Sequence {
+    steps: Vec<Step>,
+    /// For each byte, a bit for each class that has it.
+    members: Box<[u8; 256]>,
+    classes: usize,
+    /// The steps of each group.
+    groups: Vec<Range<usize>>,
+}
+
+/// For each class, its bytes in a hull.
+pub struct Classified(Vec<Marks>);
+
+impl Sequence {
+    /// `hir` must be of bytes.
+    pub fn of(hir: &Hir) -> Option<Sequence> {
+        let groups = vec![0..0; hir.properties().explicit_captures_len() + 1];
+        let mut sequence =
+            Sequence { steps: Vec::new(), members: Box::new([0; 256]), classes: 0, groups };
+        sequence.add(hir)?;
+        sequence.groups[0] = 0..sequence.steps.len();
+        Some(sequence)
+    }
+
+    fn add(&mut self, hir: &Hir) -> Option<()> {
+        match hir.kind() {
+            HirKind::Empty => {}
+            HirKind::Look(Look::Start) => self.steps.push(Step::Start),
+            HirKind::Look(Look::End) => self.steps.push(Step::End),
+            HirKind::Literal(literal) => {
+                for &own in &literal.0 {
+                    let class = self.class(|byte| byte == own)?;
+                    self.steps.push(Step::One(class));
+                }
+            }
+            HirKind::Class(_) => {
+                let class = self.single(hir)?;
+                self.steps.push(Step::One(class));
+            }
+            HirKind::Repetition(repeat)
+                if repeat.max.unwrap_or(repeat.min) as usize <= MOST_STEPS =>
+            {
+                let class = self.single(&repeat.sub)?;
+                self.steps.extend((0..repeat.min).map(|_| Step::One(class)));
+                match repeat.max {
+                    Some(most) => self
+                        .steps
+                        .extend((repeat.min..most).map(|_| Step::Optional(class, repeat.greedy))),
+                    None => self.steps.push(Step::Any(class, repeat.greedy)),
+                }
+            }
+            HirKind::Capture(group) => {
+                let start = self.steps.len();
+                self.add(&group.sub)?;
+                *self.groups.get_mut(group.index as usize)? = start..self.steps.len();
+            }
+            HirKind::Concat(parts) => parts.iter().try_for_each(|part| self.add(part))?,
+            _ => return None,
+        }
+        (self.steps.len() <= MOST_STEPS).then_some(())
+    }
+
+    /// The class of something that matches exactly one byte.
+    fn single(&mut self, hir: &Hir) -> Option<usize> {
+        match hir.kind() {
+            HirKind::Class(Class::Bytes(class)) => self.class(|byte| {
+                class.iter().any(|range| (range.start()..=range.end()).contains(&byte))
+            }),
+            HirKind::Literal(literal) if literal.0.len() == 1 => {
+                self.class(|byte| byte == literal.0[0])
+            }
+            _ => None,
+        }
+    }
+
+    fn class(&mut self, has: impl Fn(u8) -> bool) -> Option<usize> {
+        let is_same = |&class: &usize| {
+            (0..128).all(|byte| has(byte) == (self.members[usize::from(byte)] >> class & 1 != 0))
+        };
+        if let Some(known) = (0..self.classes).find(is_same) {
+            return Some(known);
+        }
+        let bit = 1u8.checked_shl(self.classes as u32)?;
+        (0..128).filter(|&byte| has(byte)).for_each(|byte| self.members[usize::from(byte)] |= bit);
+        self.classes += 1;
+        Some(self.classes - 1)
+    }
+
+    pub fn classify(&self, heap: &[u8], hull: Range<usize>) -> Classified {
+        let kinds: Vec<u8> =
+            heap[hull.clone()].iter().map(|&byte| self.members[usize::from(byte)]).collect();
+        let marks = |class: usize| {
+            Marks::where_equal(hull.start, hull.len(), 1 << class, [(&kinds[..], 1 << class)])
+        };
+        Classified((0..self.classes).map(marks).collect())
+    }
+
+    /// A group of the first match within `text`, counted from its start. The text is in the hull,
+    /// and no longer than [`Marks::AT_ONCE`].
+    #[inline]
+    pub fn find(
+        &self,
+        classified: &Classified,
+        text: Range<usize>,
+        group: usize,
+    ) -> Option<Range<usize>> {
+        let (mut bytes, mut onwards) = ([0; 8], [0; MOST_STEPS + 1]);
+        bytes
+            .iter_mut()
+            .zip(&classified.0)
+            .for_each(|(bytes, marks)| *bytes = marks.of(text.start, text.len()));
+        let mut open = (2 << text.len()) - 1;
+        for (step, after) in self.steps.iter().zip(&mut onwards).rev() {
+            *after = open;
+            open = match *step {
+                Step::One(class) => bytes[class % 8] & open >> 1,
+                Step::Optional(class, _) => open | bytes[class % 8] & open >> 1,
+                Step::Any(class, _) => spread_back(open, bytes[class % 8]),
+                Step::Start => open & 1,
+                Step::End => open & 1 << text.len(),
+            };
+        }
+        let (steps, mut at) =
+            (self.groups.get(group).filter(|_| open != 0)?, open.trailing_zeros());
+        let mut start = at;
+        for (number, (step, after)) in self.steps[..steps.end].iter().zip(&onwards).enumerate() {
+            let take = |class: usize, most: u32, is_greedy: bool| {
+                let ends =
+                    after >> at & ((2 << (bytes[class % 8] >> at).trailing_ones().min(most)) - 1);
+                if is_greedy { (ends | 1).ilog2() } else { ends.trailing_zeros() }
+            };
+            at += match *step {
+                Step::One(_) => 1,
+                Step::Optional(class, is_greedy) => take(class, 1, is_greedy),
+                Step::Any(class, is_greedy) => take(class, u32::MAX, is_greedy),
+                Step::Start | Step::End => 0,
+            };
+            start = if number < steps.start { at } else { start };
+        }
+        Some(start as usize..at as usize)
+    }
+}
+
+/// The positions from which a run of `passable` bytes, or none, leads to one of `open`.
+#[inline(always)]
+fn spread_back(mut open: u64, mut passable: u64) -> u64 {
+    for distance in [1, 2, 4, 8, 16, 32] {
+        open |= passable & open >> distance;
+        passable &= passable >> distance;
+    }
+    open
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn groups_are_those_of_the_general_engine() {
+        let mut random = fastrand::Rng::with_seed(6);
+        let atoms = ["a", "b", "[ab]", r"\d", r"\w", ".", "-", "[^a]"];
+        let repeats = ["", "", "*", "+", "?", "*?", "+?", "??", "{2}", "{1,3}", "{0,2}?"];
+        for _ in 0..400 {
+            let mut piece = |_| {
+                let piece =
+                    [atoms[random.usize(..atoms.len())], repeats[random.usize(..repeats.len())]]
+                        .concat();
+                if random.u8(..3) == 0 { format!("({piece})") } else { piece }
+            };
+            let body: String = (0..4).map(&mut piece).collect();
+            let pattern = ["", "", "^"][random.usize(..3)].to_owned()
+                + &body
+                + ["", "", "$"][random.usize(..3)];
+            let hir = regex_syntax::ParserBuilder::new()
+                .unicode(false)
+                .utf8(false)
+                .build()
+                .parse(&pattern);
+            let (sequence, regex) =
+                (Sequence::of(&hir.unwrap()).unwrap(), regex::Regex::new(&pattern).unwrap());
+            for len in [0, 1, 3, 5, 8, 13, Marks::AT_ONCE] {
+                let heap: String = (0..len + 3)
+                    .map(|_| random.choice(['a', 'a', 'b', '1', '-', '\n']).unwrap())
+                    .collect();
+                let (classified, text) =
+                    (sequence.classify(heap.as_bytes(), 1..len + 3), &heap[2..len + 2]);
+                for group in 0..regex.captures_len() {
+                    let wanted =
+                        regex.captures(text).map(|found| found.get(group).unwrap().range());
+                    assert_eq!(
+                        sequence.find(&classified, 2..len + 2, group),
+                        wanted,
+                        "{pattern} in {text:?}"
+                    );
+                }
+            }
+        }
+    }
+}

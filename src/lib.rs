@@ -25,6 +25,7 @@ mod ir;
 mod kernels;
 mod limits;
 mod marks;
+mod native;
 mod plan;
 mod sheet;
 mod syntax;
@@ -38,8 +39,8 @@ pub mod job;
 pub use api::polars;
 pub use api::{
     Argument, Cancellation, Compiler, Dependence, Dialect, Error, ErrorKind, Evaluation, Feature,
-    Function, FunctionDoc, IntoFunction, Kind, Limits, OnError, Partial, Plan, Result, Scope, Span,
-    Stream, Value, Warning, eval, functions,
+    Function, FunctionDoc, IntoFunction, Kind, Limits, NativeCode, OnError, Partial, Plan, Result,
+    Scope, Span, Stream, Value, Warning, eval, functions,
 };
 /// The version of Arrow that this crate speaks.
 pub use arrow;

@@ -2,7 +2,7 @@
 
 from results import Result, tool_of
 
-WIDTH, LEFT, LONGEST_BAR, TOP, ROW = 640, 100, 420, 40, 20
+WIDTH, LEFT, LONGEST_BAR, TOP, ROW = 670, 130, 420, 40, 20
 LABELS = {"decimals": "CSV, decimals", "flights": "CSV, flights", "parquet": "Parquet", "startup": "CSV, 100 rows"}
 
 

@@ -53,7 +53,7 @@ def _setting(arguments: argparse.Namespace) -> str:
     cpu_info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
     tools = [f"{name} {version(name)}" for name in ("Polars", "numexpr", "DuckDB", "Numba")]
-    for name, command in (("xan", "xan"), ("Miller", "mlr")):
+    for name, command in (("xan", "xan"), ("Miller", "mlr")) if set(arguments.what) & set(FILES) else ():
         tools.append(f"{name} {subprocess.check_output([command, '--version'], text=True).split()[-1]}")
     build = ", ".join(filter(None, [arguments.binary.parent.name, os.environ.get("EXPRCOL_SIMD")]))
     return (
@@ -65,18 +65,22 @@ def _setting(arguments: argparse.Namespace) -> str:
 def _measure(arguments: argparse.Namespace, saved: Path) -> dict[str, Result]:
     # The peers read these as they are imported.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(arguments.threads)))
+    import families
     import files
     import in_memory
-    from race import race
+    from race import race, serial_share
 
     setting, skipped = _setting(arguments), [peer.lower() for peer in arguments.skip]
-    measured, data = {}, None
+    measured, data, mixed = {}, None, None
     for name in arguments.what:
         print(f"{name} …", file=sys.stderr)
         peak_bytes: dict[str, int] = {}
         if name in FILES:
             job = files.job_of(name, arguments.work, arguments.rows)
             contest, peak_bytes = files.contest(job, arguments.binary, arguments.threads), job.peak_bytes
+        elif name in families.JOBS:
+            mixed = mixed or families.Data(arguments.rows, arguments.threads)
+            contest = families.contest(name, mixed)
         else:
             data = data or in_memory.Data(arguments.rows, arguments.threads)
             contest = in_memory.contest(name, data)
@@ -86,7 +90,8 @@ def _measure(arguments: argparse.Namespace, saved: Path) -> dict[str, Result]:
             if (tool := results.tool_of(entrant)) == results.US or tool.lower() not in skipped
         }
         seconds = race(contest, arguments.repeats)
-        measured[name] = Result(name, contest.formula, contest.rows, setting, seconds, peak_bytes)
+        share = serial_share(contest.entrants[results.US], arguments.threads) if name in families.JOBS else None
+        measured[name] = Result(name, contest.formula, contest.rows, setting, seconds, peak_bytes, share)
         results.save(saved, measured[name])
     return measured
 

@@ -56,3 +56,15 @@ def _time(run: Run, prepare: Callable[[Run], None]) -> float:
     elapsed = time.perf_counter() - start
     del output
     return elapsed
+
+
+def serial_share(run: Run, threads: int) -> float | None:
+    """By Amdahl's law, from the processor's time and the clock's."""
+    if threads == 1:
+        return None
+    warm_up(run)
+    start, processor_start = time.perf_counter(), time.process_time()
+    for _ in range(4):
+        warm_up(run)
+    clock, processor = time.perf_counter() - start, time.process_time() - processor_start
+    return max(0.0, (threads * clock / processor - 1) / (threads - 1))

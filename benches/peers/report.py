@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Callable, Iterable
 
-from results import FILES, FORMULAS, OTHERS, US, US_WITH_NULLS, Result
+from results import FAMILIES, FILES, FORMULAS, OTHERS, US, US_WITH_NULLS, Result
 
 Figure = Callable[[Result, str], str]
 
@@ -50,6 +50,16 @@ def _headlines(results: list[Result]) -> str:
     return "\n".join(lines)
 
 
+def _family_row(family: str, results: list[Result]) -> list[str]:
+    speedups = {result.workload.partition("/")[2]: speedup for result in results if (speedup := result.speedup())}
+    ends = [f"{job} {speedups[job]:.2f}x" for job in sorted(speedups, key=speedups.__getitem__)]
+    shares = [result.serial_share for result in results if result.serial_share is not None]
+    if not speedups:
+        return [family, *[""] * 5]
+    share = f"{statistics.median(shares):.0%}" if shares else ""
+    return [family, str(len(ends)), f"{statistics.geometric_mean(speedups.values()):.2f}x", ends[0], ends[-1], share]
+
+
 def markdown(results: dict[str, Result]) -> str:
     formulas, others, files = ([results[n] for n in names if n in results] for names in (FORMULAS, OTHERS, FILES))
     parts = list(dict.fromkeys(result.setting for result in results.values()))
@@ -57,6 +67,11 @@ def markdown(results: dict[str, Result]) -> str:
         parts += ["### Formulas: ns per row, median", _figures(formulas, _per_row), _headlines(formulas)]
     if others:
         parts += ["### Loops, windows, groups and text: ns per row, median", _figures(others, _per_row)]
+    families = {family: [results[n] for n in names if n in results] for family, names in FAMILIES.items()}
+    if jobs := [result for own in families.values() for result in own]:
+        header = ["family", "jobs", "geometric mean", "least", "most", "serial share, median"]
+        rows = (_family_row(family, own) for family, own in families.items() if own)
+        parts += ["### A mixed table: ns per row, median", _figures(jobs, _per_row), _table(header, rows)]
     if files:
         parts += [
             "### File to file: ms for the whole process, median",

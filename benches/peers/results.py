@@ -11,7 +11,17 @@ US_WITH_NULLS = "exprcol, 10% nulls"
 FORMULAS = ["muladd", "horner", "rational", "norm", "trig", "explog", "power", "branch", "zscore", "dot"]
 OTHERS = ["escape", "cumsum", "rolling_avg", "share", "like"]
 FILES = ["decimals", "flights", "parquet", "startup"]
-GROUPS = {"formulas": FORMULAS, "others": OTHERS, "files": FILES}
+_FAMILY_JOBS = {
+    "compiled": "long poly16 brackets newton payoff julia option gcd",
+    "serial": "stock kalman streak indexed",
+    "typed": "ints int32 float32 money exact filter cosine",
+    "text": "upper concat replace slice split extract contains labels category parse print",
+    "dates": "month hour zoned read format months",
+    "groups": "few many pair cumsum lag lead rolling median rank",
+    "order": "sort rank median distinct lookup gather delta rolling_max rolling_std ewma",
+}
+FAMILIES = {family: [f"{family}/{job}" for job in jobs.split()] for family, jobs in _FAMILY_JOBS.items()}
+GROUPS = {"formulas": FORMULAS, "others": OTHERS, **FAMILIES, "files": FILES}
 
 
 @dataclass
@@ -24,6 +34,8 @@ class Result:
     seconds: dict[str, list[float]] = field(default_factory=dict)
     """Each run of each entrant. A name such as `Polars, eager` is one way to run the tool before the comma."""
     peak_bytes: dict[str, int] = field(default_factory=dict)
+    serial_share: float | None = None
+    """Of our work, the part that only one thread does."""
 
     def median(self, entrant: str) -> float:
         return statistics.median(self.seconds[entrant])
@@ -50,7 +62,7 @@ def tool_of(entrant: str) -> str:
 
 def load(path: Path) -> dict[str, Result]:
     saved = {entry["workload"]: Result(**entry) for entry in json.loads(path.read_text())} if path.exists() else {}
-    return {name: saved[name] for name in FORMULAS + OTHERS + FILES if name in saved}
+    return {name: saved[name] for group in GROUPS.values() for name in group if name in saved}
 
 
 def save(path: Path, result: Result) -> None:

@@ -1,8 +1,10 @@
-//! Any text, in any dialect, gives results or an error, and the optimiser changes neither.
+//! Any text, in any dialect, gives results or an error, and neither the optimiser nor native code
+//! changes them.
 //! The first byte picks the dialect and the options.
 
 #![no_main]
 
+use exprcol::arrow::compute::concat_batches;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
@@ -11,7 +13,7 @@ use exprcol::arrow::array::{
 };
 use exprcol::arrow::datatypes::Float64Type;
 use exprcol::arrow::util::display::array_value_to_string;
-use exprcol::{Compiler, Dialect, ErrorKind, Limits, OnError};
+use exprcol::{Compiler, Dialect, ErrorKind, Limits, NativeCode, OnError};
 
 static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {
     let lists = [Some(vec![Some(1.0), None]), None, Some(vec![]), Some(vec![Some(3.0)])];
@@ -24,7 +26,9 @@ static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {
         ("day", Arc::new(Date32Array::from(vec![Some(19_000), None, Some(-1), Some(i32::MAX)]))),
         ("list", Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(lists))),
     ];
-    RecordBatch::try_from_iter(columns).unwrap()
+    let odd = RecordBatch::try_from_iter(columns).unwrap();
+ // Enough rows for native code to run on whole vectors.
+ concat_batches(odd.schema_ref(), [&odd; 5]).unwrap()
 });
 
 /// The cells of the results, or the kind and the row of the error.
@@ -43,10 +47,10 @@ fn cells(compiler: &Compiler, formula: &str) -> exprcol::Result<Vec<String>> {
     Ok(batches.iter().flat_map(RecordBatch::columns).flat_map(cells).collect())
 }
 
-/// Nothing if a limit or the timeout ended the run: the optimiser changes how much work there is.
+/// Nothing if the timeout ended the run.
 fn outcome(compiler: &Compiler, formula: &str) -> Option<Outcome> {
     match cells(compiler, formula) {
-        Err(error) if matches!(error.kind(), ErrorKind::Limit | ErrorKind::Cancelled) => None,
+        Err(error) if error.kind() == ErrorKind::Cancelled => None,
         other => Some(other.map_err(|error| (error.kind(), error.row()))),
     }
 }
@@ -68,9 +72,11 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         .decimal_comma(options & 64 != 0)
         .limits(limits)
         .seed(1);
-    let optimised = outcome(&compiler, formula);
-    let plain = outcome(&compiler.optimise(false), formula);
-    if let (Some(optimised), Some(plain)) = (optimised, plain) {
-        assert_eq!(optimised, plain);
-    }
+    let native = outcome(&compiler.clone().native_code(NativeCode::Always), formula);
+ let compiler = compiler.native_code(NativeCode::Never);
+ let Some(optimised) = outcome(&compiler, formula) else { return };
+ assert!(native.as_ref().is_none_or(|native| *native == optimised), "{native:?} {optimised:?}");
+ // The optimiser changes how much work there is, and so whether a limit is reached.
+ let plain = outcome(&compiler.optimise(false), formula);
+ if let Some(plain) = plain.filter(|plain| ![plain, &optimised].iter().any(|one| matches!(one, Err((ErrorKind::Limit, _))))) { assert_eq!(optimised, plain); }
 });

@@ -100,6 +100,34 @@ class Plan:
             warnings.warn(describe(message, place, self._formulas), FormulaWarning, stacklevel=depth + 2)
 
 
+class _Recent:
+    """The plans of the last formulas, so that a caller who evaluates one again need not wait for it or its code."""
+
+    _MOST = 32
+    _PLAIN = (bool, int, float, str, type(None))
+
+    def __init__(self) -> None:
+        self._plans: dict[str, Plan] = {}
+
+    def plan(self, formulas: list[str], schema: pa.Schema, options: dict[str, Any]) -> Plan:
+        # Tables would be kept alive, and a spreadsheet's NOW() is the time of compiling.
+        holds_data = options["vectors"] or options["tables"]
+        is_plain = all(type(value) in self._PLAIN for value in options["constants"].values())
+        if holds_data or not is_plain or options.get("dialect") == "sheet":
+            return Plan(formulas, schema, options)
+        key = repr((formulas, options))
+        plan = self._plans.pop(key, None)
+        if plan is None or not plan._schema.equals(schema, check_metadata=True):
+            plan = Plan(formulas, schema, options)
+        self._plans[key] = plan
+        for oldest in list(self._plans)[: -self._MOST]:
+            self._plans.pop(oldest, None)
+        return plan
+
+
+_RECENT = _Recent()
+
+
 def plan_for(formula: Names, source: Frame | pa.Schema, by: Names | None, options: Options) -> Plan:
     """Call this straight from a public function, so that warnings point at the user's line."""
     formulas, settled = as_list(formula), settle(by, options)
@@ -114,7 +142,7 @@ def _fitted(formulas: list[str], frame: Frame, options: dict[str, Any]) -> Plan:
     """A plan for the true types of the used columns, which for Python objects only converting them tells."""
     schema = frame.likely_schema()
     while True:
-        plan, likely = Plan(formulas, schema, options), schema
+        plan, likely = _RECENT.plan(formulas, schema, options), schema
         used = plan._native.used
         for index, field in zip(used, frame.select(used).schema, strict=True):
             if field.type != schema.field(index).type:

@@ -138,3 +138,11 @@ def test_print_goes_to_stderr(capsys):
 
 def test_types_ship():
     assert {"py.typed", "_native.pyi"} <= {entry.name for entry in files("exprcol").iterdir()}
+
+
+def test_a_formula_that_is_evaluated_again_follows_its_table_and_options():
+    assert [result("x + k", constants={"k": k}) for k in (1, 2, 1)] == [[3, 4], [4, 5], [3, 4]]
+    assert result("x + x") == [4, 6]
+    assert exprcol.evaluate("x + x", pa.table({"code": ["a"], "x": ["b"]}))["result"].to_pylist() == ["bb"]
+    assert result("random() + x") != result("random() + x")
+    assert [result("x + v[0]", vectors={"v": [k]}) for k in (1.0, 2.0)] == [[3, 4], [4, 5]]

@@ -16,6 +16,7 @@ use crate::check::{Feature, OnError, Options, Symbol};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::Settings;
 use crate::limits::{Cancellation, Limits};
+use crate::native::NativeCode;
 use crate::syntax;
 use crate::syntax::Dialect;
 
@@ -116,6 +117,12 @@ impl Compiler {
     /// are the same.
     pub fn optimise(mut self, on: bool) -> Compiler {
         self.options.unoptimised = !on;
+        self
+    }
+
+    /// When arithmetic, loops and recurrences are compiled to machine code, on x86-64 with AVX2.
+    pub fn native_code(mut self, when: NativeCode) -> Compiler {
+        self.settings.native = when;
         self
     }
 

@@ -30,3 +30,5 @@ pub use crate::error::{Error, ErrorKind, Result, Span, Warning};
 pub use crate::limits::{Cancellation, Limits};
 pub use crate::plan::Dependence;
 pub use crate::syntax::Dialect;
+
+pub use crate::native::NativeCode;

@@ -123,7 +123,11 @@ impl Plan {
             notes,
             parameters,
         };
-        let schedule = schedule(unit, fast_math && settings.isa().has_fma())?;
+        let schedule = schedule(
+            unit,
+            fast_math && settings.isa().has_fma(),
+            settings.native.runs_on(settings.isa()),
+        )?;
         Ok(Plan {
             shape: Arc::new(shape),
             executable: Arc::new(Executable::new(schedule, warnings)?),
@@ -221,7 +225,13 @@ impl Plan {
         let inputs: Vec<_> = self.inputs().iter().map(|input| name(&input.name)).collect();
         let results: Vec<_> =
             self.columns_assigned().into_iter().map(name).chain(["(filter)".to_owned()]).collect();
-        crate::plan::explain(&self.executable.schedule, &inputs, &results, self.settings.isa())
+        crate::plan::explain(
+            &self.executable.schedule,
+            &inputs,
+            &results,
+            self.settings.isa(),
+            self.settings.native.runs_on(self.settings.isa()),
+        )
     }
 
     pub(crate) fn inputs(&self) -> &[Input] {

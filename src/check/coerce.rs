@@ -1,5 +1,6 @@
 //! Conversions between types.
 
+use crate::ir::recipes;
 use arrow::datatypes::{DataType, TimeUnit};
 
 use super::nesting::Nesting;
@@ -317,11 +318,8 @@ impl Typer<'_> {
         if scale == own {
             return Ok(self.retype(value, to));
         }
-        let scaled = self.apply(
-            arithmetic::scale_up(scale - own, excess == Excess::Saturates),
-            &[value],
-            to,
-        );
+        let scaled =
+            self.apply(recipes::scale_up(scale - own, excess == Excess::Saturates), &[value], to);
         Ok(self.fail_if_nulled(
             scaled,
             &[value],
@@ -349,7 +347,9 @@ impl Typer<'_> {
     /// Any number as a float, for a caller who knows that it may round.
     pub fn nearest_float(&mut self, id: Id) -> Result<Id> {
         Ok(match self.item(id) {
-            Item::Decimal(scale, _) => self.apply(conversions::to_float(scale), &[id], Item::Float),
+            Item::Decimal(scale, _) => {
+                self.apply(recipes::decimal_to_float(scale), &[id], Item::Float)
+            }
             Item::Duration { .. } | Item::TimeOfDay(_) | Item::Date | Item::Time(..) => {
                 let units = [id, self.number(1.0), self.day_length(id)?];
                 self.apply(&calendar::IN_UNITS, &units, Item::Float)

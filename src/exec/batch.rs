@@ -1,5 +1,6 @@
 //! Rows on their way through a pass.
 
+use crate::kernels::column::vector_span;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -145,6 +146,16 @@ impl Batch {
     pub fn clear_temporaries(&mut self, kept: usize, count: usize) {
         self.temporaries.truncate(kept);
         self.temporaries.resize(count, Stored::Nothing);
+    }
+
+    /// Fills a temporary with the rows' own items of a vector, and nulls past its end.
+    pub fn spread(&mut self, vector: &Column, place: usize) {
+        let all = vector.get(0).map_or(0..0, vector_span);
+        let start = all.end.min(all.start + self.first_row as usize);
+        let own = start..all.end.min(start + self.len());
+        let missing = Column::nulls(self.len() - own.len());
+        self.temporaries[place] =
+            Stored::Column([vector.heap.column().slice(own), missing].into_iter().collect());
     }
 
     pub fn array(&self, source: Location, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {

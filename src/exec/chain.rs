@@ -27,7 +27,7 @@ impl<'p> WordMachine<'p> {
     /// every row, or just one.
     pub fn run(
         &mut self,
-        states: &mut [&mut Option<f64>],
+        states: &mut [Option<f64>],
         captures: &[(&Column, bool)],
         rows: Range<usize>,
         previous: &mut [ColumnBuilder],
@@ -36,7 +36,7 @@ impl<'p> WordMachine<'p> {
         let mut set = |register: usize, word: Option<f64>| {
             word.map(|word| self.words[register] = word).is_some()
         };
-        if !states.iter().enumerate().all(|(register, state)| set(register, **state)) {
+        if !states.iter().enumerate().all(|(register, state)| set(register, *state)) {
             return rows.start;
         }
         for (register, &(column, varies)) in (states.len()..).zip(captures) {
@@ -77,7 +77,7 @@ impl<'p> WordMachine<'p> {
             }
             row += 1;
         }
-        states.iter_mut().zip(&*self.words).for_each(|(state, &word)| **state = Some(word));
+        states.iter_mut().zip(&*self.words).for_each(|(state, &word)| *state = Some(word));
         row
     }
 }

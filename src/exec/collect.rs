@@ -1,6 +1,8 @@
 //! Takes a program's results out of its registers. A result of the plan goes straight into the
 //! buffers of its Arrow array, so that the threads share that work too.
 
+use crate::kernels::bits::Mask;
+use crate::native::{At, Packing, Written};
 use std::ops::Range;
 
 use arrow::array::{ArrayRef, BooleanArray};
@@ -190,6 +192,45 @@ impl<'f> Collector<'f> {
             }
         }
         self.valid.restrict(self.len, tile.valid, len);
+        self.len += len;
+    }
+
+    /// How native code would write its values.
+    pub fn layout(&self) -> Option<At> {
+        match self.room {
+            Room::Words(_) => Some(At::Row),
+            Room::Decimals(_) => Some(At::Packed(Packing::Decimal)),
+            Room::Flags(_) => Some(At::Packed(Packing::Flags)),
+            _ => None,
+        }
+    }
+
+    /// Where it writes the next `len`. Booleans go to `flags`, four to a byte.
+    pub fn room<'r>(&'r mut self, flags: &'r mut Vec<u8>, len: usize) -> Written<'r> {
+        match &mut self.room {
+            Room::Words(part) => Written::Part(part),
+            Room::Decimals(part) => Written::Part(part),
+            _ => {
+                flags.resize(len / 4, 0);
+                Written::Bytes(flags)
+            }
+        }
+    }
+
+    /// Counts the whole tiles that it has written, for some `rows` of inputs that are `valid` so.
+    pub fn add_written<'v>(
+        &mut self,
+        flags: &[u8],
+        valid: impl Iterator<Item = &'v Bits>,
+        rows: Range<usize>,
+    ) {
+        let len = rows.len();
+        valid.for_each(|valid| self.valid.restrict_by(self.len, valid, rows.start, len));
+        if let Room::Flags(bits) = &mut self.room {
+            for (tile, start) in flags[..len / 4].chunks(TILE / 4).zip((self.len..).step_by(TILE)) {
+                bits.restrict(start, Mask::of_nibbles(tile), TILE);
+            }
+        }
         self.len += len;
     }
 

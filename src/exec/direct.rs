@@ -21,8 +21,7 @@ impl Executable {
         let (schedule, len) = (&self.schedule, batch.num_rows());
         let inputs =
             schedule.direct.as_ref().filter(|_| len <= MOST_ROWS && settings.pool.is_none())?;
-        let (compute, rules) =
-            (&schedule.passes[0].last, Rules::new(settings, &schedule.catalog, None, 0));
+        let (compute, rules) = (&schedule.passes[0].last, Rules::new(settings, self, None, 0));
         rules.check_time().ok()?;
         let mut columns = SmallVec::<[Column; 4]>::new();
         for input in inputs.iter().map(|&index| &schedule.inputs[index]) {

@@ -7,6 +7,7 @@ use super::bind::bind;
 use super::frame::Frame;
 use crate::error::{Result, Warning};
 use crate::kernels::column::{Column, ColumnBuilder, Heap};
+use crate::native::Library;
 use crate::plan::passes::{Given, Schedule};
 
 /// Threads share it.
@@ -16,6 +17,7 @@ pub struct Executable {
     pub warnings: Vec<Warning>,
     /// The registers of a direct run, kept for the next.
     pub(super) spare_frame: Mutex<Option<Frame>>,
+    pub(super) library: Library,
     /// The slots as every run starts with them.
     slots: Vec<Column>,
 }
@@ -37,7 +39,13 @@ impl Executable {
                 Given::Parameter(_) | Given::Seed => {}
             }
         }
-        Ok(Executable { schedule, warnings, spare_frame: Mutex::default(), slots })
+        Ok(Executable {
+            library: Library::new(schedule.regions),
+            schedule,
+            warnings,
+            spare_frame: Mutex::default(),
+            slots,
+        })
     }
 
     /// The slots of a new run. Without a seed, it has its own.

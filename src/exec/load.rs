@@ -1,5 +1,9 @@
 //! Fills the registers that a program is passed, tile after tile.
 
+use crate::kernels::bits::Bits;
+use crate::kernels::widening::Unwidened;
+use crate::native::{At, Packing};
+use arrow::datatypes::ToByteSlice;
 use std::ops::Range;
 
 use smallvec::SmallVec;
@@ -71,6 +75,33 @@ impl<'c> Loader<'c> {
         } else {
             None
         }
+    }
+
+    /// How native code finds the values of a register, whose `tile` has any that is fixed. And
+    /// where they are not null.
+    pub fn buffer(&self, register: usize, tile: &Tile) -> Option<(At, &[u8], &Bits)> {
+        static FULL: Bits = Bits::FULL;
+        let (values, valid) = match &self.supplies[register] {
+            _ if !tile.heap.is_none() => return None,
+            Supply::Fixed => return tile.valid.get(0).then_some((At::First, &[], &FULL)),
+            Supply::Rows(Bound::Column(column)) => {
+                return Some((At::Row, column.words().to_byte_slice(), &column.valid));
+            }
+            Supply::Rows(Bound::Unwidened(values, valid)) => (values, valid),
+            Supply::ByGroup(_) => return None,
+        };
+        let (packing, bytes) = match values {
+            Unwidened::Int8(values) => (Packing::Int8, values.inner()),
+            Unwidened::Int16(values) => (Packing::Int16, values.inner()),
+            Unwidened::Int32(values) => (Packing::Int32, values.inner()),
+            Unwidened::UInt8(values) => (Packing::UInt8, values.inner()),
+            Unwidened::UInt16(values) => (Packing::UInt16, values.inner()),
+            Unwidened::UInt32(values) => (Packing::UInt32, values.inner()),
+            Unwidened::Float32(values) => (Packing::Float32, values.inner()),
+            Unwidened::Decimal(values) => (Packing::Decimal, values.inner()),
+            _ => return None,
+        };
+        Some((At::Packed(packing), bytes, valid))
     }
 
     /// The words of as many columns as the processor can prefetch at once.

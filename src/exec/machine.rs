@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use super::frame::{Frame, LANES};
+use super::regions::Native;
 use super::report::Drawn;
 use super::rules::Rules;
 use crate::error::{Error, ErrorKind, Warning};
@@ -56,6 +57,7 @@ pub struct Machine<'a> {
     pub divisible: bool,
     /// The rounds and calls so far, for each lane of the outermost frame.
     pub ticks: Vec<u64>,
+    pub most_ticks: u64,
     pub calls: Vec<Activation<'a>>,
     pub call_depth: usize,
     /// The row error in the earliest row.
@@ -64,6 +66,7 @@ pub struct Machine<'a> {
     /// What was printed, with the row.
     pub printed: Vec<(u64, String)>,
     pub printed_bytes: usize,
+    pub native: Native,
 }
 
 impl<'a> Machine<'a> {
@@ -75,12 +78,14 @@ impl<'a> Machine<'a> {
             offsets: LANES,
             divisible: false,
             ticks,
+            most_ticks: 0,
             calls,
             call_depth: 0,
             fault: None,
             warnings: Vec::new(),
             printed,
             printed_bytes: 0,
+            native: Native::default(),
         }
     }
 
@@ -92,11 +97,25 @@ impl<'a> Machine<'a> {
         frame: &mut Frame,
         len: usize,
     ) -> Result<(), Halt> {
-        if program.nested > 0 {
+        if program.nested == 0 {
+            return self.run(program, frame, len);
+        }
+        let printed = (self.printed.len(), self.printed_bytes);
+        loop {
             self.ticks.clear();
             self.ticks.resize(len, 0);
+            (self.most_ticks, self.native.rounds) = (0, 0);
+            let outcome = self.run(program, frame, len);
+            // Native code may count too many rounds, so only the tiles can tell if a limit is reached.
+
+            self.native.is_paused = self.native.rounds > 0
+                && matches!(&outcome, Err(Halt::Failed(error)) if error.kind() == ErrorKind::Limit);
+            if !self.native.is_paused {
+                return outcome;
+            }
+            self.printed.truncate(printed.0);
+            self.printed_bytes = printed.1;
         }
-        self.run(program, frame, len)
     }
 
     /// [`Machine::run_tile`], which between its instructions prefetches what follows the tile in
@@ -120,8 +139,17 @@ impl<'a> Machine<'a> {
     }
 
     pub fn run(&mut self, program: &'a Program, frame: &mut Frame, len: usize) -> Result<(), Halt> {
-        for instruction in &program.instructions {
-            self.step(instruction, frame, len)?;
+        let (mut next, mut regions) = (0, program.regions.iter().peekable());
+        while let Some(instruction) = program.instructions.get(next) {
+            match regions.next_if(|placed| placed.instructions.start == next) {
+                Some(placed) if self.run_region(program, placed, frame, len) => {
+                    next = placed.instructions.end
+                }
+                _ => {
+                    self.step(instruction, frame, len)?;
+                    next += 1;
+                }
+            }
         }
         Ok(())
     }
@@ -320,7 +348,8 @@ impl<'a> Machine<'a> {
         for lane in lanes {
             let ticks = &mut self.ticks[usize::from(frame.origin[lane])];
             *ticks += count;
-            if *ticks > self.rules.iterations {
+            self.most_ticks = self.most_ticks.max(*ticks);
+            if ticks.saturating_add(self.native.rounds) > self.rules.iterations {
                 let message = format!("more than {} loop rounds and calls", self.rules.iterations);
                 return Err(self
                     .limit(frame, lane, program, message)

@@ -3,10 +3,13 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::executable::Executable;
 use crate::error::{Error, ErrorKind};
 use crate::ir::catalog::Catalog;
 use crate::kernels::isa::Isa;
 use crate::limits::{Cancellation, Limits};
+use crate::native::{Code, Library, NativeCode, Shape};
+use crate::plan::regions::Region;
 
 pub type Printer = dyn Fn(&str) + Send + Sync;
 
@@ -18,6 +21,7 @@ pub struct Settings {
     pub printer: Option<Arc<Printer>>,
     pub isa: Option<Isa>,
     pub seed: Option<u64>,
+    pub native: NativeCode,
     pub pool: Option<Arc<rayon::ThreadPool>>,
 }
 
@@ -39,6 +43,8 @@ pub struct Rules<'a> {
     pub deadline: Option<Instant>,
     pub cancellation: Option<&'a Cancellation>,
     pub catalog: &'a Catalog,
+    native: NativeCode,
+    library: &'a Library,
 }
 
 impl<'a> Rules<'a> {
@@ -46,7 +52,7 @@ impl<'a> Rules<'a> {
     #[inline]
     pub fn new(
         settings: &'a Settings,
-        catalog: &'a Catalog,
+        plan: &'a Executable,
         deadline: Option<Instant>,
         rows: u64,
     ) -> Rules<'a> {
@@ -58,8 +64,21 @@ impl<'a> Rules<'a> {
             value_bytes: limits.local_bytes.max(8 * rows as usize),
             deadline,
             cancellation: settings.cancellation.as_ref(),
-            catalog,
+            catalog: &plan.schedule.catalog,
+            native: settings.native,
+            library: &plan.library,
         }
+    }
+
+    pub fn has_native_code(&self) -> bool {
+        self.native.runs_on(self.isa)
+    }
+
+    /// The code for `rows` more rows of a region, if there is to be any.
+    #[inline]
+    pub fn code(&self, region: &Region, shape: Shape, rows: usize) -> Option<&'a Code> {
+        self.has_native_code()
+            .then(|| self.library.code(region, shape, self.native, self.isa, rows))?
     }
 
     pub fn check_time(&self) -> Result<(), Error> {

@@ -253,7 +253,7 @@ impl Run {
             self.slots.iter().map(|slot| slot.heap.column().len() as u64).fold(self.rows, u64::max)
         };
         let rows = if lanes == Lanes::Groups { longest() } else { 0 };
-        Rules::new(settings, &plan.schedule.catalog, self.deadline, rows)
+        Rules::new(settings, plan, self.deadline, rows)
     }
 
     fn compute(
@@ -391,6 +391,7 @@ impl Run {
         let is_dealt = !(pass.stages.is_empty() && pass.gathers.is_empty());
         batches.par_iter_mut().for_each(|batch| {
             batch.clear_temporaries(pass.kept, pass.temporaries);
+            pass.spreads.iter().for_each(|&(slot, place)| batch.spread(&self.slots[slot], place));
             if let Some(groups) =
                 batch.groups.as_ref().filter(|_| is_dealt && batch.deals.is_empty())
             {

@@ -6,13 +6,13 @@ use rayon::prelude::*;
 
 use super::batch::{Batch, Stored};
 use super::deals::{Deal, Shares, play};
-use super::folds::SECTION_ROWS;
+
 use super::recurrence::{Carry, Stretch};
 use super::rules::Rules;
 use super::windows::Sliding;
 use crate::error::{Error, Result};
 use crate::kernels::column::Column;
-use crate::kernels::joining::{Rope, stretches};
+use crate::kernels::joining::Rope;
 use crate::kernels::order::scan::{Reach, Scan};
 use crate::plan::passes::{Location, Recurrence, Step};
 
@@ -173,24 +173,32 @@ fn recur(
             carry.push(rules, plan, &all.hand(shares, share, deal))
         };
         let restore = |deal: &Deal, hands: Vec<Vec<Column>>| {
-            let restored = |param: usize| {
-                deal.restore(hands.iter().map(|hand: &Vec<Column>| hand[param].clone()).collect())
+            let restored = |param: usize| match plan.wants(param) {
+                true => deal.restore(hands.iter().map(|hand| hand[param].clone()).collect()),
+                false => Column::nulls(0),
             };
             (0..plan.outs.len()).map(restored).collect()
         };
         play(batches, carries, stretch, run, restore)?
     } else {
-        let stretches = batches.iter().flat_map(|batch| {
-            stretches(batch.len(), SECTION_ROWS)
-                .into_iter()
-                .map(|rows| Stretch::of(plan, slots, batch, rows))
-        });
-        stretches
-            .map(|stretch| carries[0].push(rules, plan, &stretch?))
-            .collect::<Result<Vec<_>>>()?
+        let run = |batch: &Batch| {
+            carries[0].push(rules, plan, &Stretch::of(plan, slots, batch, 0..batch.len())?)
+        };
+        batches.iter().filter(|batch| batch.len() > 0).map(run).collect::<Result<Vec<_>>>()?
     };
-    let results = |(param, out): (usize, &Option<usize>)| {
-        Some(((*out)?, pieces.iter().map(|piece: &Vec<Column>| piece[param].clone()).collect()))
+    // Without groups there is one value more than there are rows: each row's last is the next one's
+    // previous.
+    let (extra, previous) = (
+        usize::from(shares.is_none()),
+        (0..).zip(&plan.outs).filter_map(|(param, out)| Some((param, (*out)?, 0))),
+    );
+    let results = |(param, out, skipped): (usize, usize, usize)| {
+        let part =
+            |piece: &Vec<Column>| piece[param].slice(skipped..piece[param].len() - extra + skipped);
+        (out, pieces.iter().map(part).collect())
     };
-    Ok(plan.outs.iter().enumerate().filter_map(results).collect())
+    Ok(previous
+        .chain(plan.finals.iter().map(|&(param, out)| (param, out, 1)))
+        .map(results)
+        .collect())
 }

@@ -1,5 +1,6 @@
 //! One thread's share of a program's rows. For each tile, it loads, runs and stores.
 
+use super::columns::Columns;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -106,17 +107,33 @@ impl<'a> Work<'a> {
         }
         let mut distant =
             if storer.streams && program.nested == 0 { loader.columns() } else { SmallVec::new() };
-        let (mut start, mut width) = (rows.start, TILE);
+        let mut columns =
+            Columns::new(self, &loader, &frame, &storer.collectors, rows.len(), storer.streams);
+        let is_ahead = *backend == Backend::TilesAhead
+            && (program.regions.is_empty() || !self.rules.has_native_code());
+        let (mut start, mut width, mut next_try, mut pause) = (rows.start, TILE, 0, TILE);
         while start < rows.end {
             let row = batch.first_row + start as u64;
             if start == rows.start || program.nested > 0 {
                 self.check_progress(row, first_failure)?;
             }
+            let whole = (rows.end - start) / TILE * TILE;
+            if let Some(columns) = columns
+                .as_mut()
+                .filter(|_| row.is_multiple_of(TILE as u64) && whole > 0 && start >= next_try)
+            {
+                let done = columns
+                    .run(&mut storer.collectors, start - rows.start..start - rows.start + whole);
+                distant.iter_mut().for_each(|words| *words = &words[done..]);
+                // Code that keeps giving up is tried less and less often.
+                pause = if done > 0 { TILE } else { 2 * pause };
+                start += done;
+                next_try = start + pause;
+                continue;
+            }
             let len = (TILE - row as usize % TILE).min(width).min(rows.end - start);
-            let (while_running, while_storing) = match backend {
-                Backend::TilesAhead => (&distant[..], &[][..]),
-                _ => (&[][..], &distant[..]),
-            };
+            let (while_running, while_storing) =
+                if is_ahead { (&distant[..], &[][..]) } else { (&[][..], &distant[..]) };
             loader.load(&mut frame, start - rows.start, len);
             if !self.run_tile(machine, &mut frame, row, len, while_running)? {
                 width = len.div_ceil(4);

@@ -3,6 +3,8 @@
 //! A window's result depends only on the block of rows that it ends in and on the one before. So a
 //! scan that starts one block early gives the same bits as one that has seen every row.
 
+use super::work::STREAMED_ROWS;
+use crate::kernels::isa::Isa;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -58,7 +60,11 @@ impl Sliding {
             }
             let results = scan.push(&values.slice(rows), None);
             let Some(mut room) = room else { return results };
-            room.push(results.words());
+            if values.len() >= STREAMED_ROWS {
+                room.stream_unaligned(Isa::best(), results.words())
+            } else {
+                room.push(results.words())
+            }
             Column::new(Vec::new(), results.valid, Heap::None)
         };
         let results: Vec<_> = scans.par_iter_mut().zip(tasks).map(run).collect();

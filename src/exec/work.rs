@@ -19,10 +19,10 @@ use crate::kernels::bits::TILE;
 use crate::plan::passes::Store;
 
 const TASK_ROWS: usize = SECTION_ROWS;
-/// For programs with loops or vectors, where a row may be a lot of work.
+/// The fewest, for programs with loops or vectors, where a row may be a lot of work.
 const HEAVY_TASK_ROWS: usize = 1 << 10;
 /// From here on, a result would only push other things out of the cache.
-const STREAMED_ROWS: usize = 1 << 21;
+pub const STREAMED_ROWS: usize = 1 << 21;
 
 impl Work<'_> {
     /// Leaves the results in the batches' temporaries. Whatever was printed is in the report even
@@ -72,7 +72,12 @@ impl Work<'_> {
             }
             // The items of a task's lists are bound at once, and should stay in the cache.
             _ if row_bytes > 256 => TILE,
-            _ if self.compute.program.nested > 0 || lists().next().is_some() => HEAVY_TASK_ROWS,
+            _ if lists().next().is_some() => HEAVY_TASK_ROWS,
+            _ if self.compute.program.nested > 0 => {
+                let share = batches.iter().map(Batch::len).sum::<usize>()
+                    / (128 * rayon::current_num_threads());
+                share.next_power_of_two().clamp(HEAVY_TASK_ROWS, TASK_ROWS)
+            }
             _ => TASK_ROWS,
         }
     }

@@ -9,6 +9,8 @@ pub mod catalog;
 pub mod graph;
 pub mod op;
 pub mod primitive;
+pub mod recipe;
+pub mod recipes;
 pub mod scalar;
 pub mod types;
 pub mod unit;

@@ -1,8 +1,10 @@
 //! What a node applies to its arguments.
 
 use std::hash::{Hash, Hasher};
+use std::sync::Arc;
 
 use super::primitive::Primitive;
+use super::recipe::Recipe;
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties};
 use crate::kernels::tile::Tile;
@@ -15,6 +17,8 @@ pub enum Op {
     /// One that can only be called. It is known by its address.
     Kernel(&'static Kernel),
     Configured(Configured),
+    /// One of the others, with what it computes in the usual case.
+    WithRecipe(Arc<(Op, Recipe)>),
 }
 
 impl Op {
@@ -25,7 +29,12 @@ impl Op {
             Op::Primitive(primitive) => Some(primitive.facts().kernel),
             Op::Kernel(kernel) => Some(kernel),
             Op::Configured(_) => None,
+            Op::WithRecipe(both) => both.0.kernel(),
         }
+    }
+
+    pub fn with_recipe(op: impl Into<Op>, recipe: Recipe) -> Op {
+        Op::WithRecipe(Arc::new((op.into(), recipe)))
     }
 
     pub fn name(&self) -> &str {
@@ -33,6 +42,7 @@ impl Op {
             Op::Primitive(primitive) => primitive.facts().kernel.name,
             Op::Kernel(kernel) => kernel.name,
             Op::Configured(configured) => configured.name(),
+            Op::WithRecipe(both) => both.0.name(),
         }
     }
 
@@ -41,6 +51,7 @@ impl Op {
             Op::Primitive(primitive) => primitive.facts().kernel.properties,
             Op::Kernel(kernel) => kernel.properties,
             Op::Configured(configured) => configured.properties,
+            Op::WithRecipe(both) => both.0.properties(),
         }
     }
 
@@ -56,6 +67,7 @@ impl Op {
             Op::Primitive(primitive) => primitive.facts().kernel.run(call, out),
             Op::Kernel(kernel) => kernel.run(call, out),
             Op::Configured(configured) => configured.run(call, out),
+            Op::WithRecipe(both) => both.0.run(call, out),
         }
     }
 }
@@ -66,6 +78,7 @@ impl PartialEq for Op {
             (Op::Primitive(a), Op::Primitive(b)) => a == b,
             (Op::Kernel(a), Op::Kernel(b)) => std::ptr::eq(*a, *b),
             (Op::Configured(a), Op::Configured(b)) => a == b,
+            (Op::WithRecipe(a), Op::WithRecipe(b)) => a.0 == b.0,
             _ => false,
         }
     }
@@ -77,6 +90,7 @@ impl Hash for Op {
             Op::Primitive(primitive) => primitive.hash(state),
             Op::Kernel(kernel) => std::ptr::hash(*kernel, state),
             Op::Configured(configured) => configured.hash(state),
+            Op::WithRecipe(both) => both.0.hash(state),
         }
     }
 }

@@ -78,6 +78,16 @@ macro_rules! primitives {
             $(primitives!(@ $($m_commutes)? ($($m_arg: $m_ty),*) -> $m_out = $m_body, $m_kernel),)*
         ];
 
+        impl Primitive {
+            /// For an op that skips nulls, the one that it is without them.
+            pub fn where_both_are_present(self) -> Option<Primitive> {
+                match self {
+                    $(Self::$s => Some(Self::$s_base),)*
+                    _ => None,
+                }
+            }
+        }
+
         #[cfg(test)]
         impl Primitive {
             pub const ALL: &[Primitive] =

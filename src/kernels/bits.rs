@@ -265,6 +265,19 @@ multiversion! {
     }
 }
 
+impl Mask {
+    /// From four bits in each of 64 bytes.
+    pub fn of_nibbles(bytes: &[u8]) -> Mask {
+        let packed = |at: usize| {
+            let spread = u64::from_le_bytes(bytes.as_chunks().0[at]);
+            let pairs = (spread | spread >> 4) & 0x00ff_00ff_00ff_00ff;
+            let fours = (pairs | pairs >> 8) & 0x0000_ffff_0000_ffff;
+            (fours | fours >> 16) & 0xffff_ffff
+        };
+        Mask(std::array::from_fn(|word| packed(2 * word) | packed(2 * word + 1) << 32))
+    }
+}
+
 impl BitAnd for Mask {
     type Output = Mask;
     #[inline]

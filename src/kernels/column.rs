@@ -353,6 +353,16 @@ impl ColumnBuilder {
         }
     }
 
+    /// For appending words that point to nothing.
+    pub fn plain_words(&mut self) -> &mut Vec<f64> {
+        &mut self.words
+    }
+
+    /// Makes null those of `len` values from `start` that are not `valid`.
+    pub fn restrict(&mut self, start: usize, valid: super::bits::Mask, len: usize) {
+        self.valid.restrict(start, valid, len);
+    }
+
     /// Appends words that point to nothing.
     pub fn extend_words(&mut self, words: &[f64], valid: super::bits::Mask) {
         self.valid.restrict(self.words.len(), valid, words.len());

@@ -1,5 +1,6 @@
 //! An output buffer that several threads fill, without being zeroed first.
 
+use arrow::datatypes::ArrowNativeType;
 use std::mem::MaybeUninit;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -111,6 +112,16 @@ impl Fill {
 }
 
 impl Part<'_> {
+    /// [`Part::stream`] of any stretch.
+    pub fn stream_unaligned(&mut self, isa: Isa, words: &[f64]) {
+        let (head, rest) =
+            words.split_at(self.rest.as_ptr().align_offset(8 * LINE).min(words.len()));
+        let (lines, tail) = rest.split_at(rest.len() / LINE * LINE);
+        self.push(head);
+        self.stream(isa, lines, &[]);
+        self.push(tail);
+    }
+
     /// [`Part::push`], for a buffer too large for the cache. It prefetches what follows `inputs`.
     #[inline]
     pub fn stream(&mut self, isa: Isa, words: &[f64], inputs: &[&[f64]]) {
@@ -126,5 +137,25 @@ pub fn zeroed<T: Default + Copy + Send + Sync>(len: usize) -> Vec<T> {
     match len {
         SHARE.. => rayon::iter::repeat_n(T::default(), len).with_min_len(SHARE).collect(),
         _ => vec![T::default(); len],
+    }
+}
+
+/// The rest of a [`Part`], for generated code to write.
+pub trait Unwritten {
+    /// Its start, the number of its values, and the size of each.
+    fn room(&mut self) -> (*mut u8, usize, usize);
+
+    /// # Safety
+    /// So many values must have been written there, and be visible to other threads.
+    unsafe fn assume_written(&mut self, len: usize);
+}
+
+impl<T: ArrowNativeType> Unwritten for Part<'_, T> {
+    fn room(&mut self) -> (*mut u8, usize, usize) {
+        (self.rest.as_mut_ptr().cast(), self.rest.len(), size_of::<T>())
+    }
+
+    unsafe fn assume_written(&mut self, len: usize) {
+        self.advance(len);
     }
 }

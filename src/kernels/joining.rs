@@ -105,7 +105,7 @@ pub fn concat(mut parts: Vec<Column>) -> Column {
                 .map(|(part, hull)| &part.heap.bytes()[hull.clone()])
                 .collect();
             bytes.push(&[0; SLACK]);
-            let heap = Heap::Text(copied(&bytes, |_, from, to| to.push(from)).into());
+            let heap = Heap::Text(copy_of(&bytes).into());
             joined(&parts, heap, |part, word| moved(word, hulls[part].start, starts[part]))
         }
         Heap::Items { .. } => {
@@ -163,7 +163,7 @@ fn starts(stretches: &[Range<usize>]) -> Vec<usize> {
     stretches.iter().scan(0, start).collect()
 }
 
-/// The slices end to end. `copy` writes some of the one with that number.
+/// [`copy_of`], where `copy` writes some of the one with that number.
 fn copied<T: Copy + Send + Sync>(
     slices: &[&[T]],
     copy: impl Fn(usize, &[T], &mut Part<T>) + Sync,
@@ -184,6 +184,11 @@ fn copied<T: Copy + Send + Sync>(
         .with_min_len(at_once)
         .for_each(|(index, from, mut to)| copy(index, from, &mut to));
     fill.finish()
+}
+
+/// The slices end to end.
+pub fn copy_of<T: Copy + Send + Sync>(slices: &[&[T]]) -> Vec<T> {
+    copied(slices, |_, from, to| to.push(from))
 }
 
 /// `place` makes a word of the part with that number point into `heap`.

@@ -3,6 +3,7 @@
 //! The tile machine can run anything, and defines the results. Each other way gives the same bits
 //! for the programs that it is chosen for.
 
+use super::program::Register;
 use super::program::{Action, Instruction, Program};
 use crate::kernels::kernel::{Binary, Form, Lane, Unary};
 
@@ -37,6 +38,16 @@ impl Backend {
             Backend::InPlace => "on the columns in place",
         }
     }
+}
+
+/// See [`Compute::native_stores`](super::passes::Compute::native_stores).
+pub fn native_stores(program: &Program, stored: &[Register]) -> Option<Vec<Option<usize>>> {
+    let [placed] = &program.regions[..] else { return None };
+    let store_of = |output: &Register| stored.iter().position(|stored| stored == output);
+    let stores: Vec<_> = placed.outputs.iter().map(store_of).collect();
+    let is_whole =
+        placed.instructions == (0..program.instructions.len()) && !placed.region.needs.is_scalar;
+    (is_whole && stores.iter().flatten().count() == stored.len()).then_some(stores)
 }
 
 /// A recurrence without groups, on registers of one word. Each row needs the one before, so there

@@ -1,10 +1,11 @@
 //! A schedule as text for people.
 
+use super::backend::Backend;
 use std::fmt::Write;
 
 use super::guards::{Alternative, Guard, Test};
 use super::passes::{Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store};
-use super::program::{Action, Control, Instruction, Program, Register};
+use super::program::{Action, Control, Instruction, Placed, Program, Register};
 use crate::ir::graph::{Constant, Level};
 use crate::ir::types::{Item, Type};
 use crate::kernels::column::int_of;
@@ -16,11 +17,18 @@ use crate::limits::with_stack;
 struct Explainer<'a> {
     text: String,
     inputs: &'a [String],
+    is_native: bool,
 }
 
 /// `inputs` and `results` are the names of the plan's.
-pub fn explain(schedule: &Schedule, inputs: &[String], results: &[String], isa: Isa) -> String {
-    let mut explainer = Explainer { text: String::new(), inputs };
+pub fn explain(
+    schedule: &Schedule,
+    inputs: &[String],
+    results: &[String],
+    isa: Isa,
+    is_native: bool,
+) -> String {
+    let mut explainer = Explainer { text: String::new(), inputs, is_native };
     let passes = schedule.passes.len();
     explainer.line(0, format!("instruction set: {}", isa.name()));
     explainer.line(0, format!("passes: {passes}"));
@@ -33,6 +41,9 @@ pub fn explain(schedule: &Schedule, inputs: &[String], results: &[String], isa: 
             explainer.compute(compute, "s");
         }
         explainer.line(0, format!("pass {} of {passes}", number + 1));
+        for (slot, temporary) in &pass.spreads {
+            explainer.line(1, format!("t{temporary} = the items of s{slot}"));
+        }
         for stage in &pass.stages {
             explainer.compute(&stage.compute, "t");
             stage.steps.iter().for_each(|step| explainer.step(step));
@@ -140,7 +151,12 @@ impl Explainer<'_> {
         let passed: Vec<_> = compute.sources.iter().map(|&source| self.source(source)).collect();
         let name = |register: Register| name(&compute.program, &passed, register);
         if !compute.program.results.is_empty() {
-            self.line(1, format!("{}:", compute.backend.describe()));
+            let how = match (self.is_native, &compute.native_stores) {
+                (true, Some(_)) => "on whole columns",
+                (true, None) if !compute.program.regions.is_empty() => Backend::Tiles.describe(),
+                _ => compute.backend.describe(),
+            };
+            self.line(1, format!("{how}:"));
         }
         self.program(&compute.program, &passed, 2);
         for Store { register, place, .. } in &compute.stores {
@@ -163,17 +179,28 @@ impl Explainer<'_> {
         }
     }
 
-    fn recurrence(&mut self, Recurrence { program, chain, captures, outs, .. }: &Recurrence) {
+    fn recurrence(
+        &mut self,
+        Recurrence { program, chain, region, captures, outs, finals, .. }: &Recurrence,
+    ) {
         let name_of = |out: &Option<usize>| out.map_or("_".to_owned(), |slot| format!("t{slot}"));
         let mut passed: Vec<_> = outs.iter().map(name_of).collect();
-        let how = if chain.is_some() {
+        let how = if region.is_some() && self.is_native {
+            "as native code"
+        } else if chain.is_some() {
             "on single words between nulls"
         } else {
             "on tiles, a lane for each group"
         };
         self.line(1, format!("{} = recurrence, row after row, {how}:", passed.join(", ")));
         passed.extend(captures.iter().map(|&source| self.source(source)));
+        let was_native = self.is_native;
+        self.is_native &= region.is_none();
         self.body(program, &passed, 2, "next");
+        self.is_native = was_native;
+        for &(param, out) in finals {
+            self.line(2, format!("t{out} = {}", name(program, &passed, program.results[param])));
+        }
     }
 
     /// A program, and then what it gives after the word `verb`.
@@ -187,7 +214,22 @@ impl Explainer<'_> {
 
     fn program(&mut self, program: &Program, passed: &[String], indent: usize) {
         let name = |register: &Register| name(program, passed, *register);
-        for Instruction { action, args, out, guard, .. } in &program.instructions {
+        for (at, Instruction { action, args, out, guard, .. }) in
+            program.instructions.iter().enumerate()
+        {
+            let placed = program
+                .regions
+                .iter()
+                .find(|placed| placed.instructions.contains(&at) && self.is_native);
+            if let Some(Placed { region, .. }) =
+                placed.filter(|placed| placed.instructions.start == at)
+            {
+                self.line(
+                    indent,
+                    if region.needs.is_scalar { "native, a row at a time:" } else { "native:" },
+                );
+            }
+            let indent = indent + usize::from(placed.is_some());
             let parts = match action {
                 Action::Nested(nested) => &nested.parts[..],
                 Action::Recurse(_, value) => std::slice::from_ref(value),
@@ -205,7 +247,10 @@ impl Explainer<'_> {
             if let Action::Nested(nested) = action {
                 let passed: Vec<_> =
                     (0..nested.program.passed.len()).map(|index| format!("p{index}")).collect();
+                let was_native = self.is_native;
+                self.is_native &= placed.is_none();
                 self.body(&nested.program, &passed, indent + 1, "yield");
+                self.is_native = was_native;
             }
         }
     }

@@ -24,15 +24,28 @@ macro_rules! words {
     }};
 }
 
-/// Merges each op that has one use into that use, where one kernel does both. With `contract`,
-/// `a*b+c` becomes one primitive that rounds once.
-pub fn fuse(ssa: &mut Ssa, contract: bool) {
-    skip_same_words(ssa);
+/// Merges each op that has one use into that use, where one kernel does both.
+pub fn fuse(ssa: &mut Ssa) {
+    merge(ssa, fused);
+}
+
+/// Makes each `a*b+c` one primitive that rounds once. Every back end sees that.
+pub fn contract(ssa: &mut Ssa) {
+    merge(ssa, |inner, outer, _| {
+        matches!((inner, outer), (Op::Primitive(Mul), Op::Primitive(Add)))
+            .then(|| Primitive::MulAdd.into())
+    });
+}
+
+/// One op for an outer one whose argument at some position is an inner one.
+type Rule = fn(&Op, &Op, usize) -> Option<Op>;
+
+fn merge(ssa: &mut Ssa, rule: Rule) {
     let mut uses = ssa.uses();
     for at in 0..ssa.order.len() {
         let outer = ssa.order[at];
         flatten_concat(ssa, &mut uses, outer);
-        while let Some((position, op)) = candidate(ssa, &uses, outer, contract) {
+        while let Some((position, op)) = candidate(ssa, &uses, outer, rule) {
             let inner = ssa[outer].args.remove(position);
             let args = ssa[inner].args.clone();
             ssa[outer].args.insert_from_slice(0, &args);
@@ -65,7 +78,7 @@ fn drop_unused(Ssa { order, statements, .. }: &mut Ssa, uses: &[u32]) {
 }
 
 /// A tile holds a boolean as the float that it stands for, so one needs no converting.
-fn skip_same_words(ssa: &mut Ssa) {
+pub fn skip_same_words(ssa: &mut Ssa) {
     let converts = |statement: &Statement| statement.op() == Some(&Primitive::BoolToFloat.into());
     if !ssa.statements.iter().any(converts) {
         return;
@@ -83,20 +96,19 @@ fn skip_same_words(ssa: &mut Ssa) {
     drop_unused(ssa, &uses);
 }
 
-fn candidate(ssa: &Ssa, uses: &[u32], outer: ValueId, contract: bool) -> Option<(usize, Op)> {
+fn candidate(ssa: &Ssa, uses: &[u32], outer: ValueId, rule: Rule) -> Option<(usize, Op)> {
     let op = ssa[outer].op().filter(|_| !ssa[outer].ty.has_heap())?;
     ssa[outer].args.iter().enumerate().find_map(|(position, &arg)| {
-        let inner = ssa[arg].op().filter(|_| uses[arg.index()] == 1)?;
-        Some((position, fused(inner, op, position, contract)?))
+        let inner = ssa[arg]
+            .op()
+            .filter(|_| uses[arg.index()] == 1 && ssa[arg].region == ssa[outer].region)?;
+        Some((position, rule(inner, op, position)?))
     })
 }
 
 /// One op for `outer` whose argument number `position` is `inner`. It takes the arguments of
 /// `inner`, then the others of `outer`.
-fn fused(inner: &Op, outer: &Op, position: usize, contract: bool) -> Option<Op> {
-    if let (Op::Primitive(Mul), Op::Primitive(Add), true) = (inner, outer, contract) {
-        return Some(Primitive::MulAdd.into());
-    }
+fn fused(inner: &Op, outer: &Op, position: usize) -> Option<Op> {
     let commutes = matches!(outer, Op::Primitive(outer) if outer.facts().commutes);
     let position = if commutes { 0 } else { position };
     let is = |op: &Op, kernel| *op == Op::Kernel(kernel);

@@ -102,7 +102,7 @@ impl Guard<ValueId> {
 }
 
 /// Whether nothing but its value shows that it ran.
-fn is_pure(statement: &Statement) -> bool {
+pub fn is_pure(statement: &Statement) -> bool {
     match &statement.operation {
         Operation::Apply(op) => !op.properties().has_effects,
         Operation::Nested(Control::Map, body) => body.statements.iter().all(is_pure),

@@ -1,6 +1,10 @@
 //! Finds the values that are worth keeping from one pass or stage for a later one.
 
+use crate::ir::graph::Body;
+use crate::ir::op::Op;
+use crate::ir::primitive::Primitive;
 use foldhash::HashMap;
+use foldhash::HashSet;
 
 use crate::ir::graph::{Graph, Id, Kind};
 
@@ -57,4 +61,84 @@ impl Costs {
         kept.dedup();
         kept
     }
+}
+
+/// A recurrence computes each row's values to pass them on, and the formula computes them again
+/// from what was passed. Gives each of `nodes` that is such a twin, with its recurrence and param.
+pub fn twins(graph: &Graph, nodes: &[Id]) -> HashMap<Id, (Id, usize)> {
+    let mut found = HashMap::default();
+    for &recurrence in nodes {
+        let Kind::Recurrence(body) = &graph[recurrence].kind else { continue };
+        let is_inside = |id: Id| !body.params.contains(&id) && !body.captures.contains(&id);
+        let inside = graph.slice(&body.results, is_inside).0;
+        let mut originals = HashMap::<Id, Id>::default();
+        for &id in nodes.iter().filter(|&&id| id > recurrence) {
+            let (node, original) =
+                (&graph[id], |arg: &Id| originals.get(arg).copied().unwrap_or(*arg));
+            let is_twin = |&&other: &&Id| {
+                let same = graph[other].op() == node.op()
+                    && node.op().is_some_and(|op| !op.properties().has_effects);
+                let aliases =
+                    matches!((&graph[other].kind, &node.kind), (Kind::Alias, Kind::Alias));
+                node.args.iter().map(original).eq(graph[other].args.iter().copied())
+                    && (same || aliases)
+                    && graph[other].ty == node.ty
+            };
+            let original = match node.kind {
+                Kind::Part(param) if node.args[0] == recurrence => Some(body.params[param]),
+                _ if node.args.iter().any(|arg| originals.contains_key(arg)) => {
+                    inside.iter().find(is_twin).copied()
+                }
+                _ => None,
+            };
+            originals.extend(original.map(|original| (id, original)));
+            let param = body.results.iter().position(|&result| Some(result) == original);
+            if let (Some(param), false) = (param, matches!(node.kind, Kind::Part(_))) {
+                found.insert(id, (recurrence, param));
+            }
+        }
+    }
+    found
+}
+
+/// A recurrence that computes a few cheap captures itself, if it has any. Native code does so while
+/// it waits for the row before, which saves them their way through memory.
+pub fn with_cheap_captures(graph: &Graph, body: &Body, at_hand: &HashSet<Id>) -> Option<Body> {
+    const MOST_OPS: usize = 6;
+    let is_cheap = |&id: &Id| {
+        use Primitive::*;
+        graph.varies(id)
+            && !at_hand.contains(&id)
+            && matches!(
+                graph[id].kind,
+                Kind::Apply(Op::Primitive(
+                    Add | Sub
+                        | Mul
+                        | Neg
+                        | Abs
+                        | Less
+                        | AtMost
+                        | Equal
+                        | Unequal
+                        | And
+                        | Or
+                        | Not
+                        | BoolToFloat
+                        | LessInt
+                        | AtMostInt
+                        | EqualInt
+                        | UnequalInt
+                ))
+            )
+    };
+    let mut captures = body.captures.clone();
+    for _ in 0..MOST_OPS {
+        let Some(at) = captures.iter().position(is_cheap) else { break };
+        for &arg in
+            graph[captures.remove(at)].args.iter().filter(|&&arg| graph[arg].value.is_none())
+        {
+            captures.extend((!captures.contains(&arg)).then_some(arg));
+        }
+    }
+    (captures != body.captures).then(|| Body { captures, ..body.clone() })
 }

@@ -6,7 +6,8 @@
 //! |---|---|
 //! | `ssa` | typed statements, each of which defines one value |
 //! | `guards` | for each costly statement, the lanes that need it |
-//! | `fusion` | fewer statements, with the same roundings unless contraction is allowed |
+//! | `regions` | the runs of statements that native code can stand in for |
+//! | `fusion` | fewer statements, with the same roundings |
 //! | `registers` | a program for the tile machine |
 //! | `backend` | how that program is to be run |
 
@@ -18,9 +19,10 @@ pub mod guards;
 mod keeping;
 pub mod passes;
 pub mod program;
+pub mod regions;
 mod registers;
 mod schedule;
-mod ssa;
+pub mod ssa;
 
 pub use dependence::Dependence;
 pub use explain::explain;

@@ -3,10 +3,13 @@
 //! Values wait between programs in two kinds of place. A *slot* belongs to the run, and holds one
 //! value or one for each group. A *temporary* belongs to a batch, and lasts for one pass.
 
+use std::sync::Arc;
+
 use arrow::array::ArrayRef;
 
 use super::backend::{Backend, Chain};
 use super::program::{Program, Register};
+use super::regions::Region;
 use crate::error::Span;
 use crate::ir::catalog::Catalog;
 use crate::ir::graph::{Constant, Level};
@@ -21,6 +24,7 @@ pub struct Schedule {
     /// For a table in memory, where that saves work.
     pub keeping: Option<Keeping>,
     pub slots: usize,
+    pub regions: usize,
     /// The slots that are filled from the start.
     pub given: Vec<(usize, Given)>,
     pub inputs: Vec<Input>,
@@ -59,6 +63,8 @@ pub enum Given {
 pub struct Pass {
     /// What is computed before the pass, once and then once for each group.
     pub before: Vec<(Level, Compute)>,
+    /// Slots with a vector whose items are the rows' values as they lie, each with its temporary.
+    pub spreads: Vec<(usize, usize)>,
     pub stages: Vec<Stage>,
     pub last: Compute,
     pub gathers: Vec<Gather>,
@@ -93,6 +99,9 @@ impl Location {
 pub struct Compute {
     pub program: Program,
     pub backend: Backend,
+    /// If native code can go straight from the columns to the results: for each output of the
+    /// program's one region, the store that takes it.
+    pub native_stores: Option<Vec<Option<usize>>>,
     /// For each value that the program is passed.
     pub sources: Vec<Location>,
     pub stores: Vec<Store>,
@@ -144,16 +153,27 @@ pub struct Recurrence {
     pub program: Program,
     /// Without one, it runs on tiles, with a lane for each group.
     pub chain: Option<Chain>,
+    /// The whole body, if native code can run it.
+    pub region: Option<Arc<Region>>,
     pub starts: Vec<Location>,
     pub captures: Vec<Location>,
     /// For each param, where its values go if they are needed.
     pub outs: Vec<Option<usize>>,
+    /// Without groups: params, each with a temporary for its values after each row.
+    pub finals: Vec<(usize, usize)>,
 }
 
 /// What a pass gathers from whole columns, into a slot.
 pub enum Gather {
     Collect(Location, usize),
     Grouped(&'static Reducer, [Location; 2], usize),
+}
+
+impl Recurrence {
+    /// Whether a param's values are needed, before or after each row.
+    pub fn wants(&self, param: usize) -> bool {
+        self.outs[param].is_some() || self.finals.iter().any(|wanted| wanted.0 == param)
+    }
 }
 
 impl Pass {

@@ -1,10 +1,12 @@
 //! A register program: straight-line instructions over tiles, some of which hold programs.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
 use super::guards::Guard;
+use super::regions::Region;
 use crate::error::Span;
 use crate::ir::graph::{Constant, Fault};
 use crate::ir::op::Op;
@@ -22,6 +24,8 @@ pub struct Program {
     /// Filled once.
     pub constants: Vec<(Register, Constant, Type)>,
     pub instructions: Vec<Instruction>,
+    /// The runs of instructions that native code can stand in for, in order.
+    pub regions: Vec<Placed>,
     /// In a loop, whether a lane takes another round.
     pub goes_on: Option<Register>,
     /// Null in the lanes that failed, if any can.
@@ -35,6 +39,15 @@ pub struct Program {
     /// How many of the instructions hold or call a program.
     pub nested: usize,
     pub span: Span,
+}
+
+/// A region among the instructions.
+pub struct Placed {
+    pub region: Arc<Region>,
+    pub instructions: Range<usize>,
+    /// As they are before those, and after them.
+    pub inputs: Vec<Register>,
+    pub outputs: Vec<Register>,
 }
 
 #[derive(Clone, Copy)]

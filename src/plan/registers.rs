@@ -5,7 +5,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::program::{Action, Control, Instruction, Nested, Program, Register};
+use super::program::{Action, Control, Instruction, Nested, Placed, Program, Register};
+use super::regions::Marked;
 use super::ssa::{Operation, Ssa, ValueId};
 use crate::limits::with_stack;
 
@@ -53,6 +54,7 @@ impl<'s> Allocator<'s> {
             params: ssa.params,
             constants: Vec::new(),
             instructions: Vec::with_capacity(ssa.order.len()),
+            regions: Vec::new(),
             goes_on: None,
             status: None,
             results: Vec::with_capacity(ssa.results.len()),
@@ -74,7 +76,22 @@ impl<'s> Allocator<'s> {
 
     fn run(mut self) -> Program {
         let ssa = self.ssa;
-        ssa.order.iter().for_each(|&value| self.emit(value));
+        for values in ssa.order.chunk_by(|&a, &b| ssa[a].region == ssa[b].region) {
+            let start = self.program.instructions.len();
+            values.iter().for_each(|&value| self.emit(value));
+            if let Some(place) = ssa[values[0]].region {
+                let Marked { region, inputs, outputs } = &ssa.regions[place as usize];
+                let [inputs, outputs] = [inputs, outputs]
+                    .map(|values| values.iter().map(|&value| self.read(value)).collect());
+                let instructions = start..self.program.instructions.len();
+                self.program.regions.push(Placed {
+                    region: region.clone(),
+                    instructions,
+                    inputs,
+                    outputs,
+                });
+            }
+        }
         self.program.goes_on = ssa.goes_on.map(|value| self.read(value));
         self.program.status = ssa.status.map(|value| self.read(value));
         let mut is_taken = vec![false; if self.is_loop { ssa.statements.len() } else { 0 }];

@@ -5,17 +5,19 @@
 //! computes again whatever rows it needs, and only slots carry over. Within a pass, what needs the
 //! rows in order (a running form, a window, a recurrence) is a step between two parallel programs.
 
+use super::backend;
+use super::keeping;
 use foldhash::{HashMap, HashSet};
 
 use super::backend::{Backend, Chain};
-use super::keeping::Costs;
+use super::keeping::{Costs, twins};
 use super::passes::{
     Compute, Gather, Given, Keeping, Location, Pass, Recurrence, Reduction, Schedule, Stage, Step,
     Store,
 };
 use super::program::Program;
 use super::ssa::Ssa;
-use super::{fusion, guards, registers};
+use super::{fusion, guards, regions, registers};
 use crate::error::{Error, ErrorKind, Result, Span};
 use crate::ir::graph::{Body, Constant, FALSE, Graph, Id, Kind, Level, NULL};
 use crate::ir::types::Item;
@@ -25,12 +27,13 @@ use crate::ir::unit::Unit;
 /// number.
 const MOST_PASSES: usize = 1_000;
 
-/// With `contract`, `a*b+c` may round once.
-pub fn schedule(unit: Unit, contract: bool) -> Result<Schedule> {
+/// With `contract`, `a*b+c` may round once. `is_native` says that there will be native code.
+pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule> {
     let graph = &unit.graph;
     let mut scheduler = Scheduler {
         graph,
         contract,
+        is_native,
         is_grouped: !unit.keys.is_empty(),
         phases: longest_chains(graph, |id| graph[id].kind.ends_pass(), |_| true),
         stages: longest_chains(graph, |id| graph[id].kind.is_step(), |id| graph.varies(id)),
@@ -38,6 +41,8 @@ pub fn schedule(unit: Unit, contract: bool) -> Result<Schedule> {
         held: Vec::new(),
         temporaries: HashMap::default(),
         costs: Costs::of(graph),
+        regions: 0,
+        twins: HashMap::default(),
         filled: HashSet::default(),
         at_hand: HashSet::default(),
     };
@@ -69,6 +74,7 @@ pub fn schedule(unit: Unit, contract: bool) -> Result<Schedule> {
     Ok(Schedule {
         given: held.filter_map(|(slot, &id)| Some((slot, given(graph, id)?))).collect(),
         slots: scheduler.held.len(),
+        regions: scheduler.regions,
         result_types: results.iter().map(|&id| graph[id].ty).collect(),
         filters: unit.filter.is_some(),
         direct: direct(&passes).filter(|_| unit.filter.is_none()),
@@ -144,6 +150,7 @@ struct Wanted<'w> {
 struct Scheduler<'g> {
     graph: &'g Graph,
     contract: bool,
+    is_native: bool,
     is_grouped: bool,
     phases: Vec<u32>,
     /// For each node, the steps on the longest way to it within a pass.
@@ -155,6 +162,11 @@ struct Scheduler<'g> {
     temporaries: HashMap<Id, usize>,
     /// Those that are filled, or that the program being planned fills.
     filled: HashSet<Id>,
+    /// How many have been marked.
+    regions: usize,
+    /// The values of this pass that a recurrence gives as its next params, each with that and the
+    /// param.
+    twins: HashMap<Id, (Id, usize)>,
     costs: Costs,
     /// The costly values that its temporaries hold by now, and that are not computed again.
     at_hand: HashSet<Id>,
@@ -310,10 +322,23 @@ impl Scheduler<'_> {
         Location::Temporary(self.temporary(id))
     }
 
-    fn program(&self, mut ssa: Ssa) -> Program {
-        ssa.throughout(&guards::add);
+    /// The rewrites that every back end sees.
+    fn rewritten(&self, mut ssa: Ssa) -> Ssa {
+        ssa.throughout(&mut guards::add);
+        ssa.throughout(&mut regions::add_recipes);
         if self.graph.optimise {
-            ssa.throughout(&|ssa| fusion::fuse(ssa, self.contract));
+            ssa.throughout(&mut fusion::skip_same_words);
+        }
+        if self.graph.optimise && self.contract {
+            ssa.throughout(&mut fusion::contract);
+        }
+        ssa
+    }
+
+    fn program(&mut self, mut ssa: Ssa) -> Program {
+        regions::mark(&mut ssa, true, &mut self.regions);
+        if self.graph.optimise {
+            ssa.throughout(&mut fusion::fuse);
         }
         registers::allocate(&ssa)
     }
@@ -328,7 +353,7 @@ impl Scheduler<'_> {
         let roots: Vec<Id> =
             stored.iter().map(|store| &store.0).chain(pairs).chain(statuses).copied().collect();
         let (ssa, leaves) = Ssa::of_slice(graph, &roots, inside);
-        let program = self.program(ssa);
+        let program = self.program(self.rewritten(ssa));
         let (for_stores, rest) = program.results.split_at(stored.len());
         let (for_reductions, for_statuses) = rest.split_at(2 * reduced.len());
         let store = |(&(id, place), &register)| Store { register, place, ty: graph[id].ty };
@@ -345,6 +370,8 @@ impl Scheduler<'_> {
         let folds_columns = reduced.len() == 1 && roots.len() == 2 && sources.iter().all(is_column);
         Compute {
             backend: Backend::choose(&program, folds_columns),
+            native_stores: backend::native_stores(&program, for_stores)
+                .filter(|_| reduced.is_empty()),
             stores: stored.iter().zip(for_stores).map(store).collect(),
             statuses: for_statuses.to_vec(),
             reports: true,
@@ -383,7 +410,20 @@ impl Scheduler<'_> {
         self.filled = self.at_hand.clone();
         let own: Vec<Id> = kept.iter().filter(|kept| kept.1 == number).map(|kept| kept.0).collect();
         let roots = [goal.roots(graph), own.clone()].concat();
-        let nodes = graph.slice(&roots, |id| graph.varies(id) && !self.at_hand.contains(&id)).0;
+        let slice = |roots: &[Id], at_hand: &HashSet<Id>| {
+            graph.slice(roots, |id| graph.varies(id) && !at_hand.contains(&id))
+        };
+        let mut nodes = slice(&roots, &self.at_hand).0;
+        self.twins = if self.is_grouped { HashMap::default() } else { twins(graph, &nodes) };
+        if !self.twins.is_empty() {
+            self.at_hand.extend(self.twins.keys());
+            self.filled.extend(self.twins.keys());
+            let recurrences = self.twins.values().map(|twin| twin.0);
+            nodes =
+                slice(&roots.iter().copied().chain(recurrences).collect::<Vec<_>>(), &self.at_hand)
+                    .0;
+        }
+        let spreads = self.spreads(&nodes);
         let stages = self.stages(&nodes);
         let (mut stored, mut reduced, mut gathers) = (Vec::new(), Vec::new(), Vec::new());
         for &id in sinks {
@@ -406,6 +446,7 @@ impl Scheduler<'_> {
         let temporaries = self.temporaries.len();
         Pass {
             before: Vec::new(),
+            spreads,
             stages,
             last,
             gathers,
@@ -414,6 +455,25 @@ impl Scheduler<'_> {
             kept: kept.len(),
             needs_groups,
         }
+    }
+
+    fn spreads(&mut self, nodes: &[Id]) -> Vec<(usize, usize)> {
+        let (graph, is_grouped) = (self.graph, self.is_grouped);
+        let lies_ready = |&&id: &&Id| {
+            let node = &graph[id];
+            matches!(node.kind, Kind::Spread)
+                && !is_grouped
+                && !node.ty.has_heap()
+                && node.depth == 0
+                && graph[node.args[0]].level == Level::Table
+                && matches!(graph[node.args[1]].kind, Kind::Position)
+        };
+        let place = |&id: &Id| {
+            self.at_hand.insert(id);
+            self.filled.insert(id);
+            (self.slot(graph[id].args[0]), self.temporary(id))
+        };
+        nodes.iter().filter(lies_ready).map(place).collect()
     }
 
     /// Steps that do not feed each other share a stage.
@@ -466,13 +526,31 @@ impl Scheduler<'_> {
                 outs[index] = Some(self.temporary(part));
             }
         }
+        let mut ssa = self.rewritten(Ssa::of_body(graph, body));
+        let (mut region, mut args) =
+            (regions::whole(&ssa, &mut self.regions), graph[id].args.to_vec());
+        if let Some(wider) = (self.is_native && region.is_some())
+            .then(|| keeping::with_cheap_captures(graph, body, &self.at_hand))
+            .flatten()
+        {
+            ssa = self.rewritten(Ssa::of_body(graph, &wider));
+            region = regions::whole(&ssa, &mut self.regions);
+            args.splice(outs.len().., wider.captures);
+        }
         let location = |&arg: &Id| {
             if graph.varies(arg) { self.column(arg, stored) } else { self.location(arg) }
         };
-        let mut starts: Vec<_> = graph[id].args.iter().map(location).collect();
-        let (captures, program) =
-            (starts.split_off(outs.len()), self.program(Ssa::of_body(graph, body)));
+        let mut starts: Vec<_> = args.iter().map(location).collect();
+        let (captures, program) = (starts.split_off(outs.len()), self.program(ssa));
+        let mut twins: Vec<_> = self
+            .twins
+            .iter()
+            .filter(|twin| twin.1.0 == id)
+            .map(|(&twin, &(_, param))| (twin, param))
+            .collect();
+        twins.sort();
+        let finals = twins.into_iter().map(|(twin, param)| (param, self.temporary(twin))).collect();
         let chain = if self.is_grouped { None } else { Chain::of(&program) };
-        Recurrence { program, chain, starts, captures, outs }
+        Recurrence { program, chain, region, starts, captures, outs, finals }
     }
 }

@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 
 use super::guards::Guard;
 use super::program::{Control, Passed};
+use super::regions::Marked;
 use crate::error::Span;
 use crate::ir::graph::{Body, Constant, FINE, Fault, Graph, Id, Kind, Level};
 use crate::ir::op::Op;
@@ -18,9 +19,10 @@ use crate::ir::types::Type;
 use crate::kernels::vectors;
 use crate::limits::with_stack;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ValueId(pub u32);
 
+#[derive(Clone)]
 pub enum Operation {
     Passed(Passed),
     Constant(Constant),
@@ -36,13 +38,17 @@ pub enum Operation {
     Part(usize),
 }
 
+#[derive(Clone)]
 pub struct Statement {
     pub operation: Operation,
     pub args: SmallVec<[ValueId; 4]>,
     pub ty: Type,
     pub guard: Option<Box<Guard<ValueId>>>,
+    /// Its place among [`Ssa::regions`], if it is in one.
+    pub region: Option<u32>,
 }
 
+#[derive(Clone)]
 pub struct Ssa {
     /// What is passed comes first: the params, then the captures.
     pub statements: Vec<Statement>,
@@ -53,6 +59,7 @@ pub struct Ssa {
     pub status: Option<ValueId>,
     pub results: Vec<ValueId>,
     pub span: Span,
+    pub regions: Vec<Marked>,
 }
 
 impl Ssa {
@@ -92,7 +99,7 @@ impl Ssa {
     }
 
     /// Applies a stage to this, and to every body in it.
-    pub fn throughout(&mut self, stage: &impl Fn(&mut Ssa)) {
+    pub fn throughout(&mut self, stage: &mut impl FnMut(&mut Ssa)) {
         for statement in &mut self.statements {
             if let Operation::Nested(_, body) = &mut statement.operation {
                 with_stack(|| body.throughout(stage));
@@ -158,7 +165,13 @@ impl<'g> Translation<'g> {
 
     fn define(&mut self, id: Id, operation: Operation, args: SmallVec<[ValueId; 4]>) -> ValueId {
         let value = ValueId(self.statements.len() as u32);
-        self.statements.push(Statement { operation, args, ty: self.graph[id].ty, guard: None });
+        self.statements.push(Statement {
+            operation,
+            args,
+            ty: self.graph[id].ty,
+            guard: None,
+            region: None,
+        });
         self.values.insert(id, value);
         value
     }
@@ -211,6 +224,7 @@ impl<'g> Translation<'g> {
             status: None,
             results,
             span: Span::default(),
+            regions: Vec::new(),
         }
     }
 }

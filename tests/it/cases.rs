@@ -88,13 +88,16 @@ pub fn columns(output: &str, delimiter: u8) -> Vec<(String, Vec<String>)> {
     names.iter().enumerate().map(|(index, name)| (name.to_owned(), cells(index))).collect()
 }
 
-fn fault(case: &Value) -> Option<String> {
+fn fault(case: &Value, native: &str) -> Option<String> {
     let folder = Folder::with(
         "input.csv",
         encoded(case["csv"].as_str().unwrap_or_default(), case["encoding"].as_str()),
     );
     let mut command = Command::new(env!("CARGO_BIN_EXE_exprcol"));
-    command.current_dir(checked_in("tests/cases/tables")).stdin(Stdio::null());
+    command
+        .current_dir(checked_in("tests/cases/tables"))
+        .stdin(Stdio::null())
+        .env("EXPRCOL_NATIVE", native);
     command.arg("--input").arg(case["table"].as_str().map_or(folder.path("input.csv"), Into::into));
     let formulas = texts(&case["expr"]).into_iter().flat_map(|formula| ["--expr", formula]);
     let output = command.args(formulas).args(texts(&case["args"])).output().unwrap();
@@ -169,7 +172,10 @@ fn every_case_holds() {
     }
     assert!(!cases.is_empty());
     let report = |(place, case): &(String, Value)| {
-        fault(case).map(|fault| format!("{place} {}\n    {fault}", case["expr"]))
+        ["off", "always"].into_iter().find_map(|native| {
+            let fault = fault(case, native)?;
+            Some(format!("{place} {}, with native code {native}\n    {fault}", case["expr"]))
+        })
     };
     let faults: Vec<String> = cases.par_iter().filter_map(report).collect();
     assert!(

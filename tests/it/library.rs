@@ -1,5 +1,6 @@
 //! Arrow types in and out, and what the library promises.
 
+use crate::native::has_native_code;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -191,7 +192,10 @@ fn explain_names_the_back_end() {
         ("x + 1", "runs directly"),
         ("sum(x)", "on the columns in place"),
         ("sin(x) + cos(x)", "on tiles, prefetching"),
-        ("y := prev(y, 0) / 2 + x", "on single words"),
+        (
+            "y := prev(y, 0) / 2 + x",
+            if has_native_code() { "as native code" } else { "on single words" },
+        ),
         ("y := prev(y, '') + text(x)", "on tiles, a lane for each group"),
     ] {
         let explained = Compiler::new().compile(formula, rows.schema_ref()).unwrap().explain();

@@ -16,6 +16,7 @@ mod layers;
 mod library;
 mod limits;
 mod manual;
+mod native;
 mod partial;
 #[cfg(feature = "polars")]
 mod polars;

@@ -1,5 +1,5 @@
 //! Random programs give the bits that a naive model gives: in a long table and in one row, with the
-//! optimiser on and off, on any number of threads, and however the table is cut.
+//! optimiser and native code on and off, on any number of threads, and however the table is cut.
 
 mod expressions;
 pub mod generator;
@@ -16,7 +16,7 @@ use std::sync::{Arc, LazyLock};
 
 use exprcol::arrow::array::RecordBatch;
 use exprcol::arrow::compute::concat_batches;
-use exprcol::{ErrorKind, OnError, Plan};
+use exprcol::{ErrorKind, NativeCode, OnError, Plan};
 use fastrand::Rng;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -27,28 +27,34 @@ use self::tree::Expr::Read;
 use self::tree::{Expr, Formula, Name, Op, Program, Value};
 use crate::tables::{shown, split};
 
-/// Whether to optimise, and on which threads to run.
-static SETTINGS: LazyLock<[(bool, Arc<ThreadPool>); 2]> = LazyLock::new(|| {
+/// Whether to optimise, when to use native code, and on which threads to run.
+static SETTINGS: LazyLock<[(bool, NativeCode, Arc<ThreadPool>); 3]> = LazyLock::new(|| {
     let pool = |threads| Arc::new(ThreadPoolBuilder::new().num_threads(threads).build().unwrap());
-    [(false, pool(1)), (true, pool(3))]
+    [
+        (false, NativeCode::Never, pool(1)),
+        (true, NativeCode::Never, pool(3)),
+        (true, NativeCode::Always, pool(2)),
+    ]
 });
 
 struct Trial<'a> {
     seed: u64,
     program: &'a Program,
     optimise: bool,
+    native: NativeCode,
     pool: &'a Arc<ThreadPool>,
 }
 
 impl Trial<'_> {
     #[track_caller]
     fn fail(&self, fault: impl std::fmt::Display) -> ! {
-        panic!("seed {}, optimise {}: {fault}\n{}", self.seed, self.optimise, self.program)
+        let Trial { seed, optimise, native, program, .. } = self;
+        panic!("seed {seed}, optimise {optimise}, native {native:?}: {fault}\n{program}")
     }
 
     fn plan(&self, on_error: OnError, table: &RecordBatch) -> Plan {
         let compiler = self.program.compiler().on_error(on_error).optimise(self.optimise);
-        let compiler = compiler.thread_pool(self.pool.clone());
+        let compiler = compiler.native_code(self.native).thread_pool(self.pool.clone());
         let plan = compiler.compile_all(&self.program.texts(), table.schema_ref());
         plan.unwrap_or_else(|error| self.fail(error))
     }
@@ -87,8 +93,8 @@ fn check(seed: u64, program: &Program, len: usize) -> Expected {
     let (table, mut rng) = (input(seed, len), Rng::with_seed(seed));
     let expected = model::run(program, &table);
     let failing = expected.failures.iter().position(|rows| !rows.is_empty());
-    for (optimise, pool) in &*SETTINGS {
-        let trial = Trial { seed, program, optimise: *optimise, pool };
+    for (optimise, native, pool) in &*SETTINGS {
+        let trial = Trial { seed, program, optimise: *optimise, native: *native, pool };
         let stops = failing.is_none() && rng.bool();
         let plan = trial.plan(if stops { OnError::Stop } else { OnError::Null }, &table);
         let pieces = split(&table, &mut rng);

@@ -37,7 +37,7 @@ pub struct Numbering {
 }
 
 /// An open-addressed table, whose slots can be prefetched. It has a power of two of them, and most
-/// are free.
+/// are free. A search starts at an even one, so that two can be tried without a branch.
 struct Shard {
     slots: Vec<Entry>,
     len: usize,
@@ -55,7 +55,7 @@ struct Entry {
 /// No key has this highest byte.
 const FREE: Entry = Entry { key: [0, 0xfd << 56], number: ABSENT, text: 0 };
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Sought {
     key: [u64; 2],
     hash: u64,
@@ -68,32 +68,38 @@ struct Probed {
     misses: [Vec<Sought>; SHARDS],
 }
 
+#[inline(always)]
+fn shard_of(hash: u64) -> usize {
+    (hash >> 40) as usize % SHARDS
+}
+
+#[inline(always)]
+fn is_hashed(key: [u64; 2]) -> bool {
+    key[1] >> 56 == (HASHED >> 120) as u64
+}
+
 impl Sought {
-    #[inline(always)]
-    fn shard(&self) -> usize {
-        (self.hash >> 40) as usize % SHARDS
-    }
-
-    #[inline(always)]
-    fn is_hashed(&self) -> bool {
-        self.key[1] >> 56 == (HASHED >> 120) as u64
-    }
-
     #[inline(always)]
     fn is(&self, entry: &Entry, texts: &[Box<[u8]>], column: &Column) -> bool {
         (entry.key[0] ^ self.key[0]) | (entry.key[1] ^ self.key[1]) == 0
-            && (!self.is_hashed() || *texts[entry.text as usize] == *column.text(self.row as usize))
+            && (!is_hashed(self.key)
+                || *texts[entry.text as usize] == *column.text(self.row as usize))
     }
 }
 
 impl Shard {
     fn new() -> Shard {
-        Shard { slots: vec![FREE], len: 0, texts: Vec::new() }
+        Shard { slots: vec![FREE; 2], len: 0, texts: Vec::new() }
     }
 
     #[inline(always)]
     fn home(&self, hash: u64) -> usize {
-        hash as usize & (self.slots.len() - 1)
+        hash as usize & (self.slots.len() - 2)
+    }
+
+    #[inline(always)]
+    fn after(&self, slot: usize) -> usize {
+        (slot + 1) & (self.slots.len() - 1)
     }
 
     /// The slot that has the key, or the free one where it belongs.
@@ -103,7 +109,7 @@ impl Shard {
         while !sought.is(&self.slots[slot], &self.texts, column)
             && self.slots[slot].key[1] != FREE.key[1]
         {
-            slot = self.home(slot as u64 + 1);
+            slot = self.after(slot);
         }
         slot
     }
@@ -121,7 +127,7 @@ impl Shard {
             for entry in old.into_iter().filter(|entry| entry.key != FREE.key) {
                 let mut slot = self.home(hash(hasher, entry.key));
                 while self.slots[slot].key != FREE.key {
-                    slot = self.home(slot as u64 + 1);
+                    slot = self.after(slot);
                 }
                 self.slots[slot] = entry;
             }
@@ -140,7 +146,7 @@ impl Shard {
                     self.slots[slot] =
                         Entry { key: sought.key, text: self.texts.len() as u32, ..FREE };
                     self.texts.extend(
-                        sought.is_hashed().then(|| column.text(sought.row as usize).into()),
+                        is_hashed(sought.key).then(|| column.text(sought.row as usize).into()),
                     );
                     self.len += 1;
                     added.push((piece, *sought));
@@ -235,29 +241,56 @@ impl Numbering {
         key_of: impl Fn(f64) -> u128,
     ) -> [Vec<Sought>; SHARDS] {
         let mut misses: [Vec<Sought>; SHARDS] = Default::default();
-        const AT_ONCE: usize = 64;
-        let (is_full, mut all) = (column.valid.is_full(), [Sought::default(); AT_ONCE]);
+        const AT_ONCE: usize = 32;
+        let (is_full, refines) = (column.valid.is_full(), self.refines);
+        let pairs: [&[[Entry; 2]]; SHARDS] =
+            self.shards.each_ref().map(|shard| shard.slots.as_chunks().0);
+        let mut all = [([0; 2], &[FREE; 2]); AT_ONCE];
         for (block, (numbers, words)) in
             numbers.chunks_mut(AT_ONCE).zip(column.words().chunks(AT_ONCE)).enumerate()
         {
-            for (row, (sought, (&word, &number))) in
-                (block * AT_ONCE..).zip(all.iter_mut().zip(words.iter().zip(&*numbers)))
+            let rows = block * AT_ONCE..;
+            for (row, (found, (&word, &number))) in
+                rows.clone().zip(all.iter_mut().zip(words.iter().zip(&*numbers)))
             {
                 let key = if is_full || column.valid.get(row) { key_of(word) } else { NULL };
-                let key = if self.refines { key | u128::from(number) << 88 } else { key };
-                let key = [key as u64, (key >> 64) as u64];
-                *sought = Sought { key, hash: hash(&self.hasher, key), row: row as u32 };
-                let shard = &self.shards[sought.shard()];
-                fetch(&shard.slots[shard.home(sought.hash)]);
+                let key = [
+                    key as u64,
+                    (key >> 64) as u64 | if refines { u64::from(number) << 24 } else { 0 },
+                ];
+                let hash = hash(&self.hasher, key);
+                let pairs = pairs[shard_of(hash)];
+                let pair = &pairs[(hash as usize / 2) & (pairs.len() - 1)];
+                fetch(&pair[0]);
+                fetch(&pair[1].number);
+                *found = (key, pair);
             }
-            for (number, sought) in numbers.iter_mut().zip(&all) {
-                *number = self.shards[sought.shard()].number(sought, column);
-                if *number == ABSENT {
-                    misses[sought.shard()].push(*sought);
+            for (row, (number, &(key, pair))) in rows.zip(numbers.iter_mut().zip(&all)) {
+                let is_first = (pair[0].key[0] ^ key[0]) | (pair[0].key[1] ^ key[1]) == 0;
+                let entry = &pair[usize::from(!is_first)];
+                *number = entry.number;
+                if (entry.key[0] ^ key[0]) | (entry.key[1] ^ key[1]) != 0 || is_hashed(key) {
+                    *number = self.search(key, row, column, &mut misses);
                 }
             }
         }
         misses
+    }
+
+    #[inline(never)]
+    fn search(
+        &self,
+        key: [u64; 2],
+        row: usize,
+        column: &Column,
+        misses: &mut [Vec<Sought>; SHARDS],
+    ) -> u32 {
+        let sought = Sought { key, hash: hash(&self.hasher, key), row: row as u32 };
+        let number = self.shards[shard_of(sought.hash)].number(&sought, column);
+        if number == ABSENT {
+            misses[shard_of(sought.hash)].push(sought);
+        }
+        number
     }
 
     /// Numbers the rows that were missed.
@@ -300,7 +333,7 @@ impl Numbering {
             |(piece, (numbers, Probed { column, misses })): (usize, (&mut &mut [u32], &Probed))| {
                 for sought in misses.iter().flatten() {
                     numbers[sought.row as usize] =
-                        self.shards[sought.shard()].number(sought, column);
+                        self.shards[shard_of(sought.hash)].number(sought, column);
                 }
                 firsts.rows(piece)
             };

@@ -4,6 +4,8 @@
 //! The order of operations depends only on a value's position in its tile, never on the instruction
 //! set.
 
+use crate::kernels::column::vector_span;
+use crate::kernels::tile::Tile;
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
@@ -43,6 +45,7 @@ pub struct Reducer {
     empty: Option<f64>,
     add_tile: fn(Isa, &mut [f64], &[f64], &[f64], Mask),
     add_grouped: AddGrouped,
+    reduce_short: fn(Isa, [&Tile; 2], usize, Option<f64>, &mut ColumnBuilder),
     merge: fn(&mut [f64], &[f64]),
     finish: fn(&[f64], &mut ColumnBuilder),
 }
@@ -69,6 +72,7 @@ impl Reducer {
                     }
                 }
             },
+            reduce_short: reduce_short::<N, F>,
             merge: |state, later| {
                 let (state, later) = (&mut state.as_chunks_mut().0[0], &later.as_chunks().0[0]);
                 if state[0] == 0.0 {
@@ -144,19 +148,14 @@ impl Reducer {
             let sides = [call.args[0], call.args[call.args.len() - 1]];
             let (mut results, valid) = (ColumnBuilder::with_capacity(call.len), call.all_valid());
             let (a, b) = (sides[0].items(), sides[1].items());
-            let is_full = a.valid.is_full() && b.valid.is_full();
-            for lane in 0..call.len {
-                let (first, second) = (sides[0].span(lane), sides[1].span(lane));
-                let state = match first.len().min(second.len()) {
-                    len @ ..=TILE if is_full => reducer.tile_state(
-                        call.isa,
-                        &a.words()[first][..len],
-                        &b.words()[second][..len],
-                        Mask::ALL,
-                    ),
-                    _ => reducer.reduce_items(call.isa, [(a, first), (b, second)]),
-                };
-                reducer.finish(&state, &mut results);
+            let is_short = |lane| sides[0].span(lane).len() <= TILE;
+            if a.valid.is_full() && b.valid.is_full() && (0..call.len).all(is_short) {
+                (reducer.reduce_short)(call.isa, sides, call.len, reducer.empty, &mut results);
+            } else {
+                for lane in 0..call.len {
+                    let items = [(a, sides[0].span(lane)), (b, sides[1].span(lane))];
+                    reducer.finish(&reducer.reduce_items(call.isa, items), &mut results);
+                }
             }
             out.adopt(results.finish());
             out.valid = out.valid & valid;
@@ -164,6 +163,54 @@ impl Reducer {
         })
     }
 }
+
+/// Each lane's vectors, which have no nulls and fit in a tile.
+fn reduce_short<const N: usize, F: Accumulator<N>>(
+    isa: Isa,
+    sides: [&Tile; 2],
+    lanes: usize,
+    empty: Option<f64>,
+    out: &mut ColumnBuilder,
+) {
+    let [(a, a_spans), (b, b_spans)] = sides.map(|side| (side.items().words(), side.words(lanes)));
+    let (valid, mut last) = (sides[0].valid & sides[1].valid, (0, Mask::NONE));
+    each_lane(
+        isa,
+        lanes,
+        #[inline(always)]
+        |lane| {
+            let (first, second) = (vector_span(a_spans[lane]), vector_span(b_spans[lane]));
+            let len = if valid.get(lane) { first.len().min(second.len()) } else { 0 };
+            if len == 0 {
+                return out.push(empty);
+            }
+            if len != last.0 {
+                last = (len, Mask::first(len));
+            }
+            let mut state = [0.0; N];
+            F::add_tile(
+                isa,
+                &mut state,
+                &a[first.start..][..len],
+                &b[second.start..][..len],
+                last.1,
+            );
+            F::finish(&state, out);
+        },
+    );
+}
+
+multiversion! {
+    fn each_lane<F: LaneWork>(lanes: usize, work: F) {
+        let mut work = work;
+        for lane in 0..lanes {
+            work(lane);
+        }
+    }
+}
+
+trait LaneWork: FnMut(usize) {}
+impl<F: FnMut(usize)> LaneWork for F {}
 
 /// Each is a static, and is known by its address.
 impl PartialEq for Reducer {
@@ -262,6 +309,7 @@ impl<const KIND: u8> Accumulator<3> for Sum<KIND> {
         add_compensated(state, if KIND == DOT { a * b } else { a });
     }
 
+    #[inline(always)]
     fn add_tile(isa: Isa, state: &mut [f64; 3], a: &[f64], b: &[f64], valid: Mask) {
         match KIND {
             COMPENSATED => valid.lanes().for_each(|lane| Self::add(state, a[lane], 0.0)),
@@ -276,6 +324,7 @@ impl<const KIND: u8> Accumulator<3> for Sum<KIND> {
         state[2] += later[2];
     }
 
+    #[inline(always)]
     fn finish(&[_, sum, lost]: &[f64; 3], out: &mut ColumnBuilder) {
         out.push(Some(corrected(sum, lost)));
     }
@@ -297,6 +346,7 @@ impl Accumulator<4> for Mean {
         Self::merge(state, &[1.0, a, 0.0, a]);
     }
 
+    #[inline(always)]
     fn add_tile(isa: Isa, state: &mut [f64; 4], a: &[f64], _: &[f64], valid: Mask) {
         let first = a[valid.lanes().next().unwrap_or(0)];
         let only = if valid.lanes().all(|lane| a[lane] == first) { first } else { f64::NAN };
@@ -310,6 +360,7 @@ impl Accumulator<4> for Mean {
         *only = if *only == other { other } else { f64::NAN };
     }
 
+    #[inline(always)]
     fn finish(&[count, sum, lost, only]: &[f64; 4], out: &mut ColumnBuilder) {
         out.push(Some(if only.is_nan() { corrected(sum, lost) / count } else { only }));
     }
@@ -372,6 +423,7 @@ impl Accumulator<2> for Product {
         *state = [1.0, if state[0] == 0.0 { a } else { state[1] * a }];
     }
 
+    #[inline(always)]
     fn add_tile(isa: Isa, state: &mut [f64; 2], a: &[f64], _: &[f64], valid: Mask) {
         *state = [1.0, product_of(isa, a, a, valid, ORIGIN)];
     }
@@ -395,6 +447,7 @@ impl<const MAX: bool> Accumulator<2> for Extreme<MAX> {
         *state = [1.0, if MAX { greater(kept, a) } else { lesser(kept, a) }];
     }
 
+    #[inline(always)]
     fn add_tile(isa: Isa, state: &mut [f64; 2], a: &[f64], _: &[f64], valid: Mask) {
         let extreme = if MAX { greatest_of } else { least_of }(isa, a, a, valid, ORIGIN);
         *state = [1.0, if valid.lanes().all(|lane| a[lane].is_nan()) { f64::NAN } else { extreme }];
@@ -463,6 +516,7 @@ impl Accumulator<4> for Norm {
         }
     }
 
+    #[inline(always)]
     fn add_tile(isa: Isa, state: &mut [f64; 4], a: &[f64], _: &[f64], valid: Mask) {
         match dot_of(isa, a, a, valid, ORIGIN) {
             squares @ 1e-250..1e280 => *state = [1.0, 0.0, squares, 0.0],
@@ -474,6 +528,7 @@ impl Accumulator<4> for Norm {
         (1..4).for_each(|index| state[index] += later[index]);
     }
 
+    #[inline(always)]
     fn finish(&[_, tiny, ordinary, huge]: &[f64; 4], out: &mut ColumnBuilder) {
         if tiny == 0.0 && huge == 0.0 {
             return out.push(Some(ordinary.sqrt()));
@@ -513,6 +568,7 @@ impl Accumulator<3> for Variance {
         *state = merge_moments(*state, [1.0, a, a * 0.0]);
     }
 
+    #[inline(always)]
     fn add_tile(isa: Isa, state: &mut [f64; 3], a: &[f64], _: &[f64], valid: Mask) {
         let mean = mean_of(isa, a, valid);
         *state = [valid.count() as f64, mean, centred_dot_of(isa, a, a, valid, (mean, mean))];
@@ -522,6 +578,7 @@ impl Accumulator<3> for Variance {
         *state = merge_moments(*state, *later);
     }
 
+    #[inline(always)]
     fn finish(&[count, _, squares]: &[f64; 3], out: &mut ColumnBuilder) {
         out.push((count > 1.0).then(|| squares / (count - 1.0)));
     }
@@ -536,6 +593,7 @@ impl<const NORMALISED: bool> Accumulator<6> for Covariance<NORMALISED> {
         if state[0] == 0.0 { *state = one } else { Self::merge(state, &one) }
     }
 
+    #[inline(always)]
     fn add_tile(isa: Isa, state: &mut [f64; 6], a: &[f64], b: &[f64], valid: Mask) {
         let (p, q) = (mean_of(isa, a, valid), mean_of(isa, b, valid));
         let moment = |a, b, centre| centred_dot_of(isa, a, b, valid, centre);
@@ -558,6 +616,7 @@ impl<const NORMALISED: bool> Accumulator<6> for Covariance<NORMALISED> {
         *state = [count, p, q, aa, bb, state[5] + later[5] + cross];
     }
 
+    #[inline(always)]
     fn finish(&[count, _, _, aa, bb, ab]: &[f64; 6], out: &mut ColumnBuilder) {
         let correlation = || (ab / (aa.sqrt() * bb.sqrt())).clamp(-1.0, 1.0);
         out.push(

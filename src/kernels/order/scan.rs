@@ -92,10 +92,20 @@ impl<S: Default + Send, F: Fn(&mut S, Option<f64>) -> Option<f64> + Send> Scan f
         let rows = values.words().iter().enumerate();
         let value = |row: usize, word: f64| values.valid.get(row).then_some(word);
         let words = if let Some(groups) = groups {
-            rows.map(|(row, &word)| {
-                keep(row, (self.step)(state_of(&mut self.states, groups[row]), value(row, word)))
-            })
-            .collect()
+            state_of(&mut self.states, groups.iter().copied().fold(0, u32::max));
+            let (states, step, mut words) =
+                (&mut self.states[..], &self.step, vec![0.0; values.len()]);
+            let is_full = values.valid.is_full();
+            for (((row, &word), &group), out) in rows.zip(groups).zip(&mut words) {
+                *out = keep(
+                    row,
+                    step(
+                        &mut states[group as usize],
+                        if is_full { Some(word) } else { value(row, word) },
+                    ),
+                );
+            }
+            words
         } else {
             // A local state stays in registers.
             let mut state = std::mem::take(&mut self.states[0]);
@@ -206,7 +216,11 @@ scanners! {
     MIN_TEXT "cummin_text" All |_| text_extreme(Ord::min);
     MAX_TEXT "cummax_text" All |_| text_extreme(Ord::max);
     LAG "lag" Lag |rows| match rows {
-        1.0 => running(|last: &mut Option<f64>, value| std::mem::replace(last, value)),
+        1.0 => running(|(last, is_there): &mut (f64, bool), value| {
+            let before = is_there.then_some(*last);
+            (*last, *is_there) = (value.unwrap_or(0.0), value.is_some());
+            before
+        }),
         _ => running(move |queue, value| delay(queue, value, rows)),
     };
     LAG_TEXT "lag_text" Lag |rows| running_texts(move |queue, text| delay(queue, text, rows));

@@ -5,6 +5,7 @@ use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, int_of, int_word};
 use crate::kernels::groups::reduce::{greater, lesser, merge_moments};
 use crate::kernels::isa::{Isa, multiversion};
+use crate::kernels::memory::{LINE, prefetch};
 
 /// A sliding window by van Herk's method. The rows come in blocks of the window's length, and a
 /// window is the end of one block with the start of the next. Nothing is ever subtracted, so
@@ -164,7 +165,7 @@ fn rolling_float_extreme<const MAX: bool>(rows: f64) -> Box<dyn Scan> {
     Box::new(Extremes::<MAX> { general, rows: (rows as usize).max(1) })
 }
 
-/// Takes long stretches of plain numbers in vectors, by doubling the window until it is long
+/// Takes long stretches of plain numbers in vectors, by widening the window fourfold until it is long
 /// enough. Either way, the result is the first of the equal extremes.
 struct Extremes<const MAX: bool> {
     general: Box<dyn Scan>,
@@ -188,11 +189,11 @@ impl<const MAX: bool> Scan for Extremes<MAX> {
             let all = &words[results.len() + 1 - rows..words.len().min(results.len() + AT_ONCE)];
             let (mut width, mut len) = (1, all.len());
             while width < rows {
-                let (from, by) =
-                    (if width == 1 { all } else { &known[..len] }, width.min(rows - width));
-                extremes(isa, MAX, from, &from[by..], &mut next);
+                let from = if width == 1 { all } else { &known[..len] };
+                let by = [0, 1, 2, 3].map(|step| (step * width).min(rows - width));
+                extremes(isa, MAX, by.map(|by| &from[by..]), &mut next);
                 std::mem::swap(&mut known, &mut next);
-                (width, len) = (width + by, len - by);
+                (width, len) = (width + by[3], len - by[3]);
             }
             results.extend_from_slice(if rows == 1 { all } else { &known[..len] });
         }
@@ -202,17 +203,26 @@ impl<const MAX: bool> Scan for Extremes<MAX> {
 
 multiversion! {
     fn has_nan(words: &[f64]) -> bool {
-        words.iter().fold(0, |any, word| any | u64::from(word.is_nan())) != 0
+        let in_line = |any, line: &[f64]| {
+            (0..32).step_by(LINE).for_each(|at| prefetch(line, at));
+            line.iter().fold(any, |any, word| any | u64::from(word.is_nan()))
+        };
+        words.chunks(32).fold(0, in_line) != 0
     }
 }
 
 multiversion! {
-    fn extremes(is_max: bool, earlier: &[f64], later: &[f64], out: &mut [f64]) {
-        let lanes = out.iter_mut().zip(earlier.iter().zip(later));
+    fn extremes(is_max: bool, sides: [&[f64]; 4], out: &mut [f64]) {
+        let [a, b, c, d] = sides;
+        let lanes = out.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d)));
         if is_max {
-            lanes.for_each(|(out, (&a, &b))| *out = greater(a, b));
+            for (out, ((&a, &b), (&c, &d))) in lanes {
+                *out = greater(greater(a, b), greater(c, d));
+            }
         } else {
-            lanes.for_each(|(out, (&a, &b))| *out = lesser(a, b));
+            for (out, ((&a, &b), (&c, &d))) in lanes {
+                *out = lesser(lesser(a, b), lesser(c, d));
+            }
         }
     }
 }

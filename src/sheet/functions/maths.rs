@@ -1,5 +1,7 @@
 //! Powers, logarithms and angles.
 
+use crate::ir::primitive::Primitive;
+use crate::ir::recipe::Term;
 use std::f64::consts::PI;
 
 use super::{cell, entry, number, operators, simd};
@@ -17,7 +19,7 @@ pub static MATHS: Family = Family {
             "number",
             "The size without the sign.",
             "=ABS(A2) => 3, 1, 4",
-            simd!("abs", |a| a.abs()),
+            simd!("abs", |a| a.abs(); |[a, ..]| a.abs()),
         ),
         entry!(
             "sign",
@@ -31,7 +33,7 @@ pub static MATHS: Family = Family {
             "number",
             "The square root.",
             "=SQRT(A2) => 1.732, #NUM!, 2",
-            simd!("sqrt", |a| a.sqrt()),
+            simd!("sqrt", |a| a.sqrt(); |[a, ..]| Term::apply(Primitive::Sqrt, [a])),
         ),
         entry!(
             "sqrtpi",

@@ -98,7 +98,8 @@ const fn operand(lower: fn(&mut Sheet, &[Operand]) -> Result<Operand>) -> SheetF
     of_cells(How::Operand(lower))
 }
 
-/// A function with a SIMD kernel: one of the vector maths, or one from the definition of a lane.
+/// A function with a SIMD kernel: one of the vector maths, or one from the definition of a lane,
+/// which its recipe may follow.
 macro_rules! simd {
     ($name:ident) => {
         $crate::sheet::functions::simd!(@ $crate::kernels::kernel::Kernel::new(
@@ -106,13 +107,14 @@ macro_rules! simd {
             $crate::kernels::kernel::Form::Unary($crate::kernels::numbers::math::$name),
         ))
     };
-    ($name:literal, $($definition:tt)*) => {
-        $crate::sheet::functions::simd!(@ $crate::kernels::kernel::lane_kernel!($name,
-            $($definition)*))
+    ($name:literal, |$arg:ident| $definition:expr $(; $recipe:expr)?) => {
+        $crate::sheet::functions::simd!(
+            @ $crate::kernels::kernel::lane_kernel!($name, |$arg| $definition) $(, $recipe)?
+        )
     };
-    (@ $op:expr) => {{
+    (@ $op:expr $(, $recipe:expr)?) => {{
         use $crate::sheet::kernels::arithmetic::Vectorised;
-        static KERNEL: Vectorised = Vectorised::new($op);
+        static KERNEL: Vectorised = Vectorised::new($op)$(.with_recipe($recipe))?;
         $crate::sheet::functions::of_cells($crate::sheet::lower::How::Vectorised(&KERNEL))
     }};
 }

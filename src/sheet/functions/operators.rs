@@ -3,6 +3,7 @@
 use super::{cell, entry, of_cells, operand, simd};
 use crate::check::registry::Family;
 use crate::error::Result;
+use crate::ir::recipe::Term;
 use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
 use crate::sheet::kernels::reading;
@@ -52,7 +53,7 @@ pub static OPERATORS: Family = Family {
             "a",
             "Negates. Twice, it makes a number of anything.",
             "=--(A2>0) => 1, 0, 1",
-            simd!("neg", |a| -a).known_as(Algebra::Sign),
+            simd!("neg", |a| -a; |[a, ..]| -a).known_as(Algebra::Sign),
         ),
         entry!("unary +", "a", "", "", cell(|s, args| s.cell(&args[0])).known_as(Algebra::Sign)),
         entry!(
@@ -60,7 +61,7 @@ pub static OPERATORS: Family = Family {
             "a",
             "After a number, a hundredth of it.",
             "=A2*50% => 1.5, -0.5, 2",
-            simd!("percent", |a| a / 100.0),
+            simd!("percent", |a| a / 100.0; |[a, ..]| a / Term::Word(100.0)),
         ),
         entry!(
             "unary @",
@@ -163,7 +164,8 @@ fn subtract(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
 }
 
 pub fn power(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
-    static SQUARE: Vectorised = Vectorised::new(lane_kernel!("square", |a| a * a));
+    static SQUARE: Vectorised =
+        Vectorised::new(lane_kernel!("square", |a| a * a)).with_recipe(|[a, ..]| a.clone() * a);
     let [base, exponent] = both(s, args)?;
     Ok(match s.known_number(exponent) {
         Some(2.0) => s.vectorised(&SQUARE, &[base]),

@@ -1,6 +1,9 @@
 //! Arithmetic and comparisons. A SIMD kernel runs over the tile as if it held only numbers, and the
 //! lanes where it did not are then done again.
 
+use super::recipes;
+use crate::ir::op::Op;
+use crate::ir::recipe::{Recipe, Term};
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 
@@ -45,11 +48,21 @@ fn run<'a>(kernel: &Kernel, isa: Isa, arg: impl Fn(usize) -> &'a [f64], out: &mu
     }
 }
 
-fn words_of<'a>(call: &Call<'a>, slot: Slot) -> &'a Tile {
+/// Which of an op's arguments holds the words.
+fn position(slot: Slot) -> usize {
     match slot {
-        Slot::Word(at) | Slot::WithText(at) | Slot::Ranked(at) => call.args[at],
-        Slot::Omitted => call.args[0],
+        Slot::Word(at) | Slot::WithText(at) | Slot::Ranked(at) => at,
+        Slot::Omitted => 0,
     }
+}
+
+fn words_of<'a>(call: &Call<'a>, slot: Slot) -> &'a Tile {
+    call.args[position(slot)]
+}
+
+/// The last is repeated to fill them up.
+fn terms<const N: usize>(slots: &[Slot]) -> [Term; N] {
+    std::array::from_fn(|at| Term::Argument(position(slots[at.min(slots.len() - 1)])))
 }
 
 /// Runs `kernel` on the words of the arguments.
@@ -73,6 +86,8 @@ pub struct Vectorised {
     pub fault: fn(&[f64]) -> Code,
     /// Whether a NaN in an argument may leave no trace in the result.
     pub hides_nan: bool,
+    /// The kernel in primitive ops. It must not hide a NaN.
+    pub recipe: Option<fn([Term; 3]) -> Term>,
 }
 
 /// Each is a static, and is known by its address.
@@ -90,7 +105,11 @@ impl Hash for Vectorised {
 
 impl Vectorised {
     pub const fn new(kernel: Kernel) -> Vectorised {
-        Vectorised { kernel, fault: |_| Code::Number, hides_nan: false }
+        Vectorised { kernel, fault: |_| Code::Number, hides_nan: false, recipe: None }
+    }
+
+    pub const fn with_recipe(self, recipe: fn([Term; 3]) -> Term) -> Vectorised {
+        Vectorised { recipe: Some(recipe), ..self }
     }
 
     fn one(&self, isa: Isa, args: &Args) -> Answer {
@@ -100,7 +119,17 @@ impl Vectorised {
     }
 
     /// No slot may be omitted. For a result in Arrow, errors can be null at once.
-    pub fn on(&'static self, slots: Slots, nulls_errors: bool) -> Configured {
+    pub fn on(&'static self, slots: Slots, nulls_errors: bool) -> Op {
+        let Some(value) = self.recipe.map(|recipe| recipe(terms(&slots))) else {
+            return self.configured(slots, nulls_errors).into();
+        };
+        Op::with_recipe(
+            self.configured(slots, nulls_errors),
+            Recipe::new(value.clone(), value.is_finite()),
+        )
+    }
+
+    fn configured(&'static self, slots: Slots, nulls_errors: bool) -> Configured {
         let name = label(self.kernel.name, &slots) + if nulls_errors { "?" } else { "" };
         Configured::new(
             name,
@@ -131,23 +160,30 @@ pub fn sum(a: f64, b: f64) -> f64 {
     if is_noise(a + b, a) { 0.0 } else { a + b }
 }
 
-pub static ADD: Vectorised = Vectorised::new(lane_kernel!("add", |a, b| sum(a, b)));
-pub static SUBTRACT: Vectorised = Vectorised::new(lane_kernel!("sub", |a, b| sum(a, -b)));
-pub static MULTIPLY: Vectorised = Vectorised::new(lane_kernel!("mul", |a, b| a * b));
+pub static ADD: Vectorised = Vectorised::new(lane_kernel!("add", |a, b| sum(a, b)))
+    .with_recipe(|[a, b, _]| recipes::sum(a, b));
+pub static SUBTRACT: Vectorised = Vectorised::new(lane_kernel!("sub", |a, b| sum(a, -b)))
+    .with_recipe(|[a, b, _]| recipes::sum(a, -b));
+pub static MULTIPLY: Vectorised =
+    Vectorised::new(lane_kernel!("mul", |a, b| a * b)).with_recipe(|[a, b, _]| a * b);
 pub static MULTIPLY_ADD: Vectorised =
-    Vectorised::new(lane_kernel!("mul_add", |a, b, c| sum(a * b, c)));
+    Vectorised::new(lane_kernel!("mul_add", |a, b, c| sum(a * b, c)))
+        .with_recipe(|[a, b, c]| recipes::sum(a * b, c));
 pub static DIVIDE: Vectorised = Vectorised {
     fault: |args| if args[1] == 0.0 { Code::DivisionByZero } else { Code::Number },
     kernel: lane_kernel!("div", |a, b| a / b),
     hides_nan: false,
+    recipe: Some(|[a, b, _]| a / b),
 };
 pub static POWER: Vectorised = Vectorised {
     kernel: Kernel::new("pow", Form::Binary(crate::kernels::numbers::math::pow)),
     fault: |args| if args[0] == 0.0 { Code::DivisionByZero } else { Code::Number },
     hides_nan: true,
+    recipe: None,
 };
 /// Any cell as a number.
-pub static NUMBER: Vectorised = Vectorised::new(lane_kernel!("number", |a| a + 0.0));
+pub static NUMBER: Vectorised =
+    Vectorised::new(lane_kernel!("number", |a| a + 0.0)).with_recipe(|[a, ..]| a + Term::Word(0.0));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Comparison {
@@ -196,7 +232,22 @@ impl Comparison {
     }
 
     /// The operator, on two cells.
-    pub fn on(self, slots: Slots) -> Configured {
+    pub fn on(self, slots: Slots) -> Op {
+        let [a, b] = terms(&slots);
+        let equal = recipes::nearly_equal(a.clone(), b.clone());
+        let holds = a.clone().is_finite() & b.clone().is_finite();
+        let value = recipes::truth(match self {
+            Comparison::Equal => equal,
+            Comparison::Unequal => !equal,
+            Comparison::Less => a.is_below(b) & !equal,
+            Comparison::AtMost => a.is_below(b) | equal,
+            Comparison::Greater => b.is_below(a) & !equal,
+            Comparison::AtLeast => b.is_below(a) | equal,
+        });
+        Op::with_recipe(self.configured(slots), Recipe::new(value, holds))
+    }
+
+    fn configured(self, slots: Slots) -> Configured {
         let of_numbers = match self {
             Comparison::Equal => lane_kernel!("eq", |a, b| truth(nearly_equal(a, b))),
             Comparison::Unequal => lane_kernel!("ne", |a, b| truth(!nearly_equal(a, b))),

@@ -16,6 +16,7 @@ pub mod lanes;
 pub mod lists;
 pub mod number_format;
 pub mod reading;
+pub mod recipes;
 pub mod results;
 pub mod rounding;
 pub mod search;

@@ -163,11 +163,14 @@ pub fn folded(letter: char) -> char {
     }
 }
 
+/// The share of a number that its last digits may be off by.
+pub const NOISE: f64 = 1.0 / (1u64 << 48) as f64;
+
 /// Whether `gap` is only the rounding noise of a number of this `size`. Whole numbers are never
 /// noise.
 #[inline(always)]
 pub fn is_noise(gap: f64, size: f64) -> bool {
-    (gap.abs() < size.abs() * (1.0 / (1u64 << 48) as f64)) & (gap.abs() < 1.0)
+    (gap.abs() < size.abs() * NOISE) & (gap.abs() < 1.0)
 }
 
 /// Equal in the 15 digits that a spreadsheet keeps.

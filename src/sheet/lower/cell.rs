@@ -1,5 +1,6 @@
 //! A cell as nodes, and the operations that any function may need on one.
 
+use crate::sheet::kernels::recipes;
 use smallvec::SmallVec;
 
 use super::Sheet;
@@ -289,12 +290,12 @@ impl Sheet<'_, '_> {
 
     /// The engine's boolean for one of the tests in [`cells`]. It is null for a blank.
     pub fn test(&mut self, test: &'static Kernel, cell: Cell) -> Id {
-        self.checker.logical(test, &[cell.word])
+        self.checker.logical(recipes::of(test, 1), &[cell.word])
     }
 
     pub fn is_tag(&mut self, cell: Cell, tag: f64) -> Id {
         let tag = self.checker.number(tag);
-        self.checker.logical(&cells::IS_TAG, &[cell.word, tag])
+        self.checker.logical(recipes::of(&cells::IS_TAG, 2), &[cell.word, tag])
     }
 
     /// One of the engine's booleans as a cell. Null is false.
@@ -318,7 +319,7 @@ impl Sheet<'_, '_> {
         if args.len() == 1 {
             cell
         } else {
-            Cell { word: self.apply(&cells::UNLESS_ERRORS, &args), ..cell }
+            Cell { word: self.apply(recipes::of(&cells::UNLESS_ERRORS, args.len()), &args), ..cell }
         }
     }
 

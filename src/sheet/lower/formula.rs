@@ -1,5 +1,6 @@
 //! A whole spreadsheet formula, and the column that it gives.
 
+use crate::sheet::kernels::recipes;
 use arrow::datatypes::DataType;
 use foldhash::HashMap;
 
@@ -152,7 +153,7 @@ impl Sheet<'_, '_> {
                 let CellArgs { slots, ids } = CellArgs::of(&cells);
                 self.apply(function.on(slots, true), &ids)
             }
-            _ if is_number => self.apply(&cells::NUMBERS, &[cell.word]),
+            _ if is_number => self.apply(recipes::of(&cells::NUMBERS, 1), &[cell.word]),
             _ if usual == Kinds::BOOL => {
                 self.checker.apply(&results::TO_BOOL, &[cell.word], Item::Bool)
             }

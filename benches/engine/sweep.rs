@@ -8,6 +8,8 @@ use exprcol::{Compiler, Dialect, FunctionDoc, Limits, OnError, Plan};
 use fastrand::Rng;
 
 const ROWS: usize = 1_000_000;
+/// What takes over a microsecond a row on these may be quadratic, and gets no more.
+const TRIAL_ROWS: usize = 5_000;
 
 /// The columns of the function reference, with values like its own, and a column of zeros.
 fn table() -> RecordBatch {
@@ -67,16 +69,19 @@ pub fn run() {
     let (table, mut lines) = (table(), Vec::new());
     for (formula, plan) in exprcol::functions().iter().filter_map(|function| plan(function, &table))
     {
-        let time = || {
+        let time = |rows: usize| {
             let start = Instant::now();
-            plan.evaluate(&table).map(|_| start.elapsed().as_secs_f64() * 1e9 / ROWS as f64)
+            plan.evaluate(&table.slice(0, rows))
+                .map(|_| start.elapsed().as_secs_f64() * 1e9 / rows as f64)
         };
-        lines.push(match time().and_then(|first| Ok(first.min(time()?))) {
+        let time =
+            time(TRIAL_ROWS).and_then(|trial| if trial > 1_000.0 { Ok(trial) } else { time(ROWS) });
+        lines.push(match time {
             Ok(nanoseconds) => (nanoseconds, formula),
             Err(error) => (f64::INFINITY, format!("{formula}: {}", error.message())),
         });
     }
     lines.sort_by(|a, b| a.0.total_cmp(&b.0));
-    println!("{ROWS} rows. Nanoseconds a row, the better of two runs.\n");
+    println!("{ROWS} rows. Nanoseconds a row.\n");
     lines.iter().for_each(|(nanoseconds, formula)| println!("{nanoseconds:9.1}  {formula}"));
 }

@@ -4,15 +4,13 @@
 
 #![no_main]
 
-use exprcol::arrow::compute::concat_batches;
 use std::sync::{Arc, LazyLock};
-use std::time::Duration;
+use std::time::{Duration};
 
-use exprcol::arrow::array::{
-    ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray,
-};
-use exprcol::arrow::datatypes::Float64Type;
-use exprcol::arrow::util::display::array_value_to_string;
+use exprcol::arrow::array::{ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray};
+use exprcol::arrow::compute::{concat_batches};
+use exprcol::arrow::datatypes::{Float64Type};
+use exprcol::arrow::util::display::{array_value_to_string};
 use exprcol::{Compiler, Dialect, ErrorKind, Limits, NativeCode, OnError};
 
 static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {
@@ -27,8 +25,8 @@ static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {
         ("list", Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(lists))),
     ];
     let odd = RecordBatch::try_from_iter(columns).unwrap();
- // Enough rows for native code to run on whole vectors.
- concat_batches(odd.schema_ref(), [&odd; 5]).unwrap()
+    // Enough rows for native code to run on whole vectors.
+    concat_batches(odd.schema_ref(), [&odd; 5]).unwrap()
 });
 
 /// The cells of the results, or the kind and the row of the error.
@@ -73,10 +71,14 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         .limits(limits)
         .seed(1);
     let native = outcome(&compiler.clone().native_code(NativeCode::Always), formula);
- let compiler = compiler.native_code(NativeCode::Never);
- let Some(optimised) = outcome(&compiler, formula) else { return };
- assert!(native.as_ref().is_none_or(|native| *native == optimised), "{native:?} {optimised:?}");
- // The optimiser changes how much work there is, and so whether a limit is reached.
- let plain = outcome(&compiler.optimise(false), formula);
- if let Some(plain) = plain.filter(|plain| ![plain, &optimised].iter().any(|one| matches!(one, Err((ErrorKind::Limit, _))))) { assert_eq!(optimised, plain); }
+    let compiler = compiler.native_code(NativeCode::Never);
+    let Some(optimised) = outcome(&compiler, formula) else { return };
+    assert!(native.as_ref().is_none_or(|native| *native == optimised), "{native:?} {optimised:?}");
+    // The optimiser changes how much work there is, and so whether a limit is reached.
+    let is_limit = |outcome: &Outcome| matches!(outcome, Err((ErrorKind::Limit, _)));
+    let Some(plain) = outcome(&compiler.optimise(false), formula) else { return };
+    assert!(
+        is_limit(&plain) || is_limit(&optimised) || optimised == plain,
+        "{optimised:?} {plain:?}"
+    );
 });

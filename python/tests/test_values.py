@@ -94,7 +94,13 @@ def test_decimal_as_text_keeps_its_digits():
 
 def test_decimal_halves_round_up():
     """As DuckDB."""
-    expect("1.01 8.17", parquet(p=pa.array([D("1.005"), D("8.165")], pa.decimal128(10, 3))), "-e", "roundn(p, 2)", "--exact")
+    expect(
+        "1.01 8.17",
+        parquet(p=pa.array([D("1.005"), D("8.165")], pa.decimal128(10, 3))),
+        "-e",
+        "roundn(p, 2)",
+        "--exact",
+    )
 
 
 def test_float32_filter_keeps_the_boundary():
@@ -149,7 +155,9 @@ def test_grouped_sum_is_as_accurate_as_the_whole():
 
 
 def test_small_dictionary_keys_that_differ_between_batches():
-    with pa.ipc.new_stream("in.arrows", pa.schema([("k", pa.dictionary(pa.int8(), pa.string())), ("x", pa.int64())])) as out:
+    with pa.ipc.new_stream(
+        "in.arrows", pa.schema([("k", pa.dictionary(pa.int8(), pa.string())), ("x", pa.int64())])
+    ) as out:
         for part in "abc":
             keys = pa.DictionaryArray.from_arrays(pa.array(range(100), pa.int8()), [f"{part}{i}" for i in range(100)])
             out.write_table(pa.table({"k": keys, "x": [1] * 100}))

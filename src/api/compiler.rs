@@ -11,14 +11,13 @@ use super::plan::{Assigned, Plan};
 use super::reference::REGISTRY;
 use super::scope::Scope;
 use super::value::Value;
-use crate::check;
 use crate::check::{Feature, OnError, Options, Symbol};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::Settings;
 use crate::limits::{Cancellation, Limits};
 use crate::native::NativeCode;
-use crate::syntax;
 use crate::syntax::Dialect;
+use crate::{check, syntax};
 
 /// Evaluates one formula on one batch, and gives its last result.
 ///

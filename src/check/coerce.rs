@@ -1,6 +1,5 @@
 //! Conversions between types.
 
-use crate::ir::recipes;
 use arrow::datatypes::{DataType, TimeUnit};
 
 use super::nesting::Nesting;
@@ -10,14 +9,14 @@ use crate::ir::catalog::{FLOAT_DIGITS, decimal_shape};
 use crate::ir::graph::{Constant, Id, Ids, Kind};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
+use crate::ir::recipes;
 use crate::ir::types::{Decay, Item, Type};
 use crate::kernels::decimals::value::{Decimal, Rounding};
 use crate::kernels::decimals::{arithmetic, conversions};
 use crate::kernels::numbers::integers;
 use crate::kernels::opaque::Codec;
-use crate::kernels::text;
 use crate::kernels::time::{calendar, formats, of_day};
-use crate::kernels::vectors;
+use crate::kernels::{text, vectors};
 use crate::marks;
 
 /// What a conversion does with a value that is too large for its new type.

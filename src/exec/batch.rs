@@ -1,6 +1,5 @@
 //! Rows on their way through a pass.
 
-use crate::kernels::column::vector_span;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -19,7 +18,7 @@ use crate::ir::catalog::Catalog;
 use crate::ir::types::Type;
 use crate::ir::unit::Input;
 use crate::kernels::bits::Bits;
-use crate::kernels::column::{Column, Heap};
+use crate::kernels::column::{Column, Heap, vector_span};
 use crate::kernels::joining::{Rope, stretches};
 use crate::kernels::text::packed::{short_ranges, shortened};
 use crate::kernels::widening::Unwidened;

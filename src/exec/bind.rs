@@ -125,7 +125,12 @@ fn lists(items: &ArrayRef, ends: &[usize]) -> Result<(Vec<f64>, Heap)> {
         items.slice(first, len),
         Catalog::default().type_of(items.data_type()).is_some_and(|ty| ty.vector),
     );
-    Ok((spans.collect(), Heap::items(if has_lists { opaque(&items) } else { bind(&items) }?)))
+    let items = match items.data_type() {
+        _ if has_lists => opaque(&items)?,
+        DataType::Float32 => Column::of_singles(values(&items), validity(items.nulls())),
+        _ => bind(&items)?,
+    };
+    Ok((spans.collect(), Heap::items(items)))
 }
 
 pub fn bind(array: &dyn Array) -> Result<Column> {

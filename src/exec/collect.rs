@@ -1,14 +1,12 @@
 //! Takes a program's results out of its registers. A result of the plan goes straight into the
 //! buffers of its Arrow array, so that the threads share that work too.
 
-use crate::kernels::bits::Mask;
-use crate::native::{At, Packing, Written};
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow::array::{ArrayRef, BooleanArray};
 use arrow::buffer::Buffer;
 use arrow::datatypes::DataType;
-use std::sync::Arc;
 
 use super::batch::{Batch, Stored};
 use super::export::{concatenate, date_too_far, export, primitives};
@@ -17,7 +15,7 @@ use super::task::Lanes;
 use crate::error::Result;
 use crate::ir::catalog::Catalog;
 use crate::ir::types::{Item, Type};
-use crate::kernels::bits::{Bits, TILE};
+use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Column, ColumnBuilder, int_of};
 use crate::kernels::fill::{Fill, Part};
 use crate::kernels::isa::{Isa, multiversion};
@@ -25,6 +23,7 @@ use crate::kernels::joining::Rope;
 use crate::kernels::text::lanes::Texts;
 use crate::kernels::text::packed::{self, CheckedTexts, PackedTexts};
 use crate::kernels::tile::Tile;
+use crate::native::{At, Packing, Written};
 
 /// Where one result of one batch goes.
 pub enum Output {

@@ -40,14 +40,15 @@ impl Groups {
             let (keys, rows) = &places[piece];
             keys[column].slice(rows.start, rows.len())
         };
-        let (columns, mut first_rows) = (batches.first().map_or(0, Vec::len), Vec::new());
-        for column in 0..columns {
+        let (columns, mut first_rows) =
+            (batches.first().map_or(&[][..], Vec::as_slice), Vec::new());
+        for (column, sample) in columns.iter().enumerate() {
             if self.numberings.len() == column {
                 self.numberings.push(Numbering::new(column > 0));
                 self.firsts.push(Vec::new());
             }
             let (numbering, storage) =
-                (&mut self.numberings[column], bind_key(&batches[0][column].slice(0, 0))?.1);
+                (&mut self.numberings[column], bind_key(&sample.slice(0, 0))?.1);
             first_rows = numbering.number(storage, &mut pieces, |piece| {
                 bind_key(&keys_of(piece, column)).map(|keys| keys.0)
             })?;

@@ -1,11 +1,8 @@
 //! Fills the registers that a program is passed, tile after tile.
 
-use crate::kernels::bits::Bits;
-use crate::kernels::widening::Unwidened;
-use crate::native::{At, Packing};
-use arrow::datatypes::ToByteSlice;
 use std::ops::Range;
 
+use arrow::datatypes::ToByteSlice;
 use smallvec::SmallVec;
 
 use super::batch::Batch;
@@ -13,9 +10,12 @@ use super::bind::Bound;
 use super::frame::Frame;
 use super::task::{Lanes, Work};
 use crate::error::Result;
+use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap};
 use crate::kernels::isa::Isa;
 use crate::kernels::tile::Tile;
+use crate::kernels::widening::Unwidened;
+use crate::native::{At, Packing};
 use crate::plan::backend::Backend;
 use crate::plan::passes::Location;
 

@@ -106,7 +106,8 @@ impl<'a> Machine<'a> {
             self.ticks.resize(len, 0);
             (self.most_ticks, self.native.rounds) = (0, 0);
             let outcome = self.run(program, frame, len);
-            // Native code may count too many rounds, so only the tiles can tell if a limit is reached.
+            // Native code may count too many rounds, so only the tiles can tell if a limit is
+            // reached.
 
             self.native.is_paused = self.native.rounds > 0
                 && matches!(&outcome, Err(Halt::Failed(error)) if error.kind() == ErrorKind::Limit);

@@ -30,6 +30,7 @@ mod regions;
 mod report;
 mod rules;
 mod run;
+mod speculation;
 mod steps;
 mod task;
 mod windows;

@@ -1,8 +1,8 @@
 //! Runs a recurrence's program row after row. Neighbouring rows of different groups share a tile.
 
-use arrow::datatypes::ToByteSlice;
 use std::ops::Range;
 
+use arrow::datatypes::ToByteSlice;
 use smallvec::SmallVec;
 
 use super::batch::Batch;
@@ -124,8 +124,8 @@ impl Stretch<'_> {
 }
 
 impl Carry {
-    /// Gives the previous value of each recurrent column in each row, and then without groups its last.
-    /// Those that the plan has no use for may be cut short.
+    /// Gives the previous value of each recurrent column in each row, and then without groups its
+    /// last. Those that the plan has no use for may be cut short.
     pub fn push(
         &mut self,
         rules: Rules,
@@ -186,7 +186,8 @@ impl Carry {
             self.load(&mut frame, captures, row, groups);
             (machine.first_row, machine.divisible) = (Some(row as u64), groups.len() > 1);
             match machine.run_tile(program, &mut frame, groups.len()) {
-                // Row errors and printing come up again when the whole formula runs on these values.
+                // Row errors and printing come up again when the whole formula runs on these
+                // values.
                 Ok(()) => machine.printed.clear(),
                 Err(Halt::Failed(error)) => return Err(stretch.locate(error)),
                 Err(Halt::Crowded) => {
@@ -202,6 +203,11 @@ impl Carry {
             built.push_from(last.get(0), last.heaps.first().unwrap_or(&Heap::None));
         }
         Ok(previous.into_iter().map(|built| built.finish().frozen()).collect())
+    }
+
+    /// The bits of the last values, without groups and texts.
+    pub fn state(&self) -> Vec<Option<u64>> {
+        self.lasts.iter().map(|last| last.get(0).map(f64::to_bits)).collect()
     }
 
     /// Groups are numbered in the order of their first rows.

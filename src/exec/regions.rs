@@ -1,7 +1,5 @@
 //! Runs a region of a program as native code, on the registers of the tile machine.
 
-use crate::plan::program::{Program, Register};
-use crate::plan::regions::FEWEST_OPS;
 use arrow::datatypes::ToByteSlice;
 use smallvec::SmallVec;
 
@@ -12,7 +10,8 @@ use crate::kernels::column::{Column, Heap, vector_word};
 use crate::kernels::joining::copy_of;
 use crate::kernels::tile::Tile;
 use crate::native::{Arguments, Code, Course, Scratch, Shape, Validity, Written, changed_vectors};
-use crate::plan::program::Placed;
+use crate::plan::program::{Placed, Program, Register};
+use crate::plan::regions::FEWEST_OPS;
 use crate::plan::ssa::Operation;
 
 /// What a machine keeps for native code.

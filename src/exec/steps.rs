@@ -6,9 +6,9 @@ use rayon::prelude::*;
 
 use super::batch::{Batch, Stored};
 use super::deals::{Deal, Shares, play};
-
 use super::recurrence::{Carry, Stretch};
 use super::rules::Rules;
+use super::speculation::Course;
 use super::windows::Sliding;
 use crate::error::{Error, Result};
 use crate::kernels::column::Column;
@@ -181,10 +181,7 @@ fn recur(
         };
         play(batches, carries, stretch, run, restore)?
     } else {
-        let run = |batch: &Batch| {
-            carries[0].push(rules, plan, &Stretch::of(plan, slots, batch, 0..batch.len())?)
-        };
-        batches.iter().filter(|batch| batch.len() > 0).map(run).collect::<Result<Vec<_>>>()?
+        Course { rules, plan, slots }.run(&mut carries[0], batches)?
     };
     // Without groups there is one value more than there are rows: each row's last is the next one's
     // previous.

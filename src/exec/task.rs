@@ -1,6 +1,5 @@
 //! One thread's share of a program's rows. For each tile, it loads, runs and stores.
 
-use super::columns::Columns;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -8,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::batch::Batch;
 use super::collect::{Collector, Piece};
+use super::columns::Columns;
 use super::folds::Folded;
 use super::frame::Frame;
 use super::load::Loader;

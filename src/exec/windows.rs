@@ -3,18 +3,21 @@
 //! A window's result depends only on the block of rows that it ends in and on the one before. So a
 //! scan that starts one block early gives the same bits as one that has seen every row.
 
-use super::work::STREAMED_ROWS;
-use crate::kernels::isa::Isa;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::folds::SECTION_ROWS;
+use super::work::STREAMED_ROWS;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap};
 use crate::kernels::fill::{Fill, Part};
+use crate::kernels::isa::Isa;
 use crate::kernels::joining::Rope;
 use crate::kernels::order::scan::{Scan, Scanner};
+
+/// Some rows, and where plain results go.
+type Task<'f> = (Range<usize>, Option<Part<'f>>);
 
 pub struct Sliding {
     scanner: &'static Scanner,
@@ -54,7 +57,7 @@ impl Sliding {
         };
         let tasks: Vec<_> = starts.iter().zip(ends).map(task).collect();
         drop(whole);
-        let run = |(scan, (rows, room)): (&mut Box<dyn Scan>, (Range<usize>, Option<Part>))| {
+        let run = |(scan, (rows, room)): (&mut Box<dyn Scan>, Task)| {
             if rows.start > 0 {
                 scan.push(&values.slice(rows.start - self.rows..rows.start), None);
             }

@@ -1,10 +1,10 @@
 //! What a kernel computes in the usual case, in primitive ops, so that a back end can generate it.
 
-use crate::kernels::column::int_word;
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 use std::sync::Arc;
 
 use super::primitive::Primitive;
+use crate::kernels::column::int_word;
 
 /// Where no argument that it names is null and `holds` is true, the kernel gives `value`.
 pub struct Recipe {
@@ -46,12 +46,12 @@ impl Term {
         Term::apply(Primitive::Abs, [self])
     }
 
-    pub fn is_below(self, other: Term) -> Term {
+    pub fn below(self, other: Term) -> Term {
         Term::apply(Primitive::Less, [self, other])
     }
 
-    pub fn is_finite(self) -> Term {
-        self.abs().is_below(Term::Word(f64::INFINITY))
+    pub fn finite(self) -> Term {
+        self.abs().below(Term::Word(f64::INFINITY))
     }
 
     pub fn choose(self, yes: Term, no: Term) -> Term {

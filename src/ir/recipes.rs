@@ -3,7 +3,7 @@
 //! Those for decimals take words that are their own digits, and hold where the result is one too.
 
 use super::op::Op;
-use super::primitive::Primitive::*;
+use super::primitive::Primitive::{self, *};
 use super::recipe::{Recipe, Term};
 use crate::kernels::column::WIDE;
 use crate::kernels::decimals::value::TENS;
@@ -45,7 +45,7 @@ fn date_part(index: usize) -> Recipe {
     let year = quotient(linear(julian.clone(), 4.0, Term::Word(3.0)), 1_461.0);
     let in_year = julian - Term::apply(Floor, [year.clone() * Term::Word(365.25)]);
     let month = quotient(linear(in_year.clone(), 5.0, Term::Word(461.0)), 153.0);
-    let is_next = Term::apply(BoolToFloat, [Term::Word(12.0).is_below(month.clone())]);
+    let is_next = Term::apply(BoolToFloat, [Term::Word(12.0).below(month.clone())]);
     let part = match index {
         0 => year + is_next,
         1 => linear(is_next, -12.0, month),
@@ -59,10 +59,11 @@ fn date_part(index: usize) -> Recipe {
 }
 
 pub fn of(kernel: &Kernel) -> Option<Recipe> {
-    fn of_both(op: super::primitive::Primitive) -> Term {
+    fn of_both(op: Primitive) -> Term {
         Term::apply(op, [0, 1].map(Term::Argument))
     }
-    static RECIPES: [(&Kernel, fn() -> Recipe); 15] = [
+    type Make = fn() -> Recipe;
+    static RECIPES: [(&Kernel, Make); 15] = [
         (&arithmetic::ADD, || narrow(of_both(AddInt))),
         (&arithmetic::SUBTRACT, || narrow(of_both(SubInt))),
         (&arithmetic::MULTIPLY, || narrow(of_both(MulInt))),

@@ -6,12 +6,13 @@
 //! that, its place in the heap.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::buffer::{Buffer, ScalarBuffer};
 
 use super::bits::Bits;
 use super::text::lanes::{SLACK, append};
+use super::widening::Unwidened;
 
 /// How words are to be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -158,6 +159,23 @@ impl Heap {
 enum Words {
     Own(Vec<f64>),
     Shared(ScalarBuffer<f64>),
+    /// They become words when those are first asked for, which a reduction of lists never does.
+    Singles(Arc<Singles>),
+}
+
+#[derive(Debug)]
+struct Singles {
+    values: ScalarBuffer<f32>,
+    words: OnceLock<ScalarBuffer<f64>>,
+}
+
+impl Singles {
+    #[inline(never)]
+    fn words(&self) -> &ScalarBuffer<f64> {
+        let widened =
+            || Unwidened::Float32(self.values.clone()).column(self.values.len(), Bits::FULL);
+        self.words.get_or_init(|| widened().into_parts().0)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -176,6 +194,18 @@ impl Column {
         Column { words: Words::Shared(words), valid, heap: Heap::None }
     }
 
+    pub fn of_singles(values: ScalarBuffer<f32>, valid: Bits) -> Column {
+        Column {
+            words: Words::Singles(Arc::new(Singles { values, words: OnceLock::new() })),
+            valid,
+            heap: Heap::None,
+        }
+    }
+
+    pub fn singles(&self) -> Option<&[f32]> {
+        if let Words::Singles(singles) = &self.words { Some(&singles.values) } else { None }
+    }
+
     /// A column of one vector.
     pub fn of_vector(items: Column) -> Column {
         Column::new(vec![vector_word(0..items.len())], Bits::FULL, Heap::items(items))
@@ -183,7 +213,7 @@ impl Column {
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.words().len()
+        self.singles().map_or_else(|| self.words().len(), <[f32]>::len)
     }
 
     #[inline]
@@ -191,18 +221,19 @@ impl Column {
         match &self.words {
             Words::Own(words) => words,
             Words::Shared(words) => words,
+            Words::Singles(singles) => singles.words(),
         }
     }
 
     /// Copies the words first if they are shared.
     #[inline]
     pub fn words_mut(&mut self) -> &mut [f64] {
-        if let Words::Shared(words) = &self.words {
+        if let Some(words) = self.shared_words() {
             self.words = Words::Own(words.to_vec());
         }
         match &mut self.words {
             Words::Own(words) => words,
-            Words::Shared(_) => &mut [],
+            _ => &mut [],
         }
     }
 
@@ -211,6 +242,7 @@ impl Column {
         match &self.words {
             Words::Own(_) => None,
             Words::Shared(words) => Some(words),
+            Words::Singles(singles) => Some(singles.words()),
         }
     }
 
@@ -218,6 +250,7 @@ impl Column {
         let words = match self.words {
             Words::Own(words) => words.into(),
             Words::Shared(words) => words,
+            Words::Singles(singles) => singles.words().clone(),
         };
         (words, self.valid, self.heap)
     }
@@ -271,6 +304,9 @@ impl Column {
         let words = match &self.words {
             Words::Own(words) => Words::Own(words[range].to_vec()),
             Words::Shared(words) => Words::Shared(words.slice(range.start, range.len())),
+            Words::Singles(singles) => {
+                Words::Shared(singles.words().slice(range.start, range.len()))
+            }
         };
         Column { words, valid, heap: self.heap.clone() }
     }

@@ -1,10 +1,10 @@
 //! An output buffer that several threads fill, without being zeroed first.
 
-use arrow::datatypes::ArrowNativeType;
 use std::mem::MaybeUninit;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrow::buffer::ScalarBuffer;
+use arrow::datatypes::ArrowNativeType;
 use rayon::prelude::*;
 
 use super::isa::Isa;

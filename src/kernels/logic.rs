@@ -111,7 +111,8 @@ multiversion! {
         let sides = sides[0].chunks(64).zip(sides[1].chunks(64));
         for ((out, (yes, no)), bits) in out.chunks_mut(64).zip(sides).zip(taken.0) {
             for (lane, (out, (&yes, &no))) in out.iter_mut().zip(yes.iter().zip(no)).enumerate() {
-                let (yes, no) = (int_of(yes).wrapping_add(addends[0]), int_of(no).wrapping_add(addends[1]));
+                let yes = int_of(yes).wrapping_add(addends[0]);
+                let no = int_of(no).wrapping_add(addends[1]);
                 *out = int_word(if bits >> lane & 1 != 0 { yes } else { no });
             }
         }

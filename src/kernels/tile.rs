@@ -68,7 +68,7 @@ impl Tile {
         int_of(self.word(lane))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, lane: usize) -> Option<f64> {
         self.valid.get(lane).then(|| self.word(lane))
     }
@@ -80,13 +80,13 @@ impl Tile {
     }
 
     /// A null reads as empty.
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&self, lane: usize) -> &[u8] {
         self.get(lane).map_or(&[], |word| &self.heap.bytes()[text_span(word)])
     }
 
     /// A null reads as empty.
-    #[inline]
+    #[inline(always)]
     pub fn text(&self, lane: usize) -> &str {
         as_str(self.bytes(lane))
     }

@@ -4,12 +4,11 @@
 //! when its register is first taken away. That goes to the value whose next use is furthest off.
 //! Across the edges of a loop, registers hold only that loop's params.
 
-use super::routine::EVERYWHERE;
 use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
-use super::routine::{At, Instruction, Loop, Op, Param, Routine, Source, Value};
+use super::routine::{At, EVERYWHERE, Instruction, Loop, Op, Param, Routine, Source, Value};
 use crate::kernels::kernel::Kernel;
 
 pub type Register = u8;
@@ -267,7 +266,13 @@ impl Allocator {
                 false
             }
             Place::Input(_, At::Packed(_)) => false,
-            Place::Input(..) => !self.is_scalar,
+            Place::Input(..) if self.is_scalar => false,
+            // One that is read often is worth a register, if there are some to spare.
+            Place::Input(..) => {
+                self.uses[operands[operands.len() - 1].0 as usize].len() < 3
+                    || self.held.iter().all(Option::is_some)
+                    || operands.len() > 2
+            }
             Place::Register(_) => false,
             Place::Slot(_) | Place::Constant(_) => true,
         };

@@ -3,14 +3,13 @@
 //! The code touches only its frame, its constants, and the buffers in the ways that its [`Layout`]
 //! lists. A call checks each buffer against those, and the code checks the position of every item.
 
-use super::interleave::{MOST_VECTORS, interleaved};
-use super::routine::Packing;
-use crate::kernels::bits::TILE;
-use crate::kernels::fill::Unwritten;
 use std::mem::offset_of;
 
 use super::allocate::{ARGUMENT_SLOTS, Allocation, Place, Step};
-use super::routine::{At, Buffer, Op, Routine, Validity};
+use super::interleave::{MOST_VECTORS, interleaved};
+use super::routine::{At, Buffer, Op, Packing, Routine, Validity};
+use crate::kernels::bits::TILE;
+use crate::kernels::fill::Unwritten;
 use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Form, Kernel};
 
@@ -291,7 +290,8 @@ impl Code {
         *rounds -= rounds_left;
         for (index, written) in written.iter_mut().enumerate() {
             if layout.buffers.contains(&Buffer::Written(index)) {
-                // SAFETY: the code has stored a value for each row that it did, in the room that it was given.
+                // SAFETY: the code has stored a value for each row that it did, in the room that it
+                // was given.
                 unsafe { written.advance(done) };
             }
         }

@@ -2,8 +2,8 @@
 //!
 //! | stage | gives |
 //! |---|---|
-//! | `lower`, `primitives` | a routine of ops that are one instruction each, with nulls as masks |
-//! | `allocate`, `interleave` | the same on registers for one vector of lanes, and how many go together |
+//! | `course`, `lower`, `loops`, `primitives` | ops that are one instruction each |
+//! | `allocate`, `interleave` | those on registers, and how many vectors go together |
 //! | `x86` | bytes, in which several vectors are interleaved |
 //! | `code` | those in memory that can be run but not written, behind a safe call |
 //!
@@ -13,7 +13,9 @@
 
 mod allocate;
 mod code;
+mod course;
 mod interleave;
+mod loops;
 mod lower;
 mod primitives;
 mod routine;
@@ -25,7 +27,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use code::{Arguments, Code, Scratch, Written};
-pub use lower::{Buffers, Course, Shape, changed_vectors};
+pub use course::{Buffers, Course, Shape, changed_vectors};
 pub use routine::{At, Packing, Validity};
 
 use crate::kernels::isa::{Isa, Tier};
@@ -74,7 +76,8 @@ struct Shelf {
     work: AtomicUsize,
     /// By whether it is scalar, and whether it takes nulls. Nothing where memory was refused.
     variants: [[Variant; 2]; 2],
-    /// For whole columns, by whether it streams and takes nulls. Each is for the buffers that it first met.
+    /// For whole columns, by whether it streams and takes nulls. Each is for the buffers that it
+    /// first met.
     on_columns: [[(OnceLock<Box<Buffers>>, Variant); 2]; 2],
 }
 
@@ -111,7 +114,7 @@ impl Library {
         let pays = when == NativeCode::Always
             || region.needs.loops
             || work.fetch_add(cost, Ordering::Relaxed) + cost >= WORK_THAT_PAYS;
-        let compile = || Code::new(lower::lower(&region.ssa, shape), isa).map(Box::new);
+        let compile = || Code::new(course::lower(&region.ssa, shape), isa).map(Box::new);
         pays.then(|| variant.get_or_init(compile).as_deref())?
     }
 }

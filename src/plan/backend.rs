@@ -3,8 +3,7 @@
 //! The tile machine can run anything, and defines the results. Each other way gives the same bits
 //! for the programs that it is chosen for.
 
-use super::program::Register;
-use super::program::{Action, Instruction, Program};
+use super::program::{Action, Instruction, Program, Register};
 use crate::kernels::kernel::{Binary, Form, Lane, Unary};
 
 /// How a program goes over the rows of a pass.

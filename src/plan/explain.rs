@@ -1,8 +1,8 @@
 //! A schedule as text for people.
 
-use super::backend::Backend;
 use std::fmt::Write;
 
+use super::backend::Backend;
 use super::guards::{Alternative, Guard, Test};
 use super::passes::{Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store};
 use super::program::{Action, Control, Instruction, Placed, Program, Register};

@@ -1,12 +1,10 @@
 //! Finds the values that are worth keeping from one pass or stage for a later one.
 
-use crate::ir::graph::Body;
+use foldhash::{HashMap, HashSet};
+
+use crate::ir::graph::{Body, Graph, Id, Kind};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use foldhash::HashMap;
-use foldhash::HashSet;
-
-use crate::ir::graph::{Graph, Id, Kind};
 
 /// Storing a value and reading it back costs about as much as this.
 const WORTH_KEEPING: u32 = 8;

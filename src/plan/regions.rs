@@ -3,8 +3,6 @@
 //! A region is pure: it reads its inputs and gives its outputs, or else gives up, and then the tile
 //! machine runs the very same statements. So those stay in the program, one after the other.
 
-use crate::ir::recipes;
-
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
@@ -15,6 +13,7 @@ use super::program::{Control, Passed};
 use super::ssa::{Operation, Ssa, Statement, ValueId};
 use crate::ir::graph::Constant;
 use crate::ir::op::Op;
+use crate::ir::recipes;
 use crate::ir::types::{Item, Type};
 use crate::kernels::kernel::{Form, Kernel};
 use crate::kernels::numbers::math;
@@ -107,7 +106,10 @@ impl Needs {
         let is_word = |ty: Type| {
             !Type::from(ty.item).has_heap() || matches!(ty.item, Item::Decimal(..)) && !ty.vector
         };
-        let is_in_heap = |value: ValueId| matches!(&ssa[value].operation, Operation::Constant(own) if !own.heap().is_none());
+        let is_in_heap = |value: ValueId| match &ssa[value].operation {
+            Operation::Constant(own) => !own.heap().is_none(),
+            _ => false,
+        };
         (types().all(is_word) && !operands(statement).any(is_in_heap)).then_some(())?;
         match &statement.operation {
             Operation::Apply(Op::Primitive(_) | Op::WithRecipe(_)) => {
@@ -340,15 +342,6 @@ fn extract(ssa: &Ssa, values: &[ValueId], uses: &[u32]) -> (Ssa, Vec<ValueId>, V
     let outputs: Vec<_> =
         values.iter().copied().filter(|value| uses[value.index()] > inner_uses[value]).collect();
     let results = outputs.iter().map(|output| renamed[output]).collect();
-    let own = Ssa {
-        statements,
-        params: 0,
-        order,
-        goes_on: None,
-        status: None,
-        results,
-        span: ssa.span,
-        regions: Vec::new(),
-    };
+    let own = Ssa { span: ssa.span, ..Ssa::new(statements, order, results) };
     (own, inputs, outputs)
 }

@@ -5,8 +5,6 @@
 //! computes again whatever rows it needs, and only slots carry over. Within a pass, what needs the
 //! rows in order (a running form, a window, a recurrence) is a step between two parallel programs.
 
-use super::backend;
-use super::keeping;
 use foldhash::{HashMap, HashSet};
 
 use super::backend::{Backend, Chain};
@@ -17,7 +15,7 @@ use super::passes::{
 };
 use super::program::Program;
 use super::ssa::Ssa;
-use super::{fusion, guards, regions, registers};
+use super::{backend, fusion, guards, keeping, regions, registers};
 use crate::error::{Error, ErrorKind, Result, Span};
 use crate::ir::graph::{Body, Constant, FALSE, Graph, Id, Kind, Level, NULL};
 use crate::ir::types::Item;

@@ -63,6 +63,20 @@ pub struct Ssa {
 }
 
 impl Ssa {
+    /// One that is no body.
+    pub fn new(statements: Vec<Statement>, order: Vec<ValueId>, results: Vec<ValueId>) -> Ssa {
+        Ssa {
+            statements,
+            params: 0,
+            order,
+            goes_on: None,
+            status: None,
+            results,
+            span: Span::default(),
+            regions: Vec::new(),
+        }
+    }
+
     /// What computes `roots`, and the nodes that it must be passed: those that are not `inside`.
     pub fn of_slice(graph: &Graph, roots: &[Id], inside: impl Fn(Id) -> bool) -> (Ssa, Vec<Id>) {
         let (nodes, leaves) = graph.slice(roots, inside);
@@ -216,15 +230,6 @@ impl<'g> Translation<'g> {
     fn finish(mut self, results: &[Id]) -> Ssa {
         let results = results.iter().map(|&id| self.value(id)).collect();
         let Translation { statements, order, .. } = self;
-        Ssa {
-            statements,
-            params: 0,
-            order,
-            goes_on: None,
-            status: None,
-            results,
-            span: Span::default(),
-            regions: Vec::new(),
-        }
+        Ssa::new(statements, order, results)
     }
 }

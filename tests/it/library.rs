@@ -1,6 +1,5 @@
 //! Arrow types in and out, and what the library promises.
 
-use crate::native::has_native_code;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -12,6 +11,7 @@ use exprcol::arrow::compute::cast;
 use exprcol::arrow::datatypes::{DataType, Float32Type, Float64Type, TimeUnit};
 use exprcol::{Compiler, ErrorKind, Feature, Function, OnError, Plan};
 
+use crate::native::has_native_code;
 use crate::tables::{floats, integers, result, result_with, table, texts};
 
 fn as_type(array: &ArrayRef, data_type: DataType) -> RecordBatch {

@@ -15,6 +15,7 @@ mod jobs;
 mod layers;
 mod library;
 mod limits;
+mod long_tables;
 mod manual;
 mod native;
 mod partial;

@@ -1,13 +1,13 @@
 //! Native code gives the tile machine's bits, errors and limits.
 
-use exprcol::arrow::array::Date32Array;
-use exprcol::arrow::compute::cast;
-use exprcol::arrow::datatypes::{DataType, Decimal128Type, Int64Type};
 use std::sync::Arc;
 use std::time::Duration;
 
-use exprcol::arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch};
-use exprcol::arrow::datatypes::Float64Type;
+use exprcol::arrow::array::{
+    ArrayRef, AsArray, Date32Array, Float64Array, Int64Array, RecordBatch,
+};
+use exprcol::arrow::compute::cast;
+use exprcol::arrow::datatypes::{DataType, Decimal128Type, Float64Type, Int64Type};
 use exprcol::{Cancellation, Compiler, Dialect, ErrorKind, Limits, NativeCode, OnError};
 use fastrand::Rng;
 
@@ -82,12 +82,13 @@ struct Writer {
 impl Writer {
     /// `F`, `I` and `B` in a form stand for a float, an integer and a boolean.
     fn write(&mut self, kind: char, depth: u32) -> String {
-        const FLOATS: &str = "F+F|F-F|F*F|F/F|F*F+F|-F|abs(F)|sqrt(abs(F))|floor(F)|ceil(F)|trunc(F)|\
-            round(F)|min(F,F)|max(F,F)|F%F|B?F:F|I*0.5|coalesce(F,F)|clamp(F,F,F)|B*F|sum(F,F,F)|sin(F)";
-        const INTEGERS: &str =
-            "I+I|I-I|I*I|I%I|-I|abs(I)|min(I,I)|max(I,I)|B?I:I|int(F)|coalesce(I,I)";
-        const BOOLEANS: &str = "F<F|F<=F|F==F|F!=F|I<I|I>=I|I==I|I!=I|B and B|B or B|B xor B|not(B)|\
-            is_null(F)|isnan(F)";
+        const FLOATS: &str = "F+F|F-F|F*F|F/F|F*F+F|-F|abs(F)|sqrt(abs(F))|floor(F)|ceil(F)|\
+            trunc(F)|round(F)|min(F,F)|max(F,F)|F%F|B?F:F|I*0.5|coalesce(F,F)|clamp(F,F,F)|B*F|\
+            sum(F,F,F)|sin(F)";
+        const INTEGERS: &str = "I+I|I-I|I*I|I%I|-I|abs(I)|min(I,I)|max(I,I)|B?I:I|int(F)|\
+            coalesce(I,I)|shl(I,I%9)|shr(I,I)|I*3000000000";
+        const BOOLEANS: &str = "F<F|F<=F|F==F|F!=F|I<I|I>=I|I==I|I!=I|B and B|B or B|B xor B|\
+            not(B)|is_null(F)|isnan(F)";
         let forms = match (kind, depth) {
             ('F', 0) => return self.rng.choice(&self.floats).unwrap().clone(),
             ('I', 0) => return self.rng.choice(&self.integers).unwrap().clone(),
@@ -168,8 +169,9 @@ fn random_programs_give_the_same_bits_and_errors() {
 #[test]
 fn random_spreadsheet_formulas_give_the_same_cells() {
     fn formula(rng: &mut Rng, depth: u32) -> String {
-        const FORMS: &str = "#+#|#-#|#*#|#/#|#*#+#|-#|#%|#^2|ABS(#)|SQRT(ABS(#))|IF(#<#,#,#)|IF(#=#,#,#)|\
-            IF(#>=#,#,#)|(#<>#)*1|(#<=#)+(#>#)|IFERROR(#/#,#)|ISNUMBER(#)*#|IFNA(#,#)|A2+0.1-A2-0.1";
+        const FORMS: &str = "#+#|#-#|#*#|#/#|#*#+#|-#|#%|#^2|ABS(#)|SQRT(ABS(#))|IF(#<#,#,#)|\
+            IF(#=#,#,#)|IF(#>=#,#,#)|(#<>#)*1|(#<=#)+(#>#)|IFERROR(#/#,#)|ISNUMBER(#)*#|\
+            IFNA(#,#)|A2+0.1-A2-0.1";
         let forms = if depth == 0 { "A2|B2|C2|A2|B2|0.3" } else { FORMS };
         let form = rng.choice(Vec::from_iter(forms.split('|'))).unwrap();
         let part =
@@ -263,6 +265,29 @@ fn long_columns_agree() {
     assert!(tiles == native);
 }
 
+/// The first forgets its past and the second does not. The others seem to, and guess wrongly.
+#[test]
+fn long_recurrences_give_the_same_bits_on_one_thread_and_on_several() {
+    let mut rng = Rng::with_seed(4);
+    let rows = table([("x", floats((0..400_000).map(|_| rng.f64() * 10.0)))]);
+    let pieces = [rows.slice(0, 100), rows.slice(100, 133_000), rows.slice(133_100, 266_900)];
+    for formula in [
+        "r := clamp(0, prev(r, 0) + x - 5, 20)",
+        "r := prev(r, 0) + x",
+        "r := max(prev(r, 0), x > 9.99999 ? x : 0)",
+        "r := prev(r, 0) + (x > 9.99995)",
+    ] {
+        let [one, several] = [1, 3].map(|threads| {
+            let pool =
+                Arc::new(rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap());
+            let plan =
+                Compiler::new().thread_pool(pool).compile(formula, rows.schema_ref()).unwrap();
+            plan.evaluate_all(&pieces).unwrap().batches
+        });
+        assert!(one == several, "{formula}");
+    }
+}
+
 #[test]
 fn loops_over_vectors_check_every_index() {
     let mut rng = Rng::with_seed(1);
@@ -299,8 +324,10 @@ fn loops_over_vectors_check_every_index() {
 #[test]
 fn the_limit_on_rounds_is_reached_in_the_same_row() {
     let rows = table([("x", floats((0..600).map(|row| f64::from(row % 300))))]);
-    let two_loops = "var n := 0; while (n < x) { n += 1 }; var m := sin(n); while (m < 300 - x) { m += 1 }; n + m";
-    let nested = "var t := 0; for (var n := 0; n < x; n += 1) { for (var m := 0; m < 2; m += 1) { t += m } }; t";
+    let two_loops = "var n := 0; while (n < x) { n += 1 }; \
+        var m := sin(n); while (m < 300 - x) { m += 1 }; n + m";
+    let nested = "var t := 0; for (var n := 0; n < x; n += 1) { \
+        for (var m := 0; m < 2; m += 1) { t += m } }; t";
     let recurrence = "var n := prev(r, 0) % 1; while (n < x) { n += 1 }; r := n";
     let mut stopped = 0;
     for formula in ["var n := 0; while (n < x) { n += 1 }; n", two_loops, nested, recurrence] {

@@ -2,5 +2,6 @@
 
 pub mod distinct;
 pub mod hashing;
+mod lists;
 pub mod numbering;
 pub mod reduce;

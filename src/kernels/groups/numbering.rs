@@ -8,7 +8,6 @@
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
-
 use rayon::prelude::*;
 
 use super::hashing::key_bits;

@@ -4,17 +4,15 @@
 //! The order of operations depends only on a value's position in its tile, never on the instruction
 //! set.
 
-use crate::kernels::column::vector_span;
-use crate::kernels::tile::Tile;
 use std::hash::{Hash, Hasher};
-use std::ops::Range;
 
-use crate::kernels::bits::{Mask, TILE};
+use super::lists::reduce_short;
+use crate::kernels::bits::Mask;
 use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
-use crate::kernels::configured::Configured;
 use crate::kernels::decimals::folds::{halves, joined};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::memory::prefetch;
+use crate::kernels::tile::Tile;
 
 /// The longest state, in words.
 pub const LONGEST_STATE: usize = 6;
@@ -34,6 +32,7 @@ pub trait Accumulator<const N: usize> {
     fn finish(state: &[f64; N], out: &mut ColumnBuilder);
 }
 
+type ReduceShort = fn(Isa, [&Tile; 2], usize, Option<f64>, &mut ColumnBuilder);
 type AddGrouped = fn(&mut [f64], &[u16], &[u32], [&Column; 2]);
 
 /// A reduction of one column, or of two. The first word of its state counts the values, and all
@@ -42,10 +41,10 @@ pub struct Reducer {
     pub name: &'static str,
     pub words: usize,
     /// The result for no values.
-    empty: Option<f64>,
+    pub(super) empty: Option<f64>,
     add_tile: fn(Isa, &mut [f64], &[f64], &[f64], Mask),
     add_grouped: AddGrouped,
-    reduce_short: fn(Isa, [&Tile; 2], usize, Option<f64>, &mut ColumnBuilder),
+    pub(super) reduce_short: ReduceShort,
     merge: fn(&mut [f64], &[f64]),
     finish: fn(&[f64], &mut ColumnBuilder),
 }
@@ -112,7 +111,7 @@ impl Reducer {
         (self.merge)(state, later);
     }
 
-    fn finish(&self, state: &[f64], out: &mut ColumnBuilder) {
+    pub(super) fn finish(&self, state: &[f64], out: &mut ColumnBuilder) {
         if state[0] == 0.0 { out.push(self.empty) } else { (self.finish)(state, out) }
     }
 
@@ -121,96 +120,7 @@ impl Reducer {
         states.chunks(self.words).for_each(|state| self.finish(state, &mut results));
         results.finish()
     }
-
-    fn reduce_items(&self, isa: Isa, [a, b]: [(&Column, Range<usize>); 2]) -> [f64; LONGEST_STATE] {
-        use rayon::prelude::*;
-        let len = a.1.len().min(b.1.len());
-        let tile_state = |tile: usize| {
-            let (x, y) = (a.1.start + tile * TILE, b.1.start + tile * TILE);
-            let len = TILE.min(len - tile * TILE);
-            let valid = a.0.valid.mask(x) & b.0.valid.mask(y);
-            self.tile_state(isa, &a.0.words()[x..x + len], &b.0.words()[y..y + len], valid)
-        };
-        let tiles = 0..len.div_ceil(TILE);
-        let mut state = [0.0; LONGEST_STATE];
-        if tiles.len() > 512 {
-            let states: Vec<_> = tiles.into_par_iter().with_min_len(128).map(tile_state).collect();
-            states.iter().for_each(|later| self.merge(&mut state, later));
-        } else {
-            tiles.for_each(|tile| self.merge(&mut state, &tile_state(tile)));
-        }
-        state
-    }
-
-    /// The op that reduces each lane's vector, or pair of vectors over the shorter.
-    pub fn of_vectors(&'static self) -> Configured {
-        Configured::new(format!("vector_{}", self.name), self, |reducer, call, out| {
-            let sides = [call.args[0], call.args[call.args.len() - 1]];
-            let (mut results, valid) = (ColumnBuilder::with_capacity(call.len), call.all_valid());
-            let (a, b) = (sides[0].items(), sides[1].items());
-            let is_short = |lane| sides[0].span(lane).len() <= TILE;
-            if a.valid.is_full() && b.valid.is_full() && (0..call.len).all(is_short) {
-                (reducer.reduce_short)(call.isa, sides, call.len, reducer.empty, &mut results);
-            } else {
-                for lane in 0..call.len {
-                    let items = [(a, sides[0].span(lane)), (b, sides[1].span(lane))];
-                    reducer.finish(&reducer.reduce_items(call.isa, items), &mut results);
-                }
-            }
-            out.adopt(results.finish());
-            out.valid = out.valid & valid;
-            Ok(())
-        })
-    }
 }
-
-/// Each lane's vectors, which have no nulls and fit in a tile.
-fn reduce_short<const N: usize, F: Accumulator<N>>(
-    isa: Isa,
-    sides: [&Tile; 2],
-    lanes: usize,
-    empty: Option<f64>,
-    out: &mut ColumnBuilder,
-) {
-    let [(a, a_spans), (b, b_spans)] = sides.map(|side| (side.items().words(), side.words(lanes)));
-    let (valid, mut last) = (sides[0].valid & sides[1].valid, (0, Mask::NONE));
-    each_lane(
-        isa,
-        lanes,
-        #[inline(always)]
-        |lane| {
-            let (first, second) = (vector_span(a_spans[lane]), vector_span(b_spans[lane]));
-            let len = if valid.get(lane) { first.len().min(second.len()) } else { 0 };
-            if len == 0 {
-                return out.push(empty);
-            }
-            if len != last.0 {
-                last = (len, Mask::first(len));
-            }
-            let mut state = [0.0; N];
-            F::add_tile(
-                isa,
-                &mut state,
-                &a[first.start..][..len],
-                &b[second.start..][..len],
-                last.1,
-            );
-            F::finish(&state, out);
-        },
-    );
-}
-
-multiversion! {
-    fn each_lane<F: LaneWork>(lanes: usize, work: F) {
-        let mut work = work;
-        for lane in 0..lanes {
-            work(lane);
-        }
-    }
-}
-
-trait LaneWork: FnMut(usize) {}
-impl<F: FnMut(usize)> LaneWork for F {}
 
 /// Each is a static, and is known by its address.
 impl PartialEq for Reducer {

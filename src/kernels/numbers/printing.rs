@@ -8,11 +8,18 @@ pub fn write_shortest(value: f64, out: &mut Vec<u8>) {
     out.extend_from_slice(text.strip_suffix(b".0").unwrap_or(text));
 }
 
-/// [`write_shortest`] as a string, for messages.
+/// [`write_shortest`] to a string.
+#[inline]
+pub fn push_shortest(value: f64, out: &mut String) {
+    let mut buffer = zmij::Buffer::new();
+    let text = buffer.format(value);
+    out.push_str(text.strip_suffix(".0").unwrap_or(text));
+}
+
 pub fn shortest(value: f64) -> String {
-    let mut out = Vec::new();
-    write_shortest(value, &mut out);
-    String::from_utf8_lossy(&out).into_owned()
+    let mut out = String::new();
+    push_shortest(value, &mut out);
+    out
 }
 
 /// Appends `value` with exactly `places` digits after the point, correctly rounded. Zero has no

@@ -83,9 +83,10 @@ fn in_cache<T: Copy + Send + Sync>(from: &[T], to: &mut [T], key: &(impl Fn(&T) 
     if buckets.shift == 0 {
         return;
     }
-    crowded
-        .into_iter()
-        .for_each(|bucket| sort_into(&to[bucket.clone()].to_vec(), &mut to[bucket], key));
+    crowded.into_iter().for_each(|bucket| {
+        let unsorted = to[bucket.clone()].to_vec();
+        sort_into(&unsorted, &mut to[bucket], key)
+    });
     let mut greatest = key(&to[0]);
     for mut at in 1..to.len() {
         let (item, own) = (to[at], key(&to[at]));

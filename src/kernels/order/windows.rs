@@ -165,8 +165,8 @@ fn rolling_float_extreme<const MAX: bool>(rows: f64) -> Box<dyn Scan> {
     Box::new(Extremes::<MAX> { general, rows: (rows as usize).max(1) })
 }
 
-/// Takes long stretches of plain numbers in vectors, by widening the window fourfold until it is long
-/// enough. Either way, the result is the first of the equal extremes.
+/// Takes long stretches of plain numbers in vectors, by widening the window fourfold until it is
+/// long enough. Either way, the result is the first of the equal extremes.
 struct Extremes<const MAX: bool> {
     general: Box<dyn Scan>,
     rows: usize,

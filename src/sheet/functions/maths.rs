@@ -1,12 +1,11 @@
 //! Powers, logarithms and angles.
 
-use crate::ir::primitive::Primitive;
-use crate::ir::recipe::Term;
 use std::f64::consts::PI;
 
 use super::{cell, entry, number, operators, simd};
 use crate::check::registry::Family;
-
+use crate::ir::primitive::Primitive;
+use crate::ir::recipe::Term;
 use crate::sheet::kernels::rounding::{ceiling, floor};
 use crate::sheet::kernels::value::{Code, divide};
 use crate::sheet::lower::Cell;

@@ -181,7 +181,7 @@ fn compare(s: &mut Sheet, comparison: Comparison, args: &[Operand]) -> Result<Ce
 pub fn join(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let cells = s.cells_of(args)?;
     let joined = s.compute_text("join", &cells, |args, out| {
-        (0..args.count()).try_for_each(|at| args.text(at).map(|text| out.push_str(&text)))
+        (0..args.count()).try_for_each(|at| args.write_text(at, out))
     });
     // A criterion such as `">" & C2` need not turn the number into text and back.
     if let ([symbol, operand], Some(text)) = (&cells[..], joined.text)

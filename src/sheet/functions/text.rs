@@ -64,14 +64,14 @@ pub static TEXT: Family = Family {
             "text",
             "In capitals.",
             "=UPPER(D2) => FIG, KIWI, PLUM",
-            text(|a, out| a.text(0).map(|text| out.push_str(&text.to_uppercase()))),
+            text(|a, out| in_case(a, out, str::make_ascii_uppercase, str::to_uppercase)),
         ),
         entry!(
             "lower",
             "text",
             "In small letters.",
             "=LOWER(D2) => fig, kiwi, plum",
-            text(|a, out| a.text(0).map(|text| out.push_str(&text.to_lowercase()))),
+            text(|a, out| in_case(a, out, str::make_ascii_lowercase, str::to_lowercase)),
         ),
         entry!(
             "proper",
@@ -252,6 +252,21 @@ pub fn start(a: &Args, index: usize) -> Answer {
 
 fn part(text: &str, start: f64, end: f64, out: &mut String) -> Answer<()> {
     out.push_str(text.get(char_range(text.as_bytes(), start, end)).ok_or(Code::Value)?);
+    Ok(())
+}
+
+fn in_case(
+    a: &Args,
+    out: &mut String,
+    of_ascii: fn(&mut str),
+    of_any: fn(&str) -> String,
+) -> Answer<()> {
+    a.write_text(0, out)?;
+    if out.is_ascii() {
+        of_ascii(out)
+    } else {
+        *out = of_any(out)
+    }
     Ok(())
 }
 

@@ -1,14 +1,14 @@
 //! Arithmetic and comparisons. A SIMD kernel runs over the tile as if it held only numbers, and the
 //! lanes where it did not are then done again.
 
-use super::recipes;
-use crate::ir::op::Op;
-use crate::ir::recipe::{Recipe, Term};
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 
 use super::lanes::{Args, Slot, Slots, label, word_of};
+use super::recipes;
 use super::value::{Answer, Code, is_noise, nearly_equal, truth};
+use crate::ir::op::Op;
+use crate::ir::recipe::{Recipe, Term};
 use crate::kernels::bits::Mask;
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::isa::{Isa, multiversion};
@@ -125,7 +125,7 @@ impl Vectorised {
         };
         Op::with_recipe(
             self.configured(slots, nulls_errors),
-            Recipe::new(value.clone(), value.is_finite()),
+            Recipe::new(value.clone(), value.finite()),
         )
     }
 
@@ -235,14 +235,14 @@ impl Comparison {
     pub fn on(self, slots: Slots) -> Op {
         let [a, b] = terms(&slots);
         let equal = recipes::nearly_equal(a.clone(), b.clone());
-        let holds = a.clone().is_finite() & b.clone().is_finite();
+        let holds = a.clone().finite() & b.clone().finite();
         let value = recipes::truth(match self {
             Comparison::Equal => equal,
             Comparison::Unequal => !equal,
-            Comparison::Less => a.is_below(b) & !equal,
-            Comparison::AtMost => a.is_below(b) | equal,
-            Comparison::Greater => b.is_below(a) & !equal,
-            Comparison::AtLeast => b.is_below(a) | equal,
+            Comparison::Less => a.below(b) & !equal,
+            Comparison::AtMost => a.below(b) | equal,
+            Comparison::Greater => b.below(a) & !equal,
+            Comparison::AtLeast => b.below(a) | equal,
         });
         Op::with_recipe(self.configured(slots), Recipe::new(value, holds))
     }

@@ -30,10 +30,15 @@ pub fn write(serial: f64, tokens: &[Token], out: &mut String) -> Answer<()> {
         (if is_elapsed { serial.abs() } else { serial } * SECONDS_A_DAY * ticks_a_second).round();
     let seconds = (ticks / ticks_a_second).floor();
     let days = seconds / SECONDS_A_DAY;
-    let (date, clock) =
-        (serial::date(days).map_err(|_| Code::Value)?, seconds.rem_euclid(SECONDS_A_DAY) as i64);
+    let (date, clock) = (
+        serial::date(days).map_err(|_| Code::Value)?,
+        (seconds as i64).rem_euclid(SECONDS_A_DAY as i64),
+    );
     let has_halves = tokens.iter().any(|token| matches!(token, Token::HalfDay(..)));
-    let fraction = format!("{:0decimals$}", ticks.rem_euclid(ticks_a_second));
+    let fraction = match decimals {
+        0 => String::new(),
+        _ => format!("{:0decimals$}", (ticks as i64).rem_euclid(ticks_a_second as i64)),
+    };
     let mut fraction = fraction.chars();
     let month = MONTHS[date.month() as usize - 1];
     for (at, &token) in tokens.iter().enumerate() {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::rounding::towards_zero;
-use super::value::{Answer, Code, TEXT, Value, is};
+use super::value::{Answer, Code, TEXT, Value, is, write_general};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::Column;
 use crate::kernels::configured::Configured;
@@ -42,11 +42,12 @@ impl<'a> Args<'a> {
         self.slots.len()
     }
 
+    #[inline(always)]
     pub fn has(&self, index: usize) -> bool {
         self.parts(index).is_some()
     }
 
-    #[inline]
+    #[inline(always)]
     fn parts(&self, index: usize) -> Option<(&'a Tile, Option<&'a Tile>)> {
         match *self.slots.get(index)? {
             Slot::Omitted => None,
@@ -55,17 +56,18 @@ impl<'a> Args<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&self, index: usize) -> Value<'a> {
         let Some((words, texts)) = self.parts(index) else { return Value::Blank };
         Value::of(words.get(self.lane), || texts.map_or("", |texts| texts.text(self.lane)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(&self, index: usize) -> Answer {
         self.value(index).number()
     }
 
+    #[inline(always)]
     pub fn number_or(&self, index: usize, default: f64) -> Answer {
         if self.has(index) { self.number(index) } else { Ok(default) }
     }
@@ -80,10 +82,12 @@ impl<'a> Args<'a> {
         Ok(numbers)
     }
 
+    #[inline(always)]
     pub fn whole(&self, index: usize) -> Answer {
         self.number(index).map(towards_zero)
     }
 
+    #[inline(always)]
     pub fn whole_or(&self, index: usize, default: f64) -> Answer {
         self.number_or(index, default).map(towards_zero)
     }
@@ -93,13 +97,31 @@ impl<'a> Args<'a> {
     }
 
     /// A number that has a text beside it, as a code such as `007` has, is written that way.
+    #[inline(always)]
     pub fn text(&self, index: usize) -> Answer<Cow<'a, str>> {
-        match (self.value(index), self.parts(index)) {
-            (Value::Number(_), Some((_, Some(texts)))) if texts.valid.get(self.lane) => {
-                Ok(texts.text(self.lane).into())
-            }
-            (value, _) => value.text(),
+        match self.value(index) {
+            Value::Text(text) => Ok(text.into()),
+            Value::Number(_) if let Some(spelling) = self.spelling(index) => Ok(spelling.into()),
+            value => value.text(),
         }
+    }
+
+    /// Appends [`Args::text`], without making one of a number.
+    #[inline]
+    pub fn write_text(&self, index: usize, out: &mut String) -> Answer<()> {
+        match self.value(index) {
+            Value::Number(number) if self.spelling(index).is_none() => write_general(number, out),
+            _ => out.push_str(&self.text(index)?),
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn spelling(&self, index: usize) -> Option<&'a str> {
+        self.parts(index)?
+            .1
+            .filter(|texts| texts.valid.get(self.lane))
+            .map(|texts| texts.text(self.lane))
     }
 
     pub fn text_or(&self, index: usize, default: &'a str) -> Answer<Cow<'a, str>> {
@@ -137,7 +159,7 @@ impl<'a> List<'a> {
         &self.words.words()[self.span.clone()]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn word(&self, index: usize) -> Option<f64> {
         (index < self.len()).then(|| self.words.get(self.span.start + index))?
     }
@@ -149,7 +171,7 @@ impl<'a> List<'a> {
     }
 
     /// Blank past the end.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: usize) -> Value<'a> {
         Value::of(self.word(index), || self.spelling(index).unwrap_or_default())
     }

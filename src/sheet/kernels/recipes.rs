@@ -9,8 +9,7 @@ use crate::ir::recipe::{Recipe, Term};
 use crate::kernels::kernel::Kernel;
 
 fn is_noise(gap: Term, size: Term) -> Term {
-    gap.abs()
-        .is_below(Term::apply(Primitive::Min, [Term::Word(1.0), size.abs() * Term::Word(NOISE)]))
+    gap.abs().below(Term::apply(Primitive::Min, [Term::Word(1.0), size.abs() * Term::Word(NOISE)]))
 }
 
 pub fn sum(a: Term, b: Term) -> Term {
@@ -32,7 +31,7 @@ fn is(word: Term, tag: Term) -> Term {
 
 fn is_error(word: Term) -> Term {
     let kind = Term::apply(Primitive::BitAnd, [word.clone(), Term::Word(f64::from_bits(!3))]);
-    !(word.is_finite() | is(kind, Term::Word(TEXT)))
+    !(word.finite() | is(kind, Term::Word(TEXT)))
 }
 
 /// One of the kernels in [`cells`] for so many arguments, with its recipe if it has one.
@@ -44,11 +43,11 @@ pub fn of(kernel: &'static Kernel, arguments: usize) -> Op {
     } else if is_kernel(&cells::IS_TAG) {
         (is(first, Term::Argument(1)), always)
     } else if is_kernel(&cells::IS_NUMBER) {
-        (first.is_finite(), always)
+        (first.finite(), always)
     } else if is_kernel(&cells::IS_ERROR) {
         (is_error(first), always)
     } else if is_kernel(&cells::NUMBERS) {
-        (first.clone() + Term::Word(0.0), first.is_finite())
+        (first.clone() + Term::Word(0.0), first.finite())
     } else if is_kernel(&cells::UNLESS_ERRORS) {
         let add = |holds: Term, other| holds & !is_error(Term::Argument(other));
         (first, (1..arguments).fold(always, add))

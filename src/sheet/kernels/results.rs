@@ -18,7 +18,7 @@ use crate::kernels::column::{Column, Heap, bool_word, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
-use crate::kernels::numbers::printing::shortest;
+use crate::kernels::numbers::printing::push_shortest;
 use crate::kernels::tile::Tile;
 
 const MICROSECONDS_A_DAY: i64 = 86_400_000_000;
@@ -93,7 +93,10 @@ fn write_styled(number: f64, style: Style, text: &mut String) -> Answer<()> {
                 clock(seconds.rem_euclid(SECONDS_A_DAY))
             )
         }
-        _ => text.write_str(&shortest(number + 0.0)),
+        _ => {
+            push_shortest(number + 0.0, text);
+            Ok(())
+        }
     };
     Ok(())
 }
@@ -105,11 +108,13 @@ pub fn to_text_kernel(slots: Slots, style: Style) -> Configured {
         call.texts_in(call.args[0].valid, out, |lane, bytes| {
             let args = Args { tiles: call.args, slots, lane };
             text.clear();
-            let written = match (args.value(0), args.text(0)) {
-                (Value::Number(number), Ok(spelling)) if spelling == general(number) => {
+            let written = match args.value(0) {
+                Value::Number(number)
+                    if args.spelling(0).is_none_or(|own| own == general(number)) =>
+                {
                     write_styled(number, style_in(&args, style), &mut text)
                 }
-                (_, shown) => shown.map(|shown| text.push_str(&shown)),
+                _ => args.write_text(0, &mut text),
             };
             bytes.extend_from_slice(text.as_bytes());
             Ok(written.is_ok())

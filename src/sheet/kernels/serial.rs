@@ -36,26 +36,34 @@ pub fn is_date(serial: f64) -> bool {
 
 pub fn date(serial: f64) -> Answer<Date> {
     is_date(serial)
-        .then(|| date_of((serial.floor() - UNIX_EPOCH) as i64))
+        .then(|| date_of(whole_day(serial) - UNIX_EPOCH as i64))
         .flatten()
         .ok_or(Code::Number)
 }
 
+/// `floor`, which is a call where the processor is not known.
+#[inline]
+fn whole_day(serial: f64) -> i64 {
+    (serial as i64).saturating_sub(i64::from(serial as i64 as f64 > serial))
+}
+
 /// Monday is 0.
 pub fn weekday(serial: f64) -> usize {
-    (serial.floor() + 5.0).rem_euclid(7.0) as usize
+    ((whole_day(serial) % 7 + 12) % 7) as usize
 }
 
 /// The second of the day, to the nearest.
 pub fn second_of_day(serial: f64) -> f64 {
-    ((serial - serial.floor()) * SECONDS_A_DAY).round() % SECONDS_A_DAY
+    let second = ((serial - serial.floor()) * SECONDS_A_DAY).round();
+    if second == SECONDS_A_DAY { 0.0 } else { second }
 }
 
 /// The first day of a month, which may lie outside 1 to 12.
 pub fn month_start(year: f64, month: f64) -> Answer<Date> {
     let months = year * 12.0 + month - 1.0;
     Code::Number.unless((12.0..120_000.0).contains(&months))?;
-    Date::new((months / 12.0) as i16, (months % 12.0) as i8 + 1, 1).map_err(|_| Code::Number)
+    Date::new((months as i32 / 12) as i16, (months as i32 % 12) as i8 + 1, 1)
+        .map_err(|_| Code::Number)
 }
 
 /// A day that the month lacks becomes its last.
@@ -155,7 +163,7 @@ impl Workweek {
     fn before(&self, day: f64) -> f64 {
         let worked = |days: usize| self.works[..days].iter().filter(|&&works| works).count() as f64;
         let holidays = self.holidays.partition_point(|&holiday| holiday < day);
-        ((day + 5.0) / 7.0).floor() * worked(7) + worked(weekday(day)) - holidays as f64
+        whole_day((day + 5.0) / 7.0) as f64 * worked(7) + worked(weekday(day)) - holidays as f64
     }
 
     /// Both ends count. It is negative if the end comes first.
@@ -179,7 +187,7 @@ impl Workweek {
         let reach = 7.0 * (days.abs() + self.holidays.len() as f64 + 1.0);
         let (mut low, mut high) = (start - reach, start + reach);
         while high - low > 1.0 {
-            let middle = ((low + high) / 2.0).floor();
+            let middle = whole_day((low + high) / 2.0) as f64;
             if self.before(middle + 1.0) >= wanted { high = middle } else { low = middle }
         }
         date(high).map(of)

@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 
 use super::code::tagged;
 use super::reading;
-use crate::kernels::numbers::printing::shortest;
+use crate::kernels::numbers::printing::push_shortest;
 
 pub use super::code::{Answer, Code};
 
@@ -58,7 +58,7 @@ pub enum Value<'a> {
 }
 
 impl<'a> Value<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn of(word: Option<f64>, text: impl FnOnce() -> &'a str) -> Value<'a> {
         match word {
             None => Value::Blank,
@@ -83,7 +83,7 @@ impl<'a> Value<'a> {
         if let Value::Error(code) = self { Err(code) } else { Ok(self) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(self) -> Answer {
         match self {
             Value::Number(number) => Ok(number),
@@ -182,6 +182,20 @@ pub fn nearly_equal(a: f64, b: f64) -> bool {
 /// The first 15 digits of a number's size without trailing zeros, and the power of ten of the
 /// first.
 pub fn significant_digits(number: f64) -> (String, i32) {
+    // Where the shortest text has no more digits, it has the same ones, and is far quicker.
+    let mut buffer = zmij::Buffer::new();
+    if let Some((whole, fraction)) =
+        buffer.format(number.abs()).split_once('.').filter(|(whole, fraction)| {
+            number != 0.0 && whole.len() + fraction.len() <= 15 && !fraction.contains('e')
+        })
+    {
+        let all = [whole, fraction].concat();
+        let digits = all.trim_start_matches('0');
+        return (
+            digits.trim_end_matches('0').to_owned(),
+            digits.len() as i32 - fraction.len() as i32 - 1,
+        );
+    }
     let text = format!("{:.14e}", number.abs());
     let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
     (mantissa.replace('.', "").trim_end_matches('0').to_owned(), exponent.parse().unwrap_or(0))
@@ -189,10 +203,23 @@ pub fn significant_digits(number: f64) -> (String, i32) {
 
 /// A number as `&` writes it.
 pub fn general(number: f64) -> String {
-    let short = shortest(number + 0.0);
-    if short.len() <= 15 && !short.contains('e') || number.fract() == 0.0 && number.abs() < 9e15 {
-        return short;
+    let mut text = String::new();
+    write_general(number, &mut text);
+    text
+}
+
+pub fn write_general(number: f64, out: &mut String) {
+    let start = out.len();
+    if number as i64 as f64 == number && number.abs() < 9e15 {
+        return out.push_str(itoa::Buffer::new().format(number as i64));
     }
+    push_shortest(number, out);
+    if out.len() - start > 15 || out[start..].contains('e') {
+        out.replace_range(start.., &in_fifteen_digits(number));
+    }
+}
+
+fn in_fifteen_digits(number: f64) -> String {
     let (digits, exponent) = significant_digits(number);
     let sign = if number < 0.0 { "-" } else { "" };
     let point = |at: usize| match digits.split_at_checked(at) {

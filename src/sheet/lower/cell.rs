@@ -1,6 +1,5 @@
 //! A cell as nodes, and the operations that any function may need on one.
 
-use crate::sheet::kernels::recipes;
 use smallvec::SmallVec;
 
 use super::Sheet;
@@ -11,9 +10,9 @@ use crate::ir::types::{Item, Type};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::vectors;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
-use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::{self, Slot, Slots, TextFunction, WordFunction};
 use crate::sheet::kernels::value::{self, Code, Style, Value};
+use crate::sheet::kernels::{cells, recipes};
 use crate::syntax::tree::Numeral;
 
 /// A set of kinds of cell. Any cell may also be an error.

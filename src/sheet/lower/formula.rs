@@ -1,6 +1,5 @@
 //! A whole spreadsheet formula, and the column that it gives.
 
-use crate::sheet::kernels::recipes;
 use arrow::datatypes::DataType;
 use foldhash::HashMap;
 
@@ -13,7 +12,7 @@ use crate::ir::graph::{Id, Kind, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::sheet::kernels::value::{Style, Value};
-use crate::sheet::kernels::{cells, results};
+use crate::sheet::kernels::{cells, recipes, results};
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind};
 

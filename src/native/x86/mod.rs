@@ -1,0 +1,260 @@
+//! Steps as x86-64 instructions with AVX2.
+//!
+//! Each step is emitted once for each of the interleaved vectors, on registers of their own, so
+//! that one's latency hides behind the others. Scalar code has the one row's words in all four
+//! lanes.
+//!
+//! | register | holds |
+//! |---|---|
+//! | `rbp` | the frame: a [`Header`], the start and length of each buffer, and the slots |
+//! | `rbx` | the row |
+//! | `r12` | the constants |
+//! | `rsi`, `rdi`, `r8` to `r11` | the starts of the first buffers |
+//! | `r13`, `ymm15` | the address and word of the last item stored, to spare a load the wait |
+//! | `ymm15` in vector code | scratch |
+//! | `r14`, `r15` | the rounds left for these rows, and until the next look at the time |
+
+#![expect(clippy::useless_conversion, reason = "the assembler converts each register's number")]
+
+use std::mem::offset_of;
+
+use dynasmrt::x64::X64Relocation;
+use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler, dynasm};
+
+use self::operands::Operand;
+use self::scalar::keeps_conversion;
+use crate::native::allocate::{Allocation, Register, Step};
+use crate::native::code::{Block, Header, Layout, call_kernel, may_go_on};
+use crate::native::routine::Buffer;
+
+const ROUNDS_BETWEEN_CHECKS: i32 = 1 << 14;
+/// How many bytes ahead of their use inputs are asked for.
+const AHEAD: i32 = 2048;
+
+macro_rules! asm {
+    ($emitter:expr $(; $($text:tt)*)?) => { dynasm!($emitter.out ; .arch x64 $(; $($text)*)?) };
+}
+
+macro_rules! field {
+    ($name:ident) => {
+        offset_of!(Header, $name) as i32
+    };
+}
+
+/// An instruction with an [`Operand`] between two lists of others.
+macro_rules! with {
+    ($emitter:ident, $name:ident ($($before:tt)*) $operand:ident ($($after:tt)*)) => {
+        match $operand {
+            Operand::Register(own) => asm!($emitter; $name $($before)* Ry(own) $($after)*),
+            memory => at!($emitter, $name ($($before)*) memory ($($after)*)),
+        }
+    };
+}
+
+/// The same for one in memory.
+macro_rules! at {
+    ($emitter:ident, $name:ident ($($before:tt)*) $operand:ident ($($after:tt)*)) => {
+        match $operand {
+            Operand::Memory(base, offset) => {
+                asm!($emitter; $name $($before)* [Rq(base) + offset] $($after)*)
+            }
+            Operand::Row(base, offset) => {
+                asm!($emitter; $name $($before)* [Rq(base) + rbx * 8 + offset] $($after)*)
+            }
+            Operand::Register(_) => unreachable!("it is in memory"),
+        }
+    };
+}
+
+// These come after the macros, which they use.
+mod operands;
+mod scalar;
+mod vector;
+
+struct Emitter<'l> {
+    out: VecAssembler<X64Relocation>,
+    layout: &'l Layout,
+    constants: Vec<u64>,
+    /// The address that the step under way has for its first vector.
+    first: Operand,
+    /// The register whose float `rcx` has as an integer.
+    converted: Option<u8>,
+    /// The start and the end of each open loop.
+    loops: Vec<[DynamicLabel; 2]>,
+}
+
+/// The code, and its constants. It takes the frame, and gives the row at which it stopped.
+pub fn emit(allocation: &Allocation, layout: &Layout) -> Option<(Vec<u8>, Vec<Block>)> {
+    let mut emitter = Emitter {
+        out: VecAssembler::new(0),
+        layout,
+        constants: Vec::new(),
+        first: Operand::Register(0),
+        converted: None,
+        loops: Vec::new(),
+    };
+    asm!(emitter
+        ; push rbp; push rbx; push r12; push r13; push r14; push r15; push rax
+        ; mov rbp, rdi
+        ; xor ebx, ebx
+        ; xor r13d, r13d
+        ; mov r12, [rbp + field!(constants)]
+        ; mov r15d, ROUNDS_BETWEEN_CHECKS
+    );
+    emitter.load_bases();
+    for step in &allocation.steps {
+        emitter.step(step);
+        emitter.converted.take_if(|&mut register| !keeps_conversion(step, register));
+    }
+    asm!(emitter; ->stop:);
+    if layout.streams {
+        asm!(emitter; sfence);
+    }
+    asm!(emitter
+        ; mov rax, rbx
+        ; vzeroupper
+        ; pop rcx; pop r15; pop r14; pop r13; pop r12; pop rbx; pop rbp
+        ; ret
+    );
+    emitter.time_check();
+    let constants = emitter.constants.iter().map(|&bits| Block([bits; 4])).collect();
+    Some((emitter.out.finalize().ok()?, constants))
+}
+
+impl Emitter<'_> {
+    fn step(&mut self, step: &Step) {
+        match *step {
+            Step::Begin { is_over_rows, is_tested } => self.begin(is_over_rows, is_tested),
+            Step::End { is_over_rows: true, .. } => self.next_rows(),
+            Step::End { .. } => {
+                let [start, end] = self.loops.pop().expect("a loop is open");
+                asm!(self; jnz =>start; =>end);
+            }
+            Step::Test(mask) => self.test(mask),
+            Step::GiveUp(mask) => {
+                self.test(mask);
+                asm!(self; jnz ->stop);
+            }
+            Step::StoreItem(buffer, [position, word], is_tested) => {
+                if is_tested {
+                    asm!(self; jz >outside);
+                }
+                self.item_address(Buffer::Written(buffer), position, false);
+                asm!(self
+                    ; vmovsd [rax], Rx(word)
+                    ; prefetcht0 [rax + AHEAD]
+                    ; mov r13, rax
+                    ; vmovapd ymm15, Ry(word)
+                    ; outside:
+                );
+            }
+            Step::Call(result, kernel) => {
+                asm!(self
+                    ; vzeroupper
+                    ; mov rdi, rbp
+                    ; mov rsi, QWORD std::ptr::from_ref(kernel).expose_provenance() as i64
+                    ; lea rdx, [rbp + self.slot(0, 0)]
+                    ; mov rax, QWORD call_kernel as *const () as i64
+                    ; call rax
+                    ; test al, al
+                    ; jz ->stop
+                    ; xor r13d, r13d
+                    ; vbroadcastsd Ry(result), QWORD [rbp + self.slot(0, 0)]
+                );
+                self.load_bases();
+            }
+            _ => (0..self.layout.vectors).for_each(|vector| self.on_vector(step, vector)),
+        }
+    }
+
+    fn begin(&mut self, is_over_rows: bool, is_tested: bool) {
+        let [start, end] = [(); 2].map(|()| self.out.new_dynamic_label());
+        self.loops.push([start, end]);
+        if is_tested {
+            asm!(self; jz =>end);
+        }
+        if !is_over_rows {
+            return asm!(self
+                ; jmp =>start
+                ; check:
+                ; call ->check_time
+                ; test al, al
+                ; jnz >checked
+                ; jmp ->stop
+                ; .align 32
+                ; =>start
+                ; dec r15d
+                ; jz <check
+                ; checked:
+                ; sub r14, 1
+                ; jb ->stop
+            );
+        }
+        asm!(self; .align 32; =>start);
+        if self.layout.has_loops {
+            asm!(self; mov r14, [rbp + field!(rounds)]);
+        }
+        for (buffer, at) in self.layout.prefetched() {
+            let first = self.address(buffer, at);
+            for line in 0..(self.layout.width() * at.stride()).div_ceil(512) as i32 {
+                let ahead = first.further(AHEAD + 64 * line);
+                at!(self, prefetcht0 () ahead ());
+            }
+        }
+    }
+
+    /// The last rows overlap those before them, which gives the same again.
+    fn next_rows(&mut self) {
+        let ([start, _], width) =
+            (self.loops.pop().expect("a loop is open"), self.layout.width() as i32);
+        if self.layout.has_loops {
+            asm!(self
+                ; cmp r14, [rbp + field!(rounds_left)]
+                ; jae >more
+                ; mov [rbp + field!(rounds_left)], r14
+                ; more:
+            );
+        }
+        asm!(self
+            ; add rbx, width
+            ; cmp rbx, [rbp + field!(last_start)]
+            ; jbe =>start
+            ; lea rax, [rbx - width]
+            ; cmp rax, [rbp + field!(last_start)]
+            ; je ->stop
+            ; mov rbx, [rbp + field!(last_start)]
+            ; jmp =>start
+        );
+    }
+
+    /// Clears the zero flag if the mask holds in any lane.
+    fn test(&mut self, mask: Register) {
+        let first = self.register(mask, 0);
+        let mut any = first;
+        for other in first + 1..first + self.layout.vectors as u8 {
+            asm!(self; vorpd ymm15, Ry(any), Ry(other));
+            any = 15;
+        }
+        asm!(self; vtestpd Ry(any), Ry(any));
+    }
+
+    /// A subroutine that keeps the vector registers, and leaves in `al` whether to go on.
+    fn time_check(&mut self) {
+        const ROOM: i32 = 16 * 32 + 8;
+        asm!(self; ->check_time:; sub rsp, ROOM);
+        (0..16).for_each(
+            |register: u8| asm!(self; vmovupd [rsp + 32 * i32::from(register)], Ry(register)),
+        );
+        asm!(self
+            ; vzeroupper
+            ; mov rdi, rbp
+            ; mov rax, QWORD may_go_on as *const () as i64
+            ; call rax
+        );
+        (0..16).for_each(
+            |register: u8| asm!(self; vmovupd Ry(register), [rsp + 32 * i32::from(register)]),
+        );
+        self.load_bases();
+        asm!(self; mov r15d, ROUNDS_BETWEEN_CHECKS; add rsp, ROOM; ret);
+    }
+}

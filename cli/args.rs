@@ -76,7 +76,7 @@ pub struct Args {
 
     /// The table to read, as FILE
     #[arg(short, long, value_name = "FILE", conflicts_with = "no_input", help_heading = "Input")]
-    input: Option<PathBuf>,
+    input: Vec<PathBuf>,
     /// Reads no table, and prints the value
     #[arg(short, long, help_heading = "Input")]
     pub no_input: bool,
@@ -248,7 +248,12 @@ impl Args {
 
     /// As given, so perhaps `-`.
     pub fn input(&self) -> Option<&PathBuf> {
-        self.input.as_ref().or(self.file_to_read.as_ref())
+        self.input.last().or(self.file_to_read.as_ref())
+    }
+
+    /// The first `--input` that a later one replaces.
+    pub fn unread_input(&self) -> Option<&PathBuf> {
+        self.input.iter().find(|&path| Some(path) != self.input.last())
     }
 
     /// `None` for standard output.

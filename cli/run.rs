@@ -44,6 +44,10 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
     }
     let is_calculator = args.no_input || args.input().is_none() && terminal::has_no_input();
     check_purpose(args, is_calculator)?;
+    if let Some(unread) = args.unread_input() {
+        let message = format!("--input is given twice, and {} would not be read", unread.display());
+        return Err(Failure::usage(message, "a run reads one table"));
+    }
     let target = target(args)?;
     reporter.formulas = args.scripts.iter().map(read_formula).collect::<Result<_, _>>()?;
     let texts: Vec<String> = reporter.formulas.iter().map(|formula| formula.text.clone()).collect();

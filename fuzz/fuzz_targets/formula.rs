@@ -5,12 +5,14 @@
 #![no_main]
 
 use std::sync::{Arc, LazyLock};
-use std::time::{Duration};
+use std::time::Duration;
 
-use exprcol::arrow::array::{ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray};
-use exprcol::arrow::compute::{concat_batches};
-use exprcol::arrow::datatypes::{Float64Type};
-use exprcol::arrow::util::display::{array_value_to_string};
+use exprcol::arrow::array::{
+    ArrayRef, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch, StringArray,
+};
+use exprcol::arrow::compute::concat_batches;
+use exprcol::arrow::datatypes::Float64Type;
+use exprcol::arrow::util::display::array_value_to_string;
 use exprcol::{Compiler, Dialect, ErrorKind, Limits, NativeCode, OnError};
 
 static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {

@@ -27,6 +27,7 @@ mod csv;
 mod destination;
 pub(crate) mod fault;
 mod format;
+mod gzip;
 mod ipc;
 mod jsonl;
 mod markdown;

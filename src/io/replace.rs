@@ -1,6 +1,6 @@
 //! Replaces a file only once its new content is complete.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -45,7 +45,7 @@ impl Replacement {
     pub fn create(path: &Path) -> io::Result<Replacement> {
         let target = follow_links(path);
         let existing = match File::options().write(true).open(&target) {
-            Ok(file) => Some(file.metadata()?),
+            Ok(file) => Some(file),
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => None,
             Err(cause) => return Err(cause),
         };
@@ -70,7 +70,8 @@ impl Replacement {
         Ok(Replacement { file, target, temporary: Some(Registered(path)) })
     }
 
-    fn take_access_from(&self, existing: &Metadata) -> io::Result<()> {
+    fn take_access_from(&self, file: &File) -> io::Result<()> {
+        let existing = file.metadata()?;
         #[cfg(unix)]
         {
             use std::os::unix::fs::{MetadataExt, fchown};
@@ -78,7 +79,10 @@ impl Replacement {
             let _ = fchown(&self.file, Some(existing.uid()), Some(existing.gid()))
                 .or_else(|_| fchown(&self.file, None, Some(existing.gid())));
         }
-        self.file.set_permissions(existing.permissions())
+        self.file.set_permissions(existing.permissions())?;
+        #[cfg(target_os = "linux")]
+        copy_access_list(file, &self.file)?;
+        Ok(())
     }
 
     pub fn prepend(&mut self, bytes: &[u8]) -> io::Result<()> {
@@ -99,13 +103,18 @@ impl Replacement {
             return self.overwrite();
         }
         match &self.temporary {
-            Some(temporary) => fs::rename(&temporary.0, &self.target),
+            Some(temporary) => fs::rename(&temporary.0, &self.target)?,
             None => {
                 let linked = temporary_names()
                     .make_in(folder(&self.target), |path| unnamed::link(&self.file, path))?;
-                linked.persist(&self.target).map_err(|failure| failure.error)
+                linked.persist(&self.target).map_err(|failure| failure.error)?;
             }
         }
+        if durably {
+            // The file is in place by now, and not every system can open or sync a folder.
+            let _ = File::open(folder(&self.target)).and_then(|folder| folder.sync_all());
+        }
+        Ok(())
     }
 
     /// Renaming would part a file from its hard links, so the content is copied into it.
@@ -124,6 +133,20 @@ impl Replacement {
         copy(&mut target, 0, old_len.min(new_len))?;
         target.set_len(new_len)
     }
+}
+
+/// Without its list, a file's group would get the rights of the list's mask. One that the new file
+/// has from its folder goes.
+#[cfg(target_os = "linux")]
+fn copy_access_list(from: &File, to: &File) -> io::Result<()> {
+    use rustix::fs::{XattrFlags, fgetxattr, fremovexattr, fsetxattr};
+    const NAME: &str = "system.posix_acl_access";
+    let mut list = vec![0; 1 << 16];
+    match fgetxattr(from, NAME, &mut list[..]) {
+        Ok(len) => fsetxattr(to, NAME, &list[..len], XattrFlags::empty())?,
+        Err(_) => _ = fremovexattr(to, NAME),
+    }
+    Ok(())
 }
 
 fn temporary_names() -> tempfile::Builder<'static, 'static> {

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use super::fault::{self, lock};
 use super::format::Compression;
+use super::gzip;
 use crate::error::Result;
 
 pub type Bytes = Box<dyn Read + Send>;
@@ -114,9 +115,7 @@ impl Source {
         };
         let (action, bytes): (_, Bytes) = match self.compression {
             None => ("read", raw),
-            Some(Compression::Gzip) => {
-                ("decompress", Box::new(flate2::read::MultiGzDecoder::new(raw)))
-            }
+            Some(Compression::Gzip) => ("decompress", Box::new(gzip::Members::new(raw))),
             Some(Compression::Zstd) => ("decompress", Box::new(zstd::Decoder::new(raw)?)),
         };
         Ok(Box::new(Named { action, name: self.name.clone(), bytes }))

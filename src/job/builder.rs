@@ -3,6 +3,7 @@
 use arrow::array::RecordBatch;
 
 use super::driver::Driver;
+use super::metadata;
 use super::progress::{Progress, Reporter};
 use super::shape::{self, Selection};
 use crate::api::Value;
@@ -127,7 +128,8 @@ impl Job {
         let keeps_rows = prepared.summary.is_none() && self.compiler.options.filter.is_none();
         let copies_columns = input == Format::Parquet && format == Format::Parquet && keeps_rows;
         let passed = if copies_columns { Vec::new() } else { passed_columns(&prepared.columns) };
-        let model = shape::describe(&self.reader.schema(), prepared.driver.plan());
+        let model =
+            metadata::describe(&self.reader.schema(), prepared.driver.plan(), &prepared.columns);
         self.reader.keep_decimal_mark();
         let layout = Layout::new(std::mem::take(&mut prepared.columns), &model, format);
         let layout = Layout {
@@ -161,7 +163,8 @@ impl Job {
     ) -> Result<()> {
         let mut prepared = self.prepare(false, &WriteOptions::new())?;
         self.give_types(&mut prepared, |_| true)?;
-        let model = shape::describe(&self.reader.schema(), prepared.driver.plan());
+        let model =
+            metadata::describe(&self.reader.schema(), prepared.driver.plan(), &prepared.columns);
         let Layout { columns, schema, .. } =
             Layout::new(std::mem::take(&mut prepared.columns), &model, Format::Arrow);
         let mut is_empty = true;

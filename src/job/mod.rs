@@ -18,6 +18,7 @@
 mod builder;
 mod driver;
 mod feed;
+mod metadata;
 mod progress;
 mod shape;
 

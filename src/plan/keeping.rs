@@ -24,6 +24,7 @@ impl Costs {
                 | Kind::Call(..)
                 | Kind::Recurrence(_)
                 | Kind::Scan(_) => WORTH_KEEPING,
+                Kind::Apply(op) if op.properties().has_effects => WORTH_KEEPING,
                 Kind::Apply(op) if op.properties().costly && has_heap() => WORTH_KEEPING,
                 Kind::Apply(op) if op.properties().costly => WORTH_KEEPING / 3,
                 _ => 0,

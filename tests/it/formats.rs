@@ -315,3 +315,10 @@ fn an_extension_type_that_the_output_drops_gets_a_note() {
         .text();
     assert_eq!(folder.run(&["t.parquet", "-o", "t.arrow"]).stderr, "");
 }
+
+#[test]
+fn a_second_input_does_not_replace_the_first_in_silence() {
+    let folder = Folder::with("a.csv", "x\n1\n");
+    folder.write("b.csv", "x\n2\n");
+    folder.run(&["-i", "a.csv", "-i", "b.csv", "-e", "x"]).fails(2, &["a.csv", "twice"]);
+}

@@ -104,8 +104,11 @@ fn text_kernels_agree_with_the_standard_library_in_every_layout() {
         let rows = table([("s", cast(&texts, &layout).unwrap())]);
         for (formula, model) in models {
             let got = exprcol::eval(formula, &rows).unwrap();
-            let wanted = StringArray::from_iter(texts.iter().map(|text| text.map(model)));
-            assert!(*got.as_string::<i32>() == wanted, "{formula} on {layout}");
+            for (text, got) in texts.iter().zip(got.as_string::<i32>()) {
+                // Operators read a missing text as an empty one, and functions pass it on.
+                let wanted = text.or(formula.contains('+').then_some("")).map(model);
+                assert_eq!(got, wanted.as_deref(), "{formula} of {text:?} as {layout}");
+            }
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Apache Parquet.
 
+mod footer;
+mod orders;
 mod read;
 mod write;
 

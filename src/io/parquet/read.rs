@@ -15,6 +15,7 @@ use parquet::file::metadata::ParquetMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use rayon::prelude::*;
 
+use super::footer;
 use crate::error::Result;
 use crate::io::block::{Block, Chunk, Request, Table, Waves, ready};
 use crate::io::fault;
@@ -74,10 +75,7 @@ pub struct ParquetTable {
 impl ParquetTable {
     pub fn open(source: &mut Source) -> Result<ParquetTable> {
         let ranges = Ranges { file: source.random_access()?, buffer_bytes: 4 << 10 };
-        let metadata = fault::decode(&source.name, "Parquet", || {
-            let metadata = ArrowReaderMetadata::load(&ranges, Default::default())?;
-            check_layout(metadata.metadata(), ranges.len()).map(|()| metadata)
-        })?;
+        let metadata = fault::decode(&source.name, "Parquet", || footer::load(&ranges))?;
         Ok(ParquetTable { name: source.name.clone(), ranges, metadata })
     }
 
@@ -104,24 +102,6 @@ impl ParquetTable {
             sizes.max().unwrap_or(0).clamp(8, 1 << 30) as usize
         };
         leaves.map(size).sum::<usize>() + 8
-    }
-}
-
-/// Column chunks may be copied without being decoded, so what the footer says of them is checked
-/// first.
-fn check_layout(footer: &ParquetMetaData, file_len: u64) -> Result<(), ParquetError> {
-    let groups = footer.row_groups();
-    let fits = groups.iter().all(|group| {
-        let mut chunks =
-            group.columns().iter().map(|chunk| (chunk.byte_range(), chunk.num_values()));
-        group.num_rows() >= 0
-            && chunks
-                .all(|((start, len), values)| start + len <= file_len && values >= group.num_rows())
-    });
-    if fits {
-        Ok(())
-    } else {
-        Err(ParquetError::General("its footer does not match its contents".to_owned()))
     }
 }
 

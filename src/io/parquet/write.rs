@@ -14,12 +14,13 @@ use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata}
 use parquet::basic::Compression;
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::{ParquetError, Result as ParquetResult};
-use parquet::file::metadata::KeyValue;
+use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{ColumnPath, Type};
 use rayon::prelude::*;
 
+use super::orders::KnownOrders;
 use super::read::ParquetTable;
 use crate::error::{Error, Result};
 use crate::io::block::byte_size;
@@ -63,7 +64,7 @@ struct Finished {
 }
 
 struct File {
-    writer: SerializedFileWriter<BufWriter<Outlet>>,
+    writer: SerializedFileWriter<BufWriter<KnownOrders>>,
     input: Option<ParquetTable>,
     /// For each Parquet column of the output, the one of the input that it copies.
     sources: Vec<Option<usize>>,
@@ -111,11 +112,17 @@ impl ParquetSink {
             fields.extend(field.cloned());
         }
 
-        let properties = Arc::new(properties(&columns, whole, input, copies));
+        let properties = Arc::new(properties(
+            &columns,
+            whole,
+            input,
+            copies,
+            sorting_columns(original, &sources),
+        ));
         let (writer, factory) = guard(|| {
             let root = Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?);
             let writer = SerializedFileWriter::new(
-                BufWriter::with_capacity(COPY_BYTES, outlet),
+                BufWriter::with_capacity(COPY_BYTES, KnownOrders::new(outlet, sources.len())),
                 root,
                 properties.clone(),
             )?;
@@ -272,11 +279,29 @@ fn first_leaves(table: &ParquetTable) -> Vec<usize> {
     fields.scan(0, |next, field| Some(std::mem::replace(next, *next + leaves(field)))).collect()
 }
 
+/// The order that all the row groups of a copy's input have, as far as its columns are copied.
+fn sorting_columns(
+    original: Option<&ParquetTable>,
+    sources: &[Option<usize>],
+) -> Option<Vec<SortingColumn>> {
+    let groups = original?.footer().row_groups();
+    let own = groups
+        .first()?
+        .sorting_columns()
+        .filter(|&own| groups.iter().all(|group| group.sorting_columns() == Some(own)))?;
+    let moved = |column: &SortingColumn| {
+        let at = sources.iter().position(|&source| source == Some(column.column_idx as usize))?;
+        Some(SortingColumn { column_idx: at as i32, ..column.clone() })
+    };
+    Some(own.iter().map_while(moved).collect::<Vec<_>>()).filter(|kept| !kept.is_empty())
+}
+
 fn properties(
     columns: &[OutputColumn],
     whole: &Schema,
     input: Option<&ParquetTable>,
     copies: bool,
+    sorting: Option<Vec<SortingColumn>>,
 ) -> WriterProperties {
     let codec = input.and_then(|input| {
         Some(input.footer().row_groups().first()?.columns().first()?.compression())
@@ -290,6 +315,7 @@ fn properties(
     metadata.sort_by(|a, b| a.key.cmp(&b.key));
     let mut builder = WriterProperties::builder()
         .set_compression(codec.unwrap_or(Compression::SNAPPY))
+        .set_sorting_columns(sorting)
         .set_key_value_metadata(Some(metadata));
     if copies {
         // Copied columns come without a page index, and readers want one for all columns or none.

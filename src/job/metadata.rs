@@ -1,0 +1,81 @@
+//! Keeps what a table's metadata says of its columns true, or drops it.
+
+use std::collections::HashMap;
+
+use arrow::datatypes::Schema;
+use serde_json::Value;
+
+use crate::api::plan::Plan;
+use crate::io::page::{Content, OutputColumn};
+
+/// The table's metadata, without what other programs would take for a description of the old
+/// columns.
+pub fn describe(input: &Schema, plan: &Plan, columns: &[OutputColumn]) -> Schema {
+    let replaced = plan
+        .outputs()
+        .iter()
+        .filter_map(|output| Some(input.field(output.replaces?).name().as_str()));
+    let replaced: Vec<&str> = replaced.collect();
+    let is_untouched = |column: &&OutputColumn| matches!(column.content, Content::Input(_));
+    let untouched: Vec<&str> =
+        columns.iter().filter(is_untouched).map(|column| column.field.name().as_str()).collect();
+    let is_same = untouched.len() == columns.len()
+        && input.fields().iter().map(|field| field.name()).eq(&untouched);
+    let entries = input.metadata().iter().filter_map(|(key, value)| match key.as_str() {
+        // Spark believes this over the file's own schema, and would not show the new columns.
+        "org.apache.spark.sql.parquet.row.metadata" => None,
+        // Readers of Avro do likewise.
+        "parquet.avro.schema" | "avro.schema" if !is_same => None,
+        "geo" if !is_same => Some((key.clone(), geometries_among(value, &untouched)?)),
+        "pandas" if !replaced.is_empty() => {
+            Some((key.clone(), without_pandas_types(value, &replaced)?))
+        }
+        _ => Some((key.clone(), value.clone())),
+    });
+    Schema::empty().with_metadata(entries.collect::<HashMap<_, _>>())
+}
+
+fn without_pandas_types(metadata: &str, replaced: &[&str]) -> Option<String> {
+    let mut metadata: Value = serde_json::from_str(metadata).ok()?;
+    for column in metadata
+        .get_mut("columns")?
+        .as_array_mut()?
+        .iter_mut()
+        .filter_map(|column| column.as_object_mut())
+    {
+        if column
+            .get("field_name")
+            .and_then(|name| name.as_str())
+            .is_some_and(|name| replaced.contains(&name))
+        {
+            for (key, value) in [
+                ("pandas_type", Some("object")),
+                ("numpy_type", Some("object")),
+                ("metadata", None),
+            ] {
+                column.insert(key.to_owned(), value.into());
+            }
+        }
+    }
+    Some(metadata.to_string())
+}
+
+/// GeoParquet's entry for the geometries that are left, if any are.
+fn geometries_among(metadata: &str, untouched: &[&str]) -> Option<String> {
+    let mut metadata: Value = serde_json::from_str(metadata).ok()?;
+    let primary = metadata.get("primary_column")?.as_str()?.to_owned();
+    let geometries = metadata.get_mut("columns")?.as_object_mut()?;
+    geometries.retain(|name, _| untouched.contains(&name.as_str()));
+    for geometry in geometries.values_mut().filter_map(Value::as_object_mut) {
+        let boxes = geometry
+            .get("covering")
+            .and_then(|covering| covering.pointer("/bbox/xmin/0")?.as_str());
+        if boxes.is_some_and(|boxes| !untouched.contains(&boxes)) {
+            geometry.remove("covering");
+        }
+    }
+    let primary =
+        if geometries.contains_key(&primary) { primary } else { geometries.keys().next()?.clone() };
+    metadata["primary_column"] = primary.into();
+    Some(metadata.to_string())
+}

@@ -15,7 +15,8 @@ use exprcol::arrow::datatypes::Float64Type;
 use exprcol::arrow::util::display::array_value_to_string;
 use exprcol::{Compiler, Dialect, ErrorKind, Limits, NativeCode, OnError};
 
-static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {
+/// Native code runs on vectors in both, and on whole columns in the second.
+static TABLES: LazyLock<[RecordBatch; 2]> = LazyLock::new(|| {
     let lists = [Some(vec![Some(1.0), None]), None, Some(vec![]), Some(vec![Some(3.0)])];
     let columns: [(&str, ArrayRef); 7] = [
         ("x", Arc::new(Float64Array::from(vec![Some(1.5), Some(-2.0), None, Some(f64::NAN)]))),
@@ -27,19 +28,18 @@ static TABLE: LazyLock<RecordBatch> = LazyLock::new(|| {
         ("list", Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(lists))),
     ];
     let odd = RecordBatch::try_from_iter(columns).unwrap();
-    // Enough rows for native code to run on whole vectors.
-    concat_batches(odd.schema_ref(), [&odd; 5]).unwrap()
+    [8, 65].map(|copies| concat_batches(odd.schema_ref(), vec![&odd; copies]).unwrap())
 });
 
 /// The cells of the results, or the kind and the row of the error.
 type Outcome = Result<Vec<String>, (ErrorKind, Option<u64>)>;
 
-fn cells(compiler: &Compiler, formula: &str) -> exprcol::Result<Vec<String>> {
-    let plan = compiler.compile(formula, TABLE.schema_ref()).inspect_err(|error| {
+fn cells(compiler: &Compiler, formula: &str, table: &RecordBatch) -> exprcol::Result<Vec<String>> {
+    let plan = compiler.compile(formula, table.schema_ref()).inspect_err(|error| {
         assert!(error.span().is_none_or(|span| formula.get(span.bytes()).is_some()), "{error:?}");
     })?;
     assert!(!plan.explain().is_empty());
-    let batches = plan.results_only(std::slice::from_ref(&TABLE))?.batches;
+    let batches = plan.results_only(std::slice::from_ref(table))?.batches;
     let cells = |column: &ArrayRef| -> Vec<String> {
         let cell = |row| array_value_to_string(column, row).unwrap_or_default();
         (0..column.len()).map(cell).collect()
@@ -48,8 +48,8 @@ fn cells(compiler: &Compiler, formula: &str) -> exprcol::Result<Vec<String>> {
 }
 
 /// Nothing if the timeout ended the run.
-fn outcome(compiler: &Compiler, formula: &str) -> Option<Outcome> {
-    match cells(compiler, formula) {
+fn outcome(compiler: &Compiler, formula: &str, table: &RecordBatch) -> Option<Outcome> {
+    match cells(compiler, formula, table) {
         Err(error) if error.kind() == ErrorKind::Cancelled => None,
         other => Some(other.map_err(|error| (error.kind(), error.row()))),
     }
@@ -72,13 +72,14 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         .decimal_comma(options & 64 != 0)
         .limits(limits)
         .seed(1);
-    let native = outcome(&compiler.clone().native_code(NativeCode::Always), formula);
+    let table = &TABLES[usize::from(options >> 7)];
+    let native = outcome(&compiler.clone().native_code(NativeCode::Always), formula, table);
     let compiler = compiler.native_code(NativeCode::Never);
-    let Some(optimised) = outcome(&compiler, formula) else { return };
+    let Some(optimised) = outcome(&compiler, formula, table) else { return };
     assert!(native.as_ref().is_none_or(|native| *native == optimised), "{native:?} {optimised:?}");
     // The optimiser changes how much work there is, and so whether a limit is reached.
     let is_limit = |outcome: &Outcome| matches!(outcome, Err((ErrorKind::Limit, _)));
-    let Some(plain) = outcome(&compiler.optimise(false), formula) else { return };
+    let Some(plain) = outcome(&compiler.optimise(false), formula, table) else { return };
     assert!(
         is_limit(&plain) || is_limit(&optimised) || optimised == plain,
         "{optimised:?} {plain:?}"

@@ -5,18 +5,25 @@ import gzip
 import json
 import os
 import struct
+import subprocess
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from test_values import run as attempt
+
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target"))
+BIN = os.path.abspath(os.environ.get("EXPRCOL", TARGET / "debug/exprcol"))
 
 
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def attempt(*args):
+    return subprocess.run([BIN, *args], capture_output=True, text=True, timeout=60, input="")
 
 
 def run(*args):

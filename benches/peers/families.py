@@ -75,7 +75,7 @@ JOBS = {
     ),
     "compiled/gcd": Job(
         "var a := i; var b := int(5040); while (b != 0) { var u := a % b; a := b; b := u }; a",
-        loop="a = i; b = 5040\nwhile b != 0: a, b = b, a % b\nr = a",
+        loop="r = gcd(i, 5040)",
     ),
     "serial/stock": Job(
         "r := clamp(0, prev(r, 0) + x - y, 50)", loop="r = min(max(r + x - y, 0.0), 50.0)", start="r = 0.0"
@@ -184,11 +184,17 @@ class Data:
             self.database.execute(f"create table {name} as from view")
 
 
+def _gcd(a: int, b: int) -> int:
+    while b != 0:
+        a, b = b, a % b
+    return a
+
+
 def _numba(statements: str, start: str | None, table: Any) -> Run:
     """NumPy allocates the output, as it asks for huge pages and Numba does not."""
     body = ["x, y, z, w, i = xs[row], ys[row], zs[row], ws[row], ids[row]", *statements.split("\n"), "out[row] = r"]
     lines = ["def fill(out, xs, ys, zs, ws, ids):", f" {start or 'pass'}", " for row in prange(len(out)):"]
-    scope: dict[str, Any] = {"prange": numba.prange, **vars(math)}
+    scope: dict[str, Any] = {"prange": numba.prange, **vars(math), "gcd": numba.njit(_gcd)}
     exec("\n".join(lines + [f"  {line}" for line in body]), scope)
     fill = numba.njit(parallel=start is None, error_model="numpy")(scope["fill"])
     columns = [table[name].to_numpy() for name in "xyzwi"]

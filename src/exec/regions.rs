@@ -42,6 +42,7 @@ impl Machine<'_> {
         /// With these, code that gives up on one tile in five or more is soon left alone.
         const SETBACK: u32 = 4;
         const MOST_SETBACKS: u32 = 32;
+        const OPS_A_VALIDITY: usize = 8;
         let (region, is_short) = (&*placed.region, len < Code::WIDEST);
         let known = self.native.setbacks.iter().position(|known| known.0 == region.number);
         // A row at a time is slower than tiles, but for few rows and for changes to vectors.
@@ -63,6 +64,11 @@ impl Machine<'_> {
         let course = if is_short || region.needs.is_scalar { Course::Rows } else { Course::Lanes };
         let mut attempt = |takes_nulls| {
             let code = self.rules.code(region, Shape { course, takes_nulls }, len)?;
+            // Validity passes through native code as words, which only enough work makes up for.
+            let spelled_out =
+                (0..placed.inputs.len()).filter(|input| code.reads(2 * input + 1)).count();
+            (region.needs.loops || region.needs.ops >= OPS_A_VALIDITY * spelled_out)
+                .then_some(())?;
             Some(self.run_code(code, program, placed, frame, len).is_some())
         };
         let Some(is_done) = attempt(takes_nulls) else { return false };

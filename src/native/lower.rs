@@ -163,7 +163,7 @@ impl Lowerer {
         match (known, args[0].form) {
             (Known::Remainder, _) => self.remainder(words[0], words[1], valid),
             (Known::Outside, _) if self.has_vectors && !self.takes_nulls => {
-                self.routine.unshared(Op::CheckInside, &words);
+                self.routine.check_inside(words[0], words[1]);
                 Lowered::mask(NOWHERE, valid)
             }
             (Known::Outside, _) => {
@@ -176,8 +176,8 @@ impl Lowerer {
                 Lowered::word(value, valid)
             }
             (Known::Size, Form::Vector(_, len)) => Lowered::word(len, valid),
-            (Known::Index, Form::Vector(buffer, _)) if !self.takes_nulls => {
-                Lowered::word(self.routine.unshared(Op::ItemInside(buffer), &words[1..]), valid)
+            (Known::Index, Form::Vector(buffer, len)) if !self.takes_nulls => {
+                Lowered::word(self.routine.item_inside(buffer, len, words[1]), valid)
             }
             (Known::Index, Form::Vector(buffer, len)) => {
                 let inside = self.inside(words[1], len);

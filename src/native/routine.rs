@@ -189,6 +189,8 @@ struct Scope {
     shared: HashMap<(Op, SmallVec<[Value; 3]>), Value>,
     /// Masks that hold in every lane that matters, as the code has given up otherwise.
     facts: Vec<Value>,
+    /// Positions that the code has found inside a vector, each with its length.
+    inside: Vec<[Value; 2]>,
     outer: Vec<Instruction>,
 }
 
@@ -353,6 +355,29 @@ impl Routine {
     /// The mask, or [`EVERYWHERE`] if that is as good.
     pub fn as_known(&self, mask: Value) -> Value {
         if self.scopes.iter().any(|scope| scope.facts.contains(&mask)) { EVERYWHERE } else { mask }
+    }
+
+    /// An item of a vector of length `len`. It gives up outside.
+    pub fn item_inside(&mut self, buffer: Buffer, len: Value, position: Value) -> Value {
+        self.scope().inside.push([position, len]);
+        self.unshared(Op::ItemInside(buffer), &[position])
+    }
+
+    /// Gives up unless `position` is below `size`. Where a vector has had an item there, it is
+    /// enough to compare its length once, before any loop in the row.
+    pub fn check_inside(&mut self, position: Value, size: Value) {
+        let known =
+            self.scope().inside.iter().find(|known| known[0] == position).map(|known| known[1]);
+        match known
+            .filter(|_| self.scopes.len() > 2 && self.sources[size.0 as usize] != Source::Computed)
+        {
+            Some(len) => {
+                let is_short = self.fresh();
+                let compare = Instruction::Compute(is_short, Op::Less, [size, len][..].into());
+                self.scopes[2].outer.extend([compare, Instruction::GiveUp(is_short)]);
+            }
+            None => _ = self.unshared(Op::CheckInside, &[position, size]),
+        }
     }
 
     pub fn open_loop(&mut self) {

@@ -177,26 +177,32 @@ impl<const MAX: bool> Scan for Extremes<MAX> {
         const AT_ONCE: usize = 1024;
         let (rows, words, isa) = (self.rows, values.words(), Isa::best());
         let is_plain = groups.is_none() && values.valid.is_full();
-        if !is_plain || rows > AT_ONCE || words.len() < 4 * rows + 64 || has_nan(isa, words) {
+        if !is_plain || rows > AT_ONCE || words.len() < 4 * rows + 64 {
             return self.general.push(values, groups);
         }
-        let first = self.general.push(&values.slice(0..rows), None);
-        self.general.push(&values.slice(words.len() - rows..words.len()), None);
         let mut results = Vec::with_capacity(words.len());
-        results.extend_from_slice(first.words());
+        results.resize(rows, 0.0);
         let [mut known, mut next] = [(); 2].map(|()| vec![0.0; AT_ONCE + rows]);
         while results.len() < words.len() {
             let all = &words[results.len() + 1 - rows..words.len().min(results.len() + AT_ONCE)];
+            if has_nan(isa, all) {
+                return self.general.push(values, None);
+            }
+            let mut ahead = (0..AT_ONCE).step_by(LINE);
             let (mut width, mut len) = (1, all.len());
             while width < rows {
                 let from = if width == 1 { all } else { &known[..len] };
                 let by = [0, 1, 2, 3].map(|step| (step * width).min(rows - width));
                 extremes(isa, MAX, by.map(|by| &from[by..]), &mut next);
+                ahead.by_ref().take(32).for_each(|at| prefetch(all, AT_ONCE + at));
                 std::mem::swap(&mut known, &mut next);
                 (width, len) = (width + by[3], len - by[3]);
             }
             results.extend_from_slice(if rows == 1 { all } else { &known[..len] });
         }
+        let first = self.general.push(&values.slice(0..rows), None);
+        self.general.push(&values.slice(words.len() - rows..words.len()), None);
+        results[..rows].copy_from_slice(first.words());
         Column::new(results, first.valid, Heap::None)
     }
 }

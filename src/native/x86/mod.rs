@@ -10,7 +10,7 @@
 //! | `rbx` | the row |
 //! | `r12` | the constants |
 //! | `rsi`, `rdi`, `r8` to `r11` | the starts of the first buffers |
-//! | `r13`, `ymm15` | the address and word of the last item stored, to spare a load the wait |
+//! | `r13`, `ymm15` | the position and word of the last item stored, to spare a load the wait |
 //! | `ymm15` in vector code | scratch |
 //! | `r14`, `r15` | the rounds left for these rows, and until the next look at the time |
 
@@ -79,6 +79,10 @@ struct Emitter<'l> {
     first: Operand,
     /// The register whose float `rcx` has as an integer.
     converted: Option<u8>,
+    /// The buffer that that is known to be inside.
+    inside: Option<Buffer>,
+    /// The buffer whose last item stored is kept at hand.
+    forwarded: Option<Buffer>,
     /// The start and the end of each open loop.
     loops: Vec<[DynamicLabel; 2]>,
 }
@@ -91,13 +95,18 @@ pub fn emit(allocation: &Allocation, layout: &Layout) -> Option<(Vec<u8>, Vec<Bl
         constants: Vec::new(),
         first: Operand::Register(0),
         converted: None,
+        inside: None,
+        forwarded: allocation.steps.iter().find_map(|step| match *step {
+            Step::StoreItem(buffer, ..) => Some(Buffer::Written(buffer)),
+            _ => None,
+        }),
         loops: Vec::new(),
     };
     asm!(emitter
         ; push rbp; push rbx; push r12; push r13; push r14; push r15; push rax
         ; mov rbp, rdi
         ; xor ebx, ebx
-        ; xor r13d, r13d
+        ; mov r13, -1
         ; mov r12, [rbp + field!(constants)]
         ; mov r15d, ROUNDS_BETWEEN_CHECKS
     );
@@ -139,14 +148,13 @@ impl Emitter<'_> {
                 if is_tested {
                     asm!(self; jz >outside);
                 }
-                self.item_address(Buffer::Written(buffer), position, false);
-                asm!(self
-                    ; vmovsd [rax], Rx(word)
-                    ; prefetcht0 [rax + AHEAD]
-                    ; mov r13, rax
-                    ; vmovapd ymm15, Ry(word)
-                    ; outside:
-                );
+                let buffer = Buffer::Written(buffer);
+                let base = self.find_item(buffer, position, false);
+                asm!(self; vmovsd [Rq(base) + rcx * 8], Rx(word));
+                if self.forwarded == Some(buffer) {
+                    asm!(self; mov r13, rcx; vmovapd ymm15, Ry(word));
+                }
+                asm!(self; outside:);
             }
             Step::Call(result, kernel) => {
                 asm!(self
@@ -158,7 +166,7 @@ impl Emitter<'_> {
                     ; call rax
                     ; test al, al
                     ; jz ->stop
-                    ; xor r13d, r13d
+                    ; mov r13, -1
                     ; vbroadcastsd Ry(result), QWORD [rbp + self.slot(0, 0)]
                 );
                 self.load_bases();

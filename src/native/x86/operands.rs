@@ -59,6 +59,7 @@ impl Emitter<'_> {
     /// Where the first vector's values are. It may use `rax` and `rcx`.
     pub fn address(&mut self, buffer: Buffer, at: At) -> Operand {
         let base = self.base(buffer);
+        self.converted.take_if(|_| !matches!(at, At::First | At::Row));
         match (at, at.stride()) {
             (At::First, _) => return Operand::Memory(base, 0),
             (At::Row, _) => return Operand::Row(base, 0),

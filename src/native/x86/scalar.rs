@@ -46,35 +46,38 @@ impl Emitter<'_> {
     }
 
     fn item(&mut self, buffer: Buffer, gives_up: bool, to: u8, position: u8) {
-        self.item_address(buffer, position, gives_up);
-        if let Buffer::Written(_) = buffer {
-            asm!(self; vmovapd Ry(to), ymm15; cmp rax, r13; je >done);
+        let base = self.find_item(buffer, position, gives_up);
+        if self.forwarded == Some(buffer) {
+            asm!(self; vmovapd Ry(to), ymm15; cmp rcx, r13; je >done);
         }
-        asm!(self; vbroadcastsd Ry(to), QWORD [rax]);
+        asm!(self; vbroadcastsd Ry(to), QWORD [Rq(base) + rcx * 8]);
         if !gives_up {
             asm!(self; jmp >done; outside:; vxorpd Ry(to), Ry(to), Ry(to));
         }
         asm!(self; done:);
     }
 
-    /// Leaves it in `rax`, or gives up or jumps to the next `outside`. A float that is no integer
-    /// of 64 bits becomes the least, which is beyond any length as an unsigned one.
-    pub fn item_address(&mut self, buffer: Buffer, position: u8, gives_up: bool) {
-        let entry = self.layout.entry(buffer) as i32;
+    /// Gives the register with its buffer's start and leaves its position in `rcx`, or gives up or
+    /// jumps to the next `outside`. A float that is no integer of 64 bits becomes the least, which
+    /// is beyond any length as an unsigned one.
+    pub fn find_item(&mut self, buffer: Buffer, position: u8, gives_up: bool) -> u8 {
         self.convert(position);
-        asm!(self; cmp rcx, [rbp + entry + 8]);
-        if gives_up {
-            asm!(self; jae ->stop)
-        } else {
-            asm!(self; jae >outside)
+        if self.inside != Some(buffer) {
+            asm!(self; cmp rcx, [rbp + self.layout.entry(buffer) as i32 + 8]);
+            if gives_up {
+                asm!(self; jae ->stop);
+                self.inside = Some(buffer);
+            } else {
+                asm!(self; jae >outside);
+            }
         }
-        let base = self.base(buffer);
-        asm!(self; lea rax, [Rq(base) + rcx * 8]);
+        self.base(buffer)
     }
 
     fn convert(&mut self, position: u8) {
         if self.converted.replace(position) != Some(position) {
             asm!(self; vcvttsd2si rcx, Rx(position));
+            self.inside = None;
         }
     }
 }

@@ -138,7 +138,7 @@ fn a_text_result_may_be_over_two_gibibytes() {
     let parts = plan.evaluate_all(std::slice::from_ref(&rows)).unwrap().batches;
     let lengths =
         parts.iter().flat_map(|part| part["result"].as_string::<i32>().offsets().lengths());
-    assert!(lengths.eq([16_000; 140_000]));
+    assert!(lengths.eq(std::iter::repeat_n(16_000, 140_000)));
     drop(parts);
     let whole = plan.evaluate(&rows).unwrap();
     assert_eq!(whole["result"].as_string::<i64>().value(139_999), "é".repeat(8_000));

@@ -33,12 +33,9 @@ const READABLE: [&str; 6] = ["csv", "tsv", "jsonl", "parquet", "arrow", "xlsx"];
 #[command(arg_required_else_help = true)]
 #[command(max_term_width = 110, args_override_self = true)]
 pub struct Args {
-    /// The table to read; standard input if absent or -
+    /// The table to read: files, a folder or a quoted pattern; standard input if absent or -
     #[arg(value_name = "FILE", conflicts_with_all = ["input", "no_input"])]
-    file_to_read: Option<PathBuf>,
-    /// Taken only to say what was probably meant.
-    #[arg(hide = true)]
-    pub extras: Vec<String>,
+    files_to_read: Vec<PathBuf>,
 
     /// A formula; `name := …` names or replaces a column. Repeatable
     #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Formulas")]
@@ -74,9 +71,12 @@ pub struct Args {
     #[arg(long, value_name = "N", help_heading = "Formulas")]
     pub seed: Option<u64>,
 
-    /// The table to read, as FILE
+    /// A file of the table, as FILE. Repeatable
     #[arg(short, long, value_name = "FILE", conflicts_with = "no_input", help_heading = "Input")]
     input: Vec<PathBuf>,
+    /// Adds a column with the path of each row's file
+    #[arg(long, value_name = "NAME", help_heading = "Input")]
+    file_column: Option<String>,
     /// Reads no table, and prints the value
     #[arg(short, long, help_heading = "Input")]
     pub no_input: bool,
@@ -247,13 +247,8 @@ impl Args {
     }
 
     /// As given, so perhaps `-`.
-    pub fn input(&self) -> Option<&PathBuf> {
-        self.input.last().or(self.file_to_read.as_ref())
-    }
-
-    /// The first `--input` that a later one replaces.
-    pub fn unread_input(&self) -> Option<&PathBuf> {
-        self.input.iter().find(|&path| Some(path) != self.input.last())
+    pub fn inputs(&self) -> &[PathBuf] {
+        if self.input.is_empty() { &self.files_to_read } else { &self.input }
     }
 
     /// `None` for standard output.
@@ -276,6 +271,8 @@ impl Args {
         options = self.skip_rows.into_iter().fold(options, ReadOptions::skip_rows);
         options = self.null.iter().fold(options, ReadOptions::null);
         options = self.sheet.iter().fold(options, ReadOptions::sheet);
+        options = self.file_column.iter().fold(options, ReadOptions::file_column);
+        options = self.output().into_iter().fold(options, ReadOptions::except);
         self.types.iter().fold(options, |options, (column, column_type)| {
             options.column_type(column, column_type.clone())
         })

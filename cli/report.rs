@@ -29,7 +29,16 @@ impl Failure {
 
     /// An error from reading `input` or computing its rows. `None` if there is no table.
     pub fn in_table(error: Error, input: Option<&str>) -> Failure {
+        let input = error.file().or(input);
         let place = match (input, error.line(), error.row()) {
+            (Some(file), None, Some(row)) if error.file().is_some() => {
+                format!("{file} (row {} of the table): ", row + 1)
+            }
+            (Some(file), None, None)
+                if error.file().is_some() && !error.message().contains(file) =>
+            {
+                format!("{file}: ")
+            }
             (Some(input), Some(line), Some(row)) => {
                 format!("{input}, line {line} (row {}): ", row + 1)
             }

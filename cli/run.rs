@@ -2,6 +2,7 @@
 
 use std::io::Read;
 use std::path::Path;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::CommandFactory;
@@ -42,12 +43,9 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
         let reference = functions::reference(name, args.dialect, terminal::output_width())?;
         return Ok(Destination::stdout().save(reference.as_bytes())?);
     }
-    let is_calculator = args.no_input || args.input().is_none() && terminal::has_no_input();
+    let is_calculator = args.no_input || args.inputs().is_empty() && terminal::has_no_input();
     check_purpose(args, is_calculator)?;
-    if let Some(unread) = args.unread_input() {
-        let message = format!("--input is given twice, and {} would not be read", unread.display());
-        return Err(Failure::usage(message, "a run reads one table"));
-    }
+
     let target = target(args)?;
     reporter.formulas = args.scripts.iter().map(read_formula).collect::<Result<_, _>>()?;
     let texts: Vec<String> = reporter.formulas.iter().map(|formula| formula.text.clone()).collect();
@@ -62,12 +60,15 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
     let bar = Bar::new(!args.quiet && !streams_to_terminal);
     prepare_process(args, &bar)?;
     let compiler = compiler(args, reporter, &bar)?;
-    let (job, input) = match args.input().filter(|path| path.as_os_str() != "-") {
+    let (job, input) = match args.inputs() {
         _ if is_calculator => (Job::calculator(compiler, texts), None),
-        path => {
-            let name = path.map_or("standard input".into(), |path| path.display().to_string());
-            let source = path.map_or_else(|| Ok(Source::stdin()), Source::file)?;
-            let reader = Reader::open(source, &args.read_options())
+        paths => {
+            let name = paths
+                .first()
+                .filter(|path| path.as_os_str() != "-")
+                .map_or("standard input".into(), |path| path.display().to_string());
+            let paths = if paths.is_empty() { &["-".into()] } else { paths };
+            let reader = Reader::open_all(paths, &args.read_options())
                 .map_err(|e| Failure::in_table(e, Some(&name)))?;
             (Job::new(compiler, texts, reader), Some(name))
         }
@@ -92,12 +93,19 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
     })
 }
 
-/// There must be one table at most and, without a formula, something else to do with it.
+/// Without a formula, there must be something else to do with the table.
 fn check_purpose(args: &Args, is_calculator: bool) -> Result<(), Failure> {
-    if let Some(extra) = args.extras.first() {
-        let help = "give one table; a formula goes after --expr, in quotes: exprcol data.csv \
-            --expr 'x * y'";
-        return Err(Failure::usage(format!("unexpected argument `{extra}`"), help));
+    let looks_like_formula = |path: &&PathBuf| {
+        let may_be_pattern =
+            !args.scripts.is_empty() && path.to_string_lossy().contains(['*', '?']);
+        path.as_os_str() != "-"
+            && !path.exists()
+            && !may_be_pattern
+            && Format::from_path(path).is_none()
+    };
+    if let Some(extra) = args.inputs().iter().skip(1).find(looks_like_formula) {
+        let help = "there is no such file; a formula goes after --expr, in quotes: exprcol data.csv --expr 'x * y'";
+        return Err(Failure::usage(format!("unexpected argument `{}`", extra.display()), help));
     }
     let reshapes = args.filter().is_some() || !args.select.is_empty() || args.summary;
     let converts =
@@ -201,8 +209,7 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
         let file = path.display().to_string();
         let read = || -> exprcol::Result<_> {
             let mut batches =
-                Reader::open(Source::file(path)?, &ReadOptions::new().exact(args.exact))?
-                    .batches()?;
+                Reader::open_all([path], &ReadOptions::new().exact(args.exact))?.batches()?;
             let all = batches.by_ref().collect::<exprcol::Result<Vec<_>>>()?;
             reporter.notes(&batches.notes(), &format!("{file}: "));
             Ok(arrow::compute::concat_batches(&batches.schema(), &all)?)

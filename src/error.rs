@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -74,6 +75,7 @@ pub(crate) struct Details {
     pub span: Option<Span>,
     pub row: Option<u64>,
     pub line: Option<u64>,
+    pub file: Option<Arc<str>>,
     /// For an unreadable cell: its position in the plan's inputs. Only the reader knows the cell's
     /// text.
     pub unreadable_input: Option<usize>,
@@ -89,6 +91,7 @@ impl Error {
             span: None,
             row: None,
             line: None,
+            file: None,
             unreadable_input: None,
             io_kind: None,
         }))
@@ -113,6 +116,18 @@ impl Error {
     pub(crate) fn in_row(mut self, row: u64) -> Error {
         self.0.row = Some(row);
         self
+    }
+
+    /// Names the file, unless one is named already.
+    #[cfg(feature = "io")]
+    pub(crate) fn in_file(mut self, file: Option<&Arc<str>>) -> Error {
+        self.0.file = self.0.file.take().or(file.cloned());
+        self
+    }
+
+    /// The file with the fault, if the table is made of several.
+    pub fn file(&self) -> Option<&str> {
+        self.0.file.as_deref()
     }
 
     /// The kind of fault.
@@ -153,6 +168,9 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(file) = self.file().filter(|file| !self.message().contains(file)) {
+            write!(f, "{file}: ")?;
+        }
         match (self.line(), self.row()) {
             (Some(line), Some(row)) => write!(f, "line {line} (row {row}): ")?,
             (Some(line), None) => write!(f, "line {line}: ")?,

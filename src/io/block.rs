@@ -1,6 +1,7 @@
 //! What every reader gives: waves of blocks of rows.
 
 use arrow::array::{ArrayRef, RecordBatch};
+use std::sync::Arc;
 
 use super::cells::Grid;
 use super::fault;
@@ -12,10 +13,22 @@ pub enum Block {
     /// Cells that are still text.
     Grid(Grid),
     /// One entry for each column of the table; `None` where it was not requested.
-    Arrays { len: usize, columns: Vec<Option<ArrayRef>> },
+    Arrays { len: usize, columns: Vec<Option<ArrayRef>>, file: Option<Arc<str>> },
 }
 
 impl Block {
+    pub fn of_arrays(len: usize, columns: Vec<Option<ArrayRef>>) -> Block {
+        Block::Arrays { len, columns, file: None }
+    }
+
+    /// Where it is from, in a table of several files.
+    pub fn file(&self) -> Option<&Arc<str>> {
+        match self {
+            Block::Grid(grid) => grid.file.as_ref(),
+            Block::Arrays { file, .. } => file.as_ref(),
+        }
+    }
+
     pub fn len(&self) -> usize {
         match self {
             Block::Grid(grid) => grid.len(),
@@ -37,10 +50,7 @@ impl Block {
 
 impl From<&RecordBatch> for Block {
     fn from(batch: &RecordBatch) -> Block {
-        Block::Arrays {
-            len: batch.num_rows(),
-            columns: batch.columns().iter().cloned().map(Some).collect(),
-        }
+        Block::of_arrays(batch.num_rows(), batch.columns().iter().cloned().map(Some).collect())
     }
 }
 
@@ -70,15 +80,18 @@ pub fn in_waves(chunks: impl Iterator<Item = Chunk> + Send + 'static) -> Waves {
 }
 
 /// What a pass needs.
+#[derive(Clone, Default)]
 pub struct Request {
     /// The columns that must be there, in ascending order.
     pub columns: Vec<usize>,
     /// Whether a large batch should stay in one piece, because it is passed on as it is.
     pub whole_batches: bool,
+    /// Whether to end with the totals of a workbook's table, which are no row to formulas.
+    pub with_totals: bool,
 }
 
 /// A file whose structure is known.
-pub trait Table: Send {
+pub trait Table: Send + Sync {
     fn waves(&self, source: &Source, request: &Request) -> Result<Waves>;
 }
 
@@ -87,6 +100,6 @@ pub struct OneRow;
 
 impl Table for OneRow {
     fn waves(&self, _: &Source, _: &Request) -> Result<Waves> {
-        Ok(in_waves(std::iter::once(ready(Ok(Block::Arrays { len: 1, columns: Vec::new() })))))
+        Ok(in_waves(std::iter::once(ready(Ok(Block::of_arrays(1, Vec::new()))))))
     }
 }

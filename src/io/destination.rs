@@ -1,5 +1,6 @@
 //! Where bytes go: a file that is replaced on success, or a stream.
 
+use super::Source;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -50,7 +51,7 @@ impl Destination {
 
     /// Writes `bytes` as the whole content.
     pub fn save(self, bytes: &[u8]) -> Result<()> {
-        let mut outlet = self.open(false)?;
+        let mut outlet = self.open(None)?;
         outlet.write_all(bytes)?;
         outlet.commit()
     }
@@ -59,8 +60,12 @@ impl Destination {
         if let Target::Path(path) = &self.target { Some(path) } else { None }
     }
 
-    pub(crate) fn open(self, replaces_input: bool) -> Result<Outlet> {
-        let compression = self.path().and_then(Compression::from_path);
+    /// A file that replaces its input is compressed as that was, whatever its name says.
+    pub(crate) fn open(self, replaced: Option<&Source>) -> Result<Outlet> {
+        let compression = replaced.map_or_else(
+            || self.path().and_then(Compression::from_path),
+            |input| input.outer_compression,
+        );
         let drain = match self.target {
             Target::Stream(stream) => Ok(Drain::Stream(stream)),
             Target::Path(path) if is_stream(&path) => {
@@ -69,7 +74,13 @@ impl Destination {
             Target::Path(path) => Replacement::create(&path).map(Drain::File),
         };
         let drain = drain.map_err(|cause| fault::failed("write", &self.name, cause))?;
-        Ok(Outlet { name: self.name, drain, compression, pending: Vec::new(), replaces_input })
+        Ok(Outlet {
+            name: self.name,
+            drain,
+            compression,
+            pending: Vec::new(),
+            replaces_input: replaced.is_some(),
+        })
     }
 }
 

@@ -74,17 +74,39 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// The guesses made in reading a file. Each is told once, however many passes make it.
 #[derive(Clone, Default)]
-pub struct Notes(Arc<Mutex<Vec<Warning>>>);
+pub struct Notes {
+    all: Arc<Mutex<Vec<(Option<Arc<str>>, String)>>>,
+    file: Option<Arc<str>>,
+}
 
 impl Notes {
+    /// The same list, for notes about one file among several. A note names the first file that draws it.
+    pub fn about(&self, file: &Arc<str>) -> Notes {
+        Notes { all: self.all.clone(), file: Some(file.clone()) }
+    }
+
     pub fn add(&self, message: impl Into<String>) {
-        let (note, mut notes) = (Warning::new(message, None), lock(&self.0));
-        if !notes.contains(&note) {
-            notes.push(note);
+        const MOST_ABOUT_FILES: usize = 50;
+        let (mut message, mut file, mut notes) =
+            (message.into(), self.file.clone(), lock(&self.all));
+        let is_new = |message: &String| notes.iter().all(|note| note.1 != *message);
+        if file.is_some() && notes.len() >= MOST_ABOUT_FILES && is_new(&message) {
+            (message, file) = ("further notes about single files are left out".to_owned(), None);
+        }
+        if is_new(&message) {
+            notes.push((file, message));
         }
     }
 
     pub fn all(&self) -> Vec<Warning> {
-        lock(&self.0).clone()
+        let text = |(file, message): &(Option<Arc<str>>, String)| {
+            file.as_ref().map_or(message.clone(), |file| format!("{file}: {message}"))
+        };
+        lock(&self.all).iter().map(|note| Warning::new(text(note), None)).collect()
     }
+}
+
+pub fn has_types(name: &str) -> Error {
+    argument(format!("--type and --null do not apply to {name}, which has types"))
+        .with_help("convert a column with a formula, such as `x := float(x)`")
 }

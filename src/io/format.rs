@@ -23,7 +23,7 @@ pub enum Format {
     Arrow,
     /// The Arrow IPC stream format.
     ArrowStream,
-    /// An Excel workbook.
+    /// An Excel workbook. In reading, also one in the formats .xls, .xlsb and .ods.
     Xlsx,
     /// A Markdown table, for writing only.
     Markdown,
@@ -72,7 +72,7 @@ impl Format {
             }
             [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => Some(Format::Arrow),
             [0xff, 0xff, 0xff, 0xff, ..] => Some(Format::ArrowStream),
-            [b'P', b'K', 3, 4, ..] => Some(Format::Xlsx),
+            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => Some(Format::Xlsx),
             _ => None,
         }
     }
@@ -102,7 +102,6 @@ pub fn extension(path: &Path) -> String {
 /// What a file is, if it is of a well-known kind that cannot be read.
 pub fn unsupported_kind(head: &[u8]) -> Option<&'static str> {
     Some(match head {
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => "an old .xls workbook, or one with a password",
         [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => "compressed with bzip2",
         [0xfd, b'7', b'z', b'X', b'Z', ..] => "compressed with xz",
         [b'%', b'P', b'D', b'F', b'-', ..] => "a PDF document",

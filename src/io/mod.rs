@@ -21,6 +21,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod archive;
 pub(crate) mod block;
 pub(crate) mod cells;
 mod csv;
@@ -30,6 +31,8 @@ mod format;
 mod gzip;
 mod ipc;
 mod jsonl;
+pub(crate) mod listing;
+mod many;
 mod markdown;
 pub(crate) mod options;
 pub(crate) mod page;
@@ -38,11 +41,12 @@ pub(crate) mod preview;
 mod print;
 pub(crate) mod reader;
 mod replace;
+mod retyping;
 pub(crate) mod source;
 mod text;
 mod value;
 pub(crate) mod writer;
-mod xlsx;
+pub(crate) mod xlsx;
 
 pub use destination::Destination;
 pub use format::Format;

@@ -1,5 +1,6 @@
 //! What a caller can say about a file to read or write.
 
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use super::fault;
@@ -78,6 +79,10 @@ pub struct ReadOptions {
     pub(crate) sheet: Option<String>,
     pub(crate) exact: bool,
     pub(crate) types: Vec<(String, ColumnType)>,
+    pub(crate) file_column: Option<String>,
+    pub(crate) except: Option<PathBuf>,
+    /// A row and a column from 0.
+    pub(crate) at: Option<(u32, u32)>,
 }
 
 impl ReadOptions {
@@ -154,6 +159,16 @@ impl ReadOptions {
     /// [compiler is exact](crate::Compiler::exact) does so anyway.
     pub fn exact(self, exact: bool) -> Self {
         Self { exact, ..self }
+    }
+
+    /// Adds a column of this name with each row's path.
+    pub fn file_column(self, name: impl Into<String>) -> Self {
+        Self { file_column: Some(name.into()), ..self }
+    }
+
+    /// Leaves a file out of folders and patterns: the one that is about to be written.
+    pub fn except(self, path: impl Into<PathBuf>) -> Self {
+        Self { except: Some(path.into()), ..self }
     }
 
     /// Fixes the type of a column, given by its name or as `$2`.

@@ -1,5 +1,6 @@
 //! What every writer takes: blocks of the input with the columns computed for them.
 
+use super::retyping;
 use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
@@ -24,6 +25,7 @@ pub struct OutputColumn {
     /// The column of the input that it is, or stands in place of.
     pub origin: Option<usize>,
     pub decimals: Option<u8>,
+    pub is_renamed: bool,
 }
 
 /// Where in a page a column's values are.
@@ -33,6 +35,8 @@ pub enum Content {
     Input(usize),
     /// A column of a grid, in a type.
     Parsed(Reading),
+    /// A column of the block whose bytes are UUIDs, as their text.
+    Uuids(usize),
     Result(usize),
     /// A result with one child for each kind of cell.
     Mixed(usize),
@@ -40,7 +44,13 @@ pub enum Content {
 
 impl OutputColumn {
     pub fn input(index: usize, field: FieldRef) -> OutputColumn {
-        OutputColumn { field, content: Content::Input(index), origin: Some(index), decimals: None }
+        OutputColumn {
+            field,
+            content: Content::Input(index),
+            origin: Some(index),
+            decimals: None,
+            is_renamed: false,
+        }
     }
 }
 
@@ -91,6 +101,15 @@ impl View<'_> {
         if let View::Array(array) = self { Some(array) } else { None }
     }
 
+    /// Some rows of a view that is not of a grid.
+    fn slice(&self, rows: &Range<usize>) -> Self {
+        match self {
+            &View::Text(grid, column) => View::Text(grid, column),
+            View::Array(array) => View::Array(array.slice(rows.start, rows.len())),
+            View::Mixed(array) => View::Mixed(array.slice(rows.start, rows.len())),
+        }
+    }
+
     pub fn cells(&self) -> Result<Cells<'_>> {
         match self {
             View::Text(grid, column) => Ok(value::of_grid(grid, *column)),
@@ -131,11 +150,35 @@ impl Page {
                 (Content::Parsed(reading), Block::Arrays { .. }) => {
                     View::Array(self.block.array(reading.column)?)
                 }
+                (&Content::Uuids(index), _) => {
+                    View::Array(value::spell_uuids(&self.block.array(index)?))
+                }
                 (&Content::Result(index), _) => View::Array(self.results[index].clone()),
                 (&Content::Mixed(index), _) => View::of_mixed(&self.results[index]),
             })
         };
         columns.iter().map(view).collect()
+    }
+
+    /// Calls `write` with the views of each `len` rows, and the rows to write among them. A grid is small, and comes whole.
+    pub fn in_parts(
+        &self,
+        columns: &[OutputColumn],
+        len: usize,
+        mut write: impl FnMut(&[View], &[usize]) -> Result<()>,
+    ) -> Result<()> {
+        let views = self.views(columns)?;
+        if self.grid().is_some() {
+            return write(&views, &self.rows());
+        }
+        (0..self.block.len()).step_by(len).try_for_each(|start| {
+            let part = start..self.block.len().min(start + len);
+            let rows: Vec<usize> = match &self.keep {
+                Some(keep) => keep.slice(start, part.len()).set_indices().collect(),
+                None => (0..part.len()).collect(),
+            };
+            write(&views.iter().map(|view| view.slice(&part)).collect::<Vec<_>>(), &rows)
+        })
     }
 
     /// Calls `write` with the cells of all columns.
@@ -173,7 +216,7 @@ impl Page {
         let batch = |rows: Range<usize>| {
             let part = |(array, data_type): (&ArrayRef, &DataType)| match data_type {
                 DataType::Utf8 => cast(&shortened(array, &rows)?, data_type),
-                _ => cast(&array.slice(rows.start, rows.len()), data_type),
+                _ => retyping::widen(&array.slice(rows.start, rows.len()), data_type),
             };
             let options = RecordBatchOptions::new().with_row_count(Some(rows.len()));
             let batch = RecordBatch::try_new_with_options(

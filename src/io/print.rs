@@ -3,6 +3,7 @@
 use super::cells::number::Mark;
 use super::value::Cell;
 use crate::kernels::numbers::printing;
+use crate::kernels::time::civil::{Civil, DAYS_IN_400_YEARS};
 
 #[derive(Clone, Copy)]
 pub struct Printer {
@@ -111,25 +112,28 @@ pub fn json_string(text: &[u8], out: &mut Vec<u8>) {
         .expect("a vector takes every write");
 }
 
+#[inline]
 fn padded(value: u64, width: usize, out: &mut Vec<u8>) {
+    if width == 2 && value < 100 {
+        return out.extend_from_slice(&[b'0' + value as u8 / 10, b'0' + value as u8 % 10]);
+    }
     let mut buffer = itoa::Buffer::new();
     let digits = buffer.format(value);
     out.extend(std::iter::repeat_n(b'0', width.saturating_sub(digits.len())).chain(digits.bytes()));
 }
 
 fn date(days: i64, out: &mut Vec<u8>) {
-    // The calendar repeats every 400 years, which brings any day within the range that jiff
-    // handles.
-    const CYCLE_DAYS: i64 = 146_097;
-    let instant =
-        jiff::Timestamp::from_second(days.rem_euclid(CYCLE_DAYS) * 86_400).unwrap_or_default();
-    let day = jiff::tz::Offset::UTC.to_datetime(instant);
-    let year = i64::from(day.year()) + 400 * days.div_euclid(CYCLE_DAYS);
-    out.extend((year < 0).then_some(b'-'));
-    padded(year.unsigned_abs(), 4, out);
-    for part in [day.month(), day.day()] {
+    // The calendar repeats, which brings any day within the range that is handled.
+    let day = Civil::of(days.rem_euclid(DAYS_IN_400_YEARS));
+    let year = i64::from(day.year) + 400 * days.div_euclid(DAYS_IN_400_YEARS);
+    if year < 0 {
         out.push(b'-');
-        padded(part as u64, 2, out);
+    }
+    padded(year.unsigned_abs() / 100, 2, out);
+    padded(year.unsigned_abs() % 100, 2, out);
+    for part in [day.month, day.day] {
+        out.push(b'-');
+        padded(part.into(), 2, out);
     }
 }
 

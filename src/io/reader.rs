@@ -1,6 +1,9 @@
 //! Opens a table in any format.
 
+use super::many;
+use arrow::ipc::CompressionType;
 use std::collections::VecDeque;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -28,8 +31,11 @@ pub struct Reader {
     pub(crate) columns: Columns,
     pub(crate) habits: Habits,
     pub(crate) notes: Notes,
-    format: Format,
-    table: Box<dyn Table>,
+    pub(crate) format: Format,
+    pub(crate) table: Arc<dyn Table>,
+    /// Whether the table is put together from files, and those of them that have paths.
+    pub(crate) is_joined: bool,
+    pub(crate) parts: Vec<PathBuf>,
 }
 
 pub(crate) enum Columns {
@@ -42,6 +48,9 @@ pub(crate) enum Habits {
     None,
     Csv(Style),
     Parquet(ParquetTable),
+    Sheet(Arc<xlsx::Area>),
+    JsonArray,
+    Arrow(Option<CompressionType>),
 }
 
 /// Told how many rows a look through the table has seen.
@@ -50,14 +59,38 @@ pub(crate) type OnRows<'a> = &'a mut (dyn FnMut(u64) + Send);
 impl Reader {
     /// Detects the format, the encoding, the delimiter and the header, as far as `options` leave
     /// them open.
-    pub fn open(mut source: Source, options: &ReadOptions) -> Result<Reader> {
-        let head = source.head()?;
-        let named = source.path.as_ref().and_then(Format::from_path);
-        let (mut format, notes) =
-            (detect(&head, &source.name, options.format, named)?, Notes::default());
+    pub fn open(source: Source, options: &ReadOptions) -> Result<Reader> {
+        if options.file_column.is_some() {
+            many::of_one(source, options)
+        } else {
+            Reader::open_noting(source, options, Notes::default())
+        }
+    }
+
+    /// Opens files, folders and patterns with `*`, `?` and `**` as one table. `-` is standard input.
+    ///
+    /// Columns match by name, and folders named `key=value` give columns. Files of a folder or a pattern come by name, without those that start with `.` or `_`.
+    pub fn open_all(
+        paths: impl IntoIterator<Item = impl Into<PathBuf>>,
+        options: &ReadOptions,
+    ) -> Result<Reader> {
+        many::open(&paths.into_iter().map(Into::into).collect::<Vec<_>>(), options)
+    }
+
+    pub(crate) fn open_noting(
+        mut source: Source,
+        options: &ReadOptions,
+        notes: Notes,
+    ) -> Result<Reader> {
+        let head = source.head_of(512)?;
+        let named = source
+            .zipped_name
+            .as_ref()
+            .map_or_else(|| source.path.as_ref().and_then(Format::from_path), Format::from_path);
+        let mut format = detect(&head, &source.name, options.format, named)?;
         let decoder = Decoder::new(&head, options.encoding.as_deref(), notes.clone())?;
         let cells = |sample: Sample| Typing::new(sample, options, notes.clone());
-        let (table, columns, habits): (Box<dyn Table>, _, _) = match format {
+        let (table, columns, habits): (Arc<dyn Table>, _, _) = match format {
             Format::Csv | Format::Tsv => {
                 let expected = (format == Format::Tsv).then_some(b'\t');
                 let (table, sample, style) =
@@ -65,24 +98,31 @@ impl Reader {
                 let is_tsv =
                     style.delimiter == b'\t' && options.format.or(named) != Some(Format::Csv);
                 format = if is_tsv { Format::Tsv } else { Format::Csv };
-                (Box::new(table), Columns::Cells(cells(sample)?), Habits::Csv(style))
+                (Arc::new(table), Columns::Cells(cells(sample)?), Habits::Csv(style))
             }
             Format::JsonLines => {
-                let (table, sample) =
-                    jsonl::open(&mut source, decoder, options.skip_rows.unwrap_or(0) as u64)?;
-                (Box::new(table), Columns::Cells(cells(sample)?), Habits::None)
+                let (table, sample) = jsonl::open(
+                    &mut source,
+                    &head,
+                    decoder,
+                    options.skip_rows.unwrap_or(0) as u64,
+                    &notes,
+                )?;
+                let habits = if table.is_array() { Habits::JsonArray } else { Habits::None };
+                (Arc::new(table), Columns::Cells(cells(sample)?), habits)
             }
             Format::Xlsx => {
-                let (table, sample) = xlsx::open(&mut source, options, &notes)?;
-                (Box::new(table), Columns::Cells(cells(sample)?), Habits::None)
+                let (table, sample) = xlsx::open(&mut source, &head, options, &notes)?;
+                (table.clone(), Columns::Cells(cells(sample)?), Habits::Sheet(table))
             }
             Format::Parquet => {
                 let table = ParquetTable::open(&mut source)?;
-                (Box::new(table.clone()), Columns::Typed(table.schema()), Habits::Parquet(table))
+                (Arc::new(table.clone()), Columns::Typed(table.schema()), Habits::Parquet(table))
             }
             Format::Arrow | Format::ArrowStream => {
                 let (table, schema) = ipc::open(&mut source, format == Format::ArrowStream)?;
-                (Box::new(table), Columns::Typed(schema), Habits::None)
+                let habits = Habits::Arrow(table.compression);
+                (Arc::new(table), Columns::Typed(schema), habits)
             }
             Format::Markdown => {
                 return Err(fault::argument("Markdown can be written, but not read"));
@@ -91,13 +131,7 @@ impl Reader {
         if let Columns::Typed(schema) = &columns {
             fault::check_width(schema.fields().len(), &source.name)?;
             if !options.types.is_empty() || !options.nulls.is_empty() {
-                let error = fault::argument(format!(
-                    "--type and --null do not apply to {}, which has types",
-                    source.name
-                ));
-                return Err(
-                    error.with_help("convert a column with a formula, such as `x := float(x)`")
-                );
+                return Err(fault::has_types(&source.name));
             }
         }
         for flag in options.unused_by(format) {
@@ -106,7 +140,16 @@ impl Reader {
                 source.name
             ));
         }
-        Ok(Reader { source, columns, habits, notes, format, table })
+        Ok(Reader {
+            source,
+            columns,
+            habits,
+            notes,
+            format,
+            table,
+            is_joined: false,
+            parts: Vec::new(),
+        })
     }
 
     /// A table of one row and no columns.
@@ -117,7 +160,9 @@ impl Reader {
             habits: Habits::None,
             notes: Notes::default(),
             format: Format::Csv,
-            table: Box::new(OneRow),
+            table: Arc::new(OneRow),
+            is_joined: false,
+            parts: Vec::new(),
         }
     }
 
@@ -139,7 +184,8 @@ impl Reader {
         let columns = self.typed_columns(&all, &mut |_| {})?;
         let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
         let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
-        let waves = self.waves(&Request { columns: all, whole_batches: true })?;
+        let waves =
+            self.waves(&Request { columns: all, whole_batches: true, with_totals: true })?;
         Ok(Batches {
             waves: Some(waves),
             columns,
@@ -161,6 +207,11 @@ impl Reader {
             Columns::Typed(schema) => schema.clone(),
             Columns::Cells(typing) => Arc::new(typing.schema()),
         }
+    }
+
+    /// Whether no cell of a column that was [typed](Self::typed_columns) has a value.
+    pub(crate) fn has_no_values(&self, index: usize) -> bool {
+        matches!(&self.columns, Columns::Cells(typing) if typing.has_no_values(index))
     }
 
     /// See [`ReadOptions::exact`].
@@ -238,7 +289,7 @@ impl Reader {
     }
 
     fn grids(&self) -> Result<impl Iterator<Item = Result<Grid>> + use<>> {
-        let chunks = self.waves(&Request { columns: Vec::new(), whole_batches: false })?.flatten();
+        let chunks = self.waves(&Request { with_totals: true, ..Request::default() })?.flatten();
         Ok(chunks.filter_map(|chunk| chunk().map(Block::into_grid).transpose()))
     }
 
@@ -252,9 +303,8 @@ impl Reader {
     ) -> Result<()> {
         let (Columns::Cells(typing), [_, ..]) = (&mut self.columns, columns) else { return Ok(()) };
         self.source.make_repeatable()?;
-        let mut waves = self
-            .table
-            .waves(&self.source, &Request { columns: Vec::new(), whole_batches: false })?;
+        let mut waves =
+            self.table.waves(&self.source, &Request { with_totals: true, ..Request::default() })?;
         let (mut profiles, mut is_open) =
             (vec![Profile::default(); columns.len()], vec![true; columns.len()]);
         let (mut upcoming, mut rows) = (waves.next(), 0);

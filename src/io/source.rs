@@ -1,5 +1,6 @@
 //! Where bytes come from: a file, which can be read again, or a pipe, which can be spooled to one.
 
+use super::archive;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -19,10 +20,15 @@ pub struct Source {
     pub(crate) path: Option<PathBuf>,
     /// How far the current pass is.
     pub(crate) meter: Arc<Meter>,
+    /// The name of the table within a zip file.
+    pub(crate) zipped_name: Option<String>,
     content: Content,
     compression: Option<Compression>,
+    /// That of the file itself, which stays when a copy is read in its place.
+    pub(crate) outer_compression: Option<Compression>,
 }
 
+#[derive(Clone)]
 enum Content {
     File(FileView),
     Pipe(Arc<Mutex<Pipe>>),
@@ -61,8 +67,43 @@ impl Source {
         Source::new(name.into(), Content::Pipe(Arc::new(Mutex::new(pipe))))
     }
 
+    /// Stands in for a table that reads other sources, or none.
+    pub(crate) fn of_nothing(name: String) -> Source {
+        Source::new(
+            name,
+            Content::Pipe(Arc::new(Mutex::new(Pipe {
+                seen: Vec::new(),
+                rest: None,
+                is_spent: false,
+            }))),
+        )
+    }
+
+    /// The same bytes, which must be [repeatable](Self::make_repeatable).
+    pub(crate) fn again(&self) -> Source {
+        Source { path: self.path.clone(), ..Source::new(self.name.clone(), self.content.clone()) }
+    }
+
+    /// Without what was added to a file since it had `len` bytes.
+    pub(crate) fn up_to(mut self, len: u64) -> Result<Source> {
+        match &mut self.content {
+            Content::File(file) if file.len >= len => file.len = len,
+            _ if len == 0 => {}
+            _ => return Err(fault::data(format!("{} shrank while it was being read", self.name))),
+        }
+        Ok(self)
+    }
+
     fn new(name: String, content: Content) -> Source {
-        Source { name, path: None, meter: Arc::default(), content, compression: None }
+        Source {
+            name,
+            path: None,
+            meter: Arc::default(),
+            zipped_name: None,
+            content,
+            compression: None,
+            outer_compression: None,
+        }
     }
 
     fn opened(name: String, mut file: File) -> Source {
@@ -80,14 +121,22 @@ impl Source {
     }
 
     /// Detects compression, and returns the first bytes of what it holds.
-    pub(crate) fn head(&mut self) -> Result<Vec<u8>> {
+    pub(crate) fn head_of(&mut self, len: usize) -> Result<Vec<u8>> {
         let first_bytes = |source: &Source| {
-            let mut head = Vec::new();
-            source.peek()?.take(512).read_to_end(&mut head)?;
+            let mut head = Vec::with_capacity(len.max(8));
+            source.peek()?.take(len.max(8) as u64).read_to_end(&mut head)?;
             Result::<_>::Ok(head)
         };
         let head = first_bytes(self)?;
         self.compression = Compression::from_signature(&head);
+        self.outer_compression = self.compression;
+        if head.starts_with(b"PK\x03\x04")
+            && let Some((entry, bytes)) = archive::only_table(self.random_access()?, &self.name)?
+        {
+            (self.content, self.zipped_name) =
+                (Content::File(self.spool_from(bytes)?), Some(entry));
+            return first_bytes(self);
+        }
         if self.compression.is_some() { first_bytes(self) } else { Ok(head) }
     }
 
@@ -146,10 +195,14 @@ impl Source {
     }
 
     fn spool(&self) -> Result<FileView> {
+        self.spool_from(self.read()?)
+    }
+
+    fn spool_from(&self, mut bytes: Bytes) -> Result<FileView> {
         let place = format!("{} to {}", self.name, std::env::temp_dir().display());
         let failed = |cause| fault::failed("spool", &place, cause);
         let mut file = tempfile::tempfile().map_err(failed)?;
-        let (mut bytes, mut buffer, mut len) = (self.read()?, vec![0; 1 << 18], 0);
+        let (mut buffer, mut len) = (vec![0; 1 << 18], 0);
         loop {
             match bytes.read(&mut buffer)? {
                 0 => return Ok(FileView::new(file, len)),

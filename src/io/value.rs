@@ -56,6 +56,12 @@ pub fn of_grid(grid: &Grid, column: usize) -> Cells<'_> {
             [b'[' | b'{', ..] => Cell::Json(text),
             [b'#', ..] => Cell::Error(text),
             _ if grid.syntax == Syntax::Json => Cell::Number(text),
+            // Every number of a workbook is a double, however many digits it shows.
+            _ if text.len() > 15
+                && let Ok(number) = fast_float2::parse(&text) =>
+            {
+                Cell::Float(number)
+            }
             _ => sheet_time(&text).unwrap_or(Cell::Number(text)),
         }
     })
@@ -118,6 +124,9 @@ fn of_values(array: &dyn Array) -> Result<Cells<'_>> {
         DataType::UInt16 => integers::<UInt16Type>(array),
         DataType::UInt32 => integers::<UInt32Type>(array),
         DataType::Float64 => natives::<Float64Type>(array, Cell::Float),
+        DataType::Float16 => natives::<arrow::datatypes::Float16Type>(array, |value| {
+            Cell::Float(single_as_written(value.to_f32()))
+        }),
         DataType::Float32 => {
             natives::<Float32Type>(array, |value| Cell::Float(single_as_written(value)))
         }
@@ -205,6 +214,21 @@ fn of_others(array: &dyn Array) -> Result<Cells<'_>> {
             Ok(Box::new(move |row| kind(texts(row))))
         }
     }
+}
+
+/// `array` has 16 bytes in each row.
+pub fn spell_uuids(array: &dyn Array) -> arrow::array::ArrayRef {
+    let spell = |bytes: &[u8]| {
+        let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+        [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+    };
+    std::sync::Arc::new(
+        array
+            .as_fixed_size_binary()
+            .iter()
+            .map(|bytes| bytes.map(spell))
+            .collect::<arrow::array::StringArray>(),
+    )
 }
 
 fn text(text: &str) -> Cell<'_> {

@@ -1,5 +1,8 @@
 //! Writes a table in any format.
 
+use super::Reader;
+use super::page::Content;
+use arrow::datatypes::{DataType, Field};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -108,8 +111,8 @@ pub(crate) struct Layout<'a> {
     pub columns: Vec<OutputColumn>,
     pub schema: SchemaRef,
     pub format: Format,
-    /// The input's format, and what the output may take over from it.
-    pub input: Option<(Format, &'a Habits)>,
+    /// What the output takes its habits from, and leaves its notes with.
+    pub input: Option<&'a Reader>,
     pub replaces_input: bool,
     /// Whether columns of a Parquet input are copied from its file, and so are not in the pages.
     pub copies_columns: bool,
@@ -120,6 +123,12 @@ impl Layout<'_> {
     pub fn new(mut columns: Vec<OutputColumn>, model: &Schema, format: Format) -> Self {
         if matches!(format, Format::Parquet | Format::JsonLines) {
             page::make_names_unique(&mut columns);
+        }
+        let is_columnar = matches!(format, Format::Parquet | Format::Arrow | Format::ArrowStream);
+        for column in columns.iter_mut().filter(|column| !is_columnar && is_uuid(&column.field)) {
+            if let Content::Input(index) = column.content {
+                column.content = Content::Uuids(index);
+            }
         }
         let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
         let schema = Arc::new(Schema::new_with_metadata(fields, model.metadata().clone()));
@@ -135,32 +144,45 @@ impl Layout<'_> {
 
     pub fn open(self, destination: Destination, options: &WriteOptions) -> Result<Box<dyn Sink>> {
         let is_file = destination.path().is_some();
-        let outlet = destination.open(self.replaces_input)?;
+        let is_named_json = destination.path().is_none_or(|path| {
+            format::extension(path) != "jsonl" && format::extension(path) != "ndjson"
+        });
+        let outlet = destination
+            .open(self.input.filter(|_| self.replaces_input).map(|input| &input.source))?;
+        let habits = self.input.map(|input| &input.habits);
         Ok(match self.format {
             Format::Csv | Format::Tsv => {
                 Box::new(TextSink::new(self.csv_encoder(is_file, options), outlet))
             }
-            Format::JsonLines => Box::new(TextSink::new(JsonEncoder::new(self.columns), outlet)),
+            Format::JsonLines => {
+                let is_array = matches!(habits, Some(Habits::JsonArray))
+                    && options.format.is_none()
+                    && (is_named_json || self.replaces_input);
+                Box::new(TextSink::new(JsonEncoder::new(self.columns, is_array), outlet))
+            }
             Format::Markdown => Box::new(TextSink::new(MarkdownEncoder(self.columns), outlet)),
-            Format::Xlsx => Box::new(XlsxSink::new(outlet, self.columns)?),
+            Format::Xlsx => Box::new(XlsxSink::new(
+                outlet,
+                self.columns,
+                if let Some(Habits::Sheet(area)) = habits { Some(area) } else { None },
+            )?),
             Format::Arrow | Format::ArrowStream => Box::new(IpcSink::new(
                 outlet,
                 self.columns,
                 self.schema,
                 self.format == Format::ArrowStream,
+                if let Some(&Habits::Arrow(compression)) = habits { compression } else { None },
             )?),
             Format::Parquet => {
-                let input = if let Some((_, Habits::Parquet(table))) = self.input {
-                    Some(table)
-                } else {
-                    None
-                };
+                let input =
+                    if let Some(Habits::Parquet(table)) = habits { Some(table) } else { None };
                 Box::new(ParquetSink::new(
                     outlet,
                     self.columns,
                     &self.schema,
                     input,
                     self.copies_columns,
+                    &self.input.map(|input| input.notes.clone()).unwrap_or_default(),
                 )?)
             }
         })
@@ -168,7 +190,7 @@ impl Layout<'_> {
 
     fn csv_encoder(self, is_file: bool, options: &WriteOptions) -> CsvEncoder {
         let usual = if self.format == Format::Tsv { b'\t' } else { b',' };
-        let (style, splices) = match self.input {
+        let (style, splices) = match self.input.map(|input| (input.format, &input.habits)) {
             Some((format, Habits::Csv(input))) => {
                 let delimiter = if format == self.format { input.delimiter } else { usual };
                 let needs_mark =
@@ -181,4 +203,9 @@ impl Layout<'_> {
             (self.replaces_input && splices, options.escape_formulas);
         CsvEncoder { columns: self.columns, style, splices, keeps_remarks, escape_formulas }
     }
+}
+
+pub fn is_uuid(field: &Field) -> bool {
+    field.extension_type_name() == Some("arrow.uuid")
+        && *field.data_type() == DataType::FixedSizeBinary(16)
 }

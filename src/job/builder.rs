@@ -1,5 +1,7 @@
 //! The public face of a job.
 
+use crate::io::listing::is_same_file;
+use crate::io::reader::Habits;
 use arrow::array::RecordBatch;
 
 use super::driver::Driver;
@@ -20,7 +22,7 @@ use crate::io::{Destination, Format, Preview, Reader, WriteOptions, fault};
 
 /// Formulas and the table to run them on. It works on the current rayon pool.
 ///
-/// Only the columns that the formulas name are parsed. Reductions take further driver, for which a
+/// Only the columns that the formulas name are parsed. Reductions take further passes, for which a
 /// stream is copied to a temporary file. A job over a stream can run only once.
 pub struct Job {
     compiler: Compiler,
@@ -107,6 +109,13 @@ impl Job {
     pub fn write(&mut self, destination: Destination, options: &WriteOptions) -> Result<()> {
         let input = self.reader.format();
         let replaces_input = destination.path().is_some_and(|path| self.reader.source.is_at(path));
+        if let Some(path) = destination.path().filter(|path| path.exists())
+            && self.reader.parts.iter().any(|part| is_same_file(part, path))
+        {
+            let message =
+                format!("{} is both the output and one of the files to read", path.display());
+            return Err(fault::argument(message).with_help("write to another file"));
+        }
         if replaces_input && input == Format::Xlsx {
             let error = fault::argument(
                 "a workbook cannot be its own output: its other sheets and formats would be lost",
@@ -114,7 +123,8 @@ impl Job {
             return Err(error.with_help("write to another file"));
         }
         let usual = if input.is_text() || replaces_input { input } else { Format::Csv };
-        let format = named_format(&destination, options)?.unwrap_or(usual);
+        let keeps_form = replaces_input && options.format.is_none() && !input.is_text();
+        let format = named_format(&destination, options)?.filter(|_| !keeps_form).unwrap_or(usual);
         let is_columnar = matches!(format, Format::Parquet | Format::Arrow | Format::ArrowStream);
         let mut prepared = self.prepare(!is_columnar, options)?;
         // These formats give each cell a type. JSON and workbooks have that already, unless it is
@@ -126,18 +136,15 @@ impl Job {
         }
 
         let keeps_rows = prepared.summary.is_none() && self.compiler.options.filter.is_none();
-        let copies_columns = input == Format::Parquet && format == Format::Parquet && keeps_rows;
+        let copies_columns = input == Format::Parquet
+            && format == Format::Parquet
+            && prepared.summary.is_none()
+            && !self.reader.is_joined;
         let passed = if copies_columns { Vec::new() } else { passed_columns(&prepared.columns) };
-        let model =
-            metadata::describe(&self.reader.schema(), prepared.driver.plan(), &prepared.columns);
+        let model = metadata::describe(&self.reader, &prepared.columns, keeps_rows && is_columnar);
         self.reader.keep_decimal_mark();
         let layout = Layout::new(std::mem::take(&mut prepared.columns), &model, format);
-        let layout = Layout {
-            input: Some((input, &self.reader.habits)),
-            replaces_input,
-            copies_columns,
-            ..layout
-        };
+        let layout = Layout { input: Some(&self.reader), replaces_input, copies_columns, ..layout };
         let mut sink = layout.open(destination, options)?;
         let whole_batches = matches!(format, Format::Arrow | Format::ArrowStream);
         self.run(prepared, passed, whole_batches, &mut |pages| sink.write(pages))?;
@@ -163,8 +170,8 @@ impl Job {
     ) -> Result<()> {
         let mut prepared = self.prepare(false, &WriteOptions::new())?;
         self.give_types(&mut prepared, |_| true)?;
-        let model =
-            metadata::describe(&self.reader.schema(), prepared.driver.plan(), &prepared.columns);
+        let keeps_rows = prepared.summary.is_none() && self.compiler.options.filter.is_none();
+        let model = metadata::describe(&self.reader, &prepared.columns, keeps_rows);
         let Layout { columns, schema, .. } =
             Layout::new(std::mem::take(&mut prepared.columns), &model, Format::Arrow);
         let mut is_empty = true;
@@ -233,7 +240,7 @@ impl Job {
         let columns =
             self.selection.columns(&plan, &self.reader.schema(), is_summary, options.decimals)?;
         if mixes_kinds {
-            shape::note_extension_types(&columns, &self.reader);
+            shape::note_lost_types(&columns, &self.reader);
         }
         let gives_rows = !(is_summary && plan.is_summary());
         let mut driver = Driver::new(plan, &mut self.reader, gives_rows)?;
@@ -276,7 +283,17 @@ impl Job {
         }
         let outcome = driver.rows(&self.reader, &mut self.reporter, passed, whole_batches, take);
         self.warnings = driver.warnings(&self.reader);
-        outcome
+        outcome?;
+        // The totals of all rows are not those of the rows that a filter keeps.
+        match &self.reader.habits {
+            Habits::Sheet(area)
+                if let Some(totals) = &area.totals
+                    && self.compiler.options.filter.is_none() =>
+            {
+                take(vec![driver.without_results(totals)])
+            }
+            _ => Ok(()),
+        }
     }
 }
 

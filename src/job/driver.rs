@@ -7,7 +7,9 @@ use crate::error::{Error, Result, Warning};
 use crate::exec::{Computed, Run, Summary};
 use crate::io::Reader;
 use crate::io::block::{Block, Chunk, Request, Waves};
+use crate::io::cells::Grid;
 use crate::io::page::Page;
+use arrow::array::new_null_array;
 
 use super::progress::Reporter;
 
@@ -31,10 +33,6 @@ impl Driver {
         Ok(Driver { run: plan.start()?, plan, feed, count, first_skipped: None })
     }
 
-    pub fn plan(&self) -> &Plan {
-        &self.plan
-    }
-
     /// One row for each group. The keys stand where their columns do in the input.
     pub fn summary(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<Page> {
         if self.plan.is_summary() {
@@ -50,7 +48,7 @@ impl Driver {
         let mut columns = vec![None; reader.schema().fields().len()];
         self.plan.keys().zip(keys).for_each(|(input, key)| columns[input.column] = Some(key));
         Ok(Page {
-            block: Block::Arrays { len, columns },
+            block: Block::of_arrays(len, columns),
             results: computed.arrays,
             keep: computed.keep,
         })
@@ -84,6 +82,17 @@ impl Driver {
         take(pages)
     }
 
+    /// Rows that the formulas do not see.
+    pub fn without_results(&self, rows: &Grid) -> Page {
+        let results = self
+            .plan
+            .outputs()
+            .iter()
+            .map(|output| new_null_array(output.field.data_type(), rows.len()))
+            .collect();
+        Page { block: Block::Grid(rows.clone()), results, keep: None }
+    }
+
     pub fn warnings(&mut self, reader: &Reader) -> Vec<Warning> {
         self.locate_skipped(reader);
         let skipped =
@@ -95,6 +104,7 @@ impl Driver {
                     (_, Some(row)) => format!(" in row {}", row + 1),
                     _ => String::new(),
                 };
+                let place = first.file().map_or(place.clone(), |file| format!(" in {file}{place}"));
                 Warning::new(
                     format!("{rows} as null after an error, first{place}: {}", first.message()),
                     first.span(),
@@ -114,7 +124,7 @@ impl Driver {
         columns.extend(self.feed.begin(&self.plan, pass));
         columns.sort_unstable();
         columns.dedup();
-        reader.waves(&Request { columns, whole_batches })
+        reader.waves(&Request { columns, whole_batches, with_totals: false })
     }
 
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {

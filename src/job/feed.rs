@@ -136,7 +136,7 @@ impl Feed {
     /// Adds the line to a row error, and the cell if it could not be read.
     pub fn locate(&self, error: Error, reader: &Reader) -> Error {
         let (Some(row), input) = (error.row(), error.0.unreadable_input) else { return error };
-        if input.is_none() && matches!(reader.columns, Columns::Typed(_)) {
+        if input.is_none() && matches!(reader.columns, Columns::Typed(_)) && !reader.is_joined {
             return error;
         }
         if let Some((block, row)) =
@@ -145,7 +145,7 @@ impl Feed {
             return self.describe(error, block, row);
         }
         let columns = Vec::from_iter(input.map(|input| self.inlets[input].column));
-        let request = Request { columns, whole_batches: false };
+        let request = Request { columns, ..Request::default() };
         let waves = reader.source.is_repeatable().then(|| reader.waves(&request).ok()).flatten();
         match find(waves.into_iter().flatten().flatten().map_while(|chunk| chunk().ok()), row) {
             Some((block, row)) => self.describe(error, &block, row),
@@ -153,7 +153,8 @@ impl Feed {
         }
     }
 
-    fn describe(&self, mut error: Error, block: &Block, row: usize) -> Error {
+    fn describe(&self, error: Error, block: &Block, row: usize) -> Error {
+        let mut error = error.in_file(block.file());
         match (block, error.0.unreadable_input.map(|input| &self.inlets[input])) {
             (Block::Grid(grid), Some(Inlet { reading: Some(reading), .. })) => {
                 return with_cause(error, reading.unreadable(grid, row));

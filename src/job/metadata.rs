@@ -1,5 +1,7 @@
 //! Keeps what a table's metadata says of its columns true, or drops it.
 
+use super::pandas;
+use crate::io::Reader;
 use std::collections::HashMap;
 
 use arrow::datatypes::Schema;
@@ -10,13 +12,11 @@ use crate::io::page::{Content, OutputColumn};
 
 /// The table's metadata, without what other programs would take for a description of the old
 /// columns.
-pub fn describe(input: &Schema, plan: &Plan, columns: &[OutputColumn]) -> Schema {
-    let replaced = plan
-        .outputs()
-        .iter()
-        .filter_map(|output| Some(input.field(output.replaces?).name().as_str()));
-    let replaced: Vec<&str> = replaced.collect();
-    let is_untouched = |column: &&OutputColumn| matches!(column.content, Content::Input(_));
+/// `keeps_positions` says that each row stays where it is, in a format that has metadata.
+pub fn describe(reader: &Reader, columns: &[OutputColumn], keeps_positions: bool) -> Schema {
+    let input = reader.schema();
+    let is_untouched =
+        |column: &&OutputColumn| matches!(column.content, Content::Input(_)) && !column.is_renamed;
     let untouched: Vec<&str> =
         columns.iter().filter(is_untouched).map(|column| column.field.name().as_str()).collect();
     let is_same = untouched.len() == columns.len()
@@ -27,37 +27,22 @@ pub fn describe(input: &Schema, plan: &Plan, columns: &[OutputColumn]) -> Schema
         // Readers of Avro do likewise.
         "parquet.avro.schema" | "avro.schema" if !is_same => None,
         "geo" if !is_same => Some((key.clone(), geometries_among(value, &untouched)?)),
-        "pandas" if !replaced.is_empty() => {
-            Some((key.clone(), without_pandas_types(value, &replaced)?))
+        "pandas" => {
+            let keeps_positions = keeps_positions && !reader.is_joined;
+            let mended = || {
+                pandas::mended(
+                    value,
+                    &untouched,
+                    untouched.len() < columns.len(),
+                    keeps_positions,
+                    &reader.notes,
+                )
+            };
+            Some((key.clone(), if is_same && keeps_positions { value.clone() } else { mended()? }))
         }
         _ => Some((key.clone(), value.clone())),
     });
     Schema::empty().with_metadata(entries.collect::<HashMap<_, _>>())
-}
-
-fn without_pandas_types(metadata: &str, replaced: &[&str]) -> Option<String> {
-    let mut metadata: Value = serde_json::from_str(metadata).ok()?;
-    for column in metadata
-        .get_mut("columns")?
-        .as_array_mut()?
-        .iter_mut()
-        .filter_map(|column| column.as_object_mut())
-    {
-        if column
-            .get("field_name")
-            .and_then(|name| name.as_str())
-            .is_some_and(|name| replaced.contains(&name))
-        {
-            for (key, value) in [
-                ("pandas_type", Some("object")),
-                ("numpy_type", Some("object")),
-                ("metadata", None),
-            ] {
-                column.insert(key.to_owned(), value.into());
-            }
-        }
-    }
-    Some(metadata.to_string())
 }
 
 /// GeoParquet's entry for the geometries that are left, if any are.

@@ -19,6 +19,7 @@ mod builder;
 mod driver;
 mod feed;
 mod metadata;
+mod pandas;
 mod progress;
 mod shape;
 

@@ -1,5 +1,7 @@
 //! Which columns a job's output has.
 
+use crate::io::writer::is_uuid;
+use arrow::datatypes::DataType;
 use std::sync::Arc;
 
 use arrow::array::AsArray;
@@ -38,7 +40,7 @@ impl Selection {
                 }
                 None => (Content::Result(index), output.field.clone()),
             };
-            OutputColumn { field, content, origin: output.replaces, decimals }
+            OutputColumn { field, content, origin: output.replaces, decimals, is_renamed: false }
         });
         let mut columns: Vec<OutputColumn>;
         if is_summary {
@@ -78,11 +80,23 @@ fn without_our_metadata(field: &FieldRef) -> FieldRef {
     Arc::new(field.as_ref().clone().with_metadata(metadata))
 }
 
-/// Notes the columns whose meaning is in an extension type, which only Parquet and Arrow can carry.
-pub fn note_extension_types(columns: &[OutputColumn], reader: &Reader) {
+/// Notes the columns whose types only Parquet and Arrow can carry.
+pub fn note_lost_types(columns: &[OutputColumn], reader: &Reader) {
     for OutputColumn { field, .. } in columns {
         let kind =
-            field.metadata().get("ARROW:extension:name").filter(|kind| *kind != "arrow.json");
+            field.extension_type_name().filter(|&kind| kind != "arrow.json" && !is_uuid(field));
+        let within = Schema::new([field.clone()]);
+        let form =
+            within.flattened_fields().into_iter().find_map(|field| match field.data_type() {
+                DataType::Dictionary(_, values) => stand_in(values),
+                own => stand_in(own),
+            });
+        if let Some(form) = form.filter(|_| field.extension_type_name().is_none()) {
+            reader.notes.add(format!(
+                "column `{}` has {form}; Parquet and Arrow keep the type",
+                field.name()
+            ));
+        }
         if let Some(kind) = kind {
             let (name, kind) = (field.name(), fault::excerpt(kind.as_bytes()));
             reader.notes.add(format!(
@@ -92,6 +106,21 @@ pub fn note_extension_types(columns: &[OutputColumn], reader: &Reader) {
             ));
         }
     }
+}
+
+/// What text has in place of a type that it lacks.
+fn stand_in(data_type: &DataType) -> Option<&'static str> {
+    use DataType::*;
+    Some(match data_type {
+        Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => {
+            "bytes, which are written in hexadecimal"
+        }
+        Interval(_) => "intervals, which are written in words",
+        Union(..) => {
+            "values of several kinds, which are written as text with the name of their kind"
+        }
+        _ => return None,
+    })
 }
 
 /// Gives the keys of a summary their types. Those of a table of cells were compared as text, but a

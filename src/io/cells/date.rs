@@ -29,10 +29,16 @@ pub struct Moment {
 
 impl Moment {
     /// Since 1970 in UTC, taking a moment without an offset to have `assumed`.
+    #[inline]
     pub fn ticks(self, ticks_a_second: i64, assumed: i32) -> Option<i64> {
         let seconds =
             i64::from(self.days) * SECONDS_A_DAY - i64::from(self.offset.unwrap_or(assumed));
-        let since_midnight = self.nanos.unwrap_or(0) / (NANOS_A_SECOND / ticks_a_second);
+        let nanos = self.nanos.unwrap_or(0);
+        let since_midnight = if ticks_a_second == 1_000_000 {
+            nanos / 1_000
+        } else {
+            nanos / (NANOS_A_SECOND / ticks_a_second)
+        };
         (i128::from(seconds) * i128::from(ticks_a_second) + i128::from(since_midnight))
             .try_into()
             .ok()
@@ -74,6 +80,9 @@ pub fn read_formatted(cell: &[u8], format: &str) -> Option<Moment> {
 /// Reads the usual spellings: `2024-03-05`, `5/3/24`, `05.03.2024`, `Tue, 5 Mar 2024`,
 /// `March 5th, 2024`, `20240305` and `2024年3月5日`, each perhaps with a time and an offset.
 pub fn read(cell: &[u8], order: Order) -> Option<Moment> {
+    if let Some(moment) = read_iso(cell) {
+        return Some(moment);
+    }
     let mut cursor = Cursor(cell);
     let mut moment = cursor.date(order)?;
     if !cursor.0.is_empty() {
@@ -84,6 +93,31 @@ pub fn read(cell: &[u8], order: Order) -> Option<Moment> {
         moment.offset = if cursor.0.is_empty() { None } else { Some(cursor.offset()?) };
     }
     cursor.0.is_empty().then_some(moment)
+}
+
+/// `2024-03-05`, perhaps with `T14:30:00` and `Z`: what most files have.
+#[inline]
+fn read_iso(cell: &[u8]) -> Option<Moment> {
+    let pair = |bytes: [u8; 2]| {
+        let [tens, ones] = bytes.map(|byte| i32::from(byte.wrapping_sub(b'0')));
+        (tens < 10 && ones < 10).then_some(10 * tens + ones)
+    };
+    let &[y0, y1, y2, y3, b'-', m0, m1, b'-', d0, d1, ref rest @ ..] = cell else { return None };
+    let (nanos, offset) = match *rest {
+        [] => (None, None),
+        [b'T' | b' ', h0, h1, b':', m0, m1, b':', s0, s1, ref zone @ ..]
+            if matches!(zone, [] | [b'Z']) =>
+        {
+            let (hour, minute, second) = (pair([h0, h1])?, pair([m0, m1])?, pair([s0, s1])?);
+            let seconds = (hour < 24 && minute < 60 && second < 60)
+                .then_some(hour * 3600 + minute * 60 + second)?;
+            (Some(i64::from(seconds) * NANOS_A_SECOND), zone.first().map(|_| 0))
+        }
+        _ => return None,
+    };
+    let days =
+        days_since_1970(100 * pair([y0, y1])? + pair([y2, y3])?, pair([m0, m1])?, pair([d0, d1])?)?;
+    Some(Moment { days, nanos, offset, ..Moment::default() })
 }
 
 const MONTHS: &str =

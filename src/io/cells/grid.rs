@@ -1,7 +1,9 @@
 //! Rows of cells as bytes, with the place of each cell.
 
+use super::number::read_short_digits;
 use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// How the bytes of a cell spell its text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +34,10 @@ pub struct Grid {
     /// Where each cell ends, row by row. The next starts one byte later; those that a short row
     /// lacks end with it.
     pub ends: Vec<u32>,
+    /// Where each cell starts instead, if more than a delimiter lies between the cells.
+    pub cell_starts: Vec<u32>,
+    /// For each row of JSON, where its last member ends, if the members are in the columns' order and have no spaces between them. Else 0.
+    pub compact_ends: Vec<u32>,
     pub has_short_rows: bool,
     pub syntax: Syntax,
     pub lines: Lines,
@@ -39,11 +45,33 @@ pub struct Grid {
     pub comments: Vec<(usize, Range<usize>)>,
     /// The row that the first blank line comes before.
     pub first_blank: Option<usize>,
+    /// In a table of several files.
+    pub file: Option<Arc<str>>,
 }
 
 impl Grid {
     /// Lets a parser load a whole word at any cell.
     pub const PADDING: usize = 8;
+
+    /// Without rows.
+    pub fn over(mut bytes: Vec<u8>, width: usize, syntax: Syntax, lines: Lines) -> Grid {
+        bytes.extend([0; Grid::PADDING]);
+        let (starts, ends, cell_starts, compact_ends, comments) = Default::default();
+        Grid {
+            bytes,
+            width,
+            starts,
+            ends,
+            cell_starts,
+            compact_ends,
+            has_short_rows: false,
+            syntax,
+            lines,
+            comments,
+            first_blank: None,
+            file: None,
+        }
+    }
 
     pub fn len(&self) -> usize {
         self.starts.len()
@@ -51,15 +79,54 @@ impl Grid {
 
     /// For each row, the bytes from the start of one cell to the end of another.
     pub fn spans(&self, first: usize, last: usize) -> impl Iterator<Item = Range<u32>> {
-        self.ends
-            .chunks_exact(self.width)
-            .zip(&self.starts)
-            .map(move |(ends, &start)| span(start, ends, first, last))
+        (0..self.len()).map(move |row| self.span(row, first, last))
+    }
+
+    #[inline(always)]
+    fn span(&self, row: usize, first: usize, last: usize) -> Range<u32> {
+        let (at, end) = (row * self.width + first, self.ends[row * self.width + last]);
+        let start = match self.cell_starts.get(at) {
+            Some(&start) => start,
+            None if first == 0 => self.starts[row],
+            None => self.ends[at - 1] + 1,
+        };
+        start.min(end)..end
+    }
+
+    /// The cell's value and its number of digits, if it is up to eight digits without a leading zero, perhaps after a minus.
+    #[inline(always)]
+    pub fn short_integer(&self, row: usize, column: usize) -> Option<(i64, usize)> {
+        let span = self.span(row, column, column);
+        let is_negative = self.bytes[span.start as usize] == b'-';
+        let start = span.start as usize + usize::from(is_negative);
+        let len = (span.end as usize).wrapping_sub(start);
+        let value = read_short_digits(*self.bytes[start..].first_chunk()?, len)?;
+        Some((if is_negative { -value } else { value }, len))
+    }
+
+    /// Keeps the rows for which this holds. The grid must be of delimited text.
+    pub fn retain(&mut self, keeps: impl Fn(&Grid, usize) -> bool) {
+        let rows: Vec<usize> = (0..self.len()).filter(|&row| keeps(self, row)).collect();
+        for (before, _) in &mut self.comments {
+            *before = rows.partition_point(|row| row < before);
+        }
+        self.ends = rows
+            .iter()
+            .flat_map(|row| &self.ends[row * self.width..][..self.width])
+            .copied()
+            .collect();
+        self.starts = rows.iter().map(|&row| self.starts[row]).collect();
+    }
+
+    /// A row's place, for a message.
+    pub fn place(&self, row: usize) -> String {
+        let file = self.file.as_ref().map_or(String::new(), |file| format!("{file}, "));
+        format!("{file}line {}", self.line(row))
     }
 
     #[inline(always)]
     pub fn raw(&self, row: usize, column: usize) -> &[u8] {
-        let span = span(self.starts[row], &self.ends[row * self.width..], column, column);
+        let span = self.span(row, column, column);
         &self.bytes[span.start as usize..span.end as usize]
     }
 
@@ -74,6 +141,13 @@ impl Grid {
         !self.syntax.is_csv() && self.raw(row, column).starts_with(b"\"")
     }
 
+    pub fn all_lines(&self) -> Vec<u64> {
+        match &self.lines {
+            Lines::From(first) => lines_at(&self.bytes, &self.starts, *first),
+            Lines::Each(lines) => lines.clone(),
+        }
+    }
+
     /// The line on which a row starts.
     pub fn line(&self, row: usize) -> u64 {
         match &self.lines {
@@ -81,12 +155,6 @@ impl Grid {
             Lines::Each(lines) => lines[row],
         }
     }
-}
-
-#[inline(always)]
-fn span(row_start: u32, ends: &[u32], first: usize, last: usize) -> Range<u32> {
-    let start = if first == 0 { row_start } else { ends[first - 1] + 1 };
-    start.min(ends[last])..ends[last]
 }
 
 impl Syntax {
@@ -104,7 +172,7 @@ impl Syntax {
 
     fn decode(self, raw: &[u8]) -> Option<Cow<'_, [u8]>> {
         match (self, raw) {
-            (_, []) | (Syntax::Json, b"null") => None,
+            (_, []) | (Syntax::Json, b"null") | (Syntax::Sheet, b"\"\"") => None,
             (Syntax::Csv { padded }, _) => {
                 Some(unquote(raw, padded)).filter(|text| !text.is_empty())
             }
@@ -145,38 +213,45 @@ pub fn count_lines(bytes: &[u8]) -> u64 {
     ends.filter(|&at| bytes[at] == b'\r' || !bytes[..at].ends_with(b"\r")).count() as u64
 }
 
+/// The line of each offset, in a text that starts on `line`.
+pub fn lines_at(text: &[u8], offsets: &[u32], mut line: u64) -> Vec<u64> {
+    let mut from = 0;
+    let lines = offsets.iter().map(|&offset| {
+        line += count_lines(&text[std::mem::replace(&mut from, offset as usize)..offset as usize]);
+        line
+    });
+    lines.collect()
+}
+
 /// Builds a grid from cells that do not lie in order in a file.
 pub struct Packer {
     grid: Grid,
     lines: Vec<u64>,
+    pub delimiter: u8,
 }
 
 impl Packer {
     pub fn new(syntax: Syntax, width: usize) -> Packer {
-        let (bytes, starts, ends, comments, first_blank) = Default::default();
-        let grid = Grid {
-            bytes,
-            width,
-            starts,
-            ends,
-            has_short_rows: false,
-            syntax,
-            lines: Lines::From(1),
-            comments,
-            first_blank,
-        };
-        Packer { grid, lines: Vec::new() }
+        let grid =
+            Grid { bytes: Vec::new(), ..Grid::over(Vec::new(), width, syntax, Lines::From(1)) };
+        Packer { grid, lines: Vec::new(), delimiter: b',' }
     }
 
     /// Adds a row, with empty cells after those given.
     pub fn push<'a>(&mut self, line: u64, cells: impl IntoIterator<Item = &'a [u8]>) {
+        let mut cells = cells.into_iter();
+        self.push_with(line, |_, out| out.extend_from_slice(cells.next().unwrap_or_default()));
+    }
+
+    /// Adds a row, whose cells `write` appends.
+    pub fn push_with(&mut self, line: u64, mut write: impl FnMut(usize, &mut Vec<u8>)) {
         let grid = &mut self.grid;
         self.lines.push(line);
         grid.starts.push(grid.bytes.len() as u32);
-        for cell in cells.into_iter().chain(std::iter::repeat(&[][..])).take(grid.width) {
-            grid.bytes.extend_from_slice(cell);
+        for column in 0..grid.width {
+            write(column, &mut grid.bytes);
             grid.ends.push(grid.bytes.len() as u32);
-            grid.bytes.push(b',');
+            grid.bytes.push(self.delimiter);
         }
     }
 

@@ -10,8 +10,8 @@ mod reading;
 pub mod title;
 mod typing;
 
-pub use grid::{Grid, Lines, Packer, Syntax, count_lines};
+pub use grid::{Grid, Lines, Packer, Syntax, count_lines, lines_at};
 pub use nested::infer_nested_type;
 pub use profile::{Profile, is_number_or_date};
 pub use reading::{Parsed, Reading};
-pub use typing::{Sample, Typing, Wanted, column_name};
+pub use typing::{Sample, Typing, Wanted, column_name, settle_keys};

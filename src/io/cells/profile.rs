@@ -137,7 +137,15 @@ const ENOUGH_EVIDENCE: u64 = 50;
 impl Profile {
     pub fn of(grid: &Grid, column: usize, nulls: &[String]) -> Profile {
         let mut profile = Profile::default();
+        let (mut short_integers, mut longest, mut signs) = (0, 0, false);
         for row in 0..grid.len() {
+            if nulls.is_empty()
+                && let Some((_, len)) = grid.short_integer(row, column)
+            {
+                (short_integers, longest) = (short_integers + 1, longest.max(len));
+                signs |= len < grid.raw(row, column).len();
+                continue;
+            }
             if nulls.is_empty() && profile.add_plain_number(grid.raw(row, column), grid.syntax) {
                 continue;
             }
@@ -159,6 +167,13 @@ impl Profile {
                 keep_first(&mut profile.quoted_number, cell);
             }
         }
+        for numbers in [&mut profile.with_point, &mut profile.with_comma] {
+            numbers.count += short_integers;
+            numbers.integers += short_integers;
+            numbers.widen(longest, 0);
+        }
+        profile.values += short_integers;
+        profile.has_negatives |= signs;
         profile
     }
 
@@ -231,7 +246,7 @@ impl Profile {
             keep_first(&mut self.two_way_number, cell);
         }
         let with_comma = if is_marked { with_comma.as_ref() } else { with_point.as_ref() };
-        if with_point.is_some() || with_comma.is_some() {
+        if !is_literal && (with_point.is_some() || with_comma.is_some()) {
             self.add_spelling(cell);
         }
         let readings =

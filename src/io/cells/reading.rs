@@ -129,8 +129,9 @@ impl Reading {
                 let offset = zone.as_deref().and_then(date::read_offset).unwrap_or(0);
                 let values = self.each(grid, &mut gaps, |row, cell| {
                     let moment = self.moment(grid, row, cell)?;
-                    let is_cut =
-                        moment.nanos.is_some_and(|nanos| nanos % (NANOS_A_SECOND / a_second) != 0);
+                    let is_cut = moment
+                        .nanos
+                        .is_some_and(|nanos| a_second < NANOS_A_SECOND && nanos % 1_000 != 0);
                     if is_cut
                         || moment
                             .offset
@@ -186,6 +187,13 @@ impl Reading {
 
     fn integers(&self, grid: &Grid, gaps: &mut Gaps) -> Vec<i64> {
         let mut read = |row, cell: &[u8]| self.numeral(grid, row, cell)?.integer();
+        let short = |row| grid.short_integer(row, self.column).filter(|_| self.nulls.is_empty());
+        if (0..grid.len().min(8)).filter_map(short).count() > 4 {
+            let integer = |row| {
+                short(row).map_or_else(|| self.one(grid, row, gaps, &mut read), |short| short.0)
+            };
+            return (0..grid.len()).map(integer).collect();
+        }
         let integer = |(row, plain): (usize, f64)| match plain as i64 {
             whole if whole as f64 == plain && self.nulls.is_empty() => whole,
             _ => self.one(grid, row, gaps, &mut read),
@@ -362,8 +370,8 @@ impl Reading {
         };
         Warning::new(
             format!(
-                "line {}: column `{name}` holds {}, which {change}",
-                grid.line(row),
+                "{}: column `{name}` holds {}, which {change}",
+                grid.place(row),
                 fault::excerpt(&text)
             ),
             None,
@@ -482,7 +490,7 @@ impl Reading {
         };
         let message =
             format!("column `{name}` holds {}, which is not {wanted}", fault::excerpt(&text));
-        fault::on_line(grid.line(row), message).with_help(help)
+        fault::on_line(grid.line(row), message).with_help(help).in_file(grid.file.as_ref())
     }
 }
 

@@ -107,11 +107,21 @@ pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
         let is_alone = filled(row) == 1 && (width > 2 || width == 2 && !row[0].is_empty());
         let is_detail =
             extent(row) < width && (is_set_apart || 2 * filled(row) <= width || has_values(row));
-        let names_groups = filled(row) < width
-            && row.len() >= width
-            && below(at, 1).is_some_and(|next| is_all_words(next, width))
-            && below(at, 2).is_some_and(has_values);
-        is_comment(at) || is_alone || is_detail || names_groups || is_label && filled(row) <= 2
+        let stands_over = |width| {
+            below(at, 1).is_some_and(|next| is_all_words(next, width))
+                && below(at, 2).is_some_and(has_values)
+        };
+        // Later rows may leave their last columns empty.
+        let full = below(at, 1).map_or(width, |next| extent(next).max(width));
+        let names_groups = filled(row) < full && row.len() >= full && stands_over(full);
+        let is_sentence =
+            extent(row) > full && stands_over(full) && row.iter().any(|cell| cell.contains(&b' '));
+        is_comment(at)
+            || is_alone
+            || is_detail
+            || names_groups
+            || is_sentence
+            || is_label && filled(row) <= 2
     };
     // Skipping down to a row that is plainly data would lose it, so then nothing is skipped.
     let is_header = |at: &usize| {

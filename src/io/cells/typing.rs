@@ -23,8 +23,9 @@ use crate::marks::{self, MARKED_TEXT, NUMERIC_TEXT, UNTYPED};
 /// The start of a table of cells.
 pub struct Sample {
     pub names: Vec<String>,
-    pub grid: Grid,
-    /// Whether the grid holds every row.
+    /// At least one.
+    pub grids: Vec<Grid>,
+    /// Whether the grids hold every row.
     pub is_whole: bool,
     /// Whether `;` is the delimiter, as where the comma is the decimal mark.
     pub has_semicolons: bool,
@@ -59,7 +60,7 @@ struct ColumnNotes {
 
 pub struct Typing {
     columns: Vec<ColumnNotes>,
-    syntax: Syntax,
+    pub syntax: Syntax,
     has_semicolons: bool,
     forced_mark: Option<Mark>,
     /// The mark of most columns of numbers that show one.
@@ -78,18 +79,21 @@ impl Typing {
         }
         let columns =
             sample.names.into_iter().zip(fixed).enumerate().map(|(index, (name, fixed))| {
-                let profile = Profile::of(&sample.grid, index, &options.nulls);
+                let mut profile = Profile::default();
+                sample
+                    .grids
+                    .iter()
+                    .for_each(|grid| profile.merge(Profile::of(grid, index, &options.nulls)));
                 let version = sample
-                    .grid
-                    .syntax
-                    .is_csv()
-                    .then(|| codes::version(&sample.grid, index))
-                    .flatten();
+                    .grids
+                    .iter()
+                    .filter(|grid| grid.syntax.is_csv())
+                    .find_map(|grid| codes::version(grid, index));
                 ColumnNotes { name, profile, is_complete: sample.is_whole, fixed, version }
             });
         let mut typing = Typing {
             columns: columns.collect(),
-            syntax: sample.grid.syntax,
+            syntax: sample.grids[0].syntax,
             has_semicolons: sample.has_semicolons,
             forced_mark: options.decimal_comma.then_some(Mark::Comma),
             file_mark: None,
@@ -218,6 +222,14 @@ impl Typing {
         })
     }
 
+    /// The decimal mark of a column of numbers.
+    pub fn number_mark(&self, index: usize) -> Option<Mark> {
+        let profile = &self.columns[index].profile;
+        let are_numbers =
+            profile.is_most(profile.numbers(self.mark(index)).count) && profile.code().is_none();
+        (are_numbers || profile.values == 0).then(|| self.mark(index))
+    }
+
     fn mark(&self, index: usize) -> Mark {
         let profile = &self.columns[index].profile;
         let shows_comma =
@@ -302,6 +314,10 @@ impl Typing {
             }),
             None => !is_complete && !profile.is_mixed(),
         }
+    }
+
+    pub fn has_no_values(&self, index: usize) -> bool {
+        self.columns[index].profile.values == 0 && !self.is_fixed(index)
     }
 
     pub fn is_fixed(&self, index: usize) -> bool {
@@ -400,14 +416,7 @@ impl Typing {
         if fixed.is_some() || profile.strings > 0 {
             return Ok(Arc::new(texts.clone()));
         }
-        let mut packer = Packer::new(Syntax::Csv { padded: false }, 1);
-        for text in texts {
-            packer.push(
-                0,
-                [format!("\"{}\"", text.unwrap_or_default().replace('"', "\"\"")).as_bytes()],
-            );
-        }
-        let grid = packer.finish();
+        let grid = quoted(texts);
         let profile = Profile::of(&grid, 0, &self.nulls);
         let alone = Typing {
             columns: vec![ColumnNotes {
@@ -445,6 +454,11 @@ impl Typing {
         let mut order = profile.evident_order().unwrap_or(Order::DayFirst);
         if data_type.is_numeric() {
             self.note_guessed_mark(index, mark);
+            if profile.currency == Shared::Several {
+                self.notes.add(format!(
+                    "column `{name}` has several currencies, whose amounts are read alike"
+                ));
+            }
         } else if data_type.is_temporal() && date_format.is_none() {
             order = self.order(index)?;
             if let Some(date) = &profile.short_year {
@@ -521,6 +535,26 @@ impl Typing {
             flag("%m", "%d")
         )))
     }
+}
+
+fn quoted(texts: &StringArray) -> Grid {
+    let mut packer = Packer::new(Syntax::Csv { padded: false }, 1);
+    for text in texts {
+        packer
+            .push(0, [format!("\"{}\"", text.unwrap_or_default().replace('"', "\"\"")).as_bytes()]);
+    }
+    packer.finish()
+}
+
+/// Distinct texts that stand alone, in the type that holds them all and keeps them apart.
+pub fn settle_keys(texts: &StringArray) -> Result<ArrayRef> {
+    let sample = Sample {
+        names: vec![String::new()],
+        grids: vec![quoted(texts)],
+        is_whole: true,
+        has_semicolons: false,
+    };
+    Typing::new(sample, &ReadOptions::new(), Notes::default())?.settle_texts(0, texts)
 }
 
 fn has_time_fields(format: &str) -> bool {

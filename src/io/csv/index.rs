@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::io::cells::number::{Mark, Numeral};
 use crate::io::cells::{Grid, Lines, Syntax, count_lines};
 use crate::io::fault;
+use crate::io::text::NO_QUOTE;
 use crate::io::text::{TextChunk, unclosed_quote};
 use crate::kernels::delimited::delimiters::{self, Punctuation};
 use crate::kernels::isa::Isa;
@@ -20,20 +21,17 @@ impl Indexer {
         Punctuation { delimiter: self.delimiter, quote: b'"' }
     }
 
-    pub fn index(self, TextChunk { mut bytes, first_line }: TextChunk) -> Result<Grid> {
-        let found = delimiters::separators(Isa::best(), &bytes, self.punctuation());
-        bytes.extend([0; Grid::PADDING]);
-        let mut grid = Grid {
-            bytes,
-            width: self.width,
-            starts: Vec::new(),
-            ends: Vec::new(),
-            has_short_rows: false,
-            syntax: self.syntax,
-            lines: Lines::From(first_line),
-            comments: Vec::new(),
-            first_blank: None,
-        };
+    pub fn index(
+        self,
+        TextChunk { bytes, first_line, has_plain_quotes }: TextChunk,
+    ) -> Result<Grid> {
+        let quote = if has_plain_quotes { NO_QUOTE } else { b'"' };
+        let found = delimiters::separators(
+            Isa::best(),
+            &bytes,
+            Punctuation { quote, ..self.punctuation() },
+        );
+        let mut grid = Grid::over(bytes, self.width, self.syntax, Lines::From(first_line));
         let line_at = |bytes: &[u8], offset: usize| first_line + count_lines(&bytes[..offset]);
         let runaway = found
             .has_quoted_line_ends

@@ -1,5 +1,6 @@
 //! Delimited text.
 
+mod backslashes;
 mod index;
 mod read;
 mod sniff;
@@ -7,4 +8,4 @@ mod write;
 
 pub use read::open;
 pub use sniff::Style;
-pub use write::CsvEncoder;
+pub use write::{CsvEncoder, write_field};

@@ -1,16 +1,23 @@
 //! Reads delimited text as grids.
 
+use super::backslashes::Doubled;
 use super::index::Indexer;
 use super::sniff::{self, Structure, Style};
 use crate::error::Result;
 use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves};
+use crate::io::cells::is_number_or_date;
 use crate::io::cells::{Grid, Sample, title};
 use crate::io::fault::{self, Notes};
 use crate::io::options::ReadOptions;
 use crate::io::source::{Bytes, Source};
 use crate::io::text::{Decoder, Head, TextChunks};
+use crate::io::text::{Records, TextChunk};
+use std::sync::Arc;
 
+#[derive(Clone)]
 pub struct CsvTable {
+    has_backslashes: bool,
+    header_line: Option<Arc<[u8]>>,
     decoder: Decoder,
     indexer: Indexer,
     lines_above: u64,
@@ -26,12 +33,19 @@ pub fn open(
     notes: &Notes,
 ) -> Result<(CsvTable, Sample, Style)> {
     sniff::check_delimiter(options)?;
-    let Structure { style, mut names, named, syntax, lines_above } =
+    let Structure { style, mut names, named, syntax, lines_above, has_backslashes, header_line } =
         structure(source, &mut decoder, options, expected, notes)?;
     fault::check_width(names.len(), &source.name)?;
     let style = Style { needs_mark: decoder.needs_mark.clone(), ..style };
     let indexer = Indexer { delimiter: style.delimiter, width: names.len(), syntax };
-    let mut table = CsvTable { decoder, indexer, lines_above, notes: notes.clone() };
+    let mut table = CsvTable {
+        decoder,
+        indexer,
+        lines_above,
+        has_backslashes,
+        header_line: header_line.map(Into::into),
+        notes: notes.clone(),
+    };
 
     let (mut grid, mut is_whole) = table.sample(source)?;
     if used_width(&grid, named) < names.len() {
@@ -47,7 +61,12 @@ pub fn open(
         (grid, is_whole) = table.sample(source)?;
     }
     title::note_if_empty(&grid, 0, notes);
-    Ok((table, Sample { names, grid, is_whole, has_semicolons: style.delimiter == b';' }, style))
+    let style = Style { signature: table.signature().map(<[u8]>::to_vec), ..style };
+    Ok((
+        table,
+        Sample { names, grids: vec![grid], is_whole, has_semicolons: style.delimiter == b';' },
+        style,
+    ))
 }
 
 /// The number of columns up to the last with a value, but no less than `least`.
@@ -96,28 +115,64 @@ impl CsvTable {
     /// The first rows, and whether they are all.
     fn sample(&self, source: &Source) -> Result<(Grid, bool)> {
         let (chunk, is_whole) = self.chunks(source.peek()?)?.sample()?;
-        Ok((self.indexer.index(chunk)?, is_whole))
+        Ok((self.grid(chunk)?, is_whole))
+    }
+
+    fn signature(&self) -> Option<&[u8]> {
+        self.header_line.as_deref().filter(|line| {
+            self.lines_above == 1
+                && self.decoder.is_open_minded()
+                && !line.ends_with(&[self.indexer.delimiter])
+        })
+    }
+
+    fn grid(&self, chunk: TextChunk) -> Result<Grid> {
+        let mut grid = self.indexer.index(chunk)?;
+        let Some(header) = self.header_line.as_ref().filter(|line| !line.is_empty()) else {
+            return Ok(grid);
+        };
+        let start = u16::from_le_bytes([header[0], *header.get(1).unwrap_or(&b'\n')]);
+        let is_header = |grid: &Grid, row: usize| {
+            let bytes = &grid.bytes[grid.starts[row] as usize..];
+            u16::from_le_bytes([bytes[0], bytes[1]]) == start
+                && bytes.strip_prefix(&header[..]).is_some_and(|rest| b"\r\n".contains(&rest[0]))
+        };
+        // One word, or a row of numbers, may well be data.
+        if grid.width > 1
+            && (0..grid.len()).any(|row| is_header(&grid, row))
+            && !header.split(|&byte| byte == self.indexer.delimiter).all(is_number_or_date)
+        {
+            self.notes.add("lines that repeat the header are skipped");
+            grid.retain(|grid, row| !is_header(grid, row));
+        }
+        Ok(grid)
     }
 
     fn chunks(&self, bytes: Bytes) -> Result<TextChunks> {
-        TextChunks::new(
+        let (mut bytes, Indexer { delimiter, width, .. }) =
+            (self.decoder.open(bytes)?, self.indexer);
+        if self.has_backslashes {
+            bytes = Box::new(Doubled::new(bytes, delimiter));
+        }
+        Ok(TextChunks::new(
             bytes,
             &self.decoder,
-            self.indexer.punctuation(),
-            self.indexer.width,
+            Records::Delimited(self.indexer.punctuation()),
+            width,
             self.lines_above,
-        )
+        ))
     }
 }
 
 impl Table for CsvTable {
     fn waves(&self, source: &Source, _: &Request) -> Result<Waves> {
-        let (indexer, notes) = (self.indexer, self.notes.clone());
+        let table = Arc::new(self.clone());
         let mut chunks = self.chunks(source.read()?)?;
         Ok(in_waves(std::iter::from_fn(move || -> Option<Chunk> {
-            let (chunk, is_last, notes) = (chunks.next()?, chunks.is_exhausted(), notes.clone());
-            let index =
-                move || indexer.index(chunk?).inspect(|grid| note_odd_rows(grid, is_last, &notes));
+            let (chunk, is_last, table) = (chunks.next()?, chunks.is_exhausted(), table.clone());
+            let index = move || {
+                table.grid(chunk?).inspect(|grid| note_odd_rows(grid, is_last, &table.notes))
+            };
             Some(Box::new(|| index().map(Block::Grid)))
         })))
     }

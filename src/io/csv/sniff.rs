@@ -1,5 +1,6 @@
 //! Works out a file's delimiter, header and habits from its first lines.
 
+use super::backslashes;
 use std::ops::Range;
 
 use crate::error::Result;
@@ -22,6 +23,8 @@ pub struct Style {
     pub title: Vec<u8>,
     /// The header's fields as they were written; `None` if the file has no header.
     pub header: Option<Vec<Vec<u8>>>,
+    /// A first line which shows that another file can be read as this one is.
+    pub signature: Option<Vec<u8>>,
 }
 
 impl Style {
@@ -34,7 +37,12 @@ impl Style {
             needs_mark: NeedsMark::default(),
             title: Vec::new(),
             header: Some(Vec::new()),
+            signature: None,
         }
+    }
+
+    pub fn without_remarks(self) -> Style {
+        Style { title: Vec::new(), ..self }
     }
 }
 
@@ -46,6 +54,9 @@ pub struct Structure {
     pub syntax: Syntax,
     /// The lines before the first row of data.
     pub lines_above: u64,
+    pub has_backslashes: bool,
+    /// The header's line without its end.
+    pub header_line: Option<Vec<u8>>,
 }
 
 /// `expected` is the delimiter that the file's name suggests. Returns `None` if the head holds no
@@ -75,7 +86,7 @@ pub fn sniff(
     };
     let cells =
         |fields: &Vec<_>| fields.iter().map(|field| text_of(field).trim_ascii().to_vec()).collect();
-    let rows: Vec<title::Row> = records.iter().map(cells).collect();
+    let mut rows: Vec<title::Row> = records.iter().map(cells).collect();
     let line_at = |offset: usize| 1 + count_lines(&head.text[..start + offset]);
     let found = match options.skip_rows {
         Some(_) => rows.iter().position(|row| row.len() > 1 || !row[0].is_empty()),
@@ -92,11 +103,21 @@ pub fn sniff(
     let fields = &records[index];
     let (first, last) = (fields[0].start, fields[fields.len() - 1].end);
     title::note_header(&rows, index, line_at(first), !options.no_header, notes);
-    let written: Vec<Vec<u8>> = fields.iter().map(|field| text[field.clone()].to_vec()).collect();
+    let mut written: Vec<Vec<u8>> =
+        fields.iter().map(|field| text[field.clone()].to_vec()).collect();
     let padded = written.len() > 1
         && written[1..].iter().all(|field| field.trim_ascii().len() < field.len())
         || written.len() > 1
             && written[..written.len() - 1].iter().all(|field| field.ends_with(b" "));
+    if !options.no_header && lacks_name_of_row_names(text, &records[index..], &rows[index..]) {
+        notes.add("the header is one field short, so the first column is taken as the rows' names");
+        written.insert(0, Vec::new());
+        rows[index].insert(0, Vec::new());
+    }
+    let has_backslashes = backslashes::are_escapes(text, delimiter);
+    if has_backslashes {
+        notes.add("in quoted fields, \\\" is read as a quote and \\\\ as a backslash");
+    }
     let line_end = [&b"\r\n"[..], b"\r"]
         .into_iter()
         .find(|end| text[last..].starts_with(end))
@@ -112,8 +133,35 @@ pub fn sniff(
         names: rows[index].iter().enumerate().map(name).collect(),
         named: last_named.map_or(fields.len(), |last| last + 1),
         syntax: Syntax::Csv { padded },
+        has_backslashes,
+        header_line: (!options.no_header).then(|| text[first..last].to_vec()),
         lines_above: if options.no_header { line_at(first) - 1 } else { line_at(last) },
     }))
+}
+
+/// Whether all rows have one field more than the header, which names them as R does: in quotes, by words or by counting.
+fn lacks_name_of_row_names(
+    text: &[u8],
+    records: &[Vec<Range<usize>>],
+    rows: &[title::Row],
+) -> bool {
+    let body = || rows[1..].iter().filter(|row| row.len() > 1 || !row[0].is_empty());
+    if !body().all(|row| row.len() == rows[0].len() + 1)
+        || body().all(|row| row[row.len() - 1].is_empty())
+    {
+        return false;
+    }
+    let names: foldhash::HashSet<_> = body().map(|row| &row[0]).collect();
+    let are_quoted =
+        records.iter().all(|fields| fields[0].is_empty() || text[fields[0].start] == b'"');
+    let count_up =
+        || body().zip(1u32..).all(|(row, number)| row[0] == number.to_string().as_bytes());
+    // Unquoted commas in a row's text make extra fields too.
+    let is_clear = names.len() > 1
+        && rows[0].len() > 1
+        && text[records[0][0].end] != b','
+        && (count_up() || !names.iter().any(|name| is_number_or_date(name)));
+    names.len() == body().count() && (are_quoted || is_clear)
 }
 
 pub fn check_delimiter(options: &ReadOptions) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Writes delimited text. Fields of a CSV input are copied as they were written.
 
+use crate::io::text::spelling::{self, ROWS_AT_ONCE};
 use std::ops::Range;
 
 use arrow::array::{Array, AsArray, Float64Array};
@@ -41,7 +42,7 @@ impl RowEncoder for CsvEncoder {
         let name = |column: &OutputColumn| {
             let name = column.field.name().as_bytes();
             self.fields(&[0], |_, out| match column.origin.and_then(|origin| written.get(origin)) {
-                Some(field) if self.splices && !self.must_escape(name) => {
+                Some(field) if self.splices && !column.is_renamed && !self.must_escape(name) => {
                     out.extend_from_slice(field)
                 }
                 _ => self.write_text(name, out),
@@ -52,7 +53,20 @@ impl RowEncoder for CsvEncoder {
     }
 
     fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()> {
-        let (views, rows) = (page.views(&self.columns)?, page.rows());
+        page.in_parts(&self.columns, ROWS_AT_ONCE, |views, rows| {
+            self.encode_rows(page, views, rows, out)
+        })
+    }
+}
+
+impl CsvEncoder {
+    fn encode_rows(
+        &self,
+        page: &Page,
+        views: &[View],
+        rows: &[usize],
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
         let (mut pieces, mut index) = (Vec::new(), 0);
         // Neighbours in the input are copied in one piece.
         let are_joined = |left: &View, right: &View| match (left, right) {
@@ -60,7 +74,7 @@ impl RowEncoder for CsvEncoder {
             _ => false,
         };
         for run in views.chunk_by(are_joined) {
-            pieces.push(self.piece(&run[0], run.len(), self.columns[index].decimals, &rows)?);
+            pieces.push(self.piece(&run[0], run.len(), self.columns[index].decimals, rows)?);
             index += run.len();
         }
         let mut done = 0;
@@ -76,15 +90,21 @@ impl RowEncoder for CsvEncoder {
         self.join(&pieces, done..rows.len(), out);
         Ok(())
     }
-}
 
-impl CsvEncoder {
     fn copies(&self) -> bool {
         self.splices && !self.escape_formulas
     }
 
     fn join(&self, pieces: &[Fields], rows: Range<usize>, out: &mut Vec<u8>) {
-        records::join(Isa::best(), pieces, rows, self.style.delimiter, self.style.line_end, out);
+        records::join(
+            Isa::best(),
+            pieces,
+            &[],
+            rows,
+            self.style.delimiter,
+            self.style.line_end,
+            out,
+        );
     }
 
     /// The text of `count` neighbouring columns, of which `view` is the first, in these rows.
@@ -96,11 +116,19 @@ impl CsvEncoder {
         rows: &[usize],
     ) -> Result<Fields<'a>> {
         let Style { delimiter, mark, .. } = self.style;
-        let floats = view.array().and_then(|array| array.as_primitive_opt::<Float64Type>());
-        let floats_need_quotes = delimiter == mark.byte()
+        let printer = Printer { decimals, mark };
+        let numbers_need_quotes = delimiter == mark.byte()
             || delimiter.is_ascii_alphanumeric()
             || b"+-".contains(&delimiter);
-        let whole = match (view, floats) {
+        let spelled = view.array().and_then(|array| {
+            let numbers = (!numbers_need_quotes).then(|| spelling::numbers(array, printer, b""));
+            let texts = || {
+                (!self.escape_formulas)
+                    .then(|| spelling::plain_texts(array, |byte| is_special(byte, delimiter)))
+            };
+            numbers.flatten().or_else(|| texts().flatten())
+        });
+        let whole = match (view, spelled) {
             (&View::Text(grid, first), _) if self.copies() && !grid.has_short_rows => {
                 let spans = grid
                     .spans(first, first + count - 1)
@@ -112,29 +140,18 @@ impl CsvEncoder {
                     self.copy_each(grid, row, first..first + count, out)
                 }));
             }
-            (_, Some(floats)) if decimals.is_none() && !floats_need_quotes => {
-                shortest(floats, mark)
-            }
+            (_, Some(spelled)) => spelled,
             _ => {
-                let (cells, printer, mut scratch) =
-                    (view.cells()?, Printer { decimals, mark }, Vec::new());
+                let (cells, mut scratch) = (view.cells()?, Vec::new());
                 return Ok(self.fields(rows, |row, out| {
                     self.write_cell(&cells(row), printer, &mut scratch, out)
                 }));
             }
         };
         if self.columns.len() == 1 && whole.spans.iter().any(Range::is_empty) {
-            return Ok(self.fields(rows, |row, out| {
-                out.extend_from_slice(&whole.bytes[whole.spans[row].clone()])
-            }));
+            return Ok(self.fields(rows, |row, out| out.extend_from_slice(whole.get(row))));
         }
-        let is_all = rows.len() == whole.spans.len();
-        let spans = if is_all {
-            whole.spans
-        } else {
-            rows.iter().map(|&row| whole.spans[row].clone()).collect()
-        };
-        Ok(Fields { spans, ..whole })
+        Ok(whole.picked(rows))
     }
 
     fn fields(
@@ -142,17 +159,14 @@ impl CsvEncoder {
         rows: &[usize],
         mut write: impl FnMut(usize, &mut Vec<u8>),
     ) -> Fields<'static> {
-        let mut bytes = Vec::new();
-        let spans = rows.iter().map(|&row| {
+        Fields::written(rows.iter().copied(), |row, bytes| {
             let start = bytes.len();
-            write(row, &mut bytes);
+            write(row, bytes);
             if bytes.len() == start && self.columns.len() == 1 {
                 // Readers skip a blank line, and would lose the row.
                 bytes.extend_from_slice(b"\"\"");
             }
-            start..bytes.len()
-        });
-        Fields { spans: spans.collect(), bytes: bytes.into() }
+        })
     }
 
     fn copy_each(&self, grid: &Grid, row: usize, columns: Range<usize>, out: &mut Vec<u8>) {
@@ -172,29 +186,16 @@ impl CsvEncoder {
         }
         scratch.clear();
         printer.cell(cell, scratch);
-        self.write_field(b"", scratch, out);
+        write_field(b"", scratch, self.style.delimiter, out);
     }
 
     fn write_text(&self, text: &[u8], out: &mut Vec<u8>) {
-        self.write_field(if self.must_escape(text) { b"'" } else { b"" }, text, out);
-    }
-
-    fn write_field(&self, prefix: &[u8], text: &[u8], out: &mut Vec<u8>) {
-        let is_special = |&byte: &u8| {
-            (byte == self.style.delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r')
-        };
-        // Without an early exit, the test vectorises.
-        if !text.iter().fold(false, |found, byte| found | is_special(byte)) {
-            out.extend_from_slice(prefix);
-            return out.extend_from_slice(text);
-        }
-        out.push(b'"');
-        out.extend_from_slice(prefix);
-        for part in text.split_inclusive(|&byte| byte == b'"') {
-            out.extend_from_slice(part);
-            out.extend(part.last().filter(|&&last| last == b'"'));
-        }
-        out.push(b'"');
+        write_field(
+            if self.must_escape(text) { b"'" } else { b"" },
+            text,
+            self.style.delimiter,
+            out,
+        );
     }
 
     /// A signed number starts as a formula does, but is harmless.
@@ -211,11 +212,24 @@ impl CsvEncoder {
     }
 }
 
-fn shortest(floats: &Float64Array, mark: Mark) -> Fields<'static> {
-    let (mut slots, mut spans) = (vec![[0; SLOT]; floats.len()], Vec::with_capacity(floats.len()));
-    write_decimals(Isa::best(), floats.values(), mark.byte(), &mut slots, &mut spans);
-    if let Some(nulls) = floats.nulls() {
-        (!nulls.inner()).set_indices().for_each(|row| spans[row] = 0..0);
+/// Whether a field with this byte needs quotes.
+#[inline(always)]
+fn is_special(byte: u8, delimiter: u8) -> bool {
+    (byte == delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r')
+}
+
+/// Appends a field, in quotes if it needs them.
+pub fn write_field(prefix: &[u8], text: &[u8], delimiter: u8, out: &mut Vec<u8>) {
+    // Without an early exit, the test vectorises.
+    if !text.iter().fold(false, |found, byte| found | is_special(*byte, delimiter)) {
+        out.extend_from_slice(prefix);
+        return out.extend_from_slice(text);
     }
-    Fields { bytes: slots.into_flattened().into(), spans }
+    out.push(b'"');
+    out.extend_from_slice(prefix);
+    for part in text.split_inclusive(|&byte| byte == b'"') {
+        out.extend_from_slice(part);
+        out.extend(part.last().filter(|&&last| last == b'"'));
+    }
+    out.push(b'"');
 }

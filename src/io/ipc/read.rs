@@ -1,5 +1,7 @@
 //! Reads the requested columns of an Arrow file or stream.
 
+use super::headers;
+use arrow::ipc::CompressionType;
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader};
 use std::sync::Arc;
@@ -22,6 +24,7 @@ pub struct IpcTable {
     /// `None` for the stream format.
     file: Option<FileView>,
     width: usize,
+    pub compression: Option<CompressionType>,
 }
 
 pub fn open(source: &mut Source, is_stream: bool) -> Result<(IpcTable, SchemaRef)> {
@@ -31,7 +34,11 @@ pub fn open(source: &mut Source, is_stream: bool) -> Result<(IpcTable, SchemaRef
         Some(file) => FileReader::try_new(file.clone(), None).map(|reader| reader.schema()),
         None => StreamReader::try_new(bytes, None).map(|reader| reader.schema()),
     })?;
-    Ok((IpcTable { file, width: schema.fields().len() }, schema))
+    let bytes = source.peek()?;
+    let compression = fault::decode(&source.name, "Arrow", || {
+        file.clone().map_or_else(|| headers::of_stream(bytes), headers::of_file)
+    })?;
+    Ok((IpcTable { file, width: schema.fields().len(), compression }, schema))
 }
 
 impl Table for IpcTable {
@@ -158,7 +165,7 @@ impl Messages {
             for (&column, array) in self.columns.iter().zip(batch.columns()) {
                 columns[column] = Some(array.slice(start, len));
             }
-            self.blocks.push_back((Ok(Block::Arrays { len, columns }), len * row_bytes));
+            self.blocks.push_back((Ok(Block::of_arrays(len, columns)), len * row_bytes));
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Writes an Arrow file or stream.
 
+use arrow::ipc::CompressionType;
+use arrow::ipc::writer::IpcWriteOptions;
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek};
 
@@ -21,6 +23,7 @@ pub struct IpcSink {
     columns: Vec<OutputColumn>,
     schema: SchemaRef,
     writer: Writer,
+    options: IpcWriteOptions,
     /// Blocks of text make batches too small for readers, so they are joined. Other batches are
     /// written as they come.
     pending: Vec<RecordBatch>,
@@ -41,9 +44,15 @@ impl IpcSink {
         columns: Vec<OutputColumn>,
         schema: SchemaRef,
         is_stream: bool,
+        compression: Option<CompressionType>,
     ) -> Result<IpcSink> {
+        let options = IpcWriteOptions::default().try_with_compression(compression)?;
         let writer = if is_stream {
-            Writer::Stream(StreamWriter::try_new_buffered(outlet, &schema)?)
+            Writer::Stream(StreamWriter::try_new_with_options(
+                BufWriter::new(outlet),
+                &schema,
+                options.clone(),
+            )?)
         } else if has_dictionaries(&schema) {
             Writer::Deferred(
                 StreamWriter::try_new_buffered(tempfile::tempfile()?, &schema)?,
@@ -51,9 +60,13 @@ impl IpcSink {
                 outlet,
             )
         } else {
-            Writer::File(FileWriter::try_new_buffered(outlet, &schema)?)
+            Writer::File(FileWriter::try_new_with_options(
+                BufWriter::new(outlet),
+                &schema,
+                options.clone(),
+            )?)
         };
-        Ok(IpcSink { columns, schema, writer, pending: Vec::new(), pending_bytes: 0 })
+        Ok(IpcSink { columns, schema, writer, options, pending: Vec::new(), pending_bytes: 0 })
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -100,7 +113,11 @@ impl Sink for IpcSink {
                 let mut spool =
                     spool.into_inner()?.into_inner().map_err(|failure| failure.into_error())?;
                 spool.rewind()?;
-                let mut writer = FileWriter::try_new_buffered(outlet, &self.schema)?;
+                let mut writer = FileWriter::try_new_with_options(
+                    BufWriter::new(outlet),
+                    &self.schema,
+                    self.options,
+                )?;
                 for batch in StreamReader::try_new(BufReader::new(spool), None)? {
                     writer.write(&dictionaries.apply(&batch?)?)?;
                 }

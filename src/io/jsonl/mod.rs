@@ -1,8 +1,9 @@
-//! JSON Lines: one object on each line. Values stay as they were written until a formula asks for
+//! JSON objects, one on each line or in an array. Values stay as they were written until a formula asks for
 //! them.
 
 mod object;
 mod read;
+mod scan;
 mod write;
 
 pub use read::{looks_like_json, open};

@@ -1,37 +1,97 @@
 //! Splits a JSON object into its members without decoding their values.
 
-/// Calls `member` with each key, in its quotes, and each value as written. Beyond JSON, it takes
-/// the `NaN` and `Infinity` that Python writes. An error is the offset of the fault.
-pub fn for_each_member<'a>(
-    line: &'a [u8],
-    mut member: impl FnMut(&'a [u8], &'a [u8]),
-) -> Result<(), usize> {
-    let mut scanner = Tokens { line, at: 0 };
-    scanner.expect(b'{')?;
-    if !scanner.eat(b'}') {
-        loop {
-            member(scanner.key()?, scanner.value()?);
-            if scanner.eat(b'}') {
-                break;
+use std::ops::Range;
+
+/// A key in its quotes and with its colon, ready to be compared.
+pub struct Spelling {
+    bytes: Vec<u8>,
+    start: u128,
+    mask: u128,
+}
+
+impl Spelling {
+    pub fn new(bytes: Vec<u8>) -> Spelling {
+        let word = |byte: &dyn Fn(u8) -> u8| {
+            u128::from_le_bytes(std::array::from_fn(|at| bytes.get(at).copied().map_or(0, byte)))
+        };
+        Spelling { start: word(&|byte| byte), mask: word(&|_| 0xff), bytes }
+    }
+
+    #[inline(always)]
+    fn starts(&self, text: &[u8]) -> bool {
+        match text.first_chunk() {
+            Some(&start) if self.bytes.len() <= 16 => {
+                u128::from_le_bytes(start) & self.mask == self.start
             }
-            scanner.expect(b',')?;
+            _ => text.starts_with(&self.bytes),
         }
     }
-    if scanner.peek().is_none() { Ok(()) } else { Err(scanner.at) }
 }
 
-struct Tokens<'a> {
+pub struct Member<'a> {
+    /// In its quotes; `None` if it is the one that was expected.
+    pub key: Option<&'a [u8]>,
+    pub value: Range<usize>,
+}
+
+/// Reads one object. Beyond JSON, it takes the `NaN` and `Infinity` that Python writes. An error is the offset of the fault.
+pub struct Object<'a> {
     line: &'a [u8],
-    at: usize,
+    pub at: usize,
+    is_closed: bool,
+    pub has_spaces: bool,
 }
 
-impl<'a> Tokens<'a> {
+impl<'a> Object<'a> {
+    pub fn open(line: &'a [u8], at: usize) -> Result<Object<'a>, usize> {
+        let mut object = Object { line, at, is_closed: false, has_spaces: false };
+        object.expect(b'{')?;
+        object.is_closed = object.eat(b'}');
+        Ok(object)
+    }
+
+    #[inline(always)]
+    pub fn next_member(
+        &mut self,
+        expected: Option<&Spelling>,
+    ) -> Result<Option<Member<'a>>, usize> {
+        if self.is_closed {
+            return Ok(None);
+        }
+        self.peek();
+        let key = match expected.filter(|expected| expected.starts(&self.line[self.at..])) {
+            Some(expected) => {
+                self.at += expected.bytes.len();
+                None
+            }
+            None => Some(self.key()?),
+        };
+        self.peek();
+        let start = self.at;
+        match plain_value_len(&self.line[start..]) {
+            Some(len) => self.at += len,
+            None => self.value()?,
+        }
+        let value = start..self.at;
+        if !self.eat(b',') {
+            self.expect(b'}')?;
+            self.is_closed = true;
+        }
+        Ok(Some(Member { key, value }))
+    }
+
     /// The next byte after any spaces.
+    #[inline(always)]
     fn peek(&mut self) -> Option<u8> {
+        if let Some(&byte @ b'!'..) = self.line.get(self.at) {
+            return Some(byte);
+        }
+        self.has_spaces = true;
         self.at = self.line.len() - self.line[self.at..].trim_ascii_start().len();
         self.line.get(self.at).copied()
     }
 
+    #[inline(always)]
     fn eat(&mut self, byte: u8) -> bool {
         let found = self.peek() == Some(byte);
         self.at += usize::from(found);
@@ -66,9 +126,8 @@ impl<'a> Tokens<'a> {
     }
 
     /// Keeps its own stack, so that no depth of nesting overflows the real one.
-    fn value(&mut self) -> Result<&'a [u8], usize> {
-        self.peek();
-        let (start, mut closers) = (self.at, Vec::new());
+    fn value(&mut self) -> Result<(), usize> {
+        let mut closers = Vec::new();
         loop {
             let closer = [(b'{', b'}'), (b'[', b']')]
                 .into_iter()
@@ -82,7 +141,7 @@ impl<'a> Tokens<'a> {
                     }
                     while closers.pop_if(|closer| self.eat(*closer)).is_some() {}
                     if closers.is_empty() {
-                        return Ok(&self.line[start..self.at]);
+                        return Ok(());
                     }
                     self.expect(b',')?;
                 }
@@ -112,6 +171,30 @@ impl<'a> Tokens<'a> {
     }
 }
 
+/// The length of an integer, a plain decimal or a short string without escapes, found a word at a time.
+#[inline(always)]
+fn plain_value_len(text: &[u8]) -> Option<usize> {
+    const EACH: u128 = u128::MAX / 0xff;
+    let word = |at: usize| Some(u128::from_le_bytes(*text.get(at..)?.first_chunk()?));
+    let before_first = |marks: u128| (marks & (EACH * 0x80)).trailing_zeros() as usize / 8;
+    let digits = |at: usize| {
+        let values = word(at)? ^ (EACH * 0x30);
+        Some(before_first(values | values.wrapping_add(EACH * 0x76))).filter(|&len| len > 0)
+    };
+    if *text.first()? == b'"' {
+        let zeros = |word: u128| word.wrapping_sub(EACH) & !word;
+        let inner = word(1)?;
+        let len = 1 + before_first(zeros(inner ^ (EACH * 0x22)) | zeros(inner ^ (EACH * 0x5c)));
+        return (*text.get(len)? == b'"').then_some(len + 1);
+    }
+    let mut len = usize::from(text[0] == b'-');
+    len += digits(len)?;
+    if *text.get(len)? == b'.' {
+        len += 1 + digits(len + 1)?;
+    }
+    matches!(text.get(len)?, b',' | b'}').then_some(len)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -119,8 +202,23 @@ mod tests {
     #[test]
     fn accepts_what_serde_json_does() {
         let tokens = [
-            "{", "}", "[", "]", ",", ":", " ", "\"a\"", "\"\\\"\"", "\"k\":", "true", "null ",
-            "-2e3 ", "\"", "\\",
+            "{",
+            "}",
+            "[",
+            "]",
+            ",",
+            ":",
+            " ",
+            "\"a\"",
+            "\"\\\"\"",
+            "\"k\":",
+            "true",
+            "null ",
+            "-2e3 ",
+            "[12.5,-7]",
+            "31,\"n\":",
+            "\"",
+            "\\",
         ];
         let (mut random, mut valid) = (fastrand::Rng::with_seed(5), 0);
         for _ in 0..40_000 {
@@ -128,11 +226,15 @@ mod tests {
                 (0..random.usize(1..7)).map(|_| random.choice(tokens).unwrap()).collect();
             let line = format!("{{\"v\":{value}}}");
             let mut members = serde_json::Map::new();
-            let outcome = for_each_member(line.as_bytes(), |key, value| {
-                members.insert(
-                    serde_json::from_slice(key).unwrap(),
-                    serde_json::from_slice(value).unwrap(),
-                );
+            let padded = format!("{line}{:20}", "");
+            let outcome = Object::open(padded.as_bytes(), 0).and_then(|mut object| {
+                while let Some(Member { key, value }) = object.next_member(None)? {
+                    members.insert(
+                        serde_json::from_slice(key.unwrap()).unwrap(),
+                        serde_json::from_str(&line[value]).unwrap(),
+                    );
+                }
+                if padded[object.at..].trim().is_empty() { Ok(()) } else { Err(object.at) }
             });
             assert_eq!(outcome.ok().map(|()| members), serde_json::from_str(&line).ok(), "{line}");
             valid += usize::from(outcome.is_ok());

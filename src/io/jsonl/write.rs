@@ -1,61 +1,130 @@
-//! Writes JSON Lines. Values of a JSON input are copied as they were written, and absent keys stay
-//! absent.
+//! Writes JSON objects. Values of a JSON input are copied as they were written, and absent keys stay absent.
 
 use crate::error::Result;
-use crate::io::cells::Syntax;
+use crate::io::cells::{Grid, Syntax};
 use crate::io::page::{OutputColumn, Page, View};
-use crate::io::print::{Printer, bracketed, json_string};
+use crate::io::print::{Printer, json_string};
 use crate::io::text::RowEncoder;
+use crate::io::text::spelling::{self, ROWS_AT_ONCE};
+use crate::kernels::delimited::records::{self, Fields};
+use crate::kernels::isa::Isa;
 
 pub struct JsonEncoder {
     columns: Vec<OutputColumn>,
     /// Each column's name in quotes, with its colon.
     keys: Vec<Vec<u8>>,
+    /// Whether the objects are the items of one array, rather than lines.
+    is_array: bool,
 }
 
 impl JsonEncoder {
-    pub fn new(columns: Vec<OutputColumn>) -> JsonEncoder {
+    pub fn new(columns: Vec<OutputColumn>, is_array: bool) -> JsonEncoder {
         let key = |column: &OutputColumn| {
             let mut key = Vec::new();
             json_string(column.field.name().as_bytes(), &mut key);
             [key, b":".to_vec()].concat()
         };
-        JsonEncoder { keys: columns.iter().map(key).collect(), columns }
+        JsonEncoder { keys: columns.iter().map(key).collect(), columns, is_array }
     }
+
+    /// What comes before the members of an object, and after them.
+    fn brackets(&self) -> [&'static [u8]; 2] {
+        if self.is_array { [b",\n{", b"}"] } else { [b"{", b"}\n"] }
+    }
+
+    /// `values` has those of the columns that are not the grid's.
+    fn copy_objects(
+        &self,
+        grid: &Grid,
+        views: &[View],
+        values: &[Option<Fields>],
+        rows: &[usize],
+        out: &mut Vec<u8>,
+    ) {
+        let is_in_place = |at: usize| matches!(views.get(at), Some(&View::Text(_, column)) if column == at && !self.columns[at].is_renamed);
+        let (only_appends, [open, close]) = ((0..grid.width).all(is_in_place), self.brackets());
+        out.reserve(grid.bytes.len());
+        for (at, &row) in rows.iter().enumerate() {
+            out.extend_from_slice(open);
+            let (start, mut first) = (out.len(), 0);
+            if only_appends && let Some(&end @ 1..) = grid.compact_ends.get(row) {
+                out.extend_from_slice(&grid.bytes[grid.starts[row] as usize + 1..end as usize]);
+                first = grid.width;
+            }
+            for index in first..views.len() {
+                let value = match (&values[index], &views[index]) {
+                    (Some(values), _) => values.get(at),
+                    (None, &View::Text(_, column)) => grid.raw(row, column),
+                    _ => &[],
+                };
+                if !value.is_empty() {
+                    out.extend((out.len() > start).then_some(b','));
+                    out.extend_from_slice(&self.keys[index]);
+                    out.extend_from_slice(value);
+                }
+            }
+            out.extend_from_slice(close);
+        }
+    }
+}
+
+/// The JSON values of these rows.
+fn spell(view: &View, printer: Printer, rows: &[usize]) -> Result<Fields<'static>> {
+    let is_special = |byte| (byte < b' ') | (byte == b'"') | (byte == b'\\');
+    if let Some(array) = view.array() {
+        if let Some(numbers) = spelling::numbers(array, printer, b"null") {
+            return Ok(numbers.picked(rows));
+        }
+        if let Some(texts) = spelling::plain_texts(array, is_special) {
+            let nulls = array.logical_nulls();
+            return Ok(Fields::written(rows.iter().copied(), |row, out| {
+                if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
+                    return out.extend_from_slice(b"null");
+                }
+                out.push(b'"');
+                out.extend_from_slice(texts.get(row));
+                out.push(b'"');
+            }));
+        }
+    }
+    let cells = view.cells()?;
+    Ok(Fields::written(rows.iter().copied(), |row, out| printer.json(&cells(row), out)))
 }
 
 impl RowEncoder for JsonEncoder {
     fn header(&self) -> Vec<u8> {
-        Vec::new()
+        if self.is_array { b"[".to_vec() } else { Vec::new() }
     }
 
     fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()> {
-        let views = page.views(&self.columns)?;
-        let cells = views.iter().map(View::cells).collect::<Result<Vec<_>>>()?;
-        for row in page.rows() {
-            let written = |index: usize| match views[index] {
-                View::Text(grid, column) if grid.syntax == Syntax::Json => {
-                    Some(grid.raw(row, column))
-                }
-                _ => None,
-            };
-            let members = (0..views.len()).map(|index| (index, written(index)));
-            bracketed(
-                b"{}",
-                members.filter(|(_, written)| *written != Some(&[])),
-                out,
-                |(index, written), out| {
-                    out.extend_from_slice(&self.keys[index]);
-                    match written {
-                        Some(value) => out.extend_from_slice(value),
-                        None => {
-                            Printer::new(self.columns[index].decimals).json(&cells[index](row), out)
-                        }
-                    }
-                },
-            );
-            out.push(b'\n');
-        }
-        Ok(())
+        let source = page.grid().filter(|grid| grid.syntax == Syntax::Json);
+        page.in_parts(&self.columns, ROWS_AT_ONCE, |views, rows| {
+            let values = views.iter().zip(&self.columns).map(|(view, column)| match view {
+                View::Text(..) if source.is_some() => Ok(None),
+                _ => spell(view, Printer::new(column.decimals), rows).map(Some),
+            });
+            let values = values.collect::<Result<Vec<_>>>()?;
+            if let Some(grid) = source {
+                self.copy_objects(grid, views, &values, rows, out);
+            } else if let [first, rest @ ..] = &self.keys[..] {
+                let [open, close] = self.brackets();
+                let (labels, values) = (
+                    [&[[open, first].concat()], rest].concat(),
+                    Vec::from_iter(values.into_iter().flatten()),
+                );
+                records::join(Isa::best(), &values, &labels, 0..rows.len(), b',', close, out);
+            } else {
+                out.extend(self.brackets().concat().repeat(rows.len()));
+            }
+            Ok(())
+        })
+    }
+
+    fn footer(&self) -> &[u8] {
+        if self.is_array { b"\n]\n" } else { b"" }
+    }
+
+    fn separator_len(&self) -> usize {
+        self.is_array.into()
     }
 }

@@ -1,5 +1,10 @@
 //! Reads a file's footer, and mends what the crate would misread by it.
 
+use super::types;
+use crate::io::retyping::with_leaves;
+use arrow::array::{ArrayData, TimestampMicrosecondArray};
+use parquet::file::metadata::RowGroupMetaData;
+use parquet::schema::types::{SchemaDescriptor, Type as Stored, TypePtr};
 use std::sync::Arc;
 
 use arrow::array::AsArray;
@@ -17,11 +22,13 @@ use parquet::file::reader::Length;
 
 use super::read::Ranges;
 
-pub fn load(file: &Ranges) -> Result<ArrowReaderMetadata> {
+/// Also gives the schema as it is stored.
+pub fn load(file: &Ranges) -> Result<(ArrowReaderMetadata, TypePtr)> {
     let mut loaded = ArrowReaderMetadata::load(file, Default::default())?;
     check_layout(loaded.metadata(), file.len())?;
-    if let Some(counted) = with_row_count(loaded.metadata()) {
-        loaded = ArrowReaderMetadata::try_new(Arc::new(counted), Default::default())?;
+    let root = loaded.parquet_schema().root_schema_ptr();
+    if let Some(mended) = mended(loaded.metadata())? {
+        loaded = ArrowReaderMetadata::try_new(Arc::new(mended), Default::default())?;
     }
     let stored = stored_schema(loaded.metadata());
     for column in 0..loaded.schema().fields().len() {
@@ -37,19 +44,38 @@ pub fn load(file: &Ranges) -> Result<ArrowReaderMetadata> {
         {
             loaded = retyped(&loaded, column, DataType::Timestamp(unit, Some(own.clone())))?;
         }
-        let stored = &loaded.parquet_schema().root_schema().get_fields()[column];
-        if unit == TimeUnit::Nanosecond
-            && stored.is_primitive()
-            && stored.get_physical_type() == Type::INT96
-        {
-            let coarser =
-                retyped(&loaded, column, DataType::Timestamp(TimeUnit::Microsecond, zone))?;
-            if is_beyond_nanoseconds(file, &coarser, column)? {
-                loaded = coarser;
+    }
+    for column in 0..loaded.schema().fields().len() {
+        if !has_int96(&root.get_fields()[column]) {
+            continue;
+        }
+        let own = loaded.schema().field(column).data_type();
+        let in_microseconds = with_leaves(own, &|leaf| match leaf {
+            DataType::Timestamp(TimeUnit::Nanosecond, zone) => {
+                DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
             }
+            other => other.clone(),
+        });
+        if in_microseconds != *own
+            && let Ok(coarser) = retyped(&loaded, column, in_microseconds)
+            && is_beyond_nanoseconds(file, &coarser, column)?
+        {
+            loaded = coarser;
         }
     }
-    Ok(loaded)
+    Ok((loaded, root))
+}
+
+fn has_int96(field: &Stored) -> bool {
+    if field.is_primitive() {
+        field.get_physical_type() == Type::INT96
+    } else {
+        field.get_fields().iter().any(|child| has_int96(child))
+    }
+}
+
+pub fn has_arrow_types(footer: &ParquetMetaData) -> bool {
+    stored_schema(footer).is_some()
 }
 
 /// Column chunks may be copied without being decoded, so what the footer says of them is checked
@@ -68,25 +94,6 @@ fn check_layout(footer: &ParquetMetaData, file_len: u64) -> Result<()> {
     } else {
         Err(ParquetError::General("its footer does not match its contents".to_owned()))
     }
-}
-
-/// Some writers count the rows only in the row groups, and the crate would then read none.
-fn with_row_count(footer: &ParquetMetaData) -> Option<ParquetMetaData> {
-    let (old, groups) = (footer.file_metadata(), footer.row_groups());
-    let rows = groups.iter().fold(0i64, |rows, group| rows.saturating_add(group.num_rows()));
-    (rows != old.num_rows()).then(|| {
-        let (writer, entries) =
-            (old.created_by().map(str::to_owned), old.key_value_metadata().cloned());
-        let new = FileMetaData::new(
-            old.version(),
-            rows,
-            writer,
-            entries,
-            old.schema_descr_ptr(),
-            old.column_orders().cloned(),
-        );
-        ParquetMetaData::new(new, groups.to_vec())
-    })
 }
 
 /// The types that the writer had, if it was one of Arrow's.
@@ -119,11 +126,60 @@ fn is_beyond_nanoseconds(
     let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file.clone(), loaded.clone());
     let only = ProjectionMask::roots(loaded.parquet_schema(), [column]);
     for batch in reader.with_projection(only).with_batch_size(1 << 15).build()? {
-        let batch = batch?;
-        let mut times = batch.column(0).as_primitive::<TimestampMicrosecondType>().iter().flatten();
-        if times.any(|time| time.unsigned_abs() >= i64::MAX.unsigned_abs() / 1_000) {
+        if has_far_times(&batch?.column(0).to_data()) {
             return Ok(true);
         }
     }
     Ok(false)
+}
+
+fn has_far_times(data: &ArrayData) -> bool {
+    if !matches!(data.data_type(), DataType::Timestamp(TimeUnit::Microsecond, _)) {
+        return data.child_data().iter().any(has_far_times);
+    }
+    let times = TimestampMicrosecondArray::from(data.clone());
+    times.iter().flatten().any(|time| time.unsigned_abs() >= i64::MAX.unsigned_abs() / 1_000)
+}
+
+/// Some writers count the rows only in the row groups, and the crate would then read none. And of an interval it would read only the days and the time, unless Arrow's own type is stored.
+fn mended(footer: &ParquetMetaData) -> Result<Option<ParquetMetaData>> {
+    let (old, mut groups) = (footer.file_metadata(), footer.row_groups().to_vec());
+    let rows = groups.iter().fold(0i64, |rows, group| rows.saturating_add(group.num_rows()));
+    let (mut schema, fields) = (old.schema_descr_ptr(), old.schema().get_fields());
+    let is_interval = |field: &TypePtr| field.is_primitive() && types::has_intervals(field);
+    if fields.iter().any(is_interval) && !has_arrow_types(footer) {
+        let fields = fields.iter().map(|field| {
+            if is_interval(field) { types::as_plain_bytes(field) } else { Ok(field.clone()) }
+        });
+        let root = Stored::group_type_builder(old.schema().name())
+            .with_fields(fields.collect::<Result<_>>()?)
+            .build()?;
+        schema = Arc::new(SchemaDescriptor::new(Arc::new(root)));
+        for group in &mut groups {
+            let chunks = group
+                .columns()
+                .iter()
+                .zip(schema.columns())
+                .map(|(chunk, column)| types::described_by(chunk, column.clone()));
+            *group = RowGroupMetaData::builder(schema.clone())
+                .set_num_rows(group.num_rows())
+                .set_column_metadata(chunks.collect::<Result<_>>()?)
+                .build()?;
+        }
+    } else if rows == old.num_rows() {
+        return Ok(None);
+    }
+    let (writer, entries) =
+        (old.created_by().map(str::to_owned), old.key_value_metadata().cloned());
+    Ok(Some(ParquetMetaData::new(
+        FileMetaData::new(
+            old.version(),
+            rows,
+            writer,
+            entries,
+            schema,
+            old.column_orders().cloned(),
+        ),
+        groups,
+    )))
 }

@@ -1,6 +1,9 @@
 //! Decodes the requested columns of a Parquet file, spreading row groups and columns over the
 //! threads.
 
+use super::types;
+use arrow::datatypes::{DataType, FieldRef, IntervalUnit, Schema};
+use parquet::schema::types::TypePtr;
 use std::io::{BufReader, Read};
 use std::sync::Arc;
 
@@ -67,7 +70,10 @@ impl ChunkReader for Ranges {
 
 #[derive(Clone)]
 pub struct ParquetTable {
-    name: String,
+    pub name: String,
+    /// As the file has them, which `metadata` need not.
+    stored: TypePtr,
+    schema: SchemaRef,
     pub ranges: Ranges,
     metadata: ArrowReaderMetadata,
 }
@@ -75,12 +81,29 @@ pub struct ParquetTable {
 impl ParquetTable {
     pub fn open(source: &mut Source) -> Result<ParquetTable> {
         let ranges = Ranges { file: source.random_access()?, buffer_bytes: 4 << 10 };
-        let metadata = fault::decode(&source.name, "Parquet", || footer::load(&ranges))?;
-        Ok(ParquetTable { name: source.name.clone(), ranges, metadata })
+        let (metadata, stored) = fault::decode(&source.name, "Parquet", || footer::load(&ranges))?;
+        let field = |(field, stored): (&FieldRef, &TypePtr)| match field.data_type() {
+            DataType::FixedSizeBinary(_) if types::has_intervals(stored) => Arc::new(
+                field
+                    .as_ref()
+                    .clone()
+                    .with_data_type(DataType::Interval(IntervalUnit::MonthDayNano)),
+            ),
+            _ => field.clone(),
+        };
+        let fields: Vec<_> =
+            metadata.schema().fields().iter().zip(stored.get_fields()).map(field).collect();
+        let schema =
+            Arc::new(Schema::new_with_metadata(fields, metadata.schema().metadata().clone()));
+        Ok(ParquetTable { name: source.name.clone(), stored, schema, ranges, metadata })
     }
 
     pub fn schema(&self) -> SchemaRef {
-        self.metadata.schema().clone()
+        self.schema.clone()
+    }
+
+    pub fn stored_fields(&self) -> &[TypePtr] {
+        self.stored.get_fields()
     }
 
     pub fn footer(&self) -> &ParquetMetaData {
@@ -107,6 +130,24 @@ impl ParquetTable {
 
 impl Table for ParquetTable {
     fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+        let has_inner_intervals = |&&column: &&usize| {
+            self.stored_fields()[column].is_group()
+                && types::has_intervals(&self.stored_fields()[column])
+        };
+        if let Some(&column) = request
+            .columns
+            .iter()
+            .find(has_inner_intervals)
+            .filter(|_| !footer::has_arrow_types(self.footer()))
+        {
+            let message = format!(
+                "column `{}` has intervals within it, whose months cannot be read",
+                self.schema.field(column).name()
+            );
+            return Err(fault::data(message).with_help(
+                "write Parquet, which keeps them, or leave the column out with --drop",
+            ));
+        }
         source.meter.start(self.footer().file_metadata().num_rows().max(0) as u64);
         let wave_rows = (WAVE_BYTES / self.row_bytes(&request.columns)).max(64);
         let bundles = request
@@ -206,12 +247,13 @@ impl Decoder {
         let block = |(index, &len): (usize, &usize)| {
             let mut columns = vec![None; table.metadata.schema().fields().len()];
             let arrays = decoded.iter().flat_map(|batches| batches[index].columns());
-            self.bundles
-                .iter()
-                .flatten()
-                .zip(arrays)
-                .for_each(|(&column, array)| columns[column] = Some(array.clone()));
-            Block::Arrays { len, columns }
+            self.bundles.iter().flatten().zip(arrays).for_each(|(&column, array)| {
+                let is_interval = array.data_type() != table.schema.field(column).data_type()
+                    && matches!(array.data_type(), DataType::FixedSizeBinary(_));
+                columns[column] =
+                    Some(if is_interval { types::intervals(array) } else { array.clone() })
+            });
+            Block::of_arrays(len, columns)
         };
         Ok(lens.iter().enumerate().map(block).collect())
     }

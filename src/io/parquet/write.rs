@@ -1,32 +1,29 @@
-//! Encodes row groups and columns side by side. Untouched columns of a Parquet input are copied
-//! without decoding.
+//! Encodes row groups and their columns side by side. Untouched columns of a Parquet input are copied or sifted as they are stored.
 
 use std::collections::VecDeque;
 use std::io::BufWriter;
-use std::sync::Arc;
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::{DataType, Schema, SchemaRef};
+use arrow::array::{ArrayRef, AsArray, BooleanBufferBuilder, RecordBatch};
+use arrow::buffer::BooleanBuffer;
+use arrow::datatypes::{DataType, Schema};
 use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
 };
-use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
-use parquet::basic::Compression;
-use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::{ParquetError, Result as ParquetResult};
-use parquet::file::metadata::{KeyValue, SortingColumn};
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::types::{ColumnPath, Type};
+use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
 use rayon::prelude::*;
 
+use super::coded::{self, Encoded};
+use super::layout::FileLayout;
 use super::orders::KnownOrders;
-use super::read::ParquetTable;
+use super::sifting::Sieve;
+use super::{ParquetTable, coding, types};
 use crate::error::{Error, Result};
 use crate::io::block::byte_size;
 use crate::io::destination::Outlet;
-use crate::io::fault;
-use crate::io::page::{self, Content, OutputColumn, Page, Sink};
+use crate::io::fault::{self, Notes};
+use crate::io::page::{OutputColumn, Page, Sink};
 
 const GROUP_ROWS: usize = 512 << 10;
 /// Before encoding.
@@ -34,172 +31,178 @@ const GROUP_BYTES: usize = 32 << 20;
 const COPY_BYTES: usize = 256 << 10;
 
 pub struct ParquetSink {
-    /// The columns that are encoded here, and their schema.
-    columns: Vec<OutputColumn>,
-    schema: SchemaRef,
-    /// How many Parquet columns each of them makes.
-    leaf_counts: Vec<usize>,
-    factory: ArrowRowGroupWriterFactory,
-    /// When copying, the input's row groups that are yet to start, with their lengths. The output
-    /// has the same.
+    encoder: Encoder,
+    /// When copying, the input's row groups that are yet to start, with their lengths. The output has the same.
     groups_to_mirror: Option<VecDeque<(usize, usize)>>,
     open: Option<PendingGroup>,
     /// Encoded, and written while the next are.
     finished: Vec<Finished>,
-    file: File,
+    writer: SerializedFileWriter<BufWriter<KnownOrders>>,
+}
+
+struct Encoder {
+    layout: FileLayout,
+    columns: SchemaDescriptor,
+    encoded_columns: SchemaDescPtr,
+    factory: ArrowRowGroupWriterFactory,
+    original: Option<ParquetTable>,
 }
 
 struct PendingGroup {
-    /// The input's row group with the same rows.
+    /// The input's row group with the same rows, and those of them that are kept.
     mirrored: usize,
+    keep: BooleanBufferBuilder,
     rows_left: usize,
-    bytes_left: usize,
+    bytes: usize,
     batches: Vec<RecordBatch>,
+    /// For each field. Those of a large group encode its batches as they come.
     writers: Vec<Vec<ArrowColumnWriter>>,
+    is_begun: bool,
+}
+
+enum Chunk {
+    Arrow(ArrowColumnChunk),
+    Own(Encoded),
+    Copy(usize),
 }
 
 struct Finished {
     mirrored: usize,
-    chunks: Vec<ArrowColumnChunk>,
-}
-
-struct File {
-    writer: SerializedFileWriter<BufWriter<KnownOrders>>,
-    input: Option<ParquetTable>,
-    /// For each Parquet column of the output, the one of the input that it copies.
-    sources: Vec<Option<usize>>,
+    chunks: Vec<Chunk>,
 }
 
 impl ParquetSink {
-    /// `input` gives the codec. With `copies`, pages have every row of it, and its own columns need
-    /// not be in them.
+    /// `input` gives the codec. With `copies`, there are pages for every row of it, and its own columns need not be in them.
     pub fn new(
         outlet: Outlet,
         columns: Vec<OutputColumn>,
         whole: &Schema,
         input: Option<&ParquetTable>,
         copies: bool,
+        notes: &Notes,
     ) -> Result<Self> {
-        let original = input.filter(|_| copies);
-        let copied = |column: &OutputColumn| match (&column.content, original) {
-            (&Content::Input(index), Some(original)) => {
-                Some((index, original.footer().file_metadata().schema_descr()))
-            }
-            _ => None,
-        };
-        let encoded: Vec<OutputColumn> =
-            columns.iter().filter(|column| copied(column).is_none()).cloned().collect();
-        let schema = Arc::new(Schema::new(
-            encoded.iter().map(|column| column.field.clone()).collect::<Vec<_>>(),
-        ));
-        let converted = guard(|| ArrowSchemaConverter::new().convert(&schema))?;
-        let leaf_counts: Vec<usize> =
-            converted.root_schema().get_fields().iter().map(|field| leaves(field)).collect();
-
-        let (mut fields, mut sources) = (Vec::new(), Vec::new());
-        let mut new_fields = converted.root_schema().get_fields().iter();
-        let first_leaves = original.map(first_leaves).unwrap_or_default();
-        for column in &columns {
-            let (field, first_leaf) = match copied(column) {
-                Some((index, schema)) => {
-                    (schema.root_schema().get_fields().get(index), Some(first_leaves[index]))
-                }
-                None => (new_fields.next(), None),
-            };
-            sources.extend(
-                (0..field.map_or(0, |field| leaves(field))).map(|leaf| Some(first_leaf? + leaf)),
-            );
-            fields.extend(field.cloned());
-        }
-
-        let properties = Arc::new(properties(
-            &columns,
-            whole,
-            input,
-            copies,
-            sorting_columns(original, &sources),
-        ));
-        let (writer, factory) = guard(|| {
-            let root = Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?);
-            let writer = SerializedFileWriter::new(
-                BufWriter::with_capacity(COPY_BYTES, KnownOrders::new(outlet, sources.len())),
-                root,
-                properties.clone(),
-            )?;
-            // A factory makes writers for all columns of a file, so it is given one without the
-            // copied columns.
-            let model = SerializedFileWriter::new(
-                std::io::sink(),
-                converted.root_schema_ptr(),
-                properties,
-            )?;
-            Ok((writer, ArrowRowGroupWriterFactory::try_new(&model, schema.clone())?))
+        let layout = guard(|| FileLayout::new(columns, whole, input, copies, notes))?;
+        let outlet =
+            BufWriter::with_capacity(COPY_BYTES, KnownOrders::new(outlet, layout.sources.len()));
+        let writer = guard(|| {
+            SerializedFileWriter::new(outlet, layout.root.clone(), layout.properties.clone())
         })?;
-        let groups_to_mirror = original.map(|original| {
+        // A factory makes writers for all columns of a file, so it is given one without the copied columns.
+        let model = guard(|| {
+            SerializedFileWriter::new(
+                std::io::sink(),
+                layout.encoded_root.clone(),
+                layout.properties.clone(),
+            )
+        })?;
+        let factory =
+            guard(|| ArrowRowGroupWriterFactory::try_new(&model, layout.encoded_schema.clone()))?;
+        let mut original = input.filter(|_| copies).cloned();
+        original.iter_mut().for_each(|input| input.ranges.buffer_bytes = COPY_BYTES);
+        let groups_to_mirror = original.as_ref().map(|original| {
             let lens = original.footer().row_groups().iter().map(|group| group.num_rows() as usize);
             lens.enumerate().filter(|&(_, len)| len > 0).collect()
         });
-        let mut input = original.cloned();
-        input.iter_mut().for_each(|input| input.ranges.buffer_bytes = COPY_BYTES);
-        let file = File { writer, input, sources };
+        let (columns, encoded_columns) = (
+            SchemaDescriptor::new(layout.root.clone()),
+            SchemaDescriptor::new(layout.encoded_root.clone()).into(),
+        );
         Ok(ParquetSink {
-            columns: encoded,
-            schema,
-            leaf_counts,
-            factory,
+            encoder: Encoder { layout, columns, encoded_columns, factory, original },
             groups_to_mirror,
             open: None,
             finished: Vec::new(),
-            file,
+            writer,
         })
     }
 
     fn new_group(&mut self) -> Result<PendingGroup> {
-        let ((mirrored, rows_left), bytes_left) = match &mut self.groups_to_mirror {
-            Some(groups) => (
-                groups.pop_front().ok_or_else(|| fault::data("the input has extra rows"))?,
-                usize::MAX,
-            ),
-            None => ((0, GROUP_ROWS), GROUP_BYTES),
+        let (mirrored, rows_left) = match &mut self.groups_to_mirror {
+            Some(groups) => {
+                groups.pop_front().ok_or_else(|| fault::data("the input has extra rows"))?
+            }
+            None => (0, GROUP_ROWS),
         };
-        let mut writers = guard(|| self.factory.create_column_writers(0))?.into_iter();
+        let mut writers = guard(|| self.encoder.factory.create_column_writers(0))?.into_iter();
+        let fields = self.encoder.layout.encoded_root.get_fields().iter();
         let writers =
-            self.leaf_counts.iter().map(|&count| writers.by_ref().take(count).collect()).collect();
-        Ok(PendingGroup { mirrored, rows_left, bytes_left, batches: Vec::new(), writers })
+            fields.map(|field| writers.by_ref().take(types::leaves(field)).collect()).collect();
+        Ok(PendingGroup {
+            mirrored,
+            keep: BooleanBufferBuilder::new(0),
+            rows_left,
+            bytes: 0,
+            batches: Vec::new(),
+            writers,
+            is_begun: false,
+        })
     }
 
-    /// Encodes the batches that wait in `groups`, while the groups that were finished before are
-    /// written.
+    /// Encodes what is ready in `groups`, while the groups that were finished before are written.
     fn advance(&mut self, mut groups: Vec<PendingGroup>) -> Result<()> {
-        let (finished, schema) = (std::mem::take(&mut self.finished), &self.schema);
+        let (finished, encoder) = (std::mem::take(&mut self.finished), &self.encoder);
         let (written, encoded) = rayon::join(
-            || guard(|| finished.into_iter().try_for_each(|group| self.file.append(group))),
-            || groups.par_iter_mut().map(|group| group.encode(schema)).collect::<Result<Vec<_>>>(),
+            || {
+                guard(|| {
+                    finished.into_iter().try_for_each(|group| {
+                        append(&mut self.writer, encoder.original.as_ref(), group)
+                    })
+                })
+            },
+            || groups.par_iter_mut().map(|group| encoder.encode(group)).collect::<Result<Vec<_>>>(),
         );
         written?;
         self.finished = encoded?.into_iter().flatten().collect();
-        self.open = groups.pop().filter(|group| !group.is_full());
+        self.open = groups.pop().filter(|group| group.rows_left > 0);
         Ok(())
     }
 }
 
 impl PendingGroup {
-    fn is_full(&self) -> bool {
-        self.rows_left == 0 || self.bytes_left == 0
+    /// Whether a reader could still number the categories of all batches with their own keys.
+    fn has_keys_for(&self, batch: &RecordBatch) -> bool {
+        let fits = |(last, next): (&ArrayRef, &ArrayRef)| match (
+            last.as_any_dictionary_opt(),
+            next.as_any_dictionary_opt(),
+        ) {
+            (Some(last), Some(next)) if last.keys().data_type().primitive_width() < Some(4) => {
+                last.values() == next.values()
+            }
+            _ => true,
+        };
+        self.batches.last().is_none_or(|last| last.columns().iter().zip(batch.columns()).all(fits))
     }
+}
 
-    fn add(&mut self, batch: RecordBatch) {
-        self.bytes_left = self.bytes_left.saturating_sub(byte_size(&batch));
-        self.rows_left = self.rows_left.saturating_sub(batch.num_rows());
-        self.batches.push(batch);
-    }
-
-    fn encode(&mut self, schema: &Schema) -> Result<Option<Finished>> {
-        let (batches, is_full) = (std::mem::take(&mut self.batches), self.is_full());
+impl Encoder {
+    fn encode(&self, group: &mut PendingGroup) -> Result<Option<Finished>> {
+        let is_full = group.rows_left == 0;
+        if !is_full && group.bytes < GROUP_BYTES {
+            return Ok(None);
+        }
+        let (batches, is_whole) = (std::mem::take(&mut group.batches), is_full && !group.is_begun);
+        (group.is_begun, group.bytes) = (true, 0);
+        let keep = is_full.then(|| group.keep.finish());
+        if self.original.is_some() && keep.as_ref().is_some_and(|keep| keep.count_set_bits() == 0) {
+            return Ok(None);
+        }
+        let firsts: Vec<usize> = group
+            .writers
+            .iter()
+            .scan(0, |next, own| Some(std::mem::replace(next, *next + own.len())))
+            .collect();
         let encode = |(index, writers): (usize, &mut Vec<ArrowColumnWriter>)| {
             guard(|| {
-                for batch in &batches {
-                    let leaves = compute_leaves(schema.field(index), batch.column(index))?;
+                let arrays: Vec<&ArrayRef> =
+                    batches.iter().map(|batch| batch.column(index)).collect();
+                if is_whole
+                    && writers.len() == 1
+                    && let Some(encoded) = self.code(&arrays, firsts[index])?
+                {
+                    return Ok(vec![Chunk::Own(encoded)]);
+                }
+                for array in arrays {
+                    let leaves = compute_leaves(self.layout.encoded_schema.field(index), array)?;
                     writers
                         .iter_mut()
                         .zip(&leaves)
@@ -207,50 +210,138 @@ impl PendingGroup {
                 }
                 writers
                     .drain(..if is_full { writers.len() } else { 0 })
-                    .map(ArrowColumnWriter::close)
+                    .map(|writer| writer.close().map(Chunk::Arrow))
                     .collect()
             })
         };
-        let chunks: Vec<Vec<_>> =
-            self.writers.par_iter_mut().enumerate().map(encode).collect::<Result<_>>()?;
-        Ok(is_full.then(|| Finished {
-            mirrored: self.mirrored,
-            chunks: chunks.into_iter().flatten().collect(),
-        }))
+        let (encoded, taken) = rayon::join(
+            || {
+                group
+                    .writers
+                    .par_iter_mut()
+                    .enumerate()
+                    .with_max_len(1)
+                    .map(encode)
+                    .collect::<Result<Vec<Vec<_>>>>()
+            },
+            || keep.map(|keep| self.take(group.mirrored, &keep)).transpose(),
+        );
+        let mut encoded = encoded?.into_iter().flatten();
+        let chunks = |taken: Vec<Option<Chunk>>| {
+            taken.into_iter().filter_map(|chunk| chunk.or_else(|| encoded.next())).collect()
+        };
+        Ok(taken?.map(chunks).map(|chunks| Finished { mirrored: group.mirrored, chunks }))
+    }
+
+    fn code(&self, arrays: &[&ArrayRef], leaf: usize) -> ParquetResult<Option<Encoded>> {
+        let (column, properties) = (self.encoded_columns.column(leaf), &self.layout.properties);
+        let codec = properties.compression(column.path());
+        if !(coded::suits(&column)
+            && coded::has_codec(codec)
+            && properties.dictionary_enabled(column.path()))
+        {
+            return Ok(None);
+        }
+        let data: Vec<_> = arrays.iter().map(|array| array.to_data()).collect();
+        let Some(coded) = coding::code(arrays, &data) else { return Ok(None) };
+        let used = arrays
+            .first()
+            .and_then(|array| array.as_any_dictionary_opt())
+            .and_then(|_| coded.used());
+        coded.encode(&column, codec, used.as_deref())
+    }
+
+    /// For each column of the output, the kept rows of the input's if it is taken from there.
+    fn take(&self, group: usize, keep: &BooleanBuffer) -> Result<Vec<Option<Chunk>>> {
+        let is_all = keep.count_set_bits() == keep.len();
+        let take = |(index, source): (usize, &Option<usize>)| {
+            let (&Some(leaf), Some(original)) = (source, &self.original) else { return Ok(None) };
+            if is_all {
+                return Ok(Some(Chunk::Copy(leaf)));
+            }
+            let root = original.footer().file_metadata().schema_descr().get_column_root_idx(leaf);
+            let mut file = original.ranges.clone();
+            file.buffer_bytes = 4 << 10;
+            let sieve = Sieve {
+                file: &file,
+                chunk: original.footer().row_group(group).column(leaf),
+                column: self.columns.column(index),
+                keep,
+                properties: &self.layout.properties,
+                is_categorical: matches!(
+                    original.schema().field(root).data_type(),
+                    DataType::Dictionary(..)
+                ),
+            };
+            fault::decode(&original.name, "Parquet", || sieve.sift())
+                .map(|encoded| Some(Chunk::Own(encoded)))
+        };
+        self.layout.sources.par_iter().enumerate().with_max_len(1).map(take).collect()
     }
 }
 
-impl File {
-    fn append(&mut self, group: Finished) -> ParquetResult<()> {
-        let (mut writer, mut chunks) = (self.writer.next_row_group()?, group.chunks.into_iter());
-        for source in &self.sources {
-            if let (Some(leaf), Some(input)) = (source, &self.input) {
-                let original = input.footer().row_group(group.mirrored);
-                let chunk = original.column(*leaf);
-                let copy = ColumnCloseResult {
-                    bytes_written: chunk.compressed_size() as u64,
-                    rows_written: original.num_rows() as u64,
-                    metadata: chunk.clone(),
-                    bloom_filter: None,
-                    column_index: None,
-                    offset_index: None,
-                };
-                writer.append_column(&input.ranges, copy)?;
-            } else if let Some(chunk) = chunks.next() {
-                chunk.append_to_row_group(&mut writer)?;
+fn append(
+    file: &mut SerializedFileWriter<BufWriter<KnownOrders>>,
+    original: Option<&ParquetTable>,
+    group: Finished,
+) -> ParquetResult<()> {
+    let columns = file.schema_descr().columns().to_vec();
+    let mut writer = file.next_row_group()?;
+    for (chunk, column) in group.chunks.into_iter().zip(columns) {
+        match (chunk, original) {
+            (Chunk::Arrow(chunk), _) => chunk.append_to_row_group(&mut writer)?,
+            (Chunk::Own(Encoded { bytes, close }), _) => writer.append_column(&bytes, close)?,
+            (Chunk::Copy(leaf), Some(original)) => {
+                let own = original.footer().row_group(group.mirrored);
+                let metadata = types::described_by(own.column(leaf), column)?;
+                writer.append_column(
+                    &original.ranges,
+                    coded::closed(metadata, own.num_rows() as usize),
+                )?;
             }
+            (Chunk::Copy(_), None) => unreachable!("only a mirrored group has copies"),
         }
-        writer.close().map(drop)
     }
+    writer.close().map(drop)
 }
 
 impl Sink for ParquetSink {
     fn write(&mut self, pages: Vec<Page>) -> Result<()> {
-        let mut groups = Vec::from_iter(self.open.take());
-        for batch in page::batches(pages, &self.columns, &self.schema)? {
+        let FileLayout { encoded, encoded_schema, .. } = &self.encoder.layout;
+        let convert = |page: Page| {
+            Ok((
+                page.batches(encoded, encoded_schema)?,
+                page.keep.unwrap_or_else(|| BooleanBuffer::new_set(page.block.len())),
+            ))
+        };
+        let converted: Vec<Result<_>> =
+            pages.into_par_iter().with_max_len(1).map(convert).collect();
+        let (mut groups, mirrors) =
+            (Vec::from_iter(self.open.take()), self.groups_to_mirror.is_some());
+        for page in converted {
+            let (mut batches, keep) = page?;
+            batches.retain(|batch| batch.num_rows() > 0);
+            let rows = if mirrors { keep.len() } else { keep.count_set_bits() };
+            if rows == 0 {
+                continue;
+            }
+            if let Some(last) =
+                groups.last_mut().filter(|last| !mirrors && !last.has_keys_for(&batches[0]))
+            {
+                last.rows_left = 0;
+            }
             let mut group =
-                groups.pop_if(|group| !group.is_full()).map_or_else(|| self.new_group(), Ok)?;
-            group.add(batch);
+                groups.pop_if(|group| group.rows_left > 0).map_or_else(|| self.new_group(), Ok)?;
+            group.bytes += batches.iter().map(byte_size).sum::<usize>();
+            group.batches.extend(batches);
+            group.rows_left = if !mirrors && group.bytes >= GROUP_BYTES {
+                0
+            } else {
+                group.rows_left.saturating_sub(rows)
+            };
+            if mirrors {
+                group.keep.append_buffer(&keep);
+            }
             groups.push(group);
         }
         self.advance(groups)
@@ -260,83 +351,9 @@ impl Sink for ParquetSink {
         let last = self.open.take().map(|group| PendingGroup { rows_left: 0, ..group });
         self.advance(Vec::from_iter(last))?;
         self.advance(Vec::new())?;
-        let buffered = guard(|| self.file.writer.into_inner())?;
+        let buffered = guard(|| self.writer.into_inner())?;
         buffered.into_inner().map_err(|failure| failure.into_error())?.commit()
     }
-}
-
-fn leaves(field: &Type) -> usize {
-    if field.is_primitive() {
-        1
-    } else {
-        field.get_fields().iter().map(|child| leaves(child)).sum()
-    }
-}
-
-/// The first Parquet column of each field.
-fn first_leaves(table: &ParquetTable) -> Vec<usize> {
-    let fields = table.footer().file_metadata().schema().get_fields().iter();
-    fields.scan(0, |next, field| Some(std::mem::replace(next, *next + leaves(field)))).collect()
-}
-
-/// The order that all the row groups of a copy's input have, as far as its columns are copied.
-fn sorting_columns(
-    original: Option<&ParquetTable>,
-    sources: &[Option<usize>],
-) -> Option<Vec<SortingColumn>> {
-    let groups = original?.footer().row_groups();
-    let own = groups
-        .first()?
-        .sorting_columns()
-        .filter(|&own| groups.iter().all(|group| group.sorting_columns() == Some(own)))?;
-    let moved = |column: &SortingColumn| {
-        let at = sources.iter().position(|&source| source == Some(column.column_idx as usize))?;
-        Some(SortingColumn { column_idx: at as i32, ..column.clone() })
-    };
-    Some(own.iter().map_while(moved).collect::<Vec<_>>()).filter(|kept| !kept.is_empty())
-}
-
-fn properties(
-    columns: &[OutputColumn],
-    whole: &Schema,
-    input: Option<&ParquetTable>,
-    copies: bool,
-    sorting: Option<Vec<SortingColumn>>,
-) -> WriterProperties {
-    let codec = input.and_then(|input| {
-        Some(input.footer().row_groups().first()?.columns().first()?.compression())
-    });
-    // Readers that do not decode the Arrow schema look for the table's metadata here.
-    let mut metadata: Vec<_> = whole
-        .metadata()
-        .iter()
-        .map(|(key, value)| KeyValue::new(key.clone(), value.clone()))
-        .collect();
-    metadata.sort_by(|a, b| a.key.cmp(&b.key));
-    let mut builder = WriterProperties::builder()
-        .set_compression(codec.unwrap_or(Compression::SNAPPY))
-        .set_sorting_columns(sorting)
-        .set_key_value_metadata(Some(metadata));
-    if copies {
-        // Copied columns come without a page index, and readers want one for all columns or none.
-        builder = builder
-            .set_statistics_enabled(EnabledStatistics::Chunk)
-            .set_offset_index_disabled(true);
-    }
-    // Computed floats seldom repeat, so building a dictionary of them is time lost.
-    for column in columns {
-        if matches!(column.content, Content::Result(_))
-            && *column.field.data_type() == DataType::Float64
-        {
-            builder = builder.set_column_dictionary_enabled(
-                ColumnPath::from(column.field.name().as_str()),
-                false,
-            );
-        }
-    }
-    let mut properties = builder.build();
-    add_encoded_arrow_schema_to_metadata(whole, &mut properties);
-    properties
 }
 
 /// The crate panics on some types that it cannot write.

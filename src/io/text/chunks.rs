@@ -24,6 +24,16 @@ const CHUNK_CELLS: usize = 1 << 20;
 pub struct TextChunk {
     pub bytes: Vec<u8>,
     pub first_line: u64,
+    /// Whether quotes are characters like any other.
+    pub has_plain_quotes: bool,
+}
+
+/// What ends a record.
+#[derive(Clone, Copy)]
+pub enum Records {
+    Delimited(Punctuation),
+    /// JSON objects, on any number of lines.
+    Objects,
 }
 
 pub struct TextChunks {
@@ -33,38 +43,33 @@ pub struct TextChunks {
     line: u64,
     lines_to_skip: u64,
     decoder: Decoder,
-    punctuation: Punctuation,
+    records: Records,
     width: usize,
     pub chunk_bytes: usize,
 }
 
 impl TextChunks {
-    /// `width` is the number of columns. The first `lines_to_skip` lines may hold anything.
+    /// `bytes` are from [`Decoder::open`], and `width` is the number of columns. The first `lines_to_skip` lines may hold anything.
     pub fn new(
         bytes: Bytes,
         decoder: &Decoder,
-        punctuation: Punctuation,
+        records: Records,
         width: usize,
         lines_to_skip: u64,
-    ) -> Result<Self> {
-        let (bytes, decoder) = (Some(decoder.open(bytes)?), decoder.clone());
+    ) -> Self {
+        let (bytes, decoder) = (Some(bytes), decoder.clone());
         let (carry, chunk_bytes) = (Vec::new(), CHUNK_BYTES);
-        Ok(TextChunks {
-            bytes,
-            carry,
-            line: 1,
-            lines_to_skip,
-            decoder,
-            punctuation,
-            width,
-            chunk_bytes,
-        })
+        TextChunks { bytes, carry, line: 1, lines_to_skip, decoder, records, width, chunk_bytes }
     }
 
     /// The first chunk at the size of a sample, and whether it is all there is.
     pub fn sample(mut self) -> Result<(TextChunk, bool)> {
         self.chunk_bytes = SAMPLE_BYTES;
-        let chunk = self.cut()?.unwrap_or(TextChunk { bytes: Vec::new(), first_line: self.line });
+        let chunk = self.cut()?.unwrap_or(TextChunk {
+            bytes: Vec::new(),
+            first_line: self.line,
+            has_plain_quotes: false,
+        });
         Ok((chunk, self.is_exhausted()))
     }
 
@@ -87,6 +92,9 @@ impl TextChunks {
 
     fn cut(&mut self) -> Result<Option<TextChunk>> {
         let (mut len, mut may_shrink) = (self.chunk_bytes, true);
+        if let Records::Objects = self.records {
+            len = len.min(8 * CHUNK_CELLS / self.width.max(1));
+        }
         loop {
             self.fill(len + 1)?;
             if self.carry.is_empty() {
@@ -104,16 +112,20 @@ impl TextChunks {
                     self.line += index as u64 + 1;
                     continue;
                 }
-            } else {
-                let outline = delimiters::outline(Isa::best(), text, self.punctuation);
+            } else if let Records::Delimited(punctuation) = self.records {
+                let outline = delimiters::outline(Isa::best(), text, punctuation);
                 if may_shrink && outline.lines > 16 && outline.lines * self.width > CHUNK_CELLS {
                     len = text.len() / 2;
                     continue;
                 }
-                if outline.records_end > 0 {
-                    let lines = outline.lines as u64 - count_lines(&text[outline.records_end..]);
-                    return self.take(outline.records_end, lines, outline.has_non_ascii).map(Some);
+                let plain_end = plain_lines_end(text, punctuation, self.width, is_all);
+                if let end @ 1.. = plain_end.unwrap_or(outline.records_end) {
+                    let lines = outline.lines as u64 - count_lines(&text[end..]);
+                    let chunk = self.take(end, lines, outline.has_non_ascii)?;
+                    return Ok(Some(TextChunk { has_plain_quotes: plain_end.is_some(), ..chunk }));
                 }
+            } else if let end @ 1.. = if is_all { text.len() } else { last_object_start(text) } {
+                return self.take(end, count_lines(&text[..end]), true).map(Some);
             }
             if is_all {
                 return Err(unclosed_quote(self.line));
@@ -132,10 +144,11 @@ impl TextChunks {
         bytes.truncate(len);
         let first_line = self.line;
         self.line += lines;
-        Ok(TextChunk {
-            bytes: if has_non_ascii { self.decoder.decode(bytes, first_line)? } else { bytes },
-            first_line,
-        })
+        if has_non_ascii {
+            bytes = self.decoder.decode(bytes, first_line)?;
+            self.decoder.drop_marks(&mut bytes);
+        }
+        Ok(TextChunk { bytes, first_line, has_plain_quotes: false })
     }
 }
 
@@ -145,6 +158,44 @@ impl Iterator for TextChunks {
     fn next(&mut self) -> Option<Result<TextChunk>> {
         self.cut().inspect_err(|_| (self.bytes, self.carry) = (None, Vec::new())).transpose()
     }
+}
+
+/// Where to cut tab-separated text that has quotes, if each line has all its fields without them: a lone quote is then a character.
+fn plain_lines_end(
+    text: &[u8],
+    punctuation: Punctuation,
+    width: usize,
+    is_all: bool,
+) -> Option<usize> {
+    if punctuation.delimiter != b'\t' || width < 2 {
+        return None;
+    }
+    memchr::memchr(b'"', text)?;
+    let (mut start, mut last_start) = (0, 0);
+    for end in line_ends(text) {
+        let line = &text[start..end];
+        let is_blank = matches!(line, b"\n" | b"\r\n");
+        (is_blank || memchr::memchr_iter(b'\t', line).count() + 1 == width).then_some(())?;
+        (last_start, start) = (if is_blank { last_start } else { start }, end);
+    }
+    // The last line may open a field that goes on beyond the text.
+    Some(if is_all { start } else { last_start })
+}
+
+/// Where the last object that is not within another starts.
+fn last_object_start(text: &[u8]) -> usize {
+    let (mut depth, mut in_string, mut last, mut at) = (0usize, false, 0, 0);
+    while let Some(&byte) = text.get(at) {
+        match (byte, in_string) {
+            (b'"', _) => in_string = !in_string,
+            (b'\\', true) => at += 1,
+            (b'{', false) => (last, depth) = (if depth == 0 { at } else { last }, depth + 1),
+            (b'}', false) => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        at += 1;
+    }
+    last
 }
 
 /// Grows `buffer` to `len` bytes from a stream. Returns false if the stream ended first.
@@ -214,7 +265,7 @@ impl Head {
                 source.name
             ));
             return Err(
-                error.with_help("the formats are CSV, TSV, JSON Lines, Parquet, Arrow and xlsx")
+                error.with_help("the formats are CSV, TSV, JSON, Parquet, Arrow and workbooks")
             );
         }
         Ok(Head { text: decoder.decode(text, 1)?, is_whole })

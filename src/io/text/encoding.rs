@@ -87,6 +87,24 @@ impl Decoder {
         })
     }
 
+    /// Drops the byte-order marks that start lines, as where files were appended.
+    pub fn drop_marks(&self, text: &mut Vec<u8>) {
+        const MARK: &[u8] = "\u{feff}".as_bytes();
+        let starts_line = |&at: &usize| at == 0 || b"\r\n".contains(&text[at - 1]);
+        let marks: Vec<usize> = memchr::memmem::find_iter(text, MARK).filter(starts_line).collect();
+        for (index, &at) in marks.iter().enumerate() {
+            let end = marks.get(index + 1).copied().unwrap_or(text.len());
+            text.copy_within(at + MARK.len()..end, at - index * MARK.len());
+            self.notes.add("a byte-order mark at the start of a later line is skipped");
+        }
+        text.truncate(text.len() - marks.len() * MARK.len());
+    }
+
+    /// Whether it reads any text that starts as this one does, be it UTF-8 or not.
+    pub fn is_open_minded(&self) -> bool {
+        self.encoding.is_none_or(|encoding| encoding == UTF_8)
+    }
+
     /// UTF-8 files get stray bytes when they are edited or joined with older tools.
     fn mend(&self, bytes: &[u8]) -> Vec<u8> {
         self.notes.add(

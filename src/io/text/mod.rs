@@ -3,7 +3,11 @@
 mod chunks;
 mod encoding;
 mod sink;
+pub mod spelling;
 
-pub use chunks::{Head, TextChunk, TextChunks, line_ends, unclosed_quote};
+pub use chunks::{Head, Records, TextChunk, TextChunks, line_ends, unclosed_quote};
 pub use encoding::{Decoder, NeedsMark};
 pub use sink::{RowEncoder, TextSink};
+
+/// A quote that is never met: no UTF-8 text has this byte.
+pub const NO_QUOTE: u8 = 0xff;

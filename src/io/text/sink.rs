@@ -20,12 +20,23 @@ pub trait RowEncoder: Send + Sync {
     fn header(&self) -> Vec<u8>;
 
     fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()>;
+
+    /// What comes after the last row.
+    fn footer(&self) -> &[u8] {
+        b""
+    }
+
+    /// How many bytes at the start of each row part it from the one before.
+    fn separator_len(&self) -> usize {
+        0
+    }
 }
 
 pub struct TextSink<E> {
     encoder: E,
     outlet: Outlet,
     has_mark: bool,
+    has_rows: bool,
     /// The text of the last pages, which is written while the next are formatted.
     pending: Vec<Vec<u8>>,
     spare: Vec<Vec<u8>>,
@@ -35,7 +46,14 @@ impl<E: RowEncoder> TextSink<E> {
     pub fn new(encoder: E, outlet: Outlet) -> Self {
         let has_mark = encoder.needs_mark();
         let start = [if has_mark { BYTE_ORDER_MARK } else { b"" }, &encoder.header()].concat();
-        TextSink { encoder, outlet, has_mark, pending: vec![start], spare: Vec::new() }
+        TextSink {
+            encoder,
+            outlet,
+            has_mark,
+            has_rows: false,
+            pending: vec![start],
+            spare: Vec::new(),
+        }
     }
 }
 
@@ -62,12 +80,19 @@ impl<E: RowEncoder> Sink for TextSink<E> {
             },
         );
         std::mem::swap(&mut self.pending, &mut self.spare);
+        if !self.has_rows
+            && let Some(first) = self.pending.iter_mut().find(|text| !text.is_empty())
+        {
+            first.drain(..self.encoder.separator_len());
+            self.has_rows = true;
+        }
         written?;
         encoded.into_iter().collect()
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
         write_all(&mut self.outlet, &self.pending)?;
+        self.outlet.write_all(self.encoder.footer())?;
         if self.encoder.needs_mark() && !self.has_mark {
             self.outlet.prepend(BYTE_ORDER_MARK)?;
         }

@@ -1,8 +1,13 @@
-//! Excel workbooks.
+//! Workbooks. Those of today's Excel are streamed, and can be extended.
 
+pub mod book;
+pub mod cells;
+mod legacy;
+mod pieces;
 mod read;
-mod sheet;
+mod styles;
 mod write;
+mod xml;
 
-pub use read::open;
+pub use read::{Area, open};
 pub use write::XlsxSink;

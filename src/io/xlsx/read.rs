@@ -1,164 +1,300 @@
-//! Reads the table on a sheet as grids.
+//! Finds the table on a sheet, and reads it as grids.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::sheet::Worksheet;
+use rayon::prelude::*;
+
+use super::book::{Book, SheetTable, too_large};
+use super::cells::{Cells, MAX_COLUMNS};
+use super::pieces::MAX_ROWS;
 use crate::error::Result;
-use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves};
+use crate::io::ReadOptions;
+use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves, ready};
 use crate::io::cells::{Grid, Packer, Sample, Syntax, column_name, title};
 use crate::io::fault::{self, Notes};
-use crate::io::options::ReadOptions;
 use crate::io::source::Source;
 use crate::syntax::column_letters;
 
-const BLOCK_CELLS: usize = 32 << 10;
 /// Empty cells count: a few far-flung ones must not make a table without end.
-const MAX_CELLS: usize = 1 << 28;
+pub const MAX_CELLS: usize = 1 << 28;
+const SAMPLE_CELLS: usize = 32 << 10;
 
-struct Corners {
-    sheet: Worksheet,
-    columns: Range<u32>,
-    /// Each row's number from 0, and its cells in the sheet.
-    rows: Vec<(u32, Range<usize>)>,
+/// Where a table is in a workbook. Rows and columns count from 0.
+pub struct Area {
+    pub book: Arc<Book>,
+    pub sheet: usize,
+    /// The workbook's own table, if this is one.
+    pub table: Option<SheetTable>,
+    pub header_row: Option<u32>,
+    /// The header's cells as they are spelled.
+    pub header: Vec<Vec<u8>>,
+    pub rows: Range<u32>,
+    pub columns: Range<u32>,
+    /// The table's row of totals, and those below it.
+    pub totals: Option<Grid>,
+    keeps_blanks: bool,
+    notes: Notes,
 }
 
-impl Corners {
-    /// Every row from `first_row` on that has cells, across the columns that they use.
-    fn new(sheet: Worksheet, first_row: u32) -> Corners {
-        let mut next = sheet.cells.partition_point(|cell| cell.0 < first_row);
-        let cells = &sheet.cells[next..];
-        let used = || cells.iter().map(|cell| cell.1);
-        let columns = used().min().unwrap_or(0)..used().max().map_or(0, |last| last + 1);
-        let rows = cells.chunk_by(|a, b| a.0 == b.0).map(|row| {
-            next += row.len();
-            (row[0].0, next - row.len()..next)
-        });
-        Corners { columns, rows: rows.collect(), sheet }
-    }
+/// What some rows span.
+#[derive(Default)]
+struct Extent {
+    columns: Option<Range<u32>>,
+    last_row: Option<u32>,
+    first_blank: Option<u32>,
+    filled_rows: usize,
+    bytes: u64,
+}
 
-    fn cells(&self, cells: Range<usize>) -> Vec<&[u8]> {
-        let mut row = vec![&[][..]; self.columns.len()];
-        for (_, column, span) in &self.sheet.cells[cells] {
-            row[(column - self.columns.start) as usize] = self.sheet.bytes(span);
+impl Extent {
+    fn add(&mut self, cells: &Cells, first_row: u32) {
+        self.bytes += cells.bytes.len() as u64;
+        for cell in cells.visible().filter(|cell| cell.row >= first_row) {
+            let known = self.columns.get_or_insert(cell.column..cell.column);
+            *known = known.start.min(cell.column)..known.end.max(cell.column + 1);
+            let last = self.last_row.replace(cell.row);
+            self.filled_rows += usize::from(last != Some(cell.row));
+            self.first_blank =
+                self.first_blank.or(last.map(|last| last + 1).filter(|&next| next < cell.row));
         }
-        row
-    }
-
-    fn texts(&self, cells: Range<usize>) -> title::Row {
-        let text = |raw| Syntax::Sheet.text(raw).unwrap_or_default().trim_ascii().to_vec();
-        self.cells(cells).into_iter().map(text).collect()
-    }
-
-    /// The first `count` rows, and the blank ones between them as far as `widest_gap` allows.
-    fn with_gaps(&self, count: usize, widest_gap: usize) -> Vec<(u32, Range<usize>)> {
-        let mut rows: Vec<(u32, Range<usize>)> = Vec::new();
-        for row in self.rows.iter().take(count) {
-            let gap = rows.last().map_or(row.0, |last| last.0 + 1)..row.0;
-            rows.extend(gap.take(widest_gap).map(|blank| (blank, 0..0)).chain([row.clone()]));
-        }
-        rows
-    }
-
-    /// Notes where spreadsheet formulas do not know the cells by the sheet's own letters and
-    /// numbers.
-    fn note_shifts(&self, has_header: bool, notes: &Notes) {
-        let (top, left) = (self.rows.first().map_or(0, |row| row.0), self.columns.start as usize);
-        let own_top = u32::from(!has_header);
-        if (top, left) != (own_top, 0) {
-            let (corner, own_row) =
-                (format!("{}{}", column_letters(left), u64::from(top) + 1), own_top + 1);
-            notes.add(format!(
-                "the table starts at {corner} of its sheet; in a spreadsheet formula that cell is \
-                 A{own_row}, \
-                 and the others shift with it"
-            ));
-        }
-        if let Some(pair) = self.rows.windows(2).find(|pair| pair[1].0 - pair[0].0 > 1) {
-            let blank = pair[0].0 + 2;
-            notes.add(format!(
-                "blank rows are skipped, first row {blank}; in a spreadsheet formula those below \
-                 move up"
-            ));
-        }
-    }
-
-    /// The rows of each block.
-    fn blocks(&self) -> Vec<Range<usize>> {
-        let len = (BLOCK_CELLS / self.columns.len()).max(1);
-        (0..self.rows.len().max(1))
-            .step_by(len)
-            .map(|start| start..self.rows.len().min(start + len))
-            .collect()
-    }
-
-    fn grid(&self, rows: Range<usize>) -> Grid {
-        let mut packer = Packer::new(Syntax::Sheet, self.columns.len());
-        for (row, cells) in &self.rows[rows] {
-            packer.push(u64::from(*row) + 1, self.cells(cells.clone()));
-        }
-        packer.finish()
     }
 }
 
-pub struct XlsxTable(Arc<Corners>);
+/// The pieces that hold a sheet's first rows from `first_row` on, and what those span.
+fn top_of(
+    book: &Book,
+    sheet: usize,
+    first_row: u32,
+    notes: &Notes,
+) -> Result<(Vec<Arc<Cells>>, Extent)> {
+    let (mut top, mut extent) = (Vec::new(), Extent::default());
+    for piece in book.pieces(sheet, notes)? {
+        let cells = piece()?;
+        extent.add(&cells, first_row);
+        top.extend((cells.rows.end > first_row && !cells.filled.is_empty()).then_some(cells));
+        if extent.bytes > book.limit {
+            return Err(too_large(&book.name));
+        }
+        if extent.filled_rows >= title::ROWS_TO_SEE {
+            break;
+        }
+    }
+    Ok((top, extent))
+}
+
+/// The first visible sheet that has cells and is not a cover: up to three texts, one below the other.
+fn likeliest_sheet(book: &Book, notes: &Notes) -> Result<Option<usize>> {
+    let (visible, mut chosen) =
+        (Vec::from_iter((0..book.sheets.len()).filter(|&at| book.sheets[at].is_visible)), None);
+    for &sheet in &visible {
+        let (top, extent) = top_of(book, sheet, 0, &Notes::default())?;
+        let are_texts =
+            top.iter().all(|cells| cells.visible().all(|cell| cells.raw(cell).starts_with(b"\"")));
+        if extent.filled_rows > 3
+            || extent.columns.is_some_and(|columns| columns.len() > 1)
+            || !are_texts
+        {
+            chosen = Some(sheet);
+            break;
+        }
+        chosen = chosen.or((extent.filled_rows > 0).then_some(sheet));
+    }
+    if let Some(sheet) = chosen.filter(|_| visible.len() > 1) {
+        notes.add(format!(
+            "reading the sheet `{}`; --sheet picks one of {}",
+            book.sheets[sheet].name,
+            book.sheet_names()
+        ));
+    }
+    Ok(chosen)
+}
+
+/// The row of the header, or of the first row of data if there is none.
+fn find_top(
+    book: &Book,
+    sheet: usize,
+    options: &ReadOptions,
+    notes: &Notes,
+) -> Result<Option<u32>> {
+    if let Some((row, _)) = options.at {
+        return Ok(Some(row.saturating_sub(u32::from(!options.no_header))));
+    }
+    let first_row = options.skip_rows.unwrap_or(0).min(MAX_ROWS as usize) as u32;
+    let (top, Extent { columns: Some(columns), .. }) = top_of(book, sheet, first_row, notes)?
+    else {
+        return Ok(None);
+    };
+    let (mut numbers, mut rows) = (Vec::<u32>::new(), Vec::<title::Row>::new());
+    for grid in top.iter().map(|cells| cells.grid(&(first_row..MAX_ROWS), &columns, false)) {
+        for row in (0..grid.len()).take(title::ROWS_TO_SEE) {
+            let number = grid.line(row) as u32 - 1;
+            // One blank row stands for a gap.
+            if let Some(blank) = numbers.last().map(|last| last + 1).filter(|&blank| blank < number)
+            {
+                numbers.push(blank);
+                rows.push(vec![Vec::new(); grid.width]);
+            }
+            numbers.push(number);
+            rows.push(
+                (0..grid.width)
+                    .map(|column| grid.text(row, column).unwrap_or_default().trim_ascii().to_vec())
+                    .collect(),
+            );
+        }
+    }
+    let found = if options.skip_rows.is_some() {
+        Some(0)
+    } else {
+        title::find_header(&rows, !options.no_header)
+    };
+    let Some(header) = found else { return Ok(None) };
+    title::note_header(&rows, header, u64::from(numbers[header]) + 1, !options.no_header, notes);
+    Ok(Some(numbers[header]))
+}
 
 pub fn open(
     source: &mut Source,
+    head: &[u8],
     options: &ReadOptions,
     notes: &Notes,
-) -> Result<(XlsxTable, Sample)> {
-    let sheet =
-        Worksheet::load(source.random_access()?, &source.name, options.sheet.as_deref(), notes)?;
-    let whole = Corners::new(sheet, options.skip_rows.unwrap_or(0).try_into().unwrap_or(u32::MAX));
-    let top = whole.with_gaps(title::ROWS_TO_SEE, 1);
-    let texts: Vec<title::Row> = top.iter().map(|(_, cells)| whole.texts(cells.clone())).collect();
-    let found = if options.skip_rows.is_some() {
-        top.first().map(|_| 0)
-    } else {
-        title::find_header(&texts, !options.no_header)
+) -> Result<(Arc<Area>, Sample)> {
+    let book =
+        Arc::new(Book::open(source.random_access()?, &source.name, head.starts_with(b"PK"))?);
+    let empty = || fault::data(format!("{} is empty", source.name));
+    let sheet = match &options.sheet {
+        Some(wanted) => book.find_sheet(wanted)?,
+        None => likeliest_sheet(&book, notes)?.ok_or_else(empty)?,
     };
-    let header = found.ok_or_else(|| fault::data(format!("{} is empty", source.name)))?;
-    title::note_header(&texts, header, u64::from(top[header].0) + 1, !options.no_header, notes);
-
-    let mut area = Corners::new(whole.sheet, top[header].0);
-    if area.columns.len() == 1 {
-        // With one column, a blank row is an empty cell.
-        area.rows = area.with_gaps(usize::MAX, 1 << 20);
+    let top = find_top(&book, sheet, options, notes)?.ok_or_else(empty)?;
+    let (header_row, first_row) =
+        if options.no_header { (None, top) } else { (Some(top), top + 1) };
+    let is_it = |table: &&SheetTable| table.rows.start + u32::from(table.has_header) == first_row;
+    let candidates = book.sheets[sheet].tables.iter().filter(is_it);
+    let table = candidates
+        .clone()
+        .rfind(|table| options.at.is_some_and(|at| table.columns.start <= at.1))
+        .or(candidates.min_by_key(|table| table.columns.start))
+        .cloned();
+    let totals_row = table
+        .as_ref()
+        .filter(|table| table.has_totals)
+        .map_or(MAX_ROWS, |table| table.rows.end - 1);
+    let (mut extent, mut kept, mut sampled, mut pieces) =
+        (Extent::default(), Vec::new(), 0, book.pieces(sheet, notes)?.peekable());
+    let (mut last, mut sample_end) = (None, 0);
+    while pieces.peek().is_some() {
+        let wave: Vec<_> = pieces.by_ref().take(8).collect();
+        for cells in wave.into_par_iter().map(|piece| piece()).collect::<Result<Vec<_>>>()? {
+            extent.add(&cells, top);
+            if extent.bytes > book.limit {
+                return Err(too_large(&source.name));
+            }
+            let is_sample = sampled < SAMPLE_CELLS && cells.rows.end > top;
+            if is_sample {
+                (sampled, sample_end) = (sampled + cells.filled.len(), cells.rows.end);
+            }
+            last = if cells.visible().next().is_some() { Some(cells.clone()) } else { last };
+            kept.extend((is_sample || cells.rows.end > totals_row).then_some(cells));
+        }
     }
-    if area.rows.len() * area.columns.len() > MAX_CELLS {
+    let (mut columns, end) =
+        (extent.columns.clone().ok_or_else(empty)?, extent.last_row.map_or(0, |last| last + 1));
+    columns.end = columns.end.min(MAX_COLUMNS);
+    // With one column, a blank row is an empty cell. And addresses count blank rows.
+    let keeps_blanks = columns.len() == 1 || options.at.is_some();
+    let rows = first_row..end.min(totals_row).max(first_row);
+    if (if keeps_blanks { rows.len() } else { extent.filled_rows }) * columns.len() > MAX_CELLS {
         return Err(fault::data(format!(
             "{} spans more than the limit of {MAX_CELLS} cells",
             source.name
         )));
     }
-    area.note_shifts(!options.no_header, notes);
-    let header = if options.no_header { 0..0 } else { area.rows.remove(0).1 };
-    let names = area
-        .texts(header)
+    let gather = |rows: Range<u32>, keeps_blanks| {
+        let mut packer = Packer::new(Syntax::Sheet, columns.len());
+        kept.iter().for_each(|cells| cells.pack(&rows, &columns, keeps_blanks, &mut packer));
+        packer.finish()
+    };
+    let (titles, totals) = (
+        gather(top..first_row, true),
+        Some(gather(totals_row..MAX_ROWS, false)).filter(|grid| grid.len() > 0),
+    );
+    let header: Vec<_> = (0..columns.len())
+        .map(|column| if titles.len() > 0 { titles.raw(0, column).to_vec() } else { Vec::new() })
+        .collect();
+    let names = header
         .iter()
         .enumerate()
-        .map(|(index, cell)| column_name(cell, index))
+        .map(|(index, raw)| {
+            column_name(Syntax::Sheet.text(raw).unwrap_or_default().trim_ascii(), index)
+        })
         .collect();
-    title::note_totals(&area.grid(area.rows.len().saturating_sub(1)..area.rows.len()), notes);
-    let blocks = area.blocks();
-    let sample = Sample {
-        names,
-        grid: area.grid(blocks[0].clone()),
-        is_whole: blocks.len() == 1,
-        has_semicolons: false,
+    let (grids, is_whole) = (
+        vec![gather(rows.start..rows.end.min(sample_end), keeps_blanks)],
+        sample_end >= rows.end && totals.is_none(),
+    );
+    match (&table, last) {
+        (Some(table), _) if totals.is_some() => notes.add(format!("row {} holds the totals of the table `{}`: formulas do not see it, and it gets no result", totals_row + 1, table.name)),
+        (_, Some(last)) => title::note_totals(&last.grid(&(end.saturating_sub(1).max(first_row)..end), &columns, false), notes),
+        _ => {}
+    }
+    let area = Area {
+        book,
+        sheet,
+        table,
+        header_row,
+        header,
+        rows,
+        columns,
+        totals,
+        keeps_blanks,
+        notes: notes.clone(),
     };
-    Ok((XlsxTable(Arc::new(area)), sample))
+    if options.at.is_none() {
+        area.note_shifts(
+            extent.first_blank.filter(|&blank| !keeps_blanks && blank < area.rows.end),
+        );
+    }
+    Ok((Arc::new(area), Sample { names, grids, is_whole, has_semicolons: false }))
 }
 
-impl Table for XlsxTable {
-    fn waves(&self, source: &Source, _: &Request) -> Result<Waves> {
-        let (area, meter) = (self.0.clone(), source.meter.clone());
-        meter.start(area.rows.len() as u64);
-        Ok(in_waves(area.blocks().into_iter().map(move |rows| -> Chunk {
-            let area = area.clone();
-            meter.advance(rows.len() as u64);
-            Box::new(move || Ok(Block::Grid(area.grid(rows))))
-        })))
+impl Area {
+    /// Notes where spreadsheet formulas do not know the cells by the sheet's own letters and numbers.
+    fn note_shifts(&self, first_blank: Option<u32>) {
+        let at =
+            format!("--at {}{}", column_letters(self.columns.end as usize), self.rows.start + 1);
+        if (self.rows.start, self.columns.start) != (1, 0) {
+            let (top, own_row) = (
+                self.header_row.unwrap_or(self.rows.start),
+                1 + u32::from(self.header_row.is_none()),
+            );
+            let corner = format!("{}{}", column_letters(self.columns.start as usize), top + 1);
+            self.notes.add(format!("the table starts at {corner} of its sheet; in a spreadsheet formula that cell is A{own_row}, and the others shift with it, unless you give {at}"));
+        }
+        if let Some(blank) = first_blank {
+            self.notes.add(format!("blank rows are skipped, first row {}; in a spreadsheet formula those below move up, unless you give {at}", blank + 1));
+        }
+    }
+}
+
+impl Table for Area {
+    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+        let (rows, columns, keeps_blanks, meter) =
+            (self.rows.clone(), self.columns.clone(), self.keeps_blanks, source.meter.clone());
+        meter.start(rows.len() as u64);
+        let chunks = self.book.pieces(self.sheet, &self.notes)?.map(move |piece| -> Chunk {
+            let (rows, columns, meter) = (rows.clone(), columns.clone(), meter.clone());
+            Box::new(move || {
+                Ok(piece()?.grid(&rows, &columns, keeps_blanks))
+                    .inspect(|grid| meter.advance(grid.len() as u64))
+                    .map(Block::Grid)
+            })
+        });
+        let totals = self
+            .totals
+            .clone()
+            .filter(|_| request.with_totals)
+            .map(|grid| ready(Ok(Block::Grid(grid))));
+        Ok(in_waves(chunks.chain(totals)))
     }
 }

@@ -1,5 +1,8 @@
 //! Writes a workbook with one sheet. Text is always a text cell, never a formula.
 
+use super::Area;
+use crate::io::cells::{Packer, Syntax};
+use crate::io::value;
 use std::io::{self, BufWriter, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -42,7 +45,12 @@ struct Cursor {
 }
 
 impl XlsxSink {
-    pub fn new(outlet: Outlet, columns: Vec<OutputColumn>) -> Result<XlsxSink> {
+    /// The header's cells keep the kinds that they have in `input`.
+    pub fn new(
+        outlet: Outlet,
+        columns: Vec<OutputColumn>,
+        input: Option<&Area>,
+    ) -> Result<XlsxSink> {
         if columns.len() > MAX_COLUMNS {
             return Err(too_many("16,384 columns"));
         }
@@ -62,10 +70,24 @@ impl XlsxSink {
         let (mut workbook, bold) = (Workbook::new(), Format::new().set_bold());
         guard(|| {
             let sheet = workbook.add_worksheet_with_constant_memory()?.set_freeze_panes(1, 0)?;
-            let mut names = (0..).zip(&columns).map(|(index, column)| (index, column.field.name()));
-            Ok(names.try_for_each(|(index, name)| {
-                sheet.write_string_with_format(0, index, name, &bold).map(drop)
-            })?)
+            for (index, column) in (0..).zip(&columns) {
+                let raw = input
+                    .zip(column.origin)
+                    .filter(|_| !column.is_renamed)
+                    .and_then(|(area, origin)| area.header.get(origin));
+                let mut packer = Packer::new(Syntax::Sheet, 1);
+                packer.push(1, raw.map(Vec::as_slice));
+                match cursor.number(&value::of_grid(&packer.finish(), 0)(0), index) {
+                    Some((number, format)) => sheet.write_number_with_format(
+                        0,
+                        index,
+                        number,
+                        &format.cloned().unwrap_or_default().set_bold(),
+                    ),
+                    None => sheet.write_string_with_format(0, index, column.field.name(), &bold),
+                }?;
+            }
+            Ok(())
         })?;
         Ok(XlsxSink { outlet, workbook, columns, cursor })
     }
@@ -213,9 +235,7 @@ fn too_many(limit: &str) -> Error {
 
 fn failure(cause: XlsxError) -> Error {
     match cause {
-        XlsxError::IoError(cause) | XlsxError::ZipError(zip::result::ZipError::Io(cause)) => {
-            cause.into()
-        }
+        XlsxError::IoError(cause) => cause.into(),
         other => fault::data(format!("cannot write the workbook: {other}")),
     }
 }

@@ -15,12 +15,44 @@ pub struct Fields<'a> {
     pub spans: Vec<Range<usize>>,
 }
 
+impl Fields<'_> {
+    /// What `write` appends for each of these rows.
+    pub fn written(
+        rows: impl Iterator<Item = usize>,
+        mut write: impl FnMut(usize, &mut Vec<u8>),
+    ) -> Fields<'static> {
+        let mut bytes = Vec::new();
+        let spans = rows.map(|row| {
+            let start = bytes.len();
+            write(row, &mut bytes);
+            start..bytes.len()
+        });
+        Fields { spans: spans.collect(), bytes: bytes.into() }
+    }
+
+    pub fn get(&self, row: usize) -> &[u8] {
+        &self.bytes[self.spans[row].clone()]
+    }
+
+    /// Just these rows, which ascend.
+    pub fn picked(self, rows: &[usize]) -> Self {
+        if rows.len() == self.spans.len() {
+            return self;
+        }
+        Fields { spans: rows.iter().map(|&row| self.spans[row].clone()).collect(), ..self }
+    }
+}
+
 multiversion! {
-    /// Appends these rows, with `delimiter` between the columns. `line_end` is one or two bytes.
-    pub fn join(columns: &[Fields], rows: Range<usize>, delimiter: u8, line_end: &[u8],
+    /// Appends these rows, with `delimiter` between the columns and any `labels` before them.
+    /// `line_end` is one or two bytes.
+    pub fn join(columns: &[Fields], labels: &[Vec<u8>], rows: Range<usize>, delimiter: u8, line_end: &[u8],
         out: &mut Vec<u8>) {
         let mut total = rows.len() * (columns.len() + line_end.len()) + SHORT + 2;
         let mut sources = Vec::with_capacity(columns.len());
+        total += labels.iter().map(|label| rows.len() * label.len()).sum::<usize>();
+        let padded = |label: &Vec<u8>| std::array::from_fn(|at| *label.get(at).unwrap_or(&0));
+        let short_labels: Vec<[u8; STEP]> = labels.iter().map(padded).collect();
         for column in columns {
             let spans = &column.spans[rows.clone()];
             let lens = spans.iter().map(|span| span.end.saturating_sub(span.start));
@@ -35,7 +67,15 @@ multiversion! {
         let (spare, mut len) = (out.spare_capacity_mut(), 0);
         let ending = [line_end[0], line_end[line_end.len() - 1]];
         for row in 0..rows.len() {
-            for &(bytes, spans, stride) in &sources {
+            for (index, &(bytes, spans, stride)) in sources.iter().enumerate() {
+                if let Some(label) = labels.get(index) {
+                    if label.len() <= STEP {
+                        spare[len..][..STEP].write_copy_of_slice(&short_labels[index]);
+                    } else {
+                        spare[len..][..label.len()].write_copy_of_slice(label);
+                    }
+                    len += label.len();
+                }
                 let span = spans[row].clone();
                 let span_len = span.len();
                 if let Some(text) = bytes[span.start..].get(..stride) {
@@ -82,14 +122,22 @@ mod tests {
                 Fields { bytes: bytes.into(), spans: (0..rows).filter_map(span).collect() }
             };
             let columns: Vec<Fields> = (0..1 + rows % 3).map(column).collect();
+            let labels = vec![vec![b'k'; random.usize(..50)]; random.usize(..=columns.len())];
             let record = |row: usize| {
-                Vec::from_iter(columns.iter().map(|c| &c.bytes[c.spans[row].clone()])).join(&b',')
+                let field = |(at, column): (usize, &Fields)| {
+                    [
+                        labels.get(at).map_or(&[][..], Vec::as_slice),
+                        &column.bytes[column.spans[row].clone()],
+                    ]
+                    .concat()
+                };
+                Vec::from_iter(columns.iter().enumerate().map(field)).join(&b',')
             };
             let expected: Vec<u8> =
                 (1..rows).flat_map(|row| [&record(row), line_end].concat()).collect();
             for isa in Isa::available() {
                 let mut out = vec![b'>'];
-                join(isa, &columns, 1..rows, b',', line_end, &mut out);
+                join(isa, &columns, &labels, 1..rows, b',', line_end, &mut out);
                 assert_eq!(out[1..], expected);
             }
         }

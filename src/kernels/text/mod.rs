@@ -10,6 +10,7 @@ mod plain_regexes;
 pub mod regexes;
 pub mod repeats;
 pub mod search;
+pub mod urls;
 pub mod wildcard;
 
 use std::cmp::Ordering;

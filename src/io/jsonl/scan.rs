@@ -1,0 +1,190 @@
+//! Finds the objects in a chunk of JSON, and the cells of each.
+
+use std::ops::Range;
+
+use super::object::{Member, Object, Spelling};
+use crate::error::{Error, Result};
+use crate::io::cells::{Grid, Lines, Syntax, count_lines, lines_at};
+use crate::io::fault::{self, Notes};
+use crate::io::print::json_string;
+use crate::io::text::TextChunk;
+
+/// How a file's objects follow each other.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Framing {
+    Lines,
+    /// Each over several lines, as `jq` prints them.
+    Spread,
+    Array,
+}
+
+/// Keys in the order in which they first appear.
+#[derive(Default)]
+pub struct Keys {
+    pub names: Vec<Vec<u8>>,
+    spellings: Vec<Spelling>,
+    positions: foldhash::HashMap<Vec<u8>, usize>,
+}
+
+fn name_of(key: &[u8]) -> std::borrow::Cow<'_, [u8]> {
+    Syntax::Json.text(key).unwrap_or_default()
+}
+
+impl Keys {
+    pub fn insert(&mut self, name: &[u8]) -> usize {
+        self.positions.get(name).copied().unwrap_or_else(|| {
+            let mut spelling = Vec::new();
+            json_string(name, &mut spelling);
+            spelling.push(b':');
+            self.spellings.push(Spelling::new(spelling));
+            self.positions.insert(name.to_vec(), self.names.len());
+            self.names.push(name.to_vec());
+            self.names.len() - 1
+        })
+    }
+
+    pub fn of(piece: &Piece) -> Result<Keys> {
+        let mut keys = Keys::default();
+        piece.for_each_object(|_, object| {
+            // Most objects have their keys in the same order.
+            let mut next = 0;
+            while let Some(Member { key, .. }) = object.next_member(keys.spellings.get(next))? {
+                next = 1 + key.map_or(next, |key| keys.insert(&name_of(key)));
+            }
+            Ok(())
+        })?;
+        Ok(keys)
+    }
+
+    pub fn index(&self, piece: Piece, notes: &Notes) -> Result<Grid> {
+        let width = self.names.len();
+        let (mut starts, mut cell_starts, mut ends, mut compact_ends) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        piece.for_each_object(|start, object| {
+            let (row, mut next, mut is_in_order) = (ends.len(), 0, true);
+            cell_starts.resize(row + width, 0);
+            ends.resize(row + width, 0);
+            let (cell_starts, ends) = (&mut cell_starts[row..], &mut ends[row..]);
+            while let Some(Member { key, value }) = object.next_member(self.spellings.get(next))? {
+                let Some(column) =
+                    key.map_or(Some(next), |key| self.positions.get(&*name_of(key)).copied())
+                else {
+                    continue;
+                };
+                if ends[column] != 0 {
+                    notes.add(format!(
+                        "an object has the key {} twice; the last value counts",
+                        fault::excerpt(&self.names[column])
+                    ));
+                }
+                is_in_order &= column + 1 >= next;
+                (cell_starts[column], ends[column], next) =
+                    (value.start as u32, value.end as u32, column + 1);
+            }
+            starts.push(start as u32);
+            compact_ends.push(if is_in_order && !object.has_spaces {
+                object.at as u32 - 1
+            } else {
+                0
+            });
+            Ok(())
+        })?;
+        let TextChunk { mut bytes, first_line, .. } = piece.chunk;
+        let lines = if piece.framing == Framing::Lines {
+            Lines::From(first_line)
+        } else {
+            join_lines(&mut bytes, &starts, first_line)
+        };
+        Ok(Grid {
+            starts,
+            cell_starts,
+            ends,
+            compact_ends,
+            ..Grid::over(bytes, width, Syntax::Json, lines)
+        })
+    }
+}
+
+/// Lets values be copied onto one line, and gives the lines on which the rows started.
+fn join_lines(bytes: &mut [u8], starts: &[u32], line: u64) -> Lines {
+    let lines = Lines::Each(lines_at(bytes, starts, line));
+    bytes
+        .iter_mut()
+        .for_each(|byte| *byte = if matches!(*byte, b'\r' | b'\n') { b' ' } else { *byte });
+    lines
+}
+
+/// A chunk, and what it takes to read it.
+pub struct Piece {
+    pub chunk: TextChunk,
+    pub framing: Framing,
+    pub is_last: bool,
+}
+
+impl Piece {
+    /// `read` is given each object's offset, and must read it to its end.
+    fn for_each_object(
+        &self,
+        mut read: impl FnMut(usize, &mut Object) -> Result<(), usize>,
+    ) -> Result<()> {
+        let (text, mut at) = (&self.chunk.bytes[..], 0);
+        loop {
+            let is_gap = |byte: &&u8| {
+                byte.is_ascii_whitespace()
+                    || self.framing == Framing::Array && b"[,]".contains(byte)
+            };
+            let start = at + text[at..].iter().take_while(is_gap).count();
+            self.check_gap(at..start)?;
+            if start == text.len() {
+                return Ok(());
+            }
+            let line_end = (self.framing == Framing::Lines)
+                .then(|| memchr::memchr2(b'\r', b'\n', &text[start..]))
+                .flatten();
+            let end = line_end.map_or(text.len(), |len| start + len);
+            let outcome = Object::open(&text[..end], start)
+                .and_then(|mut object| read(start, &mut object).map(|()| object.at));
+            at = outcome.map_err(|offset| self.fault(offset))?;
+            if line_end.is_some()
+                && let rest @ [_, ..] = text[at..end].trim_ascii_start()
+            {
+                return Err(self.fault(end - rest.len()));
+            }
+        }
+    }
+
+    /// An array has its brackets at the ends of the file, and commas between its items.
+    fn check_gap(&self, gap: Range<usize>) -> Result<()> {
+        if self.framing != Framing::Array {
+            return Ok(());
+        }
+        let text = &self.chunk.bytes;
+        let marks: smallvec::SmallVec<[u8; 8]> =
+            text[gap.clone()].iter().copied().filter(u8::is_ascii_graphic).collect();
+        match (gap.start == 0, &marks[..], self.is_last && gap.end == text.len()) {
+            (true, b"" | b"[", false)
+            | (true, b"[]", true)
+            | (false, b"," | b"][", false)
+            | (false, b"]", true) => Ok(()),
+            _ => Err(self.fault(gap.end)),
+        }
+    }
+
+    fn fault(&self, offset: usize) -> Error {
+        let (before, rest) = self.chunk.bytes.split_at(offset);
+        let place = match rest.split(|byte| b"\r\n".contains(byte)).next() {
+            Some(rest @ [_, ..]) => format!("at {}", fault::excerpt(rest)),
+            _ => "too soon".to_owned(),
+        };
+        let (subject, help) = match self.framing {
+            Framing::Lines => {
+                ("the line is not a JSON object", "JSON Lines has one whole object on each line")
+            }
+            Framing::Spread => ("the text is not a JSON object", "each row is one object"),
+            Framing::Array => ("the text is not a JSON array of objects", "each row is one object"),
+        };
+        let line = self.chunk.first_line
+            + count_lines(if rest.is_empty() { before.trim_ascii_end() } else { before });
+        fault::on_line(line, format!("{subject}: it stops being one {place}")).with_help(help)
+    }
+}

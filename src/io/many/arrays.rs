@@ -1,0 +1,193 @@
+//! Files with types, or of several kinds, in the types that hold the values of all.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, StringArray, UInt32Array, new_null_array};
+use arrow::compute::take;
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+
+use super::parts::{Part, Shape};
+use super::{Conversion, Files, Names, Union};
+use crate::error::{Error, Result};
+use crate::io::block::{Block, Request, Waves};
+use crate::io::cells::settle_keys;
+use crate::io::page::{OutputColumn, Page};
+use crate::io::retyping::{widen, wider_field};
+use crate::io::{ReadOptions, fault};
+
+struct Arrays {
+    names: Names,
+    fields: Vec<FieldRef>,
+    /// For each column, the file that gave it its type.
+    witnesses: Vec<Arc<str>>,
+    /// For each column, what the paths say of it: each text's place, and the values.
+    constants: Vec<(foldhash::HashMap<String, u32>, ArrayRef)>,
+    /// For each shape of cells, how its columns are read.
+    readings: Vec<Option<Arc<[OutputColumn]>>>,
+}
+
+fn mismatch(name: &str, sides: [(&DataType, &str); 2]) -> Error {
+    let [(first_type, first), (second_type, second)] = sides;
+    fault::data(format!("column `{name}` is {first_type} in {first} and {second_type} in {second}, and no type holds both"))
+        .with_help("convert one of the files first, or read them apart")
+}
+
+/// A file of cells is read through to settle its types. A column without values has none.
+fn typed_columns(shape: &Shape, part: &Part, options: &ReadOptions) -> Result<Arc<[OutputColumn]>> {
+    let types =
+        options.types.iter().filter(|(name, _)| shape.names.contains(name)).cloned().collect();
+    let mut reader = shape.reader(part, Some(&ReadOptions { types, ..shape.options().clone() }))?;
+    let mut columns = reader.typed_columns(&Vec::from_iter(0..shape.names.len()), &mut |_| {})?;
+    for (_, column) in
+        columns.iter_mut().enumerate().filter(|(index, _)| reader.has_no_values(*index))
+    {
+        column.field = Arc::new(Field::new(column.field.name(), DataType::Null, true));
+    }
+    Ok(columns.into())
+}
+
+pub fn unite(
+    files: &Files,
+    names: Names,
+    options: &ReadOptions,
+) -> Result<(Arc<dyn Union>, SchemaRef)> {
+    if !options.types.is_empty() && files.shapes.iter().all(|shape| shape.schema.is_some()) {
+        return Err(fault::has_types(&files.parts[0].name));
+    }
+    let settle = |shape: &Shape| {
+        let part = &files.parts[shape.first];
+        shape
+            .syntax
+            .map(|_| {
+                typed_columns(shape, part, options).map_err(|error| error.in_file(Some(&part.name)))
+            })
+            .transpose()
+    };
+    let readings = files.shapes.iter().map(settle).collect::<Result<Vec<_>>>()?;
+    let (mut fields, mut witnesses, mut constants) = (Vec::new(), Vec::new(), Vec::new());
+    for (column, name) in names.all.iter().enumerate() {
+        let (mut field, mut witness) =
+            (Arc::new(Field::new(name, DataType::Null, false)), files.parts[0].name.clone());
+        let mut is_optional = false;
+        for ((shape, places), reading) in files.shapes.iter().zip(&names.places).zip(&readings) {
+            let own = match (places[column], &shape.schema, reading) {
+                (Some(own), Some(schema), _) => &schema.fields()[own],
+                (Some(own), _, Some(columns)) => &columns[own].field,
+                _ => {
+                    is_optional = true;
+                    continue;
+                }
+            };
+            let file = &files.parts[shape.first].name;
+            let wider = wider_field(&field, own).ok_or_else(|| {
+                mismatch(name, [(field.data_type(), &witness), (own.data_type(), file)])
+            })?;
+            if wider.data_type() != field.data_type() {
+                witness = file.clone();
+            }
+            field = wider;
+        }
+        let (places, values) = path_values(files, &names, column, field.data_type())?;
+        if *field.data_type() == DataType::Null {
+            Arc::make_mut(&mut field).set_data_type(values.data_type().clone());
+        }
+        if is_optional {
+            Arc::make_mut(&mut field).set_nullable(true);
+        }
+        fields.push(field);
+        witnesses.push(witness);
+        constants.push((places, values));
+    }
+    let metadata =
+        files.shapes[0].schema.as_ref().map(|schema| schema.metadata().clone()).unwrap_or_default();
+    let schema = Arc::new(Schema::new_with_metadata(fields.clone(), metadata));
+    Ok((Arc::new(Arrays { names, fields, witnesses, constants, readings }), schema))
+}
+
+/// `known` is the column's type in the files that have it.
+fn path_values(
+    files: &Files,
+    names: &Names,
+    column: usize,
+    known: &DataType,
+) -> Result<(foldhash::HashMap<String, u32>, ArrayRef)> {
+    let (mut places, mut texts) = (foldhash::HashMap::default(), Vec::new());
+    let is_from_paths = names.keys.contains(&column) || names.file_column == Some(column);
+    let lacking = files
+        .parts
+        .iter()
+        .take_while(|_| is_from_paths)
+        .filter(|part| names.places[part.shape][column].is_none());
+    for text in lacking.filter_map(|part| names.constant(part, column)) {
+        places.entry(text.clone()).or_insert_with(|| {
+            texts.push(text);
+            texts.len() as u32 - 1
+        });
+    }
+    let texts = StringArray::from(texts);
+    let values = match known {
+        _ if places.is_empty() => new_null_array(known, 0),
+        DataType::Null if names.file_column == Some(column) => Arc::new(texts),
+        DataType::Null => settle_keys(&texts)?,
+        _ => widen(&(Arc::new(texts) as ArrayRef), known).map_err(|cause| {
+            fault::data(format!(
+                "the folders' values of `{}` do not fit its type, {known}: {cause}",
+                names.all[column]
+            ))
+        })?,
+    };
+    Ok((places, values))
+}
+
+impl Union for Arrays {
+    fn read(&self, part: &Part, shape: &Shape, request: &Request) -> Result<(Waves, Conversion)> {
+        let places = &self.names.places[part.shape];
+        let mut own: Vec<usize> =
+            request.columns.iter().filter_map(|&column| places[column]).collect();
+        own.sort_unstable();
+        let wanted = |&column: &usize| {
+            let (known, values) = &self.constants[column];
+            let place = self.names.constant(part, column).and_then(|text| known.get(&text));
+            (
+                column,
+                places[column],
+                place.map(|&place| values.slice(place as usize, 1)),
+                self.fields[column].clone(),
+                self.witnesses[column].clone(),
+            )
+        };
+        let wanted: Vec<_> = request.columns.iter().map(wanted).collect();
+        let (name, width, readings) =
+            (part.name.clone(), self.fields.len(), self.readings[part.shape].clone());
+        let convert = move |block: Block| {
+            let (len, page, mut columns) = (block.len(), Page::from(block), vec![None; width]);
+            for (column, place, constant, field, witness) in &wanted {
+                let array = match (*place, &readings, constant) {
+                    (Some(own), Some(readings), _)
+                        if *readings[own].field.data_type() == DataType::Null =>
+                    {
+                        None
+                    }
+                    (Some(own), Some(readings), _) => {
+                        page.views(&readings[own..=own])?[0].array().cloned()
+                    }
+                    (Some(own), None, _) => Some(page.block.array(own)?),
+                    (None, _, Some(value)) => {
+                        Some(take(value, &UInt32Array::from(vec![0; len]), None)?)
+                    }
+                    (None, _, None) => None,
+                };
+                let array = array.unwrap_or_else(|| new_null_array(field.data_type(), len));
+                let failed = |_| {
+                    mismatch(
+                        field.name(),
+                        [(field.data_type(), witness), (array.data_type(), &name)],
+                    )
+                };
+                columns[*column] = Some(widen(&array, field.data_type()).map_err(failed)?);
+            }
+            Ok(Block::Arrays { len, columns, file: Some(name.clone()) })
+        };
+        Ok((shape.waves(part, &Request { columns: own, ..*request })?, Arc::new(convert)))
+    }
+}

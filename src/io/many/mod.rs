@@ -1,0 +1,244 @@
+//! Several files as one table. Each is opened once to learn its columns, and again in each pass, so few are ever open.
+
+mod arrays;
+mod grids;
+mod parts;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use self::parts::{Part, Shape};
+use super::block::{Block, Chunk, Request, Table, Waves, in_waves, ready};
+use super::fault::{self, Notes};
+use super::listing;
+use super::reader::{Columns, Habits};
+use super::{ReadOptions, Reader, Source};
+use crate::error::Result;
+
+/// Makes a file's blocks those of the table.
+type Conversion = Arc<dyn Fn(Block) -> Result<Block> + Send + Sync>;
+
+/// How the blocks of one kind of files are brought together.
+trait Union: Send + Sync {
+    /// The blocks of a file, and what to do with each.
+    fn read(&self, part: &Part, shape: &Shape, request: &Request) -> Result<(Waves, Conversion)>;
+}
+
+struct Files {
+    parts: Vec<Part>,
+    shapes: Vec<Shape>,
+}
+
+struct ManyFiles {
+    files: Arc<Files>,
+    union: Arc<dyn Union>,
+}
+
+/// The names of the table's columns, and where each file has them.
+struct Names {
+    all: Vec<String>,
+    /// For each shape and each column of the table, the shape's own.
+    places: Vec<Vec<Option<usize>>>,
+    /// The columns that come from the paths.
+    keys: Vec<usize>,
+    file_column: Option<usize>,
+}
+
+impl Names {
+    /// A name that a file repeats matches the same repetition in another.
+    fn new(files: &Files, file_column: Option<&String>) -> Result<Names> {
+        let (mut all, mut known) = (Vec::new(), foldhash::HashMap::default());
+        let mut find = |name: &String, repeats: usize| {
+            *known.entry((name.clone(), repeats)).or_insert_with(|| {
+                all.push(name.clone());
+                all.len() - 1
+            })
+        };
+        let mut columns_of = |shape: &Shape| {
+            let mut seen = foldhash::HashMap::default();
+            shape
+                .names
+                .iter()
+                .map(|name| {
+                    find(name, *seen.entry(name).and_modify(|count| *count += 1).or_insert(0))
+                })
+                .collect::<Vec<_>>()
+        };
+        let columns: Vec<_> = files.shapes.iter().map(&mut columns_of).collect();
+        let mut keys = Vec::new();
+        for (key, _) in files.parts.iter().flat_map(Part::partitions) {
+            let column = find(&key, 0);
+            keys.extend((!keys.contains(&column)).then_some(column));
+        }
+        if let Some(name) = file_column.filter(|name| all.contains(name)) {
+            return Err(fault::argument(format!("the table has a column `{name}` already"))
+                .with_help("give --file-column another name"));
+        }
+        all.extend(file_column.cloned());
+        fault::check_width(all.len(), "the table")?;
+        let places = |own: &Vec<usize>| {
+            let mut places = vec![None; all.len()];
+            own.iter().enumerate().for_each(|(place, &column)| places[column] = Some(place));
+            places
+        };
+        Ok(Names {
+            places: columns.iter().map(places).collect(),
+            keys,
+            file_column: file_column.map(|_| all.len() - 1),
+            all,
+        })
+    }
+
+    /// What a file's path says of a column.
+    fn constant(&self, part: &Part, column: usize) -> Option<String> {
+        if self.file_column == Some(column) {
+            return Some(part.name.to_string());
+        }
+        self.keys
+            .contains(&column)
+            .then(|| part.partitions().into_iter().rfind(|(key, _)| *key == self.all[column])?.1)?
+    }
+}
+
+/// See [`Reader::open_all`].
+pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Reader> {
+    let (notes, mut found) = (Notes::default(), Vec::new());
+    let is_stdin = |path: &Path| path.as_os_str() == "-";
+    for path in paths {
+        found.extend(listing::expand(path, options.except.as_deref(), &notes)?);
+    }
+    let is_plain = paths.len() == 1 && found == paths;
+    match &found[..] {
+        [] => Err(fault::argument("there are no files to read")),
+        [path] if is_plain => Reader::open(
+            if is_stdin(path) { Source::stdin() } else { Source::file(path)? },
+            options,
+        ),
+        _ => {
+            let part = |path: &PathBuf| {
+                if is_stdin(path) { Part::held(Source::stdin()) } else { Part::at(path) }
+            };
+            join(found.iter().map(part).collect::<Result<_>>()?, options, notes)
+        }
+    }
+}
+
+/// One source, for the sake of its [file column](ReadOptions::file_column).
+pub fn of_one(source: Source, options: &ReadOptions) -> Result<Reader> {
+    join(vec![Part::held(source)?], options, Notes::default())
+}
+
+fn join(parts: Vec<Part>, options: &ReadOptions, notes: Notes) -> Result<Reader> {
+    let (files, first) = parts::survey(parts, options, &notes)?;
+    let (names, files) = (Names::new(&files, options.file_column.as_ref())?, Arc::new(files));
+    let (union, columns) = match files.shapes[0].syntax {
+        Some(own)
+            if files.shapes.iter().all(|shape| {
+                shape.syntax.is_some_and(|other| other == own || other.is_csv() && own.is_csv())
+            }) =>
+        {
+            let (union, typing) = grids::unite(&files, names, &first, options, &notes)?;
+            (union, Columns::Cells(typing))
+        }
+        _ => {
+            let (union, schema) = arrays::unite(&files, names, options)?;
+            (union, Columns::Typed(schema))
+        }
+    };
+    let habits = match first.habits {
+        Habits::Csv(style) => Habits::Csv(style.without_remarks()),
+        habits => habits,
+    };
+    let parts = files.parts.iter().filter_map(|part| part.path.clone()).collect();
+    let source = Source::of_nothing(format!("the table of {}", files.parts[0].name));
+    Ok(Reader {
+        source,
+        columns,
+        habits,
+        notes,
+        parts,
+        is_joined: true,
+        format: first.format,
+        table: Arc::new(ManyFiles { files, union }),
+    })
+}
+
+/// The chunks of one file, in groups that are each worth a wave if the file has more.
+fn chunks(
+    files: &Files,
+    union: &dyn Union,
+    index: usize,
+    request: &Request,
+) -> impl Iterator<Item = Vec<Chunk>> + Send + use<> {
+    let part = &files.parts[index];
+    let (waves, convert): (Waves, Conversion) =
+        match union.read(part, &files.shapes[part.shape], request) {
+            Ok(both) => both,
+            Err(error) => (in_waves(std::iter::once(ready(Err(error)))), Arc::new(Ok)),
+        };
+    let name = part.name.clone();
+    waves.map(move |wave| {
+        let converted = |chunk: Chunk| -> Chunk {
+            let (convert, name) = (convert.clone(), name.clone());
+            Box::new(move || {
+                chunk().and_then(&*convert).map_err(|error| error.in_file(Some(&name)))
+            })
+        };
+        wave.into_iter().map(converted).collect()
+    })
+}
+
+impl Table for ManyFiles {
+    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+        /// Small files share a wave, up to this many bytes of them.
+        const WAVE_BYTES: u64 = 1 << 20;
+        const WAVE_FILES: usize = 64;
+        let (files, union, request, meter) =
+            (self.files.clone(), self.union.clone(), request.clone(), source.meter.clone());
+        meter.start(files.parts.iter().map(|part| part.len).sum());
+        let (mut next, mut large) = (0, None::<Waves>);
+        Ok(Box::new(std::iter::from_fn(move || {
+            loop {
+                if let Some(wave) = large.as_mut().and_then(Iterator::next) {
+                    return Some(wave);
+                }
+                let (mut bytes, first) = (0, next);
+                let fits = |part: &&Part| {
+                    bytes += part.len;
+                    bytes <= WAVE_BYTES
+                };
+                let count = files
+                    .parts
+                    .get(first..)
+                    .filter(|rest| !rest.is_empty())?
+                    .iter()
+                    .take(WAVE_FILES)
+                    .take_while(fits)
+                    .count();
+                next += count.max(1);
+                meter.advance(files.parts[first..next].iter().map(|part| part.len).sum());
+                if count < 2 {
+                    large = Some(Box::new(chunks(&files, &*union, first, &request)));
+                    continue;
+                }
+                // A small file may expand to any size, so only its first two waves are read here.
+                let start = |index| {
+                    let mut rest = chunks(&files, &*union, index, &request);
+                    let read: Vec<_> = rest.by_ref().take(2).collect();
+                    let has_more = read.len() == 2;
+                    (read, has_more.then_some(rest))
+                };
+                let started: Vec<_> = (first..next).into_par_iter().map(start).collect();
+                if started.iter().all(|file| file.1.is_none()) {
+                    return Some(started.into_iter().flat_map(|file| file.0).flatten().collect());
+                }
+                large =
+                    Some(Box::new(started.into_iter().flat_map(|(read, rest)| {
+                        read.into_iter().chain(rest.into_iter().flatten())
+                    })));
+            }
+        })))
+    }
+}

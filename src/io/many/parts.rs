@@ -1,0 +1,210 @@
+//! The files of a table, and the shapes that they come in.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use rayon::prelude::*;
+
+use super::Files;
+use crate::error::Result;
+use crate::io::block::{Request, Table, Waves};
+use crate::io::cells::Syntax;
+use crate::io::cells::number::Mark;
+use crate::io::fault::{self, Notes};
+use crate::io::reader::{Columns, Habits};
+use crate::io::{Format, ReadOptions, Reader, Source, listing};
+
+/// Beyond this many files, one that starts with the header of a file before it is taken to be like that.
+const FILES_TO_STUDY: usize = 100;
+
+pub struct Part {
+    pub name: Arc<str>,
+    pub path: Option<PathBuf>,
+    /// When it was listed. Every pass sees the same rows of a file that is growing.
+    pub len: u64,
+    /// What cannot be opened again, such as a pipe.
+    held: Option<Source>,
+    pub shape: usize,
+    is_listed: bool,
+}
+
+/// What it takes to read a file, or several that are alike.
+pub struct Shape {
+    pub names: Vec<String>,
+    /// For a typed file, its columns. Else the syntax of its cells, and the decimal mark of each column of numbers.
+    pub schema: Option<SchemaRef>,
+    pub syntax: Option<Syntax>,
+    pub marks: Vec<Option<Mark>>,
+    pub delimiter: u8,
+    /// Only of text: the others hold their file open.
+    table: Option<Arc<dyn Table>>,
+    signature: Option<Vec<u8>>,
+    /// The first file that has it.
+    pub first: usize,
+    options: Arc<ReadOptions>,
+    notes: Notes,
+}
+
+impl Part {
+    pub fn at(path: &Path) -> Result<Part> {
+        let name = path.display().to_string();
+        match path.metadata().map_err(|cause| fault::failed("open", &name, cause))? {
+            facts if facts.is_file() => Ok(Part {
+                name: name.into(),
+                path: Some(path.to_owned()),
+                len: facts.len(),
+                held: None,
+                shape: 0,
+                is_listed: true,
+            }),
+            _ => Part::held(Source::file(path)?),
+        }
+    }
+
+    pub fn held(mut source: Source) -> Result<Part> {
+        source.make_repeatable()?;
+        Ok(Part {
+            name: source.name.as_str().into(),
+            path: source.path.clone(),
+            len: u64::from(u32::MAX),
+            held: Some(source),
+            shape: 0,
+            is_listed: false,
+        })
+    }
+
+    pub fn partitions(&self) -> Vec<(String, Option<String>)> {
+        self.path.as_deref().filter(|_| self.is_listed).map_or(Vec::new(), listing::partitions)
+    }
+
+    fn source(&self) -> Result<Source> {
+        match (&self.held, &self.path) {
+            (Some(source), _) => Ok(source.again()),
+            (None, path) => Source::file(path.clone().unwrap_or_default())?.up_to(self.len),
+        }
+    }
+
+    fn open(&self, options: &ReadOptions, notes: &Notes) -> Result<Reader> {
+        Reader::open_noting(self.source()?, options, notes.about(&self.name))
+            .map_err(|error| error.in_file(Some(&self.name)))
+    }
+
+    fn starts_with_line(&self, line: &[u8]) -> bool {
+        let head = self.source().and_then(|mut source| source.head_of(line.len() + 1));
+        head.is_ok_and(|head| matches!(head.strip_prefix(line), Some([b'\r' | b'\n', ..])))
+    }
+}
+
+impl Shape {
+    fn of(reader: &Reader, first: usize, options: &Arc<ReadOptions>, notes: &Notes) -> Shape {
+        let names: Vec<String> =
+            reader.schema().fields().iter().map(|field| field.name().clone()).collect();
+        let (schema, syntax, marks) = match &reader.columns {
+            Columns::Typed(schema) => (Some(schema.clone()), None, Vec::new()),
+            Columns::Cells(typing) => (
+                None,
+                Some(typing.syntax),
+                (0..names.len()).map(|column| typing.number_mark(column)).collect(),
+            ),
+        };
+        let (delimiter, signature) = match &reader.habits {
+            Habits::Csv(style) => (style.delimiter, style.signature.clone()),
+            _ => (b',', None),
+        };
+        let table = reader.format.is_text().then(|| reader.table.clone());
+        Shape {
+            names,
+            schema,
+            syntax,
+            marks,
+            delimiter,
+            table,
+            signature,
+            first,
+            options: options.clone(),
+            notes: notes.clone(),
+        }
+    }
+
+    /// With other `types` than the caller gave, which are for the whole table.
+    pub fn reader(&self, part: &Part, options: Option<&ReadOptions>) -> Result<Reader> {
+        let reader = part.open(options.unwrap_or(&self.options), &self.notes)?;
+        let is_same = match (&reader.columns, &self.schema) {
+            (Columns::Typed(now), Some(then)) => now.fields() == then.fields(),
+            _ => reader.schema().fields().iter().map(|field| field.name()).eq(&self.names),
+        };
+        if is_same {
+            Ok(reader)
+        } else {
+            Err(fault::data(format!("{} changed while it was being read", part.name)))
+        }
+    }
+
+    pub fn waves(&self, part: &Part, request: &Request) -> Result<Waves> {
+        let Some(table) = &self.table else { return self.reader(part, None)?.waves(request) };
+        let mut source = part.source()?;
+        source.head_of(0)?;
+        table.waves(&source, request)
+    }
+
+    pub fn options(&self) -> &ReadOptions {
+        &self.options
+    }
+}
+
+/// What the table takes over from its first file.
+pub struct First {
+    pub format: Format,
+    pub habits: Habits,
+    pub mark: Mark,
+}
+
+/// Finds each file's shape.
+pub fn survey(
+    mut parts: Vec<Part>,
+    options: &ReadOptions,
+    notes: &Notes,
+) -> Result<(Files, First)> {
+    if parts.iter().any(|part| part.len > 0) {
+        for empty in parts.extract_if(.., |part| part.len == 0) {
+            notes.about(&empty.name).add("an empty file is skipped");
+        }
+    }
+    let options = Arc::new(ReadOptions { types: Vec::new(), file_column: None, ..options.clone() });
+    let reader = parts[0].open(&options, notes)?;
+    let mut shapes = vec![Shape::of(&reader, 0, &options, notes)];
+    for start in (1..parts.len()).step_by(FILES_TO_STUDY) {
+        let last = parts[start - 1].shape;
+        let signature = shapes[last].signature.as_ref().filter(|_| start > 1);
+        let study = |index: usize| match signature {
+            Some(line) if parts[index].starts_with_line(line) => Ok(None),
+            _ => Ok(Some(Shape::of(&parts[index].open(&options, notes)?, index, &options, notes))),
+        };
+        let found: Vec<Result<_>> =
+            (start..parts.len().min(start + FILES_TO_STUDY)).into_par_iter().map(study).collect();
+        for (index, shape) in (start..).zip(found) {
+            let before = parts[index - 1].shape;
+            let fields =
+                |shape: &Shape| shape.schema.as_ref().map(|schema| schema.fields().clone());
+            parts[index].shape = match shape? {
+                None => last,
+                Some(shape)
+                    if shape.schema.is_some() && fields(&shape) == fields(&shapes[before]) =>
+                {
+                    before
+                }
+                Some(shape) => {
+                    shapes.push(shape);
+                    shapes.len() - 1
+                }
+            };
+        }
+    }
+    let mark = if let Columns::Cells(typing) = &reader.columns {
+        typing.output_mark()
+    } else {
+        Mark::Point
+    };
+    Ok((Files { parts, shapes }, First { format: reader.format, habits: reader.habits, mark }))
+}

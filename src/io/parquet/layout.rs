@@ -1,0 +1,163 @@
+//! The schema and the settings of a Parquet file to write.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
+use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
+use parquet::basic::Compression;
+use parquet::errors::Result;
+use parquet::file::metadata::{KeyValue, SortingColumn};
+use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesPtr};
+use parquet::schema::types::{ColumnPath, Type, TypePtr};
+
+use super::ParquetTable;
+use super::types::{self, leaves};
+use crate::io::fault::Notes;
+use crate::io::page::{Content, OutputColumn};
+
+pub struct FileLayout {
+    pub root: TypePtr,
+    /// For each Parquet column of the output, the one of the input that it is taken from.
+    pub sources: Vec<Option<usize>>,
+    pub properties: WriterPropertiesPtr,
+    /// The other columns, which are encoded from arrays, with their types in Arrow and in Parquet.
+    pub encoded: Vec<OutputColumn>,
+    pub encoded_schema: SchemaRef,
+    pub encoded_root: TypePtr,
+}
+
+impl FileLayout {
+    /// With `copies`, the untouched columns are taken from `input` as they are stored. Else it is only a model.
+    pub fn new(
+        columns: Vec<OutputColumn>,
+        whole: &Schema,
+        input: Option<&ParquetTable>,
+        copies: bool,
+        notes: &Notes,
+    ) -> Result<FileLayout> {
+        let original = input.filter(|_| copies);
+        let first_leaves = original.map(first_leaves).unwrap_or_default();
+        let (mut fields, mut sources, mut new_fields, mut arrow_fields, mut encoded) =
+            (vec![], vec![], vec![], vec![], vec![]);
+        for column in &columns {
+            if let (&Content::Input(index), Some(original)) = (&column.content, original) {
+                let field = types::renamed(&original.stored_fields()[index], column.field.name())?;
+                sources.extend((0..leaves(&field)).map(|leaf| Some(first_leaves[index] + leaf)));
+                fields.push(field);
+                continue;
+            }
+            let (arrow_field, field) = convert(column, input, notes)?;
+            sources.resize(sources.len() + leaves(&field), None);
+            fields.push(field.clone());
+            new_fields.push(field);
+            arrow_fields.push(arrow_field);
+            encoded.push(column.clone());
+        }
+        let root =
+            |fields| Type::group_type_builder("schema").with_fields(fields).build().map(Arc::new);
+        let properties =
+            Arc::new(properties(&columns, whole, input, sorting_columns(original, &sources)));
+        Ok(FileLayout {
+            root: root(fields)?,
+            sources,
+            properties,
+            encoded,
+            encoded_schema: Arc::new(Schema::new(arrow_fields)),
+            encoded_root: root(new_fields)?,
+        })
+    }
+}
+
+/// A column's type as it is given to the crate, and as it is stored.
+fn convert(
+    column: &OutputColumn,
+    model: Option<&ParquetTable>,
+    notes: &Notes,
+) -> Result<(FieldRef, TypePtr)> {
+    let (name, own) = (column.field.name(), column.field.data_type());
+    let field = Arc::new(column.field.as_ref().clone().with_data_type(types::storable(own)));
+    if field.data_type() != own {
+        notes.add(format!(
+            "Parquet has no {own}, so column `{name}` is stored as {}",
+            field.data_type()
+        ));
+    }
+    let converted = ArrowSchemaConverter::new()
+        .convert(&Schema::new([field.clone()]))?
+        .root_schema()
+        .get_fields()[0]
+        .clone();
+    let original =
+        model.filter(|_| matches!(column.content, Content::Input(_))).and_then(|model| {
+            let index = model
+                .schema()
+                .column_with_name(name)
+                .filter(|(_, known)| known.data_type() == field.data_type())?
+                .0;
+            Some(model.stored_fields()[index].clone())
+                .filter(|original| types::are_stored_alike(original, &converted))
+        });
+    Ok((field, original.unwrap_or(converted)))
+}
+
+/// The first Parquet column of each field.
+fn first_leaves(table: &ParquetTable) -> Vec<usize> {
+    let fields = table.stored_fields().iter();
+    fields.scan(0, |next, field| Some(std::mem::replace(next, *next + leaves(field)))).collect()
+}
+
+/// The order that all the row groups of a copy's input have, as far as its columns are copied.
+fn sorting_columns(
+    original: Option<&ParquetTable>,
+    sources: &[Option<usize>],
+) -> Option<Vec<SortingColumn>> {
+    let groups = original?.footer().row_groups();
+    let own = groups
+        .first()?
+        .sorting_columns()
+        .filter(|&own| groups.iter().all(|group| group.sorting_columns() == Some(own)))?;
+    let moved = |column: &SortingColumn| {
+        let at = sources.iter().position(|&source| source == Some(column.column_idx as usize))?;
+        Some(SortingColumn { column_idx: at as i32, ..column.clone() })
+    };
+    Some(own.iter().map_while(moved).collect::<Vec<_>>()).filter(|kept| !kept.is_empty())
+}
+
+fn properties(
+    columns: &[OutputColumn],
+    whole: &Schema,
+    input: Option<&ParquetTable>,
+    sorting: Option<Vec<SortingColumn>>,
+) -> WriterProperties {
+    let codec = input.and_then(|input| {
+        Some(input.footer().row_groups().first()?.columns().first()?.compression())
+    });
+    // Readers that do not decode the Arrow schema look for the table's metadata here.
+    let mut metadata: Vec<_> = whole
+        .metadata()
+        .iter()
+        .map(|(key, value)| KeyValue::new(key.clone(), value.clone()))
+        .collect();
+    metadata.sort_by(|a, b| a.key.cmp(&b.key));
+    let mut builder = WriterProperties::builder()
+        .set_compression(codec.unwrap_or(Compression::SNAPPY))
+        .set_sorting_columns(sorting)
+        .set_key_value_metadata(Some(metadata));
+    // Only the crate's own chunks could have a page index, and readers want one for all or none.
+    builder =
+        builder.set_statistics_enabled(EnabledStatistics::Chunk).set_offset_index_disabled(true);
+    // Computed floats seldom repeat, so building a dictionary of them is time lost.
+    for column in columns {
+        if matches!(column.content, Content::Result(_))
+            && *column.field.data_type() == DataType::Float64
+        {
+            builder = builder.set_column_dictionary_enabled(
+                ColumnPath::from(column.field.name().as_str()),
+                false,
+            );
+        }
+    }
+    let mut properties = builder.build();
+    add_encoded_arrow_schema_to_metadata(whole, &mut properties);
+    properties
+}

@@ -1,0 +1,119 @@
+//! The commonest columns as text, a column at a time.
+
+use std::ops::Range;
+
+use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array, LargeStringArray};
+use arrow::buffer::NullBuffer;
+use arrow::compute::cast;
+use arrow::datatypes::DataType;
+
+use crate::io::print::Printer;
+use crate::kernels::delimited::records::Fields;
+use crate::kernels::isa::Isa;
+use crate::kernels::numbers::numerals::{SLOT, write_decimals};
+
+/// Rows are spelled and joined this many at a time, so that their text stays in the cache.
+pub const ROWS_AT_ONCE: usize = 512;
+
+/// Integers, and floats that are written in full. Nulls are spelled as `missing`, and so is what is not finite if that is a word.
+pub fn numbers(array: &ArrayRef, printer: Printer, missing: &[u8]) -> Option<Fields<'static>> {
+    let (mut slots, mut spans) = match array.data_type() {
+        DataType::Float64 if printer.decimals.is_none() => floats(array.as_primitive(), printer),
+        DataType::Int64 => integers(array.as_primitive()),
+        narrow if narrow.is_integer() && *narrow != DataType::UInt64 => {
+            integers(cast(array, &DataType::Int64).ok()?.as_primitive())
+        }
+        _ => return None,
+    };
+    let gap = slots.len()..slots.len() + missing.len();
+    slots.extend_from_slice(missing);
+    null_rows(array.nulls()).for_each(|row| spans[row] = gap.clone());
+    let floats: Option<&Float64Array> = array.as_primitive_opt().filter(|_| !missing.is_empty());
+    for (value, span) in floats.into_iter().flat_map(|floats| floats.values()).zip(&mut spans) {
+        if !value.is_finite() {
+            *span = gap.clone();
+        }
+    }
+    Some(Fields { bytes: slots.into(), spans })
+}
+
+fn null_rows(nulls: Option<&NullBuffer>) -> impl Iterator<Item = usize> {
+    let nulls = nulls.filter(|nulls| nulls.null_count() > 0);
+    nulls.into_iter().flat_map(|nulls| (!nulls.inner()).set_indices().collect::<Vec<_>>())
+}
+
+fn floats(floats: &Float64Array, printer: Printer) -> (Vec<u8>, Vec<Range<usize>>) {
+    let (mut slots, mut spans) =
+        (vec![[0; SLOT]; floats.len() + 2], Vec::with_capacity(floats.len()));
+    write_decimals(
+        Isa::best(),
+        floats.values(),
+        printer.mark.byte(),
+        &mut slots[..floats.len()],
+        &mut spans,
+    );
+    slots.truncate(floats.len());
+    (slots.into_flattened(), spans)
+}
+
+/// The digits of each number below 10,000, with leading zeros.
+static FOUR_DIGITS: [[u8; 4]; 10_000] = {
+    let (mut table, mut at) = ([[0; 4]; 10_000], 0);
+    while at < table.len() {
+        table[at] = [
+            b'0' + (at / 1000) as u8,
+            b'0' + (at / 100 % 10) as u8,
+            b'0' + (at / 10 % 10) as u8,
+            b'0' + (at % 10) as u8,
+        ];
+        at += 1;
+    }
+    table
+};
+
+fn integers(integers: &Int64Array) -> (Vec<u8>, Vec<Range<usize>>) {
+    const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
+    let mut slots = vec![[0; SLOT]; integers.len() + 2];
+    let spell = |(row, (slot, &value)): (usize, (&mut [u8; SLOT], &i64))| {
+        let size = value.unsigned_abs() as usize;
+        let start = if size < 100_000_000 {
+            let [high, low] = [size / 10_000, size % 10_000]
+                .map(|part| u64::from(u32::from_le_bytes(FOUR_DIGITS[part])));
+            let digits = high | low << 32;
+            slot[SLOT - 8..].copy_from_slice(&digits.to_le_bytes());
+            let first = SLOT - 8 + ((digits ^ ZEROS) | 1 << 56).trailing_zeros() as usize / 8;
+            slot[first - 1] = b'-';
+            first - usize::from(value < 0)
+        } else {
+            let mut buffer = itoa::Buffer::new();
+            let text = buffer.format(value).as_bytes();
+            slot[SLOT - text.len()..].copy_from_slice(text);
+            SLOT - text.len()
+        };
+        row * SLOT + start..(row + 1) * SLOT
+    };
+    let spans = slots.iter_mut().zip(integers.values()).enumerate().map(spell).collect();
+    slots.truncate(integers.len());
+    (slots.into_flattened(), spans)
+}
+
+/// Texts of any layout, if none has a byte that `is_special`. Nulls are empty.
+pub fn plain_texts(array: &ArrayRef, is_special: impl Fn(u8) -> bool) -> Option<Fields<'static>> {
+    let values = if let DataType::Dictionary(_, values) = array.data_type() {
+        values
+    } else {
+        array.data_type()
+    };
+    let texts = values.is_string().then(|| cast(array, &DataType::LargeUtf8).ok())??;
+    let texts: &LargeStringArray = texts.as_string();
+    let (ends, first) = (texts.offsets(), texts.offsets()[0] as usize);
+    let bytes = &texts.values()[first..ends[texts.len()] as usize];
+    // Without an early exit, the test vectorises.
+    if bytes.iter().fold(false, |found, &byte| found | is_special(byte)) {
+        return None;
+    }
+    let mut spans: Vec<_> =
+        ends.windows(2).map(|ends| ends[0] as usize - first..ends[1] as usize - first).collect();
+    null_rows(texts.nulls()).for_each(|row| spans[row] = 0..0);
+    Some(Fields { bytes: [bytes, &[0; 32]].concat().into(), spans })
+}

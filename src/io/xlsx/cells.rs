@@ -1,0 +1,276 @@
+//! The cells of some rows of a sheet.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::book::Package;
+use super::pieces::{MAX_ROWS, XmlPiece};
+use super::styles::Shown;
+use super::xml::{Kind, Tag, Tags, decode_codes, whole_number};
+use crate::error::Result;
+use crate::io::cells::{Grid, Packer, Syntax};
+use crate::io::fault::Notes;
+use crate::io::print::Printer;
+use crate::io::value::Cell;
+
+pub const MAX_COLUMNS: u32 = 16_384;
+/// The serial numbers of 1 January 1970 and of 1 January 1904.
+pub const EPOCH: i64 = 25_569;
+pub const DAYS_TO_1904: i64 = 1_462;
+
+/// The work that is left to get some cells, which any thread may do.
+pub type Piece = Box<dyn FnOnce() -> Result<Arc<Cells>> + Send>;
+
+#[derive(Clone)]
+pub struct Filled {
+    pub row: u32,
+    pub column: u32,
+    span: Range<u32>,
+}
+
+/// The cells that have a value, spelled as [`Syntax::Sheet`] says.
+#[derive(Default)]
+pub struct Cells {
+    pub bytes: Vec<u8>,
+    /// In reading order.
+    pub filled: Vec<Filled>,
+    /// The rows that they are among.
+    pub rows: Range<u32>,
+}
+
+/// The row and the column of `B4`, from 0.
+#[inline]
+pub fn address(text: &[u8]) -> Option<(u32, u32)> {
+    let (letters, digits) =
+        text.split_at(text.iter().take(3).take_while(|byte| byte.is_ascii_alphabetic()).count());
+    let column = letters.iter().fold(0, |column, letter| column * 26 + u32::from(letter & 31));
+    Some((
+        whole_number(digits)?.checked_sub(1).filter(|&row| row < MAX_ROWS)?,
+        column.checked_sub(1)?,
+    ))
+}
+
+/// A cell's own attributes. One without an address follows the one before.
+pub struct Attributes<'a> {
+    pub column: u32,
+    pub style: u32,
+    kind: &'a [u8],
+}
+
+impl<'a> Attributes<'a> {
+    #[inline]
+    pub fn of(tag: &Tag<'a>, column: u32) -> Attributes<'a> {
+        let mut own = Attributes { column, style: 0, kind: b"n" };
+        for (name, value) in tag.attributes() {
+            match name {
+                b"r" => own.column = address(value).map_or(MAX_COLUMNS, |place| place.1),
+                b"s" => own.style = whole_number(value).unwrap_or(0),
+                b"t" => own.kind = value,
+                _ => {}
+            }
+        }
+        own
+    }
+}
+
+/// A number that is shown as a date or a time, unless it cannot be one.
+pub fn temporal(serial: f64, is_duration: bool, counts_from_1904: bool) -> Option<Cell<'static>> {
+    const YEAR_10000: f64 = 2_958_466.0;
+    const MILLIS_A_DAY: i64 = 86_400_000;
+    let millis =
+        (serial.abs() < YEAR_10000).then(|| (serial * MILLIS_A_DAY as f64).round() as i64)?;
+    if is_duration || (0.0..1.0).contains(&serial) {
+        return Some(Cell::Clock(i128::from(millis) * 1_000_000));
+    }
+    // Excel counts a 29 February 1900.
+    let days = match millis / MILLIS_A_DAY {
+        _ if serial < 0.0 => return None,
+        days if counts_from_1904 => days + DAYS_TO_1904,
+        60 => return None,
+        days => days + i64::from(days < 60),
+    } - EPOCH;
+    Some(match millis % MILLIS_A_DAY {
+        0 => Cell::Date(days),
+        millis => Cell::Timestamp {
+            seconds: days * 86_400 + millis / 1000,
+            nanos: (millis % 1000) as u32 * 1_000_000,
+            offset: None,
+        },
+    })
+}
+
+impl Cells {
+    /// `None` if their text is beyond `limit`, as when many refer to one long string.
+    pub fn parse(
+        piece: &XmlPiece,
+        package: &Package,
+        limit: u64,
+        notes: &Notes,
+    ) -> io::Result<Option<Cells>> {
+        let broken = |row: u32, what: &str| io::Error::other(format!("row {} {what}", row + 1));
+        simdutf8::basic::from_utf8(&piece.text)
+            .map_err(|_| io::Error::other("a sheet is not UTF-8"))?;
+        let (mut cells, mut tags, mut value) = (
+            Cells { rows: piece.rows.clone(), ..Cells::default() },
+            Tags::new(&piece.text),
+            Vec::new(),
+        );
+        let (mut row, mut next_row, mut column, mut is_closed) =
+            (0, piece.rows.start, 0, piece.rows.end < MAX_ROWS);
+        while let Some(tag) = tags.next() {
+            match (tag.name, tag.kind) {
+                (b"row", Kind::Open | Kind::Empty) => {
+                    row = tag.number("r").map_or(next_row, |row| row.saturating_sub(1));
+                    if !piece.rows.contains(&row) {
+                        return Err(broken(row.min(MAX_ROWS), "is out of order"));
+                    }
+                    (next_row, column) = (row + 1, 0);
+                }
+                (b"c", Kind::Empty) => column = Attributes::of(&tag, column).column + 1,
+                (b"c", Kind::Open) => {
+                    let (own, start) = (Attributes::of(&tag, column), cells.bytes.len());
+                    if own.column >= MAX_COLUMNS {
+                        return Err(broken(row, "has a cell beyond the last column"));
+                    }
+                    let (has_value, has_formula) = read_value(&mut tags, &mut value)
+                        .ok_or_else(|| broken(row, "is cut short"))?;
+                    if has_value && (!value.is_empty() || matches!(own.kind, b"str" | b"inlineStr"))
+                    {
+                        spell(&value, &own, package, &mut cells.bytes)
+                            .ok_or_else(|| broken(row, "has a cell that is not of its kind"))?;
+                        cells.close(row, own.column, start);
+                    } else if has_formula {
+                        notes.add("some formulas have no saved result, and are read as empty; save the file from a spreadsheet");
+                    }
+                    if cells.bytes.len() as u64 > limit {
+                        return Ok(None);
+                    }
+                    column = own.column + 1;
+                }
+                (b"sheetData", Kind::Close | Kind::Empty) => {
+                    is_closed = true;
+                    break;
+                }
+                (b"worksheet", Kind::Close | Kind::Empty) => is_closed = true,
+                _ => {}
+            }
+        }
+        if !is_closed {
+            return Err(broken(row, "is cut short"));
+        }
+        cells.filled.sort_by_key(|cell| (cell.row, cell.column));
+        Ok(Some(cells))
+    }
+
+    /// Makes a cell of the bytes from `start` on.
+    pub fn close(&mut self, row: u32, column: u32, start: usize) {
+        self.filled.push(Filled { row, column, span: start as u32..self.bytes.len() as u32 });
+    }
+
+    pub fn raw(&self, cell: &Filled) -> &[u8] {
+        &self.bytes[cell.span.start as usize..cell.span.end as usize]
+    }
+
+    /// Those that show something, which an empty text does not.
+    pub fn visible(&self) -> impl Iterator<Item = &Filled> + Clone {
+        self.filled.iter().filter(|cell| self.raw(cell) != b"\"\"")
+    }
+
+    /// Adds these rows and columns to a grid. Rows that show nothing there are left out, unless it `keeps_blanks`.
+    pub fn pack(
+        &self,
+        rows: &Range<u32>,
+        columns: &Range<u32>,
+        keeps_blanks: bool,
+        packer: &mut Packer,
+    ) {
+        let (mut next, end) = (rows.start.max(self.rows.start), rows.end.min(self.rows.end));
+        let mut blanks_until = |packer: &mut Packer, row: u32| {
+            (std::mem::replace(&mut next, row + 1)..row)
+                .take_while(|_| keeps_blanks)
+                .for_each(|blank| packer.push(u64::from(blank) + 1, []));
+        };
+        for cells in
+            self.filled.chunk_by(|a, b| a.row == b.row).filter(|cells| rows.contains(&cells[0].row))
+        {
+            if !keeps_blanks && cells.iter().all(|cell| self.raw(cell) == b"\"\"") {
+                continue;
+            }
+            blanks_until(packer, cells[0].row);
+            let mut rest = cells.iter().peekable();
+            packer.push_with(u64::from(cells[0].row) + 1, |at, out| {
+                let (column, mut last) = (columns.start + at as u32, None);
+                while let Some(cell) = rest.next_if(|cell| cell.column <= column) {
+                    last = Some(cell);
+                }
+                out.extend_from_slice(
+                    last.filter(|cell| cell.column == column).map_or(&[], |cell| self.raw(cell)),
+                );
+            });
+        }
+        blanks_until(packer, end);
+    }
+
+    pub fn grid(&self, rows: &Range<u32>, columns: &Range<u32>, keeps_blanks: bool) -> Grid {
+        let mut packer = Packer::new(Syntax::Sheet, columns.len());
+        self.pack(rows, columns, keeps_blanks, &mut packer);
+        packer.finish()
+    }
+}
+
+/// Reads a cell to its end. Says whether it has a value, and whether it has a formula.
+#[inline]
+pub fn read_value(tags: &mut Tags, value: &mut Vec<u8>) -> Option<(bool, bool)> {
+    let (mut has_value, mut has_formula) = (false, false);
+    value.clear();
+    loop {
+        let tag = tags.next()?;
+        match (tag.name, tag.kind) {
+            (b"c", _) => return Some((has_value, has_formula)),
+            (b"v", Kind::Open) if value.is_empty() => {
+                tags.read_text(value);
+                decode_codes(value, 0);
+                has_value = true
+            }
+            (b"v", Kind::Empty) => has_value = true,
+            (b"is", Kind::Open | Kind::Empty) => {
+                value.clear();
+                tags.read_string(&tag, value);
+                has_value = true
+            }
+            (b"f", _) => has_formula = true,
+            _ => {}
+        }
+    }
+}
+
+pub fn spell_text(text: &[u8], out: &mut Vec<u8>) {
+    out.push(b'"');
+    out.extend_from_slice(text);
+    out.push(b'"');
+}
+
+fn spell(value: &[u8], cell: &Attributes, package: &Package, out: &mut Vec<u8>) -> Option<()> {
+    let is_short_integer = value.len() < 16
+        && matches!(value, [b'1'..=b'9', ..] | [b'0'])
+        && value.iter().all(u8::is_ascii_digit);
+    match (cell.kind, package.styles.shown(cell.style)) {
+        (b"s", _) => spell_text(package.string(whole_number(value.trim_ascii())?)?, out),
+        (b"b", _) => {
+            out.extend_from_slice(if matches!(value, b"0" | b"false") { b"false" } else { b"true" })
+        }
+        (b"e", _) if value[0] == b'#' => out.extend_from_slice(value),
+        (b"d", _) if value.get(4) == Some(&b'-') => out.extend_from_slice(value),
+        (b"n", Shown::General | Shown::Amount | Shown::Special) if is_short_integer => {
+            out.extend_from_slice(value)
+        }
+        (b"n", shown) if let Ok(number) = fast_float2::parse(value.trim_ascii()) => {
+            let time = matches!(shown, Shown::Date | Shown::Duration)
+                .then(|| temporal(number, shown == Shown::Duration, package.counts_from_1904));
+            Printer::new(None).cell(&time.flatten().unwrap_or(Cell::Float(number)), out);
+        }
+        _ => spell_text(value, out),
+    }
+    Some(())
+}

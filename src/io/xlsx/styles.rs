@@ -1,0 +1,165 @@
+//! What a workbook's formats say of its numbers, and formats to add to it.
+
+use std::ops::Range;
+
+use super::xml::{Kind, Tags, spliced};
+
+/// What a format shows a number as.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Shown {
+    General,
+    Amount,
+    /// A percentage, a padded code or text, which suits few other numbers.
+    Special,
+    Date,
+    Duration,
+}
+
+fn built_in(format: u32) -> Shown {
+    match format {
+        0 => Shown::General,
+        14..=22 | 27..=36 | 45 | 47 | 50..=58 => Shown::Date,
+        46 => Shown::Duration,
+        9 | 10 | 49 => Shown::Special,
+        _ => Shown::Amount,
+    }
+}
+
+fn custom(pattern: &str) -> Shown {
+    let (mut letters, mut shown) =
+        (pattern.chars().map(|letter| letter.to_ascii_lowercase()), Shown::Amount);
+    while let Some(letter) = letters.next() {
+        match letter {
+            '\\' | '_' | '*' => _ = letters.next(),
+            '"' => _ = letters.find(|&next| next == '"'),
+            '[' => {
+                let inner: String = letters.by_ref().take_while(|&next| next != ']').collect();
+                if ["h", "hh", "m", "mm", "s", "ss"].contains(&inner.as_str()) {
+                    return Shown::Duration;
+                }
+            }
+            ';' => break,
+            'd' | 'm' | 'h' | 'y' | 's' => return Shown::Date,
+            '%' | '@' => shown = Shown::Special,
+            _ => {}
+        }
+    }
+    if pattern.starts_with("00") {
+        Shown::Special
+    } else if pattern.eq_ignore_ascii_case("general") {
+        Shown::General
+    } else {
+        shown
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Styles {
+    text: Vec<u8>,
+    /// For each style of cells, its element and its kind.
+    known: Vec<(Range<usize>, Shown)>,
+    last_format: u32,
+    /// New styles, each an old one with another pattern. An empty one is the general format.
+    added: Vec<(u32, String)>,
+}
+
+impl Styles {
+    pub fn read(text: Vec<u8>) -> Styles {
+        let (mut tags, mut formats, mut known, mut within) =
+            (Tags::new(&text), foldhash::HashMap::default(), Vec::new(), &b""[..]);
+        let mut last_format = 163;
+        while let Some(tag) = tags.next() {
+            let format = tag.number("numFmtId").unwrap_or(0);
+            last_format = last_format.max(format);
+            match (tag.name, tag.kind, within) {
+                (b"numFmts" | b"cellXfs", kind, _) => {
+                    within = if kind == Kind::Open { tag.name } else { b"" }
+                }
+                (b"numFmt", Kind::Open | Kind::Empty, b"numFmts") => {
+                    _ = formats.insert(format, custom(&tag.get("formatCode").unwrap_or_default()))
+                }
+                (b"xf", _, b"cellXfs") => known.push((
+                    tag.span.start..tags.end_of(&tag).unwrap_or(tag.span.end),
+                    formats.get(&format).copied().unwrap_or(built_in(format)),
+                )),
+                _ => {}
+            }
+        }
+        Styles { text, known, last_format, added: Vec::new() }
+    }
+
+    #[inline]
+    pub fn shown(&self, style: u32) -> Shown {
+        self.known.get(style as usize).map_or(Shown::General, |known| known.1)
+    }
+
+    /// A style like `base` but for its pattern. `None` if the workbook has no such style.
+    pub fn with_pattern(&mut self, base: u32, pattern: &str) -> Option<u32> {
+        self.known.get(base as usize)?;
+        let found = self.added.iter().position(|added| added.0 == base && added.1 == pattern);
+        Some(
+            (self.known.len()
+                + found.unwrap_or_else(|| {
+                    self.added.push((base, pattern.to_owned()));
+                    self.added.len() - 1
+                })) as u32,
+        )
+    }
+
+    /// The part with the added styles, if there are any.
+    pub fn changed(&self) -> Option<Vec<u8>> {
+        let (end, mut tags) =
+            (self.known.last().filter(|_| !self.added.is_empty())?.0.end, Tags::new(&self.text));
+        let root = tags.next()?;
+        let (prefix, mut formats, mut styles) =
+            (String::from_utf8_lossy(root.prefix), Vec::new(), Vec::new());
+        for ((base, pattern), fresh) in
+            self.added.iter().zip(self.last_format.saturating_add(1)..u32::MAX)
+        {
+            let old = &self.text[self.known[*base as usize].0.clone()];
+            let (open, format) =
+                (Tags::new(old).next()?, if pattern.is_empty() { 0 } else { fresh });
+            styles.extend(open.with(&[
+                ("numFmtId", Some(format.to_string())),
+                ("applyNumberFormat", Some("1".to_owned())),
+            ]));
+            styles.extend_from_slice(&old[open.span.end..]);
+            formats.extend((format > 0).then(|| {
+                format!("<{prefix}numFmt numFmtId=\"{format}\" formatCode=\"{pattern}\"/>")
+            }));
+        }
+        let (mut changes, mut place, mut kept) =
+            (vec![(end..end, styles)], root.span.end..root.span.end, Vec::new());
+        while let Some(tag) = tags.next() {
+            if tag.starts("cellXfs") {
+                changes.push((
+                    tag.span.clone(),
+                    tag.with(&[("count", Some((self.known.len() + self.added.len()).to_string()))]),
+                ));
+                break;
+            } else if tag.starts("numFmts") {
+                place = tag.span.start..tag.span.end;
+            } else if tag.starts("numFmt") {
+                kept.push(
+                    String::from_utf8_lossy(&self.text[tag.span.start..tags.end_of(&tag)?])
+                        .into_owned(),
+                );
+            } else if tag.name == b"numFmts" {
+                place.end = tag.span.end;
+            }
+        }
+        if !formats.is_empty() {
+            let all = [kept, formats].concat();
+            changes.push((
+                place,
+                format!(
+                    "<{prefix}numFmts count=\"{}\">{}</{prefix}numFmts>",
+                    all.len(),
+                    all.concat()
+                )
+                .into_bytes(),
+            ));
+        }
+        Some(spliced(&self.text, changes))
+    }
+}

@@ -49,6 +49,12 @@ pub struct Args {
     /// Makes reductions and windows work within groups
     #[arg(long, value_name = "COLUMNS", help_heading = "Formulas")]
     pub by: Vec<String>,
+    /// The order for everything that goes across rows; -name descends
+    #[arg(long, value_name = "COLUMNS", allow_hyphen_values = true, help_heading = "Formulas")]
+    pub order_by: Vec<String>,
+    /// Repeats each formula that has {NAME} for these columns or patterns. Repeatable
+    #[arg(long, value_name = "NAME=COLUMNS", value_parser = bindings::placeholder, help_heading = "Formulas")]
+    pub each: Vec<(String, Vec<String>)>,
     /// Binds a number, true or false, or text
     #[arg(long, value_name = "NAME=VALUE", value_parser = bindings::constant)]
     #[arg(help_heading = "Formulas")]
@@ -106,6 +112,9 @@ pub struct Args {
     /// The sheet of a workbook, by name or number
     #[arg(long, value_name = "NAME", help_heading = "Input")]
     sheet: Option<String>,
+    /// The cell in the first row of data that spreadsheet formulas are written for
+    #[arg(long, value_name = "CELL", help_heading = "Input")]
+    at: Option<String>,
     /// Reads a column as int, float, decimal:PLACES, text, bool, date[:FORMAT] or
     /// timestamp[:FORMAT]. Repeatable
     #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = bindings::column_type,
@@ -122,9 +131,18 @@ pub struct Args {
     /// Gives just the results: one row, or one per group, if all are reductions
     #[arg(long, help_heading = "Output")]
     pub only: bool,
-    /// Gives just these columns
+    /// Gives just these columns, or those that match a pattern
     #[arg(long, value_name = "COLUMNS", help_heading = "Output")]
     pub select: Vec<String>,
+    /// Leaves out these columns, or those that match a pattern
+    #[arg(long, value_name = "COLUMNS", help_heading = "Output")]
+    pub drop: Vec<String>,
+    /// Renames a column in the output. Repeatable
+    #[arg(long, value_name = "OLD=NEW", value_parser = bindings::renaming, help_heading = "Output")]
+    pub rename: Vec<(String, String)>,
+    /// Adds the results to a copy of the input workbook
+    #[arg(long, conflicts_with = "summary", help_heading = "Output")]
+    pub keep_workbook: bool,
     /// Keeps the rows where this holds, after the formulas have seen them all
     #[arg(
         long = "where",
@@ -196,6 +214,9 @@ pub struct Args {
     /// `expr` and `file` together, in the order given.
     #[arg(skip)]
     pub scripts: Vec<Script>,
+    /// Whether a formula stands between two `--by`, as if each had its own.
+    #[arg(skip)]
+    pub has_several_groupings: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -238,6 +259,9 @@ impl Args {
         let mut scripts: Vec<_> =
             texts.chain(places("file").zip(args.file.drain(..).map(Script::File))).collect();
         scripts.sort_by_key(|(place, _)| *place);
+        let (first, last) = (places("by").min(), places("by").max());
+        args.has_several_groupings =
+            scripts.iter().any(|script| first < Some(script.0) && Some(script.0) < last);
         args.scripts = scripts.into_iter().map(|(_, script)| script).collect();
         if args.filters.len() > 1 {
             let message = "--where can be given once; join the conditions with `and`\n";
@@ -260,7 +284,7 @@ impl Args {
         self.filters.first().map(String::as_str)
     }
 
-    pub fn read_options(&self) -> ReadOptions {
+    pub fn read_options(&self) -> exprcol::Result<ReadOptions> {
         let mut options = ReadOptions::new()
             .exact(self.exact)
             .decimal_comma(self.decimal_comma)
@@ -273,15 +297,19 @@ impl Args {
         options = self.sheet.iter().fold(options, ReadOptions::sheet);
         options = self.file_column.iter().fold(options, ReadOptions::file_column);
         options = self.output().into_iter().fold(options, ReadOptions::except);
-        self.types.iter().fold(options, |options, (column, column_type)| {
+        options = self.types.iter().fold(options, |options, (column, column_type)| {
             options.column_type(column, column_type.clone())
-        })
+        });
+        self.at.iter().try_fold(options, |options, cell| options.at(cell))
     }
 
     /// Without the format, which depends on where the output goes.
     pub fn write_options(&self) -> WriteOptions {
-        self.decimals
-            .into_iter()
-            .fold(WriteOptions::new().escape_formulas(self.escape_formulas), WriteOptions::decimals)
+        self.decimals.into_iter().fold(
+            WriteOptions::new()
+                .escape_formulas(self.escape_formulas)
+                .keep_workbook(self.keep_workbook),
+            WriteOptions::decimals,
+        )
     }
 }

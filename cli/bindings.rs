@@ -125,3 +125,16 @@ pub fn names(lists: &[String]) -> Vec<String> {
     }
     names
 }
+
+pub fn renaming(text: &str) -> Result<(String, String), String> {
+    match split(text, "old=new")? {
+        (old, new) if !new.trim().is_empty() => Ok((old, new.trim().trim_matches('`').to_owned())),
+        _ => Err("the new name is empty".to_owned()),
+    }
+}
+
+pub fn placeholder(text: &str) -> Result<(String, Vec<String>), String> {
+    split(text, "c=day_*").map(|(name, columns)| {
+        (name.trim_matches(['{', '}']).to_owned(), names(&[columns.to_owned()]))
+    })
+}

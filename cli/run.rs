@@ -1,14 +1,11 @@
 //! Turns the flags into a job, and its outcome into output and an exit status.
 
 use std::io::Read;
-use std::path::Path;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::CommandFactory;
-use exprcol::io::{
-    Destination, Format, Preview, ReadOptions, Reader, Source, WriteOptions, Writer,
-};
+use exprcol::io::{Destination, Format, Preview, ReadOptions, Reader, WriteOptions, Writer};
 use exprcol::job::Job;
 use exprcol::{Compiler, ErrorKind, Limits, OnError};
 
@@ -68,7 +65,7 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
                 .filter(|path| path.as_os_str() != "-")
                 .map_or("standard input".into(), |path| path.display().to_string());
             let paths = if paths.is_empty() { &["-".into()] } else { paths };
-            let reader = Reader::open_all(paths, &args.read_options())
+            let reader = Reader::open_all(paths, &args.read_options()?)
                 .map_err(|e| Failure::in_table(e, Some(&name)))?;
             (Job::new(compiler, texts, reader), Some(name))
         }
@@ -77,8 +74,10 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
     let mut job = job
         .only(args.only || args.summary && !args.scripts.is_empty())
         .select(bindings::names(&args.select))
+        .drop(bindings::names(&args.drop))
         .on_progress(move |progress| shown.update(progress));
 
+    job = args.rename.iter().fold(job, |job, (old, new)| job.rename(old, new));
     let outcome = produce(&mut job, args, target, is_calculator);
     bar.clear();
     let outcome =
@@ -107,7 +106,8 @@ fn check_purpose(args: &Args, is_calculator: bool) -> Result<(), Failure> {
         let help = "there is no such file; a formula goes after --expr, in quotes: exprcol data.csv --expr 'x * y'";
         return Err(Failure::usage(format!("unexpected argument `{}`", extra.display()), help));
     }
-    let reshapes = args.filter().is_some() || !args.select.is_empty() || args.summary;
+    let picks = !args.select.is_empty() || !args.drop.is_empty() || !args.rename.is_empty();
+    let reshapes = args.filter().is_some() || picks || args.summary;
     let converts =
         args.to.is_some() || args.output().is_some() || terminal::output_width().is_some();
     if args.scripts.is_empty() && (is_calculator || !reshapes && !converts) {
@@ -192,6 +192,7 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
         .fast_math(args.fast_math)
         .exact(args.exact)
         .by(bindings::names(&args.by))
+        .order_by(bindings::names(&args.order_by))
         .on_error(if args.on_error == args::OnError::Null { OnError::Null } else { OnError::Stop })
         .limits(limits)
         .result_names(args.names.clone())
@@ -199,6 +200,11 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
     compiler = args.dialect.into_iter().fold(compiler, Compiler::dialect);
     compiler = args.seed.into_iter().fold(compiler, Compiler::seed);
     compiler = args.filter().into_iter().fold(compiler, |compiler, text| compiler.filter(text));
+    compiler =
+        args.each.iter().fold(compiler, |compiler, (name, columns)| compiler.each(name, columns));
+    if args.has_several_groupings {
+        reporter.warn("every --by applies to all the formulas; for groups of a formula's own, write over(sum(x), key)");
+    }
     for (name, value) in &args.set {
         compiler = compiler.constant(name, value.clone());
     }

@@ -183,7 +183,7 @@ impl Figures {
 }
 
 /// Six significant digits, without rounding the whole part, unless `decimals` are given.
-fn number(value: f64, decimals: Option<u8>) -> String {
+pub fn number(value: f64, decimals: Option<u8>) -> String {
     let rounded = format!("{value:.5e}").parse().unwrap_or(value);
     match (decimals, value.abs()) {
         (Some(places), _) => format!("{value:.*}", usize::from(places)),

@@ -67,7 +67,15 @@ pub fn of_preview(preview: &Preview, width: Option<usize>) -> String {
             is_numeric,
         }
     });
-    let (mut text, lacks_columns) = draw(columns.collect(), width);
+    let mut columns: Vec<_> = columns.collect();
+    if width.is_some_and(|width| total_width(&columns, usize::MAX) > width) {
+        columns
+            .iter_mut()
+            .filter(|column| column.is_numeric)
+            .flat_map(|column| &mut column.texts[1..])
+            .for_each(round);
+    }
+    let (mut text, lacks_columns) = draw(columns, width);
     if has_gap || lacks_columns {
         let count = |count, noun| {
             format!("{} {noun}{}", terminal::grouped(count), if count == 1 { "" } else { "s" })
@@ -79,6 +87,17 @@ pub fn of_preview(preview: &Preview, width: Option<usize>) -> String {
         );
     }
     text
+}
+
+/// Shortens a float that has more digits than people read.
+fn round(text: &mut String) {
+    if let Some(value) = text.parse().ok().filter(|_| text.contains('.') && text.len() > 12) {
+        *text = crate::summary::number(value, None);
+    }
+}
+
+fn total_width(columns: &[ShownColumn], longest: usize) -> usize {
+    1 + columns.iter().map(|column| column.width_within(longest) + FRAME).sum::<usize>()
 }
 
 /// Also says whether columns were left out to fit `width`.
@@ -107,10 +126,7 @@ pub fn draw(mut columns: Vec<ShownColumn>, width: Option<usize>) -> (String, boo
 
 /// Cuts long text, and then leaves out the columns in the middle: the results are the last.
 fn fit(columns: &mut Vec<ShownColumn>, width: usize) -> bool {
-    let total = |columns: &[ShownColumn], longest| {
-        1 + columns.iter().map(|c| c.width_within(longest) + FRAME).sum::<usize>()
-    };
-    let is_too_wide = columns.len() > 1 && total(columns, SHORT_TEXT) > width;
+    let is_too_wide = columns.len() > 1 && total_width(columns, SHORT_TEXT) > width;
     if is_too_wide {
         let mut room = width.saturating_sub(1 + GAP.width() + FRAME);
         let (mut left, mut right) = (0, columns.len());
@@ -133,7 +149,8 @@ fn fit(columns: &mut Vec<ShownColumn>, width: usize) -> bool {
             ShownColumn { texts: vec![GAP.to_owned(); columns[0].texts.len()], is_numeric: false };
         columns.splice(left..right, [gap]);
     }
-    let longest = (4..=width).rev().find(|&longest| total(columns, longest) <= width).unwrap_or(4);
+    let longest =
+        (4..=width).rev().find(|&longest| total_width(columns, longest) <= width).unwrap_or(4);
     columns.iter_mut().for_each(|column| column.cut(column.width_within(longest)));
     is_too_wide
 }

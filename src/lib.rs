@@ -25,6 +25,8 @@ mod ir;
 mod kernels;
 mod limits;
 mod marks;
+mod members;
+mod names;
 mod native;
 mod plan;
 mod sheet;

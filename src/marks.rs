@@ -42,3 +42,6 @@ pub const NANOSECONDS: &str = "nanoseconds";
 pub fn kind(field: &Field) -> &str {
     field.metadata().get(KIND).map_or("", String::as_str)
 }
+
+/// JSON arrays. They are their source as text, and vectors of text where only a vector would do.
+pub const ARRAYS: &str = "arrays";

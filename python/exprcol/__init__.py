@@ -8,7 +8,7 @@
 from exprcol._errors import DataError, Error, FormulaError, FormulaWarning
 from exprcol._native import VERSION as __version__
 from exprcol._options import Options
-from exprcol._plan import Plan, compile, evaluate
+from exprcol._plan import Plan, compile, derive, evaluate
 
 __all__ = [
     "DataError",
@@ -19,5 +19,6 @@ __all__ = [
     "Plan",
     "__version__",
     "compile",
+    "derive",
     "evaluate",
 ]

@@ -3,9 +3,11 @@
 Only the columns that a formula uses are converted, so the others keep their types, whatever those are.
 """
 
+import json
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import pyarrow as pa
@@ -18,7 +20,7 @@ _UNCONVERTIBLE = (pa.ArrowException, TypeError, ValueError, OverflowError)
 def array_of(values: Any) -> pa.ChunkedArray:
     if isinstance(values, pa.ChunkedArray):
         return values
-    if hasattr(values, "__arrow_c_stream__") and not _is_instance(values, "pandas", "Series"):
+    if hasattr(values, "__arrow_c_stream__") and not is_instance(values, "pandas", "Series"):
         return pa.chunked_array(values)
     array = pa.array(values)
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
@@ -29,7 +31,18 @@ def with_results(table: Any, results: pa.Table) -> Any:
     for field, column in zip(results.schema, results.columns, strict=True):
         index = table.schema.get_field_index(field.name)
         table = table.append_column(field, column) if index < 0 else table.set_column(index, field, column)
-    return table
+    return _without_pandas_types(table, results.column_names)
+
+
+def _without_pandas_types(table: Any, names: list[str]) -> Any:
+    """pandas would give a replaced column its old type."""
+    entry = table.schema.pandas_metadata
+    if not entry or not any(column.get("field_name") in names for column in entry["columns"]):
+        return table
+    for column in entry["columns"]:
+        if column.get("field_name") in names:
+            column.update(pandas_type="object", numpy_type="object", metadata=None)
+    return table.replace_schema_metadata({**table.schema.metadata, b"pandas": json.dumps(entry)})
 
 
 class Frame(ABC):
@@ -48,6 +61,9 @@ class Frame(ABC):
     @abstractmethod
     def like(self, results: pa.Table, same_rows: bool) -> Any:
         """The results alone, as this kind of table."""
+
+    @abstractmethod
+    def filtered(self, kept: pa.ChunkedArray) -> "Frame": ...
 
     def column(self, index: int) -> pa.ChunkedArray:
         if index not in self._converted:
@@ -95,6 +111,41 @@ class ArrowFrame(Frame):
     def like(self, results: pa.Table, same_rows: bool) -> Any:
         return self._restore(results)
 
+    def filtered(self, kept: pa.ChunkedArray) -> Frame:
+        return ArrowFrame(self.table.filter(kept), self._restore)
+
+
+class DuckFrame(ArrowFrame):
+    """A column of a type that Arrow lacks, such as a UUID, also travels as text, and is cast back from that."""
+
+    def __init__(self, table: pa.Table, texts: dict[int, tuple[pa.ChunkedArray, str]]) -> None:
+        super().__init__(table, sys.modules["duckdb"].from_arrow)
+        self._texts = texts
+
+    @staticmethod
+    def of(relation: Any) -> "DuckFrame":
+        restored = sys.modules["duckdb"].from_arrow(pa.table(relation.limit(0))).types
+        changed = [index for index, own in enumerate(relation.types) if str(own) != str(restored[index])]
+        width, texts = len(restored), "".join(f", CAST(#{index + 1} AS VARCHAR)" for index in changed)
+        table = pa.table(relation.project("*" + texts) if changed else relation)
+        columns = zip(changed, table.columns[width:], strict=True)
+        return DuckFrame(table.select(range(width)), {at: (text, str(relation.types[at])) for at, text in columns})
+
+    def with_results(self, results: pa.Table) -> Any:
+        table, columns = with_results(self.table, results), []
+        for index, name in enumerate(table.column_names):
+            value = f"#{index + 1}"
+            if index in self._texts and name not in results.column_names:
+                table = table.set_column(index, name, self._texts[index][0])
+                value = f"CAST({value} AS {self._texts[index][1]})"
+            columns.append(value + ' AS "' + name.replace('"', '""') + '"')
+        relation = self._restore(table)
+        return relation.project(", ".join(columns)) if self._texts else relation
+
+    def filtered(self, kept: pa.ChunkedArray) -> Frame:
+        texts = {index: (text.filter(kept), own) for index, (text, own) in self._texts.items()}
+        return DuckFrame(self.table.filter(kept), texts)
+
 
 class PolarsFrame(Frame):
     def __init__(self, table: Any) -> None:
@@ -112,6 +163,9 @@ class PolarsFrame(Frame):
 
     def like(self, results: pa.Table, same_rows: bool) -> Any:
         return sys.modules["polars"].from_arrow(results, rechunk=False)
+
+    def filtered(self, kept: pa.ChunkedArray) -> Frame:
+        return PolarsFrame(self.table.filter(sys.modules["polars"].from_arrow(kept)))
 
 
 class PandasFrame(Frame):
@@ -146,6 +200,9 @@ class PandasFrame(Frame):
         columns = dict(zip(results.column_names, map(self._values, results.columns), strict=True))
         return sys.modules["pandas"].DataFrame(columns, index=self.table.index if same_rows else None, copy=False)
 
+    def filtered(self, kept: pa.ChunkedArray) -> Frame:
+        return PandasFrame(self.table[kept.to_numpy()])
+
 
 class DictFrame(Frame):
     def __init__(self, table: Mapping[Any, Any]) -> None:
@@ -169,6 +226,9 @@ class DictFrame(Frame):
             import numpy
         except ImportError:
             return column.to_pylist()
+        if pa.types.is_timestamp(column.type) and column.type.tz:
+            # NumPy's own times have no zone.
+            return numpy.array(column.to_pylist(), object)
         if column.null_count and column.type in (pa.int64(), pa.bool_()):
             filled = column.fill_null(pa.scalar(0).cast(column.type))
             return numpy.ma.array(filled.to_numpy(), mask=column.is_null().to_numpy(), copy=True)
@@ -181,8 +241,18 @@ class DictFrame(Frame):
     def like(self, results: pa.Table, same_rows: bool) -> Any:
         return dict(zip(results.column_names, map(self._values, results.columns), strict=True))
 
+    def filtered(self, kept: pa.ChunkedArray) -> Frame:
+        flags = kept.to_pylist()
 
-def _is_instance(value: object, module: str, name: str) -> bool:
+        def rows(values: Any) -> Any:
+            if isinstance(values, pa.Array | pa.ChunkedArray) or is_instance(values, "polars", "Series"):
+                return values.filter(flags)
+            return values[flags] if hasattr(values, "dtype") else list(compress(values, flags))
+
+        return DictFrame({name: rows(values) for name, values in self.table.items()})
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
     """Imports nothing: no value is of a class that was never loaded."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
@@ -201,16 +271,34 @@ def frame_of(table: Any) -> Frame:
         return ArrowFrame(table.read_all(), pa.Table.to_reader)
     if isinstance(table, Mapping):
         return DictFrame(table)
-    if _is_instance(table, "polars", "DataFrame"):
+    if is_instance(table, "polars", "DataFrame"):
         return PolarsFrame(table)
-    if _is_instance(table, "pandas", "DataFrame"):
+    if is_instance(table, "pandas", "DataFrame"):
         return PandasFrame(table)
-    if _is_instance(table, "duckdb", "DuckDBPyRelation"):
-        return ArrowFrame(pa.table(table), sys.modules["duckdb"].from_arrow)
-    if _is_instance(table, "polars", "LazyFrame"):
+    if is_instance(table, "duckdb", "DuckDBPyRelation"):
+        return DuckFrame.of(table)
+    if is_instance(table, "polars", "LazyFrame"):
         raise TypeError("a LazyFrame has no rows yet; call `collect` first")
-    if _is_instance(table, "pyspark.sql", "DataFrame"):
+    if is_instance(table, "pyspark.sql", "DataFrame"):
         raise TypeError("for a Spark DataFrame, use `exprcol.spark.derive`")
     if hasattr(table, "__arrow_c_stream__") or hasattr(table, "__arrow_c_array__"):
         return ArrowFrame(pa.table(table))
     raise TypeError(f"expected a table or a dict of arrays, not {type(table).__name__}")
+
+
+def without_rows(source: Any) -> pa.Schema | Frame:
+    """A schema, or what tells one of a table. A stream is not read, which would use it up."""
+    if is_instance(source, "polars", "LazyFrame"):
+        source = source.collect_schema()
+    if is_instance(source, "polars", "Schema"):
+        return PolarsFrame(source.to_frame())
+    if is_instance(source, "duckdb", "DuckDBPyRelation"):
+        return frame_of(source.limit(0))
+    if isinstance(source, dict) and all(isinstance(value, pa.DataType) for value in source.values()):
+        return pa.schema(source)
+    if is_instance(source, "polars", "DataFrame") or is_instance(source, "pandas", "DataFrame"):
+        return frame_of(source)
+    if hasattr(source, "__arrow_c_stream__"):
+        own = getattr(source, "schema", None)
+        return own if isinstance(own, pa.Schema) else pa.RecordBatchReader.from_stream(source).schema
+    return pa.schema(source) if hasattr(source, "__arrow_c_schema__") else frame_of(source)

@@ -5,7 +5,7 @@ import pyarrow as pa
 _Place: TypeAlias = tuple[int, int, int]
 _Note: TypeAlias = tuple[str, _Place | None]
 _Columns: TypeAlias = tuple[pa.Table, int]
-_Results: TypeAlias = tuple[pa.Table, list[_Note]]
+_Results: TypeAlias = tuple[pa.Table, list[_Note], list[pa.BooleanArray]]
 
 VERSION: str
 
@@ -16,6 +16,8 @@ class Plan:
     used: list[int]
     assigned: list[int]
     result_schema: pa.Schema
+    summary_schema: pa.Schema
+    functions_called: list[str]
     columns_read: list[str]
     passes: int
     is_summary: bool

@@ -1,6 +1,8 @@
-"""The keyword options of `evaluate`, `compile` and `spark.derive`."""
+"""The keyword options of `evaluate`, `derive`, `compile`, `polars.expr` and `spark.derive`."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
+from decimal import Decimal
 from typing import Any, Literal, TypedDict
 
 import pyarrow as pa
@@ -16,7 +18,11 @@ class Options(TypedDict, total=False):
     dialect: Literal["exprtk", "sheet", "tinyexpr", "fparser", "c", "exprtk-legacy"]
     names: Names
     """For the results that would be `result`, `result_2` and so on."""
-    constants: Mapping[str, float | str | bool | None]
+    constants: Mapping[str, float | str | bool | date | Decimal | None]
+    where: str | None
+    """Keeps the rows where it holds, after the formulas have seen them all."""
+    each: Mapping[str, Names]
+    """Repeats each formula that has `{key}` for these columns, or for those that match these patterns."""
     vectors: Mapping[str, Any]
     """Sequences or arrays."""
     tables: Mapping[str, Any]
@@ -45,13 +51,21 @@ def _whole(table: object) -> pa.Table:
     return frame.select(range(len(frame.names)))
 
 
-def settle(by: Names | None, options: Options) -> dict[str, Any]:
+def _constant(value: object) -> object:
+    if isinstance(value, Decimal) and not value.is_finite():
+        return float(value)
+    return pa.array([value]) if isinstance(value, date | Decimal) else value
+
+
+def settle(by: Names | None, order_by: Names | None, options: Options) -> dict[str, Any]:
     """The options as the native module takes them. They pickle, whatever kinds of table they came as."""
     return {
         **options,
         "by": as_list(by),
+        "order_by": as_list(order_by),
+        "each": [(name, as_list(columns)) for name, columns in options.get("each", {}).items()],
         "names": as_list(options.get("names")),
-        "constants": dict(options.get("constants", {})),
+        "constants": {name: _constant(value) for name, value in options.get("constants", {}).items()},
         "vectors": {name: array_of(values).combine_chunks() for name, values in options.get("vectors", {}).items()},
         "tables": {name: _whole(table) for name, table in options.get("tables", {}).items()},
     }

@@ -1,5 +1,6 @@
 """Compiling formulas, and running them on a table."""
 
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar, Unpack, cast
@@ -8,7 +9,7 @@ import pyarrow as pa
 
 from exprcol import _native
 from exprcol._errors import DataError, FormulaError, FormulaWarning, Place, describe, explained
-from exprcol._frames import Frame, frame_of
+from exprcol._frames import Frame, frame_of, is_instance, without_rows
 from exprcol._options import Names, Options, as_list, settle
 
 Table = TypeVar("Table")
@@ -31,7 +32,9 @@ class Plan:
 
     def __init__(self, formulas: list[str], schema: pa.Schema, options: dict[str, Any]) -> None:
         self._formulas, self._schema, self._options = formulas, schema, options
-        with explained(formulas):
+        # In the order that messages count them.
+        self._texts = [*formulas, options["where"]] if options.get("where") else formulas
+        with explained(self._texts):
             self._native = _native.Plan(formulas, schema, options)
         self._used = [schema.field(index) for index in self._native.used]
         for name in self.columns_assigned:
@@ -67,13 +70,19 @@ class Plan:
 
     def evaluate(self, table: Table, only: bool = False) -> Table:
         """As `exprcol.evaluate`. The columns that the plan uses must have the names and types that it was made for."""
+        if is_instance(table, "polars", "LazyFrame"):
+            from exprcol._lazy import evaluate_lazily
+
+            return cast(Table, evaluate_lazily(self, table, only))
         return cast(Table, self._run(frame_of(table), only))
 
-    def _run(self, frame: Frame, only: bool) -> Any:
-        summarises = only and self._native.is_summary
+    def _run(self, frame: Frame, only: bool, may_summarise: bool = True) -> Any:
+        summarises = only and may_summarise and self._native.is_summary
         run = self._native.summarise if summarises else self._native.evaluate
-        with explained(self._formulas):
-            results, notes = run(self._columns(frame))
+        with explained(self._texts):
+            results, notes, kept = run(self._columns(frame))
+        if kept:
+            frame = frame.filtered(pa.chunked_array(kept))
         known = self._native.warnings
         self._warn((note for note in notes if note not in known), depth=2)
         return frame.like(results, not summarises) if only else frame.with_results(results)
@@ -97,7 +106,7 @@ class Plan:
     def _warn(self, notes: Iterable[Note], depth: int) -> None:
         """`depth` is how many calls of this package lie between the user's code and this one."""
         for message, place in notes:
-            warnings.warn(describe(message, place, self._formulas), FormulaWarning, stacklevel=depth + 2)
+            warnings.warn(describe(message, place, self._texts), FormulaWarning, stacklevel=depth + 2)
 
 
 class _Recent:
@@ -105,6 +114,7 @@ class _Recent:
 
     _MOST = 32
     _PLAIN = (bool, int, float, str, type(None))
+    _CLOCK = re.compile(r"(now|today)\s*\(", re.IGNORECASE)
 
     def __init__(self) -> None:
         self._plans: dict[str, Plan] = {}
@@ -113,7 +123,7 @@ class _Recent:
         # Tables would be kept alive, and a spreadsheet's NOW() is the time of compiling.
         holds_data = options["vectors"] or options["tables"]
         is_plain = all(type(value) in self._PLAIN for value in options["constants"].values())
-        if holds_data or not is_plain or options.get("dialect") == "sheet":
+        if holds_data or not is_plain or options.get("dialect") == "sheet" or self._CLOCK.search(repr(formulas)):
             return Plan(formulas, schema, options)
         key = repr((formulas, options))
         plan = self._plans.pop(key, None)
@@ -128,9 +138,11 @@ class _Recent:
 _RECENT = _Recent()
 
 
-def plan_for(formula: Names, source: Frame | pa.Schema, by: Names | None, options: Options) -> Plan:
+def plan_for(
+    formula: Names, source: Frame | pa.Schema, by: Names | None, options: Options, order_by: Names | None = None
+) -> Plan:
     """Call this straight from a public function, so that warnings point at the user's line."""
-    formulas, settled = as_list(formula), settle(by, options)
+    formulas, settled = as_list(formula), settle(by, order_by, options)
     if not formulas:
         raise FormulaError("there is no formula")
     plan = _fitted(formulas, source, settled) if isinstance(source, Frame) else Plan(formulas, source, settled)
@@ -151,32 +163,49 @@ def _fitted(formulas: list[str], frame: Frame, options: dict[str, Any]) -> Plan:
             return plan
 
 
-def _schema_or_frame(schema: Any) -> pa.Schema | Frame:
-    if hasattr(schema, "__arrow_c_schema__") and not hasattr(schema, "__arrow_c_stream__"):
-        return pa.schema(schema)
-    if isinstance(schema, dict) and all(isinstance(value, pa.DataType) for value in schema.values()):
-        return pa.schema(schema)
-    # Reading the stream would use it up.
-    return schema.schema if isinstance(schema, pa.RecordBatchReader) else frame_of(schema)
-
-
-def compile(formula: str | Sequence[str], schema: Any, by: Names | None = None, **options: Unpack[Options]) -> Plan:
+def compile(
+    formula: str | Sequence[str],
+    schema: Any,
+    by: Names | None = None,
+    order_by: Names | None = None,
+    **options: Unpack[Options],
+) -> Plan:
     """Compiles once, for any number of tables.
 
     `schema` is a pyarrow or Polars schema, a dict of pyarrow types, or a table like those to come. The rest is as for
     `evaluate`.
     """
-    return plan_for(formula, _schema_or_frame(schema), by, options)
+    return plan_for(formula, without_rows(schema), by, options, order_by)
 
 
 def evaluate(
-    formula: str | Sequence[str], table: Table, only: bool = False, by: Names | None = None, **options: Unpack[Options]
+    formula: str | Sequence[str],
+    table: Table,
+    only: bool = False,
+    by: Names | None = None,
+    order_by: Names | None = None,
+    **options: Unpack[Options],
 ) -> Table:
     """Gives a new table of the same kind, with the formula's results. Of several formulas, each sees those before it.
 
     `table` is from pyarrow, Polars, pandas or DuckDB, or is a dict of arrays. Anything else that has the Arrow
     PyCapsule interface gives a pyarrow table. With `only`, there are just the results: one row, or one for each group,
-    if all are reductions. `by` makes everything that goes across rows work within the groups of those columns.
+    if all are reductions. `by` makes everything that goes across rows work within the groups of those columns, and
+    `order_by` in their order, where `-name` descends. A Polars `LazyFrame` stays lazy.
     """
+    if is_instance(table, "polars", "LazyFrame"):
+        return plan_for(formula, without_rows(table), by, options, order_by).evaluate(table, only)
     frame = frame_of(table)
-    return cast(Table, plan_for(formula, frame, by, options)._run(frame, only))
+    return cast(Table, plan_for(formula, frame, by, options, order_by)._run(frame, only))
+
+
+def derive(
+    table: Table,
+    *formulas: str | Sequence[str],
+    only: bool = False,
+    by: Names | None = None,
+    order_by: Names | None = None,
+    **options: Unpack[Options],
+) -> Table:
+    """`evaluate` with the table first, as `pipe` passes it."""
+    return evaluate([text for given in formulas for text in as_list(given)], table, only, by, order_by, **options)

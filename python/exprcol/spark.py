@@ -1,5 +1,6 @@
 """Runs formulas inside the executors of Spark. They need this package installed, as the driver does."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from inspect import signature
@@ -35,6 +36,7 @@ def derive(
     options.setdefault("threads", int(df.sparkSession.conf.get("spark.task.cpus", None) or 1))
     plan, keys = plan_for(formula, _input_schema(df), by, options), as_list(by)
     order = [order_by] if isinstance(order_by, str | Column) else list(order_by or [])
+    _check_functions(plan, keys)
     dependence = plan._native.dependence
     _check_divisible(dependence, bool(keys), bool(order))
     schema = _output_schema(df, plan)
@@ -44,6 +46,25 @@ def derive(
     for _ in range(plan._native.passes - 1):
         work = work.after_scan(df)
     return _numbered(df).mapInArrow(work.evaluate_partition, schema)
+
+
+def _has_sheet_formulas(plan: Plan) -> bool:
+    return plan._options.get("dialect") == "sheet" or any(re.match(r"(.*:=)?\s*=", text) for text in plan._texts)
+
+
+def _check_functions(plan: Plan, keys: list[str]) -> None:
+    advice = {
+        "over": "give its keys as `by`",
+        "now": "bind the time with `constants`, as each executor has its own",
+        "today": "bind the date with `constants`, as each executor has its own",
+    }
+    for name in advice.keys() & plan._native.functions_called:
+        # A spreadsheet's NOW() and TODAY() are constants of its plan.
+        if name == "over" or not _has_sheet_formulas(plan):
+            raise FormulaError(f"`{name}` does not run in Spark; {advice[name]}")
+    for key in keys:
+        if "." in key and key.lower() not in map(str.lower, plan._schema.names):
+            raise FormulaError(f"`by` takes whole columns in Spark; make one of `{key}` first")
 
 
 def _check_divisible(dependence: str, grouped: bool, ordered: bool) -> None:
@@ -120,7 +141,7 @@ class _Work:
     def scan(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         native, task = self.plan._native, TaskContext.get()
         frames = (_frame(batch, self.scanned) for batch in batches)
-        with explained(self.plan._formulas):
+        with explained(self.plan._texts):
             states = [native.scan_part(self.totals, self.plan._columns(frame)) for frame in frames]
         part = pa.array([task.partitionId() if task else 0], pa.int32())
         yield pa.record_batch({"part": part, "state": [native.merge_parts(self.totals, states)]})
@@ -128,10 +149,11 @@ class _Work:
     def evaluate_partition(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             frame = _frame(batch, self.plan._schema.names)
-            with explained(self.plan._formulas):
-                results, notes = self.plan._native.evaluate_part(self.totals, self.plan._columns(frame))
+            with explained(self.plan._texts):
+                results, notes, kept = self.plan._native.evaluate_part(self.totals, self.plan._columns(frame))
             self.plan._warn(notes, depth=1)
-            yield from with_results(frame.table, results).cast(self.output).to_batches()
+            table = frame.table.filter(pa.chunked_array(kept)) if kept else frame.table
+            yield from with_results(table, results).cast(self.output).to_batches()
 
     def evaluate_group(self, group: pa.Table) -> pa.Table:
         """A column beyond the plan's has the order of the rows."""
@@ -141,6 +163,13 @@ class _Work:
         return self.plan.evaluate(group.rename_columns(names)).cast(self.output)
 
 
+def _sort_key(df: DataFrame, key: str | Column) -> str | Column:
+    if not isinstance(key, str):
+        return key
+    is_descending = key.startswith("-") and key not in df.columns
+    return functions.desc(_quoted(key[1:])) if is_descending else _quoted(key)
+
+
 def _by_groups(df: DataFrame, keys: list[str], order: list[str | Column], work: _Work, schema: StructType) -> DataFrame:
     # The plan for the keys alone finds them as the formula's plan did, whatever their letter case.
     columns = plan_for("0", work.plan._schema, keys, {})._native.used
@@ -148,7 +177,7 @@ def _by_groups(df: DataFrame, keys: list[str], order: list[str | Column], work: 
         # Spark numbers the rows, so that nulls, NaN and collations sort as they do in Spark. The groups then need no
         # second shuffle.
         window = Window.partitionBy(*(_quoted(df.columns[index]) for index in columns))
-        window = window.orderBy(*(_quoted(key) if isinstance(key, str) else key for key in order))
+        window = window.orderBy(*(_sort_key(df, key) for key in order))
         df = df.select("*", functions.row_number().over(window))
     groups = _numbered(df).groupBy(*(f"_{index}" for index in columns))
     # Spark counts the parameters of the function, and would count a method's `self`.

@@ -5,8 +5,11 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use arrow_pyarrow::{FromPyArrow, Table};
-use exprcol::arrow::array::{ArrayData, make_array};
+use exprcol::arrow::array::{Array, ArrayData, AsArray, make_array};
 use exprcol::arrow::compute::concat_batches;
+use exprcol::arrow::datatypes::{
+    DataType, Date32Type, Decimal128Type, TimeUnit, TimestampMicrosecondType,
+};
 use exprcol::{Compiler, Limits, OnError, Value};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -39,6 +42,17 @@ impl Options {
         let Options { mut compiler, mut threads, mut limits } = self;
         match name {
             "by" => compiler = compiler.by(value.extract::<Vec<String>>()?),
+            "order_by" => compiler = compiler.order_by(value.extract::<Vec<String>>()?),
+            "where" => {
+                compiler =
+                    value.extract::<Option<String>>()?.into_iter().fold(compiler, Compiler::filter)
+            }
+            "each" => {
+                let placeholders = value.extract::<Vec<(String, Vec<String>)>>()?;
+                compiler = placeholders
+                    .into_iter()
+                    .fold(compiler, |compiler, (name, columns)| compiler.each(&name, columns));
+            }
             "names" => compiler = compiler.result_names(value.extract::<Vec<String>>()?),
             "dialect" => {
                 compiler = compiler.dialect(value.extract::<String>()?.parse().map_err(failure)?)
@@ -91,7 +105,7 @@ fn with_constant(
 ) -> PyResult<Compiler> {
     let wrong = |_| {
         PyTypeError::new_err(format!(
-            "the constant `{name}` is not a number, a string, a bool or None"
+            "the constant `{name}` is not a number, a string, a bool, a date or None"
         ))
     };
     let value = match () {
@@ -104,9 +118,31 @@ fn with_constant(
             )));
         }
         _ if let Ok(text) = value.extract() => Value::Text(text),
+        _ if let Ok(array) = ArrayData::from_pyarrow_bound(value)
+            && let Some(value) = only_value(&make_array(array)) =>
+        {
+            value
+        }
         _ => Value::Float(value.extract().map_err(wrong)?),
     };
     Ok(compiler.constant(name, value))
+}
+
+/// Dates, timestamps and decimals come as arrays of one value.
+fn only_value(array: &dyn Array) -> Option<Value> {
+    Some(match array.data_type() {
+        _ if array.len() != 1 || array.is_null(0) => return None,
+        DataType::Date32 => Value::Date(array.as_primitive::<Date32Type>().value(0)),
+        DataType::Timestamp(TimeUnit::Microsecond, zone) => Value::Timestamp(
+            array.as_primitive::<TimestampMicrosecondType>().value(0),
+            zone.as_deref().map(str::to_owned),
+        ),
+        DataType::Decimal128(_, places) => Value::Decimal(
+            array.as_primitive::<Decimal128Type>().value(0),
+            (*places).try_into().ok()?,
+        ),
+        _ => return None,
+    })
 }
 
 fn with_vector(compiler: Compiler, (name, values): (&String, &Bound<PyAny>)) -> PyResult<Compiler> {

@@ -5,7 +5,9 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use arrow_pyarrow::{PyArrowType, Table};
-use exprcol::arrow::array::{ArrayRef, NullArray, RecordBatch, RecordBatchOptions};
+use exprcol::arrow::array::{
+    Array, ArrayData, ArrayRef, NullArray, RecordBatch, RecordBatchOptions,
+};
 use exprcol::arrow::compute::cast;
 use exprcol::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use exprcol::{Evaluation, Partial};
@@ -16,7 +18,8 @@ use crate::failure::{Note, failure, notes};
 use crate::options::Options;
 use crate::pool::interruptible;
 
-type Results = (PyArrowType<Table>, Vec<Note>);
+/// With the rows that a filter keeps.
+type Results = (PyArrowType<Table>, Vec<Note>, Vec<PyArrowType<ArrayData>>);
 
 #[pyclass(frozen, module = "exprcol._native")]
 pub struct Plan {
@@ -57,6 +60,7 @@ fn results(schema: SchemaRef, evaluation: Evaluation) -> PyResult<Results> {
     Ok((
         PyArrowType(Table::try_new(evaluation.batches, schema).map_err(failure)?),
         notes(&evaluation.warnings),
+        evaluation.kept.iter().map(|kept| PyArrowType(kept.to_data())).collect(),
     ))
 }
 
@@ -138,6 +142,28 @@ impl Plan {
         self.plan.output_schema().project(&self.assigned).map(PyArrowType).map_err(failure)
     }
 
+    /// The library gives some keys as text, and they get their types back.
+    #[getter]
+    fn summary_schema(&self) -> PyArrowType<Schema> {
+        let given = self.plan.results_schema();
+        let keys = given.fields().len() - self.assigned.len();
+        let restored =
+            |(place, field): (usize, &FieldRef)| match self.schema.column_with_name(field.name()) {
+                Some((_, own)) if place < keys && own.data_type().is_primitive() => {
+                    Arc::new(own.clone())
+                }
+                _ => field.clone(),
+            };
+        PyArrowType(Schema::new(
+            given.fields().iter().enumerate().map(restored).collect::<Vec<_>>(),
+        ))
+    }
+
+    #[getter]
+    fn functions_called(&self) -> Vec<&str> {
+        self.plan.functions_called()
+    }
+
     #[getter]
     fn columns_read(&self) -> Vec<&str> {
         self.plan.columns_read()
@@ -172,7 +198,21 @@ impl Plan {
     }
 
     fn summarise(&self, py: Python, table: (PyArrowType<Table>, usize)) -> PyResult<Results> {
-        results(self.plan.results_schema(), self.run(py, table, exprcol::Plan::results_only)?)
+        let (mut evaluation, schema) =
+            (self.run(py, table, exprcol::Plan::results_only)?, self.summary_schema().0);
+        let schema = Arc::new(schema);
+        for batch in &mut evaluation.batches {
+            let columns = batch
+                .columns()
+                .iter()
+                .zip(schema.fields())
+                .map(|(column, field)| cast(column, field.data_type()));
+            *batch = columns
+                .collect::<Result<_, _>>()
+                .and_then(|columns| RecordBatch::try_new(schema.clone(), columns))
+                .map_err(failure)?;
+        }
+        results(schema, evaluation)
     }
 
     fn scan_part(

@@ -4,6 +4,11 @@ import sys
 import pytest
 
 
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     """Two executors, each a process of its own, on the loopback address."""

@@ -17,7 +17,7 @@ use crate::exec::Settings;
 use crate::limits::{Cancellation, Limits};
 use crate::native::NativeCode;
 use crate::syntax::Dialect;
-use crate::{check, syntax};
+use crate::{check, members, syntax};
 
 /// Evaluates one formula on one batch, and gives its last result.
 ///
@@ -209,6 +209,28 @@ impl Compiler {
         self
     }
 
+    /// Makes everything that goes across rows follow the order of these columns, within each group.
+    /// One with a `-` before its name descends. Ties keep the input's order, nulls come last, and
+    /// the results are in the input's order.
+    #[must_use]
+    pub fn order_by(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Compiler {
+        self.options.order_by = strings(columns);
+        self
+    }
+
+    /// Repeats each formula that has `{placeholder}` for all of these columns. A name may be a
+    /// pattern with `*` and `?`.
+    #[must_use]
+    pub fn each(
+        mut self,
+        placeholder: &str,
+        columns: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Compiler {
+        self.options.each.retain(|known| known.0 != placeholder);
+        self.options.each.push((placeholder.to_owned(), strings(columns)));
+        self
+    }
+
     /// Names the results, in order, that would be `result`, `result_2` and so on.
     pub fn result_names(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Compiler {
         self.options.result_names = strings(names);
@@ -279,8 +301,36 @@ impl Compiler {
     /// Compiles several formulas into one plan. Each sees the columns of those before it.
     pub fn compile_all(&self, formulas: &[impl AsRef<str>], schema: &Schema) -> Result<Plan> {
         let formulas: Vec<&str> = formulas.iter().map(AsRef::as_ref).collect();
-        let checked = check::check(&formulas, schema, &self.options, REGISTRY)?;
-        Plan::new(checked, schema, self.options.fast_math, &self.settings)
+        let has_fields =
+            schema.fields().iter().any(|field| members::fields_of(field.data_type()).is_some());
+        let extended =
+            has_fields.then(|| members::extended(schema, &self.dotted_names(&formulas))).flatten();
+        let checked =
+            check::check(&formulas, extended.as_ref().unwrap_or(schema), &self.options, REGISTRY)?;
+        Plan::new(checked, schema, extended.as_ref(), self.options.fast_math, &self.settings)
+    }
+
+    /// The names that may be those of fields within columns.
+    pub(crate) fn dotted_names(&self, formulas: &[impl AsRef<str>]) -> Vec<String> {
+        let texts = formulas
+            .iter()
+            .map(AsRef::as_ref)
+            .chain(self.options.filter.as_deref())
+            .filter(|text| text.contains('.'));
+        let written = texts
+            .flat_map(|text| syntax::names(text, self.options.dialect.of(text)))
+            .map(|name| name.0);
+        let keys = self
+            .options
+            .by
+            .iter()
+            .chain(&self.options.order_by)
+            .map(|key| key.trim_start_matches('-').to_owned());
+        let mut names: Vec<String> =
+            written.chain(keys).filter(|name| name.contains('.')).collect();
+        names.sort_by_cached_key(|name| crate::names::key(name));
+        names.dedup_by_key(|name| crate::names::key(name));
+        names
     }
 
     /// Splits `text` after the longest formula that it starts with.

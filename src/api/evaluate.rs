@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, RecordBatchReader};
 use arrow::compute::{can_cast_types, cast_with_options, filter_record_batch};
-use arrow::datatypes::{DataType, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::error::ArrowError;
 
 use super::plan::{Plan, exactly};
@@ -16,6 +16,7 @@ use crate::exec::{Computed, Rows, Run, Summary};
 use crate::ir::catalog::Catalog;
 use crate::ir::types::Item;
 use crate::ir::unit::Input;
+use crate::members::Member;
 
 /// The batches that a run gave, and what it warns of.
 #[derive(Clone, Debug)]
@@ -25,6 +26,9 @@ pub struct Evaluation {
     pub batches: Vec<RecordBatch>,
     /// The plan's warnings, then the run's.
     pub warnings: Vec<Warning>,
+    /// With a filter, whether it keeps each row that was given. It is empty where the results are
+    /// those of groups.
+    pub kept: Vec<BooleanArray>,
 }
 
 pub(crate) fn batch_of(
@@ -48,6 +52,13 @@ fn fitted(schema: SchemaRef, columns: &[ArrayRef]) -> SchemaRef {
     let fields = pairs()
         .map(|(field, column)| field.as_ref().clone().with_data_type(column.data_type().clone()));
     Arc::new(Schema::new_with_metadata(fields.collect::<Vec<_>>(), schema.metadata().clone()))
+}
+
+pub(crate) fn kept(computed: &[Computed]) -> Vec<BooleanArray> {
+    computed
+        .iter()
+        .filter_map(|computed| Some(BooleanArray::new(computed.keep.clone()?, None)))
+        .collect()
 }
 
 fn filtered(batch: RecordBatch, keep: Option<arrow::buffer::BooleanBuffer>) -> Result<RecordBatch> {
@@ -128,7 +139,12 @@ impl Plan {
     /// The plan's inputs in `batch`.
     pub(crate) fn rows_of(&self, batch: &RecordBatch) -> Result<Rows> {
         self.check_schema(batch)?;
-        let arrays = self.inputs().iter().map(|input| batch.column(input.column).clone()).collect();
+        let array = |(input, member): (&Input, &Option<Member>)| match member {
+            Some(member) => member.values(batch.column(member.root)),
+            None => Ok(batch.column(input.column).clone()),
+        };
+        let arrays =
+            self.inputs().iter().zip(&self.shape.members).map(array).collect::<Result<_, _>>()?;
         Ok(Rows { len: batch.num_rows(), arrays, unreadable: Vec::new() })
     }
 
@@ -197,6 +213,7 @@ impl Plan {
             let mut run = self.start()?;
             let computed = run.whole(self.all_rows(batches)?)?;
             Ok(Evaluation {
+                kept: kept(&computed),
                 batches: self.all_with_results(batches, computed)?,
                 warnings: warnings_of(&run),
             })
@@ -216,6 +233,7 @@ impl Plan {
                 let rows = columns.first().map_or(rows, |column| column.len());
                 filtered(batch_of(fitted(schema.clone(), &columns), columns, rows)?, computed.keep)
             };
+            let mut kept = Vec::new();
             let batches = if self.reduces() {
                 let Summary { keys, computed } = run.whole_summary(rows)?;
                 let keys = keys
@@ -225,21 +243,24 @@ impl Plan {
                 vec![assemble(keys.collect::<Result<_, _>>()?, computed, 1)?]
             } else {
                 let mut all = Vec::with_capacity(batches.len());
-                for (batch, computed) in batches.iter().zip(run.whole(rows)?) {
+                let computed = run.whole(rows)?;
+                kept = self::kept(&computed);
+                for (batch, computed) in batches.iter().zip(computed) {
                     for (rows, computed) in computed.split(batch.num_rows())? {
                         all.push(assemble(Vec::new(), computed, rows.len())?);
                     }
                 }
                 all
             };
-            Ok(Evaluation { batches, warnings: warnings_of(&run) })
+            Ok(Evaluation { batches, kept, warnings: warnings_of(&run) })
         })
     }
 
     /// The schema of [`Plan::results_only`].
     pub fn results_schema(&self) -> SchemaRef {
         let key = |input: &Input| {
-            let field = self.shape.schema.field(input.column).clone();
+            let own = self.shape.schema.fields().get(input.column).map(|field| Field::clone(field));
+            let field = own.unwrap_or_else(|| Field::new(&input.name, DataType::Null, true));
             Arc::new(field.with_data_type(key_type(&input.data_type)))
         };
         let keys = self.keys().filter(|_| self.reduces()).map(key);

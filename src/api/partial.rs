@@ -159,6 +159,7 @@ impl Plan {
             let computed =
                 run.whole(batches.iter().map(|batch| self.rows_of(batch)).collect::<Result<_>>()?)?;
             Ok(Evaluation {
+                kept: super::evaluate::kept(&computed),
                 batches: self.all_with_results(batches, computed)?,
                 warnings: warnings_of(&run),
             })

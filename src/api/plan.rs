@@ -15,6 +15,7 @@ use crate::exec::{Executable, Run, Settings};
 use crate::ir::graph::{Graph, Id};
 use crate::ir::unit::{Input, Output};
 use crate::kernels::column::Column;
+use crate::members::{self, Member};
 use crate::plan::passes::Schedule;
 use crate::plan::schedule;
 
@@ -52,6 +53,8 @@ struct Parameter {
 pub(crate) struct Shape {
     pub schema: SchemaRef,
     pub output_schema: SchemaRef,
+    /// For each input, the field within a column that it is.
+    pub members: Vec<Option<Member>>,
     outputs: Vec<Assigned>,
     called: Vec<String>,
     /// What only the command tells.
@@ -92,13 +95,14 @@ impl Plan {
     pub(crate) fn new(
         checked: Checked,
         schema: &Schema,
+        extended: Option<&Schema>,
         fast_math: bool,
         settings: &Settings,
     ) -> Result<Plan> {
         let Checked { unit, parameters, called, warnings, notes } = checked;
         let outputs: Vec<_> =
             unit.outputs.iter().map(|output| Assigned::new(output, &unit.graph)).collect();
-        let mut fields = schema.fields().to_vec();
+        let mut fields = schema.fields()[..members::own_width(schema)].to_vec();
         for output in &outputs {
             match output.replaces {
                 Some(column) => fields[column] = output.field.clone(),
@@ -118,6 +122,12 @@ impl Plan {
         let shape = Shape {
             schema: Arc::new(schema.clone()),
             output_schema: Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())),
+            members: unit
+                .graph
+                .inputs
+                .iter()
+                .map(|input| Member::of(extended.unwrap_or(schema).field(input.column)))
+                .collect(),
             outputs,
             called,
             notes,
@@ -130,7 +140,7 @@ impl Plan {
         )?;
         Ok(Plan {
             shape: Arc::new(shape),
-            executable: Arc::new(Executable::new(schedule, warnings)?),
+            executable: Arc::new(Executable::new(schedule.into(), warnings)?),
             settings: Arc::new(settings.clone()),
             arguments,
         })
@@ -171,7 +181,11 @@ impl Plan {
 
     /// The input's columns that the formulas or the groups use, in table order.
     pub fn columns_read(&self) -> Vec<&str> {
-        let mut columns: Vec<usize> = self.inputs().iter().map(|input| input.column).collect();
+        let column = |(input, member): (&Input, &Option<Member>)| {
+            member.as_ref().map_or(input.column, |member| member.root)
+        };
+        let mut columns: Vec<usize> =
+            self.inputs().iter().zip(&self.shape.members).map(column).collect();
         columns.sort();
         columns.dedup();
         columns.into_iter().map(|column| self.shape.schema.field(column).name().as_str()).collect()
@@ -213,7 +227,8 @@ impl Plan {
         &self.executable.warnings
     }
 
-    /// The optimised passes and the instruction set, for people to read. Its form may change.
+    /// The types of the columns, the optimised passes and the instruction set, for people to read.
+    /// Its form may change.
     pub fn explain(&self) -> String {
         let name = |name: &str| {
             if name.chars().all(|letter| letter.is_alphanumeric() || letter == '_') {
@@ -225,13 +240,23 @@ impl Plan {
         let inputs: Vec<_> = self.inputs().iter().map(|input| name(&input.name)).collect();
         let results: Vec<_> =
             self.columns_assigned().into_iter().map(name).chain(["(filter)".to_owned()]).collect();
-        crate::plan::explain(
-            &self.executable.schedule,
-            &inputs,
-            &results,
-            self.settings.isa(),
-            self.settings.native.runs_on(self.settings.isa()),
-        )
+        let types = self.outputs().iter().zip(&results).map(|(output, name)| {
+            format!("{name}: {}\n", output.usual_type.as_ref().unwrap_or(output.field.data_type()))
+        });
+        let is_needed = self.schedule().needed_inputs(&self.schedule().passes);
+        let read =
+            self.inputs().iter().zip(&inputs).zip(is_needed).filter(|(_, is_needed)| *is_needed);
+        let read = read.map(|((input, name), _)| format!("{name}: {} (read)\n", input.data_type));
+        let (isa, native) = (self.settings.isa(), self.settings.native);
+        read.chain(types)
+            .chain([crate::plan::explain(
+                self.schedule(),
+                &inputs,
+                &results,
+                isa,
+                native.runs_on(isa),
+            )])
+            .collect()
     }
 
     pub(crate) fn inputs(&self) -> &[Input] {

@@ -13,6 +13,8 @@ pub(crate) static REGISTRY: Registry = Registry {
         &crate::functions::EXPRTK_LEGACY,
     ],
     front_end: crate::sheet::front_end,
+    habits: crate::functions::advice,
+    newer: crate::functions::NEWER,
 };
 
 /// The documentation of a built-in function, operator or constant.

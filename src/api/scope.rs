@@ -35,7 +35,8 @@ impl Scope {
     }
 
     pub(crate) fn bind(mut self, name: &str, symbol: Symbol) -> Scope {
-        let spellings = Arc::make_mut(&mut self.0).symbols.entry(name.to_lowercase()).or_default();
+        let spellings =
+            Arc::make_mut(&mut self.0).symbols.entry(crate::names::key(name)).or_default();
         spellings.retain(|(known, _)| known != name);
         spellings.push((name.to_owned(), symbol));
         self

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, BooleanArray, Float64Array, Int64Array, ListArray, NullArray, StringArray,
+    ArrayRef, BooleanArray, Date32Array, Decimal128Array, Float64Array, Int64Array, ListArray,
+    NullArray, StringArray, TimestampMicrosecondArray,
 };
-use arrow::datatypes::Float64Type;
+use arrow::datatypes::{DataType, Float64Type};
 
 use crate::check::Symbol;
 
@@ -25,6 +26,13 @@ pub enum Value {
     Text(String),
     /// A vector. A missing item comes back as NaN.
     Vector(Vec<f64>),
+    /// A date to give to a formula, in days since 1970.
+    Date(i32),
+    /// A timestamp to give to a formula, in microseconds since 1970, with the name of its zone.
+    Timestamp(i64, Option<String>),
+    /// An exact number to give to a formula: its digits, and how many of them are places, at most
+    /// 38.
+    Decimal(i128, u8),
 }
 
 impl Value {
@@ -45,6 +53,14 @@ impl Value {
             Value::Bool(value) => Arc::new(BooleanArray::from(vec![*value])),
             Value::Int(value) => Arc::new(Int64Array::from(vec![*value])),
             Value::Float(value) => Arc::new(Float64Array::from(vec![*value])),
+            Value::Date(days) => Arc::new(Date32Array::from(vec![*days])),
+            Value::Timestamp(micros, zone) => Arc::new(
+                TimestampMicrosecondArray::from(vec![*micros]).with_timezone_opt(zone.as_deref()),
+            ),
+            &Value::Decimal(digits, places) => Arc::new(
+                Decimal128Array::from(vec![digits])
+                    .with_data_type(DataType::Decimal128(38, places.min(38) as i8)),
+            ),
             Value::Text(value) => Arc::new(StringArray::from(vec![value.as_str()])),
             Value::Vector(items) => Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(
                 [Some(items.iter().copied().map(Some))],
@@ -64,7 +80,7 @@ impl Value {
     pub(crate) fn first_of(array: &ArrayRef) -> crate::error::Result<Value> {
         use arrow::array::AsArray;
         use arrow::compute::cast;
-        use arrow::datatypes::{DataType, Int64Type};
+        use arrow::datatypes::Int64Type;
 
         Ok(match array.data_type() {
             _ if array.logical_null_count() > 0 => Value::Null,

@@ -413,6 +413,12 @@ impl Checker<'_> {
     }
 
     fn set(&mut self, var: Var, value: Id) -> Result<()> {
+        if self.own_groups.is_some_and(|own| self.variables.is_named_by(var, own.scope)) {
+            return Err(type_error(format!(
+                "`over` gives a value, and cannot assign `{}`",
+                self.variables.name_of(var)
+            )));
+        }
         let between = self.flow.inside(self.variables[var].depth);
         if between.iter().any(|region| matches!(region.enclosure, Enclosure::Recursion { .. })) {
             return Err(type_error(

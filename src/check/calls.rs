@@ -150,7 +150,13 @@ impl<'a> Checker<'a> {
         let unknown = || self.unknown(&Name { before_bracket: true, ..name.clone() });
         let entry = self.registry.find(self.dialect, &name.text).ok_or_else(unknown)?;
         check_count(name, entry.arity(), given).map_err(|error| {
-            error.with_help(format!("write `{}({})`", name.text, entry.parameters))
+            let usual = format!("write `{}({})`", name.text, entry.parameters);
+            error.with_help(
+                self.registry
+                    .advice(self.dialect, &name.text, true)
+                    .filter(|_| given > entry.arity().1)
+                    .unwrap_or(usual),
+            )
         })?;
         if !matches!(entry.lower, Lower::Constant(_)) {
             self.note_call(entry.names())?;
@@ -168,6 +174,7 @@ impl<'a> Checker<'a> {
             Lower::Scalar(lower) => {
                 self.lift(args, &mut |checker, args| lower(&mut Lowering(checker), args))
             }
+            Lower::Values(lower) => lower(&mut Lowering(self), args),
             Lower::Formula(formula) => self.formula(entry.parameters, formula, args),
             Lower::Trees(_) | Lower::Foreign(_) => {
                 Err(type_error(format!("`{}` cannot be applied to values", entry.name())))

@@ -1,5 +1,6 @@
 //! The state of the walk over a formula.
 
+use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::hash::{BuildHasher, Hash};
 use std::ops::{Deref, DerefMut};
@@ -7,6 +8,7 @@ use std::ops::{Deref, DerefMut};
 use arrow::datatypes::Schema;
 use foldhash::quality::FixedState;
 
+use super::arranging::OwnGroups;
 use super::calls::Calls;
 use super::inputs::Inputs;
 use super::loops::Loops;
@@ -40,6 +42,13 @@ pub struct Checker<'a> {
     /// The syntax nodes visited, counting each copy and each attempt.
     pub(super) work: usize,
     pub warnings: Vec<Warning>,
+    /// The placeholders of the formula, with the names that they stand for this time.
+    pub(super) each: Vec<(String, String)>,
+    /// The innermost `over`.
+    pub(super) own_groups: Option<OwnGroups>,
+    /// See [`Checker::takes_arguments`].
+    pub(super) prefers_products: bool,
+    pub(super) has_met_factor: Cell<bool>,
 }
 
 /// A point that the checker can go back to, for another attempt.
@@ -99,6 +108,18 @@ impl<'a> Checker<'a> {
             context: 0,
             work: 0,
             warnings: Vec::new(),
+            each: Vec::new(),
+            own_groups: None,
+            prefers_products: true,
+            has_met_factor: Cell::new(false),
+        }
+    }
+
+    /// A warning about the part of the formula that is being checked.
+    pub fn warn(&mut self, message: impl Into<String>) {
+        let warning = Warning::new(message, Some(self.span));
+        if !self.sealed && !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
         }
     }
 

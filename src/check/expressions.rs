@@ -251,7 +251,8 @@ impl Checker<'_> {
 
     /// What stands before `[`: a text, a vector, a column as a vector, or else a scalar.
     fn subscripted(&mut self, of: &Expr) -> Result<Id> {
-        let mut value = self.value(of)?;
+        let value = self.value(of)?;
+        let mut value = self.with_items(value);
         if let Item::Category(_) = self.item(value) {
             value = self.text(value)?;
         }

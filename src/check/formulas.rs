@@ -13,11 +13,10 @@ use super::{Checker, OnError, Options};
 use crate::error::{Error, ErrorKind, Result, Span, Warning, type_error};
 use crate::ir::graph::{FINE, Id, Level, NULL};
 use crate::ir::primitive::Primitive;
-use crate::ir::unit::{Keys, Output, Unit};
-use crate::marks;
-use crate::syntax;
+use crate::ir::unit::{Input, Keys, Output, Unit};
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{Dialect, ParseOptions};
+use crate::{marks, members, syntax};
 
 pub struct Checked {
     pub unit: Unit,
@@ -48,6 +47,7 @@ pub fn parse_options<'a>(
         longest: limits.formula_bytes,
         deepest: limits.nesting,
         is_function,
+        each: &[],
     }
 }
 
@@ -71,15 +71,34 @@ pub fn check(
     };
     let mut counted: BTreeSet<usize> = (0..columns).filter(skips_strays).collect();
     // Cells that may be codes are tried as text, until it is known which the formulas count with.
+    let is_forced = |input: &Input| {
+        input.data_type.is_numeric() && !schema.field(input.column).data_type().is_numeric()
+    };
+    let (first_counted, mut prefers_products) = (counted.clone(), true);
     loop {
-        let mut checker = Checker::new(options, schema, registry, counted.clone());
+        let mut checker = Checker {
+            prefers_products,
+            ..Checker::new(options, schema, registry, counted.clone())
+        };
         let outcome = all_formulas(&mut checker, formulas);
         let Checker {
-            typer: Typer { builder, inputs, notes, .. }, symbols, calls, warnings, ..
+            typer: Typer { builder, inputs, notes, .. },
+            symbols,
+            calls,
+            warnings,
+            has_met_factor,
+            ..
         } = checker;
         match outcome {
             _ if inputs.counted.len() > counted.len() => counted = inputs.counted,
+            // The product makes no sense, so it is a call after all.
+            _ if has_met_factor.get()
+                && (outcome.is_err() || builder.graph().inputs.iter().any(is_forced)) =>
+            {
+                (counted, prefers_products) = (first_counted.clone(), false)
+            }
             Err(_) if inputs.has_codes => counted = (0..columns).collect(),
+
             Err(error) => return Err(error),
             Ok(Results { keys, outputs, filter, script: Script { faults, actions, .. } }) => {
                 let (graph, short) = builder.finish();
@@ -105,7 +124,8 @@ struct Results<'a> {
 
 fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<Results<'a>> {
     let (options, registry, columns) =
-        (checker.options, checker.registry, checker.schema().fields().len());
+        (checker.options, checker.registry, members::own_width(checker.schema()));
+    checker.check_placeholders(formulas)?;
     let (mut keys, other_keys) = checker.input_keys()?;
     let mut script = Script {
         names: options.result_names.iter(),
@@ -113,11 +133,22 @@ fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<R
         actions: Vec::new(),
         front_end: (registry.front_end)(),
     };
+    let mut has_order = options.order_by.is_empty();
     for (index, formula) in formulas.iter().enumerate() {
-        let statements = checker.parse(formula, index)?;
-        checker
-            .formula_with_results(&statements, &mut script)
-            .map_err(|error| error.at(checker.span))?;
+        has_order = has_order || checker.settle_order(false)?;
+        let defined = (!options.each.is_empty()).then(|| checker.calls.definitions.clone());
+        for (round, filling) in (0..).zip(checker.fillings(formula)?) {
+            (checker.each, checker.context) = (filling, round);
+            defined.iter().for_each(|before| checker.calls.definitions.clone_from(before));
+            let statements = checker.parse(formula, index)?;
+            checker
+                .formula_with_results(&statements, &mut script)
+                .map_err(|error| error.at(checker.span))?;
+        }
+    }
+    checker.each.clear();
+    if !has_order {
+        checker.settle_order(true)?;
     }
     if let Some(name) = script.names.next() {
         let error =
@@ -161,12 +192,31 @@ impl<'a> Checker<'a> {
     fn parse(&mut self, formula: &'a str, index: usize) -> Result<Vec<Expr>> {
         (self.source, self.span, self.dialect) =
             (formula, Span::new(index, 0..formula.len()), self.options.dialect.of(formula));
+        let takes_arguments = |name: &str| self.takes_arguments(name);
         let parsed = syntax::parse(
             formula,
             index,
-            &parse_options(self.options, self.dialect, &|name| self.takes_arguments(name)),
+            &ParseOptions {
+                each: &self.each,
+                ..parse_options(self.options, self.dialect, &takes_arguments)
+            },
         )?;
-        self.warnings.extend(parsed.warnings);
+        let divisions: Vec<_> = parsed
+            .trailing_comments
+            .into_iter()
+            .filter(|comment| self.looks_like_operand(&formula[comment.bytes()][2..]))
+            .collect();
+        let division = |span| {
+            Warning::new(
+                "`//` starts a comment; to divide and round down, write `floor(a / b)`",
+                Some(span),
+            )
+        };
+        for warning in parsed.warnings.into_iter().chain(divisions.into_iter().map(division)) {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
         // A function may be called above its definition, and by later formulas.
         for statement in &parsed.statements {
             if let ExprKind::Function(definition) = &statement.kind {
@@ -175,6 +225,21 @@ impl<'a> Checker<'a> {
         }
         let is_definition = |statement: &Expr| matches!(statement.kind, ExprKind::Function(_));
         Ok(parsed.statements.into_iter().filter(|statement| !is_definition(statement)).collect())
+    }
+
+    /// Whether a comment starts with a number or a column, and has no two words in a row.
+    fn looks_like_operand(&self, comment: &str) -> bool {
+        let is_word = |letter: char| letter.is_alphanumeric() || "_.".contains(letter);
+        let first = comment
+            .trim_start_matches([' ', '(', '-'])
+            .split(|letter| !is_word(letter))
+            .next()
+            .unwrap_or_default();
+        let pieces: Vec<&str> = comment.split_whitespace().collect();
+        let is_prose = pieces
+            .windows(2)
+            .any(|pair| pair[0].ends_with(is_word) && pair[1].starts_with(is_word));
+        !is_prose && (first.parse::<f64>().is_ok() || self.variables.has_column(first))
     }
 
     fn formula_with_results(&mut self, statements: &[Expr], script: &mut Script) -> Result<()> {

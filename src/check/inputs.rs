@@ -40,7 +40,7 @@ impl<'a> Inputs<'a> {
         })?;
         let input = self.read_for(builder, column, ty, purpose);
         self.has_codes |= matches!(ty.item, Item::Code(_));
-        if is_parsed(field) && ty.item.storage() != Storage::Text {
+        if is_parsed(field) && (ty.vector || ty.item.storage() != Storage::Text) {
             builder.note_read(input, path);
         }
         Ok(input)

@@ -19,16 +19,10 @@ impl<'a> Checker<'a> {
     pub fn input_keys(&mut self) -> Result<(Keys, Vec<&'a str>)> {
         let (mut keys, mut others) = (Keys::default(), Vec::new());
         for name in &self.options.by {
-            let numbered = name.strip_prefix('$').and_then(|number| number.parse().ok());
-            let column = match (self.find_variable(name).map_err(in_by)?, numbered) {
-                (Some(var), _) => var.0,
-                (None, Some(number)) => self.variables.numbered_column(number).map_err(in_by)?.0,
-                _ => {
-                    others.push(name.as_str());
-                    continue;
-                }
-            };
-            keys.read.push(self.read_key(column));
+            match self.column_of_flag(name).map_err(in_by)? {
+                Some(var) => keys.read.push(self.read_key(var.0)),
+                None => others.push(name.as_str()),
+            }
         }
         Ok((keys, others))
     }
@@ -93,16 +87,7 @@ impl<'a> Checker<'a> {
             })
         })?;
         let key = outputs[index].value;
-        let across = |id: &Id| {
-            matches!(
-                self[*id].kind,
-                Kind::Reduce(_)
-                    | Kind::Collect
-                    | Kind::Scan(_)
-                    | Kind::Lead(_)
-                    | Kind::Recurrence(_)
-            )
-        };
+        let across = |id: &Id| self.graph()[*id].kind.goes_across_rows();
         if self.graph().slice(&[key], |_| true).0.iter().any(across) {
             return Err(type_error(format!(
                 "`{name}` depends on other rows, and so on the groups themselves"

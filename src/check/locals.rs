@@ -88,7 +88,7 @@ impl Checker<'_> {
         let Typer { builder, inputs, .. } = &mut self.typer;
         match self.variables[var].value {
             None if var.0 < inputs.schema.fields().len() => inputs.load(builder, var.0, path),
-            value => Ok(value.unwrap_or(NULL)),
+            value => self.seen_from_own_groups(value.unwrap_or(NULL)),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, Hash};
 use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 
 use foldhash::quality::FixedState;
 
@@ -50,32 +51,34 @@ macro_rules! from_the_checker {
 
 impl<'a> Lowering<'_, 'a> {
     from_the_checker! {
-        // Arguments.
-        fn value(expr: &Expr) -> Result<Id>;
-        fn values(exprs: &[Expr]) -> Result<Ids>;
-        fn float_value(expr: &Expr) -> Result<Id>;
-        fn whole_value(expr: &Expr) -> Result<Id>;
-        fn condition(expr: &Expr) -> Result<Id>;
-        fn closed_range(first: &Expr, last: &Expr) -> Result<Range>;
-        fn first_case(cases: &[(&Expr, &Expr)], other: Option<&Expr>, wanted: bool) -> Result<Id>;
+            // Arguments.
+            fn value(expr: &Expr) -> Result<Id>;
+            fn values(exprs: &[Expr]) -> Result<Ids>;
+            fn float_value(expr: &Expr) -> Result<Id>;
+            fn whole_value(expr: &Expr) -> Result<Id>;
+            fn condition(expr: &Expr) -> Result<Id>;
+            fn closed_range(first: &Expr, last: &Expr) -> Result<Range>;
+            fn first_case(cases: &[(&Expr, &Expr)], other: Option<&Expr>, wanted: bool) -> Result<Id>;
 
-        // Other functions.
-        fn truth(scalar: Id) -> Result<Id>;
-        fn built_in(name: &str, args: &[Id]) -> Result<Id>;
-        fn formula(parameters: &str, formula: &str, args: &[Id]) -> Result<Id>;
+            fn over(value: &Expr, keys: &[Expr]) -> Result<Id>;
+    // Other functions.
+    fn warn(message: String) -> ();
+            fn truth(scalar: Id) -> Result<Id>;
+            fn built_in(name: &str, args: &[Id]) -> Result<Id>;
+            fn formula(parameters: &str, formula: &str, args: &[Id]) -> Result<Id>;
 
-        // Variables.
-        fn target(target: &Expr, may_add: bool) -> Result<Var>;
-        fn load(var: Var) -> Result<Id>;
-        fn peek(var: Var) -> Result<Id>;
-        fn vector_in(var: Var) -> Result<Id>;
-        fn store(var: Var, value: Id) -> Result<()>;
-        fn assign(var: Var, value: Id) -> Result<Id>;
-        fn write_at(var: Var, start: Id, items: Id) -> Result<()>;
-        fn write_range(var: Var, range: Option<Range>, value: Id) -> Result<()>;
-        fn swap(a: &Expr, b: &Expr) -> Result<Id>;
-        fn previous(column: &Expr, start: Option<&Expr>) -> Result<Id>;
-    }
+            // Variables.
+            fn target(target: &Expr, may_add: bool) -> Result<Var>;
+            fn load(var: Var) -> Result<Id>;
+            fn peek(var: Var) -> Result<Id>;
+            fn vector_in(var: Var) -> Result<Id>;
+            fn store(var: Var, value: Id) -> Result<()>;
+            fn assign(var: Var, value: Id) -> Result<Id>;
+            fn write_at(var: Var, start: Id, items: Id) -> Result<()>;
+            fn write_range(var: Var, range: Option<Range>, value: Id) -> Result<()>;
+            fn swap(a: &Expr, b: &Expr) -> Result<Id>;
+            fn previous(column: &Expr, start: Option<&Expr>) -> Result<Id>;
+        }
 
     pub fn options(&self) -> &'a Options {
         self.0.options
@@ -84,6 +87,16 @@ impl<'a> Lowering<'_, 'a> {
     /// The names of the columns so far, in table order.
     pub fn column_names(&self) -> impl Iterator<Item = &str> {
         self.0.variables.columns().map(|var| self.0.variables.name_of(var))
+    }
+
+    /// The values of the columns so far that match any of these patterns.
+    pub fn columns_matching(&mut self, patterns: &[Arc<str>]) -> Result<Ids> {
+        let (all, names) =
+            (Vec::from_iter(self.0.variables.columns()), Vec::from_iter(self.column_names()));
+        super::each::columns_matching(patterns, &names)?
+            .into_iter()
+            .map(|place| self.load(all[place]))
+            .collect()
     }
 
     /// The statements of the whole formula.

@@ -13,12 +13,14 @@
 //! Each dereferences to the one above it. A function's entry sees only a [`Lowering`].
 
 mod arithmetic;
+mod arranging;
 mod assign;
 mod bindings;
 mod branches;
 mod calls;
 mod checker;
 mod coerce;
+mod each;
 mod expressions;
 mod formulas;
 mod front_end;

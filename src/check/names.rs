@@ -1,17 +1,21 @@
 //! What a name stands for: a local, a column, a bound symbol or a constant, in that order.
 
 use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::{DataType, Float64Type, Int64Type};
+use arrow::datatypes::{
+    DataType, Date32Type, Decimal128Type, Float64Type, Int64Type, TimestampMicrosecondType,
+};
 use foldhash::HashMap;
 
-use super::Checker;
 use super::bindings::Symbol;
 use super::registry::Lower;
+use super::{Checker, Var};
 use crate::error::{Error, Result, name_error, type_error};
 use crate::ir::graph::{FALSE, Id, Kind, NULL, TRUE};
 use crate::ir::types::Item;
 use crate::kernels::decimals::value::Decimal;
+use crate::members::Member;
 use crate::syntax::tree::Name;
+use crate::{marks, members, names};
 
 /// The bound names that the formulas have used.
 #[derive(Default)]
@@ -49,7 +53,7 @@ pub fn nearest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Opt
 
 impl Checker<'_> {
     pub fn find_symbol(&self, name: &str) -> Option<(String, Symbol)> {
-        let folded = name.to_lowercase();
+        let folded = names::key(name);
         self.options.scopes().find_map(|scope| {
             let spellings = scope.symbols.get(&folded)?;
             let loosely = || spellings.last().filter(|_| !self.dialect.is_case_sensitive());
@@ -58,6 +62,9 @@ impl Checker<'_> {
     }
 
     pub fn name_value(&mut self, name: &Name) -> Result<Id> {
+        if name.before_bracket && self.is_function(&name.text) {
+            self.warn(format!("`{}` names a value here, which is multiplied with the bracket; write `*` for that, or rename the value to call the function", name.text));
+        }
         if let Some(var) = self.find_variable(&name.text)? {
             return self.load(var);
         }
@@ -65,6 +72,9 @@ impl Checker<'_> {
             && let Some((spelling, symbol)) = self.find_symbol(&name.text)
         {
             return self.symbol_value(spelling, symbol);
+        }
+        if let Some(var) = self.member(&name.text)?.filter(|_| !self.sealed) {
+            return self.load(var);
         }
         match self.registry.find(self.dialect, &name.text) {
             Some(entry)
@@ -89,6 +99,40 @@ impl Checker<'_> {
         }
     }
 
+    /// The field within a column that a name stands for.
+    pub fn member(&self, name: &str) -> Result<Option<Var>> {
+        let Some(var) = self.variables.member(name) else { return Ok(None) };
+        match Member::of(self.schema().field(var.0)).map(|member| &self.variables[Var(member.root)])
+        {
+            Some(root) if root.value.is_some() => Err(name_error(format!(
+                "`{name}` is a field of the input's `{}`, which has been assigned",
+                root.name
+            ))),
+            _ => Ok(Some(var)),
+        }
+    }
+
+    fn missing_field(&self, name: &str) -> Option<Error> {
+        let (root, mut rest) = members::root_of(name, self.schema())?;
+        let (mut field, mut reached) =
+            (self.schema().field(root), self.schema().field(root).name().clone());
+        let help = loop {
+            let Some(fields) = members::fields_of(field.data_type()) else {
+                break (field.data_type().is_string()
+                    && marks::kind(field).is_empty()
+                    && !field.metadata().contains_key(marks::MARKED_TEXT))
+                .then(|| format!("if it holds JSON text, write json({reached}, '{rest}')"));
+            };
+            let known: Vec<&str> = fields.iter().map(|field| field.name().as_str()).collect();
+            let Some((step, Some(more))) = members::first_step(rest, &known) else {
+                break Some(format!("its fields are {}", known.join(", ")));
+            };
+            (field, rest, reached) = (&fields[step], more, format!("{reached}.{}", known[step]));
+        };
+        let error = name_error(format!("unknown name `{name}`: `{reached}` has no field `{rest}`"));
+        Some(help.into_iter().fold(error, Error::with_help))
+    }
+
     /// Whether what follows `name` is its arguments. TinyExpr needs no brackets, so there a value's
     /// name must win.
     pub fn takes_arguments(&self, name: &str) -> bool {
@@ -99,7 +143,27 @@ impl Checker<'_> {
                 .is_some_and(|entry| self.is_bare_call(entry));
             is_bare_call || self.variables.has_column(name) || self.find_symbol(name).is_some()
         };
-        self.is_function(name) && !(self.dialect == crate::syntax::Dialect::TinyExpr && is_value())
+        !self.is_factor(name)
+            && self.is_function(name)
+            && !(self.dialect == crate::syntax::Dialect::TinyExpr && is_value())
+    }
+
+    /// Whether a function's name is that of a value too, which it was before there was such a
+    /// function. `first(x + 1)` then stays a product.
+    fn is_factor(&self, name: &str) -> bool {
+        let key = names::key(name);
+        let is_named = || {
+            crate::syntax::names(self.source, self.dialect)
+                .iter()
+                .any(|(own, is_call)| !is_call && names::key(own) == key)
+        };
+        let is_newer = self.prefers_products
+            && self.registry.newer.contains(&key.as_str())
+            && self.options.custom_function(name).is_none();
+        let is_factor = is_newer
+            && (self.variables.has_column(name) || self.find_symbol(name).is_some() || is_named());
+        self.has_met_factor.set(self.has_met_factor.get() || is_factor);
+        is_factor
     }
 
     /// TinyExpr calls a function of no arguments without brackets.
@@ -142,6 +206,18 @@ impl Checker<'_> {
                 }
             }
             DataType::Utf8 => self.literal_text(value.as_string::<i32>().value(0)),
+            &DataType::Decimal128(_, scale) => self.literal(Decimal {
+                digits: value.as_primitive::<Decimal128Type>().value(0),
+                scale: scale as u8,
+            }),
+            DataType::Date32 => {
+                self.integer(value.as_primitive::<Date32Type>().value(0).into(), Item::Date)
+            }
+            timestamp @ DataType::Timestamp(..)
+                if let Some(ty) = self.catalog().type_of(timestamp) =>
+            {
+                self.integer(value.as_primitive::<TimestampMicrosecondType>().value(0), ty.item)
+            }
             _ => NULL,
         }
     }
@@ -166,10 +242,14 @@ impl Checker<'_> {
     pub fn unknown(&self, name: &Name) -> Error {
         let text = name.text.as_str();
         let entries = self.registry.entries(self.dialect);
+        let advice = self.registry.advice(self.dialect, text, name.before_bracket);
         if !name.before_bracket && self.is_function(text) {
             return name_error(format!("`{text}` is a function"))
-                .with_help(format!("write `{text}(…)`"))
+                .with_help(advice.unwrap_or(format!("write `{text}(…)`")))
                 .at(name.span);
+        }
+        if let Some(error) = self.missing_field(text) {
+            return error.at(name.span);
         }
         let is_constant = |name: &str| matches!(entries[name].lower, Lower::Constant(_));
         let built_in =
@@ -198,6 +278,7 @@ impl Checker<'_> {
         let columns: Vec<_> =
             self.variables.columns().take(13).map(|var| self.variables.name_of(var)).collect();
         match suggestion {
+            _ if let Some(advice) = advice => error.with_help(advice),
             Some(function) if name.before_bracket => {
                 error.with_help(format!("did you mean `{}`?", self.dialect.spelling(function)))
             }

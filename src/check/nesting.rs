@@ -3,7 +3,7 @@
 use super::typer::Typer;
 use crate::error::Result;
 use crate::ir::builder::{Enclosure, Region};
-use crate::ir::graph::{Body, FINE, Id, Ids, Kind, TRUE};
+use crate::ir::graph::{Body, FINE, Id, Ids, Kind, Level, TRUE};
 use crate::ir::op::Op;
 use crate::ir::types::Item;
 use crate::kernels::vectors;
@@ -47,6 +47,24 @@ pub trait Nesting<'a>: Sized {
         let result = self.on_path(TRUE, build);
         self.typer().flow.across_rows = outer;
         result
+    }
+
+    /// Builds a column with the rows in their order, which are then sorted only once for all of it.
+    fn in_sequence_with(
+        &mut self,
+        columns: &[Id],
+        build: impl FnOnce(&mut Self) -> Result<Id>,
+    ) -> Result<Id> {
+        let typer = self.typer();
+        if !typer.is_out_of_order()
+            || columns.iter().any(|&id| typer[id].depth > 0 || typer.ty(id).vector)
+        {
+            return build(self);
+        }
+        let is_grouped = typer.shape_level() == Level::Group;
+        let outside = typer.begin_arrangement(is_grouped);
+        let built = build(self);
+        self.typer().end_arrangement(outside, None, built)
     }
 
     /// Builds a body in a new region, and gives that back.

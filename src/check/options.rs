@@ -61,6 +61,10 @@ pub struct Options {
     pub forbidden: Vec<Feature>,
     pub read_only: Vec<String>,
     pub by: Vec<String>,
+    /// With a `-` before those that descend.
+    pub order_by: Vec<String>,
+    /// Each placeholder without its braces, and the names and patterns of its columns.
+    pub each: Vec<(String, Vec<String>)>,
     pub result_names: Vec<String>,
     pub filter: Option<String>,
     /// The length of each column, where some are shorter than the table.

@@ -32,6 +32,10 @@ pub struct Previous {
 impl Checker<'_> {
     /// The final value of `column` in the row before, or `start` in the first row of a group.
     pub fn previous(&mut self, column: &Expr, start: Option<&Expr>) -> Result<Id> {
+        if self.own_groups.is_some() {
+            return Err(type_error("`prev` does not work within `over`")
+                .with_help("give the groups with --by"));
+        }
         let (span, column) = (column.span, self.target(column, true)?);
         if !self.variables.is_column(column) {
             return Err(

@@ -24,6 +24,8 @@ pub enum Lower {
     Scalar(fn(&mut Lowering, &[Id]) -> Result<Id>),
     /// A formula of the parameters in the default dialect. It works on vectors item by item.
     Formula(&'static str),
+    /// Gets values of any shape.
+    Values(fn(&mut Lowering, &[Id]) -> Result<Id>),
     /// Gets the arguments' trees.
     Trees(fn(&mut Lowering, &[Expr]) -> Result<Id>),
     /// Only the [`FrontEnd`] of its dialect knows what this is.
@@ -111,9 +113,29 @@ pub struct Registry {
     /// The first is the default's.
     pub vocabularies: &'static [&'static Vocabulary],
     pub front_end: fn() -> Box<dyn FrontEnd>,
+    /// What to write in place of a name from another language, which is a function's or not.
+    pub habits: fn(&str, bool) -> Option<String>,
+    /// Functions that formulas may have known as the names of values, in lower case.
+    pub newer: &'static [&'static str],
 }
 
 impl Registry {
+    /// For a name that `dialect` does not have in this form.
+    pub fn advice(self, dialect: Dialect, name: &str, is_call: bool) -> Option<String> {
+        let own = matches!(dialect, Dialect::Exprtk | Dialect::ExprtkLegacy)
+            .then(|| (self.habits)(&name.to_lowercase(), is_call))?;
+        let in_sheet = self
+            .find(Dialect::Sheet, name)
+            .filter(|_| is_call && self.find(dialect, name).is_none());
+        own.or(in_sheet.map(|entry| {
+            format!(
+                "it is a spreadsheet function: start the formula with `=`, as in `={}({})`",
+                name.to_uppercase(),
+                entry.parameters
+            )
+        }))
+    }
+
     pub fn entries(self, dialect: Dialect) -> &'static HashMap<&'static str, &'static Entry> {
         let vocabulary = self
             .vocabularies

@@ -64,6 +64,21 @@ impl<'a> Typer<'a> {
         self.inputs.reread(&mut self.builder, id, item, Purpose::Plain)
     }
 
+    /// A column of JSON arrays as vectors of text, and any other value as it is.
+    pub fn with_items(&mut self, id: Id) -> Id {
+        match self
+            .untyped_column(id)
+            .filter(|_| self.kind_of_cells(id) == marks::ARRAYS && !self.ty(id).vector)
+        {
+            Some(column) => {
+                let (items, path) = (self.input(column, Item::Text.vector()), self.flow.path);
+                self.note_read(items, path);
+                items
+            }
+            None => id,
+        }
+    }
+
     /// What the reader has noted of the cells that `id` reads. See [`marks::kind`].
     pub fn kind_of_cells(&self, id: Id) -> &str {
         self.graph().input_of(id).map_or("", |input| marks::kind(self.schema().field(input.column)))

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use crate::error::{Error, ErrorKind, Result, name_error};
 use crate::ir::graph::{Id, TRUE};
 use crate::syntax::tree::Name;
+use crate::{members, names};
 
 /// The first ones are the table's columns, in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -17,6 +18,8 @@ pub enum Role {
     Column,
     Local,
     Constant,
+    /// A field within a column.
+    Member,
 }
 
 pub struct Variable {
@@ -47,6 +50,8 @@ pub struct OuterScope {
 pub struct Variables {
     all: Vec<Variable>,
     table_width: usize,
+    /// The hidden columns after those, by the key of their names.
+    members: HashMap<String, Var>,
     /// By the name in lower case.
     columns: HashMap<String, SmallVec<[Var; 1]>>,
     locals: HashMap<String, SmallVec<[Var; 1]>>,
@@ -65,8 +70,14 @@ pub struct Variables {
 impl Variables {
     pub fn of(schema: &Schema) -> Variables {
         let mut variables =
-            Variables { table_width: schema.fields().len(), ..Variables::default() };
+            Variables { table_width: members::own_width(schema), ..Variables::default() };
         schema.fields().iter().for_each(|field| _ = variables.add_column(field.name()));
+        for var in (variables.table_width..schema.fields().len()).map(Var) {
+            let key = names::key(&variables[var].name);
+            variables.columns.remove(&key);
+            variables.members.insert(key, var);
+            variables.all[var.0].role = Role::Member;
+        }
         variables
     }
 
@@ -80,7 +91,7 @@ impl Variables {
             path: TRUE,
             scope: 0,
         });
-        self.columns.entry(name.to_lowercase()).or_default().push(var);
+        self.columns.entry(names::key(name)).or_default().push(var);
         var
     }
 
@@ -117,7 +128,7 @@ impl Variables {
     pub fn close_scope(&mut self, outer: OuterScope) {
         for (var, bytes) in self.declared.drain(outer.declared..) {
             self.declared_bytes -= bytes;
-            self.locals.get_mut(&self.all[var.0].name.to_lowercase()).map(SmallVec::pop);
+            self.locals.get_mut(&names::key(&self.all[var.0].name)).map(SmallVec::pop);
         }
         (self.scope, self.floor) = (self.scope - 1, outer.floor);
     }
@@ -156,7 +167,7 @@ impl Variables {
     pub fn name(&mut self, var: Var, name: &str, bytes: usize) {
         let variable = &mut self.all[var.0];
         (variable.name, variable.role, variable.scope) = (name.to_owned(), Role::Local, self.scope);
-        self.locals.entry(name.to_lowercase()).or_default().push(var);
+        self.locals.entry(names::key(name)).or_default().push(var);
         self.declared.push((var, bytes));
         self.declared_bytes += bytes;
     }
@@ -164,7 +175,7 @@ impl Variables {
     /// Fails unless a new local fits within `limit` bytes and, as ExprTk demands, hides no other.
     pub fn admit(&self, name: &Name, bytes: usize, limit: usize) -> Result<()> {
         let Name { text, span, .. } = name;
-        if self.local(&text.to_lowercase()).is_some_and(|var| self[var].scope >= self.floor) {
+        if self.local(&names::key(text)).is_some_and(|var| self[var].scope >= self.floor) {
             return Err(name_error(format!("`{text}` is declared already")).at(*span));
         }
         if self.declared_bytes.saturating_add(bytes) > limit {
@@ -173,6 +184,11 @@ impl Variables {
             return Err(Error::new(ErrorKind::Limit, message));
         }
         Ok(())
+    }
+
+    /// Whether it is a column, or a local of this scope or one around it.
+    pub fn is_named_by(&self, var: Var, scope: usize) -> bool {
+        !self[var].name.is_empty() && self[var].scope <= scope
     }
 
     /// The locals in scope.
@@ -200,12 +216,12 @@ impl Variables {
 
     pub fn has_column(&self, name: &str) -> bool {
         self.columns
-            .get(&name.to_lowercase())
+            .get(&names::key(name))
             .is_some_and(|vars| vars.iter().any(|&var| self.exists(var)))
     }
 
     pub fn new_column(&mut self, name: &str) -> Var {
-        let mut known = self.columns.get(&name.to_lowercase()).into_iter().flatten().copied();
+        let mut known = self.columns.get(&names::key(name)).into_iter().flatten().copied();
         let left_behind = known.find(|&var| !self.exists(var) && self[var].name == name);
         left_behind.unwrap_or_else(|| self.add_column(name))
     }
@@ -219,9 +235,13 @@ impl Variables {
         })
     }
 
+    pub fn member(&self, name: &str) -> Option<Var> {
+        self.members.get(&names::key(name)).copied()
+    }
+
     /// The local or the column of this name. An exact match wins.
     pub fn find(&self, name: &str, reach: Reach) -> Result<Option<Var>> {
-        let folded = name.to_lowercase();
+        let folded = names::key(name);
         let exact = |var: &Var| self[*var].name == name;
         let local = self.local(&folded);
         if reach == Reach::Locals || local.as_ref().is_some_and(exact) {

@@ -74,6 +74,8 @@ pub enum Stored {
 pub struct Batch {
     pub rows: Rows,
     pub first_row: u64,
+    /// In an arrangement, the inputs after those of `rows`.
+    pub held: Vec<Column>,
     pub temporaries: Vec<Stored>,
     /// The group of each row, once a pass has needed it.
     pub groups: Option<Vec<u32>>,
@@ -97,11 +99,18 @@ impl Batch {
         self.rows.len
     }
 
+    fn held(&self, input: usize) -> Option<&Column> {
+        self.held.get(input.checked_sub(self.rows.arrays.len())?)
+    }
+
     /// The rows of `range` in a source that has a value for each row. Nothing stands for a column
     /// of false.
     pub fn bound(&self, source: Location, range: Range<usize>) -> Result<Option<Bound>> {
         let later = |values| Bound::Unwidened(values, Bits::FULL);
         Ok(match source {
+            Location::Input(index) if let Some(held) = self.held(index) => {
+                Some(Bound::Column(held.slice(range)))
+            }
             Location::Input(index) => Some(bind_part(&self.rows.arrays[index], range)?),
             Location::Unreadable(index) => {
                 let given = self.rows.unreadable.get(index).and_then(Option::as_ref);
@@ -131,7 +140,9 @@ impl Batch {
             Location::Temporary(slot) if let Stored::Column(parts) = &self.temporaries[slot] => {
                 return Ok(parts.clone());
             }
-            Location::Input(index) if is_words(self.rows.arrays[index].data_type()) => {
+            Location::Input(index)
+                if self.rows.arrays.get(index).is_none_or(|array| is_words(array.data_type())) =>
+            {
                 return Ok(Rope::from_iter([self.part(source, 0..self.len())?]));
             }
             _ => {}
@@ -160,7 +171,11 @@ impl Batch {
     pub fn array(&self, source: Location, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
         match source {
             Location::Input(index)
-                if *self.rows.arrays[index].data_type() == catalog.data_type(ty) =>
+                if self
+                    .rows
+                    .arrays
+                    .get(index)
+                    .is_some_and(|array| *array.data_type() == catalog.data_type(ty)) =>
             {
                 Ok(self.rows.arrays[index].clone())
             }

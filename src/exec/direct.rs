@@ -18,14 +18,16 @@ const MOST_ROWS: usize = 1 << 14;
 impl Executable {
     /// The only result, or nothing if a [`Run`](super::Run) must give it, or the error.
     pub fn run_directly(&self, settings: &Settings, batch: &RecordBatch) -> Option<ArrayRef> {
-        let (schedule, len) = (&self.schedule, batch.num_rows());
+        let (schedule, len) = (&*self.schedule, batch.num_rows());
         let inputs =
             schedule.direct.as_ref().filter(|_| len <= MOST_ROWS && settings.pool.is_none())?;
         let (compute, rules) = (&schedule.passes[0].last, Rules::new(settings, self, None, 0));
         rules.check_time().ok()?;
         let mut columns = SmallVec::<[Column; 4]>::new();
         for input in inputs.iter().map(|&index| &schedule.inputs[index]) {
-            let array = Some(batch.column(input.column))
+            let array = batch
+                .columns()
+                .get(input.column)
                 .filter(|array| *array.data_type() == input.data_type)?;
             columns.push(bind(array).ok()?);
         }

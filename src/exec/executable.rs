@@ -1,18 +1,20 @@
 //! A schedule with what is worth preparing once for all its runs.
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use super::bind::bind;
 use super::frame::Frame;
 use crate::error::{Result, Warning};
-use crate::kernels::column::{Column, ColumnBuilder, Heap};
+use crate::kernels::column::{Column, ColumnBuilder, Heap, int_word};
 use crate::native::Library;
 use crate::plan::passes::{Given, Schedule};
 
 /// Threads share it.
 pub struct Executable {
-    pub schedule: Schedule,
+    pub schedule: Arc<Schedule>,
+    /// One for each of the schedule's inner plans.
+    pub(super) inner: Vec<Arc<Executable>>,
     /// What the compiler found worth knowing.
     pub warnings: Vec<Warning>,
     /// The registers of a direct run, kept for the next.
@@ -29,17 +31,22 @@ fn one_value(word: Option<f64>, heap: &Heap) -> Column {
 }
 
 impl Executable {
-    pub fn new(schedule: Schedule, warnings: Vec<Warning>) -> Result<Executable> {
+    pub fn new(schedule: Arc<Schedule>, warnings: Vec<Warning>) -> Result<Executable> {
         let mut slots = vec![ColumnBuilder::default().finish(); schedule.slots];
         for (slot, given) in &schedule.given {
             match given {
                 Given::Constant(value) => slots[*slot] = one_value(value.word(), &value.heap()),
                 Given::Vector(array) => slots[*slot] = Column::of_vector(bind(array)?),
                 Given::Categories(_) => slots[*slot] = one_value(None, &Heap::None),
-                Given::Parameter(_) | Given::Seed => {}
+                Given::Parameter(_) | Given::Seed | Given::Now => {}
             }
         }
+        let inner = schedule
+            .inner
+            .iter()
+            .map(|inner| Executable::new(inner.clone(), Vec::new()).map(Arc::new));
         Ok(Executable {
+            inner: inner.collect::<Result<_>>()?,
             library: Library::new(schedule.regions),
             schedule,
             warnings,
@@ -57,6 +64,12 @@ impl Executable {
                 Given::Seed => {
                     let seed = seed.unwrap_or_else(|| RandomState::new().hash_one(0));
                     slots[*slot] = one_value(Some(f64::from_bits(seed)), &Heap::None);
+                }
+                Given::Now => {
+                    slots[*slot] = one_value(
+                        Some(int_word(jiff::Timestamp::now().as_microsecond())),
+                        &Heap::None,
+                    )
                 }
                 Given::Constant(_) | Given::Vector(_) | Given::Categories(_) => {}
             }

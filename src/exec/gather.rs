@@ -9,7 +9,7 @@ use super::deals::{Deal, Shares, play};
 use super::folds::{Folded, State, Total};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::bits::Bits;
-use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, vector_word};
+use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, int_word, vector_word};
 use crate::kernels::fill::zeroed;
 use crate::kernels::isa::Isa;
 use crate::kernels::joining::Rope;
@@ -61,7 +61,14 @@ impl Gathering {
         for (index, gather) in pass.gathers.iter().enumerate() {
             match *gather {
                 Gather::Grouped(reducer, pair, _) => reductions.push((index, reducer, pair)),
-                Gather::Collect(values, _) => {
+                Gather::GroupNumbers(_) => {
+                    for groups in batches.iter().filter_map(|batch| batch.groups.as_ref()) {
+                        let words = groups.iter().map(|&group| int_word(group.into())).collect();
+                        self.collected[index]
+                            .push(Column::new(words, Bits::FULL, Heap::None).frozen());
+                    }
+                }
+                Gather::Collect(values, _) | Gather::Hold(values, _) => {
                     let parts: Vec<_> = batches
                         .par_iter()
                         .map(|batch| batch.parts(values))
@@ -70,8 +77,11 @@ impl Gathering {
                 }
             }
         }
+        let collects = pass.gathers.iter().any(|gather| matches!(gather, Gather::Collect(..)));
         for batch in batches.iter().filter(|_| reductions.len() < pass.gathers.len()) {
-            self.deals.extend(batch.deals.iter().map(|deal| (self.rows, deal.clone())));
+            self.deals.extend(
+                batch.deals.iter().filter(|_| collects).map(|deal| (self.rows, deal.clone())),
+            );
             self.rows += batch.len();
         }
         if self.rows > LONGEST_VECTOR {
@@ -130,7 +140,10 @@ impl Gathering {
             self.collected.into_iter().zip(&pass.gathers).enumerate()
         {
             let (slot, value) = match (gather, groups) {
-                (Gather::Collect(_, slot), None) => (slot, Column::of_vector(collected.whole())),
+                (Gather::Collect(_, slot), None)
+                | (Gather::Hold(_, slot) | Gather::GroupNumbers(slot), _) => {
+                    (slot, Column::of_vector(collected.whole().frozen()))
+                }
                 (Gather::Collect(_, slot), Some((shares, count))) => {
                     (slot, by_group(&collected.whole(), &self.deals, shares, count))
                 }

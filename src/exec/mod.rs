@@ -4,6 +4,7 @@
 //! the threads, and a task goes through its rows in *tiles*, which `machine` computes. Arrays come
 //! in only through `bind`, leave only through `export`, and are grouped only by `groups`.
 
+mod arranging;
 mod batch;
 pub mod bind;
 mod calls;

@@ -10,6 +10,7 @@ use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::compute::take;
 use rayon::prelude::*;
 
+use super::arranging::Arranger;
 use super::batch::{Batch, Computed, Rows, Stored};
 use super::categories::Categories;
 use super::deals::Shares;
@@ -26,7 +27,7 @@ use super::task::{Lanes, Work};
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::ir::graph::Level;
 use crate::kernels::column::Column;
-use crate::plan::passes::{Compute, Location, Pass, Schedule};
+use crate::plan::passes::{Arrangement, Compute, Location, Pass, Schedule};
 
 /// One row for each group.
 pub struct Summary {
@@ -65,6 +66,8 @@ pub struct Run {
     row_failures: Failures,
     /// In what is computed once, or once for each group.
     table_failure: Option<Error>,
+    /// The most rows that failed in any arrangement.
+    arranged_failures: Failures,
     /// What the rows have drawn so far.
     warnings: Vec<Drawn>,
 }
@@ -94,6 +97,7 @@ impl Run {
             rows: 0,
             row_failures: Failures::default(),
             table_failure: None,
+            arranged_failures: Failures::default(),
             warnings: Vec::new(),
         };
         run.begin_pass()?;
@@ -138,13 +142,13 @@ impl Run {
 
     /// Every pass, over a table that is in memory. Its rows are put into groups only once.
     pub fn whole(&mut self, rows: Vec<Rows>) -> Result<Vec<Computed>> {
-        let batches = self.scan_whole(rows)?;
+        let batches = self.scan_whole(self.batches(rows)?)?;
         self.results(batches, true)
     }
 
     /// [`Run::summary`] of a table that is in memory.
     pub fn whole_summary(&mut self, rows: Vec<Rows>) -> Result<Summary> {
-        self.scan_whole(rows)?;
+        self.scan_whole(self.batches(rows)?)?;
         self.summary()
     }
 
@@ -157,7 +161,7 @@ impl Run {
     /// Where the results are the same within each group, this stands in for the final pass.
     pub fn summary(&mut self) -> Result<Summary> {
         let plan = self.plan.clone();
-        let Schedule { keys, inputs, result_types, catalog, .. } = &plan.schedule;
+        let Schedule { keys, inputs, result_types, catalog, .. } = &*plan.schedule;
         let key =
             |(index, &input): (usize, &usize)| self.groups.keys(index, &inputs[input].data_type);
         let read = keys.read.iter().enumerate().map(key).collect::<Result<Vec<_>>>()?;
@@ -203,11 +207,8 @@ impl Run {
 
     /// How many rows failed and were made null, and the first cause.
     pub fn skipped(&self) -> Option<(u64, Error)> {
-        let failures = if self.current.failures.first.is_some() {
-            &self.current.failures
-        } else {
-            &self.row_failures
-        };
+        let all = [&self.current.failures, &self.row_failures, &self.arranged_failures];
+        let failures = all.into_iter().find(|failures| failures.first.is_some()).unwrap_or(all[0]);
         match (&self.table_failure, &failures.first) {
             (Some(first), _) if !self.plan.schedule.is_grouped() => {
                 Some((self.rows.max(1), first.clone()))
@@ -234,7 +235,7 @@ impl Run {
     }
 
     fn current_pass<'p>(&self, plan: &'p Executable) -> &'p Pass {
-        let Schedule { passes, keeping, .. } = &plan.schedule;
+        let Schedule { passes, keeping, .. } = &*plan.schedule;
         &keeping.as_ref().filter(|_| self.keeps).map_or(passes, |keeping| &keeping.passes)
             [self.pass]
     }
@@ -323,6 +324,32 @@ impl Run {
                 }
             }
         }
+        pass.arrangements.iter().try_for_each(|arrangement| self.arrange(arrangement))
+    }
+
+    fn arrange(&mut self, arrangement: &Arrangement) -> Result<()> {
+        let (plan, arranger) =
+            (self.plan.inner[arrangement.plan].clone(), Arranger::new(arrangement, &self.slots));
+        let parameters: Vec<Column> =
+            arrangement.parameters.iter().map(|&slot| self.slots[slot].clone()).collect();
+        let batch = arranger.batch(self.rows as usize, &plan.schedule.catalog)?;
+        let mut run =
+            Run { deadline: self.deadline, ..Run::new(plan, self.settings.clone(), &parameters)? };
+        let located = |error: Error| match error.row() {
+            Some(place) => error.in_row(arranger.row(place)),
+            None => error,
+        };
+        let computed = run
+            .scan_whole(vec![batch])
+            .and_then(|batches| run.results(batches, true))
+            .map_err(located)?;
+        if let Some((count, first)) =
+            run.skipped().filter(|skipped| skipped.0 > self.arranged_failures.count)
+        {
+            self.arranged_failures = Failures { count, first: Some(located(first)) };
+        }
+        note(&mut self.warnings, run.warnings);
+        self.slots[arrangement.slot] = arranger.restored(&computed[0].arrays[0])?;
         Ok(())
     }
 
@@ -343,7 +370,7 @@ impl Run {
 
     fn assign_groups(&mut self, batches: &mut [Batch]) -> Result<()> {
         let (plan, known) = (self.plan.clone(), self.groups.count);
-        let Schedule { keys, key_program, result_types, catalog, short, .. } = &plan.schedule;
+        let Schedule { keys, key_program, result_types, catalog, short, .. } = &*plan.schedule;
         let kept: Vec<_> =
             batches.iter_mut().map(|batch| std::mem::take(&mut batch.temporaries)).collect();
         if let Some(program) = key_program {
@@ -422,7 +449,7 @@ impl Run {
         self.next_pass(&states).map(|()| batches)
     }
 
-    fn scan_whole(&mut self, rows: Vec<Rows>) -> Result<Vec<Batch>> {
+    fn scan_whole(&mut self, mut batches: Vec<Batch>) -> Result<Vec<Batch>> {
         // Where rows may fail and the run go on, each pass must meet their failures anew.
         if self.pass == 0
             && self.current.rows == 0
@@ -432,7 +459,6 @@ impl Run {
             self.keeps = true;
             self.reset_pass();
         }
-        let mut batches = self.batches(rows)?;
         while self.pass < self.plan.schedule.scans() {
             batches = self.scan_to_end(batches)?;
         }
@@ -454,7 +480,7 @@ impl Run {
     }
 
     fn computed(&self, batch: &Batch, results: impl Iterator<Item = Location>) -> Result<Computed> {
-        let Schedule { result_types, catalog, filters, .. } = &self.plan.schedule;
+        let Schedule { result_types, catalog, filters, .. } = &*self.plan.schedule;
         let array = |(location, &ty)| batch.array(location, ty, catalog);
         let mut arrays = results.zip(result_types).map(array).collect::<Result<Vec<_>>>()?;
         let keep = arrays.pop_if(|_| *filters).map(|filter| {

@@ -1,6 +1,7 @@
 //! The steps of a stage, which take the rows in order and keep a state from batch to batch.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
@@ -12,7 +13,7 @@ use super::speculation::Course;
 use super::windows::Sliding;
 use crate::error::{Error, Result};
 use crate::kernels::column::Column;
-use crate::kernels::joining::Rope;
+use crate::kernels::joining::{Rope, stretches};
 use crate::kernels::order::scan::{Reach, Scan};
 use crate::plan::passes::{Location, Recurrence, Step};
 
@@ -45,17 +46,20 @@ impl Steps {
     pub fn new(steps: &[Step], slots: &[Column], shares: Option<Shares>) -> Steps {
         let count = shares.map_or(1, Shares::count);
         let memory = |step: &Step| match step {
-            Step::Scan { scanner, parameter, has_heap, .. } => {
+            Step::Scan { scanner, parameter, has_heap, lengths, .. } => {
                 let parameter = parameter.slot().and_then(|slot| slots[slot].get(0)).unwrap_or(1.0);
                 match (shares, scanner.reach) {
                     (Some(_), _) => {
                         Memory::Scans((0..count).map(|_| (scanner.start)(parameter)).collect())
                     }
-                    (None, Reach::All) => Memory::Scan((scanner.start)(parameter)),
+                    (None, reach) if lengths.is_some() || matches!(reach, Reach::All) => {
+                        Memory::Scan((scanner.start)(parameter))
+                    }
+
                     (None, Reach::Window) => {
                         Memory::Window(Sliding::new(scanner, parameter, !has_heap))
                     }
-                    (None, Reach::Lag) => Memory::Lag(parameter as usize, Rope::default()),
+                    (None, _) => Memory::Lag(parameter as usize, Rope::default()),
                 }
             }
             Step::Recurrence(_) => {
@@ -78,6 +82,9 @@ impl Steps {
         let run = |(memory, step): (&mut Memory, &Step)| match (memory, step) {
             (Memory::Recurrence(carries), Step::Recurrence(plan)) => {
                 recur(carries, self.shares, rules, plan, slots, &batches)
+            }
+            (memory, &Step::Scan { values, lengths: Some(lengths), out, .. }) => {
+                Ok(vec![(out, memory.scan_within([values, lengths], &batches)?)])
             }
             (memory, Step::Scan { values, out, .. } | Step::Lead { values, out, .. }) => Ok(memory
                 .scan(*values, &batches)?
@@ -120,6 +127,44 @@ impl Steps {
 }
 
 impl Memory {
+    /// For a window by time, from its values and its lengths.
+    fn scan_within(&mut self, sources: [Location; 2], batches: &[Batch]) -> Result<Rope> {
+        let both = |batch: &Batch, rows: Range<usize>| {
+            Ok::<_, Error>([batch.part(sources[0], rows.clone())?, batch.part(sources[1], rows)?])
+        };
+        match self {
+            Memory::Scans(scans) => {
+                let scan = |scan: &mut Box<dyn Scan>, share, deal: &Deal, both: &[Column; 2]| {
+                    let hand = deal.hand(share);
+                    let [values, lengths] = both.each_ref().map(|column| column.take(hand.rows));
+                    Ok(scan.push_within(&values, lengths.words(), Some(hand.groups)))
+                };
+                Ok(play(
+                    batches,
+                    scans,
+                    |batch: &Batch, deal: &Deal| both(batch, deal.rows.clone()),
+                    scan,
+                    Deal::restore,
+                )?
+                .into_iter()
+                .collect())
+            }
+            Memory::Scan(scan) => {
+                let parts = batches.iter().flat_map(|batch| {
+                    stretches(batch.len(), 1 << 16).into_iter().map(move |rows| both(batch, rows))
+                });
+                parts
+                    .map(|part| {
+                        part.map(|[values, lengths]| {
+                            scan.push_within(&values, lengths.words(), None)
+                        })
+                    })
+                    .collect()
+            }
+            _ => unreachable!("such a window takes all rows in turn"),
+        }
+    }
+
     /// The results for all the batches. A lead gives its own later.
     fn scan(&mut self, source: Location, batches: &[Batch]) -> Result<Option<Rope>> {
         let values = || {

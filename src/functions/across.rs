@@ -1,12 +1,14 @@
 //! Other rows: neighbours, running forms, windows, recurrences and look-ups.
 
+use arrow::datatypes::TimeUnit;
+
 use super::operands::{
     Rule, all_floats, all_keys, all_numbers, as_integer, moved, positions, throughout, whole_column,
 };
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Meeting, Nesting, OVERFLOW_HELP};
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
@@ -14,7 +16,7 @@ use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::hashing;
 use crate::kernels::order::scan::{self, Scanner};
-use crate::kernels::order::windows;
+use crate::kernels::order::{median, spans, windows};
 use crate::syntax::tree::Expr;
 
 pub static ACROSS_ROWS: Family = Family {
@@ -76,9 +78,9 @@ pub static ACROSS_ROWS: Family = Family {
         ),
         entry(
             "rolling_sum",
-            "x, n",
+            "x, n[, t]",
             "The total of the last `n` rows. Windows are null until `n` rows have passed, and \
-             skip nulls.",
+ skip nulls. With a time or a number `t`, a window has this row and the earlier ones whose `t` is less than `n` behind, in days for dates.",
             "rolling_sum(x, 2) => null, 2, 3",
             Trees(|c, args| {
                 total(
@@ -90,14 +92,14 @@ pub static ACROSS_ROWS: Family = Family {
         ),
         entry(
             "rolling_avg",
-            "x, n",
+            "x, n[, t]",
             "The mean of the last `n` rows.",
             "rolling_avg(x, 2) => null, 1, 1.5",
             Trees(|c, args| of_floats(c, args, &windows::ROLLING_AVG, &WINDOW)),
         ),
         entry(
             "rolling_min",
-            "x, n",
+            "x, n[, t]",
             "The least of the last `n` rows.",
             "rolling_min(x, 2) => null, -1, -1",
             Trees(|c, args| {
@@ -115,7 +117,7 @@ pub static ACROSS_ROWS: Family = Family {
         ),
         entry(
             "rolling_max",
-            "x, n",
+            "x, n[, t]",
             "The greatest of the last `n` rows.",
             "rolling_max(x, 2) => null, 3, 4",
             Trees(|c, args| {
@@ -133,10 +135,17 @@ pub static ACROSS_ROWS: Family = Family {
         ),
         entry(
             "rolling_stddev",
-            "x, n",
+            "x, n[, t]",
             "The sample standard deviation of the last `n` rows.",
             "rolling_stddev(x, 2) => null, 2.828, 3.536",
             Trees(rolling_deviation),
+        ),
+        entry(
+            "rolling_median",
+            "x, n[, t]",
+            "The median of the last `n` rows.",
+            "rolling_median(x, 30, day) => 3, 1, 1.5",
+            Trees(|c, args| of_floats(c, args, &median::ROLLING_MEDIAN, &WINDOW)),
         ),
         entry(
             "ewma",
@@ -151,6 +160,13 @@ pub static ACROSS_ROWS: Family = Family {
             "The previous row's final value of a column that this formula assigns.",
             "stock := prev(stock, 10) - x => 7, 8, 4",
             Trees(|c, args| c.previous(&args[0], args.get(1))),
+        ),
+        entry(
+            "over",
+            "expr[, key, ...]",
+            "Evaluates `expr` within the groups of these keys, in place of those of `--by`.",
+            "over(sum(x), x > 0) => 7, -1, 7",
+            Trees(|c, args| c.over(&args[0], &args[1..])),
         ),
         entry(
             "lookup",
@@ -211,8 +227,66 @@ fn delta(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     c.built_in("-", &[value, before])
 }
 
-fn setting(c: &mut Lowering, args: &[Expr], rule: &Rule) -> Result<Id> {
-    if let Some(setting) = args.get(1) { rule.fixed(c, setting) } else { Ok(c.number(0.0)) }
+const SPAN: Rule = Rule { name: "span", test: "n > 0", wanted: "above 0" };
+
+/// Runs a scanner on a column or a vector, with the settings of a call.
+type Scanning<'f> = &'f dyn Fn(&mut Lowering, &'static Scanner, Id) -> Result<Id>;
+
+/// Builds from `value` with the setting in `args`, or with the span and the times there.
+fn scanned(
+    c: &mut Lowering,
+    args: &[Expr],
+    rule: &Rule,
+    value: Id,
+    build: impl FnOnce(&mut Lowering, Scanning, Id) -> Result<Id>,
+) -> Result<Id> {
+    let Some(times) = args.get(2) else {
+        let setting =
+            if let Some(setting) = args.get(1) { rule.fixed(c, setting)? } else { c.number(0.0) };
+        return build(c, &|c, scanner, value| c.scan(scanner, value, setting), value);
+    };
+    let (mut span, mut times) = (SPAN.fixed(c, &args[1])?, whole_column(c, times)?);
+    if c.ty(times).vector != c.ty(value).vector {
+        return Err(type_error(
+            "the values and the times must both be columns, or both be vectors",
+        ));
+    }
+    if c.is_time_text(times) {
+        times =
+            throughout(c, times, |c, time| c.cast(time, Item::TimeOfDay(TimeUnit::Nanosecond)))?;
+    }
+    match c.item(times) {
+        Item::Time(..) | Item::TimeOfDay(_) | Item::Duration { .. } => {
+            let day = c.day_length(times)?;
+            span = c.formula("span, day", "max(1, round(span * day))", &[span, day])?;
+        }
+        Item::Date | Item::Int => {}
+        _ => times = all_floats(c, times).map_err(|error| error.at(args[2].span))?,
+    }
+    let value =
+        c.lift(&[value, times], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))?;
+    c.in_sequence_with(&[value, times, span], |c| {
+        let counter = if c.item(times).storage() == Storage::Int {
+            &spans::LENGTHS_INT
+        } else {
+            &spans::LENGTHS
+        };
+        let lengths = c.scan(counter, times, span)?;
+        let (message, help) = (
+            "the time goes backwards to {}, in {here}",
+            Some("take the rows in order with --order-by"),
+        );
+        c.lift(&[lengths, times], &mut |c, args| {
+            Ok(c.fail_if_nulled(args[0], &args[1..], message, help))
+        })?;
+        let one = c.number(1.0);
+        let result = build(
+            c,
+            &|c, scanner, value| c.scan_within(scanner, value, one, Some(lengths)),
+            value,
+        )?;
+        c.lift(&[result, times], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))
+    })
 }
 
 fn of_floats(
@@ -222,8 +296,8 @@ fn of_floats(
     rule: &Rule,
 ) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
-    let (value, setting) = (all_floats(c, value)?, setting(c, args, rule)?);
-    c.scan(scanner, value, setting)
+    let value = all_floats(c, value)?;
+    scanned(c, args, rule, value, |c, scan, value| scan(c, scanner, value))
 }
 
 fn rolling_deviation(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
@@ -233,21 +307,21 @@ fn rolling_deviation(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 
 /// The scanners are for floats, integers, decimals and texts.
 fn extreme(c: &mut Lowering, args: &[Expr], scanners: [&'static Scanner; 4]) -> Result<Id> {
-    let (mut value, window) = (whole_column(c, &args[0])?, setting(c, args, &WINDOW)?);
+    let mut value = whole_column(c, &args[0])?;
     if matches!(c.item(value), Item::Null | Item::Bool)
         || c.item(value) == Item::Text && c.untyped_column(value).is_some()
     {
         value = all_floats(c, value).map_err(|error| error.at(args[0].span))?;
     }
-    c.in_order(value, true, |c, value| {
-        let at = match c.item(value).storage() {
-            Storage::Float => 0,
-            Storage::Int => 1,
-            Storage::Decimal => 2,
-            Storage::Text => 3,
-        };
-        c.scan(scanners[at], value, window)
-    })
+    let ordered = c.in_order(value, false, |_, value| Ok(value))?;
+    let scanner = scanners[match c.item(ordered).storage() {
+        Storage::Float => 0,
+        Storage::Int => 1,
+        Storage::Decimal => 2,
+        Storage::Text => 3,
+    }];
+    let extremes = scanned(c, args, &WINDOW, ordered, |c, scan, value| scan(c, scanner, value))?;
+    c.in_order(value, true, |_, _| Ok(extremes))
 }
 
 fn total(
@@ -256,25 +330,27 @@ fn total(
     [floats, integers, decimals]: [&'static Scanner; 3],
 ) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
-    let (value, window) = (all_numbers(c, value)?, setting(c, args, &WINDOW)?);
+    let value = all_numbers(c, value)?;
     if c.item(value) == Item::Float {
-        return c.scan(floats, value, window);
+        return scanned(c, args, &WINDOW, value, |c, scan, value| scan(c, floats, value));
     }
     let (kind, scanner, extreme) = if c.item(value) == Item::Int {
         ("integer", integers, &windows::ROLLING_MAX_INT)
     } else {
         ("decimal", decimals, &folds::ROLLING_MAX)
     };
-    let total = c.scan(scanner, value, window)?;
-    // This is null exactly where the total should be.
-    let witness = if args.len() > 1 { c.scan(extreme, value, window)? } else { value };
-    c.lift(&[total, witness], &mut |c, args| {
-        Ok(c.fail_if_nulled(
-            args[0],
-            &args[1..],
-            &format!("{kind} overflow in {{here}}, with {{}}"),
-            OVERFLOW_HELP,
-        ))
+    scanned(c, args, &WINDOW, value, |c, scan, value| {
+        let total = scan(c, scanner, value)?;
+        // This is null exactly where the total should be.
+        let witness = if args.len() > 1 { scan(c, extreme, value)? } else { value };
+        c.lift(&[total, witness], &mut |c, args| {
+            Ok(c.fail_if_nulled(
+                args[0],
+                &args[1..],
+                &format!("{kind} overflow in {{here}}, with {{}}"),
+                OVERFLOW_HELP,
+            ))
+        })
     })
 }
 

@@ -13,6 +13,7 @@ use crate::ir::types::Item;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::text;
 use crate::kernels::time::formats::offset_name;
+use crate::kernels::time::units::Unit;
 use crate::kernels::time::{calendar, formats, of_day, parts};
 use crate::marks;
 
@@ -61,6 +62,20 @@ pub static DATES: Family = Family {
             "The day of the week, where Monday is 1.",
             "weekday(day) => 3, 4, 5",
             Scalar(|c, args| part(c, args[0], &parts::WEEKDAY)),
+        ),
+        entry(
+            "quarter",
+            "date",
+            "The quarter of the year, from 1.",
+            "quarter(day) => 1",
+            Scalar(|c, args| part(c, args[0], &parts::QUARTER)),
+        ),
+        entry(
+            "week",
+            "date",
+            "The week of ISO 8601, which starts on Monday.",
+            "week(day) => 5, 9, 11",
+            Scalar(|c, args| part(c, args[0], &parts::WEEK)),
         ),
         entry(
             "hour",
@@ -226,7 +241,7 @@ fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 }
 
 /// A date, a timestamp, or text with an optional format, as `item`.
-fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
+pub fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
     match (c.item(args[0]), args.len()) {
         (Item::Time(..), 1) if item == Item::Date => {
             let dates = c.clock(args[0])?.dates();
@@ -318,7 +333,7 @@ fn add_months(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let adder: Op = if c.item(args[0]) == Item::Date {
         (&calendar::ADD_MONTHS).into()
     } else {
-        c.clock(args[0])?.month_adder().into()
+        c.clock(args[0])?.calendar_adder(Unit::Months(1)).into()
     };
     let moved = c.apply_alike(adder, &args);
     Ok(c.fail_if_nulled(moved, &args, "{} moved by {} months is no date, in {here}", None))

@@ -134,7 +134,9 @@ pub static ROUNDING: Family = Family {
             "low, x, high",
             "Moves `x` into the range.",
             "clamp(0, x, 3) => 3, 0, 3",
-            Formula("x < low ? low : x > high ? high : x"),
+            Scalar(|c, args| {
+                super::habits::within_bounds(c, args, "x < low ? low : x > high ? high : x")
+            }),
         ),
         entry(
             "iclamp",

@@ -9,20 +9,26 @@ mod comparisons;
 mod dates;
 mod dialects;
 mod effects;
+mod habits;
 mod logic;
 mod maths;
+mod membership;
 mod missing;
 mod operands;
 mod patterns;
+mod picks;
 mod reductions;
 mod special;
 mod statistics;
 mod text;
 mod transforms;
+mod units;
 
 use self::dialects::{c, fparser, tinyexpr};
 use crate::check::registry::{Family, Vocabulary};
 use crate::syntax::Dialect;
+
+pub use habits::{NEWER, advice};
 
 static DEFAULT: &[&Family] = &[
     &arithmetic::OPERATORS,
@@ -36,10 +42,12 @@ static DEFAULT: &[&Family] = &[
     &reductions::REDUCTIONS,
     &statistics::STATISTICS,
     &across::ACROSS_ROWS,
+    &picks::PICKS,
     &text::TEXT,
     &patterns::PATTERNS,
     &text::CONVERSIONS,
     &dates::DATES,
+    &units::UNITS_AND_ZONES,
     &blas::BLAS,
     &transforms::TRANSFORMS,
     &calculus::CALCULUS,

@@ -1,14 +1,15 @@
 //! Searching in text: substrings, wildcards and regular expressions.
 
-use super::text::of_texts;
-use crate::check::registry::Lower::{Scalar, Trees};
+use super::text::{of_texts, one_text, row_vector};
+use super::{habits, membership};
+use crate::check::registry::Lower::{Scalar, Trees, Values};
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Nesting};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::types::Item;
 use crate::kernels::configured::Prepared;
-use crate::kernels::text::{self, regexes, wildcard};
+use crate::kernels::text::{self, json_paths, regexes, wildcard};
 use crate::syntax::tree::{Expr, ExprKind};
 
 pub static PATTERNS: Family = Family {
@@ -17,16 +18,16 @@ pub static PATTERNS: Family = Family {
         entry(
             "in",
             "part, s",
-            "Whether `part` occurs in `s`.",
+            "Whether `part` occurs in the text `s`, or is among the items of a vector or of a list such as `(1, 5)`.",
             "'i' in s => true, true, false",
-            Scalar(|c, args| of_texts(c, args, &text::WITHIN, Item::Bool)),
+            Values(membership::is_in),
         ),
         entry(
             "like",
             "s, pattern",
             "Whether all of `s` matches, where `*` is any run of characters and `?` is one.",
             "s like '?i*' => true, true, false",
-            Scalar(|c, args| of_texts(c, args, &wildcard::LIKE, Item::Bool)),
+            Scalar(like),
         ),
         entry(
             "ilike",
@@ -50,10 +51,37 @@ pub static PATTERNS: Family = Family {
             "extract('order 66', '(\\d+)') => 66",
             Trees(extract),
         ),
+        entry(
+            "extract_all",
+            "s, regex",
+            "What `extract` gives for every match, as a vector.",
+            "extract_all('1 + 22', '\\d+')[] => 2",
+            Trees(extract_all),
+        ),
+        entry(
+            "replace_regex",
+            "s, regex, new",
+            "Replaces every match. In `new`, `$1` and `${name}` are groups, and `$$` is a dollar sign.",
+            "replace_regex('a=1', '(.)=(.)', '$2_$1') => 1_a",
+            Trees(replace),
+        ),
+        entry(
+            "json",
+            "text, path",
+            "A field of JSON text, as text. Null if there is none, or if the text is not JSON.",
+            "json('{\"tags\": [\"a\", \"b\"]}', 'tags[1]') => b",
+            Scalar(json),
+        ),
     ],
 };
 
+fn like(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    habits::check_wildcards(c, args[1]);
+    of_texts(c, args, &wildcard::LIKE, Item::Bool)
+}
+
 fn like_in_any_case(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    habits::check_wildcards(c, args[1]);
     let folded = [
         of_texts(c, &args[..1], &text::case::FOLD_CASE, Item::Text)?,
         of_texts(c, &args[1..], &text::case::FOLD_CASE, Item::Text)?,
@@ -112,4 +140,49 @@ fn extract(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
         c.text(subject[0])
             .map(|subject| c.apply(op.clone(), &[subject, group, pattern], Item::Text))
     })
+}
+
+fn extract_all(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let (subject, (pattern, regex)) = (one_text(c, &args[0])?, pattern(c, &args[1])?);
+    Ok(row_vector(c, regexes::extracting_all(regex), &[subject, pattern]))
+}
+
+fn replace(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let (subject, (pattern, regex), new) =
+        (c.value(&args[0])?, pattern(c, &args[1])?, one_text(c, &args[2])?);
+    let pieces = c.known_text(new).map(|new| regexes::pieces(&new, regex.as_deref())).transpose();
+    let pieces = pieces.map_err(|group| {
+        type_error(format!("the pattern has no group {group}"))
+            .with_help("a dollar sign is written as `$$`")
+            .at(args[2].span)
+    })?;
+    if matches!(&args[2].kind, ExprKind::Text(text) if text.as_pattern.contains("\\1") && !text.value.contains("\\1"))
+    {
+        c.warn("a group is written as `$1`, not as `\\1`".to_owned());
+    }
+    let op = regexes::replacing(regex, pieces);
+    c.lift(&[subject], &mut |c, subject| {
+        let subject = c.text(subject[0])?;
+        let replaced = c.apply(op.clone(), &[subject, new, pattern], Item::Text);
+        Ok(if c.known_text(new).is_some() {
+            replaced
+        } else {
+            c.fail_if_nulled(
+                replaced,
+                &[subject, pattern],
+                "the replacement for {} names a group that {} does not have, in {here}",
+                None,
+            )
+        })
+    })
+}
+
+fn json(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let path = c
+        .known_text(args[1])
+        .ok_or_else(|| type_error("the path must be a text that is the same for all rows"))?;
+    let steps = json_paths::parse(&path).ok_or_else(|| {
+        type_error(format!("'{path}' is no path")).with_help("write it as 'geo.tags[0]'")
+    })?;
+    of_texts(c, &args[..1], json_paths::field(steps), Item::Text)
 }

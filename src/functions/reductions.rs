@@ -2,13 +2,13 @@
 
 use super::comparisons::less;
 use super::operands::{
-    STRIDE, all_floats, all_numbers, combine, optional_range, pair_within, positions, throughout,
-    whole_floats, within,
+    STRIDE, all_floats, all_numbers, as_integer, combine, optional_range, pair_within, positions,
+    throughout, whole_floats, within,
 };
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
 use crate::check::{Arithmetic, Lowering, Meeting, Nesting, OVERFLOW_HELP};
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
@@ -17,7 +17,8 @@ use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce;
 use crate::kernels::numbers::skipping;
 use crate::kernels::order::sorting;
-use crate::syntax::tree::Expr;
+use crate::kernels::vectors;
+use crate::syntax::tree::{Expr, ExprKind};
 
 pub static REDUCTIONS: Family = Family {
     title: "Reductions",
@@ -59,8 +60,8 @@ pub static REDUCTIONS: Family = Family {
         ),
         entry(
             "count",
-            "v, ...",
-            "How many are not zero. This and the next four also take `(v, r0, r1)`.",
+            "[v, ...]",
+            "How many are not zero, or without an argument the number of rows. This and the next four also take `(v, r0, r1)`.",
             "count(x > 0) => 2",
             Trees(count),
         ),
@@ -91,6 +92,13 @@ pub static REDUCTIONS: Family = Family {
             "Whether any is zero.",
             "any_false(x > 0, y > 0) => false, true, false",
             Trees(|c, args| all_or_any::<false>(c, args).map(|all| c.not(all))),
+        ),
+        entry(
+            "columns",
+            "pattern, ...",
+            "Each row's values in the columns that match, as a vector. `*` is any characters, and `?` is one.",
+            "sum(columns('x', 'g*')) => 4, -1, 7",
+            Trees(columns),
         ),
         entry(
             "sumk",
@@ -126,6 +134,10 @@ fn is_many(c: &Lowering, value: Id) -> bool {
 fn either(c: &mut Lowering, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
     let values: Ids = match args {
         [only] => match c.whole_value(only)? {
+            // Column by column is much faster than row by row.
+            value if c[value].applies(&vectors::PACK) && c[value].external && c.varies(value) => {
+                c[value].args.clone()
+            }
             value if is_many(c, value) => return of_one(c, value),
             value => [value].into_iter().collect(),
         },
@@ -316,6 +328,17 @@ fn of_truths(c: &mut Lowering, args: &[Expr], of_one: OfOne, of_several: OfSever
 }
 
 fn count(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    match args {
+        [] => {
+            let rows = c.rows();
+            return as_integer(c, rows);
+        }
+        [Expr { kind: ExprKind::Number(_), .. }] if c.has_columns() => c.warn(
+            "this counts the one number that it is given; the number of rows is `count()`"
+                .to_owned(),
+        ),
+        _ => {}
+    }
     let count = of_truths(c, args, sum, sum_of)?;
     c.formula("count", "coalesce(count, 0)", &[count])
 }
@@ -351,4 +374,19 @@ fn compensated_dot(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let pair = pair_within(c, args)?;
     let products = c.built_in("*", &pair)?;
     c.reduce(&reduce::SUM_COMPENSATED, &[products], Item::Float)
+}
+
+fn columns(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let pattern = |arg: &Expr| {
+        let pattern = c.value(arg)?;
+        c.known_text(pattern).ok_or_else(|| {
+            type_error("a pattern is a text in quotes, such as 'day_*'").at(arg.span)
+        })
+    };
+    let patterns = args.iter().map(pattern).collect::<Result<Vec<_>>>()?;
+    let values = c.columns_matching(&patterns)?;
+    let columns: Ids = values.iter().map(|&value| c.as_column(value)).collect();
+    let packed = c.pack(&columns)?;
+    let (items, item, size) = (c[packed].args.clone(), c.item(packed), c.size(packed));
+    Ok(c.sized(&vectors::PACK, &items, item, size, true))
 }

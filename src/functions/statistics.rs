@@ -1,15 +1,16 @@
 //! Spread, correlation and order.
 
 use super::operands::{Rule, all_keys, pair_within, whole_floats};
-use crate::check::Lowering;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
-use crate::error::Result;
+use crate::check::{Lowering, Nesting};
+use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::groups::reduce::{CORRELATION, COVARIANCE, Reducer, VARIANCE};
 use crate::kernels::order::sorting;
+use crate::kernels::order::sorting::Ties;
 use crate::syntax::tree::Expr;
 
 pub static STATISTICS: Family = Family {
@@ -62,8 +63,8 @@ pub static STATISTICS: Family = Family {
         ),
         entry(
             "rank",
-            "v",
-            "The place in ascending order, from 1. Ties share the lowest.",
+            "v[, ties]",
+            "The place in ascending order, from 1. Ties share the lowest. With 'dense' the next value gets the next number, and with 'ordinal' each row gets its own.",
             "rank(x) => 2, 1, 3",
             Trees(rank),
         ),
@@ -97,11 +98,33 @@ fn count_distinct(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 fn rank(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
-    let value = keys(c, &args[0])?;
-    c.in_order(value, false, |c, value| {
+    let rule = args
+        .get(1)
+        .map(|rule| c.value(rule))
+        .transpose()?
+        .map(|rule| c.known_text(rule).unwrap_or_default());
+    let ties = match rule.as_deref() {
+        None | Some("min") => Ties::Lowest,
+        Some("dense") => Ties::Dense,
+        Some("ordinal") => Ties::Ordinal,
+        Some(other) => {
+            return Err(type_error(format!(
+                "ties are ranked as 'min', 'dense' or 'ordinal', not as '{other}'"
+            ))
+            .at(args[1].span));
+        }
+    };
+    let value = c.whole_value(&args[0])?;
+    ranks(c, value, ties)
+}
+
+pub fn ranks(c: &mut Lowering, value: Id, ties: Ties) -> Result<Id> {
+    let value = all_keys(c, value, c.item(value))?;
+    let value = c.in_order(value, false, |_, value| Ok(value))?;
+    c.in_sequence_with(&[value], |c| {
         let (vector, storage) = (c.as_vector(value)?, c.item(value).storage());
         let (size, external) = (c.size(vector), c[vector].external);
-        let ranks = c.sized(sorting::rank(storage), &[vector], Item::Int, size, external);
+        let ranks = c.sized(sorting::rank(storage, ties), &[vector], Item::Int, size, external);
         Ok(if c.ty(value).vector { ranks } else { c.scalar(ranks) })
     })
 }

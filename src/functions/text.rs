@@ -1,5 +1,6 @@
 //! Text functions, and conversions between text and numbers.
 
+use super::operands::throughout;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Nesting};
@@ -12,6 +13,7 @@ use crate::kernels::decimals::value::{MOST_DIGITS, Rounding};
 use crate::kernels::decimals::{arithmetic as decimals, conversions};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::text::{self, editing};
+use crate::syntax::tree::Expr;
 
 pub static TEXT: Family = Family {
     title: "Text",
@@ -65,6 +67,48 @@ pub static TEXT: Family = Family {
             "Part `n`, from 1, or from the end if negative. Null if there is none.",
             "split_part('a-b-c', '-', 2) => b",
             Scalar(split_part),
+        ),
+        entry(
+            "split",
+            "s, separator",
+            "The parts as a vector. An empty separator gives the characters.",
+            "split('a-b-c', '-')[] => 3",
+            Trees(split),
+        ),
+        entry(
+            "join",
+            "v, separator",
+            "The items of a vector, or the values of a column, as one text without the nulls.",
+            "join(s, '+') => fig+Kiwi+plum",
+            Trees(join),
+        ),
+        entry(
+            "url_decode",
+            "s",
+            "With each `%20` as its character, and each `+` as a space.",
+            "url_decode('caf%C3%A9+bar') => café bar",
+            Scalar(|c, args| of_texts(c, args, &text::urls::DECODE, Item::Text)),
+        ),
+        entry(
+            "url_encode",
+            "s",
+            "With percent signs for all but ASCII letters, digits and `-._~`.",
+            "url_encode('a b/c') => a%20b%2Fc",
+            Scalar(|c, args| of_texts(c, args, &text::urls::ENCODE, Item::Text)),
+        ),
+        entry(
+            "md5",
+            "s",
+            "The MD5 hash of its UTF-8, in hexadecimal.",
+            "md5('')[0:7] => d41d8cd9",
+            Scalar(|c, args| of_texts(c, args, &text::digests::MD5, Item::Text)),
+        ),
+        entry(
+            "sha256",
+            "s",
+            "The SHA-256 hash.",
+            "sha256('')[0:7] => e3b0c442",
+            Scalar(|c, args| of_texts(c, args, &text::digests::SHA256, Item::Text)),
         ),
         entry(
             "pad_left",
@@ -125,6 +169,36 @@ pub static CONVERSIONS: Family = Family {
 pub fn of_texts(c: &mut Lowering, args: &[Id], op: impl Into<Op>, item: Item) -> Result<Id> {
     let texts = args.iter().map(|&arg| c.text(arg)).collect::<Result<Ids>>()?;
     Ok(c.apply(op, &texts, item))
+}
+
+/// An argument that cannot be a vector.
+pub fn one_text(c: &mut Lowering, expr: &Expr) -> Result<Id> {
+    let value = c.value(expr)?;
+    let value = if c.is_column_like(value) {
+        c.spread(value)
+    } else {
+        c.reread(value, Item::Text).unwrap_or(value)
+    };
+    if c.ty(value).vector { Err(c.mismatch(value, "one text")) } else { c.text(value) }
+        .map_err(|error| error.at(expr.span))
+}
+
+/// An op that gives a vector of texts, which is a row's own as a list column's is.
+pub fn row_vector(c: &mut Lowering, op: impl Into<Op>, args: &[Id]) -> Id {
+    let vector = c.apply(op, args, Item::Text.vector());
+    if c.varies(vector) { c.as_list_column(vector) } else { vector }
+}
+
+fn split(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let args = [one_text(c, &args[0])?, one_text(c, &args[1])?];
+    Ok(row_vector(c, &text::lists::SPLIT, &args))
+}
+
+fn join(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let value = c.whole_value(&args[0]).map(|value| c.with_items(value))?;
+    let texts = throughout(c, value, |c, value| c.to_text(value))?;
+    let args = [c.as_vector(texts)?, one_text(c, &args[1])?];
+    Ok(c.apply(&text::lists::JOIN, &args, Item::Text))
 }
 
 fn length(c: &mut Lowering, args: &[Id]) -> Result<Id> {

@@ -1,4 +1,5 @@
-//! Zip files, whose parts any thread may read. The crate finds them; it asks less of their headers than others do.
+//! Zip files, whose parts any thread may read. The crate finds them; it asks less of their headers
+//! than others do.
 
 use std::io::{self, BufReader, Read};
 use std::path::Path;
@@ -24,6 +25,13 @@ pub struct Part {
     method: CompressionMethod,
     checksum: u32,
     is_encrypted: bool,
+}
+
+/// Compressed bytes, with the checksum and the length of what they stand for.
+pub struct Deflated<R> {
+    pub bytes: R,
+    pub checksum: u32,
+    pub len: u64,
 }
 
 fn invalid(message: String) -> io::Error {
@@ -56,16 +64,7 @@ impl Archive {
 
     /// It fails unless the part has the length and the checksum that it claims.
     pub fn read(&self, part: &Part) -> io::Result<Bytes> {
-        let (mut file, mut header) = (self.file.clone(), [0; 30]);
-        file.position = part.header;
-        file.read_exact(&mut header)?;
-        file.position += header[26..]
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&len| u64::from(u16::from_le_bytes(len)))
-            .sum::<u64>();
-        let stored = BufReader::with_capacity(64 << 10, file.take(part.stored_len));
+        let stored = BufReader::with_capacity(64 << 10, self.stored(part)?);
         let bytes: Bytes = match part.method {
             _ if part.is_encrypted => return Err(invalid(format!("{} has a password", part.name))),
             CompressionMethod::STORE => Box::new(stored),
@@ -82,6 +81,30 @@ impl Archive {
             left: part.len,
             checksum: part.checksum,
         }))
+    }
+
+    /// As it is in the file, if that is deflated.
+    pub fn deflated(&self, part: &Part) -> io::Result<Option<Deflated<io::Take<FileView>>>> {
+        let is_plain = part.method == CompressionMethod::DEFLATE && !part.is_encrypted;
+        is_plain
+            .then(|| {
+                Ok(Deflated { bytes: self.stored(part)?, checksum: part.checksum, len: part.len })
+            })
+            .transpose()
+    }
+
+    fn stored(&self, part: &Part) -> io::Result<io::Take<FileView>> {
+        let (mut file, mut header) = (self.file.clone(), [0; 30]);
+        file.position = part.header;
+        file.read_exact(&mut header)?;
+        // The lengths of the name and of the extra fields.
+        file.position += header[26..]
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&len| u64::from(u16::from_le_bytes(len)))
+            .sum::<u64>();
+        Ok(file.take(part.stored_len))
     }
 
     pub fn read_all(&self, part: &Part) -> io::Result<Vec<u8>> {
@@ -113,7 +136,8 @@ impl Read for Checked {
     }
 }
 
-/// The name and the bytes of the one file in a zip. `None` for a workbook, and for what may be a damaged one.
+/// The name and the bytes of the one file in a zip. `None` for a workbook, and for what may be a
+/// damaged one.
 pub fn only_table(file: FileView, name: &str) -> Result<Option<(String, Bytes)>> {
     let Ok(archive) = Archive::open(file) else { return Ok(None) };
     let is_workbook = |part: &Part| {

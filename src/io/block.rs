@@ -86,6 +86,8 @@ pub struct Request {
     pub columns: Vec<usize>,
     /// Whether a large batch should stay in one piece, because it is passed on as it is.
     pub whole_batches: bool,
+    /// Of the columns that these start with, only the fields that they lead to are needed.
+    pub paths: Vec<Vec<String>>,
     /// Whether to end with the totals of a workbook's table, which are no row to formulas.
     pub with_totals: bool,
 }

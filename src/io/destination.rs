@@ -1,13 +1,12 @@
 //! Where bytes go: a file that is replaced on success, or a stream.
 
-use super::Source;
+use super::{Source, fault};
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::fault;
 use super::format::Compression;
 use super::replace::Replacement;
 use crate::error::Result;

@@ -80,7 +80,8 @@ pub struct Notes {
 }
 
 impl Notes {
-    /// The same list, for notes about one file among several. A note names the first file that draws it.
+    /// The same list, for notes about one file among several. A note names the first file that
+    /// draws it.
     pub fn about(&self, file: &Arc<str>) -> Notes {
         Notes { all: self.all.clone(), file: Some(file.clone()) }
     }

@@ -178,7 +178,8 @@ impl Search<'_> {
     }
 }
 
-/// The `key=value` folders on the way to a file. Hive spells some bytes as `%3A`, and has a word for a missing value.
+/// The `key=value` folders on the way to a file. Hive spells some bytes as `%3A`, and has a word
+/// for a missing value.
 pub fn partitions(file: &Path) -> Vec<(String, Option<String>)> {
     let decode = |text: &str| {
         let mut bytes = Vec::new();

@@ -5,8 +5,10 @@ use std::str::FromStr;
 
 use super::fault;
 use super::format::Format;
+use super::xlsx::cells::{MAX_COLUMNS, address};
 use crate::error::{Error, Result};
 use crate::kernels::decimals::value::MOST_DIGITS;
+use crate::names;
 
 /// A type for a column of a text file or a workbook, in place of the detected one.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -166,6 +168,18 @@ impl ReadOptions {
         Self { file_column: Some(name.into()), ..self }
     }
 
+    /// Says which cell, such as `J5`, spreadsheet formulas are written for. Its row is the first of
+    /// the data, and addresses are then the file's own.
+    pub fn at(self, cell: &str) -> Result<Self> {
+        let at = address(cell.replace('$', "").as_bytes()).filter(|at| at.1 < MAX_COLUMNS);
+        Ok(Self {
+            at: Some(at.ok_or_else(|| {
+                fault::argument(format!("`{cell}` is not the address of a cell, such as J5"))
+            })?),
+            ..self
+        })
+    }
+
     /// Leaves a file out of folders and patterns: the one that is about to be written.
     pub fn except(self, path: impl Into<PathBuf>) -> Self {
         Self { except: Some(path.into()), ..self }
@@ -185,6 +199,7 @@ pub struct WriteOptions {
     pub(crate) format: Option<Format>,
     pub(crate) decimals: Option<u8>,
     pub(crate) escape_formulas: bool,
+    pub(crate) keep_workbook: bool,
 }
 
 impl WriteOptions {
@@ -205,6 +220,12 @@ impl WriteOptions {
         Self { decimals: Some(decimals), ..self }
     }
 
+    /// Has a [job](crate::job::Job) add its results to a copy of the input workbook, as it does
+    /// when that is its output.
+    pub fn keep_workbook(self, keep_workbook: bool) -> Self {
+        Self { keep_workbook, ..self }
+    }
+
     /// Puts `'` before CSV text that a spreadsheet would run as a formula.
     pub fn escape_formulas(self, escape_formulas: bool) -> Self {
         Self { escape_formulas, ..self }
@@ -216,9 +237,9 @@ impl WriteOptions {
 pub fn find_column(names: &[&str], wanted: &str) -> Result<usize> {
     let bare = wanted.trim();
     let bare = bare.strip_prefix('`').and_then(|rest| rest.strip_suffix('`')).unwrap_or(bare);
-    let lower = bare.to_lowercase();
+    let lower = names::key(bare);
     let tests: [&dyn Fn(&str) -> bool; 3] =
-        [&|name| name == wanted, &|name| name == bare, &|name| name.to_lowercase() == lower];
+        [&|name| name == wanted, &|name| name == bare, &|name| names::key(name) == lower];
     for test in tests {
         match (0..names.len()).filter(|&index| test(names[index])).collect::<Vec<_>>()[..] {
             [] => {}

@@ -1,6 +1,6 @@
 //! What every writer takes: blocks of the input with the columns computed for them.
 
-use super::retyping;
+use super::{fault, retyping};
 use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,7 +12,6 @@ use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 
 use super::block::Block;
 use super::cells::{Grid, Reading};
-use super::fault;
 use super::value::{self, Cells};
 use crate::error::Result;
 use crate::kernels::text::packed::{short_ranges, shortened};
@@ -160,7 +159,8 @@ impl Page {
         columns.iter().map(view).collect()
     }
 
-    /// Calls `write` with the views of each `len` rows, and the rows to write among them. A grid is small, and comes whole.
+    /// Calls `write` with the views of each `len` rows, and the rows to write among them. A grid is
+    /// small, and comes whole.
     pub fn in_parts(
         &self,
         columns: &[OutputColumn],

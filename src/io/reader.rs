@@ -1,6 +1,6 @@
 //! Opens a table in any format.
 
-use super::many;
+use super::{ipc, jsonl, many, xlsx};
 use arrow::ipc::CompressionType;
 use std::collections::VecDeque;
 use std::path::PathBuf;
@@ -21,7 +21,6 @@ use super::page::{Content, OutputColumn, Page};
 use super::parquet::ParquetTable;
 use super::source::Source;
 use super::text::Decoder;
-use super::{ipc, jsonl, xlsx};
 use crate::error::{Result, Warning};
 
 /// A table whose format and columns are known. Give it to a [`Job`](crate::job::Job), or read its
@@ -67,9 +66,11 @@ impl Reader {
         }
     }
 
-    /// Opens files, folders and patterns with `*`, `?` and `**` as one table. `-` is standard input.
+    /// Opens files, folders and patterns with `*`, `?` and `**` as one table. `-` is standard
+    /// input.
     ///
-    /// Columns match by name, and folders named `key=value` give columns. Files of a folder or a pattern come by name, without those that start with `.` or `_`.
+    /// Columns match by name, and folders named `key=value` give columns. Files of a folder or a
+    /// pattern come by name, without those that start with `.` or `_`.
     pub fn open_all(
         paths: impl IntoIterator<Item = impl Into<PathBuf>>,
         options: &ReadOptions,
@@ -184,8 +185,12 @@ impl Reader {
         let columns = self.typed_columns(&all, &mut |_| {})?;
         let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
         let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
-        let waves =
-            self.waves(&Request { columns: all, whole_batches: true, with_totals: true })?;
+        let waves = self.waves(&Request {
+            columns: all,
+            whole_batches: true,
+            with_totals: true,
+            paths: Vec::new(),
+        })?;
         Ok(Batches {
             waves: Some(waves),
             columns,
@@ -288,7 +293,7 @@ impl Reader {
         indices.iter().map(column).collect()
     }
 
-    fn grids(&self) -> Result<impl Iterator<Item = Result<Grid>> + use<>> {
+    pub(super) fn grids(&self) -> Result<impl Iterator<Item = Result<Grid>> + use<>> {
         let chunks = self.waves(&Request { with_totals: true, ..Request::default() })?.flatten();
         Ok(chunks.filter_map(|chunk| chunk().map(Block::into_grid).transpose()))
     }
@@ -303,8 +308,12 @@ impl Reader {
     ) -> Result<()> {
         let (Columns::Cells(typing), [_, ..]) = (&mut self.columns, columns) else { return Ok(()) };
         self.source.make_repeatable()?;
-        let mut waves =
-            self.table.waves(&self.source, &Request { with_totals: true, ..Request::default() })?;
+        let mut sorted = columns.to_vec();
+        sorted.sort_unstable();
+        let mut waves = self.table.waves(
+            &self.source,
+            &Request { with_totals: true, columns: sorted, ..Request::default() },
+        )?;
         let (mut profiles, mut is_open) =
             (vec![Profile::default(); columns.len()], vec![true; columns.len()]);
         let (mut upcoming, mut rows) = (waves.next(), 0);

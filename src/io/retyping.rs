@@ -83,7 +83,8 @@ fn wider_members(a: &Fields, b: &Fields) -> Option<Fields> {
     shared.chain(b.iter().filter(|other| a.find(other.name()).is_none()).map(optional)).collect()
 }
 
-/// The type that holds the values of both. Integers beside floats, and far times in a finer unit, are left to [`widen`] to check.
+/// The type that holds the values of both. Integers beside floats, and far times in a finer unit,
+/// are left to [`widen`] to check.
 pub fn wider(a: &DataType, b: &DataType) -> Option<DataType> {
     use DataType::*;
     let is_utc = |zone: &Option<Arc<str>>| {

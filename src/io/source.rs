@@ -1,6 +1,6 @@
 //! Where bytes come from: a file, which can be read again, or a pipe, which can be spooled to one.
 
-use super::archive;
+use super::{archive, gzip};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -9,7 +9,6 @@ use std::sync::{Arc, Mutex};
 
 use super::fault::{self, lock};
 use super::format::Compression;
-use super::gzip;
 use crate::error::Result;
 
 pub type Bytes = Box<dyn Read + Send>;

@@ -124,9 +124,9 @@ fn of_values(array: &dyn Array) -> Result<Cells<'_>> {
         DataType::UInt16 => integers::<UInt16Type>(array),
         DataType::UInt32 => integers::<UInt32Type>(array),
         DataType::Float64 => natives::<Float64Type>(array, Cell::Float),
-        DataType::Float16 => natives::<arrow::datatypes::Float16Type>(array, |value| {
-            Cell::Float(single_as_written(value.to_f32()))
-        }),
+        DataType::Float16 => {
+            natives::<arrow::datatypes::Float16Type>(array, |value| Cell::Float(value.to_f64()))
+        }
         DataType::Float32 => {
             natives::<Float32Type>(array, |value| Cell::Float(single_as_written(value)))
         }

@@ -1,27 +1,24 @@
 //! Writes a table in any format.
 
-use super::Reader;
-use super::page::Content;
-use arrow::datatypes::{DataType, Field};
+use super::page::{self, Content, OutputColumn, Page, Sink};
+use super::xlsx::{ExtendingSink, XlsxSink};
+use super::{Reader, fault};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{Schema, SchemaRef};
 
 use super::block::Block;
 use super::csv::{CsvEncoder, Style};
 use super::destination::Destination;
-use super::fault;
 use super::format::{self, Format};
 use super::ipc::IpcSink;
 use super::jsonl::JsonEncoder;
 use super::markdown::MarkdownEncoder;
 use super::options::WriteOptions;
-use super::page::{self, OutputColumn, Page, Sink};
 use super::parquet::ParquetSink;
 use super::reader::Habits;
 use super::text::TextSink;
-use super::xlsx::XlsxSink;
 use crate::error::Result;
 
 /// Writes record batches to a file or a stream. Until [`finish`](Self::finish), an existing file is
@@ -116,6 +113,8 @@ pub(crate) struct Layout<'a> {
     pub replaces_input: bool,
     /// Whether columns of a Parquet input are copied from its file, and so are not in the pages.
     pub copies_columns: bool,
+    /// Whether the results are added to the input workbook.
+    pub keeps_workbook: bool,
 }
 
 impl Layout<'_> {
@@ -139,6 +138,7 @@ impl Layout<'_> {
             input: None,
             replaces_input: false,
             copies_columns: false,
+            keeps_workbook: false,
         }
     }
 
@@ -161,6 +161,12 @@ impl Layout<'_> {
                 Box::new(TextSink::new(JsonEncoder::new(self.columns, is_array), outlet))
             }
             Format::Markdown => Box::new(TextSink::new(MarkdownEncoder(self.columns), outlet)),
+            Format::Xlsx
+                if let Some(Habits::Sheet(area)) = habits
+                    && self.keeps_workbook =>
+            {
+                Box::new(ExtendingSink::new(outlet, self.columns, area)?)
+            }
             Format::Xlsx => Box::new(XlsxSink::new(
                 outlet,
                 self.columns,

@@ -103,6 +103,19 @@ impl Body {
     }
 }
 
+/// Work that goes across rows in groups or in an order of its own. It is a plan of its own, which
+/// runs on columns in memory.
+#[derive(Clone, PartialEq, Hash)]
+pub struct Arranged {
+    pub keys: usize,
+    /// The nodes that its columns stand for, and its other values from outside.
+    pub columns: Vec<Id>,
+    pub others: Vec<Id>,
+    pub result: Id,
+    pub faults: Vec<Id>,
+    pub actions: Vec<Id>,
+}
+
 /// A row error. Each `{}` in the message stands for one of the node's shown values.
 #[derive(Debug)]
 pub struct Fault {
@@ -123,6 +136,8 @@ pub enum Kind {
     Parameter(usize),
     /// The run's seed for random numbers.
     Seed,
+    /// When the run began, in microseconds.
+    Now,
     Input(usize),
     /// The dictionary of an input, as a vector.
     Categories(usize),
@@ -145,7 +160,14 @@ pub enum Kind {
     Reduce(&'static Reducer),
     /// A column as a vector for each group.
     Collect,
-    /// `(values, parameter)`
+    /// A column as one vector, whatever the groups.
+    Hold,
+    /// Each row's group, as one vector.
+    GroupNumbers,
+    /// `(order, keys…, columns…, others…)`, all but the last [held](Kind::Hold): one vector with a
+    /// value for each row.
+    Arranged(Box<Arranged>),
+    /// `(values, parameter)`, and perhaps the length of each row's window.
     Scan(&'static Scanner),
     /// The value this many rows further down the table.
     Lead(usize),
@@ -180,6 +202,7 @@ enum Identity<'k> {
     Op(&'k Op),
     Reducer(&'static Reducer),
     Scanner(&'static Scanner),
+    Arranged(&'k Arranged),
 }
 
 impl Kind {
@@ -187,18 +210,27 @@ impl Kind {
     pub fn is_given(&self) -> bool {
         matches!(
             self,
-            Kind::Constant | Kind::Bound(_) | Kind::Parameter(_) | Kind::Seed | Kind::Categories(_)
+            Kind::Constant
+                | Kind::Bound(_)
+                | Kind::Parameter(_)
+                | Kind::Seed
+                | Kind::Now
+                | Kind::Categories(_)
         )
     }
 
     /// Whether it needs all the rows before it has a value.
     pub fn ends_pass(&self) -> bool {
-        matches!(self, Kind::Reduce(_) | Kind::Collect)
+        matches!(self, Kind::Reduce(_) | Kind::Collect | Kind::Hold | Kind::GroupNumbers)
     }
 
     /// Whether it takes the rows in order.
     pub fn is_step(&self) -> bool {
         matches!(self, Kind::Scan(_) | Kind::Lead(_) | Kind::Recurrence(_))
+    }
+
+    pub fn goes_across_rows(&self) -> bool {
+        self.ends_pass() || self.is_step()
     }
 
     /// Nothing if equal nodes may not be shared.
@@ -209,7 +241,11 @@ impl Kind {
             | Kind::Position
             | Kind::Alias
             | Kind::Spread
+            | Kind::Now
+            | Kind::Hold
+            | Kind::GroupNumbers
             | Kind::Collect => Identity::Number(0),
+            Kind::Arranged(arranged) => Identity::Arranged(arranged),
             Kind::Parameter(n)
             | Kind::Input(n)
             | Kind::Categories(n)
@@ -232,6 +268,8 @@ pub struct Node {
     pub level: Level,
     /// The number of bodies around it. A node lies as far out as its arguments allow.
     pub depth: u32,
+    /// The number of [arrangements](Arranged) around it. It lies as far out as it can here too.
+    pub arrangement: u32,
     pub value: Option<Constant>,
     /// A vector's size, where a node has it.
     pub size: Option<Id>,
@@ -248,7 +286,8 @@ pub struct Node {
 impl Node {
     fn key(&self) -> Option<impl Hash + PartialEq + '_> {
         let identity = self.kind.identity().filter(|_| !self.unique)?;
-        let shape = (self.ty, self.level, self.depth, self.size, self.cut, self.external);
+        let shape =
+            (self.ty, self.level, self.depth, self.arrangement, self.size, self.cut, self.external);
         Some((std::mem::discriminant(&self.kind), identity, &self.args[..], shape, &self.value))
     }
 
@@ -304,6 +343,35 @@ impl Graph {
         self.nodes.len()
     }
 
+    /// A copy to plan an arrangement from, in which its columns are inputs after its keys, and its
+    /// other values are parameters.
+    pub fn seen_from(&self, arranged: &Arranged, inputs: Vec<Input>) -> Graph {
+        let mut nodes = self.nodes.clone();
+        let columns = arranged
+            .columns
+            .iter()
+            .zip(arranged.keys..)
+            .map(|(id, index)| (id, Kind::Input(index), Level::Row));
+        for (id, kind, level) in columns.chain(
+            arranged
+                .others
+                .iter()
+                .zip(0..)
+                .map(|(id, index)| (id, Kind::Parameter(index), Level::Table)),
+        ) {
+            let node = &mut nodes[id.0 as usize];
+            (node.kind, node.level, node.args) = (kind, level, Ids::new());
+        }
+        Graph {
+            nodes,
+            shared: HashTable::new(),
+            optimise: self.optimise,
+            catalog: self.catalog.clone(),
+            inputs,
+            scratch: Vec::new(),
+        }
+    }
+
     /// The input that a node reads as it is.
     pub fn input_of(&self, id: Id) -> Option<&Input> {
         if let Kind::Input(index) = self[id].kind { Some(&self.inputs[index]) } else { None }
@@ -326,6 +394,7 @@ impl Graph {
             ty,
             level: nodes().map(|node| node.level).max().unwrap_or(Level::Table),
             depth: nodes().map(|node| node.depth).max().unwrap_or(0),
+            arrangement: nodes().map(|node| node.arrangement).max().unwrap_or(0),
             value: None,
             size: None,
             cut: None,

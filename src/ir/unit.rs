@@ -2,7 +2,7 @@
 
 use arrow::datatypes::DataType;
 
-use super::graph::{Graph, Id};
+use super::graph::{Arranged, Graph, Id};
 use crate::error::Span;
 
 /// Whatever these do not reach is dead, and is never planned.
@@ -65,5 +65,36 @@ pub struct Keys {
 impl Keys {
     pub fn is_empty(&self) -> bool {
         self.read.is_empty() && self.computed.is_empty()
+    }
+}
+
+impl Unit {
+    /// What the node `id` stands for, with its keys and its columns as the inputs.
+    pub fn of_arranged(graph: &Graph, id: Id, arranged: &Arranged) -> Unit {
+        let input = |(column, &held): (usize, &Id)| Input {
+            column,
+            name: format!("column {}", column + 1),
+            data_type: graph.catalog.data_type(graph[held].ty.item.into()),
+            purpose: Purpose::Plain,
+        };
+        let inputs = graph[id].args[1..][..arranged.keys + arranged.columns.len()]
+            .iter()
+            .enumerate()
+            .map(input)
+            .collect();
+        Unit {
+            graph: graph.seen_from(arranged, inputs),
+            keys: Keys { read: (0..arranged.keys).collect(), computed: Vec::new() },
+            outputs: vec![Output {
+                name: String::new(),
+                replaces: None,
+                value: arranged.result,
+                plain: arranged.result,
+            }],
+            filter: None,
+            faults: arranged.faults.clone(),
+            actions: arranged.actions.clone(),
+            short: Vec::new(),
+        }
     }
 }

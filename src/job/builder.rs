@@ -1,11 +1,15 @@
 //! The public face of a job.
 
+use std::path::Path;
+use std::sync::Arc;
+
+use super::{metadata, workbook};
 use crate::io::listing::is_same_file;
-use crate::io::reader::Habits;
+use crate::io::reader::{Columns, Habits};
+use crate::io::{Destination, Format, Preview, Reader, WriteOptions, fault, format};
 use arrow::array::RecordBatch;
 
 use super::driver::Driver;
-use super::metadata;
 use super::progress::{Progress, Reporter};
 use super::shape::{self, Selection};
 use crate::api::Value;
@@ -16,9 +20,7 @@ use crate::exec::Purpose;
 use crate::io::cells::Wanted;
 use crate::io::page::{self, Content, OutputColumn, Page};
 use crate::io::preview::Previewer;
-use crate::io::reader::Columns;
 use crate::io::writer::{Layout, named_format};
-use crate::io::{Destination, Format, Preview, Reader, WriteOptions, fault};
 
 /// Formulas and the table to run them on. It works on the current rayon pool.
 ///
@@ -39,6 +41,8 @@ struct Ready {
     columns: Vec<OutputColumn>,
     /// The rows, if the output is one for each group.
     summary: Option<Page>,
+    /// Whether the totals of a workbook's table follow the rows.
+    gives_totals: bool,
 }
 
 impl Job {
@@ -52,7 +56,7 @@ impl Job {
             input.make_exact();
         }
         if input.is_blank() {
-            compiler = compiler.by([""; 0]).unknown_names(|_| Some(Value::Null));
+            compiler = compiler.by([""; 0]).order_by([""; 0]).unknown_names(|_| Some(Value::Null));
         }
         let reporter = Reporter { callback: Box::new(|_| {}), meter: input.source.meter.clone() };
         let formulas = formulas.into_iter().map(Into::into).collect();
@@ -82,11 +86,30 @@ impl Job {
         self
     }
 
-    /// Gives just these columns of the input and the results, in this order.
+    /// Gives just these columns of the input and the results, in this order. A name may be a
+    /// pattern with `*` and `?`.
     #[must_use]
     pub fn select(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Job {
         self.selection.names =
             columns.into_iter().filter(|_| !self.reader.is_blank()).map(Into::into).collect();
+        self
+    }
+
+    /// Leaves out these columns, or those that match these patterns.
+    #[must_use]
+    pub fn drop(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Job {
+        self.selection.dropped =
+            columns.into_iter().filter(|_| !self.reader.is_blank()).map(Into::into).collect();
+        self
+    }
+
+    /// Gives a column another name in the output. Formulas, [`select`](Self::select) and
+    /// [`drop`](Self::drop) know it by the old one.
+    #[must_use]
+    pub fn rename(mut self, old: impl Into<String>, new: impl Into<String>) -> Job {
+        if !self.reader.is_blank() {
+            self.selection.renamed.push((old.into(), new.into()));
+        }
         self
     }
 
@@ -116,22 +139,42 @@ impl Job {
                 format!("{} is both the output and one of the files to read", path.display());
             return Err(fault::argument(message).with_help("write to another file"));
         }
-        if replaces_input && input == Format::Xlsx {
-            let error = fault::argument(
-                "a workbook cannot be its own output: its other sheets and formats would be lost",
-            );
-            return Err(error.with_help("write to another file"));
+        let keeps_workbook = options.keep_workbook || replaces_input && input == Format::Xlsx;
+        if keeps_workbook {
+            let filter = self.compiler.options.filter.as_ref().map(|_| "--where");
+            workbook::check_keepable(&self.reader, filter.or(self.selection.flag()))?;
         }
         let usual = if input.is_text() || replaces_input { input } else { Format::Csv };
         let keeps_form = replaces_input && options.format.is_none() && !input.is_text();
-        let format = named_format(&destination, options)?.filter(|_| !keeps_form).unwrap_or(usual);
+        let is_named_as_input = |path: &Path| {
+            keeps_workbook && format::extension(path) == "xlsm" && options.format.is_none()
+        };
+        let named = if destination.path().is_some_and(is_named_as_input) {
+            None
+        } else {
+            named_format(&destination, options)?
+        };
+        let format = named.filter(|_| !keeps_form).unwrap_or(if keeps_workbook {
+            Format::Xlsx
+        } else {
+            usual
+        });
+        if keeps_workbook && format != Format::Xlsx {
+            return Err(fault::argument("a workbook can only be kept as a workbook")
+                .with_help("write to a file that ends in .xlsx"));
+        }
+        let losses = if format == Format::Xlsx && !keeps_workbook {
+            workbook::losses(&self.reader, destination.path())
+        } else {
+            Vec::new()
+        };
         let is_columnar = matches!(format, Format::Parquet | Format::Arrow | Format::ArrowStream);
         let mut prepared = self.prepare(!is_columnar, options)?;
         // These formats give each cell a type. JSON and workbooks have that already, unless it is
         // overridden.
         let types_cells = matches!(format, Format::JsonLines | Format::Xlsx);
         let is_csv = matches!(input, Format::Csv | Format::Tsv);
-        if is_columnar || types_cells {
+        if is_columnar || types_cells && !keeps_workbook {
             self.give_types(&mut prepared, |is_fixed| is_columnar || is_csv || is_fixed)?;
         }
 
@@ -144,11 +187,18 @@ impl Job {
         let model = metadata::describe(&self.reader, &prepared.columns, keeps_rows && is_columnar);
         self.reader.keep_decimal_mark();
         let layout = Layout::new(std::mem::take(&mut prepared.columns), &model, format);
-        let layout = Layout { input: Some(&self.reader), replaces_input, copies_columns, ..layout };
+        let layout = Layout {
+            input: Some(&self.reader),
+            replaces_input,
+            copies_columns,
+            keeps_workbook,
+            ..layout
+        };
         let mut sink = layout.open(destination, options)?;
         let whole_batches = matches!(format, Format::Arrow | Format::ArrowStream);
+        prepared.gives_totals &= !keeps_workbook;
         self.run(prepared, passed, whole_batches, &mut |pages| sink.write(pages))?;
-        sink.finish()
+        sink.finish().inspect(|()| self.warnings.extend(losses))
     }
 
     /// Runs, and keeps the first and the last `rows` rows as text.
@@ -197,16 +247,21 @@ impl Job {
     /// `mixes_kinds` lets a result hold numbers in some rows and text in others.
     fn compile(&mut self, mixes_kinds: bool) -> Result<Plan> {
         let compiler = self.compiler.clone().cells(mixes_kinds);
+        self.reader.add_members(&compiler.dotted_names(&self.formulas))?;
         let mut schema = self.reader.schema();
         // Which columns are read, and as what, is known only from a plan. Learning more of them may
         // change their types.
         loop {
             let plan = compiler.compile_all(&self.formulas, &schema)?;
-            let inputs = plan
-                .inputs()
-                .iter()
-                .zip(plan.schedule().needed_inputs(&plan.schedule().passes))
-                .filter(|(_, is_needed)| *is_needed);
+            let needed = plan.schedule().needed_inputs(&plan.schedule().passes);
+            let inputs = || plan.inputs().iter().zip(&needed);
+            let is_read =
+                |column| inputs().any(|(input, &is_needed)| is_needed && input.column == column);
+            // A column that is only moved is read as text, and keeps its type only if that is
+            // settled.
+            let inputs = inputs().filter(|&(input, &is_needed)| {
+                is_needed || input.purpose == Purpose::Settled && is_read(input.column)
+            });
             let wanted = inputs.map(|(input, _)| Wanted {
                 column: input.column,
                 data_type: input.data_type.clone(),
@@ -250,7 +305,8 @@ impl Job {
             self.warnings = driver.warnings(&self.reader);
             summary = Some(outcome?);
         }
-        Ok(Ready { driver, columns, summary })
+        // The totals of all rows are not those of the rows that a filter keeps.
+        Ok(Ready { driver, columns, summary, gives_totals: self.compiler.options.filter.is_none() })
     }
 
     /// Has the input's columns of cells parsed where `is_wanted`, which is told whether the caller
@@ -267,13 +323,16 @@ impl Job {
         let (indices, columns): (Vec<usize>, Vec<&mut OutputColumn>) = untyped.unzip();
         let typed =
             self.reader.typed_columns(&indices, &mut |rows| self.reporter.report(0, 0, rows))?;
-        columns.into_iter().zip(typed).for_each(|(column, typed)| *column = typed);
+        for (column, typed) in columns.into_iter().zip(typed) {
+            column.field = Arc::new(typed.field.as_ref().clone().with_name(column.field.name()));
+            column.content = typed.content;
+        }
         Ok(())
     }
 
     fn run(
         &mut self,
-        Ready { mut driver, summary, .. }: Ready,
+        Ready { mut driver, summary, gives_totals, .. }: Ready,
         passed: Vec<usize>,
         whole_batches: bool,
         take: &mut (dyn FnMut(Vec<Page>) -> Result<()> + Send),
@@ -284,11 +343,10 @@ impl Job {
         let outcome = driver.rows(&self.reader, &mut self.reporter, passed, whole_batches, take);
         self.warnings = driver.warnings(&self.reader);
         outcome?;
-        // The totals of all rows are not those of the rows that a filter keeps.
         match &self.reader.habits {
             Habits::Sheet(area)
                 if let Some(totals) = &area.totals
-                    && self.compiler.options.filter.is_none() =>
+                    && gives_totals =>
             {
                 take(vec![driver.without_results(totals)])
             }

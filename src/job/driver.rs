@@ -124,7 +124,7 @@ impl Driver {
         columns.extend(self.feed.begin(&self.plan, pass));
         columns.sort_unstable();
         columns.dedup();
-        reader.waves(&Request { columns, whole_batches, with_totals: false })
+        reader.waves(&Request { columns, whole_batches, ..Request::default() })
     }
 
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {

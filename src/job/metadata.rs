@@ -2,12 +2,12 @@
 
 use super::pandas;
 use crate::io::Reader;
+use crate::members;
 use std::collections::HashMap;
 
 use arrow::datatypes::Schema;
 use serde_json::Value;
 
-use crate::api::plan::Plan;
 use crate::io::page::{Content, OutputColumn};
 
 /// The table's metadata, without what other programs would take for a description of the old
@@ -20,7 +20,10 @@ pub fn describe(reader: &Reader, columns: &[OutputColumn], keeps_positions: bool
     let untouched: Vec<&str> =
         columns.iter().filter(is_untouched).map(|column| column.field.name().as_str()).collect();
     let is_same = untouched.len() == columns.len()
-        && input.fields().iter().map(|field| field.name()).eq(&untouched);
+        && input.fields()[..members::own_width(&input)]
+            .iter()
+            .map(|field| field.name())
+            .eq(&untouched);
     let entries = input.metadata().iter().filter_map(|(key, value)| match key.as_str() {
         // Spark believes this over the file's own schema, and would not show the new columns.
         "org.apache.spark.sql.parquet.row.metadata" => None,

@@ -22,6 +22,7 @@ mod metadata;
 mod pandas;
 mod progress;
 mod shape;
+mod workbook;
 
 pub use builder::Job;
 pub use progress::Progress;

@@ -1,11 +1,11 @@
 //! Which columns a job's output has.
 
 use crate::io::writer::is_uuid;
-use arrow::datatypes::DataType;
+use crate::members;
+use arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use std::sync::Arc;
 
 use arrow::array::AsArray;
-use arrow::datatypes::{Field, FieldRef, Schema};
 
 use crate::api::plan::Plan;
 use crate::error::Result;
@@ -20,9 +20,69 @@ pub struct Selection {
     pub only_results: bool,
     /// Empty for all columns.
     pub names: Vec<String>,
+    pub dropped: Vec<String>,
+    /// Old names, and new ones.
+    pub renamed: Vec<(String, String)>,
+}
+
+/// The columns that a name or a pattern stands for. A column of that very name wins.
+fn find_all(columns: &[OutputColumn], wanted: &str) -> Result<Vec<usize>> {
+    let names: Vec<&str> = columns.iter().map(|column| column.field.name().as_str()).collect();
+    match find_column(&names, wanted) {
+        Err(_) if wanted.contains(['*', '?']) => {
+            crate::names::matching(wanted, &names).map_err(fault::argument)
+        }
+        found => Ok(vec![found?]),
+    }
 }
 
 impl Selection {
+    /// The flag that changes which columns there are, if any does.
+    pub fn flag(&self) -> Option<&'static str> {
+        let flags = [
+            ("--only", self.only_results),
+            ("--select", !self.names.is_empty()),
+            ("--drop", !self.dropped.is_empty()),
+            ("--rename", !self.renamed.is_empty()),
+        ];
+        flags.into_iter().find(|flag| flag.1).map(|flag| flag.0)
+    }
+
+    /// Everything goes by the names that the columns had before any is renamed.
+    fn pick(&self, mut columns: Vec<OutputColumn>) -> Result<Vec<OutputColumn>> {
+        let mut kept = Vec::from_iter((0..columns.len()).filter(|_| self.names.is_empty()));
+        for name in &self.names {
+            let found = find_all(&columns, name)?;
+            let is_pattern = name.contains(['*', '?']);
+            let fresh: Vec<usize> =
+                found.into_iter().filter(|index| !is_pattern || !kept.contains(index)).collect();
+            kept.extend(fresh);
+        }
+        for name in &self.dropped {
+            let found = find_all(&columns, name)?;
+            kept.retain(|index| !found.contains(index));
+        }
+        let names: Vec<&str> = columns.iter().map(|column| column.field.name().as_str()).collect();
+        let renamed = self
+            .renamed
+            .iter()
+            .map(|(old, new)| Ok((find_column(&names, old)?, new)))
+            .collect::<Result<Vec<_>>>()?;
+        for &(index, new) in &renamed {
+            Arc::make_mut(&mut columns[index].field).set_name(new);
+            columns[index].is_renamed = true;
+        }
+        let is_taken = |&&(index, new): &&(usize, &String)| {
+            kept.contains(&index)
+                && kept.iter().any(|&other| other != index && columns[other].field.name() == new)
+        };
+        if let Some((_, new)) = renamed.iter().find(is_taken) {
+            return Err(fault::argument(format!("two columns would be named `{new}`"))
+                .with_help("drop or rename the other one too"));
+        }
+        Ok(kept.into_iter().map(|index| columns[index].clone()).collect())
+    }
+
     /// `is_summary` says that the output has one row for each group, rather than the input's rows.
     pub fn columns(
         &self,
@@ -48,7 +108,7 @@ impl Selection {
         } else if self.only_results && self.names.is_empty() {
             columns = results.collect();
         } else {
-            columns = (0..input.fields().len()).map(passed).collect();
+            columns = (0..members::own_width(input)).map(passed).collect();
             for result in results {
                 match result.origin {
                     Some(index) => columns[index] = result,
@@ -56,15 +116,7 @@ impl Selection {
                 }
             }
         }
-        if !self.names.is_empty() {
-            let names: Vec<&str> =
-                columns.iter().map(|column| column.field.name().as_str()).collect();
-            columns = self
-                .names
-                .iter()
-                .map(|name| Ok(columns[find_column(&names, name)?].clone()))
-                .collect::<Result<_>>()?;
-        }
+        let columns = self.pick(columns)?;
         if columns.is_empty() {
             return Err(fault::argument("there are no columns to write")
                 .with_help("give a formula with a result"));

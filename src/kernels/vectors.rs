@@ -261,6 +261,20 @@ fn splice(items: &Column, from: &Column, mut changes: Vec<(Range<usize>, usize)>
     built.finish()
 }
 
+/// `(vector, places)`: each item at its place. No two have the same.
+pub static PLACE: Kernel = Kernel::costly(
+    "place",
+    Form::General(|call, out| {
+        let mut sources = Vec::new();
+        rebuild(call, out, |lane, items, span, built| {
+            sources.resize(span.len(), 0);
+            let places = &call.args[1].items().words()[call.args[1].span(lane)];
+            places.iter().zip(span).for_each(|(&place, at)| sources[place as usize] = at);
+            sources.iter().for_each(|&at| built.push_from(items.get(at), &items.heap));
+        })
+    }),
+);
+
 pub static REVERSE: Kernel = Kernel::new(
     "reverse",
     Form::General(|call, out| {

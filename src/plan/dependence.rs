@@ -18,9 +18,12 @@ pub enum Dependence {
     /// The rows in their order, as `cumsum`, `row()` and `x[i]` do. This is also the answer in case
     /// of doubt.
     Order,
+
     /// Random numbers, which follow from the seed and the row's place in the whole table, even with
     /// groups.
     Random,
+    /// Rows of other groups, as `over` does in a plan that has groups.
+    OtherGroups,
 }
 
 /// Whether `compute` uses the collected column in `slot` only in ways that its order cannot change.
@@ -48,9 +51,12 @@ impl Schedule {
                 .flat_map(|pass| pass.before.iter().map(|before| &before.1).chain([&pass.last]))
         };
         let is_ordered = |slot: usize| !computes().all(|compute| ignores_order(compute, slot));
-        if self.given.iter().any(|given| matches!(given.1, Given::Seed)) {
+        if self.leaves_groups {
+            Dependence::OtherGroups
+        } else if self.given.iter().any(|given| matches!(given.1, Given::Seed)) {
             Dependence::Random
-        } else if self.passes.iter().any(takes_rows_in_order)
+        } else if !self.inner.is_empty()
+            || self.passes.iter().any(takes_rows_in_order)
             || self.collected().any(is_ordered)
             || self.scans() > 0 && self.categories().next().is_some()
         {

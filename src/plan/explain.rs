@@ -4,7 +4,9 @@ use std::fmt::Write;
 
 use super::backend::Backend;
 use super::guards::{Alternative, Guard, Test};
-use super::passes::{Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store};
+use super::passes::{
+    Arrangement, Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store,
+};
 use super::program::{Action, Control, Instruction, Placed, Program, Register};
 use crate::ir::graph::{Constant, Level};
 use crate::ir::types::{Item, Type};
@@ -40,6 +42,25 @@ pub fn explain(
             explainer.line(0, if *level == Level::Table { "once" } else { "for each group" });
             explainer.compute(compute, "s");
         }
+        for Arrangement { plan, order, keys, columns, slot, .. } in &pass.arrangements {
+            let names: Vec<String> = keys
+                .iter()
+                .map(|key| &key.0)
+                .chain(columns)
+                .map(|slot| format!("s{slot}"))
+                .collect();
+            let order = order.map_or(String::new(), |order| format!(", in the order s{order}"));
+            explainer.line(
+                0,
+                format!(
+                    "s{slot} = a plan of its own by [{}]{order}",
+                    names[..keys.len()].join(", ")
+                ),
+            );
+            let own =
+                explain(&schedule.inner[*plan], &names, &[format!("s{slot}")], isa, is_native);
+            own.lines().skip(1).for_each(|line| explainer.line(1, line));
+        }
         explainer.line(0, format!("pass {} of {passes}", number + 1));
         for (slot, temporary) in &pass.spreads {
             explainer.line(1, format!("t{temporary} = the items of s{slot}"));
@@ -54,6 +75,10 @@ pub fn explain(
                 Gather::Collect(source, slot) => {
                     format!("s{slot} = collect {}", explainer.source(*source))
                 }
+                Gather::Hold(source, slot) => {
+                    format!("s{slot} = hold {}", explainer.source(*source))
+                }
+                Gather::GroupNumbers(slot) => format!("s{slot} = the group of each row"),
                 Gather::Grouped(reducer, sources, slot) => {
                     format!(
                         "s{slot} = reduce {} {} by group",

@@ -23,6 +23,9 @@ pub struct Schedule {
     pub passes: Vec<Pass>,
     /// For a table in memory, where that saves work.
     pub keeping: Option<Keeping>,
+    pub inner: Vec<Arc<Schedule>>,
+    /// Whether any of those has other groups than this plan.
+    pub leaves_groups: bool,
     pub slots: usize,
     pub regions: usize,
     /// The slots that are filled from the start.
@@ -55,6 +58,7 @@ pub enum Given {
     Vector(ArrayRef),
     Parameter(usize),
     Seed,
+    Now,
     /// The dictionary of this input, which the first rows bring.
     Categories(usize),
 }
@@ -63,6 +67,8 @@ pub enum Given {
 pub struct Pass {
     /// What is computed before the pass, once and then once for each group.
     pub before: Vec<(Level, Compute)>,
+    /// What runs after that.
+    pub arrangements: Vec<Arrangement>,
     /// Slots with a vector whose items are the rows' values as they lie, each with its temporary.
     pub spreads: Vec<(usize, usize)>,
     pub stages: Vec<Stage>,
@@ -74,6 +80,19 @@ pub struct Pass {
     /// So many of the first are left as the earlier passes filled them.
     pub kept: usize,
     pub needs_groups: bool,
+}
+
+/// A plan that runs on columns in memory, in groups and in an order of its own.
+pub struct Arrangement {
+    /// Its place among the [inner](Schedule::inner) plans.
+    pub plan: usize,
+    /// Slots: of the rows' order, of the keys with their types, of its inputs after those, of its
+    /// parameters, and for its result.
+    pub order: Option<usize>,
+    pub keys: Vec<(usize, Type)>,
+    pub columns: Vec<usize>,
+    pub parameters: Vec<usize>,
+    pub slot: usize,
 }
 
 /// Where a program finds a value.
@@ -138,6 +157,8 @@ pub enum Step {
         scanner: &'static Scanner,
         values: Location,
         parameter: Location,
+        /// Those of a window by time.
+        lengths: Option<Location>,
         out: usize,
         has_heap: bool,
     },
@@ -166,6 +187,9 @@ pub struct Recurrence {
 /// What a pass gathers from whole columns, into a slot.
 pub enum Gather {
     Collect(Location, usize),
+    /// Whatever the groups.
+    Hold(Location, usize),
+    GroupNumbers(usize),
     Grouped(&'static Reducer, [Location; 2], usize),
 }
 
@@ -184,7 +208,10 @@ impl Pass {
             reads.extend(&compute.sources);
             for step in steps {
                 match step {
-                    Step::Scan { values, .. } | Step::Lead { values, .. } => reads.push(*values),
+                    Step::Scan { values, lengths, .. } => {
+                        reads.extend([*values].into_iter().chain(*lengths))
+                    }
+                    Step::Lead { values, .. } => reads.push(*values),
                     Step::Recurrence(recurrence) => {
                         reads.extend(recurrence.starts.iter().chain(&recurrence.captures))
                     }
@@ -193,7 +220,8 @@ impl Pass {
         }
         for gather in &self.gathers {
             match gather {
-                Gather::Collect(values, _) => reads.push(*values),
+                Gather::Collect(values, _) | Gather::Hold(values, _) => reads.push(*values),
+                Gather::GroupNumbers(_) => {}
                 Gather::Grouped(_, pair, _) => reads.extend(pair),
             }
         }
@@ -222,14 +250,15 @@ impl Schedule {
     /// The slots that hold a whole column.
     pub fn collected(&self) -> impl Iterator<Item = usize> {
         self.passes.iter().flat_map(|pass| &pass.gathers).filter_map(|gather| match gather {
-            Gather::Collect(_, slot) => Some(*slot),
+            Gather::Collect(_, slot) | Gather::Hold(_, slot) | Gather::GroupNumbers(slot) => {
+                Some(*slot)
+            }
             Gather::Grouped(..) => None,
         })
     }
 
     /// For each input, whether any of these passes reads it. None reads one that a formula went on
     /// to read in another type.
-    #[cfg(feature = "io")]
     pub fn needed_inputs(&self, passes: &[Pass]) -> Vec<bool> {
         let mut needed = vec![false; self.inputs.len()];
         let for_keys = self.key_program.iter().flat_map(|keys| keys.sources.iter().copied());

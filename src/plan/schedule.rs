@@ -10,14 +10,14 @@ use foldhash::{HashMap, HashSet};
 use super::backend::{Backend, Chain};
 use super::keeping::{Costs, twins};
 use super::passes::{
-    Compute, Gather, Given, Keeping, Location, Pass, Recurrence, Reduction, Schedule, Stage, Step,
-    Store,
+    Arrangement, Compute, Gather, Given, Keeping, Location, Pass, Recurrence, Reduction, Schedule,
+    Stage, Step, Store,
 };
 use super::program::Program;
 use super::ssa::Ssa;
 use super::{backend, fusion, guards, keeping, regions, registers};
 use crate::error::{Error, ErrorKind, Result, Span};
-use crate::ir::graph::{Body, Constant, FALSE, Graph, Id, Kind, Level, NULL};
+use crate::ir::graph::{Arranged, Body, Constant, FALSE, Graph, Id, Kind, Level, NULL};
 use crate::ir::types::Item;
 use crate::ir::unit::Unit;
 
@@ -66,11 +66,27 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
         ..scheduler.by_position(&keys, |id| is_row_work(graph, id))
     });
     let short = short.into_iter().map(|(size, span)| (scheduler.location(size), span)).collect();
+    let arranged = live.iter().filter_map(|&id| {
+        if let Kind::Arranged(own) = &graph[id].kind { Some((id, &**own)) } else { None }
+    });
+    let (mut inner, mut leaves_groups) = (Vec::new(), false);
+    for (id, arranged) in arranged {
+        passes[scheduler.phase(id)].arrangements.push(scheduler.arrangement(
+            id,
+            arranged,
+            inner.len(),
+        ));
+        inner.push(schedule(Unit::of_arranged(graph, id, arranged), contract, is_native)?.into());
+        leaves_groups |= scheduler.is_grouped
+            && !graph[id].args.iter().any(|&arg| matches!(graph[arg].kind, Kind::GroupNumbers));
+    }
     scheduler.fill_slots(&mut passes, &effects);
 
     let held = scheduler.held.iter().enumerate();
     Ok(Schedule {
         given: held.filter_map(|(slot, &id)| Some((slot, given(graph, id)?))).collect(),
+        inner,
+        leaves_groups,
         slots: scheduler.held.len(),
         regions: scheduler.regions,
         result_types: results.iter().map(|&id| graph[id].ty).collect(),
@@ -120,6 +136,7 @@ fn given(graph: &Graph, id: Id) -> Option<Given> {
         Kind::Bound(array) => Given::Vector(array.clone()),
         Kind::Parameter(index) => Given::Parameter(*index),
         Kind::Seed => Given::Seed,
+        Kind::Now => Given::Now,
         Kind::Categories(input) => Given::Categories(*input),
         _ => return None,
     })
@@ -267,7 +284,9 @@ impl Scheduler<'_> {
         for (number, pass) in passes.iter_mut().enumerate().rev() {
             for level in [Level::Group, Level::Table] {
                 let is_here = |id: Id| {
-                    let is_computed = !graph[id].kind.is_given() && !graph[id].kind.ends_pass();
+                    let kind = &graph[id].kind;
+                    let is_computed =
+                        !kind.is_given() && !kind.ends_pass() && !matches!(kind, Kind::Arranged(_));
                     phases[id.0 as usize] as usize == number
                         && graph[id].level == level
                         && is_computed
@@ -280,6 +299,20 @@ impl Scheduler<'_> {
                     pass.before.insert(0, (level, self.compute(wanted, is_here)));
                 }
             }
+        }
+    }
+
+    fn arrangement(&mut self, id: Id, arranged: &Arranged, plan: usize) -> Arrangement {
+        let (graph, args) = (self.graph, &self.graph[id].args);
+        let (keys, rest) = args[1..].split_at(arranged.keys);
+        let (columns, others) = rest.split_at(arranged.columns.len());
+        Arrangement {
+            plan,
+            order: (args[0] != NULL).then(|| self.slot(args[0])),
+            keys: keys.iter().map(|&key| (self.slot(key), graph[key].ty.item.into())).collect(),
+            columns: columns.iter().map(|&column| self.slot(column)).collect(),
+            parameters: others.iter().map(|&other| self.slot(other)).collect(),
+            slot: self.slot(id),
         }
     }
 
@@ -432,6 +465,8 @@ impl Scheduler<'_> {
                     let columns = [0, 1].map(|arg| self.column(args[arg], &mut stored));
                     gathers.push(Gather::Grouped(reducer, columns, slot));
                 }
+                Kind::Hold => gathers.push(Gather::Hold(self.column(args[0], &mut stored), slot)),
+                Kind::GroupNumbers => gathers.push(Gather::GroupNumbers(slot)),
                 _ => gathers.push(Gather::Collect(self.column(args[0], &mut stored), slot)),
             }
         }
@@ -444,6 +479,7 @@ impl Scheduler<'_> {
         let temporaries = self.temporaries.len();
         Pass {
             before: Vec::new(),
+            arrangements: Vec::new(),
             spreads,
             stages,
             last,
@@ -456,11 +492,10 @@ impl Scheduler<'_> {
     }
 
     fn spreads(&mut self, nodes: &[Id]) -> Vec<(usize, usize)> {
-        let (graph, is_grouped) = (self.graph, self.is_grouped);
+        let graph = self.graph;
         let lies_ready = |&&id: &&Id| {
             let node = &graph[id];
             matches!(node.kind, Kind::Spread)
-                && !is_grouped
                 && !node.ty.has_heap()
                 && node.depth == 0
                 && graph[node.args[0]].level == Level::Table
@@ -496,6 +531,7 @@ impl Scheduler<'_> {
                 scanner,
                 values: self.column(node.args[0], stored),
                 parameter: self.location(node.args[1]),
+                lengths: node.args.get(2).map(|&lengths| self.column(lengths, stored)),
                 has_heap: node.ty.has_heap(),
                 out: self.temporary(id),
             },

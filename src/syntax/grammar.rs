@@ -51,7 +51,7 @@ impl Dialect {
     /// The dialect of `formula`, where `self` is the one that was asked for.
     pub(crate) fn of(self, formula: &str) -> Dialect {
         let is_name = |name: &str| {
-            name.starts_with('`') || name.chars().all(|c| c.is_alphanumeric() || "_.".contains(c))
+            name.starts_with('`') || name.chars().all(|c| c.is_alphanumeric() || "_.{}".contains(c))
         };
         let body = formula
             .split_once(":=")

@@ -1,7 +1,7 @@
 //! Text to tokens.
 
 use super::grammar::Grammar;
-use super::tree::{Numeral, Reference, Text};
+use super::tree::{Numeral, Reference, Target, Text};
 use crate::error::{Error, ErrorKind, Result, Span};
 
 #[derive(Debug, Clone)]
@@ -34,6 +34,8 @@ pub struct Lexer<'a> {
     /// `,` is the decimal mark, and `;` separates arguments.
     pub decimal_comma: bool,
     pub at: usize,
+    /// Each placeholder, such as `{c}`, with the name that it stands for.
+    pub each: &'a [(String, String)],
 }
 
 pub fn continues_name(letter: char) -> bool {
@@ -50,7 +52,7 @@ impl<'a> Lexer<'a> {
             let before = self.at;
             let skipped = self.skip_space();
             let start = self.at;
-            let kind = skipped.and_then(|()| self.token());
+            let kind = skipped.and_then(|()| self.filled_token());
             let span = Span::new(self.formula, start..self.at);
             let kind = kind.unwrap_or_else(|error| TokenKind::Invalid(error.at(span)));
             let last = matches!(kind, TokenKind::End | TokenKind::Invalid(_));
@@ -87,6 +89,40 @@ impl<'a> Lexer<'a> {
                 return Ok(());
             }
         }
+    }
+
+    /// A placeholder is part of a name, whatever it stands for.
+    fn filled_token(&mut self) -> Result<TokenKind<'a>> {
+        let (each, mut rest, mut has_placeholder) = (self.each, self.rest(), false);
+        if each.is_empty() {
+            return self.token();
+        }
+        while !self.rest().starts_with(|letter: char| letter.is_ascii_digit()) {
+            rest = rest.trim_start_matches(continues_name);
+            let Some(after) =
+                each.iter().find_map(|(placeholder, _)| rest.strip_prefix(placeholder))
+            else {
+                break;
+            };
+            (rest, has_placeholder) = (after, true);
+        }
+        if has_placeholder {
+            let written = &self.rest()[..self.rest().len() - rest.len()];
+            self.at += written.len();
+            return Ok(TokenKind::Quoted(filled(written, each)));
+        }
+        let mut token = self.token()?;
+        let texts = match &mut token {
+            TokenKind::Quoted(name) => vec![name],
+            TokenKind::Text(text) => vec![&mut text.value, &mut text.as_pattern],
+            TokenKind::Reference(reference) => match &mut reference.target {
+                Target::Named(_, names) => names.iter_mut().collect(),
+                Target::Cells(..) => Vec::new(),
+            },
+            _ => Vec::new(),
+        };
+        texts.into_iter().for_each(|text| *text = filled(text, each));
+        Ok(token)
     }
 
     fn token(&mut self) -> Result<TokenKind<'a>> {
@@ -232,6 +268,20 @@ impl<'a> Lexer<'a> {
             None => Err(syntax(format!("unexpected character `{}`", first.escape_debug()))),
         }
     }
+}
+
+fn filled(mut text: &str, each: &[(String, String)]) -> String {
+    let mut out = String::new();
+    while let Some(letter) = text.chars().next() {
+        let plain = (&text[..letter.len_utf8()], &text[letter.len_utf8()..]);
+        let (piece, rest) = each
+            .iter()
+            .find_map(|(placeholder, name)| Some((name.as_str(), text.strip_prefix(placeholder)?)))
+            .unwrap_or(plain);
+        out += piece;
+        text = rest;
+    }
+    out
 }
 
 /// Bytes from `\0x…` that are not UTF-8 are read as Latin-1.

@@ -13,11 +13,15 @@ pub struct ParseOptions<'a> {
     pub deepest: usize,
     /// `f(x)` is a call if `f` is a function, and a product if not.
     pub is_function: &'a dyn Fn(&str) -> bool,
+    /// Each placeholder, such as `{c}`, with the name that it stands for.
+    pub each: &'a [(String, String)],
 }
 
 pub struct Parsed {
     pub statements: Vec<Expr>,
     pub warnings: Vec<Warning>,
+    /// The comments that start with `//` right after an operand, with those two signs.
+    pub trailing_comments: Vec<Span>,
 }
 
 /// Parses formula number `formula`.
@@ -27,7 +31,32 @@ pub fn parse(text: &str, formula: usize, settings: &ParseOptions) -> Result<Pars
     if !matches!(parser.peek(), TokenKind::End) {
         return Err(parser.unexpected("an operator"));
     }
-    Ok(Parsed { statements, warnings: parser.warnings })
+    Ok(Parsed {
+        statements,
+        trailing_comments: parser.trailing_comments(),
+        warnings: parser.warnings,
+    })
+}
+
+/// The words and the quoted names of a formula, each with whether a `(` follows it.
+pub fn names(text: &str, dialect: Dialect) -> Vec<(String, bool)> {
+    let tokens = Lexer {
+        text,
+        formula: 0,
+        grammar: dialect.grammar(),
+        decimal_comma: false,
+        at: 0,
+        each: &[],
+    }
+    .tokens();
+    let name = |pair: &[Token]| match &pair[0].kind {
+        TokenKind::Word(word) => {
+            Some(((*word).to_owned(), matches!(pair[1].kind, TokenKind::Symbol("("))))
+        }
+        TokenKind::Quoted(name) => Some((name.clone(), false)),
+        _ => None,
+    };
+    tokens.windows(2).filter_map(name).collect()
 }
 
 /// The length of the formula that `text` starts with.
@@ -67,7 +96,8 @@ impl<'a> Parser<'a> {
         let grammar = settings.dialect.grammar();
         let decimal_comma = settings.decimal_comma
             && matches!(settings.dialect, Dialect::TinyExpr | Dialect::Sheet);
-        let tokens = Lexer { text, formula, grammar, decimal_comma, at: 0 }.tokens();
+        let tokens =
+            Lexer { text, formula, grammar, decimal_comma, at: 0, each: settings.each }.tokens();
         let defined = |pair: &[Token]| match (&pair[0].kind, &pair[1].kind) {
             (TokenKind::Word(word), TokenKind::Word(name))
                 if word.eq_ignore_ascii_case("function") =>
@@ -108,6 +138,22 @@ impl<'a> Parser<'a> {
             _ if statements.is_empty() => Err(self.unexpected("a value")),
             _ => Ok(statements),
         }
+    }
+
+    fn trailing_comments(&self) -> Vec<Span> {
+        let comment = |pair: &[Token]| {
+            let ends_operand = !matches!(pair[0].kind, TokenKind::Symbol(symbol) if symbol != ")" && symbol != "]");
+            let gap = self.text[pair[0].span.bytes().end..pair[1].span.bytes().start]
+                .trim_start_matches([' ', '\t']);
+            let line = gap.lines().next().filter(|line| ends_operand && line.starts_with("//"))?;
+            let start = pair[1].span.bytes().start - gap.len();
+            Some(Span::new(pair[0].span.formula(), start..start + line.len()))
+        };
+        self.tokens.windows(2).filter_map(comment).collect()
+    }
+
+    pub fn warn(&mut self, message: &str, span: Span) {
+        self.warnings.push(Warning::new(message, Some(span)));
     }
 
     /// A whole formula of a dialect without statements.
@@ -319,13 +365,23 @@ impl<'a> Parser<'a> {
             } else if self.tokens[self.next].starts_line {
                 let message = "this line is multiplied with the one before; end that one with \
                     `;`, or write `*`";
-                self.warnings.push(Warning::new(message, Some(self.span())));
+                self.warn(message, self.span());
             }
-            let operand = if self.groups_from_right(level) {
+            let is_order = |operator: &str| matches!(operator, "<" | "<=" | ">" | ">=");
+            let follows_order = is_order(operator)
+                && links.last().is_some_and(|last: &Link| is_order(last.operator));
+            let operand = if operator == "in" && self.at("(") && self.brackets_hold_a_list() {
+                let (start, items) = (self.span(), self.bracketed("(", Self::arguments)?);
+                self.finish(start, ExprKind::List(items))
+            } else if self.groups_from_right(level) {
                 self.nested(|parser| parser.binary(level))?
             } else {
                 self.binary(level + 1)?
             };
+            if follows_order {
+                let message = "the second comparison takes the truth of the first, 0 or 1; to test a range, write two comparisons that must both hold";
+                self.warn(message, first.span.to(operand.span));
+            }
             links.push(Link { operator, operand });
         }
         Ok(if links.is_empty() {

@@ -58,7 +58,20 @@ impl Parser<'_> {
                     return Err(syntax("`[*]` takes no `default`").at(otherwise.span));
                 }
             },
-            "~" if self.at("(") => ExprKind::Sequence(self.bracketed("(", Self::arguments)?),
+            "~" if self.at("(") => {
+                let (start, items) =
+                    (self.tokens[self.next - 1].span, self.bracketed("(", Self::arguments)?);
+                if matches!(
+                    items[..],
+                    [Expr {
+                        kind: ExprKind::Chain(..) | ExprKind::Name(_) | ExprKind::Call(..),
+                        ..
+                    }]
+                ) {
+                    self.warn("`~(…)` gives the last of its values as it is; for the opposite, write `not(…)`", start);
+                }
+                ExprKind::Sequence(items)
+            }
             "~" => ExprKind::Sequence(self.bracketed("{", Self::statements)?),
             "for" => self.for_loop()?,
             "while" => {
@@ -83,11 +96,15 @@ impl Parser<'_> {
                 self.declaration(true)?
             }
             "var" => self.declaration(false)?,
-            _ => {
+            word => {
                 self.next -= 1;
-                return Err(self
-                    .unexpected("a value")
-                    .with_help("a column of that name goes in backticks"));
+                let help = match (word, self.spelling_at(1)) {
+                    ("case", next) if !next.is_empty() && !self.is_binary_operator(next) => {
+                        "write `a > 1 ? x : y`, or `switch { case a > 1: x; default: y; }`"
+                    }
+                    _ => "a column of that name goes in backticks",
+                };
+                return Err(self.unexpected("a value").with_help(help));
             }
         }))
     }

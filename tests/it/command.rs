@@ -112,3 +112,15 @@ impl Outcome {
         self.says(parts);
     }
 }
+
+pub fn zipped(parts: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut archive = rawzip::ZipArchiveWriter::new(Vec::new());
+    for &(name, bytes) in parts {
+        let (mut entry, config) = archive.new_file(name).start().unwrap();
+        let mut writer = config.wrap(&mut entry);
+        writer.write_all(bytes).unwrap();
+        let (_, sizes) = writer.finish().unwrap();
+        entry.finish(sizes).unwrap();
+    }
+    archive.finish().unwrap()
+}

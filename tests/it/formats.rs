@@ -1,13 +1,12 @@
 //! Each format in and out, and files from other programs.
 
-use std::io::Write;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, DictionaryArray, Int64Array, RecordBatch};
 use arrow::datatypes::{DataType, Int32Type, Int64Type, TimeUnit};
 use exprcol::io::{Destination, ReadOptions, Reader, Source, WriteOptions, Writer};
 
-use crate::command::{Folder, checked_in, lines, pipe};
+use crate::command::{Folder, checked_in, lines, pipe, zipped};
 
 const FILES: [&str; 9] = [
     "t.csv",
@@ -161,7 +160,7 @@ fn a_workbook_keeps_text_as_text() {
         .text();
     let back = folder.run(&["t.xlsx", "--to", "jsonl"]);
     assert_eq!(back.text(), "{\"a\":\"=1+1\",\"b\":\"12\",\"c\":12,\"d\":\"1234567890123456\"}\n");
-    folder.run(&["t.xlsx", "-e", "c", "-o", "t.xlsx"]).fails(2, &["workbook"]);
+
     folder
         .pipe(format!("a\n{}\n", "x".repeat(40_000)), &["-o", "t.xlsx"])
         .fails(1, &["row 1 of column `a`"]);
@@ -197,7 +196,7 @@ fn json_values_pass_through_as_written() {
         "{\"v\":[1,2],\"late\":null}\n{\"v\":null,\"late\":{\"k\":[\"é\"]}}\n"
     );
     pipe("{\"n\": 1}\n{\"n\": oops}\n", &["-e", "n"]).fails(1, &["line 2", "oops"]);
-    pipe("[{\"n\": 1}]", &["-e", "n"]).fails(1, &["one object on each line"]);
+    pipe("[{\"n\": 1}, 2]", &["-e", "n"]).fails(1, &["array of objects"]);
 }
 
 #[test]
@@ -262,10 +261,7 @@ fn damaged_files_are_named_and_never_crash() {
 
 #[test]
 fn a_workbook_that_expands_too_far_is_refused() {
-    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
-    archive.start_file("xl/sharedStrings.xml", zip::write::SimpleFileOptions::default()).unwrap();
-    archive.write_all(&[b' '; 1000]).unwrap();
-    let mut bytes = archive.finish().unwrap().into_inner();
+    let mut bytes = zipped(&[("xl/workbook.xml", &[b' '; 1000])]);
     let entry = bytes.windows(4).position(|window| window == b"PK\x01\x02").unwrap();
     for (declared, cause) in [(1u32 << 30, "limit"), (10, "corrupt")] {
         bytes[entry + 24..entry + 28].copy_from_slice(&declared.to_le_bytes());
@@ -314,11 +310,4 @@ fn an_extension_type_that_the_output_drops_gets_a_note() {
         .says(&["`month`", "pandas.period", "raw values"])
         .text();
     assert_eq!(folder.run(&["t.parquet", "-o", "t.arrow"]).stderr, "");
-}
-
-#[test]
-fn a_second_input_does_not_replace_the_first_in_silence() {
-    let folder = Folder::with("a.csv", "x\n1\n");
-    folder.write("b.csv", "x\n2\n");
-    folder.run(&["-i", "a.csv", "-i", "b.csv", "-e", "x"]).fails(2, &["a.csv", "twice"]);
 }

@@ -4,6 +4,7 @@
 
 mod across;
 mod agreement;
+mod arranging;
 mod arrays;
 mod cases;
 mod cli;
@@ -17,6 +18,7 @@ mod library;
 mod limits;
 mod long_tables;
 mod manual;
+mod many;
 mod native;
 mod partial;
 #[cfg(feature = "polars")]

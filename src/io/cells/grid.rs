@@ -29,6 +29,8 @@ pub struct Grid {
     /// Valid UTF-8, with [`Grid::PADDING`] bytes after the last cell.
     pub bytes: Vec<u8>,
     pub width: usize,
+    /// So many of the last columns are fields within the others.
+    pub hidden: usize,
     /// Where each row starts.
     pub starts: Vec<u32>,
     /// Where each cell ends, row by row. The next starts one byte later; those that a short row
@@ -36,7 +38,8 @@ pub struct Grid {
     pub ends: Vec<u32>,
     /// Where each cell starts instead, if more than a delimiter lies between the cells.
     pub cell_starts: Vec<u32>,
-    /// For each row of JSON, where its last member ends, if the members are in the columns' order and have no spaces between them. Else 0.
+    /// For each row of JSON, where its last member ends, if the members are in the columns' order
+    /// and have no spaces between them. Else 0.
     pub compact_ends: Vec<u32>,
     pub has_short_rows: bool,
     pub syntax: Syntax,
@@ -65,6 +68,7 @@ impl Grid {
             cell_starts,
             compact_ends,
             has_short_rows: false,
+            hidden: 0,
             syntax,
             lines,
             comments,
@@ -83,7 +87,7 @@ impl Grid {
     }
 
     #[inline(always)]
-    fn span(&self, row: usize, first: usize, last: usize) -> Range<u32> {
+    pub fn span(&self, row: usize, first: usize, last: usize) -> Range<u32> {
         let (at, end) = (row * self.width + first, self.ends[row * self.width + last]);
         let start = match self.cell_starts.get(at) {
             Some(&start) => start,
@@ -93,7 +97,8 @@ impl Grid {
         start.min(end)..end
     }
 
-    /// The cell's value and its number of digits, if it is up to eight digits without a leading zero, perhaps after a minus.
+    /// The cell's value and its number of digits, if it is up to eight digits without a leading
+    /// zero, perhaps after a minus.
     #[inline(always)]
     pub fn short_integer(&self, row: usize, column: usize) -> Option<(i64, usize)> {
         let span = self.span(row, column, column);

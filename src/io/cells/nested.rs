@@ -3,17 +3,40 @@
 use std::str::FromStr;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, ArrowPrimitiveType, ListArray};
+use arrow::array::{ArrayRef, ArrowPrimitiveType, BinaryBuilder, ListArray};
 use arrow::datatypes::{DataType, Field, Schema};
 use arrow::json::ReaderBuilder;
 use arrow::json::reader::infer_json_schema_from_iterator;
 
 use super::grid::Grid;
 use crate::error::Result;
+use crate::kernels::text::json;
 
 /// The type of a column of cells such as `[1,2,3]`.
 pub fn number_list(is_whole: bool) -> DataType {
     DataType::new_list(if is_whole { DataType::Int64 } else { DataType::Float64 }, true)
+}
+
+pub fn text_list() -> DataType {
+    DataType::new_list(DataType::Utf8, true)
+}
+
+/// Adds the items of a JSON array, and says whether the cell is one. Those that are no strings are
+/// as they are written.
+pub fn read_texts(cell: &[u8], texts: &mut BinaryBuilder, spare: &mut Vec<u8>) -> bool {
+    let Some(items) = json::items_of(cell) else { return false };
+    for item in items {
+        match &cell[item] {
+            b"null" => texts.append_null(),
+            string @ [b'"', ..] => {
+                spare.clear();
+                json::unquote(string, spare);
+                texts.append_value(&spare);
+            }
+            other => texts.append_value(other),
+        }
+    }
+    true
 }
 
 /// The items of a cell such as `[1,2,3]`.

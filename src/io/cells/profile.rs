@@ -102,6 +102,8 @@ pub struct Profile {
     pub has_far_dates: bool,
     /// JSON arrays and objects.
     pub nested: u64,
+    /// Those of them that are arrays.
+    pub arrays: u64,
     pub with_point: Numbers,
     pub with_comma: Numbers,
     /// A number such as `1,234`, which the two marks read differently.
@@ -219,6 +221,7 @@ impl Profile {
             self.booleans += 1;
         } else if matches!(cell[0], b'[' | b'{') {
             self.nested += u64::from(is_literal && syntax == Syntax::Json);
+            self.arrays += u64::from(is_literal && syntax == Syntax::Json && cell[0] == b'[');
             if let Some(items) = nested::read_numbers::<f64>(cell) {
                 self.number_lists += 1;
                 let is_long =
@@ -310,6 +313,7 @@ impl Profile {
         self.booleans += later.booleans;
         self.number_lists += later.number_lists;
         self.nested += later.nested;
+        self.arrays += later.arrays;
         self.list_fractions |= later.list_fractions;
         self.long_list_items |= later.long_list_items;
         self.has_negatives |= later.has_negatives;

@@ -4,12 +4,12 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, Date32Array, Decimal128Array,
-    Float64Array, Int64Array, StringArray,
+    Array, ArrayBuilder, ArrayRef, AsArray, BinaryBuilder, BooleanArray, BooleanBufferBuilder,
+    Date32Array, Decimal128Array, Float64Array, Int64Array, ListArray, StringArray,
 };
 use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Float64Type, Int64Type, TimeUnit};
+use arrow::datatypes::{DataType, Field, Float64Type, Int64Type, TimeUnit};
 
 use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
@@ -151,6 +151,24 @@ impl Reading {
             list if *list == nested::number_list(true) => nested::number_lists::<Int64Type>(
                 self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)),
             ),
+            list if *list == nested::text_list() => {
+                let (mut texts, mut spare) = (BinaryBuilder::new(), Vec::new());
+                let mut ends = self.each(grid, &mut gaps, |_, cell| {
+                    nested::read_texts(cell, &mut texts, &mut spare).then(|| texts.len() as i32)
+                });
+                ends.insert(0, 0);
+                (1..ends.len()).for_each(|row| ends[row] = ends[row].max(ends[row - 1]));
+                let (item, texts) = (
+                    Field::new_list_field(DataType::Utf8, true),
+                    StringArray::try_from_binary(texts.finish())?,
+                );
+                Arc::new(ListArray::try_new(
+                    item.into(),
+                    OffsetBuffer::new(ends.into()),
+                    Arc::new(texts),
+                    gaps.nulls(),
+                )?)
+            }
             other if grid.syntax == Syntax::Json => nested::decode_json(grid, self.column, other)?,
             other => {
                 return Err(fault::data(format!(
@@ -482,6 +500,7 @@ impl Reading {
             (data_type, _) => {
                 let wanted = match data_type {
                     DataType::Boolean => "true or false",
+                    list if *list == nested::text_list() => "an array",
                     DataType::List(_) => "a list of numbers",
                     _ => "a number",
                 };

@@ -19,6 +19,7 @@ use crate::io::options::{ColumnType, ReadOptions, find_column};
 use crate::kernels::decimals::value::MOST_DIGITS;
 use crate::kernels::time::formats::offset_name;
 use crate::marks::{self, MARKED_TEXT, NUMERIC_TEXT, UNTYPED};
+use crate::members::Member;
 
 /// The start of a table of cells.
 pub struct Sample {
@@ -56,6 +57,8 @@ struct ColumnNotes {
     fixed: Option<ColumnType>,
     /// A cell such as `1.10` that the sample has beside `1.1`.
     version: Option<String>,
+    /// For a hidden column, with whether it gathers the items of arrays.
+    member: Option<(Member, bool)>,
 }
 
 pub struct Typing {
@@ -89,7 +92,14 @@ impl Typing {
                     .iter()
                     .filter(|grid| grid.syntax.is_csv())
                     .find_map(|grid| codes::version(grid, index));
-                ColumnNotes { name, profile, is_complete: sample.is_whole, fixed, version }
+                ColumnNotes {
+                    name,
+                    profile,
+                    is_complete: sample.is_whole,
+                    fixed,
+                    version,
+                    member: None,
+                }
             });
         let mut typing = Typing {
             columns: columns.collect(),
@@ -103,6 +113,22 @@ impl Typing {
         };
         typing.find_file_mark();
         Ok(typing)
+    }
+
+    /// Adds a hidden column, whose sample is the last of this grid's.
+    pub fn add_member(&mut self, name: &str, member: &Member, sample: &Grid, is_gathered: bool) {
+        let (profile, member) = (
+            Profile::of(sample, sample.width - 1, &self.nulls),
+            Some((member.clone(), is_gathered)),
+        );
+        self.columns.push(ColumnNotes {
+            name: name.to_owned(),
+            profile,
+            is_complete: false,
+            fixed: None,
+            version: None,
+            member,
+        });
     }
 
     fn find_file_mark(&mut self) {
@@ -164,7 +190,8 @@ impl Typing {
                 .into_iter()
                 .filter_map(|(key, value)| Some((key.to_owned(), value?.to_owned())));
             let metadata: std::collections::HashMap<_, _> = entries.collect();
-            Field::new(&column.name, self.guess(index), true).with_metadata(metadata)
+            let field = Field::new(&column.name, self.guess(index), true).with_metadata(metadata);
+            column.member.iter().fold(field, |field, member| member.0.marked(field))
         });
         Schema::new(fields.collect::<Vec<_>>())
     }
@@ -181,6 +208,12 @@ impl Typing {
         Some(match () {
             _ if guess == DataType::Utf8 && profile.times_of_day == profile.values => {
                 marks::TIMES_OF_DAY
+            }
+            _ if guess == DataType::Utf8
+                && profile.arrays > 0
+                && profile.arrays == profile.values =>
+            {
+                marks::ARRAYS
             }
             _ if guess == DataType::Utf8 && profile.has_fine_text => marks::NANOSECONDS,
             _ if !guess.is_numeric() => return None,
@@ -239,7 +272,7 @@ impl Typing {
     }
 
     fn guess(&self, index: usize) -> DataType {
-        let ColumnNotes { profile, fixed, .. } = &self.columns[index];
+        let ColumnNotes { profile, fixed, member, .. } = &self.columns[index];
         let numbers = profile.numbers(self.mark(index));
         match fixed {
             Some(ColumnType::Integer) => DataType::Int64,
@@ -264,9 +297,12 @@ impl Typing {
                 if is_exact { DataType::Int64 } else { DataType::Float64 }
             }
             None if profile.is_most(profile.booleans) => DataType::Boolean,
-            None if profile.is_most(profile.number_lists) => {
+            None if profile.is_most(profile.number_lists)
+                && profile.number_lists >= profile.arrays =>
+            {
                 nested::number_list(profile.long_list_items && !profile.list_fractions)
             }
+            None if matches!(member, Some((_, true))) => nested::text_list(),
             None if profile.values > 0 => DataType::Utf8,
             None => DataType::Float64,
         }
@@ -425,6 +461,7 @@ impl Typing {
                 is_complete: true,
                 fixed: None,
                 version: None,
+                member: None,
             }],
             syntax: grid.syntax,
             forced_mark: if self.syntax.is_csv() { self.forced_mark } else { Some(Mark::Point) },

@@ -4,8 +4,7 @@ use crate::error::{Error, Result};
 use crate::io::cells::number::{Mark, Numeral};
 use crate::io::cells::{Grid, Lines, Syntax, count_lines};
 use crate::io::fault;
-use crate::io::text::NO_QUOTE;
-use crate::io::text::{TextChunk, unclosed_quote};
+use crate::io::text::{NO_QUOTE, TextChunk, unclosed_quote};
 use crate::kernels::delimited::delimiters::{self, Punctuation};
 use crate::kernels::isa::Isa;
 
@@ -202,8 +201,13 @@ mod tests {
             };
             let text = random_table(&mut random, indexer.width);
             let bytes = Box::new(std::io::Cursor::new(text.clone()));
-            let mut chunks =
-                TextChunks::new(bytes, &decoder, indexer.punctuation(), indexer.width, 0).unwrap();
+            let mut chunks = TextChunks::new(
+                bytes,
+                &decoder,
+                crate::io::text::Records::Delimited(indexer.punctuation()),
+                indexer.width,
+                0,
+            );
             chunks.chunk_bytes = random.choice([1, 2, 3, 7, 63, 64, 65, 200, 4096]).unwrap();
             let mut found = Vec::new();
             for chunk in chunks {

@@ -5,13 +5,11 @@ use super::index::Indexer;
 use super::sniff::{self, Structure, Style};
 use crate::error::Result;
 use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves};
-use crate::io::cells::is_number_or_date;
-use crate::io::cells::{Grid, Sample, title};
+use crate::io::cells::{Grid, Sample, is_number_or_date, title};
 use crate::io::fault::{self, Notes};
 use crate::io::options::ReadOptions;
 use crate::io::source::{Bytes, Source};
-use crate::io::text::{Decoder, Head, TextChunks};
-use crate::io::text::{Records, TextChunk};
+use crate::io::text::{Decoder, Head, Records, TextChunk, TextChunks};
 use std::sync::Arc;
 
 #[derive(Clone)]

@@ -139,7 +139,8 @@ pub fn sniff(
     }))
 }
 
-/// Whether all rows have one field more than the header, which names them as R does: in quotes, by words or by counting.
+/// Whether all rows have one field more than the header, which names them as R does: in quotes, by
+/// words or by counting.
 fn lacks_name_of_row_names(
     text: &[u8],
     records: &[Vec<Range<usize>>],

@@ -3,9 +3,6 @@
 use crate::io::text::spelling::{self, ROWS_AT_ONCE};
 use std::ops::Range;
 
-use arrow::array::{Array, AsArray, Float64Array};
-use arrow::datatypes::Float64Type;
-
 use super::sniff::Style;
 use crate::error::Result;
 use crate::io::cells::Grid;
@@ -16,7 +13,6 @@ use crate::io::text::RowEncoder;
 use crate::io::value::Cell;
 use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
-use crate::kernels::numbers::numerals::{SLOT, write_decimals};
 
 pub struct CsvEncoder {
     pub columns: Vec<OutputColumn>,

@@ -17,7 +17,8 @@ fn read_bytes(bytes: &mut impl Read, len: u32) -> io::Result<Vec<u8>> {
     bytes.take(len.into()).read_to_end(&mut read).map(|_| read)
 }
 
-/// The compression of the first batch or dictionary. The crate would misread another byte order in silence.
+/// The compression of the first batch or dictionary. The crate would misread another byte order in
+/// silence.
 pub fn of_stream(mut bytes: impl Read) -> Result<Option<CompressionType>, ArrowError> {
     loop {
         let len = read_len(&mut bytes)
@@ -27,7 +28,9 @@ pub fn of_stream(mut bytes: impl Read) -> Result<Option<CompressionType>, ArrowE
         match message.header_as_schema() {
             Some(schema) if schema.endianness().equals_to_target_endianness() => {}
             Some(_) => {
-                return Err(ArrowError::IpcError("its byte order is not this machine's".to_owned()));
+                return Err(ArrowError::IpcError(
+                    "its byte order is not this machine's".to_owned(),
+                ));
             }
             None => {
                 let batch = message

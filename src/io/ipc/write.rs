@@ -1,7 +1,7 @@
 //! Writes an Arrow file or stream.
 
 use arrow::ipc::CompressionType;
-use arrow::ipc::writer::IpcWriteOptions;
+use arrow::ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek};
 
@@ -9,7 +9,6 @@ use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
 use arrow::datatypes::SchemaRef;
 use arrow::ipc::reader::StreamReader;
-use arrow::ipc::writer::{FileWriter, StreamWriter};
 
 use super::dictionaries::{Dictionaries, has_dictionaries};
 use crate::error::Result;

@@ -1,7 +1,7 @@
-//! JSON objects, one on each line or in an array. Values stay as they were written until a formula asks for
-//! them.
+//! JSON objects, one on each line or in an array. Values stay as they were written until a formula
+//! asks for them.
 
-mod object;
+pub mod members;
 mod read;
 mod scan;
 mod write;

@@ -13,7 +13,8 @@ use crate::io::source::Source;
 use crate::io::text::{Decoder, NO_QUOTE, Records, TextChunks};
 use crate::kernels::delimited::delimiters::Punctuation;
 
-/// The first characters that are not spaces, or that are line ends after those. Dropping what is not ASCII also drops byte-order marks and the zero bytes of UTF-16.
+/// The first characters that are not spaces, or that are line ends after those. Dropping what is
+/// not ASCII also drops byte-order marks and the zero bytes of UTF-16.
 fn first_signs(head: &[u8], with_line_ends: bool) -> Vec<u8> {
     let signs = head.iter().copied().skip_while(|byte| !byte.is_ascii_graphic());
     signs

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::object::{Member, Object, Spelling};
 use crate::error::{Error, Result};
 use crate::io::cells::{Grid, Lines, Syntax, count_lines, lines_at};
 use crate::io::fault::{self, Notes};
 use crate::io::print::json_string;
 use crate::io::text::TextChunk;
+use crate::kernels::text::json::{Member, Object, Spelling};
 
 /// How a file's objects follow each other.
 #[derive(Clone, Copy, PartialEq)]

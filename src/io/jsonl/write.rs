@@ -1,4 +1,5 @@
-//! Writes JSON objects. Values of a JSON input are copied as they were written, and absent keys stay absent.
+//! Writes JSON objects. Values of a JSON input are copied as they were written, and absent keys
+//! stay absent.
 
 use crate::error::Result;
 use crate::io::cells::{Grid, Syntax};
@@ -42,14 +43,15 @@ impl JsonEncoder {
         out: &mut Vec<u8>,
     ) {
         let is_in_place = |at: usize| matches!(views.get(at), Some(&View::Text(_, column)) if column == at && !self.columns[at].is_renamed);
-        let (only_appends, [open, close]) = ((0..grid.width).all(is_in_place), self.brackets());
+        let (only_appends, [open, close]) =
+            ((0..grid.width - grid.hidden).all(is_in_place), self.brackets());
         out.reserve(grid.bytes.len());
         for (at, &row) in rows.iter().enumerate() {
             out.extend_from_slice(open);
             let (start, mut first) = (out.len(), 0);
             if only_appends && let Some(&end @ 1..) = grid.compact_ends.get(row) {
                 out.extend_from_slice(&grid.bytes[grid.starts[row] as usize + 1..end as usize]);
-                first = grid.width;
+                first = grid.width - grid.hidden;
             }
             for index in first..views.len() {
                 let value = match (&values[index], &views[index]) {

@@ -188,6 +188,10 @@ impl Union for Arrays {
             }
             Ok(Block::Arrays { len, columns, file: Some(name.clone()) })
         };
-        Ok((shape.waves(part, &Request { columns: own, ..*request })?, Arc::new(convert)))
+        Ok((
+            shape
+                .waves(part, &Request { columns: own, paths: request.paths.clone(), ..*request })?,
+            Arc::new(convert),
+        ))
     }
 }

@@ -1,4 +1,5 @@
-//! Files of one kind of cells, as if they were one such file with the first one's delimiter and decimal mark.
+//! Files of one kind of cells, as if they were one such file with the first one's delimiter and
+//! decimal mark.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! Several files as one table. Each is opened once to learn its columns, and again in each pass, so few are ever open.
+//! Several files as one table. Each is opened once to learn its columns, and again in each pass, so
+//! few are ever open.
 
 mod arrays;
 mod grids;
@@ -12,9 +13,8 @@ use rayon::prelude::*;
 use self::parts::{Part, Shape};
 use super::block::{Block, Chunk, Request, Table, Waves, in_waves, ready};
 use super::fault::{self, Notes};
-use super::listing;
 use super::reader::{Columns, Habits};
-use super::{ReadOptions, Reader, Source};
+use super::{ReadOptions, Reader, Source, listing};
 use crate::error::Result;
 
 /// Makes a file's blocks those of the table.

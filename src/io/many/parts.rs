@@ -15,7 +15,8 @@ use crate::io::fault::{self, Notes};
 use crate::io::reader::{Columns, Habits};
 use crate::io::{Format, ReadOptions, Reader, Source, listing};
 
-/// Beyond this many files, one that starts with the header of a file before it is taken to be like that.
+/// Beyond this many files, one that starts with the header of a file before it is taken to be like
+/// that.
 const FILES_TO_STUDY: usize = 100;
 
 pub struct Part {
@@ -32,7 +33,8 @@ pub struct Part {
 /// What it takes to read a file, or several that are alike.
 pub struct Shape {
     pub names: Vec<String>,
-    /// For a typed file, its columns. Else the syntax of its cells, and the decimal mark of each column of numbers.
+    /// For a typed file, its columns. Else the syntax of its cells, and the decimal mark of each
+    /// column of numbers.
     pub schema: Option<SchemaRef>,
     pub syntax: Option<Syntax>,
     pub marks: Vec<Option<Mark>>,

@@ -1,6 +1,7 @@
 //! A column chunk as a dictionary and a code for each value, and its pages.
 //!
-//! Most columns repeat their values. The crate's writer hashes each of them; from here they go out as codes that were found more cheaply.
+//! Most columns repeat their values. The crate's writer hashes each of them; from here they go out
+//! as codes that were found more cheaply.
 
 use std::io::Write;
 
@@ -18,7 +19,8 @@ use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 use super::hybrid;
 
 const PAGE_ROWS: usize = 64 << 10;
-/// Longer texts would swell the footer, so the crate's writer gets them: it shortens their statistics.
+/// Longer texts would swell the footer, so the crate's writer gets them: it shortens their
+/// statistics.
 const LONGEST_EXTREME: usize = 4096;
 
 /// A finished column chunk.
@@ -135,7 +137,8 @@ impl Coded<'_> {
         })
     }
 
-    /// `used` says which entries count for the statistics, if not all. `None` leaves the column to the crate.
+    /// `used` says which entries count for the statistics, if not all. `None` leaves the column to
+    /// the crate.
     pub fn encode(
         &self,
         column: &ColumnDescPtr,

@@ -3,12 +3,11 @@
 use super::types;
 use crate::io::retyping::with_leaves;
 use arrow::array::{ArrayData, TimestampMicrosecondArray};
-use parquet::file::metadata::RowGroupMetaData;
+use parquet::file::metadata::{FileMetaData, ParquetMetaData, RowGroupMetaData};
 use parquet::schema::types::{SchemaDescriptor, Type as Stored, TypePtr};
 use std::sync::Arc;
 
-use arrow::array::AsArray;
-use arrow::datatypes::{DataType, FieldRef, Schema, TimeUnit, TimestampMicrosecondType};
+use arrow::datatypes::{DataType, FieldRef, Schema, TimeUnit};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use parquet::arrow::arrow_reader::{
@@ -17,7 +16,6 @@ use parquet::arrow::arrow_reader::{
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask};
 use parquet::basic::Type;
 use parquet::errors::{ParquetError, Result};
-use parquet::file::metadata::{FileMetaData, ParquetMetaData};
 use parquet::file::reader::Length;
 
 use super::read::Ranges;
@@ -141,7 +139,8 @@ fn has_far_times(data: &ArrayData) -> bool {
     times.iter().flatten().any(|time| time.unsigned_abs() >= i64::MAX.unsigned_abs() / 1_000)
 }
 
-/// Some writers count the rows only in the row groups, and the crate would then read none. And of an interval it would read only the days and the time, unless Arrow's own type is stored.
+/// Some writers count the rows only in the row groups, and the crate would then read none. And of
+/// an interval it would read only the days and the time, unless Arrow's own type is stored.
 fn mended(footer: &ParquetMetaData) -> Result<Option<ParquetMetaData>> {
     let (old, mut groups) = (footer.file_metadata(), footer.row_groups().to_vec());
     let rows = groups.iter().fold(0i64, |rows, group| rows.saturating_add(group.num_rows()));

@@ -27,7 +27,8 @@ pub struct FileLayout {
 }
 
 impl FileLayout {
-    /// With `copies`, the untouched columns are taken from `input` as they are stored. Else it is only a model.
+    /// With `copies`, the untouched columns are taken from `input` as they are stored. Else it is
+    /// only a model.
     pub fn new(
         columns: Vec<OutputColumn>,
         whole: &Schema,

@@ -1,14 +1,13 @@
 //! Decodes the requested columns of a Parquet file, spreading row groups and columns over the
 //! threads.
 
-use super::types;
-use arrow::datatypes::{DataType, FieldRef, IntervalUnit, Schema};
-use parquet::schema::types::TypePtr;
+use super::{footer, types};
+use arrow::datatypes::{DataType, FieldRef, IntervalUnit, Schema, SchemaRef};
+use parquet::schema::types::{ColumnDescPtr, TypePtr};
 use std::io::{BufReader, Read};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
@@ -18,7 +17,6 @@ use parquet::file::metadata::ParquetMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use rayon::prelude::*;
 
-use super::footer;
 use crate::error::Result;
 use crate::io::block::{Block, Chunk, Request, Table, Waves, ready};
 use crate::io::fault;
@@ -110,6 +108,26 @@ impl ParquetTable {
         self.metadata.metadata()
     }
 
+    /// For each Parquet column, whether it lies on one of the paths into its root, or there are
+    /// none.
+    fn needed_leaves(&self, paths: &[Vec<String>]) -> Vec<bool> {
+        let leaves = self.metadata.parquet_schema().columns();
+        // A list has steps of its own between those of the fields.
+        let lies_on = |leaf: &ColumnDescPtr, path: &Vec<String>| {
+            let mut steps = leaf.path().parts().iter();
+            steps.next() == path.first()
+                && path[1..].iter().all(|step| steps.any(|own| own == step))
+        };
+        let paths: Vec<_> =
+            paths.iter().filter(|path| leaves.iter().any(|leaf| lies_on(leaf, path))).collect();
+        let is_needed = |leaf: &ColumnDescPtr| {
+            let mut own =
+                paths.iter().filter(|path| path.first() == leaf.path().parts().first()).peekable();
+            own.peek().is_none() || own.any(|path| lies_on(leaf, path))
+        };
+        leaves.iter().map(is_needed).collect()
+    }
+
     /// What a row of these columns decodes to, roughly.
     fn row_bytes(&self, columns: &[usize]) -> usize {
         let schema = self.metadata.parquet_schema();
@@ -148,6 +166,7 @@ impl Table for ParquetTable {
                 "write Parquet, which keeps them, or leave the column out with --drop",
             ));
         }
+        let is_needed = self.needed_leaves(&request.paths);
         source.meter.start(self.footer().file_metadata().num_rows().max(0) as u64);
         let wave_rows = (WAVE_BYTES / self.row_bytes(&request.columns)).max(64);
         let bundles = request
@@ -159,6 +178,7 @@ impl Table for ParquetTable {
             decoder: Decoder {
                 table: self.clone(),
                 bundles,
+                is_needed,
                 batch_rows: BATCH_ROWS.min(wave_rows),
             },
             wave_rows,
@@ -173,6 +193,8 @@ struct Decoder {
     table: ParquetTable,
     /// The columns of each reader.
     bundles: Vec<Vec<usize>>,
+    /// For each Parquet column.
+    is_needed: Vec<bool>,
     batch_rows: usize,
 }
 
@@ -208,6 +230,14 @@ impl RowGroups {
 }
 
 impl Decoder {
+    fn projection(&self, columns: &[usize]) -> ProjectionMask {
+        let schema = self.table.metadata.parquet_schema();
+        let is_read = |&leaf: &usize| {
+            self.is_needed[leaf] && columns.binary_search(&schema.get_column_root_idx(leaf)).is_ok()
+        };
+        ProjectionMask::leaves(schema, (0..schema.num_columns()).filter(is_read))
+    }
+
     /// Decodes the next batches of a group, which have these lengths. No block spans two groups.
     fn decode(&self, group: &mut OpenGroup, lens: &[usize]) -> Result<Vec<Block>> {
         let table = &self.table;
@@ -220,10 +250,7 @@ impl Decoder {
                             table.ranges.clone(),
                             table.metadata.clone(),
                         )
-                        .with_projection(ProjectionMask::roots(
-                            table.metadata.parquet_schema(),
-                            columns.clone(),
-                        ))
+                        .with_projection(self.projection(columns))
                         .with_row_groups(vec![group.index])
                         .with_batch_size(self.batch_rows)
                         .build()?,

@@ -1,4 +1,5 @@
-//! Keeps some rows of a column chunk in the form in which it is stored, so that every type stays what it was.
+//! Keeps some rows of a column chunk in the form in which it is stored, so that every type stays
+//! what it was.
 
 use std::sync::Arc;
 
@@ -90,7 +91,8 @@ impl Sieve<'_> {
         (0..count).map(entry).collect()
     }
 
-    /// `None` unless every page is sound and holds codes. The crate's reader then says what is wrong.
+    /// `None` unless every page is sound and holds codes. The crate's reader then says what is
+    /// wrong.
     fn codes<'d>(
         &self,
         dictionary: &'d [u8],

@@ -1,14 +1,13 @@
 //! The types that Arrow and Parquet do not have in common.
 
 use parquet::file::metadata::ColumnChunkMetaData;
-use parquet::schema::types::ColumnDescPtr;
+use parquet::schema::types::{ColumnDescPtr, Type, TypePtr};
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, IntervalMonthDayNanoArray};
 use arrow::datatypes::{DataType, IntervalMonthDayNano, TimeUnit};
 use parquet::basic::{ConvertedType, Type as Physical};
 use parquet::errors::Result;
-use parquet::schema::types::{Type, TypePtr};
 
 use crate::io::retyping::with_leaves;
 
@@ -32,7 +31,8 @@ pub fn leaves(field: &Type) -> usize {
     }
 }
 
-/// Whether the same values and levels fit both. One can then stand for the other, with its logical types.
+/// Whether the same values and levels fit both. One can then stand for the other, with its logical
+/// types.
 pub fn are_stored_alike(a: &Type, b: &Type) -> bool {
     let repetition = |field: &Type| {
         field.get_basic_info().has_repetition().then(|| field.get_basic_info().repetition())

@@ -1,4 +1,5 @@
-//! Encodes row groups and their columns side by side. Untouched columns of a Parquet input are copied or sifted as they are stored.
+//! Encodes row groups and their columns side by side. Untouched columns of a Parquet input are
+//! copied or sifted as they are stored.
 
 use std::collections::VecDeque;
 use std::io::BufWriter;
@@ -32,7 +33,8 @@ const COPY_BYTES: usize = 256 << 10;
 
 pub struct ParquetSink {
     encoder: Encoder,
-    /// When copying, the input's row groups that are yet to start, with their lengths. The output has the same.
+    /// When copying, the input's row groups that are yet to start, with their lengths. The output
+    /// has the same.
     groups_to_mirror: Option<VecDeque<(usize, usize)>>,
     open: Option<PendingGroup>,
     /// Encoded, and written while the next are.
@@ -72,7 +74,8 @@ struct Finished {
 }
 
 impl ParquetSink {
-    /// `input` gives the codec. With `copies`, there are pages for every row of it, and its own columns need not be in them.
+    /// `input` gives the codec. With `copies`, there are pages for every row of it, and its own
+    /// columns need not be in them.
     pub fn new(
         outlet: Outlet,
         columns: Vec<OutputColumn>,
@@ -87,7 +90,8 @@ impl ParquetSink {
         let writer = guard(|| {
             SerializedFileWriter::new(outlet, layout.root.clone(), layout.properties.clone())
         })?;
-        // A factory makes writers for all columns of a file, so it is given one without the copied columns.
+        // A factory makes writers for all columns of a file, so it is given one without the copied
+        // columns.
         let model = guard(|| {
             SerializedFileWriter::new(
                 std::io::sink(),

@@ -49,7 +49,8 @@ pub struct TextChunks {
 }
 
 impl TextChunks {
-    /// `bytes` are from [`Decoder::open`], and `width` is the number of columns. The first `lines_to_skip` lines may hold anything.
+    /// `bytes` are from [`Decoder::open`], and `width` is the number of columns. The first
+    /// `lines_to_skip` lines may hold anything.
     pub fn new(
         bytes: Bytes,
         decoder: &Decoder,
@@ -160,7 +161,8 @@ impl Iterator for TextChunks {
     }
 }
 
-/// Where to cut tab-separated text that has quotes, if each line has all its fields without them: a lone quote is then a character.
+/// Where to cut tab-separated text that has quotes, if each line has all its fields without them: a
+/// lone quote is then a character.
 fn plain_lines_end(
     text: &[u8],
     punctuation: Punctuation,

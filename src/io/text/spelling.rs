@@ -15,7 +15,8 @@ use crate::kernels::numbers::numerals::{SLOT, write_decimals};
 /// Rows are spelled and joined this many at a time, so that their text stays in the cache.
 pub const ROWS_AT_ONCE: usize = 512;
 
-/// Integers, and floats that are written in full. Nulls are spelled as `missing`, and so is what is not finite if that is a word.
+/// Integers, and floats that are written in full. Nulls are spelled as `missing`, and so is what is
+/// not finite if that is a word.
 pub fn numbers(array: &ArrayRef, printer: Printer, missing: &[u8]) -> Option<Fields<'static>> {
     let (mut slots, mut spans) = match array.data_type() {
         DataType::Float64 if printer.decimals.is_none() => floats(array.as_primitive(), printer),

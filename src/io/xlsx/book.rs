@@ -4,8 +4,9 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cells::{Cells, Piece, address};
+use super::cells::{Cells, Piece};
 use super::legacy::Legacy;
+use super::outline::span_of;
 use super::pieces::XmlPieces;
 use super::styles::Styles;
 use super::xml::{Kind, Tags};
@@ -15,7 +16,8 @@ use crate::io::fault::{self, Notes};
 use crate::io::source::FileView;
 
 const MAX_BYTES: u64 = 2 << 30;
-/// Real workbooks expand about tenfold. One that is this large and expands far more is built to exhaust memory.
+/// Real workbooks expand about tenfold. One that is this large and expands far more is built to
+/// exhaust memory.
 const SUSPECT_BYTES: u64 = 64 << 20;
 const MAX_EXPANSION: u64 = 200;
 
@@ -116,19 +118,15 @@ fn read_table(archive: &Archive, part: String) -> io::Result<Option<SheetTable>>
     let text = text_of(archive, &part)?;
     let mut tags = Tags::new(&text);
     Ok(tags.find(|tag| tag.starts("table")).and_then(|table| {
-        let mut corners = table.raw("ref")?.split(|&byte| byte == b':').map(address);
-        let first = corners.next()??;
-        let last = corners
-            .next()
-            .unwrap_or(Some(first))
-            .filter(|last| last.0 >= first.0 && last.1 >= first.1)?;
+        let (rows, columns) = span_of(&table)?;
         Some(SheetTable {
             name: table.get("displayName").or_else(|| table.get("name"))?,
             part,
-            rows: first.0..last.0 + 1,
-            columns: first.1..last.1 + 1,
+
             has_header: table.number("headerRowCount") != Some(0),
-            has_totals: table.number("totalsRowCount") > Some(0) && last.0 > first.0,
+            has_totals: table.number("totalsRowCount") > Some(0) && rows.len() > 1,
+            rows,
+            columns,
             titles: tags
                 .filter(|tag| tag.starts("tableColumn"))
                 .filter_map(|tag| tag.get("name"))

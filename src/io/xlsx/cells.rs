@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::book::Package;
+use super::numbers::temporal;
 use super::pieces::{MAX_ROWS, XmlPiece};
 use super::styles::Shown;
 use super::xml::{Kind, Tag, Tags, decode_codes, whole_number};
@@ -13,11 +14,11 @@ use crate::io::cells::{Grid, Packer, Syntax};
 use crate::io::fault::Notes;
 use crate::io::print::Printer;
 use crate::io::value::Cell;
+use crate::syntax::column_letters;
 
 pub const MAX_COLUMNS: u32 = 16_384;
-/// The serial numbers of 1 January 1970 and of 1 January 1904.
-pub const EPOCH: i64 = 25_569;
-pub const DAYS_TO_1904: i64 = 1_462;
+/// The error values that every spreadsheet knows.
+pub const ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
 
 /// The work that is left to get some cells, which any thread may do.
 pub type Piece = Box<dyn FnOnce() -> Result<Arc<Cells>> + Send>;
@@ -51,6 +52,11 @@ pub fn address(text: &[u8]) -> Option<(u32, u32)> {
     ))
 }
 
+/// The reverse of [`address`].
+pub fn name_of(row: u32, column: u32) -> String {
+    format!("{}{}", column_letters(column as usize), row + 1)
+}
+
 /// A cell's own attributes. One without an address follows the one before.
 pub struct Attributes<'a> {
     pub column: u32,
@@ -72,32 +78,6 @@ impl<'a> Attributes<'a> {
         }
         own
     }
-}
-
-/// A number that is shown as a date or a time, unless it cannot be one.
-pub fn temporal(serial: f64, is_duration: bool, counts_from_1904: bool) -> Option<Cell<'static>> {
-    const YEAR_10000: f64 = 2_958_466.0;
-    const MILLIS_A_DAY: i64 = 86_400_000;
-    let millis =
-        (serial.abs() < YEAR_10000).then(|| (serial * MILLIS_A_DAY as f64).round() as i64)?;
-    if is_duration || (0.0..1.0).contains(&serial) {
-        return Some(Cell::Clock(i128::from(millis) * 1_000_000));
-    }
-    // Excel counts a 29 February 1900.
-    let days = match millis / MILLIS_A_DAY {
-        _ if serial < 0.0 => return None,
-        days if counts_from_1904 => days + DAYS_TO_1904,
-        60 => return None,
-        days => days + i64::from(days < 60),
-    } - EPOCH;
-    Some(match millis % MILLIS_A_DAY {
-        0 => Cell::Date(days),
-        millis => Cell::Timestamp {
-            seconds: days * 86_400 + millis / 1000,
-            nanos: (millis % 1000) as u32 * 1_000_000,
-            offset: None,
-        },
-    })
 }
 
 impl Cells {
@@ -177,7 +157,8 @@ impl Cells {
         self.filled.iter().filter(|cell| self.raw(cell) != b"\"\"")
     }
 
-    /// Adds these rows and columns to a grid. Rows that show nothing there are left out, unless it `keeps_blanks`.
+    /// Adds these rows and columns to a grid. Rows that show nothing there are left out, unless it
+    /// `keeps_blanks`.
     pub fn pack(
         &self,
         rows: &Range<u32>,

@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex};
 use calamine::{Data, Reader, SheetType, SheetVisible, Sheets};
 
 use super::book::Sheet;
-use super::cells::{Cells, Piece, spell_text, temporal};
+use super::cells::{Cells, Piece, spell_text};
+use super::numbers::temporal;
 use super::pieces::MAX_ROWS;
 use crate::error::Result;
 use crate::io::fault::{self, lock};

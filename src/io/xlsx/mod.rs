@@ -2,12 +2,18 @@
 
 pub mod book;
 pub mod cells;
+mod extend;
+mod filling;
 mod legacy;
+mod numbers;
+mod outline;
 mod pieces;
 mod read;
+mod repack;
 mod styles;
 mod write;
 mod xml;
 
+pub use extend::ExtendingSink;
 pub use read::{Area, open};
 pub use write::XlsxSink;

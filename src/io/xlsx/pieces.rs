@@ -33,7 +33,8 @@ impl XmlPieces {
         Ok(XmlPieces { bytes: Some(package.archive.read(part)?), carry: Vec::new(), first_row: 0 })
     }
 
-    /// The offset and the number of the last row that starts in what was read. Rows without a number count on.
+    /// The offset and the number of the last row that starts in what was read. Rows without a
+    /// number count on.
     fn last_row(&self) -> Option<(usize, u32)> {
         let (text, mut last) = (&self.carry[..], None);
         for at in memchr::memmem::find_iter(text, b"row") {

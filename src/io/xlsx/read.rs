@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::book::{Book, SheetTable, too_large};
-use super::cells::{Cells, MAX_COLUMNS};
+use super::cells::{Cells, MAX_COLUMNS, name_of};
 use super::pieces::MAX_ROWS;
 use crate::error::Result;
 use crate::io::ReadOptions;
@@ -14,7 +14,6 @@ use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves, ready};
 use crate::io::cells::{Grid, Packer, Sample, Syntax, column_name, title};
 use crate::io::fault::{self, Notes};
 use crate::io::source::Source;
-use crate::syntax::column_letters;
 
 /// Empty cells count: a few far-flung ones must not make a table without end.
 pub const MAX_CELLS: usize = 1 << 28;
@@ -33,6 +32,8 @@ pub struct Area {
     pub columns: Range<u32>,
     /// The table's row of totals, and those below it.
     pub totals: Option<Grid>,
+    /// The cell that formulas are written for.
+    pub at: Option<(u32, u32)>,
     keeps_blanks: bool,
     notes: Notes,
 }
@@ -83,7 +84,8 @@ fn top_of(
     Ok((top, extent))
 }
 
-/// The first visible sheet that has cells and is not a cover: up to three texts, one below the other.
+/// The first visible sheet that has cells and is not a cover: up to three texts, one below the
+/// other.
 fn likeliest_sheet(book: &Book, notes: &Notes) -> Result<Option<usize>> {
     let (visible, mut chosen) =
         (Vec::from_iter((0..book.sheets.len()).filter(|&at| book.sheets[at].is_visible)), None);
@@ -246,6 +248,7 @@ pub fn open(
         header,
         rows,
         columns,
+        at: options.at,
         totals,
         keeps_blanks,
         notes: notes.clone(),
@@ -259,16 +262,27 @@ pub fn open(
 }
 
 impl Area {
-    /// Notes where spreadsheet formulas do not know the cells by the sheet's own letters and numbers.
+    /// Where new columns start in the workbook itself.
+    pub fn first_free_column(&self) -> u32 {
+        let after_header = self
+            .header
+            .iter()
+            .rposition(|cell| !cell.is_empty())
+            .map(|last| self.columns.start + last as u32 + 1);
+        let after_table = self.table.as_ref().map(|table| table.columns.end);
+        self.at.map(|at| at.1).or(after_table).or(after_header).unwrap_or(self.columns.end)
+    }
+
+    /// Notes where spreadsheet formulas do not know the cells by the sheet's own letters and
+    /// numbers.
     fn note_shifts(&self, first_blank: Option<u32>) {
-        let at =
-            format!("--at {}{}", column_letters(self.columns.end as usize), self.rows.start + 1);
+        let at = format!("--at {}", name_of(self.rows.start, self.first_free_column()));
         if (self.rows.start, self.columns.start) != (1, 0) {
             let (top, own_row) = (
                 self.header_row.unwrap_or(self.rows.start),
                 1 + u32::from(self.header_row.is_none()),
             );
-            let corner = format!("{}{}", column_letters(self.columns.start as usize), top + 1);
+            let corner = name_of(top, self.columns.start);
             self.notes.add(format!("the table starts at {corner} of its sheet; in a spreadsheet formula that cell is A{own_row}, and the others shift with it, unless you give {at}"));
         }
         if let Some(blank) = first_blank {

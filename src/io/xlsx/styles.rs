@@ -93,17 +93,21 @@ impl Styles {
         self.known.get(style as usize).map_or(Shown::General, |known| known.1)
     }
 
-    /// A style like `base` but for its pattern. `None` if the workbook has no such style.
-    pub fn with_pattern(&mut self, base: u32, pattern: &str) -> Option<u32> {
-        self.known.get(base as usize)?;
-        let found = self.added.iter().position(|added| added.0 == base && added.1 == pattern);
-        Some(
-            (self.known.len()
-                + found.unwrap_or_else(|| {
-                    self.added.push((base, pattern.to_owned()));
-                    self.added.len() - 1
-                })) as u32,
-        )
+    pub fn has(&self, style: u32) -> bool {
+        (style as usize) < self.known.len()
+    }
+
+    /// The style that is like `base` but for its pattern, once it is [added](Self::add).
+    pub fn with_pattern(&self, base: u32, pattern: &str) -> Option<u32> {
+        let found = self.added.iter().position(|added| added.0 == base && added.1 == pattern)?;
+        Some((self.known.len() + found) as u32)
+    }
+
+    /// The workbook must [have](Self::has) `base`.
+    pub fn add(&mut self, base: u32, pattern: String) {
+        if self.with_pattern(base, &pattern).is_none() {
+            self.added.push((base, pattern));
+        }
     }
 
     /// The part with the added styles, if there are any.

@@ -1,30 +1,21 @@
 //! Writes a workbook with one sheet. Text is always a text cell, never a formula.
 
-use super::Area;
+use super::cells::{ERRORS, MAX_COLUMNS};
+use super::{Area, numbers};
 use crate::io::cells::{Packer, Syntax};
-use crate::io::value;
+use crate::io::{fault, value};
 use std::io::{self, BufWriter, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet, XlsxError};
 
 use crate::error::{Error, Result};
-use crate::io::cells::number::{Mark, Numeral};
 use crate::io::destination::Outlet;
-use crate::io::fault;
 use crate::io::page::{OutputColumn, Page, Sink};
 use crate::io::print::Printer;
 use crate::io::value::Cell;
 
 const MAX_ROWS: u32 = 1_048_576;
-const MAX_COLUMNS: usize = 16_384;
-/// The serial number of 1 January 1970.
-const EPOCH: f64 = 25_569.0;
-/// The days that spreadsheets agree on: from 1 March 1900 to the end of 9999.
-const SERIALS: std::ops::Range<f64> = 61.0..2_958_466.0;
-/// A spreadsheet keeps 15 digits.
-const LONGEST_INTEGER: u64 = 999_999_999_999_999;
-const ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
 /// The rows that decide the columns' widths.
 const MEASURED_ROWS: u32 = 100;
 
@@ -39,9 +30,7 @@ struct Cursor {
     row: u32,
     widths: Vec<usize>,
     floats: Vec<Format>,
-    date: Format,
-    timestamp: Format,
-    clock: Format,
+    times: [(&'static str, Format); 3],
 }
 
 impl XlsxSink {
@@ -51,21 +40,20 @@ impl XlsxSink {
         columns: Vec<OutputColumn>,
         input: Option<&Area>,
     ) -> Result<XlsxSink> {
-        if columns.len() > MAX_COLUMNS {
+        if columns.len() > MAX_COLUMNS as usize {
             return Err(too_many("16,384 columns"));
         }
         let shown_as = |pattern: &str| Format::new().set_num_format(pattern);
         let float = |column: &OutputColumn| match column.decimals {
-            Some(places) => shown_as(&format!("{:.*}", usize::from(places.min(30)), 0.0)),
+            Some(places) => shown_as(&numbers::with_decimals(places)),
             None => Format::new(),
         };
         let cursor = Cursor {
             row: 1,
             widths: columns.iter().map(|column| column.field.name().chars().count()).collect(),
             floats: columns.iter().map(float).collect(),
-            date: shown_as("yyyy-mm-dd"),
-            timestamp: shown_as("yyyy-mm-dd hh:mm:ss"),
-            clock: shown_as("[hh]:mm:ss"),
+            times: [numbers::DATE, numbers::TIMESTAMP, numbers::CLOCK]
+                .map(|pattern| (pattern, shown_as(pattern))),
         };
         let (mut workbook, bold) = (Workbook::new(), Format::new().set_bold());
         guard(|| {
@@ -132,31 +120,12 @@ impl Cursor {
 
     /// The cell as a number with its format, unless a sheet cannot hold it as one.
     fn number(&self, cell: &Cell, index: u16) -> Option<(f64, Option<&Format>)> {
-        let day = |days: f64, format| {
-            Some((days + EPOCH, Some(format))).filter(|(serial, _)| SERIALS.contains(serial))
-        };
-        match *cell {
-            Cell::Float(value) => {
-                value.is_finite().then(|| (value, Some(&self.floats[usize::from(index)])))
-            }
-            Cell::Integer(value) => {
-                (value.unsigned_abs() <= LONGEST_INTEGER).then_some((value as f64, None))
-            }
-            Cell::Number(ref text) => {
-                let numeral =
-                    Numeral::read(text, Mark::Point).filter(|numeral| !numeral.loses_digits())?;
-                let fits = !numeral.is_whole() || numeral.float().abs() <= LONGEST_INTEGER as f64;
-                Some((numeral.float(), None)).filter(|(value, _)| fits && value.is_finite())
-            }
-            Cell::Date(days) => day(days as f64, &self.date),
-            Cell::Timestamp { seconds, nanos, .. } => {
-                day((seconds as f64 + f64::from(nanos) / 1e9) / 86_400.0, &self.timestamp)
-            }
-            Cell::Clock(nanos) => {
-                (nanos >= 0).then_some((nanos as f64 / 86_400e9, Some(&self.clock)))
-            }
-            _ => None,
-        }
+        let (number, pattern) = numbers::stored(cell, false)?;
+        let time = self.times.iter().find(|time| Some(time.0) == pattern).map(|time| &time.1);
+        Some((
+            number,
+            time.or(matches!(cell, Cell::Float(_)).then(|| &self.floats[usize::from(index)])),
+        ))
     }
 }
 

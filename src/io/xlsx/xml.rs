@@ -1,4 +1,5 @@
-//! As much of XML as a workbook needs: tags with their places, so that a part can be changed and otherwise keep its bytes.
+//! As much of XML as a workbook needs: tags with their places, so that a part can be changed and
+//! otherwise keep its bytes.
 
 use std::ops::Range;
 
@@ -19,7 +20,7 @@ pub struct Tag<'a> {
     pub prefix: &'a [u8],
     pub kind: Kind,
     pub span: Range<usize>,
-    attributes: &'a [u8],
+    pub(super) attributes: &'a [u8],
 }
 
 /// The tags of a text. They end where it stops being XML.
@@ -51,7 +52,8 @@ impl<'a> Tags<'a> {
         }
     }
 
-    /// Appends the text of a string that `open` starts, without its formats and its phonetic guides.
+    /// Appends the text of a string that `open` starts, without its formats and its phonetic
+    /// guides.
     pub fn read_string(&mut self, open: &Tag, out: &mut Vec<u8>) {
         let (start, mut is_phonetic) = (out.len(), false);
         while open.kind == Kind::Open

@@ -6,7 +6,7 @@
 
 use super::{Builder, Enclosure, Range, Region};
 use crate::error::{Result, Span, type_error};
-use crate::ir::graph::{Body, FALSE, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::graph::{Body, FALSE, Id, Ids, Kind, Level, NULL, Node, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
 use crate::kernels::column::Storage;
@@ -26,7 +26,9 @@ impl Builder<'_> {
         if self.varies(id) {
             return id;
         }
-        self.add(Node { level: Level::Row, ..self.graph.draft(Kind::Alias, &[id], self.ty(id)) })
+        let node = Node { level: Level::Row, ..self.graph.draft(Kind::Alias, &[id], self.ty(id)) };
+        // An arrangement need not be given a column of one value.
+        if self[id].level == Level::Table { self.across(node) } else { self.add(node) }
     }
 
     /// A column that was read in a branch is needed in every row after all.
@@ -48,15 +50,19 @@ impl Builder<'_> {
 
     /// The row's position in its group, from 0.
     pub fn position(&mut self) -> Id {
-        if !self.table.is_grouped {
+        if !self.table.is_grouped && self.order == NULL && self.arrangement == 0 {
+            self.has_counted_rows = true;
             return self.table_position();
         }
-        let (every_row, zero) = (self.as_column(FALSE), self.number(0.0));
-        self.graph.add(self.graph.draft(
-            Kind::Scan(&scan::POSITION),
-            &[every_row, zero],
-            Item::Float.into(),
-        ))
+        let count = |builder: &mut Self| {
+            let args = [builder.as_column(FALSE), builder.number(0.0)];
+            Ok(builder.across(builder.graph.draft(
+                Kind::Scan(&scan::POSITION),
+                &args,
+                Item::Float.into(),
+            )))
+        };
+        self.in_sequence(count).expect("counting rows takes no vector")
     }
 
     /// The number of rows in the group.
@@ -72,7 +78,7 @@ impl Builder<'_> {
 
     pub fn per_group(&mut self, kind: Kind, args: &[Id], ty: Type, size: Option<Id>) -> Id {
         let node = self.graph.draft(kind, args, ty);
-        self.graph.add(Node { level: self.shape_level(), size, external: ty.vector, ..node })
+        self.across(Node { level: self.shape_level(), size, external: ty.vector, ..node })
     }
 
     /// A vector as a column, which is null past its end.
@@ -96,7 +102,9 @@ impl Builder<'_> {
     /// The vector that has a value for every row, if `id` is one as a column.
     fn spread_vector(&self, id: Id) -> Option<Id> {
         let node = &self.graph[id];
-        (matches!(node.kind, Kind::Spread) && node.cut.is_none()).then(|| node.args[0])
+        let vector =
+            (matches!(node.kind, Kind::Spread) && node.cut.is_none()).then(|| node.args[0])?;
+        (!matches!(self[vector].kind, Kind::Arranged(_))).then_some(vector)
     }
 
     pub fn rows_in(&mut self, range: Range) -> Id {
@@ -196,12 +204,15 @@ impl Builder<'_> {
         };
         if !is_computed_here(self, column) {
             let rows = self.rows();
-            return self.per_group(
-                Kind::Collect,
-                &[column],
-                self.item(column).vector(),
-                Some(rows),
-            );
+            let vector =
+                self.per_group(Kind::Collect, &[column], self.item(column).vector(), Some(rows));
+            if !self.is_out_of_order() {
+                return vector;
+            }
+            let position = self.position();
+            let places =
+                self.per_group(Kind::Collect, &[position], Item::Float.vector(), Some(rows));
+            return self.rearranged(&vectors::PLACE, &[vector, places]);
         }
         let border = self.graph.slice(&[column], |id| is_computed_here(self, id)).1;
         let (mut params, captures): (Vec<Id>, Vec<Id>) =
@@ -218,23 +229,40 @@ impl Builder<'_> {
 
     /// Scans a column, or each vector on its own. `parameter` is the same for the whole table.
     pub fn scan(&mut self, scanner: &'static Scanner, value: Id, parameter: Id) -> Result<Id> {
+        self.scan_within(scanner, value, parameter, None)
+    }
+
+    /// [`Builder::scan`] for a window whose `lengths` differ from row to row, or from item to item.
+    pub fn scan_within(
+        &mut self,
+        scanner: &'static Scanner,
+        value: Id,
+        parameter: Id,
+        lengths: Option<Id>,
+    ) -> Result<Id> {
+        let args = |value: Id, lengths: Option<Id>| {
+            Ids::from_iter([value, parameter].into_iter().chain(lengths))
+        };
         if self.ty(value).vector {
-            return Ok(self.rearranged(scanner.of_vectors(), &[value, parameter]));
+            return Ok(self.rearranged(scanner.of_vectors(), &args(value, lengths)));
         }
         let cut = self.graph[value].cut;
         let column = self.null_past_cut(value);
-        let scanned = if self.graph[column].depth.max(self.graph[parameter].depth) > 0 {
-            self.require_table_loops(parameter)?;
-            self.require_table_loops(column)?;
-            let vector = self.collect_all(column);
-            let scanned = self.rearranged(scanner.of_vectors(), &[vector, parameter]);
+        let given = args(column, lengths);
+        let scanned = if given.iter().any(|&arg| self.graph[arg].depth > 0) {
+            given.iter().try_for_each(|&arg| self.require_table_loops(arg))?;
+            let (vector, lengths) =
+                (self.collect_all(column), lengths.map(|lengths| self.collect_all(lengths)));
+            let scanned = self.rearranged(scanner.of_vectors(), &args(vector, lengths));
             self.spread(scanned)
         } else {
-            self.graph.add(self.graph.draft(
-                Kind::Scan(scanner),
-                &[column, parameter],
-                self.ty(column),
-            ))
+            self.in_sequence(|builder| {
+                Ok(builder.across(builder.graph.draft(
+                    Kind::Scan(scanner),
+                    &given,
+                    builder.ty(column),
+                )))
+            })?
         };
         Ok(self.with_cut(scanned, cut))
     }
@@ -253,9 +281,13 @@ impl Builder<'_> {
                 };
                 return self.scan(scanner, column, rows);
             }
+            Some(_) if self.is_out_of_order() && self.graph[column].depth == 0 => {
+                let column = self.null_past_cut(column);
+                return self.in_sequence(|builder| builder.shifted(column, offset));
+            }
             Some(rows) if !self.table.is_grouped && self.graph[column].depth == 0 => {
                 let column = self.null_past_cut(column);
-                return Ok(self.graph.add(self.graph.draft(
+                return Ok(self.across(self.graph.draft(
                     Kind::Lead(rows as usize),
                     &[column],
                     self.ty(column),
@@ -297,12 +329,7 @@ impl Builder<'_> {
     ) -> Result<Vec<Id>> {
         let depends = self.dependence(&params);
         let (cycle, captures) = self.graph.slice(&finals, &depends);
-        let across = |id: &Id| {
-            matches!(
-                self.graph[*id].kind,
-                Kind::Reduce(_) | Kind::Collect | Kind::Scan(_) | Kind::Lead(_)
-            )
-        };
+        let across = |id: &Id| self.graph[*id].kind.goes_across_rows();
         if starts.iter().any(|&start| depends(start)) || cycle.iter().any(across) {
             let error = type_error(
                 "this recurrence is circular: its value goes across rows before it is final",
@@ -312,11 +339,14 @@ impl Builder<'_> {
         let mut args = starts;
         args.extend_from_slice(&captures);
         let body = Box::new(Body { captures, ..Body::new(params.clone(), finals, span) });
-        let node = self.graph.add(Node {
+        let node = Node {
             level: Level::Row,
             ..self.graph.draft(Kind::Recurrence(body), &args, Item::Status.into())
-        });
-        let part = |(index, &param): (usize, &Id)| self.part(node, index, param);
-        Ok(params.iter().enumerate().map(part).collect())
+        };
+        let node = self.graph.add(Node { arrangement: self.is_out_of_order().into(), ..node });
+        let part = |(index, &param): (usize, &Id)| {
+            self.in_sequence(|builder| Ok(builder.part(node, index, param)))
+        };
+        params.iter().enumerate().map(part).collect()
     }
 }

@@ -100,7 +100,7 @@ impl Flow {
 
     /// The regions around this point that lie deeper than `depth`.
     pub fn inside(&self, depth: u32) -> &[Region] {
-        &self.regions[depth as usize + 1..]
+        self.regions.get(depth as usize + 1..).unwrap_or_default()
     }
 
     pub fn mark(&self) -> FlowMark {

@@ -3,6 +3,7 @@
 //! Its callers have settled the types: nothing here converts a value, or knows a name. What it does
 //! see to is shape (levels, sizes, short columns), and that each effect lands in the right region.
 
+mod arranging;
 mod columns;
 mod effects;
 mod flow;
@@ -33,6 +34,13 @@ pub struct Builder<'a> {
     pub source: &'a str,
     pub span: Span,
     table: TableShape,
+    /// The rows' places in the order that they are to be taken in, as a vector. Null for the
+    /// input's order.
+    order: Id,
+    /// The number of arrangements around this point.
+    arrangement: u32,
+    /// Whether a row's position was taken as that in the input.
+    has_counted_rows: bool,
     /// The lengths of vectors that meet columns.
     short: Vec<(Id, Span)>,
 }
@@ -59,6 +67,9 @@ impl<'a> Builder<'a> {
             flow: Flow::default(),
             source: "",
             span: Span::default(),
+            order: NULL,
+            arrangement: 0,
+            has_counted_rows: false,
             table,
             short: Vec::new(),
         }

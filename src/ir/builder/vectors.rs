@@ -33,6 +33,15 @@ impl Builder<'_> {
         self.add(Node { size: Some(size), external, ..node })
     }
 
+    /// A vector that follows the rules of columns, and not those of ExprTk's local vectors.
+    pub fn as_list_column(&mut self, vector: Id) -> Id {
+        self.add(Node {
+            external: true,
+            size: self[vector].size,
+            ..self.graph.draft(Kind::Alias, &[vector], self.ty(vector))
+        })
+    }
+
     /// An op that gives a vector of the size and the type of its first argument.
     pub fn rearranged(&mut self, op: impl Into<Op>, args: &[Id]) -> Id {
         let size = self.size(args[0]);

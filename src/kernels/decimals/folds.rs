@@ -11,6 +11,7 @@ use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
 use crate::kernels::groups::reduce::{Accumulator, Reducer};
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
 use crate::kernels::order::scan::{Scan, Scanner, carry, delay, scanners, state_of};
+use crate::kernels::order::spans::with_spans;
 use crate::kernels::order::windows;
 
 pub static HIGH: Kernel = Kernel::new(
@@ -123,12 +124,11 @@ fn accumulate(combine: fn(i128, i128) -> Option<i128>) -> Box<dyn Scan> {
 fn rolling(rows: f64, join: fn(i256, i256) -> i256) -> Box<dyn Scan> {
     let join =
         move |a: Option<i256>, b: Option<i256>| a.zip(b).map(|(a, b)| join(a, b)).or(a).or(b);
-    running(windows::step(
-        rows,
+    let (lift, finish) = (
         |value: Option<i128>| value.map(i256::from_i128),
-        join,
-        |all| fitting(all?.to_i128()?),
-    ))
+        |all: Option<i256>| fitting(all?.to_i128()?),
+    );
+    with_spans(running(windows::step(rows, lift, join, finish)), lift, join, finish)
 }
 
 scanners! {

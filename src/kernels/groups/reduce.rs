@@ -391,12 +391,18 @@ impl<const MAX: bool> Accumulator<2> for IntExtreme<MAX> {
     }
 }
 
-/// The second column's value at the first maximum of the first.
-struct ArgMax;
+/// The second column's word at the first extreme of the first, which has floats or integers.
+struct AtExtreme<const MAX: bool, const INT: bool>;
 
-impl Accumulator<3> for ArgMax {
+impl<const MAX: bool, const INT: bool> Accumulator<3> for AtExtreme<MAX, INT> {
     fn add(state: &mut [f64; 3], a: f64, b: f64) {
-        if state[0] == 0.0 || a > state[1] || state[1].is_nan() && !a.is_nan() {
+        let (high, low) = if MAX { (a, state[1]) } else { (state[1], a) };
+        let wins = if INT {
+            int_of(high) > int_of(low)
+        } else {
+            high > low || state[1].is_nan() && !a.is_nan()
+        };
+        if state[0] == 0.0 || wins {
             *state = [1.0, a, b];
         }
     }
@@ -546,7 +552,10 @@ pub static MIN: Reducer = Reducer::of::<2, Extreme<false>>("min", None);
 pub static MAX: Reducer = Reducer::of::<2, Extreme<true>>("max", None);
 pub static MIN_INT: Reducer = Reducer::of::<2, IntExtreme<false>>("min_int", None);
 pub static MAX_INT: Reducer = Reducer::of::<2, IntExtreme<true>>("max_int", None);
-pub static ARG_MAX: Reducer = Reducer::of::<3, ArgMax>("arg_max", None);
+pub static ARG_MAX: Reducer = Reducer::of::<3, AtExtreme<true, false>>("arg_max", None);
+pub static ARG_MIN: Reducer = Reducer::of::<3, AtExtreme<false, false>>("arg_min", None);
+pub static ARG_MAX_INT: Reducer = Reducer::of::<3, AtExtreme<true, true>>("arg_max_int", None);
+pub static ARG_MIN_INT: Reducer = Reducer::of::<3, AtExtreme<false, true>>("arg_min_int", None);
 pub static NORM: Reducer = Reducer::of::<4, Norm>("nrm2", None);
 pub static VARIANCE: Reducer = Reducer::of::<3, Variance>("variance", None);
 pub static COVARIANCE: Reducer = Reducer::of::<6, Covariance<false>>("covar", None);

@@ -1,7 +1,11 @@
 //! What depends on the order of values: sorting, running forms and windows.
 
+pub mod gaps;
+pub mod median;
+pub mod moving;
 mod radix;
 pub mod scan;
 mod selection;
 pub mod sorting;
+pub mod spans;
 pub mod windows;

@@ -13,6 +13,12 @@ use crate::kernels::vectors;
 pub trait Scan: Send {
     /// Takes the next rows, with the group of each if there are groups.
     fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column;
+
+    /// The same for a window that has as many rows at each as `lengths` says. Other scans ignore
+    /// them.
+    fn push_within(&mut self, values: &Column, _lengths: &[f64], groups: Option<&[u32]>) -> Column {
+        self.push(values, groups)
+    }
 }
 
 /// A kind of scan. Its parameter is a window length, a distance or a weight.
@@ -33,12 +39,25 @@ pub enum Reach {
 }
 
 impl Scanner {
-    /// The op that scans each lane's vector on its own. Its second argument is the parameter.
+    /// The op that scans each lane's vector on its own. Its second argument is the parameter, and
+    /// any third the lengths of its windows.
     pub fn of_vectors(&'static self) -> Configured {
         Configured::new(format!("vector_{}", self.name), self, |scanner, call, out| {
             vectors::rebuild(call, out, |lane, items, span, built| {
-                let scanned =
-                    (scanner.start)(call.args[1].word(lane)).push(&items.slice(span), None);
+                let (mut scan, items) =
+                    ((scanner.start)(call.args[1].word(lane)), items.slice(span));
+                let scanned = match call
+                    .args
+                    .get(2)
+                    .map(|lengths| &lengths.items().words()[lengths.span(lane)])
+                {
+                    Some(lengths) => scan.push_within(
+                        &items.slice(0..lengths.len().min(items.len())),
+                        lengths,
+                        None,
+                    ),
+                    None => scan.push(&items, None),
+                };
                 built.extend(&scanned, 0..scanned.len());
             })
         })

@@ -9,8 +9,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
-use super::radix;
 use super::selection::neighbours;
+use super::{moving, radix};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, Storage, int_of, int_word, text_span, vector_word};
 use crate::kernels::configured::Configured;
@@ -96,6 +96,135 @@ fn places(storage: Storage, items: &Column, span: Range<usize>) -> Vec<(u64, u32
     sorted
 }
 
+/// For two of the [`places`] of `words`.
+fn are_tied(storage: Storage, heap: &Heap, words: &[f64], a: &(u64, u32), b: &(u64, u32)) -> bool {
+    a.0 == b.0
+        && (matches!(storage, Storage::Float | Storage::Int)
+            || compare(storage, heap, words[a.1 as usize], words[b.1 as usize]).is_eq())
+}
+
+/// A column to sort by, and whether it descends.
+type Key<'a> = (&'a Column, Storage, bool);
+
+/// Sorts places, which are integers, by the keys there and then by themselves. Nulls come last
+/// either way, and NaN before them.
+fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
+    const FEW: usize = 32;
+    let Some((&(column, storage, descends), rest)) =
+        keys.split_first().filter(|_| rows.len() > FEW)
+    else {
+        let by_key = |&(column, storage, descends): &Key, rows: [f64; 2]| match rows
+            .map(|row| column.get(int_of(row) as usize))
+        {
+            [Some(a), Some(b)]
+                if descends && !(storage == Storage::Float && (a.is_nan() || b.is_nan())) =>
+            {
+                compare(storage, &column.heap, b, a)
+            }
+            [Some(a), Some(b)] => compare(storage, &column.heap, a, b),
+            [a, b] => a.is_none().cmp(&b.is_none()),
+        };
+        return rows.sort_unstable_by(|&a, &b| {
+            keys.iter()
+                .map(|key| by_key(key, [a, b]))
+                .find(|order| order.is_ne())
+                .unwrap_or(int_of(a).cmp(&int_of(b)))
+        });
+    };
+    let own =
+        if are_all { Cow::Borrowed(column) } else { Cow::Owned(moving::gathered(column, rows)) };
+    let (storage, words) = (ordering(storage, &own), own.words());
+    let mut places = places(storage, &own, 0..rows.len());
+    if descends {
+        let numbers = places.partition_point(|place| {
+            storage != Storage::Float || !words[place.1 as usize].is_nan()
+        });
+        places[..numbers].reverse();
+    }
+    let (given, present) = (if are_all { Vec::new() } else { rows.to_vec() }, places.len());
+    let row = |at: usize| given.get(at).copied().unwrap_or(int_word(at as i64));
+    let (sorted, nulls) = rows.split_at_mut(present);
+    nulls
+        .iter_mut()
+        .zip((0..words.len()).filter(|&at| !own.valid.get(at)))
+        .for_each(|(out, at)| *out = row(at));
+    sort_places(rest, nulls, false);
+    sorted
+        .par_iter_mut()
+        .zip(&places)
+        .with_min_len(MANY)
+        .for_each(|(out, place)| *out = row(place.1 as usize));
+    // Each thread gets whole runs of ties.
+    let ties = |a: &(u64, u32), b: &(u64, u32)| are_tied(storage, &own.heap, words, a, b);
+    let (mut shares, mut sorted, mut places) = (Vec::new(), sorted, &places[..]);
+    while let Some(last) = places.get(MANY).or(places.last()) {
+        let start = MANY.min(places.len() - 1);
+        let len = start + places[start..].partition_point(|place| ties(last, place));
+        shares.extend(sorted.split_off_mut(..len).zip(places.split_off(..len)));
+    }
+    shares.into_par_iter().for_each(|(mut sorted, places)| {
+        for tied in places.chunk_by(ties) {
+            sorted
+                .split_off_mut(..tied.len())
+                .filter(|rows| rows.len() > 1)
+                .into_iter()
+                .for_each(|rows| sort_places(rest, rows, false));
+        }
+    });
+}
+
+/// `(vectors…)`, each with its storage and whether it descends: the places of their items in order,
+/// as integers.
+pub fn order(ways: Vec<(Storage, bool)>) -> Configured {
+    Configured::new("order", ways, |ways, call, out| {
+        rearrange(call, out, Heap::None, |lane, span| {
+            let columns: Vec<Column> =
+                call.args.iter().map(|vectors| vectors.items().slice(vectors.span(lane))).collect();
+            let keys: Vec<Key> = columns
+                .iter()
+                .zip(ways)
+                .map(|(column, &(storage, descends))| (column, storage, descends))
+                .collect();
+            let mut rows: Vec<f64> = (0..span.len() as i64).map(int_word).collect();
+            sort_places(&keys, &mut rows, true);
+            (rows, Bits::FULL)
+        })
+    })
+}
+
+/// `(sorted vector, the order that sorted it, value)`: the old place of the last of the greatest
+/// items that are not above the value, as a float.
+pub fn find_at_most(storage: Storage) -> Configured {
+    Configured::new("find_at_most", storage, |&storage, call, out| {
+        let [vectors, orders, wanted] = [0, 1, 2].map(|arg| call.args[arg]);
+        let items = vectors.items();
+        let (places, mut last) = (orders.items().words(), (0..0, 0));
+        call.words(out, |lane| {
+            let (span, word) = (vectors.span(lane), wanted.word(lane));
+            if span != last.0 {
+                // The nulls are at the end.
+                last = (
+                    span.clone(),
+                    span.clone().rfind(|&at| items.valid.get(at)).map_or(span.start, |at| at + 1),
+                );
+            }
+            let keys = &items.words()[span.start..last.1];
+            let count = match storage {
+                Storage::Float if word.is_nan() => 0,
+                Storage::Float => keys.partition_point(|&key| key <= word),
+                Storage::Int => keys.partition_point(|&key| int_of(key) <= int_of(word)),
+                Storage::Decimal => {
+                    keys.partition_point(|&key| items.heap.decimal(key) <= wanted.decimal(lane))
+                }
+                Storage::Text => keys.partition_point(|&key| {
+                    items.heap.bytes()[text_span(key)] <= *wanted.bytes(lane)
+                }),
+            };
+            Some(int_of(places[orders.span(lane).start + count.checked_sub(1)?]) as f64)
+        })
+    })
+}
+
 fn sorted(storage: Storage, items: &Column, span: Range<usize>) -> Vec<f64> {
     match ordering(storage, items) {
         Storage::Float => radix::sorted(&present(items, span), &|&word| unsigned(float_key(word))),
@@ -109,7 +238,7 @@ fn sorted(storage: Storage, items: &Column, span: Range<usize>) -> Vec<f64> {
 
 /// Makes a vector from each vector of the first argument, of its length. `words_of` gives its
 /// first words, and which of those are null. Any after them are null. They point into `heap`.
-fn rearrange(
+pub(super) fn rearrange(
     call: &Call,
     out: &mut Tile,
     heap: Heap,
@@ -169,26 +298,54 @@ pub fn partition(storage: Storage) -> Configured {
     })
 }
 
-/// Each item's place in ascending order as an integer, from 1. Ties share the lowest.
-pub fn rank(storage: Storage) -> Configured {
-    Configured::new("rank", storage, |&storage, call, out| {
+/// What equal values get as their ranks.
+#[derive(Clone, Copy, PartialEq, Hash)]
+pub enum Ties {
+    Lowest,
+    /// The same, and the next value gets the next.
+    Dense,
+    /// Each its own, in their order.
+    Ordinal,
+}
+
+/// Each item's place in ascending order as an integer, from 1.
+pub fn rank(storage: Storage, rule: Ties) -> Configured {
+    Configured::new("rank", (storage, rule), |&(storage, rule), call, out| {
         let (items, storage) = (call.args[0].items(), ordering(storage, call.args[0].items()));
         rearrange(call, out, Heap::None, |_, span| {
-            let (words, places) =
+            let (words, mut places) =
                 (&items.words()[span.clone()], places(storage, items, span.clone()));
-            let ties = |a: &(u64, u32), b: &(u64, u32)| {
-                a.0 == b.0
-                    && compare(storage, &items.heap, words[a.1 as usize], words[b.1 as usize])
-                        .is_eq()
+            let ties = |a: &(u64, u32), b: &(u64, u32)| are_tied(storage, &items.heap, words, a, b);
+            if rule == Ties::Ordinal {
+                places
+                    .par_chunk_by_mut(ties)
+                    .for_each(|tied| tied.sort_unstable_by_key(|place| place.1));
+            }
+            let changes = |share: usize| {
+                places[(share * MANY).saturating_sub(1)..places.len().min((share + 1) * MANY)]
+                    .windows(2)
+                    .filter(|pair| !ties(&pair[0], &pair[1]))
+                    .count()
             };
+            let shares =
+                if rule == Ties::Dense && places.len() > MANY { places.len() / MANY } else { 0 };
+            let changes: Vec<usize> = (0..shares).into_par_iter().map(changes).collect();
             let ranks: Vec<_> =
                 words.par_iter().with_min_len(MANY).map(|_| AtomicU32::new(0)).collect();
             places.par_chunks(MANY).enumerate().for_each(|(number, share)| {
-                let mut before =
-                    places[..number * MANY].partition_point(|place| !ties(place, &share[0]));
-                let mut last = &share[0];
+                let (earlier, mut last) =
+                    (&places[..number * MANY], &places[(number * MANY).saturating_sub(1)]);
+                let mut before = if rule == Ties::Dense {
+                    changes[..number].iter().sum()
+                } else {
+                    earlier.partition_point(|place| !ties(place, last))
+                };
                 for (at, place) in (number * MANY..).zip(share) {
-                    before = if ties(last, place) { before } else { at };
+                    before = match rule {
+                        Ties::Dense => before + usize::from(!ties(last, place)),
+                        Ties::Lowest if ties(last, place) => before,
+                        _ => at,
+                    };
                     ranks[place.1 as usize].store(before as u32 + 1, Relaxed);
                     last = place;
                 }

@@ -1,6 +1,9 @@
 //! Sliding windows, whose cost for each row does not grow with their length.
 
+use std::convert::identity;
+
 use super::scan::{Bytes, Running, Scan, Scanner, Text, int_max, int_min, running_texts, scanners};
+use super::spans::with_spans;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, int_of, int_word};
 use crate::kernels::groups::reduce::{greater, lesser, merge_moments};
@@ -72,7 +75,12 @@ fn rolling<T: Copy + Send + 'static>(
     finish: impl Fn(T) -> Option<f64> + Copy + Send + 'static,
 ) -> Box<dyn Scan> {
     let general = Running { states: vec![Window::default()], step: step(rows, lift, join, finish) };
-    Box::new(Rolling { general, rows: (rows as usize).max(1), lift, join, finish })
+    with_spans(
+        Box::new(Rolling { general, rows: (rows as usize).max(1), lift, join, finish }),
+        lift,
+        join,
+        finish,
+    )
 }
 
 impl<T, S, L, J, F> Scan for Rolling<T, S, L, J, F>
@@ -173,6 +181,10 @@ struct Extremes<const MAX: bool> {
 }
 
 impl<const MAX: bool> Scan for Extremes<MAX> {
+    fn push_within(&mut self, values: &Column, lengths: &[f64], groups: Option<&[u32]>) -> Column {
+        self.general.push_within(values, lengths, groups)
+    }
+
     fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
         const AT_ONCE: usize = 1024;
         let (rows, words, isa) = (self.rows, values.words(), Isa::best());
@@ -234,12 +246,8 @@ multiversion! {
 }
 
 fn rolling_text_extreme(rows: f64, pick: fn(Bytes, Bytes) -> Bytes) -> Box<dyn Scan> {
-    running_texts(step(
-        rows,
-        |text| text,
-        move |a: Text, b: Text| a.into_iter().chain(b).reduce(pick),
-        |extreme| extreme,
-    ))
+    let join = move |a: Text, b: Text| a.into_iter().chain(b).reduce(pick);
+    with_spans(running_texts(step(rows, identity, join, identity)), identity, join, identity)
 }
 
 fn rolling_extreme(

@@ -3,8 +3,12 @@
 pub mod case;
 pub mod codes;
 pub mod conversions;
+pub mod digests;
 pub mod editing;
+pub mod json;
+pub mod json_paths;
 pub mod lanes;
+pub mod lists;
 pub mod packed;
 mod plain_regexes;
 pub mod regexes;

@@ -5,15 +5,17 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use regex_automata::meta::{Cache, Regex};
+use regex_automata::util::iter::Searcher;
 use regex_automata::util::pool::Pool;
 use regex_automata::util::primitives::NonMaxUsize;
 use regex_automata::util::syntax;
-use regex_automata::{Anchored, Input};
+use regex_automata::{Anchored, Input, PatternID};
 
 use super::lanes::{Texts, as_str};
+use super::lists::Parts;
 use super::plain_regexes::{Classified, Sequence};
 use super::search::Marks;
-use crate::kernels::column::{bool_word, text_word};
+use crate::kernels::column::{Heap, bool_word, text_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Call, Outcome};
 use crate::kernels::tile::Tile;
@@ -67,6 +69,10 @@ impl Pattern {
         })
     }
 
+    pub fn group_named(&self, name: &str) -> Option<usize> {
+        self.general.regex.group_info().to_index(PatternID::ZERO, name)
+    }
+
     /// With the whole match.
     pub fn groups(&self) -> usize {
         self.general.regex.captures_len()
@@ -82,6 +88,36 @@ struct Matcher<'m> {
 }
 
 impl Matcher<'_> {
+    /// Calls `take` with each match in turn, and a way to its groups if it `wants_groups`.
+    fn each_match(
+        &mut self,
+        text: &[u8],
+        wants_groups: bool,
+        mut take: impl FnMut(Range<usize>, &dyn Fn(usize) -> Option<Range<usize>>),
+    ) {
+        let mut matches = Searcher::new(Input::new(text));
+        self.slots.resize(2 * self.regex.captures_len(), None);
+        while let Some(found) =
+            matches.advance(|input| Ok(self.regex.search_with(self.cache, input)))
+        {
+            if wants_groups {
+                self.regex.search_slots_with(
+                    self.cache,
+                    &Input::new(text).range(found.range()).anchored(Anchored::Yes),
+                    self.slots,
+                );
+            }
+            let group = |group: usize| {
+                if group == 0 {
+                    Some(found.range())
+                } else {
+                    Some((*self.slots.get(2 * group)?)?.get()..self.slots[2 * group + 1]?.get())
+                }
+            };
+            take(found.range(), &group);
+        }
+    }
+
     fn is_match(&mut self, heap: &[u8], text: Range<usize>) -> bool {
         if let (Some((plain, classified)), ..=Marks::AT_ONCE) = (&self.plain, text.len()) {
             return plain.find(classified, text, 0).is_some();
@@ -123,7 +159,7 @@ fn search(
     fixed: Option<&Pattern>,
     call: &Call,
     out: &mut Tile,
-    word_of: impl Fn(&mut Matcher, &Texts, usize) -> Option<f64>,
+    mut word_of: impl FnMut(&mut Matcher, &Texts, usize) -> Option<f64>,
 ) -> Outcome {
     let (texts, patterns) = (call.text_arg(0), call.text_arg(call.args.len() - 1));
     let slots = &mut Vec::new();
@@ -176,5 +212,103 @@ pub fn extracting(fixed: Option<Compiled>) -> Configured {
             )?;
             Some(text_word(base + part.start..base + part.end))
         })
+    })
+}
+
+/// `(text, pattern)`: a vector with the first group of each match, or the whole match if there is
+/// no group.
+pub fn extracting_all(fixed: Option<Compiled>) -> Configured {
+    Configured::new("extract_all", fixed, |fixed, call, out| {
+        let mut parts = Parts::default();
+        search(fixed.as_deref(), call, out, |matcher, texts, lane| {
+            let (base, has_groups) = (texts.span(lane).start, matcher.regex.captures_len() > 1);
+            let find = |parts: &mut Parts| {
+                matcher.each_match(texts.get(lane), has_groups, |_, group| {
+                    group(has_groups.into())
+                        .into_iter()
+                        .for_each(|part| parts.push(base + part.start..base + part.end));
+                })
+            };
+            texts.valid.get(lane).then(|| parts.vector(find))
+        })?;
+        parts.finish(call, out)
+    })
+}
+
+/// A part of a replacement.
+#[derive(PartialEq, Hash, Clone)]
+pub enum Piece {
+    Text(String),
+    Group(usize),
+}
+
+/// Reads `$1`, `${1}`, `${name}`, and `$$` for the sign itself. The error is a group that the
+/// pattern does not have.
+pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<Piece>, String> {
+    let mut pieces = Vec::new();
+    while let Some((before, after)) = text.split_once('$') {
+        let digits = after.bytes().take_while(u8::is_ascii_digit).count();
+        let (name, rest) = after
+            .strip_prefix('{')
+            .and_then(|inner| inner.split_once('}'))
+            .unwrap_or(after.split_at(digits));
+        pieces.push(Piece::Text(before.to_owned()));
+        text = rest;
+        if name.is_empty() {
+            pieces.push(Piece::Text("$".to_owned()));
+            text = after.strip_prefix('$').unwrap_or(after);
+            continue;
+        }
+        let group = name
+            .parse()
+            .ok()
+            .or_else(|| pattern?.group_named(name))
+            .filter(|&group| pattern.is_none_or(|pattern| group < pattern.groups()));
+        pieces.push(Piece::Group(group.ok_or_else(|| name.to_owned())?));
+    }
+    pieces.push(Piece::Text(text.to_owned()));
+    Ok(pieces)
+}
+
+/// `(text, replacement, pattern)`: replaces every match. `known` is the replacement, if that is the
+/// same for all rows.
+pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<Piece>>) -> Configured {
+    Configured::new("replace_regex", (fixed, known), |(fixed, known), call, out| {
+        let (mut bytes, mut outcome) = (Vec::with_capacity(call.len * 32), Ok(()));
+        search(fixed.as_deref(), call, out, |matcher, texts, lane| {
+            let own = if known.is_some() {
+                None
+            } else {
+                pieces(call.args[1].text(lane), fixed.as_deref()).ok()
+            };
+            let pieces = known
+                .as_ref()
+                .or(own.as_ref())
+                .filter(|_| texts.valid.get(lane) && outcome.is_ok())?;
+            let (text, start, mut done) = (texts.get(lane), bytes.len(), 0);
+            matcher.each_match(
+                text,
+                pieces.iter().any(|piece| matches!(piece, Piece::Group(1..))),
+                |found, group| {
+                    if outcome.is_err() {
+                        return;
+                    }
+                    bytes.extend_from_slice(
+                        &text[std::mem::replace(&mut done, found.end)..found.start],
+                    );
+                    for piece in pieces {
+                        bytes.extend_from_slice(match *piece {
+                            Piece::Text(ref text) => text.as_bytes(),
+                            Piece::Group(number) => group(number).map_or(&[], |span| &text[span]),
+                        });
+                    }
+                    outcome = call.claim_text(start, bytes.len() - start + text.len() - done);
+                },
+            );
+            bytes.extend_from_slice(&text[done..]);
+            Some(text_word(start..bytes.len()))
+        })?;
+        out.heap = Heap::of_texts(bytes);
+        outcome
     })
 }

@@ -128,40 +128,24 @@ impl Clock {
             },
         )
     }
-
-    /// `(ticks, months)`: a day that the month lacks becomes its last.
-    pub fn month_adder(self) -> Configured {
-        Configured::new("add_months", self, |clock, call, out| {
-            clock.prepare(call);
-            let [ticks, months] = [0, 1].map(|arg| call.args[arg].words(call.len));
-            call.words(out, |lane| {
-                let wall = clock.wall(int_of(ticks[lane]));
-                let (days, failed) = months_later(wall.days(), months[lane]);
-                let seconds = (!failed).then(|| days * SECONDS_A_DAY + wall.second_of_day())?;
-                let offset =
-                    clock.zone.as_ref().map(|zone| zone.offset_of_local(seconds, wall.offset));
-                clock.ticks(Wall { seconds, offset, ..wall }).map(int_word)
-            })
-        })
-    }
 }
 
 /// A float as an integer, and whether it is not a whole number of at most a few millions.
 #[inline(always)]
-fn small_whole(value: f64) -> (i32, bool) {
+pub(super) fn small_whole(value: f64) -> (i32, bool) {
     // Adding this leaves the integer in the low bits, which vectorises where a cast does not.
     const BIAS: f64 = (3u64 << 51) as f64;
     (int_of(value + BIAS) as i32, !((value.abs() < 1e7) & ((value + BIAS) - BIAS == value)))
 }
 
 #[inline(always)]
-fn months_later(days: i64, months: f64) -> (i64, bool) {
+pub(super) fn months_later(days: i64, months: f64) -> (i64, bool) {
     let (count, is_odd) = small_whole(months);
     let moved = Civil::of(days).months_later(count.clamp(-250_000, 250_000)).days();
     (moved, is_odd | is_beyond(days) | is_beyond(moved))
 }
 
-/// [`Clock::month_adder`] for dates.
+/// `(days, months)`: a day that the month lacks becomes its last.
 pub static ADD_MONTHS: Kernel =
     checked_kernel!("add_months", |days, months| months_later(int_of(days), months));
 

@@ -47,6 +47,14 @@ pub fn read(text: &str, format: Option<&str>) -> Option<Wall> {
     let (date, time, offset): (Date, Option<Time>, Option<Offset>) = match format {
         Some(format) => {
             let mut parts = strptime(format, text.trim().as_bytes())?;
+            if let Some(instant) = parts.timestamp() {
+                let nanos = instant.as_nanosecond();
+                return Some(Wall {
+                    seconds: nanos.div_euclid(1_000_000_000) as i64,
+                    nanos: nanos.rem_euclid(1_000_000_000) as i64,
+                    offset: Some(0),
+                });
+            }
             if parts.day().is_none() && parts.day_of_year().is_none() && parts.month().is_some() {
                 parts.set_day(Some(1)).ok()?;
             }
@@ -259,6 +267,7 @@ impl Clock {
         // jiff's instants end a day before its calendar does.
         let mut parts = BrokenDownTime::from(wall.date_time()?);
         parts.set_offset(wall.offset.and_then(|offset| Offset::from_seconds(offset).ok()));
+        parts.set_timestamp(Timestamp::new(utc, wall.nanos as i32).ok());
         Some(parts)
     }
 }

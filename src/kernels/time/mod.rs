@@ -7,4 +7,5 @@ pub mod civil;
 pub mod formats;
 pub mod of_day;
 pub mod parts;
+pub mod units;
 pub mod zone;

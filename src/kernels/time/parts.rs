@@ -22,6 +22,15 @@ of_days! {
     MONTH "month" |days| Civil::of(days).month;
     DAY "day" |days| Civil::of(days).day;
     WEEKDAY "weekday" |days| civil::weekday(days);
+QUARTER "quarter" |days| Civil::of(days).month.div_ceil(3);
+WEEK "week" |days| iso_week(days);
+}
+
+/// A week belongs to the year of its Thursday.
+#[inline(always)]
+fn iso_week(days: i64) -> u32 {
+    let thursday = days.wrapping_add(4 - i64::from(civil::weekday(days)));
+    thursday.wrapping_sub(Civil { month: 1, day: 1, ..Civil::of(thursday) }.days()) as u32 / 7 + 1
 }
 
 // These take the second of the day.

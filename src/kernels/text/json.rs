@@ -1,6 +1,8 @@
-//! Splits a JSON object into its members without decoding their values.
+//! Splits JSON objects and arrays into their members, without decoding the values.
 
 use std::ops::Range;
+
+use smallvec::SmallVec;
 
 /// A key in its quotes and with its colon, ready to be compared.
 pub struct Spelling {
@@ -34,7 +36,8 @@ pub struct Member<'a> {
     pub value: Range<usize>,
 }
 
-/// Reads one object. Beyond JSON, it takes the `NaN` and `Infinity` that Python writes. An error is the offset of the fault.
+/// Reads one object. Beyond JSON, it takes the `NaN` and `Infinity` that Python writes. An error is
+/// the offset of the fault.
 pub struct Object<'a> {
     line: &'a [u8],
     pub at: usize,
@@ -66,6 +69,24 @@ impl<'a> Object<'a> {
             }
             None => Some(self.key()?),
         };
+        Ok(Some(Member { key, value: self.value_before(b'}')? }))
+    }
+
+    /// For [`next_item`](Self::next_item).
+    pub fn open_array(line: &'a [u8]) -> Result<Object<'a>, usize> {
+        let mut array = Object { line, at: 0, is_closed: false, has_spaces: false };
+        array.expect(b'[')?;
+        array.is_closed = array.eat(b']');
+        Ok(array)
+    }
+
+    pub fn next_item(&mut self) -> Result<Option<Range<usize>>, usize> {
+        if self.is_closed { Ok(None) } else { self.value_before(b']').map(Some) }
+    }
+
+    /// A value, and the comma or the `closer` after it.
+    #[inline(always)]
+    fn value_before(&mut self, closer: u8) -> Result<Range<usize>, usize> {
         self.peek();
         let start = self.at;
         match plain_value_len(&self.line[start..]) {
@@ -74,10 +95,10 @@ impl<'a> Object<'a> {
         }
         let value = start..self.at;
         if !self.eat(b',') {
-            self.expect(b'}')?;
+            self.expect(closer)?;
             self.is_closed = true;
         }
-        Ok(Some(Member { key, value }))
+        Ok(value)
     }
 
     /// The next byte after any spaces.
@@ -171,7 +192,8 @@ impl<'a> Object<'a> {
     }
 }
 
-/// The length of an integer, a plain decimal or a short string without escapes, found a word at a time.
+/// The length of an integer, a plain decimal or a short string without escapes, found a word at a
+/// time.
 #[inline(always)]
 fn plain_value_len(text: &[u8]) -> Option<usize> {
     const EACH: u128 = u128::MAX / 0xff;
@@ -192,7 +214,57 @@ fn plain_value_len(text: &[u8]) -> Option<usize> {
     if *text.get(len)? == b'.' {
         len += 1 + digits(len + 1)?;
     }
-    matches!(text.get(len)?, b',' | b'}').then_some(len)
+    matches!(text.get(len)?, b',' | b'}' | b']').then_some(len)
+}
+
+/// Appends the text of a string in its quotes. Half of a surrogate pair becomes U+FFFD.
+pub fn unquote(string: &[u8], out: &mut Vec<u8>) {
+    let mut rest = &string[1..string.len() - 1];
+    while let Some(at) = memchr::memchr(b'\\', rest) {
+        out.extend_from_slice(&rest[..at]);
+        rest = &rest[at..];
+        let unit = |escape: &[u8]| {
+            u16::from_str_radix(str::from_utf8(escape.strip_prefix(b"\\u")?).ok()?, 16).ok()
+        };
+        let units: SmallVec<[u16; 8]> = rest.chunks_exact(6).map_while(unit).collect();
+        if units.is_empty() {
+            let code = rest.get(1).copied().unwrap_or(b'\\');
+            out.push(
+                b"bfnrt"
+                    .iter()
+                    .position(|&letter| letter == code)
+                    .map_or(code, |at| b"\x08\x0c\n\r\t"[at]),
+            );
+        } else {
+            out.extend_from_slice(String::from_utf16_lossy(&units).as_bytes());
+        }
+        rest = rest.get((6 * units.len()).max(2)..).unwrap_or_default();
+    }
+    out.extend_from_slice(rest);
+}
+
+/// The value of the last member that has this name, in the object that is all of `text`. Nothing if
+/// that is broken.
+pub fn member_of(text: &[u8], name: &[u8]) -> Option<Range<usize>> {
+    let (mut object, mut found) = (Object::open(text, 0).ok()?, None);
+    while let Some(Member { key, value }) = object.next_member(None).ok()? {
+        let key = key?;
+        let is_it = key[1..key.len() - 1] == *name
+            || key.len() > name.len() + 2 && key.contains(&b'\\') && {
+                let mut plain = Vec::new();
+                unquote(key, &mut plain);
+                plain == name
+            };
+        found = if is_it { Some(value) } else { found };
+    }
+    found.filter(|_| text[object.at..].trim_ascii().is_empty())
+}
+
+/// The items of the array that is all of `text`.
+pub fn items_of(text: &[u8]) -> Option<SmallVec<[Range<usize>; 8]>> {
+    let mut array = Object::open_array(text).ok()?;
+    let items = std::iter::from_fn(|| array.next_item().transpose()).collect::<Result<_, _>>().ok();
+    items.filter(|_| text[array.at..].trim_ascii().is_empty())
 }
 
 #[cfg(test)]

@@ -1,0 +1,57 @@
+//! `in`: a value among the items of a vector, or a text within another.
+
+use super::comparisons::equals;
+use super::operands::all_keys;
+use super::text::of_texts;
+use crate::check::{Lowering, Meeting, Nesting};
+use crate::error::Result;
+use crate::ir::graph::{FALSE, Id};
+use crate::ir::primitive::Primitive;
+use crate::ir::types::Item;
+use crate::kernels::groups::{hashing, reduce};
+use crate::kernels::{text, vectors};
+
+/// Beyond this many items, hashing is faster than comparing.
+const MOST_COMPARED: usize = 12;
+
+pub fn is_in(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let items = c.with_items(args[1]);
+    let is_number = c.item(items).is_number() && c[items].value.is_some();
+    if !c.ty(items).vector && !is_number {
+        return c.lift(args, &mut |c, args| of_texts(c, args, &text::WITHIN, Item::Bool));
+    }
+    let items = c.as_vector(items)?;
+    c.lift(&args[..1], &mut |c, value| {
+        let found = is_among(c, value[0], items)?;
+        let found = c.coalesce(found, FALSE);
+        // As with `==`, a missing text is an empty one.
+        let found = if c.item(value[0]).plain() == Item::Text {
+            found
+        } else {
+            c.primitive(Primitive::WhereValid, &[found, value[0]])
+        };
+        Ok(c.primitive(Primitive::WhereValid, &[found, items]))
+    })
+}
+
+/// Perhaps null in place of false.
+fn is_among(c: &mut Lowering, value: Id, items: Id) -> Result<Id> {
+    let item = c.type_for(Meeting::Key, &[value, items]);
+    let listed = c[items].applies(&vectors::PACK).then(|| c[items].args.clone());
+    if let Some(listed) = listed
+        .filter(|listed| listed.len() <= MOST_COMPARED || item != c.item(items) || c.varies(items))
+    {
+        return listed
+            .into_iter()
+            .try_fold(FALSE, |any, item| equals(c, &[value, item]).map(|equal| c.or(any, equal)));
+    }
+    if c.varies(items) {
+        let equal = c.each_item(&[items], &mut |c, item| equals(c, &[value, item[0]]))?;
+        return c.reduce(&reduce::MAX, &[equal], Item::Bool);
+    }
+    let (keys, key) = (all_keys(c, items, item)?, c.as_key(value, item, true)?);
+    let index = c.apply(hashing::index(item.storage()), &[keys], Item::Float.vector());
+    let place = c.apply(hashing::find(item.storage()), &[index, keys, key], Item::Float);
+    let absent = c.is_null(place);
+    Ok(c.not(absent))
+}

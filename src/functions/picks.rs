@@ -1,0 +1,140 @@
+//! Single values out of a column or a vector, gaps that are filled from both sides, and look-ups in
+//! order.
+
+use super::operands::{all_floats, all_keys, positions, whole_column};
+use crate::check::registry::Lower::Trees;
+use crate::check::registry::{Family, entry};
+use crate::check::{Lowering, Meeting, Nesting};
+use crate::error::Result;
+use crate::ir::graph::{FALSE, Id};
+use crate::ir::primitive::Primitive;
+use crate::ir::types::{Item, Type};
+use crate::kernels::column::Storage;
+use crate::kernels::groups::reduce;
+use crate::kernels::kernel::Kernel;
+use crate::kernels::order::{gaps, sorting};
+use crate::syntax::tree::Expr;
+
+pub static PICKS: Family = Family {
+    title: "Values by their place",
+    entries: &[
+        entry(
+            "first",
+            "v",
+            "The first value that is not null.",
+            "first(s) => fig",
+            Trees(at_end::<false>),
+        ),
+        entry(
+            "last",
+            "v",
+            "The last value that is not null.",
+            "last(gap) => 3",
+            Trees(at_end::<true>),
+        ),
+        entry(
+            "arg_min",
+            "value, by",
+            "The value where `by` is least, among the rows that have both. Of ties, it is the first in the input.",
+            "arg_min(s, x) => Kiwi",
+            Trees(at_extreme::<false>),
+        ),
+        entry(
+            "arg_max",
+            "value, by",
+            "The value where `by` is greatest.",
+            "arg_max(s, x) => plum",
+            Trees(at_extreme::<true>),
+        ),
+        entry(
+            "fill_backward",
+            "x",
+            "Replaces each null by the next value after it.",
+            "fill_backward(gap) => 1, 3, 3",
+            Trees(|c, args| {
+                whole_column(c, &args[0]).and_then(|value| filled(c, value, &gaps::FILL_BACKWARD))
+            }),
+        ),
+        entry(
+            "interpolate",
+            "x",
+            "Replaces the nulls between two values by even steps from one to the other.",
+            "interpolate(gap) => 1, 2, 3",
+            Trees(interpolate),
+        ),
+        entry(
+            "lookup_asof",
+            "key, keys, values",
+            "The value beside the greatest of the keys that is not above `key`. Of equal keys, it is the last.",
+            "lookup_asof(3.5, x, s) => fig",
+            Trees(lookup_as_of),
+        ),
+    ],
+};
+
+fn at_end<const LAST: bool>(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let value = whole_column(c, &args[0]).map(|value| c.with_items(value))?;
+    let at = positions(c, value);
+    pick::<LAST>(c, value, at)
+}
+
+fn at_extreme<const MAX: bool>(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let (value, by) = (whole_column(c, &args[0])?, whole_column(c, &args[1])?);
+    let by = c.in_order(by, false, |_, by| Ok(by))?;
+    // Ranks stand in for what is more than a word.
+    let by = if matches!(c.item(by).storage(), Storage::Text | Storage::Decimal) {
+        super::statistics::ranks(c, by, sorting::Ties::Lowest)?
+    } else {
+        by
+    };
+    pick::<MAX>(c, value, by)
+}
+
+fn pick<const MAX: bool>(c: &mut Lowering, value: Id, by: Id) -> Result<Id> {
+    let reducer = match (MAX, c.item(by).storage() == Storage::Int) {
+        (true, true) => &reduce::ARG_MAX_INT,
+        (true, false) => &reduce::ARG_MAX,
+        (false, true) => &reduce::ARG_MIN_INT,
+        (false, false) => &reduce::ARG_MIN,
+    };
+    let item = c.item(value);
+    if !Type::from(item).has_heap() {
+        return c.reduce(reducer, &[by, value], item);
+    }
+    let (at, values) = (positions(c, value), c.as_vector(value)?);
+    let at = c.lift(&[at, value], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))?;
+    let place = c.reduce(reducer, &[by, at], Item::Float)?;
+    Ok(c.index(values, place))
+}
+
+fn filled(c: &mut Lowering, value: Id, kernel: &'static Kernel) -> Result<Id> {
+    if c.ty(value).vector {
+        return Ok(c.rearranged(kernel, &[value]));
+    }
+    c.in_sequence_with(&[value], |c| {
+        let vector = c.collect(value)?;
+        let filled = c.rearranged(kernel, &[vector]);
+        Ok(c.spread(filled))
+    })
+}
+
+fn interpolate(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let value = whole_column(c, &args[0])?;
+    all_floats(c, value).and_then(|value| filled(c, value, &gaps::INTERPOLATE))
+}
+
+fn lookup_as_of(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let (key, keys, values) =
+        (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
+    let item = c.type_for(Meeting::Order, &[key, keys]);
+    let keys = all_keys(c, keys, item).map_err(|error| error.at(args[1].span))?;
+    let (keys, values) = (c.as_vector(keys)?, c.as_vector(values)?);
+    let order = c.apply(sorting::order(vec![(item.storage(), false)]), &[keys], Item::Int.vector());
+    let sorted = c.rearranged(sorting::sort(item.storage()), &[keys, FALSE]);
+    c.lift(&[key], &mut |c, key| {
+        let key = c.as_key(key[0], item, false)?;
+        let place =
+            c.apply(sorting::find_at_most(item.storage()), &[sorted, order, key], Item::Float);
+        Ok(c.index(values, place))
+    })
+}

@@ -1,0 +1,270 @@
+//! Time zones, the units of the calendar, and the time of the run.
+
+use arrow::datatypes::TimeUnit;
+
+use super::dates::converted;
+use crate::check::Lowering;
+use crate::check::registry::Lower::Scalar;
+use crate::check::registry::{Family, entry};
+use crate::error::{Result, type_error};
+use crate::ir::catalog::ticks_a_second;
+use crate::ir::graph::{Id, Kind};
+use crate::ir::primitive::Primitive;
+use crate::ir::types::Item;
+use crate::kernels::time::calendar::{self, Clock, NANOS_A_SECOND};
+use crate::kernels::time::civil::SECONDS_A_DAY;
+use crate::kernels::time::units::{self, UNITS, Unit};
+use crate::kernels::time::zone::Zone;
+
+pub static UNITS_AND_ZONES: Family = Family {
+    title: "Time zones and units",
+    entries: &[
+        entry(
+            "at_zone",
+            "time, zone",
+            "Reads a time without a zone as local there, and shows one that has a zone there. A local time that the clocks skip is a row error, and one that they repeat is the earlier.",
+            "hour(at_zone(at_zone(day, 'Europe/Paris'), 'Asia/Tokyo')) => 8",
+            Scalar(at_zone),
+        ),
+        entry(
+            "date_trunc",
+            "unit, time",
+            "The start of the 'year', 'quarter', 'month', 'week' (a Monday), 'day', 'hour', 'minute', 'second', 'millisecond' or 'microsecond'.",
+            "date_trunc('month', day) => 2024-01-01, 2024-02-01, 2024-03-01",
+            Scalar(truncate),
+        ),
+        entry(
+            "date_add",
+            "unit, time, n",
+            "Moves by `n` units. From 'day' up they are whole, and keep the time that the clock shows.",
+            "date_add('week', day, 1) => 2024-02-07, 2024-03-07, 2024-03-22",
+            Scalar(add),
+        ),
+        entry(
+            "date_diff",
+            "unit, a, b",
+            "The whole units from `a` to `b`, rounded towards zero.",
+            "date_diff('month', '2024-01-20', day) => 0, 1, 1",
+            Scalar(difference),
+        ),
+        entry(
+            "from_unix",
+            "n[, unit]",
+            "A timestamp in UTC from the seconds since 1970, or from 'ms', 'us' or 'ns'.",
+            "year(from_unix(1700000000)) => 2023",
+            Scalar(from_unix),
+        ),
+        entry(
+            "to_unix",
+            "time[, unit]",
+            "The seconds since 1970 as a float, or the 'ms', 'us' or 'ns' as an integer. A time without a zone counts as UTC.",
+            "to_unix('1970-01-02') => 86400",
+            Scalar(to_unix),
+        ),
+        entry(
+            "now",
+            "",
+            "When the run began, as a timestamp in UTC.",
+            "year(now()) > 2000 => true",
+            Scalar(|c, _| Ok(now(c))),
+        ),
+        entry(
+            "today",
+            "",
+            "The date on which the run began, in this machine's zone.",
+            "today() > day => true",
+            Scalar(today),
+        ),
+    ],
+};
+
+fn setting(c: &Lowering, id: Id, what: &str) -> Result<std::sync::Arc<str>> {
+    c.known_text(id).ok_or_else(|| {
+        type_error(format!("the {what} must be a text that is the same for all rows"))
+    })
+}
+
+fn unit(c: &Lowering, id: Id) -> Result<Unit> {
+    let name = setting(c, id, "unit, which comes first,")?;
+    let found =
+        UNITS.iter().find(|unit| unit.0.eq_ignore_ascii_case(name.trim_end_matches(['s', 'S'])));
+    found.map(|unit| unit.1).ok_or_else(|| {
+        type_error(format!("'{name}' is no unit of time"))
+            .with_help(format!("the units are {}", UNITS.map(|unit| unit.0).join(", ")))
+    })
+}
+
+/// A timestamp with ticks of at most `coarsest`.
+fn timestamp(c: &mut Lowering, value: Id, coarsest: TimeUnit) -> Result<Id> {
+    let time = converted(c, &[value], Item::DATETIME)?;
+    match c.item(time) {
+        Item::Time(unit, zone) => c.cast(time, Item::Time(unit.max(coarsest), zone)),
+        _ => Ok(time),
+    }
+}
+
+/// A date, a timestamp, or text that is one.
+fn time(c: &mut Lowering, value: Id) -> Result<Id> {
+    let is_computed_text = c.item(value).plain() == Item::Text
+        && c.known_text(value).is_none()
+        && c.untyped_column(value).is_none();
+    if is_computed_text { timestamp(c, value, TimeUnit::Second) } else { c.temporal(value) }
+}
+
+fn in_range(c: &mut Lowering, result: Id, given: &[Id]) -> Id {
+    c.fail_if_nulled(result, given, "{} is beyond the range of the times in {here}", None)
+}
+
+fn at_zone(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let name = setting(c, args[1], "zone")?;
+    let zone = Zone::named(&name).ok_or_else(|| {
+        type_error(format!("unknown time zone '{name}'"))
+            .with_help("write a name such as 'Europe/Paris', or an offset such as '+02:00'")
+    })?;
+    let time = timestamp(c, args[0], TimeUnit::Second)?;
+    let Item::Time(unit, own) = c.item(time) else { return Ok(time) };
+    let item = c.catalog().zoned(unit, zone.rules.iana_name().unwrap_or(&name));
+    if own.is_some() {
+        return Ok(c.retype(time, item));
+    }
+    let localiser = c.catalog().clock(item)?.localiser();
+    let local = c.apply(localiser, &[time], item);
+    Ok(c.fail_if_nulled(
+        local,
+        &[time],
+        &format!("the clocks of {name} skip {{}}, in {{here}}"),
+        None,
+    ))
+}
+
+fn truncate(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let (unit, time) = (unit(c, args[0])?, time(c, args[1])?);
+    let (clock, item) = (c.clock(time)?, c.item(time));
+    let start = match (units::first_days(unit), unit) {
+        (None, _) if item == Item::Date => return Ok(time),
+        (Some(first), _) if item == Item::Date => c.apply(first, &[time], item),
+        (Some(first), _) => {
+            let date = c.apply(clock.clone().dates(), &[time], Item::Date);
+            let first = c.apply(first, &[date], Item::Date);
+            c.apply(Clock::DAYS.conversion(clock, false), &[first], item)
+        }
+        (None, Unit::Nanos(nanos)) => c.apply(clock.truncation(nanos), &[time], item),
+        (None, _) => c.apply(clock.truncation(SECONDS_A_DAY * NANOS_A_SECOND), &[time], item),
+    };
+    Ok(in_range(c, start, &[time]))
+}
+
+fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let (unit, count) = (unit(c, args[0])?, c.float(args[2])?);
+    let time = match unit {
+        Unit::Nanos(..=1_000) => timestamp(c, args[1], TimeUnit::Microsecond)?,
+        Unit::Nanos(..=1_000_000) => timestamp(c, args[1], TimeUnit::Millisecond)?,
+        Unit::Nanos(_) => timestamp(c, args[1], TimeUnit::Second)?,
+        _ => time(c, args[1])?,
+    };
+    let (clock, item) = (c.clock(time)?, c.item(time));
+    let moved = match (unit, clock.ticks_in(unit)) {
+        (Unit::Months(months), _) if item == Item::Date => {
+            let each = c.number(months as f64);
+            let months = c.formula("n, each", "frac(n) == 0 ? n * each : nan", &[count, each])?;
+            c.apply(&calendar::ADD_MONTHS, &[time, months], item)
+        }
+        (_, Some(each)) => {
+            let each = c.number(each as f64);
+            let formula = if let Unit::Nanos(_) = unit {
+                "round(n * each)"
+            } else {
+                "frac(n) == 0 ? n * each : nan"
+            };
+            let ticks = c.formula("n, each", formula, &[count, each])?;
+            if item == Item::Date {
+                c.apply(&calendar::ADD_DAYS, &[time, ticks], item)
+            } else {
+                let ticks = c.primitive(Primitive::FloatToInt, &[ticks]);
+                c.apply(Primitive::AddInt, &[time, ticks], item)
+            }
+        }
+        _ => c.apply(clock.calendar_adder(unit), &[time, count], item),
+    };
+    Ok(c.fail_if_nulled(
+        moved,
+        &[time, count],
+        "{} moved by {} is no date, in {here}",
+        Some("from 'day' up, the number must be whole"),
+    ))
+}
+
+fn difference(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let (unit, ends) = (unit(c, args[0])?, [time(c, args[1])?, time(c, args[2])?]);
+    let ends = c.unify(&ends)?;
+    let difference = c.clock(ends[0])?.difference(unit);
+    let count = c.apply(difference, &ends, Item::Int);
+    Ok(c.fail_if_nulled(count, &ends, "{} and {} are too far apart, in {here}", None))
+}
+
+fn epoch_unit(c: &Lowering, args: &[Id]) -> Result<TimeUnit> {
+    match args.get(1).map(|&unit| setting(c, unit, "unit")).transpose()?.as_deref() {
+        None | Some("s") => Ok(TimeUnit::Second),
+        Some("ms") => Ok(TimeUnit::Millisecond),
+        Some("us") => Ok(TimeUnit::Microsecond),
+        Some("ns") => Ok(TimeUnit::Nanosecond),
+        Some(other) => Err(type_error(format!("'{other}' is no unit here"))
+            .with_help("the units are 's', 'ms', 'us' and 'ns'")),
+    }
+}
+
+fn from_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let given = epoch_unit(c, args)?;
+    let unit = given.max(TimeUnit::Microsecond);
+    let (item, each) =
+        (c.catalog().zoned(unit, "UTC"), ticks_a_second(unit) / ticks_a_second(given));
+    let count = c.numbers(&args[..1])?[0];
+    let (whole, each) = (c.built_in("int", &[count])?, c.integer(each, Item::Int));
+    let mut ticks = c.apply(Primitive::MulInt, &[whole, each], item);
+    if c.item(count) != Item::Int {
+        let part = c.formula(
+            "n, whole, each",
+            "int(round(float(n - whole) * each))",
+            &[count, whole, each],
+        )?;
+        ticks = c.apply(Primitive::AddInt, &[ticks, part], item);
+    }
+    // A count of milliseconds that is taken for seconds leads tens of thousands of years on.
+    let dates = c.clock(ticks)?.dates();
+    let date = c.apply(dates, &[ticks], Item::Date);
+    let year = c.apply(&crate::kernels::time::parts::YEAR, &[date], Item::Int);
+    c.fail_if_nulled(
+        year,
+        &[count],
+        "{} leads beyond the year 9999, in {here}",
+        Some("if it counts less than seconds, give the unit: 'ms', 'us' or 'ns'"),
+    );
+    Ok(ticks)
+}
+
+fn to_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let (unit, time) = (epoch_unit(c, args)?, time(c, args[0])?);
+    if unit == TimeUnit::Second {
+        let a_day = c.clock(time)?.ticks_a_day as f64;
+        let (above, below) = if a_day == 1.0 {
+            (SECONDS_A_DAY as f64, 1.0)
+        } else {
+            (1.0, a_day / SECONDS_A_DAY as f64)
+        };
+        let args = [time, c.number(above), c.number(below)];
+        let seconds = c.apply(&calendar::IN_UNITS, &args, Item::Float);
+        return Ok(c.sealed_float(seconds));
+    }
+    let zone = if let Item::Time(_, zone) = c.item(time) { zone } else { None };
+    c.cast(time, Item::Time(unit, zone)).map(|ticks| c.retype(ticks, Item::Int))
+}
+
+fn now(c: &mut Lowering) -> Id {
+    let item = c.catalog().zoned(TimeUnit::Microsecond, "UTC");
+    c.given(Kind::Now, item.into(), None)
+}
+
+fn today(c: &mut Lowering, _: &[Id]) -> Result<Id> {
+    let now = now(c);
+    Ok(c.apply(&units::LOCAL_DATE, &[now], Item::Date))
+}

@@ -1,0 +1,228 @@
+//! Adds results to the workbook that they were computed from. Only the sheet, its table, the styles
+//! and the main part change.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::datatypes::DataType;
+use rayon::prelude::*;
+
+use super::book::{Package, SheetTable};
+use super::cells::MAX_COLUMNS;
+use super::filling::{Filled, Filler, Role, Target};
+use super::pieces::{XmlPiece, XmlPieces};
+use super::repack::{self, NewPart, Segment};
+use super::styles::Styles;
+use super::{Area, numbers, outline};
+use crate::error::{Error, Result};
+use crate::io::destination::Outlet;
+use crate::io::fault;
+use crate::io::page::{Content, OutputColumn, Page, Sink};
+use crate::syntax::column_letters;
+
+/// Takes one page for each piece of the sheet, as [`Area`] gives them.
+pub struct ExtendingSink {
+    outlet: Outlet,
+    sheet: Sheet,
+    pieces: XmlPieces,
+    part: NewPart,
+    has_begun: bool,
+}
+
+struct Sheet {
+    area: Arc<Area>,
+    package: Arc<Package>,
+    /// The results, and where each goes.
+    columns: Vec<OutputColumn>,
+    targets: Vec<Target>,
+    /// The columns that the sheet gains.
+    added: Range<u32>,
+    styles: Styles,
+}
+
+impl ExtendingSink {
+    pub fn new(
+        outlet: Outlet,
+        mut columns: Vec<OutputColumn>,
+        area: &Arc<Area>,
+    ) -> Result<ExtendingSink> {
+        let package = area.book.package().cloned().ok_or_else(|| {
+            fault::argument(format!(
+                "columns cannot be added to {}, which is not in the format .xlsx",
+                area.book.name
+            ))
+            .with_help("save it as .xlsx first, or write a new workbook")
+        })?;
+        columns.retain(|column| matches!(column.content, Content::Result(_) | Content::Mixed(_)));
+        let first = area.first_free_column();
+        let mut added = first..first;
+        let mut place = |column: OutputColumn| {
+            let at = column.origin.map_or(added.end, |origin| area.columns.start + origin as u32);
+            added.end += u32::from(column.origin.is_none());
+            (at, column)
+        };
+        let mut placed: Vec<_> = columns.into_iter().map(&mut place).collect();
+        placed.sort_by_key(|(at, _)| *at);
+        if added.end > MAX_COLUMNS {
+            return Err(fault::data("the new columns do not fit on a sheet, which holds 16,384"));
+        }
+        let target = |(at, column): &(u32, OutputColumn)| Target {
+            column: *at,
+            letters: column_letters(*at as usize),
+            title: column.field.name().clone(),
+            replaces: column.origin.is_some(),
+            decimals: column.decimals,
+            pattern: column
+                .decimals
+                .filter(|_| column.field.data_type().is_floating())
+                .map(numbers::with_decimals),
+        };
+        let (targets, part) =
+            (placed.iter().map(target).collect(), &area.book.sheets[area.sheet].part);
+        let (pieces, part) = (XmlPieces::open(&package, part)?, NewPart::new(part)?);
+        let columns = placed.into_iter().map(|(_, column)| column).collect();
+        let sheet = Sheet {
+            area: area.clone(),
+            columns,
+            targets,
+            added,
+            styles: package.styles.clone(),
+            package,
+        };
+        Ok(ExtendingSink { outlet, sheet, pieces, part, has_begun: false })
+    }
+}
+
+impl Sheet {
+    /// The workbook's table, if the new columns adjoin it.
+    fn growing_table(&self) -> Option<&SheetTable> {
+        self.area
+            .table
+            .as_ref()
+            .filter(|table| !self.added.is_empty() && table.columns.end == self.added.start)
+    }
+
+    fn fill(&self, page: &Page, piece: &XmlPiece) -> Result<Filled> {
+        let lines = page.grid().map(|grid| grid.all_lines()).unwrap_or_default();
+        let totals =
+            self.growing_table().filter(|table| table.has_totals).map(|table| table.rows.end - 1);
+        let within = |row: Option<u32>, role| {
+            row.filter(|row| piece.rows.contains(row)).map(|row| (row, role))
+        };
+        let data = lines.iter().enumerate().map(|(at, &line)| (line as u32 - 1, Role::Data(at)));
+        let rows: VecDeque<_> = within(self.area.header_row, Role::Header)
+            .into_iter()
+            .chain(data)
+            .chain(within(totals, Role::Totals))
+            .collect();
+        if !rows.iter().all(|row| piece.rows.contains(&row.0)) {
+            return Err(self.changed());
+        }
+        let extent = self.area.header_row.unwrap_or(self.area.rows.start)
+            ..totals.map_or(self.area.rows.end, |row| row + 1);
+        page.with_cells(&self.columns, |values| {
+            let (targets, styles, counts_from_1904) =
+                (&self.targets[..], &self.styles, self.package.counts_from_1904);
+            Filler {
+                targets,
+                values,
+                rows,
+                extent,
+                styles,
+                counts_from_1904,
+                filled: Filled::default(),
+            }
+            .fill(piece)
+        })
+    }
+
+    fn changed(&self) -> Error {
+        fault::data(format!("{} changed while it was being read", self.area.book.name))
+    }
+
+    /// A number or a date in too narrow a column is shown as `###`.
+    fn widths(&self) -> Vec<usize> {
+        let width = |column: &OutputColumn| {
+            let values =
+                if matches!(column.field.data_type(), DataType::Timestamp(..)) { 20 } else { 12 };
+            (column.field.name().chars().count() + 4).clamp(values, 60)
+        };
+        self.columns.iter().filter(|column| column.origin.is_none()).map(width).collect()
+    }
+}
+
+impl Sink for ExtendingSink {
+    fn write(&mut self, pages: Vec<Page>) -> Result<()> {
+        let mut pieces =
+            self.pieces.by_ref().take(pages.len()).collect::<std::io::Result<Vec<_>>>()?;
+        if pieces.len() < pages.len() {
+            return Err(self.sheet.changed());
+        }
+        if let Some(first) = pieces.first_mut().filter(|_| {
+            !std::mem::replace(&mut self.has_begun, true) && !self.sheet.added.is_empty()
+        }) {
+            first.text =
+                outline::sheet_start(&first.text, self.sheet.added.start, &self.sheet.widths());
+        }
+        // Styles are added between two tries, so that their order does not depend on the threads.
+        loop {
+            let fill = |(page, piece)| {
+                let Filled { text, missing_styles } = self.sheet.fill(page, piece)?;
+                Ok((
+                    Segment::of(if missing_styles.is_empty() { &text } else { &[] })?,
+                    missing_styles,
+                ))
+            };
+            let filled: Vec<Result<_>> =
+                pages.par_iter().zip(&pieces).with_max_len(1).map(fill).collect();
+            let (segments, missing): (Vec<_>, Vec<_>) =
+                filled.into_iter().collect::<Result<Vec<_>>>()?.into_iter().unzip();
+            if missing.iter().all(Vec::is_empty) {
+                return Ok(segments.iter().try_for_each(|segment| self.part.push(segment))?);
+            }
+            missing
+                .into_iter()
+                .flatten()
+                .for_each(|(base, pattern)| self.sheet.styles.add(base, pattern));
+        }
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        if self.pieces.next().is_some() {
+            return Err(self.sheet.changed());
+        }
+        let package = &self.sheet.package;
+        let mut parts = vec![NewPart::of(
+            &package.main_part,
+            &outline::recalculated(&package.text_of(&package.main_part)?),
+        )?];
+        if let Some(table) = self.sheet.growing_table() {
+            let titles: Vec<&str> = self
+                .sheet
+                .targets
+                .iter()
+                .filter(|target| !target.replaces)
+                .map(|target| target.title.as_str())
+                .collect();
+            if let Some(title) = titles.iter().find(|title| {
+                table.titles.iter().any(|own| own.to_lowercase() == title.to_lowercase())
+            }) {
+                return Err(fault::argument(format!(
+                    "the table `{}` has a column `{title}` already",
+                    table.name
+                ))
+                .with_help("give the result another name"));
+            }
+            parts.push(NewPart::of(
+                &table.part,
+                &outline::table(&package.text_of(&table.part)?, self.sheet.added.start, &titles),
+            )?);
+        }
+        if let Some((name, text)) = package.styles_part.as_ref().zip(self.sheet.styles.changed()) {
+            parts.push(NewPart::of(name, &text)?);
+        }
+        parts.push(self.part);
+        repack::write(&package.archive, parts, self.outlet)
+    }
+}

@@ -1,0 +1,146 @@
+//! Going across rows in other groups than the plan's, or in another order than the input's.
+
+use super::{Builder, Flow, TableShape};
+use crate::error::{Result, type_error};
+use crate::ir::graph::{Arranged, Id, Ids, Kind, Level, NULL, Node, TRUE};
+use crate::ir::primitive::Primitive;
+use crate::ir::types::{Item, Type};
+use crate::kernels::order::sorting;
+
+/// What holds around an arrangement that is being built.
+pub struct Outside {
+    flow: Flow,
+    table: TableShape,
+}
+
+impl Builder<'_> {
+    /// From now on, what goes across rows follows these columns, each with whether it descends.
+    pub fn order_by(&mut self, keys: &[(Id, bool)]) {
+        let held: Ids = keys.iter().map(|key| self.hold(key.0)).collect();
+        let ways =
+            keys.iter().map(|&(key, descends)| (self.item(key).storage(), descends)).collect();
+        self.order = self.apply(sorting::order(ways), &held, Item::Int.vector());
+    }
+
+    /// Whether what goes across rows here must be arranged first.
+    pub fn is_out_of_order(&self) -> bool {
+        self.order != NULL && self.arrangement == 0
+    }
+
+    pub fn has_counted_rows(&self) -> bool {
+        self.has_counted_rows
+    }
+
+    /// A node that goes across rows, and so belongs to the innermost arrangement.
+    pub(super) fn across(&mut self, node: Node) -> Id {
+        self.graph.add(Node { arrangement: self.arrangement, ..node })
+    }
+
+    fn for_the_table(&mut self, kind: Kind, args: &[Id], ty: Type) -> Id {
+        self.across(Node {
+            level: Level::Table,
+            external: true,
+            ..self.graph.draft(kind, args, ty)
+        })
+    }
+
+    fn hold(&mut self, column: Id) -> Id {
+        let column = self.as_column(column);
+        self.for_the_table(Kind::Hold, &[column], self.item(column).vector())
+    }
+
+    /// Until its [end](Self::end_arrangement), nodes are for all rows.
+    pub fn begin_arrangement(&mut self, is_grouped: bool) -> Outside {
+        let outside = Outside { flow: std::mem::take(&mut self.flow), table: self.table };
+        (self.flow.across_rows, self.table.is_grouped) = (true, is_grouped);
+        self.arrangement += 1;
+        outside
+    }
+
+    /// Gives what was `built` as a column of the outside. Without `keys`, the groups are those of
+    /// the outside.
+    pub fn end_arrangement(
+        &mut self,
+        outside: Outside,
+        keys: Option<&[Id]>,
+        built: Result<Id>,
+    ) -> Result<Id> {
+        let own = self.arrangement;
+        let built = built.map(|value| {
+            if self[value].arrangement == own { self.null_past_cut(value) } else { value }
+        });
+        let region = std::mem::replace(&mut self.flow, outside.flow).regions.swap_remove(0);
+        let is_inside = |builder: &Self, id: Id| builder[id].arrangement == own;
+        let (faults, outer_faults): (Vec<Id>, Vec<Id>) =
+            region.faults.iter().partition(|&&id| is_inside(self, id));
+        let (actions, outer_actions): (Vec<Id>, Vec<Id>) =
+            region.actions.iter().partition(|&&id| is_inside(self, id));
+        let reads: Vec<_> = region
+            .reads
+            .iter()
+            .map(|&(input, path)| (input, if is_inside(self, path) { TRUE } else { path }))
+            .collect();
+        let root = &mut self.flow.regions[0];
+        root.faults.extend(outer_faults);
+        root.actions.extend(outer_actions);
+        root.reads.extend(reads);
+        (self.table, self.arrangement) = (outside.table, own - 1);
+        let mut result = built?;
+        if !is_inside(self, result) && faults.is_empty() && actions.is_empty() {
+            return Ok(result);
+        }
+        if !faults.is_empty() {
+            let status = self.join(faults.clone());
+            result = self.primitive(Primitive::WhereValid, &[result, status]);
+        }
+        let roots = [&[result], &faults[..], &actions].concat();
+        let border = self.graph.slice(&roots, |id| is_inside(self, id)).1;
+        // A value of the groups outside is no longer the same in each.
+        let is_fixed = |&id: &Id| self[id].level == Level::Table;
+        let (others, columns): (Vec<Id>, Vec<Id>) = border.into_iter().partition(is_fixed);
+        if columns.iter().any(|&id| self.ty(id).vector && !self.varies(id)) {
+            return Err(type_error(
+                "this cannot use a vector of each group, as it takes the rows in another order or in other groups",
+            ));
+        }
+        let keys: Ids = match keys {
+            Some(keys) => keys.iter().map(|&key| self.hold(key)).collect(),
+            None if self.table.is_grouped => {
+                [self.for_the_table(Kind::GroupNumbers, &[], Item::Int.vector())]
+                    .into_iter()
+                    .collect()
+            }
+            None => Ids::new(),
+        };
+        let mut columns = columns;
+        // Only a pass over the rows tells how many there are.
+        if columns.is_empty() && keys.is_empty() && (own > 1 || self.order == NULL) {
+            columns.push(self.table_position());
+        }
+        let held: Ids = columns.iter().map(|&column| self.hold(column)).collect();
+        let args =
+            [&[if own == 1 { self.order } else { NULL }], &keys[..], &held, &others].concat();
+        let (ty, arranged) = (
+            self.ty(result),
+            Arranged { keys: keys.len(), columns, others, result, faults, actions },
+        );
+        let node = self.graph.draft(Kind::Arranged(Box::new(arranged)), &args, ty.item.vector());
+        let vector = self.across(Node { level: Level::Table, ..node });
+        let position = self.table_position();
+        let position = self.across(self.graph[position].clone());
+        Ok(self.graph.add(Node {
+            external: ty.vector,
+            ..self.graph.draft(Kind::Spread, &[vector, position], ty)
+        }))
+    }
+
+    /// Builds a column from the rows in their order.
+    pub fn in_sequence(&mut self, build: impl FnOnce(&mut Self) -> Result<Id>) -> Result<Id> {
+        if !self.is_out_of_order() {
+            return build(self);
+        }
+        let outside = self.begin_arrangement(self.table.is_grouped);
+        let built = build(self);
+        self.end_arrangement(outside, None, built)
+    }
+}

@@ -1,0 +1,44 @@
+//! Moves the values of a whole column to other places, on all threads. Places are integers.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use rayon::prelude::*;
+
+use crate::kernels::bits::Bits;
+use crate::kernels::column::{Column, int_of};
+
+const AT_ONCE: usize = 1 << 14;
+
+/// The value at each of these places.
+pub fn gathered(column: &Column, places: &[f64]) -> Column {
+    let (words, place) = (column.words(), |word: &f64| int_of(*word) as usize);
+    let moved = places.par_iter().with_min_len(AT_ONCE).map(|at| words[place(at)]).collect();
+    let bits = |places: &[f64]| {
+        places.iter().rfold(u64::MAX, |bits, at| bits << 1 | u64::from(column.valid.get(place(at))))
+    };
+    let valid = if column.valid.is_full() {
+        Bits::FULL
+    } else {
+        Bits::from_words(places.par_chunks(64).map(bits).collect())
+    };
+    Column::new(moved, valid, column.heap.shared())
+}
+
+/// Each value at its place. No two have the same.
+pub fn scattered(column: &Column, places: &[f64]) -> Column {
+    let moved: Vec<_> =
+        places.par_iter().with_min_len(AT_ONCE).map(|_| AtomicU64::new(0)).collect();
+    places
+        .par_iter()
+        .zip(column.words())
+        .with_min_len(AT_ONCE)
+        .for_each(|(&at, word)| moved[int_of(at) as usize].store(word.to_bits(), Relaxed));
+    let mut valid = Bits::FULL;
+    column.valid.each_clear(places.len(), |row| valid.set(int_of(places[row]) as usize, false));
+    Column::new(
+        moved.into_iter().map(|word| f64::from_bits(word.into_inner())).collect(),
+        valid,
+        column.heap.shared(),
+    )
+}

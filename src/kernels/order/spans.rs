@@ -1,0 +1,152 @@
+//! Windows by time. One scan counts the rows that each row's span reaches, and another reduces that
+//! many.
+
+use std::collections::VecDeque;
+use std::marker::PhantomData;
+
+use super::scan::{Bytes, Scan, Scanner, running, scanners, state_of};
+use crate::kernels::column::{Column, ColumnBuilder, int_of};
+
+/// The times of the rows that are in reach, each with how many rows came before it.
+#[derive(Default)]
+struct Reached {
+    times: VecDeque<(f64, u64)>,
+    rows: u64,
+}
+
+/// Null at a time that is before the last. A row without a time is counted in, and has no value.
+fn lengths(span: f64, between: impl Fn(f64, f64) -> f64 + Send + 'static) -> Box<dyn Scan> {
+    running(move |Reached { times, rows }: &mut Reached, time| {
+        *rows += 1;
+        if let Some(time) = time {
+            times.back().is_none_or(|last| between(last.0, time) >= 0.0).then_some(())?;
+            while times.pop_front_if(|first| between(first.0, time) >= span).is_some() {}
+            times.push_back((time, *rows - 1));
+        }
+        Some(times.front().map_or(1, |first| *rows - first.1) as i64 as f64)
+    })
+}
+
+scanners! {
+    LENGTHS "window_length" All |span| lengths(span, |from, to| to - from);
+    LENGTHS_INT "window_length_int" All |span| lengths(span, |from, to| int_of(to).saturating_sub(int_of(from)) as f64);
+}
+
+/// What a scan takes from a column, and gives back.
+pub trait Value: Sized + 'static {
+    fn read(column: &Column, row: usize) -> Option<Self>;
+    fn write(value: Option<Self>, out: &mut ColumnBuilder);
+}
+
+impl Value for f64 {
+    fn read(column: &Column, row: usize) -> Option<f64> {
+        column.get(row)
+    }
+
+    fn write(word: Option<f64>, out: &mut ColumnBuilder) {
+        out.push(word);
+    }
+}
+
+impl Value for i128 {
+    fn read(column: &Column, row: usize) -> Option<i128> {
+        column.decimal(row)
+    }
+
+    fn write(digits: Option<i128>, out: &mut ColumnBuilder) {
+        out.push_decimal(digits);
+    }
+}
+
+impl Value for Bytes {
+    fn read(column: &Column, row: usize) -> Option<Bytes> {
+        column.get(row).map(|_| column.text(row).into())
+    }
+
+    fn write(text: Option<Bytes>, out: &mut ColumnBuilder) {
+        match text {
+            Some(text) => out.push_text(&text),
+            None => out.push(None),
+        }
+    }
+}
+
+/// A queue as two stacks, so that nothing is ever subtracted.
+struct Queue<T> {
+    /// The oldest value is last. Each is joined with all that are newer in this stack.
+    older: Vec<T>,
+    newer: Vec<T>,
+    all_newer: Option<T>,
+}
+
+impl<T> Default for Queue<T> {
+    fn default() -> Self {
+        Queue { older: Vec::new(), newer: Vec::new(), all_newer: None }
+    }
+}
+
+impl<T: Clone> Queue<T> {
+    /// Adds a value, and joins the last `len`.
+    #[inline]
+    fn push(&mut self, value: T, len: usize, join: impl Fn(T, T) -> T) -> T {
+        let mut newer = self.all_newer.take().map_or(value.clone(), |all| join(all, value.clone()));
+        self.newer.push(value);
+        if len >= self.newer.len() {
+            self.older.truncate(len - self.newer.len());
+            self.all_newer = Some(newer.clone());
+            return self.older.last().map_or(newer.clone(), |older| join(older.clone(), newer));
+        }
+        self.older.clear();
+        for value in self.newer.drain(..).rev().take(len.max(1)) {
+            newer = if self.older.is_empty() { value } else { join(value, newer) };
+            self.older.push(newer.clone());
+        }
+        newer
+    }
+}
+
+struct WithSpans<V, T, L, J, F> {
+    by_rows: Box<dyn Scan>,
+    queues: Vec<Queue<T>>,
+    steps: (L, J, F),
+    value: PhantomData<fn(V)>,
+}
+
+/// Lets a window of a fixed number of rows be one by time as well.
+pub fn with_spans<V: Value, T: Clone + Send + 'static>(
+    by_rows: Box<dyn Scan>,
+    lift: impl Fn(Option<V>) -> T + Send + 'static,
+    join: impl Fn(T, T) -> T + Send + 'static,
+    finish: impl Fn(T) -> Option<V> + Send + 'static,
+) -> Box<dyn Scan> {
+    Box::new(WithSpans {
+        by_rows,
+        queues: Vec::new(),
+        steps: (lift, join, finish),
+        value: PhantomData,
+    })
+}
+
+impl<V: Value, T: Clone + Send, L, J, F> Scan for WithSpans<V, T, L, J, F>
+where
+    L: Fn(Option<V>) -> T + Send,
+    J: Fn(T, T) -> T + Send,
+    F: Fn(T) -> Option<V> + Send,
+{
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        self.by_rows.push(values, groups)
+    }
+
+    fn push_within(&mut self, values: &Column, lengths: &[f64], groups: Option<&[u32]>) -> Column {
+        let ((lift, join, finish), mut out) =
+            (&self.steps, ColumnBuilder::with_capacity(values.len()));
+        for (row, &len) in lengths.iter().enumerate().take(values.len()) {
+            let queue = state_of(&mut self.queues, groups.map_or(0, |groups| groups[row]));
+            V::write(
+                finish(queue.push(lift(V::read(values, row)), len as u32 as usize, join)),
+                &mut out,
+            );
+        }
+        out.finish()
+    }
+}

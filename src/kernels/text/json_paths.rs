@@ -1,0 +1,67 @@
+//! A field of JSON text, by a path such as `geo.tags[0]`.
+
+use super::json;
+use crate::kernels::configured::Configured;
+
+#[derive(PartialEq, Hash)]
+pub enum Step {
+    Member(String),
+    /// From the end if it is negative.
+    Item(i64),
+}
+
+/// A leading `$` is passed over, and a name may be in double quotes.
+pub fn parse(path: &str) -> Option<Vec<Step>> {
+    let (mut rest, mut steps) = (
+        path.strip_prefix('$')
+            .filter(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+            .unwrap_or(path),
+        Vec::new(),
+    );
+    while !rest.is_empty() {
+        let (step, after) = if let Some(inner) = rest.strip_prefix('[') {
+            let (number, after) = inner.split_once(']')?;
+            (Step::Item(number.trim().parse().ok()?), after)
+        } else {
+            let name = rest.strip_prefix('.').or(steps.is_empty().then_some(rest))?;
+            let (name, after) = match name.strip_prefix('"') {
+                Some(quoted) => quoted.split_once('"')?,
+                None => Some(name.split_at(name.find(['.', '[']).unwrap_or(name.len())))
+                    .filter(|split| !split.0.is_empty())?,
+            };
+            (Step::Member(name.to_owned()), after)
+        };
+        steps.push(step);
+        rest = after;
+    }
+    (!steps.is_empty()).then_some(steps)
+}
+
+fn follow<'t>(text: &'t [u8], step: &Step) -> Option<&'t [u8]> {
+    let span = match *step {
+        Step::Member(ref name) => json::member_of(text, name.as_bytes())?,
+        Step::Item(at) => {
+            let items = json::items_of(text)?;
+            items
+                .get(usize::try_from(if at < 0 { at + items.len() as i64 } else { at }).ok()?)?
+                .clone()
+        }
+    };
+    Some(&text[span])
+}
+
+/// `(text)`: a string's text, or any other value as it is written. Null where there is none, or the
+/// text is no JSON.
+pub fn field(steps: Vec<Step>) -> Configured {
+    Configured::new("json", steps, |steps, call, out| {
+        let texts = call.text_arg(0);
+        call.texts(out, |lane, bytes| {
+            match steps.iter().try_fold(texts.get(lane), follow) {
+                None | Some(b"null") => return Ok(false),
+                Some(string @ [b'"', ..]) => json::unquote(string, bytes),
+                Some(other) => bytes.extend_from_slice(other),
+            }
+            Ok(true)
+        })
+    })
+}

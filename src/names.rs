@@ -1,0 +1,24 @@
+//! How a name that people write finds a column.
+
+use unicode_normalization::UnicodeNormalization;
+
+use crate::kernels::text::wildcard;
+
+/// What two names have in common if they differ only in letter case, Unicode normal form or kind of
+/// space.
+pub fn key(name: &str) -> String {
+    if name.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic()) {
+        return name.to_ascii_lowercase();
+    }
+    let spaced = name.nfc().map(|letter| if letter.is_whitespace() { ' ' } else { letter });
+    spaced.collect::<String>().to_lowercase()
+}
+
+/// The places of the names that fit a pattern in which `*` is any characters, and `?` is one. There
+/// is at least one.
+pub fn matching(pattern: &str, names: &[&str]) -> Result<Vec<usize>, String> {
+    let wanted = key(pattern);
+    let fits = |&index: &usize| wildcard::matches(key(names[index]).as_bytes(), wanted.as_bytes());
+    let found: Vec<usize> = (0..names.len()).filter(fits).collect();
+    if found.is_empty() { Err(format!("no column matches `{pattern}`")) } else { Ok(found) }
+}

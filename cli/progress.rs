@@ -42,7 +42,11 @@ impl Bar {
             (_, 1) => String::new(),
             (pass, passes) => format!("pass {pass} of {passes}, "),
         };
-        self.bar.set_message(format!("{stage}{} rows", terminal::grouped(progress.rows)));
+        let rounds = match progress.rounds {
+            0 => String::new(),
+            rounds => format!(", round {} of a loop", terminal::grouped(rounds)),
+        };
+        self.bar.set_message(format!("{stage}{} rows{rounds}", terminal::grouped(progress.rows)));
         self.bar.set_position((progress.fraction.unwrap_or(0.0) * STEPS as f64) as u64);
         if self.bar.is_hidden() {
             self.bar.set_draw_target(ProgressDrawTarget::stderr_with_hz(10));

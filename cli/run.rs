@@ -103,7 +103,8 @@ fn check_purpose(args: &Args, is_calculator: bool) -> Result<(), Failure> {
             && Format::from_path(path).is_none()
     };
     if let Some(extra) = args.inputs().iter().skip(1).find(looks_like_formula) {
-        let help = "there is no such file; a formula goes after --expr, in quotes: exprcol data.csv --expr 'x * y'";
+        let help = "there is no such file; a formula goes after --expr, in quotes: exprcol \
+            data.csv --expr 'x * y'";
         return Err(Failure::usage(format!("unexpected argument `{}`", extra.display()), help));
     }
     let picks = !args.select.is_empty() || !args.drop.is_empty() || !args.rename.is_empty();
@@ -203,7 +204,10 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
     compiler =
         args.each.iter().fold(compiler, |compiler, (name, columns)| compiler.each(name, columns));
     if args.has_several_groupings {
-        reporter.warn("every --by applies to all the formulas; for groups of a formula's own, write over(sum(x), key)");
+        reporter.warn(
+            "every --by applies to all the formulas; for groups of a formula's own, \
+            write over(sum(x), key)",
+        );
     }
     for (name, value) in &args.set {
         compiler = compiler.constant(name, value.clone());
@@ -213,9 +217,13 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
     }
     for (name, path) in &args.table {
         let file = path.display().to_string();
+        let options = ReadOptions::new().exact(args.exact);
+        let (path, options) = match file.rsplit_once('#').filter(|_| !path.exists()) {
+            Some((book, sheet)) => (Path::new(book), options.sheet(sheet)),
+            None => (path.as_path(), options),
+        };
         let read = || -> exprcol::Result<_> {
-            let mut batches =
-                Reader::open_all([path], &ReadOptions::new().exact(args.exact))?.batches()?;
+            let mut batches = Reader::open_all([path], &options)?.batches()?;
             let all = batches.by_ref().collect::<exprcol::Result<Vec<_>>>()?;
             reporter.notes(&batches.notes(), &format!("{file}: "));
             Ok(arrow::compute::concat_batches(&batches.schema(), &all)?)

@@ -80,6 +80,8 @@ pub(crate) struct Details {
     /// text.
     pub unreadable_input: Option<usize>,
     pub io_kind: Option<std::io::ErrorKind>,
+    /// The formula compiles once the width of its result is known.
+    pub lacks_width: bool,
 }
 
 impl Error {
@@ -94,6 +96,7 @@ impl Error {
             file: None,
             unreadable_input: None,
             io_kind: None,
+            lacks_width: false,
         }))
     }
 

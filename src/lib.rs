@@ -31,6 +31,7 @@ mod native;
 mod plan;
 mod sheet;
 mod syntax;
+mod workbook;
 
 #[cfg(feature = "io")]
 pub mod io;

@@ -1,8 +1,10 @@
 //! What a formula may use, and how to stop a run.
 
+use crate::error::{Error, ErrorKind, Result};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
+use std::time::Instant;
 
 /// The limits of compiling and running. Start from the default, and set the fields.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,8 +23,27 @@ pub struct Limits {
     pub local_bytes: usize,
     /// The columns of a table. 100,000 by default.
     pub columns: usize,
-    /// The time of one run. None by default.
+    /// The time of one compilation, and of one run; in a job, of both together. None by default.
     pub timeout: Option<Duration>,
+}
+
+impl Limits {
+    pub(crate) fn deadline(&self, start: Option<Instant>) -> Option<Instant> {
+        self.timeout.and_then(|timeout| start.unwrap_or_else(Instant::now).checked_add(timeout))
+    }
+
+    pub(crate) fn check_time(&self, deadline: Option<Instant>) -> Result<()> {
+        if deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            let message = format!(
+                "the run took longer than its limit of {:?}",
+                self.timeout.unwrap_or_default()
+            );
+            return Err(
+                Error::new(ErrorKind::Cancelled, message).with_help("allow more with --timeout")
+            );
+        }
+        Ok(())
+    }
 }
 
 impl Default for Limits {

@@ -119,6 +119,13 @@ impl Compiler {
         self
     }
 
+    /// In fparser, how far apart numbers may be and still compare as equal. 1e-14 by default.
+    #[must_use]
+    pub fn epsilon(mut self, epsilon: f64) -> Compiler {
+        self.options.epsilon = Some(epsilon);
+        self
+    }
+
     /// When arithmetic, loops and recurrences are compiled to machine code, on x86-64 with AVX2.
     pub fn native_code(mut self, when: NativeCode) -> Compiler {
         self.settings.native = when;
@@ -154,6 +161,17 @@ impl Compiler {
     /// See [`Scope::function`] and [`Function`](crate::Function).
     pub fn function<A>(self, name: &str, function: impl IntoFunction<A>) -> Compiler {
         self.bind(|scope| scope.function(name, function))
+    }
+
+    /// See [`Scope::formula`].
+    #[must_use]
+    pub fn formula(
+        self,
+        name: &str,
+        parameters: impl IntoIterator<Item = impl AsRef<str>>,
+        formula: &str,
+    ) -> Compiler {
+        self.bind(|scope| scope.formula(name, parameters, formula))
     }
 
     /// Adds a layer of bindings. It hides earlier layers, and the compiler's own bindings hide all

@@ -61,6 +61,29 @@ impl Scope {
         })
     }
 
+    /// Binds a formula of ExprTk as a function of these parameters, as if each formula began by
+    /// defining it.
+    ///
+    /// ```
+    /// use exprcol::{Compiler, Scope, Value};
+    /// let scope = Scope::new().formula("gross", ["net", "rate"], "net * (1 + rate)");
+    /// assert_eq!(Compiler::new().scope(scope).calculate("gross(100, 0.25)")?,
+    /// Value::Float(125.0)); # Ok::<(), exprcol::Error>(())
+    /// ```
+    #[must_use]
+    pub fn formula(
+        mut self,
+        name: &str,
+        parameters: impl IntoIterator<Item = impl AsRef<str>>,
+        formula: &str,
+    ) -> Scope {
+        let parameters =
+            Vec::from_iter(parameters.into_iter().map(|name| name.as_ref().to_owned())).join(", ");
+        let source = format!("function {name}({parameters}) {{\n{formula}\n}}");
+        Arc::make_mut(&mut self.0).formulas.insert(name.to_lowercase(), source);
+        self
+    }
+
     /// Binds a function. It hides a built-in one of the same name.
     pub fn function<A>(mut self, name: &str, function: impl IntoFunction<A>) -> Scope {
         Arc::make_mut(&mut self.0)

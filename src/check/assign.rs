@@ -5,6 +5,7 @@ use super::variables::{Role, Var};
 use super::{Arithmetic, Checker, Feature};
 use crate::error::{Error, ErrorKind, Result, type_error};
 use crate::ir::builder::{Enclosure, Range};
+use crate::ir::graph::Ids;
 use crate::ir::graph::{Id, Level, NULL, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
@@ -21,116 +22,13 @@ enum Assignable {
 }
 
 impl Checker<'_> {
-    pub fn declaration(&mut self, declaration: &Declaration) -> Result<Id> {
-        let Declaration { name, constant, size, initial } = declaration;
-        let (var, value) = match (size, initial) {
-            (Some(size), _) => self.vector_declaration(declaration, size)?,
-            (None, Initialiser::Value(expr)) => {
-                let value = self.value(expr)?;
-                let stays_whole = self[value].external || matches!(expr.kind, ExprKind::List(_));
-                let value = if stays_whole { value } else { self.first_item(value) };
-                (self.declare(name, value, 0)?, value)
-            }
-            (None, _) => {
-                let zero = self.number(0.0);
-                (self.declare(name, zero, 0)?, zero)
-            }
-        };
-        self.variables.put(var, Some(value));
-        if *constant {
-            self.variables.make_constant(var);
-        }
-        Ok(if size.is_some() { self.first_item(value) } else { value })
-    }
-
-    fn vector_declaration(&mut self, declaration: &Declaration, size: &Expr) -> Result<(Var, Id)> {
-        let (name, size) = (&declaration.name, self.float_value(size)?);
-        let known = self.known_number(size);
-        if known.is_some_and(|size| size < 1.0 || size.fract() != 0.0) {
-            return Err(type_error(format!(
-                "the size of `{}` must be a whole number of at least 1",
-                name.text
-            )));
-        }
-        let (zero, external) =
-            (self.number(0.0), known.is_none() && !self.varies(size) && self.depth() == 0);
-        let external = external || size == self.rows() || self.is_size_of_bound_vector(declaration);
-        let zeros = self.repeated(zero, size, external);
-        // Its initialiser may use its size.
-        let var = self.declare(name, zeros, (known.unwrap_or(0.0) * 8.0) as usize)?;
-        let source = match &declaration.initial {
-            Initialiser::Items(items) if known.is_some_and(|size| items.len() as f64 > size) => {
-                return Err(type_error(format!(
-                    "`{}` has room for fewer than these {} values",
-                    name.text,
-                    items.len()
-                )));
-            }
-            Initialiser::Items(items) if !items.is_empty() => {
-                let items = self.values(items)?;
-                self.pack(&items)?
-            }
-            Initialiser::Series(value, None) => {
-                let value = self.value(value)?;
-                let value = self.first_item(value);
-                let value = if matches!(self.item(value), Item::Null | Item::Bool) {
-                    self.float(value)?
-                } else {
-                    value
-                };
-                return Ok((var, self.repeated(value, size, external)));
-            }
-            Initialiser::Series(start, Some(step)) => {
-                let (start, step) = (self.value(start)?, self.value(step)?);
-                let (start, step) = (self.scalar(start), self.scalar(step));
-                return Ok((var, self.series(zeros, start, step)?));
-            }
-            Initialiser::Value(expr) => match self.whole_value(expr)? {
-                NULL => zeros,
-                value => self.items_for(zeros, value)?,
-            },
-            _ => zeros,
-        };
-        let source = if self.item(source) == Item::Bool { self.float(source)? } else { source };
-        if self[source].size == Some(size) && self[source].external == external {
-            return Ok((var, source));
-        }
-        let item = self.item(source);
-        let padding = if item.is_number() { self.cast(zero, item)? } else { self.null(item) };
-        Ok((var, self.sized(&vectors::RESIZE, &[size, source, padding], item, size, external)))
-    }
-
-    /// `var d[k[]]` is as much a column as `k` is.
-    fn is_size_of_bound_vector(&mut self, declaration: &Declaration) -> bool {
-        let Some(Expr { kind: ExprKind::Size(of), .. }) = &declaration.size else { return false };
-        matches!(of.kind, ExprKind::Name(_))
-            && self.value(of).is_ok_and(|vector| self.is_column_like(vector))
-    }
-
-    /// `start`, `start + step` and so on, as many as `like` has items.
-    pub fn series(&mut self, like: Id, start: Id, step: Id) -> Result<Id> {
-        let positions = self.item_positions(like);
-        let (start, step) =
-            if self.is_exact() { (start, step) } else { (self.float(start)?, self.float(step)?) };
-        let is_exact = self.is_exact()
-            && [start, step].iter().all(|&id| self.item(id).storage() != Storage::Float);
-        self.each_item(&[positions, start, step], &mut |checker, items| {
-            let position = if is_exact {
-                checker.primitive(Primitive::FloatToInt, &items[..1])
-            } else {
-                items[0]
-            };
-            let distance = checker.arithmetic(Arithmetic::Multiply, &[position, items[2]])?;
-            checker.arithmetic(Arithmetic::Add, &[distance, items[1]])
-        })
-    }
-
     /// The variable that `target` names, to be written. With `may_add`, an unknown name is a new
     /// column.
     pub fn target(&mut self, target: &Expr, may_add: bool) -> Result<Var> {
         self.allow(&Feature::Assignment, "assignment is")?;
         let var = match &target.kind {
             ExprKind::ColumnNumber(number) => self.variables.numbered_column(*number),
+            ExprKind::Name(name) if let Some(var) = self.assigned_symbol(&name.text)? => Ok(var),
             ExprKind::Name(name) if may_add => self.find_or_add_column(&name.text),
             ExprKind::Name(name) => match self.find_variable(&name.text) {
                 Ok(None) => self
@@ -215,7 +113,14 @@ impl Checker<'_> {
     }
 
     pub fn swap(&mut self, a: &Expr, b: &Expr) -> Result<Id> {
-        let (a, b) = (self.place(a, false)?, self.place(b, false)?);
+        // An assignment stands for what it has assigned.
+        let mut place = |side: &Expr| match &side.kind {
+            ExprKind::Assign { target, .. } => {
+                self.value(side).and_then(|_| self.place(target, false))
+            }
+            _ => self.place(side, false),
+        };
+        let (a, b) = (place(a)?, place(b)?);
         let (old_a, old_b) = (self.read(a)?, self.read(b)?);
         self.write(a, old_b)?;
         self.write(b, old_a)
@@ -247,19 +152,7 @@ impl Checker<'_> {
     fn write(&mut self, place: Assignable, value: Id) -> Result<Id> {
         match place {
             Assignable::Whole(var) => self.assign(var, value),
-            Assignable::Item(var, index) => {
-                let (vector, value) = (self.vector_in(var)?, self.first_item(value));
-                let (vector, value) = self.same_items(vector, value)?;
-                self.typer.fail_if_outside(vector, index, self.variables.name_of(var));
-                let path = self.flow.path;
-                let changed = if self.ty(value).has_heap() {
-                    let item = self.pack(&[value])?;
-                    self.rearranged(&vectors::OVERWRITE, &[vector, path, index, item])
-                } else {
-                    self.rearranged(&vectors::STORE, &[vector, path, index, value])
-                };
-                self.replace_vector(var, vector, changed).map(|()| value)
-            }
+            Assignable::Item(var, index) => self.write_item(var, index, value),
             Assignable::Part(var, range) => match self.load(var)? {
                 old if self.is_one_text(old) => {
                     let new = self.text(value)?;
@@ -280,6 +173,41 @@ impl Checker<'_> {
                 }
             },
         }
+    }
+
+    pub(super) fn write_item(&mut self, var: Var, index: Id, value: Id) -> Result<Id> {
+        let (vector, value) = (self.vector_in(var)?, self.first_item(value));
+        let (vector, value) = self.same_items(vector, value)?;
+        self.typer.fail_if_outside(vector, index, self.variables.name_of(var));
+        let path = self.flow.path;
+        let changed = if self.ty(value).has_heap() {
+            let item = self.pack(&[value])?;
+            self.rearranged(&vectors::OVERWRITE, &[vector, path, index, item])
+        } else {
+            self.rearranged(&vectors::STORE, &[vector, path, index, value])
+        };
+        self.replace_vector(var, vector, changed).map(|()| value)
+    }
+
+    /// `value` as the items for the `vector` of `var`, with a warning if a column does not fit in.
+    pub(super) fn items_for_variable(&mut self, var: Var, vector: Id, value: Id) -> Result<Id> {
+        if !self.ty(value).vector
+            && self.is_column_to(value, vector)
+            && self.collectable(value)
+            && self[value].cut.is_none()
+        {
+            let (size, rows) = (self.size(vector), self.rows());
+            let (is_cut, name) = (
+                self.primitive(Primitive::Less, &[size, rows]),
+                self.variables.name_of(var).replace("{}", "{ }"),
+            );
+            let message = format!(
+                "`{name}` has {{}} items, and takes only the first of the column's {{}} rows; to \
+                 give each item the row's own value, use --per-row"
+            );
+            self.warn_where(is_cut, message, &[size, rows]);
+        }
+        self.items_for(vector, value)
     }
 
     /// The vector that a variable holds, or its column as one.
@@ -347,12 +275,15 @@ impl Checker<'_> {
 
     /// Assigns in the rows of the path, and gives the value that the variable takes there.
     pub fn assign(&mut self, var: Var, value: Id) -> Result<Id> {
+        if let Some(appended) = self.appended(var, value)? {
+            return self.set(var, appended).map(|()| appended);
+        }
         if self.variables.is_column(var) {
             return self.assign_column(var, value);
         }
         let old = self.load(var)?;
         if self.ty(old).vector {
-            let (items, start) = (self.items_for(old, value)?, self.number(0.0));
+            let (items, start) = (self.items_for_variable(var, old, value)?, self.number(0.0));
             if self.is_column_like(old) && self.varies(self.flow.path) {
                 // Each row of a scratch column takes its own branch.
                 let [old, new] = [old, items].map(|vector| self.spread(vector));
@@ -366,6 +297,26 @@ impl Checker<'_> {
         }
         let value = self.scalar(value);
         self.store(var, value).map(|()| value)
+    }
+
+    /// In a loop, a text that is joined to the end of a variable's own is added where that lies.
+    fn appended(&mut self, var: Var, value: Id) -> Result<Option<Id>> {
+        if self[value].depth == 0 || !self[value].applies(&text::CONCAT) {
+            return Ok(None);
+        }
+        let (old, mut start, mut ends) = (self.peek(var)?, value, Ids::new());
+        while start != old && self[start].applies(&text::CONCAT) {
+            ends.insert_from_slice(0, &self[start].args[1..]);
+            start = self[start].args[0];
+        }
+        if start != old || ends.is_empty() {
+            return Ok(None);
+        }
+        let (path, end) = (
+            self.flow.path,
+            if let [only] = ends[..] { only } else { self.apply(&text::CONCAT, &ends, Item::Text) },
+        );
+        Ok(Some(self.apply(&text::walking::APPEND, &[old, path, end], Item::Text)))
     }
 
     fn assign_column(&mut self, var: Var, value: Id) -> Result<Id> {
@@ -419,13 +370,7 @@ impl Checker<'_> {
                 self.variables.name_of(var)
             )));
         }
-        let between = self.flow.inside(self.variables[var].depth);
-        if between.iter().any(|region| matches!(region.enclosure, Enclosure::Recursion { .. })) {
-            return Err(type_error(
-                "a recursive function can change only its own variables, and cannot draw random \
-                 numbers",
-            ));
-        }
+
         self.variables.set(var, value);
         Ok(())
     }

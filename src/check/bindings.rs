@@ -2,6 +2,7 @@
 
 use arrow::array::{ArrayRef, RecordBatch};
 use foldhash::HashMap;
+use std::collections::BTreeMap;
 
 use crate::ir::types::{Item, Type};
 use crate::kernels::configured::Configured;
@@ -37,4 +38,6 @@ pub struct Bindings {
     /// By the name in lower case.
     pub functions: HashMap<String, Custom>,
     pub tables: HashMap<String, RecordBatch>,
+    /// The source of each function's definition.
+    pub formulas: BTreeMap<String, String>,
 }

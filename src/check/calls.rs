@@ -12,11 +12,13 @@ use super::recursion::Active;
 use super::registry::{Entry, Lower};
 use super::variables::Var;
 use super::{Checker, Feature};
+use crate::error::Span;
 use crate::error::{Error, ErrorKind, Result, name_error, type_error};
 use crate::ir::builder::Enclosure;
 use crate::ir::graph::{FALSE, Id, Ids, Kind, Level, NULL, TRUE};
 use crate::ir::types::{Item, Type};
 use crate::syntax::Dialect;
+use crate::syntax::tree::ExprKind;
 use crate::syntax::tree::{Definition, Expr, Name};
 
 /// The formula's own functions, and the calls that are under way.
@@ -28,6 +30,7 @@ pub struct Calls {
     parsed_formulas: HashMap<String, Rc<[Expr]>>,
     pub exits: Vec<Exit>,
     pub active: Vec<Active>,
+    pub shared: Option<super::sharing::Shared>,
     /// The built-in and custom functions so far.
     pub called: BTreeSet<String>,
 }
@@ -47,6 +50,14 @@ pub struct Exit {
 pub struct Ending {
     pub value: Id,
     pub returned: Option<(Id, Ids)>,
+}
+
+/// The number that the first bound formula has in its spans.
+const FIRST_BOUND: usize = 1 << 30;
+
+/// Whether it lies in a formula that the program has bound as a function.
+pub fn is_bound(span: Span) -> bool {
+    span.formula() >= FIRST_BOUND
 }
 
 pub fn wrong_count(name: &str, (fewest, most): (usize, usize), given: usize) -> Error {
@@ -84,6 +95,34 @@ impl<'a> Checker<'a> {
         }
     }
 
+    pub(super) fn define_bound_formulas(&mut self) -> Result<()> {
+        let options = self.options;
+        let bound = || options.scopes().flat_map(|scope| &scope.formulas);
+        let is_function = |name: &str| {
+            bound().any(|known| *known.0 == name.to_lowercase())
+                || super::formulas::is_function(options, self.registry, Dialect::Exprtk, name)
+        };
+        let settings = super::formulas::parse_options(options, Dialect::Exprtk, &is_function);
+        let mut definitions = HashMap::default();
+        for ((name, source), number) in bound().zip(FIRST_BOUND..) {
+            let parsed = crate::syntax::parse(source, number, &settings).and_then(|parsed| {
+                match &parsed.statements[..] {
+                    [Expr { kind: ExprKind::Function(definition), .. }] => Ok(definition.clone()),
+                    _ => Err(type_error("its brackets do not match")),
+                }
+            });
+            let definition = parsed.map_err(|error| {
+                Error::new(
+                    error.kind(),
+                    format!("in the bound formula `{name}`: {}", error.message()),
+                )
+            })?;
+            definitions.entry(name.clone()).or_insert(definition);
+        }
+        self.calls.definitions = definitions;
+        Ok(())
+    }
+
     fn note_call(&mut self, names: impl Iterator<Item = impl AsRef<str>>) -> Result<()> {
         for (index, name) in names.enumerate().filter(|_| !self.sealed).collect::<Vec<_>>() {
             let name = name.as_ref();
@@ -111,7 +150,13 @@ impl<'a> Checker<'a> {
                 arguments.len(),
             )?;
             let args = self.values(arguments)?;
-            return self.own_call(&definition, &args);
+            let span = self.span;
+            return self.own_call(name.span, &definition, &args).map_err(|mut error| {
+                if error.span().is_some_and(is_bound) {
+                    error = error.without_span().at(span);
+                }
+                error
+            });
         }
         if let Some(function) = self.called_custom(name, arguments.len())? {
             let argument = |(index, expr)| match function.type_of(index).vector {
@@ -254,7 +299,7 @@ impl<'a> Checker<'a> {
         Ok(statements)
     }
 
-    fn own_call(&mut self, definition: &Rc<Definition>, args: &[Id]) -> Result<Id> {
+    fn own_call(&mut self, call: Span, definition: &Rc<Definition>, args: &[Id]) -> Result<Id> {
         if self.calls.exits.len() > self.options.limits.recursion {
             return Err(Error::new(
                 ErrorKind::Limit,
@@ -268,34 +313,14 @@ impl<'a> Checker<'a> {
         if self.reaches(&key, &key) {
             return self.recursive_call(definition.name.span, &definition.name.text, args, &body);
         }
+        if let Some(value) = self.shared_call(&key, args)? {
+            return Ok(value);
+        }
         let outer = self.context;
-        self.context = self.site(self.span, "call");
+        self.context = self.site(self.span, ("call", call));
         let result = body(self, args);
         self.context = outer;
         result
-    }
-
-    /// Whether a call of `from` can lead to a call of `to`.
-    fn reaches(&mut self, from: &str, to: &str) -> bool {
-        let (mut pending, mut seen) = (vec![from], foldhash::HashSet::default());
-        while let Some(name) = pending.pop() {
-            for callee in self
-                .calls
-                .definitions
-                .get(name)
-                .into_iter()
-                .flat_map(|definition| &definition.calls)
-            {
-                self.work += 1;
-                if callee == to {
-                    return true;
-                }
-                if seen.insert(callee) {
-                    pending.push(callee);
-                }
-            }
-        }
-        false
     }
 
     pub fn function_body(&mut self, parameters: &[Name], body: &Expr, args: &[Id]) -> Result<Id> {

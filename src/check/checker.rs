@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::hash::{BuildHasher, Hash};
 use std::ops::{Deref, DerefMut};
+use std::time::Instant;
 
 use arrow::datatypes::Schema;
 use foldhash::quality::FixedState;
@@ -22,6 +23,7 @@ use super::variables::Variables;
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
 use crate::ir::builder::{Builder, FlowMark, TableShape};
 use crate::ir::graph::Graph;
+use crate::ir::graph::Id;
 use crate::syntax::Dialect;
 
 /// It resolves names and walks trees, and leaves the making of nodes to its [`Typer`].
@@ -41,7 +43,10 @@ pub struct Checker<'a> {
     pub(super) context: u64,
     /// The syntax nodes visited, counting each copy and each attempt.
     pub(super) work: usize,
+    pub(super) deadline: Option<Instant>,
     pub warnings: Vec<Warning>,
+    /// The width of a result, if that is what the plan is to give.
+    pub measured_width: Option<Id>,
     /// The placeholders of the formula, with the names that they stand for this time.
     pub(super) each: Vec<(String, String)>,
     /// The innermost `over`.
@@ -107,7 +112,9 @@ impl<'a> Checker<'a> {
             sealed: false,
             context: 0,
             work: 0,
+            deadline: options.limits.deadline(options.start),
             warnings: Vec::new(),
+            measured_width: None,
             each: Vec::new(),
             own_groups: None,
             prefers_products: true,

@@ -1,8 +1,10 @@
 //! The walk over the tree.
 
+use super::calls::is_bound;
 use super::nesting::Nesting;
 use super::registry::Entry;
 use super::{Checker, Feature};
+use crate::error::Span;
 use crate::error::{Error, ErrorKind, Result, type_error};
 use crate::ir::builder::Range;
 use crate::ir::graph::{Id, Ids, NULL, TRUE};
@@ -50,9 +52,9 @@ impl Checker<'_> {
     pub fn written_range(&mut self, first: Option<&Expr>, last: Option<&Expr>) -> Result<Range> {
         let mut end = |expr: Option<&Expr>, open: f64| match expr {
             Some(expr) => match self.float_value(expr)? {
-                end if self.known_number(end).is_some_and(|end| end <= -1.0) => {
-                    Err(type_error("a range cannot have a negative end").at(expr.span))
-                }
+                end if self.known_number(end).is_some_and(|end| end <= -1.0) => self
+                    .refuse(type_error("a range cannot have a negative end").at(expr.span))
+                    .map(|()| end),
                 end => Ok(end),
             },
             None => Ok(self.number(open)),
@@ -94,16 +96,24 @@ impl Checker<'_> {
             let message = "the formula is too large once its functions and loops are expanded";
             return Err(Error::new(ErrorKind::Limit, message));
         }
+        if self.work.is_multiple_of(1024) {
+            self.options.limits.check_time(self.deadline)?;
+        }
         Ok(())
+    }
+
+    /// What comes from the registry or from a bound formula is shown where it is called.
+    fn move_to(&mut self, span: Span) {
+        if !self.sealed && !is_bound(span) {
+            self.span = span;
+        }
     }
 
     /// The value may be invalid, and if it is not `wanted`, anything.
     pub fn statement(&mut self, expr: &Expr, wanted: bool) -> Result<Id> {
         self.count_work(1)?;
         let outer = self.span;
-        if !self.sealed {
-            self.span = expr.span;
-        }
+        self.move_to(expr.span);
         let result = with_stack(|| self.dispatch(expr, wanted));
         let span = std::mem::replace(&mut self.span, outer);
         result.map_err(|error| error.at(span))
@@ -150,7 +160,7 @@ impl Checker<'_> {
             ExprKind::Continue => self.continue_loop(),
             ExprKind::Return(values) => self.return_values(values),
             ExprKind::Declare(declaration) => self.declaration(declaration),
-            ExprKind::Reference(_) | ExprKind::Omitted => {
+            ExprKind::Reference(_) | ExprKind::Omitted | ExprKind::Invoke(..) => {
                 Err(type_error("this belongs in a spreadsheet formula"))
             }
             ExprKind::Function(definition) => self.define(definition).map(|()| NULL),
@@ -206,9 +216,7 @@ impl Checker<'_> {
             } else {
                 self.value(operand)?
             };
-            if !self.sealed {
-                self.span = first.span.to(operand.span);
-            }
+            self.move_to(first.span.to(operand.span));
             left = self.operator(operator, &[left, right]).map_err(|error| error.at(self.span))?;
         }
         Ok(left)
@@ -296,7 +304,7 @@ impl Checker<'_> {
         }
         let one = self.number(1.0);
         let end = self.primitive(Primitive::Add, &[index, one]);
-        Ok(self.apply(&text::SUBSTRING, &[value, index, end], Item::Text))
+        Ok(self.substring(value, index, end))
     }
 
     /// After a scalar, square brackets hold a factor. The parser took them for a subscript, which
@@ -309,6 +317,7 @@ impl Checker<'_> {
         {
             return Err(self.mismatch(value, "a vector").with_help("to multiply, write `*`"));
         }
+        self.allow(&Feature::ImpliedMultiplication, "implied multiplication is")?;
         let factor = self.value(factor)?;
         self.operator("*", &[value, factor])
     }
@@ -322,7 +331,16 @@ impl Checker<'_> {
         Ok(if self.ty(value).vector {
             self.slice(value, range)
         } else {
-            self.apply(&text::SUBSTRING, &[value, range.start, range.end], Item::Text)
+            self.substring(value, range.start, range.end)
         })
+    }
+
+    /// A loop that walks through a text finds its characters once.
+    fn substring(&mut self, text: Id, start: Id, end: Id) -> Id {
+        if self[text].depth >= self[start].depth.max(self[end].depth) {
+            return self.apply(&text::SUBSTRING, &[text, start, end], Item::Text);
+        }
+        let starts = self.apply(&text::walking::CHARACTER_STARTS, &[text], Item::Float.vector());
+        self.apply(&text::walking::SUBSTRING, &[text, start, end, starts], Item::Text)
     }
 }

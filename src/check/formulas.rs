@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use arrow::array::ArrayRef;
 use arrow::datatypes::Schema;
 
+use super::Feature;
 use super::front_end::FrontEnd;
 use super::registry::{Lower, Registry};
 use super::typer::Typer;
@@ -40,7 +41,15 @@ pub fn parse_options<'a>(
     is_function: &'a dyn Fn(&str) -> bool,
 ) -> ParseOptions<'a> {
     let Options { pow_from_right, decimal_comma, ref limits, .. } = *options;
+    let part = |feature: &Feature| match feature {
+        Feature::If => Some("if"),
+        Feature::Switch => Some("switch"),
+        Feature::Return => Some("return"),
+        Feature::ImpliedMultiplication => Some(syntax::IMPLIED_MULTIPLICATION),
+        _ => None,
+    };
     ParseOptions {
+        forbidden: options.forbidden.iter().filter_map(part).collect(),
         dialect,
         pow_from_right,
         decimal_comma,
@@ -123,9 +132,9 @@ struct Results<'a> {
 }
 
 fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<Results<'a>> {
-    let (options, registry, columns) =
-        (checker.options, checker.registry, members::own_width(checker.schema()));
+    let (options, registry) = (checker.options, checker.registry);
     checker.check_placeholders(formulas)?;
+    checker.define_bound_formulas()?;
     let (mut keys, other_keys) = checker.input_keys()?;
     let mut script = Script {
         names: options.result_names.iter(),
@@ -144,6 +153,13 @@ fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<R
             checker
                 .formula_with_results(&statements, &mut script)
                 .map_err(|error| error.at(checker.span))?;
+            if let Some(value) = checker.measured_width {
+                let mut outputs = checker.assigned_outputs(&mut script)?;
+                checker.add_computed_keys(&mut keys, &other_keys, &outputs)?;
+                outputs.push(Output { name: String::new(), replaces: None, value, plain: value });
+                script.actions.clear();
+                return Ok(Results { keys, outputs, filter: None, script });
+            }
         }
     }
     checker.each.clear();
@@ -155,21 +171,7 @@ fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<R
             Error::new(ErrorKind::Argument, format!("no result is left to be named `{name}`"));
         return Err(error.with_help("a formula that ends by assigning a column names it itself"));
     }
-    let assigned: Vec<_> = checker
-        .variables
-        .columns()
-        .filter_map(|var| Some((var, checker.variables[var].value?)))
-        .collect();
-    let output = |(var, value): (Var, Id)| {
-        let plain = checker.as_result(value).map_err(|error| error.at(checker.span))?;
-        Ok(Output {
-            name: checker.variables.name_of(var).to_owned(),
-            replaces: (var.0 < columns).then_some(var.0),
-            value: script.front_end.output(checker, var, plain),
-            plain,
-        })
-    };
-    let outputs = assigned.into_iter().map(output).collect::<Result<Vec<_>>>()?;
+    let outputs = checker.assigned_outputs(&mut script)?;
     checker.end_formula(&mut script);
     checker.add_computed_keys(&mut keys, &other_keys, &outputs)?;
     let filter = options
@@ -189,6 +191,25 @@ struct Script<'a> {
 }
 
 impl<'a> Checker<'a> {
+    fn assigned_outputs(&mut self, script: &mut Script) -> Result<Vec<Output>> {
+        let columns = members::own_width(self.schema());
+        let assigned: Vec<_> = self
+            .variables
+            .columns()
+            .filter_map(|var| Some((var, self.variables[var].value?)))
+            .collect();
+        let output = |(var, value): (Var, Id)| {
+            let plain = self.as_result(value).map_err(|error| error.at(self.span))?;
+            Ok(Output {
+                name: self.variables.name_of(var).to_owned(),
+                replaces: (var.0 < columns).then_some(var.0),
+                value: script.front_end.output(self, var, plain),
+                plain,
+            })
+        };
+        assigned.into_iter().map(output).collect()
+    }
+
     fn parse(&mut self, formula: &'a str, index: usize) -> Result<Vec<Expr>> {
         (self.source, self.span, self.dialect) =
             (formula, Span::new(index, 0..formula.len()), self.options.dialect.of(formula));

@@ -64,7 +64,7 @@ impl Checker<'_> {
             let error = type_error(format!(
                 "`{name}` is bound from outside the formula, and cannot be changed"
             ));
-            return Err(error.with_help("copy it into a `var` first"));
+            return Err(error.with_help("give the result another name"));
         }
         Ok(self.variables.new_column(name))
     }

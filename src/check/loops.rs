@@ -138,6 +138,31 @@ impl<'a> Checker<'a> {
         Ok(NULL)
     }
 
+    /// A loop for a front end. `round` changes the values, and gives the rows that go on to
+    /// another.
+    pub fn carry(
+        &mut self,
+        entry: Id,
+        starts: &[Id],
+        round: &mut dyn FnMut(&mut Checker<'a>, &mut [Id]) -> Result<Id>,
+    ) -> Result<Ids> {
+        // One place in a formula may be expanded to loops of many kinds.
+        let own = self.site(self.span, (self.work, self.graph().len()));
+        let outer = std::mem::replace(&mut self.context, own);
+        let variable = |(at, &start)| self.hidden_variable(self.site(self.span, at), start);
+        let vars: Vec<Var> = starts.iter().enumerate().map(variable).collect();
+        let values =
+            |checker: &mut Self| vars.iter().map(|&var| checker.load(var)).collect::<Result<Ids>>();
+        let outcome = self.iterate(entry, None, &mut |checker| {
+            let mut values = values(checker)?;
+            let goes_on = round(checker, &mut values)?;
+            vars.iter().zip(values).for_each(|(&var, value)| checker.variables.set(var, value));
+            Ok(goes_on)
+        });
+        self.context = outer;
+        outcome.and_then(|()| values(self))
+    }
+
     /// Runs rounds for the rows of `entry`. `value` is the variable that `break` sets.
     pub fn iterate(&mut self, entry: Id, value: Option<Var>, round: Round<'_, 'a>) -> Result<()> {
         let (site, start) = (self.site(self.span, "loop"), self.mark());
@@ -157,7 +182,8 @@ impl<'a> Checker<'a> {
                     continued: FALSE,
                     value,
                 });
-                let goes_on = checker.on_path(TRUE, |checker| round(checker));
+                let goes_on = checker
+                    .on_path(entry, |checker| checker.on_path(TRUE, |checker| round(checker)));
                 checker.loops.open.pop();
                 let goes_on = goes_on?;
                 checker.learn(site, mark, goes_on, value)?;
@@ -211,20 +237,28 @@ impl<'a> Checker<'a> {
         }
     }
 
+    /// The variables from outside this body that it has assigned since `mark` in the journal, with
+    /// their values then and now.
+    pub(super) fn changes_since(&mut self, mark: usize) -> Result<Vec<(Var, Id, Id)>> {
+        let mut written: Vec<(Var, Option<Id>)> = self.variables.journal[mark..].to_vec();
+        written.retain(|(var, _)| self.variables[*var].depth < self.depth());
+        written.sort_by_key(|entry| entry.0);
+        written.dedup_by_key(|entry| entry.0);
+        let change = |(var, before)| {
+            let next = self.variables.put(var, before);
+            let before = self.peek(var);
+            self.variables.put(var, next);
+            Ok((var, before?, next.unwrap_or(NULL)))
+        };
+        written.into_iter().map(change).collect()
+    }
+
     /// Widens the guess to fit the round that was just checked, whose assignments start at `mark`.
     fn learn(&mut self, site: u64, mark: usize, goes_on: Id, value: Option<Var>) -> Result<()> {
         let mut guess = self.loops.guesses[&site].clone();
         guess.rounds = guess.rounds.max(Some(self[goes_on].level));
         guess.table |= self.flow.region().needs_table;
-        let mut written: Vec<(Var, Option<Id>)> = self.variables.journal[mark..].to_vec();
-        written.retain(|(var, _)| self.variables[*var].depth < self.depth());
-        written.sort_by_key(|entry| entry.0);
-        written.dedup_by_key(|entry| entry.0);
-        for (var, before) in written {
-            let next = self.variables.put(var, before);
-            let before = self.peek(var);
-            self.variables.put(var, next);
-            let (before, next) = (before?, next.unwrap_or(NULL));
+        for (var, before, next) in self.changes_since(mark)? {
             let mut item = self.common_type(&[before, next])?;
             let vector = self.ty(next).vector || self.ty(before).vector;
             let reshaped =

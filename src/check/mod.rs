@@ -20,6 +20,7 @@ mod branches;
 mod calls;
 mod checker;
 mod coerce;
+mod declarations;
 mod each;
 mod expressions;
 mod formulas;
@@ -36,6 +37,7 @@ mod options;
 mod recurrence;
 mod recursion;
 pub mod registry;
+mod sharing;
 mod typer;
 mod variables;
 

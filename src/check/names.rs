@@ -21,6 +21,7 @@ use crate::{marks, members, names};
 #[derive(Default)]
 pub struct Symbols {
     nodes: HashMap<String, Id>,
+    assigned: HashMap<String, Var>,
     /// Those that may change from run to run, with their first values.
     pub parameters: Vec<(String, ArrayRef)>,
 }
@@ -63,7 +64,11 @@ impl Checker<'_> {
 
     pub fn name_value(&mut self, name: &Name) -> Result<Id> {
         if name.before_bracket && self.is_function(&name.text) {
-            self.warn(format!("`{}` names a value here, which is multiplied with the bracket; write `*` for that, or rename the value to call the function", name.text));
+            self.warn(format!(
+                "`{}` names a value here, which is multiplied with the bracket; \
+                write `*` for that, or rename the value to call the function",
+                name.text
+            ));
         }
         if let Some(var) = self.find_variable(&name.text)? {
             return self.load(var);
@@ -71,7 +76,10 @@ impl Checker<'_> {
         if !self.sealed
             && let Some((spelling, symbol)) = self.find_symbol(&name.text)
         {
-            return self.symbol_value(spelling, symbol);
+            return match self.symbols.assigned.get(&spelling) {
+                Some(&var) => self.load(var),
+                None => self.symbol_value(spelling, symbol),
+            };
         }
         if let Some(var) = self.member(&name.text)?.filter(|_| !self.sealed) {
             return self.load(var);
@@ -95,8 +103,38 @@ impl Checker<'_> {
             .and_then(|resolve| resolve(&name.text))
         {
             Some(symbol) => self.symbol_value(name.text.clone(), symbol),
+            None if !name.before_bracket && self.takes_nothing(&name.text) => self.call(name, &[]),
             None => Err(self.unknown(name)),
         }
+    }
+
+    /// Whether it is a function without parameters, which in ExprTk needs no brackets.
+    fn takes_nothing(&self, name: &str) -> bool {
+        let own = self
+            .calls
+            .definitions
+            .get(&name.to_lowercase())
+            .map(|definition| definition.parameters.is_empty());
+        let custom = || {
+            self.options
+                .custom_function(name)
+                .map(|function| function.parameters.as_ref().is_some_and(Vec::is_empty))
+        };
+        let built_in =
+            || self.registry.find(self.dialect, name).map(|entry| entry.parameters.is_empty());
+        self.dialect.has_statements() && own.or_else(custom).or_else(built_in) == Some(true)
+    }
+
+    /// The variable for a bound value that is about to be assigned, if that is what `name` means.
+    pub fn assigned_symbol(&mut self, name: &str) -> Result<Option<Var>> {
+        let is_bound =
+            self.dialect.has_statements() && !self.sealed && self.find_variable(name)?.is_none();
+        let Some((spelling, symbol)) = self.find_symbol(name).filter(|_| is_bound) else {
+            return Ok(None);
+        };
+        let value = self.symbol_value(spelling.clone(), symbol)?;
+        let var = self.variables.for_symbol(&spelling, value);
+        Ok(Some(*self.symbols.assigned.entry(spelling).or_insert(var)))
     }
 
     /// The field within a column that a name stands for.

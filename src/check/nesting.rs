@@ -22,9 +22,12 @@ pub trait Nesting<'a>: Sized {
 
     /// Builds for the rows of `path`.
     fn on_path<T>(&mut self, path: Id, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = std::mem::replace(&mut self.typer().flow.path, path);
+        let flow = &mut self.typer().flow;
+        let outer = (flow.path, flow.outer_reach);
+        (flow.outer_reach, flow.path) = (flow.reach(), path);
         let result = build(self);
-        self.typer().flow.path = outer;
+        let flow = &mut self.typer().flow;
+        (flow.path, flow.outer_reach) = outer;
         result
     }
 
@@ -43,9 +46,12 @@ pub trait Nesting<'a>: Sized {
 
     /// Builds something that covers every row, whichever branch it stands in.
     fn over_all_rows<T>(&mut self, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = std::mem::replace(&mut self.typer().flow.across_rows, true);
+        let typer = self.typer();
+        let outer = (typer.flow.across_rows, typer.flow.asking);
+        (typer.flow.across_rows, typer.flow.asking) = (true, typer.path_where(outer.1));
         let result = self.on_path(TRUE, build);
-        self.typer().flow.across_rows = outer;
+        let flow = &mut self.typer().flow;
+        (flow.across_rows, flow.asking) = outer;
         result
     }
 

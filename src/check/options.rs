@@ -1,10 +1,12 @@
 //! What the checker is told besides the formulas and the schema.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::bindings::{Bindings, Custom, Symbol};
 use crate::limits::Limits;
 use crate::syntax::Dialect;
+use crate::workbook::Workbook;
 
 /// What a row error does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,6 +34,14 @@ pub enum Feature {
     Function(String),
     /// An operator under all its spellings, such as `^` or `like`.
     Operator(String),
+    /// The keyword `if`. `?:` is not affected.
+    If,
+    /// `switch` and `[*]`.
+    Switch,
+    /// `return`.
+    Return,
+    /// A product without its `*`, as in `2x`.
+    ImpliedMultiplication,
 }
 
 pub type Resolver = dyn Fn(&str) -> Option<Symbol> + Send + Sync;
@@ -69,6 +79,13 @@ pub struct Options {
     pub filter: Option<String>,
     /// The length of each column, where some are shorter than the table.
     pub lengths: Vec<usize>,
+    pub workbook: Option<Arc<Workbook>>,
+    /// How many decimals of a cell are shown, where the output is text.
+    pub shown_decimals: Option<u8>,
+    pub spills: Spills,
+    /// When the time began to count, if that was before compiling.
+    pub start: Option<Instant>,
+    pub epsilon: Option<f64>,
 }
 
 impl Options {
@@ -82,4 +99,13 @@ impl Options {
             .filter(|scope| !scope.functions.is_empty())
             .find_map(|scope| scope.functions.get(&name.to_lowercase()))
     }
+}
+
+/// How many columns the results get whose width only the data tells.
+#[derive(Clone, Default)]
+pub struct Spills {
+    /// Of the first such results.
+    pub widths: Vec<usize>,
+    /// The plan is to give just the width of the next one, in each row.
+    pub measures: bool,
 }

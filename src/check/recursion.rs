@@ -1,9 +1,11 @@
 //! Recursive functions. Each outermost call has a body, whose types are found as a loop's are.
 
 use super::Checker;
+use super::Var;
 use super::nesting::Nesting;
 use crate::error::{Result, Span, type_error};
 use crate::ir::builder::Enclosure;
+use crate::ir::graph::NULL;
 use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::types::{Item, Type};
 
@@ -11,8 +13,17 @@ use crate::ir::types::{Item, Type};
 pub struct Active {
     definition: Span,
     number: u32,
+    signature: Signature,
+}
+
+/// What the attempts so far have shown.
+#[derive(Clone, PartialEq)]
+struct Signature {
     parameters: Vec<Type>,
     result: Type,
+    /// The outer variables that it changes, which each call takes and gives back.
+    changed: Vec<(Var, Type)>,
+    level: Level,
 }
 
 type CheckBody<'f, 'a> = &'f dyn Fn(&mut Checker<'a>, &[Id]) -> Result<Id>;
@@ -39,104 +50,143 @@ impl<'a> Checker<'a> {
             Type { item: Item::Null | Item::Bool, vector } => Type { item: Item::Float, vector },
             ty => ty,
         };
-        let mut parameters: Vec<Type> = args.iter().map(parameter).collect();
-        let number = self.graph().len() as u32;
         // A first attempt with a result of no type shows which type the other branches give it.
-        let mut result = Type::from(Item::Null);
+        let (parameters, number) =
+            (args.iter().map(parameter).collect(), self.graph().len() as u32);
+        let mut signature =
+            Signature { parameters, result: Item::Null.into(), changed: Vec::new(), level };
         loop {
-            let args = args
-                .iter()
-                .zip(&parameters)
-                .map(|(&arg, ty)| self.cast(arg, ty.item))
-                .collect::<Result<Ids>>()?;
-            self.calls.active.push(Active {
-                definition,
-                number,
-                parameters: parameters.clone(),
-                result,
-            });
+            let passed = self.passed(args, &signature)?;
+            self.calls.active.push(Active { definition, number, signature: signature.clone() });
             self.context = site;
-            let attempt =
-                self.in_region(Enclosure::Recursion { varies: level == Level::Row }, |checker| {
-                    let params: Vec<Id> = args
-                        .iter()
-                        .map(|&arg| {
-                            let Node { ty, external, .. } = checker[arg];
-                            checker.param(ty, level, None, external)
-                        })
-                        .collect();
-
-                    let value = checker.on_path(TRUE, |checker| body(checker, &params));
-
-                    let value = checker.usable(value?)?;
-                    let so_far = checker.placeholder(result);
-                    let value = match checker.common_type(&[so_far, value])? {
-                        Item::Null => checker.float(value)?,
-                        item => checker.cast(value, item).unwrap_or(value),
-                    };
-                    Ok((params, value))
-                });
+            let enclosure = Enclosure::Recursion { varies: signature.level == Level::Row };
+            let attempt = self
+                .in_region(enclosure, |checker| checker.attempt_body(&passed, &signature, body));
             self.context = outer;
-            let widened = self
-                .calls
-                .active
-                .pop()
-                .map(|active| active.parameters)
-                .filter(|learned| *learned != parameters);
-            let ((params, value), region) = attempt?;
-            if let Some(widened) = widened {
-                (parameters, result) = (widened, Item::Null.into());
-                self.go_back(&mark);
-                continue;
-            }
-            if self.ty(value) == result {
+            let mut learned =
+                self.calls.active.pop().map_or(signature.clone(), |active| active.signature);
+            let ((params, results), region) = attempt?;
+            let (result, found) = (signature.result, self.ty(results[0]));
+            if learned != signature {
+                learned.result = Item::Null.into();
+            } else if found == result {
+                self.variables.roll_back(mark.journal);
                 let status = self.status_of(&region);
-                let body = self
-                    .with_captures(Body { status, ..Body::new(params, vec![value], self.span) });
-                let passed =
-                    [self.flow.path].iter().chain(&args).chain(&body.captures).copied().collect();
-                return Ok(self.call_node(Kind::Call(number, body), passed, result));
-            }
-            if matches!(result.item, Item::Float | Item::Text | Item::Date | Item::Time(..))
-                || result.vector && !self.ty(value).vector
+                let body =
+                    self.with_captures(Body { status, ..Body::new(params, results, self.span) });
+                let passed = passed.iter().chain(&body.captures).copied().collect();
+                return self.call_node(Kind::Call(number, body), passed, &signature);
+            } else if matches!(result.item, Item::Float | Item::Text | Item::Date | Item::Time(..))
+                || result.vector && !found.vector
             {
                 return Err(type_error(format!(
-                    "`{name}` gives {result} in one place and {} in another",
-                    self.ty(value)
+                    "`{name}` gives {result} in one place and {found} in another"
                 )));
+            } else {
+                learned.result = found;
             }
-            result = self.ty(value);
+            signature = learned;
             self.go_back(&mark);
         }
     }
 
-    /// A call from within the function. A wider number for a parameter widens that in the
-    /// next attempt.
+    /// The arguments, and then the variables that the function changes.
+    fn passed(&mut self, args: &[Id], signature: &Signature) -> Result<Ids> {
+        let mut passed = args
+            .iter()
+            .zip(&signature.parameters)
+            .map(|(&arg, ty)| self.cast(arg, ty.item))
+            .collect::<Result<Ids>>()?;
+        for &(var, ty) in &signature.changed {
+            let value = self.load(var).and_then(|value| self.cast(value, ty.item))?;
+            passed.push(self.retype(value, ty));
+        }
+        Ok(passed)
+    }
+
+    /// Gives the params and the results.
+    fn attempt_body(
+        &mut self,
+        passed: &[Id],
+        signature: &Signature,
+        body: CheckBody<'_, 'a>,
+    ) -> Result<(Vec<Id>, Vec<Id>)> {
+        let count = signature.parameters.len();
+        let param = |(at, &arg): (usize, &Id)| {
+            let Node { ty, external, size, .. } = self[arg];
+            self.param(ty, signature.level, size.filter(|_| at >= count), external)
+        };
+        let params: Vec<Id> = passed.iter().enumerate().map(param).collect();
+        let mark = self.variables.journal.len();
+        signature
+            .changed
+            .iter()
+            .zip(&params[count..])
+            .for_each(|(&(var, _), &param)| self.variables.set(var, param));
+        let value = self.on_path(TRUE, |checker| body(checker, &params[..count]))?;
+        let (value, so_far) = (self.usable(value)?, self.placeholder(signature.result));
+        let mut results = vec![match self.common_type(&[so_far, value])? {
+            Item::Null => self.float(value)?,
+            item => self.cast(value, item).unwrap_or(value),
+        }];
+        let (mut changed, mut level) = (Vec::new(), signature.level);
+        for (var, before, next) in self.changes_since(mark)? {
+            let (from, to) = (self.ty(before), self.ty(next));
+            if self.unify(&[before, next]).is_err()
+                || from.vector != to.vector && before != NULL && next != NULL
+            {
+                let name = self.variables.name_of(var);
+                return Err(type_error(format!(
+                    "`{name}` is {from} before this call, and cannot become {to} in it"
+                )));
+            }
+            let ty =
+                Type { item: self.common_type(&[before, next])?, vector: from.vector || to.vector };
+            let next = self.cast(next, ty.item)?;
+            level = level.max(self[before].level).max(self[next].level);
+            changed.push((var, ty));
+            results.push(self.retype(next, ty));
+        }
+        if let Some(active) = self.calls.active.last_mut() {
+            (active.signature.changed, active.signature.level) = (changed, level);
+        }
+        Ok((params, results))
+    }
+
+    /// A call from within the function. A wider number for a parameter widens that in the next
+    /// attempt.
     fn inner_call(&mut self, active: usize, args: &[Id]) -> Result<Id> {
-        let Active { number, result, ref parameters, .. } = self.calls.active[active];
-        let mut passed: Ids = [self.flow.path].into_iter().collect();
-        for (index, (&arg, mut ty)) in args.iter().zip(parameters.clone()).enumerate() {
+        for (index, &arg) in args.iter().enumerate() {
+            let ty = self.calls.active[active].signature.parameters[index];
             if self.ty(arg).vector != ty.vector {
                 return Err(self.mismatch(arg, ty));
             }
             let so_far = self.typer.placeholder(ty);
             let wider = self.common_type(&[so_far, arg])?;
             if ty.item.is_number() && wider.is_number() {
-                ty.item = wider;
-                self.calls.active[active].parameters[index] = ty;
+                self.calls.active[active].signature.parameters[index].item = wider;
             }
-            passed.push(self.cast(arg, ty.item)?);
         }
-        Ok(self.call_node(Kind::Recurse(number), passed, result))
+        let (number, signature) =
+            (self.calls.active[active].number, self.calls.active[active].signature.clone());
+        let passed = self.passed(args, &signature)?;
+        self.call_node(Kind::Recurse(number), passed, &signature)
     }
 
-    fn call_node(&mut self, kind: Kind, mut args: Ids, result: Type) -> Id {
+    fn call_node(&mut self, kind: Kind, mut args: Ids, signature: &Signature) -> Result<Id> {
+        args.insert(0, self.flow.path);
         if args.iter().any(|&arg| self.varies(arg)) || self.depth() > 0 {
             args[0] = self.without_failed(args[0]);
         }
         let node = self.pinned(kind, &args, Item::Status);
         self.flow.region().faults.push(node);
-        let like = self.null(result);
-        self.part(node, 0, like)
+        for (index, &(var, _)) in signature.changed.iter().enumerate() {
+            let old = args[1 + signature.parameters.len() + index];
+            let new = self.part(node, 1 + index, old);
+            let value = self.select(args[0], new, old);
+            self.variables.set(var, value);
+        }
+        let like = self.null(signature.result);
+        Ok(self.part(node, 0, like))
     }
 }

@@ -2,7 +2,9 @@
 
 use arrow::datatypes::Schema;
 use foldhash::HashMap;
+use foldhash::fast::FixedState;
 use smallvec::SmallVec;
+use std::hash::BuildHasher;
 
 use crate::error::{Error, ErrorKind, Result, name_error};
 use crate::ir::graph::{Id, TRUE};
@@ -30,6 +32,8 @@ pub struct Variable {
     /// The region and the path of its declaration. An assignment from there needs no choice.
     pub depth: u32,
     pub path: Id,
+    /// The [age](Variables::age) just after its last declaration.
+    pub born: u64,
     scope: usize,
 }
 
@@ -50,6 +54,7 @@ pub struct OuterScope {
 pub struct Variables {
     all: Vec<Variable>,
     table_width: usize,
+    age: u64,
     /// The hidden columns after those, by the key of their names.
     members: HashMap<String, Var>,
     /// By the name in lower case.
@@ -89,6 +94,7 @@ impl Variables {
             value: None,
             depth: 0,
             path: TRUE,
+            born: 0,
             scope: 0,
         });
         self.columns.entry(names::key(name)).or_default().push(var);
@@ -148,6 +154,7 @@ impl Variables {
                 value: Some(first),
                 depth: 0,
                 path: TRUE,
+                born: 0,
                 scope: 0,
             });
             Var(all.len() - 1)
@@ -156,7 +163,21 @@ impl Variables {
 
     /// Says in which region and for which rows a variable is declared.
     pub fn place(&mut self, var: Var, depth: u32, path: Id) {
-        (self.all[var.0].depth, self.all[var.0].path) = (depth, path);
+        self.age += 1;
+        let variable = &mut self.all[var.0];
+        (variable.depth, variable.path, variable.born) = (depth, path, self.age);
+    }
+
+    /// How many declarations there have been.
+    pub fn age(&self) -> u64 {
+        self.age
+    }
+
+    /// The variable that takes the place of a bound value once that is assigned.
+    pub fn for_symbol(&mut self, name: &str, value: Id) -> Var {
+        let var = self.at_site(FixedState::default().hash_one(("symbol", name)), value);
+        self.all[var.0].name = name.to_owned();
+        var
     }
 
     pub fn make_constant(&mut self, var: Var) {

@@ -30,7 +30,7 @@ impl<'a> Machine<'a> {
             captures,
             spare: std::mem::take(&mut outer.spare[nested.index]),
         });
-        let result = self.recurse(number, nested.parts[0], instruction, outer, len);
+        let result = self.recurse(number, &nested.parts, instruction, outer, len);
         outer.spare[nested.index] = self.calls.pop().map(|call| call.spare).unwrap_or_default();
         result
     }
@@ -38,14 +38,14 @@ impl<'a> Machine<'a> {
     pub fn recurse(
         &mut self,
         number: u32,
-        value: Option<Register>,
+        parts: &[Option<Register>],
         instruction: &Instruction,
         outer: &mut Frame,
         len: usize,
     ) -> Result<(), Halt> {
         let calling = Packed::new(outer.tile(instruction.args[0]).truth(self.rules.isa, len), len);
         outer.tiles[instruction.out as usize].valid = Mask::ALL;
-        if let Some(part) = value {
+        for &part in parts.iter().flatten() {
             outer.tiles[part as usize].valid = Mask::NONE;
         }
         let Some(active) =
@@ -73,12 +73,13 @@ impl<'a> Machine<'a> {
         let result = self.run(program, &mut inner, calling.len);
         self.call_depth -= 1;
         result?;
-        let (result, lanes) = (inner.tile(program.results[0]), Mask::first(calling.len));
+        let lanes = Mask::first(calling.len);
         calling
             .outer(lanes & !inner.status(program))
             .for_each(|(_, lane)| outer.tiles[instruction.out as usize].valid.set(lane, false));
-        if let Some(part) = value {
-            let out = &mut outer.tiles[part as usize];
+        for (part, &result) in parts.iter().zip(&program.results) {
+            let Some(part) = *part else { continue };
+            let (out, result) = (&mut outer.tiles[part as usize], inner.tile(result));
             calling.outer(lanes).for_each(|(from, to)| out.set(to, result.get(from)));
             out.heap = result.heap.shared();
         }

@@ -81,6 +81,11 @@ impl<'a> Machine<'a> {
         loop {
             self.run(program, frame, live.len)?;
             uncounted += 1;
+            if let Some(on_round) =
+                self.rules.on_round.filter(|_| self.first_row.is_none() && program.nested > 0)
+            {
+                on_round(self.most_ticks + uncounted);
+            }
             let status = frame.status(program);
             let staying = frame.tile(goes_on).truth(self.rules.isa, live.len) & status;
             for (param, &next) in nexts.iter().enumerate() {

@@ -29,6 +29,8 @@ use crate::plan::program::{Action, Control, Instruction, Program, Register};
 pub enum Halt {
     /// Its rows need too much memory together, and must be run again, fewer at a time.
     Crowded,
+    /// This row has used up the [trial](Machine::trial).
+    Long(u64),
     Failed(Error),
 }
 
@@ -58,6 +60,8 @@ pub struct Machine<'a> {
     /// The rounds and calls so far, for each lane of the outermost frame.
     pub ticks: Vec<u64>,
     pub most_ticks: u64,
+    /// The rounds and calls after which the tile is given up for now, if that is before the limit.
+    pub trial: u64,
     pub calls: Vec<Activation<'a>>,
     pub call_depth: usize,
     /// The row error in the earliest row.
@@ -79,6 +83,7 @@ impl<'a> Machine<'a> {
             divisible: false,
             ticks,
             most_ticks: 0,
+            trial: u64::MAX,
             calls,
             call_depth: 0,
             fault: None,
@@ -114,9 +119,14 @@ impl<'a> Machine<'a> {
             if !self.native.is_paused {
                 return outcome;
             }
-            self.printed.truncate(printed.0);
-            self.printed_bytes = printed.1;
+            self.forget_printed(printed);
         }
+    }
+
+    /// Goes back to so many pieces and bytes.
+    pub fn forget_printed(&mut self, (pieces, bytes): (usize, usize)) {
+        self.printed.truncate(pieces);
+        self.printed_bytes = bytes;
     }
 
     /// [`Machine::run_tile`], which between its instructions prefetches what follows the tile in
@@ -243,8 +253,8 @@ impl<'a> Machine<'a> {
                 Control::Map => self.run_map(nested, instruction, frame, len),
                 Control::Call(number) => self.run_call(number, nested, instruction, frame, len),
             })?,
-            &Action::Recurse(number, value) => {
-                with_stack(|| self.recurse(number, value, instruction, frame, len))?
+            Action::Recurse(number, parts) => {
+                with_stack(|| self.recurse(*number, parts, instruction, frame, len))?
             }
         }
         frame.release(release);
@@ -350,7 +360,14 @@ impl<'a> Machine<'a> {
             let ticks = &mut self.ticks[usize::from(frame.origin[lane])];
             *ticks += count;
             self.most_ticks = self.most_ticks.max(*ticks);
-            if ticks.saturating_add(self.native.rounds) > self.rules.iterations {
+            let rounds = ticks.saturating_add(self.native.rounds);
+            if rounds > self.trial
+                && self.trial < self.rules.iterations
+                && let Some(row) = self.row(frame, lane)
+            {
+                return Err(Halt::Long(row));
+            }
+            if rounds > self.rules.iterations {
                 let message = format!("more than {} loop rounds and calls", self.rules.iterations);
                 return Err(self
                     .limit(frame, lane, program, message)
@@ -362,8 +379,13 @@ impl<'a> Machine<'a> {
     }
 
     pub fn print(&mut self, row: u64, text: String) -> Result<(), Halt> {
-        self.printed_bytes += text.len() + size_of::<(u64, String)>();
+        /// With the room that the list of pieces and the allocator take.
+        const BYTES_A_PIECE: usize = 96;
+        /// Enough to show what a loop was doing.
+        const PIECES_OF_A_RUNAWAY: usize = 1000;
+        self.printed_bytes += text.len() + BYTES_A_PIECE;
         if self.printed_bytes > self.rules.value_bytes {
+            self.printed.truncate(PIECES_OF_A_RUNAWAY);
             return Err(Error::new(
                 ErrorKind::Limit,
                 format!("over {} bytes are printed at once", self.rules.value_bytes),

@@ -190,7 +190,7 @@ impl Carry {
                 // values.
                 Ok(()) => machine.printed.clear(),
                 Err(Halt::Failed(error)) => return Err(stretch.locate(error)),
-                Err(Halt::Crowded) => {
+                Err(Halt::Crowded | Halt::Long(_)) => {
                     width = 1;
                     continue;
                 }

@@ -103,7 +103,8 @@ impl Machine<'_> {
             validities.resize_with(validities.len().max(index + 1), Tile::default);
             expand(rules.isa, &frame.tile(input).valid, validities[index].words_mut(len));
         }
-        let allowed = rules.iterations.saturating_sub(self.most_ticks + self.native.rounds);
+        let allowed =
+            rules.iterations.min(self.trial).saturating_sub(self.most_ticks + self.native.rounds);
         let rounds = if region.needs.has_vectors {
             self.with_vectors(code, placed, frame, len, allowed)?
         } else {

@@ -12,6 +12,7 @@ use crate::native::{Code, Library, NativeCode, Shape};
 use crate::plan::regions::Region;
 
 pub type Printer = dyn Fn(&str) + Send + Sync;
+pub type OnRound = dyn Fn(u64) + Send + Sync;
 
 #[derive(Clone, Default)]
 pub struct Settings {
@@ -23,6 +24,10 @@ pub struct Settings {
     pub seed: Option<u64>,
     pub native: NativeCode,
     pub pool: Option<Arc<rayon::ThreadPool>>,
+    /// When the time began to count, if that was before the run.
+    pub start: Option<Instant>,
+    /// Hears how many rounds a loop over the whole table has taken.
+    pub on_round: Option<Arc<OnRound>>,
 }
 
 impl Settings {
@@ -43,6 +48,7 @@ pub struct Rules<'a> {
     pub deadline: Option<Instant>,
     pub cancellation: Option<&'a Cancellation>,
     pub catalog: &'a Catalog,
+    pub on_round: Option<&'a OnRound>,
     native: NativeCode,
     library: &'a Library,
 }
@@ -66,6 +72,7 @@ impl<'a> Rules<'a> {
             cancellation: settings.cancellation.as_ref(),
             catalog: &plan.schedule.catalog,
             native: settings.native,
+            on_round: settings.on_round.as_deref(),
             library: &plan.library,
         }
     }
@@ -85,15 +92,6 @@ impl<'a> Rules<'a> {
         if self.cancellation.is_some_and(Cancellation::is_cancelled) {
             return Err(Error::new(ErrorKind::Cancelled, "the run was cancelled"));
         }
-        if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
-            let message = format!(
-                "the run took longer than its limit of {:?}",
-                self.limits.timeout.unwrap_or_default()
-            );
-            return Err(
-                Error::new(ErrorKind::Cancelled, message).with_help("allow more with --timeout")
-            );
-        }
-        Ok(())
+        self.limits.check_time(self.deadline)
     }
 }

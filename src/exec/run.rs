@@ -80,10 +80,7 @@ impl Run {
     ) -> Result<Run> {
         let mut run = Run {
             slots: plan.slots(parameters, settings.seed),
-            deadline: settings
-                .limits
-                .timeout
-                .and_then(|timeout| Instant::now().checked_add(timeout)),
+            deadline: settings.limits.deadline(settings.start),
             categories: plan.schedule.categories().map(|_| Categories::default()).collect(),
             plan,
             settings,

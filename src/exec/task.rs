@@ -50,6 +50,14 @@ pub struct Task<'f> {
     pub streams: bool,
 }
 
+/// What the tasks of a program tell each other.
+pub struct Shared {
+    /// The first row of the earliest task that has failed.
+    pub first_failure: AtomicU64,
+    /// The rounds that the rows of a tile may take together.
+    pub trial: AtomicU64,
+}
+
 pub struct Done {
     pub batch: usize,
     pub rows: Range<usize>,
@@ -58,15 +66,14 @@ pub struct Done {
 }
 
 impl<'a> Work<'a> {
-    /// `first_failure` is the first row of the earliest task that has failed.
-    pub(super) fn run_task(&self, batch: &Batch, task: Task, first_failure: &AtomicU64) -> Done {
+    pub(super) fn run_task(&self, batch: &Batch, task: Task, shared: &Shared) -> Done {
         let Task { rows, collectors, streams, .. } = task;
         let (first_row, mut machine) =
             (batch.first_row + rows.start as u64, Machine::new(self.rules));
         let folded =
             self.compute.reductions.iter().map(|_| Folded::new(first_row, rows.len())).collect();
         let mut storer = Storer { work: self, collectors, folded, streams, failed: 0 };
-        let outcome = self.run_tiles(&mut machine, batch, &rows, &mut storer, first_failure);
+        let outcome = self.run_tiles(&mut machine, batch, &rows, &mut storer, shared);
         let Storer { collectors, folded, failed, .. } = storer;
         let finish = |(collector, store): (Collector, &Store)| {
             collector.finish(store.ty, self.lanes, self.rules.catalog)
@@ -75,7 +82,7 @@ impl<'a> Work<'a> {
             .and_then(|()| collectors.into_iter().zip(&self.compute.stores).map(finish).collect());
         let fault = machine.fault.filter(|_| self.compute.reports);
         let pieces = pieces.map_err(|error| {
-            first_failure.fetch_min(first_row, Ordering::Relaxed);
+            shared.first_failure.fetch_min(first_row, Ordering::Relaxed);
             // A row error comes before a limit that its row, or a later one, reached.
             fault.clone().filter(|fault| self.strict && fault.row() <= error.row()).unwrap_or(error)
         });
@@ -95,7 +102,7 @@ impl<'a> Work<'a> {
         batch: &Batch,
         rows: &Range<usize>,
         storer: &mut Storer,
-        first_failure: &AtomicU64,
+        shared: &Shared,
     ) -> Result<()> {
         let Compute { program, backend, .. } = self.compute;
         let mut frame = Frame::new(program);
@@ -115,7 +122,7 @@ impl<'a> Work<'a> {
         while start < rows.end {
             let row = batch.first_row + start as u64;
             if start == rows.start || program.nested > 0 {
-                self.check_progress(row, first_failure)?;
+                self.check_progress(row, &shared.first_failure)?;
             }
             let whole = (rows.end - start) / TILE * TILE;
             if let Some(columns) = columns
@@ -135,9 +142,38 @@ impl<'a> Work<'a> {
             let (while_running, while_storing) =
                 if is_ahead { (&distant[..], &[][..]) } else { (&[][..], &distant[..]) };
             loader.load(&mut frame, start - rows.start, len);
-            if !self.run_tile(machine, &mut frame, row, len, while_running)? {
-                width = len.div_ceil(4);
-                continue;
+            if program.nested > 0 && self.lanes != Lanes::Groups {
+                machine.trial =
+                    if len > 1 { shared.trial.load(Ordering::Relaxed) } else { u64::MAX };
+            }
+            match self.run_tile(machine, &mut frame, row, len, while_running)? {
+                None => {}
+                Some(Retry::Fewer) => {
+                    width = len.div_ceil(4);
+                    continue;
+                }
+                // A row that never ends is found out far sooner alone than among a tile of its
+                // like.
+                Some(Retry::Alone(suspect)) => {
+                    let (trial, printed) = (
+                        std::mem::replace(&mut machine.trial, u64::MAX),
+                        (machine.printed.len(), machine.printed_bytes),
+                    );
+                    let fault = machine.fault.take();
+                    loader.load(&mut frame, start - rows.start + (suspect - row) as usize, 1);
+                    (machine.first_row, machine.divisible) = (Some(suspect), false);
+                    let outcome = machine.run_tile(program, &mut frame, 1);
+                    machine.fault = fault;
+                    if let Err(Halt::Failed(error)) = outcome {
+                        return Err(error);
+                    }
+                    machine.forget_printed(printed);
+                    let rounds = machine.most_ticks + machine.native.rounds;
+                    shared
+                        .trial
+                        .fetch_max(rounds.max(trial).saturating_mul(4).max(1), Ordering::Relaxed);
+                    continue;
+                }
             }
             storer.store(&frame, len, machine.fault.is_some(), while_storing);
             distant.iter_mut().for_each(|words| *words = &words[len..]);
@@ -154,7 +190,6 @@ impl<'a> Work<'a> {
         Ok(())
     }
 
-    /// False if the rows need too much memory together, and must be run again, fewer at a time.
     #[inline]
     fn run_tile(
         &self,
@@ -163,10 +198,11 @@ impl<'a> Work<'a> {
         row: u64,
         len: usize,
         ahead: &[&[f64]],
-    ) -> Result<bool> {
+    ) -> Result<Option<Retry>> {
         (machine.first_row, machine.divisible) =
             ((self.lanes != Lanes::Groups).then_some(row), len > 1);
-        let (program, printed) = (&self.compute.program, machine.printed.len());
+        let (program, printed) =
+            (&self.compute.program, (machine.printed.len(), machine.printed_bytes));
         let outcome = match ahead {
             [] => machine.run_tile(program, frame, len),
             _ => machine.run_tile_ahead(program, frame, len, ahead),
@@ -174,13 +210,24 @@ impl<'a> Work<'a> {
         match (outcome, &machine.fault) {
             (Err(Halt::Failed(error)), _) => Err(error),
             (Err(Halt::Crowded), _) => {
-                machine.printed.truncate(printed);
-                Ok(false)
+                machine.forget_printed(printed);
+                Ok(Some(Retry::Fewer))
+            }
+            (Err(Halt::Long(suspect)), _) => {
+                machine.forget_printed(printed);
+                Ok(Some(Retry::Alone(suspect)))
             }
             (Ok(()), Some(fault)) if self.strict && self.compute.reports => Err(fault.clone()),
-            (Ok(()), _) => Ok(true),
+            (Ok(()), _) => Ok(None),
         }
     }
+}
+
+/// What to do before a tile is run again.
+enum Retry {
+    /// Its rows need too much memory together.
+    Fewer,
+    Alone(u64),
 }
 
 /// Takes a program's results out of its registers.

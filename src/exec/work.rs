@@ -13,6 +13,7 @@ use super::batch::Batch;
 use super::collect::Output;
 use super::folds::SECTION_ROWS;
 use super::report::Report;
+use super::task::Shared;
 use super::task::{Done, Lanes, Task, Work};
 use crate::error::Result;
 use crate::kernels::bits::TILE;
@@ -23,6 +24,9 @@ const TASK_ROWS: usize = SECTION_ROWS;
 const HEAVY_TASK_ROWS: usize = 1 << 10;
 /// From here on, a result would only push other things out of the cache.
 pub const STREAMED_ROWS: usize = 1 << 21;
+
+/// A whole tile gets this part of the rounds that a row may take, before one row is tried alone.
+const FIRST_TRIAL_SHARE: u64 = 64;
 
 impl Work<'_> {
     /// Leaves the results in the batches' temporaries. Whatever was printed is in the report even
@@ -87,8 +91,11 @@ impl Work<'_> {
             (batches.iter().map(Batch::len).sum::<usize>(), self.task_rows(batches));
         let tasks = self.cut(batches, outputs, task_rows, total >= STREAMED_ROWS);
         // Tasks after a failed one are cut short, and those before it finish.
-        let first_failure = AtomicU64::new(u64::MAX);
-        let run = |task: Task| self.run_task(&batches[task.batch], task, &first_failure);
+        let shared = Shared {
+            first_failure: AtomicU64::new(u64::MAX),
+            trial: AtomicU64::new(self.rules.iterations / FIRST_TRIAL_SHARE),
+        };
+        let run = |task: Task| self.run_task(&batches[task.batch], task, &shared);
         if total > task_rows.min(TASK_ROWS / 2) {
             tasks.into_vec().into_par_iter().with_max_len(4).map(run).collect::<Vec<_>>().into()
         } else {

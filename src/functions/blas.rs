@@ -1,5 +1,7 @@
 //! Level 1 of BLAS. The routines that write give 1.
 
+use super::operands::moved;
+use super::operands::whole_column;
 use super::operands::{as_integer, combine, optional_range, positions, whole_floats, within};
 use crate::check::Lowering;
 use crate::check::registry::Lower::Trees;
@@ -40,6 +42,20 @@ pub static BLAS: Family = Family {
             "`z := a*x + b*y`",
             "axpbyz(2, x, 4, y, z) => 14, 18, 10",
             Trees(|c, args| update(c, args, "a, x, b, y", "a*x + b*y", 4)),
+        ),
+        entry(
+            "axpbsy",
+            "a, x, b, shift, y[, r0, r1]",
+            "`y := a*x + b*y`, with `y` read so many positions further on.",
+            "axpbsy(2, x, 4, 1, y, 0, 1) => 26, 0, 0.5",
+            Trees(|c, args| update_shifted(c, args, 4)),
+        ),
+        entry(
+            "axpbsyz",
+            "a, x, b, shift, y, z[, r0, r1]",
+            "The same into `z`.",
+            "axpbsyz(2, x, 4, 1, y, z) => 26, 0, null",
+            Trees(|c, args| update_shifted(c, args, 5)),
         ),
         entry(
             "axpbz",
@@ -111,9 +127,22 @@ fn update(
     let [vectors, scalars] =
         [vectors, scalars].map(|places| places.iter().map(|&at| values[at]).collect::<Ids>());
     let value = combine(c, &reordered, formula, &vectors, &scalars)?;
-    let (target, range) = (c.target(&args[output], true)?, optional_range(c, &args[output + 1..])?);
+    write(c, &args[output..], value)
+}
+
+/// `args` are the target and its range.
+fn write(c: &mut Lowering, args: &[Expr], value: Id) -> Result<Id> {
+    let (target, range) = (c.target(&args[0], true)?, optional_range(c, &args[1..])?);
     c.write_range(target, range, value)?;
     Ok(c.number(1.0))
+}
+
+fn update_shifted(c: &mut Lowering, args: &[Expr], output: usize) -> Result<Id> {
+    let (values, shift, y) =
+        (c.values(&args[..3])?, c.float_value(&args[3])?, whole_column(c, &args[4])?);
+    let y = moved(c, y, shift)?;
+    let value = combine(c, "x, y, a, b", "a*x + b*y", &[values[1], y], &[values[0], values[2]])?;
+    write(c, &args[output..], value)
 }
 
 fn rotate_plane(c: &mut Lowering, args: &[Expr]) -> Result<Id> {

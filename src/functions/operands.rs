@@ -161,9 +161,9 @@ impl Rule {
         let holds = c.formula("n", self.test, &[value])?;
         let message = format!("the {} must be {}", self.name, self.wanted);
         if c.known_truth(holds) == Some(false) {
-            return Err(
-                type_error(format!("{message}, not `{}`", c.snippet(expr.span))).at(expr.span)
-            );
+            let error =
+                type_error(format!("{message}, not `{}`", c.snippet(expr.span))).at(expr.span);
+            return c.refuse(error).map(|()| c.number(1.0));
         }
         let broken = c.unless(crate::ir::graph::TRUE, holds);
         c.fail_if(broken, &format!("{message}, not {{}}"), &[value]);

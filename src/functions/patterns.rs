@@ -18,7 +18,8 @@ pub static PATTERNS: Family = Family {
         entry(
             "in",
             "part, s",
-            "Whether `part` occurs in the text `s`, or is among the items of a vector or of a list such as `(1, 5)`.",
+            "Whether `part` occurs in the text `s`, or is among the items of a vector or of a list \
+             such as `(1, 5)`.",
             "'i' in s => true, true, false",
             Values(membership::is_in),
         ),
@@ -61,7 +62,8 @@ pub static PATTERNS: Family = Family {
         entry(
             "replace_regex",
             "s, regex, new",
-            "Replaces every match. In `new`, `$1` and `${name}` are groups, and `$$` is a dollar sign.",
+            "Replaces every match. In `new`, `$1` and `${name}` are groups, and `$$` is a dollar \
+             sign.",
             "replace_regex('a=1', '(.)=(.)', '$2_$1') => 1_a",
             Trees(replace),
         ),

@@ -35,7 +35,8 @@ pub static PICKS: Family = Family {
         entry(
             "arg_min",
             "value, by",
-            "The value where `by` is least, among the rows that have both. Of ties, it is the first in the input.",
+            "The value where `by` is least, among the rows that have both. Of ties, it is the \
+             first in the input.",
             "arg_min(s, x) => Kiwi",
             Trees(at_extreme::<false>),
         ),
@@ -65,7 +66,8 @@ pub static PICKS: Family = Family {
         entry(
             "lookup_asof",
             "key, keys, values",
-            "The value beside the greatest of the keys that is not above `key`. Of equal keys, it is the last.",
+            "The value beside the greatest of the keys that is not above `key`. Of equal keys, it \
+             is the last.",
             "lookup_asof(3.5, x, s) => fig",
             Trees(lookup_as_of),
         ),

@@ -61,7 +61,8 @@ pub static REDUCTIONS: Family = Family {
         entry(
             "count",
             "[v, ...]",
-            "How many are not zero, or without an argument the number of rows. This and the next four also take `(v, r0, r1)`.",
+            "How many are not zero, or without an argument the number of rows. This and the next \
+             four also take `(v, r0, r1)`.",
             "count(x > 0) => 2",
             Trees(count),
         ),
@@ -96,7 +97,8 @@ pub static REDUCTIONS: Family = Family {
         entry(
             "columns",
             "pattern, ...",
-            "Each row's values in the columns that match, as a vector. `*` is any characters, and `?` is one.",
+            "Each row's values in the columns that match, as a vector. `*` is any characters, and \
+             `?` is one.",
             "sum(columns('x', 'g*')) => 4, -1, 7",
             Trees(columns),
         ),

@@ -64,7 +64,8 @@ pub static STATISTICS: Family = Family {
         entry(
             "rank",
             "v[, ties]",
-            "The place in ascending order, from 1. Ties share the lowest. With 'dense' the next value gets the next number, and with 'ordinal' each row gets its own.",
+            "The place in ascending order, from 1. Ties share the lowest. With 'dense' the next \
+             value gets the next number, and with 'ordinal' each row gets its own.",
             "rank(x) => 2, 1, 3",
             Trees(rank),
         ),

@@ -231,7 +231,8 @@ fn is_descending(c: &mut Lowering, expr: &Expr) -> Result<Id> {
     let unknown =
         c.formula("order", "order ilike 'ascending' nor order ilike 'descending'", &[order])?;
     if c.known_truth(unknown) == Some(true) {
-        return Err(type_error(format!("{WANTED}, not {}", c.snippet(expr.span))).at(expr.span));
+        let error = type_error(format!("{WANTED}, not {}", c.snippet(expr.span))).at(expr.span);
+        return c.refuse(error).map(|()| FALSE);
     }
     c.fail_if(unknown, &format!("{WANTED}, not {{}}"), &[order]);
     c.formula("order", "order ilike 'descending'", &[order])

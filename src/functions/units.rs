@@ -22,21 +22,25 @@ pub static UNITS_AND_ZONES: Family = Family {
         entry(
             "at_zone",
             "time, zone",
-            "Reads a time without a zone as local there, and shows one that has a zone there. A local time that the clocks skip is a row error, and one that they repeat is the earlier.",
+            "Reads a time without a zone as local there, and shows one that has a zone there. A \
+             local time that the clocks skip is a row error, and one that they repeat is the \
+             earlier.",
             "hour(at_zone(at_zone(day, 'Europe/Paris'), 'Asia/Tokyo')) => 8",
             Scalar(at_zone),
         ),
         entry(
             "date_trunc",
             "unit, time",
-            "The start of the 'year', 'quarter', 'month', 'week' (a Monday), 'day', 'hour', 'minute', 'second', 'millisecond' or 'microsecond'.",
+            "The start of the 'year', 'quarter', 'month', 'week' (a Monday), 'day', 'hour', \
+             'minute', 'second', 'millisecond' or 'microsecond'.",
             "date_trunc('month', day) => 2024-01-01, 2024-02-01, 2024-03-01",
             Scalar(truncate),
         ),
         entry(
             "date_add",
             "unit, time, n",
-            "Moves by `n` units. From 'day' up they are whole, and keep the time that the clock shows.",
+            "Moves by `n` units. From 'day' up they are whole, and keep the time that the clock \
+             shows.",
             "date_add('week', day, 1) => 2024-02-07, 2024-03-07, 2024-03-22",
             Scalar(add),
         ),
@@ -57,7 +61,8 @@ pub static UNITS_AND_ZONES: Family = Family {
         entry(
             "to_unix",
             "time[, unit]",
-            "The seconds since 1970 as a float, or the 'ms', 'us' or 'ns' as an integer. A time without a zone counts as UTC.",
+            "The seconds since 1970 as a float, or the 'ms', 'us' or 'ns' as an integer. A time \
+             without a zone counts as UTC.",
             "to_unix('1970-01-02') => 86400",
             Scalar(to_unix),
         ),

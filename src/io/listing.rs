@@ -75,7 +75,11 @@ impl Search<'_> {
             let entry = entry.map_err(failed)?;
             let (name, kind) = (entry.file_name(), entry.file_type().map_err(failed)?);
             if name == "_delta_log" {
-                self.notes.add(format!("{} is a Delta table, whose log is not read: files that it has removed count too", folder.display()));
+                self.notes.add(format!(
+                    "{} is a Delta table, whose log is not read: files that it \
+                    has removed count too",
+                    folder.display()
+                ));
             }
             if !matches!(name.as_encoded_bytes(), [b'.' | b'_', ..] | [b'~', b'$', ..]) {
                 let path = folder.join(name);

@@ -103,6 +103,7 @@ impl ReadOptions {
             ),
             ("--decimal-comma", self.decimal_comma, format.is_text() || is_sheet),
             ("--sheet", self.sheet.is_some(), is_sheet),
+            ("--at", self.at.is_some(), is_csv || is_sheet),
         ];
         flags
             .into_iter()

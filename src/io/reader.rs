@@ -22,6 +22,8 @@ use super::parquet::ParquetTable;
 use super::source::Source;
 use super::text::Decoder;
 use crate::error::{Result, Warning};
+use crate::workbook::Home;
+use crate::workbook::Workbook;
 
 /// A table whose format and columns are known. Give it to a [`Job`](crate::job::Job), or read its
 /// batches.
@@ -31,6 +33,8 @@ pub struct Reader {
     pub(crate) habits: Habits,
     pub(crate) notes: Notes,
     pub(crate) format: Format,
+    /// What lies around the table in its file.
+    pub(crate) workbook: Option<Arc<Workbook>>,
     pub(crate) table: Arc<dyn Table>,
     /// Whether the table is put together from files, and those of them that have paths.
     pub(crate) is_joined: bool,
@@ -94,6 +98,11 @@ impl Reader {
         let (table, columns, habits): (Arc<dyn Table>, _, _) = match format {
             Format::Csv | Format::Tsv => {
                 let expected = (format == Format::Tsv).then_some(b'\t');
+                let skip_rows = options
+                    .at
+                    .map(|(row, _)| (row as usize).saturating_sub(usize::from(!options.no_header)));
+                let options =
+                    &ReadOptions { skip_rows: skip_rows.or(options.skip_rows), ..options.clone() };
                 let (table, sample, style) =
                     csv::open(&mut source, decoder, options, expected, &notes)?;
                 let is_tsv =
@@ -141,9 +150,19 @@ impl Reader {
                 source.name
             ));
         }
+        let workbook = match (&habits, options.at) {
+            (Habits::Sheet(area), _) => Some(area.workbook()),
+            (Habits::Csv(_), Some((row, column))) => {
+                let (first_row, first_new) = (row as usize, column as usize);
+                let home = Home { first_row, first_new, is_addressed: true, ..Home::default() };
+                Some(Workbook { home, ..Workbook::default() })
+            }
+            _ => None,
+        };
         Ok(Reader {
             source,
             columns,
+            workbook: workbook.map(Arc::new),
             habits,
             notes,
             format,
@@ -162,6 +181,7 @@ impl Reader {
             notes: Notes::default(),
             format: Format::Csv,
             table: Arc::new(OneRow),
+            workbook: None,
             is_joined: false,
             parts: Vec::new(),
         }

@@ -177,7 +177,8 @@ pub enum Kind {
     /// `(vectors…, captures…)`: the body's one result for each item, over the shortest vector.
     Map(Box<Body>),
     /// `(path, arguments…, captures…)` of the recursive function with this number: a status. Its
-    /// one part is the value.
+    /// first part is the value.
+    /// The others are the outer variables that it changes, which are its last arguments too.
     Call(u32, Box<Body>),
     /// `(path, arguments…)`: the same, from inside that function's body.
     Recurse(u32),

@@ -2,12 +2,15 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::{metadata, workbook};
 use crate::io::listing::is_same_file;
 use crate::io::reader::{Columns, Habits};
 use crate::io::{Destination, Format, Preview, Reader, WriteOptions, fault, format};
+use arrow::array::AsArray;
 use arrow::array::RecordBatch;
+use arrow::datatypes::Float64Type;
 
 use super::driver::Driver;
 use super::progress::{Progress, Reporter};
@@ -55,10 +58,11 @@ impl Job {
         if compiler.options.exact {
             input.make_exact();
         }
+        compiler.options.workbook = input.workbook.clone();
         if input.is_blank() {
             compiler = compiler.by([""; 0]).order_by([""; 0]).unknown_names(|_| Some(Value::Null));
         }
-        let reporter = Reporter { callback: Box::new(|_| {}), meter: input.source.meter.clone() };
+        let reporter = Reporter::new(input.source.meter.clone());
         let formulas = formulas.into_iter().map(Into::into).collect();
         Job {
             compiler,
@@ -113,10 +117,10 @@ impl Job {
         self
     }
 
-    /// Calls `callback` every few megabytes.
+    /// Calls `callback` every few megabytes, and now and then in a loop over the whole table.
     #[must_use]
     pub fn on_progress(mut self, callback: impl FnMut(Progress) + Send + 'static) -> Job {
-        self.reporter.callback = Box::new(callback);
+        self.compiler.settings.on_round = Some(self.reporter.listen(Box::new(callback)));
         self
     }
 
@@ -169,6 +173,7 @@ impl Job {
             Vec::new()
         };
         let is_columnar = matches!(format, Format::Parquet | Format::Arrow | Format::ArrowStream);
+        self.compiler.options.shown_decimals = options.decimals.filter(|_| format.is_text());
         let mut prepared = self.prepare(!is_columnar, options)?;
         // These formats give each cell a type. JSON and workbooks have that already, unless it is
         // overridden.
@@ -203,6 +208,7 @@ impl Job {
 
     /// Runs, and keeps the first and the last `rows` rows as text.
     pub fn preview(&mut self, rows: usize, options: &WriteOptions) -> Result<Preview> {
+        self.compiler.options.shown_decimals = options.decimals;
         let prepared = self.prepare(true, options)?;
         let (passed, mut previewer) =
             (passed_columns(&prepared.columns), Previewer::new(prepared.columns.clone(), rows));
@@ -246,7 +252,43 @@ impl Job {
 
     /// `mixes_kinds` lets a result hold numbers in some rows and text in others.
     fn compile(&mut self, mixes_kinds: bool) -> Result<Plan> {
-        let compiler = self.compiler.clone().cells(mixes_kinds);
+        let start = Some(Instant::now());
+        (self.compiler.options.start, self.compiler.settings.start) = (start, start);
+        loop {
+            match self.settled_plan(&self.compiler.clone().cells(mixes_kinds)) {
+                Err(error) if error.0.lacks_width => {
+                    let width = self.measure_spill()?;
+                    self.compiler.options.spills.widths.push(width);
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// The most columns that any row has in the next result whose width only the data tells.
+    fn measure_spill(&mut self) -> Result<usize> {
+        let mut compiler = self.compiler.clone().cells(true);
+        compiler.options.spills.measures = true;
+        let (plan, mut most) = (self.settled_plan(&compiler)?, 1f64);
+        self.reader.source.make_repeatable()?;
+        let mut widen = |pages: Vec<Page>| {
+            let widths = pages
+                .iter()
+                .filter_map(|page| page.results.last()?.as_primitive_opt::<Float64Type>());
+            most = widths.flatten().flatten().fold(most, f64::max);
+            Ok(())
+        };
+        Driver::new(plan, &mut self.reader, true)?.rows(
+            &self.reader,
+            &mut self.reporter,
+            Vec::new(),
+            false,
+            &mut widen,
+        )?;
+        Ok(most as usize)
+    }
+
+    fn settled_plan(&mut self, compiler: &Compiler) -> Result<Plan> {
         self.reader.add_members(&compiler.dotted_names(&self.formulas))?;
         let mut schema = self.reader.schema();
         // Which columns are read, and as what, is known only from a plan. Learning more of them may

@@ -1,7 +1,10 @@
 //! How far a job is.
 
 use std::sync::Arc;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
 
+use crate::io::fault::lock;
 use crate::io::source::Meter;
 
 /// How far a [`Job`](super::Job) is.
@@ -16,15 +19,54 @@ pub struct Progress {
     pub rows: u64,
     /// The share of the input that this pass has read, if its size is known.
     pub fraction: Option<f64>,
+    /// The rounds that a loop over the whole table has taken, while one runs, and else 0.
+    pub rounds: u64,
+}
+
+const TIME_BETWEEN_ROUNDS: Duration = Duration::from_millis(100);
+
+struct Listener {
+    callback: Box<dyn FnMut(Progress) + Send>,
+    last: Progress,
+    told: Instant,
 }
 
 pub struct Reporter {
-    pub callback: Box<dyn FnMut(Progress) + Send>,
-    pub meter: Arc<Meter>,
+    listener: Option<Arc<Mutex<Listener>>>,
+    meter: Arc<Meter>,
 }
 
 impl Reporter {
+    pub fn new(meter: Arc<Meter>) -> Reporter {
+        Reporter { listener: None, meter }
+    }
+
+    /// Gives what a run is to tell of the rounds of its loops.
+    pub fn listen(
+        &mut self,
+        callback: Box<dyn FnMut(Progress) + Send>,
+    ) -> Arc<dyn Fn(u64) + Send + Sync> {
+        let last = Progress { pass: 1, passes: 1, rows: 0, fraction: None, rounds: 0 };
+        let listener = self
+            .listener
+            .insert(Arc::new(Mutex::new(Listener { callback, last, told: Instant::now() })))
+            .clone();
+        Arc::new(move |rounds| {
+            if let Ok(mut listener) = listener.try_lock()
+                && listener.told.elapsed() > TIME_BETWEEN_ROUNDS
+            {
+                let progress = Progress { rounds, ..listener.last };
+                listener.told = Instant::now();
+                (listener.callback)(progress);
+            }
+        })
+    }
+
     pub fn report(&mut self, pass: usize, passes: usize, rows: u64) {
-        (self.callback)(Progress { pass, passes, rows, fraction: self.meter.fraction() });
+        if let Some(listener) = &self.listener {
+            let Listener { callback, last, .. } = &mut *lock(listener);
+            *last = Progress { pass, passes, rows, fraction: self.meter.fraction(), rounds: 0 };
+            callback(*last);
+        }
     }
 }

@@ -31,7 +31,10 @@ pub fn losses(reader: &Reader, path: Option<&Path>) -> Vec<Warning> {
         } else {
             ""
         };
-        losses.push(format!("the new workbook has this table's values, without the input's {sheets}formulas and formats{remedy}"));
+        losses.push(format!(
+            "the new workbook has this table's values, without the input's \
+            {sheets}formulas and formats{remedy}"
+        ));
     }
     let open = |path: &Path| {
         Book::open(

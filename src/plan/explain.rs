@@ -257,7 +257,7 @@ impl Explainer<'_> {
             let indent = indent + usize::from(placed.is_some());
             let parts = match action {
                 Action::Nested(nested) => &nested.parts[..],
-                Action::Recurse(_, value) => std::slice::from_ref(value),
+                Action::Recurse(_, parts) => parts,
                 _ => &[],
             };
             let outs = [out]

@@ -89,8 +89,8 @@ pub enum Action {
     Print,
     /// `out` takes the status, or a map's vector.
     Nested(Box<Nested>),
-    /// A call of the function with this number, and where its result goes if it is needed.
-    Recurse(u32, Option<Register>),
+    /// A call of the function with this number, and where each result goes if it is needed.
+    Recurse(u32, Vec<Option<Register>>),
 }
 
 /// What runs a nested program.

@@ -225,7 +225,9 @@ impl<'s> Allocator<'s> {
             }
             Operation::Recurse(number) => {
                 self.program.nested += 1;
-                Action::Recurse(*number, self.define_parts(value, 1)[0])
+                let own = &self.parts[..self.parts.partition_point(|part| part.0 <= value)];
+                let count = own.last().filter(|part| part.0 == value).map_or(0, |part| part.1 + 1);
+                Action::Recurse(*number, self.define_parts(value, count))
             }
             Operation::Passed(_) | Operation::Constant(_) | Operation::Part(_) => {
                 unreachable!("these have no instruction")

@@ -67,6 +67,10 @@ impl Dialect {
         }
     }
 
+    pub(crate) fn has_statements(self) -> bool {
+        self.grammar().statements
+    }
+
     pub(crate) fn is_case_sensitive(self) -> bool {
         self == Dialect::Fparser
     }
@@ -140,7 +144,7 @@ pub(super) struct Grammar {
     pub block_comments: bool,
     /// ExprTk's statements, brackets, text, implied multiplication and joining of tokens.
     pub statements: bool,
-    /// `sin x`, `pi()` and `(a, b)`.
+    /// `sin x`, `pi()`, `(a, b)` and `0xff`.
     pub loose_calls: bool,
     /// A spreadsheet's references, texts, arrays and `%`, and the `=` before a formula.
     pub cells: bool,
@@ -218,8 +222,8 @@ static SHEET: Grammar = Grammar {
 
 static TINYEXPR: Grammar = Grammar {
     levels: &[
-        left(&["|"]),
-        left(&["&"]),
+        left(&["|", "||"]),
+        left(&["&", "&&"]),
         left(&["==", "=", "!=", "<>"]),
         left(&["<", "<=", ">", ">="]),
         left(&["<<", ">>"]),
@@ -227,7 +231,7 @@ static TINYEXPR: Grammar = Grammar {
         left(&["*", "/", "%"]),
         left(&["^", "**"]),
     ],
-    prefixes: SIGNS,
+    prefixes: &[("-", "unary -"), ("+", "unary +"), ("~", "unary ~")],
     punctuation: &["(", ")", ",", ";", ":="],
     line_comments: &["//"],
     block_comments: true,

@@ -76,7 +76,9 @@ impl<'a> Lexer<'a> {
 
     fn skip_space(&mut self) -> Result<()> {
         loop {
-            self.take_while(|letter| letter.is_whitespace() || letter == '\u{feff}');
+            self.take_while(|letter| {
+                letter.is_whitespace() || matches!(letter, '\u{feff}' | '\u{8}')
+            });
             if self.grammar.line_comments.iter().any(|mark| self.rest().starts_with(mark)) {
                 self.take_while(|letter| letter != '\n' && letter != '\r');
             } else if self.grammar.block_comments && self.rest().starts_with("/*") {
@@ -117,7 +119,7 @@ impl<'a> Lexer<'a> {
             TokenKind::Text(text) => vec![&mut text.value, &mut text.as_pattern],
             TokenKind::Reference(reference) => match &mut reference.target {
                 Target::Named(_, names) => names.iter_mut().collect(),
-                Target::Cells(..) => Vec::new(),
+                Target::Cells(..) | Target::Defined(_) => Vec::new(),
             },
             _ => Vec::new(),
         };
@@ -167,6 +169,19 @@ impl<'a> Lexer<'a> {
 
     fn number(&mut self) -> Result<TokenKind<'a>> {
         let (start, mark) = (self.at, self.decimal_mark());
+        if let [b'0', b'x' | b'X', digit, ..] = self.rest().as_bytes()
+            && digit.is_ascii_hexdigit()
+            && self.grammar.loose_calls
+        {
+            self.at += 2;
+            let digits = self.take_while(|letter| letter.is_ascii_hexdigit());
+            let whole = u64::from_str_radix(digits, 16)
+                .map_err(|_| syntax(format!("`0x{digits}` has more than 64 bits")))?;
+            return Ok(TokenKind::Number(Numeral {
+                float: whole as f64,
+                text: whole.to_string().into(),
+            }));
+        }
         self.take_while(|letter| letter.is_ascii_digit() || letter == mark);
         if let Some(exponent) = self.rest().strip_prefix(['e', 'E']) {
             let digits = exponent.strip_prefix(['+', '-']).unwrap_or(exponent);

@@ -10,5 +10,5 @@ mod statements;
 pub mod tree;
 
 pub use grammar::Dialect;
-pub use parser::{ParseOptions, names, parse, parse_prefix};
-pub use references::column_letters;
+pub use parser::{IMPLIED_MULTIPLICATION, ParseOptions, names, parse, parse_prefix};
+pub use references::{column_letters, reference};

@@ -2,6 +2,7 @@
 
 use super::grammar::{Dialect, Grammar, is_keyword};
 use super::lexer::{Lexer, Token, TokenKind, syntax};
+use super::tree::Callee;
 use super::tree::{Case, Expr, ExprKind, Link, Name};
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
 
@@ -15,7 +16,11 @@ pub struct ParseOptions<'a> {
     pub is_function: &'a dyn Fn(&str) -> bool,
     /// Each placeholder, such as `{c}`, with the name that it stands for.
     pub each: &'a [(String, String)],
+    /// Keywords that are switched off, and perhaps [`IMPLIED_MULTIPLICATION`].
+    pub forbidden: Vec<&'static str>,
 }
+
+pub const IMPLIED_MULTIPLICATION: &str = "implied multiplication";
 
 pub struct Parsed {
     pub statements: Vec<Expr>,
@@ -75,7 +80,7 @@ pub(super) struct Parser<'a> {
     depth: usize,
     defines: Vec<String>,
     /// The calls so far, while inside a function's definition.
-    pub calls: Option<Vec<String>>,
+    pub calls: Option<Vec<Callee>>,
     /// Whether the innermost brackets hold statements, not an expression.
     pub among_statements: bool,
     /// The token after the last `}` that ended a statement.
@@ -379,7 +384,8 @@ impl<'a> Parser<'a> {
                 self.binary(level + 1)?
             };
             if follows_order {
-                let message = "the second comparison takes the truth of the first, 0 or 1; to test a range, write two comparisons that must both hold";
+                let message = "the second comparison takes the truth of the first, 0 or 1; to test \
+                    a range, write two comparisons that must both hold";
                 self.warn(message, first.span.to(operand.span));
             }
             links.push(Link { operator, operand });
@@ -414,6 +420,11 @@ impl<'a> Parser<'a> {
         }
         let operand = match self.peek() {
             TokenKind::Number(_) => !matches!(previous, TokenKind::Number(_)),
+            TokenKind::Word(_)
+                if self.next == self.after_block && (self.at("if") || self.at("function")) =>
+            {
+                false
+            }
             TokenKind::Word(word) => !is_keyword(word) || self.at("if"),
             TokenKind::Quoted(_)
             | TokenKind::ColumnNumber(_)
@@ -425,7 +436,22 @@ impl<'a> Parser<'a> {
                 syntax("a `;` or an operator must follow the `}` of a statement").at(self.span())
             );
         }
+        if operand {
+            self.allow(IMPLIED_MULTIPLICATION)?;
+        }
         Ok(operand)
+    }
+
+    pub fn allow(&self, part: &str) -> Result<()> {
+        if self.settings.forbidden.contains(&part) {
+            let quote = if part == IMPLIED_MULTIPLICATION { "" } else { "`" };
+            return Err(Error::new(
+                ErrorKind::Forbidden,
+                format!("{quote}{part}{quote} is not allowed here"),
+            )
+            .at(self.span()));
+        }
+        Ok(())
     }
 
     fn operand(&mut self) -> Result<Expr> {
@@ -525,7 +551,7 @@ impl<'a> Parser<'a> {
                 return Ok(ExprKind::Name(name));
             }
             if let Some(calls) = &mut self.calls {
-                calls.push(name.text.to_lowercase());
+                calls.push(Callee { name: name.text.to_lowercase(), has_brackets: true });
             }
             return Ok(ExprKind::Call(name, self.bracketed("(", Self::arguments)?));
         }
@@ -536,6 +562,9 @@ impl<'a> Parser<'a> {
         };
         if value_next && known() {
             return Ok(ExprKind::Call(name, vec![self.nested(Self::operand)?]));
+        }
+        if let Some(calls) = &mut self.calls {
+            calls.push(Callee { name: name.text.to_lowercase(), has_brackets: false });
         }
         Ok(ExprKind::Name(name))
     }

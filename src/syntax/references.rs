@@ -16,18 +16,30 @@ pub fn reference(text: &str) -> Result<Option<(Reference, &str)>> {
     if let Some((table, rest)) = table_prefix(text) {
         let wrong =
             || syntax(format!("expected a cell or a range of `{table}`, such as A2 or A:B"));
-        let (target, rest) = cells(rest).ok_or_else(wrong)?;
-        return Ok(Some((Reference { table: Some(table), target }, rest)));
+        let defined = || match split_name(rest) {
+            ("", _) => None,
+            (name, rest) => Some((Target::Defined(name.to_owned()), rest)),
+        };
+        let (target, rest) = cells(rest).or_else(defined).ok_or_else(wrong)?;
+        return Ok(Some((Reference { table: Some(table), target, as_name: None }, rest)));
     }
     let (table, rest) = split_name(text);
     if rest.starts_with('[') && !table.starts_with(|letter: char| letter.is_ascii_digit()) {
         let (target, rest) = structured(rest)?;
         return Ok(Some((
-            Reference { table: (!table.is_empty()).then(|| table.to_owned()), target },
+            Reference {
+                table: (!table.is_empty()).then(|| table.to_owned()),
+                target,
+                as_name: None,
+            },
             rest,
         )));
     }
-    Ok(cells(text).map(|(target, rest)| (Reference { table: None, target }, rest)))
+    Ok(cells(text).map(|(target, rest)| {
+        let written = &text[..text.len() - rest.len()];
+        let as_name = written.chars().all(char::is_alphanumeric).then(|| written.to_owned());
+        (Reference { table: None, target, as_name }, rest)
+    }))
 }
 
 fn split_name(text: &str) -> (&str, &str) {
@@ -74,7 +86,8 @@ fn corner(text: &str) -> Option<(Corner, &str)> {
         return None;
     }
     let number = letters.bytes().fold(0, |number, letter| number * 26 + usize::from(letter & 31));
-    Some((Corner { column: number.checked_sub(1), row: digits.parse().ok(), is_fixed }, rest))
+    let (column, is_column_fixed) = (number.checked_sub(1), text.starts_with('$'));
+    Some((Corner { column, row: digits.parse().ok(), is_fixed, is_column_fixed }, rest))
 }
 
 fn cells(text: &str) -> Option<(Target, &str)> {
@@ -119,11 +132,16 @@ fn structured(text: &str) -> Result<(Target, &str)> {
             "#this row" => section = Some(Section::ThisRow),
             "#headers" if section.is_none() => section = Some(Section::Header),
             "#data" if section.is_none() => section = Some(Section::Data),
-            "#all" | "#headers" | "#data" => section = Some(Section::All),
+            "#totals" if section.is_none() => section = Some(Section::Totals),
+            "#totals" | "#data" if section != Some(Section::Header) => {
+                section = Some(Section::DataAndTotals)
+            }
+            "#headers" | "#data" => section = Some(Section::HeaderAndData),
+            "#all" => section = Some(Section::All),
             _ if content.len() == 1 || content.contains(' ') => names.push(content),
             _ => {
                 return Err(syntax(format!(
-                    "`{content}` is not #All, #Data, #Headers or #This Row"
+                    "`{content}` is not #All, #Data, #Headers, #Totals or #This Row"
                 )));
             }
         }

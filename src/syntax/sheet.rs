@@ -79,7 +79,15 @@ impl Parser<'_> {
             }
             _ => self.primary()?,
         };
-        Ok(self.finish(start, kind))
+        let mut value = self.finish(start, kind);
+        while self.at("(")
+            && matches!(value.kind, ExprKind::Call(..) | ExprKind::Invoke(..) | ExprKind::Name(_))
+        {
+            self.deepen()?;
+            let arguments = self.bracketed("(", Self::sheet_arguments)?;
+            value = self.finish(start, ExprKind::Invoke(Box::new(value), arguments));
+        }
+        Ok(value)
     }
 
     /// Any of them may be left out.

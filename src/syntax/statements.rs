@@ -28,7 +28,9 @@ impl Parser<'_> {
                 continue;
             }
             statements.push(self.expression()?);
-            if !self.at(";") {
+            let follows_block = self.next == self.after_block
+                && (is_keyword(self.spelling_at(0)) || self.at("function"));
+            if !self.at(";") && !follows_block {
                 if matches!(self.peek(), TokenKind::Word(_)) && !self.at("until") {
                     return Err(self.unexpected("`;`"));
                 }
@@ -45,8 +47,10 @@ impl Parser<'_> {
         if !(is_keyword(word) || matches!(word, "~" | "[*]")) {
             return Ok(None);
         }
+        let keyword = word.to_ascii_lowercase();
+        self.allow(if keyword == "[*]" { "switch" } else { &keyword })?;
         self.next += 1;
-        Ok(Some(match word.to_ascii_lowercase().as_str() {
+        Ok(Some(match keyword.as_str() {
             "if" => self.if_statement()?,
             "switch" => {
                 let (cases, otherwise) = self.cases()?;
@@ -68,7 +72,11 @@ impl Parser<'_> {
                         ..
                     }]
                 ) {
-                    self.warn("`~(…)` gives the last of its values as it is; for the opposite, write `not(…)`", start);
+                    self.warn(
+                        "`~(…)` gives the last of its values as it is; for the opposite, \
+                        write `not(…)`",
+                        start,
+                    );
                 }
                 ExprKind::Sequence(items)
             }
@@ -277,9 +285,7 @@ impl Parser<'_> {
             Ok(parameters)
         })?;
         let body = self.block()?;
-        let mut calls = self.calls.take().unwrap_or_default();
-        calls.sort();
-        calls.dedup();
+        let calls = self.calls.take().unwrap_or_default();
         Ok(self.finish(
             start,
             ExprKind::Function(Rc::new(Definition { name, parameters, body, calls })),

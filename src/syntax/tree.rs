@@ -5,13 +5,13 @@ use std::rc::Rc;
 
 use crate::error::Span;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum ExprKind {
     Number(Numeral),
     Text(Text),
@@ -57,6 +57,8 @@ pub enum ExprKind {
     Function(Rc<Definition>),
     /// Cells of a spreadsheet.
     Reference(Box<Reference>),
+    /// A call of a value, as in `LAMBDA(x, x+1)(2)`.
+    Invoke(Box<Expr>, Vec<Expr>),
     /// An argument that is left out, as in `IF(a, , b)`.
     Omitted,
 }
@@ -65,6 +67,8 @@ pub enum ExprKind {
 pub struct Reference {
     pub table: Option<String>,
     pub target: Target,
+    /// How it is written, if that could be a name too, as `x1` could.
+    pub as_name: Option<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -73,6 +77,8 @@ pub enum Target {
     Cells(Corner, Corner),
     /// Every column, one by its name, or the first and the last of several.
     Named(Section, Vec<String>),
+    /// A name that a sheet defines.
+    Defined(String),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -83,6 +89,7 @@ pub struct Corner {
     pub row: Option<usize>,
     /// Whether the row has a `$`.
     pub is_fixed: bool,
+    pub is_column_fixed: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -91,6 +98,9 @@ pub enum Section {
     Header,
     Data,
     ThisRow,
+    Totals,
+    HeaderAndData,
+    DataAndTotals,
 }
 
 #[derive(Debug, Clone)]
@@ -108,19 +118,19 @@ pub struct Text {
     pub as_pattern: String,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Link {
     pub operator: &'static str,
     pub operand: Expr,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Case {
     pub condition: Expr,
     pub value: Expr,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Loop {
     pub start: Option<Expr>,
     pub condition: Expr,
@@ -130,7 +140,7 @@ pub struct Loop {
     pub until: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Declaration {
     pub name: Name,
     pub constant: bool,
@@ -139,7 +149,7 @@ pub struct Declaration {
     pub initial: Initialiser,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Initialiser {
     Zero,
     Value(Expr),
@@ -149,13 +159,20 @@ pub enum Initialiser {
     Series(Expr, Option<Expr>),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Definition {
     pub name: Name,
     pub parameters: Vec<Name>,
     pub body: Expr,
-    /// The names that the body calls, in lower case.
-    pub calls: Vec<String>,
+    /// Each place in the body that may be a call.
+    pub calls: Vec<Callee>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Callee {
+    /// In lower case.
+    pub name: String,
+    pub has_brackets: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -163,7 +163,8 @@ fn check_text_file(sample: &Sample) -> Verdict {
     if out.stderr.contains("column `k`") && sample.k.array.data_type().is_temporal() {
         return Ok(());
     }
-    let is_same_float = |a: &str, b: &str| b.contains('e') && a.parse::<f64>() == b.parse();
+    let is_same_float =
+        |a: &str, b: &str| [a, b].concat().contains('e') && a.parse::<f64>() == b.parse();
     let plain =
         |cell: &str| match cell.contains('.') && cell.parse::<f64>().is_ok() && !cell.contains('e')
         {

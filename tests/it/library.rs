@@ -13,6 +13,7 @@ use exprcol::{Compiler, ErrorKind, Feature, Function, OnError, Plan};
 
 use crate::native::has_native_code;
 use crate::tables::{floats, integers, result, result_with, table, texts};
+use exprcol::Value;
 
 fn as_type(array: &ArrayRef, data_type: DataType) -> RecordBatch {
     table([("x", cast(array, &data_type).unwrap().slice(1, array.len() - 1))])
@@ -201,4 +202,63 @@ fn explain_names_the_back_end() {
         let explained = Compiler::new().compile(formula, rows.schema_ref()).unwrap().explain();
         assert!(explained.contains(wanted), "{formula}:\n{explained}");
     }
+}
+
+#[test]
+fn statements_and_implied_products_can_be_switched_off() {
+    let parts = [
+        (Feature::If, "if (1) 2; else 3"),
+        (Feature::Switch, "switch { case 1: 2; default: 3; }"),
+        (Feature::Switch, "[*] { case 1: 2; }"),
+        (Feature::Return, "return [2]"),
+        (Feature::ImpliedMultiplication, "var a := 1; 2a"),
+        (Feature::ImpliedMultiplication, "var a := 1; a[2]"),
+    ];
+    for (feature, formula) in parts {
+        assert_eq!(Compiler::new().calculate(formula).unwrap(), Value::Float(2.0));
+        let strict = Compiler::new().forbid(feature);
+        assert_eq!(
+            strict.calculate(formula).unwrap_err().kind(),
+            ErrorKind::Forbidden,
+            "{formula}"
+        );
+        assert_eq!(strict.calculate("true ? 2 * 1 : 3").unwrap(), Value::Float(2.0));
+    }
+}
+
+#[test]
+fn a_bound_formula_is_a_function_whose_faults_show_at_the_call() {
+    let compiler = Compiler::new()
+        .constant("base", 10.0)
+        .function("one", || 1.0)
+        .formula("factorial", ["n"], "n > 1 ? n * factorial(n - 1) : one")
+        .formula("total", ["v"], "sum(v) + factorial(3) + base")
+        .formula("broken", [""; 0], "missing + 1");
+    assert_eq!(compiler.calculate("total({1, 2})").unwrap(), Value::Float(19.0));
+    let span = compiler.calculate("1 + broken()").unwrap_err().span().unwrap();
+    assert_eq!((span.formula(), span.bytes()), (0, 4..12));
+    let error = Compiler::new().formula("f", ["a"], "a +").calculate("1").unwrap_err();
+    assert!(error.message().contains("bound formula `f`"), "{error}");
+}
+
+#[test]
+fn the_epsilon_of_fparser_can_be_set() {
+    let compiler = Compiler::new().dialect(exprcol::Dialect::Fparser);
+    assert_eq!(compiler.calculate("1 = 1.001").unwrap(), Value::Bool(false));
+    assert_eq!(
+        compiler.epsilon(0.01).calculate("(1 = 1.001) & !(1 < 1.001)").unwrap(),
+        Value::Bool(true)
+    );
+}
+
+#[test]
+fn a_timeout_covers_compiling() {
+    let mut limits = exprcol::Limits::default();
+    limits.timeout = Some(std::time::Duration::from_nanos(1));
+    let formula = "1".to_owned() + &"+1".repeat(5000);
+    let error = Compiler::new()
+        .limits(limits)
+        .compile(&formula, &exprcol::arrow::datatypes::Schema::empty())
+        .unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Cancelled);
 }

@@ -11,6 +11,7 @@ mod cli;
 mod command;
 mod decimals;
 mod exact;
+mod examples;
 mod formats;
 mod jobs;
 mod layers;

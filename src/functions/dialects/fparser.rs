@@ -52,30 +52,42 @@ pub static OPERATORS: Family = Family {
             "a, b",
             "Equal within 1e-14. All comparisons allow that much.",
             "0.1 + 0.2 = 0.3 => true",
-            Formula("abs(a - b) <= 1e-14"),
+            Scalar(|c, args| compared(c, args, "abs(a - b) <= epsilon")),
         ),
         entry(
             "!=",
             "a, b",
             "Not equal.",
             "x != 3 => false, true, true",
-            Formula("abs(a - b) > 1e-14"),
+            Scalar(|c, args| compared(c, args, "abs(a - b) > epsilon")),
         ),
-        entry("<", "a, b", "Less.", "x < y => false, true, false", Formula("a - b < -1e-14")),
+        entry(
+            "<",
+            "a, b",
+            "Less.",
+            "x < y => false, true, false",
+            Scalar(|c, args| compared(c, args, "a - b < -epsilon")),
+        ),
         entry(
             "<=",
             "a, b",
             "Less or equal.",
             "0.1 + 0.2 <= 0.3 => true",
-            Formula("a == b or a - b <= 1e-14"),
+            Scalar(|c, args| compared(c, args, "a == b or a - b <= epsilon")),
         ),
-        entry(">", "a, b", "Greater.", "0.1 + 0.2 > 0.3 => false", Formula("a - b > 1e-14")),
+        entry(
+            ">",
+            "a, b",
+            "Greater.",
+            "0.1 + 0.2 > 0.3 => false",
+            Scalar(|c, args| compared(c, args, "a - b > epsilon")),
+        ),
         entry(
             ">=",
             "a, b",
             "Greater or equal.",
             "x >= 3 => true, false, true",
-            Formula("a == b or a - b >= -1e-14"),
+            Scalar(|c, args| compared(c, args, "a == b or a - b >= -epsilon")),
         ),
         entry(
             "&",
@@ -262,6 +274,12 @@ fn refuse(c: &mut Lowering, args: &[Id], undefined: &str, message: &str) -> Resu
     let condition = c.formula("x, y", undefined, args)?;
     c.fail_if(condition, message, &[]);
     Ok(())
+}
+
+fn compared(c: &mut Lowering, args: &[Id], formula: &str) -> Result<Id> {
+    let epsilon = c.options().epsilon.unwrap_or(1e-14);
+    let epsilon = c.number(epsilon);
+    c.formula("a, b, epsilon", formula, &[args[0], args[1], epsilon])
 }
 
 fn plain(name: &str) -> impl Fn(&mut Lowering, &[Id]) -> Result<Id> {

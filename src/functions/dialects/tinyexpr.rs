@@ -5,12 +5,14 @@ use crate::check::registry::Lower::{Float, Formula, Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Var};
 use crate::error::Result;
+use crate::error::type_error;
 use crate::functions::effects::random;
 use crate::functions::logic::{connect, negation};
 use crate::functions::reductions::{average_of, extreme_of, sum_of};
 use crate::ir::graph::{FALSE, Id, Ids};
 use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::counting::{COMBINATIONS, FACTORIAL, GAMMA, PERMUTATIONS};
+use crate::syntax::tree::Expr;
 
 pub const BORROWED: &str = "+ - * ^ < <= > >= = == != <> abs acos asin atan atan2 ceil cos cosh \
     cot exp floor log10 pow \
@@ -65,14 +67,21 @@ pub static OPERATORS: Family = Family {
             fallible!("floor(a / 2^b)" unless NO_SHIFT),
         ),
         entry(
-            "&",
+            "&/&&",
             "a, b",
             "Both. NaN is false.",
             "1 & nan => false",
             Scalar(|c, args| connect(c, args, Primitive::And)),
         ),
         entry(
-            "|",
+            "unary ~",
+            "a",
+            "The opposite of 32 bits.",
+            "~5 => 4294967290",
+            Scalar(inverted::<32>),
+        ),
+        entry(
+            "|/||",
             "a, b",
             "Either.",
             "1 | nan => true",
@@ -179,6 +188,133 @@ pub static FUNCTIONS: Family = Family {
             "bitrshift(12, 2) => 3",
             fallible!("floor(a / 2^b)" unless NO_BITS),
         ),
+        entry(
+            "bitand",
+            "a, b",
+            "The bits that both have. These three take up to 48 bits.",
+            "bitand(12, 10) => 8",
+            Scalar(|c, args| on_bits(c, args, Primitive::BitAnd)),
+        ),
+        entry(
+            "bitor",
+            "a, b",
+            "The bits that either has.",
+            "bitor(12, 10) => 14",
+            Scalar(|c, args| on_bits(c, args, Primitive::BitOr)),
+        ),
+        entry(
+            "bitxor",
+            "a, b",
+            "The bits that only one has.",
+            "bitxor(12, 10) => 6",
+            Scalar(|c, args| on_bits(c, args, Primitive::BitXor)),
+        ),
+        entry(
+            "bitnot8",
+            "a",
+            "The opposite of 8 bits.",
+            "bitnot8(5) => 250",
+            Scalar(inverted::<8>),
+        ),
+        entry(
+            "bitlrotate8",
+            "a, places",
+            "Rotates 8 bits to the left.",
+            "bitlrotate8(129, 1) => 3",
+            Scalar(rotated::<8, 1>),
+        ),
+        entry(
+            "bitrrotate8",
+            "a, places",
+            "And to the right.",
+            "bitrrotate8(3, 1) => 129",
+            Scalar(rotated::<8, -1>),
+        ),
+        entry(
+            "bitnot16",
+            "a",
+            "The opposite of 16 bits.",
+            "bitnot16(5) => 65530",
+            Scalar(inverted::<16>),
+        ),
+        entry(
+            "bitlrotate16",
+            "a, places",
+            "Rotates 16 bits to the left.",
+            "bitlrotate16(32769, 1) => 3",
+            Scalar(rotated::<16, 1>),
+        ),
+        entry(
+            "bitrrotate16",
+            "a, places",
+            "And to the right.",
+            "bitrrotate16(3, 1) => 32769",
+            Scalar(rotated::<16, -1>),
+        ),
+        entry(
+            "bitnot32/bitnot",
+            "a",
+            "The opposite of 32 bits.",
+            "bitnot32(5) => 4294967290",
+            Scalar(inverted::<32>),
+        ),
+        entry(
+            "bitlrotate32/bitlrotate",
+            "a, places",
+            "Rotates 32 bits to the left.",
+            "bitlrotate32(2147483649, 1) => 3",
+            Scalar(rotated::<32, 1>),
+        ),
+        entry(
+            "bitrrotate32/bitrrotate",
+            "a, places",
+            "And to the right.",
+            "bitrrotate32(3, 1) => 2147483649",
+            Scalar(rotated::<32, -1>),
+        ),
+        entry(
+            "ifs",
+            "condition, a, ...",
+            "The value after the first condition that is true, or NaN.",
+            "ifs(x > 3, 1, x > 0, 2) => 2, NaN, 1",
+            Trees(first_true),
+        ),
+        entry("sqr", "x", "The square.", "sqr(x) => 9, 1, 16", Formula("x*x")),
+        entry(
+            "iseven",
+            "x",
+            "Whether its whole part is even.",
+            "iseven(x) => 0, 0, 1",
+            Formula("1 - abs(trunc(x) % 2)"),
+        ),
+        entry(
+            "isodd",
+            "x",
+            "Whether that is odd.",
+            "isodd(x) => 1, 1, 0",
+            Formula("abs(trunc(x) % 2)"),
+        ),
+        entry(
+            "even",
+            "x",
+            "Rounds away from zero to an even number.",
+            "even(x) => 4, -2, 4",
+            Formula("sgn(x) * 2 * ceil(abs(x) / 2)"),
+        ),
+        entry(
+            "odd",
+            "x",
+            "And to an odd one.",
+            "odd(x) => 3, -1, 5",
+            Formula("(x < 0 ? -1 : 1) * (2 * ceil((abs(x) + 1) / 2) - 1)"),
+        ),
+        entry(
+            "iserr/iserror/isna/isnan",
+            "x",
+            "Whether it is NaN or infinite.",
+            "iserr(nan) => true",
+            Formula("not(x - x == 0)"),
+        ),
         entry("fac/fact", "n", "The factorial.", "fac(x) => 6, NaN, 24", Float(&FACTORIAL)),
         entry(
             "combin/ncr",
@@ -251,4 +387,49 @@ fn round(c: &mut Lowering, args: &[Id]) -> Result<Id> {
             args,
         ),
     }
+}
+
+fn first_true(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let (cases, []) = args.as_chunks() else {
+        return Err(type_error("`ifs` takes a value after each condition"));
+    };
+    c.first_case(
+        &Vec::from_iter(cases.iter().map(|[condition, value]| (condition, value))),
+        None,
+        true,
+    )
+}
+
+/// Spoils the formula unless `value` is a whole number of up to so many bits.
+fn require_bits(c: &mut Lowering, value: Id, bits: u32) -> Result<Id> {
+    let limit = c.number((1u64 << bits) as f64);
+    let error =
+        c.formula("a, limit", "not(a >= 0 and a < limit and frac(a) == 0)", &[value, limit])?;
+    spoil(c, error).map(|()| limit)
+}
+
+fn on_bits(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
+    let mut integers = Ids::new();
+    for &arg in args {
+        let value = c.float(arg)?;
+        require_bits(c, value, 48)?;
+        integers.push(c.primitive(Primitive::FloatToInt, &[value]));
+    }
+    let bits = c.primitive(op, &integers);
+    c.float(bits)
+}
+
+fn inverted<const BITS: u32>(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let limit = require_bits(c, args[0], BITS)?;
+    c.formula("a, limit", "limit - 1 - a", &[args[0], limit])
+}
+
+fn rotated<const BITS: u32, const LEFT: i8>(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let (limit, bits, left) =
+        (require_bits(c, args[0], BITS)?, c.number(BITS.into()), c.number(LEFT.into()));
+    let error = c.formula("places", "frac(places) != 0", &args[1..])?;
+    spoil(c, error)?;
+    let formula = "var moved := a * 2^((left * places % bits + bits) % bits); moved % limit + \
+        floor(moved / limit)";
+    c.formula("a, places, limit, bits, left", formula, &[args[0], args[1], limit, bits, left])
 }

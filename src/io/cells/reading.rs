@@ -316,11 +316,23 @@ impl Reading {
 
     /// The texts of `rows`, and null in the others.
     fn texts(&self, grid: &Grid, rows: impl Iterator<Item = usize>) -> Result<ArrayRef> {
+        self.texts_or(grid, rows, None)
+    }
+
+    #[inline]
+    fn texts_or(
+        &self,
+        grid: &Grid,
+        rows: impl Iterator<Item = usize>,
+        empty: Option<&'static [u8]>,
+    ) -> Result<ArrayRef> {
         let (mut bytes, mut offsets) = (Vec::new(), Vec::with_capacity(grid.len() + 1));
         let mut valid = vec![0u8; grid.len().div_ceil(8)];
         for row in rows {
-            if let Some(text) =
-                grid.text(row, self.column).filter(|text| !is_listed(&self.nulls, text))
+            if let Some(text) = grid
+                .text(row, self.column)
+                .or(empty.map(Cow::from))
+                .filter(|text| !is_listed(&self.nulls, text))
             {
                 offsets.resize(row + 1, bytes.len() as i32);
                 bytes.extend_from_slice(&text);
@@ -396,12 +408,13 @@ impl Reading {
         )
     }
 
-    /// The cells that the format marks as text, unless they are empty.
+    /// The cells that the format marks as text. In JSON an empty one stands for no value.
     pub fn marked_texts(&self, grid: &Grid) -> Result<ArrayRef> {
         let is_marked = |&row: &usize| {
-            grid.is_string(row, self.column) && grid.raw(row, self.column) != b"\"\""
+            grid.is_string(row, self.column)
+                && (grid.syntax == Syntax::Sheet || grid.raw(row, self.column) != b"\"\"")
         };
-        self.texts(grid, (0..grid.len()).filter(is_marked))
+        self.texts_or(grid, (0..grid.len()).filter(is_marked), Some(b""))
     }
 
     /// Whether people spelled the cell, rather than the file's format.

@@ -28,8 +28,11 @@ struct Arrays {
 
 fn mismatch(name: &str, sides: [(&DataType, &str); 2]) -> Error {
     let [(first_type, first), (second_type, second)] = sides;
-    fault::data(format!("column `{name}` is {first_type} in {first} and {second_type} in {second}, and no type holds both"))
-        .with_help("convert one of the files first, or read them apart")
+    fault::data(format!(
+        "column `{name}` is {first_type} in {first} and {second_type} in {second}, \
+        and no type holds both"
+    ))
+    .with_help("convert one of the files first, or read them apart")
 }
 
 /// A file of cells is read through to settle its types. A column without values has none.

@@ -154,6 +154,7 @@ fn join(parts: Vec<Part>, options: &ReadOptions, notes: Notes) -> Result<Reader>
     let parts = files.parts.iter().filter_map(|part| part.path.clone()).collect();
     let source = Source::of_nothing(format!("the table of {}", files.parts[0].name));
     Ok(Reader {
+        workbook: None,
         source,
         columns,
         habits,

@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::io::archive::Archive;
 use crate::io::fault::{self, Notes};
 use crate::io::source::FileView;
+use crate::workbook::DefinedName;
 
 const MAX_BYTES: u64 = 2 << 30;
 /// Real workbooks expand about tenfold. One that is this large and expands far more is built to
@@ -63,13 +64,6 @@ pub struct SheetTable {
     pub has_header: bool,
     pub has_totals: bool,
     pub titles: Vec<String>,
-}
-
-pub struct DefinedName {
-    pub name: String,
-    /// The sheet that alone knows it.
-    pub sheet: Option<String>,
-    pub formula: String,
 }
 
 /// A link from one part to another.

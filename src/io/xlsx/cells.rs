@@ -121,7 +121,10 @@ impl Cells {
                             .ok_or_else(|| broken(row, "has a cell that is not of its kind"))?;
                         cells.close(row, own.column, start);
                     } else if has_formula {
-                        notes.add("some formulas have no saved result, and are read as empty; save the file from a spreadsheet");
+                        notes.add(
+                            "some formulas have no saved result, and are read as empty; save \
+                            the file from a spreadsheet",
+                        );
                     }
                     if cells.bytes.len() as u64 > limit {
                         return Ok(None);

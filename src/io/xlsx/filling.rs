@@ -271,7 +271,8 @@ impl Filler<'_, '_> {
                 let text = Printer::new(target.decimals).string(&cell);
                 if text.len() > LONGEST_TEXT && text.encode_utf16().count() > LONGEST_TEXT {
                     return Err(fault::data(format!(
-                        "the text for {} of column `{}` is longer than the 32,767 characters of a cell",
+                        "the text for {} of column `{}` is longer than the 32,767 characters of a \
+                         cell",
                         name_of(row, target.column),
                         target.title
                     )));

@@ -11,6 +11,7 @@ mod pieces;
 mod read;
 mod repack;
 mod styles;
+mod surroundings;
 mod write;
 mod xml;
 

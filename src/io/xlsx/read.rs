@@ -34,8 +34,12 @@ pub struct Area {
     pub totals: Option<Grid>,
     /// The cell that formulas are written for.
     pub at: Option<(u32, u32)>,
+    /// The rows of the sheet down to its last cell.
+    pub sheet_height: u32,
+    /// Whether blank rows are left out.
+    pub has_gaps: bool,
     keeps_blanks: bool,
-    notes: Notes,
+    pub notes: Notes,
 }
 
 /// What some rows span.
@@ -236,11 +240,22 @@ pub fn open(
         sample_end >= rows.end && totals.is_none(),
     );
     match (&table, last) {
-        (Some(table), _) if totals.is_some() => notes.add(format!("row {} holds the totals of the table `{}`: formulas do not see it, and it gets no result", totals_row + 1, table.name)),
-        (_, Some(last)) => title::note_totals(&last.grid(&(end.saturating_sub(1).max(first_row)..end), &columns, false), notes),
+        (Some(table), _) if totals.is_some() => notes.add(format!(
+            "row {} holds the totals of the table `{}`: it is in no column's range, and gets no \
+             result",
+            totals_row + 1,
+            table.name
+        )),
+        (_, Some(last)) => title::note_totals(
+            &last.grid(&(end.saturating_sub(1).max(first_row)..end), &columns, false),
+            notes,
+        ),
         _ => {}
     }
+    let first_blank = extent.first_blank.filter(|&blank| !keeps_blanks && blank < rows.end);
     let area = Area {
+        sheet_height: end,
+        has_gaps: first_blank.is_some(),
         book,
         sheet,
         table,
@@ -254,9 +269,7 @@ pub fn open(
         notes: notes.clone(),
     };
     if options.at.is_none() {
-        area.note_shifts(
-            extent.first_blank.filter(|&blank| !keeps_blanks && blank < area.rows.end),
-        );
+        area.note_shifts(first_blank);
     }
     Ok((Arc::new(area), Sample { names, grids, is_whole, has_semicolons: false }))
 }
@@ -283,10 +296,17 @@ impl Area {
                 1 + u32::from(self.header_row.is_none()),
             );
             let corner = name_of(top, self.columns.start);
-            self.notes.add(format!("the table starts at {corner} of its sheet; in a spreadsheet formula that cell is A{own_row}, and the others shift with it, unless you give {at}"));
+            self.notes.add(format!(
+                "the table starts at {corner} of its sheet; in a spreadsheet formula that \
+                 cell is A{own_row}, and the others shift with it, unless you give {at}"
+            ));
         }
         if let Some(blank) = first_blank {
-            self.notes.add(format!("blank rows are skipped, first row {}; in a spreadsheet formula those below move up, unless you give {at}", blank + 1));
+            self.notes.add(format!(
+                "blank rows are skipped, first row {}; in a spreadsheet formula those below \
+                 move up, unless you give {at}",
+                blank + 1
+            ));
         }
     }
 }

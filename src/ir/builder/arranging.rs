@@ -100,7 +100,8 @@ impl Builder<'_> {
         let (others, columns): (Vec<Id>, Vec<Id>) = border.into_iter().partition(is_fixed);
         if columns.iter().any(|&id| self.ty(id).vector && !self.varies(id)) {
             return Err(type_error(
-                "this cannot use a vector of each group, as it takes the rows in another order or in other groups",
+                "this cannot use a vector of each group, as it takes the rows in another order or \
+                 in other groups",
             ));
         }
         let keys: Ids = match keys {

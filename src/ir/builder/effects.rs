@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::flow::Reach;
 use super::{Builder, Enclosure, Region};
+use crate::error::{Error, Result};
 use crate::ir::graph::{Body, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
@@ -117,6 +119,19 @@ impl Builder<'_> {
             let status = self.primitive(Primitive::FailIf, &[condition]);
             self.fail(status, message, shown, None);
         }
+    }
+
+    /// For a constant that will not do. Where a row may never get here, it is a row error, and the
+    /// caller goes on with a harmless value.
+    pub fn refuse(&mut self, error: Error) -> Result<()> {
+        match self.flow.reach() {
+            Reach::Always => return Err(error),
+            Reach::Perhaps => {
+                self.fail_if(self.flow.asking, &error.message().replace("{}", "{ }"), &[])
+            }
+            Reach::Never => {}
+        }
+        Ok(())
     }
 
     /// A row error where `result` is null though none of its `inputs` is. The message may show the

@@ -1,5 +1,6 @@
 //! Control flow as data: which rows reach a point, and which bodies lie around it.
 
+use crate::ir::graph::FALSE;
 use crate::ir::graph::{FINE, Id, TRUE};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -66,10 +67,21 @@ impl Region {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Reach {
+    Never,
+    Perhaps,
+    Always,
+}
+
 pub struct Flow {
     /// The rows that reach this point, among those that the innermost body runs on. Null counts as
     /// false.
     pub path: Id,
+    /// The least of how surely the paths around this one are taken.
+    pub outer_reach: Reach,
+    /// The rows that reach what goes across all rows around this point.
+    pub asking: Id,
     /// Inside the argument of something that goes across rows.
     pub across_rows: bool,
     /// The whole formula, then the bodies around this point. It is never empty.
@@ -82,11 +94,26 @@ pub struct FlowMark(Vec<(usize, usize, usize)>);
 
 impl Default for Flow {
     fn default() -> Flow {
-        Flow { path: TRUE, across_rows: false, regions: vec![Region::root()] }
+        Flow {
+            path: TRUE,
+            outer_reach: Reach::Always,
+            asking: TRUE,
+            across_rows: false,
+            regions: vec![Region::root()],
+        }
     }
 }
 
 impl Flow {
+    /// How surely this point is reached.
+    pub fn reach(&self) -> Reach {
+        match (self.path, self.outer_reach) {
+            (TRUE, outer) => outer,
+            (FALSE, _) | (_, Reach::Never) => Reach::Never,
+            _ => Reach::Perhaps,
+        }
+    }
+
     /// The number of bodies around this point.
     pub fn depth(&self) -> u32 {
         self.regions.len() as u32 - 1

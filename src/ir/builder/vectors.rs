@@ -6,6 +6,7 @@ use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::vectors;
+use crate::limits::with_stack;
 
 /// Positions from `start` to before `end`, as floats.
 #[derive(Clone, Copy)]
@@ -80,8 +81,53 @@ impl Builder<'_> {
             .and_then(|index| node.args.get(index as usize));
         match item.copied() {
             Some(item) if self.graph[item].level == node.level && self.varies(item) => item,
+            _ if let Some(item) = self.mapped_item(vector, index) => item,
             _ => self.apply(&vectors::INDEX, &[vector, index], self.item(vector)),
         }
+    }
+
+    /// One item of a vector that each round of a loop would compute in full, from the items that
+    /// make it.
+    fn mapped_item(&mut self, vector: Id, index: Id) -> Option<Id> {
+        const MOST_NODES: usize = 64;
+        let Node { kind: Kind::Map(body), args, depth: 1.., size: Some(size), .. } =
+            self[vector].clone()
+        else {
+            return None;
+        };
+        let is_outside = |id: Id| body.params.contains(&id) || body.captures.contains(&id);
+        let within = self.graph.slice(&body.results, |id| !is_outside(id)).0;
+        let is_plain = |&id: &Id| {
+            !self[id].unique
+                && self[id].size.is_none()
+                && matches!(self[id].kind, Kind::Apply(_) | Kind::Alias)
+        };
+        let is_large = self.known_number(size).is_none_or(|size| size > 16.0);
+        if !self.graph.optimise
+            || !is_large
+            || within.len() > MOST_NODES
+            || !within.iter().all(is_plain)
+        {
+            return None;
+        }
+        let mut copies: Vec<(Id, Id)> = body
+            .params
+            .iter()
+            .zip(&args)
+            .map(|(&param, &from)| (param, with_stack(|| self.index(from, index))))
+            .collect();
+        let copy_of = |copies: &[(Id, Id)], id: Id| {
+            copies.iter().find(|copy| copy.0 == id).map_or(id, |copy| copy.1)
+        };
+        for id in within {
+            let args: Ids = self[id].args.iter().map(|&arg| copy_of(&copies, arg)).collect();
+            copies
+                .push((id, self.add(self.graph.draft(self[id].kind.clone(), &args, self.ty(id)))));
+        }
+        let (outside, null) =
+            (self.logical(&vectors::OUTSIDE, &[index, size]), self.null_item(vector));
+        let is_within = self.not(outside);
+        Some(self.select(is_within, copy_of(&copies, body.results[0]), null))
     }
 
     pub fn fail_if_outside(&mut self, vector: Id, index: Id, name: &str) {

@@ -15,6 +15,7 @@ pub mod regexes;
 pub mod repeats;
 pub mod search;
 pub mod urls;
+pub mod walking;
 pub mod wildcard;
 
 use std::cmp::Ordering;
@@ -52,11 +53,17 @@ pub fn char_count(text: &[u8]) -> usize {
 
 /// The bytes of the characters from `start` to before `end`, stopping at either end of the text.
 pub fn char_range(text: &[u8], start: f64, end: f64) -> Range<usize> {
-    if text.is_ascii() {
+    if text.len() <= walking::LONG_TEXT && text.is_ascii() {
         let first = (start as usize).min(text.len());
         return first..(end as usize).clamp(first, text.len());
     }
     let offset = |text: &[u8], chars: usize| {
+        // Only as much of a long text is looked at as is passed over.
+        match text.get(..chars) {
+            None => return text.len(),
+            Some(before) if before.is_ascii() => return chars,
+            Some(_) => {}
+        }
         text.iter()
             .enumerate()
             .filter(|(_, byte)| starts_char(byte))
@@ -196,7 +203,7 @@ pub static SUBSTRING: Kernel = Kernel::new(
         let (texts, [starts, ends]) =
             (call.text_arg(0), [1, 2].map(|arg| call.args[arg].words(call.len)));
         out.heap = call.args[0].heap.clone();
-        if texts.ascii_hull().is_some() {
+        if length(texts.words[0]) <= walking::LONG_TEXT && texts.ascii_hull().is_some() {
             out.valid = call.all_valid();
             cut_bytes(call.isa, texts.words, starts, ends, out.words_mut(call.len));
             return Ok(());

@@ -9,6 +9,7 @@ use crate::sheet::kernels::distributions::{
     normal_inverse, student_tail,
 };
 use crate::sheet::kernels::lanes::Args;
+use crate::sheet::kernels::value::Value;
 use crate::sheet::kernels::value::{Answer, Code};
 
 pub static DISTRIBUTIONS: Family = Family {
@@ -165,7 +166,7 @@ pub static DISTRIBUTIONS: Family = Family {
             "probability, freedom",
             "The inverse of `CHISQ.DIST`.",
             "=CHISQ.INV(0.95, 2) => 5.9915",
-            number(|a| Ok(2.0 * gamma_quantile(probability(a)?, freedom(a, 1)? / 2.0))),
+            number(|a| Ok(2.0 * gamma_quantile(below_one(a)?, freedom(a, 1)? / 2.0))),
         ),
         entry!(
             "chisq.inv.rt/chiinv",
@@ -223,26 +224,58 @@ pub static DISTRIBUTIONS: Family = Family {
             "probability, shape, scale",
             "Its inverse.",
             "=GAMMA.INV(0.5, 3, 1) => 2.6741",
-            number(|a| Ok(gamma_quantile(probability(a)?, positive(a, 1)?) * positive(a, 2)?)),
+            number(|a| Ok(gamma_quantile(below_one(a)?, positive(a, 1)?) * positive(a, 2)?)),
         ),
         entry!(
-            "beta.dist/betadist",
-            "x, alpha, beta[, cumulative]",
-            "The beta distribution, from 0 to 1.",
+            "beta.dist",
+            "x, alpha, beta[, cumulative[, low[, high]]]",
+            "The beta distribution, by default from 0 to 1.",
             "=BETA.DIST(0.5, 2, 3, TRUE) => 0.6875",
             number(|a| {
                 let (p, q) = (positive(a, 1)?, positive(a, 2)?);
-                either(a, 3, share(a, 0)?, |x| beta(x, p, q), |x| beta_density(x, p, q))
+                let [low, length] = interval(a, 4)?;
+                let x = (a.number(0)? - low) / length;
+                either(
+                    a,
+                    3,
+                    checked(x, (0.0..=1.0).contains(&x))?,
+                    |x| beta(x, p, q),
+                    |x| beta_density(x, p, q) / length,
+                )
+            }),
+        ),
+        entry!(
+            "betadist",
+            "x, alpha, beta[, low[, high]]",
+            "The same, cumulative.",
+            "=BETADIST(5, 2, 3, 0, 10) => 0.6875",
+            number(|a| {
+                // A boolean here picks the function, as in `BETA.DIST`.
+                let is_switch = matches!(a.value(3), Value::Bool(_));
+                let ([low, length], p, q) = (
+                    if is_switch { [0.0, 1.0] } else { interval(a, 3)? },
+                    positive(a, 1)?,
+                    positive(a, 2)?,
+                );
+                let x = (a.number(0)? - low) / length;
+                either(
+                    a,
+                    if is_switch { 3 } else { 5 },
+                    checked(x, (0.0..=1.0).contains(&x))?,
+                    |x| beta(x, p, q),
+                    |x| beta_density(x, p, q),
+                )
             }),
         ),
         entry!(
             "beta.inv/betainv",
-            "probability, alpha, beta",
+            "probability, alpha, beta[, low[, high]]",
             "Its inverse.",
             "=BETA.INV(0.6875, 2, 3) => 0.5",
             number(|a| {
                 let (wanted, p, q) = (probability(a)?, positive(a, 1)?, positive(a, 2)?);
-                Ok(least_where(|x| x >= 1.0 || beta(x, p, q) >= wanted))
+                let [low, length] = interval(a, 3)?;
+                Ok(low + length * least_where(|x| x >= 1.0 || beta(x, p, q) >= wanted))
             }),
         ),
         entry!(
@@ -269,7 +302,7 @@ pub static DISTRIBUTIONS: Family = Family {
             "The Poisson distribution.",
             "=POISSON.DIST(2, 3, FALSE) => 0.224",
             number(|a| {
-                let mean = positive(a, 1)?;
+                let mean = a.number(1).and_then(|mean| checked(mean, mean >= 0.0))?;
                 either(
                     a,
                     2,
@@ -293,6 +326,7 @@ pub static DISTRIBUTIONS: Family = Family {
             "=BINOM.INV(10, 0.5, 0.9) => 7",
             number(|a| {
                 let (n, p, wanted) = (not_negative(a)?.trunc(), share(a, 1)?, share(a, 2)?);
+                Code::Number.unless([p, wanted].iter().all(|&share| share > 0.0 && share < 1.0))?;
                 Ok(least_where(|k| k >= n || binomial_tail(k.floor(), n, p) >= wanted).floor())
             }),
         ),
@@ -303,6 +337,7 @@ pub static DISTRIBUTIONS: Family = Family {
             "=NEGBINOM.DIST(2, 3, 0.5, FALSE) => 0.1875",
             number(|a| {
                 let (k, n, p) = (not_negative(a)?.trunc(), freedom(a, 1)?, share(a, 2)?);
+                Code::Number.unless(p > 0.0 && p < 1.0)?;
                 let density =
                     (log_ways(k + n - 1.0, k) + log_power(p, n) + log_power(1.0 - p, k)).exp();
                 Ok(if a.flag_or(3, false)? { beta(p, n, k + 1.0) } else { density })
@@ -350,6 +385,16 @@ fn probability(a: &Args) -> Answer {
     a.number(0).and_then(|number| checked(number, number > 0.0 && number < 1.0))
 }
 
+fn below_one(a: &Args) -> Answer {
+    a.number(0).and_then(|number| checked(number, (0.0..1.0).contains(&number)))
+}
+
+/// The start and the length of the beta distribution, from the argument at `first` and the next.
+fn interval(a: &Args, first: usize) -> Answer<[f64; 2]> {
+    let (low, high) = (a.number(first)?, a.number_or(first + 1, 1.0)?);
+    Ok([low, checked(high - low, high > low)?])
+}
+
 fn share(a: &Args, index: usize) -> Answer {
     a.number(index).and_then(|number| checked(number, (0.0..=1.0).contains(&number)))
 }
@@ -362,7 +407,7 @@ fn either(
     cumulative: impl Fn(f64) -> f64,
     density: impl Fn(f64) -> f64,
 ) -> Answer {
-    Ok(if a.flag_or(switch, true)? { cumulative(x) } else { density(x) })
+    Ok(if switch >= a.count() || a.value(switch).flag()? { cumulative(x) } else { density(x) })
 }
 
 fn score(a: &Args, x: f64) -> Answer {

@@ -286,7 +286,7 @@ fn annuity(a: &Args, periods: usize, in_advance: usize) -> Answer<Annuity> {
     Ok(Annuity {
         rate: a.number(0)?,
         periods: a.number(periods)?,
-        in_advance: a.flag_or(in_advance, false)?,
+        in_advance: a.number(in_advance)? != 0.0,
     })
 }
 
@@ -296,7 +296,9 @@ fn interest(a: &Args) -> Answer {
 
 /// What is paid in some periods, and the principal in that.
 fn paid(a: &Args) -> Answer<[f64; 2]> {
-    let (loan, present, first, last) = (annuity(a, 1, 5)?, a.number(2)?, a.whole(3)?, a.whole(4)?);
+    let (loan, present, first, last) =
+        (annuity(a, 1, 5)?, a.number(2)?, a.number(3)?.ceil(), a.whole(4)?);
+    Code::Number.unless([0.0, 1.0].contains(&a.number(5)?))?;
     Code::Number.unless(
         loan.rate > 0.0 && present > 0.0 && 1.0 <= first && first <= last && last <= loan.periods,
     )?;
@@ -318,7 +320,7 @@ fn mixed(amounts: Vec<f64>) -> Answer<Vec<f64>> {
 /// Each amount with its years from the first date. The dates are the argument after the amounts.
 fn dated(a: &Args, amounts: usize) -> Answer<Vec<(f64, f64)>> {
     let (amounts, dates) = (a.list(amounts).numbers()?, a.list(amounts + 1).numbers()?);
-    Code::Number.unless(amounts.len() == dates.len())?;
+    Code::Number.unless(amounts.len() == dates.len() && dates.iter().all(|&date| date >= 0.0))?;
     Ok(amounts
         .into_iter()
         .zip(&dates)

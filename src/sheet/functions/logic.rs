@@ -8,7 +8,7 @@ use crate::sheet::kernels::cells;
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::lanes::{Args, WordFunction};
 use crate::sheet::kernels::value::{Answer, Code, Value, truth};
-use crate::sheet::lower::{Algebra, Area, Cell, How, Kinds, Operand, Sheet, Strip};
+use crate::sheet::lower::{Algebra, Area, Cell, How, Kinds, Operand, Sheet};
 use crate::syntax::tree::Expr;
 
 pub static LOGIC: Family = Family {
@@ -45,8 +45,8 @@ pub static LOGIC: Family = Family {
         ),
         entry!(
             "iferror",
-            "value, instead",
-            "The value, unless it is an error.",
+            "value[, instead]",
+            "The value, unless it is an error. Without a second, it is an empty text then.",
             "=IFERROR(6/C2, 0) => 6, 0, 2",
             cell(|s, args| instead_of(s, args, None)),
         ),
@@ -136,7 +136,7 @@ fn switch(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     }))
 }
 
-/// Its options stay ranges where they all are such, and of the same rows.
+/// With one number it gives one of its options whole.
 fn choose(s: &mut Sheet, arguments: &[Expr]) -> Result<Operand> {
     let args = arguments.iter().map(|expr| s.evaluate(expr)).collect::<Result<Vec<_>>>()?;
     let count = s.literal(args.len() as f64 - 1.0);
@@ -149,24 +149,14 @@ fn choose(s: &mut Sheet, arguments: &[Expr]) -> Result<Operand> {
     };
     let areas: Vec<Area> = args[1..].iter().map(|arg| s.area(arg)).collect();
     let is_array = |arg: &Operand| matches!(arg, Operand::Area(area) if !area.is_one_cell());
-    let is_alike = |area: &Area| {
-        area.rows == areas[0].rows && area.width() == areas[0].width() && area.fault.is_none()
-    };
-    // Choices among choices could double with each step of a `LET`.
-    let is_chosen =
-        areas.iter().flat_map(|area| &area.strips).any(|strip| matches!(strip, Strip::Chosen(..)));
-    if !is_array(&args[0]) && is_array(&args[1]) && areas.iter().all(is_alike) && !is_chosen {
+    let is_known = matches!(args[0], Operand::Cell(number) if s.known_number(number).is_some());
+    if !is_array(&args[0])
+        && (is_known
+            || args[1..].iter().any(is_array)
+                && (s.is_in_array() || args[1..].iter().all(is_array)))
+    {
         let index = index_of(s, &args[0])?;
-        let chosen = |column: usize| {
-            Strip::Chosen(
-                index.word,
-                areas.iter().map(|area| area.strips[column].clone()).collect(),
-            )
-        };
-        return Ok(Operand::Area(Area {
-            fault: Some(index),
-            ..areas[0].with_strips((0..areas[0].width()).map(chosen).collect())
-        }));
+        return s.nth_area(index, &areas).map(Operand::Area);
     }
     let args = args.into_iter().map(|arg| s.narrowed(arg)).collect::<Result<Vec<_>>>()?;
     s.broadcast(&args, &(0..args.len()).collect::<Vec<_>>(), &|s, args| {
@@ -178,7 +168,8 @@ fn choose(s: &mut Sheet, arguments: &[Expr]) -> Result<Operand> {
 
 /// Without a `code`, any error is replaced.
 fn instead_of(s: &mut Sheet, args: &[Operand], code: Option<Code>) -> Result<Cell> {
-    let (value, instead) = (s.cell(&args[0])?, s.cell(&args[1])?);
+    let nothing = Operand::Cell(s.constant(Value::Text("")));
+    let (value, instead) = (s.cell(&args[0])?, s.cell(args.get(1).unwrap_or(&nothing))?);
     let fails = match code {
         Some(code) => s.is_tag(value, code.word()),
         None => s.test(&cells::IS_ERROR, value),
@@ -195,6 +186,12 @@ fn counted(args: &Args, holds: fn(f64, f64) -> bool) -> Answer {
 fn connect(s: &mut Sheet, args: &[Operand], name: &str, decide: WordFunction) -> Result<Cell> {
     let (mut yes, mut all) = (Vec::new(), Vec::new());
     for arg in args {
+        if let Operand::Cell(test) = arg
+            && test.text.is_some_and(|text| s.checker.known_text(text).as_deref() == Some(""))
+            && test.kinds == Kinds::TEXT
+        {
+            continue;
+        }
         if let Operand::Cell(test) = arg {
             let flag = s.flag(*test);
             let holds = Cell::number(s.test(&cells::IS_TRUE, flag));

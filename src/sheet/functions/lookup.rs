@@ -9,7 +9,7 @@ use crate::sheet::kernels::arithmetic::{self, Comparison};
 use crate::sheet::kernels::criteria::Matching;
 use crate::sheet::kernels::search::Goal;
 use crate::sheet::kernels::value::{Code, Value};
-use crate::sheet::lower::{Area, Cell, Condition, Kinds, Operand, RowSpan, Sheet};
+use crate::sheet::lower::{Area, Cell, Condition, Kinds, Operand, Sheet};
 
 pub static LOOKUP: Family = Family {
     title: "Look-ups",
@@ -62,7 +62,7 @@ pub static LOOKUP: Family = Family {
             "xlookup",
             "value, range, results[, missing[, mode[, direction]]]",
             "The result beside the value. Mode -1 also takes the next smaller value, 1 the next \
-             larger, and 2 wildcards. Direction -1 finds the last match.",
+             larger, 2 wildcards and 3 a regular expression. Direction -1 finds the last match.",
             "=XLOOKUP(A2+1, A:A, D:D, \"none\") => plum, none, none",
             operand(extended).taking("crrccc"),
         ),
@@ -164,6 +164,7 @@ fn by_mode(s: &mut Sheet, line: &Area, wanted: Cell, settings: &[Operand]) -> Re
     let offset = match mode {
         0.0 => equal(s, line, wanted, exactly, goal)?,
         2.0 => equal(s, line, wanted, Matching::Pattern, goal)?,
+        3.0 => equal(s, line, wanted, Matching::Regex, goal)?,
         -1.0 | 1.0 => {
             let (comparison, best) = if mode < 0.0 {
                 (Comparison::AtMost, Goal::Greatest)
@@ -172,7 +173,7 @@ fn by_mode(s: &mut Sheet, line: &Area, wanted: Cell, settings: &[Operand]) -> Re
             };
             let offset = s.find(
                 best,
-                &[Condition { area: line.clone(), rules: Matching::Lookup(comparison), wanted }],
+                &[Condition { area: line.clone(), rules: Matching::Nearest(comparison), wanted }],
             )?;
             let offset = or_missing(s, offset, wanted);
             let nearest = at_row(s, line, offset);
@@ -180,13 +181,22 @@ fn by_mode(s: &mut Sheet, line: &Area, wanted: Cell, settings: &[Operand]) -> Re
             let first = equal(s, line, nearest, exactly, goal)?;
             return Ok(or_missing(s, first, nearest));
         }
-        _ => return Err(type_error("the mode must be -1, 0, 1 or 2")),
+        _ => return Err(type_error("the mode must be -1, 0, 1, 2 or 3")),
     };
     Ok(or_missing(s, offset, wanted))
 }
 
-fn first_row(area: &Area) -> Area {
-    area.with_rows(RowSpan::Counted(area.rows.first(), 1))
+/// The first row or the first column.
+fn edge(s: &mut Sheet, area: &Area, across: bool) -> Result<Area> {
+    let zero = s.literal(0.0);
+    let edge = if across {
+        at_row(s, area, zero)
+    } else if area.width() == 1 && area.shape.is_none() {
+        area.clone()
+    } else {
+        at_column(s, area, zero)?
+    };
+    s.line(&edge)
 }
 
 fn in_table(s: &mut Sheet, args: &[Operand], across: bool) -> Result<Cell> {
@@ -195,16 +205,15 @@ fn in_table(s: &mut Sheet, args: &[Operand], across: bool) -> Result<Cell> {
         Some(sorted) => s.cell(sorted).map(|sorted| s.flag(sorted))?,
         None => s.literal(1.0),
     };
-    let keys = if across { s.line(&first_row(&table))? } else { table.column(0) };
+    let keys = edge(s, &table, across)?;
     let found = by_type(s, &keys, wanted, sorted)?;
-    let limit =
-        if across { Cell::number(s.height(table.rows)) } else { s.literal(table.width() as f64) };
+    let limit = Cell::number(s.shape(&table)[usize::from(!across)]);
     let other = super::references::offset_within(s, number, limit);
     let (row, column) = if across { (other, found) } else { (found, other) };
-    let result = at_column(s, &table, column);
+    let result = at_column(s, &table, column)?;
     let result = at_row(s, &result, row);
     let result = s.cell(&Operand::Area(result))?;
-    Ok(s.unless_errors(result, &[found]))
+    Ok(s.unless_errors(result, &[wanted, number, found]))
 }
 
 fn lookup(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
@@ -212,7 +221,7 @@ fn lookup(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let (keys, last) = match table.rows.height().filter(|&height| table.width() > height) {
         Some(height) => {
             let last = s.literal(height as f64 - 1.0);
-            (first_row(&table), at_row(s, &table, last))
+            (edge(s, &table, true)?, at_row(s, &table, last))
         }
         None => (table.column(0), table.column(table.width() - 1)),
     };
@@ -226,8 +235,8 @@ fn extended(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let (wanted, keys, results) = (s.cell(&args[0])?, s.area(&args[1]), s.area(&args[2]));
     let line = s.line(&keys)?;
     let found = by_mode(s, &line, wanted, args.get(4..).unwrap_or_default())?;
-    let result = Operand::Area(if keys.width() > 1 {
-        at_column(s, &results, found)
+    let result = Operand::Area(if s.lies_across(&keys) {
+        at_column(s, &results, found)?
     } else {
         at_row(s, &results, found)
     });

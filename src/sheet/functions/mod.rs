@@ -1,19 +1,24 @@
 //! The vocabulary of spreadsheet formulas.
 
 mod arrays;
+mod callers;
 mod conditional;
 mod dates;
 mod distributions;
 mod finance;
+mod indirect;
 mod information;
 mod logic;
 mod lookup;
 mod maths;
+mod measures;
 mod moments;
 mod operators;
 mod ranks;
 mod references;
 mod rounding;
+mod shaping;
+mod splitting;
 mod text;
 mod text_search;
 mod totals;
@@ -41,10 +46,14 @@ pub static FAMILIES: &[&Family] = &[
     &lookup::LOOKUP,
     &references::REFERENCES,
     &arrays::ARRAYS,
+    &shaping::SHAPING,
+    &callers::CALLERS,
     &text::TEXT,
     &text_search::SEARCHING,
+    &splitting::SPLITTING,
     &dates::DATES,
     &finance::FINANCE,
+    &measures::MEASURES,
 ];
 
 macro_rules! entry {
@@ -56,13 +65,17 @@ macro_rules! entry {
 use entry;
 
 const fn of_cells(how: How) -> SheetFunction {
-    SheetFunction { takes: "c", how, algebra: Algebra::Unknown }
+    SheetFunction { takes: "c", how, algebra: Algebra::Unknown, spills: false }
 }
 
 impl SheetFunction {
     /// See [`SheetFunction::takes`].
     const fn taking(self, takes: &'static str) -> SheetFunction {
         SheetFunction { takes, ..self }
+    }
+
+    const fn spilling(self) -> SheetFunction {
+        SheetFunction { spills: true, ..self }
     }
 
     const fn known_as(self, algebra: Algebra) -> SheetFunction {
@@ -126,4 +139,14 @@ fn setting(s: &mut Sheet, argument: Option<&Operand>, default: f64, name: &str) 
     s.known_number(cell)
         .map(f64::trunc)
         .ok_or_else(|| type_error(format!("`{name}` must be written as a number")))
+}
+
+/// A number without its fraction, or an error.
+fn whole(s: &mut Sheet, argument: Option<&Operand>, default: f64) -> Result<Cell> {
+    let cell = s.cell_or(argument, Value::Number(default))?;
+    Ok(Cell::number(s.compute("whole", &[cell], |a| a.whole(0))))
+}
+
+fn given(args: &[Operand], at: usize) -> Option<&Operand> {
+    args.get(at).filter(|arg| arg.is_given())
 }

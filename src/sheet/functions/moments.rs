@@ -2,10 +2,12 @@
 
 use super::totals::{anything, is_number, numbers, paired, product_of};
 use super::{cell, entry, number};
+use super::{given, operand};
 use crate::check::registry::Family;
 use crate::error::Result;
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::lanes::Args;
+use crate::sheet::kernels::value::Value;
 use crate::sheet::kernels::value::{Answer, Code, divide};
 use crate::sheet::lower::{Area, Cell, Measure, Operand, Place, RowSpan, Sheet, Strip};
 
@@ -214,10 +216,11 @@ pub static SPREAD: Family = Family {
         ),
         entry!(
             "trend",
-            "y, x[, at]",
-            "The same, by default at the row's own x.",
+            "y[, x[, at[, intercept]]]",
+            "The same, by default at the row's own x. Without x, that counts from 1. With FALSE, \
+             the line goes through 0.",
             "=TREND(B:B, A:A) => 1.643, 5.071, 0.786",
-            cell(|s, args| forecast(s, &args[args.len() - 1], &args[..2])).taking("rrc"),
+            operand(trend).taking("rrrc"),
         ),
     ],
 };
@@ -236,7 +239,7 @@ impl Moments {
     /// From the cells of [`sums`].
     fn of(args: &Args) -> Answer<Moments> {
         let [count, centre_y, y, yy, centre_x, x, xx, xy] = args.numbers()?;
-        let about_mean = |products: f64, a: f64, b: f64| {
+        let about_mean = |products: f64, a: f64, b: f64| -> Answer {
             let rest = products - divide(a * b, count)?;
             Ok(if rest.abs() < products.abs() * 1e-14 { 0.0 } else { rest })
         };
@@ -338,10 +341,40 @@ fn forecast(s: &mut Sheet, at: &Operand, known: &[Operand]) -> Result<Cell> {
     Ok(Cell::number(s.compute("forecast", &cells, |a| Moments::of(a)?.forecast(a.number(8)?))))
 }
 
+fn trend(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
+    let y = s.area(&args[0]);
+    let x = match given(args, 1) {
+        Some(x) => x.clone(),
+        None => {
+            let shape = s.shape(&y).map(|side| Operand::Cell(Cell::number(side)));
+            s.built_in("sequence", &shape)?
+        }
+    };
+    let (mut sums, at) = (
+        pair_sums(s, &[args[0].clone(), x.clone()])?,
+        s.narrowed(given(args, 2).cloned().unwrap_or(x))?,
+    );
+    sums.push(s.cell_or(args.get(3), Value::Bool(true))?);
+    s.broadcast(&[at], &[0], &|s, at| {
+        let cells = [&sums[..], &s.cells_of(at)?].concat();
+        Ok(Cell::number(s.compute("trend", &cells, |a| {
+            let (moments, at) = (Moments::of(a)?, a.number(9)?);
+            let Moments { count, means: [y, x], xx, xy, .. } = moments;
+            if a.value(8).flag()? {
+                moments.forecast(at)
+            } else {
+                Ok(divide(xy + count * x * y, xx + count * x * x)? * at)
+            }
+        })))
+    })
+}
+
 fn deviations(a: &Args) -> Answer<(Vec<f64>, f64)> {
     let numbers = a.list(0).numbers()?;
     let count = numbers.len() as f64;
-    let mean = divide(numbers.iter().sum(), count)?;
+    // The mean of equal numbers must be that number, or they would seem to differ.
+    let first = numbers.first().copied().unwrap_or(0.0);
+    let mean = first + divide(numbers.iter().map(|number| number - first).sum(), count)?;
     Ok((numbers.into_iter().map(|number| number - mean).collect(), count))
 }
 

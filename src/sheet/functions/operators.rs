@@ -8,6 +8,8 @@ use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
 use crate::sheet::kernels::reading;
 use crate::sheet::kernels::value::Style;
+use crate::sheet::kernels::value::{self, Value};
+use crate::sheet::lower::Strip;
 use crate::sheet::lower::{Algebra, Cell, How, Operand, Sheet};
 
 pub static OPERATORS: Family = Family {
@@ -66,9 +68,9 @@ pub static OPERATORS: Family = Family {
         entry!(
             "unary @",
             "range",
-            "The range's cell in the formula's row.",
+            "The range's cell in the formula's row and column.",
             "=@A:A => 3, -1, 4",
-            cell(|s, args| s.cell(&args[0])).taking("r"),
+            cell(intersection).taking("r"),
         ),
         entry!("&", "a, b", "Joins as text.", "=D2&\"/\"&A2 => fig/3, Kiwi/-1, plum/4", cell(join)),
         entry!(
@@ -191,7 +193,11 @@ pub fn join(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
             .and_then(|text| s.checker.known_text(text))
         && let Some((comparison, "")) = Comparison::split(&symbol)
     {
-        s.criteria.insert(text, (comparison, *operand));
+        let word = s.measure("as_written", &[Cell::number(operand.word)], |a| match a.value(0) {
+            Value::Number(number) => Some(value::as_written(number)),
+            other => other.word(),
+        });
+        s.criteria.insert(text, (comparison, Cell { word, ..*operand }));
     }
     Ok(joined)
 }
@@ -199,4 +205,16 @@ pub fn join(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
 fn span(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let (a, b) = (s.area(&args[0]), s.area(&args[1]));
     s.span(&a, &b).map(Operand::Area)
+}
+
+fn intersection(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
+    let (area, own) = (s.area(&args[0]), s.column_of(&Strip::Own));
+    let column = match area.strips.iter().position(|strip| s.column_of(strip) == own) {
+        _ if area.width() == 1 || !area.anchored => 0,
+        Some(column) => column,
+        None => return Ok(s.error(value::Code::Value)),
+    };
+    let column = s.literal(column as f64);
+    let column = super::references::at_column(s, &area, column)?;
+    s.cell(&Operand::Area(column))
 }

@@ -3,11 +3,16 @@
 use std::fmt::Write;
 
 use super::{cell, entry, operand, setting, text};
+use super::{given, of_cells, whole};
 use crate::check::registry::Family;
 use crate::error::{Result, type_error};
+use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::vectors;
-use crate::sheet::kernels::value::{Code, Value};
+use crate::sheet::kernels::lanes::Args;
+use crate::sheet::kernels::value::Answer;
+use crate::sheet::kernels::value::Code;
+use crate::sheet::lower::How;
 use crate::sheet::lower::{Area, Cell, Operand, Place, RowSpan, Sheet, Strip};
 use crate::syntax::column_letters;
 
@@ -16,10 +21,10 @@ pub static REFERENCES: Family = Family {
     entries: &[
         entry!(
             "index",
-            "range, row[, column]",
+            "range, row[, column[, area]]",
             "The cell at a place in the range, from 1. A 0 stands for the whole column or row.",
             "=INDEX(D:D, MATCH(MAX(B:B), B:B, 0)) => Kiwi",
-            operand(index).taking("rcc"),
+            operand(index).taking("rccc"),
         ),
         entry!(
             "offset",
@@ -48,8 +53,8 @@ pub static REFERENCES: Family = Family {
             "How many rows it has. A whole column ends with the table.",
             "=ROWS(A$2:A2) => 1, 2, 3",
             cell(|s, args| {
-                let rows = s.area(&args[0]).rows;
-                Ok(Cell::number(s.height(rows)))
+                let area = s.area(&args[0]);
+                Ok(Cell::number(s.shape(&area)[0]))
             })
             .taking("r"),
         ),
@@ -59,36 +64,25 @@ pub static REFERENCES: Family = Family {
             "How many columns it has.",
             "=COLUMNS(A:C) => 3",
             cell(|s, args| {
-                let width = s.area(&args[0]).width();
-                Ok(s.literal(width as f64))
+                let area = s.area(&args[0]);
+                Ok(Cell::number(s.shape(&area)[1]))
             })
             .taking("r"),
         ),
         entry!(
             "address",
-            "row, column[, kind]",
-            "A reference as text. Kinds 1 to 4 are `$A$1`, `A$1`, `$A1` and `A1`.",
+            "row, column[, kind[, letters[, sheet]]]",
+            "A reference as text. Kinds 1 to 4 are `$A$1`, `A$1`, `$A1` and `A1`; without letters \
+             it is `R1C1`.",
             "=ADDRESS(ROW(), 2, 4) => B2, B3, B4",
-            text(|a, out| {
-                let (row, column, kind) = (a.whole(0)?, a.whole(1)?, a.whole_or(2, 1.0)?);
-                Code::Value.unless(
-                    row >= 1.0 && (1.0..=1e6).contains(&column) && (1.0..=4.0).contains(&kind),
-                )?;
-                let [column_mark, row_mark] =
-                    [kind % 2.0 == 1.0, kind < 3.0].map(|is_fixed| if is_fixed { "$" } else { "" });
-                write!(out, "{column_mark}{}{row_mark}{row}", column_letters(column as usize - 1))
-                    .map_err(|_| Code::Value)
-            }),
+            text(address),
         ),
         entry!(
             "indirect",
-            "text, ...",
-            "",
-            "",
-            cell(|_, _| {
-                Err(type_error("a reference cannot be made from text")
-                    .with_help("write `INDEX(C:C, n)` for `INDIRECT(\"C\" & n)`"))
-            }),
+            "text[, letters]",
+            "The range that a text names. Only its row numbers may differ from row to row.",
+            "=INDIRECT(\"A\"&ROW())*2 => 6, -2, 8",
+            of_cells(How::Trees(super::indirect::indirect)),
         ),
     ],
 };
@@ -102,7 +96,7 @@ pub fn offset_within(s: &mut Sheet, number: Cell, limit: Cell) -> Cell {
     }))
 }
 
-fn with_fault(s: &mut Sheet, area: Area, cause: Cell) -> Area {
+pub fn with_fault(s: &mut Sheet, area: Area, cause: Cell) -> Area {
     match s.known_number(cause) {
         Some(_) => area,
         None => Area { fault: Some(s.unless_errors(cause, area.fault.as_slice())), ..area },
@@ -111,47 +105,83 @@ fn with_fault(s: &mut Sheet, area: Area, cause: Cell) -> Area {
 
 /// `offset` is a whole number from 0, or an error.
 pub fn at_row(s: &mut Sheet, area: &Area, offset: Cell) -> Area {
-    let place = s.below(area.rows.first(), offset.word);
-    with_fault(s, area.with_rows(RowSpan::Counted(place, 1)), offset)
-}
-
-pub fn at_column(s: &mut Sheet, area: &Area, offset: Cell) -> Area {
-    let strip = match s.checker.known_number(offset.word) {
-        Some(known) => area.strips[(known as usize).min(area.width() - 1)].clone(),
-        // The formula's own column can only be meant as the end of a whole row.
-        None => Strip::Chosen(
-            offset.word,
-            area.strips.iter().map(|strip| unless_own(s, strip)).collect(),
-        ),
+    let row = match area.shape {
+        Some([_, width]) => {
+            let above = s.apply(Primitive::Mul, &[offset.word, width]);
+            let start = s.below(area.rows.first(), above);
+            let start = s.row_of(start);
+            let rows = RowSpan::Between { start, end: s.apply(Primitive::Add, &[start, width]) };
+            Area { shape: Some([s.checker.number(1.0), width]), ..area.with_rows(rows) }
+        }
+        None => area.with_rows(RowSpan::Counted(s.below(area.rows.first(), offset.word), 1)),
     };
-    with_fault(s, area.with_strips(vec![strip]), offset)
+    with_fault(s, row, offset)
 }
 
-fn unless_own(s: &mut Sheet, strip: &Strip) -> Strip {
-    if matches!(strip, Strip::Own) {
-        Strip::Cells([s.constant(Value::Blank)].into())
-    } else {
-        strip.clone()
+pub fn at_column(s: &mut Sheet, area: &Area, offset: Cell) -> Result<Area> {
+    let column = match area.shape {
+        Some([height, _]) => {
+            let one = s.checker.number(1.0);
+            Area {
+                fault: area.fault,
+                ..s.generate([height, one], &|s, [row, _]| s.cell_in(area, [row, offset.word]))?
+            }
+        }
+        None => area.with_strips(vec![s.strip_at(area, offset.word)]),
+    };
+    Ok(with_fault(s, column, offset))
+}
+
+fn address(a: &Args, out: &mut String) -> Answer<()> {
+    let (row, column, kind) = (a.whole(0)?, a.whole(1)?, a.whole_or(2, 1.0)?);
+    Code::Value
+        .unless(row >= 1.0 && (1.0..=1e6).contains(&column) && (1.0..=4.0).contains(&kind))?;
+    if a.has(4) {
+        let sheet = a.text(4)?;
+        let is_plain =
+            sheet.chars().all(|letter| letter.is_alphanumeric() || "_.".contains(letter));
+        *out = if is_plain {
+            format!("{sheet}!")
+        } else {
+            format!("'{}'!", sheet.replace('\'', "''"))
+        };
     }
+    let (fixes_column, fixes_row) = (kind % 2.0 == 1.0, kind < 3.0);
+    let written = if a.flag_or(3, true)? {
+        let [column_mark, row_mark] =
+            [fixes_column, fixes_row].map(|is_fixed| if is_fixed { "$" } else { "" });
+        write!(out, "{column_mark}{}{row_mark}{row}", column_letters(column as usize - 1))
+    } else {
+        let part = |number: f64, is_fixed| {
+            if is_fixed { number.to_string() } else { format!("[{number}]") }
+        };
+        write!(out, "R{}C{}", part(row, fixes_row), part(column, fixes_column))
+    };
+    written.map_err(|_| Code::Value)
 }
 
 fn index(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let mut area = s.area(&args[0]);
     let (mut row, mut column) =
         (s.cell(&args[1])?, s.cell(args.get(2).unwrap_or(&Operand::Omitted))?);
-    if args.len() == 2 && area.is_one_row() {
+    if args.len() == 2 && s.lies_across(&area) {
         (row, column) = (column, row);
     }
+    if let Some(number) = given(args, 3) {
+        let (number, one) = (s.cell(number)?, s.literal(1.0));
+        let offset = offset_within(s, number, one);
+        area = with_fault(s, area, offset);
+    }
     if s.known_number(column) != Some(0.0) {
-        let width = s.literal(area.width() as f64);
+        let width = Cell::number(s.shape(&area)[1]);
         let offset = offset_within(s, column, width);
-        area = at_column(s, &area, offset);
+        area = at_column(s, &area, offset)?;
     }
     if s.known_number(row) != Some(0.0) {
         let height = if matches!(area.rows, RowSpan::Rest(_)) {
             s.literal(f64::MAX)
         } else {
-            Cell::number(s.height(area.rows))
+            Cell::number(s.shape(&area)[0])
         };
         let offset = offset_within(s, row, height);
         area = at_row(s, &area, offset);
@@ -159,17 +189,12 @@ fn index(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     Ok(Operand::Area(area))
 }
 
-fn whole(s: &mut Sheet, argument: &Operand) -> Result<Cell> {
-    let cell = s.cell(argument)?;
-    Ok(Cell::number(s.compute("whole", &[cell], |a| a.whole(0))))
-}
-
 fn offset(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let base = s.area(&args[0]);
     let (all, first_column) = s.surroundings(&base)?;
-    let (down, right) = (whole(s, &args[1])?, whole(s, &args[2])?);
+    let (down, right) = (whole(s, args.get(1), 0.0)?, whole(s, args.get(2), 0.0)?);
     let height = match args.get(3).filter(|arg| arg.is_given()) {
-        Some(height) => whole(s, height)?,
+        Some(height) => whole(s, Some(height), 0.0)?,
         None => Cell::number(s.height(base.rows)),
     };
     let width = setting(s, args.get(4), base.width() as f64, "width")?;
@@ -188,12 +213,12 @@ fn offset(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         }
     };
     let left = s.offset(right.word, first_column as f64 + (width + 1.0).min(0.0));
-    let blank = unless_own(s, &Strip::Own);
+    let blank = s.unless_own(&Strip::Own);
     let strip = |step: usize| match s.checker.known_number(left) {
         Some(left) => all.get(left as usize + step).unwrap_or(&blank).clone(),
         None => Strip::Chosen(
             s.offset(left, step as f64),
-            all.iter().chain([&blank]).map(|strip| unless_own(s, strip)).collect(),
+            all.iter().chain([&blank]).map(|strip| s.unless_own(strip)).collect(),
         ),
     };
     let strips = (0..(width.abs() as usize).clamp(1, all.len())).map(strip).collect();
@@ -214,27 +239,44 @@ fn reference(s: &mut Sheet, argument: &Operand) -> Result<Area> {
 }
 
 fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
-    let rows = match args.first() {
-        Some(argument) => reference(s, argument)?.rows,
-        None => RowSpan::Counted(Place::Relative(0), 1),
+    let area = match args.first() {
+        Some(argument) => reference(s, argument)?,
+        None => Area::array(vec![Strip::Own], RowSpan::Counted(Place::Relative(0), 1)),
     };
+    let (rows, from_one) = (area.rows, s.row_shift(&area) as f64 + 1.0);
     if rows.height() == Some(1) || !s.is_in_array() && !matches!(rows, RowSpan::Rest(_)) {
         let first = s.row_of(rows.first());
-        return Ok(Operand::Cell(Cell::number(s.offset(first, 1.0))));
+        return Ok(Operand::Cell(Cell::number(s.offset(first, from_one))));
+    }
+    // Computed rows may reach past the table.
+    if let RowSpan::Between { start, .. } = rows {
+        let (shape, first) = ([s.height(rows), s.checker.number(1.0)], s.offset(start, from_one));
+        return s
+            .generate(shape, &|s, [row, _]| {
+                Ok(Cell::number(s.apply(Primitive::Add, &[first, row])))
+            })
+            .map(Operand::Area);
     }
     let end = match rows {
         RowSpan::Counted(Place::Relative(first), height) => {
             let count = s.checker.rows();
             s.offset(count, (first + height as i64 + 1) as f64)
         }
-        _ if s.rows_move(rows) => s.bounds(RowSpan::Rest(0))[1],
+        _ if s.rows_move(rows) => {
+            let end = s.bounds(RowSpan::Rest(0))[1];
+            s.offset(end, area.above as f64)
+        }
         _ => s.bounds(rows)[1],
     };
     let positions =
         Cell::number(s.checker.sized(&vectors::POSITIONS, &[end], Item::Float, end, false));
     let numbers =
-        s.each(&[positions], &|s, items| Ok(Cell::number(s.offset(items[0].word, 1.0))))?;
-    Ok(Operand::Area(Area { anchored: true, ..Area::array(vec![Strip::Vector(numbers)], rows) }))
+        s.each(&[positions], &|s, items| Ok(Cell::number(s.offset(items[0].word, from_one))))?;
+    Ok(Operand::Area(Area {
+        anchored: true,
+        above: area.above,
+        ..Area::array(vec![Strip::Vector(numbers)], rows)
+    }))
 }
 
 fn column(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {

@@ -60,7 +60,12 @@ pub static ROUNDING: Family = Family {
             "number, multiple",
             "The nearest multiple.",
             "=MROUND(7, 5) => 5",
-            alike(|a| a.numbers().map(|[number, step]| to_multiple(number, step, nearest))),
+            alike(|a| {
+                let [number, step] = a.numbers()?;
+                Code::Number
+                    .unless(number * step >= 0.0)
+                    .map(|()| to_multiple(number, step, nearest))
+            }),
         ),
         entry!(
             "ceiling",
@@ -74,7 +79,10 @@ pub static ROUNDING: Family = Family {
             "number[, multiple]",
             "Rounds down to a multiple; with two negative numbers, towards zero.",
             "=FLOOR(B2, 2) => 2, 4, 0",
-            alike(|a| signed(a, floor)),
+            alike(|a| {
+                let (number, step) = (a.number(0)?, a.number_or(1, 1.0)?);
+                Code::DivisionByZero.unless(step != 0.0 || number == 0.0).and(signed(a, floor))
+            }),
         ),
         entry!(
             "ceiling.math/ceiling.precise/iso.ceiling",

@@ -152,6 +152,20 @@ pub static TEXT: Family = Family {
             text(|a, out| join(a, 2, &a.text(0)?, a.flag_or(1, true)?, out)).taking("ccl"),
         ),
         entry!(
+            "join",
+            "separator, text, ...",
+            "As in Google Sheets: the same, with empty cells.",
+            "=JOIN(\"/\", B2:D2) => 2/1/fig, 5//Kiwi, 0.5/3/plum",
+            text(|a, out| join(a, 1, &a.text(0)?, false, out)).taking("cl"),
+        ),
+        entry!(
+            "hyperlink",
+            "address[, label]",
+            "The label, or else the address. It is a value, and no link.",
+            "=HYPERLINK(\"https://example.com\", D2) => fig, Kiwi, plum",
+            cell(|s, args| s.cell(super::given(args, 1).unwrap_or(&args[0]))),
+        ),
+        entry!(
             "char",
             "code",
             "The character of a Windows-1252 code.",

@@ -1,16 +1,12 @@
 //! Finding one text in another.
 
-use std::cell::RefCell;
-use std::ops::Range;
-
-use regex::{Regex, RegexBuilder};
-
 use super::text::start;
 use super::{entry, flag, number, text};
 use crate::check::registry::Family;
 use crate::kernels::column::LONGEST_TEXT;
 use crate::sheet::kernels::criteria::matches_pattern;
 use crate::sheet::kernels::lanes::Args;
+use crate::sheet::kernels::patterns::{is_match, with_pattern};
 use crate::sheet::kernels::value::{Answer, Code, truth};
 
 pub static SEARCHING: Family = Family {
@@ -38,58 +34,18 @@ pub static SEARCHING: Family = Family {
             text(substitute),
         ),
         entry!(
-            "textbefore",
-            "text, separator[, occurrence[, ignore_case[, or_end[, missing]]]]",
-            "What stands before a separator, or #N/A. A negative occurrence counts from the end.",
-            "=TEXTBEFORE(\"a-b-c\", \"-\", -1) => a-b",
-            text(|a, out| beside(a, out, |text, found| &text[..found.start])),
-        ),
-        entry!(
-            "textafter",
-            "text, separator[, occurrence[, ignore_case[, or_end[, missing]]]]",
-            "What stands after it.",
-            "=TEXTAFTER(\"a-b-c\", \"-\") => b-c",
-            text(|a, out| beside(a, out, |text, found| &text[found.end..])),
-        ),
-        entry!(
             "regextest/regexmatch",
             "text, pattern[, ignore_case]",
             "Whether a regular expression matches some of the text.",
             "=REGEXTEST(D2, \"^[a-z]+$\") => true, false, true",
-            flag(|a| {
-                with_pattern(a, a.flag_or(2, false)?, |pattern, text| {
-                    Ok(truth(pattern.is_match(text)))
-                })
-            }),
-        ),
-        entry!(
-            "regexextract",
-            "text, pattern",
-            "Its first match, or #N/A.",
-            "=REGEXEXTRACT(\"M6 bolt\", \"\\d+\") => 6",
-            text(|a, out| {
-                with_pattern(a, false, |pattern, text| {
-                    pattern
-                        .find(text)
-                        .map(|found| out.push_str(found.as_str()))
-                        .ok_or(Code::NotAvailable)
-                })
-            }),
+            flag(|a| is_match(&a.text(0)?, &a.text(1)?, a.flag_or(2, false)?).map(truth)),
         ),
         entry!(
             "regexreplace",
-            "text, pattern, new",
-            "Replaces every match. `$1` stands for the first group.",
+            "text, pattern, new[, occurrence[, ignore_case]]",
+            "Replaces every match, or one. `$1` stands for the first group.",
             "=REGEXREPLACE(D2, \"[aeiou]\", \"\") => fg, Kw, plm",
-            text(|a, out| {
-                with_pattern(a, false, |pattern, text| {
-                    let new = a.text(2)?;
-                    Code::Value
-                        .unless((text.len() + 1).saturating_mul(new.len()) <= LONGEST_TEXT)?;
-                    out.push_str(&pattern.replace_all(text, &*new));
-                    Ok(())
-                })
-            }),
+            text(replace_matches),
         ),
     ],
 };
@@ -117,52 +73,38 @@ fn substitute(a: &Args, out: &mut String) -> Answer<()> {
     Ok(())
 }
 
-fn beside(a: &Args, out: &mut String, side: fn(&str, Range<usize>) -> &str) -> Answer<()> {
-    let (text, separator, occurrence) = (a.text(0)?, a.text(1)?, a.whole_or(2, 1.0)?);
-    Code::Value.unless(occurrence != 0.0)?;
-    let ignores_case = a.flag_or(3, false)?;
-    let mut found: Vec<Range<usize>> = Vec::new();
-    for at in text.char_indices().map(|(at, _)| at).chain([text.len()]) {
-        let is_separator = |part: &str| {
-            part == separator || ignores_case && part.to_lowercase() == separator.to_lowercase()
-        };
-        if found.last().is_none_or(|last| last.end <= at)
-            && text.get(at..at + separator.len()).is_some_and(is_separator)
-        {
-            found.push(at..at + separator.len());
-        }
+/// With `$1` as `${1}`, so that a letter or `_` after it is plain text.
+fn with_closed_numbers(mut written: &str) -> String {
+    let mut closed = String::new();
+    while let Some((before, after)) = written.split_once('$') {
+        let digits = after.bytes().take_while(u8::is_ascii_digit).count();
+        let (own, rest) = after.split_at(if after.starts_with('$') { 1 } else { digits });
+        closed.extend(if digits > 0 { [before, "${", own, "}"] } else { [before, "$", own, ""] });
+        written = rest;
     }
-    let end = if occurrence < 0.0 { 0 } else { text.len() };
-    if occurrence < 0.0 {
-        found.reverse();
-    }
-    found.extend(a.flag_or(4, false)?.then_some(end..end));
-    match found.into_iter().nth(occurrence.abs() as usize - 1) {
-        Some(found) => out.push_str(side(&text, found)),
-        None => out.push_str(&Code::NotAvailable.unless(a.has(5)).and_then(|()| a.text(5))?),
-    }
-    Ok(())
+    closed + written
 }
 
-/// Rows mostly share their pattern, so each thread keeps its last one.
-fn with_pattern<T>(
-    a: &Args,
-    ignores_case: bool,
-    apply: impl FnOnce(&Regex, &str) -> Answer<T>,
-) -> Answer<T> {
-    thread_local! {
-        static LAST: RefCell<(String, bool, Option<Regex>)> =
-            RefCell::new((String::new(), false, Regex::new("").ok()));
-    }
-    let (text, written) = (a.text(0)?, a.text(1)?);
-    LAST.with_borrow_mut(|last| {
-        if (last.0.as_str(), last.1) != (&written, ignores_case) {
-            *last = (
-                written.to_string(),
-                ignores_case,
-                RegexBuilder::new(&written).case_insensitive(ignores_case).build().ok(),
-            );
+fn replace_matches(a: &Args, out: &mut String) -> Answer<()> {
+    let (text, new, occurrence) = (a.text(0)?, with_closed_numbers(&a.text(2)?), a.whole(3)?);
+    with_pattern(&a.text(1)?, a.flag_or(4, false)?, |pattern| {
+        let only = if occurrence < 0.0 {
+            pattern.find_iter(&*text).count() as f64 + 1.0 + occurrence
+        } else {
+            occurrence
+        };
+        let mut copied = 0;
+        for (groups, number) in pattern.captures_iter(&*text).zip(1..) {
+            let groups = groups?;
+            if let Some(found) =
+                groups.get(0).filter(|_| occurrence == 0.0 || f64::from(number) == only)
+            {
+                out.push_str(&text[std::mem::replace(&mut copied, found.end())..found.start()]);
+                groups.expand(&new, out);
+                Code::Value.unless(out.len() <= LONGEST_TEXT)?;
+            }
         }
-        apply(last.2.as_ref().ok_or(Code::Value)?, &text)
+        out.push_str(&text[copied..]);
+        Ok(())
     })
 }

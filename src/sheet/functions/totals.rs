@@ -281,9 +281,9 @@ fn product(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let areas = s.numeric_areas(args);
     let cells =
         [total(s, Fold::Product, &areas, &numbers)?, total(s, Fold::Sum, &areas, &is_number)?];
-    Ok(Cell::number(
-        s.compute("product", &cells, |a| if a.number(1)? > 0.0 { a.number(0) } else { Ok(0.0) }),
-    ))
+    Ok(Cell::number(s.compute("product", &cells, |a| {
+        a.numbers().map(|[product, count]| if count > 0.0 { product } else { 0.0 })
+    })))
 }
 
 fn of_pairs(s: &mut Sheet, args: &[Operand], measure: Measure) -> Result<Cell> {

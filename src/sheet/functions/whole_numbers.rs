@@ -4,6 +4,7 @@ use super::{entry, number, text};
 use crate::check::registry::Family;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::rounding::{floor, snapped, towards_zero};
+use crate::sheet::kernels::value::Value;
 use crate::sheet::kernels::value::{Answer, Code, divide};
 
 pub static WHOLE_NUMBERS: Family = Family {
@@ -28,15 +29,17 @@ pub static WHOLE_NUMBERS: Family = Family {
             "number, ...",
             "The greatest common divisor.",
             "=GCD(12, 18) => 6",
-            number(|a| Ok(naturals(a)?.fold(0.0, common_divisor))).taking("n"),
+            number(|a| Ok(naturals(a)?.fold(0.0, common_divisor))).taking("l"),
         ),
         entry!(
             "lcm",
             "number, ...",
             "The least common multiple.",
             "=LCM(4, 6) => 12",
-            number(|a| Ok(naturals(a)?.fold(1.0, |a, b| a / common_divisor(a, b).max(1.0) * b)))
-                .taking("n"),
+            number(
+                |a| naturals(a)?.try_fold(1.0, |a, b| exact(a / common_divisor(a, b).max(1.0) * b))
+            )
+            .taking("l"),
         ),
         entry!(
             "fact",
@@ -96,7 +99,7 @@ pub static WHOLE_NUMBERS: Family = Family {
                 };
                 naturals(a)?.try_fold((1.0, 0.0), step).map(|(ways, _)| ways)
             })
-            .taking("n"),
+            .taking("l"),
         ),
         entry!(
             "bitand",
@@ -139,9 +142,8 @@ pub static WHOLE_NUMBERS: Family = Family {
             "The digits in a base from 2 to 36.",
             "=BASE(255, 16, 4) => 00FF",
             text(|a, out| {
-                let (number, length) = (natural(a, 0)?, a.whole_or(2, 0.0)?);
-                Code::Number
-                    .unless(number <= 9_007_199_254_740_992.0 && (0.0..=255.0).contains(&length))?;
+                let (number, length) = (exact(natural(a, 0)?)?, a.whole_or(2, 0.0)?);
+                Code::Number.unless((0.0..=255.0).contains(&length))?;
                 out.push_str(&format!(
                     "{:0>1$}",
                     digits(number as u64, radix(a)?),
@@ -214,9 +216,37 @@ pub static WHOLE_NUMBERS: Family = Family {
             text(|a, out| write_signed(a, read_signed(a, 16)?, 2, out)),
         ),
         entry!(
+            "bin2oct",
+            "digits[, length]",
+            "Binary digits as octal ones.",
+            "=BIN2OCT(\"1111\") => 17",
+            text(|a, out| write_signed(a, read_signed(a, 2)?, 8, out)),
+        ),
+        entry!(
+            "oct2bin",
+            "digits[, length]",
+            "Octal digits as binary ones.",
+            "=OCT2BIN(\"17\") => 1111",
+            text(|a, out| write_signed(a, read_signed(a, 8)?, 2, out)),
+        ),
+        entry!(
+            "oct2hex",
+            "digits[, length]",
+            "Octal digits as hexadecimal ones.",
+            "=OCT2HEX(\"17\") => F",
+            text(|a, out| write_signed(a, read_signed(a, 8)?, 16, out)),
+        ),
+        entry!(
+            "hex2oct",
+            "digits[, length]",
+            "Hexadecimal digits as octal ones.",
+            "=HEX2OCT(\"F\") => 17",
+            text(|a, out| write_signed(a, read_signed(a, 16)?, 8, out)),
+        ),
+        entry!(
             "roman",
-            "number",
-            "A number up to 3999 in Roman numerals.",
+            "number[, form]",
+            "A number up to 3999 in Roman numerals. Forms 1 to 4 are ever shorter.",
             "=ROMAN(2024) => MMXXIV",
             text(roman),
         ),
@@ -244,9 +274,23 @@ fn natural(a: &Args, index: usize) -> Answer {
     Code::Number.unless(a.number(index)? >= 0.0).and(a.whole(index))
 }
 
+/// Unless it is beyond the whole numbers that a float tells apart.
+fn exact(number: f64) -> Answer {
+    Code::Number.unless((0.0..=9_007_199_254_740_992.0).contains(&number)).map(|()| number)
+}
+
+/// Unlike a sum, these read the texts in a range too.
 fn naturals(a: &Args) -> Answer<impl Iterator<Item = f64> + use<>> {
-    let numbers = a.list(0).numbers()?;
-    Code::Number.unless(numbers.iter().all(|&number| number >= 0.0))?;
+    let number =
+        |cell: Value| if let Value::Bool(_) = cell { Err(Code::Value) } else { cell.number() };
+    let numbers: Vec<f64> = a
+        .list(0)
+        .values()
+        .filter(|&cell| cell != Value::Blank)
+        .map(number)
+        .collect::<Answer<_>>()?;
+    Code::Value.unless(!numbers.is_empty())?;
+    numbers.iter().try_for_each(|&number| exact(number).map(drop))?;
     Ok(numbers.into_iter().map(towards_zero))
 }
 
@@ -281,7 +325,7 @@ fn bits(a: &Args, index: usize) -> Answer<u64> {
 
 fn shifted(a: &Args, places: f64) -> Answer {
     let result = (bits(a, 0)? as f64 * places.exp2()).floor();
-    Code::Number.unless(result < BITS_LIMIT).map(|()| result)
+    Code::Number.unless(result < BITS_LIMIT && places.abs() <= 53.0).map(|()| result)
 }
 
 fn radix(a: &Args) -> Answer<u32> {
@@ -317,22 +361,34 @@ fn read_signed(a: &Args, radix: u32) -> Answer {
 fn write_signed(a: &Args, number: f64, radix: u32, out: &mut String) -> Answer<()> {
     Code::Number.unless((-span(radix) / 2.0..span(radix) / 2.0).contains(&number))?;
     let digits = digits(number.rem_euclid(span(radix)) as u64, radix);
-    let length = if number < 0.0 { 10.0 } else { a.whole_or(1, digits.len() as f64)? };
+    let wanted = a.whole_or(1, digits.len() as f64)?;
+    let length = if number < 0.0 && (1.0..=10.0).contains(&wanted) { 10.0 } else { wanted };
     Code::Number.unless((digits.len() as f64..=10.0).contains(&length))?;
     out.push_str(&format!("{digits:0>0$}", length as usize));
     Ok(())
 }
 
-const NUMERALS: [&str; 13] =
-    ["M", "CM", "D", "CD", "C", "XC", "L", "XL", "X", "IX", "V", "IV", "I"];
-const WORTH: [u16; 13] = [1000, 900, 500, 400, 100, 90, 50, 40, 10, 9, 5, 4, 1];
+const NUMERALS: [(u8, u16); 7] =
+    [(b'I', 1), (b'V', 5), (b'X', 10), (b'L', 50), (b'C', 100), (b'D', 500), (b'M', 1000)];
 
+/// Each form lets a numeral be lessened by one that is a step smaller.
 fn roman(a: &Args, out: &mut String) -> Answer<()> {
-    Code::Value.unless((0.0..4000.0).contains(&a.whole(0)?))?;
+    let form = if let Value::Bool(is_classic) = a.value(1) {
+        if is_classic { 0.0 } else { 4.0 }
+    } else {
+        a.whole(1)?
+    };
+    Code::Value.unless((0.0..4000.0).contains(&a.whole(0)?) && (0.0..=4.0).contains(&form))?;
     let mut left = a.whole(0)? as u16;
-    for (numeral, worth) in NUMERALS.into_iter().zip(WORTH) {
-        out.push_str(&numeral.repeat((left / worth).into()));
+    for (at, &(numeral, worth)) in NUMERALS.iter().enumerate().rev() {
+        out.extend(std::iter::repeat_n(char::from(numeral), (left / worth).into()));
         left %= worth;
+        let classic = at.saturating_sub(1) / 2 * 2;
+        let mut lesser = NUMERALS[classic.saturating_sub(form as usize)..=classic].iter();
+        if let Some(&(before, less)) = lesser.find(|lesser| at > 0 && left >= worth - lesser.1) {
+            out.extend([before, numeral].map(char::from));
+            left -= worth - less;
+        }
     }
     Ok(())
 }
@@ -340,12 +396,8 @@ fn roman(a: &Args, out: &mut String) -> Answer<()> {
 fn arabic(a: &Args) -> Answer {
     let (mut total, mut highest) = (0.0, 0.0);
     for letter in a.text(0)?.trim().to_uppercase().bytes().rev() {
-        let worth = f64::from(
-            WORTH[NUMERALS
-                .iter()
-                .position(|numeral| numeral.as_bytes() == [letter])
-                .ok_or(Code::Value)?],
-        );
+        let worth =
+            f64::from(NUMERALS.iter().find(|numeral| numeral.0 == letter).ok_or(Code::Value)?.1);
         total += if worth < highest { -worth } else { worth };
         highest = worth.max(highest);
     }

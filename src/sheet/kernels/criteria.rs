@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use super::arithmetic::Comparison;
 use super::fields;
 use super::lanes::Args;
+use super::patterns::is_match;
 use super::value::{Value, folded};
 
 /// The rules that a test goes by.
@@ -18,6 +19,10 @@ pub enum Matching {
     Lookup(Comparison),
     /// Equality, with wildcards in a text.
     Pattern,
+    /// A regular expression.
+    Regex,
+    /// In the order of cells, whatever their kinds.
+    Nearest(Comparison),
     /// As the operator compares, where every text is above every number.
     Operator(Comparison),
 }
@@ -26,13 +31,15 @@ pub enum Matching {
 pub struct Test<'a> {
     pub comparison: Comparison,
     pub operand: Value<'a>,
-    /// The operand is a text with wildcards.
+    /// The operand is a text with wildcards, or a regular expression.
     pub is_pattern: bool,
-    across_kinds: bool,
+    rules: Matching,
+    /// The criterion is a bare `=`, which an empty text does not meet.
+    needs_blank: bool,
 }
 
 impl Matching {
-    /// Whether the tested cells must have been through [`comparable`].
+    /// Whether the keys of an index must have been through [`comparable`].
     pub fn is_criterion(self) -> bool {
         matches!(self, Matching::Criterion | Matching::Operand(_))
     }
@@ -40,9 +47,10 @@ impl Matching {
     /// The comparison that most rows will have.
     pub fn usual_comparison(self) -> Comparison {
         match self {
-            Matching::Criterion | Matching::Pattern => Comparison::Equal,
+            Matching::Criterion | Matching::Pattern | Matching::Regex => Comparison::Equal,
             Matching::Operand(comparison)
             | Matching::Lookup(comparison)
+            | Matching::Nearest(comparison)
             | Matching::Operator(comparison) => comparison,
         }
     }
@@ -64,36 +72,50 @@ impl Matching {
         };
         let is_equality = matches!(comparison, Comparison::Equal | Comparison::Unequal);
         let operand = match operand {
-            Value::Text("") if is_equality && self.is_criterion() => Value::Blank,
+            Value::Text("") if self.is_criterion() => Value::Blank,
             other => other,
         };
         let takes_wildcards = is_equality && (self.is_criterion() || self == Matching::Pattern);
-        let is_pattern =
-            takes_wildcards && matches!(operand, Value::Text(text) if has_wildcards(text));
+        let is_pattern = matches!(operand, Value::Text(text) if self == Matching::Regex || takes_wildcards && has_wildcards(text));
         Test {
             comparison,
             operand,
             is_pattern,
-            across_kinds: matches!(self, Matching::Operator(_)),
+            rules: self,
+            needs_blank: self == Matching::Criterion && wanted == Value::Text("="),
         }
     }
 }
 
-/// The word of a cell as criteria see it: an empty text is blank, and a text of a number is that
-/// number.
-pub fn comparable(args: &Args) -> Option<f64> {
-    match args.value(0) {
-        Value::Text(text) => fields::field(text).word(),
-        other => other.word(),
+/// A cell as a criterion of equality sees it: an empty text is blank, and a text of a number is
+/// that number.
+fn as_read(cell: Value<'_>) -> Value<'_> {
+    match cell {
+        Value::Text(text) if let read @ (Value::Number(_) | Value::Blank) = fields::field(text) => {
+            read
+        }
+        other => other,
     }
+}
+
+pub fn comparable(args: &Args) -> Option<f64> {
+    as_read(args.value(0)).word()
 }
 
 impl Test<'_> {
     #[inline]
     pub fn accepts(&self, cell: Value) -> bool {
         match (self.comparison, cell, self.operand) {
+            (_, Value::Text(text), Value::Text(pattern)) if self.rules == Matching::Regex => {
+                is_match(text, pattern, false) == Ok(true)
+            }
             (comparison, Value::Text(text), Value::Text(pattern)) if self.is_pattern => {
                 matches_pattern(text, pattern, true) == (comparison == Comparison::Equal)
+            }
+            (Comparison::Equal, Value::Text(_), operand)
+                if self.rules.is_criterion() && !self.needs_blank =>
+            {
+                as_read(cell).order(operand).is_eq()
             }
             _ => self.order(cell).is_some_and(|order| self.comparison.accepts(order)),
         }
@@ -102,16 +124,19 @@ impl Test<'_> {
     /// How a cell stands to the operand, unless no cell of its kind can pass.
     #[inline]
     pub fn order(&self, cell: Value) -> Option<Ordering> {
-        if self.across_kinds {
-            return cell.compare(self.operand).ok();
+        match (self.rules, cell) {
+            (Matching::Operator(_), _) => cell.compare(self.operand).ok(),
+            (Matching::Nearest(_), Value::Blank | Value::Error(_)) => None,
+            (Matching::Nearest(_), _) => Some(cell.order(self.operand)),
+            _ if self.comparison == Comparison::Unequal => Some(cell.order(self.operand)),
+            (_, Value::Blank) if self.comparison != Comparison::Equal => None,
+            _ => (cell.kind() == self.operand.kind()).then(|| cell.order(self.operand)),
         }
-        (cell.kind() == self.operand.kind() || self.comparison == Comparison::Unequal)
-            .then(|| cell.order(self.operand))
     }
 
     /// Whether the cells that it accepts are all equal.
     pub fn is_plain_equality(&self) -> bool {
-        self.comparison == Comparison::Equal && !self.is_pattern
+        self.comparison == Comparison::Equal && !self.is_pattern && !self.needs_blank
     }
 }
 

@@ -6,7 +6,7 @@ use super::format_token::{Token, write_plain};
 use super::serial::{self, MONTHS, SECONDS_A_DAY, WEEKDAYS};
 use super::value::{Answer, Code};
 
-/// An `m` is minutes after hours and before seconds, and the month elsewhere.
+/// An `m` is minutes after hours and beside seconds, and the month elsewhere.
 fn is_minutes(tokens: &[Token], at: usize) -> bool {
     let letter = |token: &Token| {
         if let Token::Field(letter, _) | Token::Elapsed(letter, _) = token {
@@ -15,11 +15,14 @@ fn is_minutes(tokens: &[Token], at: usize) -> bool {
             None
         }
     };
-    tokens[..at].iter().rev().find_map(letter) == Some('h')
+    let before = || tokens[..at].iter().rev().filter_map(letter);
+    before().next() == Some('h')
+        || before().next() == Some('s') && !before().any(|letter| letter == 'm')
         || tokens[at + 1..].iter().find_map(letter) == Some('s')
 }
 
 pub fn write(serial: f64, tokens: &[Token], out: &mut String) -> Answer<()> {
+    Code::Value.unless(!tokens.contains(&Token::Digit('#')))?;
     let is_elapsed = tokens.iter().any(|token| matches!(token, Token::Elapsed(..)));
     if is_elapsed && serial < 0.0 {
         out.push('-');

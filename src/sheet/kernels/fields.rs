@@ -21,6 +21,7 @@ pub fn field(text: &str) -> Value<'_> {
         [b'0'..=b'9', _, _, _, b'-', _, _, b'-', ..]
         | [b'0'..=b'9', b':', _, _, ..]
         | [_, b'0'..=b'9', b':', _, _, ..] => moment(bare).map(Value::Number),
+        [b'0'..=b'9' | b'-', .., b':', _, _, b':', _, _] => moment(bare).map(Value::Number),
         [b'0'..=b'9' | b'-' | b'+' | b'.', ..] => decimal(bare).map(Value::Number),
         _ => None,
     };

@@ -15,6 +15,7 @@ pub mod index;
 pub mod lanes;
 pub mod lists;
 pub mod number_format;
+pub mod patterns;
 pub mod reading;
 pub mod recipes;
 pub mod results;

@@ -5,6 +5,7 @@ use super::date_format;
 use super::format_token::{Token, write_plain};
 use super::reading::decimal;
 use super::value::{Answer, Code, Value, general, significant_digits};
+use std::cmp::Ordering;
 
 #[derive(Default)]
 struct Section<'a> {
@@ -104,7 +105,9 @@ pub fn write(value: Value, format: &str, out: &mut String) -> Answer<()> {
     let start = out.len();
     let shows_digits = write_size(number.abs(), tokens, out)?;
     let has_own_sign = index > 0 && sections[0].condition.is_none()
-        || sections[index].condition.is_some_and(|test| test.1 <= 0.0);
+        || sections[index].condition.is_some_and(|(comparison, limit)| {
+            limit <= 0.0 && !comparison.accepts(Ordering::Greater)
+        });
     if number < 0.0 && shows_digits && !has_own_sign {
         out.insert(start, '-');
     }
@@ -131,6 +134,24 @@ pub fn fixed(size: f64, shift: i32, places: usize) -> (String, String) {
     (whole.trim_start_matches('0').to_owned(), "0".repeat(places - fraction.len()) + fraction)
 }
 
+/// `General`, which has room for eleven characters.
+fn in_eleven_places(size: f64) -> String {
+    let (digits, exponent) = significant_digits(size);
+    let plain = |shift: i32, places: usize| match fixed(size, shift, places) {
+        (whole, fraction) if fraction.trim_end_matches('0').is_empty() => format!("{whole:0>1}"),
+        (whole, fraction) => format!("{whole:0>1}.{}", fraction.trim_end_matches('0')),
+    };
+    match exponent {
+        _ if size == 0.0 => "0".to_owned(),
+        -4..=10 => plain(0, (9 - exponent.max(0)).max(0) as usize),
+        ..0 if digits.len() as i32 - exponent <= 10 => plain(0, 9),
+        _ => match plain(-exponent, 5) {
+            mantissa if mantissa == "10" => format!("1E{:+03}", exponent + 1),
+            mantissa => format!("{mantissa}E{exponent:+03}"),
+        },
+    }
+}
+
 fn is_digit(token: &Token) -> bool {
     matches!(token, Token::Digit(_))
 }
@@ -153,7 +174,7 @@ fn write_size(size: f64, tokens: &[Token], out: &mut String) -> Answer<bool> {
     if !tokens.iter().any(is_digit) {
         tokens.iter().for_each(|&token| {
             if token == Token::General {
-                out.push_str(&general(size))
+                out.push_str(&in_eleven_places(size))
             } else {
                 write_plain(token, out)
             }

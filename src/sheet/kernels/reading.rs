@@ -17,11 +17,13 @@ pub fn decimal(text: &str) -> Option<f64> {
 
 /// What arithmetic makes of a text: `1,234.5`, `$3`, `12%`, `(5)`, a date or a time.
 pub fn number(text: &str) -> Option<f64> {
-    let text = text.trim();
+    let (padded, text) = (text, text.trim());
     if !text.bytes().any(|byte| byte.is_ascii_digit()) {
         return None;
     }
-    decimal(text).or_else(|| amount(text)).or_else(|| moment(text))
+    decimal(text)
+        .or_else(|| amount(text))
+        .or_else(|| moment(text).filter(|_| padded.starts_with(text)))
 }
 
 /// Commas for points, and points for commas.
@@ -56,6 +58,21 @@ fn digits(text: &str) -> Option<i32> {
 /// A date, a time of day, or both, as a serial number.
 pub fn moment(text: &str) -> Option<f64> {
     let Some(colon) = text.find(':') else { return date(text) };
+    if let Some(size) = text.strip_prefix('-') {
+        return time(size).map(|size| -size);
+    }
+    // With an offset it is an instant, which counts in UTC.
+    if let Some(at) = text[colon..].find(['Z', 'z', '+', '-']).map(|at| colon + at) {
+        let digits: String = text[at + 1..].chars().filter(|&letter| letter != ':').collect();
+        let minutes = match (digits.len(), self::digits(&digits)) {
+            (0, _) if text[at..].eq_ignore_ascii_case("z") => 0,
+            (2, Some(hours)) => hours * 60,
+            (4, Some(both)) => both / 100 * 60 + both % 100,
+            _ => return None,
+        };
+        let ahead = if text[at..].starts_with('-') { -minutes } else { minutes };
+        return Some(moment(text[..at].trim_end())? - f64::from(ahead) / 1440.0);
+    }
     match text[..colon].rfind([' ', 'T']) {
         Some(gap) => Some(date(&text[..gap])? + time(&text[gap + 1..])?),
         None => time(text),

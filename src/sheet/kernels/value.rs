@@ -201,6 +201,14 @@ pub fn significant_digits(number: f64) -> (String, i32) {
     (mantissa.replace('.', "").trim_end_matches('0').to_owned(), exponent.parse().unwrap_or(0))
 }
 
+/// The number that [`general`] writes.
+pub fn as_written(number: f64) -> f64 {
+    let mut buffer = zmij::Buffer::new();
+    let is_short =
+        number.fract() == 0.0 && number.abs() < 9e15 || buffer.format(number).len() <= 16;
+    if is_short { number } else { format!("{number:.14e}").parse().unwrap_or(number) }
+}
+
 /// A number as `&` writes it.
 pub fn general(number: f64) -> String {
     let mut text = String::new();

@@ -19,22 +19,34 @@ const TRANSLATIONS: [(&str, &str); 14] = [
     ("TODAY", "HEUTE AUJOURDHUI HOY OGGI VANDAAG HOJE"),
 ];
 
+/// Whole families that are left out.
+const UNSUPPORTED: [(&str, &str); 4] = [
+    (
+        "complex numbers",
+        "COMPLEX IMABS IMAGINARY IMARGUMENT IMCONJUGATE IMCOS IMCOSH IMCOT IMCSC IMCSCH IMDIV \
+        IMEXP IMLN IMLOG10 IMLOG2 IMPOWER IMPRODUCT IMREAL IMSEC IMSECH IMSIN IMSINH IMSQRT IMSUB IMSUM IMTAN",
+    ),
+    ("the Bessel functions", "BESSELI BESSELJ BESSELK BESSELY"),
+    (
+        "the functions for bonds",
+        "ACCRINT ACCRINTM COUPDAYBS COUPDAYS COUPDAYSNC COUPNCD COUPNUM COUPPCD DISC \
+        DURATION INTRATE MDURATION ODDFPRICE ODDFYIELD ODDLPRICE ODDLYIELD PRICE PRICEDISC PRICEMAT RECEIVED \
+        TBILLEQ TBILLPRICE TBILLYIELD YIELD YIELDDISC YIELDMAT",
+    ),
+    (
+        "the database functions",
+        "DAVERAGE DCOUNT DCOUNTA DGET DMAX DMIN DPRODUCT DSTDEV DSTDEVP DSUM DVAR DVARP",
+    ),
+];
+
 pub fn advice(name: &str) -> Option<String> {
     let name = name.to_uppercase();
-    let instead = match name.as_str() {
-        "FREQUENCY" => {
-            "count each bin with `COUNTIFS`, or the distinct values with `COUNT(UNIQUE(C:C))`"
-        }
-        "CONVERT" => "multiply by the factor between the units",
-        "HYPERLINK" => {
-            "a result is a value and never a link, so give the address or the label as text"
-        }
-        _ => {
-            let (english, _) = TRANSLATIONS
-                .iter()
-                .find(|(_, others)| others.split(' ').any(|other| other == name))?;
-            return Some(format!("function names are the English ones: write `{english}`"));
-        }
+    let listed = |lists: &[(&'static str, &str)]| {
+        lists.iter().find(|list| list.1.split(' ').any(|other| other == name)).map(|list| list.0)
     };
-    Some(format!("this dialect has no `{name}`; {instead}"))
+    let unsupported = listed(&UNSUPPORTED).map(|family| format!("{family} are not supported"));
+    unsupported.or_else(|| {
+        listed(&TRANSLATIONS)
+            .map(|english| format!("function names are the English ones: write `{english}`"))
+    })
 }

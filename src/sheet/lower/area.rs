@@ -3,7 +3,9 @@
 
 use std::rc::Rc;
 
+use super::references::Source;
 use super::{Cell, Sheet};
+use crate::error::Error;
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -52,8 +54,8 @@ pub enum Strip {
     Table(usize),
     /// The formula's own column.
     Own,
-    /// A column of another table.
-    Bound(Rc<str>, usize),
+    /// A column of another table, or of a sheet.
+    Other(Source, usize),
     Vector(Cell),
     Cells(Rc<[Cell]>),
     /// The one that an index from 0 names.
@@ -67,6 +69,10 @@ pub struct Area {
     pub rows: RowSpan,
     /// Whether its rows are those of a table.
     pub anchored: bool,
+    /// How many of them lie above the input's header.
+    pub above: i64,
+    /// The height and the width, where its one strip holds all cells row by row.
+    pub shape: Option<[Id; 2]>,
     /// An error in the rows where the area does not exist.
     pub fault: Option<Cell>,
     pub masked: Option<Rc<super::arrays::Masked>>,
@@ -74,7 +80,7 @@ pub struct Area {
 
 impl Area {
     pub fn array(strips: Vec<Strip>, rows: RowSpan) -> Area {
-        Area { strips, rows, anchored: false, fault: None, masked: None }
+        Area { strips, rows, anchored: false, above: 0, shape: None, fault: None, masked: None }
     }
 
     /// An array of one column.
@@ -93,7 +99,7 @@ impl Area {
     }
 
     pub fn is_one_cell(&self) -> bool {
-        self.is_one_row() && self.width() == 1
+        self.is_one_row() && self.width() == 1 && self.shape.is_none()
     }
 
     pub fn with_strips(&self, strips: Vec<Strip>) -> Area {
@@ -109,7 +115,7 @@ impl Area {
     }
 
     pub fn with_rows(&self, rows: RowSpan) -> Area {
-        Area { rows, masked: None, ..self.clone() }
+        Area { rows, masked: None, shape: None, ..self.clone() }
     }
 }
 
@@ -117,6 +123,7 @@ impl Area {
 pub enum Operand {
     Cell(Cell),
     Area(Area),
+    Function(Rc<super::lambdas::Function>),
     Omitted,
 }
 
@@ -200,7 +207,7 @@ impl Sheet<'_, '_> {
 
     pub fn strip_moves(&self, strip: &Strip) -> bool {
         match strip {
-            Strip::Table(_) | Strip::Bound(..) => false,
+            Strip::Table(_) | Strip::Other(..) => false,
             Strip::Own => true,
             Strip::Vector(cell) => self.cell_moves(*cell),
             Strip::Cells(cells) => cells.iter().any(|&cell| self.cell_moves(cell)),
@@ -225,6 +232,9 @@ impl Sheet<'_, '_> {
                 body.try_map(|id| {
                     self.checker.collect(id).map(|vector| self.checker.index(vector, index))
                 })?
+            }
+            (&Strip::Other(Source::Sheet(sheet), column), Place::Fixed(row)) => {
+                self.sheet_cell(sheet, column, row)?
             }
             (Strip::Cells(cells), Place::Fixed(row)) if row < cells.len() => cells[row],
             (Strip::Chosen(index, options), _) => {
@@ -259,6 +269,7 @@ impl Sheet<'_, '_> {
         match operand {
             Operand::Area(area) => area.clone(),
             Operand::Cell(cell) => Area::of_cells([*cell]),
+            Operand::Function(_) => Area::of_cells([self.error(Code::Value)]),
             Operand::Omitted => Area::of_cells([self.constant(Value::Blank)]),
         }
     }
@@ -266,7 +277,7 @@ impl Sheet<'_, '_> {
     /// An area of one row or one column, as a column.
     pub fn line(&mut self, area: &Area) -> Result<Area> {
         match area.width() {
-            1 => Ok(area.clone()),
+            1 => Ok(Area { shape: None, ..area.clone() }),
             _ if area.is_one_row() => Ok(Area {
                 fault: area.fault,
                 ..Area::of_cells(self.few_cells(&area.strips, area.rows)?)
@@ -284,10 +295,12 @@ impl Sheet<'_, '_> {
             Operand::Area(area) => area,
             Operand::Cell(cell) => return Ok(*cell),
             Operand::Omitted => return Ok(self.constant(Value::Blank)),
+            Operand::Function(_) => return Err(uncalled()),
         };
-        let [strip] = &area.strips[..] else {
-            let error =
-                type_error(format!("this has {} columns, where one value is needed", area.width()));
+        let ([strip], None) = (&area.strips[..], area.shape) else {
+            let count =
+                if area.width() > 1 { area.width().to_string() } else { "several".to_owned() };
+            let error = type_error(format!("this has {count} columns, where one value is needed"));
             return Err(error.with_help("pick one with INDEX, or combine them, as SUM does"));
         };
         let cell = match area.rows {
@@ -298,7 +311,7 @@ impl Sheet<'_, '_> {
             rows => {
                 let ([start, end], position) = (self.bounds(rows), self.checker.position());
                 let place = if area.anchored {
-                    Place::Relative(0)
+                    Place::Relative(area.above)
                 } else {
                     self.below(rows.first(), position)
                 };
@@ -336,4 +349,9 @@ impl Sheet<'_, '_> {
                 .map(|cell| if cell.styled.is_some() { Style::General } else { cell.style })?,
         })
     }
+}
+
+pub(super) fn uncalled() -> Error {
+    type_error("this is a function, where a value is needed")
+        .with_help("call it, as in LAMBDA(x, x*2)(A2)")
 }

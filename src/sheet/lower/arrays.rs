@@ -68,6 +68,12 @@ impl Sheet<'_, '_> {
     /// For each column of areas of one size, the strip of each; and the rows that they then share.
     pub fn align(&mut self, areas: &[Area]) -> Result<(Vec<Vec<Strip>>, RowSpan)> {
         let mut areas = areas.to_vec();
+        if areas.len() > 1 && areas.iter().any(|area| area.shape.is_some()) {
+            for area in areas.iter_mut().filter(|area| area.width() > 1) {
+                let cells = self.list(area)?;
+                *area = self.spill(&[cells]);
+            }
+        }
         let counted = |area: &Area| area.rows.height().map(|height| (height, area.width()));
         if let Some(first) = areas.iter().find_map(counted)
             && let Some(other) = areas.iter().filter_map(counted).find(|&other| other != first)
@@ -112,7 +118,7 @@ impl Sheet<'_, '_> {
         match operand {
             Operand::Cell(cell) => self.cell_moves(*cell),
             Operand::Area(area) => self.area_moves(area),
-            Operand::Omitted => false,
+            Operand::Function(_) | Operand::Omitted => false,
         }
     }
 
@@ -132,6 +138,9 @@ impl Sheet<'_, '_> {
         let Some(width) = areas.iter().map(|(_, area)| area.width()).max() else {
             return function(self, args).map(Operand::Cell);
         };
+        if areas.iter().any(|(_, area)| area.shape.is_some()) {
+            return self.broadcast_grids(args, &areas, function).map(Operand::Area);
+        }
         if areas.iter().any(|(_, area)| ![1, width].contains(&area.width())) {
             return Err(type_error("these ranges must have the same number of columns, or one"));
         }
@@ -159,7 +168,8 @@ impl Sheet<'_, '_> {
                     && areas.iter().any(|(_, area)| area.is_one_row() && self.area_moves(area));
             let mapped = self.map_rows(&tall, moves, &on_cells)?;
             result.strips.extend(mapped.strips);
-            (result.rows, result.anchored) = (mapped.rows, mapped.anchored);
+            (result.rows, result.anchored, result.above) =
+                (mapped.rows, mapped.anchored, mapped.above);
         }
         Ok(Operand::Area(result))
     }
@@ -187,7 +197,7 @@ impl Sheet<'_, '_> {
         let strips = vec![Strip::Vector(self.each(&vectors, function)?)];
         if !moves {
             let anchored = areas.iter().all(|area| area.anchored && area.rows == rows);
-            return Ok(Area { anchored, ..Area::array(strips, rows) });
+            return Ok(Area { anchored, above: areas[0].above, ..Area::array(strips, rows) });
         }
         let (start, end) = (self.checker.number(0.0), self.height(rows));
         Ok(Area::array(
@@ -209,6 +219,7 @@ impl Sheet<'_, '_> {
         let mut result = self.broadcast(args, spread, function)?;
         if let Operand::Area(area) = &mut result
             && area.width() == 1
+            && area.shape.is_none()
             && !self.has_few_rows(area)
         {
             area.masked = match algebra {

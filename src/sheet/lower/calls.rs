@@ -2,8 +2,11 @@
 
 use std::any::Any;
 
+use super::area::uncalled;
 use super::cell::CellArgs;
+use super::lambdas::bare;
 use super::{Area, Cell, Kinds, Operand, Sheet};
+use super::{Place, RowSpan, Strip};
 use crate::check::Custom;
 use crate::check::registry::{Entry, Lower};
 use crate::error::{Result, type_error};
@@ -13,7 +16,16 @@ use crate::sheet::kernels::arithmetic::{Comparison, Vectorised};
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::{TextFunction, WordFunction};
 use crate::sheet::kernels::value::Style;
+use crate::sheet::kernels::value::{self, Code, Value};
+use crate::sheet::lower::lambdas::Writing;
+use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind, Name};
+
+/// Excel took these over from its Analysis ToolPak, where TRUE is no number.
+const REFUSING_BOOLEANS: &str = "bin2dec bin2hex bin2oct convert cumipmt cumprinc dec2bin dec2hex dec2oct \
+    delta dollarde dollarfr edate effect eomonth erf erfc factdouble gestep hex2bin hex2dec hex2oct iseven \
+    isodd mround networkdays nominal oct2bin oct2dec oct2hex quotient randbetween seriessum sqrtpi weeknum \
+    workday xnpv yearfrac";
 
 #[derive(Clone, Copy)]
 pub enum Gives {
@@ -41,11 +53,14 @@ pub struct SheetFunction {
     /// - `c`: one cell. In an array formula, the function is applied to each cell of a range.
     /// - `r`: a range. A function of one lane gets it as a list, or for `s`, as its numbers in
     ///   order.
+    /// - `a`: a range or a function.
     /// - `l`: this argument and the rest, as one list. With `n`, values that are not in a range
     ///   must be numbers, and `m` is the same in order.
     pub takes: &'static str,
     pub how: How,
     pub algebra: Algebra,
+    /// Outside any argument that takes a range, it may be [written once](Writing).
+    pub spills: bool,
 }
 
 /// What is known of a function, so that a [masked](super::Masked) array can go through it.
@@ -86,7 +101,8 @@ fn function_of(entry: &Entry) -> Result<SheetFunction> {
 impl Sheet<'_, '_> {
     pub fn evaluate(&mut self, expr: &Expr) -> Result<Operand> {
         self.checker.count_work(1)?;
-        let outer = std::mem::replace(&mut self.checker.span, expr.span);
+        let outer =
+            std::mem::replace(&mut self.checker.span, self.context.name_span.unwrap_or(expr.span));
         let result = stacker::maybe_grow(256 << 10, 4 << 20, || self.dispatch(expr));
         let span = std::mem::replace(&mut self.checker.span, outer);
         result.map_err(|error| error.at(span))
@@ -112,6 +128,15 @@ impl Sheet<'_, '_> {
 
     pub fn narrowed(&mut self, operand: Operand) -> Result<Operand> {
         match &operand {
+            Operand::Area(area) if area.shape.is_some() => Ok(operand),
+            Operand::Area(area) if !self.in_array && area.width() > 1 => {
+                let strip = |column| {
+                    self.cell(&Operand::Area(area.column(column)))
+                        .map(|cell| Strip::Cells([cell].into()))
+                };
+                let strips = (0..area.width()).map(strip).collect::<Result<_>>()?;
+                Ok(Operand::Area(Area::array(strips, RowSpan::Counted(Place::Fixed(0), 1))))
+            }
             Operand::Area(area) if !self.in_array || area.is_one_cell() => {
                 self.cell(&operand).map(Operand::Cell)
             }
@@ -120,15 +145,16 @@ impl Sheet<'_, '_> {
     }
 
     fn argument(&mut self, function: SheetFunction, index: usize, expr: &Expr) -> Result<Operand> {
-        if function.letter(index) == b'c' {
-            self.evaluate_cell(expr)
-        } else {
-            self.evaluate_range(expr)
+        match function.letter(index) {
+            b'c' => self.evaluate_cell(expr),
+            b'a' => {
+                self.evaluate_range(expr).or_else(|error| self.named_function(expr).ok_or(error))
+            }
+            _ => self.evaluate_range(expr),
         }
     }
 
     fn dispatch(&mut self, expr: &Expr) -> Result<Operand> {
-        use crate::sheet::kernels::value::Value;
         match &expr.kind {
             ExprKind::Number(number) => Ok(Operand::Cell(self.numeral(number))),
             ExprKind::Text(text) => Ok(Operand::Cell(self.constant(Value::Text(&text.value)))),
@@ -137,6 +163,10 @@ impl Sheet<'_, '_> {
             ExprKind::Reference(reference) => self.reference(reference),
             ExprKind::List(rows) => self.array(rows).map(Operand::Area),
             ExprKind::Call(name, arguments) => self.call(name, arguments),
+            ExprKind::Invoke(function, arguments) => {
+                let function = self.evaluate(function)?;
+                self.call_value(&function, arguments)
+            }
             ExprKind::Unary(operator, operand) => {
                 let entry = self.checker.operator_entry(operator)?;
                 let operand = self.argument(function_of(entry)?, 0, operand)?;
@@ -151,7 +181,8 @@ impl Sheet<'_, '_> {
                 for link in links {
                     let entry = self.checker.operator_entry(link.operator)?;
                     let right = self.argument(function_of(entry)?, 1, &link.operand)?;
-                    self.checker.span = first.span.to(link.operand.span);
+                    self.checker.span =
+                        self.context.name_span.unwrap_or(first.span.to(link.operand.span));
                     left = self.apply_entry(entry, &[left, right])?;
                 }
                 Ok(left)
@@ -175,38 +206,31 @@ impl Sheet<'_, '_> {
                 column.push(self.cell(&item)?);
             }
         }
-        let strips = columns.into_iter().map(|cells| super::Strip::Cells(cells.into())).collect();
-        Ok(Area::array(strips, super::RowSpan::Counted(super::Place::Fixed(0), rows.len())))
+        let strips = columns.into_iter().map(|cells| Strip::Cells(cells.into())).collect();
+        Ok(Area::array(strips, RowSpan::Counted(Place::Fixed(0), rows.len())))
     }
 
-    /// `LET`: `body` sees the name.
-    pub fn with_local<T>(
-        &mut self,
-        name: &Expr,
-        value: Operand,
-        body: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<T> {
-        let text = match &name.kind {
-            ExprKind::Name(name) => name.text.clone(),
-            _ => Some(self.checker.snippet(name.span))
-                .filter(|text| {
-                    matches!(name.kind, ExprKind::Reference(_))
-                        && text.chars().all(char::is_alphanumeric)
-                })
-                .ok_or_else(|| type_error("a name is needed here").at(name.span))?,
+    fn call_value(&mut self, function: &Operand, arguments: &[Expr]) -> Result<Operand> {
+        let argument = |expr| {
+            self.evaluate_range(expr).or_else(|error| self.named_function(expr).ok_or(error))
         };
-        self.locals.push((text.to_lowercase(), value));
-        let result = stacker::maybe_grow(256 << 10, 4 << 20, || body(self));
-        self.locals.pop();
-        result
+        let args = arguments.iter().map(argument).collect::<Result<Vec<_>>>()?;
+        self.invoke(function, &args)
     }
 
     fn call(&mut self, name: &Name, arguments: &[Expr]) -> Result<Operand> {
-        // Workbooks store newer functions under these prefixes.
-        let text = name.text.trim_start_matches("_xlfn.").trim_start_matches("_xlws.").to_owned();
-        let name = Name { text, ..name.clone() };
+        let name = Name { text: bare(&name.text).to_owned(), ..name.clone() };
+        if let Some(function @ Operand::Function(_)) = self.local(&name.text).cloned() {
+            return self.call_value(&function, arguments);
+        }
         if let Some(function) = self.checker.called_custom(&name, arguments.len())? {
             return self.custom_call(function, arguments);
+        }
+        if let Some(defined) = self.defined_name(&name.text)
+            && self.checker.registry.find(Dialect::Sheet, &name.text).is_none()
+        {
+            let function = self.defined(defined)?;
+            return self.call_value(&function, arguments);
         }
         let entry = self.checker.called_entry(&name, arguments.len()).map_err(|error| {
             match super::absent::advice(&name.text) {
@@ -221,19 +245,69 @@ impl Sheet<'_, '_> {
         if let How::Trees(lower) = function.how {
             return lower(self, arguments);
         }
-        let argument = |(index, expr)| self.argument(function, index, expr);
-        let args = arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()?;
-        self.apply_entry(entry, &args)
+        let evaluate = |sheet: &mut Self| {
+            let argument = |(index, expr)| sheet.argument(function, index, expr);
+            arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()
+        };
+        let may_spill =
+            function.spills && !self.in_array && self.context.writing == Writing::FilledDown;
+        let args = if may_spill {
+            self.context.writing = Writing::Open;
+            let first = evaluate(self);
+            let args = if self.context.writing == Writing::Once { evaluate(self) } else { first };
+            self.context.writing = Writing::FilledDown;
+            args
+        } else {
+            evaluate(self)
+        };
+        match &args?[..] {
+            [Operand::Cell(test), sides @ ..]
+                if function.algebra == Algebra::Choice
+                    && sides
+                        .iter()
+                        .any(|side| !matches!(side, Operand::Cell(_) | Operand::Omitted)) =>
+            {
+                self.branch_of_areas(*test, sides)
+            }
+            args => self.apply_entry(entry, args),
+        }
+    }
+
+    /// `IF` with one test gives one of its sides whole.
+    fn branch_of_areas(&mut self, test: Cell, sides: &[Operand]) -> Result<Operand> {
+        let index = self.compute("side", &[test], |a| {
+            a.value(0).flag().map(|holds| f64::from(u8::from(!holds)))
+        });
+        let mut side = |at: usize| match sides.get(at) {
+            Some(Operand::Area(area)) => Ok(area.clone()),
+            None => Ok(Area::of_cells([self.constant(Value::Bool(false))])),
+            given => self.cell_or(given, Value::Number(0.0)).map(|cell| Area::of_cells([cell])),
+        };
+        let sides = [side(0)?, side(1)?];
+        self.nth_area(Cell::number(index), &sides).map(Operand::Area)
+    }
+
+    /// A built-in function that was passed by its name.
+    pub(super) fn passed_function(&mut self, name: &str, args: &[Operand]) -> Result<Operand> {
+        let name =
+            Name { text: name.to_uppercase(), span: self.checker.span, before_bracket: false };
+        let entry = self.checker.called_entry(&name, args.len())?;
+        self.apply_entry(entry, args)
     }
 
     /// A function or an operator by its name in the registry.
     pub fn built_in(&mut self, name: &str, args: &[Operand]) -> Result<Operand> {
-        let entry = self.checker.registry.find(crate::syntax::Dialect::Sheet, name);
+        let entry = self.checker.registry.find(Dialect::Sheet, name);
         self.apply_entry(entry.ok_or_else(|| type_error(format!("`{name}` is no function")))?, args)
     }
 
     fn apply_entry(&mut self, entry: &'static Entry, args: &[Operand]) -> Result<Operand> {
         let function = function_of(entry)?;
+        if (0..args.len())
+            .any(|at| function.letter(at) != b'a' && matches!(args[at], Operand::Function(_)))
+        {
+            return Err(uncalled());
+        }
         let area_of =
             |at: usize| if let Operand::Area(area) = &args[at] { Some(area) } else { None };
         let spread: Vec<usize> = (0..args.len())
@@ -257,11 +331,16 @@ impl Sheet<'_, '_> {
                     .map(|fault| self.unless_errors(fault, &faults));
                 Operand::Area(Area { fault, ..area })
             }
-            Operand::Omitted => Operand::Omitted,
+            other => other,
         })
     }
 
     fn lower(&mut self, name: &str, function: SheetFunction, args: &[Operand]) -> Result<Operand> {
+        let strict: Option<Vec<Operand>> = REFUSING_BOOLEANS
+            .split(' ')
+            .any(|known| known == name)
+            .then(|| args.iter().map(|arg| self.unless_boolean(arg)).collect());
+        let args = strict.as_deref().unwrap_or(args);
         Ok(Operand::Cell(match function.how {
             How::Operand(lower) => return lower(self, args),
             How::Trees(_) => {
@@ -288,6 +367,16 @@ impl Sheet<'_, '_> {
         }))
     }
 
+    fn unless_boolean(&mut self, arg: &Operand) -> Operand {
+        let Operand::Cell(cell) = *arg else { return arg.clone() };
+        if !cell.kinds.has(Kinds::BOOL) {
+            return arg.clone();
+        }
+        let [yes, no] = [value::TRUE, value::FALSE].map(|tag| self.is_tag(cell, tag));
+        let (is_boolean, error) = (self.checker.or(yes, no), self.error(Code::Value));
+        Operand::Cell(self.choose(is_boolean, error, cell))
+    }
+
     pub fn cells_of(&mut self, args: &[Operand]) -> Result<Vec<Cell>> {
         args.iter().map(|arg| self.cell(arg)).collect()
     }
@@ -297,7 +386,7 @@ impl Sheet<'_, '_> {
         let area = |arg: &Operand| match arg {
             Operand::Area(area) => area.clone(),
             Operand::Cell(cell) => Area::of_cells([self.number(*cell)]),
-            Operand::Omitted => Area::of_cells([self.literal(0.0)]),
+            _ => Area::of_cells([self.literal(0.0)]),
         };
         args.iter().map(area).collect()
     }
@@ -310,6 +399,7 @@ impl Sheet<'_, '_> {
                 (b'n' | b'm', _) => self.numeric_areas(&args[at..]),
                 (b'l', _) => args[at..].iter().map(|arg| self.area(arg)).collect(),
                 (b'c' | b'r', Operand::Omitted) => Vec::new(),
+                (b's', _) => self.numeric_areas(&args[at..=at]),
                 _ => vec![self.area(arg)],
             };
             match letter {

@@ -3,6 +3,7 @@
 
 use arrow::datatypes::Field;
 
+use super::references::Source;
 use super::{Cell, Kinds, Sheet};
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
@@ -47,6 +48,7 @@ impl Sheet<'_, '_> {
         };
         let marked = self.texts(marked);
         let word = self.checker.coalesce(marked.word, read.word);
+        let text = marked.text.map_or(text, |own| self.checker.coalesce(own, text));
         Cell {
             word,
             text: Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], Item::Text)),
@@ -106,7 +108,8 @@ impl Sheet<'_, '_> {
             (column, wanted)
         };
         // Another table does not tell which of its cells were marked as text.
-        let kinds = if self.bound.is_empty() { Kinds::CODE } else { Kinds::CODE.or(Kinds::MARKED) };
+        let has_table = self.bound.keys().any(|key| matches!(key.0, Source::Bound(_)));
+        let kinds = if has_table { Kinds::CODE.or(Kinds::MARKED) } else { Kinds::CODE };
         let is_exact = matches!(rules, Matching::Lookup(Comparison::Equal) | Matching::Pattern);
         Ok(match (column.usual.has(kinds), wanted.usual.has(kinds)) {
             (a, b) if a == b || rules.is_criterion() => (column, wanted),

@@ -11,9 +11,17 @@ use crate::ir::primitive::Primitive;
 use crate::ir::types::{Item, Type};
 use crate::kernels::decimals::conversions;
 use crate::kernels::text::codes;
+use crate::kernels::time::calendar::Clock;
+use crate::marks;
 use crate::marks::{MARKED_TEXT, is_untyped};
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, fields};
+
+/// Whole numbers that do not even fit 64 bits.
+fn has_long_integers(field: &Field) -> bool {
+    field.metadata().contains_key(marks::LONG)
+        && field.metadata().get(marks::EXACT).is_some_and(|scale| scale == "0")
+}
 
 fn has_codes(texts: &ArrayRef) -> bool {
     texts
@@ -62,6 +70,19 @@ impl<'a> Sheet<'_, 'a> {
     /// The cells of an untyped column, each by how it looks.
     fn fields(&mut self, column: usize, field: &Field, text: Id) -> Result<Cell> {
         Ok(match self.checker.catalog().type_of(field.data_type()).filter(|ty| !ty.vector) {
+            Some(ty)
+                if ty.item == Item::Int || ty.item == Item::Float && has_long_integers(field) =>
+            {
+                let name = field.name();
+                self.checker.warn_if(
+                    TRUE,
+                    format!(
+                        "column `{name}` has integers beyond 2^53, \
+                    which count as text to keep their digits"
+                    ),
+                );
+                self.field(text)
+            }
             Some(ty) if ty.item == Item::Float || ty.item.is_temporal() => {
                 let parsed = self.checker.input(column, ty);
                 let is_sparse =
@@ -74,15 +95,7 @@ impl<'a> Sheet<'_, 'a> {
                 Cell { word, text, kinds: Kinds::ANY, ..parsed }
             }
             Some(ty) if ty.item == Item::Bool => Cell { usual: Kinds::BOOL, ..self.field(text) },
-            Some(ty) if ty.item == Item::Int => {
-                let message = format!(
-                    "column `{}` has integers beyond 2^53, which count as text to keep their \
-                     digits",
-                    field.name()
-                );
-                self.checker.warn_if(TRUE, message);
-                self.field(text)
-            }
+
             _ => self.field(text),
         })
     }
@@ -158,7 +171,7 @@ impl<'a> Sheet<'_, 'a> {
                 Cell::number(self.apply(&cells::FROM_DATE, &[value])).in_style(Style::Date)
             }
             Item::Time(..) => {
-                let op = cells::from_timestamp(self.checker.clock(value)?);
+                let op = cells::from_timestamp(self.clock_of(value)?);
                 Cell::number(self.apply(op, &[value])).in_style(Style::DateTime)
             }
             Item::Text => self.texts(value),
@@ -169,6 +182,22 @@ impl<'a> Sheet<'_, 'a> {
             _ => self.constant(Value::Blank),
         };
         Ok(Cell { kinds: cell.kinds.or(Kinds::BLANK), ..cell })
+    }
+
+    /// Cells have no zone, so all that a formula reads with one are shown in that of the first.
+    fn clock_of(&mut self, value: Id) -> Result<Clock> {
+        let Item::Time(unit, Some(own)) = self.checker.item(value) else {
+            return self.checker.clock(value);
+        };
+        let zone = *self.zone.get_or_insert(own);
+        if zone != own {
+            let name = self.checker.describe(value);
+            self.checker.warn(format!(
+                "{name} has another time zone than the formula's first \
+                timestamp, and is moved to that one's"
+            ));
+        }
+        self.checker.catalog().clock(Item::Time(unit, Some(zone)))
     }
 
     fn import_number(&mut self, value: Id) -> Result<Cell> {
@@ -207,9 +236,6 @@ impl<'a> Sheet<'_, 'a> {
     }
 
     pub(super) fn bound_column(&mut self, name: &str, column: usize) -> Result<Cell> {
-        if let Some(&known) = self.bound.get(&(name.to_owned(), column)) {
-            return Ok(known);
-        }
         let table =
             self.table(name).ok_or_else(|| type_error(format!("there is no table `{name}`")))?;
         let title = table.schema_ref().field(column).name();
@@ -235,9 +261,7 @@ impl<'a> Sheet<'_, 'a> {
             _ => self.import_vector(vector)?,
         };
         let header = self.title(title);
-        let cells = self.under_header(header, body);
-        self.bound.insert((name.to_owned(), column), cells);
-        Ok(cells)
+        Ok(self.under_header(header, body))
     }
 
     fn integer_field(&mut self, integer: Id) -> Cell {

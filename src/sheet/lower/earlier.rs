@@ -36,11 +36,15 @@ pub(super) struct Earlier {
 
 impl Sheet<'_, '_> {
     pub(super) fn circular(&self) -> Error {
-        let letters = column_letters(self.own_column());
+        let (letters, above) =
+            (column_letters(self.address_of(self.own_column())), self.first_row_number() - 1);
         type_error(format!(
             "circular reference: the formula stands in column {letters}, and this needs that column"
         ))
-        .with_help(format!("it can use the rows above it, as {letters}1 or {letters}$1:{letters}1"))
+        .with_help(format!(
+            "it can use the rows above it, as {letters}{above} or \
+            {letters}${above}:{letters}{above}"
+        ))
     }
 
     /// Whether the formula so far has used its own earlier rows.
@@ -124,6 +128,11 @@ impl Sheet<'_, '_> {
                 let carried = std::mem::take(&mut self.earlier.carried);
                 if let Some(held) = self.earlier.held {
                     self.checker.span = formula.span;
+                    if !self.beside.is_empty() {
+                        return Err(type_error(
+                            "a result of several columns cannot search its own earlier rows",
+                        ));
+                    }
                     return self.fill_row_by_row(cell, held, carried);
                 }
                 let [values, starts, finals] = [0, 1, 2].map(|at| {

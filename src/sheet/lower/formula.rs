@@ -4,13 +4,16 @@ use arrow::datatypes::DataType;
 use foldhash::HashMap;
 
 use super::cell::CellArgs;
+use super::{Area, Operand, SHEET_COLUMNS};
 use super::{Cell, Kinds, Sheet};
 use crate::check::{Checker, FrontEnd, Var};
+use crate::error::Span;
 use crate::error::{Result, type_error};
 use crate::ir::catalog::Foreign;
 use crate::ir::graph::{Id, Kind, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
+use crate::sheet::kernels::rounding;
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, recipes, results};
 use crate::syntax::Dialect;
@@ -19,16 +22,24 @@ use crate::syntax::tree::{Expr, ExprKind};
 /// For each column that a spreadsheet formula gave: the value that other dialects see, and the
 /// cells behind it.
 #[derive(Default)]
-pub struct Filler(HashMap<Var, (Id, Cell)>);
+pub struct Filler {
+    cells: HashMap<Var, (Id, Cell)>,
+    /// How many results so far had a width that only the data tells.
+    spills: usize,
+}
 
 impl Filler {
     /// The cells behind the `value` of a column, if a spreadsheet formula gave it.
     pub(super) fn cells_of(&self, var: Var, value: Id) -> Option<Cell> {
-        self.0.get(&var).filter(|known| known.0 == value).map(|known| known.1)
+        self.cells.get(&var).filter(|known| known.0 == value).map(|known| known.1)
     }
 
-    fn sheet<'c, 'a>(&'c self, checker: &'c mut Checker<'a>, name: String) -> Sheet<'c, 'a> {
-        let (locals, earlier, bound, criteria, computed) = Default::default();
+    pub(super) fn sheet<'c, 'a>(
+        &'c self,
+        checker: &'c mut Checker<'a>,
+        name: String,
+    ) -> Sheet<'c, 'a> {
+        let (context, earlier, beside, bound, criteria, computed) = Default::default();
         let columns = checker.variables.columns().collect();
         Sheet {
             checker,
@@ -36,8 +47,12 @@ impl Filler {
             columns,
             name,
             in_array: false,
-            locals,
+            context,
+            calls: 0,
             earlier,
+            beside,
+            has_spilled: false,
+            zone: None,
             bound,
             criteria,
             computed,
@@ -55,9 +70,26 @@ impl FrontEnd for Filler {
         let name = checker.variables.name_of(var).to_owned();
         let mut sheet = self.sheet(checker, name);
         let cell = sheet.settle(formula)?;
-        let plain = sheet.plain(cell);
-        checker.assign(var, plain)?;
-        self.0.insert(var, (checker.peek(var)?, cell));
+        let (name, has_spilled) = (sheet.name.clone(), sheet.has_spilled);
+        let (first, cells) =
+            (sheet.plain(cell), [vec![cell], std::mem::take(&mut sheet.beside)].concat());
+        let mut numbers = 2..;
+        for (at, cell) in cells.into_iter().enumerate() {
+            let mut free = numbers.by_ref().map(|number| format!("{name}_{number}"));
+            let var = match at {
+                0 => var,
+                _ => {
+                    let own =
+                        free.find(|name| !checker.variables.has_column(name)).unwrap_or_default();
+                    checker.variables.new_column(&own)
+                }
+            };
+            let own = checker.variables.name_of(var).to_owned();
+            let plain = if at == 0 { first } else { self.sheet(checker, own).plain(cell) };
+            checker.assign(var, plain)?;
+            self.cells.insert(var, (checker.peek(var)?, cell));
+        }
+        self.spills += usize::from(has_spilled);
         Ok(())
     }
 
@@ -67,6 +99,10 @@ impl FrontEnd for Filler {
         }
         let mut sheet = self.sheet(checker, "filter".to_owned());
         let cell = sheet.settle(condition)?;
+        if !sheet.beside.is_empty() || sheet.has_spilled {
+            return Err(type_error("a filter is one condition, and this has several columns")
+                .at(condition.span));
+        }
         let flag = sheet.flag(cell);
         let is_error = sheet.test(&cells::IS_ERROR, flag);
         let message = "the filter gives an error value in some rows, which are left out";
@@ -77,7 +113,7 @@ impl FrontEnd for Filler {
     fn mask(&mut self, checker: &mut Checker, var: Var, [value, masked]: [Id; 2], status: Id) {
         if let Some(cell) = self.cells_of(var, value) {
             let word = checker.primitive(Primitive::WhereValid, &[cell.word, status]);
-            self.0.insert(var, (masked, Cell { word, ..cell }));
+            self.cells.insert(var, (masked, Cell { word, ..cell }));
         }
     }
 
@@ -85,6 +121,10 @@ impl FrontEnd for Filler {
     fn output(&mut self, checker: &mut Checker, var: Var, value: Id) -> Id {
         let Some(cell) = self.cells_of(var, value).filter(|_| checker.options.cells) else {
             return value;
+        };
+        let cell = match checker.options.shown_decimals.filter(|_| cell.style == Style::General) {
+            Some(places) => self.sheet(checker, String::new()).as_shown(cell, places),
+            None => cell,
         };
         let (style, packed) = (cell.style, cell.text.is_some() || cell.styled.is_some());
         let CellArgs { slots, ids } = with_style(cell);
@@ -113,12 +153,85 @@ impl Sheet<'_, '_> {
     /// texts or booleans.
     pub(super) fn attempt(&mut self, formula: &Expr) -> Result<Cell> {
         let operand = self.evaluate(formula)?;
-        let cell = self.cell(&operand).map_err(|error| error.at(formula.span))?;
-        Ok(if self.checker.options.cells || !cell.usual.has(Kinds::TEXT.or(Kinds::BOOL)) {
-            self.filled(cell)
-        } else {
-            cell
-        })
+        let mut cells =
+            self.spread_out(&operand, formula.span).map_err(|error| error.at(formula.span))?;
+        for cell in &mut cells {
+            if self.checker.options.cells || !cell.usual.has(Kinds::TEXT.or(Kinds::BOOL)) {
+                *cell = self.filled(*cell);
+            }
+        }
+        self.beside = cells.split_off(1);
+        Ok(cells[0])
+    }
+
+    /// A cell for each column of the result.
+    fn spread_out(&mut self, operand: &Operand, span: Span) -> Result<Vec<Cell>> {
+        let Operand::Area(area) = operand else { return Ok(vec![self.cell(operand)?]) };
+        let [height, width] = self.shape(area);
+        if !area.anchored && !area.is_one_row() && self.area_moves(area) {
+            let one = self.checker.number(1.0);
+            let is_cut = self.checker.primitive(Primitive::Less, &[one, height]);
+            let part = self.checker.snippet(span);
+            self.checker.warn_if(
+                is_cut,
+                format!(
+                    "`{part}` gives several rows for one row, of \
+                which the first is kept; TRANSPOSE makes columns of them, and TEXTJOIN one \
+                text"
+                ),
+            );
+        }
+        if area.shape.is_none() {
+            return (0..area.width())
+                .map(|column| self.cell(&Operand::Area(area.column(column))))
+                .collect();
+        }
+        let count = self.spill_width(width)?;
+        if count > SHEET_COLUMNS {
+            return Err(type_error(format!("this has {count} columns, and a sheet holds 16,384")));
+        }
+        let (one, nothing) = (self.checker.number(1.0), self.constant(Value::Text("")));
+        let column = |number: usize| {
+            let column = self.checker.number(number as f64);
+            let cells = self
+                .generate([height, one], &|sheet, [row, _]| sheet.cell_in(area, [row, column]))?;
+            let cell = self.cell(&Operand::Area(Area { fault: area.fault, ..cells }))?;
+            let is_within = self.checker.primitive(Primitive::Less, &[column, width]);
+            Ok(if number == 0 { cell } else { self.choose(is_within, cell, nothing) })
+        };
+        (0..count).map(column).collect()
+    }
+
+    /// The most columns that any row has. Unless that is known, a pass over the table must tell it.
+    fn spill_width(&mut self, width: Id) -> Result<usize> {
+        if let Some(known) = self.checker.known_number(width) {
+            return Ok((known as usize).max(1));
+        }
+        let spills = &self.checker.options.spills;
+        self.has_spilled = true;
+        if let Some(&measured) = spills.widths.get(self.filled.spills) {
+            return Ok(measured);
+        }
+        if spills.measures {
+            self.checker.measured_width = Some(self.checker.as_column(width));
+            return Ok(1);
+        }
+        let mut error = type_error("only the data tells how many columns this has")
+            .with_help("pick some with CHOOSECOLS or INDEX");
+        error.0.lacks_width = true;
+        Err(error)
+    }
+
+    /// Rounded as a spreadsheet shows it, where a half goes up.
+    fn as_shown(&mut self, cell: Cell, places: u8) -> Cell {
+        let cells = [Cell::number(cell.word), self.literal(places.into())];
+        let word = self.measure("as_shown", &cells, |a| match a.value(0) {
+            Value::Number(number) => {
+                Some(rounding::to_places(number, a.number(1).ok()?, rounding::nearest))
+            }
+            other => other.word(),
+        });
+        Cell { word, ..cell }
     }
 
     fn filled(&mut self, cell: Cell) -> Cell {

@@ -2,6 +2,7 @@
 
 use super::area::are_few;
 use super::cell::CellArgs;
+use super::references::Source;
 use super::{Area, Cell, Place, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::builder::Range;
@@ -22,7 +23,16 @@ impl Sheet<'_, '_> {
                     (self.header(column), body.try_map(|id| self.checker.collect(id))?);
                 self.under_header(header, held)
             }
-            Strip::Bound(table, column) => self.bound_column(table, *column)?,
+            Strip::Other(source, column) => {
+                let key = (source.clone(), *column);
+                let cells = match (self.bound.get(&key), source) {
+                    (Some(&known), _) => known,
+                    (_, Source::Bound(table)) => self.bound_column(table, *column)?,
+                    (_, &Source::Sheet(sheet)) => self.sheet_column(sheet, *column)?,
+                    (_, Source::Input) => self.vector(&self.table_strip(*column))?,
+                };
+                *self.bound.entry(key).or_insert(cells)
+            }
             Strip::Vector(vector) => *vector,
             Strip::Cells(cells) => self.pack(cells),
             Strip::Chosen(index, options) => {

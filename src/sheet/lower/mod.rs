@@ -14,10 +14,14 @@ mod columns;
 mod earlier;
 mod folds;
 mod formula;
+mod grids;
 mod held;
+mod lambdas;
 mod lists;
+mod names;
 mod references;
 mod searches;
+mod workbook;
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
@@ -33,6 +37,7 @@ pub use cell::{Cell, Kinds};
 
 pub use folds::Measure;
 pub use formula::Filler;
+pub use references::{Address, Row, SHEET_COLUMNS};
 pub use searches::Condition;
 
 /// The checker's state within one spreadsheet formula.
@@ -45,11 +50,18 @@ pub struct Sheet<'c, 'a> {
     name: String,
     /// Inside an argument that takes a range, where operators work on each of its cells.
     in_array: bool,
-    /// The names of `LET`, in lower case and innermost last.
-    locals: Vec<(String, Operand)>,
+    context: lambdas::Context,
+    /// How many calls of names and of `LAMBDA`s are around this point.
+    calls: usize,
     earlier: earlier::Earlier,
+    /// The columns of the result after its first.
+    beside: Vec<Cell>,
+    /// Whether only the data tells how many those are.
+    has_spilled: bool,
+    /// The time zone of the first timestamp that has one.
+    zone: Option<u32>,
     /// The vectors of other tables' columns.
-    bound: HashMap<(String, usize), Cell>,
+    bound: HashMap<(references::Source, usize), Cell>,
     /// For a text such as `">" & C2`, its two parts.
     pub criteria: HashMap<Id, (Comparison, Cell)>,
     /// How each word of plain arithmetic was made, so that what follows can be fused with it.

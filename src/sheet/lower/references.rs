@@ -1,179 +1,273 @@
-//! What a reference or a name stands for.
+//! What an address stands for: cells of the input, of a bound table or of a workbook's sheet.
 
 use std::rc::Rc;
 
-use super::{Area, Operand, Place, RowSpan, Sheet, Strip};
+use super::{Area, Place, RowSpan, Sheet, Strip};
 use crate::check::nearest;
-use crate::error::{Error, Result, Warning, name_error, type_error};
+use crate::error::{Error, Result, name_error, type_error};
+use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::sheet::kernels::reading;
-use crate::sheet::kernels::value::{Code, Value};
+use crate::sheet::kernels::value::Value;
+use crate::sheet::lower::lambdas::Writing;
 use crate::syntax::column_letters;
-use crate::syntax::tree::{Corner, Name, Reference, Section, Target};
+use crate::syntax::tree::Corner;
 
-/// The table that a reference is to. Nothing stands for the formula's own.
-type Table = Option<Rc<str>>;
+const SHEET_ROWS: i64 = 1 << 20;
+pub const SHEET_COLUMNS: usize = 1 << 14;
+
+/// What a reference is to.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// The formula's own table, whose header is its first row.
+    Input,
+    Bound(Rc<str>),
+    Sheet(usize),
+}
+
+/// The number of a row, from 1.
+#[derive(Clone, Copy)]
+pub enum Row {
+    Fixed(usize),
+    /// This one for the first row of data, and the next for the next.
+    Moving(i64),
+    Computed(Id),
+}
+
+/// Two opposite corners. What is left out reaches to the edge.
+#[derive(Clone, Copy)]
+pub struct Address {
+    pub columns: [Option<usize>; 2],
+    pub rows: [Option<Row>; 2],
+}
 
 impl Strip {
-    fn table(&self) -> Option<Table> {
+    fn source(&self) -> Option<Source> {
         match self {
-            Strip::Table(_) | Strip::Own => Some(None),
-            Strip::Bound(table, _) => Some(Some(table.clone())),
-            Strip::Chosen(_, options) => options.first()?.table(),
+            Strip::Table(_) | Strip::Own => Some(Source::Input),
+            Strip::Other(source, _) => Some(source.clone()),
+            Strip::Chosen(_, options) => options.iter().find_map(Strip::source),
             _ => None,
         }
     }
 }
 
 impl Sheet<'_, '_> {
-    fn titles(&self, table: &Table) -> Vec<&str> {
-        match table.as_ref().and_then(|name| self.table(name)) {
-            Some(batch) => {
-                batch.schema_ref().fields().iter().map(|field| field.name().as_str()).collect()
-            }
-            None => self
-                .columns
-                .iter()
-                .map(|&var| self.checker.variables.name_of(var))
-                .chain([self.name.as_str()])
-                .collect(),
-        }
-    }
-
-    /// The formula's own column counts.
-    fn width_of(&self, table: &Table) -> usize {
-        table
-            .as_ref()
-            .and_then(|name| self.table(name))
-            .map_or(self.columns.len() + 1, |batch| batch.num_columns())
-    }
-
-    /// The formula's own column, from 0.
+    /// The formula's own column among the input's and the earlier results, from 0.
     pub fn own_column(&self) -> usize {
         self.columns.len()
     }
 
-    /// The column of a table that a strip is, from 0.
+    pub(super) fn table_strip(&self, column: usize) -> Strip {
+        if column == self.own_column() { Strip::Own } else { Strip::Table(column) }
+    }
+
+    /// The column that a strip has in addresses, from 0.
     pub fn column_of(&self, strip: &Strip) -> Option<usize> {
         match strip {
-            Strip::Table(column) | Strip::Bound(_, column) => Some(*column),
-            Strip::Own => Some(self.own_column()),
+            Strip::Table(column) => Some(self.address_of(*column)),
+            Strip::Own => Some(self.address_of(self.own_column())),
+            Strip::Other(_, column) => Some(*column),
             _ => None,
         }
     }
 
-    fn strips(&self, table: &Table, first: usize, last: usize) -> Vec<Strip> {
-        let strip = |column| match table {
-            Some(name) => Strip::Bound(name.clone(), column),
-            None if column == self.own_column() => Strip::Own,
-            None => Strip::Table(column),
-        };
-        (first.min(last)..=first.max(last).min(self.width_of(table).saturating_sub(1)))
-            .map(strip)
-            .collect()
+    /// What the number of a row of this area is greater than its place, besides 1.
+    pub fn row_shift(&self, area: &Area) -> i64 {
+        if area.strips[0].source() == Some(Source::Input) { self.first_row_number() - 2 } else { 0 }
     }
 
-    /// Every column of the table that `area` lies in, and the first of those that it covers.
-    pub fn surroundings(&self, area: &Area) -> Result<(Vec<Strip>, usize)> {
-        let (table, first) = area.strips[0]
-            .table()
-            .zip(self.column_of(&area.strips[0]))
-            .ok_or_else(not_a_reference)?;
-        Ok((self.strips(&table, 0, usize::MAX), first))
-    }
-
-    fn rest(&self, table: &Table, start: usize) -> RowSpan {
-        match table.as_ref().and_then(|name| self.table(name)) {
-            Some(batch) => RowSpan::Counted(
-                Place::Fixed(start),
-                (batch.num_rows() + 1).saturating_sub(start).max(1),
-            ),
-            None => RowSpan::Rest(start),
-        }
-    }
-
-    fn range(&self, table: &Table, [first, last]: [usize; 2], rows: RowSpan) -> Result<Area> {
-        let width = self.width_of(table);
-        if first.min(last) >= width {
-            let titles = self
-                .titles(table)
-                .into_iter()
-                .take(width - usize::from(table.is_none()))
-                .enumerate();
-            let mut listed: Vec<_> = titles
-                .take(13)
-                .map(|(at, title)| format!("{} ({title})", column_letters(at)))
-                .collect();
-            listed.iter_mut().skip(12).for_each(|last| *last = "…".to_owned());
-            let owner = table.as_ref().map_or("the table".to_owned(), |name| format!("`{name}`"));
-            let error =
-                name_error(format!("{owner} has no column {}", column_letters(first.min(last))));
-            return Err(if listed.is_empty() {
-                error
-            } else {
-                error.with_help(format!("its columns are {}", listed.join(", ")))
-            });
-        }
-        Ok(Area { anchored: true, ..Area::array(self.strips(table, first, last), rows) })
-    }
-
-    pub(super) fn reference(&mut self, reference: &Reference) -> Result<Operand> {
-        let table: Table =
-            reference.table.as_deref().filter(|name| self.table(name).is_some()).map(Rc::from);
-        let area = match (&reference.target, &reference.table) {
-            // In a workbook, the table that holds the formula has a name too.
-            (Target::Named(section, names), _) => self.structured(&table, *section, names)?,
-            (_, Some(name)) if table.is_none() => return Err(self.unknown_table(name)),
-            (&Target::Cells(first, last), _) => {
-                let span = self.checker.span;
-                let name = Name { text: self.checker.snippet(span), span, before_bracket: false };
-                let area = self.cells(&table, first, last);
-                // `x1` is a name where it cannot be a cell, and where `LET` has made it one.
-                if first == last && (area.is_err() || self.local(&name.text).is_some()) {
-                    return self.name(&name).or_else(|_| area.map(Operand::Area));
-                }
-                if self.checker.find_variable(&name.text).is_ok_and(|column| column.is_some()) {
-                    let message = format!(
-                        "`{0}` is read as a cell; the column of that name is `[@{0}]`",
-                        name.text
-                    );
-                    self.checker.warnings.push(Warning::new(message, Some(span)));
-                    self.checker.warnings.dedup();
-                }
-                area?
+    /// The formula's own column counts.
+    fn width_of(&self, source: &Source) -> Result<usize> {
+        Ok(match source {
+            Source::Input => {
+                let last = (0..=self.own_column()).map(|column| self.address_of(column)).max();
+                last.unwrap_or(0) + 1
             }
-        };
-        Ok(Operand::Area(area))
-    }
-
-    fn unknown_table(&self, name: &str) -> Error {
-        let known =
-            self.checker.options.scopes().flat_map(|scope| scope.tables.keys()).map(String::as_str);
-        name_error(format!("unknown table `{name}`")).with_help(match nearest(name, known) {
-            Some(known) => format!("did you mean `{known}`?"),
-            None => format!(
-                "bind it with --table '{name}=FILE', or leave the name out for the \
-                formula's own table"
-            ),
+            Source::Bound(name) => self.table(name).map_or(0, |table| table.num_columns()),
+            Source::Sheet(sheet) => self.sheet_size(*sheet)?[1].max(1),
         })
     }
 
-    fn cells(&mut self, table: &Table, first: Corner, last: Corner) -> Result<Area> {
-        let place = |corner: Corner| match corner.row {
-            Some(0) => Err(name_error("there is no row 0").with_help("the header is row 1")),
-            Some(row) if corner.is_fixed => Ok(Some(Place::Fixed(row - 1))),
-            row => Ok(row.map(|row| Place::Relative(row as i64 - 2))),
+    fn strips(&mut self, source: &Source, columns: std::ops::Range<usize>) -> Vec<Strip> {
+        let blank = Strip::Cells([self.constant(Value::Blank)].into());
+        let strip = |column| match source {
+            Source::Input if self.is_addressed() => {
+                self.strip_on_sheet(column).unwrap_or(blank.clone())
+            }
+            Source::Input => self.table_strip(column),
+            other => Strip::Other(other.clone(), column),
         };
-        let rows = match (place(first)?, place(last)?) {
-            (Some(a), Some(b)) => self.rows_between(a, b),
-            (Some(Place::Fixed(start)), None) => self.rest(table, start),
-            (Some(start), None) => RowSpan::Between {
-                start: self.row_of(start),
-                end: self.bounds(self.rest(table, 0))[1],
+        columns.map(strip).collect()
+    }
+
+    /// Every column of the table that `area` lies in, and the first of those that it covers.
+    pub fn surroundings(&mut self, area: &Area) -> Result<(Vec<Strip>, usize)> {
+        let (source, first) = area.strips[0]
+            .source()
+            .zip(self.column_of(&area.strips[0]))
+            .ok_or_else(not_a_reference)?;
+        let width = self.width_of(&source)?.max(first + 1);
+        Ok((self.strips(&source, 0..width), first))
+    }
+
+    pub(super) fn rest(&mut self, source: &Source, start: usize) -> Result<RowSpan> {
+        let end = match (source, self.home()) {
+            (Source::Input, _) => return Ok(RowSpan::Rest(start)),
+            (Source::Bound(name), _) => self.table(name).map_or(0, |table| table.num_rows()) + 1,
+            (&Source::Sheet(sheet), Some(home)) if sheet == home.sheet => match home.end_row {
+                Some(end) => end,
+                None => {
+                    let (start, rows) = (self.checker.number(start as f64), self.checker.rows());
+                    return Ok(RowSpan::Between {
+                        start,
+                        end: self.offset(rows, home.first_row as f64),
+                    });
+                }
             },
-            (None, _) => self.rest(table, 0),
+            (&Source::Sheet(sheet), _) => self.sheet_size(sheet)?[0],
         };
-        self.range(table, [first.column.unwrap_or(0), last.column.unwrap_or(usize::MAX)], rows)
+        Ok(RowSpan::Counted(Place::Fixed(start), end.saturating_sub(start).max(1)))
+    }
+
+    pub(super) fn range(
+        &mut self,
+        source: &Source,
+        [a, b]: [usize; 2],
+        rows: RowSpan,
+    ) -> Result<Area> {
+        let (width, above) = match (source, self.home()) {
+            (Source::Sheet(_), Some(home)) => (SHEET_COLUMNS, home.first_row as i64 - 1),
+            _ => (self.width_of(source)?, 0),
+        };
+        if a.min(b) >= width {
+            return Err(self.no_column(source, a.min(b)));
+        }
+        let strips = self.strips(source, a.min(b)..(a.max(b) + 1).min(width));
+        Ok(Area { anchored: true, above, ..Area::array(strips, rows) })
+    }
+
+    fn no_column(&self, source: &Source, column: usize) -> Error {
+        let owner = match source {
+            Source::Input => "the table".to_owned(),
+            Source::Bound(name) => format!("`{name}`"),
+            Source::Sheet(_) => "a sheet".to_owned(),
+        };
+        let titles = self.titles(source).into_iter().enumerate().take(13);
+        let mut listed: Vec<_> =
+            titles.map(|(at, title)| format!("{} ({title})", column_letters(at))).collect();
+        listed.iter_mut().skip(12).for_each(|last| *last = "…".to_owned());
+        let error = name_error(format!("{owner} has no column {}", column_letters(column)));
+        if listed.is_empty() {
+            error
+        } else {
+            error.with_help(format!("its columns are {}", listed.join(", ")))
+        }
+    }
+
+    /// What corners mean in the part of the formula that is being checked.
+    pub(super) fn address(&mut self, corners: [Corner; 2]) -> Address {
+        let [first, last] = corners.map(|corner| corner.row);
+        let is_tall =
+            first.is_some() && first != last && !corners.iter().any(|corner| corner.is_fixed);
+        if is_tall && self.context.writing == Writing::Open {
+            self.context.writing = Writing::Once;
+        }
+        let stays = self.context.writing == Writing::Once;
+        // A workbook stores a defined name as it would be written for A1.
+        let in_name = self.context.name_span.is_some();
+        let row = |corner: Corner| {
+            corner.row.map(|row| match self.home() {
+                _ if corner.is_fixed || stays => Row::Fixed(row),
+                Some(home) if in_name => {
+                    let offset = (row as i64 - 1 + SHEET_ROWS / 2) % SHEET_ROWS - SHEET_ROWS / 2;
+                    Row::Moving(home.first_row as i64 + 1 + offset)
+                }
+                _ => Row::Moving(row as i64),
+            })
+        };
+        let column = |corner: Corner| {
+            let moves = in_name && !corner.is_column_fixed;
+            corner.column.map(|column| {
+                if moves {
+                    (column + self.place_on_sheet(self.own_column())) % SHEET_COLUMNS
+                } else {
+                    column
+                }
+            })
+        };
+        Address { columns: corners.map(column), rows: corners.map(row) }
+    }
+
+    /// The cells at an address, after the name of a table or a sheet if it has one.
+    pub fn area_at(&mut self, prefix: Option<&str>, address: Address) -> Result<Area> {
+        if address.rows.iter().any(|row| matches!(row, Some(Row::Fixed(0))))
+            || self.context.name_span.is_none()
+                && address.rows.iter().any(|row| matches!(row, Some(Row::Moving(0))))
+        {
+            return Err(name_error("there is no row 0").with_help("the header is row 1"));
+        }
+        let source = match (prefix, self.workbook()) {
+            (Some(name), _) if self.table(name).is_some() => Source::Bound(name.into()),
+            (Some(name), book) => Source::Sheet(
+                book.and_then(|book| book.sheet(name)).ok_or_else(|| self.unknown_table(name))?,
+            ),
+            (None, Some(book)) if book.home.is_addressed => Source::Sheet(book.home.sheet),
+            (None, _) => Source::Input,
+        };
+        if let Source::Sheet(sheet) = source
+            && let Some(area) = self.within_input(sheet, address)?
+        {
+            return Ok(area);
+        }
+        let (rows, [first, last]) = (self.rows_at(&source, address.rows)?, address.columns);
+        let last =
+            last.map_or_else(|| self.width_of(&source).map(|width| width.saturating_sub(1)), Ok)?;
+        self.range(&source, [first.unwrap_or(0), last], rows)
+    }
+
+    pub(super) fn unknown_table(&self, name: &str) -> Error {
+        let bound = self.checker.options.scopes().flat_map(|scope| scope.tables.keys());
+        let book = self.workbook().filter(|book| !book.sheets.is_empty());
+        let own = book
+            .into_iter()
+            .flat_map(|book| book.sheets.iter().chain(book.tables.iter().map(|table| &table.name)));
+        let help = match nearest(name, bound.chain(own.clone()).map(String::as_str)) {
+            Some(known) if known.to_lowercase() != name.to_lowercase() => {
+                format!("did you mean `{known}`?")
+            }
+            _ if book.is_some() => {
+                let known = Vec::from_iter(own.map(String::as_str)).join(", ");
+                format!(
+                    "the workbook's sheets and tables are {known}; bind another with --table \
+                     '{name}=FILE'"
+                )
+            }
+            _ => format!(
+                "bind it with --table '{name}=FILE', or leave the name out for the formula's own \
+                 table"
+            ),
+        };
+        name_error(format!("unknown table `{name}`")).with_help(help)
+    }
+
+    pub(super) fn rows_at(&mut self, source: &Source, rows: [Option<Row>; 2]) -> Result<RowSpan> {
+        let places = rows.map(|row| {
+            row.map(|row| match row {
+                Row::Fixed(row) => Place::Fixed(row - 1),
+                Row::Moving(row) => Place::Relative(row - 2),
+                Row::Computed(row) => Place::Computed(self.offset(row, -1.0)),
+            })
+        });
+        match places {
+            [Some(a), Some(b)] if a == b => Ok(RowSpan::Counted(a, 1)),
+            [Some(a), Some(b)] => Ok(self.rows_between(a, b)),
+            [Some(Place::Fixed(start)), None] => self.rest(source, start),
+            [Some(start), None] => {
+                let all = self.rest(source, 0)?;
+                Ok(RowSpan::Between { start: self.row_of(start), end: self.bounds(all)[1] })
+            }
+            [None, _] => self.rest(source, 0),
+        }
     }
 
     /// Both included. As in a spreadsheet, ends that pass each other change places.
@@ -200,102 +294,36 @@ impl Sheet<'_, '_> {
         }
     }
 
-    fn structured(&mut self, table: &Table, section: Section, names: &[String]) -> Result<Area> {
-        let titles = self.titles(table);
-        let find = |name: &String| {
-            let loosely =
-                || titles.iter().position(|title| title.to_lowercase() == name.to_lowercase());
-            titles.iter().position(|title| title == name).or_else(loosely).ok_or_else(|| {
-                let others = &titles[..titles.len() - usize::from(table.is_none())];
-                let within = || {
-                    others
-                        .iter()
-                        .copied()
-                        .find(|title| title.to_lowercase().contains(&name.to_lowercase()))
-                };
-                name_error(format!("unknown column `{name}`")).with_help(
-                    match nearest(name, others.iter().copied()).or_else(within) {
-                        Some(title) => format!("did you mean `{title}`?"),
-                        None => {
-                            format!("the columns are {}", others[..others.len().min(12)].join(", "))
-                        }
-                    },
-                )
-            })
-        };
-        let columns = match (names.first(), names.last()) {
-            (Some(first), Some(last)) => [find(first)?, find(last)?],
-            _ => [0, titles.len().saturating_sub(1 + usize::from(table.is_none()))],
-        };
-        let rows = match section {
-            Section::All => self.rest(table, 0),
-            Section::Data => self.rest(table, 1),
-            Section::Header => RowSpan::Counted(Place::Fixed(0), 1),
-            Section::ThisRow => RowSpan::Counted(Place::Relative(0), 1),
-        };
-        self.range(table, columns, rows)
-    }
-
-    fn local(&self, name: &str) -> Option<&Operand> {
-        let name = name.to_lowercase();
-        self.locals.iter().rfind(|local| local.0 == name).map(|local| &local.1)
-    }
-
-    pub(super) fn name(&mut self, name: &Name) -> Result<Operand> {
-        if let Some(local) = self.local(&name.text) {
-            return Ok(local.clone());
-        }
-        let var = self.checker.find_variable(&name.text)?;
-        if let Some(column) = var.and_then(|var| self.columns.binary_search(&var).ok()) {
-            return self
-                .range(&None, [column; 2], RowSpan::Counted(Place::Relative(0), 1))
-                .map(Operand::Area);
-        }
-        if let Some(value) = reading::boolean(&name.text)
-            .map(Value::Bool)
-            .or(Code::named(&name.text).map(Value::Error))
-        {
-            return Ok(Operand::Cell(self.constant(value)));
-        }
-        if self.table(&name.text).is_some() {
-            return self
-                .structured(&Some(name.text.as_str().into()), Section::Data, &[])
-                .map(Operand::Area);
-        }
-        if let Some((table, column)) =
-            name.text.split_once('.').filter(|parts| self.table(parts.0).is_some())
-        {
-            return self
-                .structured(&Some(table.into()), Section::Data, &[column.to_owned()])
-                .map(Operand::Area);
-        }
-        let value = self.checker.name_value(name)?;
-        if !self.checker.ty(value).vector {
-            return self.import(value).map(Operand::Cell);
-        }
-        let vector = self.import_vector(value)?;
-        Ok(Operand::Area(self.spill(&[vector])))
-    }
-
     /// `a:b`: the smallest range that covers both.
     pub fn span(&mut self, a: &Area, b: &Area) -> Result<Area> {
-        let table = a.strips[0].table().filter(|table| b.strips[0].table().as_ref() == Some(table));
         let mut columns = Vec::new();
         for strip in a.strips.iter().chain(&b.strips) {
             columns.push(self.column_of(strip).ok_or_else(not_a_reference)?);
         }
         columns.sort_unstable();
-        let rows = if a.is_one_row() && b.is_one_row() {
+        let home =
+            self.home().filter(|home| home.is_addressed).map(|home| Source::Sheet(home.sheet));
+        let (source, shifts) = match [a, b].map(|area| area.strips[0].source()) {
+            [first, second] if first == second => (first, [0, 0]),
+            both if both.iter().all(|side| *side == home || *side == Some(Source::Input)) => {
+                (home, [a, b].map(|area| self.row_shift(area)))
+            }
+            _ => (None, [0, 0]),
+        };
+        let rows = if a.is_one_row() && b.is_one_row() && shifts == [0, 0] {
             self.rows_between(a.rows.first(), b.rows.first())
         } else {
-            let ([a_start, a_end], [b_start, b_end]) = (self.bounds(a.rows), self.bounds(b.rows));
+            let [[a_start, a_end], [b_start, b_end]] =
+                [(a, shifts[0]), (b, shifts[1])].map(|(area, shift)| {
+                    self.bounds(area.rows).map(|row| self.offset(row, shift as f64))
+                });
             RowSpan::Between {
                 start: self.apply(Primitive::Min, &[a_start, b_start]),
                 end: self.apply(Primitive::Max, &[a_end, b_end]),
             }
         };
         self.range(
-            &table.ok_or_else(not_a_reference)?,
+            &source.ok_or_else(not_a_reference)?,
             [columns[0], columns[columns.len() - 1]],
             rows,
         )

@@ -1,5 +1,6 @@
 //! Conditional aggregates and look-ups: the rows of a range that pass some tests.
 
+use super::Kinds;
 use super::area::are_few;
 use super::cell::CellArgs;
 use super::{Area, Cell, Measure, RowSpan, Sheet, Strip};
@@ -54,7 +55,8 @@ impl Sheet<'_, '_> {
             matches!(rules.usual_comparison(), Comparison::Equal | Comparison::Unequal);
         let [cell, wanted] =
             [cell, wanted].map(|cell| if is_equality { self.as_key(cell) } else { cell });
-        let tested = self.tested(cell, rules);
+        let tested =
+            if self.orders_codes(cell, rules, wanted) { self.comparable(cell) } else { cell };
         let cells = match rules {
             Matching::Operator(_) => {
                 [self.compared_with(tested, wanted), self.compared_with(wanted, tested)]
@@ -69,13 +71,22 @@ impl Sheet<'_, '_> {
             .logical(lanes::cell_kernel(&format!("test {rules:?}"), slots, rules, test), &ids)
     }
 
-    fn tested(&mut self, cell: Cell, rules: Matching) -> Cell {
-        let is_read_again = rules.is_criterion() && cell.text.is_some();
-        if is_read_again {
-            Cell { word: self.measure("comparable", &[cell], criteria::comparable), ..cell }
-        } else {
-            cell
-        }
+    fn comparable(&mut self, cell: Cell) -> Cell {
+        Cell { word: self.measure("comparable", &[cell], criteria::comparable), ..cell }
+    }
+
+    /// Whether a criterion sets codes against a number, so that they count as the numbers that they
+    /// spell.
+    fn orders_codes(&self, cell: Cell, rules: Matching, wanted: Cell) -> bool {
+        let written = wanted.text.and_then(|text| self.checker.known_text(text));
+        let test = written.as_deref().map(|text| rules.test(Value::Text(text)));
+        let orders = match test {
+            Some(test) => {
+                test.comparison != Comparison::Equal && matches!(test.operand, Value::Number(_))
+            }
+            None => rules.usual_comparison() != Comparison::Equal,
+        };
+        cell.usual.has(Kinds::CODE) && rules.is_criterion() && orders
     }
 
     /// The parts to [`Sheet::combine`] for the rows that pass every test: of the measure of
@@ -210,15 +221,20 @@ impl Sheet<'_, '_> {
                 _ if Some(column) == ordered => Role::Ordered,
                 _ => Role::Unindexed,
             };
-            let word = match condition.rules.is_criterion() && column.text.is_some() {
-                true => self.measure_each(&[column], &|sheet, cells| {
-                    sheet.tested(cells[0], Matching::Criterion).word
-                })?,
-                false => column.word,
+            let orders_codes = self.orders_codes(column, condition.rules, condition.wanted);
+            let read = match column.text.is_some()
+                && (orders_codes || role == Role::Key && condition.rules.is_criterion())
+            {
+                true => Cell {
+                    word: self
+                        .measure_each(&[column], &|sheet, cells| sheet.comparable(cells[0]).word)?,
+                    ..column
+                },
+                false => column,
             };
-            tested.push((role, Cell { word, ..column }, condition));
+            tested.push((role, if orders_codes { read } else { column }, condition, read));
         }
-        let with_role = |role| tested.iter().filter(move |test| test.0 == role).map(|test| test.1);
+        let with_role = |role| tested.iter().filter(move |test| test.0 == role).map(|test| test.3);
         let indexed: Vec<Cell> =
             with_role(Role::Key).chain(with_role(Role::Ordered).take(1)).collect();
         let index = (!indexed.is_empty()).then(|| {
@@ -279,8 +295,9 @@ impl Sheet<'_, '_> {
         } else {
             pass([index, tree, values, Some(start), Some(end), None], &wanted)
         };
-        let may_scan = |(role, _, condition): &(Role, Cell, &Condition)| {
-            let is_read = condition.rules.is_criterion() || condition.rules == Matching::Pattern;
+        let may_scan = |(role, _, condition, _): &(Role, Cell, &Condition, Cell)| {
+            let is_read = condition.rules.is_criterion()
+                || matches!(condition.rules, Matching::Pattern | Matching::Regex);
             *role == Role::Unindexed || is_read && condition.wanted.text.is_some()
         };
         if (needs_sweep && ordered.is_some() || tested.iter().any(may_scan))
@@ -318,7 +335,7 @@ impl Sheet<'_, '_> {
         Ok(self.checker.apply(&sorted::SORTED, &[words], Item::Float.vector()))
     }
 
-    pub(super) fn list_all(&mut self, areas: &[Area]) -> Result<Cell> {
+    pub fn list_all(&mut self, areas: &[Area]) -> Result<Cell> {
         if areas.iter().all(|area| self.has_few_rows(area)) {
             let cells = areas
                 .iter()

@@ -1,0 +1,138 @@
+//! The rest of a workbook, for the formulas that run on one of its tables.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use rayon::prelude::*;
+
+use super::Area;
+use super::book::{Book, too_large};
+use super::cells::Cells;
+use super::pieces::MAX_ROWS;
+use crate::error::Result;
+use crate::io::fault::Notes;
+use crate::io::fault::lock;
+use crate::workbook::{Home, SheetCells, Table, Workbook};
+
+impl Area {
+    pub fn workbook(&self) -> Workbook {
+        let tables = self.book.sheets.iter().enumerate().flat_map(|(at, sheet)| {
+            sheet.tables.iter().map(move |table| Table {
+                name: table.name.clone(),
+                sheet: at,
+                rows: table.rows.start as usize..table.rows.end as usize,
+                left: table.columns.start as usize,
+                has_header: table.has_header,
+                has_totals: table.has_totals,
+                titles: table.titles.clone(),
+            })
+        });
+        let mut book = Workbook {
+            sheets: self.book.sheets.iter().map(|sheet| sheet.name.clone()).collect(),
+            tables: tables.collect(),
+            names: self.book.names.clone(),
+            home: Home {
+                sheet: self.sheet,
+                first_row: self.rows.start as usize,
+                end_row: Some(self.rows.end as usize),
+                left: self.columns.start as usize,
+                first_new: self.at.map_or(self.columns.end, |at| at.1) as usize,
+                table: None,
+                is_addressed: self.at.is_some(),
+                has_gaps: self.has_gaps,
+                has_totals: self.totals.is_some(),
+            },
+            cells: Some(Box::new(Loader {
+                book: self.book.clone(),
+                notes: self.notes.clone(),
+                known_size: (
+                    self.sheet,
+                    [self.sheet_height, self.columns.end].map(|size| size as usize),
+                ),
+                loaded: Mutex::default(),
+            })),
+        };
+        book.home.table = self.table.as_ref().and_then(|table| book.table(&table.name));
+        book
+    }
+}
+
+struct Loader {
+    book: Arc<Book>,
+    notes: Notes,
+    /// That of the input's sheet, which so need not be held.
+    known_size: (usize, [usize; 2]),
+    loaded: Mutex<Vec<Arc<Loaded>>>,
+}
+
+struct Loaded {
+    sheet: usize,
+    rows: Range<u32>,
+    pieces: Vec<Arc<Cells>>,
+}
+
+impl Loader {
+    /// The pieces that hold these rows.
+    fn load(&self, sheet: usize, rows: Range<u32>) -> Result<Arc<Loaded>> {
+        let covers = |known: &&Arc<Loaded>| {
+            known.sheet == sheet && known.rows.start <= rows.start && rows.end <= known.rows.end
+        };
+        if let Some(known) = lock(&self.loaded).iter().find(covers) {
+            return Ok(known.clone());
+        }
+        let (mut source, mut pieces) = (self.book.pieces(sheet, &self.notes)?, Vec::new());
+        let (mut reached, mut bytes) = (0, 0);
+        while reached < rows.end {
+            // The first piece is most often the only one that is needed.
+            let wave: Vec<_> = source.by_ref().take(if reached == 0 { 1 } else { 8 }).collect();
+            if wave.is_empty() {
+                reached = MAX_ROWS;
+            }
+            for cells in wave.into_par_iter().map(|piece| piece()).collect::<Result<Vec<_>>>()? {
+                (reached, bytes) = (cells.rows.end, bytes + cells.bytes.len() as u64);
+                pieces.extend((reached > rows.start).then_some(cells));
+            }
+            if bytes > self.book.limit {
+                return Err(too_large(&self.book.name));
+            }
+        }
+        let start = pieces.first().map_or(rows.start, |first| first.rows.start.min(rows.start));
+        let loaded = Arc::new(Loaded { sheet, rows: start..reached, pieces });
+        lock(&self.loaded).push(loaded.clone());
+        Ok(loaded)
+    }
+}
+
+impl SheetCells for Loader {
+    fn size(&self, sheet: usize) -> Result<[usize; 2]> {
+        if sheet == self.known_size.0 {
+            return Ok(self.known_size.1);
+        }
+        let loaded = self.load(sheet, 0..MAX_ROWS)?;
+        let cells = loaded.pieces.iter().flat_map(|cells| &cells.filled);
+        Ok(cells.fold([0, 0], |[rows, columns], cell| {
+            [rows.max(cell.row as usize + 1), columns.max(cell.column as usize + 1)]
+        }))
+    }
+
+    fn visit(
+        &self,
+        sheet: usize,
+        column: usize,
+        rows: Range<usize>,
+        take: &mut dyn FnMut(usize, &str),
+    ) -> Result<()> {
+        let [start, end] = [rows.start, rows.end].map(|row| row.min(MAX_ROWS as usize) as u32);
+        for cells in &self.load(sheet, start..end)?.pieces {
+            let [first, last] =
+                [start, end].map(|row| cells.filled.partition_point(|cell| cell.row < row));
+            for cell in cells.filled[first..last.max(first)]
+                .iter()
+                .filter(|cell| cell.column as usize == column)
+            {
+                take(cell.row as usize, &String::from_utf8_lossy(cells.raw(cell)));
+            }
+        }
+        Ok(())
+    }
+}

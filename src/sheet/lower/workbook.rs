@@ -1,0 +1,225 @@
+//! The cells of a workbook's sheets, and where the input stands among them.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BooleanArray, Float64Array, StringArray};
+
+use super::references::{Address, Row, Source};
+use super::{Area, Cell, Kinds, Place, Sheet, Strip};
+use crate::error::{Result, name_error};
+use crate::members;
+use crate::sheet::kernels::value::{Style, Value};
+use crate::sheet::kernels::{fields, reading};
+use crate::workbook::{DefinedName, Home, Workbook};
+
+fn stored(spelled: &str) -> (Value<'_>, Style) {
+    if let Some(text) = spelled.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        return (Value::Text(text), Style::General);
+    }
+    match (reading::decimal(spelled), fields::field(spelled)) {
+        (Some(number), _) => (Value::Number(number), Style::General),
+        (_, date @ Value::Number(_)) if spelled.contains('T') => (date, Style::DateTime),
+        (_, time @ Value::Number(_)) if spelled.contains(':') => (time, Style::Time),
+        (_, date @ Value::Number(_)) => (date, Style::Date),
+        (_, other) => (other, Style::General),
+    }
+}
+
+impl<'a> Sheet<'_, 'a> {
+    pub(super) fn workbook(&self) -> Option<&'a Workbook> {
+        self.checker.options.workbook.as_deref()
+    }
+
+    pub(super) fn home(&self) -> Option<&'a Home> {
+        self.workbook().map(|book| &book.home)
+    }
+
+    pub(super) fn defined_name(&self, name: &str) -> Option<&'a DefinedName> {
+        self.workbook().and_then(|book| book.name(name, book.home.sheet))
+    }
+
+    pub(super) fn is_addressed(&self) -> bool {
+        self.home().is_some_and(|home| home.is_addressed)
+    }
+
+    /// The number of the row that formulas are written for.
+    pub fn first_row_number(&self) -> i64 {
+        self.home().filter(|home| home.is_addressed).map_or(2, |home| home.first_row as i64 + 1)
+    }
+
+    /// Where a column of the input, or a result after them, stands on the sheet.
+    pub(super) fn place_on_sheet(&self, column: usize) -> usize {
+        match (self.home(), column.checked_sub(members::own_width(self.checker.schema()))) {
+            (Some(home), Some(result)) => home.first_new + result,
+            (home, _) => home.map_or(0, |home| home.left) + column,
+        }
+    }
+
+    pub(super) fn address_of(&self, column: usize) -> usize {
+        if self.is_addressed() { self.place_on_sheet(column) } else { column }
+    }
+
+    /// The reverse of [`Sheet::place_on_sheet`]. A result hides a column of the input.
+    pub(super) fn strip_on_sheet(&self, column: usize) -> Option<Strip> {
+        let (home, width) = (self.home()?, members::own_width(self.checker.schema()));
+        let result = column.checked_sub(home.first_new).map(|result| width + result);
+        let given = column.checked_sub(home.left).filter(|&given| given < width);
+        result
+            .filter(|&result| result <= self.own_column())
+            .or(given)
+            .map(|column| self.table_strip(column))
+    }
+
+    pub(super) fn sheet_size(&self, sheet: usize) -> Result<[usize; 2]> {
+        match self.workbook().and_then(|book| book.cells.as_ref()) {
+            Some(cells) => cells.size(sheet),
+            None => Ok([0, self.place_on_sheet(self.own_column())]),
+        }
+    }
+
+    /// Cells of a sheet as those of the input, which stream, if that is what they are.
+    pub(super) fn within_input(&mut self, sheet: usize, address: Address) -> Result<Option<Area>> {
+        let Some((book, home)) =
+            self.workbook().zip(self.home()).filter(|(_, home)| home.sheet == sheet)
+        else {
+            return Ok(None);
+        };
+        let (header, end) =
+            (home.first_row, home.end_row.filter(|_| home.has_totals).unwrap_or(usize::MAX));
+        let is_above = |row: &Option<Row>| matches!(row, Some(Row::Fixed(row)) if *row < header);
+        if book.cells.is_none() && address.rows.iter().all(is_above) {
+            return Err(name_error("the cells above the header can be reached only in a workbook")
+                .with_help("give the value with --set"));
+        }
+        let [Some(a), Some(b)] = address.columns else { return Ok(None) };
+        let Some(strips) = (a.min(b)..=a.max(b))
+            .map(|column| self.strip_on_sheet(column))
+            .collect::<Option<Vec<_>>>()
+        else {
+            return Ok(None);
+        };
+        let is_in_table = |row: &Option<Row>| match *row {
+            Some(Row::Moving(row)) if row == header as i64 + 1 => true,
+            _ if home.has_gaps => false,
+            Some(Row::Fixed(row)) => (header..=end).contains(&row),
+            Some(Row::Moving(row)) => {
+                (row >= header as i64 || header <= 1) && (row <= header as i64 || !home.has_totals)
+            }
+            Some(Row::Computed(_)) => header == 1 && !home.has_totals,
+            None => header == 1 || address.rows[0].is_some() || !self.checker.options.by.is_empty(),
+        };
+        let is_own = strips.iter().any(|strip| matches!(strip, Strip::Own))
+            && !address.rows.iter().all(is_above);
+        if !is_own && !address.rows.iter().all(is_in_table) {
+            return Ok(None);
+        }
+        let rows = address.rows.map(|row| {
+            row.map(|row| match row {
+                Row::Fixed(row) => Row::Fixed(row.saturating_sub(header) + 1),
+                Row::Moving(row) => Row::Moving(row + 1 - header as i64),
+                Row::Computed(row) => Row::Computed(self.offset(row, 1.0 - header as f64)),
+            })
+        });
+        Ok(Some(Area {
+            anchored: true,
+            ..Area::array(strips, self.rows_at(&Source::Input, rows)?)
+        }))
+    }
+
+    fn visit(
+        &self,
+        sheet: usize,
+        column: usize,
+        rows: Range<usize>,
+        take: &mut dyn FnMut(usize, &str),
+    ) -> Result<()> {
+        match self.workbook().and_then(|book| book.cells.as_ref()) {
+            Some(cells) if !rows.is_empty() => cells.visit(sheet, column, rows, take),
+            _ => Ok(()),
+        }
+    }
+
+    /// The rows of data, if the formulas see them just as they stand on this sheet.
+    fn rows_as_read(&self, sheet: usize) -> Option<Range<usize>> {
+        let options = self.checker.options;
+        let home = self.home().filter(|home| {
+            home.sheet == sheet
+                && !home.has_gaps
+                && options.by.is_empty()
+                && options.order_by.is_empty()
+        })?;
+        Some(home.first_row..home.end_row.unwrap_or(usize::MAX))
+    }
+
+    pub(super) fn sheet_cell(&mut self, sheet: usize, column: usize, row: usize) -> Result<Cell> {
+        if let Some(data) = self.rows_as_read(sheet).filter(|data| data.contains(&row))
+            && let Some(strip @ Strip::Table(_)) = self.strip_on_sheet(column)
+        {
+            return self.cell_at(&strip, Place::Fixed(row + 1 - data.start));
+        }
+        let mut found = None;
+        self.visit(sheet, column, row..row + 1, &mut |_, spelled| {
+            found = Some(spelled.to_owned())
+        })?;
+        let (value, style) = found.as_deref().map_or((Value::Blank, Style::General), stored);
+        Ok(self.constant(value).in_style(style))
+    }
+
+    /// The input's rows come from its reader, so that its sheet is not held whole.
+    pub(super) fn sheet_column(&mut self, sheet: usize, column: usize) -> Result<Cell> {
+        let height = self.sheet_size(sheet)?[0];
+        let Some(data) = self.rows_as_read(sheet) else {
+            return self.stored_cells(sheet, column, 0..height);
+        };
+        let body = match self.strip_on_sheet(column) {
+            Some(Strip::Table(column)) => self.body(column)?,
+            _ => self.constant(Value::Blank),
+        };
+        let body = body.try_map(|id| self.checker.collect(id))?;
+        let [above, below] = [0..data.start, data.end..height.max(data.end)]
+            .map(|rows| self.stored_cells(sheet, column, rows));
+        let (above, below) = (above?, below?);
+        let joined = self.join(&[above, body, below]);
+        let is_data = !body.kinds.is_within(Kinds::BLANK) && body.usual != Kinds::NONE;
+        Ok(if is_data { Cell { usual: body.usual, ..joined } } else { joined })
+    }
+
+    fn stored_cells(&mut self, sheet: usize, column: usize, rows: Range<usize>) -> Result<Cell> {
+        let (mut words, mut texts, mut styles) =
+            (vec![None; rows.len()], vec![None; rows.len()], vec![Style::General; rows.len()]);
+        // The texts above the first other value are titles, and have no say in the type of a
+        // result.
+        let mut usual = Kinds::NONE;
+        self.visit(sheet, column, rows.clone(), &mut |row, spelled| {
+            let ((value, style), at) = (stored(spelled), row - rows.start);
+            (words[at], styles[at]) = (value.word(), style);
+            usual = usual.or(match value {
+                Value::Number(_) => Kinds::NUMBER,
+                Value::Bool(_) => Kinds::BOOL,
+                Value::Text(text) => {
+                    texts[at] = Some(text.to_owned());
+                    if usual == Kinds::NONE || text.is_empty() { Kinds::NONE } else { Kinds::TEXT }
+                }
+                _ => Kinds::NONE,
+            });
+        })?;
+        let style = styles.iter().copied().max().unwrap_or_default();
+        let wears_it = |(word, own): (&Option<f64>, &Style)| {
+            !word.is_some_and(f64::is_finite) || *own >= style.min(Style::Date)
+        };
+        let styled: Vec<bool> = words.iter().zip(&styles).map(wears_it).collect();
+        let has_texts = texts.iter().any(Option::is_some);
+        let mut bind = |array: ArrayRef| self.checker.bound_vector("a sheet's column", &array);
+        Ok(Cell {
+            text: has_texts.then(|| bind(Arc::new(StringArray::from(texts)))).transpose()?,
+            styled: styled
+                .contains(&false)
+                .then(|| bind(Arc::new(BooleanArray::from(styled))))
+                .transpose()?,
+            style,
+            usual: if usual == Kinds::NONE && has_texts { Kinds::TEXT } else { usual },
+            ..Cell::of(bind(Arc::new(Float64Array::from(words)))?, Kinds::ANY)
+        })
+    }
+}

@@ -2,16 +2,15 @@
 
 use super::nesting::Nesting;
 use super::variables::{Role, Var};
-use super::{Arithmetic, Checker, Feature};
+use super::{Checker, Feature};
 use crate::error::{Error, ErrorKind, Result, type_error};
-use crate::ir::builder::{Enclosure, Range};
+use crate::ir::builder::Range;
 use crate::ir::graph::Ids;
 use crate::ir::graph::{Id, Level, NULL, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
-use crate::kernels::column::Storage;
 use crate::kernels::{text, vectors};
-use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};
+use crate::syntax::tree::{Expr, ExprKind};
 
 /// What can be assigned.
 #[derive(Clone, Copy)]

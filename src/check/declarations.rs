@@ -1,15 +1,14 @@
 //! `var` and `const var`.
 
 use super::nesting::Nesting;
-use super::variables::{Role, Var};
-use super::{Arithmetic, Checker, Feature};
-use crate::error::{Error, ErrorKind, Result, type_error};
-use crate::ir::builder::{Enclosure, Range};
-use crate::ir::graph::{Id, Level, NULL, TRUE};
+use super::variables::Var;
+use super::{Arithmetic, Checker};
+use crate::error::{ErrorKind, Result, type_error};
+use crate::ir::graph::{Id, NULL};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;
 use crate::kernels::column::Storage;
-use crate::kernels::{text, vectors};
+use crate::kernels::vectors;
 use crate::syntax::tree::Name;
 use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};
 

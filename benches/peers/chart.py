@@ -2,8 +2,8 @@
 
 from results import Result, tool_of
 
-WIDTH, LEFT, LONGEST_BAR, TOP, ROW = 670, 130, 420, 40, 20
-LABELS = {"decimals": "CSV, decimals", "flights": "CSV, flights", "parquet": "Parquet", "startup": "CSV, 100 rows"}
+WIDTH, LEFT, LONGEST_BAR, TOP, ROW = 700, 160, 420, 40, 20
+LABELS = {"decimals": "CSV, decimals", "parquet": "Parquet, decimals", "startup": "CSV, 100 rows"}
 
 
 def svg(results: dict[str, Result]) -> str:

@@ -19,7 +19,7 @@ from results import US
 
 LIST_ITEMS = 64
 C = pl.col
-X, Y, Z, W, ID, J, S, DAY = map(C, ["x", "y", "z", "w", "i", "j", "s", "d"])
+X, Y, Z, W, ID, J, S, DAY, TIME, GAPS = map(C, ["x", "y", "z", "w", "i", "j", "s", "d", "ts", "gaps"])
 
 
 @dataclass
@@ -143,6 +143,53 @@ JOBS = {
     "order/rolling_max": Job("rolling_max(x, 50)", X.rolling_max(50)),
     "order/rolling_std": Job("rolling_stddev(x, 50)", X.rolling_std(50), tolerance=1e-6),
     "order/ewma": Job("ewma(x, 0.1)", X.ewm_mean(alpha=0.1, adjust=False)),
+    "across/ordered_lag": Job(
+        "x - lag(x)", X - X.shift().over("j", order_by="y"), options={"by": "j", "order_by": "y"}
+    ),
+    "across/ordered_sum": Job("cumsum(x)", X.cum_sum().over(order_by="y"), options={"order_by": "y"}),
+    "across/over": Job("over(avg(x), j) - over(avg(x), k)", X.mean().over("j") - X.mean().over("k")),
+    "across/timed_sum": Job("rolling_sum(x, 1/24, clock)", X.rolling_sum_by("clock", "1h")),
+    "across/timed_max": Job("rolling_max(x, 1/24, clock)", X.rolling_max_by("clock", "1h")),
+    "across/first": _by("j", "x - first(x)", X - X.first().over("j")),
+    "across/arg_max": _by("j", "x - arg_max(x, y)", X - X.max_by("y").over("j")),
+    "across/backward": Job("fill_backward(gaps)", GAPS.backward_fill()),
+    "across/interpolate": Job("interpolate(gaps)", GAPS.interpolate()),
+    "across/rolling_median": Job("rolling_median(x, 51)", X.rolling_median(51)),
+    "across/dense": Job("rank(i, 'dense')", ID.rank("dense")),
+    "across/ordinal": Job("rank(i, 'ordinal')", ID.rank("ordinal")),
+    "across/asof": Job(
+        "lookup_asof(x * 9000, codes.code, codes.rate)",
+        pl.lit(pl.Series(RATES["rate"])).gather(
+            pl.lit(pl.Series(RATES["code"]).cast(float)).search_sorted(X * 9000, "right") - 1
+        ),
+        options={"tables": {"codes": RATES}},
+    ),
+    "calendar/zone": Job("at_zone(ts, 'Asia/Tokyo')", TIME.dt.replace_time_zone("Asia/Tokyo")),
+    "calendar/trunc": Job("date_trunc('month', ts)", TIME.dt.truncate("1mo"), "date_trunc('month', ts)"),
+    "calendar/trunc_zoned": Job("date_trunc('day', local)", C("local").dt.truncate("1d")),
+    "calendar/add": Job("date_add('month', ts, 3)", TIME.dt.offset_by("3mo"), "ts + interval 3 month"),
+    "calendar/diff": Job("date_diff('month', ts, clock)", sql="date_sub('month', ts, clock)"),
+    "calendar/from_unix": Job("from_unix(i)", pl.from_epoch(ID).dt.replace_time_zone("UTC")),
+    "calendar/to_unix": Job("to_unix(ts, 'ms')", TIME.dt.epoch("ms"), "epoch_ms(ts)"),
+    "calendar/quarter": Job("quarter(d)", DAY.dt.quarter(), "quarter(d)"),
+    "calendar/week": Job("week(d)", DAY.dt.week(), "week(d)"),
+    "fields/member": Job("point.x * point.y", C("point").struct["x"] * C("point").struct["y"], "point.x * point.y"),
+    "fields/json": Job("json(doc, 'geo.name')", C("doc").str.json_path_match("$.geo.name"), "doc ->> '$.geo.name'"),
+    "fields/replace_regex": Job(
+        r"replace_regex(s, '(\w+)-(\d+)', '$2 $1')",
+        S.str.replace_all(r"(\w+)-(\d+)", "$2 $1"),
+        r"regexp_replace(s, '(\w+)-(\d+)', '\2 \1', 'g')",
+    ),
+    "fields/split": Job("split(s, ' ')", S.str.split(" "), "string_split(s, ' ')"),
+    "fields/extract_all": Job("extract_all(s, '[a-z]+')", S.str.extract_all("[a-z]+"), "regexp_extract_all(s, '[a-z]+')"),
+    "fields/join": Job("join(words, '+')", C("words").list.join("+"), "array_to_string(words, '+')"),
+    "fields/url_encode": Job("url_encode(s)", sql="url_encode(s)"),
+    "fields/url_decode": Job("url_decode(s)", sql="url_decode(s)"),
+    "fields/md5": Job("md5(s)", sql="md5(s)"),
+    "fields/sha256": Job("sha256(s)", sql="sha256(s)"),
+    "fields/numbers_in": Job("j in (1, 5, 70, 300)", J.is_in([1, 5, 70, 300]), "j in (1, 5, 70, 300)"),
+    "fields/texts_in": Job("k in ('fjord', 'oasis')", C("k").is_in(["fjord", "oasis"]), "k in ('fjord', 'oasis')"),
+    "fields/columns": Job("sum(columns('x', 'y', 'z', 'w'))", pl.sum_horizontal(X, Y, Z, W), "x + y + z + w"),
 }
 
 
@@ -167,6 +214,10 @@ def _mixed_table(rows: int) -> Any:
         | {"num": pa.array(x.round(4)).cast(pa.string()), "d": days, "iso": days.cast(pa.string())}
         | {"ts": pa.array(seconds * 10**6, pa.timestamp("us"))}
         | {"local": pa.array(seconds * 10**6, pa.timestamp("us", "America/New_York"))}
+        | {"clock": pa.array(np.sort(seconds) * 10**6 + np.arange(rows), pa.timestamp("us")), "gaps": pa.array(x, mask=y < 2)}
+        | {"point": pa.StructArray.from_arrays([x, y], ["x", "y"])}
+        | {"doc": pc.binary_join_element_wise('{"id": ', digits, ', "geo": {"name": "', key, '"}}', "")}
+        | {"words": pc.split_pattern(pc.binary_join_element_wise(first, second, key, " "), " ")}
     )
 
 
@@ -228,7 +279,7 @@ def contest(name: str, data: Data) -> Contest:
         if wanted.dtype.is_numeric():
             sides = (side.cast(float).to_numpy() for side in (got, wanted))
             np.testing.assert_allclose(next(sides), next(sides), job.tolerance, job.tolerance, err_msg=entrant)
-        elif not got.cast(pl.String).equals(wanted.cast(pl.String)):
+        elif not got.cast(kind := wanted.dtype if wanted.dtype.is_nested() else pl.String).equals(wanted.cast(kind)):
             raise AssertionError(f"{entrant} disagrees")
 
     return Contest(job.formula, len(table), entrants, check, warm_up)

@@ -1,5 +1,6 @@
 """The input files, made once for each size."""
 
+import gzip
 import zipfile
 from collections.abc import Callable
 from importlib.metadata import distribution
@@ -46,3 +47,20 @@ def flights(folder: Path, rows: int) -> Path:
         path.write_bytes(header + b"".join(islice(cycle(lines), rows)))
 
     return _made(folder / f"flights-{rows}.csv", write)
+
+
+def flights_as(kind: str, folder: Path, rows: int) -> Path:
+    """`kind` is csv, gzip, jsonl, parquet or arrow."""
+    text = flights(folder, rows)
+
+    def write(path: Path) -> None:
+        if kind == "gzip":
+            path.write_bytes(gzip.compress(text.read_bytes(), 3))
+            return
+        table = pl.read_csv(text, null_values="NA", try_parse_dates=True)
+        if kind == "parquet":
+            table.write_parquet(path, compression="snappy")
+        else:
+            (table.write_ndjson if kind == "jsonl" else table.write_ipc)(path)
+
+    return text if kind == "csv" else _made(text.with_suffix(".csv.gz" if kind == "gzip" else f".{kind}"), write)

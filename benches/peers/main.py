@@ -54,7 +54,8 @@ def _setting(arguments: argparse.Namespace) -> str:
     model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
     tools = [f"{name} {version(name)}" for name in ("Polars", "numexpr", "DuckDB", "Numba")]
     for name, command in (("xan", "xan"), ("Miller", "mlr")) if set(arguments.what) & set(FILES) else ():
-        tools.append(f"{name} {subprocess.check_output([command, '--version'], text=True).split()[-1]}")
+        if name.lower() not in map(str.lower, arguments.skip):
+            tools.append(f"{name} {subprocess.check_output([command, '--version'], text=True).split()[-1]}")
     build = ", ".join(filter(None, [arguments.binary.parent.name, os.environ.get("EXPRCOL_SIMD")]))
     return (
         f"{model[1] if model else platform.machine()}, {arguments.threads} threads, {arguments.repeats} runs. "

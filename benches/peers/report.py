@@ -74,7 +74,7 @@ def markdown(results: dict[str, Result]) -> str:
         parts += ["### A mixed table: ns per row, median", _figures(jobs, _per_row), _table(header, rows)]
     if files:
         parts += [
-            "### File to file: ms for the whole process, median",
+            "### File to file: ms, median",
             _figures(files, lambda result, entrant: _digits(1e3 * result.median(entrant))),
             "### File to file: peak memory in MB",
             _figures(files, lambda result, entrant: f"{result.peak_bytes[entrant] / 1e6:,.0f}", with_ratio=False),

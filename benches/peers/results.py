@@ -10,7 +10,8 @@ US_WITH_NULLS = "exprcol, 10% nulls"
 
 FORMULAS = ["muladd", "horner", "rational", "norm", "trig", "explog", "power", "branch", "zscore", "dot"]
 OTHERS = ["escape", "cumsum", "rolling_avg", "share", "like"]
-FILES = ["decimals", "flights", "parquet", "startup"]
+_FLIGHTS = "csv-csv gzip-csv csv-parquet csv-jsonl parquet-csv jsonl-jsonl arrow-arrow"
+FILES = ["decimals", "parquet", *_FLIGHTS.split(), "startup"]
 _FAMILY_JOBS = {
     "compiled": "long poly16 brackets newton payoff julia option gcd",
     "serial": "stock kalman streak indexed",
@@ -19,6 +20,11 @@ _FAMILY_JOBS = {
     "dates": "month hour zoned read format months",
     "groups": "few many pair cumsum lag lead rolling median rank",
     "order": "sort rank median distinct lookup gather delta rolling_max rolling_std ewma",
+    "across": "ordered_lag ordered_sum over timed_sum timed_max first arg_max backward interpolate rolling_median "
+    "dense ordinal asof",
+    "calendar": "zone trunc trunc_zoned add diff from_unix to_unix quarter week",
+    "fields": "member json replace_regex split extract_all join url_encode url_decode md5 sha256 numbers_in texts_in "
+    "columns",
 }
 FAMILIES = {family: [f"{family}/{job}" for job in jobs.split()] for family, jobs in _FAMILY_JOBS.items()}
 GROUPS = {"formulas": FORMULAS, "others": OTHERS, **FAMILIES, "files": FILES}

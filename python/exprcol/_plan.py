@@ -208,4 +208,9 @@ def derive(
     **options: Unpack[Options],
 ) -> Table:
     """`evaluate` with the table first, as `pipe` passes it."""
-    return evaluate([text for given in formulas for text in as_list(given)], table, only, by, order_by, **options)
+    # Not through `evaluate`, so that warnings point at the user's line.
+    texts = [text for given in formulas for text in as_list(given)]
+    if is_instance(table, "polars", "LazyFrame"):
+        return plan_for(texts, without_rows(table), by, options, order_by).evaluate(table, only)
+    frame = frame_of(table)
+    return cast(Table, plan_for(texts, frame, by, options, order_by)._run(frame, only))

@@ -28,6 +28,8 @@ NESTED = [
     )
 ]
 OTHERS = [pa.run_end_encoded(pa.int32(), pa.string()), pa.dense_union([pa.field("0", pa.int8()), pa.field("1", pa.string())])]
+# From Parquet, pyarrow reads these as their plain values.
+DECODED = [OTHERS[0], ITEMS[-1]]
 
 
 def value(kind, rng):
@@ -97,5 +99,6 @@ def test_type_and_values_come_back_or_the_run_says_why_not(kind):
                 assert done.returncode == 0, route
                 got, given = read(target), read(source)
                 same_route = table if source.endswith("parquet") and got["v"].type == kind else given
-                assert got["v"].type == same_route["v"].type, route
+                is_decoded = "parquet" in source + target and kind in DECODED and got["v"].type == kind.value_type
+                assert is_decoded or got["v"].type == same_route["v"].type, route
                 assert rows(got, 0) == rows(same_route, first), route

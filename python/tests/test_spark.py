@@ -98,6 +98,8 @@ def test_times_are_in_the_sessions_zone_and_other_columns_pass(spark, by):
         ("x[0] + avg(x)", {"by": "n"}, "both `by` and `order_by`"),
         ("median(x)", {}, "give `by`"),
         ("random()", {"by": "n", "order_by": "id"}, "Spark's `rand`"),
+        ("over(avg(x), n)", {}, "give its keys as `by`"),
+        ("today()", {}, "`constants`"),
         ("avg(y)", {}, r"\^"),
     ],
 )

@@ -171,9 +171,7 @@ def test_any_capsule_gives_a_pyarrow_table():
     assert exprcol.evaluate("qty + 1", Foreign()) == SHOP.append_column("result", [[2, 3, 4, 7]])
 
 
-@pytest.mark.parametrize(
-    ("table", "hint"), [([1, 2], "not list"), (pl.LazyFrame({"x": [1]}), "collect"), ({"x": 1}, "constants")]
-)
+@pytest.mark.parametrize(("table", "hint"), [([1, 2], "not list"), ({"x": 1}, "constants")])
 def test_what_is_no_table_is_refused(table, hint):
     with pytest.raises(TypeError, match=hint):
         exprcol.evaluate("x", table)

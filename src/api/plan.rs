@@ -23,7 +23,6 @@ use crate::plan::schedule;
 pub(crate) struct Assigned {
     pub field: FieldRef,
     /// For a result with a child for each kind of cell, the type that it is meant to have.
-    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files can hold cells"))]
     pub usual_type: Option<DataType>,
     /// The input column whose place it takes.
     pub replaces: Option<usize>,

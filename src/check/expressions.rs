@@ -259,6 +259,7 @@ impl Checker<'_> {
 
     /// What stands before `[`: a text, a vector, a column as a vector, or else a scalar.
     fn subscripted(&mut self, of: &Expr) -> Result<Id> {
+        let mark = self.mark();
         let value = self.value(of)?;
         let mut value = self.with_items(value);
         if let Item::Category(_) = self.item(value) {
@@ -273,7 +274,13 @@ impl Checker<'_> {
         };
         let is_column = var.is_some_and(|var| self.variables.is_column(var));
         if is_column || self.varies(value) {
-            self.covers_every_row(value);
+            if var.is_some() {
+                self.covers_every_row(value);
+            } else if (self.flow.path != TRUE || self.depth() > 0) && self.mark() != mark {
+                // Left here, the column's faults would have each row run the loop for itself.
+                self.go_back(&mark);
+                value = self.over_all_rows(|checker| checker.value(of))?;
+            }
             return self.collect(value);
         }
         Ok(value)

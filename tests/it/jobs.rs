@@ -136,3 +136,11 @@ fn an_unsigned_integer_too_large_is_named() {
         .says(&["18446744073709551615"])
         .text();
 }
+
+#[test]
+fn a_loop_over_the_items_of_a_computed_column_runs_once_for_the_table() {
+    let formula = "var t := 0; for (var i := 0; i < x[]; i += 1) { t += (x*y)[i] }; t";
+    let run = |flag| crate::command::pipe("x,y\n1,2\n3,4\n", &["-e", formula, flag]);
+    assert_eq!(run("--only").text(), "result\n14\n");
+    assert_eq!(run("--explain").text().matches("= loop").count(), 1);
+}

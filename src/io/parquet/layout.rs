@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
 use parquet::basic::Compression;
+use parquet::errors::ParquetError;
 use parquet::errors::Result;
 use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesPtr};
@@ -76,6 +77,11 @@ fn convert(
     notes: &Notes,
 ) -> Result<(FieldRef, TypePtr)> {
     let (name, own) = (column.field.name(), column.field.data_type());
+    if !types::can_store(own) {
+        return Err(ParquetError::General(format!(
+            "column `{name}` is of the type {own}, which Parquet cannot hold; write Arrow, or --drop it"
+        )));
+    }
     let field = Arc::new(column.field.as_ref().clone().with_data_type(types::storable(own)));
     if field.data_type() != own {
         notes.add(format!(

@@ -1,5 +1,6 @@
 //! The types that Arrow and Parquet do not have in common.
 
+use arrow::datatypes::IntervalUnit;
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::schema::types::{ColumnDescPtr, Type, TypePtr};
 use std::sync::Arc;
@@ -21,6 +22,15 @@ pub fn storable(data_type: &DataType) -> DataType {
         DataType::Date64 => DataType::Date32,
         other => other.clone(),
     })
+}
+
+/// Parquet has no unions, and its intervals end at milliseconds.
+pub fn can_store(data_type: &DataType) -> bool {
+    let is_foreign = |leaf: &DataType| {
+        matches!(leaf, DataType::Union(..) | DataType::Interval(IntervalUnit::MonthDayNano))
+    };
+    with_leaves(data_type, &|leaf| if is_foreign(leaf) { DataType::Null } else { leaf.clone() })
+        == *data_type
 }
 
 pub fn leaves(field: &Type) -> usize {

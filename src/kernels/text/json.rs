@@ -12,6 +12,7 @@ pub struct Spelling {
 }
 
 impl Spelling {
+    #[cfg(feature = "io")]
     pub fn new(bytes: Vec<u8>) -> Spelling {
         let word = |byte: &dyn Fn(u8) -> u8| {
             u128::from_le_bytes(std::array::from_fn(|at| bytes.get(at).copied().map_or(0, byte)))

@@ -56,6 +56,9 @@ const HAS_ROOM: u8 = 0xff;
 /// In place on a text: `(where, end)`. A null reads as empty.
 pub static APPEND: Kernel = Kernel::new("append", Form::InPlace(append));
 
+/// For one text. Without a bound, a runaway's room would double what it takes.
+const MOST_ROOM: usize = 16 << 20;
+
 fn append(call: &Call, texts: &mut Tile) -> Outcome {
     let (lanes, ends) = (call.args[0].truth(call.isa, call.len), call.args[1]);
     let end_of = |lane: usize| if lanes.get(lane) { ends.bytes(lane) } else { &[] };
@@ -125,7 +128,7 @@ fn spread_out<'e>(
         bytes.extend_from_slice(end_of(lane));
         let end = bytes.len();
         has_zero |= bytes[start..].contains(&0);
-        bytes.resize(end + (end - start + total / len) / 4 + SLACK, 0);
+        bytes.resize(end + ((end - start + total / len) / 4).min(MOST_ROOM) + SLACK, 0);
         texts.set(lane, (texts.valid.get(lane) || joined.get(lane)).then(|| text_word(start..end)));
     }
     // A heap this long is never swept whole, so its last byte is not taken for text.

@@ -168,7 +168,7 @@ JOBS = {
     "calendar/trunc": Job("date_trunc('month', ts)", TIME.dt.truncate("1mo"), "date_trunc('month', ts)"),
     "calendar/trunc_zoned": Job("date_trunc('day', local)", C("local").dt.truncate("1d")),
     "calendar/add": Job("date_add('month', ts, 3)", TIME.dt.offset_by("3mo"), "ts + interval 3 month"),
-    "calendar/diff": Job("date_diff('month', ts, clock)", sql="date_sub('month', ts, clock)"),
+    "calendar/diff": Job("date_diff('day', ts, clock)", sql="date_sub('day', ts, clock)"),
     "calendar/from_unix": Job("from_unix(i)", pl.from_epoch(ID).dt.replace_time_zone("UTC")),
     "calendar/to_unix": Job("to_unix(ts, 'ms')", TIME.dt.epoch("ms"), "epoch_ms(ts)"),
     "calendar/quarter": Job("quarter(d)", DAY.dt.quarter(), "quarter(d)"),

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, BooleanArray};
 use arrow::buffer::Buffer;
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, FieldRef};
 
 use super::batch::{Batch, Stored};
-use super::export::{concatenate, date_too_far, export, primitives};
+use super::export::{concatenate, date_too_far, export, lists, primitives};
 use super::frame::LANES;
 use super::task::Lanes;
 use crate::error::Result;
@@ -21,7 +21,7 @@ use crate::kernels::fill::{Fill, Part};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::joining::Rope;
 use crate::kernels::text::lanes::Texts;
-use crate::kernels::text::packed::{self, CheckedTexts, PackedTexts};
+use crate::kernels::text::packed::{self, CheckedTexts, PackedLists, PackedTexts};
 use crate::kernels::tile::Tile;
 use crate::native::{At, Packing, Written};
 
@@ -32,6 +32,7 @@ pub enum Output {
     Decimals(Fill<i128>),
     Flags,
     Texts,
+    TextLists(FieldRef),
     Columns,
     /// The values of groups may be whole columns, which are not worth copying.
     Tiles,
@@ -51,6 +52,7 @@ enum Room<'f> {
     Decimals(Part<'f, i128>),
     Flags(Bits),
     Texts(PackedTexts),
+    TextLists(PackedLists),
     Column(ColumnBuilder),
     Tiles(Vec<Column>),
 }
@@ -65,18 +67,22 @@ enum Values {
     InPlace,
     Flags(Bits),
     Texts(CheckedTexts),
+    TextLists(PackedLists<CheckedTexts>),
     Columns(Vec<Column>),
     Array(ArrayRef),
 }
 
 impl Output {
     pub fn new(ty: Type, lanes: Lanes, catalog: &Catalog, batch: &Batch) -> Output {
-        let is_plain = !ty.vector && !matches!(ty.item, Item::Foreign { .. } | Item::Opaque(_));
+        let is_plain = !matches!(ty.item, Item::Foreign { .. } | Item::Opaque(_));
         match (lanes == Lanes::FinalRows && is_plain).then(|| catalog.data_type(ty)) {
             Some(DataType::Boolean) => Output::Flags,
             Some(DataType::Date32 | DataType::Time32(_)) => Output::Narrow(Fill::new(batch.len())),
             Some(DataType::Decimal128(..)) => Output::Decimals(Fill::new(batch.len())),
             Some(DataType::Utf8) => Output::Texts,
+            Some(DataType::List(field)) if *field.data_type() == DataType::Utf8 => {
+                Output::TextLists(field)
+            }
             _ if !ty.has_heap() => Output::Words(Fill::aligned(
                 batch.len(),
                 batch.first_row.wrapping_neg() as usize % TILE,
@@ -94,6 +100,7 @@ impl Output {
             Output::Decimals(fill) => Room::Decimals(fill.part()),
             Output::Flags => Room::Flags(Bits::FULL),
             Output::Texts => Room::Texts(PackedTexts::default()),
+            Output::TextLists(_) => Room::TextLists(PackedLists::default()),
             Output::Columns => Room::Column(ColumnBuilder::default()),
             Output::Tiles => Room::Tiles(Vec::new()),
         })
@@ -106,7 +113,7 @@ impl Output {
         len: usize,
         data_type: impl FnOnce() -> DataType,
     ) -> Result<Stored> {
-        let (mut valid, mut flags) = (Bits::FULL, Bits::FULL);
+        let (mut valid, mut flags, mut text_lists) = (Bits::FULL, Bits::FULL, Vec::new());
         let (mut texts, mut columns, mut arrays) = (Vec::new(), Rope::default(), Vec::new());
         for (rows, piece) in pieces {
             valid.restrict_by(rows.start, &piece.valid, 0, rows.len());
@@ -114,6 +121,7 @@ impl Output {
                 Values::InPlace => {}
                 Values::Flags(own) => flags.restrict_by(rows.start, &own, 0, rows.len()),
                 Values::Texts(own) => texts.push(own),
+                Values::TextLists(own) => text_lists.push(own),
                 Values::Columns(own) => own.into_iter().for_each(|column| columns.push(column)),
                 Values::Array(own) => arrays.push(own),
             }
@@ -135,6 +143,15 @@ impl Output {
                 Arc::new(BooleanArray::new(flags.into_flags(len), valid.into_nulls(len)))
             }
             Output::Texts => packed::array(texts, valid.into_nulls(len)),
+            Output::TextLists(field) => {
+                let (lengths, items) = packed::lists(text_lists);
+                lists(
+                    &field,
+                    lengths.iter().map(|&len| len as usize),
+                    items,
+                    valid.into_nulls(len),
+                )?
+            }
             Output::Columns | Output::Tiles if arrays.is_empty() => {
                 return Ok(Stored::Column(columns));
             }
@@ -156,6 +173,7 @@ impl<'f> Collector<'f> {
             Room::Decimals(part) => Room::Decimals(part.split(len)),
             Room::Flags(_) => Room::Flags(Bits::FULL),
             Room::Texts(_) => Room::Texts(PackedTexts::with_capacity(len)),
+            Room::TextLists(_) => Room::TextLists(PackedLists::default()),
             Room::Column(_) => Room::Column(ColumnBuilder::with_capacity(len)),
             Room::Tiles(_) => Room::Tiles(Vec::new()),
         })
@@ -183,6 +201,7 @@ impl<'f> Collector<'f> {
             }
             (Room::Flags(flags), _) => flags.restrict(self.len, tile.truth(isa, len), len),
             (Room::Texts(texts), _) => texts.extend(&Texts::of(isa, tile, len)),
+            (Room::TextLists(lists), _) => lists.extend(tile, len),
             (Room::Column(built), _) => return tile.append_to(built, len),
             (Room::Tiles(tiles), _) => {
                 let mut valid = Bits::FULL;
@@ -239,6 +258,7 @@ impl<'f> Collector<'f> {
             Room::Words(_) | Room::Narrow(..) | Room::Decimals(_) => Values::InPlace,
             Room::Flags(flags) => Values::Flags(flags),
             Room::Texts(texts) => Values::Texts(texts.check()?),
+            Room::TextLists(lists) => Values::TextLists(lists.check()?),
             Room::Column(built) if lanes == Lanes::FinalRows => {
                 Values::Array(export(built.finish(), ty, catalog)?)
             }

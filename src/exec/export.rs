@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayData, ArrayRef, BooleanArray, Decimal128Array, GenericListArray, NullArray, make_array,
+    ArrayData, ArrayRef, BooleanArray, Decimal128Array, ListArray, NullArray, make_array,
 };
-use arrow::buffer::{BooleanBuffer, Buffer, OffsetBuffer, ScalarBuffer};
-use arrow::datatypes::DataType;
+use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
+use arrow::datatypes::{DataType, FieldRef};
 use arrow::error::ArrowError;
 use rayon::prelude::*;
 
@@ -21,13 +21,27 @@ use crate::kernels::isa::Isa;
 use crate::kernels::joining::stretches;
 use crate::kernels::text::packed::{self, PackedTexts};
 
-fn offsets(lengths: impl Iterator<Item = usize>, total: usize) -> Result<OffsetBuffer<i32>> {
-    if i32::try_from(total).is_err() {
-        let error =
-            Error::new(ErrorKind::Limit, "a result holds over 2^31 list items in one batch");
+pub fn lists(
+    field: &FieldRef,
+    lengths: impl Iterator<Item = usize>,
+    items: ArrayRef,
+    nulls: Option<NullBuffer>,
+) -> Result<ArrayRef> {
+    if i32::try_from(items.len()).is_err()
+        || *items.data_type() == DataType::LargeUtf8 && *field.data_type() == DataType::Utf8
+    {
+        let error = Error::new(
+            ErrorKind::Limit,
+            "the lists of a result hold over 2^31 items or bytes in one batch",
+        );
         return Err(error.with_help("evaluate smaller batches"));
     }
-    Ok(OffsetBuffer::from_lengths(lengths))
+    Ok(Arc::new(ListArray::try_new(
+        field.clone(),
+        OffsetBuffer::from_lengths(lengths),
+        items,
+        nulls,
+    )?))
 }
 
 pub fn date_too_far() -> Error {
@@ -99,16 +113,10 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
         DataType::List(field) => {
             let spans = (0..len).map(|row| column.get(row).map_or(0..0, vector_span));
             let total = spans.clone().map(|span| span.len()).sum();
-            let ends = offsets(spans.clone().map(|span| span.len()), total)?;
             let mut items = ColumnBuilder::with_capacity(total);
-            spans.for_each(|span| items.extend(column.heap.column(), span));
+            spans.clone().for_each(|span| items.extend(column.heap.column(), span));
             let items = export(items.finish(), ty.item.into(), catalog)?;
-            Arc::new(GenericListArray::<i32>::try_new(
-                field.clone(),
-                ends,
-                items,
-                nulls(column.valid),
-            )?)
+            lists(field, spans.map(|span| span.len()), items, nulls(column.valid.clone()))?
         }
         DataType::Float64 => {
             let (words, valid, _) = column.into_parts();

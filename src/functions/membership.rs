@@ -23,6 +23,9 @@ pub fn is_in(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let items = c.as_vector(items)?;
     c.lift(&args[..1], &mut |c, value| {
         let found = is_among(c, value[0], items)?;
+        if is_short_and_known(c, value[0], items) {
+            return Ok(found);
+        }
         let found = c.coalesce(found, FALSE);
         // As with `==`, a missing text is an empty one.
         let found = if c.item(value[0]).plain() == Item::Text {
@@ -32,6 +35,16 @@ pub fn is_in(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         };
         Ok(c.primitive(Primitive::WhereValid, &[found, items]))
     })
+}
+
+/// Such a list is compared item by item, which gives null just where the value is one.
+fn is_short_and_known(c: &Lowering, value: Id, items: Id) -> bool {
+    let is_there = |&item: &Id| c[item].value.as_ref().is_some_and(|known| known.word().is_some());
+    let listed = &c[items].args;
+    c[items].applies(&vectors::PACK)
+        && (1..=MOST_COMPARED).contains(&listed.len())
+        && listed.iter().all(is_there)
+        && c.item(value) != Item::Null
 }
 
 /// Perhaps null in place of false.

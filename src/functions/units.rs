@@ -169,10 +169,20 @@ fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     };
     let (clock, item) = (c.clock(time)?, c.item(time));
     let moved = match (unit, clock.ticks_in(unit)) {
-        (Unit::Months(months), _) if item == Item::Date => {
+        (Unit::Months(months), _) if let Some(a_day) = clock.ticks_in(Unit::Days(1)) => {
             let each = c.number(months as f64);
             let months = c.formula("n, each", "frac(n) == 0 ? n * each : nan", &[count, each])?;
-            c.apply(&calendar::ADD_MONTHS, &[time, months], item)
+            if item == Item::Date {
+                c.apply(&calendar::ADD_MONTHS, &[time, months], item)
+            } else {
+                let date = c.apply(clock.dates(), &[time], Item::Date);
+                let later = c.apply(&calendar::ADD_MONTHS, &[date, months], Item::Date);
+                let a_day = c.integer(a_day, Item::Int);
+                let [from, to] =
+                    [date, later].map(|day| c.apply(Primitive::MulInt, &[day, a_day], Item::Int));
+                let of_day = c.apply(Primitive::SubInt, &[time, from], Item::Int);
+                c.apply(Primitive::AddInt, &[to, of_day], item)
+            }
         }
         (_, Some(each)) => {
             let each = c.number(each as f64);

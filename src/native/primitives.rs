@@ -5,9 +5,9 @@ use smallvec::SmallVec;
 use super::lower::{Form, Lowered, Lowerer};
 use super::routine::{EVERYWHERE, NOWHERE, Op, Routine, Value};
 use crate::ir::primitive::Primitive;
+use crate::kernels::numbers::integers::BIAS;
 
-/// The last bit of this float counts 1, so adding to its bits converts a small integer.
-const BIAS: f64 = (3u64 << 51) as f64;
+
 const SMALL: i64 = 1 << 51;
 
 impl Lowerer {

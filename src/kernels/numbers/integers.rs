@@ -46,8 +46,8 @@ pub fn small_remainder(a: i64, b: i64) -> (i64, bool) {
     (int_of(rest + BIAS).wrapping_sub(int_of(BIAS)), x_is_far | y_is_far | (b == 0))
 }
 
-/// The last bit of this float counts 1.
-const BIAS: f64 = (3u64 << 51) as f64;
+/// The last bit of this float counts 1, so adding to it converts a small integer either way.
+pub const BIAS: f64 = (3u64 << 51) as f64;
 
 /// An integer as a float, and whether it is too large for this way, which vectorises where the
 /// instruction for it does not.

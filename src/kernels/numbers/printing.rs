@@ -3,17 +3,18 @@
 /// Appends the shortest text that reads back as `value`: `6`, `0.1`, `1e-7`, `NaN`, `inf`.
 #[inline]
 pub fn write_shortest(value: f64, out: &mut Vec<u8>) {
-    let mut buffer = zmij::Buffer::new();
-    let text = buffer.format(value).as_bytes();
-    out.extend_from_slice(text.strip_suffix(b".0").unwrap_or(text));
+    out.extend_from_slice(spelled(value, &mut zmij::Buffer::new()).as_bytes()); }
+
+#[inline(always)]
+fn spelled(value: f64, buffer: &mut zmij::Buffer) -> &str {
+    let text = buffer.format(value);
+    text.strip_suffix(".0").unwrap_or(text)
 }
 
 /// [`write_shortest`] to a string.
 #[inline]
 pub fn push_shortest(value: f64, out: &mut String) {
-    let mut buffer = zmij::Buffer::new();
-    let text = buffer.format(value);
-    out.push_str(text.strip_suffix(".0").unwrap_or(text));
+    out.push_str(spelled(value, &mut zmij::Buffer::new()));
 }
 
 pub fn shortest(value: f64) -> String {

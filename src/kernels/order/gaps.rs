@@ -1,10 +1,17 @@
 //! Fills the nulls of a vector from the values after them.
 
+use std::ops::Range;
+
+use rayon::prelude::*;
+
 use super::sorting::rearrange;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::Heap;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
+
+/// About the values that one thread fills at a time.
+const SHARE: usize = 1 << 15;
 
 /// `fill` is given each run of nulls that a value follows, and the values around it. It says
 /// whether it has filled them.
@@ -12,22 +19,36 @@ fn fill_gaps(
     call: &Call,
     out: &mut Tile,
     heap: Heap,
-    fill: impl Fn(Option<f64>, &mut [f64], f64) -> bool,
+    fill: impl Fn(Option<f64>, &mut [f64], f64) -> bool + Sync,
 ) -> Outcome {
     let items = call.args[0].items();
+    let (given, next_value) =
+        (items.words(), |from: usize, end: usize| (from..end).find(|&at| items.valid.get(at)));
     rearrange(call, out, heap, |_, span| {
-        let (mut words, mut valid, mut next) =
-            (items.words()[span.clone()].to_vec(), Bits::FULL, span.start);
-        while let Some(start) = items.valid.first_clear(next..span.end) {
-            next = (start..span.end).find(|&at| items.valid.get(at)).unwrap_or(span.end);
-            let (gap, before) = (
-                start - span.start..next - span.start,
-                (start > span.start).then(|| items.words()[start - 1]),
-            );
-            if next == span.end || !fill(before, &mut words[gap.clone()], items.words()[next]) {
-                gap.for_each(|at| valid.set(at, false));
-            }
+        let (mut words, mut valid) = (vec![0.0; span.len()], Bits::FULL);
+        let (mut pieces, mut rest, mut start) = (Vec::new(), &mut words[..], span.start);
+        // A piece ends with a value, so that no gap lies in two.
+        while start < span.end {
+            let end = next_value(start + SHARE, span.end).map_or(span.end, |at| at + 1);
+            pieces.extend(rest.split_off_mut(..end - start).map(|piece| (start..end, piece)));
+            start = end;
         }
+        let left_open = |(rows, piece): (Range<usize>, &mut [f64])| {
+            piece.copy_from_slice(&given[rows.clone()]);
+            let (mut open, mut next) = (Vec::new(), rows.start);
+            while let Some(start) = items.valid.first_clear(next..rows.end) {
+                next = next_value(start, rows.end).unwrap_or(rows.end);
+                let before = (start > span.start).then(|| given[start - 1]);
+                if next == rows.end
+                    || !fill(before, &mut piece[start - rows.start..next - rows.start], given[next])
+                {
+                    open.push(start - span.start..next - span.start);
+                }
+            }
+            open
+        };
+        let open: Vec<_> = pieces.into_par_iter().flat_map_iter(left_open).collect();
+        open.into_iter().flatten().for_each(|at| valid.set(at, false));
         (words, valid)
     })
 }

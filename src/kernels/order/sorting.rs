@@ -198,31 +198,50 @@ pub fn find_at_most(storage: Storage) -> Configured {
     Configured::new("find_at_most", storage, |&storage, call, out| {
         let [vectors, orders, wanted] = [0, 1, 2].map(|arg| call.args[arg]);
         let items = vectors.items();
-        let (places, mut last) = (orders.items().words(), (0..0, 0));
-        call.words(out, |lane| {
-            let (span, word) = (vectors.span(lane), wanted.word(lane));
+        let (lanes, mut last) = (call.all_valid(), (0..0, 0));
+        let mut present = |lane: usize| {
+            let span = if lanes.get(lane) { vectors.span(lane) } else { 0..0 };
             if span != last.0 {
                 // The nulls are at the end.
-                last = (
-                    span.clone(),
-                    span.clone().rfind(|&at| items.valid.get(at)).map_or(span.start, |at| at + 1),
-                );
+                let end = span.clone().rfind(|&at| items.valid.get(at));
+                last = (span.clone(), end.map_or(span.start, |at| at + 1));
             }
-            let keys = &items.words()[span.start..last.1];
-            let count = match storage {
-                Storage::Float if word.is_nan() => 0,
-                Storage::Float => keys.partition_point(|&key| key <= word),
-                Storage::Int => keys.partition_point(|&key| int_of(key) <= int_of(word)),
-                Storage::Decimal => {
-                    keys.partition_point(|&key| items.heap.decimal(key) <= wanted.decimal(lane))
-                }
-                Storage::Text => keys.partition_point(|&key| {
-                    items.heap.bytes()[text_span(key)] <= *wanted.bytes(lane)
-                }),
-            };
-            Some(int_of(places[orders.span(lane).start + count.checked_sub(1)?]) as f64)
+            span.start..last.1
+        };
+        let mut spans: Vec<_> = (0..call.len).map(&mut present).collect();
+        let (keys, words) = (items.words(), wanted.words(call.len));
+        match storage {
+            Storage::Float => bisect(&mut spans, |lane, at| keys[at] <= words[lane]),
+            Storage::Int => bisect(&mut spans, |lane, at| int_of(keys[at]) <= int_of(words[lane])),
+            Storage::Decimal => {
+                bisect(&mut spans, |lane, at| items.heap.decimal(keys[at]) <= wanted.decimal(lane))
+            }
+            Storage::Text => bisect(&mut spans, |lane, at| items.text(at) <= wanted.bytes(lane)),
+        }
+        let places = orders.items().words();
+        call.words(out, |lane| {
+            let last = (spans[lane].start - vectors.span(lane).start).checked_sub(1)?;
+            Some(int_of(places[orders.span(lane).start + last]) as f64)
         })
     })
+}
+
+/// Moves the start of each lane's span past the places that are before what it wants. The lanes
+/// go in step, so that their cache misses overlap.
+fn bisect(spans: &mut [Range<usize>], is_before: impl Fn(usize, usize) -> bool) {
+    let longest = spans.iter().map(Range::len).max().unwrap_or(0);
+    for _ in 0..usize::BITS - longest.leading_zeros() {
+        for (lane, span) in spans.iter_mut().enumerate().filter(|(_, span)| span.start < span.end) {
+            let (len, middle) = (span.end - span.start, span.start + (span.end - span.start) / 2);
+            // Either half has one length, so that all lanes end in the same round.
+            span.start = std::hint::select_unpredictable(
+                is_before(lane, middle),
+                span.end - len / 2,
+                span.start,
+            );
+            span.end = span.start + len / 2;
+        }
+    }
 }
 
 fn sorted(storage: Storage, items: &Column, span: Range<usize>) -> Vec<f64> {

@@ -1,29 +1,41 @@
 //! Windows by time. One scan counts the rows that each row's span reaches, and another reduces that
 //! many.
 
-use std::collections::VecDeque;
 use std::marker::PhantomData;
 
 use super::scan::{Bytes, Scan, Scanner, running, scanners, state_of};
 use crate::kernels::column::{Column, ColumnBuilder, int_of};
 
-/// The times of the rows that are in reach, each with how many rows came before it.
 #[derive(Default)]
 struct Reached {
-    times: VecDeque<(f64, u64)>,
+    /// The times of recent rows, each with how many rows came before it.
+    times: Vec<(f64, u64)>,
+    /// How many of them are out of reach.
+    passed: usize,
     rows: u64,
 }
 
 /// Null at a time that is before the last. A row without a time is counted in, and has no value.
 fn lengths(span: f64, between: impl Fn(f64, f64) -> f64 + Send + 'static) -> Box<dyn Scan> {
-    running(move |Reached { times, rows }: &mut Reached, time| {
+    running(move |Reached { times, passed, rows }: &mut Reached, time| {
         *rows += 1;
         if let Some(time) = time {
-            times.back().is_none_or(|last| between(last.0, time) >= 0.0).then_some(())?;
-            while times.pop_front_if(|first| between(first.0, time) >= span).is_some() {}
-            times.push_back((time, *rows - 1));
+            times.last().is_none_or(|last| between(last.0, time) >= 0.0).then_some(())?;
+            let is_passed = |earlier: &(f64, u64)| between(earlier.0, time) >= span;
+            // Counting four at once spares a branch that cannot be predicted.
+            let four = times.get(*passed..).and_then(<[_]>::first_chunk::<4>);
+            let count =
+                four.map(|four| four.iter().map(|earlier| usize::from(is_passed(earlier))).sum());
+            *passed += match count {
+                Some(count @ ..4) => count,
+                _ => times[*passed..].iter().take_while(|earlier| is_passed(earlier)).count(),
+            };
+            if *passed > times.len() / 2 {
+                times.drain(..std::mem::take(passed));
+            }
+            times.push((time, *rows - 1));
         }
-        Some(times.front().map_or(1, |first| *rows - first.1) as i64 as f64)
+        Some(times.get(*passed).map_or(1, |first| *rows - first.1) as i64 as f64)
     })
 }
 

@@ -9,10 +9,11 @@ use crate::kernels::tile::Tile;
 fn digest<D: Digest>(call: &Call, out: &mut Tile) -> Outcome {
     let texts = call.text_arg(0);
     call.texts(out, |lane, bytes| {
-        let digit = |half: u8| half + if half < 10 { b'0' } else { b'a' - 10 };
-        bytes.extend(
-            D::digest(texts.get(lane)).iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]),
-        );
+        let (digest, mut hex) = (D::digest(texts.get(lane)), [[0; 2]; 32]);
+        for (pair, byte) in hex.iter_mut().zip(&digest) {
+            *pair = [byte >> 4, byte & 15].map(|half| b"0123456789abcdef"[usize::from(half)]);
+        }
+        bytes.extend_from_slice(hex[..digest.len()].as_flattened());
         Ok(true)
     })
 }

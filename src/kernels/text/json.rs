@@ -109,6 +109,10 @@ impl<'a> Object<'a> {
             return Some(byte);
         }
         self.has_spaces = true;
+        if let Some(&[b' ', byte @ b'!'..=u8::MAX]) = self.line.get(self.at..self.at + 2) {
+            self.at += 1;
+            return Some(byte);
+        }
         self.at = self.line.len() - self.line[self.at..].trim_ascii_start().len();
         self.line.get(self.at).copied()
     }
@@ -120,10 +124,12 @@ impl<'a> Object<'a> {
         found
     }
 
+    #[inline(always)]
     fn expect(&mut self, byte: u8) -> Result<(), usize> {
         if self.eat(byte) { Ok(()) } else { Err(self.at) }
     }
 
+    #[inline]
     fn key(&mut self) -> Result<&'a [u8], usize> {
         self.expect(b'"')?;
         let start = self.at - 1;
@@ -132,7 +138,18 @@ impl<'a> Object<'a> {
         self.expect(b':').map(|()| key)
     }
 
+    #[inline(always)]
     fn rest_of_string(&mut self) -> Result<(), usize> {
+        let rest = &self.line[self.at..];
+        let len = plain_letters(rest);
+        if rest.get(len) != Some(&b'"') {
+            return self.rest_of_any_string();
+        }
+        self.at += len + 1;
+        Ok(())
+    }
+
+    fn rest_of_any_string(&mut self) -> Result<(), usize> {
         loop {
             self.at +=
                 memchr::memchr2(b'"', b'\\', &self.line[self.at..]).ok_or(self.line.len())?;
@@ -149,7 +166,7 @@ impl<'a> Object<'a> {
 
     /// Keeps its own stack, so that no depth of nesting overflows the real one.
     fn value(&mut self) -> Result<(), usize> {
-        let mut closers = Vec::new();
+        let mut closers = SmallVec::<[u8; 16]>::new();
         loop {
             let closer = [(b'{', b'}'), (b'[', b']')]
                 .into_iter()
@@ -161,7 +178,9 @@ impl<'a> Object<'a> {
                     if closer.is_none() {
                         self.scalar()?;
                     }
-                    while closers.pop_if(|closer| self.eat(*closer)).is_some() {}
+                    while closers.last().is_some_and(|&closer| self.eat(closer)) {
+                        closers.pop();
+                    }
                     if closers.is_empty() {
                         return Ok(());
                     }
@@ -178,6 +197,10 @@ impl<'a> Object<'a> {
         if self.eat(b'"') {
             return self.rest_of_string();
         }
+        if let Some(len) = plain_value_len(&self.line[self.at..]) {
+            self.at += len;
+            return Ok(());
+        }
         let rest = &self.line[self.at..];
         let word = &rest[..rest
             .iter()
@@ -193,21 +216,49 @@ impl<'a> Object<'a> {
     }
 }
 
+const EACH: u128 = u128::MAX / 0xff;
+
+/// The first 16 bytes, with zeros for any that are missing.
+#[inline(always)]
+fn word(text: &[u8]) -> u128 {
+    if let Some(bytes) = text.first_chunk() {
+        return u128::from_le_bytes(*bytes);
+    }
+    // Two loads that overlap cover any shorter length without a loop.
+    let ends = |first: u64, last: u64, size: usize| {
+        u128::from(first) | u128::from(last) << (8 * (text.len() - size))
+    };
+    if let Some((&first, &last)) = text.first_chunk().zip(text.last_chunk()) {
+        return ends(u64::from_le_bytes(first), u64::from_le_bytes(last), 8);
+    }
+    if let Some((&first, &last)) = text.first_chunk().zip(text.last_chunk()) {
+        return ends(u32::from_le_bytes(first).into(), u32::from_le_bytes(last).into(), 4);
+    }
+    text.iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte))
+}
+
+#[inline(always)]
+fn before_first(marks: u128) -> usize {
+    (marks & (EACH * 0x80)).trailing_zeros() as usize / 8
+}
+
+/// How many of the first 16 bytes come before a quote or a backslash.
+#[inline(always)]
+fn plain_letters(text: &[u8]) -> usize {
+    let (zeros, word) = (|word: u128| word.wrapping_sub(EACH) & !word, word(text));
+    before_first(zeros(word ^ (EACH * 0x22)) | zeros(word ^ (EACH * 0x5c)))
+}
+
 /// The length of an integer, a plain decimal or a short string without escapes, found a word at a
 /// time.
 #[inline(always)]
 fn plain_value_len(text: &[u8]) -> Option<usize> {
-    const EACH: u128 = u128::MAX / 0xff;
-    let word = |at: usize| Some(u128::from_le_bytes(*text.get(at..)?.first_chunk()?));
-    let before_first = |marks: u128| (marks & (EACH * 0x80)).trailing_zeros() as usize / 8;
     let digits = |at: usize| {
-        let values = word(at)? ^ (EACH * 0x30);
+        let values = word(text.get(at..)?) ^ (EACH * 0x30);
         Some(before_first(values | values.wrapping_add(EACH * 0x76))).filter(|&len| len > 0)
     };
     if *text.first()? == b'"' {
-        let zeros = |word: u128| word.wrapping_sub(EACH) & !word;
-        let inner = word(1)?;
-        let len = 1 + before_first(zeros(inner ^ (EACH * 0x22)) | zeros(inner ^ (EACH * 0x5c)));
+        let len = 1 + plain_letters(&text[1..]);
         return (*text.get(len)? == b'"').then_some(len + 1);
     }
     let mut len = usize::from(text[0] == b'-');
@@ -221,6 +272,9 @@ fn plain_value_len(text: &[u8]) -> Option<usize> {
 /// Appends the text of a string in its quotes. Half of a surrogate pair becomes U+FFFD.
 pub fn unquote(string: &[u8], out: &mut Vec<u8>) {
     let mut rest = &string[1..string.len() - 1];
+    if rest.len() <= 16 && plain_letters(rest) >= rest.len() {
+        return out.extend_from_slice(rest);
+    }
     while let Some(at) = memchr::memchr(b'\\', rest) {
         out.extend_from_slice(&rest[..at]);
         rest = &rest[at..];
@@ -250,7 +304,7 @@ pub fn member_of(text: &[u8], name: &[u8]) -> Option<Range<usize>> {
     let (mut object, mut found) = (Object::open(text, 0).ok()?, None);
     while let Some(Member { key, value }) = object.next_member(None).ok()? {
         let key = key?;
-        let is_it = key[1..key.len() - 1] == *name
+        let is_it = key.len() == name.len() + 2 && key[1..].iter().zip(name).all(|(a, b)| a == b)
             || key.len() > name.len() + 2 && key.contains(&b'\\') && {
                 let mut plain = Vec::new();
                 unquote(key, &mut plain);

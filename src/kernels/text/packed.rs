@@ -9,8 +9,10 @@ use arrow::error::ArrowError;
 use rayon::prelude::*;
 
 use super::lanes::{Cursor, Texts, append};
+use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, text_span};
 use crate::kernels::fill::Fill;
+use crate::kernels::tile::Tile;
 
 /// Texts one after the other. A null is empty.
 #[derive(Default)]
@@ -29,11 +31,18 @@ impl PackedTexts {
 
     pub fn of(column: &Column, rows: Range<usize>) -> PackedTexts {
         let mut packed = PackedTexts::with_capacity(rows.len());
-        for span in rows.map(|row| column.get(row).map_or(0..0, text_span)) {
-            packed.lengths.push(span.len() as u32);
-            append(&mut packed.bytes, column.heap.bytes(), span);
-        }
+        packed.push_rows(column, rows);
         packed
+    }
+
+    #[inline]
+    fn push_rows(&mut self, column: &Column, rows: Range<usize>) {
+        let (heap, is_full) = (column.heap.bytes(), column.valid.is_full());
+        for (&word, row) in column.words()[rows.clone()].iter().zip(rows) {
+            let span = if is_full || column.valid.get(row) { text_span(word) } else { 0..0 };
+            self.lengths.push(span.len() as u32);
+            append(&mut self.bytes, heap, span);
+        }
     }
 
     pub fn extend(&mut self, texts: &Texts) {
@@ -69,6 +78,53 @@ impl PackedTexts {
         let broken = || ArrowError::InvalidArgumentError("a text is not UTF-8".to_owned());
         is_text.then_some(CheckedTexts(self)).ok_or_else(broken)
     }
+}
+
+/// Vectors of texts one after the other. A null is empty.
+#[derive(Default)]
+pub struct PackedLists<T = PackedTexts> {
+    lengths: Vec<u32>,
+    valid_items: Bits,
+    items: T,
+}
+
+impl PackedLists {
+    pub fn extend(&mut self, vectors: &Tile, len: usize) {
+        let items = vectors.items();
+        for span in (0..len).map(|lane| vectors.span(lane)) {
+            if !items.valid.is_full() {
+                self.valid_items.restrict_by(
+                    self.items.lengths.len(),
+                    &items.valid,
+                    span.start,
+                    span.len(),
+                );
+            }
+            self.lengths.push(span.len() as u32);
+            self.items.push_rows(items, span);
+        }
+    }
+
+    pub fn check(self) -> Result<PackedLists<CheckedTexts>, ArrowError> {
+        Ok(PackedLists {
+            lengths: self.lengths,
+            valid_items: self.valid_items,
+            items: self.items.check()?,
+        })
+    }
+}
+
+/// The length of each list, and one [`array`] of all their items.
+pub fn lists(parts: Vec<PackedLists<CheckedTexts>>) -> (Vec<u32>, ArrayRef) {
+    let (mut lengths, mut valid, mut count, mut items) = (Vec::new(), Bits::FULL, 0, Vec::new());
+    for part in parts {
+        let own = part.items.0.lengths.len();
+        valid.restrict_by(count, &part.valid_items, 0, own);
+        count += own;
+        lengths.extend(part.lengths);
+        items.push(part.items);
+    }
+    (lengths, array(items, valid.into_nulls(count)))
 }
 
 /// One array of all the parts: `Utf8`, or `LargeUtf8` if they are too long for that.

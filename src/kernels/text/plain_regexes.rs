@@ -119,15 +119,10 @@ impl Sequence {
         Classified((0..self.classes).map(marks).collect())
     }
 
-    /// A group of the first match within `text`, counted from its start. The text is in the hull,
-    /// and no longer than [`Marks::AT_ONCE`].
-    #[inline]
-    pub fn find(
-        &self,
-        classified: &Classified,
-        text: Range<usize>,
-        group: usize,
-    ) -> Option<Range<usize>> {
+    /// Where in `text` each step can go on to a match. The text is in the hull, and no longer than
+    /// [`Marks::AT_ONCE`]. Positions count from its start.
+    #[inline(always)]
+    fn ways(&self, classified: &Classified, text: Range<usize>) -> Ways {
         let (mut bytes, mut onwards) = ([0; 8], [0; MOST_STEPS + 1]);
         bytes
             .iter_mut()
@@ -144,13 +139,67 @@ impl Sequence {
                 Step::End => open & 1 << text.len(),
             };
         }
-        let (steps, mut at) =
-            (self.groups.get(group).filter(|_| open != 0)?, open.trailing_zeros());
-        let mut start = at;
-        for (number, (step, after)) in self.steps[..steps.end].iter().zip(&onwards).enumerate() {
+        Ways { bytes, onwards, starts: open }
+    }
+
+    /// A group of the first match.
+    #[inline]
+    pub fn find(
+        &self,
+        classified: &Classified,
+        text: Range<usize>,
+        group: usize,
+    ) -> Option<Range<usize>> {
+        let ways = self.ways(classified, text);
+        let steps = self.groups.get(group).filter(|_| ways.starts != 0)?;
+        let start = ways.walk(&self.steps, 0..steps.start, ways.starts.trailing_zeros());
+        Some(start as usize..ways.walk(&self.steps, steps.clone(), start) as usize)
+    }
+
+    /// Calls `take` with each match in turn, and a way to its groups.
+    #[inline]
+    pub fn each_match(
+        &self,
+        classified: &Classified,
+        text: Range<usize>,
+        mut take: impl FnMut(Range<usize>, &dyn Fn(usize) -> Option<Range<usize>>),
+    ) {
+        let ways = self.ways(classified, text);
+        let (mut starts, mut last_end, mut places) = (ways.starts, None, [0; MOST_STEPS + 1]);
+        while starts != 0 {
+            places[0] = starts.trailing_zeros();
+            for step in 0..self.steps.len() {
+                places[step + 1] = ways.walk(&self.steps, step..step + 1, places[step]);
+            }
+            let (start, end) = (places[0], places[self.steps.len()]);
+            // An empty match does not count where the last one ends.
+            if last_end.replace(end) != Some(end) {
+                let span =
+                    |steps: &Range<usize>| places[steps.start] as usize..places[steps.end] as usize;
+                take(start as usize..end as usize, &|group| self.groups.get(group).map(span));
+            }
+            starts &= u64::MAX << end.max(start + 1);
+        }
+    }
+}
+
+struct Ways {
+    /// The positions of each class's bytes.
+    bytes: [u64; 8],
+    /// Those at which each step may end.
+    onwards: [u64; MOST_STEPS + 1],
+    /// Those at which a match starts.
+    starts: u64,
+}
+
+impl Ways {
+    /// Where the steps with these `numbers` lead from `at`.
+    #[inline(always)]
+    fn walk(&self, steps: &[Step], numbers: Range<usize>, mut at: u32) -> u32 {
+        for (step, after) in steps[numbers.clone()].iter().zip(&self.onwards[numbers]) {
             let take = |class: usize, most: u32, is_greedy: bool| {
-                let ends =
-                    after >> at & ((2 << (bytes[class % 8] >> at).trailing_ones().min(most)) - 1);
+                let run = (self.bytes[class % 8] >> at).trailing_ones().min(most);
+                let ends = after >> at & ((2 << run) - 1);
                 if is_greedy { (ends | 1).ilog2() } else { ends.trailing_zeros() }
             };
             at += match *step {
@@ -159,9 +208,8 @@ impl Sequence {
                 Step::Any(class, is_greedy) => take(class, u32::MAX, is_greedy),
                 Step::Start | Step::End => 0,
             };
-            start = if number < steps.start { at } else { start };
         }
-        Some(start as usize..at as usize)
+        at
     }
 }
 
@@ -216,6 +264,13 @@ mod tests {
                         wanted,
                         "{pattern} in {text:?}"
                     );
+                    let mut all = Vec::new();
+                    sequence.each_match(&classified, 2..len + 2, |_, span_of| {
+                        all.extend(span_of(group))
+                    });
+                    let wanted =
+                        regex.captures_iter(text).map(|found| found.get(group).unwrap().range());
+                    assert_eq!(all, Vec::from_iter(wanted), "all of {pattern} in {text:?}");
                 }
             }
         }

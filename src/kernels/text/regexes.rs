@@ -91,10 +91,15 @@ impl Matcher<'_> {
     /// Calls `take` with each match in turn, and a way to its groups if it `wants_groups`.
     fn each_match(
         &mut self,
-        text: &[u8],
+        heap: &[u8],
+        text: Range<usize>,
         wants_groups: bool,
         mut take: impl FnMut(Range<usize>, &dyn Fn(usize) -> Option<Range<usize>>),
     ) {
+        if let (Some((plain, classified)), ..=Marks::AT_ONCE) = (&self.plain, text.len()) {
+            return plain.each_match(classified, text, take);
+        }
+        let text = &heap[text];
         let mut matches = Searcher::new(Input::new(text));
         self.slots.resize(2 * self.regex.captures_len(), None);
         while let Some(found) =
@@ -223,7 +228,7 @@ pub fn extracting_all(fixed: Option<Compiled>) -> Configured {
         search(fixed.as_deref(), call, out, |matcher, texts, lane| {
             let (base, has_groups) = (texts.span(lane).start, matcher.regex.captures_len() > 1);
             let find = |parts: &mut Parts| {
-                matcher.each_match(texts.get(lane), has_groups, |_, group| {
+                matcher.each_match(texts.heap, texts.span(lane), has_groups, |_, group| {
                     group(has_groups.into())
                         .into_iter()
                         .for_each(|part| parts.push(base + part.start..base + part.end));
@@ -287,7 +292,8 @@ pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<Piece>>) -> Configur
                 .filter(|_| texts.valid.get(lane) && outcome.is_ok())?;
             let (text, start, mut done) = (texts.get(lane), bytes.len(), 0);
             matcher.each_match(
-                text,
+                texts.heap,
+                texts.span(lane),
                 pieces.iter().any(|piece| matches!(piece, Piece::Group(1..))),
                 |found, group| {
                     if outcome.is_err() {

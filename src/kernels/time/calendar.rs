@@ -10,7 +10,7 @@ use super::zone::Zone;
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Call, Form, Kernel, lane_kernel};
-use crate::kernels::numbers::integers::checked_kernel;
+use crate::kernels::numbers::integers::{BIAS, checked_kernel};
 
 pub const NANOS_A_SECOND: i64 = 1_000_000_000;
 
@@ -134,7 +134,7 @@ impl Clock {
 #[inline(always)]
 pub(super) fn small_whole(value: f64) -> (i32, bool) {
     // Adding this leaves the integer in the low bits, which vectorises where a cast does not.
-    const BIAS: f64 = (3u64 << 51) as f64;
+    
     (int_of(value + BIAS) as i32, !((value.abs() < 1e7) & ((value + BIAS) - BIAS == value)))
 }
 

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use foldhash::fast::RandomState;
-use rayon::slice::ParallelSliceMut;
+use rayon::prelude::*;
 
 use super::lanes::List;
 use super::value::{Value, folded};
@@ -72,18 +72,15 @@ fn grown(slots: &[f64]) -> Vec<f64> {
 pub fn group(keys: &[List], len: usize) -> (Vec<f64>, Vec<u32>, Vec<u32>) {
     let (mut slots, mut groups, mut firsts) =
         (vec![0.0; 4], Vec::with_capacity(len), Vec::<u32>::new());
-    let mut hashes = Vec::new();
-    for start in (0..len).step_by(64) {
-        // With the hashes at hand, the cache misses of several probes can overlap.
-        hashes.clear();
-        hashes.extend(
-            (start..len.min(start + 64)).map(|row| hash(keys.iter().map(|key| key.get(row)))),
-        );
-        hashes.iter().for_each(|&hash| _ = std::hint::black_box(slots[home(slots.len(), hash)]));
-        for (row, &hash) in (start..).zip(&hashes) {
-            let same = |group: usize| {
-                keys.iter().all(|key| key.get(firsts[group] as usize).order(key.get(row)).is_eq())
-            };
+    let hash_of = |row| hash(keys.iter().map(|key| key.get(row))) as u32;
+    let hashes: Vec<u32> = (0..len).into_par_iter().with_min_len(1 << 12).map(hash_of).collect();
+    for (start, hashes) in (0..).step_by(64).zip(hashes.chunks(64)) {
+        let hashes = hashes.iter().map(|&hash| u64::from(hash));
+        // Touching the slots first lets the cache misses of several probes overlap.
+        hashes.clone().for_each(|hash| _ = std::hint::black_box(slots[home(slots.len(), hash)]));
+        for (row, hash) in (start..).zip(hashes) {
+            let same =
+                |group: usize| keys.iter().all(|key| key.are_equal(firsts[group] as usize, row));
             let group = probe(&slots, hash, same).unwrap_or_else(|free| {
                 firsts.push(row as u32);
                 slots[free] = f64::from_bits(hash << 32 | firsts.len() as u64);
@@ -147,12 +144,20 @@ impl<'a> Index<'a> {
         std::hint::black_box(self.slots[home(self.slots.len(), hash)]);
     }
 
-    /// Where in `rows` the group with this hash lies whose first row `is_wanted`.
+    /// The group with this hash whose first row `is_wanted`.
     #[inline]
-    pub fn find(&self, hash: u64, is_wanted: impl Fn(usize) -> bool) -> Range<usize> {
-        let found = probe(self.slots, hash, |group| {
-            is_wanted(self.rows[self.starts[group] as usize] as usize)
-        });
-        found.map_or(0..0, |group| self.starts[group] as usize..self.starts[group + 1] as usize)
+    pub fn find(&self, hash: u64, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
+        probe(self.slots, hash, |group| is_wanted(self.rows[self.starts[group] as usize] as usize))
+            .ok()
+    }
+
+    pub fn groups(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// Where in `rows` a group lies.
+    #[inline]
+    pub fn span(&self, group: usize) -> Range<usize> {
+        self.starts[group] as usize..self.starts[group + 1] as usize
     }
 }

@@ -9,9 +9,10 @@ use smallvec::SmallVec;
 use super::rounding::towards_zero;
 use super::value::{Answer, Code, TEXT, Value, is, write_general};
 use crate::kernels::bits::Mask;
-use crate::kernels::column::Column;
+use crate::kernels::column::{Column, text_span};
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Form, Kernel};
+use crate::kernels::text::lanes::{as_str, same};
 use crate::kernels::tile::Tile;
 
 /// Where a function's argument is among an op's. A list's words and texts are vectors.
@@ -54,6 +55,13 @@ impl<'a> Args<'a> {
             Slot::Word(at) | Slot::Ranked(at) => Some((self.tiles[at], None)),
             Slot::WithText(at) => Some((self.tiles[at], Some(self.tiles[at + 1]))),
         }
+    }
+
+    /// Whether an argument is the same in the first `len` lanes.
+    pub fn is_uniform(&self, index: usize, len: usize) -> bool {
+        self.parts(index).is_none_or(|(words, texts)| {
+            words.is_uniform(len) && texts.is_none_or(|texts| texts.is_uniform(len))
+        })
     }
 
     #[inline(always)]
@@ -167,13 +175,26 @@ impl<'a> List<'a> {
     #[inline]
     pub fn spelling(&self, index: usize) -> Option<&'a str> {
         let (texts, start) = self.texts.filter(|(texts, start)| texts.valid.get(start + index))?;
-        std::str::from_utf8(texts.text(start + index)).ok()
+        Some(as_str(texts.text(start + index)))
     }
 
     /// Blank past the end.
     #[inline(always)]
     pub fn get(&self, index: usize) -> Value<'a> {
         Value::of(self.word(index), || self.spelling(index).unwrap_or_default())
+    }
+
+    /// Whether two of its cells are equal. Those that are written alike tell so at once.
+    #[inline]
+    pub fn are_equal(&self, a: usize, b: usize) -> bool {
+        let is_text = |at: usize| self.word(at).is_some_and(|word| is(word, TEXT));
+        let are_alike = |(texts, start): (&Column, usize)| {
+            let text =
+                |at: usize| texts.get(start + at).map(|word| (texts.heap.bytes(), text_span(word)));
+            text(a).zip(text(b)).is_some_and(|(a, b)| same(a, b))
+        };
+        is_text(a) && is_text(b) && self.texts.is_some_and(are_alike)
+            || self.get(a).order(self.get(b)).is_eq()
     }
 
     pub fn values(&self) -> impl Iterator<Item = Value<'a>> + Clone + use<'a> {

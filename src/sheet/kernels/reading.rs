@@ -17,6 +17,10 @@ pub fn decimal(text: &str) -> Option<f64> {
 
 /// What arithmetic makes of a text: `1,234.5`, `$3`, `12%`, `(5)`, a date or a time.
 pub fn number(text: &str) -> Option<f64> {
+    // Most texts are words or codes, which only an exponent could make a number.
+    if text.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+        return text.starts_with(|first: char| first.is_ascii_digit()).then(|| decimal(text))?;
+    }
     let (padded, text) = (text, text.trim());
     if !text.bytes().any(|byte| byte.is_ascii_digit()) {
         return None;

@@ -18,6 +18,7 @@ use super::lists::vector_kernel;
 use super::value::Value;
 use crate::kernels::bits::Mask;
 use crate::kernels::configured::Configured;
+use crate::kernels::tile::Tile;
 
 /// What the index knows of a tested column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -85,12 +86,16 @@ pub fn index_kernel(slots: Slots, has_ordered: bool) -> Configured {
     )
 }
 
-/// `(index, values)`
+/// `(index, values)`: the tree of the values in the index's order, and then the fold of each group.
 pub fn tree_kernel(slots: Slots, fold: Fold) -> Configured {
     vector_kernel(&format!("index_tree_{fold:?}"), slots, fold, |fold, args| {
-        let (rows, values) =
-            (Index::of(args.list(0).raw()).map_or(&[][..], |index| index.rows), args.list(1));
-        fold.tree(rows.iter().map(|&row| values.word(row as usize)))
+        let Some(index) = Index::of(args.list(0).raw()) else { return Vec::new() };
+        let values = args.list(1);
+        let mut tree = fold.tree(index.rows.iter().map(|&row| values.word(row as usize)));
+        let totals: Vec<_> =
+            (0..index.groups()).map(|group| fold.of_tree(&tree, index.span(group))).collect();
+        tree.extend(totals);
+        tree
     })
 }
 
@@ -125,9 +130,8 @@ impl Search {
         args: &Args<'a>,
         hash: u64,
     ) -> (SmallVec<[Tested<'a>; 2]>, Candidates<'a>) {
-        let [start, end] = [START, END].map(|arg| args.number(arg).map_or(0, |row| row as usize));
         let tested = self.tested(args, |at| args.value(TESTS + 2 * at + 1));
-        let candidates = self.candidates(args, &tested, start..end, hash);
+        let candidates = self.candidates(args, &tested, rows_of(args), hash);
         (tested, candidates)
     }
 
@@ -145,9 +149,10 @@ impl Search {
         let Some(index) = Index::of(args.list(INDEX).raw()).filter(usable) else {
             return Candidates { order: None, spans: smallvec![rows], settled: false };
         };
-        let mut group = index.find(hash, |row| {
+        let group = index.find(hash, |row| {
             with_role(Role::Key).all(|key| key.test.accepts(key.column.get(row)))
         });
+        let mut group = group.map_or(0..0, |group| index.span(group));
         if rows != (0..len) {
             let members = &index.rows[group.clone()];
             let place = |row: usize| {
@@ -195,6 +200,7 @@ impl Search {
             Goal::Count => Some(rows.count()),
             Goal::Fold(fold) => {
                 let (tree, values) = (args.list(TREE).raw(), args.list(VALUES));
+                let tree = tree.get(..2 * order.map_or(0, <[f64]>::len)).unwrap_or_default();
                 let combine = |total, value| fold.combine(total, value);
                 return Some(match settled {
                     true => spans
@@ -212,6 +218,51 @@ impl Search {
         found.map(|row| row as f64)
     }
 
+    /// Answers all lanes if they ask one index for whole groups by one key, as most do. It leaves
+    /// out those that have a pattern or a comparison for their key.
+    fn answer_by_key<'a>(
+        &self,
+        args: impl Fn(usize) -> Args<'a>,
+        len: usize,
+        out: &mut Tile,
+    ) -> Option<Mask> {
+        let first = args(0);
+        let is_shared = |arg: usize| first.is_uniform(arg, len);
+        let is_plain = matches!(self.tests[..], [(Role::Key, _)])
+            && !first.has(SWEPT)
+            && [INDEX, TREE, START, END, TESTS].into_iter().all(is_shared);
+        let (index, column) =
+            (Index::of(first.list(INDEX).raw()).filter(|_| is_plain)?, first.list(TESTS));
+        let rows = rows_of(&first);
+        (rows.start == 0 && rows.end >= column.len()).then_some(())?;
+        let totals = first.list(TREE).raw().get(2 * index.rows.len()..).unwrap_or_default();
+        let tests: Vec<_> = (0..len).map(|lane| self.test(&args(lane), 0)).collect();
+        let hashes: Vec<_> = tests.iter().map(|&test| self.key_hash(|_| test)).collect();
+        hashes.iter().for_each(|&hash| index.touch(hash));
+        let mut left = Mask::NONE;
+        for (lane, (test, hash)) in tests.iter().zip(hashes).enumerate() {
+            if !test.is_plain_equality() {
+                left.set(lane, true);
+                continue;
+            }
+            let group = index.find(hash, |row| test.accepts(column.get(row)));
+            let rows = group.map_or(&[][..], |group| &index.rows[index.span(group)]);
+            out.set(
+                lane,
+                match self.goal {
+                    Goal::Count => Some(rows.len() as f64),
+                    Goal::Fold(fold) => Some(group.map_or(fold.identity(), |group| {
+                        fold.combine(fold.identity(), totals[group])
+                    })),
+                    Goal::First => rows.first().copied(),
+                    Goal::Last => rows.last().copied(),
+                    Goal::Least | Goal::Greatest => return None,
+                },
+            );
+        }
+        Some(left)
+    }
+
     pub(super) fn name(&self) -> String {
         format!("search {:?} {:?}", self.goal, self.tests)
     }
@@ -219,14 +270,16 @@ impl Search {
     pub fn kernel(self, slots: Slots) -> Configured {
         Configured::new(label(&self.name(), &slots), (self, slots), |(search, slots), call, out| {
             let args = |lane| Args { tiles: call.args, slots, lane };
-            let hashes: SmallVec<[u64; 8]> = (0..call.len)
-                .map(|lane| search.key_hash(|at| search.test(&args(lane), at)))
-                .collect();
+            let left = (call.len > 2).then(|| search.answer_by_key(args, call.len, out)).flatten();
+            let hash = |lane| (lane, search.key_hash(|at| search.test(&args(lane), at)));
+            let hashes: SmallVec<[_; 8]> =
+                left.unwrap_or(Mask::first(call.len)).lanes().map(hash).collect();
             // Touching all the slots first lets their cache misses overlap.
-            for (lane, &hash) in hashes.iter().enumerate() {
+            for &(lane, hash) in &hashes {
                 Index::of(args(lane).list(INDEX).raw()).inspect(|index| index.touch(hash));
             }
-            call.words_in(Mask::ALL, out, |lane| search.answer(&args(lane), hashes[lane]))
+            hashes.iter().for_each(|&(lane, hash)| out.set(lane, search.answer(&args(lane), hash)));
+            Ok(())
         })
     }
 
@@ -234,6 +287,11 @@ impl Search {
     pub fn effort_kernel(self, slots: Slots) -> Configured {
         cell_kernel(&format!("effort of {}", self.name()), slots, self, |search, args| {
             let is_indexed = |at: usize| {
+                if search.tests[at].0 == Role::Key
+                    && is_plain_key(search.tests[at].1, args.value(TESTS + 2 * at + 1))
+                {
+                    return true;
+                }
                 let (role, test) = (search.tests[at].0, search.test(args, at));
                 role == Role::Ordered && !test.is_pattern
                     || role == Role::Key && test.is_plain_equality()
@@ -246,6 +304,17 @@ impl Search {
             Some(spans.iter().map(Range::len).sum::<usize>() as f64)
         })
     }
+}
+
+fn rows_of(args: &Args) -> Range<usize> {
+    let [start, end] = [START, END].map(|arg| args.number(arg).map_or(0, |row| row as usize));
+    start..end
+}
+
+/// A word is no pattern and has no comparison, whatever it stands for.
+fn is_plain_key(rules: Matching, wanted: Value) -> bool {
+    rules == Matching::Criterion
+        && matches!(wanted, Value::Text(text) if text.bytes().all(|byte| byte.is_ascii_alphanumeric()))
 }
 
 /// The answer, if a sweep has found it.

@@ -181,7 +181,9 @@ JOBS = {
         r"regexp_replace(s, '(\w+)-(\d+)', '\2 \1', 'g')",
     ),
     "fields/split": Job("split(s, ' ')", S.str.split(" "), "string_split(s, ' ')"),
-    "fields/extract_all": Job("extract_all(s, '[a-z]+')", S.str.extract_all("[a-z]+"), "regexp_extract_all(s, '[a-z]+')"),
+    "fields/extract_all": Job(
+        "extract_all(s, '[a-z]+')", S.str.extract_all("[a-z]+"), "regexp_extract_all(s, '[a-z]+')"
+    ),
     "fields/join": Job("join(words, '+')", C("words").list.join("+"), "array_to_string(words, '+')"),
     "fields/url_encode": Job("url_encode(s)", sql="url_encode(s)"),
     "fields/url_decode": Job("url_decode(s)", sql="url_decode(s)"),
@@ -214,7 +216,10 @@ def _mixed_table(rows: int) -> Any:
         | {"num": pa.array(x.round(4)).cast(pa.string()), "d": days, "iso": days.cast(pa.string())}
         | {"ts": pa.array(seconds * 10**6, pa.timestamp("us"))}
         | {"local": pa.array(seconds * 10**6, pa.timestamp("us", "America/New_York"))}
-        | {"clock": pa.array(np.sort(seconds) * 10**6 + np.arange(rows), pa.timestamp("us")), "gaps": pa.array(x, mask=y < 2)}
+        | {
+            "clock": pa.array(np.sort(seconds) * 10**6 + np.arange(rows), pa.timestamp("us")),
+            "gaps": pa.array(x, mask=y < 2),
+        }
         | {"point": pa.StructArray.from_arrays([x, y], ["x", "y"])}
         | {"doc": pc.binary_join_element_wise('{"id": ', digits, ', "geo": {"name": "', key, '"}}', "")}
         | {"words": pc.split_pattern(pc.binary_join_element_wise(first, second, key, " "), " ")}

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ import inputs
 from race import Contest, Run, check_close
 from results import US
 
-Command = list[str | Path]
+Command = Sequence[str | Path]
 
 POLARS_NAMES = {"csv": "csv", "csv.gz": "csv", "jsonl": "ndjson", "parquet": "parquet", "arrow": "ipc"}
 

@@ -12,7 +12,9 @@ def _is_row_wise(plan: Plan) -> bool:
 
 
 def _schema(plan: Plan, summarises: bool) -> pl.Schema:
-    return pl.DataFrame((plan._native.summary_schema if summarises else plan._native.result_schema).empty_table()).schema
+    return pl.DataFrame(
+        (plan._native.summary_schema if summarises else plan._native.result_schema).empty_table()
+    ).schema
 
 
 def results_of(plan: Plan) -> pl.Expr:

@@ -1,4 +1,4 @@
-"""Every Arrow and Parquet type through a copy, a filter and a change of format. It comes back, or the run says why not."""
+"""Every Arrow and Parquet type through a copy, a filter and a change of format. It comes back, or a message does."""
 
 import random
 from decimal import Decimal
@@ -27,7 +27,10 @@ NESTED = [
         *(lambda item: pa.struct({"z": item, "a": pa.list_(item)}), lambda item: pa.map_(pa.string(), item)),
     )
 ]
-OTHERS = [pa.run_end_encoded(pa.int32(), pa.string()), pa.dense_union([pa.field("0", pa.int8()), pa.field("1", pa.string())])]
+OTHERS = [
+    pa.run_end_encoded(pa.int32(), pa.string()),
+    pa.dense_union([pa.field("0", pa.int8()), pa.field("1", pa.string())]),
+]
 # From Parquet, pyarrow reads these as their plain values.
 DECODED = [OTHERS[0], ITEMS[-1]]
 

@@ -69,8 +69,9 @@ def test_float_columns_have_the_column_order_that_all_readers_know():
 
 def write_int96():
     times = pa.array([dt.datetime(9999, 12, 30), dt.datetime(1, 1, 2)], pa.timestamp("us"))
-    pq.write_table(pa.table({"t": times, "k": [1, 2]}), "in.parquet", use_deprecated_int96_timestamps=True,
-                   store_schema=False)
+    pq.write_table(
+        pa.table({"t": times, "k": [1, 2]}), "in.parquet", use_deprecated_int96_timestamps=True, store_schema=False
+    )
 
 
 def test_int96_beyond_nanoseconds_in_a_formula():
@@ -99,26 +100,36 @@ def test_long_decimal_is_exact_or_draws_a_warning():
 
 
 def test_page_checksum_is_verified():
-    pq.write_table(pa.table({"k": [0x1122334455]}), "in.parquet", compression="none", use_dictionary=False,
-                   write_page_checksum=True, write_statistics=False)
+    pq.write_table(
+        pa.table({"k": [0x1122334455]}),
+        "in.parquet",
+        compression="none",
+        use_dictionary=False,
+        write_page_checksum=True,
+        write_statistics=False,
+    )
     path = Path("in.parquet")
     path.write_bytes(path.read_bytes().replace(bytes.fromhex("5544332211"), bytes.fromhex("5644332211"), 1))
     same(attempt("in.parquet", "-e", "k + 0").returncode, 1)
 
 
 def test_filter_keeps_logical_types():
-    sql("copy (select '00000000-0000-4000-8000-000000000001'::uuid as u, '{}'::json as j, '10:00:00+00'::timetz as t,"
-        " {'a': 1}::variant as v, 1 as k) to 'in.parquet'")
+    sql(
+        "copy (select '00000000-0000-4000-8000-000000000001'::uuid as u, '{}'::json as j, '10:00:00+00'::timetz as t,"
+        " {'a': 1}::variant as v, 1 as k) to 'in.parquet'"
+    )
     run("in.parquet", "--where", "k > 0", "-o", "out.parquet")
     same(types("out.parquet"), types("in.parquet"))
 
 
 def test_seconds_and_date64_are_written_as_times():
-    table = pa.table({
-        "s": pa.array([dt.datetime(2024, 1, 2, 3, 4, 5)], pa.timestamp("s")),
-        "d": pa.array([dt.date(2024, 1, 2)], pa.date64()),
-        "t": pa.array([dt.time(1, 2, 3)], pa.time32("s")),
-    })
+    table = pa.table(
+        {
+            "s": pa.array([dt.datetime(2024, 1, 2, 3, 4, 5)], pa.timestamp("s")),
+            "d": pa.array([dt.date(2024, 1, 2)], pa.date64()),
+            "t": pa.array([dt.time(1, 2, 3)], pa.time32("s")),
+        }
+    )
     write_arrow(table, "in.arrow")
     run("in.arrow", "-o", "out.parquet")
     same(pq.read_table("out.parquet").to_pylist(), table.to_pylist())

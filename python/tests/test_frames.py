@@ -1,14 +1,16 @@
 """The Python module beside the libraries whose tables it takes."""
+
 import datetime as dt
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import duckdb
-import exprcol
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+
+import exprcol
 
 
 def test_replaced_column_leaves_no_pandas_type_behind():
@@ -76,7 +78,9 @@ def test_polars_expression_alone_and_over_groups():
     assert (out["y"].to_list(), out["s"].to_list()) == ([3, 5, 7], [0.25, 1, 0.75])
 
 
-@pytest.mark.parametrize("make", [pa.table, pl.DataFrame, pl.LazyFrame, pd.DataFrame, dict, lambda d: duckdb.from_arrow(pa.table(d))])
+@pytest.mark.parametrize(
+    "make", [pa.table, pl.DataFrame, pl.LazyFrame, pd.DataFrame, dict, lambda d: duckdb.from_arrow(pa.table(d))]
+)
 def test_every_kind_of_table_takes_the_options(make):
     table = make({"a1": [3, 1, 2], "a2": [1, 5, 9], "s": ["x", "y", "z"]})
     out = exprcol.derive(table, "{c}_run := cumsum({c})", each={"c": "a?"}, order_by="-a1", where="a2 > 1")
@@ -87,7 +91,9 @@ def test_every_kind_of_table_takes_the_options(make):
 def test_constants_that_are_decimals_and_zoned_times():
     noon = dt.datetime(2024, 1, 1, 12, tzinfo=ZoneInfo("Asia/Tokyo"))
     table = pa.table({"p": [Decimal("1.15")]})
-    out = exprcol.evaluate(["q := p * rate", "h := hour(t)"], table, constants={"rate": Decimal("0.1"), "t": noon}, exact=True)
+    out = exprcol.evaluate(
+        ["q := p * rate", "h := hour(t)"], table, constants={"rate": Decimal("0.1"), "t": noon}, exact=True
+    )
     assert out.to_pylist() == [{"p": Decimal("1.15"), "q": Decimal("0.115"), "h": 12}]
 
 

@@ -67,8 +67,9 @@ impl Scope {
     /// ```
     /// use exprcol::{Compiler, Scope, Value};
     /// let scope = Scope::new().formula("gross", ["net", "rate"], "net * (1 + rate)");
-    /// assert_eq!(Compiler::new().scope(scope).calculate("gross(100, 0.25)")?,
-    /// Value::Float(125.0)); # Ok::<(), exprcol::Error>(())
+    /// let gross = Compiler::new().scope(scope).calculate("gross(100, 0.25)")?;
+    /// assert_eq!(gross, Value::Float(125.0));
+    /// # Ok::<(), exprcol::Error>(())
     /// ```
     #[must_use]
     pub fn formula(

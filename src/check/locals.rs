@@ -2,7 +2,7 @@
 
 use super::checker::Checker;
 use super::typer::Typer;
-use super::variables::{Reach, Var};
+use super::variables::{Matching, Var};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{FALSE, Id, NULL};
 use crate::syntax::tree::Name;
@@ -47,12 +47,12 @@ impl Checker<'_> {
 
     /// The local or the column of this name.
     pub fn find_variable(&self, name: &str) -> Result<Option<Var>> {
-        let reach = match () {
-            _ if self.sealed => Reach::Locals,
-            _ if self.dialect.is_case_sensitive() => Reach::ExactCase,
-            _ => Reach::AnyCase,
+        let matching = match () {
+            _ if self.sealed => Matching::Locals,
+            _ if self.dialect.is_case_sensitive() => Matching::ExactCase,
+            _ => Matching::AnyCase,
         };
-        self.variables.find(name, reach)
+        self.variables.find(name, matching)
     }
 
     /// The variable that an assignment to `name` changes. An unknown name is a new column.

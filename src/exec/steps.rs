@@ -14,7 +14,7 @@ use super::windows::Sliding;
 use crate::error::{Error, Result};
 use crate::kernels::column::Column;
 use crate::kernels::joining::{Rope, stretches};
-use crate::kernels::order::scan::{Reach, Scan};
+use crate::kernels::order::scan::{Lookback, Scan};
 use crate::plan::passes::{Location, Recurrence, Step};
 
 /// What a step remembers of earlier batches.
@@ -48,15 +48,15 @@ impl Steps {
         let memory = |step: &Step| match step {
             Step::Scan { scanner, parameter, has_heap, lengths, .. } => {
                 let parameter = parameter.slot().and_then(|slot| slots[slot].get(0)).unwrap_or(1.0);
-                match (shares, scanner.reach) {
+                match (shares, scanner.lookback) {
                     (Some(_), _) => {
                         Memory::Scans((0..count).map(|_| (scanner.start)(parameter)).collect())
                     }
-                    (None, reach) if lengths.is_some() || matches!(reach, Reach::All) => {
+                    (None, lookback) if lengths.is_some() || matches!(lookback, Lookback::All) => {
                         Memory::Scan((scanner.start)(parameter))
                     }
 
-                    (None, Reach::Window) => {
+                    (None, Lookback::Window) => {
                         Memory::Window(Sliding::new(scanner, parameter, !has_heap))
                     }
                     (None, _) => Memory::Lag(parameter as usize, Rope::default()),

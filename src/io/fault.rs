@@ -72,10 +72,13 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// A message, after the file that it is about.
+type Note = (Option<Arc<str>>, String);
+
 /// The guesses made in reading a file. Each is told once, however many passes make it.
 #[derive(Clone, Default)]
 pub struct Notes {
-    all: Arc<Mutex<Vec<(Option<Arc<str>>, String)>>>,
+    all: Arc<Mutex<Vec<Note>>>,
     file: Option<Arc<str>>,
 }
 
@@ -100,7 +103,7 @@ impl Notes {
     }
 
     pub fn all(&self) -> Vec<Warning> {
-        let text = |(file, message): &(Option<Arc<str>>, String)| {
+        let text = |(file, message): &Note| {
             file.as_ref().map_or(message.clone(), |file| format!("{file}: {message}"))
         };
         lock(&self.all).iter().map(|note| Warning::new(text(note), None)).collect()

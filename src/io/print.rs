@@ -112,11 +112,13 @@ pub fn json_string(text: &[u8], out: &mut Vec<u8>) {
         .expect("a vector takes every write");
 }
 
-#[inline]
+/// `value` is below 100.
+#[inline(always)]
+fn pair(value: u32) -> [u8; 2] {
+    [b'0' + value as u8 / 10, b'0' + value as u8 % 10]
+}
+
 fn padded(value: u64, width: usize, out: &mut Vec<u8>) {
-    if width == 2 && value < 100 {
-        return out.extend_from_slice(&[b'0' + value as u8 / 10, b'0' + value as u8 % 10]);
-    }
     let mut buffer = itoa::Buffer::new();
     let digits = buffer.format(value);
     out.extend(std::iter::repeat_n(b'0', width.saturating_sub(digits.len())).chain(digits.bytes()));
@@ -129,20 +131,22 @@ fn date(days: i64, out: &mut Vec<u8>) {
     if year < 0 {
         out.push(b'-');
     }
-    padded(year.unsigned_abs() / 100, 2, out);
-    padded(year.unsigned_abs() % 100, 2, out);
-    for part in [day.month, day.day] {
-        out.push(b'-');
-        padded(part.into(), 2, out);
-    }
+    leading(year.unsigned_abs() / 100, out);
+    let [[y2, y3], [m0, m1], [d0, d1]] =
+        [pair((year.unsigned_abs() % 100) as u32), pair(day.month), pair(day.day)];
+    out.extend_from_slice(&[y2, y3, b'-', m0, m1, b'-', d0, d1]);
+}
+
+/// Two digits or more.
+#[inline(always)]
+fn leading(value: u64, out: &mut Vec<u8>) {
+    if value < 100 { out.extend_from_slice(&pair(value as u32)) } else { padded(value, 2, out) }
 }
 
 fn clock(seconds: u64, nanos: u32, out: &mut Vec<u8>) {
-    padded(seconds / 3600, 2, out);
-    for part in [seconds / 60 % 60, seconds % 60] {
-        out.push(b':');
-        padded(part, 2, out);
-    }
+    leading(seconds / 3600, out);
+    let [[m0, m1], [s0, s1]] = [pair((seconds / 60 % 60) as u32), pair((seconds % 60) as u32)];
+    out.extend_from_slice(&[b':', m0, m1, b':', s0, s1]);
     let units = [(1_000_000, 3), (1_000, 6), (1, 9)];
     if let Some((unit, width)) =
         units.into_iter().find(|&(unit, _)| nanos > 0 && nanos.is_multiple_of(unit))

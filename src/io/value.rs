@@ -291,12 +291,18 @@ fn timestamps<'a>(array: &dyn Array, unit: TimeUnit, zone: Option<&str>) -> Resu
     let find = |name: &str| {
         Zone::named(name).ok_or_else(|| fault::data(format!("the time zone `{name}` is unknown")))
     };
-    let (counts, zone, scale) = (counts(array), zone.map(find).transpose()?, per_second(unit));
+    let (counts, zone) = (counts(array), zone.map(find).transpose()?);
     Ok(Box::new(move |row| {
-        let (utc, nanos) = (
-            counts[row].div_euclid(scale),
-            counts[row].rem_euclid(scale) * (1_000_000_000 / scale),
-        );
+        // A division by a constant is several times faster.
+        let split = |scale: i64| {
+            (counts[row].div_euclid(scale), counts[row].rem_euclid(scale) * (1_000_000_000 / scale))
+        };
+        let (utc, nanos) = match unit {
+            TimeUnit::Second => split(1),
+            TimeUnit::Millisecond => split(1_000),
+            TimeUnit::Microsecond => split(1_000_000),
+            TimeUnit::Nanosecond => split(1_000_000_000),
+        };
         let offset = zone.as_ref().map(|zone| zone.offset_at(utc));
         Cell::Timestamp {
             seconds: utc.saturating_add(offset.unwrap_or(0).into()),

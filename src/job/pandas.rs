@@ -47,7 +47,11 @@ fn keeps_range(index: &Value, keeps_positions: bool, notes: &Notes) -> bool {
     let (name, start) = (index["name"].as_str(), &index["start"]);
     if !keeps_positions && (name.is_some() || *start != 0 || index["step"] != 1) {
         let name = name.map_or(String::new(), |name| format!(" `{name}`"));
-        notes.add(format!("the pandas index{name} is left out, as it is no column; the formula {start} + row() * {} makes it one", index["step"]));
+        notes.add(format!(
+            "the pandas index{name} is left out, as it is no column; the formula \
+             {start} + row() * {} makes it one",
+            index["step"]
+        ));
     }
     keeps_positions
 }

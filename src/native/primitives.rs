@@ -7,7 +7,6 @@ use super::routine::{EVERYWHERE, NOWHERE, Op, Routine, Value};
 use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::integers::BIAS;
 
-
 const SMALL: i64 = 1 << 51;
 
 impl Lowerer {

@@ -78,12 +78,34 @@ fn commands_print_what_is_shown() {
 
 /// What each line of the table in from-sql.md gives last, for [`SALES`].
 const TRANSLATED: [&str; 28] = [
-    "3 _ 20", "ash", "few few many", "1 0 5", "true _ true", "true false true", "3 2.5 4", "2 _ 4", "6 _",
-    "3.5 2.54 3.5", "1 _ 1", "2 1 2", "2.54 _ 3", "1 _ 6", "1 _ 5", "2 1 3", "ash ash ash", "1 3 5",
+    "3 _ 20",
+    "ash",
+    "few few many",
+    "1 0 5",
+    "true _ true",
+    "true false true",
+    "3 2.5 4",
+    "2 _ 4",
+    "6 _",
+    "3.5 2.54 3.5",
+    "1 _ 1",
+    "2 1 2",
+    "2.54 _ 3",
+    "1 _ 6",
+    "1 _ 5",
+    "2 1 3",
+    "ash ash ash",
+    "1 3 5",
     "2024-01-01T00:00:00Z 2024-01-01T00:00:00Z 2024-02-01T00:00:00Z",
     "2024-02-29T09:00:00Z 2024-02-28T09:00:00Z 2024-03-20T09:00:00Z",
     "2024-01-31T18:00:00+09:00 2024-01-28T18:00:00+09:00 2024-02-20T18:00:00+09:00",
-    "_sh _lm _sh", "ROME OSLO BERN", "0.2 0.1 0.2", "0.2 0.1 0.2", "4 4 4", "4 2.54 9", "3 4.04 6.02",
+    "_sh _lm _sh",
+    "ROME OSLO BERN",
+    "0.2 0.1 0.2",
+    "0.2 0.1 0.2",
+    "4 4 4",
+    "4 2.54 9",
+    "3 4.04 6.02",
 ];
 
 const SALES: &str = r#"{"qty":1,"price":3,"ts":"2024-01-31T09:00:00Z","buyer":{"city":"Rome"},"shop":"ash"}
@@ -98,7 +120,8 @@ fn translations_from_other_tools_give_their_values() {
     std::fs::write(folder.path("sales.jsonl"), SALES).unwrap();
     std::fs::write(folder.path("shops.csv"), "shop,floor,vat\nelm,0,0.1\nash,3,0.2\n").unwrap();
     let page = std::fs::read_to_string(checked_in("docs/from-sql.md")).unwrap();
-    let flags = page.lines().filter_map(|line| Some(line.strip_suffix("` |")?.rsplit_once("| `-")?.1));
+    let flags =
+        page.lines().filter_map(|line| Some(line.strip_suffix("` |")?.rsplit_once("| `-")?.1));
     let last_column = |flags: &str| {
         let printed = printed_by(&format!("exprcol sales.jsonl --to tsv -{flags}"), &folder);
         let cells = printed.lines().skip(1).filter_map(|line| line.rsplit('\t').next());

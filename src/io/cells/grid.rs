@@ -1,6 +1,7 @@
 //! Rows of cells as bytes, with the place of each cell.
 
-use super::number::read_short_digits;
+use crate::kernels::isa::Isa;
+use crate::kernels::numbers::numerals::read_short_integers;
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
@@ -82,8 +83,17 @@ impl Grid {
     }
 
     /// For each row, the bytes from the start of one cell to the end of another.
-    pub fn spans(&self, first: usize, last: usize) -> impl Iterator<Item = Range<u32>> {
-        (0..self.len()).map(move |row| self.span(row, first, last))
+    pub fn spans(&self, first: usize, last: usize) -> Vec<Range<u32>> {
+        let (rows, span) =
+            (self.ends.chunks_exact(self.width), |start: u32, end: u32| start.min(end)..end);
+        if !self.cell_starts.is_empty() {
+            let starts = self.cell_starts.chunks_exact(self.width);
+            rows.zip(starts).map(|(ends, starts)| span(starts[first], ends[last])).collect()
+        } else if first == 0 {
+            rows.zip(&self.starts).map(|(ends, &start)| span(start, ends[last])).collect()
+        } else {
+            rows.map(|ends| span(ends[first - 1] + 1, ends[last])).collect()
+        }
     }
 
     #[inline(always)]
@@ -97,16 +107,35 @@ impl Grid {
         start.min(end)..end
     }
 
-    /// The cell's value and its number of digits, if it is up to eight digits without a leading
-    /// zero, perhaps after a minus.
-    #[inline(always)]
-    pub fn short_integer(&self, row: usize, column: usize) -> Option<(i64, usize)> {
-        let span = self.span(row, column, column);
-        let is_negative = self.bytes[span.start as usize] == b'-';
-        let start = span.start as usize + usize::from(is_negative);
-        let len = (span.end as usize).wrapping_sub(start);
-        let value = read_short_digits(*self.bytes[start..].first_chunk()?, len)?;
-        Some((if is_negative { -value } else { value }, len))
+    /// The cells of a column as [`read_short_integers`] reads them.
+    pub fn short_integers(&self, column: usize) -> Vec<i64> {
+        let mut values = vec![0; self.len()];
+        read_short_integers(Isa::best(), &self.bytes, &self.spans(column, column), &mut values);
+        values
+    }
+
+    /// The offsets and bytes of a column of delimited text, unless a cell needs decoding.
+    pub fn bare_texts(&self, column: usize) -> Option<(Vec<i32>, Vec<u8>)> {
+        const STEP: usize = 16;
+        let spans = self.syntax.is_csv().then(|| self.spans(column, column))?;
+        let total = spans.iter().map(|span| span.end - span.start).sum::<u32>() as usize;
+        let (mut bytes, mut offsets, mut len) =
+            (vec![0; total + STEP], vec![0; spans.len() + 1], 0);
+        for (span, end) in spans.into_iter().zip(&mut offsets[1..]) {
+            let rest = &self.bytes[span.start as usize..];
+            let cell = &rest[..span.len()];
+            if cell.first().min(cell.last()).is_some_and(|&edge| edge <= b'"') {
+                return None;
+            }
+            match rest.first_chunk::<STEP>() {
+                Some(step) if cell.len() <= STEP => bytes[len..][..STEP].copy_from_slice(step),
+                _ => bytes[len..][..cell.len()].copy_from_slice(cell),
+            }
+            len += cell.len();
+            *end = len as i32;
+        }
+        bytes.truncate(i32::try_from(total).ok()? as usize);
+        Some((offsets, bytes))
     }
 
     /// Keeps the rows for which this holds. The grid must be of delimited text.

@@ -184,22 +184,6 @@ impl Numeral {
     }
 }
 
-/// The number in the first `len` of these bytes, if those are digits without a leading zero.
-#[inline(always)]
-pub fn read_short_digits(bytes: [u8; 8], len: usize) -> Option<i64> {
-    const EACH: u64 = 0x0101_0101_0101_0101;
-    if !(1..=8).contains(&len) {
-        return None;
-    }
-    let digits = (u64::from_le_bytes(bytes) ^ (EACH * 0x30)) << (64 - 8 * len);
-    let has_others = (digits | digits.wrapping_add(EACH * 0x76)) & (EACH * 0x80) != 0;
-    let has_leading_zero = (bytes[0] == b'0') & (len > 1);
-    let pairs = (digits.wrapping_mul((10 << 8) + 1) >> 8) & 0x00ff_00ff_00ff_00ff;
-    let fours = (pairs.wrapping_mul((100 << 16) + 1) >> 16) & 0x0000_ffff_0000_ffff;
-    (!(has_others | has_leading_zero))
-        .then_some((fours.wrapping_mul((10_000 << 32) + 1) >> 32) as i64)
-}
-
 fn strip_currency(text: &str) -> Option<(&'static str, &str)> {
     CURRENCIES.iter().find_map(|&sign| {
         Some((sign, text.strip_prefix(sign).or_else(|| text.strip_suffix(sign))?))

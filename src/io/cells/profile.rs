@@ -6,6 +6,7 @@ use super::number::{EXACT_INTEGERS, Mark, Numeral};
 use super::reading::{is_listed, is_missing_word, trim};
 use super::{codes, nested};
 use crate::kernels::decimals::value::{Decimal, MOST_DIGITS};
+use crate::kernels::numbers::numerals::NOT_SHORT;
 use crate::kernels::text::codes::{has_prefix, is_sure};
 use crate::kernels::time::of_day;
 
@@ -139,15 +140,13 @@ const ENOUGH_EVIDENCE: u64 = 50;
 impl Profile {
     pub fn of(grid: &Grid, column: usize, nulls: &[String]) -> Profile {
         let mut profile = Profile::default();
-        let (mut short_integers, mut longest, mut signs) = (0, 0, false);
-        for row in 0..grid.len() {
-            if nulls.is_empty()
-                && let Some((_, len)) = grid.short_integer(row, column)
-            {
-                (short_integers, longest) = (short_integers + 1, longest.max(len));
-                signs |= len < grid.raw(row, column).len();
-                continue;
-            }
+        let values = if nulls.is_empty() {
+            grid.short_integers(column)
+        } else {
+            vec![NOT_SHORT; grid.len()]
+        };
+        let others = values.iter().enumerate().filter(|(_, value)| **value == NOT_SHORT);
+        for (row, _) in others {
             if nulls.is_empty() && profile.add_plain_number(grid.raw(row, column), grid.syntax) {
                 continue;
             }
@@ -169,14 +168,28 @@ impl Profile {
                 keep_first(&mut profile.quoted_number, cell);
             }
         }
-        for numbers in [&mut profile.with_point, &mut profile.with_comma] {
-            numbers.count += short_integers;
-            numbers.integers += short_integers;
-            numbers.widen(longest, 0);
-        }
-        profile.values += short_integers;
-        profile.has_negatives |= signs;
+        profile.add_short_integers(&values);
         profile
+    }
+
+    fn add_short_integers(&mut self, values: &[i64]) {
+        // `NOT_SHORT` narrows to 0.
+        let (count, least, most) = values.iter().fold((0, 0, 0), |(count, least, most), &value| {
+            (
+                count + u64::from(value != NOT_SHORT),
+                (value as i32).min(least),
+                (value as i32).max(most),
+            )
+        });
+        let longest =
+            most.max(-least).checked_ilog10().map_or(count.min(1), |last| u64::from(last) + 1);
+        for numbers in [&mut self.with_point, &mut self.with_comma] {
+            numbers.count += count;
+            numbers.integers += count;
+            numbers.widen(longest as usize, 0);
+        }
+        self.values += count;
+        self.has_negatives |= least < 0;
     }
 
     /// The commonest cells, without the cost of a [`Numeral`].

@@ -19,7 +19,7 @@ use crate::error::{Error, Result, Warning, shell_word};
 use crate::io::fault;
 use crate::kernels::decimals::value::TENS;
 use crate::kernels::isa::Isa;
-use crate::kernels::numbers::numerals::{INTEGER_BIAS, read_decimals};
+use crate::kernels::numbers::numerals::{INTEGER_BIAS, NOT_SHORT, read_decimals};
 use crate::kernels::time::calendar::NANOS_A_SECOND;
 use crate::kernels::time::of_day;
 
@@ -144,7 +144,7 @@ impl Reading {
                 });
                 cast(&Int64Array::new(values.into(), gaps.nulls()), &self.data_type)?
             }
-            DataType::Utf8 => self.texts(grid, 0..grid.len())?,
+            DataType::Utf8 => self.all_texts(grid)?,
             list if *list == nested::number_list(false) => nested::number_lists::<Float64Type>(
                 self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)),
             ),
@@ -197,7 +197,7 @@ impl Reading {
         let mut values = vec![f64::NAN; grid.len()];
         // In JSON and workbooks, a cell in quotes may have another mark than those without.
         if grid.syntax.is_csv() || self.mark == Mark::Point {
-            let spans: Vec<_> = grid.spans(self.column, self.column).collect();
+            let spans = grid.spans(self.column, self.column);
             read_decimals(Isa::best(), &grid.bytes, &spans, self.mark.byte(), &mut values);
         }
         values
@@ -205,12 +205,14 @@ impl Reading {
 
     fn integers(&self, grid: &Grid, gaps: &mut Gaps) -> Vec<i64> {
         let mut read = |row, cell: &[u8]| self.numeral(grid, row, cell)?.integer();
-        let short = |row| grid.short_integer(row, self.column).filter(|_| self.nulls.is_empty());
-        if (0..grid.len().min(8)).filter_map(short).count() > 4 {
-            let integer = |row| {
-                short(row).map_or_else(|| self.one(grid, row, gaps, &mut read), |short| short.0)
-            };
-            return (0..grid.len()).map(integer).collect();
+        let mut values =
+            if self.nulls.is_empty() { grid.short_integers(self.column) } else { Vec::new() };
+        let others = values.iter().filter(|&&value| value == NOT_SHORT).count();
+        if 2 * others < values.len() {
+            let rows = values.iter_mut().enumerate().filter(|(_, value)| **value == NOT_SHORT);
+            rows.take(others)
+                .for_each(|(row, value)| *value = self.one(grid, row, gaps, &mut read));
+            return values;
         }
         let integer = |(row, plain): (usize, f64)| match plain as i64 {
             whole if whole as f64 == plain && self.nulls.is_empty() => whole,
@@ -314,6 +316,22 @@ impl Reading {
         T::default()
     }
 
+    fn all_texts(&self, grid: &Grid) -> Result<ArrayRef> {
+        match self.nulls.is_empty().then(|| grid.bare_texts(self.column)).flatten() {
+            Some((offsets, bytes)) => {
+                let ends = &offsets[1..];
+                let valid = BooleanBuffer::collect_bool(ends.len(), |row| offsets[row] < ends[row]);
+                let nulls = Some(NullBuffer::new(valid)).filter(|nulls| nulls.null_count() > 0);
+                Ok(Arc::new(StringArray::try_new(
+                    OffsetBuffer::new(offsets.into()),
+                    bytes.into(),
+                    nulls,
+                )?))
+            }
+            None => self.texts(grid, 0..grid.len()),
+        }
+    }
+
     /// The texts of `rows`, and null in the others.
     fn texts(&self, grid: &Grid, rows: impl Iterator<Item = usize>) -> Result<ArrayRef> {
         self.texts_or(grid, rows, None)
@@ -365,7 +383,7 @@ impl Reading {
 
     /// The cells as they are written, but zero without a sign.
     pub fn keys(&self, grid: &Grid) -> Result<ArrayRef> {
-        let texts = self.texts(grid, 0..grid.len())?;
+        let texts = self.all_texts(grid)?;
         let unsigned = |text: &str| {
             text.starts_with("-0") && text[1..].bytes().all(|byte| b"0.,".contains(&byte))
         };

@@ -128,6 +128,7 @@ impl CsvEncoder {
             (&View::Text(grid, first), _) if self.copies() && !grid.has_short_rows => {
                 let spans = grid
                     .spans(first, first + count - 1)
+                    .into_iter()
                     .map(|span| span.start as usize..span.end as usize);
                 Fields { bytes: grid.bytes.as_slice().into(), spans: spans.collect() }
             }
@@ -177,8 +178,14 @@ impl CsvEncoder {
     }
 
     fn write_cell(&self, cell: &Cell, printer: Printer, scratch: &mut Vec<u8>, out: &mut Vec<u8>) {
-        if let Cell::Text(text) = cell {
-            return self.write_text(text, out);
+        match cell {
+            Cell::Text(text) => return self.write_text(text, out),
+            Cell::Date(_) | Cell::Timestamp { .. }
+                if matches!(self.style.delimiter, b',' | b';' | b'\t' | b'|') =>
+            {
+                return printer.cell(cell, out);
+            }
+            _ => {}
         }
         scratch.clear();
         printer.cell(cell, scratch);

@@ -42,7 +42,10 @@ impl JsonEncoder {
         rows: &[usize],
         out: &mut Vec<u8>,
     ) {
-        let is_in_place = |at: usize| matches!(views.get(at), Some(&View::Text(_, column)) if column == at && !self.columns[at].is_renamed);
+        let is_in_place = |at: usize| {
+            matches!(views.get(at), Some(&View::Text(_, column)) if column == at)
+                && !self.columns[at].is_renamed
+        };
         let (only_appends, [open, close]) =
             ((0..grid.width - grid.hidden).all(is_in_place), self.brackets());
         out.reserve(grid.bytes.len());

@@ -8,6 +8,7 @@ use super::coded::Coded;
 /// Beyond these, a dictionary does not pay.
 const MOST_ENTRIES: usize = 1 << 16;
 const MOST_BYTES: usize = 1 << 20;
+const RECENT_BITS: u32 = 14;
 
 #[derive(Default)]
 struct Coder<'a> {
@@ -17,37 +18,31 @@ struct Coder<'a> {
     /// Numbers, and texts of up to seven bytes with their length.
     by_word: foldhash::HashMap<u64, u32>,
     by_text: foldhash::HashMap<&'a [u8], u32>,
-}
-
-fn for_each_present(array: &dyn Array, mut take: impl FnMut(usize)) {
-    match array.nulls().filter(|nulls| nulls.null_count() > 0) {
-        Some(nulls) => {
-            nulls.valid_slices().for_each(|(start, end)| (start..end).for_each(&mut take))
-        }
-        None => (0..array.len()).for_each(take),
-    }
+    /// The last word and code in each slot, which spare most rows the search of `by_word`.
+    recent: Vec<(u64, u32)>,
 }
 
 /// `data` is that of `arrays`. `None` if their type or their number of values does not suit.
 pub fn code<'a>(arrays: &[&'a ArrayRef], data: &'a [ArrayData]) -> Option<Coded<'a>> {
     let rows = arrays.iter().map(|array| array.len()).sum();
     let (mut coder, mut present) = (
-        Coder { codes: Vec::with_capacity(rows), ..Coder::default() },
+        Coder {
+            codes: Vec::with_capacity(rows),
+            recent: vec![(0, u32::MAX); 1 << RECENT_BITS],
+            ..Coder::default()
+        },
         BooleanBufferBuilder::new(rows),
     );
-    let mut recent = vec![(0, u32::MAX); 1 << 13];
+
     for (array, data) in arrays.iter().zip(data) {
         use DataType::*;
         match array.data_type() {
-            Int32 | Date32 | Float32 => coder.numbers::<u32>(array, data, &mut recent),
-            Int64 | Timestamp(..) | Float64 => coder.numbers::<u64>(array, data, &mut recent),
+            Int32 | Date32 | Float32 => coder.numbers::<u32>(array, data),
+            Int64 | Timestamp(..) | Float64 => coder.numbers::<u64>(array, data),
             Dictionary(..) => coder.categories(array)?,
             _ => {
                 let texts = texts(array)?;
-                for_each_present(array, |row| {
-                    let code = coder.text(texts(row));
-                    coder.codes.push(code)
-                })
+                coder.extend(array, |coder, row| coder.text(texts(row)))
             }
         }
         let is_categorical = matches!(array.data_type(), Dictionary(..));
@@ -73,43 +68,67 @@ fn texts<'a>(array: &'a ArrayRef) -> Option<impl Fn(usize) -> &'a [u8]> {
     })
 }
 
+/// A text of up to seven bytes, with its length in the eighth. Loads that overlap need no loop.
+#[inline(always)]
+fn short_word(text: &[u8]) -> u64 {
+    let len = text.len();
+    let letters = match (text.first_chunk(), text.last_chunk()) {
+        (Some(&first), Some(&last)) => {
+            u64::from(u32::from_le_bytes(first))
+                | u64::from(u32::from_le_bytes(last)) << (8 * (len - 4))
+        }
+        _ if len == 0 => 0,
+        _ => u64::from(text[0]) | u64::from(text[len / 2]) << 8 | u64::from(text[len - 1]) << 16,
+    };
+    letters | (len as u64) << 56
+}
+
 impl<'a> Coder<'a> {
+    /// Appends the code of each row that is present.
     #[inline(always)]
-    fn word(&mut self, word: u64, entry: &'a [u8]) -> u32 {
-        *self.by_word.entry(word).or_insert_with(|| {
-            self.entries.push(entry);
-            self.entries.len() as u32 - 1
-        })
+    fn extend(&mut self, array: &dyn Array, mut code: impl FnMut(&mut Self, usize) -> u32) {
+        let (mut codes, whole) = (std::mem::take(&mut self.codes), [(0, array.len())]);
+        let runs: Vec<_> =
+            array.nulls().map_or(whole.into(), |nulls| nulls.valid_slices().collect());
+        for (start, end) in runs {
+            codes.extend((start..end).map(|row| code(self, row)));
+        }
+        self.codes = codes;
     }
 
-    /// `recent` has codes by the low bits of their values, which spares small integers the hashing.
-    fn numbers<T: ArrowNativeType + Into<u64>>(
-        &mut self,
-        array: &ArrayRef,
-        data: &'a ArrayData,
-        recent: &mut [(u64, u32)],
-    ) {
-        let (values, mask) = (data.buffer::<T>(0), recent.len() - 1);
-        for_each_present(array, |row| {
-            let word: u64 = values[row].into();
-            let known = &mut recent[(word ^ word >> 40) as usize & mask];
-            if known.0 != word || known.1 == u32::MAX {
-                *known = (
-                    word,
-                    self.word(
-                        word,
-                        arrow::datatypes::ToByteSlice::to_byte_slice(&values[row..=row]),
-                    ),
-                );
-            }
-            self.codes.push(known.1);
+    #[inline(always)]
+    fn word(&mut self, word: u64, entry: &'a [u8]) -> u32 {
+        let slot = (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - RECENT_BITS)) as usize;
+        match self.recent[slot] {
+            (known, code) if known == word && code != u32::MAX => code,
+            _ => self.search(word, entry, slot),
+        }
+    }
+
+    #[inline(never)]
+    fn search(&mut self, word: u64, entry: &'a [u8], slot: usize) -> u32 {
+        let code = *self.by_word.entry(word).or_insert_with(|| {
+            self.entries.push(entry);
+            self.entries.len() as u32 - 1
+        });
+        self.recent[slot] = (word, code);
+        code
+    }
+
+    fn numbers<T: ArrowNativeType + Into<u64>>(&mut self, array: &ArrayRef, data: &'a ArrayData) {
+        let values = data.buffer::<T>(0);
+        self.extend(array, |coder, row| {
+            coder.word(
+                values[row].into(),
+                arrow::datatypes::ToByteSlice::to_byte_slice(&values[row..=row]),
+            )
         });
     }
 
     #[inline(always)]
     fn text(&mut self, text: &'a [u8]) -> u32 {
         if text.len() < 8 {
-            return self.word(text.iter().fold(1, |word, &byte| word << 8 | u64::from(byte)), text);
+            return self.word(short_word(text), text);
         }
         *self.by_text.entry(text).or_insert_with(|| {
             self.bytes += text.len();
@@ -127,7 +146,7 @@ impl<'a> Coder<'a> {
         if let Some(texts) = texts(values) {
             let codes: Vec<u32> = (0..values.len()).map(|entry| self.text(texts(entry))).collect();
             let keys = dictionary.normalized_keys();
-            for_each_present(array, |row| self.codes.push(codes[keys[row]]));
+            self.extend(array, |_, row| codes[keys[row]]);
             return Some(());
         }
         None

@@ -41,18 +41,32 @@ fn for_each_run(
 
 /// Appends `count` values of `width` bits.
 pub fn read(bytes: &[u8], width: usize, count: usize, out: &mut Vec<u32>) -> Option<()> {
-    let mask = (width <= 32).then(|| (1u64 << width) - 1)?;
+    (width <= 32).then_some(())?;
     for_each_run(bytes, width, count, |run, len| match run {
         Run::Repeated(value) => out.resize(out.len() + len, value),
-        Run::Packed(bytes) => out.extend((0..len).map(|at| {
-            let rest = &bytes[at * width / 8..];
-            let word = rest
-                .first_chunk()
-                .copied()
-                .unwrap_or_else(|| std::array::from_fn(|at| *rest.get(at).unwrap_or(&0)));
-            (u64::from_le_bytes(word) >> (at * width % 8) & mask) as u32
-        })),
+        Run::Packed(bytes) => unpack(bytes, width, len, out),
     })
+}
+
+/// Eight values take `width` bytes.
+fn unpack(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
+    let (start, width) = (out.len(), width.min(32));
+    out.resize(start + len.next_multiple_of(8), 0);
+    let eight = |group: &[u8; 40]| {
+        std::array::from_fn(|at| {
+            let word =
+                group[at * width / 8..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
+            (word >> (at * width % 8) & ((1 << width) - 1)) as u32
+        })
+    };
+    for (index, values) in out[start..].as_chunks_mut::<8>().0.iter_mut().enumerate() {
+        let rest = &bytes[index * width..];
+        *values = match rest.first_chunk() {
+            Some(group) => eight(group),
+            None => eight(&std::array::from_fn(|at| *rest.get(at).unwrap_or(&0))),
+        };
+    }
+    out.truncate(start + len);
 }
 
 pub fn read_bits(bytes: &[u8], count: usize) -> Option<BooleanBuffer> {
@@ -78,9 +92,17 @@ fn write_packed(values: &[u32], width: usize, out: &mut Vec<u8>) {
     for run in values.chunks(63 * 8) {
         write_header(run.len().div_ceil(8), true, out);
         let (start, len) = (out.len(), run.len().div_ceil(8) * width);
-        out.resize(start + len + 8, 0);
-        let (target, mut at, mut held, mut bits) = (&mut out[start..], 0, 0u64, 0);
-        for &value in run {
+        out.resize(start + len + 16, 0);
+        let (groups, _) = if width <= 16 { run.as_chunks::<8>() } else { (&[][..], run) };
+        for (index, group) in groups.iter().enumerate() {
+            let [low, high] = [&group[..4], &group[4..]]
+                .map(|four| four.iter().rfold(0, |bits, &value| bits << width | u64::from(value)));
+            let bits = u128::from(low) | u128::from(high) << (4 * width);
+            out[start + index * width..][..16].copy_from_slice(&bits.to_le_bytes());
+        }
+        let (target, mut at, mut held, mut bits) =
+            (&mut out[start..], groups.len() * width, 0u64, 0);
+        for &value in &run[8 * groups.len()..] {
             held |= u64::from(value) << bits;
             bits += width;
             target[at..at + 8].copy_from_slice(&held.to_le_bytes());

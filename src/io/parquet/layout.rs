@@ -79,7 +79,8 @@ fn convert(
     let (name, own) = (column.field.name(), column.field.data_type());
     if !types::can_store(own) {
         return Err(ParquetError::General(format!(
-            "column `{name}` is of the type {own}, which Parquet cannot hold; write Arrow, or --drop it"
+            "column `{name}` is of the type {own}, which Parquet cannot hold; write Arrow, or \
+             --drop it"
         )));
     }
     let field = Arc::new(column.field.as_ref().clone().with_data_type(types::storable(own)));

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array, LargeStringArray};
+use arrow::array::{
+    Array, ArrayRef, AsArray, Float64Array, Int64Array, LargeStringArray, StringViewArray,
+};
 use arrow::buffer::NullBuffer;
 use arrow::compute::cast;
 use arrow::datatypes::DataType;
@@ -100,6 +102,11 @@ fn integers(integers: &Int64Array) -> (Vec<u8>, Vec<Range<usize>>) {
 
 /// Texts of any layout, if none has a byte that `is_special`. Nulls are empty.
 pub fn plain_texts(array: &ArrayRef, is_special: impl Fn(u8) -> bool) -> Option<Fields<'static>> {
+    if let Some(fields) =
+        array.as_string_view_opt().and_then(|views| inline_texts(views, &is_special))
+    {
+        return Some(fields);
+    }
     let values = if let DataType::Dictionary(_, values) = array.data_type() {
         values
     } else {
@@ -117,4 +124,28 @@ pub fn plain_texts(array: &ArrayRef, is_special: impl Fn(u8) -> bool) -> Option<
         ends.windows(2).map(|ends| ends[0] as usize - first..ends[1] as usize - first).collect();
     null_rows(texts.nulls()).for_each(|row| spans[row] = 0..0);
     Some(Fields { bytes: [bytes, &[0; 32]].concat().into(), spans })
+}
+
+/// [`plain_texts`] where every text is short enough to lie in its view.
+fn inline_texts(
+    texts: &StringViewArray,
+    is_special: impl Fn(u8) -> bool,
+) -> Option<Fields<'static>> {
+    const VIEW: usize = 16;
+    let views = texts.views();
+    views.iter().fold(true, |all, &view| all & (view as u32 <= 12)).then_some(())?;
+    let mut bytes = Vec::with_capacity(VIEW * views.len() + 32);
+    // Letters stand in for the lengths and the padding, which could look special.
+    let letters = u128::from_le_bytes([b'a'; VIEW]);
+    for &view in views {
+        bytes.extend_from_slice(&(view >> 32 | letters << (8 * (view as u32 % 16))).to_le_bytes());
+    }
+    if bytes.iter().fold(false, |found, &byte| found | is_special(byte)) {
+        return None;
+    }
+    bytes.extend([0; 32]);
+    let span = |(row, &view): (usize, &u128)| VIEW * row..VIEW * row + view as u32 as usize;
+    let mut spans: Vec<_> = views.iter().enumerate().map(span).collect();
+    null_rows(texts.nulls()).for_each(|row| spans[row] = 0..0);
+    Some(Fields { bytes: bytes.into(), spans })
 }

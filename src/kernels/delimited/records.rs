@@ -46,8 +46,14 @@ impl Fields<'_> {
 multiversion! {
     /// Appends these rows, with `delimiter` between the columns and any `labels` before them.
     /// `line_end` is one or two bytes.
-    pub fn join(columns: &[Fields], labels: &[Vec<u8>], rows: Range<usize>, delimiter: u8, line_end: &[u8],
-        out: &mut Vec<u8>) {
+    pub fn join(
+        columns: &[Fields],
+        labels: &[Vec<u8>],
+        rows: Range<usize>,
+        delimiter: u8,
+        line_end: &[u8],
+        out: &mut Vec<u8>,
+    ) {
         let mut total = rows.len() * (columns.len() + line_end.len()) + SHORT + 2;
         let mut sources = Vec::with_capacity(columns.len());
         total += labels.iter().map(|label| rows.len() * label.len()).sum::<usize>();

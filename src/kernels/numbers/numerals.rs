@@ -102,11 +102,10 @@ impl Digits {
             (others & below == 0) & ((word ^ (ONES * u64::from(mark ^ b'0'))) & other_bytes == 0);
         let closed =
             if others == 0 { word } else { (word & !(below | other_bytes)) | (word & below) << 8 };
-        let pairs = closed.wrapping_mul(10).wrapping_add(closed >> 8) & 0x00ff_00ff_00ff_00ff;
-        let fours = pairs.wrapping_mul(100).wrapping_add(pairs >> 16) & 0x0000_ffff_0000_ffff;
+
         let factor = |places: u64, value: f64| if others & places != 0 { value } else { 1.0 };
         Digits {
-            value: to_float((fours & 0xffff) * 10_000 + (fours >> 32)),
+            value: to_float(value_of_digits(closed)),
             scale: factor(0x00ff_00ff_00ff_00ff, 1e1)
                 * factor(0x0000_ffff_0000_ffff, 1e2)
                 * factor(0xffff_ffff, 1e4),
@@ -114,6 +113,48 @@ impl Digits {
             is_plain,
         }
     }
+}
+
+/// What [`read_short_integers`] gives for any other text.
+pub const NOT_SHORT: i64 = i64::MIN;
+
+multiversion! {
+    /// Reads each span of up to eight characters that is an integer as it would be printed: `7` or
+    /// `-7`, but not `07` or `-0`. Eight bytes must be readable from the start of each span.
+    pub fn read_short_integers(bytes: &[u8], spans: &[Range<u32>], out: &mut [i64]) {
+        for (spans, out) in spans.chunks(LANES).zip(out.chunks_mut(LANES)) {
+            let [mut words, mut lens] = [[0u64; LANES]; 2];
+            for ((word, len), span) in words.iter_mut().zip(&mut lens).zip(spans) {
+                let text = bytes.get(span.start as usize..span.start as usize + 8);
+                *word = text.and_then(<[u8]>::as_array).map_or(0, |text| u64::from_le_bytes(*text));
+                *len = (span.end - span.start).into();
+            }
+            for ((value, word), len) in out.iter_mut().zip(words).zip(lens) {
+                *value = short_integer(word, len);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn short_integer(text: u64, len: u64) -> i64 {
+    let is_negative = text & 0xff == u64::from(b'-');
+    let (text, count) = if is_negative { (text >> 8, len.wrapping_sub(1)) } else { (text, len) };
+    let digits = (text ^ ZEROS) << (64u64.wrapping_sub(count.wrapping_mul(8)) % 64);
+    let has_others = (digits | digits.wrapping_add(ONES * 0x76)) & (ONES * 0x80) != 0;
+    let has_leading_zero = (text & 0xff == u64::from(b'0')) & (len > 1);
+    let size = value_of_digits(digits) as i64;
+    let is_short = (len <= 8) & (count.wrapping_sub(1) < 8) & !has_others & !has_leading_zero;
+    let value = if is_negative { -size } else { size };
+    if is_short { value } else { NOT_SHORT }
+}
+
+/// Each byte is a digit's value, and the lowest counts most.
+#[inline(always)]
+fn value_of_digits(digits: u64) -> u64 {
+    let pairs = digits.wrapping_mul(10).wrapping_add(digits >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = pairs.wrapping_mul(100).wrapping_add(pairs >> 16) & 0x0000_ffff_0000_ffff;
+    (fours & 0xffff) * 10_000 + (fours >> 32)
 }
 
 /// Room for the text of any float.
@@ -291,6 +332,29 @@ mod tests {
                     "{cell}: {value}"
                 );
             }
+        }
+    }
+
+    #[test]
+    fn short_integers_are_those_that_print_as_they_are_written() {
+        let mut random = fastrand::Rng::with_seed(5);
+        let letter = |random: &mut fastrand::Rng| random.choice(b"00123456789--. /:").unwrap();
+        let (mut text, mut spans) = (Vec::new(), Vec::new());
+        for _ in 0..50_000 {
+            let start = text.len() as u32;
+            text.extend((0..random.usize(..11)).map(|_| letter(&mut random)));
+            spans.push(start..text.len() as u32);
+        }
+        text.extend(b"12345678");
+        let expected = spans.iter().map(|span| {
+            let cell = std::str::from_utf8(&text[span.start as usize..span.end as usize]).unwrap();
+            let is_short = |value: &i64| value.to_string() == cell && cell.len() <= 8;
+            cell.parse().ok().filter(is_short).unwrap_or(NOT_SHORT)
+        });
+        for isa in Isa::available() {
+            let mut values = vec![0; spans.len()];
+            read_short_integers(isa, &text, &spans, &mut values);
+            assert!(expected.clone().eq(values), "{}", isa.name());
         }
     }
 

@@ -3,7 +3,8 @@
 /// Appends the shortest text that reads back as `value`: `6`, `0.1`, `1e-7`, `NaN`, `inf`.
 #[inline]
 pub fn write_shortest(value: f64, out: &mut Vec<u8>) {
-    out.extend_from_slice(spelled(value, &mut zmij::Buffer::new()).as_bytes()); }
+    out.extend_from_slice(spelled(value, &mut zmij::Buffer::new()).as_bytes());
+}
 
 #[inline(always)]
 fn spelled(value: f64, buffer: &mut zmij::Buffer) -> &str {

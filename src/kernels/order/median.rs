@@ -72,5 +72,6 @@ impl Scan for Medians {
 }
 
 scanners! {
-    ROLLING_MEDIAN "rolling_median" Window |rows| Box::new(Medians { rows: rows as usize, windows: Vec::new() });
+    ROLLING_MEDIAN "rolling_median" Window
+        |rows| Box::new(Medians { rows: rows as usize, windows: Vec::new() });
 }

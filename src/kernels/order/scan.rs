@@ -24,13 +24,13 @@ pub trait Scan: Send {
 /// A kind of scan. Its parameter is a window length, a distance or a weight.
 pub struct Scanner {
     pub name: &'static str,
-    pub reach: Reach,
+    pub lookback: Lookback,
     pub start: fn(parameter: f64) -> Box<dyn Scan>,
 }
 
 /// The earlier rows that a result depends on.
 #[derive(Clone, Copy)]
-pub enum Reach {
+pub enum Lookback {
     All,
     /// The rows of its own block and of the one before, where a block has as many as the parameter.
     Window,
@@ -210,9 +210,9 @@ pub fn int_max(a: f64, b: f64) -> f64 {
 }
 
 macro_rules! scanners {
-    ($($(#[$meta:meta])* $item:ident $name:literal $reach:ident $start:expr;)*) => {
+    ($($(#[$meta:meta])* $item:ident $name:literal $lookback:ident $start:expr;)*) => {
         $($(#[$meta])* pub static $item: Scanner = Scanner { name: $name,
-            reach: $crate::kernels::order::scan::Reach::$reach, start: $start };)*
+            lookback: $crate::kernels::order::scan::Lookback::$lookback, start: $start };)*
     };
 }
 pub(crate) use scanners;

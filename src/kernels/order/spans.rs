@@ -41,7 +41,8 @@ fn lengths(span: f64, between: impl Fn(f64, f64) -> f64 + Send + 'static) -> Box
 
 scanners! {
     LENGTHS "window_length" All |span| lengths(span, |from, to| to - from);
-    LENGTHS_INT "window_length_int" All |span| lengths(span, |from, to| int_of(to).saturating_sub(int_of(from)) as f64);
+    LENGTHS_INT "window_length_int" All
+        |span| lengths(span, |from, to| int_of(to).saturating_sub(int_of(from)) as f64);
 }
 
 /// What a scan takes from a column, and gives back.

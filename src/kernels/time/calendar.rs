@@ -134,7 +134,7 @@ impl Clock {
 #[inline(always)]
 pub(super) fn small_whole(value: f64) -> (i32, bool) {
     // Adding this leaves the integer in the low bits, which vectorises where a cast does not.
-    
+
     (int_of(value + BIAS) as i32, !((value.abs() < 1e7) & ((value + BIAS) - BIAS == value)))
 }
 

@@ -85,7 +85,10 @@ impl Template {
 
 fn unplanned() -> Error {
     type_error("`INDIRECT` needs a text whose sheet and columns are the same in every row")
-        .with_help("only a row number may differ, as in INDIRECT(\"C\" & n); pick a column with INDEX, and a sheet with CHOOSE")
+        .with_help(
+            "only a row number may differ, as in INDIRECT(\"C\" & n); pick a column with \
+         INDEX, and a sheet with CHOOSE",
+        )
 }
 
 pub fn indirect(s: &mut Sheet, arguments: &[Expr]) -> Result<Operand> {

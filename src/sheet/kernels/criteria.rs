@@ -76,7 +76,8 @@ impl Matching {
             other => other,
         };
         let takes_wildcards = is_equality && (self.is_criterion() || self == Matching::Pattern);
-        let is_pattern = matches!(operand, Value::Text(text) if self == Matching::Regex || takes_wildcards && has_wildcards(text));
+        let is_special = |text| self == Matching::Regex || takes_wildcards && has_wildcards(text);
+        let is_pattern = matches!(operand, Value::Text(text) if is_special(text));
         Test {
             comparison,
             operand,

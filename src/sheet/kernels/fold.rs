@@ -10,7 +10,7 @@ use crate::kernels::column::{Column, Heap};
 use crate::kernels::configured::Configured;
 use crate::kernels::groups::reduce::{self, Reducer};
 use crate::kernels::kernel::{Call, Outcome, Properties};
-use crate::kernels::order::scan::{Reach, Scan, Scanner};
+use crate::kernels::order::scan::{Lookback, Scan, Scanner};
 use crate::kernels::tile::Tile;
 
 /// It takes numbers, errors and blanks.
@@ -77,22 +77,22 @@ impl Fold {
         static SCANNERS: [Scanner; 4] = [
             Scanner {
                 name: "sheet_running_sum",
-                reach: Reach::All,
+                lookback: Lookback::All,
                 start: |_| Box::new(Running(Fold::Sum, Vec::new())),
             },
             Scanner {
                 name: "sheet_running_product",
-                reach: Reach::All,
+                lookback: Lookback::All,
                 start: |_| Box::new(Running(Fold::Product, Vec::new())),
             },
             Scanner {
                 name: "sheet_running_min",
-                reach: Reach::All,
+                lookback: Lookback::All,
                 start: |_| Box::new(Running(Fold::Min, Vec::new())),
             },
             Scanner {
                 name: "sheet_running_max",
-                reach: Reach::All,
+                lookback: Lookback::All,
                 start: |_| Box::new(Running(Fold::Max, Vec::new())),
             },
         ];

@@ -17,7 +17,8 @@ pub fn with_pattern<T>(
     apply: impl FnOnce(&Regex) -> Answer<T>,
 ) -> Answer<T> {
     thread_local! {
-        static LAST: RefCell<(String, bool, Option<Regex>)> = RefCell::new((String::new(), false, Regex::new("").ok()));
+        static LAST: RefCell<(String, bool, Option<Regex>)> =
+            RefCell::new((String::new(), false, Regex::new("").ok()));
     }
     LAST.with_borrow_mut(|last| {
         if (last.0.as_str(), last.1) != (written, ignores_case) {

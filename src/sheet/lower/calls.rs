@@ -22,10 +22,10 @@ use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind, Name};
 
 /// Excel took these over from its Analysis ToolPak, where TRUE is no number.
-const REFUSING_BOOLEANS: &str = "bin2dec bin2hex bin2oct convert cumipmt cumprinc dec2bin dec2hex dec2oct \
-    delta dollarde dollarfr edate effect eomonth erf erfc factdouble gestep hex2bin hex2dec hex2oct iseven \
-    isodd mround networkdays nominal oct2bin oct2dec oct2hex quotient randbetween seriessum sqrtpi weeknum \
-    workday xnpv yearfrac";
+const REFUSING_BOOLEANS: &str = "bin2dec bin2hex bin2oct convert cumipmt cumprinc dec2bin \
+    dec2hex dec2oct delta dollarde dollarfr edate effect eomonth erf erfc factdouble gestep \
+    hex2bin hex2dec hex2oct iseven isodd mround networkdays nominal oct2bin oct2dec oct2hex \
+    quotient randbetween seriessum sqrtpi weeknum workday xnpv yearfrac";
 
 #[derive(Clone, Copy)]
 pub enum Gives {

@@ -247,9 +247,9 @@ fn from_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     // A count of milliseconds that is taken for seconds leads tens of thousands of years on.
     let dates = c.clock(ticks)?.dates();
     let date = c.apply(dates, &[ticks], Item::Date);
-    let year = c.apply(&crate::kernels::time::parts::YEAR, &[date], Item::Int);
+    let date = c.apply(&calendar::WITHIN_YEARS, &[date], Item::Date);
     c.fail_if_nulled(
-        year,
+        date,
         &[count],
         "{} leads beyond the year 9999, in {here}",
         Some("if it counts less than seconds, give the unit: 'ms', 'us' or 'ns'"),

@@ -22,8 +22,11 @@ use crate::io::block::{Block, Chunk, Request, Table, Waves, ready};
 use crate::io::fault;
 use crate::io::source::{FileView, Meter, Source};
 
-/// Roughly what a wave decodes to.
-const WAVE_BYTES: usize = 16 << 20;
+/// Roughly what a batch decodes to, at most. It is the same for any number of threads, as a writer
+/// may keep the batches.
+const BATCH_BYTES: usize = 3 << 19;
+const BATCHES_A_THREAD: usize = 2;
+const MOST_BATCHES: usize = 24;
 const BATCH_ROWS: usize = 32 << 10;
 /// The most readers that share the columns of one row group.
 const READERS: usize = 32;
@@ -168,7 +171,8 @@ impl Table for ParquetTable {
         }
         let is_needed = self.needed_leaves(&request.paths);
         source.meter.start(self.footer().file_metadata().num_rows().max(0) as u64);
-        let wave_rows = (WAVE_BYTES / self.row_bytes(&request.columns)).max(64);
+        let rows = (BATCH_BYTES / self.row_bytes(&request.columns)).max(16);
+        let wave_rows = rows * MOST_BATCHES.min(BATCHES_A_THREAD * rayon::current_num_threads());
         let bundles = request
             .columns
             .chunks(request.columns.len().div_ceil(READERS).max(1))
@@ -179,7 +183,9 @@ impl Table for ParquetTable {
                 table: self.clone(),
                 bundles,
                 is_needed,
-                batch_rows: BATCH_ROWS.min(wave_rows),
+                batch_rows: rows
+                    .next_multiple_of(if rows < 1024 { 1 } else { 1024 })
+                    .min(BATCH_ROWS),
             },
             wave_rows,
             next_group: 0,

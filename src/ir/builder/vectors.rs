@@ -207,10 +207,13 @@ impl Builder<'_> {
     }
 
     pub fn map(&mut self, vectors: &[Id], body: Box<Body>) -> Id {
-        // Items that only change their type need no copy.
+        // Items that change nothing, or only their type, need no copy.
         let result = &self.graph[body.results[0]];
-        if let (Kind::Alias, &[vector], true) =
-            (&result.kind, vectors, result.args[..] == body.params[..] && body.status == FINE)
+        let is_param = body.results[..] == body.params[..]
+            || matches!(result.kind, Kind::Alias) && result.args[..] == body.params[..];
+        if let &[vector] = vectors
+            && is_param
+            && body.status == FINE
         {
             let (node, size) = (
                 self.graph.draft(Kind::Alias, &[vector], result.ty.item.vector()),

@@ -31,6 +31,7 @@ pub struct Numbering {
     refines: bool,
     shards: Box<[Shard; SHARDS]>,
     dense: Vec<u32>,
+    few: FewKeys,
     hasher: RandomState,
     pieces_seen: usize,
 }
@@ -59,6 +60,40 @@ struct Sought {
     key: [u64; 2],
     hash: u64,
     row: u32,
+}
+
+/// While there are few keys, each has one slot that is quick to find. Of those that collide, one
+/// stays.
+#[derive(Default)]
+struct FewKeys {
+    slots: Option<Box<[Entry; FewKeys::SLOTS]>>,
+    count: usize,
+}
+
+impl FewKeys {
+    const SLOTS: usize = 1 << 12;
+    const MOST: usize = 300;
+
+    #[inline(always)]
+    fn slot([low, high]: [u64; 2]) -> usize {
+        let mixed = (low ^ high.rotate_left(29)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        (mixed >> (64 - Self::SLOTS.ilog2())) as usize
+    }
+
+    /// The shards have `count` keys.
+    fn update(&mut self, count: usize, shards: &[Shard]) {
+        if std::mem::replace(&mut self.count, count) == count {
+            return;
+        }
+        let has_hashed = shards.iter().any(|shard| !shard.texts.is_empty());
+        self.slots = (count <= Self::MOST && !has_hashed).then(|| {
+            let mut slots = Box::new([FREE; Self::SLOTS]);
+            let entries =
+                shards.iter().flat_map(|shard| &shard.slots).filter(|entry| entry.key != FREE.key);
+            entries.for_each(|entry| slots[Self::slot(entry.key)] = *entry);
+            slots
+        });
+    }
 }
 
 /// A piece that has been looked up, with the rows that each shard did not know.
@@ -169,6 +204,7 @@ impl Numbering {
             refines,
             shards,
             dense: Vec::new(),
+            few: FewKeys::default(),
             hasher: RandomState::default(),
             pieces_seen: 0,
         }
@@ -187,6 +223,9 @@ impl Numbering {
         while firsts.len() < pieces.len() {
             // Short rounds at first, while most keys are still new.
             let start = firsts.len();
+            if self.pieces_seen > 0 {
+                self.few.update(self.count, &self.shards[..]);
+            }
             let end = pieces.len().min(start + (self.pieces_seen / 2).clamp(threads, 32 * threads));
             let probe = |(piece, numbers): (usize, &mut &mut [u32])| {
                 Ok(self.probe(storage, keys_of(start + piece)?, numbers))
@@ -239,9 +278,23 @@ impl Numbering {
         numbers: &mut [u32],
         key_of: impl Fn(f64) -> u128,
     ) -> [Vec<Sought>; SHARDS] {
-        let mut misses: [Vec<Sought>; SHARDS] = Default::default();
         const AT_ONCE: usize = 32;
+        let mut misses: [Vec<Sought>; SHARDS] = Default::default();
         let (is_full, refines) = (column.valid.is_full(), self.refines);
+        let key_at = |row: usize, word: f64, number: u32| {
+            let key = if is_full || column.valid.get(row) { key_of(word) } else { NULL };
+            [key as u64, (key >> 64) as u64 | if refines { u64::from(number) << 24 } else { 0 }]
+        };
+        if let Some(slots) = &self.few.slots {
+            for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
+                let key = key_at(row, word, *number);
+                let entry = &slots[FewKeys::slot(key)];
+                let is_it = (entry.key[0] ^ key[0]) | (entry.key[1] ^ key[1]) == 0;
+                *number =
+                    if is_it { entry.number } else { self.search(key, row, column, &mut misses) };
+            }
+            return misses;
+        }
         let pairs: [&[[Entry; 2]]; SHARDS] =
             self.shards.each_ref().map(|shard| shard.slots.as_chunks().0);
         let mut all = [([0; 2], &[FREE; 2]); AT_ONCE];
@@ -252,11 +305,7 @@ impl Numbering {
             for (row, (found, (&word, &number))) in
                 rows.clone().zip(all.iter_mut().zip(words.iter().zip(&*numbers)))
             {
-                let key = if is_full || column.valid.get(row) { key_of(word) } else { NULL };
-                let key = [
-                    key as u64,
-                    (key >> 64) as u64 | if refines { u64::from(number) << 24 } else { 0 },
-                ];
+                let key = key_at(row, word, number);
                 let hash = hash(&self.hasher, key);
                 let pairs = pairs[shard_of(hash)];
                 let pair = &pairs[(hash as usize / 2) & (pairs.len() - 1)];

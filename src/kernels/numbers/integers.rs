@@ -46,6 +46,18 @@ pub fn small_remainder(a: i64, b: i64) -> (i64, bool) {
     (int_of(rest + BIAS).wrapping_sub(int_of(BIAS)), x_is_far | y_is_far | (b == 0))
 }
 
+/// A quotient that is rounded down, by way of floats, and whether it is too large for that. The
+/// divisor is positive and below 2^51.
+#[inline(always)]
+pub fn small_quotient(a: i64, divisor: i64) -> (i64, bool) {
+    let x = small_float(a >> 32).0 * (1u64 << 32) as f64 + small_float(a & 0xffff_ffff).0;
+    // It is off by less than a half, so the nearest integer is the quotient or one more.
+    let estimate = x / small_float(divisor).0;
+    let nearest = int_of(estimate + BIAS).wrapping_sub(int_of(BIAS));
+    let is_above = a.wrapping_sub(nearest.wrapping_mul(divisor)) < 0;
+    (nearest.wrapping_sub(is_above.into()), estimate.abs() >= 2e15)
+}
+
 /// The last bit of this float counts 1, so adding to it converts a small integer either way.
 pub const BIAS: f64 = (3u64 << 51) as f64;
 
@@ -134,4 +146,28 @@ pub static AS_FLOAT_BESIDE: Kernel =
 #[inline(always)]
 fn rounding_error(value: i64) -> i128 {
     if value.unsigned_abs() <= 1 << 53 { 0 } else { value as f64 as i128 - i128::from(value) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn small_quotients_round_down() {
+        let (mut random, mut found) = (fastrand::Rng::with_seed(1), 0);
+        for _ in 0..100_000 {
+            let divisor = random.choice([1, 3, 1_000, 1_000_000, 86_400_000_000_000]).unwrap();
+            let value = random.i64(..) >> random.u32(..64);
+            let value = if random.bool() {
+                value
+            } else {
+                (value / divisor * divisor).saturating_add(random.i64(-1..2))
+            };
+            if let (quotient, false) = small_quotient(value, divisor) {
+                assert_eq!(quotient, value.div_euclid(divisor), "{value} / {divisor}");
+                found += 1;
+            }
+        }
+        assert!(found > 80_000);
+    }
 }

@@ -129,7 +129,7 @@ impl<'a> Object<'a> {
         if self.eat(byte) { Ok(()) } else { Err(self.at) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn key(&mut self) -> Result<&'a [u8], usize> {
         self.expect(b'"')?;
         let start = self.at - 1;
@@ -298,9 +298,10 @@ pub fn unquote(string: &[u8], out: &mut Vec<u8>) {
     out.extend_from_slice(rest);
 }
 
-/// The value of the last member that has this name, in the object that is all of `text`. Nothing if
-/// that is broken.
-pub fn member_of(text: &[u8], name: &[u8]) -> Option<Range<usize>> {
+/// The value of the last member that has this name, in the object that is the first `len` bytes of
+/// `text`. Nothing if that is broken. Some bytes after it, whatever they are, speed the reading up.
+pub fn member_of(text: &[u8], len: usize, name: &[u8]) -> Option<Range<usize>> {
+    let text = &text[..text.len().min(len + 32)];
     let (mut object, mut found) = (Object::open(text, 0).ok()?, None);
     while let Some(Member { key, value }) = object.next_member(None).ok()? {
         let key = key?;
@@ -312,7 +313,7 @@ pub fn member_of(text: &[u8], name: &[u8]) -> Option<Range<usize>> {
             };
         found = if is_it { Some(value) } else { found };
     }
-    found.filter(|_| text[object.at..].trim_ascii().is_empty())
+    found.filter(|_| text.get(object.at..len).is_some_and(|rest| rest.trim_ascii().is_empty()))
 }
 
 /// The items of the array that is all of `text`.

@@ -1,5 +1,7 @@
 //! A field of JSON text, by a path such as `geo.tags[0]`.
 
+use std::ops::Range;
+
 use super::json;
 use crate::kernels::configured::Configured;
 
@@ -37,17 +39,20 @@ pub fn parse(path: &str) -> Option<Vec<Step>> {
     (!steps.is_empty()).then_some(steps)
 }
 
-fn follow<'t>(text: &'t [u8], step: &Step) -> Option<&'t [u8]> {
+/// The part of `within` that a step leads to.
+fn follow(heap: &[u8], within: Range<usize>, step: &Step) -> Option<Range<usize>> {
     let span = match *step {
-        Step::Member(ref name) => json::member_of(text, name.as_bytes())?,
+        Step::Member(ref name) => {
+            json::member_of(&heap[within.start..], within.len(), name.as_bytes())?
+        }
         Step::Item(at) => {
-            let items = json::items_of(text)?;
+            let items = json::items_of(&heap[within.clone()])?;
             items
                 .get(usize::try_from(if at < 0 { at + items.len() as i64 } else { at }).ok()?)?
                 .clone()
         }
     };
-    Some(&text[span])
+    Some(within.start + span.start..within.start + span.end)
 }
 
 /// `(text)`: a string's text, or any other value as it is written. Null where there is none, or the
@@ -56,7 +61,10 @@ pub fn field(steps: Vec<Step>) -> Configured {
     Configured::new("json", steps, |steps, call, out| {
         let texts = call.text_arg(0);
         call.texts(out, |lane, bytes| {
-            match steps.iter().try_fold(texts.get(lane), follow) {
+            let found = steps
+                .iter()
+                .try_fold(texts.span(lane), |span, step| follow(texts.heap, span, step));
+            match found.map(|span| &texts.heap[span]) {
                 None | Some(b"null") => return Ok(false),
                 Some(string @ [b'"', ..]) => json::unquote(string, bytes),
                 Some(other) => bytes.extend_from_slice(other),

@@ -123,6 +123,11 @@ fn equality(call: &Call, out: &mut Tile, wanted: bool) -> Outcome {
         return Ok(());
     }
     if let Some(text) = b.constant().filter(|text| text.len() <= 16) {
+        if a.valid.covers(call.len) {
+            match_short_text(call.isa, a, text, wanted, out.words_mut(call.len));
+            out.valid = Mask::ALL;
+            return Ok(());
+        }
         let fixed = (text.len(), head(text, 0..text.len()));
         return call.truths(out, |lane| {
             let span = a.span(lane);
@@ -149,6 +154,25 @@ multiversion! {
     fn match_words(words: &[f64], word: u64, wanted: bool, out: &mut [f64]) {
         for (out, other) in out.iter_mut().zip(words) {
             *out = bool_word((other.to_bits() == word) == wanted);
+        }
+    }
+}
+
+multiversion! {
+    /// Only the lanes of the right length are read. `text` has up to 16 bytes.
+    fn match_short_text(texts: Texts, text: &[u8], wanted: bool, out: &mut [f64]) {
+        let fixed = head(text, 0..text.len());
+        for (words, out) in texts.words.chunks(64).zip(out.chunks_mut(64)) {
+            let fits = |(lane, &word)| u64::from(length(word) == text.len()) << lane;
+            let mut lanes = words.iter().enumerate().map(fits).fold(0, |all, lane| all | lane);
+            out.fill(bool_word(!wanted));
+            while lanes != 0 {
+                let lane = lanes.trailing_zeros() as usize;
+                let start = text_span(words[lane]).start;
+                let is_equal = head(texts.heap, start..start + text.len()) == fixed;
+                out[lane] = f64::from(u8::from(is_equal == wanted));
+                lanes &= lanes - 1;
+            }
         }
     }
 }

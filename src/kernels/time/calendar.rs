@@ -10,7 +10,8 @@ use super::zone::Zone;
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Call, Form, Kernel, lane_kernel};
-use crate::kernels::numbers::integers::{BIAS, checked_kernel};
+use crate::kernels::numbers::integers::{BIAS, all_succeed, checked_kernel, small_quotient};
+use crate::kernels::tile::Tile;
 
 pub const NANOS_A_SECOND: i64 = 1_000_000_000;
 
@@ -69,6 +70,30 @@ impl Clock {
         Some(Clock { ticks_a_day: SECONDS_A_DAY * ticks_a_second, zone })
     }
 
+    /// Whether the ticks are those of the wall clock.
+    pub(super) fn has_no_offset(&self) -> bool {
+        self.zone.as_ref().is_none_or(|zone| zone.is_utc())
+    }
+
+    /// Converts all lanes in vectors, if that only changes their unit and none is too large.
+    fn rescale(&self, to: &Clock, call: &Call, out: &mut Tile) -> bool {
+        let are_instants = self.zone.is_some() && to.zone.is_some();
+        if !(are_instants || self.has_no_offset() && to.has_no_offset()) {
+            return false;
+        }
+        out.valid = call.args[0].valid;
+        let (ticks, words) = (call.args[0].words(call.len), out.words_mut(call.len));
+        if to.ticks_a_day < self.ticks_a_day {
+            let divisor = self.ticks_a_day / to.ticks_a_day;
+            return all_succeed(call.isa, ticks, ticks, words, |a, _| small_quotient(a, divisor));
+        }
+        let factor = to.ticks_a_day / self.ticks_a_day;
+        let most = (i64::MAX / factor) as u64;
+        all_succeed(call.isa, ticks, ticks, words, |a: i64, _| {
+            (a.wrapping_mul(factor), a.unsigned_abs() > most)
+        })
+    }
+
     /// Gets ready for the lanes of a call.
     pub(super) fn prepare(&self, call: &Call) {
         if let (Some(zone), 64..) = (&self.zone, call.len) {
@@ -116,6 +141,9 @@ impl Clock {
             "convert_time",
             (self, to, saturates),
             |(clock, to, saturates), call, out| {
+                if clock.rescale(to, call, out) {
+                    return Ok(());
+                }
                 clock.prepare(call);
                 to.prepare(call);
                 let ticks = call.args[0].words(call.len);
@@ -155,6 +183,10 @@ pub static ADD_DAYS: Kernel = checked_kernel!("add_days", |days, more| {
     let moved = int_of(days).wrapping_add(count.into());
     (moved, is_odd | is_beyond(moved))
 });
+
+/// `(days)`: null beyond the years -9999 to 9999.
+pub static WITHIN_YEARS: Kernel =
+    checked_kernel!("within_years", |days| (int_of(days), is_beyond(int_of(days))));
 
 /// `(year, month, day)`
 pub static FROM_PARTS: Kernel = Kernel::costly(

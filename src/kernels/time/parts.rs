@@ -1,11 +1,11 @@
 //! The parts of dates and times, as integers. Those of a date are null beyond the year 9999.
 
-use super::calendar::Clock;
+use super::calendar::{Clock, Wall};
 use super::civil::{self, Civil, SECONDS_A_DAY, is_beyond};
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Call, Kernel, Outcome, Properties, lane_kernel};
-use crate::kernels::numbers::integers::checked_kernel;
+use crate::kernels::numbers::integers::{Checked, all_succeed, checked_kernel, small_quotient};
 use crate::kernels::tile::Tile;
 
 macro_rules! of_days {
@@ -45,7 +45,8 @@ impl Clock {
     /// `(ticks)`: the date that the wall clock shows.
     pub fn dates(self) -> Configured {
         Configured::new("local_date", self, |clock, call, out| {
-            clock.of_seconds(call, out, |seconds| seconds.div_euclid(SECONDS_A_DAY))
+            let a_day = clock.ticks_a_day;
+            clock.of_walls(call, out, |ticks, _| small_quotient(ticks, a_day), Wall::days)
         })
         .with(Properties::CHEAP)
     }
@@ -53,26 +54,32 @@ impl Clock {
     /// `(ticks)`: the whole seconds since midnight on the wall clock.
     pub fn seconds_of_day(self) -> Configured {
         Configured::new("second_of_day", self, |clock, call, out| {
-            clock.of_seconds(call, out, |seconds| seconds.rem_euclid(SECONDS_A_DAY))
+            let (a_day, a_second) = (clock.ticks_a_day, (clock.ticks_a_day / SECONDS_A_DAY).max(1));
+            let quick = |ticks: i64, _| {
+                let (days, is_far) = small_quotient(ticks, a_day);
+                (small_quotient(ticks.wrapping_sub(days.wrapping_mul(a_day)), a_second).0, is_far)
+            };
+            clock.of_walls(call, out, quick, Wall::second_of_day)
         })
         .with(Properties::CHEAP)
     }
 
+    /// `quick` gives the same `part` from ticks that have no offset.
     #[inline(always)]
-    fn of_seconds(&self, call: &Call, out: &mut Tile, part: impl Fn(i64) -> i64) -> Outcome {
-        self.prepare(call);
+    fn of_walls(
+        &self,
+        call: &Call,
+        out: &mut Tile,
+        quick: impl Checked,
+        part: impl Fn(Wall) -> i64,
+    ) -> Outcome {
         out.valid = call.args[0].valid;
-        let lanes = out.words_mut(call.len).iter_mut().zip(call.args[0].words(call.len));
-        // The commonest clocks get loops without a choice in them.
-        match (&self.zone, self.ticks_a_day / SECONDS_A_DAY) {
-            (None, 1_000_000) => lanes.for_each(|(out, &ticks)| {
-                *out = int_word(part(int_of(ticks).div_euclid(1_000_000)))
-            }),
-            (None, 1_000_000_000) => lanes.for_each(|(out, &ticks)| {
-                *out = int_word(part(int_of(ticks).div_euclid(1_000_000_000)))
-            }),
-            _ => lanes
-                .for_each(|(out, &ticks)| *out = int_word(part(self.wall(int_of(ticks)).seconds))),
+        let (ticks, words) = (call.args[0].words(call.len), out.words_mut(call.len));
+        if !(self.has_no_offset() && all_succeed(call.isa, ticks, ticks, words, quick)) {
+            self.prepare(call);
+            for (out, &ticks) in words.iter_mut().zip(ticks) {
+                *out = int_word(part(self.wall(int_of(ticks))));
+            }
         }
         Ok(())
     }

@@ -41,6 +41,10 @@ impl Zone {
         })
     }
 
+    pub fn is_utc(&self) -> bool {
+        self.fixed == Some(0)
+    }
+
     /// Makes later look-ups fast, which is worth it from a few hundred on.
     pub fn prepare(&self) {
         if self.fixed.is_some() {

@@ -113,6 +113,7 @@ impl Test<'_> {
             (comparison, Value::Text(text), Value::Text(pattern)) if self.is_pattern => {
                 matches_pattern(text, pattern, true) == (comparison == Comparison::Equal)
             }
+            (Comparison::Equal, Value::Text(text), Value::Text(wanted)) if text == wanted => true,
             (Comparison::Equal, Value::Text(_), operand)
                 if self.rules.is_criterion() && !self.needs_blank =>
             {

@@ -74,4 +74,5 @@ def load(path: Path) -> dict[str, Result]:
 def save(path: Path, result: Result) -> None:
     """Replaces the earlier result of that workload, and keeps the others."""
     results = load(path) | {result.workload: result}
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps([asdict(result) for result in results.values()], indent=1))

@@ -44,12 +44,16 @@ pub fn of_stream(mut bytes: impl Read) -> Result<Option<CompressionType>, ArrowE
     }
 }
 
-pub fn of_file(mut file: FileView) -> Result<Option<CompressionType>, ArrowError> {
+pub fn footer(file: &mut FileView) -> io::Result<Vec<u8>> {
     const AFTER_THE_FOOTER: i64 = 10;
     file.seek(SeekFrom::End(-AFTER_THE_FOOTER))?;
-    let len = read_len(&mut file)?;
+    let len = read_len(file)?;
     file.seek(SeekFrom::End(-AFTER_THE_FOOTER - i64::from(len)))?;
-    let footer = read_bytes(&mut file, len)?;
+    read_bytes(file, len)
+}
+
+pub fn of_file(mut file: FileView) -> Result<Option<CompressionType>, ArrowError> {
+    let footer = footer(&mut file)?;
     let batches = root_as_footer(&footer).ok().and_then(|footer| footer.recordBatches());
     let Some(first) = batches.and_then(|batches| batches.iter().next()) else { return Ok(None) };
     file.position = first.offset() as u64;

@@ -1,6 +1,7 @@
 //! The Arrow IPC file and stream formats.
 
 mod dictionaries;
+mod file;
 mod headers;
 mod read;
 mod write;

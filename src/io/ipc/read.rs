@@ -1,6 +1,5 @@
 //! Reads the requested columns of an Arrow file or stream.
 
-use super::headers;
 use arrow::ipc::CompressionType;
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader};
@@ -11,6 +10,8 @@ use arrow::datatypes::SchemaRef;
 use arrow::error::ArrowError;
 use arrow::ipc::reader::{FileReader, StreamReader};
 
+use super::file::FileBatches;
+use super::headers;
 use crate::error::Result;
 use crate::io::block::{Block, Chunk, Request, Table, Waves, byte_size, ready};
 use crate::io::fault;
@@ -23,7 +24,7 @@ const BLOCK_CELLS: usize = 64 << 10;
 pub struct IpcTable {
     /// `None` for the stream format.
     file: Option<FileView>,
-    width: usize,
+    schema: SchemaRef,
     pub compression: Option<CompressionType>,
 }
 
@@ -38,7 +39,7 @@ pub fn open(source: &mut Source, is_stream: bool) -> Result<(IpcTable, SchemaRef
     let compression = fault::decode(&source.name, "Arrow", || {
         file.clone().map_or_else(|| headers::of_stream(bytes), headers::of_file)
     })?;
-    Ok((IpcTable { file, width: schema.fields().len(), compression }, schema))
+    Ok((IpcTable { file, schema: schema.clone(), compression }, schema))
 }
 
 impl Table for IpcTable {
@@ -46,22 +47,19 @@ impl Table for IpcTable {
         let (bytes, projection) = (source.read()?, Some(request.columns.clone()));
         let mut meter = None;
         let batches = fault::decode(&source.name, "Arrow", || match &self.file {
-            Some(file) => {
-                FileReader::try_new(BufReader::new(file.clone()), projection).map(|reader| {
-                    source.meter.start(reader.num_batches() as u64);
+            Some(file) => FileBatches::new(file.clone(), &self.schema, request.columns.clone())
+                .map(|reader| {
+                    source.meter.start(reader.blocks.len() as u64);
                     meter = Some(source.meter.clone());
                     Box::new(reader) as Box<Batches>
-                })
-            }
+                }),
             None => Streams::new(Box::new(BufReader::new(bytes)), projection)
                 .map(|reader| Box::new(reader) as _),
         })?;
-        let block_rows = if request.whole_batches {
-            usize::MAX
-        } else {
-            (BLOCK_CELLS / self.width.max(4)).max(16)
-        };
-        let (name, columns, width) = (source.name.clone(), request.columns.clone(), self.width);
+        let width = self.schema.fields().len();
+        let block_rows =
+            if request.whole_batches { usize::MAX } else { (BLOCK_CELLS / width.max(4)).max(16) };
+        let (name, columns) = (source.name.clone(), request.columns.clone());
         Ok(Box::new(Messages {
             name,
             batches: Some(batches),

@@ -35,7 +35,7 @@ pub fn find_path(value: &[u8], name: &str, depth: usize) -> Option<(Vec<String>,
 /// there.
 fn gather(value: &[u8], path: &[String], depth: usize, out: &mut Vec<u8>) {
     let Some((name, rest)) = path.split_first() else { return out.extend_from_slice(value) };
-    if let Some(member) = json::member_of(value, value.len(), name.as_bytes()) {
+    if let Some(member) = json::member_of(value, value.len(), std::slice::from_ref(name)) {
         gather(&value[member], rest, depth, out);
     } else if let Some(items) = json::items_of(value).filter(|_| depth > 0) {
         bracketed(b"[]", items, out, |item, out| gather(&value[item], path, depth - 1, out));

@@ -95,11 +95,13 @@ impl<'a> Object<'a> {
             None => self.value()?,
         }
         let value = start..self.at;
-        if !self.eat(b',') {
-            self.expect(closer)?;
-            self.is_closed = true;
-        }
-        Ok(value)
+        self.comma_or(closer).map(|()| value)
+    }
+
+    #[inline(always)]
+    fn comma_or(&mut self, closer: u8) -> Result<(), usize> {
+        self.is_closed = !self.eat(b',');
+        if self.is_closed { self.expect(closer) } else { Ok(()) }
     }
 
     /// The next byte after any spaces.
@@ -133,7 +135,15 @@ impl<'a> Object<'a> {
     fn key(&mut self) -> Result<&'a [u8], usize> {
         self.expect(b'"')?;
         let start = self.at - 1;
-        self.rest_of_string()?;
+        // Keys repeat, so the processor foresees where this loop ends, and need not wait for it.
+        while self.line.get(self.at).is_some_and(|&byte| byte != b'"' && byte != b'\\') {
+            self.at += 1;
+        }
+        if self.line.get(self.at) == Some(&b'"') {
+            self.at += 1
+        } else {
+            self.rest_of_any_string()?
+        }
         let key = &self.line[start..self.at];
         self.expect(b':').map(|()| key)
     }
@@ -298,22 +308,40 @@ pub fn unquote(string: &[u8], out: &mut Vec<u8>) {
     out.extend_from_slice(rest);
 }
 
-/// The value of the last member that has this name, in the object that is the first `len` bytes of
-/// `text`. Nothing if that is broken. Some bytes after it, whatever they are, speed the reading up.
-pub fn member_of(text: &[u8], len: usize, name: &[u8]) -> Option<Range<usize>> {
-    let text = &text[..text.len().min(len + 32)];
-    let (mut object, mut found) = (Object::open(text, 0).ok()?, None);
-    while let Some(Member { key, value }) = object.next_member(None).ok()? {
-        let key = key?;
-        let is_it = key.len() == name.len() + 2 && key[1..].iter().zip(name).all(|(a, b)| a == b)
-            || key.len() > name.len() + 2 && key.contains(&b'\\') && {
-                let mut plain = Vec::new();
-                unquote(key, &mut plain);
-                plain == name
-            };
-        found = if is_it { Some(value) } else { found };
+/// The value that these names lead to, from the object that is the first `len` bytes of `text`. Of
+/// two members with one name, the last counts. Nothing if the object is broken. Some bytes after
+/// it, whatever they are, speed the reading up.
+pub fn member_of(text: &[u8], len: usize, names: &[String]) -> Option<Range<usize>> {
+    let (found, end) = descend(&text[..text.len().min(len + 32)], 0, names)?;
+    found.filter(|_| text.get(end..len).is_some_and(|rest| rest.trim_ascii().is_empty()))
+}
+
+/// With the end of the object, which starts `at` that place.
+fn descend(text: &[u8], at: usize, names: &[String]) -> Option<(Option<Range<usize>>, usize)> {
+    let (mut object, mut found, (name, rest)) =
+        (Object::open(text, at).ok()?, None, names.split_first()?);
+    while !object.is_closed {
+        let is_it = spells(object.key().ok()?, name.as_bytes());
+        if is_it && !rest.is_empty() && object.peek() == Some(b'{') {
+            (found, object.at) = descend(text, object.at, rest)?;
+            object.comma_or(b'}').ok()?;
+        } else {
+            let value = object.value_before(b'}').ok()?;
+            found = if is_it { rest.is_empty().then_some(value) } else { found };
+        }
     }
-    found.filter(|_| text.get(object.at..len).is_some_and(|rest| rest.trim_ascii().is_empty()))
+    Some((found, object.at))
+}
+
+/// `key` is in its quotes.
+#[inline(always)]
+fn spells(key: &[u8], name: &[u8]) -> bool {
+    if key.iter().all(|&byte| byte != b'\\') {
+        return key.len() == name.len() + 2 && key[1..].iter().zip(name).all(|(a, b)| a == b);
+    }
+    let mut plain = Vec::new();
+    unquote(key, &mut plain);
+    plain == name
 }
 
 /// The items of the array that is all of `text`.

@@ -7,7 +7,8 @@ use crate::kernels::configured::Configured;
 
 #[derive(PartialEq, Hash)]
 pub enum Step {
-    Member(String),
+    /// One within the other. They are read in one go, which recurses.
+    Members(Vec<String>),
     /// From the end if it is negative.
     Item(i64),
 }
@@ -31,7 +32,12 @@ pub fn parse(path: &str) -> Option<Vec<Step>> {
                 None => Some(name.split_at(name.find(['.', '[']).unwrap_or(name.len())))
                     .filter(|split| !split.0.is_empty())?,
             };
-            (Step::Member(name.to_owned()), after)
+            let earlier =
+                steps.pop_if(|last| matches!(last, Step::Members(names) if names.len() < 16));
+            let mut names =
+                if let Some(Step::Members(names)) = earlier { names } else { Vec::new() };
+            names.push(name.to_owned());
+            (Step::Members(names), after)
         };
         steps.push(step);
         rest = after;
@@ -42,9 +48,7 @@ pub fn parse(path: &str) -> Option<Vec<Step>> {
 /// The part of `within` that a step leads to.
 fn follow(heap: &[u8], within: Range<usize>, step: &Step) -> Option<Range<usize>> {
     let span = match *step {
-        Step::Member(ref name) => {
-            json::member_of(&heap[within.start..], within.len(), name.as_bytes())?
-        }
+        Step::Members(ref names) => json::member_of(&heap[within.start..], within.len(), names)?,
         Step::Item(at) => {
             let items = json::items_of(&heap[within.clone()])?;
             items

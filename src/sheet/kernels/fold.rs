@@ -100,9 +100,11 @@ impl Fold {
     }
 
     /// The values, after as many words again that each combine two later ones.
-    pub fn tree(self, values: impl ExactSizeIterator<Item = Option<f64>>) -> Vec<f64> {
+    /// It has `room` for so many words more.
+    pub fn tree(self, values: impl ExactSizeIterator<Item = Option<f64>>, room: usize) -> Vec<f64> {
         let len = values.len();
-        let mut tree = vec![self.identity(); len];
+        let mut tree = Vec::with_capacity(2 * len + room);
+        tree.resize(len, self.identity());
         tree.extend(values.map(|value| value.unwrap_or(self.identity())));
         (1..len)
             .rev()
@@ -131,7 +133,7 @@ impl Fold {
         Configured::new(format!("sheet_tree_{self:?}"), self, |fold, call, out| {
             let vectors = call.args[0];
             build_each(call, out, |lane| {
-                fold.tree(vectors.span(lane).map(|at| vectors.items().get(at)))
+                fold.tree(vectors.span(lane).map(|at| vectors.items().get(at)), 0)
             })
         })
     }

@@ -91,7 +91,8 @@ pub fn tree_kernel(slots: Slots, fold: Fold) -> Configured {
     vector_kernel(&format!("index_tree_{fold:?}"), slots, fold, |fold, args| {
         let Some(index) = Index::of(args.list(0).raw()) else { return Vec::new() };
         let values = args.list(1);
-        let mut tree = fold.tree(index.rows.iter().map(|&row| values.word(row as usize)));
+        let mut tree =
+            fold.tree(index.rows.iter().map(|&row| values.word(row as usize)), index.groups());
         let totals: Vec<_> =
             (0..index.groups()).map(|group| fold.of_tree(&tree, index.span(group))).collect();
         tree.extend(totals);
@@ -239,13 +240,18 @@ impl Search {
         let tests: Vec<_> = (0..len).map(|lane| self.test(&args(lane), 0)).collect();
         let hashes: Vec<_> = tests.iter().map(|&test| self.key_hash(|_| test)).collect();
         hashes.iter().for_each(|&hash| index.touch(hash));
-        let mut left = Mask::NONE;
-        for (lane, (test, hash)) in tests.iter().zip(hashes).enumerate() {
-            if !test.is_plain_equality() {
+        // A loop of their own lets the cache misses of these overlap too.
+        let likely = |&hash: &u64| {
+            let group = index.find(hash, |_| true)?;
+            Some((group, column.get(index.rows[index.span(group).start] as usize)))
+        };
+        let (likely, mut left) = (Vec::from_iter(hashes.iter().map(likely)), Mask::NONE);
+        for (lane, (test, likely)) in tests.iter().zip(likely).enumerate() {
+            if !test.is_plain_equality() || likely.is_some_and(|(_, key)| !test.accepts(key)) {
                 left.set(lane, true);
                 continue;
             }
-            let group = index.find(hash, |row| test.accepts(column.get(row)));
+            let group = likely.map(|(group, _)| group);
             let rows = group.map_or(&[][..], |group| &index.rows[index.span(group)]);
             out.set(
                 lane,

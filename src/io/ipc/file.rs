@@ -1,0 +1,84 @@
+//! The batches of an Arrow file. The crate's own reader takes fresh memory for each, which costs as
+//! much as reading it.
+
+use std::collections::VecDeque;
+use std::io::Read;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::buffer::Buffer;
+use arrow::datatypes::SchemaRef;
+use arrow::error::ArrowError;
+use arrow::ipc::reader::FileDecoder;
+use arrow::ipc::{Block, root_as_footer};
+
+use super::headers;
+use crate::io::source::FileView;
+
+/// No more batches than this are on their way through a job.
+const MOST_LENT: usize = 4;
+
+pub struct FileBatches {
+    file: FileView,
+    decoder: FileDecoder,
+    pub blocks: VecDeque<Block>,
+    /// The memory of the last batches, which is used again once they are dropped.
+    lent: VecDeque<Buffer>,
+}
+
+fn damaged(part: &str) -> ArrowError {
+    ArrowError::IpcError(format!("{part} is damaged"))
+}
+
+impl FileBatches {
+    pub fn new(
+        mut file: FileView,
+        schema: &SchemaRef,
+        columns: Vec<usize>,
+    ) -> Result<FileBatches, ArrowError> {
+        let footer = headers::footer(&mut file)?;
+        let footer = root_as_footer(&footer).map_err(|_| damaged("its footer"))?;
+        let mut batches = FileBatches {
+            file,
+            decoder: FileDecoder::new(Arc::clone(schema), footer.version())
+                .with_projection(columns),
+            blocks: footer.recordBatches().into_iter().flatten().copied().collect(),
+            lent: VecDeque::new(),
+        };
+        for block in footer.dictionaries().into_iter().flatten() {
+            let bytes = batches.read(block)?;
+            batches.decoder.read_dictionary(block, &bytes)?;
+        }
+        Ok(batches)
+    }
+
+    fn read(&mut self, block: &Block) -> Result<Buffer, ArrowError> {
+        let len = block.bodyLength().checked_add(block.metaDataLength().into());
+        let len = len
+            .filter(|&len| len as u64 <= self.file.len)
+            .ok_or_else(|| damaged("a batch"))? as usize;
+        let free = self.lent.iter().position(|bytes| bytes.strong_count() == 1);
+        let spare = free.and_then(|at| self.lent.remove(at)?.into_vec::<u8>().ok());
+        // A much larger one would count as this batch's memory.
+        let suits = |bytes: &Vec<u8>| (len..2 * len).contains(&bytes.capacity());
+        let mut bytes = spare.filter(suits).unwrap_or_else(|| vec![0; len + len / 16]);
+        bytes.resize(len, 0);
+        self.file.position = block.offset() as u64;
+        self.file.read_exact(&mut bytes)?;
+        let bytes = Buffer::from_vec(bytes);
+        self.lent.truncate(MOST_LENT - 1);
+        self.lent.push_front(bytes.clone());
+        Ok(bytes)
+    }
+}
+
+impl Iterator for FileBatches {
+    type Item = Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let block = self.blocks.pop_front()?;
+        let batch =
+            self.read(&block).and_then(|bytes| self.decoder.read_record_batch(&block, &bytes));
+        Some(batch.and_then(|batch| batch.ok_or_else(|| damaged("a batch"))))
+    }
+}

@@ -31,6 +31,7 @@ fn a_result_takes_the_arrow_type_of_its_cells() {
         ("=B2", "007; b; null"),
         ("=ISTEXT(B2)", "true; true; false"),
         ("=B2+1", "8.0; null; 1.0"),
+        ("=INDIRECT(\"B\"&(A2/4+2))", "b; 007; 007"),
         ("=IF(A2,A2,\"\")", "4.0; null; null"),
         ("=IF(A2,A2,\"none\")", "4; none; none"),
         ("=IF(A2,C2,A2)", "2024-02-29; 0; null"),

@@ -53,6 +53,12 @@ fn encodings_become_utf8_with_a_mark_in_files() {
 }
 
 #[test]
+fn a_byte_order_mark_is_dropped_before_a_row_and_kept_within_quotes() {
+    let table = "n,s\r\n1,\"a\n\u{feff}b\"\r\n\u{feff}2,c\r\n";
+    assert_eq!(result(table, "n * s[]", &[]), "4 2");
+}
+
+#[test]
 fn a_code_page_may_show_itself_late() {
     let mut table = lines("n,name", MANY, |_| "1,Ann".into()).into_bytes();
     table.extend(b"2,Zo\xeb\n");

@@ -52,16 +52,22 @@ impl FileBatches {
         Ok(batches)
     }
 
+    fn len_of(&self, block: &Block) -> Option<usize> {
+        let len = block.bodyLength().checked_add(block.metaDataLength().into())?;
+        (len as u64 <= self.file.len).then_some(len as usize)
+    }
+
     fn read(&mut self, block: &Block) -> Result<Buffer, ArrowError> {
-        let len = block.bodyLength().checked_add(block.metaDataLength().into());
-        let len = len
-            .filter(|&len| len as u64 <= self.file.len)
-            .ok_or_else(|| damaged("a batch"))? as usize;
+        let len = self.len_of(block).ok_or_else(|| damaged("a batch"))?;
         let free = self.lent.iter().position(|bytes| bytes.strong_count() == 1);
         let spare = free.and_then(|at| self.lent.remove(at)?.into_vec::<u8>().ok());
-        // A much larger one would count as this batch's memory.
-        let suits = |bytes: &Vec<u8>| (len..2 * len).contains(&bytes.capacity());
-        let mut bytes = spare.filter(suits).unwrap_or_else(|| vec![0; len + len / 16]);
+        // Room for the batches to come too, unless they are much larger.
+        let suits = |room: &usize| (len..=2 * len).contains(room);
+        let rooms =
+            || self.blocks.iter().take(64).filter_map(|block| self.len_of(block)).filter(suits);
+        let mut bytes = spare
+            .filter(|bytes| suits(&bytes.capacity()))
+            .unwrap_or_else(|| vec![0; rooms().max().unwrap_or(len)]);
         bytes.resize(len, 0);
         self.file.position = block.offset() as u64;
         self.file.read_exact(&mut bytes)?;

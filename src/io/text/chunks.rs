@@ -122,11 +122,12 @@ impl TextChunks {
                 let plain_end = plain_lines_end(text, punctuation, self.width, is_all);
                 if let end @ 1.. = plain_end.unwrap_or(outline.records_end) {
                     let lines = outline.lines as u64 - count_lines(&text[end..]);
-                    let chunk = self.take(end, lines, outline.has_non_ascii)?;
+                    let quoting = plain_end.is_none().then_some(punctuation);
+                    let chunk = self.take(end, lines, outline.has_non_ascii, quoting)?;
                     return Ok(Some(TextChunk { has_plain_quotes: plain_end.is_some(), ..chunk }));
                 }
             } else if let end @ 1.. = if is_all { text.len() } else { last_object_start(text) } {
-                return self.take(end, count_lines(&text[..end]), true).map(Some);
+                return self.take(end, count_lines(&text[..end]), true, None).map(Some);
             }
             if is_all {
                 return Err(unclosed_quote(self.line));
@@ -139,7 +140,13 @@ impl TextChunks {
         }
     }
 
-    fn take(&mut self, len: usize, lines: u64, has_non_ascii: bool) -> Result<TextChunk> {
+    fn take(
+        &mut self,
+        len: usize,
+        lines: u64,
+        has_non_ascii: bool,
+        quoting: Option<Punctuation>,
+    ) -> Result<TextChunk> {
         let rest = self.carry[len..].to_vec();
         let mut bytes = std::mem::replace(&mut self.carry, rest);
         bytes.truncate(len);
@@ -147,7 +154,7 @@ impl TextChunks {
         self.line += lines;
         if has_non_ascii {
             bytes = self.decoder.decode(bytes, first_line)?;
-            self.decoder.drop_marks(&mut bytes);
+            self.decoder.drop_marks(&mut bytes, quoting);
         }
         Ok(TextChunk { bytes, first_line, has_plain_quotes: false })
     }

@@ -10,6 +10,8 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use crate::error::Result;
 use crate::io::fault::{self, Notes};
 use crate::io::source::Bytes;
+use crate::kernels::delimited::delimiters::{Punctuation, separators};
+use crate::kernels::isa::Isa;
 
 /// Whether a UTF-8 copy of a file needs a byte-order mark for a spreadsheet to open it as it did
 /// the original. It may become so on the file's last line.
@@ -87,11 +89,18 @@ impl Decoder {
         })
     }
 
-    /// Drops the byte-order marks that start lines, as where files were appended.
-    pub fn drop_marks(&self, text: &mut Vec<u8>) {
+    /// Drops the byte-order marks that start lines, as where files were appended. Those within the
+    /// quotes of this punctuation stay.
+    pub fn drop_marks(&self, text: &mut Vec<u8>, punctuation: Option<Punctuation>) {
         const MARK: &[u8] = "\u{feff}".as_bytes();
         let starts_line = |&at: &usize| at == 0 || b"\r\n".contains(&text[at - 1]);
-        let marks: Vec<usize> = memchr::memmem::find_iter(text, MARK).filter(starts_line).collect();
+        let mut marks: Vec<usize> =
+            memchr::memmem::find_iter(text, MARK).filter(starts_line).collect();
+        if let Some(punctuation) = punctuation.filter(|_| !marks.is_empty()) {
+            let ends = separators(Isa::best(), text, punctuation).offsets;
+            let line_end = |at: usize| at - 1 - usize::from(text[..at].ends_with(b"\r\n"));
+            marks.retain(|&at| at == 0 || ends.binary_search(&(line_end(at) as u32)).is_ok());
+        }
         for (index, &at) in marks.iter().enumerate() {
             let end = marks.get(index + 1).copied().unwrap_or(text.len());
             text.copy_within(at + MARK.len()..end, at - index * MARK.len());

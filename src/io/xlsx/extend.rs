@@ -163,7 +163,7 @@ impl Sink for ExtendingSink {
             !std::mem::replace(&mut self.has_begun, true) && !self.sheet.added.is_empty()
         }) {
             first.text =
-                outline::sheet_start(&first.text, self.sheet.added.start, &self.sheet.widths());
+                outline::sheet_start(&first.text, self.sheet.added.start, &self.sheet.widths())?;
         }
         // Styles are added between two tries, so that their order does not depend on the threads.
         loop {
@@ -195,7 +195,7 @@ impl Sink for ExtendingSink {
         let package = &self.sheet.package;
         let mut parts = vec![NewPart::of(
             &package.main_part,
-            &outline::recalculated(&package.text_of(&package.main_part)?),
+            &outline::recalculated(&package.text_of(&package.main_part)?)?,
         )?];
         if let Some(table) = self.sheet.growing_table() {
             let titles: Vec<&str> = self
@@ -216,11 +216,11 @@ impl Sink for ExtendingSink {
             }
             parts.push(NewPart::of(
                 &table.part,
-                &outline::table(&package.text_of(&table.part)?, self.sheet.added.start, &titles),
+                &outline::table(&package.text_of(&table.part)?, self.sheet.added.start, &titles)?,
             )?);
         }
         if let Some((name, text)) = package.styles_part.as_ref().zip(self.sheet.styles.changed()) {
-            parts.push(NewPart::of(name, &text)?);
+            parts.push(NewPart::of(name, &text?)?);
         }
         parts.push(self.part);
         repack::write(&package.archive, parts, self.outlet)

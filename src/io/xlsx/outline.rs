@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::cells::{address, name_of};
 use super::xml::{Kind, Tag, Tags, escape, spliced};
+use crate::error::Result;
 
 /// The rows and the columns of `B4:J9`.
 pub fn span_of(tag: &Tag) -> Option<(Range<u32>, Range<u32>)> {
@@ -28,7 +29,7 @@ fn widened(tag: &Tag, columns: &Range<u32>) -> Option<(Range<usize>, Vec<u8>)> {
 
 /// The start of a sheet with new columns from `first` on, each at least as wide as `widths` says
 /// and as the one before them.
-pub fn sheet_start(text: &[u8], first: u32, widths: &[usize]) -> Vec<u8> {
+pub fn sheet_start(text: &[u8], first: u32, widths: &[usize]) -> Result<Vec<u8>> {
     let (mut changes, mut ranges, mut place) = (Vec::new(), Vec::new(), None::<Range<usize>>);
     let columns = first..first + widths.len() as u32;
     for tag in Tags::new(text) {
@@ -84,7 +85,7 @@ fn column_list(prefix: &str, ranges: &[Tag], columns: &Range<u32>, widths: &[usi
 }
 
 /// A table's part with more columns at its end, from `first` on.
-pub fn table(text: &[u8], first: u32, titles: &[&str]) -> Vec<u8> {
+pub fn table(text: &[u8], first: u32, titles: &[&str]) -> Result<Vec<u8>> {
     let (mut changes, mut last_id, columns) = (Vec::new(), 0, first..first + titles.len() as u32);
     for tag in Tags::new(text) {
         match (tag.name, tag.kind) {
@@ -113,7 +114,7 @@ pub fn table(text: &[u8], first: u32, titles: &[&str]) -> Vec<u8> {
 }
 
 /// The main part, marked so that formulas are computed anew when it is opened.
-pub fn recalculated(text: &[u8]) -> Vec<u8> {
+pub fn recalculated(text: &[u8]) -> Result<Vec<u8>> {
     let mut change = None;
     for tag in Tags::new(text) {
         match (tag.name, tag.kind) {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::xml::{Kind, Tags, spliced};
+use crate::error::Result;
 
 /// What a format shows a number as.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -111,7 +112,7 @@ impl Styles {
     }
 
     /// The part with the added styles, if there are any.
-    pub fn changed(&self) -> Option<Vec<u8>> {
+    pub fn changed(&self) -> Option<Result<Vec<u8>>> {
         let (end, mut tags) =
             (self.known.last().filter(|_| !self.added.is_empty())?.0.end, Tags::new(&self.text));
         let root = tags.next()?;

@@ -5,6 +5,9 @@ use std::ops::Range;
 
 use memchr::memmem;
 
+use crate::error::Result;
+use crate::io::fault;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     Open,
@@ -266,22 +269,30 @@ pub fn escape(text: &str, out: &mut Vec<u8>) {
     }
 }
 
-/// The text with these parts replaced. They do not overlap.
-pub fn spliced(text: &[u8], mut changes: Vec<(Range<usize>, Vec<u8>)>) -> Vec<u8> {
-    changes.sort_by_key(|change| change.0.start);
+/// The text with these parts replaced. They overlap only where elements are wrongly nested.
+pub fn spliced(text: &[u8], mut changes: Vec<(Range<usize>, Vec<u8>)>) -> Result<Vec<u8>> {
+    changes.sort_by_key(|change| (change.0.start, change.0.end));
     let (mut out, mut done) = (Vec::with_capacity(text.len()), 0);
     for (span, new) in changes {
-        out.extend_from_slice(&text[done..span.start]);
+        let damaged = || fault::data("the workbook is damaged: the elements of its XML overlap");
+        out.extend_from_slice(text.get(done..span.start).ok_or_else(damaged)?);
         out.extend(new);
         done = span.end;
     }
     out.extend_from_slice(&text[done..]);
-    out
+    Ok(out)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn changes_may_touch_but_not_overlap() {
+        let change = |span| (span, b"-".to_vec());
+        assert_eq!(spliced(b"abcd", vec![change(1..3), change(1..1)]).unwrap(), b"a--d");
+        assert!(spliced(b"abcd", vec![change(0..3), change(1..2)]).is_err());
+    }
 
     #[test]
     fn any_text_reads_back() {

@@ -25,7 +25,7 @@ pub enum Source {
 }
 
 /// The number of a row, from 1.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Row {
     Fixed(usize),
     /// This one for the first row of data, and the next for the next.
@@ -259,7 +259,7 @@ impl Sheet<'_, '_> {
             })
         });
         match places {
-            [Some(a), Some(b)] if a == b => Ok(RowSpan::Counted(a, 1)),
+            [Some(a), _] if rows[0] == rows[1] => Ok(RowSpan::Counted(a, 1)),
             [Some(a), Some(b)] => Ok(self.rows_between(a, b)),
             [Some(Place::Fixed(start)), None] => self.rest(source, start),
             [Some(start), None] => {

@@ -18,7 +18,7 @@ pub const LANES: [u8; TILE] = {
 pub struct Frame {
     pub tiles: Vec<Tile>,
     /// For each lane, the lane of the machine's outermost frame that it works for.
-    pub origin: [u8; TILE],
+    pub origin: Box<[u8; TILE]>,
     /// The spare frames of each of the program's nested ones.
     pub spare: Vec<Vec<Frame>>,
     /// Where a loop gathers its last values.
@@ -34,7 +34,7 @@ impl Frame {
         }
         Frame {
             tiles,
-            origin: LANES,
+            origin: Box::new(LANES),
             spare: (0..program.nested).map(|_| Vec::new()).collect(),
             lasts: Vec::new(),
         }

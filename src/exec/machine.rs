@@ -327,6 +327,7 @@ impl<'a> Machine<'a> {
         match refusal {
             _ if self.divisible => Halt::Crowded,
             Refusal::Crowded | Refusal::TooBig => {
+                self.rules.note_outgrown();
                 let message = format!(
                     "a text or a vector outgrows the limit of {} bytes",
                     self.rules.value_bytes
@@ -385,6 +386,7 @@ impl<'a> Machine<'a> {
         const PIECES_OF_A_RUNAWAY: usize = 1000;
         self.printed_bytes += text.len() + BYTES_A_PIECE;
         if self.printed_bytes > self.rules.value_bytes {
+            self.rules.note_outgrown();
             self.printed.truncate(PIECES_OF_A_RUNAWAY);
             return Err(Error::new(
                 ErrorKind::Limit,

@@ -1,6 +1,7 @@
 //! The caller's settings, and the limits that a run keeps to.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::executable::Executable;
@@ -45,6 +46,8 @@ pub struct Rules<'a> {
     pub iterations: u64,
     /// The bytes of one text or one new vector.
     pub value_bytes: usize,
+    /// Set once a row needs more than those.
+    pub outgrown: Option<&'a AtomicBool>,
     pub deadline: Option<Instant>,
     pub cancellation: Option<&'a Cancellation>,
     pub catalog: &'a Catalog,
@@ -68,6 +71,7 @@ impl<'a> Rules<'a> {
             limits,
             iterations: limits.iterations.saturating_add(100 * rows),
             value_bytes: limits.local_bytes.max(8 * rows as usize),
+            outgrown: None,
             deadline,
             cancellation: settings.cancellation.as_ref(),
             catalog: &plan.schedule.catalog,
@@ -75,6 +79,10 @@ impl<'a> Rules<'a> {
             on_round: settings.on_round.as_deref(),
             library: &plan.library,
         }
+    }
+
+    pub fn note_outgrown(&self) {
+        self.outgrown.inspect(|outgrown| outgrown.store(true, Ordering::Relaxed));
     }
 
     pub fn has_native_code(&self) -> bool {

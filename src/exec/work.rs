@@ -3,7 +3,7 @@
 //! Tasks end at the table's tile boundaries, and are joined in row order. So neither the results
 //! nor the first error depend on the threads.
 
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use arrow::datatypes::DataType;
 use rayon::prelude::*;
@@ -27,6 +27,8 @@ pub const STREAMED_ROWS: usize = 1 << 21;
 
 /// A whole tile gets this part of the rounds that a row may take, before one row is tried alone.
 const FIRST_TRIAL_SHARE: u64 = 64;
+/// The bytes of a text or a vector that any thread may have.
+const LEAST_SHARE: usize = 32 << 20;
 
 impl Work<'_> {
     /// Leaves the results in the batches' temporaries. Whatever was printed is in the report even
@@ -38,11 +40,25 @@ impl Work<'_> {
         }
         let output =
             |batch, store: &Store| Output::new(store.ty, self.lanes, self.rules.catalog, batch);
-        let mut outputs: SmallVec<[Output; 2]> = batches
-            .iter()
-            .flat_map(|batch| stores.iter().map(move |store| output(batch, store)))
-            .collect();
-        let mut done = self.run_tasks(batches, &mut outputs).into_iter().peekable();
+        let fresh = || -> SmallVec<[Output; 2]> {
+            batches
+                .iter()
+                .flat_map(|batch| stores.iter().map(move |store| output(batch, store)))
+                .collect()
+        };
+        let mut outputs = fresh();
+        let is_long = batches.iter().map(Batch::len).sum::<usize>()
+            > self.task_rows(batches).min(TASK_ROWS / 2);
+        let done = match is_long.then(|| self.run_side_by_side(batches, &mut outputs)) {
+            Some(Some(done)) => done,
+            tried => {
+                if tried.is_some() {
+                    outputs = fresh();
+                }
+                self.run_tasks(batches, &mut outputs, false)
+            }
+        };
+        let mut done = done.into_iter().peekable();
         let mut outputs = outputs.into_iter();
         for (index, batch) in batches.iter_mut().enumerate() {
             let mut own: SmallVec<[_; 1]> = SmallVec::new();
@@ -86,7 +102,33 @@ impl Work<'_> {
         }
     }
 
-    fn run_tasks(&self, batches: &[Batch], outputs: &mut [Output]) -> SmallVec<[Done; 1]> {
+    /// Nothing if a row's loop takes more than a thread's share of the memory. Such rows run one
+    /// after the other, so that a runaway does not take its fill on every thread.
+    fn run_side_by_side(
+        &self,
+        batches: &[Batch],
+        outputs: &mut [Output],
+    ) -> Option<SmallVec<[Done; 1]>> {
+        let share = (self.rules.value_bytes / (4 * rayon::current_num_threads())).max(LEAST_SHARE);
+        if self.compute.program.nested == 0
+            || self.lanes == Lanes::Groups
+            || share >= self.rules.value_bytes
+        {
+            return Some(self.run_tasks(batches, outputs, true));
+        }
+        let outgrown = AtomicBool::new(false);
+        let mut rules = self.rules;
+        (rules.value_bytes, rules.outgrown) = (share, Some(&outgrown));
+        let done = Work { rules, ..*self }.run_tasks(batches, outputs, true);
+        (!outgrown.into_inner()).then_some(done)
+    }
+
+    fn run_tasks(
+        &self,
+        batches: &[Batch],
+        outputs: &mut [Output],
+        is_parallel: bool,
+    ) -> SmallVec<[Done; 1]> {
         let (total, task_rows) =
             (batches.iter().map(Batch::len).sum::<usize>(), self.task_rows(batches));
         let tasks = self.cut(batches, outputs, task_rows, total >= STREAMED_ROWS);
@@ -96,7 +138,7 @@ impl Work<'_> {
             trial: AtomicU64::new(self.rules.iterations / FIRST_TRIAL_SHARE),
         };
         let run = |task: Task| self.run_task(&batches[task.batch], task, &shared);
-        if total > task_rows.min(TASK_ROWS / 2) {
+        if is_parallel {
             tasks.into_vec().into_par_iter().with_max_len(4).map(run).collect::<Vec<_>>().into()
         } else {
             tasks.into_iter().map(run).collect()

@@ -143,7 +143,11 @@ impl Tile {
 
     #[inline]
     pub fn copy_from(&mut self, other: &Tile, len: usize) {
-        self.own.0[..len].copy_from_slice(other.words(len));
+        match other.words(len) {
+            // Sequential code does this often, and a call would be most of it.
+            &[word] => self.own.0[0] = word,
+            words => self.own.0[..len].copy_from_slice(words),
+        }
         self.valid = other.valid;
         self.heap = other.heap.clone();
     }

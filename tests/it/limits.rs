@@ -105,3 +105,11 @@ fn a_text_that_grows_from_row_to_row_is_limited() {
         .unwrap();
     assert_eq!(plan.evaluate(&rows).unwrap_err().kind(), ErrorKind::Limit);
 }
+
+#[test]
+fn a_row_may_take_more_memory_than_its_thread_has_a_share_of() {
+    let rows = table([("x", floats((0..3_000).map(|row| if row == 2_000 { 23.0 } else { 0.0 })))]);
+    let lengths =
+        result("var s := 'abcdefgh'; for (var n := 0; n < x; n += 1) { s += s }; s[]", &rows);
+    assert_eq!(lengths, ["8.0; ".repeat(2_000), "67108864.0".into(), "; 8.0".repeat(999)].concat());
+}

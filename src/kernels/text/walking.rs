@@ -128,7 +128,9 @@ fn spread_out<'e>(
         bytes.extend_from_slice(end_of(lane));
         let end = bytes.len();
         has_zero |= bytes[start..].contains(&0);
-        bytes.resize(end + ((end - start + total / len) / 4).min(MOST_ROOM) + SLACK, 0);
+        let room = ((end - start + total / len) / 4).min(MOST_ROOM);
+        // Room that another such end would not fit into is wasted.
+        bytes.resize(end + if end_of(lane).len() > room { 0 } else { room } + SLACK, 0);
         texts.set(lane, (texts.valid.get(lane) || joined.get(lane)).then(|| text_word(start..end)));
     }
     // A heap this long is never swept whole, so its last byte is not taken for text.

@@ -5,14 +5,15 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 /// A key in its quotes and with its colon, ready to be compared.
+#[cfg(feature = "io")]
 pub struct Spelling {
     bytes: Vec<u8>,
     start: u128,
     mask: u128,
 }
 
+#[cfg(feature = "io")]
 impl Spelling {
-    #[cfg(feature = "io")]
     pub fn new(bytes: Vec<u8>) -> Spelling {
         let word = |byte: &dyn Fn(u8) -> u8| {
             u128::from_le_bytes(std::array::from_fn(|at| bytes.get(at).copied().map_or(0, byte)))
@@ -31,6 +32,7 @@ impl Spelling {
     }
 }
 
+#[cfg(feature = "io")]
 pub struct Member<'a> {
     /// In its quotes; `None` if it is the one that was expected.
     pub key: Option<&'a [u8]>,
@@ -54,6 +56,7 @@ impl<'a> Object<'a> {
         Ok(object)
     }
 
+    #[cfg(feature = "io")]
     #[inline(always)]
     pub fn next_member(
         &mut self,
@@ -351,9 +354,25 @@ pub fn items_of(text: &[u8]) -> Option<SmallVec<[Range<usize>; 8]>> {
     items.filter(|_| text[array.at..].trim_ascii().is_empty())
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "io"))]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_path_ends_with_its_object_whatever_follows() {
+        let names = ["a", "b"].map(String::from);
+        for (object, after, wanted) in [
+            (r#"{"a": {"b": 1, "b": [2]}, "c": {"b": 3}} "#, "{", Some("[2]")),
+            (r#"{"a": {"b": 1}, "\u0061": {"b": 4}}"#, "", Some("4")),
+            (r#"{"a": {"b": 1}, "a": 5}"#, "", None),
+            (r#"{"a": {"b": 1}"#, "}", None),
+            (r#"{"a": {"b": 1}} 2"#, "", None),
+        ] {
+            let text = [object, after].concat();
+            let found = member_of(text.as_bytes(), object.len(), &names);
+            assert_eq!(found.map(|span| &text[span]), wanted, "{object}");
+        }
+    }
 
     #[test]
     fn accepts_what_serde_json_does() {

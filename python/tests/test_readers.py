@@ -25,7 +25,9 @@ PARQUET = {
     "pyarrow": lambda path: pq.read_table(path),
     "polars": lambda path: pl.read_parquet(path).to_arrow(),
     "duckdb": lambda path: pa.table(duckdb.read_parquet(path).arrow()),
-    "datafusion": lambda path: datafusion.SessionContext().read_parquet(path).sort("n").to_arrow_table(),
+    "datafusion": lambda path: (
+        datafusion.SessionContext().read_parquet(path).sort(datafusion.col("n")).to_arrow_table()
+    ),
 }
 
 

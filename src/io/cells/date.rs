@@ -45,6 +45,7 @@ impl Moment {
     }
 }
 
+#[inline]
 pub fn days_since_1970(year: i32, month: i32, day: i32) -> Option<i32> {
     Some(Civil::new(year.into(), month.into(), day.into())?.days() as i32)
 }
@@ -79,10 +80,12 @@ pub fn read_formatted(cell: &[u8], format: &str) -> Option<Moment> {
 
 /// Reads the usual spellings: `2024-03-05`, `5/3/24`, `05.03.2024`, `Tue, 5 Mar 2024`,
 /// `March 5th, 2024`, `20240305` and `2024年3月5日`, each perhaps with a time and an offset.
+#[inline]
 pub fn read(cell: &[u8], order: Order) -> Option<Moment> {
-    if let Some(moment) = read_iso(cell) {
-        return Some(moment);
-    }
+    read_iso(cell).or_else(|| read_any(cell, order))
+}
+
+fn read_any(cell: &[u8], order: Order) -> Option<Moment> {
     let mut cursor = Cursor(cell);
     let mut moment = cursor.date(order)?;
     if !cursor.0.is_empty() {
@@ -96,7 +99,7 @@ pub fn read(cell: &[u8], order: Order) -> Option<Moment> {
 }
 
 /// `2024-03-05`, perhaps with `T14:30:00` and `Z`: what most files have.
-#[inline]
+#[inline(always)]
 fn read_iso(cell: &[u8]) -> Option<Moment> {
     let pair = |bytes: [u8; 2]| {
         let [tens, ones] = bytes.map(|byte| i32::from(byte.wrapping_sub(b'0')));

@@ -6,7 +6,8 @@ use super::number::{EXACT_INTEGERS, Mark, Numeral};
 use super::reading::{is_listed, is_missing_word, trim};
 use super::{codes, nested};
 use crate::kernels::decimals::value::{Decimal, MOST_DIGITS};
-use crate::kernels::numbers::numerals::NOT_SHORT;
+use crate::kernels::isa::Isa;
+use crate::kernels::numbers::numerals::{NOT_SHORT, extent_of_short_integers};
 use crate::kernels::text::codes::{has_prefix, is_sure};
 use crate::kernels::time::of_day;
 
@@ -146,7 +147,8 @@ impl Profile {
             vec![NOT_SHORT; grid.len()]
         };
         let others = values.iter().enumerate().filter(|(_, value)| **value == NOT_SHORT);
-        for (row, _) in others {
+        let (count, range) = extent_of_short_integers(Isa::best(), &values);
+        for (row, _) in others.take(values.len() - count) {
             if nulls.is_empty() && profile.add_plain_number(grid.raw(row, column), grid.syntax) {
                 continue;
             }
@@ -168,19 +170,11 @@ impl Profile {
                 keep_first(&mut profile.quoted_number, cell);
             }
         }
-        profile.add_short_integers(&values);
+        profile.add_short_integers(count as u64, range);
         profile
     }
 
-    fn add_short_integers(&mut self, values: &[i64]) {
-        // `NOT_SHORT` narrows to 0.
-        let (count, least, most) = values.iter().fold((0, 0, 0), |(count, least, most), &value| {
-            (
-                count + u64::from(value != NOT_SHORT),
-                (value as i32).min(least),
-                (value as i32).max(most),
-            )
-        });
+    fn add_short_integers(&mut self, count: u64, [least, most]: [i32; 2]) {
         let longest =
             most.max(-least).checked_ilog10().map_or(count.min(1), |last| u64::from(last) + 1);
         for numbers in [&mut self.with_point, &mut self.with_comma] {

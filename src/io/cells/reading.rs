@@ -19,7 +19,9 @@ use crate::error::{Error, Result, Warning, shell_word};
 use crate::io::fault;
 use crate::kernels::decimals::value::TENS;
 use crate::kernels::isa::Isa;
-use crate::kernels::numbers::numerals::{INTEGER_BIAS, NOT_SHORT, read_decimals};
+use crate::kernels::numbers::numerals::{
+    INTEGER_BIAS, NOT_SHORT, extent_of_short_integers, read_decimals,
+};
 use crate::kernels::time::calendar::NANOS_A_SECOND;
 use crate::kernels::time::of_day;
 
@@ -207,7 +209,7 @@ impl Reading {
         let mut read = |row, cell: &[u8]| self.numeral(grid, row, cell)?.integer();
         let mut values =
             if self.nulls.is_empty() { grid.short_integers(self.column) } else { Vec::new() };
-        let others = values.iter().filter(|&&value| value == NOT_SHORT).count();
+        let others = values.len() - extent_of_short_integers(Isa::best(), &values).0;
         if 2 * others < values.len() {
             let rows = values.iter_mut().enumerate().filter(|(_, value)| **value == NOT_SHORT);
             rows.take(others)

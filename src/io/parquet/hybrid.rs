@@ -52,19 +52,18 @@ pub fn read(bytes: &[u8], width: usize, count: usize, out: &mut Vec<u32>) -> Opt
 fn unpack(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
     let (start, width) = (out.len(), width.min(32));
     out.resize(start + len.next_multiple_of(8), 0);
-    let eight = |group: &[u8; 40]| {
-        std::array::from_fn(|at| {
-            let word =
-                group[at * width / 8..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
-            (word >> (at * width % 8) & ((1 << width) - 1)) as u32
-        })
-    };
+    let (mask, mut padded) = ((1 << width) - 1, [0; 40]);
     for (index, values) in out[start..].as_chunks_mut::<8>().0.iter_mut().enumerate() {
         let rest = &bytes[index * width..];
-        *values = match rest.first_chunk() {
-            Some(group) => eight(group),
-            None => eight(&std::array::from_fn(|at| *rest.get(at).unwrap_or(&0))),
-        };
+        let group = rest.first_chunk().unwrap_or_else(|| {
+            padded[..rest.len()].copy_from_slice(rest);
+            &padded
+        });
+        for (at, value) in values.iter_mut().enumerate() {
+            let word =
+                group[at * width / 8..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
+            *value = (word >> (at * width % 8) & mask) as u32;
+        }
     }
     out.truncate(start + len);
 }

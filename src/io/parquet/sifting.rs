@@ -128,7 +128,13 @@ impl Sieve<'_> {
             all.clear();
             hybrid::read(body, width.into(), own.count_set_bits(), &mut all)?;
             let wanted = if all.len() == len { keep.clone() } else { bits_where(&keep, &own)? };
-            codes.extend(wanted.set_indices().map(|at| all[at]));
+            for (mut bits, all) in wanted.bit_chunks().iter_padded().zip(all.chunks(64)) {
+                codes.extend((0..bits.count_ones()).map(|_| {
+                    let lowest = bits.trailing_zeros() as usize;
+                    bits &= bits - 1;
+                    all[lowest]
+                }));
+            }
             present.append_buffer(&bits_where(&own, &keep)?);
             row += len;
         }

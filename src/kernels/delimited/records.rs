@@ -84,7 +84,10 @@ multiversion! {
                 }
                 let span = spans[row].clone();
                 let span_len = span.len();
-                if let Some(text) = bytes[span.start..].get(..stride) {
+                let rest = &bytes[span.start..];
+                if let (..=STEP, Some(text)) = (stride, rest.first_chunk::<STEP>()) {
+                    spare[len..][..STEP].write_copy_of_slice(text);
+                } else if let Some(text) = rest.get(..stride) {
                     let steps = spare[len..][..stride].as_chunks_mut::<STEP>().0.iter_mut();
                     for (target, step) in steps.zip(text.as_chunks::<STEP>().0) {
                         target.write_copy_of_slice(step);

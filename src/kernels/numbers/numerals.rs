@@ -131,10 +131,26 @@ multiversion! {
                 *word = text.and_then(<[u8]>::as_array).map_or(0, |text| u64::from_le_bytes(*text));
                 *len = (span.end - span.start).into();
             }
-            for ((value, word), len) in out.iter_mut().zip(words).zip(lens) {
-                *value = short_integer(word, len);
+            let mut values = [0; LANES];
+            for lane in 0..LANES {
+                values[lane] = short_integer(words[lane], lens[lane]);
             }
+            out.copy_from_slice(&values[..out.len()]);
         }
+    }
+}
+
+#[cfg(feature = "io")]
+multiversion! {
+    /// How many of these [`read_short_integers`] did read, and their range with 0.
+    pub fn extent_of_short_integers(values: &[i64]) -> (usize, [i32; 2]) {
+        // `NOT_SHORT` narrows to 0.
+        let (mut count, mut least, mut most) = (0, 0, 0);
+        for &value in values {
+            count += usize::from(value != NOT_SHORT);
+            (least, most) = (least.min(value as i32), most.max(value as i32));
+        }
+        (count, [least, most])
     }
 }
 

@@ -234,9 +234,11 @@ fn from_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let (item, each) =
         (c.catalog().zoned(unit, "UTC"), ticks_a_second(unit) / ticks_a_second(given));
     let count = c.numbers(&args[..1])?[0];
-    let (whole, each) = (c.built_in("int", &[count])?, c.integer(each, Item::Int));
-    let mut ticks = c.apply(Primitive::MulInt, &[whole, each], item);
+    let whole = c.built_in("int", &[count])?;
+    let scaling = calendar::from_epoch(each, ticks_a_second(given));
+    let mut ticks = c.apply(scaling, &[whole], item);
     if c.item(count) != Item::Int {
+        let each = c.integer(each, Item::Int);
         let part = c.formula(
             "n, whole, each",
             "int(round(float(n - whole) * each))",
@@ -245,11 +247,8 @@ fn from_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         ticks = c.apply(Primitive::AddInt, &[ticks, part], item);
     }
     // A count of milliseconds that is taken for seconds leads tens of thousands of years on.
-    let dates = c.clock(ticks)?.dates();
-    let date = c.apply(dates, &[ticks], Item::Date);
-    let date = c.apply(&calendar::WITHIN_YEARS, &[date], Item::Date);
     c.fail_if_nulled(
-        date,
+        ticks,
         &[count],
         "{} leads beyond the year 9999, in {here}",
         Some("if it counts less than seconds, give the unit: 'ms', 'us' or 'ns'"),

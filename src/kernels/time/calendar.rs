@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 
-use super::civil::{Civil, SECONDS_A_DAY, is_beyond};
+use super::civil::{Civil, DAYS, SECONDS_A_DAY, is_beyond};
 use super::zone::Zone;
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::configured::{Configured, Prepared};
@@ -184,9 +184,23 @@ pub static ADD_DAYS: Kernel = checked_kernel!("add_days", |days, more| {
     (moved, is_odd | is_beyond(moved))
 });
 
-/// `(days)`: null beyond the years -9999 to 9999.
-pub static WITHIN_YEARS: Kernel =
-    checked_kernel!("within_years", |days| (int_of(days), is_beyond(int_of(days))));
+/// `(count)` of units since 1970, of which a second has `a_second`: its ticks, of which a unit has
+/// `each`. Null beyond the years -9999 to 9999.
+pub fn from_epoch(each: i64, a_second: i64) -> Configured {
+    Configured::new("from_epoch", (each, a_second), |&(each, a_second), call, out| {
+        let start_of = |day: i64| (day * SECONDS_A_DAY).saturating_mul(a_second);
+        let (least, end) = (start_of(*DAYS.start()), start_of(DAYS.end() + 1));
+        let ticks =
+            move |count: i64, _| (count.wrapping_mul(each), (count < least) | (count >= end));
+        let counts = call.args[0].words(call.len);
+        out.valid = call.args[0].valid;
+        if !all_succeed(call.isa, counts, counts, out.words_mut(call.len), ticks) {
+            let beyond = (0..call.len).filter(|&lane| ticks(int_of(counts[lane]), 0).1);
+            beyond.for_each(|lane| out.valid.set(lane, false));
+        }
+        Ok(())
+    })
+}
 
 /// `(year, month, day)`
 pub static FROM_PARTS: Kernel = Kernel::costly(

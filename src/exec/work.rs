@@ -13,8 +13,7 @@ use super::batch::Batch;
 use super::collect::Output;
 use super::folds::SECTION_ROWS;
 use super::report::Report;
-use super::task::Shared;
-use super::task::{Done, Lanes, Task, Work};
+use super::task::{Done, Lanes, Shared, Task, Work};
 use crate::error::Result;
 use crate::kernels::bits::TILE;
 use crate::plan::passes::Store;
@@ -49,14 +48,13 @@ impl Work<'_> {
         let mut outputs = fresh();
         let is_long = batches.iter().map(Batch::len).sum::<usize>()
             > self.task_rows(batches).min(TASK_ROWS / 2);
-        let done = match is_long.then(|| self.run_side_by_side(batches, &mut outputs)) {
-            Some(Some(done)) => done,
-            tried => {
-                if tried.is_some() {
-                    outputs = fresh();
-                }
+        let done = if is_long {
+            self.run_side_by_side(batches, &mut outputs).unwrap_or_else(|| {
+                outputs = fresh();
                 self.run_tasks(batches, &mut outputs, false)
-            }
+            })
+        } else {
+            self.run_tasks(batches, &mut outputs, false)
         };
         let mut done = done.into_iter().peekable();
         let mut outputs = outputs.into_iter();

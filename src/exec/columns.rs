@@ -13,7 +13,9 @@ use super::frame::Frame;
 use super::load::Loader;
 use super::task::Work;
 use crate::kernels::bits::{Bits, TILE};
-use crate::native::{Arguments, At, Buffers, Code, Course, Scratch, Shape, Validity, Written};
+use crate::native::{
+    Arguments, At, Buffers, Code, Course, MOST_LANES, Scratch, Shape, Validity, Written,
+};
 
 pub struct Columns<'a> {
     code: &'a Code,
@@ -24,7 +26,7 @@ pub struct Columns<'a> {
     /// For each store, the flags that are not yet bits.
     flags: SmallVec<[Vec<u8>; 2]>,
     /// The words of the inputs that are the same in all rows.
-    fixed: SmallVec<[[f64; 4]; 8]>,
+    fixed: SmallVec<[[f64; MOST_LANES]; 8]>,
 }
 
 impl<'a> Columns<'a> {
@@ -70,7 +72,11 @@ impl<'a> Columns<'a> {
             work,
             scratch: Scratch::default(),
             flags: collectors.iter().map(|_| Vec::new()).collect(),
-            fixed: placed.inputs.iter().map(|&input| [frame.tile(input).word(0); 4]).collect(),
+            fixed: placed
+                .inputs
+                .iter()
+                .map(|&input| [frame.tile(input).word(0); MOST_LANES])
+                .collect(),
         })
     }
 

@@ -7,7 +7,7 @@ use std::mem::offset_of;
 
 use super::allocate::{ARGUMENT_SLOTS, Allocation, Place, Step};
 use super::interleave::{MOST_VECTORS, interleaved};
-use super::routine::{At, Buffer, Op, Packing, Routine, Validity};
+use super::routine::{At, Buffer, MOST_LANES, Op, Packing, Routine, Validity};
 use crate::kernels::bits::TILE;
 use crate::kernels::fill::Unwritten;
 use crate::kernels::isa::Isa;
@@ -15,8 +15,8 @@ use crate::kernels::kernel::{Form, Kernel};
 
 /// The words of one vector register.
 #[derive(Clone, Copy, Default)]
-#[repr(C, align(32))]
-pub struct Block(pub [u64; 4]);
+#[repr(C, align(64))]
+pub struct Block(pub [u64; MOST_LANES]);
 
 /// The start of a frame.
 #[repr(C)]
@@ -35,6 +35,8 @@ pub struct Header<'a> {
 /// What code does with its frame and its buffers.
 pub struct Layout {
     pub is_scalar: bool,
+    /// The words of each vector.
+    pub lanes: usize,
     /// How many are interleaved.
     pub vectors: usize,
     pub has_loops: bool,
@@ -49,6 +51,7 @@ impl Layout {
     fn of(
         allocation: &Allocation,
         &Routine { is_scalar, streams, .. }: &Routine,
+        lanes: usize,
         vectors: usize,
     ) -> Layout {
         let (mut uses, mut buffers) = (Vec::new(), Vec::new());
@@ -80,6 +83,7 @@ impl Layout {
             .any(|step| matches!(step, Step::End { is_over_rows: false, .. }));
         Layout {
             is_scalar,
+            lanes,
             vectors,
             has_loops,
             streams,
@@ -89,9 +93,14 @@ impl Layout {
         }
     }
 
+    /// Whether its vectors are those of AVX-512.
+    pub fn is_wide(&self) -> bool {
+        self.lanes == MOST_LANES
+    }
+
     /// The rows that are computed together.
     pub fn width(&self) -> usize {
-        if self.is_scalar { 1 } else { 4 * self.vectors }
+        if self.is_scalar { 1 } else { self.lanes * self.vectors }
     }
 
     /// Where in the frame a buffer's start is. Its length follows.
@@ -194,14 +203,18 @@ pub struct Arguments<'a, 'b> {
 
 impl Code {
     /// The most rows that any code computes together.
-    pub const WIDEST: usize = 4 * MOST_VECTORS;
+    pub const WIDEST: usize = MOST_LANES * MOST_VECTORS;
 
     /// Nothing if the system refuses executable memory. `isa` must have AVX2.
     #[cfg(target_arch = "x86_64")]
     pub fn new(routine: Routine, isa: Isa) -> Option<Code> {
-        assert!(isa.tier() != crate::kernels::isa::Tier::Baseline);
-        let (allocation, vectors) = interleaved(&routine);
-        let layout = Layout::of(&allocation, &routine, vectors);
+        use crate::kernels::isa::Tier;
+        assert!(isa.tier() != Tier::Baseline);
+        // Decimals take twice the bytes, so memory bounds their code at any width.
+        let is_wide = isa.tier() == Tier::Avx512 && !routine.is_scalar && !routine.has_decimals;
+        let lanes = if is_wide { MOST_LANES } else { 4 };
+        let (allocation, vectors) = interleaved(&routine, lanes);
+        let layout = Layout::of(&allocation, &routine, lanes, vectors);
         let (bytes, constants) = super::x86::emit(&allocation, &layout)?;
 
         let mut memory = dynasmrt::mmap::MutableBuffer::new(bytes.len()).ok()?;
@@ -234,7 +247,9 @@ impl Code {
             (arguments, &self.layout);
         let last_start = rows.checked_sub(layout.width()).expect("there are enough rows");
         frame.resize(
-            frame.len().max(layout.slots_start() / 32 + layout.slots * layout.vectors),
+            frame
+                .len()
+                .max(layout.slots_start() / size_of::<Block>() + layout.slots * layout.vectors),
             Block::default(),
         );
         let (start, mut group_count) = (frame.as_mut_ptr().cast::<u8>(), None);
@@ -244,7 +259,7 @@ impl Code {
                 Buffer::Written(index) => written[index].room(rows, at),
             };
             let needed = match at {
-                Some(At::First) => 8 * layout.width().min(4),
+                Some(At::First) => 8 * layout.width().min(layout.lanes),
                 Some(At::Group) => {
                     8 * *group_count.get_or_insert_with(|| {
                         groups[..rows].iter().fold(0, |most, &group| most.max(group)) as usize + 1
@@ -257,9 +272,9 @@ impl Code {
             if let (true, Buffer::Written(_), Some(at @ (At::Row | At::Packed(Packing::Decimal)))) =
                 (layout.streams, buffer, at)
             {
-                let alignment = if at == At::Row { 32 } else { 16 };
+                let alignment = if at == At::Row { 8 * layout.lanes } else { 16 };
                 assert!(
-                    bytes.addr().is_multiple_of(alignment) && rows.is_multiple_of(4),
+                    bytes.addr().is_multiple_of(alignment) && rows.is_multiple_of(layout.lanes),
                     "a stream is not aligned"
                 );
             }
@@ -282,7 +297,7 @@ impl Code {
             may_go_on,
         };
         // SAFETY: the frame has room for the header, the entries and the slots. The code keeps to
-        // its layout, which the buffers have been checked against, and the processor has AVX2.
+        // its layout, which the buffers have been checked against, and the processor has its `isa`.
         let (done, rounds_left) = unsafe {
             start.cast::<Header>().write(header);
             (self.enter(start), start.add(offset_of!(Header, rounds_left)).cast::<u64>().read())

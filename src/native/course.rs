@@ -128,6 +128,10 @@ impl Lowerer {
 
     fn columns(&mut self, ssa: &Ssa, Buffers { inputs, outputs, streams }: &Buffers) {
         self.routine.streams = *streams;
+        self.routine.has_decimals = inputs
+            .iter()
+            .chain(outputs.iter().flatten())
+            .any(|&at| at == At::Packed(Packing::Decimal));
         self.routine.open_loop();
         let input = |(index, &at): (usize, &At)| {
             let input = self.input(index, at);

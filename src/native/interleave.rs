@@ -6,23 +6,27 @@
 use foldhash::HashMap;
 
 use super::allocate::{Allocation, Place, Step, allocate};
-use super::routine::{Instruction, Op, Routine};
+use super::routine::{Instruction, MOST_LANES, Op, Routine};
 
-/// The emitter keeps the sixteenth for itself.
-const REGISTERS: usize = 15;
-pub const MOST_VECTORS: usize = 7;
+pub const MOST_VECTORS: usize = 8;
 /// What a loop is taken to run.
 const ROUNDS: f64 = 16.0;
 
+/// How many there are for vectors of so many `lanes`. The emitter keeps one more for itself.
+pub fn registers(lanes: usize) -> usize {
+    if lanes == MOST_LANES { 31 } else { 15 }
+}
+
 /// The allocation, and the number of vectors.
-pub fn interleaved(routine: &Routine) -> (Allocation, usize) {
+pub fn interleaved(routine: &Routine, lanes: usize) -> (Allocation, usize) {
     let choices: &[usize] = match routine.is_scalar {
         true => &[1],
-        false if takes_two_registers(&routine.instructions) => &[1, 2, 3, 5, MOST_VECTORS],
+        false if lanes == MOST_LANES => &[1, 2, 3, 4, 6, MOST_VECTORS],
+        false if takes_two_registers(&routine.instructions) => &[1, 2, 3, 5, 7],
         false => &[1, 2, 3, 5],
     };
     let attempt = |&vectors: &usize| {
-        let allocation = allocate(routine, REGISTERS / vectors);
+        let allocation = allocate(routine, registers(lanes) / vectors);
         (cycles(&allocation.steps, vectors as f64), allocation, vectors)
     };
     let best = choices.iter().map(attempt).min_by(|a, b| a.0.total_cmp(&b.0));

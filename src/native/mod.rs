@@ -1,4 +1,5 @@
-//! Machine code for regions of a plan. It is x86-64 with AVX2, and elsewhere there is none.
+//! Machine code for regions of a plan. It is x86-64 with AVX2 or AVX-512,
+//! and elsewhere there is none.
 //!
 //! | stage | gives |
 //! |---|---|
@@ -28,7 +29,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use code::{Arguments, Code, Scratch, Written};
 pub use course::{Buffers, Course, Shape, changed_vectors};
-pub use routine::{At, Packing, Validity};
+pub use routine::{At, MOST_LANES, Packing, Validity};
 
 use crate::kernels::isa::{Isa, Tier};
 use crate::plan::regions::Region;

@@ -12,6 +12,9 @@ use crate::kernels::kernel::Kernel;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Value(pub u32);
 
+/// The words of the widest vector.
+pub const MOST_LANES: usize = 8;
+
 pub const NOWHERE: Value = Value(0);
 pub const EVERYWHERE: Value = Value(1);
 
@@ -175,6 +178,8 @@ pub struct Routine {
     pub is_scalar: bool,
     /// It writes past the cache.
     pub streams: bool,
+    /// It reads or writes integers of 128 bits.
+    pub has_decimals: bool,
     /// For each output.
     pub validities: Vec<Validity>,
     /// What each computed value applies.
@@ -203,6 +208,7 @@ impl Routine {
             instructions,
             is_scalar,
             streams: false,
+            has_decimals: false,
             validities,
             definitions,
             leaves,

@@ -1,4 +1,4 @@
-//! Steps as x86-64 instructions with AVX2.
+//! Steps as x86-64 instructions with AVX2 or AVX-512.
 //!
 //! Each step is emitted once for each of the interleaved vectors, on registers of their own, so
 //! that one's latency hides behind the others. Scalar code has the one row's words in all four
@@ -11,7 +11,7 @@
 //! | `r12` | the constants |
 //! | `rsi`, `rdi`, `r8` to `r11` | the starts of the first buffers |
 //! | `r13`, `ymm15` | the position and word of the last item stored, to spare a load the wait |
-//! | `ymm15` in vector code | scratch |
+//! | the last vector register, in vector code | scratch |
 //! | `r14`, `r15` | the rounds left for these rows, and until the next look at the time |
 
 #![expect(clippy::useless_conversion, reason = "the assembler converts each register's number")]
@@ -21,11 +21,12 @@ use std::mem::offset_of;
 use dynasmrt::x64::X64Relocation;
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler, dynasm};
 
-use self::operands::Operand;
+use self::encoding::{LOAD, STORE};
+use self::operands::{Operand, RSP};
 use self::scalar::keeps_conversion;
-use crate::native::allocate::{Allocation, Register, Step};
+use crate::native::allocate::{Allocation, Step};
 use crate::native::code::{Block, Header, Layout, call_kernel, may_go_on};
-use crate::native::routine::Buffer;
+use crate::native::routine::{Buffer, MOST_LANES};
 
 const ROUNDS_BETWEEN_CHECKS: i32 = 1 << 14;
 /// How many bytes ahead of their use inputs are asked for.
@@ -41,17 +42,7 @@ macro_rules! field {
     };
 }
 
-/// An instruction with an [`Operand`] between two lists of others.
-macro_rules! with {
-    ($emitter:ident, $name:ident ($($before:tt)*) $operand:ident ($($after:tt)*)) => {
-        match $operand {
-            Operand::Register(own) => asm!($emitter; $name $($before)* Ry(own) $($after)*),
-            memory => at!($emitter, $name ($($before)*) memory ($($after)*)),
-        }
-    };
-}
-
-/// The same for one in memory.
+/// An instruction with an [`Operand`] in memory between two lists of others.
 macro_rules! at {
     ($emitter:ident, $name:ident ($($before:tt)*) $operand:ident ($($after:tt)*)) => {
         match $operand {
@@ -67,6 +58,7 @@ macro_rules! at {
 }
 
 // These come after the macros, which they use.
+mod encoding;
 mod operands;
 mod scalar;
 mod vector;
@@ -126,7 +118,7 @@ pub fn emit(allocation: &Allocation, layout: &Layout) -> Option<(Vec<u8>, Vec<Bl
         ; ret
     );
     emitter.time_check();
-    let constants = emitter.constants.iter().map(|&bits| Block([bits; 4])).collect();
+    let constants = emitter.constants.iter().map(|&bits| Block([bits; MOST_LANES])).collect();
     Some((emitter.out.finalize().ok()?, constants))
 }
 
@@ -235,34 +227,21 @@ impl Emitter<'_> {
         );
     }
 
-    /// Clears the zero flag if the mask holds in any lane.
-    fn test(&mut self, mask: Register) {
-        let first = self.register(mask, 0);
-        let mut any = first;
-        for other in first + 1..first + self.layout.vectors as u8 {
-            asm!(self; vorpd ymm15, Ry(any), Ry(other));
-            any = 15;
-        }
-        asm!(self; vtestpd Ry(any), Ry(any));
-    }
-
     /// A subroutine that keeps the vector registers, and leaves in `al` whether to go on.
     fn time_check(&mut self) {
-        const ROOM: i32 = 16 * 32 + 8;
-        asm!(self; ->check_time:; sub rsp, ROOM);
-        (0..16).for_each(
-            |register: u8| asm!(self; vmovupd [rsp + 32 * i32::from(register)], Ry(register)),
-        );
+        let place =
+            |register: u8| Operand::Memory(RSP, size_of::<Block>() as i32 * i32::from(register));
+        let room = size_of::<Block>() as i32 * (i32::from(self.scratch()) + 1) + 8;
+        asm!(self; ->check_time:; sub rsp, room);
+        (0..=self.scratch()).for_each(|register| self.encode(STORE, register, 0, place(register)));
         asm!(self
             ; vzeroupper
             ; mov rdi, rbp
             ; mov rax, QWORD may_go_on as *const () as i64
             ; call rax
         );
-        (0..16).for_each(
-            |register: u8| asm!(self; vmovupd Ry(register), [rsp + 32 * i32::from(register)]),
-        );
+        (0..=self.scratch()).for_each(|register| self.encode(LOAD, register, 0, place(register)));
         self.load_bases();
-        asm!(self; mov r15d, ROUNDS_BETWEEN_CHECKS; add rsp, ROOM; ret);
+        asm!(self; mov r15d, ROUNDS_BETWEEN_CHECKS; add rsp, room; ret);
     }
 }

@@ -6,11 +6,13 @@ use dynasmrt::{DynasmApi, dynasm};
 
 use super::Emitter;
 use crate::native::allocate::{Place, Register};
-use crate::native::code::Header;
+use crate::native::code::{Block, Header};
+use crate::native::interleave::registers;
 use crate::native::routine::{At, Buffer};
 
 const RAX: u8 = 0;
-const RBP: u8 = 5;
+pub const RSP: u8 = 4;
+pub const RBP: u8 = 5;
 const R12: u8 = 12;
 const BASES: [u8; 6] = [6, 7, 8, 9, 10, 11];
 
@@ -38,8 +40,13 @@ impl Emitter<'_> {
         register * self.layout.vectors as u8 + vector as u8
     }
 
+    pub fn scratch(&self) -> u8 {
+        registers(self.layout.lanes) as u8
+    }
+
     pub fn slot(&self, slot: u32, vector: usize) -> i32 {
-        (self.layout.slots_start() + 32 * (slot as usize * self.layout.vectors + vector)) as i32
+        let place = slot as usize * self.layout.vectors + vector;
+        (self.layout.slots_start() + size_of::<Block>() * place) as i32
     }
 
     pub fn load_bases(&mut self) {
@@ -82,7 +89,7 @@ impl Emitter<'_> {
         if vector == 0 {
             self.first = self.address(buffer, at);
         }
-        self.first.further((vector * at.stride() / 2) as i32)
+        self.first.further((vector * self.layout.lanes * at.stride() / 8) as i32)
     }
 
     pub fn operand(&mut self, place: Place, vector: usize) -> Operand {
@@ -93,7 +100,7 @@ impl Emitter<'_> {
                 let known = self.constants.iter().position(|&known| known == bits);
                 let at = known.unwrap_or(self.constants.len());
                 self.constants.extend(known.is_none().then_some(bits));
-                Operand::Memory(R12, 32 * at as i32)
+                Operand::Memory(R12, (size_of::<Block>() * at) as i32)
             }
             Place::Input(buffer, at) => self.in_buffer(Buffer::Read(buffer), at, vector),
         }

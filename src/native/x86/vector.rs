@@ -3,30 +3,12 @@
 use dynasmrt::{DynasmApi, dynasm};
 
 use super::Emitter;
-use super::operands::Operand;
-use crate::native::allocate::{Place, Step};
+use super::encoding::*;
+use super::operands::{Operand, RBP};
+use crate::native::allocate::{Place, Register, Step};
 use crate::native::routine::{At, Buffer, Op, Packing};
 
 const RDX: u8 = 2;
-
-/// An instruction that the assembler lacks for whole vectors, or encodes as another.
-struct Encoding {
-    map: u8,
-    /// The bits W, L and pp of its prefix.
-    flags: u8,
-    opcode: u8,
-}
-
-const VFMADD231PD: Encoding = Encoding { map: 2, flags: 0x85, opcode: 0xb8 };
-const VMOVMSKPD: Encoding = Encoding { map: 1, flags: 0x05, opcode: 0x50 };
-const VPERMPD: Encoding = Encoding { map: 3, flags: 0x85, opcode: 0x01 };
-const VCVTPS2PD: Encoding = Encoding { map: 1, flags: 0x04, opcode: 0x5a };
-const VPMOVSXBQ: Encoding = Encoding { map: 2, flags: 0x05, opcode: 0x22 };
-const VPMOVSXWQ: Encoding = Encoding { map: 2, flags: 0x05, opcode: 0x24 };
-const VPMOVSXDQ: Encoding = Encoding { map: 2, flags: 0x05, opcode: 0x25 };
-const VPMOVZXBQ: Encoding = Encoding { map: 2, flags: 0x05, opcode: 0x32 };
-const VPMOVZXWQ: Encoding = Encoding { map: 2, flags: 0x05, opcode: 0x34 };
-const VPMOVZXDQ: Encoding = Encoding { map: 2, flags: 0x05, opcode: 0x35 };
 
 impl Emitter<'_> {
     pub fn on_vector(&mut self, step: &Step, vector: usize) {
@@ -41,9 +23,9 @@ impl Emitter<'_> {
                     Place::Constant(_) if self.layout.vectors > 2 => {
                         if vector == 0 {
                             let constant = self.operand(last, 0);
-                            at!(self, vmovupd (ymm15,) constant ());
+                            self.encode(LOAD, self.scratch(), 0, constant);
                         }
-                        Operand::Register(15)
+                        Operand::Register(self.scratch())
                     }
                     _ => self.operand(last, vector),
                 };
@@ -56,12 +38,12 @@ impl Emitter<'_> {
                     Place::Input(..) if self.layout.is_scalar => {
                         at!(self, vbroadcastsd (Ry(to), QWORD) from ())
                     }
-                    _ => with!(self, vmovupd (Ry(to),) from ()),
+                    _ => self.encode(LOAD, to, 0, from),
                 }
             }
             Step::Save(slot, from) => {
                 let (slot, from) = (self.slot(slot, vector), self.register(from, vector));
-                asm!(self; vmovupd [rbp + slot], Ry(from));
+                self.encode(STORE, from, 0, Operand::Memory(RBP, slot));
             }
             Step::Load(to, buffer, at) => {
                 let from = self.address(Buffer::Written(buffer), at);
@@ -75,8 +57,8 @@ impl Emitter<'_> {
                 match at {
                     At::Packed(packing) => self.pack(packing, to, from),
                     _ if self.layout.is_scalar => at!(self, vmovsd () to (, Rx(from))),
-                    _ if self.layout.streams => at!(self, vmovntpd () to (, Ry(from))),
-                    _ => at!(self, vmovupd () to (, Ry(from))),
+                    _ if self.layout.streams => self.encode(STREAM, from, 0, to),
+                    _ => self.encode(STORE, from, 0, to),
                 }
             }
             _ => unreachable!("the others are for all vectors at once"),
@@ -84,75 +66,118 @@ impl Emitter<'_> {
     }
 
     fn compute(&mut self, op: Op, to: u8, a: u8, b: u8, last: Operand) {
-        macro_rules! binary {
-            ($name:ident) => {
-                with!(self, $name (Ry(to), Ry(a),) last ())
-            };
-        }
-        match op {
-            Op::Add => binary!(vaddpd),
-            Op::Sub => binary!(vsubpd),
-            Op::Mul => binary!(vmulpd),
-            Op::Div => binary!(vdivpd),
-            Op::Min => binary!(vminpd),
-            Op::Max => binary!(vmaxpd),
-            Op::And => binary!(vandpd),
-            Op::AndNot => binary!(vandnpd),
-            Op::Or => binary!(vorpd),
-            Op::Xor => binary!(vxorpd),
-            Op::Less => binary!(vcmpltpd),
-            Op::AtMost => binary!(vcmplepd),
-            Op::Greater => binary!(vcmpgtpd),
-            Op::AtLeast => binary!(vcmpgepd),
-            Op::Equal => binary!(vcmpeqpd),
-            Op::Unequal => binary!(vcmpneqpd),
-            Op::AddInt => binary!(vpaddq),
-            Op::SubInt => binary!(vpsubq),
-            Op::MulHalves => binary!(vpmuludq),
-            Op::GreaterInt => binary!(vpcmpgtq),
-            Op::EqualInt => binary!(vpcmpeqq),
-            Op::ShiftLeft => binary!(vpsllvq),
-            Op::ShiftRight => binary!(vpsrlvq),
-            Op::Sqrt => with!(self, vsqrtpd (Ry(to),) last ()),
-            Op::Floor => with!(self, vroundpd (Ry(to),) last (, 9)),
-            Op::Ceil => with!(self, vroundpd (Ry(to),) last (, 10)),
-            Op::Trunc => with!(self, vroundpd (Ry(to),) last (, 11)),
-            Op::Blend => with!(self, vblendvpd (Ry(to), Ry(b),) last (, Ry(a))),
-            Op::MulAdd => self.encode(&VFMADD231PD, to, b, last),
+        let (encoding, second) = match op {
+            Op::Add => (VADDPD, a),
+            Op::Sub => (VSUBPD, a),
+            Op::Mul => (VMULPD, a),
+            Op::Div => (VDIVPD, a),
+            Op::Min => (VMINPD, a),
+            Op::Max => (VMAXPD, a),
+            Op::And => (VANDPD, a),
+            Op::AndNot => (VANDNPD, a),
+            Op::Or => (VORPD, a),
+            Op::Xor => (VXORPD, a),
+            Op::AddInt => (VPADDQ, a),
+            Op::SubInt => (VPSUBQ, a),
+            Op::MulHalves => (VPMULUDQ, a),
+            Op::ShiftLeft => (VPSLLVQ, a),
+            Op::ShiftRight => (VPSRLVQ, a),
+            Op::Sqrt => (VSQRTPD, 0),
+            Op::Floor => (VROUNDPD.with(9), 0),
+            Op::Ceil => (VROUNDPD.with(10), 0),
+            Op::Trunc => (VROUNDPD.with(11), 0),
+            Op::MulAdd => (VFMADD231PD, b),
+            Op::Equal => return self.compare(VCMPPD.with(0), to, a, last),
+            Op::Less => return self.compare(VCMPPD.with(1), to, a, last),
+            Op::AtMost => return self.compare(VCMPPD.with(2), to, a, last),
+            Op::Unequal => return self.compare(VCMPPD.with(4), to, a, last),
+            Op::AtLeast => return self.compare(VCMPPD.with(13), to, a, last),
+            Op::Greater => return self.compare(VCMPPD.with(14), to, a, last),
+            Op::GreaterInt => return self.compare(VPCMPGTQ, to, a, last),
+            Op::EqualInt => return self.compare(VPCMPEQQ, to, a, last),
+            Op::Blend => return self.blend(to, a, b, last),
             Op::MulInt | Op::RemInt | Op::Item(_) | Op::ItemInside(_) | Op::CheckInside => {
                 let Operand::Register(last) = last else { unreachable!("these take registers") };
-                self.scalar(op, to, a, last);
+                return self.scalar(op, to, a, last);
+            }
+        };
+        self.encode(encoding, to, second, last);
+    }
+
+    /// AVX-512 compares into a mask register, of which there are too few to hold values.
+    fn compare(&mut self, encoding: Encoding, to: u8, a: u8, last: Operand) {
+        if !self.layout.is_wide() {
+            return self.encode(encoding, to, a, last);
+        }
+        self.encode(encoding, K1, a, last);
+        self.encode(VPMOVM2Q, to, 0, Operand::Register(K1));
+    }
+
+    fn blend(&mut self, to: u8, mask: u8, no: u8, yes: Operand) {
+        if !self.layout.is_wide() {
+            return self.encode(VBLENDVPD.with(mask << 4), to, no, yes);
+        }
+        // The columns of a truth table, for the result's own register and the two other operands.
+        let [own, second, last] = [0xf0, 0xcc, 0xaa];
+        let choice = |mask: u8, no: u8, yes: u8| VPTERNLOGQ.with(mask & yes | !mask & no);
+        match yes {
+            _ if to == no => self.encode(choice(second, own, last), to, mask, yes),
+            Operand::Register(yes) if to == yes => {
+                self.encode(choice(second, last, own), to, mask, Operand::Register(no));
+            }
+            _ => {
+                if to != mask {
+                    self.encode(LOAD, to, 0, Operand::Register(mask));
+                }
+                self.encode(choice(own, second, last), to, no, yes);
             }
         }
     }
 
+    /// Clears the zero flag if the mask holds in any lane.
+    pub fn test(&mut self, mask: Register) {
+        let first = self.register(mask, 0);
+        let mut any = first;
+        for other in first + 1..first + self.layout.vectors as u8 {
+            self.encode(VORPD, self.scratch(), any, Operand::Register(other));
+            any = self.scratch();
+        }
+        if !self.layout.is_wide() {
+            return asm!(self; vtestpd Ry(any), Ry(any));
+        }
+        self.encode(VPMOVQ2M, K1, 0, Operand::Register(any));
+        self.out.extend(KORTESTB_K1_K1);
+    }
+
     fn unpack(&mut self, packing: Packing, to: u8, from: Operand) {
         match packing {
-            Packing::Int8 => self.encode(&VPMOVSXBQ, to, 0, from),
-            Packing::Int16 => self.encode(&VPMOVSXWQ, to, 0, from),
-            Packing::Int32 => self.encode(&VPMOVSXDQ, to, 0, from),
-            Packing::UInt8 => self.encode(&VPMOVZXBQ, to, 0, from),
-            Packing::UInt16 => self.encode(&VPMOVZXWQ, to, 0, from),
-            Packing::UInt32 => self.encode(&VPMOVZXDQ, to, 0, from),
-            Packing::Float32 => self.encode(&VCVTPS2PD, to, 0, from),
+            Packing::Int8 => self.encode(VPMOVSXBQ, to, 0, from),
+            Packing::Int16 => self.encode(VPMOVSXWQ, to, 0, from),
+            Packing::Int32 => self.encode(VPMOVSXDQ, to, 0, from),
+            Packing::UInt8 => self.encode(VPMOVZXBQ, to, 0, from),
+            Packing::UInt16 => self.encode(VPMOVZXWQ, to, 0, from),
+            Packing::UInt32 => self.encode(VPMOVZXDQ, to, 0, from),
+            Packing::Float32 => self.encode(VCVTPS2PD, to, 0, from),
             Packing::Decimal | Packing::HighHalf => {
-                let rest = from.further(32);
-                at!(self, vmovupd (Ry(to),) from ());
-                if packing == Packing::Decimal {
-                    at!(self, vunpcklpd (Ry(to), Ry(to),) rest ())
-                } else {
-                    at!(self, vunpckhpd (Ry(to), Ry(to),) rest ())
-                }
-                self.encode(&VPERMPD, to, 0, Operand::Register(to));
-                self.out.push(0b11_01_10_00);
+                let halves = if packing == Packing::Decimal { VUNPCKLPD } else { VUNPCKHPD };
+                self.encode(LOAD, to, 0, from);
+                self.encode(halves, to, to, from.further(32));
+                self.encode(VPERMPD.with(0b11_01_10_00), to, 0, Operand::Register(to));
             }
             Packing::Flags => unreachable!("flags are only written"),
         }
     }
 
     fn pack(&mut self, packing: Packing, to: Operand, from: u8) {
+        if packing == Packing::Flags && self.layout.is_wide() {
+            self.encode(VPMOVQ2M, K1, 0, Operand::Register(from));
+            self.out.extend(KMOVB_EDX_K1);
+            // Each four bits get a byte.
+            asm!(self; shl edx, 4; shr dl, 4);
+            return at!(self, mov () to (, dx));
+        }
         if packing == Packing::Flags {
-            self.encode(&VMOVMSKPD, RDX, 0, Operand::Register(from));
+            self.encode(VMOVMSKPD, RDX, 0, Operand::Register(from));
             return at!(self, mov () to (, dl));
         }
         for lane in [0, 2, 1, 3] {
@@ -172,25 +197,5 @@ impl Emitter<'_> {
                 at!(self, vmovupd () to (, xmm15))
             }
         }
-    }
-
-    /// With the prefix of three bytes, on whole vectors. An unused `second` register is 0.
-    fn encode(
-        &mut self,
-        &Encoding { map, flags, opcode }: &Encoding,
-        first: u8,
-        second: u8,
-        last: Operand,
-    ) {
-        let (Operand::Register(base) | Operand::Memory(base, _) | Operand::Row(base, _)) = last;
-        let extensions = !(first >> 3 << 7 | base >> 3 << 5) & 0xe0;
-        self.out.extend([0xc4, extensions | map, flags | (!second & 15) << 3, opcode]);
-        let (first, base) = ((first & 7) << 3, base & 7);
-        let (index, offset) = match last {
-            Operand::Register(_) => return self.out.push(0xc0 | first | base),
-            Operand::Memory(_, offset) => (0x20, offset),
-            Operand::Row(_, offset) => (0xd8, offset),
-        };
-        self.out.extend([0x84 | first, index | base].into_iter().chain(offset.to_le_bytes()));
     }
 }

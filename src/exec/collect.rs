@@ -20,6 +20,7 @@ use crate::kernels::column::{Column, ColumnBuilder, int_of};
 use crate::kernels::fill::{Fill, Part};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::joining::Rope;
+use crate::kernels::text::joiner::Joiner;
 use crate::kernels::text::lanes::Texts;
 use crate::kernels::text::packed::{self, CheckedTexts, PackedLists, PackedTexts};
 use crate::kernels::tile::Tile;
@@ -31,7 +32,7 @@ pub enum Output {
     Narrow(Fill<i32>),
     Decimals(Fill<i128>),
     Flags,
-    Texts,
+    Texts(Joiner),
     TextLists(FieldRef),
     Columns,
     /// The values of groups may be whole columns, which are not worth copying.
@@ -51,7 +52,8 @@ enum Room<'f> {
     Narrow(Part<'f, i32>, bool),
     Decimals(Part<'f, i128>),
     Flags(Bits),
-    Texts(PackedTexts),
+    /// With the first of its rows.
+    Texts(PackedTexts, &'f Joiner, usize),
     TextLists(PackedLists),
     Column(ColumnBuilder),
     Tiles(Vec<Column>),
@@ -66,7 +68,6 @@ pub struct Piece {
 enum Values {
     InPlace,
     Flags(Bits),
-    Texts(CheckedTexts),
     TextLists(PackedLists<CheckedTexts>),
     Columns(Vec<Column>),
     Array(ArrayRef),
@@ -79,7 +80,7 @@ impl Output {
             Some(DataType::Boolean) => Output::Flags,
             Some(DataType::Date32 | DataType::Time32(_)) => Output::Narrow(Fill::new(batch.len())),
             Some(DataType::Decimal128(..)) => Output::Decimals(Fill::new(batch.len())),
-            Some(DataType::Utf8) => Output::Texts,
+            Some(DataType::Utf8) => Output::Texts(Joiner::new(batch.len())),
             Some(DataType::List(field)) if *field.data_type() == DataType::Utf8 => {
                 Output::TextLists(field)
             }
@@ -99,7 +100,7 @@ impl Output {
             Output::Narrow(fill) => Room::Narrow(fill.part(), false),
             Output::Decimals(fill) => Room::Decimals(fill.part()),
             Output::Flags => Room::Flags(Bits::FULL),
-            Output::Texts => Room::Texts(PackedTexts::default()),
+            Output::Texts(joiner) => Room::Texts(PackedTexts::default(), joiner, 0),
             Output::TextLists(_) => Room::TextLists(PackedLists::default()),
             Output::Columns => Room::Column(ColumnBuilder::default()),
             Output::Tiles => Room::Tiles(Vec::new()),
@@ -114,13 +115,13 @@ impl Output {
         data_type: impl FnOnce() -> DataType,
     ) -> Result<Stored> {
         let (mut valid, mut flags, mut text_lists) = (Bits::FULL, Bits::FULL, Vec::new());
-        let (mut texts, mut columns, mut arrays) = (Vec::new(), Rope::default(), Vec::new());
+        let (mut columns, mut arrays) = (Rope::default(), Vec::new());
         for (rows, piece) in pieces {
             valid.restrict_by(rows.start, &piece.valid, 0, rows.len());
             match piece.values {
                 Values::InPlace => {}
                 Values::Flags(own) => flags.restrict_by(rows.start, &own, 0, rows.len()),
-                Values::Texts(own) => texts.push(own),
+
                 Values::TextLists(own) => text_lists.push(own),
                 Values::Columns(own) => own.into_iter().for_each(|column| columns.push(column)),
                 Values::Array(own) => arrays.push(own),
@@ -142,7 +143,7 @@ impl Output {
             Output::Flags => {
                 Arc::new(BooleanArray::new(flags.into_flags(len), valid.into_nulls(len)))
             }
-            Output::Texts => packed::array(texts, valid.into_nulls(len)),
+            Output::Texts(joiner) => joiner.finish(valid.into_nulls(len)),
             Output::TextLists(field) => {
                 let (lengths, items) = packed::lists(text_lists);
                 lists(
@@ -172,7 +173,11 @@ impl<'f> Collector<'f> {
             Room::Narrow(part, _) => Room::Narrow(part.split(len), false),
             Room::Decimals(part) => Room::Decimals(part.split(len)),
             Room::Flags(_) => Room::Flags(Bits::FULL),
-            Room::Texts(_) => Room::Texts(PackedTexts::with_capacity(len)),
+            Room::Texts(_, joiner, first) => Room::Texts(
+                PackedTexts::for_rows(len),
+                joiner,
+                std::mem::replace(first, *first + len),
+            ),
             Room::TextLists(_) => Room::TextLists(PackedLists::default()),
             Room::Column(_) => Room::Column(ColumnBuilder::with_capacity(len)),
             Room::Tiles(_) => Room::Tiles(Vec::new()),
@@ -200,7 +205,7 @@ impl<'f> Collector<'f> {
                 part.extend(&LANES[..len], digits);
             }
             (Room::Flags(flags), _) => flags.restrict(self.len, tile.truth(isa, len), len),
-            (Room::Texts(texts), _) => texts.extend(&Texts::of(isa, tile, len)),
+            (Room::Texts(texts, ..), _) => texts.extend(&Texts::of(isa, tile, len)),
             (Room::TextLists(lists), _) => lists.extend(tile, len),
             (Room::Column(built), _) => return tile.append_to(built, len),
             (Room::Tiles(tiles), _) => {
@@ -257,7 +262,10 @@ impl<'f> Collector<'f> {
             Room::Narrow(_, true) => return Err(date_too_far()),
             Room::Words(_) | Room::Narrow(..) | Room::Decimals(_) => Values::InPlace,
             Room::Flags(flags) => Values::Flags(flags),
-            Room::Texts(texts) => Values::Texts(texts.check()?),
+            Room::Texts(texts, joiner, first) => {
+                joiner.add(first, texts.check()?);
+                Values::InPlace
+            }
             Room::TextLists(lists) => Values::TextLists(lists.check()?),
             Room::Column(built) if lanes == Lanes::FinalRows => {
                 Values::Array(export(built.finish(), ty, catalog)?)

@@ -129,6 +129,7 @@ impl Work<'_> {
     ) -> SmallVec<[Done; 1]> {
         let (total, task_rows) =
             (batches.iter().map(Batch::len).sum::<usize>(), self.task_rows(batches));
+        let has_texts = outputs.iter().any(|output| matches!(output, Output::Texts(_)));
         let tasks = self.cut(batches, outputs, task_rows, total >= STREAMED_ROWS);
         // Tasks after a failed one are cut short, and those before it finish.
         let shared = Shared {
@@ -136,7 +137,12 @@ impl Work<'_> {
             trial: AtomicU64::new(self.rules.iterations / FIRST_TRIAL_SHARE),
         };
         let run = |task: Task| self.run_task(&batches[task.batch], task, &shared);
-        if is_parallel {
+        if is_parallel && has_texts && tasks.len() > batches.len() {
+            // In about their order, so that their texts can be joined while they are in the cache.
+            let mut done: Vec<Done> = tasks.into_iter().par_bridge().map(run).collect();
+            done.sort_unstable_by_key(|done| (done.batch, done.rows.start));
+            done.into()
+        } else if is_parallel {
             tasks.into_vec().into_par_iter().with_max_len(4).map(run).collect::<Vec<_>>().into()
         } else {
             tasks.into_iter().map(run).collect()

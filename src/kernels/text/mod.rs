@@ -5,6 +5,7 @@ pub mod codes;
 pub mod conversions;
 pub mod digests;
 pub mod editing;
+pub mod joiner;
 pub mod json;
 pub mod json_paths;
 pub mod lanes;

@@ -19,18 +19,46 @@ use crate::kernels::tile::Tile;
 pub struct PackedTexts {
     lengths: Vec<u32>,
     bytes: Vec<u8>,
+    /// How many are to come, if that is known. Room is made with the first.
+    expected: usize,
 }
 
 /// Texts that are each known to be UTF-8.
 pub struct CheckedTexts(PackedTexts);
 
+impl CheckedTexts {
+    pub fn lengths(&self) -> &[u32] {
+        &self.0.lengths
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.0.bytes
+    }
+}
+
+impl From<StringArray> for CheckedTexts {
+    fn from(texts: StringArray) -> CheckedTexts {
+        let (ends, bytes, _) = texts.into_parts();
+        let used = ends[0] as usize..ends[ends.len() - 1] as usize;
+        let mut bytes = bytes.into_vec().unwrap_or_else(|shared| shared.to_vec());
+        bytes.truncate(used.end);
+        bytes.drain(..used.start);
+        CheckedTexts(PackedTexts {
+            lengths: ends.lengths().map(|len| len as u32).collect(),
+            bytes,
+            expected: 0,
+        })
+    }
+}
+
 impl PackedTexts {
-    pub fn with_capacity(len: usize) -> PackedTexts {
-        PackedTexts { lengths: Vec::with_capacity(len), bytes: Vec::new() }
+    pub fn for_rows(expected: usize) -> PackedTexts {
+        PackedTexts { expected, ..PackedTexts::default() }
     }
 
     pub fn of(column: &Column, rows: Range<usize>) -> PackedTexts {
-        let mut packed = PackedTexts::with_capacity(rows.len());
+        let mut packed = PackedTexts::default();
+        packed.lengths.reserve(rows.len());
         packed.push_rows(column, rows);
         packed
     }
@@ -48,6 +76,7 @@ impl PackedTexts {
     pub fn extend(&mut self, texts: &Texts) {
         let (len, is_first) = (texts.words.len(), self.lengths.is_empty());
         let before = self.lengths.len();
+        self.lengths.reserve(self.expected.saturating_sub(before));
         self.lengths.resize(before + len, 0);
         texts.add_lengths(&mut self.lengths[before..]);
         if let Some(run) = texts.run() {
@@ -61,7 +90,7 @@ impl PackedTexts {
         }
         if is_first {
             // The first tile tells how long the others are likely to be.
-            let tiles = self.lengths.capacity() / len.max(1);
+            let tiles = self.expected / len.max(1);
             self.bytes.reserve((self.bytes.len() * tiles / 8 * 9).min(8 << 20));
         }
     }

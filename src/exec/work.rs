@@ -17,6 +17,7 @@ use super::task::{Done, Lanes, Shared, Task, Work};
 use crate::error::Result;
 use crate::kernels::bits::TILE;
 use crate::plan::passes::Store;
+use crate::plan::program::Program;
 
 const TASK_ROWS: usize = SECTION_ROWS;
 /// The fewest, for programs with loops or vectors, where a row may be a lot of work.
@@ -46,8 +47,15 @@ impl Work<'_> {
                 .collect()
         };
         let mut outputs = fresh();
-        let is_long = batches.iter().map(Batch::len).sum::<usize>()
-            > self.task_rows(batches).min(TASK_ROWS / 2);
+        // The blocks of a file come a few thousand rows at a time, which only plain arithmetic does sooner alone.
+        let Program { has_heaps, instructions, .. } = &self.compute.program;
+        let fewest = if batches.len() > 1 && (*has_heaps || instructions.len() > 8) {
+            HEAVY_TASK_ROWS
+        } else {
+            TASK_ROWS / 2
+        };
+        let is_long =
+            batches.iter().map(Batch::len).sum::<usize>() > self.task_rows(batches).min(fewest);
         let done = if is_long {
             self.run_side_by_side(batches, &mut outputs).unwrap_or_else(|| {
                 outputs = fresh();

@@ -177,7 +177,8 @@ fn unique(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         area => rearranged(s, area, &areas, |s, by| {
             s.compute_vector("unique", &[&[only_once], by].concat(), |a| {
                 let keys: Vec<List> = (1..a.count()).map(|at| a.list(at)).collect();
-                let (_, groups, firsts) = index::group(&keys, keys[0].len());
+                let index::Groups { of_rows: groups, firsts, .. } =
+                    index::group(&keys, keys[0].len());
                 let mut counts = vec![0u32; firsts.len()];
                 groups
                     .iter()
@@ -199,7 +200,7 @@ fn count_unique(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let cells = s.list_all(&areas)?;
     Ok(Cell::number(s.compute("countunique", &[cells], |a| {
         let cells = a.list(0);
-        let firsts = index::group(std::slice::from_ref(&cells), cells.len()).2;
+        let firsts = index::group(std::slice::from_ref(&cells), cells.len()).firsts;
         Ok(firsts
             .into_iter()
             .filter(|&row| !matches!(cells.get(row as usize), Value::Blank | Value::Text("")))

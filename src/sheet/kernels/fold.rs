@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::arithmetic::sum;
 use super::lists::build_each;
 use crate::kernels::bits::{Bits, Mask};
@@ -101,11 +103,21 @@ impl Fold {
 
     /// The values, after as many words again that each combine two later ones.
     /// It has `room` for so many words more.
-    pub fn tree(self, values: impl ExactSizeIterator<Item = Option<f64>>, room: usize) -> Vec<f64> {
-        let len = values.len();
+    pub fn tree(
+        self,
+        len: usize,
+        value: impl Fn(usize) -> Option<f64> + Sync,
+        room: usize,
+    ) -> Vec<f64> {
+        const SHARE: usize = 1 << 14;
         let mut tree = Vec::with_capacity(2 * len + room);
         tree.resize(len, self.identity());
-        tree.extend(values.map(|value| value.unwrap_or(self.identity())));
+        let leaf = |at| value(at).unwrap_or(self.identity());
+        if len > SHARE {
+            tree.par_extend((0..len).into_par_iter().with_min_len(SHARE).map(leaf));
+        } else {
+            tree.extend((0..len).map(leaf));
+        }
         (1..len)
             .rev()
             .for_each(|node| tree[node] = self.combine(tree[2 * node], tree[2 * node + 1]));
@@ -133,7 +145,8 @@ impl Fold {
         Configured::new(format!("sheet_tree_{self:?}"), self, |fold, call, out| {
             let vectors = call.args[0];
             build_each(call, out, |lane| {
-                fold.tree(vectors.span(lane).map(|at| vectors.items().get(at)), 0)
+                let (span, items) = (vectors.span(lane), vectors.items());
+                fold.tree(span.len(), |at| items.get(span.start + at), 0)
             })
         })
     }

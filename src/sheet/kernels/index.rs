@@ -2,39 +2,13 @@
 //! order of one more column, or else of the rows. It is a vector of plain words, so that a plan can
 //! hold it.
 
-use std::hash::{BuildHasher, Hasher};
 use std::ops::Range;
-use std::sync::OnceLock;
 
-use foldhash::fast::RandomState;
 use rayon::prelude::*;
 
+use super::key::Key;
 use super::lanes::List;
-use super::value::{Value, folded};
-
-/// The same for cells that are equal. Only the upper half of the bits is used.
-pub fn hash<'a>(cells: impl Iterator<Item = Value<'a>>) -> u64 {
-    static STATE: OnceLock<RandomState> = OnceLock::new();
-    let mut hasher = STATE.get_or_init(RandomState::default).build_hasher();
-    for cell in cells {
-        match cell {
-            Value::Text(text) => {
-                let packed = text.chars().fold(0u64, |packed, letter| {
-                    let (packed, full) =
-                        (packed.rotate_left(8) ^ u64::from(folded(letter)), packed >> 56 != 0);
-                    if full {
-                        hasher.write_u64(packed);
-                    }
-                    if full { 1 } else { packed }
-                });
-                hasher.write_u64(packed);
-            }
-            Value::Number(number) => hasher.write_u64((number + 0.0).to_bits()),
-            other => hasher.write_u64(other.word().map_or(1, f64::to_bits)),
-        }
-    }
-    hasher.finish().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32
-}
+use crate::kernels::memory::fetch;
 
 /// An open-addressing table. A slot has the hash in its upper half, and a number from 1 in the
 /// lower.
@@ -68,41 +42,77 @@ fn grown(slots: &[f64]) -> Vec<f64> {
     larger
 }
 
-/// The table of the groups, the group of each row, and the first row of each group.
-pub fn group(keys: &[List], len: usize) -> (Vec<f64>, Vec<u32>, Vec<u32>) {
-    let (mut slots, mut groups, mut firsts) =
-        (vec![0.0; 4], Vec::with_capacity(len), Vec::<u32>::new());
-    let hash_of = |row| hash(keys.iter().map(|key| key.get(row))) as u32;
-    let hashes: Vec<u32> = (0..len).into_par_iter().with_min_len(1 << 12).map(hash_of).collect();
-    for (start, hashes) in (0..).step_by(64).zip(hashes.chunks(64)) {
-        let hashes = hashes.iter().map(|&hash| u64::from(hash));
-        // Touching the slots first lets the cache misses of several probes overlap.
-        hashes.clone().for_each(|hash| _ = std::hint::black_box(slots[home(slots.len(), hash)]));
-        for (row, hash) in (start..).zip(hashes) {
-            let same =
-                |group: usize| keys.iter().all(|key| key.are_equal(firsts[group] as usize, row));
-            let group = probe(&slots, hash, same).unwrap_or_else(|free| {
-                firsts.push(row as u32);
-                slots[free] = f64::from_bits(hash << 32 | firsts.len() as u64);
-                firsts.len() - 1
-            });
-            groups.push(group as u32);
-            if firsts.len() * 3 > slots.len() * 2 {
-                slots = grown(&slots);
+pub struct Groups {
+    slots: Vec<f64>,
+    pub of_rows: Vec<u32>,
+    /// For each group, its first row and its key.
+    pub firsts: Vec<u32>,
+    keys: Vec<Key>,
+}
+
+pub fn group(columns: &[List], len: usize) -> Groups {
+    const AT_ONCE: usize = 1 << 15;
+    let mut groups = Groups {
+        slots: vec![0.0; 4],
+        of_rows: Vec::with_capacity(len),
+        firsts: Vec::new(),
+        keys: Vec::new(),
+    };
+    let keys_from = |start: usize| -> Vec<Key> {
+        let key = |row| Key::of_all(columns.iter().map(|column| column.key(row)));
+        (start..len.min(start + AT_ONCE)).into_par_iter().with_min_len(1 << 12).map(key).collect()
+    };
+    let mut keys = keys_from(0);
+    while groups.of_rows.len() + keys.len() < len {
+        let next = groups.of_rows.len() + keys.len();
+        keys = rayon::join(|| groups.add(columns, &keys), || keys_from(next)).1;
+    }
+    groups.add(columns, &keys);
+    groups
+}
+
+impl Groups {
+    /// Takes the keys of the next rows.
+    fn add(&mut self, columns: &[List], keys: &[Key]) {
+        let (Groups { slots, of_rows, firsts, keys: known }, mut hashes) = (self, [0; 64]);
+        for keys in keys.chunks(hashes.len()) {
+            // Asking for the slots first lets the cache misses of several probes overlap.
+            for (hash, key) in hashes.iter_mut().zip(keys) {
+                *hash = key.hash();
+                fetch(&slots[home(slots.len(), *hash)]);
+            }
+            for (&key, hash) in keys.iter().zip(hashes) {
+                let row = of_rows.len();
+                let are_equal =
+                    |first: u32| columns.iter().all(|column| column.are_equal(first as usize, row));
+                let same = |group: usize| {
+                    known[group] == key && (key.is_exact() || are_equal(firsts[group]))
+                };
+                let group = probe(slots, hash, same).unwrap_or_else(|free| {
+                    firsts.push(row as u32);
+                    known.push(key);
+                    slots[free] = f64::from_bits(hash << 32 | firsts.len() as u64);
+                    if firsts.len() * 3 > slots.len() * 2 {
+                        *slots = grown(slots);
+                    }
+                    firsts.len() - 1
+                });
+                of_rows.push(group as u32);
             }
         }
     }
-    (slots, groups, firsts)
 }
 
-/// The counts of slots and of groups, the slots, where each group starts, and the rows.
-pub fn build(keys: &[List], ordered: Option<&List>, len: usize) -> Vec<f64> {
-    let (slots, groups, firsts) = group(keys, len);
+/// The counts of slots and of groups, the slots, the key of each group, where each starts, and the
+/// rows.
+pub fn build(columns: &[List], ordered: Option<&List>, len: usize) -> Vec<f64> {
+    let Groups { slots, of_rows: groups, firsts, keys } = group(columns, len);
     let mut next = vec![0usize; firsts.len() + 1];
     groups.iter().for_each(|&group| next[group as usize + 1] += 1);
     (0..firsts.len()).for_each(|group| next[group + 1] += next[group]);
-    let mut built = Vec::with_capacity(2 + slots.len() + next.len() + len);
+    let mut built = Vec::with_capacity(2 + slots.len() + 3 * next.len() + len);
     built.extend([slots.len() as f64, firsts.len() as f64].into_iter().chain(slots));
+    built.extend(keys.into_iter().flat_map(Key::words));
     built.extend(next.iter().map(|&start| start as f64));
     let first_row = built.len();
     built.resize(first_row + len, 0.0);
@@ -124,6 +134,7 @@ pub fn build(keys: &[List], ordered: Option<&List>, len: usize) -> Vec<f64> {
 
 pub struct Index<'a> {
     slots: &'a [f64],
+    keys: &'a [[f64; 2]],
     starts: &'a [f64],
     pub rows: &'a [f64],
 }
@@ -134,21 +145,37 @@ impl<'a> Index<'a> {
     pub fn of(words: &'a [f64]) -> Option<Index<'a>> {
         let (&[slots, groups], rest) = words.split_first_chunk()?;
         let (slots, rest) = rest.split_at(slots as usize);
+        let (keys, rest) = rest.split_at(2 * groups as usize);
         let (starts, rows) = rest.split_at(groups as usize + 1);
-        Some(Index { slots, starts, rows })
+        Some(Index { slots, keys: keys.as_chunks().0, starts, rows })
     }
 
     /// Starts to bring the slot of this hash into the cache.
     #[inline]
     pub fn touch(&self, hash: u64) {
-        std::hint::black_box(self.slots[home(self.slots.len(), hash)]);
+        fetch(&self.slots[home(self.slots.len(), hash)]);
+    }
+
+    /// The first group with this hash, whose key it starts to bring into the cache.
+    #[inline]
+    pub fn likely(&self, hash: u64) -> Option<usize> {
+        probe(self.slots, hash, |_| true).ok().inspect(|&group| fetch(&self.keys[group]))
+    }
+
+    #[inline]
+    pub fn key(&self, group: usize) -> Key {
+        Key::of_words(self.keys[group])
+    }
+
+    #[inline]
+    pub fn first_row(&self, group: usize) -> usize {
+        self.rows[self.starts[group] as usize] as usize
     }
 
     /// The group with this hash whose first row `is_wanted`.
     #[inline]
     pub fn find(&self, hash: u64, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
-        probe(self.slots, hash, |group| is_wanted(self.rows[self.starts[group] as usize] as usize))
-            .ok()
+        probe(self.slots, hash, |group| is_wanted(self.first_row(group))).ok()
     }
 
     pub fn groups(&self) -> usize {

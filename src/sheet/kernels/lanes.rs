@@ -6,13 +6,14 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::key::Key;
 use super::rounding::towards_zero;
 use super::value::{Answer, Code, TEXT, Value, is, write_general};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{Column, text_span};
 use crate::kernels::configured::Configured;
-use crate::kernels::kernel::{Form, Kernel};
-use crate::kernels::text::lanes::{as_str, same};
+use crate::kernels::kernel::{Call, Form, Kernel};
+use crate::kernels::text::lanes::{Texts, as_str, same};
 use crate::kernels::tile::Tile;
 
 /// Where a function's argument is among an op's. A list's words and texts are vectors.
@@ -68,6 +69,23 @@ impl<'a> Args<'a> {
     pub fn value(&self, index: usize) -> Value<'a> {
         let Some((words, texts)) = self.parts(index) else { return Value::Blank };
         Value::of(words.get(self.lane), || texts.map_or("", |texts| texts.text(self.lane)))
+    }
+
+    /// The key of a text.
+    #[inline(always)]
+    pub fn text_key(&self, index: usize) -> Option<Key> {
+        let texts = self.parts(index)?.1?;
+        Some(Key::of_text(texts.heap.bytes(), text_span(texts.get(self.lane)?)))
+    }
+
+    /// Whether no text of an argument, in any lane of the call, has a byte that `is_special`. It may
+    /// fail to tell.
+    pub fn lacks(&self, index: usize, call: &Call, is_special: impl Fn(u8) -> bool) -> bool {
+        let Some((_, Some(texts))) = self.parts(index) else { return true };
+        let texts = Texts::of(call.isa, texts, call.len);
+        texts.hull().is_some_and(|hull| {
+            !texts.heap[hull].iter().fold(false, |any, &byte| any | is_special(byte))
+        })
     }
 
     #[inline(always)]
@@ -182,6 +200,19 @@ impl<'a> List<'a> {
     #[inline(always)]
     pub fn get(&self, index: usize) -> Value<'a> {
         Value::of(self.word(index), || self.spelling(index).unwrap_or_default())
+    }
+
+    #[inline(always)]
+    pub fn key(&self, index: usize) -> Key {
+        match (self.word(index), self.texts) {
+            (Some(word), Some((texts, start)))
+                if is(word, TEXT)
+                    && let Some(text) = texts.get(start + index) =>
+            {
+                Key::of_text(texts.heap.bytes(), text_span(text))
+            }
+            _ => Key::of(self.get(index)),
+        }
     }
 
     /// Whether two of its cells are equal. Those that are written alike tell so at once.

@@ -6,6 +6,7 @@ use super::lanes::{Args, Slots, label};
 use crate::kernels::bits::{Bits, Mask};
 use crate::kernels::column::{Column, ColumnBuilder, Heap, vector_word};
 use crate::kernels::configured::Configured;
+use crate::kernels::joining::concat;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 use crate::kernels::vectors::{build, claim_items};
@@ -54,6 +55,14 @@ fn rearrange(call: &Call, out: &mut Tile, write: impl Fn(usize, &mut ColumnBuild
 pub static JOIN: Kernel = Kernel::new(
     "sheet_join",
     Form::General(|call, out| {
+        let total: usize = call.args.iter().map(|arg| arg.span(0).len()).sum();
+        // Whole columns are copied on all threads.
+        if call.len == 1 && total > 1 << 16 {
+            claim_items(call, total)?;
+            let parts = call.args.iter().map(|arg| arg.items().slice(arg.span(0)));
+            out.heap = Heap::items(concat(parts.filter(|part| part.len() > 0).collect()));
+            return call.words_in(Mask::ALL, out, |_| Some(vector_word(0..total)));
+        }
         rearrange(call, out, |lane, built| {
             call.args.iter().for_each(|arg| built.extend(arg.items(), arg.span(lane)))
         })

@@ -12,6 +12,7 @@ pub mod finance;
 pub mod fold;
 mod format_token;
 pub mod index;
+pub mod key;
 pub mod lanes;
 pub mod lists;
 pub mod number_format;

@@ -13,6 +13,7 @@ use super::arithmetic::Comparison;
 use super::criteria::{Matching, Test};
 use super::fold::Fold;
 use super::index::{self, Index};
+use super::key::Key;
 use super::lanes::{Args, List, Slots, cell_kernel, label};
 use super::lists::vector_kernel;
 use super::value::Value;
@@ -92,7 +93,7 @@ pub fn tree_kernel(slots: Slots, fold: Fold) -> Configured {
         let Some(index) = Index::of(args.list(0).raw()) else { return Vec::new() };
         let values = args.list(1);
         let mut tree =
-            fold.tree(index.rows.iter().map(|&row| values.word(row as usize)), index.groups());
+            fold.tree(index.rows.len(), |at| values.word(index.rows[at] as usize), index.groups());
         let totals: Vec<_> =
             (0..index.groups()).map(|group| fold.of_tree(&tree, index.span(group))).collect();
         tree.extend(totals);
@@ -102,11 +103,8 @@ pub fn tree_kernel(slots: Slots, fold: Fold) -> Configured {
 
 impl Search {
     pub(super) fn key_hash<'a>(&self, test: impl Fn(usize) -> Test<'a>) -> u64 {
-        index::hash(
-            (0..self.tests.len())
-                .filter(|&at| self.tests[at].0 == Role::Key)
-                .map(|at| test(at).operand),
-        )
+        let keys = (0..self.tests.len()).filter(|&at| self.tests[at].0 == Role::Key);
+        Key::of_all(keys.map(|at| Key::of(test(at).operand))).hash()
     }
 
     fn test<'a>(&self, args: &Args<'a>, at: usize) -> Test<'a> {
@@ -237,34 +235,48 @@ impl Search {
         let rows = rows_of(&first);
         (rows.start == 0 && rows.end >= column.len()).then_some(())?;
         let totals = first.list(TREE).raw().get(2 * index.rows.len()..).unwrap_or_default();
-        let tests: Vec<_> = (0..len).map(|lane| self.test(&args(lane), 0)).collect();
-        let hashes: Vec<_> = tests.iter().map(|&test| self.key_hash(|_| test)).collect();
-        hashes.iter().for_each(|&hash| index.touch(hash));
+        let (mut keys, mut left) = (Vec::with_capacity(len), Mask::NONE);
+        for lane in 0..len {
+            let args = args(lane);
+            let wanted = args.value(TESTS + 1);
+            let test = self.tests[0].1.test(wanted);
+            let key = match (wanted, test.operand) {
+                (Value::Text(whole), Value::Text(text)) if whole.len() == text.len() => {
+                    args.text_key(TESTS + 1)
+                }
+                _ => None,
+            };
+            let key = key.unwrap_or_else(|| Key::of(test.operand));
+            // Some rules accept no blank and no error, not even their like.
+            let is_sure =
+                key.is_exact() && matches!(test.operand, Value::Number(_) | Value::Text(_));
+            let hash = key.hash();
+            index.touch(hash);
+            keys.push((key, hash, is_sure));
+            if !test.is_plain_equality() {
+                left.set(lane, true);
+            }
+        }
         // A loop of their own lets the cache misses of these overlap too.
-        let likely = |&hash: &u64| {
-            let group = index.find(hash, |_| true)?;
-            Some((group, column.get(index.rows[index.span(group).start] as usize)))
-        };
-        let (likely, mut left) = (Vec::from_iter(hashes.iter().map(likely)), Mask::NONE);
-        for (lane, (test, likely)) in tests.iter().zip(likely).enumerate() {
-            if !test.is_plain_equality() || likely.is_some_and(|(_, key)| !test.accepts(key)) {
+        let likely = Vec::from_iter(keys.iter().map(|&(_, hash, _)| index.likely(hash)));
+        for lane in (!left & Mask::first(len)).lanes() {
+            let ((key, _, is_sure), group) = (keys[lane], likely[lane]);
+            let accepts =
+                |group| self.test(&args(lane), 0).accepts(column.get(index.first_row(group)));
+            if group.is_some_and(|group| index.key(group) != key || !is_sure && !accepts(group)) {
                 left.set(lane, true);
                 continue;
             }
-            let group = likely.map(|(group, _)| group);
-            let rows = group.map_or(&[][..], |group| &index.rows[index.span(group)]);
-            out.set(
-                lane,
-                match self.goal {
-                    Goal::Count => Some(rows.len() as f64),
-                    Goal::Fold(fold) => Some(group.map_or(fold.identity(), |group| {
-                        fold.combine(fold.identity(), totals[group])
-                    })),
-                    Goal::First => rows.first().copied(),
-                    Goal::Last => rows.last().copied(),
-                    Goal::Least | Goal::Greatest => return None,
-                },
-            );
+            let rows = || group.map_or(&[][..], |group| &index.rows[index.span(group)]);
+            let total = |fold: Fold, group: usize| fold.combine(fold.identity(), totals[group]);
+            let answer = match self.goal {
+                Goal::Count => Some(rows().len() as f64),
+                Goal::Fold(fold) => Some(group.map_or(fold.identity(), |group| total(fold, group))),
+                Goal::First => rows().first().copied(),
+                Goal::Last => rows().last().copied(),
+                Goal::Least | Goal::Greatest => return None,
+            };
+            out.set(lane, answer);
         }
         Some(left)
     }
@@ -291,36 +303,41 @@ impl Search {
 
     /// How many rows [`Search::kernel`] may have to test one by one. It takes the same arguments.
     pub fn effort_kernel(self, slots: Slots) -> Configured {
-        cell_kernel(&format!("effort of {}", self.name()), slots, self, |search, args| {
-            let is_indexed = |at: usize| {
-                if search.tests[at].0 == Role::Key
-                    && is_plain_key(search.tests[at].1, args.value(TESTS + 2 * at + 1))
-                {
-                    return true;
-                }
-                let (role, test) = (search.tests[at].0, search.test(args, at));
-                role == Role::Ordered && !test.is_pattern
-                    || role == Role::Key && test.is_plain_equality()
+        let name = label(&format!("effort of {}", self.name()), &slots);
+        Configured::new(name, (self, slots), |(search, slots), call, out| {
+            let args = |lane| Args { tiles: call.args, slots, lane };
+            let is_special = |byte| (b'<'..=b'?').contains(&byte) | (byte == b'*') | (byte == b'~');
+            let is_plain_key = |(at, &(role, rules)): (usize, &(Role, Matching))| {
+                role == Role::Key
+                    && rules != Matching::Regex
+                    && args(0).lacks(TESTS + 2 * at + 1, call, is_special)
             };
-            if swept(args).is_some() || !args.has(SWEPT) && (0..search.tests.len()).all(is_indexed)
-            {
-                return None;
+            let is_easy = !args(0).has(SWEPT) && search.tests.iter().enumerate().all(is_plain_key);
+            if is_easy {
+                out.valid = Mask::NONE;
+                return Ok(());
             }
-            let spans = search.in_lane(args, search.key_hash(|at| search.test(args, at))).1.spans;
-            Some(spans.iter().map(Range::len).sum::<usize>() as f64)
+            call.words_in(Mask::ALL, out, |lane| search.effort(&args(lane)))
         })
+    }
+
+    fn effort(&self, args: &Args) -> Option<f64> {
+        let is_indexed = |at: usize| {
+            let (role, test) = (self.tests[at].0, self.test(args, at));
+            role == Role::Ordered && !test.is_pattern
+                || role == Role::Key && test.is_plain_equality()
+        };
+        if swept(args).is_some() || !args.has(SWEPT) && (0..self.tests.len()).all(is_indexed) {
+            return None;
+        }
+        let spans = self.in_lane(args, self.key_hash(|at| self.test(args, at))).1.spans;
+        Some(spans.iter().map(Range::len).sum::<usize>() as f64)
     }
 }
 
 fn rows_of(args: &Args) -> Range<usize> {
     let [start, end] = [START, END].map(|arg| args.number(arg).map_or(0, |row| row as usize));
     start..end
-}
-
-/// A word is no pattern and has no comparison, whatever it stands for.
-fn is_plain_key(rules: Matching, wanted: Value) -> bool {
-    rules == Matching::Criterion
-        && matches!(wanted, Value::Text(text) if text.bytes().all(|byte| byte.is_ascii_alphanumeric()))
 }
 
 /// The answer, if a sweep has found it.

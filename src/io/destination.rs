@@ -141,7 +141,7 @@ impl Outlet {
 
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         let outcome = match &mut self.drain {
-            Drain::File(replacement) => replacement.file.write_all(bytes),
+            Drain::File(replacement) => replacement.write_all(bytes),
             Drain::Stream(stream) => stream.write_all(bytes),
         };
         outcome.map_err(|cause| fault::failed("write", &self.name, cause))

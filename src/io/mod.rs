@@ -43,6 +43,7 @@ mod print;
 pub(crate) mod reader;
 mod replace;
 mod retyping;
+mod room;
 pub(crate) mod source;
 mod text;
 mod value;

@@ -112,10 +112,16 @@ pub fn json_string(text: &[u8], out: &mut Vec<u8>) {
         .expect("a vector takes every write");
 }
 
-/// `value` is below 100.
+/// The two digits of a `value` below 100, the first in the low byte.
 #[inline(always)]
-fn pair(value: u32) -> [u8; 2] {
-    [b'0' + value as u8 / 10, b'0' + value as u8 % 10]
+fn pair(value: u32) -> u64 {
+    u64::from(value / 10 | (value % 10) << 8) | 0x3030
+}
+
+/// Three pairs with a mark between them. Made as a word, as loading single bytes at once stalls.
+#[inline(always)]
+fn triple([a, b, c]: [u32; 3], mark: u8) -> [u8; 8] {
+    (pair(a) | pair(b) << 24 | pair(c) << 48 | u64::from(mark) * 0x0100_0001_0000).to_le_bytes()
 }
 
 fn padded(value: u64, width: usize, out: &mut Vec<u8>) {
@@ -131,22 +137,19 @@ fn date(days: i64, out: &mut Vec<u8>) {
     if year < 0 {
         out.push(b'-');
     }
-    leading(year.unsigned_abs() / 100, out);
-    let [[y2, y3], [m0, m1], [d0, d1]] =
-        [pair((year.unsigned_abs() % 100) as u32), pair(day.month), pair(day.day)];
-    out.extend_from_slice(&[y2, y3, b'-', m0, m1, b'-', d0, d1]);
-}
-
-/// Two digits or more.
-#[inline(always)]
-fn leading(value: u64, out: &mut Vec<u8>) {
-    if value < 100 { out.extend_from_slice(&pair(value as u32)) } else { padded(value, 2, out) }
+    match year.unsigned_abs() / 100 {
+        centuries @ ..100 => out.extend_from_slice(&(pair(centuries as u32) as u16).to_le_bytes()),
+        centuries => padded(centuries, 2, out),
+    }
+    out.extend_from_slice(&triple([(year.unsigned_abs() % 100) as u32, day.month, day.day], b'-'));
 }
 
 fn clock(seconds: u64, nanos: u32, out: &mut Vec<u8>) {
-    leading(seconds / 3600, out);
-    let [[m0, m1], [s0, s1]] = [pair((seconds / 60 % 60) as u32), pair((seconds % 60) as u32)];
-    out.extend_from_slice(&[b':', m0, m1, b':', s0, s1]);
+    let (hours, rest) = (seconds / 3600, (seconds % 3600) as u32);
+    if hours >= 100 {
+        padded(hours / 100, 1, out);
+    }
+    out.extend_from_slice(&triple([(hours % 100) as u32, rest / 60, rest % 60], b':'));
     let units = [(1_000_000, 3), (1_000, 6), (1, 9)];
     if let Some((unit, width)) =
         units.into_iter().find(|&(unit, _)| nanos > 0 && nanos.is_multiple_of(unit))

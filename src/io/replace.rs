@@ -1,11 +1,13 @@
 //! Replaces a file only once its new content is complete.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use tempfile::TempPath;
+
+use super::room::Room;
 
 use super::fault::lock;
 
@@ -27,7 +29,9 @@ pub fn abandon_unfinished_files() {
 
 /// The new content of a file. Dropping it leaves no trace.
 pub struct Replacement {
-    pub file: File,
+    file: File,
+    /// Only for a file that replaces none: ext4 flushes one that does, unless it has its room.
+    room: Option<Room>,
     target: PathBuf,
     /// `None` for a file without a name, which even a killed process cannot leave behind.
     temporary: Option<Registered>,
@@ -49,12 +53,13 @@ impl Replacement {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => None,
             Err(cause) => return Err(cause),
         };
-        let replacement = match unnamed::create(folder(&target)) {
-            Some(file) => Replacement { file, target, temporary: None },
+        let mut replacement = match unnamed::create(folder(&target)) {
+            Some(file) => Replacement { file, room: None, target, temporary: None },
             None => Replacement::named(target)?,
         };
-        if let Some(existing) = existing {
-            replacement.take_access_from(&existing)?;
+        match existing {
+            Some(existing) => replacement.take_access_from(&existing)?,
+            None => replacement.room = Room::of(&replacement.file),
         }
         Ok(replacement)
     }
@@ -67,7 +72,7 @@ impl Replacement {
             |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
         let (file, path) = temporary_names().make_in(folder(&target), create)?.into_parts();
         unfinished.push(path.to_path_buf());
-        Ok(Replacement { file, target, temporary: Some(Registered(path)) })
+        Ok(Replacement { file, room: None, target, temporary: Some(Registered(path)) })
     }
 
     fn take_access_from(&self, file: &File) -> io::Result<()> {
@@ -89,12 +94,19 @@ impl Replacement {
         let fresh = Replacement::create(&self.target)?;
         let mut rest = std::mem::replace(self, fresh);
         rest.file.rewind()?;
+        self.room = None;
         io::copy(&mut bytes.chain(&rest.file), &mut self.file).map(drop)
+    }
+
+    pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.room.iter_mut().for_each(|room| room.take(&self.file, bytes.len()));
+        self.file.write_all(bytes)
     }
 
     /// Puts the content in place. `durably` first waits for the disk, which is worth it over the
     /// only copy of the data.
     pub fn commit(mut self, durably: bool) -> io::Result<()> {
+        self.room.take().map_or(Ok(()), |room| room.give_back(&self.file))?;
         if durably {
             self.file.sync_all()?;
         }
@@ -216,7 +228,6 @@ mod unnamed {
 
 #[cfg(test)]
 mod tests {
-    use std::io::Write;
 
     use super::*;
 
@@ -227,7 +238,7 @@ mod tests {
         fs::write(&target, "old").unwrap();
         for (commit, expected) in [(false, "old"), (true, "new")] {
             let mut replacement = Replacement::named(target.clone()).unwrap();
-            replacement.file.write_all(b"new").unwrap();
+            replacement.write_all(b"new").unwrap();
             assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
             if commit {
                 replacement.commit(true).unwrap()

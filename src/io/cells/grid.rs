@@ -2,6 +2,7 @@
 
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::numerals::read_short_integers;
+use crate::kernels::text::lanes::Cursor;
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
@@ -83,17 +84,23 @@ impl Grid {
     }
 
     /// For each row, the bytes from the start of one cell to the end of another.
-    pub fn spans(&self, first: usize, last: usize) -> Vec<Range<u32>> {
-        let (rows, span) =
-            (self.ends.chunks_exact(self.width), |start: u32, end: u32| start.min(end)..end);
-        if !self.cell_starts.is_empty() {
-            let starts = self.cell_starts.chunks_exact(self.width);
-            rows.zip(starts).map(|(ends, starts)| span(starts[first], ends[last])).collect()
-        } else if first == 0 {
-            rows.zip(&self.starts).map(|(ends, &start)| span(start, ends[last])).collect()
-        } else {
-            rows.map(|ends| span(ends[first - 1] + 1, ends[last])).collect()
-        }
+    #[inline(always)]
+    pub fn spans(
+        &self,
+        first: usize,
+        last: usize,
+    ) -> impl ExactSizeIterator<Item = Range<u32>> + Clone {
+        // Where the starts are, how far apart, and what must be added to them.
+        let (starts, offset, step, gap) = match first {
+            _ if !self.cell_starts.is_empty() => (&self.cell_starts[..], first, self.width, 0),
+            0 => (&self.starts[..], 0, 1, 0),
+            _ => (&self.ends[..], first - 1, self.width, 1),
+        };
+        let (ends, width) = (&self.ends[..], self.width);
+        (0..self.len()).map(move |row| {
+            let end = ends[row * width + last];
+            (starts[row * step + offset] + gap).min(end)..end
+        })
     }
 
     #[inline(always)]
@@ -110,32 +117,29 @@ impl Grid {
     /// The cells of a column as [`read_short_integers`] reads them.
     pub fn short_integers(&self, column: usize) -> Vec<i64> {
         let mut values = vec![0; self.len()];
-        read_short_integers(Isa::best(), &self.bytes, &self.spans(column, column), &mut values);
+        read_short_integers(Isa::best(), &self.bytes, self.spans(column, column), &mut values);
         values
     }
 
     /// The offsets and bytes of a column of delimited text, unless a cell needs decoding.
     pub fn bare_texts(&self, column: usize) -> Option<(Vec<i32>, Vec<u8>)> {
-        const STEP: usize = 16;
         let spans = self.syntax.is_csv().then(|| self.spans(column, column))?;
-        let total = spans.iter().map(|span| span.end - span.start).sum::<u32>() as usize;
-        let (mut bytes, mut offsets, mut len) =
-            (vec![0; total + STEP], vec![0; spans.len() + 1], 0);
-        for (span, end) in spans.into_iter().zip(&mut offsets[1..]) {
-            let rest = &self.bytes[span.start as usize..];
-            let cell = &rest[..span.len()];
-            if cell.first().min(cell.last()).is_some_and(|&edge| edge <= b'"') {
-                return None;
+        let total = spans.clone().map(|span| span.len()).sum();
+        i32::try_from(total).ok()?;
+        let (mut bytes, mut offsets, mut edges, mut len) =
+            (Vec::new(), vec![0; spans.len() + 1], u8::MAX, 0);
+        Cursor::on(&mut bytes, total, |cursor| {
+            for (span, end) in spans.zip(&mut offsets[1..]) {
+                let span = span.start as usize..span.end as usize;
+                if !span.is_empty() {
+                    edges = edges.min(self.bytes[span.start]).min(self.bytes[span.end - 1]);
+                }
+                len += span.len();
+                *end = len as i32;
+                cursor.append(&self.bytes, span);
             }
-            match rest.first_chunk::<STEP>() {
-                Some(step) if cell.len() <= STEP => bytes[len..][..STEP].copy_from_slice(step),
-                _ => bytes[len..][..cell.len()].copy_from_slice(cell),
-            }
-            len += cell.len();
-            *end = len as i32;
-        }
-        bytes.truncate(i32::try_from(total).ok()? as usize);
-        Some((offsets, bytes))
+        });
+        (edges > b'"').then_some((offsets, bytes))
     }
 
     /// Keeps the rows for which this holds. The grid must be of delimited text.

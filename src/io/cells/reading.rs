@@ -200,7 +200,7 @@ impl Reading {
         // In JSON and workbooks, a cell in quotes may have another mark than those without.
         if grid.syntax.is_csv() || self.mark == Mark::Point {
             let spans = grid.spans(self.column, self.column);
-            read_decimals(Isa::best(), &grid.bytes, &spans, self.mark.byte(), &mut values);
+            read_decimals(Isa::best(), &grid.bytes, spans, self.mark.byte(), &mut values);
         }
         values
     }

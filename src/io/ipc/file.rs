@@ -3,7 +3,6 @@
 
 use std::collections::VecDeque;
 use std::io::Read;
-use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::buffer::Buffer;
@@ -12,7 +11,7 @@ use arrow::error::ArrowError;
 use arrow::ipc::reader::FileDecoder;
 use arrow::ipc::{Block, root_as_footer};
 
-use super::headers;
+use super::{headers, views};
 use crate::io::source::FileView;
 
 /// No more batches than this are on their way through a job.
@@ -21,6 +20,8 @@ const MOST_LENT: usize = 4;
 pub struct FileBatches {
     file: FileView,
     decoder: FileDecoder,
+    /// Of the batches that it gives.
+    schema: SchemaRef,
     pub blocks: VecDeque<Block>,
     /// The memory of the last batches, which is used again once they are dropped.
     lent: VecDeque<Buffer>,
@@ -40,7 +41,8 @@ impl FileBatches {
         let footer = root_as_footer(&footer).map_err(|_| damaged("its footer"))?;
         let mut batches = FileBatches {
             file,
-            decoder: FileDecoder::new(Arc::clone(schema), footer.version())
+            schema: schema.project(&columns)?.into(),
+            decoder: FileDecoder::new(views::as_bytes(schema), footer.version())
                 .with_projection(columns),
             blocks: footer.recordBatches().into_iter().flatten().copied().collect(),
             lent: VecDeque::new(),
@@ -85,6 +87,8 @@ impl Iterator for FileBatches {
         let block = self.blocks.pop_front()?;
         let batch =
             self.read(&block).and_then(|bytes| self.decoder.read_record_batch(&block, &bytes));
-        Some(batch.and_then(|batch| batch.ok_or_else(|| damaged("a batch"))))
+        Some(batch.and_then(|batch| {
+            views::as_texts(batch.ok_or_else(|| damaged("a batch"))?, &self.schema)
+        }))
     }
 }

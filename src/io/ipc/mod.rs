@@ -4,6 +4,7 @@ mod dictionaries;
 mod file;
 mod headers;
 mod read;
+mod views;
 mod write;
 
 pub use read::open;

@@ -9,6 +9,7 @@ use crate::io::text::RowEncoder;
 use crate::io::text::spelling::{self, ROWS_AT_ONCE};
 use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
+use crate::kernels::text::lanes::append;
 
 pub struct JsonEncoder {
     columns: Vec<OutputColumn>,
@@ -87,7 +88,7 @@ fn spell(view: &View, printer: Printer, rows: &[usize]) -> Result<Fields<'static
                     return out.extend_from_slice(b"null");
                 }
                 out.push(b'"');
-                out.extend_from_slice(texts.get(row));
+                append(out, &texts.bytes, texts.spans[row].clone());
                 out.push(b'"');
             }));
         }

@@ -48,8 +48,22 @@ pub fn read(bytes: &[u8], width: usize, count: usize, out: &mut Vec<u32>) -> Opt
     })
 }
 
-/// Eight values take `width` bytes.
 fn unpack(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
+    // With a width that is known, every shift is a constant.
+    macro_rules! by_width {
+        ($($known:literal)*) => {
+            match width {
+                $($known => unpack_by(bytes, $known, len, out),)*
+                _ => unpack_by(bytes, width, len, out),
+            }
+        };
+    }
+    by_width!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16)
+}
+
+/// Eight values take `width` bytes.
+#[inline(always)]
+fn unpack_by(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
     let (start, width) = (out.len(), width.min(32));
     out.resize(start + len.next_multiple_of(8), 0);
     let (mask, mut padded) = ((1 << width) - 1, [0; 40]);

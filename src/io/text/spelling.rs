@@ -12,10 +12,12 @@ use arrow::datatypes::DataType;
 use crate::io::print::Printer;
 use crate::kernels::delimited::records::Fields;
 use crate::kernels::isa::Isa;
-use crate::kernels::numbers::numerals::{SLOT, write_decimals};
+use crate::kernels::numbers::numerals::{SLOT, write_decimals, write_short_integers};
 
 /// Rows are spelled and joined this many at a time, so that their text stays in the cache.
 pub const ROWS_AT_ONCE: usize = 512;
+/// Room after the texts, for that of a null and for copies of a fixed size.
+const SPARE: usize = 2 * SLOT;
 
 /// Integers, and floats that are written in full. Nulls are spelled as `missing`, and so is what is
 /// not finite if that is a word.
@@ -30,6 +32,7 @@ pub fn numbers(array: &ArrayRef, printer: Printer, missing: &[u8]) -> Option<Fie
     };
     let gap = slots.len()..slots.len() + missing.len();
     slots.extend_from_slice(missing);
+    slots.extend([0; 32]);
     null_rows(array.nulls()).for_each(|row| spans[row] = gap.clone());
     let floats: Option<&Float64Array> = array.as_primitive_opt().filter(|_| !missing.is_empty());
     for (value, span) in floats.into_iter().flat_map(|floats| floats.values()).zip(&mut spans) {
@@ -59,45 +62,18 @@ fn floats(floats: &Float64Array, printer: Printer) -> (Vec<u8>, Vec<Range<usize>
     (slots.into_flattened(), spans)
 }
 
-/// The digits of each number below 10,000, with leading zeros.
-static FOUR_DIGITS: [[u8; 4]; 10_000] = {
-    let (mut table, mut at) = ([[0; 4]; 10_000], 0);
-    while at < table.len() {
-        table[at] = [
-            b'0' + (at / 1000) as u8,
-            b'0' + (at / 100 % 10) as u8,
-            b'0' + (at / 10 % 10) as u8,
-            b'0' + (at % 10) as u8,
-        ];
-        at += 1;
-    }
-    table
-};
-
 fn integers(integers: &Int64Array) -> (Vec<u8>, Vec<Range<usize>>) {
-    const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
-    let mut slots = vec![[0; SLOT]; integers.len() + 2];
-    let spell = |(row, (slot, &value)): (usize, (&mut [u8; SLOT], &i64))| {
-        let size = value.unsigned_abs() as usize;
-        let start = if size < 100_000_000 {
-            let [high, low] = [size / 10_000, size % 10_000]
-                .map(|part| u64::from(u32::from_le_bytes(FOUR_DIGITS[part])));
-            let digits = high | low << 32;
-            slot[SLOT - 8..].copy_from_slice(&digits.to_le_bytes());
-            let first = SLOT - 8 + ((digits ^ ZEROS) | 1 << 56).trailing_zeros() as usize / 8;
-            slot[first - 1] = b'-';
-            first - usize::from(value < 0)
-        } else {
-            let mut buffer = itoa::Buffer::new();
-            let text = buffer.format(value).as_bytes();
-            slot[SLOT - text.len()..].copy_from_slice(text);
-            SLOT - text.len()
-        };
-        row * SLOT + start..(row + 1) * SLOT
-    };
-    let spans = slots.iter_mut().zip(integers.values()).enumerate().map(spell).collect();
-    slots.truncate(integers.len());
-    (slots.into_flattened(), spans)
+    let (values, mut texts) = (integers.values(), vec![[0; 8]; integers.len() + SPARE / 8]);
+    let mut skipped = vec![0; values.len()];
+    if write_short_integers(Isa::best(), values, &mut texts, &mut skipped) {
+        texts.truncate(values.len());
+        let spans = skipped.iter().enumerate().map(|(row, skipped)| 8 * row + skipped..8 * row + 8);
+        return (texts.into_flattened(), spans.collect());
+    }
+    let Fields { bytes, spans } = Fields::written(0..values.len(), |row, out| {
+        out.extend_from_slice(itoa::Buffer::new().format(values[row]).as_bytes());
+    });
+    (bytes.into_owned(), spans)
 }
 
 /// Texts of any layout, if none has a byte that `is_special`. Nulls are empty.

@@ -1,6 +1,7 @@
 //! Joins columns of text into delimited records.
 
 use std::borrow::Cow;
+use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use crate::kernels::isa::multiversion;
@@ -27,7 +28,9 @@ impl Fields<'_> {
             write(row, &mut bytes);
             start..bytes.len()
         });
-        Fields { spans: spans.collect(), bytes: bytes.into() }
+        let spans = spans.collect();
+        bytes.extend([0; STEP]);
+        Fields { spans, bytes: bytes.into() }
     }
 
     pub fn get(&self, row: usize) -> &[u8] {
@@ -43,6 +46,72 @@ impl Fields<'_> {
     }
 }
 
+/// A column as [`join`] goes through it.
+struct Source<'a> {
+    /// The first step of the label, and all of it.
+    label: ([u8; STEP], &'a [u8]),
+    bytes: &'a [u8],
+    spans: &'a [Range<usize>],
+    /// Copying as much for every row as the longest needs spares the processor a guess at each.
+    stride: usize,
+}
+
+/// Not inlined, as the compiler would else make one call of it and the copies of a fixed size.
+#[inline(never)]
+fn copy_exactly(text: &[u8], to: &mut [MaybeUninit<u8>]) {
+    to[..text.len()].write_copy_of_slice(text);
+}
+
+/// Writes the start of `rest`, which is `len` of its bytes, and perhaps up to `stride` in all.
+#[inline(always)]
+fn copy(rest: &[u8], len: usize, stride: usize, to: &mut [MaybeUninit<u8>]) {
+    if let (..=STEP, Some(text), Some(to)) =
+        (stride, rest.first_chunk::<STEP>(), to.first_chunk_mut::<STEP>())
+    {
+        to.write_copy_of_slice(text);
+    } else if let Some(text) = rest.get(..stride).filter(|_| stride > STEP) {
+        let steps = to[..stride].as_chunks_mut::<STEP>().0.iter_mut();
+        for (target, step) in steps.zip(text.as_chunks::<STEP>().0) {
+            target.write_copy_of_slice(step);
+            // Or else the loop is turned back into a call.
+            std::hint::black_box(());
+        }
+    } else {
+        copy_exactly(&rest[..len], to);
+    }
+}
+
+/// Gives how many bytes it has written.
+#[inline(always)]
+fn write<const LABELS: bool>(
+    sources: &[Source],
+    rows: usize,
+    delimiter: u8,
+    line_end: &[u8],
+    spare: &mut [MaybeUninit<u8>],
+) -> usize {
+    let (ending, mut len) = ([line_end[0], line_end[line_end.len() - 1]], 0);
+    for row in 0..rows {
+        for Source { label, bytes, spans, stride } in sources {
+            if LABELS {
+                match label.1.len() {
+                    ..=STEP => _ = spare[len..len + STEP].write_copy_of_slice(&label.0),
+                    _ => copy_exactly(label.1, &mut spare[len..]),
+                }
+                len += label.1.len();
+            }
+            let (span, to) = (&spans[row], &mut spare[len..]);
+            copy(&bytes[span.start..], span.len(), *stride, to);
+            to[span.len()].write(delimiter);
+            len += span.len() + 1;
+        }
+        len -= usize::from(!sources.is_empty());
+        spare[len..len + 2].write_copy_of_slice(&ending);
+        len += line_end.len().min(2);
+    }
+    len
+}
+
 multiversion! {
     /// Appends these rows, with `delimiter` between the columns and any `labels` before them.
     /// `line_end` is one or two bytes.
@@ -56,54 +125,21 @@ multiversion! {
     ) {
         let mut total = rows.len() * (columns.len() + line_end.len()) + SHORT + 2;
         let mut sources = Vec::with_capacity(columns.len());
-        total += labels.iter().map(|label| rows.len() * label.len()).sum::<usize>();
-        let padded = |label: &Vec<u8>| std::array::from_fn(|at| *label.get(at).unwrap_or(&0));
-        let short_labels: Vec<[u8; STEP]> = labels.iter().map(padded).collect();
-        for column in columns {
-            let spans = &column.spans[rows.clone()];
+        for (index, Fields { bytes, spans }) in columns.iter().enumerate() {
+            let (spans, label) = (&spans[rows.clone()], labels.get(index).map_or(&[][..], |own| own));
             let lens = spans.iter().map(|span| span.end.saturating_sub(span.start));
-            total += lens.clone().sum::<usize>();
-            // Copying as much for every row as the longest needs spares the processor a guess at
-            // each.
+            total += lens.clone().sum::<usize>() + rows.len() * label.len();
             let stride = lens.fold(0, usize::max).next_multiple_of(STEP);
-            sources.push((&*column.bytes, spans,
-                if stride <= SHORT { stride } else { usize::MAX }));
+            let stride = if stride <= SHORT { stride } else { usize::MAX };
+            let label = (std::array::from_fn(|at| *label.get(at).unwrap_or(&0)), label);
+            sources.push(Source { label, bytes, spans, stride });
         }
         out.reserve(total);
-        let (spare, mut len) = (out.spare_capacity_mut(), 0);
-        let ending = [line_end[0], line_end[line_end.len() - 1]];
-        for row in 0..rows.len() {
-            for (index, &(bytes, spans, stride)) in sources.iter().enumerate() {
-                if let Some(label) = labels.get(index) {
-                    if label.len() <= STEP {
-                        spare[len..][..STEP].write_copy_of_slice(&short_labels[index]);
-                    } else {
-                        spare[len..][..label.len()].write_copy_of_slice(label);
-                    }
-                    len += label.len();
-                }
-                let span = spans[row].clone();
-                let span_len = span.len();
-                let rest = &bytes[span.start..];
-                if let (..=STEP, Some(text)) = (stride, rest.first_chunk::<STEP>()) {
-                    spare[len..][..STEP].write_copy_of_slice(text);
-                } else if let Some(text) = rest.get(..stride) {
-                    let steps = spare[len..][..stride].as_chunks_mut::<STEP>().0.iter_mut();
-                    for (target, step) in steps.zip(text.as_chunks::<STEP>().0) {
-                        target.write_copy_of_slice(step);
-                        // Or else the loop is turned back into a call.
-                        std::hint::black_box(());
-                    }
-                } else {
-                    spare[len..][..span_len].write_copy_of_slice(&bytes[span]);
-                }
-                spare[len + span_len].write(delimiter);
-                len += span_len + 1;
-            }
-            len -= usize::from(!sources.is_empty());
-            spare[len..][..2].write_copy_of_slice(&ending);
-            len += line_end.len().min(2);
-        }
+        let spare = out.spare_capacity_mut();
+        let len = match labels {
+            [] => write::<false>(&sources, rows.len(), delimiter, line_end, spare),
+            _ => write::<true>(&sources, rows.len(), delimiter, line_end, spare),
+        };
         // SAFETY: `len` only ever moved past bytes that had just been written: `stride` is no less
         // than any span.
         unsafe { out.set_len(out.len() + len) };

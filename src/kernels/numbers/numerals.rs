@@ -29,16 +29,22 @@ fn power_of_ten(exponent: u64) -> f64 {
     factor(1, 1e1) * factor(2, 1e2) * (factor(4, 1e4) * factor(8, 1e8)) * factor(16, 1e16)
 }
 
+/// Where texts lie.
+pub trait Spans: Iterator<Item = Range<u32>> {}
+
+impl<T: Iterator<Item = Range<u32>>> Spans for T {}
+
 multiversion! {
     /// Reads each span that is a plain decimal of up to 16 characters, perhaps with a minus and in
     /// quotes, and gives NaN for any other. `mark` is the decimal mark. Eight bytes must be
     /// readable after each span.
-    pub fn read_decimals(bytes: &[u8], spans: &[Range<u32>], mark: u8, out: &mut [f64]) {
-        for (spans, out) in spans.chunks(LANES).zip(out.chunks_mut(LANES)) {
+    pub fn read_decimals<S: Spans>(bytes: &[u8], spans: S, mark: u8, out: &mut [f64]) {
+        let mut spans = spans;
+        for out in out.chunks_mut(LANES) {
             let [mut heads, mut tails, mut lens, mut signs] = [[0u64; LANES]; 4];
             let load = |at: usize| bytes[at..].first_chunk()
                 .map_or(0, |word| u64::from_le_bytes(*word));
-            for (lane, span) in spans.iter().enumerate() {
+            for (lane, span) in (0..LANES).zip(&mut spans) {
                 let (mut start, mut end) = (span.start as usize, span.end as usize);
                 if bytes[start] == b'"' && end - start > 2 && bytes[end - 1] == b'"' {
                     (start, end) = (start + 1, end - 1);
@@ -123,10 +129,11 @@ pub const NOT_SHORT: i64 = i64::MIN;
 multiversion! {
     /// Reads each span of up to eight characters that is an integer as it would be printed: `7` or
     /// `-7`, but not `07` or `-0`. Eight bytes must be readable from the start of each span.
-    pub fn read_short_integers(bytes: &[u8], spans: &[Range<u32>], out: &mut [i64]) {
-        for (spans, out) in spans.chunks(LANES).zip(out.chunks_mut(LANES)) {
+    pub fn read_short_integers<S: Spans>(bytes: &[u8], spans: S, out: &mut [i64]) {
+        let mut spans = spans;
+        for out in out.chunks_mut(LANES) {
             let [mut words, mut lens] = [[0u64; LANES]; 2];
-            for ((word, len), span) in words.iter_mut().zip(&mut lens).zip(spans) {
+            for ((word, len), span) in words.iter_mut().zip(&mut lens).zip(&mut spans) {
                 let text = bytes.get(span.start as usize..span.start as usize + 8);
                 *word = text.and_then(<[u8]>::as_array).map_or(0, |text| u64::from_le_bytes(*text));
                 *len = (span.end - span.start).into();
@@ -174,6 +181,24 @@ fn value_of_digits(digits: u64) -> u64 {
     let pairs = digits.wrapping_mul(10).wrapping_add(digits >> 8) & 0x00ff_00ff_00ff_00ff;
     let fours = pairs.wrapping_mul(100).wrapping_add(pairs >> 16) & 0x0000_ffff_0000_ffff;
     (fours & 0xffff) * 10_000 + (fours >> 32)
+}
+
+multiversion! {
+    /// Spells each integer at the end of eight bytes, and gives how many of those it leaves out.
+    /// False unless they were enough for all.
+    pub fn write_short_integers(values: &[i64], texts: &mut [[u8; 8]], skipped: &mut [usize]) -> bool {
+        let mut is_short = true;
+        for ((text, skipped), &value) in texts.iter_mut().zip(skipped).zip(values) {
+            is_short &= (value > -10_000_000) & (value < 100_000_000);
+            let size = to_float(value.unsigned_abs() & 0x7ff_ffff);
+            let below = |limit: f64| u64::from(size < limit);
+            let zeros = below(1e1) + below(1e2) + below(1e3) + below(1e4) + below(1e5) + below(1e6) + below(1e7);
+            let start = zeros.wrapping_sub(u64::from(value < 0)) % 8;
+            let sign = if value < 0 { u64::from(b'0' ^ b'-') << (8 * start) } else { 0 };
+            (*text, *skipped) = ((eight_digits(size) ^ sign).to_le_bytes(), start as usize);
+        }
+        is_short
+    }
 }
 
 /// Room for the text of any float.
@@ -326,6 +351,27 @@ mod tests {
     use crate::kernels::isa::Isa;
 
     #[test]
+    fn short_integers_are_spelled_as_by_the_standard_library() {
+        let edges = (0..9).flat_map(|power| [-1, 0, 1].map(|step| 10i64.pow(power) + step));
+        for (value, isa) in edges
+            .chain([i64::MAX, 1 << 27])
+            .flat_map(|size| [size, -size])
+            .flat_map(|value| Isa::available().into_iter().map(move |isa| (value, isa)))
+        {
+            let (mut texts, mut skipped, wanted) = ([[0; 8]; 20], [0; 20], value.to_string());
+            let fits = write_short_integers(isa, &[value; 20], &mut texts, &mut skipped);
+            assert_eq!(fits, wanted.len() <= 8);
+            assert!(
+                !fits
+                    || texts
+                        .iter()
+                        .zip(skipped)
+                        .all(|(text, skipped)| text[skipped..] == *wanted.as_bytes())
+            );
+        }
+    }
+
+    #[test]
     fn reading_matches_the_standard_library() {
         let mut random = fastrand::Rng::with_seed(3);
         let (mut text, mut spans) = (String::new(), Vec::new());
@@ -342,7 +388,7 @@ mod tests {
         text += "12345678";
         for isa in Isa::available() {
             let mut values = vec![0.0; spans.len()];
-            read_decimals(isa, text.as_bytes(), &spans, b'.', &mut values);
+            read_decimals(isa, text.as_bytes(), spans.iter().cloned(), b'.', &mut values);
             for (span, value) in spans.iter().zip(values) {
                 let cell = &text[span.start as usize..span.end as usize];
                 let is_left = value.is_nan() && (cell.parse::<f64>().is_err() || cell.len() >= 16);
@@ -373,7 +419,7 @@ mod tests {
         });
         for isa in Isa::available() {
             let mut values = vec![0; spans.len()];
-            read_short_integers(isa, &text, &spans, &mut values);
+            read_short_integers(isa, &text, spans.iter().cloned(), &mut values);
             assert!(expected.clone().eq(values), "{}", isa.name());
         }
     }

@@ -6,10 +6,10 @@ use super::lanes::{SLACK, as_str};
 use super::trimmed;
 use crate::kernels::bits::TILE;
 use crate::kernels::column::{Heap, bool_word, int_of, int_word, text_word};
-use crate::kernels::isa::multiversion;
+
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::numbers::numerals::{
-    SLOT, eight_digits, read_decimals, to_float, write_decimals,
+    SLOT, read_decimals, write_decimals, write_short_integers,
 };
 use crate::kernels::numbers::printing::{single_as_written, write_shortest};
 use crate::kernels::tile::Tile;
@@ -60,35 +60,30 @@ pub static FROM_SINGLE: Kernel = Kernel::costly(
 pub static FROM_INT: Kernel = Kernel::costly(
     "int_to_text",
     Form::General(|call, out| {
-        let (integers, mut digits) = (call.args[0].words(call.len), [0; TILE]);
-        if !spell_short(call.isa, integers, &mut digits) {
+        let (mut integers, mut skipped) = ([0; TILE], [0; TILE]);
+        integers
+            .iter_mut()
+            .zip(call.args[0].words(call.len))
+            .for_each(|(own, &word)| *own = int_of(word));
+        let mut bytes = vec![0; 8 * call.len + SLACK];
+        if !write_short_integers(
+            call.isa,
+            &integers[..call.len],
+            bytes.as_chunks_mut().0,
+            &mut skipped,
+        ) {
             return print_each(call, out, |word, bytes| {
                 let mut buffer = itoa::Buffer::new();
                 bytes.extend_from_slice(buffer.format(int_of(word)).as_bytes());
             });
         }
-        let mut bytes = vec![0; 8 * call.len + SLACK];
-        let places = bytes.as_chunks_mut::<8>().0.iter_mut().zip(out.words_mut(call.len));
-        for (lane, ((place, out), digits)) in places.zip(digits).enumerate() {
-            let zeros = (digits ^ u64::from_le_bytes(*b"0000000x")).trailing_zeros() as usize / 8;
-            (*place, *out) = (digits.to_le_bytes(), text_word(8 * lane + zeros..8 * lane + 8));
+        for (lane, (out, skipped)) in out.words_mut(call.len).iter_mut().zip(&skipped).enumerate() {
+            *out = text_word(8 * lane + skipped..8 * lane + 8);
         }
         (out.valid, out.heap) = (call.args[0].valid, Heap::Text(Buffer::from_vec(bytes)));
         Ok(())
     }),
 );
-
-multiversion! {
-    /// Eight digits for each integer, and whether that was enough for all, with no sign.
-    fn spell_short(integers: &[f64], digits: &mut [u64]) -> bool {
-        let mut is_short = true;
-        for (digits, word) in digits.iter_mut().zip(integers) {
-            is_short &= word.to_bits() < 100_000_000;
-            *digits = eight_digits(to_float(word.to_bits() & 0x7ff_ffff));
-        }
-        is_short
-    }
-}
 
 pub static FROM_BOOL: Kernel = Kernel::costly(
     "bool_to_text",
@@ -124,8 +119,8 @@ pub static TO_FLOAT: Kernel = Kernel::costly(
                 span if span.is_empty() || texts.heap[span.start] == b'"' => 0..0,
                 span => span.start as u32..span.end as u32,
             };
-            let spans: Vec<_> = (0..call.len).map(unquoted).collect();
-            read_decimals(call.isa, texts.heap, &spans, b'.', &mut plain[..call.len]);
+            let spans = (0..call.len).map(unquoted);
+            read_decimals(call.isa, texts.heap, spans, b'.', &mut plain[..call.len]);
         }
         call.words(out, |lane| match plain[lane] {
             value if value.is_nan() => fast_float2::parse(trimmed(texts.get(lane))).ok(),

@@ -1,0 +1,56 @@
+//! Views of texts are read as views of bytes, and checked here. The crate would check each text on
+//! its own, where one sweep shows that all are ASCII.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray, BinaryViewArray, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
+use arrow::error::ArrowError;
+
+pub fn as_bytes(schema: &Schema) -> SchemaRef {
+    let field = |field: &FieldRef| match field.data_type() {
+        DataType::Utf8View => Arc::new(field.as_ref().clone().with_data_type(DataType::BinaryView)),
+        _ => field.clone(),
+    };
+    Arc::new(Schema::new(Vec::from_iter(schema.fields().iter().map(field))))
+}
+
+/// `schema` has the true types of the batch's columns.
+pub fn as_texts(batch: RecordBatch, schema: &SchemaRef) -> Result<RecordBatch, ArrowError> {
+    let (_, columns, rows) = batch.into_parts();
+    let column = |(array, field): (ArrayRef, &FieldRef)| match field.data_type() {
+        DataType::Utf8View => texts(array.as_binary_view().clone()),
+        _ => Ok(array),
+    };
+    let columns = columns.into_iter().zip(schema.fields()).map(column).collect::<Result<_, _>>()?;
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    RecordBatch::try_new_with_options(schema.clone(), columns, &options)
+}
+
+fn texts(bytes: BinaryViewArray) -> Result<ArrayRef, ArrowError> {
+    // After its length, a view has up to twelve bytes of text, or four and where the rest is.
+    let letters = |&view: &u128| if view as u32 <= 12 { view >> 32 } else { 0 };
+    let within = bytes.views().iter().map(letters).fold(0, |all, letters| all | letters);
+    if within.to_le_bytes().is_ascii() && bytes.data_buffers().iter().all(|own| own.is_ascii()) {
+        // SAFETY: ASCII is UTF-8 wherever it is cut.
+        return Ok(Arc::new(unsafe { bytes.to_string_view_unchecked() }));
+    }
+    Ok(Arc::new(bytes.to_string_view()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bytes_that_are_no_text_are_refused_wherever_they_lie() {
+        for len in 1..20 {
+            for at in 0..len {
+                let mut bytes = vec![b'a'; len];
+                assert!(texts(BinaryViewArray::from_iter_values([&bytes])).is_ok());
+                bytes[at] = 0xe9;
+                assert!(texts(BinaryViewArray::from_iter_values([&bytes])).is_err());
+            }
+        }
+    }
+}

@@ -7,12 +7,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use smallvec::{SmallVec, smallvec};
 
 use super::batch::Batch;
 use crate::error::Result;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap};
+use crate::kernels::groups::dealing::{self, Dealt};
+use crate::kernels::isa::Isa;
 use crate::kernels::joining::{concat, stretches};
 
 const DEAL_ROWS: usize = 1 << 15;
@@ -26,11 +27,8 @@ pub struct Shares {
 /// Some neighbouring rows of a batch, sorted by their shares.
 pub struct Deal {
     pub rows: Range<usize>,
-    /// Counted from the first of `rows`.
-    order: Vec<u16>,
-    /// For each of those, the number of its group within the share.
-    groups: Vec<u32>,
-    starts: SmallVec<[usize; 9]>,
+    /// Its rows count from the first of those.
+    dealt: Dealt,
 }
 
 /// One share's rows of a deal.
@@ -59,34 +57,13 @@ impl Shares {
     }
 
     pub fn deal(self, groups: &[u32]) -> Vec<Arc<Deal>> {
-        let deal = |rows: Range<usize>| Arc::new(self.deal_rows(&groups[rows.clone()], rows));
+        let deal = |rows: Range<usize>| {
+            Arc::new(Deal {
+                dealt: dealing::deal(Isa::best(), &groups[rows.clone()], self.bits),
+                rows,
+            })
+        };
         stretches(groups.len(), DEAL_ROWS).into_par_iter().map(deal).collect()
-    }
-
-    fn deal_rows(self, groups: &[u32], rows: Range<usize>) -> Deal {
-        let (mut order, mut starts) = (vec![0u16; groups.len()], smallvec![0; self.count() + 1]);
-        let share_of = |group: u32| group as usize & (self.count() - 1);
-        if self.count() == 2 {
-            // The odd rows go in from the end, so that both counts stay in registers.
-            let (mut evens, mut odds) = (0, groups.len());
-            for (row, &group) in groups.iter().enumerate() {
-                (order[evens], order[odds - 1]) = (row as u16, row as u16);
-                (evens, odds) = (evens + 1 - (group & 1) as usize, odds - (group & 1) as usize);
-            }
-            order[odds..].reverse();
-            (starts[1], starts[2]) = (odds, groups.len());
-        } else {
-            groups.iter().for_each(|&group| starts[share_of(group) + 1] += 1);
-            (0..self.count()).for_each(|share| starts[share + 1] += starts[share]);
-            let mut nexts: Vec<usize> = Vec::from(&starts[..] as &[usize]);
-            for (row, &group) in groups.iter().enumerate() {
-                order[nexts[share_of(group)]] = row as u16;
-                nexts[share_of(group)] += 1;
-            }
-        }
-
-        let groups = order.iter().map(|&row| groups[usize::from(row)] >> self.bits).collect();
-        Deal { rows, order, groups, starts }
     }
 
     /// A value for each of `groups`, from those of each share.
@@ -108,15 +85,20 @@ impl Shares {
 
 impl Deal {
     pub fn hand(&self, share: usize) -> Hand<'_> {
-        let within = self.starts[share]..self.starts[share + 1];
-        Hand { rows: &self.order[within.clone()], groups: &self.groups[within] }
+        let within = self.dealt.starts[share]..self.dealt.starts[share + 1];
+        Hand { rows: &self.dealt.order[within.clone()], groups: &self.dealt.groups[within] }
     }
 
     /// Puts the results of each hand back in the order of the rows.
     pub fn restore(&self, hands: Vec<Column>) -> Column {
-        let (all, mut words, mut valid) = (concat(hands), vec![0.0; self.order.len()], Bits::FULL);
-        self.order.iter().zip(all.words()).for_each(|(&row, &word)| words[usize::from(row)] = word);
-        all.valid.each_clear(all.len(), |at| valid.set(self.order[at].into(), false));
+        let (all, mut words, mut valid) =
+            (concat(hands), vec![0.0; self.dealt.order.len()], Bits::FULL);
+        self.dealt
+            .order
+            .iter()
+            .zip(all.words())
+            .for_each(|(&row, &word)| words[usize::from(row)] = word);
+        all.valid.each_clear(all.len(), |at| valid.set(self.dealt.order[at].into(), false));
         Column::new(words, valid, all.heap)
     }
 }

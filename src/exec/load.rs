@@ -124,7 +124,9 @@ impl<'c> Loader<'c> {
                     tile.widen(self.isa, values, start, len);
                     tile.valid = valid.mask(start);
                 }
-                Supply::ByGroup(values) => tile.gather(values, &self.groups[start..start + len]),
+                Supply::ByGroup(values) => {
+                    tile.gather(self.isa, values, &self.groups[start..start + len])
+                }
             }
         }
     }

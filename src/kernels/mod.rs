@@ -10,6 +10,7 @@ pub mod decimals;
 #[cfg(feature = "io")]
 pub mod delimited;
 pub mod fill;
+pub mod gathering;
 pub mod groups;
 pub mod isa;
 pub mod joining;

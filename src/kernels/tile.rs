@@ -6,7 +6,8 @@ use arrow::buffer::ScalarBuffer;
 
 use super::bits::{Mask, TILE};
 use super::column::{Column, ColumnBuilder, Heap, int_of, text_span, vector_span};
-use super::isa::Isa;
+use super::gathering::gather;
+use super::isa::{Isa, multiversion};
 use super::text::lanes::as_str;
 use super::widening::Unwidened;
 
@@ -129,10 +130,8 @@ impl Tile {
     /// Whether the first `len` lanes are all null, or all have one word.
     #[inline]
     pub fn is_uniform(&self, len: usize) -> bool {
-        let words = self.words(len);
-        let differences =
-            || words.iter().fold(0, |any, word| any | word.to_bits() ^ words[0].to_bits());
-        (self.valid & Mask::first(len)).is_empty() || self.valid.covers(len) && differences() == 0
+        (self.valid & Mask::first(len)).is_empty()
+            || self.valid.covers(len) && are_alike(Isa::best(), self.words(len))
     }
 
     pub fn splat(&mut self, word: Option<f64>, heap: &Heap) {
@@ -225,11 +224,8 @@ impl Tile {
 
     /// Takes the values of `column` at `indices`. The heap is the caller's to set.
     #[inline]
-    pub fn gather(&mut self, column: &Column, indices: &[u32]) {
-        let words = column.words();
-        for (own, &index) in self.own.0.iter_mut().zip(indices) {
-            *own = words[index as usize];
-        }
+    pub fn gather(&mut self, isa: Isa, column: &Column, indices: &[u32]) {
+        gather(isa, column.words(), indices, &mut self.own.0);
         self.valid = Mask::ALL;
         if !column.valid.is_full() {
             indices
@@ -253,6 +249,18 @@ impl Tile {
             (0..len).for_each(|lane| out.push_from(self.get(lane), &self.heap));
         }
     }
+}
+
+/// Whether all the words have the same bits.
+#[inline]
+pub fn are_alike(isa: Isa, words: &[f64]) -> bool {
+    multiversion! {
+        fn all(words: &[f64], first: u64) -> bool {
+            words.iter().fold(0, |any, word| any | word.to_bits() ^ first) == 0
+        }
+    }
+    let [first, .., last] = words else { return true };
+    first.to_bits() == last.to_bits() && all(isa, words, first.to_bits())
 }
 
 /// Assembles a tile from the lanes of several others, in any order.

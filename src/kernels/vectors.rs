@@ -141,7 +141,7 @@ pub static INDEX: Kernel = Kernel::new(
         if call.len > 2 && call.args[0].valid.covers(call.len) {
             let mut places = [0; TILE];
             if find_items(call.isa, vectors, indices, &mut places) {
-                out.gather(items, &places[..call.len]);
+                out.gather(call.isa, items, &places[..call.len]);
                 out.valid = out.valid & call.args[1].valid;
                 return Ok(());
             }

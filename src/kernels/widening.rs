@@ -4,6 +4,7 @@ use arrow::buffer::{BooleanBuffer, Buffer, ScalarBuffer};
 
 use super::bits::{Bits, Mask, TILE, expand};
 use super::column::{Column, Heap, decimal_word, int_word, text_word};
+use super::gathering::gather;
 use super::isa::{Isa, multiversion};
 use super::memory::prefetch;
 
@@ -21,7 +22,7 @@ pub enum Unwidened {
     Texts(ScalarBuffer<i32>, Buffer),
     LargeTexts(ScalarBuffer<i64>, Buffer),
     /// The keys of a dictionary, and its entries, of which there is at least one.
-    Entries(ScalarBuffer<i32>, Column),
+    Entries(ScalarBuffer<u32>, Column),
     /// The floats that count up from this one.
     Positions(f64),
 }
@@ -29,7 +30,12 @@ pub enum Unwidened {
 impl Unwidened {
     /// Fills `out` from position `start`. The words of decimals point into `wide`.
     pub fn widen(&self, isa: Isa, start: usize, out: &mut [f64], wide: &mut Vec<i128>) {
-        widen(isa, self, start, out, wide);
+        let Unwidened::Entries(keys, entries) = self else {
+            return widen(isa, self, start, out, wide);
+        };
+        (0..out.len()).step_by(16).for_each(|at| prefetch(keys, start + at));
+        // The key of a null is arbitrary.
+        gather(isa, entries.words(), &keys[start..], out);
     }
 
     /// `len` values as a column.
@@ -89,11 +95,7 @@ multiversion! {
             Unwidened::Float32(values) => convert(&values[start..], out, f64::from),
             Unwidened::Texts(ends, _) => spans(&ends[start..], out),
             Unwidened::LargeTexts(ends, _) => spans(&ends[start..], out),
-            Unwidened::Entries(keys, entries) => {
-    // The key of a null is arbitrary.
-    let words = entries.words();
-    convert(&keys[start..], out, |key| words[(key as u32 as usize).min(words.len() - 1)]);
-}
+            Unwidened::Entries(..) => unreachable!("they are gathered"),
 Unwidened::Positions(first) => {
                 for (tile, out) in out.chunks_mut(TILE).enumerate() {
                     let first = first + (start + tile * TILE) as f64;

@@ -21,11 +21,12 @@ impl Backend {
     /// `folds_columns` says that all the program gives is the arguments of one reduction, and that
     /// all it is passed varies by row.
     pub fn choose(program: &Program, folds_columns: bool) -> Backend {
-        /// With fewer, storing the result leaves memory enough to do.
+        /// With fewer on plain words, storing the result leaves memory enough to do.
         const FEWEST_TO_PREFETCH_BETWEEN: usize = 3;
         match program.instructions.len() {
             0 if folds_columns && program.constants.is_empty() => Backend::InPlace,
             FEWEST_TO_PREFETCH_BETWEEN.. if program.nested == 0 => Backend::TilesAhead,
+            2 if program.nested == 0 && program.has_heaps => Backend::TilesAhead,
             _ => Backend::Tiles,
         }
     }

@@ -1,5 +1,6 @@
 //! Bringing values together: reductions, and finding equal keys.
 
+pub mod dealing;
 pub mod distinct;
 pub mod hashing;
 mod lists;

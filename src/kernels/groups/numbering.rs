@@ -244,14 +244,21 @@ impl Numbering {
     fn probe(&self, storage: Storage, column: Column, numbers: &mut [u32]) -> Probed {
         let (heap, longest) = (column.heap.bytes(), if self.refines { 11 } else { 15 });
         let misses = match storage {
-            Storage::Text => self.probe_by(&column, numbers, |word| match text_span(word) {
-                span if span.len() <= longest => (span.len() as u128) << 120 | head(heap, span),
-                span => HASHED | u128::from(self.hasher.hash_one(&heap[span])),
-            }),
+            Storage::Text => self.probe_by(
+                &column,
+                numbers,
+                #[inline(always)]
+                |word| match text_span(word) {
+                    span if span.len() <= longest => (span.len() as u128) << 120 | head(heap, span),
+                    span => HASHED | u128::from(self.hasher.hash_one(&heap[span])),
+                },
+            ),
             Storage::Int
-                if !self.refines && column.valid.is_full() && self.find_dense(&column, numbers) =>
+                if !self.refines
+                    && column.valid.is_full()
+                    && let Some(misses) = self.find_dense(&column, numbers) =>
             {
-                Default::default()
+                misses
             }
             Storage::Float => {
                 self.probe_by(&column, numbers, |word| key_bits(Storage::Float, word).into())
@@ -261,14 +268,20 @@ impl Numbering {
         Probed { column, misses }
     }
 
-    /// Whether it found all.
-    fn find_dense(&self, column: &Column, numbers: &mut [u32]) -> bool {
-        let mut all = true;
+    /// Nothing if it finds too few that way.
+    fn find_dense(&self, column: &Column, numbers: &mut [u32]) -> Option<[Vec<Sought>; SHARDS]> {
+        let (mut absent, mut misses, dense) = (0, Default::default(), &self.dense[..]);
         for (number, word) in numbers.iter_mut().zip(column.words()) {
-            *number = self.dense.get(word.to_bits() as usize).copied().unwrap_or(ABSENT);
-            all &= *number != ABSENT;
+            *number = dense.get(word.to_bits() as usize).copied().unwrap_or(ABSENT);
+            absent += usize::from(*number == ABSENT);
         }
-        all
+        (2 * absent <= numbers.len()).then_some(())?;
+        for (row, number) in
+            numbers.iter_mut().enumerate().filter(|row| *row.1 == ABSENT).take(absent)
+        {
+            *number = self.search([column.words()[row].to_bits(), 0], row, column, &mut misses);
+        }
+        Some(misses)
     }
 
     #[inline(always)]
@@ -278,9 +291,23 @@ impl Numbering {
         numbers: &mut [u32],
         key_of: impl Fn(f64) -> u128,
     ) -> [Vec<Sought>; SHARDS] {
+        match (column.valid.is_full(), self.refines) {
+            (true, false) => self.probe_rows(column, numbers, [true, false], key_of),
+            (is_full, refines) => self.probe_rows(column, numbers, [is_full, refines], key_of),
+        }
+    }
+
+    /// It is inlined, so that the commonest case has code of its own.
+    #[inline(always)]
+    fn probe_rows(
+        &self,
+        column: &Column,
+        numbers: &mut [u32],
+        [is_full, refines]: [bool; 2],
+        key_of: impl Fn(f64) -> u128,
+    ) -> [Vec<Sought>; SHARDS] {
         const AT_ONCE: usize = 32;
         let mut misses: [Vec<Sought>; SHARDS] = Default::default();
-        let (is_full, refines) = (column.valid.is_full(), self.refines);
         let key_at = |row: usize, word: f64, number: u32| {
             let key = if is_full || column.valid.get(row) { key_of(word) } else { NULL };
             [key as u64, (key >> 64) as u64 | if refines { u64::from(number) << 24 } else { 0 }]

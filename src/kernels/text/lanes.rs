@@ -9,7 +9,7 @@ use std::ops::Range;
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{LONGEST_TEXT, int_of, int_word, text_span, text_word};
 use crate::kernels::isa::{Isa, multiversion};
-use crate::kernels::tile::Tile;
+use crate::kernels::tile::{Tile, are_alike};
 
 /// The size of a fixed move. A heap that ends in so many spare bytes has only such moves.
 pub const SLACK: usize = 32;
@@ -17,7 +17,7 @@ pub const SLACK: usize = 32;
 /// A null reads as empty.
 #[derive(Clone, Copy)]
 pub struct Texts<'a> {
-    isa: Isa,
+    pub isa: Isa,
     pub words: &'a [f64],
     pub valid: Mask,
     has_nulls: bool,
@@ -49,10 +49,7 @@ impl<'a> Texts<'a> {
     /// Adds the length of each text.
     #[inline]
     pub fn add_lengths(&self, lengths: &mut [u32]) {
-        lengths
-            .iter_mut()
-            .zip(self.words)
-            .for_each(|(sum, &word)| *sum = sum.wrapping_add(length(word) as u32));
+        add_lengths(self.isa, self.words, lengths);
         for lane in (!self.valid & Mask::first(self.words.len())).lanes() {
             lengths[lane] = lengths[lane].wrapping_sub(length(self.words[lane]) as u32);
         }
@@ -61,10 +58,8 @@ impl<'a> Texts<'a> {
     /// The text, if every lane has the same word.
     #[inline]
     pub fn constant(&self) -> Option<&'a [u8]> {
-        let first = self.words.first().filter(|_| !self.has_nulls)?.to_bits();
-        self.words.last().filter(|last| last.to_bits() == first)?;
-        let differences = self.words.iter().fold(0, |any, word| any | word.to_bits() ^ first);
-        (differences == 0).then(|| self.get(0))
+        (!self.has_nulls && !self.words.is_empty() && are_alike(self.isa, self.words))
+            .then(|| self.get(0))
     }
 
     /// The bytes of all the texts, if each begins where the last ends.
@@ -118,6 +113,14 @@ pub fn is_dense(hull: &Range<usize>, total: usize) -> bool {
 multiversion! {
     fn extent_of_all(words: &[f64]) -> (Range<usize>, usize) {
         extent(words.iter().copied())
+    }
+}
+
+multiversion! {
+    fn add_lengths(words: &[f64], lengths: &mut [u32]) {
+        for (sum, &word) in lengths.iter_mut().zip(words) {
+            *sum = sum.wrapping_add(length(word) as u32);
+        }
     }
 }
 

@@ -78,7 +78,34 @@ pub fn char_range(text: &[u8], start: f64, end: f64) -> Range<usize> {
 #[inline(always)]
 fn interleave(parts: &[Texts], len: usize, cursor: &mut Cursor) {
     for lane in 0..len {
-        parts.iter().for_each(|part| cursor.append(part.heap, part.span(lane)));
+        for part in parts {
+            cursor.append(part.heap, part.span(lane));
+        }
+    }
+}
+
+multiversion! {
+    /// Writes the parts of each lane in turn to `bytes`, which take `total`, and its word to `out`.
+    fn join(parts: &[Texts], lengths: &[usize], total: usize, bytes: &mut Vec<u8>, out: &mut [f64]) {
+        Cursor::on(bytes, total, #[inline(always)] |cursor| match *parts {
+            [a, b] => interleave(&[a, b], out.len(), cursor),
+            [a, b, c] => interleave(&[a, b, c], out.len(), cursor),
+            _ => interleave(parts, out.len(), cursor),
+        });
+        let mut end = 0;
+        for (out, len) in out.iter_mut().zip(lengths) {
+            (*out, end) = (text_word(end..end + len), end + len);
+        }
+    }
+}
+
+multiversion! {
+    /// Adds `own` to `lengths`, and gives their sum and the greatest.
+    fn extend_by(lengths: &mut [usize], own: &[u32]) -> (usize, usize) {
+        lengths.iter_mut().zip(own).fold((0, 0), |(total, longest), (len, &own)| {
+            *len += own as usize;
+            (total + *len, longest.max(*len))
+        })
     }
 }
 
@@ -88,24 +115,15 @@ pub static CONCAT: Kernel = Kernel::costly(
     Form::General(|call, out| {
         let parts: SmallVec<[Texts; 4]> =
             (0..call.args.len()).map(|arg| call.text_arg(arg)).collect();
-        let mut lengths = [0usize; TILE];
+        let (mut lengths, mut total, mut longest) = ([0; TILE], 0, 0);
         for part in &parts {
             let mut own = [0; TILE];
             part.add_lengths(&mut own[..call.len]);
-            lengths.iter_mut().zip(own).for_each(|(len, own)| *len += own as usize);
+            (total, longest) = extend_by(call.isa, &mut lengths, &own[..call.len]);
         }
-        let (total, longest) =
-            (lengths.iter().sum::<usize>(), lengths.iter().copied().max().unwrap_or(0));
         call.claim_text(total - longest, longest)?;
-        let (mut bytes, mut end) = (Vec::new(), 0);
-        Cursor::on(&mut bytes, total, |cursor| match parts[..] {
-            [a, b] => interleave(&[a, b], call.len, cursor),
-            [a, b, c] => interleave(&[a, b, c], call.len, cursor),
-            _ => interleave(&parts, call.len, cursor),
-        });
-        for (out, len) in out.words_mut(call.len).iter_mut().zip(lengths) {
-            (*out, end) = (text_word(end..end + len), end + len);
-        }
+        let mut bytes = Vec::new();
+        join(call.isa, &parts, &lengths, total, &mut bytes, out.words_mut(call.len));
         (out.valid, out.heap) = (Mask::ALL, Heap::of_texts(bytes));
         Ok(())
     }),
@@ -113,9 +131,12 @@ pub static CONCAT: Kernel = Kernel::costly(
 
 #[inline(always)]
 fn equality(call: &Call, out: &mut Tile, wanted: bool) -> Outcome {
-    let [a, b] = [0, 1].map(|arg| call.text_arg(arg));
-    let (a, b) = if a.constant().is_some() { (b, a) } else { (a, b) };
-    if let Some(text) = b.constant()
+    let (a, b) = (&call.text_arg(0), &call.text_arg(1));
+    let (a, b, constant) = match b.constant() {
+        None => (b, a, a.constant()),
+        constant => (a, b, constant),
+    };
+    if let Some(text) = constant
         && a.valid.covers(call.len)
         && let Some(word) = only_word(a.heap, text)
     {
@@ -123,9 +144,9 @@ fn equality(call: &Call, out: &mut Tile, wanted: bool) -> Outcome {
         out.valid = Mask::ALL;
         return Ok(());
     }
-    if let Some(text) = b.constant().filter(|text| text.len() <= 16) {
+    if let Some(text) = constant.filter(|text| text.len() <= 16) {
         if a.valid.covers(call.len) {
-            match_short_text(call.isa, a, text, wanted, out.words_mut(call.len));
+            match_short_text(call.isa, *a, text, wanted, out.words_mut(call.len));
             out.valid = Mask::ALL;
             return Ok(());
         }

@@ -12,6 +12,7 @@ use super::lanes::{Cursor, Texts, append};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, text_span};
 use crate::kernels::fill::Fill;
+use crate::kernels::isa::multiversion;
 use crate::kernels::tile::Tile;
 
 /// Texts one after the other. A null is empty.
@@ -82,11 +83,7 @@ impl PackedTexts {
         if let Some(run) = texts.run() {
             self.bytes.extend_from_slice(&texts.heap[run]);
         } else {
-            let (texts, total) =
-                (*texts, self.lengths[before..].iter().map(|&len| len as usize).sum());
-            Cursor::on(&mut self.bytes, total, |cursor| {
-                (0..len).for_each(|lane| cursor.append(texts.heap, texts.span(lane)))
-            });
+            append_all(texts.isa, *texts, &self.lengths[before..], &mut self.bytes);
         }
         if is_first {
             // The first tile tells how long the others are likely to be.
@@ -106,6 +103,16 @@ impl PackedTexts {
             });
         let broken = || ArrowError::InvalidArgumentError("a text is not UTF-8".to_owned());
         is_text.then_some(CheckedTexts(self)).ok_or_else(broken)
+    }
+}
+
+multiversion! {
+    fn append_all(texts: Texts, lengths: &[u32], out: &mut Vec<u8>) {
+        Cursor::on(out, lengths.iter().map(|&len| len as usize).sum(), #[inline(always)] |cursor| {
+            for lane in 0..texts.words.len() {
+                cursor.append(texts.heap, texts.span(lane));
+            }
+        });
     }
 }
 

@@ -1,0 +1,118 @@
+//! Sorts rows by the lowest bits of their groups, which are their share.
+
+use smallvec::{SmallVec, smallvec};
+
+use crate::kernels::isa::Isa;
+
+pub struct Dealt {
+    /// The rows of each share, in their order.
+    pub order: Vec<u16>,
+    /// For each of those, the other bits of its group.
+    pub groups: Vec<u32>,
+    /// Where each share starts, and the last ends.
+    pub starts: SmallVec<[usize; 9]>,
+}
+
+/// For up to 2^16 rows, and shares of so many `bits`.
+#[cfg_attr(
+    not(target_arch = "x86_64"),
+    expect(unused_variables, reason = "only x86-64 has a choice")
+)]
+pub fn deal(isa: Isa, groups: &[u32], bits: u32) -> Dealt {
+    let (count, len) = (1 << bits, groups.len());
+    #[cfg(target_arch = "x86_64")]
+    if isa.tier() == crate::kernels::isa::Tier::Avx512 && count <= 8 {
+        // SAFETY: an `Isa` of this tier exists only after its features were detected.
+        return unsafe { x86::share_by_share(groups, bits) };
+    }
+    let (mut order, mut starts): (_, SmallVec<_>) = (vec![0u16; len], smallvec![0; count + 1]);
+    let share_of = |group: u32| group as usize & (count - 1);
+    if count == 2 {
+        // The odd rows go in from the end, so that both counts stay in registers.
+        let (mut evens, mut odds) = (0, len);
+        for (row, &group) in groups.iter().enumerate() {
+            (order[evens], order[odds - 1]) = (row as u16, row as u16);
+            (evens, odds) = (evens + 1 - share_of(group), odds - share_of(group));
+        }
+        order[odds..].reverse();
+        (starts[1], starts[2]) = (odds, len);
+    } else {
+        groups.iter().for_each(|&group| starts[share_of(group) + 1] += 1);
+        (0..count).for_each(|share| starts[share + 1] += starts[share]);
+        let mut nexts = starts.to_vec();
+        for (row, &group) in groups.iter().enumerate() {
+            order[nexts[share_of(group)]] = row as u16;
+            nexts[share_of(group)] += 1;
+        }
+    }
+    let groups = order.iter().map(|&row| groups[usize::from(row)] >> bits).collect();
+    Dealt { order, groups, starts }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use super::Dealt;
+
+    #[target_feature(enable = "avx512f,popcnt")]
+    pub fn share_by_share(all: &[u32], bits: u32) -> Dealt {
+        const LANES: usize = 16;
+        let mut order = Vec::<u16>::with_capacity(all.len() + LANES);
+        let mut groups = Vec::<u32>::with_capacity(all.len() + LANES);
+        let (mut starts, mut done) = (smallvec::smallvec![0], 0);
+        let (low, shift) = (_mm512_set1_epi32((1 << bits) - 1), _mm512_set1_epi32(bits as i32));
+        for share in 0..1 << bits {
+            let mut rows = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
+            for own in all.chunks(LANES) {
+                let lanes = ((1u32 << own.len()) - 1) as u16;
+                // SAFETY: the mask leaves out what lies past the groups.
+                let own = unsafe { _mm512_maskz_loadu_epi32(lanes, own.as_ptr().cast()) };
+                let taken = _mm512_mask_cmpeq_epi32_mask(
+                    lanes,
+                    _mm512_and_si512(own, low),
+                    _mm512_set1_epi32(share),
+                );
+                let within = _mm512_maskz_compress_epi32(taken, _mm512_srlv_epi32(own, shift));
+                let places = _mm512_cvtepi32_epi16(_mm512_maskz_compress_epi32(taken, rows));
+                // SAFETY: each row is taken once, and there is room for a vector after the last.
+                unsafe {
+                    _mm512_storeu_si512(groups.as_mut_ptr().add(done).cast(), within);
+                    _mm256_storeu_si256(order.as_mut_ptr().add(done).cast(), places);
+                }
+                done += taken.count_ones() as usize;
+                rows = _mm512_add_epi32(rows, _mm512_set1_epi32(LANES as i32));
+            }
+            starts.push(done);
+        }
+        // SAFETY: so many were written, one after the other.
+        unsafe {
+            order.set_len(done);
+            groups.set_len(done);
+        }
+        Dealt { order, groups, starts }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dealing_is_a_stable_sort_by_share() {
+        let mut random = fastrand::Rng::with_seed(6);
+        for (bits, len) in (0..6).flat_map(|bits| [0, 1, 16, 333].map(|len| (bits, len))) {
+            let all: Vec<u32> = (0..len).map(|_| random.u32(..99)).collect();
+            let (mut rows, share) =
+                (Vec::from_iter(0..len), |row: &u16| all[*row as usize] % (1 << bits));
+            rows.sort_by_key(share);
+            for isa in Isa::available() {
+                let Dealt { order, groups, starts } = deal(isa, &all, bits);
+                assert_eq!(order, rows);
+                assert!(groups.into_iter().eq(rows.iter().map(|&row| all[row as usize] >> bits)));
+                let start = |own| rows.partition_point(|row| share(row) < own);
+                assert!(starts.into_iter().eq((0..=1 << bits).map(start)));
+            }
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! The exprcol command.
 
+mod allocator;
 mod args;
 mod bindings;
 mod functions;
@@ -15,7 +16,7 @@ use std::process::ExitCode;
 use std::sync::Mutex;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> ExitCode {
     // The library turns a decoder's panic on a damaged file into an error, so only one that gets

@@ -3,7 +3,7 @@
 use super::lanes::SLACK;
 use super::starts_char;
 use crate::kernels::bits::Mask;
-use crate::kernels::column::{Heap, text_span, text_word};
+use crate::kernels::column::{Heap, LONGEST_TEXT, text_span, text_word};
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 use crate::kernels::vectors;
@@ -101,30 +101,32 @@ fn append(call: &Call, texts: &mut Tile) -> Outcome {
         };
     }
     if done < call.len {
-        spread_out(
-            texts,
-            call.len,
-            total,
-            lanes,
-            |lane| if lane < done { &[] } else { end_of(lane) },
-        );
+        spread_out(call, texts, total, lanes, |lane| if lane < done { &[] } else { end_of(lane) });
     }
     Ok(())
 }
 
 /// Joins each text with its end in a new heap, with room in proportion to it and to the others.
 fn spread_out<'e>(
+    call: &Call,
     texts: &mut Tile,
-    len: usize,
     total: usize,
     joined: Mask,
     end_of: impl Fn(usize) -> &'e [u8],
 ) {
-    let (mut bytes, mut has_zero) =
-        (Vec::with_capacity(total + total / 2 + (len + 10) * SLACK), false);
+    let (len, mut has_zero) = (call.len, false);
+    // A long text that is alone gets addresses for the longest, so that it is never there twice.
+    let is_long = len == 1 && total > MOST_ROOM;
+    let most =
+        if is_long { call.budget.value.min(LONGEST_TEXT) + MOST_ROOM } else { total + total / 2 };
+    let mut bytes = if is_long { take_only_text(texts) } else { Vec::new() };
+    let is_there = !bytes.is_empty();
+    bytes.reserve_exact(most + (len + 10) * SLACK - bytes.len());
     for lane in 0..len {
-        let start = bytes.len();
-        bytes.extend_from_slice(texts.bytes(lane));
+        let start = if is_there { 0 } else { bytes.len() };
+        if !is_there {
+            bytes.extend_from_slice(texts.bytes(lane));
+        }
         bytes.extend_from_slice(end_of(lane));
         let end = bytes.len();
         has_zero |= bytes[start..].contains(&0);
@@ -137,4 +139,20 @@ fn spread_out<'e>(
     bytes.resize(bytes.len() + 9 * SLACK, 0);
     bytes.push(if has_zero { 0 } else { HAS_ROOM });
     texts.heap = Heap::Text(bytes.into());
+}
+
+/// The heap as the bytes of the first lane's text, if it starts with that and is not shared.
+fn take_only_text(texts: &mut Tile) -> Vec<u8> {
+    let span = texts.get(0).map(text_span).filter(|span| span.start == 0 && span.end > 0);
+    let (Some(span), Heap::Text(shared)) = (span, &mut texts.heap) else { return Vec::new() };
+    match std::mem::take(shared).into_vec() {
+        Ok(mut bytes) => {
+            bytes.truncate(span.end);
+            bytes
+        }
+        Err(bytes) => {
+            *shared = bytes;
+            Vec::new()
+        }
+    }
 }

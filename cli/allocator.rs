@@ -1,0 +1,45 @@
+//! mimalloc, but the memory of a very large block goes back to the system at once. mimalloc would
+//! keep it for a second, and a value that keeps growing leaves a trail of such blocks.
+
+use std::alloc::{GlobalAlloc, Layout};
+
+use mimalloc::MiMalloc;
+
+pub struct Allocator;
+
+// SAFETY: every block is mimalloc's, and the arguments are passed on as they are.
+unsafe impl GlobalAlloc for Allocator {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: as the caller promises.
+        unsafe { MiMalloc.alloc(layout) }
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: as the caller promises.
+        unsafe { MiMalloc.alloc_zeroed(layout) }
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // SAFETY: as the caller promises.
+        unsafe { MiMalloc.realloc(block, layout, size) }
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        #[cfg(target_os = "linux")]
+        if layout.size() >= 24 << 20 {
+            // A multiple of every size of page.
+            const PAGE: usize = 2 << 20;
+            let skipped = block.align_offset(PAGE);
+            let len = (layout.size() - skipped) / PAGE * PAGE;
+            let advice = rustix::mm::Advice::LinuxDontNeed;
+            // SAFETY: these pages lie within the block, whose bytes nothing reads any more.
+            let _ = unsafe { rustix::mm::madvise(block.add(skipped).cast(), len, advice) };
+        }
+        // SAFETY: as the caller promises.
+        unsafe { MiMalloc.dealloc(block, layout) }
+    }
+}

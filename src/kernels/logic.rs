@@ -65,7 +65,8 @@ fn coalesce(call: &Call, out: &mut Tile) -> Outcome {
     choose(call, call.args[0].valid, call.args[0], call.args[1], out)
 }
 
-fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -> Outcome {
+/// `yes` in the lanes that are `taken`, and `no` in the others.
+pub fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -> Outcome {
     let lanes = Mask::first(call.len);
     if taken.covers(call.len) {
         out.copy_from(yes, call.len);

@@ -8,7 +8,7 @@ use exprcol::arrow::array::{AsArray, Date32Array, RecordBatch, TimestampSecondAr
 use exprcol::arrow::datatypes::Float64Type;
 use exprcol::{Compiler, ErrorKind, Feature, Function};
 
-use crate::tables::{floats, integers, result, result_with, split, table, texts};
+use crate::tables::{floats, integers, result, result_with, shown, split, table, texts};
 
 fn warnings(formula: &str, table: &RecordBatch) -> String {
     let plan = Compiler::new().compile(formula, table.schema_ref()).unwrap();
@@ -232,6 +232,43 @@ fn every_shape_of_range_gives_what_a_loop_over_it_does() {
                     .zip(wanted)
                     .map_or(got == wanted, |(got, wanted)| (got - wanted).abs() < 1e-9);
                 assert!(agrees, "{formula} in row {}: {got:?}, not {wanted:?}", index + 2);
+            }
+        }
+    }
+}
+
+/// A short batch goes row by row, and a long one through the shortcuts of whole tiles.
+#[test]
+fn a_tile_gives_what_its_rows_give_alone() {
+    let formulas = "LEN(s) LEFT(s) LEFT(s,n) RIGHT(s,n) MID(s,n,2) MID(n,2,n) UPPER(s) LOWER(s) \
+        TRIM(s) s&n&u s&x EXACT(s,u) s=u s<>\"K\" FIND(u,s) FIND(\"a\",s) SEARCH(\"K\",s) \
+        SEARCH(\"?a\",s) SUBSTITUTE(s,u,n) TEXTBEFORE(s,\"a\") TEXTAFTER(s,\"\") VALUE(s) \
+        VALUE(x&\"\") TEXT(x,\"0.0;(0)\") TEXT(x,\"d/m\") MOD(n,x) MOD(x,n) MOD(n*1E14+1,-7) s";
+    let mut rng = fastrand::Rng::with_seed(9);
+    for letters in ["aAkK  1.", "aAkK 1é\u{212a}"].map(|all| Vec::from_iter(all.chars())) {
+        let mut words = |longest: usize| {
+            let mut word =
+                |_| (0..rng.usize(..longest)).map(|_| *rng.choice(&letters).unwrap()).collect();
+            let all: Vec<String> = (0..300).map(&mut word).collect();
+            texts(all.iter().map(|word| (rng.u8(..20) > 0).then_some(&**word)))
+        };
+        let (long, short) = (words(9), words(3));
+        let rows = table([
+            ("a", long),
+            ("b", short),
+            ("c", integers((0..300).map(|_| (rng.u8(..20) > 0).then(|| rng.i64(-1..9))))),
+            ("d", floats((0..300).map(|_| f64::from(rng.i32(-9..99)) / 3.0))),
+            ("e", integers((0..300).map(|_| rng.i64(..).rem_euclid(30)))),
+        ]);
+        for formula in formulas.split_whitespace() {
+            let cells = "s,CHOOSE(MIN(E2+1,4),1/0,TRUE,1.5,A2),u,B2,n,C2,x,D2";
+            for formula in [formula.to_owned(), format!("IFERROR({formula},ERROR.TYPE({formula}))")]
+            {
+                let formula = format!("=LET({cells},{formula})");
+                let plan = Compiler::new().compile(&formula, rows.schema_ref()).unwrap();
+                let results = |rows: &RecordBatch| shown(plan.evaluate(rows).unwrap().column(5));
+                let alone = (0..300).step_by(10).flat_map(|start| results(&rows.slice(start, 10)));
+                assert_eq!(results(&rows), Vec::from_iter(alone), "{formula}");
             }
         }
     }

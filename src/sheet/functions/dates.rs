@@ -2,13 +2,15 @@
 
 use jiff::civil::{Date, Time};
 
-use super::{cell, entry, number, styled};
+use super::{cell, entry, given, number, of_cells, styled};
 use crate::check::registry::Family;
+use crate::error::Result;
+use crate::sheet::kernels::arithmetic::Vectorised;
 use crate::sheet::kernels::lanes::Args;
-use crate::sheet::kernels::reading;
 use crate::sheet::kernels::serial::{self, SECONDS_A_DAY, Workweek};
 use crate::sheet::kernels::value::{Answer, Code, Style, Value};
-use crate::sheet::lower::{Cell, Sheet};
+use crate::sheet::kernels::{dates, reading};
+use crate::sheet::lower::{Cell, How, Operand, Sheet};
 
 pub static DATES: Family = Family {
     title: "Dates and times",
@@ -18,15 +20,7 @@ pub static DATES: Family = Family {
             "year, month, day",
             "A date. Months and days beyond their range run over.",
             "=DATE(2024, 14, 1) => 2025-02-01",
-            styled(Style::Date, |a| {
-                let year = a.whole(0)?;
-                Code::Number.unless(year >= 0.0)?;
-                let month = serial::month_start(
-                    if year < 1900.0 { year + 1900.0 } else { year },
-                    a.whole(1)?,
-                )?;
-                serial::date(serial::of(month) + a.whole(2)? - 1.0).map(serial::of)
-            }),
+            cell(|s, args| dated(s, &dates::DATE, args)),
         ),
         entry!(
             "time",
@@ -73,42 +67,42 @@ pub static DATES: Family = Family {
             "date",
             "The year.",
             "=YEAR(E2) => 2024",
-            number(|a| Ok(date(a, 0)?.year().into())),
+            of_cells(How::Vectorised(&dates::YEAR)),
         ),
         entry!(
             "month",
             "date",
             "The month, from 1.",
             "=MONTH(E2) => 1, 2, 3",
-            number(|a| Ok(date(a, 0)?.month().into())),
+            of_cells(How::Vectorised(&dates::MONTH)),
         ),
         entry!(
             "day",
             "date",
             "The day of the month.",
             "=DAY(E2) => 31, 29, 15",
-            number(|a| Ok(date(a, 0)?.day().into())),
+            of_cells(How::Vectorised(&dates::DAY)),
         ),
         entry!(
             "hour",
             "time",
             "The hour, from 0 to 23.",
             "=HOUR(0.75) => 18",
-            number(|a| Ok((serial::second_of_day(a.number(0)?) / 3600.0).floor())),
+            of_cells(How::Vectorised(&dates::HOUR)),
         ),
         entry!(
             "minute",
             "time",
             "The minute.",
             "=MINUTE(\"17:45\") => 45",
-            number(|a| Ok((serial::second_of_day(a.number(0)?) / 60.0).floor() % 60.0)),
+            of_cells(How::Vectorised(&dates::MINUTE)),
         ),
         entry!(
             "second",
             "time",
             "The second.",
             "=SECOND(\"17:45:30\") => 30",
-            number(|a| Ok(serial::second_of_day(a.number(0)?) % 60.0)),
+            of_cells(How::Vectorised(&dates::SECOND)),
         ),
         entry!(
             "weekday",
@@ -116,9 +110,9 @@ pub static DATES: Family = Family {
             "The day of the week. By default Sunday is 1; type 2 makes Monday 1, type 3 makes it \
              0, and 11 to 17 start on Monday to Sunday.",
             "=WEEKDAY(E2, 2) => 3, 4, 5",
-            number(|a| match a.whole_or(1, 1.0)? {
-                3.0 => day_of_week(date(a, 0)?, 2.0),
-                kind => Ok(day_of_week(date(a, 0)?, kind)? + 1.0),
+            cell(|s, args| {
+                let cells = [s.cell(&args[0])?, s.cell_or(given(args, 1), Value::Number(1.0))?];
+                Ok(s.vectorised(&dates::WEEKDAY, &cells))
             }),
         ),
         entry!(
@@ -130,7 +124,7 @@ pub static DATES: Family = Family {
             number(|a| match (date(a, 0)?, a.whole_or(1, 1.0)?) {
                 (date, 21.0) => Ok(date.iso_week_date().week().into()),
                 (date, kind) => Ok(((f64::from(date.day_of_year() - 1)
-                    + day_of_week(date.first_of_year(), kind)?)
+                    + dates::day_of_week(serial::of(date.first_of_year()), kind))
                     / 7.0)
                     .floor()
                     + 1.0),
@@ -148,16 +142,14 @@ pub static DATES: Family = Family {
             "date, months",
             "So many months later, or the last day of that month.",
             "=EDATE(E2, 1) => 2024-02-29, 2024-03-29, 2024-04-15",
-            styled(Style::Date, |a| serial::add_months(date(a, 0)?, a.whole(1)?).map(serial::of)),
+            cell(|s, args| dated(s, &dates::MONTHS_LATER, args)),
         ),
         entry!(
             "eomonth",
             "date, months",
             "The last day of the month so many months later.",
             "=EOMONTH(E2, 0) => 2024-01-31, 2024-02-29, 2024-03-31",
-            styled(Style::Date, |a| {
-                Ok(serial::of(serial::add_months(date(a, 0)?, a.whole(1)?)?.last_of_month()))
-            }),
+            cell(|s, args| dated(s, &dates::MONTH_END, args)),
         ),
         entry!(
             "days",
@@ -250,15 +242,9 @@ fn written(a: &Args) -> Answer {
     }
 }
 
-/// From 0, in a week that starts as the type of `WEEKDAY` says.
-fn day_of_week(date: Date, kind: f64) -> Answer {
-    let first = match kind {
-        1.0 => 6.0,
-        2.0 => 0.0,
-        11.0..=17.0 => kind - 11.0,
-        _ => return Err(Code::Number),
-    };
-    Ok((f64::from(date.weekday().to_monday_zero_offset()) - first).rem_euclid(7.0))
+fn dated(s: &mut Sheet, function: &'static Vectorised, args: &[Operand]) -> Result<Cell> {
+    let cells = s.cells_of(args)?;
+    Ok(s.vectorised(function, &cells).in_style(Style::Date))
 }
 
 /// The holidays follow the `weekend` argument, or stand in its place.

@@ -25,6 +25,7 @@ mod totals;
 mod whole_numbers;
 
 use super::kernels::lanes::{TextFunction, WordFunction};
+use super::kernels::shortcut::Shortcut;
 use super::kernels::value::{Style, Value};
 use super::lower::{Algebra, Cell, Gives, How, Operand, Sheet, SheetFunction};
 use crate::check::registry::Family;
@@ -65,13 +66,17 @@ macro_rules! entry {
 use entry;
 
 const fn of_cells(how: How) -> SheetFunction {
-    SheetFunction { takes: "c", how, algebra: Algebra::Unknown, spills: false }
+    SheetFunction { takes: "c", how, shortcut: None, algebra: Algebra::Unknown, spills: false }
 }
 
 impl SheetFunction {
     /// See [`SheetFunction::takes`].
     const fn taking(self, takes: &'static str) -> SheetFunction {
         SheetFunction { takes, ..self }
+    }
+
+    const fn or_at_once(self, shortcut: Shortcut) -> SheetFunction {
+        SheetFunction { shortcut: Some(shortcut), ..self }
     }
 
     const fn spilling(self) -> SheetFunction {

@@ -6,11 +6,12 @@ use crate::error::Result;
 use crate::ir::recipe::Term;
 use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
-use crate::sheet::kernels::reading;
+use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::value::Style;
 use crate::sheet::kernels::value::{self, Value};
+use crate::sheet::kernels::{reading, text_shortcuts};
 use crate::sheet::lower::Strip;
-use crate::sheet::lower::{Algebra, Cell, How, Operand, Sheet};
+use crate::sheet::lower::{Algebra, Cell, CellArgs, How, Operand, Sheet};
 
 pub static OPERATORS: Family = Family {
     title: "Operators",
@@ -182,9 +183,11 @@ fn compare(s: &mut Sheet, comparison: Comparison, args: &[Operand]) -> Result<Ce
 
 pub fn join(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let cells = s.cells_of(args)?;
-    let joined = s.compute_text("join", &cells, |args, out| {
+    let write = |args: &Args, out: &mut String| {
         (0..args.count()).try_for_each(|at| args.write_text(at, out))
-    });
+    };
+    let joined =
+        s.compute_passed_text("join", CellArgs::of(&cells), write, Some(text_shortcuts::join));
     // A criterion such as `">" & C2` need not turn the number into text and back.
     if let ([symbol, operand], Some(text)) = (&cells[..], joined.text)
         && let Some(symbol) = symbol

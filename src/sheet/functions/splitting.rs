@@ -10,7 +10,7 @@ use crate::ir::primitive::Primitive;
 use crate::sheet::kernels::lanes::{Args, List};
 use crate::sheet::kernels::patterns::with_pattern;
 use crate::sheet::kernels::value::{Answer, Code, Value, folded};
-use crate::sheet::kernels::{fields, rounding};
+use crate::sheet::kernels::{fields, rounding, text_shortcuts};
 use crate::sheet::lower::{Area, Cell, Kinds, Operand, Sheet};
 
 pub static SPLITTING: Family = Family {
@@ -21,14 +21,18 @@ pub static SPLITTING: Family = Family {
             "text, separators[, occurrence[, ignore_case[, or_end[, missing]]]]",
             "What stands before a separator, or #N/A. A negative occurrence counts from the end.",
             "=TEXTBEFORE(\"a-b-c\", \"-\", -1) => a-b",
-            text(|a, out| beside(a, out, |text, found| &text[..found.start])).taking("crcccc"),
+            text(|a, out| beside(a, out, |text, found| &text[..found.start]))
+                .taking("crcccc")
+                .or_at_once(text_shortcuts::before),
         ),
         entry!(
             "textafter",
             "text, separators[, occurrence[, ignore_case[, or_end[, missing]]]]",
             "What stands after it.",
             "=TEXTAFTER(\"a-b c\", {\"-\", \" \"}, 2) => c",
-            text(|a, out| beside(a, out, |text, found| &text[found.end..])).taking("crcccc"),
+            text(|a, out| beside(a, out, |text, found| &text[found.end..]))
+                .taking("crcccc")
+                .or_at_once(text_shortcuts::after),
         ),
         entry!(
             "textsplit",

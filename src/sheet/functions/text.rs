@@ -7,8 +7,8 @@ use crate::kernels::text::{char_count, char_range};
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::rounding::{nearest, to_places};
 use crate::sheet::kernels::value::{Answer, Code, Value, truth};
-use crate::sheet::kernels::{number_format, reading};
-use crate::sheet::lower::{Cell, Operand, Sheet};
+use crate::sheet::kernels::{number_format, reading, text_shortcuts};
+use crate::sheet::lower::{Cell, CellArgs, Operand, Sheet};
 
 /// What a spreadsheet's cell holds, and so what `REPT` may make.
 const LONGEST_REPEAT: f64 = 32_767.0;
@@ -21,14 +21,16 @@ pub static TEXT: Family = Family {
             "text",
             "The number of characters.",
             "=LEN(D2) => 3, 4, 4",
-            number(|a| Ok(char_count(a.text(0)?.as_bytes()) as f64)),
+            number(|a| Ok(char_count(a.text(0)?.as_bytes()) as f64))
+                .or_at_once(text_shortcuts::length),
         ),
         entry!(
             "left",
             "text[, count]",
             "The first characters, by default one.",
             "=LEFT(D2, 2) => fi, Ki, pl",
-            text(|a, out| part(&a.text(0)?, 0.0, count(a, 1)?, out)),
+            text(|a, out| part(&a.text(0)?, 0.0, count(a, 1)?, out))
+                .or_at_once(text_shortcuts::left),
         ),
         entry!(
             "right",
@@ -38,14 +40,16 @@ pub static TEXT: Family = Family {
             text(|a, out| {
                 let text = a.text(0)?;
                 part(&text, char_count(text.as_bytes()) as f64 - count(a, 1)?, f64::MAX, out)
-            }),
+            })
+            .or_at_once(text_shortcuts::right),
         ),
         entry!(
             "mid",
             "text, start, count",
             "So many characters from a place, counted from 1.",
             "=MID(D2, 2, 2) => ig, iw, lu",
-            text(|a, out| part(&a.text(0)?, start(a, 1)?, start(a, 1)? + count(a, 2)?, out)),
+            text(|a, out| part(&a.text(0)?, start(a, 1)?, start(a, 1)? + count(a, 2)?, out))
+                .or_at_once(text_shortcuts::middle),
         ),
         entry!(
             "replace",
@@ -64,14 +68,16 @@ pub static TEXT: Family = Family {
             "text",
             "In capitals.",
             "=UPPER(D2) => FIG, KIWI, PLUM",
-            text(|a, out| in_case(a, out, str::make_ascii_uppercase, str::to_uppercase)),
+            text(|a, out| in_case(a, out, str::make_ascii_uppercase, str::to_uppercase))
+                .or_at_once(text_shortcuts::upper),
         ),
         entry!(
             "lower",
             "text",
             "In small letters.",
             "=LOWER(D2) => fig, kiwi, plum",
-            text(|a, out| in_case(a, out, str::make_ascii_lowercase, str::to_lowercase)),
+            text(|a, out| in_case(a, out, str::make_ascii_lowercase, str::to_lowercase))
+                .or_at_once(text_shortcuts::lower),
         ),
         entry!(
             "proper",
@@ -81,10 +87,14 @@ pub static TEXT: Family = Family {
             text(|a, out| {
                 let mut in_word = false;
                 for letter in a.text(0)?.chars() {
-                    if std::mem::replace(&mut in_word, letter.is_alphabetic()) {
-                        out.extend(letter.to_lowercase())
-                    } else {
-                        out.extend(letter.to_uppercase())
+                    match (
+                        std::mem::replace(&mut in_word, letter.is_alphabetic()),
+                        letter.is_ascii(),
+                    ) {
+                        (true, true) => out.push(letter.to_ascii_lowercase()),
+                        (false, true) => out.push(letter.to_ascii_uppercase()),
+                        (true, false) => out.extend(letter.to_lowercase()),
+                        (false, false) => out.extend(letter.to_uppercase()),
                     }
                 }
                 Ok(())
@@ -100,7 +110,8 @@ pub static TEXT: Family = Family {
                     out.extend([if out.is_empty() { "" } else { " " }, word]);
                 }
                 Ok(())
-            }),
+            })
+            .or_at_once(text_shortcuts::trim),
         ),
         entry!(
             "clean",
@@ -128,7 +139,7 @@ pub static TEXT: Family = Family {
             "a, b",
             "Whether two texts are the same, in letter case too.",
             "=EXACT(D2, \"kiwi\") => false",
-            flag(|a| Ok(truth(a.text(0)? == a.text(1)?))),
+            flag(|a| Ok(truth(a.text(0)? == a.text(1)?))).or_at_once(text_shortcuts::exact),
         ),
         entry!(
             "concatenate",
@@ -310,15 +321,24 @@ fn value(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let read = |a: &Args| {
         if matches!(a.value(0), Value::Bool(_)) { Err(Code::Value) } else { a.number(0) }
     };
-    Ok(Cell::number(s.compute("value", &[cell], read)))
+    Ok(Cell::number(s.compute_passed(
+        "value",
+        CellArgs::of(&[cell]),
+        read,
+        Some(text_shortcuts::value),
+    )))
 }
 
 fn formatted(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let cells = s.cells_of(args)?;
     if !s.has_decimal_commas() {
-        return Ok(s.compute_text("text", &cells, |a, out| {
-            number_format::write(a.value(0), &a.text(1)?, out)
-        }));
+        let write = |a: &Args, out: &mut String| number_format::write(a.value(0), &a.text(1)?, out);
+        return Ok(s.compute_passed_text(
+            "text",
+            CellArgs::of(&cells),
+            write,
+            Some(text_shortcuts::formatted),
+        ));
     }
     // The marks change places on the way in and on the way out, so those that are plain text stay
     // as they were.

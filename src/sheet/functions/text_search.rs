@@ -7,6 +7,7 @@ use crate::kernels::column::LONGEST_TEXT;
 use crate::sheet::kernels::criteria::matches_pattern;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::patterns::{is_match, with_pattern};
+use crate::sheet::kernels::text_shortcuts;
 use crate::sheet::kernels::value::{Answer, Code, truth};
 
 pub static SEARCHING: Family = Family {
@@ -17,21 +18,23 @@ pub static SEARCHING: Family = Family {
             "wanted, text[, start]",
             "Where it first stands, from 1, or #VALUE!. Letter case counts.",
             "=FIND(\"i\", D2) => 2, 2, #VALUE!",
-            number(|a| place(a, |text, wanted| text.starts_with(wanted))),
+            number(|a| place(a, |text, wanted| text.starts_with(wanted)))
+                .or_at_once(text_shortcuts::find),
         ),
         entry!(
             "search",
             "wanted, text[, start]",
             "The same in any letter case, and with wildcards.",
             "=SEARCH(\"W?\", D2) => #VALUE!, 3, #VALUE!",
-            number(|a| place(a, |text, wanted| matches_pattern(text, wanted, false))),
+            number(|a| place(a, |text, wanted| matches_pattern(text, wanted, false)))
+                .or_at_once(text_shortcuts::search),
         ),
         entry!(
             "substitute",
             "text, old, new[, occurrence]",
             "Replaces every occurrence of a text, or one.",
             "=SUBSTITUTE(D2, \"i\", \"o\") => fog, Kowo, plum",
-            text(substitute),
+            text(substitute).or_at_once(text_shortcuts::substitute),
         ),
         entry!(
             "regextest/regexmatch",

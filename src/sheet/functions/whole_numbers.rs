@@ -2,8 +2,10 @@
 
 use super::{entry, number, text};
 use crate::check::registry::Family;
+use crate::kernels::tile::Tile;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::rounding::{floor, snapped, towards_zero};
+use crate::sheet::kernels::shortcut::Plain;
 use crate::sheet::kernels::value::Value;
 use crate::sheet::kernels::value::{Answer, Code, divide};
 
@@ -15,7 +17,7 @@ pub static WHOLE_NUMBERS: Family = Family {
             "number, divisor",
             "The remainder, with the sign of the divisor.",
             "=MOD(A2, 3) => 0, 2, 1",
-            number(remainder),
+            number(remainder).or_at_once(remainders),
         ),
         entry!(
             "quotient",
@@ -268,6 +270,24 @@ fn remainder(a: &Args) -> Answer {
             + if divisor < 0.0 && number % divisor != 0.0 { divisor } else { 0.0 });
     }
     Ok(if snapped(quotient).fract() == 0.0 { 0.0 } else { number - floor(quotient) * divisor })
+}
+
+fn remainders(plain: &mut Plain, out: &mut Tile) -> Option<()> {
+    let remainder = |number: f64, divisor: f64| {
+        let (quotient, are_whole) =
+            (number / divisor, (number.fract() == 0.0) & (divisor.fract() == 0.0));
+        let rest = match are_whole {
+            true => number - quotient.floor() * divisor + 0.0,
+            false if snapped(quotient).fract() == 0.0 => 0.0,
+            false => number - floor(quotient) * divisor,
+        };
+        // Below this, no quotient of whole numbers is rounded to a whole one.
+        let is_sure = (number.abs() < 2e15) & (divisor.abs() < 2e15) & (divisor != 0.0);
+        if is_sure { rest } else { f64::NAN }
+    };
+    let (numbers, divisors) = (plain.numbers(0)?, plain.numbers(1)?);
+    out.take_from(&mut plain.map(numbers, divisors, remainder));
+    plain.require(plain.lanes(out, f64::is_finite))
 }
 
 fn natural(a: &Args, index: usize) -> Answer {

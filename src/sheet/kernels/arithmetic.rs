@@ -5,8 +5,9 @@ use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 
 use super::lanes::{Args, Slot, Slots, label, word_of};
-use super::recipes;
+use super::shortcut::{self, Shortcut};
 use super::value::{Answer, Code, is_noise, nearly_equal, truth};
+use super::{recipes, text_shortcuts};
 use crate::ir::op::Op;
 use crate::ir::recipe::{Recipe, Term};
 use crate::kernels::bits::Mask;
@@ -259,8 +260,17 @@ impl Comparison {
         let name = label(of_numbers.name, &slots);
         let settings = (self, Prepared::new(self, |_| of_numbers), slots);
         Configured::new(name, settings, |(comparison, of_numbers, slots), call, out| {
-            run_on_words(of_numbers, call, slots, out);
-            for lane in odd_arguments(call, slots).lanes() {
+            let of_texts: Option<Shortcut> = match comparison {
+                Comparison::Equal => Some(text_shortcuts::equal::<true>),
+                Comparison::Unequal => Some(text_shortcuts::equal::<false>),
+                _ => None,
+            };
+            let mut left = shortcut::take(of_texts, call, slots, out);
+            if left.covers(call.len) {
+                run_on_words(of_numbers, call, slots, out);
+                left = odd_arguments(call, slots);
+            }
+            for lane in left.lanes() {
                 let args = Args { tiles: call.args, slots, lane };
                 let order = args.value(0).compare(args.value(1));
                 out.set(lane, Some(word_of(order.map(|order| truth(comparison.accepts(order))))));

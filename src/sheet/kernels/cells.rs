@@ -2,15 +2,17 @@
 
 use super::arithmetic::odd_lanes;
 use super::lanes::{Args, is_text};
-use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
-use super::value::{Code, TRUE, Value, is, is_error, truth};
+use super::serial::{SECONDS_A_DAY, UNIX_EPOCH};
+use super::value::{Code, TEXT, TRUE, Value, is, is_error, truth};
 use super::{fields, reading};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{bool_word, int_of};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
+use crate::kernels::text::lanes::as_str;
 use crate::kernels::time::calendar::Clock;
+use crate::kernels::time::civil::is_beyond;
 
 pub static FROM_BOOL: Kernel = lane_kernel!("sheet_from_bool", |flag| truth(flag != 0.0));
 pub static FROM_DATE: Kernel =
@@ -23,11 +25,10 @@ pub static LOSES_DIGITS: Kernel =
 pub fn from_timestamp(clock: Clock) -> Configured {
     Configured::new("sheet_from_timestamp", clock, |clock, call, out| {
         call.words(out, |lane| {
-            let serial = clock.wall(call.args[0].int(lane)).date_time().map(|local| {
-                let since_midnight = local.time().duration_since(jiff::civil::Time::midnight());
-                serial::of(local.date()) + since_midnight.as_secs_f64() / SECONDS_A_DAY
-            });
-            Some(serial.unwrap_or(Code::Number.word()))
+            let wall = clock.wall(call.args[0].int(lane));
+            let seconds = wall.second_of_day() as f64 + wall.nanos as f64 / 1e9;
+            let serial = wall.days() as f64 + UNIX_EPOCH + seconds / SECONDS_A_DAY;
+            Some(if is_beyond(wall.days()) { Code::Number.word() } else { serial })
         })
     })
 }
@@ -36,7 +37,16 @@ pub fn from_timestamp(clock: Clock) -> Configured {
 pub static FROM_FIELD: Kernel = Kernel::new(
     "sheet_from_field",
     Form::General(|call, out| {
-        call.words(out, |lane| fields::field(call.args[0].text(lane)).word())
+        let texts = call.text_arg(0);
+        call.words(out, |lane| match texts.get(lane) {
+            // Of the fields that start with a letter, only the booleans are no text.
+            text @ [first, ..]
+                if first.is_ascii_alphabetic() && (text.len() < 4 || !b"tTfF".contains(first)) =>
+            {
+                Some(TEXT)
+            }
+            text => fields::field(as_str(text)).word(),
+        })
     }),
 );
 

@@ -1,7 +1,5 @@
 //! The format codes of `TEXT` for dates and times, such as `ddd d mmm yyyy hh:mm`.
 
-use std::fmt::Write;
-
 use super::format_token::{Token, write_plain};
 use super::serial::{self, MONTHS, SECONDS_A_DAY, WEEKDAYS};
 use super::value::{Answer, Code};
@@ -28,7 +26,7 @@ pub fn write(serial: f64, tokens: &[Token], out: &mut String) -> Answer<()> {
         out.push('-');
     }
     let decimals = tokens.iter().filter(|&&token| token == Token::Digit('0')).count().min(3);
-    let ticks_a_second = 10f64.powi(decimals as i32);
+    let ticks_a_second = [1.0, 1e1, 1e2, 1e3][decimals];
     let ticks =
         (if is_elapsed { serial.abs() } else { serial } * SECONDS_A_DAY * ticks_a_second).round();
     let seconds = (ticks / ticks_a_second).floor();
@@ -45,7 +43,10 @@ pub fn write(serial: f64, tokens: &[Token], out: &mut String) -> Answer<()> {
     let mut fraction = fraction.chars();
     let month = MONTHS[date.month() as usize - 1];
     for (at, &token) in tokens.iter().enumerate() {
-        let mut number = |value: i64, count: usize| _ = write!(out, "{value:00$}", count.min(2));
+        let mut number = |value: i64, count: usize| {
+            out.extend((count > 1 && (0..10).contains(&value)).then_some('0'));
+            out.push_str(itoa::Buffer::new().format(value));
+        };
         match token {
             Token::Field('y', ..=2) => number((date.year() % 100).into(), 2),
             Token::Field('y', _) => number(date.year().into(), 2),

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::key::Key;
 use super::rounding::towards_zero;
+use super::shortcut::{self, Shortcut};
 use super::value::{Answer, Code, TEXT, Value, is, write_general};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{Column, text_span};
@@ -49,8 +50,9 @@ impl<'a> Args<'a> {
         self.parts(index).is_some()
     }
 
+    /// The tiles of an argument's words and texts.
     #[inline(always)]
-    fn parts(&self, index: usize) -> Option<(&'a Tile, Option<&'a Tile>)> {
+    pub fn parts(&self, index: usize) -> Option<(&'a Tile, Option<&'a Tile>)> {
         match *self.slots.get(index)? {
             Slot::Omitted => None,
             Slot::Word(at) | Slot::Ranked(at) => Some((self.tiles[at], None)),
@@ -285,29 +287,69 @@ pub fn cell_kernel<S: PartialEq + Hash + Send + Sync + 'static>(
     })
 }
 
+/// An op that gives a word.
+pub fn word_kernel(
+    name: &str,
+    slots: Slots,
+    function: WordFunction,
+    shortcut: Option<Shortcut>,
+) -> Configured {
+    Configured::new(
+        label(name, &slots),
+        (slots, function, shortcut),
+        |(slots, function, shortcut), call, out| {
+            let left = shortcut::take(*shortcut, call, slots, out);
+            let words = out.words_mut(call.len);
+            left.lanes().for_each(|lane| {
+                words[lane] = word_of(function(&Args { tiles: call.args, slots, lane }))
+            });
+            out.valid = Mask::ALL;
+            Ok(())
+        },
+    )
+}
+
 /// Starts a text that stands for an error value. It is a character that Unicode keeps out of real
 /// text.
 const ERROR_MARK: &str = "\u{ffff}";
 
 /// An op that gives a text. [`WORD_OF_TEXT`] gives the word that goes with it.
-pub fn text_kernel(name: &str, slots: Slots, function: TextFunction) -> Configured {
-    Configured::new(label(name, &slots), (slots, function), |(slots, function), call, out| {
-        let mut text = String::new();
-        call.texts_in(Mask::ALL, out, |lane, bytes| {
-            text.clear();
-            match function(&Args { tiles: call.args, slots, lane }, &mut text) {
-                Ok(()) => bytes.extend_from_slice(text.as_bytes()),
-                Err(code) => bytes.extend(ERROR_MARK.bytes().chain([code as u8])),
-            }
-            Ok(true)
-        })
-    })
+pub fn text_kernel(
+    name: &str,
+    slots: Slots,
+    function: TextFunction,
+    shortcut: Option<Shortcut>,
+) -> Configured {
+    Configured::new(
+        label(name, &slots),
+        (slots, function, shortcut),
+        |(slots, function, shortcut), call, out| {
+            let (left, mut text) = (shortcut::take(*shortcut, call, slots, out), String::new());
+            shortcut::finish_texts(call, left, out, |lane, bytes| {
+                text.clear();
+                match function(&Args { tiles: call.args, slots, lane }, &mut text) {
+                    Ok(()) => bytes.extend_from_slice(text.as_bytes()),
+                    Err(code) => bytes.extend(ERROR_MARK.bytes().chain([code as u8])),
+                }
+                Ok(true)
+            })
+        },
+    )
 }
 
 /// `(text)`: blank for a null.
 pub static WORD_OF_TEXT: Kernel = Kernel::new(
     "sheet_word_of_text",
     Form::General(|call, out| {
+        let texts = call.text_arg(0);
+        if texts.hull().is_some_and(|hull| {
+            hull.len() < 256 * call.len
+                && memchr::memchr(ERROR_MARK.as_bytes()[0], &texts.heap[hull]).is_none()
+        }) {
+            out.words_mut(call.len).fill(TEXT);
+            out.valid = texts.valid;
+            return Ok(());
+        }
         call.words(out, |lane| match call.args[0].bytes(lane).strip_prefix(ERROR_MARK.as_bytes()) {
             Some(&[code]) => Some(Code::numbered(code.into()).word()),
             _ => Some(TEXT),

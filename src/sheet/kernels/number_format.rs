@@ -5,6 +5,7 @@ use super::date_format;
 use super::format_token::{Token, write_plain};
 use super::reading::decimal;
 use super::value::{Answer, Code, Value, general, significant_digits};
+use crate::kernels::text::lanes::as_str;
 use std::cmp::Ordering;
 
 #[derive(Default)]
@@ -73,45 +74,67 @@ fn bracketed<'a>(content: &'a str, section: &mut Section) -> Option<Token<'a>> {
     }
 }
 
-pub fn write(value: Value, format: &str, out: &mut String) -> Answer<()> {
-    let mut sections = sections(format)?;
-    let is_for_text = |section: &Section| section.tokens.contains(&Token::Mark('@'));
-    let for_text =
-        if sections.len() > 3 { sections.pop() } else { sections.pop_if(|last| is_for_text(last)) };
-    let number = match value.unless_error()?.number() {
-        Ok(number) if !matches!(value, Value::Bool(_)) && !sections.is_empty() => number,
-        _ => {
-            let text = value.text()?;
-            for token in for_text.map_or(vec![Token::Mark('@')], |section| section.tokens) {
-                if token == Token::Mark('@') {
-                    out.push_str(&text)
-                } else {
-                    write_plain(token, out)
+pub fn write(value: Value, code: &str, out: &mut String) -> Answer<()> {
+    Format::read(code)?.write(value, out)
+}
+
+pub struct Format<'a> {
+    sections: Vec<Section<'a>>,
+    for_text: Option<Section<'a>>,
+}
+
+impl<'a> Format<'a> {
+    pub fn read(code: &'a str) -> Answer<Format<'a>> {
+        let mut sections = sections(code)?;
+        let is_for_text = |section: &Section| section.tokens.contains(&Token::Mark('@'));
+        let for_text = if sections.len() > 3 {
+            sections.pop()
+        } else {
+            sections.pop_if(|last| is_for_text(last))
+        };
+        Ok(Format { sections, for_text })
+    }
+
+    pub fn write(&self, value: Value, out: &mut String) -> Answer<()> {
+        let Format { sections, for_text } = self;
+        let number = match value.unless_error()?.number() {
+            Ok(number) if !matches!(value, Value::Bool(_)) && !sections.is_empty() => number,
+            _ => {
+                let text = value.text()?;
+                for &token in
+                    for_text.as_ref().map_or(&[Token::Mark('@')][..], |section| &section.tokens)
+                {
+                    if token == Token::Mark('@') {
+                        out.push_str(&text)
+                    } else {
+                        write_plain(token, out)
+                    }
                 }
+                return Ok(());
             }
-            return Ok(());
+        };
+        let accepts = |index: usize| match (sections[index].condition, index) {
+            (Some((comparison, limit)), _) => comparison.accepts(number.total_cmp(&limit)),
+            (None, 0) => number > 0.0 || number == 0.0 && sections.len() < 3,
+            _ => number < 0.0,
+        };
+        let index =
+            (0..sections.len() - 1).find(|&index| accepts(index)).unwrap_or(sections.len() - 1);
+        let tokens = &sections[index].tokens;
+        if tokens.iter().any(|token| matches!(token, Token::Field(..) | Token::Elapsed(..))) {
+            return date_format::write(number, tokens, out);
         }
-    };
-    let accepts = |index: usize| match (sections[index].condition, index) {
-        (Some((comparison, limit)), _) => comparison.accepts(number.total_cmp(&limit)),
-        (None, 0) => number > 0.0 || number == 0.0 && sections.len() < 3,
-        _ => number < 0.0,
-    };
-    let index = (0..sections.len() - 1).find(|&index| accepts(index)).unwrap_or(sections.len() - 1);
-    let tokens = &sections[index].tokens;
-    if tokens.iter().any(|token| matches!(token, Token::Field(..) | Token::Elapsed(..))) {
-        return date_format::write(number, tokens, out);
+        let start = out.len();
+        let shows_digits = write_size(number.abs(), tokens, out)?;
+        let has_own_sign = index > 0 && sections[0].condition.is_none()
+            || sections[index].condition.is_some_and(|(comparison, limit)| {
+                limit <= 0.0 && !comparison.accepts(Ordering::Greater)
+            });
+        if number < 0.0 && shows_digits && !has_own_sign {
+            out.insert(start, '-');
+        }
+        Ok(())
     }
-    let start = out.len();
-    let shows_digits = write_size(number.abs(), tokens, out)?;
-    let has_own_sign = index > 0 && sections[0].condition.is_none()
-        || sections[index].condition.is_some_and(|(comparison, limit)| {
-            limit <= 0.0 && !comparison.accepts(Ordering::Greater)
-        });
-    if number < 0.0 && shows_digits && !has_own_sign {
-        out.insert(start, '-');
-    }
-    Ok(())
 }
 
 /// The digits before and after the point of `size` times a power of ten, rounded as it reads in 15
@@ -129,7 +152,7 @@ pub fn fixed(size: f64, shift: i32, places: usize) -> (String, String) {
         digits[carried..].fill(b'0');
         if carried == 0 { digits.insert(0, b'1') } else { digits[carried - 1] += 1 }
     }
-    let digits = String::from_utf8_lossy(&digits);
+    let digits = as_str(&digits);
     let (whole, fraction) = digits.split_at(digits.len().saturating_sub(places));
     (whole.trim_start_matches('0').to_owned(), "0".repeat(places - fraction.len()) + fraction)
 }

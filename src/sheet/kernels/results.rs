@@ -13,31 +13,61 @@ use arrow::error::ArrowError;
 use super::arithmetic::all_finite;
 use super::lanes::{Args, Slot, Slots, label};
 use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
+use super::shortcut::{lanes_where, map_words};
 use super::value::{Answer, Code, Style, TEXT, Value, general, is, is_error};
-use crate::kernels::column::{Column, Heap, bool_word, int_word};
+use super::{shortcut, text_shortcuts};
+use crate::kernels::bits::TILE;
+use crate::kernels::column::{Column, Heap, bool_word, int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::Isa;
-use crate::kernels::kernel::{Form, Kernel, lane_kernel};
+use crate::kernels::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
+use crate::kernels::numbers::numerals::INTEGER_BIAS;
 use crate::kernels::numbers::printing::push_shortest;
 use crate::kernels::tile::Tile;
 
-const MICROSECONDS_A_DAY: i64 = 86_400_000_000;
+const MILLISECONDS_A_DAY: f64 = SECONDS_A_DAY * 1e3;
+
+/// Whole ones, which are as fine as a serial number reliably is.
+#[inline(always)]
+fn milliseconds(serial: f64) -> f64 {
+    (serial * SECONDS_A_DAY * 1e3).round()
+}
+
+fn microseconds(serial: f64) -> i64 {
+    milliseconds(serial) as i64 * 1000
+}
+
+/// Since 1970.
+#[inline(always)]
+fn whole_days(serial: f64) -> f64 {
+    (milliseconds(serial - UNIX_EPOCH) / MILLISECONDS_A_DAY).floor()
+}
 
 fn days(serial: f64) -> Option<i64> {
-    timestamp(serial).map(|micros| micros.div_euclid(MICROSECONDS_A_DAY))
+    serial::is_date(serial).then(|| whole_days(serial) as i64)
 }
 
+#[inline(always)]
 fn has_time(serial: f64) -> bool {
-    timestamp(serial).is_some_and(|micros| micros % MICROSECONDS_A_DAY != 0)
-}
-
-/// To the millisecond, which is as fine as a serial number reliably is.
-fn microseconds(serial: f64) -> i64 {
-    (serial * SECONDS_A_DAY * 1e3).round() as i64 * 1000
+    serial::is_date(serial)
+        & (whole_days(serial) * MILLISECONDS_A_DAY != milliseconds(serial - UNIX_EPOCH))
 }
 
 fn timestamp(serial: f64) -> Option<i64> {
     serial::is_date(serial).then(|| microseconds(serial - UNIX_EPOCH))
+}
+
+/// `ticks` gives a whole number for each date.
+#[inline]
+fn convert_dates(call: &Call, out: &mut Tile, ticks: impl Fn(f64) -> f64, factor: i64) -> Outcome {
+    const BIAS: f64 = 1.5 * INTEGER_BIAS;
+    let word = |serial: f64, _| {
+        int_word(int_of(ticks(serial) + BIAS).wrapping_sub(int_of(BIAS)).wrapping_mul(factor))
+    };
+    let serials = call.args[0].words(call.len);
+    map_words(call.isa, serials, serials, out.words_mut(call.len), word);
+    out.valid = lanes_where(call.isa, serials, serial::is_date) & call.args[0].valid;
+    Ok(())
 }
 
 /// `(word)`: the engine's boolean for whether a date would drop a part of it.
@@ -46,12 +76,12 @@ pub static HAS_TIME: Kernel = lane_kernel!("sheet_has_time", |word| bool_word(ha
 /// These take a word, and give null for a cell of another kind.
 pub static TO_DATE: Kernel = Kernel::new(
     "sheet_to_date",
-    Form::General(|call, out| call.words(out, |lane| days(call.args[0].word(lane)).map(int_word))),
+    Form::General(|call, out| convert_dates(call, out, whole_days, 1)),
 );
 pub static TO_TIMESTAMP: Kernel = Kernel::new(
     "sheet_to_timestamp",
     Form::General(|call, out| {
-        call.words(out, |lane| timestamp(call.args[0].word(lane)).map(int_word))
+        convert_dates(call, out, |serial| milliseconds(serial - UNIX_EPOCH), 1000)
     }),
 );
 pub static TO_BOOL: Kernel = Kernel::new(
@@ -104,8 +134,9 @@ fn write_styled(number: f64, style: Style, text: &mut String) -> Answer<()> {
 /// `(cell[, styled])`: as it is shown, or null for an error or a blank.
 pub fn to_text_kernel(slots: Slots, style: Style) -> Configured {
     Configured::new(label("shown", &slots), (slots, style), |&(ref slots, style), call, out| {
-        let mut text = String::new();
-        call.texts_in(call.args[0].valid, out, |lane, bytes| {
+        let (left, mut text) =
+            (shortcut::take(Some(text_shortcuts::unchanged), call, slots, out), String::new());
+        shortcut::finish_texts(call, left, out, |lane, bytes| {
             let args = Args { tiles: call.args, slots, lane };
             text.clear();
             let written = match args.value(0) {
@@ -117,10 +148,28 @@ pub fn to_text_kernel(slots: Slots, style: Style) -> Configured {
                 _ => args.write_text(0, &mut text),
             };
             bytes.extend_from_slice(text.as_bytes());
-            Ok(written.is_ok())
+            Ok(written.is_ok() && call.args[0].valid.get(lane))
         })
     })
 }
+
+/// `(word, text)`: the word, but null for an empty text.
+pub static FILLED: Kernel = Kernel::new(
+    "sheet_filled",
+    Form::General(|call, out| {
+        out.copy_from(call.args[0], call.len);
+        let mut lengths = [0; TILE];
+        call.text_arg(1).add_lengths(&mut lengths[..call.len]);
+        if lengths[..call.len].iter().fold(false, |any, &len| any | (len == 0)) {
+            for lane in (0..call.len)
+                .filter(|&lane| lengths[lane] == 0 && is(call.args[0].word(lane), TEXT))
+            {
+                out.valid.set(lane, false);
+            }
+        }
+        Ok(())
+    }),
+);
 
 /// Starts a packed text. Any other packed cell is a [`Style`] and the bytes of its word.
 const PACKED_TEXT: u8 = b'"';

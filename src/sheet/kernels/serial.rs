@@ -30,6 +30,7 @@ pub fn of(date: Date) -> f64 {
 }
 
 /// Whether the number is a day of the years 1 to 9999.
+#[inline(always)]
 pub fn is_date(serial: f64) -> bool {
     (-693_593.0..2_958_466.0).contains(&serial)
 }
@@ -53,13 +54,14 @@ pub fn weekday(serial: f64) -> usize {
 }
 
 /// The second of the day, to the nearest.
+#[inline(always)]
 pub fn second_of_day(serial: f64) -> f64 {
     let second = ((serial - serial.floor()) * SECONDS_A_DAY).round();
     if second == SECONDS_A_DAY { 0.0 } else { second }
 }
 
 /// The first day of a month, which may lie outside 1 to 12.
-pub fn month_start(year: f64, month: f64) -> Answer<Date> {
+fn month_start(year: f64, month: f64) -> Answer<Date> {
     let months = year * 12.0 + month - 1.0;
     Code::Number.unless((12.0..120_000.0).contains(&months))?;
     Date::new((months as i32 / 12) as i16, (months as i32 % 12) as i8 + 1, 1)
@@ -67,7 +69,7 @@ pub fn month_start(year: f64, month: f64) -> Answer<Date> {
 }
 
 /// A day that the month lacks becomes its last.
-pub fn add_months(date: Date, months: f64) -> Answer<Date> {
+fn add_months(date: Date, months: f64) -> Answer<Date> {
     let start = month_start(date.year().into(), f64::from(date.month()) + months)?;
     Date::new(start.year(), start.month(), date.day().min(start.days_in_month()))
         .map_err(|_| Code::Number)

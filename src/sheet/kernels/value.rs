@@ -182,19 +182,20 @@ pub fn nearly_equal(a: f64, b: f64) -> bool {
 /// The first 15 digits of a number's size without trailing zeros, and the power of ten of the
 /// first.
 pub fn significant_digits(number: f64) -> (String, i32) {
-    // Where the shortest text has no more digits, it has the same ones, and is far quicker.
+    // The shortest text is far quicker, and rounds to the same digits unless it ends in a tie.
     let mut buffer = zmij::Buffer::new();
+    let shortest = buffer.format(number.abs()).split_once('.');
     if let Some((whole, fraction)) =
-        buffer.format(number.abs()).split_once('.').filter(|(whole, fraction)| {
-            number != 0.0 && whole.len() + fraction.len() <= 15 && !fraction.contains('e')
-        })
+        shortest.filter(|(_, fraction)| number != 0.0 && !fraction.contains('e'))
     {
-        let all = [whole, fraction].concat();
-        let digits = all.trim_start_matches('0');
-        return (
-            digits.trim_end_matches('0').to_owned(),
-            digits.len() as i32 - fraction.len() as i32 - 1,
-        );
+        let add = |digits: u64, digit: u8| 10 * digits + u64::from(digit - b'0');
+        let all = whole.bytes().chain(fraction.bytes()).fold(0, add);
+        let dropped = 10u64.pow(all.ilog10().saturating_sub(14));
+        if 2 * (all % dropped) != dropped {
+            let rounded = (all + dropped / 2) / dropped * dropped;
+            let digits = itoa::Buffer::new().format(rounded).trim_end_matches('0').to_owned();
+            return (digits, rounded.ilog10() as i32 - fraction.len() as i32);
+        }
     }
     let text = format!("{:.14e}", number.abs());
     let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
@@ -223,22 +224,48 @@ pub fn write_general(number: f64, out: &mut String) {
     }
     push_shortest(number, out);
     if out.len() - start > 15 || out[start..].contains('e') {
-        out.replace_range(start.., &in_fifteen_digits(number));
+        out.truncate(start);
+        write_fifteen_digits(number, out);
     }
 }
 
-fn in_fifteen_digits(number: f64) -> String {
+fn write_fifteen_digits(number: f64, out: &mut String) {
     let (digits, exponent) = significant_digits(number);
-    let sign = if number < 0.0 { "-" } else { "" };
-    let point = |at: usize| match digits.split_at_checked(at) {
-        Some((whole, fraction)) if !fraction.is_empty() => format!("{sign}{whole}.{fraction}"),
-        _ => format!("{sign}{digits:0<at$}"),
+    let zeros = |count: usize| std::iter::repeat_n('0', count);
+    let point = |at: usize, out: &mut String| match digits.split_at_checked(at) {
+        Some((whole, fraction)) if !fraction.is_empty() => out.extend([whole, ".", fraction]),
+        _ => out.extend(digits.chars().chain(zeros(at - digits.len()))),
     };
+    out.extend((number < 0.0).then_some('-'));
     match exponent {
-        0..20 => point(exponent as usize + 1),
+        0..20 => point(exponent as usize + 1, out),
         ..0 if digits.len() as i32 - exponent < 20 => {
-            format!("{sign}0.{}{digits}", "0".repeat((-exponent - 1) as usize))
+            out.extend("0.".chars().chain(zeros((-exponent - 1) as usize)).chain(digits.chars()))
         }
-        _ => format!("{}E{exponent:+03}", point(1)),
+        _ => {
+            point(1, out);
+            out.push_str(&format!("E{exponent:+03}"));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn significant_digits_are_those_of_the_standard_library() {
+        let mut random = fastrand::Rng::with_seed(7);
+        for _ in 0..50_000 {
+            let digits = random
+                .choice([random.clone().u64(1..1 << 57), 10u64.pow(16) - random.u64(..99)])
+                .unwrap();
+            let number: f64 = format!("{digits}e{}", random.i32(-25..5)).parse().unwrap();
+            let (digits, exponent) = significant_digits(number);
+            assert_eq!(
+                format!("{digits:0<15}e{exponent}"),
+                format!("{number:.14e}").replace('.', "")
+            );
+        }
     }
 }

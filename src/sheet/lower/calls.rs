@@ -15,6 +15,7 @@ use crate::ir::types::Item;
 use crate::sheet::kernels::arithmetic::{Comparison, Vectorised};
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::{TextFunction, WordFunction};
+use crate::sheet::kernels::shortcut::Shortcut;
 use crate::sheet::kernels::value::Style;
 use crate::sheet::kernels::value::{self, Code, Value};
 use crate::sheet::lower::lambdas::Writing;
@@ -58,6 +59,8 @@ pub struct SheetFunction {
     ///   must be numbers, and `m` is the same in order.
     pub takes: &'static str,
     pub how: How,
+    /// For a function of one lane.
+    pub shortcut: Option<Shortcut>,
     pub algebra: Algebra,
     /// Outside any argument that takes a range, it may be [written once](Writing).
     pub spills: bool,
@@ -353,11 +356,11 @@ impl Sheet<'_, '_> {
             }
             How::Text(write) => {
                 let passed = self.pass(function, args)?;
-                self.compute_passed_text(name, passed, write)
+                self.compute_passed_text(name, passed, write, function.shortcut)
             }
             How::Word(compute, gives) => {
                 let passed = self.pass(function, args)?;
-                let word = self.compute_passed(name, passed, compute);
+                let word = self.compute_passed(name, passed, compute, function.shortcut);
                 match gives {
                     Gives::Number(style) => Cell::number(word).in_style(style),
                     Gives::Alike => Cell::number(word).in_style(self.style_of(&args[0])?),

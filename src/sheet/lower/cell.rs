@@ -11,6 +11,7 @@ use crate::kernels::kernel::Kernel;
 use crate::kernels::vectors;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
 use crate::sheet::kernels::lanes::{self, Slot, Slots, TextFunction, WordFunction};
+use crate::sheet::kernels::shortcut::Shortcut;
 use crate::sheet::kernels::value::{self, Code, Style, Value};
 use crate::sheet::kernels::{cells, recipes};
 use crate::syntax::tree::Numeral;
@@ -187,14 +188,17 @@ impl Sheet<'_, '_> {
 
     /// Applies a function of one lane. The `name` is what `--explain` shows.
     pub fn compute(&mut self, name: &str, cells: &[Cell], function: WordFunction) -> Id {
-        self.compute_passed(name, CellArgs::of(cells), function)
+        self.compute_passed(name, CellArgs::of(cells), function, None)
     }
 
-    pub fn compute_passed(&mut self, name: &str, passed: CellArgs, function: WordFunction) -> Id {
-        let kernel = lanes::cell_kernel(name, passed.slots, function, |function, args| {
-            Some(lanes::word_of(function(args)))
-        });
-        self.apply(kernel, &passed.ids)
+    pub fn compute_passed(
+        &mut self,
+        name: &str,
+        passed: CellArgs,
+        function: WordFunction,
+        shortcut: Option<Shortcut>,
+    ) -> Id {
+        self.apply(lanes::word_kernel(name, passed.slots, function, shortcut), &passed.ids)
     }
 
     /// As [`Sheet::compute`], for a function that may give a blank.
@@ -209,17 +213,18 @@ impl Sheet<'_, '_> {
     }
 
     pub fn compute_text(&mut self, name: &str, cells: &[Cell], function: TextFunction) -> Cell {
-        self.compute_passed_text(name, CellArgs::of(cells), function)
+        self.compute_passed_text(name, CellArgs::of(cells), function, None)
     }
 
-    pub(super) fn compute_passed_text(
+    pub fn compute_passed_text(
         &mut self,
         name: &str,
         passed: CellArgs,
         function: TextFunction,
+        shortcut: Option<Shortcut>,
     ) -> Cell {
         let text = self.checker.apply(
-            lanes::text_kernel(name, passed.slots, function),
+            lanes::text_kernel(name, passed.slots, function, shortcut),
             &passed.ids,
             Item::Text,
         );

@@ -276,9 +276,7 @@ impl Sheet<'_, '_> {
         };
         if !self.checker.options.cells {
             let filled = match cell.text {
-                Some(_) => self.measure("filled", &[cell], |args| {
-                    Some(args.value(0)).filter(|&cell| cell != Value::Text(""))?.word()
-                }),
+                Some(text) => self.apply(&results::FILLED, &[cell.word, text]),
                 None if cell.kinds.has(Kinds::BLANK) => cell.word,
                 None => TRUE,
             };

@@ -33,7 +33,7 @@ use crate::ir::graph::Id;
 pub use area::{Area, Operand, Place, RowSpan, Strip};
 pub use arrays::Masked;
 pub use calls::{Algebra, Gives, How, SheetFunction};
-pub use cell::{Cell, Kinds};
+pub use cell::{Cell, CellArgs, Kinds};
 
 pub use folds::Measure;
 pub use formula::Filler;

@@ -151,7 +151,7 @@ impl Work<'_> {
             done.sort_unstable_by_key(|done| (done.batch, done.rows.start));
             done.into()
         } else if is_parallel {
-            tasks.into_vec().into_par_iter().with_max_len(4).map(run).collect::<Vec<_>>().into()
+            tasks.into_vec().into_par_iter().with_max_len(1).map(run).collect::<Vec<_>>().into()
         } else {
             tasks.into_iter().map(run).collect()
         }

@@ -12,6 +12,7 @@ use super::fault;
 use crate::error::Result;
 use crate::kernels::decimals::value::Decimal;
 use crate::kernels::numbers::printing::single_as_written;
+use crate::kernels::time::calendar::ticks_a_second;
 use crate::kernels::time::zone::Zone;
 
 /// UTF-8.
@@ -274,17 +275,8 @@ fn counts(array: &dyn Array) -> arrow::buffer::ScalarBuffer<i64> {
     arrow::buffer::ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len())
 }
 
-fn per_second(unit: TimeUnit) -> i64 {
-    match unit {
-        TimeUnit::Second => 1,
-        TimeUnit::Millisecond => 1_000,
-        TimeUnit::Microsecond => 1_000_000,
-        TimeUnit::Nanosecond => 1_000_000_000,
-    }
-}
-
 fn clock(count: i64, unit: TimeUnit) -> Cell<'static> {
-    Cell::Clock(i128::from(count) * i128::from(1_000_000_000 / per_second(unit)))
+    Cell::Clock(i128::from(count) * i128::from(1_000_000_000 / ticks_a_second(unit)))
 }
 
 fn timestamps<'a>(array: &dyn Array, unit: TimeUnit, zone: Option<&str>) -> Result<Cells<'a>> {

@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::column::Column;
 use crate::kernels::decimals::value::MOST_DIGITS;
 use crate::kernels::opaque::Codec;
-use crate::kernels::time::calendar::Clock;
+use crate::kernels::time::calendar::{Clock, ticks_a_second};
 
 /// A result whose words only its dialect understands.
 #[derive(Clone, Debug)]
@@ -36,15 +36,6 @@ fn intern<T: Clone + PartialEq>(list: &mut Vec<T>, entry: &T) -> u32 {
         list.push(entry.clone());
         list.len() - 1
     }) as u32
-}
-
-pub fn ticks_a_second(unit: TimeUnit) -> i64 {
-    match unit {
-        TimeUnit::Second => 1,
-        TimeUnit::Millisecond => 1_000,
-        TimeUnit::Microsecond => 1_000_000,
-        TimeUnit::Nanosecond => 1_000_000_000,
-    }
 }
 
 /// A float keeps any decimal of this many digits.

@@ -273,3 +273,46 @@ fn a_tile_gives_what_its_rows_give_alone() {
         }
     }
 }
+
+#[test]
+fn a_tile_of_searches_gives_what_each_gives_alone() {
+    let keys = [
+        "fig",
+        "FIG",
+        "f*",
+        "1",
+        "01",
+        "true",
+        "",
+        "=",
+        "<>fig",
+        ">0",
+        "é",
+        "É",
+        "May 2024",
+        "45413",
+        "a text of over fifteen bytes",
+        "A Text Of Over Fifteen Bytes",
+        "#N/A",
+    ];
+    let mut rng = fastrand::Rng::with_seed(11);
+    let rows = table([
+        ("k", texts((0..300).map(|_| keys.get(rng.usize(..=keys.len())).copied()))),
+        ("j", integers((0..300).map(|_| Some(rng.i64(0..4)).filter(|&j| j < 3)))),
+        ("v", integers(0..300)),
+    ]);
+    for search in [
+        "COUNTIF(A:A,A2)",
+        "SUMIFS(C:C,B:B,B2,A:A,A2)",
+        "MATCH(A2,A:A,0)",
+        "XMATCH(A2,A:A,0,-1)",
+        "SUMPRODUCT((A:A=A2)*(B:B=B2))",
+    ] {
+        let formula = format!("=IFERROR({search},-1)");
+        let alone = Compiler::new().compile(&formula, rows.schema_ref()).unwrap();
+        let single: Vec<_> = (0..300).map(|row| rows.slice(row, 1)).collect();
+        let batches = alone.evaluate_all(&single).unwrap().batches;
+        let each: Vec<_> = batches.iter().flat_map(|batch| shown(batch.column(3))).collect();
+        assert_eq!(result(&formula, &rows), each.join("; "), "{search}");
+    }
+}

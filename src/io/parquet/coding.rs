@@ -4,6 +4,7 @@ use arrow::array::{Array, ArrayData, ArrayRef, AsArray, BooleanBufferBuilder};
 use arrow::datatypes::{ArrowNativeType, DataType};
 
 use super::coded::Coded;
+use crate::kernels::text::lanes::first_bytes;
 
 /// Beyond these, a dictionary does not pay.
 const MOST_ENTRIES: usize = 1 << 16;
@@ -68,21 +69,6 @@ fn texts<'a>(array: &'a ArrayRef) -> Option<impl Fn(usize) -> &'a [u8]> {
     })
 }
 
-/// A text of up to seven bytes, with its length in the eighth. Loads that overlap need no loop.
-#[inline(always)]
-fn short_word(text: &[u8]) -> u64 {
-    let len = text.len();
-    let letters = match (text.first_chunk(), text.last_chunk()) {
-        (Some(&first), Some(&last)) => {
-            u64::from(u32::from_le_bytes(first))
-                | u64::from(u32::from_le_bytes(last)) << (8 * (len - 4))
-        }
-        _ if len == 0 => 0,
-        _ => u64::from(text[0]) | u64::from(text[len / 2]) << 8 | u64::from(text[len - 1]) << 16,
-    };
-    letters | (len as u64) << 56
-}
-
 impl<'a> Coder<'a> {
     /// Appends the code of each row that is present.
     #[inline(always)]
@@ -128,7 +114,7 @@ impl<'a> Coder<'a> {
     #[inline(always)]
     fn text(&mut self, text: &'a [u8]) -> u32 {
         if text.len() < 8 {
-            return self.word(short_word(text), text);
+            return self.word(first_bytes(text) as u64 | (text.len() as u64) << 56, text);
         }
         *self.by_text.entry(text).or_insert_with(|| {
             self.bytes += text.len();

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::lanes::first_bytes;
+
 /// A key in its quotes and with its colon, ready to be compared.
 #[cfg(feature = "io")]
 pub struct Spelling {
@@ -231,25 +233,6 @@ impl<'a> Object<'a> {
 
 const EACH: u128 = u128::MAX / 0xff;
 
-/// The first 16 bytes, with zeros for any that are missing.
-#[inline(always)]
-fn word(text: &[u8]) -> u128 {
-    if let Some(bytes) = text.first_chunk() {
-        return u128::from_le_bytes(*bytes);
-    }
-    // Two loads that overlap cover any shorter length without a loop.
-    let ends = |first: u64, last: u64, size: usize| {
-        u128::from(first) | u128::from(last) << (8 * (text.len() - size))
-    };
-    if let Some((&first, &last)) = text.first_chunk().zip(text.last_chunk()) {
-        return ends(u64::from_le_bytes(first), u64::from_le_bytes(last), 8);
-    }
-    if let Some((&first, &last)) = text.first_chunk().zip(text.last_chunk()) {
-        return ends(u32::from_le_bytes(first).into(), u32::from_le_bytes(last).into(), 4);
-    }
-    text.iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte))
-}
-
 #[inline(always)]
 fn before_first(marks: u128) -> usize {
     (marks & (EACH * 0x80)).trailing_zeros() as usize / 8
@@ -258,7 +241,7 @@ fn before_first(marks: u128) -> usize {
 /// How many of the first 16 bytes come before a quote or a backslash.
 #[inline(always)]
 fn plain_letters(text: &[u8]) -> usize {
-    let (zeros, word) = (|word: u128| word.wrapping_sub(EACH) & !word, word(text));
+    let (zeros, word) = (|word: u128| word.wrapping_sub(EACH) & !word, first_bytes(text));
     before_first(zeros(word ^ (EACH * 0x22)) | zeros(word ^ (EACH * 0x5c)))
 }
 
@@ -267,7 +250,7 @@ fn plain_letters(text: &[u8]) -> usize {
 #[inline(always)]
 fn plain_value_len(text: &[u8]) -> Option<usize> {
     let digits = |at: usize| {
-        let values = word(text.get(at..)?) ^ (EACH * 0x30);
+        let values = first_bytes(text.get(at..)?) ^ (EACH * 0x30);
         Some(before_first(values | values.wrapping_add(EACH * 0x76))).filter(|&len| len > 0)
     };
     if *text.first()? == b'"' {

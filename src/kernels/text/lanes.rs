@@ -189,7 +189,27 @@ impl Cursor<'_> {
     }
 }
 
-/// Up to the first 16 bytes of `span`, from the lowest, and zeros after them.
+/// The first 16 bytes, from the lowest, with zeros for any that are missing.
+#[inline(always)]
+pub fn first_bytes(text: &[u8]) -> u128 {
+    if let Some(bytes) = text.first_chunk() {
+        return u128::from_le_bytes(*bytes);
+    }
+    // Two loads that overlap cover any shorter length without a loop.
+    let ends = |first: u64, last: u64, size: usize| {
+        u128::from(first) | u128::from(last) << (8 * (text.len() - size))
+    };
+    if let Some((&first, &last)) = text.first_chunk().zip(text.last_chunk()) {
+        return ends(u64::from_le_bytes(first), u64::from_le_bytes(last), 8);
+    }
+    if let Some((&first, &last)) = text.first_chunk().zip(text.last_chunk()) {
+        return ends(u32::from_le_bytes(first).into(), u32::from_le_bytes(last).into(), 4);
+    }
+    let byte = |at: usize| u128::from(text[at]) << (8 * at);
+    if text.is_empty() { 0 } else { byte(0) | byte(text.len() / 2) | byte(text.len() - 1) }
+}
+
+/// [`first_bytes`] of `span`, in one load where the heap goes on after it.
 #[inline(always)]
 pub fn head(heap: &[u8], span: Range<usize>) -> u128 {
     const KEPT: [u128; 17] = {
@@ -202,7 +222,7 @@ pub fn head(heap: &[u8], span: Range<usize>) -> u128 {
     };
     #[cold]
     fn at_the_end(text: &[u8]) -> u128 {
-        text.iter().rev().fold(0, |head, &byte| head << 8 | u128::from(byte))
+        first_bytes(text)
     }
     match heap.get(span.start..).and_then(<[u8]>::first_chunk) {
         Some(bytes) => u128::from_le_bytes(*bytes) & KEPT[(span.end - span.start).min(16)],

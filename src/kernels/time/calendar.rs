@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arrow::datatypes::TimeUnit;
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 
@@ -14,6 +15,15 @@ use crate::kernels::numbers::integers::{BIAS, all_succeed, checked_kernel, small
 use crate::kernels::tile::Tile;
 
 pub const NANOS_A_SECOND: i64 = 1_000_000_000;
+
+pub fn ticks_a_second(unit: TimeUnit) -> i64 {
+    match unit {
+        TimeUnit::Second => 1,
+        TimeUnit::Millisecond => 1_000,
+        TimeUnit::Microsecond => 1_000_000,
+        TimeUnit::Nanosecond => 1_000_000_000,
+    }
+}
 
 pub fn date_of(days: i64) -> Option<Date> {
     let Civil { year, month, day } = Civil::of(days);

@@ -3,10 +3,10 @@
 use std::cmp::Ordering;
 
 use super::arithmetic::Comparison;
+use super::fields;
 use super::lanes::Args;
 use super::patterns::is_match;
 use super::value::{Value, folded};
-use super::{fields, reading};
 
 /// The rules that a test goes by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -55,29 +55,8 @@ impl Matching {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn test(self, wanted: Value<'_>) -> Test<'_> {
-        // Most keys are numbers or words, which stand for themselves under any rules.
-        let is_word = |text: &str| {
-            text.starts_with(|first: char| first.is_ascii_alphabetic())
-                && text.bytes().fold(true, |all, byte| all & byte.is_ascii_alphanumeric())
-                && reading::boolean(text).is_none()
-        };
-        let is_pattern = match wanted {
-            Value::Number(_) => false,
-            Value::Text(text) if is_word(text) => self == Matching::Regex,
-            _ => return self.read(wanted),
-        };
-        Test {
-            comparison: self.usual_comparison(),
-            operand: wanted,
-            is_pattern,
-            rules: self,
-            needs_blank: false,
-        }
-    }
-
-    fn read(self, wanted: Value<'_>) -> Test<'_> {
         let (comparison, operand) = match (self, wanted) {
             (Matching::Criterion, Value::Text(text)) => {
                 let (comparison, rest) =

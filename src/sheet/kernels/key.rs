@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use foldhash::fast::RandomState;
 
 use super::value::{Value, folded};
-use crate::kernels::text::lanes::{as_str, head};
+use crate::kernels::text::lanes::{as_str, first_bytes, head};
 
 /// The same for cells that are equal. One that [is exact](Key::is_exact) differs from all others.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,11 +26,16 @@ fn state() -> &'static RandomState {
     STATE.get_or_init(RandomState::default)
 }
 
-/// Sixteen letters of ASCII.
+/// The top bit of each of sixteen letters of ASCII that is in a range.
+#[inline(always)]
+fn within(letters: u128, first: u8, last: u8) -> u128 {
+    let reach = |letter: u8| letters + ONES * u128::from(0x80 - letter);
+    reach(first) & !reach(last + 1) & (ONES * 0x80)
+}
+
 #[inline(always)]
 fn in_lower_case(letters: u128) -> u128 {
-    let capitals = (letters + ONES * 0x3f) & !(letters + ONES * 0x25) & (ONES * 0x80);
-    letters | capitals >> 2
+    letters | within(letters, b'A', b'Z') >> 2
 }
 
 impl Key {
@@ -57,7 +62,7 @@ impl Key {
             (!text.is_ascii()).then(|| String::from_iter(as_str(text).chars().map(folded)));
         let text = unicode.as_ref().map_or(text, String::as_bytes);
         if text.len() <= LONGEST {
-            return Key((text.len() as u128) << 120 | head(text, 0..text.len()));
+            return Key((text.len() as u128) << 120 | first_bytes(text));
         }
         let mut hasher = state().build_hasher();
         // The last piece overlaps the one before.
@@ -78,6 +83,19 @@ impl Key {
     #[inline]
     pub fn is_exact(self) -> bool {
         self.0 < HASHED
+    }
+
+    /// Whether it is a letter and perhaps more letters and digits, but no boolean. As a criterion, such a text stands for itself.
+    #[inline]
+    pub fn is_word(self) -> bool {
+        let (len, letters) = (self.0 >> 120, self.0 << 8 >> 8);
+        if !(1..=LONGEST as u128).contains(&len) || letters & (ONES * 0x80) != 0 {
+            return false;
+        }
+        let (small, digits) = (within(letters, b'a', b'z'), within(letters, b'0', b'9'));
+        let is_boolean =
+            [*b"true\0\0\0\0", *b"false\0\0\0"].contains(&(letters as u64).to_le_bytes());
+        small & 0x80 != 0 && (small | digits) == (ONES * 0x80) >> (8 * (16 - len)) && !is_boolean
     }
 
     /// Of 32 bits.

@@ -73,13 +73,6 @@ impl<'a> Args<'a> {
         Value::of(words.get(self.lane), || texts.map_or("", |texts| texts.text(self.lane)))
     }
 
-    /// The key of a text.
-    #[inline(always)]
-    pub fn text_key(&self, index: usize) -> Option<Key> {
-        let texts = self.parts(index)?.1?;
-        Some(Key::of_text(texts.heap.bytes(), text_span(texts.get(self.lane)?)))
-    }
-
     /// Whether no text of an argument, in any lane of the call, has a byte that `is_special`. It may
     /// fail to tell.
     pub fn lacks(&self, index: usize, call: &Call, is_special: impl Fn(u8) -> bool) -> bool {

@@ -2,6 +2,7 @@
 //! [`value`].
 
 pub mod arithmetic;
+mod by_key;
 pub mod cells;
 mod code;
 pub mod criteria;

@@ -19,7 +19,6 @@ use super::lists::vector_kernel;
 use super::value::Value;
 use crate::kernels::bits::Mask;
 use crate::kernels::configured::Configured;
-use crate::kernels::tile::Tile;
 
 /// What the index knows of a tested column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -51,11 +50,11 @@ pub struct Search {
 }
 
 pub(super) const INDEX: usize = 0;
-const TREE: usize = 1;
+pub(super) const TREE: usize = 1;
 pub(super) const VALUES: usize = 2;
 pub(super) const START: usize = 3;
 pub(super) const END: usize = 4;
-const SWEPT: usize = 5;
+pub(super) const SWEPT: usize = 5;
 pub(super) const TESTS: usize = 6;
 
 pub(super) struct Tested<'a> {
@@ -107,7 +106,7 @@ impl Search {
         Key::of_all(keys.map(|at| Key::of(test(at).operand))).hash()
     }
 
-    fn test<'a>(&self, args: &Args<'a>, at: usize) -> Test<'a> {
+    pub(super) fn test<'a>(&self, args: &Args<'a>, at: usize) -> Test<'a> {
         self.tests[at].1.test(args.value(TESTS + 2 * at + 1))
     }
 
@@ -217,70 +216,6 @@ impl Search {
         found.map(|row| row as f64)
     }
 
-    /// Answers all lanes if they ask one index for whole groups by one key, as most do. It leaves
-    /// out those that have a pattern or a comparison for their key.
-    fn answer_by_key<'a>(
-        &self,
-        args: impl Fn(usize) -> Args<'a>,
-        len: usize,
-        out: &mut Tile,
-    ) -> Option<Mask> {
-        let first = args(0);
-        let is_shared = |arg: usize| first.is_uniform(arg, len);
-        let is_plain = matches!(self.tests[..], [(Role::Key, _)])
-            && !first.has(SWEPT)
-            && [INDEX, TREE, START, END, TESTS].into_iter().all(is_shared);
-        let (index, column) =
-            (Index::of(first.list(INDEX).raw()).filter(|_| is_plain)?, first.list(TESTS));
-        let rows = rows_of(&first);
-        (rows.start == 0 && rows.end >= column.len()).then_some(())?;
-        let totals = first.list(TREE).raw().get(2 * index.rows.len()..).unwrap_or_default();
-        let (mut keys, mut left) = (Vec::with_capacity(len), Mask::NONE);
-        for lane in 0..len {
-            let args = args(lane);
-            let wanted = args.value(TESTS + 1);
-            let test = self.tests[0].1.test(wanted);
-            let key = match (wanted, test.operand) {
-                (Value::Text(whole), Value::Text(text)) if whole.len() == text.len() => {
-                    args.text_key(TESTS + 1)
-                }
-                _ => None,
-            };
-            let key = key.unwrap_or_else(|| Key::of(test.operand));
-            // Some rules accept no blank and no error, not even their like.
-            let is_sure =
-                key.is_exact() && matches!(test.operand, Value::Number(_) | Value::Text(_));
-            let hash = key.hash();
-            index.touch(hash);
-            keys.push((key, hash, is_sure));
-            if !test.is_plain_equality() {
-                left.set(lane, true);
-            }
-        }
-        // A loop of their own lets the cache misses of these overlap too.
-        let likely = Vec::from_iter(keys.iter().map(|&(_, hash, _)| index.likely(hash)));
-        for lane in (!left & Mask::first(len)).lanes() {
-            let ((key, _, is_sure), group) = (keys[lane], likely[lane]);
-            let accepts =
-                |group| self.test(&args(lane), 0).accepts(column.get(index.first_row(group)));
-            if group.is_some_and(|group| index.key(group) != key || !is_sure && !accepts(group)) {
-                left.set(lane, true);
-                continue;
-            }
-            let rows = || group.map_or(&[][..], |group| &index.rows[index.span(group)]);
-            let total = |fold: Fold, group: usize| fold.combine(fold.identity(), totals[group]);
-            let answer = match self.goal {
-                Goal::Count => Some(rows().len() as f64),
-                Goal::Fold(fold) => Some(group.map_or(fold.identity(), |group| total(fold, group))),
-                Goal::First => rows().first().copied(),
-                Goal::Last => rows().last().copied(),
-                Goal::Least | Goal::Greatest => return None,
-            };
-            out.set(lane, answer);
-        }
-        Some(left)
-    }
-
     pub(super) fn name(&self) -> String {
         format!("search {:?} {:?}", self.goal, self.tests)
     }
@@ -288,7 +223,7 @@ impl Search {
     pub fn kernel(self, slots: Slots) -> Configured {
         Configured::new(label(&self.name(), &slots), (self, slots), |(search, slots), call, out| {
             let args = |lane| Args { tiles: call.args, slots, lane };
-            let left = (call.len > 2).then(|| search.answer_by_key(args, call.len, out)).flatten();
+            let left = (call.len > 2).then(|| search.answer_by_key(call, args(0), out)).flatten();
             let hash = |lane| (lane, search.key_hash(|at| search.test(&args(lane), at)));
             let hashes: SmallVec<[_; 8]> =
                 left.unwrap_or(Mask::first(call.len)).lanes().map(hash).collect();
@@ -335,7 +270,7 @@ impl Search {
     }
 }
 
-fn rows_of(args: &Args) -> Range<usize> {
+pub(super) fn rows_of(args: &Args) -> Range<usize> {
     let [start, end] = [START, END].map(|arg| args.number(arg).map_or(0, |row| row as usize));
     start..end
 }

@@ -1,24 +1,23 @@
-//! Decides each column's type and reading from its profile.
+//! Decides each column's type from its profile.
+
+mod keys;
+mod readings;
+mod schema;
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, StringArray};
-use arrow::compute::{cast, is_null, nullif};
-use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
+use arrow::datatypes::{DataType, TimeUnit};
 
-use super::date::Order;
-use super::grid::{Grid, Packer, Syntax};
+pub use self::keys::settle_keys;
+use super::grid::{Grid, Syntax};
 use super::number::Mark;
 use super::profile::{Profile, Shared};
-use super::reading::Reading;
 use super::{codes, nested};
 use crate::error::Result;
-use crate::io::fault;
 use crate::io::fault::Notes;
 use crate::io::options::{ColumnType, ReadOptions, find_column};
 use crate::kernels::decimals::value::MOST_DIGITS;
 use crate::kernels::time::formats::offset_name;
-use crate::marks::{self, MARKED_TEXT, NUMERIC_TEXT, UNTYPED};
 use crate::members::Member;
 
 /// The start of a table of cells.
@@ -73,6 +72,7 @@ pub struct Typing {
     /// Numbers with fractions settle as decimals.
     pub exact: bool,
 }
+
 impl Typing {
     pub fn new(sample: Sample, options: &ReadOptions, notes: Notes) -> Result<Typing> {
         let mut fixed = vec![None; sample.names.len()];
@@ -154,80 +154,6 @@ impl Typing {
             (self.columns[index].profile, self.columns[index].is_complete) = (profile, is_complete);
         }
         self.find_file_mark();
-    }
-
-    /// The columns with the types that most of their cells have.
-    pub fn schema(&self) -> Schema {
-        let fields = self.columns.iter().enumerate().map(|(index, column)| {
-            let freedom = if column.fixed.is_some() { "fixed" } else { "1" };
-            let Profile { strings, values, quoted_number, .. } = &column.profile;
-            let (numeric_text, marked) = match self.syntax {
-                Syntax::Csv { .. } => (column.profile.code(), None),
-                _ => (
-                    quoted_number.as_ref(),
-                    Some(if strings == values && *values > 0 { "all" } else { "some" }),
-                ),
-            };
-            let (exact, numbers) = (
-                self.exact_type(index).map(|exact| {
-                    if let DataType::Decimal128(_, scale) = exact {
-                        scale.to_string()
-                    } else {
-                        "int".to_owned()
-                    }
-                }),
-                column.profile.numbers(self.mark(index)),
-            );
-            let entries = [
-                (UNTYPED, Some(freedom)),
-                (NUMERIC_TEXT, numeric_text.map(String::as_str)),
-                (MARKED_TEXT, marked),
-                (marks::EXACT, exact.as_deref()),
-                (marks::LONG, (numbers.has_long_integers || numbers.loses_digits).then_some("1")),
-                (marks::KIND, self.kind(index)),
-            ];
-            let entries = entries
-                .into_iter()
-                .filter_map(|(key, value)| Some((key.to_owned(), value?.to_owned())));
-            let metadata: std::collections::HashMap<_, _> = entries.collect();
-            let field = Field::new(&column.name, self.guess(index), true).with_metadata(metadata);
-            column.member.iter().fold(field, |field, member| member.0.marked(field))
-        });
-        Schema::new(fields.collect::<Vec<_>>())
-    }
-
-    /// What a formula must know of the cells besides their type.
-    fn kind(&self, index: usize) -> Option<&'static str> {
-        let ColumnNotes { profile, is_complete, version, fixed: None, .. } = &self.columns[index]
-        else {
-            return None;
-        };
-        let (numbers, guess) = (profile.numbers(self.mark(index)), self.guess(index));
-        let are_words = self.syntax == Syntax::Json && profile.missing_words > 0;
-        let are_counts = numbers.integers == numbers.count && !profile.has_negatives;
-        Some(match () {
-            _ if guess == DataType::Utf8 && profile.times_of_day == profile.values => {
-                marks::TIMES_OF_DAY
-            }
-            _ if guess == DataType::Utf8
-                && profile.arrays > 0
-                && profile.arrays == profile.values =>
-            {
-                marks::ARRAYS
-            }
-            _ if guess == DataType::Utf8 && profile.has_fine_text => marks::NANOSECONDS,
-            _ if !guess.is_numeric() => return None,
-            _ if profile.values == 0 && !are_words => marks::EMPTY,
-            _ if numbers.count < profile.values && are_counts => marks::MIXED,
-            _ if numbers.count < profile.values => marks::AMOUNTS,
-            _ if profile.code().or(version.as_ref()).is_some() => marks::CODES,
-            // A workbook's other texts are numbers that were stored as text.
-            _ if self.syntax != Syntax::Sheet && self.settled(index) == DataType::Utf8 => {
-                marks::AMOUNTS
-            }
-            _ if are_counts && !is_complete => marks::PERHAPS_CODES,
-            _ => return None,
-        })
     }
 
     /// The type that holds every number seen so far as it is written.
@@ -412,186 +338,12 @@ impl Typing {
         profile.prefixed.as_ref().or(profile.code()).or(version.as_ref())
     }
 
-    /// Notes a guess in converting a column to `data_type`: that its numbers are amounts, or that
-    /// they are codes.
-    pub fn note_conversion(&self, index: usize, data_type: &DataType) {
-        let (ColumnNotes { name, profile, fixed, .. }, mark) =
-            (&self.columns[index], self.mark(index));
-        if let Some(fixed) = fixed {
-            if let ColumnType::Decimal(places) = fixed
-                && profile.numbers(mark).places > *places
-            {
-                self.notes.add(format!(
-                    "column `{name}` has cells with more than {places} places, which are rounded"
-                ));
-            }
-            return;
-        }
-        let is_all_numbers =
-            profile.numbers(mark).count == profile.values && profile.strings < profile.values;
-        if let Some(cell) = profile.dressed(mark).filter(|_| data_type.is_numeric()) {
-            let flag = fault::type_flag(name, "text");
-            self.notes.add(format!(
-                "column `{name}`: cells such as {cell} become plain numbers; {flag} keeps their \
-                 spelling"
-            ));
-        } else if let Some(cell) =
-            self.code(index).filter(|_| is_all_numbers && profile.prefixed.is_none())
-        {
-            let flag = fault::type_flag(name, "float");
-            self.notes.add(format!(
-                "column `{name}` stays text, since {cell} looks like a code; {flag} \
-                    makes it numbers"
-            ));
-        }
-    }
-
-    /// The distinct cells of a column, in the type that holds them all and keeps them apart.
-    pub fn settle_texts(&self, index: usize, texts: &StringArray) -> Result<ArrayRef> {
-        let ColumnNotes { name, profile, fixed, .. } = &self.columns[index];
-        if fixed.is_some() || profile.strings > 0 {
-            return Ok(Arc::new(texts.clone()));
-        }
-        let grid = quoted(texts);
-        let profile = Profile::of(&grid, 0, &self.nulls);
-        let alone = Typing {
-            columns: vec![ColumnNotes {
-                name: name.clone(),
-                profile,
-                is_complete: true,
-                fixed: None,
-                version: None,
-                member: None,
-            }],
-            syntax: grid.syntax,
-            forced_mark: if self.syntax.is_csv() { self.forced_mark } else { Some(Mark::Point) },
-            nulls: self.nulls.clone(),
-            notes: self.notes.clone(),
-            ..*self
-        };
-        let typed = alone.reading(0, alone.settled(0))?.parse_all(&grid, None)?;
-        let values = cast(&typed, &DataType::Utf8)?;
-        let distinct =
-            |texts: &StringArray| texts.iter().flatten().collect::<foldhash::HashSet<_>>().len();
-        let spellings = distinct(nullif(texts, &is_null(&typed)?)?.as_string());
-        Ok(if distinct(values.as_string()) < spellings { Arc::new(texts.clone()) } else { typed })
-    }
-
     fn date_format(&self, index: usize) -> Option<String> {
         match &self.columns[index].fixed {
             Some(ColumnType::Date(format) | ColumnType::Timestamp(format)) => format.clone(),
             _ => None,
         }
     }
-
-    /// How to read a column as `data_type`. Any guess that this takes is noted.
-    pub fn reading(&self, index: usize, data_type: DataType) -> Result<Reading> {
-        let ColumnNotes { name, profile, .. } = &self.columns[index];
-        let (mark, date_format) = (self.mark(index), self.date_format(index));
-        let mut order = profile.evident_order().unwrap_or(Order::DayFirst);
-        if data_type.is_numeric() {
-            self.note_guessed_mark(index, mark);
-            if profile.currency == Shared::Several {
-                self.notes.add(format!(
-                    "column `{name}` has several currencies, whose amounts are read alike"
-                ));
-            }
-        } else if data_type.is_temporal() && date_format.is_none() {
-            order = self.order(index)?;
-            if let Some(date) = &profile.short_year {
-                self.notes.add(format!(
-                    "column `{name}`: two-digit years, as in {date}, are read as 1969 to 2068"
-                ));
-            }
-        }
-        if matches!(data_type, DataType::Timestamp(..)) && profile.offset == Shared::Several {
-            let flag = fault::type_flag(name, "text");
-            self.notes.add(format!(
-                "column `{name}`: the offsets differ, so times are in UTC; {flag} \
-                    keeps them as written"
-            ));
-        }
-        let is_usual_type = profile.values == 0
-            || match data_type {
-                DataType::Boolean => profile.is_most(profile.booleans) || self.is_fixed(index),
-                DataType::List(_) => profile.is_most(profile.number_lists),
-                _ => profile.numbers(mark).count > 0,
-            };
-        Ok(Reading {
-            is_usual_type,
-            shared_offset: if let Shared::One(offset) = profile.offset { offset } else { None },
-            name: name.clone(),
-            column: index,
-            data_type,
-            mark,
-            order,
-            date_format,
-            nulls: self.nulls.clone(),
-        })
-    }
-
-    fn note_guessed_mark(&self, index: usize, mark: Mark) {
-        let ColumnNotes { name, profile, .. } = &self.columns[index];
-        let guessed = self.forced_mark.or(profile.evident_mark()).is_none();
-        let Some(number) = profile.two_way_number.as_ref().filter(|_| guessed) else { return };
-        let reading = match (mark, number.contains(',')) {
-            (Mark::Comma, true) => "a decimal comma",
-            (Mark::Comma, false) => "a thousands mark, since other columns have decimal commas",
-            (Mark::Point, true) => "a thousands mark; use --decimal-comma if it is a decimal comma",
-            (Mark::Point, false) if self.has_semicolons && self.file_mark.is_none() => {
-                "a decimal point; use --decimal-comma if it is a thousands mark"
-            }
-            (Mark::Point, false) => return,
-        };
-        self.notes.add(format!("column `{name}`: {number} is read as having {reading}"));
-    }
-
-    fn order(&self, index: usize) -> Result<Order> {
-        let ColumnNotes { name, profile, .. } = &self.columns[index];
-        let (None, Some(date)) = (profile.evident_order(), &profile.two_way_date) else {
-            return Ok(profile.evident_order().unwrap_or(Order::DayFirst));
-        };
-        let separator = date.chars().find(|letter| "/.-".contains(*letter)).unwrap_or('/');
-        let year = if profile.short_year.is_some() { "%y" } else { "%Y" };
-        let time = match date.matches(':').count() {
-            0 => "",
-            1 => " %H:%M",
-            _ => " %H:%M:%S",
-        };
-        let flag = |first, second| {
-            fault::type_flag(
-                name,
-                &format!("date:{first}{separator}{second}{separator}{year}{time}"),
-            )
-        };
-        let message =
-            format!("in column `{name}`, day and month cannot be told apart, as in {date}");
-        Err(fault::data(message).with_help(format!(
-            "use {} or {}",
-            flag("%d", "%m"),
-            flag("%m", "%d")
-        )))
-    }
-}
-
-fn quoted(texts: &StringArray) -> Grid {
-    let mut packer = Packer::new(Syntax::Csv { padded: false }, 1);
-    for text in texts {
-        packer
-            .push(0, [format!("\"{}\"", text.unwrap_or_default().replace('"', "\"\"")).as_bytes()]);
-    }
-    packer.finish()
-}
-
-/// Distinct texts that stand alone, in the type that holds them all and keeps them apart.
-pub fn settle_keys(texts: &StringArray) -> Result<ArrayRef> {
-    let sample = Sample {
-        names: vec![String::new()],
-        grids: vec![quoted(texts)],
-        is_whole: true,
-        has_semicolons: false,
-    };
-    Typing::new(sample, &ReadOptions::new(), Notes::default())?.settle_texts(0, texts)
 }
 
 fn has_time_fields(format: &str) -> bool {

@@ -196,6 +196,16 @@ fn hash(hasher: &RandomState, [low, high]: [u64; 2]) -> u64 {
     hasher.hash_one(u128::from(high) << 64 | u128::from(low))
 }
 
+struct KeyMaker<'c, F> { column: &'c Column, is_full: bool, refines: bool, key_of: F, }
+
+impl<F: Fn(f64) -> u128> KeyMaker<'_, F> {
+/// `number` is the one that the row has so far.
+#[inline(always)]
+fn at(&self, row: usize, word: f64, number: u32) -> [u64; 2] {
+let key = if self.is_full || self.column.valid.get(row) { (self.key_of)(word) } else { NULL };
+[key as u64, (key >> 64) as u64 | if self.refines { u64::from(number) << 24 } else { 0 }] }
+}
+
 impl Numbering {
     pub fn new(refines: bool) -> Numbering {
         let shards = Box::new(std::array::from_fn(|_| Shard::new()));
@@ -308,13 +318,10 @@ impl Numbering {
     ) -> [Vec<Sought>; SHARDS] {
         const AT_ONCE: usize = 32;
         let mut misses: [Vec<Sought>; SHARDS] = Default::default();
-        let key_at = |row: usize, word: f64, number: u32| {
-            let key = if is_full || column.valid.get(row) { key_of(word) } else { NULL };
-            [key as u64, (key >> 64) as u64 | if refines { u64::from(number) << 24 } else { 0 }]
-        };
+        let keys = KeyMaker { column, is_full, refines, key_of };
         if let Some(slots) = &self.few.slots {
             for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
-                let key = key_at(row, word, *number);
+                let key = keys.at(row, word, *number);
                 let entry = &slots[FewKeys::slot(key)];
                 let is_it = (entry.key[0] ^ key[0]) | (entry.key[1] ^ key[1]) == 0;
                 *number =
@@ -332,7 +339,7 @@ impl Numbering {
             for (row, (found, (&word, &number))) in
                 rows.clone().zip(all.iter_mut().zip(words.iter().zip(&*numbers)))
             {
-                let key = key_at(row, word, number);
+                let key = keys.at(row, word, number);
                 let hash = hash(&self.hasher, key);
                 let pairs = pairs[shard_of(hash)];
                 let pair = &pairs[(hash as usize / 2) & (pairs.len() - 1)];

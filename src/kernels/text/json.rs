@@ -78,7 +78,31 @@ impl<'a> Object<'a> {
         Ok(Some(Member { key, value: self.value_before(b'}')? }))
     }
 
-    /// For [`next_item`](Self::next_item).
+    /// Reads all members, if they are those `expected` and these are all the `commas` of its line.
+/// No member then waits for the end of the one before. Otherwise it reads none, though it may
+/// have given some values to `found`.
+#[cfg(feature = "io")]
+#[inline(always)]
+pub fn all_members(&mut self, expected: &[Spelling], commas: &[u32], mut found: impl FnMut(usize, Range<usize>)) -> bool {
+    let (line, mut has_spaces, mut start) = (self.line, false, self.at);
+    if commas.len() + 1 != expected.len() || !line.ends_with(b"}") || self.is_closed { return false; }
+    let mut after_space = |at: usize| {
+        let is_space = line.get(at) == Some(&b' ');
+        has_spaces |= is_space;
+        at + usize::from(is_space)
+    };
+    for (index, key) in expected.iter().enumerate() {
+        let (at, end) = (after_space(start), commas.get(index).map_or(line.len() - 1, |&at| at as usize));
+        let value = after_space(at + key.bytes.len())..end;
+        if !(key.starts(&line[at..]) && is_value(line, value.clone())) { return false; }
+        found(index, value);
+        start = end + 1;
+    }
+    (self.at, self.is_closed, self.has_spaces) = (line.len(), true, self.has_spaces | has_spaces);
+    true
+}
+
+/// For [`next_item`](Self::next_item).
     pub fn open_array(line: &'a [u8]) -> Result<Object<'a>, usize> {
         let mut array = Object { line, at: 0, is_closed: false, has_spaces: false };
         array.expect(b'[')?;
@@ -263,6 +287,27 @@ fn plain_value_len(text: &[u8]) -> Option<usize> {
         len += 1 + digits(len + 1)?;
     }
     matches!(text.get(len)?, b',' | b'}' | b']').then_some(len)
+}
+
+/// Whether `span` is one value, without spaces around it.
+#[cfg(feature = "io")]
+#[inline(always)]
+fn is_value(line: &[u8], span: Range<usize>) -> bool {
+    let Some(text @ [first, ..]) = line.get(span.clone()) else { return false };
+    let sign = usize::from(*first == b'-');
+    if let (count @ 1..=8, Some(&digits)) = (text.len() - sign, line[span.start + sign..].first_chunk()) {
+        let (each, values) = (EACH as u64, u64::from_le_bytes(digits) ^ (EACH as u64 * 0x30));
+        if ((values | values.wrapping_add(each * 0x76)) & (each * 0x80)) << (64 - 8 * count) == 0 { return true; }
+    }
+    let is_plain = match text {
+        [b'"', letters @ .., b'"'] if letters.len() > 15 => memchr::memchr2(b'"', b'\\', letters).is_none(),
+        b"null" => true,
+        _ => plain_value_len(&line[span.start..]) == Some(text.len()),
+    };
+    is_plain || {
+        let mut alone = Object { line, at: span.start, is_closed: false, has_spaces: false };
+        alone.value().is_ok() && alone.at == span.end && !alone.has_spaces
+    }
 }
 
 /// Appends the text of a string in its quotes. Half of a surrogate pair becomes U+FFFD.

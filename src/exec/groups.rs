@@ -6,7 +6,7 @@ use arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use super::export::concatenate;
-use super::keys::bind_key;
+use super::keys::{bind_key, bind_keys};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::fill::zeroed;
 use crate::kernels::groups::numbering::{Numbering, PIECE_ROWS};
@@ -49,9 +49,8 @@ impl Groups {
             }
             let (numbering, storage) =
                 (&mut self.numberings[column], bind_key(&sample.slice(0, 0))?.1);
-            first_rows = numbering.number(storage, &mut pieces, |piece| {
-                bind_key(&keys_of(piece, column)).map(|keys| keys.0)
-            })?;
+            first_rows = numbering
+                .number(storage, &mut pieces, |piece| bind_keys(&keys_of(piece, column)))?;
             self.count = numbering.count;
         }
         let first_rows = first_rows.into_iter().enumerate().filter(|(_, rows)| !rows.is_empty());

@@ -1,12 +1,27 @@
 //! Any Arrow array as a column of keys: two are equal exactly where the values are.
 
-use arrow::array::{Array, ArrayRef, make_array};
+use arrow::array::{Array, ArrayRef, AsArray, make_array};
 use arrow::datatypes::DataType;
 
-use super::bind::{bind, opaque, unpack};
+use super::bind::{Bound, bind, bind_part, opaque, unpack};
 use crate::error::Result;
 use crate::kernels::column::{Column, Storage};
+use crate::kernels::groups::numbering::Keys;
 use crate::kernels::opaque::with_plain_floats;
+use crate::kernels::widening::Unwidened;
+
+/// As [`bind_key`], but a small dictionary stays one.
+pub fn bind_keys(array: &ArrayRef) -> Result<Keys> {
+    let is_small = |all: &ArrayRef| all.data_type().is_string() && all.len() < array.len() / 2;
+    if array.as_any_dictionary_opt().is_some_and(|dictionary| is_small(dictionary.values()))
+        && array.logical_null_count() == 0
+        && let Bound::Unwidened(Unwidened::Entries(places, entries), _) =
+            bind_part(array, 0..array.len())?
+    {
+        return Ok(Keys::Entries(places, entries));
+    }
+    bind_key(array).map(|keys| Keys::Plain(keys.0))
+}
 
 /// Floats still need [`key_bits`](crate::kernels::groups::hashing::key_bits).
 pub fn bind_key(array: &ArrayRef) -> Result<(Column, Storage)> {

@@ -6,3 +6,4 @@ pub mod hashing;
 mod lists;
 pub mod numbering;
 pub mod reduce;
+mod shard;

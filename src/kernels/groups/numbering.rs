@@ -7,10 +7,12 @@
 
 use std::hash::BuildHasher;
 
+use arrow::buffer::ScalarBuffer;
 use foldhash::fast::RandomState;
 use rayon::prelude::*;
 
 use super::hashing::key_bits;
+use super::shard::{ABSENT, Added, Entry, FREE, HASHED, NULL, Shard, Sought, hash, is_hashed};
 use crate::kernels::column::{Column, Storage, text_span};
 use crate::kernels::memory::fetch;
 use crate::kernels::text::lanes::head;
@@ -20,10 +22,7 @@ pub const PIECE_ROWS: usize = 1 << 13;
 const SHARDS: usize = 32;
 /// Integers below this are also found by position.
 const DENSE_KEYS: u64 = 1 << 22;
-const ABSENT: u32 = u32::MAX;
-/// A key's highest byte is the length of a text that it holds, or one of these.
-const NULL: u128 = 0xff << 120;
-const HASHED: u128 = 0xfe << 120;
+const MANY_KEYS: usize = 1 << 18;
 
 pub struct Numbering {
     pub count: usize,
@@ -34,32 +33,6 @@ pub struct Numbering {
     few: FewKeys,
     hasher: RandomState,
     pieces_seen: usize,
-}
-
-/// An open-addressed table, whose slots can be prefetched. It has a power of two of them, and most
-/// are free. A search starts at an even one, so that two can be tried without a branch.
-struct Shard {
-    slots: Vec<Entry>,
-    len: usize,
-    /// The texts that are too long for their keys.
-    texts: Vec<Box<[u8]>>,
-}
-
-#[derive(Clone, Copy)]
-struct Entry {
-    key: [u64; 2],
-    number: u32,
-    text: u32,
-}
-
-/// No key has this highest byte.
-const FREE: Entry = Entry { key: [0, 0xfd << 56], number: ABSENT, text: 0 };
-
-#[derive(Clone, Copy)]
-struct Sought {
-    key: [u64; 2],
-    hash: u64,
-    row: u32,
 }
 
 /// While there are few keys, each has one slot that is quick to find. Of those that collide, one
@@ -85,11 +58,11 @@ impl FewKeys {
         if std::mem::replace(&mut self.count, count) == count {
             return;
         }
-        let has_hashed = shards.iter().any(|shard| !shard.texts.is_empty());
+        let has_hashed = shards.iter().any(Shard::has_hashed);
         self.slots = (count <= Self::MOST && !has_hashed).then(|| {
             let mut slots = Box::new([FREE; Self::SLOTS]);
             let entries =
-                shards.iter().flat_map(|shard| &shard.slots).filter(|entry| entry.key != FREE.key);
+                shards.iter().flat_map(|shard| &shard.slots).filter(|entry| !entry.is_free());
             entries.for_each(|entry| slots[Self::slot(entry.key)] = *entry);
             slots
         });
@@ -102,108 +75,33 @@ struct Probed {
     misses: [Vec<Sought>; SHARDS],
 }
 
+/// The keys of a piece.
+pub enum Keys {
+    Plain(Column),
+    /// The place of each row's among some entries.
+    Entries(ScalarBuffer<u32>, Column),
+}
+
 #[inline(always)]
 fn shard_of(hash: u64) -> usize {
     (hash >> 40) as usize % SHARDS
 }
 
-#[inline(always)]
-fn is_hashed(key: [u64; 2]) -> bool {
-    key[1] >> 56 == (HASHED >> 120) as u64
+struct KeyMaker<'c, F> {
+    column: &'c Column,
+    is_full: bool,
+    refines: bool,
+    key_of: F,
 }
-
-impl Sought {
-    #[inline(always)]
-    fn is(&self, entry: &Entry, texts: &[Box<[u8]>], column: &Column) -> bool {
-        (entry.key[0] ^ self.key[0]) | (entry.key[1] ^ self.key[1]) == 0
-            && (!is_hashed(self.key)
-                || *texts[entry.text as usize] == *column.text(self.row as usize))
-    }
-}
-
-impl Shard {
-    fn new() -> Shard {
-        Shard { slots: vec![FREE; 2], len: 0, texts: Vec::new() }
-    }
-
-    #[inline(always)]
-    fn home(&self, hash: u64) -> usize {
-        hash as usize & (self.slots.len() - 2)
-    }
-
-    #[inline(always)]
-    fn after(&self, slot: usize) -> usize {
-        (slot + 1) & (self.slots.len() - 1)
-    }
-
-    /// The slot that has the key, or the free one where it belongs.
-    #[inline(always)]
-    fn slot(&self, sought: &Sought, column: &Column) -> usize {
-        let mut slot = self.home(sought.hash);
-        while !sought.is(&self.slots[slot], &self.texts, column)
-            && self.slots[slot].key[1] != FREE.key[1]
-        {
-            slot = self.after(slot);
-        }
-        slot
-    }
-
-    #[inline(always)]
-    fn number(&self, sought: &Sought, column: &Column) -> u32 {
-        self.slots[self.slot(sought, column)].number
-    }
-
-    /// A small table is kept emptier, as a collision costs more there than its room.
-    fn make_room(&mut self, hasher: &RandomState) {
-        let wanted = (self.len + 1) * if self.len < 256 { 8 } else { 2 };
-        if wanted > self.slots.len() {
-            let old = std::mem::replace(&mut self.slots, vec![FREE; wanted.next_power_of_two()]);
-            for entry in old.into_iter().filter(|entry| entry.key != FREE.key) {
-                let mut slot = self.home(hash(hasher, entry.key));
-                while self.slots[slot].key != FREE.key {
-                    slot = self.after(slot);
-                }
-                self.slots[slot] = entry;
-            }
-        }
-    }
-
-    /// Adds the keys that are missing, as yet without numbers. Gives the piece and the first row of
-    /// each.
-    fn add(&mut self, own: usize, probed: &[Probed], hasher: &RandomState) -> Vec<(usize, Sought)> {
-        let mut added = Vec::new();
-        for (piece, Probed { column, misses }) in probed.iter().enumerate() {
-            for sought in &misses[own] {
-                self.make_room(hasher);
-                let slot = self.slot(sought, column);
-                if self.slots[slot].key == FREE.key {
-                    self.slots[slot] =
-                        Entry { key: sought.key, text: self.texts.len() as u32, ..FREE };
-                    self.texts.extend(
-                        is_hashed(sought.key).then(|| column.text(sought.row as usize).into()),
-                    );
-                    self.len += 1;
-                    added.push((piece, *sought));
-                }
-            }
-        }
-        added
-    }
-}
-
-#[inline(always)]
-fn hash(hasher: &RandomState, [low, high]: [u64; 2]) -> u64 {
-    hasher.hash_one(u128::from(high) << 64 | u128::from(low))
-}
-
-struct KeyMaker<'c, F> { column: &'c Column, is_full: bool, refines: bool, key_of: F, }
 
 impl<F: Fn(f64) -> u128> KeyMaker<'_, F> {
-/// `number` is the one that the row has so far.
-#[inline(always)]
-fn at(&self, row: usize, word: f64, number: u32) -> [u64; 2] {
-let key = if self.is_full || self.column.valid.get(row) { (self.key_of)(word) } else { NULL };
-[key as u64, (key >> 64) as u64 | if self.refines { u64::from(number) << 24 } else { 0 }] }
+    /// `number` is the one that the row has so far.
+    #[inline(always)]
+    fn at(&self, row: usize, word: f64, number: u32) -> [u64; 2] {
+        let key =
+            if self.is_full || self.column.valid.get(row) { (self.key_of)(word) } else { NULL };
+        [key as u64, (key >> 64) as u64 | if self.refines { u64::from(number) << 24 } else { 0 }]
+    }
 }
 
 impl Numbering {
@@ -226,19 +124,28 @@ impl Numbering {
         &mut self,
         storage: Storage,
         pieces: &mut [&mut [u32]],
-        keys_of: impl Fn(usize) -> Result<Column, E> + Sync,
+        keys_of: impl Fn(usize) -> Result<Keys, E> + Sync,
     ) -> Result<Vec<Vec<u32>>, E> {
         let (threads, mut firsts) =
             (rayon::current_num_threads(), Vec::with_capacity(pieces.len()));
+        let mut is_growing = false;
         while firsts.len() < pieces.len() {
             // Short rounds at first, while most keys are still new.
             let start = firsts.len();
             if self.pieces_seen > 0 {
                 self.few.update(self.count, &self.shards[..]);
             }
-            let end = pieces.len().min(start + (self.pieces_seen / 2).clamp(threads, 32 * threads));
+            // They stay short while most are, so that the rows that were missed stay in the cache.
+            let most = if is_growing { 4 } else { 32 } * threads;
+            let (end, known) =
+                (pieces.len().min(start + (self.pieces_seen / 2).clamp(threads, most)), self.count);
             let probe = |(piece, numbers): (usize, &mut &mut [u32])| {
-                Ok(self.probe(storage, keys_of(start + piece)?, numbers))
+                Ok(match keys_of(start + piece)? {
+                    Keys::Plain(column) => self.probe(storage, column, numbers),
+                    Keys::Entries(places, entries) => {
+                        self.probe_entries(storage, &places, entries, numbers)
+                    }
+                })
             };
             let probed: Vec<_> = pieces[start..end]
                 .par_iter_mut()
@@ -247,8 +154,37 @@ impl Numbering {
                 .collect::<Result<_, E>>()?;
             firsts.extend(self.admit(storage, &probed, &mut pieces[start..end]));
             self.pieces_seen += end - start;
+            let new_per_piece = (self.count - known) / (end - start);
+            is_growing = 4 * new_per_piece > 3 * PIECE_ROWS;
+            // By now the keys are known to be many, and growing in one step spares moving them again and again.
+            if is_growing && (known..self.count).contains(&MANY_KEYS) {
+                let more = (pieces.len() - end) * new_per_piece / SHARDS * 3 / 4;
+                self.shards.par_iter_mut().for_each(|shard| shard.make_room(more, &self.hasher));
+            }
         }
         Ok(firsts)
+    }
+
+    /// Looks each entry up once. Only if a row has one that is new does it look the rows up.
+    fn probe_entries(
+        &self,
+        storage: Storage,
+        places: &[u32],
+        entries: Column,
+        numbers: &mut [u32],
+    ) -> Probed {
+        if !self.refines {
+            let mut known = vec![0; entries.len()];
+            self.probe(storage, entries.clone(), &mut known);
+            numbers
+                .iter_mut()
+                .zip(places)
+                .for_each(|(number, &place)| *number = known[place as usize]);
+            if numbers.iter().fold(true, |all, &number| all & (number != ABSENT)) {
+                return Probed { column: entries, misses: Default::default() };
+            }
+        }
+        self.probe(storage, entries.take(places), numbers)
     }
 
     fn probe(&self, storage: Storage, column: Column, numbers: &mut [u32]) -> Probed {
@@ -323,9 +259,11 @@ impl Numbering {
             for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
                 let key = keys.at(row, word, *number);
                 let entry = &slots[FewKeys::slot(key)];
-                let is_it = (entry.key[0] ^ key[0]) | (entry.key[1] ^ key[1]) == 0;
-                *number =
-                    if is_it { entry.number } else { self.search(key, row, column, &mut misses) };
+                *number = if entry.has(key) {
+                    entry.number
+                } else {
+                    self.search(key, row, column, &mut misses)
+                };
             }
             return misses;
         }
@@ -348,10 +286,9 @@ impl Numbering {
                 *found = (key, pair);
             }
             for (row, (number, &(key, pair))) in rows.zip(numbers.iter_mut().zip(&all)) {
-                let is_first = (pair[0].key[0] ^ key[0]) | (pair[0].key[1] ^ key[1]) == 0;
-                let entry = &pair[usize::from(!is_first)];
+                let entry = &pair[usize::from(!pair[0].has(key))];
                 *number = entry.number;
-                if (entry.key[0] ^ key[0]) | (entry.key[1] ^ key[1]) != 0 || is_hashed(key) {
+                if !entry.has(key) || is_hashed(key) {
                     *number = self.search(key, row, column, &mut misses);
                 }
             }
@@ -367,10 +304,12 @@ impl Numbering {
         column: &Column,
         misses: &mut [Vec<Sought>; SHARDS],
     ) -> u32 {
-        let sought = Sought { key, hash: hash(&self.hasher, key), row: row as u32 };
-        let number = self.shards[shard_of(sought.hash)].number(&sought, column);
+        let hash = hash(&self.hasher, key);
+        let (sought, shard) =
+            (Sought { key, hash: hash as u32, row: row as u32 }, &self.shards[shard_of(hash)]);
+        let number = shard.slots[shard.slot(&sought, column)].number;
         if number == ABSENT {
-            misses[shard_of(sought.hash)].push(sought);
+            misses[shard_of(hash)].push(sought);
         }
         number
     }
@@ -384,38 +323,48 @@ impl Numbering {
     ) -> Vec<Vec<u32>> {
         let missed: usize = probed.iter().flat_map(|piece| &piece.misses).map(Vec::len).sum();
         let at_once = if missed < 2048 { usize::MAX } else { 1 };
-        let add = |(own, shard): (usize, &mut Shard)| shard.add(own, probed, &self.hasher);
-        let added: Vec<_> =
+        let add = |(own, shard): (usize, &mut Shard)| {
+            let pieces = probed.iter().map(|piece| (&piece.column, &piece.misses[own][..]));
+            shard.add(&Vec::from_iter(pieces), &self.hasher)
+        };
+        let added: Vec<Added> =
             self.shards.par_iter_mut().enumerate().with_min_len(at_once).map(add).collect();
 
-        let firsts = Firsts::new(
-            probed.len(),
-            added.iter().flatten().map(|(piece, sought)| (*piece, sought.row)),
-        );
-        let number_of =
-            |piece: usize, sought: &Sought| self.count as u32 + firsts.before(piece, sought.row);
-        self.shards.par_iter_mut().zip(&added).with_min_len(at_once).for_each(|(shard, added)| {
-            for (piece, sought) in added {
-                let slot = shard.slot(sought, &probed[*piece].column);
-                shard.slots[slot].number = number_of(*piece, sought);
-            }
-        });
-        for (piece, sought) in
-            added.iter().flatten().filter(|_| storage == Storage::Int && !self.refines)
+        let firsts =
+            Firsts::new(probed.len(), added.iter().flat_map(|own| own.firsts.iter().copied()));
+        let number = |(shard, added): (&mut Shard, &Added)| {
+            let numbers = added
+                .firsts
+                .iter()
+                .map(|&(piece, row)| self.count as u32 + firsts.before(piece, row));
+            let numbers = Vec::from_iter(numbers);
+            shard.number(added, &numbers);
+            numbers
+        };
+        let new: Vec<_> =
+            self.shards.par_iter_mut().zip(&added).with_min_len(at_once).map(number).collect();
+        self.count += new.iter().map(Vec::len).sum::<usize>();
+        for (added, numbers) in
+            added.iter().zip(&new).filter(|_| storage == Storage::Int && !self.refines)
         {
-            if let [key @ ..DENSE_KEYS, 0] = sought.key {
-                self.dense
-                    .resize(self.dense.len().max((key as usize + 1).next_power_of_two()), ABSENT);
-                self.dense[key as usize] = number_of(*piece, sought);
+            for (&(piece, row), &number) in added.firsts.iter().zip(numbers) {
+                let key = probed[piece as usize].column.get(row as usize).map(f64::to_bits);
+                if let Some(key @ ..DENSE_KEYS) = key {
+                    self.dense.resize(
+                        self.dense.len().max((key as usize + 1).next_power_of_two()),
+                        ABSENT,
+                    );
+                    self.dense[key as usize] = number;
+                }
             }
         }
-        self.count += added.iter().map(Vec::len).sum::<usize>();
 
         let finish =
-            |(piece, (numbers, Probed { column, misses })): (usize, (&mut &mut [u32], &Probed))| {
-                for sought in misses.iter().flatten() {
-                    numbers[sought.row as usize] =
-                        self.shards[shard_of(sought.hash)].number(sought, column);
+            |(piece, (numbers, Probed { misses, .. })): (usize, (&mut &mut [u32], &Probed))| {
+                for ((misses, added), new) in misses.iter().zip(&added).zip(&new) {
+                    for (sought, &place) in misses.iter().zip(&added.places[piece]) {
+                        numbers[sought.row as usize] = new[place as usize];
+                    }
                 }
                 firsts.rows(piece)
             };
@@ -430,10 +379,10 @@ struct Firsts(Vec<(u64, u32)>);
 impl Firsts {
     const WORDS: usize = PIECE_ROWS / 64;
 
-    fn new(pieces: usize, rows: impl Iterator<Item = (usize, u32)>) -> Firsts {
+    fn new(pieces: usize, rows: impl Iterator<Item = (u32, u32)>) -> Firsts {
         let (mut words, mut count) = (vec![(0u64, 0); pieces * Self::WORDS], 0);
         rows.for_each(|(piece, row)| {
-            words[piece * Self::WORDS + row as usize / 64].0 |= 1 << (row % 64)
+            words[piece as usize * Self::WORDS + row as usize / 64].0 |= 1 << (row % 64)
         });
         for (bits, before) in &mut words {
             (*before, count) = (count, count + bits.count_ones());
@@ -441,8 +390,8 @@ impl Firsts {
         Firsts(words)
     }
 
-    fn before(&self, piece: usize, row: u32) -> u32 {
-        let (bits, before) = self.0[piece * Self::WORDS + row as usize / 64];
+    fn before(&self, piece: u32, row: u32) -> u32 {
+        let (bits, before) = self.0[piece as usize * Self::WORDS + row as usize / 64];
         before + (bits & ((1 << (row % 64)) - 1)).count_ones()
     }
 

@@ -95,7 +95,7 @@ macro_rules! kernels {
             floats: Primitive::$floats,
             integers: Primitive::$integers,
             decimals: &decimals::$item,
-            texts: &text::$texts,
+            texts: &text::comparing::$texts,
         };
     )*};
 }

@@ -52,14 +52,14 @@ pub static TEXT: Family = Family {
             "s, prefix",
             "Whether it starts so.",
             "starts_with(s, 'K') => false, true, false",
-            Scalar(|c, args| of_texts(c, args, &editing::STARTS_WITH, Item::Bool)),
+            Scalar(|c, args| of_texts(c, args, &text::comparing::STARTS_WITH, Item::Bool)),
         ),
         entry(
             "ends_with",
             "s, suffix",
             "Whether it ends so.",
             "ends_with(s, 'um') => false, false, true",
-            Scalar(|c, args| of_texts(c, args, &editing::ENDS_WITH, Item::Bool)),
+            Scalar(|c, args| of_texts(c, args, &text::comparing::ENDS_WITH, Item::Bool)),
         ),
         entry(
             "split_part",

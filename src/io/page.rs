@@ -89,10 +89,12 @@ pub enum View<'a> {
 
 impl View<'_> {
     /// Most pages of a mixed column hold only numbers or only texts, which have a faster way out.
-fn of_mixed(cells: &ArrayRef) -> Self {
-let is_all = |kind: &&ArrayRef| kind.null_count() == 0 && cells.null_count() == 0;
-let only = ["number", "text"].into_iter().find_map(|kind| cells.as_struct().column_by_name(kind).filter(is_all));
-only.map_or_else(|| View::Mixed(cells.clone()), |only| View::Array(only.clone()))
+    fn of_mixed(cells: &ArrayRef) -> Self {
+        let is_all = |kind: &&ArrayRef| kind.null_count() == 0 && cells.null_count() == 0;
+        let only = ["number", "text"]
+            .into_iter()
+            .find_map(|kind| cells.as_struct().column_by_name(kind).filter(is_all));
+        only.map_or_else(|| View::Mixed(cells.clone()), |only| View::Array(only.clone()))
     }
 
     pub fn array(&self) -> Option<&ArrayRef> {

@@ -85,11 +85,7 @@ impl Grid {
 
     /// For each row, the bytes from the start of one cell to the end of another.
     #[inline(always)]
-    pub fn spans(
-        &self,
-        first: usize,
-        last: usize,
-    ) -> impl Iterator<Item = Range<u32>> {
+    pub fn spans(&self, first: usize, last: usize) -> impl Iterator<Item = Range<u32>> {
         // Where the starts are, how far apart, and what must be added to them.
         let (starts, offset, step, gap) = match first {
             _ if !self.cell_starts.is_empty() => (&self.cell_starts[..], first, self.width, 0),
@@ -123,20 +119,27 @@ impl Grid {
 
     /// The offsets and bytes of a column of delimited text, unless a cell needs decoding.
     pub fn bare_texts(&self, column: usize) -> Option<(Vec<i32>, Vec<u8>)> {
-        let spans: Vec<_> = self.syntax.is_csv().then(|| self.spans(column, column).collect())?; let total = spans.iter().map(|span| span.len()).sum();
+        let spans: Vec<_> = self.syntax.is_csv().then(|| self.spans(column, column).collect())?;
+        let total = spans.iter().map(|span| span.len()).sum();
         i32::try_from(total).ok()?;
         let (mut bytes, mut offsets, mut edges, mut len) =
             (Vec::new(), vec![0; spans.len() + 1], u8::MAX, 0);
-        Cursor::on(&mut bytes, total, #[inline(always)] |cursor| { for (span, end) in spans.iter().zip(&mut offsets[1..]) {
-                let span = span.start as usize..span.end as usize;
-                if !span.is_empty() {
-                    edges = edges.min(self.bytes[span.start]).min(self.bytes[span.end - 1]);
+        Cursor::on(
+            &mut bytes,
+            total,
+            #[inline(always)]
+            |cursor| {
+                for (span, end) in spans.iter().zip(&mut offsets[1..]) {
+                    let span = span.start as usize..span.end as usize;
+                    if !span.is_empty() {
+                        edges = edges.min(self.bytes[span.start]).min(self.bytes[span.end - 1]);
+                    }
+                    len += span.len();
+                    *end = len as i32;
+                    cursor.append(&self.bytes, span);
                 }
-                len += span.len();
-                *end = len as i32;
-                cursor.append(&self.bytes, span);
-            }
-        });
+            },
+        );
         (edges > b'"').then_some((offsets, bytes))
     }
 

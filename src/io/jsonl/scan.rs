@@ -48,8 +48,14 @@ impl Keys {
     pub fn of(piece: &Piece) -> Result<Keys> {
         let mut keys = Keys::default();
         let mut commas = Commas::of(piece);
-piece.for_each_object(|start, object| {
-if object.all_members(&keys.spellings, commas.of_line(start, keys.spellings.len()), |_, _| {}) { return Ok(()); }
+        piece.for_each_object(|start, object| {
+            if object.all_members(
+                &keys.spellings,
+                commas.of_line(start, keys.spellings.len()),
+                |_, _| {},
+            ) {
+                return Ok(());
+            }
             // Most objects have their keys in the same order.
             let mut next = 0;
             while let Some(Member { key, .. }) = object.next_member(keys.spellings.get(next))? {
@@ -65,14 +71,19 @@ if object.all_members(&keys.spellings, commas.of_line(start, keys.spellings.len(
         let (mut starts, mut cell_starts, mut ends, mut compact_ends) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let mut commas = Commas::of(&piece);
-piece.for_each_object(|start, object| {
+        piece.for_each_object(|start, object| {
             let (row, mut next, mut is_in_order) = (ends.len(), 0, true);
             cell_starts.resize(row + width, 0);
             ends.resize(row + width, 0);
             let (cell_starts, ends) = (&mut cell_starts[row..], &mut ends[row..]);
-            let found = |column: usize, value: Range<usize>| (cell_starts[column], ends[column]) = (value.start as u32, value.end as u32);
-if !object.all_members(&self.spellings, commas.of_line(start, width), found) { cell_starts.fill(0); ends.fill(0); }
-while let Some(Member { key, value }) = object.next_member(self.spellings.get(next))? {
+            let found = |column: usize, value: Range<usize>| {
+                (cell_starts[column], ends[column]) = (value.start as u32, value.end as u32)
+            };
+            if !object.all_members(&self.spellings, commas.of_line(start, width), found) {
+                cell_starts.fill(0);
+                ends.fill(0);
+            }
+            while let Some(Member { key, value }) = object.next_member(self.spellings.get(next))? {
                 let Some(column) =
                     key.map_or(Some(next), |key| self.positions.get(&*name_of(key)).copied())
                 else {
@@ -113,30 +124,41 @@ while let Some(Member { key, value }) = object.next_member(self.spellings.get(ne
 }
 
 /// The commas and line ends of a piece that has an object on each line.
-struct Commas<'a> { text: &'a [u8], offsets: Vec<u32>, passed: usize, }
+struct Commas<'a> {
+    text: &'a [u8],
+    offsets: Vec<u32>,
+    passed: usize,
+}
 
 impl Commas<'_> {
-fn of(piece: &Piece) -> Commas<'_> {
-    let (text, punctuation) = (&piece.chunk.bytes[..], Punctuation { delimiter: b',', quote: NO_QUOTE });
-    // Nested values have commas of their own, so finding them all would be in vain.
-    let first_line = &text[..memchr::memchr(b'\n', text).unwrap_or(0)];
-    let is_flat = piece.framing == Framing::Lines && memchr::memchr2_iter(b'{', b'[', first_line).count() == 1;
-    let offsets = if is_flat { separators(Isa::best(), text, punctuation).offsets } else { Vec::new() };
-    Commas { text, offsets, passed: 0 }
-}
-
-/// Those from `start` to the end of its line, if they are as many as `members` have. Or else none.
-#[inline]
-fn of_line(&mut self, start: usize, members: usize) -> &[u32] {
-    self.passed += self.offsets[self.passed..].iter().take_while(|&&at| (at as usize) < start).count();
-    match self.offsets.get(self.passed..self.passed + members) {
-        Some([commas @ .., end]) if commas.iter().all(|&at| self.text[at as usize] == b',') && self.text[*end as usize] != b',' => {
-            self.passed += members;
-            commas
-        }
-        _ => &[],
+    fn of(piece: &Piece) -> Commas<'_> {
+        let (text, punctuation) =
+            (&piece.chunk.bytes[..], Punctuation { delimiter: b',', quote: NO_QUOTE });
+        // Nested values have commas of their own, so finding them all would be in vain.
+        let first_line = &text[..memchr::memchr(b'\n', text).unwrap_or(0)];
+        let is_flat = piece.framing == Framing::Lines
+            && memchr::memchr2_iter(b'{', b'[', first_line).count() == 1;
+        let offsets =
+            if is_flat { separators(Isa::best(), text, punctuation).offsets } else { Vec::new() };
+        Commas { text, offsets, passed: 0 }
     }
-}
+
+    /// Those from `start` to the end of its line, if they are as many as `members` have. Or else none.
+    #[inline]
+    fn of_line(&mut self, start: usize, members: usize) -> &[u32] {
+        self.passed +=
+            self.offsets[self.passed..].iter().take_while(|&&at| (at as usize) < start).count();
+        match self.offsets.get(self.passed..self.passed + members) {
+            Some([commas @ .., end])
+                if commas.iter().all(|&at| self.text[at as usize] == b',')
+                    && self.text[*end as usize] != b',' =>
+            {
+                self.passed += members;
+                commas
+            }
+            _ => &[],
+        }
+    }
 }
 
 /// Lets values be copied onto one line, and gives the lines on which the rows started.

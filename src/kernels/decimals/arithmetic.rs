@@ -9,7 +9,7 @@ use crate::kernels::column::{Heap, WIDE, bool_word, int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties, lane_kernel};
-use crate::kernels::numbers::integers::{Checked, small_product};
+use crate::kernels::numbers::integers::{Checked, small_product, small_quotient};
 use crate::kernels::tile::Tile;
 
 multiversion! {
@@ -119,12 +119,18 @@ pub fn scale_up(more: u8, saturates: bool) -> Configured {
 /// To so many `fewer` places.
 pub fn scale_down(fewer: u8, rounding: Rounding) -> Configured {
     Configured::new("round_decimal", (fewer, rounding), |&(fewer, rounding), call, out| {
-        let (divisor, is_long) = (TENS[usize::from(fewer.min(18))] as i64, fewer > 18);
-        let narrow = |a: i64, _| {
-            (
-                a / divisor + rounding.correction((a % divisor).into(), divisor.into()) as i64,
-                is_long,
-            )
+        let (divisor, is_long) = (TENS[usize::from(fewer.min(15))] as i64, fewer > 15);
+        // What to add to a positive and to a negative number before it is rounded down.
+        let (above, below) = match rounding {
+            Rounding::Down => (0, 0),
+            Rounding::Up => (divisor - 1, divisor - 1),
+            Rounding::TowardsZero => (0, divisor - 1),
+            Rounding::Nearest => (divisor / 2, divisor - 1 - divisor / 2),
+        };
+        let narrow = move |a: i64, _| {
+            let (quotient, is_large) =
+                small_quotient(a.wrapping_add(if a < 0 { below } else { above }), divisor);
+            (quotient, is_large | is_long)
         };
         either_width(call, out, narrow, |digits, _| {
             Decimal { digits, scale: fewer }.rescaled(0, rounding)

@@ -32,8 +32,7 @@ pub enum Rounding {
 impl Rounding {
     /// What to add to a quotient that was cut towards zero, and left `rest` of a positive
     /// `divisor`.
-    #[inline(always)]
-    pub fn correction(self, rest: i128, divisor: i128) -> i128 {
+    fn correction(self, rest: i128, divisor: i128) -> i128 {
         match self {
             Rounding::Down => rest.signum().min(0),
             Rounding::Up => rest.signum().max(0),

@@ -122,10 +122,8 @@ impl Digits {
 }
 
 /// What [`read_short_integers`] gives for any other text.
-#[cfg(feature = "io")]
 pub const NOT_SHORT: i64 = i64::MIN;
 
-#[cfg(feature = "io")]
 multiversion! {
     /// Reads each span of up to eight characters that is an integer as it would be printed: `7` or
     /// `-7`, but not `07` or `-0`. Eight bytes must be readable from the start of each span.
@@ -161,7 +159,6 @@ multiversion! {
     }
 }
 
-#[cfg(feature = "io")]
 #[inline(always)]
 fn short_integer(text: u64, len: u64) -> i64 {
     let is_negative = text & 0xff == u64::from(b'-');
@@ -400,7 +397,6 @@ mod tests {
         }
     }
 
-    #[cfg(feature = "io")]
     #[test]
     fn short_integers_are_those_that_print_as_they_are_written() {
         let mut random = fastrand::Rng::with_seed(5);

@@ -65,7 +65,7 @@ fn places(storage: Storage, items: &Column, span: Range<usize>) -> Vec<(u64, u32
         let key = match storage {
             Storage::Float => unsigned(float_key(word)),
             Storage::Int => unsigned(int_of(word)),
-            Storage::Text => (head(items.heap.bytes(), text_span(word)) as u64).swap_bytes(),
+            Storage::Text => text_key(items.heap.bytes(), word, 0),
             Storage::Decimal => unsigned((items.heap.decimal(word) >> 64) as i64),
         };
         (key, at as u32)
@@ -81,25 +81,70 @@ fn places(storage: Storage, items: &Column, span: Range<usize>) -> Vec<(u64, u32
     };
     let mut sorted = radix::sorted(&entries, &|entry| entry.0);
     if let Storage::Text | Storage::Decimal = storage {
-        let order = |a: &(u64, u32), b: &(u64, u32)| {
-            compare(storage, &items.heap, words[a.1 as usize], words[b.1 as usize])
-        };
+        let settle = |ties: &mut [(u64, u32)]| sort_ties(storage, &items.heap, words, ties, 0);
         match sorted.len() {
-            MANY.. => sorted
-                .par_chunk_by_mut(|a, b| a.0 == b.0)
-                .for_each(|ties| ties.par_sort_unstable_by(order)),
-            _ => {
-                sorted.chunk_by_mut(|a, b| a.0 == b.0).for_each(|ties| ties.sort_unstable_by(order))
-            }
+            MANY.. => sorted.par_chunk_by_mut(|a, b| a.0 == b.0).for_each(settle),
+            _ => sorted.chunk_by_mut(|a, b| a.0 == b.0).for_each(settle),
         }
     }
     sorted
 }
 
+/// So many bytes of a text are in a key. Its last byte tells how many there are, or that more follow.
+const KEY_BYTES: usize = 7;
+
+#[inline(always)]
+fn text_key(heap: &[u8], word: f64, skipped: usize) -> u64 {
+    let rest = text_span(word).start + skipped..text_span(word).end;
+    (head(heap, rest.clone()) as u64).swap_bytes() & !0xff | rest.len().min(KEY_BYTES + 1) as u64
+}
+
+/// Whether values with this key are equal.
+fn is_exact(storage: Storage, key: u64) -> bool {
+    match storage {
+        Storage::Float | Storage::Int => true,
+        Storage::Text => key & 0xff <= KEY_BYTES as u64,
+        Storage::Decimal => false,
+    }
+}
+
+/// For places with one key, which for texts is that after the `skipped` bytes. They keep it.
+fn sort_ties(
+    storage: Storage,
+    heap: &Heap,
+    words: &[f64],
+    ties: &mut [(u64, u32)],
+    skipped: usize,
+) {
+    const MOST_SKIPPED: usize = 10 * KEY_BYTES;
+    let (key, skipped) = (ties[0].0, skipped + KEY_BYTES);
+    if ties.len() == 1 || is_exact(storage, key) {
+        return;
+    }
+    if storage != Storage::Text || skipped > MOST_SKIPPED {
+        let order = |a: &(u64, u32), b: &(u64, u32)| {
+            compare(storage, heap, words[a.1 as usize], words[b.1 as usize])
+        };
+        return if ties.len() < MANY {
+            ties.sort_unstable_by(order)
+        } else {
+            ties.par_sort_unstable_by(order)
+        };
+    }
+    ties.iter_mut().for_each(|tie| tie.0 = text_key(heap.bytes(), words[tie.1 as usize], skipped));
+    if ties.iter().any(|tie| tie.0 != ties[0].0) {
+        let sorted = radix::sorted(ties, &|tie| tie.0);
+        ties.copy_from_slice(&sorted);
+    }
+    ties.chunk_by_mut(|a, b| a.0 == b.0)
+        .for_each(|ties| sort_ties(storage, heap, words, ties, skipped));
+    ties.iter_mut().for_each(|tie| tie.0 = key);
+}
+
 /// For two of the [`places`] of `words`.
 fn are_tied(storage: Storage, heap: &Heap, words: &[f64], a: &(u64, u32), b: &(u64, u32)) -> bool {
     a.0 == b.0
-        && (matches!(storage, Storage::Float | Storage::Int)
+        && (is_exact(storage, a.0)
             || compare(storage, heap, words[a.1 as usize], words[b.1 as usize]).is_eq())
 }
 

@@ -9,7 +9,7 @@ use crate::kernels::column::{Heap, bool_word, int_of, int_word, text_word};
 
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::numbers::numerals::{
-    SLOT, read_decimals, write_decimals, write_short_integers,
+    NOT_SHORT, SLOT, read_decimals, read_short_integers, write_decimals, write_short_integers,
 };
 use crate::kernels::numbers::printing::{single_as_written, write_shortest};
 use crate::kernels::tile::Tile;
@@ -148,8 +148,17 @@ pub static LOSES_DIGITS: Kernel = Kernel::costly(
 pub static TO_INT: Kernel = Kernel::costly(
     "text_to_int",
     Form::General(|call, out| {
-        let texts = call.text_arg(0);
-        call.words(out, |lane| as_str(trimmed(texts.get(lane))).parse().ok().map(int_word))
+        let (texts, mut short) = (call.text_arg(0), [NOT_SHORT; TILE]);
+        if call.len >= FEWEST_AT_ONCE && u32::try_from(texts.heap.len()).is_ok() {
+            let spans = (0..call.len)
+                .map(|lane| texts.span(lane))
+                .map(|span| span.start as u32..span.end as u32);
+            read_short_integers(call.isa, texts.heap, spans, &mut short[..call.len]);
+        }
+        call.words(out, |lane| match short[lane] {
+            NOT_SHORT => as_str(trimmed(texts.get(lane))).parse().ok().map(int_word),
+            value => Some(int_word(value)),
+        })
     }),
 );
 

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::lanes::{SLACK, append, as_str, same};
+use super::lanes::{SLACK, append, as_str, length};
 use super::search::Needles;
-use super::{char_count, trimmed};
+use super::{CONCAT, char_count, trimmed};
 use crate::kernels::bits::Mask;
-use crate::kernels::column::text_word;
+use crate::kernels::column::{Heap, text_word};
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 
@@ -98,35 +98,27 @@ fn rfind(text: &[u8], needle: &[u8]) -> Option<usize> {
     }
 }
 
-/// `end_of` gives so many bytes of a text.
-#[inline(always)]
-fn affix(
-    call: &Call,
-    out: &mut Tile,
-    end_of: impl Fn(Range<usize>, usize) -> Range<usize>,
-) -> Outcome {
-    let [texts, affixes] = [0, 1].map(|arg| call.text_arg(arg));
-    call.truths(out, |lane| {
-        let (text, affix) = (texts.span(lane), affixes.span(lane));
-        let len = text.len().min(affix.len());
-        same((texts.heap, end_of(text, len)), (affixes.heap, affix))
-    })
-}
-
-pub static STARTS_WITH: Kernel = Kernel::new(
-    "starts_with",
-    Form::General(|call, out| affix(call, out, |text, len| text.start..text.start + len)),
-);
-pub static ENDS_WITH: Kernel = Kernel::new(
-    "ends_with",
-    Form::General(|call, out| affix(call, out, |text, len| text.end - len..text.end)),
-);
-
 /// `(text, width, fill)`
 fn pad(call: &Call, out: &mut Tile, on_the_left: bool) -> Outcome {
     let (texts, widths, fills) = (call.text_arg(0), call.args[1].words(call.len), call.text_arg(2));
     let is_ascii = texts.ascii_hull().is_some();
-    call.texts_in(texts.valid & call.args[1].valid, out, |lane, bytes| {
+    let lanes = texts.valid & call.args[1].valid;
+    if let (true, Some(&[byte])) = (is_ascii, fills.constant())
+        && widths.iter().fold(true, |all, &width| all & (width <= SLACK as f64))
+    {
+        let mut padding = Tile::default();
+        for ((out, &width), &word) in
+            padding.words_mut(call.len).iter_mut().zip(widths).zip(texts.words)
+        {
+            *out = text_word(0..(width as u8 as usize).saturating_sub(length(word)));
+        }
+        (padding.valid, padding.heap) = (Mask::ALL, Heap::of_texts(vec![byte; SLACK]));
+        let args = if on_the_left { [&padding, call.args[0]] } else { [call.args[0], &padding] };
+        CONCAT.run(&Call { args: &args, ..*call }, out)?;
+        out.valid = lanes;
+        return Ok(());
+    }
+    call.texts_in(lanes, out, |lane, bytes| {
         let text = texts.get(lane);
         let missing = (widths[lane] as usize).saturating_sub(if is_ascii {
             text.len()

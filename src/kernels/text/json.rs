@@ -79,30 +79,41 @@ impl<'a> Object<'a> {
     }
 
     /// Reads all members, if they are those `expected` and these are all the `commas` of its line.
-/// No member then waits for the end of the one before. Otherwise it reads none, though it may
-/// have given some values to `found`.
-#[cfg(feature = "io")]
-#[inline(always)]
-pub fn all_members(&mut self, expected: &[Spelling], commas: &[u32], mut found: impl FnMut(usize, Range<usize>)) -> bool {
-    let (line, mut has_spaces, mut start) = (self.line, false, self.at);
-    if commas.len() + 1 != expected.len() || !line.ends_with(b"}") || self.is_closed { return false; }
-    let mut after_space = |at: usize| {
-        let is_space = line.get(at) == Some(&b' ');
-        has_spaces |= is_space;
-        at + usize::from(is_space)
-    };
-    for (index, key) in expected.iter().enumerate() {
-        let (at, end) = (after_space(start), commas.get(index).map_or(line.len() - 1, |&at| at as usize));
-        let value = after_space(at + key.bytes.len())..end;
-        if !(key.starts(&line[at..]) && is_value(line, value.clone())) { return false; }
-        found(index, value);
-        start = end + 1;
+    /// No member then waits for the end of the one before. Otherwise it reads none, though it may
+    /// have given some values to `found`.
+    #[cfg(feature = "io")]
+    #[inline(always)]
+    pub fn all_members(
+        &mut self,
+        expected: &[Spelling],
+        commas: &[u32],
+        mut found: impl FnMut(usize, Range<usize>),
+    ) -> bool {
+        let (line, mut has_spaces, mut start) = (self.line, false, self.at);
+        if commas.len() + 1 != expected.len() || !line.ends_with(b"}") || self.is_closed {
+            return false;
+        }
+        let mut after_space = |at: usize| {
+            let is_space = line.get(at) == Some(&b' ');
+            has_spaces |= is_space;
+            at + usize::from(is_space)
+        };
+        for (index, key) in expected.iter().enumerate() {
+            let (at, end) =
+                (after_space(start), commas.get(index).map_or(line.len() - 1, |&at| at as usize));
+            let value = after_space(at + key.bytes.len())..end;
+            if !(key.starts(&line[at..]) && is_value(line, value.clone())) {
+                return false;
+            }
+            found(index, value);
+            start = end + 1;
+        }
+        (self.at, self.is_closed, self.has_spaces) =
+            (line.len(), true, self.has_spaces | has_spaces);
+        true
     }
-    (self.at, self.is_closed, self.has_spaces) = (line.len(), true, self.has_spaces | has_spaces);
-    true
-}
 
-/// For [`next_item`](Self::next_item).
+    /// For [`next_item`](Self::next_item).
     pub fn open_array(line: &'a [u8]) -> Result<Object<'a>, usize> {
         let mut array = Object { line, at: 0, is_closed: false, has_spaces: false };
         array.expect(b'[')?;
@@ -295,12 +306,18 @@ fn plain_value_len(text: &[u8]) -> Option<usize> {
 fn is_value(line: &[u8], span: Range<usize>) -> bool {
     let Some(text @ [first, ..]) = line.get(span.clone()) else { return false };
     let sign = usize::from(*first == b'-');
-    if let (count @ 1..=8, Some(&digits)) = (text.len() - sign, line[span.start + sign..].first_chunk()) {
+    if let (count @ 1..=8, Some(&digits)) =
+        (text.len() - sign, line[span.start + sign..].first_chunk())
+    {
         let (each, values) = (EACH as u64, u64::from_le_bytes(digits) ^ (EACH as u64 * 0x30));
-        if ((values | values.wrapping_add(each * 0x76)) & (each * 0x80)) << (64 - 8 * count) == 0 { return true; }
+        if ((values | values.wrapping_add(each * 0x76)) & (each * 0x80)) << (64 - 8 * count) == 0 {
+            return true;
+        }
     }
     let is_plain = match text {
-        [b'"', letters @ .., b'"'] if letters.len() > 15 => memchr::memchr2(b'"', b'\\', letters).is_none(),
+        [b'"', letters @ .., b'"'] if letters.len() > 15 => {
+            memchr::memchr2(b'"', b'\\', letters).is_none()
+        }
         b"null" => true,
         _ => plain_value_len(&line[span.start..]) == Some(text.len()),
     };
@@ -400,6 +417,43 @@ mod tests {
             let found = member_of(text.as_bytes(), object.len(), &names);
             assert_eq!(found.map(|span| &text[span]), wanted, "{object}");
         }
+    }
+
+    #[test]
+    fn members_are_read_at_once_only_as_they_are_one_by_one() {
+        let pieces = [
+            "1",
+            "-",
+            "0.5",
+            "\"",
+            "\"a\"",
+            "\"over fifteen letters\"",
+            "\\",
+            " ",
+            "null",
+            "[",
+            "]",
+            "}",
+            "e",
+        ];
+        let keys = ["\"a\":", "\"a longer key than most\":"].map(|key| Spelling::new(key.into()));
+        let (mut random, mut read) = (fastrand::Rng::with_seed(6), 0);
+        for _ in 0..40_000 {
+            let [a, b] = [(); 2].map(|()| {
+                String::from_iter((0..random.usize(1..4)).map(|_| random.choice(pieces).unwrap()))
+            });
+            let line = format!("{{\"a\":{a}, \"a longer key than most\":{b}}}");
+            let (open, mut found) = (|| Object::open(line.as_bytes(), 0).unwrap(), Vec::new());
+            if open().all_members(&keys, &[5 + a.len() as u32], |_, value| found.push(value)) {
+                let mut object = open();
+                let each =
+                    keys.iter().map(|key| object.next_member(Some(key)).unwrap().unwrap().value);
+                assert_eq!(found, Vec::from_iter(each), "{line}");
+                assert_eq!((object.at, object.is_closed), (line.len(), true), "{line}");
+                read += 1;
+            }
+        }
+        assert!(read > 500);
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 pub mod case;
 pub mod codes;
+pub mod comparing;
 pub mod conversions;
 pub mod digests;
 pub mod editing;
@@ -19,21 +20,18 @@ pub mod urls;
 pub mod walking;
 pub mod wildcard;
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
-use self::lanes::{Texts, as_str, head, length, same};
+use self::lanes::{Cursor, Texts, as_str, length};
 use self::search::Needles;
 use smallvec::SmallVec;
 
 use super::bits::{Mask, TILE};
-use super::column::{Heap, bool_word, text_span, text_word};
+use super::column::{Heap, text_span, text_word};
 use super::groups::reduce::{greater, lesser};
 use super::isa::multiversion;
-use super::kernel::{Call, Form, Kernel, Outcome};
+use super::kernel::{Form, Kernel};
 use super::numbers::numerals::{to_float, to_integer};
-use super::text::lanes::Cursor;
-use super::tile::Tile;
 
 fn starts_char(byte: &u8) -> bool {
     byte & 0xc0 != 0x80
@@ -129,96 +127,6 @@ pub static CONCAT: Kernel = Kernel::costly(
     }),
 );
 
-#[inline(always)]
-fn equality(call: &Call, out: &mut Tile, wanted: bool) -> Outcome {
-    let (a, b) = (&call.text_arg(0), &call.text_arg(1));
-    let (a, b, constant) = match b.constant() {
-        None => (b, a, a.constant()),
-        constant => (a, b, constant),
-    };
-    if let Some(text) = constant
-        && a.valid.covers(call.len)
-        && let Some(word) = only_word(a.heap, text)
-    {
-        match_words(call.isa, a.words, word, wanted, out.words_mut(call.len));
-        out.valid = Mask::ALL;
-        return Ok(());
-    }
-    if let Some(text) = constant.filter(|text| text.len() <= 16) {
-        if a.valid.covers(call.len) {
-            match_short_text(call.isa, *a, text, wanted, out.words_mut(call.len));
-            out.valid = Mask::ALL;
-            return Ok(());
-        }
-        let fixed = (text.len(), head(text, 0..text.len()));
-        return call.truths(out, |lane| {
-            let span = a.span(lane);
-            ((span.len() == fixed.0) & (head(a.heap, span) == fixed.1)) == wanted
-        });
-    }
-    call.truths(out, |lane| same((a.heap, a.span(lane)), (b.heap, b.span(lane))) == wanted)
-}
-
-/// The one word that `text` can have in a small heap, such as a dictionary's.
-fn only_word(heap: &[u8], text: &[u8]) -> Option<u64> {
-    if heap.len() > repeats::SMALL_HEAP {
-        return None;
-    }
-    let (&first, rest) = text.split_first()?;
-    let mut starts =
-        memchr::memchr_iter(first, heap).filter(|&at| heap[at + 1..].starts_with(rest));
-    let Some(start) = starts.next() else { return Some(u64::MAX) };
-    let is_alone = starts.next().is_none();
-    is_alone.then(|| text_word(start..start + text.len()).to_bits())
-}
-
-multiversion! {
-    fn match_words(words: &[f64], word: u64, wanted: bool, out: &mut [f64]) {
-        for (out, other) in out.iter_mut().zip(words) {
-            *out = bool_word((other.to_bits() == word) == wanted);
-        }
-    }
-}
-
-multiversion! {
-    /// Only the lanes of the right length are read. `text` has up to 16 bytes.
-    fn match_short_text(texts: Texts, text: &[u8], wanted: bool, out: &mut [f64]) {
-        let fixed = head(text, 0..text.len());
-        for (words, out) in texts.words.chunks(64).zip(out.chunks_mut(64)) {
-            let fits = |(lane, &word)| u64::from(length(word) == text.len()) << lane;
-            let mut lanes = words.iter().enumerate().map(fits).fold(0, |all, lane| all | lane);
-            out.fill(bool_word(!wanted));
-            while lanes != 0 {
-                let lane = lanes.trailing_zeros() as usize;
-                let start = text_span(words[lane]).start;
-                let is_equal = head(texts.heap, start..start + text.len()) == fixed;
-                out[lane] = f64::from(u8::from(is_equal == wanted));
-                lanes &= lanes - 1;
-            }
-        }
-    }
-}
-
-#[inline(always)]
-fn order(call: &Call, out: &mut Tile, holds: impl Fn(Ordering) -> bool) -> Outcome {
-    let [a, b] = [0, 1].map(|arg| call.text_arg(arg));
-    call.truths(out, |lane| {
-        match [a, b].map(|side| head(side.heap, side.span(lane)).swap_bytes()) {
-            [first, second] if first == second => holds(a.get(lane).cmp(b.get(lane))),
-            [first, second] => holds(first.cmp(&second)),
-        }
-    })
-}
-
-pub static EQ: Kernel =
-    Kernel::new("eq_text", Form::General(|call, out| equality(call, out, true)));
-pub static NE: Kernel =
-    Kernel::new("ne_text", Form::General(|call, out| equality(call, out, false)));
-pub static LT: Kernel =
-    Kernel::new("lt_text", Form::General(|call, out| order(call, out, Ordering::is_lt)));
-pub static LE: Kernel =
-    Kernel::new("le_text", Form::General(|call, out| order(call, out, Ordering::is_le)));
-
 /// `(needle, text)`
 pub static WITHIN: Kernel = Kernel::costly(
     "within",
@@ -235,7 +143,7 @@ pub static LENGTH: Kernel = Kernel::new(
     "length",
     Form::General(|call, out| {
         let texts = call.text_arg(0);
-        if texts.ascii_hull().is_some() {
+        if walking::is_known_ascii(texts.heap) || texts.ascii_hull().is_some() {
             return call.words(out, |lane| Some(f64::from(length(texts.words[lane]) as i32)));
         }
         call.words(out, |lane| Some(char_count(texts.get(lane)) as f64))
@@ -249,7 +157,8 @@ pub static SUBSTRING: Kernel = Kernel::new(
         let (texts, [starts, ends]) =
             (call.text_arg(0), [1, 2].map(|arg| call.args[arg].words(call.len)));
         out.heap = call.args[0].heap.clone();
-        if length(texts.words[0]) <= walking::LONG_TEXT && texts.ascii_hull().is_some() {
+        let is_short = length(texts.words[0]) <= walking::LONG_TEXT;
+        if walking::is_known_ascii(texts.heap) || is_short && texts.ascii_hull().is_some() {
             out.valid = call.all_valid();
             cut_bytes(call.isa, texts.words, starts, ends, out.words_mut(call.len));
             return Ok(());

@@ -8,7 +8,11 @@ use std::ops::Range;
 
 use regex_syntax::hir::{Class, Hir, HirKind, Look};
 
+use super::lanes::Texts;
 use super::search::Marks;
+use crate::kernels::bits::TILE;
+use crate::kernels::column::{bool_word, text_span};
+use crate::kernels::isa::{Isa, multiversion};
 
 const MOST_STEPS: usize = 24;
 
@@ -22,11 +26,27 @@ enum Step {
     End,
 }
 
+impl Step {
+    /// The positions from which it leads to one of `open`, in a text of `len` whose classes have these `bytes`.
+    #[inline(always)]
+    fn before(self, open: u64, len: usize, bytes: impl FnOnce(usize) -> u64) -> u64 {
+        match self {
+            Step::One(class) => bytes(class) & open >> 1,
+            Step::Optional(class, _) => open | bytes(class) & open >> 1,
+            Step::Any(class, _) => spread_back(open, bytes(class)),
+            Step::Start => open & 1,
+            Step::End => open & 1 << len,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct Sequence {
     steps: Vec<Step>,
     /// For each byte, a bit for each class that has it.
     members: Box<[u8; 256]>,
+    /// The same as runs of bytes: the first, how many follow it, and the bit of the class.
+    ranges: Vec<[u8; 3]>,
     classes: usize,
     /// The steps of each group.
     groups: Vec<Range<usize>>,
@@ -39,8 +59,13 @@ impl Sequence {
     /// `hir` must be of bytes.
     pub fn of(hir: &Hir) -> Option<Sequence> {
         let groups = vec![0..0; hir.properties().explicit_captures_len() + 1];
-        let mut sequence =
-            Sequence { steps: Vec::new(), members: Box::new([0; 256]), classes: 0, groups };
+        let mut sequence = Sequence {
+            steps: Vec::new(),
+            members: Box::new([0; 256]),
+            ranges: Vec::new(),
+            classes: 0,
+            groups,
+        };
         sequence.add(hir)?;
         sequence.groups[0] = 0..sequence.steps.len();
         Some(sequence)
@@ -106,13 +131,16 @@ impl Sequence {
         }
         let bit = 1u8.checked_shl(self.classes as u32)?;
         (0..128).filter(|&byte| has(byte)).for_each(|byte| self.members[usize::from(byte)] |= bit);
+        let bytes = Vec::from_iter((0..128).filter(|&byte| has(byte)));
+        let runs = bytes.chunk_by(|a, b| a + 1 == *b);
+        self.ranges.extend(runs.map(|run| [run[0], run.len() as u8 - 1, bit]));
         self.classes += 1;
         Some(self.classes - 1)
     }
 
-    pub fn classify(&self, heap: &[u8], hull: Range<usize>) -> Classified {
-        let kinds: Vec<u8> =
-            heap[hull.clone()].iter().map(|&byte| self.members[usize::from(byte)]).collect();
+    pub fn classify(&self, isa: Isa, heap: &[u8], hull: Range<usize>) -> Classified {
+        let mut kinds = vec![0; hull.len()];
+        mark_ranges(isa, &self.ranges, &heap[hull.clone()], &mut kinds);
         let marks = |class: usize| {
             Marks::where_equal(hull.start, hull.len(), 1 << class, [(&kinds[..], 1 << class)])
         };
@@ -131,15 +159,21 @@ impl Sequence {
         let mut open = (2 << text.len()) - 1;
         for (step, after) in self.steps.iter().zip(&mut onwards).rev() {
             *after = open;
-            open = match *step {
-                Step::One(class) => bytes[class % 8] & open >> 1,
-                Step::Optional(class, _) => open | bytes[class % 8] & open >> 1,
-                Step::Any(class, _) => spread_back(open, bytes[class % 8]),
-                Step::Start => open & 1,
-                Step::End => open & 1 << text.len(),
-            };
+            open = step.before(open, text.len(), |class| bytes[class % 8]);
         }
         Ways { bytes, onwards, starts: open }
+    }
+
+    /// Whether each text has a match, all lanes in step. False unless they are all short enough.
+    pub fn match_all(&self, classified: &Classified, texts: &Texts, out: &mut [f64]) -> bool {
+        let mut lengths = [0; TILE];
+        texts.add_lengths(&mut lengths[..out.len()]);
+        let is_short =
+            lengths.iter().fold(true, |all, &len| all & (len as usize <= Marks::AT_ONCE));
+        if is_short {
+            match_all(texts.isa, &self.steps, classified, texts.words, &lengths, out);
+        }
+        is_short
     }
 
     /// A group of the first match.
@@ -180,6 +214,40 @@ impl Sequence {
             }
             starts &= u64::MAX << end.max(start + 1);
         }
+    }
+}
+
+multiversion! {
+    fn mark_ranges(ranges: &[[u8; 3]], bytes: &[u8], kinds: &mut [u8]) {
+        for &[first, more, bit] in ranges {
+            for (kind, byte) in kinds.iter_mut().zip(bytes) {
+                *kind |= if byte.wrapping_sub(first) <= more { bit } else { 0 };
+            }
+        }
+    }
+}
+
+multiversion! {
+    fn match_all(steps: &[Step], classes: &Classified, words: &[f64], lengths: &[u32; TILE], out: &mut [f64]) {
+        let mut bytes = vec![[0; TILE]; classes.0.len()];
+        for (bytes, marks) in bytes.iter_mut().zip(&classes.0) {
+            for ((bytes, &word), &len) in bytes.iter_mut().zip(words).zip(lengths) {
+                *bytes = marks.of(text_span(word).start, len as usize);
+            }
+        }
+        let mut open: [u64; TILE] = std::array::from_fn(|lane| (2 << lengths[lane]) - 1);
+        for &step in steps.iter().rev() {
+            let (Step::One(class) | Step::Optional(class, _) | Step::Any(class, _)) = step else {
+                for (open, &len) in open.iter_mut().zip(lengths) {
+                    *open = step.before(*open, len as usize, |_| 0);
+                }
+                continue;
+            };
+            for (open, &bytes) in open.iter_mut().zip(&bytes[class]) {
+                *open = step.before(*open, 0, |_| bytes);
+            }
+        }
+        out.iter_mut().zip(open).for_each(|(out, open)| *out = bool_word(open != 0));
     }
 }
 
@@ -226,6 +294,8 @@ fn spread_back(mut open: u64, mut passable: u64) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::kernels::column::text_word;
+    use crate::kernels::tile::Tile;
 
     #[test]
     fn groups_are_those_of_the_general_engine() {
@@ -254,8 +324,18 @@ mod tests {
                 let heap: String = (0..len + 3)
                     .map(|_| random.choice(['a', 'a', 'b', '1', '-', '\n']).unwrap())
                     .collect();
-                let (classified, text) =
-                    (sequence.classify(heap.as_bytes(), 1..len + 3), &heap[2..len + 2]);
+                let (classified, text) = (
+                    sequence.classify(Isa::best(), heap.as_bytes(), 1..len + 3),
+                    &heap[2..len + 2],
+                );
+                let (mut tile, mut found) = (Tile::default(), [0.0]);
+                tile.set(0, Some(text_word(2..len + 2)));
+                assert!(sequence.match_all(
+                    &classified,
+                    &Texts::of(Isa::best(), &tile, 1),
+                    &mut found
+                ));
+                assert_eq!(found, [bool_word(regex.is_match(text))], "{pattern} in {text:?}");
                 for group in 0..regex.captures_len() {
                     let wanted =
                         regex.captures(text).map(|found| found.get(group).unwrap().range());

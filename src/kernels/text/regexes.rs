@@ -172,8 +172,10 @@ fn search(
         let hull = texts.ascii_hull();
         let Engine { regex, caches } =
             &**ascii.as_ref().filter(|_| hull.is_some()).unwrap_or(general);
-        let plain =
-            plain.as_ref().zip(hull).map(|(plain, hull)| (plain, plain.classify(texts.heap, hull)));
+        let plain = plain
+            .as_ref()
+            .zip(hull)
+            .map(|(plain, hull)| (plain, plain.classify(call.isa, texts.heap, hull)));
         let mut cache = caches.get();
         let mut matcher = Matcher {
             regex,
@@ -196,6 +198,19 @@ fn search(
 /// `(text, pattern)`: whether it matches anywhere. A null text reads as empty.
 pub fn matching(fixed: Option<Compiled>) -> Configured {
     Configured::new("matches", fixed, |fixed, call, out| {
+        let texts = call.text_arg(0);
+        if let Some(plain) =
+            fixed.as_ref().and_then(|fixed| fixed.plain.as_ref()).filter(|_| call.len > 8)
+            && let Some(hull) = texts.ascii_hull()
+            && plain.match_all(
+                &plain.classify(call.isa, texts.heap, hull),
+                &texts,
+                out.words_mut(call.len),
+            )
+        {
+            out.valid = call.args[1].valid;
+            return Ok(());
+        }
         search(fixed.as_deref(), call, out, |matcher, texts, lane| {
             Some(bool_word(matcher.is_match(texts.heap, texts.span(lane))))
         })

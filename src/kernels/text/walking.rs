@@ -53,6 +53,14 @@ pub static SUBSTRING: Kernel = Kernel::new(
 /// can end so, as it is not UTF-8.
 const HAS_ROOM: u8 = 0xff;
 
+/// Ends such a heap if it is all ASCII, which spares a loop a look at the whole text in each round.
+const HAS_ASCII: [u8; 8] = [0xfe, 0xfd, 0xfe, 0xfc, 0xfe, 0xfb, 0xfe, HAS_ROOM];
+
+#[inline]
+pub fn is_known_ascii(heap: &[u8]) -> bool {
+    heap.last_chunk() == Some(&HAS_ASCII)
+}
+
 /// In place on a text: `(where, end)`. A null reads as empty.
 pub static APPEND: Kernel = Kernel::new("append", Form::InPlace(append));
 
@@ -91,6 +99,10 @@ fn append(call: &Call, texts: &mut Tile) -> Outcome {
                             break;
                         }
                         room.copy_from_slice(end);
+                        if !end.is_ascii() && is_known_ascii(&bytes) {
+                            let mark = bytes.len() - 2;
+                            bytes[mark] = 0;
+                        }
                         texts.set(done, Some(text_word(span.start..span.end + end.len())));
                     }
                     done += 1;
@@ -114,7 +126,7 @@ fn spread_out<'e>(
     joined: Mask,
     end_of: impl Fn(usize) -> &'e [u8],
 ) {
-    let (len, mut has_zero) = (call.len, false);
+    let (len, mut has_zero, mut is_ascii) = (call.len, false, true);
     // A long text that is alone gets addresses for the longest, so that it is never there twice.
     let is_long = len == 1 && total > MOST_ROOM;
     let most =
@@ -130,6 +142,7 @@ fn spread_out<'e>(
         bytes.extend_from_slice(end_of(lane));
         let end = bytes.len();
         has_zero |= bytes[start..].contains(&0);
+        is_ascii &= bytes[start..].is_ascii();
         let room = ((end - start + total / len) / 4).min(MOST_ROOM);
         // Room that another such end would not fit into is wasted.
         bytes.resize(end + if end_of(lane).len() > room { 0 } else { room } + SLACK, 0);
@@ -137,7 +150,11 @@ fn spread_out<'e>(
     }
     // A heap this long is never swept whole, so its last byte is not taken for text.
     bytes.resize(bytes.len() + 9 * SLACK, 0);
-    bytes.push(if has_zero { 0 } else { HAS_ROOM });
+    match has_zero {
+        true => {}
+        false if is_ascii => bytes.extend(HAS_ASCII),
+        false => bytes.push(HAS_ROOM),
+    }
     texts.heap = Heap::Text(bytes.into());
 }
 

@@ -17,13 +17,13 @@ use super::shortcut::{lanes_where, map_words};
 use super::value::{Answer, Code, Style, TEXT, Value, general, is, is_error};
 use super::{shortcut, text_shortcuts};
 use crate::kernels::bits::{Bits, TILE};
-use crate::kernels::text::packed::{self, PackedTexts};
 use crate::kernels::column::{Column, Heap, bool_word, int_of, int_word, text_span, text_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
 use crate::kernels::numbers::numerals::INTEGER_BIAS;
 use crate::kernels::numbers::printing::push_shortest;
+use crate::kernels::text::packed::{self, PackedTexts};
 use crate::kernels::tile::Tile;
 
 const MILLISECONDS_A_DAY: f64 = SECONDS_A_DAY * 1e3;
@@ -245,14 +245,21 @@ pub fn export(column: &Column, data_type: &DataType) -> Result<ArrayRef, ArrowEr
             || Float64Array::from_iter_values(column.words().iter().map(|number| number + 0.0));
         return assemble(&|name| (name == "number").then(|| Arc::new(numbers()) as ArrayRef));
     }
-    let is_text = |row: usize| column.get(row).is_some() && column.text(row).first() == Some(&PACKED_TEXT);
-if is_packed && (0..column.len()).all(is_text) {
-    let unmarked = |&word: &f64| text_word(text_span(word).start + 1..text_span(word).end);
-    let texts = Column::new(column.words().iter().map(unmarked).collect(), Bits::FULL, column.heap.shared());
-    let texts = packed::array(vec![PackedTexts::of(&texts, 0..texts.len()).check()?], None);
-    if *texts.data_type() == DataType::Utf8 { return assemble(&|name| (name == "text").then(|| texts.clone())); }
-}
-let text =
+    let is_text =
+        |row: usize| column.get(row).is_some() && column.text(row).first() == Some(&PACKED_TEXT);
+    if is_packed && (0..column.len()).all(is_text) {
+        let unmarked = |&word: &f64| text_word(text_span(word).start + 1..text_span(word).end);
+        let texts = Column::new(
+            column.words().iter().map(unmarked).collect(),
+            Bits::FULL,
+            column.heap.shared(),
+        );
+        let texts = packed::array(vec![PackedTexts::of(&texts, 0..texts.len()).check()?], None);
+        if *texts.data_type() == DataType::Utf8 {
+            return assemble(&|name| (name == "text").then(|| texts.clone()));
+        }
+    }
+    let text =
         |row: usize| std::str::from_utf8(column.text(row).strip_prefix(&[PACKED_TEXT])?).ok();
     // Each word, and whether it wears the style.
     let cell = |row: usize| match column.get(row)? {

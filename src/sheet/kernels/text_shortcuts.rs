@@ -93,7 +93,7 @@ pub fn substitute(plain: &mut Plain, out: &mut Tile) -> Option<()> {
 
 /// The cells that say whether texts are the same, or else whether they differ.
 fn equality(plain: &Plain, sides: [&Tile; 2], wanted: bool, out: &mut Tile) -> Option<()> {
-    let same = plain.run(&text::EQ, &sides)?;
+    let same = plain.run(&text::comparing::EQ, &sides)?;
     out.take_from(&mut plain.map(&same, &same, |same, _| truth((same != 0.0) == wanted)));
     Some(())
 }

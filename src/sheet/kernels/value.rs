@@ -257,9 +257,11 @@ mod tests {
     fn significant_digits_are_those_of_the_standard_library() {
         let mut random = fastrand::Rng::with_seed(7);
         for _ in 0..50_000 {
-            let digits = random
-                .choice([random.clone().u64(1..1 << 57), 10u64.pow(16) - random.u64(..99)])
-                .unwrap();
+            let digits = if random.bool() {
+                random.u64(1..1 << 57)
+            } else {
+                10u64.pow(16) - random.u64(..99)
+            };
             let number: f64 = format!("{digits}e{}", random.i32(-25..5)).parse().unwrap();
             let (digits, exponent) = significant_digits(number);
             assert_eq!(

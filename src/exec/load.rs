@@ -33,6 +33,15 @@ enum Supply<'c> {
     ByGroup(&'c Column),
 }
 
+/// A task's rows of a dictionary.
+#[derive(Clone, Copy)]
+pub struct Dictionary<'a> {
+    pub register: usize,
+    pub places: &'a [u32],
+    pub valid: &'a Bits,
+    pub entries: &'a Column,
+}
+
 impl<'c> Loader<'c> {
     pub fn new(
         work: &'c Work,
@@ -74,6 +83,22 @@ impl<'c> Loader<'c> {
             Some(column)
         } else {
             None
+        }
+    }
+
+    /// The one that it loads, if all else is the same in each row.
+    pub fn only_dictionary(&self) -> Option<Dictionary<'_>> {
+        let mut varying =
+            self.supplies.iter().enumerate().filter(|own| !matches!(own.1, Supply::Fixed));
+        match (varying.next()?, varying.next()) {
+            (
+                (
+                    register,
+                    Supply::Rows(Bound::Unwidened(Unwidened::Entries(places, entries), valid)),
+                ),
+                None,
+            ) => Some(Dictionary { register, places, valid, entries }),
+            _ => None,
         }
     }
 

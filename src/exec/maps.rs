@@ -16,6 +16,7 @@ use crate::kernels::fill::{Fill, Part};
 use crate::kernels::joining::concat;
 use crate::kernels::kernel::Refusal;
 use crate::kernels::tile::Tile;
+use crate::kernels::widening::widen_singles;
 use crate::plan::program::{Instruction, Nested, Program};
 
 const ITEMS_A_TASK: usize = 1 << 16;
@@ -138,7 +139,14 @@ impl<'a> Machine<'a> {
         self.rules.check_time()?;
         let (vectors, scalars) = mapping.args.split_at(mapping.vectors);
         let (params, captures) = frame.tiles.split_at_mut(vectors.len());
-        params.iter_mut().zip(vectors).for_each(|(tile, vector)| tile.attach(vector.items()));
+        for (tile, vector) in params.iter_mut().zip(vectors) {
+            // Floats of 32 bits are widened a tile at a time.
+            if vector.items().singles().is_some() {
+                tile.detach()
+            } else {
+                tile.attach(vector.items())
+            }
+        }
         captures
             .iter_mut()
             .zip(scalars)
@@ -180,6 +188,14 @@ impl<'a> Machine<'a> {
         for (index, (tile, arg)) in frame.tiles.iter_mut().zip(&mapping.args).enumerate() {
             let column = arg.items();
             match mapping.aligned.get(index) {
+                Some(Some(first)) if let Some(singles) = column.singles() => {
+                    widen_singles(
+                        self.rules.isa,
+                        &singles[first + items.start..],
+                        tile.words_mut(items.len()),
+                    );
+                    tile.valid = column.valid.mask(first + items.start);
+                }
                 Some(Some(first)) => tile.load(column, first + items.start, items.len()),
                 None if program.passed[index].uniform || mapping.ends.len() == 1 => {}
                 is_vector => {

@@ -14,6 +14,7 @@ mod collect;
 mod columns;
 mod deals;
 mod direct;
+mod entries;
 mod executable;
 mod export;
 mod folds;

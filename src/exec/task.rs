@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::batch::Batch;
 use super::collect::{Collector, Piece};
 use super::columns::Columns;
+use super::entries::ByEntry;
 use super::folds::Folded;
 use super::frame::Frame;
 use super::load::Loader;
@@ -110,6 +111,17 @@ impl<'a> Work<'a> {
         if *backend == Backend::InPlace {
             self.rules.check_time()?;
             storer.fold_in_place(&loader, batch.first_row + rows.start as u64);
+            return Ok(());
+        }
+        if let Some(by_entry) = ByEntry::new(self, &loader, &mut frame, rows.len()) {
+            let (mut start, first_row) = (0, batch.first_row as usize + rows.start);
+            self.check_progress(first_row as u64, &shared.first_failure)?;
+            while start < rows.len() {
+                let len = (TILE - (first_row + start) % TILE).min(rows.len() - start);
+                by_entry.load(self.rules.isa, &mut frame, start, len);
+                storer.store(&frame, len, false, &[]);
+                start += len;
+            }
             return Ok(());
         }
         let mut distant =

@@ -115,13 +115,13 @@ pub fn json_string(text: &[u8], out: &mut Vec<u8>) {
 /// The two digits of a `value` below 100, the first in the low byte.
 #[inline(always)]
 fn pair(value: u32) -> u64 {
-    u64::from(value / 10 | (value % 10) << 8) | 0x3030
+    u64::from((value / 10) | ((value % 10) << 8)) | 0x3030
 }
 
 /// Three pairs with a mark between them. Made as a word, as loading single bytes at once stalls.
 #[inline(always)]
 fn triple([a, b, c]: [u32; 3], mark: u8) -> [u8; 8] {
-    (pair(a) | pair(b) << 24 | pair(c) << 48 | u64::from(mark) * 0x0100_0001_0000).to_le_bytes()
+    (pair(a) | pair(b) << 24 | pair(c) << 48 | (u64::from(mark) * 0x0100_0001_0000)).to_le_bytes()
 }
 
 fn padded(value: u64, width: usize, out: &mut Vec<u8>) {

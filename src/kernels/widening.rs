@@ -84,6 +84,12 @@ fn spans<T: Copy + Into<i64>>(ends: &[T], out: &mut [f64]) {
 }
 
 multiversion! {
+    pub fn widen_singles(singles: &[f32], out: &mut [f64]) {
+        convert(singles, out, f64::from);
+    }
+}
+
+multiversion! {
     fn widen(values: &Unwidened, start: usize, out: &mut [f64], wide: &mut Vec<i128>) {
         match values {
             Unwidened::Int8(values) => integers(&values[start..], out),

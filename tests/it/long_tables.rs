@@ -144,3 +144,51 @@ fn a_text_result_may_be_over_two_gibibytes() {
     assert_eq!(whole["result"].as_string::<i64>().value(139_999), "é".repeat(8_000));
     assert_eq!(whole["result"].len(), 140_000);
 }
+
+#[test]
+fn a_dictionary_gives_what_its_plain_texts_give() {
+    let mut rng = Rng::with_seed(12);
+    for entries in [3, 300] {
+        let word = |_| (rng.u8(..20) > 0).then(|| rng.usize(..entries).to_string());
+        let plain = Arc::new(StringArray::from_iter((0..5000).map(word))) as ArrayRef;
+        let coded = DataType::Dictionary(DataType::Int16.into(), DataType::Utf8.into());
+        let tables = [plain.clone(), cast(&plain, &coded).unwrap()].map(|s| table([("s", s)]));
+        let formulas = [
+            "s in {'1', '2'}",
+            "s + '!'",
+            "s[]",
+            "sum(number(s))",
+            "split(s, '1')",
+            "date(s == '2' ? s : '2024-01-01')",
+            "r := s[]; t := s",
+        ];
+        for (formula, by) in formulas
+            .map(|formula| (formula, None))
+            .into_iter()
+            .chain([("cumsum(1 + s[])", Some("s"))])
+        {
+            let [wanted, got] = tables.each_ref().map(|rows| {
+                let plan = Compiler::new().by(by).compile(formula, rows.schema_ref()).unwrap();
+                let results = plan.evaluate(rows).map_err(|error| error.to_string());
+                results.map(|results| shown(results.columns().last().unwrap()))
+            });
+            assert_eq!(got, wanted, "{formula}");
+        }
+    }
+}
+
+#[test]
+fn groups_keep_their_order_while_most_keys_are_new() {
+    const ROWS: i64 = 400_000;
+    // Every tenth row has the key of one long before it.
+    let first = |row: i64| if row % 10 == 9 { row / 20 * 10 } else { row };
+    let keys = (0..ROWS).map(|row| Some(format!("{:1$}", first(row), first(row) as usize % 24)));
+    let rows = table([
+        ("k", Arc::new(StringArray::from_iter(keys)) as ArrayRef),
+        ("n", Arc::new(Int64Array::from_iter_values(0..ROWS))),
+    ]);
+    let plan = Compiler::new().by(["k"]).compile("min(n)", rows.schema_ref()).unwrap();
+    let summary = plan.results_only(&[rows]).unwrap().batches.remove(0);
+    let wanted = Int64Array::from_iter_values((0..ROWS).filter(|&row| first(row) == row));
+    assert_eq!(summary.column(1).as_primitive(), &wanted);
+}

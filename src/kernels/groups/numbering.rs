@@ -33,6 +33,8 @@ pub struct Numbering {
     few: FewKeys,
     hasher: RandomState,
     pieces_seen: usize,
+    /// Most rows of the last round had new keys.
+    is_growing: bool,
 }
 
 /// While there are few keys, each has one slot that is quick to find. Of those that collide, one
@@ -115,6 +117,7 @@ impl Numbering {
             few: FewKeys::default(),
             hasher: RandomState::default(),
             pieces_seen: 0,
+            is_growing: false,
         }
     }
 
@@ -128,7 +131,7 @@ impl Numbering {
     ) -> Result<Vec<Vec<u32>>, E> {
         let (threads, mut firsts) =
             (rayon::current_num_threads(), Vec::with_capacity(pieces.len()));
-        let mut is_growing = false;
+
         while firsts.len() < pieces.len() {
             // Short rounds at first, while most keys are still new.
             let start = firsts.len();
@@ -136,7 +139,7 @@ impl Numbering {
                 self.few.update(self.count, &self.shards[..]);
             }
             // They stay short while most are, so that the rows that were missed stay in the cache.
-            let most = if is_growing { 4 } else { 32 } * threads;
+            let most = if self.is_growing { 4 } else { 32 } * threads;
             let (end, known) =
                 (pieces.len().min(start + (self.pieces_seen / 2).clamp(threads, most)), self.count);
             let probe = |(piece, numbers): (usize, &mut &mut [u32])| {
@@ -155,9 +158,9 @@ impl Numbering {
             firsts.extend(self.admit(storage, &probed, &mut pieces[start..end]));
             self.pieces_seen += end - start;
             let new_per_piece = (self.count - known) / (end - start);
-            is_growing = 4 * new_per_piece > 3 * PIECE_ROWS;
+            self.is_growing = 4 * new_per_piece > 3 * PIECE_ROWS;
             // By now the keys are known to be many, and growing in one step spares moving them again and again.
-            if is_growing && (known..self.count).contains(&MANY_KEYS) {
+            if self.is_growing && (known..self.count).contains(&MANY_KEYS) {
                 let more = (pieces.len() - end) * new_per_piece / SHARDS * 3 / 4;
                 self.shards.par_iter_mut().for_each(|shard| shard.make_room(more, &self.hasher));
             }
@@ -267,6 +270,16 @@ impl Numbering {
             }
             return misses;
         }
+        if self.is_growing {
+            // Looking first would mostly be in vain.
+            misses.iter_mut().for_each(|own| own.reserve(numbers.len() / SHARDS * 5 / 4));
+            for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
+                let key = keys.at(row, word, std::mem::replace(number, ABSENT));
+                let hash = hash(&self.hasher, key);
+                misses[shard_of(hash)].push(Sought { key, hash: hash as u32, row: row as u32 });
+            }
+            return misses;
+        }
         let pairs: [&[[Entry; 2]]; SHARDS] =
             self.shards.each_ref().map(|shard| shard.slots.as_chunks().0);
         let mut all = [([0; 2], &[FREE; 2]); AT_ONCE];
@@ -322,10 +335,11 @@ impl Numbering {
         pieces: &mut [&mut [u32]],
     ) -> Vec<Vec<u32>> {
         let missed: usize = probed.iter().flat_map(|piece| &piece.misses).map(Vec::len).sum();
+        let known = self.count as u32;
         let at_once = if missed < 2048 { usize::MAX } else { 1 };
         let add = |(own, shard): (usize, &mut Shard)| {
             let pieces = probed.iter().map(|piece| (&piece.column, &piece.misses[own][..]));
-            shard.add(&Vec::from_iter(pieces), &self.hasher)
+            shard.add(&Vec::from_iter(pieces), known, &self.hasher)
         };
         let added: Vec<Added> =
             self.shards.par_iter_mut().enumerate().with_min_len(at_once).map(add).collect();
@@ -333,10 +347,8 @@ impl Numbering {
         let firsts =
             Firsts::new(probed.len(), added.iter().flat_map(|own| own.firsts.iter().copied()));
         let number = |(shard, added): (&mut Shard, &Added)| {
-            let numbers = added
-                .firsts
-                .iter()
-                .map(|&(piece, row)| self.count as u32 + firsts.before(piece, row));
+            let numbers =
+                added.firsts.iter().map(|&(piece, row)| known + firsts.before(piece, row));
             let numbers = Vec::from_iter(numbers);
             shard.number(added, &numbers);
             numbers
@@ -362,8 +374,9 @@ impl Numbering {
         let finish =
             |(piece, (numbers, Probed { misses, .. })): (usize, (&mut &mut [u32], &Probed))| {
                 for ((misses, added), new) in misses.iter().zip(&added).zip(&new) {
-                    for (sought, &place) in misses.iter().zip(&added.places[piece]) {
-                        numbers[sought.row as usize] = new[place as usize];
+                    for (sought, &number) in misses.iter().zip(&added.numbers[piece]) {
+                        numbers[sought.row as usize] =
+                            number.checked_sub(known).map_or(number, |place| new[place as usize]);
                     }
                 }
                 firsts.rows(piece)

@@ -46,8 +46,8 @@ pub struct Added {
     /// The piece and the first row of each.
     pub firsts: Vec<(u32, u32)>,
     slots: Vec<u32>,
-    /// For each piece, and each of its rows that was missed, its key's place among these.
-    pub places: Vec<Vec<u32>>,
+    /// For each piece, and each of its rows that was sought, the number that its key has for now.
+    pub numbers: Vec<Vec<u32>>,
 }
 
 #[inline(always)]
@@ -125,25 +125,30 @@ impl Shard {
         }
     }
 
-    /// Adds the keys that each piece has missed. Until they are [numbered](Self::number), each has its
-    /// place among them for its number.
-    pub fn add(&mut self, pieces: &[(&Column, &[Sought])], hasher: &RandomState) -> Added {
+    /// Adds the keys that are missing of those that each piece seeks. Until they are [numbered](Self::number), they count up from `first`.
+    pub fn add(
+        &mut self,
+        pieces: &[(&Column, &[Sought])],
+        first: u32,
+        hasher: &RandomState,
+    ) -> Added {
         // No slot may move before it has its number.
         let runs = |piece: &(_, &[Sought])| {
             piece.1.chunk_by(|a, b| a.key == b.key && !is_hashed(a.key)).count()
         };
         self.make_room(pieces.iter().map(runs).sum(), hasher);
-        let mut added = Added { firsts: Vec::new(), slots: Vec::new(), places: Vec::new() };
+        let mut added = Added { firsts: Vec::new(), slots: Vec::new(), numbers: Vec::new() };
         let mut ahead = pieces.iter().flat_map(|piece| piece.1).skip(AHEAD);
         for (piece, &(column, misses)) in (0..).zip(pieces) {
-            let place = |sought: &Sought| {
+            let number = |sought: &Sought| {
                 if let Some(later) = ahead.next() {
                     fetch(&self.slots[self.home(later.hash)]);
                     fetch(&self.slots[self.home(later.hash) + 1].text);
                 }
                 let slot = self.slot(sought, column);
                 if self.slots[slot].is_free() {
-                    let (number, text) = (added.slots.len() as u32, self.starts.len() as u32 - 1);
+                    let (number, text) =
+                        (first + added.slots.len() as u32, self.starts.len() as u32 - 1);
                     self.slots[slot] = Entry { key: sought.key, number, text };
                     if is_hashed(sought.key) {
                         self.bytes.extend_from_slice(column.text(sought.row as usize));
@@ -154,8 +159,8 @@ impl Shard {
                 }
                 self.slots[slot].number
             };
-            let places = misses.iter().map(place).collect();
-            added.places.push(places);
+            let numbers = misses.iter().map(number).collect();
+            added.numbers.push(numbers);
         }
         self.len += added.slots.len();
         added

@@ -47,7 +47,8 @@ impl Work<'_> {
                 .collect()
         };
         let mut outputs = fresh();
-        // The blocks of a file come a few thousand rows at a time, which only plain arithmetic does sooner alone.
+        // The blocks of a file come a few thousand rows at a time, which only plain arithmetic does
+        // sooner alone.
         let Program { has_heaps, instructions, .. } = &self.compute.program;
         let fewest = if batches.len() > 1 && (*has_heaps || instructions.len() > 8) {
             HEAVY_TASK_ROWS

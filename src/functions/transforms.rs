@@ -72,8 +72,8 @@ pub static TRANSFORMS: Family = Family {
         entry(
             "sort",
             "v[, order][, r0, r1]",
-            "Sorts this one column or vector in place, `'ascending'` or `'descending'`. NaN and null come \
-             last.",
+            "Sorts this one column or vector in place, `'ascending'` or `'descending'`. NaN and \
+             null come last.",
             "sort(x, 'descending') => 4, 3, -1",
             Trees(sort),
         ),

@@ -1,5 +1,5 @@
-//! Takes room on the disk ahead of a long file's bytes. Otherwise ext4 accounts for each block as it
-//! is written, which is a quarter of the time that writing takes.
+//! Takes room on the disk ahead of a long file's bytes. Otherwise ext4 accounts for each block as
+//! it is written, which is a quarter of the time that writing takes.
 
 use std::fs::File;
 use std::io;

@@ -143,7 +143,8 @@ impl Commas<'_> {
         Commas { text, offsets, passed: 0 }
     }
 
-    /// Those from `start` to the end of its line, if they are as many as `members` have. Or else none.
+    /// Those from `start` to the end of its line, if they are as many as `members` have. Or else
+    /// none.
     #[inline]
     fn of_line(&mut self, start: usize, members: usize) -> &[u32] {
         self.passed +=

@@ -126,7 +126,8 @@ multiversion! {
         let mut total = rows.len() * (columns.len() + line_end.len()) + SHORT + 2;
         let mut sources = Vec::with_capacity(columns.len());
         for (index, Fields { bytes, spans }) in columns.iter().enumerate() {
-            let (spans, label) = (&spans[rows.clone()], labels.get(index).map_or(&[][..], |own| own));
+            let spans = &spans[rows.clone()];
+            let label = labels.get(index).map_or(&[][..], Vec::as_slice);
             let lens = spans.iter().map(|span| span.end.saturating_sub(span.start));
             total += lens.clone().sum::<usize>() + rows.len() * label.len();
             let stride = lens.fold(0, usize::max).next_multiple_of(STEP);

@@ -138,7 +138,7 @@ impl Numbering {
             if self.pieces_seen > 0 {
                 self.few.update(self.count, &self.shards[..]);
             }
-            // They stay short while most are, so that the rows that were missed stay in the cache.
+            // They stay short while most keys are new, so that what was missed stays in the cache.
             let most = if self.is_growing { 4 } else { 32 } * threads;
             let (end, known) =
                 (pieces.len().min(start + (self.pieces_seen / 2).clamp(threads, most)), self.count);
@@ -159,9 +159,11 @@ impl Numbering {
             self.pieces_seen += end - start;
             let new_per_piece = (self.count - known) / (end - start);
             self.is_growing = 4 * new_per_piece > 3 * PIECE_ROWS;
-            // By now the keys are known to be many, and growing in one step spares moving them again and again.
+            // By now the keys are known to be many, and growing in one step spares moving them
+            // again and again.
             if self.is_growing && (known..self.count).contains(&MANY_KEYS) {
-                let more = (pieces.len() - end) * new_per_piece / SHARDS * 3 / 4;
+                let likely = (pieces.len() - end) * new_per_piece / 4 * 3;
+                let more = likely.min(14 * MANY_KEYS) / SHARDS;
                 self.shards.par_iter_mut().for_each(|shard| shard.make_room(more, &self.hasher));
             }
         }

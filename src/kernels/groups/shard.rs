@@ -125,7 +125,8 @@ impl Shard {
         }
     }
 
-    /// Adds the keys that are missing of those that each piece seeks. Until they are [numbered](Self::number), they count up from `first`.
+    /// Adds the keys that are missing of those that each piece seeks. Until they are
+    /// [numbered](Self::number), they count up from `first`.
     pub fn add(
         &mut self,
         pieces: &[(&Column, &[Sought])],

@@ -183,13 +183,18 @@ fn value_of_digits(digits: u64) -> u64 {
 multiversion! {
     /// Spells each integer at the end of eight bytes, and gives how many of those it leaves out.
     /// False unless they were enough for all.
-    pub fn write_short_integers(values: &[i64], texts: &mut [[u8; 8]], skipped: &mut [usize]) -> bool {
+    pub fn write_short_integers(
+        values: &[i64],
+        texts: &mut [[u8; 8]],
+        skips: &mut [usize],
+    ) -> bool {
         let mut is_short = true;
-        for ((text, skipped), &value) in texts.iter_mut().zip(skipped).zip(values) {
+        for ((text, skipped), &value) in texts.iter_mut().zip(skips).zip(values) {
             is_short &= (value > -10_000_000) & (value < 100_000_000);
             let size = to_float(value.unsigned_abs() & 0x7ff_ffff);
             let below = |limit: f64| u64::from(size < limit);
-            let zeros = below(1e1) + below(1e2) + below(1e3) + below(1e4) + below(1e5) + below(1e6) + below(1e7);
+            let zeros = below(1e1) + below(1e2) + below(1e3) + below(1e4)
+                + below(1e5) + below(1e6) + below(1e7);
             let start = zeros.wrapping_sub(u64::from(value < 0)) % 8;
             let sign = if value < 0 { u64::from(b'0' ^ b'-') << (8 * start) } else { 0 };
             (*text, *skipped) = ((eight_digits(size) ^ sign).to_le_bytes(), start as usize);

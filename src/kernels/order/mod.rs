@@ -8,4 +8,5 @@ pub mod scan;
 mod selection;
 pub mod sorting;
 pub mod spans;
+mod ties;
 pub mod windows;

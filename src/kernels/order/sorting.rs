@@ -10,13 +10,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use super::selection::neighbours;
+use super::ties::{is_exact, sort_ties, text_key};
 use super::{moving, radix};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, Storage, int_of, int_word, text_span, vector_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::groups::distinct;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties};
-use crate::kernels::text::lanes::head;
 use crate::kernels::tile::Tile;
 use crate::kernels::vectors::claim_items;
 
@@ -38,7 +38,7 @@ pub fn compare(storage: Storage, heap: &Heap, a: f64, b: f64) -> Ordering {
 }
 
 /// From here on, threads pay.
-const MANY: usize = 1 << 15;
+pub(super) const MANY: usize = 1 << 15;
 
 /// The storage that decides the order. Decimals that are all narrow are integers.
 fn ordering(storage: Storage, items: &Column) -> Storage {
@@ -88,57 +88,6 @@ fn places(storage: Storage, items: &Column, span: Range<usize>) -> Vec<(u64, u32
         }
     }
     sorted
-}
-
-/// So many bytes of a text are in a key. Its last byte tells how many there are, or that more follow.
-const KEY_BYTES: usize = 7;
-
-#[inline(always)]
-fn text_key(heap: &[u8], word: f64, skipped: usize) -> u64 {
-    let rest = text_span(word).start + skipped..text_span(word).end;
-    (head(heap, rest.clone()) as u64).swap_bytes() & !0xff | rest.len().min(KEY_BYTES + 1) as u64
-}
-
-/// Whether values with this key are equal.
-fn is_exact(storage: Storage, key: u64) -> bool {
-    match storage {
-        Storage::Float | Storage::Int => true,
-        Storage::Text => key & 0xff <= KEY_BYTES as u64,
-        Storage::Decimal => false,
-    }
-}
-
-/// For places with one key, which for texts is that after the `skipped` bytes. They keep it.
-fn sort_ties(
-    storage: Storage,
-    heap: &Heap,
-    words: &[f64],
-    ties: &mut [(u64, u32)],
-    skipped: usize,
-) {
-    const MOST_SKIPPED: usize = 10 * KEY_BYTES;
-    let (key, skipped) = (ties[0].0, skipped + KEY_BYTES);
-    if ties.len() == 1 || is_exact(storage, key) {
-        return;
-    }
-    if storage != Storage::Text || skipped > MOST_SKIPPED {
-        let order = |a: &(u64, u32), b: &(u64, u32)| {
-            compare(storage, heap, words[a.1 as usize], words[b.1 as usize])
-        };
-        return if ties.len() < MANY {
-            ties.sort_unstable_by(order)
-        } else {
-            ties.par_sort_unstable_by(order)
-        };
-    }
-    ties.iter_mut().for_each(|tie| tie.0 = text_key(heap.bytes(), words[tie.1 as usize], skipped));
-    if ties.iter().any(|tie| tie.0 != ties[0].0) {
-        let sorted = radix::sorted(ties, &|tie| tie.0);
-        ties.copy_from_slice(&sorted);
-    }
-    ties.chunk_by_mut(|a, b| a.0 == b.0)
-        .for_each(|ties| sort_ties(storage, heap, words, ties, skipped));
-    ties.iter_mut().for_each(|tie| tie.0 = key);
 }
 
 /// For two of the [`places`] of `words`.

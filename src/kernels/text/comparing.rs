@@ -31,7 +31,8 @@ impl<'a> Loadable<'a> {
         Loadable { bytes: spare, last: 0 }
     }
 
-    /// Up to eight of `len` bytes from `start`, and zeros after them. Beyond the heap it is arbitrary.
+    /// Up to eight of `len` bytes from `start`, and zeros after them. Beyond the heap it is
+    /// arbitrary.
     #[inline(always)]
     fn load(&self, start: usize, len: usize) -> u64 {
         let at = start.min(self.last);
@@ -111,7 +112,8 @@ multiversion! {
     fn find_each(texts: &Texts, parts: &[f64], heads: &[u64], place: Place, out: &mut [f64]) {
         let spare = &mut [0; 8];
         let heap = Loadable::new(texts.heap, spare);
-        for (((out, &word), &part), &head) in out.iter_mut().zip(texts.words).zip(parts).zip(heads) {
+        let parts = parts.iter().zip(heads);
+        for ((out, &word), (&part, &head)) in out.iter_mut().zip(texts.words).zip(parts) {
             *out = place.test(&heap, word, length(part), head, None);
         }
     }
@@ -124,7 +126,8 @@ multiversion! {
         for (out, ((&a, &b), (first, second))) in out.iter_mut().zip(sides) {
             let by_length = bool_word(length(a) < length(b) + usize::from(or_equal));
             let of_tie = if length(a).min(length(b)) <= 8 { by_length } else { OPEN };
-            *out = if first == second { of_tie } else { bool_word(first.swap_bytes() < second.swap_bytes()) };
+            let by_bytes = bool_word(first.swap_bytes() < second.swap_bytes());
+            *out = if first == second { of_tie } else { by_bytes };
         }
     }
 }

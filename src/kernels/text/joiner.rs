@@ -65,7 +65,8 @@ impl Joiner {
         Joiner { len, state: Mutex::default() }
     }
 
-    /// Takes the texts from row `first` on. Threads should go through the rows in about their order.
+    /// Takes the texts from row `first` on. Threads should go through the rows in about their
+    /// order.
     pub fn add(&self, first: usize, part: CheckedTexts) {
         let lock = || self.state.lock().unwrap_or_else(PoisonError::into_inner);
         lock().waiting.insert(first, part);
@@ -92,7 +93,8 @@ impl Joiner {
         }
         bytes.shrink_to_fit();
         assert!(!waiting.is_empty() || nulls.as_ref().is_none_or(|nulls| nulls.len() == rows));
-        // SAFETY: the ends are running sums of the lengths of checked texts, and any nulls are as many.
+        // SAFETY: the ends are running sums of the lengths of checked texts, and any nulls are as
+        // many.
         let array = |nulls| unsafe {
             let ends = OffsetBuffer::new_unchecked(ends.into());
             StringArray::new_unchecked(ends, Buffer::from_vec(bytes), nulls)

@@ -84,7 +84,13 @@ fn interleave(parts: &[Texts], len: usize, cursor: &mut Cursor) {
 
 multiversion! {
     /// Writes the parts of each lane in turn to `bytes`, which take `total`, and its word to `out`.
-    fn join(parts: &[Texts], lengths: &[usize], total: usize, bytes: &mut Vec<u8>, out: &mut [f64]) {
+    fn join(
+        parts: &[Texts],
+        lengths: &[usize],
+        total: usize,
+        bytes: &mut Vec<u8>,
+        out: &mut [f64],
+    ) {
         Cursor::on(bytes, total, #[inline(always)] |cursor| match *parts {
             [a, b] => interleave(&[a, b], out.len(), cursor),
             [a, b, c] => interleave(&[a, b, c], out.len(), cursor),

@@ -27,7 +27,8 @@ enum Step {
 }
 
 impl Step {
-    /// The positions from which it leads to one of `open`, in a text of `len` whose classes have these `bytes`.
+    /// The positions from which it leads to one of `open`, in a text of `len` whose classes have
+    /// these `bytes`.
     #[inline(always)]
     fn before(self, open: u64, len: usize, bytes: impl FnOnce(usize) -> u64) -> u64 {
         match self {
@@ -228,7 +229,13 @@ multiversion! {
 }
 
 multiversion! {
-    fn match_all(steps: &[Step], classes: &Classified, words: &[f64], lengths: &[u32; TILE], out: &mut [f64]) {
+    fn match_all(
+        steps: &[Step],
+        classes: &Classified,
+        words: &[f64],
+        lengths: &[u32; TILE],
+        out: &mut [f64],
+    ) {
         let mut bytes = vec![[0; TILE]; classes.0.len()];
         for (bytes, marks) in bytes.iter_mut().zip(&classes.0) {
             for ((bytes, &word), &len) in bytes.iter_mut().zip(words).zip(lengths) {

@@ -85,7 +85,8 @@ impl Key {
         self.0 < HASHED
     }
 
-    /// Whether it is a letter and perhaps more letters and digits, but no boolean. As a criterion, such a text stands for itself.
+    /// Whether it is a letter and perhaps more letters and digits, but no boolean. As a criterion,
+    /// such a text stands for itself.
     #[inline]
     pub fn is_word(self) -> bool {
         let (len, letters) = (self.0 >> 120, self.0 << 8 >> 8);

@@ -73,8 +73,8 @@ impl<'a> Args<'a> {
         Value::of(words.get(self.lane), || texts.map_or("", |texts| texts.text(self.lane)))
     }
 
-    /// Whether no text of an argument, in any lane of the call, has a byte that `is_special`. It may
-    /// fail to tell.
+    /// Whether no text of an argument, in any lane of the call, has a byte that `is_special`. It
+    /// may fail to tell.
     pub fn lacks(&self, index: usize, call: &Call, is_special: impl Fn(u8) -> bool) -> bool {
         let Some((_, Some(texts))) = self.parts(index) else { return true };
         let texts = Texts::of(call.isa, texts, call.len);

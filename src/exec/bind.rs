@@ -196,8 +196,7 @@ fn bound(array: &dyn Array) -> Result<Bound> {
                 && (1..=array.len().min(i32::MAX as usize))
                     .contains(&dictionary.values().len()) =>
         {
-            let keys = cast_with_options(dictionary.keys(), &DataType::Int32, &STRICTLY)?;
-            let entries = Unwidened::Entries(values(&keys), bind(dictionary.values())?);
+            let entries = Unwidened::Entries(places(dictionary.keys()), bind(dictionary.values())?);
             return Ok(Bound::Unwidened(entries, validity(array.logical_nulls().as_ref())));
         }
         DataType::Dictionary(..) | DataType::RunEndEncoded(..) => return bound(&unpack(array)?),
@@ -233,6 +232,16 @@ fn bound(array: &dyn Array) -> Result<Bound> {
 fn values<T: ArrowNativeType>(array: &dyn Array) -> ScalarBuffer<T> {
     let data = array.to_data();
     ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len())
+}
+
+/// The keys of a dictionary, which are not negative where they are not null.
+fn places(keys: &dyn Array) -> ScalarBuffer<u32> {
+    match keys.data_type().primitive_width() {
+        Some(1) => values::<u8>(keys).iter().map(|&key| u32::from(key)).collect(),
+        Some(2) => values::<u16>(keys).iter().map(|&key| u32::from(key)).collect(),
+        Some(4) => values(keys),
+        _ => values::<u64>(keys).iter().map(|&key| key as u32).collect(),
+    }
 }
 
 pub fn opaque(array: &ArrayRef) -> Result<Column> {

@@ -121,7 +121,6 @@ impl Output {
             match piece.values {
                 Values::InPlace => {}
                 Values::Flags(own) => flags.restrict_by(rows.start, &own, 0, rows.len()),
-
                 Values::TextLists(own) => text_lists.push(own),
                 Values::Columns(own) => own.into_iter().for_each(|column| columns.push(column)),
                 Values::Array(own) => arrays.push(own),

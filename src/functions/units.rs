@@ -7,7 +7,6 @@ use crate::check::Lowering;
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
-
 use crate::ir::graph::{Id, Kind};
 use crate::ir::primitive::Primitive;
 use crate::ir::types::Item;

@@ -7,9 +7,8 @@ use std::sync::Mutex;
 
 use tempfile::TempPath;
 
-use super::room::Room;
-
 use super::fault::lock;
+use super::room::Room;
 
 /// The temporary files that have names. The lock is also held while a file is put in place.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());

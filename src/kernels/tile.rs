@@ -251,6 +251,21 @@ impl Tile {
     }
 }
 
+pub trait LaneTest: Fn(f64) -> bool {}
+impl<F: Fn(f64) -> bool> LaneTest for F {}
+
+multiversion! {
+    pub fn lanes_where<F: LaneTest>(words: &[f64], holds: F) -> Mask {
+        let mut mask = Mask::NONE;
+        for (bits, words) in mask.0.iter_mut().zip(words.chunks(64)) {
+            for (lane, &word) in words.iter().enumerate() {
+                *bits |= u64::from(holds(word)) << lane;
+            }
+        }
+        mask
+    }
+}
+
 /// Whether all the words have the same bits.
 #[inline]
 pub fn are_alike(isa: Isa, words: &[f64]) -> bool {

@@ -10,7 +10,7 @@ use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{bool_word, text_span, text_word};
 use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
-use crate::kernels::tile::Tile;
+use crate::kernels::tile::{Tile, lanes_where};
 
 /// Neither true nor false, as the bytes that were compared leave it open.
 const OPEN: f64 = -1.0;
@@ -133,18 +133,6 @@ multiversion! {
 }
 
 multiversion! {
-    fn open_lanes(answers: &[f64]) -> Mask {
-        let mut open = Mask::NONE;
-        for (bits, answers) in open.0.iter_mut().zip(answers.chunks(64)) {
-            for (lane, &answer) in answers.iter().enumerate() {
-                *bits |= u64::from(answer == OPEN) << lane;
-            }
-        }
-        open
-    }
-}
-
-multiversion! {
     fn match_words(words: &[f64], word: u64, out: &mut [f64]) {
         for (out, other) in out.iter_mut().zip(words) {
             *out = bool_word(other.to_bits() == word);
@@ -161,7 +149,11 @@ fn settle(
     holds: impl Fn(usize) -> bool,
 ) -> Outcome {
     let answers = out.words_mut(call.len);
-    let open = if may_be_open { open_lanes(call.isa, answers) } else { Mask::NONE };
+    let open = if may_be_open {
+        lanes_where(call.isa, answers, |answer| answer == OPEN)
+    } else {
+        Mask::NONE
+    };
     for lane in (open | !call.all_valid() & Mask::first(call.len)).lanes() {
         answers[lane] = bool_word(holds(lane));
     }

@@ -6,7 +6,6 @@ use super::lanes::{SLACK, as_str};
 use super::trimmed;
 use crate::kernels::bits::TILE;
 use crate::kernels::column::{Heap, bool_word, int_of, int_word, text_word};
-
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::numbers::numerals::{
     NOT_SHORT, SLOT, read_decimals, read_short_integers, write_decimals, write_short_integers,

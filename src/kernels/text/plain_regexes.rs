@@ -131,8 +131,8 @@ impl Sequence {
             return Some(known);
         }
         let bit = 1u8.checked_shl(self.classes as u32)?;
-        (0..128).filter(|&byte| has(byte)).for_each(|byte| self.members[usize::from(byte)] |= bit);
         let bytes = Vec::from_iter((0..128).filter(|&byte| has(byte)));
+        bytes.iter().for_each(|&byte| self.members[usize::from(byte)] |= bit);
         let runs = bytes.chunk_by(|a, b| a + 1 == *b);
         self.ranges.extend(runs.map(|run| [run[0], run.len() as u8 - 1, bit]));
         self.classes += 1;
@@ -166,13 +166,14 @@ impl Sequence {
     }
 
     /// Whether each text has a match, all lanes in step. False unless they are all short enough.
-    pub fn match_all(&self, classified: &Classified, texts: &Texts, out: &mut [f64]) -> bool {
+    pub fn match_all(&self, texts: &Texts, hull: Range<usize>, out: &mut [f64]) -> bool {
         let mut lengths = [0; TILE];
         texts.add_lengths(&mut lengths[..out.len()]);
         let is_short =
             lengths.iter().fold(true, |all, &len| all & (len as usize <= Marks::AT_ONCE));
         if is_short {
-            match_all(texts.isa, &self.steps, classified, texts.words, &lengths, out);
+            let classified = self.classify(texts.isa, texts.heap, hull);
+            match_all(texts.isa, &self.steps, &classified, texts.words, &lengths, out);
         }
         is_short
     }
@@ -301,7 +302,7 @@ fn spread_back(mut open: u64, mut passable: u64) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernels::column::text_word;
+    use crate::kernels::column::{Heap, text_word};
     use crate::kernels::tile::Tile;
 
     #[test]
@@ -337,9 +338,10 @@ mod tests {
                 );
                 let (mut tile, mut found) = (Tile::default(), [0.0]);
                 tile.set(0, Some(text_word(2..len + 2)));
+                tile.heap = Heap::Text(heap.as_bytes().to_vec().into());
                 assert!(sequence.match_all(
-                    &classified,
                     &Texts::of(Isa::best(), &tile, 1),
+                    1..len + 3,
                     &mut found
                 ));
                 assert_eq!(found, [bool_word(regex.is_match(text))], "{pattern} in {text:?}");

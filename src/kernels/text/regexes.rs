@@ -202,11 +202,7 @@ pub fn matching(fixed: Option<Compiled>) -> Configured {
         if let Some(plain) =
             fixed.as_ref().and_then(|fixed| fixed.plain.as_ref()).filter(|_| call.len > 8)
             && let Some(hull) = texts.ascii_hull()
-            && plain.match_all(
-                &plain.classify(call.isa, texts.heap, hull),
-                &texts,
-                out.words_mut(call.len),
-            )
+            && plain.match_all(&texts, hull, out.words_mut(call.len))
         {
             out.valid = call.args[1].valid;
             return Ok(());

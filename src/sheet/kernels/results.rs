@@ -13,7 +13,7 @@ use arrow::error::ArrowError;
 use super::arithmetic::all_finite;
 use super::lanes::{Args, Slot, Slots, label};
 use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
-use super::shortcut::{lanes_where, map_words};
+use super::shortcut::map_words;
 use super::value::{Answer, Code, Style, TEXT, Value, general, is, is_error};
 use super::{shortcut, text_shortcuts};
 use crate::kernels::bits::{Bits, TILE};
@@ -24,7 +24,7 @@ use crate::kernels::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
 use crate::kernels::numbers::numerals::INTEGER_BIAS;
 use crate::kernels::numbers::printing::push_shortest;
 use crate::kernels::text::packed::{self, PackedTexts};
-use crate::kernels::tile::Tile;
+use crate::kernels::tile::{Tile, lanes_where};
 
 const MILLISECONDS_A_DAY: f64 = SECONDS_A_DAY * 1e3;
 

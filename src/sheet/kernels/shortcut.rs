@@ -14,7 +14,7 @@ use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Call, Kernel, Outcome, Refusal};
 use crate::kernels::logic::choose;
 use crate::kernels::text::conversions::FROM_INT;
-use crate::kernels::tile::Tile;
+use crate::kernels::tile::{LaneTest, Tile, lanes_where};
 
 /// It leaves the lanes that it makes null or [odd](Plain::odd), or with `None`, all.
 pub type Shortcut = fn(&mut Plain, &mut Tile) -> Option<()>;
@@ -46,25 +46,11 @@ impl Deref for TextTile<'_> {
 }
 
 multiversion! {
-    pub fn lanes_where<F: LaneTest>(words: &[f64], holds: F) -> Mask {
-        let mut mask = Mask::NONE;
-        for (bits, words) in mask.0.iter_mut().zip(words.chunks(64)) {
-            for (lane, &word) in words.iter().enumerate() {
-                *bits |= u64::from(holds(word)) << lane;
-            }
-        }
-        mask
-    }
-}
-
-multiversion! {
     pub fn map_words<F: LaneMap>(a: &[f64], b: &[f64], out: &mut [f64], each: F) {
         out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (&a, &b))| *out = each(a, b));
     }
 }
 
-pub trait LaneTest: Fn(f64) -> bool {}
-impl<F: Fn(f64) -> bool> LaneTest for F {}
 pub trait LaneMap: Fn(f64, f64) -> f64 {}
 impl<F: Fn(f64, f64) -> f64> LaneMap for F {}
 

@@ -61,22 +61,44 @@ pub fn byte_size(batch: &RecordBatch) -> usize {
 
 /// The work that is left to make a block, which any thread may do.
 /// A failure to read is a chunk too, so that the faults of a file are met in their order.
-pub type Chunk = Box<dyn FnOnce() -> Result<Block> + Send>;
-
-pub fn ready(block: Result<Block>) -> Chunk {
-    Box::new(|| block)
+pub struct Chunk<T = Block> {
+    /// Roughly the memory that its rows take.
+    pub bytes: usize,
+    work: Box<dyn FnOnce() -> Result<T> + Send>,
 }
 
-/// One pass over a table. Each item holds enough chunks to keep all threads busy.
-pub type Waves = Box<dyn Iterator<Item = Vec<Chunk>> + Send>;
+impl<T> Chunk<T> {
+    pub fn open(self) -> Result<T> {
+        (self.work)()
+    }
+}
 
-/// Groups chunks of a hundred kilobytes or so into waves. The cap bounds memory on machines with
-/// many cores.
-pub fn in_waves(chunks: impl Iterator<Item = Chunk> + Send + 'static) -> Waves {
-    let (mut chunks, size) = (chunks.fuse(), (4 * rayon::current_num_threads()).clamp(8, 64));
-    Box::new(std::iter::from_fn(move || {
-        Some(chunks.by_ref().take(size).collect::<Vec<_>>()).filter(|wave| !wave.is_empty())
-    }))
+impl<T: Send + 'static> Chunk<T> {
+    pub fn new(bytes: usize, work: impl FnOnce() -> Result<T> + Send + 'static) -> Self {
+        // Even a block without rows takes some.
+        Chunk { bytes: bytes.max(4 << 10), work: Box::new(work) }
+    }
+
+    pub fn ready(outcome: Result<T>, bytes: usize) -> Self {
+        Chunk::new(bytes, || outcome)
+    }
+
+    /// With more work after its own.
+    pub fn then<U: Send + 'static>(
+        self,
+        more: impl FnOnce(T) -> Result<U> + Send + 'static,
+    ) -> Chunk<U> {
+        Chunk::new(self.bytes, || self.open().and_then(more))
+    }
+}
+
+/// One pass over a table. A wave is the chunks that were read in one go.
+pub type Waves<T = Block> = Box<dyn Iterator<Item = Vec<Chunk<T>>> + Send>;
+
+pub fn one_by_one<T>(
+    chunks: impl IntoIterator<Item = Chunk<T>, IntoIter: Send + 'static>,
+) -> Waves<T> {
+    Box::new(chunks.into_iter().map(|chunk| vec![chunk]))
 }
 
 /// What a pass needs.
@@ -102,6 +124,6 @@ pub struct OneRow;
 
 impl Table for OneRow {
     fn waves(&self, _: &Source, _: &Request) -> Result<Waves> {
-        Ok(in_waves(std::iter::once(ready(Ok(Block::of_arrays(1, Vec::new()))))))
+        Ok(one_by_one([Chunk::ready(Ok(Block::of_arrays(1, Vec::new())), 0)]))
     }
 }

@@ -45,7 +45,7 @@ impl Table for WithMembers {
         );
         let widen = move |chunk: Chunk| -> Chunk {
             let (members, wanted) = (members.clone(), wanted.clone());
-            Box::new(move || with_members(chunk()?, &members, &wanted))
+            chunk.then(move |block| with_members(block, &members, &wanted))
         };
         Ok(Box::new(waves.map(move |wave| wave.into_iter().map(&widen).collect())))
     }

@@ -38,6 +38,7 @@ mod members;
 pub(crate) mod options;
 pub(crate) mod page;
 mod parquet;
+pub(crate) mod pipeline;
 pub(crate) mod preview;
 mod print;
 pub(crate) mod reader;

@@ -11,7 +11,8 @@ use arrow::compute::{cast, filter_record_batch};
 use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 
 use super::block::Block;
-use super::cells::{Grid, Reading};
+use super::cells::{Grid, Parsed, Reading};
+use super::pipeline::{Pipeline, Step};
 use super::value::{self, Cells};
 use crate::error::Result;
 use crate::kernels::text::packed::{short_ranges, shortened};
@@ -238,21 +239,30 @@ impl Page {
     }
 }
 
-/// [`Page::batches`] for many pages, side by side.
-pub fn batches(
-    pages: Vec<Page>,
-    columns: &[OutputColumn],
-    schema: &SchemaRef,
-) -> Result<Vec<RecordBatch>> {
-    use rayon::prelude::*;
-    let batches: Vec<_> = pages.into_par_iter().map(|page| page.batches(columns, schema)).collect();
-    let batches = batches.into_iter().collect::<Result<Vec<_>>>()?;
-    Ok(batches.into_iter().flatten().filter(|batch| batch.num_rows() > 0).collect())
+/// A block, with the columns that a plan reads of it.
+pub struct Opened {
+    pub block: Block,
+    pub inputs: Vec<Parsed>,
+}
+
+/// Pages that are yet to be read and computed.
+pub type Pages<'a> = Pipeline<'a, Block, Opened, Page>;
+
+/// Does something with all of some pages.
+pub type Taker<'a> = &'a mut dyn FnMut(Pages) -> Result<()>;
+
+/// Gives `take` pages that are there already.
+pub fn give(mut pages: Vec<Page>, take: Taker) -> Result<()> {
+    take(Pipeline {
+        read: &mut std::iter::empty(),
+        open: &|block| Ok(Opened { block, inputs: Vec::new() }),
+        compute: &mut |_| Ok(Step::Gives(std::mem::take(&mut pages))),
+    })
 }
 
 /// Takes the pages of a table in order. Dropping it unfinished leaves a destination file as it was.
 pub trait Sink: Send {
-    fn write(&mut self, pages: Vec<Page>) -> Result<()>;
+    fn write(&mut self, pages: Pages) -> Result<()>;
 
     fn finish(self: Box<Self>) -> Result<()>;
 }

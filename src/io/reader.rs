@@ -5,6 +5,7 @@ use arrow::ipc::CompressionType;
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
@@ -19,6 +20,7 @@ use super::format::{self, Format};
 use super::options::ReadOptions;
 use super::page::{Content, OutputColumn, Page};
 use super::parquet::ParquetTable;
+use super::pipeline::{Pipeline, Step};
 use super::source::Source;
 use super::text::Decoder;
 use crate::error::{Result, Warning};
@@ -212,7 +214,7 @@ impl Reader {
             paths: Vec::new(),
         })?;
         Ok(Batches {
-            waves: Some(waves),
+            waves: Some(Box::new(waves.fuse())),
             columns,
             schema,
             ready: VecDeque::new(),
@@ -315,7 +317,7 @@ impl Reader {
 
     pub(super) fn grids(&self) -> Result<impl Iterator<Item = Result<Grid>> + use<>> {
         let chunks = self.waves(&Request { with_totals: true, ..Request::default() })?.flatten();
-        Ok(chunks.filter_map(|chunk| chunk().map(Block::into_grid).transpose()))
+        Ok(chunks.filter_map(|chunk| chunk.open().map(Block::into_grid).transpose()))
     }
 
     /// Profiles each column over as many rows as `wants_more` asks for. It is given the column's
@@ -324,7 +326,7 @@ impl Reader {
         &mut self,
         columns: &[usize],
         on_rows: OnRows,
-        wants_more: impl Fn(&Typing, usize, &Profile) -> bool,
+        wants_more: impl Fn(&Typing, usize, &Profile) -> bool + Sync,
     ) -> Result<()> {
         let (Columns::Cells(typing), [_, ..]) = (&mut self.columns, columns) else { return Ok(()) };
         self.source.make_repeatable()?;
@@ -334,43 +336,40 @@ impl Reader {
             &self.source,
             &Request { with_totals: true, columns: sorted, ..Request::default() },
         )?;
-        let (mut profiles, mut is_open) =
-            (vec![Profile::default(); columns.len()], vec![true; columns.len()]);
-        let (mut upcoming, mut rows) = (waves.next(), 0);
-        while let Some(wave) = upcoming.take().filter(|_| is_open.contains(&true)) {
-            let profile = |chunk: Chunk| -> Result<(usize, Vec<Profile>)> {
-                let Some(grid) = chunk()?.into_grid() else { return Ok((0, Vec::new())) };
-                let of = |(&column, &is_open)| {
-                    if is_open {
-                        Profile::of(&grid, column, &typing.nulls)
-                    } else {
-                        Profile::default()
-                    }
-                };
-                Ok((grid.len(), columns.iter().zip(&is_open).map(of).collect()))
+        let (mut profiles, mut rows) = (vec![Profile::default(); columns.len()], 0);
+        let is_open = Vec::from_iter(columns.iter().map(|_| AtomicBool::new(true)));
+        let profile = |block: Block| {
+            let Some(grid) = block.into_grid() else { return Ok((0, Vec::new())) };
+            let of = |(&column, is_open): (_, &AtomicBool)| {
+                is_open.load(Relaxed).then(|| Profile::of(&grid, column, &typing.nulls))
             };
-            let found: Vec<_>;
-            (upcoming, found) =
-                rayon::join(|| waves.next(), || wave.into_par_iter().map(profile).collect());
-            // Deciding block by block keeps the outcome independent of the size of a wave.
-            for block in found {
+            Ok((grid.len(), columns.iter().zip(&is_open).map(of).collect()))
+        };
+        // Deciding block by block keeps the outcome independent of the threads.
+        let mut merge = |blocks: Option<Vec<Result<(usize, Vec<Option<Profile>>)>>>| {
+            for block in blocks.into_iter().flatten() {
                 let (len, later) = block?;
-                rows += len as u64;
                 for (at, later) in later.into_iter().enumerate() {
-                    if is_open[at] {
+                    if let Some(later) = later.filter(|_| is_open[at].load(Relaxed)) {
                         profiles[at].merge(later);
-                        is_open[at] = wants_more(typing, at, &profiles[at]);
+                        is_open[at].store(wants_more(typing, at, &profiles[at]), Relaxed);
                     }
+                }
+                rows += len as u64;
+                if !is_open.iter().any(|is_open| is_open.load(Relaxed)) {
+                    return Ok(Step::Stops);
                 }
             }
             on_rows(rows);
-        }
+            Ok(Step::Gives(Vec::new()))
+        };
+        Pipeline { read: &mut waves, open: &profile, compute: &mut merge }.run()?;
         typing.update(
             columns
                 .iter()
                 .zip(profiles)
                 .zip(is_open)
-                .map(|((&index, profile), is_open)| (index, profile, is_open)),
+                .map(|((&index, profile), is_open)| (index, profile, is_open.into_inner())),
         );
         Ok(())
     }
@@ -420,6 +419,19 @@ impl Batches {
     pub fn notes(&self) -> Vec<Warning> {
         self.notes.all()
     }
+
+    /// Enough to keep all threads busy. The cap bounds memory on machines with many cores.
+    fn next_chunks(&mut self) -> Option<Vec<Chunk>> {
+        let wanted = (512 << 10) * rayon::current_num_threads().clamp(2, 16);
+        let (mut chunks, mut bytes) = (Vec::new(), 0);
+        while bytes < wanted
+            && let Some(wave) = self.waves.as_mut()?.next()
+        {
+            bytes += wave.iter().map(|chunk| chunk.bytes).sum::<usize>();
+            chunks.extend(wave);
+        }
+        (!chunks.is_empty()).then_some(chunks)
+    }
 }
 
 impl Iterator for Batches {
@@ -427,11 +439,10 @@ impl Iterator for Batches {
 
     fn next(&mut self) -> Option<Result<RecordBatch>> {
         while self.ready.is_empty() {
-            let (wave, columns, schema) =
-                (self.waves.as_mut()?.next()?, &self.columns, &self.schema);
-            self.ready = wave
+            let (chunks, columns, schema) = (self.next_chunks()?, &self.columns, &self.schema);
+            self.ready = chunks
                 .into_par_iter()
-                .map(|chunk| Ok(Page::from(chunk()?).batches(columns, schema)?.remove(0)))
+                .map(|chunk| Ok(Page::from(chunk.open()?).batches(columns, schema)?.remove(0)))
                 .collect();
         }
         let batch = self.ready.pop_front()?;

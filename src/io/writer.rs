@@ -72,7 +72,7 @@ impl Writer {
             let page = |&start: &usize| {
                 Page::from(Block::from(&batch.slice(start, step.min(rows - start))))
             };
-            sink.write(starts.iter().map(page).collect())?;
+            page::give(starts.iter().map(page).collect(), &mut |pages| sink.write(pages))?;
         }
         self.sink = Some(sink);
         Ok(())

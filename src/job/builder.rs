@@ -21,7 +21,7 @@ use crate::api::plan::Plan;
 use crate::error::{Result, Warning};
 use crate::exec::Purpose;
 use crate::io::cells::Wanted;
-use crate::io::page::{self, Content, OutputColumn, Page};
+use crate::io::page::{self, Content, OutputColumn, Page, Taker};
 use crate::io::preview::Previewer;
 use crate::io::writer::{Layout, named_format};
 
@@ -117,7 +117,7 @@ impl Job {
         self
     }
 
-    /// Calls `callback` every few megabytes, and now and then in a loop over the whole table.
+    /// Calls `callback` every few milliseconds, and now and then in a loop over the whole table.
     #[must_use]
     pub fn on_progress(mut self, callback: impl FnMut(Progress) + Send + 'static) -> Job {
         self.compiler.settings.on_round = Some(self.reporter.listen(Box::new(callback)));
@@ -213,7 +213,7 @@ impl Job {
         let (passed, mut previewer) =
             (passed_columns(&prepared.columns), Previewer::new(prepared.columns.clone(), rows));
         self.run(prepared, passed, false, &mut |pages| {
-            pages.iter().try_for_each(|page| previewer.add(page))
+            pages.deliver(&Ok, &mut |pages| pages.iter().try_for_each(|page| previewer.add(page)))
         })?;
         Ok(previewer.preview)
     }
@@ -232,10 +232,10 @@ impl Job {
             Layout::new(std::mem::take(&mut prepared.columns), &model, Format::Arrow);
         let mut is_empty = true;
         self.run(prepared, passed_columns(&columns), false, &mut |pages| {
-            page::batches(pages, &columns, &schema)?
-                .into_iter()
-                .inspect(|_| is_empty = false)
-                .try_for_each(&mut take)
+            pages.deliver(&|page| page.batches(&columns, &schema), &mut |batches| {
+                let batches = batches.into_iter().flatten().filter(|batch| batch.num_rows() > 0);
+                batches.inspect(|_| is_empty = false).try_for_each(&mut take)
+            })
         })?;
         if is_empty { take(RecordBatch::new_empty(schema)) } else { Ok(()) }
     }
@@ -283,7 +283,7 @@ impl Job {
             &mut self.reporter,
             Vec::new(),
             false,
-            &mut widen,
+            &mut |pages| pages.deliver(&Ok, &mut widen),
         )?;
         Ok(most as usize)
     }
@@ -310,7 +310,8 @@ impl Job {
                 settled: input.purpose == Purpose::Settled,
             });
             let wanted: Vec<_> = wanted.collect();
-            self.reader.resolve_doubts(&wanted, &mut |rows| self.reporter.report(0, 0, rows))?;
+            self.reader
+                .resolve_doubts(&wanted, &mut |rows| self.reporter.report(0, 0, rows, false))?;
             if std::mem::replace(&mut schema, self.reader.schema()) == schema {
                 self.warnings = plan.warnings().to_vec();
                 plan.shape.notes.iter().for_each(|note| self.reader.notes.add(note.message()));
@@ -363,8 +364,9 @@ impl Job {
             _ => None,
         });
         let (indices, columns): (Vec<usize>, Vec<&mut OutputColumn>) = untyped.unzip();
-        let typed =
-            self.reader.typed_columns(&indices, &mut |rows| self.reporter.report(0, 0, rows))?;
+        let typed = self
+            .reader
+            .typed_columns(&indices, &mut |rows| self.reporter.report(0, 0, rows, false))?;
         for (column, typed) in columns.into_iter().zip(typed) {
             column.field = Arc::new(typed.field.as_ref().clone().with_name(column.field.name()));
             column.content = typed.content;
@@ -377,10 +379,10 @@ impl Job {
         Ready { mut driver, summary, gives_totals, .. }: Ready,
         passed: Vec<usize>,
         whole_batches: bool,
-        take: &mut (dyn FnMut(Vec<Page>) -> Result<()> + Send),
+        take: Taker,
     ) -> Result<()> {
         if let Some(page) = summary {
-            return take(vec![page]);
+            return page::give(vec![page], take);
         }
         let outcome = driver.rows(&self.reader, &mut self.reporter, passed, whole_batches, take);
         self.warnings = driver.warnings(&self.reader);
@@ -390,7 +392,7 @@ impl Job {
                 if let Some(totals) = &area.totals
                     && gives_totals =>
             {
-                take(vec![driver.without_results(totals)])
+                page::give(vec![driver.without_results(totals)], take)
             }
             _ => Ok(()),
         }

@@ -1,14 +1,14 @@
-//! Drives a plan over a table. While one wave of blocks is computed, the next is read and the last
-//! is written.
+//! Drives a plan over a table, with a pipeline for each pass.
 
 use super::feed::Feed;
 use crate::api::plan::Plan;
 use crate::error::{Error, Result, Warning};
 use crate::exec::{Computed, Run, Summary};
 use crate::io::Reader;
-use crate::io::block::{Block, Chunk, Request, Waves};
+use crate::io::block::{Block, Request, Waves};
 use crate::io::cells::Grid;
-use crate::io::page::Page;
+use crate::io::page::{Opened, Page, Taker};
+use crate::io::pipeline::{Pipeline, Step};
 use arrow::array::new_null_array;
 
 use super::progress::Reporter;
@@ -40,7 +40,9 @@ impl Driver {
         } else {
             // Only the rows can tell which groups the filter keeps.
             self.run.pick_groups();
-            self.rows(reader, reporter, Vec::new(), false, &mut |_| Ok(()))?;
+            self.rows(reader, reporter, Vec::new(), false, &mut |pages| {
+                pages.deliver(&|_| Ok(()), &mut |_| Ok(()))
+            })?;
         }
         let Summary { keys, computed } =
             self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
@@ -61,25 +63,18 @@ impl Driver {
         reporter: &mut Reporter,
         passed: Vec<usize>,
         whole_batches: bool,
-        take: &mut (dyn FnMut(Vec<Page>) -> Result<()> + Send),
+        take: Taker,
     ) -> Result<()> {
         self.scan(reader, reporter)?;
         let mut waves = self.start(reader, self.plan.schedule().scans(), passed, whole_batches)?;
-        let (mut upcoming, mut pages) = (waves.next(), Vec::new());
-        while let Some(wave) = upcoming.take() {
-            let mut outcome = Ok(Vec::new());
-            let (written, ()) = rayon::join(
-                || if pages.is_empty() { Ok(()) } else { take(std::mem::take(&mut pages)) },
-                || (upcoming, outcome) = rayon::join(|| waves.next(), || self.compute(wave)),
-            );
-            written?;
-            let computed = outcome.map_err(|error| self.feed.locate(error, reader))?;
-            pages = self.pages(computed, reader);
-            reporter.report(self.count, self.count, self.feed.rows_fed);
-        }
-        let rest = self.run.finish().map_err(|error| self.feed.locate(error, reader))?;
-        pages.extend(self.pages(rest, reader));
-        take(pages)
+        let parse = self.feed.parser();
+        let mut compute = |blocks: Option<Vec<_>>| {
+            let is_end = blocks.is_none();
+            let computed = self.compute(blocks).map_err(|error| self.feed.locate(error, reader))?;
+            reporter.report(self.count, self.count, self.feed.rows_fed, is_end);
+            Ok(Step::Gives(self.pages(computed, reader)))
+        };
+        take(Pipeline { read: &mut waves, open: &parse, compute: &mut compute })
     }
 
     /// Rows that the formulas do not see.
@@ -130,26 +125,30 @@ impl Driver {
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
         for pass in 1..=self.plan.schedule().scans() {
             let mut waves = self.start(reader, pass - 1, Vec::new(), false)?;
-            let mut upcoming = waves.next();
-            while let Some(wave) = upcoming.take() {
-                while self.feed.release().is_some() {}
-                let scan = || {
-                    let (rows, fault) = self.feed.parse(wave);
-                    self.run.scan(rows).and(fault)
-                };
-                let outcome;
-                (upcoming, outcome) = rayon::join(|| waves.next(), scan);
-                outcome.map_err(|error| self.feed.locate(error, reader))?;
-                self.locate_skipped(reader);
-                reporter.report(pass, self.count, self.feed.rows_fed);
-            }
+            let parse = self.feed.parser();
+            let mut scan = |blocks: Option<Vec<_>>| {
+                let is_end = blocks.is_none();
+                if let Some(blocks) = blocks {
+                    while self.feed.release().is_some() {}
+                    let (rows, fault) = self.feed.admit(blocks);
+                    self.run
+                        .scan(rows)
+                        .and(fault)
+                        .map_err(|error| self.feed.locate(error, reader))?;
+                    self.locate_skipped(reader);
+                }
+                reporter.report(pass, self.count, self.feed.rows_fed, is_end);
+                Ok(Step::Gives(Vec::new()))
+            };
+            Pipeline { read: &mut waves, open: &parse, compute: &mut scan }.run()?;
             self.run.end_scan().map_err(|error| self.feed.locate(error, reader))?;
         }
         Ok(())
     }
 
-    fn compute(&mut self, wave: Vec<Chunk>) -> Result<Vec<Computed>> {
-        let (rows, fault) = self.feed.parse(wave);
+    fn compute(&mut self, blocks: Option<Vec<Result<Opened>>>) -> Result<Vec<Computed>> {
+        let Some(blocks) = blocks else { return self.run.finish() };
+        let (rows, fault) = self.feed.admit(blocks);
         let computed = self.run.push(rows)?;
         fault.map(|()| computed)
     }

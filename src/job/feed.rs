@@ -5,17 +5,18 @@ use std::collections::VecDeque;
 
 use arrow::array::{ArrayRef, AsArray, new_empty_array};
 use arrow::datatypes::DataType;
-use rayon::prelude::*;
 
 use crate::api::plan::Plan;
 use crate::error::{Error, Result, Warning};
 use crate::exec::{Purpose, Rows};
 use crate::io::Reader;
-use crate::io::block::{Block, Chunk, Request};
+use crate::io::block::{Block, Request};
 use crate::io::cells::{Parsed, Reading};
+use crate::io::page::Opened;
 use crate::io::reader::Columns;
 
 /// Where one of a plan's inputs comes from.
+#[derive(Clone)]
 struct Inlet {
     column: usize,
     /// `None` in a table that has types.
@@ -87,20 +88,24 @@ impl Feed {
         self.inlets.iter().filter(|inlet| inlet.is_needed).map(|inlet| inlet.column)
     }
 
-    /// Opens and parses chunks side by side. Gives the rows before the first fault, and that fault.
-    pub fn parse(&mut self, wave: Vec<Chunk>) -> (Vec<Rows>, Result<()>) {
-        let parse = |chunk: Chunk| {
-            let (block, mut inputs) = (chunk()?, Vec::with_capacity(self.inlets.len()));
-            for inlet in &self.inlets {
+    /// Parses what the pass reads of a block, on any thread.
+    pub fn parser(&self) -> impl Fn(Block) -> Result<Opened> + Sync + use<> {
+        let inlets = self.inlets.clone();
+        move |block| {
+            let mut inputs = Vec::with_capacity(inlets.len());
+            for inlet in &inlets {
                 inputs.push(inlet.read(&block, &inputs)?);
             }
-            Ok((inputs, block))
-        };
-        let parsed: Vec<Result<_>> = wave.into_par_iter().with_max_len(1).map(parse).collect();
-        let mut all = Vec::with_capacity(parsed.len());
-        for outcome in parsed {
-            let (inputs, block) = match outcome {
-                Ok(parts) => parts,
+            Ok(Opened { block, inputs })
+        }
+    }
+
+    /// Takes the next blocks. Gives the rows before the first fault, and that fault.
+    pub fn admit(&mut self, blocks: Vec<Result<Opened>>) -> (Vec<Rows>, Result<()>) {
+        let mut all = Vec::with_capacity(blocks.len());
+        for outcome in blocks {
+            let Opened { block, inputs } = match outcome {
+                Ok(opened) => opened,
                 Err(fault) => return (all, Err(fault)),
             };
             inputs
@@ -147,7 +152,8 @@ impl Feed {
         let columns = Vec::from_iter(input.map(|input| self.inlets[input].column));
         let request = Request { columns, ..Request::default() };
         let waves = reader.source.is_repeatable().then(|| reader.waves(&request).ok()).flatten();
-        match find(waves.into_iter().flatten().flatten().map_while(|chunk| chunk().ok()), row) {
+        match find(waves.into_iter().flatten().flatten().map_while(|chunk| chunk.open().ok()), row)
+        {
             Some((block, row)) => self.describe(error, &block, row),
             None => error,
         }

@@ -23,6 +23,7 @@ pub struct Progress {
     pub rounds: u64,
 }
 
+const TIME_BETWEEN_ROWS: Duration = Duration::from_millis(5);
 const TIME_BETWEEN_ROUNDS: Duration = Duration::from_millis(100);
 
 struct Listener {
@@ -62,11 +63,16 @@ impl Reporter {
         })
     }
 
-    pub fn report(&mut self, pass: usize, passes: usize, rows: u64) {
+    /// The listener hears of the start of a pass, of its end, and now and then of the rest.
+    pub fn report(&mut self, pass: usize, passes: usize, rows: u64, is_end: bool) {
         if let Some(listener) = &self.listener {
-            let Listener { callback, last, .. } = &mut *lock(listener);
+            let Listener { callback, last, told } = &mut *lock(listener);
+            let is_start = last.pass != pass || last.rows == 0;
             *last = Progress { pass, passes, rows, fraction: self.meter.fraction(), rounds: 0 };
-            callback(*last);
+            if is_start || is_end || told.elapsed() > TIME_BETWEEN_ROWS {
+                *told = Instant::now();
+                callback(*last);
+            }
         }
     }
 }

@@ -4,7 +4,7 @@ use super::backslashes::Doubled;
 use super::index::Indexer;
 use super::sniff::{self, Structure, Style};
 use crate::error::Result;
-use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves};
+use crate::io::block::{Block, Request, Table, Waves, one_by_one};
 use crate::io::cells::{Grid, Sample, is_number_or_date, title};
 use crate::io::fault::{self, Notes};
 use crate::io::options::ReadOptions;
@@ -166,12 +166,13 @@ impl Table for CsvTable {
     fn waves(&self, source: &Source, _: &Request) -> Result<Waves> {
         let table = Arc::new(self.clone());
         let mut chunks = self.chunks(source.read()?)?;
-        Ok(in_waves(std::iter::from_fn(move || -> Option<Chunk> {
+        Ok(one_by_one(std::iter::from_fn(move || {
             let (chunk, is_last, table) = (chunks.next()?, chunks.is_exhausted(), table.clone());
-            let index = move || {
-                table.grid(chunk?).inspect(|grid| note_odd_rows(grid, is_last, &table.notes))
-            };
-            Some(Box::new(|| index().map(Block::Grid)))
+            Some(TextChunk::as_chunk(chunk).then(move |chunk| {
+                let grid = table.grid(chunk)?;
+                note_odd_rows(&grid, is_last, &table.notes);
+                Ok(Block::Grid(grid))
+            }))
         })))
     }
 }

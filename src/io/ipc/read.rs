@@ -13,7 +13,7 @@ use arrow::ipc::reader::{FileReader, StreamReader};
 use super::file::FileBatches;
 use super::headers;
 use crate::error::Result;
-use crate::io::block::{Block, Chunk, Request, Table, Waves, byte_size, ready};
+use crate::io::block::{Block, Chunk, Request, Table, Waves, byte_size};
 use crate::io::fault;
 use crate::io::source::{FileView, Meter, Source};
 
@@ -177,7 +177,7 @@ impl Iterator for Messages {
             && wave.len() < WAVE_BLOCKS
             && let Some((block, size)) = self.next_block()
         {
-            wave.push(ready(block));
+            wave.push(Chunk::ready(block, size));
             bytes += size;
         }
         (!wave.is_empty()).then_some(wave)

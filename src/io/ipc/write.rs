@@ -14,7 +14,7 @@ use super::dictionaries::{Dictionaries, has_dictionaries};
 use crate::error::Result;
 use crate::io::block::byte_size;
 use crate::io::destination::Outlet;
-use crate::io::page::{self, OutputColumn, Page, Sink};
+use crate::io::page::{OutputColumn, Page, Pages, Sink};
 
 const BATCH_BYTES: usize = 4 << 20;
 
@@ -91,16 +91,21 @@ impl Writer {
 }
 
 impl Sink for IpcSink {
-    fn write(&mut self, pages: Vec<Page>) -> Result<()> {
-        let is_parsed = pages.iter().any(|page| page.grid().is_some());
-        for batch in page::batches(pages, &self.columns, &self.schema)? {
-            self.pending_bytes += byte_size(&batch);
-            self.pending.push(batch);
-            if !is_parsed || self.pending_bytes >= BATCH_BYTES {
-                self.flush()?;
+    fn write(&mut self, pages: Pages) -> Result<()> {
+        let (columns, schema) = (self.columns.clone(), self.schema.clone());
+        let convert = |page: Page| Ok((page.batches(&columns, &schema)?, page.grid().is_some()));
+        pages.deliver(&convert, &mut |pages| {
+            for (batches, is_parsed) in pages {
+                for batch in batches.into_iter().filter(|batch| batch.num_rows() > 0) {
+                    self.pending_bytes += byte_size(&batch);
+                    self.pending.push(batch);
+                    if !is_parsed || self.pending_bytes >= BATCH_BYTES {
+                        self.flush()?;
+                    }
+                }
             }
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {

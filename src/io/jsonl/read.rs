@@ -2,15 +2,14 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::scan::{Framing, Keys, Piece};
 use crate::error::Result;
-use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves};
+use crate::io::block::{Block, Chunk, Request, Table, Waves, one_by_one};
 use crate::io::cells::Sample;
 use crate::io::fault::{self, Notes};
+use crate::io::pipeline::{Pipeline, Step};
 use crate::io::source::Source;
-use crate::io::text::{Decoder, NO_QUOTE, Records, TextChunks};
+use crate::io::text::{Decoder, NO_QUOTE, Records, TextChunk, TextChunks};
 use crate::kernels::delimited::delimiters::Punctuation;
 
 /// The first characters that are not spaces, or that are line ends after those. Dropping what is
@@ -52,19 +51,15 @@ pub fn open(
     };
     let mut table =
         JsonTable { decoder, keys: Arc::default(), framing, lines_to_skip, notes: notes.clone() };
-    let (mut keys, mut pieces) = (Keys::default(), table.pieces(source)?);
-    let mut next_wave = || pieces.by_ref().take(16).collect::<Vec<_>>();
-    let mut wave = next_wave();
-    while !wave.is_empty() {
-        let found: Vec<_>;
-        (wave, found) = rayon::join(&mut next_wave, || {
-            wave.into_par_iter().map(|piece| Keys::of(&piece?)).collect()
-        });
-        for found in found {
+    let mut keys = Keys::default();
+    let mut gather = |found: Option<Vec<Result<Keys>>>| {
+        for found in found.into_iter().flatten() {
             found?.names.iter().for_each(|name| _ = keys.insert(name));
         }
-        fault::check_width(keys.names.len(), &source.name)?;
-    }
+        fault::check_width(keys.names.len(), &source.name).map(|()| Step::Gives(Vec::new()))
+    };
+    let read = &mut one_by_one(table.pieces(source)?);
+    Pipeline { read, open: &|piece| Keys::of(&piece), compute: &mut gather }.run()?;
     table.keys = Arc::new(keys);
     let (chunk, is_whole) = table.chunks(source)?.sample()?;
     let names =
@@ -92,17 +87,13 @@ impl JsonTable {
         ))
     }
 
-    fn pieces(
-        &self,
-        source: &Source,
-    ) -> Result<impl Iterator<Item = Result<Piece>> + Send + use<>> {
+    fn pieces(&self, source: &Source) -> Result<impl Iterator<Item = Chunk<Piece>> + Send + use<>> {
         let (mut chunks, framing) = (self.chunks(source)?, self.framing);
         Ok(std::iter::from_fn(move || {
-            Some(chunks.next()?.map(|chunk| Piece {
-                chunk,
-                framing,
-                is_last: chunks.is_exhausted(),
-            }))
+            let (chunk, is_last) = (chunks.next()?, chunks.is_exhausted());
+            Some(
+                TextChunk::as_chunk(chunk).then(move |chunk| Ok(Piece { chunk, framing, is_last })),
+            )
         }))
     }
 }
@@ -110,9 +101,9 @@ impl JsonTable {
 impl Table for JsonTable {
     fn waves(&self, source: &Source, _: &Request) -> Result<Waves> {
         let table = Arc::new(self.clone());
-        Ok(in_waves(self.pieces(source)?.map(move |piece| -> Chunk {
+        Ok(one_by_one(self.pieces(source)?.map(move |piece| {
             let table = table.clone();
-            Box::new(move || table.keys.index(piece?, &table.notes).map(Block::Grid))
+            piece.then(move |piece| table.keys.index(piece, &table.notes).map(Block::Grid))
         })))
     }
 }

@@ -62,7 +62,7 @@ pub fn unite(
                 is_whole = false;
                 break;
             }
-            grids.extend(chunk()?.into_grid().inspect(|grid| bytes += grid.bytes.len()));
+            grids.extend(chunk.open()?.into_grid().inspect(|grid| bytes += grid.bytes.len()));
         }
     }
     grids.push(Packer::new(syntax, union.names.all.len()).finish());

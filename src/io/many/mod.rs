@@ -11,7 +11,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use self::parts::{Part, Shape};
-use super::block::{Block, Chunk, Request, Table, Waves, in_waves, ready};
+use super::block::{Block, Chunk, Request, Table, Waves, one_by_one};
 use super::fault::{self, Notes};
 use super::reader::{Columns, Habits};
 use super::{ReadOptions, Reader, Source, listing};
@@ -166,7 +166,7 @@ fn join(parts: Vec<Part>, options: &ReadOptions, notes: Notes) -> Result<Reader>
     })
 }
 
-/// The chunks of one file, in groups that are each worth a wave if the file has more.
+/// The waves of one file.
 fn chunks(
     files: &Files,
     union: &dyn Union,
@@ -177,14 +177,14 @@ fn chunks(
     let (waves, convert): (Waves, Conversion) =
         match union.read(part, &files.shapes[part.shape], request) {
             Ok(both) => both,
-            Err(error) => (in_waves(std::iter::once(ready(Err(error)))), Arc::new(Ok)),
+            Err(error) => (one_by_one([Chunk::ready(Err(error), 0)]), Arc::new(Ok)),
         };
     let name = part.name.clone();
     waves.map(move |wave| {
         let converted = |chunk: Chunk| -> Chunk {
             let (convert, name) = (convert.clone(), name.clone());
-            Box::new(move || {
-                chunk().and_then(&*convert).map_err(|error| error.in_file(Some(&name)))
+            Chunk::new(chunk.bytes, move || {
+                chunk.open().and_then(&*convert).map_err(|error| error.in_file(Some(&name)))
             })
         };
         wave.into_iter().map(converted).collect()

@@ -18,7 +18,7 @@ use parquet::file::reader::{ChunkReader, Length};
 use rayon::prelude::*;
 
 use crate::error::Result;
-use crate::io::block::{Block, Chunk, Request, Table, Waves, ready};
+use crate::io::block::{Block, Chunk, Request, Table, Waves};
 use crate::io::fault;
 use crate::io::source::{FileView, Meter, Source};
 
@@ -171,7 +171,8 @@ impl Table for ParquetTable {
         }
         let is_needed = self.needed_leaves(&request.paths);
         source.meter.start(self.footer().file_metadata().num_rows().max(0) as u64);
-        let rows = (BATCH_BYTES / self.row_bytes(&request.columns)).max(16);
+        let row_bytes = self.row_bytes(&request.columns);
+        let rows = (BATCH_BYTES / row_bytes).max(16);
         let wave_rows = rows * MOST_BATCHES.min(BATCHES_A_THREAD * rayon::current_num_threads());
         let bundles = request
             .columns
@@ -188,6 +189,7 @@ impl Table for ParquetTable {
                     .min(BATCH_ROWS),
             },
             wave_rows,
+            row_bytes,
             next_group: 0,
             open: None,
             meter: source.meter.clone(),
@@ -207,6 +209,7 @@ struct Decoder {
 struct RowGroups {
     decoder: Decoder,
     wave_rows: usize,
+    row_bytes: usize,
     next_group: usize,
     /// A row group that the last wave did not finish.
     open: Option<OpenGroup>,
@@ -316,6 +319,10 @@ impl Iterator for RowGroups {
             Ok(blocks) => blocks.into_iter().map(Ok).collect(),
             Err(error) => vec![Err(error)],
         };
-        Some(decoded.into_iter().flat_map(blocks).map(ready).collect())
+        let chunk = |block: Result<Block>| {
+            let bytes = block.as_ref().map_or(0, Block::len) * self.row_bytes;
+            Chunk::ready(block, bytes)
+        };
+        Some(decoded.into_iter().flat_map(blocks).map(chunk).collect())
     }
 }

@@ -24,7 +24,7 @@ use crate::error::{Error, Result};
 use crate::io::block::byte_size;
 use crate::io::destination::Outlet;
 use crate::io::fault::{self, Notes};
-use crate::io::page::{OutputColumn, Page, Sink};
+use crate::io::page::{OutputColumn, Page, Pages, Sink};
 
 const GROUP_ROWS: usize = 512 << 10;
 /// Before encoding.
@@ -309,21 +309,11 @@ fn append(
     writer.close().map(drop)
 }
 
-impl Sink for ParquetSink {
-    fn write(&mut self, pages: Vec<Page>) -> Result<()> {
-        let FileLayout { encoded, encoded_schema, .. } = &self.encoder.layout;
-        let convert = |page: Page| {
-            Ok((
-                page.batches(encoded, encoded_schema)?,
-                page.keep.unwrap_or_else(|| BooleanBuffer::new_set(page.block.len())),
-            ))
-        };
-        let converted: Vec<Result<_>> =
-            pages.into_par_iter().with_max_len(1).map(convert).collect();
+impl ParquetSink {
+    fn add(&mut self, pages: Vec<(Vec<RecordBatch>, BooleanBuffer)>) -> Result<()> {
         let (mut groups, mirrors) =
             (Vec::from_iter(self.open.take()), self.groups_to_mirror.is_some());
-        for page in converted {
-            let (mut batches, keep) = page?;
+        for (mut batches, keep) in pages {
             batches.retain(|batch| batch.num_rows() > 0);
             let rows = if mirrors { keep.len() } else { keep.count_set_bits() };
             if rows == 0 {
@@ -349,6 +339,20 @@ impl Sink for ParquetSink {
             groups.push(group);
         }
         self.advance(groups)
+    }
+}
+
+impl Sink for ParquetSink {
+    fn write(&mut self, pages: Pages) -> Result<()> {
+        let FileLayout { encoded, encoded_schema, .. } = &self.encoder.layout;
+        let (columns, schema) = (encoded.clone(), encoded_schema.clone());
+        let convert = |page: Page| {
+            Ok((
+                page.batches(&columns, &schema)?,
+                page.keep.unwrap_or_else(|| BooleanBuffer::new_set(page.block.len())),
+            ))
+        };
+        pages.deliver(&convert, &mut |pages| self.add(pages))
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {

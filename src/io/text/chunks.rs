@@ -4,6 +4,7 @@ use std::io::{self, Read};
 
 use super::encoding::Decoder;
 use crate::error::{Error, Result};
+use crate::io::block::Chunk;
 use crate::io::cells::{Grid, count_lines};
 use crate::io::fault;
 use crate::io::source::{Bytes, Source};
@@ -26,6 +27,13 @@ pub struct TextChunk {
     pub first_line: u64,
     /// Whether quotes are characters like any other.
     pub has_plain_quotes: bool,
+}
+
+impl TextChunk {
+    pub fn as_chunk(read: Result<TextChunk>) -> Chunk<TextChunk> {
+        let bytes = read.as_ref().map_or(0, |chunk| chunk.bytes.len());
+        Chunk::ready(read, bytes)
+    }
 }
 
 /// What ends a record.

@@ -1,14 +1,14 @@
 //! Formats pages side by side, and writes them in order meanwhile.
 
-use std::io::{self, Write};
-
-use rayon::prelude::*;
+use std::io::Write;
 
 use crate::error::Result;
 use crate::io::destination::Outlet;
-use crate::io::page::{Page, Sink};
+use crate::io::page::{Page, Pages, Sink};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+/// The first text is held back, so that a short table that fails leaves nothing in a stream.
+const HELD_BYTES: usize = 1 << 20;
 
 pub trait RowEncoder: Send + Sync {
     /// Whether the text should start with a byte-order mark, as far as is known yet.
@@ -37,61 +37,43 @@ pub struct TextSink<E> {
     outlet: Outlet,
     has_mark: bool,
     has_rows: bool,
-    /// The text of the last pages, which is written while the next are formatted.
-    pending: Vec<Vec<u8>>,
-    spare: Vec<Vec<u8>>,
+    /// `None` once it was written.
+    held: Option<Vec<u8>>,
 }
 
 impl<E: RowEncoder> TextSink<E> {
     pub fn new(encoder: E, outlet: Outlet) -> Self {
         let has_mark = encoder.needs_mark();
         let start = [if has_mark { BYTE_ORDER_MARK } else { b"" }, &encoder.header()].concat();
-        TextSink {
-            encoder,
-            outlet,
-            has_mark,
-            has_rows: false,
-            pending: vec![start],
-            spare: Vec::new(),
-        }
+        TextSink { encoder, outlet, has_mark, has_rows: false, held: Some(start) }
     }
-}
-
-fn write_all(outlet: &mut Outlet, texts: &[Vec<u8>]) -> io::Result<()> {
-    texts.iter().try_for_each(|text| outlet.write_all(text))
 }
 
 impl<E: RowEncoder> Sink for TextSink<E> {
-    fn write(&mut self, pages: Vec<Page>) -> Result<()> {
-        self.spare.resize_with(pages.len(), Vec::new);
-        let encode = |(page, out): (Page, &mut Vec<u8>)| {
-            out.clear();
-            self.encoder.encode(&page, out)
+    fn write(&mut self, pages: Pages) -> Result<()> {
+        let TextSink { encoder, outlet, has_rows, held, .. } = self;
+        let encode = |page: Page| {
+            let mut text = Vec::new();
+            encoder.encode(&page, &mut text).map(|()| text)
         };
-        let (written, encoded) = rayon::join(
-            || write_all(&mut self.outlet, &self.pending),
-            || {
-                pages
-                    .into_par_iter()
-                    .zip(&mut self.spare)
-                    .with_max_len(1)
-                    .map(encode)
-                    .collect::<Vec<_>>()
-            },
-        );
-        std::mem::swap(&mut self.pending, &mut self.spare);
-        if !self.has_rows
-            && let Some(first) = self.pending.iter_mut().find(|text| !text.is_empty())
-        {
-            first.drain(..self.encoder.separator_len());
-            self.has_rows = true;
-        }
-        written?;
-        encoded.into_iter().collect()
+        pages.deliver(&encode, &mut |texts| {
+            for text in texts.iter().filter(|text| !text.is_empty()) {
+                let is_first = !std::mem::replace(has_rows, true);
+                let text = &text[if is_first { encoder.separator_len() } else { 0 }..];
+                if let Some(start) = held.take_if(|start| start.len() + text.len() > HELD_BYTES) {
+                    outlet.write_all(&start)?;
+                }
+                match held {
+                    Some(start) => start.extend_from_slice(text),
+                    None => outlet.write_all(text)?,
+                }
+            }
+            Ok(())
+        })
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
-        write_all(&mut self.outlet, &self.pending)?;
+        self.outlet.write_all(&self.held.unwrap_or_default())?;
         self.outlet.write_all(self.encoder.footer())?;
         if self.encoder.needs_mark() && !self.has_mark {
             self.outlet.prepend(BYTE_ORDER_MARK)?;

@@ -18,7 +18,7 @@ use super::{Area, numbers, outline};
 use crate::error::{Error, Result};
 use crate::io::destination::Outlet;
 use crate::io::fault;
-use crate::io::page::{Content, OutputColumn, Page, Sink};
+use crate::io::page::{Content, OutputColumn, Page, Pages, Sink};
 use crate::syntax::column_letters;
 
 /// Takes one page for each piece of the sheet, as [`Area`] gives them.
@@ -152,8 +152,8 @@ impl Sheet {
     }
 }
 
-impl Sink for ExtendingSink {
-    fn write(&mut self, pages: Vec<Page>) -> Result<()> {
+impl ExtendingSink {
+    fn add(&mut self, pages: Vec<Page>) -> Result<()> {
         let mut pieces =
             self.pieces.by_ref().take(pages.len()).collect::<std::io::Result<Vec<_>>>()?;
         if pieces.len() < pages.len() {
@@ -186,6 +186,12 @@ impl Sink for ExtendingSink {
                 .flatten()
                 .for_each(|(base, pattern)| self.sheet.styles.add(base, pattern));
         }
+    }
+}
+
+impl Sink for ExtendingSink {
+    fn write(&mut self, pages: Pages) -> Result<()> {
+        pages.deliver(&Ok, &mut |pages| self.add(pages))
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {

@@ -7,7 +7,7 @@ use super::book::Package;
 use super::xml::Tags;
 use crate::io::source::Bytes;
 
-const PIECE_BYTES: usize = 256 << 10;
+pub const PIECE_BYTES: usize = 256 << 10;
 const LONGEST_ROW: usize = 256 << 20;
 /// Far beyond the rows of any spreadsheet, and far from overflow.
 pub const MAX_ROWS: u32 = 1 << 30;

@@ -8,9 +8,10 @@ use rayon::prelude::*;
 use super::book::{Book, SheetTable, too_large};
 use super::cells::{Cells, MAX_COLUMNS, name_of};
 use super::pieces::MAX_ROWS;
+use super::pieces::PIECE_BYTES;
 use crate::error::Result;
 use crate::io::ReadOptions;
-use crate::io::block::{Block, Chunk, Request, Table, Waves, in_waves, ready};
+use crate::io::block::{Block, Chunk, Request, Table, Waves, one_by_one};
 use crate::io::cells::{Grid, Packer, Sample, Syntax, column_name, title};
 use crate::io::fault::{self, Notes};
 use crate::io::source::Source;
@@ -318,7 +319,7 @@ impl Table for Area {
         meter.start(rows.len() as u64);
         let chunks = self.book.pieces(self.sheet, &self.notes)?.map(move |piece| -> Chunk {
             let (rows, columns, meter) = (rows.clone(), columns.clone(), meter.clone());
-            Box::new(move || {
+            Chunk::new(PIECE_BYTES, move || {
                 Ok(piece()?.grid(&rows, &columns, keeps_blanks))
                     .inspect(|grid| meter.advance(grid.len() as u64))
                     .map(Block::Grid)
@@ -328,7 +329,7 @@ impl Table for Area {
             .totals
             .clone()
             .filter(|_| request.with_totals)
-            .map(|grid| ready(Ok(Block::Grid(grid))));
-        Ok(in_waves(chunks.chain(totals)))
+            .map(|grid| Chunk::ready(Ok(Block::Grid(grid)), 0));
+        Ok(one_by_one(chunks.chain(totals)))
     }
 }

@@ -11,7 +11,7 @@ use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet, XlsxError};
 
 use crate::error::{Error, Result};
 use crate::io::destination::Outlet;
-use crate::io::page::{OutputColumn, Page, Sink};
+use crate::io::page::{OutputColumn, Page, Pages, Sink};
 use crate::io::print::Printer;
 use crate::io::value::Cell;
 
@@ -129,8 +129,8 @@ impl Cursor {
     }
 }
 
-impl Sink for XlsxSink {
-    fn write(&mut self, pages: Vec<Page>) -> Result<()> {
+impl XlsxSink {
+    fn add(&mut self, pages: Vec<Page>) -> Result<()> {
         let Self { workbook, columns, cursor, .. } = self;
         if cursor.row as usize + pages.iter().map(|page| page.rows().len()).sum::<usize>()
             > MAX_ROWS as usize
@@ -162,6 +162,12 @@ impl Sink for XlsxSink {
                 })
             })
         })
+    }
+}
+
+impl Sink for XlsxSink {
+    fn write(&mut self, pages: Pages) -> Result<()> {
+        pages.deliver(&Ok, &mut |pages| self.add(pages))
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {

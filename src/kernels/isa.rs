@@ -57,6 +57,12 @@ impl Isa {
         self.0 != Tier::Baseline || cfg!(target_arch = "aarch64")
     }
 
+    /// Whether it can pack the bytes that a mask picks, as all but the first with AVX-512 can.
+    #[cfg(all(target_arch = "x86_64", feature = "io"))]
+    pub fn packs_bytes(self) -> bool {
+        self.0 == Tier::Avx512 && std::arch::is_x86_feature_detected!("avx512vbmi2")
+    }
+
     pub fn name(self) -> &'static str {
         match self.0 {
             Tier::Baseline => "baseline",

@@ -20,6 +20,8 @@ pub mod memory;
 pub mod numbers;
 pub mod opaque;
 pub mod order;
+#[cfg(feature = "io")]
+pub mod picking;
 pub mod text;
 pub mod tile;
 pub mod time;

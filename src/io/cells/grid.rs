@@ -1,7 +1,8 @@
 //! Rows of cells as bytes, with the place of each cell.
 
+use crate::kernels::delimited::cells::{Cells, Strided};
 use crate::kernels::isa::Isa;
-use crate::kernels::numbers::numerals::read_short_integers;
+use crate::kernels::numbers::numerals::{Spans, read_short_integers};
 use crate::kernels::text::lanes::Cursor;
 use std::borrow::Cow;
 use std::ops::Range;
@@ -84,19 +85,14 @@ impl Grid {
     }
 
     /// For each row, the bytes from the start of one cell to the end of another.
-    #[inline(always)]
-    pub fn spans(&self, first: usize, last: usize) -> impl Iterator<Item = Range<u32>> {
-        // Where the starts are, how far apart, and what must be added to them.
-        let (starts, offset, step, gap) = match first {
-            _ if !self.cell_starts.is_empty() => (&self.cell_starts[..], first, self.width, 0),
-            0 => (&self.starts[..], 0, 1, 0),
-            _ => (&self.ends[..], first - 1, self.width, 1),
+    pub fn spans(&self, first: usize, last: usize) -> Cells<'_> {
+        let column = |offsets, first| Strided { offsets, first, step: self.width };
+        let (starts, gap) = match first {
+            _ if !self.cell_starts.is_empty() => (column(&self.cell_starts, first), 0),
+            0 => (Strided { offsets: &self.starts, first: 0, step: 1 }, 0),
+            _ => (column(&self.ends, first - 1), 1),
         };
-        let (ends, width) = (&self.ends[..], self.width);
-        (0..self.len()).map(move |row| {
-            let end = ends[row * width + last];
-            (starts[row * step + offset] + gap).min(end)..end
-        })
+        Cells { starts, gap, ends: column(&self.ends, last), rows: self.len() }
     }
 
     #[inline(always)]
@@ -117,30 +113,52 @@ impl Grid {
         values
     }
 
-    /// The offsets and bytes of a column of delimited text, unless a cell needs decoding.
+    /// The offsets and bytes of a column's texts, unless one needs more than its quotes taken off.
     pub fn bare_texts(&self, column: usize) -> Option<(Vec<i32>, Vec<u8>)> {
-        let spans: Vec<_> = self.syntax.is_csv().then(|| self.spans(column, column).collect())?;
-        let total = spans.iter().map(|span| span.len()).sum();
+        (self.syntax != Syntax::Csv { padded: true }).then_some(())?;
+        let (mut starts, mut lens) = (vec![0; self.len()], vec![0; self.len()]);
+        self.spans(column, column).fill(&mut starts, &mut lens);
+        let has_marks = |bytes: &[u8]| match self.syntax {
+            Syntax::Json => memchr::memchr2(b'"', b'\\', bytes).is_some(),
+            _ => bytes.contains(&b'"'),
+        };
+        // Most columns have quotes from their first cell on, or none at all.
+        let first = starts.iter().zip(&lens).find(|cell| *cell.1 > 0);
+        if self.syntax.is_csv() && first.is_none_or(|cell| self.bytes[*cell.0 as usize] != b'"') {
+            let texts = self.joined(&starts, &lens)?;
+            if !has_marks(&texts.1) {
+                return Some(texts);
+            }
+        }
+        for (start, len) in starts.iter_mut().zip(&mut lens) {
+            match &self.bytes[*start as usize..][..*len as usize] {
+                // In JSON that is a text, and not a missing one.
+                b"\"\"" if self.syntax == Syntax::Json => return None,
+                b"null" if self.syntax == Syntax::Json => *len = 0,
+                [b'"', .., b'"'] => (*start, *len) = (*start + 1, *len - 2),
+                _ => {}
+            }
+        }
+        self.joined(&starts, &lens).filter(|texts| !has_marks(&texts.1))
+    }
+
+    fn joined(&self, starts: &[u32], lens: &[u32]) -> Option<(Vec<i32>, Vec<u8>)> {
+        let total = lens.iter().map(|&len| len as usize).sum();
         i32::try_from(total).ok()?;
-        let (mut bytes, mut offsets, mut edges, mut len) =
-            (Vec::new(), vec![0; spans.len() + 1], u8::MAX, 0);
+        let (mut bytes, mut offsets, mut end) = (Vec::new(), vec![0; lens.len() + 1], 0);
         Cursor::on(
             &mut bytes,
             total,
             #[inline(always)]
             |cursor| {
-                for (span, end) in spans.iter().zip(&mut offsets[1..]) {
-                    let span = span.start as usize..span.end as usize;
-                    if !span.is_empty() {
-                        edges = edges.min(self.bytes[span.start]).min(self.bytes[span.end - 1]);
-                    }
-                    len += span.len();
-                    *end = len as i32;
-                    cursor.append(&self.bytes, span);
+                for ((&start, &len), offset) in starts.iter().zip(lens).zip(&mut offsets[1..]) {
+                    cursor.append(&self.bytes, start as usize..start as usize + len as usize);
+                    end += len as i32;
+                    *offset = end;
                 }
             },
         );
-        (edges > b'"').then_some((offsets, bytes))
+        Some((offsets, bytes))
     }
 
     /// Keeps the rows for which this holds. The grid must be of delimited text.

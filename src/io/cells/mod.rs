@@ -3,6 +3,7 @@
 mod codes;
 pub mod date;
 mod grid;
+mod iso;
 mod nested;
 pub mod number;
 mod profile;

@@ -2,10 +2,12 @@
 
 use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
+use super::iso::Model;
 use super::number::{EXACT_INTEGERS, Mark, Numeral};
 use super::reading::{is_listed, is_missing_word, trim};
 use super::{codes, nested};
 use crate::kernels::decimals::value::{Decimal, MOST_DIGITS};
+use crate::kernels::delimited::cells::rows_where;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::numerals::{NOT_SHORT, extent_of_short_integers};
 use crate::kernels::text::codes::{has_prefix, is_sure};
@@ -141,14 +143,19 @@ const ENOUGH_EVIDENCE: u64 = 50;
 impl Profile {
     pub fn of(grid: &Grid, column: usize, nulls: &[String]) -> Profile {
         let mut profile = Profile::default();
-        let values = if nulls.is_empty() {
-            grid.short_integers(column)
+        let (mut integers, mut others) = ((0, [0; 2]), Vec::new());
+        if !nulls.is_empty() {
+            others.extend(0..grid.len());
+        } else if let Some(model) = Model::of(grid, column) {
+            others = profile.add_dates_like(&model, grid, column);
         } else {
-            vec![NOT_SHORT; grid.len()]
-        };
-        let others = values.iter().enumerate().filter(|(_, value)| **value == NOT_SHORT);
-        let (count, range) = extent_of_short_integers(Isa::best(), &values);
-        for (row, _) in others.take(values.len() - count) {
+            let values = grid.short_integers(column);
+            integers = extent_of_short_integers(Isa::best(), &values);
+            if integers.0 < values.len() {
+                others = rows_where(Isa::best(), &values, |value| value == NOT_SHORT);
+            }
+        }
+        for row in others {
             if nulls.is_empty() && profile.add_plain_number(grid.raw(row, column), grid.syntax) {
                 continue;
             }
@@ -170,8 +177,27 @@ impl Profile {
                 keep_first(&mut profile.quoted_number, cell);
             }
         }
-        profile.add_short_integers(count as u64, range);
+        profile.add_short_integers(integers.0 as u64, integers.1);
         profile
+    }
+
+    /// Gives the other rows, and the first that is like the model: its spelling stands for all.
+    fn add_dates_like(&mut self, model: &Model, grid: &Grid, column: usize) -> Vec<usize> {
+        let (mut others, mut first) = (Vec::new(), None);
+        model.read_all(grid, column, |row, moment| match moment {
+            Some(moment) if *first.get_or_insert(row) != row => self.add_extent(moment),
+            _ => others.push(row),
+        });
+        let count = (grid.len() - others.len()) as u64;
+        (self.values, self.day_first, self.month_first) = (count, count, count);
+        self.strings = if first.is_some_and(|row| grid.is_string(row, column)) { count } else { 0 };
+        others
+    }
+
+    #[inline]
+    fn add_extent(&mut self, Moment { days, nanos, .. }: Moment) {
+        self.has_far_dates |= days.abs() > 106_000;
+        self.has_nanoseconds |= nanos.is_some_and(|nanos| nanos % 1000 != 0);
     }
 
     fn add_short_integers(&mut self, count: u64, [least, most]: [i32; 2]) {
@@ -290,7 +316,7 @@ impl Profile {
         let day_first = date::read(cell, Order::DayFirst);
         let settled = day_first.filter(|moment| !moment.depends_on_order);
         let month_first = settled.or_else(|| date::read(cell, Order::MonthFirst));
-        let Some(Moment { days, nanos, offset, has_short_year, .. }) = day_first.or(month_first)
+        let Some(moment @ Moment { nanos, offset, has_short_year, .. }) = day_first.or(month_first)
         else {
             return false;
         };
@@ -303,8 +329,7 @@ impl Profile {
             keep_first(&mut self.short_year, cell);
         }
         self.has_times |= nanos.is_some();
-        self.has_far_dates |= days.abs() > 106_000;
-        self.has_nanoseconds |= nanos.is_some_and(|nanos| nanos % 1000 != 0);
+        self.add_extent(moment);
         self.has_offsets |= offset.is_some();
         self.has_local_times |= offset.is_none();
         self.has_day_and_month |= cell.iter().take(3).any(|byte| b"/.-".contains(byte));

@@ -13,15 +13,15 @@ use arrow::datatypes::{DataType, Field, Float64Type, Int64Type, TimeUnit};
 
 use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
+use super::iso::Model;
 use super::nested;
 use super::number::{Mark, Numeral};
 use crate::error::{Error, Result, Warning, shell_word};
 use crate::io::fault;
 use crate::kernels::decimals::value::TENS;
+use crate::kernels::delimited::cells::rows_where;
 use crate::kernels::isa::Isa;
-use crate::kernels::numbers::numerals::{
-    INTEGER_BIAS, NOT_SHORT, extent_of_short_integers, read_decimals,
-};
+use crate::kernels::numbers::numerals::{INTEGER_BIAS, NOT_SHORT, read_decimals};
 use crate::kernels::time::calendar::NANOS_A_SECOND;
 use crate::kernels::time::of_day;
 
@@ -118,10 +118,8 @@ impl Reading {
                 Arc::new(BooleanArray::new(values.into(), gaps.nulls()))
             }
             DataType::Date32 => {
-                let values = self.each(grid, &mut gaps, |row, cell| {
-                    self.moment(grid, row, cell)
-                        .filter(|moment| moment.nanos.unwrap_or(0) == 0)
-                        .map(|m| m.days)
+                let values = self.moments(grid, &mut gaps, |_, moment| {
+                    (moment.nanos.unwrap_or(0) == 0).then_some(moment.days)
                 });
                 Arc::new(Date32Array::new(values.into(), gaps.nulls()))
             }
@@ -129,8 +127,7 @@ impl Reading {
                 let a_second =
                     if *unit == TimeUnit::Nanosecond { NANOS_A_SECOND } else { 1_000_000 };
                 let offset = zone.as_deref().and_then(date::read_offset).unwrap_or(0);
-                let values = self.each(grid, &mut gaps, |row, cell| {
-                    let moment = self.moment(grid, row, cell)?;
+                let values = self.moments(grid, &mut gaps, |row, moment| {
                     let is_cut = moment
                         .nanos
                         .is_some_and(|nanos| a_second < NANOS_A_SECOND && nanos % 1_000 != 0);
@@ -209,11 +206,9 @@ impl Reading {
         let mut read = |row, cell: &[u8]| self.numeral(grid, row, cell)?.integer();
         let mut values =
             if self.nulls.is_empty() { grid.short_integers(self.column) } else { Vec::new() };
-        let others = values.len() - extent_of_short_integers(Isa::best(), &values).0;
-        if 2 * others < values.len() {
-            let rows = values.iter_mut().enumerate().filter(|(_, value)| **value == NOT_SHORT);
-            rows.take(others)
-                .for_each(|(row, value)| *value = self.one(grid, row, gaps, &mut read));
+        let others = rows_where(Isa::best(), &values, |value| value == NOT_SHORT);
+        if 2 * others.len() < values.len() {
+            others.into_iter().for_each(|row| values[row] = self.one(grid, row, gaps, &mut read));
             return values;
         }
         let integer = |(row, plain): (usize, f64)| match plain as i64 {
@@ -271,8 +266,8 @@ impl Reading {
             Some(numeral.float())
         };
         let mut values = self.plain_decimals(grid);
-        for (row, value) in values.iter_mut().enumerate().filter(|(_, value)| value.is_nan()) {
-            *value = self.one(grid, row, gaps, &mut read);
+        for row in rows_where(Isa::best(), &values, f64::is_nan) {
+            values[row] = self.one(grid, row, gaps, &mut read);
         }
         // A listed -999 also stands for -999.0.
         for null in self
@@ -284,6 +279,26 @@ impl Reading {
             let rows = values.iter().enumerate().filter(|&(_, &value)| value == null);
             rows.for_each(|(row, _)| Gaps::mark(&mut gaps.null, gaps.len, row));
         }
+        values
+    }
+
+    fn moments<T: Default + Copy>(
+        &self,
+        grid: &Grid,
+        gaps: &mut Gaps,
+        mut convert: impl FnMut(usize, Moment) -> Option<T>,
+    ) -> Vec<T> {
+        let is_plain = self.nulls.is_empty() && self.date_format.is_none();
+        let Some(model) = is_plain.then(|| Model::of(grid, self.column)).flatten() else {
+            return self.each(grid, gaps, |row, cell| convert(row, self.moment(grid, row, cell)?));
+        };
+        let mut values = vec![T::default(); grid.len()];
+        model.read_all(grid, self.column, |row, moment| {
+            values[row] = moment.and_then(|moment| convert(row, moment)).unwrap_or_else(|| {
+                let mut read = |row, cell: &[u8]| convert(row, self.moment(grid, row, cell)?);
+                self.one(grid, row, gaps, &mut read)
+            });
+        });
         values
     }
 
@@ -321,14 +336,18 @@ impl Reading {
     fn all_texts(&self, grid: &Grid) -> Result<ArrayRef> {
         match self.nulls.is_empty().then(|| grid.bare_texts(self.column)).flatten() {
             Some((offsets, bytes)) => {
-                let ends = &offsets[1..];
-                let valid = BooleanBuffer::collect_bool(ends.len(), |row| offsets[row] < ends[row]);
-                let nulls = Some(NullBuffer::new(valid)).filter(|nulls| nulls.null_count() > 0);
-                Ok(Arc::new(StringArray::try_new(
-                    OffsetBuffer::new(offsets.into()),
-                    bytes.into(),
-                    nulls,
-                )?))
+                let mut gaps = Gaps { len: grid.len(), null: None, unreadable: None };
+                let lens = Vec::from_iter(offsets.windows(2).map(|ends| ends[1] - ends[0]));
+                for row in rows_where(Isa::best(), &lens, |len| len == 0) {
+                    Gaps::mark(&mut gaps.null, gaps.len, row);
+                }
+                let (offsets, nulls) = (OffsetBuffer::new(offsets.into()), gaps.nulls());
+                if bytes.is_ascii() {
+                    // SAFETY: the offsets end with the bytes, which are UTF-8 wherever they are cut.
+                    let texts = unsafe { StringArray::new_unchecked(offsets, bytes.into(), nulls) };
+                    return Ok(Arc::new(texts));
+                }
+                Ok(Arc::new(StringArray::try_new(offsets, bytes.into(), nulls)?))
             }
             None => self.texts(grid, 0..grid.len()),
         }

@@ -128,6 +128,7 @@ impl CsvEncoder {
             (&View::Text(grid, first), _) if self.copies() && !grid.has_short_rows => {
                 let spans = grid
                     .spans(first, first + count - 1)
+                    .iter()
                     .map(|span| span.start as usize..span.end as usize);
                 Fields { bytes: grid.bytes.as_slice().into(), spans: spans.collect() }
             }

@@ -6,7 +6,7 @@
 
 use std::mem::MaybeUninit;
 
-use crate::kernels::isa::{Isa, Tier};
+use crate::kernels::isa::{Isa, Tier, multiversion};
 
 /// The bytes that give delimited text its structure.
 #[derive(Clone, Copy, Debug)]
@@ -37,7 +37,40 @@ pub struct Separators {
 
 /// Finds where the last whole record ends, without noting every field.
 pub fn outline(isa: Isa, text: &[u8], punctuation: Punctuation) -> Outline {
-    scan(isa, text, punctuation, Outline::default())
+    let Some((lines, has_non_ascii)) = lines_without_quotes(isa, text, punctuation.quote) else {
+        return scan(isa, text, punctuation, Outline::default());
+    };
+    let records_end = memchr::memrchr2(b'\r', b'\n', text).map_or(0, |last| last + 1);
+    Outline { records_end, lines, has_non_ascii }
+}
+
+multiversion! {
+    /// Counts the line ends, and tells whether a byte is not ASCII. It gives up at a quote.
+    fn lines_without_quotes(text: &[u8], quote: u8) -> Option<(usize, bool)> {
+        // A count for each place in a word stays in a vector, and within a byte.
+        const WORDS_AT_ONCE: usize = 128;
+        let ends_line = |before: u8, byte: u8| (byte == b'\r') | (byte == b'\n') & (before != b'\r');
+        let (&first, later) = text.split_first().filter(|(first, _)| **first != quote)?;
+        let (mut lines, mut all) = (usize::from(ends_line(0, first)), first);
+        let (befores, (words, rest)) = (text.as_chunks::<64>().0, later.as_chunks::<64>());
+        for (befores, words) in befores.chunks(WORDS_AT_ONCE).zip(words.chunks(WORDS_AT_ONCE)) {
+            let [mut counts, mut seen, mut nearest] = [[0u8; 64], [0; 64], [u8::MAX; 64]];
+            for (before, word) in befores.iter().zip(words) {
+                for at in 0..64 {
+                    counts[at] += u8::from(ends_line(before[at], word[at]));
+                    seen[at] |= word[at];
+                    nearest[at] = nearest[at].min(word[at] ^ quote);
+                }
+            }
+            (nearest.into_iter().fold(u8::MAX, u8::min) > 0).then_some(())?;
+            lines += counts.into_iter().map(usize::from).sum::<usize>();
+            all |= seen.into_iter().fold(0, |all, byte| all | byte);
+        }
+        for (&before, &byte) in text[64 * words.len()..].iter().zip(rest) {
+            (lines, all) = (lines + usize::from(ends_line(before, byte)), all | byte);
+        }
+        (!rest.contains(&quote)).then_some((lines, !all.is_ascii()))
+    }
 }
 
 /// Finds the end of every field. `text` must start at a record and be shorter than 4 GiB.
@@ -137,8 +170,11 @@ fn scan<V: Visitor>(isa: Isa, text: &[u8], punctuation: Punctuation, visitor: V)
         // SAFETY: an `Isa` of this tier exists only after its features were detected.
         Tier::Avx2 => unsafe { x86::avx2(text, punctuation, visitor) },
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: as above.
-        Tier::Avx512 => unsafe { x86::avx512(text, punctuation, visitor) },
+        // SAFETY: as above, and that feature was detected too.
+        Tier::Avx512 if isa.packs_bytes() => unsafe { x86::avx512(text, punctuation, visitor) },
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: this tier has all that the one before has.
+        Tier::Avx512 => unsafe { x86::avx2(text, punctuation, visitor) },
     }
 }
 
@@ -253,11 +289,24 @@ impl Classes {
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::{Classes, Punctuation, Slots, Visitor, list_portably, walk};
+    use super::{Classes, Punctuation, Slots, Visitor, walk};
+    use crate::kernels::picking::PLACES;
 
     #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
     pub fn avx2<V: Visitor>(text: &[u8], punctuation: Punctuation, visitor: V) -> V {
-        walk(text, punctuation, visitor, list_portably, |word| {
+        let list = |base: u32, bits: u64, slots: &mut Slots| {
+            let (mut base, mut listed) = (_mm256_set1_epi32(base as i32), 0);
+            for byte in bits.to_le_bytes() {
+                let places = _mm_cvtsi64_si128(i64::from_le_bytes(PLACES[usize::from(byte)]));
+                let offsets = _mm256_add_epi32(_mm256_cvtepu8_epi32(places), base);
+                let target = &mut slots[listed..][..8];
+                // SAFETY: the unaligned store is exactly the 8 slots of the target.
+                unsafe { _mm256_storeu_si256(target.as_mut_ptr().cast(), offsets) };
+                listed += byte.count_ones() as usize;
+                base = _mm256_add_epi32(base, _mm256_set1_epi32(8));
+            }
+        };
+        walk(text, punctuation, visitor, list, |word| {
             // SAFETY: both unaligned loads lie within the word's 64 bytes.
             let (low, high) = unsafe {
                 (
@@ -277,17 +326,25 @@ mod x86 {
         })
     }
 
-    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512bw")]
+    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512bw,avx512vbmi2")]
     pub fn avx512<V: Visitor>(text: &[u8], punctuation: Punctuation, visitor: V) -> V {
         let list = |base: u32, bits: u64, slots: &mut Slots| {
-            let lanes = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
-            for shift in [0, 16, 32, 48] {
-                let places =
-                    _mm512_add_epi32(lanes, _mm512_set1_epi32(base.wrapping_add(shift) as i32));
-                let packed = _mm512_maskz_compress_epi32((bits >> shift) as u16, places);
-                let target = &mut slots[(bits & ((1 << shift) - 1)).count_ones() as usize..][..16];
+            let lanes: [u8; 64] = std::array::from_fn(|lane| lane as u8);
+            // SAFETY: the unaligned load is exactly these 64 bytes.
+            let lanes = unsafe { _mm512_loadu_si512(lanes.as_ptr().cast()) };
+            let places = _mm512_mask_compress_epi8(lanes, bits, lanes);
+            let mut store = |group: usize, places: __m128i| {
+                let offsets =
+                    _mm512_add_epi32(_mm512_cvtepu8_epi32(places), _mm512_set1_epi32(base as i32));
+                let target = &mut slots[16 * group..][..16];
                 // SAFETY: the unaligned store is exactly the 16 slots of the target.
-                unsafe { _mm512_storeu_si512(target.as_mut_ptr().cast(), packed) };
+                unsafe { _mm512_storeu_si512(target.as_mut_ptr().cast(), offsets) };
+            };
+            store(0, _mm512_castsi512_si128(places));
+            store(1, _mm512_extracti32x4_epi32::<1>(places));
+            if bits.count_ones() > 32 {
+                store(2, _mm512_extracti32x4_epi32::<2>(places));
+                store(3, _mm512_extracti32x4_epi32::<3>(places));
             }
         };
         walk(text, punctuation, visitor, list, |word| {
@@ -333,7 +390,13 @@ mod tests {
         let punctuation = Punctuation { delimiter: b',', quote: b'"' };
         for _ in 0..3000 {
             let alphabet = random
-                .choice([&b",,\"\"\r\n a\xe9"[..], b",\"\naaaaaaaaaaaaaaaaaaaaaaaaa", b","])
+                .choice([
+                    &b",,\"\"\r\n a\xe9"[..],
+                    b",\"\naaaaaaaaaaaaaaaaaaaaaaaaa",
+                    b",",
+                    b"a,\r\n",
+                    b"\n\xe9",
+                ])
                 .unwrap();
             let text: Vec<u8> =
                 (0..random.usize(..300)).map(|_| *random.choice(alphabet).unwrap()).collect();

@@ -9,6 +9,8 @@ use crate::kernels::isa::multiversion;
 const STEP: usize = 32;
 /// Up to this length, copying whole steps beats calling `memcpy`.
 const SHORT: usize = 8 * STEP;
+const FEW_COLUMNS: usize = 3;
+const ROWS_AT_ONCE: usize = 64;
 
 /// One or more fields of each row, as they are to be written.
 pub struct Fields<'a> {
@@ -48,28 +50,30 @@ impl Fields<'_> {
 
 /// A column as [`join`] goes through it.
 struct Source<'a> {
-    /// The first step of the label, and all of it.
-    label: ([u8; STEP], &'a [u8]),
+    /// The delimiter, unless it is the first column, and the label. Then zeros up to a whole step.
+    lead: Vec<u8>,
+    lead_len: usize,
     bytes: &'a [u8],
     spans: &'a [Range<usize>],
     /// Copying as much for every row as the longest needs spares the processor a guess at each.
-    stride: usize,
+    longest: usize,
 }
+
+type Room = [MaybeUninit<u8>];
 
 /// Not inlined, as the compiler would else make one call of it and the copies of a fixed size.
 #[inline(never)]
-fn copy_exactly(text: &[u8], to: &mut [MaybeUninit<u8>]) {
+fn copy_exactly(text: &[u8], to: &mut Room) {
     to[..text.len()].write_copy_of_slice(text);
 }
 
-/// Writes the start of `rest`, which is `len` of its bytes, and perhaps up to `stride` in all.
+/// Writes the start of `rest`, which is `len` of its bytes, and perhaps up to `longest` and a step.
 #[inline(always)]
-fn copy(rest: &[u8], len: usize, stride: usize, to: &mut [MaybeUninit<u8>]) {
-    if let (..=STEP, Some(text), Some(to)) =
-        (stride, rest.first_chunk::<STEP>(), to.first_chunk_mut::<STEP>())
-    {
-        to.write_copy_of_slice(text);
-    } else if let Some(text) = rest.get(..stride).filter(|_| stride > STEP) {
+fn copy(rest: &[u8], len: usize, longest: usize, to: &mut Room) {
+    let stride = longest.next_multiple_of(STEP);
+    if longest <= STEP {
+        copy_step::<STEP>(rest, len, to);
+    } else if let Some(text) = rest.get(..stride).filter(|_| longest <= SHORT) {
         let steps = to[..stride].as_chunks_mut::<STEP>().0.iter_mut();
         for (target, step) in steps.zip(text.as_chunks::<STEP>().0) {
             target.write_copy_of_slice(step);
@@ -81,33 +85,112 @@ fn copy(rest: &[u8], len: usize, stride: usize, to: &mut [MaybeUninit<u8>]) {
     }
 }
 
+/// [`copy`] for up to `N` bytes.
+#[inline(always)]
+fn copy_step<const N: usize>(rest: &[u8], len: usize, to: &mut Room) {
+    match (rest.first_chunk::<N>(), to.first_chunk_mut::<N>()) {
+        (Some(text), Some(to)) => _ = to.write_copy_of_slice(text),
+        _ => copy_exactly(&rest[..len], to),
+    }
+}
+
 /// Gives how many bytes it has written.
 #[inline(always)]
-fn write<const LABELS: bool>(
-    sources: &[Source],
-    rows: usize,
-    delimiter: u8,
-    line_end: &[u8],
-    spare: &mut [MaybeUninit<u8>],
-) -> usize {
-    let (ending, mut len) = ([line_end[0], line_end[line_end.len() - 1]], 0);
+fn row_by_row(sources: &[Source], rows: usize, ending: ([u8; 2], usize), to: &mut Room) -> usize {
+    let mut len = 0;
     for row in 0..rows {
-        for Source { label, bytes, spans, stride } in sources {
-            if LABELS {
-                match label.1.len() {
-                    ..=STEP => _ = spare[len..len + STEP].write_copy_of_slice(&label.0),
-                    _ => copy_exactly(label.1, &mut spare[len..]),
-                }
-                len += label.1.len();
+        for Source { lead, lead_len, bytes, spans, longest } in sources {
+            if *lead_len > 0 {
+                copy(lead, *lead_len, *lead_len, &mut to[len..]);
+                len += lead_len;
             }
-            let (span, to) = (&spans[row], &mut spare[len..]);
-            copy(&bytes[span.start..], span.len(), *stride, to);
-            to[span.len()].write(delimiter);
-            len += span.len() + 1;
+            let Range { start, end } = spans[row];
+            copy(&bytes[start..], end - start, *longest, &mut to[len..]);
+            len += end - start;
         }
-        len -= usize::from(!sources.is_empty());
-        spare[len..len + 2].write_copy_of_slice(&ending);
-        len += line_end.len().min(2);
+        to[len..len + 2].write_copy_of_slice(&ending.0);
+        len += ending.1;
+    }
+    len
+}
+
+impl Source<'_> {
+    /// Adds a field to each of some rows, which end at `ends` so far.
+    #[inline(always)]
+    fn append(&self, first_row: usize, ends: &mut [usize], to: &mut Room) {
+        macro_rules! by_steps {
+            ($lead:literal, $field:literal) => {{
+                let lead: [u8; $lead] = std::array::from_fn(|at| self.lead[at]);
+                self.append_by(
+                    first_row,
+                    ends,
+                    to,
+                    |to| _ = to[..$lead].write_copy_of_slice(&lead),
+                    copy_step::<$field>,
+                )
+            }};
+        }
+        match (self.lead_len, self.longest) {
+            (..=1, ..=8) => by_steps!(1, 8),
+            (..=1, ..=32) => by_steps!(1, 32),
+            (..=16, ..=8) => by_steps!(16, 8),
+            (..=32, ..=32) => by_steps!(32, 32),
+            (lead_len, longest) => self.append_by(
+                first_row,
+                ends,
+                to,
+                |to| copy(&self.lead, lead_len, lead_len, to),
+                |rest, len, to| copy(rest, len, longest, to),
+            ),
+        }
+    }
+
+    #[inline(always)]
+    fn append_by(
+        &self,
+        first_row: usize,
+        ends: &mut [usize],
+        to: &mut Room,
+        lead: impl Fn(&mut Room),
+        field: impl Fn(&[u8], usize, &mut Room),
+    ) {
+        let (bytes, lead_len) = (self.bytes, self.lead_len);
+        for (end, span) in ends.iter_mut().zip(&self.spans[first_row..]) {
+            let (len, to) = (span.end - span.start, &mut to[*end..]);
+            lead(to);
+            field(&bytes[span.start..], len, &mut to[lead_len..]);
+            *end += lead_len + len;
+        }
+    }
+}
+
+/// [`row_by_row`] for many columns, whose buffers would push each other out of the cache. A few
+/// rows of these `lens` are laid out with gaps for what a copy writes too much, and then moved up.
+#[inline(always)]
+fn column_by_column(
+    sources: &[Source],
+    lens: &[usize],
+    ending: ([u8; 2], usize),
+    to: &mut Room,
+) -> usize {
+    let excess = |len: usize| if len <= SHORT { len.next_multiple_of(STEP) } else { 0 };
+    let gap = sources.iter().map(|source| excess(source.longest)).fold(STEP, usize::max);
+    let mut len = 0;
+    for (block, lens) in lens.chunks(ROWS_AT_ONCE).enumerate() {
+        let (mut starts, mut next) = ([0; ROWS_AT_ONCE], len);
+        for (start, len) in starts.iter_mut().zip(lens) {
+            (*start, next) = (next, next + len + gap);
+        }
+        let mut ends = starts;
+        for source in sources {
+            source.append(block * ROWS_AT_ONCE, &mut ends[..lens.len()], to);
+        }
+        for (&start, &end) in starts.iter().zip(&ends[..lens.len()]) {
+            to.copy_within(start..end, len);
+            len += end - start;
+            to[len..len + 2].write_copy_of_slice(&ending.0);
+            len += ending.1;
+        }
     }
     len
 }
@@ -123,26 +206,29 @@ multiversion! {
         line_end: &[u8],
         out: &mut Vec<u8>,
     ) {
-        let mut total = rows.len() * (columns.len() + line_end.len()) + SHORT + 2;
-        let mut sources = Vec::with_capacity(columns.len());
+        let (mut sources, mut lens) = (Vec::with_capacity(columns.len()), vec![0; rows.len()]);
         for (index, Fields { bytes, spans }) in columns.iter().enumerate() {
-            let spans = &spans[rows.clone()];
             let label = labels.get(index).map_or(&[][..], Vec::as_slice);
-            let lens = spans.iter().map(|span| span.end.saturating_sub(span.start));
-            total += lens.clone().sum::<usize>() + rows.len() * label.len();
-            let stride = lens.fold(0, usize::max).next_multiple_of(STEP);
-            let stride = if stride <= SHORT { stride } else { usize::MAX };
-            let label = (std::array::from_fn(|at| *label.get(at).unwrap_or(&0)), label);
-            sources.push(Source { label, bytes, spans, stride });
+            let lead = [&[delimiter][..index.min(1)], label, &[0; STEP]].concat();
+            let (spans, lead_len, mut longest) = (&spans[rows.clone()], lead.len() - STEP, 0);
+            let mut are_sound = true;
+            for (len, span) in lens.iter_mut().zip(spans) {
+                let own = span.end.wrapping_sub(span.start);
+                are_sound &= (span.start <= span.end) & (span.end <= bytes.len());
+                (*len, longest) = (own.wrapping_add(*len + lead_len), longest.max(own));
+            }
+            assert!(are_sound, "a field lies within its bytes");
+            sources.push(Source { lead, lead_len, bytes, spans, longest });
         }
-        out.reserve(total);
+        let ending = ([line_end[0], line_end[line_end.len() - 1]], line_end.len().min(2));
+        out.reserve(lens.iter().sum::<usize>() + 2 * lens.len() + (ROWS_AT_ONCE + 1) * SHORT);
         let spare = out.spare_capacity_mut();
-        let len = match labels {
-            [] => write::<false>(&sources, rows.len(), delimiter, line_end, spare),
-            _ => write::<true>(&sources, rows.len(), delimiter, line_end, spare),
+        let len = match sources.len() {
+            ..=FEW_COLUMNS => row_by_row(&sources, lens.len(), ending, spare),
+            _ => column_by_column(&sources, &lens, ending, spare),
         };
-        // SAFETY: `len` only ever moved past bytes that had just been written: `stride` is no less
-        // than any span.
+        // SAFETY: `len` only ever moved past bytes that had been written, as no span is longer than
+        // its column's `longest`.
         unsafe { out.set_len(out.len() + len) };
     }
 }
@@ -157,17 +243,19 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(8);
         for _ in 0..300 {
             let (rows, line_end) =
-                (random.usize(1..9), random.choice([&b"\n"[..], b"\r\n"]).unwrap());
+                (random.usize(1..150), random.choice([&b"\n"[..], b"\r\n"]).unwrap());
             let column = |_| {
-                let (bytes, longest) =
-                    (Vec::from_iter((0..600).map(|_| random.u8(..))), random.usize(..400));
+                let (bytes, longest) = (
+                    Vec::from_iter((0..600).map(|_| random.u8(..))),
+                    random.choice([0, 8, 9, 32, 33, 256, 400]).unwrap(),
+                );
                 let span = |_| {
                     Some(random.usize(..=600))
                         .map(|start| start..600.min(start + random.usize(..=longest)))
                 };
                 Fields { bytes: bytes.into(), spans: (0..rows).filter_map(span).collect() }
             };
-            let columns: Vec<Fields> = (0..1 + rows % 3).map(column).collect();
+            let columns: Vec<Fields> = (0..1 + rows % 7).map(column).collect();
             let labels = vec![vec![b'k'; random.usize(..50)]; random.usize(..=columns.len())];
             let record = |row: usize| {
                 let field = |(at, column): (usize, &Fields)| {

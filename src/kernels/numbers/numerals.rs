@@ -30,9 +30,49 @@ fn power_of_ten(exponent: u64) -> f64 {
 }
 
 /// Where texts lie.
-pub trait Spans: Iterator<Item = Range<u32>> {}
+pub trait Spans {
+    /// Gives the start and the length of each of the next texts.
+    fn fill(&mut self, starts: &mut [u32], lens: &mut [u32]);
+}
 
-impl<T: Iterator<Item = Range<u32>>> Spans for T {}
+impl<T: Iterator<Item = Range<u32>>> Spans for T {
+    #[inline(always)]
+    fn fill(&mut self, starts: &mut [u32], lens: &mut [u32]) {
+        for ((start, len), span) in starts.iter_mut().zip(lens).zip(self) {
+            (*start, *len) = (span.start, span.end - span.start);
+        }
+    }
+}
+
+/// Some texts, with the first eight bytes of each. The other lanes are empty.
+struct Heads {
+    starts: [u32; LANES],
+    lens: [u32; LANES],
+    words: [u64; LANES],
+}
+
+impl Heads {
+    #[inline(always)]
+    fn load(bytes: &[u8], spans: &mut impl Spans, count: usize) -> Heads {
+        let (mut starts, mut lens, mut words) = ([0; LANES], [0; LANES], [0; LANES]);
+        spans.fill(&mut starts[..count], &mut lens[..count]);
+        if starts.iter().fold(0, |last, &start| last.max(start)) as usize + 8 <= bytes.len() {
+            for (word, &start) in words.iter_mut().zip(&starts) {
+                // SAFETY: eight bytes follow the last of the starts.
+                let head = unsafe { bytes.as_ptr().add(start as usize).cast::<[u8; 8]>().read() };
+                *word = u64::from_le_bytes(head);
+            }
+        } else {
+            words = starts.map(|start| word_at(bytes, start as usize));
+        }
+        Heads { starts, lens, words }
+    }
+}
+
+#[inline(always)]
+fn word_at(bytes: &[u8], at: usize) -> u64 {
+    bytes.get(at..).and_then(<[u8]>::first_chunk).map_or(0, |word| u64::from_le_bytes(*word))
+}
 
 multiversion! {
     /// Reads each span that is a plain decimal of up to 16 characters, perhaps with a minus and in
@@ -41,35 +81,46 @@ multiversion! {
     pub fn read_decimals<S: Spans>(bytes: &[u8], spans: S, mark: u8, out: &mut [f64]) {
         let mut spans = spans;
         for out in out.chunks_mut(LANES) {
-            let [mut heads, mut tails, mut lens, mut signs] = [[0u64; LANES]; 4];
-            let load = |at: usize| bytes[at..].first_chunk()
-                .map_or(0, |word| u64::from_le_bytes(*word));
-            for (lane, span) in (0..LANES).zip(&mut spans) {
-                let (mut start, mut end) = (span.start as usize, span.end as usize);
-                if bytes[start] == b'"' && end - start > 2 && bytes[end - 1] == b'"' {
-                    (start, end) = (start + 1, end - 1);
-                }
-                let negative = (bytes[start] == b'-') & (start < end);
-                start += usize::from(negative);
-                (heads[lane], tails[lane]) = (load(start), load(start.max(end.saturating_sub(8))));
-                (lens[lane], signs[lane]) = ((end - start) as u64, u64::from(negative) << 63);
-            }
-            let mut values = [0.0; LANES];
-            if lens.iter().fold(0, |any, len| any | len.saturating_sub(8)) == 0 {
-                for lane in 0..LANES {
-                    values[lane] = decimal_of(0, heads[lane], lens[lane].min(8), mark);
+            let (heads, mut values) = (Heads::load(bytes, &mut spans, out.len()), [0.0; LANES]);
+            let is_short = |lane: usize| {
+                (heads.lens[lane] <= 8) & (heads.words[lane] & 0xff != u64::from(b'"'))
+            };
+            if (0..LANES).fold(true, |all, lane| all & is_short(lane)) {
+                for (lane, value) in values.iter_mut().enumerate() {
+                    let (word, len) = (heads.words[lane], u64::from(heads.lens[lane]));
+                    let sign = u64::from((word & 0xff == u64::from(b'-')) & (len > 0));
+                    let size = decimal_of(0, word >> (8 * sign), (len - sign).min(8), mark);
+                    *value = f64::from_bits(size.to_bits() | sign << 63);
                 }
             } else {
-                for lane in 0..LANES {
-                    values[lane] = decimal_of(heads[lane], tails[lane], lens[lane], mark);
-                }
-            }
-            for (value, sign) in values.iter_mut().zip(signs) {
-                *value = f64::from_bits(value.to_bits() | sign);
+                values = any_decimals(bytes, &heads, mark);
             }
             out.copy_from_slice(&values[..out.len()]);
         }
     }
+}
+
+#[inline(always)]
+fn any_decimals(bytes: &[u8], texts: &Heads, mark: u8) -> [f64; LANES] {
+    let [mut heads, mut tails, mut lens, mut signs] = [[0u64; LANES]; 4];
+    for lane in 0..LANES {
+        let (mut start, mut first) = (texts.starts[lane] as usize, texts.words[lane]);
+        let mut end = start + texts.lens[lane] as usize;
+        if first as u8 == b'"' && end - start > 2 && bytes[end - 1] == b'"' {
+            (start, end, first) = (start + 1, end - 1, first >> 8);
+        }
+        let negative = (first as u8 == b'-') & (start < end);
+        start += usize::from(negative);
+        heads[lane] = word_at(bytes, start);
+        tails[lane] = word_at(bytes, start.max(end.saturating_sub(8)));
+        (lens[lane], signs[lane]) = ((end - start) as u64, u64::from(negative) << 63);
+    }
+    let mut values = [0.0; LANES];
+    for (lane, value) in values.iter_mut().enumerate() {
+        let size = decimal_of(heads[lane], tails[lane], lens[lane], mark);
+        *value = f64::from_bits(size.to_bits() | signs[lane]);
+    }
+    values
 }
 
 /// `tail` has the last eight of `len` characters, or all of them, and `head` the first.
@@ -130,15 +181,9 @@ multiversion! {
     pub fn read_short_integers<S: Spans>(bytes: &[u8], spans: S, out: &mut [i64]) {
         let mut spans = spans;
         for out in out.chunks_mut(LANES) {
-            let [mut words, mut lens] = [[0u64; LANES]; 2];
-            for ((word, len), span) in words.iter_mut().zip(&mut lens).zip(&mut spans) {
-                let text = bytes.get(span.start as usize..span.start as usize + 8);
-                *word = text.and_then(<[u8]>::as_array).map_or(0, |text| u64::from_le_bytes(*text));
-                *len = (span.end - span.start).into();
-            }
-            let mut values = [0; LANES];
-            for lane in 0..LANES {
-                values[lane] = short_integer(words[lane], lens[lane]);
+            let (heads, mut values) = (Heads::load(bytes, &mut spans, out.len()), [0; LANES]);
+            for (lane, value) in values.iter_mut().enumerate() {
+                *value = short_integer(heads.words[lane], heads.lens[lane].into());
             }
             out.copy_from_slice(&values[..out.len()]);
         }

@@ -120,6 +120,16 @@ impl Outlet {
         Ok(outcome.map_err(|cause| fault::failed("write", &self.name, cause))?)
     }
 
+    /// Like `write_all`, and faster for a file.
+    pub fn append(&mut self, bytes: Vec<u8>) -> io::Result<()> {
+        match &mut self.drain {
+            Drain::File(replacement) if self.compression.is_none() => {
+                replacement.append(bytes).map_err(|cause| fault::failed("write", &self.name, cause))
+            }
+            _ => self.write_all(&bytes),
+        }
+    }
+
     /// Puts bytes before all that was written, by copying the file. A stream is left as it is.
     pub fn prepend(&mut self, bytes: &[u8]) -> io::Result<()> {
         let Drain::File(replacement) = &mut self.drain else { return Ok(()) };

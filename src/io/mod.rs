@@ -21,6 +21,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod aligned;
 mod archive;
 pub(crate) mod block;
 pub(crate) mod cells;

@@ -4,6 +4,7 @@ use super::cells::number::Mark;
 use super::value::Cell;
 use crate::kernels::numbers::printing;
 use crate::kernels::time::civil::{Civil, DAYS_IN_400_YEARS};
+use crate::kernels::time::iso::{pair, triple};
 
 #[derive(Clone, Copy)]
 pub struct Printer {
@@ -112,18 +113,6 @@ pub fn json_string(text: &[u8], out: &mut Vec<u8>) {
         .expect("a vector takes every write");
 }
 
-/// The two digits of a `value` below 100, the first in the low byte.
-#[inline(always)]
-fn pair(value: u32) -> u64 {
-    u64::from((value / 10) | ((value % 10) << 8)) | 0x3030
-}
-
-/// Three pairs with a mark between them. Made as a word, as loading single bytes at once stalls.
-#[inline(always)]
-fn triple([a, b, c]: [u32; 3], mark: u8) -> [u8; 8] {
-    (pair(a) | pair(b) << 24 | pair(c) << 48 | (u64::from(mark) * 0x0100_0001_0000)).to_le_bytes()
-}
-
 fn padded(value: u64, width: usize, out: &mut Vec<u8>) {
     let mut buffer = itoa::Buffer::new();
     let digits = buffer.format(value);
@@ -141,7 +130,9 @@ fn date(days: i64, out: &mut Vec<u8>) {
         centuries @ ..100 => out.extend_from_slice(&(pair(centuries as u32) as u16).to_le_bytes()),
         centuries => padded(centuries, 2, out),
     }
-    out.extend_from_slice(&triple([(year.unsigned_abs() % 100) as u32, day.month, day.day], b'-'));
+    out.extend_from_slice(
+        &triple([(year.unsigned_abs() % 100) as u32, day.month, day.day], b'-').to_le_bytes(),
+    );
 }
 
 fn clock(seconds: u64, nanos: u32, out: &mut Vec<u8>) {
@@ -149,17 +140,26 @@ fn clock(seconds: u64, nanos: u32, out: &mut Vec<u8>) {
     if hours >= 100 {
         padded(hours / 100, 1, out);
     }
-    out.extend_from_slice(&triple([(hours % 100) as u32, rest / 60, rest % 60], b':'));
+    out.extend_from_slice(
+        &triple([(hours % 100) as u32, rest / 60, rest % 60], b':').to_le_bytes(),
+    );
+    fraction(nanos, out);
+}
+
+/// Of a second, if there is one.
+pub fn fraction(nanos: u32, out: &mut Vec<u8>) {
     let units = [(1_000_000, 3), (1_000, 6), (1, 9)];
-    if let Some((unit, width)) =
+    if let Some((_, width)) =
         units.into_iter().find(|&(unit, _)| nanos > 0 && nanos.is_multiple_of(unit))
     {
         out.push(b'.');
-        padded((nanos / unit).into(), width, out);
+        // A one in front keeps the zeros.
+        let mut buffer = itoa::Buffer::new();
+        out.extend_from_slice(&buffer.format(1_000_000_000 + nanos).as_bytes()[1..=width]);
     }
 }
 
-fn utc_offset(seconds: i32, out: &mut Vec<u8>) {
+pub fn utc_offset(seconds: i32, out: &mut Vec<u8>) {
     if seconds == 0 {
         return out.push(b'Z');
     }

@@ -1,12 +1,13 @@
 //! Replaces a file only once its new content is complete.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use tempfile::TempPath;
 
+use super::aligned::Aligned;
 use super::fault::lock;
 use super::room::Room;
 
@@ -29,6 +30,7 @@ pub fn abandon_unfinished_files() {
 /// The new content of a file. Dropping it leaves no trace.
 pub struct Replacement {
     file: File,
+    aligned: Aligned,
     /// Only for a file that replaces none: ext4 flushes one that does, unless it has its room.
     room: Option<Room>,
     target: PathBuf,
@@ -53,7 +55,7 @@ impl Replacement {
             Err(cause) => return Err(cause),
         };
         let mut replacement = match unnamed::create(folder(&target)) {
-            Some(file) => Replacement { file, room: None, target, temporary: None },
+            Some(file) => Replacement::of(file, target, None),
             None => Replacement::named(target)?,
         };
         match existing {
@@ -61,6 +63,10 @@ impl Replacement {
             None => replacement.room = Room::of(&replacement.file),
         }
         Ok(replacement)
+    }
+
+    fn of(file: File, target: PathBuf, temporary: Option<Registered>) -> Replacement {
+        Replacement { file, aligned: Aligned::default(), room: None, target, temporary }
     }
 
     fn named(target: PathBuf) -> io::Result<Replacement> {
@@ -71,7 +77,7 @@ impl Replacement {
             |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
         let (file, path) = temporary_names().make_in(folder(&target), create)?.into_parts();
         unfinished.push(path.to_path_buf());
-        Ok(Replacement { file, room: None, target, temporary: Some(Registered(path)) })
+        Ok(Replacement::of(file, target, Some(Registered(path))))
     }
 
     fn take_access_from(&self, file: &File) -> io::Result<()> {
@@ -90,6 +96,7 @@ impl Replacement {
     }
 
     pub fn prepend(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.write_all(&[])?;
         let fresh = Replacement::create(&self.target)?;
         let mut rest = std::mem::replace(self, fresh);
         rest.file.rewind()?;
@@ -99,12 +106,19 @@ impl Replacement {
 
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.room.iter_mut().for_each(|room| room.take(&self.file, bytes.len()));
-        self.file.write_all(bytes)
+        self.aligned.write_through(&mut self.file, bytes)
+    }
+
+    /// Faster than [`write_all`](Self::write_all), as some of the bytes may wait for the next.
+    pub fn append(&mut self, bytes: Vec<u8>) -> io::Result<()> {
+        self.room.iter_mut().for_each(|room| room.take(&self.file, bytes.len()));
+        self.aligned.write(&mut self.file, bytes)
     }
 
     /// Puts the content in place. `durably` first waits for the disk, which is worth it over the
     /// only copy of the data.
     pub fn commit(mut self, durably: bool) -> io::Result<()> {
+        self.write_all(&[])?;
         self.room.take().map_or(Ok(()), |room| room.give_back(&self.file))?;
         if durably {
             self.file.sync_all()?;

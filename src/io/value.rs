@@ -1,8 +1,10 @@
 //! The cells of any column, one at a time, for the formats that are written row by row.
 
 use std::borrow::Cow;
+use std::sync::{Arc, Mutex};
 
 use arrow::array::{Array, ArrowPrimitiveType, AsArray, StructArray};
+use arrow::buffer::ScalarBuffer;
 use arrow::datatypes::{Decimal128Type, *};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 
@@ -143,7 +145,13 @@ fn of_values(array: &dyn Array) -> Result<Cells<'_>> {
         DataType::Date64 => {
             natives::<Date64Type>(array, |millis| Cell::Date(millis.div_euclid(86_400_000)))
         }
-        DataType::Timestamp(unit, zone) => timestamps(array, *unit, zone.as_deref())?,
+        DataType::Timestamp(unit, zone) => {
+            let timestamps = Timestamps::new(array, *unit, zone.as_deref())?;
+            Box::new(move |row| {
+                let (seconds, nanos, offset) = timestamps.get(row);
+                Cell::Timestamp { seconds, nanos, offset }
+            })
+        }
         DataType::Time32(TimeUnit::Second) => {
             natives::<Time32SecondType>(array, |n| clock(n.into(), TimeUnit::Second))
         }
@@ -223,7 +231,7 @@ pub fn spell_uuids(array: &dyn Array) -> arrow::array::ArrayRef {
         let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
         [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
     };
-    std::sync::Arc::new(
+    Arc::new(
         array
             .as_fixed_size_binary()
             .iter()
@@ -270,36 +278,63 @@ fn formatted<'a>(array: &'a dyn Array) -> Result<impl Fn(usize) -> Text<'a> + 'a
 }
 
 /// The values of any 64-bit temporal type.
-fn counts(array: &dyn Array) -> arrow::buffer::ScalarBuffer<i64> {
+fn counts(array: &dyn Array) -> ScalarBuffer<i64> {
     let data = array.to_data();
-    arrow::buffer::ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len())
+    ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len())
 }
 
 fn clock(count: i64, unit: TimeUnit) -> Cell<'static> {
     Cell::Clock(i128::from(count) * i128::from(1_000_000_000 / ticks_a_second(unit)))
 }
 
-fn timestamps<'a>(array: &dyn Array, unit: TimeUnit, zone: Option<&str>) -> Result<Cells<'a>> {
-    let find = |name: &str| {
-        Zone::named(name).ok_or_else(|| fault::data(format!("the time zone `{name}` is unknown")))
+/// The rules of a zone, ready for so many rows. The last few are kept, as every page asks anew.
+fn zone_named(name: &str, rows: usize) -> Result<Arc<Zone>> {
+    const KEPT: usize = 16;
+    static RECENT: Mutex<Vec<(String, Arc<Zone>)>> = Mutex::new(Vec::new());
+    let mut recent = fault::lock(&RECENT);
+    let zone = match recent.iter().find(|known| known.0 == name) {
+        Some((_, zone)) => zone.clone(),
+        None => {
+            let unknown = || fault::data(format!("the time zone `{name}` is unknown"));
+            let zone = Arc::new(Zone::named(name).ok_or_else(unknown)?);
+            recent.insert(0, (name.to_owned(), zone.clone()));
+            recent.truncate(KEPT);
+            zone
+        }
     };
-    let (counts, zone) = (counts(array), zone.map(find).transpose()?);
-    Ok(Box::new(move |row| {
+    if rows >= 256 {
+        zone.prepare();
+    }
+    Ok(zone)
+}
+
+pub struct Timestamps {
+    counts: ScalarBuffer<i64>,
+    unit: TimeUnit,
+    zone: Option<Arc<Zone>>,
+}
+
+impl Timestamps {
+    pub fn new(array: &dyn Array, unit: TimeUnit, zone: Option<&str>) -> Result<Timestamps> {
+        let zone = zone.map(|name| zone_named(name, array.len())).transpose()?;
+        Ok(Timestamps { counts: counts(array), unit, zone })
+    }
+
+    /// The parts of a [`Cell::Timestamp`].
+    #[inline(always)]
+    pub fn get(&self, row: usize) -> (i64, u32, Option<i32>) {
         // A division by a constant is several times faster.
+        let count = self.counts[row];
         let split = |scale: i64| {
-            (counts[row].div_euclid(scale), counts[row].rem_euclid(scale) * (1_000_000_000 / scale))
+            (count.div_euclid(scale), count.rem_euclid(scale) * (1_000_000_000 / scale))
         };
-        let (utc, nanos) = match unit {
+        let (utc, nanos) = match self.unit {
             TimeUnit::Second => split(1),
             TimeUnit::Millisecond => split(1_000),
             TimeUnit::Microsecond => split(1_000_000),
             TimeUnit::Nanosecond => split(1_000_000_000),
         };
-        let offset = zone.as_ref().map(|zone| zone.offset_at(utc));
-        Cell::Timestamp {
-            seconds: utc.saturating_add(offset.unwrap_or(0).into()),
-            nanos: nanos as u32,
-            offset,
-        }
-    }))
+        let offset = self.zone.as_ref().map(|zone| zone.offset_at(utc));
+        (utc.saturating_add(offset.unwrap_or(0).into()), nanos as u32, offset)
+    }
 }

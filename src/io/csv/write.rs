@@ -113,16 +113,16 @@ impl CsvEncoder {
     ) -> Result<Fields<'a>> {
         let Style { delimiter, mark, .. } = self.style;
         let printer = Printer { decimals, mark };
-        let numbers_need_quotes = delimiter == mark.byte()
+        let is_within_scalars = delimiter == mark.byte()
             || delimiter.is_ascii_alphanumeric()
-            || b"+-".contains(&delimiter);
+            || b"+-:.".contains(&delimiter);
         let spelled = view.array().and_then(|array| {
-            let numbers = (!numbers_need_quotes).then(|| spelling::numbers(array, printer, b""));
+            let scalars = (!is_within_scalars).then(|| spelling::scalars(array, printer, b"", b""));
             let texts = || {
                 (!self.escape_formulas)
                     .then(|| spelling::plain_texts(array, |byte| is_special(byte, delimiter)))
             };
-            numbers.flatten().or_else(|| texts().flatten())
+            scalars.flatten().or_else(|| texts().flatten())
         });
         let whole = match (view, spelled) {
             (&View::Text(grid, first), _) if self.copies() && !grid.has_short_rows => {
@@ -178,14 +178,8 @@ impl CsvEncoder {
     }
 
     fn write_cell(&self, cell: &Cell, printer: Printer, scratch: &mut Vec<u8>, out: &mut Vec<u8>) {
-        match cell {
-            Cell::Text(text) => return self.write_text(text, out),
-            Cell::Date(_) | Cell::Timestamp { .. }
-                if matches!(self.style.delimiter, b',' | b';' | b'\t' | b'|') =>
-            {
-                return printer.cell(cell, out);
-            }
-            _ => {}
+        if let Cell::Text(text) = cell {
+            return self.write_text(text, out);
         }
         scratch.clear();
         printer.cell(cell, scratch);

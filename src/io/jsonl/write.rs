@@ -78,8 +78,8 @@ impl JsonEncoder {
 fn spell(view: &View, printer: Printer, rows: &[usize]) -> Result<Fields<'static>> {
     let is_special = |byte| (byte < b' ') | (byte == b'"') | (byte == b'\\');
     if let Some(array) = view.array() {
-        if let Some(numbers) = spelling::numbers(array, printer, b"null") {
-            return Ok(numbers.picked(rows));
+        if let Some(scalars) = spelling::scalars(array, printer, b"null", b"\"") {
+            return Ok(scalars.picked(rows));
         }
         if let Some(texts) = spelling::plain_texts(array, is_special) {
             let nulls = array.logical_nulls();

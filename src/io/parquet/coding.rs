@@ -1,140 +1,278 @@
-//! Finds the dictionary of a column of Arrow arrays.
+//! Writes a flat column of Arrow arrays as they come, by a dictionary for as long as that pays.
 
-use arrow::array::{Array, ArrayData, ArrayRef, AsArray, BooleanBufferBuilder};
-use arrow::datatypes::{ArrowNativeType, DataType};
+use std::hash::BuildHasher;
+use std::ops::Range;
+use std::sync::Arc;
 
-use super::coded::Coded;
+use arrow::array::{Array, ArrayRef, AsArray};
+use arrow::buffer::BooleanBuffer;
+use arrow::compute::cast;
+use arrow::datatypes::{
+    ArrowNativeType, DataType, Decimal128Type, Int32Type, Int64Type, ToByteSlice,
+};
+use parquet::basic::{Compression, Type};
+use parquet::errors::Result;
+use parquet::schema::types::ColumnDescPtr;
+
+use super::pages::{ChunkWriter, Encoded, PAGE_BYTES};
+use super::plain::{self, Entries, PREFIX_BYTES};
 use crate::kernels::text::lanes::first_bytes;
 
-/// Beyond these, a dictionary does not pay.
-const MOST_ENTRIES: usize = 1 << 16;
-const MOST_BYTES: usize = 1 << 20;
-const RECENT_BITS: u32 = 14;
+/// The entries and the bytes beyond which a dictionary does not pay.
+const LIMITS: (usize, usize) = (1 << 16, 1 << 20);
+/// Categories are kept longer, as only the dictionary tells a reader of their order.
+const CATEGORY_LIMITS: (usize, usize) = (1 << 20, 256 << 20);
+/// If hardly any of so many values repeat, the rest are not tried.
+const TRIED_VALUES: usize = 16 << 10;
+const ROWS_AT_ONCE: usize = 4096;
 
-#[derive(Default)]
-struct Coder<'a> {
-    entries: Vec<&'a [u8]>,
-    codes: Vec<u32>,
-    bytes: usize,
-    /// Numbers, and texts of up to seven bytes with their length.
-    by_word: foldhash::HashMap<u64, u32>,
-    by_text: foldhash::HashMap<&'a [u8], u32>,
-    /// The last word and code in each slot, which spare most rows the search of `by_word`.
-    recent: Vec<(u64, u32)>,
+pub struct Coder {
+    writer: ChunkWriter,
+    index: Index,
+    /// The last categories, and their codes.
+    categories: Option<(ArrayRef, Vec<u32>)>,
 }
 
-/// `data` is that of `arrays`. `None` if their type or their number of values does not suit.
-pub fn code<'a>(arrays: &[&'a ArrayRef], data: &'a [ArrayData]) -> Option<Coded<'a>> {
-    let rows = arrays.iter().map(|array| array.len()).sum();
-    let (mut coder, mut present) = (
-        Coder {
-            codes: Vec::with_capacity(rows),
-            recent: vec![(0, u32::MAX); 1 << RECENT_BITS],
-            ..Coder::default()
-        },
-        BooleanBufferBuilder::new(rows),
-    );
+/// Finds the code of a value by a word: a number's bits, a short text with its length, or the hash
+/// of a longer one. Most slots are free, so that nearly every search ends at its first.
+#[derive(Default)]
+struct Index {
+    slots: Vec<u32>,
+    /// For each code.
+    words: Vec<u64>,
+    hasher: foldhash::fast::RandomState,
+}
 
-    for (array, data) in arrays.iter().zip(data) {
-        use DataType::*;
-        match array.data_type() {
-            Int32 | Date32 | Float32 => coder.numbers::<u32>(array, data),
-            Int64 | Timestamp(..) | Float64 => coder.numbers::<u64>(array, data),
-            Dictionary(..) => coder.categories(array)?,
-            _ => {
-                let texts = texts(array)?;
-                coder.extend(array, |coder, row| coder.text(texts(row)))
+impl Index {
+    const FREE: u32 = u32::MAX;
+    const FEWEST_SLOTS_AN_ENTRY: usize = 4;
+
+    /// The code, or else the free slot for it.
+    #[inline(always)]
+    fn find(&self, word: u64, is_it: impl Fn(u32) -> bool) -> Result<u32, usize> {
+        let mut slot = self.hasher.hash_one(word) as usize;
+        loop {
+            slot &= self.slots.len().wrapping_sub(1);
+            let code = *self.slots.get(slot).ok_or(slot)?;
+            if *self.words.get(code as usize).ok_or(slot)? == word && is_it(code) {
+                return Ok(code);
+            }
+            slot += 1;
+        }
+    }
+
+    #[cold]
+    fn insert(&mut self, word: u64, slot: usize) {
+        self.words.push(word);
+        if Index::FEWEST_SLOTS_AN_ENTRY * self.words.len() <= self.slots.len() {
+            self.slots[slot] = self.words.len() as u32 - 1;
+            return;
+        }
+        self.slots = vec![Index::FREE; (2 * self.slots.len()).max(256)];
+        for code in 0..self.words.len() {
+            if let Err(slot) = self.find(self.words[code], |_| false) {
+                self.slots[slot] = code as u32;
             }
         }
-        let is_categorical = matches!(array.data_type(), Dictionary(..));
-        (is_categorical
-            || coder.entries.len() <= MOST_ENTRIES.min(1024 + rows / 2)
-                && coder.bytes <= MOST_BYTES)
-            .then_some(())?;
-        match array.nulls() {
-            Some(nulls) => present.append_buffer(nulls.inner()),
-            None => present.append_n(array.len(), true),
-        }
-    }
-    Some(Coded { entries: coder.entries, codes: coder.codes, present: present.finish() })
-}
-
-fn texts<'a>(array: &'a ArrayRef) -> Option<impl Fn(usize) -> &'a [u8]> {
-    let layouts =
-        (array.as_string_opt::<i32>(), array.as_string_opt::<i64>(), array.as_string_view_opt());
-    array.data_type().is_string().then_some(move |row| match layouts {
-        (Some(texts), ..) => texts.value(row).as_bytes(),
-        (_, Some(texts), _) => texts.value(row).as_bytes(),
-        (.., texts) => texts.map_or(&[][..], |texts| texts.value(row).as_bytes()),
-    })
-}
-
-impl<'a> Coder<'a> {
-    /// Appends the code of each row that is present.
-    #[inline(always)]
-    fn extend(&mut self, array: &dyn Array, mut code: impl FnMut(&mut Self, usize) -> u32) {
-        let (mut codes, whole) = (std::mem::take(&mut self.codes), [(0, array.len())]);
-        let runs: Vec<_> =
-            array.nulls().map_or(whole.into(), |nulls| nulls.valid_slices().collect());
-        for (start, end) in runs {
-            codes.extend((start..end).map(|row| code(self, row)));
-        }
-        self.codes = codes;
     }
 
     #[inline(always)]
-    fn word(&mut self, word: u64, entry: &'a [u8]) -> u32 {
-        let slot = (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - RECENT_BITS)) as usize;
-        match self.recent[slot] {
-            (known, code) if known == word && code != u32::MAX => code,
-            _ => self.search(word, entry, slot),
-        }
-    }
-
-    #[inline(never)]
-    fn search(&mut self, word: u64, entry: &'a [u8], slot: usize) -> u32 {
-        let code = *self.by_word.entry(word).or_insert_with(|| {
-            self.entries.push(entry);
-            self.entries.len() as u32 - 1
-        });
-        self.recent[slot] = (word, code);
-        code
-    }
-
-    fn numbers<T: ArrowNativeType + Into<u64>>(&mut self, array: &ArrayRef, data: &'a ArrayData) {
-        let values = data.buffer::<T>(0);
-        self.extend(array, |coder, row| {
-            coder.word(
-                values[row].into(),
-                arrow::datatypes::ToByteSlice::to_byte_slice(&values[row..=row]),
-            )
-        });
-    }
-
-    #[inline(always)]
-    fn text(&mut self, text: &'a [u8]) -> u32 {
-        if text.len() < 8 {
-            return self.word(first_bytes(text) as u64 | (text.len() as u64) << 56, text);
-        }
-        *self.by_text.entry(text).or_insert_with(|| {
-            self.bytes += text.len();
-            self.entries.push(text);
-            self.entries.len() as u32 - 1
+    fn number<T: ArrowNativeType + Into<u64>>(&mut self, value: T, entries: &mut Entries) -> u32 {
+        self.find(value.into(), |_| true).unwrap_or_else(|slot| {
+            self.insert(value.into(), slot);
+            entries.add(|out| out.extend_from_slice(value.to_byte_slice()))
         })
     }
 
-    /// Every category gets an entry, in their order, which is all that tells a reader of it.
-    fn categories(&mut self, array: &'a ArrayRef) -> Option<()> {
-        let dictionary = array.as_any_dictionary();
-        let values = Some(dictionary.values()).filter(|values| {
-            values.null_count() == 0 && (1..=16 * MOST_ENTRIES).contains(&values.len())
-        })?;
-        if let Some(texts) = texts(values) {
-            let codes: Vec<u32> = (0..values.len()).map(|entry| self.text(texts(entry))).collect();
-            let keys = dictionary.normalized_keys();
-            self.extend(array, |_, row| codes[keys[row]]);
-            return Some(());
+    #[inline(always)]
+    fn text(&mut self, text: &[u8], entries: &mut Entries) -> u32 {
+        let is_short = text.len() < 8;
+        let word = if is_short {
+            first_bytes(text) as u64 | (text.len() as u64) << 56
+        } else {
+            self.hasher.hash_one(text) | 1 << 63
+        };
+        let is_it = |code| is_short || entries.get(code)[PREFIX_BYTES..] == *text;
+        self.find(word, is_it).unwrap_or_else(|slot| {
+            self.insert(word, slot);
+            entries.add(|out| plain::push_text(text, out))
+        })
+    }
+}
+
+/// Runs the body with a function from a row to its text, for whichever layout the array has.
+macro_rules! with_texts {
+    ($array:expr, |$text:ident| $body:expr) => {
+        with_texts!($array, $text, $body, Utf8 as_string::<i32>, LargeUtf8 as_string::<i64>)
+    };
+    ($array:expr, $text:ident, $body:expr, $($layout:ident $cast:ident::<$offset:ty>),*) => {
+        match $array.data_type() {
+            $(DataType::$layout => {
+                let texts = $array.$cast::<$offset>();
+                let $text = |row: usize| texts.value(row).as_bytes();
+                $body
+            })*
+            _ => {
+                let texts = $array.as_string_view();
+                let $text = |row: usize| texts.value(row).as_bytes();
+                $body
+            }
         }
-        None
+    };
+}
+
+/// 0 for any other type.
+fn text_bytes(array: &dyn Array) -> usize {
+    fn between<O: ArrowNativeType>(ends: &[O]) -> usize {
+        ends[ends.len() - 1].as_usize() - ends[0].as_usize()
+    }
+    match array.data_type() {
+        DataType::Utf8 => between(array.as_string::<i32>().offsets()),
+        DataType::LargeUtf8 => between(array.as_string::<i64>().offsets()),
+        DataType::Utf8View => array.as_string_view().lengths().map(|len| len as usize).sum(),
+        _ => 0,
+    }
+}
+
+impl Coder {
+    /// `None` leaves the column to the crate.
+    pub fn new(column: ColumnDescPtr, codec: Compression, data_type: &DataType) -> Option<Coder> {
+        use DataType::*;
+        let suits = match data_type {
+            Int8 | Int16 | Int32 | Int64 | Float32 | Float64 | Decimal128(..) => {
+                column.physical_type() != Type::BYTE_ARRAY
+            }
+            Date32 | Timestamp(..) | Time32(_) | Time64(_) | Duration(_) => true,
+            Dictionary(_, values) => values.is_string(),
+            other => other.is_string(),
+        };
+        let writer = ChunkWriter::new(column, codec, matches!(data_type, Dictionary(..)));
+        let writer = writer.filter(|_| suits)?;
+        Some(Coder { writer, index: Index::default(), categories: None })
+    }
+
+    pub fn add(&mut self, array: &ArrayRef) -> Result<()> {
+        let mut start = 0;
+        while start < array.len() {
+            let mut part =
+                self.as_stored(array.slice(start, ROWS_AT_ONCE.min(array.len() - start)))?;
+            while part.len() > 1 && text_bytes(&part) > PAGE_BYTES {
+                part = part.slice(0, part.len() / 2);
+            }
+            self.add_part(&part)?;
+            start += part.len();
+        }
+        Ok(())
+    }
+
+    /// Numbers in the width of the column, and categories only while they are coded.
+    fn as_stored(&self, array: ArrayRef) -> Result<ArrayRef> {
+        let are_many = |values: &ArrayRef| {
+            values.len() > CATEGORY_LIMITS.0 || text_bytes(values) > CATEGORY_LIMITS.1
+        };
+        Ok(match array.data_type() {
+            DataType::Int8 | DataType::Int16 => cast(&array, &DataType::Int32)?,
+            DataType::Decimal128(..) => {
+                let digits = array.as_primitive::<Decimal128Type>();
+                match self.writer.column.physical_type() {
+                    Type::INT32 => Arc::new(digits.unary::<_, Int32Type>(|digits| digits as i32)),
+                    _ => Arc::new(digits.unary::<_, Int64Type>(|digits| digits as i64)),
+                }
+            }
+            DataType::Dictionary(..) => {
+                let values = array.as_any_dictionary().values();
+                if self.writer.is_plain() || !self.knows(values) && are_many(values) {
+                    let keys = array.as_any_dictionary().keys();
+                    arrow::compute::take(values, keys, None)?
+                } else {
+                    array
+                }
+            }
+            _ => array,
+        })
+    }
+
+    fn add_part(&mut self, array: &ArrayRef) -> Result<()> {
+        let present = array
+            .logical_nulls()
+            .map_or_else(|| BooleanBuffer::new_set(array.len()), |nulls| nulls.into_inner());
+        let runs = Vec::from_iter(present.set_slices().map(|(start, end)| start..end));
+        match self.writer.column.physical_type() {
+            Type::INT32 | Type::FLOAT => self.numbers::<u32>(array, runs),
+            Type::INT64 | Type::DOUBLE => self.numbers::<u64>(array, runs),
+            _ if array.data_type().is_string() => with_texts!(array, |text| self.texts(text, runs)),
+            _ => self.categories(array, runs),
+        }
+        self.writer.add_rows(&present)?;
+        if self.writer.is_plain() || self.pays() {
+            return Ok(());
+        }
+        self.index = Index::default();
+        self.writer.leave_dictionary()
+    }
+
+    fn pays(&self) -> bool {
+        let (entries, values) = (&self.writer.entries, self.writer.coded_values());
+        let is_within = |(len, bytes)| entries.len() <= len && entries.bytes.len() <= bytes;
+        if self.writer.is_categorical() {
+            return is_within(CATEGORY_LIMITS);
+        }
+        is_within(LIMITS) && (values < TRIED_VALUES || entries.len() < values - values / 16)
+    }
+
+    fn numbers<T: ArrowNativeType + Into<u64>>(
+        &mut self,
+        array: &ArrayRef,
+        runs: Vec<Range<usize>>,
+    ) {
+        let (data, Coder { writer, index, .. }) = (array.to_data(), self);
+        for values in runs.into_iter().map(|run| &data.buffer::<T>(0)[run]) {
+            if writer.is_plain() {
+                writer.plain.extend_from_slice(values.to_byte_slice());
+            } else {
+                let code = |&value: &T| index.number(value, &mut writer.entries);
+                writer.codes.extend(values.iter().map(code));
+            }
+        }
+    }
+
+    fn texts<'a>(&mut self, text: impl Fn(usize) -> &'a [u8], runs: Vec<Range<usize>>) {
+        let Coder { writer, index, .. } = self;
+        for run in runs {
+            if writer.is_plain() {
+                run.for_each(|row| plain::push_text(text(row), &mut writer.plain));
+            } else {
+                writer.codes.extend(run.map(|row| index.text(text(row), &mut writer.entries)));
+            }
+        }
+    }
+
+    fn knows(&self, values: &ArrayRef) -> bool {
+        self.categories.as_ref().is_some_and(|(last, _)| last.to_data().ptr_eq(&values.to_data()))
+    }
+
+    /// Every category gets an entry, in their order.
+    fn categories(&mut self, array: &ArrayRef, runs: Vec<Range<usize>>) {
+        let dictionary = array.as_any_dictionary();
+        let values = dictionary.values();
+        if !self.knows(values) {
+            let Coder { writer, index, .. } = self;
+            let codes = with_texts!(values, |text| {
+                let mut code =
+                    |at| values.is_valid(at).then(|| index.text(text(at), &mut writer.entries));
+                (0..values.len()).map(|at| code(at).unwrap_or(0)).collect()
+            });
+            self.categories = Some((values.clone(), codes));
+        }
+        if let Some((_, codes)) = self.categories.as_ref().filter(|_| !runs.is_empty()) {
+            let keys = dictionary.normalized_keys();
+            for run in runs {
+                self.writer.codes.extend(keys[run].iter().map(|&key| codes[key]));
+            }
+        }
+    }
+
+    pub fn close(self) -> Result<Encoded> {
+        self.writer.close()
     }
 }

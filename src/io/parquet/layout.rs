@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
+use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
 use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::errors::Result;
 use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesPtr};
-use parquet::schema::types::{ColumnPath, Type, TypePtr};
+use parquet::schema::types::{Type, TypePtr};
 
 use super::ParquetTable;
 use super::types::{self, leaves};
@@ -57,8 +57,7 @@ impl FileLayout {
         }
         let root =
             |fields| Type::group_type_builder("schema").with_fields(fields).build().map(Arc::new);
-        let properties =
-            Arc::new(properties(&columns, whole, input, sorting_columns(original, &sources)));
+        let properties = Arc::new(properties(whole, input, sorting_columns(original, &sources)));
         Ok(FileLayout {
             root: root(fields)?,
             sources,
@@ -132,7 +131,6 @@ fn sorting_columns(
 }
 
 fn properties(
-    columns: &[OutputColumn],
     whole: &Schema,
     input: Option<&ParquetTable>,
     sorting: Option<Vec<SortingColumn>>,
@@ -154,17 +152,6 @@ fn properties(
     // Only the crate's own chunks could have a page index, and readers want one for all or none.
     builder =
         builder.set_statistics_enabled(EnabledStatistics::Chunk).set_offset_index_disabled(true);
-    // Computed floats seldom repeat, so building a dictionary of them is time lost.
-    for column in columns {
-        if matches!(column.content, Content::Result(_))
-            && *column.field.data_type() == DataType::Float64
-        {
-            builder = builder.set_column_dictionary_enabled(
-                ColumnPath::from(column.field.name().as_str()),
-                false,
-            );
-        }
-    }
     let mut properties = builder.build();
     add_encoded_arrow_schema_to_metadata(whole, &mut properties);
     properties

@@ -1,11 +1,13 @@
 //! Apache Parquet.
 
-mod coded;
 mod coding;
+mod extremes;
 mod footer;
 mod hybrid;
 mod layout;
 mod orders;
+mod pages;
+mod plain;
 mod read;
 mod sifting;
 mod types;

@@ -3,10 +3,10 @@
 
 use std::sync::Arc;
 
-use arrow::array::{AsArray, BooleanArray, BooleanBufferBuilder};
+use arrow::array::{AsArray, BooleanArray};
 use arrow::buffer::BooleanBuffer;
 use bytes::Bytes;
-use parquet::basic::{Compression, Encoding, Type};
+use parquet::basic::{Compression, Encoding};
 use parquet::column::page::Page;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::column::writer::{ColumnWriter, get_column_writer, get_typed_column_writer};
@@ -18,12 +18,12 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 
-use super::coded::{self, Coded, Encoded};
 use super::hybrid;
+use super::pages::{self, ChunkWriter, Encoded};
+use super::plain::{self, Entries};
 use super::read::Ranges;
-
-/// The codes of more rows than this would take too much memory.
-const MOST_CODED_ROWS: usize = 16 << 20;
+use crate::kernels::isa::Isa;
+use crate::kernels::picking::pick;
 
 pub struct Sieve<'a> {
     pub file: &'a Ranges,
@@ -44,33 +44,53 @@ fn bits_where(bits: &BooleanBuffer, keep: &BooleanBuffer) -> Option<BooleanBuffe
     Some(arrow::compute::filter(&bits, &keep).ok()?.as_boolean().values().clone())
 }
 
+const UNUSED: u32 = u32::MAX;
+
+/// Numbers the entries of a dictionary anew, so that those which no kept row has are left out.
+#[derive(Default)]
+struct Recoder<'a> {
+    entries: Vec<&'a [u8]>,
+    /// The new code of each.
+    places: Vec<u32>,
+    /// Those of a page.
+    codes: Vec<u32>,
+}
+
+impl Recoder<'_> {
+    #[cold]
+    fn enter(&mut self, code: usize, entries: &mut Entries) -> u32 {
+        self.places[code] = entries.add(|out| out.extend_from_slice(self.entries[code]));
+        self.places[code]
+    }
+
+    fn sift(&mut self, body: &[u8], wanted: &BooleanBuffer, to: &mut ChunkWriter) -> Option<()> {
+        let ((&width, body), start) = (body.split_first().unwrap_or((&0, body)), to.codes.len());
+        self.codes.clear();
+        hybrid::read(body, width.into(), wanted.len(), &mut self.codes)?;
+        pick(Isa::best(), &self.codes, wanted.bit_chunks().iter_padded(), &mut to.codes);
+        for code in &mut to.codes[start..] {
+            *code = match *self.places.get(*code as usize)? {
+                UNUSED => self.enter(*code as usize, &mut to.entries),
+                place => place,
+            };
+        }
+        Some(())
+    }
+}
+
 impl Sieve<'_> {
     pub fn sift(&self) -> Result<Encoded> {
         let codec = self.properties.compression(self.column.path());
         // Only codes keep the order of categories.
-        let codec = if self.is_categorical && !coded::has_codec(codec) {
+        let codec = if self.is_categorical && !pages::has_codec(codec) {
             Compression::ZSTD(Default::default())
         } else {
             codec
         };
-        if coded::suits(&self.column)
-            && coded::has_codec(codec)
-            && self.keep.count_set_bits() <= MOST_CODED_ROWS
+        if let Some(mut writer) = ChunkWriter::new(self.column.clone(), codec, self.is_categorical)
+            && self.sift_pages(&mut writer).is_some()
         {
-            let mut pages = self.pages()?;
-            if let Some(Ok(Page::DictionaryPage { buf, num_values, .. })) = pages.next()
-                && let Some(mut coded) = self.codes(&buf, num_values as usize, pages)
-                && let Some(used) = coded.used()
-            {
-                if !self.is_categorical {
-                    coded.drop_unused(&used);
-                }
-                if let Some(encoded) =
-                    coded.encode(&self.column, codec, self.is_categorical.then_some(&used))?
-                {
-                    return Ok(encoded);
-                }
-            }
+            return writer.close();
         }
         self.values()
     }
@@ -79,66 +99,65 @@ impl Sieve<'_> {
         SerializedPageReader::new(Arc::new(self.file.clone()), self.chunk, self.keep.len(), None)
     }
 
-    fn entries<'d>(&self, mut plain: &'d [u8], count: usize) -> Option<Vec<&'d [u8]>> {
-        let entry = |_| {
-            let len = match self.column.physical_type() {
-                Type::INT32 | Type::FLOAT => 4,
-                Type::INT64 | Type::DOUBLE => 8,
-                _ => u32::from_le_bytes(plain.split_off(..4)?.try_into().ok()?) as usize,
-            };
-            plain.split_off(..len)
-        };
-        (0..count).map(entry).collect()
-    }
-
-    /// `None` unless every page is sound and holds codes. The crate's reader then says what is
-    /// wrong.
-    fn codes<'d>(
-        &self,
-        dictionary: &'d [u8],
-        count: usize,
-        pages: SerializedPageReader<Ranges>,
-    ) -> Option<Coded<'d>> {
-        let (entries, kept) = (self.entries(dictionary, count)?, self.keep.count_set_bits());
-        let (mut codes, mut present) = (Vec::with_capacity(kept), BooleanBufferBuilder::new(kept));
-        let (mut row, mut all) = (0, Vec::new());
+    /// `None` unless every page is sound, and holds codes or plain values. The crate's reader then
+    /// takes the chunk, or says what is wrong.
+    fn sift_pages(&self, writer: &mut ChunkWriter) -> Option<()> {
+        let (mut pages, physical) = (self.pages().ok()?.peekable(), self.column.physical_type());
+        let first = pages.next_if(|page| matches!(page, Ok(Page::DictionaryPage { .. })));
+        let (first, mut recoder) = (first.transpose().ok()?, Recoder::default());
+        if let Some(page) = &first {
+            let count = page.num_values() as usize;
+            recoder.entries = plain::values(physical, page.buffer()).take(count).collect();
+            (recoder.entries.len() == count).then_some(())?;
+            recoder.places = vec![UNUSED; count];
+            if self.is_categorical {
+                (0..count).for_each(|code| _ = recoder.enter(code, &mut writer.entries));
+            }
+        }
+        let mut row = 0;
         for page in pages {
-            let page = page.ok().filter(|page| {
-                matches!(page.encoding(), Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY)
-            })?;
-            let (mut body, len) = (&page.buffer()[..], page.num_values() as usize);
+            let page = page.ok()?;
+            let len = page.num_values() as usize;
             let keep = (row + len <= self.keep.len()).then(|| self.keep.slice(row, len))?;
-            let levels_len = match page {
-                Page::DataPage { .. } if self.column.max_def_level() == 0 => 0,
-                Page::DataPage { def_level_encoding: Encoding::RLE, .. } => {
-                    u32::from_le_bytes(body.split_off(..4)?.try_into().ok()?)
+            let (present, body) = self.levels(&page)?;
+            let count = present.count_set_bits();
+            let wanted = if count == len { keep.clone() } else { bits_where(&keep, &present)? };
+            match page.encoding() {
+                Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY if !writer.is_plain() => {
+                    recoder.sift(body, &wanted, writer)?
                 }
-                Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len: 0, .. } => {
-                    def_levels_byte_len
+                Encoding::PLAIN => {
+                    if !writer.is_plain() {
+                        writer.leave_dictionary().ok()?;
+                    }
+                    plain::pick(physical, body, &wanted, &mut writer.plain)?
                 }
                 _ => return None,
-            };
-            let levels = body.split_off(..levels_len as usize)?;
-            let own = if self.column.max_def_level() == 0 {
-                BooleanBuffer::new_set(len)
-            } else {
-                hybrid::read_bits(levels, len)?
-            };
-            let (&width, body) = body.split_first().unwrap_or((&0, body));
-            all.clear();
-            hybrid::read(body, width.into(), own.count_set_bits(), &mut all)?;
-            let wanted = if all.len() == len { keep.clone() } else { bits_where(&keep, &own)? };
-            for (mut bits, all) in wanted.bit_chunks().iter_padded().zip(all.chunks(64)) {
-                codes.extend((0..bits.count_ones()).map(|_| {
-                    let lowest = bits.trailing_zeros() as usize;
-                    bits &= bits - 1;
-                    all[lowest]
-                }));
             }
-            present.append_buffer(&bits_where(&own, &keep)?);
+            writer.add_rows(&bits_where(&present, &keep)?).ok()?;
             row += len;
         }
-        (row == self.keep.len()).then(|| Coded { entries, codes, present: present.finish() })
+        (row == self.keep.len()).then_some(())
+    }
+
+    /// Which rows of a page have a value, and the bytes of those.
+    fn levels<'p>(&self, page: &'p Page) -> Option<(BooleanBuffer, &'p [u8])> {
+        let (mut body, len) = (&page.buffer()[..], page.num_values() as usize);
+        let is_required = self.column.max_def_level() == 0;
+        let levels_len = match *page {
+            Page::DataPage { .. } if is_required => 0,
+            Page::DataPage { def_level_encoding: Encoding::RLE, .. } => {
+                u32::from_le_bytes(body.split_off(..4)?.try_into().ok()?)
+            }
+            Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len: 0, .. } => {
+                def_levels_byte_len
+            }
+            _ => return None,
+        };
+        let levels = body.split_off(..levels_len as usize)?;
+        let present =
+            if is_required { BooleanBuffer::new_set(len) } else { hybrid::read_bits(levels, len)? };
+        Some((present, body))
     }
 
     fn values(&self) -> Result<Encoded> {

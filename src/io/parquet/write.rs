@@ -6,20 +6,21 @@ use std::io::BufWriter;
 
 use arrow::array::{ArrayRef, AsArray, BooleanBufferBuilder, RecordBatch};
 use arrow::buffer::BooleanBuffer;
-use arrow::datatypes::{DataType, Schema};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
 };
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor};
+use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor, TypePtr};
 use rayon::prelude::*;
 
-use super::coded::{self, Encoded};
+use super::coding::Coder;
 use super::layout::FileLayout;
 use super::orders::KnownOrders;
+use super::pages::{self, Encoded};
 use super::sifting::Sieve;
-use super::{ParquetTable, coding, types};
+use super::{ParquetTable, types};
 use crate::error::{Error, Result};
 use crate::io::block::byte_size;
 use crate::io::destination::Outlet;
@@ -29,6 +30,8 @@ use crate::io::page::{OutputColumn, Page, Pages, Sink};
 const GROUP_ROWS: usize = 512 << 10;
 /// Before encoding.
 const GROUP_BYTES: usize = 32 << 20;
+/// Batches wait until they are so many, and are then encoded while they are still in the cache.
+const WAITING_BYTES: usize = 512 << 10;
 const COPY_BYTES: usize = 256 << 10;
 
 pub struct ParquetSink {
@@ -56,10 +59,37 @@ struct PendingGroup {
     keep: BooleanBufferBuilder,
     rows_left: usize,
     bytes: usize,
-    batches: Vec<RecordBatch>,
-    /// For each field. Those of a large group encode its batches as they come.
-    writers: Vec<Vec<ArrowColumnWriter>>,
-    is_begun: bool,
+    waiting: Vec<RecordBatch>,
+    waiting_bytes: usize,
+    last: Option<RecordBatch>,
+    writers: Vec<FieldWriter>,
+}
+
+enum FieldWriter {
+    Own(Box<Coder>),
+    /// One for each leaf.
+    Arrow(Vec<ArrowColumnWriter>),
+}
+
+impl FieldWriter {
+    fn add(&mut self, field: &Field, array: &ArrayRef) -> ParquetResult<()> {
+        match self {
+            FieldWriter::Own(coder) => coder.add(array),
+            FieldWriter::Arrow(writers) => {
+                let leaves = compute_leaves(field, array)?;
+                writers.iter_mut().zip(&leaves).try_for_each(|(writer, leaf)| writer.write(leaf))
+            }
+        }
+    }
+
+    fn close(self) -> ParquetResult<Vec<Chunk>> {
+        match self {
+            FieldWriter::Own(coder) => Ok(vec![Chunk::Own(coder.close()?)]),
+            FieldWriter::Arrow(writers) => {
+                writers.into_iter().map(|writer| writer.close().map(Chunk::Arrow)).collect()
+            }
+        }
+    }
 }
 
 enum Chunk {
@@ -127,23 +157,26 @@ impl ParquetSink {
             }
             None => (0, GROUP_ROWS),
         };
-        let mut writers = guard(|| self.encoder.factory.create_column_writers(0))?.into_iter();
-        let fields = self.encoder.layout.encoded_root.get_fields().iter();
-        let writers =
-            fields.map(|field| writers.by_ref().take(types::leaves(field)).collect()).collect();
         Ok(PendingGroup {
             mirrored,
             keep: BooleanBufferBuilder::new(0),
             rows_left,
             bytes: 0,
-            batches: Vec::new(),
-            writers,
-            is_begun: false,
+            waiting: Vec::new(),
+            waiting_bytes: 0,
+            last: None,
+            writers: guard(|| self.encoder.writers())?,
         })
     }
 
     /// Encodes what is ready in `groups`, while the groups that were finished before are written.
     fn advance(&mut self, mut groups: Vec<PendingGroup>) -> Result<()> {
+        let is_ready =
+            |group: &PendingGroup| group.rows_left == 0 || group.waiting_bytes >= WAITING_BYTES;
+        if self.finished.is_empty() && !groups.iter().any(is_ready) {
+            self.open = groups.pop();
+            return Ok(());
+        }
         let (finished, encoder) = (std::mem::take(&mut self.finished), &self.encoder);
         let (written, encoded) = rayon::join(
             || {
@@ -174,85 +207,57 @@ impl PendingGroup {
             }
             _ => true,
         };
-        self.batches.last().is_none_or(|last| last.columns().iter().zip(batch.columns()).all(fits))
+        self.last.as_ref().is_none_or(|last| last.columns().iter().zip(batch.columns()).all(fits))
     }
 }
 
 impl Encoder {
-    fn encode(&self, group: &mut PendingGroup) -> Result<Option<Finished>> {
-        let is_full = group.rows_left == 0;
-        if !is_full && group.bytes < GROUP_BYTES {
-            return Ok(None);
-        }
-        let (batches, is_whole) = (std::mem::take(&mut group.batches), is_full && !group.is_begun);
-        (group.is_begun, group.bytes) = (true, 0);
-        let keep = is_full.then(|| group.keep.finish());
-        if self.original.is_some() && keep.as_ref().is_some_and(|keep| keep.count_set_bits() == 0) {
-            return Ok(None);
-        }
-        let firsts: Vec<usize> = group
-            .writers
-            .iter()
-            .scan(0, |next, own| Some(std::mem::replace(next, *next + own.len())))
-            .collect();
-        let encode = |(index, writers): (usize, &mut Vec<ArrowColumnWriter>)| {
-            guard(|| {
-                let arrays: Vec<&ArrayRef> =
-                    batches.iter().map(|batch| batch.column(index)).collect();
-                if is_whole
-                    && writers.len() == 1
-                    && let Some(encoded) = self.code(&arrays, firsts[index])?
-                {
-                    return Ok(vec![Chunk::Own(encoded)]);
-                }
-                for array in arrays {
-                    let leaves = compute_leaves(self.layout.encoded_schema.field(index), array)?;
-                    writers
-                        .iter_mut()
-                        .zip(&leaves)
-                        .try_for_each(|(writer, leaf)| writer.write(leaf))?;
-                }
-                writers
-                    .drain(..if is_full { writers.len() } else { 0 })
-                    .map(|writer| writer.close().map(Chunk::Arrow))
-                    .collect()
-            })
+    fn writers(&self) -> ParquetResult<Vec<FieldWriter>> {
+        let FileLayout { encoded_root, encoded_schema, properties, .. } = &self.layout;
+        let (mut writers, mut leaf) = (self.factory.create_column_writers(0)?.into_iter(), 0);
+        let writer = |(stored, field): (&TypePtr, &FieldRef)| {
+            let own = Vec::from_iter(writers.by_ref().take(types::leaves(stored)));
+            let first = leaf;
+            leaf += own.len();
+            let column = stored.is_primitive().then(|| self.encoded_columns.column(first));
+            let coder = column.and_then(|column| {
+                let codec = properties.compression(column.path());
+                Coder::new(column, codec, field.data_type())
+            });
+            coder.map_or(FieldWriter::Arrow(own), |coder| FieldWriter::Own(coder.into()))
         };
-        let (encoded, taken) = rayon::join(
-            || {
-                group
-                    .writers
-                    .par_iter_mut()
-                    .enumerate()
-                    .with_max_len(1)
-                    .map(encode)
-                    .collect::<Result<Vec<Vec<_>>>>()
-            },
-            || keep.map(|keep| self.take(group.mirrored, &keep)).transpose(),
-        );
-        let mut encoded = encoded?.into_iter().flatten();
-        let chunks = |taken: Vec<Option<Chunk>>| {
-            taken.into_iter().filter_map(|chunk| chunk.or_else(|| encoded.next())).collect()
-        };
-        Ok(taken?.map(chunks).map(|chunks| Finished { mirrored: group.mirrored, chunks }))
+        Ok(encoded_root.get_fields().iter().zip(encoded_schema.fields()).map(writer).collect())
     }
 
-    fn code(&self, arrays: &[&ArrayRef], leaf: usize) -> ParquetResult<Option<Encoded>> {
-        let (column, properties) = (self.encoded_columns.column(leaf), &self.layout.properties);
-        let codec = properties.compression(column.path());
-        if !(coded::suits(&column)
-            && coded::has_codec(codec)
-            && properties.dictionary_enabled(column.path()))
-        {
+    /// Encodes the batches that wait, and finishes the group if it is full.
+    fn encode(&self, group: &mut PendingGroup) -> Result<Option<Finished>> {
+        let (batches, keep) = (
+            std::mem::take(&mut group.waiting),
+            (group.rows_left == 0).then(|| group.keep.finish()),
+        );
+        group.waiting_bytes = 0;
+        let add = |index: usize, writer: &mut FieldWriter| {
+            let field = self.layout.encoded_schema.field(index);
+            batches.iter().try_for_each(|batch| writer.add(field, batch.column(index)))
+        };
+        let Some(keep) = keep else {
+            let writers = group.writers.par_iter_mut().enumerate();
+            return writers.try_for_each(|(at, writer)| guard(|| add(at, writer))).map(|()| None);
+        };
+        if self.original.is_some() && keep.count_set_bits() == 0 {
             return Ok(None);
         }
-        let data: Vec<_> = arrays.iter().map(|array| array.to_data()).collect();
-        let Some(coded) = coding::code(arrays, &data) else { return Ok(None) };
-        let used = arrays
-            .first()
-            .and_then(|array| array.as_any_dictionary_opt())
-            .and_then(|_| coded.used());
-        coded.encode(&column, codec, used.as_deref())
+        let close = |(index, mut writer): (usize, FieldWriter)| {
+            guard(|| add(index, &mut writer).and_then(|()| writer.close()))
+        };
+        let writers = std::mem::take(&mut group.writers).into_par_iter().enumerate();
+        let (encoded, taken) = rayon::join(
+            || writers.with_max_len(1).map(close).collect::<Result<Vec<_>>>(),
+            || self.take(group.mirrored, &keep),
+        );
+        let mut encoded = encoded?.into_iter().flatten();
+        let chunks = taken?.into_iter().filter_map(|chunk| chunk.or_else(|| encoded.next()));
+        Ok(Some(Finished { mirrored: group.mirrored, chunks: chunks.collect() }))
     }
 
     /// For each column of the output, the kept rows of the input's if it is taken from there.
@@ -300,7 +305,7 @@ fn append(
                 let metadata = types::described_by(own.column(leaf), column)?;
                 writer.append_column(
                     &original.ranges,
-                    coded::closed(metadata, own.num_rows() as usize),
+                    pages::closed(metadata, own.num_rows() as usize),
                 )?;
             }
             (Chunk::Copy(_), None) => unreachable!("only a mirrored group has copies"),
@@ -326,8 +331,10 @@ impl ParquetSink {
             }
             let mut group =
                 groups.pop_if(|group| group.rows_left > 0).map_or_else(|| self.new_group(), Ok)?;
-            group.bytes += batches.iter().map(byte_size).sum::<usize>();
-            group.batches.extend(batches);
+            let bytes = batches.iter().map(byte_size).sum::<usize>();
+            (group.bytes, group.waiting_bytes) = (group.bytes + bytes, group.waiting_bytes + bytes);
+            group.last = batches.last().cloned().or(group.last);
+            group.waiting.extend(batches);
             group.rows_left = if !mirrors && group.bytes >= GROUP_BYTES {
                 0
             } else {

@@ -2,6 +2,7 @@
 
 mod chunks;
 mod encoding;
+mod moments;
 mod sink;
 pub mod spelling;
 

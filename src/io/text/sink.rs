@@ -57,15 +57,16 @@ impl<E: RowEncoder> Sink for TextSink<E> {
             encoder.encode(&page, &mut text).map(|()| text)
         };
         pages.deliver(&encode, &mut |texts| {
-            for text in texts.iter().filter(|text| !text.is_empty()) {
-                let is_first = !std::mem::replace(has_rows, true);
-                let text = &text[if is_first { encoder.separator_len() } else { 0 }..];
+            for mut text in texts.into_iter().filter(|text| !text.is_empty()) {
+                if !std::mem::replace(has_rows, true) {
+                    text.drain(..encoder.separator_len());
+                }
                 if let Some(start) = held.take_if(|start| start.len() + text.len() > HELD_BYTES) {
-                    outlet.write_all(&start)?;
+                    outlet.append(start)?;
                 }
                 match held {
-                    Some(start) => start.extend_from_slice(text),
-                    None => outlet.write_all(text)?,
+                    Some(start) => start.append(&mut text),
+                    None => outlet.append(text)?,
                 }
             }
             Ok(())

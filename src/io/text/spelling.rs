@@ -3,13 +3,16 @@
 use std::ops::Range;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, Float64Array, Int64Array, LargeStringArray, StringViewArray,
+    Array, ArrayRef, AsArray, Decimal128Array, Float64Array, Int64Array, LargeStringArray,
+    StringViewArray,
 };
 use arrow::buffer::NullBuffer;
 use arrow::compute::cast;
 use arrow::datatypes::DataType;
 
+use super::moments;
 use crate::io::print::Printer;
+use crate::kernels::decimals::value::Decimal;
 use crate::kernels::delimited::records::Fields;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::numerals::{SLOT, write_decimals, write_short_integers};
@@ -19,16 +22,26 @@ pub const ROWS_AT_ONCE: usize = 512;
 /// Room after the texts, for that of a null and for copies of a fixed size.
 const SPARE: usize = 2 * SLOT;
 
-/// Integers, and floats that are written in full. Nulls are spelled as `missing`, and so is what is
-/// not finite if that is a word.
-pub fn numbers(array: &ArrayRef, printer: Printer, missing: &[u8]) -> Option<Fields<'static>> {
+/// Numbers, truth values, dates and timestamps. Nulls are spelled as `missing`, and so is what is
+/// not finite if that is a word. Dates stand between `quote`s, which may be nothing.
+pub fn scalars(
+    array: &ArrayRef,
+    printer: Printer,
+    missing: &[u8],
+    quote: &[u8],
+) -> Option<Fields<'static>> {
     let (mut slots, mut spans) = match array.data_type() {
         DataType::Float64 if printer.decimals.is_none() => floats(array.as_primitive(), printer),
         DataType::Int64 => integers(array.as_primitive()),
         narrow if narrow.is_integer() && *narrow != DataType::UInt64 => {
             integers(cast(array, &DataType::Int64).ok()?.as_primitive())
         }
-        _ => return None,
+        &DataType::Decimal128(_, scale @ 0..) => decimals(array.as_primitive(), scale, printer),
+        DataType::Boolean => {
+            let span = |is_true| if is_true { 0..4 } else { 4..9 };
+            (b"truefalse".to_vec(), array.as_boolean().values().iter().map(span).collect())
+        }
+        _ => moments::spell(array, quote)?,
     };
     let gap = slots.len()..slots.len() + missing.len();
     slots.extend_from_slice(missing);
@@ -74,6 +87,15 @@ fn integers(integers: &Int64Array) -> (Vec<u8>, Vec<Range<usize>>) {
         out.extend_from_slice(itoa::Buffer::new().format(values[row]).as_bytes());
     });
     (bytes.into_owned(), spans)
+}
+
+fn decimals(array: &Decimal128Array, scale: i8, printer: Printer) -> (Vec<u8>, Vec<Range<usize>>) {
+    let Fields { bytes, spans } = Fields::written(0..array.len(), |row, out| {
+        Decimal { digits: array.value(row), scale: scale as u8 }.write(out)
+    });
+    let (mut bytes, mark) = (bytes.into_owned(), printer.mark.byte());
+    bytes.iter_mut().for_each(|byte| *byte = if *byte == b'.' { mark } else { *byte });
+    (bytes, spans)
 }
 
 /// Texts of any layout, if none has a byte that `is_special`. Nulls are empty.

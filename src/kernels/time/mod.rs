@@ -5,6 +5,8 @@
 pub mod calendar;
 pub mod civil;
 pub mod formats;
+#[cfg(feature = "io")]
+pub mod iso;
 pub mod of_day;
 pub mod parts;
 pub mod units;

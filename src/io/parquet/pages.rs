@@ -1,0 +1,242 @@
+//! Writes the chunk of a flat column page by page: as codes of a dictionary, and from some row on
+//! perhaps as plain values.
+//!
+//! Most columns repeat their values. The crate's writer takes several times as long to find that
+//! out, and cannot be handed codes that are known.
+
+use std::io::Write;
+
+use arrow::array::BooleanBufferBuilder;
+use arrow::buffer::BooleanBuffer;
+use bytes::Bytes;
+use parquet::basic::{Compression, Encoding, SortOrder, Type};
+use parquet::column::page::{CompressedPage, Page, PageWriter};
+use parquet::column::writer::ColumnCloseResult;
+use parquet::errors::{ParquetError, Result};
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
+use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
+
+use super::extremes::Extremes;
+use super::hybrid;
+use super::plain::{self, Entries};
+
+/// A page ends once it has reached either.
+const PAGE_ROWS: usize = 32 << 10;
+pub const PAGE_BYTES: usize = 1 << 20;
+
+/// A finished column chunk.
+pub struct Encoded {
+    pub bytes: Bytes,
+    pub close: ColumnCloseResult,
+}
+
+/// Values go into `codes`, or into `plain` after [`leave_dictionary`](Self::leave_dictionary). Then
+/// their rows are [added](Self::add_rows).
+pub struct ChunkWriter {
+    pub column: ColumnDescPtr,
+    codec: Compression,
+    pub entries: Entries,
+    pub codes: Vec<u32>,
+    pub plain: Vec<u8>,
+    present: BooleanBufferBuilder,
+    is_plain: bool,
+    has_coded_pages: bool,
+    /// For categories, which rows need not have: whether one has each.
+    used: Option<Vec<bool>>,
+    extremes: Extremes,
+    pages: Vec<u8>,
+    uncompressed_bytes: usize,
+    /// Of the finished pages.
+    rows: usize,
+    nulls: usize,
+}
+
+/// Whether a column is flat, and of a type whose extremes are found here.
+fn suits(column: &ColumnDescriptor) -> bool {
+    let is_ordered = match column.physical_type() {
+        Type::INT32 | Type::INT64 => column.sort_order() == SortOrder::SIGNED,
+        Type::FLOAT | Type::DOUBLE => true,
+        Type::BYTE_ARRAY => column.sort_order() == SortOrder::UNSIGNED,
+        _ => false,
+    };
+    is_ordered && column.path().parts().len() == 1 && column.max_rep_level() == 0
+}
+
+pub fn has_codec(codec: Compression) -> bool {
+    matches!(
+        codec,
+        Compression::UNCOMPRESSED
+            | Compression::SNAPPY
+            | Compression::ZSTD(_)
+            | Compression::GZIP(_)
+    )
+}
+
+fn compress(codec: Compression, bytes: Vec<u8>) -> Result<Bytes> {
+    Ok(Bytes::from(match codec {
+        Compression::SNAPPY => snap::raw::Encoder::new().compress_vec(&bytes)?,
+        Compression::ZSTD(level) => zstd::bulk::compress(&bytes, level.compression_level())?,
+        Compression::GZIP(level) => {
+            let mut encoder = flate2::write::GzEncoder::new(
+                Vec::new(),
+                flate2::Compression::new(level.compression_level()),
+            );
+            encoder.write_all(&bytes).and_then(|()| encoder.finish())?
+        }
+        _ => bytes,
+    }))
+}
+
+impl ChunkWriter {
+    /// `None` leaves the column to the crate.
+    pub fn new(column: ColumnDescPtr, codec: Compression, is_categorical: bool) -> Option<Self> {
+        (suits(&column) && has_codec(codec)).then(|| ChunkWriter {
+            extremes: Extremes::new(column.physical_type()),
+            column,
+            codec,
+            entries: Entries::default(),
+            codes: Vec::new(),
+            plain: Vec::new(),
+            present: BooleanBufferBuilder::new(0),
+            is_plain: false,
+            has_coded_pages: false,
+            used: is_categorical.then(Vec::new),
+            pages: Vec::new(),
+            uncompressed_bytes: 0,
+            rows: 0,
+            nulls: 0,
+        })
+    }
+
+    pub fn is_plain(&self) -> bool {
+        self.is_plain
+    }
+
+    pub fn is_categorical(&self) -> bool {
+        self.used.is_some()
+    }
+
+    /// How many rows have a value so far, while they are coded.
+    pub fn coded_values(&self) -> usize {
+        self.rows - self.nulls + self.codes.len()
+    }
+
+    pub fn add_rows(&mut self, present: &BooleanBuffer) -> Result<()> {
+        self.present.append_buffer(present);
+        let is_full = self.present.len() >= PAGE_ROWS || self.plain.len() >= PAGE_BYTES;
+        if is_full { self.end_page() } else { Ok(()) }
+    }
+
+    /// A dictionary that no page needs yet is dropped, if its values have little room to repeat.
+    pub fn leave_dictionary(&mut self) -> Result<()> {
+        let repeats = self.codes.len() > 2 * self.entries.len();
+        if self.has_coded_pages || self.is_categorical() || repeats {
+            self.end_page()?;
+        } else {
+            let entries = std::mem::take(&mut self.entries);
+            self.codes.drain(..).for_each(|code| self.plain.extend_from_slice(entries.get(code)));
+        }
+        self.is_plain = true;
+        Ok(())
+    }
+
+    fn end_page(&mut self) -> Result<()> {
+        let present = self.present.finish();
+        if present.is_empty() {
+            return Ok(());
+        }
+        let nulls = present.len() - present.count_set_bits();
+        (self.rows, self.nulls) = (self.rows + present.len(), self.nulls + nulls);
+        let mut body = Vec::with_capacity(self.plain.len() + 2 * present.len());
+        if self.column.max_def_level() > 0 {
+            let mut levels = Vec::new();
+            hybrid::write_bits(&present, &mut levels);
+            plain::push_text(&levels, &mut body);
+        } else if nulls > 0 {
+            let name = self.column.name();
+            return Err(ParquetError::General(format!("column `{name}` may have no empty cell")));
+        }
+        if self.is_plain {
+            self.extremes.see(plain::values(self.column.physical_type(), &self.plain));
+            body.append(&mut self.plain);
+        } else {
+            self.write_codes(&mut body);
+        }
+        let encoding = if self.is_plain { Encoding::PLAIN } else { Encoding::RLE_DICTIONARY };
+        self.write_page(body, |buf| Page::DataPage {
+            buf,
+            num_values: present.len() as u32,
+            encoding,
+            def_level_encoding: Encoding::RLE,
+            rep_level_encoding: Encoding::RLE,
+            statistics: None,
+        })
+    }
+
+    fn write_codes(&mut self, body: &mut Vec<u8>) {
+        if let Some(used) = &mut self.used {
+            used.resize(self.entries.len(), false);
+            self.codes.iter().for_each(|&code| used[code as usize] = true);
+        }
+        let width = (usize::BITS - self.entries.len().saturating_sub(1).leading_zeros()).max(1);
+        body.push(width as u8);
+        hybrid::write(&self.codes, width as usize, body);
+        self.codes.clear();
+        self.has_coded_pages = true;
+    }
+
+    fn write_page(&mut self, body: Vec<u8>, page: impl FnOnce(Bytes) -> Page) -> Result<()> {
+        let (len, mut sink) = (body.len(), TrackedWrite::new(&mut self.pages));
+        let page = CompressedPage::new(page(compress(self.codec, body)?), len);
+        let written = SerializedPageWriter::new(&mut sink).write_page(page)?;
+        self.uncompressed_bytes += written.uncompressed_size;
+        sink.into_inner().map(drop)
+    }
+
+    pub fn close(mut self) -> Result<Encoded> {
+        self.end_page()?;
+        let (data, mut encodings) = (std::mem::take(&mut self.pages), vec![Encoding::PLAIN]);
+        encodings.push(Encoding::RLE);
+        if self.has_coded_pages {
+            let entries = std::mem::take(&mut self.entries);
+            let is_used = |&code: &u32| {
+                self.used.as_ref().is_none_or(|used| used.get(code as usize) == Some(&true))
+            };
+            let num_values = entries.len() as u32;
+            self.extremes.see((0..num_values).filter(is_used).map(|code| entries.get(code)));
+            self.write_page(entries.bytes, |buf| Page::DictionaryPage {
+                buf,
+                num_values,
+                encoding: Encoding::PLAIN,
+                is_sorted: false,
+            })?;
+            encodings.push(Encoding::RLE_DICTIONARY);
+        }
+        let data_offset = self.pages.len();
+        let bytes = Bytes::from(if data_offset == 0 { data } else { [self.pages, data].concat() });
+        let metadata = ColumnChunkMetaData::builder(self.column)
+            .set_compression(self.codec)
+            .set_encodings(encodings)
+            .set_num_values(self.rows as i64)
+            .set_total_compressed_size(bytes.len() as i64)
+            .set_total_uncompressed_size(self.uncompressed_bytes as i64)
+            .set_dictionary_page_offset(self.has_coded_pages.then_some(0))
+            .set_data_page_offset(data_offset as i64)
+            .set_statistics(self.extremes.statistics(self.nulls))
+            .build()?;
+        Ok(Encoded { bytes, close: closed(metadata, self.rows) })
+    }
+}
+
+/// What the file's writer must know of a chunk without indexes.
+pub fn closed(metadata: ColumnChunkMetaData, rows: usize) -> ColumnCloseResult {
+    ColumnCloseResult {
+        bytes_written: metadata.compressed_size() as u64,
+        rows_written: rows as u64,
+        metadata,
+        bloom_filter: None,
+        column_index: None,
+        offset_index: None,
+    }
+}

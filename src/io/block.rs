@@ -101,13 +101,23 @@ pub fn one_by_one<T>(
     Box::new(chunks.into_iter().map(|chunk| vec![chunk]))
 }
 
+/// What becomes of a large batch of the input.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum BatchSize {
+    /// It is cut into blocks that stay in the cache.
+    #[default]
+    Small,
+    /// It is written as batches again, so it is cut only where that saves memory.
+    Large,
+    Whole,
+}
+
 /// What a pass needs.
 #[derive(Clone, Default)]
 pub struct Request {
     /// The columns that must be there, in ascending order.
     pub columns: Vec<usize>,
-    /// Whether a large batch should stay in one piece, because it is passed on as it is.
-    pub whole_batches: bool,
+    pub batches: BatchSize,
     /// Of the columns that these start with, only the fields that they lead to are needed.
     pub paths: Vec<Vec<String>>,
     /// Whether to end with the totals of a workbook's table, which are no row to formulas.

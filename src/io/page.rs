@@ -161,17 +161,19 @@ impl Page {
         columns.iter().map(view).collect()
     }
 
-    /// Calls `write` with the views of each `len` rows, and the rows to write among them. A grid is
-    /// small, and comes whole.
+    /// Calls `write` with the views of each `len` rows, the rows to write among them, and `out`. A
+    /// grid is small, and comes whole.
     pub fn in_parts(
         &self,
         columns: &[OutputColumn],
         len: usize,
-        mut write: impl FnMut(&[View], &[usize]) -> Result<()>,
+        out: &mut Vec<u8>,
+        mut write: impl FnMut(&[View], &[usize], &mut Vec<u8>) -> Result<()>,
     ) -> Result<()> {
+        const MOST_FORESEEN: usize = 8 << 20;
         let views = self.views(columns)?;
         if self.grid().is_some() {
-            return write(&views, &self.rows());
+            return write(&views, &self.rows(), out);
         }
         (0..self.block.len()).step_by(len).try_for_each(|start| {
             let part = start..self.block.len().min(start + len);
@@ -179,7 +181,11 @@ impl Page {
                 Some(keep) => keep.slice(start, part.len()).set_indices().collect(),
                 None => (0..part.len()).collect(),
             };
-            write(&views.iter().map(|view| view.slice(&part)).collect::<Vec<_>>(), &rows)
+            if start == len {
+                // The other parts are likely as long as the first, and growing would copy them.
+                out.reserve(MOST_FORESEEN.min(out.len() * self.block.len().div_ceil(len)));
+            }
+            write(&views.iter().map(|view| view.slice(&part)).collect::<Vec<_>>(), &rows, out)
         })
     }
 

@@ -12,7 +12,7 @@ use arrow::compute::concat_batches;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use rayon::prelude::*;
 
-use super::block::{Block, Chunk, OneRow, Request, Table, Waves};
+use super::block::{BatchSize, Block, Chunk, OneRow, Request, Table, Waves};
 use super::cells::{Grid, Profile, Sample, Typing, Wanted, infer_nested_type};
 use super::csv::{self, Style};
 use super::fault::{self, Notes};
@@ -209,7 +209,7 @@ impl Reader {
         let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
         let waves = self.waves(&Request {
             columns: all,
-            whole_batches: true,
+            batches: BatchSize::Whole,
             with_totals: true,
             paths: Vec::new(),
         })?;

@@ -268,6 +268,20 @@ impl FileView {
     fn new(file: File, len: u64) -> FileView {
         FileView { file: Arc::new(file), len, position: 0, meter: None }
     }
+
+    pub fn bytes_at(&self, start: u64, len: usize) -> io::Result<Vec<u8>> {
+        if start.saturating_add(len as u64) > self.len {
+            return Err(io::Error::other("it points past its own end"));
+        }
+        let mut bytes = Vec::with_capacity(len);
+        // This spares clearing the bytes first. If it fails or falls short, reading on says why.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::io::pread(&*self.file, rustix::buffer::spare_capacity(&mut bytes), start);
+        let filled = bytes.len().min(len);
+        bytes.resize(len, 0);
+        let mut rest = FileView { position: start + filled as u64, meter: None, ..self.clone() };
+        rest.read_exact(&mut bytes[filled..]).map(|()| bytes)
+    }
 }
 
 impl Read for FileView {

@@ -20,6 +20,7 @@ use crate::api::compiler::Compiler;
 use crate::api::plan::Plan;
 use crate::error::{Result, Warning};
 use crate::exec::Purpose;
+use crate::io::block::BatchSize;
 use crate::io::cells::Wanted;
 use crate::io::page::{self, Content, OutputColumn, Page, Taker};
 use crate::io::preview::Previewer;
@@ -200,9 +201,12 @@ impl Job {
             ..layout
         };
         let mut sink = layout.open(destination, options)?;
-        let whole_batches = matches!(format, Format::Arrow | Format::ArrowStream);
+        let batches = match format {
+            Format::Arrow | Format::ArrowStream => BatchSize::Large,
+            _ => BatchSize::Small,
+        };
         prepared.gives_totals &= !keeps_workbook;
-        self.run(prepared, passed, whole_batches, &mut |pages| sink.write(pages))?;
+        self.run(prepared, passed, batches, &mut |pages| sink.write(pages))?;
         sink.finish().inspect(|()| self.warnings.extend(losses))
     }
 
@@ -212,7 +216,7 @@ impl Job {
         let prepared = self.prepare(true, options)?;
         let (passed, mut previewer) =
             (passed_columns(&prepared.columns), Previewer::new(prepared.columns.clone(), rows));
-        self.run(prepared, passed, false, &mut |pages| {
+        self.run(prepared, passed, BatchSize::Small, &mut |pages| {
             pages.deliver(&Ok, &mut |pages| pages.iter().try_for_each(|page| previewer.add(page)))
         })?;
         Ok(previewer.preview)
@@ -231,7 +235,7 @@ impl Job {
         let Layout { columns, schema, .. } =
             Layout::new(std::mem::take(&mut prepared.columns), &model, Format::Arrow);
         let mut is_empty = true;
-        self.run(prepared, passed_columns(&columns), false, &mut |pages| {
+        self.run(prepared, passed_columns(&columns), BatchSize::Small, &mut |pages| {
             pages.deliver(&|page| page.batches(&columns, &schema), &mut |batches| {
                 let batches = batches.into_iter().flatten().filter(|batch| batch.num_rows() > 0);
                 batches.inspect(|_| is_empty = false).try_for_each(&mut take)
@@ -282,7 +286,7 @@ impl Job {
             &self.reader,
             &mut self.reporter,
             Vec::new(),
-            false,
+            BatchSize::Small,
             &mut |pages| pages.deliver(&Ok, &mut widen),
         )?;
         Ok(most as usize)
@@ -378,13 +382,13 @@ impl Job {
         &mut self,
         Ready { mut driver, summary, gives_totals, .. }: Ready,
         passed: Vec<usize>,
-        whole_batches: bool,
+        batches: BatchSize,
         take: Taker,
     ) -> Result<()> {
         if let Some(page) = summary {
             return page::give(vec![page], take);
         }
-        let outcome = driver.rows(&self.reader, &mut self.reporter, passed, whole_batches, take);
+        let outcome = driver.rows(&self.reader, &mut self.reporter, passed, batches, take);
         self.warnings = driver.warnings(&self.reader);
         outcome?;
         match &self.reader.habits {

@@ -5,7 +5,7 @@ use crate::api::plan::Plan;
 use crate::error::{Error, Result, Warning};
 use crate::exec::{Computed, Run, Summary};
 use crate::io::Reader;
-use crate::io::block::{Block, Request, Waves};
+use crate::io::block::{BatchSize, Block, Request, Waves};
 use crate::io::cells::Grid;
 use crate::io::page::{Opened, Page, Taker};
 use crate::io::pipeline::{Pipeline, Step};
@@ -40,7 +40,7 @@ impl Driver {
         } else {
             // Only the rows can tell which groups the filter keeps.
             self.run.pick_groups();
-            self.rows(reader, reporter, Vec::new(), false, &mut |pages| {
+            self.rows(reader, reporter, Vec::new(), BatchSize::Small, &mut |pages| {
                 pages.deliver(&|_| Ok(()), &mut |_| Ok(()))
             })?;
         }
@@ -62,11 +62,11 @@ impl Driver {
         reader: &Reader,
         reporter: &mut Reporter,
         passed: Vec<usize>,
-        whole_batches: bool,
+        batches: BatchSize,
         take: Taker,
     ) -> Result<()> {
         self.scan(reader, reporter)?;
-        let mut waves = self.start(reader, self.plan.schedule().scans(), passed, whole_batches)?;
+        let mut waves = self.start(reader, self.plan.schedule().scans(), passed, batches)?;
         let parse = self.feed.parser();
         let mut compute = |blocks: Option<Vec<_>>| {
             let is_end = blocks.is_none();
@@ -114,17 +114,17 @@ impl Driver {
         reader: &Reader,
         pass: usize,
         mut columns: Vec<usize>,
-        whole_batches: bool,
+        batches: BatchSize,
     ) -> Result<Waves> {
         columns.extend(self.feed.begin(&self.plan, pass));
         columns.sort_unstable();
         columns.dedup();
-        reader.waves(&Request { columns, whole_batches, ..Request::default() })
+        reader.waves(&Request { columns, batches, ..Request::default() })
     }
 
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
         for pass in 1..=self.plan.schedule().scans() {
-            let mut waves = self.start(reader, pass - 1, Vec::new(), false)?;
+            let mut waves = self.start(reader, pass - 1, Vec::new(), BatchSize::Small)?;
             let parse = self.feed.parser();
             let mut scan = |blocks: Option<Vec<_>>| {
                 let is_end = blocks.is_none();

@@ -49,7 +49,7 @@ impl RowEncoder for CsvEncoder {
     }
 
     fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()> {
-        page.in_parts(&self.columns, ROWS_AT_ONCE, |views, rows| {
+        page.in_parts(&self.columns, ROWS_AT_ONCE, out, |views, rows, out| {
             self.encode_rows(page, views, rows, out)
         })
     }

@@ -11,17 +11,29 @@ use arrow::error::ArrowError;
 use arrow::ipc::reader::FileDecoder;
 use arrow::ipc::{Block, root_as_footer};
 
+use super::stored::StoredBatch;
 use super::{headers, views};
+use crate::io::block::{BatchSize, Request};
 use crate::io::source::FileView;
 
 /// No more batches than this are on their way through a job.
 const MOST_LENT: usize = 4;
+
+/// A smaller batch is read at once, and keeps no file open.
+const FEWEST_STORED_BYTES: i64 = 4 << 20;
+
+pub enum Batch {
+    Read(RecordBatch),
+    Stored(StoredBatch),
+}
 
 pub struct FileBatches {
     file: FileView,
     decoder: FileDecoder,
     /// Of the batches that it gives.
     schema: SchemaRef,
+    /// That of the file, unless every batch is to be read at once.
+    stored_schema: Option<SchemaRef>,
     pub blocks: VecDeque<Block>,
     /// The memory of the last batches, which is used again once they are dropped.
     lent: VecDeque<Buffer>,
@@ -35,15 +47,16 @@ impl FileBatches {
     pub fn new(
         mut file: FileView,
         schema: &SchemaRef,
-        columns: Vec<usize>,
+        request: &Request,
     ) -> Result<FileBatches, ArrowError> {
         let footer = headers::footer(&mut file)?;
         let footer = root_as_footer(&footer).map_err(|_| damaged("its footer"))?;
         let mut batches = FileBatches {
             file,
-            schema: schema.project(&columns)?.into(),
+            schema: schema.project(&request.columns)?.into(),
+            stored_schema: (request.batches != BatchSize::Whole).then(|| schema.clone()),
             decoder: FileDecoder::new(views::as_bytes(schema), footer.version())
-                .with_projection(columns),
+                .with_projection(request.columns.clone()),
             blocks: footer.recordBatches().into_iter().flatten().copied().collect(),
             lent: VecDeque::new(),
         };
@@ -81,14 +94,20 @@ impl FileBatches {
 }
 
 impl Iterator for FileBatches {
-    type Item = Result<RecordBatch, ArrowError>;
+    type Item = Result<Batch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
         let block = self.blocks.pop_front()?;
+        if block.bodyLength() >= FEWEST_STORED_BYTES
+            && let Some(schema) = &self.stored_schema
+            && let Some(batch) = StoredBatch::locate(&self.file, &block, schema)
+        {
+            return Some(Ok(Batch::Stored(batch)));
+        }
         let batch =
             self.read(&block).and_then(|bytes| self.decoder.read_record_batch(&block, &bytes));
         Some(batch.and_then(|batch| {
-            views::as_texts(batch.ok_or_else(|| damaged("a batch"))?, &self.schema)
+            views::as_texts(batch.ok_or_else(|| damaged("a batch"))?, &self.schema).map(Batch::Read)
         }))
     }
 }

@@ -4,6 +4,7 @@ mod dictionaries;
 mod file;
 mod headers;
 mod read;
+mod stored;
 mod views;
 mod write;
 

@@ -10,16 +10,18 @@ use arrow::datatypes::SchemaRef;
 use arrow::error::ArrowError;
 use arrow::ipc::reader::{FileReader, StreamReader};
 
-use super::file::FileBatches;
+use super::file::{Batch, FileBatches};
 use super::headers;
+use super::stored::StoredBatch;
 use crate::error::Result;
-use crate::io::block::{Block, Chunk, Request, Table, Waves, byte_size};
+use crate::io::block::{BatchSize, Block, Chunk, Request, Table, Waves, byte_size};
 use crate::io::fault;
 use crate::io::source::{FileView, Meter, Source};
 
 const WAVE_BYTES: usize = 8 << 20;
 const WAVE_BLOCKS: usize = 1024;
 const BLOCK_CELLS: usize = 64 << 10;
+const LARGE_BLOCK_BYTES: usize = 1 << 20;
 
 pub struct IpcTable {
     /// `None` for the stream format.
@@ -47,32 +49,30 @@ impl Table for IpcTable {
         let (bytes, projection) = (source.read()?, Some(request.columns.clone()));
         let mut meter = None;
         let batches = fault::decode(&source.name, "Arrow", || match &self.file {
-            Some(file) => FileBatches::new(file.clone(), &self.schema, request.columns.clone())
-                .map(|reader| {
-                    source.meter.start(reader.blocks.len() as u64);
-                    meter = Some(source.meter.clone());
-                    Box::new(reader) as Box<Batches>
-                }),
+            Some(file) => FileBatches::new(file.clone(), &self.schema, request).map(|reader| {
+                source.meter.start(reader.blocks.len() as u64);
+                meter = Some(source.meter.clone());
+                Box::new(reader) as Box<Batches>
+            }),
             None => Streams::new(Box::new(BufReader::new(bytes)), projection)
                 .map(|reader| Box::new(reader) as _),
         })?;
         let width = self.schema.fields().len();
-        let block_rows =
-            if request.whole_batches { usize::MAX } else { (BLOCK_CELLS / width.max(4)).max(16) };
         let (name, columns) = (source.name.clone(), request.columns.clone());
         Ok(Box::new(Messages {
             name,
             batches: Some(batches),
             columns,
             width,
-            block_rows,
+            size: request.batches,
             blocks: VecDeque::new(),
+            are_stored: false,
             meter,
         }))
     }
 }
 
-type Batches = dyn Iterator<Item = Result<RecordBatch, ArrowError>> + Send;
+type Batches = dyn Iterator<Item = Result<Batch, ArrowError>> + Send;
 
 /// Streams that follow each other, as where files were appended.
 struct Streams {
@@ -109,9 +109,9 @@ impl Streams {
 }
 
 impl Iterator for Streams {
-    type Item = Result<RecordBatch, ArrowError>;
+    type Item = Result<Batch, ArrowError>;
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_batch().transpose()
+        self.next_batch().map(|batch| batch.map(Batch::Read)).transpose()
     }
 }
 
@@ -121,9 +121,11 @@ struct Messages {
     batches: Option<Box<Batches>>,
     columns: Vec<usize>,
     width: usize,
-    block_rows: usize,
-    /// Slices of the last batch, each with its share of the bytes.
-    blocks: VecDeque<(Result<Block>, usize)>,
+    size: BatchSize,
+    /// Slices of the last batch.
+    blocks: VecDeque<Chunk>,
+    /// Whether they are yet to be read, which is work enough for a wave.
+    are_stored: bool,
     meter: Option<Arc<Meter>>,
 }
 
@@ -139,15 +141,19 @@ fn apart_from_the_rest(batch: RecordBatch) -> RecordBatch {
 }
 
 impl Messages {
-    fn next_block(&mut self) -> Option<(Result<Block>, usize)> {
+    fn next_block(&mut self) -> Option<Chunk> {
         while self.blocks.is_empty() {
             let mut batches = self.batches.take()?;
-            match fault::decode(&self.name, "Arrow", || batches.next().transpose()).transpose()? {
-                Ok(batch) if self.columns.len() < self.width => {
+            let batch =
+                fault::decode(&self.name, "Arrow", || batches.next().transpose()).transpose()?;
+            self.are_stored = matches!(batch, Ok(Batch::Stored(_)));
+            match batch {
+                Ok(Batch::Stored(batch)) => self.plan_reading(batch.into()),
+                Ok(Batch::Read(batch)) if self.columns.len() < self.width => {
                     self.slice(&apart_from_the_rest(batch))
                 }
-                Ok(batch) => self.slice(&batch),
-                Err(error) => return Some((Err(error), 0)),
+                Ok(Batch::Read(batch)) => self.slice(&batch),
+                Err(error) => return Some(Chunk::ready(Err(error), 0)),
             }
             self.batches = Some(batches);
             self.meter.iter().for_each(|meter| meter.advance(1));
@@ -155,15 +161,46 @@ impl Messages {
         self.blocks.pop_front()
     }
 
+    fn small_block_rows(&self) -> usize {
+        (BLOCK_CELLS / self.width.max(4)).max(16)
+    }
+
     fn slice(&mut self, batch: &RecordBatch) {
         let rows = batch.num_rows();
         let row_bytes = byte_size(batch) / rows.max(1) + 8;
-        for start in (0..rows).step_by(self.block_rows) {
-            let (len, mut columns) = (self.block_rows.min(rows - start), vec![None; self.width]);
+        let step = if self.size == BatchSize::Small { self.small_block_rows() } else { usize::MAX };
+        for start in (0..rows).step_by(step) {
+            let (len, mut columns) = (step.min(rows - start), vec![None; self.width]);
             for (&column, array) in self.columns.iter().zip(batch.columns()) {
                 columns[column] = Some(array.slice(start, len));
             }
-            self.blocks.push_back((Ok(Block::of_arrays(len, columns)), len * row_bytes));
+            let block = Block::of_arrays(len, columns);
+            self.blocks.push_back(Chunk::ready(Ok(block), len * row_bytes));
+        }
+    }
+
+    fn plan_reading(&mut self, batch: Arc<StoredBatch>) {
+        // Each column of a block costs a call to the system.
+        const FEWEST_ROWS: usize = 1024;
+        let row_bytes = batch.bytes / batch.rows.max(1) + 1;
+        let step = match self.size {
+            BatchSize::Small => self.small_block_rows(),
+            _ => LARGE_BLOCK_BYTES / row_bytes,
+        };
+        let step = step.max(FEWEST_ROWS).next_multiple_of(64);
+        let request = Arc::new((self.name.clone(), self.columns.clone(), self.width));
+        for start in (0..batch.rows).step_by(step) {
+            let (rows, batch, request) =
+                (start..batch.rows.min(start + step), batch.clone(), request.clone());
+            self.blocks.push_back(Chunk::new(rows.len() * row_bytes, move || {
+                let (name, wanted, width) = &*request;
+                let mut columns = vec![None; *width];
+                for &column in wanted {
+                    let array = fault::decode(name, "Arrow", || batch.read(column, rows.clone()))?;
+                    columns[column] = Some(array);
+                }
+                Ok(Block::of_arrays(rows.len(), columns))
+            }));
         }
     }
 }
@@ -175,10 +212,11 @@ impl Iterator for Messages {
         let (mut wave, mut bytes) = (Vec::new(), 0);
         while bytes < WAVE_BYTES
             && wave.len() < WAVE_BLOCKS
-            && let Some((block, size)) = self.next_block()
+            && (wave.is_empty() || !self.are_stored)
+            && let Some(chunk) = self.next_block()
         {
-            wave.push(Chunk::ready(block, size));
-            bytes += size;
+            bytes += chunk.bytes;
+            wave.push(chunk);
         }
         (!wave.is_empty()).then_some(wave)
     }

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, BinaryViewArray, RecordBatch, RecordBatchOptions};
+use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
 use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 use arrow::error::ArrowError;
 
@@ -27,7 +28,34 @@ pub fn as_texts(batch: RecordBatch, schema: &SchemaRef) -> Result<RecordBatch, A
     RecordBatch::try_new_with_options(schema.clone(), columns, &options)
 }
 
-fn texts(bytes: BinaryViewArray) -> Result<ArrayRef, ArrowError> {
+/// For each length that lies within a view, the bits that must be clear after it. For any other,
+/// some of the length's own.
+const PADDING: [u128; 16] = {
+    let (mut masks, mut len) = ([u128::MAX; 16], 0);
+    while len <= 12 {
+        masks[len] = u128::MAX << 32 << (8 * len) | 0xffff_fff0;
+        len += 1;
+    }
+    masks
+};
+
+/// Checks the views, and keeps no more of the heaps than they point to.
+pub fn compacted(
+    views: ScalarBuffer<u128>,
+    heaps: Vec<Buffer>,
+    nulls: Option<NullBuffer>,
+) -> Result<BinaryViewArray, ArrowError> {
+    let stray = |&view: &u128| view & PADDING[view as usize % 16];
+    if views.iter().map(stray).fold(0, |all, stray| all | stray) == 0
+        && nulls.as_ref().is_none_or(|nulls| nulls.len() == views.len())
+    {
+        // SAFETY: every text lies within its view with zeros after it, and the lengths agree.
+        return Ok(unsafe { BinaryViewArray::new_unchecked(views, Vec::new().into(), nulls) });
+    }
+    Ok(BinaryViewArray::try_new(views, heaps, nulls)?.gc())
+}
+
+pub fn texts(bytes: BinaryViewArray) -> Result<ArrayRef, ArrowError> {
     // After its length, a view has up to twelve bytes of text, or four and where the rest is.
     let letters = |&view: &u128| if view as u32 <= 12 { view >> 32 } else { 0 };
     let within = bytes.views().iter().map(letters).fold(0, |all, letters| all | letters);

@@ -54,7 +54,7 @@ pub fn open(
     let mut keys = Keys::default();
     let mut gather = |found: Option<Vec<Result<Keys>>>| {
         for found in found.into_iter().flatten() {
-            found?.names.iter().for_each(|name| _ = keys.insert(name));
+            keys.merge(&found?);
         }
         fault::check_width(keys.names.len(), &source.name).map(|()| Step::Gives(Vec::new()))
     };

@@ -26,6 +26,9 @@ pub struct Keys {
     pub names: Vec<Vec<u8>>,
     spellings: Vec<Spelling>,
     positions: foldhash::HashMap<Vec<u8>, usize>,
+    /// Unless this is so, each line with one comma fewer than there are keys has just these members,
+    /// in their order. Its commas then show where the values are.
+    is_irregular: bool,
 }
 
 fn name_of(key: &[u8]) -> std::borrow::Cow<'_, [u8]> {
@@ -33,7 +36,7 @@ fn name_of(key: &[u8]) -> std::borrow::Cow<'_, [u8]> {
 }
 
 impl Keys {
-    pub fn insert(&mut self, name: &[u8]) -> usize {
+    fn insert(&mut self, name: &[u8]) -> usize {
         self.positions.get(name).copied().unwrap_or_else(|| {
             let mut spelling = Vec::new();
             json_string(name, &mut spelling);
@@ -46,24 +49,36 @@ impl Keys {
     }
 
     pub fn of(piece: &Piece) -> Result<Keys> {
-        let mut keys = Keys::default();
-        let mut commas = Commas::of(piece);
+        let (mut keys, mut commas) = (Keys::default(), Commas::of(piece));
+        keys.is_irregular = commas.offsets.is_empty();
         piece.for_each_object(|start, object| {
-            if object.all_members(
-                &keys.spellings,
-                commas.of_line(start, keys.spellings.len()),
-                |_, _| {},
-            ) {
-                return Ok(());
+            if keys.names.is_empty() {
+                keys.learn(&mut object.clone())?;
             }
-            // Most objects have their keys in the same order.
-            let mut next = 0;
-            while let Some(Member { key, .. }) = object.next_member(keys.spellings.get(next))? {
-                next = 1 + key.map_or(next, |key| keys.insert(&name_of(key)));
+            let (width, commas) = (keys.names.len(), commas.of_line(start, keys.names.len()));
+            if !object.all_members::<false>(&keys.spellings, commas, |_, _| {}) {
+                keys.learn(object)?;
+                keys.is_irregular |= !commas.is_empty() || keys.names.len() > width;
             }
             Ok(())
         })?;
         Ok(keys)
+    }
+
+    fn learn(&mut self, object: &mut Object) -> Result<(), usize> {
+        // Most objects have their keys in the same order.
+        let mut next = 0;
+        while let Some(Member { key, .. }) = object.next_member(self.spellings.get(next))? {
+            next = 1 + key.map_or(next, |key| self.insert(&name_of(key)));
+        }
+        Ok(())
+    }
+
+    /// Adds those of the next piece.
+    pub fn merge(&mut self, next: &Keys) {
+        self.is_irregular |=
+            next.is_irregular || !self.names.is_empty() && self.names != next.names;
+        next.names.iter().for_each(|name| _ = self.insert(name));
     }
 
     pub fn index(&self, piece: Piece, notes: &Notes) -> Result<Grid> {
@@ -79,7 +94,13 @@ impl Keys {
             let found = |column: usize, value: Range<usize>| {
                 (cell_starts[column], ends[column]) = (value.start as u32, value.end as u32)
             };
-            if !object.all_members(&self.spellings, commas.of_line(start, width), found) {
+            let commas = commas.of_line(start, width);
+            let is_read = if self.is_irregular || commas.is_empty() {
+                object.all_members::<false>(&self.spellings, commas, found)
+            } else {
+                object.all_members::<true>(&self.spellings, commas, found)
+            };
+            if !is_read {
                 cell_starts.fill(0);
                 ends.fill(0);
             }

@@ -1,6 +1,8 @@
 //! Writes JSON objects. Values of a JSON input are copied as they were written, and absent keys
 //! stay absent.
 
+use arrow::buffer::NullBuffer;
+
 use crate::error::Result;
 use crate::io::cells::{Grid, Syntax};
 use crate::io::page::{OutputColumn, Page, View};
@@ -9,7 +11,7 @@ use crate::io::text::RowEncoder;
 use crate::io::text::spelling::{self, ROWS_AT_ONCE};
 use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
-use crate::kernels::text::lanes::append;
+use crate::kernels::text::lanes::Cursor;
 
 pub struct JsonEncoder {
     columns: Vec<OutputColumn>,
@@ -74,6 +76,26 @@ impl JsonEncoder {
     }
 }
 
+fn quoted(texts: Fields, nulls: Option<NullBuffer>) -> Fields<'static> {
+    const NULL: &[u8] = b"null";
+    let Fields { bytes: bare, mut spans } = texts;
+    let (mut bytes, mut end) = (NULL.to_vec(), NULL.len());
+    // Each text shares its quotes with those beside it.
+    let total = 1 + spans.iter().map(|span| span.len() + 1).sum::<usize>();
+    Cursor::on(&mut bytes, total, |cursor| {
+        cursor.push(b'"');
+        for span in &mut spans {
+            cursor.append(&bare, span.clone());
+            cursor.push(b'"');
+            *span = end..end + span.len() + 2;
+            end = span.end - 1;
+        }
+    });
+    bytes.extend([0; 32]);
+    spelling::null_rows(nulls.as_ref()).for_each(|row| spans[row] = 0..NULL.len());
+    Fields { bytes: bytes.into(), spans }
+}
+
 /// The JSON values of these rows.
 fn spell(view: &View, printer: Printer, rows: &[usize]) -> Result<Fields<'static>> {
     let is_special = |byte| (byte < b' ') | (byte == b'"') | (byte == b'\\');
@@ -82,15 +104,7 @@ fn spell(view: &View, printer: Printer, rows: &[usize]) -> Result<Fields<'static
             return Ok(scalars.picked(rows));
         }
         if let Some(texts) = spelling::plain_texts(array, is_special) {
-            let nulls = array.logical_nulls();
-            return Ok(Fields::written(rows.iter().copied(), |row, out| {
-                if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
-                    return out.extend_from_slice(b"null");
-                }
-                out.push(b'"');
-                append(out, &texts.bytes, texts.spans[row].clone());
-                out.push(b'"');
-            }));
+            return Ok(quoted(texts, array.logical_nulls()).picked(rows));
         }
     }
     let cells = view.cells()?;
@@ -104,7 +118,7 @@ impl RowEncoder for JsonEncoder {
 
     fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()> {
         let source = page.grid().filter(|grid| grid.syntax == Syntax::Json);
-        page.in_parts(&self.columns, ROWS_AT_ONCE, |views, rows| {
+        page.in_parts(&self.columns, ROWS_AT_ONCE, out, |views, rows, out| {
             let values = views.iter().zip(&self.columns).map(|(view, column)| match view {
                 View::Text(..) if source.is_some() => Ok(None),
                 _ => spell(view, Printer::new(column.decimals), rows).map(Some),

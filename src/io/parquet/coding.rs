@@ -38,6 +38,8 @@ pub struct Coder {
 #[derive(Default)]
 struct Index {
     slots: Vec<u32>,
+    /// Leaves as many of 32 bits as number the slots.
+    shift: u32,
     /// For each code.
     words: Vec<u64>,
     hasher: foldhash::fast::RandomState,
@@ -45,30 +47,38 @@ struct Index {
 
 impl Index {
     const FREE: u32 = u32::MAX;
-    const FEWEST_SLOTS_AN_ENTRY: usize = 4;
 
     /// The code, or else the free slot for it.
     #[inline(always)]
     fn find(&self, word: u64, is_it: impl Fn(u32) -> bool) -> Result<u32, usize> {
-        let mut slot = self.hasher.hash_one(word) as usize;
+        // The golden ratio gives evenly spaced numbers a slot each. The steps from there are random,
+        // so that no values make long searches.
+        let mut slot = (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32 >> self.shift) as usize;
         loop {
-            slot &= self.slots.len().wrapping_sub(1);
             let code = *self.slots.get(slot).ok_or(slot)?;
             if *self.words.get(code as usize).ok_or(slot)? == word && is_it(code) {
                 return Ok(code);
             }
-            slot += 1;
+            slot = self.after(slot, word);
         }
+    }
+
+    #[cold]
+    fn after(&self, slot: usize, word: u64) -> usize {
+        slot.wrapping_add(self.hasher.hash_one(word) as usize | 1) & (self.slots.len() - 1)
     }
 
     #[cold]
     fn insert(&mut self, word: u64, slot: usize) {
         self.words.push(word);
-        if Index::FEWEST_SLOTS_AN_ENTRY * self.words.len() <= self.slots.len() {
+        // Slots are more plentiful while they fit the cache.
+        let wanted = (16 * self.words.len()).min(16 << 10).max(4 * self.words.len());
+        if wanted <= self.slots.len() {
             self.slots[slot] = self.words.len() as u32 - 1;
             return;
         }
-        self.slots = vec![Index::FREE; (2 * self.slots.len()).max(256)];
+        self.slots = vec![Index::FREE; wanted.next_power_of_two()];
+        self.shift = 32 - self.slots.len().ilog2();
         for code in 0..self.words.len() {
             if let Err(slot) = self.find(self.words[code], |_| false) {
                 self.slots[slot] = code as u32;

@@ -4,7 +4,7 @@
 use super::{footer, types};
 use arrow::datatypes::{DataType, FieldRef, IntervalUnit, Schema, SchemaRef};
 use parquet::schema::types::{ColumnDescPtr, TypePtr};
-use std::io::{BufReader, Read};
+use std::io::BufReader;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -60,12 +60,7 @@ impl ChunkReader for Ranges {
     }
 
     fn get_bytes(&self, start: u64, len: usize) -> parquet::errors::Result<bytes::Bytes> {
-        if start.saturating_add(len as u64) > self.file.len {
-            return Err(ParquetError::EOF("it points past its own end".to_owned()));
-        }
-        let mut bytes = vec![0; len];
-        self.at(start).read_exact(&mut bytes)?;
-        Ok(bytes.into())
+        Ok(self.file.bytes_at(start, len)?.into())
     }
 }
 

@@ -56,7 +56,7 @@ pub fn scalars(
     Some(Fields { bytes: slots.into(), spans })
 }
 
-fn null_rows(nulls: Option<&NullBuffer>) -> impl Iterator<Item = usize> {
+pub fn null_rows(nulls: Option<&NullBuffer>) -> impl Iterator<Item = usize> {
     let nulls = nulls.filter(|nulls| nulls.null_count() > 0);
     nulls.into_iter().flat_map(|nulls| (!nulls.inner()).set_indices().collect::<Vec<_>>())
 }

@@ -11,6 +11,8 @@ const STEP: usize = 32;
 const SHORT: usize = 8 * STEP;
 const FEW_COLUMNS: usize = 3;
 const ROWS_AT_ONCE: usize = 64;
+/// The longest row that is laid out column by column.
+const WIDEST: usize = 16 << 10;
 
 /// One or more fields of each row, as they are to be written.
 pub struct Fields<'a> {
@@ -116,78 +118,75 @@ fn row_by_row(sources: &[Source], rows: usize, ending: ([u8; 2], usize), to: &mu
 
 impl Source<'_> {
     /// Adds a field to each of some rows, which end at `ends` so far.
-    #[inline(always)]
     fn append(&self, first_row: usize, ends: &mut [usize], to: &mut Room) {
-        macro_rules! by_steps {
-            ($lead:literal, $field:literal) => {{
-                let lead: [u8; $lead] = std::array::from_fn(|at| self.lead[at]);
-                self.append_by(
-                    first_row,
-                    ends,
-                    to,
-                    |to| _ = to[..$lead].write_copy_of_slice(&lead),
-                    copy_step::<$field>,
-                )
-            }};
-        }
+        let spans = &self.spans[first_row..];
         match (self.lead_len, self.longest) {
-            (..=1, ..=8) => by_steps!(1, 8),
-            (..=1, ..=32) => by_steps!(1, 32),
-            (..=16, ..=8) => by_steps!(16, 8),
-            (..=32, ..=32) => by_steps!(32, 32),
-            (lead_len, longest) => self.append_by(
-                first_row,
-                ends,
-                to,
-                |to| copy(&self.lead, lead_len, lead_len, to),
-                |rest, len, to| copy(rest, len, longest, to),
-            ),
+            (..=1, ..=8) => self.append_short::<1, 8>(spans, ends, to),
+            (..=16, ..=8) => self.append_short::<16, 8>(spans, ends, to),
+            (..=1, ..=32) => self.append_short::<1, 32>(spans, ends, to),
+            (..=32, ..=32) => self.append_short::<32, 32>(spans, ends, to),
+            (lead_len, longest) => {
+                for (end, span) in ends.iter_mut().zip(spans) {
+                    let to = &mut to[*end..];
+                    copy(&self.lead, lead_len, lead_len, to);
+                    copy(&self.bytes[span.start..], span.len(), longest, &mut to[lead_len..]);
+                    *end += lead_len + span.len();
+                }
+            }
         }
     }
 
-    #[inline(always)]
-    fn append_by(
+    /// Not inlined, so that its few values stay in registers.
+    #[inline(never)]
+    fn append_short<const LEAD: usize, const FIELD: usize>(
         &self,
-        first_row: usize,
+        spans: &[Range<usize>],
         ends: &mut [usize],
         to: &mut Room,
-        lead: impl Fn(&mut Room),
-        field: impl Fn(&[u8], usize, &mut Room),
     ) {
-        let (bytes, lead_len) = (self.bytes, self.lead_len);
-        for (end, span) in ends.iter_mut().zip(&self.spans[first_row..]) {
-            let (len, to) = (span.end - span.start, &mut to[*end..]);
-            lead(to);
-            field(&bytes[span.start..], len, &mut to[lead_len..]);
-            *end += lead_len + len;
+        let lead: [u8; LEAD] = std::array::from_fn(|at| self.lead[at]);
+        let (bytes, lead_len) = (self.bytes, self.lead_len.min(LEAD));
+        let last_end = to[LEAD + FIELD..].len();
+        let starts = (bytes.len() + 1).saturating_sub(FIELD);
+        for (end, span) in ends.iter_mut().zip(spans) {
+            let (at, len) = (*end, span.end.wrapping_sub(span.start));
+            assert!(at <= last_end);
+            // SAFETY: so many bytes follow `last_end` and each of the `starts`, and `lead_len` is within
+            // the lead.
+            let (target, field) = unsafe {
+                let room = to.get_unchecked_mut(at..at + LEAD + FIELD);
+                room[..LEAD].write_copy_of_slice(&lead);
+                let field = (span.start < starts)
+                    .then(|| bytes.get_unchecked(span.start..span.start + FIELD));
+                (room.get_unchecked_mut(lead_len..lead_len + FIELD), field)
+            };
+            match field {
+                Some(field) => _ = target.write_copy_of_slice(field),
+                None => copy_exactly(&bytes[span.clone()], target),
+            }
+            *end = at + lead_len + len;
         }
     }
 }
 
 /// [`row_by_row`] for many columns, whose buffers would push each other out of the cache. A few
-/// rows of these `lens` are laid out with gaps for what a copy writes too much, and then moved up.
-#[inline(always)]
+/// rows are laid out `stride` bytes apart, which leaves room for what a copy writes too much.
 fn column_by_column(
     sources: &[Source],
-    lens: &[usize],
+    rows: usize,
+    stride: usize,
     ending: ([u8; 2], usize),
     to: &mut Room,
 ) -> usize {
-    let excess = |len: usize| if len <= SHORT { len.next_multiple_of(STEP) } else { 0 };
-    let gap = sources.iter().map(|source| excess(source.longest)).fold(STEP, usize::max);
-    let mut len = 0;
-    for (block, lens) in lens.chunks(ROWS_AT_ONCE).enumerate() {
-        let (mut starts, mut next) = ([0; ROWS_AT_ONCE], len);
-        for (start, len) in starts.iter_mut().zip(lens) {
-            (*start, next) = (next, next + len + gap);
-        }
-        let mut ends = starts;
-        for source in sources {
-            source.append(block * ROWS_AT_ONCE, &mut ends[..lens.len()], to);
-        }
-        for (&start, &end) in starts.iter().zip(&ends[..lens.len()]) {
-            to.copy_within(start..end, len);
-            len += end - start;
+    let (mut layout, mut len) = (Box::new_uninit_slice(stride * ROWS_AT_ONCE.min(rows)), 0);
+    for first in (0..rows).step_by(ROWS_AT_ONCE) {
+        let mut ends: [usize; ROWS_AT_ONCE] = std::array::from_fn(|row| row * stride);
+        let ends = &mut ends[..ROWS_AT_ONCE.min(rows - first)];
+        sources.iter().for_each(|source| source.append(first, ends, &mut layout));
+        for (row, &end) in ends.iter().enumerate() {
+            let text = &layout[row * stride..end];
+            to[len..][..text.len()].copy_from_slice(text);
+            len += text.len();
             to[len..len + 2].write_copy_of_slice(&ending.0);
             len += ending.1;
         }
@@ -206,26 +205,29 @@ multiversion! {
         line_end: &[u8],
         out: &mut Vec<u8>,
     ) {
-        let (mut sources, mut lens) = (Vec::with_capacity(columns.len()), vec![0; rows.len()]);
+        let (mut sources, mut total) = (Vec::with_capacity(columns.len()), 0);
         for (index, Fields { bytes, spans }) in columns.iter().enumerate() {
             let label = labels.get(index).map_or(&[][..], Vec::as_slice);
             let lead = [&[delimiter][..index.min(1)], label, &[0; STEP]].concat();
-            let (spans, lead_len, mut longest) = (&spans[rows.clone()], lead.len() - STEP, 0);
-            let mut are_sound = true;
-            for (len, span) in lens.iter_mut().zip(spans) {
-                let own = span.end.wrapping_sub(span.start);
-                are_sound &= (span.start <= span.end) & (span.end <= bytes.len());
-                (*len, longest) = (own.wrapping_add(*len + lead_len), longest.max(own));
-            }
-            assert!(are_sound, "a field lies within its bytes");
+            let (spans, lead_len) = (&spans[rows.clone()], lead.len() - STEP);
+            let lens = spans.iter().map(|span| span.end.wrapping_sub(span.start));
+            let (longest, sum) = lens.fold((0, 0), |(longest, sum), len| {
+                (len.max(longest), len.wrapping_add(sum))
+            });
+            assert!(longest <= bytes.len(), "a field lies within its bytes");
+            total += sum + lead_len * spans.len();
             sources.push(Source { lead, lead_len, bytes, spans, longest });
         }
         let ending = ([line_end[0], line_end[line_end.len() - 1]], line_end.len().min(2));
-        out.reserve(lens.iter().sum::<usize>() + 2 * lens.len() + (ROWS_AT_ONCE + 1) * SHORT);
+        let widest: usize = sources.iter().map(|source| source.lead_len + source.longest).sum();
+        out.reserve(total + 2 * rows.len() + SHORT + STEP);
         let spare = out.spare_capacity_mut();
-        let len = match sources.len() {
-            ..=FEW_COLUMNS => row_by_row(&sources, lens.len(), ending, spare),
-            _ => column_by_column(&sources, &lens, ending, spare),
+        let len = if sources.len() <= FEW_COLUMNS || widest > WIDEST {
+            row_by_row(&sources, rows.len(), ending, spare)
+        } else {
+            // With an odd number of cache lines, the rows fall into different sets of the cache.
+            let stride = (widest + 2 * STEP).next_multiple_of(64) | 64;
+            column_by_column(&sources, rows.len(), stride, ending, spare)
         };
         // SAFETY: `len` only ever moved past bytes that had been written, as no span is longer than
         // its column's `longest`.

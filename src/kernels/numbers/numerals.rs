@@ -181,11 +181,15 @@ multiversion! {
     pub fn read_short_integers<S: Spans>(bytes: &[u8], spans: S, out: &mut [i64]) {
         let mut spans = spans;
         for out in out.chunks_mut(LANES) {
-            let (heads, mut values) = (Heads::load(bytes, &mut spans, out.len()), [0; LANES]);
-            for (lane, value) in values.iter_mut().enumerate() {
+            let heads = Heads::load(bytes, &mut spans, out.len());
+            let (fours, rest) = out.as_chunks_mut::<4>();
+            let (words, lens) = (heads.words.as_chunks().0, heads.lens.as_chunks().0);
+            for ((four, &words), &lens) in fours.iter_mut().zip(words).zip(lens) {
+                *four = four_short_integers::<FMA>(words, lens);
+            }
+            for (lane, value) in (4 * fours.len()..).zip(rest) {
                 *value = short_integer(heads.words[lane], heads.lens[lane].into());
             }
-            out.copy_from_slice(&values[..out.len()]);
         }
     }
 }
@@ -202,6 +206,16 @@ multiversion! {
         }
         (count, [least, most])
     }
+}
+
+#[inline(always)]
+fn four_short_integers<const FMA: bool>(texts: [u64; 4], lens: [u32; 4]) -> [i64; 4] {
+    #[cfg(target_arch = "x86_64")]
+    if FMA {
+        // SAFETY: on x86-64, only the versions that are compiled for AVX2 are given `FMA`.
+        return unsafe { super::digits_avx2::read(texts, lens) };
+    }
+    std::array::from_fn(|lane| short_integer(texts[lane], lens[lane].into()))
 }
 
 #[inline(always)]
@@ -233,8 +247,17 @@ multiversion! {
         texts: &mut [[u8; 8]],
         skips: &mut [usize],
     ) -> bool {
-        let mut is_short = true;
-        for ((text, skipped), &value) in texts.iter_mut().zip(skips).zip(values) {
+        #[cfg(target_arch = "x86_64")]
+        let (done, mut is_short) = if FMA {
+            // SAFETY: on x86-64, only the versions that are compiled for AVX2 are given `FMA`.
+            unsafe { super::digits_avx2::write_fours(values, texts, skips) }
+        } else {
+            (0, true)
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let (done, mut is_short) = (0, true);
+        let rest = texts[done..].iter_mut().zip(&mut skips[done..]).zip(&values[done..]);
+        for ((text, skipped), &value) in rest {
             is_short &= (value > -10_000_000) & (value < 100_000_000);
             let size = to_float(value.unsigned_abs() & 0x7ff_ffff);
             let below = |limit: f64| u64::from(size < limit);

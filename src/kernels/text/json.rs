@@ -43,6 +43,7 @@ pub struct Member<'a> {
 
 /// Reads one object. Beyond JSON, it takes the `NaN` and `Infinity` that Python writes. An error is
 /// the offset of the fault.
+#[derive(Clone)]
 pub struct Object<'a> {
     line: &'a [u8],
     pub at: usize,
@@ -80,10 +81,10 @@ impl<'a> Object<'a> {
 
     /// Reads all members, if they are those `expected` and these are all the `commas` of its line.
     /// No member then waits for the end of the one before. Otherwise it reads none, though it may
-    /// have given some values to `found`.
+    /// have given some values to `found`. With `IS_KNOWN`, an earlier reading has shown that they are.
     #[cfg(feature = "io")]
     #[inline(always)]
-    pub fn all_members(
+    pub fn all_members<const IS_KNOWN: bool>(
         &mut self,
         expected: &[Spelling],
         commas: &[u32],
@@ -102,7 +103,7 @@ impl<'a> Object<'a> {
             let (at, end) =
                 (after_space(start), commas.get(index).map_or(line.len() - 1, |&at| at as usize));
             let value = after_space(at + key.bytes.len())..end;
-            if !(key.starts(&line[at..]) && is_value(line, value.clone())) {
+            if !(IS_KNOWN || key.starts(&line[at..]) && is_value(line, value.clone())) {
                 return false;
             }
             found(index, value);
@@ -444,7 +445,9 @@ mod tests {
             });
             let line = format!("{{\"a\":{a}, \"a longer key than most\":{b}}}");
             let (open, mut found) = (|| Object::open(line.as_bytes(), 0).unwrap(), Vec::new());
-            if open().all_members(&keys, &[5 + a.len() as u32], |_, value| found.push(value)) {
+            if open()
+                .all_members::<false>(&keys, &[5 + a.len() as u32], |_, value| found.push(value))
+            {
                 let mut object = open();
                 let each =
                     keys.iter().map(|key| object.next_member(Some(key)).unwrap().unwrap().value);

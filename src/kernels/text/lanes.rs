@@ -175,6 +175,13 @@ impl Cursor<'_> {
         unsafe { out.set_len(out.len() + written) };
     }
 
+    #[cfg(feature = "io")]
+    #[inline(always)]
+    pub fn push(&mut self, byte: u8) {
+        self.room[self.written].write(byte);
+        self.written += 1;
+    }
+
     #[inline(always)]
     pub fn append(&mut self, heap: &[u8], span: Range<usize>) {
         let len = span.end - span.start;

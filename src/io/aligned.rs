@@ -4,22 +4,26 @@
 use std::collections::VecDeque;
 use std::io::{self, IoSlice, Write};
 
+use arrow::buffer::Buffer;
+
 const UNIT: u64 = 256 << 10;
+/// What Linux takes in one call.
+const MOST_PIECES: usize = 1024;
 
 /// Holds what lies past the last round offset.
 #[derive(Default)]
 pub struct Aligned {
     written: u64,
-    held: VecDeque<Vec<u8>>,
+    held: VecDeque<Buffer>,
     /// Of the first that is held, so many bytes were written.
     skipped: usize,
     held_bytes: u64,
 }
 
 impl Aligned {
-    pub fn write(&mut self, file: &mut impl Write, bytes: Vec<u8>) -> io::Result<()> {
-        self.held_bytes += bytes.len() as u64;
-        self.held.extend(Some(bytes).filter(|bytes| !bytes.is_empty()));
+    pub fn write(&mut self, file: &mut impl Write, pieces: Vec<Buffer>) -> io::Result<()> {
+        self.held_bytes += pieces.iter().map(|piece| piece.len() as u64).sum::<u64>();
+        self.held.extend(pieces.into_iter().filter(|piece| !piece.is_empty()));
         let end = (self.written + self.held_bytes) / UNIT * UNIT;
         self.write_up_to(file, end)
     }
@@ -34,7 +38,7 @@ impl Aligned {
     fn write_up_to(&mut self, file: &mut impl Write, end: u64) -> io::Result<()> {
         while self.written < end {
             let (mut skipped, mut left) = (self.skipped, (end - self.written) as usize);
-            let slices = self.held.iter().map_while(|piece| {
+            let slices = self.held.iter().take(MOST_PIECES).map_while(|piece| {
                 let piece = &piece[std::mem::take(&mut skipped)..];
                 let piece = &piece[..piece.len().min(left)];
                 left -= piece.len();
@@ -82,14 +86,15 @@ mod tests {
         let (mut random, mut aligned) = (fastrand::Rng::with_seed(4), Aligned::default());
         let (mut file, mut all) = (Reluctant(Vec::new()), Vec::new());
         for number in 0..60 {
-            let piece = vec![number; random.choice([0, 1, 90_000, 1 << 18, 600_000]).unwrap()];
+            let piece =
+                vec![number as u8; random.choice([0, 1, 90_000, 1 << 18, 600_000]).unwrap()];
             all.extend_from_slice(&piece);
             if number % 10 == 9 {
                 aligned.write_through(&mut file, &piece).unwrap();
                 assert!(file.0 == all);
             } else {
                 let before = file.0.len();
-                aligned.write(&mut file, piece).unwrap();
+                aligned.write(&mut file, vec![piece.into()]).unwrap();
                 assert_eq!(file.0.len(), before.max(all.len() / UNIT as usize * UNIT as usize));
             }
         }

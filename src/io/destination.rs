@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use arrow::buffer::Buffer;
 use rayon::prelude::*;
 
 use super::format::Compression;
@@ -120,14 +121,15 @@ impl Outlet {
         Ok(outcome.map_err(|cause| fault::failed("write", &self.name, cause))?)
     }
 
-    /// Like `write_all`, and faster for a file.
-    pub fn append(&mut self, bytes: Vec<u8>) -> io::Result<()> {
-        match &mut self.drain {
-            Drain::File(replacement) if self.compression.is_none() => {
-                replacement.append(bytes).map_err(|cause| fault::failed("write", &self.name, cause))
-            }
-            _ => self.write_all(&bytes),
+    /// Like `write_all` for each, and faster.
+    pub fn append(&mut self, pieces: Vec<Buffer>) -> io::Result<()> {
+        if let (Drain::File(replacement), None) = (&mut self.drain, self.compression) {
+            let outcome = replacement.append(pieces);
+            return outcome.map_err(|cause| fault::failed("write", &self.name, cause));
         }
+        let mut buffered = io::BufWriter::new(self);
+        pieces.iter().try_for_each(|piece| buffered.write_all(piece))?;
+        buffered.flush()
     }
 
     /// Puts bytes before all that was written, by copying the file. A stream is left as it is.

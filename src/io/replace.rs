@@ -5,6 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use arrow::buffer::Buffer;
 use tempfile::TempPath;
 
 use super::aligned::Aligned;
@@ -110,9 +111,10 @@ impl Replacement {
     }
 
     /// Faster than [`write_all`](Self::write_all), as some of the bytes may wait for the next.
-    pub fn append(&mut self, bytes: Vec<u8>) -> io::Result<()> {
-        self.room.iter_mut().for_each(|room| room.take(&self.file, bytes.len()));
-        self.aligned.write(&mut self.file, bytes)
+    pub fn append(&mut self, pieces: Vec<Buffer>) -> io::Result<()> {
+        let len = pieces.iter().map(Buffer::len).sum();
+        self.room.iter_mut().for_each(|room| room.take(&self.file, len));
+        self.aligned.write(&mut self.file, pieces)
     }
 
     /// Puts the content in place. `durably` first waits for the disk, which is worth it over the

@@ -3,6 +3,7 @@
 mod dictionaries;
 mod file;
 mod headers;
+mod messages;
 mod read;
 mod stored;
 mod views;

@@ -42,6 +42,7 @@ fn for_each_run(
 /// Appends `count` values of `width` bits.
 pub fn read(bytes: &[u8], width: usize, count: usize, out: &mut Vec<u32>) -> Option<()> {
     (width <= 32).then_some(())?;
+    out.reserve(count + 8);
     for_each_run(bytes, width, count, |run, len| match run {
         Run::Repeated(value) => out.resize(out.len() + len, value),
         Run::Packed(bytes) => unpack(bytes, width, len, out),

@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use arrow::buffer::Buffer;
+
 use crate::error::Result;
 use crate::io::destination::Outlet;
 use crate::io::page::{Page, Pages, Sink};
@@ -57,19 +59,18 @@ impl<E: RowEncoder> Sink for TextSink<E> {
             encoder.encode(&page, &mut text).map(|()| text)
         };
         pages.deliver(&encode, &mut |texts| {
+            let mut due = Vec::new();
             for mut text in texts.into_iter().filter(|text| !text.is_empty()) {
                 if !std::mem::replace(has_rows, true) {
                     text.drain(..encoder.separator_len());
                 }
-                if let Some(start) = held.take_if(|start| start.len() + text.len() > HELD_BYTES) {
-                    outlet.append(start)?;
-                }
+                due.extend(held.take_if(|start| start.len() + text.len() > HELD_BYTES));
                 match held {
                     Some(start) => start.append(&mut text),
-                    None => outlet.append(text)?,
+                    None => due.push(text),
                 }
             }
-            Ok(())
+            Ok(outlet.append(due.into_iter().map(Buffer::from_vec).collect())?)
         })
     }
 

@@ -3,6 +3,7 @@
 use super::cells::number::Mark;
 use super::value::Cell;
 use crate::kernels::numbers::printing;
+use crate::kernels::text::json;
 use crate::kernels::time::civil::{Civil, DAYS_IN_400_YEARS};
 use crate::kernels::time::iso::{pair, triple};
 
@@ -109,8 +110,7 @@ pub fn bracketed<T>(
 }
 
 pub fn json_string(text: &[u8], out: &mut Vec<u8>) {
-    serde_json::to_writer(out, &*String::from_utf8_lossy(text))
-        .expect("a vector takes every write");
+    json::quote(text, 0..text.len(), out);
 }
 
 fn padded(value: u64, width: usize, out: &mut Vec<u8>) {

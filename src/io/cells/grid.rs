@@ -2,8 +2,9 @@
 
 use crate::kernels::delimited::cells::{Cells, Strided};
 use crate::kernels::isa::Isa;
-use crate::kernels::numbers::numerals::{Spans, read_short_integers};
-use crate::kernels::text::lanes::Cursor;
+use crate::kernels::numbers::numerals::read_short_integers;
+use crate::kernels::text::escaping::append_replacing;
+use crate::kernels::text::{json, lanes};
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
@@ -113,54 +114,6 @@ impl Grid {
         values
     }
 
-    /// The offsets and bytes of a column's texts, unless one needs more than its quotes taken off.
-    pub fn bare_texts(&self, column: usize) -> Option<(Vec<i32>, Vec<u8>)> {
-        (self.syntax != Syntax::Csv { padded: true }).then_some(())?;
-        let (mut starts, mut lens) = (vec![0; self.len()], vec![0; self.len()]);
-        self.spans(column, column).fill(&mut starts, &mut lens);
-        let has_marks = |bytes: &[u8]| match self.syntax {
-            Syntax::Json => memchr::memchr2(b'"', b'\\', bytes).is_some(),
-            _ => bytes.contains(&b'"'),
-        };
-        // Most columns have quotes from their first cell on, or none at all.
-        let first = starts.iter().zip(&lens).find(|cell| *cell.1 > 0);
-        if self.syntax.is_csv() && first.is_none_or(|cell| self.bytes[*cell.0 as usize] != b'"') {
-            let texts = self.joined(&starts, &lens)?;
-            if !has_marks(&texts.1) {
-                return Some(texts);
-            }
-        }
-        for (start, len) in starts.iter_mut().zip(&mut lens) {
-            match &self.bytes[*start as usize..][..*len as usize] {
-                // In JSON that is a text, and not a missing one.
-                b"\"\"" if self.syntax == Syntax::Json => return None,
-                b"null" if self.syntax == Syntax::Json => *len = 0,
-                [b'"', .., b'"'] => (*start, *len) = (*start + 1, *len - 2),
-                _ => {}
-            }
-        }
-        self.joined(&starts, &lens).filter(|texts| !has_marks(&texts.1))
-    }
-
-    fn joined(&self, starts: &[u32], lens: &[u32]) -> Option<(Vec<i32>, Vec<u8>)> {
-        let total = lens.iter().map(|&len| len as usize).sum();
-        i32::try_from(total).ok()?;
-        let (mut bytes, mut offsets, mut end) = (Vec::new(), vec![0; lens.len() + 1], 0);
-        Cursor::on(
-            &mut bytes,
-            total,
-            #[inline(always)]
-            |cursor| {
-                for ((&start, &len), offset) in starts.iter().zip(lens).zip(&mut offsets[1..]) {
-                    cursor.append(&self.bytes, start as usize..start as usize + len as usize);
-                    end += len as i32;
-                    *offset = end;
-                }
-            },
-        );
-        Some((offsets, bytes))
-    }
-
     /// Keeps the rows for which this holds. The grid must be of delimited text.
     pub fn retain(&mut self, keeps: impl Fn(&Grid, usize) -> bool) {
         let rows: Vec<usize> = (0..self.len()).filter(|&row| keeps(self, row)).collect();
@@ -228,39 +181,59 @@ impl Syntax {
     }
 
     fn decode(self, raw: &[u8]) -> Option<Cow<'_, [u8]>> {
-        match (self, raw) {
-            (_, []) | (Syntax::Json, b"null") | (Syntax::Sheet, b"\"\"") => None,
-            (Syntax::Csv { padded }, _) => {
-                Some(unquote(raw, padded)).filter(|text| !text.is_empty())
+        let (text, is_escaped) = self.within(raw)?;
+        if !is_escaped || !raw[text.clone()].contains(if self.is_csv() { &b'"' } else { &b'\\' }) {
+            return Some(raw[text].into());
+        }
+        let mut text = Vec::with_capacity(raw.len() + lanes::SLACK);
+        self.append(raw, 0..raw.len(), &mut text);
+        Some(text.into())
+    }
+
+    /// Where in a cell its text is, and whether that may have escapes.
+    #[inline(always)]
+    fn within(self, raw: &[u8]) -> Option<(Range<usize>, bool)> {
+        let is_quoted = |cell: &[u8]| matches!(cell, [b'"', .., b'"']);
+        let mut text = 0..raw.len();
+        if let Syntax::Csv { padded } = self {
+            let (start, trimmed) = (raw.len() - raw.trim_ascii_start().len(), raw.trim_ascii());
+            if padded || is_quoted(trimmed) {
+                text = start..start + trimmed.len();
             }
-            (Syntax::Json, [b'"', inner @ .., b'"']) if inner.contains(&b'\\') => {
-                // Half of a surrogate pair has no UTF-8 form, so such a string keeps its escapes.
-                Some(
-                    serde_json::from_slice::<String>(raw)
-                        .map_or(inner.into(), |text| text.into_bytes().into()),
-                )
+        }
+        match (self, &raw[text.clone()]) {
+            (_, []) | (Syntax::Json, b"null") => None,
+            (Syntax::Csv { .. } | Syntax::Sheet, b"\"\"") => None,
+            (_, cell) if is_quoted(cell) => {
+                Some((text.start + 1..text.end - 1, self != Syntax::Sheet))
             }
-            (_, [b'"', inner @ .., b'"']) => Some(inner.into()),
-            _ => Some(raw.into()),
+            _ => Some((text, false)),
         }
     }
-}
 
-#[inline]
-fn unquote(raw: &[u8], padded: bool) -> Cow<'_, [u8]> {
-    match raw.trim_ascii() {
-        [b'"', inner @ .., b'"'] if inner.contains(&b'"') => {
-            let mut text = Vec::with_capacity(inner.len());
-            let mut bytes = inner.iter().copied().peekable();
-            while let Some(byte) = bytes.next() {
-                text.push(byte);
-                bytes.next_if(|&next| byte == b'"' && next == b'"');
-            }
-            text.into()
+    /// Appends the text of the cell that is `cell` of `bytes`.
+    #[inline(always)]
+    pub fn append(self, bytes: &[u8], cell: Range<usize>, out: &mut Vec<u8>) {
+        let Some((text, is_escaped)) = self.within(&bytes[cell.clone()]) else { return };
+        let (text, before) = (cell.start + text.start..cell.start + text.end, out.len());
+        if !is_escaped {
+            lanes::append(out, bytes, text);
+        } else if self.is_csv() {
+            append_replacing(
+                bytes,
+                text,
+                out,
+                |byte| byte == b'"',
+                |rest, out| {
+                    out.push(b'"');
+                    1 + usize::from(rest.get(1) == Some(&b'"'))
+                },
+            );
+        } else if !json::unescape(bytes, text.clone(), out) {
+            // Half of a surrogate pair has no UTF-8 form, so such a string keeps its escapes.
+            out.truncate(before);
+            out.extend_from_slice(&bytes[text]);
         }
-        [b'"', inner @ .., b'"'] => inner.into(),
-        trimmed if padded => trimmed.into(),
-        _ => raw.into(),
     }
 }
 

@@ -8,6 +8,7 @@ mod nested;
 pub mod number;
 mod profile;
 mod reading;
+mod texts;
 pub mod title;
 mod typing;
 

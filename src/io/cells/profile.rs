@@ -1,5 +1,7 @@
 //! Counts what the cells of a column look like.
 
+use std::ops::Range;
+
 use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
 use super::iso::Model;
@@ -11,6 +13,8 @@ use crate::kernels::delimited::cells::rows_where;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::numerals::{NOT_SHORT, extent_of_short_integers};
 use crate::kernels::text::codes::{has_prefix, is_sure};
+use crate::kernels::text::escaping::{BLOCK, bits_where, block_at};
+use crate::kernels::text::lanes::as_str;
 use crate::kernels::time::of_day;
 
 /// A value that all cells should share.
@@ -143,11 +147,14 @@ const ENOUGH_EVIDENCE: u64 = 50;
 impl Profile {
     pub fn of(grid: &Grid, column: usize, nulls: &[String]) -> Profile {
         let mut profile = Profile::default();
-        let (mut integers, mut others) = ((0, [0; 2]), Vec::new());
+        let (mut integers, mut others) = ((0, 0, 0), Vec::new());
+        let has_point = |row: usize| grid.raw(row, column).contains(&b'.');
         if !nulls.is_empty() {
             others.extend(0..grid.len());
         } else if let Some(model) = Model::of(grid, column) {
             others = profile.add_dates_like(&model, grid, column);
+        } else if (0..grid.len().min(2)).all(has_point) {
+            others.extend(0..grid.len());
         } else {
             let values = grid.short_integers(column);
             integers = extent_of_short_integers(Isa::best(), &values);
@@ -156,7 +163,7 @@ impl Profile {
             }
         }
         for row in others {
-            if nulls.is_empty() && profile.add_plain_number(grid.raw(row, column), grid.syntax) {
+            if nulls.is_empty() && profile.add_plain_number(grid, grid.span(row, column, column)) {
                 continue;
             }
             let text = grid.text(row, column).unwrap_or_default();
@@ -177,7 +184,7 @@ impl Profile {
                 keep_first(&mut profile.quoted_number, cell);
             }
         }
-        profile.add_short_integers(integers.0 as u64, integers.1);
+        profile.add_short_integers(integers);
         profile
     }
 
@@ -200,47 +207,65 @@ impl Profile {
         self.has_nanoseconds |= nanos.is_some_and(|nanos| nanos % 1000 != 0);
     }
 
-    fn add_short_integers(&mut self, count: u64, [least, most]: [i32; 2]) {
-        let longest =
-            most.max(-least).checked_ilog10().map_or(count.min(1), |last| u64::from(last) + 1);
+    fn add_short_integers(&mut self, (count, negatives, most): (usize, usize, i64)) {
+        let count = count as u64;
+        let longest = most.checked_ilog10().map_or(count.min(1), |last| u64::from(last) + 1);
         for numbers in [&mut self.with_point, &mut self.with_comma] {
             numbers.count += count;
             numbers.integers += count;
             numbers.widen(longest as usize, 0);
         }
         self.values += count;
-        self.has_negatives |= least < 0;
+        self.has_negatives |= negatives > 0;
     }
 
     /// The commonest cells, without the cost of a [`Numeral`].
     #[inline]
-    fn add_plain_number(&mut self, cell: &[u8], syntax: Syntax) -> bool {
-        let digits = cell.strip_prefix(b"-").unwrap_or(cell);
-        let whole = digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
-        if whole == 0 || digits.len() > 18 || has_prefix(digits) {
+    fn add_plain_number(&mut self, grid: &Grid, cell: Range<u32>) -> bool {
+        let is_negative = grid.bytes[cell.start as usize] == b'-' && !cell.is_empty();
+        let start = cell.start as usize + usize::from(is_negative);
+        let (digits, block) = (&grid.bytes[start..cell.end as usize], block_at(&grid.bytes, start));
+        if digits.len() >= BLOCK || has_prefix(digits) {
             return false;
         }
-        match &digits[whole..] {
-            [] if whole <= 15 => {
-                self.with_point.integers += 1;
-                self.with_comma.integers += 1;
-                self.with_comma.count += 1;
-                self.with_comma.widen(whole, 0);
+        let end = 1 << digits.len();
+        let others = bits_where(&block, |byte| !byte.is_ascii_digit()) & (end - 1);
+        let whole = (others | end).trailing_zeros() as usize;
+        let places = (digits.len() - whole).saturating_sub(1);
+        if whole == 0 || others != 0 && (!others.is_power_of_two() || digits[whole] != b'.') {
+            return false;
+        } else if others == 0 {
+            if whole > 15 && !self.add_long_integer(digits) {
+                return false;
             }
-            [b'.', fraction @ ..] if fraction.iter().all(u8::is_ascii_digit) => {
-                if !syntax.is_csv() {
-                    self.with_comma.count += 1;
-                    self.with_comma.widen(whole, fraction.len());
-                } else if fraction.len() == 3 && !self.surely_has_points() {
-                    return false;
-                }
+            self.with_point.integers += 1;
+            self.with_comma.integers += 1;
+        } else {
+            // Seventeen digits are what programs print to name a double exactly.
+            let zeros = (bits_where(&block, |byte| byte > b'0') | end).trailing_zeros() as usize;
+            let is_two_way = grid.syntax.is_csv() && places == 3 && !self.surely_has_points();
+            if is_two_way || digits.len() - zeros > 17 + usize::from(zeros < whole) {
+                return false;
             }
-            _ => return false,
         }
-        self.with_point.widen(whole, (digits.len() - whole).saturating_sub(1));
-        self.has_negatives |= digits.len() < cell.len();
+        if others == 0 || !grid.syntax.is_csv() {
+            self.with_comma.count += 1;
+            self.with_comma.widen(whole, places);
+        }
+        self.with_point.widen(whole, places);
+        self.has_negatives |= is_negative;
         self.with_point.count += 1;
         self.values += 1;
+        true
+    }
+
+    /// Notes what a double makes of it, unless it is beyond 64 bits.
+    fn add_long_integer(&mut self, digits: &[u8]) -> bool {
+        let Ok(size) = as_str(digits).parse::<i64>() else { return false };
+        for numbers in [&mut self.with_point, &mut self.with_comma] {
+            numbers.has_long_integers |= size as u64 > EXACT_INTEGERS;
+            numbers.loses_digits |= size as f64 as u64 != size as u64;
+        }
         true
     }
 

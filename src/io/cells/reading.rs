@@ -16,12 +16,14 @@ use super::grid::{Grid, Syntax};
 use super::iso::Model;
 use super::nested;
 use super::number::{Mark, Numeral};
+use super::texts::string_array;
 use crate::error::{Error, Result, Warning, shell_word};
 use crate::io::fault;
 use crate::kernels::decimals::value::TENS;
 use crate::kernels::delimited::cells::rows_where;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::numerals::{INTEGER_BIAS, NOT_SHORT, read_decimals};
+use crate::kernels::text::lanes::as_str;
 use crate::kernels::time::calendar::NANOS_A_SECOND;
 use crate::kernels::time::of_day;
 
@@ -203,7 +205,9 @@ impl Reading {
     }
 
     fn integers(&self, grid: &Grid, gaps: &mut Gaps) -> Vec<i64> {
-        let mut read = |row, cell: &[u8]| self.numeral(grid, row, cell)?.integer();
+        let mut read = |row, cell: &[u8]| {
+            as_str(cell).parse().ok().or_else(|| self.numeral(grid, row, cell)?.integer())
+        };
         let mut values =
             if self.nulls.is_empty() { grid.short_integers(self.column) } else { Vec::new() };
         let others = rows_where(Isa::best(), &values, |value| value == NOT_SHORT);
@@ -212,7 +216,14 @@ impl Reading {
             return values;
         }
         let integer = |(row, plain): (usize, f64)| match plain as i64 {
-            whole if whole as f64 == plain && self.nulls.is_empty() => whole,
+            // With more digits, a float may hide a fraction.
+            whole
+                if whole as f64 == plain
+                    && self.nulls.is_empty()
+                    && grid.raw(row, self.column).len() <= 16 =>
+            {
+                whole
+            }
             _ => self.one(grid, row, gaps, &mut read),
         };
         self.plain_decimals(grid).into_iter().enumerate().map(integer).collect()
@@ -253,9 +264,12 @@ impl Reading {
     fn floats(&self, grid: &Grid, gaps: &mut Gaps, altered: &mut Option<usize>) -> Vec<f64> {
         let mut read = |row: usize, cell: &[u8]| {
             if self.mark == Mark::Point
-                && cell.contains(&b'.')
-                && cell.len() <= 18
-                && let Ok(value) = fast_float2::parse(cell)
+                && let Ok(value) = fast_float2::parse::<f64, _>(cell)
+                && match cell.iter().rfind(|byte| !matches!(byte, b'0'..=b'9' | b'+' | b'-')) {
+                    Some(b'.') => cell.len() <= 18,
+                    Some(b'e' | b'E') => value.is_normal() && !cell.ends_with(b"0"),
+                    _ => false,
+                }
             {
                 return Some(value);
             }
@@ -334,23 +348,10 @@ impl Reading {
     }
 
     fn all_texts(&self, grid: &Grid) -> Result<ArrayRef> {
-        match self.nulls.is_empty().then(|| grid.bare_texts(self.column)).flatten() {
-            Some((offsets, bytes)) => {
-                let mut gaps = Gaps { len: grid.len(), null: None, unreadable: None };
-                let lens = Vec::from_iter(offsets.windows(2).map(|ends| ends[1] - ends[0]));
-                for row in rows_where(Isa::best(), &lens, |len| len == 0) {
-                    Gaps::mark(&mut gaps.null, gaps.len, row);
-                }
-                let (offsets, nulls) = (OffsetBuffer::new(offsets.into()), gaps.nulls());
-                if bytes.is_ascii() {
-                    // SAFETY: the offsets end with the bytes, which are UTF-8 wherever they are cut.
-                    let texts = unsafe { StringArray::new_unchecked(offsets, bytes.into(), nulls) };
-                    return Ok(Arc::new(texts));
-                }
-                Ok(Arc::new(StringArray::try_new(offsets, bytes.into(), nulls)?))
-            }
-            None => self.texts(grid, 0..grid.len()),
+        if self.nulls.is_empty() {
+            return Ok(Arc::new(grid.texts(self.column)?));
         }
+        self.texts(grid, 0..grid.len())
     }
 
     /// The texts of `rows`, and null in the others.
@@ -381,7 +382,7 @@ impl Reading {
         offsets.resize(grid.len() + 1, bytes.len() as i32);
         let nulls = Some(NullBuffer::new(BooleanBuffer::new(valid.into(), 0, grid.len())))
             .filter(|nulls| nulls.null_count() > 0);
-        Ok(Arc::new(StringArray::try_new(OffsetBuffer::new(offsets.into()), bytes.into(), nulls)?))
+        Ok(Arc::new(string_array(offsets, bytes, nulls)?))
     }
 
     /// The texts of the cells that `floats` has no number for, and of those that may be codes, such

@@ -2,17 +2,22 @@
 
 use crate::io::text::spelling::{self, ROWS_AT_ONCE};
 use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::ArrayRef;
 
 use super::sniff::Style;
 use crate::error::Result;
-use crate::io::cells::Grid;
 use crate::io::cells::number::{Mark, Numeral};
+use crate::io::cells::{Grid, Syntax};
 use crate::io::page::{OutputColumn, Page, View};
 use crate::io::print::Printer;
 use crate::io::text::RowEncoder;
 use crate::io::value::Cell;
 use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
+use crate::kernels::text::escaping::{append_replacing, find};
+use crate::kernels::text::lanes;
 
 pub struct CsvEncoder {
     pub columns: Vec<OutputColumn>,
@@ -116,13 +121,18 @@ impl CsvEncoder {
         let is_within_scalars = delimiter == mark.byte()
             || delimiter.is_ascii_alphanumeric()
             || b"+-:.".contains(&delimiter);
-        let spelled = view.array().and_then(|array| {
-            let scalars = (!is_within_scalars).then(|| spelling::scalars(array, printer, b"", b""));
-            let texts = || {
-                (!self.escape_formulas)
-                    .then(|| spelling::plain_texts(array, |byte| is_special(byte, delimiter)))
-            };
-            scalars.flatten().or_else(|| texts().flatten())
+        // Numbers of JSON, and what a CSV file has, are written as they were read.
+        let array = match view {
+            &View::Text(grid, column) if !self.splices && grid.syntax != Syntax::Sheet => {
+                let is_as_read = mark == Mark::Point || grid.syntax.is_csv();
+                is_as_read.then(|| grid.texts(column)).transpose()?.map(|own| Arc::new(own) as _)
+            }
+            _ => view.array().cloned(),
+        };
+        let spelled = array.and_then(|array| {
+            let scalars =
+                (!is_within_scalars).then(|| spelling::scalars(&array, printer, b"", b""));
+            scalars.flatten().or_else(|| self.texts(&array))
         });
         let whole = match (view, spelled) {
             (&View::Text(grid, first), _) if self.copies() && !grid.has_short_rows => {
@@ -149,6 +159,13 @@ impl CsvEncoder {
             return Ok(self.fields(rows, |row, out| out.extend_from_slice(whole.get(row))));
         }
         Ok(whole.picked(rows))
+    }
+
+    fn texts(&self, array: &ArrayRef) -> Option<Fields<'static>> {
+        (!self.escape_formulas).then_some(())?;
+        let delimiter = self.style.delimiter;
+        let (texts, needs_quotes) = spelling::texts(array, |byte| is_special(byte, delimiter))?;
+        Some(if needs_quotes { quoted(&texts, delimiter) } else { texts })
     }
 
     fn fields(
@@ -224,9 +241,38 @@ pub fn write_field(prefix: &[u8], text: &[u8], delimiter: u8, out: &mut Vec<u8>)
     }
     out.push(b'"');
     out.extend_from_slice(prefix);
-    for part in text.split_inclusive(|&byte| byte == b'"') {
-        out.extend_from_slice(part);
-        out.extend(part.last().filter(|&&last| last == b'"'));
-    }
+    close_quoted(text, 0..text.len(), out);
+}
+
+/// Appends the rest of a field in quotes.
+#[inline(always)]
+fn close_quoted(heap: &[u8], span: Range<usize>, out: &mut Vec<u8>) {
+    append_replacing(
+        heap,
+        span,
+        out,
+        |byte| byte == b'"',
+        |_, out| {
+            out.extend_from_slice(b"\"\"");
+            1
+        },
+    );
     out.push(b'"');
+}
+
+/// [`write_field`] for each of some texts that lie in their order.
+fn quoted(texts: &Fields, delimiter: u8) -> Fields<'static> {
+    let next_special = |at| find(&texts.bytes, at, |byte| is_special(byte, delimiter));
+    let mut special = next_special(0);
+    Fields::written(0..texts.spans.len(), |row, out| {
+        let span = texts.spans[row].clone();
+        if special < span.start {
+            special = next_special(span.start);
+        }
+        if special >= span.end {
+            return lanes::append(out, &texts.bytes, span);
+        }
+        out.push(b'"');
+        close_quoted(&texts.bytes, span, out);
+    })
 }

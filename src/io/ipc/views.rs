@@ -1,11 +1,11 @@
 //! Views of texts are read as views of bytes, and checked here. The crate would check each text on
-//! its own, where one sweep shows that all are ASCII.
+//! its own, where one sweep does for all.
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BinaryViewArray, RecordBatch, RecordBatchOptions};
+use arrow::array::{ArrayRef, AsArray, BinaryViewArray, ByteView, RecordBatch, RecordBatchOptions};
 use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
-use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
+use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef, ToByteSlice};
 use arrow::error::ArrowError;
 
 pub fn as_bytes(schema: &Schema) -> SchemaRef {
@@ -59,11 +59,28 @@ pub fn texts(bytes: BinaryViewArray) -> Result<ArrayRef, ArrowError> {
     // After its length, a view has up to twelve bytes of text, or four and where the rest is.
     let letters = |&view: &u128| if view as u32 <= 12 { view >> 32 } else { 0 };
     let within = bytes.views().iter().map(letters).fold(0, |all, letters| all | letters);
-    if within.to_le_bytes().is_ascii() && bytes.data_buffers().iter().all(|own| own.is_ascii()) {
-        // SAFETY: ASCII is UTF-8 wherever it is cut.
+    let is_ascii = within.to_le_bytes().is_ascii();
+    if is_ascii && bytes.data_buffers().iter().all(|own| own.is_ascii()) || is_utf8(&bytes) {
+        // SAFETY: ASCII is UTF-8 wherever it is cut, and any other text was checked.
         return Ok(Arc::new(unsafe { bytes.to_string_view_unchecked() }));
     }
     Ok(Arc::new(bytes.to_string_view()?))
+}
+
+/// It may deny texts whose heaps also hold something else.
+fn is_utf8(bytes: &BinaryViewArray) -> bool {
+    let heaps = bytes.data_buffers().iter().map(|heap| simdutf8::basic::from_utf8(heap));
+    let Ok(heaps) = heaps.collect::<Result<Vec<_>, _>>() else { return false };
+    let (short, long): (Vec<u128>, Vec<_>) =
+        bytes.views().iter().partition(|&&view| view as u32 <= 12);
+    let is_cut_well = |ByteView { length, buffer_index, offset, .. }| {
+        heaps[buffer_index as usize]
+            .get(offset as usize..offset as usize + length as usize)
+            .is_some()
+    };
+    // The lengths keep the short texts apart.
+    simdutf8::basic::from_utf8(short.to_byte_slice()).is_ok()
+        && long.into_iter().map(ByteView::from).all(is_cut_well)
 }
 
 #[cfg(test)]
@@ -78,6 +95,10 @@ mod tests {
                 assert!(texts(BinaryViewArray::from_iter_values([&bytes])).is_ok());
                 bytes[at] = 0xe9;
                 assert!(texts(BinaryViewArray::from_iter_values([&bytes])).is_err());
+                let whole = ["a".repeat(at), "é".into(), "a".repeat(len)].concat();
+                let (start, end) = whole.as_bytes().split_at(at + 1);
+                assert!(texts(BinaryViewArray::from_iter_values([&whole])).is_ok());
+                assert!(texts(BinaryViewArray::from_iter_values([start, end])).is_err());
             }
         }
     }

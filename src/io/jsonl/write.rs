@@ -11,6 +11,7 @@ use crate::io::text::RowEncoder;
 use crate::io::text::spelling::{self, ROWS_AT_ONCE};
 use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
+use crate::kernels::text::json;
 use crate::kernels::text::lanes::Cursor;
 
 pub struct JsonEncoder {
@@ -98,13 +99,19 @@ fn quoted(texts: Fields, nulls: Option<NullBuffer>) -> Fields<'static> {
 
 /// The JSON values of these rows.
 fn spell(view: &View, printer: Printer, rows: &[usize]) -> Result<Fields<'static>> {
-    let is_special = |byte| (byte < b' ') | (byte == b'"') | (byte == b'\\');
     if let Some(array) = view.array() {
         if let Some(scalars) = spelling::scalars(array, printer, b"null", b"\"") {
             return Ok(scalars.picked(rows));
         }
-        if let Some(texts) = spelling::plain_texts(array, is_special) {
-            return Ok(quoted(texts, array.logical_nulls()).picked(rows));
+        if let Some((texts, has_escapes)) = spelling::texts(array, json::is_escaped) {
+            let nulls = array.logical_nulls();
+            if !has_escapes {
+                return Ok(quoted(texts, nulls).picked(rows));
+            }
+            return Ok(Fields::written(rows.iter().copied(), |row, out| match &nulls {
+                Some(nulls) if nulls.is_null(row) => out.extend_from_slice(b"null"),
+                _ => json::quote(&texts.bytes, texts.spans[row].clone(), out),
+            }));
         }
     }
     let cells = view.cells()?;

@@ -256,7 +256,7 @@ impl Decoder {
                         )
                         .with_projection(self.projection(columns))
                         .with_row_groups(vec![group.index])
-                        .with_batch_size(self.batch_rows)
+                        .with_batch_size(lens[0])
                         .build()?,
                     ),
                 };
@@ -275,6 +275,9 @@ impl Decoder {
             .zip(&self.bundles)
             .map(read)
             .collect::<Result<Vec<_>>>()?;
+        if group.rows_left == 0 {
+            group.readers.clear();
+        }
         let block = |(index, &len): (usize, &usize)| {
             let mut columns = vec![None; table.metadata.schema().fields().len()];
             let arrays = decoded.iter().flat_map(|batches| batches[index].columns());

@@ -98,8 +98,8 @@ fn decimals(array: &Decimal128Array, scale: i8, printer: Printer) -> (Vec<u8>, V
     (bytes, spans)
 }
 
-/// Texts of any layout, if none has a byte that `is_special`. Nulls are empty.
-pub fn plain_texts(array: &ArrayRef, is_special: impl Fn(u8) -> bool) -> Option<Fields<'static>> {
+/// Texts of any layout, and whether any has a byte that `is_special`. Nulls are empty.
+pub fn texts(array: &ArrayRef, is_special: impl Fn(u8) -> bool) -> Option<(Fields<'static>, bool)> {
     if let Some(fields) =
         array.as_string_view_opt().and_then(|views| inline_texts(views, &is_special))
     {
@@ -115,20 +115,18 @@ pub fn plain_texts(array: &ArrayRef, is_special: impl Fn(u8) -> bool) -> Option<
     let (ends, first) = (texts.offsets(), texts.offsets()[0] as usize);
     let bytes = &texts.values()[first..ends[texts.len()] as usize];
     // Without an early exit, the test vectorises.
-    if bytes.iter().fold(false, |found, &byte| found | is_special(byte)) {
-        return None;
-    }
+    let has_special = bytes.iter().fold(false, |found, &byte| found | is_special(byte));
     let mut spans: Vec<_> =
         ends.windows(2).map(|ends| ends[0] as usize - first..ends[1] as usize - first).collect();
     null_rows(texts.nulls()).for_each(|row| spans[row] = 0..0);
-    Some(Fields { bytes: [bytes, &[0; 32]].concat().into(), spans })
+    Some((Fields { bytes: [bytes, &[0; 32]].concat().into(), spans }, has_special))
 }
 
-/// [`plain_texts`] where every text is short enough to lie in its view.
+/// [`texts`] where every text is short enough to lie in its view.
 fn inline_texts(
     texts: &StringViewArray,
     is_special: impl Fn(u8) -> bool,
-) -> Option<Fields<'static>> {
+) -> Option<(Fields<'static>, bool)> {
     const VIEW: usize = 16;
     let views = texts.views();
     views.iter().fold(true, |all, &view| all & (view as u32 <= 12)).then_some(())?;
@@ -138,12 +136,10 @@ fn inline_texts(
     for &view in views {
         bytes.extend_from_slice(&(view >> 32 | letters << (8 * (view as u32 % 16))).to_le_bytes());
     }
-    if bytes.iter().fold(false, |found, &byte| found | is_special(byte)) {
-        return None;
-    }
+    let has_special = bytes.iter().fold(false, |found, &byte| found | is_special(byte));
     bytes.extend([0; 32]);
     let span = |(row, &view): (usize, &u128)| VIEW * row..VIEW * row + view as u32 as usize;
     let mut spans: Vec<_> = views.iter().enumerate().map(span).collect();
     null_rows(texts.nulls()).for_each(|row| spans[row] = 0..0);
-    Some(Fields { bytes: bytes.into(), spans })
+    Some((Fields { bytes: bytes.into(), spans }, has_special))
 }

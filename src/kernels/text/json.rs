@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::escaping::{append_replacing, find};
 use super::lanes::first_bytes;
 
 /// A key in its quotes and with its colon, ready to be compared.
@@ -133,6 +134,7 @@ impl<'a> Object<'a> {
         let start = self.at;
         match plain_value_len(&self.line[start..]) {
             Some(len) => self.at += len,
+            None if self.eat(b'"') => self.rest_of_any_string()?,
             None => self.value()?,
         }
         let value = start..self.at;
@@ -202,8 +204,7 @@ impl<'a> Object<'a> {
 
     fn rest_of_any_string(&mut self) -> Result<(), usize> {
         loop {
-            self.at +=
-                memchr::memchr2(b'"', b'\\', &self.line[self.at..]).ok_or(self.line.len())?;
+            self.at = find(self.line, self.at, ends_letters);
             self.at += match self.line[self.at..] {
                 [b'"', ..] => break,
                 [_, b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't', ..] => 2,
@@ -267,6 +268,11 @@ impl<'a> Object<'a> {
     }
 }
 
+#[inline(always)]
+fn ends_letters(byte: u8) -> bool {
+    (byte == b'"') | (byte == b'\\')
+}
+
 const EACH: u128 = u128::MAX / 0xff;
 
 #[inline(always)]
@@ -296,7 +302,8 @@ fn plain_value_len(text: &[u8]) -> Option<usize> {
     let mut len = usize::from(text[0] == b'-');
     len += digits(len)?;
     if *text.get(len)? == b'.' {
-        len += 1 + digits(len + 1)?;
+        let places = digits(len + 1)?;
+        len += 1 + places + if places == 16 { digits(len + 17).unwrap_or(0) } else { 0 };
     }
     matches!(text.get(len)?, b',' | b'}' | b']').then_some(len)
 }
@@ -317,7 +324,7 @@ fn is_value(line: &[u8], span: Range<usize>) -> bool {
     }
     let is_plain = match text {
         [b'"', letters @ .., b'"'] if letters.len() > 15 => {
-            memchr::memchr2(b'"', b'\\', letters).is_none()
+            find(line, span.start + 1, ends_letters) == span.end - 1
         }
         b"null" => true,
         _ => plain_value_len(&line[span.start..]) == Some(text.len()),
@@ -330,31 +337,58 @@ fn is_value(line: &[u8], span: Range<usize>) -> bool {
 
 /// Appends the text of a string in its quotes. Half of a surrogate pair becomes U+FFFD.
 pub fn unquote(string: &[u8], out: &mut Vec<u8>) {
-    let mut rest = &string[1..string.len() - 1];
+    let rest = &string[1..string.len() - 1];
     if rest.len() <= 16 && plain_letters(rest) >= rest.len() {
         return out.extend_from_slice(rest);
     }
-    while let Some(at) = memchr::memchr(b'\\', rest) {
-        out.extend_from_slice(&rest[..at]);
-        rest = &rest[at..];
+    unescape(string, 1..string.len() - 1, out);
+}
+
+/// [`unquote`] for the `span` between the quotes. False if it had half of a pair.
+#[inline]
+pub fn unescape(heap: &[u8], span: Range<usize>, out: &mut Vec<u8>) -> bool {
+    let mut is_whole = true;
+    let replace = |rest: &[u8], out: &mut Vec<u8>| {
+        let code = rest.get(1).copied().unwrap_or(b'\\');
         let unit = |escape: &[u8]| {
             u16::from_str_radix(str::from_utf8(escape.strip_prefix(b"\\u")?).ok()?, 16).ok()
         };
-        let units: SmallVec<[u16; 8]> = rest.chunks_exact(6).map_while(unit).collect();
-        if units.is_empty() {
-            let code = rest.get(1).copied().unwrap_or(b'\\');
-            out.push(
-                b"bfnrt"
-                    .iter()
-                    .position(|&letter| letter == code)
-                    .map_or(code, |at| b"\x08\x0c\n\r\t"[at]),
-            );
-        } else {
-            out.extend_from_slice(String::from_utf16_lossy(&units).as_bytes());
+        let units = rest.chunks_exact(6).map_while(unit);
+        let Some(letter) = (code == b'u').then(|| char::decode_utf16(units).next()).flatten()
+        else {
+            let control = b"bfnrt".iter().position(|&letter| letter == code);
+            out.push(control.map_or(code, |at| b"\x08\x0c\n\r\t"[at]));
+            return 2;
+        };
+        is_whole &= letter.is_ok();
+        let letter = letter.unwrap_or(char::REPLACEMENT_CHARACTER);
+        out.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
+        6 * letter.len_utf16()
+    };
+    append_replacing(heap, span, out, |byte| byte == b'\\', replace);
+    is_whole
+}
+
+/// Whether a string has an escape for this byte.
+#[cfg(feature = "io")]
+#[inline(always)]
+pub fn is_escaped(byte: u8) -> bool {
+    (byte < b' ') | (byte == b'"') | (byte == b'\\')
+}
+
+/// Appends `span` of `heap` as a string.
+#[cfg(feature = "io")]
+#[inline]
+pub fn quote(heap: &[u8], span: Range<usize>, out: &mut Vec<u8>) {
+    out.push(b'"');
+    append_replacing(heap, span, out, is_escaped, |rest, out| {
+        match b"\"\\\n\r\t\x08\x0c".iter().position(|&byte| byte == rest[0]) {
+            Some(at) => out.extend([b'\\', b"\"\\nrtbf"[at]]),
+            None => out.extend_from_slice(format!("\\u{:04x}", rest[0]).as_bytes()),
         }
-        rest = rest.get((6 * units.len()).max(2)..).unwrap_or_default();
-    }
-    out.extend_from_slice(rest);
+        1
+    });
+    out.push(b'"');
 }
 
 /// The value that these names lead to, from the object that is the first `len` bytes of `text`. Of
@@ -403,6 +437,17 @@ pub fn items_of(text: &[u8]) -> Option<SmallVec<[Range<usize>; 8]>> {
 #[cfg(all(test, feature = "io"))]
 mod tests {
     use super::*;
+
+    #[test]
+    fn strings_are_quoted_and_unquoted_as_by_serde_json() {
+        let text = String::from_iter(('\0'..'\u{100}').chain("語😀\\u0041\"".chars()));
+        let (mut quoted, mut back) = (Vec::new(), Vec::new());
+        quote(text.as_bytes(), 0..text.len(), &mut quoted);
+        assert_eq!(quoted, serde_json::to_vec(&text).unwrap());
+        unquote(&quoted, &mut back);
+        unquote(br#""\ud83d\ude00\/\ud83d\u0041\ude00""#, &mut back);
+        assert_eq!(back, format!("{text}😀/\u{fffd}A\u{fffd}").as_bytes());
+    }
 
     #[test]
     fn a_path_ends_with_its_object_whatever_follows() {

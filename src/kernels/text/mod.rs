@@ -6,6 +6,7 @@ pub mod comparing;
 pub mod conversions;
 pub mod digests;
 pub mod editing;
+pub mod escaping;
 pub mod joiner;
 pub mod json;
 pub mod json_paths;

@@ -4,7 +4,7 @@
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
-use super::numerals::NOT_SHORT;
+use super::NOT_SHORT;
 
 /// `texts` has the first eight bytes of each.
 #[inline]

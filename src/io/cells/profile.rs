@@ -6,7 +6,7 @@ use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
 use super::iso::Model;
 use super::number::{EXACT_INTEGERS, Mark, Numeral};
-use super::reading::{is_listed, is_missing_word, trim};
+use super::reading::{is_listed, is_missing_word, spelled_boolean, trim};
 use super::{codes, nested};
 use crate::kernels::decimals::value::{Decimal, MOST_DIGITS};
 use crate::kernels::delimited::cells::rows_where;
@@ -164,6 +164,11 @@ impl Profile {
         }
         for row in others {
             if nulls.is_empty() && profile.add_plain_number(grid, grid.span(row, column, column)) {
+                continue;
+            }
+            if nulls.is_empty() && spelled_boolean(grid.raw(row, column)).is_some() {
+                profile.values += 1;
+                profile.booleans += 1;
                 continue;
             }
             let text = grid.text(row, column).unwrap_or_default();

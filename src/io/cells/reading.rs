@@ -116,8 +116,13 @@ impl Reading {
                 )
             }
             DataType::Boolean => {
-                let values = self.each(grid, &mut gaps, |_, cell| read_boolean(cell));
-                Arc::new(BooleanArray::new(values.into(), gaps.nulls()))
+                let values = BooleanBuffer::collect_bool(grid.len(), |row| {
+                    let usual = spelled_boolean(grid.raw(row, self.column));
+                    usual.filter(|_| self.nulls.is_empty()).unwrap_or_else(|| {
+                        self.one(grid, row, &mut gaps, &mut |_, cell| read_boolean(cell))
+                    })
+                });
+                Arc::new(BooleanArray::new(values, gaps.nulls()))
             }
             DataType::Date32 => {
                 let values = self.moments(grid, &mut gaps, |_, moment| {
@@ -564,6 +569,16 @@ impl Reading {
             format!("column `{name}` holds {}, which is not {wanted}", fault::excerpt(&text));
         fault::on_line(grid.line(row), message).with_help(help).in_file(grid.file.as_ref())
     }
+}
+
+/// `true` or `false` in any case. The two come at random, so nothing branches on which it is.
+#[inline(always)]
+pub fn spelled_boolean(cell: &[u8]) -> Option<bool> {
+    let lower = |letters: &[u8; 4]| u32::from_le_bytes(*letters) | 0x2020_2020;
+    let (first, last) = (lower(cell.first_chunk()?), lower(cell.last_chunk()?));
+    let is_true = (cell.len() == 4) & (first == lower(b"true"));
+    let is_false = (cell.len() == 5) & (first == lower(b"fals")) & (last == lower(b"alse"));
+    (is_true | is_false).then_some(is_true)
 }
 
 fn read_boolean(cell: &[u8]) -> Option<bool> {

@@ -163,9 +163,14 @@ impl CsvTable {
 }
 
 impl Table for CsvTable {
-    fn waves(&self, source: &Source, _: &Request) -> Result<Waves> {
+    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+        /// Each column in use becomes an array, which pays only with a few hundred rows.
+        const BYTES_A_COLUMN: usize = 1 << 10;
+        const MOST_BYTES: usize = 1 << 20;
         let table = Arc::new(self.clone());
         let mut chunks = self.chunks(source.read()?)?;
+        let wanted = MOST_BYTES.min(BYTES_A_COLUMN * request.columns.len());
+        chunks.chunk_bytes = chunks.chunk_bytes.max(wanted);
         Ok(one_by_one(std::iter::from_fn(move || {
             let (chunk, is_last, table) = (chunks.next()?, chunks.is_exhausted(), table.clone());
             Some(TextChunk::as_chunk(chunk).then(move |chunk| {

@@ -9,6 +9,7 @@ mod orders;
 mod pages;
 mod plain;
 mod read;
+mod rope;
 mod sifting;
 mod types;
 mod write;

@@ -15,12 +15,14 @@ use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::reader::Length;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
 use super::extremes::Extremes;
 use super::hybrid;
 use super::plain::{self, Entries};
+use super::rope::Rope;
 
 /// A page ends once it has reached either.
 const PAGE_ROWS: usize = 32 << 10;
@@ -28,7 +30,7 @@ pub const PAGE_BYTES: usize = 1 << 20;
 
 /// A finished column chunk.
 pub struct Encoded {
-    pub bytes: Bytes,
+    pub pages: Rope,
     pub close: ColumnCloseResult,
 }
 
@@ -46,7 +48,7 @@ pub struct ChunkWriter {
     /// For categories, which rows need not have: whether one has each.
     used: Option<Vec<bool>>,
     extremes: Extremes,
-    pages: Vec<u8>,
+    pages: Vec<Bytes>,
     uncompressed_bytes: usize,
     /// Of the finished pages.
     rows: usize,
@@ -156,7 +158,8 @@ impl ChunkWriter {
         }
         let nulls = present.len() - present.count_set_bits();
         (self.rows, self.nulls) = (self.rows + present.len(), self.nulls + nulls);
-        let mut body = Vec::with_capacity(self.plain.len() + 2 * present.len());
+        let mut body =
+            Vec::with_capacity(self.plain.len() + 2 * self.codes.len() + present.len() / 4 + 64);
         if self.column.max_def_level() > 0 {
             let mut levels = Vec::new();
             hybrid::write_bits(&present, &mut levels);
@@ -195,11 +198,13 @@ impl ChunkWriter {
     }
 
     fn write_page(&mut self, body: Vec<u8>, page: impl FnOnce(Bytes) -> Page) -> Result<()> {
-        let (len, mut sink) = (body.len(), TrackedWrite::new(&mut self.pages));
-        let page = CompressedPage::new(page(compress(self.codec, body)?), len);
+        const HEADER_BYTES: usize = 64;
+        let (len, body) = (body.len(), compress(self.codec, body)?);
+        let mut sink = TrackedWrite::new(Vec::with_capacity(HEADER_BYTES + body.len()));
+        let page = CompressedPage::new(page(body), len);
         let written = SerializedPageWriter::new(&mut sink).write_page(page)?;
         self.uncompressed_bytes += written.uncompressed_size;
-        sink.into_inner().map(drop)
+        sink.into_inner().map(|page| self.pages.push(page.into()))
     }
 
     pub fn close(mut self) -> Result<Encoded> {
@@ -221,19 +226,19 @@ impl ChunkWriter {
             })?;
             encodings.push(Encoding::RLE_DICTIONARY);
         }
-        let data_offset = self.pages.len();
-        let bytes = Bytes::from(if data_offset == 0 { data } else { [self.pages, data].concat() });
+        let data_offset = self.pages.first().map_or(0, Bytes::len);
+        let pages = Rope::from_iter(self.pages.into_iter().chain(data));
         let metadata = ColumnChunkMetaData::builder(self.column)
             .set_compression(self.codec)
             .set_encodings(encodings)
             .set_num_values(self.rows as i64)
-            .set_total_compressed_size(bytes.len() as i64)
+            .set_total_compressed_size(pages.len() as i64)
             .set_total_uncompressed_size(self.uncompressed_bytes as i64)
             .set_dictionary_page_offset(self.has_coded_pages.then_some(0))
             .set_data_page_offset(data_offset as i64)
             .set_statistics(self.extremes.statistics(self.nulls))
             .build()?;
-        Ok(Encoded { bytes, close: closed(metadata, self.rows) })
+        Ok(Encoded { pages, close: closed(metadata, self.rows) })
     }
 }
 

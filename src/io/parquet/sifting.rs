@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use arrow::array::{AsArray, BooleanArray};
 use arrow::buffer::BooleanBuffer;
-use bytes::Bytes;
 use parquet::basic::{Compression, Encoding};
 use parquet::column::page::Page;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
@@ -22,6 +21,7 @@ use super::hybrid;
 use super::pages::{self, ChunkWriter, Encoded};
 use super::plain::{self, Entries};
 use super::read::Ranges;
+use super::rope::Rope;
 use crate::kernels::isa::Isa;
 use crate::kernels::picking::pick;
 
@@ -178,7 +178,7 @@ impl Sieve<'_> {
             ColumnReader::ByteArrayColumnReader(reader) => self.copy(reader, writer),
             ColumnReader::FixedLenByteArrayColumnReader(reader) => self.copy(reader, writer),
         }?;
-        Ok(Encoded { bytes: Bytes::from(sink.into_inner()?), close })
+        Ok(Encoded { pages: Rope::from_iter([sink.into_inner()?.into()]), close })
     }
 
     fn copy<T: DataType>(

@@ -32,6 +32,8 @@ const GROUP_ROWS: usize = 512 << 10;
 const GROUP_BYTES: usize = 32 << 20;
 /// Batches wait until they are so many, and are then encoded while they are still in the cache.
 const WAITING_BYTES: usize = 512 << 10;
+/// Or more in a wide table, as each turn of a column first brings its dictionary into the cache.
+const WAITING_BYTES_A_COLUMN: usize = 16 << 10;
 const COPY_BYTES: usize = 256 << 10;
 
 pub struct ParquetSink {
@@ -131,8 +133,7 @@ impl ParquetSink {
         })?;
         let factory =
             guard(|| ArrowRowGroupWriterFactory::try_new(&model, layout.encoded_schema.clone()))?;
-        let mut original = input.filter(|_| copies).cloned();
-        original.iter_mut().for_each(|input| input.ranges.buffer_bytes = COPY_BYTES);
+        let original = input.filter(|_| copies).cloned();
         let groups_to_mirror = original.as_ref().map(|original| {
             let lens = original.footer().row_groups().iter().map(|group| group.num_rows() as usize);
             lens.enumerate().filter(|&(_, len)| len > 0).collect()
@@ -171,8 +172,10 @@ impl ParquetSink {
 
     /// Encodes what is ready in `groups`, while the groups that were finished before are written.
     fn advance(&mut self, mut groups: Vec<PendingGroup>) -> Result<()> {
-        let is_ready =
-            |group: &PendingGroup| group.rows_left == 0 || group.waiting_bytes >= WAITING_BYTES;
+        let is_ready = |group: &PendingGroup| {
+            let enough = WAITING_BYTES.max(WAITING_BYTES_A_COLUMN * group.writers.len());
+            group.rows_left == 0 || group.waiting_bytes >= enough
+        };
         if self.finished.is_empty() && !groups.iter().any(is_ready) {
             self.open = groups.pop();
             return Ok(());
@@ -269,10 +272,8 @@ impl Encoder {
                 return Ok(Some(Chunk::Copy(leaf)));
             }
             let root = original.footer().file_metadata().schema_descr().get_column_root_idx(leaf);
-            let mut file = original.ranges.clone();
-            file.buffer_bytes = 4 << 10;
             let sieve = Sieve {
-                file: &file,
+                file: &original.ranges,
                 chunk: original.footer().row_group(group).column(leaf),
                 column: self.columns.column(index),
                 keep,
@@ -299,14 +300,13 @@ fn append(
     for (chunk, column) in group.chunks.into_iter().zip(columns) {
         match (chunk, original) {
             (Chunk::Arrow(chunk), _) => chunk.append_to_row_group(&mut writer)?,
-            (Chunk::Own(Encoded { bytes, close }), _) => writer.append_column(&bytes, close)?,
+            (Chunk::Own(Encoded { pages, close }), _) => writer.append_column(&pages, close)?,
             (Chunk::Copy(leaf), Some(original)) => {
                 let own = original.footer().row_group(group.mirrored);
                 let metadata = types::described_by(own.column(leaf), column)?;
-                writer.append_column(
-                    &original.ranges,
-                    pages::closed(metadata, own.num_rows() as usize),
-                )?;
+                let mut file = original.ranges.clone();
+                file.buffer_bytes = COPY_BYTES.min(metadata.compressed_size() as usize);
+                writer.append_column(&file, pages::closed(metadata, own.num_rows() as usize))?;
             }
             (Chunk::Copy(_), None) => unreachable!("only a mirrored group has copies"),
         }

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+#[cfg(feature = "io")]
+use super::escaping::{BLOCK, bits_where, block_at};
 use super::escaping::{append_replacing, find};
 use super::lanes::first_bytes;
 
@@ -53,6 +55,7 @@ pub struct Object<'a> {
 }
 
 impl<'a> Object<'a> {
+    #[inline(always)]
     pub fn open(line: &'a [u8], at: usize) -> Result<Object<'a>, usize> {
         let mut object = Object { line, at, is_closed: false, has_spaces: false };
         object.expect(b'{')?;
@@ -326,7 +329,17 @@ fn is_value(line: &[u8], span: Range<usize>) -> bool {
         [b'"', letters @ .., b'"'] if letters.len() > 15 => {
             find(line, span.start + 1, ends_letters) == span.end - 1
         }
-        b"null" => true,
+        b"null" | b"true" | b"false" => true,
+        [b'-' | b'0'..=b'9', ..] if text.len() < BLOCK => {
+            let (len, block) = (text.len() - sign, block_at(line, span.start + sign));
+            let others = bits_where(&block, |byte| !byte.is_ascii_digit()) & ((1 << len) - 1);
+            let point = others.trailing_zeros() as usize;
+            if others == 0 {
+                len > 0
+            } else {
+                others == 1 << point && (1..len - 1).contains(&point) && block[point] == b'.'
+            }
+        }
         _ => plain_value_len(&line[span.start..]) == Some(text.len()),
     };
     is_plain || {
@@ -471,6 +484,8 @@ mod tests {
             "1",
             "-",
             "0.5",
+            ".",
+            "1234567890",
             "\"",
             "\"a\"",
             "\"over fifteen letters\"",

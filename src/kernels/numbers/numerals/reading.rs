@@ -123,8 +123,9 @@ fn long_decimal_of([head, middle, tail]: [u64; 3], len: u64, mark: u8) -> f64 {
     // The digits are exactly `digits + lost`, and the number is `rough + rest` to about 100 bits.
     let digits = upper.mul_add(shift, low.value);
     let lost = upper.mul_add(shift, -digits) + low.value;
-    let rough = digits / scale;
-    let rest = (rough.mul_add(-scale, digits) + lost) / scale;
+    let unit = 1.0 / scale;
+    let rough = digits * unit;
+    let rest = (rough.mul_add(-scale, digits) + lost) * unit;
     // Near a tie, these two round apart.
     let (value, other) = (rest.mul_add(1.0 + 1e-9, rough), rest.mul_add(1.0 - 1e-9, rough));
     let is_plain = top.is_plain & high.is_plain & low.is_plain & (marks <= 1);

@@ -345,8 +345,9 @@ impl Reader {
             };
             Ok((grid.len(), columns.iter().zip(&is_open).map(of).collect()))
         };
+        type Profiled = (usize, Vec<Option<Profile>>);
         // Deciding block by block keeps the outcome independent of the threads.
-        let mut merge = |blocks: Option<Vec<Result<(usize, Vec<Option<Profile>>)>>>| {
+        let mut merge = |blocks: Option<Vec<Result<Profiled>>>| {
             for block in blocks.into_iter().flatten() {
                 let (len, later) = block?;
                 for (at, later) in later.into_iter().enumerate() {

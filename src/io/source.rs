@@ -276,7 +276,9 @@ impl FileView {
         let mut bytes = Vec::with_capacity(len);
         // This spares clearing the bytes first. If it fails or falls short, reading on says why.
         #[cfg(target_os = "linux")]
-        let _ = rustix::io::pread(&*self.file, rustix::buffer::spare_capacity(&mut bytes), start);
+        if len > 0 {
+            _ = rustix::io::pread(&*self.file, rustix::buffer::spare_capacity(&mut bytes), start);
+        }
         let filled = bytes.len().min(len);
         bytes.resize(len, 0);
         let mut rest = FileView { position: start + filled as u64, meter: None, ..self.clone() };

@@ -55,6 +55,9 @@ def job_of(name: str, folder: Path, rows: int) -> Job:
         source = (inputs.parquet if name == "parquet" else inputs.decimals)(folder, count)
         return Job(source, count, source.suffix[1:])
     reads, writes = name.split("-")
+    if reads in ("floats", "prose"):
+        count = max(1, rows // 5)
+        return Job((inputs.floats if reads == "floats" else inputs.prose)(folder, count), count, writes)
     count = max(1, inputs.FLIGHTS * 4 * rows // 10_000_000)
     return Job(inputs.flights_as(reads, folder, count), count, writes, "distance", "hour")
 

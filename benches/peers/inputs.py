@@ -36,6 +36,24 @@ def parquet(folder: Path, rows: int) -> Path:
     )
 
 
+def floats(folder: Path, rows: int) -> Path:
+    """Floats with all their digits, and long IDs."""
+    random = np.random.default_rng(4)
+    columns = {"id": random.integers(0, 10**12, rows), **{name: random.normal(size=rows) for name in "abc"}}
+    return _made(folder / f"floats-{rows}.csv", pl.DataFrame(columns).write_csv)
+
+
+def prose(folder: Path, rows: int) -> Path:
+    """Beside the decimals, a text that hardly repeats, with commas, quotes and accents."""
+
+    def write(path: Path) -> None:
+        words = np.array(["the", "order", "was", "late,", "so", '"free"', "café", "shipped", "customer", "again"])
+        picks = np.random.default_rng(5).integers(0, len(words), (rows, 10))
+        _numbers(rows).with_columns(note=pl.Series([" ".join(row) for row in words[picks]])).write_csv(path)
+
+    return _made(folder / f"prose-{rows}.csv", write)
+
+
 def flights(folder: Path, rows: int) -> Path:
     """The flights from New York in 2013, over and over."""
 

@@ -11,7 +11,8 @@ US_WITH_NULLS = "exprcol, 10% nulls"
 FORMULAS = ["muladd", "horner", "rational", "norm", "trig", "explog", "power", "branch", "zscore", "dot"]
 OTHERS = ["escape", "cumsum", "rolling_avg", "share", "like"]
 _FLIGHTS = "csv-csv gzip-csv csv-parquet csv-jsonl parquet-csv jsonl-jsonl arrow-arrow"
-FILES = ["decimals", "parquet", *_FLIGHTS.split(), "startup"]
+_AWKWARD = "floats-csv floats-parquet prose-jsonl prose-parquet"
+FILES = ["decimals", "parquet", *_FLIGHTS.split(), *_AWKWARD.split(), "startup"]
 _FAMILY_JOBS = {
     "compiled": "long poly16 brackets newton payoff julia option gcd",
     "serial": "stock kalman streak indexed",

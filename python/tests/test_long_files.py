@@ -75,7 +75,12 @@ def check_parquet(wanted):
         for index, values in enumerate(file.read_row_group(group).columns):
             stated, ends = file.metadata.row_group(group).column(index).statistics, pc.min_max(values).as_py()
             assert stated.null_count == values.null_count
-            assert {"min": stated.min, "max": stated.max} == ends, wanted.column_names[index]
+            if pa.types.is_decimal(values.type) and isinstance(stated.min_raw, int):
+                # pyarrow 17 does not convert these.
+                given = [Decimal(digits).scaleb(-values.type.scale) for digits in (stated.min_raw, stated.max_raw)]
+            else:
+                given = [stated.min, stated.max]
+            assert given == [ends["min"], ends["max"]], wanted.column_names[index]
 
 
 def test_parquet_is_coded_while_values_repeat(table):

@@ -45,10 +45,20 @@ def test_parquet_opens_everywhere_with_its_statistics(source, first):
     assert extremes == [(first, ROWS - 1), (0, 12.25), ("w0", "w8"), (first / 2, (ROWS - 1) / 2)]
 
 
-def test_arrow_opens_everywhere():
-    pq.write_table(TABLE, "in.parquet")
-    run("in.parquet", "-o", "out.arrow")
-    run("in.parquet", "-o", "out.arrows")
-    assert pa.ipc.open_file("out.arrow").read_all().to_pylist() == TABLE.to_pylist()
-    assert pa.ipc.open_stream("out.arrows").read_all().to_pylist() == TABLE.to_pylist()
-    assert pl.read_ipc("out.arrow").to_dicts() == pl.read_ipc_stream("out.arrows").to_dicts() == TABLE.to_pylist()
+@pytest.mark.parametrize("compression", [None, "lz4", "zstd"])
+@pytest.mark.parametrize("rows", [0, 3, ROWS])
+@pytest.mark.parametrize("with_categories", [False, True])
+def test_arrow_opens_everywhere(compression, rows, with_categories):
+    """Few rows have buffers that compression would lengthen, and empty texts have one without bytes."""
+    table = TABLE.append_column("blank", pa.array([""] * ROWS))
+    table = table.append_column("kind", table["word"].dictionary_encode()) if with_categories else table
+    with pa.ipc.new_file("in.arrow", table.schema, options=pa.ipc.IpcWriteOptions(compression=compression)) as writer:
+        writer.write_table(table, max_chunksize=1100)
+    run("in.arrow", "--where", f"n < {rows}", "-o", "out.arrow")
+    run("in.arrow", "--where", f"n < {rows}", "-o", "out.arrows")
+    wanted = table.to_pylist()[:rows]
+    for got in (pa.ipc.open_file("out.arrow").read_all(), pa.ipc.open_stream("out.arrows").read_all()):
+        assert got.schema == table.schema and got.to_pylist() == wanted
+    assert pl.read_ipc("out.arrow").to_dicts() == pl.read_ipc_stream("out.arrows").to_dicts() == wanted
+    run("out.arrow", "-o", "back.arrows")
+    assert pa.ipc.open_stream("back.arrows").read_all().to_pylist() == wanted

@@ -25,6 +25,7 @@ mod aligned;
 mod archive;
 pub(crate) mod block;
 pub(crate) mod cells;
+mod codecs;
 mod csv;
 mod destination;
 pub(crate) mod fault;

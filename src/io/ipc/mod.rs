@@ -2,6 +2,7 @@
 
 mod dictionaries;
 mod file;
+mod framing;
 mod headers;
 mod messages;
 mod read;

@@ -1,7 +1,5 @@
 //! Writes an Arrow file or stream.
 
-use arrow::ipc::CompressionType;
-use arrow::ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek};
 use std::sync::Arc;
@@ -9,10 +7,13 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
 use arrow::datatypes::SchemaRef;
+use arrow::ipc::CompressionType;
 use arrow::ipc::reader::StreamReader;
+use arrow::ipc::writer::StreamWriter;
 
 use super::dictionaries::{Dictionaries, has_dictionaries};
-use super::messages::{Encoders, Message, MessageWriter};
+use super::framing::MessageWriter;
+use super::messages::{Encoders, Message};
 use crate::error::Result;
 use crate::io::block::byte_size;
 use crate::io::destination::Outlet;
@@ -22,27 +23,20 @@ const BATCH_BYTES: usize = 4 << 20;
 
 pub struct IpcSink {
     columns: Vec<OutputColumn>,
-    schema: SchemaRef,
-    writer: Writer,
-    options: IpcWriteOptions,
+    encoders: Arc<Encoders>,
+    writer: MessageWriter,
+    /// A file's dictionaries must be whole before its first batch, so the batches wait in a
+    /// temporary stream.
+    deferred: Option<(StreamWriter<BufWriter<File>>, Dictionaries)>,
     /// Blocks of text make batches too small for readers, so they are joined. Other batches are
     /// written as they come.
     pending: Vec<RecordBatch>,
     pending_bytes: usize,
 }
 
-enum Writer {
-    Messages(MessageWriter, Arc<Encoders>),
-    /// With dictionaries.
-    Stream(StreamWriter<BufWriter<Outlet>>),
-    /// A file's dictionaries must be whole before its first batch, so the batches wait in a
-    /// temporary stream.
-    Deferred(StreamWriter<BufWriter<File>>, Dictionaries, Outlet),
-}
-
 enum Part {
-    Encoded(Message),
-    Whole(RecordBatch),
+    Encoded(Vec<Message>),
+    WithDictionaries(RecordBatch),
     Small(RecordBatch),
 }
 
@@ -54,37 +48,26 @@ impl IpcSink {
         is_stream: bool,
         compression: Option<CompressionType>,
     ) -> Result<IpcSink> {
-        let options = IpcWriteOptions::default().try_with_compression(compression)?;
-        let writer = if !has_dictionaries(&schema) {
-            let encoders = Encoders::new(schema.clone(), options.clone());
-            Writer::Messages(MessageWriter::new(outlet, &encoders, is_stream)?, encoders.into())
-        } else if is_stream {
-            Writer::Stream(StreamWriter::try_new_with_options(
-                BufWriter::new(outlet),
-                &schema,
-                options.clone(),
-            )?)
+        let deferred = if has_dictionaries(&schema) && !is_stream {
+            let spool = StreamWriter::try_new_buffered(tempfile::tempfile()?, &schema)?;
+            Some((spool, Dictionaries::default()))
         } else {
-            Writer::Deferred(
-                StreamWriter::try_new_buffered(tempfile::tempfile()?, &schema)?,
-                Dictionaries::default(),
-                outlet,
-            )
+            None
         };
-        Ok(IpcSink { columns, schema, writer, options, pending: Vec::new(), pending_bytes: 0 })
+        let encoders = Arc::new(Encoders::new(schema, compression));
+        let writer = MessageWriter::new(outlet, encoders.start()?, is_stream);
+        Ok(IpcSink { columns, encoders, writer, deferred, pending: Vec::new(), pending_bytes: 0 })
     }
 
     fn add(&mut self, part: Part) -> Result<()> {
-        if let Part::Small(batch) = part {
-            self.pending_bytes += byte_size(&batch);
-            self.pending.push(batch);
-            return if self.pending_bytes >= BATCH_BYTES { self.flush() } else { Ok(()) };
-        }
-        self.flush()?;
-        match (part, &mut self.writer) {
-            (Part::Encoded(message), Writer::Messages(writer, _)) => writer.write(message),
-            (Part::Whole(batch), writer) => writer.write(&batch),
-            _ => unreachable!("only a writer of messages has encoders"),
+        match part {
+            Part::Encoded(messages) => self.flush().and_then(|()| self.writer.write(messages)),
+            Part::WithDictionaries(batch) => self.flush().and_then(|()| self.send(&batch)),
+            Part::Small(batch) => {
+                self.pending_bytes += byte_size(&batch);
+                self.pending.push(batch);
+                if self.pending_bytes >= BATCH_BYTES { self.flush() } else { Ok(()) }
+            }
         }
     }
 
@@ -92,38 +75,30 @@ impl IpcSink {
         self.pending_bytes = 0;
         match &std::mem::take(&mut self.pending)[..] {
             [] => Ok(()),
-            [batch] => self.writer.write(batch),
-            batches => self.writer.write(&concat_batches(&self.schema, batches)?),
+            [batch] => self.send(batch),
+            batches => self.send(&concat_batches(&self.encoders.schema, batches)?),
         }
     }
-}
 
-impl Writer {
-    fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        match self {
-            Writer::Stream(writer) => Ok(writer.write(batch)?),
-            Writer::Messages(writer, encoders) => writer.write(encoders.encode(batch)?),
-            Writer::Deferred(spool, dictionaries, _) => {
-                dictionaries.learn(batch).and(Ok(spool.write(batch)?))
-            }
+    fn send(&mut self, batch: &RecordBatch) -> Result<()> {
+        match &mut self.deferred {
+            Some((spool, dictionaries)) => dictionaries.learn(batch).and(Ok(spool.write(batch)?)),
+            None => self.writer.write(self.encoders.encode(batch)?),
         }
     }
 }
 
 impl Sink for IpcSink {
     fn write(&mut self, pages: Pages) -> Result<()> {
-        let (columns, schema) = (self.columns.clone(), self.schema.clone());
-        let encoders = match &self.writer {
-            Writer::Messages(_, encoders) => Some(encoders.clone()),
-            _ => None,
-        };
+        let (columns, encoders) = (self.columns.clone(), self.encoders.clone());
+        let has_dictionaries = has_dictionaries(&encoders.schema);
         let convert = |page: Page| {
-            let part = |batch| match &encoders {
-                _ if page.grid().is_some() => Ok(Part::Small(batch)),
-                Some(encoders) => encoders.encode(&batch).map(Part::Encoded),
-                None => Ok(Part::Whole(batch)),
+            let part = |batch| match page.grid() {
+                Some(_) => Ok(Part::Small(batch)),
+                None if has_dictionaries => Ok(Part::WithDictionaries(batch)),
+                None => encoders.encode(&batch).map(Part::Encoded),
             };
-            let batches = page.batches(&columns, &schema)?.into_iter();
+            let batches = page.batches(&columns, &encoders.schema)?.into_iter();
             batches.filter(|batch| batch.num_rows() > 0).map(part).collect::<Result<Vec<_>>>()
         };
         pages.deliver(&convert, &mut |parts| {
@@ -133,24 +108,14 @@ impl Sink for IpcSink {
 
     fn finish(mut self: Box<Self>) -> Result<()> {
         self.flush()?;
-        let buffered = match self.writer {
-            Writer::Stream(writer) => writer.into_inner()?,
-            Writer::Messages(writer, _) => return writer.finish(),
-            Writer::Deferred(spool, mut dictionaries, outlet) => {
-                let mut spool =
-                    spool.into_inner()?.into_inner().map_err(|failure| failure.into_error())?;
-                spool.rewind()?;
-                let mut writer = FileWriter::try_new_with_options(
-                    BufWriter::new(outlet),
-                    &self.schema,
-                    self.options,
-                )?;
-                for batch in StreamReader::try_new(BufReader::new(spool), None)? {
-                    writer.write(&dictionaries.apply(&batch?)?)?;
-                }
-                writer.into_inner()?
+        if let Some((spool, mut dictionaries)) = self.deferred.take() {
+            let mut spool =
+                spool.into_inner()?.into_inner().map_err(|failure| failure.into_error())?;
+            spool.rewind()?;
+            for batch in StreamReader::try_new(BufReader::new(spool), None)? {
+                self.send(&dictionaries.apply(&batch?)?)?;
             }
-        };
-        buffered.into_inner().map_err(|failure| failure.into_error())?.commit()
+        }
+        self.writer.finish(&self.encoders.schema)
     }
 }

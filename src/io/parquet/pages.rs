@@ -4,7 +4,6 @@
 //! Most columns repeat their values. The crate's writer takes several times as long to find that
 //! out, and cannot be handed codes that are known.
 
-use std::cell::RefCell;
 use std::io::Write;
 
 use arrow::array::BooleanBufferBuilder;
@@ -23,6 +22,7 @@ use super::extremes::Extremes;
 use super::hybrid;
 use super::plain::{self, Entries};
 use super::rope::Rope;
+use crate::io::codecs;
 
 /// A page ends once it has reached either.
 const PAGE_ROWS: usize = 32 << 10;
@@ -76,17 +76,10 @@ pub fn has_codec(codec: Compression) -> bool {
     )
 }
 
-/// A new compressor asks the processor what it can do, which is slow in a virtual machine.
-fn zstd(bytes: &[u8], level: i32) -> std::io::Result<Vec<u8>> {
-    thread_local!(static COMPRESSOR: RefCell<zstd::bulk::Compressor<'static>> = RefCell::default());
-    COMPRESSOR
-        .with_borrow_mut(|own| own.set_compression_level(level).and_then(|()| own.compress(bytes)))
-}
-
 fn compress(codec: Compression, bytes: Vec<u8>) -> Result<Bytes> {
     Ok(Bytes::from(match codec {
         Compression::SNAPPY => snap::raw::Encoder::new().compress_vec(&bytes)?,
-        Compression::ZSTD(level) => zstd(&bytes, level.compression_level())?,
+        Compression::ZSTD(level) => codecs::zstd(&bytes, level.compression_level())?,
         Compression::GZIP(level) => {
             let mut encoder = flate2::write::GzEncoder::new(
                 Vec::new(),

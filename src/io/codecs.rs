@@ -1,0 +1,21 @@
+//! Compresses the pages of Parquet and the buffers of Arrow.
+
+use std::cell::RefCell;
+use std::io::{self, Write};
+
+use lz4_flex::frame::{BlockSize, FrameEncoder, FrameInfo};
+use zstd::bulk::Compressor;
+
+pub fn zstd(bytes: &[u8], level: i32) -> io::Result<Vec<u8>> {
+    // A new one asks the processor what it can do, which is slow in a virtual machine.
+    thread_local!(static COMPRESSOR: RefCell<Compressor<'static>> = RefCell::default());
+    COMPRESSOR
+        .with_borrow_mut(|own| own.set_compression_level(level).and_then(|()| own.compress(bytes)))
+}
+
+pub fn lz4_frame(bytes: &[u8]) -> io::Result<Vec<u8>> {
+    let (frame, out) = (FrameInfo::new(), Vec::with_capacity(bytes.len() + 64));
+    let mut encoder = FrameEncoder::with_frame_info(frame.block_size(BlockSize::Max64KB), out);
+    encoder.write_all(bytes)?;
+    Ok(encoder.finish()?)
+}

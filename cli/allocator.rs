@@ -43,3 +43,13 @@ unsafe impl GlobalAlloc for Allocator {
         unsafe { MiMalloc.dealloc(block, layout) }
     }
 }
+
+/// zstd takes its memory from the C library, anew for each column of a Parquet file. glibc would
+/// give it back to the system each time, which is a quarter of the time of many small files.
+pub fn keep_freed_c_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for threshold in [libc::M_TRIM_THRESHOLD, libc::M_MMAP_THRESHOLD] {
+        // SAFETY: it only sets a number, and no other thread has started.
+        unsafe { libc::mallopt(threshold, 16 << 20) };
+    }
+}

@@ -19,6 +19,7 @@ use std::sync::Mutex;
 static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> ExitCode {
+    allocator::keep_freed_c_memory();
     // The library turns a decoder's panic on a damaged file into an error, so only one that gets
     // here is shown.
     static LAST_PANIC: Mutex<String> = Mutex::new(String::new());

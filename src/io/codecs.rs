@@ -1,10 +1,15 @@
-//! Compresses the pages of Parquet and the buffers of Arrow.
+//! Compresses bytes that are all at hand, such as a page of Parquet or a buffer of Arrow.
 
 use std::cell::RefCell;
 use std::io::{self, Write};
 
 use lz4_flex::frame::{BlockSize, FrameEncoder, FrameInfo};
 use zstd::bulk::Compressor;
+
+pub fn gzip(bytes: &[u8], level: u32) -> io::Result<Vec<u8>> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::new(level));
+    encoder.write_all(bytes).and_then(|()| encoder.finish())
+}
 
 pub fn zstd(bytes: &[u8], level: i32) -> io::Result<Vec<u8>> {
     // A new one asks the processor what it can do, which is slow in a virtual machine.

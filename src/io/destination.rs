@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use arrow::buffer::Buffer;
 use rayon::prelude::*;
 
+use super::codecs;
 use super::format::Compression;
 use super::replace::Replacement;
 use crate::error::Result;
@@ -162,11 +163,7 @@ impl Outlet {
 
 fn member(compression: Compression, bytes: &[u8]) -> io::Result<Vec<u8>> {
     match compression {
-        Compression::Gzip => {
-            let mut encoder =
-                flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::new(4));
-            encoder.write_all(bytes).and_then(|()| encoder.finish())
-        }
+        Compression::Gzip => codecs::gzip(bytes, 4),
         Compression::Zstd => {
             let mut compressor = zstd::bulk::Compressor::new(zstd::DEFAULT_COMPRESSION_LEVEL)?;
             compressor.include_checksum(true).and_then(|()| compressor.compress(bytes))

@@ -24,9 +24,7 @@ impl Printer {
             None => printing::write_shortest(value, out),
             Some(places) => printing::write_fixed(value, places.into(), out),
         }
-        if self.mark == Mark::Comma {
-            out[start..].iter_mut().filter(|byte| **byte == b'.').for_each(|point| *point = b',');
-        }
+        self.mark.put_in(&mut out[start..]);
     }
 
     /// The cell as a person reads it, without quotes.

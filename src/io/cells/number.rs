@@ -18,6 +18,13 @@ impl Mark {
     pub fn byte(self) -> u8 {
         if self == Mark::Point { b'.' } else { b',' }
     }
+
+    /// Puts it in the place of each point.
+    pub fn put_in(self, numbers: &mut [u8]) {
+        if self == Mark::Comma {
+            numbers.iter_mut().filter(|byte| **byte == b'.').for_each(|point| *point = b',');
+        }
+    }
 }
 
 /// A number with its dressing taken off.

@@ -11,9 +11,9 @@ use super::{codes, nested};
 use crate::kernels::decimals::value::{Decimal, MOST_DIGITS};
 use crate::kernels::delimited::cells::rows_where;
 use crate::kernels::isa::Isa;
-use crate::kernels::numbers::numerals::{NOT_SHORT, extent_of_short_integers};
+use crate::kernels::numbers::numerals::{NOT_SHORT, Shape, extent_of_short_integers};
 use crate::kernels::text::codes::{has_prefix, is_sure};
-use crate::kernels::text::escaping::{BLOCK, bits_where, block_at};
+use crate::kernels::text::escaping::{bits_where, block_at};
 use crate::kernels::text::lanes::as_str;
 use crate::kernels::time::of_day;
 
@@ -230,30 +230,27 @@ impl Profile {
         let is_negative = grid.bytes[cell.start as usize] == b'-' && !cell.is_empty();
         let start = cell.start as usize + usize::from(is_negative);
         let (digits, block) = (&grid.bytes[start..cell.end as usize], block_at(&grid.bytes, start));
-        if digits.len() >= BLOCK || has_prefix(digits) {
+        let Some(Shape { whole, places }) = Shape::of(&block, digits.len()) else { return false };
+        if has_prefix(digits) {
             return false;
         }
-        let end = 1 << digits.len();
-        let others = bits_where(&block, |byte| !byte.is_ascii_digit()) & (end - 1);
-        let whole = (others | end).trailing_zeros() as usize;
-        let places = (digits.len() - whole).saturating_sub(1);
-        if whole == 0 || others != 0 && (!others.is_power_of_two() || digits[whole] != b'.') {
-            return false;
-        } else if others == 0 {
+        let (has_point, places) = (places.is_some(), places.unwrap_or(0));
+        if has_point {
+            // Seventeen digits are what programs print to name a double exactly.
+            let counting = bits_where(&block, |byte| byte > b'0') | 1 << digits.len();
+            let zeros = counting.trailing_zeros() as usize;
+            let is_two_way = grid.syntax.is_csv() && places == 3 && !self.surely_has_points();
+            if is_two_way || digits.len() - zeros > 17 + usize::from(zeros < whole) {
+                return false;
+            }
+        } else {
             if whole > 15 && !self.add_long_integer(digits) {
                 return false;
             }
             self.with_point.integers += 1;
             self.with_comma.integers += 1;
-        } else {
-            // Seventeen digits are what programs print to name a double exactly.
-            let zeros = (bits_where(&block, |byte| byte > b'0') | end).trailing_zeros() as usize;
-            let is_two_way = grid.syntax.is_csv() && places == 3 && !self.surely_has_points();
-            if is_two_way || digits.len() - zeros > 17 + usize::from(zeros < whole) {
-                return false;
-            }
         }
-        if others == 0 || !grid.syntax.is_csv() {
+        if !has_point || !grid.syntax.is_csv() {
             self.with_comma.count += 1;
             self.with_comma.widen(whole, places);
         }
@@ -280,7 +277,7 @@ impl Profile {
 
     /// `is_literal` says that the file's format spelled the cell, so its decimal mark is a point.
     fn add(&mut self, cell: &[u8], is_literal: bool, syntax: Syntax) {
-        if cell.eq_ignore_ascii_case(b"true") || cell.eq_ignore_ascii_case(b"false") {
+        if spelled_boolean(cell).is_some() {
             self.booleans += 1;
         } else if matches!(cell[0], b'[' | b'{') {
             self.nested += u64::from(is_literal && syntax == Syntax::Json);

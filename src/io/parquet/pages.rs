@@ -4,8 +4,6 @@
 //! Most columns repeat their values. The crate's writer takes several times as long to find that
 //! out, and cannot be handed codes that are known.
 
-use std::io::Write;
-
 use arrow::array::BooleanBufferBuilder;
 use arrow::buffer::BooleanBuffer;
 use bytes::Bytes;
@@ -80,13 +78,7 @@ fn compress(codec: Compression, bytes: Vec<u8>) -> Result<Bytes> {
     Ok(Bytes::from(match codec {
         Compression::SNAPPY => snap::raw::Encoder::new().compress_vec(&bytes)?,
         Compression::ZSTD(level) => codecs::zstd(&bytes, level.compression_level())?,
-        Compression::GZIP(level) => {
-            let mut encoder = flate2::write::GzEncoder::new(
-                Vec::new(),
-                flate2::Compression::new(level.compression_level()),
-            );
-            encoder.write_all(&bytes).and_then(|()| encoder.finish())?
-        }
+        Compression::GZIP(level) => codecs::gzip(&bytes, level.compression_level())?,
         _ => bytes,
     }))
 }

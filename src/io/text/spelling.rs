@@ -93,8 +93,8 @@ fn decimals(array: &Decimal128Array, scale: i8, printer: Printer) -> (Vec<u8>, V
     let Fields { bytes, spans } = Fields::written(0..array.len(), |row, out| {
         Decimal { digits: array.value(row), scale: scale as u8 }.write(out)
     });
-    let (mut bytes, mark) = (bytes.into_owned(), printer.mark.byte());
-    bytes.iter_mut().for_each(|byte| *byte = if *byte == b'.' { mark } else { *byte });
+    let mut bytes = bytes.into_owned();
+    printer.mark.put_in(&mut bytes);
     (bytes, spans)
 }
 

@@ -5,9 +5,11 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 #[cfg(feature = "io")]
-use super::escaping::{BLOCK, bits_where, block_at};
+use super::escaping::{BLOCK, block_at};
 use super::escaping::{append_replacing, find};
 use super::lanes::first_bytes;
+#[cfg(feature = "io")]
+use crate::kernels::numbers::numerals::Shape;
 
 /// A key in its quotes and with its colon, ready to be compared.
 #[cfg(feature = "io")]
@@ -331,14 +333,8 @@ fn is_value(line: &[u8], span: Range<usize>) -> bool {
         }
         b"null" | b"true" | b"false" => true,
         [b'-' | b'0'..=b'9', ..] if text.len() < BLOCK => {
-            let (len, block) = (text.len() - sign, block_at(line, span.start + sign));
-            let others = bits_where(&block, |byte| !byte.is_ascii_digit()) & ((1 << len) - 1);
-            let point = others.trailing_zeros() as usize;
-            if others == 0 {
-                len > 0
-            } else {
-                others == 1 << point && (1..len - 1).contains(&point) && block[point] == b'.'
-            }
+            Shape::of(&block_at(line, span.start + sign), text.len() - sign)
+                .is_some_and(|shape| shape.places != Some(0))
         }
         _ => plain_value_len(&line[span.start..]) == Some(text.len()),
     };

@@ -4,9 +4,13 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod reading;
+#[cfg(feature = "io")]
+mod shape;
 mod writing;
 
 pub use reading::*;
+#[cfg(feature = "io")]
+pub use shape::Shape;
 pub use writing::*;
 
 const LANES: usize = 64;

@@ -28,9 +28,14 @@ impl Aligned {
         self.write_up_to(file, end)
     }
 
+    /// Writes what is held.
+    pub fn flush(&mut self, file: &mut impl Write) -> io::Result<()> {
+        self.write_up_to(file, self.written + self.held_bytes)
+    }
+
     /// For bytes that cannot be held.
     pub fn write_through(&mut self, file: &mut impl Write, bytes: &[u8]) -> io::Result<()> {
-        self.write_up_to(file, self.written + self.held_bytes)?;
+        self.flush(file)?;
         self.written += bytes.len() as u64;
         file.write_all(bytes)
     }

@@ -97,7 +97,7 @@ impl Replacement {
     }
 
     pub fn prepend(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.write_all(&[])?;
+        self.aligned.flush(&mut self.file)?;
         let fresh = Replacement::create(&self.target)?;
         let mut rest = std::mem::replace(self, fresh);
         rest.file.rewind()?;
@@ -120,7 +120,7 @@ impl Replacement {
     /// Puts the content in place. `durably` first waits for the disk, which is worth it over the
     /// only copy of the data.
     pub fn commit(mut self, durably: bool) -> io::Result<()> {
-        self.write_all(&[])?;
+        self.aligned.flush(&mut self.file)?;
         self.room.take().map_or(Ok(()), |room| room.give_back(&self.file))?;
         if durably {
             self.file.sync_all()?;

@@ -96,6 +96,14 @@ impl CsvEncoder {
         self.splices && !self.escape_formulas
     }
 
+    /// Whether each cell is written as the text that was read, in quotes of its own. That holds for
+    /// CSV, and for JSON unless its numbers get another mark.
+    fn requotes(&self, grid: &Grid) -> bool {
+        let is_as_read =
+            grid.syntax.is_csv() || grid.syntax == Syntax::Json && self.style.mark == Mark::Point;
+        is_as_read && !self.splices && !self.escape_formulas
+    }
+
     fn join(&self, pieces: &[Fields], rows: Range<usize>, out: &mut Vec<u8>) {
         records::join(
             Isa::best(),
@@ -121,12 +129,8 @@ impl CsvEncoder {
         let is_within_scalars = delimiter == mark.byte()
             || delimiter.is_ascii_alphanumeric()
             || b"+-:.".contains(&delimiter);
-        // Numbers of JSON, and what a CSV file has, are written as they were read.
-        let array = match view {
-            &View::Text(grid, column) if !self.splices && grid.syntax != Syntax::Sheet => {
-                let is_as_read = mark == Mark::Point || grid.syntax.is_csv();
-                is_as_read.then(|| grid.texts(column)).transpose()?.map(|own| Arc::new(own) as _)
-            }
+        let array: Option<ArrayRef> = match view {
+            &View::Text(grid, column) if self.requotes(grid) => Some(Arc::new(grid.texts(column)?)),
             _ => view.array().cloned(),
         };
         let spelled = array.and_then(|array| {

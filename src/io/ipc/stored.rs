@@ -10,6 +10,7 @@ use arrow::datatypes::{ArrowNativeType, DataType, Schema};
 use arrow::error::ArrowError;
 use arrow::ipc::{Block, root_as_message};
 
+use super::messages::MARK;
 use super::views;
 use crate::io::source::FileView;
 
@@ -38,7 +39,7 @@ impl StoredBatch {
     pub fn locate(file: &FileView, block: &Block, schema: &Schema) -> Option<StoredBatch> {
         let start = u64::try_from(block.offset()).ok()?;
         let header = file.bytes_at(start, usize::try_from(block.metaDataLength()).ok()?).ok()?;
-        let message = root_as_message(header.strip_prefix(&[0xff; 4])?.get(4..)?).ok()?;
+        let message = root_as_message(header.strip_prefix(&MARK)?.get(4..)?).ok()?;
         let batch = message.header_as_record_batch().filter(|own| own.compression().is_none())?;
         let (body, bytes) = (start + header.len() as u64, u64::try_from(block.bodyLength()).ok()?);
         (body + bytes <= file.len).then_some(())?;

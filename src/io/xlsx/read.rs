@@ -7,8 +7,7 @@ use rayon::prelude::*;
 
 use super::book::{Book, SheetTable, too_large};
 use super::cells::{Cells, MAX_COLUMNS, name_of};
-use super::pieces::MAX_ROWS;
-use super::pieces::PIECE_BYTES;
+use super::pieces::{MAX_ROWS, PIECE_BYTES};
 use crate::error::Result;
 use crate::io::ReadOptions;
 use crate::io::block::{Block, Chunk, Request, Table, Waves, one_by_one};

@@ -217,8 +217,10 @@ fn last_object_start(text: &[u8]) -> usize {
 
 /// Grows `buffer` to `len` bytes from a stream. Returns false if the stream ended first.
 fn read_to(bytes: &mut Bytes, buffer: &mut Vec<u8>, len: usize) -> io::Result<bool> {
+    /// For a last line end, and what a grid adds.
+    const SPARE: usize = Grid::PADDING + 1;
     let mut filled = buffer.len();
-    buffer.reserve_exact(len + Grid::PADDING + 1 - filled);
+    buffer.reserve_exact(len + SPARE - filled);
     while filled < len {
         // A small file should not pay for clearing a whole chunk.
         if filled == buffer.len() {
@@ -230,6 +232,10 @@ fn read_to(bytes: &mut Bytes, buffer: &mut Vec<u8>, len: usize) -> io::Result<bo
         }
     }
     buffer.truncate(filled);
+    if filled < len {
+        // Chunks are counted by their length, so thousands of those of small files may be held.
+        buffer.shrink_to(filled + SPARE);
+    }
     Ok(filled == len)
 }
 
@@ -286,5 +292,21 @@ impl Head {
             );
         }
         Ok(Head { text: decoder.decode(text, 1)?, is_whole })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_short_stream_keeps_no_room_for_a_whole_chunk() {
+        for len in [0, 9, 20 << 10] {
+            let (text, mut buffer) = (vec![b'a'; len], Vec::new());
+            let mut bytes: Bytes = Box::new(io::Cursor::new(text.clone()));
+            assert!(!read_to(&mut bytes, &mut buffer, CHUNK_BYTES).unwrap());
+            assert_eq!(buffer, text);
+            assert_eq!(buffer.capacity(), len + Grid::PADDING + 1);
+        }
     }
 }

@@ -29,7 +29,7 @@ pub fn bits_where(block: &[u8; BLOCK], test: impl Fn(u8) -> bool) -> u32 {
 
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-fn top_bits(bytes: &[u8; 16]) -> u32 {
+pub fn top_bits(bytes: &[u8; 16]) -> u32 {
     use std::arch::x86_64::{_mm_loadu_si128, _mm_movemask_epi8};
     // SAFETY: every x86-64 processor has SSE2, and the array holds the bytes that are loaded.
     unsafe { _mm_movemask_epi8(_mm_loadu_si128(bytes.as_ptr().cast())) as u32 }
@@ -37,7 +37,7 @@ fn top_bits(bytes: &[u8; 16]) -> u32 {
 
 #[cfg(not(target_arch = "x86_64"))]
 #[inline(always)]
-fn top_bits(bytes: &[u8; 16]) -> u32 {
+pub fn top_bits(bytes: &[u8; 16]) -> u32 {
     // The product gathers a bit of each byte in its last.
     let of_eight = |bytes: &[u8; 8]| {
         (u64::from_le_bytes(*bytes) & 0x8080_8080_8080_8080).wrapping_mul(0x0002_0408_1020_4081)

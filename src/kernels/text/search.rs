@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use memchr::memmem;
 
+use super::escaping::top_bits;
 use super::lanes::{Texts, head};
 
 /// Longer needles could make a look at each candidate quadratic.
@@ -142,22 +143,9 @@ fn sweep(heap: &[u8], hull: Range<usize>, needle: &[u8]) -> Marks {
     marks
 }
 
-#[cfg(target_arch = "x86_64")]
 #[inline(always)]
 fn equal_bytes(bytes: &[u8; 16], mask: u8, wanted: u8) -> u16 {
-    use std::arch::x86_64::*;
-    // SAFETY: every x86-64 processor has SSE2, and the array holds the bytes that are loaded.
-    unsafe {
-        let bytes =
-            _mm_and_si128(_mm_loadu_si128(bytes.as_ptr().cast()), _mm_set1_epi8(mask as i8));
-        _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8(wanted as i8))) as u16
-    }
-}
-
-#[cfg(not(target_arch = "x86_64"))]
-#[inline(always)]
-fn equal_bytes(bytes: &[u8; 16], mask: u8, wanted: u8) -> u16 {
-    bytes.iter().rev().fold(0, |bits, &byte| bits << 1 | u16::from(byte & mask == wanted))
+    top_bits(&bytes.map(|byte| if byte & mask == wanted { u8::MAX } else { 0 })) as u16
 }
 
 /// The needles of a tile, which are mostly one.

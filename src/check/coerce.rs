@@ -190,6 +190,9 @@ impl Typer<'_> {
                     Some("use `float(…)`, `text(…)` or --exact"),
                 ))
             }
+            (Item::Opaque(_), Item::Float) if !self.is_long_decimal(id) => {
+                Err(self.mismatch(id, "a number"))
+            }
             (Item::Decimal(..) | Item::Duration { .. } | Item::Opaque(_), Item::Float) => {
                 let float = self.nearest_float(id)?;
                 self.warn_of_lost_digits(id);

@@ -80,7 +80,8 @@ impl Typer<'_> {
                 DataType::Decimal128(_, scale) | DataType::Decimal256(_, scale) => all(&|id| {
                     self.known_decimal(id).is_some_and(|known| known.scale as i8 <= *scale)
                 }),
-                other => (!other.is_numeric()).then_some(item).or_else(|| all(&|_| false)),
+                other if other.is_numeric() => all(&|_| false),
+                _ => all(&|id| !self.item(id).is_number()),
             },
             _ => None,
         }

@@ -185,8 +185,8 @@ impl Job {
         }
 
         let keeps_rows = prepared.summary.is_none() && self.compiler.options.filter.is_none();
-        let copies_columns = input == Format::Parquet
-            && format == Format::Parquet
+        let copies_columns = format == Format::Parquet
+            && matches!(&self.reader.habits, Habits::Parquet(table) if table.is_copyable())
             && prepared.summary.is_none()
             && !self.reader.is_joined;
         let passed = if copies_columns { Vec::new() } else { passed_columns(&prepared.columns) };

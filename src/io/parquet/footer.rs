@@ -3,7 +3,9 @@
 use super::types;
 use crate::io::retyping::with_leaves;
 use arrow::array::{ArrayData, TimestampMicrosecondArray};
-use parquet::file::metadata::{FileMetaData, ParquetMetaData, RowGroupMetaData};
+use parquet::file::metadata::{
+    ColumnChunkMetaData, FileMetaData, ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData,
+};
 use parquet::schema::types::{SchemaDescriptor, Type as Stored, TypePtr};
 use std::sync::Arc;
 
@@ -16,15 +18,21 @@ use parquet::arrow::arrow_reader::{
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask};
 use parquet::basic::Type;
 use parquet::errors::{ParquetError, Result};
-use parquet::file::reader::Length;
+use parquet::file::reader::{ChunkReader, Length};
 
 use super::read::Ranges;
+
+/// `PAR1`, with which a file starts and ends.
+const MAGIC_BYTES: u64 = 4;
 
 /// Also gives the schema as it is stored.
 pub fn load(file: &Ranges) -> Result<(ArrowReaderMetadata, TypePtr)> {
     let mut loaded = ArrowReaderMetadata::load(file, Default::default())?;
-    check_layout(loaded.metadata(), file.len())?;
     let root = loaded.parquet_schema().root_schema_ptr();
+    if let Some(mended) = without_zero_offsets(loaded.metadata())? {
+        loaded = ArrowReaderMetadata::try_new(Arc::new(mended), Default::default())?;
+    }
+    check_layout(loaded.metadata(), file.len())?;
     if let Some(mended) = mended(loaded.metadata())? {
         loaded = ArrowReaderMetadata::try_new(Arc::new(mended), Default::default())?;
     }
@@ -84,8 +92,11 @@ fn check_layout(footer: &ParquetMetaData, file_len: u64) -> Result<()> {
         let mut chunks =
             group.columns().iter().map(|chunk| (chunk.byte_range(), chunk.num_values()));
         group.num_rows() >= 0
-            && chunks
-                .all(|((start, len), values)| start + len <= file_len && values >= group.num_rows())
+            && chunks.all(|((start, len), values)| {
+                (start >= MAGIC_BYTES || len == 0)
+                    && start + len <= file_len
+                    && values >= group.num_rows()
+            })
     });
     if fits {
         Ok(())
@@ -181,4 +192,35 @@ fn mended(footer: &ParquetMetaData) -> Result<Option<ParquetMetaData>> {
         ),
         groups,
     )))
+}
+
+/// Some Java writers give a dictionary's offset as 0, which means that the chunk starts at its data
+/// offset (ARROW-5322). The crate would take the start of the file for the chunk.
+fn without_zero_offsets(footer: &ParquetMetaData) -> Result<Option<ParquetMetaData>> {
+    let is_zero = |chunk: &ColumnChunkMetaData| chunk.dictionary_page_offset() == Some(0);
+    if !footer.row_groups().iter().flat_map(RowGroupMetaData::columns).any(is_zero) {
+        return Ok(None);
+    }
+    let mut groups = footer.row_groups().to_vec();
+    for chunk in groups.iter_mut().flat_map(RowGroupMetaData::columns_mut) {
+        if is_zero(chunk) {
+            *chunk = chunk.clone().into_builder().set_dictionary_page_offset(None).build()?;
+        }
+    }
+    Ok(Some(ParquetMetaData::new(footer.file_metadata().clone(), groups)))
+}
+
+/// Whether some columns are encrypted under a plain footer.
+///
+/// The crate drops their keys' metadata unseen. But only such a footer is signed, so only such a
+/// footer is still complete without its last 28 bytes.
+pub fn has_encrypted_columns(file: &Ranges) -> bool {
+    const SIGNATURE_BYTES: usize = 28;
+    let unsigned = || {
+        let end = file.len().checked_sub(4 + MAGIC_BYTES)?;
+        let len = u32::from_le_bytes(*file.get_bytes(end, 4).ok()?.first_chunk()?);
+        let unsigned_len = (len as usize).checked_sub(SIGNATURE_BYTES)?;
+        file.get_bytes(end.checked_sub(len.into())?, unsigned_len).ok()
+    };
+    unsigned().is_some_and(|footer| ParquetMetaDataReader::decode_metadata(&footer).is_ok())
 }

@@ -17,7 +17,7 @@ use parquet::file::metadata::ParquetMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use rayon::prelude::*;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::io::block::{Block, Chunk, Request, Table, Waves};
 use crate::io::fault;
 use crate::io::source::{FileView, Meter, Source};
@@ -96,6 +96,20 @@ impl ParquetTable {
 
     pub fn schema(&self) -> SchemaRef {
         self.schema.clone()
+    }
+
+    /// Whether its column chunks may be copied into another file as they are stored.
+    pub fn is_copyable(&self) -> bool {
+        !footer::has_encrypted_columns(&self.ranges)
+    }
+
+    /// An encrypted page looks like a damaged one to the decoder.
+    fn explained(&self, error: Error) -> Error {
+        if !footer::has_encrypted_columns(&self.ranges) {
+            return error;
+        }
+        fault::data(format!("{} has encrypted columns, which cannot be read or copied", self.name))
+            .with_help("write the other columns to a new file, with --select or --drop")
     }
 
     pub fn stored_fields(&self) -> &[TypePtr] {
@@ -274,7 +288,8 @@ impl Decoder {
             .par_iter_mut()
             .zip(&self.bundles)
             .map(read)
-            .collect::<Result<Vec<_>>>()?;
+            .collect::<Result<Vec<_>>>()
+            .map_err(|error| table.explained(error))?;
         if group.rows_left == 0 {
             group.readers.clear();
         }

@@ -24,6 +24,7 @@ mod functions;
 mod ir;
 mod kernels;
 mod limits;
+mod literals;
 mod marks;
 mod members;
 mod names;
@@ -31,6 +32,7 @@ mod native;
 mod plan;
 mod sheet;
 mod syntax;
+mod types;
 mod workbook;
 
 #[cfg(feature = "io")]

@@ -7,12 +7,12 @@ use smallvec::SmallVec;
 
 use super::value::Value;
 use crate::check::Custom;
-use crate::ir::types::{Item, Type};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{ColumnBuilder, Heap, vector_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Call, Outcome, Properties};
 use crate::kernels::tile::Tile;
+use crate::types::{Item, Type};
 
 /// The type of a custom function's argument or result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -13,10 +13,10 @@ use super::value::Value;
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::exec::bind::STRICTLY;
 use crate::exec::{Computed, Rows, Run, Summary};
-use crate::ir::catalog::Catalog;
-use crate::ir::types::Item;
 use crate::ir::unit::Input;
 use crate::members::Member;
+use crate::types::Item;
+use crate::types::catalog::Catalog;
 
 /// The batches that a run gave, and what it warns of.
 #[derive(Clone, Debug)]

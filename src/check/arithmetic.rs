@@ -11,7 +11,6 @@ use crate::error::Result;
 use crate::ir::graph::{Constant, Id, Ids, Kind};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::{Decay, Item};
 use crate::ir::unit::Purpose;
 use crate::kernels::decimals::arithmetic as decimals;
 use crate::kernels::decimals::value::{Decimal, MOST_PRODUCT_PLACES};
@@ -19,6 +18,7 @@ use crate::kernels::kernel::Kernel;
 use crate::kernels::numbers::math;
 use crate::kernels::order::scan;
 use crate::marks;
+use crate::types::{Decay, Item};
 
 pub const OVERFLOW_HELP: Option<&str> = Some("compute in floats with `float(x)`");
 

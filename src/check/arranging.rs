@@ -5,8 +5,8 @@ use arrow::datatypes::TimeUnit;
 use super::{Checker, Nesting, Var};
 use crate::error::{Error, Result, Span, type_error};
 use crate::ir::graph::{Id, Kind, Level};
-use crate::ir::types::Item;
 use crate::syntax::tree::{Expr, Name};
+use crate::types::Item;
 
 /// Where an `over` began.
 #[derive(Clone, Copy)]

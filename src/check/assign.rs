@@ -8,9 +8,9 @@ use crate::ir::builder::Range;
 use crate::ir::graph::Ids;
 use crate::ir::graph::{Id, Level, NULL, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::{text, vectors};
 use crate::syntax::tree::{Expr, ExprKind};
+use crate::types::Item;
 
 /// What can be assigned.
 #[derive(Clone, Copy)]

@@ -4,8 +4,8 @@ use arrow::array::{ArrayRef, RecordBatch};
 use foldhash::HashMap;
 use std::collections::BTreeMap;
 
-use crate::ir::types::{Item, Type};
 use crate::kernels::configured::Configured;
+use crate::types::{Item, Type};
 
 /// Each of the first two is an array of one value.
 #[derive(Clone, Debug)]

@@ -5,8 +5,8 @@ use super::Checker;
 use super::nesting::Nesting;
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
-use crate::ir::types::Item;
 use crate::syntax::tree::{Case, Expr};
+use crate::types::Item;
 
 impl Checker<'_> {
     /// The value of the first case whose condition holds. Without one it is NaN, or null where that

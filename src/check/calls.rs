@@ -16,10 +16,10 @@ use crate::error::Span;
 use crate::error::{Error, ErrorKind, Result, name_error, type_error};
 use crate::ir::builder::Enclosure;
 use crate::ir::graph::{FALSE, Id, Ids, Kind, Level, NULL, TRUE};
-use crate::ir::types::{Item, Type};
 use crate::syntax::Dialect;
 use crate::syntax::tree::ExprKind;
 use crate::syntax::tree::{Definition, Expr, Name};
+use crate::types::{Item, Type};
 
 /// The formula's own functions, and the calls that are under way.
 #[derive(Default)]

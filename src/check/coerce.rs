@@ -5,19 +5,20 @@ use arrow::datatypes::{DataType, TimeUnit};
 use super::nesting::Nesting;
 use super::typer::Typer;
 use crate::error::{Error, Result, type_error};
-use crate::ir::catalog::{FLOAT_DIGITS, decimal_shape};
 use crate::ir::graph::{Constant, Id, Ids, Kind};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::ir::recipes;
-use crate::ir::types::{Decay, Item, Type};
 use crate::kernels::decimals::value::{Decimal, Rounding};
 use crate::kernels::decimals::{arithmetic, conversions};
 use crate::kernels::numbers::integers;
 use crate::kernels::opaque::Codec;
-use crate::kernels::time::{calendar, formats, of_day};
+use crate::kernels::time::calendar;
 use crate::kernels::{text, vectors};
+use crate::literals::{self, formats};
 use crate::marks;
+use crate::types::catalog::{FLOAT_DIGITS, decimal_shape};
+use crate::types::{Decay, Item, Type};
 
 /// What a conversion does with a value that is too large for its new type.
 #[derive(Clone, Copy, PartialEq)]
@@ -245,9 +246,9 @@ impl Typer<'_> {
             (Item::Text, Item::TimeOfDay(_))
                 if self.known_text(id).is_some() || self.is_time_text(id) =>
             {
-                let written = self.apply(&text::conversions::UNLESS_BLANK, &[id], Item::Text);
+                let written = self.apply(&literals::kernels::UNLESS_MISSING, &[id], Item::Text);
                 let time = self.apply(
-                    &of_day::FROM_TEXT,
+                    &literals::kernels::TO_TIME,
                     &[written],
                     Item::TimeOfDay(TimeUnit::Nanosecond),
                 );
@@ -470,11 +471,9 @@ impl Typer<'_> {
             Item::Duration { .. } => {
                 return self.nearest_float(id).and_then(|days| self.to_text(days));
             }
-            item @ (Item::Date | Item::Time(..) | Item::TimeOfDay(_)) => {
-                let clock = self.clock(id)?;
-                let format = if item.is_temporal() { clock.iso_format() } else { "%H:%M:%S%.f" };
-                let args = [id, self.literal_text(format)];
-                return Ok(self.apply(clock.printer(Some(format.into())), &args, Item::Text));
+            Item::Date | Item::Time(..) => literals::kernels::from_moment(self.clock(id)?).into(),
+            Item::TimeOfDay(unit) => {
+                literals::kernels::from_time(calendar::ticks_a_second(unit)).into()
             }
             _ => return self.text(id),
         };

@@ -6,11 +6,11 @@ use super::{Arithmetic, Checker};
 use crate::error::{ErrorKind, Result, type_error};
 use crate::ir::graph::{Id, NULL};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::column::Storage;
 use crate::kernels::vectors;
 use crate::syntax::tree::Name;
 use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};
+use crate::types::Item;
 
 impl Checker<'_> {
     pub fn declaration(&mut self, declaration: &Declaration) -> Result<Id> {

@@ -9,11 +9,11 @@ use crate::error::{Error, ErrorKind, Result, type_error};
 use crate::ir::builder::Range;
 use crate::ir::graph::{Id, Ids, NULL, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::decimals::value::Decimal;
 use crate::kernels::text;
 use crate::limits::with_stack;
 use crate::syntax::tree::{Expr, ExprKind, Link, Numeral};
+use crate::types::Item;
 
 /// Inlined functions and nested loops multiply the work, which this keeps to a few seconds.
 const MOST_WORK: usize = 6_000_000;

@@ -7,12 +7,12 @@ use foldhash::HashMap;
 
 use crate::error::{Result, type_error};
 use crate::ir::builder::Builder;
-use crate::ir::catalog::Catalog;
 use crate::ir::graph::{Id, Kind};
-use crate::ir::types::{Decay, Item, Type};
 use crate::ir::unit::{Input, Purpose};
 use crate::kernels::column::Storage;
 use crate::marks::{self, is_parsed, is_untyped};
+use crate::types::catalog::Catalog;
+use crate::types::{Decay, Item, Type};
 
 /// A column of cells may be read in several types, and each is an input of its own.
 pub struct Inputs<'a> {

@@ -4,10 +4,10 @@ use super::Checker;
 use super::typer::Typer;
 use crate::error::{Error, Result, Span, Warning, type_error};
 use crate::ir::graph::{Id, Kind, TRUE};
-use crate::ir::types::Item;
 use crate::ir::unit::{Input, Keys, Output, Purpose};
 use crate::marks::{is_parsed, is_untyped};
 use crate::syntax::tree::Name;
+use crate::types::Item;
 
 fn in_by(mut error: Error) -> Error {
     error.0.message = format!("cannot group: {}", error.message());

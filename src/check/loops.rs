@@ -10,9 +10,9 @@ use super::{Checker, Feature};
 use crate::error::{Result, type_error};
 use crate::ir::builder::{Enclosure, Region};
 use crate::ir::graph::{Body, FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
-use crate::ir::types::{Item, Type};
 use crate::kernels::vectors;
 use crate::syntax::tree::{Expr, Loop};
+use crate::types::{Item, Type};
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Carried {

@@ -9,13 +9,13 @@ use super::nesting::Nesting;
 use super::typer::Typer;
 use crate::error::{Result, shell_word};
 use crate::ir::graph::{Id, Ids, Kind, NULL};
-use crate::ir::types::Item;
 use crate::kernels::column::Storage;
 use crate::kernels::groups::hashing;
 use crate::kernels::numbers::integers;
 use crate::kernels::time::calendar::NANOS_A_SECOND;
-use crate::kernels::time::{formats, of_day};
+use crate::literals::{date, formats};
 use crate::marks;
+use crate::types::Item;
 
 /// Why values meet.
 #[derive(Clone, Copy, PartialEq)]
@@ -121,7 +121,7 @@ impl Typer<'_> {
             (Item::TimeOfDay(unit), Item::TimeOfDay(other)) => Item::TimeOfDay(unit.max(other)),
             _ if self
                 .known_text(id)
-                .and_then(|text| of_day::read(text.as_bytes()))
+                .and_then(|text| date::read_time(text.as_bytes()))
                 .is_some_and(|nanos| nanos % NANOS_A_SECOND == 0) =>
             {
                 item

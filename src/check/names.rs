@@ -11,10 +11,10 @@ use super::registry::Lower;
 use super::{Checker, Var};
 use crate::error::{Error, Result, name_error, type_error};
 use crate::ir::graph::{FALSE, Id, Kind, NULL, TRUE};
-use crate::ir::types::Item;
 use crate::kernels::decimals::value::Decimal;
 use crate::members::Member;
 use crate::syntax::tree::Name;
+use crate::types::Item;
 use crate::{marks, members, names};
 
 /// The bound names that the formulas have used.

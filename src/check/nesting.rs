@@ -5,8 +5,8 @@ use crate::error::Result;
 use crate::ir::builder::{Enclosure, Region};
 use crate::ir::graph::{Body, FINE, Id, Ids, Kind, Level, TRUE};
 use crate::ir::op::Op;
-use crate::ir::types::Item;
 use crate::kernels::vectors;
+use crate::types::Item;
 
 pub type OnScalars<'f, B> = &'f mut dyn FnMut(&mut B, &[Id]) -> Result<Id>;
 

@@ -10,8 +10,8 @@ use super::nesting::Nesting;
 use super::variables::Var;
 use crate::error::{Result, Span, type_error};
 use crate::ir::graph::{Id, Ids, NULL};
-use crate::ir::types::Item;
 use crate::syntax::tree::Expr;
+use crate::types::Item;
 
 struct Use {
     site: u64,

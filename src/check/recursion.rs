@@ -7,7 +7,7 @@ use crate::error::{Result, Span, type_error};
 use crate::ir::builder::Enclosure;
 use crate::ir::graph::NULL;
 use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
-use crate::ir::types::{Item, Type};
+use crate::types::{Item, Type};
 
 /// A recursive function whose body is being checked.
 pub struct Active {

@@ -9,12 +9,12 @@ use super::nesting::Nesting;
 use crate::error::{Result, Warning};
 use crate::ir::builder::Builder;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
-use crate::ir::types::{Item, Type};
 use crate::ir::unit::Purpose;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::vectors;
 use crate::marks;
+use crate::types::{Item, Type};
 
 /// It knows values, but no names and no trees.
 pub struct Typer<'a> {

@@ -6,10 +6,10 @@ use super::batch::{Batch, Rows};
 use super::bind::bind;
 use super::export::export;
 use crate::error::Result;
-use crate::ir::catalog::Catalog;
 use crate::kernels::column::{Column, int_of};
 use crate::kernels::order::moving;
 use crate::plan::passes::Arrangement;
+use crate::types::catalog::Catalog;
 
 pub struct Arranger<'a> {
     arrangement: &'a Arrangement,

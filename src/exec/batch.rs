@@ -14,8 +14,6 @@ use super::deals::Deal;
 use super::export::export;
 use super::folds::SECTION_ROWS;
 use crate::error::Result;
-use crate::ir::catalog::Catalog;
-use crate::ir::types::Type;
 use crate::ir::unit::Input;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, vector_span};
@@ -23,6 +21,8 @@ use crate::kernels::joining::{Rope, stretches};
 use crate::kernels::text::packed::{short_ranges, shortened};
 use crate::kernels::widening::Unwidened;
 use crate::plan::passes::Location;
+use crate::types::Type;
+use crate::types::catalog::Catalog;
 
 /// Some rows of the plan's inputs.
 #[derive(Clone, Default)]

@@ -12,7 +12,6 @@ use arrow::datatypes::{ArrowNativeType, ByteArrayType, DataType, Date64Type, Flo
 use arrow::util::display::FormatOptions;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::ir::catalog::{Catalog, decimal_shape};
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{
     Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, decimal_word, int_word, text_word, vector_word,
@@ -21,6 +20,7 @@ use crate::kernels::opaque::Codec;
 use crate::kernels::text::lanes::{SLACK, append};
 use crate::kernels::time::civil::SECONDS_A_DAY;
 use crate::kernels::widening::Unwidened;
+use crate::types::catalog::{Catalog, decimal_shape};
 
 /// A value that does not fit is an error, not a null.
 pub const STRICTLY: CastOptions = CastOptions { safe: false, format_options: FormatOptions::new() };
@@ -143,7 +143,7 @@ pub fn is_words(data_type: &DataType) -> bool {
     matches!(data_type, Float64 | Int64 | Timestamp(..) | Time64(_) | Duration(_))
 }
 
-/// For an array that [`Catalog::type_of`](crate::ir::catalog::Catalog::type_of) accepts.
+/// For an array that [`Catalog::type_of`](crate::types::catalog::Catalog::type_of) accepts.
 fn bound(array: &dyn Array) -> Result<Bound> {
     let via = |data_type: &DataType| bound(&cast_with_options(array, data_type, &STRICTLY)?);
     let later = |values| Ok(Bound::Unwidened(values, validity(array.nulls())));

@@ -13,8 +13,6 @@ use super::export::{concatenate, date_too_far, export, lists, primitives};
 use super::frame::LANES;
 use super::task::Lanes;
 use crate::error::Result;
-use crate::ir::catalog::Catalog;
-use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Column, ColumnBuilder, int_of};
 use crate::kernels::fill::{Fill, Part};
@@ -25,6 +23,8 @@ use crate::kernels::text::lanes::Texts;
 use crate::kernels::text::packed::{self, CheckedTexts, PackedLists, PackedTexts};
 use crate::kernels::tile::Tile;
 use crate::native::{At, Packing, Written};
+use crate::types::catalog::Catalog;
+use crate::types::{Item, Type};
 
 /// Where one result of one batch goes.
 pub enum Output {

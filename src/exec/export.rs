@@ -13,13 +13,13 @@ use rayon::prelude::*;
 use super::bind::unpack;
 use super::folds::SECTION_ROWS;
 use crate::error::{Error, ErrorKind, Result};
-use crate::ir::catalog::Catalog;
-use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::{Column, ColumnBuilder, Heap, int_of, vector_span};
 use crate::kernels::isa::Isa;
 use crate::kernels::joining::stretches;
 use crate::kernels::text::packed::{self, PackedTexts};
+use crate::types::catalog::Catalog;
+use crate::types::{Item, Type};
 
 pub fn lists(
     field: &FieldRef,

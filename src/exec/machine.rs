@@ -12,7 +12,6 @@ use super::rules::Rules;
 use crate::error::{Error, ErrorKind, Warning};
 use crate::ir::graph::Fault;
 use crate::ir::op::Op;
-use crate::ir::types::{Item, Type};
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{Storage, int_of};
 use crate::kernels::decimals::value::Decimal;
@@ -24,6 +23,7 @@ use crate::kernels::tile::{Tile, padded};
 use crate::limits::with_stack;
 use crate::plan::guards::{Guard, Test};
 use crate::plan::program::{Action, Control, Instruction, Program, Register};
+use crate::types::{Item, Type};
 
 /// Why a tile was not finished.
 pub enum Halt {

@@ -6,11 +6,11 @@ use std::time::Instant;
 
 use super::executable::Executable;
 use crate::error::{Error, ErrorKind};
-use crate::ir::catalog::Catalog;
 use crate::kernels::isa::Isa;
 use crate::limits::{Cancellation, Limits};
 use crate::native::{Code, Library, NativeCode, Shape};
 use crate::plan::regions::Region;
+use crate::types::catalog::Catalog;
 
 pub type Printer = dyn Fn(&str) + Send + Sync;
 pub type OnRound = dyn Fn(u64) + Send + Sync;

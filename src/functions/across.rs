@@ -11,13 +11,13 @@ use crate::check::{Lowering, Meeting, Nesting, OVERFLOW_HELP};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::hashing;
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::order::{median, spans, windows};
 use crate::syntax::tree::Expr;
+use crate::types::Item;
 
 pub static ACROSS_ROWS: Family = Family {
     title: "Across rows",

@@ -7,9 +7,9 @@ use crate::check::{Arithmetic, Lowering};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::numbers::math;
 use crate::kernels::text;
+use crate::types::Item;
 
 pub static OPERATORS: Family = Family {
     title: "Arithmetic",

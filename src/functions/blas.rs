@@ -8,9 +8,9 @@ use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids};
-use crate::ir::types::Item;
 use crate::kernels::groups::reduce::{ARG_MAX, NORM, SUM};
 use crate::syntax::tree::Expr;
+use crate::types::Item;
 
 pub static BLAS: Family = Family {
     title: "BLAS level 1",

@@ -7,12 +7,12 @@ use crate::check::{Lowering, Meeting};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::column::{Storage, bool_word};
 use crate::kernels::decimals::arithmetic as decimals;
 use crate::kernels::kernel::{Kernel, lane_kernel};
 use crate::kernels::text;
-use crate::kernels::time::of_day;
+use crate::literals;
+use crate::types::Item;
 
 pub const EPSILON: f64 = 1e-10;
 
@@ -125,7 +125,7 @@ fn compare(c: &mut Lowering, args: [Id; 2], kernels: &Kernels) -> Result<Id> {
         Storage::Decimal => c.logical(kernels.decimals, &sides),
         Storage::Text if args.iter().any(|&arg| c.is_time_text(arg)) => {
             // 9:30 is before 10:00. What is no time of day is compared as the text that it is.
-            let times = sides.map(|side| c.apply(&of_day::FROM_TEXT, &[side], Item::Int));
+            let times = sides.map(|side| c.apply(&literals::kernels::TO_TIME, &[side], Item::Int));
             let (as_times, as_texts) =
                 (c.primitive(kernels.integers, &times), c.logical(kernels.texts, &sides));
             c.coalesce(as_times, as_texts)

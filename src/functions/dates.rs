@@ -9,12 +9,13 @@ use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::kernel::Kernel;
-use crate::kernels::text;
-use crate::kernels::time::formats::offset_name;
+use crate::types::Item;
+
 use crate::kernels::time::units::Unit;
-use crate::kernels::time::{calendar, formats, of_day, parts};
+use crate::kernels::time::{calendar, parts};
+use crate::literals::formats::offset_name;
+use crate::literals::{self, date, formats};
 use crate::marks;
 
 pub static DATES: Family = Family {
@@ -263,7 +264,7 @@ pub fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
                     &texts[..1],
                 );
             }
-            texts[0] = c.apply(&text::conversions::UNLESS_BLANK, &texts[..1], Item::Text);
+            texts[0] = c.apply(&literals::kernels::UNLESS_MISSING, &texts[..1], Item::Text);
             let (message, help) = match args.len() {
                 1 => (
                     "{} is no date, in {here}",
@@ -314,7 +315,7 @@ fn part(c: &mut Lowering, value: Id, of_days: &'static Kernel) -> Result<Id> {
 
 fn time_part(c: &mut Lowering, value: Id, of_seconds: &'static Kernel) -> Result<Id> {
     let is_time_literal =
-        c.known_text(value).is_some_and(|text| of_day::read(text.as_bytes()).is_some());
+        c.known_text(value).is_some_and(|text| date::read_time(text.as_bytes()).is_some());
     let time = match c.item(value) {
         Item::Time(..) | Item::TimeOfDay(_) => value,
         _ if is_time_literal || c.is_time_text(value) => {

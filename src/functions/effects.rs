@@ -7,10 +7,10 @@ use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::numbers::chance;
 use crate::kernels::text;
 use crate::syntax::tree::Expr;
+use crate::types::Item;
 
 pub static EFFECTS: Family = Family {
     title: "Checks, printing and chance",

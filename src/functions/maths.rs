@@ -10,11 +10,11 @@ use crate::check::{Arithmetic, Lowering};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id, NULL, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::{Decay, Item};
 use crate::kernels::decimals::arithmetic as decimals;
 use crate::kernels::decimals::value::{MOST_DIGITS, Rounding};
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
 use crate::kernels::numbers::math;
+use crate::types::{Decay, Item};
 
 /// The lowering of a vector maths kernel.
 macro_rules! kernel {

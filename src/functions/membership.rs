@@ -7,9 +7,9 @@ use crate::check::{Lowering, Meeting, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::groups::{hashing, reduce};
 use crate::kernels::{text, vectors};
+use crate::types::Item;
 
 /// Beyond this many items, hashing is faster than comparing.
 const MOST_COMPARED: usize = 12;

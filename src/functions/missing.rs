@@ -7,12 +7,12 @@ use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce;
 use crate::kernels::order::scan;
 use crate::syntax::tree::Expr;
+use crate::types::Item;
 
 pub static MISSING: Family = Family {
     title: "Missing values",

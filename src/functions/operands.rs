@@ -5,10 +5,10 @@ use crate::error::{Result, type_error};
 use crate::ir::builder::Range;
 use crate::ir::graph::{Id, Ids, Level};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::column::Storage;
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
+use crate::types::Item;
 
 /// An argument that goes across rows, even where columns are not vectors.
 pub fn whole_column(c: &mut Lowering, expr: &Expr) -> Result<Id> {

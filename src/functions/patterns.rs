@@ -7,10 +7,10 @@ use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Nesting};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
-use crate::ir::types::Item;
 use crate::kernels::configured::Prepared;
 use crate::kernels::text::{self, json_paths, regexes, wildcard};
 use crate::syntax::tree::{Expr, ExprKind};
+use crate::types::Item;
 
 pub static PATTERNS: Family = Family {
     title: "Patterns",

@@ -8,12 +8,12 @@ use crate::check::{Lowering, Meeting, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::{Item, Type};
 use crate::kernels::column::Storage;
 use crate::kernels::groups::reduce;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::order::{gaps, sorting};
 use crate::syntax::tree::Expr;
+use crate::types::{Item, Type};
 
 pub static PICKS: Family = Family {
     title: "Values by their place",

@@ -11,7 +11,6 @@ use crate::check::{Arithmetic, Lowering, Meeting, Nesting, OVERFLOW_HELP};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce;
@@ -19,6 +18,7 @@ use crate::kernels::numbers::skipping;
 use crate::kernels::order::sorting;
 use crate::kernels::vectors;
 use crate::syntax::tree::{Expr, ExprKind};
+use crate::types::Item;
 
 pub static REDUCTIONS: Family = Family {
     title: "Reductions",

@@ -7,11 +7,11 @@ use crate::check::{Lowering, Nesting};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::groups::reduce::{CORRELATION, COVARIANCE, Reducer, VARIANCE};
 use crate::kernels::order::sorting;
 use crate::kernels::order::sorting::Ties;
 use crate::syntax::tree::Expr;
+use crate::types::Item;
 
 pub static STATISTICS: Family = Family {
     title: "Statistics",

@@ -8,12 +8,13 @@ use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::{Decay, Item};
 use crate::kernels::decimals::value::{MOST_DIGITS, Rounding};
 use crate::kernels::decimals::{arithmetic as decimals, conversions};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::text::{self, editing};
+use crate::literals;
 use crate::syntax::tree::Expr;
+use crate::types::{Decay, Item};
 
 pub static TEXT: Family = Family {
     title: "Text",
@@ -234,8 +235,8 @@ fn number(c: &mut Lowering, value: Id) -> Result<Id> {
         Item::Text if c.untyped_column(value).is_none() => {
             let (text, message) = (c.text(value)?, "{} is not a number, in {here}");
             let (parsed, blank) = (
-                c.apply(&text::conversions::TO_FLOAT, &[text], Item::Float),
-                c.apply(&text::conversions::UNLESS_BLANK, &[text], Item::Text),
+                c.apply(literals::kernels::to_float(None), &[text], Item::Float),
+                c.apply(&literals::kernels::UNLESS_MISSING, &[text], Item::Text),
             );
             Ok(c.fail_if_nulled(parsed, &[blank], message, None))
         }
@@ -266,8 +267,8 @@ fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     {
         value = c
             .to_text(value)
-            .map(|text| c.apply(&text::conversions::UNLESS_BLANK, &[text], Item::Text))?;
-        conversions::from_text(scale)
+            .map(|text| c.apply(&literals::kernels::UNLESS_MISSING, &[text], Item::Text))?;
+        literals::kernels::to_decimal(scale, None)
     } else {
         value = c.float(value)?;
         conversions::from_float(scale)
@@ -292,7 +293,7 @@ fn integer(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let mut whole = c.primitive(Primitive::FloatToInt, &[float]);
     if c.item(args[0]).plain() == Item::Text {
         // Digits alone are read exactly, where a float would round them.
-        let exact = c.apply(&text::conversions::TO_INT, args, Item::Int);
+        let exact = c.apply(literals::kernels::to_integer(None), args, Item::Int);
         whole = c.coalesce(exact, whole);
     }
     Ok(c.fail_if_nulled(whole, &[float], "{} does not fit a 64-bit integer, in {here}", None))

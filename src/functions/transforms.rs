@@ -8,10 +8,10 @@ use crate::error::{Result, type_error};
 use crate::ir::builder::Range;
 use crate::ir::graph::{FALSE, Id, Ids};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::order::sorting;
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
+use crate::types::Item;
 
 pub static TRANSFORMS: Family = Family {
     title: "Transforms",

@@ -9,11 +9,11 @@ use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Kind};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::time::calendar::{self, Clock, NANOS_A_SECOND, ticks_a_second};
 use crate::kernels::time::civil::SECONDS_A_DAY;
 use crate::kernels::time::units::{self, UNITS, Unit};
 use crate::kernels::time::zone::Zone;
+use crate::types::Item;
 
 pub static UNITS_AND_ZONES: Family = Family {
     title: "Time zones and units",

@@ -133,15 +133,6 @@ impl Outlet {
         buffered.flush()
     }
 
-    /// Puts bytes before all that was written, by copying the file. A stream is left as it is.
-    pub fn prepend(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let Drain::File(replacement) = &mut self.drain else { return Ok(()) };
-        let bytes = self
-            .compression
-            .map_or_else(|| Ok(bytes.to_vec()), |compression| member(compression, bytes))?;
-        replacement.prepend(&bytes).map_err(|cause| fault::failed("write", &self.name, cause))
-    }
-
     fn compress(&mut self, len: usize) -> io::Result<()> {
         let Some(compression) = self.compression else { return Ok(()) };
         let mut pieces: Vec<_> = self.pending[..len].chunks(MEMBER_BYTES).collect();

@@ -1,11 +1,11 @@
 //! Cells as text.
 
-use super::cells::number::Mark;
 use super::value::Cell;
 use crate::kernels::numbers::printing;
 use crate::kernels::text::json;
-use crate::kernels::time::civil::{Civil, DAYS_IN_400_YEARS};
-use crate::kernels::time::iso::{pair, triple};
+use crate::kernels::time::calendar::Wall;
+use crate::literals::number::Mark;
+use crate::literals::print;
 
 #[derive(Clone, Copy)]
 pub struct Printer {
@@ -42,18 +42,11 @@ impl Printer {
             Cell::Number(text) | Cell::Text(text) | Cell::Error(text) | Cell::Json(text) => {
                 out.extend_from_slice(text)
             }
-            Cell::Date(days) => date(*days, out),
+            Cell::Date(days) => print::date(*days, out),
             &Cell::Timestamp { seconds, nanos, offset } => {
-                date(seconds.div_euclid(86_400), out);
-                out.push(b'T');
-                clock(seconds.rem_euclid(86_400) as u64, nanos, out);
-                offset.into_iter().for_each(|offset| utc_offset(offset, out));
+                print::timestamp(Wall { seconds, nanos: nanos.into(), offset }, out)
             }
-            Cell::Clock(nanos) => {
-                out.extend((*nanos < 0).then_some(b'-'));
-                let nanos = nanos.unsigned_abs();
-                clock((nanos / 1_000_000_000) as u64, (nanos % 1_000_000_000) as u32, out);
-            }
+            Cell::Clock(nanos) => print::time(*nanos, out),
             Cell::List(_) | Cell::Object(_) => Printer::new(self.decimals).value(cell, false, out),
         }
     }
@@ -109,59 +102,4 @@ pub fn bracketed<T>(
 
 pub fn json_string(text: &[u8], out: &mut Vec<u8>) {
     json::quote(text, 0..text.len(), out);
-}
-
-fn padded(value: u64, width: usize, out: &mut Vec<u8>) {
-    let mut buffer = itoa::Buffer::new();
-    let digits = buffer.format(value);
-    out.extend(std::iter::repeat_n(b'0', width.saturating_sub(digits.len())).chain(digits.bytes()));
-}
-
-fn date(days: i64, out: &mut Vec<u8>) {
-    // The calendar repeats, which brings any day within the range that is handled.
-    let day = Civil::of(days.rem_euclid(DAYS_IN_400_YEARS));
-    let year = i64::from(day.year) + 400 * days.div_euclid(DAYS_IN_400_YEARS);
-    if year < 0 {
-        out.push(b'-');
-    }
-    match year.unsigned_abs() / 100 {
-        centuries @ ..100 => out.extend_from_slice(&(pair(centuries as u32) as u16).to_le_bytes()),
-        centuries => padded(centuries, 2, out),
-    }
-    out.extend_from_slice(
-        &triple([(year.unsigned_abs() % 100) as u32, day.month, day.day], b'-').to_le_bytes(),
-    );
-}
-
-fn clock(seconds: u64, nanos: u32, out: &mut Vec<u8>) {
-    let (hours, rest) = (seconds / 3600, (seconds % 3600) as u32);
-    if hours >= 100 {
-        padded(hours / 100, 1, out);
-    }
-    out.extend_from_slice(
-        &triple([(hours % 100) as u32, rest / 60, rest % 60], b':').to_le_bytes(),
-    );
-    fraction(nanos, out);
-}
-
-/// Of a second, if there is one.
-pub fn fraction(nanos: u32, out: &mut Vec<u8>) {
-    let units = [(1_000_000, 3), (1_000, 6), (1, 9)];
-    if let Some((_, width)) =
-        units.into_iter().find(|&(unit, _)| nanos > 0 && nanos.is_multiple_of(unit))
-    {
-        out.push(b'.');
-        // A one in front keeps the zeros.
-        let mut buffer = itoa::Buffer::new();
-        out.extend_from_slice(&buffer.format(1_000_000_000 + nanos).as_bytes()[1..=width]);
-    }
-}
-
-pub fn utc_offset(seconds: i32, out: &mut Vec<u8>) {
-    if seconds == 0 {
-        return out.push(b'Z');
-    }
-    out.push(if seconds < 0 { b'-' } else { b'+' });
-    clock(seconds.unsigned_abs().into(), 0, out);
-    out.truncate(out.len() - if seconds % 60 == 0 { ":00".len() } else { 0 });
 }

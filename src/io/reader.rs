@@ -95,7 +95,7 @@ impl Reader {
             .as_ref()
             .map_or_else(|| source.path.as_ref().and_then(Format::from_path), Format::from_path);
         let mut format = detect(&head, &source.name, options.format, named)?;
-        let decoder = Decoder::new(&head, options.encoding.as_deref(), notes.clone())?;
+        let decoder = Decoder::new(&head, options.encoding.as_deref())?;
         let cells = |sample: Sample| Typing::new(sample, options, notes.clone());
         let (table, columns, habits): (Arc<dyn Table>, _, _) = match format {
             Format::Csv | Format::Tsv => {

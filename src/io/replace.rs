@@ -96,15 +96,6 @@ impl Replacement {
         Ok(())
     }
 
-    pub fn prepend(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.aligned.flush(&mut self.file)?;
-        let fresh = Replacement::create(&self.target)?;
-        let mut rest = std::mem::replace(self, fresh);
-        rest.file.rewind()?;
-        self.room = None;
-        io::copy(&mut bytes.chain(&rest.file), &mut self.file).map(drop)
-    }
-
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.room.iter_mut().for_each(|room| room.take(&self.file, bytes.len()));
         self.aligned.write_through(&mut self.file, bytes)

@@ -8,7 +8,6 @@ use arrow::buffer::ScalarBuffer;
 use arrow::datatypes::{Decimal128Type, *};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 
-use super::cells::date::{self, Order};
 use super::cells::{Grid, Syntax};
 use super::fault;
 use crate::error::Result;
@@ -16,6 +15,7 @@ use crate::kernels::decimals::value::Decimal;
 use crate::kernels::numbers::printing::single_as_written;
 use crate::kernels::time::calendar::ticks_a_second;
 use crate::kernels::time::zone::Zone;
+use crate::literals::date::{self, Order};
 
 /// UTF-8.
 pub type Text<'a> = Cow<'a, [u8]>;

@@ -199,8 +199,7 @@ impl Layout<'_> {
         let (style, splices) = match self.input.map(|input| (input.format, &input.habits)) {
             Some((format, Habits::Csv(input))) => {
                 let delimiter = if format == self.format { input.delimiter } else { usual };
-                let needs_mark =
-                    if is_file { input.needs_mark.clone() } else { Default::default() };
+                let needs_mark = is_file && input.needs_mark;
                 (Style { delimiter, needs_mark, ..input.clone() }, delimiter == input.delimiter)
             }
             _ => (Style::plain(usual), false),

@@ -10,10 +10,8 @@ use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 
-use super::catalog::Catalog;
 use super::op::Op;
 use super::primitive::Facts;
-use super::types::{Item, Type};
 use super::unit::Input;
 use crate::error::{Error, Span};
 use crate::kernels::column::{Heap, Storage, WIDE, int_word, is_narrow, text_word};
@@ -23,6 +21,8 @@ use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Budget, Call};
 use crate::kernels::order::scan::Scanner;
 use crate::kernels::tile::Tile;
+use crate::types::catalog::Catalog;
+use crate::types::{Item, Type};
 
 /// A node's arguments have smaller ids than the node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

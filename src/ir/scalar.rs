@@ -1,7 +1,7 @@
 //! The Rust types that the definitions of primitive ops are written in, and their words.
 
-use super::types::{Item, Type};
 use crate::kernels::column::{Storage, bool_word, int_of, int_word};
+use crate::types::{Item, Type};
 
 /// The types that an operand or a result of a primitive op can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -12,8 +12,8 @@ use super::lower::{Form, Lowered, Lowerer};
 use super::routine::{
     At, Buffer, EVERYWHERE, Instruction, NOWHERE, Op, Packing, Routine, Source, Validity, Value,
 };
-use crate::ir::types::Item;
 use crate::plan::ssa::{Operation, Ssa, Statement, ValueId};
+use crate::types::Item;
 
 /// Which variant of a region's code is wanted.
 #[derive(Clone, Copy)]

@@ -6,9 +6,9 @@ use super::routine::{Buffer, EVERYWHERE, Instruction, NOWHERE, Op, Routine, Valu
 use super::uniform;
 use crate::ir::op::Op as Applied;
 use crate::ir::recipe::Term;
-use crate::ir::types::Item;
 use crate::plan::regions::Known;
 use crate::plan::ssa::{Operation, Ssa, Statement};
+use crate::types::Item;
 
 #[derive(Clone, Copy)]
 pub struct Lowered {

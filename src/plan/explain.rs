@@ -9,12 +9,12 @@ use super::passes::{
 };
 use super::program::{Action, Control, Instruction, Placed, Program, Register};
 use crate::ir::graph::{Constant, Level};
-use crate::ir::types::{Item, Type};
 use crate::kernels::column::int_of;
 use crate::kernels::decimals::value::Decimal;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::printing::shortest;
 use crate::limits::with_stack;
+use crate::types::{Item, Type};
 
 struct Explainer<'a> {
     text: String,

@@ -11,12 +11,12 @@ use super::backend::{Backend, Chain};
 use super::program::{Program, Register};
 use super::regions::Region;
 use crate::error::Span;
-use crate::ir::catalog::Catalog;
 use crate::ir::graph::{Constant, Level};
-use crate::ir::types::Type;
 use crate::ir::unit::{Input, Keys};
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::order::scan::Scanner;
+use crate::types::Type;
+use crate::types::catalog::Catalog;
 
 pub struct Schedule {
     /// The scans, then the final pass.

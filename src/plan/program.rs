@@ -10,8 +10,8 @@ use super::regions::Region;
 use crate::error::Span;
 use crate::ir::graph::{Constant, Fault};
 use crate::ir::op::Op;
-use crate::ir::types::Type;
 use crate::kernels::kernel::Kernel;
+use crate::types::Type;
 
 pub type Register = u32;
 

@@ -14,11 +14,11 @@ use super::ssa::{Operation, Ssa, Statement, ValueId};
 use crate::ir::graph::Constant;
 use crate::ir::op::Op;
 use crate::ir::recipes;
-use crate::ir::types::{Item, Type};
 use crate::kernels::kernel::{Form, Kernel};
 use crate::kernels::numbers::math;
 use crate::kernels::vectors;
 use crate::limits::with_stack;
+use crate::types::{Item, Type};
 
 /// With fewer ops, one fused kernel is as fast on tiles.
 pub const FEWEST_OPS: usize = 3;

@@ -18,8 +18,8 @@ use super::ssa::Ssa;
 use super::{backend, fusion, guards, keeping, regions, registers};
 use crate::error::{Error, ErrorKind, Result, Span};
 use crate::ir::graph::{Arranged, Body, Constant, FALSE, Graph, Id, Kind, Level, NULL};
-use crate::ir::types::Item;
 use crate::ir::unit::Unit;
+use crate::types::Item;
 
 /// Each pass computes again what the earlier ones did, so a plan grows with the square of their
 /// number.

@@ -15,9 +15,9 @@ use super::regions::Marked;
 use crate::error::Span;
 use crate::ir::graph::{Body, Constant, FINE, Fault, Graph, Id, Kind, Level};
 use crate::ir::op::Op;
-use crate::ir::types::Type;
 use crate::kernels::vectors;
 use crate::limits::with_stack;
+use crate::types::Type;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ValueId(pub u32);

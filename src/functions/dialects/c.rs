@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::functions::logic::{connect, negation};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
+use crate::types::Item;
 
 pub const BORROWED: &str =
     "+ - * / < <= > >= == != abs atan atan2 cos exp floor log pow random sin sqrt tan";

@@ -1,7 +1,7 @@
 //! Columns whose numbers, taken together, look like codes or versions.
 
 use super::grid::Grid;
-use crate::kernels::text::codes::{has_prefix, is_digits};
+use crate::literals::codes::{has_prefix, is_digits};
 
 fn parts(cell: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> + Clone {
     cell.split(move |&byte| byte == separator)

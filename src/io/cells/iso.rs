@@ -1,7 +1,7 @@
 //! Reads ISO 8601 dates and times that are spelled like a model, as most of a column's are.
 
-use super::date::{self, Moment, Order};
 use super::grid::Grid;
+use crate::literals::date::{self, Moment, Order};
 
 /// Room for nanoseconds, an offset and quotes.
 const LONGEST: usize = 40;

@@ -1,11 +1,9 @@
 //! Tables whose cells are text until they are asked for in a type: CSV, JSON Lines and workbooks.
 
 mod codes;
-pub mod date;
 mod grid;
 mod iso;
 mod nested;
-pub mod number;
 mod profile;
 mod reading;
 mod texts;

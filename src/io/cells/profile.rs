@@ -2,20 +2,20 @@
 
 use std::ops::Range;
 
-use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
 use super::iso::Model;
-use super::number::{EXACT_INTEGERS, Mark, Numeral};
-use super::reading::{is_listed, is_missing_word, spelled_boolean, trim};
+use super::reading::is_listed;
 use super::{codes, nested};
 use crate::kernels::decimals::value::{Decimal, MOST_DIGITS};
 use crate::kernels::delimited::cells::rows_where;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::numerals::{NOT_SHORT, Shape, extent_of_short_integers};
-use crate::kernels::text::codes::{has_prefix, is_sure};
 use crate::kernels::text::escaping::{bits_where, block_at};
 use crate::kernels::text::lanes::as_str;
-use crate::kernels::time::of_day;
+use crate::literals::codes::{has_prefix, is_sure};
+use crate::literals::date::{self, Moment, Order};
+use crate::literals::number::{EXACT_INTEGERS, Mark, Numeral};
+use crate::literals::words::{is_missing_word, spelled_boolean, trim};
 
 /// A value that all cells should share.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -292,7 +292,7 @@ impl Profile {
         } else if could_be_number_or_date(cell) && !self.add_date(cell) {
             self.add_number(cell, is_literal);
             if cell.contains(&b':') {
-                self.times_of_day += u64::from(of_day::read(cell).is_some());
+                self.times_of_day += u64::from(date::read_time(cell).is_some());
                 self.has_fine_text |= has_fine_seconds(cell);
             }
         }

@@ -11,11 +11,9 @@ use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Field, Float64Type, Int64Type, TimeUnit};
 
-use super::date::{self, Moment, Order};
 use super::grid::{Grid, Syntax};
 use super::iso::Model;
 use super::nested;
-use super::number::{Mark, Numeral};
 use super::texts::string_array;
 use crate::error::{Error, Result, Warning, shell_word};
 use crate::io::fault;
@@ -25,7 +23,9 @@ use crate::kernels::isa::Isa;
 use crate::kernels::numbers::numerals::{INTEGER_BIAS, NOT_SHORT, read_decimals};
 use crate::kernels::text::lanes::as_str;
 use crate::kernels::time::calendar::NANOS_A_SECOND;
-use crate::kernels::time::of_day;
+use crate::literals::date::{self, Moment, Order};
+use crate::literals::number::{Mark, Numeral};
+use crate::literals::words::{is_missing_word, read_boolean, spelled_boolean, trim};
 
 /// The one way in which all cells of a column are read.
 #[derive(Clone, Debug)]
@@ -52,25 +52,8 @@ pub struct Parsed {
     pub altered: Option<usize>,
 }
 
-/// Whether a cell says that there is no value, unless its column is text.
-pub fn is_missing_word(cell: &[u8]) -> bool {
-    let words = ["NA", "N/A", "#N/A", "null", "-", "\\N", "<NA>", "–", "—"];
-    cell.len() <= 4 && words.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
-}
-
 pub fn is_listed(nulls: &[String], cell: &[u8]) -> bool {
     nulls.iter().any(|null| null.trim().as_bytes() == cell.trim_ascii())
-}
-
-/// Takes off spaces of all kinds, and the NULs that fixed-width exports leave.
-#[inline]
-pub fn trim(cell: &[u8]) -> &[u8] {
-    match cell {
-        [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
-        _ => std::str::from_utf8(cell).map_or(cell, |text| {
-            text.trim_matches(|c: char| c.is_whitespace() || c == '\0').as_bytes()
-        }),
-    }
 }
 
 /// The rows that have no value, and those among them that should have had one.
@@ -492,7 +475,7 @@ impl Reading {
             "it is a date: add days to it, subtract another date, or take a part such as its year \
                 or month"
                 .into()
-        } else if of_day::read(cell).is_some() {
+        } else if date::read_time(cell).is_some() {
             "it is a time of day: take its hour, compare it, or subtract another for a part of a \
                 day"
             .into()
@@ -568,27 +551,5 @@ impl Reading {
         let message =
             format!("column `{name}` holds {}, which is not {wanted}", fault::excerpt(&text));
         fault::on_line(grid.line(row), message).with_help(help).in_file(grid.file.as_ref())
-    }
-}
-
-/// `true` or `false` in any case. The two come at random, so nothing branches on which it is.
-#[inline(always)]
-pub fn spelled_boolean(cell: &[u8]) -> Option<bool> {
-    let lower = |letters: &[u8; 4]| u32::from_le_bytes(*letters) | 0x2020_2020;
-    let (first, last) = (lower(cell.first_chunk()?), lower(cell.last_chunk()?));
-    let is_true = (cell.len() == 4) & (first == lower(b"true"));
-    let is_false = (cell.len() == 5) & (first == lower(b"fals")) & (last == lower(b"alse"));
-    (is_true | is_false).then_some(is_true)
-}
-
-fn read_boolean(cell: &[u8]) -> Option<bool> {
-    let is_any =
-        |words: [&str; 4]| words.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()));
-    if is_any(["true", "yes", "t", "y"]) {
-        Some(true)
-    } else if is_any(["false", "no", "f", "n"]) {
-        Some(false)
-    } else {
-        Numeral::read(cell, Mark::Point).map(|numeral| numeral.float() != 0.0)
     }
 }

@@ -1,10 +1,10 @@
 //! Tells the header from the titles, comments and export details above it.
 
-use super::date::{self, Order};
 use super::grid::Grid;
 use super::profile::is_number_or_date;
-use super::reading::is_missing_word;
 use crate::io::fault::{self, Notes};
+use crate::literals::date::{self, Order};
+use crate::literals::words::is_missing_word;
 
 /// How many of a file's first rows [`find_header`] should be given.
 pub const ROWS_TO_SEE: usize = 200;

@@ -1,12 +1,12 @@
 //! Finds the cells of a chunk of records.
 
 use crate::error::{Error, Result};
-use crate::io::cells::number::{Mark, Numeral};
 use crate::io::cells::{Grid, Lines, Syntax, count_lines};
 use crate::io::fault;
 use crate::io::text::{NO_QUOTE, TextChunk, unclosed_quote};
 use crate::kernels::delimited::delimiters::{self, Punctuation};
 use crate::kernels::isa::Isa;
+use crate::literals::number::{Mark, Numeral};
 
 #[derive(Clone, Copy)]
 pub struct Indexer {
@@ -141,7 +141,7 @@ fn runaway_quote(bytes: &[u8], offsets: &[u32]) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::io::fault::Notes;
+
     use crate::io::text::{Decoder, TextChunks};
 
     fn random_field(random: &mut fastrand::Rng) -> String {
@@ -192,7 +192,7 @@ mod tests {
     #[test]
     fn cells_and_lines_match_the_csv_crate_at_any_chunk_size() {
         let mut random = fastrand::Rng::with_seed(4);
-        let decoder = Decoder::new(b"", None, Notes::default()).unwrap();
+        let decoder = Decoder::new(b"", None).unwrap();
         for _ in 0..1500 {
             let indexer = Indexer {
                 delimiter: b',',
@@ -203,7 +203,7 @@ mod tests {
             let bytes = Box::new(std::io::Cursor::new(text.clone()));
             let mut chunks = TextChunks::new(
                 bytes,
-                &decoder,
+                decoder,
                 crate::io::text::Records::Delimited(indexer.punctuation()),
                 indexer.width,
                 0,

@@ -25,16 +25,16 @@ pub struct CsvTable {
 /// `expected` is the delimiter that the file's name suggests.
 pub fn open(
     source: &mut Source,
-    mut decoder: Decoder,
+    decoder: Decoder,
     options: &ReadOptions,
     expected: Option<u8>,
     notes: &Notes,
 ) -> Result<(CsvTable, Sample, Style)> {
     sniff::check_delimiter(options)?;
     let Structure { style, mut names, named, syntax, lines_above, has_backslashes, header_line } =
-        structure(source, &mut decoder, options, expected, notes)?;
+        structure(source, decoder, options, expected, notes)?;
     fault::check_width(names.len(), &source.name)?;
-    let style = Style { needs_mark: decoder.needs_mark.clone(), ..style };
+    let style = Style { needs_mark: decoder.needs_mark(), ..style };
     let indexer = Indexer { delimiter: style.delimiter, width: names.len(), syntax };
     let mut table = CsvTable {
         decoder,
@@ -78,7 +78,7 @@ fn used_width(grid: &Grid, least: usize) -> usize {
 
 fn structure(
     source: &Source,
-    decoder: &mut Decoder,
+    decoder: Decoder,
     options: &ReadOptions,
     expected: Option<u8>,
     notes: &Notes,
@@ -119,7 +119,7 @@ impl CsvTable {
     fn signature(&self) -> Option<&[u8]> {
         self.header_line.as_deref().filter(|line| {
             self.lines_above == 1
-                && self.decoder.is_open_minded()
+                && !self.decoder.needs_mark()
                 && !line.ends_with(&[self.indexer.delimiter])
         })
     }
@@ -154,7 +154,7 @@ impl CsvTable {
         }
         Ok(TextChunks::new(
             bytes,
-            &self.decoder,
+            self.decoder,
             Records::Delimited(self.indexer.punctuation()),
             width,
             self.lines_above,

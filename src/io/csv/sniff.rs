@@ -4,13 +4,13 @@ use super::backslashes;
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::io::cells::number::Mark;
 use crate::io::cells::{Syntax, column_name, count_lines, is_number_or_date, title};
 use crate::io::fault::{self, Notes};
 use crate::io::options::ReadOptions;
-use crate::io::text::{Head, NeedsMark, line_ends, unclosed_quote};
+use crate::io::text::{Head, line_ends, unclosed_quote};
 use crate::kernels::delimited::delimiters::{self, Punctuation};
 use crate::kernels::isa::Isa;
+use crate::literals::number::Mark;
 
 /// The habits of a CSV file, which a file made from it keeps.
 #[derive(Clone, Debug)]
@@ -18,7 +18,7 @@ pub struct Style {
     pub delimiter: u8,
     pub line_end: &'static [u8],
     pub mark: Mark,
-    pub needs_mark: NeedsMark,
+    pub needs_mark: bool,
     /// Everything above the header.
     pub title: Vec<u8>,
     /// The header's fields as they were written; `None` if the file has no header.
@@ -34,7 +34,7 @@ impl Style {
             delimiter,
             line_end,
             mark,
-            needs_mark: NeedsMark::default(),
+            needs_mark: false,
             title: Vec::new(),
             header: Some(Vec::new()),
             signature: None,

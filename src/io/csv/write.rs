@@ -8,7 +8,6 @@ use arrow::array::ArrayRef;
 
 use super::sniff::Style;
 use crate::error::Result;
-use crate::io::cells::number::{Mark, Numeral};
 use crate::io::cells::{Grid, Syntax};
 use crate::io::page::{OutputColumn, Page, View};
 use crate::io::print::Printer;
@@ -18,6 +17,7 @@ use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
 use crate::kernels::text::escaping::{append_replacing, find};
 use crate::kernels::text::lanes;
+use crate::literals::number::{Mark, Numeral};
 
 pub struct CsvEncoder {
     pub columns: Vec<OutputColumn>,
@@ -31,7 +31,7 @@ pub struct CsvEncoder {
 
 impl RowEncoder for CsvEncoder {
     fn needs_mark(&self) -> bool {
-        self.style.needs_mark.get()
+        self.style.needs_mark
     }
 
     fn header(&self) -> Vec<u8> {

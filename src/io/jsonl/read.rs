@@ -80,7 +80,7 @@ impl JsonTable {
         };
         Ok(TextChunks::new(
             self.decoder.open(source.read()?)?,
-            &self.decoder,
+            self.decoder,
             records,
             self.keys.names.len(),
             self.lines_to_skip,

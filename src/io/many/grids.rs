@@ -8,11 +8,11 @@ use super::{Conversion, Files, Names, Union, chunks};
 use crate::error::Result;
 use crate::io::ReadOptions;
 use crate::io::block::{Block, Request, Waves};
-use crate::io::cells::number::{Mark, Numeral};
 use crate::io::cells::{Grid, Packer, Sample, Syntax, Typing};
 use crate::io::csv::write_field;
 use crate::io::fault::Notes;
 use crate::io::print::json_string;
+use crate::literals::number::{Mark, Numeral};
 
 struct Grids {
     names: Names,

@@ -10,10 +10,10 @@ use super::Files;
 use crate::error::Result;
 use crate::io::block::{Request, Table, Waves};
 use crate::io::cells::Syntax;
-use crate::io::cells::number::Mark;
 use crate::io::fault::{self, Notes};
 use crate::io::reader::{Columns, Habits};
 use crate::io::{Format, ReadOptions, Reader, Source, listing};
+use crate::literals::number::Mark;
 
 /// Beyond this many files, one that starts with the header of a file before it is taken to be like
 /// that.

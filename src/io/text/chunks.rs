@@ -61,12 +61,12 @@ impl TextChunks {
     /// `lines_to_skip` lines may hold anything.
     pub fn new(
         bytes: Bytes,
-        decoder: &Decoder,
+        decoder: Decoder,
         records: Records,
         width: usize,
         lines_to_skip: u64,
     ) -> Self {
-        let (bytes, decoder) = (Some(bytes), decoder.clone());
+        let bytes = Some(bytes);
         let (carry, chunk_bytes) = (Vec::new(), CHUNK_BYTES);
         TextChunks { bytes, carry, line: 1, lines_to_skip, decoder, records, width, chunk_bytes }
     }
@@ -88,11 +88,12 @@ impl TextChunks {
 
     /// Reads until `carry` has `len` bytes, or the stream has ended and `carry` ends with a line
     /// end.
-    fn fill(&mut self, len: usize) -> io::Result<()> {
+    fn fill(&mut self, len: usize) -> Result<()> {
         let Some(bytes) = self.bytes.as_mut().filter(|_| self.carry.len() < len) else {
             return Ok(());
         };
-        if !read_to(bytes, &mut self.carry, len)? {
+        let goes_on = read_to(bytes, &mut self.carry, len);
+        if !goes_on.map_err(|cause| self.decoder.failure(cause, &self.carry, self.line))? {
             self.bytes = None;
             end_last_line(&mut self.carry);
         }
@@ -161,8 +162,8 @@ impl TextChunks {
         let first_line = self.line;
         self.line += lines;
         if has_non_ascii {
-            bytes = self.decoder.decode(bytes, first_line)?;
-            self.decoder.drop_marks(&mut bytes, quoting);
+            self.decoder.check(&bytes, first_line)?;
+            drop_marks(&mut bytes, quoting);
         }
         Ok(TextChunk { bytes, first_line, has_plain_quotes: false })
     }
@@ -174,6 +175,24 @@ impl Iterator for TextChunks {
     fn next(&mut self) -> Option<Result<TextChunk>> {
         self.cut().inspect_err(|_| (self.bytes, self.carry) = (None, Vec::new())).transpose()
     }
+}
+
+/// Drops the byte-order marks that start lines, as where files were appended. Those within the
+/// quotes of this punctuation stay.
+fn drop_marks(text: &mut Vec<u8>, punctuation: Option<Punctuation>) {
+    const MARK: &[u8] = "\u{feff}".as_bytes();
+    let starts_line = |&at: &usize| at == 0 || b"\r\n".contains(&text[at - 1]);
+    let mut marks: Vec<usize> = memchr::memmem::find_iter(text, MARK).filter(starts_line).collect();
+    if let Some(punctuation) = punctuation.filter(|_| !marks.is_empty()) {
+        let ends = delimiters::separators(Isa::best(), text, punctuation).offsets;
+        let line_end = |at: usize| at - 1 - usize::from(text[..at].ends_with(b"\r\n"));
+        marks.retain(|&at| at == 0 || ends.binary_search(&(line_end(at) as u32)).is_ok());
+    }
+    for (index, &at) in marks.iter().enumerate() {
+        let end = marks.get(index + 1).copied().unwrap_or(text.len());
+        text.copy_within(at + MARK.len()..end, at - index * MARK.len());
+    }
+    text.truncate(text.len() - marks.len() * MARK.len());
 }
 
 /// Where to cut tab-separated text that has quotes, if each line has all its fields without them: a
@@ -226,7 +245,7 @@ fn read_to(bytes: &mut Bytes, buffer: &mut Vec<u8>, len: usize) -> io::Result<bo
         if filled == buffer.len() {
             buffer.resize(if filled == 0 { len.min(16 << 10) } else { len }, 0);
         }
-        match bytes.read(&mut buffer[filled..])? {
+        match bytes.read(&mut buffer[filled..]).inspect_err(|_| buffer.truncate(filled))? {
             0 => break,
             count => filled += count,
         }
@@ -264,13 +283,13 @@ pub struct Head {
 }
 
 impl Head {
-    /// Reads a sample's worth, or more until it has `lines` lines. `decoder` learns the encoding
-    /// from them.
-    pub fn read(source: &Source, decoder: &mut Decoder, lines: usize) -> Result<Head> {
+    /// Reads a sample's worth, or more until it has `lines` lines.
+    pub fn read(source: &Source, decoder: Decoder, lines: usize) -> Result<Head> {
         let (mut bytes, mut text, mut len) =
             (decoder.open(source.peek()?)?, Vec::new(), SAMPLE_BYTES);
         let is_whole = loop {
-            if !read_to(&mut bytes, &mut text, len)? {
+            let goes_on = read_to(&mut bytes, &mut text, len);
+            if !goes_on.map_err(|cause| decoder.failure(cause, &text, 1))? {
                 end_last_line(&mut text);
                 break true;
             }
@@ -291,7 +310,11 @@ impl Head {
                 error.with_help("the formats are CSV, TSV, JSON, Parquet, Arrow and workbooks")
             );
         }
-        Ok(Head { text: decoder.decode(text, 1)?, is_whole })
+        // UTF-16 without a byte-order mark passes for UTF-8, with a NUL after each letter.
+        if let [_, 0, _, 0, ..] | [0, _, 0, _, ..] = text[..] {
+            return Err(decoder.malformed(1));
+        }
+        decoder.check(&text, 1).map(|()| Head { text, is_whole })
     }
 }
 

@@ -7,7 +7,7 @@ mod sink;
 pub mod spelling;
 
 pub use chunks::{Head, Records, TextChunk, TextChunks, line_ends, unclosed_quote};
-pub use encoding::{Decoder, NeedsMark};
+pub use encoding::Decoder;
 pub use sink::{RowEncoder, TextSink};
 
 /// A quote that is never met: no UTF-8 text has this byte.

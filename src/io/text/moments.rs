@@ -5,11 +5,11 @@ use std::ops::Range;
 use arrow::array::{Array, AsArray};
 use arrow::datatypes::{DataType, Date32Type};
 
-use crate::io::print::{fraction, utc_offset};
 use crate::io::value::Timestamps;
 use crate::kernels::isa::Isa;
 use crate::kernels::time::civil::SECONDS_A_DAY;
 use crate::kernels::time::iso::{SPELLED_DAYS, spell_days, spell_seconds};
+use crate::literals::print::{fraction, utc_offset};
 
 /// Has room for a quote, a date and a time, and for what mostly follows them.
 const SLOT: usize = 32;

@@ -13,7 +13,7 @@ const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 const HELD_BYTES: usize = 1 << 20;
 
 pub trait RowEncoder: Send + Sync {
-    /// Whether the text should start with a byte-order mark, as far as is known yet.
+    /// Whether the text should start with a byte-order mark.
     fn needs_mark(&self) -> bool {
         false
     }
@@ -37,7 +37,7 @@ pub trait RowEncoder: Send + Sync {
 pub struct TextSink<E> {
     encoder: E,
     outlet: Outlet,
-    has_mark: bool,
+
     has_rows: bool,
     /// `None` once it was written.
     held: Option<Vec<u8>>,
@@ -47,7 +47,7 @@ impl<E: RowEncoder> TextSink<E> {
     pub fn new(encoder: E, outlet: Outlet) -> Self {
         let has_mark = encoder.needs_mark();
         let start = [if has_mark { BYTE_ORDER_MARK } else { b"" }, &encoder.header()].concat();
-        TextSink { encoder, outlet, has_mark, has_rows: false, held: Some(start) }
+        TextSink { encoder, outlet, has_rows: false, held: Some(start) }
     }
 }
 
@@ -77,9 +77,6 @@ impl<E: RowEncoder> Sink for TextSink<E> {
     fn finish(mut self: Box<Self>) -> Result<()> {
         self.outlet.write_all(&self.held.unwrap_or_default())?;
         self.outlet.write_all(self.encoder.footer())?;
-        if self.encoder.needs_mark() && !self.has_mark {
-            self.outlet.prepend(BYTE_ORDER_MARK)?;
-        }
         self.outlet.commit()
     }
 }

@@ -1,7 +1,7 @@
 //! The values that a sheet holds as numbers: amounts, dates and times.
 
-use crate::io::cells::number::{Mark, Numeral};
 use crate::io::value::Cell;
+use crate::literals::number::{Mark, Numeral};
 
 /// The serial numbers of 1 January 1970 and of 1 January 1904.
 const EPOCH: i64 = 25_569;

@@ -4,8 +4,8 @@ use super::{Builder, Flow, TableShape};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Arranged, Id, Ids, Kind, Level, NULL, Node, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::{Item, Type};
 use crate::kernels::order::sorting;
+use crate::types::{Item, Type};
 
 /// What holds around an arrangement that is being built.
 pub struct Outside {

@@ -8,12 +8,12 @@ use super::{Builder, Enclosure, Range, Region};
 use crate::error::{Result, Span, type_error};
 use crate::ir::graph::{Body, FALSE, Id, Ids, Kind, Level, NULL, Node, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::{Item, Type};
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::{self};
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::vectors;
+use crate::types::{Item, Type};
 
 impl Builder<'_> {
     /// Whether `id` is a column: a scalar that varies by row, with the vector view on.

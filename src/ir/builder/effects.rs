@@ -7,7 +7,7 @@ use super::{Builder, Enclosure, Region};
 use crate::error::{Error, Result};
 use crate::ir::graph::{Body, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::{Item, Type};
+use crate::types::{Item, Type};
 
 impl Builder<'_> {
     pub fn depth(&self) -> u32 {

@@ -4,7 +4,7 @@ use super::Builder;
 use crate::ir::graph::{FALSE, Id, Kind, Node, TRUE};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
+use crate::types::Item;
 
 impl Builder<'_> {
     /// Three-valued, of booleans.

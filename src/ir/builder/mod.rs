@@ -12,17 +12,17 @@ mod vectors;
 
 use std::ops::Index;
 
-use super::catalog::Catalog;
 use super::op::Op;
 use super::primitive::{Facts, Primitive};
 use super::scalar::Class;
-use super::types::{Decay, Item, Type};
 use super::unit::Input;
 use crate::error::{Error, Result, Span};
 use crate::ir::graph::{Constant, Graph, Id, Kind, Level, NULL, Node};
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::decimals::value::{Decimal, Rounding};
 use crate::kernels::time::calendar::Clock;
+use crate::types::catalog::Catalog;
+use crate::types::{Decay, Item, Type};
 
 pub use flow::{Enclosure, Flow, FlowMark, Region};
 pub use vectors::Range;

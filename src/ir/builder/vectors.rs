@@ -4,9 +4,9 @@ use super::Builder;
 use crate::ir::graph::{Body, FINE, Id, Ids, Kind, Level, Node};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::vectors;
 use crate::limits::with_stack;
+use crate::types::Item;
 
 /// Positions from `start` to before `end`, as floats.
 #[derive(Clone, Copy)]

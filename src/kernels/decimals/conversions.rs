@@ -79,15 +79,6 @@ pub fn from_float(scale: u8) -> Configured {
     })
 }
 
-/// Rounded. Null where the text is no number.
-pub fn from_text(scale: u8) -> Configured {
-    Configured::new("text_to_decimal", scale, |&scale, call, out| {
-        call.decimals(out, |lane| {
-            Some(parse_rounded(call.args[0].bytes(lane).trim_ascii(), scale)?.0)
-        })
-    })
-}
-
 pub fn to_text(scale: u8) -> Configured {
     Configured::new("decimal_to_text", scale, |&scale, call, out| {
         call.texts(out, |lane, bytes| {

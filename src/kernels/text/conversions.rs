@@ -108,7 +108,7 @@ pub static FROM_TEXTS: Kernel = Kernel::costly(
     }),
 );
 
-/// Null where the text is not a number.
+/// Null where the text is not a number as a program would write it.
 pub static TO_FLOAT: Kernel = Kernel::costly(
     "text_to_float",
     Form::General(|call, out| {
@@ -158,21 +158,5 @@ pub static TO_INT: Kernel = Kernel::costly(
             NOT_SHORT => as_str(trimmed(texts.get(lane))).parse().ok().map(int_word),
             value => Some(int_word(value)),
         })
-    }),
-);
-
-/// Null where the text is only white space.
-pub static UNLESS_BLANK: Kernel = Kernel::new(
-    "unless_blank",
-    Form::General(|call, out| {
-        let texts = call.text_arg(0);
-        out.copy_from(call.args[0], call.len);
-        for lane in 0..call.len {
-            let text = texts.get(lane);
-            if !text.first().is_some_and(u8::is_ascii_graphic) && trimmed(text).is_empty() {
-                out.valid.set(lane, false);
-            }
-        }
-        Ok(())
     }),
 );

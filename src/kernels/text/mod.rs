@@ -1,7 +1,6 @@
 //! The text operations behind operators and conversions. Sizes and positions count characters.
 
 pub mod case;
-pub mod codes;
 pub mod comparing;
 pub mod conversions;
 pub mod digests;

@@ -67,7 +67,7 @@ impl Wall {
 pub struct Clock {
     pub ticks_a_day: i64,
     /// The zone as Arrow names it, and its rules. Without one, the ticks are those of a wall clock.
-    pub(super) zone: Option<Prepared<Arc<str>, Arc<Zone>>>,
+    pub zone: Option<Prepared<Arc<str>, Arc<Zone>>>,
 }
 
 impl Clock {
@@ -105,7 +105,7 @@ impl Clock {
     }
 
     /// Gets ready for the lanes of a call.
-    pub(super) fn prepare(&self, call: &Call) {
+    pub fn prepare(&self, call: &Call) {
         if let (Some(zone), 64..) = (&self.zone, call.len) {
             zone.prepare();
         }

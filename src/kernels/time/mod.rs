@@ -4,10 +4,7 @@
 
 pub mod calendar;
 pub mod civil;
-pub mod formats;
-#[cfg(feature = "io")]
 pub mod iso;
-pub mod of_day;
 pub mod parts;
 pub mod units;
 pub mod zone;

@@ -6,10 +6,10 @@ use crate::check::registry::Family;
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::vectors;
 use crate::sheet::kernels::value::Value;
 use crate::sheet::lower::{Area, Cell, How, Operand, Place, RowSpan, Sheet, Strip};
+use crate::types::Item;
 
 pub static CALLERS: Family = Family {
     title: "Functions as values",

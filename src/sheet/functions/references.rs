@@ -7,7 +7,6 @@ use super::{given, of_cells, whole};
 use crate::check::registry::Family;
 use crate::error::{Result, type_error};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::vectors;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::value::Answer;
@@ -15,6 +14,7 @@ use crate::sheet::kernels::value::Code;
 use crate::sheet::lower::How;
 use crate::sheet::lower::{Area, Cell, Operand, Place, RowSpan, Sheet, Strip};
 use crate::syntax::column_letters;
+use crate::types::Item;
 
 pub static REFERENCES: Family = Family {
     title: "References",

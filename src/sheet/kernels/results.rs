@@ -1,6 +1,5 @@
 //! Cells as a result: as a column of one Arrow type, or as a struct with a child for each kind.
 
-use std::fmt::Write;
 use std::sync::Arc;
 
 use arrow::array::{
@@ -14,7 +13,7 @@ use super::arithmetic::all_finite;
 use super::lanes::{Args, Slot, Slots, label};
 use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
 use super::shortcut::map_words;
-use super::value::{Answer, Code, Style, TEXT, Value, general, is, is_error};
+use super::value::{Code, Style, TEXT, Value, general, is, is_error};
 use super::{shortcut, text_shortcuts};
 use crate::kernels::bits::{Bits, TILE};
 use crate::kernels::column::{Column, Heap, bool_word, int_of, int_word, text_span, text_word};
@@ -23,8 +22,11 @@ use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
 use crate::kernels::numbers::numerals::INTEGER_BIAS;
 use crate::kernels::numbers::printing::push_shortest;
+use crate::kernels::text::lanes::as_str;
 use crate::kernels::text::packed::{self, PackedTexts};
 use crate::kernels::tile::{Tile, lanes_where};
+use crate::kernels::time::calendar::Wall;
+use crate::literals::print;
 
 const MILLISECONDS_A_DAY: f64 = SECONDS_A_DAY * 1e3;
 
@@ -101,35 +103,22 @@ fn style_in(args: &Args, style: Style) -> Style {
     if args.flag_or(1, true) == Ok(true) { style } else { Style::General }
 }
 
-fn write_styled(number: f64, style: Style, text: &mut String) -> Answer<()> {
-    let seconds = (number * SECONDS_A_DAY).round();
-    let clock = |seconds: f64| {
-        format!(
-            "{:02}:{:02}:{:02}",
-            (seconds / 3600.0).floor(),
-            (seconds / 60.0).floor() % 60.0,
-            seconds % 60.0
-        )
-    };
-    _ = match style {
-        Style::Time if (0.0..1e6).contains(&number) => text.write_str(&clock(seconds)),
+fn write_styled(number: f64, style: Style, text: &mut String) {
+    let (seconds, mut bytes) = ((number * SECONDS_A_DAY).round(), Vec::new());
+    match style {
+        Style::Time if (0.0..1e6).contains(&number) => {
+            print::time(seconds as i128 * 1_000_000_000, &mut bytes)
+        }
         Style::Date if serial::is_date(number) && !has_time(number) => {
-            write!(text, "{}", serial::date(number.round())?)
+            print::date((number.round() - UNIX_EPOCH) as i64, &mut bytes)
         }
         Style::Date | Style::DateTime if serial::is_date(number) => {
-            write!(
-                text,
-                "{}T{}",
-                serial::date(seconds / SECONDS_A_DAY)?,
-                clock(seconds.rem_euclid(SECONDS_A_DAY))
-            )
+            let seconds = (seconds - UNIX_EPOCH * SECONDS_A_DAY) as i64;
+            print::timestamp(Wall { seconds, nanos: 0, offset: None }, &mut bytes)
         }
-        _ => {
-            push_shortest(number + 0.0, text);
-            Ok(())
-        }
-    };
-    Ok(())
+        _ => push_shortest(number + 0.0, text),
+    }
+    text.push_str(as_str(&bytes));
 }
 
 /// `(cell[, styled])`: as it is shown, or null for an error or a blank.
@@ -144,7 +133,8 @@ pub fn to_text_kernel(slots: Slots, style: Style) -> Configured {
                 Value::Number(number)
                     if args.spelling(0).is_none_or(|own| own == general(number)) =>
                 {
-                    write_styled(number, style_in(&args, style), &mut text)
+                    write_styled(number, style_in(&args, style), &mut text);
+                    Ok(())
                 }
                 _ => args.write_text(0, &mut text),
             };

@@ -11,7 +11,6 @@ use crate::check::Custom;
 use crate::check::registry::{Entry, Lower};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Ids;
-use crate::ir::types::Item;
 use crate::sheet::kernels::arithmetic::{Comparison, Vectorised};
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::{TextFunction, WordFunction};
@@ -21,6 +20,7 @@ use crate::sheet::kernels::value::{self, Code, Value};
 use crate::sheet::lower::lambdas::Writing;
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind, Name};
+use crate::types::Item;
 
 /// Excel took these over from its Analysis ToolPak, where TRUE is no number.
 const REFUSING_BOOLEANS: &str = "bin2dec bin2hex bin2oct convert cumipmt cumprinc dec2bin \

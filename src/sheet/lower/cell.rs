@@ -6,7 +6,6 @@ use super::Sheet;
 use crate::ir::graph::{FALSE, Id, Ids, TRUE};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::{Item, Type};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::vectors;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
@@ -15,6 +14,7 @@ use crate::sheet::kernels::shortcut::Shortcut;
 use crate::sheet::kernels::value::{self, Code, Style, Value};
 use crate::sheet::kernels::{cells, recipes};
 use crate::syntax::tree::Numeral;
+use crate::types::{Item, Type};
 
 /// A set of kinds of cell. Any cell may also be an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

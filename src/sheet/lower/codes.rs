@@ -7,11 +7,11 @@ use super::references::Source;
 use super::{Cell, Kinds, Sheet};
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
-use crate::ir::types::Item;
 use crate::marks::{MARKED_TEXT, NUMERIC_TEXT};
 use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::criteria::{self, Matching};
 use crate::sheet::kernels::{cells, lanes};
+use crate::types::Item;
 
 impl Sheet<'_, '_> {
     pub(super) fn texts(&mut self, text: Id) -> Cell {

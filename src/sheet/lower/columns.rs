@@ -5,17 +5,17 @@ use arrow::datatypes::Field;
 
 use super::{Cell, Kinds, Sheet};
 use crate::error::{Result, type_error};
-use crate::ir::catalog::{FLOAT_DIGITS, decimal_shape};
 use crate::ir::graph::{Id, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::{Item, Type};
 use crate::kernels::decimals::conversions;
-use crate::kernels::text::codes;
 use crate::kernels::time::calendar::Clock;
+use crate::literals::codes;
 use crate::marks;
 use crate::marks::{MARKED_TEXT, is_untyped};
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, fields};
+use crate::types::catalog::{FLOAT_DIGITS, decimal_shape};
+use crate::types::{Item, Type};
 
 /// Whole numbers that do not even fit 64 bits.
 fn has_long_integers(field: &Field) -> bool {

@@ -71,8 +71,7 @@ impl Sheet<'_, '_> {
     }
 
     fn carry_cell_on(&mut self, carried: Cell, next: Cell) {
-        let next_text =
-            next.text.unwrap_or_else(|| self.checker.null(crate::ir::types::Item::Text));
+        let next_text = next.text.unwrap_or_else(|| self.checker.null(crate::types::Item::Text));
         self.carry_on(carried.word, next.word);
         carried.text.inspect(|&text| self.carry_on(text, next_text));
     }

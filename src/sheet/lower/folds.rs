@@ -6,10 +6,10 @@ use super::{Area, Cell, Place, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::{Id, Kind, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::groups::reduce;
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::fold::Fold;
+use crate::types::Item;
 
 /// From the cells of one row of some columns to a number, an error or a blank. Unless the rows are
 /// few, it may use nothing else that differs from row to row.

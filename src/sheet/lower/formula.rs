@@ -9,15 +9,15 @@ use super::{Cell, Kinds, Sheet};
 use crate::check::{Checker, FrontEnd, Var};
 use crate::error::Span;
 use crate::error::{Result, type_error};
-use crate::ir::catalog::Foreign;
 use crate::ir::graph::{Id, Kind, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::sheet::kernels::rounding;
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, recipes, results};
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind};
+use crate::types::Item;
+use crate::types::catalog::Foreign;
 
 /// For each column that a spreadsheet formula gave: the value that other dialects see, and the
 /// cells behind it.

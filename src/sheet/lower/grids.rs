@@ -4,9 +4,9 @@ use super::{Area, Cell, Operand, Place, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::vectors;
 use crate::sheet::kernels::value::{Code, Value};
+use crate::types::Item;
 
 /// Up to this many columns get a strip each, and up to this many cells a node each.
 const FEW_COLUMNS: f64 = 256.0;

@@ -9,9 +9,9 @@ use super::{Cell, Kinds, Place, RowSpan, Sheet};
 use crate::error::Result;
 use crate::ir::graph::{Body, Id, Ids, Kind, Level, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::kernels::vectors;
 use crate::sheet::kernels::value::{Code, Style};
+use crate::types::Item;
 
 impl Sheet<'_, '_> {
     /// Fails unless these rows of the formula's own column can lie above it. A computed row that

@@ -6,9 +6,9 @@ use super::{Cell, Kinds, Operand, Sheet};
 use crate::error::{Error, ErrorKind, Result, Span, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind, Reference, Section, Target};
+use crate::types::Item;
 
 const DEEPEST_CALL: usize = 64;
 

@@ -7,10 +7,10 @@ use super::{Area, Cell, Place, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::builder::Range;
 use crate::ir::graph::Id;
-use crate::ir::types::Item;
 use crate::kernels::kernel::Kernel;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::lists;
+use crate::types::Item;
 
 impl Sheet<'_, '_> {
     /// All rows of a strip.

@@ -7,7 +7,6 @@ use super::{Area, Cell, Measure, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::ir::types::Item;
 use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::criteria::{self, Matching};
 use crate::sheet::kernels::fold::Fold;
@@ -15,6 +14,7 @@ use crate::sheet::kernels::lanes::{self, Slot};
 use crate::sheet::kernels::search::{self, Goal, Role, Search};
 use crate::sheet::kernels::sorted;
 use crate::sheet::kernels::value::Value;
+use crate::types::Item;
 
 #[derive(Clone, Debug)]
 pub struct Condition {

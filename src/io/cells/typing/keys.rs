@@ -9,10 +9,10 @@ use arrow::datatypes::DataType;
 use super::{ColumnNotes, Sample, Typing};
 use crate::error::Result;
 use crate::io::cells::grid::{Grid, Packer, Syntax};
-use crate::io::cells::number::Mark;
 use crate::io::cells::profile::Profile;
 use crate::io::fault::Notes;
 use crate::io::options::ReadOptions;
+use crate::literals::number::Mark;
 
 impl Typing {
     /// The distinct cells of a column, in the type that holds them all and keeps them apart.

@@ -10,14 +10,14 @@ use arrow::datatypes::{DataType, TimeUnit};
 
 pub use self::keys::settle_keys;
 use super::grid::{Grid, Syntax};
-use super::number::Mark;
 use super::profile::{Profile, Shared};
 use super::{codes, nested};
 use crate::error::Result;
 use crate::io::fault::Notes;
 use crate::io::options::{ColumnType, ReadOptions, find_column};
 use crate::kernels::decimals::value::MOST_DIGITS;
-use crate::kernels::time::formats::offset_name;
+use crate::literals::formats::offset_name;
+use crate::literals::number::Mark;
 use crate::members::Member;
 
 /// The start of a table of cells.

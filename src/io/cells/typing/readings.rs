@@ -4,12 +4,12 @@ use arrow::datatypes::DataType;
 
 use super::{ColumnNotes, Typing};
 use crate::error::Result;
-use crate::io::cells::date::Order;
-use crate::io::cells::number::Mark;
 use crate::io::cells::profile::Shared;
 use crate::io::cells::reading::Reading;
 use crate::io::fault;
 use crate::io::options::ColumnType;
+use crate::literals::date::Order;
+use crate::literals::number::Mark;
 
 impl Typing {
     /// Notes a guess in converting a column to `data_type`: that its numbers are amounts, or that

@@ -8,8 +8,9 @@ use crate::kernels::decimals::value::{Decimal, parse_rounded};
 pub const EXACT_INTEGERS: u64 = 1 << 53;
 
 /// The decimal mark. The other of the two may group thousands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Mark {
+    #[default]
     Point,
     Comma,
 }
@@ -34,6 +35,7 @@ pub struct Numeral {
     pub currency: Option<&'static str>,
     /// Whether it has a currency sign, a percent sign or thousands marks.
     pub is_dressed: bool,
+    has_groups: bool,
 }
 
 /// Longer signs come before those that they contain.
@@ -50,7 +52,12 @@ impl Numeral {
     /// marks.
     pub fn read(cell: &[u8], mark: Mark) -> Option<Numeral> {
         let mut text = std::str::from_utf8(cell).ok()?.trim();
-        let mut numeral = Numeral { plain: SmallVec::new(), currency: None, is_dressed: false };
+        let mut numeral = Numeral {
+            plain: SmallVec::new(),
+            currency: None,
+            is_dressed: false,
+            has_groups: false,
+        };
         let (mut negative, mut percent) = (None, false);
         // The dressing comes in any order: -$3, $-3, ($3), $(3), 3 €-.
         while !(text.starts_with(|c: char| c.is_ascii_digit())
@@ -98,6 +105,13 @@ impl Numeral {
         Some(numeral)
     }
 
+    /// Reads a text whose decimal mark nothing else tells. That is the point, unless the text has
+    /// both marks, as `1.234,5` does. A lone `2,5` is refused: the `1.250` beside it would be misread.
+    pub fn read_alone(text: &[u8]) -> Option<Numeral> {
+        let with_comma = || Numeral::read(text, Mark::Comma).filter(|_| text.contains(&b','));
+        Numeral::read(text, Mark::Point).or_else(|| with_comma().filter(|number| number.has_groups))
+    }
+
     /// Appends the digits and the point, and returns the exponent.
     fn push_digits(&mut self, text: &str, mark: Mark) -> Option<Option<i32>> {
         let (mut group, mut grouping, mut in_fraction, mut exponent) = (0, None, false, None);
@@ -129,7 +143,7 @@ impl Numeral {
                             earlier == letter && (group == 3 || group == 2 && letter == ',')
                         }
                     };
-                    (group, self.is_dressed) = (fits.then_some(0)?, true);
+                    (group, self.is_dressed, self.has_groups) = (fits.then_some(0)?, true, true);
                 }
                 _ => return None,
             }

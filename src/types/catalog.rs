@@ -6,7 +6,7 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::{DataType, Field, TimeUnit};
 use arrow::error::ArrowError;
 
-use super::types::{Decay, Item, Type};
+use super::{Decay, Item, Type};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::column::Column;
 use crate::kernels::decimals::value::MOST_DIGITS;

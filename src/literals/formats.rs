@@ -1,4 +1,4 @@
-//! Dates and timestamps to and from text.
+//! Dates and timestamps in `strptime` and `strftime` formats.
 //!
 //! A format of plain numbers is a *layout* of fixed width, which needs no more than moving digits.
 //! Whatever does not fit one is left to jiff.
@@ -6,17 +6,17 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use jiff::civil::{Date, Time};
 use jiff::fmt::strtime::{self, BrokenDownTime};
-use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
 
-use super::calendar::{Clock, Wall, days_of};
-use super::civil::{Civil, SECONDS_A_DAY};
+use super::date::{self, Moment};
+use super::words;
 use crate::kernels::column::{bool_word, int_of, int_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Form, Kernel};
 use crate::kernels::text::lanes::as_str;
+use crate::kernels::time::calendar::{Clock, Wall};
+use crate::kernels::time::civil::{Civil, SECONDS_A_DAY};
 
 /// A `strptime` that takes an offset in any spelling for `%z`, and no short year for `%Y`.
 pub fn strptime(format: &str, text: &[u8]) -> Option<BrokenDownTime> {
@@ -42,35 +42,14 @@ pub fn strptime(format: &str, text: &[u8]) -> Option<BrokenDownTime> {
     (!(parts.year().is_some_and(is_short) && wants_long())).then_some(parts)
 }
 
-/// Reads ISO 8601, or the given format.
+/// Reads a text in the given format, or else in any spelling that leaves no doubt.
 pub fn read(text: &str, format: Option<&str>) -> Option<Wall> {
-    let (date, time, offset): (Date, Option<Time>, Option<Offset>) = match format {
-        Some(format) => {
-            let mut parts = strptime(format, text.trim().as_bytes())?;
-            if let Some(instant) = parts.timestamp() {
-                let nanos = instant.as_nanosecond();
-                return Some(Wall {
-                    seconds: nanos.div_euclid(1_000_000_000) as i64,
-                    nanos: nanos.rem_euclid(1_000_000_000) as i64,
-                    offset: Some(0),
-                });
-            }
-            if parts.day().is_none() && parts.day_of_year().is_none() && parts.month().is_some() {
-                parts.set_day(Some(1)).ok()?;
-            }
-            (parts.to_date().ok()?, parts.to_time().ok(), parts.offset())
-        }
-        None => {
-            let parts = Pieces::parse(text.trim()).ok()?;
-            (parts.date(), parts.time(), parts.to_numeric_offset())
-        }
+    let text = words::trim(text.as_bytes());
+    let moment = match format {
+        Some(format) => date::read_formatted(text, format),
+        None => date::read_unambiguous(text),
     };
-    let time = time.unwrap_or_default().duration_since(Time::midnight());
-    Some(Wall {
-        seconds: days_of(date) * SECONDS_A_DAY + time.as_secs(),
-        nanos: time.subsec_nanos().into(),
-        offset: offset.map(Offset::seconds),
-    })
+    moment.map(Moment::wall)
 }
 
 /// The pairs of digits that a layout can hold, in the order of [`Layout::places`].
@@ -228,15 +207,6 @@ impl Clock {
                 clock.ticks(wall).map(int_word)
             })
         })
-    }
-
-    /// The format that [`Clock::printer`] needs for ISO 8601.
-    pub fn iso_format(&self) -> &'static str {
-        match (self.ticks_a_day, &self.zone) {
-            (1, _) => "%Y-%m-%d",
-            (_, None) => "%Y-%m-%dT%H:%M:%S%.f",
-            _ => "%Y-%m-%dT%H:%M:%S%.f%:z",
-        }
     }
 
     /// `(ticks, format)`. `known` is the format, if that is the same for all rows.

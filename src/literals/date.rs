@@ -1,17 +1,22 @@
 //! Dates and times as people write them.
 
 use jiff::civil::{Date, Time};
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::Offset;
 
-use crate::kernels::time::calendar::{self, NANOS_A_SECOND};
+use super::formats::strptime;
+use crate::kernels::time::calendar::{self, NANOS_A_SECOND, Wall};
 use crate::kernels::time::civil::{Civil, SECONDS_A_DAY};
-use crate::kernels::time::formats::strptime;
 
 /// Which comes first in `04/07/2031`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Order {
     DayFirst,
     MonthFirst,
 }
+
+/// The first year that two digits stand for, as in POSIX's `%y`.
+const FIRST_SHORT_YEAR: i32 = 1969;
 
 /// A date, perhaps with a time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,6 +33,16 @@ pub struct Moment {
 }
 
 impl Moment {
+    /// What a clock in its own zone shows.
+    pub fn wall(self) -> Wall {
+        let nanos = self.nanos.unwrap_or(0);
+        Wall {
+            seconds: i64::from(self.days) * SECONDS_A_DAY + nanos / NANOS_A_SECOND,
+            nanos: nanos % NANOS_A_SECOND,
+            offset: self.offset,
+        }
+    }
+
     /// Since 1970 in UTC, taking a moment without an offset to have `assumed`.
     #[inline]
     pub fn ticks(self, ticks_a_second: i64, assumed: i32) -> Option<i64> {
@@ -54,6 +69,10 @@ fn days_of(date: Date) -> i32 {
     calendar::days_of(date) as i32
 }
 
+fn nanos_of(time: Time) -> i64 {
+    time.duration_since(Time::midnight()).as_nanos() as i64
+}
+
 /// Reads a cell in a `strptime` format.
 pub fn read_formatted(cell: &[u8], format: &str) -> Option<Moment> {
     let mut parts = strptime(format, cell)?;
@@ -67,7 +86,7 @@ pub fn read_formatted(cell: &[u8], format: &str) -> Option<Moment> {
         .map(days_of)
         .or_else(|| first_day().filter(|_| parts.day().is_none()))?;
     let nanos = match parts.hour() {
-        Some(_) => Some(parts.to_time().ok()?.duration_since(Time::midnight()).as_nanos() as i64),
+        Some(_) => Some(nanos_of(parts.to_time().ok()?)),
         None => None,
     };
     Some(Moment {
@@ -82,16 +101,64 @@ pub fn read_formatted(cell: &[u8], format: &str) -> Option<Moment> {
 /// `March 5th, 2024`, `20240305` and `2024年3月5日`, each perhaps with a time and an offset.
 #[inline]
 pub fn read(cell: &[u8], order: Order) -> Option<Moment> {
-    read_iso(cell).or_else(|| read_any(cell, order))
+    read_from_year(cell, order, FIRST_SHORT_YEAR)
 }
 
-fn read_any(cell: &[u8], order: Order) -> Option<Moment> {
+/// As [`read`], with a year of two digits in the century from `first_short_year`.
+#[inline]
+pub fn read_from_year(cell: &[u8], order: Order, first_short_year: i32) -> Option<Moment> {
+    read_iso(cell)
+        .or_else(|| read_any(cell, order, first_short_year))
+        .or_else(|| read_rare_iso(cell))
+}
+
+/// Reads a text that stands alone. Nothing tells its order, so `04/07/2031` is no date.
+pub fn read_unambiguous(text: &[u8]) -> Option<Moment> {
+    match read(text, Order::DayFirst) {
+        Some(moment) if !moment.depends_on_order => Some(moment),
+        Some(moment) => read(text, Order::MonthFirst).is_none().then_some(moment),
+        None => read(text, Order::MonthFirst),
+    }
+}
+
+/// The nanoseconds since midnight of `9:30`, `09:30:00.25` or `2:30 PM`.
+pub fn read_time(text: &[u8]) -> Option<i64> {
+    let text = text.trim_ascii();
+    // `1:2` is rather a ratio or a score.
+    let has_pairs = text
+        .split(|&byte| byte == b':')
+        .skip(1)
+        .all(|part| part.get(1).is_some_and(u8::is_ascii_digit));
+    read_elapsed(text).filter(|&nanos| has_pairs && nanos < SECONDS_A_DAY * NANOS_A_SECOND)
+}
+
+/// As [`read_time`], but the hours may go beyond a day, as in `36:30`.
+pub fn read_elapsed(text: &[u8]) -> Option<i64> {
+    let mut cursor = Cursor(text);
+    cursor.elapsed().filter(|_| cursor.0.is_empty())
+}
+
+/// The other forms of ISO 8601 and RFC 9557, such as `20240305T1430` and `…+01:00[Europe/Paris]`.
+#[cold]
+fn read_rare_iso(cell: &[u8]) -> Option<Moment> {
+    (cell.len() > 10 && cell[1..4].iter().all(u8::is_ascii_digit)).then_some(())?;
+    let pieces = Pieces::parse(cell).ok()?;
+    Some(Moment {
+        days: days_of(pieces.date()),
+        nanos: pieces.time().map(nanos_of),
+        offset: pieces.to_numeric_offset().map(Offset::seconds),
+        ..Moment::default()
+    })
+}
+
+fn read_any(cell: &[u8], order: Order, first_short_year: i32) -> Option<Moment> {
     let mut cursor = Cursor(cell);
-    let mut moment = cursor.date(order)?;
+    let mut moment = cursor.date(order, first_short_year)?;
     if !cursor.0.is_empty() {
         let _ = cursor.eat("T") || cursor.eat(",") || cursor.eat(" at");
         cursor.spaces();
-        moment.nanos = Some(cursor.time()?);
+        moment.nanos =
+            Some(cursor.elapsed().filter(|&nanos| nanos < SECONDS_A_DAY * NANOS_A_SECOND)?);
         cursor.spaces();
         moment.offset = if cursor.0.is_empty() { None } else { Some(cursor.offset()?) };
     }
@@ -185,7 +252,7 @@ impl Cursor<'_> {
         Some(index as i32 + 1)
     }
 
-    fn date(&mut self, order: Order) -> Option<Moment> {
+    fn date(&mut self, order: Order, first_short_year: i32) -> Option<Moment> {
         if self.name(WEEKDAYS).is_some() {
             self.gap();
         }
@@ -193,7 +260,7 @@ impl Cursor<'_> {
             self.gap();
             let day = self.small()?;
             self.gap();
-            return self.year_after(month, day);
+            return self.year_after(month, day, first_short_year);
         }
         let on = |year, month, day| {
             Some(Moment { days: days_since_1970(year, month, day)?, ..Moment::default() })
@@ -214,7 +281,7 @@ impl Cursor<'_> {
                 self.expect(separator)?;
                 let (day, month) =
                     if order == Order::DayFirst { (first, second) } else { (second, first) };
-                let moment = self.year_after(month, day)?;
+                let moment = self.year_after(month, day, first_short_year)?;
                 // 1.2.10 is a version, and 24-01-31 may start with its year.
                 let is_doubtful = separator == "-" || separator == "." && len + second_len < 4;
                 (!(moment.has_short_year && is_doubtful))
@@ -224,16 +291,16 @@ impl Cursor<'_> {
                 self.gap();
                 let month = self.name(MONTHS)?;
                 self.gap();
-                self.year_after(month, first)
+                self.year_after(month, first, first_short_year)
             }
             _ => None,
         }
     }
 
-    fn year_after(&mut self, month: i32, day: i32) -> Option<Moment> {
+    fn year_after(&mut self, month: i32, day: i32, first_short_year: i32) -> Option<Moment> {
         let (year, len) = self.digits()?;
         let year = match len {
-            2 => year + if year < 69 { 2000 } else { 1900 },
+            2 => first_short_year + (year - first_short_year).rem_euclid(100),
             4 => year,
             _ => return None,
         };
@@ -244,19 +311,25 @@ impl Cursor<'_> {
         })
     }
 
-    fn time(&mut self) -> Option<i64> {
-        let mut hour = self.small()?;
+    /// Hours, minutes and perhaps seconds, in nanoseconds.
+    fn elapsed(&mut self) -> Option<i64> {
+        let (mut hour, _) = self.digits().filter(|&(_, len)| len <= 4)?;
         self.expect(":")?;
         let minute = self.small()?;
-        let second = if self.eat(":") { self.small()? } else { 0 };
-        let (fraction, len) = if self.eat(".") || self.eat(",") { self.digits()? } else { (0, 9) };
+        let (mut second, mut nanos) = (0, 0);
+        if self.eat(":") {
+            second = self.small()?;
+            if self.eat(".") || self.eat(",") {
+                let (fraction, len) = self.digits()?;
+                nanos = i64::from(fraction) * 10i64.pow(9 - len as u32);
+            }
+        }
         self.spaces();
         if let Some(half) = ["am", "pm"].iter().position(|half| self.eat(half)) {
-            hour = (1..=12).contains(&hour).then_some(hour % 12 + 12 * half as i32)?;
+            hour = (hour <= 12).then_some(hour % 12 + 12 * half as i32)?;
         }
-        let seconds = (hour < 24 && minute < 60 && second < 60)
-            .then_some(hour * 3600 + minute * 60 + second)?;
-        Some(i64::from(seconds) * 1_000_000_000 + i64::from(fraction) * 10i64.pow(9 - len as u32))
+        let seconds = (minute < 60 && second < 60).then_some(hour * 3600 + minute * 60 + second)?;
+        Some(i64::from(seconds) * NANOS_A_SECOND + nanos)
     }
 
     fn offset(&mut self) -> Option<i32> {

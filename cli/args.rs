@@ -97,15 +97,24 @@ pub struct Args {
     /// Reads 1.234,5 as 1234.5
     #[arg(long, help_heading = "Input")]
     decimal_comma: bool,
+    /// Reads 1,234.5 as 1234.5
+    #[arg(long, conflicts_with = "decimal_comma", help_heading = "Input")]
+    decimal_point: bool,
     /// The text's encoding, such as utf-16le or windows-1252
     #[arg(long, value_name = "NAME", help_heading = "Input")]
     encoding: Option<String>,
     /// The first row is data; the columns are $1, $2, …
     #[arg(long, help_heading = "Input")]
     no_header: bool,
+    /// The first row holds the names, even if it looks like data
+    #[arg(long, conflicts_with = "no_header", help_heading = "Input")]
+    header: bool,
     /// Skips exactly N lines above the header
     #[arg(long, value_name = "N", help_heading = "Input")]
     skip_rows: Option<usize>,
+    /// Drops the last N rows; 0 says that a row of totals is data
+    #[arg(long, value_name = "N", help_heading = "Input")]
+    skip_footer: Option<usize>,
     /// A spelling of a missing value. Repeatable
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Input")]
     null: Vec<String>,
@@ -214,9 +223,6 @@ pub struct Args {
     /// `expr` and `file` together, in the order given.
     #[arg(skip)]
     pub scripts: Vec<Script>,
-    /// Whether a formula stands between two `--by`, as if each had its own.
-    #[arg(skip)]
-    pub has_several_groupings: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -260,8 +266,10 @@ impl Args {
             texts.chain(places("file").zip(args.file.drain(..).map(Script::File))).collect();
         scripts.sort_by_key(|(place, _)| *place);
         let (first, last) = (places("by").min(), places("by").max());
-        args.has_several_groupings =
-            scripts.iter().any(|script| first < Some(script.0) && Some(script.0) < last);
+        if scripts.iter().any(|script| first < Some(script.0) && Some(script.0) < last) {
+            let message = "every --by applies to all the formulas, so give them side by side; for groups of a formula's own, write over(sum(x), key)\n";
+            clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, message).exit();
+        }
         args.scripts = scripts.into_iter().map(|(_, script)| script).collect();
         if args.filters.len() > 1 {
             let message = "--where can be given once; join the conditions with `and`\n";
@@ -288,7 +296,11 @@ impl Args {
         let mut options = ReadOptions::new()
             .exact(self.exact)
             .decimal_comma(self.decimal_comma)
-            .header(!self.no_header);
+            .decimal_point(self.decimal_point);
+        if self.header || self.no_header {
+            options = options.header(self.header);
+        }
+        options = self.skip_footer.into_iter().fold(options, ReadOptions::skip_footer);
         options = self.from.into_iter().fold(options, ReadOptions::format);
         options = self.delimiter.into_iter().fold(options, ReadOptions::delimiter);
         options = self.encoding.iter().fold(options, ReadOptions::encoding);

@@ -88,12 +88,6 @@ impl Reporter {
         }
     }
 
-    pub fn warn(&self, message: &str) {
-        if !self.quiet {
-            self.show(Level::WARNING, message, None, &[]);
-        }
-    }
-
     pub fn notes(&self, notes: &[Warning], prefix: &str) {
         for note in notes.iter().filter(|_| !self.quiet) {
             self.show(Level::NOTE, &format!("{prefix}{note}"), None, &[]);

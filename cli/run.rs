@@ -56,7 +56,7 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
         && target != Some(Target::Table);
     let bar = Bar::new(!args.quiet && !streams_to_terminal);
     prepare_process(args, &bar)?;
-    let compiler = compiler(args, reporter, &bar)?;
+    let compiler = compiler(args, &bar);
     let (job, input) = match args.inputs() {
         _ if is_calculator => (Job::calculator(compiler, texts), None),
         paths => {
@@ -71,7 +71,7 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
         }
     };
     let shown = bar.clone();
-    let mut job = job
+    let mut job = with_tables(job, args)?
         .only(args.only || args.summary && !args.scripts.is_empty())
         .select(bindings::names(&args.select))
         .drop(bindings::names(&args.drop))
@@ -179,7 +179,7 @@ fn prepare_process(args: &Args, bar: &Bar) -> Result<(), Failure> {
     Ok(())
 }
 
-fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Failure> {
+fn compiler(args: &Args, bar: &Bar) -> Compiler {
     let mut limits = Limits::default();
     limits.iterations = args.max_iterations.unwrap_or(limits.iterations);
     limits.timeout = args.timeout;
@@ -203,18 +203,16 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
     compiler = args.filter().into_iter().fold(compiler, |compiler, text| compiler.filter(text));
     compiler =
         args.each.iter().fold(compiler, |compiler, (name, columns)| compiler.each(name, columns));
-    if args.has_several_groupings {
-        reporter.warn(
-            "every --by applies to all the formulas; for groups of a formula's own, \
-            write over(sum(x), key)",
-        );
-    }
     for (name, value) in &args.set {
         compiler = compiler.constant(name, value.clone());
     }
     for (name, items) in &args.vector {
         compiler = compiler.vector(name, items.clone());
     }
+    compiler
+}
+
+fn with_tables(mut job: Job, args: &Args) -> Result<Job, Failure> {
     for (name, path) in &args.table {
         let file = path.display().to_string();
         let options = ReadOptions::new().exact(args.exact);
@@ -222,16 +220,10 @@ fn compiler(args: &Args, reporter: &Reporter, bar: &Bar) -> Result<Compiler, Fai
             Some((book, sheet)) => (Path::new(book), options.sheet(sheet)),
             None => (path.as_path(), options),
         };
-        let read = || -> exprcol::Result<_> {
-            let mut batches = Reader::open_all([path], &options)?.batches()?;
-            let all = batches.by_ref().collect::<exprcol::Result<Vec<_>>>()?;
-            reporter.notes(&batches.notes(), &format!("{file}: "));
-            Ok(arrow::compute::concat_batches(&batches.schema(), &all)?)
-        };
-        compiler =
-            compiler.table(name, &read().map_err(|error| Failure::in_table(error, Some(&file)))?);
+        let bound = Reader::open_all([path], &options).and_then(|table| job.table(name, table));
+        job = bound.map_err(|error| Failure::in_table(error, Some(&file)))?;
     }
-    Ok(compiler)
+    Ok(job)
 }
 
 /// Runs the job. Text for people is returned with its place, to be shown once the progress bar is

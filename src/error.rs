@@ -80,8 +80,6 @@ pub(crate) struct Details {
     /// text.
     pub unreadable_input: Option<usize>,
     pub io_kind: Option<std::io::ErrorKind>,
-    /// The formula compiles once the width of its result is known.
-    pub lacks_width: bool,
 }
 
 impl Error {
@@ -96,7 +94,6 @@ impl Error {
             file: None,
             unreadable_input: None,
             io_kind: None,
-            lacks_width: false,
         }))
     }
 

@@ -25,7 +25,6 @@ mod ir;
 mod kernels;
 mod limits;
 mod literals;
-mod marks;
 mod members;
 mod names;
 mod native;

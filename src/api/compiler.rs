@@ -132,7 +132,7 @@ impl Compiler {
         self
     }
 
-    fn bind(mut self, change: impl FnOnce(Scope) -> Scope) -> Compiler {
+    pub(crate) fn bind(mut self, change: impl FnOnce(Scope) -> Scope) -> Compiler {
         self.options.scope = change(Scope(self.options.scope)).0;
         self
     }
@@ -346,8 +346,8 @@ impl Compiler {
             .map(|key| key.trim_start_matches('-').to_owned());
         let mut names: Vec<String> =
             written.chain(keys).filter(|name| name.contains('.')).collect();
-        names.sort_by_cached_key(|name| crate::names::key(name));
-        names.dedup_by_key(|name| crate::names::key(name));
+        names.sort();
+        names.dedup();
         names
     }
 

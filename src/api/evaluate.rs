@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, RecordBatchReader};
-use arrow::compute::{can_cast_types, cast_with_options, filter_record_batch};
+use arrow::compute::{cast_with_options, filter_record_batch};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::error::ArrowError;
 
@@ -15,8 +15,6 @@ use crate::exec::bind::STRICTLY;
 use crate::exec::{Computed, Rows, Run, Summary};
 use crate::ir::unit::Input;
 use crate::members::Member;
-use crate::types::Item;
-use crate::types::catalog::Catalog;
 
 /// The batches that a run gave, and what it warns of.
 #[derive(Clone, Debug)]
@@ -66,26 +64,6 @@ fn filtered(batch: RecordBatch, keep: Option<arrow::buffer::BooleanBuffer>) -> R
         Some(keep) => Ok(filter_record_batch(&batch, &BooleanArray::new(keep, None))?),
         None => Ok(batch),
     }
-}
-
-/// The type in which [`Plan::results_only`] gives a key. Programs rely on its being text for
-/// decimals, `UInt64`, lists and times of day. Bytes may be no text, and stay as they are.
-fn key_type(data_type: &DataType) -> DataType {
-    fn has_bytes(data_type: &DataType) -> bool {
-        match data_type {
-            DataType::Dictionary(_, values) => has_bytes(values),
-            DataType::RunEndEncoded(_, values) => has_bytes(values.data_type()),
-            other => other.is_binary(),
-        }
-    }
-    let is_plain = Catalog::default()
-        .type_of(data_type)
-        .is_some_and(|ty| !ty.vector && !matches!(ty.item, Item::Opaque(_) | Item::TimeOfDay(_)));
-    let is_long = data_type.is_decimal() || *data_type == DataType::UInt64;
-    let is_text = (is_long || !is_plain)
-        && !has_bytes(data_type)
-        && can_cast_types(data_type, &DataType::Utf8);
-    if is_text { DataType::Utf8 } else { data_type.clone() }
 }
 
 pub(crate) fn warnings_of(run: &Run) -> Vec<Warning> {
@@ -221,9 +199,8 @@ impl Plan {
     }
 
     /// Evaluates several batches as one table, and gives just the results. Where those are all
-    /// reductions, that is one row, or one for each group after its keys. Keys that are decimals,
-    /// `UInt64`, lists, intervals or times of day come as text. A filter that varies by row gives
-    /// each row that passes it.
+    /// reductions, that is one row, or one for each group after its keys. A filter that varies by
+    /// row gives each row that passes it.
     pub fn results_only(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
         self.in_pool(|| {
             let (mut run, rows, schema) =
@@ -261,7 +238,7 @@ impl Plan {
         let key = |input: &Input| {
             let own = self.shape.schema.fields().get(input.column).map(|field| Field::clone(field));
             let field = own.unwrap_or_else(|| Field::new(&input.name, DataType::Null, true));
-            Arc::new(field.with_data_type(key_type(&input.data_type)))
+            Arc::new(field.with_data_type(input.data_type.clone()))
         };
         let keys = self.keys().filter(|_| self.reduces()).map(key);
         let results = self.outputs().iter().map(|output| output.field.clone());

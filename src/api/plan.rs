@@ -56,9 +56,12 @@ pub(crate) struct Shape {
     pub members: Vec<Option<Member>>,
     outputs: Vec<Assigned>,
     called: Vec<String>,
-    /// What only the command tells.
-    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only jobs have notes"))]
-    pub notes: Vec<Warning>,
+    /// Whether the last result is the number of columns that another must be given.
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only a job can measure"))]
+    pub measures_width: bool,
+    /// Whether any result depends on other rows than its own.
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have totals"))]
+    pub goes_across_rows: bool,
     parameters: Vec<Parameter>,
 }
 
@@ -98,7 +101,7 @@ impl Plan {
         fast_math: bool,
         settings: &Settings,
     ) -> Result<Plan> {
-        let Checked { unit, parameters, called, warnings, notes } = checked;
+        let Checked { unit, parameters, called, warnings, measures_width } = checked;
         let outputs: Vec<_> =
             unit.outputs.iter().map(|output| Assigned::new(output, &unit.graph)).collect();
         let mut fields = schema.fields()[..members::own_width(schema)].to_vec();
@@ -129,7 +132,8 @@ impl Plan {
                 .collect(),
             outputs,
             called,
-            notes,
+            measures_width,
+            goes_across_rows: unit.goes_across_rows(),
             parameters,
         };
         let schedule = schedule(

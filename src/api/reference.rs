@@ -14,7 +14,6 @@ pub(crate) static REGISTRY: Registry = Registry {
     ],
     front_end: crate::sheet::front_end,
     habits: crate::functions::advice,
-    newer: crate::functions::NEWER,
 };
 
 /// The documentation of a built-in function, operator or constant.

@@ -6,7 +6,7 @@ use arrow::array::{ArrayRef, RecordBatch};
 
 use super::custom::IntoFunction;
 use super::value::Value;
-use crate::check::{Bindings, Symbol};
+use crate::check::{Bindings, BoundTable, Symbol};
 
 /// Constants, vectors, tables and functions, to be shared by compilers. Cloning one is cheap.
 ///
@@ -53,11 +53,15 @@ impl Scope {
     }
 
     /// Binds each column of `table` as the vector `name.column`.
-    pub fn table(mut self, name: &str, table: &RecordBatch) -> Scope {
-        Arc::make_mut(&mut self.0).tables.insert(name.to_lowercase(), table.clone());
-        let columns = table.schema_ref().fields().iter().zip(table.columns());
-        columns.fold(self, |scope, (field, array)| {
-            scope.vector(&format!("{name}.{}", field.name()), array.clone())
+    pub fn table(self, name: &str, table: &RecordBatch) -> Scope {
+        self.bind_table(BoundTable::of_batch(name, table))
+    }
+
+    pub(crate) fn bind_table(mut self, table: BoundTable) -> Scope {
+        let table = Arc::new(table);
+        Arc::make_mut(&mut self.0).tables.insert(table.name.to_lowercase(), table.clone());
+        (0..table.schema.fields().len()).fold(self, |scope, column| {
+            scope.bind(&table.column_name(column), Symbol::Column(table.clone(), column))
         })
     }
 

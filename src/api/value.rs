@@ -87,6 +87,16 @@ impl Value {
             DataType::Boolean => Value::Bool(array.as_boolean().value(0)),
             DataType::Int64 => Value::Int(array.as_primitive::<Int64Type>().value(0)),
             DataType::Float64 => Value::Float(array.as_primitive::<Float64Type>().value(0)),
+            DataType::Float32 => return Value::first_of(&cast(array, &DataType::Float64)?),
+            DataType::UInt64
+                if let Some(whole) = cast(array, &DataType::Int64)?
+                    .as_primitive::<Int64Type>()
+                    .iter()
+                    .flatten()
+                    .next() =>
+            {
+                Value::Int(whole)
+            }
             DataType::List(_) => {
                 let items = cast(&array.as_list::<i32>().value(0), &DataType::Float64)?;
                 Value::Vector(

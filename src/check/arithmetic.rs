@@ -1,29 +1,22 @@
 //! Arithmetic in floats, integers or decimals, and which of those some values are computed in.
 //!
-//! Literals and the cells of text files are floats until they meet a decimal, or an integer that no
-//! float holds. Then they are read again, exactly, with the little that was computed from them.
-
-use arrow::array::AsArray;
-use arrow::datatypes::Int64Type;
+//! The types of the operands alone decide that. A literal or a column of cells goes along with an
+//! exact number beside it. Those further away have been read exactly already, where
+//! [inference](super::infer) found that they reach one.
 
 use super::typer::Typer;
 use crate::error::Result;
-use crate::ir::graph::{Constant, Id, Ids, Kind};
+use crate::ir::graph::{Constant, Id, Ids};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::ir::unit::Purpose;
-use crate::kernels::decimals::arithmetic as decimals;
 use crate::kernels::decimals::value::{Decimal, MOST_PRODUCT_PLACES};
+use crate::kernels::decimals::{arithmetic as decimals, quotient};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::numbers::math;
-use crate::kernels::order::scan;
-use crate::marks;
-use crate::types::{Decay, Item};
+use crate::literals::number::EXACT_INTEGERS;
+use crate::types::{Item, Precision};
 
 pub const OVERFLOW_HELP: Option<&str> = Some("compute in floats with `float(x)`");
-
-/// How far behind a float its exact sources may lie.
-const DEEPEST_SOURCE: u32 = 5;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Arithmetic {
@@ -36,11 +29,6 @@ pub enum Arithmetic {
 }
 
 impl Arithmetic {
-    const ALL: [Arithmetic; 6] = {
-        use Arithmetic::*;
-        [Add, Subtract, Multiply, Remainder, Negate, Magnitude]
-    };
-
     /// On floats, integers and decimals.
     fn ops(self) -> (Op, Primitive, &'static Kernel) {
         match self {
@@ -58,34 +46,36 @@ impl Arithmetic {
     }
 }
 
-/// How a float is made from others, where that can be done exactly too.
-enum Recipe {
-    Arithmetic(Arithmetic),
-    Coalesce,
-    Select,
-    Lag,
-}
-
 impl Typer<'_> {
     /// Overflow is a row error, and a remainder by zero is null unless it is of floats.
-    pub fn arithmetic(&mut self, arithmetic: Arithmetic, args: &[Id]) -> Result<Id> {
+    pub fn arithmetic(&mut self, arithmetic: Arithmetic, given: &[Id]) -> Result<Id> {
         let (on_floats, on_integers, on_decimals) = arithmetic.ops();
         if let (Arithmetic::Negate, Some(Constant::Written(value))) =
-            (arithmetic, &self[args[0]].value)
+            (arithmetic, &self[given[0]].value)
             && value.digits != 0
         {
             let negated = Decimal { digits: -value.digits, ..*value };
             return Ok(self.written(negated));
         }
         if let (Arithmetic::Negate | Arithmetic::Magnitude, item @ Item::Duration { .. }) =
-            (arithmetic, self.item(args[0]))
+            (arithmetic, self.item(given[0]))
         {
-            let ticks = self.apply(on_integers, args, item);
-            return Ok(self.fail_if_nulled(ticks, args, "overflow in {here}, for {}", None));
+            let ticks = self.apply(on_integers, given, item);
+            return Ok(self.fail_if_nulled(ticks, given, "overflow in {here}, for {}", None));
         }
-        let args = self.numbers(args)?;
+        let args = self.numbers(given)?;
         let (result, kind) = match self.item(args[0]) {
-            Item::Float => return Ok(self.apply(on_floats, &args, Item::Float)),
+            Item::Float => {
+                if arithmetic != Arithmetic::Multiply && args.len() == 2 {
+                    self.refuse_rounded_integers([given[0], given[1]], [args[0], args[1]]);
+                }
+                let only_signs = args.len() == 1 && self.item(given[0]) == Item::Quotient;
+                return Ok(self.apply(
+                    on_floats,
+                    &args,
+                    if only_signs { Item::Quotient } else { Item::Float },
+                ));
+            }
             Item::Int => (self.primitive(on_integers, &args), "integer"),
             _ if arithmetic == Arithmetic::Multiply => (self.decimal_product(&args), "decimal"),
             _ => {
@@ -96,172 +86,151 @@ impl Typer<'_> {
         if arithmetic == Arithmetic::Remainder {
             return Ok(result);
         }
+        // Literals whose product is too large for an integer mean the float that ExprTk gives.
+        let are_known = args.iter().all(|&arg| self.known_number(arg).is_some());
+        if are_known && self[result].value == Some(Constant::Null) && !self.is_exact() {
+            let floats = self.floats(&args)?;
+            return Ok(self.apply(on_floats, &floats, Item::Float));
+        }
         let message =
             format!("{kind} overflow in {{here}}, for {}", ["{}", "{} and {}"][args.len() - 1]);
         Ok(self.fail_if_nulled(result, &args, &message, OVERFLOW_HELP))
     }
 
+    /// A float that happens to be a small whole number, such as a loop's counter, looks like an
+    /// integer to its author. So it may not round a column's long integer in silence.
+    fn refuse_rounded_integers(&mut self, given: [Id; 2], floats: [Id; 2]) {
+        let may_be_long = |id: Id| {
+            let input = self.graph().input_of(id);
+            self.item(id) == Item::Int
+                && input.is_some_and(|input| input.data_type.primitive_width() == Some(8))
+        };
+        let Some(at) =
+            (0..2).find(|&at| may_be_long(given[at]) && self[given[1 - at]].value.is_none())
+        else {
+            return;
+        };
+        let (limit, other) = (self.number(EXACT_INTEGERS as f64), floats[1 - at]);
+        let sizes = [floats[at], other].map(|float| self.primitive(Primitive::Abs, &[float]));
+        let (is_long, is_small) = (
+            self.primitive(Primitive::AtMost, &[limit, sizes[0]]),
+            self.primitive(Primitive::Less, &[sizes[1], limit]),
+        );
+        let whole = self.primitive(Primitive::Trunc, &[other]);
+        let is_whole = self.primitive(Primitive::Equal, &[whole, other]);
+        let rounds =
+            [is_small, is_whole].into_iter().fold(is_long, |all, test| self.and(all, test));
+        let message = "a float in {here} would round the integer {}; keep it exact with `int(…)` around the float, or round it with `float(…)`";
+        self.fail_if(rounds, message, &[given[at]]);
+    }
+
     fn decimal_product(&mut self, args: &[Id]) -> Id {
-        let scale: u8 = args.iter().filter_map(|&arg| self.item(arg).scale()).sum();
-        let item = Item::Decimal(scale.min(MOST_PRODUCT_PLACES), Decay::Never);
-        match scale.saturating_sub(MOST_PRODUCT_PLACES) {
+        let scales = || args.iter().filter_map(|&arg| self.item(arg).scale());
+        let (scale, most) = (scales().sum::<u8>(), scales().fold(MOST_PRODUCT_PLACES, u8::max));
+        let item = Item::decimal(scale.min(most));
+        match scale.saturating_sub(most) {
             0 => self.apply(&decimals::MULTIPLY, args, item),
             fewer => self.apply(decimals::rounded_product(fewer), args, item),
         }
     }
 
+    /// The float nearest to `dividend / divisor`, if the two are computed as decimals.
+    pub fn exact_quotient(&mut self, dividend: Id, divisor: Id) -> Result<Option<Id>> {
+        let sides = [dividend, divisor];
+        let is_exact = self.decimal_type_of_all(&sides).is_some()
+            || self.is_exact() && sides.iter().all(|&side| self.exact_type(side).is_some());
+        if !is_exact {
+            return Ok(None);
+        }
+        let scales = sides.map(|side| self.exact_scale(side));
+        let args = [
+            self.cast(dividend, Item::decimal(scales[0]))?,
+            self.cast(divisor, Item::decimal(scales[1]))?,
+        ];
+        Ok(Some(self.apply(quotient::nearest(scales), &args, Item::Quotient)))
+    }
+
     /// All as floats, all as integers, or all as decimals that keep their own scales.
     pub fn numbers(&mut self, ids: &[Id]) -> Result<Ids> {
-        let is_known =
-            ids.iter().all(|&id| self.item(id) == Item::Float && self[id].value.is_some());
-        let exact = self.exact_type_of_all(ids).filter(|_| !is_known).map(Item::plain);
-        let item = exact.unwrap_or_else(|| self.plain_type(ids));
+        let ids = ids.iter().map(|&id| self.exact_if_spelled(id)).collect::<Result<Ids>>()?;
+        let item = self.decimal_type_of_all(&ids).unwrap_or_else(|| self.plain_type(&ids));
         let convert = |&id: &Id| match item {
-            Item::Decimal(..) => {
-                let scale = self.exact_type(id).and_then(Item::scale).unwrap_or(0);
-                self.cast(id, Item::Decimal(scale, Decay::Never))
-            }
+            Item::Decimal(..) => self.cast(id, Item::decimal(self.exact_scale(id))),
             Item::Int => self.cast(id, item),
             _ => self.float(id),
         };
         ids.iter().map(convert).collect()
     }
 
-    /// The integer or the decimal that holds them all, if any of them calls for one.
+    /// Numbers that were moved as text, in their exact type if that is called for.
+    pub fn exact_if_spelled(&mut self, id: Id) -> Result<Id> {
+        match self.exact_type(id) {
+            Some(exact) if self.is_spelled_exactly(id) => self.cast(id, exact),
+            _ => Ok(id),
+        }
+    }
+
+    pub(super) fn is_spelled_exactly(&self, id: Id) -> bool {
+        matches!(self.item(id), Item::Spelled(spelling) if spelling.is_exact || self.is_exact())
+    }
+
+    /// The decimal that holds them all, if one of them is a decimal and none is a true float.
+    /// A `UInt64` counts as an integer here, unless all arithmetic is exact.
+    fn decimal_type_of_all(&self, ids: &[Id]) -> Option<Item> {
+        let is_decimal = |&id: &Id| match self.item(id) {
+            Item::Decimal(_, Precision::Unsigned) => self.is_exact(),
+            item => item.scale().is_some(),
+        };
+        ids.iter().any(is_decimal).then(|| self.exact_type_of_all(ids))?
+    }
+
+    /// The integer or the decimal that holds them all.
     pub(super) fn exact_type_of_all(&self, ids: &[Id]) -> Option<Item> {
-        let decay =
-            |&id: &Id| if let Item::Decimal(_, decay) = self.item(id) { Some(decay) } else { None };
-        let decay = ids.iter().filter_map(decay).max();
-        if decay.is_none() && !ids.iter().any(|&id| self.is_long(id)) {
-            return None;
-        }
-        let scale = ids
-            .iter()
-            .try_fold(None, |most: Option<u8>, &id| Some(most.max(self.exact_type(id)?.scale())))?;
-        match (scale, decay) {
-            (None, _) => Some(Item::Int),
-            (Some(scale @ 1..), Some(Decay::ToInt)) => Some(Item::Decimal(scale, Decay::ToFloat)),
-            (Some(scale), decay) => Some(Item::Decimal(scale, decay?)),
-        }
+        let most = |most: Option<u8>, &id: &Id| Some(most.max(self.exact_type(id)?.scale()));
+        Some(ids.iter().try_fold(None, most)?.map_or(Item::Int, Item::decimal))
     }
 
-    /// Whether it is an integer that a float may round, from a text file, a literal or a bound
-    /// table.
-    pub(super) fn is_long(&self, id: Id) -> bool {
-        let is_long = |value: i64| value.unsigned_abs() > 1 << 53;
+    fn exact_scale(&self, id: Id) -> u8 {
+        self.exact_type(id).and_then(Item::scale).unwrap_or(0)
+    }
+
+    /// The integer or the decimal that a value is, or that a literal or cells can be read as.
+    pub fn exact_type(&self, id: Id) -> Option<Item> {
         match self.item(id) {
-            Item::Float => {
-                matches!(self[id].value, Some(Constant::Written(_)))
-                    && self.known_whole(id).is_some_and(is_long)
+            Item::Null | Item::Bool | Item::Int | Item::Whole => Some(Item::Int),
+            item @ Item::Decimal(..) => Some(item),
+            Item::Spelled(spelling) => spelling.exact(),
+            Item::Float if self.known_whole(id).is_some() || self.is_vector_of_wholes(id) => {
+                Some(Item::Int)
             }
-            Item::Int => self.comes_from(id, |source| match &self[source].kind {
-                Kind::Input(_) => self.graph().input_of(source).is_some_and(|input| {
-                    self.schema().field(input.column).metadata().contains_key(marks::LONG)
-                }),
-                Kind::Bound(array) => array
-                    .as_primitive_opt::<Int64Type>()
-                    .is_some_and(|all| all.iter().flatten().any(is_long)),
-                _ => self.known_number(source).is_some_and(|known| known.abs() >= 9e15),
-            }),
-            _ => false,
+            Item::Float => match &self[id].value {
+                Some(Constant::Null) => Some(Item::Int),
+                Some(_) => Some(Item::decimal(self.known_decimal(id)?.scale)),
+                None => self.untyped_cells(id)?.exact,
+            },
+            _ => None,
         }
     }
 
-    /// Whether it is an integer or a decimal, or a literal or cells that can be read as one.
-    pub fn has_exact_form(&self, id: Id) -> bool {
-        self.recipe(id).is_none_or(|_| self.item(id) != Item::Float)
-            && self.exact_type(id).is_some()
+    /// A literal or cells, which would be floats, in their [exact type](Typer::exact_type).
+    pub(super) fn read_exactly(&mut self, id: Id, item: Item) -> Result<Id> {
+        if self[id].value.is_none() {
+            return Ok(self.reread_as_exact(id, item)?.unwrap_or(id));
+        }
+        Ok(match (self.known_whole(id), self.known_decimal(id)) {
+            (Some(whole), _) => self.integer(whole, item),
+            (_, Some(known)) => self.decimal(known.digits, item),
+            _ => self.null(item),
+        })
     }
 
-    /// The integer or the decimal that a value is, or can be read as.
-    pub(super) fn exact_type(&self, id: Id) -> Option<Item> {
-        self.exact_type_within(id, DEEPEST_SOURCE)
-    }
-
-    fn exact_type_within(&self, id: Id, depth: u32) -> Option<Item> {
-        match self.item(id) {
-            Item::Null | Item::Bool | Item::Int => return Some(Item::Int),
-            item @ Item::Decimal(..) => return Some(item),
-            Item::Code(column) => return self.inputs.exact_type(column as usize),
-            Item::Float => {}
-            _ => return None,
-        }
-        if self.known_whole(id).is_some()
-            || self.is_vector_of_wholes(id)
-            || self[id].value == Some(Constant::Null)
-        {
-            return Some(Item::Int);
-        }
-        if self[id].value.is_some() {
-            return Some(Item::Decimal(self.known_decimal(id)?.scale, Decay::Never));
-        }
-        if let Some(column) = self.untyped_column(id) {
-            return self.inputs.exact_type(column).filter(|_| !self.ty(id).vector);
-        }
-        let (recipe, operands) = self.recipe(id).filter(|_| depth > 0)?;
-        let scales = operands
-            .iter()
-            .map(|&operand| Some(self.exact_type_within(operand, depth - 1)?.scale()));
-        let scales = scales.collect::<Option<Vec<_>>>()?.into_iter().flatten();
-        let scale = match recipe {
-            Recipe::Arithmetic(Arithmetic::Multiply) => {
-                scales.reduce(|a, b| a + b).map(|sum| sum.min(MOST_PRODUCT_PLACES))
-            }
-            _ => scales.max(),
-        };
-        Some(scale.map_or(Item::Int, |scale| Item::Decimal(scale, Decay::Never)))
-    }
-
-    /// With the floats that it takes.
-    fn recipe(&self, id: Id) -> Option<(Recipe, Ids)> {
-        let node = Some(&self[id])
-            .filter(|node| !node.ty.vector && node.depth == 0 && node.cut.is_none())?;
-        let (recipe, operands) = match node.kind {
-            Kind::Scan(scanner) if *scanner == scan::LAG => (Recipe::Lag, &node.args[..1]),
-            _ if node.applies(Primitive::Coalesce) => (Recipe::Coalesce, &node.args[..]),
-            _ if node.applies(Primitive::Select) => (Recipe::Select, &node.args[1..]),
-            _ => (
-                Recipe::Arithmetic(
-                    Arithmetic::ALL.into_iter().find(|one| node.applies(one.ops().0))?,
-                ),
-                &node.args[..],
-            ),
-        };
-        Some((recipe, operands.into()))
-    }
-
-    /// A float that has an [exact type](Typer::exact_type), in that.
-    pub(super) fn exactly(&mut self, id: Id) -> Result<Id> {
-        let Some(item) = self.exact_type(id).filter(|_| self.item(id) == Item::Float) else {
-            return Ok(id);
-        };
-        if self[id].value.is_some() {
-            return Ok(match (self.known_whole(id), self.known_decimal(id)) {
-                (Some(whole), _) => self.integer(whole, item),
-                (_, Some(known)) => self.decimal(known.digits, item),
-                _ => self.null(item),
-            });
-        }
-        let Some((recipe, operands)) = self.recipe(id) else {
-            return Ok(self
-                .inputs
-                .reread(&mut self.builder, id, item, Purpose::Settled)
-                .unwrap_or(id));
-        };
-        let (operands, args) = (
-            operands.iter().map(|&operand| self.exactly(operand)).collect::<Result<Ids>>()?,
-            self[id].args.clone(),
-        );
-        match recipe {
-            Recipe::Arithmetic(arithmetic) => self.arithmetic(arithmetic, &operands),
-            Recipe::Coalesce => {
-                self.unify(&operands).map(|sides| self.coalesce(sides[0], sides[1]))
-            }
-            Recipe::Select => self.choose(args[0], operands[0], operands[1]),
-            Recipe::Lag => {
-                let back = self.primitive(Primitive::Neg, &args[1..]);
-                self.shifted(operands[0], back)
-            }
-        }
+    /// A float that was computed from whole numbers alone, as the integer that it is.
+    pub(super) fn whole_float_as_integer(&mut self, float: Id) -> Id {
+        let (size, limit) =
+            (self.primitive(Primitive::Abs, &[float]), self.number(EXACT_INTEGERS as f64));
+        let was_rounded = self.primitive(Primitive::AtMost, &[limit, size]);
+        let message = "{here} was computed as a float, and {} is too large for that to be exact; compute it from `int(…)` of a column, or use --exact";
+        self.fail_if(was_rounded, message, &[float]);
+        self.primitive(Primitive::FloatToInt, &[float])
     }
 }

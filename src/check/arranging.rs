@@ -1,12 +1,9 @@
 //! The order that the rows are taken in, and `over`, which has groups of its own.
 
-use arrow::datatypes::TimeUnit;
-
 use super::{Checker, Nesting, Var};
 use crate::error::{Error, Result, Span, type_error};
 use crate::ir::graph::{Id, Kind, Level};
 use crate::syntax::tree::{Expr, Name};
-use crate::types::Item;
 
 /// Where an `over` began.
 #[derive(Clone, Copy)]
@@ -82,12 +79,6 @@ impl Checker<'_> {
                 self.variables.name_of(var)
             )));
         }
-        // 9:30 is before 10:00.
-        let value = if self.is_time_text(value) {
-            self.cast(value, Item::TimeOfDay(TimeUnit::Nanosecond))?
-        } else {
-            value
-        };
         self.in_order(value, false, |typer, value| typer.as_key(value, typer.item(value), false))
     }
 
@@ -102,8 +93,7 @@ impl Checker<'_> {
                 )
                 .at(expr.span));
             }
-            // As with `--by`, cells are compared as they are written.
-            Ok(self.reread(key, Item::Text).unwrap_or(key))
+            self.group_key(key)
         };
         let keys = keys.iter().map(key).collect::<Result<Vec<_>>>()?;
         let own = OwnGroups { first_node: self.graph().len(), scope: self.variables.scope() };

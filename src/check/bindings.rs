@@ -1,18 +1,23 @@
 //! What a program binds for its formulas: values, tables and functions.
 
-use arrow::array::{ArrayRef, RecordBatch};
+use std::sync::Arc;
+
+use arrow::array::ArrayRef;
 use foldhash::HashMap;
 use std::collections::BTreeMap;
 
+use super::tables::BoundTable;
 use crate::kernels::configured::Configured;
 use crate::types::{Item, Type};
 
 /// Each of the first two is an array of one value.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub enum Symbol {
     Constant(ArrayRef),
     Parameter(ArrayRef),
     Vector(ArrayRef),
+    /// A column of another table.
+    Column(Arc<BoundTable>, usize),
 }
 
 /// A function of the program's.
@@ -37,7 +42,7 @@ pub struct Bindings {
     pub symbols: HashMap<String, Vec<(String, Symbol)>>,
     /// By the name in lower case.
     pub functions: HashMap<String, Custom>,
-    pub tables: HashMap<String, RecordBatch>,
+    pub tables: HashMap<String, Arc<BoundTable>>,
     /// The source of each function's definition.
     pub formulas: BTreeMap<String, String>,
 }

@@ -38,7 +38,10 @@ impl Checker<'_> {
         let mut value = match otherwise {
             Some(otherwise) => side(self, rest, otherwise)?,
             None if sides.iter().all(|side| {
-                matches!(self.item(side.1).as_result(), Item::Float | Item::Bool | Item::Null)
+                matches!(
+                    self.item(side.1).as_result(),
+                    Item::Float | Item::Single | Item::Bool | Item::Null
+                )
             }) =>
             {
                 self.number(f64::NAN)
@@ -49,8 +52,10 @@ impl Checker<'_> {
         if wanted {
             // Two literals would blend into floats before they met the integer of a third side.
             let all: Vec<Id> = sides.iter().map(|side| side.1).chain([value]).collect();
-            let item = self.common_type(&all)?;
-            if all.len() > 2 && matches!(item, Item::Int | Item::Decimal(..) | Item::Code(_)) {
+            let item = self.common_type(&all);
+            if all.len() > 2
+                && matches!(item, Item::Int | Item::Whole | Item::Decimal(..) | Item::Spelled(_))
+            {
                 value = self
                     .cast(value, item)
                     .ok()

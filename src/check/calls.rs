@@ -106,6 +106,9 @@ impl<'a> Checker<'a> {
         let mut definitions = HashMap::default();
         for ((name, source), number) in bound().zip(FIRST_BOUND..) {
             let parsed = crate::syntax::parse(source, number, &settings).and_then(|parsed| {
+                if let Some(habit) = parsed.habits.first().filter(|_| !options.per_row) {
+                    return Err(habit.clone());
+                }
                 match &parsed.statements[..] {
                     [Expr { kind: ExprKind::Function(definition), .. }] => Ok(definition.clone()),
                     _ => Err(type_error("its brackets do not match")),

@@ -1,16 +1,16 @@
 //! The state of the walk over a formula.
 
-use std::cell::Cell;
-use std::collections::BTreeSet;
 use std::hash::{BuildHasher, Hash};
 use std::ops::{Deref, DerefMut};
 use std::time::Instant;
 
 use arrow::datatypes::Schema;
+use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
 use super::arranging::OwnGroups;
 use super::calls::Calls;
+use super::infer::{Facts, Uses};
 use super::inputs::Inputs;
 use super::loops::Loops;
 use super::names::Symbols;
@@ -18,8 +18,9 @@ use super::nesting::Nesting;
 use super::options::{Feature, Options};
 use super::recurrence::Previous;
 use super::registry::Registry;
+use super::tables::TableVectors;
 use super::typer::Typer;
-use super::variables::Variables;
+use super::variables::{Var, Variables};
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
 use crate::ir::builder::{Builder, FlowMark, TableShape};
 use crate::ir::graph::Graph;
@@ -51,9 +52,10 @@ pub struct Checker<'a> {
     pub(super) each: Vec<(String, String)>,
     /// The innermost `over`.
     pub(super) own_groups: Option<OwnGroups>,
-    /// See [`Checker::takes_arguments`].
-    pub(super) prefers_products: bool,
-    pub(super) has_met_factor: Cell<bool>,
+    /// How the formula that is being checked uses its names and literals.
+    pub(super) uses: Uses,
+    /// What is known of the columns that earlier formulas have assigned.
+    pub(super) column_facts: HashMap<Var, Facts>,
 }
 
 /// A point that the checker can go back to, for another attempt.
@@ -83,22 +85,17 @@ impl<'a> Nesting<'a> for Checker<'a> {
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn new(
-        options: &'a Options,
-        schema: &'a Schema,
-        registry: Registry,
-        counted: BTreeSet<usize>,
-    ) -> Checker<'a> {
+    pub(super) fn new(options: &'a Options, schema: &'a Schema, registry: Registry) -> Checker<'a> {
         let table = TableShape {
             has_columns: !(options.per_row || options.calculator),
             is_grouped: !options.by.is_empty(),
         };
-        let builder = Builder::new(Graph::new(!options.unoptimised, options.exact), table);
+        let builder = Builder::new(Graph::new(!options.unoptimised), table, options.exact);
         Checker {
             typer: Typer {
                 builder,
-                inputs: Inputs::new(schema, &options.lengths, counted),
-                notes: Vec::new(),
+                inputs: Inputs::new(schema, options),
+                tables: TableVectors::default(),
                 parsed_times: Vec::new(),
             },
             options,
@@ -117,8 +114,8 @@ impl<'a> Checker<'a> {
             measured_width: None,
             each: Vec::new(),
             own_groups: None,
-            prefers_products: true,
-            has_met_factor: Cell::new(false),
+            uses: Uses::default(),
+            column_facts: HashMap::default(),
         }
     }
 

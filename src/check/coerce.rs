@@ -1,24 +1,23 @@
 //! Conversions between types.
 
-use arrow::datatypes::{DataType, TimeUnit};
+use arrow::datatypes::TimeUnit;
 
 use super::nesting::Nesting;
 use super::typer::Typer;
 use crate::error::{Error, Result, type_error};
-use crate::ir::graph::{Constant, Id, Ids, Kind};
+use crate::ir::graph::{Constant, Id, Ids};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::ir::recipes;
-use crate::kernels::decimals::value::{Decimal, Rounding};
+use crate::kernels::decimals::value::Rounding;
 use crate::kernels::decimals::{arithmetic, conversions};
 use crate::kernels::numbers::integers;
 use crate::kernels::opaque::Codec;
 use crate::kernels::time::calendar;
 use crate::kernels::{text, vectors};
 use crate::literals::{self, formats};
-use crate::marks;
-use crate::types::catalog::{FLOAT_DIGITS, decimal_shape};
-use crate::types::{Decay, Item, Type};
+use crate::types::hints::Content;
+use crate::types::{Item, Meaning, Spelling, Type};
 
 /// What a conversion does with a value that is too large for its new type.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,7 +44,11 @@ impl Typer<'_> {
         }
     }
 
+    /// A number to compute with, whose spelling no longer matters.
     pub fn float(&mut self, id: Id) -> Result<Id> {
+        if self.item(id) == Item::Float && !self.ty(id).vector && !self.is_empty_column(id) {
+            return Ok(self.reread(id, Item::Float)?.unwrap_or(id));
+        }
         self.cast(id, Item::Float)
     }
 
@@ -63,11 +66,6 @@ impl Typer<'_> {
         self.cast(id, item)
     }
 
-    /// As the type that it counts as. See [`Item::plain`].
-    pub fn plain(&mut self, id: Id) -> Result<Id> {
-        self.cast(id, self.item(id).plain())
-    }
-
     /// Whether a scalar is not zero.
     pub fn boolean(&mut self, id: Id) -> Result<Id> {
         match self.item(id) {
@@ -80,7 +78,7 @@ impl Typer<'_> {
                 let zero = self.decimal(0, item);
                 Ok(self.logical(&arithmetic::UNEQUAL, &[id, zero]))
             }
-            Item::Text if self.untyped_column(id).is_some() => self.cast(id, Item::Bool),
+            Item::Text if self.is_untyped(id) => self.cast(id, Item::Bool),
             item if item.is_number() || self.is_long_decimal(id) => {
                 let number = self.float(id)?;
                 Ok(self.primitive(Primitive::NonZero, &[number]))
@@ -92,10 +90,23 @@ impl Typer<'_> {
     /// A literal with a time of day needs a timestamp.
     pub fn date_type_of(&self, id: Id) -> Item {
         let Some(text) = self.known_text(id).filter(|text| text.contains(':')) else {
-            return Item::Date;
+            return if self.content(id) == Content::Nanoseconds {
+                self.time_type_of(id)
+            } else {
+                Item::Date
+            };
         };
         let is_fine = formats::read(&text, None).is_some_and(|wall| wall.nanos % 1_000 != 0);
         if is_fine { Item::Time(TimeUnit::Nanosecond, None) } else { Item::DATETIME }
+    }
+
+    /// The timestamp that holds the times among a column's cells.
+    pub fn time_type_of(&self, id: Id) -> Item {
+        if self.content(id) == Content::Nanoseconds {
+            Item::Time(TimeUnit::Nanosecond, None)
+        } else {
+            Item::DATETIME
+        }
     }
 
     /// Whether it is an Arrow decimal that the engine's decimals do not hold.
@@ -113,19 +124,20 @@ impl Typer<'_> {
         self.convert(id, to, Excess::Fails)
     }
 
-    /// [`Typer::cast`] for a value that is only moved, so that an integer's lost digits draw a
-    /// warning too.
+    /// [`Typer::cast`] for a value that is only moved, so that an integer which would lose digits
+    /// is a row error.
     pub fn moved_as(&mut self, id: Id, to: Item) -> Result<Id> {
-        let is_wide =
-            self.graph().input_of(id).is_some_and(|input| input.data_type == DataType::Int64);
-        if is_wide && to == Item::Float && !self.ty(id).vector {
-            let (rounds, name) =
-                (self.logical(&integers::LOSES_DIGITS, &[id]), self.template_for(id));
-            self.warn_where(
-                rounds,
-                format!("{name} holds {{}}, which loses digits beside a float"),
-                &[id],
+        let may_be_long = self
+            .graph()
+            .input_of(id)
+            .is_some_and(|input| input.data_type.primitive_width() == Some(8));
+        if may_be_long && self.item(id) == Item::Int && to == Item::Float {
+            let rounds = self.logical(&integers::LOSES_DIGITS, &[id]);
+            let message = format!(
+                "{} holds {{}}, which would lose digits beside a float in {{here}}; write `float(…)` to round it",
+                self.template_for(id)
             );
+            self.fail_if(rounds, &message, &[id]);
         }
         self.cast(id, to)
     }
@@ -137,12 +149,35 @@ impl Typer<'_> {
             (Item::Bool, Item::Float) if !vector => {
                 Ok(self.primitive(Primitive::BoolToFloat, &[id]))
             }
-            (Item::Code(_), Item::Text) if let Some(cells) = self.reread(id, to) => Ok(cells),
+            (_, Item::Text | Item::Float | Item::Bool | Item::Date)
+                if self.is_untyped(id)
+                    && !(vector && self.varies(id))
+                    && let Some(cells) = self.reread(id, to)? =>
+            {
+                Ok(cells)
+            }
             (Item::Null, _)
-            | (Item::Bool | Item::Single, Item::Float)
-            | (Item::Code(_) | Item::Category(_), Item::Text)
-            | (Item::Code(_) | Item::Text, Item::Code(_)) => {
+            | (Item::Bool | Item::Single | Item::Quotient, Item::Float)
+            | (Item::Whole, Item::Int)
+            | (Item::Int, Item::Whole)
+            | (Item::Spelled(_) | Item::Category(_), Item::Text)
+            | (Item::Spelled(_) | Item::Text, Item::Spelled(_)) => {
                 Ok(self.retype(id, Type { item: to, vector }))
+            }
+            (Item::Bool | Item::Float, Item::Whole) => {
+                let integer = self.cast(id, Item::Int)?;
+                self.cast(integer, to)
+            }
+            (Item::Float | Item::Spelled(_), Item::Int | Item::Decimal(..))
+                if let Some(exact) = self.untyped_cells(id).and_then(|hints| hints.exact) =>
+            {
+                let cells = self.read_exactly(id, exact)?;
+                self.convert(cells, to, excess)
+            }
+            (Item::Text, Item::Time(..))
+                if vector && let Some(times) = self.reread(id, self.time_type_of(id))? =>
+            {
+                self.convert(times, to, excess)
             }
             (Item::Float, Item::Int) if self.is_vector_of_wholes(id) => self
                 .each_item(&[id], &mut |typer, items| {
@@ -162,22 +197,25 @@ impl Typer<'_> {
 
     fn convert_scalar(&mut self, id: Id, to: Item, excess: Excess) -> Result<Id> {
         match (self.item(id), to) {
-            (_, Item::Code(_)) => self.to_text(id).map(|text| self.retype(text, to)),
-            (Item::Code(column), _) if to.is_number() => Ok(self.count(id, column as usize, to)),
-            (Item::Int, Item::Float) => Ok(self.apply(Primitive::IntToFloat, &[id], to)),
-            (Item::Bool, Item::Int) => Ok(self.apply(Primitive::BoolToInt, &[id], to)),
-            (Item::Float, Item::Int) if let Some(whole) = self.known_whole(id) => {
-                Ok(self.integer(whole, to))
+            (_, Item::Spelled(_)) => self.to_text(id).map(|text| self.retype(text, to)),
+            (Item::Spelled(spelling), _) if to.is_number() && !self.item(id).is_time_text() => {
+                self.spelled_number(id, spelling, to)
             }
-            (Item::Float, Item::Int | Item::Decimal(..)) if self.exact_type(id).is_some() => {
-                let exact = self.exactly(id)?;
+            (Item::Int | Item::Whole, Item::Float) => {
+                Ok(self.apply(Primitive::IntToFloat, &[id], to))
+            }
+            (Item::Bool, Item::Int) => Ok(self.apply(Primitive::BoolToInt, &[id], to)),
+            (Item::Float, Item::Int | Item::Decimal(..))
+                if let Some(exact) = self.exact_type(id) =>
+            {
+                let exact = self.read_exactly(id, exact)?;
                 self.convert(exact, to, excess)
             }
             (_, Item::Single) if let Some(known) = self.known_number(id) => {
                 let single = self.number((known as f32).into());
                 Ok(self.retype(single, to))
             }
-            (Item::Bool | Item::Int | Item::Decimal(..), Item::Decimal(scale, _)) => {
+            (Item::Bool | Item::Int | Item::Whole | Item::Decimal(..), Item::Decimal(scale, _)) => {
                 self.rescaled(id, scale, to, excess)
             }
             (Item::Decimal(0, _), Item::Int) => {
@@ -191,14 +229,17 @@ impl Typer<'_> {
                     Some("use `float(…)`, `text(…)` or --exact"),
                 ))
             }
-            (Item::Opaque(_), Item::Float) if !self.is_long_decimal(id) => {
-                Err(self.mismatch(id, "a number"))
+            (Item::Opaque(_), Item::Float) if self.is_long_decimal(id) => {
+                let digits = self.to_text(id)?;
+                let rounds = self.logical(&text::conversions::LOSES_DIGITS, &[digits]);
+                let message = format!(
+                    "{} holds {{}}, which would lose digits as a float; write `float(…)` to round it, or `decimal(…, places)` for up to 38 digits",
+                    self.template_for(id)
+                );
+                self.fail_if(rounds, &message, &[digits]);
+                self.nearest_float(id)
             }
-            (Item::Decimal(..) | Item::Duration { .. } | Item::Opaque(_), Item::Float) => {
-                let float = self.nearest_float(id)?;
-                self.warn_of_lost_digits(id);
-                Ok(float)
-            }
+            (Item::Decimal(..) | Item::Duration { .. }, Item::Float) => self.nearest_float(id),
             (Item::Float | Item::Int, Item::Duration { .. })
                 if let Some(ticks) = self.known_ticks(id, to) =>
             {
@@ -233,7 +274,7 @@ impl Typer<'_> {
             (Item::Text, Item::Date | Item::Time(..)) if let Some(text) = self.known_text(id) => {
                 let no_date = || {
                     type_error(format!("'{text}' is not a date"))
-                        .with_help("write it as '2024-03-31' or '2024-03-31 17:45'")
+                        .with_help("write it as '2024-03-31' or '2024-03-31 17:45', which leaves no doubt about day and month")
                 };
                 let wall = formats::read(&text, None).ok_or_else(no_date)?;
                 let ticks =
@@ -243,9 +284,7 @@ impl Typer<'_> {
                 };
                 Ok(self.integer(ticks.ok_or_else(too_far)?, to))
             }
-            (Item::Text, Item::TimeOfDay(_))
-                if self.known_text(id).is_some() || self.is_time_text(id) =>
-            {
+            (from, Item::TimeOfDay(_)) if self.known_text(id).is_some() || from.is_time_text() => {
                 let written = self.apply(&literals::kernels::UNLESS_MISSING, &[id], Item::Text);
                 let time = self.apply(
                     &literals::kernels::TO_TIME,
@@ -260,15 +299,10 @@ impl Typer<'_> {
                 );
                 self.cast(time, to)
             }
-            (_, Item::Time(..)) if self.untyped_column(id).is_some() => {
-                let read = self.reread(id, Item::DATETIME).unwrap_or(id);
-                self.convert(read, to, excess)
+            (_, Item::Time(..)) if let Some(times) = self.reread(id, self.time_type_of(id))? => {
+                self.convert(times, to, excess)
             }
-            (_, Item::Float | Item::Int | Item::Bool | Item::Text | Item::Date)
-                if let Some(read) = self.reread(id, to) =>
-            {
-                Ok(read)
-            }
+            (_, Item::Int) if let Some(cells) = self.reread(id, to)? => Ok(cells),
             _ if self.is_empty_column(id) => Ok(self.null(to)),
             _ => Err(self.mismatch(id, Type::from(to))),
         }
@@ -285,22 +319,37 @@ impl Typer<'_> {
         Ok(time)
     }
 
-    /// Whether it is text from a column whose cells are times of day.
-    pub fn is_time_text(&self, id: Id) -> bool {
-        self.item(id) == Item::Text
-            && self.comes_from(id, |source| self.kind_of_cells(source) == marks::TIMES_OF_DAY)
-    }
-
     /// A known whole number of days, in the ticks of a duration.
     pub(super) fn known_ticks(&self, id: Id, duration: Item) -> Option<i64> {
         let days = self.known_number(id).filter(|days| days.fract() == 0.0)?;
         (days as i64).checked_mul(self.graph().catalog.clock(duration).ok()?.ticks_a_day)
     }
 
-    /// Codes are used as numbers. So they are numbers everywhere, in the attempt that must follow.
-    fn count(&mut self, id: Id, column: usize, to: Item) -> Id {
-        self.inputs.counted.insert(column);
-        self.unique(Kind::Alias, &[id], to)
+    /// The number that the text of a cell stands for, after that text has been moved.
+    fn spelled_number(&mut self, id: Id, spelling: Spelling, to: Item) -> Result<Id> {
+        if spelling.meaning == Meaning::Unclear {
+            let error = type_error(
+                "this computes with cells whose currencies differ, or whose decimal mark is in doubt",
+            );
+            return Err(
+                error.with_help("say which mark it is with --decimal-comma or --decimal-point, or drop the currencies with --type COLUMN=float")
+            );
+        }
+        let (mark, written) = (
+            Some(spelling.mark),
+            self.apply(&literals::kernels::UNLESS_MISSING, &[id], Item::Text),
+        );
+        let (parser, item) = match to {
+            Item::Int => (literals::kernels::to_integer(mark), to),
+            Item::Decimal(scale, _) => (literals::kernels::to_decimal(scale, mark), to),
+            _ => (literals::kernels::to_float(mark), Item::Float),
+        };
+        let number = self.apply(parser, &[written], item);
+        let help = Some(
+            "if it stands for a missing value, name it with --null; --type COLUMN=text makes the column text",
+        );
+        self.fail_if_nulled(number, &[written], "{} is not a number, in {here}", help);
+        self.cast(number, to)
     }
 
     fn rescaled(&mut self, id: Id, scale: u8, to: Item, excess: Excess) -> Result<Id> {
@@ -308,7 +357,7 @@ impl Typer<'_> {
             Some(own) => (id, own),
             None => {
                 let whole = self.cast(id, Item::Int)?;
-                (self.apply(&conversions::FROM_INT, &[whole], Item::Decimal(0, Decay::Never)), 0)
+                (self.apply(&conversions::FROM_INT, &[whole], Item::decimal(0)), 0)
             }
         };
         if scale < own {
@@ -365,75 +414,20 @@ impl Typer<'_> {
         })
     }
 
-    /// For a value that has become a float though nobody asked for one.
-    fn warn_of_lost_digits(&mut self, id: Id) {
-        let column = self.graph().input_of(id).map(|input| decimal_shape(&input.data_type));
-
-        let rounds = match self.item(id) {
-            Item::Decimal(_, Decay::Never | Decay::ToInt) => return,
-            Item::Decimal(scale, _) => {
-                self.note(
-                    "decimal columns are computed in floats; --exact computes them in decimals"
-                        .to_owned(),
-                );
-                if matches!(column, Some(Some((..=FLOAT_DIGITS, _)))) {
-                    return;
-                }
-                self.logical(conversions::loses_digits(scale), &[id])
-            }
-            Item::Opaque(_) => {
-                let digits = self.to_text(id).unwrap_or(id);
-                let (rounds, name) = (
-                    self.logical(&text::conversions::LOSES_DIGITS, &[digits]),
-                    self.template_for(id),
-                );
-                return self.warn_where(
-                    rounds,
-                    format!("{name} holds {{}}, which loses digits as a float"),
-                    &[digits],
-                );
-            }
-            _ => return,
-        };
-        let name = self.template_for(id);
-        self.warn_where(
-            rounds,
-            format!("{name} holds {{}}, which loses digits as a float; use --exact to keep them"),
-            &[id],
-        );
-    }
-
     /// What the message of a row error calls a value.
     fn template_for(&self, id: Id) -> String {
-        let column = self.source_of(id, |source| self.graph().input_of(source).is_some());
-        column.map_or("a value".to_owned(), |column| self.describe(column).replace("{}", "{ }"))
+        self.column_name(id)
+            .map_or("a value".to_owned(), |_| self.describe(id).replace("{}", "{ }"))
     }
 
     /// A value as a result, in the type that those have.
     pub fn as_result(&mut self, id: Id) -> Result<Id> {
-        let is_duration = |source| {
-            self.graph()
-                .input_of(source)
-                .is_some_and(|input| matches!(input.data_type, DataType::Duration(_)))
-        };
-        if matches!(self.ty(id), Type { item: Item::Duration { kept: false, .. }, vector: false })
-            && self.comes_from(id, is_duration)
-        {
-            let (rounds, name) =
-                (self.logical(&integers::LOSES_DIGITS, &[id]), self.template_for(id));
-            self.warn_where(
-                rounds,
-                format!("{name} holds {{}}, which loses digits as days; use --exact to keep them"),
-                &[id],
-            );
+        let ty = self.ty(id);
+        match ty.item.as_result() {
+            // Cells that are moved as text rest on their column's type, which text does not.
+            Item::Text => Ok(self.retype(id, Type { item: Item::Text, ..ty })),
+            item => self.cast(id, item),
         }
-        let item = if self.is_long(id) && self.known_decimal(id).is_some_and(Decimal::loses_digits)
-        {
-            Item::Int
-        } else {
-            self.item(id).as_result()
-        };
-        self.cast(id, item)
     }
 
     /// Whether it is a vector of whole literals, as a new one is.
@@ -452,7 +446,7 @@ impl Typer<'_> {
     /// A scalar as it is printed. An untyped column gives its cells as they are written.
     #[expect(clippy::wrong_self_convention, reason = "it converts its argument")]
     pub fn to_text(&mut self, id: Id) -> Result<Id> {
-        if let Some(cells) = self.reread(id, Item::Text) {
+        if let Some(cells) = self.reread(id, Item::Text)? {
             return Ok(cells);
         }
         let op: Op = match self.item(id) {
@@ -462,9 +456,9 @@ impl Typer<'_> {
             {
                 return Ok(self.literal_text(&value.to_string()));
             }
-            Item::Float => (&text::conversions::FROM_FLOAT).into(),
+            Item::Float | Item::Quotient => (&text::conversions::FROM_FLOAT).into(),
             Item::Single => (&text::conversions::FROM_SINGLE).into(),
-            Item::Int => (&text::conversions::FROM_INT).into(),
+            Item::Int | Item::Whole => (&text::conversions::FROM_INT).into(),
             Item::Bool => (&text::conversions::FROM_BOOL).into(),
             Item::Decimal(scale, _) => conversions::to_text(scale).into(),
             Item::Opaque(codec) => self.codec(codec).printer().into(),

@@ -14,12 +14,19 @@ use crate::kernels::text;
 use crate::limits::with_stack;
 use crate::syntax::tree::{Expr, ExprKind, Link, Numeral};
 use crate::types::Item;
+use crate::types::hints::Content;
 
 /// Inlined functions and nested loops multiply the work, which this keeps to a few seconds.
 const MOST_WORK: usize = 6_000_000;
 
 impl Checker<'_> {
     pub fn value(&mut self, expr: &Expr) -> Result<Id> {
+        self.check_in_place(expr)?;
+        self.operand(expr)
+    }
+
+    /// As [`Checker::value`], where a number or a truth is wanted.
+    fn operand(&mut self, expr: &Expr) -> Result<Id> {
         let value = self.statement(expr, true)?;
         self.usable(value)
     }
@@ -76,7 +83,7 @@ impl Checker<'_> {
     }
 
     pub fn condition(&mut self, expr: &Expr) -> Result<Id> {
-        let value = self.value(expr)?;
+        let value = self.operand(expr)?;
         let scalar = self.scalar(value);
         let condition = self.truth(scalar).map_err(|error| error.at(expr.span))?;
         Ok(self.as_known(condition))
@@ -121,10 +128,21 @@ impl Checker<'_> {
 
     fn dispatch(&mut self, expr: &Expr, wanted: bool) -> Result<Id> {
         match &expr.kind {
-            ExprKind::Number(numeral) => Ok(self.numeral(numeral)),
-            ExprKind::Text(text) => Ok(self.literal_text(&text.value)),
-            ExprKind::Name(name) => self.name_value(name),
-            ExprKind::ColumnNumber(number) => self.load(self.variables.numbered_column(*number)?),
+            ExprKind::Number(numeral) => {
+                let value = self.numeral(numeral);
+                self.as_used(value, expr.span)
+            }
+            ExprKind::Text(text) => {
+                let keeps_backslashes = self.refuses_habits() || self.sealed;
+                Ok(self.literal_text(if keeps_backslashes { &text.value } else { &text.in_exprtk }))
+            }
+            ExprKind::Name(name) => {
+                self.name_value(name).and_then(|value| self.as_used(value, expr.span))
+            }
+            ExprKind::ColumnNumber(number) => {
+                let value = self.load(self.variables.numbered_column(*number)?)?;
+                self.as_used(value, expr.span)
+            }
             ExprKind::Chain(first, links) => self.chain(first, links),
             ExprKind::Unary(operator, operand) => {
                 let operand = self.value(operand)?;
@@ -190,7 +208,7 @@ impl Checker<'_> {
 
     fn chain(&mut self, first: &Expr, links: &[Link]) -> Result<Id> {
         let mut left =
-            self.value(first).map_err(|error| match (&first.kind, links[0].operator) {
+            self.operand(first).map_err(|error| match (&first.kind, links[0].operator) {
                 (ExprKind::Name(name), "=") if error.kind() == ErrorKind::Name => {
                     let advice = format!(
                         "`=` compares; to add a column, write `{} := …`",
@@ -204,7 +222,7 @@ impl Checker<'_> {
                 }
                 _ => error,
             })?;
-        for Link { operator, operand } in links {
+        for Link { operator, operand, is_bracketed } in links {
             // Where the left side settles it, the right side has no effects and raises no errors.
             let short_circuits =
                 matches!(*operator, "&" | "|" | "&&" | "||") && !self.ty(left).vector;
@@ -212,14 +230,29 @@ impl Checker<'_> {
                 let decided = self.truth(left)?;
                 let decided = if operator.starts_with('&') { self.not(decided) } else { decided };
                 let path = self.path_unless(decided);
-                self.branch(path, |checker| checker.value(operand))?
+                self.branch(path, |checker| checker.operand(operand))?
+            } else if *operator == "in" {
+                self.haystack(left, operand, *is_bracketed)?
             } else {
-                self.value(operand)?
+                self.operand(operand)?
             };
             self.move_to(first.span.to(operand.span));
+            self.check_mask(operator, [left, right])?;
             left = self.operator(operator, &[left, right]).map_err(|error| error.at(self.span))?;
         }
         Ok(left)
+    }
+
+    /// What stands after `in`. One text in brackets is a list, unless a literal is sought in it.
+    fn haystack(&mut self, needle: Id, expr: &Expr, is_bracketed: bool) -> Result<Id> {
+        let value = self.value(expr)?;
+        let is_searched = self[needle].value.is_some() && self[value].value.is_none();
+        let is_list = is_bracketed
+            && self.refuses_habits()
+            && !is_searched
+            && !self.ty(value).vector
+            && self.content(value) != Content::Arrays;
+        if is_list { self.pack(&[value]) } else { Ok(value) }
     }
 
     fn is_logical(&self, operator: &str) -> bool {
@@ -262,7 +295,7 @@ impl Checker<'_> {
         let mark = self.mark();
         let value = self.value(of)?;
         let mut value = self.with_items(value);
-        if let Item::Category(_) = self.item(value) {
+        if matches!(self.item(value), Item::Category(_)) || self.item(value).is_time_text() {
             value = self.text(value)?;
         }
         if self.item(value) == Item::Text || self.ty(value).vector || !self.has_columns() {

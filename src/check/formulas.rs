@@ -1,7 +1,5 @@
 //! Whole formulas, one after the other, and the columns that they give.
 
-use std::collections::BTreeSet;
-
 use arrow::array::ArrayRef;
 use arrow::datatypes::Schema;
 
@@ -14,17 +12,18 @@ use super::{Checker, OnError, Options};
 use crate::error::{Error, ErrorKind, Result, Span, Warning, type_error};
 use crate::ir::graph::{FINE, Id, Level, NULL};
 use crate::ir::primitive::Primitive;
-use crate::ir::unit::{Input, Keys, Output, Unit};
+use crate::ir::unit::{Keys, Output, Unit};
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{Dialect, ParseOptions};
-use crate::{marks, members, syntax};
+use crate::{members, syntax};
 
 pub struct Checked {
     pub unit: Unit,
     pub parameters: Vec<(String, ArrayRef)>,
     pub called: Vec<String>,
     pub warnings: Vec<Warning>,
-    pub notes: Vec<Warning>,
+    /// See [`Spills`](super::options::Spills).
+    pub measures_width: bool,
 }
 
 pub fn is_built_in_function(registry: Registry, dialect: Dialect, name: &str) -> bool {
@@ -73,55 +72,19 @@ pub fn check(
             format!("the table has {columns} columns, over the limit of {limit}"),
         ));
     }
-    // Where row errors are null, so are the strays among a column's numbers.
-    let kind = |column: &usize| marks::kind(schema.field(*column));
-    let skips_strays = |column: &usize| {
-        options.on_error == OnError::Null && [marks::MIXED, marks::AMOUNTS].contains(&kind(column))
-    };
-    let mut counted: BTreeSet<usize> = (0..columns).filter(skips_strays).collect();
-    // Cells that may be codes are tried as text, until it is known which the formulas count with.
-    let is_forced = |input: &Input| {
-        input.data_type.is_numeric() && !schema.field(input.column).data_type().is_numeric()
-    };
-    let (first_counted, mut prefers_products) = (counted.clone(), true);
-    loop {
-        let mut checker = Checker {
-            prefers_products,
-            ..Checker::new(options, schema, registry, counted.clone())
-        };
-        let outcome = all_formulas(&mut checker, formulas);
-        let Checker {
-            typer: Typer { builder, inputs, notes, .. },
-            symbols,
-            calls,
-            warnings,
-            has_met_factor,
-            ..
-        } = checker;
-        match outcome {
-            _ if inputs.counted.len() > counted.len() => counted = inputs.counted,
-            // The product makes no sense, so it is a call after all.
-            _ if has_met_factor.get()
-                && (outcome.is_err() || builder.graph().inputs.iter().any(is_forced)) =>
-            {
-                (counted, prefers_products) = (first_counted.clone(), false)
-            }
-            Err(_) if inputs.has_codes => counted = (0..columns).collect(),
-
-            Err(error) => return Err(error),
-            Ok(Results { keys, outputs, filter, script: Script { faults, actions, .. } }) => {
-                let (graph, short) = builder.finish();
-                let unit = Unit { graph, keys, outputs, filter, faults, actions, short };
-                return Ok(Checked {
-                    unit,
-                    parameters: symbols.parameters,
-                    called: calls.called.into_iter().collect(),
-                    warnings,
-                    notes,
-                });
-            }
-        }
-    }
+    let mut checker = Checker::new(options, schema, registry);
+    let Results { keys, outputs, filter, script: Script { faults, actions, .. } } =
+        all_formulas(&mut checker, formulas)?;
+    let Checker { typer: Typer { builder, .. }, symbols, calls, warnings, measured_width, .. } =
+        checker;
+    let (graph, short) = builder.finish();
+    Ok(Checked {
+        unit: Unit { graph, keys, outputs, filter, faults, actions, short },
+        parameters: symbols.parameters,
+        called: calls.called.into_iter().collect(),
+        warnings,
+        measures_width: measured_width.is_some(),
+    })
 }
 
 struct Results<'a> {
@@ -222,22 +185,8 @@ impl<'a> Checker<'a> {
                 ..parse_options(self.options, self.dialect, &takes_arguments)
             },
         )?;
-        let divisions: Vec<_> = parsed
-            .trailing_comments
-            .into_iter()
-            .filter(|comment| self.looks_like_operand(&formula[comment.bytes()][2..]))
-            .collect();
-        let division = |span| {
-            Warning::new(
-                "`//` starts a comment; to divide and round down, write `floor(a / b)`",
-                Some(span),
-            )
-        };
-        for warning in parsed.warnings.into_iter().chain(divisions.into_iter().map(division)) {
-            if !self.warnings.contains(&warning) {
-                self.warnings.push(warning);
-            }
-        }
+        parsed.habits.into_iter().try_for_each(|habit| self.habit(habit))?;
+        parsed.trailing_comments.into_iter().try_for_each(|comment| self.check_comment(comment))?;
         // A function may be called above its definition, and by later formulas.
         for statement in &parsed.statements {
             if let ExprKind::Function(definition) = &statement.kind {
@@ -245,22 +194,11 @@ impl<'a> Checker<'a> {
             }
         }
         let is_definition = |statement: &Expr| matches!(statement.kind, ExprKind::Function(_));
-        Ok(parsed.statements.into_iter().filter(|statement| !is_definition(statement)).collect())
-    }
-
-    /// Whether a comment starts with a number or a column, and has no two words in a row.
-    fn looks_like_operand(&self, comment: &str) -> bool {
-        let is_word = |letter: char| letter.is_alphanumeric() || "_.".contains(letter);
-        let first = comment
-            .trim_start_matches([' ', '(', '-'])
-            .split(|letter| !is_word(letter))
-            .next()
-            .unwrap_or_default();
-        let pieces: Vec<&str> = comment.split_whitespace().collect();
-        let is_prose = pieces
-            .windows(2)
-            .any(|pair| pair[0].ends_with(is_word) && pair[1].starts_with(is_word));
-        !is_prose && (first.parse::<f64>().is_ok() || self.variables.has_column(first))
+        let statements = Vec::from_iter(
+            parsed.statements.into_iter().filter(|statement| !is_definition(statement)),
+        );
+        self.infer_uses(&statements);
+        Ok(statements)
     }
 
     fn formula_with_results(&mut self, statements: &[Expr], script: &mut Script) -> Result<()> {
@@ -280,6 +218,7 @@ impl<'a> Checker<'a> {
         assigned.dedup();
         let statuses = self.end_formula(script);
         for var in assigned {
+            self.keep_facts(var);
             let value = self.load(var)?;
             // A reduction passes over the rows that failed, but a constant is each row's own
             // result.

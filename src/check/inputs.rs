@@ -1,87 +1,92 @@
 //! The table's columns, in the types that their uses ask for.
 
-use std::collections::BTreeSet;
-
-use arrow::datatypes::Schema;
+use arrow::datatypes::{Field, Schema};
 use foldhash::HashMap;
 
+use super::options::{OnError, Options};
 use crate::error::{Result, type_error};
 use crate::ir::builder::Builder;
 use crate::ir::graph::{Id, Kind};
-use crate::ir::unit::{Input, Purpose};
+use crate::ir::unit::Input;
 use crate::kernels::column::Storage;
-use crate::marks::{self, is_parsed, is_untyped};
 use crate::types::catalog::Catalog;
-use crate::types::{Decay, Item, Type};
+use crate::types::hints::{Content, Hints, Purpose};
+use crate::types::{Item, Meaning, Type};
 
 /// A column of cells may be read in several types, and each is an input of its own.
 pub struct Inputs<'a> {
     pub schema: &'a Schema,
+    /// Empty for a table that has types.
+    hints: &'a [Hints],
     /// The length of each column, where some are shorter than the table.
     lengths: &'a [usize],
+    /// Where row errors are null, so are the stray words among a column's numbers.
+    pub skips_strays: bool,
     nodes: HashMap<(usize, Type, Purpose), Id>,
-    /// Columns of cells that may be codes, but that the formulas use as numbers.
-    pub counted: BTreeSet<usize>,
-    /// Whether any column was read as codes.
-    pub has_codes: bool,
+}
+
+/// Whether a column's cells are text whose type the use may decide.
+pub fn is_untyped(hints: Option<&Hints>) -> bool {
+    hints.is_some_and(|hints| !hints.is_declared)
+}
+
+/// The type in which a column is moved, and what that rests on. Nothing if formulas cannot use it.
+pub fn own_type(
+    catalog: &mut Catalog,
+    field: &Field,
+    hints: Option<&Hints>,
+    is_exact: bool,
+    skips_strays: bool,
+) -> Option<(Type, Purpose)> {
+    let ty = catalog.type_of(field.data_type())?;
+    let Some(hints) = hints else { return Some((ty, Purpose::Value)) };
+    let (item, purpose) = match hints.content {
+        Content::Spelled(spelling) if spelling.meaning != Meaning::Amounts || !skips_strays => {
+            (Item::Spelled(spelling), Purpose::Value)
+        }
+        _ if is_exact && let Some(exact) = hints.exact => (exact, Purpose::Settled),
+        Content::Whole if hints.has_long_integers => (Item::Int, Purpose::Settled),
+        Content::Whole => (Item::Whole, Purpose::Settled),
+        Content::Empty => (ty.item, Purpose::Settled),
+        _ => (ty.item, Purpose::Value),
+    };
+    Some((Type { item, ..ty }, purpose))
 }
 
 impl<'a> Inputs<'a> {
-    pub fn new(schema: &'a Schema, lengths: &'a [usize], counted: BTreeSet<usize>) -> Inputs<'a> {
-        Inputs { schema, lengths, nodes: HashMap::default(), counted, has_codes: false }
+    pub fn new(schema: &'a Schema, options: &'a Options) -> Inputs<'a> {
+        Inputs {
+            schema,
+            hints: &options.hints,
+            lengths: &options.lengths,
+            skips_strays: options.on_error == OnError::Null,
+            nodes: HashMap::default(),
+        }
+    }
+
+    pub fn hints(&self, column: usize) -> Option<&'a Hints> {
+        self.hints.get(column)
     }
 
     /// A column in its own type. The rows of `path` must be able to read it.
     pub fn load(&mut self, builder: &mut Builder, column: usize, path: Id) -> Result<Id> {
-        let field = self.schema.field(column);
-        let (ty, purpose) = self.own_type(builder.catalog(), column).ok_or_else(|| {
+        let (field, hints, is_exact) =
+            (self.schema.field(column), self.hints(column), builder.is_exact());
+        let own = own_type(builder.catalog(), field, hints, is_exact, self.skips_strays);
+        let (mut ty, purpose) = own.ok_or_else(|| {
             let (name, data_type) = (field.name(), field.data_type());
             type_error(format!("column `{name}` is of type {data_type}, which formulas cannot use"))
         })?;
+        if ty.item == Item::Text && field.dict_is_ordered() == Some(true) {
+            ty.item = Item::Category(column as u32);
+        }
         let input = self.read_for(builder, column, ty, purpose);
-        self.has_codes |= matches!(ty.item, Item::Code(_));
-        if is_parsed(field) && (ty.vector || ty.item.storage() != Storage::Text) {
+        // A cell that is no whole number makes the column another type, and so is no row error.
+        let can_fail = ty.vector || ty.item.storage() != Storage::Text && ty.item != Item::Whole;
+        if hints.is_some() && can_fail {
             builder.note_read(input, path);
         }
         Ok(input)
-    }
-
-    fn own_type(&self, catalog: &mut Catalog, column: usize) -> Option<(Type, Purpose)> {
-        let field = self.schema.field(column);
-        let (ty, kind) = (catalog.type_of(field.data_type())?, marks::kind(field));
-        let may_be_codes =
-            [marks::CODES, marks::MIXED, marks::AMOUNTS, marks::PERHAPS_CODES].contains(&kind);
-        let (item, purpose) = match ty.item {
-            _ if may_be_codes && !self.counted.contains(&column) => {
-                let is_open = kind == marks::PERHAPS_CODES;
-                (Item::Code(column as u32), if is_open { Purpose::Settled } else { Purpose::Plain })
-            }
-            _ if catalog.exact
-                && let Some(exact) = self.exact_type(column) =>
-            {
-                (exact, Purpose::Settled)
-            }
-            Item::Float
-                if field.metadata().contains_key(marks::LONG)
-                    && let Some(Item::Decimal(scale, _)) = self.exact_type(column) =>
-            {
-                (Item::Decimal(scale, Decay::ToFloatInArithmetic), Purpose::Settled)
-            }
-            Item::Decimal(scale, _) if is_parsed(field) => {
-                (Item::Decimal(scale, Decay::Never), Purpose::Plain)
-            }
-            Item::Text if field.dict_is_ordered() == Some(true) => {
-                (Item::Category(column as u32), Purpose::Plain)
-            }
-            item => (item, Purpose::Plain),
-        };
-        Some((Type { item, ..ty }, purpose))
-    }
-
-    /// The integer or the decimal that holds the cells of an untyped column.
-    pub fn exact_type(&self, column: usize) -> Option<Item> {
-        let mark = self.schema.field(column).metadata().get(marks::EXACT)?;
-        Some(mark.parse().map_or(Item::Int, |scale| Item::Decimal(scale, Decay::Never)))
     }
 
     pub fn read_for(
@@ -94,39 +99,30 @@ impl<'a> Inputs<'a> {
         if let Some(&known) = self.nodes.get(&(column, ty, purpose)) {
             return known;
         }
-        let (field, catalog) = (self.schema.field(column), builder.catalog());
-        let as_it_is = !is_parsed(field) || catalog.type_of(field.data_type()) == Some(ty);
-        let data_type = if as_it_is { field.data_type().clone() } else { catalog.data_type(ty) };
+        let field = self.schema.field(column);
+        let data_type = match self.hints(column) {
+            Some(_) => builder.catalog().data_type(ty),
+            None => field.data_type().clone(),
+        };
         let id =
             self.add(builder, Input { column, name: field.name().clone(), data_type, purpose }, ty);
         *self.nodes.entry((column, ty, purpose)).or_insert(id)
     }
 
-    /// The cells behind an input of floats as text, at least where they are no ordinary numbers.
-    pub fn odd_cells(&mut self, builder: &mut Builder, floats: Id) -> Option<Id> {
-        let Kind::Input(index) = builder[floats].kind else { return None };
-        let column = builder.graph().inputs[index].column;
-        Some(self.read_for(builder, column, Item::Text.into(), Purpose::Beside(index)))
-    }
-
-    /// The column that `id` reads, if its cells are text whose type the use may decide.
-    pub fn untyped_column(&self, builder: &Builder, id: Id) -> Option<usize> {
-        let column = builder.graph().input_of(id)?.column;
-        is_untyped(self.schema.field(column)).then_some(column)
-    }
-
-    /// An untyped column read as `item` instead.
+    /// Reads an input's column in another type. The rows of the path then need only that.
     pub fn reread(
         &mut self,
         builder: &mut Builder,
         id: Id,
-        item: Item,
+        ty: Type,
         purpose: Purpose,
     ) -> Option<Id> {
-        let input = self.read_for(builder, self.untyped_column(builder, id)?, item.into(), purpose);
-        builder.take_back_read(id);
-        if item.storage() != Storage::Text {
-            builder.note_read(input, builder.flow.path);
+        let input = self.read_for(builder, builder.graph().input_of(id)?.column, ty, purpose);
+        if input != id {
+            builder.take_back_read(id);
+            if ty.vector || ty.item.storage() != Storage::Text {
+                builder.note_read(input, builder.flow.path);
+            }
         }
         Some(input)
     }

@@ -1,13 +1,12 @@
 //! The columns that the groups are by: the input's, or ones that the formulas add.
 
-use super::Checker;
-use super::typer::Typer;
-use crate::error::{Error, Result, Span, Warning, type_error};
-use crate::ir::graph::{Id, Kind, TRUE};
-use crate::ir::unit::{Input, Keys, Output, Purpose};
-use crate::marks::{is_parsed, is_untyped};
+use super::{Checker, Var};
+use crate::error::{Error, Result, Span, type_error};
+use crate::ir::graph::{Id, Kind};
+use crate::ir::unit::{Input, Keys, Output};
 use crate::syntax::tree::Name;
 use crate::types::Item;
+use crate::types::hints::Purpose;
 
 fn in_by(mut error: Error) -> Error {
     error.0.message = format!("cannot group: {}", error.message());
@@ -20,34 +19,24 @@ impl<'a> Checker<'a> {
         let (mut keys, mut others) = (Keys::default(), Vec::new());
         for name in &self.options.by {
             match self.column_of_flag(name).map_err(in_by)? {
-                Some(var) => keys.read.push(self.read_key(var.0)),
+                Some(var) => keys.read.push(self.read_key(var).map_err(in_by)?),
                 None => others.push(name.as_str()),
             }
         }
         Ok((keys, others))
     }
 
-    /// Gives the key's input. Cells that are parsed are compared as they are written, so that `007`
-    /// and `7` stay apart. Any other column is grouped as it is, whatever its type.
-    fn read_key(&mut self, column: usize) -> usize {
-        let field = self.schema().field(column);
-        let ty = match () {
-            _ if is_untyped(field) => Some(Item::Text.into()),
-            _ if is_parsed(field) => self.catalog().type_of(field.data_type()),
-            _ => None,
-        };
-        let Typer { builder, inputs, .. } = &mut self.typer;
-        let node = ty.map(|ty| inputs.read_for(builder, column, ty, Purpose::Key));
-        if let Some(node) = node
-            && let Kind::Input(index) = self[node].kind
-        {
-            if self.item(node) != Item::Text {
-                self.note_read(node, TRUE);
+    /// Gives the key's input. A column that has a type is grouped as it is, whatever that is.
+    fn read_key(&mut self, column: Var) -> Result<usize> {
+        if self.hints(column.0).is_some() {
+            let key = self.load(column).and_then(|cells| self.group_key(cells))?;
+            if let Kind::Input(index) = self[key].kind {
+                return Ok(index);
             }
-            return index;
         }
+        let field = self.schema().field(column.0);
         let (name, data_type) = (field.name().clone(), field.data_type().clone());
-        self.add_input(Input { column, name, data_type, purpose: Purpose::Plain })
+        Ok(self.add_input(Input { column: column.0, name, data_type, purpose: Purpose::Value }))
     }
 
     /// After the formulas: finds the keys called `names` among their `outputs`.
@@ -57,17 +46,15 @@ impl<'a> Checker<'a> {
         names: &[&str],
         outputs: &[Output],
     ) -> Result<()> {
-        for output in outputs.iter().filter(|output| {
-            keys.read
-                .iter()
-                .any(|&key| Some(self.typer.graph().inputs[key].column) == output.replaces)
-        }) {
-            let message = format!(
-                "the groups are by `{}` as the input has it; to use new values, give them a new \
-                 name",
-                output.name
-            );
-            self.warnings.push(Warning::new(message, None));
+        let is_key = |output: &&Output| {
+            keys.read.iter().any(|&key| Some(self.graph().inputs[key].column) == output.replaces)
+        };
+        if let Some(Output { name, .. }) = outputs.iter().find(is_key) {
+            let error = type_error(format!(
+                "a formula changes `{name}`, so the groups could be by its old values or by its new ones"
+            ));
+            return Err(in_by(error)
+                .with_help("give the new values a name of their own, and group by either column"));
         }
         for name in names {
             keys.computed.push(self.computed_key(name, outputs).map_err(in_by)?);

@@ -259,7 +259,7 @@ impl<'a> Checker<'a> {
         guess.rounds = guess.rounds.max(Some(self[goes_on].level));
         guess.table |= self.flow.region().needs_table;
         for (var, before, next) in self.changes_since(mark)? {
-            let mut item = self.common_type(&[before, next])?;
+            let mut item = self.common_type(&[before, next]);
             let vector = self.ty(next).vector || self.ty(before).vector;
             let reshaped =
                 self.ty(next).vector != self.ty(before).vector && before != NULL && next != NULL;

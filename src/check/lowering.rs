@@ -11,7 +11,7 @@ use super::nesting::Nesting;
 use super::options::Options;
 use super::typer::Typer;
 use super::variables::Var;
-use crate::error::{Result, Span};
+use crate::error::{Error, Result, Span};
 use crate::ir::builder::Range;
 use crate::ir::graph::{Id, Ids};
 use crate::syntax::tree::{Expr, Name};
@@ -51,34 +51,38 @@ macro_rules! from_the_checker {
 
 impl<'a> Lowering<'_, 'a> {
     from_the_checker! {
-            // Arguments.
-            fn value(expr: &Expr) -> Result<Id>;
-            fn values(exprs: &[Expr]) -> Result<Ids>;
-            fn float_value(expr: &Expr) -> Result<Id>;
-            fn whole_value(expr: &Expr) -> Result<Id>;
-            fn condition(expr: &Expr) -> Result<Id>;
-            fn closed_range(first: &Expr, last: &Expr) -> Result<Range>;
-            fn first_case(cases: &[(&Expr, &Expr)], other: Option<&Expr>, wanted: bool) -> Result<Id>;
+        // Arguments.
+        fn value(expr: &Expr) -> Result<Id>;
+        fn values(exprs: &[Expr]) -> Result<Ids>;
+        fn float_value(expr: &Expr) -> Result<Id>;
+        fn whole_value(expr: &Expr) -> Result<Id>;
+        fn condition(expr: &Expr) -> Result<Id>;
+        fn closed_range(first: &Expr, last: &Expr) -> Result<Range>;
+        fn first_case(cases: &[(&Expr, &Expr)], other: Option<&Expr>, wanted: bool) -> Result<Id>;
+        fn over(value: &Expr, keys: &[Expr]) -> Result<Id>;
 
-            fn over(value: &Expr, keys: &[Expr]) -> Result<Id>;
-    // Other functions.
-    fn warn(message: String) -> ();
-            fn truth(scalar: Id) -> Result<Id>;
-            fn built_in(name: &str, args: &[Id]) -> Result<Id>;
-            fn formula(parameters: &str, formula: &str, args: &[Id]) -> Result<Id>;
+        // Other functions.
+        fn habit(error: Error) -> Result<()>;
+        fn truth(scalar: Id) -> Result<Id>;
+        fn built_in(name: &str, args: &[Id]) -> Result<Id>;
+        fn formula(parameters: &str, formula: &str, args: &[Id]) -> Result<Id>;
 
-            // Variables.
-            fn target(target: &Expr, may_add: bool) -> Result<Var>;
-            fn load(var: Var) -> Result<Id>;
-            fn peek(var: Var) -> Result<Id>;
-            fn vector_in(var: Var) -> Result<Id>;
-            fn store(var: Var, value: Id) -> Result<()>;
-            fn assign(var: Var, value: Id) -> Result<Id>;
-            fn write_at(var: Var, start: Id, items: Id) -> Result<()>;
-            fn write_range(var: Var, range: Option<Range>, value: Id) -> Result<()>;
-            fn swap(a: &Expr, b: &Expr) -> Result<Id>;
-            fn previous(column: &Expr, start: Option<&Expr>) -> Result<Id>;
-        }
+        // Variables.
+        fn target(target: &Expr, may_add: bool) -> Result<Var>;
+        fn load(var: Var) -> Result<Id>;
+        fn peek(var: Var) -> Result<Id>;
+        fn vector_in(var: Var) -> Result<Id>;
+        fn store(var: Var, value: Id) -> Result<()>;
+        fn assign(var: Var, value: Id) -> Result<Id>;
+        fn write_at(var: Var, start: Id, items: Id) -> Result<()>;
+        fn write_range(var: Var, range: Option<Range>, value: Id) -> Result<()>;
+        fn swap(a: &Expr, b: &Expr) -> Result<Id>;
+        fn previous(column: &Expr, start: Option<&Expr>) -> Result<Id>;
+    }
+
+    pub fn refuses_habits(&self) -> bool {
+        self.0.refuses_habits()
+    }
 
     pub fn options(&self) -> &'a Options {
         self.0.options

@@ -7,15 +7,21 @@ use arrow::datatypes::{DataType, TimeUnit};
 use super::coerce::Excess;
 use super::nesting::Nesting;
 use super::typer::Typer;
-use crate::error::{Result, shell_word};
+use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids, Kind, NULL};
 use crate::kernels::column::Storage;
+use crate::kernels::decimals::value::{Rounding, TENS};
 use crate::kernels::groups::hashing;
 use crate::kernels::numbers::integers;
+use crate::kernels::text;
 use crate::kernels::time::calendar::NANOS_A_SECOND;
-use crate::literals::{date, formats};
-use crate::marks;
-use crate::types::Item;
+use crate::literals::keys::KeyKind;
+use crate::literals::number::Mark;
+use crate::literals::{self, date, formats};
+use crate::types::hints::{Content, Purpose};
+use crate::types::{Item, Meaning, Precision, Spelling};
+
+const TIME_OF_DAY: Item = Item::TimeOfDay(TimeUnit::Nanosecond);
 
 /// Why values meet.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,20 +36,17 @@ pub enum Meeting {
 
 impl Typer<'_> {
     /// The type that a choice among `ids` has.
-    pub fn common_type(&self, ids: &[Id]) -> Result<Item> {
-        Ok(self.type_for(Meeting::Choice, ids))
+    pub fn common_type(&self, ids: &[Id]) -> Item {
+        self.type_for(Meeting::Choice, ids)
     }
 
     pub fn unify(&mut self, ids: &[Id]) -> Result<Ids> {
-        let item = self.common_type(ids)?;
+        let item = self.common_type(ids);
         ids.iter().map(|&id| self.moved_as(id, item)).collect()
     }
 
     pub fn type_for(&self, meeting: Meeting, ids: &[Id]) -> Item {
-        if ids
-            .iter()
-            .all(|&id| matches!(self.item(id), Item::Float | Item::Null) && !self.is_long(id))
-        {
+        if ids.iter().all(|&id| matches!(self.item(id), Item::Float | Item::Null)) {
             return self.plain_type(ids);
         }
         let present: Ids = ids
@@ -51,21 +54,26 @@ impl Typer<'_> {
             .copied()
             .filter(|&id| self.item(id) != Item::Null && !self.is_empty_column(id))
             .collect();
-        let exact = || self.exact_type_of_all(&present);
+        let is_exact = |&id: &Id| self.item(id).scale().is_some() || self.is_spelled_exactly(id);
+        let exact = || present.iter().any(is_exact).then(|| self.exact_type_of_all(&present))?;
         self.keeping_type(meeting, &present).or_else(exact).unwrap_or_else(|| self.plain_type(ids))
     }
 
     /// One of the types that only moves and comparisons know, if all of `ids` can take it.
     fn keeping_type(&self, meeting: Meeting, ids: &[Id]) -> Option<Item> {
+        let items = || ids.iter().map(|&id| self.item(id));
         let is_special = |item: &Item| {
             item.plain() != *item || matches!(item, Item::Opaque(_) | Item::TimeOfDay(_))
         };
-        let item = ids.iter().map(|&id| self.item(id)).find(is_special)?;
+        let spelled = items().find(|item| item.meaning().is_some());
+        let item = spelled.or_else(|| items().find(is_special))?;
         let all = |fits: &dyn Fn(Id) -> bool| {
             ids.iter().all(|&id| self.item(id) == item || fits(id)).then_some(item)
         };
         match item {
-            Item::Code(_) => self.code_type(meeting, ids, item),
+            Item::Spelled(_) if item.is_time_text() => self.time_text_type(meeting, ids, item),
+            Item::Spelled(_) => self.numeral_type(meeting, ids, item),
+            Item::Whole => self.whole_type(meeting, ids),
             Item::Category(_) => all(&|_| false),
             Item::Single => all(&|id| {
                 self.known_number(id).is_some_and(|known| match meeting {
@@ -73,6 +81,10 @@ impl Typer<'_> {
                     _ => (known as f32).is_normal() || known == 0.0,
                 })
             }),
+            Item::Quotient => {
+                all(&|id| self.known_number(id).is_some()).filter(|_| meeting == Meeting::Choice)
+            }
+            Item::Decimal(scale, precision) => all(&|id| self.is_literal_of(id, scale, precision)),
             Item::Duration { .. } | Item::TimeOfDay(_) => {
                 ids.iter().try_fold(item, |so_far, &id| self.finer_ticks(so_far, id))
             }
@@ -87,28 +99,66 @@ impl Typer<'_> {
         }
     }
 
-    /// Codes stay text, unless they are compared with numbers.
-    fn code_type(&self, meeting: Meeting, ids: &[Id], code: Item) -> Option<Item> {
-        let items = || ids.iter().map(|&id| self.item(id));
-        let is_code = |item| matches!(item, Item::Code(_));
-        let is_sure = |item| {
-            !matches!(item, Item::Code(column)
-            if [marks::PERHAPS_CODES, marks::AMOUNTS].contains(&self.kind_of_column(column)))
-        };
-        let stays = match meeting {
-            _ if items().any(|item| !item.is_number()) => false,
-            Meeting::Choice => true,
-            Meeting::Key => {
-                ids.iter().all(|&id| is_code(self.item(id)) || self.untyped_column(id).is_some())
+    /// Whether it is a known number that this type of decimal holds.
+    fn is_literal_of(&self, id: Id, scale: u8, precision: Precision) -> bool {
+        let known = self.known_decimal(id).filter(|known| known.scale <= scale);
+        known.and_then(|known| known.rescaled(scale, Rounding::Down)).is_some_and(|digits| {
+            match precision {
+                Precision::Full => true,
+                Precision::Unsigned => u64::try_from(digits).is_ok(),
+                Precision::Declared { digits: most, .. } => digits.abs() < TENS[usize::from(most)],
             }
-            Meeting::Equality => items().all(is_code),
-            Meeting::Order => items().all(|item| is_code(item) && is_sure(item)),
-        };
-        stays.then_some(code)
+        })
     }
 
-    fn kind_of_column(&self, column: u32) -> &str {
-        marks::kind(self.schema().field(column as usize))
+    /// Whole numbers stay integers where they are moved or are keys. Beside a literal they are
+    /// compared as floats, which is as exact, and holds whatever the later cells are.
+    fn whole_type(&self, meeting: Meeting, ids: &[Id]) -> Option<Item> {
+        let is = |id: Id, item: Item| self.item(id) == item;
+        let fits = |&id: &Id| match meeting {
+            Meeting::Choice => is(id, Item::Whole) || self.is_integral(id),
+            Meeting::Key => is(id, Item::Whole) || is(id, Item::Int),
+            Meeting::Equality => is(id, Item::Whole),
+            Meeting::Order => false,
+        };
+        let has_integer = ids.iter().any(|&id| is(id, Item::Int));
+        ids.iter().all(fits).then_some(if has_integer { Item::Int } else { Item::Whole })
+    }
+
+    /// Cells that read as numbers stay text, unless they are ordered or compared with numbers.
+    fn numeral_type(&self, meeting: Meeting, ids: &[Id], spelled: Item) -> Option<Item> {
+        let is_spelled = |id: Id| self.item(id).meaning().is_some();
+        let is_literal =
+            |id: Id| self[id].value.is_some() || self[id].applies(&crate::kernels::vectors::PACK);
+        let stays = |&id: &Id| match meeting {
+            Meeting::Choice => true,
+            Meeting::Key => is_spelled(id) || !is_literal(id),
+            Meeting::Equality => is_spelled(id),
+            Meeting::Order => false,
+        };
+        let are_numbers = ids.iter().all(|&id| self.item(id).is_number());
+        (are_numbers && ids.iter().all(stays)).then_some(spelled)
+    }
+
+    /// Times of day keep their spelling where they are moved, and are compared as times.
+    fn time_text_type(&self, meeting: Meeting, ids: &[Id], spelled: Item) -> Option<Item> {
+        let is_time = |&id: &Id| {
+            matches!(self.item(id), Item::TimeOfDay(_))
+                || self.item(id).is_time_text()
+                || self
+                    .known_text(id)
+                    .is_some_and(|text| date::read_time(text.as_bytes()).is_some())
+        };
+        let are_texts = ids.iter().all(|&id| self.item(id).plain() == Item::Text);
+        let item = if meeting == Meeting::Choice && are_texts { spelled } else { TIME_OF_DAY };
+        ids.iter().all(is_time).then_some(item)
+    }
+
+    /// Whether it is an integer, or a literal that may as well be one.
+    fn is_integral(&self, id: Id) -> bool {
+        matches!(self.item(id).plain(), Item::Int | Item::Bool | Item::Null)
+            || self.known_whole(id).is_some()
+            || self.is_vector_of_wholes(id)
     }
 
     /// The duration or the time of day that holds both.
@@ -126,7 +176,7 @@ impl Typer<'_> {
             {
                 item
             }
-            _ => Item::TimeOfDay(TimeUnit::Nanosecond),
+            _ => TIME_OF_DAY,
         })
     }
 
@@ -135,8 +185,7 @@ impl Typer<'_> {
         let item =
             |id: Id| if self.is_long_decimal(id) { Item::Float } else { self.item(id).plain() };
         let is = |wanted: Item| ids.iter().any(|&id| item(id) == wanted);
-        let flexible =
-            |id: Id| self.untyped_column(id).is_some() || matches!(self.item(id), Item::Code(_));
+        let flexible = |id: Id| self.is_untyped(id) || self.item(id).meaning().is_some();
         let fixed_number = |&id: &Id| item(id).is_number() && !flexible(id);
         let texts = || ids.iter().copied().filter(|&id| item(id) == Item::Text);
         let temporals = || ids.iter().copied().filter(|&id| item(id).is_temporal());
@@ -155,16 +204,11 @@ impl Typer<'_> {
                 .chain(texts().map(|id| self.date_type_of(id)))
                 .fold(Item::Date, finer);
         }
-        let is_whole = |&id: &Id| {
-            matches!(item(id), Item::Int | Item::Bool | Item::Null)
-                || self.known_whole(id).is_some()
-                || self.is_vector_of_wholes(id)
-        };
         match () {
             _ if is(Item::Text) && !(ids.iter().any(fixed_number) && texts().all(flexible)) => {
                 Item::Text
             }
-            _ if is(Item::Int) && ids.iter().all(is_whole) => Item::Int,
+            _ if is(Item::Int) && ids.iter().all(|&id| self.is_integral(id)) => Item::Int,
             _ if ids.iter().all(|&id| item(id) == Item::Null) => Item::Null,
             _ if ids.iter().all(|&id| matches!(item(id), Item::Null | Item::Bool)) => Item::Bool,
             _ => Item::Float,
@@ -189,6 +233,9 @@ impl Typer<'_> {
     /// A scalar as `item`, to be compared. Where it `must_equal` itself, an integer that a float
     /// would round is null.
     pub fn as_key(&mut self, id: Id, item: Item, must_equal: bool) -> Result<Id> {
+        if let Item::Spelled(_) = item {
+            return self.spelled_key(id, item);
+        }
         let key = self.convert(id, item, Excess::Saturates)?;
         Ok(match (self.item(id), item) {
             (_, Item::Opaque(codec)) if let Some(plain) = self.codec(codec).key_maker() => {
@@ -203,9 +250,44 @@ impl Typer<'_> {
         })
     }
 
+    /// The text that all spellings of a value share. A code has only its own.
+    fn spelled_key(&mut self, id: Id, item: Item) -> Result<Id> {
+        let (text, kind) = match self.item(id) {
+            Item::Spelled(spelling) => match spelling.meaning {
+                Meaning::Amounts => (id, KeyKind::Number(spelling.mark)),
+                Meaning::TimesOfDay => (id, KeyKind::TimeOfDay),
+                Meaning::Codes | Meaning::Versions | Meaning::Unclear => {
+                    return Ok(self.retype(id, item));
+                }
+            },
+            _ => {
+                let value = self.sealed(id);
+                (self.to_text(value)?, KeyKind::Number(Mark::Point))
+            }
+        };
+        Ok(self.apply(literals::kernels::to_key(kind), &[text], item))
+    }
+
+    /// A value in a form that groups the rows by what it stands for, however it is spelled.
+    pub fn group_key(&mut self, id: Id) -> Result<Id> {
+        let item = self.item(id);
+        let Some(hints) = self.untyped_cells(id) else {
+            return if item.meaning().is_some() { self.spelled_key(id, item) } else { Ok(id) };
+        };
+        let purpose = match hints.content {
+            Content::Spelled(Spelling {
+                meaning: Meaning::Amounts | Meaning::TimesOfDay, ..
+            }) => Purpose::Key,
+            _ if self.ty(id).vector => Purpose::Verbatim,
+            _ if hints.is_uniform || item.storage() == Storage::Text => return Ok(id),
+            _ => Purpose::Key,
+        };
+        Ok(self.reread_for(id, Item::Text, purpose)?.unwrap_or(id))
+    }
+
     /// The dictionary of an ordered category, as a vector.
     pub fn categories(&mut self, column: u32) -> Id {
-        let input = self.input(column as usize, Item::Category(column).into());
+        let input = self.input(column as usize, Item::Category(column).into(), Purpose::Value);
         let Kind::Input(index) = self[input].kind else { return NULL };
         self.given(Kind::Categories(index), Item::Category(column).vector(), None)
     }
@@ -249,24 +331,55 @@ impl Typer<'_> {
                 }
                 self.lift(&[result], &mut |typer, places| Ok(typer.index(categories, places[0])))
             }
-            Item::Code(column) if self.kind_of_column(column) == marks::AMOUNTS => {
-                let numbers = self.cast(value, Item::Float)?;
-                order(self, numbers)
-            }
-            Item::Code(column) => {
-                let field = self.schema().field(column as usize);
-                if marks::kind(field) != marks::PERHAPS_CODES {
-                    let (name, flag) =
-                        (field.name(), shell_word(&format!("{}=float", field.name())));
-                    self.note(format!(
-                        "column `{name}` is ordered as text, since it holds codes; \
-                        --type {flag} makes it numbers"
+            Item::Spelled(spelling) => match spelling.meaning {
+                Meaning::Codes => self.codes_in_order(value, restored, order),
+                Meaning::Versions => {
+                    let error = type_error(format!(
+                        "{} may hold numbers or versions, such as 1.10 beside 1.1, and those are ordered differently",
+                        self.describe(value)
                     ));
+                    Err(error.with_help("say which with --type COLUMN=float, or order its text with --type COLUMN=text"))
                 }
-                order(self, value)
+                Meaning::TimesOfDay => {
+                    self.cast(value, TIME_OF_DAY).and_then(|times| order(self, times))
+                }
+                Meaning::Amounts | Meaning::Unclear => {
+                    let numbers = self.exact_if_spelled(value)?;
+                    let numbers = if numbers == value { self.float(value)? } else { numbers };
+                    order(self, numbers)
+                }
+            },
+            // Another table's dates are text only because some cannot be read, which this reports.
+            Item::Text
+                if let Some((table, column)) = self.tables.origin(value)
+                    && table.schema.field(column).data_type().is_temporal() =>
+            {
+                self.cast(value, Item::DATETIME)
             }
             _ => order(self, value),
         }
+    }
+
+    /// Codes are ordered by their numbers, and keep their spelling.
+    fn codes_in_order(
+        &mut self,
+        codes: Id,
+        restored: bool,
+        order: impl FnOnce(&mut Self, Id) -> Result<Id>,
+    ) -> Result<Id> {
+        let item = self.item(codes);
+        let keys = self.lift(&[codes], &mut |typer, codes| {
+            Ok(typer.apply(&literals::kernels::CODE_IN_ORDER, codes, Item::Text))
+        })?;
+        let result = order(self, keys)?;
+        if !restored {
+            return Ok(result);
+        }
+        let (start, end) =
+            (self.number(literals::kernels::ORDER_PREFIX as f64), self.number(f64::INFINITY));
+        self.lift(&[result], &mut |typer, keys| {
+            Ok(typer.apply(&text::SUBSTRING, &[keys[0], start, end], item))
+        })
     }
 }
 

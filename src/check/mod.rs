@@ -25,6 +25,8 @@ mod each;
 mod expressions;
 mod formulas;
 mod front_end;
+mod habits;
+mod infer;
 mod inputs;
 mod keys;
 mod locals;
@@ -38,7 +40,9 @@ mod recurrence;
 mod recursion;
 pub mod registry;
 mod sharing;
+mod tables;
 mod typer;
+mod uses;
 mod variables;
 
 pub use arithmetic::{Arithmetic, OVERFLOW_HELP};
@@ -52,4 +56,7 @@ pub use names::nearest;
 pub use nesting::Nesting;
 pub use options::{Feature, OnError, Options};
 
+pub use tables::BoundTable;
+#[cfg(feature = "io")]
+pub use tables::TableColumns;
 pub use variables::Var;

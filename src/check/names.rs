@@ -15,7 +15,8 @@ use crate::kernels::decimals::value::Decimal;
 use crate::members::Member;
 use crate::syntax::tree::Name;
 use crate::types::Item;
-use crate::{marks, members, names};
+use crate::types::hints::Hints;
+use crate::{members, names};
 
 /// The bound names that the formulas have used.
 #[derive(Default)]
@@ -63,13 +64,6 @@ impl Checker<'_> {
     }
 
     pub fn name_value(&mut self, name: &Name) -> Result<Id> {
-        if name.before_bracket && self.is_function(&name.text) {
-            self.warn(format!(
-                "`{}` names a value here, which is multiplied with the bracket; \
-                write `*` for that, or rename the value to call the function",
-                name.text
-            ));
-        }
         if let Some(var) = self.find_variable(&name.text)? {
             return self.load(var);
         }
@@ -156,10 +150,9 @@ impl Checker<'_> {
             (self.schema().field(root), self.schema().field(root).name().clone());
         let help = loop {
             let Some(fields) = members::fields_of(field.data_type()) else {
-                break (field.data_type().is_string()
-                    && marks::kind(field).is_empty()
-                    && !field.metadata().contains_key(marks::MARKED_TEXT))
-                .then(|| format!("if it holds JSON text, write json({reached}, '{rest}')"));
+                let is_json = |hints: &Hints| hints.marked_text.is_some();
+                break (field.data_type().is_string() && !self.hints(root).is_some_and(is_json))
+                    .then(|| format!("if it holds JSON text, write json({reached}, '{rest}')"));
             };
             let known: Vec<&str> = fields.iter().map(|field| field.name().as_str()).collect();
             let Some((step, Some(more))) = members::first_step(rest, &known) else {
@@ -181,27 +174,7 @@ impl Checker<'_> {
                 .is_some_and(|entry| self.is_bare_call(entry));
             is_bare_call || self.variables.has_column(name) || self.find_symbol(name).is_some()
         };
-        !self.is_factor(name)
-            && self.is_function(name)
-            && !(self.dialect == crate::syntax::Dialect::TinyExpr && is_value())
-    }
-
-    /// Whether a function's name is that of a value too, which it was before there was such a
-    /// function. `first(x + 1)` then stays a product.
-    fn is_factor(&self, name: &str) -> bool {
-        let key = names::key(name);
-        let is_named = || {
-            crate::syntax::names(self.source, self.dialect)
-                .iter()
-                .any(|(own, is_call)| !is_call && names::key(own) == key)
-        };
-        let is_newer = self.prefers_products
-            && self.registry.newer.contains(&key.as_str())
-            && self.options.custom_function(name).is_none();
-        let is_factor = is_newer
-            && (self.variables.has_column(name) || self.find_symbol(name).is_some() || is_named());
-        self.has_met_factor.set(self.has_met_factor.get() || is_factor);
-        is_factor
+        self.is_function(name) && !(self.dialect == crate::syntax::Dialect::TinyExpr && is_value())
     }
 
     /// TinyExpr calls a function of no arguments without brackets.
@@ -216,6 +189,7 @@ impl Checker<'_> {
         let id = match symbol {
             Symbol::Constant(value) => self.bound_constant(&value),
             Symbol::Vector(array) => self.bound_vector(&name, &array)?,
+            Symbol::Column(table, column) => self.table_column(&table, column)?,
             Symbol::Parameter(value) => {
                 let ty =
                     self.catalog().type_of(value.data_type()).filter(|ty| ty.item != Item::Null);

@@ -95,20 +95,23 @@ pub trait Nesting<'a>: Sized {
             return function(self, args);
         }
         let mut args = Ids::from_slice(args);
-        if args.iter().any(|&arg| typer.ty(arg).vector && typer.untyped_column(arg).is_some()) {
-            // Cells such as `[1,2]` were taken for lists, but are text to a function that has no
-            // use for numbers.
+        typer.meet(&mut args);
+        let is_reinterpretable = |&arg: &Id| {
+            typer.ty(arg).vector && typer.is_untyped(arg) && typer.ty(arg) != Item::Text.vector()
+        };
+        if args.iter().any(is_reinterpretable) {
+            // Cells such as `[1,2]` were taken for lists, and those of another table for numbers or
+            // dates. They are text to a function that has no use for those.
             return self.each_item(&args, function).or_else(|error| {
                 let typer = self.typer();
                 for arg in &mut args {
                     if typer.ty(*arg).vector {
-                        *arg = typer.reread(*arg, Item::Text).unwrap_or(*arg);
+                        *arg = typer.as_written(*arg)?;
                     }
                 }
                 self.lift(&args, function).map_err(|_| error)
             });
         }
-        typer.meet(&mut args);
         if has_vector(typer, &args) {
             self.each_item(&args, function)
         } else {

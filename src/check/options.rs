@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::bindings::{Bindings, Custom, Symbol};
 use crate::limits::Limits;
 use crate::syntax::Dialect;
+use crate::types::hints::Hints;
 use crate::workbook::Workbook;
 
 /// What a row error does.
@@ -79,6 +80,8 @@ pub struct Options {
     pub filter: Option<String>,
     /// The length of each column, where some are shorter than the table.
     pub lengths: Vec<usize>,
+    /// For each column, if the table's cells are text.
+    pub hints: Arc<[Hints]>,
     pub workbook: Option<Arc<Workbook>>,
     /// How many decimals of a cell are shown, where the output is text.
     pub shown_decimals: Option<u8>,
@@ -106,6 +109,6 @@ impl Options {
 pub struct Spills {
     /// Of the first such results.
     pub widths: Vec<usize>,
-    /// The plan is to give just the width of the next one, in each row.
+    /// If there is another, the plan is to give just its width, in each row.
     pub measures: bool,
 }

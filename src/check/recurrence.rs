@@ -85,7 +85,7 @@ impl Checker<'_> {
             if self.ty(last).vector {
                 return Err(self.mismatch(last, "a scalar").at(known.span));
             }
-            let item = match self.common_type(&[known.value, last])? {
+            let item = match self.common_type(&[known.value, last]) {
                 Item::Null => Item::Float,
                 item => item,
             };

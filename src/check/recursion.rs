@@ -125,7 +125,7 @@ impl<'a> Checker<'a> {
             .for_each(|(&(var, _), &param)| self.variables.set(var, param));
         let value = self.on_path(TRUE, |checker| body(checker, &params[..count]))?;
         let (value, so_far) = (self.usable(value)?, self.placeholder(signature.result));
-        let mut results = vec![match self.common_type(&[so_far, value])? {
+        let mut results = vec![match self.common_type(&[so_far, value]) {
             Item::Null => self.float(value)?,
             item => self.cast(value, item).unwrap_or(value),
         }];
@@ -141,7 +141,7 @@ impl<'a> Checker<'a> {
                 )));
             }
             let ty =
-                Type { item: self.common_type(&[before, next])?, vector: from.vector || to.vector };
+                Type { item: self.common_type(&[before, next]), vector: from.vector || to.vector };
             let next = self.cast(next, ty.item)?;
             level = level.max(self[before].level).max(self[next].level);
             changed.push((var, ty));
@@ -162,7 +162,7 @@ impl<'a> Checker<'a> {
                 return Err(self.mismatch(arg, ty));
             }
             let so_far = self.typer.placeholder(ty);
-            let wider = self.common_type(&[so_far, arg])?;
+            let wider = self.common_type(&[so_far, arg]);
             if ty.item.is_number() && wider.is_number() {
                 self.calls.active[active].signature.parameters[index].item = wider;
             }

@@ -42,6 +42,33 @@ pub struct Entry {
     /// A formula for the reference's table, and after ` => ` its result.
     pub example: &'static str,
     pub lower: Lower,
+    pub flow: NumberFlow,
+}
+
+/// What becomes of the numbers that a function is given, for [inference](super::infer).
+#[derive(Clone, Copy, PartialEq)]
+pub enum NumberFlow {
+    /// Nothing is known of it.
+    Unknown,
+    /// The result is made of the arguments at these places, or of all if there are none, and keeps
+    /// their type: they are moved or summed.
+    Moves(&'static [usize]),
+    /// The result is exact if the arguments are.
+    Computes,
+    /// As `Computes` of the first argument.
+    Rounds,
+    /// As `Computes`, unless the arguments are texts.
+    Adds,
+    Compares,
+    /// The result is a float, but decimals are divided exactly.
+    Divides,
+    /// The arguments and the result are floats.
+    Floats,
+    /// The result is an integer, which its caller wants to stay exact.
+    GivesInteger,
+    GivesDecimal,
+    /// It moves the items of its first argument, and gives 1.
+    InPlace,
 }
 
 pub const fn entry(
@@ -51,10 +78,15 @@ pub const fn entry(
     example: &'static str,
     lower: Lower,
 ) -> Entry {
-    Entry { names, parameters, description, example, lower }
+    let flow =
+        if matches!(lower, Lower::Float(_)) { NumberFlow::Floats } else { NumberFlow::Unknown };
+    Entry { names, parameters, description, example, lower, flow }
 }
 
 impl Entry {
+    pub const fn with_flow(self, flow: NumberFlow) -> Entry {
+        Entry { flow, ..self }
+    }
     pub fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
         // The division operator is no separator.
         let separator = if self.names == "/" { '\0' } else { '/' };
@@ -115,8 +147,6 @@ pub struct Registry {
     pub front_end: fn() -> Box<dyn FrontEnd>,
     /// What to write in place of a name from another language, which is a function's or not.
     pub habits: fn(&str, bool) -> Option<String>,
-    /// Functions that formulas may have known as the names of values, in lower case.
-    pub newer: &'static [&'static str],
 }
 
 impl Registry {

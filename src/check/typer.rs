@@ -4,24 +4,23 @@ use std::ops::{Deref, DerefMut};
 
 use arrow::datatypes::Schema;
 
-use super::inputs::Inputs;
+use super::inputs::{Inputs, is_untyped};
 use super::nesting::Nesting;
-use crate::error::{Result, Warning};
+use super::tables::TableVectors;
+use crate::error::Result;
 use crate::ir::builder::Builder;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
-use crate::ir::unit::Purpose;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::vectors;
-use crate::marks;
+use crate::types::hints::{Content, Hints, Purpose};
 use crate::types::{Item, Type};
 
 /// It knows values, but no names and no trees.
 pub struct Typer<'a> {
     pub(super) builder: Builder<'a>,
     pub(super) inputs: Inputs<'a>,
-    /// What the command tells its user, and a library does not.
-    pub(super) notes: Vec<Warning>,
+    pub(super) tables: TableVectors,
     /// The nodes that read times from text.
     pub(super) parsed_times: Vec<Id>,
 }
@@ -44,62 +43,89 @@ impl<'a> Typer<'a> {
         self.inputs.schema
     }
 
+    /// What the reader knows of a column of the table, if its cells are text.
+    pub fn hints(&self, column: usize) -> Option<&'a Hints> {
+        self.inputs.hints(column)
+    }
+
     /// A column of the table, read as `ty`.
-    pub fn input(&mut self, column: usize, ty: Type) -> Id {
-        self.inputs.read_for(&mut self.builder, column, ty, Purpose::Plain)
+    pub fn input(&mut self, column: usize, ty: Type, purpose: Purpose) -> Id {
+        self.inputs.read_for(&mut self.builder, column, ty, purpose)
     }
 
-    /// See [`Inputs::odd_cells`].
-    pub fn odd_cells(&mut self, floats: Id) -> Option<Id> {
-        self.inputs.odd_cells(&mut self.builder, floats)
+    /// The hints of the column that `id` reads as it is, from this table or another, if the use may
+    /// decide its type.
+    pub fn untyped_cells(&self, id: Id) -> Option<&Hints> {
+        let hints = match self.graph().input_of(id) {
+            Some(input) => self.hints(input.column),
+            None => self.tables.origin(id).and_then(|(table, column)| table.hints(column)),
+        };
+        hints.filter(|_| is_untyped(hints))
     }
 
-    /// See [`Inputs::untyped_column`].
-    pub fn untyped_column(&self, id: Id) -> Option<usize> {
-        self.inputs.untyped_column(&self.builder, id)
+    pub fn is_untyped(&self, id: Id) -> bool {
+        self.untyped_cells(id).is_some()
     }
 
-    /// See [`Inputs::reread`].
-    pub fn reread(&mut self, id: Id, item: Item) -> Option<Id> {
-        self.inputs.reread(&mut self.builder, id, item, Purpose::Plain)
+    pub fn content(&self, id: Id) -> Content {
+        self.untyped_cells(id).map_or(Content::Plain, |hints| hints.content)
+    }
+
+    /// An untyped column read as `item` instead. Nothing for any other value.
+    pub fn reread(&mut self, id: Id, item: Item) -> Result<Option<Id>> {
+        let purpose = match item {
+            Item::Text => Purpose::Verbatim,
+            Item::Float => Purpose::Operand,
+            Item::Int | Item::Decimal(..) => Purpose::Settled,
+            _ => Purpose::Value,
+        };
+        self.reread_for(id, item, purpose)
+    }
+
+    pub fn reread_for(&mut self, id: Id, item: Item, purpose: Purpose) -> Result<Option<Id>> {
+        match self.tables.origin(id).map(|(table, column)| (table.clone(), column)) {
+            _ if !self.is_untyped(id) => Ok(None),
+            Some((table, column)) => self.table_column_as(&table, column, item, purpose).map(Some),
+            None => Ok(self.inputs.reread(&mut self.builder, id, item.into(), purpose)),
+        }
+    }
+
+    /// As [`Typer::reread`], but the cells that are lists stay lists.
+    pub(super) fn reread_as_exact(&mut self, id: Id, item: Item) -> Result<Option<Id>> {
+        if !(self.ty(id).vector && self.varies(id)) {
+            return self.reread(id, item);
+        }
+        Ok(self.inputs.reread(&mut self.builder, id, item.vector(), Purpose::Settled))
+    }
+
+    /// An untyped column's cells as they are written, and any other value as it is.
+    pub fn as_written(&mut self, id: Id) -> Result<Id> {
+        Ok(self.reread(id, Item::Text)?.unwrap_or(id))
     }
 
     /// A column of JSON arrays as vectors of text, and any other value as it is.
     pub fn with_items(&mut self, id: Id) -> Id {
-        match self
-            .untyped_column(id)
-            .filter(|_| self.kind_of_cells(id) == marks::ARRAYS && !self.ty(id).vector)
-        {
-            Some(column) => {
-                let (items, path) = (self.input(column, Item::Text.vector()), self.flow.path);
-                self.note_read(items, path);
-                items
-            }
-            None => id,
+        if self.content(id) != Content::Arrays || self.ty(id).vector {
+            return id;
         }
-    }
-
-    /// What the reader has noted of the cells that `id` reads. See [`marks::kind`].
-    pub fn kind_of_cells(&self, id: Id) -> &str {
-        self.graph().input_of(id).map_or("", |input| marks::kind(self.schema().field(input.column)))
+        self.inputs.reread(&mut self.builder, id, Item::Text.vector(), Purpose::Value).unwrap_or(id)
     }
 
     /// Whether it is a column without any value, which takes the type of what it meets.
     pub fn is_empty_column(&self, id: Id) -> bool {
-        self.kind_of_cells(id) == marks::EMPTY || self.item(id) == Item::Null && self.varies(id)
+        self.content(id) == Content::Empty || self.item(id) == Item::Null && self.varies(id)
     }
 
-    pub fn note(&mut self, message: String) {
-        let note = Warning::new(message, None);
-        if !self.notes.contains(&note) {
-            self.notes.push(note);
-        }
+    /// The name of the column that `id` reads as it is.
+    pub fn column_name(&self, id: Id) -> Option<String> {
+        let of_table = || self.tables.origin(id).map(|(table, column)| table.column_name(column));
+        self.graph().input_of(id).map(|input| input.name.clone()).or_else(of_table)
     }
 
     /// What a message calls a value.
     pub fn describe(&self, id: Id) -> String {
-        match (self.graph().input_of(id), self.known_text(id)) {
-            (Some(input), _) => format!("column `{}`", input.name),
+        match (self.column_name(id), self.known_text(id)) {
+            (Some(name), _) => format!("column `{name}`"),
             (_, Some(text)) => format!("'{}'", text.chars().take(40).collect::<String>()),
             _ => "this".to_owned(),
         }
@@ -143,7 +169,7 @@ impl<'a> Typer<'a> {
     /// A vector of scalars.
     pub fn pack(&mut self, items: &[Id]) -> Result<Id> {
         let scalars: Ids = items.iter().map(|&item| self.first_item(item)).collect();
-        let item = match self.common_type(&scalars)? {
+        let item = match self.common_type(&scalars) {
             Item::Null | Item::Bool => Item::Float,
             item => item,
         };
@@ -202,7 +228,7 @@ impl<'a> Typer<'a> {
 
     /// `target` and `value` with one type of item. Booleans are stored as numbers.
     pub fn same_items(&mut self, target: Id, value: Id) -> Result<(Id, Id)> {
-        let item = match self.common_type(&[target, value])? {
+        let item = match self.common_type(&[target, value]) {
             Item::Null => Item::Float,
             item => item,
         };

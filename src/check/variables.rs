@@ -55,7 +55,7 @@ pub struct Variables {
     all: Vec<Variable>,
     table_width: usize,
     age: u64,
-    /// The hidden columns after those, by the key of their names.
+    /// The hidden columns after those, by their names as the formulas spell them.
     members: HashMap<String, Var>,
     /// By the name in lower case.
     columns: HashMap<String, SmallVec<[Var; 1]>>,
@@ -80,7 +80,7 @@ impl Variables {
         for var in (variables.table_width..schema.fields().len()).map(Var) {
             let key = names::key(&variables[var].name);
             variables.columns.remove(&key);
-            variables.members.insert(key, var);
+            variables.members.insert(variables[var].name.clone(), var);
             variables.all[var.0].role = Role::Member;
         }
         variables
@@ -257,7 +257,7 @@ impl Variables {
     }
 
     pub fn member(&self, name: &str) -> Option<Var> {
-        self.members.get(&names::key(name)).copied()
+        self.members.get(name).copied()
     }
 
     /// The local or the column of this name. An exact match wins.

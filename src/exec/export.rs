@@ -6,11 +6,12 @@ use arrow::array::{
     ArrayData, ArrayRef, BooleanArray, Decimal128Array, ListArray, NullArray, make_array,
 };
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
+use arrow::compute::cast_with_options;
 use arrow::datatypes::{DataType, FieldRef};
 use arrow::error::ArrowError;
 use rayon::prelude::*;
 
-use super::bind::unpack;
+use super::bind::{STRICTLY, unpack};
 use super::folds::SECTION_ROWS;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::bits::{Bits, Mask, TILE};
@@ -72,14 +73,22 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
         _ if let (Item::Opaque(codec), false) = (ty.item, ty.vector) => catalog
             .codec(codec)
             .decode((0..len).map(|row| column.get(row).map(|_| column.text(row))))?,
-        DataType::Decimal128(..) => {
+        _ if let (Item::Decimal(scale, _), false) = (ty.item, ty.vector) => {
             let digits = match &column.heap {
                 Heap::None => column.words().iter().map(|&word| i128::from(int_of(word))).collect(),
                 _ => (0..len).map(|row| column.decimal(row).unwrap_or(0)).collect(),
             };
-            Arc::new(
-                Decimal128Array::new(digits, nulls(column.valid)).with_data_type(data_type.clone()),
-            )
+            let decimals = Decimal128Array::new(digits, nulls(column.valid));
+            if let DataType::Decimal128(..) = data_type {
+                Arc::new(decimals.with_data_type(data_type.clone()))
+            } else {
+                let full = decimals.with_data_type(catalog.data_type(Item::decimal(scale).into()));
+                cast_with_options(&full, data_type, &STRICTLY)?
+            }
+        }
+        DataType::Float32 => {
+            let singles = Buffer::from_iter(column.words().iter().map(|&word| word as f32));
+            primitives(data_type.clone(), singles, column.valid, len)?
         }
         DataType::Null => Arc::new(NullArray::new(len)),
         DataType::Boolean => {

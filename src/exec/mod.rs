@@ -26,6 +26,7 @@ mod load;
 mod loops;
 mod machine;
 mod maps;
+mod peers;
 mod picking;
 mod recurrence;
 mod regions;
@@ -38,8 +39,6 @@ mod task;
 mod windows;
 mod work;
 
-#[cfg(feature = "io")]
-pub use crate::ir::unit::Purpose;
 pub use batch::{Computed, Rows};
 pub use executable::Executable;
 pub use folds::State;

@@ -4,7 +4,7 @@ use arrow::array::{ArrayRef, UInt32Array};
 use arrow::compute::take;
 
 use super::batch::{Batch, Computed};
-use crate::error::{Result, Warning};
+use crate::error::{Error, ErrorKind, Result};
 
 /// Takes the first row of each group that passes the filter.
 #[derive(Default)]
@@ -37,6 +37,14 @@ impl Picker {
                 rows.push(row as u32);
                 self.groups.push(group);
             }
+            // Someone used to SQL would take the reductions for those of the rows that pass.
+            if seen.kept && seen.dropped {
+                let message =
+                    "--where keeps only some rows of a group, but its reductions cover them all";
+                return Err(Error::new(ErrorKind::Argument, message).with_help(
+                    "to leave rows out, write sum(if(condition, x, null)); to keep a group if any row passes, write --where 'any_true(condition)'",
+                ));
+            }
         }
         let rows = UInt32Array::from(rows);
         for (parts, array) in
@@ -45,12 +53,5 @@ impl Picker {
             parts.push(take(array, &rows, None)?);
         }
         Ok(())
-    }
-
-    /// Someone used to SQL would take the reductions for those of the rows that pass.
-    pub fn warning(&self) -> Option<Warning> {
-        let message = "the reductions cover the rows that --where drops too; \
-                       to leave those out, write them as in sum(if(condition, x, null))";
-        self.seen.iter().any(|seen| seen.kept && seen.dropped).then(|| Warning::new(message, None))
     }
 }

@@ -26,6 +26,7 @@ use super::steps::Steps;
 use super::task::{Lanes, Work};
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::ir::graph::Level;
+use crate::ir::unit::Pairing;
 use crate::kernels::column::Column;
 use crate::plan::passes::{Arrangement, Compute, Location, Pass, Schedule};
 
@@ -188,17 +189,24 @@ impl Run {
 
     /// The plan's warnings and the run's, but for the one that [`Run::skipped`] stands for.
     pub fn warnings(&self) -> Vec<Warning> {
-        let short = self.plan.schedule.short.iter().filter_map(|&(lengths, span)| {
-            Some(Warning::new(self.cut_short(&self.slots[lengths.slot()?])?, Some(span)))
-        });
-        let picked = self.picker.as_ref().and_then(Picker::warning);
+        let short =
+            self.plan.schedule.short.iter().filter(|pairing| !pairing.is_of_table).filter_map(
+                |pairing| {
+                    let (length, rows) = self.mismatch(pairing, |length, rows| length < rows)?;
+                    let place = if self.plan.schedule.is_grouped() { "group" } else { "column" };
+                    let message = format!(
+                        "a vector of {length} items meets a {place} of {rows} rows, \
+         so only the first {length} are combined"
+                    );
+                    Some(Warning::new(message, Some(pairing.span)))
+                },
+            );
         self.plan
             .warnings
             .iter()
             .chain(self.warnings.iter().map(|drawn| &drawn.warning))
             .cloned()
             .chain(short)
-            .chain(picked)
             .collect()
     }
 
@@ -214,21 +222,35 @@ impl Run {
         }
     }
 
-    /// What to say if a vector, which has these `lengths`, is shorter than the column that it
-    /// meets.
-    fn cut_short(&self, lengths: &Column) -> Option<String> {
-        let (place, sizes) = match self.plan.schedule.is_grouped() {
-            true => ("group", &self.group_sizes[..]),
-            false => ("column", std::slice::from_ref(&self.rows)),
+    /// The length of a vector and the rows of the first group that it meets, where the two `differ`.
+    fn mismatch(
+        &self,
+        pairing: &Pairing<Location>,
+        differ: fn(u64, u64) -> bool,
+    ) -> Option<(u64, u64)> {
+        let lengths = &self.slots[pairing.length.slot()?];
+        let sizes = match self.plan.schedule.is_grouped() {
+            true => &self.group_sizes[..],
+            false => std::slice::from_ref(&self.rows),
         };
-        let (length, rows) = sizes.iter().enumerate().find_map(|(group, &rows)| {
-            let length = lengths.get(group.min(lengths.len().checked_sub(1)?))?;
-            (length < rows as f64).then_some((length, rows))
-        })?;
-        Some(format!(
-            "a vector of {length} items meets a {place} of {rows} rows, \
-             so only the first {length} are combined"
-        ))
+        sizes.iter().enumerate().find_map(|(group, &rows)| {
+            let length = lengths.get(group.min(lengths.len().checked_sub(1)?))? as u64;
+            differ(length, rows).then_some((length, rows))
+        })
+    }
+
+    /// Once the rows are counted: fails if another table is paired with them, and has more or fewer.
+    fn check_paired_tables(&self) -> Result<()> {
+        let mut tables = self.plan.schedule.short.iter().filter(|pairing| pairing.is_of_table);
+        tables.try_for_each(|pairing| {
+            let Some((length, rows)) = self.mismatch(pairing, |length, rows| length != rows) else {
+                return Ok(());
+            };
+            let message = format!("this pairs the {length} rows of another table with {rows} rows, by position");
+            Err(Error::new(ErrorKind::Data, message).at(pairing.span).with_help(
+                "to match rows by a key, use lookup(key, t.key, t.value); to pair them by position, take a slice such as t.value[0:]",
+            ))
+        })
     }
 
     fn current_pass<'p>(&self, plan: &'p Executable) -> &'p Pass {
@@ -437,6 +459,7 @@ impl Run {
         if last {
             (self.rows, self.row_failures) =
                 (self.current.rows, std::mem::take(&mut self.current.failures));
+            self.check_paired_tables()?;
         }
         Ok(batches)
     }

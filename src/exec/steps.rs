@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::batch::{Batch, Stored};
 use super::deals::{Deal, Shares, play};
+use super::peers::Peers;
 use super::recurrence::{Carry, Stretch};
 use super::rules::Rules;
 use super::speculation::Course;
@@ -29,13 +30,14 @@ enum Memory {
     Lag(usize, Rope),
     /// The values that are still to be skipped, and those after them.
     Lead(usize, Rope),
+    Peers(Peers),
 }
 
 pub struct Steps {
     memories: Vec<Memory>,
     /// Without groups, there are none.
     shares: Option<Shares>,
-    /// Batches that wait for the rows that a lead needs.
+    /// Batches that wait for the rows that a lead or a last peer needs.
     waiting: VecDeque<Batch>,
 }
 
@@ -66,6 +68,7 @@ impl Steps {
                 Memory::Recurrence((0..count).map(|_| Carry::default()).collect())
             }
             Step::Lead { rows, .. } => Memory::Lead(*rows, Rope::default()),
+            Step::LastPeer { .. } => Memory::Peers(Peers::default()),
         };
         Steps { memories: steps.iter().map(memory).collect(), shares, waiting: VecDeque::new() }
     }
@@ -83,6 +86,17 @@ impl Steps {
             (Memory::Recurrence(carries), Step::Recurrence(plan)) => {
                 recur(carries, self.shares, rules, plan, slots, &batches)
             }
+            (Memory::Peers(peers), &Step::LastPeer { values, times, .. }) => {
+                for batch in &batches {
+                    for rows in stretches(batch.len(), 1 << 16) {
+                        peers.push(batch.part(values, rows.clone())?, batch.part(times, rows)?);
+                    }
+                }
+                if last {
+                    peers.finish();
+                }
+                Ok(Vec::new())
+            }
             (memory, &Step::Scan { values, lengths: Some(lengths), out, .. }) => {
                 Ok(vec![(out, memory.scan_within([values, lengths], &batches)?)])
             }
@@ -91,7 +105,7 @@ impl Steps {
                 .map(|values| (*out, values))
                 .into_iter()
                 .collect()),
-            _ => unreachable!("a recurrence has its carries"),
+            _ => unreachable!("each step has the memory of its kind"),
         };
         let results: Vec<Results> =
             self.memories.par_iter_mut().zip(steps).map(run).collect::<Result<_>>()?;
@@ -108,6 +122,9 @@ impl Steps {
         let mut leads: Vec<_> = (self.memories.iter_mut().zip(steps))
             .filter_map(|pair| match pair {
                 (Memory::Lead(_, values), Step::Lead { out, .. }) => Some((values, *out)),
+                (Memory::Peers(peers), Step::LastPeer { out, .. }) => {
+                    Some((&mut peers.ready, *out))
+                }
                 _ => None,
             })
             .collect();
@@ -198,7 +215,7 @@ impl Memory {
                 waiting.append(&values);
                 return Ok(None);
             }
-            Memory::Recurrence(_) => return Ok(None),
+            Memory::Recurrence(_) | Memory::Peers(_) => return Ok(None),
         }))
     }
 }

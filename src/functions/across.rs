@@ -3,9 +3,11 @@
 use arrow::datatypes::TimeUnit;
 
 use super::operands::{
-    Rule, all_floats, all_keys, all_numbers, as_integer, moved, positions, throughout, whole_column,
+    Rule, all_decimals, all_floats, all_keys, all_numbers, as_integer, moved, positions,
+    throughout, whole_column,
 };
 use crate::check::registry::Lower::{Scalar, Trees};
+use crate::check::registry::NumberFlow::{Computes, Moves};
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Meeting, Nesting, OVERFLOW_HELP};
 use crate::error::{Result, type_error};
@@ -29,28 +31,32 @@ pub static ACROSS_ROWS: Family = Family {
             "The value `n` rows before, or `default` where there is no such row.",
             "lag(x) => null, 3, -1",
             Trees(|c, args| neighbour(c, args, true)),
-        ),
+        )
+        .with_flow(Moves(&[0, 2])),
         entry(
             "lead",
             "x[, n[, default]]",
             "The value `n` rows after.",
             "lead(x, 1, 0) => -1, 4, 0",
             Trees(|c, args| neighbour(c, args, false)),
-        ),
+        )
+        .with_flow(Moves(&[0, 2])),
         entry(
             "delta",
             "x",
             "The change from the row before.",
             "delta(x) => null, -4, 5",
             Trees(delta),
-        ),
+        )
+        .with_flow(Computes),
         entry(
             "cumsum",
             "x",
             "The running total. Running forms are null at a null, and carry on after it.",
             "cumsum(gap) => 1, null, 4",
             Trees(|c, args| total(c, args, [&scan::SUM, &scan::SUM_INT, &folds::RUNNING_SUM])),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "cumprod",
             "x",
@@ -66,7 +72,8 @@ pub static ACROSS_ROWS: Family = Family {
             Trees(|c, args| {
                 extreme(c, args, [&scan::MIN, &scan::MIN_INT, &folds::RUNNING_MIN, &scan::MIN_TEXT])
             }),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "cummax",
             "x",
@@ -75,12 +82,14 @@ pub static ACROSS_ROWS: Family = Family {
             Trees(|c, args| {
                 extreme(c, args, [&scan::MAX, &scan::MAX_INT, &folds::RUNNING_MAX, &scan::MAX_TEXT])
             }),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "rolling_sum",
             "x, n[, t]",
             "The total of the last `n` rows. Windows are null until `n` rows have passed, and \
- skip nulls. With a time or a number `t`, a window has this row and the earlier ones whose `t` is less than `n` behind, in days for dates.",
+             skip nulls. With a time or a number `t`, a window has all rows of this row's `t`, and \
+             the earlier ones whose `t` is less than `n` behind, in days for dates.",
             "rolling_sum(x, 2) => null, 2, 3",
             Trees(|c, args| {
                 total(
@@ -89,13 +98,14 @@ pub static ACROSS_ROWS: Family = Family {
                     [&windows::ROLLING_SUM, &windows::ROLLING_SUM_INT, &folds::ROLLING_SUM],
                 )
             }),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "rolling_avg",
             "x, n[, t]",
             "The mean of the last `n` rows.",
             "rolling_avg(x, 2) => null, 1, 1.5",
-            Trees(|c, args| of_floats(c, args, &windows::ROLLING_AVG, &WINDOW)),
+            Trees(rolling_average),
         ),
         entry(
             "rolling_min",
@@ -114,7 +124,8 @@ pub static ACROSS_ROWS: Family = Family {
                     ],
                 )
             }),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "rolling_max",
             "x, n[, t]",
@@ -132,7 +143,8 @@ pub static ACROSS_ROWS: Family = Family {
                     ],
                 )
             }),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "rolling_stddev",
             "x, n[, t]",
@@ -160,21 +172,24 @@ pub static ACROSS_ROWS: Family = Family {
             "The previous row's final value of a column that this formula assigns.",
             "stock := prev(stock, 10) - x => 7, 8, 4",
             Trees(|c, args| c.previous(&args[0], args.get(1))),
-        ),
+        )
+        .with_flow(Moves(&[])),
         entry(
             "over",
             "expr[, key, ...]",
             "Evaluates `expr` within the groups of these keys, in place of those of `--by`.",
             "over(sum(x), x > 0) => 7, -1, 7",
             Trees(|c, args| c.over(&args[0], &args[1..])),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "lookup",
             "key, keys, values[, default]",
             "The value beside the first key that is equal, found by hashing.",
             "lookup(4, x, s) => plum",
             Trees(lookup),
-        ),
+        )
+        .with_flow(Moves(&[2, 3])),
     ],
 };
 
@@ -206,7 +221,7 @@ fn neighbour(c: &mut Lowering, args: &[Expr], before: bool) -> Result<Id> {
     let offset = if before { c.primitive(Primitive::Neg, &[distance]) } else { distance };
     let Some(default) = args.get(2) else { return moved(c, value, offset) };
     let default = c.value(default)?;
-    let item = c.common_type(&[value, default])?;
+    let item = c.common_type(&[value, default]);
     let value = throughout(c, value, |c, value| c.moved_as(value, item))?;
     // A null in a row that exists stays null, so the positions are moved too.
     let at = positions(c, value);
@@ -216,7 +231,7 @@ fn neighbour(c: &mut Lowering, args: &[Expr], before: bool) -> Result<Id> {
 
 fn delta(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
-    let is_plain = c.item(value) != Item::Text || c.is_time_text(value);
+    let is_plain = c.item(value) != Item::Text || c.item(value).is_time_text();
     let value = if is_plain {
         value
     } else {
@@ -251,7 +266,7 @@ fn scanned(
             "the values and the times must both be columns, or both be vectors",
         ));
     }
-    if c.is_time_text(times) {
+    if c.item(times).is_time_text() {
         times =
             throughout(c, times, |c, time| c.cast(time, Item::TimeOfDay(TimeUnit::Nanosecond)))?;
     }
@@ -261,7 +276,20 @@ fn scanned(
             span = c.formula("span, day", "max(1, round(span * day))", &[span, day])?;
         }
         Item::Date | Item::Int => {}
-        _ => times = all_floats(c, times).map_err(|error| error.at(args[2].span))?,
+        Item::Decimal(scale, _) => {
+            let unit = c.number(10f64.powi(scale.into()));
+            span =
+                c.formula("span, unit", "max(1, ceil(roundn(span * unit, 6)))", &[span, unit])?;
+            times = throughout(c, times, |c, time| {
+                let digits = c.retype(time, Item::decimal(0));
+                c.cast(digits, Item::Int)
+            })?;
+        }
+        _ => {
+            let floats = all_floats(c, times).map_err(|error| error.at(args[2].span))?;
+            // Peers have equal words, which the two zeros do not.
+            times = c.formula("t", "t == 0 ? 0 : t", &[floats])?;
+        }
     }
     let value =
         c.lift(&[value, times], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))?;
@@ -285,6 +313,7 @@ fn scanned(
             &|c, scanner, value| c.scan_within(scanner, value, one, Some(lengths)),
             value,
         )?;
+        let result = c.of_last_peer(result, times)?;
         c.lift(&[result, times], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))
     })
 }
@@ -300,6 +329,24 @@ fn of_floats(
     scanned(c, args, rule, value, |c, scan, value| scan(c, scanner, value))
 }
 
+fn rolling_average(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+    let value = whole_column(c, &args[0])?;
+    let Some(decimals) = all_decimals(c, value)? else {
+        let value = all_floats(c, value)?;
+        return scanned(c, args, &WINDOW, value, |c, scan, value| {
+            scan(c, &windows::ROLLING_AVG, value)
+        });
+    };
+    scanned(c, args, &WINDOW, decimals, |c, scan, value| {
+        let ones = c.formula("v", "is_null(v) ? null : 1", &[value])?;
+        let (total, count) = (
+            checked_total(c, scan, &folds::ROLLING_SUM, value, true)?,
+            scan(c, &windows::ROLLING_SUM, ones)?,
+        );
+        super::reductions::exact_mean(c, total, count)
+    })
+}
+
 fn rolling_deviation(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let variance = of_floats(c, args, &windows::ROLLING_VARIANCE, &WINDOW)?;
     c.built_in("sqrt", &[variance])
@@ -309,7 +356,7 @@ fn rolling_deviation(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 fn extreme(c: &mut Lowering, args: &[Expr], scanners: [&'static Scanner; 4]) -> Result<Id> {
     let mut value = whole_column(c, &args[0])?;
     if matches!(c.item(value), Item::Null | Item::Bool)
-        || c.item(value) == Item::Text && c.untyped_column(value).is_some()
+        || c.item(value) == Item::Text && c.is_untyped(value)
     {
         value = all_floats(c, value).map_err(|error| error.at(args[0].span))?;
     }
@@ -334,23 +381,30 @@ fn total(
     if c.item(value) == Item::Float {
         return scanned(c, args, &WINDOW, value, |c, scan, value| scan(c, floats, value));
     }
-    let (kind, scanner, extreme) = if c.item(value) == Item::Int {
-        ("integer", integers, &windows::ROLLING_MAX_INT)
-    } else {
-        ("decimal", decimals, &folds::ROLLING_MAX)
-    };
+    let scanner = if c.item(value).storage() == Storage::Int { integers } else { decimals };
     scanned(c, args, &WINDOW, value, |c, scan, value| {
-        let total = scan(c, scanner, value)?;
-        // This is null exactly where the total should be.
-        let witness = if args.len() > 1 { scan(c, extreme, value)? } else { value };
-        c.lift(&[total, witness], &mut |c, args| {
-            Ok(c.fail_if_nulled(
-                args[0],
-                &args[1..],
-                &format!("{kind} overflow in {{here}}, with {{}}"),
-                OVERFLOW_HELP,
-            ))
-        })
+        checked_total(c, scan, scanner, value, args.len() > 1)
+    })
+}
+
+/// A running or a rolling total of integers or decimals, whose overflow is a row error.
+fn checked_total(
+    c: &mut Lowering,
+    scan: Scanning,
+    scanner: &'static Scanner,
+    value: Id,
+    is_rolling: bool,
+) -> Result<Id> {
+    let (kind, extreme) = match c.item(value).storage() {
+        Storage::Int => ("integer", &windows::ROLLING_MAX_INT),
+        _ => ("decimal", &folds::ROLLING_MAX),
+    };
+    let total = scan(c, scanner, value)?;
+    // This is null exactly where the total should be.
+    let witness = if is_rolling { scan(c, extreme, value)? } else { value };
+    let message = format!("{kind} overflow in {{here}}, with {{}}");
+    c.lift(&[total, witness], &mut |c, args| {
+        Ok(c.fail_if_nulled(args[0], &args[1..], &message, OVERFLOW_HELP))
     })
 }
 

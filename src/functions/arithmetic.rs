@@ -2,6 +2,7 @@
 
 use super::dates;
 use crate::check::registry::Lower::Scalar;
+use crate::check::registry::NumberFlow::{Adds, Computes, Divides, Floats};
 use crate::check::registry::{Family, entry};
 use crate::check::{Arithmetic, Lowering};
 use crate::error::Result;
@@ -9,6 +10,7 @@ use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::math;
 use crate::kernels::text;
+use crate::literals::formats;
 use crate::types::Item;
 
 pub static OPERATORS: Family = Family {
@@ -17,47 +19,61 @@ pub static OPERATORS: Family = Family {
         entry(
             "+",
             "a, b",
-            "Adds numbers, joins texts, or adds days to a date.",
+            "Adds numbers, joins texts, or adds days or a time of day to a date.",
             "x + y => 5, 4, 4.5",
             Scalar(add),
-        ),
+        )
+        .with_flow(Adds),
         entry(
             "-",
             "a, b",
             "Subtracts. Two dates give the days between them.",
             "x - y => 1, -6, 3.5",
             Scalar(subtract),
-        ),
+        )
+        .with_flow(Computes),
         entry(
             "*",
             "a, b",
             "Multiplies. It may be left out: `2x`.",
             "x * y => 6, -5, 2",
             Scalar(multiply),
-        ),
-        entry("/", "a, b", "Divides, always as floats.", "x / y => 1.5, -0.2, 8", Scalar(divide)),
+        )
+        .with_flow(Computes),
+        entry(
+            "/",
+            "a, b",
+            "Divides. The result is a float: for decimals, the nearest to the true quotient.",
+            "x / y => 1.5, -0.2, 8",
+            Scalar(divide),
+        )
+        .with_flow(Divides),
         entry(
             "%",
             "a, b",
             "The remainder, with the sign of `a`.",
             "x % 2 => 1, -1, 0",
             Scalar(remainder),
-        ),
-        entry("^", "a, b", "Raises to a power, as floats.", "x^2 => 9, 1, 16", Scalar(power)),
+        )
+        .with_flow(Computes),
+        entry("^", "a, b", "Raises to a power, as floats.", "x^2 => 9, 1, 16", Scalar(power))
+            .with_flow(Floats),
         entry(
             "unary -",
             "a",
             "Negates.",
             "-x => -3, 1, -4",
             Scalar(|c, args| c.arithmetic(Arithmetic::Negate, args)),
-        ),
+        )
+        .with_flow(Computes),
         entry(
             "unary +",
             "a",
             "The number itself.",
             "+x => 3, -1, 4",
             Scalar(|c, args| Ok(c.numbers(args)?[0])),
-        ),
+        )
+        .with_flow(Computes),
     ],
 };
 
@@ -86,12 +102,32 @@ fn regrouped(c: &mut Lowering, args: &[Id], op: Primitive, neutral: f64) -> Opti
     Some(c.primitive(op, &[value, both]))
 }
 
+/// With a known text that is a date, as `--set` gives, as that date, where it meets a number.
+fn with_known_dates(c: &mut Lowering, args: &[Id], subtracts: bool) -> Result<[Id; 2]> {
+    let mut sides = [args[0], args[1]];
+    for at in 0..2 {
+        let other = c.item(sides[1 - at]);
+        let counts = subtracts || other.is_number() && other.meaning().is_none();
+        if counts
+            && c.known_text(sides[at])
+                .is_some_and(|text| text.contains('-') && formats::read(&text, None).is_some())
+        {
+            sides[at] = c.temporal(sides[at])?;
+        }
+    }
+    Ok(sides)
+}
+
 pub fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let args = &with_known_dates(c, args, false)?;
     let is_text = |id: &Id| c.item(*id).plain() == Item::Text;
     let date = args.iter().position(|&arg| c.item(arg).is_temporal());
     match date {
+        Some(date) if dates::is_time_of_day(c, args[1 - date]) => {
+            dates::at_time(c, args[date], args[1 - date])
+        }
         Some(date) if !args.iter().any(is_text) => dates::add_days(c, args[date], args[1 - date]),
-        _ if date.is_some() || c.common_type(args)? == Item::Text => {
+        _ if date.is_some() || c.common_type(args) == Item::Text => {
             let texts = [c.text(args[0])?, c.text(args[1])?];
             Ok(c.apply(&text::CONCAT, &texts, Item::Text))
         }
@@ -101,9 +137,11 @@ pub fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 }
 
 pub fn subtract(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    let args = &with_known_dates(c, args, true)?;
     let is_number =
         |id: Id| (c.item(id).is_number() || c.item(id) == Item::Null) && !c.is_empty_column(id);
-    let is_time_of_day = |&id: &Id| matches!(c.item(id), Item::TimeOfDay(_)) || c.is_time_text(id);
+    let is_time_of_day =
+        |&id: &Id| matches!(c.item(id), Item::TimeOfDay(_)) || c.item(id).is_time_text();
     if args.iter().any(is_time_of_day) {
         return dates::between_times_of_day(c, args[1], args[0]);
     }
@@ -144,6 +182,9 @@ pub fn divide(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         c.known_number(args[1]).and_then(|divisor| dates::scaled_length(c, args[0], 1.0, divisor))
     {
         return Ok(scaled);
+    }
+    if let Some(quotient) = c.exact_quotient(args[0], args[1])? {
+        return Ok(quotient);
     }
     let args = c.floats(args)?;
     // The reciprocal of a power of two is exact, so the product has the same bits as the quotient.

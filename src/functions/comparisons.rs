@@ -2,6 +2,7 @@
 
 use super::missing::is_null_or_nan;
 use crate::check::registry::Lower::{Formula, Scalar};
+use crate::check::registry::NumberFlow::Compares;
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Meeting};
 use crate::error::Result;
@@ -25,36 +26,42 @@ pub static COMPARISONS: Family = Family {
             "Exactly equal. `a == null` is true for null and NaN.",
             "x == 3 => true, false, false",
             Scalar(equals),
-        ),
-        entry("!=/<>", "a, b", "Not equal.", "s != 'fig' => false, true, true", Scalar(differs)),
+        )
+        .with_flow(Compares),
+        entry("!=/<>", "a, b", "Not equal.", "s != 'fig' => false, true, true", Scalar(differs))
+            .with_flow(Compares),
         entry(
             "<",
             "a, b",
             "Less. Texts compare by code point.",
             "x < y => false, true, false",
             Scalar(|c, args| less(c, args[0], args[1])),
-        ),
+        )
+        .with_flow(Compares),
         entry(
             "<=",
             "a, b",
             "Less or equal.",
             "x <= 3 => true, true, false",
             Scalar(|c, args| at_most(c, args[0], args[1])),
-        ),
+        )
+        .with_flow(Compares),
         entry(
             ">",
             "a, b",
             "Greater.",
             "day > '2024-02-01' => false, true, true",
             Scalar(|c, args| less(c, args[1], args[0])),
-        ),
+        )
+        .with_flow(Compares),
         entry(
             ">=",
             "a, b",
             "Greater or equal.",
             "x >= 3 => true, false, true",
             Scalar(|c, args| at_most(c, args[1], args[0])),
-        ),
+        )
+        .with_flow(Compares),
         entry(
             "equal",
             "a, b",
@@ -75,7 +82,8 @@ pub static COMPARISONS: Family = Family {
             "Whether `x` lies between the two, or on either.",
             "inrange(0, x, 3) => true, false, false",
             Scalar(|c, args| super::habits::within_bounds(c, args, "low <= x and x <= high")),
-        ),
+        )
+        .with_flow(Compares),
     ],
 };
 
@@ -123,14 +131,17 @@ fn compare(c: &mut Lowering, args: [Id; 2], kernels: &Kernels) -> Result<Id> {
         }
         Storage::Int => c.primitive(kernels.integers, &sides),
         Storage::Decimal => c.logical(kernels.decimals, &sides),
-        Storage::Text if args.iter().any(|&arg| c.is_time_text(arg)) => {
+        Storage::Text if args.iter().any(|&arg| c.item(arg).is_time_text()) => {
             // 9:30 is before 10:00. What is no time of day is compared as the text that it is.
             let times = sides.map(|side| c.apply(&literals::kernels::TO_TIME, &[side], Item::Int));
             let (as_times, as_texts) =
                 (c.primitive(kernels.integers, &times), c.logical(kernels.texts, &sides));
             c.coalesce(as_times, as_texts)
         }
-        Storage::Text if let Item::Opaque(_) = c.item(sides[0]) => {
+        // A null text equals the empty one, but has no order.
+        Storage::Text
+            if kernels.meeting == Meeting::Order || matches!(c.item(sides[0]), Item::Opaque(_)) =>
+        {
             let (holds, both) =
                 (c.logical(kernels.texts, &sides), c.primitive(Primitive::Join, &sides));
             c.primitive(Primitive::WhereValid, &[holds, both])
@@ -171,7 +182,7 @@ fn nearly_equal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         let gap = (a - b).abs();
         bool_word((a == b) | gap.is_finite() & (gap <= a.abs().max(b.abs()).max(1.0) * EPSILON))
     });
-    if beside_null(args).is_some() || c.common_type(args)?.plain() != Item::Float {
+    if beside_null(args).is_some() || c.type_for(Meeting::Order, args).plain() != Item::Float {
         return equals(c, args);
     }
     let args = c.floats(args)?;

@@ -16,7 +16,7 @@ use crate::kernels::time::units::Unit;
 use crate::kernels::time::{calendar, parts};
 use crate::literals::formats::offset_name;
 use crate::literals::{self, date, formats};
-use crate::marks;
+use crate::types::hints::{Content, Purpose};
 
 pub static DATES: Family = Family {
     title: "Dates",
@@ -155,6 +155,27 @@ pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
     ))
 }
 
+/// Whether it is a time of day, or text that is known to be one.
+pub fn is_time_of_day(c: &Lowering, value: Id) -> bool {
+    matches!(c.item(value), Item::TimeOfDay(_))
+        || c.item(value).is_time_text()
+        || c.known_text(value).is_some_and(|text| date::read_time(text.as_bytes()).is_some())
+}
+
+/// The timestamp that lies a time of day after `start`.
+pub fn at_time(c: &mut Lowering, start: Id, time: Id) -> Result<Id> {
+    let finest =
+        if let Item::TimeOfDay(unit) = c.item(time) { unit } else { TimeUnit::Microsecond };
+    let (unit, zone) = match c.item(start) {
+        Item::Time(unit, zone) => (unit.max(finest), zone),
+        _ => (TimeUnit::Microsecond.max(finest), None),
+    };
+    let (start, time) =
+        (c.cast(start, Item::Time(unit, zone))?, c.cast(time, Item::TimeOfDay(unit))?);
+    let length = c.retype(time, Item::Duration { unit, kept: false });
+    add_days(c, start, length)
+}
+
 /// An integer for two dates, and a duration where either has a time of day.
 pub fn days_between(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
     let mut ends = Ids::new();
@@ -166,7 +187,7 @@ pub fn days_between(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
 }
 
 pub fn between_times_of_day(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
-    let item = match c.common_type(&[from, to])? {
+    let item = match c.common_type(&[from, to]) {
         item @ Item::TimeOfDay(_) => item,
         _ => Item::TimeOfDay(TimeUnit::Nanosecond),
     };
@@ -237,6 +258,7 @@ fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
                 },
             )
         }
+        _ if c.is_untyped(args[0]) => converted(c, args, Item::Date),
         _ => converted(c, args, c.date_type_of(args[0])),
     }
 }
@@ -249,20 +271,21 @@ pub fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
             Ok(c.apply(dates, args, item))
         }
         (Item::Time(..), 1) => Ok(args[0]),
-        (from, 1) if from != Item::Text || c.untyped_column(args[0]).is_some() => {
+        (from, 1) if from != Item::Text || c.is_untyped(args[0]) => {
+            let item = if item == Item::DATETIME { c.time_type_of(args[0]) } else { item };
             c.cast(args[0], item)
         }
         _ => {
             let mut texts = args.iter().map(|&arg| c.to_text(arg)).collect::<Result<Ids>>()?;
             let item = if item == Item::Date { item } else { timestamp_type(c, args) };
             let parsed = c.parse_time(&texts, item)?;
-            if let Item::Time(TimeUnit::Microsecond, _) = item {
+            let format = args.get(1).and_then(|&format| c.known_text(format));
+            let may_cut = format
+                .is_some_and(|format| ["3f", "6f"].iter().any(|field| format.contains(field)));
+            if let (Item::Time(TimeUnit::Microsecond, _), false) = (item, may_cut) {
                 let is_cut = c.logical(&formats::IS_FINER_THAN_MICROS, &texts);
-                c.warn_where(
-                    is_cut,
-                    "{} is cut to microseconds; a format with %.9f keeps nanoseconds".to_owned(),
-                    &texts[..1],
-                );
+                let message = "{} is finer than a microsecond, in {here}; a format with %.9f keeps nanoseconds, and one with %.6f cuts them";
+                c.fail_if(is_cut, message, &texts[..1]);
             }
             texts[0] = c.apply(&literals::kernels::UNLESS_MISSING, &texts[..1], Item::Text);
             let (message, help) = match args.len() {
@@ -295,7 +318,7 @@ fn timestamp_type(c: &mut Lowering, args: &[Id]) -> Item {
     let is_fine = wall.nanos % 1_000 != 0
         || has(&["7f", "8f", "9f", "%N"])
         || own_unit == TimeUnit::Nanosecond
-        || c.kind_of_cells(args[0]) == marks::NANOSECONDS;
+        || c.content(args[0]) == Content::Nanoseconds;
     let unit = if is_fine { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
     match wall.offset {
         Some(offset) if offset % 60 == 0 => c.catalog().zoned(unit, &offset_name(offset)),
@@ -314,15 +337,13 @@ fn part(c: &mut Lowering, value: Id, of_days: &'static Kernel) -> Result<Id> {
 }
 
 fn time_part(c: &mut Lowering, value: Id, of_seconds: &'static Kernel) -> Result<Id> {
-    let is_time_literal =
-        c.known_text(value).is_some_and(|text| date::read_time(text.as_bytes()).is_some());
     let time = match c.item(value) {
         Item::Time(..) | Item::TimeOfDay(_) => value,
-        _ if is_time_literal || c.is_time_text(value) => {
-            c.cast(value, Item::TimeOfDay(TimeUnit::Nanosecond))?
-        }
+        _ if is_time_of_day(c, value) => c.cast(value, Item::TimeOfDay(TimeUnit::Nanosecond))?,
         // Cells that the sample showed as dates may have times further down.
-        _ => c.reread(value, Item::DATETIME).map_or_else(|| c.temporal(value), Ok)?,
+        _ => c
+            .reread_for(value, Item::DATETIME, Purpose::Operand)?
+            .map_or_else(|| c.temporal(value), Ok)?,
     };
     let seconds = c.clock(time)?.seconds_of_day();
     let seconds = c.apply(seconds, &[time], Item::Int);

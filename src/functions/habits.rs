@@ -1,42 +1,8 @@
 //! What people bring from SQL, pandas, Polars and NumPy, and what it is here.
 
 use crate::check::Lowering;
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
-
-/// Functions that the first release lacks. There, `name(x)` multiplies a value of that name, and so
-/// it still does.
-pub const NEWER: &[&str] = &[
-    "columns",
-    "fill_backward",
-    "first",
-    "from_unix",
-    "interpolate",
-    "last",
-    "md5",
-    "over",
-    "quarter",
-    "sha256",
-    "to_unix",
-    "url_decode",
-    "url_encode",
-    "week",
-    "arg_max",
-    "arg_min",
-    "at_zone",
-    "date_add",
-    "date_diff",
-    "date_trunc",
-    "extract_all",
-    "join",
-    "json",
-    "lookup_asof",
-    "now",
-    "replace_regex",
-    "rolling_median",
-    "split",
-    "today",
-];
 
 /// Their functions, with spaces between the names, and ours.
 const FUNCTIONS: &[(&str, &str)] = &[
@@ -96,6 +62,9 @@ const FUNCTIONS: &[(&str, &str)] = &[
     ("arctan", "atan(x)"),
     ("arctan2", "atan2(y, x)"),
     ("rand", "random()"),
+    ("bitand bitwise_and", "bit_and(a, b)"),
+    ("bitor bitwise_or", "bit_or(a, b)"),
+    ("bitxor bitwise_xor", "bit_xor(a, b)"),
     ("length strlen char_length len_chars", "len(s)"),
     ("ucase toupper to_uppercase", "upper(s)"),
     ("lcase tolower to_lowercase", "lower(s)"),
@@ -156,20 +125,25 @@ pub fn advice(name: &str, is_call: bool) -> Option<String> {
         .map(|(_, ours)| format!("write it as in `{ours}`"))
 }
 
-pub fn check_wildcards(c: &mut Lowering, pattern: Id) {
-    if c.known_text(pattern)
+/// `like 'A%'`
+pub fn check_wildcards(c: &mut Lowering, pattern: Id) -> Result<()> {
+    if !c
+        .known_text(pattern)
         .is_some_and(|pattern| pattern.contains('%') && !pattern.contains(['*', '?']))
     {
-        c.warn(
-            "`%` stands for itself in a pattern; any characters are `*`, and one is `?`".to_owned(),
-        );
+        return Ok(());
     }
+    let help = "any characters are `*`, and one is `?`; to find the sign itself, write `'%' in s` or use `==`";
+    c.habit(type_error("`%` stands for itself in a pattern").with_help(help))
 }
 
-/// Applies a formula of `low, x, high`, and warns if the value seems to come first.
+/// Applies a formula of `low, x, high`, unless the value seems to come first.
 pub fn within_bounds(c: &mut Lowering, args: &[Id], formula: &str) -> Result<Id> {
     if c[args[0]].value.is_none() && args[1..].iter().all(|&bound| c[bound].value.is_some()) {
-        c.warn("the value goes between its bounds, as `(low, x, high)`".to_owned());
+        let help = "put the value in the middle; if the first is the lower bound, use `min`, `max` or `<=`";
+        c.habit(
+            type_error("the value goes between its bounds, as `(low, x, high)`").with_help(help),
+        )?;
     }
     c.formula("low, x, high", formula, args)
 }

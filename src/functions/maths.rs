@@ -5,6 +5,7 @@ use std::f64::consts::{E, FRAC_1_SQRT_2, PI};
 use super::arithmetic::{power, remainder};
 use super::comparisons::EPSILON;
 use crate::check::registry::Lower::{Constant, Float, Formula, Scalar};
+use crate::check::registry::NumberFlow::{Computes, Floats, Moves, Rounds};
 use crate::check::registry::{Family, entry};
 use crate::check::{Arithmetic, Lowering};
 use crate::error::Result;
@@ -14,7 +15,7 @@ use crate::kernels::decimals::arithmetic as decimals;
 use crate::kernels::decimals::value::{MOST_DIGITS, Rounding};
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
 use crate::kernels::numbers::math;
-use crate::types::{Decay, Item};
+use crate::types::Item;
 
 /// The lowering of a vector maths kernel.
 macro_rules! kernel {
@@ -60,6 +61,12 @@ static ROUND_EITHER_WAY: Kernel =
         to_places(a, places)
     });
 
+static ROUND_QUOTIENT: Kernel = lane_kernel!("roundn_quotient", |a, places| if places <= -1.0 {
+    to_tens(a, -places)
+} else {
+    quotient_to_places(a, places)
+});
+
 const TENS: [f64; 23] = [
     1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
     1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
@@ -71,6 +78,15 @@ fn to_places(a: f64, places: f64) -> f64 {
     let scale = TENS[(places as usize).min(16)];
     // From 2^52 on there is nothing to round, and scaling back could change the value.
     if (a * scale).abs() < 4.5e15 { (a * scale).round() / scale } else { a }
+}
+
+/// A quotient is a half just if its float is the nearest to that half, which a product would hide.
+#[inline(always)]
+fn quotient_to_places(a: f64, places: f64) -> f64 {
+    let scale = TENS[(places as usize).min(16)];
+    let below = (a.abs() * scale).floor();
+    let whole = below + f64::from(a.abs() >= (below + 0.5) / scale);
+    if below < 4.5e15 { (whole / scale).copysign(a) } else { a }
 }
 
 fn to_tens(a: f64, zeros: f64) -> f64 {
@@ -90,7 +106,8 @@ pub static ROUNDING: Family = Family {
             "The magnitude.",
             "abs(x) => 3, 1, 4",
             Scalar(|c, args| c.arithmetic(Arithmetic::Magnitude, args)),
-        ),
+        )
+        .with_flow(Computes),
         entry("sgn", "x", "1, -1 or 0, by the sign.", "sgn(x) => 1, -1, 1", Scalar(sign)),
         entry(
             "floor",
@@ -98,37 +115,43 @@ pub static ROUNDING: Family = Family {
             "Rounds down.",
             "floor(-2.5) => -3",
             Scalar(|c, args| rounded(c, args, Primitive::Floor, Rounding::Down)),
-        ),
+        )
+        .with_flow(Computes),
         entry(
             "ceil",
             "x",
             "Rounds up.",
             "ceil(-2.5) => -2",
             Scalar(|c, args| rounded(c, args, Primitive::Ceil, Rounding::Up)),
-        ),
+        )
+        .with_flow(Computes),
         entry(
             "trunc",
             "x",
             "Rounds towards zero.",
             "trunc(-2.5) => -2",
             Scalar(|c, args| rounded(c, args, Primitive::Trunc, Rounding::TowardsZero)),
-        ),
+        )
+        .with_flow(Computes),
         entry(
             "round",
             "x",
             "Rounds to a whole number, halves away from zero.",
             "round(-2.5) => -3",
             Scalar(|c, args| rounded(c, args, Primitive::Round, Rounding::Nearest)),
-        ),
+        )
+        .with_flow(Computes),
         entry(
             "roundn",
             "x, places",
             "Rounds to decimal places, or for a negative number to tens, hundreds and so on.",
             "roundn(pi, 2) => 3.14",
             Scalar(round_to_places),
-        ),
+        )
+        .with_flow(Rounds),
         entry("frac", "x", "What `trunc` takes away.", "frac(-2.25) => -0.25", Float(&FRAC)),
-        entry("mod", "a, b", "The same as `a % b`.", "mod(7, 4) => 3", Scalar(remainder)),
+        entry("mod", "a, b", "The same as `a % b`.", "mod(7, 4) => 3", Scalar(remainder))
+            .with_flow(Computes),
         entry(
             "clamp",
             "low, x, high",
@@ -137,7 +160,8 @@ pub static ROUNDING: Family = Family {
             Scalar(|c, args| {
                 super::habits::within_bounds(c, args, "x < low ? low : x > high ? high : x")
             }),
-        ),
+        )
+        .with_flow(Moves(&[])),
         entry(
             "iclamp",
             "low, x, high",
@@ -157,8 +181,10 @@ pub static POWERS: Family = Family {
             "The square root.",
             "sqrt(x) => 1.732, NaN, 2",
             Scalar(|c, args| c.floats(args).map(|args| c.primitive(Primitive::Sqrt, &args))),
-        ),
-        entry("pow", "x, y", "The same as `x^y`.", "pow(2, 10) => 1024", Scalar(power)),
+        )
+        .with_flow(Floats),
+        entry("pow", "x, y", "The same as `x^y`.", "pow(2, 10) => 1024", Scalar(power))
+            .with_flow(Floats),
         entry(
             "root",
             "x, n",
@@ -298,8 +324,8 @@ fn rounded(c: &mut Lowering, args: &[Id], op: Primitive, rounding: Rounding) -> 
     let args = c.numbers(args)?;
     Ok(match c.item(args[0]) {
         Item::Int => args[0],
-        Item::Decimal(scale, decay) => {
-            c.apply(decimals::scale_down(scale, rounding), &args, Item::Decimal(0, decay))
+        Item::Decimal(scale, _) => {
+            c.apply(decimals::scale_down(scale, rounding), &args, Item::decimal(0))
         }
         _ => c.primitive(op, &args),
     })
@@ -307,22 +333,18 @@ fn rounded(c: &mut Lowering, args: &[Id], op: Primitive, rounding: Rounding) -> 
 
 fn round_to_places(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let (value, places) = (c.numbers(&args[..1])?[0], c.float(args[1])?);
-    let (known, decimal) =
-        (c.known_number(places).map(f64::trunc), |scale| Item::Decimal(scale, Decay::Never));
+    let (known, decimal) = (c.known_number(places).map(f64::trunc), |scale| Item::decimal(scale));
     let scale = match c.item(value) {
         Item::Decimal(scale, _) => scale,
         Item::Int if c.is_exact() => 0,
         _ => {
+            let kernel = match (c.item(args[0]), known) {
+                (Item::Quotient, _) => &ROUND_QUOTIENT,
+                (_, Some(0.0..)) => &ROUND_TO_PLACES,
+                _ => &ROUND_EITHER_WAY,
+            };
             let args = [c.float(value)?, places];
-            return Ok(c.apply(
-                if known.is_some_and(|known| known >= 0.0) {
-                    &ROUND_TO_PLACES
-                } else {
-                    &ROUND_EITHER_WAY
-                },
-                &args,
-                Item::Float,
-            ));
+            return Ok(c.apply(kernel, &args, Item::Float));
         }
     };
     if let Some(known @ 0.0..) = known {

@@ -2,6 +2,7 @@
 
 use super::operands::{as_integer, whole_column};
 use crate::check::registry::Lower::{Scalar, Trees};
+use crate::check::registry::NumberFlow::Moves;
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Nesting};
 use crate::error::Result;
@@ -37,14 +38,16 @@ pub static MISSING: Family = Family {
             "The first that is not null. Those after it have no effect.",
             "coalesce(gap, 0) => 1, 0, 3",
             Trees(coalesce),
-        ),
+        )
+        .with_flow(Moves(&[])),
         entry(
             "fill_forward",
             "x",
             "Replaces each null by the last value before it.",
             "fill_forward(gap) => 1, 1, 3",
             Trees(fill_forward),
-        ),
+        )
+        .with_flow(Moves(&[])),
         entry(
             "count_valid",
             "v",
@@ -57,7 +60,7 @@ pub static MISSING: Family = Family {
 
 pub fn is_null_or_nan(c: &mut Lowering, value: Id) -> Id {
     let missing = c.is_null(value);
-    if !matches!(c.item(value), Item::Float | Item::Single) {
+    if !c.item(value).is_float() {
         return missing;
     }
     let nan = c.primitive(Primitive::IsNan, &[value]);

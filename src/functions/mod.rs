@@ -3,6 +3,7 @@
 
 mod across;
 mod arithmetic;
+mod bits;
 mod blas;
 mod calculus;
 mod comparisons;
@@ -28,12 +29,13 @@ use self::dialects::{c, fparser, tinyexpr};
 use crate::check::registry::{Family, Vocabulary};
 use crate::syntax::Dialect;
 
-pub use habits::{NEWER, advice};
+pub use habits::advice;
 
 static DEFAULT: &[&Family] = &[
     &arithmetic::OPERATORS,
     &comparisons::COMPARISONS,
     &logic::LOGIC,
+    &bits::BITS,
     &maths::CONSTANTS,
     &maths::ROUNDING,
     &maths::POWERS,

@@ -5,10 +5,10 @@ use crate::error::{Result, type_error};
 use crate::ir::builder::Range;
 use crate::ir::graph::{Id, Ids, Level};
 use crate::ir::primitive::Primitive;
-use crate::kernels::column::Storage;
+
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
+use crate::types::{Item, Precision};
 
 /// An argument that goes across rows, even where columns are not vectors.
 pub fn whole_column(c: &mut Lowering, expr: &Expr) -> Result<Id> {
@@ -35,29 +35,62 @@ pub fn whole_floats(c: &mut Lowering, expr: &Expr) -> Result<Id> {
 }
 
 pub fn all_floats(c: &mut Lowering, value: Id) -> Result<Id> {
-    if c.item(value) == Item::Float {
+    if c.ty(value) == Item::Float.vector() {
         Ok(value)
     } else {
-        throughout(c, value, |c, value| c.float(value))
+        all_as(c, value, |c, value| c.float(value))
     }
+}
+
+/// [`throughout`] for a conversion, which reads the cells of another table anew.
+fn all_as(
+    c: &mut Lowering,
+    value: Id,
+    convert: impl Fn(&mut Lowering, Id) -> Result<Id>,
+) -> Result<Id> {
+    let is_of_table = c.is_untyped(value) && !c.varies(value);
+    if is_of_table { convert(c, value) } else { throughout(c, value, convert) }
 }
 
 /// Integers and decimals stay exact, and anything else becomes floats.
 pub fn all_numbers(c: &mut Lowering, value: Id) -> Result<Id> {
-    match c.item(value).plain() {
-        item if item == c.item(value) && item.storage() != Storage::Float && item.is_number() => {
-            Ok(value)
+    let value = match c.item(value) {
+        Item::Spelled(_) => all_as(c, value, |c, value| c.exact_if_spelled(value))?,
+        _ => value,
+    };
+    match (c.item(value), c.item(value).plain()) {
+        (Item::Whole | Item::Int | Item::Decimal(_, Precision::Full), _) => Ok(value),
+        (_, plain @ (Item::Int | Item::Decimal(..))) => {
+            all_as(c, value, |c, value| c.cast(value, plain))
         }
-        Item::Int => throughout(c, value, |c, value| c.plain(value)),
         _ => all_floats(c, value),
     }
 }
 
+/// A column or a vector as decimals, if its mean is to be that of exact numbers.
+pub fn all_decimals(c: &mut Lowering, value: Id) -> Result<Option<Id>> {
+    let scale = match (c.item(value).plain(), c.exact_type(value)) {
+        (Item::Decimal(scale, _), _) => scale,
+        (Item::Int | Item::Float, Some(exact)) if c.is_exact() => exact.scale().unwrap_or(0),
+        _ => return Ok(None),
+    };
+    all_as(c, value, |c, value| c.cast(value, Item::decimal(scale))).map(Some)
+}
+
 /// A column or a vector in a form in which equal values have equal words.
 pub fn all_keys(c: &mut Lowering, value: Id, item: Item) -> Result<Id> {
-    if c.item(value) == item && !matches!(item, Item::Opaque(_)) {
+    if c.item(value) == item && !matches!(item, Item::Opaque(_) | Item::Spelled(_)) {
         return Ok(value);
     }
+    let is_of_table = c.is_untyped(value) && !c.varies(value);
+    let value = if is_of_table
+        && item.meaning().is_none()
+        && (c.item(value), item) != (Item::Int, Item::Float)
+    {
+        c.cast(value, item)?
+    } else {
+        value
+    };
     throughout(c, value, |c, value| c.as_key(value, item, true))
 }
 

@@ -3,6 +3,7 @@
 use super::text::{of_texts, one_text, row_vector};
 use super::{habits, membership};
 use crate::check::registry::Lower::{Scalar, Trees, Values};
+use crate::check::registry::NumberFlow::Compares;
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Nesting};
 use crate::error::{Result, type_error};
@@ -22,7 +23,8 @@ pub static PATTERNS: Family = Family {
              such as `(1, 5)`.",
             "'i' in s => true, true, false",
             Values(membership::is_in),
-        ),
+        )
+        .with_flow(Compares),
         entry(
             "like",
             "s, pattern",
@@ -62,7 +64,7 @@ pub static PATTERNS: Family = Family {
         entry(
             "replace_regex",
             "s, regex, new",
-            "Replaces every match. In `new`, `$1` and `${name}` are groups, and `$$` is a dollar \
+            "Replaces every match. In `new`, `$1`, `\\1` and `${name}` are groups, and `$$` is a dollar \
              sign.",
             "replace_regex('a=1', '(.)=(.)', '$2_$1') => 1_a",
             Trees(replace),
@@ -78,12 +80,12 @@ pub static PATTERNS: Family = Family {
 };
 
 fn like(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    habits::check_wildcards(c, args[1]);
+    habits::check_wildcards(c, args[1])?;
     of_texts(c, args, &wildcard::LIKE, Item::Bool)
 }
 
 fn like_in_any_case(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    habits::check_wildcards(c, args[1]);
+    habits::check_wildcards(c, args[1])?;
     let folded = [
         of_texts(c, &args[..1], &text::case::FOLD_CASE, Item::Text)?,
         of_texts(c, &args[1..], &text::case::FOLD_CASE, Item::Text)?,
@@ -94,7 +96,7 @@ fn like_in_any_case(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 /// The pattern, and its compiled form if it is known now. A literal keeps the backslash of `\d`.
 fn pattern(c: &mut Lowering, expr: &Expr) -> Result<(Id, Option<regexes::Compiled>)> {
     let pattern = if let ExprKind::Text(text) = &expr.kind {
-        c.literal_text(&text.as_pattern)
+        c.literal_text(&text.value)
     } else {
         c.value(expr)?
     };
@@ -150,18 +152,17 @@ fn extract_all(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 fn replace(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
-    let (subject, (pattern, regex), new) =
-        (c.value(&args[0])?, pattern(c, &args[1])?, one_text(c, &args[2])?);
+    let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
+    let new = match &args[2].kind {
+        ExprKind::Text(text) => c.literal_text(&text.value),
+        _ => one_text(c, &args[2])?,
+    };
     let pieces = c.known_text(new).map(|new| regexes::pieces(&new, regex.as_deref())).transpose();
     let pieces = pieces.map_err(|group| {
         type_error(format!("the pattern has no group {group}"))
             .with_help("a dollar sign is written as `$$`")
             .at(args[2].span)
     })?;
-    if matches!(&args[2].kind, ExprKind::Text(text) if text.as_pattern.contains("\\1") && !text.value.contains("\\1"))
-    {
-        c.warn("a group is written as `$1`, not as `\\1`".to_owned());
-    }
     let op = regexes::replacing(regex, pieces);
     c.lift(&[subject], &mut |c, subject| {
         let subject = c.text(subject[0])?;

@@ -3,6 +3,7 @@
 
 use super::operands::{all_floats, all_keys, positions, whole_column};
 use crate::check::registry::Lower::Trees;
+use crate::check::registry::NumberFlow::Moves;
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Meeting, Nesting};
 use crate::error::Result;
@@ -13,7 +14,7 @@ use crate::kernels::groups::reduce;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::order::{gaps, sorting};
 use crate::syntax::tree::Expr;
-use crate::types::{Item, Type};
+use crate::types::{Item, Meaning, Type};
 
 pub static PICKS: Family = Family {
     title: "Values by their place",
@@ -24,14 +25,16 @@ pub static PICKS: Family = Family {
             "The first value that is not null.",
             "first(s) => fig",
             Trees(at_end::<false>),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "last",
             "v",
             "The last value that is not null.",
             "last(gap) => 3",
             Trees(at_end::<true>),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "arg_min",
             "value, by",
@@ -39,14 +42,16 @@ pub static PICKS: Family = Family {
              first in the input.",
             "arg_min(s, x) => Kiwi",
             Trees(at_extreme::<false>),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "arg_max",
             "value, by",
             "The value where `by` is greatest.",
             "arg_max(s, x) => plum",
             Trees(at_extreme::<true>),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "fill_backward",
             "x",
@@ -55,7 +60,8 @@ pub static PICKS: Family = Family {
             Trees(|c, args| {
                 whole_column(c, &args[0]).and_then(|value| filled(c, value, &gaps::FILL_BACKWARD))
             }),
-        ),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "interpolate",
             "x",
@@ -70,7 +76,8 @@ pub static PICKS: Family = Family {
              is the last.",
             "lookup_asof(3.5, x, s) => fig",
             Trees(lookup_as_of),
-        ),
+        )
+        .with_flow(Moves(&[2])),
     ],
 };
 
@@ -128,6 +135,12 @@ fn interpolate(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 fn lookup_as_of(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (key, keys, values) =
         (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
+    let ordered = |c: &mut Lowering, keys: Id| match c.item(keys).meaning() {
+        Some(Meaning::Codes) => Ok(keys),
+        _ if matches!(c.item(keys), Item::Category(_)) => Ok(keys),
+        _ => c.in_order(keys, false, |_, keys| Ok(keys)),
+    };
+    let (key, keys) = (ordered(c, key)?, ordered(c, keys)?);
     let item = c.type_for(Meeting::Order, &[key, keys]);
     let keys = all_keys(c, keys, item).map_err(|error| error.at(args[1].span))?;
     let (keys, values) = (c.as_vector(keys)?, c.as_vector(values)?);

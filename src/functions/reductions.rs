@@ -2,10 +2,11 @@
 
 use super::comparisons::less;
 use super::operands::{
-    STRIDE, all_floats, all_numbers, as_integer, combine, optional_range, pair_within, positions,
-    throughout, whole_floats, within,
+    STRIDE, all_decimals, all_floats, all_numbers, as_integer, combine, optional_range,
+    pair_within, positions, throughout, whole_floats, within,
 };
 use crate::check::registry::Lower::Trees;
+use crate::check::registry::NumberFlow::{Computes, Divides, Moves};
 use crate::check::registry::{Family, entry};
 use crate::check::{Arithmetic, Lowering, Meeting, Nesting, OVERFLOW_HELP};
 use crate::error::{Result, type_error};
@@ -18,7 +19,7 @@ use crate::kernels::numbers::skipping;
 use crate::kernels::order::sorting;
 use crate::kernels::vectors;
 use crate::syntax::tree::{Expr, ExprKind};
-use crate::types::Item;
+use crate::types::{Item, Meaning};
 
 pub static REDUCTIONS: Family = Family {
     title: "Reductions",
@@ -29,40 +30,45 @@ pub static REDUCTIONS: Family = Family {
             "The total of a column or a vector, or of several values. Reductions skip nulls.",
             "x / sum(x) => 0.5, -0.167, 0.667",
             Trees(|c, args| either(c, args, sum, sum_of)),
-        ),
+        )
+        .with_flow(Moves(&[])),
         entry(
             "avg",
             "v, ...",
             "The mean.",
             "x - avg(x) => 1, -3, 2",
             Trees(|c, args| either(c, args, average, average_of)),
-        ),
+        )
+        .with_flow(Divides),
         entry(
             "min",
             "v, ...",
             "The least number, date or text.",
             "min(x, y) => 2, -1, 0.5",
             Trees(|c, args| either(c, args, extreme::<false>, extreme_of::<false>)),
-        ),
+        )
+        .with_flow(Moves(&[])),
         entry(
             "max",
             "v, ...",
             "The greatest number, date or text.",
             "max(x) => 4",
             Trees(|c, args| either(c, args, extreme::<true>, extreme_of::<true>)),
-        ),
+        )
+        .with_flow(Moves(&[])),
         entry(
             "mul",
             "v, ...",
             "The product.",
             "mul(x) => -12",
             Trees(|c, args| either(c, args, product, product_of)),
-        ),
+        )
+        .with_flow(Computes),
         entry(
             "count",
             "[v, ...]",
-            "How many are not zero, or without an argument the number of rows. This and the next \
-             four also take `(v, r0, r1)`.",
+            "How many are true, or not zero. A whole column must be a condition. `count()` and \
+             `count(1)` give the number of rows. This and the next four also take `(v, r0, r1)`.",
             "count(x > 0) => 2",
             Trees(count),
         ),
@@ -166,7 +172,9 @@ fn sum(c: &mut Lowering, value: Id) -> Result<Id> {
         return c.reduce(&reduce::SUM, &[value], Item::Float);
     }
     let (kind, total) = match c.item(value) {
-        Item::Int => ("integer", c.reduce(&reduce::SUM_INT, &[value], Item::Int)?),
+        item @ (Item::Int | Item::Whole) => {
+            ("integer", c.reduce(&reduce::SUM_INT, &[value], item)?)
+        }
         _ => ("decimal", c.reduce_decimals(&folds::SUM, value)?),
     };
     let count = c.reduce(&reduce::COUNT, &[value], Item::Float)?;
@@ -206,6 +214,11 @@ fn skipping_nulls(
 }
 
 pub fn sum_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
+    if c.common_type(values) == Item::Whole {
+        let integers =
+            values.iter().map(|&value| c.cast(value, Item::Int)).collect::<Result<Ids>>()?;
+        return sum_of(c, &integers).and_then(|total| c.cast(total, Item::Whole));
+    }
     let values = c.numbers(values)?;
     values[1..].iter().try_fold(values[0], |total, &value| {
         skipping_nulls(
@@ -218,11 +231,27 @@ pub fn sum_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
 }
 
 fn average(c: &mut Lowering, value: Id) -> Result<Id> {
+    if let Some(decimals) = all_decimals(c, value)? {
+        let (total, count) =
+            (sum(c, decimals)?, c.reduce(&reduce::COUNT, &[decimals], Item::Float)?);
+        return exact_mean(c, total, count);
+    }
     let value = all_floats(c, value)?;
     c.reduce(&reduce::AVERAGE, &[value], Item::Float)
 }
 
+/// The float that is nearest to a total of decimals over a count.
+pub fn exact_mean(c: &mut Lowering, total: Id, count: Id) -> Result<Id> {
+    let count = as_integer(c, count)?;
+    c.built_in("/", &[total, count])
+}
+
 pub fn average_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
+    if let Item::Decimal(..) = c.common_type(values).plain() {
+        let (total, floats) = (sum_of(c, values)?, c.floats(values)?);
+        let count = c.apply(&skipping::COUNT, &floats, Item::Float);
+        return exact_mean(c, total, count);
+    }
     let values = c.floats(values)?;
     let (total, count) = (sum_of(c, &values)?, c.apply(&skipping::COUNT, &values, Item::Float));
     let mean = c.primitive(Primitive::Div, &[total, count]);
@@ -283,7 +312,11 @@ fn extreme<const MAX: bool>(c: &mut Lowering, value: Id) -> Result<Id> {
 
 pub fn extreme_of<const MAX: bool>(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     let item = c.type_for(Meeting::Order, values);
-    let item = if matches!(item, Item::Float | Item::Int) { item } else { c.common_type(values)? };
+    let item = match c.common_type(values) {
+        Item::Spelled(spelling) if spelling.meaning == Meaning::Amounts => item,
+        Item::Text if item.is_number() => item,
+        chosen => chosen,
+    };
     let values = values.iter().map(|&value| c.moved_as(value, item)).collect::<Result<Ids>>()?;
     if item == Item::Bool {
         let floats = c.floats(&values)?;
@@ -330,18 +363,40 @@ fn of_truths(c: &mut Lowering, args: &[Expr], of_one: OfOne, of_several: OfSever
 }
 
 fn count(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
-    match args {
-        [] => {
-            let rows = c.rows();
-            return as_integer(c, rows);
-        }
-        [Expr { kind: ExprKind::Number(_), .. }] if c.has_columns() => c.warn(
-            "this counts the one number that it is given; the number of rows is `count()`"
-                .to_owned(),
-        ),
-        _ => {}
+    let is_literal = |arg: &Expr| matches!(arg.kind, ExprKind::Number(_));
+    let counts_rows =
+        matches!(args, [only] if is_literal(only)) && c.has_columns() && c.refuses_habits();
+    if args.is_empty() || counts_rows {
+        let rows = c.rows();
+        return as_integer(c, rows);
+    }
+    if let [only] = args
+        && c.has_columns()
+        && c.refuses_habits()
+    {
+        let value = c.whole_value(only)?;
+        return count_truths(c, value, only);
     }
     let count = of_truths(c, args, sum, sum_of)?;
+    c.formula("count", "coalesce(count, 0)", &[count])
+}
+
+/// SQL counts the values of a column that are not null, and ExprTk those that are not zero.
+fn count_truths(c: &mut Lowering, value: Id, expr: &Expr) -> Result<Id> {
+    let is_column = c.is_column_value(value) || !c.varies(value) && c.column_name(value).is_some();
+    if is_column && c.item(value) != Item::Bool {
+        let name = c.snippet(expr.span);
+        let help = format!(
+            "count the values that are there with `count_valid({name})`, or those that are not zero with `count({name} != 0)`"
+        );
+        return Err(type_error(format!(
+            "`count` takes a condition, and `{name}` is {}",
+            c.ty(value)
+        ))
+        .with_help(help));
+    }
+    let truths = throughout(c, value, |c, value| c.boolean(value))?;
+    let count = if is_many(c, truths) { sum(c, truths)? } else { sum_of(c, &[truths])? };
     c.formula("count", "coalesce(count, 0)", &[count])
 }
 

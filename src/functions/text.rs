@@ -2,6 +2,7 @@
 
 use super::operands::throughout;
 use crate::check::registry::Lower::{Scalar, Trees};
+use crate::check::registry::NumberFlow::{GivesDecimal, GivesInteger};
 use crate::check::registry::{Family, entry};
 use crate::check::{Lowering, Nesting};
 use crate::error::{Result, type_error};
@@ -13,8 +14,9 @@ use crate::kernels::decimals::{arithmetic as decimals, conversions};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::text::{self, editing};
 use crate::literals;
+use crate::literals::number::Mark;
 use crate::syntax::tree::Expr;
-use crate::types::{Decay, Item};
+use crate::types::Item;
 
 pub static TEXT: Family = Family {
     title: "Text",
@@ -138,14 +140,21 @@ pub static CONVERSIONS: Family = Family {
             "'#' + text(x) => #3, #-1, #4",
             Trees(|c, args| {
                 let value = c.value(&args[0])?;
+                if c.column_name(value).is_some() && !c.varies(value) {
+                    // Another table's column stays one, so that it can hold the keys of a look-up.
+                    return c
+                        .as_written(value)
+                        .and_then(|cells| throughout(c, cells, |c, cell| c.to_text(cell)));
+                }
                 let value = if c.is_column_like(value) { c.spread(value) } else { value };
                 as_text(c, value)
             }),
         ),
         entry(
             "number/float",
-            "x",
-            "As a float. Text that is no number is a row error. A date gives its days since 1970.",
+            "x[, mark]",
+            "As a float. Text is read as a cell is, with `'.'` or `','` as its decimal mark if it does \
+             not show which. A date gives its days since 1970.",
             "number('1.5') * 2 => 3",
             Scalar(float),
         ),
@@ -155,7 +164,8 @@ pub static CONVERSIONS: Family = Family {
             "As an exact 64-bit integer, rounded towards zero.",
             "int('9007199254740993') + 2 => 9007199254740995",
             Scalar(integer),
-        ),
+        )
+        .with_flow(GivesInteger),
         entry(
             "decimal",
             "x, places",
@@ -163,7 +173,8 @@ pub static CONVERSIONS: Family = Family {
              shortest text.",
             "decimal(1.005, 2) * 3 => 3.03",
             Scalar(decimal),
-        ),
+        )
+        .with_flow(GivesDecimal),
     ],
 };
 
@@ -175,11 +186,8 @@ pub fn of_texts(c: &mut Lowering, args: &[Id], op: impl Into<Op>, item: Item) ->
 /// An argument that cannot be a vector.
 pub fn one_text(c: &mut Lowering, expr: &Expr) -> Result<Id> {
     let value = c.value(expr)?;
-    let value = if c.is_column_like(value) {
-        c.spread(value)
-    } else {
-        c.reread(value, Item::Text).unwrap_or(value)
-    };
+    let value = c.as_written(value)?;
+    let value = if c.is_column_like(value) { c.spread(value) } else { value };
     if c.ty(value).vector { Err(c.mismatch(value, "one text")) } else { c.text(value) }
         .map_err(|error| error.at(expr.span))
 }
@@ -197,6 +205,7 @@ fn split(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 
 fn join(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0]).map(|value| c.with_items(value))?;
+    let value = if c.varies(value) { value } else { c.as_written(value)? };
     let texts = throughout(c, value, |c, value| c.to_text(value))?;
     let args = [c.as_vector(texts)?, one_text(c, &args[1])?];
     Ok(c.apply(&text::lists::JOIN, &args, Item::Text))
@@ -230,25 +239,31 @@ pub fn as_text(c: &mut Lowering, value: Id) -> Result<Id> {
     })
 }
 
-fn number(c: &mut Lowering, value: Id) -> Result<Id> {
-    match c.item(value).plain() {
-        Item::Text if c.untyped_column(value).is_none() => {
-            let (text, message) = (c.text(value)?, "{} is not a number, in {here}");
-            let (parsed, blank) = (
-                c.apply(literals::kernels::to_float(None), &[text], Item::Float),
-                c.apply(&literals::kernels::UNLESS_MISSING, &[text], Item::Text),
-            );
-            Ok(c.fail_if_nulled(parsed, &[blank], message, None))
-        }
-        _ => c.nearest_float(value),
+fn number(c: &mut Lowering, value: Id, mark: Option<Mark>) -> Result<Id> {
+    let is_text = c.item(value).plain() == Item::Text && !c.is_untyped(value);
+    if !is_text && (mark.is_none() || !c.is_untyped(value)) {
+        return c.nearest_float(value);
     }
+    let text = c.text(value)?;
+    let parsed = c.apply(literals::kernels::to_float(mark), &[text], Item::Float);
+    let written = c.apply(&literals::kernels::UNLESS_MISSING, &[text], Item::Text);
+    let help = mark.is_none().then_some(
+        "if its decimal mark is in doubt, give it: `number(s, '.')` or `number(s, ',')`",
+    );
+    Ok(c.fail_if_nulled(parsed, &[written], "{} is not a number, in {here}", help))
 }
 
 /// What the user calls a float stays one, even beside a decimal.
 fn float(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let float = number(c, args[0])?;
+    let mark = |&mark: &Id| match c.known_text(mark).as_deref() {
+        Some(".") => Ok(Mark::Point),
+        Some(",") => Ok(Mark::Comma),
+        _ => Err(type_error("the decimal mark must be written as '.' or ','")),
+    };
+    let mark = args.get(1).map(mark).transpose()?;
+    let float = number(c, args[0], mark)?;
     let is_literal = c[float].value.is_some() && !c.is_exact();
-    Ok(if is_literal { float } else { c.sealed_float(float) })
+    Ok(if is_literal { float } else { c.sealed(float) })
 }
 
 fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
@@ -258,11 +273,11 @@ fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let scale = places.ok_or_else(|| {
         type_error("the places of a decimal must be written as a whole number from 0 to 38")
     })? as u8;
-    let (mut value, item) = (args[0], Item::Decimal(scale, Decay::Never));
-    if c.has_exact_form(value) {
+    let (mut value, item) = (args[0], Item::decimal(scale));
+    if c.exact_type(value).is_some() {
         return c.cast(value, item);
     }
-    let op = if c.item(value).plain() == Item::Text && c.untyped_column(value).is_none()
+    let op = if c.item(value).plain() == Item::Text && !c.is_untyped(value)
         || c.is_long_decimal(value)
     {
         value = c
@@ -278,18 +293,16 @@ fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 }
 
 fn integer(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    if c.item(args[0]) == Item::Int || c.known_whole(args[0]).is_some() {
-        return c.cast(args[0], Item::Int);
+    let value = c.exact_if_spelled(args[0])?;
+    if c.exact_type(value) == Some(Item::Int) {
+        return c.cast(value, Item::Int);
     }
-    if let Item::Decimal(scale, decay) = c.item(args[0]) {
-        let whole = c.apply(
-            decimals::scale_down(scale, Rounding::TowardsZero),
-            args,
-            Item::Decimal(0, decay),
-        );
+    if let Item::Decimal(scale, _) = c.item(value) {
+        let whole =
+            c.apply(decimals::scale_down(scale, Rounding::TowardsZero), &[value], Item::decimal(0));
         return c.cast(whole, Item::Int);
     }
-    let float = number(c, args[0])?;
+    let float = number(c, value, None)?;
     let mut whole = c.primitive(Primitive::FloatToInt, &[float]);
     if c.item(args[0]).plain() == Item::Text {
         // Digits alone are read exactly, where a float would round them.

@@ -3,6 +3,7 @@
 use super::operands::{STRIDE, combine, moved, optional_range, positions, whole_column};
 use crate::check::Lowering;
 use crate::check::registry::Lower::Trees;
+use crate::check::registry::NumberFlow::InPlace;
 use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
 use crate::ir::builder::Range;
@@ -40,21 +41,24 @@ pub static TRANSFORMS: Family = Family {
                     Ok(c.rearranged(&vectors::REVERSE, &[part]))
                 })
             }),
-        ),
+        )
+        .with_flow(InPlace),
         entry(
             "rotate_left/rol",
             "v, n[, r0, r1]",
             "Moves the items `n` places to the front, and those that leave to the back.",
             "rol(x, 1) => -1, 4, 3",
             Trees(|c, args| slide(c, args, false, true)),
-        ),
+        )
+        .with_flow(InPlace),
         entry(
             "rotate_right/ror",
             "v, n[, r0, r1]",
             "Rotates the other way.",
             "ror(x, 1) => 4, 3, -1",
             Trees(|c, args| slide(c, args, true, true)),
-        ),
+        )
+        .with_flow(InPlace),
         entry(
             "shftl",
             "v, n[, r0, r1]",
@@ -76,14 +80,16 @@ pub static TRANSFORMS: Family = Family {
              null come last.",
             "sort(x, 'descending') => 4, 3, -1",
             Trees(sort),
-        ),
+        )
+        .with_flow(InPlace),
         entry(
             "nth_element",
             "v, n[, r0, r1]",
             "Puts item `n` where sorting would, with nothing greater before it.",
             "var d[3] := x; nth_element(d, 1); d[1] => 3",
             Trees(nth_element),
-        ),
+        )
+        .with_flow(InPlace),
         entry(
             "iota",
             "v[, r0, r1], start[, step]",

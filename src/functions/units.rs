@@ -111,7 +111,7 @@ fn timestamp(c: &mut Lowering, value: Id, coarsest: TimeUnit) -> Result<Id> {
 fn time(c: &mut Lowering, value: Id) -> Result<Id> {
     let is_computed_text = c.item(value).plain() == Item::Text
         && c.known_text(value).is_none()
-        && c.untyped_column(value).is_none();
+        && !c.is_untyped(value);
     if is_computed_text { timestamp(c, value, TimeUnit::Second) } else { c.temporal(value) }
 }
 
@@ -266,7 +266,7 @@ fn to_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         };
         let args = [time, c.number(above), c.number(below)];
         let seconds = c.apply(&calendar::IN_UNITS, &args, Item::Float);
-        return Ok(c.sealed_float(seconds));
+        return Ok(c.sealed(seconds));
     }
     let zone = if let Item::Time(_, zone) = c.item(time) { zone } else { None };
     c.cast(time, Item::Time(unit, zone)).map(|ticks| c.retype(ticks, Item::Int))

@@ -36,6 +36,19 @@ impl Block {
         }
     }
 
+    /// Drops up to so many rows from its end, and gives how many that were.
+    pub fn drop_last(&mut self, rows: usize) -> usize {
+        let (dropped, left) = (rows.min(self.len()), self.len().saturating_sub(rows));
+        match self {
+            Block::Grid(grid) => grid.truncate(left),
+            Block::Arrays { len, columns, .. } => {
+                *len = left;
+                columns.iter_mut().flatten().for_each(|array| *array = array.slice(0, left));
+            }
+        }
+        dropped
+    }
+
     pub fn into_grid(self) -> Option<Grid> {
         if let Block::Grid(grid) = self { Some(grid) } else { None }
     }

@@ -4,6 +4,8 @@ use super::{Source, fault};
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use arrow::buffer::Buffer;
 use rayon::prelude::*;
@@ -17,11 +19,16 @@ use crate::error::Result;
 pub struct Destination {
     name: String,
     target: Target,
+    /// Whether anything has gone to it that cannot be taken back.
+    is_touched: Arc<AtomicBool>,
 }
 
+type Stream = Arc<Mutex<dyn Write + Send>>;
+
+#[derive(Clone)]
 enum Target {
     Path(PathBuf),
-    Stream(Box<dyn Write + Send>),
+    Stream(Stream),
 }
 
 impl Destination {
@@ -31,6 +38,7 @@ impl Destination {
         Destination {
             name: path.as_ref().display().to_string(),
             target: Target::Path(path.as_ref().to_owned()),
+            is_touched: Arc::default(),
         }
     }
 
@@ -47,7 +55,11 @@ impl Destination {
 
     /// Any stream, with a name for messages.
     pub fn stream(name: impl Into<String>, bytes: impl Write + Send + 'static) -> Destination {
-        Destination { name: name.into(), target: Target::Stream(Box::new(bytes)) }
+        Destination {
+            name: name.into(),
+            target: Target::Stream(Arc::new(Mutex::new(bytes))),
+            is_touched: Arc::default(),
+        }
     }
 
     /// Writes `bytes` as the whole content.
@@ -61,22 +73,38 @@ impl Destination {
         if let Target::Path(path) = &self.target { Some(path) } else { None }
     }
 
+    /// Whether it gets the bytes as they come, rather than all at the end.
+    pub(crate) fn is_stream(&self) -> bool {
+        self.path().is_none_or(is_stream)
+    }
+
+    /// Whether it can be opened again, as if for the first time.
+    pub(crate) fn is_untouched(&self) -> bool {
+        !self.is_touched.load(Relaxed)
+    }
+
     /// A file that replaces its input is compressed as that was, whatever its name says.
-    pub(crate) fn open(self, replaced: Option<&Source>) -> Result<Outlet> {
+    pub(crate) fn open(&self, replaced: Option<&Source>) -> Result<Outlet> {
         let compression = replaced.map_or_else(
             || self.path().and_then(Compression::from_path),
             |input| input.outer_compression,
         );
-        let drain = match self.target {
-            Target::Stream(stream) => Ok(Drain::Stream(stream)),
-            Target::Path(path) if is_stream(&path) => {
-                File::options().append(true).open(path).map(|file| Drain::Stream(Box::new(file)))
+        let drain = match &self.target {
+            Target::Stream(stream) => Ok(Drain::Stream(stream.clone())),
+            Target::Path(path) if is_stream(path) => {
+                // Closing a named pipe ends its reader.
+                self.is_touched.store(true, Relaxed);
+                File::options()
+                    .append(true)
+                    .open(path)
+                    .map(|file| Drain::Stream(Arc::new(Mutex::new(file))))
             }
-            Target::Path(path) => Replacement::create(&path).map(Drain::File),
+            Target::Path(path) => Replacement::create(path).map(Drain::File),
         };
         let drain = drain.map_err(|cause| fault::failed("write", &self.name, cause))?;
         Ok(Outlet {
-            name: self.name,
+            name: self.name.clone(),
+            is_touched: self.is_touched.clone(),
             drain,
             compression,
             pending: Vec::new(),
@@ -97,6 +125,7 @@ fn is_stream(path: &Path) -> bool {
 /// An open [`Destination`].
 pub struct Outlet {
     name: String,
+    is_touched: Arc<AtomicBool>,
     drain: Drain,
     compression: Option<Compression>,
     /// Bytes that wait to be compressed.
@@ -106,7 +135,7 @@ pub struct Outlet {
 
 enum Drain {
     File(Replacement),
-    Stream(Box<dyn Write + Send>),
+    Stream(Stream),
 }
 
 /// Both formats allow members to be joined, so pieces of this size are compressed side by side.
@@ -117,7 +146,7 @@ impl Outlet {
         self.compress(self.pending.len())?;
         let outcome = match self.drain {
             Drain::File(replacement) => replacement.commit(self.replaces_input),
-            Drain::Stream(mut stream) => stream.flush(),
+            Drain::Stream(stream) => fault::lock(&stream).flush(),
         };
         Ok(outcome.map_err(|cause| fault::failed("write", &self.name, cause))?)
     }
@@ -146,7 +175,10 @@ impl Outlet {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         let outcome = match &mut self.drain {
             Drain::File(replacement) => replacement.write_all(bytes),
-            Drain::Stream(stream) => stream.write_all(bytes),
+            Drain::Stream(stream) => {
+                self.is_touched.fetch_or(!bytes.is_empty(), Relaxed);
+                fault::lock(stream).write_all(bytes)
+            }
         };
         outcome.map_err(|cause| fault::failed("write", &self.name, cause))
     }

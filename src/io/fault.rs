@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use crate::error::{Error, ErrorKind, Result, Warning, shell_word};
 
@@ -68,7 +68,7 @@ pub fn type_flag(column: &str, column_type: &str) -> String {
 }
 
 /// Locks state that stays valid whatever a panicking thread left undone.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -80,13 +80,23 @@ type Note = (Option<Arc<str>>, String);
 pub struct Notes {
     all: Arc<Mutex<Vec<Note>>>,
     file: Option<Arc<str>>,
+    /// The first line that was taken as a header, though it looks like data.
+    doubtful_header: Arc<OnceLock<u64>>,
 }
 
 impl Notes {
     /// The same list, for notes about one file among several. A note names the first file that
     /// draws it.
     pub fn about(&self, file: &Arc<str>) -> Notes {
-        Notes { all: self.all.clone(), file: Some(file.clone()) }
+        Notes { file: Some(file.clone()), ..self.clone() }
+    }
+
+    pub fn doubt_header(&self, line: u64) {
+        self.doubtful_header.get_or_init(|| line);
+    }
+
+    pub fn doubtful_header(&self) -> Option<u64> {
+        self.doubtful_header.get().copied()
     }
 
     pub fn add(&self, message: impl Into<String>) {

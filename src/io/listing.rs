@@ -75,11 +75,13 @@ impl Search<'_> {
             let entry = entry.map_err(failed)?;
             let (name, kind) = (entry.file_name(), entry.file_type().map_err(failed)?);
             if name == "_delta_log" {
-                self.notes.add(format!(
-                    "{} is a Delta table, whose log is not read: files that it \
-                    has removed count too",
+                let message = format!(
+                    "{} is a Delta table, and only its log tells which of its files count",
                     folder.display()
-                ));
+                );
+                return Err(io::Error::other(format!(
+                    "{message}; open it with the deltalake package, and give its rows to the Python module"
+                )));
             }
             if !matches!(name.as_encoded_bytes(), [b'.' | b'_', ..] | [b'~', b'$', ..]) {
                 let path = folder.join(name);

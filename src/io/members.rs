@@ -107,11 +107,13 @@ impl Reader {
             && let Some(grid) = grids.next().transpose()?
         {
             sought.retain(|&(name, (root, rest))| {
-                let Some((path, is_gathered)) =
-                    (0..grid.len()).find_map(|row| find_path(grid.raw(row, root), rest, 0))
-                else {
-                    return true;
-                };
+                let mut found =
+                    (0..grid.len()).filter_map(|row| find_path(grid.raw(row, root), rest, 0));
+                let Some(first) = found.next() else { return true };
+                // Of keys that differ in case, the exact one may be in a later row.
+                let is_exact = |(path, _): &(Vec<String>, bool)| path.join(".") == rest;
+                let (path, is_gathered) =
+                    if is_exact(&first) { first } else { found.find(is_exact).unwrap_or(first) };
                 added.push(Member { root, path });
                 if let Columns::Cells(typing) = &mut self.columns {
                     typing.add_member(

@@ -8,6 +8,7 @@ use super::format::Format;
 use super::xlsx::cells::{MAX_COLUMNS, address};
 use crate::error::{Error, Result};
 use crate::kernels::decimals::value::MOST_DIGITS;
+use crate::literals::number::Mark;
 use crate::names;
 
 /// A type for a column of a text file or a workbook, in place of the detected one.
@@ -73,9 +74,12 @@ impl FromStr for ColumnType {
 pub struct ReadOptions {
     pub(crate) format: Option<Format>,
     pub(crate) delimiter: Option<u8>,
-    pub(crate) decimal_comma: bool,
+    pub(crate) mark: Option<Mark>,
     pub(crate) encoding: Option<String>,
     pub(crate) no_header: bool,
+    /// Whether the caller has said that there is a header.
+    pub(crate) is_header_sure: bool,
+    pub(crate) skip_footer: Option<usize>,
     pub(crate) skip_rows: Option<usize>,
     pub(crate) nulls: Vec<String>,
     pub(crate) sheet: Option<String>,
@@ -101,7 +105,8 @@ impl ReadOptions {
                 self.skip_rows.is_some_and(|rows| rows > 0),
                 format.is_text() || is_sheet,
             ),
-            ("--decimal-comma", self.decimal_comma, format.is_text() || is_sheet),
+            ("--decimal-comma", self.mark == Some(Mark::Comma), format.is_text() || is_sheet),
+            ("--decimal-point", self.mark == Some(Mark::Point), format.is_text() || is_sheet),
             ("--sheet", self.sheet.is_some(), is_sheet),
             ("--at", self.at.is_some(), is_csv || is_sheet),
         ];
@@ -128,7 +133,16 @@ impl ReadOptions {
 
     /// Reads `1.234,5` as 1234.5 in every column.
     pub fn decimal_comma(self, decimal_comma: bool) -> Self {
-        Self { decimal_comma, ..self }
+        self.with_mark(Mark::Comma, decimal_comma)
+    }
+
+    /// Reads `1,234.5` as 1234.5 in every column.
+    pub fn decimal_point(self, decimal_point: bool) -> Self {
+        self.with_mark(Mark::Point, decimal_point)
+    }
+
+    fn with_mark(self, mark: Mark, is_on: bool) -> Self {
+        Self { mark: if is_on { Some(mark) } else { self.mark.filter(|&own| own != mark) }, ..self }
     }
 
     /// The encoding of a text file, such as `utf-16le`, `windows-1252` or `shift_jis`.
@@ -139,12 +153,17 @@ impl ReadOptions {
     /// Whether the first row holds the names. Without it, the columns are `column_1`, `column_2`
     /// and so on.
     pub fn header(self, header: bool) -> Self {
-        Self { no_header: !header, ..self }
+        Self { no_header: !header, is_header_sure: header, ..self }
     }
 
     /// Skips exactly this many lines, in place of the title rows that would be detected.
     pub fn skip_rows(self, rows: usize) -> Self {
         Self { skip_rows: Some(rows), ..self }
+    }
+
+    /// Drops the last `rows` rows of each file. With 0, a last row that is labelled as totals is data.
+    pub fn skip_footer(self, rows: usize) -> Self {
+        Self { skip_footer: Some(rows), ..self }
     }
 
     /// Adds a spelling of a missing value, for columns of every type.

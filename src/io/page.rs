@@ -11,7 +11,7 @@ use arrow::compute::{cast, filter_record_batch};
 use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 
 use super::block::Block;
-use super::cells::{Grid, Parsed, Reading};
+use super::cells::{Grid, Parsed, Profile, Reading};
 use super::pipeline::{Pipeline, Step};
 use super::value::{self, Cells};
 use crate::error::Result;
@@ -249,6 +249,8 @@ impl Page {
 pub struct Opened {
     pub block: Block,
     pub inputs: Vec<Parsed>,
+    /// Of the columns whose types it may overturn.
+    pub profiles: Vec<(usize, Profile)>,
 }
 
 /// Pages that are yet to be read and computed.
@@ -261,7 +263,7 @@ pub type Taker<'a> = &'a mut dyn FnMut(Pages) -> Result<()>;
 pub fn give(mut pages: Vec<Page>, take: Taker) -> Result<()> {
     take(Pipeline {
         read: &mut std::iter::empty(),
-        open: &|block| Ok(Opened { block, inputs: Vec::new() }),
+        open: &|block| Ok(Opened { block, inputs: Vec::new(), profiles: Vec::new() }),
         compute: &mut |_| Ok(Step::Gives(std::mem::take(&mut pages))),
     })
 }

@@ -5,22 +5,21 @@ use arrow::ipc::CompressionType;
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::datatypes::{Schema, SchemaRef};
 use rayon::prelude::*;
 
 use super::block::{BatchSize, Block, Chunk, OneRow, Request, Table, Waves};
-use super::cells::{Grid, Profile, Sample, Typing, Wanted, infer_nested_type};
+use super::cells::{Grid, Sample, Typing};
 use super::csv::{self, Style};
 use super::fault::{self, Notes};
+use super::footer::WithoutFooter;
 use super::format::{self, Format};
 use super::options::ReadOptions;
-use super::page::{Content, OutputColumn, Page};
+use super::page::{OutputColumn, Page};
 use super::parquet::ParquetTable;
-use super::pipeline::{Pipeline, Step};
 use super::source::Source;
 use super::text::Decoder;
 use crate::error::{Result, Warning};
@@ -38,14 +37,31 @@ pub struct Reader {
     /// What lies around the table in its file.
     pub(crate) workbook: Option<Arc<Workbook>>,
     pub(crate) table: Arc<dyn Table>,
+    /// As the options have it.
+    pub(crate) skip_footer: Option<usize>,
     /// Whether the table is put together from files, and those of them that have paths.
     pub(crate) is_joined: bool,
     pub(crate) parts: Vec<PathBuf>,
 }
 
+#[derive(Clone)]
 pub(crate) enum Columns {
     Typed(SchemaRef),
     Cells(Typing),
+}
+
+impl Columns {
+    /// As a formula sees them.
+    pub fn schema(&self) -> SchemaRef {
+        match self {
+            Columns::Typed(schema) => schema.clone(),
+            Columns::Cells(typing) => Arc::new(typing.schema()),
+        }
+    }
+
+    pub fn typing(&self) -> Option<&Typing> {
+        if let Columns::Cells(typing) = self { Some(typing) } else { None }
+    }
 }
 
 /// What an output of the same format takes over from the input.
@@ -57,9 +73,6 @@ pub(crate) enum Habits {
     JsonArray,
     Arrow(Option<CompressionType>),
 }
-
-/// Told how many rows a look through the table has seen.
-pub(crate) type OnRows<'a> = &'a mut (dyn FnMut(u64) + Send);
 
 impl Reader {
     /// Detects the format, the encoding, the delimiter and the header, as far as `options` leave
@@ -96,7 +109,16 @@ impl Reader {
             .map_or_else(|| source.path.as_ref().and_then(Format::from_path), Format::from_path);
         let mut format = detect(&head, &source.name, options.format, named)?;
         let decoder = Decoder::new(&head, options.encoding.as_deref())?;
+        let mut footer_rows = options.skip_footer.unwrap_or(0);
         let cells = |sample: Sample| Typing::new(sample, options, notes.clone());
+        let cells_above = |mut sample: Sample, mut rows: usize| {
+            for grid in sample.grids.iter_mut().rev().filter(|_| sample.is_whole) {
+                let left = grid.len().saturating_sub(rows);
+                rows -= grid.len() - left;
+                grid.truncate(left);
+            }
+            cells(sample)
+        };
         let (table, columns, habits): (Arc<dyn Table>, _, _) = match format {
             Format::Csv | Format::Tsv => {
                 let expected = (format == Format::Tsv).then_some(b'\t');
@@ -110,6 +132,8 @@ impl Reader {
                 let is_tsv =
                     style.delimiter == b'\t' && options.format.or(named) != Some(Format::Csv);
                 format = if is_tsv { Format::Tsv } else { Format::Csv };
+                // Its footer may have any fields, and is dropped before those are counted.
+                footer_rows = 0;
                 (Arc::new(table), Columns::Cells(cells(sample)?), Habits::Csv(style))
             }
             Format::JsonLines => {
@@ -121,11 +145,15 @@ impl Reader {
                     &notes,
                 )?;
                 let habits = if table.is_array() { Habits::JsonArray } else { Habits::None };
-                (Arc::new(table), Columns::Cells(cells(sample)?), habits)
+                (Arc::new(table), Columns::Cells(cells_above(sample, footer_rows)?), habits)
             }
             Format::Xlsx => {
                 let (table, sample) = xlsx::open(&mut source, &head, options, &notes)?;
-                (table.clone(), Columns::Cells(cells(sample)?), Habits::Sheet(table))
+                (
+                    table.clone(),
+                    Columns::Cells(cells_above(sample, footer_rows)?),
+                    Habits::Sheet(table),
+                )
             }
             Format::Parquet => {
                 let table = ParquetTable::open(&mut source)?;
@@ -168,7 +196,12 @@ impl Reader {
             habits,
             notes,
             format,
-            table,
+            table: if footer_rows > 0 {
+                Arc::new(WithoutFooter { table, rows: footer_rows })
+            } else {
+                table
+            },
+            skip_footer: options.skip_footer,
             is_joined: false,
             parts: Vec::new(),
         })
@@ -184,6 +217,7 @@ impl Reader {
             format: Format::Csv,
             table: Arc::new(OneRow),
             workbook: None,
+            skip_footer: None,
             is_joined: false,
             parts: Vec::new(),
         }
@@ -194,7 +228,7 @@ impl Reader {
         self.format
     }
 
-    /// The guesses made so far, such as an encoding or a skipped title.
+    /// What was found out so far, such as a title that is skipped.
     pub fn notes(&self) -> Vec<Warning> {
         self.notes.all()
     }
@@ -204,7 +238,7 @@ impl Reader {
     pub fn batches(mut self) -> Result<Batches> {
         let schema = self.schema();
         let all: Vec<usize> = (0..schema.fields().len()).collect();
-        let columns = self.typed_columns(&all, &mut |_| {})?;
+        let columns = self.typed_columns(&all)?;
         let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
         let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
         let waves = self.waves(&Request {
@@ -230,10 +264,7 @@ impl Reader {
 
     /// The columns as a formula sees them.
     pub(crate) fn schema(&self) -> SchemaRef {
-        match &self.columns {
-            Columns::Typed(schema) => schema.clone(),
-            Columns::Cells(typing) => Arc::new(typing.schema()),
-        }
+        self.columns.schema()
     }
 
     /// Whether no cell of a column that was [typed](Self::typed_columns) has a value.
@@ -253,126 +284,19 @@ impl Reader {
         self.format == Format::JsonLines && self.schema().fields().is_empty()
     }
 
-    /// Makes the decimal mark that the columns have shown so far one of the habits.
-    pub(crate) fn keep_decimal_mark(&mut self) {
-        if let (Habits::Csv(style), Columns::Cells(typing)) = (&mut self.habits, &self.columns) {
-            style.mark = typing.output_mark();
-        }
+    /// Whether it is a Parquet file whose chunks can be copied to another.
+    pub(crate) fn is_copyable(&self) -> bool {
+        let is_whole = !self.is_joined && self.skip_footer.unwrap_or(0) == 0;
+        is_whole && matches!(&self.habits, Habits::Parquet(table) if table.is_copyable())
     }
 
     pub(crate) fn waves(&self, request: &Request) -> Result<Waves> {
         self.table.waves(&self.source, request)
     }
 
-    /// Reads on until no doubt is left about how these columns read in these types.
-    pub(crate) fn resolve_doubts(&mut self, wanted: &[Wanted], on_rows: OnRows) -> Result<()> {
-        let Columns::Cells(typing) = &self.columns else { return Ok(()) };
-        let doubts: Vec<_> =
-            wanted.iter().filter(|wanted| typing.needs_more_rows(wanted)).collect();
-        let columns: Vec<usize> = doubts.iter().map(|wanted| wanted.column).collect();
-        self.survey(&columns, on_rows, |typing, at, profile| {
-            typing.leaves_open(doubts[at], profile)
-        })
-    }
-
-    /// These columns for an output that has types.
-    pub(crate) fn typed_columns(
-        &mut self,
-        indices: &[usize],
-        on_rows: OnRows,
-    ) -> Result<Vec<OutputColumn>> {
-        if let Columns::Cells(typing) = &self.columns {
-            let unsettled: Vec<usize> =
-                indices.iter().copied().filter(|&index| typing.is_unsettled(index)).collect();
-            self.survey(&unsettled, on_rows, |_, _, profile| !profile.is_mixed())?;
-        }
-        let typing = match &self.columns {
-            Columns::Typed(schema) => {
-                return Ok(indices
-                    .iter()
-                    .map(|&i| OutputColumn::input(i, schema.fields()[i].clone()))
-                    .collect());
-            }
-            Columns::Cells(typing) => typing,
-        };
-        if indices.iter().any(|&index| typing.is_nested(index)) {
-            self.source.make_repeatable()?;
-        }
-        let column = |&index: &usize| {
-            let nested = if typing.is_nested(index) {
-                infer_nested_type(self.grids()?, index)?
-            } else {
-                None
-            };
-            let reading = typing.reading(index, nested.unwrap_or_else(|| typing.settled(index)))?;
-            typing.note_conversion(index, &reading.data_type);
-            let field = Arc::new(Field::new(&reading.name, reading.data_type.clone(), true));
-            Ok(OutputColumn {
-                content: Content::Parsed(reading),
-                ..OutputColumn::input(index, field)
-            })
-        };
-        indices.iter().map(column).collect()
-    }
-
     pub(super) fn grids(&self) -> Result<impl Iterator<Item = Result<Grid>> + use<>> {
         let chunks = self.waves(&Request { with_totals: true, ..Request::default() })?.flatten();
         Ok(chunks.filter_map(|chunk| chunk.open().map(Block::into_grid).transpose()))
-    }
-
-    /// Profiles each column over as many rows as `wants_more` asks for. It is given the column's
-    /// place in `columns`.
-    fn survey(
-        &mut self,
-        columns: &[usize],
-        on_rows: OnRows,
-        wants_more: impl Fn(&Typing, usize, &Profile) -> bool + Sync,
-    ) -> Result<()> {
-        let (Columns::Cells(typing), [_, ..]) = (&mut self.columns, columns) else { return Ok(()) };
-        self.source.make_repeatable()?;
-        let mut sorted = columns.to_vec();
-        sorted.sort_unstable();
-        let mut waves = self.table.waves(
-            &self.source,
-            &Request { with_totals: true, columns: sorted, ..Request::default() },
-        )?;
-        let (mut profiles, mut rows) = (vec![Profile::default(); columns.len()], 0);
-        let is_open = Vec::from_iter(columns.iter().map(|_| AtomicBool::new(true)));
-        let profile = |block: Block| {
-            let Some(grid) = block.into_grid() else { return Ok((0, Vec::new())) };
-            let of = |(&column, is_open): (_, &AtomicBool)| {
-                is_open.load(Relaxed).then(|| Profile::of(&grid, column, &typing.nulls))
-            };
-            Ok((grid.len(), columns.iter().zip(&is_open).map(of).collect()))
-        };
-        type Profiled = (usize, Vec<Option<Profile>>);
-        // Deciding block by block keeps the outcome independent of the threads.
-        let mut merge = |blocks: Option<Vec<Result<Profiled>>>| {
-            for block in blocks.into_iter().flatten() {
-                let (len, later) = block?;
-                for (at, later) in later.into_iter().enumerate() {
-                    if let Some(later) = later.filter(|_| is_open[at].load(Relaxed)) {
-                        profiles[at].merge(later);
-                        is_open[at].store(wants_more(typing, at, &profiles[at]), Relaxed);
-                    }
-                }
-                rows += len as u64;
-                if !is_open.iter().any(|is_open| is_open.load(Relaxed)) {
-                    return Ok(Step::Stops);
-                }
-            }
-            on_rows(rows);
-            Ok(Step::Gives(Vec::new()))
-        };
-        Pipeline { read: &mut waves, open: &profile, compute: &mut merge }.run()?;
-        typing.update(
-            columns
-                .iter()
-                .zip(profiles)
-                .zip(is_open)
-                .map(|((&index, profile), is_open)| (index, profile, is_open.into_inner())),
-        );
-        Ok(())
     }
 }
 

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 
 use super::block::Block;
+use super::cells::Typing;
 use super::csv::{CsvEncoder, Style};
 use super::destination::Destination;
 use super::format::{self, Format};
@@ -47,7 +48,7 @@ impl Writer {
             &schema,
             format,
         );
-        Ok(Writer { sink: Some(layout.open(destination, options)?), schema, format })
+        Ok(Writer { sink: Some(layout.open(&destination, options)?), schema, format })
     }
 
     /// Adds rows, whose columns must have the types given to [`create`](Self::create).
@@ -142,7 +143,7 @@ impl Layout<'_> {
         }
     }
 
-    pub fn open(self, destination: Destination, options: &WriteOptions) -> Result<Box<dyn Sink>> {
+    pub fn open(self, destination: &Destination, options: &WriteOptions) -> Result<Box<dyn Sink>> {
         let is_file = destination.path().is_some();
         let is_named_json = destination.path().is_none_or(|path| {
             format::extension(path) != "jsonl" && format::extension(path) != "ndjson"
@@ -200,7 +201,12 @@ impl Layout<'_> {
             Some((format, Habits::Csv(input))) => {
                 let delimiter = if format == self.format { input.delimiter } else { usual };
                 let needs_mark = is_file && input.needs_mark;
-                (Style { delimiter, needs_mark, ..input.clone() }, delimiter == input.delimiter)
+                let typing = self.input.and_then(|input| input.columns.typing());
+                let mark = typing.map_or(input.mark, Typing::output_mark);
+                (
+                    Style { delimiter, needs_mark, mark, ..input.clone() },
+                    delimiter == input.delimiter,
+                )
             }
             _ => (Style::plain(usual), false),
         };

@@ -171,6 +171,8 @@ pub enum Kind {
     Scan(&'static Scanner),
     /// The value this many rows further down the table.
     Lead(usize),
+    /// `(values, times)`: each row gets the value of the last row that has its time.
+    LastPeer,
     /// `(entry, first values…, captures…)`: a status. The body's results are the next round's
     /// params, and the parts are the last of them.
     Loop(Box<Body>),
@@ -227,7 +229,7 @@ impl Kind {
 
     /// Whether it takes the rows in order.
     pub fn is_step(&self) -> bool {
-        matches!(self, Kind::Scan(_) | Kind::Lead(_) | Kind::Recurrence(_))
+        matches!(self, Kind::Scan(_) | Kind::Lead(_) | Kind::LastPeer | Kind::Recurrence(_))
     }
 
     pub fn goes_across_rows(&self) -> bool {
@@ -245,6 +247,7 @@ impl Kind {
             | Kind::Now
             | Kind::Hold
             | Kind::GroupNumbers
+            | Kind::LastPeer
             | Kind::Collect => Identity::Number(0),
             Kind::Arranged(arranged) => Identity::Arranged(arranged),
             Kind::Parameter(n)
@@ -316,13 +319,13 @@ pub struct Graph {
 }
 
 impl Graph {
-    pub fn new(optimise: bool, exact: bool) -> Graph {
+    pub fn new(optimise: bool) -> Graph {
         let (nodes, shared) = (Vec::with_capacity(32), HashTable::with_capacity(32));
         let mut graph = Graph {
             nodes,
             shared,
             optimise,
-            catalog: Catalog::new(exact),
+            catalog: Catalog::default(),
             inputs: Vec::new(),
             scratch: Vec::new(),
         };

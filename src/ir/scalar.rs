@@ -19,7 +19,7 @@ impl Class {
     pub fn admits(self, ty: Type) -> bool {
         let fits = match (ty.item, ty.item.storage()) {
             (Item::Null, _) => true,
-            (Item::Float | Item::Single, _) => self == Class::Float,
+            (item, _) if item.is_float() => self == Class::Float,
             (Item::Bool, _) => self == Class::Bool,
             (Item::Status, _) => self == Class::Status,
             (_, storage) => storage == Storage::Int && self == Class::Int,

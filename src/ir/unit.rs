@@ -4,6 +4,7 @@ use arrow::datatypes::DataType;
 
 use super::graph::{Arranged, Graph, Id};
 use crate::error::Span;
+use crate::types::hints::Purpose;
 
 /// Whatever these do not reach is dead, and is never planned.
 pub struct Unit {
@@ -15,8 +16,17 @@ pub struct Unit {
     pub faults: Vec<Id>,
     /// The statuses of what never fails, but must happen.
     pub actions: Vec<Id>,
-    /// The lengths of the vectors that meet columns.
-    pub short: Vec<(Id, Span)>,
+
+    pub short: Vec<Pairing>,
+}
+
+/// A vector that meets a column, and so is paired with the rows by position.
+#[derive(Clone, Copy)]
+pub struct Pairing<Length = Id> {
+    pub length: Length,
+    pub span: Span,
+    /// The vector is a column of another table, which must then have as many rows.
+    pub is_of_table: bool,
 }
 
 /// A column of the table, in the type that it is to be read as. One column may give several.
@@ -27,20 +37,6 @@ pub struct Input {
     pub data_type: DataType,
     #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
     pub purpose: Purpose,
-}
-
-/// What a reader of cells must know of an input, besides its type.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Purpose {
-    Plain,
-    /// The type rests on what all the cells are, so the reader must have seen them.
-    Settled,
-    /// Text that groups the rows.
-    Key,
-    /// Text beside the earlier input that reads this column as floats. Cells that are ordinary
-    /// numbers there may be null. In a format that marks its texts, that is any input of the
-    /// column, and all other cells are null.
-    Beside(usize),
 }
 
 /// A column that the formulas assign or add.
@@ -75,7 +71,7 @@ impl Unit {
             column,
             name: format!("column {}", column + 1),
             data_type: graph.catalog.data_type(graph[held].ty.item.into()),
-            purpose: Purpose::Plain,
+            purpose: Purpose::Value,
         };
         let inputs = graph[id].args[1..][..arranged.keys + arranged.columns.len()]
             .iter()
@@ -96,5 +92,16 @@ impl Unit {
             actions: arranged.actions.clone(),
             short: Vec::new(),
         }
+    }
+}
+
+impl Unit {
+    /// Whether any result depends on other rows than its own.
+    pub fn goes_across_rows(&self) -> bool {
+        let graph = &self.graph;
+        let results: Vec<Id> =
+            self.outputs.iter().map(|output| output.value).chain(self.filter).collect();
+        graph.ids().any(|id| graph[id].kind.goes_across_rows())
+            && graph.slice(&results, |_| true).0.iter().any(|&id| graph[id].kind.goes_across_rows())
     }
 }

@@ -1,6 +1,9 @@
 //! Drives a plan over a table, with a pipeline for each pass.
 
+use super::audit::Audit;
+use super::draft::{Draft, Task};
 use super::feed::Feed;
+use super::totals::TotalsGuard;
 use crate::api::plan::Plan;
 use crate::error::{Error, Result, Warning};
 use crate::exec::{Computed, Run, Summary};
@@ -9,6 +12,7 @@ use crate::io::block::{BatchSize, Block, Request, Waves};
 use crate::io::cells::Grid;
 use crate::io::page::{Opened, Page, Taker};
 use crate::io::pipeline::{Pipeline, Step};
+use crate::syntax::Dialect;
 use arrow::array::new_null_array;
 
 use super::progress::Reporter;
@@ -23,14 +27,25 @@ pub struct Driver {
 }
 
 impl Driver {
-    /// `gives_rows` says whether the scans are followed by a pass that computes each row.
-    pub fn new(plan: Plan, reader: &mut Reader, gives_rows: bool) -> Result<Driver> {
-        let (feed, count) =
-            (Feed::new(&plan, reader)?, plan.schedule().scans() + usize::from(gives_rows));
+    pub fn new(task: &Task, draft: &Draft, reader: &mut Reader) -> Result<Driver> {
+        let plan = draft.plan.clone();
+        let gives_rows = !(draft.is_summary && plan.is_summary());
+        let count = plan.schedule().scans() + usize::from(gives_rows);
+        let audit = reader.columns.typing().map(|typing| Audit::new(task, draft, typing));
+        // A spreadsheet formula in a workbook knows its ranges, and means the rows that they hold.
+        let is_addressed = reader.workbook.is_some() && task.is_all_in(Dialect::Sheet);
+        let guard =
+            || TotalsGuard::new(plan.shape.goes_across_rows && !is_addressed, reader.notes.clone());
+        let feed = Feed::new(draft, audit, reader.skip_footer.is_none().then(guard));
         if count > 1 {
             reader.source.make_repeatable()?;
         }
         Ok(Driver { run: plan.start()?, plan, feed, count, first_skipped: None })
+    }
+
+    /// For a table of cells.
+    pub fn audit(&self) -> Option<&Audit> {
+        self.feed.audit.as_ref()
     }
 
     /// One row for each group. The keys stand where their columns do in the input.
@@ -70,7 +85,8 @@ impl Driver {
         let parse = self.feed.parser();
         let mut compute = |blocks: Option<Vec<_>>| {
             let is_end = blocks.is_none();
-            let computed = self.compute(blocks).map_err(|error| self.feed.locate(error, reader))?;
+            let computed =
+                self.compute(blocks, reader).map_err(|error| self.feed.locate(error, reader))?;
             reporter.report(self.count, self.count, self.feed.rows_fed, is_end);
             Ok(Step::Gives(self.pages(computed, reader)))
         };
@@ -105,8 +121,7 @@ impl Driver {
                     first.span(),
                 )
             });
-        let own = self.feed.warnings().chain(skipped);
-        self.run.warnings().into_iter().chain(own).collect()
+        self.run.warnings().into_iter().chain(skipped).collect()
     }
 
     fn start(
@@ -130,7 +145,7 @@ impl Driver {
                 let is_end = blocks.is_none();
                 if let Some(blocks) = blocks {
                     while self.feed.release().is_some() {}
-                    let (rows, fault) = self.feed.admit(blocks);
+                    let (rows, fault) = self.feed.admit(blocks, reader);
                     self.run
                         .scan(rows)
                         .and(fault)
@@ -141,14 +156,19 @@ impl Driver {
                 Ok(Step::Gives(Vec::new()))
             };
             Pipeline { read: &mut waves, open: &parse, compute: &mut scan }.run()?;
+            self.feed.end()?;
             self.run.end_scan().map_err(|error| self.feed.locate(error, reader))?;
         }
         Ok(())
     }
 
-    fn compute(&mut self, blocks: Option<Vec<Result<Opened>>>) -> Result<Vec<Computed>> {
-        let Some(blocks) = blocks else { return self.run.finish() };
-        let (rows, fault) = self.feed.admit(blocks);
+    fn compute(
+        &mut self,
+        blocks: Option<Vec<Result<Opened>>>,
+        reader: &Reader,
+    ) -> Result<Vec<Computed>> {
+        let Some(blocks) = blocks else { return self.feed.end().and_then(|()| self.run.finish()) };
+        let (rows, fault) = self.feed.admit(blocks, reader);
         let computed = self.run.push(rows)?;
         fault.map(|()| computed)
     }

@@ -3,12 +3,15 @@
 
 use std::collections::VecDeque;
 
-use arrow::array::{ArrayRef, AsArray, new_empty_array};
+use arrow::array::new_empty_array;
 use arrow::datatypes::DataType;
 
+use super::audit::{Audit, Watchlist};
+use super::draft::Draft;
+use super::totals::TotalsGuard;
 use crate::api::plan::Plan;
-use crate::error::{Error, Result, Warning};
-use crate::exec::{Purpose, Rows};
+use crate::error::{Error, Result};
+use crate::exec::Rows;
 use crate::io::Reader;
 use crate::io::block::{Block, Request};
 use crate::io::cells::{Parsed, Reading};
@@ -21,39 +24,28 @@ struct Inlet {
     column: usize,
     /// `None` in a table that has types.
     reading: Option<Reading>,
-    purpose: Purpose,
+
     is_needed: bool,
 }
 
 impl Inlet {
     /// `earlier` has the inputs before this one.
     fn read(&self, block: &Block, earlier: &[Parsed]) -> Result<Parsed> {
-        let plain = |array: ArrayRef| Parsed { array, unreadable: None, altered: None };
         match (&self.reading, block) {
-            _ if !self.is_needed => Ok(plain(new_empty_array(&DataType::Null))),
-            (Some(reading), Block::Grid(grid)) => match self.purpose {
-                Purpose::Beside(_) if !grid.syntax.is_csv() => {
-                    reading.marked_texts(grid).map(plain)
-                }
-                Purpose::Beside(floats)
-                    if let Some(floats) = earlier[floats].array.as_primitive_opt() =>
-                {
-                    reading.odd_texts(grid, floats).map(plain)
-                }
-                Purpose::Key if reading.data_type == DataType::Utf8 => {
-                    reading.keys(grid).map(plain)
-                }
-                _ => reading.parse(grid),
-            },
-            _ => block.array(self.column).map(plain),
+            _ if !self.is_needed => Ok(new_empty_array(&DataType::Null).into()),
+            (Some(reading), Block::Grid(grid)) => reading.read(grid, earlier),
+            _ => block.array(self.column).map(Parsed::from),
         }
     }
 }
 
 pub struct Feed {
     inlets: Vec<Inlet>,
-    /// For each input, the first cell that it did not read as written.
-    alterations: Vec<Option<Warning>>,
+    /// For a table of cells.
+    pub audit: Option<Audit>,
+    /// What this pass profiles. Only the first does.
+    watchlist: Watchlist,
+    totals: Option<TotalsGuard>,
     /// The blocks that the plan has been given and may yet have to answer for.
     held: VecDeque<Block>,
     first_held_row: u64,
@@ -61,21 +53,19 @@ pub struct Feed {
 }
 
 impl Feed {
-    pub fn new(plan: &Plan, reader: &Reader) -> Result<Feed> {
-        let mut inlets = Vec::new();
-        for (input, is_needed) in
-            plan.inputs().iter().zip(plan.schedule().needed_inputs(&plan.schedule().passes))
-        {
-            let reading = match &reader.columns {
-                Columns::Cells(typing) if is_needed => {
-                    Some(typing.reading(input.column, input.data_type.clone())?)
-                }
-                _ => None,
-            };
-            inlets.push(Inlet { column: input.column, reading, purpose: input.purpose, is_needed });
+    pub fn new(draft: &Draft, audit: Option<Audit>, totals: Option<TotalsGuard>) -> Feed {
+        let inlets = draft.plan.inputs().iter().zip(&draft.readings).map(|(input, reading)| {
+            Inlet { column: input.column, reading: reading.clone(), is_needed: false }
+        });
+        Feed {
+            inlets: inlets.collect(),
+            audit,
+            watchlist: Watchlist::default(),
+            totals,
+            held: VecDeque::new(),
+            first_held_row: 0,
+            rows_fed: 0,
         }
-        let alterations = vec![None; inlets.len()];
-        Ok(Feed { inlets, alterations, held: VecDeque::new(), first_held_row: 0, rows_fed: 0 })
     }
 
     /// Gets ready for the pass with this index, and gives the columns that it reads.
@@ -85,33 +75,46 @@ impl Feed {
             .iter_mut()
             .zip(plan.schedule().needed_inputs(&plan.schedule().passes[pass..=pass]))
             .for_each(|(inlet, needed)| inlet.is_needed = needed);
-        self.inlets.iter().filter(|inlet| inlet.is_needed).map(|inlet| inlet.column)
+        let (is_parsed, is_read): (Vec<bool>, Vec<bool>) =
+            self.inlets.iter().map(|inlet| (inlet.is_needed, inlet.reading.is_some())).unzip();
+        let audit = self.audit.as_ref().filter(|_| pass == 0);
+        self.watchlist = audit
+            .map(|audit| audit.watchlist.clone().in_pass(&is_parsed, &is_read))
+            .unwrap_or_default();
+        let parsed = self.inlets.iter().filter(|inlet| inlet.is_needed).map(|inlet| inlet.column);
+        parsed.chain(self.watchlist.columns())
     }
 
     /// Parses what the pass reads of a block, on any thread.
     pub fn parser(&self) -> impl Fn(Block) -> Result<Opened> + Sync + use<> {
-        let inlets = self.inlets.clone();
+        let (inlets, watchlist) = (self.inlets.clone(), self.watchlist.clone());
         move |block| {
             let mut inputs = Vec::with_capacity(inlets.len());
             for inlet in &inlets {
                 inputs.push(inlet.read(&block, &inputs)?);
             }
-            Ok(Opened { block, inputs })
+            let profiles = if let Block::Grid(grid) = &block {
+                watchlist.profiles(grid, &inputs)
+            } else {
+                Vec::new()
+            };
+            Ok(Opened { block, inputs, profiles })
         }
     }
 
     /// Takes the next blocks. Gives the rows before the first fault, and that fault.
-    pub fn admit(&mut self, blocks: Vec<Result<Opened>>) -> (Vec<Rows>, Result<()>) {
+    pub fn admit(
+        &mut self,
+        blocks: Vec<Result<Opened>>,
+        reader: &Reader,
+    ) -> (Vec<Rows>, Result<()>) {
         let mut all = Vec::with_capacity(blocks.len());
         for outcome in blocks {
-            let Opened { block, inputs } = match outcome {
-                Ok(opened) => opened,
-                Err(fault) => return (all, Err(fault)),
-            };
-            inputs
-                .iter()
-                .enumerate()
-                .for_each(|(input, parsed)| self.note_alteration(&block, input, parsed));
+            let Opened { block, inputs, .. } =
+                match outcome.and_then(|opened| self.checked(opened, reader)) {
+                    Ok(opened) => opened,
+                    Err(fault) => return (all, Err(fault)),
+                };
             let (arrays, unreadable) =
                 inputs.into_iter().map(|parsed| (parsed.array, parsed.unreadable)).unzip();
             all.push(Rows { len: block.len(), arrays, unreadable });
@@ -126,16 +129,19 @@ impl Feed {
         self.held.pop_front().inspect(|block| self.first_held_row += block.len() as u64)
     }
 
-    fn note_alteration(&mut self, block: &Block, input: usize, parsed: &Parsed) {
-        let (Block::Grid(grid), Some(reading)) = (block, &self.inlets[input].reading) else {
-            return;
-        };
-        let (Some(row), None) = (parsed.altered, &self.alterations[input]) else { return };
-        self.alterations[input] = Some(reading.alteration(grid, row));
+    fn checked(&mut self, mut opened: Opened, reader: &Reader) -> Result<Opened> {
+        if let (Some(audit), Block::Grid(grid)) = (&mut self.audit, &opened.block) {
+            let (profiles, end) =
+                (std::mem::take(&mut opened.profiles), self.rows_fed + grid.len() as u64);
+            audit.admit(grid, profiles, end, reader)?;
+        }
+        self.totals.iter_mut().try_for_each(|totals| totals.admit(&opened.block))?;
+        Ok(opened)
     }
 
-    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
-        self.alterations.iter().flatten().cloned()
+    /// After the last block of a pass.
+    pub fn end(&mut self) -> Result<()> {
+        self.totals.take().map_or(Ok(()), |mut totals| totals.end())
     }
 
     /// Adds the line to a row error, and the cell if it could not be read.

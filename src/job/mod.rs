@@ -15,13 +15,18 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod audit;
 mod builder;
+mod delivery;
+mod draft;
 mod driver;
 mod feed;
 mod metadata;
 mod pandas;
 mod progress;
+mod settling;
 mod shape;
+mod totals;
 mod workbook;
 
 pub use builder::Job;

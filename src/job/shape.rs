@@ -1,21 +1,19 @@
 //! Which columns a job's output has.
 
-use crate::io::writer::is_uuid;
-use crate::members;
-use arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use std::sync::Arc;
 
-use arrow::array::AsArray;
+use arrow::datatypes::{DataType, Field, Schema};
 
 use crate::api::plan::Plan;
 use crate::error::Result;
-use crate::io::block::Block;
 use crate::io::options::find_column;
-use crate::io::page::{Content, OutputColumn, Page};
-use crate::io::reader::Columns;
+use crate::io::page::{Content, OutputColumn};
+use crate::io::writer::is_uuid;
 use crate::io::{Reader, fault};
+use crate::ir::unit::Input;
+use crate::members::{self, Member};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Selection {
     pub only_results: bool,
     /// Empty for all columns.
@@ -91,8 +89,7 @@ impl Selection {
         is_summary: bool,
         decimals: Option<u8>,
     ) -> Result<Vec<OutputColumn>> {
-        let passed =
-            |index: usize| OutputColumn::input(index, without_our_metadata(&input.fields()[index]));
+        let passed = |index: usize| OutputColumn::input(index, input.fields()[index].clone());
         let results = plan.outputs().iter().enumerate().map(|(index, output)| {
             let (content, field) = match output.usual_type.clone() {
                 Some(usual) => {
@@ -104,7 +101,20 @@ impl Selection {
         });
         let mut columns: Vec<OutputColumn>;
         if is_summary {
-            columns = plan.keys().map(|key| passed(key.column)).chain(results).collect();
+            let key = |key: &Input| {
+                let Some(own) = input.fields().get(key.column) else {
+                    return OutputColumn::input(
+                        key.column,
+                        Arc::new(Field::new(&key.name, key.data_type.clone(), true)),
+                    );
+                };
+                let field = match Member::of(own).is_none() && *own.data_type() == key.data_type {
+                    true => Field::clone(own),
+                    false => Field::new(own.name(), key.data_type.clone(), true),
+                };
+                OutputColumn::input(key.column, Arc::new(field))
+            };
+            columns = plan.keys().map(key).chain(results).collect();
         } else if self.only_results && self.names.is_empty() {
             columns = results.collect();
         } else {
@@ -123,13 +133,6 @@ impl Selection {
         }
         Ok(columns)
     }
-}
-
-fn without_our_metadata(field: &FieldRef) -> FieldRef {
-    let theirs = field.metadata().iter().filter(|(key, _)| !key.starts_with("exprcol."));
-    let metadata: std::collections::HashMap<_, _> =
-        theirs.map(|(key, value)| (key.clone(), value.clone())).collect();
-    Arc::new(field.as_ref().clone().with_metadata(metadata))
 }
 
 /// Notes the columns whose types only Parquet and Arrow can carry.
@@ -173,22 +176,4 @@ fn stand_in(data_type: &DataType) -> Option<&'static str> {
         }
         _ => return None,
     })
-}
-
-/// Gives the keys of a summary their types. Those of a table of cells were compared as text, but a
-/// year should be written as the integer it was.
-pub fn type_keys(summary: &mut Page, columns: &mut [OutputColumn], reader: &Reader) -> Result<()> {
-    let Block::Arrays { columns: keys, .. } = &mut summary.block else { return Ok(()) };
-    for column in columns {
-        let Content::Input(index) = column.content else { continue };
-        let Some(key) = &mut keys[index] else { continue };
-        if let (Some(texts), Columns::Cells(typing)) = (key.as_string_opt::<i32>(), &reader.columns)
-        {
-            *key = typing.settle_texts(index, texts)?;
-        }
-        if key.data_type() != column.field.data_type() {
-            column.field = Arc::new(Field::new(column.field.name(), key.data_type().clone(), true));
-        }
-    }
-    Ok(())
 }

@@ -1,5 +1,6 @@
 //! The grammar and the printer, on tiles of texts. What cannot be read gives null.
 
+use super::keys::KeyKind;
 use super::number::{Mark, Numeral};
 use super::{date, print, words};
 use crate::kernels::column::{int_of, int_word};
@@ -95,3 +96,28 @@ pub fn from_time(ticks_a_second: i64) -> Configured {
         })
     })
 }
+
+/// `(text)`: the same text for all spellings of one value.
+pub fn to_key(kind: KeyKind) -> Configured {
+    Configured::new("text_to_key", kind, |kind, call, out| {
+        call.texts(out, |lane, bytes| Ok(kind.write(call.args[0].bytes(lane), bytes)))
+    })
+}
+
+/// The characters that [`CODE_IN_ORDER`] puts before a code.
+pub const ORDER_PREFIX: usize = 64;
+
+/// `(text)`: a code after its digits, which are padded so that texts sort as the numbers do.
+pub static CODE_IN_ORDER: Kernel = Kernel::costly(
+    "code_in_order",
+    Form::General(|call, out| {
+        call.texts(out, |lane, bytes| {
+            let (code, start) = (call.args[0].bytes(lane), bytes.len());
+            bytes.resize(start + ORDER_PREFIX, b'0');
+            let digits = code.iter().rev().filter(|byte| byte.is_ascii_digit());
+            bytes[start..].iter_mut().rev().zip(digits).for_each(|(place, &digit)| *place = digit);
+            bytes.extend_from_slice(code);
+            Ok(!words::is_missing(code))
+        })
+    }),
+);

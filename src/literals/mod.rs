@@ -8,6 +8,7 @@ pub mod codes;
 pub mod date;
 pub mod formats;
 pub mod kernels;
+pub mod keys;
 pub mod number;
 pub mod print;
 pub mod words;

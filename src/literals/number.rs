@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use crate::kernels::decimals::value::{Decimal, parse_rounded};
+use crate::kernels::numbers::printing::write_shortest;
 
 /// Up to here, a double holds every integer.
 pub const EXACT_INTEGERS: u64 = 1 << 53;
@@ -164,6 +165,15 @@ impl Numeral {
     /// Its digits with this many places, and whether they are all of it.
     pub fn rounded(&self, scale: u8) -> Option<(i128, bool)> {
         parse_rounded(&self.plain, scale)
+    }
+
+    /// Appends the one spelling that all numerals of its value share.
+    pub fn write_canonical(&self, out: &mut Vec<u8>) {
+        let Some(mut decimal) = self.decimal() else { return write_shortest(self.float(), out) };
+        while decimal.scale > 0 && decimal.digits % 10 == 0 {
+            decimal = Decimal { digits: decimal.digits / 10, scale: decimal.scale - 1 };
+        }
+        decimal.write(out)
     }
 
     /// Whether it is spelled as an integer.

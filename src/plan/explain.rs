@@ -106,7 +106,7 @@ fn constant(value: &Constant, ty: Type) -> String {
         (_, None, _) => "null".to_owned(),
         (_, _, Item::Status) => "ok".to_owned(),
         (_, Some(word), Item::Bool) => (word != 0.0).to_string(),
-        (_, Some(word), Item::Float | Item::Single) => shortest(word),
+        (_, Some(word), Item::Float | Item::Single | Item::Quotient) => shortest(word),
         (_, Some(word), Item::Decimal(scale, _)) => {
             Decimal { digits: value.heap().decimal(word), scale }.to_string()
         }
@@ -199,6 +199,10 @@ impl Explainer<'_> {
             }
             Step::Lead { rows, values, out } => {
                 self.line(1, format!("t{out} = lead {}, {rows}", self.source(*values)))
+            }
+            Step::LastPeer { values, times, out } => {
+                let (values, times) = (self.source(*values), self.source(*times));
+                self.line(1, format!("t{out} = last_peer {values}, {times}"))
             }
             Step::Recurrence(recurrence) => self.recurrence(recurrence),
         }

@@ -10,8 +10,9 @@ use arrow::array::ArrayRef;
 use super::backend::{Backend, Chain};
 use super::program::{Program, Register};
 use super::regions::Region;
-use crate::error::Span;
+
 use crate::ir::graph::{Constant, Level};
+use crate::ir::unit::Pairing;
 use crate::ir::unit::{Input, Keys};
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::order::scan::Scanner;
@@ -40,7 +41,7 @@ pub struct Schedule {
     /// If the results are all the same within each group: the program for one row of each.
     pub summary: Option<Compute>,
     /// The lengths of the vectors that meet columns.
-    pub short: Vec<(Location, Span)>,
+    pub short: Vec<Pairing<Location>>,
     /// If a short batch can skip passes and tasks, which would take longer than its work: the input
     /// that each of the only program's first registers reads.
     pub direct: Option<Vec<usize>>,
@@ -167,6 +168,12 @@ pub enum Step {
         values: Location,
         out: usize,
     },
+    /// Rows wait here until a later time shows that their last peer has come.
+    LastPeer {
+        values: Location,
+        times: Location,
+        out: usize,
+    },
     Recurrence(Box<Recurrence>),
 }
 
@@ -212,6 +219,7 @@ impl Pass {
                         reads.extend([*values].into_iter().chain(*lengths))
                     }
                     Step::Lead { values, .. } => reads.push(*values),
+                    Step::LastPeer { values, times, .. } => reads.extend([*values, *times]),
                     Step::Recurrence(recurrence) => {
                         reads.extend(recurrence.starts.iter().chain(&recurrence.captures))
                     }

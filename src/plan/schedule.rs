@@ -16,8 +16,9 @@ use super::passes::{
 use super::program::Program;
 use super::ssa::Ssa;
 use super::{backend, fusion, guards, keeping, regions, registers};
-use crate::error::{Error, ErrorKind, Result, Span};
+use crate::error::{Error, ErrorKind, Result};
 use crate::ir::graph::{Arranged, Body, Constant, FALSE, Graph, Id, Kind, Level, NULL};
+use crate::ir::unit::Pairing;
 use crate::ir::unit::Unit;
 use crate::types::Item;
 
@@ -65,7 +66,14 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
         reports: false,
         ..scheduler.by_position(&keys, |id| is_row_work(graph, id))
     });
-    let short = short.into_iter().map(|(size, span)| (scheduler.location(size), span)).collect();
+    let short = short
+        .into_iter()
+        .map(|Pairing { length, span, is_of_table }| Pairing {
+            length: scheduler.location(length),
+            span,
+            is_of_table,
+        })
+        .collect();
     let arranged = live.iter().filter_map(|&id| {
         if let Kind::Arranged(own) = &graph[id].kind { Some((id, &**own)) } else { None }
     });
@@ -224,7 +232,7 @@ impl Scheduler<'_> {
     }
 
     /// The lengths that cut a live column short, and take no further pass. They become live too.
-    fn add_short(&self, short: &[(Id, Span)], live: &mut Vec<Id>, scans: usize) -> Vec<(Id, Span)> {
+    fn add_short(&self, short: &[Pairing], live: &mut Vec<Id>, scans: usize) -> Vec<Pairing> {
         let graph = self.graph;
         let cuts = |size: Id| {
             live.iter()
@@ -233,10 +241,10 @@ impl Scheduler<'_> {
         let short: Vec<_> = short
             .iter()
             .copied()
-            .filter(|&(size, _)| self.phase(size) <= scans && cuts(size))
+            .filter(|short| self.phase(short.length) <= scans && cuts(short.length))
             .collect();
         if !short.is_empty() {
-            live.extend(short.iter().map(|short| short.0));
+            live.extend(short.iter().map(|short| short.length));
             *live = graph.slice(live, |_| true).0;
         }
         short
@@ -538,6 +546,11 @@ impl Scheduler<'_> {
             &Kind::Lead(rows) => Step::Lead {
                 rows,
                 values: self.column(node.args[0], stored),
+                out: self.temporary(id),
+            },
+            Kind::LastPeer => Step::LastPeer {
+                values: self.column(node.args[0], stored),
+                times: self.column(node.args[1], stored),
                 out: self.temporary(id),
             },
             Kind::Recurrence(body) => {

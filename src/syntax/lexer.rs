@@ -116,7 +116,7 @@ impl<'a> Lexer<'a> {
         let mut token = self.token()?;
         let texts = match &mut token {
             TokenKind::Quoted(name) => vec![name],
-            TokenKind::Text(text) => vec![&mut text.value, &mut text.as_pattern],
+            TokenKind::Text(text) => vec![&mut text.value, &mut text.in_exprtk],
             TokenKind::Reference(reference) => match &mut reference.target {
                 Target::Named(_, names) => names.iter_mut().collect(),
                 Target::Cells(..) | Target::Defined(_) => Vec::new(),
@@ -214,12 +214,12 @@ impl<'a> Lexer<'a> {
     }
 
     fn text(&mut self) -> Result<TokenKind<'a>> {
-        let (mut value, mut as_pattern) = (Vec::new(), Vec::new());
+        let (mut value, mut in_exprtk) = (Vec::new(), Vec::new());
         self.at += 1;
         loop {
             let plain = self.take_while(|letter| letter != '\'' && letter != '\\');
             value.extend(plain.bytes());
-            as_pattern.extend(plain.bytes());
+            in_exprtk.extend(plain.bytes());
             let mut letters = self.rest().chars();
             let escaped = match (letters.next(), letters.next()) {
                 (Some('\''), _) => break,
@@ -235,21 +235,21 @@ impl<'a> Lexer<'a> {
                 .and_then(|code| code.strip_prefix("0x").or(code.strip_prefix("0X")));
             if let Some(byte) = hex.and_then(|digits| u8::from_str_radix(digits, 16).ok()) {
                 value.push(byte);
-                as_pattern.push(byte);
+                in_exprtk.push(byte);
                 self.at += 5;
                 continue;
             }
             let written = &self.rest()[..1 + escaped.len_utf8()];
-            match "abfnrtv0".find(escaped) {
-                Some(index) => value.push(b"\x07\x08\x0c\n\r\t\x0b\0"[index]),
-                None => value.extend(written[1..].bytes()),
-            }
-            as_pattern.extend(written[usize::from(matches!(escaped, '\\' | '\''))..].bytes());
+            let control =
+                "nrtabfv0".find(escaped).map(|index| &b"\n\r\t\x07\x08\x0c\x0b\0"[index..=index]);
+            let unescaped = control.unwrap_or(&written.as_bytes()[1..]);
+            in_exprtk.extend(unescaped);
+            value.extend(if "nrt\\'".contains(escaped) { unescaped } else { written.as_bytes() });
             self.at += written.len();
         }
         self.at += 1;
-        let [value, as_pattern] = [value, as_pattern].map(decode);
-        Ok(TokenKind::Text(Box::new(Text { value, as_pattern })))
+        let [value, in_exprtk] = [value, in_exprtk].map(decode);
+        Ok(TokenKind::Text(Box::new(Text { value, in_exprtk })))
     }
 
     /// How many bytes spell `symbol` here. ExprTk joins `> =` and the like.

@@ -4,7 +4,7 @@ use super::grammar::{Dialect, Grammar, is_keyword};
 use super::lexer::{Lexer, Token, TokenKind, syntax};
 use super::tree::Callee;
 use super::tree::{Case, Expr, ExprKind, Link, Name};
-use crate::error::{Error, ErrorKind, Result, Span, Warning};
+use crate::error::{Error, ErrorKind, Result, Span};
 
 pub struct ParseOptions<'a> {
     pub dialect: Dialect,
@@ -24,7 +24,8 @@ pub const IMPLIED_MULTIPLICATION: &str = "implied multiplication";
 
 pub struct Parsed {
     pub statements: Vec<Expr>,
-    pub warnings: Vec<Warning>,
+    /// What is valid, but is likely to be meant as it is in other languages.
+    pub habits: Vec<Error>,
     /// The comments that start with `//` right after an operand, with those two signs.
     pub trailing_comments: Vec<Span>,
 }
@@ -36,11 +37,7 @@ pub fn parse(text: &str, formula: usize, settings: &ParseOptions) -> Result<Pars
     if !matches!(parser.peek(), TokenKind::End) {
         return Err(parser.unexpected("an operator"));
     }
-    Ok(Parsed {
-        statements,
-        trailing_comments: parser.trailing_comments(),
-        warnings: parser.warnings,
-    })
+    Ok(Parsed { statements, trailing_comments: parser.trailing_comments(), habits: parser.habits })
 }
 
 /// The words and the quoted names of a formula, each with whether a `(` follows it.
@@ -87,7 +84,7 @@ pub(super) struct Parser<'a> {
     pub after_block: usize,
     /// What has separated the arguments of a spreadsheet's functions so far.
     pub separator: Option<&'a str>,
-    warnings: Vec<Warning>,
+    pub habits: Vec<Error>,
 }
 
 impl<'a> Parser<'a> {
@@ -113,7 +110,7 @@ impl<'a> Parser<'a> {
         };
         let mut defines: Vec<_> = tokens.windows(2).filter_map(defined).collect();
         defines.sort();
-        let (calls, warnings) = (None, Vec::new());
+
         Ok(Parser {
             text,
             tokens,
@@ -122,11 +119,11 @@ impl<'a> Parser<'a> {
             grammar,
             depth: 0,
             defines,
-            calls,
+            calls: None,
             among_statements: true,
             after_block: usize::MAX,
             separator: None,
-            warnings,
+            habits: Vec::new(),
         })
     }
 
@@ -155,10 +152,6 @@ impl<'a> Parser<'a> {
             Some(Span::new(pair[0].span.formula(), start..start + line.len()))
         };
         self.tokens.windows(2).filter_map(comment).collect()
-    }
-
-    pub fn warn(&mut self, message: &str, span: Span) {
-        self.warnings.push(Warning::new(message, Some(span)));
     }
 
     /// A whole formula of a dialect without statements.
@@ -368,13 +361,13 @@ impl<'a> Parser<'a> {
             if implied.is_none() {
                 self.next += 1;
             } else if self.tokens[self.next].starts_line {
-                let message = "this line is multiplied with the one before; end that one with \
-                    `;`, or write `*`";
-                self.warn(message, self.span());
+                let error = syntax("this line is multiplied with the one before").at(self.span());
+                self.habits.push(error.with_help("end that one with `;`, or write `*`"));
             }
             let is_order = |operator: &str| matches!(operator, "<" | "<=" | ">" | ">=");
             let follows_order = is_order(operator)
                 && links.last().is_some_and(|last: &Link| is_order(last.operator));
+            let (opening, opens) = (self.next, self.at("("));
             let operand = if operator == "in" && self.at("(") && self.brackets_hold_a_list() {
                 let (start, items) = (self.span(), self.bracketed("(", Self::arguments)?);
                 self.finish(start, ExprKind::List(items))
@@ -383,12 +376,14 @@ impl<'a> Parser<'a> {
             } else {
                 self.binary(level + 1)?
             };
+            let is_bracketed =
+                opens && operator == "in" && self.partner_of(opening) == Some(self.next - 1);
             if follows_order {
-                let message = "the second comparison takes the truth of the first, 0 or 1; to test \
-                    a range, write two comparisons that must both hold";
-                self.warn(message, first.span.to(operand.span));
+                let error = syntax("the second comparison takes the truth of the first, 0 or 1");
+                let help = "for a range, write `a < x and x < b`; to compare the truth, write `(a < x) < b`";
+                self.habits.push(error.with_help(help).at(first.span.to(operand.span)));
             }
-            links.push(Link { operator, operand });
+            links.push(Link { operator, operand, is_bracketed });
         }
         Ok(if links.is_empty() {
             first
@@ -567,6 +562,19 @@ impl<'a> Parser<'a> {
             calls.push(Callee { name: name.text.to_lowercase(), has_brackets: false });
         }
         Ok(ExprKind::Name(name))
+    }
+
+    /// The token that closes the round bracket at `opening`.
+    fn partner_of(&self, opening: usize) -> Option<usize> {
+        let mut depth = 0;
+        (opening..self.tokens.len()).find(|&at| {
+            match self.tokens[at].kind {
+                TokenKind::Symbol("(") => depth += 1,
+                TokenKind::Symbol(")") => depth -= 1,
+                _ => {}
+            }
+            depth == 0
+        })
     }
 
     /// Whether the brackets that open here are empty or hold a comma, so that they cannot be a

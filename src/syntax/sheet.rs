@@ -12,7 +12,7 @@ impl<'a> Lexer<'a> {
         let rest = self.rest();
         if rest.starts_with('"') {
             let value = self.quoted('"')?;
-            return Ok(Some(TokenKind::Text(Box::new(Text { as_pattern: value.clone(), value }))));
+            return Ok(Some(TokenKind::Text(Box::new(Text { in_exprtk: value.clone(), value }))));
         }
         if let Some(name) = rest.strip_prefix('#') {
             let after = name.trim_start_matches(|letter: char| letter.is_ascii_alphabetic());
@@ -53,7 +53,7 @@ impl Parser<'_> {
         let start = self.span();
         let (mut operand, mut links) = (self.sheet_primary()?, Vec::new());
         while self.eat(":") {
-            links.push(Link { operator: ":", operand: self.sheet_primary()? });
+            links.push(Link { is_bracketed: false, operator: ":", operand: self.sheet_primary()? });
         }
         if !links.is_empty() {
             operand = self.finish(start, ExprKind::Chain(Box::new(operand), links));

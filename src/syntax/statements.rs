@@ -72,11 +72,10 @@ impl Parser<'_> {
                         ..
                     }]
                 ) {
-                    self.warn(
-                        "`~(…)` gives the last of its values as it is; for the opposite, \
-                        write `not(…)`",
-                        start,
-                    );
+                    let error = syntax("`~(…)` gives the last of its values as it is").at(start);
+                    self.habits.push(error.with_help(
+                        "for the opposite, write `not(…)`; for the value, leave out the `~`",
+                    ));
                 }
                 ExprKind::Sequence(items)
             }

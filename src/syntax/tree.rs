@@ -113,15 +113,18 @@ pub struct Name {
 
 #[derive(Debug, Clone)]
 pub struct Text {
+    /// A backslash that starts no escape stays, so that `\d` reaches a regular expression.
     pub value: String,
-    /// The reading for a regular expression, which keeps the backslash of `\d` or `\b`.
-    pub as_pattern: String,
+    /// ExprTk drops such a backslash, and has more escapes.
+    pub in_exprtk: String,
 }
 
 #[derive(Clone, Debug)]
 pub struct Link {
     pub operator: &'static str,
     pub operand: Expr,
+    /// After `in`: whether round brackets are all around the operand.
+    pub is_bracketed: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -6,7 +6,7 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::{DataType, Field, TimeUnit};
 use arrow::error::ArrowError;
 
-use super::{Decay, Item, Type};
+use super::{Item, Precision, Type};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::column::Column;
 use crate::kernels::decimals::value::MOST_DIGITS;
@@ -26,8 +26,6 @@ pub struct Catalog {
     zones: Vec<Arc<str>>,
     foreign: Vec<Foreign>,
     codecs: Vec<Codec>,
-    /// Decimals and durations stay what they are.
-    pub exact: bool,
 }
 
 /// The position of `entry` in `list`, which gets it if it is new.
@@ -56,11 +54,18 @@ pub fn decimal_shape(data_type: &DataType) -> Option<(u8, u8)> {
     }
 }
 
-impl Catalog {
-    pub fn new(exact: bool) -> Catalog {
-        Catalog { exact, ..Catalog::default() }
+fn decimal_type(scale: i8, precision: Precision) -> DataType {
+    match precision {
+        Precision::Full => DataType::Decimal128(MOST_DIGITS, scale),
+        Precision::Unsigned => DataType::UInt64,
+        Precision::Declared { bytes: 4, digits } => DataType::Decimal32(digits, scale),
+        Precision::Declared { bytes: 8, digits } => DataType::Decimal64(digits, scale),
+        Precision::Declared { bytes: 16, digits } => DataType::Decimal128(digits, scale),
+        Precision::Declared { digits, .. } => DataType::Decimal256(digits, scale),
     }
+}
 
+impl Catalog {
     /// Nothing if formulas cannot use such a column.
     pub fn type_of(&mut self, data_type: &DataType) -> Option<Type> {
         let item = match data_type {
@@ -72,13 +77,14 @@ impl Catalog {
                 Item::Time(*unit, zone.as_ref().map(|zone| intern(&mut self.zones, zone)))
             }
             DataType::Time32(unit) | DataType::Time64(unit) => Item::TimeOfDay(*unit),
-            DataType::Duration(unit) => Item::Duration { unit: *unit, kept: self.exact },
+            DataType::Duration(unit) => Item::Duration { unit: *unit, kept: true },
             DataType::Float32 => Item::Single,
-            DataType::UInt64 => self.decimal(0, Decay::ToInt),
-            _ if let Some((digits, scale)) = decimal_shape(data_type) => self.decimal(
-                scale,
-                if digits > FLOAT_DIGITS { Decay::ToFloatInArithmetic } else { Decay::ToFloat },
-            ),
+            DataType::UInt64 => Item::Decimal(0, Precision::Unsigned),
+            DataType::Decimal128(MOST_DIGITS, scale @ 0..) => Item::decimal(*scale as u8),
+            _ if let Some((digits, scale)) = decimal_shape(data_type) => {
+                let bytes = data_type.primitive_width()? as u8;
+                Item::Decimal(scale, Precision::Declared { bytes, digits })
+            }
             DataType::Dictionary(_, values) => return self.type_of(values),
             DataType::RunEndEncoded(_, values) => return self.type_of(values.data_type()),
             DataType::List(items)
@@ -99,10 +105,6 @@ impl Catalog {
         Some(item.into())
     }
 
-    fn decimal(&self, scale: u8, decay: Decay) -> Item {
-        Item::Decimal(scale, if self.exact { Decay::Never } else { decay })
-    }
-
     fn opaque(&mut self, data_type: &DataType) -> Option<Item> {
         Some(Item::Opaque(intern(&mut self.codecs, &Codec::new(data_type).ok()?)))
     }
@@ -116,10 +118,11 @@ impl Catalog {
         let item = match ty.item {
             Item::Null | Item::Status => DataType::Null,
             Item::Bool => DataType::Boolean,
-            Item::Int => DataType::Int64,
-            Item::Float | Item::Single => DataType::Float64,
-            Item::Decimal(scale, _) => DataType::Decimal128(MOST_DIGITS, scale as i8),
-            Item::Text | Item::Code(_) | Item::Category(_) => DataType::Utf8,
+            Item::Int | Item::Whole => DataType::Int64,
+            Item::Float | Item::Quotient => DataType::Float64,
+            Item::Single => DataType::Float32,
+            Item::Decimal(scale, precision) => decimal_type(scale as i8, precision),
+            Item::Text | Item::Spelled(_) | Item::Category(_) => DataType::Utf8,
             Item::TimeOfDay(unit @ (TimeUnit::Second | TimeUnit::Millisecond)) => {
                 DataType::Time32(unit)
             }

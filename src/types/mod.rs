@@ -1,6 +1,8 @@
-//! The types of values in a formula, and how they relate to Arrow's.
+//! The types of values in a formula, how they relate to Arrow's, and what a reader knows of a column
+//! whose cells are text.
 
 pub mod catalog;
+pub mod hints;
 mod scalar;
 
-pub use scalar::{Decay, Item, Type};
+pub use scalar::{Item, Meaning, Precision, Spelling, Type};

@@ -5,6 +5,7 @@ use std::fmt;
 use arrow::datatypes::TimeUnit;
 
 use crate::kernels::column::Storage;
+use crate::literals::number::Mark;
 
 /// The type of a scalar, or of a vector's items.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -13,14 +14,19 @@ pub enum Item {
     Null,
     Bool,
     Int,
+    /// An integer from the cells of a text file. It stays one where it is moved or summed, and is a
+    /// float in other arithmetic.
+    Whole,
     Float,
     /// A float that came from 32 bits.
     Single,
+    /// The float that is nearest to a quotient of exact numbers. It rounds as that quotient does.
+    Quotient,
     /// With its scale.
-    Decimal(u8, Decay),
+    Decimal(u8, Precision),
     Text,
-    /// The text of cells that read as numbers, but may be codes. It knows their column.
-    Code(u32),
+    /// The text of cells that stand for something else. It keeps its spelling where it is moved.
+    Spelled(Spelling),
     /// A text from the ordered dictionary of this column.
     Category(u32),
     Date,
@@ -43,24 +49,65 @@ pub enum Item {
     Status,
 }
 
-/// What a decimal becomes where it is computed with, or is a result. Of two, the greater counts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Decay {
+/// The Arrow type that a decimal keeps for as long as it is only moved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Precision {
+    /// All that the engine holds, which is what arithmetic gives.
+    Full,
     /// It is a `UInt64`.
-    ToInt,
-    ToFloat,
-    /// It has more digits than a float, so a result that only moves it stays a decimal.
-    ToFloatInArithmetic,
-    Never,
+    Unsigned,
+    Declared {
+        bytes: u8,
+        digits: u8,
+    },
+}
+
+/// How to read the text of [`Item::Spelled`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Spelling {
+    pub meaning: Meaning,
+    pub mark: Mark,
+    /// The most places of its numbers, if decimals hold them all.
+    pub places: Option<u8>,
+    /// Whether 64-bit integers hold its numbers.
+    pub are_integers: bool,
+    /// Whether arithmetic on its numbers must be exact.
+    pub is_exact: bool,
+}
+
+/// What cells stand for that a typed output keeps as text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Meaning {
+    /// Such as `007`. They are equal only if spelled alike, and are ordered by their numbers.
+    Codes,
+    /// Such as `1.10` beside `1.1`, which have one order as versions and another as numbers.
+    Versions,
+    /// Numbers with stray words among them, or with more digits than a float has.
+    Amounts,
+    /// Numbers that cannot be computed with: their currencies differ, or their decimal mark is in
+    /// doubt.
+    Unclear,
+    TimesOfDay,
+}
+
+impl Spelling {
+    /// The integer or the decimal that holds its numbers.
+    pub fn exact(self) -> Option<Item> {
+        if self.are_integers { Some(Item::Int) } else { self.places.map(Item::decimal) }
+    }
 }
 
 impl Item {
     pub const DATETIME: Item = Item::Time(TimeUnit::Microsecond, None);
 
+    pub const fn decimal(scale: u8) -> Item {
+        Item::Decimal(scale, Precision::Full)
+    }
+
     pub fn storage(self) -> Storage {
         match self {
-            Item::Text | Item::Code(_) | Item::Category(_) | Item::Opaque(_) => Storage::Text,
-            Item::Int | Item::Date | Item::Time(..) => Storage::Int,
+            Item::Text | Item::Spelled(_) | Item::Category(_) | Item::Opaque(_) => Storage::Text,
+            Item::Int | Item::Whole | Item::Date | Item::Time(..) => Storage::Int,
             Item::TimeOfDay(_) | Item::Duration { .. } => Storage::Int,
             Item::Decimal(..) => Storage::Decimal,
             _ => Storage::Float,
@@ -70,23 +117,38 @@ impl Item {
     /// What it counts as in all but moves, comparisons and keys, which keep values exact.
     pub fn plain(self) -> Item {
         match self {
-            Item::Decimal(_, Decay::Never) => self,
-            Item::Decimal(_, Decay::ToInt) => Item::Int,
-            Item::Single | Item::Decimal(..) | Item::Duration { .. } | Item::Code(_) => Item::Float,
+            Item::Decimal(_, Precision::Unsigned) => Item::Int,
+            Item::Decimal(scale, _) => Item::decimal(scale),
             Item::Category(_) => Item::Text,
+            Item::Spelled(_) if self.is_time_text() => Item::Text,
+            Item::Spelled(_) | Item::Duration { .. } => Item::Float,
+            Item::Whole | Item::Single | Item::Quotient => Item::Float,
             _ => self,
         }
     }
 
-    /// What a result of this type is given as.
+    /// What a result of this type is given as. A value that was only moved keeps its type.
     pub fn as_result(self) -> Item {
         match self {
-            Item::Decimal(_, Decay::ToFloatInArithmetic) | Item::Duration { kept: true, .. } => {
-                self
-            }
-            Item::Code(_) => Item::Text,
+            Item::Single | Item::Decimal(..) | Item::Duration { kept: true, .. } => self,
+            Item::Whole => Item::Int,
+            Item::Spelled(_) => Item::Text,
             _ => self.plain(),
         }
+    }
+
+    pub fn meaning(self) -> Option<Meaning> {
+        if let Item::Spelled(spelling) = self { Some(spelling.meaning) } else { None }
+    }
+
+    /// Whether it is the text of cells that are times of day.
+    pub fn is_time_text(self) -> bool {
+        self.meaning() == Some(Meaning::TimesOfDay)
+    }
+
+    /// Whether its words are floats that stand for themselves.
+    pub fn is_float(self) -> bool {
+        matches!(self, Item::Float | Item::Single | Item::Quotient)
     }
 
     pub fn is_number(self) -> bool {

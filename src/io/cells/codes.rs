@@ -18,17 +18,69 @@ pub fn is_likely(cell: &[u8]) -> bool {
         || letters > 0 && is_digits(&cell[letters..])
 }
 
-/// A cell such as `1.10` that has `1.1` beside it, if the column's first cells may all be version
-/// numbers.
-pub fn version(grid: &Grid, column: usize) -> Option<String> {
-    const ROWS_TO_SEE: usize = 1000;
-    let cells = || (0..grid.len().min(ROWS_TO_SEE)).filter_map(|row| grid.text(row, column));
-    let is_part = |part: &[u8]| is_digits(part) && part.len() <= 3 && !has_prefix(part);
-    if !cells().all(|cell| parts(&cell, b'.').all(is_part)) {
-        return None;
+/// Looks for twins such as `1.10` and `1.1` in a column whose numbers may all be versions.
+#[derive(Clone, Debug, Default)]
+pub struct Versions {
+    is_ruled_out: bool,
+    /// Sets of versions with up to two digits after the point, as bits: those that are there, and
+    /// those that are there with a zero after them.
+    plain: Vec<u64>,
+    padded: Vec<u64>,
+}
+
+const MINORS: usize = 100;
+
+fn insert(set: &mut Vec<u64>, major: usize, minor: usize) {
+    let bit = major * MINORS + minor;
+    set.resize(set.len().max(bit / 64 + 1), 0);
+    set[bit / 64] |= 1 << (bit % 64);
+}
+
+impl Versions {
+    pub fn ruled_out() -> Versions {
+        Versions { is_ruled_out: true, ..Versions::default() }
     }
-    let seen: foldhash::HashSet<_> = cells().filter(|cell| cell.contains(&b'.')).collect();
-    let has_twin =
-        |cell: &[u8]| cell.strip_suffix(b"0").is_some_and(|shorter| seen.contains(shorter));
-    cells().find(|cell| has_twin(cell)).map(|cell| String::from_utf8_lossy(&cell).into_owned())
+
+    /// Of cells that are numbers with up to three digits on either side of the point.
+    pub fn of(grid: &Grid, column: usize) -> Versions {
+        let mut versions = Versions::default();
+        let number = |digits: &[u8]| {
+            digits.iter().fold(0, |number, digit| number * 10 + usize::from(digit - b'0'))
+        };
+        for cell in (0..grid.len()).filter_map(|row| grid.text(row, column)) {
+            let Some(point) = cell.iter().position(|&byte| byte == b'.') else { continue };
+            let (major, minor) = (&cell[..point], &cell[point + 1..]);
+            if [major, minor]
+                .iter()
+                .any(|part| !is_digits(part) || part.len() > 3 || has_prefix(part))
+            {
+                return Versions::ruled_out();
+            }
+            let (major, minor) = (number(major), number(minor));
+            if minor < MINORS {
+                insert(&mut versions.plain, major, minor);
+            }
+            if minor > 0 && minor.is_multiple_of(10) {
+                insert(&mut versions.padded, major, minor / 10);
+            }
+        }
+        versions
+    }
+
+    pub fn merge(&mut self, later: Versions) {
+        self.is_ruled_out |= later.is_ruled_out;
+        for (ours, later) in [(&mut self.plain, later.plain), (&mut self.padded, later.padded)] {
+            ours.resize(ours.len().max(later.len()), 0);
+            ours.iter_mut().zip(later).for_each(|(ours, later)| *ours |= later);
+        }
+    }
+
+    /// The longer of two twins.
+    pub fn twin(&self) -> Option<String> {
+        let both = self.plain.iter().zip(&self.padded).map(|(plain, padded)| plain & padded);
+        let (at, word) =
+            both.enumerate().find(|&(_, word)| word != 0).filter(|_| !self.is_ruled_out)?;
+        let bit = at * 64 + word.trailing_zeros() as usize;
+        Some(format!("{}.{}0", bit / MINORS, bit % MINORS))
+    }
 }

@@ -128,10 +128,16 @@ impl Grid {
         self.starts = rows.iter().map(|&row| self.starts[row]).collect();
     }
 
-    /// A row's place, for a message.
-    pub fn place(&self, row: usize) -> String {
-        let file = self.file.as_ref().map_or(String::new(), |file| format!("{file}, "));
-        format!("{file}line {}", self.line(row))
+    /// Keeps the first `rows` rows.
+    pub fn truncate(&mut self, rows: usize) {
+        self.starts.truncate(rows);
+        self.compact_ends.truncate(rows);
+        self.ends.truncate(rows * self.width);
+        self.cell_starts.truncate(rows * self.width);
+        self.comments.retain(|comment| comment.0 <= rows);
+        if let Lines::Each(lines) = &mut self.lines {
+            lines.truncate(rows);
+        }
     }
 
     #[inline(always)]

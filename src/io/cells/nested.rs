@@ -1,9 +1,8 @@
 //! Cells that hold lists and JSON objects.
 
-use std::str::FromStr;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, ArrowPrimitiveType, BinaryBuilder, ListArray};
+use arrow::array::{ArrayRef, ArrowPrimitiveType, AsArray, BinaryBuilder, ListArray};
 use arrow::datatypes::{DataType, Field, Schema};
 use arrow::json::ReaderBuilder;
 use arrow::json::reader::infer_json_schema_from_iterator;
@@ -11,11 +10,7 @@ use arrow::json::reader::infer_json_schema_from_iterator;
 use super::grid::Grid;
 use crate::error::Result;
 use crate::kernels::text::json;
-
-/// The type of a column of cells such as `[1,2,3]`.
-pub fn number_list(is_whole: bool) -> DataType {
-    DataType::new_list(if is_whole { DataType::Int64 } else { DataType::Float64 }, true)
-}
+use crate::literals::number::{Mark, Numeral};
 
 pub fn text_list() -> DataType {
     DataType::new_list(DataType::Utf8, true)
@@ -40,23 +35,31 @@ pub fn read_texts(cell: &[u8], texts: &mut BinaryBuilder, spare: &mut Vec<u8>) -
 }
 
 /// The items of a cell such as `[1,2,3]`.
-pub fn read_numbers<T: FromStr>(cell: &[u8]) -> Option<Vec<Option<T>>> {
+pub fn read_numbers<T>(cell: &[u8], read: impl Fn(&[u8]) -> Option<T>) -> Option<Vec<Option<T>>> {
     let inner = cell.strip_prefix(b"[")?.strip_suffix(b"]")?.trim_ascii();
     let items =
         inner.split(|&byte| byte == b',').filter(|_| !inner.is_empty()).map(<[u8]>::trim_ascii);
-    items
-        .map(|item| {
-            if item == b"null" {
-                Some(None)
-            } else {
-                str::from_utf8(item).ok()?.parse().ok().map(Some)
-            }
-        })
-        .collect()
+    items.map(|item| if item == b"null" { Some(None) } else { read(item).map(Some) }).collect()
 }
 
-pub fn number_lists<T: ArrowPrimitiveType>(lists: Vec<Option<Vec<Option<T::Native>>>>) -> ArrayRef {
-    Arc::new(ListArray::from_iter_primitive::<T, _, _>(lists))
+/// An item of such a list, which is spelled as programs do.
+pub fn numeral(item: &[u8]) -> Option<Numeral> {
+    Numeral::read(item, Mark::Point)
+        .filter(|numeral| !numeral.is_dressed && !item.starts_with(b"("))
+}
+
+pub fn number_lists<T: ArrowPrimitiveType>(
+    lists: Vec<Option<Vec<Option<T::Native>>>>,
+    item: &DataType,
+) -> Result<ArrayRef> {
+    let (_, offsets, items, nulls) = ListArray::from_iter_primitive::<T, _, _>(lists).into_parts();
+    let items = Arc::new(items.as_primitive::<T>().clone().with_data_type(item.clone()));
+    Ok(Arc::new(ListArray::try_new(
+        Field::new_list_field(item.clone(), true).into(),
+        offsets,
+        items,
+        nulls,
+    )?))
 }
 
 /// The one type that holds all of a column's JSON values without changing any, if there is one.

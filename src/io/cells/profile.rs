@@ -16,6 +16,7 @@ use crate::literals::codes::{has_prefix, is_sure};
 use crate::literals::date::{self, Moment, Order};
 use crate::literals::number::{EXACT_INTEGERS, Mark, Numeral};
 use crate::literals::words::{is_missing_word, spelled_boolean, trim};
+use crate::types::Item;
 
 /// A value that all cells should share.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -42,7 +43,7 @@ pub struct Numbers {
     pub count: u64,
     /// Those spelled as integers that fit 64 bits.
     pub integers: u64,
-    /// Whether one of those is beyond 2^53.
+    /// Whether a whole number is beyond 2^53.
     pub has_long_integers: bool,
     /// Whether a double would change one of them.
     pub loses_digits: bool,
@@ -63,7 +64,8 @@ impl Numbers {
         Numbers {
             count: 1,
             integers: integer.is_some().into(),
-            has_long_integers: integer.is_some_and(|value| value.unsigned_abs() > EXACT_INTEGERS),
+            has_long_integers: numeral.is_whole()
+                && integer.is_none_or(|value| value.unsigned_abs() > EXACT_INTEGERS),
             loses_digits: numeral.loses_digits() || numeral.is_whole() && integer.is_none(),
             whole_digits,
             places,
@@ -84,9 +86,14 @@ impl Numbers {
         self.places = self.places.max(places as u8);
     }
 
-    /// Whether one decimal type holds them all.
-    pub fn fit_decimals(self) -> bool {
-        self.whole_digits.saturating_add(self.places) <= MOST_DIGITS
+    pub fn are_integers(self) -> bool {
+        self.integers == self.count
+    }
+
+    /// The integer or the decimal that holds them all.
+    pub fn exact_type(self) -> Option<Item> {
+        let fits = self.whole_digits.saturating_add(self.places) <= MOST_DIGITS;
+        fits.then_some(if self.are_integers() { Item::Int } else { Item::decimal(self.places) })
     }
 }
 
@@ -99,9 +106,9 @@ pub struct Profile {
     pub strings: u64,
     pub booleans: u64,
     pub number_lists: u64,
-    /// Whether any of those has a fraction, and whether any has an integer beyond 2^53.
-    pub list_fractions: bool,
-    pub long_list_items: bool,
+    /// The items of those.
+    pub list_items: Numbers,
+    pub versions: codes::Versions,
     pub has_negatives: bool,
     pub times_of_day: u64,
     /// Whether any text has a time in it that is finer than a microsecond.
@@ -190,6 +197,16 @@ impl Profile {
             }
         }
         profile.add_short_integers(integers);
+        let Numbers { count, integers, whole_digits, places, .. } = profile.with_point;
+        if !grid.syntax.is_csv()
+            || count < profile.values
+            || profile.has_negatives
+            || whole_digits.max(places) > 3
+        {
+            profile.versions = codes::Versions::ruled_out();
+        } else if integers < count {
+            profile.versions = codes::Versions::of(grid, column);
+        }
         profile
     }
 
@@ -282,12 +299,9 @@ impl Profile {
         } else if matches!(cell[0], b'[' | b'{') {
             self.nested += u64::from(is_literal && syntax == Syntax::Json);
             self.arrays += u64::from(is_literal && syntax == Syntax::Json && cell[0] == b'[');
-            if let Some(items) = nested::read_numbers::<f64>(cell) {
+            if let Some(items) = nested::read_numbers(cell, nested::numeral) {
                 self.number_lists += 1;
-                let is_long =
-                    items.iter().flatten().any(|item| item.abs() >= EXACT_INTEGERS as f64);
-                self.list_fractions |= nested::read_numbers::<i64>(cell).is_none();
-                self.long_list_items |= is_long;
+                items.iter().flatten().for_each(|item| self.list_items.merge(Numbers::of(item)));
             }
         } else if could_be_number_or_date(cell) && !self.add_date(cell) {
             self.add_number(cell, is_literal);
@@ -316,6 +330,7 @@ impl Profile {
             [(&mut self.with_point, with_point.as_ref()), (&mut self.with_comma, with_comma)];
         for ((numbers, numeral), dressed) in readings.into_iter().zip(&mut self.dressed) {
             let Some(numeral) = numeral else { continue };
+            self.has_negatives |= numeral.float() < 0.0;
             numbers.merge(Numbers::of(numeral));
             if numeral.is_dressed {
                 keep_first(dressed, cell);
@@ -373,8 +388,8 @@ impl Profile {
         self.number_lists += later.number_lists;
         self.nested += later.nested;
         self.arrays += later.arrays;
-        self.list_fractions |= later.list_fractions;
-        self.long_list_items |= later.long_list_items;
+        self.list_items.merge(later.list_items);
+        self.versions.merge(later.versions);
         self.has_negatives |= later.has_negatives;
         self.times_of_day += later.times_of_day;
         self.has_fine_text |= later.has_fine_text;
@@ -440,18 +455,6 @@ impl Profile {
     /// Whether `count` cells are at least half of the values.
     pub fn is_most(&self, count: u64) -> bool {
         count > 0 && 2 * count >= self.values
-    }
-
-    /// Whether no type but text can hold every cell, whatever follows.
-    pub fn is_mixed(&self) -> bool {
-        let kinds = [
-            self.with_point.count,
-            self.with_comma.count,
-            self.dates(),
-            self.booleans,
-            self.nested,
-        ];
-        kinds.iter().chain([&self.number_lists]).all(|&count| count < self.values)
     }
 }
 

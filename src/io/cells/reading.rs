@@ -9,13 +9,16 @@ use arrow::array::{
 };
 use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field, Float64Type, Int64Type, TimeUnit};
+use arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Decimal128Type, Field, Float64Type, Int64Type, TimeUnit,
+};
 
 use super::grid::{Grid, Syntax};
 use super::iso::Model;
 use super::nested;
+use super::profile::Shared;
 use super::texts::string_array;
-use crate::error::{Error, Result, Warning, shell_word};
+use crate::error::Result;
 use crate::io::fault;
 use crate::kernels::decimals::value::TENS;
 use crate::kernels::delimited::cells::rows_where;
@@ -24,8 +27,10 @@ use crate::kernels::numbers::numerals::{INTEGER_BIAS, NOT_SHORT, read_decimals};
 use crate::kernels::text::lanes::as_str;
 use crate::kernels::time::calendar::NANOS_A_SECOND;
 use crate::literals::date::{self, Moment, Order};
+use crate::literals::keys::KeyKind;
 use crate::literals::number::{Mark, Numeral};
 use crate::literals::words::{is_missing_word, read_boolean, spelled_boolean, trim};
+use crate::types::hints::Purpose;
 
 /// The one way in which all cells of a column are read.
 #[derive(Clone, Debug)]
@@ -38,8 +43,11 @@ pub struct Reading {
     pub mark: Mark,
     pub order: Order,
     pub date_format: Option<String>,
-    /// The offset that all timestamps seen beforehand have.
-    pub shared_offset: Option<i32>,
+    pub purpose: Purpose,
+    /// What most cells are, if they have several spellings for one value.
+    pub key_kind: Option<KeyKind>,
+    /// The spellings of dates that the column's type was chosen for.
+    pub foreseen: Foreseen,
     /// The caller's own spellings of a missing value.
     pub nulls: Arc<[String]>,
 }
@@ -48,8 +56,39 @@ pub struct Parsed {
     pub array: ArrayRef,
     /// The cells that are neither missing nor of the type. They are null in the array.
     pub unreadable: Option<BooleanBuffer>,
-    /// The first row that lost digits, or that has an offset unlike the shared one.
-    pub altered: Option<usize>,
+    /// Whether some cell is spelled in a way that may change what is known of its column.
+    pub has_surprises: bool,
+}
+
+impl From<ArrayRef> for Parsed {
+    fn from(array: ArrayRef) -> Parsed {
+        Parsed { array, unreadable: None, has_surprises: false }
+    }
+}
+
+/// What a [`Profile`](super::Profile) knows of a column's dates.
+#[derive(Clone, Copy, Debug)]
+pub struct Foreseen {
+    pub has_order: bool,
+    pub has_times: bool,
+    pub has_short_years: bool,
+    pub offset: Shared<Option<i32>>,
+    pub has_local_times: bool,
+}
+
+impl Foreseen {
+    #[inline]
+    fn covers(&self, moment: Moment) -> bool {
+        let has_offset = match self.offset {
+            Shared::Unseen => false,
+            Shared::One(offset) => offset == moment.offset,
+            Shared::Several => moment.offset.is_some() || self.has_local_times,
+        };
+        has_offset
+            & (self.has_order | !moment.depends_on_order)
+            & (self.has_times | moment.nanos.is_none())
+            & (self.has_short_years | !moment.has_short_year)
+    }
 }
 
 pub fn is_listed(nulls: &[String], cell: &[u8]) -> bool {
@@ -59,6 +98,7 @@ pub fn is_listed(nulls: &[String], cell: &[u8]) -> bool {
 /// The rows that have no value, and those among them that should have had one.
 struct Gaps {
     len: usize,
+    has_surprises: bool,
     null: Option<BooleanBufferBuilder>,
     unreadable: Option<BooleanBufferBuilder>,
 }
@@ -79,12 +119,26 @@ impl Gaps {
 }
 
 impl Reading {
-    pub fn parse(&self, grid: &Grid) -> Result<Parsed> {
-        let (mut gaps, mut altered) =
-            (Gaps { len: grid.len(), null: None, unreadable: None }, None);
+    /// The column as its purpose asks. `earlier` has the inputs of the plan before this one.
+    pub fn read(&self, grid: &Grid, earlier: &[Parsed]) -> Result<Parsed> {
+        match (self.purpose, self.key_kind) {
+            (Purpose::MarkedText, _) => self.marked_texts(grid).map(Parsed::from),
+            (Purpose::Beside(floats), _)
+                if let Some(floats) = earlier[floats].array.as_primitive_opt() =>
+            {
+                let texts = self.odd_texts(grid, floats)?;
+                Ok(Parsed { has_surprises: texts.null_count() < texts.len(), ..texts.into() })
+            }
+            (Purpose::Key, Some(kind)) => self.keys(grid, kind).map(Parsed::from),
+            _ => self.parse(grid),
+        }
+    }
+
+    fn parse(&self, grid: &Grid) -> Result<Parsed> {
+        let mut gaps = Gaps { len: grid.len(), has_surprises: false, null: None, unreadable: None };
         let array: ArrayRef = match &self.data_type {
             DataType::Float64 => {
-                let values = self.floats(grid, &mut gaps, &mut altered);
+                let values = self.floats(grid, &mut gaps);
                 Arc::new(Float64Array::new(values.into(), gaps.nulls()))
             }
             DataType::Int64 => {
@@ -92,7 +146,7 @@ impl Reading {
                 Arc::new(Int64Array::new(values.into(), gaps.nulls()))
             }
             &DataType::Decimal128(_, scale) => {
-                let values = self.decimals(grid, scale as u8, &mut gaps, &mut altered);
+                let values = self.decimals(grid, scale as u8, &mut gaps);
                 Arc::new(
                     Decimal128Array::new(values.into(), gaps.nulls())
                         .with_data_type(self.data_type.clone()),
@@ -108,7 +162,7 @@ impl Reading {
                 Arc::new(BooleanArray::new(values, gaps.nulls()))
             }
             DataType::Date32 => {
-                let values = self.moments(grid, &mut gaps, |_, moment| {
+                let values = self.moments(grid, &mut gaps, |moment| {
                     (moment.nanos.unwrap_or(0) == 0).then_some(moment.days)
                 });
                 Arc::new(Date32Array::new(values.into(), gaps.nulls()))
@@ -117,29 +171,17 @@ impl Reading {
                 let a_second =
                     if *unit == TimeUnit::Nanosecond { NANOS_A_SECOND } else { 1_000_000 };
                 let offset = zone.as_deref().and_then(date::read_offset).unwrap_or(0);
-                let values = self.moments(grid, &mut gaps, |row, moment| {
-                    let is_cut = moment
-                        .nanos
-                        .is_some_and(|nanos| a_second < NANOS_A_SECOND && nanos % 1_000 != 0);
-                    if is_cut
-                        || moment
-                            .offset
-                            .zip(self.shared_offset)
-                            .is_some_and(|(own, shared)| own != shared)
-                    {
-                        altered.get_or_insert(row);
-                    }
-                    moment.ticks(a_second, offset)
+                let may_cut = a_second == NANOS_A_SECOND || self.purpose == Purpose::Operand;
+                let values = self.moments(grid, &mut gaps, |moment| {
+                    let is_whole = may_cut || moment.nanos.unwrap_or(0) % 1_000 == 0;
+                    moment.ticks(a_second, offset).filter(|_| is_whole)
                 });
                 cast(&Int64Array::new(values.into(), gaps.nulls()), &self.data_type)?
             }
             DataType::Utf8 => self.all_texts(grid)?,
-            list if *list == nested::number_list(false) => nested::number_lists::<Float64Type>(
-                self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)),
-            ),
-            list if *list == nested::number_list(true) => nested::number_lists::<Int64Type>(
-                self.each(grid, &mut gaps, |_, cell| nested::read_numbers(cell).map(Some)),
-            ),
+            DataType::List(items) if items.data_type().is_numeric() => {
+                self.number_lists(grid, items.data_type(), &mut gaps)?
+            }
             list if *list == nested::text_list() => {
                 let (mut texts, mut spare) = (BinaryBuilder::new(), Vec::new());
                 let mut ends = self.each(grid, &mut gaps, |_, cell| {
@@ -166,10 +208,40 @@ impl Reading {
                 )));
             }
         };
-        Ok(Parsed { array, unreadable: gaps.unreadable.map(|mut bits| bits.finish()), altered })
+        let has_surprises = gaps.has_surprises || gaps.unreadable.is_some();
+        Ok(Parsed {
+            array,
+            unreadable: gaps.unreadable.map(|mut bits| bits.finish()),
+            has_surprises,
+        })
     }
 
-    /// As [`parse`](Self::parse), but fails at an unreadable cell in the rows to keep, since it
+    fn number_lists(&self, grid: &Grid, item: &DataType, gaps: &mut Gaps) -> Result<ArrayRef> {
+        fn lists<T: ArrowPrimitiveType>(
+            reading: &Reading,
+            grid: &Grid,
+            item: &DataType,
+            gaps: &mut Gaps,
+            read: impl Fn(&[u8]) -> Option<T::Native>,
+        ) -> Result<ArrayRef> {
+            let lists =
+                reading.each(grid, gaps, |_, cell| nested::read_numbers(cell, &read).map(Some));
+            nested::number_lists::<T>(lists, item)
+        }
+        match *item {
+            DataType::Int64 => {
+                lists::<Int64Type>(self, grid, item, gaps, |item| nested::numeral(item)?.integer())
+            }
+            DataType::Decimal128(_, scale) => {
+                lists::<Decimal128Type>(self, grid, item, gaps, |item| {
+                    Some(nested::numeral(item)?.rounded(scale as u8)?.0)
+                })
+            }
+            _ => lists::<Float64Type>(self, grid, item, gaps, |item| fast_float2::parse(item).ok()),
+        }
+    }
+
+    /// The column for a typed output. It fails at an unreadable cell in the rows to keep, since it
     /// would be lost.
     pub fn parse_all(&self, grid: &Grid, keep: Option<&BooleanBuffer>) -> Result<ArrayRef> {
         let parsed = self.parse(grid)?;
@@ -199,6 +271,8 @@ impl Reading {
         let mut values =
             if self.nulls.is_empty() { grid.short_integers(self.column) } else { Vec::new() };
         let others = rows_where(Isa::best(), &values, |value| value == NOT_SHORT);
+        gaps.has_surprises =
+            values.is_empty() || others.iter().any(|&row| !grid.raw(row, self.column).is_empty());
         if 2 * others.len() < values.len() {
             others.into_iter().for_each(|row| values[row] = self.one(grid, row, gaps, &mut read));
             return values;
@@ -217,20 +291,9 @@ impl Reading {
         self.plain_decimals(grid).into_iter().enumerate().map(integer).collect()
     }
 
-    fn decimals(
-        &self,
-        grid: &Grid,
-        scale: u8,
-        gaps: &mut Gaps,
-        altered: &mut Option<usize>,
-    ) -> Vec<i128> {
-        let mut read = |row, cell: &[u8]| {
-            let (digits, is_exact) = self.numeral(grid, row, cell)?.rounded(scale)?;
-            if !is_exact {
-                altered.get_or_insert(row);
-            }
-            Some(digits)
-        };
+    fn decimals(&self, grid: &Grid, scale: u8, gaps: &mut Gaps) -> Vec<i128> {
+        let mut read = |row, cell: &[u8]| Some(self.numeral(grid, row, cell)?.rounded(scale)?.0);
+        gaps.has_surprises = true;
         // Up to 15 digits, the float that a cell reads as tells them all.
         let factor = TENS[usize::from(scale.min(22))] as f64;
         let decimal =
@@ -249,7 +312,8 @@ impl Reading {
         self.plain_decimals(grid).into_iter().enumerate().map(decimal).collect()
     }
 
-    fn floats(&self, grid: &Grid, gaps: &mut Gaps, altered: &mut Option<usize>) -> Vec<f64> {
+    fn floats(&self, grid: &Grid, gaps: &mut Gaps) -> Vec<f64> {
+        let mut has_surprises = false;
         let mut read = |row: usize, cell: &[u8]| {
             if self.mark == Mark::Point
                 && let Ok(value) = fast_float2::parse::<f64, _>(cell)
@@ -261,16 +325,14 @@ impl Reading {
             {
                 return Some(value);
             }
-            let numeral = self.numeral(grid, row, cell)?;
-            if altered.is_none() && numeral.loses_digits() {
-                *altered = Some(row);
-            }
-            Some(numeral.float())
+            has_surprises = true;
+            Some(self.numeral(grid, row, cell)?.float())
         };
         let mut values = self.plain_decimals(grid);
         for row in rows_where(Isa::best(), &values, f64::is_nan) {
             values[row] = self.one(grid, row, gaps, &mut read);
         }
+        gaps.has_surprises = has_surprises;
         // A listed -999 also stands for -999.0.
         for null in self
             .nulls
@@ -288,19 +350,27 @@ impl Reading {
         &self,
         grid: &Grid,
         gaps: &mut Gaps,
-        mut convert: impl FnMut(usize, Moment) -> Option<T>,
+        convert: impl Fn(Moment) -> Option<T>,
     ) -> Vec<T> {
-        let is_plain = self.nulls.is_empty() && self.date_format.is_none();
-        let Some(model) = is_plain.then(|| Model::of(grid, self.column)).flatten() else {
-            return self.each(grid, gaps, |row, cell| convert(row, self.moment(grid, row, cell)?));
+        let mut are_foreseen = true;
+        let mut convert = |moment: Moment| {
+            are_foreseen &= self.foreseen.covers(moment);
+            convert(moment)
         };
-        let mut values = vec![T::default(); grid.len()];
-        model.read_all(grid, self.column, |row, moment| {
-            values[row] = moment.and_then(|moment| convert(row, moment)).unwrap_or_else(|| {
-                let mut read = |row, cell: &[u8]| convert(row, self.moment(grid, row, cell)?);
-                self.one(grid, row, gaps, &mut read)
+        let is_plain = self.nulls.is_empty() && self.date_format.is_none();
+        let mut values = Vec::new();
+        if let Some(model) = is_plain.then(|| Model::of(grid, self.column)).flatten() {
+            values.resize(grid.len(), T::default());
+            model.read_all(grid, self.column, |row, moment| {
+                values[row] = moment.and_then(&mut convert).unwrap_or_else(|| {
+                    let mut read = |row, cell: &[u8]| convert(self.moment(grid, row, cell)?);
+                    self.one(grid, row, gaps, &mut read)
+                });
             });
-        });
+        } else {
+            values = self.each(grid, gaps, |row, cell| convert(self.moment(grid, row, cell)?));
+        }
+        gaps.has_surprises = !are_foreseen;
         values
     }
 
@@ -375,7 +445,7 @@ impl Reading {
 
     /// The texts of the cells that `floats` has no number for, and of those that may be codes, such
     /// as `007`.
-    pub fn odd_texts(&self, grid: &Grid, floats: &Float64Array) -> Result<ArrayRef> {
+    fn odd_texts(&self, grid: &Grid, floats: &Float64Array) -> Result<ArrayRef> {
         let starts_as_number =
             |row: usize| matches!(grid.raw(row, self.column), [b'1'..=b'9' | b'-', ..] | [b'0']);
         let is_odd = |&(row, &value): &(usize, &f64)| {
@@ -391,53 +461,23 @@ impl Reading {
         }
     }
 
-    /// The cells as they are written, but zero without a sign.
-    pub fn keys(&self, grid: &Grid) -> Result<ArrayRef> {
-        let texts = self.all_texts(grid)?;
-        let unsigned = |text: &str| {
-            text.starts_with("-0") && text[1..].bytes().all(|byte| b"0.,".contains(&byte))
-        };
-        let cells = || texts.as_string::<i32>().iter();
-        if !(self.is_usual_type && cells().flatten().any(unsigned)) {
-            return Ok(texts);
+    fn keys(&self, grid: &Grid, kind: KeyKind) -> Result<ArrayRef> {
+        let (mut keys, mut key) = (BinaryBuilder::with_capacity(grid.len(), 0), Vec::new());
+        for row in 0..grid.len() {
+            let cell = grid.text(row, self.column).filter(|cell| !is_listed(&self.nulls, cell));
+            let kind = match kind {
+                KeyKind::Number(_) if !self.is_free_text(grid, row) => KeyKind::Number(Mark::Point),
+                _ => kind,
+            };
+            key.clear();
+            let has_key = cell.is_some_and(|cell| kind.write(&cell, &mut key));
+            keys.append_option(has_key.then_some(&key));
         }
-        Ok(Arc::new(StringArray::from_iter(
-            cells().map(|text| text.map(|text| &text[usize::from(unsigned(text))..])),
-        )))
-    }
-
-    /// Says what happened to a cell that was [altered](Parsed::altered).
-    pub fn alteration(&self, grid: &Grid, row: usize) -> Warning {
-        let (name, text) = (&self.name, grid.text(row, self.column).unwrap_or_default());
-        let [as_integer, as_text] =
-            ["int", "text"].map(|column_type| fault::type_flag(name, column_type));
-        let has_moved = self.moment(grid, row, trim(&text)).is_some_and(|moment| {
-            moment.offset.is_some()
-                && self.shared_offset.is_some()
-                && moment.offset != self.shared_offset
-        });
-        let change = match &self.data_type {
-            DataType::Timestamp(_, Some(zone)) if has_moved => format!(
-                "is moved to the offset of the first rows, {zone}; use {as_text} to keep it"
-            ),
-            DataType::Timestamp(..) => format!("is cut to microseconds; use {as_text} to keep it"),
-            DataType::Decimal128(_, scale) => format!("is rounded to {scale} places"),
-            _ => format!(
-                "loses digits as a float; use --exact, {as_integer} or {as_text} to keep them"
-            ),
-        };
-        Warning::new(
-            format!(
-                "{}: column `{name}` holds {}, which {change}",
-                grid.place(row),
-                fault::excerpt(&text)
-            ),
-            None,
-        )
+        Ok(Arc::new(StringArray::try_from_binary(keys.finish())?))
     }
 
     /// The cells that the format marks as text. In JSON an empty one stands for no value.
-    pub fn marked_texts(&self, grid: &Grid) -> Result<ArrayRef> {
+    fn marked_texts(&self, grid: &Grid) -> Result<ArrayRef> {
         let is_marked = |&row: &usize| {
             grid.is_string(row, self.column)
                 && (grid.syntax == Syntax::Sheet || grid.raw(row, self.column) != b"\"\"")
@@ -462,94 +502,5 @@ impl Reading {
             }
             None => date::read(cell, self.order),
         }
-    }
-
-    /// What to do about a cell that is no number, boolean or list.
-    fn advice(&self, cell: &[u8]) -> String {
-        const LONGEST_WORD: usize = 60;
-        let text = String::from_utf8_lossy(cell);
-        if [Order::DayFirst, Order::MonthFirst]
-            .into_iter()
-            .any(|order| date::read(cell, order).is_some())
-        {
-            "it is a date: add days to it, subtract another date, or take a part such as its year \
-                or month"
-                .into()
-        } else if date::read_time(cell).is_some() {
-            "it is a time of day: take its hour, compare it, or subtract another for a part of a \
-                day"
-            .into()
-        } else if !self.is_usual_type {
-            "the column's other cells are not either; check that the formula names the right column"
-                .into()
-        } else if cell.len() > LONGEST_WORD || text.contains(char::is_control) {
-            "correct the cell, or use --on-error null to leave its row without a result".into()
-        } else {
-            let gap = if text.starts_with('-') { '=' } else { ' ' };
-            format!("if it stands for a missing value, use --null{gap}{}", shell_word(&text))
-        }
-    }
-
-    /// Says why a cell could not be read.
-    pub fn unreadable(&self, grid: &Grid, row: usize) -> Error {
-        let text: Cow<[u8]> = grid.text(row, self.column).unwrap_or_default();
-        let (cell, name) = (trim(&text), &self.name);
-        let is_number = |mark| Numeral::read(cell, mark).is_some();
-        let is_date = |order| date::read(cell, order).is_some();
-        let flag = |column_type| fault::type_flag(name, column_type);
-        let (wanted, help) = match (&self.data_type, &self.date_format) {
-            (DataType::Int64, _) if is_number(self.mark) => (
-                "a 64-bit integer".into(),
-                format!("to read the column as floats, use {}", flag("float")),
-            ),
-            (DataType::Decimal128(_, scale), _) if is_number(self.mark) => (
-                format!("a decimal of up to 38 digits with {scale} places"),
-                format!("to read the column as floats, use {}", flag("float")),
-            ),
-            (numeric, _) if numeric.is_numeric() && is_number(Mark::Comma) => (
-                "a number with a decimal point".into(),
-                "if the file has decimal commas, use --decimal-comma".into(),
-            ),
-            (numeric, _) if numeric.is_numeric() && is_number(Mark::Point) => (
-                "a number with a decimal comma".into(),
-                "one decimal mark must hold for the whole column".into(),
-            ),
-            (DataType::Date32 | DataType::Timestamp(..), Some(format)) => (
-                format!("a date in the format {format}"),
-                "check the format given with --type".into(),
-            ),
-            (DataType::Date32, _) if is_date(self.order) => (
-                "a date without a time".into(),
-                format!("to keep the times, use {}", flag("timestamp")),
-            ),
-            (DataType::Date32 | DataType::Timestamp(..), _) => {
-                let wanted = match (is_date(Order::DayFirst), is_date(Order::MonthFirst)) {
-                    (true, _) => "a date with the month first, like the others",
-                    (_, true) => "a date with the day first, like the others",
-                    _ => "a date",
-                };
-                let help = if cell.iter().take_while(|byte| byte.is_ascii_digit()).count() == 5 {
-                    format!(
-                        "if it is a spreadsheet's day number, its date is date(1899, 12, 30) + \
-                         `{name}`"
-                    )
-                } else {
-                    format!("to give the column's format, use {}", flag("date:%d/%m/%Y"))
-                };
-                (wanted.into(), help)
-            }
-            (data_type, _) => {
-                let wanted = match data_type {
-                    DataType::Boolean => "true or false",
-                    list if *list == nested::text_list() => "an array",
-                    DataType::List(_) => "a list of numbers",
-                    _ => "a number",
-                };
-                (wanted.into(), self.advice(cell))
-            }
-        };
-        let message =
-            format!("column `{name}` holds {}, which is not {wanted}", fault::excerpt(&text));
-        fault::on_line(grid.line(row), message).with_help(help).in_file(grid.file.as_ref())
     }
 }

@@ -3,6 +3,7 @@
 use super::grid::Grid;
 use super::profile::is_number_or_date;
 use crate::io::fault::{self, Notes};
+use crate::io::options::ReadOptions;
 use crate::literals::date::{self, Order};
 use crate::literals::words::is_missing_word;
 
@@ -136,7 +137,7 @@ pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
 }
 
 /// Notes what was skipped above the header, which is on `line`, and a header that looks like data.
-pub fn note_header(rows: &[Row], header: usize, line: u64, has_header: bool, notes: &Notes) {
+pub fn note_header(rows: &[Row], header: usize, line: u64, options: &ReadOptions, notes: &Notes) {
     if let Some(title) = rows[..header].iter().flatten().find(|cell| !cell.is_empty()) {
         let title = fault::excerpt(title);
         notes.add(format!(
@@ -146,25 +147,24 @@ pub fn note_header(rows: &[Row], header: usize, line: u64, has_header: bool, not
     }
     let is_all_values =
         filled(&rows[header]) > 0 && rows[header].iter().all(|cell| is_number_or_date(cell));
-    if has_header && (is_all_values || looks_like_data(&rows[header], &rows[header + 1..])) {
+    let is_open = !options.no_header && !options.is_header_sure;
+    if is_open && (is_all_values || looks_like_data(&rows[header], &rows[header + 1..])) {
         notes.add(format!("line {line} is taken as the header; use --no-header if it is data"));
+        notes.doubt_header(line);
     }
 }
 
-/// Notes a row of totals at the end of a grid. It stays a row, since it may be one, but would be
-/// summed twice.
-pub fn note_totals(grid: &Grid, notes: &Notes) {
-    let label = grid.len().checked_sub(1).and_then(|last| grid.text(last, 0)).unwrap_or_default();
+/// The label of the last row of a grid, if that says it holds totals.
+pub fn totals_label(grid: &Grid) -> Option<String> {
+    let last = grid.len().checked_sub(1).filter(|_| grid.width - grid.hidden > 1)?;
+    let label = (0..grid.width)
+        .find_map(|column| grid.text(last, column).filter(|text| !text.trim_ascii().is_empty()))?;
     let label = label.trim_ascii().strip_suffix(b":").unwrap_or(label.trim_ascii());
-    if ["total", "totals", "grand total", "sum"]
+    let words = ["total", "totals", "grand total", "sum"];
+    words
         .iter()
         .any(|word| label.eq_ignore_ascii_case(word.as_bytes()))
-    {
-        notes.add(format!(
-            "the row labelled {} is read as data, like any other",
-            fault::excerpt(label)
-        ));
-    }
+        .then(|| fault::excerpt(label))
 }
 
 /// Notes a row without values. At either end of a table, it is likely a row of units or one that a

@@ -46,6 +46,26 @@ impl Indexer {
         Ok(grid)
     }
 
+    /// Drops up to so many records from the end of a chunk, whatever their fields, and gives how
+    /// many that were. Blank lines and comments do not count.
+    pub fn drop_last(self, chunk: &mut TextChunk, records: usize) -> usize {
+        let (bytes, quote) = (&chunk.bytes, if chunk.has_plain_quotes { NO_QUOTE } else { b'"' });
+        let found =
+            delimiters::separators(Isa::best(), bytes, Punctuation { quote, ..self.punctuation() });
+        let (mut starts, mut next) = (Vec::new(), 0);
+        for ends in found.offsets.split_inclusive(|&end| bytes[end as usize] != self.delimiter) {
+            let end = ends[ends.len() - 1] as usize;
+            let start = std::mem::replace(&mut next, after_separator(bytes, end));
+            let is_comment = bytes[start] == b'#' && ends.len() != self.width;
+            if !is_comment && (ends.len() > 1 || !bytes[start..end].trim_ascii().is_empty()) {
+                starts.push(start);
+            }
+        }
+        let dropped = records.min(starts.len());
+        chunk.bytes.truncate(starts.get(starts.len() - dropped).copied().unwrap_or(0));
+        dropped
+    }
+
     /// Where each row starts, if every record has exactly the header's number of fields.
     fn row_starts(self, bytes: &[u8], offsets: &[u32], records: usize) -> Option<Vec<u32>> {
         // With one column, a blank line has the right number of fields too.

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::io::block::{Block, Request, Table, Waves, one_by_one};
 use crate::io::cells::{Grid, Sample, is_number_or_date, title};
 use crate::io::fault::{self, Notes};
+use crate::io::footer::without_footer;
 use crate::io::options::ReadOptions;
 use crate::io::source::{Bytes, Source};
 use crate::io::text::{Decoder, Head, Records, TextChunk, TextChunks};
@@ -19,6 +20,7 @@ pub struct CsvTable {
     decoder: Decoder,
     indexer: Indexer,
     lines_above: u64,
+    footer_rows: usize,
     notes: Notes,
 }
 
@@ -40,6 +42,7 @@ pub fn open(
         decoder,
         indexer,
         lines_above,
+        footer_rows: options.skip_footer.unwrap_or(0),
         has_backslashes,
         header_line: header_line.map(Into::into),
         notes: notes.clone(),
@@ -62,7 +65,7 @@ pub fn open(
     let style = Style { signature: table.signature().map(<[u8]>::to_vec), ..style };
     Ok((
         table,
-        Sample { names, grids: vec![grid], is_whole, has_semicolons: style.delimiter == b';' },
+        Sample { names, grids: vec![grid], is_whole, delimiter: Some(style.delimiter) },
         style,
     ))
 }
@@ -112,7 +115,10 @@ fn structure(
 impl CsvTable {
     /// The first rows, and whether they are all.
     fn sample(&self, source: &Source) -> Result<(Grid, bool)> {
-        let (chunk, is_whole) = self.chunks(source.peek()?)?.sample()?;
+        let (mut chunk, is_whole) = self.chunks(source.peek()?)?.sample()?;
+        if is_whole && self.footer_rows > 0 {
+            self.indexer.drop_last(&mut chunk, self.footer_rows);
+        }
         Ok((self.grid(chunk)?, is_whole))
     }
 
@@ -171,13 +177,21 @@ impl Table for CsvTable {
         let mut chunks = self.chunks(source.read()?)?;
         let wanted = MOST_BYTES.min(BYTES_A_COLUMN * request.columns.len());
         chunks.chunk_bytes = chunks.chunk_bytes.max(wanted);
-        Ok(one_by_one(std::iter::from_fn(move || {
-            let (chunk, is_last, table) = (chunks.next()?, chunks.is_exhausted(), table.clone());
-            Some(TextChunk::as_chunk(chunk).then(move |chunk| {
+        let indexer = self.indexer;
+        // Each chunk comes with whether it is the last.
+        let chunks = std::iter::from_fn(move || {
+            let (chunk, is_last) = (chunks.next()?, chunks.is_exhausted());
+            Some(TextChunk::as_chunk(chunk).then(move |chunk| Ok((chunk, is_last))))
+        });
+        let trim = move |(chunk, _): &mut (TextChunk, bool), rows| indexer.drop_last(chunk, rows);
+        let chunks = without_footer(chunks.fuse(), self.footer_rows, Box::new(trim));
+        Ok(one_by_one(chunks.map(move |chunk| {
+            let table = table.clone();
+            chunk.then(move |(chunk, is_last)| {
                 let grid = table.grid(chunk)?;
                 note_odd_rows(&grid, is_last, &table.notes);
                 Ok(Block::Grid(grid))
-            }))
+            })
         })))
     }
 }
@@ -186,7 +200,6 @@ fn note_odd_rows(grid: &Grid, is_last: bool, notes: &Notes) {
     if is_last {
         title::note_if_empty(grid, grid.len().saturating_sub(1), notes);
     }
-    title::note_totals(grid, notes);
     if grid.width == 1 && grid.first_blank.is_some_and(|row| row < grid.len() || !is_last) {
         notes.add(
             "blank lines are skipped; in a table of one column, write \"\" for a row with \

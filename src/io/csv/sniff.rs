@@ -102,7 +102,7 @@ pub fn sniff(
 
     let fields = &records[index];
     let (first, last) = (fields[0].start, fields[fields.len() - 1].end);
-    title::note_header(&rows, index, line_at(first), !options.no_header, notes);
+    title::note_header(&rows, index, line_at(first), options, notes);
     let mut written: Vec<Vec<u8>> =
         fields.iter().map(|field| text[field.clone()].to_vec()).collect();
     let padded = written.len() > 1
@@ -208,7 +208,7 @@ fn records(text: &[u8], delimiter: u8) -> (Vec<Vec<Range<usize>>>, usize) {
 }
 
 fn likeliest_delimiter(text: &[u8], options: &ReadOptions, expected: Option<u8>) -> u8 {
-    let usual = expected.unwrap_or(if options.decimal_comma { b';' } else { b',' });
+    let usual = expected.unwrap_or(if options.mark == Some(Mark::Comma) { b';' } else { b',' });
     let score = |delimiter| {
         Some((
             fitness(text, delimiter)? + if Some(delimiter) == expected { 2.0 } else { 0.0 },
@@ -219,7 +219,9 @@ fn likeliest_delimiter(text: &[u8], options: &ReadOptions, expected: Option<u8>)
     let candidates = [b',', b'|', b';', b'\t'];
     // Beside decimal commas, a comma can only be the delimiter if the numbers are in quotes.
     let skipped = usize::from(
-        options.decimal_comma && !text.contains(&b'"') && has_comma_between_digits(text),
+        options.mark == Some(Mark::Comma)
+            && !text.contains(&b'"')
+            && has_comma_between_digits(text),
     );
     let best =
         candidates.into_iter().skip(skipped).filter_map(score).max_by(|a, b| a.0.total_cmp(&b.0));

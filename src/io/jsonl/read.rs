@@ -65,7 +65,7 @@ pub fn open(
     let names =
         table.keys.names.iter().map(|name| String::from_utf8_lossy(name).into_owned()).collect();
     let grids = vec![table.keys.index(Piece { chunk, framing, is_last: is_whole }, notes)?];
-    Ok((table, Sample { names, grids, is_whole, has_semicolons: false }))
+    Ok((table, Sample { names, grids, is_whole, delimiter: None }))
 }
 
 impl JsonTable {

@@ -40,7 +40,7 @@ fn typed_columns(shape: &Shape, part: &Part, options: &ReadOptions) -> Result<Ar
     let types =
         options.types.iter().filter(|(name, _)| shape.names.contains(name)).cloned().collect();
     let mut reader = shape.reader(part, Some(&ReadOptions { types, ..shape.options().clone() }))?;
-    let mut columns = reader.typed_columns(&Vec::from_iter(0..shape.names.len()), &mut |_| {})?;
+    let mut columns = reader.typed_columns(&Vec::from_iter(0..shape.names.len()))?;
     for (_, column) in
         columns.iter_mut().enumerate().filter(|(index, _)| reader.has_no_values(*index))
     {

@@ -70,7 +70,7 @@ pub fn unite(
         names: union.names.all.clone(),
         grids,
         is_whole,
-        has_semicolons: delimiter == b';',
+        delimiter: syntax.is_csv().then_some(delimiter),
     };
     Ok((Arc::new(union), Typing::new(sample, options, notes.clone())?))
 }

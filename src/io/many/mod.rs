@@ -161,6 +161,7 @@ fn join(parts: Vec<Part>, options: &ReadOptions, notes: Notes) -> Result<Reader>
         notes,
         parts,
         is_joined: true,
+        skip_footer: options.skip_footer,
         format: first.format,
         table: Arc::new(ManyFiles { files, union }),
     })

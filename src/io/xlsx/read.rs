@@ -155,7 +155,7 @@ fn find_top(
         title::find_header(&rows, !options.no_header)
     };
     let Some(header) = found else { return Ok(None) };
-    title::note_header(&rows, header, u64::from(numbers[header]) + 1, !options.no_header, notes);
+    title::note_header(&rows, header, u64::from(numbers[header]) + 1, options, notes);
     Ok(Some(numbers[header]))
 }
 
@@ -239,18 +239,13 @@ pub fn open(
         vec![gather(rows.start..rows.end.min(sample_end), keeps_blanks)],
         sample_end >= rows.end && totals.is_none(),
     );
-    match (&table, last) {
-        (Some(table), _) if totals.is_some() => notes.add(format!(
+    if let Some(table) = table.as_ref().filter(|_| totals.is_some()) {
+        notes.add(format!(
             "row {} holds the totals of the table `{}`: it is in no column's range, and gets no \
-             result",
+     result",
             totals_row + 1,
             table.name
-        )),
-        (_, Some(last)) => title::note_totals(
-            &last.grid(&(end.saturating_sub(1).max(first_row)..end), &columns, false),
-            notes,
-        ),
-        _ => {}
+        ));
     }
     let first_blank = extent.first_blank.filter(|&blank| !keeps_blanks && blank < rows.end);
     let area = Area {
@@ -271,7 +266,7 @@ pub fn open(
     if options.at.is_none() {
         area.note_shifts(first_blank);
     }
-    Ok((Arc::new(area), Sample { names, grids, is_whole, has_semicolons: false }))
+    Ok((Arc::new(area), Sample { names, grids, is_whole, delimiter: None }))
 }
 
 impl Area {

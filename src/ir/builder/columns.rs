@@ -8,9 +8,11 @@ use super::{Builder, Enclosure, Range, Region};
 use crate::error::{Result, Span, type_error};
 use crate::ir::graph::{Body, FALSE, Id, Ids, Kind, Level, NULL, Node, TRUE};
 use crate::ir::primitive::Primitive;
+use crate::ir::unit::Pairing;
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::{self};
+use crate::kernels::order::peers;
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::vectors;
 use crate::types::{Item, Type};
@@ -91,9 +93,10 @@ impl Builder<'_> {
         let cut = (size != self.rows()).then_some(size);
         if cut.is_some()
             && self.graph[size].depth == 0
-            && self.short.iter().take(64).all(|known| known.0 != size)
+            && self.short.iter().take(64).all(|known| known.length != size)
         {
-            self.short.push((size, self.span));
+            let is_of_table = self.is_of_table(vector);
+            self.short.push(Pairing { length: size, span: self.span, is_of_table });
         }
         let node = self.graph.draft(Kind::Spread, &[vector, position], ty);
         self.graph.add(Node { cut, external: ty.vector, ..node })
@@ -299,6 +302,21 @@ impl Builder<'_> {
         let offset = self.primitive(Primitive::Trunc, &[offset]);
         let index = self.primitive(Primitive::Add, &[position, offset]);
         Ok(self.index(vector, index))
+    }
+
+    /// Gives each row the value of the last row that has its time. The times do not go backwards.
+    pub fn of_last_peer(&mut self, values: Id, times: Id) -> Result<Id> {
+        if self.ty(values).vector {
+            return Ok(self.rearranged(&peers::OF_VECTORS, &[values, times]));
+        }
+        let streams = [values, times].iter().all(|&column| self[column].depth == 0);
+        if streams && !self.table.is_grouped && !self.is_out_of_order() {
+            let node = self.graph.draft(Kind::LastPeer, &[values, times], self.ty(values));
+            return Ok(self.across(node));
+        }
+        let args = [self.collect(values)?, self.collect(times)?];
+        let values = self.rearranged(&peers::OF_VECTORS, &args);
+        Ok(self.spread(values))
     }
 
     pub fn placeholder(&mut self, ty: impl Into<Type>) -> Id {

@@ -15,14 +15,14 @@ use std::ops::Index;
 use super::op::Op;
 use super::primitive::{Facts, Primitive};
 use super::scalar::Class;
-use super::unit::Input;
+use super::unit::{Input, Pairing};
 use crate::error::{Error, Result, Span};
 use crate::ir::graph::{Constant, Graph, Id, Kind, Level, NULL, Node};
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::decimals::value::{Decimal, Rounding};
 use crate::kernels::time::calendar::Clock;
 use crate::types::catalog::Catalog;
-use crate::types::{Decay, Item, Type};
+use crate::types::{Item, Type};
 
 pub use flow::{Enclosure, Flow, FlowMark, Region};
 pub use vectors::Range;
@@ -41,8 +41,11 @@ pub struct Builder<'a> {
     arrangement: u32,
     /// Whether a row's position was taken as that in the input.
     has_counted_rows: bool,
-    /// The lengths of vectors that meet columns.
-    short: Vec<(Id, Span)>,
+    short: Vec<Pairing>,
+    /// The numbers of rows of the other tables. Vectors that have such a size are their columns.
+    table_sizes: Vec<Id>,
+    /// Literals and cells are integers and decimals, wherever they stand.
+    is_exact: bool,
 }
 
 /// How the formulas see the table's rows.
@@ -61,7 +64,7 @@ impl Index<Id> for Builder<'_> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(graph: Graph, table: TableShape) -> Builder<'a> {
+    pub fn new(graph: Graph, table: TableShape, is_exact: bool) -> Builder<'a> {
         Builder {
             graph,
             flow: Flow::default(),
@@ -72,11 +75,13 @@ impl<'a> Builder<'a> {
             has_counted_rows: false,
             table,
             short: Vec::new(),
+            table_sizes: Vec::new(),
+            is_exact,
         }
     }
 
-    /// The graph, and the lengths of the vectors that meet columns.
-    pub fn finish(self) -> (Graph, Vec<(Id, Span)>) {
+    /// The graph, and the vectors that meet columns.
+    pub fn finish(self) -> (Graph, Vec<Pairing>) {
         (self.graph, self.short)
     }
 
@@ -106,6 +111,20 @@ impl<'a> Builder<'a> {
     /// A value that comes from outside the formula, with a size if it is a vector that has one.
     pub fn given(&mut self, kind: Kind, ty: Type, size: Option<Id>) -> Id {
         self.graph.add(Node { size, external: ty.vector, ..self.graph.draft(kind, &[], ty) })
+    }
+
+    /// The number of rows of another table, as a node that no other vector has for its size.
+    pub fn table_size(&mut self, rows: usize) -> Id {
+        let value = Some(Constant::Word((rows as f64).to_bits()));
+        let node = self.graph.draft(Kind::Constant, &[], Item::Float.into());
+        let size = self.graph.add(Node { value, unique: true, ..node });
+        self.table_sizes.push(size);
+        size
+    }
+
+    /// Whether a vector has an item for each row of another table.
+    pub fn is_of_table(&self, vector: Id) -> bool {
+        self[vector].size.is_some_and(|size| self.table_sizes.contains(&size))
     }
 
     /// A node without arguments that has a value for each row, up to the `cut`.
@@ -184,12 +203,12 @@ impl<'a> Builder<'a> {
         match i64::try_from(value.digits) {
             _ if !self.is_exact() => self.written(value),
             Ok(whole) if value.scale == 0 => self.integer(whole, Item::Int),
-            _ => self.decimal(value.digits, Item::Decimal(value.scale, Decay::Never)),
+            _ => self.decimal(value.digits, Item::decimal(value.scale)),
         }
     }
 
     pub fn is_exact(&self) -> bool {
-        self.graph.catalog.exact
+        self.is_exact
     }
 
     pub fn literal_text(&mut self, text: &str) -> Id {
@@ -209,9 +228,9 @@ impl<'a> Builder<'a> {
     pub fn known_number(&self, id: Id) -> Option<f64> {
         let word = self.graph[id].value.as_ref()?.word()?;
         match self.item(id) {
-            Item::Float | Item::Single | Item::Bool => Some(word),
+            Item::Float | Item::Single | Item::Quotient | Item::Bool => Some(word),
             Item::Decimal(..) => self.known_decimal(id).map(Decimal::float),
-            Item::Int => Some(int_of(word) as f64),
+            Item::Int | Item::Whole => Some(int_of(word) as f64),
             _ => None,
         }
     }
@@ -290,26 +309,9 @@ impl<'a> Builder<'a> {
         self.add(self.graph.draft(Kind::Apply(op.into()), args, ty.into()))
     }
 
-    /// A float that nothing takes for the literal or the cells that it came from.
-    pub fn sealed_float(&mut self, id: Id) -> Id {
+    /// A value that nothing takes for the literal or the cells that it came from.
+    pub fn sealed(&mut self, id: Id) -> Id {
         self.add(self.graph.draft(Kind::Alias, &[id], self.ty(id)))
-    }
-
-    pub fn comes_from(&self, id: Id, test: impl Fn(Id) -> bool) -> bool {
-        self.source_of(id, test).is_some()
-    }
-
-    /// A node that passes the `test`: this one, or one close behind it that has the same storage.
-    pub fn source_of(&self, id: Id, test: impl Fn(Id) -> bool) -> Option<Id> {
-        const MOST_VISITS: usize = 64;
-        let (mut pending, storage) = (vec![id], self.item(id).storage());
-        let visit = |_| {
-            let next = pending.pop()?;
-            pending
-                .extend(self[next].args.iter().filter(|&&arg| self.item(arg).storage() == storage));
-            Some(next)
-        };
-        (0..MOST_VISITS).map_while(visit).find(|&source| test(source))
     }
 
     /// An op whose result has the type of its first argument.

@@ -5,4 +5,5 @@
 pub mod arithmetic;
 pub mod conversions;
 pub mod folds;
+pub mod quotient;
 pub mod value;

@@ -3,6 +3,7 @@
 pub mod gaps;
 pub mod median;
 pub mod moving;
+pub mod peers;
 mod radix;
 pub mod scan;
 mod selection;

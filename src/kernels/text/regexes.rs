@@ -258,21 +258,26 @@ pub enum Piece {
     Group(usize),
 }
 
-/// Reads `$1`, `${1}`, `${name}`, and `$$` for the sign itself. The error is a group that the
+/// Reads `$1`, `\1`, `${1}`, `${name}`, and `$$` for the sign itself. The error is a group that the
 /// pattern does not have.
 pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<Piece>, String> {
     let mut pieces = Vec::new();
-    while let Some((before, after)) = text.split_once('$') {
+    while let Some(at) = text.find(['$', '\\']) {
+        let (sign, after) = text[at..].split_at(1);
         let digits = after.bytes().take_while(u8::is_ascii_digit).count();
-        let (name, rest) = after
-            .strip_prefix('{')
-            .and_then(|inner| inner.split_once('}'))
-            .unwrap_or(after.split_at(digits));
-        pieces.push(Piece::Text(before.to_owned()));
+        let braced = after.strip_prefix('{').and_then(|inner| inner.split_once('}'));
+        let (name, rest) = match sign {
+            "$" => braced.unwrap_or(after.split_at(digits)),
+            _ => after.split_at(digits.min(1)),
+        };
+        pieces.push(Piece::Text(text[..at].to_owned()));
         text = rest;
         if name.is_empty() {
-            pieces.push(Piece::Text("$".to_owned()));
-            text = after.strip_prefix('$').unwrap_or(after);
+            // A doubled backslash is one only where it would start a group.
+            let is_escape =
+                |rest: &&str| sign == "$" || rest.starts_with(|next: char| next.is_ascii_digit());
+            pieces.push(Piece::Text(sign.to_owned()));
+            text = after.strip_prefix(sign).filter(is_escape).unwrap_or(after);
             continue;
         }
         let group = name

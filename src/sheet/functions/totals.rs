@@ -194,7 +194,8 @@ fn words(cells: &[Cell]) -> Cell {
 }
 
 pub fn numbers(s: &mut Sheet, cells: &[Cell]) -> Id {
-    s.apply(&cells::NUMBERS_AND_ERRORS, &[cells[0].word])
+    let word = s.countable(cells[0]);
+    s.apply(&cells::NUMBERS_AND_ERRORS, &[word])
 }
 
 pub fn is_number(s: &mut Sheet, cells: &[Cell]) -> Id {

@@ -438,7 +438,8 @@ impl Sheet<'_, '_> {
                 let area = self.evaluate_range(expr).map(|operand| self.area(&operand))?;
                 let list = self.list(&area)?;
                 args.push(self.measure_each(&[list], &|sheet, items| {
-                    sheet.apply(&cells::NUMBERS, &[items[0].word])
+                    let word = sheet.countable(items[0]);
+                    sheet.apply(&cells::NUMBERS, &[word])
                 })?);
                 continue;
             }

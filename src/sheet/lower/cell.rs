@@ -31,6 +31,8 @@ impl Kinds {
     /// as text by their file.
     pub const CODE: Kinds = Kinds(16);
     pub const MARKED: Kinds = Kinds(32);
+    /// Likewise: some are integers that are too long for a number.
+    pub const LONG: Kinds = Kinds(64);
 
     pub const fn or(self, other: Kinds) -> Kinds {
         Kinds(self.0 | other.0)

@@ -1,17 +1,20 @@
 //! Texts that look like numbers: a column of codes, and the cells that a workbook or JSON marks as
 //! text.
 
-use arrow::datatypes::Field;
+use arrow::datatypes::DataType;
 
+use super::columns::Fields;
 use super::references::Source;
 use super::{Cell, Kinds, Sheet};
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
-use crate::marks::{MARKED_TEXT, NUMERIC_TEXT};
+use crate::literals::number::Numeral;
 use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::criteria::{self, Matching};
+use crate::sheet::kernels::value::Value;
 use crate::sheet::kernels::{cells, lanes};
 use crate::types::Item;
+use crate::types::hints::{Hints, MarkedText};
 
 impl Sheet<'_, '_> {
     pub(super) fn texts(&mut self, text: Id) -> Cell {
@@ -20,29 +23,25 @@ impl Sheet<'_, '_> {
     }
 
     /// The cells of a column of a text file, if they are codes.
-    pub(super) fn codes(&mut self, field: &Field, text: Id) -> Option<Cell> {
-        let may_be_codes =
-            !field.metadata().contains_key(MARKED_TEXT) && !field.data_type().is_temporal();
-        let example = field.metadata().get(NUMERIC_TEXT).filter(|_| may_be_codes)?;
-        self.warn_of_texts(field, &format!("codes such as {example} and so is text"));
-        Some(Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..self.texts(text) })
+    pub(super) fn codes(&mut self, data_type: &DataType, hints: &Hints, text: Id) -> Option<Cell> {
+        let are_codes =
+            hints.numeric_text.is_some() && hints.marked_text.is_none() && !data_type.is_temporal();
+        are_codes.then(|| Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..self.texts(text) })
     }
 
     /// `read`, except where the file says that the cell is text. JSON has no other way to write a
     /// date.
-    pub(super) fn keep_marked_texts(&mut self, field: &Field, text: Id, read: Cell) -> Cell {
-        let Some(share) =
-            field.metadata().get(MARKED_TEXT).filter(|_| !field.data_type().is_temporal())
-        else {
-            return read;
-        };
-        let Some(marked) = self.checker.odd_cells(text) else { return read };
-        let example = field.metadata().get(NUMERIC_TEXT);
-        if let Some(example) = example {
-            self.warn_of_texts(field, &format!("numbers stored as text, such as {example}"));
-        }
-        let usual = match example {
-            _ if share == "all" => Kinds::TEXT.or(Kinds::MARKED),
+    pub(super) fn keep_marked_texts(
+        &mut self,
+        data_type: &DataType,
+        hints: &Hints,
+        fields: Fields,
+        read: Cell,
+    ) -> Cell {
+        let Fields { text, marked: Some(marked), .. } = fields else { return read };
+        let usual = match hints.numeric_text {
+            _ if data_type.is_temporal() => return read,
+            _ if hints.marked_text == Some(MarkedText::All) => Kinds::TEXT.or(Kinds::MARKED),
             Some(_) => read.usual.or(Kinds::TEXT),
             None => read.usual,
         };
@@ -57,14 +56,34 @@ impl Sheet<'_, '_> {
         }
     }
 
-    fn warn_of_texts(&mut self, field: &Field, what: &str) {
-        let name = field.name();
+    /// A spreadsheet does the same with numbers that are stored as text, and marks them too.
+    pub(super) fn note_texts(&mut self, name: &str, data_type: &DataType, hints: &Hints) {
+        let (Some(example), Some(_), false) =
+            (&hints.numeric_text, hints.marked_text, data_type.is_temporal())
+        else {
+            return;
+        };
         let flag = crate::error::shell_word(&format!("{name}=float"));
         let message = format!(
-            "column `{name}` has {what}, which SUM and the like skip; --type {flag} makes them \
-             numbers"
+            "column `{name}` has numbers stored as text, such as {example}, which SUM and the like \
+             skip; --type {flag} makes them numbers"
         );
         self.checker.warn_if(TRUE, message);
+    }
+
+    /// The word that SUM and the like see of a cell. The codes and the long integers of a text file
+    /// count as the numbers that a spreadsheet would have made of them.
+    pub fn countable(&mut self, cell: Cell) -> Id {
+        if cell.text.is_some() && cell.usual.has(Kinds::CODE.or(Kinds::LONG)) {
+            self.measure("countable", &[cell], |args| match args.value(0) {
+                Value::Text(text) if let Some(number) = Numeral::read_alone(text.as_bytes()) => {
+                    Value::Number(number.float()).word()
+                }
+                other => other.word(),
+            })
+        } else {
+            cell.word
+        }
     }
 
     /// The cell, with a number that its word rounds as the text of its digits, as a text file has

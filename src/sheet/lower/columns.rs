@@ -1,26 +1,32 @@
 //! The columns of the table, and of other tables, as cells.
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch};
-use arrow::datatypes::Field;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray};
+use arrow::datatypes::DataType;
 
 use super::{Cell, Kinds, Sheet};
+use crate::check::BoundTable;
 use crate::error::{Result, type_error};
-use crate::ir::graph::{Id, TRUE};
+use crate::ir::graph::{Id, Kind};
 use crate::ir::primitive::Primitive;
 use crate::kernels::decimals::conversions;
 use crate::kernels::time::calendar::Clock;
 use crate::literals::codes;
-use crate::marks;
-use crate::marks::{MARKED_TEXT, is_untyped};
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, fields};
 use crate::types::catalog::{FLOAT_DIGITS, decimal_shape};
-use crate::types::{Item, Type};
+use crate::types::hints::{Hints, Purpose};
+use crate::types::{Item, Meaning, Type};
 
-/// Whole numbers that do not even fit 64 bits.
-fn has_long_integers(field: &Field) -> bool {
-    field.metadata().contains_key(marks::LONG)
-        && field.metadata().get(marks::EXACT).is_some_and(|scale| scale == "0")
+/// What is read of a column of a text file or a workbook, to make cells of it.
+#[derive(Clone, Copy)]
+pub(super) struct Fields {
+    pub text: Id,
+    /// The numbers or the dates, with a text that has all the other cells.
+    pub parsed: Option<[Id; 2]>,
+    /// The cells that the format marks as text.
+    pub marked: Option<Id>,
 }
 
 fn has_codes(texts: &ArrayRef) -> bool {
@@ -48,56 +54,67 @@ impl<'a> Sheet<'_, 'a> {
         if let Some(cell) = assigned.and_then(|value| self.filled.cells_of(var, value)) {
             return Ok(cell);
         }
-        let Some(field) = self
-            .checker
-            .schema()
-            .fields()
-            .get(var.0)
-            .filter(|field| assigned.is_none() && is_untyped(field))
+        let Some(hints) =
+            self.checker.hints(var.0).filter(|hints| assigned.is_none() && !hints.is_declared)
         else {
             let value = self.checker.load(var)?;
             self.warn_of_rounding(value);
             return self.import(value);
         };
-        let text = self.checker.input(var.0, Item::Text.into());
-        if let Some(codes) = self.codes(field, text) {
-            return Ok(codes);
-        }
-        let read = self.fields(var.0, field, text)?;
-        Ok(self.keep_marked_texts(field, text, read))
+        let field = self.checker.schema().field(var.0);
+        let mut text = |purpose| self.checker.input(var.0, Item::Text.into(), purpose);
+        let (text, marked) =
+            (text(Purpose::Value), hints.marked_text.map(|_| text(Purpose::MarkedText)));
+        let parsed = self.parsed_type(field.data_type(), hints).map(|item| {
+            let is_sparse = item == Item::Float && marked.is_none();
+            let purpose = if is_sparse { Purpose::Operand } else { Purpose::Value };
+            let values = self.checker.input(var.0, item.into(), purpose);
+            match self.checker[values].kind {
+                Kind::Input(floats) if is_sparse => {
+                    [values, self.checker.input(var.0, Item::Text.into(), Purpose::Beside(floats))]
+                }
+                _ => [values, text],
+            }
+        });
+        self.note_texts(field.name(), field.data_type(), hints);
+        self.cells_of_fields(field.data_type(), hints, Fields { text, parsed, marked })
+    }
+
+    /// The type in which the reader parses such cells faster than a formula can. Integers beyond
+    /// 2^53 count as text, to keep their digits.
+    fn parsed_type(&mut self, data_type: &DataType, hints: &Hints) -> Option<Item> {
+        let Type { item, vector } = self.checker.catalog().type_of(data_type)?;
+        (!vector && !hints.has_long_integers && (item == Item::Float || item.is_temporal()))
+            .then_some(item)
     }
 
     /// The cells of an untyped column, each by how it looks.
-    fn fields(&mut self, column: usize, field: &Field, text: Id) -> Result<Cell> {
-        Ok(match self.checker.catalog().type_of(field.data_type()).filter(|ty| !ty.vector) {
-            Some(ty)
-                if ty.item == Item::Int || ty.item == Item::Float && has_long_integers(field) =>
-            {
-                let name = field.name();
-                self.checker.warn_if(
-                    TRUE,
-                    format!(
-                        "column `{name}` has integers beyond 2^53, \
-                    which count as text to keep their digits"
-                    ),
-                );
-                self.field(text)
-            }
-            Some(ty) if ty.item == Item::Float || ty.item.is_temporal() => {
-                let parsed = self.checker.input(column, ty);
-                let is_sparse =
-                    ty.item == Item::Float && !field.metadata().contains_key(MARKED_TEXT);
+    fn cells_of_fields(
+        &mut self,
+        data_type: &DataType,
+        hints: &Hints,
+        fields: Fields,
+    ) -> Result<Cell> {
+        if let Some(codes) = self.codes(data_type, hints, fields.text) {
+            return Ok(codes);
+        }
+        let read = match fields.parsed {
+            Some([values, others]) => {
+                let parsed = self.import(values)?;
+                let word = self.apply(&cells::FROM_PARSED_FIELD, &[parsed.word, others]);
                 let text =
-                    is_sparse.then(|| self.checker.odd_cells(parsed)).flatten().unwrap_or(text);
-                let parsed = self.import(parsed)?;
-                let word = self.apply(&cells::FROM_PARSED_FIELD, &[parsed.word, text]);
-                let text = Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], Item::Text));
+                    Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, others], Item::Text));
                 Cell { word, text, kinds: Kinds::ANY, ..parsed }
             }
-            Some(ty) if ty.item == Item::Bool => Cell { usual: Kinds::BOOL, ..self.field(text) },
-
-            _ => self.field(text),
-        })
+            None if *data_type == DataType::Boolean => {
+                Cell { usual: Kinds::BOOL, ..self.field(fields.text) }
+            }
+            None if hints.has_long_integers => {
+                Cell { usual: Kinds::TEXT.or(Kinds::LONG), ..self.field(fields.text) }
+            }
+            None => self.field(fields.text),
+        };
+        Ok(self.keep_marked_texts(data_type, hints, fields, read))
     }
 
     fn field(&mut self, text: Id) -> Cell {
@@ -156,8 +173,13 @@ impl<'a> Sheet<'_, 'a> {
         let ty = self.checker.ty(value);
         let cell = match ty.item {
             _ if ty.vector => return Err(self.checker.mismatch(value, "a cell")),
-            Item::Float => Cell::number(value),
-            Item::Code(_) => {
+            Item::Float | Item::Quotient => Cell::number(value),
+            Item::Spelled(spelling) if spelling.meaning != Meaning::Codes => {
+                let text = self.checker.text(value)?;
+                self.field(text)
+            }
+            Item::Whole => Cell::number(self.checker.float(value)?),
+            Item::Spelled(_) => {
                 let text = self.checker.text(value)?;
                 Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..self.texts(text) }
             }
@@ -231,37 +253,65 @@ impl<'a> Sheet<'_, 'a> {
         Ok(self.choose(is_header, header, shifted))
     }
 
-    pub(super) fn table(&self, name: &str) -> Option<&'a RecordBatch> {
+    pub(super) fn table(&self, name: &str) -> Option<&'a Arc<BoundTable>> {
         self.checker.options.scopes().find_map(|scope| scope.tables.get(&name.to_lowercase()))
     }
 
     pub(super) fn bound_column(&mut self, name: &str, column: usize) -> Result<Cell> {
         let table =
             self.table(name).ok_or_else(|| type_error(format!("there is no table `{name}`")))?;
-        let title = table.schema_ref().field(column).name();
-        let vector = self.checker.bound_vector(&format!("{name}.{title}"), table.column(column))?;
+        let body = match table.hints(column) {
+            Some(hints) => self.bound_fields(table, column, hints)?,
+            None => self.bound_array(table, column)?,
+        };
+        let header = self.title(table.schema.field(column).name());
+        Ok(self.under_header(header, body))
+    }
+
+    fn bound_fields(
+        &mut self,
+        table: &Arc<BoundTable>,
+        column: usize,
+        hints: &Hints,
+    ) -> Result<Cell> {
+        let data_type = table.schema.field(column).data_type();
+        let readings = [
+            Some((Item::Text, Purpose::Verbatim)),
+            self.parsed_type(data_type, hints).map(|item| (item, Purpose::Value)),
+            hints.marked_text.map(|_| (Item::Text, Purpose::MarkedText)),
+        ];
+        let read = |&(item, purpose): &(Item, Purpose)| {
+            self.checker.table_cells(table, column, item, purpose, true).map(Cell::number)
+        };
+        let vectors = readings.iter().flatten().map(read).collect::<Result<Vec<Cell>>>()?;
+        self.note_texts(&table.column_name(column), data_type, hints);
+        self.each(&vectors, &|sheet, items| {
+            let text = items[0].word;
+            let parsed = readings[1].map(|_| [items[1].word, text]);
+            let marked = readings[2].map(|_| items[items.len() - 1].word);
+            sheet.cells_of_fields(data_type, hints, Fields { text, parsed, marked })
+        })
+    }
+
+    fn bound_array(&mut self, table: &Arc<BoundTable>, column: usize) -> Result<Cell> {
+        let vector = self.checker.table_column(table, column)?;
         // Beside a text file, the texts of another table are read as its fields are, so that equal
         // keys stay equal.
-        let fields = self.checker.schema().fields();
-        let body = match self.checker.item(vector) {
-            Item::Text
-                if fields.iter().any(|field| is_untyped(field))
-                    && has_codes(table.column(column)) =>
-            {
+        let is_beside_text = self.checker.options.hints.iter().any(|hints| !hints.is_declared);
+        Ok(match self.checker.item(vector) {
+            Item::Text if is_beside_text && table.array(column).is_some_and(has_codes) => {
                 let texts = self.import_vector(vector)?;
                 Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..texts }
             }
-            Item::Text if fields.iter().any(|field| is_untyped(field)) => {
+            Item::Text if is_beside_text => {
                 self.each(&[Cell::number(vector)], &|sheet, items| Ok(sheet.field(items[0].word)))?
             }
-            Item::Int if fields.iter().any(|field| is_untyped(field)) => self
+            Item::Int if is_beside_text => self
                 .each(&[Cell::number(vector)], &|sheet, items| {
                     Ok(sheet.integer_field(items[0].word))
                 })?,
             _ => self.import_vector(vector)?,
-        };
-        let header = self.title(title);
-        Ok(self.under_header(header, body))
+        })
     }
 
     fn integer_field(&mut self, integer: Id) -> Cell {

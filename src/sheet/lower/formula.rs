@@ -216,10 +216,8 @@ impl Sheet<'_, '_> {
             self.checker.measured_width = Some(self.checker.as_column(width));
             return Ok(1);
         }
-        let mut error = type_error("only the data tells how many columns this has")
-            .with_help("pick some with CHOOSECOLS or INDEX");
-        error.0.lacks_width = true;
-        Err(error)
+        Err(type_error("only the data tells how many columns this has")
+            .with_help("pick some with CHOOSECOLS or INDEX"))
     }
 
     /// Rounded as a spreadsheet shows it, where a half goes up.

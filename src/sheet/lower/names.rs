@@ -40,7 +40,7 @@ impl Sheet<'_, '_> {
                 self.columns.iter().map(|&var| self.checker.variables.name_of(var)).collect()
             }
             Source::Bound(name) if let Some(table) = self.table(name) => {
-                table.schema_ref().fields().iter().map(|field| field.name().as_str()).collect()
+                table.schema.fields().iter().map(|field| field.name().as_str()).collect()
             }
             _ => Vec::new(),
         }

@@ -83,7 +83,7 @@ impl Sheet<'_, '_> {
                 let last = (0..=self.own_column()).map(|column| self.address_of(column)).max();
                 last.unwrap_or(0) + 1
             }
-            Source::Bound(name) => self.table(name).map_or(0, |table| table.num_columns()),
+            Source::Bound(name) => self.table(name).map_or(0, |table| table.schema.fields().len()),
             Source::Sheet(sheet) => self.sheet_size(*sheet)?[1].max(1),
         })
     }
@@ -113,7 +113,7 @@ impl Sheet<'_, '_> {
     pub(super) fn rest(&mut self, source: &Source, start: usize) -> Result<RowSpan> {
         let end = match (source, self.home()) {
             (Source::Input, _) => return Ok(RowSpan::Rest(start)),
-            (Source::Bound(name), _) => self.table(name).map_or(0, |table| table.num_rows()) + 1,
+            (Source::Bound(name), _) => self.table(name).map_or(0, |table| table.rows) + 1,
             (&Source::Sheet(sheet), Some(home)) if sheet == home.sheet => match home.end_row {
                 Some(end) => end,
                 None => {

@@ -1,17 +1,18 @@
 //! Decides each column's type from its profile.
 
+mod hints;
 mod keys;
 mod readings;
-mod schema;
 
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, TimeUnit};
 
+pub use self::hints::Verdict;
 pub use self::keys::settle_keys;
 use super::grid::{Grid, Syntax};
+use super::nested;
 use super::profile::{Profile, Shared};
-use super::{codes, nested};
 use crate::error::Result;
 use crate::io::fault::Notes;
 use crate::io::options::{ColumnType, ReadOptions, find_column};
@@ -19,6 +20,7 @@ use crate::kernels::decimals::value::MOST_DIGITS;
 use crate::literals::formats::offset_name;
 use crate::literals::number::Mark;
 use crate::members::Member;
+use crate::types::catalog::Catalog;
 
 /// The start of a table of cells.
 pub struct Sample {
@@ -27,16 +29,8 @@ pub struct Sample {
     pub grids: Vec<Grid>,
     /// Whether the grids hold every row.
     pub is_whole: bool,
-    /// Whether `;` is the delimiter, as where the comma is the decimal mark.
-    pub has_semicolons: bool,
-}
-
-/// How a plan reads a column.
-pub struct Wanted {
-    pub column: usize,
-    pub data_type: DataType,
-    /// That rests on what all its cells are.
-    pub settled: bool,
+    /// Of delimited text. Beside any but the comma, that may well be the decimal mark.
+    pub delimiter: Option<u8>,
 }
 
 /// The name of a column with this header cell.
@@ -48,22 +42,24 @@ pub fn column_name(header: &[u8], index: usize) -> String {
     }
 }
 
+#[derive(Clone)]
 struct ColumnNotes {
     name: String,
     profile: Profile,
-    /// Whether the profile covers every row.
-    is_complete: bool,
+    /// How many of the first rows the profile covers; `u64::MAX` for all.
+    rows: u64,
     fixed: Option<ColumnType>,
-    /// A cell such as `1.10` that the sample has beside `1.1`.
-    version: Option<String>,
+    /// The type of a column of JSON arrays and objects, once all are seen.
+    nested: Option<DataType>,
     /// For a hidden column, with whether it gathers the items of arrays.
     member: Option<(Member, bool)>,
 }
 
+#[derive(Clone)]
 pub struct Typing {
     columns: Vec<ColumnNotes>,
     pub syntax: Syntax,
-    has_semicolons: bool,
+    delimiter: Option<u8>,
     forced_mark: Option<Mark>,
     /// The mark of most columns of numbers that show one.
     file_mark: Option<Mark>,
@@ -87,25 +83,14 @@ impl Typing {
                     .grids
                     .iter()
                     .for_each(|grid| profile.merge(Profile::of(grid, index, &options.nulls)));
-                let version = sample
-                    .grids
-                    .iter()
-                    .filter(|grid| grid.syntax.is_csv())
-                    .find_map(|grid| codes::version(grid, index));
-                ColumnNotes {
-                    name,
-                    profile,
-                    is_complete: sample.is_whole,
-                    fixed,
-                    version,
-                    member: None,
-                }
+                let rows = if sample.is_whole { u64::MAX } else { sample.grids[0].len() as u64 };
+                ColumnNotes { name, profile, rows, fixed, nested: None, member: None }
             });
         let mut typing = Typing {
             columns: columns.collect(),
             syntax: sample.grids[0].syntax,
-            has_semicolons: sample.has_semicolons,
-            forced_mark: options.decimal_comma.then_some(Mark::Comma),
+            delimiter: sample.delimiter,
+            forced_mark: options.mark,
             file_mark: None,
             nulls: options.nulls.clone().into(),
             exact: options.exact,
@@ -124,9 +109,9 @@ impl Typing {
         self.columns.push(ColumnNotes {
             name: name.to_owned(),
             profile,
-            is_complete: false,
+            rows: 0,
             fixed: None,
-            version: None,
+            nested: None,
             member,
         });
     }
@@ -140,32 +125,54 @@ impl Typing {
         };
         self.file_mark = match (votes(Mark::Point), votes(Mark::Comma)) {
             (0, 0) => None,
-            (points, commas) if commas > points || commas == points && self.has_semicolons => {
+            (points, commas) if commas > points || commas == points && self.has_semicolons() => {
                 Some(Mark::Comma)
             }
             _ => Some(Mark::Point),
         };
     }
 
-    /// Takes profiles that cover more rows than the sample, each with its column and whether it
-    /// covers them all.
-    pub fn update(&mut self, profiles: impl Iterator<Item = (usize, Profile, bool)>) {
-        for (index, profile, is_complete) in profiles {
-            (self.columns[index].profile, self.columns[index].is_complete) = (profile, is_complete);
+    fn has_semicolons(&self) -> bool {
+        self.delimiter == Some(b';')
+    }
+
+    pub fn width(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub fn name(&self, index: usize) -> &str {
+        &self.columns[index].name
+    }
+
+    pub fn profile(&self, index: usize) -> &Profile {
+        &self.columns[index].profile
+    }
+
+    /// How many of the first rows a column's profile covers.
+    pub fn rows_seen(&self, index: usize) -> u64 {
+        self.columns[index].rows
+    }
+
+    pub fn is_complete(&self, index: usize) -> bool {
+        self.rows_seen(index) == u64::MAX
+    }
+
+    /// Takes profiles of so many of the first rows, or with `u64::MAX` of all.
+    pub fn replace(&mut self, profiles: impl IntoIterator<Item = (usize, Profile, u64)>) {
+        for (index, profile, rows) in profiles {
+            (self.columns[index].profile, self.columns[index].rows) = (profile, rows);
         }
         self.find_file_mark();
     }
 
-    /// The type that holds every number seen so far as it is written.
-    fn exact_type(&self, index: usize) -> Option<DataType> {
-        let ColumnNotes { profile, fixed: None, .. } = &self.columns[index] else { return None };
-        let numbers = profile.numbers(self.mark(index));
-        let exact = if numbers.integers == numbers.count {
-            DataType::Int64
-        } else {
-            DataType::Decimal128(MOST_DIGITS, numbers.places as i8)
-        };
-        (self.guess(index).is_numeric() && numbers.fit_decimals()).then_some(exact)
+    /// Takes the profiles of some later rows.
+    pub fn add(&mut self, profiles: impl IntoIterator<Item = (usize, Profile)>) {
+        profiles.into_iter().for_each(|(index, later)| self.columns[index].profile.merge(later));
+        self.find_file_mark();
+    }
+
+    pub fn set_nested_type(&mut self, index: usize, data_type: Option<DataType>) {
+        self.columns[index].nested = data_type.or(Some(DataType::Utf8));
     }
 
     /// The decimal mark to write results with.
@@ -193,7 +200,7 @@ impl Typing {
         let profile = &self.columns[index].profile;
         let shows_comma =
             profile.two_way_number.as_ref().is_some_and(|number| number.contains(','));
-        let usual = if self.has_semicolons && shows_comma { Mark::Comma } else { Mark::Point };
+        let usual = if self.has_semicolons() && shows_comma { Mark::Comma } else { Mark::Point };
         self.forced_mark.or(profile.evident_mark()).or(self.file_mark).unwrap_or(usual)
     }
 
@@ -219,14 +226,16 @@ impl Typing {
                 DataType::Utf8
             }
             None if profile.is_most(numbers.count) => {
-                let is_exact = numbers.integers == numbers.count && numbers.has_long_integers;
+                let is_exact = numbers.are_integers() && numbers.has_long_integers;
                 if is_exact { DataType::Int64 } else { DataType::Float64 }
             }
             None if profile.is_most(profile.booleans) => DataType::Boolean,
             None if profile.is_most(profile.number_lists)
                 && profile.number_lists >= profile.arrays =>
             {
-                nested::number_list(profile.long_list_items && !profile.list_fractions)
+                let is_exact =
+                    profile.list_items.are_integers() && profile.list_items.has_long_integers;
+                DataType::new_list(if is_exact { DataType::Int64 } else { DataType::Float64 }, true)
             }
             None if matches!(member, Some((_, true))) => nested::text_list(),
             None if profile.values > 0 => DataType::Utf8,
@@ -234,47 +243,55 @@ impl Typing {
         }
     }
 
-    /// Whether the cells seen so far leave open how the column reads as `data_type`.
-    fn is_in_doubt(&self, index: usize, profile: &Profile, data_type: &DataType) -> bool {
-        let has_format = self.date_format(index).is_some();
-        match data_type {
-            _ if profile.values == 0 => self.columns[index].fixed.is_none(),
-            DataType::Timestamp(TimeUnit::Nanosecond, _) => !profile.has_far_dates,
-            DataType::Float64 | DataType::Int64 | DataType::Decimal128(..)
-                if self.forced_mark.or(profile.evident_mark()).is_none() =>
-            {
-                let has_commas =
-                    profile.two_way_number.as_ref().is_some_and(|number| number.contains(','));
-                self.file_mark.is_none() && (has_commas || self.has_semicolons)
-            }
-            DataType::Date32 | DataType::Timestamp(..) if !has_format => {
-                profile.evident_order().is_none()
-                    && (profile.two_way_date.is_some() || profile.has_day_and_month)
-            }
-            _ => false,
-        }
+    /// Whether a cell such as `1.250` could be read either way, if it came, and nothing so far says which.
+    pub fn is_mark_open(&self, index: usize) -> bool {
+        let is_known =
+            self.forced_mark.or(self.profile(index).evident_mark()).or(self.file_mark).is_some();
+        !is_known
+            && self.delimiter.is_some_and(|delimiter| delimiter != b',')
+            && self.guess(index).is_numeric()
     }
 
-    /// Whether more rows must be seen before the column can be read as `data_type`.
-    pub fn needs_more_rows(&self, wanted: &Wanted) -> bool {
-        let ColumnNotes { is_complete, profile, .. } = &self.columns[wanted.column];
-        !is_complete && self.leaves_open(wanted, profile)
+    /// Whether it has such a cell, so that the table's other cells must tell.
+    pub fn needs_mark(&self, index: usize) -> bool {
+        self.is_mark_open(index) && self.profile(index).two_way_number.is_some()
     }
 
-    pub fn leaves_open(&self, wanted: &Wanted, profile: &Profile) -> bool {
-        wanted.settled || self.is_in_doubt(wanted.column, profile, &wanted.data_type)
+    /// Whether the numbers of a table are likely to have decimal commas further down.
+    pub fn awaits_mark(&self, index: usize) -> bool {
+        self.needs_mark(index) || self.is_mark_open(index) && self.has_semicolons()
     }
 
-    /// Whether all rows must be seen before [`settled`](Self::settled) can be trusted.
-    pub fn is_unsettled(&self, index: usize) -> bool {
-        let ColumnNotes { profile, is_complete, fixed, .. } = &self.columns[index];
-        match fixed {
-            Some(fixed) => self.needs_more_rows(&Wanted {
-                column: index,
-                data_type: self.guess(index),
-                settled: matches!(fixed, ColumnType::Decimal(_)),
-            }),
-            None => !is_complete && !profile.is_mixed(),
+    /// The cell that cannot be read without knowing the mark. Between semicolons `1,250` has a
+    /// decimal comma, and elsewhere `1.250` has a decimal point.
+    fn unclear_number(&self, index: usize) -> Option<&String> {
+        let number =
+            self.profile(index).two_way_number.as_ref().filter(|_| self.is_mark_open(index))?;
+        (number.contains(',') != self.has_semicolons()).then_some(number)
+    }
+
+    /// Whether its dates have not shown if the day or the month comes first.
+    pub fn needs_order(&self, index: usize) -> bool {
+        let profile = self.profile(index);
+        self.date_format(index).is_none()
+            && profile.evident_order().is_none()
+            && (profile.two_way_date.is_some() || profile.has_day_and_month)
+    }
+
+    /// Whether it is text, and later cells would have to outnumber the earlier ones to change that.
+    pub fn is_free_text(&self, index: usize, profile: &Profile) -> bool {
+        let kinds = [
+            profile.with_point.count,
+            profile.with_comma.count,
+            profile.dates(),
+            profile.booleans,
+            profile.nested,
+            profile.number_lists,
+            profile.times_of_day,
+        ];
+        match &self.columns[index].fixed {
+            Some(fixed) => *fixed == ColumnType::Text,
+            None => profile.values > 0 && !kinds.into_iter().any(|count| profile.is_most(count)),
         }
     }
 
@@ -286,10 +303,11 @@ impl Typing {
         self.columns[index].fixed.is_some()
     }
 
-    /// Whether every value of the column is a JSON array or object.
-    pub fn is_nested(&self, index: usize) -> bool {
-        let ColumnNotes { profile, fixed, .. } = &self.columns[index];
+    /// Whether every value of the column is a JSON array or object, whose type is yet to be found.
+    pub fn needs_nested_type(&self, index: usize) -> bool {
+        let ColumnNotes { profile, fixed, nested, .. } = &self.columns[index];
         fixed.is_none()
+            && nested.is_none()
             && profile.nested > 0
             && profile.nested == profile.values
             && profile.missing_words == 0
@@ -306,8 +324,11 @@ impl Typing {
         };
         let is_open = profile.evident_order().is_none() && profile.two_way_date.is_some();
         let dates_fit = !is_open && profile.short_year.is_none() && !profile.has_nanoseconds;
-        let numbers_fit = self.code(index).is_none() && profile.currency != Shared::Several;
+        let numbers_fit = self.code(index).is_none()
+            && profile.currency != Shared::Several
+            && self.unclear_number(index).is_none();
         match profile.values {
+            _ if let Some(nested) = &self.columns[index].nested => nested.clone(),
             _ if fixed.is_some() => self.guess(index),
             all if all == 0 || stays_text => DataType::Utf8,
             all if all == profile.booleans => DataType::Boolean,
@@ -315,9 +336,9 @@ impl Typing {
             all if all == numbers.count
                 && numbers_fit
                 && self.exact
-                && let Some(exact) = self.exact_type(index) =>
+                && let Some(exact) = numbers.exact_type() =>
             {
-                exact
+                Catalog::default().data_type(exact.into())
             }
             all if all == numbers.count && numbers_fit && !numbers.loses_digits => {
                 DataType::Float64
@@ -333,9 +354,9 @@ impl Typing {
     }
 
     /// A cell that keeps a column of numbers as text.
-    fn code(&self, index: usize) -> Option<&String> {
-        let ColumnNotes { profile, version, .. } = &self.columns[index];
-        profile.prefixed.as_ref().or(profile.code()).or(version.as_ref())
+    fn code(&self, index: usize) -> Option<String> {
+        let profile = self.profile(index);
+        profile.prefixed.as_ref().or(profile.code()).cloned().or_else(|| profile.versions.twin())
     }
 
     fn date_format(&self, index: usize) -> Option<String> {

@@ -1,30 +1,28 @@
-//! How a column's cells are read in a type, and the guesses in that which users are told of.
+//! How a column's cells are read in a type, and what users are told of that.
 
 use arrow::datatypes::DataType;
 
 use super::{ColumnNotes, Typing};
 use crate::error::Result;
 use crate::io::cells::profile::Shared;
-use crate::io::cells::reading::Reading;
+use crate::io::cells::reading::{Foreseen, Reading};
 use crate::io::fault;
 use crate::io::options::ColumnType;
 use crate::literals::date::Order;
+use crate::literals::keys::KeyKind;
 use crate::literals::number::Mark;
+use crate::types::hints::Purpose;
+
+const MARK_FLAGS: &str = "say which it is with --decimal-comma or --decimal-point";
 
 impl Typing {
-    /// Notes a guess in converting a column to `data_type`: that its numbers are amounts, or that
+    /// Notes how a column was converted for a typed output: that its numbers are amounts, or that
     /// they are codes.
     pub fn note_conversion(&self, index: usize, data_type: &DataType) {
         let (ColumnNotes { name, profile, fixed, .. }, mark) =
             (&self.columns[index], self.mark(index));
-        if let Some(fixed) = fixed {
-            if let ColumnType::Decimal(places) = fixed
-                && profile.numbers(mark).places > *places
-            {
-                self.notes.add(format!(
-                    "column `{name}` has cells with more than {places} places, which are rounded"
-                ));
-            }
+        self.note_reading(index, data_type);
+        if fixed.is_some() {
             return;
         }
         let is_all_numbers =
@@ -35,6 +33,8 @@ impl Typing {
                 "column `{name}`: cells such as {cell} become plain numbers; {flag} keeps their \
                  spelling"
             ));
+        } else if let Some(number) = self.unclear_number(index) {
+            self.notes.add(format!("column `{name}` stays text, since the decimal mark of {number} is in doubt; {MARK_FLAGS}"));
         } else if let Some(cell) =
             self.code(index).filter(|_| is_all_numbers && profile.prefixed.is_none())
         {
@@ -46,33 +46,105 @@ impl Typing {
         }
     }
 
-    /// How to read a column as `data_type`. Any guess that this takes is noted.
-    pub fn reading(&self, index: usize, data_type: DataType) -> Result<Reading> {
-        let ColumnNotes { name, profile, .. } = &self.columns[index];
-        let (mark, date_format) = (self.mark(index), self.date_format(index));
-        let mut order = profile.evident_order().unwrap_or(Order::DayFirst);
+    /// Notes the rules that reading a column as `data_type` has followed.
+    pub fn note_reading(&self, index: usize, data_type: &DataType) {
+        let (ColumnNotes { name, profile, fixed, .. }, mark) =
+            (&self.columns[index], self.mark(index));
+        if let Some(ColumnType::Decimal(places)) = fixed
+            && profile.numbers(mark).places > *places
+        {
+            self.notes.add(format!(
+                "column `{name}` has cells with more than {places} places, which are rounded"
+            ));
+        }
         if data_type.is_numeric() {
-            self.note_guessed_mark(index, mark);
-            if profile.currency == Shared::Several {
-                self.notes.add(format!(
-                    "column `{name}` has several currencies, whose amounts are read alike"
-                ));
-            }
-        } else if data_type.is_temporal() && date_format.is_none() {
-            order = self.order(index)?;
-            if let Some(date) = &profile.short_year {
-                self.notes.add(format!(
-                    "column `{name}`: two-digit years, as in {date}, are read as 1969 to 2068"
-                ));
-            }
+            self.note_mark(index, mark);
+        }
+        if let Some(date) = profile
+            .short_year
+            .as_ref()
+            .filter(|_| data_type.is_temporal() && self.date_format(index).is_none())
+        {
+            self.notes.add(format!(
+                "column `{name}`: two-digit years, as in {date}, are read as 1969 to 2068"
+            ));
         }
         if matches!(data_type, DataType::Timestamp(..)) && profile.offset == Shared::Several {
             let flag = fault::type_flag(name, "text");
-            self.notes.add(format!(
-                "column `{name}`: the offsets differ, so times are in UTC; {flag} \
-                    keeps them as written"
-            ));
+            self.notes.add(format!("column `{name}`: the offsets differ, so times are in UTC; {flag} keeps them as written"));
         }
+    }
+
+    /// Whether some of its times have an offset and others have none.
+    pub(super) fn mixes_zones(&self, index: usize) -> bool {
+        let profile = self.profile(index);
+        profile.has_offsets && profile.has_local_times && !self.is_fixed(index)
+    }
+
+    /// Fails where the cells could be read as `data_type` in more than one way.
+    fn check_clear(&self, index: usize, data_type: &DataType) -> Result<()> {
+        let ColumnNotes { name, profile, fixed, .. } = &self.columns[index];
+        let (message, help) = match data_type {
+            _ if data_type.is_numeric()
+                && let Some(number) = self.unclear_number(index) =>
+            {
+                (
+                    format!(
+                        "in column `{name}`, the mark of {number} may be that of decimals or of thousands"
+                    ),
+                    MARK_FLAGS.to_owned(),
+                )
+            }
+            _ if data_type.is_numeric()
+                && profile.currency == Shared::Several
+                && fixed.is_none() =>
+            {
+                (
+                    format!(
+                        "column `{name}` has several currencies, so its amounts cannot be computed with"
+                    ),
+                    format!(
+                        "to take the numbers alone, use {}; extract(…) gives each cell's currency",
+                        fault::type_flag(name, "float")
+                    ),
+                )
+            }
+            _ if data_type.is_temporal() && self.mixes_zones(index) => (
+                format!("in column `{name}`, some times have an offset and others have none"),
+                format!(
+                    "if those without are in UTC, use {}; else use {} and `at_zone(…)`",
+                    fault::type_flag(name, "timestamp"),
+                    fault::type_flag(name, "text")
+                ),
+            ),
+            _ if data_type.is_temporal() && self.date_format(index).is_none() => {
+                return self.order(index).map(|_| ());
+            }
+            _ => return Ok(()),
+        };
+        Err(fault::data(message).with_help(help))
+    }
+
+    fn key_kind(&self, index: usize) -> Option<KeyKind> {
+        match self.guess(index) {
+            DataType::Boolean => Some(KeyKind::Boolean),
+            DataType::Utf8 => Some(KeyKind::TimeOfDay),
+            guess if guess.is_temporal() => self.order(index).ok().map(KeyKind::Date),
+            guess => guess.is_numeric().then(|| KeyKind::Number(self.mark(index))),
+        }
+    }
+
+    /// How to read a column as `data_type`.
+    pub fn reading(&self, index: usize, data_type: DataType, purpose: Purpose) -> Result<Reading> {
+        self.check_clear(index, &data_type)?;
+        let (ColumnNotes { name, profile, .. }, mark) = (&self.columns[index], self.mark(index));
+        let foreseen = Foreseen {
+            has_order: profile.evident_order().is_some(),
+            has_times: profile.has_times,
+            has_short_years: profile.short_year.is_some(),
+            offset: profile.offset,
+            has_local_times: profile.has_local_times,
+        };
         let is_usual_type = profile.values == 0
             || match data_type {
                 DataType::Boolean => profile.is_most(profile.booleans) || self.is_fixed(index),
@@ -81,18 +153,20 @@ impl Typing {
             };
         Ok(Reading {
             is_usual_type,
-            shared_offset: if let Shared::One(offset) = profile.offset { offset } else { None },
+            purpose,
+            key_kind: (purpose == Purpose::Key).then(|| self.key_kind(index)).flatten(),
+            foreseen,
             name: name.clone(),
             column: index,
             data_type,
             mark,
-            order,
-            date_format,
+            order: profile.evident_order().unwrap_or(Order::DayFirst),
+            date_format: self.date_format(index),
             nulls: self.nulls.clone(),
         })
     }
 
-    fn note_guessed_mark(&self, index: usize, mark: Mark) {
+    fn note_mark(&self, index: usize, mark: Mark) {
         let ColumnNotes { name, profile, .. } = &self.columns[index];
         let guessed = self.forced_mark.or(profile.evident_mark()).is_none();
         let Some(number) = profile.two_way_number.as_ref().filter(|_| guessed) else { return };
@@ -100,15 +174,12 @@ impl Typing {
             (Mark::Comma, true) => "a decimal comma",
             (Mark::Comma, false) => "a thousands mark, since other columns have decimal commas",
             (Mark::Point, true) => "a thousands mark; use --decimal-comma if it is a decimal comma",
-            (Mark::Point, false) if self.has_semicolons && self.file_mark.is_none() => {
-                "a decimal point; use --decimal-comma if it is a thousands mark"
-            }
             (Mark::Point, false) => return,
         };
         self.notes.add(format!("column `{name}`: {number} is read as having {reading}"));
     }
 
-    fn order(&self, index: usize) -> Result<Order> {
+    pub(super) fn order(&self, index: usize) -> Result<Order> {
         let ColumnNotes { name, profile, .. } = &self.columns[index];
         let (None, Some(date)) = (profile.evident_order(), &profile.two_way_date) else {
             return Ok(profile.evident_order().unwrap_or(Order::DayFirst));

@@ -1,0 +1,98 @@
+//! Spellings that mean one thing in ExprTk, and another where most users come from.
+//!
+//! By default they stop the run. Where ExprTk's own meaning was asked for, by `per_row` or by a
+//! dialect, they have that, and a warning.
+
+use super::Checker;
+use super::registry::NumberFlow;
+use crate::error::{Error, ErrorKind, Result, Span, Warning, type_error};
+use crate::ir::graph::Id;
+use crate::syntax::Dialect;
+
+use crate::syntax::tree::{Expr, ExprKind};
+use crate::types::Item;
+
+impl Checker<'_> {
+    pub fn refuses_habits(&self) -> bool {
+        self.dialect == Dialect::Exprtk && !self.options.per_row && !self.sealed
+    }
+
+    /// Fails with `error`, or warns of it.
+    pub fn habit(&mut self, error: Error) -> Result<()> {
+        let error = error.at(self.span);
+        if self.refuses_habits() {
+            return Err(error);
+        }
+        let help = error.help().map(|help| format!("; {help}")).unwrap_or_default();
+        let warning = Warning::new(format!("{}{help}", error.message()), error.span());
+        if !self.sealed && !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+        Ok(())
+    }
+
+    /// `x // 2`. The comment's span starts at its `//`.
+    pub(super) fn check_comment(&mut self, comment: Span) -> Result<()> {
+        if !self.looks_like_operand(&self.source[comment.bytes()][2..]) {
+            return Ok(());
+        }
+        let help = "to divide and round down, write `floor(a / b)`; for a comment, write `#`";
+        self.habit(
+            Error::new(ErrorKind::Syntax, "`//` starts a comment").with_help(help).at(comment),
+        )
+    }
+
+    /// Whether a comment starts with a number or a column, and has no two words in a row.
+    fn looks_like_operand(&self, comment: &str) -> bool {
+        let is_word = |letter: char| letter.is_alphanumeric() || "_.".contains(letter);
+        let mut words =
+            comment.trim_start_matches([' ', '(', '-']).split(|letter| !is_word(letter));
+        let first = words.next().unwrap_or_default();
+        let pieces: Vec<&str> = comment.split_whitespace().collect();
+        let is_prose = pieces
+            .windows(2)
+            .any(|pair| pair[0].ends_with(is_word) && pair[1].starts_with(is_word));
+        !is_prose
+            && (first.parse::<f64>().is_ok()
+                || self.variables.has_column(first)
+                || self.find_symbol(first).is_some())
+    }
+
+    /// `flags & 4`, in which any number but 0 is just true.
+    pub(super) fn check_mask(&mut self, operator: &str, sides: [Id; 2]) -> Result<()> {
+        let (function, word) = match operator {
+            "&" => ("bit_and", "and"),
+            "|" => ("bit_or", "or"),
+            "xor" => ("bit_xor", "xor"),
+            _ => return Ok(()),
+        };
+        let is_mask = |id: Id| self.known_whole(id).is_some_and(|whole| whole > 1);
+        let is_integer =
+            |id: Id| matches!(self.item(id), Item::Int | Item::Whole) && self[id].value.is_none();
+        let holds_flags = |id: Id| self[id].value.is_none() && self.item(id) != Item::Bool;
+        let is_meant = |[mask, flags]: [Id; 2]| {
+            is_mask(mask) && holds_flags(flags)
+                || is_integer(flags) && self.known_whole(mask) == Some(1)
+        };
+        if !self.dialect.has_statements() || !(is_meant(sides) || is_meant([sides[1], sides[0]])) {
+            return Ok(());
+        }
+        let help =
+            format!("for bits, write `{function}(a, b)`; for truths, write `a != 0 {word} b != 0`");
+        self.habit(type_error(format!("`{operator}` joins truths, not bits")).with_help(help))
+    }
+
+    /// `join(sort(v), '-')`: a call that changes its argument, where a list or a new value is wanted.
+    pub(super) fn check_in_place(&mut self, expr: &Expr) -> Result<()> {
+        let ExprKind::Call(name, arguments) = &expr.kind else { return Ok(()) };
+        if !self.refuses_habits() || self.flow_of(&name.text) != NumberFlow::InPlace {
+            return Ok(());
+        }
+        let (name, call) = (&name.text, self.snippet(expr.span));
+        let list = arguments.first().map(|list| self.snippet(list.span)).unwrap_or_default();
+        let error = type_error(format!("`{name}` changes its argument, and gives 1, not the list"));
+        Err(error
+            .with_help(format!("write `{call};` as a statement, and then use `{list}`"))
+            .at(expr.span))
+    }
+}

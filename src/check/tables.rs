@@ -1,0 +1,140 @@
+//! The columns of other tables, as vectors in the types that their uses ask for.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch};
+use arrow::datatypes::SchemaRef;
+use foldhash::HashMap;
+
+use super::inputs::{is_untyped, own_type};
+use super::typer::Typer;
+use crate::error::{Result, type_error};
+use crate::ir::graph::{Id, Kind};
+use crate::types::hints::{HeldCells, Hints, Purpose};
+use crate::types::{Item, Type};
+
+/// A table that formulas reach by its name.
+pub struct BoundTable {
+    pub name: String,
+    pub schema: SchemaRef,
+    pub rows: usize,
+    pub columns: TableColumns,
+}
+
+pub enum TableColumns {
+    Arrays(Vec<ArrayRef>),
+    /// Those of a text file or a workbook.
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
+    Cells(Box<dyn HeldCells>, Arc<[Hints]>),
+}
+
+impl BoundTable {
+    pub fn of_batch(name: &str, batch: &RecordBatch) -> BoundTable {
+        let columns = TableColumns::Arrays(batch.columns().to_vec());
+        BoundTable {
+            name: name.to_owned(),
+            schema: batch.schema(),
+            rows: batch.num_rows(),
+            columns,
+        }
+    }
+
+    pub fn hints(&self, column: usize) -> Option<&Hints> {
+        match &self.columns {
+            TableColumns::Arrays(_) => None,
+            TableColumns::Cells(_, hints) => Some(&hints[column]),
+        }
+    }
+
+    /// A column of a table that has types.
+    pub fn array(&self, column: usize) -> Option<&ArrayRef> {
+        if let TableColumns::Arrays(arrays) = &self.columns { arrays.get(column) } else { None }
+    }
+
+    /// As a formula writes it.
+    pub fn column_name(&self, column: usize) -> String {
+        format!("{}.{}", self.name, self.schema.field(column).name())
+    }
+}
+
+/// The vectors that have been made of other tables. A table is known by its address.
+#[derive(Default)]
+pub struct TableVectors {
+    sizes: HashMap<usize, Id>,
+    nodes: HashMap<(usize, usize, Item, Purpose), Id>,
+    origins: HashMap<Id, (Arc<BoundTable>, usize)>,
+}
+
+impl TableVectors {
+    /// The table and the column that a vector holds as it is.
+    pub fn origin(&self, vector: Id) -> Option<(&Arc<BoundTable>, usize)> {
+        self.origins.get(&vector).map(|(table, column)| (table, *column))
+    }
+}
+
+impl Typer<'_> {
+    /// A column in its own type. Cells that this does not hold are text until a use asks for more.
+    pub fn table_column(&mut self, table: &Arc<BoundTable>, column: usize) -> Result<Id> {
+        let (field, hints) = (table.schema.field(column), table.hints(column));
+        let (is_exact, skips_strays) = (self.is_exact(), self.inputs.skips_strays);
+        let own = own_type(self.catalog(), field, hints, is_exact, skips_strays).map(|own| own.0);
+        let item = match own {
+            Some(Type { item: Item::Whole, .. }) => Item::Int,
+            Some(Type { item: Item::Category(_), .. }) => Item::Text,
+            Some(Type { item, vector: false }) => item,
+            _ if hints.is_some() => Item::Text,
+            _ => {
+                let (name, data_type) = (table.column_name(column), field.data_type());
+                let message = format!("`{name}` is of type {data_type}, which formulas cannot use");
+                return Err(type_error(message));
+            }
+        };
+        self.table_column_as(table, column, item, Purpose::Value).or_else(|error| match is_untyped(
+            hints,
+        ) {
+            true => self.table_column_as(table, column, Item::Text, Purpose::Verbatim),
+            false => Err(error),
+        })
+    }
+
+    /// Fails at a cell that is not of this type, unless row errors are null.
+    pub fn table_column_as(
+        &mut self,
+        table: &Arc<BoundTable>,
+        column: usize,
+        item: Item,
+        purpose: Purpose,
+    ) -> Result<Id> {
+        let key = (Arc::as_ptr(table).addr(), column, item, purpose);
+        if let Some(&known) = self.tables.nodes.get(&key) {
+            return Ok(known);
+        }
+        let vector = self.table_cells(table, column, item, purpose, self.inputs.skips_strays)?;
+        self.tables.origins.insert(vector, (table.clone(), column));
+        self.tables.nodes.insert(key, vector);
+        Ok(vector)
+    }
+
+    /// With `skips_strays`, a cell that is not of this type is null.
+    pub fn table_cells(
+        &mut self,
+        table: &Arc<BoundTable>,
+        column: usize,
+        item: Item,
+        purpose: Purpose,
+        skips_strays: bool,
+    ) -> Result<Id> {
+        let array = match &table.columns {
+            TableColumns::Arrays(arrays) => arrays[column].clone(),
+            TableColumns::Cells(cells, _) => {
+                match cells.read(column, &self.catalog().data_type(item.into()), purpose)? {
+                    (_, Some(stray)) if !skips_strays => return Err(stray),
+                    (array, _) => array,
+                }
+            }
+        };
+        let sizes = self.tables.sizes.entry(Arc::as_ptr(table).addr());
+        let size = *sizes.or_insert_with(|| self.builder.table_size(table.rows));
+        Ok(self.given(Kind::Bound(array), item.vector(), Some(size)))
+    }
+}

@@ -1,0 +1,82 @@
+//! Decides the format of a job's output, and what that takes over from the input.
+
+use std::path::Path;
+
+use super::draft::{Form, Task, Typed};
+use super::workbook;
+use crate::error::Result;
+use crate::io::listing::is_same_file;
+use crate::io::writer::named_format;
+use crate::io::{Destination, Format, Reader, WriteOptions, fault, format};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Delivery {
+    pub format: Format,
+    pub replaces_input: bool,
+    /// Whether the results are added to the input workbook.
+    pub keeps_workbook: bool,
+}
+
+impl Delivery {
+    pub fn new(
+        task: &Task,
+        reader: &Reader,
+        destination: &Destination,
+        options: &WriteOptions,
+    ) -> Result<Delivery> {
+        let (input, path) = (reader.format(), destination.path());
+        if let Some(path) = path.filter(|path| path.exists())
+            && reader.parts.iter().any(|part| is_same_file(part, path))
+        {
+            let message =
+                format!("{} is both the output and one of the files to read", path.display());
+            return Err(fault::argument(message).with_help("write to another file"));
+        }
+        let replaces_input = path.is_some_and(|path| reader.source.is_at(path));
+        let keeps_workbook = options.keep_workbook || replaces_input && input == Format::Xlsx;
+        if keeps_workbook {
+            let filter = task.compiler.options.filter.as_ref().map(|_| "--where");
+            workbook::check_keepable(reader, filter.or(task.selection.flag()))?;
+        }
+        let is_named_as_input = |path: &Path| {
+            keeps_workbook && format::extension(path) == "xlsm" && options.format.is_none()
+        };
+        let named = if path.is_some_and(is_named_as_input) {
+            None
+        } else {
+            named_format(destination, options)?
+        };
+        let format = match named {
+            _ if replaces_input && options.format.is_none() && !input.is_text() => input,
+            Some(named) => named,
+            None if keeps_workbook || replaces_input || input.is_text() => input,
+            None => Format::Csv,
+        };
+        if keeps_workbook && format != Format::Xlsx {
+            return Err(fault::argument("a workbook can only be kept as a workbook")
+                .with_help("write to a file that ends in .xlsx"));
+        }
+        Ok(Delivery { format, replaces_input, keeps_workbook })
+    }
+
+    pub fn is_columnar(self) -> bool {
+        matches!(self.format, Format::Parquet | Format::Arrow | Format::ArrowStream)
+    }
+
+    pub fn form(self, input: Format, options: &WriteOptions) -> Form {
+        let typed = match (self.format, input) {
+            _ if self.is_columnar() => Typed::All,
+            _ if self.keeps_workbook => Typed::None,
+            (Format::JsonLines | Format::Xlsx, Format::Csv | Format::Tsv) => Typed::All,
+            // The cells of JSON and of workbooks have a type each already.
+            (Format::JsonLines | Format::Xlsx, _) => Typed::Declared,
+            _ => Typed::None,
+        };
+        Form {
+            mixes_kinds: !self.is_columnar(),
+            typed,
+            decimals: options.decimals,
+            is_text: self.format.is_text(),
+        }
+    }
+}

@@ -1,8 +1,13 @@
 """The types of results, through the command and typed files."""
 
+import json
+from decimal import Decimal
+from pathlib import Path
+
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-from command import attempt
+from command import attempt, run
 
 NO_NUMBERS = {
     "struct": pa.array([{"a": 1}]),
@@ -20,3 +25,116 @@ def test_arithmetic_on_what_is_no_number_is_a_formula_error(kind, formula):
         writer.write_table(table)
     done = attempt("in.arrow", "-e", formula)
     assert done.returncode == 2 and "`v`" in done.stderr
+
+
+def beyond_the_sample(line):
+    return line * (300_000 // len(line))
+
+
+def rows_of(*args):
+    return [json.loads(line) for line in run(*args, "--to", "jsonl").stdout.splitlines()]
+
+
+def results_of(*args):
+    return [row["result"] for row in rows_of(*args)]
+
+
+@pytest.mark.parametrize("formula", ["v", "coalesce(lag(v), v)", "max(v)"])
+@pytest.mark.parametrize(
+    "values",
+    [
+        pa.array([0.1], pa.float32()),
+        pa.array([Decimal("1.15")], pa.decimal128(10, 2)),
+        pa.array([5], pa.duration("ms")),
+        pa.array([2**63 + 5], pa.uint64()),
+    ],
+    ids=lambda values: str(values.type),
+)
+def test_a_moved_value_keeps_its_type(values, formula):
+    pq.write_table(pa.table({"v": values}), "in.parquet")
+    run("in.parquet", "-e", formula, "-o", "out.parquet")
+    assert pq.read_table("out.parquet")["result"].chunk(0) == values
+
+
+def test_arrow_decimals_compute_as_decimals():
+    prices = pa.array([Decimal("1.15"), Decimal("0.10")], pa.decimal128(10, 2))
+    pq.write_table(pa.table({"price": prices, "qty": [100, 3]}), "in.parquet")
+    run("in.parquet", "-e", "net := price * qty; vat := net * 0.075", "--only", "-o", "out.parquet")
+    wanted = {"net": [Decimal("115.00"), Decimal("0.30")], "vat": [Decimal("8.625"), Decimal("0.0225")]}
+    assert pq.read_table("out.parquet").to_pydict() == wanted
+
+
+def test_whole_numbers_stay_integers_where_they_are_moved_or_summed():
+    Path("in.csv").write_text("id,qty\n1,4\n2,5\n")
+    run("in.csv", "-e", "key := id; total := sum(qty); twice := qty * 2", "--only", "-o", "out.parquet")
+    assert pq.read_schema("out.parquet").types == [pa.int64(), pa.int64(), pa.float64()]
+
+
+@pytest.mark.parametrize(
+    ("last", "data_type", "value"), [("4.75", pa.float64(), 4.75), ("007", pa.string(), "007"), ("9", pa.int64(), 9)]
+)
+def test_a_late_cell_decides_the_type_of_a_column_and_of_its_copy(last, data_type, value):
+    Path("in.csv").write_text("id\n" + 4 * beyond_the_sample("12345\n") + last + "\n")
+    run("in.csv", "-e", "copy := id", "-o", "out.parquet")
+    table = pq.read_table("out.parquet")
+    assert table.schema.types == [data_type] * 2 and table["copy"][-1].as_py() == value
+
+
+@pytest.mark.parametrize("text", ["a\tb\n1.250\t1\n{}7\t2,5\n", "a\tb\n{}1,250\t1\n7\t2,5\n"], ids=["point", "comma"])
+def test_a_formula_and_a_typed_output_read_a_cell_alike(text):
+    Path("in.csv").write_text(text.format(beyond_the_sample("3\t4\n")))
+    rows = rows_of("in.csv", "-e", "a + 0")
+    assert all(row["a"] == row["result"] for row in rows)
+    assert {row["a"] for row in rows} == {3, 7, 1250 if "1.250" in text else 1.25}
+
+
+def test_a_late_cell_has_the_decimal_mark_of_its_file():
+    Path("in.csv").write_text("a;b\n" + beyond_the_sample("3;4\n") + "1.250;4\n7;2,5\n")
+    assert run("in.csv", "-e", "a + 0", "--only").stdout.splitlines()[-2] == "1250"
+
+
+def test_a_late_ambiguous_date_is_refused():
+    Path("in.csv").write_text("d,n\n" + beyond_the_sample("2024-01-05,1\n") + "04/07/2031,1\n")
+    done = attempt("in.csv", "-e", "month(d)")
+    assert done.returncode == 1 and "--type" in done.stderr
+
+
+def test_the_month_of_a_time_does_not_depend_on_which_offset_comes_first():
+    winter = beyond_the_sample("2024-01-05T10:00:00+01:00,0\n")
+    summer = beyond_the_sample("2024-07-01T00:30:00+02:00,1\n")
+    for body in (summer + winter, winter + summer):
+        Path("in.csv").write_text("d,n\n" + body)
+        assert set(results_of("in.csv", "-e", "month(d)", "--where", "n == 1", "--only")) == {6}
+
+
+def test_a_filter_does_not_turn_codes_into_numbers():
+    Path("in.csv").write_text("zip,v\n02134,1\n2134,2\n")
+    rows = rows_of("in.csv", "-e", "copy := zip", "-e", "found := lookup(zip, zip, v)", "--only", "--where", "zip > 0")
+    assert rows == [{"copy": "02134", "found": 1}, {"copy": "2134", "found": 2}]
+
+
+def test_an_integer_from_parquet_finds_its_code():
+    Path("towns.csv").write_text("code,name\n02134,a\n10001,b\n")
+    pq.write_table(pa.table({"id": [10001]}), "in.parquet")
+    assert results_of("in.parquet", "--table", "t=towns.csv", "-e", "=VLOOKUP(A2,t!A:B,2,FALSE)") == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("steps", "keys", "wanted"),
+    [
+        ("1/15/23,1\n6/15/23,2\n", "2022-12-01\n2023-07-01\n", [None, 2]),
+        ("0100,1\n0200,2\n1000,3\n", "150\n999\n", [1, 2]),
+        ("06:00,1\n14:00,2\n22:00,3\n", "9:30\n15:00\n", [1, 2]),
+        ("01/02/2023,1\n03/04/2023,2\n", "2022-01-01\n", "day and month"),
+        ("0,1\n100,2\n1000,3\nunknown,4\n", "50\n", "unknown"),
+    ],
+)
+def test_the_keys_of_another_table_are_ordered_by_value(steps, keys, wanted):
+    Path("steps.csv").write_text("start,v\n" + steps)
+    Path("in.csv").write_text("key\n" + keys)
+    job = ["in.csv", "--table", "s=steps.csv", "-e", "lookup_asof(key, s.start, s.v)"]
+    if isinstance(wanted, str):
+        done = attempt(*job)
+        assert done.returncode != 0 and wanted in done.stderr
+    else:
+        assert results_of(*job) == wanted

@@ -6,7 +6,8 @@ use arrow::array::{ArrayRef, RecordBatch};
 
 use super::custom::IntoFunction;
 use super::value::Value;
-use crate::check::{Bindings, BoundTable, Symbol};
+use crate::check::{Bindings, Symbol};
+use crate::types::tables::BoundTable;
 
 /// Constants, vectors, tables and functions, to be shared by compilers. Cloning one is cheap.
 ///

@@ -6,8 +6,8 @@ use arrow::array::ArrayRef;
 use foldhash::HashMap;
 use std::collections::BTreeMap;
 
-use super::tables::BoundTable;
 use crate::kernels::configured::Configured;
+use crate::types::tables::BoundTable;
 use crate::types::{Item, Type};
 
 /// Each of the first two is an array of one value.

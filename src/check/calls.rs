@@ -174,6 +174,7 @@ impl<'a> Checker<'a> {
             return lower(&mut Lowering(self), arguments);
         }
         let args = self.values(arguments)?;
+        self.check_bounds(entry, arguments, &args)?;
         self.apply_entry(entry, &args)
     }
 

@@ -237,7 +237,7 @@ impl Checker<'_> {
                 self.operand(operand)?
             };
             self.move_to(first.span.to(operand.span));
-            self.check_mask(operator, [left, right])?;
+            self.check_mask(operator, [first, operand], [left, right])?;
             left = self.operator(operator, &[left, right]).map_err(|error| error.at(self.span))?;
         }
         Ok(left)

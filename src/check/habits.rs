@@ -4,7 +4,9 @@
 //! dialect, they have that, and a warning.
 
 use super::Checker;
-use super::registry::NumberFlow;
+use super::bindings::Symbol;
+use super::registry::{Entry, NumberFlow};
+use super::variables::Role;
 use crate::error::{Error, ErrorKind, Result, Span, Warning, type_error};
 use crate::ir::graph::Id;
 use crate::syntax::Dialect;
@@ -58,23 +60,75 @@ impl Checker<'_> {
                 || self.find_symbol(first).is_some())
     }
 
+    /// Whether it is a number as it is written, or one that the program has bound. A variable is
+    /// not, though it may hold a known value in the first round of a loop.
+    fn is_literal(&self, expr: &Expr) -> bool {
+        match &expr.kind {
+            ExprKind::Number(_) | ExprKind::Text(_) => true,
+            ExprKind::Unary(_, operand) => self.is_literal(operand),
+            ExprKind::Chain(first, links) => {
+                self.is_literal(first) && links.iter().all(|link| self.is_literal(&link.operand))
+            }
+            ExprKind::Name(name) => match self.find_variable(&name.text) {
+                Ok(Some(var)) => self.variables[var].role == Role::Constant,
+                _ => {
+                    !matches!(
+                        self.find_symbol(&name.text),
+                        Some((_, Symbol::Vector(_) | Symbol::Column(..)))
+                    ) && self.variables.member(&name.text).is_none()
+                }
+            },
+            _ => false,
+        }
+    }
+
+    /// `clamp(x, 0, 9)`, where the value belongs in the middle.
+    pub(super) fn check_bounds(
+        &mut self,
+        entry: &Entry,
+        arguments: &[Expr],
+        values: &[Id],
+    ) -> Result<()> {
+        let [_, value, high] = arguments else { return Ok(()) };
+        if entry.parameters != "low, x, high"
+            || !self.varies(values[0])
+            || !self.is_literal(value)
+            || !self.is_literal(high)
+        {
+            return Ok(());
+        }
+        let help = "put the value in the middle; if the first is the lower bound, use `min`, `max` or `<=`";
+        self.habit(
+            type_error("the value goes between its bounds, as `(low, x, high)`").with_help(help),
+        )
+    }
+
     /// `flags & 4`, in which any number but 0 is just true.
-    pub(super) fn check_mask(&mut self, operator: &str, sides: [Id; 2]) -> Result<()> {
+    pub(super) fn check_mask(
+        &mut self,
+        operator: &str,
+        operands: [&Expr; 2],
+        sides: [Id; 2],
+    ) -> Result<()> {
         let (function, word) = match operator {
             "&" => ("bit_and", "and"),
             "|" => ("bit_or", "or"),
             "xor" => ("bit_xor", "xor"),
             _ => return Ok(()),
         };
-        let is_mask = |id: Id| self.known_whole(id).is_some_and(|whole| whole > 1);
-        let is_integer =
-            |id: Id| matches!(self.item(id), Item::Int | Item::Whole) && self[id].value.is_none();
-        let holds_flags = |id: Id| self[id].value.is_none() && self.item(id) != Item::Bool;
-        let is_meant = |[mask, flags]: [Id; 2]| {
-            is_mask(mask) && holds_flags(flags)
-                || is_integer(flags) && self.known_whole(mask) == Some(1)
+        let is_meant = |at: usize| {
+            let (mask, flags) = (
+                self.known_whole(sides[at]).filter(|_| self.is_literal(operands[at])),
+                sides[1 - at],
+            );
+            self[flags].value.is_none()
+                && match self.item(flags) {
+                    Item::Bool => false,
+                    Item::Int | Item::Whole => mask > Some(0),
+                    _ => mask > Some(1),
+                }
         };
-        if !self.dialect.has_statements() || !(is_meant(sides) || is_meant([sides[1], sides[0]])) {
+        if !self.dialect.has_statements() || !(0..2).any(is_meant) {
             return Ok(());
         }
         let help =

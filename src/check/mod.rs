@@ -56,7 +56,4 @@ pub use names::nearest;
 pub use nesting::Nesting;
 pub use options::{Feature, OnError, Options};
 
-pub use tables::BoundTable;
-#[cfg(feature = "io")]
-pub use tables::TableColumns;
 pub use variables::Var;

@@ -114,8 +114,10 @@ impl Checker<'_> {
                 .custom_function(name)
                 .map(|function| function.parameters.as_ref().is_some_and(Vec::is_empty))
         };
-        let built_in =
-            || self.registry.find(self.dialect, name).map(|entry| entry.parameters.is_empty());
+        let is_bare = |entry: &super::registry::Entry| {
+            entry.parameters.is_empty() || entry.name() == "println"
+        };
+        let built_in = || self.registry.find(self.dialect, name).map(is_bare);
         self.dialect.has_statements() && own.or_else(custom).or_else(built_in) == Some(true)
     }
 

@@ -2,60 +2,15 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch};
-use arrow::datatypes::SchemaRef;
 use foldhash::HashMap;
 
 use super::inputs::{is_untyped, own_type};
 use super::typer::Typer;
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Kind};
-use crate::types::hints::{HeldCells, Hints, Purpose};
+use crate::types::hints::Purpose;
+use crate::types::tables::{BoundTable, TableColumns};
 use crate::types::{Item, Type};
-
-/// A table that formulas reach by its name.
-pub struct BoundTable {
-    pub name: String,
-    pub schema: SchemaRef,
-    pub rows: usize,
-    pub columns: TableColumns,
-}
-
-pub enum TableColumns {
-    Arrays(Vec<ArrayRef>),
-    /// Those of a text file or a workbook.
-    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
-    Cells(Box<dyn HeldCells>, Arc<[Hints]>),
-}
-
-impl BoundTable {
-    pub fn of_batch(name: &str, batch: &RecordBatch) -> BoundTable {
-        let columns = TableColumns::Arrays(batch.columns().to_vec());
-        BoundTable {
-            name: name.to_owned(),
-            schema: batch.schema(),
-            rows: batch.num_rows(),
-            columns,
-        }
-    }
-
-    pub fn hints(&self, column: usize) -> Option<&Hints> {
-        match &self.columns {
-            TableColumns::Arrays(_) => None,
-            TableColumns::Cells(_, hints) => Some(&hints[column]),
-        }
-    }
-
-    /// A column of a table that has types.
-    pub fn array(&self, column: usize) -> Option<&ArrayRef> {
-        if let TableColumns::Arrays(arrays) = &self.columns { arrays.get(column) } else { None }
-    }
-
-    /// As a formula writes it.
-    pub fn column_name(&self, column: usize) -> String {
-        format!("{}.{}", self.name, self.schema.field(column).name())
-    }
-}
 
 /// The vectors that have been made of other tables. A table is known by its address.
 #[derive(Default)]

@@ -47,6 +47,11 @@ impl Checker<'_> {
             (Use::Float, Item::Whole | Item::Float, _) if !self.ty(value).vector => {
                 self.float(value)
             }
+            (Use::Float, item @ Item::Spelled(_), _)
+                if self.is_untyped(value) && item.is_number() =>
+            {
+                self.float(value)
+            }
             (Use::Float, ..) => Ok(value),
             (_, Item::Float | Item::Whole, Some(exact)) if !self.is_empty_column(value) => {
                 self.cast(value, exact)

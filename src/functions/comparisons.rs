@@ -81,7 +81,7 @@ pub static COMPARISONS: Family = Family {
             "low, x, high",
             "Whether `x` lies between the two, or on either.",
             "inrange(0, x, 3) => true, false, false",
-            Scalar(|c, args| super::habits::within_bounds(c, args, "low <= x and x <= high")),
+            Formula("low <= x and x <= high"),
         )
         .with_flow(Compares),
     ],

@@ -329,6 +329,11 @@ fn timestamp_type(c: &mut Lowering, args: &[Id]) -> Item {
 }
 
 fn part(c: &mut Lowering, value: Id, of_days: &'static Kernel) -> Result<Id> {
+    // Nanoseconds may be cut for this.
+    let times = matches!(c.item(value), Item::Time(..)).then(|| c.item(value));
+    let value = times
+        .map_or(Ok(None), |item| c.reread_for(value, item, Purpose::Operand))?
+        .unwrap_or(value);
     let date = c.temporal(value)?;
     let (dates, is_date) = (c.clock(date)?.dates(), c.item(date) == Item::Date);
     let days = if is_date { date } else { c.apply(dates, &[date], Item::Date) };

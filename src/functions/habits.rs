@@ -136,14 +136,3 @@ pub fn check_wildcards(c: &mut Lowering, pattern: Id) -> Result<()> {
     let help = "any characters are `*`, and one is `?`; to find the sign itself, write `'%' in s` or use `==`";
     c.habit(type_error("`%` stands for itself in a pattern").with_help(help))
 }
-
-/// Applies a formula of `low, x, high`, unless the value seems to come first.
-pub fn within_bounds(c: &mut Lowering, args: &[Id], formula: &str) -> Result<Id> {
-    if c[args[0]].value.is_none() && args[1..].iter().all(|&bound| c[bound].value.is_some()) {
-        let help = "put the value in the middle; if the first is the lower bound, use `min`, `max` or `<=`";
-        c.habit(
-            type_error("the value goes between its bounds, as `(low, x, high)`").with_help(help),
-        )?;
-    }
-    c.formula("low, x, high", formula, args)
-}

@@ -157,9 +157,7 @@ pub static ROUNDING: Family = Family {
             "low, x, high",
             "Moves `x` into the range.",
             "clamp(0, x, 3) => 3, 0, 3",
-            Scalar(|c, args| {
-                super::habits::within_bounds(c, args, "x < low ? low : x > high ? high : x")
-            }),
+            Formula("x < low ? low : x > high ? high : x"),
         )
         .with_flow(Moves(&[])),
         entry(

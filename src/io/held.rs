@@ -12,9 +12,9 @@ use super::block::{Block, Request};
 use super::cells::{Grid, Profile, Typing};
 use super::fault::lock;
 use super::reader::{Columns, Reader};
-use crate::check::{BoundTable, TableColumns};
 use crate::error::{Error, Result};
-use crate::types::hints::{HeldCells, Purpose};
+use crate::types::hints::Purpose;
+use crate::types::tables::{BoundTable, HeldCells, TableColumns};
 
 type Column = (ArrayRef, Option<Error>);
 

@@ -10,7 +10,7 @@ use crate::io::options::find_column;
 use crate::io::page::{Content, OutputColumn};
 use crate::io::writer::is_uuid;
 use crate::io::{Reader, fault};
-use crate::ir::unit::Input;
+
 use crate::members::{self, Member};
 
 #[derive(Clone, Default)]
@@ -101,20 +101,21 @@ impl Selection {
         });
         let mut columns: Vec<OutputColumn>;
         if is_summary {
-            let key = |key: &Input| {
-                let Some(own) = input.fields().get(key.column) else {
-                    return OutputColumn::input(
-                        key.column,
-                        Arc::new(Field::new(&key.name, key.data_type.clone(), true)),
-                    );
-                };
-                let field = match Member::of(own).is_none() && *own.data_type() == key.data_type {
-                    true => Field::clone(own),
-                    false => Field::new(own.name(), key.data_type.clone(), true),
-                };
-                OutputColumn::input(key.column, Arc::new(field))
+            let key = |column: usize, name: &str, data_type: &DataType| {
+                let own = input
+                    .fields()
+                    .get(column)
+                    .filter(|own| Member::of(own).is_none() && own.data_type() == data_type);
+                let field = own
+                    .cloned()
+                    .unwrap_or_else(|| Arc::new(Field::new(name, data_type.clone(), true)));
+                OutputColumn::input(column, field)
             };
-            columns = plan.keys().map(key).chain(results).collect();
+            columns = plan
+                .keys()
+                .map(|input| key(input.column, &input.name, &input.data_type))
+                .chain(results)
+                .collect();
         } else if self.only_results && self.names.is_empty() {
             columns = results.collect();
         } else {

@@ -4,11 +4,7 @@
 //! cells have, and the [`Hints`] say what else a formula must know. Each use of the column is then
 //! read in the type that it needs: `zip + 1` as a number, and `zip + '-x'` as text.
 
-use arrow::array::ArrayRef;
-use arrow::datatypes::DataType;
-
 use super::{Item, Spelling};
-use crate::error::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hints {
@@ -66,15 +62,4 @@ pub enum Purpose {
     Beside(usize),
     /// The cells that the format marks as text. All others are null.
     MarkedText,
-}
-
-/// A table of cells that is held in memory, and parsed as formulas ask for its columns.
-pub trait HeldCells: Send + Sync {
-    /// A whole column, with null for each cell that does not fit, and the error for the first.
-    fn read(
-        &self,
-        column: usize,
-        data_type: &DataType,
-        purpose: Purpose,
-    ) -> Result<(ArrayRef, Option<Error>)>;
 }

@@ -4,5 +4,6 @@
 pub mod catalog;
 pub mod hints;
 mod scalar;
+pub mod tables;
 
 pub use scalar::{Item, Meaning, Precision, Spelling, Type};

@@ -188,16 +188,8 @@ impl Grouping<'_> {
         let sorted = |name| column(&out, name).map(|cells| take(&cells, &order, None).unwrap());
         let totals = integers(kept.iter().map(|group| self.sample.total(group)));
         same("total", &sorted("total")?, &totals)?;
-        // The library gives some keys as text.
-        if let Route::File(_) = self.route {
-            let firsts = UInt32Array::from_iter_values(kept.iter().map(|group| group[0] as u32));
-            same(
-                "k",
-                &sorted("k")?,
-                &take(&decoded(&self.sample.k.array), &firsts, None).unwrap(),
-            )?;
-        }
-        Ok(())
+        let firsts = UInt32Array::from_iter_values(kept.iter().map(|group| group[0] as u32));
+        same("k", &sorted("k")?, &take(&decoded(&self.sample.k.array), &firsts, None).unwrap())
     }
 }
 
@@ -205,13 +197,14 @@ fn check_groups(
     sample: &Sample,
     routes: &[Route],
     filters: &[bool],
+    filter: &str,
     check: fn(&Grouping) -> Verdict,
 ) -> Verdict {
     for by in [&["k"][..], &["j", "k"]] {
         let groups = &sample.groups(by);
         for &filtered in filters {
             let compiler = Compiler::new().by(by.iter().copied());
-            let compiler = if filtered { compiler.filter(FILTER) } else { compiler };
+            let compiler = if filtered { compiler.filter(filter) } else { compiler };
             for &route in routes {
                 let grouping =
                     Grouping { sample, route, compiler: compiler.clone(), groups, filtered };
@@ -277,21 +270,33 @@ pub fn for_every_type(check: impl Fn(&Sample) -> Verdict + Sync) {
 fn keys_of_every_type_give_each_row_its_group() {
     for_every_type(|sample| {
         let routes = [&[Route::Library], &sample.files[..]].concat();
-        check_groups(sample, &routes, &[false, true], |grouping| grouping.check_rows())
+        check_groups(sample, &routes, &[false, true], FILTER, |grouping| grouping.check_rows())
     });
 }
 
 #[test]
 fn keys_of_every_type_give_a_row_for_each_group_from_files() {
     for_every_type(|sample| {
-        check_groups(sample, &sample.files, &[false, true], |grouping| grouping.check_summary())
+        check_groups(
+            sample,
+            &sample.files,
+            &[false, true],
+            &format!("any_true({FILTER})"),
+            |grouping| grouping.check_summary(),
+        )
     });
 }
 
 #[test]
 fn keys_of_every_type_give_a_row_for_each_group_in_memory() {
     for_every_type(|sample| {
-        check_groups(sample, &[Route::Library], &[false], |grouping| grouping.check_summary())
+        check_groups(
+            sample,
+            &[Route::Library],
+            &[false],
+            &format!("any_true({FILTER})"),
+            |grouping| grouping.check_summary(),
+        )
     });
 }
 

@@ -55,9 +55,9 @@ fn values<'r>(rows: &'r [&Row]) -> impl DoubleEndedIterator<Item = f64> + 'r {
 /// The values of the last 5 units of time, sorted.
 fn recent(rows: &[&Row], at: usize) -> Option<Vec<f64>> {
     let now = rows[at].time?;
-    let mut within: Vec<f64> = rows[..=at]
+    let mut within: Vec<f64> = rows
         .iter()
-        .filter(|row| row.time.is_some_and(|time| now - time < 5.0))
+        .filter(|row| row.time.is_some_and(|time| (0.0..5.0).contains(&(now - time))))
         .filter_map(|row| row.value)
         .collect();
     within.sort_by(f64::total_cmp);

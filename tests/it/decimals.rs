@@ -80,7 +80,8 @@ impl Column {
 
     fn times(&self, other: &Column) -> Column {
         let products = self.0.iter().zip(&other.0).map(|(a, b)| Some(a.as_ref()? * b.as_ref()?));
-        Column(products.collect(), self.1 + other.1).at(18.min(self.1 + other.1))
+        Column(products.collect(), self.1 + other.1)
+            .at(18.max(self.1).max(other.1).min(self.1 + other.1))
     }
 
     /// Combines the values of the rows that `within` gives for each row.

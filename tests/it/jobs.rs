@@ -27,7 +27,7 @@ fn keys_have_their_types_from_every_format() {
         let groups = folder.run(&[
             name,
             "-e",
-            "n := count(qty)",
+            "n := count_valid(qty)",
             "--by",
             "zip,qty,day",
             "--only",
@@ -40,13 +40,13 @@ fn keys_have_their_types_from_every_format() {
 }
 
 #[test]
-fn keys_that_are_spelled_differently_stay_apart() {
+fn keys_go_by_value() {
     let groups = |args: &[&str]| {
         let all = [&["-e", "v := sum(v)", "--by", "k", "--only", "--to", "jsonl"], args].concat();
         pipe("k,v\n1,1\n1.0,2\n", &all).text().to_owned()
     };
-    assert_eq!(groups(&[]), "{\"k\":\"1\",\"v\":1}\n{\"k\":\"1.0\",\"v\":2}\n");
-    assert_eq!(groups(&["--type", "k=float"]), "{\"k\":1,\"v\":3}\n");
+    assert_eq!(groups(&["--type", "k=text"]), "{\"k\":\"1\",\"v\":1}\n{\"k\":\"1.0\",\"v\":2}\n");
+    assert_eq!(groups(&[]), "{\"k\":1,\"v\":3}\n");
 }
 
 #[test]
@@ -62,11 +62,9 @@ fn a_filter_picks_among_the_groups() {
             (format!("region,total\n{rows}").as_str(), "")
         );
     }
-    assert_eq!(picked("qty < 4").says(&["--where drops"]).text(), "region,total\nN,6\nS,3\n");
-    assert_eq!(
-        pipe(ORDERS, &["-e", "sum(qty)", "--only", "--where", "qty > 2"]).text(),
-        "result\n14\n"
-    );
+    picked("qty < 4").fails(2, &["only some rows", "any_true"]);
+    assert_eq!(picked("any_true(qty < 4)").text(), "region,total\nN,6\nS,3\n");
+    pipe(ORDERS, &["-e", "sum(qty)", "--only", "--where", "qty > 2"]).fails(2, &["sum(if("]);
     assert_eq!(
         pipe(ORDERS, &["-e", "sum(if(qty > 2, qty, null))", "--only"]).text(),
         "result\n12\n"

@@ -25,8 +25,10 @@ fn every_width_of_number_and_kind_of_text_computes() {
     for data_type in [DataType::Int8, DataType::UInt16, DataType::Int32, DataType::UInt64] {
         assert_eq!(result("x * x + 1", &as_type(&numbers, data_type)), "10001; null");
     }
-    for data_type in [DataType::Float32, DataType::Decimal128(9, 2)] {
-        assert_eq!(result("x * x + 1", &as_type(&numbers, data_type)), "10001.0; null");
+    for (data_type, wanted) in
+        [(DataType::Float32, "10001.0; null"), (DataType::Decimal128(9, 2), "10001.0000; null")]
+    {
+        assert_eq!(result("x * x + 1", &as_type(&numbers, data_type)), wanted);
     }
     let words = texts([Some("skipped"), Some("naïve, and longer than twelve"), None]);
     let dictionary = DataType::Dictionary(Box::new(DataType::Int8), Box::new(DataType::Utf8));

@@ -13,6 +13,7 @@ mod decimals;
 mod exact;
 mod examples;
 mod formats;
+mod invariance;
 mod jobs;
 mod layers;
 mod library;
@@ -26,7 +27,7 @@ mod partial;
 mod polars;
 mod programs;
 mod reference;
-mod released;
+
 mod replacing;
 mod sheet;
 mod tables;

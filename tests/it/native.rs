@@ -83,7 +83,7 @@ impl Writer {
     /// `F`, `I` and `B` in a form stand for a float, an integer and a boolean.
     fn write(&mut self, kind: char, depth: u32) -> String {
         const FLOATS: &str = "F+F|F-F|F*F|F/F|F*F+F|-F|abs(F)|sqrt(abs(F))|floor(F)|ceil(F)|\
-            trunc(F)|round(F)|min(F,F)|max(F,F)|F%F|B?F:F|I*0.5|coalesce(F,F)|clamp(F,F,F)|B*F|\
+            trunc(F)|round(F)|min(F,F)|max(F,F)|F%F|B?F:F|I*0.5|coalesce(F,F)|clamp(F,F+x,F)|B*F|\
             sum(F,F,F)|sin(F)";
         const INTEGERS: &str = "I+I|I-I|I*I|I%I|-I|abs(I)|min(I,I)|max(I,I)|B?I:I|int(F)|\
             coalesce(I,I)|shl(I,I%9)|shr(I,I)|I*3000000000";

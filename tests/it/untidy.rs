@@ -34,19 +34,21 @@ fn layouts_of_one_table() {
 fn encodings_become_utf8_with_a_mark_in_files() {
     let (western, cyrillic) = ("n,name\n1,Zoë\n", "n,name\n1,Москва и область\n2,Новосибирск\n");
     let japanese = "n,name\n1,東京都のお知らせです\n";
-    let utf16 =
-        |bytes: fn(u16) -> [u8; 2]| western.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
-    for (text, saved) in [
-        (western, encoding_rs::WINDOWS_1252.encode(western).0.into_owned()),
-        (cyrillic, encoding_rs::WINDOWS_1251.encode(cyrillic).0.into_owned()),
-        (japanese, encoding_rs::SHIFT_JIS.encode(japanese).0.into_owned()),
-        (western, utf16(u16::to_le_bytes)),
-        (western, [vec![0xfe, 0xff], utf16(u16::to_be_bytes)].concat()),
-        (western, format!("\u{feff}{western}").into()),
+    let utf16 = |bytes: fn(u16) -> [u8; 2]| {
+        format!("\u{feff}{western}").encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+    };
+    for (text, saved, label) in [
+        (western, encoding_rs::WINDOWS_1252.encode(western).0.into_owned(), "windows-1252"),
+        (cyrillic, encoding_rs::WINDOWS_1251.encode(cyrillic).0.into_owned(), "windows-1251"),
+        (japanese, encoding_rs::SHIFT_JIS.encode(japanese).0.into_owned(), "shift_jis"),
+        // A byte-order mark wins over the flag.
+        (western, utf16(u16::to_le_bytes), "utf-8"),
+        (western, utf16(u16::to_be_bytes), "utf-8"),
+        (western, format!("\u{feff}{western}").into(), "windows-1252"),
     ] {
         let folder = Folder::with("in.csv", saved);
-        assert_eq!(folder.run(&["in.csv", "--to", "csv"]).text(), text);
-        folder.run(&["in.csv", "-o", "out.csv"]).text();
+        assert_eq!(folder.run(&["in.csv", "--to", "csv", "--encoding", label]).text(), text);
+        folder.run(&["in.csv", "-o", "out.csv", "--encoding", label]).text();
         assert_eq!(folder.read("out.csv"), format!("\u{feff}{text}"));
     }
     assert_eq!(result(b"name\n\xb3\n", "name", &["--encoding", "iso-8859-2"]), "ł");
@@ -59,14 +61,11 @@ fn a_byte_order_mark_is_dropped_before_a_row_and_kept_within_quotes() {
 }
 
 #[test]
-fn a_code_page_may_show_itself_late() {
+fn bytes_that_are_not_utf8_are_an_error_on_any_line() {
     let mut table = lines("n,name", MANY, |_| "1,Ann".into()).into_bytes();
     table.extend(b"2,Zo\xeb\n");
-    assert!(pipe(&table, &["-e", "n"]).says(&["windows-1252"]).text().ends_with("2,Zoë,2\n"));
-    let folder = Folder::new();
-    folder.pipe(&table, &["-e", "n", "-o", "out.csv"]).text();
-    assert!(folder.read("out.csv").starts_with("\u{feff}n,name,result\n1,Ann,1\n"));
-    assert_eq!(result(b"name\nZo\xc3\xab\nZo\xeb\n", "name", &[]), "Zoë Zoë");
+    pipe(&table, &["-e", "n"]).fails(1, &["line 60002", "--encoding"]);
+    assert!(pipe(&table, &["-e", "n", "--encoding", "windows-1252"]).text().ends_with("2,Zoë,2\n"));
 }
 
 #[test]
@@ -107,14 +106,21 @@ fn ambiguous_dates_matter_only_when_read_as_dates() {
 }
 
 #[test]
-fn a_late_integer_that_loses_digits_is_named() {
-    let table =
-        lines("id", MANY, |row| if row + 1 < MANY { "12345" } else { "9007199254740993" }.into());
-    pipe(&table, &["-e", "id + 0"]).says(&["line 60001", "9007199254740993", "id=int"]).text();
-    assert_eq!(
-        last_line(&table, &["-e", "id + 2", "--type", "id=int"]),
-        "9007199254740993,9007199254740995"
-    );
+fn a_late_long_integer_is_exact_unless_rows_have_gone() {
+    for (long, sum) in
+        [("9007199254740993", "9007199254740995"), ("9007199254740996", "9007199254740998")]
+    {
+        let table =
+            lines("id", 4 * MANY, |row| if row + 1 < 4 * MANY { "12345" } else { long }.into());
+        pipe(&table, &["-e", "id + 2"]).fails(1, &["line 240001", long, "id=int"]);
+        assert_eq!(
+            last_line(&table, &["-e", "id + 2", "--type", "id=int"]),
+            format!("{long},{sum}")
+        );
+        let folder = Folder::with("in.csv", table);
+        folder.run(&["in.csv", "-e", "id + 2", "-o", "out.csv"]).text();
+        assert!(folder.read("out.csv").ends_with(&format!("{long},{sum}\n")));
+    }
 }
 
 #[test]
@@ -167,10 +173,40 @@ fn trailing_delimiters_make_a_column_only_if_it_has_a_value() {
 }
 
 #[test]
-fn a_row_of_totals_is_pointed_out() {
-    pipe("item,n\na,1\nb,2\nTotal,3\n", &["-e", "sum(n)"])
-        .says(&["\"Total\" is read as data"])
-        .text();
+fn a_row_of_totals_stops_only_a_job_across_rows() {
+    let table = "item,n\na,1\nb,2\nTotal,3\n";
+    for formula in ["sum(n)", "cumsum(n)", "lag(n)", "=SUM(B:B)"] {
+        pipe(table, &["-e", formula]).fails(1, &["line 4", "--skip-footer 1", "--skip-footer 0"]);
+    }
+    pipe(table, &["-e", "n * 2"]).says(&["\"Total\" is read as data"]).text();
+}
+
+#[test]
+fn a_footer_is_dropped_from_every_format() {
+    let folder =
+        Folder::with("in.csv", lines("item,n", MANY, |row| format!("a,{}", u8::from(row < 10))));
+    for name in ["in.csv", "copy.jsonl", "copy.xlsx", "copy.parquet", "copy.arrow"] {
+        folder.run(&["in.csv", "-o", name]).text();
+        for (skipped, wanted) in [(1, "59999,10"), (MANY - 4, "4,4"), (MANY + 1, "0,")] {
+            let job = [
+                name,
+                "-e",
+                "count()",
+                "-e",
+                "sum(n)",
+                "--only",
+                "--to",
+                "csv",
+                "--skip-footer",
+                &skipped.to_string(),
+            ];
+            assert_eq!(folder.run(&job).text().lines().nth(1), Some(wanted), "{name}");
+        }
+    }
+    folder.run(&["copy.parquet", "--skip-footer", "59999", "-o", "out.parquet"]).text();
+    assert_eq!(folder.run(&["out.parquet", "--to", "csv"]).text(), "item,n\na,1\n");
+    let ragged = "k,n\na,1\n\n\"Source:\nours\", in euros, rounded\n\n";
+    assert_eq!(pipe(ragged, &["-e", "n", "--skip-footer", "1"]).text(), "k,n,result\na,1,1\n");
 }
 
 #[test]
@@ -321,15 +357,13 @@ fn codes_and_times_of_a_spreadsheet_formula_reach_parquet() {
     assert_eq!(values_and_notes("=IFNA(VLOOKUP(A2,towns!A:B,2,0),\"?\")").0, "? NY");
     assert_eq!(values_and_notes("=B2+0.5").0, "2024-03-05T12:00:00 2024-03-06T12:00:00");
     assert_eq!(values_and_notes("=B2+C2+TIME(0,0,0)").0, "2024-03-05T08:30:00 2024-03-06T09:00:00");
-    assert!(values_and_notes("=B2+C2").1.contains("times of day are dropped"));
+    assert!(values_and_notes("=B2+C2").1.contains("gets a time of day"));
 }
 
 #[test]
-fn a_late_change_of_offset_draws_a_warning() {
-    let table = lines("at", MANY / 4, |_| "2024-01-05T12:00:00+01:00".into())
+fn a_late_change_of_offset_puts_all_times_in_utc() {
+    let table = lines("at", MANY / 4, |_| "2024-01-05T00:30:00+01:00".into())
         + "2024-07-05T00:30:00+02:00\n";
     let outcome = pipe(table, &["-e", "=DAY(A2)", "--only"]);
-    assert!(
-        outcome.says(&["line 15002", "moved to the offset", "+01:00"]).text().ends_with("5\n4\n")
-    );
+    assert!(outcome.says(&["offsets differ"]).text().ends_with("4\n4\n"));
 }

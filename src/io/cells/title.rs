@@ -30,6 +30,22 @@ fn is_all_words(row: &Row, width: usize) -> bool {
     filled(row) >= width && !has_values(row) && !row.iter().any(|cell| is_missing_word(cell))
 }
 
+/// Whether each cell has several words, and one has too many for a name.
+fn is_prose(row: &Row) -> bool {
+    let words = || row.iter().map(|cell| cell.split(|&byte| byte == b' ').count());
+    words().all(|count| count > 1) && words().any(|count| count > 3)
+}
+
+/// Whether it is a full row of distinct single words that are too long for units.
+fn are_names(row: &Row, width: usize) -> bool {
+    let is_name = |(at, cell): (usize, &Vec<u8>)| {
+        cell.len() > 3
+            && cell.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+            && !row[..at].contains(cell)
+    };
+    is_all_words(row, width) && row.iter().enumerate().all(is_name)
+}
+
 fn is_year(cell: &[u8]) -> bool {
     cell.len() >= 4 && (cell.starts_with(b"19") || cell.starts_with(b"20"))
 }
@@ -81,18 +97,18 @@ pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
 
     let is_comment = |at: usize| {
         let row = &rows[used[at]];
-        let (starts, is_prose) =
+        let (starts, is_remark) =
             (row[0].starts_with(b"#"), row[0].starts_with(b"# ") || row[0].starts_with(b"##"));
         // `#,name` and `# x,y` can be headers, if they are as wide as the table and no other header
         // follows.
         let may_be_header = match below(at, 1) {
-            Some(next) if is_prose => width > 1 && extent(row) == width && has_values(next),
+            Some(next) if is_remark => width > 1 && extent(row) == width && has_values(next),
             Some(next) => {
                 extent(row) >= width && !next[0].starts_with(b"#") || has_values(next) && width == 1
             }
             None => true,
         };
-        let is_data = !is_prose && extent(row) >= width && width > 1;
+        let is_data = !is_remark && extent(row) >= width && width > 1;
         starts && !may_be_header && !is_data || row[0].starts_with(b"```")
     };
     let first = (0..used.len()).find(|&at| !is_comment(at))?;
@@ -122,6 +138,9 @@ pub fn find_header(rows: &[Row], has_header: bool) -> Option<usize> {
             || is_detail
             || names_groups
             || is_sentence
+            || is_prose(row)
+                && below(at, 1).is_some_and(|next| are_names(next, width))
+                && below(at, 2).is_some_and(|data| data.iter().all(|cell| is_number_or_date(cell)))
             || is_label && filled(row) <= 2
     };
     // Skipping down to a row that is plainly data would lose it, so then nothing is skipped.
@@ -207,6 +226,8 @@ mod tests {
             ("a,,|ann,2,3|bo,5,6", 0),
             ("a,b,c|1|2", 0),
             ("name|ann|bo", 0),
+            ("Exported scan,Run 7 by operator|wave,level|400,98.5|399,98", 1),
+            ("air temperature,wind speed at the mast|C,m/s|1,2|3,4", 0),
         ] {
             let cells = |line: &str| line.split(',').map(|cell| cell.trim().into()).collect();
             let rows: Vec<Row> = text.split('|').map(cells).collect();

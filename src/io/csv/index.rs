@@ -55,7 +55,10 @@ impl Indexer {
         let (mut starts, mut next) = (Vec::new(), 0);
         for ends in found.offsets.split_inclusive(|&end| bytes[end as usize] != self.delimiter) {
             let end = ends[ends.len() - 1] as usize;
-            let start = std::mem::replace(&mut next, after_separator(bytes, end));
+            let start = std::mem::replace(
+                &mut next,
+                end + 1 + usize::from(bytes[end..].starts_with(b"\r\n")),
+            );
             let is_comment = bytes[start] == b'#' && ends.len() != self.width;
             if !is_comment && (ends.len() > 1 || !bytes[start..end].trim_ascii().is_empty()) {
                 starts.push(start);

@@ -80,7 +80,14 @@ pub fn sniff(
         .or(declared)
         .unwrap_or_else(|| likeliest_delimiter(text, options, expected));
 
-    let (records, rest) = records(text, delimiter);
+    let (mut records, rest) = records(text, delimiter);
+    if head.is_whole && rest == text.len() {
+        // A footer says nothing about the table's shape, but the header is no part of it.
+        let is_filled = |at: &usize| records[*at].iter().any(|field| !field.is_empty());
+        let footer =
+            (1..records.len()).rev().filter(is_filled).take(options.skip_footer.unwrap_or(0));
+        records.truncate(footer.last().unwrap_or(records.len()));
+    }
     let text_of = |field: &Range<usize>| {
         Syntax::Csv { padded: true }.text(&text[field.clone()]).unwrap_or_default()
     };

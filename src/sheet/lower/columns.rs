@@ -6,7 +6,6 @@ use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::DataType;
 
 use super::{Cell, Kinds, Sheet};
-use crate::check::BoundTable;
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Kind};
 use crate::ir::primitive::Primitive;
@@ -17,6 +16,7 @@ use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, fields};
 use crate::types::catalog::{FLOAT_DIGITS, decimal_shape};
 use crate::types::hints::{Hints, Purpose};
+use crate::types::tables::BoundTable;
 use crate::types::{Item, Meaning, Type};
 
 /// What is read of a column of a text file or a workbook, to make cells of it.
@@ -250,6 +250,8 @@ impl<'a> Sheet<'_, 'a> {
             self.checker.primitive(Primitive::Equal, &[position, under_header]),
             self.header(column),
         );
+        self.header_rows =
+            Some(self.header_rows.map_or(is_header, |others| self.checker.or(others, is_header)));
         Ok(self.choose(is_header, header, shifted))
     }
 

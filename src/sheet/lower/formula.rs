@@ -52,6 +52,7 @@ impl Filler {
             earlier,
             beside,
             has_spilled: false,
+            header_rows: None,
             zone: None,
             bound,
             criteria,
@@ -105,8 +106,8 @@ impl FrontEnd for Filler {
         }
         let flag = sheet.flag(cell);
         let is_error = sheet.test(&cells::IS_ERROR, flag);
-        let message = "the filter gives an error value in some rows, which are left out";
-        sheet.checker.warn_if(is_error, message.to_owned());
+        let message = "the filter gives an error value; say whether such rows stay, as with IFERROR(…, FALSE)";
+        sheet.checker.fail_if(is_error, message, &[]);
         Ok(sheet.test(&cells::IS_TRUE, flag))
     }
 
@@ -156,6 +157,8 @@ impl Sheet<'_, '_> {
         let mut cells =
             self.spread_out(&operand, formula.span).map_err(|error| error.at(formula.span))?;
         for cell in &mut cells {
+            // A long integer that is only moved keeps its digits.
+            *cell = self.as_key(*cell);
             if self.checker.options.cells || !cell.usual.has(Kinds::TEXT.or(Kinds::BOOL)) {
                 *cell = self.filled(*cell);
             }
@@ -171,15 +174,12 @@ impl Sheet<'_, '_> {
         if !area.anchored && !area.is_one_row() && self.area_moves(area) {
             let one = self.checker.number(1.0);
             let is_cut = self.checker.primitive(Primitive::Less, &[one, height]);
-            let part = self.checker.snippet(span);
-            self.checker.warn_if(
-                is_cut,
-                format!(
-                    "`{part}` gives several rows for one row, of \
-                which the first is kept; TRANSPOSE makes columns of them, and TEXTJOIN one \
-                text"
-                ),
+            let part = self.checker.snippet(span).replace("{}", "{ }");
+            let message = format!(
+                "`{part}` gives several rows for one row; INDEX picks one, TRANSPOSE makes columns of \
+     them, and TEXTJOIN one text"
             );
+            self.checker.fail_if(is_cut, &message, &[]);
         }
         if area.shape.is_none() {
             return (0..area.width())
@@ -273,31 +273,44 @@ impl Sheet<'_, '_> {
             }
         };
         if !self.checker.options.cells {
-            let filled = match cell.text {
-                Some(text) => self.apply(&results::FILLED, &[cell.word, text]),
-                None if cell.kinds.has(Kinds::BLANK) => cell.word,
-                None => TRUE,
-            };
-            let status = self.checker.nulled(plain, &[filled]);
-            let others = if cell.kinds.is_within(usual.or(Kinds::BLANK)) {
-                ""
-            } else {
-                ", or cells of another type"
-            };
-            let message = format!(
-                "column `{}` has error values such as #DIV/0! or #N/A{others}; they are null here",
-                self.name
-            );
-            self.checker.warn_unless(status, message);
-            if is_number && cell.style == Style::Date {
-                let (has_time, name) = (self.test(&results::HAS_TIME, cell), &self.name);
-                let message = format!(
-                    "column `{name}` holds dates, so their times of day are dropped; add \
-                     TIME(0,0,0) to keep them"
-                );
-                self.checker.warn_if(has_time, message);
-            }
+            self.check_losses(cell, plain, usual, is_number);
         }
         plain
+    }
+
+    /// An error value is null in a column of one type. Any other cell must fit it.
+    fn check_losses(&mut self, cell: Cell, plain: Id, usual: Kinds, is_number: bool) {
+        let filled = match cell.text {
+            Some(text) => self.apply(&results::FILLED, &[cell.word, text]),
+            None if cell.kinds.has(Kinds::BLANK) => cell.word,
+            None => TRUE,
+        };
+        let (status, name) =
+            (self.checker.nulled(plain, &[filled]), self.name.replace("{}", "{ }"));
+        if !cell.kinds.is_within(usual.or(Kinds::BLANK)) {
+            let (is_nulled, is_error) =
+                (self.checker.is_null(status), self.test(&cells::IS_ERROR, cell));
+            let mut is_lost = self.checker.unless(is_nulled, is_error);
+            if let Some(is_header) = self.header_rows {
+                // A header is no value of its column.
+                is_lost = self.checker.unless(is_lost, is_header);
+            }
+            let message = format!(
+                "column `{name}` gets a cell that does not fit the type of its others; add &\"\" to make them all text"
+            );
+            self.checker.fail_if(is_lost, &message, &[]);
+        }
+        let header = if self.header_rows.is_some() { ", or a header" } else { "" };
+        let message = format!(
+            "column `{name}` has error values such as #DIV/0! or #N/A{header}; they are null here"
+        );
+        self.checker.warn_unless(status, message);
+        if is_number && cell.style == Style::Date {
+            let has_time = self.test(&results::HAS_TIME, cell);
+            let message = format!(
+                "column `{name}` holds dates, and gets a time of day; add TIME(0,0,0) to keep it, or drop it with INT"
+            );
+            self.checker.fail_if(has_time, &message, &[]);
+        }
     }
 }

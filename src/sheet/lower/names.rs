@@ -71,6 +71,12 @@ impl Sheet<'_, '_> {
             return self.name(&name).or_else(|_| area.map(Operand::Area));
         }
         if self.checker.find_variable(&text).is_ok_and(|column| column.is_some()) {
+            // In a workbook a formula means what it does in a spreadsheet.
+            if self.workbook().is_none() {
+                let error = name_error(format!("`{text}` is both a cell and the name of a column"));
+                return Err(error
+                    .with_help(format!("the cell is `${text}`, and the column is `[@{text}]`")));
+            }
             self.checker.warn(format!(
                 "`{text}` is read as a cell; the column of that name is `[@{text}]`"
             ));
@@ -97,12 +103,20 @@ impl Sheet<'_, '_> {
             (Some(name), Some(book)) => {
                 Some(book.table(name).ok_or_else(|| self.unknown_table(name))?)
             }
-            (Some(name), None) => {
-                self.checker.warn(format!(
-                    "the input has no table `{name}`, so this is read as the \
-                    formula's own; to mean another, bind it with --table '{name}=FILE'"
-                ));
+            // Only a formula's own table has a row for `@` to mean.
+            (Some(name), None)
+                if section == Section::ThisRow
+                    || ["[@", "[[#this row]"].iter().any(|row| {
+                        self.checker.source.to_lowercase().contains(&(name.to_lowercase() + row))
+                    }) =>
+            {
                 None
+            }
+            (Some(name), None) => {
+                let help = format!(
+                    "bind it with --table '{name}=FILE'; for the input's own columns, leave out `{name}`"
+                );
+                return Err(name_error(format!("the input has no table `{name}`")).with_help(help));
             }
             (None, _) => own,
         };
@@ -196,9 +210,12 @@ impl Sheet<'_, '_> {
         if let Some(column) = var.and_then(|var| self.columns.binary_search(&var).ok()) {
             if defined.is_some() {
                 let sheet = self.workbook().map_or("", |book| &book.sheets[book.home.sheet]);
-                self.checker.warn(format!(
-                    "`{text}` is read as the column; the workbook's name is `'{sheet}'!{text}`"
+                let error = name_error(format!(
+                    "`{text}` is both a column and a name that the workbook defines"
                 ));
+                return Err(error.with_help(format!(
+                    "the column is `[@{text}]`, and the name is `'{sheet}'!{text}`"
+                )));
             }
             let rows = RowSpan::Counted(Place::Relative(0), 1);
             return Ok(Operand::Area(Area {

@@ -1,0 +1,64 @@
+//! Another table, which formulas look things up in.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch};
+use arrow::datatypes::{DataType, SchemaRef};
+
+use super::hints::{Hints, Purpose};
+use crate::error::{Error, Result};
+
+/// A table that formulas reach by its name.
+pub struct BoundTable {
+    pub name: String,
+    pub schema: SchemaRef,
+    pub rows: usize,
+    pub columns: TableColumns,
+}
+
+pub enum TableColumns {
+    Arrays(Vec<ArrayRef>),
+    /// Those of a text file or a workbook.
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
+    Cells(Box<dyn HeldCells>, Arc<[Hints]>),
+}
+
+impl BoundTable {
+    pub fn of_batch(name: &str, batch: &RecordBatch) -> BoundTable {
+        let columns = TableColumns::Arrays(batch.columns().to_vec());
+        BoundTable {
+            name: name.to_owned(),
+            schema: batch.schema(),
+            rows: batch.num_rows(),
+            columns,
+        }
+    }
+
+    pub fn hints(&self, column: usize) -> Option<&Hints> {
+        match &self.columns {
+            TableColumns::Arrays(_) => None,
+            TableColumns::Cells(_, hints) => Some(&hints[column]),
+        }
+    }
+
+    /// A column of a table that has types.
+    pub fn array(&self, column: usize) -> Option<&ArrayRef> {
+        if let TableColumns::Arrays(arrays) = &self.columns { arrays.get(column) } else { None }
+    }
+
+    /// As a formula writes it.
+    pub fn column_name(&self, column: usize) -> String {
+        format!("{}.{}", self.name, self.schema.field(column).name())
+    }
+}
+
+/// A table of cells that is held in memory, and parsed as formulas ask for its columns.
+pub trait HeldCells: Send + Sync {
+    /// A whole column, with null for each cell that does not fit, and the error for the first.
+    fn read(
+        &self,
+        column: usize,
+        data_type: &DataType,
+        purpose: Purpose,
+    ) -> Result<(ArrayRef, Option<Error>)>;
+}

@@ -138,3 +138,9 @@ def test_the_keys_of_another_table_are_ordered_by_value(steps, keys, wanted):
         assert done.returncode != 0 and wanted in done.stderr
     else:
         assert results_of(*job) == wanted
+
+def test_exact_reaches_into_the_nested_columns_of_a_typed_output():
+    Path("in.jsonl").write_text('{"u": {"p": 0.1, "n": 1}, "l": [0.25, 2]}\n')
+    run("in.jsonl", "--exact", "-o", "out.parquet")
+    wanted = {"u": {"n": 1, "p": Decimal("0.1")}, "l": [Decimal("0.25"), Decimal(2)]}
+    assert pq.read_table("out.parquet").to_pylist() == [wanted]

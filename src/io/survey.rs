@@ -134,7 +134,11 @@ impl Reader {
         self.survey(&nested(self), Until::Text, on_rows)?;
         for column in nested(self) {
             self.source.make_repeatable()?;
-            let data_type = infer_nested_type(self.grids()?, column)?;
+            let data_type = infer_nested_type(
+                self.grids()?,
+                column,
+                self.columns.typing().is_some_and(|typing| typing.exact),
+            )?;
             if let Columns::Cells(typing) = &mut self.columns {
                 typing.set_nested_type(column, data_type);
             }

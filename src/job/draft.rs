@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::io::cells::{Reading, Typing};
 use crate::io::page::{Content, OutputColumn};
 use crate::io::reader::Columns;
+use crate::literals::number::Mark;
 use crate::names;
 use crate::syntax::{self, Dialect};
 use crate::types::hints::{self, Purpose};
@@ -185,11 +186,10 @@ impl Draft {
         {
             let is_spelled = *purpose != Purpose::Verbatim
                 && matches!(typing.hints(*column).content, hints::Content::Spelled(_));
-            let mark = (data_type.is_numeric()
-                || is_spelled && self.inputs().any(|input| input.column == *column))
-            .then_some(mark);
+            let is_read = is_spelled && self.inputs().any(|input| input.column == *column);
+            let has_commas = *mark == Mark::Comma && (data_type.is_numeric() || is_read);
             let order = data_type.is_temporal().then_some(order);
-            _ = write!(text, "{:?}", (column, data_type, mark, order, key_kind));
+            _ = write!(text, "{:?}", (column, data_type, has_commas, order, key_kind));
         }
         let types =
             self.plan.outputs().iter().map(|output| (output.field.data_type(), &output.usual_type));

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use crate::command::Folder;
+use crate::command::{Folder, lines, pipe};
 
 /// With their padding, they reach well beyond the sample of 256 KiB.
 const ROWS: usize = 700;
@@ -149,4 +149,32 @@ fn results_do_not_depend_on_row_order_other_formulas_or_the_format() {
     let successes: usize =
         KINDS.par_iter().enumerate().map(|(seed, kind)| check(kind, seed as u64)).sum();
     assert!(successes > 2 * KINDS.len(), "only {successes} formulas had results");
+}
+
+#[test]
+fn a_late_cell_that_changes_no_result_does_not_stop_a_pipe() {
+    for (usual, late, formula, wanted) in [
+        ("12", "4.75", "c * 2 + 1", "10.5"),
+        ("12", "4.75", "c > 5", "false"),
+        ("12", "4.75", "cumsum(c * 0) + c", "4.75"),
+        ("12", "4.75", "=A2*2", "9.5"),
+        ("12", "007", "c + 1", "8"),
+        ("12", "n/a", "coalesce(c, 3) * 2", "6"),
+        ("12", "soon", "=IFERROR(A2*2,0)", "0"),
+        ("12", "soon", "len(c)", "4"),
+        ("1.5", "1.25", "c", "1.25"),
+        ("1.5", "$2", "c / 2", "1"),
+        ("fig", "12", "c + '!'", "12!"),
+        ("2024-01-05", "25.03.2024", "month(c)", "3"),
+    ] {
+        let table = lines("c,pad", 2 * ROWS + 1, |row| {
+            format!("{},{}", if row < 2 * ROWS { usual } else { late }, "x".repeat(1000))
+        });
+        let outcome = pipe(table, &["-e", formula]);
+        assert_eq!(
+            outcome.text().trim_end().rsplit(',').next(),
+            Some(wanted),
+            "{formula} of {late}"
+        );
+    }
 }

@@ -9,6 +9,8 @@ use arrow::json::reader::infer_json_schema_from_iterator;
 
 use super::grid::Grid;
 use crate::error::Result;
+use crate::io::retyping::with_leaves;
+use crate::kernels::decimals::value::MOST_DIGITS;
 use crate::kernels::text::json;
 use crate::literals::number::{Mark, Numeral};
 
@@ -63,9 +65,11 @@ pub fn number_lists<T: ArrowPrimitiveType>(
 }
 
 /// The one type that holds all of a column's JSON values without changing any, if there is one.
+/// Where it `is_exact`, that has decimals for fractions.
 pub fn infer_nested_type(
     grids: impl Iterator<Item = Result<Grid>>,
     column: usize,
+    is_exact: bool,
 ) -> Result<Option<DataType>> {
     let (mut failure, mut shape) = (None, Shape::default());
     let grids = grids.map_while(|grid| grid.map_err(|error| failure = Some(error)).ok());
@@ -82,7 +86,12 @@ pub fn infer_nested_type(
     let found = schema
         .and_then(|schema| Some(schema.fields().first()?.data_type().clone()))
         .filter(is_storable);
-    failure.map_or(Ok(found), Err)
+    let (whole_digits, places) = shape.digits();
+    let decimal = (is_exact && whole_digits + places <= MOST_DIGITS.into())
+        .then_some(DataType::Decimal128(MOST_DIGITS, places as i8));
+    let exact =
+        |leaf: &DataType| decimal.as_ref().filter(|_| leaf.is_floating()).unwrap_or(leaf).clone();
+    failure.map_or(Ok(found.map(|found| with_leaves(&found, &exact))), Err)
 }
 
 /// The kinds of value seen at each place within a column. Arrow's inference would coerce a mixture.
@@ -91,10 +100,17 @@ struct Shape {
     kind: Option<std::mem::Discriminant<serde_json::Value>>,
     has_fractions: bool,
     has_long_integers: bool,
+    /// The most before the point, and after it.
+    digits: (usize, usize),
     children: std::collections::HashMap<String, Shape>,
 }
 
 impl Shape {
+    /// Those of the fractions at all places. An integer beside them has at most 16 digits.
+    fn digits(&self) -> (usize, usize) {
+        let own = (self.digits.0.max(16), self.digits.1);
+        self.children.values().map(Shape::digits).fold(own, |a, b| (a.0.max(b.0), a.1.max(b.1)))
+    }
     fn admits(&mut self, value: &serde_json::Value) -> bool {
         use serde_json::Value;
         let kind = std::mem::discriminant(value);
@@ -105,6 +121,12 @@ impl Shape {
             Value::Array(items) => items.iter().all(|item| child("", item)),
             Value::Object(members) => members.iter().all(|(key, member)| child(key, member)),
             Value::Number(number) => {
+                if let Some(float) = number.as_f64().filter(|_| number.is_f64()) {
+                    let text = float.abs().to_string();
+                    let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+                    self.digits =
+                        (self.digits.0.max(whole.len()), self.digits.1.max(fraction.len()));
+                }
                 self.has_fractions |= !number.is_i64();
                 self.has_long_integers |=
                     !number.is_f64() && number.as_f64().is_some_and(|n| n.abs() >= 2f64.powi(53));

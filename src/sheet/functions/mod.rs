@@ -155,3 +155,9 @@ fn whole(s: &mut Sheet, argument: Option<&Operand>, default: f64) -> Result<Cell
 fn given(args: &[Operand], at: usize) -> Option<&Operand> {
     args.get(at).filter(|arg| arg.is_given())
 }
+
+/// Whether a function looks for numbers in its ranges, and passes over texts.
+pub fn counts_numbers(name: &str) -> bool {
+    let families = [&totals::TOTALS, &moments::SPREAD, &ranks::RANKS, &finance::FINANCE];
+    families.iter().flat_map(|family| family.entries).any(|entry| entry.name() == name)
+}

@@ -290,8 +290,7 @@ fn centre(s: &mut Sheet, groups: &[Vec<Area>], side: usize) -> Result<Cell> {
         })];
     }
     let mean = super::totals::mean(s, &areas, &|s, cells| {
-        let word = s.countable(cells[0]);
-        s.apply(&crate::sheet::kernels::cells::NUMBERS, &[word])
+        s.apply(&crate::sheet::kernels::cells::NUMBERS, &[cells[0].word])
     })?;
     Ok(Cell::number(s.compute("or_zero", &[mean], |a| a.number(0).or(Ok(0.0)))))
 }

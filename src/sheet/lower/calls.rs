@@ -11,6 +11,7 @@ use crate::check::Custom;
 use crate::check::registry::{Entry, Lower};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Ids;
+use crate::sheet::functions::counts_numbers;
 use crate::sheet::kernels::arithmetic::{Comparison, Vectorised};
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::{TextFunction, WordFunction};
@@ -344,6 +345,12 @@ impl Sheet<'_, '_> {
             .any(|known| known == name)
             .then(|| args.iter().map(|arg| self.unless_boolean(arg)).collect());
         let args = strict.as_deref().unwrap_or(args);
+        let counted = counts_numbers(name)
+            .then(|| {
+                args.iter().map(|arg| self.with_codes_counted(arg)).collect::<Result<Vec<_>>>()
+            })
+            .transpose()?;
+        let args = counted.as_deref().unwrap_or(args);
         Ok(Operand::Cell(match function.how {
             How::Operand(lower) => return lower(self, args),
             How::Trees(_) => {

@@ -5,7 +5,7 @@ use arrow::datatypes::DataType;
 
 use super::columns::Fields;
 use super::references::Source;
-use super::{Cell, Kinds, Sheet};
+use super::{Cell, Kinds, Operand, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
 use crate::literals::number::Numeral;
@@ -84,6 +84,40 @@ impl Sheet<'_, '_> {
         } else {
             cell.word
         }
+    }
+
+    /// An argument with [countable](Self::countable) cells in place of the columns that need them.
+    pub(super) fn with_codes_counted(&mut self, arg: &Operand) -> Result<Operand> {
+        let Operand::Area(area) = arg else { return Ok(arg.clone()) };
+        let mut area = area.clone();
+        for strip in &mut area.strips {
+            let usual = match strip {
+                &mut Strip::Table(column) if self.may_hold_codes(column) => {
+                    self.body(column)?.usual
+                }
+                Strip::Other(Source::Bound(_), _) | Strip::Vector(_) => self.vector(strip)?.usual,
+                _ => continue,
+            };
+            if usual.has(Kinds::CODE.or(Kinds::LONG)) {
+                let cells = self.vector(strip)?;
+                let words =
+                    self.measure_each(&[cells], &|sheet, items| sheet.countable(items[0]))?;
+                *strip = Strip::Vector(Cell {
+                    word: words,
+                    kinds: Kinds::ANY,
+                    usual: Kinds::NUMBER,
+                    ..cells
+                });
+            }
+        }
+        Ok(Operand::Area(area))
+    }
+
+    fn may_hold_codes(&self, column: usize) -> bool {
+        let var = self.columns[column];
+        let has_codes = |hints: &Hints| hints.numeric_text.is_some() || hints.has_long_integers;
+        self.checker.variables[var].value.is_some()
+            || self.checker.hints(var.0).is_some_and(has_codes)
     }
 
     /// The cell, with a number that its word rounds as the text of its digits, as a text file has

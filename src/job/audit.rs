@@ -7,107 +7,12 @@
 use arrow::datatypes::DataType;
 
 use super::draft::{Draft, Task};
+use super::watchlist::Watchlist;
 use crate::error::{Error, Result};
-use crate::io::cells::{Grid, Parsed, Profile, Reading, Typing, Verdict, is_number_or_date};
+use crate::io::cells::{Grid, Profile, Typing, Verdict};
 use crate::io::reader::Columns;
 use crate::io::survey::Until;
 use crate::io::{Reader, fault};
-use crate::types::hints::Purpose;
-
-/// Which blocks of a column are profiled.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Scrutiny {
-    /// Those in which parsing has met a surprise.
-    Surprises,
-    /// Those too that look like numbers or dates at a glance.
-    Glance,
-    All,
-}
-
-/// What any thread needs to profile a block.
-#[derive(Clone, Default)]
-pub struct Watchlist {
-    columns: Vec<(usize, Scrutiny)>,
-    /// The column of each input of the plan.
-    inputs: Vec<usize>,
-    nulls: std::sync::Arc<[String]>,
-}
-
-impl Watchlist {
-    pub fn new(draft: &Draft, typing: &Typing) -> Watchlist {
-        let is_text =
-            |reading: &Reading| typing.is_free_text(reading.column, typing.profile(reading.column));
-        let of_input = |reading: &Reading| match (&reading.data_type, reading.purpose) {
-            (_, Purpose::Verbatim | Purpose::MarkedText) => None,
-            (DataType::Utf8, _) if is_text(reading) => {
-                (!typing.is_fixed(reading.column)).then_some(Scrutiny::Glance)
-            }
-            _ if typing.is_mark_open(reading.column) => Some(Scrutiny::All),
-            (DataType::Float64, Purpose::Operand) | (_, Purpose::Beside(_)) => {
-                Some(Scrutiny::Surprises)
-            }
-            (DataType::Float64, _) if typing.is_fixed(reading.column) => Some(Scrutiny::Surprises),
-            (DataType::Int64 | DataType::Date32 | DataType::Timestamp(..), _) => {
-                Some(Scrutiny::Surprises)
-            }
-            _ => Some(Scrutiny::All),
-        };
-        let inputs =
-            draft.inputs().filter_map(|reading| Some((reading.column, of_input(reading)?)));
-        let conversions = draft
-            .conversions()
-            .filter(|reading| !is_text(reading))
-            .map(|reading| (reading.column, Scrutiny::All));
-        let mut columns = Vec::from_iter(
-            inputs.chain(conversions).filter(|watched| !typing.is_complete(watched.0)),
-        );
-        columns.sort_by_key(|&(column, scrutiny)| (column, std::cmp::Reverse(scrutiny as u8)));
-        columns.dedup_by_key(|watched| watched.0);
-        let inputs = draft.plan.inputs().iter().map(|input| input.column).collect();
-        Watchlist { columns, inputs, nulls: typing.nulls.clone() }
-    }
-
-    pub fn columns(&self) -> impl Iterator<Item = usize> {
-        self.columns.iter().map(|watched| watched.0)
-    }
-
-    /// For a pass that parses only these inputs. Of the others, no surprise would be heard.
-    pub fn in_pass(mut self, is_parsed: &[bool], is_read: &[bool]) -> Watchlist {
-        for (column, scrutiny) in &mut self.columns {
-            let is_left_out =
-                |at: usize| self.inputs[at] == *column && is_read[at] && !is_parsed[at];
-            if *scrutiny == Scrutiny::Surprises && (0..self.inputs.len()).any(is_left_out) {
-                *scrutiny = Scrutiny::All;
-            }
-        }
-        self
-    }
-
-    /// `parsed` has the inputs of the plan.
-    pub fn profiles(&self, grid: &Grid, parsed: &[Parsed]) -> Vec<(usize, Profile)> {
-        let is_due = |&&(column, scrutiny): &&(usize, Scrutiny)| {
-            scrutiny == Scrutiny::All
-                || self
-                    .inputs
-                    .iter()
-                    .zip(parsed)
-                    .any(|(&own, parsed)| own == column && parsed.has_surprises)
-                || scrutiny == Scrutiny::Glance && looks_typed(grid, column)
-        };
-        self.columns
-            .iter()
-            .filter(is_due)
-            .map(|&(column, _)| (column, Profile::of(grid, column, &self.nulls)))
-            .collect()
-    }
-}
-
-fn looks_typed(grid: &Grid, column: usize) -> bool {
-    const CELLS: usize = 8;
-    let cells =
-        (0..grid.len()).step_by(grid.len() / CELLS + 1).filter_map(|row| grid.text(row, column));
-    2 * cells.filter(|cell| is_number_or_date(cell)).count() >= CELLS.min(grid.len())
-}
 
 pub struct Audit {
     task: Task,
@@ -153,11 +58,16 @@ impl Audit {
             return Ok(());
         }
         let watched: Vec<usize> = self.watchlist.columns().collect();
-        let needs_mark = watched.iter().any(|&column| self.typing.needs_mark(column));
-        if (needs_mark || self.task.draft(&Columns::Cells(self.typing.clone())).is_err())
+        let is_in_doubt = |&column: &usize| {
+            let awaits_twin = |typing: &Typing| typing.profile(column).versions.await_twin();
+            self.typing.needs_mark(column)
+                || awaits_twin(&self.typing) && !awaits_twin(&self.first.1)
+        };
+        if (watched.iter().any(is_in_doubt)
+            || self.task.draft(&Columns::Cells(self.typing.clone())).is_err())
             && reader.source.is_repeatable()
         {
-            // Cells further down may settle the doubt in favour of the draft.
+            // Other cells may settle the doubt in favour of the draft.
             reader.survey_into(&mut self.typing, &watched, Until::Text, &mut |_| {})?;
         }
         if self.holds(&self.typing) {

@@ -6,9 +6,10 @@ use std::collections::VecDeque;
 use arrow::array::new_empty_array;
 use arrow::datatypes::DataType;
 
-use super::audit::{Audit, Watchlist};
+use super::audit::Audit;
 use super::draft::Draft;
 use super::totals::TotalsGuard;
+use super::watchlist::Watchlist;
 use crate::api::plan::Plan;
 use crate::error::{Error, Result};
 use crate::exec::Rows;
@@ -75,12 +76,13 @@ impl Feed {
             .iter_mut()
             .zip(plan.schedule().needed_inputs(&plan.schedule().passes[pass..=pass]))
             .for_each(|(inlet, needed)| inlet.is_needed = needed);
-        let (is_parsed, is_read): (Vec<bool>, Vec<bool>) =
-            self.inlets.iter().map(|inlet| (inlet.is_needed, inlet.reading.is_some())).unzip();
         let audit = self.audit.as_ref().filter(|_| pass == 0);
-        self.watchlist = audit
-            .map(|audit| audit.watchlist.clone().in_pass(&is_parsed, &is_read))
-            .unwrap_or_default();
+        self.watchlist = audit.map(|audit| audit.watchlist.clone()).unwrap_or_default();
+        // A column that only a later pass reads must be parsed now too, for its surprises to be known.
+        let watched: Vec<usize> = self.watchlist.columns().collect();
+        for inlet in self.inlets.iter_mut().filter(|inlet| inlet.reading.is_some()) {
+            inlet.is_needed |= watched.binary_search(&inlet.column).is_ok();
+        }
         let parsed = self.inlets.iter().filter(|inlet| inlet.is_needed).map(|inlet| inlet.column);
         parsed.chain(self.watchlist.columns())
     }
@@ -88,13 +90,13 @@ impl Feed {
     /// Parses what the pass reads of a block, on any thread.
     pub fn parser(&self) -> impl Fn(Block) -> Result<Opened> + Sync + use<> {
         let (inlets, watchlist) = (self.inlets.clone(), self.watchlist.clone());
-        move |block| {
+        move |mut block| {
             let mut inputs = Vec::with_capacity(inlets.len());
             for inlet in &inlets {
                 inputs.push(inlet.read(&block, &inputs)?);
             }
-            let profiles = if let Block::Grid(grid) = &block {
-                watchlist.profiles(grid, &inputs)
+            let profiles = if let Block::Grid(grid) = &mut block {
+                watchlist.profiles(grid, &inputs)?
             } else {
                 Vec::new()
             };

@@ -27,6 +27,7 @@ mod progress;
 mod settling;
 mod shape;
 mod totals;
+mod watchlist;
 mod workbook;
 
 pub use builder::Job;

@@ -9,9 +9,9 @@ use arrow::array::AsArray;
 use arrow::datatypes::Float64Type;
 
 use super::Job;
-use super::audit::Watchlist;
 use super::draft::{Draft, Form};
 use super::driver::Driver;
+use super::watchlist::Watchlist;
 use crate::error::{ErrorKind, Result};
 use crate::io::block::BatchSize;
 use crate::io::fault;

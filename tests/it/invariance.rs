@@ -45,6 +45,10 @@ const KINDS: &[Kind] = &[
     Kind(',', &[""], &["3", "4"], OF_NUMBERS),
     Kind(',', &["$1", "$20.50"], &["€3"], OF_NUMBERS),
     Kind(',', &["1.1", "1.9", "2"], &["1.10"], OF_NUMBERS),
+    Kind(',', &["1.5", "20.25"], &["08.5"], OF_NUMBERS),
+    Kind(',', &["1.5", "20.25"], &["0.1234567890123456789"], OF_NUMBERS),
+    Kind(',', &["1.5", "20.25"], &["12E3"], OF_NUMBERS),
+    Kind(',', &["1.5", "20.25"], &["9007199254740994"], OF_NUMBERS),
     Kind(';', WHOLE, &["1.250", "2,5"], OF_NUMBERS),
     Kind(';', &["1.250", "3"], &["2,5"], OF_NUMBERS),
     Kind('\t', WHOLE, &["1,250"], OF_NUMBERS),
@@ -177,4 +181,14 @@ fn a_late_cell_that_changes_no_result_does_not_stop_a_pipe() {
             "{formula} of {late}"
         );
     }
+}
+
+#[test]
+fn a_late_fraction_is_not_cut_where_a_later_formula_adds_a_long_integer() {
+    let table = lines("c,pad", ROWS + 1, |row| {
+        format!("{},{}", if row < ROWS { "1" } else { "0.25" }, "x".repeat(800))
+    });
+    let folder = Folder::with("in.csv", table);
+    folder.run(&["in.csv", "-e", "twice := c * 2", "-e", "twice + int(1)", "-o", "out.csv"]).text();
+    assert!(folder.read("out.csv").ends_with(",0.5,1.5\n"));
 }

@@ -75,6 +75,15 @@ impl Versions {
         }
     }
 
+    pub fn are_possible(&self) -> bool {
+        !self.is_ruled_out
+    }
+
+    /// Whether it has a cell such as `1.10`, so that any other may be its twin.
+    pub fn await_twin(&self) -> bool {
+        self.are_possible() && !self.padded.is_empty()
+    }
+
     /// The longer of two twins.
     pub fn twin(&self) -> Option<String> {
         let both = self.plain.iter().zip(&self.padded).map(|(plain, padded)| plain & padded);

@@ -9,6 +9,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow::array::ArrayRef;
+
 /// How the bytes of a cell spell its text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Syntax {
@@ -54,6 +56,8 @@ pub struct Grid {
     pub first_blank: Option<usize>,
     /// In a table of several files.
     pub file: Option<Arc<str>>,
+    /// Columns that have been parsed for a typed output already.
+    pub converted: Vec<(usize, ArrayRef)>,
 }
 
 impl Grid {
@@ -78,6 +82,7 @@ impl Grid {
             comments,
             first_blank: None,
             file: None,
+            converted: Vec::new(),
         }
     }
 

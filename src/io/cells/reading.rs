@@ -46,7 +46,7 @@ pub struct Reading {
     pub purpose: Purpose,
     /// What most cells are, if they have several spellings for one value.
     pub key_kind: Option<KeyKind>,
-    /// The spellings of dates that the column's type was chosen for.
+    /// The spellings that the column's type was chosen for.
     pub foreseen: Foreseen,
     /// The caller's own spellings of a missing value.
     pub nulls: Arc<[String]>,
@@ -66,9 +66,10 @@ impl From<ArrayRef> for Parsed {
     }
 }
 
-/// What a [`Profile`](super::Profile) knows of a column's dates.
+/// What a [`Profile`](super::Profile) knows of a column's spellings.
 #[derive(Clone, Copy, Debug)]
 pub struct Foreseen {
+    pub may_be_versions: bool,
     pub has_order: bool,
     pub has_times: bool,
     pub has_short_years: bool,
@@ -126,15 +127,14 @@ impl Reading {
             (Purpose::Beside(floats), _)
                 if let Some(floats) = earlier[floats].array.as_primitive_opt() =>
             {
-                let texts = self.odd_texts(grid, floats)?;
-                Ok(Parsed { has_surprises: texts.null_count() < texts.len(), ..texts.into() })
+                self.odd_texts(grid, floats).map(Parsed::from)
             }
             (Purpose::Key, Some(kind)) => self.keys(grid, kind).map(Parsed::from),
             _ => self.parse(grid),
         }
     }
 
-    fn parse(&self, grid: &Grid) -> Result<Parsed> {
+    pub fn parse(&self, grid: &Grid) -> Result<Parsed> {
         let mut gaps = Gaps { len: grid.len(), has_surprises: false, null: None, unreadable: None };
         let array: ArrayRef = match &self.data_type {
             DataType::Float64 => {
@@ -156,6 +156,7 @@ impl Reading {
                 let values = BooleanBuffer::collect_bool(grid.len(), |row| {
                     let usual = spelled_boolean(grid.raw(row, self.column));
                     usual.filter(|_| self.nulls.is_empty()).unwrap_or_else(|| {
+                        gaps.has_surprises |= !grid.raw(row, self.column).is_empty();
                         self.one(grid, row, &mut gaps, &mut |_, cell| read_boolean(cell))
                     })
                 });
@@ -244,6 +245,9 @@ impl Reading {
     /// The column for a typed output. It fails at an unreadable cell in the rows to keep, since it
     /// would be lost.
     pub fn parse_all(&self, grid: &Grid, keep: Option<&BooleanBuffer>) -> Result<ArrayRef> {
+        if let Some((_, array)) = grid.converted.iter().find(|known| known.0 == self.column) {
+            return Ok(array.clone());
+        }
         let parsed = self.parse(grid)?;
         match parsed.unreadable.and_then(|cells| {
             cells.set_indices().find(|&row| keep.is_none_or(|keep| keep.value(row)))
@@ -271,7 +275,7 @@ impl Reading {
         let mut values =
             if self.nulls.is_empty() { grid.short_integers(self.column) } else { Vec::new() };
         let others = rows_where(Isa::best(), &values, |value| value == NOT_SHORT);
-        gaps.has_surprises =
+        gaps.has_surprises |=
             values.is_empty() || others.iter().any(|&row| !grid.raw(row, self.column).is_empty());
         if 2 * others.len() < values.len() {
             others.into_iter().for_each(|row| values[row] = self.one(grid, row, gaps, &mut read));
@@ -319,7 +323,11 @@ impl Reading {
                 && let Ok(value) = fast_float2::parse::<f64, _>(cell)
                 && match cell.iter().rfind(|byte| !matches!(byte, b'0'..=b'9' | b'+' | b'-')) {
                     Some(b'.') => cell.len() <= 18,
-                    Some(b'e' | b'E') => value.is_normal() && !cell.ends_with(b"0"),
+                    Some(b'e') => value.is_normal() && !cell.ends_with(b"0"),
+                    // Without a point it may be a code, as `12E3` is.
+                    Some(b'E') if cell.contains(&b'.') => {
+                        value.is_normal() && !cell.ends_with(b"0")
+                    }
                     _ => false,
                 }
             {
@@ -332,7 +340,8 @@ impl Reading {
         for row in rows_where(Isa::best(), &values, f64::is_nan) {
             values[row] = self.one(grid, row, gaps, &mut read);
         }
-        gaps.has_surprises = has_surprises;
+        gaps.has_surprises |=
+            has_surprises || self.purpose != Purpose::Operand && self.has_padding(grid);
         // A listed -999 also stands for -999.0.
         for null in self
             .nulls
@@ -344,6 +353,21 @@ impl Reading {
             rows.for_each(|(row, _)| Gaps::mark(&mut gaps.null, gaps.len, row));
         }
         values
+    }
+
+    /// Whether a number has a zero that it would lose, and that could make it a code or a version.
+    fn has_padding(&self, grid: &Grid) -> bool {
+        let (bytes, rows) = (&grid.bytes[..], 0..grid.len());
+        // Behind a quote, a space or a plus sign there may be one too.
+        let has_prefix = |start: usize| {
+            (bytes[start] == b'0') & bytes[start + 1].is_ascii_digit()
+                | matches!(bytes[start], b' ' | b'"' | b'+')
+        };
+        let has_suffix = |cell: &[u8]| matches!(cell, [.., b'.', _, b'0'] | [.., b'.', _, _, b'0']);
+        rows.fold(false, |found, row| {
+            found | has_prefix(grid.span(row, self.column, self.column).start as usize)
+        }) || self.foreseen.may_be_versions
+            && (0..grid.len()).any(|row| has_suffix(grid.raw(row, self.column)))
     }
 
     fn moments<T: Default + Copy>(
@@ -370,7 +394,7 @@ impl Reading {
         } else {
             values = self.each(grid, gaps, |row, cell| convert(self.moment(grid, row, cell)?));
         }
-        gaps.has_surprises = !are_foreseen;
+        gaps.has_surprises |= !are_foreseen;
         values
     }
 
@@ -391,6 +415,8 @@ impl Reading {
         gaps: &mut Gaps,
         read: &mut impl FnMut(usize, &[u8]) -> Option<T>,
     ) -> T {
+        // JSON and workbooks tell a number from a text that looks like one.
+        gaps.has_surprises |= !self.data_type.is_temporal() && grid.is_string(row, self.column);
         let text = grid.text(row, self.column).unwrap_or_default();
         let cell = trim(&text);
         let is_word = cell.last().is_none_or(|last| !last.is_ascii_digit());

@@ -67,8 +67,8 @@ impl<'a> Sheet<'_, 'a> {
             (text(Purpose::Value), hints.marked_text.map(|_| text(Purpose::MarkedText)));
         let parsed = self.parsed_type(field.data_type(), hints).map(|item| {
             let is_sparse = item == Item::Float && marked.is_none();
-            let purpose = if is_sparse { Purpose::Operand } else { Purpose::Value };
-            let values = self.checker.input(var.0, item.into(), purpose);
+
+            let values = self.checker.input(var.0, item.into(), Purpose::Value);
             match self.checker[values].kind {
                 Kind::Input(floats) if is_sparse => {
                     [values, self.checker.input(var.0, Item::Text.into(), Purpose::Beside(floats))]

@@ -20,7 +20,7 @@ pub struct Verdict {
     hints: Hints,
     mark: Mark,
     order: Option<Order>,
-    doubts: [bool; 4],
+    doubts: [bool; 5],
 }
 
 impl Typing {
@@ -47,6 +47,7 @@ impl Typing {
             order: profile.evident_order(),
             doubts: [
                 self.needs_mark(index),
+                profile.versions.await_twin(),
                 profile.two_way_date.is_some(),
                 profile.currency == Shared::Several,
                 self.mixes_zones(index),
@@ -80,7 +81,10 @@ impl Typing {
                 _ => true,
             },
             exact: numbers.and_then(Numbers::exact_type).filter(|_| !is_declared),
-            has_long_integers: numbers.is_some_and(|numbers| numbers.has_long_integers),
+            // Among fractions, one that a float holds is just a float.
+            has_long_integers: numbers.is_some_and(|numbers| {
+                numbers.has_long_integers && (numbers.are_integers() || numbers.loses_digits)
+            }),
             numeric_text: numeric_text.cloned(),
             marked_text,
         }

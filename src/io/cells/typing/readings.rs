@@ -139,6 +139,7 @@ impl Typing {
         self.check_clear(index, &data_type)?;
         let (ColumnNotes { name, profile, .. }, mark) = (&self.columns[index], self.mark(index));
         let foreseen = Foreseen {
+            may_be_versions: profile.versions.are_possible(),
             has_order: profile.evident_order().is_some(),
             has_times: profile.has_times,
             has_short_years: profile.short_year.is_some(),

@@ -24,6 +24,10 @@ mod functions;
 mod ir;
 mod kernels;
 mod limits;
+#[cfg_attr(
+    not(feature = "io"),
+    expect(dead_code, reason = "some of the grammar is only for cells")
+)]
 mod literals;
 mod members;
 mod names;
@@ -31,6 +35,7 @@ mod native;
 mod plan;
 mod sheet;
 mod syntax;
+#[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only readers give hints"))]
 mod types;
 mod workbook;
 

@@ -186,7 +186,12 @@ class PandasFrame(Frame):
     def _values(column: pa.ChunkedArray) -> Any:
         pandas = sys.modules["pandas"]
         # The defaults would round integers to floats, and make objects of booleans.
-        nullable = {pa.int64(): pandas.Int64Dtype(), pa.bool_(): pandas.BooleanDtype()} if column.null_count else {}
+        nullable = {
+            pa.int64(): pandas.Int64Dtype(),
+            pa.uint64(): pandas.UInt64Dtype(),
+            pa.bool_(): pandas.BooleanDtype(),
+        }
+        nullable = nullable if column.null_count else {}
         # What pyarrow shares with pandas is read-only.
         return column.to_pandas(types_mapper=nullable.get, date_as_object=False).array.copy()
 
@@ -229,7 +234,7 @@ class DictFrame(Frame):
         if pa.types.is_timestamp(column.type) and column.type.tz:
             # NumPy's own times have no zone.
             return numpy.array(column.to_pylist(), object)
-        if column.null_count and column.type in (pa.int64(), pa.bool_()):
+        if column.null_count and column.type in (pa.int64(), pa.uint64(), pa.bool_()):
             filled = column.fill_null(pa.scalar(0).cast(column.type))
             return numpy.ma.array(filled.to_numpy(), mask=column.is_null().to_numpy(), copy=True)
         return numpy.require(column.to_numpy(), requirements="W")

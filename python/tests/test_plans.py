@@ -118,7 +118,7 @@ def test_a_row_error_stops_or_warns():
 
 def test_a_compiler_warning_comes_once():
     with pytest.warns(exprcol.FormulaWarning, match="multipli") as caught:
-        assert result("2\nx") == [4, 6]
+        assert result("2\nx", per_row=True) == [4, 6]
     assert [warning.filename for warning in caught] == [__file__]
 
 

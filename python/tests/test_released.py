@@ -6,8 +6,6 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
-import exprcol
-
 PICKLES = sorted((Path(__file__).parent / "released").glob("*.pickle"))
 
 

@@ -4,10 +4,14 @@ import json
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from command import attempt, run
+
+import exprcol
 
 NO_NUMBERS = {
     "struct": pa.array([{"a": 1}]),
@@ -139,8 +143,15 @@ def test_the_keys_of_another_table_are_ordered_by_value(steps, keys, wanted):
     else:
         assert results_of(*job) == wanted
 
+
 def test_exact_reaches_into_the_nested_columns_of_a_typed_output():
     Path("in.jsonl").write_text('{"u": {"p": 0.1, "n": 1}, "l": [0.25, 2]}\n')
     run("in.jsonl", "--exact", "-o", "out.parquet")
     wanted = {"u": {"n": 1, "p": Decimal("0.1")}, "l": [Decimal("0.25"), Decimal(2)]}
     assert pq.read_table("out.parquet").to_pylist() == [wanted]
+
+
+@pytest.mark.parametrize("frame", [dict, pd.DataFrame])
+def test_unsigned_integers_beside_a_gap_keep_their_digits(frame):
+    table = frame({"id": np.array([2**63 + 5, 1], np.uint64)})
+    assert int(exprcol.evaluate("before := lag(id)", table)["before"][1]) == 2**63 + 5

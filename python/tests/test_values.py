@@ -172,9 +172,9 @@ def test_exact_gives_decimal_and_integer_columns():
     assert out["n"].type == pa.int64()
 
 
-def test_without_exact_a_result_keeps_its_released_type_and_lost_digits_draw_a_warning():
-    done = run(parquet(id=ids()), "-e", "id + 0", "-o", "out.parquet")
-    assert pq.read_table("out.parquet")["result"].type == pa.float64() and "--exact" in done.stderr
+def test_decimal_ids_stay_exact_without_a_flag():
+    run(parquet(id=ids()), "-e", "id + 0", "-o", "out.parquet")
+    assert pq.read_table("out.parquet")["result"].to_pylist() == ids().to_pylist()
 
 
 def test_tpch_charge_equals_duckdb_to_the_last_digit():

@@ -19,7 +19,6 @@ pub struct BoundTable {
 pub enum TableColumns {
     Arrays(Vec<ArrayRef>),
     /// Those of a text file or a workbook.
-    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
     Cells(Box<dyn HeldCells>, Arc<[Hints]>),
 }
 

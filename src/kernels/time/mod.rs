@@ -4,6 +4,7 @@
 
 pub mod calendar;
 pub mod civil;
+#[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only writers spell whole columns"))]
 pub mod iso;
 pub mod parts;
 pub mod units;

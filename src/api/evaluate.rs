@@ -11,7 +11,7 @@ use arrow::error::ArrowError;
 use super::plan::{Plan, exactly};
 use super::value::Value;
 use crate::error::{Error, ErrorKind, Result, Warning};
-use crate::exec::bind::STRICTLY;
+use crate::exec::arrays::bind::STRICTLY;
 use crate::exec::{Computed, Rows, Run, Summary};
 use crate::ir::unit::Input;
 use crate::members::Member;

@@ -10,7 +10,7 @@ use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use super::value::Value;
 use crate::check::Checked;
 use crate::error::{Error, ErrorKind, Result, Warning};
-use crate::exec::bind::{STRICTLY, bind};
+use crate::exec::arrays::bind::{STRICTLY, bind};
 use crate::exec::{Executable, Run, Settings};
 use crate::ir::graph::{Graph, Id};
 use crate::ir::unit::{Input, Output};

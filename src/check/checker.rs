@@ -8,7 +8,6 @@ use arrow::datatypes::Schema;
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
-use super::arranging::OwnGroups;
 use super::calls::Calls;
 use super::infer::{Facts, Uses};
 use super::inputs::Inputs;
@@ -21,6 +20,7 @@ use super::registry::Registry;
 use super::tables::TableVectors;
 use super::typer::Typer;
 use super::variables::{Var, Variables};
+use super::window_specs::OwnGroups;
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
 use crate::ir::builder::{Builder, FlowMark, TableShape};
 use crate::ir::graph::Graph;

@@ -5,10 +5,10 @@ use arrow::datatypes::TimeUnit;
 use super::nesting::Nesting;
 use super::typer::Typer;
 use crate::error::{Error, Result, type_error};
+use crate::ir::expansions;
 use crate::ir::graph::{Constant, Id, Ids};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::ir::recipes;
 use crate::kernels::decimals::value::Rounding;
 use crate::kernels::decimals::{arithmetic, conversions};
 use crate::kernels::numbers::integers;
@@ -370,8 +370,11 @@ impl Typer<'_> {
         if scale == own {
             return Ok(self.retype(value, to));
         }
-        let scaled =
-            self.apply(recipes::scale_up(scale - own, excess == Excess::Saturates), &[value], to);
+        let scaled = self.apply(
+            expansions::scale_up(scale - own, excess == Excess::Saturates),
+            &[value],
+            to,
+        );
         Ok(self.fail_if_nulled(
             scaled,
             &[value],
@@ -400,7 +403,7 @@ impl Typer<'_> {
     pub fn nearest_float(&mut self, id: Id) -> Result<Id> {
         Ok(match self.item(id) {
             Item::Decimal(scale, _) => {
-                self.apply(recipes::decimal_to_float(scale), &[id], Item::Float)
+                self.apply(expansions::decimal_to_float(scale), &[id], Item::Float)
             }
             Item::Duration { .. } | Item::TimeOfDay(_) | Item::Date | Item::Time(..) => {
                 let units = [id, self.number(1.0), self.day_length(id)?];

@@ -13,7 +13,6 @@
 //! Each dereferences to the one above it. A function's entry sees only a [`Lowering`].
 
 mod arithmetic;
-mod arranging;
 mod assign;
 mod bindings;
 mod branches;
@@ -32,7 +31,6 @@ mod keys;
 mod locals;
 mod loops;
 mod lowering;
-mod meeting;
 mod names;
 mod nesting;
 mod options;
@@ -42,8 +40,10 @@ pub mod registry;
 mod sharing;
 mod tables;
 mod typer;
+mod unification;
 mod uses;
 mod variables;
+mod window_specs;
 
 pub use arithmetic::{Arithmetic, OVERFLOW_HELP};
 pub use bindings::{Bindings, Custom, Symbol};
@@ -51,9 +51,9 @@ pub use checker::Checker;
 pub use formulas::{Checked, check, is_function, parse_options};
 pub use front_end::FrontEnd;
 pub use lowering::Lowering;
-pub use meeting::Meeting;
 pub use names::nearest;
 pub use nesting::Nesting;
 pub use options::{Feature, OnError, Options};
+pub use unification::Meeting;
 
 pub use variables::Var;

@@ -9,10 +9,10 @@ use arrow::compute::cast_with_options;
 use arrow::datatypes::DataType;
 use rayon::prelude::*;
 
-use super::bind::{Bound, STRICTLY, bind_part, is_words};
-use super::deals::Deal;
-use super::export::export;
-use super::folds::SECTION_ROWS;
+use super::aggregation::folds::SECTION_ROWS;
+use super::aggregation::partitioning::Deal;
+use super::arrays::bind::{Bound, STRICTLY, bind_part, is_words};
+use super::arrays::export::export;
 use crate::error::Result;
 use crate::ir::unit::Input;
 use crate::kernels::bits::Bits;

@@ -3,8 +3,8 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, Mutex};
 
-use super::bind::bind;
-use super::frame::Frame;
+use super::arrays::bind::bind;
+use super::tiles::frame::Frame;
 use crate::error::{Result, Warning};
 use crate::kernels::column::{Column, ColumnBuilder, Heap, int_word};
 use crate::native::Library;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::folds::Folded;
+use super::aggregation::folds::Folded;
 use crate::error::{Error, Warning};
 use crate::ir::graph::Fault;
 

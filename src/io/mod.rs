@@ -21,46 +21,28 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod aligned;
-mod archive;
-pub(crate) mod block;
+pub(crate) mod bytes;
 pub(crate) mod cells;
-mod codecs;
 mod csv;
-mod destination;
 pub(crate) mod fault;
-mod footer;
 pub(crate) mod format;
-mod gzip;
-pub(crate) mod held;
+pub(crate) mod input;
 mod ipc;
 mod jsonl;
-pub(crate) mod listing;
 mod many;
-mod markdown;
-mod members;
 pub(crate) mod options;
-pub(crate) mod page;
+pub(crate) mod output;
 mod parquet;
 pub(crate) mod pipeline;
-pub(crate) mod preview;
-mod print;
-pub(crate) mod reader;
-mod replace;
 mod retyping;
-mod room;
-pub(crate) mod source;
-pub(crate) mod survey;
 mod text;
-mod value;
-pub(crate) mod writer;
 pub(crate) mod xlsx;
 
-pub use destination::Destination;
+pub use bytes::destination::Destination;
+pub use bytes::replace::abandon_unfinished_files;
+pub use bytes::source::Source;
 pub use format::Format;
+pub use input::reader::{Batches, Reader};
 pub use options::{ColumnType, ReadOptions, WriteOptions};
-pub use preview::Preview;
-pub use reader::{Batches, Reader};
-pub use replace::abandon_unfinished_files;
-pub use source::Source;
-pub use writer::Writer;
+pub use output::preview::Preview;
+pub use output::writer::Writer;

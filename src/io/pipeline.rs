@@ -14,8 +14,8 @@ use rayon::Scope;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
-use super::block::Chunk;
 use super::fault::lock;
+use super::input::block::Chunk;
 use crate::error::{Error, Result};
 
 /// How much of the input may wait before computing, and how much before writing.

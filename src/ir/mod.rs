@@ -5,10 +5,10 @@
 //! two values, and a row error is a value too. So any backward slice of it can be planned alone.
 
 pub mod builder;
+pub mod expansion;
+pub mod expansions;
 pub mod graph;
 pub mod op;
 pub mod primitive;
-pub mod recipe;
-pub mod recipes;
 pub mod scalar;
 pub mod unit;

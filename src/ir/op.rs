@@ -3,8 +3,8 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use super::expansion::Recipe;
 use super::primitive::Primitive;
-use super::recipe::Recipe;
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties};
 use crate::kernels::tile::Tile;

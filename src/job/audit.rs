@@ -10,8 +10,8 @@ use super::draft::{Draft, Task};
 use super::watchlist::Watchlist;
 use crate::error::{Error, Result};
 use crate::io::cells::{Grid, Profile, Typing, Verdict};
-use crate::io::reader::Columns;
-use crate::io::survey::Until;
+use crate::io::input::reader::Columns;
+use crate::io::input::survey::Until;
 use crate::io::{Reader, fault};
 
 pub struct Audit {

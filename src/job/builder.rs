@@ -7,21 +7,21 @@ use arrow::array::RecordBatch;
 use super::delivery::Delivery;
 use super::draft::{Draft, Form, Task, Typed};
 use super::driver::Driver;
+use super::planning::Recall;
 use super::progress::{Progress, Reporter};
-use super::settling::Recall;
 use super::shape::{self, Selection};
 use super::{metadata, workbook};
 use crate::api::Value;
 use crate::api::compiler::Compiler;
 use crate::api::plan::Plan;
 use crate::error::{Result, Warning};
-use crate::io::block::BatchSize;
 use crate::io::cells::Typing;
 use crate::io::fault::Notes;
-use crate::io::page::{self, Page, Taker};
-use crate::io::preview::Previewer;
-use crate::io::reader::Habits;
-use crate::io::writer::Layout;
+use crate::io::input::block::BatchSize;
+use crate::io::input::reader::Habits;
+use crate::io::output::batch::{self, Page, Taker};
+use crate::io::output::preview::Previewer;
+use crate::io::output::writer::Layout;
 use crate::io::{Destination, Format, Preview, Reader, WriteOptions};
 
 /// Formulas and the table to run them on. It works on the current rayon pool.
@@ -272,7 +272,7 @@ impl Job {
         take: Taker,
     ) -> Result<()> {
         if let Some(page) = summary {
-            return page::give(vec![page], take);
+            return batch::give(vec![page], take);
         }
         let outcome = driver.rows(&self.reader, &mut self.reporter, passed, batches, take);
         self.take_findings(draft, &mut driver);
@@ -284,7 +284,7 @@ impl Job {
                     && gives_totals
                     && self.keeps_rows(draft) =>
             {
-                page::give(vec![driver.without_results(totals)], take)
+                batch::give(vec![driver.without_results(totals)], take)
             }
             _ => Ok(()),
         }

@@ -5,8 +5,8 @@ use std::path::Path;
 use super::draft::{Form, Task, Typed};
 use super::workbook;
 use crate::error::Result;
-use crate::io::listing::is_same_file;
-use crate::io::writer::named_format;
+use crate::io::bytes::listing::is_same_file;
+use crate::io::output::writer::named_format;
 use crate::io::{Destination, Format, Reader, WriteOptions, fault, format};
 
 #[derive(Clone, Copy, Debug)]

@@ -14,10 +14,10 @@ use crate::api::plan::Plan;
 use crate::error::{Error, Result};
 use crate::exec::Rows;
 use crate::io::Reader;
-use crate::io::block::{Block, Request};
 use crate::io::cells::{Parsed, Reading};
-use crate::io::page::Opened;
-use crate::io::reader::Columns;
+use crate::io::input::block::{Block, Request};
+use crate::io::input::reader::Columns;
+use crate::io::output::batch::Opened;
 
 /// Where one of a plan's inputs comes from.
 #[derive(Clone)]

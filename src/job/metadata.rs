@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use arrow::datatypes::Schema;
 use serde_json::Value;
 
-use crate::io::page::{Content, OutputColumn};
+use crate::io::output::batch::{Content, OutputColumn};
 
 /// The table's metadata, without what other programs would take for a description of the old
 /// columns.

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use crate::io::bytes::source::Meter;
 use crate::io::fault::lock;
-use crate::io::source::Meter;
 
 /// How far a [`Job`](super::Job) is.
 #[derive(Clone, Copy, Debug)]

@@ -7,8 +7,8 @@ use arrow::datatypes::{DataType, Field, Schema};
 use crate::api::plan::Plan;
 use crate::error::Result;
 use crate::io::options::find_column;
-use crate::io::page::{Content, OutputColumn};
-use crate::io::writer::is_uuid;
+use crate::io::output::batch::{Content, OutputColumn};
+use crate::io::output::writer::is_uuid;
 use crate::io::{Reader, fault};
 
 use crate::members::{self, Member};

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::io::block::Block;
 use crate::io::cells::title;
 use crate::io::fault::{self, Notes};
+use crate::io::input::block::Block;
 
 pub struct TotalsGuard {
     /// Whether the job goes across rows.

@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use crate::error::{Result, Warning};
-use crate::io::reader::Habits;
+use crate::io::input::reader::Habits;
 use crate::io::xlsx::book::Book;
 use crate::io::{Reader, Source, fault};
 

@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 
 use super::routine::{Buffer, EVERYWHERE, Instruction, NOWHERE, Op, Routine, Value};
 use super::uniform;
+use crate::ir::expansion::Term;
 use crate::ir::op::Op as Applied;
-use crate::ir::recipe::Term;
 use crate::plan::regions::Known;
 use crate::plan::ssa::{Operation, Ssa, Statement};
 use crate::types::Item;

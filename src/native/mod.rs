@@ -3,7 +3,7 @@
 //!
 //! | stage | gives |
 //! |---|---|
-//! | `course`, `lower`, `loops`, `primitives` | ops that are one instruction each |
+//! | `traversal`, `lower`, `loops`, `primitives` | ops that are one instruction each |
 //! | `allocate`, `interleave` | those on registers, and how many vectors go together |
 //! | `x86` | bytes, in which several vectors are interleaved |
 //! | `code` | those in memory that can be run but not written, behind a safe call |
@@ -14,12 +14,12 @@
 
 mod allocate;
 mod code;
-mod course;
 mod interleave;
 mod loops;
 mod lower;
 mod primitives;
 mod routine;
+mod traversal;
 mod uniform;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -28,8 +28,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use code::{Arguments, Code, Scratch, Written};
-pub use course::{Buffers, Course, Shape, changed_vectors};
 pub use routine::{At, MOST_LANES, Packing, Validity};
+pub use traversal::{Buffers, Course, Shape, changed_vectors};
 
 use crate::kernels::isa::{Isa, Tier};
 use crate::plan::regions::Region;
@@ -115,7 +115,7 @@ impl Library {
         let pays = when == NativeCode::Always
             || region.needs.loops
             || work.fetch_add(cost, Ordering::Relaxed) + cost >= WORK_THAT_PAYS;
-        let compile = || Code::new(course::lower(&region.ssa, shape), isa).map(Box::new);
+        let compile = || Code::new(traversal::lower(&region.ssa, shape), isa).map(Box::new);
         pays.then(|| variant.get_or_init(compile).as_deref())?
     }
 }

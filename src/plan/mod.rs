@@ -16,7 +16,7 @@ mod dependence;
 mod explain;
 mod fusion;
 pub mod guards;
-mod keeping;
+mod materialisation;
 pub mod passes;
 pub mod program;
 pub mod regions;

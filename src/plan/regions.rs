@@ -11,9 +11,9 @@ use smallvec::SmallVec;
 use super::guards::is_pure;
 use super::program::{Control, Passed};
 use super::ssa::{Operation, Ssa, Statement, ValueId};
+use crate::ir::expansions;
 use crate::ir::graph::Constant;
 use crate::ir::op::Op;
-use crate::ir::recipes;
 use crate::kernels::kernel::{Form, Kernel};
 use crate::kernels::numbers::math;
 use crate::kernels::vectors;
@@ -190,7 +190,7 @@ pub fn add_recipes(ssa: &mut Ssa) {
     for statement in &mut ssa.statements {
         if let Operation::Apply(op) = &mut statement.operation
             && let Op::Kernel(kernel) = *op
-            && let Some(recipe) = recipes::of(kernel)
+            && let Some(recipe) = expansions::of(kernel)
         {
             *op = Op::with_recipe(kernel, recipe);
         }

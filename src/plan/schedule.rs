@@ -8,14 +8,14 @@
 use foldhash::{HashMap, HashSet};
 
 use super::backend::{Backend, Chain};
-use super::keeping::{Costs, twins};
+use super::materialisation::{Costs, twins};
 use super::passes::{
     Arrangement, Compute, Gather, Given, Keeping, Location, Pass, Recurrence, Reduction, Schedule,
     Stage, Step, Store,
 };
 use super::program::Program;
 use super::ssa::Ssa;
-use super::{backend, fusion, guards, keeping, regions, registers};
+use super::{backend, fusion, guards, materialisation, regions, registers};
 use crate::error::{Error, ErrorKind, Result};
 use crate::ir::graph::{Arranged, Body, Constant, FALSE, Graph, Id, Kind, Level, NULL};
 use crate::ir::unit::Pairing;
@@ -577,7 +577,7 @@ impl Scheduler<'_> {
         let (mut region, mut args) =
             (regions::whole(&ssa, &mut self.regions), graph[id].args.to_vec());
         if let Some(wider) = (self.is_native && region.is_some())
-            .then(|| keeping::with_cheap_captures(graph, body, &self.at_hand))
+            .then(|| materialisation::with_cheap_captures(graph, body, &self.at_hand))
             .flatten()
         {
             ssa = self.rewritten(Ssa::of_body(graph, &wider));

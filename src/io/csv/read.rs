@@ -4,12 +4,12 @@ use super::backslashes::Doubled;
 use super::index::Indexer;
 use super::sniff::{self, Structure, Style};
 use crate::error::Result;
-use crate::io::block::{Block, Request, Table, Waves, one_by_one};
+use crate::io::bytes::source::{Bytes, Source};
 use crate::io::cells::{Grid, Sample, is_number_or_date, title};
 use crate::io::fault::{self, Notes};
-use crate::io::footer::without_footer;
+use crate::io::input::block::{Block, Request, Table, Waves, one_by_one};
+use crate::io::input::footer::without_footer;
 use crate::io::options::ReadOptions;
-use crate::io::source::{Bytes, Source};
 use crate::io::text::{Decoder, Head, Records, TextChunk, TextChunks};
 use std::sync::Arc;
 

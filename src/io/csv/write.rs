@@ -1,6 +1,6 @@
 //! Writes delimited text. Fields of a CSV input are copied as they were written.
 
-use crate::io::text::spelling::{self, ROWS_AT_ONCE};
+use crate::io::text::formatting::{self, ROWS_AT_ONCE};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,10 +9,10 @@ use arrow::array::ArrayRef;
 use super::sniff::Style;
 use crate::error::Result;
 use crate::io::cells::{Grid, Syntax};
-use crate::io::page::{OutputColumn, Page, View};
-use crate::io::print::Printer;
+use crate::io::output::batch::{OutputColumn, Page, View};
+use crate::io::output::print::Printer;
+use crate::io::output::value::Cell;
 use crate::io::text::RowEncoder;
-use crate::io::value::Cell;
 use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
 use crate::kernels::text::escaping::{append_replacing, find};
@@ -135,7 +135,7 @@ impl CsvEncoder {
         };
         let spelled = array.and_then(|array| {
             let scalars =
-                (!is_within_scalars).then(|| spelling::scalars(&array, printer, b"", b""));
+                (!is_within_scalars).then(|| formatting::scalars(&array, printer, b"", b""));
             scalars.flatten().or_else(|| self.texts(&array))
         });
         let whole = match (view, spelled) {
@@ -168,7 +168,7 @@ impl CsvEncoder {
     fn texts(&self, array: &ArrayRef) -> Option<Fields<'static>> {
         (!self.escape_formulas).then_some(())?;
         let delimiter = self.style.delimiter;
-        let (texts, needs_quotes) = spelling::texts(array, |byte| is_special(byte, delimiter))?;
+        let (texts, needs_quotes) = formatting::texts(array, |byte| is_special(byte, delimiter))?;
         Some(if needs_quotes { quoted(&texts, delimiter) } else { texts })
     }
 

@@ -13,8 +13,8 @@ use arrow::ipc::{Block, root_as_footer};
 
 use super::stored::StoredBatch;
 use super::{headers, views};
-use crate::io::block::{BatchSize, Request};
-use crate::io::source::FileView;
+use crate::io::bytes::source::FileView;
+use crate::io::input::block::{BatchSize, Request};
 
 /// No more batches than this are on their way through a job.
 const MOST_LENT: usize = 4;

@@ -9,7 +9,7 @@ use flatbuffers::FlatBufferBuilder;
 
 use super::messages::{MARK, Message};
 use crate::error::Result;
-use crate::io::destination::Outlet;
+use crate::io::bytes::destination::Outlet;
 use crate::io::fault;
 
 const SIGNATURE: &[u8] = b"ARROW1";

@@ -12,7 +12,7 @@ use arrow::ipc::{self, CompressionType, MessageHeader};
 use flatbuffers::{FlatBufferBuilder, WIPOffset};
 
 use crate::error::Result;
-use crate::io::codecs;
+use crate::io::bytes::codecs;
 use crate::io::fault::{self, lock};
 
 /// Comes before the length of a header. With a length of 0 it ends a stream.

@@ -14,9 +14,9 @@ use super::file::{Batch, FileBatches};
 use super::headers;
 use super::stored::StoredBatch;
 use crate::error::Result;
-use crate::io::block::{BatchSize, Block, Chunk, Request, Table, Waves, byte_size};
+use crate::io::bytes::source::{FileView, Meter, Source};
 use crate::io::fault;
-use crate::io::source::{FileView, Meter, Source};
+use crate::io::input::block::{BatchSize, Block, Chunk, Request, Table, Waves, byte_size};
 
 const WAVE_BYTES: usize = 8 << 20;
 const WAVE_BLOCKS: usize = 1024;

@@ -15,9 +15,9 @@ use super::dictionaries::{Dictionaries, has_dictionaries};
 use super::framing::MessageWriter;
 use super::messages::{Encoders, Message};
 use crate::error::Result;
-use crate::io::block::byte_size;
-use crate::io::destination::Outlet;
-use crate::io::page::{OutputColumn, Page, Pages, Sink};
+use crate::io::bytes::destination::Outlet;
+use crate::io::input::block::byte_size;
+use crate::io::output::batch::{OutputColumn, Page, Pages, Sink};
 
 const BATCH_BYTES: usize = 4 << 20;
 

@@ -1,7 +1,7 @@
 //! Fields within JSON values, as further columns of a grid.
 
 use crate::io::cells::Grid;
-use crate::io::print::bracketed;
+use crate::io::output::print::bracketed;
 use crate::kernels::text::json::{self, Object};
 use crate::members::{Member, first_step};
 

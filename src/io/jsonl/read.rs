@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::scan::{Framing, Keys, Piece};
 use crate::error::Result;
-use crate::io::block::{Block, Chunk, Request, Table, Waves, one_by_one};
+use crate::io::bytes::source::Source;
 use crate::io::cells::Sample;
 use crate::io::fault::{self, Notes};
+use crate::io::input::block::{Block, Chunk, Request, Table, Waves, one_by_one};
 use crate::io::pipeline::{Pipeline, Step};
-use crate::io::source::Source;
 use crate::io::text::{Decoder, NO_QUOTE, Records, TextChunk, TextChunks};
 use crate::kernels::delimited::delimiters::Punctuation;
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::error::{Error, Result};
 use crate::io::cells::{Grid, Lines, Syntax, count_lines, lines_at};
 use crate::io::fault::{self, Notes};
-use crate::io::print::json_string;
+use crate::io::output::print::json_string;
 use crate::io::text::{NO_QUOTE, TextChunk};
 use crate::kernels::delimited::delimiters::{Punctuation, separators};
 use crate::kernels::isa::Isa;

@@ -5,10 +5,10 @@ use arrow::buffer::NullBuffer;
 
 use crate::error::Result;
 use crate::io::cells::{Grid, Syntax};
-use crate::io::page::{OutputColumn, Page, View};
-use crate::io::print::{Printer, json_string};
+use crate::io::output::batch::{OutputColumn, Page, View};
+use crate::io::output::print::{Printer, json_string};
 use crate::io::text::RowEncoder;
-use crate::io::text::spelling::{self, ROWS_AT_ONCE};
+use crate::io::text::formatting::{self, ROWS_AT_ONCE};
 use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
 use crate::kernels::text::json;
@@ -93,17 +93,17 @@ fn quoted(texts: Fields, nulls: Option<NullBuffer>) -> Fields<'static> {
         }
     });
     bytes.extend([0; 32]);
-    spelling::null_rows(nulls.as_ref()).for_each(|row| spans[row] = 0..NULL.len());
+    formatting::null_rows(nulls.as_ref()).for_each(|row| spans[row] = 0..NULL.len());
     Fields { bytes: bytes.into(), spans }
 }
 
 /// The JSON values of these rows.
 fn spell(view: &View, printer: Printer, rows: &[usize]) -> Result<Fields<'static>> {
     if let Some(array) = view.array() {
-        if let Some(scalars) = spelling::scalars(array, printer, b"null", b"\"") {
+        if let Some(scalars) = formatting::scalars(array, printer, b"null", b"\"") {
             return Ok(scalars.picked(rows));
         }
-        if let Some((texts, has_escapes)) = spelling::texts(array, json::is_escaped) {
+        if let Some((texts, has_escapes)) = formatting::texts(array, json::is_escaped) {
             let nulls = array.logical_nulls();
             if !has_escapes {
                 return Ok(quoted(texts, nulls).picked(rows));

@@ -9,9 +9,9 @@ use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use super::parts::{Part, Shape};
 use super::{Conversion, Files, Names, Union};
 use crate::error::{Error, Result};
-use crate::io::block::{Block, Request, Waves};
 use crate::io::cells::settle_keys;
-use crate::io::page::{OutputColumn, Page};
+use crate::io::input::block::{Block, Request, Waves};
+use crate::io::output::batch::{OutputColumn, Page};
 use crate::io::retyping::{widen, wider_field};
 use crate::io::{ReadOptions, fault};
 

@@ -7,11 +7,11 @@ use super::parts::{First, Part, Shape};
 use super::{Conversion, Files, Names, Union, chunks};
 use crate::error::Result;
 use crate::io::ReadOptions;
-use crate::io::block::{Block, Request, Waves};
 use crate::io::cells::{Grid, Packer, Sample, Syntax, Typing};
 use crate::io::csv::write_field;
 use crate::io::fault::Notes;
-use crate::io::print::json_string;
+use crate::io::input::block::{Block, Request, Waves};
+use crate::io::output::print::json_string;
 use crate::literals::number::{Mark, Numeral};
 
 struct Grids {

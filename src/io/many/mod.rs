@@ -11,10 +11,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use self::parts::{Part, Shape};
-use super::block::{Block, Chunk, Request, Table, Waves, one_by_one};
+use super::bytes::listing;
 use super::fault::{self, Notes};
-use super::reader::{Columns, Habits};
-use super::{ReadOptions, Reader, Source, listing};
+use super::input::block::{Block, Chunk, Request, Table, Waves, one_by_one};
+use super::input::reader::{Columns, Habits};
+use super::{ReadOptions, Reader, Source};
 use crate::error::Result;
 
 /// Makes a file's blocks those of the table.

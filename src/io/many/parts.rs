@@ -8,11 +8,12 @@ use rayon::prelude::*;
 
 use super::Files;
 use crate::error::Result;
-use crate::io::block::{Request, Table, Waves};
+use crate::io::bytes::listing;
 use crate::io::cells::Syntax;
 use crate::io::fault::{self, Notes};
-use crate::io::reader::{Columns, Habits};
-use crate::io::{Format, ReadOptions, Reader, Source, listing};
+use crate::io::input::block::{Request, Table, Waves};
+use crate::io::input::reader::{Columns, Habits};
+use crate::io::{Format, ReadOptions, Reader, Source};
 use crate::literals::number::Mark;
 
 /// Beyond this many files, one that starts with the header of a file before it is taken to be like

@@ -14,7 +14,7 @@ use parquet::schema::types::{Type, TypePtr};
 use super::ParquetTable;
 use super::types::{self, leaves};
 use crate::io::fault::Notes;
-use crate::io::page::{Content, OutputColumn};
+use crate::io::output::batch::{Content, OutputColumn};
 
 pub struct FileLayout {
     pub root: TypePtr,

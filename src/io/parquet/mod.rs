@@ -1,16 +1,16 @@
 //! Apache Parquet.
 
-mod coding;
-mod extremes;
+mod dictionary;
+mod encoded_filter;
 mod footer;
-mod hybrid;
 mod layout;
 mod orders;
 mod pages;
 mod plain;
 mod read;
+mod rle;
 mod rope;
-mod sifting;
+mod statistics;
 mod types;
 mod write;
 

@@ -7,7 +7,7 @@
 use std::io::{self, Write};
 
 use crate::error::Result;
-use crate::io::destination::Outlet;
+use crate::io::bytes::destination::Outlet;
 
 /// In Thrift's compact form: the header of a union's first field, and two ends of structs.
 const TYPE_DEFINED: [u8; 3] = [0x1c, 0, 0];

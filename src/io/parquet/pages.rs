@@ -16,11 +16,11 @@ use parquet::file::reader::Length;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
-use super::extremes::Extremes;
-use super::hybrid;
 use super::plain::{self, Entries};
+use super::rle;
 use super::rope::Rope;
-use crate::io::codecs;
+use super::statistics::Extremes;
+use crate::io::bytes::codecs;
 
 /// A page ends once it has reached either.
 const PAGE_ROWS: usize = 32 << 10;
@@ -147,7 +147,7 @@ impl ChunkWriter {
             Vec::with_capacity(self.plain.len() + 2 * self.codes.len() + present.len() / 4 + 64);
         if self.column.max_def_level() > 0 {
             let mut levels = Vec::new();
-            hybrid::write_bits(&present, &mut levels);
+            rle::write_bits(&present, &mut levels);
             plain::push_text(&levels, &mut body);
         } else if nulls > 0 {
             let name = self.column.name();
@@ -177,7 +177,7 @@ impl ChunkWriter {
         }
         let width = (usize::BITS - self.entries.len().saturating_sub(1).leading_zeros()).max(1);
         body.push(width as u8);
-        hybrid::write(&self.codes, width as usize, body);
+        rle::write(&self.codes, width as usize, body);
         self.codes.clear();
         self.has_coded_pages = true;
     }

@@ -18,9 +18,9 @@ use parquet::file::reader::{ChunkReader, Length};
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::io::block::{Block, Chunk, Request, Table, Waves};
+use crate::io::bytes::source::{FileView, Meter, Source};
 use crate::io::fault;
-use crate::io::source::{FileView, Meter, Source};
+use crate::io::input::block::{Block, Chunk, Request, Table, Waves};
 
 /// Roughly what a batch decodes to, at most. It is the same for any number of threads, as a writer
 /// may keep the batches.

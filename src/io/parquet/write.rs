@@ -15,17 +15,17 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor, TypePtr};
 use rayon::prelude::*;
 
-use super::coding::Coder;
+use super::dictionary::Coder;
+use super::encoded_filter::Sieve;
 use super::layout::FileLayout;
 use super::orders::KnownOrders;
 use super::pages::{self, Encoded};
-use super::sifting::Sieve;
 use super::{ParquetTable, types};
 use crate::error::{Error, Result};
-use crate::io::block::byte_size;
-use crate::io::destination::Outlet;
+use crate::io::bytes::destination::Outlet;
 use crate::io::fault::{self, Notes};
-use crate::io::page::{OutputColumn, Page, Pages, Sink};
+use crate::io::input::block::byte_size;
+use crate::io::output::batch::{OutputColumn, Page, Pages, Sink};
 
 const GROUP_ROWS: usize = 512 << 10;
 /// Before encoding.

@@ -4,10 +4,10 @@ use std::io::{self, Read};
 
 use super::encoding::Decoder;
 use crate::error::{Error, Result};
-use crate::io::block::Chunk;
+use crate::io::bytes::source::{Bytes, Source};
 use crate::io::cells::{Grid, count_lines};
 use crate::io::fault;
-use crate::io::source::{Bytes, Source};
+use crate::io::input::block::Chunk;
 use crate::kernels::delimited::delimiters::{self, Punctuation};
 use crate::kernels::isa::Isa;
 

@@ -2,9 +2,9 @@
 
 mod chunks;
 mod encoding;
+pub mod formatting;
 mod moments;
 mod sink;
-pub mod spelling;
 
 pub use chunks::{Head, Records, TextChunk, TextChunks, line_ends, unclosed_quote};
 pub use encoding::Decoder;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use arrow::array::{Array, AsArray};
 use arrow::datatypes::{DataType, Date32Type};
 
-use crate::io::value::Timestamps;
+use crate::io::output::value::Timestamps;
 use crate::kernels::isa::Isa;
 use crate::kernels::time::civil::SECONDS_A_DAY;
 use crate::kernels::time::iso::{SPELLED_DAYS, spell_days, spell_seconds};
@@ -109,8 +109,8 @@ mod tests {
     use arrow::datatypes::TimeUnit;
 
     use super::*;
-    use crate::io::print::Printer;
-    use crate::io::value;
+    use crate::io::output::print::Printer;
+    use crate::io::output::value;
 
     fn assert_spelled_as_each_alone(array: &dyn Array) {
         let cells = value::of_array(array).unwrap();

@@ -5,8 +5,8 @@ use std::io::Write;
 use arrow::buffer::Buffer;
 
 use crate::error::Result;
-use crate::io::destination::Outlet;
-use crate::io::page::{Page, Pages, Sink};
+use crate::io::bytes::destination::Outlet;
+use crate::io::output::batch::{Page, Pages, Sink};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 /// The first text is held back, so that a short table that fails leaves nothing in a stream.

@@ -11,9 +11,9 @@ use super::pieces::XmlPieces;
 use super::styles::Styles;
 use super::xml::{Kind, Tags};
 use crate::error::{Error, Result};
-use crate::io::archive::Archive;
+use crate::io::bytes::archive::Archive;
+use crate::io::bytes::source::FileView;
 use crate::io::fault::{self, Notes};
-use crate::io::source::FileView;
 use crate::workbook::DefinedName;
 
 const MAX_BYTES: u64 = 2 << 30;

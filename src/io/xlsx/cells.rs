@@ -12,8 +12,8 @@ use super::xml::{Kind, Tag, Tags, decode_codes, whole_number};
 use crate::error::Result;
 use crate::io::cells::{Grid, Packer, Syntax};
 use crate::io::fault::Notes;
-use crate::io::print::Printer;
-use crate::io::value::Cell;
+use crate::io::output::print::Printer;
+use crate::io::output::value::Cell;
 use crate::syntax::column_letters;
 
 pub const MAX_COLUMNS: u32 = 16_384;

@@ -16,9 +16,9 @@ use super::repack::{self, NewPart, Segment};
 use super::styles::Styles;
 use super::{Area, numbers, outline};
 use crate::error::{Error, Result};
-use crate::io::destination::Outlet;
+use crate::io::bytes::destination::Outlet;
 use crate::io::fault;
-use crate::io::page::{Content, OutputColumn, Page, Pages, Sink};
+use crate::io::output::batch::{Content, OutputColumn, Page, Pages, Sink};
 use crate::syntax::column_letters;
 
 /// Takes one page for each piece of the sheet, as [`Area`] gives them.

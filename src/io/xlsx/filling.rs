@@ -11,8 +11,8 @@ use super::styles::{Shown, Styles};
 use super::xml::{Kind, Tag, Tags, escape};
 use crate::error::{Error, Result};
 use crate::io::fault;
-use crate::io::print::Printer;
-use crate::io::value::{Cell, Cells};
+use crate::io::output::print::Printer;
+use crate::io::output::value::{Cell, Cells};
 
 /// In UTF-16 units.
 const LONGEST_TEXT: usize = 32_767;

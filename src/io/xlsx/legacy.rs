@@ -10,10 +10,10 @@ use super::cells::{Cells, Piece, spell_text};
 use super::numbers::temporal;
 use super::pieces::MAX_ROWS;
 use crate::error::Result;
+use crate::io::bytes::source::FileView;
 use crate::io::fault::{self, lock};
-use crate::io::print::Printer;
-use crate::io::source::FileView;
-use crate::io::value::Cell;
+use crate::io::output::print::Printer;
+use crate::io::output::value::Cell;
 
 const BLOCK_CELLS: usize = 32 << 10;
 

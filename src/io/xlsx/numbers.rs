@@ -1,6 +1,6 @@
 //! The values that a sheet holds as numbers: amounts, dates and times.
 
-use crate::io::value::Cell;
+use crate::io::output::value::Cell;
 use crate::literals::number::{Mark, Numeral};
 
 /// The serial numbers of 1 January 1970 and of 1 January 1904.

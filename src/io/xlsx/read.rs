@@ -10,10 +10,10 @@ use super::cells::{Cells, MAX_COLUMNS, name_of};
 use super::pieces::{MAX_ROWS, PIECE_BYTES};
 use crate::error::Result;
 use crate::io::ReadOptions;
-use crate::io::block::{Block, Chunk, Request, Table, Waves, one_by_one};
+use crate::io::bytes::source::Source;
 use crate::io::cells::{Grid, Packer, Sample, Syntax, column_name, title};
 use crate::io::fault::{self, Notes};
-use crate::io::source::Source;
+use crate::io::input::block::{Block, Chunk, Request, Table, Waves, one_by_one};
 
 /// Empty cells count: a few far-flung ones must not make a table without end.
 pub const MAX_CELLS: usize = 1 << 28;

@@ -8,8 +8,8 @@ use flate2::{Compression, Crc};
 use rawzip::{CompressionMethod, DataDescriptorOutput, ZipArchiveWriter};
 
 use crate::error::Result;
-use crate::io::archive::{Archive, Deflated};
-use crate::io::destination::Outlet;
+use crate::io::bytes::archive::{Archive, Deflated};
+use crate::io::bytes::destination::Outlet;
 
 /// Sheets repeat themselves so much that higher levels take twice the time to save a tenth.
 const LEVEL: Compression = Compression::new(2);

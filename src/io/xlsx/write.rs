@@ -3,17 +3,18 @@
 use super::cells::{ERRORS, MAX_COLUMNS};
 use super::{Area, numbers};
 use crate::io::cells::{Packer, Syntax};
-use crate::io::{fault, value};
+use crate::io::fault;
+use crate::io::output::value;
 use std::io::{self, BufWriter, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet, XlsxError};
 
 use crate::error::{Error, Result};
-use crate::io::destination::Outlet;
-use crate::io::page::{OutputColumn, Page, Pages, Sink};
-use crate::io::print::Printer;
-use crate::io::value::Cell;
+use crate::io::bytes::destination::Outlet;
+use crate::io::output::batch::{OutputColumn, Page, Pages, Sink};
+use crate::io::output::print::Printer;
+use crate::io::output::value::Cell;
 
 const MAX_ROWS: u32 = 1_048_576;
 /// The rows that decide the columns' widths.

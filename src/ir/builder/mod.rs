@@ -3,12 +3,12 @@
 //! Its callers have settled the types: nothing here converts a value, or knows a name. What it does
 //! see to is shape (levels, sizes, short columns), and that each effect lands in the right region.
 
-mod arranging;
 mod columns;
 mod effects;
 mod flow;
 mod logic;
 mod vectors;
+mod window_specs;
 
 use std::ops::Index;
 

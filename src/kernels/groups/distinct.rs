@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
-use super::numbering::{Keys, Numbering, PIECE_ROWS};
+use super::group_ids::{Keys, Numbering, PIECE_ROWS};
 use crate::kernels::column::{Column, Storage, int_of};
 
 const SHARE: usize = 1 << 15;

@@ -1,9 +1,9 @@
 //! Bringing values together: reductions, and finding equal keys.
 
-pub mod dealing;
 pub mod distinct;
+pub mod group_ids;
 pub mod hashing;
 mod lists;
-pub mod numbering;
+pub mod partitioning;
 pub mod reduce;
 mod shard;

@@ -4,8 +4,8 @@ use std::f64::consts::PI;
 
 use super::{cell, entry, number, operators, simd};
 use crate::check::registry::Family;
+use crate::ir::expansion::Term;
 use crate::ir::primitive::Primitive;
-use crate::ir::recipe::Term;
 use crate::sheet::kernels::rounding::{ceiling, floor};
 use crate::sheet::kernels::value::{Code, divide};
 use crate::sheet::lower::Cell;

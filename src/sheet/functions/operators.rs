@@ -3,7 +3,7 @@
 use super::{cell, entry, of_cells, operand, simd};
 use crate::check::registry::Family;
 use crate::error::Result;
-use crate::ir::recipe::Term;
+use crate::ir::expansion::Term;
 use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
 use crate::sheet::kernels::lanes::Args;

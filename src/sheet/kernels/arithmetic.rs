@@ -7,9 +7,9 @@ use std::hash::{Hash, Hasher};
 use super::lanes::{Args, Slot, Slots, label, word_of};
 use super::shortcut::{self, Shortcut};
 use super::value::{Answer, Code, is_noise, nearly_equal, truth};
-use super::{recipes, text_shortcuts};
+use super::{expansions, text_shortcuts};
+use crate::ir::expansion::{Recipe, Term};
 use crate::ir::op::Op;
-use crate::ir::recipe::{Recipe, Term};
 use crate::kernels::bits::Mask;
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::isa::{Isa, multiversion};
@@ -162,14 +162,14 @@ pub fn sum(a: f64, b: f64) -> f64 {
 }
 
 pub static ADD: Vectorised = Vectorised::new(lane_kernel!("add", |a, b| sum(a, b)))
-    .with_recipe(|[a, b, _]| recipes::sum(a, b));
+    .with_recipe(|[a, b, _]| expansions::sum(a, b));
 pub static SUBTRACT: Vectorised = Vectorised::new(lane_kernel!("sub", |a, b| sum(a, -b)))
-    .with_recipe(|[a, b, _]| recipes::sum(a, -b));
+    .with_recipe(|[a, b, _]| expansions::sum(a, -b));
 pub static MULTIPLY: Vectorised =
     Vectorised::new(lane_kernel!("mul", |a, b| a * b)).with_recipe(|[a, b, _]| a * b);
 pub static MULTIPLY_ADD: Vectorised =
     Vectorised::new(lane_kernel!("mul_add", |a, b, c| sum(a * b, c)))
-        .with_recipe(|[a, b, c]| recipes::sum(a * b, c));
+        .with_recipe(|[a, b, c]| expansions::sum(a * b, c));
 pub static DIVIDE: Vectorised = Vectorised {
     fault: |args| if args[1] == 0.0 { Code::DivisionByZero } else { Code::Number },
     kernel: lane_kernel!("div", |a, b| a / b),
@@ -235,9 +235,9 @@ impl Comparison {
     /// The operator, on two cells.
     pub fn on(self, slots: Slots) -> Op {
         let [a, b] = terms(&slots);
-        let equal = recipes::nearly_equal(a.clone(), b.clone());
+        let equal = expansions::nearly_equal(a.clone(), b.clone());
         let holds = a.clone().finite() & b.clone().finite();
-        let value = recipes::truth(match self {
+        let value = expansions::truth(match self {
             Comparison::Equal => equal,
             Comparison::Unequal => !equal,
             Comparison::Less => a.below(b) & !equal,

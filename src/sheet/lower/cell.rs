@@ -12,7 +12,7 @@ use crate::sheet::kernels::arithmetic::{self, Comparison, Vectorised};
 use crate::sheet::kernels::lanes::{self, Slot, Slots, TextFunction, WordFunction};
 use crate::sheet::kernels::shortcut::Shortcut;
 use crate::sheet::kernels::value::{self, Code, Style, Value};
-use crate::sheet::kernels::{cells, recipes};
+use crate::sheet::kernels::{cells, expansions};
 use crate::syntax::tree::Numeral;
 use crate::types::{Item, Type};
 
@@ -296,12 +296,12 @@ impl Sheet<'_, '_> {
 
     /// The engine's boolean for one of the tests in [`cells`]. It is null for a blank.
     pub fn test(&mut self, test: &'static Kernel, cell: Cell) -> Id {
-        self.checker.logical(recipes::of(test, 1), &[cell.word])
+        self.checker.logical(expansions::of(test, 1), &[cell.word])
     }
 
     pub fn is_tag(&mut self, cell: Cell, tag: f64) -> Id {
         let tag = self.checker.number(tag);
-        self.checker.logical(recipes::of(&cells::IS_TAG, 2), &[cell.word, tag])
+        self.checker.logical(expansions::of(&cells::IS_TAG, 2), &[cell.word, tag])
     }
 
     /// One of the engine's booleans as a cell. Null is false.
@@ -325,7 +325,10 @@ impl Sheet<'_, '_> {
         if args.len() == 1 {
             cell
         } else {
-            Cell { word: self.apply(recipes::of(&cells::UNLESS_ERRORS, args.len()), &args), ..cell }
+            Cell {
+                word: self.apply(expansions::of(&cells::UNLESS_ERRORS, args.len()), &args),
+                ..cell
+            }
         }
     }
 

@@ -13,7 +13,7 @@ use crate::ir::graph::{Id, Kind, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::sheet::kernels::rounding;
 use crate::sheet::kernels::value::{Style, Value};
-use crate::sheet::kernels::{cells, recipes, results};
+use crate::sheet::kernels::{cells, expansions, results};
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::types::Item;
@@ -263,7 +263,7 @@ impl Sheet<'_, '_> {
                 let CellArgs { slots, ids } = CellArgs::of(&cells);
                 self.apply(function.on(slots, true), &ids)
             }
-            _ if is_number => self.apply(recipes::of(&cells::NUMBERS, 1), &[cell.word]),
+            _ if is_number => self.apply(expansions::of(&cells::NUMBERS, 1), &[cell.word]),
             _ if usual == Kinds::BOOL => {
                 self.checker.apply(&results::TO_BOOL, &[cell.word], Item::Bool)
             }

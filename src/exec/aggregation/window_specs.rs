@@ -1,0 +1,61 @@
+//! Takes columns into an arrangement's order, and its result back into the input's.
+
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::exec::arrays::bind::bind;
+use crate::exec::arrays::export::export;
+use crate::exec::batch::{Batch, Rows};
+use crate::kernels::column::{Column, int_of};
+use crate::kernels::order::moving;
+use crate::plan::passes::Arrangement;
+use crate::types::catalog::Catalog;
+
+pub struct Arranger<'a> {
+    arrangement: &'a Arrangement,
+    slots: &'a [Column],
+    /// The rows in their order.
+    order: Option<&'a [f64]>,
+}
+
+impl<'a> Arranger<'a> {
+    pub fn new(arrangement: &'a Arrangement, slots: &'a [Column]) -> Arranger<'a> {
+        Arranger {
+            arrangement,
+            slots,
+            order: arrangement.order.map(|slot| slots[slot].heap.column().words()),
+        }
+    }
+
+    pub fn batch(&self, len: usize, catalog: &Catalog) -> Result<Batch> {
+        let column = |slot: usize| {
+            let held = self.slots[slot].heap.column();
+            self.order.map_or_else(|| held.clone(), |order| moving::gathered(held, order).frozen())
+        };
+        let keys =
+            self.arrangement.keys.par_iter().map(|&(slot, ty)| export(column(slot), ty, catalog));
+        let rows = Rows { len, arrays: keys.collect::<Result<_>>()?, unreadable: Vec::new() };
+        Ok(Batch {
+            rows,
+            held: self.arrangement.columns.iter().map(|&slot| column(slot)).collect(),
+            ..Batch::default()
+        })
+    }
+
+    /// The input's row that is at this place.
+    pub fn row(&self, place: u64) -> u64 {
+        self.order
+            .and_then(|order| order.get(place as usize))
+            .map_or(place, |&row| int_of(row) as u64)
+    }
+
+    /// What goes into the arrangement's slot.
+    pub fn restored(&self, result: &dyn arrow::array::Array) -> Result<Column> {
+        let result = bind(result)?;
+        let result = match self.order {
+            Some(order) => moving::scattered(&result, order).frozen(),
+            None => result,
+        };
+        Ok(Column::of_vector(result).frozen())
+    }
+}

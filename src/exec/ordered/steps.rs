@@ -1,0 +1,263 @@
+//! The steps of a stage, which take the rows in order and keep a state from batch to batch.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::peers::Peers;
+use super::recurrence::{Carry, Stretch};
+use super::speculation::Course;
+use super::windows::Sliding;
+use crate::error::{Error, Result};
+use crate::exec::aggregation::partitioning::{Deal, Shares, play};
+use crate::exec::batch::{Batch, Stored};
+use crate::exec::context::Rules;
+use crate::kernels::column::Column;
+use crate::kernels::joining::{Rope, stretches};
+use crate::kernels::order::scan::{Lookback, Scan};
+use crate::plan::passes::{Location, Recurrence, Step};
+
+/// What a step remembers of earlier batches.
+enum Memory {
+    Scan(Box<dyn Scan>),
+    /// One for each share of the groups.
+    Scans(Vec<Box<dyn Scan>>),
+    Window(Sliding),
+    /// One for each share, or one without groups.
+    Recurrence(Vec<Carry>),
+    /// The nulls that are still to come, and the values that wait for their rows.
+    Lag(usize, Rope),
+    /// The values that are still to be skipped, and those after them.
+    Lead(usize, Rope),
+    Peers(Peers),
+}
+
+pub struct Steps {
+    memories: Vec<Memory>,
+    /// Without groups, there are none.
+    shares: Option<Shares>,
+    /// Batches that wait for the rows that a lead or a last peer needs.
+    waiting: VecDeque<Batch>,
+}
+
+/// Temporaries, each with its values for all the batches.
+type Results = Vec<(usize, Rope)>;
+
+impl Steps {
+    pub fn new(steps: &[Step], slots: &[Column], shares: Option<Shares>) -> Steps {
+        let count = shares.map_or(1, Shares::count);
+        let memory = |step: &Step| match step {
+            Step::Scan { scanner, parameter, has_heap, lengths, .. } => {
+                let parameter = parameter.slot().and_then(|slot| slots[slot].get(0)).unwrap_or(1.0);
+                match (shares, scanner.lookback) {
+                    (Some(_), _) => {
+                        Memory::Scans((0..count).map(|_| (scanner.start)(parameter)).collect())
+                    }
+                    (None, lookback) if lengths.is_some() || matches!(lookback, Lookback::All) => {
+                        Memory::Scan((scanner.start)(parameter))
+                    }
+
+                    (None, Lookback::Window) => {
+                        Memory::Window(Sliding::new(scanner, parameter, !has_heap))
+                    }
+                    (None, _) => Memory::Lag(parameter as usize, Rope::default()),
+                }
+            }
+            Step::Recurrence(_) => {
+                Memory::Recurrence((0..count).map(|_| Carry::default()).collect())
+            }
+            Step::Lead { rows, .. } => Memory::Lead(*rows, Rope::default()),
+            Step::LastPeer { .. } => Memory::Peers(Peers::default()),
+        };
+        Steps { memories: steps.iter().map(memory).collect(), shares, waiting: VecDeque::new() }
+    }
+
+    /// Gives the batches that are ready, which is all of them if these are the `last`.
+    pub fn push(
+        &mut self,
+        steps: &[Step],
+        rules: Rules,
+        slots: &[Column],
+        mut batches: Vec<Batch>,
+        last: bool,
+    ) -> Result<Vec<Batch>> {
+        let run = |(memory, step): (&mut Memory, &Step)| match (memory, step) {
+            (Memory::Recurrence(carries), Step::Recurrence(plan)) => {
+                recur(carries, self.shares, rules, plan, slots, &batches)
+            }
+            (Memory::Peers(peers), &Step::LastPeer { values, times, .. }) => {
+                for batch in &batches {
+                    for rows in stretches(batch.len(), 1 << 16) {
+                        peers.push(batch.part(values, rows.clone())?, batch.part(times, rows)?);
+                    }
+                }
+                if last {
+                    peers.finish();
+                }
+                Ok(Vec::new())
+            }
+            (memory, &Step::Scan { values, lengths: Some(lengths), out, .. }) => {
+                Ok(vec![(out, memory.scan_within([values, lengths], &batches)?)])
+            }
+            (memory, Step::Scan { values, out, .. } | Step::Lead { values, out, .. }) => Ok(memory
+                .scan(*values, &batches)?
+                .map(|values| (*out, values))
+                .into_iter()
+                .collect()),
+            _ => unreachable!("each step has the memory of its kind"),
+        };
+        let results: Vec<Results> =
+            self.memories.par_iter_mut().zip(steps).map(run).collect::<Result<_>>()?;
+        for (out, mut values) in results.into_iter().flatten() {
+            for batch in &mut batches {
+                batch.temporaries[out] = Stored::Column(values.take(batch.len()));
+            }
+        }
+        self.waiting.extend(batches);
+        Ok(self.take_ready(steps, last))
+    }
+
+    fn take_ready(&mut self, steps: &[Step], last: bool) -> Vec<Batch> {
+        let mut leads: Vec<_> = (self.memories.iter_mut().zip(steps))
+            .filter_map(|pair| match pair {
+                (Memory::Lead(_, values), Step::Lead { out, .. }) => Some((values, *out)),
+                (Memory::Peers(peers), Step::LastPeer { out, .. }) => {
+                    Some((&mut peers.ready, *out))
+                }
+                _ => None,
+            })
+            .collect();
+        let mut ready = Vec::with_capacity(self.waiting.len());
+        while let Some(mut batch) = self
+            .waiting
+            .pop_front_if(|batch| last || leads.iter().all(|lead| lead.0.len() >= batch.len()))
+        {
+            for (values, out) in &mut leads {
+                values.push(Column::nulls(batch.len().saturating_sub(values.len())));
+                batch.temporaries[*out] = Stored::Column(values.take(batch.len()));
+            }
+            ready.push(batch);
+        }
+        ready
+    }
+}
+
+impl Memory {
+    /// For a window by time, from its values and its lengths.
+    fn scan_within(&mut self, sources: [Location; 2], batches: &[Batch]) -> Result<Rope> {
+        let both = |batch: &Batch, rows: Range<usize>| {
+            Ok::<_, Error>([batch.part(sources[0], rows.clone())?, batch.part(sources[1], rows)?])
+        };
+        match self {
+            Memory::Scans(scans) => {
+                let scan = |scan: &mut Box<dyn Scan>, share, deal: &Deal, both: &[Column; 2]| {
+                    let hand = deal.hand(share);
+                    let [values, lengths] = both.each_ref().map(|column| column.take(hand.rows));
+                    Ok(scan.push_within(&values, lengths.words(), Some(hand.groups)))
+                };
+                Ok(play(
+                    batches,
+                    scans,
+                    |batch: &Batch, deal: &Deal| both(batch, deal.rows.clone()),
+                    scan,
+                    Deal::restore,
+                )?
+                .into_iter()
+                .collect())
+            }
+            Memory::Scan(scan) => {
+                let parts = batches.iter().flat_map(|batch| {
+                    stretches(batch.len(), 1 << 16).into_iter().map(move |rows| both(batch, rows))
+                });
+                parts
+                    .map(|part| {
+                        part.map(|[values, lengths]| {
+                            scan.push_within(&values, lengths.words(), None)
+                        })
+                    })
+                    .collect()
+            }
+            _ => unreachable!("such a window takes all rows in turn"),
+        }
+    }
+
+    /// The results for all the batches. A lead gives its own later.
+    fn scan(&mut self, source: Location, batches: &[Batch]) -> Result<Option<Rope>> {
+        let values = || {
+            let each: Vec<_> =
+                batches.par_iter().map(|batch| batch.parts(source)).collect::<Result<_>>()?;
+            Ok::<Rope, Error>(each.iter().flat_map(Rope::parts).collect())
+        };
+        Ok(Some(match self {
+            Memory::Scan(scan) => values()?.parts().map(|part| scan.push(&part, None)).collect(),
+            Memory::Scans(scans) => {
+                let column = |batch: &Batch, deal: &Deal| batch.part(source, deal.rows.clone());
+                let scan = |scan: &mut Box<dyn Scan>, share, deal: &Deal, column: &Column| {
+                    let hand = deal.hand(share);
+                    Ok(scan.push(&column.take(hand.rows), Some(hand.groups)))
+                };
+                play(batches, scans, column, scan, Deal::restore)?.into_iter().collect()
+            }
+            Memory::Window(window) => window.push(&values()?),
+            Memory::Lag(nulls, waiting) => {
+                let values = values()?;
+                let count = values.len().min(*nulls);
+                let mut results = Rope::from_iter([Column::nulls(count)]);
+                *nulls -= count;
+                waiting.append(&values);
+                results.append(&waiting.take(values.len() - count));
+                results
+            }
+            Memory::Lead(skipped, waiting) => {
+                let mut values = values()?;
+                *skipped -= values.take(values.len().min(*skipped)).len();
+                waiting.append(&values);
+                return Ok(None);
+            }
+            Memory::Recurrence(_) | Memory::Peers(_) => return Ok(None),
+        }))
+    }
+}
+
+fn recur(
+    carries: &mut [Carry],
+    shares: Option<Shares>,
+    rules: Rules,
+    plan: &Recurrence,
+    slots: &[Column],
+    batches: &[Batch],
+) -> Result<Results> {
+    let pieces = if let Some(shares) = shares {
+        let stretch =
+            |batch: &Batch, deal: &Deal| Stretch::of(plan, slots, batch, deal.rows.clone());
+        let run = |carry: &mut Carry, share, deal: &Deal, all: &Stretch| {
+            carry.push(rules, plan, &all.hand(shares, share, deal))
+        };
+        let restore = |deal: &Deal, hands: Vec<Vec<Column>>| {
+            let restored = |param: usize| match plan.wants(param) {
+                true => deal.restore(hands.iter().map(|hand| hand[param].clone()).collect()),
+                false => Column::nulls(0),
+            };
+            (0..plan.outs.len()).map(restored).collect()
+        };
+        play(batches, carries, stretch, run, restore)?
+    } else {
+        Course { rules, plan, slots }.run(&mut carries[0], batches)?
+    };
+    // Without groups there is one value more than there are rows: each row's last is the next one's
+    // previous.
+    let (extra, previous) = (
+        usize::from(shares.is_none()),
+        (0..).zip(&plan.outs).filter_map(|(param, out)| Some((param, (*out)?, 0))),
+    );
+    let results = |(param, out, skipped): (usize, usize, usize)| {
+        let part =
+            |piece: &Vec<Column>| piece[param].slice(skipped..piece[param].len() - extra + skipped);
+        (out, pieces.iter().map(part).collect())
+    };
+    Ok(previous
+        .chain(plan.finals.iter().map(|&(param, out)| (param, out, 1)))
+        .map(results)
+        .collect())
+}

@@ -1,0 +1,289 @@
+//! Takes a program's results out of its registers. A result of the plan goes straight into the
+//! buffers of its Arrow array, so that the threads share that work too.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BooleanArray};
+use arrow::buffer::Buffer;
+use arrow::datatypes::{DataType, FieldRef};
+
+use super::task::Lanes;
+use crate::error::Result;
+use crate::exec::arrays::export::{concatenate, date_too_far, export, lists, primitives};
+use crate::exec::batch::{Batch, Stored};
+use crate::exec::tiles::frame::LANES;
+use crate::kernels::bits::{Bits, Mask, TILE};
+use crate::kernels::column::{Column, ColumnBuilder, int_of};
+use crate::kernels::fill::{Fill, Part};
+use crate::kernels::isa::{Isa, multiversion};
+use crate::kernels::joining::Rope;
+use crate::kernels::text::joiner::Joiner;
+use crate::kernels::text::lanes::Texts;
+use crate::kernels::text::packed::{self, CheckedTexts, PackedLists, PackedTexts};
+use crate::kernels::tile::Tile;
+use crate::native::{At, Packing, Written};
+use crate::types::catalog::Catalog;
+use crate::types::{Item, Type};
+
+/// Where one result of one batch goes.
+pub enum Output {
+    Words(Fill),
+    Narrow(Fill<i32>),
+    Decimals(Fill<i128>),
+    Flags,
+    Texts(Joiner),
+    TextLists(FieldRef),
+    Columns,
+    /// The values of groups may be whole columns, which are not worth copying.
+    Tiles,
+}
+
+/// A task's share of an [`Output`].
+pub struct Collector<'f> {
+    room: Room<'f>,
+    valid: Bits,
+    len: usize,
+}
+
+enum Room<'f> {
+    Words(Part<'f>),
+    /// With whether a value did not fit.
+    Narrow(Part<'f, i32>, bool),
+    Decimals(Part<'f, i128>),
+    Flags(Bits),
+    /// With the first of its rows.
+    Texts(PackedTexts, &'f Joiner, usize),
+    TextLists(PackedLists),
+    Column(ColumnBuilder),
+    Tiles(Vec<Column>),
+}
+
+/// What a collector leaves to be joined.
+pub struct Piece {
+    valid: Bits,
+    values: Values,
+}
+
+enum Values {
+    InPlace,
+    Flags(Bits),
+    TextLists(PackedLists<CheckedTexts>),
+    Columns(Vec<Column>),
+    Array(ArrayRef),
+}
+
+impl Output {
+    pub fn new(ty: Type, lanes: Lanes, catalog: &Catalog, batch: &Batch) -> Output {
+        let is_plain = !matches!(ty.item, Item::Foreign { .. } | Item::Opaque(_));
+        match (lanes == Lanes::FinalRows && is_plain).then(|| catalog.data_type(ty)) {
+            Some(DataType::Boolean) => Output::Flags,
+            Some(DataType::Date32 | DataType::Time32(_)) => Output::Narrow(Fill::new(batch.len())),
+            Some(DataType::Decimal128(..)) => Output::Decimals(Fill::new(batch.len())),
+            Some(DataType::Utf8) => Output::Texts(Joiner::new(batch.len())),
+            Some(DataType::List(field)) if *field.data_type() == DataType::Utf8 => {
+                Output::TextLists(field)
+            }
+            _ if !ty.has_heap() => Output::Words(Fill::aligned(
+                batch.len(),
+                batch.first_row.wrapping_neg() as usize % TILE,
+            )),
+            _ if lanes == Lanes::Groups => Output::Tiles,
+            _ => Output::Columns,
+        }
+    }
+
+    /// One for all the rows, to be split.
+    pub fn collector(&mut self) -> Collector<'_> {
+        Collector::new(match self {
+            Output::Words(fill) => Room::Words(fill.part()),
+            Output::Narrow(fill) => Room::Narrow(fill.part(), false),
+            Output::Decimals(fill) => Room::Decimals(fill.part()),
+            Output::Flags => Room::Flags(Bits::FULL),
+            Output::Texts(joiner) => Room::Texts(PackedTexts::default(), joiner, 0),
+            Output::TextLists(_) => Room::TextLists(PackedLists::default()),
+            Output::Columns => Room::Column(ColumnBuilder::default()),
+            Output::Tiles => Room::Tiles(Vec::new()),
+        })
+    }
+
+    /// The result for a batch of `len` rows, from the piece of each of its tasks.
+    pub fn join(
+        self,
+        pieces: impl Iterator<Item = (Range<usize>, Piece)>,
+        len: usize,
+        data_type: impl FnOnce() -> DataType,
+    ) -> Result<Stored> {
+        let (mut valid, mut flags, mut text_lists) = (Bits::FULL, Bits::FULL, Vec::new());
+        let (mut columns, mut arrays) = (Rope::default(), Vec::new());
+        for (rows, piece) in pieces {
+            valid.restrict_by(rows.start, &piece.valid, 0, rows.len());
+            match piece.values {
+                Values::InPlace => {}
+                Values::Flags(own) => flags.restrict_by(rows.start, &own, 0, rows.len()),
+                Values::TextLists(own) => text_lists.push(own),
+                Values::Columns(own) => own.into_iter().for_each(|column| columns.push(column)),
+                Values::Array(own) => arrays.push(own),
+            }
+        }
+        Ok(Stored::Array(match self {
+            Output::Words(fill) => {
+                return Ok(Stored::Column(Rope::from_iter([Column::over(
+                    fill.into_buffer(),
+                    valid,
+                )])));
+            }
+            Output::Narrow(fill) => {
+                primitives(data_type(), Buffer::from_vec(fill.finish()), valid, len)?
+            }
+            Output::Decimals(fill) => {
+                primitives(data_type(), Buffer::from_vec(fill.finish()), valid, len)?
+            }
+            Output::Flags => {
+                Arc::new(BooleanArray::new(flags.into_flags(len), valid.into_nulls(len)))
+            }
+            Output::Texts(joiner) => joiner.finish(valid.into_nulls(len)),
+            Output::TextLists(field) => {
+                let (lengths, items) = packed::lists(text_lists);
+                lists(
+                    &field,
+                    lengths.iter().map(|&len| len as usize),
+                    items,
+                    valid.into_nulls(len),
+                )?
+            }
+            Output::Columns | Output::Tiles if arrays.is_empty() => {
+                return Ok(Stored::Column(columns));
+            }
+            Output::Columns | Output::Tiles => concatenate(&arrays, &data_type())?,
+        }))
+    }
+}
+
+impl<'f> Collector<'f> {
+    fn new(room: Room<'f>) -> Collector<'f> {
+        Collector { room, valid: Bits::FULL, len: 0 }
+    }
+
+    /// Splits off the next `len` rows.
+    pub fn split(&mut self, len: usize) -> Collector<'f> {
+        Collector::new(match &mut self.room {
+            Room::Words(part) => Room::Words(part.split(len)),
+            Room::Narrow(part, _) => Room::Narrow(part.split(len), false),
+            Room::Decimals(part) => Room::Decimals(part.split(len)),
+            Room::Flags(_) => Room::Flags(Bits::FULL),
+            Room::Texts(_, joiner, first) => Room::Texts(
+                PackedTexts::for_rows(len),
+                joiner,
+                std::mem::replace(first, *first + len),
+            ),
+            Room::TextLists(_) => Room::TextLists(PackedLists::default()),
+            Room::Column(_) => Room::Column(ColumnBuilder::with_capacity(len)),
+            Room::Tiles(_) => Room::Tiles(Vec::new()),
+        })
+    }
+
+    /// With `ahead`, words go past the cache, and the first that do prefetch from those columns.
+    #[inline]
+    pub fn add(&mut self, isa: Isa, tile: &Tile, len: usize, ahead: Option<&mut &[&[f64]]>) {
+        let words = tile.words(len);
+        match (&mut self.room, ahead) {
+            (Room::Words(part), Some(ahead)) => part.stream(isa, words, std::mem::take(ahead)),
+            (Room::Words(part), None) => part.push(words),
+            (Room::Narrow(part, is_too_far), _) => {
+                let is_far = |word: f64| i32::try_from(int_of(word)).is_err();
+                *is_too_far |= !narrow(isa, words, part)
+                    && (0..len).filter_map(|lane| tile.get(lane)).any(is_far);
+            }
+            (Room::Decimals(part), _) if tile.heap.is_none() => {
+                part.extend(words, |&word| int_of(word).into())
+            }
+            (Room::Decimals(part), _) => {
+                let digits =
+                    |&lane: &u8| tile.get(lane.into()).map_or(0, |word| tile.heap.decimal(word));
+                part.extend(&LANES[..len], digits);
+            }
+            (Room::Flags(flags), _) => flags.restrict(self.len, tile.truth(isa, len), len),
+            (Room::Texts(texts, ..), _) => texts.extend(&Texts::of(isa, tile, len)),
+            (Room::TextLists(lists), _) => lists.extend(tile, len),
+            (Room::Column(built), _) => return tile.append_to(built, len),
+            (Room::Tiles(tiles), _) => {
+                let mut valid = Bits::FULL;
+                valid.restrict(0, tile.valid, len);
+                return tiles.push(Column::new(words.to_vec(), valid, tile.heap.clone()));
+            }
+        }
+        self.valid.restrict(self.len, tile.valid, len);
+        self.len += len;
+    }
+
+    /// How native code would write its values.
+    pub fn layout(&self) -> Option<At> {
+        match self.room {
+            Room::Words(_) => Some(At::Row),
+            Room::Decimals(_) => Some(At::Packed(Packing::Decimal)),
+            Room::Flags(_) => Some(At::Packed(Packing::Flags)),
+            _ => None,
+        }
+    }
+
+    /// Where it writes the next `len`. Booleans go to `flags`, four to a byte.
+    pub fn room<'r>(&'r mut self, flags: &'r mut Vec<u8>, len: usize) -> Written<'r> {
+        match &mut self.room {
+            Room::Words(part) => Written::Part(part),
+            Room::Decimals(part) => Written::Part(part),
+            _ => {
+                flags.resize(len / 4, 0);
+                Written::Bytes(flags)
+            }
+        }
+    }
+
+    /// Counts the whole tiles that it has written, for some `rows` of inputs that are `valid` so.
+    pub fn add_written<'v>(
+        &mut self,
+        flags: &[u8],
+        valid: impl Iterator<Item = &'v Bits>,
+        rows: Range<usize>,
+    ) {
+        let len = rows.len();
+        valid.for_each(|valid| self.valid.restrict_by(self.len, valid, rows.start, len));
+        if let Room::Flags(bits) = &mut self.room {
+            for (tile, start) in flags[..len / 4].chunks(TILE / 4).zip((self.len..).step_by(TILE)) {
+                bits.restrict(start, Mask::of_nibbles(tile), TILE);
+            }
+        }
+        self.len += len;
+    }
+
+    pub fn finish(self, ty: Type, lanes: Lanes, catalog: &Catalog) -> Result<Piece> {
+        let values = match self.room {
+            Room::Narrow(_, true) => return Err(date_too_far()),
+            Room::Words(_) | Room::Narrow(..) | Room::Decimals(_) => Values::InPlace,
+            Room::Flags(flags) => Values::Flags(flags),
+            Room::Texts(texts, joiner, first) => {
+                joiner.add(first, texts.check()?);
+                Values::InPlace
+            }
+            Room::TextLists(lists) => Values::TextLists(lists.check()?),
+            Room::Column(built) if lanes == Lanes::FinalRows => {
+                Values::Array(export(built.finish(), ty, catalog)?)
+            }
+            Room::Column(built) => Values::Columns(vec![built.finish()]),
+            Room::Tiles(tiles) => Values::Columns(tiles),
+        };
+        Ok(Piece { valid: self.valid, values })
+    }
+}
+
+multiversion! {
+    /// Whether all the integers fit.
+    fn narrow(words: &[f64], out: &mut Part<i32>) -> bool {
+        let mut beyond = 0;
+        out.extend(words, |&word| {
+            beyond |= int_of(word).wrapping_add(1 << 31) >> 32;
+            int_of(word) as i32
+        });
+        beyond == 0
+    }
+}

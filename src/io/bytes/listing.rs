@@ -1,0 +1,206 @@
+//! Finds the files that folders and patterns stand for.
+
+use std::io;
+use std::path::{Component, Path, PathBuf};
+
+use crate::error::{Error, Result};
+use crate::io::Format;
+use crate::io::fault::{self, Notes};
+use crate::io::format::{self, Compression};
+
+/// Whether all of `text` fits a pattern in which `*` is any characters, and `?` is one.
+pub fn is_match(pattern: &str, text: &str) -> bool {
+    crate::kernels::text::wildcard::matches(text.as_bytes(), pattern.as_bytes())
+}
+
+pub fn is_pattern(path: &Path) -> bool {
+    path.as_os_str().as_encoded_bytes().iter().any(|byte| b"*?".contains(byte))
+        && path.symlink_metadata().is_err()
+}
+
+/// Whether both paths lead to one file that exists.
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    #[cfg(unix)]
+    let identity = |path: &Path| {
+        use std::os::unix::fs::MetadataExt;
+        path.metadata().ok().map(|facts| (facts.dev(), facts.ino()))
+    };
+    #[cfg(not(unix))]
+    let identity = |path: &Path| path.canonicalize().ok();
+    identity(b).is_some_and(|b| identity(a) == Some(b))
+}
+
+struct Search<'a> {
+    found: Vec<PathBuf>,
+    notes: &'a Notes,
+    /// The folders that the search is within, which a link must not lead back to.
+    above: Vec<PathBuf>,
+}
+
+/// The files that `path` stands for, by name. A plain file stands for itself.
+pub fn expand(path: &Path, except: Option<&Path>, notes: &Notes) -> Result<Vec<PathBuf>> {
+    if !path.is_dir() && !is_pattern(path) {
+        return Ok(vec![path.to_owned()]);
+    }
+    let mut search = Search { found: Vec::new(), notes, above: Vec::new() };
+    if path.is_dir() {
+        search.folder(path)?
+    } else {
+        search.pattern(Path::new(""), &path.components().collect::<Vec<_>>())?
+    }
+    let mut found = search.found;
+    found.sort_unstable();
+    found.dedup();
+    if let Some(output) = except.filter(|output| output.exists()) {
+        for own in found.extract_if(.., |file| is_same_file(file, output)) {
+            notes.add(format!("{} is the output, and is not read", own.display()));
+        }
+    }
+    if found.is_empty() {
+        let problem = if path.is_dir() { "there are no files in" } else { "no file matches" };
+        return Err(Error::from(io::Error::new(
+            io::ErrorKind::NotFound,
+            format!("{problem} {}", path.display()),
+        )));
+    }
+    Ok(found)
+}
+
+impl Search<'_> {
+    /// Each with whether it is a folder.
+    fn entries(&self, folder: &Path) -> io::Result<Vec<(PathBuf, bool)>> {
+        let failed = |cause| fault::failed("list", &folder.display().to_string(), cause);
+        let mut entries = Vec::new();
+        for entry in Path::new(".").join(folder).read_dir().map_err(failed)? {
+            let entry = entry.map_err(failed)?;
+            let (name, kind) = (entry.file_name(), entry.file_type().map_err(failed)?);
+            if name == "_delta_log" {
+                let message = format!(
+                    "{} is a Delta table, and only its log tells which of its files count",
+                    folder.display()
+                );
+                return Err(io::Error::other(format!(
+                    "{message}; open it with the deltalake package, and give its rows to the Python module"
+                )));
+            }
+            if !matches!(name.as_encoded_bytes(), [b'.' | b'_', ..] | [b'~', b'$', ..]) {
+                let path = folder.join(name);
+                let is_folder = kind.is_dir() || kind.is_symlink() && path.is_dir();
+                entries.push((path, is_folder));
+            }
+        }
+        Ok(entries)
+    }
+
+    fn within(
+        &mut self,
+        folder: &Path,
+        search: impl FnOnce(&mut Self) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let real = Path::new(".").join(folder).canonicalize()?;
+        if self.above.contains(&real) {
+            return Ok(());
+        }
+        self.above.push(real);
+        search(self).inspect(|()| _ = self.above.pop())
+    }
+
+    /// Beside tables, a folder may have files that say they are something else.
+    fn folder(&mut self, folder: &Path) -> io::Result<()> {
+        let start = self.found.len();
+        self.all_below(folder)?;
+        let is_table = |path: &PathBuf| {
+            Format::from_path(path).is_some_and(|format| format != Format::Markdown)
+        };
+        let may_be_table = |path: &PathBuf| {
+            Compression::from_path(path).is_some()
+                || matches!(
+                    format::extension(path).as_str(),
+                    "" | "zip" | "xls" | "xlsb" | "xlsm" | "ods"
+                )
+        };
+        if self.found[start..].iter().any(is_table) {
+            let others: Vec<_> = self
+                .found
+                .extract_if(start.., |path| !is_table(path) && !may_be_table(path))
+                .collect();
+            if let Some(first) = others.iter().min() {
+                let more = if others.len() > 1 {
+                    format!(", nor are {} more", others.len() - 1)
+                } else {
+                    String::new()
+                };
+                self.notes.add(format!(
+                    "{} is not named as a table and is not read{more}",
+                    first.display()
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn all_below(&mut self, folder: &Path) -> io::Result<()> {
+        self.within(folder, |search| {
+            for (path, is_folder) in search.entries(folder)? {
+                if is_folder { search.all_below(&path)? } else { search.found.push(path) }
+            }
+            Ok(())
+        })
+    }
+
+    fn pattern(&mut self, base: &Path, parts: &[Component]) -> io::Result<()> {
+        let is_folder = Path::new(".").join(base).is_dir();
+        let Some((part, rest)) = parts.split_first() else {
+            if is_folder {
+                return self.folder(base);
+            }
+            self.found.extend(base.exists().then(|| base.to_owned()));
+            return Ok(());
+        };
+        match &*part.as_os_str().to_string_lossy() {
+            _ if !is_folder => Ok(()),
+            "**" if rest.is_empty() => self.folder(base),
+            "**" => {
+                self.pattern(base, rest)?;
+                self.within(base, |search| {
+                    search
+                        .entries(base)?
+                        .iter()
+                        .filter(|entry| entry.1)
+                        .try_for_each(|entry| search.pattern(&entry.0, parts))
+                })
+            }
+            name if name.contains(['*', '?']) => {
+                let fits = |entry: &&(PathBuf, bool)| {
+                    is_match(name, &entry.0.file_name().unwrap_or_default().to_string_lossy())
+                };
+                self.entries(base)?
+                    .iter()
+                    .filter(fits)
+                    .try_for_each(|entry| self.pattern(&entry.0, rest))
+            }
+            _ => self.pattern(&base.join(part), rest),
+        }
+    }
+}
+
+/// The `key=value` folders on the way to a file. Hive spells some bytes as `%3A`, and has a word
+/// for a missing value.
+pub fn partitions(file: &Path) -> Vec<(String, Option<String>)> {
+    let decode = |text: &str| {
+        let mut bytes = Vec::new();
+        crate::kernels::text::urls::decode(text.as_bytes(), b'+', &mut bytes);
+        String::from_utf8_lossy(&bytes).into_owned()
+    };
+    let folders = file
+        .parent()
+        .into_iter()
+        .flat_map(Path::iter)
+        .filter_map(|name| name.to_str()?.split_once('='));
+    let value =
+        |text: &str| (!["", "__HIVE_DEFAULT_PARTITION__"].contains(&text)).then(|| decode(text));
+    folders
+        .filter(|(key, _)| !key.is_empty())
+        .map(|(key, text)| (decode(key), value(text)))
+        .collect()
+}

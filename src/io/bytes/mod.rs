@@ -1,0 +1,14 @@
+//! Bytes to and from the operating system: files, pipes, folders and compression.
+//!
+//! Nothing here knows a table. An existing file is replaced only by a complete new one, and every
+//! pass over a source sees the same bytes.
+
+pub mod aligned;
+pub mod archive;
+pub mod codecs;
+pub mod destination;
+pub mod gzip;
+pub mod listing;
+pub mod preallocation;
+pub mod replace;
+pub mod source;

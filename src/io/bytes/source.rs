@@ -1,0 +1,366 @@
+//! Where bytes come from: a file, which can be read again, or a pipe, which can be spooled to one.
+
+use super::{archive, gzip};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+
+use crate::error::Result;
+use crate::io::fault::{self, lock};
+use crate::io::format::Compression;
+
+pub type Bytes = Box<dyn Read + Send>;
+
+/// A file or a stream to read a table from. gzip and zstd are undone on the way.
+pub struct Source {
+    pub(crate) name: String,
+    pub(crate) path: Option<PathBuf>,
+    /// How far the current pass is.
+    pub(crate) meter: Arc<Meter>,
+    /// The name of the table within a zip file.
+    pub(crate) zipped_name: Option<String>,
+    content: Content,
+    compression: Option<Compression>,
+    /// That of the file itself, which stays when a copy is read in its place.
+    pub(crate) outer_compression: Option<Compression>,
+}
+
+#[derive(Clone)]
+enum Content {
+    File(FileView),
+    Pipe(Arc<Mutex<Pipe>>),
+}
+
+struct Pipe {
+    /// What was peeked at, and is yet to be given to the real reading.
+    seen: Vec<u8>,
+    /// `None` once `seen` holds everything.
+    rest: Option<Bytes>,
+    is_spent: bool,
+}
+
+impl Source {
+    /// Opens a file. A named pipe or a device is read as a stream.
+    pub fn file(path: impl AsRef<Path>) -> Result<Source> {
+        let (path, name) = (path.as_ref(), path.as_ref().display().to_string());
+        let file = File::open(path).map_err(|cause| fault::failed("open", &name, cause))?;
+        Ok(Source { path: Some(path.to_owned()), ..Source::opened(name, file) })
+    }
+
+    /// Standard input.
+    pub fn stdin() -> Source {
+        let name = "standard input".to_owned();
+        #[cfg(unix)]
+        if let Ok(descriptor) = std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned() {
+            return Source::opened(name, descriptor.into());
+        }
+        Source::stream(name, io::stdin())
+    }
+
+    /// Any stream, with a name for messages. It is copied to a temporary file if it must be read
+    /// twice.
+    pub fn stream(name: impl Into<String>, bytes: impl Read + Send + 'static) -> Source {
+        let pipe = Pipe { seen: Vec::new(), rest: Some(Box::new(bytes)), is_spent: false };
+        Source::new(name.into(), Content::Pipe(Arc::new(Mutex::new(pipe))))
+    }
+
+    /// Stands in for a table that reads other sources, or none.
+    pub(crate) fn of_nothing(name: String) -> Source {
+        Source::new(
+            name,
+            Content::Pipe(Arc::new(Mutex::new(Pipe {
+                seen: Vec::new(),
+                rest: None,
+                is_spent: false,
+            }))),
+        )
+    }
+
+    /// The same bytes, which must be [repeatable](Self::make_repeatable).
+    pub(crate) fn again(&self) -> Source {
+        Source { path: self.path.clone(), ..Source::new(self.name.clone(), self.content.clone()) }
+    }
+
+    /// Without what was added to a file since it had `len` bytes.
+    pub(crate) fn up_to(mut self, len: u64) -> Result<Source> {
+        match &mut self.content {
+            Content::File(file) if file.len >= len => file.len = len,
+            _ if len == 0 => {}
+            _ => return Err(fault::data(format!("{} shrank while it was being read", self.name))),
+        }
+        Ok(self)
+    }
+
+    fn new(name: String, content: Content) -> Source {
+        Source {
+            name,
+            path: None,
+            meter: Arc::default(),
+            zipped_name: None,
+            content,
+            compression: None,
+            outer_compression: None,
+        }
+    }
+
+    fn opened(name: String, mut file: File) -> Source {
+        match file.metadata() {
+            // Files that the kernel makes up as they are read claim to be empty.
+            Ok(facts)
+                if facts.is_file()
+                    && facts.len() > 0
+                    && file.stream_position().is_ok_and(|at| at == 0) =>
+            {
+                Source::new(name, Content::File(FileView::new(file, facts.len())))
+            }
+            _ => Source::stream(name, file),
+        }
+    }
+
+    /// Detects compression, and returns the first bytes of what it holds.
+    pub(crate) fn head_of(&mut self, len: usize) -> Result<Vec<u8>> {
+        let first_bytes = |source: &Source| {
+            let mut head = Vec::with_capacity(len.max(8));
+            source.peek()?.take(len.max(8) as u64).read_to_end(&mut head)?;
+            Result::<_>::Ok(head)
+        };
+        let head = first_bytes(self)?;
+        self.compression = Compression::from_signature(&head);
+        self.outer_compression = self.compression;
+        if head.starts_with(b"PK\x03\x04")
+            && let Some((entry, bytes)) = archive::only_table(self.random_access()?, &self.name)?
+        {
+            (self.content, self.zipped_name) =
+                (Content::File(self.spool_from(bytes)?), Some(entry));
+            return first_bytes(self);
+        }
+        if self.compression.is_some() { first_bytes(self) } else { Ok(head) }
+    }
+
+    /// Reads from the start without using a pipe up. What is read of a pipe stays in memory.
+    pub(crate) fn peek(&self) -> Result<Bytes> {
+        self.bytes(true)
+    }
+
+    /// Reads from the start, for the last time unless the source [is
+    /// repeatable](Self::make_repeatable).
+    pub(crate) fn read(&self) -> Result<Bytes> {
+        self.bytes(false)
+    }
+
+    fn bytes(&self, peeking: bool) -> Result<Bytes> {
+        let raw: Bytes = match &self.content {
+            Content::File(file) => {
+                self.meter.start(file.len);
+                Box::new(FileView { meter: Some(self.meter.clone()), ..file.clone() })
+            }
+            Content::Pipe(pipe) if lock(pipe).is_spent => {
+                return Err(fault::data(format!("{} was read already", self.name)));
+            }
+            Content::Pipe(pipe) => Box::new(PipeView { pipe: pipe.clone(), position: 0, peeking }),
+        };
+        let (action, bytes): (_, Bytes) = match self.compression {
+            None => ("read", raw),
+            Some(Compression::Gzip) => ("decompress", Box::new(gzip::Members::new(raw))),
+            Some(Compression::Zstd) => ("decompress", Box::new(zstd::Decoder::new(raw)?)),
+        };
+        Ok(Box::new(Named { action, name: self.name.clone(), bytes }))
+    }
+
+    pub(crate) fn is_repeatable(&self) -> bool {
+        !matches!(&self.content, Content::Pipe(pipe) if lock(pipe).rest.is_some())
+    }
+
+    /// Lets the source be read any number of times.
+    pub(crate) fn make_repeatable(&mut self) -> Result<()> {
+        if !self.is_repeatable() {
+            let compression = self.compression.take();
+            self.content = Content::File(self.spool()?);
+            self.compression = compression;
+        }
+        Ok(())
+    }
+
+    /// The uncompressed bytes as a file, for formats that are not read from front to back.
+    pub(crate) fn random_access(&mut self) -> Result<FileView> {
+        let file = match &self.content {
+            Content::File(file) if self.compression.is_none() => return Ok(file.clone()),
+            _ => self.spool()?,
+        };
+        (self.content, self.compression) = (Content::File(file.clone()), None);
+        Ok(file)
+    }
+
+    fn spool(&self) -> Result<FileView> {
+        self.spool_from(self.read()?)
+    }
+
+    fn spool_from(&self, mut bytes: Bytes) -> Result<FileView> {
+        let place = format!("{} to {}", self.name, std::env::temp_dir().display());
+        let failed = |cause| fault::failed("spool", &place, cause);
+        let mut file = tempfile::tempfile().map_err(failed)?;
+        let (mut buffer, mut len) = (vec![0; 1 << 18], 0);
+        loop {
+            match bytes.read(&mut buffer)? {
+                0 => return Ok(FileView::new(file, len)),
+                count => {
+                    file.write_all(&buffer[..count]).map_err(failed)?;
+                    len += count as u64;
+                }
+            }
+        }
+    }
+
+    /// Whether `path` leads to the file that is being read.
+    pub(crate) fn is_at(&self, path: &Path) -> bool {
+        #[cfg(unix)]
+        if let (Content::File(view), Ok(theirs)) = (&self.content, path.metadata()) {
+            use std::os::unix::fs::MetadataExt;
+            if view
+                .file
+                .metadata()
+                .is_ok_and(|ours| (ours.dev(), ours.ino()) == (theirs.dev(), theirs.ino()))
+            {
+                return true;
+            }
+        }
+        let ours = self.path.as_ref().and_then(|path| path.canonicalize().ok());
+        ours.is_some() && ours == path.canonicalize().ok()
+    }
+}
+
+/// Progress through a source, in bytes or rows.
+#[derive(Default)]
+pub struct Meter {
+    done: AtomicU64,
+    total: AtomicU64,
+}
+
+impl Meter {
+    pub fn start(&self, total: u64) {
+        self.done.store(0, Ordering::Relaxed);
+        self.total.store(total, Ordering::Relaxed);
+    }
+
+    pub fn advance(&self, amount: u64) {
+        self.done.fetch_add(amount, Ordering::Relaxed);
+    }
+
+    pub fn fraction(&self) -> Option<f64> {
+        let total = self.total.load(Ordering::Relaxed);
+        (total > 0).then(|| (self.done.load(Ordering::Relaxed) as f64 / total as f64).min(1.0))
+    }
+}
+
+/// A file with a position of its own, so that threads can read it side by side. It ends where the
+/// file did when it was opened: every pass sees the same rows of a file that is growing.
+#[derive(Clone)]
+pub struct FileView {
+    file: Arc<File>,
+    pub len: u64,
+    pub position: u64,
+    meter: Option<Arc<Meter>>,
+}
+
+impl FileView {
+    fn new(file: File, len: u64) -> FileView {
+        FileView { file: Arc::new(file), len, position: 0, meter: None }
+    }
+
+    pub fn bytes_at(&self, start: u64, len: usize) -> io::Result<Vec<u8>> {
+        if start.saturating_add(len as u64) > self.len {
+            return Err(io::Error::other("it points past its own end"));
+        }
+        let mut bytes = Vec::with_capacity(len);
+        // This spares clearing the bytes first. If it fails or falls short, reading on says why.
+        #[cfg(target_os = "linux")]
+        if len > 0 {
+            _ = rustix::io::pread(&*self.file, rustix::buffer::spare_capacity(&mut bytes), start);
+        }
+        let filled = bytes.len().min(len);
+        bytes.resize(len, 0);
+        let mut rest = FileView { position: start + filled as u64, meter: None, ..self.clone() };
+        rest.read_exact(&mut bytes[filled..]).map(|()| bytes)
+    }
+}
+
+impl Read for FileView {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let wanted = self.len.saturating_sub(self.position).min(buffer.len() as u64) as usize;
+        #[cfg(unix)]
+        let count =
+            std::os::unix::fs::FileExt::read_at(&*self.file, &mut buffer[..wanted], self.position)?;
+        #[cfg(windows)]
+        let count = std::os::windows::fs::FileExt::seek_read(
+            &*self.file,
+            &mut buffer[..wanted],
+            self.position,
+        )?;
+        if count == 0 && wanted > 0 && self.file.metadata()?.len() < self.len {
+            return Err(io::Error::other("it shrank while it was being read"));
+        }
+        self.position += count as u64;
+        self.meter.iter().for_each(|meter| meter.advance(count as u64));
+        Ok(count)
+    }
+}
+
+impl Seek for FileView {
+    fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
+        let position = match target {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(offset) => self.len.checked_add_signed(offset),
+            SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
+        };
+        self.position = position.ok_or(io::ErrorKind::UnexpectedEof)?;
+        Ok(self.position)
+    }
+}
+
+struct PipeView {
+    pipe: Arc<Mutex<Pipe>>,
+    position: usize,
+    peeking: bool,
+}
+
+impl Read for PipeView {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let pipe = &mut *lock(&self.pipe);
+        let count = match (pipe.seen.get(self.position..).unwrap_or_default(), &mut pipe.rest) {
+            ([], Some(rest)) if !buffer.is_empty() => {
+                let count = rest.read(buffer)?;
+                match (self.peeking, count) {
+                    (true, 0) => pipe.rest = None,
+                    (true, _) => pipe.seen.extend_from_slice(&buffer[..count]),
+                    (false, _) => pipe.is_spent = true,
+                }
+                count
+            }
+            (mut seen, _) => seen.read(buffer)?,
+        };
+        self.position = self.position.saturating_add(count);
+        Ok(count)
+    }
+}
+
+/// Names the source in its errors.
+struct Named {
+    action: &'static str,
+    name: String,
+    bytes: Bytes,
+}
+
+impl Read for Named {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            match self.bytes.read(buffer) {
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                outcome => {
+                    return outcome.map_err(|cause| fault::failed(self.action, &self.name, cause));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Holds a whole table for formulas to look things up in.
+
+use std::sync::{Arc, Mutex};
+
+use arrow::array::{Array, ArrayRef, new_empty_array};
+use arrow::compute::concat;
+use arrow::datatypes::DataType;
+use foldhash::HashMap;
+use rayon::prelude::*;
+
+use super::block::{Block, Request};
+use super::reader::{Columns, Reader};
+use crate::error::{Error, Result};
+use crate::io::cells::{Grid, Profile, Typing};
+use crate::io::fault::lock;
+use crate::types::hints::Purpose;
+use crate::types::tables::{BoundTable, HeldCells, TableColumns};
+
+type Column = (ArrayRef, Option<Error>);
+
+struct HeldGrids {
+    name: Arc<str>,
+    grids: Vec<Grid>,
+    typing: Typing,
+    /// A job may compile its formulas more than once.
+    parsed: Mutex<HashMap<(usize, DataType, Purpose), Column>>,
+}
+
+impl HeldGrids {
+    fn parse(&self, column: usize, data_type: &DataType, purpose: Purpose) -> Result<Column> {
+        let reading = self.typing.reading(column, data_type.clone(), purpose)?;
+        self.typing.note_reading(column, data_type);
+        let parts = self
+            .grids
+            .par_iter()
+            .map(|grid| reading.read(grid, &[]))
+            .collect::<Result<Vec<_>>>()?;
+        let stray = self.grids.iter().zip(&parts).find_map(|(grid, part)| {
+            Some(reading.unreadable(grid, part.unreadable.as_ref()?.set_indices().next()?))
+        });
+        let empty = new_empty_array(data_type);
+        let arrays: Vec<&dyn Array> =
+            parts.iter().map(|part| &*part.array).chain([&*empty]).collect();
+        Ok((concat(&arrays)?, stray))
+    }
+}
+
+impl HeldCells for HeldGrids {
+    fn read(&self, column: usize, data_type: &DataType, purpose: Purpose) -> Result<Column> {
+        let key = (column, data_type.clone(), purpose);
+        if let Some(known) = lock(&self.parsed).get(&key) {
+            return Ok(known.clone());
+        }
+        let parsed = self
+            .parse(column, data_type, purpose)
+            .map_err(|error| error.in_file(Some(&self.name)))?;
+        Ok(lock(&self.parsed).entry(key).or_insert(parsed).clone())
+    }
+}
+
+impl Reader {
+    /// Reads all of it. Cells stay text until a formula asks for them in a type.
+    pub(crate) fn hold(self, name: &str) -> Result<BoundTable> {
+        let Columns::Cells(mut typing) = self.columns.clone() else {
+            return Ok(BoundTable::of_batch(name, &self.read_all()?));
+        };
+        let (columns, file) =
+            (Vec::from_iter(0..typing.width()), Arc::<str>::from(self.source.name.as_str()));
+        let chunks: Vec<_> = self
+            .waves(&Request { columns: columns.clone(), ..Request::default() })?
+            .flatten()
+            .collect();
+        let blocks: Vec<_> = chunks.into_par_iter().map(|chunk| chunk.open()).collect();
+        let grids = blocks.into_iter().filter_map(|block| block.map(Block::into_grid).transpose());
+        let mut grids = grids.collect::<Result<Vec<Grid>>>()?;
+        grids.iter_mut().for_each(|grid| _ = grid.file.get_or_insert_with(|| file.clone()));
+        let profile = |column: usize| {
+            let parts = grids.par_iter().map(|grid| Profile::of(grid, column, &typing.nulls));
+            let whole = parts.reduce(Profile::default, |mut earlier, later| {
+                earlier.merge(later);
+                earlier
+            });
+            (column, whole, u64::MAX)
+        };
+        let profiles: Vec<_> = columns.into_iter().map(profile).collect();
+        typing.replace(profiles);
+        let (schema, hints, rows) =
+            (Arc::new(typing.schema()), typing.all_hints(), grids.iter().map(Grid::len).sum());
+        let cells = HeldGrids { name: file, grids, typing, parsed: Mutex::default() };
+        Ok(BoundTable {
+            name: name.to_owned(),
+            schema,
+            rows,
+            columns: TableColumns::Cells(Box::new(cells), hints),
+        })
+    }
+}

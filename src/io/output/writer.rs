@@ -1,0 +1,222 @@
+//! Writes a table in any format.
+
+use super::batch::{self, Content, OutputColumn, Page, Sink};
+use crate::io::xlsx::{ExtendingSink, XlsxSink};
+use crate::io::{Reader, fault};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+
+use super::markdown::MarkdownEncoder;
+use crate::error::Result;
+use crate::io::bytes::destination::Destination;
+use crate::io::cells::Typing;
+use crate::io::csv::{CsvEncoder, Style};
+use crate::io::format::{self, Format};
+use crate::io::input::block::Block;
+use crate::io::input::reader::Habits;
+use crate::io::ipc::IpcSink;
+use crate::io::jsonl::JsonEncoder;
+use crate::io::options::WriteOptions;
+use crate::io::parquet::ParquetSink;
+use crate::io::text::TextSink;
+
+/// Writes record batches to a file or a stream. Until [`finish`](Self::finish), an existing file is
+/// untouched.
+pub struct Writer {
+    /// `None` after a failure, when rows may be missing.
+    sink: Option<Box<dyn Sink>>,
+    schema: SchemaRef,
+    format: Format,
+}
+
+impl Writer {
+    /// Starts a table. Without a format in `options` or in the file's extension, it is CSV.
+    pub fn create(
+        destination: Destination,
+        schema: SchemaRef,
+        options: &WriteOptions,
+    ) -> Result<Writer> {
+        let format = named_format(&destination, options)?.unwrap_or(Format::Csv);
+        let column = |(index, field)| OutputColumn {
+            decimals: options.decimals,
+            ..OutputColumn::input(index, field)
+        };
+        let layout = Layout::new(
+            schema.fields().iter().cloned().enumerate().map(column).collect(),
+            &schema,
+            format,
+        );
+        Ok(Writer { sink: Some(layout.open(&destination, options)?), schema, format })
+    }
+
+    /// Adds rows, whose columns must have the types given to [`create`](Self::create).
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        const PAGE_ROWS: usize = 16 << 10;
+        let types = |schema: &Schema| {
+            schema.fields().iter().map(|field| field.data_type().clone()).collect::<Vec<_>>()
+        };
+        if types(&batch.schema()) != types(&self.schema) {
+            return Err(fault::data(
+                "the batch does not have the columns that the writer was created with",
+            ));
+        }
+        let mut sink = self.take_sink()?;
+        let rows = batch.num_rows();
+        let step = if matches!(self.format, Format::Arrow | Format::ArrowStream) {
+            rows.max(1)
+        } else {
+            PAGE_ROWS
+        };
+        for starts in (0..rows).step_by(step).collect::<Vec<_>>().chunks(16) {
+            let page = |&start: &usize| {
+                Page::from(Block::from(&batch.slice(start, step.min(rows - start))))
+            };
+            batch::give(starts.iter().map(page).collect(), &mut |pages| sink.write(pages))?;
+        }
+        self.sink = Some(sink);
+        Ok(())
+    }
+
+    /// Ends the table, and puts a file in its place.
+    pub fn finish(mut self) -> Result<()> {
+        self.take_sink()?.finish()
+    }
+
+    fn take_sink(&mut self) -> Result<Box<dyn Sink>> {
+        self.sink.take().ok_or_else(|| fault::data("the writer has failed before"))
+    }
+}
+
+/// The format that the options or the file's extension ask for.
+pub fn named_format(destination: &Destination, options: &WriteOptions) -> Result<Option<Format>> {
+    let (None, Some(path)) = (options.format, destination.path()) else {
+        return Ok(options.format);
+    };
+    match format::extension(path).as_str() {
+        other @ ("xls" | "xlsm" | "xlsb" | "ods" | "orc" | "avro" | "bz2" | "xz" | "zip") => {
+            let help = "use .csv, .tsv, .jsonl, .parquet, .arrow, .xlsx or .md, perhaps followed \
+                by .gz or .zst";
+            Err(fault::argument(format!(".{other} files cannot be written")).with_help(help))
+        }
+        _ => Ok(Format::from_path(path)),
+    }
+}
+
+/// The shape of an output.
+pub(crate) struct Layout<'a> {
+    pub columns: Vec<OutputColumn>,
+    pub schema: SchemaRef,
+    pub format: Format,
+    /// What the output takes its habits from, and leaves its notes with.
+    pub input: Option<&'a Reader>,
+    pub replaces_input: bool,
+    /// Whether columns of a Parquet input are copied from its file, and so are not in the pages.
+    pub copies_columns: bool,
+    /// Whether the results are added to the input workbook.
+    pub keeps_workbook: bool,
+}
+
+impl Layout<'_> {
+    /// `model` gives the table's metadata.
+    pub fn new(mut columns: Vec<OutputColumn>, model: &Schema, format: Format) -> Self {
+        if matches!(format, Format::Parquet | Format::JsonLines) {
+            batch::make_names_unique(&mut columns);
+        }
+        let is_columnar = matches!(format, Format::Parquet | Format::Arrow | Format::ArrowStream);
+        for column in columns.iter_mut().filter(|column| !is_columnar && is_uuid(&column.field)) {
+            if let Content::Input(index) = column.content {
+                column.content = Content::Uuids(index);
+            }
+        }
+        let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
+        let schema = Arc::new(Schema::new_with_metadata(fields, model.metadata().clone()));
+        Layout {
+            columns,
+            schema,
+            format,
+            input: None,
+            replaces_input: false,
+            copies_columns: false,
+            keeps_workbook: false,
+        }
+    }
+
+    pub fn open(self, destination: &Destination, options: &WriteOptions) -> Result<Box<dyn Sink>> {
+        let is_file = destination.path().is_some();
+        let is_named_json = destination.path().is_none_or(|path| {
+            format::extension(path) != "jsonl" && format::extension(path) != "ndjson"
+        });
+        let outlet = destination
+            .open(self.input.filter(|_| self.replaces_input).map(|input| &input.source))?;
+        let habits = self.input.map(|input| &input.habits);
+        Ok(match self.format {
+            Format::Csv | Format::Tsv => {
+                Box::new(TextSink::new(self.csv_encoder(is_file, options), outlet))
+            }
+            Format::JsonLines => {
+                let is_array = matches!(habits, Some(Habits::JsonArray))
+                    && options.format.is_none()
+                    && (is_named_json || self.replaces_input);
+                Box::new(TextSink::new(JsonEncoder::new(self.columns, is_array), outlet))
+            }
+            Format::Markdown => Box::new(TextSink::new(MarkdownEncoder(self.columns), outlet)),
+            Format::Xlsx
+                if let Some(Habits::Sheet(area)) = habits
+                    && self.keeps_workbook =>
+            {
+                Box::new(ExtendingSink::new(outlet, self.columns, area)?)
+            }
+            Format::Xlsx => Box::new(XlsxSink::new(
+                outlet,
+                self.columns,
+                if let Some(Habits::Sheet(area)) = habits { Some(area) } else { None },
+            )?),
+            Format::Arrow | Format::ArrowStream => Box::new(IpcSink::new(
+                outlet,
+                self.columns,
+                self.schema,
+                self.format == Format::ArrowStream,
+                if let Some(&Habits::Arrow(compression)) = habits { compression } else { None },
+            )?),
+            Format::Parquet => {
+                let input =
+                    if let Some(Habits::Parquet(table)) = habits { Some(table) } else { None };
+                Box::new(ParquetSink::new(
+                    outlet,
+                    self.columns,
+                    &self.schema,
+                    input,
+                    self.copies_columns,
+                    &self.input.map(|input| input.notes.clone()).unwrap_or_default(),
+                )?)
+            }
+        })
+    }
+
+    fn csv_encoder(self, is_file: bool, options: &WriteOptions) -> CsvEncoder {
+        let usual = if self.format == Format::Tsv { b'\t' } else { b',' };
+        let (style, splices) = match self.input.map(|input| (input.format, &input.habits)) {
+            Some((format, Habits::Csv(input))) => {
+                let delimiter = if format == self.format { input.delimiter } else { usual };
+                let needs_mark = is_file && input.needs_mark;
+                let typing = self.input.and_then(|input| input.columns.typing());
+                let mark = typing.map_or(input.mark, Typing::output_mark);
+                (
+                    Style { delimiter, needs_mark, mark, ..input.clone() },
+                    delimiter == input.delimiter,
+                )
+            }
+            _ => (Style::plain(usual), false),
+        };
+        let (keeps_remarks, escape_formulas) =
+            (self.replaces_input && splices, options.escape_formulas);
+        CsvEncoder { columns: self.columns, style, splices, keeps_remarks, escape_formulas }
+    }
+}
+
+pub fn is_uuid(field: &Field) -> bool {
+    field.extension_type_name() == Some("arrow.uuid")
+        && *field.data_type() == DataType::FixedSizeBinary(16)
+}

@@ -1,0 +1,229 @@
+//! Keeps some rows of a column chunk in the form in which it is stored, so that every type stays
+//! what it was.
+
+use std::sync::Arc;
+
+use arrow::array::{AsArray, BooleanArray};
+use arrow::buffer::BooleanBuffer;
+use parquet::basic::{Compression, Encoding};
+use parquet::column::page::Page;
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
+use parquet::column::writer::{ColumnWriter, get_column_writer, get_typed_column_writer};
+use parquet::data_type::DataType;
+use parquet::errors::{ParquetError, Result};
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::properties::WriterPropertiesPtr;
+use parquet::file::serialized_reader::SerializedPageReader;
+use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
+use parquet::schema::types::ColumnDescPtr;
+
+use super::pages::{self, ChunkWriter, Encoded};
+use super::plain::{self, Entries};
+use super::read::Ranges;
+use super::rle;
+use super::rope::Rope;
+use crate::kernels::isa::Isa;
+use crate::kernels::picking::pick;
+
+pub struct Sieve<'a> {
+    pub file: &'a Ranges,
+    pub chunk: &'a ColumnChunkMetaData,
+    /// The column in the output.
+    pub column: ColumnDescPtr,
+    pub keep: &'a BooleanBuffer,
+    pub properties: &'a WriterPropertiesPtr,
+    /// Whether the dictionary holds categories, which stay even if no row has them.
+    pub is_categorical: bool,
+}
+
+fn bits_where(bits: &BooleanBuffer, keep: &BooleanBuffer) -> Option<BooleanBuffer> {
+    if bits.count_set_bits() == bits.len() {
+        return Some(BooleanBuffer::new_set(keep.count_set_bits()));
+    }
+    let [bits, keep] = [bits, keep].map(|bits| BooleanArray::new(bits.clone(), None));
+    Some(arrow::compute::filter(&bits, &keep).ok()?.as_boolean().values().clone())
+}
+
+const UNUSED: u32 = u32::MAX;
+
+/// Numbers the entries of a dictionary anew, so that those which no kept row has are left out.
+#[derive(Default)]
+struct Recoder<'a> {
+    entries: Vec<&'a [u8]>,
+    /// The new code of each.
+    places: Vec<u32>,
+    /// Those of a page.
+    codes: Vec<u32>,
+}
+
+impl Recoder<'_> {
+    #[cold]
+    fn enter(&mut self, code: usize, entries: &mut Entries) -> u32 {
+        self.places[code] = entries.add(|out| out.extend_from_slice(self.entries[code]));
+        self.places[code]
+    }
+
+    fn sift(&mut self, body: &[u8], wanted: &BooleanBuffer, to: &mut ChunkWriter) -> Option<()> {
+        let ((&width, body), start) = (body.split_first().unwrap_or((&0, body)), to.codes.len());
+        self.codes.clear();
+        rle::read(body, width.into(), wanted.len(), &mut self.codes)?;
+        pick(Isa::best(), &self.codes, wanted.bit_chunks().iter_padded(), &mut to.codes);
+        for code in &mut to.codes[start..] {
+            *code = match *self.places.get(*code as usize)? {
+                UNUSED => self.enter(*code as usize, &mut to.entries),
+                place => place,
+            };
+        }
+        Some(())
+    }
+}
+
+impl Sieve<'_> {
+    pub fn sift(&self) -> Result<Encoded> {
+        let codec = self.properties.compression(self.column.path());
+        // Only codes keep the order of categories.
+        let codec = if self.is_categorical && !pages::has_codec(codec) {
+            Compression::ZSTD(Default::default())
+        } else {
+            codec
+        };
+        if let Some(mut writer) = ChunkWriter::new(self.column.clone(), codec, self.is_categorical)
+            && self.sift_pages(&mut writer).is_some()
+        {
+            return writer.close();
+        }
+        self.values()
+    }
+
+    fn pages(&self) -> Result<SerializedPageReader<Ranges>> {
+        SerializedPageReader::new(Arc::new(self.file.clone()), self.chunk, self.keep.len(), None)
+    }
+
+    /// `None` unless every page is sound, and holds codes or plain values. The crate's reader then
+    /// takes the chunk, or says what is wrong.
+    fn sift_pages(&self, writer: &mut ChunkWriter) -> Option<()> {
+        let (mut pages, physical) = (self.pages().ok()?.peekable(), self.column.physical_type());
+        let first = pages.next_if(|page| matches!(page, Ok(Page::DictionaryPage { .. })));
+        let (first, mut recoder) = (first.transpose().ok()?, Recoder::default());
+        if let Some(page) = &first {
+            let count = page.num_values() as usize;
+            recoder.entries = plain::values(physical, page.buffer()).take(count).collect();
+            (recoder.entries.len() == count).then_some(())?;
+            recoder.places = vec![UNUSED; count];
+            if self.is_categorical {
+                (0..count).for_each(|code| _ = recoder.enter(code, &mut writer.entries));
+            }
+        }
+        let mut row = 0;
+        for page in pages {
+            let page = page.ok()?;
+            let len = page.num_values() as usize;
+            let keep = (row + len <= self.keep.len()).then(|| self.keep.slice(row, len))?;
+            let (present, body) = self.levels(&page)?;
+            let count = present.count_set_bits();
+            let wanted = if count == len { keep.clone() } else { bits_where(&keep, &present)? };
+            match page.encoding() {
+                Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY if !writer.is_plain() => {
+                    recoder.sift(body, &wanted, writer)?
+                }
+                Encoding::PLAIN => {
+                    if !writer.is_plain() {
+                        writer.leave_dictionary().ok()?;
+                    }
+                    plain::pick(physical, body, &wanted, &mut writer.plain)?
+                }
+                _ => return None,
+            }
+            writer.add_rows(&bits_where(&present, &keep)?).ok()?;
+            row += len;
+        }
+        (row == self.keep.len()).then_some(())
+    }
+
+    /// Which rows of a page have a value, and the bytes of those.
+    fn levels<'p>(&self, page: &'p Page) -> Option<(BooleanBuffer, &'p [u8])> {
+        let (mut body, len) = (&page.buffer()[..], page.num_values() as usize);
+        let is_required = self.column.max_def_level() == 0;
+        let levels_len = match *page {
+            Page::DataPage { .. } if is_required => 0,
+            Page::DataPage { def_level_encoding: Encoding::RLE, .. } => {
+                u32::from_le_bytes(body.split_off(..4)?.try_into().ok()?)
+            }
+            Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len: 0, .. } => {
+                def_levels_byte_len
+            }
+            _ => return None,
+        };
+        let levels = body.split_off(..levels_len as usize)?;
+        let present =
+            if is_required { BooleanBuffer::new_set(len) } else { rle::read_bits(levels, len)? };
+        Some((present, body))
+    }
+
+    fn values(&self) -> Result<Encoded> {
+        let mut sink = TrackedWrite::new(Vec::new());
+        let writer = get_column_writer(
+            self.column.clone(),
+            self.properties.clone(),
+            Box::new(SerializedPageWriter::new(&mut sink)),
+        );
+        let close = match get_column_reader(self.chunk.column_descr_ptr(), Box::new(self.pages()?))
+        {
+            ColumnReader::BoolColumnReader(reader) => self.copy(reader, writer),
+            ColumnReader::Int32ColumnReader(reader) => self.copy(reader, writer),
+            ColumnReader::Int64ColumnReader(reader) => self.copy(reader, writer),
+            ColumnReader::Int96ColumnReader(reader) => self.copy(reader, writer),
+            ColumnReader::FloatColumnReader(reader) => self.copy(reader, writer),
+            ColumnReader::DoubleColumnReader(reader) => self.copy(reader, writer),
+            ColumnReader::ByteArrayColumnReader(reader) => self.copy(reader, writer),
+            ColumnReader::FixedLenByteArrayColumnReader(reader) => self.copy(reader, writer),
+        }?;
+        Ok(Encoded { pages: Rope::from_iter([sink.into_inner()?.into()]), close })
+    }
+
+    fn copy<T: DataType>(
+        &self,
+        mut reader: ColumnReaderImpl<T>,
+        writer: ColumnWriter,
+    ) -> Result<parquet::column::writer::ColumnCloseResult> {
+        const ROWS_AT_ONCE: usize = 4096;
+        let (mut writer, full) =
+            (get_typed_column_writer::<T>(writer), self.column.max_def_level());
+        for start in (0..self.keep.len()).step_by(ROWS_AT_ONCE) {
+            let keep = self.keep.slice(start, ROWS_AT_ONCE.min(self.keep.len() - start));
+            let (mut definitions, mut repetitions, mut values) =
+                (Vec::new(), Vec::new(), Vec::new());
+            let (rows, _, levels) = reader.read_records(
+                keep.len(),
+                Some(&mut definitions),
+                Some(&mut repetitions),
+                &mut values,
+            )?;
+            if rows != keep.len() {
+                return Err(ParquetError::General(
+                    "a column has the wrong number of rows".to_owned(),
+                ));
+            }
+            let mut seen = 0;
+            let is_kept = |level: usize| {
+                seen +=
+                    usize::from(repetitions.get(level).is_none_or(|&repetition| repetition == 0));
+                keep.value(seen.max(1) - 1)
+            };
+            let kept: Vec<bool> = (0..levels).map(is_kept).collect();
+            let mut of_values =
+                (0..levels).filter(|&level| definitions.get(level).is_none_or(|&own| own == full));
+            values.retain(|_| of_values.next().is_some_and(|level| kept[level]));
+            for levels in [&mut definitions, &mut repetitions] {
+                let mut kept = kept.iter();
+                levels.retain(|_| kept.next() == Some(&true));
+            }
+            writer.write_batch(
+                &values,
+                (full > 0).then_some(&definitions),
+                (self.column.max_rep_level() > 0).then_some(&repetitions),
+            )?;
+        }
+        writer.close()
+    }
+}

@@ -12,7 +12,7 @@ use crate::kernels::column::{ColumnBuilder, Heap, vector_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Call, Outcome, Properties};
 use crate::kernels::tile::Tile;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// The type of a custom function's argument or result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -167,7 +167,7 @@ impl Function {
 
     pub(crate) fn custom(&self, name: &str) -> Custom {
         let ty = |kind: &Kind| Type {
-            item: if *kind == Kind::Text { Item::Text } else { Item::Float },
+            item: if *kind == Kind::Text { ScalarType::Text } else { ScalarType::Float },
             vector: *kind == Kind::Vector,
         };
         let parameters = self.parameters.as_ref().map(|kinds| kinds.iter().map(ty).collect());

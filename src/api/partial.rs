@@ -6,7 +6,7 @@ use arrow::array::RecordBatch;
 use super::evaluate::{Evaluation, warnings_of};
 use super::plan::Plan;
 use crate::error::{Error, ErrorKind, Result};
-use crate::exec::{Run, State};
+use crate::exec::{ReductionState, Run};
 use crate::plan::Dependence;
 use crate::plan::passes::Reduction;
 
@@ -40,18 +40,18 @@ impl ScanReductions<'_> {
         format!("exprcol {} scan {}: {}\n", env!("CARGO_PKG_VERSION"), self.number, names.join(" "))
     }
 
-    fn encode(&self, states: &[State]) -> Partial {
+    fn encode(&self, states: &[ReductionState]) -> Partial {
         let words = states.as_flattened().iter().flat_map(|word| word.to_le_bytes());
         Partial(self.header().bytes().chain(words).collect())
     }
 
-    fn decode(&self, partial: &Partial) -> Result<Vec<State>> {
+    fn decode(&self, partial: &Partial) -> Result<Vec<ReductionState>> {
         let foreign = || {
             Error::new(ErrorKind::Data, "the partial result is of another plan, scan or version")
         };
         let body = partial.0.strip_prefix(self.header().as_bytes());
         let body = body
-            .filter(|body| body.len() == self.reductions.len() * size_of::<State>())
+            .filter(|body| body.len() == self.reductions.len() * size_of::<ReductionState>())
             .ok_or_else(foreign)?;
         let words: Vec<f64> = body.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect();
         Ok(words.as_chunks().0.to_vec())
@@ -133,7 +133,7 @@ impl Plan {
     /// `totals`.
     pub fn merge_parts(&self, totals: &[Partial], partials: &[Partial]) -> Result<Partial> {
         let scan = self.scan_number(totals.len())?;
-        let mut merged = vec![State::default(); scan.reductions.len()];
+        let mut merged = vec![ReductionState::default(); scan.reductions.len()];
         for partial in partials {
             for ((state, later), reduction) in
                 merged.iter_mut().zip(scan.decode(partial)?).zip(scan.reductions)

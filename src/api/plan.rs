@@ -49,7 +49,7 @@ struct Parameter {
 }
 
 /// What a plan means for a table's columns.
-pub(crate) struct Shape {
+pub(crate) struct Signature {
     pub schema: SchemaRef,
     pub output_schema: SchemaRef,
     /// For each input, the field within a column that it is.
@@ -80,7 +80,7 @@ pub(crate) struct Shape {
 /// ```
 #[derive(Clone)]
 pub struct Plan {
-    pub(crate) shape: Arc<Shape>,
+    pub(crate) shape: Arc<Signature>,
     pub(crate) executable: Arc<Executable>,
     pub(crate) settings: Arc<Settings>,
     /// The value of each parameter.
@@ -121,7 +121,7 @@ impl Plan {
         };
         let (parameters, arguments) =
             parameters.into_iter().map(parameter).collect::<Result<_>>()?;
-        let shape = Shape {
+        let shape = Signature {
             schema: Arc::new(schema.clone()),
             output_schema: Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())),
             members: unit

@@ -14,7 +14,7 @@ use crate::kernels::decimals::{arithmetic as decimals, quotient};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::numbers::math;
 use crate::literals::number::EXACT_INTEGERS;
-use crate::types::{Item, Precision};
+use crate::types::{Precision, ScalarType};
 
 pub const OVERFLOW_HELP: Option<&str> = Some("compute in floats with `float(x)`");
 
@@ -57,26 +57,27 @@ impl Typer<'_> {
             let negated = Decimal { digits: -value.digits, ..*value };
             return Ok(self.written(negated));
         }
-        if let (Arithmetic::Negate | Arithmetic::Magnitude, item @ Item::Duration { .. }) =
-            (arithmetic, self.item(given[0]))
+        if let (Arithmetic::Negate | Arithmetic::Magnitude, item @ ScalarType::Duration { .. }) =
+            (arithmetic, self.scalar_type(given[0]))
         {
             let ticks = self.apply(on_integers, given, item);
             return Ok(self.fail_if_nulled(ticks, given, "overflow in {here}, for {}", None));
         }
         let args = self.numbers(given)?;
-        let (result, kind) = match self.item(args[0]) {
-            Item::Float => {
+        let (result, kind) = match self.scalar_type(args[0]) {
+            ScalarType::Float => {
                 if arithmetic != Arithmetic::Multiply && args.len() == 2 {
                     self.refuse_rounded_integers([given[0], given[1]], [args[0], args[1]]);
                 }
-                let only_signs = args.len() == 1 && self.item(given[0]) == Item::Quotient;
+                let only_signs =
+                    args.len() == 1 && self.scalar_type(given[0]) == ScalarType::Quotient;
                 return Ok(self.apply(
                     on_floats,
                     &args,
-                    if only_signs { Item::Quotient } else { Item::Float },
+                    if only_signs { ScalarType::Quotient } else { ScalarType::Float },
                 ));
             }
-            Item::Int => (self.primitive(on_integers, &args), "integer"),
+            ScalarType::Int => (self.primitive(on_integers, &args), "integer"),
             _ if arithmetic == Arithmetic::Multiply => (self.decimal_product(&args), "decimal"),
             _ => {
                 let sides = self.unify(&args)?;
@@ -90,7 +91,7 @@ impl Typer<'_> {
         let are_known = args.iter().all(|&arg| self.known_number(arg).is_some());
         if are_known && self[result].value == Some(Constant::Null) && !self.is_exact() {
             let floats = self.floats(&args)?;
-            return Ok(self.apply(on_floats, &floats, Item::Float));
+            return Ok(self.apply(on_floats, &floats, ScalarType::Float));
         }
         let message =
             format!("{kind} overflow in {{here}}, for {}", ["{}", "{} and {}"][args.len() - 1]);
@@ -102,7 +103,7 @@ impl Typer<'_> {
     fn refuse_rounded_integers(&mut self, given: [Id; 2], floats: [Id; 2]) {
         let may_be_long = |id: Id| {
             let input = self.graph().input_of(id);
-            self.item(id) == Item::Int
+            self.scalar_type(id) == ScalarType::Int
                 && input.is_some_and(|input| input.data_type.primitive_width() == Some(8))
         };
         let Some(at) =
@@ -125,9 +126,9 @@ impl Typer<'_> {
     }
 
     fn decimal_product(&mut self, args: &[Id]) -> Id {
-        let scales = || args.iter().filter_map(|&arg| self.item(arg).scale());
+        let scales = || args.iter().filter_map(|&arg| self.scalar_type(arg).scale());
         let (scale, most) = (scales().sum::<u8>(), scales().fold(MOST_PRODUCT_PLACES, u8::max));
-        let item = Item::decimal(scale.min(most));
+        let item = ScalarType::decimal(scale.min(most));
         match scale.saturating_sub(most) {
             0 => self.apply(&decimals::MULTIPLY, args, item),
             fewer => self.apply(decimals::rounded_product(fewer), args, item),
@@ -144,10 +145,10 @@ impl Typer<'_> {
         }
         let scales = sides.map(|side| self.exact_scale(side));
         let args = [
-            self.cast(dividend, Item::decimal(scales[0]))?,
-            self.cast(divisor, Item::decimal(scales[1]))?,
+            self.cast(dividend, ScalarType::decimal(scales[0]))?,
+            self.cast(divisor, ScalarType::decimal(scales[1]))?,
         ];
-        Ok(Some(self.apply(quotient::nearest(scales), &args, Item::Quotient)))
+        Ok(Some(self.apply(quotient::nearest(scales), &args, ScalarType::Quotient)))
     }
 
     /// All as floats, all as integers, or all as decimals that keep their own scales.
@@ -155,8 +156,8 @@ impl Typer<'_> {
         let ids = ids.iter().map(|&id| self.exact_if_spelled(id)).collect::<Result<Ids>>()?;
         let item = self.decimal_type_of_all(&ids).unwrap_or_else(|| self.plain_type(&ids));
         let convert = |&id: &Id| match item {
-            Item::Decimal(..) => self.cast(id, Item::decimal(self.exact_scale(id))),
-            Item::Int => self.cast(id, item),
+            ScalarType::Decimal(..) => self.cast(id, ScalarType::decimal(self.exact_scale(id))),
+            ScalarType::Int => self.cast(id, item),
             _ => self.float(id),
         };
         ids.iter().map(convert).collect()
@@ -171,41 +172,43 @@ impl Typer<'_> {
     }
 
     pub(super) fn is_spelled_exactly(&self, id: Id) -> bool {
-        matches!(self.item(id), Item::Spelled(spelling) if spelling.is_exact || self.is_exact())
+        matches!(self.scalar_type(id), ScalarType::Spelled(spelling) if spelling.is_exact || self.is_exact())
     }
 
     /// The decimal that holds them all, if one of them is a decimal and none is a true float.
     /// A `UInt64` counts as an integer here, unless all arithmetic is exact.
-    fn decimal_type_of_all(&self, ids: &[Id]) -> Option<Item> {
-        let is_decimal = |&id: &Id| match self.item(id) {
-            Item::Decimal(_, Precision::Unsigned) => self.is_exact(),
+    fn decimal_type_of_all(&self, ids: &[Id]) -> Option<ScalarType> {
+        let is_decimal = |&id: &Id| match self.scalar_type(id) {
+            ScalarType::Decimal(_, Precision::Unsigned) => self.is_exact(),
             item => item.scale().is_some(),
         };
         ids.iter().any(is_decimal).then(|| self.exact_type_of_all(ids))?
     }
 
     /// The integer or the decimal that holds them all.
-    pub(super) fn exact_type_of_all(&self, ids: &[Id]) -> Option<Item> {
+    pub(super) fn exact_type_of_all(&self, ids: &[Id]) -> Option<ScalarType> {
         let most = |most: Option<u8>, &id: &Id| Some(most.max(self.exact_type(id)?.scale()));
-        Some(ids.iter().try_fold(None, most)?.map_or(Item::Int, Item::decimal))
+        Some(ids.iter().try_fold(None, most)?.map_or(ScalarType::Int, ScalarType::decimal))
     }
 
     fn exact_scale(&self, id: Id) -> u8 {
-        self.exact_type(id).and_then(Item::scale).unwrap_or(0)
+        self.exact_type(id).and_then(ScalarType::scale).unwrap_or(0)
     }
 
     /// The integer or the decimal that a value is, or that a literal or cells can be read as.
-    pub fn exact_type(&self, id: Id) -> Option<Item> {
-        match self.item(id) {
-            Item::Null | Item::Bool | Item::Int | Item::Whole => Some(Item::Int),
-            item @ Item::Decimal(..) => Some(item),
-            Item::Spelled(spelling) => spelling.exact(),
-            Item::Float if self.known_whole(id).is_some() || self.is_vector_of_wholes(id) => {
-                Some(Item::Int)
+    pub fn exact_type(&self, id: Id) -> Option<ScalarType> {
+        match self.scalar_type(id) {
+            ScalarType::Null | ScalarType::Bool | ScalarType::Int | ScalarType::Whole => {
+                Some(ScalarType::Int)
             }
-            Item::Float => match &self[id].value {
-                Some(Constant::Null) => Some(Item::Int),
-                Some(_) => Some(Item::decimal(self.known_decimal(id)?.scale)),
+            item @ ScalarType::Decimal(..) => Some(item),
+            ScalarType::Spelled(spelling) => spelling.exact(),
+            ScalarType::Float if self.known_whole(id).is_some() || self.is_vector_of_wholes(id) => {
+                Some(ScalarType::Int)
+            }
+            ScalarType::Float => match &self[id].value {
+                Some(Constant::Null) => Some(ScalarType::Int),
+                Some(_) => Some(ScalarType::decimal(self.known_decimal(id)?.scale)),
                 None => self.untyped_cells(id)?.exact,
             },
             _ => None,
@@ -213,7 +216,7 @@ impl Typer<'_> {
     }
 
     /// A literal or cells, which would be floats, in their [exact type](Typer::exact_type).
-    pub(super) fn read_exactly(&mut self, id: Id, item: Item) -> Result<Id> {
+    pub(super) fn read_exactly(&mut self, id: Id, item: ScalarType) -> Result<Id> {
         if self[id].value.is_none() {
             return Ok(self.reread_as_exact(id, item)?.unwrap_or(id));
         }

@@ -10,13 +10,13 @@ use crate::ir::graph::{Id, Level, NULL, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::kernels::{text, vectors};
 use crate::syntax::tree::{Expr, ExprKind};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// What can be assigned.
 #[derive(Clone, Copy)]
 enum Assignable {
     Whole(Var),
-    Item(Var, Id),
+    ScalarType(Var, Id),
     Part(Var, Range),
 }
 
@@ -62,7 +62,7 @@ impl Checker<'_> {
     fn place(&mut self, target: &Expr, may_add: bool) -> Result<Assignable> {
         Ok(match &target.kind {
             ExprKind::Index(of, index) => {
-                Assignable::Item(self.target(of, false)?, self.float_value(index)?)
+                Assignable::ScalarType(self.target(of, false)?, self.float_value(index)?)
             }
             ExprKind::Range { of, first, last } => Assignable::Part(
                 self.target(of, false)?,
@@ -126,20 +126,22 @@ impl Checker<'_> {
     }
 
     fn is_one_text(&self, id: Id) -> bool {
-        !self.ty(id).vector && self.item(id).plain() == Item::Text
+        !self.ty(id).vector && self.scalar_type(id).plain() == ScalarType::Text
     }
 
     fn read(&mut self, place: Assignable) -> Result<Id> {
         match place {
             Assignable::Whole(var) => self.load(var),
-            Assignable::Item(var, index) => {
+            Assignable::ScalarType(var, index) => {
                 let vector = self.vector_in(var)?;
                 Ok(self.index(vector, index))
             }
             Assignable::Part(var, range) => match self.load(var)? {
-                text if self.is_one_text(text) => {
-                    Ok(self.apply(&text::SUBSTRING, &[text, range.start, range.end], Item::Text))
-                }
+                text if self.is_one_text(text) => Ok(self.apply(
+                    &text::SUBSTRING,
+                    &[text, range.start, range.end],
+                    ScalarType::Text,
+                )),
                 _ => {
                     let vector = self.vector_in(var)?;
                     Ok(self.slice(vector, range))
@@ -151,14 +153,14 @@ impl Checker<'_> {
     fn write(&mut self, place: Assignable, value: Id) -> Result<Id> {
         match place {
             Assignable::Whole(var) => self.assign(var, value),
-            Assignable::Item(var, index) => self.write_item(var, index, value),
+            Assignable::ScalarType(var, index) => self.write_item(var, index, value),
             Assignable::Part(var, range) => match self.load(var)? {
                 old if self.is_one_text(old) => {
                     let new = self.text(value)?;
                     let changed = self.apply(
                         &text::OVERWRITE,
                         &[old, range.start, range.end, new],
-                        Item::Text,
+                        ScalarType::Text,
                     );
                     self.assign(var, changed)
                 }
@@ -313,9 +315,13 @@ impl Checker<'_> {
         }
         let (path, end) = (
             self.flow.path,
-            if let [only] = ends[..] { only } else { self.apply(&text::CONCAT, &ends, Item::Text) },
+            if let [only] = ends[..] {
+                only
+            } else {
+                self.apply(&text::CONCAT, &ends, ScalarType::Text)
+            },
         );
-        Ok(Some(self.apply(&text::walking::APPEND, &[old, path, end], Item::Text)))
+        Ok(Some(self.apply(&text::walking::APPEND, &[old, path, end], ScalarType::Text)))
     }
 
     fn assign_column(&mut self, var: Var, value: Id) -> Result<Id> {

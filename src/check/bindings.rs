@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use crate::kernels::configured::Configured;
 use crate::types::tables::BoundTable;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// Each of the first two is an array of one value.
 #[derive(Clone)]
@@ -32,7 +32,7 @@ pub struct Custom {
 
 impl Custom {
     pub fn type_of(&self, argument: usize) -> Type {
-        self.parameters.as_ref().map_or(Item::Float.into(), |types| types[argument])
+        self.parameters.as_ref().map_or(ScalarType::Float.into(), |types| types[argument])
     }
 }
 

@@ -6,7 +6,7 @@ use super::nesting::Nesting;
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::syntax::tree::{Case, Expr};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 impl Checker<'_> {
     /// The value of the first case whose condition holds. Without one it is NaN, or null where that
@@ -39,8 +39,8 @@ impl Checker<'_> {
             Some(otherwise) => side(self, rest, otherwise)?,
             None if sides.iter().all(|side| {
                 matches!(
-                    self.item(side.1).as_result(),
-                    Item::Float | Item::Single | Item::Bool | Item::Null
+                    self.scalar_type(side.1).as_result(),
+                    ScalarType::Float | ScalarType::Single | ScalarType::Bool | ScalarType::Null
                 )
             }) =>
             {
@@ -54,7 +54,13 @@ impl Checker<'_> {
             let all: Vec<Id> = sides.iter().map(|side| side.1).chain([value]).collect();
             let item = self.common_type(&all);
             if all.len() > 2
-                && matches!(item, Item::Int | Item::Whole | Item::Decimal(..) | Item::Spelled(_))
+                && matches!(
+                    item,
+                    ScalarType::Int
+                        | ScalarType::Whole
+                        | ScalarType::Decimal(..)
+                        | ScalarType::Spelled(_)
+                )
             {
                 value = self
                     .cast(value, item)
@@ -78,7 +84,8 @@ impl Checker<'_> {
             let condition = self.condition(&case.condition)?;
             let path = self.path_where(condition);
             let taken = self.branch(path, |checker| checker.statement(&case.value, wanted))?;
-            let numeric = self.item(taken).is_number() || self.item(taken) == Item::Null;
+            let numeric =
+                self.scalar_type(taken).is_number() || self.scalar_type(taken) == ScalarType::Null;
             let before = value
                 .unwrap_or_else(|| if numeric { self.number(0.0) } else { crate::ir::graph::NULL });
             value =

@@ -19,7 +19,7 @@ use crate::ir::graph::{FALSE, Id, Ids, Kind, Level, NULL, TRUE};
 use crate::syntax::Dialect;
 use crate::syntax::tree::ExprKind;
 use crate::syntax::tree::{Definition, Expr, Name};
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// The formula's own functions, and the calls that are under way.
 #[derive(Default)]
@@ -30,7 +30,7 @@ pub struct Calls {
     parsed_formulas: HashMap<String, Rc<[Expr]>>,
     pub exits: Vec<Exit>,
     pub active: Vec<Active>,
-    pub shared: Option<super::sharing::Shared>,
+    pub shared: Option<super::sharing::SharedFunction>,
     /// The built-in and custom functions so far.
     pub called: BTreeSet<String>,
 }
@@ -218,7 +218,7 @@ impl<'a> Checker<'a> {
             Lower::Constant(value) => Ok(value(&mut Lowering(self))),
             Lower::Float(op) => self.lift(args, &mut |checker, args| {
                 let args = checker.floats(args)?;
-                Ok(checker.apply(op, &args, Item::Float))
+                Ok(checker.apply(op, &args, ScalarType::Float))
             }),
             Lower::Scalar(lower) => {
                 self.lift(args, &mut |checker, args| lower(&mut Lowering(checker), args))

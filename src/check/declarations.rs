@@ -10,7 +10,7 @@ use crate::kernels::column::Storage;
 use crate::kernels::vectors;
 use crate::syntax::tree::Name;
 use crate::syntax::tree::{Declaration, Expr, ExprKind, Initialiser};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 impl Checker<'_> {
     pub fn declaration(&mut self, declaration: &Declaration) -> Result<Id> {
@@ -69,11 +69,12 @@ impl Checker<'_> {
             },
             _ => zeros,
         };
-        let source = if self.item(source) == Item::Bool { self.float(source)? } else { source };
+        let source =
+            if self.scalar_type(source) == ScalarType::Bool { self.float(source)? } else { source };
         if self[source].size == Some(size) && self[source].external == external {
             return Ok((var, source));
         }
-        let item = self.item(source);
+        let item = self.scalar_type(source);
         let padding = if item.is_number() { self.cast(zero, item)? } else { self.null(item) };
         Ok((var, self.sized(&vectors::RESIZE, &[size, source, padding], item, size, external)))
     }
@@ -105,7 +106,7 @@ impl Checker<'_> {
     fn item_value(&mut self, expr: &Expr) -> Result<Id> {
         let value = self.value(expr)?;
         let value = self.first_item(value);
-        if matches!(self.item(value), Item::Null | Item::Bool) {
+        if matches!(self.scalar_type(value), ScalarType::Null | ScalarType::Bool) {
             self.float(value)
         } else {
             Ok(value)
@@ -123,7 +124,7 @@ impl Checker<'_> {
             return Ok(self.repeated(value, size, external));
         }
         self.go_back(&mark);
-        let (zero, item) = (self.number(0.0), self.item(value));
+        let (zero, item) = (self.number(0.0), self.scalar_type(value));
         let blank = if item.is_number() { self.cast(zero, item)? } else { self.null(item) };
         let (blanks, has_room) =
             (self.repeated(blank, size, false), self.primitive(Primitive::Less, &[zero, size]));
@@ -155,7 +156,7 @@ impl Checker<'_> {
         let (start, step) =
             if self.is_exact() { (start, step) } else { (self.float(start)?, self.float(step)?) };
         let is_exact = self.is_exact()
-            && [start, step].iter().all(|&id| self.item(id).storage() != Storage::Float);
+            && [start, step].iter().all(|&id| self.scalar_type(id).storage() != Storage::Float);
         self.each_item(&[positions, start, step], &mut |checker, items| {
             let position = if is_exact {
                 checker.primitive(Primitive::FloatToInt, &items[..1])

@@ -13,7 +13,7 @@ use crate::kernels::decimals::value::Decimal;
 use crate::kernels::text;
 use crate::limits::with_stack;
 use crate::syntax::tree::{Expr, ExprKind, Link, Numeral};
-use crate::types::Item;
+use crate::types::ScalarType;
 use crate::types::hints::Content;
 
 /// Inlined functions and nested loops multiply the work, which this keeps to a few seconds.
@@ -92,7 +92,9 @@ impl Checker<'_> {
     /// Whether a scalar counts as true in this dialect.
     pub fn truth(&mut self, scalar: Id) -> Result<Id> {
         match self.registry.find(self.dialect, "unary truth") {
-            Some(entry) if self.item(scalar) != Item::Bool => self.apply_entry(entry, &[scalar]),
+            Some(entry) if self.scalar_type(scalar) != ScalarType::Bool => {
+                self.apply_entry(entry, &[scalar])
+            }
             _ => self.boolean(scalar),
         }
     }
@@ -295,10 +297,15 @@ impl Checker<'_> {
         let mark = self.mark();
         let value = self.value(of)?;
         let mut value = self.with_items(value);
-        if matches!(self.item(value), Item::Category(_)) || self.item(value).is_time_text() {
+        if matches!(self.scalar_type(value), ScalarType::Category(_))
+            || self.scalar_type(value).is_time_text()
+        {
             value = self.text(value)?;
         }
-        if self.item(value) == Item::Text || self.ty(value).vector || !self.has_columns() {
+        if self.scalar_type(value) == ScalarType::Text
+            || self.ty(value).vector
+            || !self.has_columns()
+        {
             return Ok(value);
         }
         let var = match &of.kind {
@@ -323,9 +330,9 @@ impl Checker<'_> {
         let value = self.subscripted(of)?;
         match self.ty(value) {
             ty if ty.vector => Ok(self.size(value)),
-            ty if ty.item == Item::Text => {
+            ty if ty.item == ScalarType::Text => {
                 let (length, zero) =
-                    (self.apply(&text::LENGTH, &[value], Item::Float), self.number(0.0));
+                    (self.apply(&text::LENGTH, &[value], ScalarType::Float), self.number(0.0));
                 Ok(self.coalesce(length, zero))
             }
             _ => Err(self.mismatch(value, "a vector or a text")),
@@ -334,7 +341,7 @@ impl Checker<'_> {
 
     fn indexed(&mut self, of: &Expr, index: &Expr) -> Result<Id> {
         let value = self.subscripted(of)?;
-        if !self.ty(value).vector && self.item(value) != Item::Text {
+        if !self.ty(value).vector && self.scalar_type(value) != ScalarType::Text {
             return self.bracketed_factor(value, index);
         }
         let index = self.float_value(index)?;
@@ -364,7 +371,7 @@ impl Checker<'_> {
 
     fn ranged(&mut self, of: &Expr, first: Option<&Expr>, last: Option<&Expr>) -> Result<Id> {
         let value = match self.subscripted(of)? {
-            value if self.ty(value).vector || self.item(value) == Item::Text => value,
+            value if self.ty(value).vector || self.scalar_type(value) == ScalarType::Text => value,
             value => self.text(value)?,
         };
         let range = self.written_range(first, last)?;
@@ -378,9 +385,10 @@ impl Checker<'_> {
     /// A loop that walks through a text finds its characters once.
     fn substring(&mut self, text: Id, start: Id, end: Id) -> Id {
         if self[text].depth >= self[start].depth.max(self[end].depth) {
-            return self.apply(&text::SUBSTRING, &[text, start, end], Item::Text);
+            return self.apply(&text::SUBSTRING, &[text, start, end], ScalarType::Text);
         }
-        let starts = self.apply(&text::walking::CHARACTER_STARTS, &[text], Item::Float.vector());
-        self.apply(&text::walking::SUBSTRING, &[text, start, end, starts], Item::Text)
+        let starts =
+            self.apply(&text::walking::CHARACTER_STARTS, &[text], ScalarType::Float.vector());
+        self.apply(&text::walking::SUBSTRING, &[text, start, end, starts], ScalarType::Text)
     }
 }

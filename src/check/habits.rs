@@ -12,7 +12,7 @@ use crate::ir::graph::Id;
 use crate::syntax::Dialect;
 
 use crate::syntax::tree::{Expr, ExprKind};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 impl Checker<'_> {
     pub fn refuses_habits(&self) -> bool {
@@ -122,9 +122,9 @@ impl Checker<'_> {
                 sides[1 - at],
             );
             self[flags].value.is_none()
-                && match self.item(flags) {
-                    Item::Bool => false,
-                    Item::Int | Item::Whole => mask > Some(0),
+                && match self.scalar_type(flags) {
+                    ScalarType::Bool => false,
+                    ScalarType::Int | ScalarType::Whole => mask > Some(0),
                     _ => mask > Some(1),
                 }
         };
@@ -136,7 +136,8 @@ impl Checker<'_> {
         self.habit(type_error(format!("`{operator}` joins truths, not bits")).with_help(help))
     }
 
-    /// `join(sort(v), '-')`: a call that changes its argument, where a list or a new value is wanted.
+    /// `join(sort(v), '-')`: a call that changes its argument, where a list or a new value is
+    /// wanted.
     pub(super) fn check_in_place(&mut self, expr: &Expr) -> Result<()> {
         let ExprKind::Call(name, arguments) = &expr.kind else { return Ok(()) };
         if !self.refuses_habits() || self.flow_of(&name.text) != NumberFlow::InPlace {

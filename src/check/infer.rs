@@ -2,8 +2,8 @@
 //!
 //! A literal and a cell of a text file are floats by default. They must be exact where they reach a
 //! decimal or a long integer, however far away that is: in `id + (p + p * 2)`, both `p` and the `2`
-//! are integers if `id` has 19 digits. So the formula becomes a graph of where numbers flow. What is
-//! exact spreads up that graph to the operators, and each of those passes its demand back down.
+//! are integers if `id` has 19 digits. So the formula becomes a graph of where numbers flow. What
+//! is exact spreads up that graph to the operators, and each of those passes its demand back down.
 //!
 //! The demand ends at a column that a formula assigns. So no use changes another's result.
 
@@ -115,13 +115,13 @@ pub fn infer(statements: &[Expr], environment: &dyn Environment) -> Uses {
         functions: HashMap::default(),
         returns: Vec::new(),
     };
-    let result = graph.add(Role::Variable { is_local: true }, Facts::WHOLE, &[]);
+    let result = graph.add(NodeKind::Variable { is_local: true }, Facts::WHOLE, &[]);
     graph.returns.push(result);
     let last = graph.sequence(statements);
     graph.nodes[result].operands.push(last);
     graph.spread_facts();
     let columns = graph.variables.iter().filter(|&(_, &node)| {
-        graph.nodes[node].role == Role::Variable { is_local: false }
+        graph.nodes[node].kind == NodeKind::Variable { is_local: false }
             && !graph.nodes[node].operands.is_empty()
     });
     let columns = columns.map(|(name, &node)| (name.clone(), graph.nodes[node].facts)).collect();
@@ -129,7 +129,7 @@ pub fn infer(statements: &[Expr], environment: &dyn Environment) -> Uses {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum NodeKind {
     /// A literal or a name. The operand of a name is its variable.
     Leaf(Span),
     /// Its operands are the values that are assigned to it. Variables of one name count as one.
@@ -139,15 +139,15 @@ enum Role {
     Apply(NumberFlow),
 }
 
-struct Node {
-    role: Role,
+struct FlowNode {
+    kind: NodeKind,
     facts: Facts,
     operands: SmallVec<[usize; 2]>,
 }
 
 struct FlowGraph<'e> {
     environment: &'e dyn Environment,
-    nodes: Vec<Node>,
+    nodes: Vec<FlowNode>,
     variables: HashMap<String, usize>,
     /// The variable for the result of each function whose body has been walked.
     functions: HashMap<String, usize>,
@@ -158,8 +158,8 @@ struct FlowGraph<'e> {
 const MOVE: NumberFlow = NumberFlow::Moves(&[]);
 
 impl FlowGraph<'_> {
-    fn add(&mut self, role: Role, facts: Facts, operands: &[usize]) -> usize {
-        self.nodes.push(Node { role, facts, operands: operands.into() });
+    fn add(&mut self, kind: NodeKind, facts: Facts, operands: &[usize]) -> usize {
+        self.nodes.push(FlowNode { kind, facts, operands: operands.into() });
         self.nodes.len() - 1
     }
 
@@ -179,7 +179,7 @@ impl FlowGraph<'_> {
             _ if operands.iter().any(|&operand| self.nodes[operand].facts.is_float) => Facts::FLOAT,
             _ => Facts::WHOLE,
         };
-        self.add(Role::Apply(flow), facts, &operands)
+        self.add(NodeKind::Apply(flow), facts, &operands)
     }
 
     fn unknown(&mut self) -> usize {
@@ -190,14 +190,14 @@ impl FlowGraph<'_> {
         let next = self.nodes.len();
         let node = *self.variables.entry(names::key(name)).or_insert(next);
         if node == next {
-            self.add(Role::Variable { is_local: false }, Facts::WHOLE, &[]);
+            self.add(NodeKind::Variable { is_local: false }, Facts::WHOLE, &[]);
         }
         node
     }
 
     fn declare(&mut self, name: &str, value: usize) {
         let variable = self.variable(name);
-        self.nodes[variable].role = Role::Variable { is_local: true };
+        self.nodes[variable].kind = NodeKind::Variable { is_local: true };
         self.nodes[variable].operands.push(value);
     }
 
@@ -227,9 +227,11 @@ impl FlowGraph<'_> {
     /// Nothing if no number is known to flow out of it.
     fn value(&mut self, expr: &Expr) -> Option<usize> {
         Some(match &expr.kind {
-            ExprKind::Number(numeral) => self.add(Role::Leaf(expr.span), facts_of(numeral), &[]),
+            ExprKind::Number(numeral) => {
+                self.add(NodeKind::Leaf(expr.span), facts_of(numeral), &[])
+            }
             ExprKind::ColumnNumber(_) => {
-                self.add(Role::Leaf(expr.span), self.environment.facts(expr)?, &[])
+                self.add(NodeKind::Leaf(expr.span), self.environment.facts(expr)?, &[])
             }
             ExprKind::Name(name) => self.name(expr, &name.text),
             ExprKind::Chain(first, links) => {
@@ -298,14 +300,14 @@ impl FlowGraph<'_> {
 
     fn name(&mut self, expr: &Expr, name: &str) -> usize {
         let variable = self.variable(name);
-        let Node { role, operands, .. } = &self.nodes[variable];
-        let is_assigned = *role == Role::Variable { is_local: true } || !operands.is_empty();
+        let FlowNode { kind, operands, .. } = &self.nodes[variable];
+        let is_assigned = *kind == NodeKind::Variable { is_local: true } || !operands.is_empty();
         let facts = match self.environment.facts(expr) {
             Some(facts) => Facts { is_float: facts.is_float && !is_assigned, ..facts },
             None if is_assigned => Facts::WHOLE,
             None => Facts::UNKNOWN,
         };
-        self.add(Role::Leaf(expr.span), facts, &[variable])
+        self.add(NodeKind::Leaf(expr.span), facts, &[variable])
     }
 
     fn declaration(&mut self, Declaration { name, size, initial, .. }: &Declaration) -> usize {
@@ -345,7 +347,7 @@ impl FlowGraph<'_> {
         let next = self.nodes.len();
         let result = *self.functions.entry(name.to_lowercase()).or_insert(next);
         if result == next {
-            self.add(Role::Variable { is_local: true }, Facts::WHOLE, &[]);
+            self.add(NodeKind::Variable { is_local: true }, Facts::WHOLE, &[]);
             self.returns.push(result);
             let value = self.walk(&definition.body);
             self.returns.pop();
@@ -380,9 +382,11 @@ impl FlowGraph<'_> {
 
     /// The leaves whose values are at most moved before they are computed with.
     fn find_floats(&self, uses: &mut HashMap<Span, Use>) {
-        let computes = |node: &&Node| match node.role {
-            Role::Apply(NumberFlow::Computes | NumberFlow::Divides | NumberFlow::Floats) => true,
-            Role::Apply(NumberFlow::Adds) => {
+        let computes = |node: &&FlowNode| match node.kind {
+            NodeKind::Apply(NumberFlow::Computes | NumberFlow::Divides | NumberFlow::Floats) => {
+                true
+            }
+            NodeKind::Apply(NumberFlow::Adds) => {
                 node.operands.iter().all(|&operand| !self.nodes[operand].facts.is_unknown)
             }
             _ => false,
@@ -391,9 +395,9 @@ impl FlowGraph<'_> {
             self.nodes.iter().filter(computes).filter(|node| self.demand(node) == Exactness::None);
         let mut pending: Vec<usize> = in_floats.flat_map(|node| node.operands.clone()).collect();
         while let Some(node) = pending.pop().map(|node| &self.nodes[node]) {
-            match node.role {
-                Role::Leaf(span) => _ = uses.insert(span, Use::Float),
-                Role::Apply(NumberFlow::Moves(_))
+            match node.kind {
+                NodeKind::Leaf(span) => _ = uses.insert(span, Use::Float),
+                NodeKind::Apply(NumberFlow::Moves(_))
                     if node.facts.needs == Exactness::None && !node.facts.is_unknown =>
                 {
                     pending.extend(&node.operands)
@@ -404,14 +408,14 @@ impl FlowGraph<'_> {
     }
 
     /// What a node asks of its operands.
-    fn demand(&self, node: &Node) -> Exactness {
+    fn demand(&self, node: &FlowNode) -> Exactness {
         let operands = || node.operands.iter().map(|&operand| self.nodes[operand].facts);
         let most = || operands().map(|facts| facts.needs).max().unwrap_or_default();
-        match node.role {
-            Role::Variable { is_local: false } => Exactness::None,
-            Role::Apply(_) if operands().any(|facts| facts.is_float) => Exactness::None,
-            Role::Apply(NumberFlow::Compares) => most(),
-            Role::Apply(NumberFlow::Divides) if most() == Exactness::Decimal => most(),
+        match node.kind {
+            NodeKind::Variable { is_local: false } => Exactness::None,
+            NodeKind::Apply(_) if operands().any(|facts| facts.is_float) => Exactness::None,
+            NodeKind::Apply(NumberFlow::Compares) => most(),
+            NodeKind::Apply(NumberFlow::Divides) if most() == Exactness::Decimal => most(),
             _ if node.passes_on() => node.facts.needs,
             _ => Exactness::None,
         }
@@ -421,19 +425,19 @@ impl FlowGraph<'_> {
         let (mut pending, mut seen) = (Vec::new(), HashSet::default());
         for (at, node) in self.nodes.iter().enumerate() {
             let (demand, is_comparison) =
-                (self.demand(node), node.role == Role::Apply(NumberFlow::Compares));
+                (self.demand(node), node.kind == NodeKind::Apply(NumberFlow::Compares));
             if demand != Exactness::None {
                 pending
                     .extend(node.operands.iter().map(|&operand| (operand, demand, is_comparison)));
             }
-            if let (Role::Leaf(_), Exactness::Integer | Exactness::Decimal) =
-                (node.role, node.facts.needs)
+            if let (NodeKind::Leaf(_), Exactness::Integer | Exactness::Decimal) =
+                (node.kind, node.facts.needs)
             {
                 pending.push((at, node.facts.needs, false));
             }
         }
         while let Some((at, demand, is_comparison)) = pending.pop() {
-            let node @ Node { role, facts, operands } = &self.nodes[at];
+            let node @ FlowNode { kind, facts, operands } = &self.nodes[at];
             let is_inexact = facts.is_float
                 || facts.has_fraction
                     && demand == Exactness::Integer
@@ -441,15 +445,17 @@ impl FlowGraph<'_> {
             if is_inexact || !seen.insert((at, demand as u8, is_comparison)) {
                 continue;
             }
-            let goes_on = match *role {
-                Role::Leaf(span) => {
+            let goes_on = match *kind {
+                NodeKind::Leaf(span) => {
                     uses.insert(span, if facts.is_whole() { Use::Integer } else { Use::Exact });
                     true
                 }
                 // A loop's counter does not become an integer by being compared with one, since
                 // what is computed from it could then overflow.
-                Role::Variable { is_local } => is_local && !(is_comparison && operands.len() > 1),
-                Role::Apply(_) => node.passes_on(),
+                NodeKind::Variable { is_local } => {
+                    is_local && !(is_comparison && operands.len() > 1)
+                }
+                NodeKind::Apply(_) => node.passes_on(),
             };
             if goes_on {
                 pending.extend(operands.iter().map(|&operand| (operand, demand, is_comparison)));
@@ -458,13 +464,15 @@ impl FlowGraph<'_> {
     }
 }
 
-impl Node {
+impl FlowNode {
     /// Whether its value is made of those of its operands.
     fn passes_on(&self) -> bool {
         use NumberFlow::{Adds, Computes, Moves};
         matches!(
-            self.role,
-            Role::Leaf(_) | Role::Variable { .. } | Role::Apply(Moves(_) | Computes | Adds)
+            self.kind,
+            NodeKind::Leaf(_)
+                | NodeKind::Variable { .. }
+                | NodeKind::Apply(Moves(_) | Computes | Adds)
         )
     }
 }

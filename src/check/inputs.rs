@@ -11,7 +11,7 @@ use crate::ir::unit::Input;
 use crate::kernels::column::Storage;
 use crate::types::catalog::Catalog;
 use crate::types::hints::{Content, Hints, Purpose};
-use crate::types::{Item, Meaning, Type};
+use crate::types::{Meaning, ScalarType, Type};
 
 /// A column of cells may be read in several types, and each is an input of its own.
 pub struct Inputs<'a> {
@@ -42,11 +42,11 @@ pub fn own_type(
     let Some(hints) = hints else { return Some((ty, Purpose::Value)) };
     let (item, purpose) = match hints.content {
         Content::Spelled(spelling) if spelling.meaning != Meaning::Amounts || !skips_strays => {
-            (Item::Spelled(spelling), Purpose::Value)
+            (ScalarType::Spelled(spelling), Purpose::Value)
         }
         _ if is_exact && let Some(exact) = hints.exact => (exact, Purpose::Settled),
-        Content::Whole if hints.has_long_integers => (Item::Int, Purpose::Settled),
-        Content::Whole => (Item::Whole, Purpose::Settled),
+        Content::Whole if hints.has_long_integers => (ScalarType::Int, Purpose::Settled),
+        Content::Whole => (ScalarType::Whole, Purpose::Settled),
         Content::Empty => (ty.item, Purpose::Settled),
         _ => (ty.item, Purpose::Value),
     };
@@ -77,12 +77,13 @@ impl<'a> Inputs<'a> {
             let (name, data_type) = (field.name(), field.data_type());
             type_error(format!("column `{name}` is of type {data_type}, which formulas cannot use"))
         })?;
-        if ty.item == Item::Text && field.dict_is_ordered() == Some(true) {
-            ty.item = Item::Category(column as u32);
+        if ty.item == ScalarType::Text && field.dict_is_ordered() == Some(true) {
+            ty.item = ScalarType::Category(column as u32);
         }
         let input = self.read_for(builder, column, ty, purpose);
         // A cell that is no whole number makes the column another type, and so is no row error.
-        let can_fail = ty.vector || ty.item.storage() != Storage::Text && ty.item != Item::Whole;
+        let can_fail =
+            ty.vector || ty.item.storage() != Storage::Text && ty.item != ScalarType::Whole;
         if hints.is_some() && can_fail {
             builder.note_read(input, path);
         }

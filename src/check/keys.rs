@@ -5,7 +5,7 @@ use crate::error::{Error, Result, Span, type_error};
 use crate::ir::graph::{Id, Kind};
 use crate::ir::unit::{Input, Keys, Output};
 use crate::syntax::tree::Name;
-use crate::types::Item;
+use crate::types::ScalarType;
 use crate::types::hints::Purpose;
 
 fn in_by(mut error: Error) -> Error {
@@ -80,7 +80,7 @@ impl<'a> Checker<'a> {
                 "`{name}` depends on other rows, and so on the groups themselves"
             )));
         }
-        if self.ty(key).vector || matches!(self.item(key), Item::Foreign { .. }) {
+        if self.ty(key).vector || matches!(self.scalar_type(key), ScalarType::Foreign { .. }) {
             return Err(type_error(format!(
                 "`{name}` is not one number, text or date in each row"
             )));

@@ -12,7 +12,7 @@ use crate::ir::builder::{Enclosure, Region};
 use crate::ir::graph::{Body, FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
 use crate::kernels::vectors;
 use crate::syntax::tree::{Expr, Loop};
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Carried {
@@ -119,7 +119,7 @@ impl<'a> Checker<'a> {
         let var = self.enclosing_loop("break")?.value;
         let numeric = var
             .map_or(Ok(NULL), |var| self.load(var))
-            .map(|old| self.item(old).as_result() != Item::Text)?;
+            .map(|old| self.scalar_type(old).as_result() != ScalarType::Text)?;
         let value = match value {
             Some(value) => self.value(value)?,
             None if numeric => self.number(f64::NAN),
@@ -271,7 +271,11 @@ impl<'a> Checker<'a> {
                         "`{name}` is {from} before this loop, and cannot become {to} in it"
                     )));
                 }
-                item = if self.item(before) == Item::Text { Item::Text } else { self.item(next) };
+                item = if self.scalar_type(before) == ScalarType::Text {
+                    ScalarType::Text
+                } else {
+                    self.scalar_type(next)
+                };
             }
             let level =
                 self[before].level.max(self[next].level).max(guess.rounds.unwrap_or(Level::Table));
@@ -320,7 +324,7 @@ impl<'a> Checker<'a> {
             return status;
         }
         let statuses = self.collect_all(status);
-        self.apply(&vectors::JOIN_ITEMS, &[statuses], Item::Status)
+        self.apply(&vectors::JOIN_ITEMS, &[statuses], ScalarType::Status)
     }
 
     fn add_loop(
@@ -380,8 +384,12 @@ impl<'a> Checker<'a> {
             .chain(body.captures.iter().copied())
             .collect();
         let level = body.params.iter().chain(&body.roots()).map(|&id| self[id].level).max();
-        let node =
-            self.pinned_at(level.unwrap_or(Level::Table), Kind::Loop(body), &args, Item::Status);
+        let node = self.pinned_at(
+            level.unwrap_or(Level::Table),
+            Kind::Loop(body),
+            &args,
+            ScalarType::Status,
+        );
         let lasts = passages
             .iter()
             .enumerate()

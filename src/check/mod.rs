@@ -54,6 +54,6 @@ pub use lowering::Lowering;
 pub use names::nearest;
 pub use nesting::Nesting;
 pub use options::{Feature, OnError, Options};
-pub use unification::Meeting;
+pub use unification::Unification;
 
 pub use variables::Var;

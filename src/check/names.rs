@@ -14,7 +14,7 @@ use crate::ir::graph::{FALSE, Id, Kind, NULL, TRUE};
 use crate::kernels::decimals::value::Decimal;
 use crate::members::Member;
 use crate::syntax::tree::Name;
-use crate::types::Item;
+use crate::types::ScalarType;
 use crate::types::hints::Hints;
 use crate::{members, names};
 
@@ -193,11 +193,13 @@ impl Checker<'_> {
             Symbol::Vector(array) => self.bound_vector(&name, &array)?,
             Symbol::Column(table, column) => self.table_column(&table, column)?,
             Symbol::Parameter(value) => {
-                let ty =
-                    self.catalog().type_of(value.data_type()).filter(|ty| ty.item != Item::Null);
+                let ty = self
+                    .catalog()
+                    .type_of(value.data_type())
+                    .filter(|ty| ty.item != ScalarType::Null);
                 let kind = Kind::Parameter(self.symbols.parameters.len());
                 self.symbols.parameters.push((name.clone(), value));
-                self.given(kind, ty.unwrap_or(Item::Float.into()), None)
+                self.given(kind, ty.unwrap_or(ScalarType::Float.into()), None)
             }
         };
         self.symbols.nodes.insert(name, id);
@@ -225,7 +227,7 @@ impl Checker<'_> {
                 scale: scale as u8,
             }),
             DataType::Date32 => {
-                self.integer(value.as_primitive::<Date32Type>().value(0).into(), Item::Date)
+                self.integer(value.as_primitive::<Date32Type>().value(0).into(), ScalarType::Date)
             }
             timestamp @ DataType::Timestamp(..)
                 if let Some(ty) = self.catalog().type_of(timestamp) =>

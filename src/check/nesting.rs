@@ -6,7 +6,7 @@ use crate::ir::builder::{Enclosure, Region};
 use crate::ir::graph::{Body, FINE, Id, Ids, Kind, Level, TRUE};
 use crate::ir::op::Op;
 use crate::kernels::vectors;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub type OnScalars<'f, B> = &'f mut dyn FnMut(&mut B, &[Id]) -> Result<Id>;
 
@@ -68,9 +68,9 @@ pub trait Nesting<'a>: Sized {
             return build(self);
         }
         let is_grouped = typer.shape_level() == Level::Group;
-        let outside = typer.begin_arrangement(is_grouped);
+        let outside = typer.begin_window_spec(is_grouped);
         let built = build(self);
-        self.typer().end_arrangement(outside, None, built)
+        self.typer().end_window_spec(outside, None, built)
     }
 
     /// Builds a body in a new region, and gives that back.
@@ -97,7 +97,9 @@ pub trait Nesting<'a>: Sized {
         let mut args = Ids::from_slice(args);
         typer.meet(&mut args);
         let is_reinterpretable = |&arg: &Id| {
-            typer.ty(arg).vector && typer.is_untyped(arg) && typer.ty(arg) != Item::Text.vector()
+            typer.ty(arg).vector
+                && typer.is_untyped(arg)
+                && typer.ty(arg) != ScalarType::Text.vector()
         };
         if args.iter().any(is_reinterpretable) {
             // Cells such as `[1,2]` were taken for lists, and those of another table for numbers or
@@ -140,7 +142,7 @@ pub trait Nesting<'a>: Sized {
             let joined = builder.pinned(
                 Kind::Apply(Op::Kernel(&vectors::JOIN_ITEMS)),
                 &[statuses],
-                Item::Status,
+                ScalarType::Status,
             );
             builder.adopt(joined, &region);
         }

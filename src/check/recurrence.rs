@@ -11,13 +11,13 @@ use super::variables::Var;
 use crate::error::{Result, Span, type_error};
 use crate::ir::graph::{Id, Ids, NULL};
 use crate::syntax::tree::Expr;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 struct Use {
     site: u64,
     column: Var,
     start: Id,
-    item: Item,
+    item: ScalarType,
     /// The placeholder, and later the column.
     value: Id,
     span: Span,
@@ -52,9 +52,9 @@ impl Checker<'_> {
             known.start = start;
             return Ok(known.value);
         }
-        let item = self.item(start);
+        let item = self.scalar_type(start);
         // A literal stands in for itself at first, to show whether it meets an exact number.
-        let value = if item == Item::Float && self.known_decimal(start).is_some() {
+        let value = if item == ScalarType::Float && self.known_decimal(start).is_some() {
             start
         } else {
             self.placeholder(item)
@@ -86,7 +86,7 @@ impl Checker<'_> {
                 return Err(self.mismatch(last, "a scalar").at(known.span));
             }
             let item = match self.common_type(&[known.value, last]) {
-                Item::Null => Item::Float,
+                ScalarType::Null => ScalarType::Float,
                 item => item,
             };
             finals.push(self.cast(last, item).map_err(|error| error.at(known.span))?);

@@ -7,7 +7,7 @@ use crate::error::{Result, Span, type_error};
 use crate::ir::builder::Enclosure;
 use crate::ir::graph::NULL;
 use crate::ir::graph::{Body, Id, Ids, Kind, Level, Node, TRUE};
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// A recursive function whose body is being checked.
 pub struct Active {
@@ -44,17 +44,19 @@ impl<'a> Checker<'a> {
         }
         let (site, outer, mark) = (self.site(self.span, "recursion"), self.context, self.mark());
         let level = args.iter().map(|&arg| self[arg].level).max().unwrap_or(Level::Table);
-        let beside_integer = args.iter().any(|&arg| self.item(arg) == Item::Int);
+        let beside_integer = args.iter().any(|&arg| self.scalar_type(arg) == ScalarType::Int);
         let parameter = |&arg: &Id| match self.ty(arg) {
-            _ if beside_integer && self.known_whole(arg).is_some() => Item::Int.into(),
-            Type { item: Item::Null | Item::Bool, vector } => Type { item: Item::Float, vector },
+            _ if beside_integer && self.known_whole(arg).is_some() => ScalarType::Int.into(),
+            Type { item: ScalarType::Null | ScalarType::Bool, vector } => {
+                Type { item: ScalarType::Float, vector }
+            }
             ty => ty,
         };
         // A first attempt with a result of no type shows which type the other branches give it.
         let (parameters, number) =
             (args.iter().map(parameter).collect(), self.graph().len() as u32);
         let mut signature =
-            Signature { parameters, result: Item::Null.into(), changed: Vec::new(), level };
+            Signature { parameters, result: ScalarType::Null.into(), changed: Vec::new(), level };
         loop {
             let passed = self.passed(args, &signature)?;
             self.calls.active.push(Active { definition, number, signature: signature.clone() });
@@ -68,7 +70,7 @@ impl<'a> Checker<'a> {
             let ((params, results), region) = attempt?;
             let (result, found) = (signature.result, self.ty(results[0]));
             if learned != signature {
-                learned.result = Item::Null.into();
+                learned.result = ScalarType::Null.into();
             } else if found == result {
                 self.variables.roll_back(mark.journal);
                 let status = self.status_of(&region);
@@ -76,8 +78,10 @@ impl<'a> Checker<'a> {
                     self.with_captures(Body { status, ..Body::new(params, results, self.span) });
                 let passed = passed.iter().chain(&body.captures).copied().collect();
                 return self.call_node(Kind::Call(number, body), passed, &signature);
-            } else if matches!(result.item, Item::Float | Item::Text | Item::Date | Item::Time(..))
-                || result.vector && !found.vector
+            } else if matches!(
+                result.item,
+                ScalarType::Float | ScalarType::Text | ScalarType::Date | ScalarType::Time(..)
+            ) || result.vector && !found.vector
             {
                 return Err(type_error(format!(
                     "`{name}` gives {result} in one place and {found} in another"
@@ -126,7 +130,7 @@ impl<'a> Checker<'a> {
         let value = self.on_path(TRUE, |checker| body(checker, &params[..count]))?;
         let (value, so_far) = (self.usable(value)?, self.placeholder(signature.result));
         let mut results = vec![match self.common_type(&[so_far, value]) {
-            Item::Null => self.float(value)?,
+            ScalarType::Null => self.float(value)?,
             item => self.cast(value, item).unwrap_or(value),
         }];
         let (mut changed, mut level) = (Vec::new(), signature.level);
@@ -178,7 +182,7 @@ impl<'a> Checker<'a> {
         if args.iter().any(|&arg| self.varies(arg)) || self.depth() > 0 {
             args[0] = self.without_failed(args[0]);
         }
-        let node = self.pinned(kind, &args, Item::Status);
+        let node = self.pinned(kind, &args, ScalarType::Status);
         self.flow.region().faults.push(node);
         for (index, &(var, _)) in signature.changed.iter().enumerate() {
             let old = args[1 + signature.parameters.len() + index];

@@ -18,7 +18,7 @@ const MOST_INLINED: u64 = 4096;
 const FEW_CALLS: u64 = 16;
 
 /// The functions that are being shared. It is empty while they are inlined after all.
-pub type Shared = Rc<[Rc<Definition>]>;
+pub type SharedFunction = Rc<[Rc<Definition>]>;
 
 impl Checker<'_> {
     /// The formula's own functions that one of them calls, once for each place.
@@ -61,7 +61,7 @@ impl Checker<'_> {
 
     /// The value of a call, unless it is to be inlined.
     pub(super) fn shared_call(&mut self, name: &str, args: &[Id]) -> Result<Option<Id>> {
-        if !args.iter().all(|&arg| self.item(arg).is_number() && !self.ty(arg).vector) {
+        if !args.iter().all(|&arg| self.scalar_type(arg).is_number() && !self.ty(arg).vector) {
             return Ok(None);
         }
         if let Some(shared) = self.calls.shared.clone() {
@@ -78,7 +78,7 @@ impl Checker<'_> {
             .collect();
         names.sort();
         names.retain(|name| !self.reaches(name, name));
-        let (shared, mark): (Shared, _) =
+        let (shared, mark): (SharedFunction, _) =
             (names.iter().map(|name| self.calls.definitions[name].clone()).collect(), self.mark());
         self.calls.shared = Some(shared.clone());
         let outcome = match self.call_among(&shared, name, args) {
@@ -86,7 +86,7 @@ impl Checker<'_> {
             // types.
             Err(error) if error.kind() == ErrorKind::Type => {
                 self.go_back(&mark);
-                self.calls.shared = Some(Shared::default());
+                self.calls.shared = Some(SharedFunction::default());
                 let definition = self.calls.definitions[name].clone();
                 self.function_body(&definition.parameters, &definition.body, args).map(Some)
             }

@@ -10,13 +10,13 @@ use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Kind};
 use crate::types::hints::Purpose;
 use crate::types::tables::{BoundTable, TableColumns};
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// The vectors that have been made of other tables. A table is known by its address.
 #[derive(Default)]
 pub struct TableVectors {
     sizes: HashMap<usize, Id>,
-    nodes: HashMap<(usize, usize, Item, Purpose), Id>,
+    nodes: HashMap<(usize, usize, ScalarType, Purpose), Id>,
     origins: HashMap<Id, (Arc<BoundTable>, usize)>,
 }
 
@@ -34,10 +34,10 @@ impl Typer<'_> {
         let (is_exact, skips_strays) = (self.is_exact(), self.inputs.skips_strays);
         let own = own_type(self.catalog(), field, hints, is_exact, skips_strays).map(|own| own.0);
         let item = match own {
-            Some(Type { item: Item::Whole, .. }) => Item::Int,
-            Some(Type { item: Item::Category(_), .. }) => Item::Text,
+            Some(Type { item: ScalarType::Whole, .. }) => ScalarType::Int,
+            Some(Type { item: ScalarType::Category(_), .. }) => ScalarType::Text,
             Some(Type { item, vector: false }) => item,
-            _ if hints.is_some() => Item::Text,
+            _ if hints.is_some() => ScalarType::Text,
             _ => {
                 let (name, data_type) = (table.column_name(column), field.data_type());
                 let message = format!("`{name}` is of type {data_type}, which formulas cannot use");
@@ -47,7 +47,7 @@ impl Typer<'_> {
         self.table_column_as(table, column, item, Purpose::Value).or_else(|error| match is_untyped(
             hints,
         ) {
-            true => self.table_column_as(table, column, Item::Text, Purpose::Verbatim),
+            true => self.table_column_as(table, column, ScalarType::Text, Purpose::Verbatim),
             false => Err(error),
         })
     }
@@ -57,7 +57,7 @@ impl Typer<'_> {
         &mut self,
         table: &Arc<BoundTable>,
         column: usize,
-        item: Item,
+        item: ScalarType,
         purpose: Purpose,
     ) -> Result<Id> {
         let key = (Arc::as_ptr(table).addr(), column, item, purpose);
@@ -75,7 +75,7 @@ impl Typer<'_> {
         &mut self,
         table: &Arc<BoundTable>,
         column: usize,
-        item: Item,
+        item: ScalarType,
         purpose: Purpose,
         skips_strays: bool,
     ) -> Result<Id> {

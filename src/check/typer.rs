@@ -14,7 +14,7 @@ use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::vectors;
 use crate::types::hints::{Content, Hints, Purpose};
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// It knows values, but no names and no trees.
 pub struct Typer<'a> {
@@ -72,17 +72,17 @@ impl<'a> Typer<'a> {
     }
 
     /// An untyped column read as `item` instead. Nothing for any other value.
-    pub fn reread(&mut self, id: Id, item: Item) -> Result<Option<Id>> {
+    pub fn reread(&mut self, id: Id, item: ScalarType) -> Result<Option<Id>> {
         let purpose = match item {
-            Item::Text => Purpose::Verbatim,
-            Item::Float => Purpose::Operand,
-            Item::Int | Item::Decimal(..) => Purpose::Settled,
+            ScalarType::Text => Purpose::Verbatim,
+            ScalarType::Float => Purpose::Operand,
+            ScalarType::Int | ScalarType::Decimal(..) => Purpose::Settled,
             _ => Purpose::Value,
         };
         self.reread_for(id, item, purpose)
     }
 
-    pub fn reread_for(&mut self, id: Id, item: Item, purpose: Purpose) -> Result<Option<Id>> {
+    pub fn reread_for(&mut self, id: Id, item: ScalarType, purpose: Purpose) -> Result<Option<Id>> {
         match self.tables.origin(id).map(|(table, column)| (table.clone(), column)) {
             _ if !self.is_untyped(id) => Ok(None),
             Some((table, column)) => self.table_column_as(&table, column, item, purpose).map(Some),
@@ -91,7 +91,7 @@ impl<'a> Typer<'a> {
     }
 
     /// As [`Typer::reread`], but the cells that are lists stay lists.
-    pub(super) fn reread_as_exact(&mut self, id: Id, item: Item) -> Result<Option<Id>> {
+    pub(super) fn reread_as_exact(&mut self, id: Id, item: ScalarType) -> Result<Option<Id>> {
         if !(self.ty(id).vector && self.varies(id)) {
             return self.reread(id, item);
         }
@@ -100,7 +100,7 @@ impl<'a> Typer<'a> {
 
     /// An untyped column's cells as they are written, and any other value as it is.
     pub fn as_written(&mut self, id: Id) -> Result<Id> {
-        Ok(self.reread(id, Item::Text)?.unwrap_or(id))
+        Ok(self.reread(id, ScalarType::Text)?.unwrap_or(id))
     }
 
     /// A column of JSON arrays as vectors of text, and any other value as it is.
@@ -108,12 +108,15 @@ impl<'a> Typer<'a> {
         if self.content(id) != Content::Arrays || self.ty(id).vector {
             return id;
         }
-        self.inputs.reread(&mut self.builder, id, Item::Text.vector(), Purpose::Value).unwrap_or(id)
+        self.inputs
+            .reread(&mut self.builder, id, ScalarType::Text.vector(), Purpose::Value)
+            .unwrap_or(id)
     }
 
     /// Whether it is a column without any value, which takes the type of what it meets.
     pub fn is_empty_column(&self, id: Id) -> bool {
-        self.content(id) == Content::Empty || self.item(id) == Item::Null && self.varies(id)
+        self.content(id) == Content::Empty
+            || self.scalar_type(id) == ScalarType::Null && self.varies(id)
     }
 
     /// The name of the column that `id` reads as it is.
@@ -170,7 +173,7 @@ impl<'a> Typer<'a> {
     pub fn pack(&mut self, items: &[Id]) -> Result<Id> {
         let scalars: Ids = items.iter().map(|&item| self.first_item(item)).collect();
         let item = match self.common_type(&scalars) {
-            Item::Null | Item::Bool => Item::Float,
+            ScalarType::Null | ScalarType::Bool => ScalarType::Float,
             item => item,
         };
         let scalars =
@@ -188,7 +191,12 @@ impl<'a> Typer<'a> {
     }
 
     /// Reduces one or two columns or vectors, which have the types that `reducer` takes.
-    pub fn reduce(&mut self, reducer: &'static Reducer, args: &[Id], item: Item) -> Result<Id> {
+    pub fn reduce(
+        &mut self,
+        reducer: &'static Reducer,
+        args: &[Id],
+        item: ScalarType,
+    ) -> Result<Id> {
         let mut args = Ids::from_slice(args);
         self.meet(&mut args);
         let streams = args.iter().all(|&arg| !self.ty(arg).vector && self[arg].depth == 0);
@@ -208,9 +216,9 @@ impl<'a> Typer<'a> {
     /// Reduces a column or a vector of decimals to one of their type.
     pub fn reduce_decimals(&mut self, reducer: &'static Reducer, value: Id) -> Result<Id> {
         let [high, low] = [&folds::HIGH, &folds::LOW].map(|half| {
-            self.lift(&[value], &mut |typer, items| Ok(typer.apply(half, items, Item::Int)))
+            self.lift(&[value], &mut |typer, items| Ok(typer.apply(half, items, ScalarType::Int)))
         });
-        self.reduce(reducer, &[high?, low?], self.item(value))
+        self.reduce(reducer, &[high?, low?], self.scalar_type(value))
     }
 
     /// A value as a source for the items of `target`: a vector as it is, a column as a vector, a
@@ -229,7 +237,7 @@ impl<'a> Typer<'a> {
     /// `target` and `value` with one type of item. Booleans are stored as numbers.
     pub fn same_items(&mut self, target: Id, value: Id) -> Result<(Id, Id)> {
         let item = match self.common_type(&[target, value]) {
-            Item::Null => Item::Float,
+            ScalarType::Null => ScalarType::Float,
             item => item,
         };
         Ok((self.cast(target, item)?, self.cast(value, item)?))

@@ -19,13 +19,13 @@ use crate::literals::keys::KeyKind;
 use crate::literals::number::Mark;
 use crate::literals::{self, date, formats};
 use crate::types::hints::{Content, Purpose};
-use crate::types::{Item, Meaning, Precision, Spelling};
+use crate::types::{Meaning, Precision, ScalarType, Spelling};
 
-const TIME_OF_DAY: Item = Item::TimeOfDay(TimeUnit::Nanosecond);
+const TIME_OF_DAY: ScalarType = ScalarType::TimeOfDay(TimeUnit::Nanosecond);
 
 /// Why values meet.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Meeting {
+pub enum Unification {
     /// One of them is to be the result.
     Choice,
     Equality,
@@ -36,8 +36,8 @@ pub enum Meeting {
 
 impl Typer<'_> {
     /// The type that a choice among `ids` has.
-    pub fn common_type(&self, ids: &[Id]) -> Item {
-        self.type_for(Meeting::Choice, ids)
+    pub fn common_type(&self, ids: &[Id]) -> ScalarType {
+        self.type_for(Unification::Choice, ids)
     }
 
     pub fn unify(&mut self, ids: &[Id]) -> Result<Ids> {
@@ -45,55 +45,65 @@ impl Typer<'_> {
         ids.iter().map(|&id| self.moved_as(id, item)).collect()
     }
 
-    pub fn type_for(&self, meeting: Meeting, ids: &[Id]) -> Item {
-        if ids.iter().all(|&id| matches!(self.item(id), Item::Float | Item::Null)) {
+    pub fn type_for(&self, unification: Unification, ids: &[Id]) -> ScalarType {
+        if ids
+            .iter()
+            .all(|&id| matches!(self.scalar_type(id), ScalarType::Float | ScalarType::Null))
+        {
             return self.plain_type(ids);
         }
         let present: Ids = ids
             .iter()
             .copied()
-            .filter(|&id| self.item(id) != Item::Null && !self.is_empty_column(id))
+            .filter(|&id| self.scalar_type(id) != ScalarType::Null && !self.is_empty_column(id))
             .collect();
-        let is_exact = |&id: &Id| self.item(id).scale().is_some() || self.is_spelled_exactly(id);
+        let is_exact =
+            |&id: &Id| self.scalar_type(id).scale().is_some() || self.is_spelled_exactly(id);
         let exact = || present.iter().any(is_exact).then(|| self.exact_type_of_all(&present))?;
-        self.keeping_type(meeting, &present).or_else(exact).unwrap_or_else(|| self.plain_type(ids))
+        self.keeping_type(unification, &present)
+            .or_else(exact)
+            .unwrap_or_else(|| self.plain_type(ids))
     }
 
     /// One of the types that only moves and comparisons know, if all of `ids` can take it.
-    fn keeping_type(&self, meeting: Meeting, ids: &[Id]) -> Option<Item> {
-        let items = || ids.iter().map(|&id| self.item(id));
-        let is_special = |item: &Item| {
-            item.plain() != *item || matches!(item, Item::Opaque(_) | Item::TimeOfDay(_))
+    fn keeping_type(&self, unification: Unification, ids: &[Id]) -> Option<ScalarType> {
+        let items = || ids.iter().map(|&id| self.scalar_type(id));
+        let is_special = |item: &ScalarType| {
+            item.plain() != *item
+                || matches!(item, ScalarType::Opaque(_) | ScalarType::TimeOfDay(_))
         };
         let spelled = items().find(|item| item.meaning().is_some());
         let item = spelled.or_else(|| items().find(is_special))?;
         let all = |fits: &dyn Fn(Id) -> bool| {
-            ids.iter().all(|&id| self.item(id) == item || fits(id)).then_some(item)
+            ids.iter().all(|&id| self.scalar_type(id) == item || fits(id)).then_some(item)
         };
         match item {
-            Item::Spelled(_) if item.is_time_text() => self.time_text_type(meeting, ids, item),
-            Item::Spelled(_) => self.numeral_type(meeting, ids, item),
-            Item::Whole => self.whole_type(meeting, ids),
-            Item::Category(_) => all(&|_| false),
-            Item::Single => all(&|id| {
-                self.known_number(id).is_some_and(|known| match meeting {
-                    Meeting::Choice => f64::from(known as f32) == known,
+            ScalarType::Spelled(_) if item.is_time_text() => {
+                self.time_text_type(unification, ids, item)
+            }
+            ScalarType::Spelled(_) => self.numeral_type(unification, ids, item),
+            ScalarType::Whole => self.whole_type(unification, ids),
+            ScalarType::Category(_) => all(&|_| false),
+            ScalarType::Single => all(&|id| {
+                self.known_number(id).is_some_and(|known| match unification {
+                    Unification::Choice => f64::from(known as f32) == known,
                     _ => (known as f32).is_normal() || known == 0.0,
                 })
             }),
-            Item::Quotient => {
-                all(&|id| self.known_number(id).is_some()).filter(|_| meeting == Meeting::Choice)
+            ScalarType::Quotient => all(&|id| self.known_number(id).is_some())
+                .filter(|_| unification == Unification::Choice),
+            ScalarType::Decimal(scale, precision) => {
+                all(&|id| self.is_literal_of(id, scale, precision))
             }
-            Item::Decimal(scale, precision) => all(&|id| self.is_literal_of(id, scale, precision)),
-            Item::Duration { .. } | Item::TimeOfDay(_) => {
+            ScalarType::Duration { .. } | ScalarType::TimeOfDay(_) => {
                 ids.iter().try_fold(item, |so_far, &id| self.finer_ticks(so_far, id))
             }
-            Item::Opaque(codec) => match self.codec(codec).data_type() {
+            ScalarType::Opaque(codec) => match self.codec(codec).data_type() {
                 DataType::Decimal128(_, scale) | DataType::Decimal256(_, scale) => all(&|id| {
                     self.known_decimal(id).is_some_and(|known| known.scale as i8 <= *scale)
                 }),
                 other if other.is_numeric() => all(&|_| false),
-                _ => all(&|id| !self.item(id).is_number()),
+                _ => all(&|id| !self.scalar_type(id).is_number()),
             },
             _ => None,
         }
@@ -113,62 +123,82 @@ impl Typer<'_> {
 
     /// Whole numbers stay integers where they are moved or are keys. Beside a literal they are
     /// compared as floats, which is as exact, and holds whatever the later cells are.
-    fn whole_type(&self, meeting: Meeting, ids: &[Id]) -> Option<Item> {
-        let is = |id: Id, item: Item| self.item(id) == item;
-        let fits = |&id: &Id| match meeting {
-            Meeting::Choice => is(id, Item::Whole) || self.is_integral(id),
-            Meeting::Key => is(id, Item::Whole) || is(id, Item::Int),
-            Meeting::Equality => is(id, Item::Whole),
-            Meeting::Order => false,
+    fn whole_type(&self, unification: Unification, ids: &[Id]) -> Option<ScalarType> {
+        let is = |id: Id, item: ScalarType| self.scalar_type(id) == item;
+        let fits = |&id: &Id| match unification {
+            Unification::Choice => is(id, ScalarType::Whole) || self.is_integral(id),
+            Unification::Key => is(id, ScalarType::Whole) || is(id, ScalarType::Int),
+            Unification::Equality => is(id, ScalarType::Whole),
+            Unification::Order => false,
         };
-        let has_integer = ids.iter().any(|&id| is(id, Item::Int));
-        ids.iter().all(fits).then_some(if has_integer { Item::Int } else { Item::Whole })
+        let has_integer = ids.iter().any(|&id| is(id, ScalarType::Int));
+        ids.iter().all(fits).then_some(if has_integer {
+            ScalarType::Int
+        } else {
+            ScalarType::Whole
+        })
     }
 
     /// Cells that read as numbers stay text, unless they are ordered or compared with numbers.
-    fn numeral_type(&self, meeting: Meeting, ids: &[Id], spelled: Item) -> Option<Item> {
-        let is_spelled = |id: Id| self.item(id).meaning().is_some();
+    fn numeral_type(
+        &self,
+        unification: Unification,
+        ids: &[Id],
+        spelled: ScalarType,
+    ) -> Option<ScalarType> {
+        let is_spelled = |id: Id| self.scalar_type(id).meaning().is_some();
         let is_literal =
             |id: Id| self[id].value.is_some() || self[id].applies(&crate::kernels::vectors::PACK);
-        let stays = |&id: &Id| match meeting {
-            Meeting::Choice => true,
-            Meeting::Key => is_spelled(id) || !is_literal(id),
-            Meeting::Equality => is_spelled(id),
-            Meeting::Order => false,
+        let stays = |&id: &Id| match unification {
+            Unification::Choice => true,
+            Unification::Key => is_spelled(id) || !is_literal(id),
+            Unification::Equality => is_spelled(id),
+            Unification::Order => false,
         };
-        let are_numbers = ids.iter().all(|&id| self.item(id).is_number());
+        let are_numbers = ids.iter().all(|&id| self.scalar_type(id).is_number());
         (are_numbers && ids.iter().all(stays)).then_some(spelled)
     }
 
     /// Times of day keep their spelling where they are moved, and are compared as times.
-    fn time_text_type(&self, meeting: Meeting, ids: &[Id], spelled: Item) -> Option<Item> {
+    fn time_text_type(
+        &self,
+        unification: Unification,
+        ids: &[Id],
+        spelled: ScalarType,
+    ) -> Option<ScalarType> {
         let is_time = |&id: &Id| {
-            matches!(self.item(id), Item::TimeOfDay(_))
-                || self.item(id).is_time_text()
+            matches!(self.scalar_type(id), ScalarType::TimeOfDay(_))
+                || self.scalar_type(id).is_time_text()
                 || self
                     .known_text(id)
                     .is_some_and(|text| date::read_time(text.as_bytes()).is_some())
         };
-        let are_texts = ids.iter().all(|&id| self.item(id).plain() == Item::Text);
-        let item = if meeting == Meeting::Choice && are_texts { spelled } else { TIME_OF_DAY };
+        let are_texts = ids.iter().all(|&id| self.scalar_type(id).plain() == ScalarType::Text);
+        let item =
+            if unification == Unification::Choice && are_texts { spelled } else { TIME_OF_DAY };
         ids.iter().all(is_time).then_some(item)
     }
 
     /// Whether it is an integer, or a literal that may as well be one.
     fn is_integral(&self, id: Id) -> bool {
-        matches!(self.item(id).plain(), Item::Int | Item::Bool | Item::Null)
-            || self.known_whole(id).is_some()
+        matches!(
+            self.scalar_type(id).plain(),
+            ScalarType::Int | ScalarType::Bool | ScalarType::Null
+        ) || self.known_whole(id).is_some()
             || self.is_vector_of_wholes(id)
     }
 
     /// The duration or the time of day that holds both.
-    fn finer_ticks(&self, item: Item, id: Id) -> Option<Item> {
-        Some(match (item, self.item(id)) {
-            (Item::Duration { unit, kept }, Item::Duration { unit: other, kept: other_kept }) => {
-                Item::Duration { unit: unit.max(other), kept: kept && other_kept }
+    fn finer_ticks(&self, item: ScalarType, id: Id) -> Option<ScalarType> {
+        Some(match (item, self.scalar_type(id)) {
+            (
+                ScalarType::Duration { unit, kept },
+                ScalarType::Duration { unit: other, kept: other_kept },
+            ) => ScalarType::Duration { unit: unit.max(other), kept: kept && other_kept },
+            (ScalarType::Duration { .. }, _) => self.known_ticks(id, item).map(|_| item)?,
+            (ScalarType::TimeOfDay(unit), ScalarType::TimeOfDay(other)) => {
+                ScalarType::TimeOfDay(unit.max(other))
             }
-            (Item::Duration { .. }, _) => self.known_ticks(id, item).map(|_| item)?,
-            (Item::TimeOfDay(unit), Item::TimeOfDay(other)) => Item::TimeOfDay(unit.max(other)),
             _ if self
                 .known_text(id)
                 .and_then(|text| date::read_time(text.as_bytes()))
@@ -181,13 +211,14 @@ impl Typer<'_> {
     }
 
     /// Whole literals go along with integers, and literal or untyped text with dates.
-    pub(super) fn plain_type(&self, ids: &[Id]) -> Item {
-        let item =
-            |id: Id| if self.is_long_decimal(id) { Item::Float } else { self.item(id).plain() };
-        let is = |wanted: Item| ids.iter().any(|&id| item(id) == wanted);
-        let flexible = |id: Id| self.is_untyped(id) || self.item(id).meaning().is_some();
+    pub(super) fn plain_type(&self, ids: &[Id]) -> ScalarType {
+        let item = |id: Id| {
+            if self.is_long_decimal(id) { ScalarType::Float } else { self.scalar_type(id).plain() }
+        };
+        let is = |wanted: ScalarType| ids.iter().any(|&id| item(id) == wanted);
+        let flexible = |id: Id| self.is_untyped(id) || self.scalar_type(id).meaning().is_some();
         let fixed_number = |&id: &Id| item(id).is_number() && !flexible(id);
-        let texts = || ids.iter().copied().filter(|&id| item(id) == Item::Text);
+        let texts = || ids.iter().copied().filter(|&id| item(id) == ScalarType::Text);
         let temporals = || ids.iter().copied().filter(|&id| item(id).is_temporal());
         // An untyped column of dates is text beside a text that is no date, unless that looks like
         // an attempt at one.
@@ -202,26 +233,34 @@ impl Typer<'_> {
             return temporals()
                 .map(item)
                 .chain(texts().map(|id| self.date_type_of(id)))
-                .fold(Item::Date, finer);
+                .fold(ScalarType::Date, finer);
         }
         match () {
-            _ if is(Item::Text) && !(ids.iter().any(fixed_number) && texts().all(flexible)) => {
-                Item::Text
+            _ if is(ScalarType::Text)
+                && !(ids.iter().any(fixed_number) && texts().all(flexible)) =>
+            {
+                ScalarType::Text
             }
-            _ if is(Item::Int) && ids.iter().all(|&id| self.is_integral(id)) => Item::Int,
-            _ if ids.iter().all(|&id| item(id) == Item::Null) => Item::Null,
-            _ if ids.iter().all(|&id| matches!(item(id), Item::Null | Item::Bool)) => Item::Bool,
-            _ => Item::Float,
+            _ if is(ScalarType::Int) && ids.iter().all(|&id| self.is_integral(id)) => {
+                ScalarType::Int
+            }
+            _ if ids.iter().all(|&id| item(id) == ScalarType::Null) => ScalarType::Null,
+            _ if ids.iter().all(|&id| matches!(item(id), ScalarType::Null | ScalarType::Bool)) => {
+                ScalarType::Bool
+            }
+            _ => ScalarType::Float,
         }
     }
 
     /// Two scalars in one type, in which they compare as they are.
-    pub fn comparable(&mut self, meeting: Meeting, ids: [Id; 2]) -> Result<[Id; 2]> {
-        let item = self.type_for(meeting, &ids);
+    pub fn comparable(&mut self, unification: Unification, ids: [Id; 2]) -> Result<[Id; 2]> {
+        let item = self.type_for(unification, &ids);
         // Rounding an integer cannot take it past a float below 2^53.
         let is_small = |id: Id| self.known_number(id).is_some_and(|known| known.abs() < 9e15);
         let integer = (0..2).find(|&at| {
-            item == Item::Float && self.item(ids[at]) == Item::Int && !ids.into_iter().any(is_small)
+            item == ScalarType::Float
+                && self.scalar_type(ids[at]) == ScalarType::Int
+                && !ids.into_iter().any(is_small)
         });
         let mut sides = [self.as_key(ids[0], item, false)?, self.as_key(ids[1], item, false)?];
         if let Some(at) = integer {
@@ -232,16 +271,16 @@ impl Typer<'_> {
 
     /// A scalar as `item`, to be compared. Where it `must_equal` itself, an integer that a float
     /// would round is null.
-    pub fn as_key(&mut self, id: Id, item: Item, must_equal: bool) -> Result<Id> {
-        if let Item::Spelled(_) = item {
+    pub fn as_key(&mut self, id: Id, item: ScalarType, must_equal: bool) -> Result<Id> {
+        if let ScalarType::Spelled(_) = item {
             return self.spelled_key(id, item);
         }
         let key = self.convert(id, item, Excess::Saturates)?;
-        Ok(match (self.item(id), item) {
-            (_, Item::Opaque(codec)) if let Some(plain) = self.codec(codec).key_maker() => {
+        Ok(match (self.scalar_type(id), item) {
+            (_, ScalarType::Opaque(codec)) if let Some(plain) = self.codec(codec).key_maker() => {
                 self.apply(plain, &[key], item)
             }
-            (Item::Int, Item::Float) if must_equal => {
+            (ScalarType::Int, ScalarType::Float) if must_equal => {
                 let (rounds, null) =
                     (self.logical(&integers::LOSES_DIGITS, &[id]), self.null(item));
                 self.select(rounds, null, key)
@@ -251,9 +290,9 @@ impl Typer<'_> {
     }
 
     /// The text that all spellings of a value share. A code has only its own.
-    fn spelled_key(&mut self, id: Id, item: Item) -> Result<Id> {
-        let (text, kind) = match self.item(id) {
-            Item::Spelled(spelling) => match spelling.meaning {
+    fn spelled_key(&mut self, id: Id, item: ScalarType) -> Result<Id> {
+        let (text, kind) = match self.scalar_type(id) {
+            ScalarType::Spelled(spelling) => match spelling.meaning {
                 Meaning::Amounts => (id, KeyKind::Number(spelling.mark)),
                 Meaning::TimesOfDay => (id, KeyKind::TimeOfDay),
                 Meaning::Codes | Meaning::Versions | Meaning::Unclear => {
@@ -270,7 +309,7 @@ impl Typer<'_> {
 
     /// A value in a form that groups the rows by what it stands for, however it is spelled.
     pub fn group_key(&mut self, id: Id) -> Result<Id> {
-        let item = self.item(id);
+        let item = self.scalar_type(id);
         let Some(hints) = self.untyped_cells(id) else {
             return if item.meaning().is_some() { self.spelled_key(id, item) } else { Ok(id) };
         };
@@ -282,27 +321,28 @@ impl Typer<'_> {
             _ if hints.is_uniform || item.storage() == Storage::Text => return Ok(id),
             _ => Purpose::Key,
         };
-        Ok(self.reread_for(id, Item::Text, purpose)?.unwrap_or(id))
+        Ok(self.reread_for(id, ScalarType::Text, purpose)?.unwrap_or(id))
     }
 
     /// The dictionary of an ordered category, as a vector.
     pub fn categories(&mut self, column: u32) -> Id {
-        let input = self.input(column as usize, Item::Category(column).into(), Purpose::Value);
+        let input =
+            self.input(column as usize, ScalarType::Category(column).into(), Purpose::Value);
         let Kind::Input(index) = self[input].kind else { return NULL };
-        self.given(Kind::Categories(index), Item::Category(column).vector(), None)
+        self.given(Kind::Categories(index), ScalarType::Category(column).vector(), None)
     }
 
     /// The place of a text among the categories of a column, as a float. Any other text is a row
     /// error.
     pub fn place_among(&mut self, column: u32, text: Id) -> Result<Id> {
         let (categories, is_own) =
-            (self.categories(column), self.item(text) == Item::Category(column));
+            (self.categories(column), self.scalar_type(text) == ScalarType::Category(column));
         let (index, text) = (
-            self.apply(hashing::index(Storage::Text), &[categories], Item::Float.vector()),
+            self.apply(hashing::index(Storage::Text), &[categories], ScalarType::Float.vector()),
             self.text(text)?,
         );
         let place =
-            self.apply(hashing::find(Storage::Text), &[index, categories, text], Item::Float);
+            self.apply(hashing::find(Storage::Text), &[index, categories, text], ScalarType::Float);
         let name = self.schema().field(column as usize).name().replace("{}", "{ }");
         let message =
             format!("'{{}}' is not among the ordered categories of column `{name}`, in {{here}}");
@@ -321,8 +361,8 @@ impl Typer<'_> {
         restored: bool,
         order: impl FnOnce(&mut Self, Id) -> Result<Id>,
     ) -> Result<Id> {
-        match self.item(value) {
-            Item::Category(column) => {
+        match self.scalar_type(value) {
+            ScalarType::Category(column) => {
                 let places =
                     self.lift(&[value], &mut |typer, items| typer.place_among(column, items[0]))?;
                 let (result, categories) = (order(self, places)?, self.categories(column));
@@ -331,7 +371,7 @@ impl Typer<'_> {
                 }
                 self.lift(&[result], &mut |typer, places| Ok(typer.index(categories, places[0])))
             }
-            Item::Spelled(spelling) => match spelling.meaning {
+            ScalarType::Spelled(spelling) => match spelling.meaning {
                 Meaning::Codes => self.codes_in_order(value, restored, order),
                 Meaning::Versions => {
                     let error = type_error(format!(
@@ -350,11 +390,11 @@ impl Typer<'_> {
                 }
             },
             // Another table's dates are text only because some cannot be read, which this reports.
-            Item::Text
+            ScalarType::Text
                 if let Some((table, column)) = self.tables.origin(value)
                     && table.schema.field(column).data_type().is_temporal() =>
             {
-                self.cast(value, Item::DATETIME)
+                self.cast(value, ScalarType::DATETIME)
             }
             _ => order(self, value),
         }
@@ -367,9 +407,9 @@ impl Typer<'_> {
         restored: bool,
         order: impl FnOnce(&mut Self, Id) -> Result<Id>,
     ) -> Result<Id> {
-        let item = self.item(codes);
+        let item = self.scalar_type(codes);
         let keys = self.lift(&[codes], &mut |typer, codes| {
-            Ok(typer.apply(&literals::kernels::CODE_IN_ORDER, codes, Item::Text))
+            Ok(typer.apply(&literals::kernels::CODE_IN_ORDER, codes, ScalarType::Text))
         })?;
         let result = order(self, keys)?;
         if !restored {
@@ -384,11 +424,11 @@ impl Typer<'_> {
 }
 
 /// The temporal type that holds the values of both.
-fn finer(a: Item, b: Item) -> Item {
+fn finer(a: ScalarType, b: ScalarType) -> ScalarType {
     match (a, b) {
-        (Item::Time(unit, zone), Item::Time(other_unit, other_zone)) => {
-            Item::Time(unit.max(other_unit), zone.or(other_zone))
+        (ScalarType::Time(unit, zone), ScalarType::Time(other_unit, other_zone)) => {
+            ScalarType::Time(unit.max(other_unit), zone.or(other_zone))
         }
-        (Item::Date, other) | (other, _) => other,
+        (ScalarType::Date, other) | (other, _) => other,
     }
 }

@@ -20,10 +20,11 @@ use crate::syntax::Dialect;
 use crate::syntax::tree::{Definition, Expr, ExprKind};
 use crate::types::catalog::decimal_shape;
 use crate::types::hints::Hints;
-use crate::types::{Item, Spelling, Type};
+use crate::types::{ScalarType, Spelling, Type};
 
 impl Checker<'_> {
-    /// Before a formula is checked. Where all arithmetic is exact, or none is, there is nothing to find.
+    /// Before a formula is checked. Where all arithmetic is exact, or none is, there is nothing to
+    /// find.
     pub(super) fn infer_uses(&mut self, statements: &[Expr]) {
         self.uses = if self.is_exact() || self.dialect == Dialect::Sheet {
             Uses::default()
@@ -43,26 +44,31 @@ impl Checker<'_> {
         let Some(&used) = self.uses.leaves.get(&span).filter(|_| !self.sealed) else {
             return Ok(value);
         };
-        match (used, self.item(value), self.exact_type(value)) {
-            (Use::Float, Item::Whole | Item::Float, _) if !self.ty(value).vector => {
+        match (used, self.scalar_type(value), self.exact_type(value)) {
+            (Use::Float, ScalarType::Whole | ScalarType::Float, _) if !self.ty(value).vector => {
                 self.float(value)
             }
-            (Use::Float, item @ Item::Spelled(_), _)
+            (Use::Float, item @ ScalarType::Spelled(_), _)
                 if self.is_untyped(value) && item.is_number() =>
             {
                 self.float(value)
             }
             (Use::Float, ..) => Ok(value),
-            (_, Item::Float | Item::Whole, Some(exact)) if !self.is_empty_column(value) => {
+            (_, ScalarType::Float | ScalarType::Whole, Some(exact))
+                if !self.is_empty_column(value) =>
+            {
                 self.cast(value, exact)
             }
-            (Use::Integer, Item::Float, None) => self.lift(&[value], &mut |checker, floats| {
-                Ok(checker.whole_float_as_integer(floats[0]))
-            }),
+            (Use::Integer, ScalarType::Float, None) => self
+                .lift(&[value], &mut |checker, floats| {
+                    Ok(checker.whole_float_as_integer(floats[0]))
+                }),
             // The text is still moved as it is.
-            (_, Item::Spelled(spelling), Some(_)) if !spelling.is_exact => {
-                let (item, vector) =
-                    (Item::Spelled(Spelling { is_exact: true, ..spelling }), self.ty(value).vector);
+            (_, ScalarType::Spelled(spelling), Some(_)) if !spelling.is_exact => {
+                let (item, vector) = (
+                    ScalarType::Spelled(Spelling { is_exact: true, ..spelling }),
+                    self.ty(value).vector,
+                );
                 Ok(self.retype(value, Type { item, vector }))
             }
             _ => Ok(value),
@@ -84,17 +90,18 @@ impl Checker<'_> {
             return Some(facts_of_column(field.data_type(), self.hints(column.0), None));
         };
         let inferred = self.column_facts.get(&column).copied().unwrap_or(Facts::UNKNOWN);
-        Some(match self.item(value) {
-            _ if let Some(known) =
-                self.known_decimal(value).filter(|_| self.item(value) == Item::Float) =>
+        Some(match self.scalar_type(value) {
+            _ if let Some(known) = self
+                .known_decimal(value)
+                .filter(|_| self.scalar_type(value) == ScalarType::Float) =>
             {
                 Facts::of_literal(known)
             }
-            Item::Decimal(..) => Facts::DECIMAL,
-            Item::Int | Item::Whole => {
+            ScalarType::Decimal(..) => Facts::DECIMAL,
+            ScalarType::Int | ScalarType::Whole => {
                 Facts { needs: inferred.needs.min(Exactness::Integer), ..Facts::WHOLE }
             }
-            Item::Float if self.is_untyped(value) || inferred.is_whole() => {
+            ScalarType::Float if self.is_untyped(value) || inferred.is_whole() => {
                 Facts { needs: Exactness::None, ..inferred }
             }
             item if item.is_float() => Facts::FLOAT,
@@ -149,8 +156,8 @@ fn facts_of_column(
 ) -> Facts {
     if let Some(hints) = hints.filter(|hints| !hints.is_declared) {
         return match (hints.exact, hints.has_long_integers) {
-            (Some(Item::Int), true) => Facts::LONG,
-            (Some(Item::Int), false) => Facts::WHOLE,
+            (Some(ScalarType::Int), true) => Facts::LONG,
+            (Some(ScalarType::Int), false) => Facts::WHOLE,
             (Some(_), true) => Facts::DECIMAL,
             (Some(_), false) => Facts::FRACTION,
             (None, _) => Facts::UNKNOWN,

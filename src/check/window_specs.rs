@@ -79,7 +79,9 @@ impl Checker<'_> {
                 self.variables.name_of(var)
             )));
         }
-        self.in_order(value, false, |typer, value| typer.as_key(value, typer.item(value), false))
+        self.in_order(value, false, |typer, value| {
+            typer.as_key(value, typer.scalar_type(value), false)
+        })
     }
 
     /// `value` within the groups of `keys`, as a column.
@@ -98,12 +100,12 @@ impl Checker<'_> {
         let keys = keys.iter().map(key).collect::<Result<Vec<_>>>()?;
         let own = OwnGroups { first_node: self.graph().len(), scope: self.variables.scope() };
         let (around, outside) =
-            (self.own_groups.replace(own), self.begin_arrangement(!keys.is_empty()));
+            (self.own_groups.replace(own), self.begin_window_spec(!keys.is_empty()));
         let built = self.scoped(false, |checker| checker.value(value));
         let built =
             built.map(|value| if self.is_column_like(value) { self.spread(value) } else { value });
         self.own_groups = around;
-        self.end_arrangement(outside, Some(&keys), built)
+        self.end_window_spec(outside, Some(&keys), built)
     }
 
     /// A variable's value. In other groups, that of each group outside is one of each row.

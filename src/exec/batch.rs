@@ -10,7 +10,7 @@ use arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use super::aggregation::folds::SECTION_ROWS;
-use super::aggregation::partitioning::Deal;
+use super::aggregation::partitioning::Morsel;
 use super::arrays::bind::{Bound, STRICTLY, bind_part, is_words};
 use super::arrays::export::export;
 use crate::error::Result;
@@ -74,13 +74,13 @@ pub enum Stored {
 pub struct Batch {
     pub rows: Rows,
     pub first_row: u64,
-    /// In an arrangement, the inputs after those of `rows`.
+    /// In a window spec, the inputs after those of `rows`.
     pub held: Vec<Column>,
     pub temporaries: Vec<Stored>,
     /// The group of each row, once a pass has needed it.
     pub groups: Option<Vec<u32>>,
-    /// The rows by the share of the groups that they are in, once a pass has needed that.
-    pub deals: Vec<Arc<Deal>>,
+    /// The rows by the partition of the groups that they are in, once a pass has needed that.
+    pub morsels: Vec<Arc<Morsel>>,
 }
 
 impl Batch {

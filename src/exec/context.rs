@@ -8,7 +8,7 @@ use super::executable::Executable;
 use crate::error::{Error, ErrorKind};
 use crate::kernels::isa::Isa;
 use crate::limits::{Cancellation, Limits};
-use crate::native::{Code, Library, NativeCode, Shape};
+use crate::native::{Code, CodeCache, NativeCode, Specialisation};
 use crate::plan::regions::Region;
 use crate::types::catalog::Catalog;
 
@@ -40,7 +40,7 @@ impl Settings {
 
 /// What all the threads of a run go by.
 #[derive(Clone, Copy)]
-pub struct Rules<'a> {
+pub struct Context<'a> {
     pub isa: Isa,
     pub limits: &'a Limits,
     pub iterations: u64,
@@ -53,10 +53,10 @@ pub struct Rules<'a> {
     pub catalog: &'a Catalog,
     pub on_round: Option<&'a OnRound>,
     native: NativeCode,
-    library: &'a Library,
+    code_cache: &'a CodeCache,
 }
 
-impl<'a> Rules<'a> {
+impl<'a> Context<'a> {
     /// Work on a whole table is allowed more for each of its `rows`.
     #[inline]
     pub fn new(
@@ -64,9 +64,9 @@ impl<'a> Rules<'a> {
         plan: &'a Executable,
         deadline: Option<Instant>,
         rows: u64,
-    ) -> Rules<'a> {
+    ) -> Context<'a> {
         let limits = &settings.limits;
-        Rules {
+        Context {
             isa: settings.isa(),
             limits,
             iterations: limits.iterations.saturating_add(100 * rows),
@@ -77,7 +77,7 @@ impl<'a> Rules<'a> {
             catalog: &plan.schedule.catalog,
             native: settings.native,
             on_round: settings.on_round.as_deref(),
-            library: &plan.library,
+            code_cache: &plan.code_cache,
         }
     }
 
@@ -91,9 +91,9 @@ impl<'a> Rules<'a> {
 
     /// The code for `rows` more rows of a region, if there is to be any.
     #[inline]
-    pub fn code(&self, region: &Region, shape: Shape, rows: usize) -> Option<&'a Code> {
+    pub fn code(&self, region: &Region, shape: Specialisation, rows: usize) -> Option<&'a Code> {
         self.has_native_code()
-            .then(|| self.library.code(region, shape, self.native, self.isa, rows))?
+            .then(|| self.code_cache.code(region, shape, self.native, self.isa, rows))?
     }
 
     pub fn check_time(&self) -> Result<(), Error> {

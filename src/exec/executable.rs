@@ -7,7 +7,7 @@ use super::arrays::bind::bind;
 use super::tiles::frame::Frame;
 use crate::error::{Result, Warning};
 use crate::kernels::column::{Column, ColumnBuilder, Heap, int_word};
-use crate::native::Library;
+use crate::native::CodeCache;
 use crate::plan::passes::{Given, Schedule};
 
 /// Threads share it.
@@ -19,7 +19,7 @@ pub struct Executable {
     pub warnings: Vec<Warning>,
     /// The registers of a direct run, kept for the next.
     pub(super) spare_frame: Mutex<Option<Frame>>,
-    pub(super) library: Library,
+    pub(super) code_cache: CodeCache,
     /// The slots as every run starts with them.
     slots: Vec<Column>,
 }
@@ -47,7 +47,7 @@ impl Executable {
             .map(|inner| Executable::new(inner.clone(), Vec::new()).map(Arc::new));
         Ok(Executable {
             inner: inner.collect::<Result<_>>()?,
-            library: Library::new(schedule.regions),
+            code_cache: CodeCache::new(schedule.regions),
             schedule,
             warnings,
             spare_frame: Mutex::default(),

@@ -1,8 +1,8 @@
 //! Runs a schedule on Arrow arrays. It knows no file and no syntax.
 //!
-//! A [`Run`] takes *batches* through each pass. For each program, `parallel` cuts them into *tasks* for
-//! the threads, and a task goes through its rows in *tiles*, which `machine` computes. Arrays come
-//! in only through `bind`, leave only through `export`, and are grouped only by `grouper`.
+//! A [`Run`] takes *batches* through each pass. For each program, `parallel` cuts them into *tasks*
+//! for the threads, and a task goes through its rows in *tiles*, which `machine` computes. Arrays
+//! come in only through `bind`, leave only through `export`, and are grouped only by `grouper`.
 
 mod aggregation;
 pub mod arrays;
@@ -15,7 +15,7 @@ mod run;
 mod tasks;
 mod tiles;
 
-pub use aggregation::folds::State;
+pub use aggregation::folds::ReductionState;
 pub use batch::{Computed, Rows};
 pub use context::Settings;
 pub use executable::Executable;

@@ -10,16 +10,16 @@ use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::compute::take;
 use rayon::prelude::*;
 
-use super::aggregation::folds::State;
+use super::aggregation::folds::ReductionState;
 use super::aggregation::gather::Gathering;
 use super::aggregation::grouper::Groups;
-use super::aggregation::partitioning::Shares;
+use super::aggregation::partitioning::Partitioning;
 use super::aggregation::picking::Picker;
-use super::aggregation::window_specs::Arranger;
+use super::aggregation::window_specs::WindowRun;
 use super::arrays::categories::Categories;
 use super::arrays::export::concatenate;
 use super::batch::{Batch, Computed, Rows, Stored};
-use super::context::{Rules, Settings};
+use super::context::{Context, Settings};
 use super::executable::Executable;
 use super::ordered::steps::Steps;
 use super::report::{Drawn, Failures, Report, note};
@@ -28,7 +28,7 @@ use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::ir::graph::Level;
 use crate::ir::unit::Pairing;
 use crate::kernels::column::Column;
-use crate::plan::passes::{Arrangement, Compute, Location, Pass, Schedule};
+use crate::plan::passes::{Compute, Location, Pass, Schedule, WindowSpec};
 
 /// One row for each group.
 pub struct Summary {
@@ -52,7 +52,7 @@ pub struct Run {
     deadline: Option<Instant>,
     slots: Vec<Column>,
     groups: Groups,
-    shares: Shares,
+    partitions: Partitioning,
     /// The table is in memory, and the passes are those that keep values for later ones.
     keeps: bool,
     /// Counted only where a vector may be shorter.
@@ -67,8 +67,8 @@ pub struct Run {
     row_failures: Failures,
     /// In what is computed once, or once for each group.
     table_failure: Option<Error>,
-    /// The most rows that failed in any arrangement.
-    arranged_failures: Failures,
+    /// The most rows that failed in any window spec.
+    windowed_failures: Failures,
     /// What the rows have drawn so far.
     warnings: Vec<Drawn>,
 }
@@ -86,7 +86,7 @@ impl Run {
             plan,
             settings,
             groups: Groups::default(),
-            shares: Shares::for_threads(),
+            partitions: Partitioning::for_threads(),
             keeps: false,
             group_sizes: Vec::new(),
             picker: None,
@@ -95,7 +95,7 @@ impl Run {
             rows: 0,
             row_failures: Failures::default(),
             table_failure: None,
-            arranged_failures: Failures::default(),
+            windowed_failures: Failures::default(),
             warnings: Vec::new(),
         };
         run.begin_pass()?;
@@ -113,16 +113,16 @@ impl Run {
     }
 
     /// The state of each reduction of the scan that has just had its last rows.
-    pub fn take_states(&mut self) -> Vec<State> {
+    pub fn take_states(&mut self) -> Vec<ReductionState> {
         let plan = self.plan.clone();
         let pass = self.current_pass(&plan);
         self.current.gathering.take_states(self.settings.isa(), pass)
     }
 
     /// Ends the scan with these states of its reductions, and begins the next pass.
-    pub fn next_pass(&mut self, states: &[State]) -> Result<()> {
+    pub fn next_pass(&mut self, states: &[ReductionState]) -> Result<()> {
         let (plan, gathering) = (self.plan.clone(), std::mem::take(&mut self.current.gathering));
-        let groups = plan.schedule.is_grouped().then_some((self.shares, self.groups.count));
+        let groups = plan.schedule.is_grouped().then_some((self.partitions, self.groups.count));
         gathering.finish(self.current_pass(&plan), states, groups, &mut self.slots);
         self.pass += 1;
         self.begin_pass()
@@ -212,7 +212,7 @@ impl Run {
 
     /// How many rows failed and were made null, and the first cause.
     pub fn skipped(&self) -> Option<(u64, Error)> {
-        let all = [&self.current.failures, &self.row_failures, &self.arranged_failures];
+        let all = [&self.current.failures, &self.row_failures, &self.windowed_failures];
         let failures = all.into_iter().find(|failures| failures.first.is_some()).unwrap_or(all[0]);
         match (&self.table_failure, &failures.first) {
             (Some(first), _) if !self.plan.schedule.is_grouped() => {
@@ -222,7 +222,8 @@ impl Run {
         }
     }
 
-    /// The length of a vector and the rows of the first group that it meets, where the two `differ`.
+    /// The length of a vector and the rows of the first group that it meets, where the two
+    /// `differ`.
     fn mismatch(
         &self,
         pairing: &Pairing<Location>,
@@ -239,7 +240,8 @@ impl Run {
         })
     }
 
-    /// Once the rows are counted: fails if another table is paired with them, and has more or fewer.
+    /// Once the rows are counted: fails if another table is paired with them, and has more or
+    /// fewer.
     fn check_paired_tables(&self) -> Result<()> {
         let mut tables = self.plan.schedule.short.iter().filter(|pairing| pairing.is_of_table);
         tables.try_for_each(|pairing| {
@@ -268,12 +270,17 @@ impl Run {
     }
 
     /// The rules for work on rows, or on the table as a whole.
-    fn rules<'a>(&self, plan: &'a Executable, settings: &'a Settings, lanes: Lanes) -> Rules<'a> {
+    fn context<'a>(
+        &self,
+        plan: &'a Executable,
+        settings: &'a Settings,
+        lanes: Lanes,
+    ) -> Context<'a> {
         let longest = || {
             self.slots.iter().map(|slot| slot.heap.column().len() as u64).fold(self.rows, u64::max)
         };
         let rows = if lanes == Lanes::Groups { longest() } else { 0 };
-        Rules::new(settings, plan, self.deadline, rows)
+        Context::new(settings, plan, self.deadline, rows)
     }
 
     fn compute(
@@ -283,11 +290,11 @@ impl Run {
         prints: bool,
         batches: &mut [Batch],
     ) -> Result<Report> {
-        let (rules, mut report) =
-            (self.rules(&self.plan, &self.settings, lanes), Report::default());
+        let (context, mut report) =
+            (self.context(&self.plan, &self.settings, lanes), Report::default());
         let work = Work {
             compute,
-            rules,
+            context,
             slots: &self.slots,
             lanes,
             strict: !self.settings.tolerates_row_errors,
@@ -343,19 +350,19 @@ impl Run {
                 }
             }
         }
-        pass.arrangements.iter().try_for_each(|arrangement| self.arrange(arrangement))
+        pass.window_specs.iter().try_for_each(|window_spec| self.run_window_spec(window_spec))
     }
 
-    fn arrange(&mut self, arrangement: &Arrangement) -> Result<()> {
-        let (plan, arranger) =
-            (self.plan.inner[arrangement.plan].clone(), Arranger::new(arrangement, &self.slots));
+    fn run_window_spec(&mut self, window_spec: &WindowSpec) -> Result<()> {
+        let (plan, window_run) =
+            (self.plan.inner[window_spec.plan].clone(), WindowRun::new(window_spec, &self.slots));
         let parameters: Vec<Column> =
-            arrangement.parameters.iter().map(|&slot| self.slots[slot].clone()).collect();
-        let batch = arranger.batch(self.rows as usize, &plan.schedule.catalog)?;
+            window_spec.parameters.iter().map(|&slot| self.slots[slot].clone()).collect();
+        let batch = window_run.batch(self.rows as usize, &plan.schedule.catalog)?;
         let mut run =
             Run { deadline: self.deadline, ..Run::new(plan, self.settings.clone(), &parameters)? };
         let located = |error: Error| match error.row() {
-            Some(place) => error.in_row(arranger.row(place)),
+            Some(place) => error.in_row(window_run.row(place)),
             None => error,
         };
         let computed = run
@@ -363,12 +370,12 @@ impl Run {
             .and_then(|batches| run.results(batches, true))
             .map_err(located)?;
         if let Some((count, first)) =
-            run.skipped().filter(|skipped| skipped.0 > self.arranged_failures.count)
+            run.skipped().filter(|skipped| skipped.0 > self.windowed_failures.count)
         {
-            self.arranged_failures = Failures { count, first: Some(located(first)) };
+            self.windowed_failures = Failures { count, first: Some(located(first)) };
         }
         note(&mut self.warnings, run.warnings);
-        self.slots[arrangement.slot] = arranger.restored(&computed[0].arrays[0])?;
+        self.slots[window_spec.slot] = window_run.restored(&computed[0].arrays[0])?;
         Ok(())
     }
 
@@ -379,12 +386,20 @@ impl Run {
     }
 
     fn reset_pass(&mut self) {
-        let (pass, shares) =
-            (self.current_pass(&self.plan), self.plan.schedule.is_grouped().then_some(self.shares));
-        let steps =
-            pass.stages.iter().map(|stage| Steps::new(&stage.steps, &self.slots, shares)).collect();
-        self.current =
-            Current { steps, gathering: Gathering::new(pass, self.shares), ..Current::default() };
+        let (pass, partitions) = (
+            self.current_pass(&self.plan),
+            self.plan.schedule.is_grouped().then_some(self.partitions),
+        );
+        let steps = pass
+            .stages
+            .iter()
+            .map(|stage| Steps::new(&stage.steps, &self.slots, partitions))
+            .collect();
+        self.current = Current {
+            steps,
+            gathering: Gathering::new(pass, self.partitions),
+            ..Current::default()
+        };
     }
 
     fn assign_groups(&mut self, batches: &mut [Batch]) -> Result<()> {
@@ -434,28 +449,33 @@ impl Run {
         if needs_groups && batches.iter().any(|batch| batch.groups.is_none()) {
             self.assign_groups(&mut batches)?;
         }
-        let is_dealt = !(pass.stages.is_empty() && pass.gathers.is_empty());
+        let is_partitioned = !(pass.stages.is_empty() && pass.gathers.is_empty());
         batches.par_iter_mut().for_each(|batch| {
             batch.clear_temporaries(pass.kept, pass.temporaries);
             pass.spreads.iter().for_each(|&(slot, place)| batch.spread(&self.slots[slot], place));
             if let Some(groups) =
-                batch.groups.as_ref().filter(|_| is_dealt && batch.deals.is_empty())
+                batch.groups.as_ref().filter(|_| is_partitioned && batch.morsels.is_empty())
             {
-                batch.deals = self.shares.deal(groups);
+                batch.morsels = self.partitions.partition_rows(groups);
             }
         });
-        let rules = self.rules(&plan, &settings, Lanes::Rows);
+        let context = self.context(&plan, &settings, Lanes::Rows);
         for (index, stage) in pass.stages.iter().enumerate() {
             self.compute(&stage.compute, Lanes::Rows, false, &mut batches)?;
-            batches =
-                self.current.steps[index].push(&stage.steps, rules, &self.slots, batches, last)?;
+            batches = self.current.steps[index].push(
+                &stage.steps,
+                context,
+                &self.slots,
+                batches,
+                last,
+            )?;
         }
         let lanes = if is_final { Lanes::FinalRows } else { Lanes::Rows };
         let report = self.compute(&pass.last, lanes, is_final, &mut batches)?;
         note(&mut self.warnings, report.warnings);
         self.current.failures.append(report.failures);
-        self.current.gathering.merge(rules.isa, pass, report.folded);
-        self.current.gathering.add(pass, &batches, self.shares, self.groups.count)?;
+        self.current.gathering.merge(context.isa, pass, report.folded);
+        self.current.gathering.add(pass, &batches, self.partitions, self.groups.count)?;
         if last {
             (self.rows, self.row_failures) =
                 (self.current.rows, std::mem::take(&mut self.current.failures));

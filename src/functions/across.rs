@@ -9,7 +9,7 @@ use super::operands::{
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::NumberFlow::{Computes, Moves};
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Meeting, Nesting, OVERFLOW_HELP};
+use crate::check::{Lowering, Nesting, OVERFLOW_HELP, Unification};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -19,7 +19,7 @@ use crate::kernels::groups::hashing;
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::order::{median, spans, windows};
 use crate::syntax::tree::Expr;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static ACROSS_ROWS: Family = Family {
     title: "Across rows",
@@ -231,7 +231,7 @@ fn neighbour(c: &mut Lowering, args: &[Expr], before: bool) -> Result<Id> {
 
 fn delta(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
-    let is_plain = c.item(value) != Item::Text || c.item(value).is_time_text();
+    let is_plain = c.scalar_type(value) != ScalarType::Text || c.scalar_type(value).is_time_text();
     let value = if is_plain {
         value
     } else {
@@ -266,23 +266,24 @@ fn scanned(
             "the values and the times must both be columns, or both be vectors",
         ));
     }
-    if c.item(times).is_time_text() {
-        times =
-            throughout(c, times, |c, time| c.cast(time, Item::TimeOfDay(TimeUnit::Nanosecond)))?;
+    if c.scalar_type(times).is_time_text() {
+        times = throughout(c, times, |c, time| {
+            c.cast(time, ScalarType::TimeOfDay(TimeUnit::Nanosecond))
+        })?;
     }
-    match c.item(times) {
-        Item::Time(..) | Item::TimeOfDay(_) | Item::Duration { .. } => {
+    match c.scalar_type(times) {
+        ScalarType::Time(..) | ScalarType::TimeOfDay(_) | ScalarType::Duration { .. } => {
             let day = c.day_length(times)?;
             span = c.formula("span, day", "max(1, round(span * day))", &[span, day])?;
         }
-        Item::Date | Item::Int => {}
-        Item::Decimal(scale, _) => {
+        ScalarType::Date | ScalarType::Int => {}
+        ScalarType::Decimal(scale, _) => {
             let unit = c.number(10f64.powi(scale.into()));
             span =
                 c.formula("span, unit", "max(1, ceil(roundn(span * unit, 6)))", &[span, unit])?;
             times = throughout(c, times, |c, time| {
-                let digits = c.retype(time, Item::decimal(0));
-                c.cast(digits, Item::Int)
+                let digits = c.retype(time, ScalarType::decimal(0));
+                c.cast(digits, ScalarType::Int)
             })?;
         }
         _ => {
@@ -294,7 +295,7 @@ fn scanned(
     let value =
         c.lift(&[value, times], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))?;
     c.in_sequence_with(&[value, times, span], |c| {
-        let counter = if c.item(times).storage() == Storage::Int {
+        let counter = if c.scalar_type(times).storage() == Storage::Int {
             &spans::LENGTHS_INT
         } else {
             &spans::LENGTHS
@@ -355,13 +356,13 @@ fn rolling_deviation(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 /// The scanners are for floats, integers, decimals and texts.
 fn extreme(c: &mut Lowering, args: &[Expr], scanners: [&'static Scanner; 4]) -> Result<Id> {
     let mut value = whole_column(c, &args[0])?;
-    if matches!(c.item(value), Item::Null | Item::Bool)
-        || c.item(value) == Item::Text && c.is_untyped(value)
+    if matches!(c.scalar_type(value), ScalarType::Null | ScalarType::Bool)
+        || c.scalar_type(value) == ScalarType::Text && c.is_untyped(value)
     {
         value = all_floats(c, value).map_err(|error| error.at(args[0].span))?;
     }
     let ordered = c.in_order(value, false, |_, value| Ok(value))?;
-    let scanner = scanners[match c.item(ordered).storage() {
+    let scanner = scanners[match c.scalar_type(ordered).storage() {
         Storage::Float => 0,
         Storage::Int => 1,
         Storage::Decimal => 2,
@@ -378,10 +379,10 @@ fn total(
 ) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let value = all_numbers(c, value)?;
-    if c.item(value) == Item::Float {
+    if c.scalar_type(value) == ScalarType::Float {
         return scanned(c, args, &WINDOW, value, |c, scan, value| scan(c, floats, value));
     }
-    let scanner = if c.item(value).storage() == Storage::Int { integers } else { decimals };
+    let scanner = if c.scalar_type(value).storage() == Storage::Int { integers } else { decimals };
     scanned(c, args, &WINDOW, value, |c, scan, value| {
         checked_total(c, scan, scanner, value, args.len() > 1)
     })
@@ -395,7 +396,7 @@ fn checked_total(
     value: Id,
     is_rolling: bool,
 ) -> Result<Id> {
-    let (kind, extreme) = match c.item(value).storage() {
+    let (kind, extreme) = match c.scalar_type(value).storage() {
         Storage::Int => ("integer", &windows::ROLLING_MAX_INT),
         _ => ("decimal", &folds::ROLLING_MAX),
     };
@@ -414,17 +415,18 @@ fn lookup(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     if c.is_column_value(keys) && c.ty(values).vector && c.varies(values) {
         return Err(c.mismatch(values, "a column of scalars").at(args[2].span));
     }
-    let item = c.type_for(Meeting::Key, &[key, keys]);
+    let item = c.type_for(Unification::Key, &[key, keys]);
     let keys = all_keys(c, keys, item).map_err(|error| error.at(args[1].span))?;
     let (key, keys, values) = (
         c.lift(&[key], &mut |c, key| c.as_key(key[0], item, true))?,
         c.as_vector(keys)?,
         c.as_vector(values)?,
     );
-    let index = c.apply(hashing::index(item.storage()), &[keys], Item::Float.vector());
+    let index = c.apply(hashing::index(item.storage()), &[keys], ScalarType::Float.vector());
     let default = args.get(3).map(|default| c.value(default)).transpose()?;
     c.lift(&[key], &mut |c, key| {
-        let position = c.apply(hashing::find(item.storage()), &[index, keys, key[0]], Item::Float);
+        let position =
+            c.apply(hashing::find(item.storage()), &[index, keys, key[0]], ScalarType::Float);
         let (found, absent) = (c.index(values, position), c.is_null(position));
         default.map_or(Ok(found), |default| c.choose(absent, default, found))
     })

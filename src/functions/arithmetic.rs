@@ -11,7 +11,7 @@ use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::math;
 use crate::kernels::text;
 use crate::literals::formats;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static OPERATORS: Family = Family {
     title: "Arithmetic",
@@ -82,7 +82,8 @@ const LARGEST_PRODUCT_POWER: u64 = 16;
 
 /// The constant among two floats that fast maths may regroup, and the other one.
 fn split_constant(c: &Lowering, args: &[Id]) -> Option<(f64, Id)> {
-    let floats = c.options().fast_math && args.iter().all(|&arg| c.item(arg) == Item::Float);
+    let floats =
+        c.options().fast_math && args.iter().all(|&arg| c.scalar_type(arg) == ScalarType::Float);
     let split = |known: Id, other: Id| {
         Some((c.known_number(known)?, other)).filter(|_| c.known_number(other).is_none())
     };
@@ -106,7 +107,7 @@ fn regrouped(c: &mut Lowering, args: &[Id], op: Primitive, neutral: f64) -> Opti
 fn with_known_dates(c: &mut Lowering, args: &[Id], subtracts: bool) -> Result<[Id; 2]> {
     let mut sides = [args[0], args[1]];
     for at in 0..2 {
-        let other = c.item(sides[1 - at]);
+        let other = c.scalar_type(sides[1 - at]);
         let counts = subtracts || other.is_number() && other.meaning().is_none();
         if counts
             && c.known_text(sides[at])
@@ -120,16 +121,16 @@ fn with_known_dates(c: &mut Lowering, args: &[Id], subtracts: bool) -> Result<[I
 
 pub fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = &with_known_dates(c, args, false)?;
-    let is_text = |id: &Id| c.item(*id).plain() == Item::Text;
-    let date = args.iter().position(|&arg| c.item(arg).is_temporal());
+    let is_text = |id: &Id| c.scalar_type(*id).plain() == ScalarType::Text;
+    let date = args.iter().position(|&arg| c.scalar_type(arg).is_temporal());
     match date {
         Some(date) if dates::is_time_of_day(c, args[1 - date]) => {
             dates::at_time(c, args[date], args[1 - date])
         }
         Some(date) if !args.iter().any(is_text) => dates::add_days(c, args[date], args[1 - date]),
-        _ if date.is_some() || c.common_type(args) == Item::Text => {
+        _ if date.is_some() || c.common_type(args) == ScalarType::Text => {
             let texts = [c.text(args[0])?, c.text(args[1])?];
-            Ok(c.apply(&text::CONCAT, &texts, Item::Text))
+            Ok(c.apply(&text::CONCAT, &texts, ScalarType::Text))
         }
         _ => regrouped(c, args, Primitive::Add, 0.0)
             .map_or_else(|| c.arithmetic(Arithmetic::Add, args), Ok),
@@ -138,14 +139,17 @@ pub fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 
 pub fn subtract(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = &with_known_dates(c, args, true)?;
-    let is_number =
-        |id: Id| (c.item(id).is_number() || c.item(id) == Item::Null) && !c.is_empty_column(id);
-    let is_time_of_day =
-        |&id: &Id| matches!(c.item(id), Item::TimeOfDay(_)) || c.item(id).is_time_text();
+    let is_number = |id: Id| {
+        (c.scalar_type(id).is_number() || c.scalar_type(id) == ScalarType::Null)
+            && !c.is_empty_column(id)
+    };
+    let is_time_of_day = |&id: &Id| {
+        matches!(c.scalar_type(id), ScalarType::TimeOfDay(_)) || c.scalar_type(id).is_time_text()
+    };
     if args.iter().any(is_time_of_day) {
         return dates::between_times_of_day(c, args[1], args[0]);
     }
-    match [args[0], args[1]].map(|arg| c.item(arg).is_temporal()) {
+    match [args[0], args[1]].map(|arg| c.scalar_type(arg).is_temporal()) {
         [true, false] if is_number(args[1]) => {
             let back = c.arithmetic(Arithmetic::Negate, &args[1..])?;
             dates::add_days(c, args[0], back)
@@ -211,7 +215,7 @@ pub fn power(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         return Ok(if is_root {
             c.primitive(Primitive::Sqrt, &args[..1])
         } else {
-            c.apply(&math::POWER, &args, Item::Float)
+            c.apply(&math::POWER, &args, ScalarType::Float)
         });
     };
     let mut product = args[0];

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::ir::graph::{Id, Ids};
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::kernel::{Kernel, lane_kernel};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static BITS: Family = Family {
     title: "Bits",
@@ -46,12 +46,12 @@ static XOR: Kernel = lane_kernel!("bit_xor", |a, b| int_word(int_of(a) ^ int_of(
 
 fn bitwise(c: &mut Lowering, args: &[Id], kernel: &'static Kernel) -> Result<Id> {
     let integers = args.iter().map(|&arg| whole(c, arg)).collect::<Result<Ids>>()?;
-    Ok(c.apply(kernel, &integers, Item::Int))
+    Ok(c.apply(kernel, &integers, ScalarType::Int))
 }
 
 fn whole(c: &mut Lowering, value: Id) -> Result<Id> {
-    if c.exact_type(value) == Some(Item::Int) {
-        return c.cast(value, Item::Int);
+    if c.exact_type(value) == Some(ScalarType::Int) {
+        return c.cast(value, ScalarType::Int);
     }
     let has_fraction = c.formula("n", "trunc(n) != n", &[value])?;
     c.fail_if(has_fraction, "{} is no whole number, in {here}", &[value]);

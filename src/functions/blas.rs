@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::ir::graph::{Id, Ids};
 use crate::kernels::groups::reduce::{ARG_MAX, NORM, SUM};
 use crate::syntax::tree::Expr;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static BLAS: Family = Family {
     title: "BLAS level 1",
@@ -167,18 +167,18 @@ fn magnitudes(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 
 fn norm(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = ranged(c, args)?;
-    c.reduce(&NORM, &[value], Item::Float)
+    c.reduce(&NORM, &[value], ScalarType::Float)
 }
 
 fn sum_of_magnitudes(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let sizes = magnitudes(c, args)?;
-    c.reduce(&SUM, &[sizes], Item::Float)
+    c.reduce(&SUM, &[sizes], ScalarType::Float)
 }
 
 fn largest_position(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let sizes = magnitudes(c, args)?;
     let sizes = if c.is_column_value(sizes) { sizes } else { c.as_vector(sizes)? };
     let at = positions(c, sizes);
-    let position = c.reduce(&ARG_MAX, &[sizes, at], Item::Float)?;
+    let position = c.reduce(&ARG_MAX, &[sizes, at], ScalarType::Float)?;
     as_integer(c, position)
 }

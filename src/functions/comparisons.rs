@@ -4,7 +4,7 @@ use super::missing::is_null_or_nan;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::NumberFlow::Compares;
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Meeting};
+use crate::check::{Lowering, Unification};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -13,7 +13,7 @@ use crate::kernels::decimals::arithmetic as decimals;
 use crate::kernels::kernel::{Kernel, lane_kernel};
 use crate::kernels::text;
 use crate::literals;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub const EPSILON: f64 = 1e-10;
 
@@ -89,7 +89,7 @@ pub static COMPARISONS: Family = Family {
 
 /// One comparison, for each kind of value.
 struct Kernels {
-    meeting: Meeting,
+    unification: Unification,
     floats: Primitive,
     integers: Primitive,
     decimals: &'static Kernel,
@@ -97,9 +97,9 @@ struct Kernels {
 }
 
 macro_rules! kernels {
-    ($($item:ident: $meeting:ident $floats:ident $integers:ident $texts:ident;)*) => {$(
+    ($($item:ident: $unification:ident $floats:ident $integers:ident $texts:ident;)*) => {$(
         static $item: Kernels = Kernels {
-            meeting: Meeting::$meeting,
+            unification: Unification::$unification,
             floats: Primitive::$floats,
             integers: Primitive::$integers,
             decimals: &decimals::$item,
@@ -117,30 +117,32 @@ kernels! {
 
 fn compare(c: &mut Lowering, args: [Id; 2], kernels: &Kernels) -> Result<Id> {
     let category = args.iter().find_map(|&arg| {
-        if let Item::Category(column) = c.item(arg) { Some(column) } else { None }
+        if let ScalarType::Category(column) = c.scalar_type(arg) { Some(column) } else { None }
     });
-    if let Some(column) = category.filter(|_| kernels.meeting == Meeting::Order) {
+    if let Some(column) = category.filter(|_| kernels.unification == Unification::Order) {
         let places = [c.place_among(column, args[0])?, c.place_among(column, args[1])?];
         return Ok(c.primitive(kernels.floats, &places));
     }
-    let sides = c.comparable(kernels.meeting, args)?;
-    Ok(match c.item(sides[0]).storage() {
+    let sides = c.comparable(kernels.unification, args)?;
+    Ok(match c.scalar_type(sides[0]).storage() {
         Storage::Float => {
             let floats = c.floats(&sides)?;
             c.primitive(kernels.floats, &floats)
         }
         Storage::Int => c.primitive(kernels.integers, &sides),
         Storage::Decimal => c.logical(kernels.decimals, &sides),
-        Storage::Text if args.iter().any(|&arg| c.item(arg).is_time_text()) => {
+        Storage::Text if args.iter().any(|&arg| c.scalar_type(arg).is_time_text()) => {
             // 9:30 is before 10:00. What is no time of day is compared as the text that it is.
-            let times = sides.map(|side| c.apply(&literals::kernels::TO_TIME, &[side], Item::Int));
+            let times =
+                sides.map(|side| c.apply(&literals::kernels::TO_TIME, &[side], ScalarType::Int));
             let (as_times, as_texts) =
                 (c.primitive(kernels.integers, &times), c.logical(kernels.texts, &sides));
             c.coalesce(as_times, as_texts)
         }
         // A null text equals the empty one, but has no order.
         Storage::Text
-            if kernels.meeting == Meeting::Order || matches!(c.item(sides[0]), Item::Opaque(_)) =>
+            if kernels.unification == Unification::Order
+                || matches!(c.scalar_type(sides[0]), ScalarType::Opaque(_)) =>
         {
             let (holds, both) =
                 (c.logical(kernels.texts, &sides), c.primitive(Primitive::Join, &sides));
@@ -182,7 +184,9 @@ fn nearly_equal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         let gap = (a - b).abs();
         bool_word((a == b) | gap.is_finite() & (gap <= a.abs().max(b.abs()).max(1.0) * EPSILON))
     });
-    if beside_null(args).is_some() || c.type_for(Meeting::Order, args).plain() != Item::Float {
+    if beside_null(args).is_some()
+        || c.type_for(Unification::Order, args).plain() != ScalarType::Float
+    {
         return equals(c, args);
     }
     let args = c.floats(args)?;

@@ -10,7 +10,7 @@ use crate::ir::graph::{Id, Ids};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::kernels::kernel::Kernel;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 use crate::kernels::time::units::Unit;
 use crate::kernels::time::{calendar, parts};
@@ -34,7 +34,7 @@ pub static DATES: Family = Family {
             "text[, format]",
             "A timestamp from ISO text, from text and a format, or from a date.",
             "hour(timestamp('2024-01-31 17:45')) => 17",
-            Scalar(|c, args| converted(c, args, Item::DATETIME)),
+            Scalar(|c, args| converted(c, args, ScalarType::DATETIME)),
         ),
         entry(
             "year",
@@ -118,11 +118,12 @@ pub static DATES: Family = Family {
 
 /// A day of a timestamp is 24 hours, whatever its zone.
 pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
-    let item = c.item(date);
-    if let (Item::Time(own, _), Item::Duration { unit, .. }) = (item, c.item(days))
+    let item = c.scalar_type(date);
+    if let (ScalarType::Time(own, _), ScalarType::Duration { unit, .. }) =
+        (item, c.scalar_type(days))
         && unit <= own
     {
-        let ticks = c.cast(days, Item::Duration { unit: own, kept: false })?;
+        let ticks = c.cast(days, ScalarType::Duration { unit: own, kept: false })?;
         let moved = c.apply(Primitive::AddInt, &[date, ticks], item);
         return Ok(c.fail_if_nulled(
             moved,
@@ -132,7 +133,7 @@ pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
         ));
     }
     let days = c.nearest_float(days)?;
-    if item == Item::Date {
+    if item == ScalarType::Date {
         let moved = c.apply(&calendar::ADD_DAYS, &[date, days], item);
         let help = Some("a date moves by whole days; `timestamp(…)` can move by less");
         return Ok(c.fail_if_nulled(
@@ -157,22 +158,25 @@ pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
 
 /// Whether it is a time of day, or text that is known to be one.
 pub fn is_time_of_day(c: &Lowering, value: Id) -> bool {
-    matches!(c.item(value), Item::TimeOfDay(_))
-        || c.item(value).is_time_text()
+    matches!(c.scalar_type(value), ScalarType::TimeOfDay(_))
+        || c.scalar_type(value).is_time_text()
         || c.known_text(value).is_some_and(|text| date::read_time(text.as_bytes()).is_some())
 }
 
 /// The timestamp that lies a time of day after `start`.
 pub fn at_time(c: &mut Lowering, start: Id, time: Id) -> Result<Id> {
-    let finest =
-        if let Item::TimeOfDay(unit) = c.item(time) { unit } else { TimeUnit::Microsecond };
-    let (unit, zone) = match c.item(start) {
-        Item::Time(unit, zone) => (unit.max(finest), zone),
+    let finest = if let ScalarType::TimeOfDay(unit) = c.scalar_type(time) {
+        unit
+    } else {
+        TimeUnit::Microsecond
+    };
+    let (unit, zone) = match c.scalar_type(start) {
+        ScalarType::Time(unit, zone) => (unit.max(finest), zone),
         _ => (TimeUnit::Microsecond.max(finest), None),
     };
     let (start, time) =
-        (c.cast(start, Item::Time(unit, zone))?, c.cast(time, Item::TimeOfDay(unit))?);
-    let length = c.retype(time, Item::Duration { unit, kept: false });
+        (c.cast(start, ScalarType::Time(unit, zone))?, c.cast(time, ScalarType::TimeOfDay(unit))?);
+    let length = c.retype(time, ScalarType::Duration { unit, kept: false });
     add_days(c, start, length)
 }
 
@@ -188,25 +192,25 @@ pub fn days_between(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
 
 pub fn between_times_of_day(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
     let item = match c.common_type(&[from, to]) {
-        item @ Item::TimeOfDay(_) => item,
-        _ => Item::TimeOfDay(TimeUnit::Nanosecond),
+        item @ ScalarType::TimeOfDay(_) => item,
+        _ => ScalarType::TimeOfDay(TimeUnit::Nanosecond),
     };
     let ends = [c.cast(to, item)?, c.cast(from, item)?];
     ticks_between(c, &ends)
 }
 
 fn ticks_between(c: &mut Lowering, ends: &[Id]) -> Result<Id> {
-    let (Item::Time(unit, _) | Item::TimeOfDay(unit)) = c.item(ends[0]) else {
+    let (ScalarType::Time(unit, _) | ScalarType::TimeOfDay(unit)) = c.scalar_type(ends[0]) else {
         return Ok(c.primitive(Primitive::SubInt, ends));
     };
-    let ticks = c.apply(Primitive::SubInt, ends, Item::Duration { unit, kept: false });
+    let ticks = c.apply(Primitive::SubInt, ends, ScalarType::Duration { unit, kept: false });
     Ok(c.fail_if_nulled(ticks, ends, "{} and {} are too far apart, in {here}", None))
 }
 
 /// `length * factor / divisor` on the ticks, if `length` is a duration or a constant multiple of
 /// one.
 pub fn scaled_length(c: &mut Lowering, length: Id, factor: f64, divisor: f64) -> Option<Id> {
-    let length = if let Item::Duration { .. } = c.item(length) {
+    let length = if let ScalarType::Duration { .. } = c.scalar_type(length) {
         c.nearest_float(length).ok()?
     } else {
         length
@@ -225,14 +229,14 @@ pub fn scaled_length(c: &mut Lowering, length: Id, factor: f64, divisor: f64) ->
     }
     (above, below) = (above / common, below / common);
     let args = [ticks, c.number(above), c.number(below)];
-    Some(c.apply(&calendar::IN_UNITS, &args, Item::Float))
+    Some(c.apply(&calendar::IN_UNITS, &args, ScalarType::Float))
 }
 
 fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     match *args {
         [_, _, _] => {
             let parts = c.floats(args)?;
-            let date = c.apply(&calendar::FROM_PARTS, &parts, Item::Date);
+            let date = c.apply(&calendar::FROM_PARTS, &parts, ScalarType::Date);
             Ok(c.fail_if_nulled(
                 date,
                 &parts,
@@ -252,42 +256,42 @@ fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
                 c,
                 args,
                 if c.known_text(format).is_some_and(|format| has_time(&format)) {
-                    Item::DATETIME
+                    ScalarType::DATETIME
                 } else {
-                    Item::Date
+                    ScalarType::Date
                 },
             )
         }
-        _ if c.is_untyped(args[0]) => converted(c, args, Item::Date),
+        _ if c.is_untyped(args[0]) => converted(c, args, ScalarType::Date),
         _ => converted(c, args, c.date_type_of(args[0])),
     }
 }
 
 /// A date, a timestamp, or text with an optional format, as `item`.
-pub fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
-    match (c.item(args[0]), args.len()) {
-        (Item::Time(..), 1) if item == Item::Date => {
+pub fn converted(c: &mut Lowering, args: &[Id], item: ScalarType) -> Result<Id> {
+    match (c.scalar_type(args[0]), args.len()) {
+        (ScalarType::Time(..), 1) if item == ScalarType::Date => {
             let dates = c.clock(args[0])?.dates();
             Ok(c.apply(dates, args, item))
         }
-        (Item::Time(..), 1) => Ok(args[0]),
-        (from, 1) if from != Item::Text || c.is_untyped(args[0]) => {
-            let item = if item == Item::DATETIME { c.time_type_of(args[0]) } else { item };
+        (ScalarType::Time(..), 1) => Ok(args[0]),
+        (from, 1) if from != ScalarType::Text || c.is_untyped(args[0]) => {
+            let item = if item == ScalarType::DATETIME { c.time_type_of(args[0]) } else { item };
             c.cast(args[0], item)
         }
         _ => {
             let mut texts = args.iter().map(|&arg| c.to_text(arg)).collect::<Result<Ids>>()?;
-            let item = if item == Item::Date { item } else { timestamp_type(c, args) };
+            let item = if item == ScalarType::Date { item } else { timestamp_type(c, args) };
             let parsed = c.parse_time(&texts, item)?;
             let format = args.get(1).and_then(|&format| c.known_text(format));
             let may_cut = format
                 .is_some_and(|format| ["3f", "6f"].iter().any(|field| format.contains(field)));
-            if let (Item::Time(TimeUnit::Microsecond, _), false) = (item, may_cut) {
+            if let (ScalarType::Time(TimeUnit::Microsecond, _), false) = (item, may_cut) {
                 let is_cut = c.logical(&formats::IS_FINER_THAN_MICROS, &texts);
                 let message = "{} is finer than a microsecond, in {here}; a format with %.9f keeps nanoseconds, and one with %.6f cuts them";
                 c.fail_if(is_cut, message, &texts[..1]);
             }
-            texts[0] = c.apply(&literals::kernels::UNLESS_MISSING, &texts[..1], Item::Text);
+            texts[0] = c.apply(&literals::kernels::UNLESS_MISSING, &texts[..1], ScalarType::Text);
             let (message, help) = match args.len() {
                 1 => (
                     "{} is no date, in {here}",
@@ -302,7 +306,7 @@ pub fn converted(c: &mut Lowering, args: &[Id], item: Item) -> Result<Id> {
 
 /// The type that keeps what is known of `(text)` or `(text, format)`: its offset and its
 /// nanoseconds.
-fn timestamp_type(c: &mut Lowering, args: &[Id]) -> Item {
+fn timestamp_type(c: &mut Lowering, args: &[Id]) -> ScalarType {
     let format = args.get(1).and_then(|&format| c.known_text(format));
     let has = |fields: &[&str]| {
         fields.iter().any(|field| format.as_deref().is_some_and(|format| format.contains(field)))
@@ -311,8 +315,8 @@ fn timestamp_type(c: &mut Lowering, args: &[Id]) -> Item {
         .known_text(args[0])
         .and_then(|text| formats::read(&text, format.as_deref()))
         .unwrap_or_default();
-    let (own_unit, own_zone) = match c.item(args[0]) {
-        Item::Time(unit, zone) => (unit, zone),
+    let (own_unit, own_zone) = match c.scalar_type(args[0]) {
+        ScalarType::Time(unit, zone) => (unit, zone),
         _ => (TimeUnit::Second, None),
     };
     let is_fine = wall.nanos % 1_000 != 0
@@ -322,42 +326,44 @@ fn timestamp_type(c: &mut Lowering, args: &[Id]) -> Item {
     let unit = if is_fine { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
     match wall.offset {
         Some(offset) if offset % 60 == 0 => c.catalog().zoned(unit, &offset_name(offset)),
-        _ if !has(&["%z", "%:z"]) => Item::Time(unit, None),
-        _ if own_zone.is_some() => Item::Time(unit, own_zone),
+        _ if !has(&["%z", "%:z"]) => ScalarType::Time(unit, None),
+        _ if own_zone.is_some() => ScalarType::Time(unit, own_zone),
         _ => c.catalog().zoned(unit, "UTC"),
     }
 }
 
 fn part(c: &mut Lowering, value: Id, of_days: &'static Kernel) -> Result<Id> {
     // Nanoseconds may be cut for this.
-    let times = matches!(c.item(value), Item::Time(..)).then(|| c.item(value));
+    let times = matches!(c.scalar_type(value), ScalarType::Time(..)).then(|| c.scalar_type(value));
     let value = times
         .map_or(Ok(None), |item| c.reread_for(value, item, Purpose::Operand))?
         .unwrap_or(value);
     let date = c.temporal(value)?;
-    let (dates, is_date) = (c.clock(date)?.dates(), c.item(date) == Item::Date);
-    let days = if is_date { date } else { c.apply(dates, &[date], Item::Date) };
-    let part = c.apply(of_days, &[days], Item::Int);
+    let (dates, is_date) = (c.clock(date)?.dates(), c.scalar_type(date) == ScalarType::Date);
+    let days = if is_date { date } else { c.apply(dates, &[date], ScalarType::Date) };
+    let part = c.apply(of_days, &[days], ScalarType::Int);
     Ok(c.fail_if_nulled(part, &[date], "{} lies outside the years -9999 to 9999, in {here}", None))
 }
 
 fn time_part(c: &mut Lowering, value: Id, of_seconds: &'static Kernel) -> Result<Id> {
-    let time = match c.item(value) {
-        Item::Time(..) | Item::TimeOfDay(_) => value,
-        _ if is_time_of_day(c, value) => c.cast(value, Item::TimeOfDay(TimeUnit::Nanosecond))?,
+    let time = match c.scalar_type(value) {
+        ScalarType::Time(..) | ScalarType::TimeOfDay(_) => value,
+        _ if is_time_of_day(c, value) => {
+            c.cast(value, ScalarType::TimeOfDay(TimeUnit::Nanosecond))?
+        }
         // Cells that the sample showed as dates may have times further down.
         _ => c
-            .reread_for(value, Item::DATETIME, Purpose::Operand)?
+            .reread_for(value, ScalarType::DATETIME, Purpose::Operand)?
             .map_or_else(|| c.temporal(value), Ok)?,
     };
     let seconds = c.clock(time)?.seconds_of_day();
-    let seconds = c.apply(seconds, &[time], Item::Int);
-    Ok(c.apply(of_seconds, &[seconds], Item::Int))
+    let seconds = c.apply(seconds, &[time], ScalarType::Int);
+    Ok(c.apply(of_seconds, &[seconds], ScalarType::Int))
 }
 
 fn add_months(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = [c.temporal(args[0])?, c.float(args[1])?];
-    let adder: Op = if c.item(args[0]) == Item::Date {
+    let adder: Op = if c.scalar_type(args[0]) == ScalarType::Date {
         (&calendar::ADD_MONTHS).into()
     } else {
         c.clock(args[0])?.calendar_adder(Unit::Months(1)).into()
@@ -367,17 +373,17 @@ fn add_months(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 }
 
 fn format_date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let is_time_of_day = matches!(c.item(args[0]), Item::TimeOfDay(_));
+    let is_time_of_day = matches!(c.scalar_type(args[0]), ScalarType::TimeOfDay(_));
     let args = [if is_time_of_day { args[0] } else { c.temporal(args[0])? }, c.text(args[1])?];
     let printer = c.clock(args[0])?.printer(c.known_text(args[1]));
-    let item = c.item(args[0]);
+    let item = c.scalar_type(args[0]);
     let epoch = c.integer(0, item);
-    let tried = c.apply(printer.clone(), &[epoch, args[1]], Item::Text);
+    let tried = c.apply(printer.clone(), &[epoch, args[1]], ScalarType::Text);
     if let (Some(format), Some(crate::ir::graph::Constant::Null)) =
         (c.known_text(args[1]), &c[tried].value)
     {
         return Err(type_error(format!("'{format}' is no format for {}", c.ty(args[0]))));
     }
-    let printed = c.apply(printer, &args, Item::Text);
+    let printed = c.apply(printer, &args, ScalarType::Text);
     Ok(c.fail_if_nulled(printed, &args, "{} cannot be written as {}, in {here}", None))
 }

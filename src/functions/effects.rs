@@ -10,7 +10,7 @@ use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::chance;
 use crate::kernels::text;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static EFFECTS: Family = Family {
     title: "Checks, printing and chance",
@@ -69,7 +69,7 @@ fn print(c: &mut Lowering, args: &[Expr], ending: &str) -> Result<Id> {
         pieces.push(c.coalesce(piece, null));
     }
     pieces.push(c.literal_text(ending));
-    let line = c.apply(&text::CONCAT, &pieces, Item::Text);
+    let line = c.apply(&text::CONCAT, &pieces, ScalarType::Text);
     c.print(line);
     Ok(c.number(0.0))
 }
@@ -82,7 +82,8 @@ pub fn random(c: &mut Lowering, _: &[Id]) -> Result<Id> {
     let drawn = c.load(draws)?;
     let next = c.primitive(Primitive::Add, &[drawn, one]);
     c.store(draws, next)?;
-    let seed = c.given(Kind::Seed, Item::Float.into(), None);
-    let (seed, row) = (c.apply(&chance::RESEED, &[seed, drawn], Item::Float), c.table_position());
-    Ok(c.apply(&chance::RANDOM, &[seed, row], Item::Float))
+    let seed = c.given(Kind::Seed, ScalarType::Float.into(), None);
+    let (seed, row) =
+        (c.apply(&chance::RESEED, &[seed, drawn], ScalarType::Float), c.table_position());
+    Ok(c.apply(&chance::RANDOM, &[seed, row], ScalarType::Float))
 }

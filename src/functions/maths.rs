@@ -15,7 +15,7 @@ use crate::kernels::decimals::arithmetic as decimals;
 use crate::kernels::decimals::value::{MOST_DIGITS, Rounding};
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
 use crate::kernels::numbers::math;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// The lowering of a vector maths kernel.
 macro_rules! kernel {
@@ -320,10 +320,10 @@ pub static TRIGONOMETRY: Family = Family {
 /// An integer is whole already, and stays exact.
 fn rounded(c: &mut Lowering, args: &[Id], op: Primitive, rounding: Rounding) -> Result<Id> {
     let args = c.numbers(args)?;
-    Ok(match c.item(args[0]) {
-        Item::Int => args[0],
-        Item::Decimal(scale, _) => {
-            c.apply(decimals::scale_down(scale, rounding), &args, Item::decimal(0))
+    Ok(match c.scalar_type(args[0]) {
+        ScalarType::Int => args[0],
+        ScalarType::Decimal(scale, _) => {
+            c.apply(decimals::scale_down(scale, rounding), &args, ScalarType::decimal(0))
         }
         _ => c.primitive(op, &args),
     })
@@ -331,18 +331,19 @@ fn rounded(c: &mut Lowering, args: &[Id], op: Primitive, rounding: Rounding) -> 
 
 fn round_to_places(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let (value, places) = (c.numbers(&args[..1])?[0], c.float(args[1])?);
-    let (known, decimal) = (c.known_number(places).map(f64::trunc), |scale| Item::decimal(scale));
-    let scale = match c.item(value) {
-        Item::Decimal(scale, _) => scale,
-        Item::Int if c.is_exact() => 0,
+    let (known, decimal) =
+        (c.known_number(places).map(f64::trunc), |scale| ScalarType::decimal(scale));
+    let scale = match c.scalar_type(value) {
+        ScalarType::Decimal(scale, _) => scale,
+        ScalarType::Int if c.is_exact() => 0,
         _ => {
-            let kernel = match (c.item(args[0]), known) {
-                (Item::Quotient, _) => &ROUND_QUOTIENT,
+            let kernel = match (c.scalar_type(args[0]), known) {
+                (ScalarType::Quotient, _) => &ROUND_QUOTIENT,
                 (_, Some(0.0..)) => &ROUND_TO_PLACES,
                 _ => &ROUND_EITHER_WAY,
             };
             let args = [c.float(value)?, places];
-            return Ok(c.apply(kernel, &args, Item::Float));
+            return Ok(c.apply(kernel, &args, ScalarType::Float));
         }
     };
     if let Some(known @ 0.0..) = known {
@@ -355,8 +356,8 @@ fn round_to_places(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 }
 
 fn sign(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let sign = c.nearest_float(args[0]).map(|value| c.apply(&SIGN, &[value], Item::Float))?;
-    if c.item(args[0]).plain() == Item::Int {
+    let sign = c.nearest_float(args[0]).map(|value| c.apply(&SIGN, &[value], ScalarType::Float))?;
+    if c.scalar_type(args[0]).plain() == ScalarType::Int {
         super::operands::as_integer(c, sign)
     } else {
         Ok(sign)

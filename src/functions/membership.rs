@@ -3,22 +3,22 @@
 use super::comparisons::equals;
 use super::operands::all_keys;
 use super::text::of_texts;
-use crate::check::{Lowering, Meeting, Nesting};
+use crate::check::{Lowering, Nesting, Unification};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
 use crate::kernels::groups::{hashing, reduce};
 use crate::kernels::{text, vectors};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// Beyond this many items, hashing is faster than comparing.
 const MOST_COMPARED: usize = 12;
 
 pub fn is_in(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let items = c.with_items(args[1]);
-    let is_number = c.item(items).is_number() && c[items].value.is_some();
+    let is_number = c.scalar_type(items).is_number() && c[items].value.is_some();
     if !c.ty(items).vector && !is_number {
-        return c.lift(args, &mut |c, args| of_texts(c, args, &text::WITHIN, Item::Bool));
+        return c.lift(args, &mut |c, args| of_texts(c, args, &text::WITHIN, ScalarType::Bool));
     }
     let items = c.as_vector(items)?;
     c.lift(&args[..1], &mut |c, value| {
@@ -28,7 +28,7 @@ pub fn is_in(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         }
         let found = c.coalesce(found, FALSE);
         // As with `==`, a missing text is an empty one.
-        let found = if c.item(value[0]).plain() == Item::Text {
+        let found = if c.scalar_type(value[0]).plain() == ScalarType::Text {
             found
         } else {
             c.primitive(Primitive::WhereValid, &[found, value[0]])
@@ -44,27 +44,27 @@ fn is_short_and_known(c: &Lowering, value: Id, items: Id) -> bool {
     c[items].applies(&vectors::PACK)
         && (1..=MOST_COMPARED).contains(&listed.len())
         && listed.iter().all(is_there)
-        && c.item(value) != Item::Null
+        && c.scalar_type(value) != ScalarType::Null
 }
 
 /// Perhaps null in place of false.
 fn is_among(c: &mut Lowering, value: Id, items: Id) -> Result<Id> {
-    let item = c.type_for(Meeting::Key, &[value, items]);
+    let item = c.type_for(Unification::Key, &[value, items]);
     let listed = c[items].applies(&vectors::PACK).then(|| c[items].args.clone());
-    if let Some(listed) = listed
-        .filter(|listed| listed.len() <= MOST_COMPARED || item != c.item(items) || c.varies(items))
-    {
+    if let Some(listed) = listed.filter(|listed| {
+        listed.len() <= MOST_COMPARED || item != c.scalar_type(items) || c.varies(items)
+    }) {
         return listed
             .into_iter()
             .try_fold(FALSE, |any, item| equals(c, &[value, item]).map(|equal| c.or(any, equal)));
     }
     if c.varies(items) {
         let equal = c.each_item(&[items], &mut |c, item| equals(c, &[value, item[0]]))?;
-        return c.reduce(&reduce::MAX, &[equal], Item::Bool);
+        return c.reduce(&reduce::MAX, &[equal], ScalarType::Bool);
     }
     let (keys, key) = (all_keys(c, items, item)?, c.as_key(value, item, true)?);
-    let index = c.apply(hashing::index(item.storage()), &[keys], Item::Float.vector());
-    let place = c.apply(hashing::find(item.storage()), &[index, keys, key], Item::Float);
+    let index = c.apply(hashing::index(item.storage()), &[keys], ScalarType::Float.vector());
+    let place = c.apply(hashing::find(item.storage()), &[index, keys, key], ScalarType::Float);
     let absent = c.is_null(place);
     Ok(c.not(absent))
 }

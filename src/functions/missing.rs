@@ -13,7 +13,7 @@ use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce;
 use crate::kernels::order::scan;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static MISSING: Family = Family {
     title: "Missing values",
@@ -60,7 +60,7 @@ pub static MISSING: Family = Family {
 
 pub fn is_null_or_nan(c: &mut Lowering, value: Id) -> Id {
     let missing = c.is_null(value);
-    if !c.item(value).is_float() {
+    if !c.scalar_type(value).is_float() {
         return missing;
     }
     let nan = c.primitive(Primitive::IsNan, &[value]);
@@ -109,7 +109,7 @@ fn coalesce(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 
 fn fill_forward(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (value, unused) = (whole_column(c, &args[0])?, c.number(0.0));
-    let scanner = match c.item(value).storage() {
+    let scanner = match c.scalar_type(value).storage() {
         Storage::Text => &scan::FILL_TEXT,
         Storage::Decimal => &folds::FILL,
         _ => &scan::FILL,
@@ -119,6 +119,6 @@ fn fill_forward(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 
 fn count_valid(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0])?;
-    let count = c.reduce(&reduce::COUNT, &[value], Item::Float)?;
+    let count = c.reduce(&reduce::COUNT, &[value], ScalarType::Float)?;
     as_integer(c, count)
 }

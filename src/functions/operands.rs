@@ -8,7 +8,7 @@ use crate::ir::primitive::Primitive;
 
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
-use crate::types::{Item, Precision};
+use crate::types::{Precision, ScalarType};
 
 /// An argument that goes across rows, even where columns are not vectors.
 pub fn whole_column(c: &mut Lowering, expr: &Expr) -> Result<Id> {
@@ -35,7 +35,7 @@ pub fn whole_floats(c: &mut Lowering, expr: &Expr) -> Result<Id> {
 }
 
 pub fn all_floats(c: &mut Lowering, value: Id) -> Result<Id> {
-    if c.ty(value) == Item::Float.vector() {
+    if c.ty(value) == ScalarType::Float.vector() {
         Ok(value)
     } else {
         all_as(c, value, |c, value| c.float(value))
@@ -54,13 +54,15 @@ fn all_as(
 
 /// Integers and decimals stay exact, and anything else becomes floats.
 pub fn all_numbers(c: &mut Lowering, value: Id) -> Result<Id> {
-    let value = match c.item(value) {
-        Item::Spelled(_) => all_as(c, value, |c, value| c.exact_if_spelled(value))?,
+    let value = match c.scalar_type(value) {
+        ScalarType::Spelled(_) => all_as(c, value, |c, value| c.exact_if_spelled(value))?,
         _ => value,
     };
-    match (c.item(value), c.item(value).plain()) {
-        (Item::Whole | Item::Int | Item::Decimal(_, Precision::Full), _) => Ok(value),
-        (_, plain @ (Item::Int | Item::Decimal(..))) => {
+    match (c.scalar_type(value), c.scalar_type(value).plain()) {
+        (ScalarType::Whole | ScalarType::Int | ScalarType::Decimal(_, Precision::Full), _) => {
+            Ok(value)
+        }
+        (_, plain @ (ScalarType::Int | ScalarType::Decimal(..))) => {
             all_as(c, value, |c, value| c.cast(value, plain))
         }
         _ => all_floats(c, value),
@@ -69,23 +71,27 @@ pub fn all_numbers(c: &mut Lowering, value: Id) -> Result<Id> {
 
 /// A column or a vector as decimals, if its mean is to be that of exact numbers.
 pub fn all_decimals(c: &mut Lowering, value: Id) -> Result<Option<Id>> {
-    let scale = match (c.item(value).plain(), c.exact_type(value)) {
-        (Item::Decimal(scale, _), _) => scale,
-        (Item::Int | Item::Float, Some(exact)) if c.is_exact() => exact.scale().unwrap_or(0),
+    let scale = match (c.scalar_type(value).plain(), c.exact_type(value)) {
+        (ScalarType::Decimal(scale, _), _) => scale,
+        (ScalarType::Int | ScalarType::Float, Some(exact)) if c.is_exact() => {
+            exact.scale().unwrap_or(0)
+        }
         _ => return Ok(None),
     };
-    all_as(c, value, |c, value| c.cast(value, Item::decimal(scale))).map(Some)
+    all_as(c, value, |c, value| c.cast(value, ScalarType::decimal(scale))).map(Some)
 }
 
 /// A column or a vector in a form in which equal values have equal words.
-pub fn all_keys(c: &mut Lowering, value: Id, item: Item) -> Result<Id> {
-    if c.item(value) == item && !matches!(item, Item::Opaque(_) | Item::Spelled(_)) {
+pub fn all_keys(c: &mut Lowering, value: Id, item: ScalarType) -> Result<Id> {
+    if c.scalar_type(value) == item
+        && !matches!(item, ScalarType::Opaque(_) | ScalarType::Spelled(_))
+    {
         return Ok(value);
     }
     let is_of_table = c.is_untyped(value) && !c.varies(value);
     let value = if is_of_table
         && item.meaning().is_none()
-        && (c.item(value), item) != (Item::Int, Item::Float)
+        && (c.scalar_type(value), item) != (ScalarType::Int, ScalarType::Float)
     {
         c.cast(value, item)?
     } else {

@@ -11,7 +11,7 @@ use crate::ir::graph::Id;
 use crate::kernels::configured::Prepared;
 use crate::kernels::text::{self, json_paths, regexes, wildcard};
 use crate::syntax::tree::{Expr, ExprKind};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static PATTERNS: Family = Family {
     title: "Patterns",
@@ -81,16 +81,16 @@ pub static PATTERNS: Family = Family {
 
 fn like(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     habits::check_wildcards(c, args[1])?;
-    of_texts(c, args, &wildcard::LIKE, Item::Bool)
+    of_texts(c, args, &wildcard::LIKE, ScalarType::Bool)
 }
 
 fn like_in_any_case(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     habits::check_wildcards(c, args[1])?;
     let folded = [
-        of_texts(c, &args[..1], &text::case::FOLD_CASE, Item::Text)?,
-        of_texts(c, &args[1..], &text::case::FOLD_CASE, Item::Text)?,
+        of_texts(c, &args[..1], &text::case::FOLD_CASE, ScalarType::Text)?,
+        of_texts(c, &args[1..], &text::case::FOLD_CASE, ScalarType::Text)?,
     ];
-    of_texts(c, &folded, &wildcard::LIKE, Item::Bool)
+    of_texts(c, &folded, &wildcard::LIKE, ScalarType::Bool)
 }
 
 /// The pattern, and its compiled form if it is known now. A literal keeps the backslash of `\d`.
@@ -104,7 +104,7 @@ fn pattern(c: &mut Lowering, expr: &Expr) -> Result<(Id, Option<regexes::Compile
     let pattern = c.text(pattern).map_err(|error| error.at(expr.span))?;
     let Some(known) = c.known_text(pattern) else {
         let empty = c.literal_text("");
-        let tried = c.apply(regexes::matching(None), &[empty, pattern], Item::Bool);
+        let tried = c.apply(regexes::matching(None), &[empty, pattern], ScalarType::Bool);
         c.fail_if_nulled(
             tried,
             &[pattern],
@@ -126,14 +126,17 @@ fn matches(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
     let op = regexes::matching(regex);
     c.lift(&[subject], &mut |c, subject| {
-        of_texts(c, &[subject[0], pattern], op.clone(), Item::Bool)
+        of_texts(c, &[subject[0], pattern], op.clone(), ScalarType::Bool)
     })
 }
 
 fn extract(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
-    let group =
-        if let Some(group) = args.get(2) { c.float_value(group)? } else { c.null(Item::Float) };
+    let group = if let Some(group) = args.get(2) {
+        c.float_value(group)?
+    } else {
+        c.null(ScalarType::Float)
+    };
     if let (Some(number), Some(regex)) = (c.known_number(group), &regex)
         && !(0.0..regex.groups() as f64).contains(&number)
     {
@@ -142,7 +145,7 @@ fn extract(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let op = regexes::extracting(regex);
     c.lift(&[subject], &mut |c, subject| {
         c.text(subject[0])
-            .map(|subject| c.apply(op.clone(), &[subject, group, pattern], Item::Text))
+            .map(|subject| c.apply(op.clone(), &[subject, group, pattern], ScalarType::Text))
     })
 }
 
@@ -166,7 +169,7 @@ fn replace(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let op = regexes::replacing(regex, pieces);
     c.lift(&[subject], &mut |c, subject| {
         let subject = c.text(subject[0])?;
-        let replaced = c.apply(op.clone(), &[subject, new, pattern], Item::Text);
+        let replaced = c.apply(op.clone(), &[subject, new, pattern], ScalarType::Text);
         Ok(if c.known_text(new).is_some() {
             replaced
         } else {
@@ -187,5 +190,5 @@ fn json(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let steps = json_paths::parse(&path).ok_or_else(|| {
         type_error(format!("'{path}' is no path")).with_help("write it as 'geo.tags[0]'")
     })?;
-    of_texts(c, &args[..1], json_paths::field(steps), Item::Text)
+    of_texts(c, &args[..1], json_paths::field(steps), ScalarType::Text)
 }

@@ -5,7 +5,7 @@ use super::operands::{all_floats, all_keys, positions, whole_column};
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::NumberFlow::Moves;
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Meeting, Nesting};
+use crate::check::{Lowering, Nesting, Unification};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
@@ -14,7 +14,7 @@ use crate::kernels::groups::reduce;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::order::{gaps, sorting};
 use crate::syntax::tree::Expr;
-use crate::types::{Item, Meaning, Type};
+use crate::types::{Meaning, ScalarType, Type};
 
 pub static PICKS: Family = Family {
     title: "Values by their place",
@@ -91,7 +91,7 @@ fn at_extreme<const MAX: bool>(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (value, by) = (whole_column(c, &args[0])?, whole_column(c, &args[1])?);
     let by = c.in_order(by, false, |_, by| Ok(by))?;
     // Ranks stand in for what is more than a word.
-    let by = if matches!(c.item(by).storage(), Storage::Text | Storage::Decimal) {
+    let by = if matches!(c.scalar_type(by).storage(), Storage::Text | Storage::Decimal) {
         super::statistics::ranks(c, by, sorting::Ties::Lowest)?
     } else {
         by
@@ -100,19 +100,19 @@ fn at_extreme<const MAX: bool>(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 fn pick<const MAX: bool>(c: &mut Lowering, value: Id, by: Id) -> Result<Id> {
-    let reducer = match (MAX, c.item(by).storage() == Storage::Int) {
+    let reducer = match (MAX, c.scalar_type(by).storage() == Storage::Int) {
         (true, true) => &reduce::ARG_MAX_INT,
         (true, false) => &reduce::ARG_MAX,
         (false, true) => &reduce::ARG_MIN_INT,
         (false, false) => &reduce::ARG_MIN,
     };
-    let item = c.item(value);
+    let item = c.scalar_type(value);
     if !Type::from(item).has_heap() {
         return c.reduce(reducer, &[by, value], item);
     }
     let (at, values) = (positions(c, value), c.as_vector(value)?);
     let at = c.lift(&[at, value], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))?;
-    let place = c.reduce(reducer, &[by, at], Item::Float)?;
+    let place = c.reduce(reducer, &[by, at], ScalarType::Float)?;
     Ok(c.index(values, place))
 }
 
@@ -135,21 +135,25 @@ fn interpolate(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 fn lookup_as_of(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (key, keys, values) =
         (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
-    let ordered = |c: &mut Lowering, keys: Id| match c.item(keys).meaning() {
+    let ordered = |c: &mut Lowering, keys: Id| match c.scalar_type(keys).meaning() {
         Some(Meaning::Codes) => Ok(keys),
-        _ if matches!(c.item(keys), Item::Category(_)) => Ok(keys),
+        _ if matches!(c.scalar_type(keys), ScalarType::Category(_)) => Ok(keys),
         _ => c.in_order(keys, false, |_, keys| Ok(keys)),
     };
     let (key, keys) = (ordered(c, key)?, ordered(c, keys)?);
-    let item = c.type_for(Meeting::Order, &[key, keys]);
+    let item = c.type_for(Unification::Order, &[key, keys]);
     let keys = all_keys(c, keys, item).map_err(|error| error.at(args[1].span))?;
     let (keys, values) = (c.as_vector(keys)?, c.as_vector(values)?);
-    let order = c.apply(sorting::order(vec![(item.storage(), false)]), &[keys], Item::Int.vector());
+    let order =
+        c.apply(sorting::order(vec![(item.storage(), false)]), &[keys], ScalarType::Int.vector());
     let sorted = c.rearranged(sorting::sort(item.storage()), &[keys, FALSE]);
     c.lift(&[key], &mut |c, key| {
         let key = c.as_key(key[0], item, false)?;
-        let place =
-            c.apply(sorting::find_at_most(item.storage()), &[sorted, order, key], Item::Float);
+        let place = c.apply(
+            sorting::find_at_most(item.storage()),
+            &[sorted, order, key],
+            ScalarType::Float,
+        );
         Ok(c.index(values, place))
     })
 }

@@ -8,7 +8,7 @@ use super::operands::{
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::NumberFlow::{Computes, Divides, Moves};
 use crate::check::registry::{Family, entry};
-use crate::check::{Arithmetic, Lowering, Meeting, Nesting, OVERFLOW_HELP};
+use crate::check::{Arithmetic, Lowering, Nesting, OVERFLOW_HELP, Unification};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
@@ -19,7 +19,7 @@ use crate::kernels::numbers::skipping;
 use crate::kernels::order::sorting;
 use crate::kernels::vectors;
 use crate::syntax::tree::{Expr, ExprKind};
-use crate::types::{Item, Meaning};
+use crate::types::{Meaning, ScalarType};
 
 pub static REDUCTIONS: Family = Family {
     title: "Reductions",
@@ -168,16 +168,16 @@ fn several(c: &mut Lowering, values: &[Id], of_several: OfSeveral) -> Result<Id>
 
 fn sum(c: &mut Lowering, value: Id) -> Result<Id> {
     let value = all_numbers(c, value)?;
-    if c.item(value) == Item::Float {
-        return c.reduce(&reduce::SUM, &[value], Item::Float);
+    if c.scalar_type(value) == ScalarType::Float {
+        return c.reduce(&reduce::SUM, &[value], ScalarType::Float);
     }
-    let (kind, total) = match c.item(value) {
-        item @ (Item::Int | Item::Whole) => {
+    let (kind, total) = match c.scalar_type(value) {
+        item @ (ScalarType::Int | ScalarType::Whole) => {
             ("integer", c.reduce(&reduce::SUM_INT, &[value], item)?)
         }
         _ => ("decimal", c.reduce_decimals(&folds::SUM, value)?),
     };
-    let count = c.reduce(&reduce::COUNT, &[value], Item::Float)?;
+    let count = c.reduce(&reduce::COUNT, &[value], ScalarType::Float)?;
     let any = c.boolean(count)?;
     let count = c.only_where(any, count);
     Ok(c.fail_if_nulled(
@@ -195,9 +195,9 @@ fn skipping_nulls(
     arithmetic: Arithmetic,
     [floats, integers]: [Primitive; 2],
 ) -> Result<Id> {
-    match c.item(pair[0]) {
-        Item::Float => Ok(c.primitive(floats, &pair)),
-        Item::Int => {
+    match c.scalar_type(pair[0]) {
+        ScalarType::Float => Ok(c.primitive(floats, &pair)),
+        ScalarType::Int => {
             let result = c.primitive(integers, &pair);
             Ok(c.fail_if_nulled(
                 result,
@@ -214,10 +214,10 @@ fn skipping_nulls(
 }
 
 pub fn sum_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
-    if c.common_type(values) == Item::Whole {
+    if c.common_type(values) == ScalarType::Whole {
         let integers =
-            values.iter().map(|&value| c.cast(value, Item::Int)).collect::<Result<Ids>>()?;
-        return sum_of(c, &integers).and_then(|total| c.cast(total, Item::Whole));
+            values.iter().map(|&value| c.cast(value, ScalarType::Int)).collect::<Result<Ids>>()?;
+        return sum_of(c, &integers).and_then(|total| c.cast(total, ScalarType::Whole));
     }
     let values = c.numbers(values)?;
     values[1..].iter().try_fold(values[0], |total, &value| {
@@ -233,11 +233,11 @@ pub fn sum_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
 fn average(c: &mut Lowering, value: Id) -> Result<Id> {
     if let Some(decimals) = all_decimals(c, value)? {
         let (total, count) =
-            (sum(c, decimals)?, c.reduce(&reduce::COUNT, &[decimals], Item::Float)?);
+            (sum(c, decimals)?, c.reduce(&reduce::COUNT, &[decimals], ScalarType::Float)?);
         return exact_mean(c, total, count);
     }
     let value = all_floats(c, value)?;
-    c.reduce(&reduce::AVERAGE, &[value], Item::Float)
+    c.reduce(&reduce::AVERAGE, &[value], ScalarType::Float)
 }
 
 /// The float that is nearest to a total of decimals over a count.
@@ -247,13 +247,14 @@ pub fn exact_mean(c: &mut Lowering, total: Id, count: Id) -> Result<Id> {
 }
 
 pub fn average_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
-    if let Item::Decimal(..) = c.common_type(values).plain() {
+    if let ScalarType::Decimal(..) = c.common_type(values).plain() {
         let (total, floats) = (sum_of(c, values)?, c.floats(values)?);
-        let count = c.apply(&skipping::COUNT, &floats, Item::Float);
+        let count = c.apply(&skipping::COUNT, &floats, ScalarType::Float);
         return exact_mean(c, total, count);
     }
     let values = c.floats(values)?;
-    let (total, count) = (sum_of(c, &values)?, c.apply(&skipping::COUNT, &values, Item::Float));
+    let (total, count) =
+        (sum_of(c, &values)?, c.apply(&skipping::COUNT, &values, ScalarType::Float));
     let mean = c.primitive(Primitive::Div, &[total, count]);
     if values.len() < 3 {
         return Ok(mean);
@@ -269,7 +270,7 @@ pub fn average_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
 
 fn product(c: &mut Lowering, value: Id) -> Result<Id> {
     let value = all_floats(c, value)?;
-    c.reduce(&reduce::PRODUCT, &[value], Item::Float)
+    c.reduce(&reduce::PRODUCT, &[value], ScalarType::Float)
 }
 
 fn product_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
@@ -286,7 +287,7 @@ fn product_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
 
 fn extreme<const MAX: bool>(c: &mut Lowering, value: Id) -> Result<Id> {
     let extreme = c.in_order(value, true, |c, value| {
-        let item = c.item(value);
+        let item = c.scalar_type(value);
         match item.storage() {
             Storage::Float => {
                 c.reduce(if MAX { &reduce::MAX } else { &reduce::MIN }, &[value], item)
@@ -302,7 +303,7 @@ fn extreme<const MAX: bool>(c: &mut Lowering, value: Id) -> Result<Id> {
             }
         }
     })?;
-    if c.ty(value) != Item::Float.vector() || c[value].external {
+    if c.ty(value) != ScalarType::Float.vector() || c[value].external {
         return Ok(extreme);
     }
     // In one of ExprTk's local vectors, a NaN wins if it comes first.
@@ -311,14 +312,14 @@ fn extreme<const MAX: bool>(c: &mut Lowering, value: Id) -> Result<Id> {
 }
 
 pub fn extreme_of<const MAX: bool>(c: &mut Lowering, values: &[Id]) -> Result<Id> {
-    let item = c.type_for(Meeting::Order, values);
+    let item = c.type_for(Unification::Order, values);
     let item = match c.common_type(values) {
-        Item::Spelled(spelling) if spelling.meaning == Meaning::Amounts => item,
-        Item::Text if item.is_number() => item,
+        ScalarType::Spelled(spelling) if spelling.meaning == Meaning::Amounts => item,
+        ScalarType::Text if item.is_number() => item,
         chosen => chosen,
     };
     let values = values.iter().map(|&value| c.moved_as(value, item)).collect::<Result<Ids>>()?;
-    if item == Item::Bool {
+    if item == ScalarType::Bool {
         let floats = c.floats(&values)?;
         return extreme_of::<MAX>(c, &floats).and_then(|extreme| c.boolean(extreme));
     }
@@ -384,7 +385,7 @@ fn count(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 /// SQL counts the values of a column that are not null, and ExprTk those that are not zero.
 fn count_truths(c: &mut Lowering, value: Id, expr: &Expr) -> Result<Id> {
     let is_column = c.is_column_value(value) || !c.varies(value) && c.column_name(value).is_some();
-    if is_column && c.item(value) != Item::Bool {
+    if is_column && c.scalar_type(value) != ScalarType::Bool {
         let name = c.snippet(expr.span);
         let help = format!(
             "count the values that are there with `count_valid({name})`, or those that are not zero with `count({name} != 0)`"
@@ -419,18 +420,18 @@ fn compensated_sum(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
         )?;
     }
     let value = within(c, value, range)?;
-    c.reduce(&reduce::SUM_COMPENSATED, &[value], Item::Float)
+    c.reduce(&reduce::SUM_COMPENSATED, &[value], ScalarType::Float)
 }
 
 fn dot(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let pair = pair_within(c, args)?;
-    c.reduce(&reduce::DOT_PRODUCT, &pair, Item::Float)
+    c.reduce(&reduce::DOT_PRODUCT, &pair, ScalarType::Float)
 }
 
 fn compensated_dot(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let pair = pair_within(c, args)?;
     let products = c.built_in("*", &pair)?;
-    c.reduce(&reduce::SUM_COMPENSATED, &[products], Item::Float)
+    c.reduce(&reduce::SUM_COMPENSATED, &[products], ScalarType::Float)
 }
 
 fn columns(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
@@ -444,6 +445,6 @@ fn columns(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let values = c.columns_matching(&patterns)?;
     let columns: Ids = values.iter().map(|&value| c.as_column(value)).collect();
     let packed = c.pack(&columns)?;
-    let (items, item, size) = (c[packed].args.clone(), c.item(packed), c.size(packed));
+    let (items, item, size) = (c[packed].args.clone(), c.scalar_type(packed), c.size(packed));
     Ok(c.sized(&vectors::PACK, &items, item, size, true))
 }

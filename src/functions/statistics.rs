@@ -11,7 +11,7 @@ use crate::kernels::groups::reduce::{CORRELATION, COVARIANCE, Reducer, VARIANCE}
 use crate::kernels::order::sorting;
 use crate::kernels::order::sorting::Ties;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static STATISTICS: Family = Family {
     title: "Statistics",
@@ -76,26 +76,27 @@ const SHARE: Rule = Rule { name: "quantile", test: "n >= 0 and n <= 1", wanted: 
 
 fn variance(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = whole_floats(c, &args[0])?;
-    c.reduce(&VARIANCE, &[value], Item::Float)
+    c.reduce(&VARIANCE, &[value], ScalarType::Float)
 }
 
 fn of_pair(c: &mut Lowering, args: &[Expr], reducer: &'static Reducer) -> Result<Id> {
     let pair = pair_within(c, args)?;
-    c.reduce(reducer, &pair, Item::Float)
+    c.reduce(reducer, &pair, ScalarType::Float)
 }
 
 fn quantile(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = whole_floats(c, &args[0])?;
     let share =
         if let Some(share) = args.get(1) { SHARE.checked(c, share)? } else { c.number(0.5) };
-    c.as_vector(value).map(|vector| c.apply(&sorting::QUANTILE, &[vector, share], Item::Float))
+    c.as_vector(value)
+        .map(|vector| c.apply(&sorting::QUANTILE, &[vector, share], ScalarType::Float))
 }
 
 fn count_distinct(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = keys(c, &args[0])?;
     let vector = c.as_vector(value)?;
-    let storage = c.item(value).storage();
-    Ok(c.apply(sorting::count_distinct(storage), &[vector], Item::Int))
+    let storage = c.scalar_type(value).storage();
+    Ok(c.apply(sorting::count_distinct(storage), &[vector], ScalarType::Int))
 }
 
 fn rank(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
@@ -120,17 +121,18 @@ fn rank(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 pub fn ranks(c: &mut Lowering, value: Id, ties: Ties) -> Result<Id> {
-    let value = all_keys(c, value, c.item(value))?;
+    let value = all_keys(c, value, c.scalar_type(value))?;
     let value = c.in_order(value, false, |_, value| Ok(value))?;
     c.in_sequence_with(&[value], |c| {
-        let (vector, storage) = (c.as_vector(value)?, c.item(value).storage());
+        let (vector, storage) = (c.as_vector(value)?, c.scalar_type(value).storage());
         let (size, external) = (c.size(vector), c[vector].external);
-        let ranks = c.sized(sorting::rank(storage, ties), &[vector], Item::Int, size, external);
+        let ranks =
+            c.sized(sorting::rank(storage, ties), &[vector], ScalarType::Int, size, external);
         Ok(if c.ty(value).vector { ranks } else { c.scalar(ranks) })
     })
 }
 
 fn keys(c: &mut Lowering, expr: &Expr) -> Result<Id> {
     let value = c.whole_value(expr)?;
-    all_keys(c, value, c.item(value))
+    all_keys(c, value, c.scalar_type(value))
 }

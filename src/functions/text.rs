@@ -16,7 +16,7 @@ use crate::kernels::text::{self, editing};
 use crate::literals;
 use crate::literals::number::Mark;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static TEXT: Family = Family {
     title: "Text",
@@ -27,42 +27,42 @@ pub static TEXT: Family = Family {
             "s",
             "In capitals.",
             "upper(s) => FIG, KIWI, PLUM",
-            Scalar(|c, args| of_texts(c, args, &text::case::UPPER, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &text::case::UPPER, ScalarType::Text)),
         ),
         entry(
             "lower",
             "s",
             "In small letters.",
             "lower(s) => fig, kiwi, plum",
-            Scalar(|c, args| of_texts(c, args, &text::case::LOWER, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &text::case::LOWER, ScalarType::Text)),
         ),
         entry(
             "trim",
             "s",
             "Without the white space at its ends.",
             "trim('  a b ') => a b",
-            Scalar(|c, args| of_texts(c, args, &editing::TRIM, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &editing::TRIM, ScalarType::Text)),
         ),
         entry(
             "replace",
             "s, old, new",
             "Replaces every occurrence.",
             "replace(s, 'i', 'o') => fog, Kowo, plum",
-            Scalar(|c, args| of_texts(c, args, &editing::REPLACE, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &editing::REPLACE, ScalarType::Text)),
         ),
         entry(
             "starts_with",
             "s, prefix",
             "Whether it starts so.",
             "starts_with(s, 'K') => false, true, false",
-            Scalar(|c, args| of_texts(c, args, &text::comparing::STARTS_WITH, Item::Bool)),
+            Scalar(|c, args| of_texts(c, args, &text::comparing::STARTS_WITH, ScalarType::Bool)),
         ),
         entry(
             "ends_with",
             "s, suffix",
             "Whether it ends so.",
             "ends_with(s, 'um') => false, false, true",
-            Scalar(|c, args| of_texts(c, args, &text::comparing::ENDS_WITH, Item::Bool)),
+            Scalar(|c, args| of_texts(c, args, &text::comparing::ENDS_WITH, ScalarType::Bool)),
         ),
         entry(
             "split_part",
@@ -90,28 +90,28 @@ pub static TEXT: Family = Family {
             "s",
             "With each `%20` as its character, and each `+` as a space.",
             "url_decode('caf%C3%A9+bar') => café bar",
-            Scalar(|c, args| of_texts(c, args, &text::urls::DECODE, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &text::urls::DECODE, ScalarType::Text)),
         ),
         entry(
             "url_encode",
             "s",
             "With percent signs for all but ASCII letters, digits and `-._~`.",
             "url_encode('a b/c') => a%20b%2Fc",
-            Scalar(|c, args| of_texts(c, args, &text::urls::ENCODE, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &text::urls::ENCODE, ScalarType::Text)),
         ),
         entry(
             "md5",
             "s",
             "The MD5 hash of its UTF-8, in hexadecimal.",
             "md5('')[0:7] => d41d8cd9",
-            Scalar(|c, args| of_texts(c, args, &text::digests::MD5, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &text::digests::MD5, ScalarType::Text)),
         ),
         entry(
             "sha256",
             "s",
             "The SHA-256 hash.",
             "sha256('')[0:7] => e3b0c442",
-            Scalar(|c, args| of_texts(c, args, &text::digests::SHA256, Item::Text)),
+            Scalar(|c, args| of_texts(c, args, &text::digests::SHA256, ScalarType::Text)),
         ),
         entry(
             "pad_left",
@@ -178,7 +178,7 @@ pub static CONVERSIONS: Family = Family {
     ],
 };
 
-pub fn of_texts(c: &mut Lowering, args: &[Id], op: impl Into<Op>, item: Item) -> Result<Id> {
+pub fn of_texts(c: &mut Lowering, args: &[Id], op: impl Into<Op>, item: ScalarType) -> Result<Id> {
     let texts = args.iter().map(|&arg| c.text(arg)).collect::<Result<Ids>>()?;
     Ok(c.apply(op, &texts, item))
 }
@@ -194,7 +194,7 @@ pub fn one_text(c: &mut Lowering, expr: &Expr) -> Result<Id> {
 
 /// An op that gives a vector of texts, which is a row's own as a list column's is.
 pub fn row_vector(c: &mut Lowering, op: impl Into<Op>, args: &[Id]) -> Id {
-    let vector = c.apply(op, args, Item::Text.vector());
+    let vector = c.apply(op, args, ScalarType::Text.vector());
     if c.varies(vector) { c.as_list_column(vector) } else { vector }
 }
 
@@ -208,11 +208,11 @@ fn join(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let value = if c.varies(value) { value } else { c.as_written(value)? };
     let texts = throughout(c, value, |c, value| c.to_text(value))?;
     let args = [c.as_vector(texts)?, one_text(c, &args[1])?];
-    Ok(c.apply(&text::lists::JOIN, &args, Item::Text))
+    Ok(c.apply(&text::lists::JOIN, &args, ScalarType::Text))
 }
 
 fn length(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let length = of_texts(c, args, &text::LENGTH, Item::Float)?;
+    let length = of_texts(c, args, &text::LENGTH, ScalarType::Float)?;
     super::operands::as_integer(c, length)
 }
 
@@ -220,33 +220,33 @@ fn split_part(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let args = [c.text(args[0])?, c.text(args[1])?, c.float(args[2])?];
     let is_zero = c.formula("n", "abs(n) < 1", &args[2..])?;
     c.fail_if(is_zero, "the parts in {here} count from 1, so there is no part {}", &args[2..]);
-    Ok(c.apply(&editing::SPLIT_PART, &args, Item::Text))
+    Ok(c.apply(&editing::SPLIT_PART, &args, ScalarType::Text))
 }
 
 fn pad(c: &mut Lowering, args: &[Id], op: &'static Kernel) -> Result<Id> {
     let fill = if let Some(&fill) = args.get(2) { c.to_text(fill)? } else { c.literal_text(" ") };
     let args = [c.to_text(args[0])?, c.float(args[1])?, fill];
-    Ok(c.apply(op, &args, Item::Text))
+    Ok(c.apply(op, &args, ScalarType::Text))
 }
 
 /// A scalar or a whole vector as one text.
 pub fn as_text(c: &mut Lowering, value: Id) -> Result<Id> {
     let texts = c.lift(&[value], &mut |c, args| c.to_text(args[0]))?;
     Ok(if c.ty(texts).vector {
-        c.apply(&text::conversions::FROM_TEXTS, &[texts], Item::Text)
+        c.apply(&text::conversions::FROM_TEXTS, &[texts], ScalarType::Text)
     } else {
         texts
     })
 }
 
 fn number(c: &mut Lowering, value: Id, mark: Option<Mark>) -> Result<Id> {
-    let is_text = c.item(value).plain() == Item::Text && !c.is_untyped(value);
+    let is_text = c.scalar_type(value).plain() == ScalarType::Text && !c.is_untyped(value);
     if !is_text && (mark.is_none() || !c.is_untyped(value)) {
         return c.nearest_float(value);
     }
     let text = c.text(value)?;
-    let parsed = c.apply(literals::kernels::to_float(mark), &[text], Item::Float);
-    let written = c.apply(&literals::kernels::UNLESS_MISSING, &[text], Item::Text);
+    let parsed = c.apply(literals::kernels::to_float(mark), &[text], ScalarType::Float);
+    let written = c.apply(&literals::kernels::UNLESS_MISSING, &[text], ScalarType::Text);
     let help = mark.is_none().then_some(
         "if its decimal mark is in doubt, give it: `number(s, '.')` or `number(s, ',')`",
     );
@@ -273,16 +273,16 @@ fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let scale = places.ok_or_else(|| {
         type_error("the places of a decimal must be written as a whole number from 0 to 38")
     })? as u8;
-    let (mut value, item) = (args[0], Item::decimal(scale));
+    let (mut value, item) = (args[0], ScalarType::decimal(scale));
     if c.exact_type(value).is_some() {
         return c.cast(value, item);
     }
-    let op = if c.item(value).plain() == Item::Text && !c.is_untyped(value)
+    let op = if c.scalar_type(value).plain() == ScalarType::Text && !c.is_untyped(value)
         || c.is_long_decimal(value)
     {
         value = c
             .to_text(value)
-            .map(|text| c.apply(&literals::kernels::UNLESS_MISSING, &[text], Item::Text))?;
+            .map(|text| c.apply(&literals::kernels::UNLESS_MISSING, &[text], ScalarType::Text))?;
         literals::kernels::to_decimal(scale, None)
     } else {
         value = c.float(value)?;
@@ -294,19 +294,22 @@ fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 
 fn integer(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let value = c.exact_if_spelled(args[0])?;
-    if c.exact_type(value) == Some(Item::Int) {
-        return c.cast(value, Item::Int);
+    if c.exact_type(value) == Some(ScalarType::Int) {
+        return c.cast(value, ScalarType::Int);
     }
-    if let Item::Decimal(scale, _) = c.item(value) {
-        let whole =
-            c.apply(decimals::scale_down(scale, Rounding::TowardsZero), &[value], Item::decimal(0));
-        return c.cast(whole, Item::Int);
+    if let ScalarType::Decimal(scale, _) = c.scalar_type(value) {
+        let whole = c.apply(
+            decimals::scale_down(scale, Rounding::TowardsZero),
+            &[value],
+            ScalarType::decimal(0),
+        );
+        return c.cast(whole, ScalarType::Int);
     }
     let float = number(c, value, None)?;
     let mut whole = c.primitive(Primitive::FloatToInt, &[float]);
-    if c.item(args[0]).plain() == Item::Text {
+    if c.scalar_type(args[0]).plain() == ScalarType::Text {
         // Digits alone are read exactly, where a float would round them.
-        let exact = c.apply(literals::kernels::to_integer(None), args, Item::Int);
+        let exact = c.apply(literals::kernels::to_integer(None), args, ScalarType::Int);
         whole = c.coalesce(exact, whole);
     }
     Ok(c.fail_if_nulled(whole, &[float], "{} does not fit a 64-bit integer, in {here}", None))

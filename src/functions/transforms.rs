@@ -12,7 +12,7 @@ use crate::ir::primitive::Primitive;
 use crate::kernels::order::sorting;
 use crate::kernels::vectors;
 use crate::syntax::tree::Expr;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static TRANSFORMS: Family = Family {
     title: "Transforms",
@@ -211,8 +211,8 @@ fn slide(c: &mut Lowering, args: &[Expr], to_the_back: bool, wraps: bool) -> Res
         if wraps {
             return Ok(c.rearranged(&vectors::ROTATE, &[part, places]));
         }
-        let item = c.item(part);
-        let zero = if item == Item::Bool { FALSE } else { c.number(0.0) };
+        let item = c.scalar_type(part);
+        let zero = if item == ScalarType::Bool { FALSE } else { c.number(0.0) };
         let padding = if item.is_number() { c.cast(zero, item)? } else { c.null(item) };
         Ok(c.rearranged(&vectors::SHIFT, &[part, places, padding]))
     })
@@ -224,7 +224,7 @@ fn sort(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
         direction.first().map_or(Ok(FALSE), |direction| is_descending(c, direction))?;
     rearrange(c, &args[0], range, |c, part, _| {
         c.in_order(part, true, |c, part| {
-            let storage = c.item(part).storage();
+            let storage = c.scalar_type(part).storage();
             Ok(c.rearranged(sorting::sort(storage), &[part, descending]))
         })
     })
@@ -249,7 +249,7 @@ fn nth_element(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     rearrange(c, &args[0], &args[2..], |c, part, start| {
         let nth = c.primitive(Primitive::Sub, &[nth, start]);
         c.in_order(part, true, |c, part| {
-            let storage = c.item(part).storage();
+            let storage = c.scalar_type(part).storage();
             Ok(c.rearranged(sorting::partition(storage), &[part, nth]))
         })
     })

@@ -13,7 +13,7 @@ use crate::kernels::time::calendar::{self, Clock, NANOS_A_SECOND, ticks_a_second
 use crate::kernels::time::civil::SECONDS_A_DAY;
 use crate::kernels::time::units::{self, UNITS, Unit};
 use crate::kernels::time::zone::Zone;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static UNITS_AND_ZONES: Family = Family {
     title: "Time zones and units",
@@ -100,16 +100,16 @@ fn unit(c: &Lowering, id: Id) -> Result<Unit> {
 
 /// A timestamp with ticks of at most `coarsest`.
 fn timestamp(c: &mut Lowering, value: Id, coarsest: TimeUnit) -> Result<Id> {
-    let time = converted(c, &[value], Item::DATETIME)?;
-    match c.item(time) {
-        Item::Time(unit, zone) => c.cast(time, Item::Time(unit.max(coarsest), zone)),
+    let time = converted(c, &[value], ScalarType::DATETIME)?;
+    match c.scalar_type(time) {
+        ScalarType::Time(unit, zone) => c.cast(time, ScalarType::Time(unit.max(coarsest), zone)),
         _ => Ok(time),
     }
 }
 
 /// A date, a timestamp, or text that is one.
 fn time(c: &mut Lowering, value: Id) -> Result<Id> {
-    let is_computed_text = c.item(value).plain() == Item::Text
+    let is_computed_text = c.scalar_type(value).plain() == ScalarType::Text
         && c.known_text(value).is_none()
         && !c.is_untyped(value);
     if is_computed_text { timestamp(c, value, TimeUnit::Second) } else { c.temporal(value) }
@@ -126,7 +126,7 @@ fn at_zone(c: &mut Lowering, args: &[Id]) -> Result<Id> {
             .with_help("write a name such as 'Europe/Paris', or an offset such as '+02:00'")
     })?;
     let time = timestamp(c, args[0], TimeUnit::Second)?;
-    let Item::Time(unit, own) = c.item(time) else { return Ok(time) };
+    let ScalarType::Time(unit, own) = c.scalar_type(time) else { return Ok(time) };
     let item = c.catalog().zoned(unit, zone.rules.iana_name().unwrap_or(&name));
     if own.is_some() {
         return Ok(c.retype(time, item));
@@ -143,13 +143,13 @@ fn at_zone(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 
 fn truncate(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let (unit, time) = (unit(c, args[0])?, time(c, args[1])?);
-    let (clock, item) = (c.clock(time)?, c.item(time));
+    let (clock, item) = (c.clock(time)?, c.scalar_type(time));
     let start = match (units::first_days(unit), unit) {
-        (None, _) if item == Item::Date => return Ok(time),
-        (Some(first), _) if item == Item::Date => c.apply(first, &[time], item),
+        (None, _) if item == ScalarType::Date => return Ok(time),
+        (Some(first), _) if item == ScalarType::Date => c.apply(first, &[time], item),
         (Some(first), _) => {
-            let date = c.apply(clock.clone().dates(), &[time], Item::Date);
-            let first = c.apply(first, &[date], Item::Date);
+            let date = c.apply(clock.clone().dates(), &[time], ScalarType::Date);
+            let first = c.apply(first, &[date], ScalarType::Date);
             c.apply(Clock::DAYS.conversion(clock, false), &[first], item)
         }
         (None, Unit::Nanos(nanos)) => c.apply(clock.truncation(nanos), &[time], item),
@@ -166,20 +166,20 @@ fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         Unit::Nanos(_) => timestamp(c, args[1], TimeUnit::Second)?,
         _ => time(c, args[1])?,
     };
-    let (clock, item) = (c.clock(time)?, c.item(time));
+    let (clock, item) = (c.clock(time)?, c.scalar_type(time));
     let moved = match (unit, clock.ticks_in(unit)) {
         (Unit::Months(months), _) if let Some(a_day) = clock.ticks_in(Unit::Days(1)) => {
             let each = c.number(months as f64);
             let months = c.formula("n, each", "frac(n) == 0 ? n * each : nan", &[count, each])?;
-            if item == Item::Date {
+            if item == ScalarType::Date {
                 c.apply(&calendar::ADD_MONTHS, &[time, months], item)
             } else {
-                let date = c.apply(clock.dates(), &[time], Item::Date);
-                let later = c.apply(&calendar::ADD_MONTHS, &[date, months], Item::Date);
-                let a_day = c.integer(a_day, Item::Int);
-                let [from, to] =
-                    [date, later].map(|day| c.apply(Primitive::MulInt, &[day, a_day], Item::Int));
-                let of_day = c.apply(Primitive::SubInt, &[time, from], Item::Int);
+                let date = c.apply(clock.dates(), &[time], ScalarType::Date);
+                let later = c.apply(&calendar::ADD_MONTHS, &[date, months], ScalarType::Date);
+                let a_day = c.integer(a_day, ScalarType::Int);
+                let [from, to] = [date, later]
+                    .map(|day| c.apply(Primitive::MulInt, &[day, a_day], ScalarType::Int));
+                let of_day = c.apply(Primitive::SubInt, &[time, from], ScalarType::Int);
                 c.apply(Primitive::AddInt, &[to, of_day], item)
             }
         }
@@ -191,7 +191,7 @@ fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
                 "frac(n) == 0 ? n * each : nan"
             };
             let ticks = c.formula("n, each", formula, &[count, each])?;
-            if item == Item::Date {
+            if item == ScalarType::Date {
                 c.apply(&calendar::ADD_DAYS, &[time, ticks], item)
             } else {
                 let ticks = c.primitive(Primitive::FloatToInt, &[ticks]);
@@ -212,7 +212,7 @@ fn difference(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let (unit, ends) = (unit(c, args[0])?, [time(c, args[1])?, time(c, args[2])?]);
     let ends = c.unify(&ends)?;
     let difference = c.clock(ends[0])?.difference(unit);
-    let count = c.apply(difference, &ends, Item::Int);
+    let count = c.apply(difference, &ends, ScalarType::Int);
     Ok(c.fail_if_nulled(count, &ends, "{} and {} are too far apart, in {here}", None))
 }
 
@@ -236,8 +236,8 @@ fn from_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     let whole = c.built_in("int", &[count])?;
     let scaling = calendar::from_epoch(each, ticks_a_second(given));
     let mut ticks = c.apply(scaling, &[whole], item);
-    if c.item(count) != Item::Int {
-        let each = c.integer(each, Item::Int);
+    if c.scalar_type(count) != ScalarType::Int {
+        let each = c.integer(each, ScalarType::Int);
         let part = c.formula(
             "n, whole, each",
             "int(round(float(n - whole) * each))",
@@ -265,11 +265,11 @@ fn to_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
             (1.0, a_day / SECONDS_A_DAY as f64)
         };
         let args = [time, c.number(above), c.number(below)];
-        let seconds = c.apply(&calendar::IN_UNITS, &args, Item::Float);
+        let seconds = c.apply(&calendar::IN_UNITS, &args, ScalarType::Float);
         return Ok(c.sealed(seconds));
     }
-    let zone = if let Item::Time(_, zone) = c.item(time) { zone } else { None };
-    c.cast(time, Item::Time(unit, zone)).map(|ticks| c.retype(ticks, Item::Int))
+    let zone = if let ScalarType::Time(_, zone) = c.scalar_type(time) { zone } else { None };
+    c.cast(time, ScalarType::Time(unit, zone)).map(|ticks| c.retype(ticks, ScalarType::Int))
 }
 
 fn now(c: &mut Lowering) -> Id {
@@ -279,5 +279,5 @@ fn now(c: &mut Lowering) -> Id {
 
 fn today(c: &mut Lowering, _: &[Id]) -> Result<Id> {
     let now = now(c);
-    Ok(c.apply(&units::LOCAL_DATE, &[now], Item::Date))
+    Ok(c.apply(&units::LOCAL_DATE, &[now], ScalarType::Date))
 }

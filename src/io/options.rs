@@ -161,7 +161,8 @@ impl ReadOptions {
         Self { skip_rows: Some(rows), ..self }
     }
 
-    /// Drops the last `rows` rows of each file. With 0, a last row that is labelled as totals is data.
+    /// Drops the last `rows` rows of each file. With 0, a last row that is labelled as totals is
+    /// data.
     pub fn skip_footer(self, rows: usize) -> Self {
         Self { skip_footer: Some(rows), ..self }
     }

@@ -5,7 +5,8 @@
 //! Opening and encoding run on any number of threads. The other three take the table in order, on
 //! one thread at a time, and each time all that is ready for them. A thread that ends a step takes
 //! the one that is furthest along, which is mostly the next of the same rows: so they stay in its
-//! cache, and little waits. No thread blocks, so an idle one helps a stage that splits its own work.
+//! cache, and little waits. No thread blocks, so an idle one helps a stage that splits its own
+//! work.
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
@@ -24,10 +25,10 @@ const BYTES_A_THREAD: usize = 1 << 20;
 const MOST_THREADS: usize = 32;
 
 /// Takes what was opened, in order, and `None` after the last.
-pub type Compute<'a, A, B> = dyn FnMut(Option<Vec<Result<A>>>) -> Result<Step<B>> + Send + 'a;
+pub type Compute<'a, A, B> = dyn FnMut(Option<Vec<Result<A>>>) -> Result<Advance<B>> + Send + 'a;
 
 /// What computing gives.
-pub enum Step<B> {
+pub enum Advance<B> {
     Gives(Vec<B>),
     /// The rest of the table is not needed.
     Stops,
@@ -51,7 +52,7 @@ impl<T: Send, A: Send, B: Send> Pipeline<'_, T, A, B> {
         write: &mut Write<'_, C>,
     ) -> Result<()> {
         let threads = rayon::current_num_threads();
-        let state = State {
+        let state = PipelineState {
             read: Some(self.read),
             opening: Queue::default(),
             compute: Some(self.compute),
@@ -64,9 +65,9 @@ impl<T: Send, A: Send, B: Send> Pipeline<'_, T, A, B> {
             most_bytes: BYTES_A_THREAD * threads.min(MOST_THREADS),
             most_pieces: 4 * threads.min(MOST_THREADS),
         };
-        let crew = Crew { state: Mutex::new(state), open: self.open, encode };
-        rayon::scope(|scope| crew.go_on(scope, |_| {}));
-        lock(&crew.state).failure.take().map_or(Ok(()), Err)
+        let workers = Workers { state: Mutex::new(state), open: self.open, encode };
+        rayon::scope(|scope| workers.go_on(scope, |_| {}));
+        lock(&workers.state).failure.take().map_or(Ok(()), Err)
     }
 }
 
@@ -125,7 +126,7 @@ impl<I, O> Queue<I, O> {
 }
 
 /// A stage that goes in order is `None` while a thread has it, and for good after a failure.
-struct State<'a, T, A, B, C> {
+struct PipelineState<'a, T, A, B, C> {
     read: Option<&'a mut (dyn Iterator<Item = Vec<Chunk<T>>> + Send)>,
     opening: Queue<Vec<Chunk<T>>, Vec<Result<A>>>,
     compute: Option<&'a mut Compute<'a, A, B>>,
@@ -149,7 +150,7 @@ enum Work<'a, T, A, B, C> {
     Write(&'a mut Write<'a, C>, Vec<Result<C>>),
 }
 
-impl<'a, T, A, B, C> State<'a, T, A, B, C> {
+impl<'a, T, A, B, C> PipelineState<'a, T, A, B, C> {
     fn next_work(&mut self) -> Option<Work<'a, T, A, B, C>> {
         if self.write.is_some()
             && let Some((pieces, _)) = self.encoding.take_ready()
@@ -165,9 +166,9 @@ impl<'a, T, A, B, C> State<'a, T, A, B, C> {
             return None;
         }
         if self.compute.is_some() && self.encoding.bytes < self.most_bytes {
-            let waves = self.opening.take_ready();
-            if waves.is_some() || self.is_read && self.opening.outcomes.is_empty() {
-                return Some(Work::Compute(self.compute.take()?, waves));
+            let chunk_stream = self.opening.take_ready();
+            if chunk_stream.is_some() || self.is_read && self.opening.outcomes.is_empty() {
+                return Some(Work::Compute(self.compute.take()?, chunk_stream));
             }
         }
         if let Some((number, wave)) = self.opening.begin() {
@@ -177,15 +178,19 @@ impl<'a, T, A, B, C> State<'a, T, A, B, C> {
     }
 }
 
-struct Crew<'a, T, A, B, C> {
-    state: Mutex<State<'a, T, A, B, C>>,
+struct Workers<'a, T, A, B, C> {
+    state: Mutex<PipelineState<'a, T, A, B, C>>,
     open: &'a (dyn Fn(T) -> Result<A> + Sync),
     encode: &'a (dyn Fn(B) -> Result<C> + Sync),
 }
 
-impl<'a, T: Send, A: Send, B: Send, C: Send> Crew<'a, T, A, B, C> {
+impl<'a, T: Send, A: Send, B: Send, C: Send> Workers<'a, T, A, B, C> {
     /// Records the end of a step, and starts as many as there are threads for.
-    fn go_on<'s>(&'s self, scope: &Scope<'s>, record: impl FnOnce(&mut State<'a, T, A, B, C>)) {
+    fn go_on<'s>(
+        &'s self,
+        scope: &Scope<'s>,
+        record: impl FnOnce(&mut PipelineState<'a, T, A, B, C>),
+    ) {
         let mut works = SmallVec::<[_; 2]>::new();
         {
             let state = &mut *lock(&self.state);
@@ -205,7 +210,11 @@ impl<'a, T: Send, A: Send, B: Send, C: Send> Crew<'a, T, A, B, C> {
         }
     }
 
-    fn end<'s>(&'s self, scope: &Scope<'s>, record: impl FnOnce(&mut State<'a, T, A, B, C>)) {
+    fn end<'s>(
+        &'s self,
+        scope: &Scope<'s>,
+        record: impl FnOnce(&mut PipelineState<'a, T, A, B, C>),
+    ) {
         self.go_on(scope, |state| {
             state.idle_threads += 1;
             record(state);
@@ -227,11 +236,13 @@ impl<'a, T: Send, A: Send, B: Send, C: Send> Crew<'a, T, A, B, C> {
                 let opened = wave.into_par_iter().with_max_len(1).map(open).collect();
                 self.end(scope, |state| state.opening.end(number, opened));
             }
-            Work::Compute(compute, waves) => {
-                let (waves, bytes) = waves.unzip();
-                let step = compute(waves.map(|waves| waves.into_iter().flatten().collect()));
+            Work::Compute(compute, chunk_stream) => {
+                let (chunk_stream, bytes) = chunk_stream.unzip();
+                let step = compute(
+                    chunk_stream.map(|chunk_stream| chunk_stream.into_iter().flatten().collect()),
+                );
                 self.end(scope, |state| match step {
-                    Ok(Step::Gives(items)) if !state.is_computed => {
+                    Ok(Advance::Gives(items)) if !state.is_computed => {
                         let share = bytes.unwrap_or(0) / items.len().max(1);
                         items.into_iter().for_each(|item| state.encoding.push(item, share));
                         (state.compute, state.is_computed) = (Some(compute), bytes.is_none());
@@ -291,17 +302,19 @@ mod tests {
             if faults[stage] == item { Err(fault::data(format!("{stage}"))) } else { Ok(item) }
         };
         let (read, mut written, mut most_on_the_way) = (AtomicUsize::new(0), Vec::new(), 0);
-        let mut waves = (0..ITEMS).map(|item| {
+        let mut chunk_stream = (0..ITEMS).map(|item| {
             read.fetch_add(1, SeqCst);
             vec![Chunk::ready(Ok(item), BYTES_A_THREAD / 2)]
         });
         // Like a lead, it answers for each item only when it has the next.
         let mut held = None;
         let mut compute = |items: Option<Vec<Result<usize>>>| {
-            let Some(items) = items else { return Ok(Step::Gives(Vec::from_iter(held.take()))) };
+            let Some(items) = items else {
+                return Ok(Advance::Gives(Vec::from_iter(held.take())));
+            };
             let items: Vec<_> =
                 items.into_iter().map(|item| pass(1, item?)).collect::<Result<_>>()?;
-            Ok(Step::Gives(items.into_iter().filter_map(|item| held.replace(item)).collect()))
+            Ok(Advance::Gives(items.into_iter().filter_map(|item| held.replace(item)).collect()))
         };
         let mut write = |items: Vec<usize>| {
             most_on_the_way = most_on_the_way.max(read.load(SeqCst) - written.len());
@@ -309,7 +322,7 @@ mod tests {
         };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         let outcome = pool.install(|| {
-            Pipeline { read: &mut waves, open: &|item| pass(0, item), compute: &mut compute }
+            Pipeline { read: &mut chunk_stream, open: &|item| pass(0, item), compute: &mut compute }
                 .deliver(&|item| pass(2, item), &mut write)
         });
         Trace { written, outcome, read: read.into_inner(), most_on_the_way }

@@ -7,16 +7,16 @@ use super::primitive::Primitive;
 use crate::kernels::column::int_word;
 
 /// Where no argument that it names is null and `holds` is true, the kernel gives `value`.
-pub struct Recipe {
+pub struct Expansion {
     pub value: Term,
     pub holds: Term,
     /// The kernel gives null where any of those arguments is.
     pub passes_nulls: bool,
 }
 
-impl Recipe {
-    pub fn new(value: Term, holds: Term) -> Recipe {
-        Recipe { value, holds, passes_nulls: false }
+impl Expansion {
+    pub fn new(value: Term, holds: Term) -> Expansion {
+        Expansion { value, holds, passes_nulls: false }
     }
 
     pub fn names(&self, argument: usize) -> bool {

@@ -1,8 +1,8 @@
-//! The recipes of the kernels on decimals and dates.
+//! The expansions of the kernels on decimals and dates.
 //!
 //! Those for decimals take words that are their own digits, and hold where the result is one too.
 
-use super::expansion::{Recipe, Term};
+use super::expansion::{Expansion, Term};
 use super::op::Op;
 use super::primitive::Primitive::{self, *};
 use crate::kernels::column::WIDE;
@@ -12,8 +12,8 @@ use crate::kernels::kernel::Kernel;
 use crate::kernels::time::civil::DAYS;
 use crate::kernels::time::parts;
 
-fn recipe(value: Term, holds: Term) -> Recipe {
-    Recipe { value, holds, passes_nulls: true }
+fn expansion(value: Term, holds: Term) -> Expansion {
+    Expansion { value, holds, passes_nulls: true }
 }
 
 fn is_within(value: Term, first: i64, last: i64) -> Term {
@@ -21,8 +21,8 @@ fn is_within(value: Term, first: i64, last: i64) -> Term {
         & Term::apply(LessInt, [value, Term::int(last + 1)])
 }
 
-fn narrow(digits: Term) -> Recipe {
-    recipe(digits.clone(), is_within(digits, -WIDE, WIDE - 1))
+fn narrow(digits: Term) -> Expansion {
+    expansion(digits.clone(), is_within(digits, -WIDE, WIDE - 1))
 }
 
 /// Of whole floats, by way of a product. Half a unit keeps its error from crossing a whole number.
@@ -34,7 +34,7 @@ fn quotient(dividend: Term, divisor: f64) -> Term {
 }
 
 /// The year, the month, the day and the weekday, counted as in `Civil::of`.
-fn date_part(index: usize) -> Recipe {
+fn date_part(index: usize) -> Expansion {
     let linear =
         |term: Term, factor, offset| Term::apply(MulAdd, [term, Term::Word(factor), offset]);
     let days = Term::apply(IntToFloat, [Term::Argument(0)]);
@@ -52,29 +52,29 @@ fn date_part(index: usize) -> Recipe {
         2 => in_year - quotient(linear(month, 153.0, Term::Word(-462.0)), 5.0),
         _ => linear(quotient(days.clone() + Term::Word(3.0), 7.0), -7.0, days + Term::Word(4.0)),
     };
-    recipe(
+    expansion(
         Term::apply(FloatToInt, [part]),
         is_within(Term::Argument(0), *DAYS.start(), *DAYS.end()),
     )
 }
 
-pub fn of(kernel: &Kernel) -> Option<Recipe> {
+pub fn of(kernel: &Kernel) -> Option<Expansion> {
     fn of_both(op: Primitive) -> Term {
         Term::apply(op, [0, 1].map(Term::Argument))
     }
-    type Make = fn() -> Recipe;
+    type Make = fn() -> Expansion;
     static RECIPES: [(&Kernel, Make); 15] = [
         (&arithmetic::ADD, || narrow(of_both(AddInt))),
         (&arithmetic::SUBTRACT, || narrow(of_both(SubInt))),
         (&arithmetic::MULTIPLY, || narrow(of_both(MulInt))),
         (&arithmetic::NEGATE, || narrow(Term::apply(NegInt, [Term::Argument(0)]))),
         (&arithmetic::MAGNITUDE, || narrow(Term::apply(AbsInt, [Term::Argument(0)]))),
-        (&arithmetic::LESS, || recipe(of_both(LessInt), Term::ALWAYS)),
-        (&arithmetic::AT_MOST, || recipe(of_both(AtMostInt), Term::ALWAYS)),
-        (&arithmetic::EQUAL, || recipe(of_both(EqualInt), Term::ALWAYS)),
-        (&arithmetic::UNEQUAL, || recipe(of_both(UnequalInt), Term::ALWAYS)),
+        (&arithmetic::LESS, || expansion(of_both(LessInt), Term::ALWAYS)),
+        (&arithmetic::AT_MOST, || expansion(of_both(AtMostInt), Term::ALWAYS)),
+        (&arithmetic::EQUAL, || expansion(of_both(EqualInt), Term::ALWAYS)),
+        (&arithmetic::UNEQUAL, || expansion(of_both(UnequalInt), Term::ALWAYS)),
         (&conversions::FROM_INT, || narrow(Term::Argument(0))),
-        (&conversions::TO_INT, || recipe(Term::Argument(0), Term::ALWAYS)),
+        (&conversions::TO_INT, || expansion(Term::Argument(0), Term::ALWAYS)),
         (&parts::YEAR, || date_part(0)),
         (&parts::MONTH, || date_part(1)),
         (&parts::DAY, || date_part(2)),
@@ -83,14 +83,14 @@ pub fn of(kernel: &Kernel) -> Option<Recipe> {
     RECIPES.iter().find(|own| std::ptr::eq(own.0, kernel)).map(|own| own.1())
 }
 
-/// [`arithmetic::scale_up`], with its recipe.
+/// [`arithmetic::scale_up`], with its expansion.
 pub fn scale_up(more: u8, saturates: bool) -> Op {
     let kernel = arithmetic::scale_up(more, saturates);
     let Ok(factor) = i64::try_from(TENS[usize::from(more)]) else { return kernel.into() };
-    Op::with_recipe(kernel, narrow(Term::apply(MulInt, [Term::Argument(0), Term::int(factor)])))
+    Op::with_expansion(kernel, narrow(Term::apply(MulInt, [Term::Argument(0), Term::int(factor)])))
 }
 
-/// [`conversions::to_float`], with its recipe.
+/// [`conversions::to_float`], with its expansion.
 pub fn decimal_to_float(scale: u8) -> Op {
     /// Floats hold the powers of ten up to this one, so the quotient is the only rounding.
     const MOST_PLACES: u8 = 22;
@@ -100,5 +100,5 @@ pub fn decimal_to_float(scale: u8) -> Op {
     }
     let value =
         Term::apply(IntToFloat, [digits.clone()]) / Term::Word(TENS[usize::from(scale)] as f64);
-    Op::with_recipe(kernel, recipe(value, is_within(digits, -1 << 53, 1 << 53)))
+    Op::with_expansion(kernel, expansion(value, is_within(digits, -1 << 53, 1 << 53)))
 }

@@ -22,7 +22,7 @@ use crate::kernels::kernel::{Budget, Call};
 use crate::kernels::order::scan::Scanner;
 use crate::kernels::tile::Tile;
 use crate::types::catalog::Catalog;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// A node's arguments have smaller ids than the node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -106,7 +106,7 @@ impl Body {
 /// Work that goes across rows in groups or in an order of its own. It is a plan of its own, which
 /// runs on columns in memory.
 #[derive(Clone, PartialEq, Hash)]
-pub struct Arranged {
+pub struct Windowed {
     pub keys: usize,
     /// The nodes that its columns stand for, and its other values from outside.
     pub columns: Vec<Id>,
@@ -166,7 +166,7 @@ pub enum Kind {
     GroupNumbers,
     /// `(order, keys…, columns…, others…)`, all but the last [held](Kind::Hold): one vector with a
     /// value for each row.
-    Arranged(Box<Arranged>),
+    Windowed(Box<Windowed>),
     /// `(values, parameter)`, and perhaps the length of each row's window.
     Scan(&'static Scanner),
     /// The value this many rows further down the table.
@@ -205,7 +205,7 @@ enum Identity<'k> {
     Op(&'k Op),
     Reducer(&'static Reducer),
     Scanner(&'static Scanner),
-    Arranged(&'k Arranged),
+    Windowed(&'k Windowed),
 }
 
 impl Kind {
@@ -249,7 +249,7 @@ impl Kind {
             | Kind::GroupNumbers
             | Kind::LastPeer
             | Kind::Collect => Identity::Number(0),
-            Kind::Arranged(arranged) => Identity::Arranged(arranged),
+            Kind::Windowed(windowed) => Identity::Windowed(windowed),
             Kind::Parameter(n)
             | Kind::Input(n)
             | Kind::Categories(n)
@@ -272,8 +272,8 @@ pub struct Node {
     pub level: Level,
     /// The number of bodies around it. A node lies as far out as its arguments allow.
     pub depth: u32,
-    /// The number of [arrangements](Arranged) around it. It lies as far out as it can here too.
-    pub arrangement: u32,
+    /// The number of [window specs](Windowed) around it. It lies as far out as it can here too.
+    pub window_spec: u32,
     pub value: Option<Constant>,
     /// A vector's size, where a node has it.
     pub size: Option<Id>,
@@ -291,7 +291,7 @@ impl Node {
     fn key(&self) -> Option<impl Hash + PartialEq + '_> {
         let identity = self.kind.identity().filter(|_| !self.unique)?;
         let shape =
-            (self.ty, self.level, self.depth, self.arrangement, self.size, self.cut, self.external);
+            (self.ty, self.level, self.depth, self.window_spec, self.size, self.cut, self.external);
         Some((std::mem::discriminant(&self.kind), identity, &self.args[..], shape, &self.value))
     }
 
@@ -330,10 +330,10 @@ impl Graph {
             scratch: Vec::new(),
         };
         for (word, item) in [
-            (Some(1.0), Item::Bool),
-            (Some(0.0), Item::Bool),
-            (Some(0.0), Item::Status),
-            (None, Item::Null),
+            (Some(1.0), ScalarType::Bool),
+            (Some(0.0), ScalarType::Bool),
+            (Some(0.0), ScalarType::Status),
+            (None, ScalarType::Null),
         ] {
             graph.constant(
                 word.map_or(Constant::Null, |word: f64| Constant::Word(word.to_bits())),
@@ -347,17 +347,17 @@ impl Graph {
         self.nodes.len()
     }
 
-    /// A copy to plan an arrangement from, in which its columns are inputs after its keys, and its
+    /// A copy to plan a window spec from, in which its columns are inputs after its keys, and its
     /// other values are parameters.
-    pub fn seen_from(&self, arranged: &Arranged, inputs: Vec<Input>) -> Graph {
+    pub fn seen_from(&self, windowed: &Windowed, inputs: Vec<Input>) -> Graph {
         let mut nodes = self.nodes.clone();
-        let columns = arranged
+        let columns = windowed
             .columns
             .iter()
-            .zip(arranged.keys..)
+            .zip(windowed.keys..)
             .map(|(id, index)| (id, Kind::Input(index), Level::Row));
         for (id, kind, level) in columns.chain(
-            arranged
+            windowed
                 .others
                 .iter()
                 .zip(0..)
@@ -398,7 +398,7 @@ impl Graph {
             ty,
             level: nodes().map(|node| node.level).max().unwrap_or(Level::Table),
             depth: nodes().map(|node| node.depth).max().unwrap_or(0),
-            arrangement: nodes().map(|node| node.arrangement).max().unwrap_or(0),
+            window_spec: nodes().map(|node| node.window_spec).max().unwrap_or(0),
             value: None,
             size: None,
             cut: None,
@@ -449,7 +449,7 @@ impl Graph {
     fn fold(&mut self, op: &Op, args: &[Id], ty: Type) -> Option<Constant> {
         const LONGEST_FOLDED_TEXT: usize = 4096;
         let foldable = !ty.vector
-            && !matches!(ty.item, Item::Opaque(_))
+            && !matches!(ty.item, ScalarType::Opaque(_))
             && !op.is_in_place()
             && args.len() <= 16;
         if !foldable || args.iter().any(|&arg| self[arg].value.is_none()) {
@@ -477,8 +477,8 @@ impl Graph {
         Some(match (out.get(0), ty.item) {
             (None, _) => Constant::Null,
             _ if ty.item.storage() == Storage::Text => Constant::Text(out.text(0).into()),
-            (_, Item::Decimal(..)) => Constant::of_decimal(out.decimal(0)),
-            (_, Item::Status) => Constant::Word(0),
+            (_, ScalarType::Decimal(..)) => Constant::of_decimal(out.decimal(0)),
+            (_, ScalarType::Status) => Constant::Word(0),
             (Some(word), _) => Constant::Word(word.to_bits()),
         })
     }

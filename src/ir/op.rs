@@ -3,7 +3,7 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::expansion::Recipe;
+use super::expansion::Expansion;
 use super::primitive::Primitive;
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties};
@@ -18,7 +18,7 @@ pub enum Op {
     Kernel(&'static Kernel),
     Configured(Configured),
     /// One of the others, with what it computes in the usual case.
-    WithRecipe(Arc<(Op, Recipe)>),
+    Expanded(Arc<(Op, Expansion)>),
 }
 
 impl Op {
@@ -29,12 +29,12 @@ impl Op {
             Op::Primitive(primitive) => Some(primitive.facts().kernel),
             Op::Kernel(kernel) => Some(kernel),
             Op::Configured(_) => None,
-            Op::WithRecipe(both) => both.0.kernel(),
+            Op::Expanded(both) => both.0.kernel(),
         }
     }
 
-    pub fn with_recipe(op: impl Into<Op>, recipe: Recipe) -> Op {
-        Op::WithRecipe(Arc::new((op.into(), recipe)))
+    pub fn with_expansion(op: impl Into<Op>, expansion: Expansion) -> Op {
+        Op::Expanded(Arc::new((op.into(), expansion)))
     }
 
     pub fn name(&self) -> &str {
@@ -42,7 +42,7 @@ impl Op {
             Op::Primitive(primitive) => primitive.facts().kernel.name,
             Op::Kernel(kernel) => kernel.name,
             Op::Configured(configured) => configured.name(),
-            Op::WithRecipe(both) => both.0.name(),
+            Op::Expanded(both) => both.0.name(),
         }
     }
 
@@ -51,7 +51,7 @@ impl Op {
             Op::Primitive(primitive) => primitive.facts().kernel.properties,
             Op::Kernel(kernel) => kernel.properties,
             Op::Configured(configured) => configured.properties,
-            Op::WithRecipe(both) => both.0.properties(),
+            Op::Expanded(both) => both.0.properties(),
         }
     }
 
@@ -67,7 +67,7 @@ impl Op {
             Op::Primitive(primitive) => primitive.facts().kernel.run(call, out),
             Op::Kernel(kernel) => kernel.run(call, out),
             Op::Configured(configured) => configured.run(call, out),
-            Op::WithRecipe(both) => both.0.run(call, out),
+            Op::Expanded(both) => both.0.run(call, out),
         }
     }
 }
@@ -78,7 +78,7 @@ impl PartialEq for Op {
             (Op::Primitive(a), Op::Primitive(b)) => a == b,
             (Op::Kernel(a), Op::Kernel(b)) => std::ptr::eq(*a, *b),
             (Op::Configured(a), Op::Configured(b)) => a == b,
-            (Op::WithRecipe(a), Op::WithRecipe(b)) => a.0 == b.0,
+            (Op::Expanded(a), Op::Expanded(b)) => a.0 == b.0,
             _ => false,
         }
     }
@@ -90,7 +90,7 @@ impl Hash for Op {
             Op::Primitive(primitive) => primitive.hash(state),
             Op::Kernel(kernel) => std::ptr::hash(*kernel, state),
             Op::Configured(configured) => configured.hash(state),
-            Op::WithRecipe(both) => both.0.hash(state),
+            Op::Expanded(both) => both.0.hash(state),
         }
     }
 }

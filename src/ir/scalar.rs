@@ -1,7 +1,7 @@
 //! The Rust types that the definitions of primitive ops are written in, and their words.
 
 use crate::kernels::column::{Storage, bool_word, int_of, int_word};
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// The types that an operand or a result of a primitive op can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,22 +18,22 @@ pub enum Class {
 impl Class {
     pub fn admits(self, ty: Type) -> bool {
         let fits = match (ty.item, ty.item.storage()) {
-            (Item::Null, _) => true,
+            (ScalarType::Null, _) => true,
             (item, _) if item.is_float() => self == Class::Float,
-            (Item::Bool, _) => self == Class::Bool,
-            (Item::Status, _) => self == Class::Status,
+            (ScalarType::Bool, _) => self == Class::Bool,
+            (ScalarType::Status, _) => self == Class::Status,
             (_, storage) => storage == Storage::Int && self == Class::Int,
         };
         self == Class::Any || fits && !ty.vector
     }
 
     /// Its plainest type, unless it is [`Class::Any`].
-    pub fn item(self) -> Option<Item> {
+    pub fn item(self) -> Option<ScalarType> {
         match self {
-            Class::Float => Some(Item::Float),
-            Class::Int => Some(Item::Int),
-            Class::Bool => Some(Item::Bool),
-            Class::Status => Some(Item::Status),
+            Class::Float => Some(ScalarType::Float),
+            Class::Int => Some(ScalarType::Int),
+            Class::Bool => Some(ScalarType::Bool),
+            Class::Status => Some(ScalarType::Status),
             Class::Any => None,
         }
     }

@@ -2,7 +2,7 @@
 
 use arrow::datatypes::DataType;
 
-use super::graph::{Arranged, Graph, Id};
+use super::graph::{Graph, Id, Windowed};
 use crate::error::Span;
 use crate::types::hints::Purpose;
 
@@ -66,30 +66,30 @@ impl Keys {
 
 impl Unit {
     /// What the node `id` stands for, with its keys and its columns as the inputs.
-    pub fn of_arranged(graph: &Graph, id: Id, arranged: &Arranged) -> Unit {
+    pub fn of_windowed(graph: &Graph, id: Id, windowed: &Windowed) -> Unit {
         let input = |(column, &held): (usize, &Id)| Input {
             column,
             name: format!("column {}", column + 1),
             data_type: graph.catalog.data_type(graph[held].ty.item.into()),
             purpose: Purpose::Value,
         };
-        let inputs = graph[id].args[1..][..arranged.keys + arranged.columns.len()]
+        let inputs = graph[id].args[1..][..windowed.keys + windowed.columns.len()]
             .iter()
             .enumerate()
             .map(input)
             .collect();
         Unit {
-            graph: graph.seen_from(arranged, inputs),
-            keys: Keys { read: (0..arranged.keys).collect(), computed: Vec::new() },
+            graph: graph.seen_from(windowed, inputs),
+            keys: Keys { read: (0..windowed.keys).collect(), computed: Vec::new() },
             outputs: vec![Output {
                 name: String::new(),
                 replaces: None,
-                value: arranged.result,
-                plain: arranged.result,
+                value: windowed.result,
+                plain: windowed.result,
             }],
             filter: None,
-            faults: arranged.faults.clone(),
-            actions: arranged.actions.clone(),
+            faults: windowed.faults.clone(),
+            actions: windowed.actions.clone(),
             short: Vec::new(),
         }
     }

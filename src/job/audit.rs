@@ -6,7 +6,7 @@
 
 use arrow::datatypes::DataType;
 
-use super::draft::{Draft, Task};
+use super::draft::{Draft, JobSpec};
 use super::watchlist::Watchlist;
 use crate::error::{Error, Result};
 use crate::io::cells::{Grid, Profile, Typing, Verdict};
@@ -15,7 +15,7 @@ use crate::io::input::survey::Until;
 use crate::io::{Reader, fault};
 
 pub struct Audit {
-    task: Task,
+    spec: JobSpec,
     /// With all that the run has seen.
     pub typing: Typing,
     pub watchlist: Watchlist,
@@ -26,10 +26,10 @@ pub struct Audit {
 }
 
 impl Audit {
-    pub fn new(task: &Task, draft: &Draft, typing: &Typing) -> Audit {
+    pub fn new(spec: &JobSpec, draft: &Draft, typing: &Typing) -> Audit {
         let watchlist = Watchlist::new(draft, typing);
         Audit {
-            task: task.clone(),
+            spec: spec.clone(),
             typing: typing.clone(),
             verdicts: watchlist.columns().map(|column| typing.verdict(column)).collect(),
             watchlist,
@@ -64,7 +64,7 @@ impl Audit {
                 || awaits_twin(&self.typing) && !awaits_twin(&self.first.1)
         };
         if (watched.iter().any(is_in_doubt)
-            || self.task.draft(&Columns::Cells(self.typing.clone())).is_err())
+            || self.spec.draft(&Columns::Cells(self.typing.clone())).is_err())
             && reader.source.is_repeatable()
         {
             // Other cells may settle the doubt in favour of the draft.
@@ -79,10 +79,10 @@ impl Audit {
 
     fn holds(&self, typing: &Typing) -> bool {
         let (first, first_typing) = &self.first;
-        let draft = self.task.draft(&Columns::Cells(typing.clone()));
+        let draft = self.spec.draft(&Columns::Cells(typing.clone()));
         draft.is_ok_and(|draft| {
-            draft.fingerprint(typing, self.task.form)
-                == first.fingerprint(first_typing, self.task.form)
+            draft.fingerprint(typing, self.spec.form)
+                == first.fingerprint(first_typing, self.spec.form)
         })
     }
 

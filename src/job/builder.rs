@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use arrow::array::RecordBatch;
 
 use super::delivery::Delivery;
-use super::draft::{Draft, Form, Task, Typed};
+use super::draft::{Draft, JobSpec, OutputForm, Typed};
 use super::driver::Driver;
 use super::planning::Recall;
 use super::progress::{Progress, Reporter};
@@ -18,8 +18,8 @@ use crate::error::{Result, Warning};
 use crate::io::cells::Typing;
 use crate::io::fault::Notes;
 use crate::io::input::block::BatchSize;
-use crate::io::input::reader::Habits;
-use crate::io::output::batch::{self, Page, Taker};
+use crate::io::input::reader::Conventions;
+use crate::io::output::batch::{self, OutputBatch, Taker};
 use crate::io::output::preview::Previewer;
 use crate::io::output::writer::Layout;
 use crate::io::{Destination, Format, Preview, Reader, WriteOptions};
@@ -29,7 +29,7 @@ use crate::io::{Destination, Format, Preview, Reader, WriteOptions};
 /// Only the columns that the formulas name are parsed. Reductions take further passes, for which a
 /// stream is copied to a temporary file. A job over a stream can run only once.
 pub struct Job {
-    pub(super) task: Task,
+    pub(super) spec: JobSpec,
     pub(super) reader: Reader,
     pub(super) reporter: Reporter,
     pub(super) warnings: Vec<Warning>,
@@ -42,7 +42,7 @@ pub struct Job {
 /// A run that has begun, and for a summary has ended.
 struct Started {
     driver: Driver,
-    summary: Option<Page>,
+    summary: Option<OutputBatch>,
 }
 
 impl Job {
@@ -61,10 +61,14 @@ impl Job {
         }
         let reporter = Reporter::new(input.source.meter.clone());
         let formulas = formulas.into_iter().map(Into::into).collect();
-        let task =
-            Task { compiler, formulas, selection: Selection::default(), form: Form::default() };
+        let spec = JobSpec {
+            compiler,
+            formulas,
+            selection: Selection::default(),
+            form: OutputForm::default(),
+        };
         Job {
-            task,
+            spec,
             reader: input,
             reporter,
             warnings: Vec::new(),
@@ -78,7 +82,7 @@ impl Job {
     pub fn table(mut self, name: &str, table: Reader) -> Result<Job> {
         self.table_notes.push((table.source.name.clone(), table.notes.clone()));
         let table = table.hold(name)?;
-        self.task.compiler = self.task.compiler.bind(|scope| scope.bind_table(table));
+        self.spec.compiler = self.spec.compiler.bind(|scope| scope.bind_table(table));
         Ok(self)
     }
 
@@ -94,7 +98,7 @@ impl Job {
     /// with its keys.
     #[must_use]
     pub fn only(mut self, only: bool) -> Job {
-        self.task.selection.only_results = only;
+        self.spec.selection.only_results = only;
         self
     }
 
@@ -102,7 +106,7 @@ impl Job {
     /// pattern with `*` and `?`.
     #[must_use]
     pub fn select(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Job {
-        self.task.selection.names =
+        self.spec.selection.names =
             columns.into_iter().filter(|_| !self.reader.is_blank()).map(Into::into).collect();
         self
     }
@@ -110,7 +114,7 @@ impl Job {
     /// Leaves out these columns, or those that match these patterns.
     #[must_use]
     pub fn drop(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Job {
-        self.task.selection.dropped =
+        self.spec.selection.dropped =
             columns.into_iter().filter(|_| !self.reader.is_blank()).map(Into::into).collect();
         self
     }
@@ -120,7 +124,7 @@ impl Job {
     #[must_use]
     pub fn rename(mut self, old: impl Into<String>, new: impl Into<String>) -> Job {
         if !self.reader.is_blank() {
-            self.task.selection.renamed.push((old.into(), new.into()));
+            self.spec.selection.renamed.push((old.into(), new.into()));
         }
         self
     }
@@ -128,13 +132,13 @@ impl Job {
     /// Calls `callback` every few milliseconds, and now and then in a loop over the whole table.
     #[must_use]
     pub fn on_progress(mut self, callback: impl FnMut(Progress) + Send + 'static) -> Job {
-        self.task.compiler.settings.on_round = Some(self.reporter.listen(Box::new(callback)));
+        self.spec.compiler.settings.on_round = Some(self.reporter.listen(Box::new(callback)));
         self
     }
 
     /// Compiles the formulas against the table, without running them.
     pub fn plan(&mut self) -> Result<Plan> {
-        let draft = self.settled_draft(Form::default(), Recall::Never)?;
+        let draft = self.settled_draft(OutputForm::default(), Recall::Never)?;
         self.reader.columns.typing().inspect(|typing| note_readings(&draft, typing));
         Ok(draft.plan)
     }
@@ -142,7 +146,7 @@ impl Job {
     /// Runs, and writes the table. Without a format in `options` or in the file's extension, it has
     /// the input's if that is text or is being replaced, and is CSV otherwise.
     pub fn write(&mut self, destination: Destination, options: &WriteOptions) -> Result<()> {
-        let delivery = Delivery::new(&self.task, &self.reader, &destination, options)?;
+        let delivery = Delivery::new(&self.spec, &self.reader, &destination, options)?;
         let Delivery { format, replaces_input, keeps_workbook } = delivery;
         let is_new_workbook = format == Format::Xlsx && !keeps_workbook;
         let losses = is_new_workbook.then(|| workbook::losses(&self.reader, destination.path()));
@@ -182,7 +186,7 @@ impl Job {
 
     /// Runs, and keeps the first and the last `rows` rows as text.
     pub fn preview(&mut self, rows: usize, options: &WriteOptions) -> Result<Preview> {
-        let form = Form {
+        let form = OutputForm {
             mixes_kinds: true,
             typed: Typed::None,
             decimals: options.decimals,
@@ -207,7 +211,7 @@ impl Job {
         mut take: impl FnMut(RecordBatch) -> Result<()> + Send,
     ) -> Result<()> {
         let (form, is_empty) =
-            (Form { typed: Typed::All, ..Form::default() }, AtomicBool::new(true));
+            (OutputForm { typed: Typed::All, ..OutputForm::default() }, AtomicBool::new(true));
         self.attempt(form, Recall::Never, &|| is_empty.load(Relaxed), |job, draft| {
             let started = job.start(draft)?;
             let model = metadata::describe(&job.reader, &draft.columns, job.keeps_rows(draft));
@@ -243,16 +247,16 @@ impl Job {
     /// Whether each row of the input stays where it is.
     fn keeps_rows(&self, draft: &Draft) -> bool {
         !draft.is_summary
-            && self.task.compiler.options.filter.is_none()
+            && self.spec.compiler.options.filter.is_none()
             && self.reader.skip_footer.unwrap_or(0) == 0
     }
 
     /// A summary is computed before its output is opened.
     fn start(&mut self, draft: &Draft) -> Result<Started> {
-        if self.task.form.mixes_kinds {
+        if self.spec.form.mixes_kinds {
             shape::note_lost_types(&draft.columns, &self.reader);
         }
-        let mut driver = Driver::new(&self.task, draft, &mut self.reader)?;
+        let mut driver = Driver::new(&self.spec, draft, &mut self.reader)?;
         if !draft.is_summary {
             return Ok(Started { driver, summary: None });
         }
@@ -277,9 +281,9 @@ impl Job {
         let outcome = driver.rows(&self.reader, &mut self.reporter, passed, batches, take);
         self.take_findings(draft, &mut driver);
         outcome?;
-        match &self.reader.habits {
+        match &self.reader.conventions {
             // The totals of all rows are not those of some.
-            Habits::Sheet(area)
+            Conventions::Sheet(area)
                 if let Some(totals) = &area.totals
                     && gives_totals
                     && self.keeps_rows(draft) =>

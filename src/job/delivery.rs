@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::draft::{Form, Task, Typed};
+use super::draft::{JobSpec, OutputForm, Typed};
 use super::workbook;
 use crate::error::Result;
 use crate::io::bytes::listing::is_same_file;
@@ -19,7 +19,7 @@ pub struct Delivery {
 
 impl Delivery {
     pub fn new(
-        task: &Task,
+        spec: &JobSpec,
         reader: &Reader,
         destination: &Destination,
         options: &WriteOptions,
@@ -35,8 +35,8 @@ impl Delivery {
         let replaces_input = path.is_some_and(|path| reader.source.is_at(path));
         let keeps_workbook = options.keep_workbook || replaces_input && input == Format::Xlsx;
         if keeps_workbook {
-            let filter = task.compiler.options.filter.as_ref().map(|_| "--where");
-            workbook::check_keepable(reader, filter.or(task.selection.flag()))?;
+            let filter = spec.compiler.options.filter.as_ref().map(|_| "--where");
+            workbook::check_keepable(reader, filter.or(spec.selection.flag()))?;
         }
         let is_named_as_input = |path: &Path| {
             keeps_workbook && format::extension(path) == "xlsm" && options.format.is_none()
@@ -63,7 +63,7 @@ impl Delivery {
         matches!(self.format, Format::Parquet | Format::Arrow | Format::ArrowStream)
     }
 
-    pub fn form(self, input: Format, options: &WriteOptions) -> Form {
+    pub fn form(self, input: Format, options: &WriteOptions) -> OutputForm {
         let typed = match (self.format, input) {
             _ if self.is_columnar() => Typed::All,
             _ if self.keeps_workbook => Typed::None,
@@ -72,7 +72,7 @@ impl Delivery {
             (Format::JsonLines | Format::Xlsx, _) => Typed::Declared,
             _ => Typed::None,
         };
-        Form {
+        OutputForm {
             mixes_kinds: !self.is_columnar(),
             typed,
             decimals: options.decimals,

@@ -19,16 +19,16 @@ use crate::types::hints::{self, Purpose};
 
 /// What was asked for.
 #[derive(Clone)]
-pub struct Task {
+pub struct JobSpec {
     pub compiler: Compiler,
     pub formulas: Vec<String>,
     pub selection: Selection,
-    pub form: Form,
+    pub form: OutputForm,
 }
 
 /// What the output can hold.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Form {
+pub struct OutputForm {
     /// Whether a result may be numbers in some rows and text in others.
     pub mixes_kinds: bool,
     pub typed: Typed,
@@ -57,7 +57,7 @@ pub struct Draft {
     pub is_summary: bool,
 }
 
-impl Task {
+impl JobSpec {
     fn compiler(&self, table: &Columns) -> Compiler {
         let mut compiler = self.compiler.clone().cells(self.form.mixes_kinds);
         compiler.options.hints = table.typing().map(Typing::all_hints).unwrap_or_default();
@@ -179,7 +179,7 @@ impl Draft {
     }
 
     /// A text that is the same for two drafts just if they give the same output.
-    pub fn fingerprint(&self, typing: &Typing, form: Form) -> String {
+    pub fn fingerprint(&self, typing: &Typing, form: OutputForm) -> String {
         let mut text = self.plan.explain();
         for Reading { column, data_type, mark, order, purpose, key_kind, .. } in
             self.inputs().chain(self.conversions())

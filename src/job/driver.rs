@@ -1,7 +1,7 @@
 //! Drives a plan over a table, with a pipeline for each pass.
 
 use super::audit::Audit;
-use super::draft::{Draft, Task};
+use super::draft::{Draft, JobSpec};
 use super::feed::Feed;
 use super::totals::TotalsGuard;
 use crate::api::plan::Plan;
@@ -9,9 +9,9 @@ use crate::error::{Error, Result, Warning};
 use crate::exec::{Computed, Run, Summary};
 use crate::io::Reader;
 use crate::io::cells::Grid;
-use crate::io::input::block::{BatchSize, Block, Request, Waves};
-use crate::io::output::batch::{Opened, Page, Taker};
-use crate::io::pipeline::{Pipeline, Step};
+use crate::io::input::block::{BatchSize, Block, ChunkStream, Request};
+use crate::io::output::batch::{Opened, OutputBatch, Taker};
+use crate::io::pipeline::{Advance, Pipeline};
 use crate::syntax::Dialect;
 use arrow::array::new_null_array;
 
@@ -27,13 +27,13 @@ pub struct Driver {
 }
 
 impl Driver {
-    pub fn new(task: &Task, draft: &Draft, reader: &mut Reader) -> Result<Driver> {
+    pub fn new(spec: &JobSpec, draft: &Draft, reader: &mut Reader) -> Result<Driver> {
         let plan = draft.plan.clone();
         let gives_rows = !(draft.is_summary && plan.is_summary());
         let count = plan.schedule().scans() + usize::from(gives_rows);
-        let audit = reader.columns.typing().map(|typing| Audit::new(task, draft, typing));
+        let audit = reader.columns.typing().map(|typing| Audit::new(spec, draft, typing));
         // A spreadsheet formula in a workbook knows its ranges, and means the rows that they hold.
-        let is_addressed = reader.workbook.is_some() && task.is_all_in(Dialect::Sheet);
+        let is_addressed = reader.workbook.is_some() && spec.is_all_in(Dialect::Sheet);
         let guard =
             || TotalsGuard::new(plan.shape.goes_across_rows && !is_addressed, reader.notes.clone());
         let feed = Feed::new(draft, audit, reader.skip_footer.is_none().then(guard));
@@ -49,7 +49,7 @@ impl Driver {
     }
 
     /// One row for each group. The keys stand where their columns do in the input.
-    pub fn summary(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<Page> {
+    pub fn summary(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<OutputBatch> {
         if self.plan.is_summary() {
             self.scan(reader, reporter)?;
         } else {
@@ -64,7 +64,7 @@ impl Driver {
         let len = computed.arrays.iter().chain(&keys).next().map_or(0, |array| array.len());
         let mut columns = vec![None; reader.schema().fields().len()];
         self.plan.keys().zip(keys).for_each(|(input, key)| columns[input.column] = Some(key));
-        Ok(Page {
+        Ok(OutputBatch {
             block: Block::of_arrays(len, columns),
             results: computed.arrays,
             keep: computed.keep,
@@ -81,27 +81,27 @@ impl Driver {
         take: Taker,
     ) -> Result<()> {
         self.scan(reader, reporter)?;
-        let mut waves = self.start(reader, self.plan.schedule().scans(), passed, batches)?;
+        let mut chunk_stream = self.start(reader, self.plan.schedule().scans(), passed, batches)?;
         let parse = self.feed.parser();
         let mut compute = |blocks: Option<Vec<_>>| {
             let is_end = blocks.is_none();
             let computed =
                 self.compute(blocks, reader).map_err(|error| self.feed.locate(error, reader))?;
             reporter.report(self.count, self.count, self.feed.rows_fed, is_end);
-            Ok(Step::Gives(self.pages(computed, reader)))
+            Ok(Advance::Gives(self.pages(computed, reader)))
         };
-        take(Pipeline { read: &mut waves, open: &parse, compute: &mut compute })
+        take(Pipeline { read: &mut chunk_stream, open: &parse, compute: &mut compute })
     }
 
     /// Rows that the formulas do not see.
-    pub fn without_results(&self, rows: &Grid) -> Page {
+    pub fn without_results(&self, rows: &Grid) -> OutputBatch {
         let results = self
             .plan
             .outputs()
             .iter()
             .map(|output| new_null_array(output.field.data_type(), rows.len()))
             .collect();
-        Page { block: Block::Grid(rows.clone()), results, keep: None }
+        OutputBatch { block: Block::Grid(rows.clone()), results, keep: None }
     }
 
     pub fn warnings(&mut self, reader: &Reader) -> Vec<Warning> {
@@ -130,16 +130,16 @@ impl Driver {
         pass: usize,
         mut columns: Vec<usize>,
         batches: BatchSize,
-    ) -> Result<Waves> {
+    ) -> Result<ChunkStream> {
         columns.extend(self.feed.begin(&self.plan, pass));
         columns.sort_unstable();
         columns.dedup();
-        reader.waves(&Request { columns, batches, ..Request::default() })
+        reader.chunk_stream(&Request { columns, batches, ..Request::default() })
     }
 
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
         for pass in 1..=self.plan.schedule().scans() {
-            let mut waves = self.start(reader, pass - 1, Vec::new(), BatchSize::Small)?;
+            let mut chunk_stream = self.start(reader, pass - 1, Vec::new(), BatchSize::Small)?;
             let parse = self.feed.parser();
             let mut scan = |blocks: Option<Vec<_>>| {
                 let is_end = blocks.is_none();
@@ -153,9 +153,9 @@ impl Driver {
                     self.locate_skipped(reader);
                 }
                 reporter.report(pass, self.count, self.feed.rows_fed, is_end);
-                Ok(Step::Gives(Vec::new()))
+                Ok(Advance::Gives(Vec::new()))
             };
-            Pipeline { read: &mut waves, open: &parse, compute: &mut scan }.run()?;
+            Pipeline { read: &mut chunk_stream, open: &parse, compute: &mut scan }.run()?;
             self.feed.end()?;
             self.run.end_scan().map_err(|error| self.feed.locate(error, reader))?;
         }
@@ -173,10 +173,10 @@ impl Driver {
         fault.map(|()| computed)
     }
 
-    fn pages(&mut self, computed: Vec<Computed>, reader: &Reader) -> Vec<Page> {
+    fn pages(&mut self, computed: Vec<Computed>, reader: &Reader) -> Vec<OutputBatch> {
         self.locate_skipped(reader);
         let page = |Computed { arrays, keep }| {
-            Some(Page { block: self.feed.release()?, results: arrays, keep })
+            Some(OutputBatch { block: self.feed.release()?, results: arrays, keep })
         };
         computed.into_iter().map_while(page).collect()
     }

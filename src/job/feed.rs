@@ -78,7 +78,8 @@ impl Feed {
             .for_each(|(inlet, needed)| inlet.is_needed = needed);
         let audit = self.audit.as_ref().filter(|_| pass == 0);
         self.watchlist = audit.map(|audit| audit.watchlist.clone()).unwrap_or_default();
-        // A column that only a later pass reads must be parsed now too, for its surprises to be known.
+        // A column that only a later pass reads must be parsed now too, for its surprises to be
+        // known.
         let watched: Vec<usize> = self.watchlist.columns().collect();
         for inlet in self.inlets.iter_mut().filter(|inlet| inlet.reading.is_some()) {
             inlet.is_needed |= watched.binary_search(&inlet.column).is_ok();
@@ -159,9 +160,12 @@ impl Feed {
         }
         let columns = Vec::from_iter(input.map(|input| self.inlets[input].column));
         let request = Request { columns, ..Request::default() };
-        let waves = reader.source.is_repeatable().then(|| reader.waves(&request).ok()).flatten();
-        match find(waves.into_iter().flatten().flatten().map_while(|chunk| chunk.open().ok()), row)
-        {
+        let chunk_stream =
+            reader.source.is_repeatable().then(|| reader.chunk_stream(&request).ok()).flatten();
+        match find(
+            chunk_stream.into_iter().flatten().flatten().map_while(|chunk| chunk.open().ok()),
+            row,
+        ) {
             Some((block, row)) => self.describe(error, &block, row),
             None => error,
         }

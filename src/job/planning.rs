@@ -9,15 +9,15 @@ use arrow::array::AsArray;
 use arrow::datatypes::Float64Type;
 
 use super::Job;
-use super::draft::{Draft, Form};
+use super::draft::{Draft, OutputForm};
 use super::driver::Driver;
 use super::watchlist::Watchlist;
 use crate::error::{ErrorKind, Result};
 use crate::io::fault;
 use crate::io::input::block::BatchSize;
-use crate::io::input::reader::Habits;
+use crate::io::input::reader::Conventions;
 use crate::io::input::survey::Until;
-use crate::io::output::batch::Page;
+use crate::io::output::batch::OutputBatch;
 use crate::members;
 
 /// When the rows of an output are beyond recall.
@@ -34,7 +34,7 @@ impl Job {
     /// output `is_untouched`, it does so once more, after all cells have been seen.
     pub(super) fn attempt<T>(
         &mut self,
-        form: Form,
+        form: OutputForm,
         recall: Recall,
         is_untouched: &dyn Fn() -> bool,
         mut work: impl FnMut(&mut Job, &Draft) -> Result<T>,
@@ -50,17 +50,17 @@ impl Job {
         work(self, &draft)
     }
 
-    pub(super) fn settled_draft(&mut self, form: Form, recall: Recall) -> Result<Draft> {
+    pub(super) fn settled_draft(&mut self, form: OutputForm, recall: Recall) -> Result<Draft> {
         let start = Some(Instant::now());
-        let compiler = &mut self.task.compiler;
-        (compiler.options.start, compiler.settings.start, self.task.form) = (start, start, form);
-        self.reader.add_members(&self.task.compiler.dotted_names(&self.task.formulas))?;
+        let compiler = &mut self.spec.compiler;
+        (compiler.options.start, compiler.settings.start, self.spec.form) = (start, start, form);
+        self.reader.add_members(&self.spec.compiler.dotted_names(&self.spec.formulas))?;
         let mut draft = self.clear_draft()?;
         // Each result whose width only the data tells takes a pass.
         while draft.plan.shape.measures_width {
             let measuring = self.surveyed(&draft)?;
             let width = self.measure_width(&measuring)?;
-            self.task.compiler.options.spills.widths.push(width);
+            self.spec.compiler.options.spills.widths.push(width);
             draft = self.clear_draft()?;
         }
         self.check_header(&draft)?;
@@ -71,7 +71,7 @@ impl Job {
             (recall == Recall::UntilDone || draft.is_summary || draft.plan.passes() > 1)
                 && !self.has_effects(&draft);
         let has_totals =
-            matches!(&self.reader.habits, Habits::Sheet(area) if area.totals.is_some());
+            matches!(&self.reader.conventions, Conventions::Sheet(area) if area.totals.is_some());
         if is_nested || draft.is_fragile(typing) && (!can_recall || has_totals) {
             return self.surveyed(&draft);
         }
@@ -92,7 +92,7 @@ impl Job {
             Err(error) if error.kind() == ErrorKind::Data => all.filter(is_in_doubt).collect(),
             Err(error) if error.kind() == ErrorKind::Type => {
                 let is_open = |column: &usize| is_in_doubt(column) || typing.has_no_values(*column);
-                all.filter(is_open).filter(|&column| self.task.names(typing.name(column))).collect()
+                all.filter(is_open).filter(|&column| self.spec.names(typing.name(column))).collect()
             }
             Err(_) => Vec::new(),
         };
@@ -116,14 +116,14 @@ impl Job {
     }
 
     fn draft(&mut self) -> Result<Draft> {
-        let draft = self.task.draft(&self.reader.columns)?;
+        let draft = self.spec.draft(&self.reader.columns)?;
         self.warnings = draft.plan.warnings().to_vec();
         Ok(draft)
     }
 
     /// Whether running it twice could be noticed.
     fn has_effects(&self, draft: &Draft) -> bool {
-        let options = &self.task.compiler.options;
+        let options = &self.spec.compiler.options;
         let has_effects = |name: &str| {
             options
                 .custom_function(name)
@@ -138,7 +138,7 @@ impl Job {
         let schema = self.reader.schema();
         let mut names =
             schema.fields()[..members::own_width(&schema)].iter().map(|field| field.name());
-        if draft.plan.inputs().is_empty() || names.any(|name| self.task.names(name)) {
+        if draft.plan.inputs().is_empty() || names.any(|name| self.spec.names(name)) {
             return Ok(());
         }
         let error = fault::on_line(
@@ -152,14 +152,14 @@ impl Job {
     fn measure_width(&mut self, draft: &Draft) -> Result<usize> {
         self.reader.source.make_repeatable()?;
         let mut most = 1f64;
-        let mut widen = |pages: Vec<Page>| {
+        let mut widen = |pages: Vec<OutputBatch>| {
             let widths = pages
                 .iter()
                 .filter_map(|page| page.results.last()?.as_primitive_opt::<Float64Type>());
             most = widths.flatten().flatten().fold(most, f64::max);
             Ok(())
         };
-        let mut driver = Driver::new(&self.task, draft, &mut self.reader)?;
+        let mut driver = Driver::new(&self.spec, draft, &mut self.reader)?;
         driver.rows(
             &self.reader,
             &mut self.reporter,

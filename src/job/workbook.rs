@@ -4,13 +4,13 @@
 use std::path::Path;
 
 use crate::error::{Result, Warning};
-use crate::io::input::reader::Habits;
+use crate::io::input::reader::Conventions;
 use crate::io::xlsx::book::Book;
 use crate::io::{Reader, Source, fault};
 
 /// `reshaping` is a flag that changes the table's rows or columns, if one was given.
 pub fn check_keepable(reader: &Reader, reshaping: Option<&str>) -> Result<()> {
-    if !matches!(reader.habits, Habits::Sheet(_)) || reader.is_joined {
+    if !matches!(reader.conventions, Conventions::Sheet(_)) || reader.is_joined {
         return Err(fault::argument("--keep-workbook needs one workbook as the input"));
     }
     reshaping.map_or(Ok(()), |flag| {
@@ -24,7 +24,7 @@ pub fn check_keepable(reader: &Reader, reshaping: Option<&str>) -> Result<()> {
 /// For a new workbook, which is about to be written to `path`.
 pub fn losses(reader: &Reader, path: Option<&Path>) -> Vec<Warning> {
     let mut losses = Vec::new();
-    if let Habits::Sheet(area) = &reader.habits {
+    if let Conventions::Sheet(area) = &reader.conventions {
         let sheets = if area.book.sheets.len() > 1 { "other sheets, " } else { "" };
         let remedy = if area.book.package().is_some() && !reader.is_joined {
             "; --keep-workbook keeps them"

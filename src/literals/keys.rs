@@ -14,8 +14,8 @@ pub enum KeyKind {
 }
 
 impl KeyKind {
-    /// Appends the key of a cell, and says whether it has one. A code and a stray word are their own
-    /// keys, and a missing value has none.
+    /// Appends the key of a cell, and says whether it has one. A code and a stray word are their
+    /// own keys, and a missing value has none.
     pub fn write(self, cell: &[u8], out: &mut Vec<u8>) -> bool {
         let text = words::trim(cell);
         let written = match self {

@@ -107,7 +107,8 @@ impl Numeral {
     }
 
     /// Reads a text whose decimal mark nothing else tells. That is the point, unless the text has
-    /// both marks, as `1.234,5` does. A lone `2,5` is refused: the `1.250` beside it would be misread.
+    /// both marks, as `1.234,5` does. A lone `2,5` is refused: the `1.250` beside it would be
+    /// misread.
     pub fn read_alone(text: &[u8]) -> Option<Numeral> {
         let with_comma = || Numeral::read(text, Mark::Comma).filter(|_| text.contains(&b','));
         Numeral::read(text, Mark::Point).or_else(|| with_comma().filter(|number| number.has_groups))

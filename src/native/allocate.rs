@@ -17,17 +17,17 @@ pub type Register = u8;
 const WORKING_REGISTERS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Place {
+pub enum Location {
     Register(Register),
     Slot(u32),
     Constant(u64),
     Input(usize, At),
 }
 
-pub enum Step {
+pub enum MachineOp {
     /// The last operand may be in memory. The first of a multiply-add is the result's register.
-    Compute(Op, Register, SmallVec<[Register; 2]>, Place),
-    Fetch(Register, Place),
+    Compute(Op, Register, SmallVec<[Register; 2]>, Location),
+    Fetch(Register, Location),
     Save(u32, Register),
     Load(Register, usize, At),
     Store(usize, At, Register),
@@ -53,14 +53,14 @@ pub enum Step {
 pub const ARGUMENT_SLOTS: u32 = 4;
 
 pub struct Allocation {
-    pub steps: Vec<Step>,
+    pub steps: Vec<MachineOp>,
     pub slots: u32,
 }
 
 pub fn allocate(routine: &Routine, registers: usize) -> Allocation {
     let home = |source: &Source| match *source {
-        Source::Constant(bits) => Some(Place::Constant(bits)),
-        Source::Input(buffer, at) => Some(Place::Input(buffer, at)),
+        Source::Constant(bits) => Some(Location::Constant(bits)),
+        Source::Input(buffer, at) => Some(Location::Input(buffer, at)),
         Source::Computed => None,
     };
     let mut allocator = Allocator {
@@ -83,7 +83,7 @@ struct Allocator {
     held: Vec<Option<Value>>,
     /// For each value: its home if that has it by now, the times of its uses to come, and the
     /// register that it is wanted in.
-    homes: Vec<Option<Place>>,
+    homes: Vec<Option<Location>>,
     uses: Vec<VecDeque<u32>>,
     wishes: Vec<Option<Register>>,
 }
@@ -119,7 +119,7 @@ impl Allocator {
         }
     }
 
-    fn push(&mut self, step: Step) {
+    fn push(&mut self, step: MachineOp) {
         self.out.steps.push(step);
     }
 
@@ -128,10 +128,10 @@ impl Allocator {
         self.out.slots - 1
     }
 
-    fn place(&self, value: Value) -> Place {
+    fn place(&self, value: Value) -> Location {
         let register = self.held.iter().position(|&held| held == Some(value));
         let home = || self.homes[value.0 as usize].expect("a value is in a register or at home");
-        register.map_or_else(home, |register| Place::Register(register as Register))
+        register.map_or_else(home, |register| Location::Register(register as Register))
     }
 
     /// Has what a register holds at home, if it is needed again.
@@ -139,8 +139,8 @@ impl Allocator {
         let Some(Value(value)) = self.held[usize::from(register)] else { return };
         if self.homes[value as usize].is_none() && !self.uses[value as usize].is_empty() {
             let slot = self.new_slot();
-            self.homes[value as usize] = Some(Place::Slot(slot));
-            self.push(Step::Save(slot, register));
+            self.homes[value as usize] = Some(Location::Slot(slot));
+            self.push(MachineOp::Save(slot, register));
         }
     }
 
@@ -166,18 +166,18 @@ impl Allocator {
 
     fn fetch(&mut self, value: Value, kept: &[Register]) -> Register {
         let home = match self.place(value) {
-            Place::Register(register) => return register,
+            Location::Register(register) => return register,
             home => home,
         };
         let register = self.take(None, kept);
-        self.push(Step::Fetch(register, home));
+        self.push(MachineOp::Fetch(register, home));
         self.held[usize::from(register)] = Some(value);
         register
     }
 
     fn fetch_all(&mut self, values: &[Value]) -> SmallVec<[Register; 3]> {
         let present = |&value: &Value| {
-            if let Place::Register(register) = self.place(value) { Some(register) } else { None }
+            if let Location::Register(register) = self.place(value) { Some(register) } else { None }
         };
         let mut kept: SmallVec<[Register; 6]> = values.iter().filter_map(present).collect();
         let fetch = |&value: &Value| {
@@ -208,18 +208,18 @@ impl Allocator {
                 Instruction::Loop(ref body) => self.repeat(body),
                 Instruction::Load(value, buffer, at) => {
                     let register = self.define(value, &[]);
-                    self.push(Step::Load(register, buffer, at));
+                    self.push(MachineOp::Load(register, buffer, at));
                 }
                 Instruction::Call(value, kernel, _) => {
                     for (slot, &operand) in (0..).zip(operands) {
                         let register = self.fetch(operand, &[]);
-                        self.push(Step::Save(slot, register));
+                        self.push(MachineOp::Save(slot, register));
                     }
                     self.finish_uses(operands);
                     self.write_all_back();
                     self.held.fill(None);
                     let register = self.define(value, &[]);
-                    self.push(Step::Call(register, kernel));
+                    self.push(MachineOp::Call(register, kernel));
                 }
                 Instruction::StoreItem(buffer, [mask, position, word]) => {
                     if mask == EVERYWHERE {
@@ -228,7 +228,7 @@ impl Allocator {
                         self.test(mask)
                     }
                     let registers = self.fetch_all(&[position, word]);
-                    self.push(Step::StoreItem(
+                    self.push(MachineOp::StoreItem(
                         buffer,
                         [registers[0], registers[1]],
                         mask != EVERYWHERE,
@@ -238,8 +238,8 @@ impl Allocator {
                 _ => {
                     let register = self.fetch(operands[0], &[]);
                     self.push(match *instruction {
-                        Instruction::Store(buffer, at, _) => Step::Store(buffer, at, register),
-                        _ => Step::GiveUp(register),
+                        Instruction::Store(buffer, at, _) => MachineOp::Store(buffer, at, register),
+                        _ => MachineOp::GiveUp(register),
                     });
                     self.finish_uses(operands);
                 }
@@ -250,7 +250,7 @@ impl Allocator {
     fn compute(&mut self, value: Value, mut op: Op, operands: &[Value]) {
         let mut operands = SmallVec::<[Value; 3]>::from_slice(operands);
         if let Some(mirrored) =
-            mirrored(op).filter(|_| !matches!(self.place(operands[0]), Place::Register(_)))
+            mirrored(op).filter(|_| !matches!(self.place(operands[0]), Location::Register(_)))
         {
             operands.swap(0, 1);
             op = mirrored;
@@ -260,35 +260,36 @@ impl Allocator {
         let stays = match last {
             _ if matches!(
                 op,
-                Op::MulInt | Op::RemInt | Op::Item(_) | Op::ItemInside(_) | Op::CheckInside
+                Op::MulInt | Op::RemInt | Op::ScalarType(_) | Op::ItemInside(_) | Op::CheckInside
             ) =>
             {
                 false
             }
-            Place::Input(_, At::Packed(_)) => false,
-            Place::Input(..) if self.is_scalar => false,
+            Location::Input(_, At::Packed(_)) => false,
+            Location::Input(..) if self.is_scalar => false,
             // One that is read often is worth a register, if there are some to spare.
-            Place::Input(..) => {
+            Location::Input(..) => {
                 self.uses[operands[operands.len() - 1].0 as usize].len() < 3
                     || self.held.iter().all(Option::is_some)
                     || operands.len() > 2
             }
-            Place::Register(_) => false,
-            Place::Slot(_) | Place::Constant(_) => true,
+            Location::Register(_) => false,
+            Location::Slot(_) | Location::Constant(_) => true,
         };
         let mut registers = self.fetch_all(&operands[..operands.len() - usize::from(stays)]);
         self.finish_uses(&operands);
         let result = self.define(value, if op == Op::MulAdd { &registers[1..] } else { &[] });
         if op == Op::MulAdd && result != registers[0] {
-            self.push(Step::Fetch(result, Place::Register(registers[0])));
+            self.push(MachineOp::Fetch(result, Location::Register(registers[0])));
         }
-        let last = if stays { last } else { Place::Register(registers.remove(operands.len() - 1)) };
-        self.push(Step::Compute(op, result, SmallVec::from_slice(&registers), last));
+        let last =
+            if stays { last } else { Location::Register(registers.remove(operands.len() - 1)) };
+        self.push(MachineOp::Compute(op, result, SmallVec::from_slice(&registers), last));
     }
 
     fn test(&mut self, mask: Value) {
         let register = self.fetch(mask, &[]);
-        self.push(Step::Test(register));
+        self.push(MachineOp::Test(register));
         self.finish_uses(&[mask]);
     }
 
@@ -299,23 +300,26 @@ impl Allocator {
         let in_registers = (self.held.len() + 1 - WORKING_REGISTERS).min(params.len());
         let place = |at: usize| {
             if at < in_registers {
-                Place::Register(at as Register)
+                Location::Register(at as Register)
             } else {
-                Place::Slot(self.new_slot())
+                Location::Slot(self.new_slot())
             }
         };
         let places: Vec<_> = (0..params.len()).map(place).collect();
         self.pass(params, &places, |param| param.first, |param| param.value);
         for (param, place) in params.iter().zip(&places) {
-            if let &Place::Register(register) = place {
+            if let &Location::Register(register) = place {
                 self.wishes[param.next.0 as usize] = Some(register);
             }
         }
-        self.push(Step::Begin { is_over_rows, is_tested: enters.is_some() });
+        self.push(MachineOp::Begin { is_over_rows, is_tested: enters.is_some() });
         self.block(body);
         tests.iter().for_each(|tests| self.test(tests.goes_on));
         self.pass(params, &places, |param| param.next, |param| param.last);
-        self.push(Step::End { is_over_rows, diverges: tests.is_some_and(|tests| tests.diverges) });
+        self.push(MachineOp::End {
+            is_over_rows,
+            diverges: tests.is_some_and(|tests| tests.diverges),
+        });
     }
 
     /// Moves the value that `from` gives of each param to its place, where it is the one that `to`
@@ -323,7 +327,7 @@ impl Allocator {
     fn pass(
         &mut self,
         params: &[Param],
-        places: &[Place],
+        places: &[Location],
         from: fn(&Param) -> Value,
         to: fn(&Param) -> Value,
     ) {
@@ -336,7 +340,7 @@ impl Allocator {
         self.shuffle(moves, places);
         for (value, &place) in params.iter().map(to).zip(places) {
             match place {
-                Place::Register(register) => self.held[usize::from(register)] = Some(value),
+                Location::Register(register) => self.held[usize::from(register)] = Some(value),
                 home => self.homes[value.0 as usize] = Some(home),
             }
         }
@@ -344,37 +348,39 @@ impl Allocator {
 
     /// Makes all the moves `(to, from)` as if at once. It may use any register that is not among
     /// `places`, of which the last is one.
-    fn shuffle(&mut self, mut moves: Vec<(Place, Place)>, places: &[Place]) {
+    fn shuffle(&mut self, mut moves: Vec<(Location, Location)>, places: &[Location]) {
         let spare = self.held.len() as Register - 1;
-        debug_assert!(!places.contains(&Place::Register(spare)));
+        debug_assert!(!places.contains(&Location::Register(spare)));
         while !moves.is_empty() {
-            let is_read = |place: Place| moves.iter().any(|&(_, from)| from == place);
-            let needs_spare = |&(to, from): &(Place, Place)| {
-                ![to, from].iter().any(|end| matches!(end, Place::Register(_)))
+            let is_read = |place: Location| moves.iter().any(|&(_, from)| from == place);
+            let needs_spare = |&(to, from): &(Location, Location)| {
+                ![to, from].iter().any(|end| matches!(end, Location::Register(_)))
             };
-            let ready = |one: &(Place, Place)| {
-                !(is_read(one.0) || needs_spare(one) && is_read(Place::Register(spare)))
+            let ready = |one: &(Location, Location)| {
+                !(is_read(one.0) || needs_spare(one) && is_read(Location::Register(spare)))
             };
             let (to, from) = match moves.iter().position(ready) {
                 Some(at) => moves.swap_remove(at),
                 None => {
                     // What is in the way waits in a slot.
-                    let blocked = if is_read(Place::Register(spare)) {
-                        Place::Register(spare)
+                    let blocked = if is_read(Location::Register(spare)) {
+                        Location::Register(spare)
                     } else {
                         moves[0].0
                     };
-                    let slot = Place::Slot(self.new_slot());
+                    let slot = Location::Slot(self.new_slot());
                     moves.iter_mut().filter(|one| one.1 == blocked).for_each(|one| one.1 = slot);
                     (slot, blocked)
                 }
             };
             match (to, from) {
-                (Place::Register(to), from) => self.push(Step::Fetch(to, from)),
-                (Place::Slot(to), Place::Register(from)) => self.push(Step::Save(to, from)),
-                (Place::Slot(to), from) => {
-                    self.push(Step::Fetch(spare, from));
-                    self.push(Step::Save(to, spare));
+                (Location::Register(to), from) => self.push(MachineOp::Fetch(to, from)),
+                (Location::Slot(to), Location::Register(from)) => {
+                    self.push(MachineOp::Save(to, from))
+                }
+                (Location::Slot(to), from) => {
+                    self.push(MachineOp::Fetch(spare, from));
+                    self.push(MachineOp::Save(to, spare));
                 }
                 _ => unreachable!("a param is in a register or a slot"),
             }

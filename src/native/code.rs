@@ -5,7 +5,7 @@
 
 use std::mem::offset_of;
 
-use super::allocate::{ARGUMENT_SLOTS, Allocation, Place, Step};
+use super::allocate::{ARGUMENT_SLOTS, Allocation, Location, MachineOp};
 use super::interleave::{MOST_VECTORS, interleaved};
 use super::routine::{At, Buffer, MOST_LANES, Op, Packing, Routine, Validity};
 use crate::kernels::bits::TILE;
@@ -57,11 +57,15 @@ impl Layout {
         let (mut uses, mut buffers) = (Vec::new(), Vec::new());
         for step in &allocation.steps {
             let used = match *step {
-                Step::Compute(Op::Item(buffer) | Op::ItemInside(buffer), ..) => (buffer, None),
-                Step::StoreItem(buffer, ..) => (Buffer::Written(buffer), None),
-                Step::Compute(.., Place::Input(buffer, at))
-                | Step::Fetch(_, Place::Input(buffer, at)) => (Buffer::Read(buffer), Some(at)),
-                Step::Load(_, buffer, at) | Step::Store(buffer, at, _) => {
+                MachineOp::Compute(Op::ScalarType(buffer) | Op::ItemInside(buffer), ..) => {
+                    (buffer, None)
+                }
+                MachineOp::StoreItem(buffer, ..) => (Buffer::Written(buffer), None),
+                MachineOp::Compute(.., Location::Input(buffer, at))
+                | MachineOp::Fetch(_, Location::Input(buffer, at)) => {
+                    (Buffer::Read(buffer), Some(at))
+                }
+                MachineOp::Load(_, buffer, at) | MachineOp::Store(buffer, at, _) => {
                     (Buffer::Written(buffer), Some(at))
                 }
                 _ => continue,
@@ -80,7 +84,7 @@ impl Layout {
         let has_loops = allocation
             .steps
             .iter()
-            .any(|step| matches!(step, Step::End { is_over_rows: false, .. }));
+            .any(|step| matches!(step, MachineOp::End { is_over_rows: false, .. }));
         Layout {
             is_scalar,
             lanes,

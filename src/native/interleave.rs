@@ -5,7 +5,7 @@
 
 use foldhash::HashMap;
 
-use super::allocate::{Allocation, Place, Step, allocate};
+use super::allocate::{Allocation, Location, MachineOp, allocate};
 use super::routine::{Instruction, MOST_LANES, Op, Routine};
 
 pub const MOST_VECTORS: usize = 8;
@@ -46,7 +46,7 @@ struct Stretch {
     /// The cycles that its steps take of the processor's ports, for one vector.
     busy: f64,
     /// The cycle in which each place has its value.
-    ready: HashMap<Place, f64>,
+    ready: HashMap<Location, f64>,
     longest: f64,
     of_inner_loops: f64,
 }
@@ -54,8 +54,8 @@ struct Stretch {
 impl Stretch {
     fn add(
         &mut self,
-        to: Place,
-        from: impl IntoIterator<Item = Place>,
+        to: Location,
+        from: impl IntoIterator<Item = Location>,
         (busy, latency): (f64, f64),
     ) {
         let start = from
@@ -68,28 +68,28 @@ impl Stretch {
 }
 
 /// For one vector of rows.
-fn cycles(steps: &[Step], vectors: f64) -> f64 {
+fn cycles(steps: &[MachineOp], vectors: f64) -> f64 {
     /// The cycles that a round takes whatever it computes.
     const OVERHEAD: f64 = 2.0;
     let (mut outer, mut open) = (Vec::new(), Stretch::default());
     for step in steps {
         match *step {
-            Step::Compute(op, to, ref operands, last) => {
+            MachineOp::Compute(op, to, ref operands, last) => {
                 let cost = match op {
                     Op::Div | Op::Sqrt => (3.0, 14.0),
                     Op::Add | Op::Sub | Op::Mul | Op::MulAdd | Op::MulHalves => (0.35, 3.5),
                     Op::Floor | Op::Ceil | Op::Trunc => (0.5, 4.0),
                     _ => (0.3, 1.0),
                 };
-                let operands = operands.iter().map(|&operand| Place::Register(operand));
-                open.add(Place::Register(to), operands.chain([last]), cost);
+                let operands = operands.iter().map(|&operand| Location::Register(operand));
+                open.add(Location::Register(to), operands.chain([last]), cost);
             }
-            Step::Fetch(to, from) => open.add(Place::Register(to), [from], (0.4, 0.0)),
-            Step::Save(slot, from) => {
-                open.add(Place::Slot(slot), [Place::Register(from)], (1.0, 9.0))
+            MachineOp::Fetch(to, from) => open.add(Location::Register(to), [from], (0.4, 0.0)),
+            MachineOp::Save(slot, from) => {
+                open.add(Location::Slot(slot), [Location::Register(from)], (1.0, 9.0))
             }
-            Step::Begin { .. } => outer.push(std::mem::take(&mut open)),
-            Step::End { is_over_rows, diverges } => {
+            MachineOp::Begin { .. } => outer.push(std::mem::take(&mut open)),
+            MachineOp::End { is_over_rows, diverges } => {
                 // Rounds over rows overlap. Where lanes diverge, all wait for the slowest.
                 let (overlap, rounds) = match (is_over_rows, diverges) {
                     (true, _) => (2.0, 1.0),

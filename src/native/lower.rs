@@ -8,7 +8,7 @@ use crate::ir::expansion::Term;
 use crate::ir::op::Op as Applied;
 use crate::plan::regions::Known;
 use crate::plan::ssa::{Operation, Ssa, Statement};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 #[derive(Clone, Copy)]
 pub struct Lowered {
@@ -95,8 +95,8 @@ impl Lowerer {
             Operation::Passed(_) => inputs.next(),
             Operation::Constant(value) => {
                 value.word().map(|word| match (statement.ty.item, word) {
-                    (Item::Bool, 0.0) => Lowered::mask(NOWHERE, EVERYWHERE),
-                    (Item::Bool, 1.0) => Lowered::mask(EVERYWHERE, EVERYWHERE),
+                    (ScalarType::Bool, 0.0) => Lowered::mask(NOWHERE, EVERYWHERE),
+                    (ScalarType::Bool, 1.0) => Lowered::mask(EVERYWHERE, EVERYWHERE),
                     _ => Lowered::word(self.routine.float(word), EVERYWHERE),
                 })
             }
@@ -140,7 +140,7 @@ impl Lowerer {
     fn apply(&mut self, op: &Applied, args: &[Lowered]) -> Lowered {
         let known = match op {
             Applied::Primitive(primitive) => return self.primitive(*primitive, args),
-            Applied::WithRecipe(both) => {
+            Applied::Expanded(both) => {
                 let named = args.iter().enumerate().filter(|arg| both.1.names(arg.0));
                 let valid =
                     named.fold(EVERYWHERE, |valid, (_, arg)| self.routine.and(valid, arg.valid));
@@ -182,7 +182,7 @@ impl Lowerer {
             (Known::Index, Form::Vector(buffer, len)) => {
                 let inside = self.inside(words[1], len);
                 Lowered::word(
-                    self.routine.unshared(Op::Item(buffer), &words[1..]),
+                    self.routine.unshared(Op::ScalarType(buffer), &words[1..]),
                     self.routine.and(valid, inside),
                 )
             }

@@ -29,7 +29,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use code::{Arguments, Code, Scratch, Written};
 pub use routine::{At, MOST_LANES, Packing, Validity};
-pub use traversal::{Buffers, Course, Shape, changed_vectors};
+pub use traversal::{Buffers, Specialisation, Traversal, changed_vectors};
 
 use crate::kernels::isa::{Isa, Tier};
 use crate::plan::regions::Region;
@@ -68,12 +68,12 @@ impl NativeCode {
 }
 
 /// The code of one plan, which goes with it.
-pub struct Library {
-    regions: Vec<Shelf>,
+pub struct CodeCache {
+    regions: Vec<RegionCode>,
 }
 
 #[derive(Default)]
-struct Shelf {
+struct RegionCode {
     work: AtomicUsize,
     /// By whether it is scalar, and whether it takes nulls. Nothing where memory was refused.
     variants: [[Variant; 2]; 2],
@@ -84,9 +84,9 @@ struct Shelf {
 
 type Variant = OnceLock<Option<Box<Code>>>;
 
-impl Library {
-    pub fn new(regions: usize) -> Library {
-        Library { regions: std::iter::repeat_with(Shelf::default).take(regions).collect() }
+impl CodeCache {
+    pub fn new(regions: usize) -> CodeCache {
+        CodeCache { regions: std::iter::repeat_with(RegionCode::default).take(regions).collect() }
     }
 
     /// The code for `rows` more rows of a region, if it pays by now. A loop may be any amount of
@@ -94,13 +94,13 @@ impl Library {
     pub fn code(
         &self,
         region: &Region,
-        shape: Shape,
+        shape: Specialisation,
         when: NativeCode,
         isa: Isa,
         rows: usize,
     ) -> Option<&Code> {
-        let Shelf { work, variants, on_columns } = &self.regions[region.number];
-        let variant = if let Course::Columns(buffers) = shape.course {
+        let RegionCode { work, variants, on_columns } = &self.regions[region.number];
+        let variant = if let Traversal::Columns(buffers) = shape.traversal {
             let (known, variant) =
                 &on_columns[usize::from(buffers.streams)][usize::from(shape.takes_nulls)];
             (**known.get_or_init(|| Box::new(buffers.clone())) == *buffers).then_some(variant)?

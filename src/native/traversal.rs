@@ -13,18 +13,18 @@ use super::routine::{
     At, Buffer, EVERYWHERE, Instruction, NOWHERE, Op, Packing, Routine, Source, Validity, Value,
 };
 use crate::plan::ssa::{Operation, Ssa, Statement, ValueId};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// Which variant of a region's code is wanted.
 #[derive(Clone, Copy)]
-pub struct Shape<'a> {
-    pub course: Course<'a>,
+pub struct Specialisation<'a> {
+    pub traversal: Traversal<'a>,
     /// Without this, it also gives up at an index outside a vector.
     pub takes_nulls: bool,
 }
 
 #[derive(Clone, Copy)]
-pub enum Course<'a> {
+pub enum Traversal<'a> {
     /// Several vectors of rows at once.
     Lanes,
     /// The same on Arrow's own buffers, where a result is null only if an input is.
@@ -38,7 +38,7 @@ pub enum Course<'a> {
     },
 }
 
-/// Where the values of [`Course::Columns`] are.
+/// Where the values of [`Traversal::Columns`] are.
 #[derive(Clone, PartialEq)]
 pub struct Buffers {
     pub inputs: SmallVec<[At; 8]>,
@@ -48,13 +48,13 @@ pub struct Buffers {
     pub streams: bool,
 }
 
-impl Shape<'_> {
+impl Specialisation<'_> {
     pub fn is_scalar(self) -> bool {
-        !matches!(self.course, Course::Lanes | Course::Columns(_))
+        !matches!(self.traversal, Traversal::Lanes | Traversal::Columns(_))
     }
 }
 
-pub fn lower(ssa: &Ssa, shape: Shape) -> Routine {
+pub fn lower(ssa: &Ssa, shape: Specialisation) -> Routine {
     let routine = Routine::new(shape.is_scalar());
     let mut lowerer = Lowerer {
         routine,
@@ -62,10 +62,10 @@ pub fn lower(ssa: &Ssa, shape: Shape) -> Routine {
         takes_nulls: shape.takes_nulls,
         has_vectors: ssa.statements.iter().any(|statement| statement.ty.vector),
     };
-    match shape.course {
-        Course::Recurrence { is_grouped, wanted } => lowerer.recurrence(ssa, is_grouped, wanted),
-        Course::Lanes | Course::Rows => lowerer.rows(ssa),
-        Course::Columns(buffers) => lowerer.columns(ssa, buffers),
+    match shape.traversal {
+        Traversal::Recurrence { is_grouped, wanted } => lowerer.recurrence(ssa, is_grouped, wanted),
+        Traversal::Lanes | Traversal::Rows => lowerer.rows(ssa),
+        Traversal::Columns(buffers) => lowerer.columns(ssa, buffers),
     }
     lowerer.routine.prune();
     lowerer.routine
@@ -112,7 +112,7 @@ impl Lowerer {
         let values = self.body(ssa, &inputs, &passed_uniform(ssa));
         for (output, &result) in ssa.results.iter().enumerate() {
             let value = self.known(values[result.index()]);
-            if ssa[result].ty.item != Item::Status && !ssa[result].ty.vector {
+            if ssa[result].ty.item != ScalarType::Status && !ssa[result].ty.vector {
                 let word = self.word(value);
                 self.routine.instructions.push(Instruction::Store(2 * output, At::Row, word));
             }

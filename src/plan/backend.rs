@@ -53,7 +53,7 @@ pub fn native_stores(program: &Program, stored: &[Register]) -> Option<Vec<Optio
 /// A recurrence without groups, on registers of one word. Each row needs the one before, so there
 /// is only ever one lane, and tiles and masks would be most of the work. A row with a null is left
 /// to the tile machine.
-pub struct Chain {
+pub struct ScalarProgram {
     pub links: Vec<WordInstruction>,
     pub results: Vec<u8>,
     pub constants: Vec<(u8, f64)>,
@@ -73,9 +73,9 @@ pub enum WordCode {
     Binary(Binary),
 }
 
-impl Chain {
+impl ScalarProgram {
     /// Nothing if the program needs more than words.
-    pub fn of(program: &Program) -> Option<Chain> {
+    pub fn of(program: &Program) -> Option<ScalarProgram> {
         u8::try_from(program.registers).ok().filter(|_| !program.has_heaps)?;
         let link = |Instruction { action, args, out, .. }: &Instruction| {
             let Action::Words(kernel) = action else { return None };
@@ -93,7 +93,7 @@ impl Chain {
             .constants
             .iter()
             .map(|(register, value, _)| Some((*register as u8, value.word()?)));
-        Some(Chain {
+        Some(ScalarProgram {
             links: program.instructions.iter().map(link).collect::<Option<_>>()?,
             results: program.results.iter().map(|&result| result as u8).collect(),
             constants: constants.collect::<Option<_>>()?,

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::backend::Backend;
 use super::guards::{Alternative, Guard, Test};
 use super::passes::{
-    Arrangement, Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store,
+    Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store, WindowSpec,
 };
 use super::program::{Action, Control, Instruction, Placed, Program, Register};
 use crate::ir::graph::{Constant, Level};
@@ -14,7 +14,7 @@ use crate::kernels::decimals::value::Decimal;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::printing::shortest;
 use crate::limits::with_stack;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 struct Explainer<'a> {
     text: String,
@@ -42,7 +42,7 @@ pub fn explain(
             explainer.line(0, if *level == Level::Table { "once" } else { "for each group" });
             explainer.compute(compute, "s");
         }
-        for Arrangement { plan, order, keys, columns, slot, .. } in &pass.arrangements {
+        for WindowSpec { plan, order, keys, columns, slot, .. } in &pass.window_specs {
             let names: Vec<String> = keys
                 .iter()
                 .map(|key| &key.0)
@@ -104,10 +104,12 @@ fn constant(value: &Constant, ty: Type) -> String {
     match (value, value.word(), ty.item) {
         (Constant::Text(text), ..) => format!("{text:?}"),
         (_, None, _) => "null".to_owned(),
-        (_, _, Item::Status) => "ok".to_owned(),
-        (_, Some(word), Item::Bool) => (word != 0.0).to_string(),
-        (_, Some(word), Item::Float | Item::Single | Item::Quotient) => shortest(word),
-        (_, Some(word), Item::Decimal(scale, _)) => {
+        (_, _, ScalarType::Status) => "ok".to_owned(),
+        (_, Some(word), ScalarType::Bool) => (word != 0.0).to_string(),
+        (_, Some(word), ScalarType::Float | ScalarType::Single | ScalarType::Quotient) => {
+            shortest(word)
+        }
+        (_, Some(word), ScalarType::Decimal(scale, _)) => {
             Decimal { digits: value.heap().decimal(word), scale }.to_string()
         }
         (_, Some(word), _) => int_of(word).to_string(),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 
-use super::backend::{Backend, Chain};
+use super::backend::{Backend, ScalarProgram};
 use super::program::{Program, Register};
 use super::regions::Region;
 
@@ -23,7 +23,7 @@ pub struct Schedule {
     /// The scans, then the final pass.
     pub passes: Vec<Pass>,
     /// For a table in memory, where that saves work.
-    pub keeping: Option<Keeping>,
+    pub keeping: Option<Materialisation>,
     pub inner: Vec<Arc<Schedule>>,
     /// Whether any of those has other groups than this plan.
     pub leaves_groups: bool,
@@ -50,7 +50,7 @@ pub struct Schedule {
 
 /// The same passes, but a costly value that a later one needs stays in its temporary, and no row is
 /// checked twice for a fault. What is computed before each is as in the plain ones.
-pub struct Keeping {
+pub struct Materialisation {
     pub passes: Vec<Pass>,
 }
 
@@ -69,7 +69,7 @@ pub struct Pass {
     /// What is computed before the pass, once and then once for each group.
     pub before: Vec<(Level, Compute)>,
     /// What runs after that.
-    pub arrangements: Vec<Arrangement>,
+    pub window_specs: Vec<WindowSpec>,
     /// Slots with a vector whose items are the rows' values as they lie, each with its temporary.
     pub spreads: Vec<(usize, usize)>,
     pub stages: Vec<Stage>,
@@ -84,7 +84,7 @@ pub struct Pass {
 }
 
 /// A plan that runs on columns in memory, in groups and in an order of its own.
-pub struct Arrangement {
+pub struct WindowSpec {
     /// Its place among the [inner](Schedule::inner) plans.
     pub plan: usize,
     /// Slots: of the rows' order, of the keys with their types, of its inputs after those, of its
@@ -180,7 +180,7 @@ pub enum Step {
 pub struct Recurrence {
     pub program: Program,
     /// Without one, it runs on tiles, with a lane for each group.
-    pub chain: Option<Chain>,
+    pub chain: Option<ScalarProgram>,
     /// The whole body, if native code can run it.
     pub region: Option<Arc<Region>>,
     pub starts: Vec<Location>,

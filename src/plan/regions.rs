@@ -18,7 +18,7 @@ use crate::kernels::kernel::{Form, Kernel};
 use crate::kernels::numbers::math;
 use crate::kernels::vectors;
 use crate::limits::with_stack;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// With fewer ops, one fused kernel is as fast on tiles.
 pub const FEWEST_OPS: usize = 3;
@@ -101,10 +101,11 @@ impl Needs {
         let types = || operands(statement).map(|value| ssa[value].ty).chain([statement.ty]);
         let has_vectors = types().any(|ty| ty.vector);
         let one = Needs { statements: 1, has_vectors, is_scalar: has_vectors, ..Needs::default() };
-        let computes = Needs { ops: usize::from(statement.ty.item != Item::Status), ..one };
+        let computes = Needs { ops: usize::from(statement.ty.item != ScalarType::Status), ..one };
         // Native code is not run on tiles with wide decimals, and makes none.
         let is_word = |ty: Type| {
-            !Type::from(ty.item).has_heap() || matches!(ty.item, Item::Decimal(..)) && !ty.vector
+            !Type::from(ty.item).has_heap()
+                || matches!(ty.item, ScalarType::Decimal(..)) && !ty.vector
         };
         let is_in_heap = |value: ValueId| match &ssa[value].operation {
             Operation::Constant(own) => !own.heap().is_none(),
@@ -112,7 +113,7 @@ impl Needs {
         };
         (types().all(is_word) && !operands(statement).any(is_in_heap)).then_some(())?;
         match &statement.operation {
-            Operation::Apply(Op::Primitive(_) | Op::WithRecipe(_)) => {
+            Operation::Apply(Op::Primitive(_) | Op::Expanded(_)) => {
                 (!has_vectors).then_some(computes)
             }
             Operation::Apply(op) => match Known::of(op)? {
@@ -143,7 +144,7 @@ impl Needs {
 fn operands(statement: &Statement) -> impl Iterator<Item = ValueId> {
     let is_read = |position: &usize| match &statement.operation {
         Operation::Fault(..) => *position < 2,
-        Operation::Apply(Op::WithRecipe(both)) => both.1.names(*position),
+        Operation::Apply(Op::Expanded(both)) => both.1.names(*position),
         _ => true,
     };
     (0..statement.args.len()).filter(is_read).map(|position| statement.args[position])
@@ -186,13 +187,13 @@ fn changes_in_place(body: &Ssa) -> bool {
     body.results.iter().enumerate().all(is_followed)
 }
 
-pub fn add_recipes(ssa: &mut Ssa) {
+pub fn add_expansions(ssa: &mut Ssa) {
     for statement in &mut ssa.statements {
         if let Operation::Apply(op) = &mut statement.operation
             && let Op::Kernel(kernel) = *op
-            && let Some(recipe) = expansions::of(kernel)
+            && let Some(expansion) = expansions::of(kernel)
         {
-            *op = Op::with_recipe(kernel, recipe);
+            *op = Op::with_expansion(kernel, expansion);
         }
     }
 }

@@ -7,20 +7,20 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::backend::{Backend, Chain};
+use super::backend::{Backend, ScalarProgram};
 use super::materialisation::{Costs, twins};
 use super::passes::{
-    Arrangement, Compute, Gather, Given, Keeping, Location, Pass, Recurrence, Reduction, Schedule,
-    Stage, Step, Store,
+    Compute, Gather, Given, Location, Materialisation, Pass, Recurrence, Reduction, Schedule,
+    Stage, Step, Store, WindowSpec,
 };
 use super::program::Program;
 use super::ssa::Ssa;
 use super::{backend, fusion, guards, materialisation, regions, registers};
 use crate::error::{Error, ErrorKind, Result};
-use crate::ir::graph::{Arranged, Body, Constant, FALSE, Graph, Id, Kind, Level, NULL};
+use crate::ir::graph::{Body, Constant, FALSE, Graph, Id, Kind, Level, NULL, Windowed};
 use crate::ir::unit::Pairing;
 use crate::ir::unit::Unit;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// Each pass computes again what the earlier ones did, so a plan grows with the square of their
 /// number.
@@ -74,17 +74,17 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
             is_of_table,
         })
         .collect();
-    let arranged = live.iter().filter_map(|&id| {
-        if let Kind::Arranged(own) = &graph[id].kind { Some((id, &**own)) } else { None }
+    let windowed = live.iter().filter_map(|&id| {
+        if let Kind::Windowed(own) = &graph[id].kind { Some((id, &**own)) } else { None }
     });
     let (mut inner, mut leaves_groups) = (Vec::new(), false);
-    for (id, arranged) in arranged {
-        passes[scheduler.phase(id)].arrangements.push(scheduler.arrangement(
+    for (id, windowed) in windowed {
+        passes[scheduler.phase(id)].window_specs.push(scheduler.window_spec(
             id,
-            arranged,
+            windowed,
             inner.len(),
         ));
-        inner.push(schedule(Unit::of_arranged(graph, id, arranged), contract, is_native)?.into());
+        inner.push(schedule(Unit::of_windowed(graph, id, windowed), contract, is_native)?.into());
         leaves_groups |= scheduler.is_grouped
             && !graph[id].args.iter().any(|&arg| matches!(graph[arg].kind, Kind::GroupNumbers));
     }
@@ -269,7 +269,7 @@ impl Scheduler<'_> {
         sinks.into_iter().enumerate().map(goal).collect()
     }
 
-    fn keeping(&mut self, mut goals: Vec<Goal>) -> Option<Keeping> {
+    fn keeping(&mut self, mut goals: Vec<Goal>) -> Option<Materialisation> {
         let graph = self.graph;
         // Only the final pass prints, so it must compute whatever does.
         if goals.len() == 1 || graph.ids().any(|id| matches!(graph[id].kind, Kind::Print)) {
@@ -282,7 +282,8 @@ impl Scheduler<'_> {
         let kept =
             self.costs.kept(graph, &goals.iter().map(|goal| goal.roots(graph)).collect::<Vec<_>>());
         let pass = |(number, goal)| self.pass(goal, &kept, number);
-        (!kept.is_empty()).then(|| Keeping { passes: goals.iter().enumerate().map(pass).collect() })
+        (!kept.is_empty())
+            .then(|| Materialisation { passes: goals.iter().enumerate().map(pass).collect() })
     }
 
     /// Plans the work before each pass. Later work asks for the slots that earlier work must fill,
@@ -294,7 +295,7 @@ impl Scheduler<'_> {
                 let is_here = |id: Id| {
                     let kind = &graph[id].kind;
                     let is_computed =
-                        !kind.is_given() && !kind.ends_pass() && !matches!(kind, Kind::Arranged(_));
+                        !kind.is_given() && !kind.ends_pass() && !matches!(kind, Kind::Windowed(_));
                     phases[id.0 as usize] as usize == number
                         && graph[id].level == level
                         && is_computed
@@ -310,11 +311,11 @@ impl Scheduler<'_> {
         }
     }
 
-    fn arrangement(&mut self, id: Id, arranged: &Arranged, plan: usize) -> Arrangement {
+    fn window_spec(&mut self, id: Id, windowed: &Windowed, plan: usize) -> WindowSpec {
         let (graph, args) = (self.graph, &self.graph[id].args);
-        let (keys, rest) = args[1..].split_at(arranged.keys);
-        let (columns, others) = rest.split_at(arranged.columns.len());
-        Arrangement {
+        let (keys, rest) = args[1..].split_at(windowed.keys);
+        let (columns, others) = rest.split_at(windowed.columns.len());
+        WindowSpec {
             plan,
             order: (args[0] != NULL).then(|| self.slot(args[0])),
             keys: keys.iter().map(|&key| (self.slot(key), graph[key].ty.item.into())).collect(),
@@ -364,7 +365,7 @@ impl Scheduler<'_> {
     /// The rewrites that every back end sees.
     fn rewritten(&self, mut ssa: Ssa) -> Ssa {
         ssa.throughout(&mut guards::add);
-        ssa.throughout(&mut regions::add_recipes);
+        ssa.throughout(&mut regions::add_expansions);
         if self.graph.optimise {
             ssa.throughout(&mut fusion::skip_same_words);
         }
@@ -433,8 +434,9 @@ impl Scheduler<'_> {
         let stored: Vec<Id> = wanted.stored.iter().map(|store| store.0).collect();
         let compute = self.compute(wanted, |id| is_row_work(graph, id) && !at_hand.contains(&id));
         // A status is more than its value: the program that reports must meet the fault itself.
-        let is_kept =
-            |&id: &Id| self.costs.is_worth_keeping(graph, id) && graph[id].ty.item != Item::Status;
+        let is_kept = |&id: &Id| {
+            self.costs.is_worth_keeping(graph, id) && graph[id].ty.item != ScalarType::Status
+        };
         at_hand.extend(stored.into_iter().filter(is_kept));
         self.at_hand = at_hand;
         compute
@@ -487,7 +489,7 @@ impl Scheduler<'_> {
         let temporaries = self.temporaries.len();
         Pass {
             before: Vec::new(),
-            arrangements: Vec::new(),
+            window_specs: Vec::new(),
             spreads,
             stages,
             last,
@@ -597,7 +599,7 @@ impl Scheduler<'_> {
             .collect();
         twins.sort();
         let finals = twins.into_iter().map(|(twin, param)| (param, self.temporary(twin))).collect();
-        let chain = if self.is_grouped { None } else { Chain::of(&program) };
+        let chain = if self.is_grouped { None } else { ScalarProgram::of(&program) };
         Recurrence { program, chain, region, starts, captures, outs, finals }
     }
 }

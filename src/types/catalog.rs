@@ -6,7 +6,7 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::{DataType, Field, TimeUnit};
 use arrow::error::ArrowError;
 
-use super::{Item, Precision, Type};
+use super::{Precision, ScalarType, Type};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::column::Column;
 use crate::kernels::decimals::value::MOST_DIGITS;
@@ -69,21 +69,21 @@ impl Catalog {
     /// Nothing if formulas cannot use such a column.
     pub fn type_of(&mut self, data_type: &DataType) -> Option<Type> {
         let item = match data_type {
-            DataType::Null => Item::Null,
-            DataType::Boolean => Item::Bool,
-            DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => Item::Text,
-            DataType::Date32 | DataType::Date64 => Item::Date,
+            DataType::Null => ScalarType::Null,
+            DataType::Boolean => ScalarType::Bool,
+            DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => ScalarType::Text,
+            DataType::Date32 | DataType::Date64 => ScalarType::Date,
             DataType::Timestamp(unit, zone) => {
-                Item::Time(*unit, zone.as_ref().map(|zone| intern(&mut self.zones, zone)))
+                ScalarType::Time(*unit, zone.as_ref().map(|zone| intern(&mut self.zones, zone)))
             }
-            DataType::Time32(unit) | DataType::Time64(unit) => Item::TimeOfDay(*unit),
-            DataType::Duration(unit) => Item::Duration { unit: *unit, kept: true },
-            DataType::Float32 => Item::Single,
-            DataType::UInt64 => Item::Decimal(0, Precision::Unsigned),
-            DataType::Decimal128(MOST_DIGITS, scale @ 0..) => Item::decimal(*scale as u8),
+            DataType::Time32(unit) | DataType::Time64(unit) => ScalarType::TimeOfDay(*unit),
+            DataType::Duration(unit) => ScalarType::Duration { unit: *unit, kept: true },
+            DataType::Float32 => ScalarType::Single,
+            DataType::UInt64 => ScalarType::Decimal(0, Precision::Unsigned),
+            DataType::Decimal128(MOST_DIGITS, scale @ 0..) => ScalarType::decimal(*scale as u8),
             _ if let Some((digits, scale)) = decimal_shape(data_type) => {
                 let bytes = data_type.primitive_width()? as u8;
-                Item::Decimal(scale, Precision::Declared { bytes, digits })
+                ScalarType::Decimal(scale, Precision::Declared { bytes, digits })
             }
             DataType::Dictionary(_, values) => return self.type_of(values),
             DataType::RunEndEncoded(_, values) => return self.type_of(values.data_type()),
@@ -98,15 +98,15 @@ impl Catalog {
                         .vector(),
                 );
             }
-            other if other.is_integer() => Item::Int,
-            other if other.is_floating() => Item::Float,
+            other if other.is_integer() => ScalarType::Int,
+            other if other.is_floating() => ScalarType::Float,
             other => self.opaque(other)?,
         };
         Some(item.into())
     }
 
-    fn opaque(&mut self, data_type: &DataType) -> Option<Item> {
-        Some(Item::Opaque(intern(&mut self.codecs, &Codec::new(data_type).ok()?)))
+    fn opaque(&mut self, data_type: &DataType) -> Option<ScalarType> {
+        Some(ScalarType::Opaque(intern(&mut self.codecs, &Codec::new(data_type).ok()?)))
     }
 
     pub fn codec(&self, number: u32) -> &Codec {
@@ -116,34 +116,34 @@ impl Catalog {
     /// The Arrow type of a result.
     pub fn data_type(&self, ty: Type) -> DataType {
         let item = match ty.item {
-            Item::Null | Item::Status => DataType::Null,
-            Item::Bool => DataType::Boolean,
-            Item::Int | Item::Whole => DataType::Int64,
-            Item::Float | Item::Quotient => DataType::Float64,
-            Item::Single => DataType::Float32,
-            Item::Decimal(scale, precision) => decimal_type(scale as i8, precision),
-            Item::Text | Item::Spelled(_) | Item::Category(_) => DataType::Utf8,
-            Item::TimeOfDay(unit @ (TimeUnit::Second | TimeUnit::Millisecond)) => {
+            ScalarType::Null | ScalarType::Status => DataType::Null,
+            ScalarType::Bool => DataType::Boolean,
+            ScalarType::Int | ScalarType::Whole => DataType::Int64,
+            ScalarType::Float | ScalarType::Quotient => DataType::Float64,
+            ScalarType::Single => DataType::Float32,
+            ScalarType::Decimal(scale, precision) => decimal_type(scale as i8, precision),
+            ScalarType::Text | ScalarType::Spelled(_) | ScalarType::Category(_) => DataType::Utf8,
+            ScalarType::TimeOfDay(unit @ (TimeUnit::Second | TimeUnit::Millisecond)) => {
                 DataType::Time32(unit)
             }
-            Item::TimeOfDay(unit) => DataType::Time64(unit),
-            Item::Duration { unit, .. } => DataType::Duration(unit),
-            Item::Opaque(number) => self.codec(number).data_type().clone(),
-            Item::Date => DataType::Date32,
-            Item::Time(unit, zone) => DataType::Timestamp(unit, self.zone(zone).cloned()),
-            Item::Foreign { form, .. } => self.foreign(form).data_type.clone(),
+            ScalarType::TimeOfDay(unit) => DataType::Time64(unit),
+            ScalarType::Duration { unit, .. } => DataType::Duration(unit),
+            ScalarType::Opaque(number) => self.codec(number).data_type().clone(),
+            ScalarType::Date => DataType::Date32,
+            ScalarType::Time(unit, zone) => DataType::Timestamp(unit, self.zone(zone).cloned()),
+            ScalarType::Foreign { form, .. } => self.foreign(form).data_type.clone(),
         };
         if ty.vector { DataType::List(Arc::new(Field::new_list_field(item, true))) } else { item }
     }
 
     /// A timestamp in the zone of this name.
-    pub fn zoned(&mut self, unit: TimeUnit, zone: &str) -> Item {
-        Item::Time(unit, Some(intern(&mut self.zones, &zone.into())))
+    pub fn zoned(&mut self, unit: TimeUnit, zone: &str) -> ScalarType {
+        ScalarType::Time(unit, Some(intern(&mut self.zones, &zone.into())))
     }
 
-    pub fn add_foreign(&mut self, foreign: Foreign, in_heap: bool) -> Item {
+    pub fn add_foreign(&mut self, foreign: Foreign, in_heap: bool) -> ScalarType {
         self.foreign.push(foreign);
-        Item::Foreign { form: self.foreign.len() as u32 - 1, in_heap }
+        ScalarType::Foreign { form: self.foreign.len() as u32 - 1, in_heap }
     }
 
     pub fn foreign(&self, form: u32) -> &Foreign {
@@ -155,10 +155,10 @@ impl Catalog {
     }
 
     /// For a date, a timestamp, a time of day or a duration.
-    pub fn clock(&self, item: Item) -> Result<Clock> {
+    pub fn clock(&self, item: ScalarType) -> Result<Clock> {
         let (unit, zone) = match item {
-            Item::Time(unit, zone) => (unit, zone),
-            Item::TimeOfDay(unit) | Item::Duration { unit, .. } => (unit, None),
+            ScalarType::Time(unit, zone) => (unit, zone),
+            ScalarType::TimeOfDay(unit) | ScalarType::Duration { unit, .. } => (unit, None),
             _ => return Ok(Clock::DAYS),
         };
         let name = self.zone(zone);

@@ -4,7 +4,7 @@
 //! cells have, and the [`Hints`] say what else a formula must know. Each use of the column is then
 //! read in the type that it needs: `zip + 1` as a number, and `zip + '-x'` as text.
 
-use super::{Item, Spelling};
+use super::{ScalarType, Spelling};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hints {
@@ -14,7 +14,7 @@ pub struct Hints {
     /// Whether the schema's type holds every cell.
     pub is_uniform: bool,
     /// The integer or the decimal that holds every number as it is written.
-    pub exact: Option<Item>,
+    pub exact: Option<ScalarType>,
     /// Whether some integer is beyond 2^53, so that arithmetic must be exact.
     pub has_long_integers: bool,
     /// A cell that is text though it reads as a number.
@@ -34,7 +34,8 @@ pub enum Content {
     Spelled(Spelling),
     /// Text with times in it that are finer than a microsecond.
     Nanoseconds,
-    /// JSON arrays. They are their source as text, and vectors of text where only a vector would do.
+    /// JSON arrays. They are their source as text, and vectors of text where only a vector would
+    /// do.
     Arrays,
 }
 

@@ -9,7 +9,7 @@ use crate::literals::number::Mark;
 
 /// The type of a scalar, or of a vector's items.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Item {
+pub enum ScalarType {
     /// The literal `null`, which takes the type of what it meets.
     Null,
     Bool,
@@ -62,7 +62,7 @@ pub enum Precision {
     },
 }
 
-/// How to read the text of [`Item::Spelled`].
+/// How to read the text of [`ScalarType::Spelled`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Spelling {
     pub meaning: Meaning,
@@ -92,53 +92,60 @@ pub enum Meaning {
 
 impl Spelling {
     /// The integer or the decimal that holds its numbers.
-    pub fn exact(self) -> Option<Item> {
-        if self.are_integers { Some(Item::Int) } else { self.places.map(Item::decimal) }
+    pub fn exact(self) -> Option<ScalarType> {
+        if self.are_integers { Some(ScalarType::Int) } else { self.places.map(ScalarType::decimal) }
     }
 }
 
-impl Item {
-    pub const DATETIME: Item = Item::Time(TimeUnit::Microsecond, None);
+impl ScalarType {
+    pub const DATETIME: ScalarType = ScalarType::Time(TimeUnit::Microsecond, None);
 
-    pub const fn decimal(scale: u8) -> Item {
-        Item::Decimal(scale, Precision::Full)
+    pub const fn decimal(scale: u8) -> ScalarType {
+        ScalarType::Decimal(scale, Precision::Full)
     }
 
     pub fn storage(self) -> Storage {
         match self {
-            Item::Text | Item::Spelled(_) | Item::Category(_) | Item::Opaque(_) => Storage::Text,
-            Item::Int | Item::Whole | Item::Date | Item::Time(..) => Storage::Int,
-            Item::TimeOfDay(_) | Item::Duration { .. } => Storage::Int,
-            Item::Decimal(..) => Storage::Decimal,
+            ScalarType::Text
+            | ScalarType::Spelled(_)
+            | ScalarType::Category(_)
+            | ScalarType::Opaque(_) => Storage::Text,
+            ScalarType::Int | ScalarType::Whole | ScalarType::Date | ScalarType::Time(..) => {
+                Storage::Int
+            }
+            ScalarType::TimeOfDay(_) | ScalarType::Duration { .. } => Storage::Int,
+            ScalarType::Decimal(..) => Storage::Decimal,
             _ => Storage::Float,
         }
     }
 
     /// What it counts as in all but moves, comparisons and keys, which keep values exact.
-    pub fn plain(self) -> Item {
+    pub fn plain(self) -> ScalarType {
         match self {
-            Item::Decimal(_, Precision::Unsigned) => Item::Int,
-            Item::Decimal(scale, _) => Item::decimal(scale),
-            Item::Category(_) => Item::Text,
-            Item::Spelled(_) if self.is_time_text() => Item::Text,
-            Item::Spelled(_) | Item::Duration { .. } => Item::Float,
-            Item::Whole | Item::Single | Item::Quotient => Item::Float,
+            ScalarType::Decimal(_, Precision::Unsigned) => ScalarType::Int,
+            ScalarType::Decimal(scale, _) => ScalarType::decimal(scale),
+            ScalarType::Category(_) => ScalarType::Text,
+            ScalarType::Spelled(_) if self.is_time_text() => ScalarType::Text,
+            ScalarType::Spelled(_) | ScalarType::Duration { .. } => ScalarType::Float,
+            ScalarType::Whole | ScalarType::Single | ScalarType::Quotient => ScalarType::Float,
             _ => self,
         }
     }
 
     /// What a result of this type is given as. A value that was only moved keeps its type.
-    pub fn as_result(self) -> Item {
+    pub fn as_result(self) -> ScalarType {
         match self {
-            Item::Single | Item::Decimal(..) | Item::Duration { kept: true, .. } => self,
-            Item::Whole => Item::Int,
-            Item::Spelled(_) => Item::Text,
+            ScalarType::Single
+            | ScalarType::Decimal(..)
+            | ScalarType::Duration { kept: true, .. } => self,
+            ScalarType::Whole => ScalarType::Int,
+            ScalarType::Spelled(_) => ScalarType::Text,
             _ => self.plain(),
         }
     }
 
     pub fn meaning(self) -> Option<Meaning> {
-        if let Item::Spelled(spelling) = self { Some(spelling.meaning) } else { None }
+        if let ScalarType::Spelled(spelling) = self { Some(spelling.meaning) } else { None }
     }
 
     /// Whether it is the text of cells that are times of day.
@@ -148,19 +155,22 @@ impl Item {
 
     /// Whether its words are floats that stand for themselves.
     pub fn is_float(self) -> bool {
-        matches!(self, Item::Float | Item::Single | Item::Quotient)
+        matches!(self, ScalarType::Float | ScalarType::Single | ScalarType::Quotient)
     }
 
     pub fn is_number(self) -> bool {
-        matches!(self.plain(), Item::Bool | Item::Int | Item::Float | Item::Decimal(..))
+        matches!(
+            self.plain(),
+            ScalarType::Bool | ScalarType::Int | ScalarType::Float | ScalarType::Decimal(..)
+        )
     }
 
     pub fn scale(self) -> Option<u8> {
-        if let Item::Decimal(scale, _) = self { Some(scale) } else { None }
+        if let ScalarType::Decimal(scale, _) = self { Some(scale) } else { None }
     }
 
     pub fn is_temporal(self) -> bool {
-        matches!(self, Item::Date | Item::Time(..))
+        matches!(self, ScalarType::Date | ScalarType::Time(..))
     }
 
     pub fn vector(self) -> Type {
@@ -170,7 +180,7 @@ impl Item {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Type {
-    pub item: Item,
+    pub item: ScalarType,
     pub vector: bool,
 }
 
@@ -179,12 +189,12 @@ impl Type {
     pub fn has_heap(self) -> bool {
         self.vector
             || matches!(self.item.storage(), Storage::Text | Storage::Decimal)
-            || matches!(self.item, Item::Foreign { in_heap: true, .. })
+            || matches!(self.item, ScalarType::Foreign { in_heap: true, .. })
     }
 }
 
-impl From<Item> for Type {
-    fn from(item: Item) -> Type {
+impl From<ScalarType> for Type {
+    fn from(item: ScalarType) -> Type {
         Type { item, vector: false }
     }
 }
@@ -192,18 +202,18 @@ impl From<Item> for Type {
 impl fmt::Display for Type {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.item.plain() {
-            Item::Text if self.vector => "a vector of texts",
+            ScalarType::Text if self.vector => "a vector of texts",
             _ if self.vector => "a vector",
-            Item::Null | Item::Status => "null",
-            Item::Bool => "a boolean",
-            Item::Int => "an integer",
-            Item::Decimal(..) => "a decimal",
-            Item::Text => "text",
-            Item::TimeOfDay(_) => "a time of day",
-            Item::Opaque(_) => "a value that can only be moved and compared",
-            Item::Foreign { .. } => "a cell",
-            Item::Date => "a date",
-            Item::Time(..) => "a timestamp",
+            ScalarType::Null | ScalarType::Status => "null",
+            ScalarType::Bool => "a boolean",
+            ScalarType::Int => "an integer",
+            ScalarType::Decimal(..) => "a decimal",
+            ScalarType::Text => "text",
+            ScalarType::TimeOfDay(_) => "a time of day",
+            ScalarType::Opaque(_) => "a value that can only be moved and compared",
+            ScalarType::Foreign { .. } => "a cell",
+            ScalarType::Date => "a date",
+            ScalarType::Time(..) => "a timestamp",
             _ => "a number",
         })
     }

@@ -9,7 +9,7 @@ use crate::kernels::column::Column;
 use crate::kernels::groups::reduce::{LONGEST_STATE, Reducer};
 use crate::kernels::isa::Isa;
 
-pub type State = [f64; LONGEST_STATE];
+pub type ReductionState = [f64; LONGEST_STATE];
 
 pub const SECTION_ROWS: usize = 128 * TILE;
 
@@ -27,7 +27,7 @@ impl Loose {
         self.words.iter_mut().zip(later.words).for_each(|(words, later)| words.extend(later));
     }
 
-    fn state(self, isa: Isa, reducer: &Reducer) -> State {
+    fn state(self, isa: Isa, reducer: &Reducer) -> ReductionState {
         let mut valid = Mask::ALL;
         self.nulls.iter().for_each(|&lane| valid.set(lane, false));
         reducer.tile_state(isa, &self.words[0], &self.words[1], valid)
@@ -35,14 +35,14 @@ impl Loose {
 }
 
 enum Tiled {
-    State(State),
+    ReductionState(ReductionState),
     Loose(Box<Loose>),
 }
 
 /// What one task has folded.
 pub struct Folded {
     /// If the task is exactly a section, the state of its first tiles. The pieces follow them.
-    section: Option<(State, usize)>,
+    section: Option<(ReductionState, usize)>,
     pieces: Vec<Tiled>,
 }
 
@@ -85,16 +85,16 @@ impl Folded {
                 reducer.merge(section, &state);
                 *tiles += 1;
             }
-            _ => self.pieces.push(Tiled::State(state)),
+            _ => self.pieces.push(Tiled::ReductionState(state)),
         }
     }
 }
 
 #[derive(Default)]
 pub struct Total {
-    state: State,
+    state: ReductionState,
     /// The section that is under way, and how many tiles it has.
-    section: (State, usize),
+    section: (ReductionState, usize),
     waiting: Loose,
 }
 
@@ -106,7 +106,7 @@ impl Total {
         }
         for piece in folded.pieces {
             match piece {
-                Tiled::State(state) => self.add_tiles(reducer, &state, 1),
+                Tiled::ReductionState(state) => self.add_tiles(reducer, &state, 1),
                 Tiled::Loose(loose) => {
                     self.waiting.append(*loose);
                     if self.waiting.words[0].len() == TILE {
@@ -118,7 +118,7 @@ impl Total {
         }
     }
 
-    fn add_tiles(&mut self, reducer: &Reducer, state: &State, tiles: usize) {
+    fn add_tiles(&mut self, reducer: &Reducer, state: &ReductionState, tiles: usize) {
         reducer.merge(&mut self.section.0, state);
         self.section.1 += tiles;
         if self.section.1 * TILE == SECTION_ROWS {
@@ -126,7 +126,7 @@ impl Total {
         }
     }
 
-    pub fn finish(mut self, isa: Isa, reducer: &Reducer) -> State {
+    pub fn finish(mut self, isa: Isa, reducer: &Reducer) -> ReductionState {
         reducer.merge(&mut self.section.0, &self.waiting.state(isa, reducer));
         reducer.merge(&mut self.state, &self.section.0);
         self.state

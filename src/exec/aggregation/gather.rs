@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::folds::{Folded, State, Total};
-use super::partitioning::{Deal, Shares, play};
+use super::folds::{Folded, ReductionState, Total};
+use super::partitioning::{Morsel, Partitioning, process};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::batch::Batch;
 use crate::kernels::bits::Bits;
@@ -19,20 +19,20 @@ use crate::plan::passes::{Gather, Location, Pass};
 pub struct Gathering {
     /// One for each reduction over the whole table.
     totals: Vec<Total>,
-    /// For each share, and for each of the pass's gathers, the states of its groups.
+    /// For each partition, and for each of the pass's gathers, the states of its groups.
     states: Vec<Vec<Vec<f64>>>,
     /// For each gather, the values that it has collected.
     collected: Vec<Rope>,
-    /// If columns are collected by group, all deals, each with the first row of its batch.
-    deals: Vec<(usize, Arc<Deal>)>,
+    /// If columns are collected by group, all morsels, each with the first row of its batch.
+    morsels: Vec<(usize, Arc<Morsel>)>,
     rows: usize,
 }
 
 impl Gathering {
-    pub fn new(pass: &Pass, shares: Shares) -> Gathering {
+    pub fn new(pass: &Pass, partitions: Partitioning) -> Gathering {
         Gathering {
             totals: pass.last.reductions.iter().map(|_| Total::default()).collect(),
-            states: vec![vec![Vec::new(); pass.gathers.len()]; shares.count()],
+            states: vec![vec![Vec::new(); pass.gathers.len()]; partitions.count()],
             collected: vec![Rope::default(); pass.gathers.len()],
             ..Gathering::default()
         }
@@ -54,7 +54,7 @@ impl Gathering {
         &mut self,
         pass: &Pass,
         batches: &[Batch],
-        shares: Shares,
+        partitions: Partitioning,
         groups: usize,
     ) -> Result<()> {
         let mut reductions = Vec::new();
@@ -79,8 +79,8 @@ impl Gathering {
         }
         let collects = pass.gathers.iter().any(|gather| matches!(gather, Gather::Collect(..)));
         for batch in batches.iter().filter(|_| reductions.len() < pass.gathers.len()) {
-            self.deals.extend(
-                batch.deals.iter().filter(|_| collects).map(|deal| (self.rows, deal.clone())),
+            self.morsels.extend(
+                batch.morsels.iter().filter(|_| collects).map(|morsel| (self.rows, morsel.clone())),
             );
             self.rows += batch.len();
         }
@@ -93,34 +93,34 @@ impl Gathering {
         if reductions.is_empty() {
             return Ok(());
         }
-        let columns = |batch: &Batch, deal: &Deal| {
-            let part = |source| batch.part(source, deal.rows.clone());
+        let columns = |batch: &Batch, morsel: &Morsel| {
+            let part = |source| batch.part(source, morsel.rows.clone());
             let pair = |&(_, _, [a, b]): &(_, _, [Location; 2])| {
                 Ok((part(a)?, (a != b).then(|| part(b)).transpose()?))
             };
             reductions.iter().map(pair).collect::<Result<Vec<_>>>()
         };
         let add = |states: &mut Vec<Vec<f64>>,
-                   share,
-                   deal: &Deal,
+                   partition,
+                   morsel: &Morsel,
                    columns: &Vec<(Column, Option<Column>)>| {
-            let hand = deal.hand(share);
+            let subset = morsel.subset(partition);
             for (&(index, reducer, _), (a, b)) in reductions.iter().zip(columns) {
-                states[index].resize(shares.size(share, groups) * reducer.words, 0.0);
+                states[index].resize(partitions.size(partition, groups) * reducer.words, 0.0);
                 reducer.add_grouped(
                     &mut states[index],
-                    hand.rows,
-                    hand.groups,
+                    subset.rows,
+                    subset.groups,
                     [a, b.as_ref().unwrap_or(a)],
                 );
             }
             Ok(())
         };
-        play(batches, &mut self.states, columns, add, |_, _| ()).map(drop)
+        process(batches, &mut self.states, columns, add, |_, _| ()).map(drop)
     }
 
     /// The state of each reduction over the whole table.
-    pub fn take_states(&mut self, isa: Isa, pass: &Pass) -> Vec<State> {
+    pub fn take_states(&mut self, isa: Isa, pass: &Pass) -> Vec<ReductionState> {
         let totals = self.totals.drain(..).zip(&pass.last.reductions);
         totals.map(|(total, reduction)| total.finish(isa, reduction.reducer)).collect()
     }
@@ -129,8 +129,8 @@ impl Gathering {
     pub fn finish(
         self,
         pass: &Pass,
-        states: &[State],
-        groups: Option<(Shares, usize)>,
+        states: &[ReductionState],
+        groups: Option<(Partitioning, usize)>,
         slots: &mut [Column],
     ) {
         for (state, reduction) in states.iter().zip(&pass.last.reductions) {
@@ -144,13 +144,13 @@ impl Gathering {
                 | (Gather::Hold(_, slot) | Gather::GroupNumbers(slot), _) => {
                     (slot, Column::of_vector(collected.whole().frozen()))
                 }
-                (Gather::Collect(_, slot), Some((shares, count))) => {
-                    (slot, by_group(&collected.whole(), &self.deals, shares, count))
+                (Gather::Collect(_, slot), Some((partitions, count))) => {
+                    (slot, by_group(&collected.whole(), &self.morsels, partitions, count))
                 }
-                (Gather::Grouped(reducer, _, slot), Some((shares, count))) => {
+                (Gather::Grouped(reducer, _, slot), Some((partitions, count))) => {
                     let results =
                         self.states.par_iter().map(|states| reducer.finish_all(&states[index]));
-                    (slot, shares.interleave(results.collect(), count))
+                    (slot, partitions.interleave(results.collect(), count))
                 }
                 (Gather::Grouped(..), None) => unreachable!("only a plan with groups has these"),
             };
@@ -160,29 +160,37 @@ impl Gathering {
 }
 
 /// The values of each of `count` groups as one vector, in row order.
-fn by_group(values: &Column, deals: &[(usize, Arc<Deal>)], shares: Shares, count: usize) -> Column {
-    let hands =
-        |share| deals.iter().map(move |(first, deal)| (first + deal.rows.start, deal.hand(share)));
+fn by_group(
+    values: &Column,
+    morsels: &[(usize, Arc<Morsel>)],
+    partitions: Partitioning,
+    count: usize,
+) -> Column {
+    let subsets = |partition| {
+        morsels
+            .iter()
+            .map(move |(first, morsel)| (first + morsel.rows.start, morsel.subset(partition)))
+    };
     let mut words = zeroed(values.len());
     let (mut rest, mut start, mut rooms) = (&mut words[..], 0, Vec::new());
-    for share in 0..shares.count() {
-        let len = hands(share).map(|(_, hand)| hand.rows.len()).sum();
+    for partition in 0..partitions.count() {
+        let len = subsets(partition).map(|(_, subset)| subset.rows.len()).sum();
         rooms.push((start, rest.split_off_mut(..len).expect("each row is in one share")));
         start += len;
     }
-    let fill = |(share, (start, room)): (usize, (usize, &mut [f64]))| {
-        let mut nexts = vec![0u32; shares.size(share, count) + 1];
-        hands(share).for_each(|(_, hand)| {
-            hand.groups.iter().for_each(|&group| nexts[group as usize + 1] += 1)
+    let fill = |(partition, (start, room)): (usize, (usize, &mut [f64]))| {
+        let mut nexts = vec![0u32; partitions.size(partition, count) + 1];
+        subsets(partition).for_each(|(_, subset)| {
+            subset.groups.iter().for_each(|&group| nexts[group as usize + 1] += 1)
         });
         (1..nexts.len()).for_each(|group| nexts[group] += nexts[group - 1]);
         let spans = nexts
             .windows(2)
             .map(|ends| vector_word(start + ends[0] as usize..start + ends[1] as usize));
         let (spans, mut valid) = (Column::new(spans.collect(), Bits::FULL, Heap::None), Bits::FULL);
-        for (first, hand) in hands(share) {
+        for (first, subset) in subsets(partition) {
             let words = &values.words()[first..];
-            for (&row, &group) in hand.rows.iter().zip(hand.groups) {
+            for (&row, &group) in subset.rows.iter().zip(subset.groups) {
                 let at = nexts[group as usize] as usize;
                 (room[at], nexts[group as usize]) = (words[usize::from(row)], at as u32 + 1);
                 if !values.valid.get(first + usize::from(row)) {
@@ -193,7 +201,7 @@ fn by_group(values: &Column, deals: &[(usize, Arc<Deal>)], shares: Shares, count
         (spans, (start..start + room.len(), valid))
     };
     let (spans, nulls): (Vec<_>, Vec<_>) = rooms.into_par_iter().enumerate().map(fill).unzip();
-    let (mut vectors, mut valid) = (shares.interleave(spans, count), Bits::FULL);
+    let (mut vectors, mut valid) = (partitions.interleave(spans, count), Bits::FULL);
     nulls.iter().for_each(|(room, own)| valid.restrict_by(room.start, own, 0, room.len()));
     vectors.heap = Heap::items(Column::new(words, valid, values.heap.clone()).frozen());
     vectors

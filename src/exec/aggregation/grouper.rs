@@ -9,14 +9,14 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::exec::arrays::export::concatenate;
 use crate::exec::arrays::keys::{bind_key, bind_keys};
 use crate::kernels::fill::zeroed;
-use crate::kernels::groups::group_ids::{Numbering, PIECE_ROWS};
+use crate::kernels::groups::group_ids::{GroupIds, PIECE_ROWS};
 use crate::kernels::joining::stretches;
 
 #[derive(Default)]
 pub struct Groups {
     pub count: usize,
     /// One for each key column. Each splits the groups of the columns before it.
-    numberings: Vec<Numbering>,
+    group_ids: Vec<GroupIds>,
     /// For each key column, the values of the groups so far.
     firsts: Vec<Vec<ArrayRef>>,
 }
@@ -43,15 +43,15 @@ impl Groups {
         let (columns, mut first_rows) =
             (batches.first().map_or(&[][..], Vec::as_slice), Vec::new());
         for (column, sample) in columns.iter().enumerate() {
-            if self.numberings.len() == column {
-                self.numberings.push(Numbering::new(column > 0));
+            if self.group_ids.len() == column {
+                self.group_ids.push(GroupIds::new(column > 0));
                 self.firsts.push(Vec::new());
             }
-            let (numbering, storage) =
-                (&mut self.numberings[column], bind_key(&sample.slice(0, 0))?.1);
-            first_rows = numbering
+            let (group_ids, storage) =
+                (&mut self.group_ids[column], bind_key(&sample.slice(0, 0))?.1);
+            first_rows = group_ids
                 .number(storage, &mut pieces, |piece| bind_keys(&keys_of(piece, column)))?;
-            self.count = numbering.count;
+            self.count = group_ids.count;
         }
         let first_rows = first_rows.into_iter().enumerate().filter(|(_, rows)| !rows.is_empty());
         let first_rows: Vec<_> =

@@ -1,4 +1,4 @@
-//! Takes columns into an arrangement's order, and its result back into the input's.
+//! Takes columns into a window spec's order, and its result back into the input's.
 
 use rayon::prelude::*;
 
@@ -8,22 +8,22 @@ use crate::exec::arrays::export::export;
 use crate::exec::batch::{Batch, Rows};
 use crate::kernels::column::{Column, int_of};
 use crate::kernels::order::moving;
-use crate::plan::passes::Arrangement;
+use crate::plan::passes::WindowSpec;
 use crate::types::catalog::Catalog;
 
-pub struct Arranger<'a> {
-    arrangement: &'a Arrangement,
+pub struct WindowRun<'a> {
+    window_spec: &'a WindowSpec,
     slots: &'a [Column],
     /// The rows in their order.
     order: Option<&'a [f64]>,
 }
 
-impl<'a> Arranger<'a> {
-    pub fn new(arrangement: &'a Arrangement, slots: &'a [Column]) -> Arranger<'a> {
-        Arranger {
-            arrangement,
+impl<'a> WindowRun<'a> {
+    pub fn new(window_spec: &'a WindowSpec, slots: &'a [Column]) -> WindowRun<'a> {
+        WindowRun {
+            window_spec,
             slots,
-            order: arrangement.order.map(|slot| slots[slot].heap.column().words()),
+            order: window_spec.order.map(|slot| slots[slot].heap.column().words()),
         }
     }
 
@@ -33,11 +33,11 @@ impl<'a> Arranger<'a> {
             self.order.map_or_else(|| held.clone(), |order| moving::gathered(held, order).frozen())
         };
         let keys =
-            self.arrangement.keys.par_iter().map(|&(slot, ty)| export(column(slot), ty, catalog));
+            self.window_spec.keys.par_iter().map(|&(slot, ty)| export(column(slot), ty, catalog));
         let rows = Rows { len, arrays: keys.collect::<Result<_>>()?, unreadable: Vec::new() };
         Ok(Batch {
             rows,
-            held: self.arrangement.columns.iter().map(|&slot| column(slot)).collect(),
+            held: self.window_spec.columns.iter().map(|&slot| column(slot)).collect(),
             ..Batch::default()
         })
     }
@@ -49,7 +49,7 @@ impl<'a> Arranger<'a> {
             .map_or(place, |&row| int_of(row) as u64)
     }
 
-    /// What goes into the arrangement's slot.
+    /// What goes into the window spec's slot.
     pub fn restored(&self, result: &dyn arrow::array::Array) -> Result<Column> {
         let result = bind(result)?;
         let result = match self.order {

@@ -20,7 +20,7 @@ use crate::kernels::isa::Isa;
 use crate::kernels::joining::stretches;
 use crate::kernels::text::packed::{self, PackedTexts};
 use crate::types::catalog::Catalog;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 pub fn lists(
     field: &FieldRef,
@@ -67,13 +67,13 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
     let (len, data_type) = (column.len(), &catalog.data_type(ty));
     let nulls = |valid: Bits| valid.into_nulls(len);
     Ok(match data_type {
-        _ if let Item::Foreign { form, .. } = ty.item => {
+        _ if let ScalarType::Foreign { form, .. } = ty.item => {
             (catalog.foreign(form).export)(&column, data_type)?
         }
-        _ if let (Item::Opaque(codec), false) = (ty.item, ty.vector) => catalog
+        _ if let (ScalarType::Opaque(codec), false) = (ty.item, ty.vector) => catalog
             .codec(codec)
             .decode((0..len).map(|row| column.get(row).map(|_| column.text(row))))?,
-        _ if let (Item::Decimal(scale, _), false) = (ty.item, ty.vector) => {
+        _ if let (ScalarType::Decimal(scale, _), false) = (ty.item, ty.vector) => {
             let digits = match &column.heap {
                 Heap::None => column.words().iter().map(|&word| i128::from(int_of(word))).collect(),
                 _ => (0..len).map(|row| column.decimal(row).unwrap_or(0)).collect(),
@@ -82,7 +82,8 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
             if let DataType::Decimal128(..) = data_type {
                 Arc::new(decimals.with_data_type(data_type.clone()))
             } else {
-                let full = decimals.with_data_type(catalog.data_type(Item::decimal(scale).into()));
+                let full =
+                    decimals.with_data_type(catalog.data_type(ScalarType::decimal(scale).into()));
                 cast_with_options(&full, data_type, &STRICTLY)?
             }
         }

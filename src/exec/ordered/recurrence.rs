@@ -5,17 +5,17 @@ use std::ops::Range;
 use arrow::datatypes::ToByteSlice;
 use smallvec::SmallVec;
 
-use super::scalar_interpreter::WordMachine;
+use super::scalar_interpreter::ScalarInterpreter;
 use crate::error::{Error, ErrorKind, Result};
-use crate::exec::aggregation::partitioning::{Deal, Hand, Shares};
+use crate::exec::aggregation::partitioning::{Morsel, Partitioning, Subset};
 use crate::exec::batch::Batch;
-use crate::exec::context::Rules;
+use crate::exec::context::Context;
 use crate::exec::tiles::frame::Frame;
 use crate::exec::tiles::machine::{Halt, Machine};
 use crate::kernels::bits::{Mask, TILE, expand};
 use crate::kernels::column::{Column, ColumnBuilder, Heap, bool_word};
 use crate::kernels::tile::Tile;
-use crate::native::{Arguments, Course, Scratch, Shape, Written};
+use crate::native::{Arguments, Scratch, Specialisation, Traversal, Written};
 use crate::plan::passes::{Location, Recurrence};
 use crate::plan::program::Program;
 use crate::plan::regions::Region;
@@ -49,7 +49,7 @@ pub struct Stretch<'d> {
     len: usize,
     first_row: u64,
     /// With groups: these are only some of the rows from the first.
-    hand: Option<Hand<'d>>,
+    subset: Option<Subset<'d>>,
 }
 
 struct Supplied {
@@ -89,35 +89,45 @@ impl Stretch<'_> {
             supplies,
             len: rows.len(),
             first_row: batch.first_row + rows.start as u64,
-            hand: None,
+            subset: None,
         })
     }
 
-    /// Of the rows of a deal, those of one share.
-    pub fn hand<'d>(&self, shares: Shares, share: usize, deal: &'d Deal) -> Stretch<'d> {
-        let hand = deal.hand(share);
+    /// Of the rows of a morsel, those of one partition.
+    pub fn subset<'d>(
+        &self,
+        partitions: Partitioning,
+        partition: usize,
+        morsel: &'d Morsel,
+    ) -> Stretch<'d> {
+        let subset = morsel.subset(partition);
         let taken = |Supplied { column, source }: &Supplied| {
             let column = match source {
                 Location::Table(_) => column.clone(),
                 Location::Group(_) => column.take(
-                    &hand
+                    &subset
                         .groups
                         .iter()
-                        .map(|&group| shares.group(share, group))
+                        .map(|&group| partitions.group(partition, group))
                         .collect::<Vec<_>>(),
                 ),
-                _ => column.take(hand.rows),
+                _ => column.take(subset.rows),
             };
             Supplied { column, source: *source }
         };
         let supplies = self.supplies.iter().map(taken).collect();
-        Stretch { supplies, len: hand.rows.len(), first_row: self.first_row, hand: Some(hand) }
+        Stretch {
+            supplies,
+            len: subset.rows.len(),
+            first_row: self.first_row,
+            subset: Some(subset),
+        }
     }
 
     /// Names the row of the table in an error that names one of these.
     fn locate(&self, mut error: Error) -> Error {
         let offset =
-            |row: u64| self.hand.as_ref().map_or(row, |hand| hand.rows[row as usize].into());
+            |row: u64| self.subset.as_ref().map_or(row, |subset| subset.rows[row as usize].into());
         error.0.row = error.0.row.map(|row| self.first_row + offset(row));
         error
     }
@@ -128,13 +138,13 @@ impl Carry {
     /// last. Those that the plan has no use for may be cut short.
     pub fn push(
         &mut self,
-        rules: Rules,
+        context: Context,
         plan: &Recurrence,
         stretch: &Stretch,
     ) -> Result<Vec<Column>> {
         let (program, (starts, captures)) =
             (&plan.program, stretch.supplies.split_at(plan.starts.len()));
-        let (mut machine, mut frame) = (Machine::new(rules), Frame::new(program));
+        let (mut machine, mut frame) = (Machine::new(context), Frame::new(program));
         for (tile, capture) in frame.tiles[program.params..].iter_mut().zip(captures) {
             tile.heap = capture.column.heap.shared();
         }
@@ -144,7 +154,7 @@ impl Carry {
             .iter()
             .map(|&wanted| ColumnBuilder::with_capacity(if wanted { stretch.len + 1 } else { 0 }))
             .collect();
-        let mut words = plan.chain.as_ref().map(|chain| WordMachine::new(chain, rules.isa));
+        let mut words = plan.chain.as_ref().map(|chain| ScalarInterpreter::new(chain, context.isa));
         let columns: Vec<_> =
             captures.iter().map(|capture| (&capture.column, capture.varies())).collect();
         let (mut row, mut checked, mut width) = (0, 0, TILE);
@@ -153,12 +163,18 @@ impl Carry {
         while row < stretch.len {
             if row - checked >= ROWS_BETWEEN_CHECKS {
                 checked = row;
-                rules.check_time()?;
+                context.check_time()?;
             }
             let rows = row..stretch.len.min(row + ROWS_BETWEEN_CHECKS);
             if let Some(region) = plan.region.as_ref().filter(|_| row >= next_try) {
-                row +=
-                    self.run_natively(rules, region, stretch, rows.clone(), &wanted, &mut previous);
+                row += self.run_natively(
+                    context,
+                    region,
+                    stretch,
+                    rows.clone(),
+                    &wanted,
+                    &mut previous,
+                );
                 pause =
                     if row - rows.start > 64 { 1 } else { (2 * pause).min(ROWS_BETWEEN_CHECKS) };
                 if row == rows.end {
@@ -176,12 +192,12 @@ impl Carry {
                     .zip(states)
                     .for_each(|(last, state)| last.set(0, state, &Heap::None));
             }
-            check_texts(&previous, rules, stretch.len, row)
+            check_texts(&previous, context, stretch.len, row)
                 .map_err(|error| stretch.locate(error))?;
             let groups = stretch
-                .hand
+                .subset
                 .as_ref()
-                .map_or(&[0][..], |hand| &hand.groups[row..stretch.len.min(row + width)]);
+                .map_or(&[0][..], |subset| &subset.groups[row..stretch.len.min(row + width)]);
             let groups = &groups[..self.begin_tile(groups)];
             self.load(&mut frame, captures, row, groups);
             (machine.first_row, machine.divisible) = (Some(row as u64), groups.len() > 1);
@@ -198,7 +214,8 @@ impl Carry {
             self.store(&frame, program, groups, &mut previous);
             row += groups.len();
         }
-        for (built, last) in previous.iter_mut().zip(&self.lasts).filter(|_| stretch.hand.is_none())
+        for (built, last) in
+            previous.iter_mut().zip(&self.lasts).filter(|_| stretch.subset.is_none())
         {
             built.push_from(last.get(0), last.heaps.first().unwrap_or(&Heap::None));
         }
@@ -213,7 +230,7 @@ impl Carry {
     /// Groups are numbered in the order of their first rows.
     fn start_groups(&mut self, stretch: &Stretch, starts: &[Supplied]) {
         self.lasts.resize_with(starts.len(), Last::default);
-        let groups = stretch.hand.as_ref().map_or(&[0][..], |hand| hand.groups);
+        let groups = stretch.subset.as_ref().map_or(&[0][..], |subset| subset.groups);
         for (row, &group) in groups.iter().enumerate() {
             if group as usize == self.seen_in.len() {
                 self.seen_in.push(0);
@@ -229,7 +246,7 @@ impl Carry {
     /// Gives how many of the rows it did.
     fn run_natively(
         &mut self,
-        rules: Rules,
+        context: Context,
         region: &Region,
         stretch: &Stretch,
         rows: Range<usize>,
@@ -242,13 +259,16 @@ impl Carry {
             || captures
                 .iter()
                 .any(|capture| capture.column.valid.first_clear(within(capture)).is_some());
-        let course = Course::Recurrence { is_grouped: stretch.hand.is_some(), wanted };
-        let Some(code) = rules.code(region, Shape { course, takes_nulls }, len) else { return 0 };
+        let traversal = Traversal::Recurrence { is_grouped: stretch.subset.is_some(), wanted };
+        let Some(code) = context.code(region, Specialisation { traversal, takes_nulls }, len)
+        else {
+            return 0;
+        };
         let room = || vec![0.0; if takes_nulls { len } else { 0 }];
         let validity = |capture: &Supplied| {
             let mut words = room();
             for (tile, start) in words.chunks_mut(TILE).zip(within(capture).step_by(TILE)) {
-                expand(rules.isa, &capture.column.valid.mask(start), tile);
+                expand(context.isa, &capture.column.valid.mask(start), tile);
             }
             words
         };
@@ -266,8 +286,8 @@ impl Carry {
                 [valid, &mut last.words, &mut last.is_there].map(|words| Written::Words(words)),
             );
         }
-        let groups = stretch.hand.as_ref().map_or(&[][..], |hand| &hand.groups[rows.clone()]);
-        let (rounds, may_go_on) = (&mut { rules.iterations }, &|| rules.check_time().is_ok());
+        let groups = stretch.subset.as_ref().map_or(&[][..], |subset| &subset.groups[rows.clone()]);
+        let (rounds, may_go_on) = (&mut { context.iterations }, &|| context.check_time().is_ok());
         let arguments =
             Arguments { rows: len, read: &read, written: &mut written, groups, rounds, may_go_on };
         let done = code.run(&mut self.scratch, arguments);
@@ -275,11 +295,11 @@ impl Carry {
             self.lasts.iter_mut().zip(previous).zip(found).zip(wanted).filter(|_| takes_nulls)
         {
             // To look at all groups each time would be quadratic.
-            last.has_had_null = stretch.hand.is_some() || last.get(0).is_none();
+            last.has_had_null = stretch.subset.is_some() || last.get(0).is_none();
             for (tile, start) in
                 valid[..done].chunks(TILE).zip((rows.start..).step_by(TILE)).filter(|_| wanted)
             {
-                built.restrict(start, Mask::nonzero(rules.isa, tile), tile.len());
+                built.restrict(start, Mask::nonzero(context.isa, tile), tile.len());
             }
         }
         done
@@ -326,8 +346,8 @@ impl Carry {
 /// Every row keeps its text, so one that grows takes quadratic room. Short ones are no fault in a
 /// long batch.
 #[inline]
-fn check_texts(previous: &[ColumnBuilder], rules: Rules, len: usize, row: usize) -> Result<()> {
-    let (limit, allowance) = (rules.value_bytes, 256 * len);
+fn check_texts(previous: &[ColumnBuilder], context: Context, len: usize, row: usize) -> Result<()> {
+    let (limit, allowance) = (context.value_bytes, 256 * len);
     if previous.iter().any(|built| built.heap_size() > limit.saturating_add(allowance)) {
         let message = format!("the texts of a recurrence outgrow the limit of {limit} bytes");
         return Err(Error::new(ErrorKind::Limit, message).in_row(row as u64));

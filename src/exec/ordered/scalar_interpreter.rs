@@ -6,20 +6,20 @@ use smallvec::SmallVec;
 
 use crate::kernels::column::{Column, ColumnBuilder};
 use crate::kernels::isa::Isa;
-use crate::plan::backend::{Chain, WordCode, WordInstruction};
+use crate::plan::backend::{ScalarProgram, WordCode, WordInstruction};
 
-pub struct WordMachine<'p> {
-    chain: &'p Chain,
+pub struct ScalarInterpreter<'p> {
+    chain: &'p ScalarProgram,
     isa: Isa,
     /// As many as a byte can name, so that no access needs a check.
     words: Box<[f64; 256]>,
 }
 
-impl<'p> WordMachine<'p> {
-    pub fn new(chain: &'p Chain, isa: Isa) -> WordMachine<'p> {
+impl<'p> ScalarInterpreter<'p> {
+    pub fn new(chain: &'p ScalarProgram, isa: Isa) -> ScalarInterpreter<'p> {
         let mut words = Box::new([0.0; 256]);
         chain.constants.iter().for_each(|&(register, word)| words[usize::from(register)] = word);
-        WordMachine { chain, isa, words }
+        ScalarInterpreter { chain, isa, words }
     }
 
     /// Takes `states` through `rows`, and notes them in `previous` before each. Stops at a row with

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::recurrence::{Carry, Stretch};
 use crate::error::Result;
 use crate::exec::batch::Batch;
-use crate::exec::context::Rules;
+use crate::exec::context::Context;
 use crate::kernels::column::Column;
 use crate::plan::passes::Recurrence;
 
@@ -20,15 +20,15 @@ const RUN_UP: usize = 1 << 12;
 const FEWEST_ROWS_A_THREAD: usize = 32 * RUN_UP;
 
 /// Some rows of a batch.
-type Piece<'b> = (&'b Batch, Range<usize>);
+type BatchSlice<'b> = (&'b Batch, Range<usize>);
 
-pub struct Course<'a> {
-    pub rules: Rules<'a>,
+pub struct Speculation<'a> {
+    pub context: Context<'a>,
     pub plan: &'a Recurrence,
     pub slots: &'a [Column],
 }
 
-impl Course<'_> {
+impl Speculation<'_> {
     /// What [`Carry::push`] gives for each of some pieces, which together are the batches.
     pub fn run(&self, carry: &mut Carry, batches: &[Batch]) -> Result<Vec<Vec<Column>>> {
         let shares = shares(batches, self.threads(batches));
@@ -37,7 +37,7 @@ impl Course<'_> {
         let Some(guesses) = guesses.filter(|guesses| !guesses.is_empty()) else {
             return self.through(carry, &self::shares(batches, 1)[0]);
         };
-        let attempt = |(mut own, share): (Carry, &Vec<Piece>)| {
+        let attempt = |(mut own, share): (Carry, &Vec<BatchSlice>)| {
             (own.state(), self.through(&mut own, share), own)
         };
         let (first, attempts) = rayon::join(
@@ -64,7 +64,7 @@ impl Course<'_> {
     }
 
     /// The state before a piece, if two run-ups of different lengths agree on it.
-    fn guess(&self, (batch, rows): &Piece) -> Option<Carry> {
+    fn guess(&self, (batch, rows): &BatchSlice) -> Option<Carry> {
         let [long, short] = [RUN_UP, RUN_UP / 2 + 1].map(|len| {
             let mut carry = Carry::default();
             self.through(&mut carry, &[(batch, rows.start - len..rows.start)]).ok().map(|_| carry)
@@ -72,10 +72,10 @@ impl Course<'_> {
         long.filter(|long| short.is_some_and(|short| short.state() == long.state()))
     }
 
-    fn through(&self, carry: &mut Carry, pieces: &[Piece]) -> Result<Vec<Vec<Column>>> {
-        let push = |(batch, rows): &Piece| {
+    fn through(&self, carry: &mut Carry, pieces: &[BatchSlice]) -> Result<Vec<Vec<Column>>> {
+        let push = |(batch, rows): &BatchSlice| {
             carry.push(
-                self.rules,
+                self.context,
                 self.plan,
                 &Stretch::of(self.plan, self.slots, batch, rows.clone())?,
             )
@@ -85,7 +85,7 @@ impl Course<'_> {
 }
 
 /// At most `count` of them. Each but the first starts a run-up or more into a batch.
-fn shares(batches: &[Batch], count: usize) -> Vec<Vec<Piece<'_>>> {
+fn shares(batches: &[Batch], count: usize) -> Vec<Vec<BatchSlice<'_>>> {
     let each = batches.iter().map(Batch::len).sum::<usize>().div_ceil(count);
     let (mut shares, mut open, mut room) = (Vec::new(), Vec::new(), each);
     for batch in batches.iter().filter(|batch| batch.len() > 0) {

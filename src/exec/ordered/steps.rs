@@ -7,12 +7,12 @@ use rayon::prelude::*;
 
 use super::peers::Peers;
 use super::recurrence::{Carry, Stretch};
-use super::speculation::Course;
+use super::speculation::Speculation;
 use super::windows::Sliding;
 use crate::error::{Error, Result};
-use crate::exec::aggregation::partitioning::{Deal, Shares, play};
+use crate::exec::aggregation::partitioning::{Morsel, Partitioning, process};
 use crate::exec::batch::{Batch, Stored};
-use crate::exec::context::Rules;
+use crate::exec::context::Context;
 use crate::kernels::column::Column;
 use crate::kernels::joining::{Rope, stretches};
 use crate::kernels::order::scan::{Lookback, Scan};
@@ -21,10 +21,10 @@ use crate::plan::passes::{Location, Recurrence, Step};
 /// What a step remembers of earlier batches.
 enum Memory {
     Scan(Box<dyn Scan>),
-    /// One for each share of the groups.
+    /// One for each partition of the groups.
     Scans(Vec<Box<dyn Scan>>),
     Window(Sliding),
-    /// One for each share, or one without groups.
+    /// One for each partition, or one without groups.
     Recurrence(Vec<Carry>),
     /// The nulls that are still to come, and the values that wait for their rows.
     Lag(usize, Rope),
@@ -36,7 +36,7 @@ enum Memory {
 pub struct Steps {
     memories: Vec<Memory>,
     /// Without groups, there are none.
-    shares: Option<Shares>,
+    partitions: Option<Partitioning>,
     /// Batches that wait for the rows that a lead or a last peer needs.
     waiting: VecDeque<Batch>,
 }
@@ -45,12 +45,12 @@ pub struct Steps {
 type Results = Vec<(usize, Rope)>;
 
 impl Steps {
-    pub fn new(steps: &[Step], slots: &[Column], shares: Option<Shares>) -> Steps {
-        let count = shares.map_or(1, Shares::count);
+    pub fn new(steps: &[Step], slots: &[Column], partitions: Option<Partitioning>) -> Steps {
+        let count = partitions.map_or(1, Partitioning::count);
         let memory = |step: &Step| match step {
             Step::Scan { scanner, parameter, has_heap, lengths, .. } => {
                 let parameter = parameter.slot().and_then(|slot| slots[slot].get(0)).unwrap_or(1.0);
-                match (shares, scanner.lookback) {
+                match (partitions, scanner.lookback) {
                     (Some(_), _) => {
                         Memory::Scans((0..count).map(|_| (scanner.start)(parameter)).collect())
                     }
@@ -70,21 +70,21 @@ impl Steps {
             Step::Lead { rows, .. } => Memory::Lead(*rows, Rope::default()),
             Step::LastPeer { .. } => Memory::Peers(Peers::default()),
         };
-        Steps { memories: steps.iter().map(memory).collect(), shares, waiting: VecDeque::new() }
+        Steps { memories: steps.iter().map(memory).collect(), partitions, waiting: VecDeque::new() }
     }
 
     /// Gives the batches that are ready, which is all of them if these are the `last`.
     pub fn push(
         &mut self,
         steps: &[Step],
-        rules: Rules,
+        context: Context,
         slots: &[Column],
         mut batches: Vec<Batch>,
         last: bool,
     ) -> Result<Vec<Batch>> {
         let run = |(memory, step): (&mut Memory, &Step)| match (memory, step) {
             (Memory::Recurrence(carries), Step::Recurrence(plan)) => {
-                recur(carries, self.shares, rules, plan, slots, &batches)
+                recur(carries, self.partitions, context, plan, slots, &batches)
             }
             (Memory::Peers(peers), &Step::LastPeer { values, times, .. }) => {
                 for batch in &batches {
@@ -151,17 +151,19 @@ impl Memory {
         };
         match self {
             Memory::Scans(scans) => {
-                let scan = |scan: &mut Box<dyn Scan>, share, deal: &Deal, both: &[Column; 2]| {
-                    let hand = deal.hand(share);
-                    let [values, lengths] = both.each_ref().map(|column| column.take(hand.rows));
-                    Ok(scan.push_within(&values, lengths.words(), Some(hand.groups)))
-                };
-                Ok(play(
+                let scan =
+                    |scan: &mut Box<dyn Scan>, partition, morsel: &Morsel, both: &[Column; 2]| {
+                        let subset = morsel.subset(partition);
+                        let [values, lengths] =
+                            both.each_ref().map(|column| column.take(subset.rows));
+                        Ok(scan.push_within(&values, lengths.words(), Some(subset.groups)))
+                    };
+                Ok(process(
                     batches,
                     scans,
-                    |batch: &Batch, deal: &Deal| both(batch, deal.rows.clone()),
+                    |batch: &Batch, morsel: &Morsel| both(batch, morsel.rows.clone()),
                     scan,
-                    Deal::restore,
+                    Morsel::restore,
                 )?
                 .into_iter()
                 .collect())
@@ -192,12 +194,14 @@ impl Memory {
         Ok(Some(match self {
             Memory::Scan(scan) => values()?.parts().map(|part| scan.push(&part, None)).collect(),
             Memory::Scans(scans) => {
-                let column = |batch: &Batch, deal: &Deal| batch.part(source, deal.rows.clone());
-                let scan = |scan: &mut Box<dyn Scan>, share, deal: &Deal, column: &Column| {
-                    let hand = deal.hand(share);
-                    Ok(scan.push(&column.take(hand.rows), Some(hand.groups)))
-                };
-                play(batches, scans, column, scan, Deal::restore)?.into_iter().collect()
+                let column =
+                    |batch: &Batch, morsel: &Morsel| batch.part(source, morsel.rows.clone());
+                let scan =
+                    |scan: &mut Box<dyn Scan>, partition, morsel: &Morsel, column: &Column| {
+                        let subset = morsel.subset(partition);
+                        Ok(scan.push(&column.take(subset.rows), Some(subset.groups)))
+                    };
+                process(batches, scans, column, scan, Morsel::restore)?.into_iter().collect()
             }
             Memory::Window(window) => window.push(&values()?),
             Memory::Lag(nulls, waiting) => {
@@ -222,33 +226,35 @@ impl Memory {
 
 fn recur(
     carries: &mut [Carry],
-    shares: Option<Shares>,
-    rules: Rules,
+    partitions: Option<Partitioning>,
+    context: Context,
     plan: &Recurrence,
     slots: &[Column],
     batches: &[Batch],
 ) -> Result<Results> {
-    let pieces = if let Some(shares) = shares {
+    let pieces = if let Some(partitions) = partitions {
         let stretch =
-            |batch: &Batch, deal: &Deal| Stretch::of(plan, slots, batch, deal.rows.clone());
-        let run = |carry: &mut Carry, share, deal: &Deal, all: &Stretch| {
-            carry.push(rules, plan, &all.hand(shares, share, deal))
+            |batch: &Batch, morsel: &Morsel| Stretch::of(plan, slots, batch, morsel.rows.clone());
+        let run = |carry: &mut Carry, partition, morsel: &Morsel, all: &Stretch| {
+            carry.push(context, plan, &all.subset(partitions, partition, morsel))
         };
-        let restore = |deal: &Deal, hands: Vec<Vec<Column>>| {
+        let restore = |morsel: &Morsel, subsets: Vec<Vec<Column>>| {
             let restored = |param: usize| match plan.wants(param) {
-                true => deal.restore(hands.iter().map(|hand| hand[param].clone()).collect()),
+                true => {
+                    morsel.restore(subsets.iter().map(|subset| subset[param].clone()).collect())
+                }
                 false => Column::nulls(0),
             };
             (0..plan.outs.len()).map(restored).collect()
         };
-        play(batches, carries, stretch, run, restore)?
+        process(batches, carries, stretch, run, restore)?
     } else {
-        Course { rules, plan, slots }.run(&mut carries[0], batches)?
+        Speculation { context, plan, slots }.run(&mut carries[0], batches)?
     };
     // Without groups there is one value more than there are rows: each row's last is the next one's
     // previous.
     let (extra, previous) = (
-        usize::from(shares.is_none()),
+        usize::from(partitions.is_none()),
         (0..).zip(&plan.outs).filter_map(|(param, out)| Some((param, (*out)?, 0))),
     );
     let results = |(param, out, skipped): (usize, usize, usize)| {

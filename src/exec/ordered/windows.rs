@@ -17,7 +17,7 @@ use crate::kernels::joining::Rope;
 use crate::kernels::order::scan::{Scan, Scanner};
 
 /// Some rows, and where plain results go.
-type Task<'f> = (Range<usize>, Option<Part<'f>>);
+type WindowTask<'f> = (Range<usize>, Option<Part<'f>>);
 
 pub struct Sliding {
     scanner: &'static Scanner,
@@ -57,7 +57,7 @@ impl Sliding {
         };
         let tasks: Vec<_> = starts.iter().zip(ends).map(task).collect();
         drop(whole);
-        let run = |(scan, (rows, room)): (&mut Box<dyn Scan>, Task)| {
+        let run = |(scan, (rows, room)): (&mut Box<dyn Scan>, WindowTask)| {
             if rows.start > 0 {
                 scan.push(&values.slice(rows.start - self.rows..rows.start), None);
             }

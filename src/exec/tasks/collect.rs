@@ -24,7 +24,7 @@ use crate::kernels::text::packed::{self, CheckedTexts, PackedLists, PackedTexts}
 use crate::kernels::tile::Tile;
 use crate::native::{At, Packing, Written};
 use crate::types::catalog::Catalog;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// Where one result of one batch goes.
 pub enum Output {
@@ -60,7 +60,7 @@ enum Room<'f> {
 }
 
 /// What a collector leaves to be joined.
-pub struct Piece {
+pub struct TaskOutput {
     valid: Bits,
     values: Values,
 }
@@ -75,7 +75,7 @@ enum Values {
 
 impl Output {
     pub fn new(ty: Type, lanes: Lanes, catalog: &Catalog, batch: &Batch) -> Output {
-        let is_plain = !matches!(ty.item, Item::Foreign { .. } | Item::Opaque(_));
+        let is_plain = !matches!(ty.item, ScalarType::Foreign { .. } | ScalarType::Opaque(_));
         match (lanes == Lanes::FinalRows && is_plain).then(|| catalog.data_type(ty)) {
             Some(DataType::Boolean) => Output::Flags,
             Some(DataType::Date32 | DataType::Time32(_)) => Output::Narrow(Fill::new(batch.len())),
@@ -110,7 +110,7 @@ impl Output {
     /// The result for a batch of `len` rows, from the piece of each of its tasks.
     pub fn join(
         self,
-        pieces: impl Iterator<Item = (Range<usize>, Piece)>,
+        pieces: impl Iterator<Item = (Range<usize>, TaskOutput)>,
         len: usize,
         data_type: impl FnOnce() -> DataType,
     ) -> Result<Stored> {
@@ -256,7 +256,7 @@ impl<'f> Collector<'f> {
         self.len += len;
     }
 
-    pub fn finish(self, ty: Type, lanes: Lanes, catalog: &Catalog) -> Result<Piece> {
+    pub fn finish(self, ty: Type, lanes: Lanes, catalog: &Catalog) -> Result<TaskOutput> {
         let values = match self.room {
             Room::Narrow(_, true) => return Err(date_too_far()),
             Room::Words(_) | Room::Narrow(..) | Room::Decimals(_) => Values::InPlace,
@@ -272,7 +272,7 @@ impl<'f> Collector<'f> {
             Room::Column(built) => Values::Columns(vec![built.finish()]),
             Room::Tiles(tiles) => Values::Columns(tiles),
         };
-        Ok(Piece { valid: self.valid, values })
+        Ok(TaskOutput { valid: self.valid, values })
     }
 }
 

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use crate::exec::arrays::bind::bind;
 use crate::exec::arrays::export::export;
-use crate::exec::context::{Rules, Settings};
+use crate::exec::context::{Context, Settings};
 use crate::exec::executable::Executable;
 use crate::exec::tiles::frame::Frame;
 use crate::exec::tiles::machine::Machine;
@@ -21,8 +21,8 @@ impl Executable {
         let (schedule, len) = (&*self.schedule, batch.num_rows());
         let inputs =
             schedule.direct.as_ref().filter(|_| len <= MOST_ROWS && settings.pool.is_none())?;
-        let (compute, rules) = (&schedule.passes[0].last, Rules::new(settings, self, None, 0));
-        rules.check_time().ok()?;
+        let (compute, context) = (&schedule.passes[0].last, Context::new(settings, self, None, 0));
+        context.check_time().ok()?;
         let mut columns = SmallVec::<[Column; 4]>::new();
         for input in inputs.iter().map(|&index| &schedule.inputs[index]) {
             let array = batch
@@ -34,7 +34,7 @@ impl Executable {
         // A caller that finds the registers in use takes the general way.
         let mut kept = self.spare_frame.try_lock().ok()?;
         let (frame, mut machine) =
-            (kept.get_or_insert_with(|| Frame::new(&compute.program)), Machine::new(rules));
+            (kept.get_or_insert_with(|| Frame::new(&compute.program)), Machine::new(context));
         machine.divisible = true;
         frame.tiles.iter_mut().zip(&columns).for_each(|(tile, column)| tile.attach(column));
         let (mut words, mut valid) = (Vec::with_capacity(len), Bits::FULL);

@@ -75,7 +75,7 @@ impl<'c> Loader<'c> {
         let supplies =
             frame.tiles.iter_mut().zip(&work.compute.sources).map(supply).collect::<Result<_>>()?;
         let groups = batch.groups.as_ref().map_or(&[][..], |groups| &groups[rows.clone()]);
-        Ok(Loader { isa: work.rules.isa, supplies, groups })
+        Ok(Loader { isa: work.context.isa, supplies, groups })
     }
 
     pub fn column(&self, register: usize) -> Option<&Column> {

@@ -14,10 +14,10 @@ use super::task::Work;
 use crate::exec::tiles::frame::Frame;
 use crate::kernels::bits::{Bits, TILE};
 use crate::native::{
-    Arguments, At, Buffers, Code, Course, MOST_LANES, Scratch, Shape, Validity, Written,
+    Arguments, At, Buffers, Code, MOST_LANES, Scratch, Specialisation, Traversal, Validity, Written,
 };
 
-pub struct Columns<'a> {
+pub struct NativeColumns<'a> {
     code: &'a Code,
     inputs: SmallVec<[(At, &'a [u8], &'a Bits); 8]>,
     stores: &'a [Option<usize>],
@@ -29,7 +29,7 @@ pub struct Columns<'a> {
     fixed: SmallVec<[[f64; MOST_LANES]; 8]>,
 }
 
-impl<'a> Columns<'a> {
+impl<'a> NativeColumns<'a> {
     /// Nothing if the program, its inputs or its results do not allow it.
     pub fn new(
         work: &'a Work,
@@ -38,12 +38,12 @@ impl<'a> Columns<'a> {
         collectors: &[Collector],
         rows: usize,
         streams: bool,
-    ) -> Option<Columns<'a>> {
+    ) -> Option<NativeColumns<'a>> {
         let stores = work
             .compute
             .native_stores
             .as_ref()
-            .filter(|_| rows >= TILE && work.rules.has_native_code())?;
+            .filter(|_| rows >= TILE && work.context.has_native_code())?;
         let placed = &work.compute.program.regions[0];
         let inputs: SmallVec<[_; 8]> = placed
             .inputs
@@ -59,13 +59,13 @@ impl<'a> Columns<'a> {
             streams,
         };
         let takes_nulls = inputs.iter().any(|input| !input.2.is_full());
-        let code = work.rules.code(
+        let code = work.context.code(
             &placed.region,
-            Shape { course: Course::Columns(&buffers), takes_nulls },
+            Specialisation { traversal: Traversal::Columns(&buffers), takes_nulls },
             rows,
         )?;
         // Code that has to know where the nulls are runs on tiles.
-        (0..inputs.len()).all(|input| !code.reads(2 * input + 1)).then(|| Columns {
+        (0..inputs.len()).all(|input| !code.reads(2 * input + 1)).then(|| NativeColumns {
             code,
             inputs,
             stores,
@@ -82,7 +82,7 @@ impl<'a> Columns<'a> {
 
     /// Gives how many of these rows of the task it did. They are whole tiles.
     pub fn run(&mut self, collectors: &mut [Collector], rows: Range<usize>) -> usize {
-        let (mut read, rules) = (SmallVec::<[&[u8]; 16]>::new(), self.work.rules);
+        let (mut read, context) = (SmallVec::<[&[u8]; 16]>::new(), self.work.context);
         for (&(at, bytes, _), fixed) in self.inputs.iter().zip(&self.fixed) {
             let values = if at == At::First {
                 fixed.to_byte_slice()
@@ -98,7 +98,7 @@ impl<'a> Columns<'a> {
             written[2 * output.expect("each store has an output")] =
                 collector.room(flags, rows.len());
         }
-        let (rounds, may_go_on) = (&mut { rules.iterations }, &|| rules.check_time().is_ok());
+        let (rounds, may_go_on) = (&mut { context.iterations }, &|| context.check_time().is_ok());
         let arguments = Arguments {
             rows: rows.len(),
             read: &read,

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::collect::Output;
-use super::task::{Done, Lanes, Shared, Task, Work};
+use super::task::{Coordination, Done, Lanes, Task, Work};
 use crate::error::Result;
 use crate::exec::aggregation::folds::SECTION_ROWS;
 use crate::exec::batch::Batch;
@@ -39,7 +39,7 @@ impl Work<'_> {
             return Ok(());
         }
         let output =
-            |batch, store: &Store| Output::new(store.ty, self.lanes, self.rules.catalog, batch);
+            |batch, store: &Store| Output::new(store.ty, self.lanes, self.context.catalog, batch);
         let fresh = || -> SmallVec<[Output; 2]> {
             batches
                 .iter()
@@ -77,8 +77,8 @@ impl Work<'_> {
                 let pieces = own
                     .iter_mut()
                     .filter_map(|(rows, pieces)| Some((rows.clone(), pieces.next()?)));
-                batch.temporaries[store.place] =
-                    output.join(pieces, batch.len(), || self.rules.catalog.data_type(store.ty))?;
+                batch.temporaries[store.place] = output
+                    .join(pieces, batch.len(), || self.context.catalog.data_type(store.ty))?;
             }
         }
         Ok(())
@@ -116,17 +116,18 @@ impl Work<'_> {
         batches: &[Batch],
         outputs: &mut [Output],
     ) -> Option<SmallVec<[Done; 1]>> {
-        let share = (self.rules.value_bytes / (4 * rayon::current_num_threads())).max(LEAST_SHARE);
+        let share =
+            (self.context.value_bytes / (4 * rayon::current_num_threads())).max(LEAST_SHARE);
         if self.compute.program.nested == 0
             || self.lanes == Lanes::Groups
-            || share >= self.rules.value_bytes
+            || share >= self.context.value_bytes
         {
             return Some(self.run_tasks(batches, outputs, true));
         }
         let outgrown = AtomicBool::new(false);
-        let mut rules = self.rules;
-        (rules.value_bytes, rules.outgrown) = (share, Some(&outgrown));
-        let done = Work { rules, ..*self }.run_tasks(batches, outputs, true);
+        let mut context = self.context;
+        (context.value_bytes, context.outgrown) = (share, Some(&outgrown));
+        let done = Work { context, ..*self }.run_tasks(batches, outputs, true);
         (!outgrown.into_inner()).then_some(done)
     }
 
@@ -141,9 +142,9 @@ impl Work<'_> {
         let has_texts = outputs.iter().any(|output| matches!(output, Output::Texts(_)));
         let tasks = self.cut(batches, outputs, task_rows, total >= STREAMED_ROWS);
         // Tasks after a failed one are cut short, and those before it finish.
-        let shared = Shared {
+        let shared = Coordination {
             first_failure: AtomicU64::new(u64::MAX),
-            trial: AtomicU64::new(self.rules.iterations / FIRST_TRIAL_SHARE),
+            trial: AtomicU64::new(self.context.iterations / FIRST_TRIAL_SHARE),
         };
         let run = |task: Task| self.run_task(&batches[task.batch], task, &shared);
         if is_parallel && has_texts && tasks.len() > batches.len() {

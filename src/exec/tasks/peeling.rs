@@ -14,7 +14,7 @@ use crate::plan::program::{Action, Instruction, Register};
 /// With fewer rows for each entry, it would not pay.
 const ROWS_AN_ENTRY: usize = 8;
 
-pub struct ByEntry<'a> {
+pub struct PeeledDictionary<'a> {
     dictionary: Dictionary<'a>,
     /// The value of each result for each entry, and then for a null.
     results: SmallVec<[(Register, Column); 2]>,
@@ -28,20 +28,20 @@ fn is_pure(instruction: &Instruction) -> bool {
     }
 }
 
-impl<'a> ByEntry<'a> {
+impl<'a> PeeledDictionary<'a> {
     /// Nothing if an entry fails or draws a warning, as only the rows can tell where.
     pub fn new(
         work: &Work,
         loader: &'a Loader,
         frame: &mut Frame,
         rows: usize,
-    ) -> Option<ByEntry<'a>> {
+    ) -> Option<PeeledDictionary<'a>> {
         let (program, dictionary) = (&work.compute.program, loader.only_dictionary()?);
         let entries = dictionary.entries;
         let pays =
             rows >= ROWS_AN_ENTRY * entries.len().max(TILE / 2) && !program.instructions.is_empty();
         (pays && program.instructions.iter().all(is_pure)).then_some(())?;
-        let (compute, mut machine) = (work.compute, Machine::new(work.rules));
+        let (compute, mut machine) = (work.compute, Machine::new(work.context));
         machine.divisible = true;
         let reduced = compute.reductions.iter().flat_map(|reduction| reduction.args);
         let registers = compute.stores.iter().map(|store| store.register).chain(reduced);
@@ -66,7 +66,7 @@ impl<'a> ByEntry<'a> {
             frame.tiles[register as usize].heap = column.heap.shared();
             (register, column)
         };
-        Some(ByEntry { dictionary, results: built.into_iter().map(finish).collect() })
+        Some(PeeledDictionary { dictionary, results: built.into_iter().map(finish).collect() })
     }
 
     /// Fills the registers of the results. `start` counts from the task's first row.

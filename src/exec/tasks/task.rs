@@ -5,14 +5,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use smallvec::SmallVec;
 
-use super::collect::{Collector, Piece};
+use super::collect::{Collector, TaskOutput};
 use super::load::Loader;
-use super::native_columns::Columns;
-use super::peeling::ByEntry;
+use super::native_columns::NativeColumns;
+use super::peeling::PeeledDictionary;
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::aggregation::folds::Folded;
 use crate::exec::batch::Batch;
-use crate::exec::context::Rules;
+use crate::exec::context::Context;
 use crate::exec::report::{Failures, Report};
 use crate::exec::tiles::frame::Frame;
 use crate::exec::tiles::machine::{Halt, Machine};
@@ -24,7 +24,7 @@ use crate::plan::passes::{Compute, Store};
 /// A program, and all that it needs but its rows.
 pub struct Work<'a> {
     pub compute: &'a Compute,
-    pub rules: Rules<'a>,
+    pub context: Context<'a>,
     pub slots: &'a [Column],
     pub lanes: Lanes,
     /// A row error ends the work.
@@ -52,7 +52,7 @@ pub struct Task<'f> {
 }
 
 /// What the tasks of a program tell each other.
-pub struct Shared {
+pub struct Coordination {
     /// The first row of the earliest task that has failed.
     pub first_failure: AtomicU64,
     /// The rounds that the rows of a tile may take together.
@@ -62,22 +62,22 @@ pub struct Shared {
 pub struct Done {
     pub batch: usize,
     pub rows: Range<usize>,
-    pub pieces: Result<SmallVec<[Piece; 2]>>,
+    pub pieces: Result<SmallVec<[TaskOutput; 2]>>,
     pub report: Report,
 }
 
 impl<'a> Work<'a> {
-    pub fn run_task(&self, batch: &Batch, task: Task, shared: &Shared) -> Done {
+    pub fn run_task(&self, batch: &Batch, task: Task, shared: &Coordination) -> Done {
         let Task { rows, collectors, streams, .. } = task;
         let (first_row, mut machine) =
-            (batch.first_row + rows.start as u64, Machine::new(self.rules));
+            (batch.first_row + rows.start as u64, Machine::new(self.context));
         let folded =
             self.compute.reductions.iter().map(|_| Folded::new(first_row, rows.len())).collect();
         let mut storer = Storer { work: self, collectors, folded, streams, failed: 0 };
         let outcome = self.run_tiles(&mut machine, batch, &rows, &mut storer, shared);
         let Storer { collectors, folded, failed, .. } = storer;
         let finish = |(collector, store): (Collector, &Store)| {
-            collector.finish(store.ty, self.lanes, self.rules.catalog)
+            collector.finish(store.ty, self.lanes, self.context.catalog)
         };
         let pieces = outcome
             .and_then(|()| collectors.into_iter().zip(&self.compute.stores).map(finish).collect());
@@ -103,22 +103,22 @@ impl<'a> Work<'a> {
         batch: &Batch,
         rows: &Range<usize>,
         storer: &mut Storer,
-        shared: &Shared,
+        shared: &Coordination,
     ) -> Result<()> {
         let Compute { program, backend, .. } = self.compute;
         let mut frame = Frame::new(program);
         let loader = Loader::new(self, batch, rows, &mut frame)?;
         if *backend == Backend::InPlace {
-            self.rules.check_time()?;
+            self.context.check_time()?;
             storer.fold_in_place(&loader, batch.first_row + rows.start as u64);
             return Ok(());
         }
-        if let Some(by_entry) = ByEntry::new(self, &loader, &mut frame, rows.len()) {
+        if let Some(by_entry) = PeeledDictionary::new(self, &loader, &mut frame, rows.len()) {
             let (mut start, first_row) = (0, batch.first_row as usize + rows.start);
             self.check_progress(first_row as u64, &shared.first_failure)?;
             while start < rows.len() {
                 let len = (TILE - (first_row + start) % TILE).min(rows.len() - start);
-                by_entry.load(self.rules.isa, &mut frame, start, len);
+                by_entry.load(self.context.isa, &mut frame, start, len);
                 storer.store(&frame, len, false, &[]);
                 start += len;
             }
@@ -126,10 +126,16 @@ impl<'a> Work<'a> {
         }
         let mut distant =
             if storer.streams && program.nested == 0 { loader.columns() } else { SmallVec::new() };
-        let mut columns =
-            Columns::new(self, &loader, &frame, &storer.collectors, rows.len(), storer.streams);
+        let mut columns = NativeColumns::new(
+            self,
+            &loader,
+            &frame,
+            &storer.collectors,
+            rows.len(),
+            storer.streams,
+        );
         let is_ahead = *backend == Backend::TilesAhead
-            && (program.regions.is_empty() || !self.rules.has_native_code());
+            && (program.regions.is_empty() || !self.context.has_native_code());
         let (mut start, mut width, mut next_try, mut pause) = (rows.start, TILE, 0, TILE);
         while start < rows.end {
             let row = batch.first_row + start as u64;
@@ -195,7 +201,7 @@ impl<'a> Work<'a> {
     }
 
     fn check_progress(&self, row: u64, first_failure: &AtomicU64) -> Result<()> {
-        self.rules.check_time()?;
+        self.context.check_time()?;
         if first_failure.load(Ordering::Relaxed) < row {
             return Err(Error::new(ErrorKind::Cancelled, "an earlier row failed"));
         }
@@ -258,7 +264,7 @@ impl Storer<'_, '_> {
     #[inline]
     fn store(&mut self, frame: &Frame, len: usize, has_failures: bool, mut ahead: &[&[f64]]) {
         let (Compute { stores, reductions, statuses, .. }, isa) =
-            (self.work.compute, self.work.rules.isa);
+            (self.work.compute, self.work.context.isa);
         for (collector, store) in self.collectors.iter_mut().zip(stores) {
             collector.add(isa, frame.tile(store.register), len, self.streams.then_some(&mut ahead));
         }
@@ -279,6 +285,6 @@ impl Storer<'_, '_> {
         let columns = reduction
             .args
             .map(|arg| loader.column(arg as usize).expect("it was asked for columns"));
-        self.folded[0].add_columns(self.work.rules.isa, reduction.reducer, columns, first_row);
+        self.folded[0].add_columns(self.work.context.isa, reduction.reducer, columns, first_row);
     }
 }

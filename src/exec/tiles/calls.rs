@@ -43,7 +43,8 @@ impl<'a> Machine<'a> {
         outer: &mut Frame,
         len: usize,
     ) -> Result<(), Halt> {
-        let calling = Packed::new(outer.tile(instruction.args[0]).truth(self.rules.isa, len), len);
+        let calling =
+            Packed::new(outer.tile(instruction.args[0]).truth(self.context.isa, len), len);
         outer.tiles[instruction.out as usize].valid = Mask::ALL;
         for &part in parts.iter().flatten() {
             outer.tiles[part as usize].valid = Mask::NONE;
@@ -62,11 +63,11 @@ impl<'a> Machine<'a> {
         }
         self.tick(&inner, 0..calling.len, 1, program)?;
         if self.ticks[usize::from(inner.origin[0])].is_multiple_of(64) {
-            self.rules.check_time()?;
+            self.context.check_time()?;
         }
-        if self.call_depth >= self.rules.limits.recursion {
+        if self.call_depth >= self.context.limits.recursion {
             let message =
-                format!("recursion is beyond the depth limit of {}", self.rules.limits.recursion);
+                format!("recursion is beyond the depth limit of {}", self.context.limits.recursion);
             return Err(self.limit(&inner, 0, program, message).into());
         }
         self.call_depth += 1;

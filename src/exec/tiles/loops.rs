@@ -22,7 +22,7 @@ impl<'a> Machine<'a> {
         len: usize,
     ) -> Result<(), Halt> {
         let program = &nested.program;
-        let entering = outer.tile(instruction.args[0]).truth(self.rules.isa, len);
+        let entering = outer.tile(instruction.args[0]).truth(self.context.isa, len);
         let mut live = Packed::new(entering, len);
         let mut inner = outer.spare[nested.index].pop().unwrap_or_else(|| Frame::new(program));
         inner.lasts.resize_with(program.params, Tile::default);
@@ -82,12 +82,12 @@ impl<'a> Machine<'a> {
             self.run(program, frame, live.len)?;
             uncounted += 1;
             if let Some(on_round) =
-                self.rules.on_round.filter(|_| self.first_row.is_none() && program.nested > 0)
+                self.context.on_round.filter(|_| self.first_row.is_none() && program.nested > 0)
             {
                 on_round(self.most_ticks + uncounted);
             }
             let status = frame.status(program);
-            let staying = frame.tile(goes_on).truth(self.rules.isa, live.len) & status;
+            let staying = frame.tile(goes_on).truth(self.context.isa, live.len) & status;
             for (param, &next) in nexts.iter().enumerate() {
                 let (params, others) = frame.tiles.split_at_mut(next as usize);
                 params[param].take_from(&mut others[0]);
@@ -135,7 +135,7 @@ impl<'a> Machine<'a> {
             }
             if uncounted == ROUNDS_BETWEEN_CHECKS {
                 self.tick(frame, 0..live.len, std::mem::take(&mut uncounted), program)?;
-                self.rules.check_time()?;
+                self.context.check_time()?;
             }
         }
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::frame::{Frame, LANES};
 use super::regions::Native;
 use crate::error::{Error, ErrorKind, Warning};
-use crate::exec::context::Rules;
+use crate::exec::context::Context;
 use crate::exec::report::Drawn;
 use crate::ir::graph::Fault;
 use crate::ir::op::Op;
@@ -23,7 +23,7 @@ use crate::kernels::tile::{Tile, padded};
 use crate::limits::with_stack;
 use crate::plan::guards::{Guard, Test};
 use crate::plan::program::{Action, Control, Instruction, Program, Register};
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// Why a tile was not finished.
 pub enum Halt {
@@ -50,7 +50,7 @@ pub struct Activation<'a> {
 }
 
 pub struct Machine<'a> {
-    pub rules: Rules<'a>,
+    pub context: Context<'a>,
     /// The row of the outermost tile's first lane, if its lanes are rows.
     pub first_row: Option<u64>,
     /// For each lane of the outermost frame, how far its row is from the first.
@@ -74,10 +74,10 @@ pub struct Machine<'a> {
 }
 
 impl<'a> Machine<'a> {
-    pub fn new(rules: Rules<'a>) -> Machine<'a> {
+    pub fn new(context: Context<'a>) -> Machine<'a> {
         let (ticks, calls, printed) = Default::default();
         Machine {
-            rules,
+            context,
             first_row: None,
             offsets: LANES,
             divisible: false,
@@ -175,7 +175,7 @@ impl<'a> Machine<'a> {
         // Kernels on plain words are most of any program, so they are called with the least ado.
         if let (Action::Words(kernel), None) = (&instruction.action, &instruction.guard) {
             let (isa, wide, (out, tile)) =
-                (self.rules.isa, padded(len), frame.split(instruction.out));
+                (self.context.isa, padded(len), frame.split(instruction.out));
             macro_rules! call {
                 ($kernel:ident $($arg:ident)*) => {{
                     $(let $arg = tile($arg);)*
@@ -228,7 +228,7 @@ impl<'a> Machine<'a> {
                 let failed = if status.covers(len) {
                     Mask::NONE
                 } else {
-                    !status & frame.tile(args[0]).truth(self.rules.isa, len)
+                    !status & frame.tile(args[0]).truth(self.context.isa, len)
                 };
                 if let Some(lane) = failed.lanes().min_by_key(|&lane| self.row(frame, lane)) {
                     let shown = args[Fault::FIRST_SHOWN..]
@@ -240,7 +240,7 @@ impl<'a> Machine<'a> {
                 frame.tiles[*out as usize].valid = if fault.warns { Mask::ALL } else { !failed };
             }
             Action::Print => {
-                for lane in frame.tile(args[0]).truth(self.rules.isa, len).lanes() {
+                for lane in frame.tile(args[0]).truth(self.context.isa, len).lanes() {
                     self.print(
                         self.row(frame, lane).unwrap_or(0),
                         frame.tile(args[1]).text(lane).to_owned(),
@@ -265,7 +265,7 @@ impl<'a> Machine<'a> {
     fn admits(&self, guard: &Guard<Register>, frame: &Frame, len: usize) -> bool {
         let narrow = |lanes: Mask, &(register, test): &(Register, Test)| {
             let tile = frame.tile(register);
-            let truth = || tile.truth(self.rules.isa, len);
+            let truth = || tile.truth(self.context.isa, len);
             let passing = match test {
                 Test::True => truth(),
                 Test::NotTrue => !truth(),
@@ -304,7 +304,7 @@ impl<'a> Machine<'a> {
             &many[..]
         };
         let (call, Properties { costly, has_effects, .. }) =
-            (Call { isa: self.rules.isa, len, args, budget: self.budget() }, op.properties());
+            (Call { isa: self.context.isa, len, args, budget: self.budget() }, op.properties());
         let outcome = if costly && !has_effects && !op.is_in_place() {
             once_for_each(&call, out, |call, out| op.run(call, out))
         } else {
@@ -318,8 +318,12 @@ impl<'a> Machine<'a> {
         /// Beyond this, wider tiles gain nothing.
         const TILE_BYTES: usize = 8 << 20;
         Budget {
-            tile: if self.divisible { TILE_BYTES.min(self.rules.value_bytes) } else { usize::MAX },
-            value: self.rules.value_bytes,
+            tile: if self.divisible {
+                TILE_BYTES.min(self.context.value_bytes)
+            } else {
+                usize::MAX
+            },
+            value: self.context.value_bytes,
         }
     }
 
@@ -327,10 +331,10 @@ impl<'a> Machine<'a> {
         match refusal {
             _ if self.divisible => Halt::Crowded,
             Refusal::Crowded | Refusal::TooBig => {
-                self.rules.note_outgrown();
+                self.context.note_outgrown();
                 let message = format!(
                     "a text or a vector outgrows the limit of {} bytes",
-                    self.rules.value_bytes
+                    self.context.value_bytes
                 );
                 let error = Error::new(ErrorKind::Limit, message);
                 Halt::Failed(self.first_row.map_or(error.clone(), |row| error.in_row(row)))
@@ -363,13 +367,14 @@ impl<'a> Machine<'a> {
             self.most_ticks = self.most_ticks.max(*ticks);
             let rounds = ticks.saturating_add(self.native.rounds);
             if rounds > self.trial
-                && self.trial < self.rules.iterations
+                && self.trial < self.context.iterations
                 && let Some(row) = self.row(frame, lane)
             {
                 return Err(Halt::Long(row));
             }
-            if rounds > self.rules.iterations {
-                let message = format!("more than {} loop rounds and calls", self.rules.iterations);
+            if rounds > self.context.iterations {
+                let message =
+                    format!("more than {} loop rounds and calls", self.context.iterations);
                 return Err(self
                     .limit(frame, lane, program, message)
                     .with_help("allow more with --max-iterations")
@@ -385,12 +390,12 @@ impl<'a> Machine<'a> {
         /// Enough to show what a loop was doing.
         const PIECES_OF_A_RUNAWAY: usize = 1000;
         self.printed_bytes += text.len() + BYTES_A_PIECE;
-        if self.printed_bytes > self.rules.value_bytes {
-            self.rules.note_outgrown();
+        if self.printed_bytes > self.context.value_bytes {
+            self.context.note_outgrown();
             self.printed.truncate(PIECES_OF_A_RUNAWAY);
             return Err(Error::new(
                 ErrorKind::Limit,
-                format!("over {} bytes are printed at once", self.rules.value_bytes),
+                format!("over {} bytes are printed at once", self.context.value_bytes),
             )
             .into());
         }
@@ -440,16 +445,18 @@ impl<'a> Machine<'a> {
 
     fn show(&self, tile: &Tile, ty: Type, lane: usize) -> String {
         let Some(word) = tile.get(lane) else { return "null".to_owned() };
-        let local = || self.rules.catalog.clock(ty.item).ok()?.wall(int_of(word)).date_time();
+        let local = || self.context.catalog.clock(ty.item).ok()?.wall(int_of(word)).date_time();
         match ty.item {
             _ if ty.vector => "a vector".to_owned(),
-            Item::Opaque(_) => "a value".to_owned(),
-            Item::Decimal(scale, _) => Decimal { digits: tile.decimal(lane), scale }.to_string(),
-            Item::TimeOfDay(_) if let Some(local) = local() => local.time().to_string(),
-            Item::Duration { unit, .. } => format!("{} {unit}", int_of(word)),
+            ScalarType::Opaque(_) => "a value".to_owned(),
+            ScalarType::Decimal(scale, _) => {
+                Decimal { digits: tile.decimal(lane), scale }.to_string()
+            }
+            ScalarType::TimeOfDay(_) if let Some(local) = local() => local.time().to_string(),
+            ScalarType::Duration { unit, .. } => format!("{} {unit}", int_of(word)),
             item if item.storage() == Storage::Text => tile.text(lane).chars().take(200).collect(),
-            Item::Date if let Some(local) = local() => local.date().to_string(),
-            Item::Time(..) if let Some(local) = local() => local.to_string(),
+            ScalarType::Date if let Some(local) = local() => local.date().to_string(),
+            ScalarType::Time(..) if let Some(local) = local() => local.to_string(),
             item if item.storage() == Storage::Int => int_of(word).to_string(),
             _ => shortest(word),
         }

@@ -84,9 +84,9 @@ impl<'a> Machine<'a> {
         let tasks: SmallVec<[_; 1]> =
             tasks.map(|items| (whole.split(items.len()), items)).collect();
         drop(whole);
-        let (rules, first_row, divisible) = (self.rules, self.first_row, self.divisible);
+        let (context, first_row, divisible) = (self.context, self.first_row, self.divisible);
         let run = |frame: &mut Frame, (part, items): (Part, Range<usize>)| {
-            let mut machine = Machine { first_row, divisible, ..Machine::new(rules) };
+            let mut machine = Machine { first_row, divisible, ..Machine::new(context) };
             let piece = machine.map_items(program, frame, &mapping, items, part);
             (piece, machine.fault, machine.warnings, machine.printed)
         };
@@ -136,7 +136,7 @@ impl<'a> Machine<'a> {
         items: Range<usize>,
         mut part: Part,
     ) -> Result<Mapped, Halt> {
-        self.rules.check_time()?;
+        self.context.check_time()?;
         let (vectors, scalars) = mapping.args.split_at(mapping.vectors);
         let (params, captures) = frame.tiles.split_at_mut(vectors.len());
         for (tile, vector) in params.iter_mut().zip(vectors) {
@@ -190,7 +190,7 @@ impl<'a> Machine<'a> {
             match mapping.aligned.get(index) {
                 Some(Some(first)) if let Some(singles) = column.singles() => {
                     widen_singles(
-                        self.rules.isa,
+                        self.context.isa,
                         &singles[first + items.start..],
                         tile.words_mut(items.len()),
                     );

@@ -9,7 +9,9 @@ use crate::kernels::bits::{Bits, Mask, TILE, expand};
 use crate::kernels::column::{Column, Heap, vector_word};
 use crate::kernels::joining::copy_of;
 use crate::kernels::tile::Tile;
-use crate::native::{Arguments, Code, Course, Scratch, Shape, Validity, Written, changed_vectors};
+use crate::native::{
+    Arguments, Code, Scratch, Specialisation, Traversal, Validity, Written, changed_vectors,
+};
 use crate::plan::program::{Placed, Program, Register};
 use crate::plan::regions::FEWEST_OPS;
 use crate::plan::ssa::Operation;
@@ -61,9 +63,10 @@ impl Machine<'_> {
             return false;
         }
         let takes_nulls = placed.inputs.iter().any(|&input| !frame.tile(input).valid.covers(len));
-        let course = if is_short || region.needs.is_scalar { Course::Rows } else { Course::Lanes };
+        let traversal =
+            if is_short || region.needs.is_scalar { Traversal::Rows } else { Traversal::Lanes };
         let mut attempt = |takes_nulls| {
-            let code = self.rules.code(region, Shape { course, takes_nulls }, len)?;
+            let code = self.context.code(region, Specialisation { traversal, takes_nulls }, len)?;
             // Validity passes through native code as words, which only enough work makes up for.
             let spelled_out =
                 (0..placed.inputs.len()).filter(|input| code.reads(2 * input + 1)).count();
@@ -94,17 +97,17 @@ impl Machine<'_> {
         frame: &mut Frame,
         len: usize,
     ) -> Option<()> {
-        let (Placed { region, inputs, outputs, .. }, rules) = (placed, self.rules);
+        let (Placed { region, inputs, outputs, .. }, context) = (placed, self.context);
         let Native { results, validities, .. } = &mut self.native;
         results.resize_with(results.len().max(2 * outputs.len()), Tile::default);
         for (index, &input) in
             inputs.iter().enumerate().filter(|(index, _)| code.reads(2 * index + 1))
         {
             validities.resize_with(validities.len().max(index + 1), Tile::default);
-            expand(rules.isa, &frame.tile(input).valid, validities[index].words_mut(len));
+            expand(context.isa, &frame.tile(input).valid, validities[index].words_mut(len));
         }
         let allowed =
-            rules.iterations.min(self.trial).saturating_sub(self.most_ticks + self.native.rounds);
+            context.iterations.min(self.trial).saturating_sub(self.most_ticks + self.native.rounds);
         let rounds = if region.needs.has_vectors {
             self.with_vectors(code, placed, frame, len, allowed)?
         } else {
@@ -120,7 +123,7 @@ impl Machine<'_> {
             results[..2 * outputs.len()]
                 .iter_mut()
                 .for_each(|tile| written.push(Written::Words(tile.words_mut(len))));
-            let (mut rounds, may_go_on) = (allowed, &|| rules.check_time().is_ok());
+            let (mut rounds, may_go_on) = (allowed, &|| context.check_time().is_ok());
             let arguments = Arguments {
                 rows: len,
                 read: &read,
@@ -139,7 +142,7 @@ impl Machine<'_> {
                     .iter()
                     .fold(Mask::ALL, |valid, &input| valid & frame.tile(inputs[input]).valid),
                 Validity::Written => {
-                    Mask::nonzero(rules.isa, written.words(len)) | !Mask::first(len)
+                    Mask::nonzero(context.isa, written.words(len)) | !Mask::first(len)
                 }
             };
         }
@@ -163,8 +166,8 @@ impl Machine<'_> {
         len: usize,
         allowed: u64,
     ) -> Option<u64> {
-        let (Placed { region, inputs, outputs, .. }, rules, budget) =
-            (placed, self.rules, self.budget());
+        let (Placed { region, inputs, outputs, .. }, context, budget) =
+            (placed, self.context, self.budget());
         let (ssa, changed) = (&region.ssa, changed_vectors(&region.ssa));
         let types = ssa
             .statements
@@ -215,7 +218,7 @@ impl Machine<'_> {
             for (rest, &input) in rests.iter_mut().zip(&changed) {
                 written.push(Written::Words(rest.split_off_mut(..items(input, lane).len())?));
             }
-            let (mut rounds, may_go_on) = (allowed, &|| rules.check_time().is_ok());
+            let (mut rounds, may_go_on) = (allowed, &|| context.check_time().is_ok());
             let arguments = Arguments {
                 rows: 1,
                 read: &read,

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::functions::logic::{connect, negation};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub const BORROWED: &str =
     "+ - * / < <= > >= == != abs atan atan2 cos exp floor log pow random sin sqrt tan";
@@ -79,5 +79,9 @@ fn bitwise(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
         "integer overflow in {here}, for {} and {}",
         OVERFLOW_HELP,
     );
-    if args.iter().any(|&arg| c.item(arg).plain() == Item::Int) { Ok(bits) } else { c.float(bits) }
+    if args.iter().any(|&arg| c.scalar_type(arg).plain() == ScalarType::Int) {
+        Ok(bits)
+    } else {
+        c.float(bits)
+    }
 }

@@ -367,7 +367,7 @@ fn without_nan(
     of_several: fn(&mut Lowering, &[Id]) -> Result<Id>,
 ) -> Result<Id> {
     let numbers = c.numbers(args)?;
-    if c.item(numbers[0]) != crate::types::Item::Float {
+    if c.scalar_type(numbers[0]) != crate::types::ScalarType::Float {
         return of_several(c, &numbers);
     }
     let present = numbers

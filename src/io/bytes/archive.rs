@@ -14,10 +14,10 @@ use crate::io::fault;
 
 pub struct Archive {
     file: FileView,
-    pub parts: Vec<Part>,
+    pub parts: Vec<ZipEntry>,
 }
 
-pub struct Part {
+pub struct ZipEntry {
     pub name: String,
     pub len: u64,
     stored_len: u64,
@@ -44,7 +44,7 @@ impl Archive {
         let archive = ZipArchive::from_seekable(file.clone(), &mut buffer)?;
         let mut entries = archive.entries(&mut buffer);
         while let Some(entry) = entries.next_entry()? {
-            parts.extend((!entry.is_dir()).then(|| Part {
+            parts.extend((!entry.is_dir()).then(|| ZipEntry {
                 name: String::from_utf8_lossy(entry.file_path().as_ref()).replace('\\', "/"),
                 len: entry.uncompressed_size_hint(),
                 stored_len: entry.compressed_size_hint(),
@@ -58,12 +58,12 @@ impl Archive {
     }
 
     /// Letter case does not count.
-    pub fn find(&self, name: &str) -> Option<&Part> {
+    pub fn find(&self, name: &str) -> Option<&ZipEntry> {
         self.parts.iter().find(|part| part.name.eq_ignore_ascii_case(name))
     }
 
     /// It fails unless the part has the length and the checksum that it claims.
-    pub fn read(&self, part: &Part) -> io::Result<Bytes> {
+    pub fn read(&self, part: &ZipEntry) -> io::Result<Bytes> {
         let stored = BufReader::with_capacity(64 << 10, self.stored(part)?);
         let bytes: Bytes = match part.method {
             _ if part.is_encrypted => return Err(invalid(format!("{} has a password", part.name))),
@@ -84,7 +84,7 @@ impl Archive {
     }
 
     /// As it is in the file, if that is deflated.
-    pub fn deflated(&self, part: &Part) -> io::Result<Option<Deflated<io::Take<FileView>>>> {
+    pub fn deflated(&self, part: &ZipEntry) -> io::Result<Option<Deflated<io::Take<FileView>>>> {
         let is_plain = part.method == CompressionMethod::DEFLATE && !part.is_encrypted;
         is_plain
             .then(|| {
@@ -93,7 +93,7 @@ impl Archive {
             .transpose()
     }
 
-    fn stored(&self, part: &Part) -> io::Result<io::Take<FileView>> {
+    fn stored(&self, part: &ZipEntry) -> io::Result<io::Take<FileView>> {
         let (mut file, mut header) = (self.file.clone(), [0; 30]);
         file.position = part.header;
         file.read_exact(&mut header)?;
@@ -107,7 +107,7 @@ impl Archive {
         Ok(file.take(part.stored_len))
     }
 
-    pub fn read_all(&self, part: &Part) -> io::Result<Vec<u8>> {
+    pub fn read_all(&self, part: &ZipEntry) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.read(part)?.read_to_end(&mut bytes).map(|_| bytes)
     }
@@ -140,11 +140,11 @@ impl Read for Checked {
 /// damaged one.
 pub fn only_table(file: FileView, name: &str) -> Result<Option<(String, Bytes)>> {
     let Ok(archive) = Archive::open(file) else { return Ok(None) };
-    let is_workbook = |part: &Part| {
+    let is_workbook = |part: &ZipEntry| {
         ["[Content_Types].xml", "mimetype", "content.xml"].contains(&part.name.as_str())
             || part.name.starts_with("xl/")
     };
-    let is_hidden = |part: &&Part| {
+    let is_hidden = |part: &&ZipEntry| {
         Path::new(&part.name)
             .iter()
             .any(|name| matches!(name.as_encoded_bytes(), [b'.' | b'_', ..]))

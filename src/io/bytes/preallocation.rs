@@ -8,15 +8,15 @@ const FIRST_BYTES: u64 = 1 << 20;
 const MOST_AHEAD: u64 = 32 << 20;
 
 #[derive(Default)]
-pub struct Room {
+pub struct Preallocation {
     written: u64,
     taken: u64,
 }
 
-impl Room {
+impl Preallocation {
     /// Nothing on other file systems, some of which would not compress such room.
-    pub fn of(file: &File) -> Option<Room> {
-        system::is_ext4(file).then(Room::default)
+    pub fn of(file: &File) -> Option<Preallocation> {
+        system::is_ext4(file).then(Preallocation::default)
     }
 
     /// Before `len` more bytes are written.
@@ -71,7 +71,7 @@ mod tests {
 
     #[test]
     fn a_file_ends_with_no_more_room_than_its_bytes_need() {
-        let (mut file, mut room) = (tempfile::tempfile().unwrap(), Room::default());
+        let (mut file, mut room) = (tempfile::tempfile().unwrap(), Preallocation::default());
         for _ in 0..3 {
             room.take(&file, 900_000);
             file.write_all(&[7; 900_000]).unwrap();

@@ -9,7 +9,7 @@ use arrow::buffer::Buffer;
 use tempfile::TempPath;
 
 use super::aligned::Aligned;
-use super::preallocation::Room;
+use super::preallocation::Preallocation;
 use crate::io::fault::lock;
 
 /// The temporary files that have names. The lock is also held while a file is put in place.
@@ -33,7 +33,7 @@ pub struct Replacement {
     file: File,
     aligned: Aligned,
     /// Only for a file that replaces none: ext4 flushes one that does, unless it has its room.
-    room: Option<Room>,
+    room: Option<Preallocation>,
     target: PathBuf,
     /// `None` for a file without a name, which even a killed process cannot leave behind.
     temporary: Option<Registered>,
@@ -61,7 +61,7 @@ impl Replacement {
         };
         match existing {
             Some(existing) => replacement.take_access_from(&existing)?,
-            None => replacement.room = Room::of(&replacement.file),
+            None => replacement.room = Preallocation::of(&replacement.file),
         }
         Ok(replacement)
     }

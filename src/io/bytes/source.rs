@@ -21,14 +21,14 @@ pub struct Source {
     pub(crate) meter: Arc<Meter>,
     /// The name of the table within a zip file.
     pub(crate) zipped_name: Option<String>,
-    content: Content,
+    content: Backing,
     compression: Option<Compression>,
     /// That of the file itself, which stays when a copy is read in its place.
     pub(crate) outer_compression: Option<Compression>,
 }
 
 #[derive(Clone)]
-enum Content {
+enum Backing {
     File(FileView),
     Pipe(Arc<Mutex<Pipe>>),
 }
@@ -63,14 +63,14 @@ impl Source {
     /// twice.
     pub fn stream(name: impl Into<String>, bytes: impl Read + Send + 'static) -> Source {
         let pipe = Pipe { seen: Vec::new(), rest: Some(Box::new(bytes)), is_spent: false };
-        Source::new(name.into(), Content::Pipe(Arc::new(Mutex::new(pipe))))
+        Source::new(name.into(), Backing::Pipe(Arc::new(Mutex::new(pipe))))
     }
 
     /// Stands in for a table that reads other sources, or none.
     pub(crate) fn of_nothing(name: String) -> Source {
         Source::new(
             name,
-            Content::Pipe(Arc::new(Mutex::new(Pipe {
+            Backing::Pipe(Arc::new(Mutex::new(Pipe {
                 seen: Vec::new(),
                 rest: None,
                 is_spent: false,
@@ -86,14 +86,14 @@ impl Source {
     /// Without what was added to a file since it had `len` bytes.
     pub(crate) fn up_to(mut self, len: u64) -> Result<Source> {
         match &mut self.content {
-            Content::File(file) if file.len >= len => file.len = len,
+            Backing::File(file) if file.len >= len => file.len = len,
             _ if len == 0 => {}
             _ => return Err(fault::data(format!("{} shrank while it was being read", self.name))),
         }
         Ok(self)
     }
 
-    fn new(name: String, content: Content) -> Source {
+    fn new(name: String, content: Backing) -> Source {
         Source {
             name,
             path: None,
@@ -113,7 +113,7 @@ impl Source {
                     && facts.len() > 0
                     && file.stream_position().is_ok_and(|at| at == 0) =>
             {
-                Source::new(name, Content::File(FileView::new(file, facts.len())))
+                Source::new(name, Backing::File(FileView::new(file, facts.len())))
             }
             _ => Source::stream(name, file),
         }
@@ -133,7 +133,7 @@ impl Source {
             && let Some((entry, bytes)) = archive::only_table(self.random_access()?, &self.name)?
         {
             (self.content, self.zipped_name) =
-                (Content::File(self.spool_from(bytes)?), Some(entry));
+                (Backing::File(self.spool_from(bytes)?), Some(entry));
             return first_bytes(self);
         }
         if self.compression.is_some() { first_bytes(self) } else { Ok(head) }
@@ -152,14 +152,14 @@ impl Source {
 
     fn bytes(&self, peeking: bool) -> Result<Bytes> {
         let raw: Bytes = match &self.content {
-            Content::File(file) => {
+            Backing::File(file) => {
                 self.meter.start(file.len);
                 Box::new(FileView { meter: Some(self.meter.clone()), ..file.clone() })
             }
-            Content::Pipe(pipe) if lock(pipe).is_spent => {
+            Backing::Pipe(pipe) if lock(pipe).is_spent => {
                 return Err(fault::data(format!("{} was read already", self.name)));
             }
-            Content::Pipe(pipe) => Box::new(PipeView { pipe: pipe.clone(), position: 0, peeking }),
+            Backing::Pipe(pipe) => Box::new(PipeView { pipe: pipe.clone(), position: 0, peeking }),
         };
         let (action, bytes): (_, Bytes) = match self.compression {
             None => ("read", raw),
@@ -170,14 +170,14 @@ impl Source {
     }
 
     pub(crate) fn is_repeatable(&self) -> bool {
-        !matches!(&self.content, Content::Pipe(pipe) if lock(pipe).rest.is_some())
+        !matches!(&self.content, Backing::Pipe(pipe) if lock(pipe).rest.is_some())
     }
 
     /// Lets the source be read any number of times.
     pub(crate) fn make_repeatable(&mut self) -> Result<()> {
         if !self.is_repeatable() {
             let compression = self.compression.take();
-            self.content = Content::File(self.spool()?);
+            self.content = Backing::File(self.spool()?);
             self.compression = compression;
         }
         Ok(())
@@ -186,10 +186,10 @@ impl Source {
     /// The uncompressed bytes as a file, for formats that are not read from front to back.
     pub(crate) fn random_access(&mut self) -> Result<FileView> {
         let file = match &self.content {
-            Content::File(file) if self.compression.is_none() => return Ok(file.clone()),
+            Backing::File(file) if self.compression.is_none() => return Ok(file.clone()),
             _ => self.spool()?,
         };
-        (self.content, self.compression) = (Content::File(file.clone()), None);
+        (self.content, self.compression) = (Backing::File(file.clone()), None);
         Ok(file)
     }
 
@@ -216,7 +216,7 @@ impl Source {
     /// Whether `path` leads to the file that is being read.
     pub(crate) fn is_at(&self, path: &Path) -> bool {
         #[cfg(unix)]
-        if let (Content::File(view), Ok(theirs)) = (&self.content, path.metadata()) {
+        if let (Backing::File(view), Ok(theirs)) = (&self.content, path.metadata()) {
             use std::os::unix::fs::MetadataExt;
             if view
                 .file

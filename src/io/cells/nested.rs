@@ -71,7 +71,7 @@ pub fn infer_nested_type(
     column: usize,
     is_exact: bool,
 ) -> Result<Option<DataType>> {
-    let (mut failure, mut shape) = (None, Shape::default());
+    let (mut failure, mut shape) = (None, JsonSchema::default());
     let grids = grids.map_while(|grid| grid.map_err(|error| failure = Some(error)).ok());
     let values = grids.flat_map(|grid| {
         let cells =
@@ -96,20 +96,23 @@ pub fn infer_nested_type(
 
 /// The kinds of value seen at each place within a column. Arrow's inference would coerce a mixture.
 #[derive(Default)]
-struct Shape {
+struct JsonSchema {
     kind: Option<std::mem::Discriminant<serde_json::Value>>,
     has_fractions: bool,
     has_long_integers: bool,
     /// The most before the point, and after it.
     digits: (usize, usize),
-    children: std::collections::HashMap<String, Shape>,
+    children: std::collections::HashMap<String, JsonSchema>,
 }
 
-impl Shape {
+impl JsonSchema {
     /// Those of the fractions at all places. An integer beside them has at most 16 digits.
     fn digits(&self) -> (usize, usize) {
         let own = (self.digits.0.max(16), self.digits.1);
-        self.children.values().map(Shape::digits).fold(own, |a, b| (a.0.max(b.0), a.1.max(b.1)))
+        self.children
+            .values()
+            .map(JsonSchema::digits)
+            .fold(own, |a, b| (a.0.max(b.0), a.1.max(b.1)))
     }
     fn admits(&mut self, value: &serde_json::Value) -> bool {
         use serde_json::Value;

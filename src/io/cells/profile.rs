@@ -16,23 +16,23 @@ use crate::literals::codes::{has_prefix, is_sure};
 use crate::literals::date::{self, Moment, Order};
 use crate::literals::number::{EXACT_INTEGERS, Mark, Numeral};
 use crate::literals::words::{is_missing_word, spelled_boolean, trim};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// A value that all cells should share.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Shared<T> {
+pub enum Consensus<T> {
     #[default]
     Unseen,
     One(T),
     Several,
 }
 
-impl<T: PartialEq + Copy> Shared<T> {
-    fn merge(&mut self, other: Shared<T>) {
+impl<T: PartialEq + Copy> Consensus<T> {
+    fn merge(&mut self, other: Consensus<T>) {
         *self = match (*self, other) {
-            (Shared::Unseen, seen) | (seen, Shared::Unseen) => seen,
+            (Consensus::Unseen, seen) | (seen, Consensus::Unseen) => seen,
             (ours, theirs) if ours == theirs => ours,
-            _ => Shared::Several,
+            _ => Consensus::Several,
         };
     }
 }
@@ -91,9 +91,13 @@ impl Numbers {
     }
 
     /// The integer or the decimal that holds them all.
-    pub fn exact_type(self) -> Option<Item> {
+    pub fn exact_type(self) -> Option<ScalarType> {
         let fits = self.whole_digits.saturating_add(self.places) <= MOST_DIGITS;
-        fits.then_some(if self.are_integers() { Item::Int } else { Item::decimal(self.places) })
+        fits.then_some(if self.are_integers() {
+            ScalarType::Int
+        } else {
+            ScalarType::decimal(self.places)
+        })
     }
 }
 
@@ -133,7 +137,7 @@ pub struct Profile {
     dressed: [Option<String>; 2],
     /// A number that the format marks as text.
     pub quoted_number: Option<String>,
-    pub currency: Shared<&'static str>,
+    pub currency: Consensus<&'static str>,
     pub day_first: u64,
     pub month_first: u64,
     /// A date such as `04/07/2031`, which the two orders read differently.
@@ -141,7 +145,7 @@ pub struct Profile {
     pub short_year: Option<String>,
     pub has_times: bool,
     pub has_nanoseconds: bool,
-    pub offset: Shared<Option<i32>>,
+    pub offset: Consensus<Option<i32>>,
     pub has_offsets: bool,
     pub has_local_times: bool,
     /// Whether any date starts with its day and month as numbers, even one such as `01/01/2031`.
@@ -335,7 +339,7 @@ impl Profile {
             if numeral.is_dressed {
                 keep_first(dressed, cell);
             }
-            self.currency.merge(numeral.currency.map_or(Shared::Unseen, Shared::One));
+            self.currency.merge(numeral.currency.map_or(Consensus::Unseen, Consensus::One));
         }
     }
 
@@ -375,7 +379,7 @@ impl Profile {
         self.has_offsets |= offset.is_some();
         self.has_local_times |= offset.is_none();
         self.has_day_and_month |= cell.iter().take(3).any(|byte| b"/.-".contains(byte));
-        self.offset.merge(Shared::One(offset));
+        self.offset.merge(Consensus::One(offset));
         true
     }
 

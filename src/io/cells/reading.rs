@@ -16,7 +16,7 @@ use arrow::datatypes::{
 use super::grid::{Grid, Syntax};
 use super::iso::Model;
 use super::nested;
-use super::profile::Shared;
+use super::profile::Consensus;
 use super::texts::string_array;
 use crate::error::Result;
 use crate::io::fault;
@@ -73,7 +73,7 @@ pub struct Foreseen {
     pub has_order: bool,
     pub has_times: bool,
     pub has_short_years: bool,
-    pub offset: Shared<Option<i32>>,
+    pub offset: Consensus<Option<i32>>,
     pub has_local_times: bool,
 }
 
@@ -81,9 +81,9 @@ impl Foreseen {
     #[inline]
     fn covers(&self, moment: Moment) -> bool {
         let has_offset = match self.offset {
-            Shared::Unseen => false,
-            Shared::One(offset) => offset == moment.offset,
-            Shared::Several => moment.offset.is_some() || self.has_local_times,
+            Consensus::Unseen => false,
+            Consensus::One(offset) => offset == moment.offset,
+            Consensus::Several => moment.offset.is_some() || self.has_local_times,
         };
         has_offset
             & (self.has_order | !moment.depends_on_order)

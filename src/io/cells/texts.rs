@@ -38,7 +38,8 @@ impl Grid {
             Syntax::Csv { .. } => memchr::memchr(b'"', &texts.bytes).is_none(),
             Syntax::Sheet => true,
         };
-        // The first cells mostly show whether a column has quotes, and whether there are more within.
+        // The first cells mostly show whether a column has quotes, and whether there are more
+        // within.
         let first_cells = (0..self.len().min(16)).map(|row| self.raw(row, column));
         let quotes = first_cells.map(|cell| cell.iter().filter(|&&byte| byte == b'"').count());
         match quotes.max().unwrap_or(0) {

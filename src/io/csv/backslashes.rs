@@ -12,7 +12,7 @@ pub fn are_escapes(text: &[u8], delimiter: u8) -> bool {
         return false;
     }
     let mut doubled = Vec::new();
-    Place::FieldStart.translate(text, delimiter, &mut doubled);
+    QuoteState::FieldStart.translate(text, delimiter, &mut doubled);
     is_well_quoted(&doubled, delimiter)
 }
 
@@ -32,32 +32,33 @@ fn is_well_quoted(text: &[u8], delimiter: u8) -> bool {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum QuoteState {
     FieldStart,
     Plain,
     Quoted,
     AfterBackslash,
 }
 
-impl Place {
+impl QuoteState {
     fn translate(&mut self, text: &[u8], delimiter: u8, out: &mut Vec<u8>) {
         for &byte in text {
             match (*self, byte) {
-                (Place::AfterBackslash, b'"') => out.push(b'"'),
-                (Place::AfterBackslash, other) if other != b'\\' => out.push(b'\\'),
+                (QuoteState::AfterBackslash, b'"') => out.push(b'"'),
+                (QuoteState::AfterBackslash, other) if other != b'\\' => out.push(b'\\'),
                 _ => {}
             }
             *self = match (*self, byte) {
-                (Place::Quoted, b'\\') => Place::AfterBackslash,
+                (QuoteState::Quoted, b'\\') => QuoteState::AfterBackslash,
                 // A quote that follows at once opens the field again.
-                (Place::Quoted, b'"') | (Place::FieldStart, b' ') => Place::FieldStart,
-                (Place::Quoted | Place::AfterBackslash, _) | (Place::FieldStart, b'"') => {
-                    Place::Quoted
+                (QuoteState::Quoted, b'"') | (QuoteState::FieldStart, b' ') => {
+                    QuoteState::FieldStart
                 }
-                _ if byte == delimiter || b"\r\n".contains(&byte) => Place::FieldStart,
-                _ => Place::Plain,
+                (QuoteState::Quoted | QuoteState::AfterBackslash, _)
+                | (QuoteState::FieldStart, b'"') => QuoteState::Quoted,
+                _ if byte == delimiter || b"\r\n".contains(&byte) => QuoteState::FieldStart,
+                _ => QuoteState::Plain,
             };
-            out.extend((*self != Place::AfterBackslash).then_some(byte));
+            out.extend((*self != QuoteState::AfterBackslash).then_some(byte));
         }
     }
 }
@@ -66,7 +67,7 @@ impl Place {
 pub struct Doubled {
     bytes: BufReader<Bytes>,
     delimiter: u8,
-    place: Place,
+    place: QuoteState,
     ready: io::Cursor<Vec<u8>>,
 }
 
@@ -75,7 +76,7 @@ impl Doubled {
         Doubled {
             bytes: BufReader::with_capacity(1 << 16, bytes),
             delimiter,
-            place: Place::FieldStart,
+            place: QuoteState::FieldStart,
             ready: io::Cursor::default(),
         }
     }

@@ -9,7 +9,7 @@ use arrow::array::ArrayRef;
 use super::sniff::Style;
 use crate::error::Result;
 use crate::io::cells::{Grid, Syntax};
-use crate::io::output::batch::{OutputColumn, Page, View};
+use crate::io::output::batch::{OutputBatch, OutputColumn, View};
 use crate::io::output::print::Printer;
 use crate::io::output::value::Cell;
 use crate::io::text::RowEncoder;
@@ -53,7 +53,7 @@ impl RowEncoder for CsvEncoder {
         out
     }
 
-    fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()> {
+    fn encode(&self, page: &OutputBatch, out: &mut Vec<u8>) -> Result<()> {
         page.in_parts(&self.columns, ROWS_AT_ONCE, out, |views, rows, out| {
             self.encode_rows(page, views, rows, out)
         })
@@ -63,7 +63,7 @@ impl RowEncoder for CsvEncoder {
 impl CsvEncoder {
     fn encode_rows(
         &self,
-        page: &Page,
+        page: &OutputBatch,
         views: &[View],
         rows: &[usize],
         out: &mut Vec<u8>,

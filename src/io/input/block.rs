@@ -106,11 +106,11 @@ impl<T: Send + 'static> Chunk<T> {
 }
 
 /// One pass over a table. A wave is the chunks that were read in one go.
-pub type Waves<T = Block> = Box<dyn Iterator<Item = Vec<Chunk<T>>> + Send>;
+pub type ChunkStream<T = Block> = Box<dyn Iterator<Item = Vec<Chunk<T>>> + Send>;
 
 pub fn one_by_one<T>(
     chunks: impl IntoIterator<Item = Chunk<T>, IntoIter: Send + 'static>,
-) -> Waves<T> {
+) -> ChunkStream<T> {
     Box::new(chunks.into_iter().map(|chunk| vec![chunk]))
 }
 
@@ -139,14 +139,14 @@ pub struct Request {
 
 /// A file whose structure is known.
 pub trait Table: Send + Sync {
-    fn waves(&self, source: &Source, request: &Request) -> Result<Waves>;
+    fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream>;
 }
 
 /// A table of one row and no columns.
 pub struct OneRow;
 
 impl Table for OneRow {
-    fn waves(&self, _: &Source, _: &Request) -> Result<Waves> {
+    fn chunk_stream(&self, _: &Source, _: &Request) -> Result<ChunkStream> {
         Ok(one_by_one([Chunk::ready(Ok(Block::of_arrays(1, Vec::new())), 0)]))
     }
 }

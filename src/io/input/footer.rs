@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::block::{Block, Chunk, Request, Table, Waves, one_by_one};
+use super::block::{Block, Chunk, ChunkStream, Request, Table, one_by_one};
 use crate::error::Result;
 use crate::io::bytes::source::Source;
 use crate::io::fault;
@@ -67,9 +67,9 @@ pub struct WithoutFooter {
 }
 
 impl Table for WithoutFooter {
-    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+    fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let request = Request { with_totals: false, ..request.clone() };
-        let chunks = self.table.waves(source, &request)?.flatten().fuse();
+        let chunks = self.table.chunk_stream(source, &request)?.flatten().fuse();
         Ok(one_by_one(without_footer(chunks, self.rows, Box::new(Block::drop_last))))
     }
 }

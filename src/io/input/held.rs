@@ -67,7 +67,7 @@ impl Reader {
         let (columns, file) =
             (Vec::from_iter(0..typing.width()), Arc::<str>::from(self.source.name.as_str()));
         let chunks: Vec<_> = self
-            .waves(&Request { columns: columns.clone(), ..Request::default() })?
+            .chunk_stream(&Request { columns: columns.clone(), ..Request::default() })?
             .flatten()
             .collect();
         let blocks: Vec<_> = chunks.into_par_iter().map(|chunk| chunk.open()).collect();

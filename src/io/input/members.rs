@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::Schema;
 
-use super::block::{Block, Chunk, Request, Table, Waves};
+use super::block::{Block, Chunk, ChunkStream, Request, Table};
 use super::reader::{Columns, Reader};
 use crate::error::Result;
 use crate::io::bytes::source::Source;
@@ -20,7 +20,7 @@ struct WithMembers {
 }
 
 impl Table for WithMembers {
-    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+    fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let (own, hidden) = request
             .columns
             .split_at(request.columns.partition_point(|&column| column < self.names.len()));
@@ -39,15 +39,15 @@ impl Table for WithMembers {
             .iter()
             .map(|member| [&self.names[member.root..=member.root], &member.path].concat())
             .collect();
-        let (members, waves) = (
+        let (members, chunk_stream) = (
             self.members.clone(),
-            self.table.waves(source, &Request { columns, paths, ..*request })?,
+            self.table.chunk_stream(source, &Request { columns, paths, ..*request })?,
         );
         let widen = move |chunk: Chunk| -> Chunk {
             let (members, wanted) = (members.clone(), wanted.clone());
             chunk.then(move |block| with_members(block, &members, &wanted))
         };
-        Ok(Box::new(waves.map(move |wave| wave.into_iter().map(&widen).collect())))
+        Ok(Box::new(chunk_stream.map(move |wave| wave.into_iter().map(&widen).collect())))
     }
 }
 

@@ -11,7 +11,7 @@ use arrow::compute::concat_batches;
 use arrow::datatypes::{Schema, SchemaRef};
 use rayon::prelude::*;
 
-use super::block::{BatchSize, Block, Chunk, OneRow, Request, Table, Waves};
+use super::block::{BatchSize, Block, Chunk, ChunkStream, OneRow, Request, Table};
 use super::footer::WithoutFooter;
 use crate::error::{Result, Warning};
 use crate::io::bytes::source::Source;
@@ -20,7 +20,7 @@ use crate::io::csv::{self, Style};
 use crate::io::fault::{self, Notes};
 use crate::io::format::{self, Format};
 use crate::io::options::ReadOptions;
-use crate::io::output::batch::{OutputColumn, Page};
+use crate::io::output::batch::{OutputBatch, OutputColumn};
 use crate::io::parquet::ParquetTable;
 use crate::io::text::Decoder;
 use crate::workbook::Home;
@@ -31,7 +31,7 @@ use crate::workbook::Workbook;
 pub struct Reader {
     pub(crate) source: Source,
     pub(crate) columns: Columns,
-    pub(crate) habits: Habits,
+    pub(crate) conventions: Conventions,
     pub(crate) notes: Notes,
     pub(crate) format: Format,
     /// What lies around the table in its file.
@@ -65,7 +65,7 @@ impl Columns {
 }
 
 /// What an output of the same format takes over from the input.
-pub(crate) enum Habits {
+pub(crate) enum Conventions {
     None,
     Csv(Style),
     Parquet(ParquetTable),
@@ -119,7 +119,7 @@ impl Reader {
             }
             cells(sample)
         };
-        let (table, columns, habits): (Arc<dyn Table>, _, _) = match format {
+        let (table, columns, conventions): (Arc<dyn Table>, _, _) = match format {
             Format::Csv | Format::Tsv => {
                 let expected = (format == Format::Tsv).then_some(b'\t');
                 let skip_rows = options
@@ -134,7 +134,7 @@ impl Reader {
                 format = if is_tsv { Format::Tsv } else { Format::Csv };
                 // Its footer may have any fields, and is dropped before those are counted.
                 footer_rows = 0;
-                (Arc::new(table), Columns::Cells(cells(sample)?), Habits::Csv(style))
+                (Arc::new(table), Columns::Cells(cells(sample)?), Conventions::Csv(style))
             }
             Format::JsonLines => {
                 let (table, sample) = jsonl::open(
@@ -144,25 +144,30 @@ impl Reader {
                     options.skip_rows.unwrap_or(0) as u64,
                     &notes,
                 )?;
-                let habits = if table.is_array() { Habits::JsonArray } else { Habits::None };
-                (Arc::new(table), Columns::Cells(cells_above(sample, footer_rows)?), habits)
+                let conventions =
+                    if table.is_array() { Conventions::JsonArray } else { Conventions::None };
+                (Arc::new(table), Columns::Cells(cells_above(sample, footer_rows)?), conventions)
             }
             Format::Xlsx => {
                 let (table, sample) = xlsx::open(&mut source, &head, options, &notes)?;
                 (
                     table.clone(),
                     Columns::Cells(cells_above(sample, footer_rows)?),
-                    Habits::Sheet(table),
+                    Conventions::Sheet(table),
                 )
             }
             Format::Parquet => {
                 let table = ParquetTable::open(&mut source)?;
-                (Arc::new(table.clone()), Columns::Typed(table.schema()), Habits::Parquet(table))
+                (
+                    Arc::new(table.clone()),
+                    Columns::Typed(table.schema()),
+                    Conventions::Parquet(table),
+                )
             }
             Format::Arrow | Format::ArrowStream => {
                 let (table, schema) = ipc::open(&mut source, format == Format::ArrowStream)?;
-                let habits = Habits::Arrow(table.compression);
-                (Arc::new(table), Columns::Typed(schema), habits)
+                let conventions = Conventions::Arrow(table.compression);
+                (Arc::new(table), Columns::Typed(schema), conventions)
             }
             Format::Markdown => {
                 return Err(fault::argument("Markdown can be written, but not read"));
@@ -180,9 +185,9 @@ impl Reader {
                 source.name
             ));
         }
-        let workbook = match (&habits, options.at) {
-            (Habits::Sheet(area), _) => Some(area.workbook()),
-            (Habits::Csv(_), Some((row, column))) => {
+        let workbook = match (&conventions, options.at) {
+            (Conventions::Sheet(area), _) => Some(area.workbook()),
+            (Conventions::Csv(_), Some((row, column))) => {
                 let (first_row, first_new) = (row as usize, column as usize);
                 let home = Home { first_row, first_new, is_addressed: true, ..Home::default() };
                 Some(Workbook { home, ..Workbook::default() })
@@ -193,7 +198,7 @@ impl Reader {
             source,
             columns,
             workbook: workbook.map(Arc::new),
-            habits,
+            conventions,
             notes,
             format,
             table: if footer_rows > 0 {
@@ -212,7 +217,7 @@ impl Reader {
         Reader {
             source: Source::stream("no input", std::io::empty()),
             columns: Columns::Typed(Arc::new(Schema::empty())),
-            habits: Habits::None,
+            conventions: Conventions::None,
             notes: Notes::default(),
             format: Format::Csv,
             table: Arc::new(OneRow),
@@ -241,14 +246,14 @@ impl Reader {
         let columns = self.typed_columns(&all)?;
         let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();
         let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
-        let waves = self.waves(&Request {
+        let chunk_stream = self.chunk_stream(&Request {
             columns: all,
             batches: BatchSize::Whole,
             with_totals: true,
             paths: Vec::new(),
         })?;
         Ok(Batches {
-            waves: Some(Box::new(waves.fuse())),
+            chunk_stream: Some(Box::new(chunk_stream.fuse())),
             columns,
             schema,
             ready: VecDeque::new(),
@@ -287,15 +292,16 @@ impl Reader {
     /// Whether it is a Parquet file whose chunks can be copied to another.
     pub(crate) fn is_copyable(&self) -> bool {
         let is_whole = !self.is_joined && self.skip_footer.unwrap_or(0) == 0;
-        is_whole && matches!(&self.habits, Habits::Parquet(table) if table.is_copyable())
+        is_whole && matches!(&self.conventions, Conventions::Parquet(table) if table.is_copyable())
     }
 
-    pub(crate) fn waves(&self, request: &Request) -> Result<Waves> {
-        self.table.waves(&self.source, request)
+    pub(crate) fn chunk_stream(&self, request: &Request) -> Result<ChunkStream> {
+        self.table.chunk_stream(&self.source, request)
     }
 
-    pub fn grids(&self) -> Result<impl Iterator<Item = Result<Grid>> + use<>> {
-        let chunks = self.waves(&Request { with_totals: true, ..Request::default() })?.flatten();
+    pub(crate) fn grids(&self) -> Result<impl Iterator<Item = Result<Grid>> + use<>> {
+        let chunks =
+            self.chunk_stream(&Request { with_totals: true, ..Request::default() })?.flatten();
         Ok(chunks.filter_map(|chunk| chunk.open().map(Block::into_grid).transpose()))
     }
 }
@@ -327,7 +333,7 @@ fn detect(head: &[u8], name: &str, given: Option<Format>, named: Option<Format>)
 
 /// The batches of a table, from [`Reader::batches`]. It ends after an error.
 pub struct Batches {
-    waves: Option<Waves>,
+    chunk_stream: Option<ChunkStream>,
     columns: Vec<OutputColumn>,
     schema: SchemaRef,
     ready: VecDeque<Result<RecordBatch>>,
@@ -350,7 +356,7 @@ impl Batches {
         let wanted = (512 << 10) * rayon::current_num_threads().clamp(2, 16);
         let (mut chunks, mut bytes) = (Vec::new(), 0);
         while bytes < wanted
-            && let Some(wave) = self.waves.as_mut()?.next()
+            && let Some(wave) = self.chunk_stream.as_mut()?.next()
         {
             bytes += wave.iter().map(|chunk| chunk.bytes).sum::<usize>();
             chunks.extend(wave);
@@ -367,12 +373,14 @@ impl Iterator for Batches {
             let (chunks, columns, schema) = (self.next_chunks()?, &self.columns, &self.schema);
             self.ready = chunks
                 .into_par_iter()
-                .map(|chunk| Ok(Page::from(chunk.open()?).batches(columns, schema)?.remove(0)))
+                .map(|chunk| {
+                    Ok(OutputBatch::from(chunk.open()?).batches(columns, schema)?.remove(0))
+                })
                 .collect();
         }
         let batch = self.ready.pop_front()?;
         if batch.is_err() {
-            (self.waves, self.ready) = (None, VecDeque::new());
+            (self.chunk_stream, self.ready) = (None, VecDeque::new());
         }
         Some(batch)
     }

@@ -10,7 +10,7 @@ use super::reader::{Columns, Reader};
 use crate::error::Result;
 use crate::io::cells::{Profile, Typing, infer_nested_type};
 use crate::io::output::batch::{Content, OutputColumn};
-use crate::io::pipeline::{Pipeline, Step};
+use crate::io::pipeline::{Advance, Pipeline};
 use crate::types::hints::Purpose;
 
 /// Told how many rows a survey has seen.
@@ -75,7 +75,7 @@ impl Reader {
             return Ok(());
         }
         let request = Request { with_totals: true, columns: columns.clone(), ..Request::default() };
-        let mut waves = self.waves(&request)?;
+        let mut chunk_stream = self.chunk_stream(&request)?;
         let (mut profiles, mut rows) = (vec![(Profile::default(), u64::MAX); columns.len()], 0);
         let is_open = Vec::from_iter(columns.iter().map(|_| AtomicBool::new(true)));
         let profile = |block: Block| {
@@ -110,13 +110,13 @@ impl Reader {
                     }
                 }
                 if !is_open.iter().any(|is_open| is_open.load(Relaxed)) {
-                    return Ok(Step::Stops);
+                    return Ok(Advance::Stops);
                 }
             }
             on_rows(rows);
-            Ok(Step::Gives(Vec::new()))
+            Ok(Advance::Gives(Vec::new()))
         };
-        Pipeline { read: &mut waves, open: &profile, compute: &mut merge }.run()?;
+        Pipeline { read: &mut chunk_stream, open: &profile, compute: &mut merge }.run()?;
         typing.replace(
             columns.iter().zip(profiles).map(|(&column, (profile, rows))| (column, profile, rows)),
         );

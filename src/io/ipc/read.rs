@@ -16,7 +16,7 @@ use super::stored::StoredBatch;
 use crate::error::Result;
 use crate::io::bytes::source::{FileView, Meter, Source};
 use crate::io::fault;
-use crate::io::input::block::{BatchSize, Block, Chunk, Request, Table, Waves, byte_size};
+use crate::io::input::block::{BatchSize, Block, Chunk, ChunkStream, Request, Table, byte_size};
 
 const WAVE_BYTES: usize = 8 << 20;
 const WAVE_BLOCKS: usize = 1024;
@@ -45,7 +45,7 @@ pub fn open(source: &mut Source, is_stream: bool) -> Result<(IpcTable, SchemaRef
 }
 
 impl Table for IpcTable {
-    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+    fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let (bytes, projection) = (source.read()?, Some(request.columns.clone()));
         let mut meter = None;
         let batches = fault::decode(&source.name, "Arrow", || match &self.file {

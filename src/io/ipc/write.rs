@@ -17,7 +17,7 @@ use super::messages::{Encoders, Message};
 use crate::error::Result;
 use crate::io::bytes::destination::Outlet;
 use crate::io::input::block::byte_size;
-use crate::io::output::batch::{OutputColumn, Page, Pages, Sink};
+use crate::io::output::batch::{OutputBatch, OutputBatches, OutputColumn, Sink};
 
 const BATCH_BYTES: usize = 4 << 20;
 
@@ -34,7 +34,7 @@ pub struct IpcSink {
     pending_bytes: usize,
 }
 
-enum Part {
+enum Prepared {
     Encoded(Vec<Message>),
     WithDictionaries(RecordBatch),
     Small(RecordBatch),
@@ -59,11 +59,11 @@ impl IpcSink {
         Ok(IpcSink { columns, encoders, writer, deferred, pending: Vec::new(), pending_bytes: 0 })
     }
 
-    fn add(&mut self, part: Part) -> Result<()> {
+    fn add(&mut self, part: Prepared) -> Result<()> {
         match part {
-            Part::Encoded(messages) => self.flush().and_then(|()| self.writer.write(messages)),
-            Part::WithDictionaries(batch) => self.flush().and_then(|()| self.send(&batch)),
-            Part::Small(batch) => {
+            Prepared::Encoded(messages) => self.flush().and_then(|()| self.writer.write(messages)),
+            Prepared::WithDictionaries(batch) => self.flush().and_then(|()| self.send(&batch)),
+            Prepared::Small(batch) => {
                 self.pending_bytes += byte_size(&batch);
                 self.pending.push(batch);
                 if self.pending_bytes >= BATCH_BYTES { self.flush() } else { Ok(()) }
@@ -89,14 +89,14 @@ impl IpcSink {
 }
 
 impl Sink for IpcSink {
-    fn write(&mut self, pages: Pages) -> Result<()> {
+    fn write(&mut self, pages: OutputBatches) -> Result<()> {
         let (columns, encoders) = (self.columns.clone(), self.encoders.clone());
         let has_dictionaries = has_dictionaries(&encoders.schema);
-        let convert = |page: Page| {
+        let convert = |page: OutputBatch| {
             let part = |batch| match page.grid() {
-                Some(_) => Ok(Part::Small(batch)),
-                None if has_dictionaries => Ok(Part::WithDictionaries(batch)),
-                None => encoders.encode(&batch).map(Part::Encoded),
+                Some(_) => Ok(Prepared::Small(batch)),
+                None if has_dictionaries => Ok(Prepared::WithDictionaries(batch)),
+                None => encoders.encode(&batch).map(Prepared::Encoded),
             };
             let batches = page.batches(&columns, &encoders.schema)?.into_iter();
             batches.filter(|batch| batch.num_rows() > 0).map(part).collect::<Result<Vec<_>>>()

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::scan::{Framing, Keys, Piece};
+use super::scan::{Framing, Keys, ScannedChunk};
 use crate::error::Result;
 use crate::io::bytes::source::Source;
 use crate::io::cells::Sample;
 use crate::io::fault::{self, Notes};
-use crate::io::input::block::{Block, Chunk, Request, Table, Waves, one_by_one};
-use crate::io::pipeline::{Pipeline, Step};
+use crate::io::input::block::{Block, Chunk, ChunkStream, Request, Table, one_by_one};
+use crate::io::pipeline::{Advance, Pipeline};
 use crate::io::text::{Decoder, NO_QUOTE, Records, TextChunk, TextChunks};
 use crate::kernels::delimited::delimiters::Punctuation;
 
@@ -56,7 +56,7 @@ pub fn open(
         for found in found.into_iter().flatten() {
             keys.merge(&found?);
         }
-        fault::check_width(keys.names.len(), &source.name).map(|()| Step::Gives(Vec::new()))
+        fault::check_width(keys.names.len(), &source.name).map(|()| Advance::Gives(Vec::new()))
     };
     let read = &mut one_by_one(table.pieces(source)?);
     Pipeline { read, open: &|piece| Keys::of(&piece), compute: &mut gather }.run()?;
@@ -64,7 +64,7 @@ pub fn open(
     let (chunk, is_whole) = table.chunks(source)?.sample()?;
     let names =
         table.keys.names.iter().map(|name| String::from_utf8_lossy(name).into_owned()).collect();
-    let grids = vec![table.keys.index(Piece { chunk, framing, is_last: is_whole }, notes)?];
+    let grids = vec![table.keys.index(ScannedChunk { chunk, framing, is_last: is_whole }, notes)?];
     Ok((table, Sample { names, grids, is_whole, delimiter: None }))
 }
 
@@ -87,19 +87,23 @@ impl JsonTable {
         ))
     }
 
-    fn pieces(&self, source: &Source) -> Result<impl Iterator<Item = Chunk<Piece>> + Send + use<>> {
+    fn pieces(
+        &self,
+        source: &Source,
+    ) -> Result<impl Iterator<Item = Chunk<ScannedChunk>> + Send + use<>> {
         let (mut chunks, framing) = (self.chunks(source)?, self.framing);
         Ok(std::iter::from_fn(move || {
             let (chunk, is_last) = (chunks.next()?, chunks.is_exhausted());
             Some(
-                TextChunk::as_chunk(chunk).then(move |chunk| Ok(Piece { chunk, framing, is_last })),
+                TextChunk::as_chunk(chunk)
+                    .then(move |chunk| Ok(ScannedChunk { chunk, framing, is_last })),
             )
         }))
     }
 }
 
 impl Table for JsonTable {
-    fn waves(&self, source: &Source, _: &Request) -> Result<Waves> {
+    fn chunk_stream(&self, source: &Source, _: &Request) -> Result<ChunkStream> {
         let table = Arc::new(self.clone());
         Ok(one_by_one(self.pieces(source)?.map(move |piece| {
             let table = table.clone();

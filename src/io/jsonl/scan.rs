@@ -26,8 +26,8 @@ pub struct Keys {
     pub names: Vec<Vec<u8>>,
     spellings: Vec<Spelling>,
     positions: foldhash::HashMap<Vec<u8>, usize>,
-    /// Unless this is so, each line with one comma fewer than there are keys has just these members,
-    /// in their order. Its commas then show where the values are.
+    /// Unless this is so, each line with one comma fewer than there are keys has just these
+    /// members, in their order. Its commas then show where the values are.
     is_irregular: bool,
 }
 
@@ -48,7 +48,7 @@ impl Keys {
         })
     }
 
-    pub fn of(piece: &Piece) -> Result<Keys> {
+    pub fn of(piece: &ScannedChunk) -> Result<Keys> {
         let (mut keys, mut commas) = (Keys::default(), Commas::of(piece));
         keys.is_irregular = commas.offsets.is_empty();
         piece.for_each_object(|start, object| {
@@ -81,7 +81,7 @@ impl Keys {
         next.names.iter().for_each(|name| _ = self.insert(name));
     }
 
-    pub fn index(&self, piece: Piece, notes: &Notes) -> Result<Grid> {
+    pub fn index(&self, piece: ScannedChunk, notes: &Notes) -> Result<Grid> {
         let width = self.names.len();
         let (mut starts, mut cell_starts, mut ends, mut compact_ends) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
@@ -152,7 +152,7 @@ struct Commas<'a> {
 }
 
 impl Commas<'_> {
-    fn of(piece: &Piece) -> Commas<'_> {
+    fn of(piece: &ScannedChunk) -> Commas<'_> {
         let (text, punctuation) =
             (&piece.chunk.bytes[..], Punctuation { delimiter: b',', quote: NO_QUOTE });
         // Nested values have commas of their own, so finding them all would be in vain.
@@ -193,13 +193,13 @@ fn join_lines(bytes: &mut [u8], starts: &[u32], line: u64) -> Lines {
 }
 
 /// A chunk, and what it takes to read it.
-pub struct Piece {
+pub struct ScannedChunk {
     pub chunk: TextChunk,
     pub framing: Framing,
     pub is_last: bool,
 }
 
-impl Piece {
+impl ScannedChunk {
     /// `read` is given each object's offset, and must read it to its end.
     fn for_each_object(
         &self,

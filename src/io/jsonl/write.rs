@@ -5,7 +5,7 @@ use arrow::buffer::NullBuffer;
 
 use crate::error::Result;
 use crate::io::cells::{Grid, Syntax};
-use crate::io::output::batch::{OutputColumn, Page, View};
+use crate::io::output::batch::{OutputBatch, OutputColumn, View};
 use crate::io::output::print::{Printer, json_string};
 use crate::io::text::RowEncoder;
 use crate::io::text::formatting::{self, ROWS_AT_ONCE};
@@ -123,7 +123,7 @@ impl RowEncoder for JsonEncoder {
         if self.is_array { b"[".to_vec() } else { Vec::new() }
     }
 
-    fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()> {
+    fn encode(&self, page: &OutputBatch, out: &mut Vec<u8>) -> Result<()> {
         let source = page.grid().filter(|grid| grid.syntax == Syntax::Json);
         page.in_parts(&self.columns, ROWS_AT_ONCE, out, |views, rows, out| {
             let values = views.iter().zip(&self.columns).map(|(view, column)| match view {

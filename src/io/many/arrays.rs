@@ -6,12 +6,12 @@ use arrow::array::{ArrayRef, StringArray, UInt32Array, new_null_array};
 use arrow::compute::take;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
-use super::parts::{Part, Shape};
+use super::parts::{FileSchema, InputFile};
 use super::{Conversion, Files, Names, Union};
 use crate::error::{Error, Result};
 use crate::io::cells::settle_keys;
-use crate::io::input::block::{Block, Request, Waves};
-use crate::io::output::batch::{OutputColumn, Page};
+use crate::io::input::block::{Block, ChunkStream, Request};
+use crate::io::output::batch::{OutputBatch, OutputColumn};
 use crate::io::retyping::{widen, wider_field};
 use crate::io::{ReadOptions, fault};
 
@@ -36,7 +36,11 @@ fn mismatch(name: &str, sides: [(&DataType, &str); 2]) -> Error {
 }
 
 /// A file of cells is read through to settle its types. A column without values has none.
-fn typed_columns(shape: &Shape, part: &Part, options: &ReadOptions) -> Result<Arc<[OutputColumn]>> {
+fn typed_columns(
+    shape: &FileSchema,
+    part: &InputFile,
+    options: &ReadOptions,
+) -> Result<Arc<[OutputColumn]>> {
     let types =
         options.types.iter().filter(|(name, _)| shape.names.contains(name)).cloned().collect();
     let mut reader = shape.reader(part, Some(&ReadOptions { types, ..shape.options().clone() }))?;
@@ -57,7 +61,7 @@ pub fn unite(
     if !options.types.is_empty() && files.shapes.iter().all(|shape| shape.schema.is_some()) {
         return Err(fault::has_types(&files.parts[0].name));
     }
-    let settle = |shape: &Shape| {
+    let settle = |shape: &FileSchema| {
         let part = &files.parts[shape.first];
         shape
             .syntax
@@ -143,7 +147,12 @@ fn path_values(
 }
 
 impl Union for Arrays {
-    fn read(&self, part: &Part, shape: &Shape, request: &Request) -> Result<(Waves, Conversion)> {
+    fn read(
+        &self,
+        part: &InputFile,
+        shape: &FileSchema,
+        request: &Request,
+    ) -> Result<(ChunkStream, Conversion)> {
         let places = &self.names.places[part.shape];
         let mut own: Vec<usize> =
             request.columns.iter().filter_map(|&column| places[column]).collect();
@@ -163,7 +172,8 @@ impl Union for Arrays {
         let (name, width, readings) =
             (part.name.clone(), self.fields.len(), self.readings[part.shape].clone());
         let convert = move |block: Block| {
-            let (len, page, mut columns) = (block.len(), Page::from(block), vec![None; width]);
+            let (len, page, mut columns) =
+                (block.len(), OutputBatch::from(block), vec![None; width]);
             for (column, place, constant, field, witness) in &wanted {
                 let array = match (*place, &readings, constant) {
                     (Some(own), Some(readings), _)
@@ -192,8 +202,10 @@ impl Union for Arrays {
             Ok(Block::Arrays { len, columns, file: Some(name.clone()) })
         };
         Ok((
-            shape
-                .waves(part, &Request { columns: own, paths: request.paths.clone(), ..*request })?,
+            shape.chunk_stream(
+                part,
+                &Request { columns: own, paths: request.paths.clone(), ..*request },
+            )?,
             Arc::new(convert),
         ))
     }

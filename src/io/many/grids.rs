@@ -3,14 +3,14 @@
 
 use std::sync::Arc;
 
-use super::parts::{First, Part, Shape};
+use super::parts::{FileSchema, First, InputFile};
 use super::{Conversion, Files, Names, Union, chunks};
 use crate::error::Result;
 use crate::io::ReadOptions;
 use crate::io::cells::{Grid, Packer, Sample, Syntax, Typing};
 use crate::io::csv::write_field;
 use crate::io::fault::Notes;
-use crate::io::input::block::{Block, Request, Waves};
+use crate::io::input::block::{Block, ChunkStream, Request};
 use crate::io::output::print::json_string;
 use crate::literals::number::{Mark, Numeral};
 
@@ -91,7 +91,12 @@ impl Grids {
 }
 
 impl Union for Grids {
-    fn read(&self, part: &Part, shape: &Shape, request: &Request) -> Result<(Waves, Conversion)> {
+    fn read(
+        &self,
+        part: &InputFile,
+        shape: &FileSchema,
+        request: &Request,
+    ) -> Result<(ChunkStream, Conversion)> {
         let origin = |(column, place): (usize, &Option<usize>)| match *place {
             Some(own) => Origin::Own(
                 own,
@@ -121,7 +126,7 @@ impl Union for Grids {
             };
             Ok(Block::Grid(Grid { file: Some(name.clone()), ..grid }))
         };
-        Ok((shape.waves(part, request)?, Arc::new(convert)))
+        Ok((shape.chunk_stream(part, request)?, Arc::new(convert)))
     }
 }
 

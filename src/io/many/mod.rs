@@ -10,11 +10,11 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use self::parts::{Part, Shape};
+use self::parts::{FileSchema, InputFile};
 use super::bytes::listing;
 use super::fault::{self, Notes};
-use super::input::block::{Block, Chunk, Request, Table, Waves, one_by_one};
-use super::input::reader::{Columns, Habits};
+use super::input::block::{Block, Chunk, ChunkStream, Request, Table, one_by_one};
+use super::input::reader::{Columns, Conventions};
 use super::{ReadOptions, Reader, Source};
 use crate::error::Result;
 
@@ -24,12 +24,17 @@ type Conversion = Arc<dyn Fn(Block) -> Result<Block> + Send + Sync>;
 /// How the blocks of one kind of files are brought together.
 trait Union: Send + Sync {
     /// The blocks of a file, and what to do with each.
-    fn read(&self, part: &Part, shape: &Shape, request: &Request) -> Result<(Waves, Conversion)>;
+    fn read(
+        &self,
+        part: &InputFile,
+        shape: &FileSchema,
+        request: &Request,
+    ) -> Result<(ChunkStream, Conversion)>;
 }
 
 struct Files {
-    parts: Vec<Part>,
-    shapes: Vec<Shape>,
+    parts: Vec<InputFile>,
+    shapes: Vec<FileSchema>,
 }
 
 struct ManyFiles {
@@ -57,7 +62,7 @@ impl Names {
                 all.len() - 1
             })
         };
-        let mut columns_of = |shape: &Shape| {
+        let mut columns_of = |shape: &FileSchema| {
             let mut seen = foldhash::HashMap::default();
             shape
                 .names
@@ -69,7 +74,7 @@ impl Names {
         };
         let columns: Vec<_> = files.shapes.iter().map(&mut columns_of).collect();
         let mut keys = Vec::new();
-        for (key, _) in files.parts.iter().flat_map(Part::partitions) {
+        for (key, _) in files.parts.iter().flat_map(InputFile::partitions) {
             let column = find(&key, 0);
             keys.extend((!keys.contains(&column)).then_some(column));
         }
@@ -93,7 +98,7 @@ impl Names {
     }
 
     /// What a file's path says of a column.
-    fn constant(&self, part: &Part, column: usize) -> Option<String> {
+    fn constant(&self, part: &InputFile, column: usize) -> Option<String> {
         if self.file_column == Some(column) {
             return Some(part.name.to_string());
         }
@@ -119,7 +124,7 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Reader> {
         ),
         _ => {
             let part = |path: &PathBuf| {
-                if is_stdin(path) { Part::held(Source::stdin()) } else { Part::at(path) }
+                if is_stdin(path) { InputFile::held(Source::stdin()) } else { InputFile::at(path) }
             };
             join(found.iter().map(part).collect::<Result<_>>()?, options, notes)
         }
@@ -128,10 +133,10 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Reader> {
 
 /// One source, for the sake of its [file column](ReadOptions::file_column).
 pub fn of_one(source: Source, options: &ReadOptions) -> Result<Reader> {
-    join(vec![Part::held(source)?], options, Notes::default())
+    join(vec![InputFile::held(source)?], options, Notes::default())
 }
 
-fn join(parts: Vec<Part>, options: &ReadOptions, notes: Notes) -> Result<Reader> {
+fn join(parts: Vec<InputFile>, options: &ReadOptions, notes: Notes) -> Result<Reader> {
     let (files, first) = parts::survey(parts, options, &notes)?;
     let (names, files) = (Names::new(&files, options.file_column.as_ref())?, Arc::new(files));
     let (union, columns) = match files.shapes[0].syntax {
@@ -148,9 +153,9 @@ fn join(parts: Vec<Part>, options: &ReadOptions, notes: Notes) -> Result<Reader>
             (union, Columns::Typed(schema))
         }
     };
-    let habits = match first.habits {
-        Habits::Csv(style) => Habits::Csv(style.without_remarks()),
-        habits => habits,
+    let conventions = match first.conventions {
+        Conventions::Csv(style) => Conventions::Csv(style.without_remarks()),
+        conventions => conventions,
     };
     let parts = files.parts.iter().filter_map(|part| part.path.clone()).collect();
     let source = Source::of_nothing(format!("the table of {}", files.parts[0].name));
@@ -158,7 +163,7 @@ fn join(parts: Vec<Part>, options: &ReadOptions, notes: Notes) -> Result<Reader>
         workbook: None,
         source,
         columns,
-        habits,
+        conventions,
         notes,
         parts,
         is_joined: true,
@@ -176,13 +181,13 @@ fn chunks(
     request: &Request,
 ) -> impl Iterator<Item = Vec<Chunk>> + Send + use<> {
     let part = &files.parts[index];
-    let (waves, convert): (Waves, Conversion) =
+    let (chunk_stream, convert): (ChunkStream, Conversion) =
         match union.read(part, &files.shapes[part.shape], request) {
             Ok(both) => both,
             Err(error) => (one_by_one([Chunk::ready(Err(error), 0)]), Arc::new(Ok)),
         };
     let name = part.name.clone();
-    waves.map(move |wave| {
+    chunk_stream.map(move |wave| {
         let converted = |chunk: Chunk| -> Chunk {
             let (convert, name) = (convert.clone(), name.clone());
             Chunk::new(chunk.bytes, move || {
@@ -194,21 +199,21 @@ fn chunks(
 }
 
 impl Table for ManyFiles {
-    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+    fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         /// Small files share a wave, up to this many bytes of them.
         const WAVE_BYTES: u64 = 1 << 20;
         const WAVE_FILES: usize = 64;
         let (files, union, request, meter) =
             (self.files.clone(), self.union.clone(), request.clone(), source.meter.clone());
         meter.start(files.parts.iter().map(|part| part.len).sum());
-        let (mut next, mut large) = (0, None::<Waves>);
+        let (mut next, mut large) = (0, None::<ChunkStream>);
         Ok(Box::new(std::iter::from_fn(move || {
             loop {
                 if let Some(wave) = large.as_mut().and_then(Iterator::next) {
                     return Some(wave);
                 }
                 let (mut bytes, first) = (0, next);
-                let fits = |part: &&Part| {
+                let fits = |part: &&InputFile| {
                     bytes += part.len;
                     bytes <= WAVE_BYTES
                 };

@@ -11,8 +11,8 @@ use crate::error::Result;
 use crate::io::bytes::listing;
 use crate::io::cells::Syntax;
 use crate::io::fault::{self, Notes};
-use crate::io::input::block::{Request, Table, Waves};
-use crate::io::input::reader::{Columns, Habits};
+use crate::io::input::block::{ChunkStream, Request, Table};
+use crate::io::input::reader::{Columns, Conventions};
 use crate::io::{Format, ReadOptions, Reader, Source};
 use crate::literals::number::Mark;
 
@@ -20,7 +20,7 @@ use crate::literals::number::Mark;
 /// that.
 const FILES_TO_STUDY: usize = 100;
 
-pub struct Part {
+pub struct InputFile {
     pub name: Arc<str>,
     pub path: Option<PathBuf>,
     /// When it was listed. Every pass sees the same rows of a file that is growing.
@@ -32,7 +32,7 @@ pub struct Part {
 }
 
 /// What it takes to read a file, or several that are alike.
-pub struct Shape {
+pub struct FileSchema {
     pub names: Vec<String>,
     /// For a typed file, its columns. Else the syntax of its cells, and the decimal mark of each
     /// column of numbers.
@@ -49,11 +49,11 @@ pub struct Shape {
     notes: Notes,
 }
 
-impl Part {
-    pub fn at(path: &Path) -> Result<Part> {
+impl InputFile {
+    pub fn at(path: &Path) -> Result<InputFile> {
         let name = path.display().to_string();
         match path.metadata().map_err(|cause| fault::failed("open", &name, cause))? {
-            facts if facts.is_file() => Ok(Part {
+            facts if facts.is_file() => Ok(InputFile {
                 name: name.into(),
                 path: Some(path.to_owned()),
                 len: facts.len(),
@@ -61,13 +61,13 @@ impl Part {
                 shape: 0,
                 is_listed: true,
             }),
-            _ => Part::held(Source::file(path)?),
+            _ => InputFile::held(Source::file(path)?),
         }
     }
 
-    pub fn held(mut source: Source) -> Result<Part> {
+    pub fn held(mut source: Source) -> Result<InputFile> {
         source.make_repeatable()?;
-        Ok(Part {
+        Ok(InputFile {
             name: source.name.as_str().into(),
             path: source.path.clone(),
             len: u64::from(u32::MAX),
@@ -99,8 +99,8 @@ impl Part {
     }
 }
 
-impl Shape {
-    fn of(reader: &Reader, first: usize, options: &Arc<ReadOptions>, notes: &Notes) -> Shape {
+impl FileSchema {
+    fn of(reader: &Reader, first: usize, options: &Arc<ReadOptions>, notes: &Notes) -> FileSchema {
         let names: Vec<String> =
             reader.schema().fields().iter().map(|field| field.name().clone()).collect();
         let (schema, syntax, marks) = match &reader.columns {
@@ -111,12 +111,12 @@ impl Shape {
                 (0..names.len()).map(|column| typing.number_mark(column)).collect(),
             ),
         };
-        let (delimiter, signature) = match &reader.habits {
-            Habits::Csv(style) => (style.delimiter, style.signature.clone()),
+        let (delimiter, signature) = match &reader.conventions {
+            Conventions::Csv(style) => (style.delimiter, style.signature.clone()),
             _ => (b',', None),
         };
         let table = reader.format.is_text().then(|| reader.table.clone());
-        Shape {
+        FileSchema {
             names,
             schema,
             syntax,
@@ -131,7 +131,7 @@ impl Shape {
     }
 
     /// With other `types` than the caller gave, which are for the whole table.
-    pub fn reader(&self, part: &Part, options: Option<&ReadOptions>) -> Result<Reader> {
+    pub fn reader(&self, part: &InputFile, options: Option<&ReadOptions>) -> Result<Reader> {
         let reader = part.open(options.unwrap_or(&self.options), &self.notes)?;
         let is_same = match (&reader.columns, &self.schema) {
             (Columns::Typed(now), Some(then)) => now.fields() == then.fields(),
@@ -144,11 +144,13 @@ impl Shape {
         }
     }
 
-    pub fn waves(&self, part: &Part, request: &Request) -> Result<Waves> {
-        let Some(table) = &self.table else { return self.reader(part, None)?.waves(request) };
+    pub fn chunk_stream(&self, part: &InputFile, request: &Request) -> Result<ChunkStream> {
+        let Some(table) = &self.table else {
+            return self.reader(part, None)?.chunk_stream(request);
+        };
         let mut source = part.source()?;
         source.head_of(0)?;
-        table.waves(&source, request)
+        table.chunk_stream(&source, request)
     }
 
     pub fn options(&self) -> &ReadOptions {
@@ -159,13 +161,13 @@ impl Shape {
 /// What the table takes over from its first file.
 pub struct First {
     pub format: Format,
-    pub habits: Habits,
+    pub conventions: Conventions,
     pub mark: Mark,
 }
 
 /// Finds each file's shape.
 pub fn survey(
-    mut parts: Vec<Part>,
+    mut parts: Vec<InputFile>,
     options: &ReadOptions,
     notes: &Notes,
 ) -> Result<(Files, First)> {
@@ -176,20 +178,25 @@ pub fn survey(
     }
     let options = Arc::new(ReadOptions { types: Vec::new(), file_column: None, ..options.clone() });
     let reader = parts[0].open(&options, notes)?;
-    let mut shapes = vec![Shape::of(&reader, 0, &options, notes)];
+    let mut shapes = vec![FileSchema::of(&reader, 0, &options, notes)];
     for start in (1..parts.len()).step_by(FILES_TO_STUDY) {
         let last = parts[start - 1].shape;
         let signature = shapes[last].signature.as_ref().filter(|_| start > 1);
         let study = |index: usize| match signature {
             Some(line) if parts[index].starts_with_line(line) => Ok(None),
-            _ => Ok(Some(Shape::of(&parts[index].open(&options, notes)?, index, &options, notes))),
+            _ => Ok(Some(FileSchema::of(
+                &parts[index].open(&options, notes)?,
+                index,
+                &options,
+                notes,
+            ))),
         };
         let found: Vec<Result<_>> =
             (start..parts.len().min(start + FILES_TO_STUDY)).into_par_iter().map(study).collect();
         for (index, shape) in (start..).zip(found) {
             let before = parts[index - 1].shape;
             let fields =
-                |shape: &Shape| shape.schema.as_ref().map(|schema| schema.fields().clone());
+                |shape: &FileSchema| shape.schema.as_ref().map(|schema| schema.fields().clone());
             parts[index].shape = match shape? {
                 None => last,
                 Some(shape)
@@ -209,5 +216,8 @@ pub fn survey(
     } else {
         Mark::Point
     };
-    Ok((Files { parts, shapes }, First { format: reader.format, habits: reader.habits, mark }))
+    Ok((
+        Files { parts, shapes },
+        First { format: reader.format, conventions: reader.conventions, mark },
+    ))
 }

@@ -14,7 +14,7 @@ use super::value::{self, Cells};
 use crate::error::Result;
 use crate::io::cells::{Grid, Parsed, Profile, Reading};
 use crate::io::input::block::Block;
-use crate::io::pipeline::{Pipeline, Step};
+use crate::io::pipeline::{Advance, Pipeline};
 use crate::kernels::text::packed::{short_ranges, shortened};
 
 /// A column of the output.
@@ -74,7 +74,7 @@ pub fn make_names_unique(columns: &mut [OutputColumn]) {
     }
 }
 
-pub struct Page {
+pub struct OutputBatch {
     pub block: Block,
     pub results: Vec<ArrayRef>,
     /// The rows to write; all of them if `None`.
@@ -120,13 +120,13 @@ impl View<'_> {
     }
 }
 
-impl From<Block> for Page {
-    fn from(block: Block) -> Page {
-        Page { block, results: Vec::new(), keep: None }
+impl From<Block> for OutputBatch {
+    fn from(block: Block) -> OutputBatch {
+        OutputBatch { block, results: Vec::new(), keep: None }
     }
 }
 
-impl Page {
+impl OutputBatch {
     pub fn grid(&self) -> Option<&Grid> {
         if let Block::Grid(grid) = &self.block { Some(grid) } else { None }
     }
@@ -254,23 +254,23 @@ pub struct Opened {
 }
 
 /// Pages that are yet to be read and computed.
-pub type Pages<'a> = Pipeline<'a, Block, Opened, Page>;
+pub type OutputBatches<'a> = Pipeline<'a, Block, Opened, OutputBatch>;
 
 /// Does something with all of some pages.
-pub type Taker<'a> = &'a mut dyn FnMut(Pages) -> Result<()>;
+pub type Taker<'a> = &'a mut dyn FnMut(OutputBatches) -> Result<()>;
 
 /// Gives `take` pages that are there already.
-pub fn give(mut pages: Vec<Page>, take: Taker) -> Result<()> {
+pub fn give(mut pages: Vec<OutputBatch>, take: Taker) -> Result<()> {
     take(Pipeline {
         read: &mut std::iter::empty(),
         open: &|block| Ok(Opened { block, inputs: Vec::new(), profiles: Vec::new() }),
-        compute: &mut |_| Ok(Step::Gives(std::mem::take(&mut pages))),
+        compute: &mut |_| Ok(Advance::Gives(std::mem::take(&mut pages))),
     })
 }
 
 /// Takes the pages of a table in order. Dropping it unfinished leaves a destination file as it was.
 pub trait Sink: Send {
-    fn write(&mut self, pages: Pages) -> Result<()>;
+    fn write(&mut self, pages: OutputBatches) -> Result<()>;
 
     fn finish(self: Box<Self>) -> Result<()>;
 }

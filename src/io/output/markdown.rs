@@ -1,6 +1,6 @@
 //! Writes a Markdown table.
 
-use super::batch::{OutputColumn, Page};
+use super::batch::{OutputBatch, OutputColumn};
 use super::print::Printer;
 use crate::error::Result;
 use crate::io::text::RowEncoder;
@@ -18,7 +18,7 @@ impl RowEncoder for MarkdownEncoder {
         out
     }
 
-    fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()> {
+    fn encode(&self, page: &OutputBatch, out: &mut Vec<u8>) -> Result<()> {
         page.with_cells(&self.0, |cells| {
             for row in page.rows() {
                 let columns = cells.iter().zip(&self.0);

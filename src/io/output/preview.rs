@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use arrow::datatypes::FieldRef;
 
-use super::batch::{OutputColumn, Page};
+use super::batch::{OutputBatch, OutputColumn};
 use super::print::Printer;
 use crate::error::Result;
 
@@ -39,7 +39,7 @@ impl Previewer {
         }
     }
 
-    pub fn add(&mut self, page: &Page) -> Result<()> {
+    pub fn add(&mut self, page: &OutputBatch) -> Result<()> {
         let Preview { head, tail, rows: total, .. } = &mut self.preview;
         let rows = page.rows();
         *total += rows.len() as u64;

@@ -1,6 +1,6 @@
 //! Writes a table in any format.
 
-use super::batch::{self, Content, OutputColumn, Page, Sink};
+use super::batch::{self, Content, OutputBatch, OutputColumn, Sink};
 use crate::io::xlsx::{ExtendingSink, XlsxSink};
 use crate::io::{Reader, fault};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -15,7 +15,7 @@ use crate::io::cells::Typing;
 use crate::io::csv::{CsvEncoder, Style};
 use crate::io::format::{self, Format};
 use crate::io::input::block::Block;
-use crate::io::input::reader::Habits;
+use crate::io::input::reader::Conventions;
 use crate::io::ipc::IpcSink;
 use crate::io::jsonl::JsonEncoder;
 use crate::io::options::WriteOptions;
@@ -71,7 +71,7 @@ impl Writer {
         };
         for starts in (0..rows).step_by(step).collect::<Vec<_>>().chunks(16) {
             let page = |&start: &usize| {
-                Page::from(Block::from(&batch.slice(start, step.min(rows - start))))
+                OutputBatch::from(Block::from(&batch.slice(start, step.min(rows - start))))
             };
             batch::give(starts.iter().map(page).collect(), &mut |pages| sink.write(pages))?;
         }
@@ -150,20 +150,20 @@ impl Layout<'_> {
         });
         let outlet = destination
             .open(self.input.filter(|_| self.replaces_input).map(|input| &input.source))?;
-        let habits = self.input.map(|input| &input.habits);
+        let conventions = self.input.map(|input| &input.conventions);
         Ok(match self.format {
             Format::Csv | Format::Tsv => {
                 Box::new(TextSink::new(self.csv_encoder(is_file, options), outlet))
             }
             Format::JsonLines => {
-                let is_array = matches!(habits, Some(Habits::JsonArray))
+                let is_array = matches!(conventions, Some(Conventions::JsonArray))
                     && options.format.is_none()
                     && (is_named_json || self.replaces_input);
                 Box::new(TextSink::new(JsonEncoder::new(self.columns, is_array), outlet))
             }
             Format::Markdown => Box::new(TextSink::new(MarkdownEncoder(self.columns), outlet)),
             Format::Xlsx
-                if let Some(Habits::Sheet(area)) = habits
+                if let Some(Conventions::Sheet(area)) = conventions
                     && self.keeps_workbook =>
             {
                 Box::new(ExtendingSink::new(outlet, self.columns, area)?)
@@ -171,18 +171,25 @@ impl Layout<'_> {
             Format::Xlsx => Box::new(XlsxSink::new(
                 outlet,
                 self.columns,
-                if let Some(Habits::Sheet(area)) = habits { Some(area) } else { None },
+                if let Some(Conventions::Sheet(area)) = conventions { Some(area) } else { None },
             )?),
             Format::Arrow | Format::ArrowStream => Box::new(IpcSink::new(
                 outlet,
                 self.columns,
                 self.schema,
                 self.format == Format::ArrowStream,
-                if let Some(&Habits::Arrow(compression)) = habits { compression } else { None },
+                if let Some(&Conventions::Arrow(compression)) = conventions {
+                    compression
+                } else {
+                    None
+                },
             )?),
             Format::Parquet => {
-                let input =
-                    if let Some(Habits::Parquet(table)) = habits { Some(table) } else { None };
+                let input = if let Some(Conventions::Parquet(table)) = conventions {
+                    Some(table)
+                } else {
+                    None
+                };
                 Box::new(ParquetSink::new(
                     outlet,
                     self.columns,
@@ -197,8 +204,8 @@ impl Layout<'_> {
 
     fn csv_encoder(self, is_file: bool, options: &WriteOptions) -> CsvEncoder {
         let usual = if self.format == Format::Tsv { b'\t' } else { b',' };
-        let (style, splices) = match self.input.map(|input| (input.format, &input.habits)) {
-            Some((format, Habits::Csv(input))) => {
+        let (style, splices) = match self.input.map(|input| (input.format, &input.conventions)) {
+            Some((format, Conventions::Csv(input))) => {
                 let delimiter = if format == self.format { input.delimiter } else { usual };
                 let needs_mark = is_file && input.needs_mark;
                 let typing = self.input.and_then(|input| input.columns.typing());

@@ -26,7 +26,7 @@ const CATEGORY_LIMITS: (usize, usize) = (1 << 20, 256 << 20);
 const TRIED_VALUES: usize = 16 << 10;
 const ROWS_AT_ONCE: usize = 4096;
 
-pub struct Coder {
+pub struct DictionaryEncoder {
     writer: ChunkWriter,
     index: Index,
     /// The last categories, and their codes.
@@ -51,8 +51,8 @@ impl Index {
     /// The code, or else the free slot for it.
     #[inline(always)]
     fn find(&self, word: u64, is_it: impl Fn(u32) -> bool) -> Result<u32, usize> {
-        // The golden ratio gives evenly spaced numbers a slot each. The steps from there are random,
-        // so that no values make long searches.
+        // The golden ratio gives evenly spaced numbers a slot each. The steps from there are
+        // random, so that no values make long searches.
         let mut slot = (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32 >> self.shift) as usize;
         loop {
             let code = *self.slots.get(slot).ok_or(slot)?;
@@ -144,9 +144,13 @@ fn text_bytes(array: &dyn Array) -> usize {
     }
 }
 
-impl Coder {
+impl DictionaryEncoder {
     /// `None` leaves the column to the crate.
-    pub fn new(column: ColumnDescPtr, codec: Compression, data_type: &DataType) -> Option<Coder> {
+    pub fn new(
+        column: ColumnDescPtr,
+        codec: Compression,
+        data_type: &DataType,
+    ) -> Option<DictionaryEncoder> {
         use DataType::*;
         let suits = match data_type {
             Int8 | Int16 | Int32 | Int64 | Float32 | Float64 | Decimal128(..) => {
@@ -158,7 +162,7 @@ impl Coder {
         };
         let writer = ChunkWriter::new(column, codec, matches!(data_type, Dictionary(..)));
         let writer = writer.filter(|_| suits)?;
-        Some(Coder { writer, index: Index::default(), categories: None })
+        Some(DictionaryEncoder { writer, index: Index::default(), categories: None })
     }
 
     pub fn add(&mut self, array: &ArrayRef) -> Result<()> {
@@ -235,7 +239,7 @@ impl Coder {
         array: &ArrayRef,
         runs: Vec<Range<usize>>,
     ) {
-        let (data, Coder { writer, index, .. }) = (array.to_data(), self);
+        let (data, DictionaryEncoder { writer, index, .. }) = (array.to_data(), self);
         for values in runs.into_iter().map(|run| &data.buffer::<T>(0)[run]) {
             if writer.is_plain() {
                 writer.plain.extend_from_slice(values.to_byte_slice());
@@ -247,7 +251,7 @@ impl Coder {
     }
 
     fn texts<'a>(&mut self, text: impl Fn(usize) -> &'a [u8], runs: Vec<Range<usize>>) {
-        let Coder { writer, index, .. } = self;
+        let DictionaryEncoder { writer, index, .. } = self;
         for run in runs {
             if writer.is_plain() {
                 run.for_each(|row| plain::push_text(text(row), &mut writer.plain));
@@ -266,7 +270,7 @@ impl Coder {
         let dictionary = array.as_any_dictionary();
         let values = dictionary.values();
         if !self.knows(values) {
-            let Coder { writer, index, .. } = self;
+            let DictionaryEncoder { writer, index, .. } = self;
             let codes = with_texts!(values, |text| {
                 let mut code =
                     |at| values.is_valid(at).then(|| index.text(text(at), &mut writer.entries));

@@ -25,7 +25,7 @@ use super::rope::Rope;
 use crate::kernels::isa::Isa;
 use crate::kernels::picking::pick;
 
-pub struct Sieve<'a> {
+pub struct EncodedFilter<'a> {
     pub file: &'a Ranges,
     pub chunk: &'a ColumnChunkMetaData,
     /// The column in the output.
@@ -63,7 +63,12 @@ impl Recoder<'_> {
         self.places[code]
     }
 
-    fn sift(&mut self, body: &[u8], wanted: &BooleanBuffer, to: &mut ChunkWriter) -> Option<()> {
+    fn filter_encoded(
+        &mut self,
+        body: &[u8],
+        wanted: &BooleanBuffer,
+        to: &mut ChunkWriter,
+    ) -> Option<()> {
         let ((&width, body), start) = (body.split_first().unwrap_or((&0, body)), to.codes.len());
         self.codes.clear();
         rle::read(body, width.into(), wanted.len(), &mut self.codes)?;
@@ -78,8 +83,8 @@ impl Recoder<'_> {
     }
 }
 
-impl Sieve<'_> {
-    pub fn sift(&self) -> Result<Encoded> {
+impl EncodedFilter<'_> {
+    pub fn filter_encoded(&self) -> Result<Encoded> {
         let codec = self.properties.compression(self.column.path());
         // Only codes keep the order of categories.
         let codec = if self.is_categorical && !pages::has_codec(codec) {
@@ -88,7 +93,7 @@ impl Sieve<'_> {
             codec
         };
         if let Some(mut writer) = ChunkWriter::new(self.column.clone(), codec, self.is_categorical)
-            && self.sift_pages(&mut writer).is_some()
+            && self.filter_pages(&mut writer).is_some()
         {
             return writer.close();
         }
@@ -101,7 +106,7 @@ impl Sieve<'_> {
 
     /// `None` unless every page is sound, and holds codes or plain values. The crate's reader then
     /// takes the chunk, or says what is wrong.
-    fn sift_pages(&self, writer: &mut ChunkWriter) -> Option<()> {
+    fn filter_pages(&self, writer: &mut ChunkWriter) -> Option<()> {
         let (mut pages, physical) = (self.pages().ok()?.peekable(), self.column.physical_type());
         let first = pages.next_if(|page| matches!(page, Ok(Page::DictionaryPage { .. })));
         let (first, mut recoder) = (first.transpose().ok()?, Recoder::default());
@@ -124,7 +129,7 @@ impl Sieve<'_> {
             let wanted = if count == len { keep.clone() } else { bits_where(&keep, &present)? };
             match page.encoding() {
                 Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY if !writer.is_plain() => {
-                    recoder.sift(body, &wanted, writer)?
+                    recoder.filter_encoded(body, &wanted, writer)?
                 }
                 Encoding::PLAIN => {
                     if !writer.is_plain() {

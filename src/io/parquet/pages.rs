@@ -19,7 +19,7 @@ use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 use super::plain::{self, Entries};
 use super::rle;
 use super::rope::Rope;
-use super::statistics::Extremes;
+use super::statistics::MinMax;
 use crate::io::bytes::codecs;
 
 /// A page ends once it has reached either.
@@ -45,7 +45,7 @@ pub struct ChunkWriter {
     has_coded_pages: bool,
     /// For categories, which rows need not have: whether one has each.
     used: Option<Vec<bool>>,
-    extremes: Extremes,
+    extremes: MinMax,
     pages: Vec<Bytes>,
     uncompressed_bytes: usize,
     /// Of the finished pages.
@@ -87,7 +87,7 @@ impl ChunkWriter {
     /// `None` leaves the column to the crate.
     pub fn new(column: ColumnDescPtr, codec: Compression, is_categorical: bool) -> Option<Self> {
         (suits(&column) && has_codec(codec)).then(|| ChunkWriter {
-            extremes: Extremes::new(column.physical_type()),
+            extremes: MinMax::new(column.physical_type()),
             column,
             codec,
             entries: Entries::default(),

@@ -20,7 +20,7 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::io::bytes::source::{FileView, Meter, Source};
 use crate::io::fault;
-use crate::io::input::block::{Block, Chunk, Request, Table, Waves};
+use crate::io::input::block::{Block, Chunk, ChunkStream, Request, Table};
 
 /// Roughly what a batch decodes to, at most. It is the same for any number of threads, as a writer
 /// may keep the batches.
@@ -159,7 +159,7 @@ impl ParquetTable {
 }
 
 impl Table for ParquetTable {
-    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+    fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let has_inner_intervals = |&&column: &&usize| {
             self.stored_fields()[column].is_group()
                 && types::has_intervals(&self.stored_fields()[column])
@@ -182,7 +182,7 @@ impl Table for ParquetTable {
         source.meter.start(self.footer().file_metadata().num_rows().max(0) as u64);
         let row_bytes = self.row_bytes(&request.columns);
         let rows = (BATCH_BYTES / row_bytes).max(16);
-        let wave_rows = rows * MOST_BATCHES.min(BATCHES_A_THREAD * rayon::current_num_threads());
+        let group_rows = rows * MOST_BATCHES.min(BATCHES_A_THREAD * rayon::current_num_threads());
         let bundles = request
             .columns
             .chunks(request.columns.len().div_ceil(READERS).max(1))
@@ -197,7 +197,7 @@ impl Table for ParquetTable {
                     .next_multiple_of(if rows < 1024 { 1 } else { 1024 })
                     .min(BATCH_ROWS),
             },
-            wave_rows,
+            group_rows,
             row_bytes,
             next_group: 0,
             open: None,
@@ -217,7 +217,7 @@ struct Decoder {
 
 struct RowGroups {
     decoder: Decoder,
-    wave_rows: usize,
+    group_rows: usize,
     row_bytes: usize,
     next_group: usize,
     /// A row group that the last wave did not finish.
@@ -313,11 +313,11 @@ impl Iterator for RowGroups {
 
     fn next(&mut self) -> Option<Vec<Chunk>> {
         let (mut tasks, mut rows) = (Vec::new(), 0);
-        while rows < self.wave_rows
+        while rows < self.group_rows
             && let Some(mut group) = self.next_group()
         {
             let mut lens = Vec::new();
-            while group.rows_left > 0 && rows < self.wave_rows {
+            while group.rows_left > 0 && rows < self.group_rows {
                 let len = group.rows_left.min(self.decoder.batch_rows);
                 (group.rows_left, rows) = (group.rows_left - len, rows + len);
                 lens.push(len);

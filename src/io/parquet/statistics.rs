@@ -9,7 +9,7 @@ use super::plain::PREFIX_BYTES;
 /// Longer texts would swell the footer, so bounds stand for them.
 const LONGEST_TEXT: usize = 256;
 
-pub struct Extremes {
+pub struct MinMax {
     physical: Type,
     /// In the plain encoding. NaN is left out.
     ends: Option<[Vec<u8>; 2]>,
@@ -38,9 +38,9 @@ fn ends_by<'a, T: PartialOrd + Copy>(
     Some([least.1, most.1])
 }
 
-impl Extremes {
-    pub fn new(physical: Type) -> Extremes {
-        Extremes { physical, ends: None }
+impl MinMax {
+    pub fn new(physical: Type) -> MinMax {
+        MinMax { physical, ends: None }
     }
 
     fn ends_of<'a>(&self, values: impl Iterator<Item = &'a [u8]>) -> Option<[&'a [u8]; 2]> {

@@ -15,8 +15,8 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor, TypePtr};
 use rayon::prelude::*;
 
-use super::dictionary::Coder;
-use super::encoded_filter::Sieve;
+use super::dictionary::DictionaryEncoder;
+use super::encoded_filter::EncodedFilter;
 use super::layout::FileLayout;
 use super::orders::KnownOrders;
 use super::pages::{self, Encoded};
@@ -25,7 +25,7 @@ use crate::error::{Error, Result};
 use crate::io::bytes::destination::Outlet;
 use crate::io::fault::{self, Notes};
 use crate::io::input::block::byte_size;
-use crate::io::output::batch::{OutputColumn, Page, Pages, Sink};
+use crate::io::output::batch::{OutputBatch, OutputBatches, OutputColumn, Sink};
 
 const GROUP_ROWS: usize = 512 << 10;
 /// Before encoding.
@@ -68,7 +68,7 @@ struct PendingGroup {
 }
 
 enum FieldWriter {
-    Own(Box<Coder>),
+    Own(Box<DictionaryEncoder>),
     /// One for each leaf.
     Arrow(Vec<ArrowColumnWriter>),
 }
@@ -225,7 +225,7 @@ impl Encoder {
             let column = stored.is_primitive().then(|| self.encoded_columns.column(first));
             let coder = column.and_then(|column| {
                 let codec = properties.compression(column.path());
-                Coder::new(column, codec, field.data_type())
+                DictionaryEncoder::new(column, codec, field.data_type())
             });
             coder.map_or(FieldWriter::Arrow(own), |coder| FieldWriter::Own(coder.into()))
         };
@@ -272,7 +272,7 @@ impl Encoder {
                 return Ok(Some(Chunk::Copy(leaf)));
             }
             let root = original.footer().file_metadata().schema_descr().get_column_root_idx(leaf);
-            let sieve = Sieve {
+            let sieve = EncodedFilter {
                 file: &original.ranges,
                 chunk: original.footer().row_group(group).column(leaf),
                 column: self.columns.column(index),
@@ -283,7 +283,7 @@ impl Encoder {
                     DataType::Dictionary(..)
                 ),
             };
-            fault::decode(&original.name, "Parquet", || sieve.sift())
+            fault::decode(&original.name, "Parquet", || sieve.filter_encoded())
                 .map(|encoded| Some(Chunk::Own(encoded)))
         };
         self.layout.sources.par_iter().enumerate().with_max_len(1).map(take).collect()
@@ -350,10 +350,10 @@ impl ParquetSink {
 }
 
 impl Sink for ParquetSink {
-    fn write(&mut self, pages: Pages) -> Result<()> {
+    fn write(&mut self, pages: OutputBatches) -> Result<()> {
         let FileLayout { encoded, encoded_schema, .. } = &self.encoder.layout;
         let (columns, schema) = (encoded.clone(), encoded_schema.clone());
-        let convert = |page: Page| {
+        let convert = |page: OutputBatch| {
             Ok((
                 page.batches(&columns, &schema)?,
                 page.keep.unwrap_or_else(|| BooleanBuffer::new_set(page.block.len())),

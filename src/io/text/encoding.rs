@@ -1,5 +1,5 @@
-//! Turns bytes into UTF-8, by a byte-order mark, else by the encoding that the caller names. Without
-//! either they must be UTF-8 already. Nothing is guessed.
+//! Turns bytes into UTF-8, by a byte-order mark, else by the encoding that the caller names.
+//! Without either they must be UTF-8 already. Nothing is guessed.
 
 use std::io::{self, BufReader, Read};
 

@@ -6,7 +6,7 @@ use arrow::buffer::Buffer;
 
 use crate::error::Result;
 use crate::io::bytes::destination::Outlet;
-use crate::io::output::batch::{Page, Pages, Sink};
+use crate::io::output::batch::{OutputBatch, OutputBatches, Sink};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 /// The first text is held back, so that a short table that fails leaves nothing in a stream.
@@ -21,7 +21,7 @@ pub trait RowEncoder: Send + Sync {
     /// What comes before the first row.
     fn header(&self) -> Vec<u8>;
 
-    fn encode(&self, page: &Page, out: &mut Vec<u8>) -> Result<()>;
+    fn encode(&self, page: &OutputBatch, out: &mut Vec<u8>) -> Result<()>;
 
     /// What comes after the last row.
     fn footer(&self) -> &[u8] {
@@ -52,9 +52,9 @@ impl<E: RowEncoder> TextSink<E> {
 }
 
 impl<E: RowEncoder> Sink for TextSink<E> {
-    fn write(&mut self, pages: Pages) -> Result<()> {
+    fn write(&mut self, pages: OutputBatches) -> Result<()> {
         let TextSink { encoder, outlet, has_rows, held, .. } = self;
-        let encode = |page: Page| {
+        let encode = |page: OutputBatch| {
             let mut text = Vec::new();
             encoder.encode(&page, &mut text).map(|()| text)
         };

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cells::{Cells, Piece};
+use super::cells::{Cells, SheetRows};
 use super::legacy::Legacy;
 use super::outline::span_of;
 use super::pieces::XmlPieces;
@@ -292,7 +292,7 @@ impl Book {
         &self,
         sheet: usize,
         notes: &Notes,
-    ) -> Result<Box<dyn Iterator<Item = Piece> + Send>> {
+    ) -> Result<Box<dyn Iterator<Item = SheetRows> + Send>> {
         let package = match &self.content {
             Content::Xml(package) => package.clone(),
             Content::Legacy(legacy) => return legacy.pieces(&self.name, &self.sheets[sheet].name),
@@ -302,7 +302,7 @@ impl Book {
         let pieces = fault::decode(&name, "a workbook", || {
             XmlPieces::open(&package, &self.sheets[sheet].part)
         })?;
-        Ok(Box::new(pieces.map(move |piece| -> Piece {
+        Ok(Box::new(pieces.map(move |piece| -> SheetRows {
             let (package, name, notes) = (package.clone(), name.clone(), notes.clone());
             Box::new(move || {
                 fault::decode(&name, "a workbook", || {

@@ -21,7 +21,7 @@ pub const MAX_COLUMNS: u32 = 16_384;
 pub const ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
 
 /// The work that is left to get some cells, which any thread may do.
-pub type Piece = Box<dyn FnOnce() -> Result<Arc<Cells>> + Send>;
+pub type SheetRows = Box<dyn FnOnce() -> Result<Arc<Cells>> + Send>;
 
 #[derive(Clone)]
 pub struct Filled {

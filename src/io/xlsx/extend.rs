@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::book::{Package, SheetTable};
 use super::cells::MAX_COLUMNS;
-use super::filling::{Filled, Filler, Role, Target};
+use super::filling::{Filled, Filler, RowRole, Target};
 use super::pieces::{XmlPiece, XmlPieces};
 use super::repack::{self, NewPart, Segment};
 use super::styles::Styles;
@@ -18,7 +18,7 @@ use super::{Area, numbers, outline};
 use crate::error::{Error, Result};
 use crate::io::bytes::destination::Outlet;
 use crate::io::fault;
-use crate::io::output::batch::{Content, OutputColumn, Page, Pages, Sink};
+use crate::io::output::batch::{Content, OutputBatch, OutputBatches, OutputColumn, Sink};
 use crate::syntax::column_letters;
 
 /// Takes one page for each piece of the sheet, as [`Area`] gives them.
@@ -103,18 +103,18 @@ impl Sheet {
             .filter(|table| !self.added.is_empty() && table.columns.end == self.added.start)
     }
 
-    fn fill(&self, page: &Page, piece: &XmlPiece) -> Result<Filled> {
+    fn fill(&self, page: &OutputBatch, piece: &XmlPiece) -> Result<Filled> {
         let lines = page.grid().map(|grid| grid.all_lines()).unwrap_or_default();
         let totals =
             self.growing_table().filter(|table| table.has_totals).map(|table| table.rows.end - 1);
         let within = |row: Option<u32>, role| {
             row.filter(|row| piece.rows.contains(row)).map(|row| (row, role))
         };
-        let data = lines.iter().enumerate().map(|(at, &line)| (line as u32 - 1, Role::Data(at)));
-        let rows: VecDeque<_> = within(self.area.header_row, Role::Header)
+        let data = lines.iter().enumerate().map(|(at, &line)| (line as u32 - 1, RowRole::Data(at)));
+        let rows: VecDeque<_> = within(self.area.header_row, RowRole::Header)
             .into_iter()
             .chain(data)
-            .chain(within(totals, Role::Totals))
+            .chain(within(totals, RowRole::Totals))
             .collect();
         if !rows.iter().all(|row| piece.rows.contains(&row.0)) {
             return Err(self.changed());
@@ -153,7 +153,7 @@ impl Sheet {
 }
 
 impl ExtendingSink {
-    fn add(&mut self, pages: Vec<Page>) -> Result<()> {
+    fn add(&mut self, pages: Vec<OutputBatch>) -> Result<()> {
         let mut pieces =
             self.pieces.by_ref().take(pages.len()).collect::<std::io::Result<Vec<_>>>()?;
         if pieces.len() < pages.len() {
@@ -190,7 +190,7 @@ impl ExtendingSink {
 }
 
 impl Sink for ExtendingSink {
-    fn write(&mut self, pages: Pages) -> Result<()> {
+    fn write(&mut self, pages: OutputBatches) -> Result<()> {
         pages.deliver(&Ok, &mut |pages| self.add(pages))
     }
 

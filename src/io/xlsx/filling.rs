@@ -30,7 +30,7 @@ pub struct Target {
 }
 
 #[derive(Clone, Copy)]
-pub enum Role {
+pub enum RowRole {
     Header,
     /// With its place in the page.
     Data(usize),
@@ -42,7 +42,7 @@ pub struct Filler<'a, 'c> {
     pub targets: &'a [Target],
     pub values: &'a [Cells<'c>],
     /// The rows that are yet to be filled, from the top.
-    pub rows: VecDeque<(u32, Role)>,
+    pub rows: VecDeque<(u32, RowRole)>,
     /// All those of the table.
     pub extent: Range<u32>,
     pub styles: &'a Styles,
@@ -136,7 +136,7 @@ impl Filler<'_, '_> {
         text: &[u8],
         tags: &mut Tags,
         open: &Tag,
-        place: (u32, Role),
+        place: (u32, RowRole),
     ) -> Result<()> {
         // `spans` is only a hint, which would now be wrong.
         self.push(&Tag { kind: Kind::Open, ..open.clone() }.with(&[("spans", None)]));
@@ -160,7 +160,7 @@ impl Filler<'_, '_> {
                 self.targets.get(next).filter(|target| target.column <= own.column)
             {
                 let is_here = target.column == own.column;
-                if !target.replaces || matches!(place.1, Role::Data(_)) {
+                if !target.replaces || matches!(place.1, RowRole::Data(_)) {
                     let name = || name_of(place.0, own.column);
                     if is_here && !target.replaces && (has_value || has_formula) {
                         return Err(covers(target, format!("the cell {}", name())));
@@ -190,7 +190,7 @@ impl Filler<'_, '_> {
         }
         self.push(&text[done..end]);
         for target in next..self.targets.len() {
-            if !self.targets[target].replaces || matches!(place.1, Role::Data(_)) {
+            if !self.targets[target].replaces || matches!(place.1, RowRole::Data(_)) {
                 self.write_cell(target, place, neighbour, open.prefix)?;
             }
         }
@@ -231,15 +231,15 @@ impl Filler<'_, '_> {
     fn write_cell(
         &mut self,
         index: usize,
-        (row, role): (u32, Role),
+        (row, role): (u32, RowRole),
         base: u32,
         prefix: &[u8],
     ) -> Result<()> {
         let target = &self.targets[index];
         let cell = match role {
-            Role::Header => Cell::Text(target.title.as_bytes().into()),
-            Role::Data(at) => self.values[index](at),
-            Role::Totals => Cell::Empty,
+            RowRole::Header => Cell::Text(target.title.as_bytes().into()),
+            RowRole::Data(at) => self.values[index](at),
+            RowRole::Totals => Cell::Empty,
         };
         // Without styles, a date can only be shown as text.
         let can_style = self.styles.has(base);

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use calamine::{Data, Reader, SheetType, SheetVisible, Sheets};
 
 use super::book::Sheet;
-use super::cells::{Cells, Piece, spell_text};
+use super::cells::{Cells, SheetRows, spell_text};
 use super::numbers::temporal;
 use super::pieces::MAX_ROWS;
 use crate::error::Result;
@@ -55,7 +55,7 @@ impl Legacy {
         &self,
         name: &str,
         sheet: &str,
-    ) -> Result<Box<dyn Iterator<Item = Piece> + Send>> {
+    ) -> Result<Box<dyn Iterator<Item = SheetRows> + Send>> {
         let State { workbook, loaded } = &mut *lock(&self.0);
         if !loaded.contains_key(sheet) {
             let range = fault::decode(name, "a workbook", || workbook.worksheet_range(sheet))?;
@@ -80,7 +80,7 @@ impl Legacy {
             loaded.insert(sheet.to_owned(), blocks);
         }
         Ok(Box::new(
-            loaded[sheet].clone().into_iter().map(|cells| -> Piece { Box::new(|| Ok(cells)) }),
+            loaded[sheet].clone().into_iter().map(|cells| -> SheetRows { Box::new(|| Ok(cells)) }),
         ))
     }
 }

@@ -13,7 +13,7 @@ use crate::io::ReadOptions;
 use crate::io::bytes::source::Source;
 use crate::io::cells::{Grid, Packer, Sample, Syntax, column_name, title};
 use crate::io::fault::{self, Notes};
-use crate::io::input::block::{Block, Chunk, Request, Table, Waves, one_by_one};
+use crate::io::input::block::{Block, Chunk, ChunkStream, Request, Table, one_by_one};
 
 /// Empty cells count: a few far-flung ones must not make a table without end.
 pub const MAX_CELLS: usize = 1 << 28;
@@ -307,7 +307,7 @@ impl Area {
 }
 
 impl Table for Area {
-    fn waves(&self, source: &Source, request: &Request) -> Result<Waves> {
+    fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let (rows, columns, keeps_blanks, meter) =
             (self.rows.clone(), self.columns.clone(), self.keeps_blanks, source.meter.clone());
         meter.start(rows.len() as u64);

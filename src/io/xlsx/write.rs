@@ -12,7 +12,7 @@ use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet, XlsxError};
 
 use crate::error::{Error, Result};
 use crate::io::bytes::destination::Outlet;
-use crate::io::output::batch::{OutputColumn, Page, Pages, Sink};
+use crate::io::output::batch::{OutputBatch, OutputBatches, OutputColumn, Sink};
 use crate::io::output::print::Printer;
 use crate::io::output::value::Cell;
 
@@ -131,7 +131,7 @@ impl Cursor {
 }
 
 impl XlsxSink {
-    fn add(&mut self, pages: Vec<Page>) -> Result<()> {
+    fn add(&mut self, pages: Vec<OutputBatch>) -> Result<()> {
         let Self { workbook, columns, cursor, .. } = self;
         if cursor.row as usize + pages.iter().map(|page| page.rows().len()).sum::<usize>()
             > MAX_ROWS as usize
@@ -167,7 +167,7 @@ impl XlsxSink {
 }
 
 impl Sink for XlsxSink {
-    fn write(&mut self, pages: Pages) -> Result<()> {
+    fn write(&mut self, pages: OutputBatches) -> Result<()> {
         pages.deliver(&Ok, &mut |pages| self.add(pages))
     }
 

@@ -15,7 +15,7 @@ use crate::kernels::groups::reduce::{self};
 use crate::kernels::order::peers;
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::vectors;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 impl Builder<'_> {
     /// Whether `id` is a column: a scalar that varies by row, with the vector view on.
@@ -29,7 +29,7 @@ impl Builder<'_> {
             return id;
         }
         let node = Node { level: Level::Row, ..self.graph.draft(Kind::Alias, &[id], self.ty(id)) };
-        // An arrangement need not be given a column of one value.
+        // A window spec need not be given a column of one value.
         if self[id].level == Level::Table { self.across(node) } else { self.add(node) }
     }
 
@@ -46,13 +46,13 @@ impl Builder<'_> {
     pub fn table_position(&mut self) -> Id {
         self.graph.add(Node {
             level: Level::Row,
-            ..self.graph.draft(Kind::Position, &[], Item::Float.into())
+            ..self.graph.draft(Kind::Position, &[], ScalarType::Float.into())
         })
     }
 
     /// The row's position in its group, from 0.
     pub fn position(&mut self) -> Id {
-        if !self.table.is_grouped && self.order == NULL && self.arrangement == 0 {
+        if !self.table.is_grouped && self.order == NULL && self.window_spec == 0 {
             self.has_counted_rows = true;
             return self.table_position();
         }
@@ -61,7 +61,7 @@ impl Builder<'_> {
             Ok(builder.across(builder.graph.draft(
                 Kind::Scan(&scan::POSITION),
                 &args,
-                Item::Float.into(),
+                ScalarType::Float.into(),
             )))
         };
         self.in_sequence(count).expect("counting rows takes no vector")
@@ -73,7 +73,7 @@ impl Builder<'_> {
         self.per_group(
             Kind::Reduce(&reduce::COUNT),
             &[every_row, every_row],
-            Item::Float.into(),
+            ScalarType::Float.into(),
             None,
         )
     }
@@ -85,7 +85,7 @@ impl Builder<'_> {
 
     /// A vector as a column, which is null past its end.
     pub fn spread(&mut self, vector: Id) -> Id {
-        self.spread_as(vector, self.item(vector).into())
+        self.spread_as(vector, self.scalar_type(vector).into())
     }
 
     pub fn spread_as(&mut self, vector: Id, ty: Type) -> Id {
@@ -107,7 +107,7 @@ impl Builder<'_> {
         let node = &self.graph[id];
         let vector =
             (matches!(node.kind, Kind::Spread) && node.cut.is_none()).then(|| node.args[0])?;
-        (!matches!(self[vector].kind, Kind::Arranged(_))).then_some(vector)
+        (!matches!(self[vector].kind, Kind::Windowed(_))).then_some(vector)
     }
 
     pub fn rows_in(&mut self, range: Range) -> Id {
@@ -187,7 +187,13 @@ impl Builder<'_> {
         let Some(cut) = self.graph[column].cut else { return Ok(vector) };
         let (start, rows) = (self.number(0.0), self.rows());
         let size = self.shorter(cut, rows);
-        Ok(self.sized(&vectors::SLICE, &[vector, start, size], self.item(vector), size, true))
+        Ok(self.sized(
+            &vectors::SLICE,
+            &[vector, start, size],
+            self.scalar_type(vector),
+            size,
+            true,
+        ))
     }
 
     /// Every row of a column as a vector. In a loop, its rows are computed as the items of vectors
@@ -207,14 +213,18 @@ impl Builder<'_> {
         };
         if !is_computed_here(self, column) {
             let rows = self.rows();
-            let vector =
-                self.per_group(Kind::Collect, &[column], self.item(column).vector(), Some(rows));
+            let vector = self.per_group(
+                Kind::Collect,
+                &[column],
+                self.scalar_type(column).vector(),
+                Some(rows),
+            );
             if !self.is_out_of_order() {
                 return vector;
             }
             let position = self.position();
             let places =
-                self.per_group(Kind::Collect, &[position], Item::Float.vector(), Some(rows));
+                self.per_group(Kind::Collect, &[position], ScalarType::Float.vector(), Some(rows));
             return self.rearranged(&vectors::PLACE, &[vector, places]);
         }
         let border = self.graph.slice(&[column], |id| is_computed_here(self, id)).1;
@@ -277,7 +287,7 @@ impl Builder<'_> {
             Some(0.0) => return Ok(column),
             Some(rows @ ..0.0) => {
                 let rows = self.number(-rows);
-                let scanner = match self.item(column).storage() {
+                let scanner = match self.scalar_type(column).storage() {
                     Storage::Text => &scan::LAG_TEXT,
                     Storage::Decimal => &folds::LAG,
                     _ => &scan::LAG,
@@ -359,9 +369,9 @@ impl Builder<'_> {
         let body = Box::new(Body { captures, ..Body::new(params.clone(), finals, span) });
         let node = Node {
             level: Level::Row,
-            ..self.graph.draft(Kind::Recurrence(body), &args, Item::Status.into())
+            ..self.graph.draft(Kind::Recurrence(body), &args, ScalarType::Status.into())
         };
-        let node = self.graph.add(Node { arrangement: self.is_out_of_order().into(), ..node });
+        let node = self.graph.add(Node { window_spec: self.is_out_of_order().into(), ..node });
         let part = |(index, &param): (usize, &Id)| {
             self.in_sequence(|builder| Ok(builder.part(node, index, param)))
         };

@@ -7,7 +7,7 @@ use super::{Builder, Enclosure, Region};
 use crate::error::{Error, Result};
 use crate::ir::graph::{Body, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 impl Builder<'_> {
     pub fn depth(&self) -> u32 {
@@ -33,7 +33,7 @@ impl Builder<'_> {
 
     /// What a body on the items of `vector` is passed.
     pub fn item_param(&mut self, vector: Id) -> Id {
-        self.param(self.item(vector).into(), self[vector].level, None, false)
+        self.param(self.scalar_type(vector).into(), self[vector].level, None, false)
     }
 
     /// All the effects of a region, as one status.
@@ -94,7 +94,8 @@ impl Builder<'_> {
         let never = self.graph[status].value.as_ref().is_some_and(|value| value.word().is_some());
         if !never && path != FALSE {
             let args: Ids = [path, status].iter().chain(shown).copied().collect();
-            let node = self.graph.draft(Kind::Fault(Arc::new(fault)), &args, Item::Status.into());
+            let node =
+                self.graph.draft(Kind::Fault(Arc::new(fault)), &args, ScalarType::Status.into());
             let depth = self.home(&args);
             let id = self.graph.add(Node { depth, ..node });
             self.flow.regions[depth as usize].faults.push(id);
@@ -185,7 +186,7 @@ impl Builder<'_> {
             let node = self.graph.draft(
                 Kind::Fault(Arc::new(fault)),
                 &[TRUE, status],
-                Item::Status.into(),
+                ScalarType::Status.into(),
             );
             let id = self.graph.add(node);
             self.flow.regions[0].faults.push(id);
@@ -237,17 +238,17 @@ impl Builder<'_> {
     /// Whether the cell that `input` comes from could not be read as its type.
     pub fn unreadable(&mut self, input: Id) -> Id {
         let Kind::Input(index) = self.graph[input].kind else { return FALSE };
-        self.row_leaf(Kind::Unreadable(index), Item::Bool.into(), None)
+        self.row_leaf(Kind::Unreadable(index), ScalarType::Bool.into(), None)
     }
 
     pub fn print(&mut self, text: Id) {
-        let action = self.pinned(Kind::Print, &[self.flow.path, text], Item::Status);
+        let action = self.pinned(Kind::Print, &[self.flow.path, text], ScalarType::Status);
         self.flow.region().actions.push(action);
     }
 
     /// Keeps `value` from being dropped when nothing uses it.
     pub fn keep(&mut self, value: Id) {
-        let action = self.pinned(Kind::Apply(Primitive::Keep.into()), &[value], Item::Status);
+        let action = self.pinned(Kind::Apply(Primitive::Keep.into()), &[value], ScalarType::Status);
         self.flow.region().actions.push(action);
     }
 

@@ -4,7 +4,7 @@ use super::Builder;
 use crate::ir::graph::{FALSE, Id, Kind, Node, TRUE};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 impl Builder<'_> {
     /// Three-valued, of booleans.
@@ -41,7 +41,7 @@ impl Builder<'_> {
     /// An op that gives a boolean. A known one is [`TRUE`] or [`FALSE`] even without the optimiser,
     /// since the shapes of values depend on which paths are known.
     pub fn logical(&mut self, op: impl Into<Op>, args: &[Id]) -> Id {
-        let result = self.apply(op, args, Item::Bool);
+        let result = self.apply(op, args, ScalarType::Bool);
         self.as_known(result)
     }
 

@@ -22,7 +22,7 @@ use crate::kernels::column::{int_of, int_word};
 use crate::kernels::decimals::value::{Decimal, Rounding};
 use crate::kernels::time::calendar::Clock;
 use crate::types::catalog::Catalog;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 pub use flow::{Enclosure, Flow, FlowMark, Region};
 pub use vectors::Range;
@@ -37,8 +37,8 @@ pub struct Builder<'a> {
     /// The rows' places in the order that they are to be taken in, as a vector. Null for the
     /// input's order.
     order: Id,
-    /// The number of arrangements around this point.
-    arrangement: u32,
+    /// The number of window specs around this point.
+    window_spec: u32,
     /// Whether a row's position was taken as that in the input.
     has_counted_rows: bool,
     short: Vec<Pairing>,
@@ -71,7 +71,7 @@ impl<'a> Builder<'a> {
             source: "",
             span: Span::default(),
             order: NULL,
-            arrangement: 0,
+            window_spec: 0,
             has_counted_rows: false,
             table,
             short: Vec::new(),
@@ -94,7 +94,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn clock(&self, id: Id) -> Result<Clock> {
-        self.graph.catalog.clock(self.item(id))
+        self.graph.catalog.clock(self.scalar_type(id))
     }
 
     /// The ticks in a day of a date or a timestamp, as a float.
@@ -116,7 +116,7 @@ impl<'a> Builder<'a> {
     /// The number of rows of another table, as a node that no other vector has for its size.
     pub fn table_size(&mut self, rows: usize) -> Id {
         let value = Some(Constant::Word((rows as f64).to_bits()));
-        let node = self.graph.draft(Kind::Constant, &[], Item::Float.into());
+        let node = self.graph.draft(Kind::Constant, &[], ScalarType::Float.into());
         let size = self.graph.add(Node { value, unique: true, ..node });
         self.table_sizes.push(size);
         size
@@ -152,7 +152,7 @@ impl<'a> Builder<'a> {
         self.graph[id].ty
     }
 
-    pub fn item(&self, id: Id) -> Item {
+    pub fn scalar_type(&self, id: Id) -> ScalarType {
         self.graph[id].ty.item
     }
 
@@ -177,10 +177,10 @@ impl<'a> Builder<'a> {
     }
 
     pub fn number(&mut self, value: f64) -> Id {
-        self.graph.constant(Constant::Word(value.to_bits()), Item::Float.into())
+        self.graph.constant(Constant::Word(value.to_bits()), ScalarType::Float.into())
     }
 
-    pub fn integer(&mut self, value: i64, item: Item) -> Id {
+    pub fn integer(&mut self, value: i64, item: ScalarType) -> Id {
         self.graph.constant(Constant::Word(int_word(value).to_bits()), item.into())
     }
 
@@ -191,10 +191,10 @@ impl<'a> Builder<'a> {
         if is_short {
             return self.number(value.float());
         }
-        self.graph.constant(Constant::Written(value), Item::Float.into())
+        self.graph.constant(Constant::Written(value), ScalarType::Float.into())
     }
 
-    pub fn decimal(&mut self, digits: i128, item: Item) -> Id {
+    pub fn decimal(&mut self, digits: i128, item: ScalarType) -> Id {
         self.graph.constant(Constant::of_decimal(digits), item.into())
     }
 
@@ -202,8 +202,8 @@ impl<'a> Builder<'a> {
     pub fn literal(&mut self, value: Decimal) -> Id {
         match i64::try_from(value.digits) {
             _ if !self.is_exact() => self.written(value),
-            Ok(whole) if value.scale == 0 => self.integer(whole, Item::Int),
-            _ => self.decimal(value.digits, Item::decimal(value.scale)),
+            Ok(whole) if value.scale == 0 => self.integer(whole, ScalarType::Int),
+            _ => self.decimal(value.digits, ScalarType::decimal(value.scale)),
         }
     }
 
@@ -212,7 +212,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn literal_text(&mut self, text: &str) -> Id {
-        self.graph.constant(Constant::Text(text.into()), Item::Text.into())
+        self.graph.constant(Constant::Text(text.into()), ScalarType::Text.into())
     }
 
     pub fn null(&mut self, ty: impl Into<Type>) -> Id {
@@ -221,16 +221,18 @@ impl<'a> Builder<'a> {
 
     /// A null scalar of the type of `like`, or of its items.
     pub fn null_item(&mut self, like: Id) -> Id {
-        self.null(self.item(like))
+        self.null(self.scalar_type(like))
     }
 
     /// The value of a number that is known now.
     pub fn known_number(&self, id: Id) -> Option<f64> {
         let word = self.graph[id].value.as_ref()?.word()?;
-        match self.item(id) {
-            Item::Float | Item::Single | Item::Quotient | Item::Bool => Some(word),
-            Item::Decimal(..) => self.known_decimal(id).map(Decimal::float),
-            Item::Int | Item::Whole => Some(int_of(word) as f64),
+        match self.scalar_type(id) {
+            ScalarType::Float | ScalarType::Single | ScalarType::Quotient | ScalarType::Bool => {
+                Some(word)
+            }
+            ScalarType::Decimal(..) => self.known_decimal(id).map(Decimal::float),
+            ScalarType::Int | ScalarType::Whole => Some(int_of(word) as f64),
             _ => None,
         }
     }
@@ -243,7 +245,7 @@ impl<'a> Builder<'a> {
                 .ok()
                 .filter(|_| value.rescaled(0, Rounding::Up) == Some(whole));
         }
-        let value = self.known_number(id).filter(|_| self.item(id) == Item::Float)?;
+        let value = self.known_number(id).filter(|_| self.scalar_type(id) == ScalarType::Float)?;
         (value.fract() == 0.0 && value.abs() < i64::MAX as f64).then_some(value as i64)
     }
 
@@ -251,15 +253,15 @@ impl<'a> Builder<'a> {
     /// needs all its digits is the result of rounding, and cannot.
     pub fn known_decimal(&self, id: Id) -> Option<Decimal> {
         let constant = self[id].value.as_ref()?;
-        match (constant, self.item(id)) {
+        match (constant, self.scalar_type(id)) {
             (Constant::Written(value), _) => Some(*value),
-            (_, Item::Decimal(scale, _)) => {
+            (_, ScalarType::Decimal(scale, _)) => {
                 Some(Decimal { digits: constant.heap().decimal(constant.word()?), scale })
             }
-            (_, Item::Float) if let Some(whole) = self.known_whole(id) => {
+            (_, ScalarType::Float) if let Some(whole) = self.known_whole(id) => {
                 Some(Decimal { digits: whole.into(), scale: 0 })
             }
-            (_, Item::Float) if !self.is_exact() => Decimal::of_float(constant.word()?)
+            (_, ScalarType::Float) if !self.is_exact() => Decimal::of_float(constant.word()?)
                 .filter(|value| value.digits.abs() < 1e15 as i128),
             _ => None,
         }
@@ -300,7 +302,7 @@ impl<'a> Builder<'a> {
         let Facts { operands, result, .. } = op.facts();
         let moved = || operands.iter().position(|&class| class == Class::Any).unwrap_or(0);
         match result.item().map_or_else(|| self.ty(args[moved()]), Type::from) {
-            ty if ty == Item::Bool.into() => self.logical(op, args),
+            ty if ty == ScalarType::Bool.into() => self.logical(op, args),
             ty => self.apply(op, args, ty),
         }
     }

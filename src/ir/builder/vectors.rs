@@ -6,7 +6,7 @@ use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::kernels::vectors;
 use crate::limits::with_stack;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// Positions from `start` to before `end`, as floats.
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ impl Builder<'_> {
         &mut self,
         op: impl Into<Op>,
         args: &[Id],
-        item: Item,
+        item: ScalarType,
         size: Id,
         external: bool,
     ) -> Id {
@@ -46,29 +46,29 @@ impl Builder<'_> {
     /// An op that gives a vector of the size and the type of its first argument.
     pub fn rearranged(&mut self, op: impl Into<Op>, args: &[Id]) -> Id {
         let size = self.size(args[0]);
-        self.sized(op, args, self.item(args[0]), size, self.graph[args[0]].external)
+        self.sized(op, args, self.scalar_type(args[0]), size, self.graph[args[0]].external)
     }
 
     pub fn size(&mut self, vector: Id) -> Id {
         self.graph[vector]
             .size
-            .unwrap_or_else(|| self.apply(&vectors::SIZE, &[vector], Item::Float))
+            .unwrap_or_else(|| self.apply(&vectors::SIZE, &[vector], ScalarType::Float))
     }
 
     /// 0, 1, 2 and so on, as many as `like` has items.
     pub fn item_positions(&mut self, like: Id) -> Id {
         let size = self.size(like);
-        self.sized(&vectors::POSITIONS, &[size], Item::Float, size, self[like].external)
+        self.sized(&vectors::POSITIONS, &[size], ScalarType::Float, size, self[like].external)
     }
 
     /// A vector of scalars that have one type.
-    pub fn vector_of(&mut self, items: &[Id], item: Item) -> Id {
+    pub fn vector_of(&mut self, items: &[Id], item: ScalarType) -> Id {
         let size = self.number(items.len() as f64);
         self.sized(&vectors::PACK, items, item, size, false)
     }
 
     pub fn repeated(&mut self, value: Id, size: Id, external: bool) -> Id {
-        self.sized(&vectors::REPEAT, &[size, value], self.item(value), size, external)
+        self.sized(&vectors::REPEAT, &[size, value], self.scalar_type(value), size, external)
     }
 
     /// Null outside the vector.
@@ -82,7 +82,7 @@ impl Builder<'_> {
         match item.copied() {
             Some(item) if self.graph[item].level == node.level && self.varies(item) => item,
             _ if let Some(item) = self.mapped_item(vector, index) => item,
-            _ => self.apply(&vectors::INDEX, &[vector, index], self.item(vector)),
+            _ => self.apply(&vectors::INDEX, &[vector, index], self.scalar_type(vector)),
         }
     }
 
@@ -224,7 +224,7 @@ impl Builder<'_> {
         let sizes: Ids = vectors.iter().map(|&vector| self.size(vector)).collect();
         let size = sizes.into_iter().reduce(|a, b| self.shorter(a, b));
         let args: Ids = vectors.iter().chain(&body.captures).copied().collect();
-        let ty = self.item(body.results[0]).vector();
+        let ty = self.scalar_type(body.results[0]).vector();
         let node = self.graph.draft(Kind::Map(body), &args, ty);
         self.add(Node { size, ..node })
     }

@@ -2,12 +2,12 @@
 
 use super::{Builder, Flow, TableShape};
 use crate::error::{Result, type_error};
-use crate::ir::graph::{Arranged, Id, Ids, Kind, Level, NULL, Node, TRUE};
+use crate::ir::graph::{Id, Ids, Kind, Level, NULL, Node, TRUE, Windowed};
 use crate::ir::primitive::Primitive;
 use crate::kernels::order::sorting;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
-/// What holds around an arrangement that is being built.
+/// What holds around a window spec that is being built.
 pub struct Outside {
     flow: Flow,
     table: TableShape,
@@ -17,23 +17,25 @@ impl Builder<'_> {
     /// From now on, what goes across rows follows these columns, each with whether it descends.
     pub fn order_by(&mut self, keys: &[(Id, bool)]) {
         let held: Ids = keys.iter().map(|key| self.hold(key.0)).collect();
-        let ways =
-            keys.iter().map(|&(key, descends)| (self.item(key).storage(), descends)).collect();
-        self.order = self.apply(sorting::order(ways), &held, Item::Int.vector());
+        let ways = keys
+            .iter()
+            .map(|&(key, descends)| (self.scalar_type(key).storage(), descends))
+            .collect();
+        self.order = self.apply(sorting::order(ways), &held, ScalarType::Int.vector());
     }
 
-    /// Whether what goes across rows here must be arranged first.
+    /// Whether what goes across rows here needs a window spec.
     pub fn is_out_of_order(&self) -> bool {
-        self.order != NULL && self.arrangement == 0
+        self.order != NULL && self.window_spec == 0
     }
 
     pub fn has_counted_rows(&self) -> bool {
         self.has_counted_rows
     }
 
-    /// A node that goes across rows, and so belongs to the innermost arrangement.
+    /// A node that goes across rows, and so belongs to the innermost window spec.
     pub(super) fn across(&mut self, node: Node) -> Id {
-        self.graph.add(Node { arrangement: self.arrangement, ..node })
+        self.graph.add(Node { window_spec: self.window_spec, ..node })
     }
 
     fn for_the_table(&mut self, kind: Kind, args: &[Id], ty: Type) -> Id {
@@ -46,31 +48,31 @@ impl Builder<'_> {
 
     fn hold(&mut self, column: Id) -> Id {
         let column = self.as_column(column);
-        self.for_the_table(Kind::Hold, &[column], self.item(column).vector())
+        self.for_the_table(Kind::Hold, &[column], self.scalar_type(column).vector())
     }
 
-    /// Until its [end](Self::end_arrangement), nodes are for all rows.
-    pub fn begin_arrangement(&mut self, is_grouped: bool) -> Outside {
+    /// Until its [end](Self::end_window_spec), nodes are for all rows.
+    pub fn begin_window_spec(&mut self, is_grouped: bool) -> Outside {
         let outside = Outside { flow: std::mem::take(&mut self.flow), table: self.table };
         (self.flow.across_rows, self.table.is_grouped) = (true, is_grouped);
-        self.arrangement += 1;
+        self.window_spec += 1;
         outside
     }
 
     /// Gives what was `built` as a column of the outside. Without `keys`, the groups are those of
     /// the outside.
-    pub fn end_arrangement(
+    pub fn end_window_spec(
         &mut self,
         outside: Outside,
         keys: Option<&[Id]>,
         built: Result<Id>,
     ) -> Result<Id> {
-        let own = self.arrangement;
+        let own = self.window_spec;
         let built = built.map(|value| {
-            if self[value].arrangement == own { self.null_past_cut(value) } else { value }
+            if self[value].window_spec == own { self.null_past_cut(value) } else { value }
         });
         let region = std::mem::replace(&mut self.flow, outside.flow).regions.swap_remove(0);
-        let is_inside = |builder: &Self, id: Id| builder[id].arrangement == own;
+        let is_inside = |builder: &Self, id: Id| builder[id].window_spec == own;
         let (faults, outer_faults): (Vec<Id>, Vec<Id>) =
             region.faults.iter().partition(|&&id| is_inside(self, id));
         let (actions, outer_actions): (Vec<Id>, Vec<Id>) =
@@ -84,7 +86,7 @@ impl Builder<'_> {
         root.faults.extend(outer_faults);
         root.actions.extend(outer_actions);
         root.reads.extend(reads);
-        (self.table, self.arrangement) = (outside.table, own - 1);
+        (self.table, self.window_spec) = (outside.table, own - 1);
         let mut result = built?;
         if !is_inside(self, result) && faults.is_empty() && actions.is_empty() {
             return Ok(result);
@@ -107,7 +109,7 @@ impl Builder<'_> {
         let keys: Ids = match keys {
             Some(keys) => keys.iter().map(|&key| self.hold(key)).collect(),
             None if self.table.is_grouped => {
-                [self.for_the_table(Kind::GroupNumbers, &[], Item::Int.vector())]
+                [self.for_the_table(Kind::GroupNumbers, &[], ScalarType::Int.vector())]
                     .into_iter()
                     .collect()
             }
@@ -121,11 +123,11 @@ impl Builder<'_> {
         let held: Ids = columns.iter().map(|&column| self.hold(column)).collect();
         let args =
             [&[if own == 1 { self.order } else { NULL }], &keys[..], &held, &others].concat();
-        let (ty, arranged) = (
+        let (ty, windowed) = (
             self.ty(result),
-            Arranged { keys: keys.len(), columns, others, result, faults, actions },
+            Windowed { keys: keys.len(), columns, others, result, faults, actions },
         );
-        let node = self.graph.draft(Kind::Arranged(Box::new(arranged)), &args, ty.item.vector());
+        let node = self.graph.draft(Kind::Windowed(Box::new(windowed)), &args, ty.item.vector());
         let vector = self.across(Node { level: Level::Table, ..node });
         let position = self.table_position();
         let position = self.across(self.graph[position].clone());
@@ -140,8 +142,8 @@ impl Builder<'_> {
         if !self.is_out_of_order() {
             return build(self);
         }
-        let outside = self.begin_arrangement(self.table.is_grouped);
+        let outside = self.begin_window_spec(self.table.is_grouped);
         let built = build(self);
-        self.end_arrangement(outside, None, built)
+        self.end_window_spec(outside, None, built)
     }
 }

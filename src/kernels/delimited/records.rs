@@ -151,8 +151,8 @@ impl Source<'_> {
         for (end, span) in ends.iter_mut().zip(spans) {
             let (at, len) = (*end, span.end.wrapping_sub(span.start));
             assert!(at <= last_end);
-            // SAFETY: so many bytes follow `last_end` and each of the `starts`, and `lead_len` is within
-            // the lead.
+            // SAFETY: so many bytes follow `last_end` and each of the `starts`, and `lead_len` is
+            // within the lead.
             let (target, field) = unsafe {
                 let room = to.get_unchecked_mut(at..at + LEAD + FIELD);
                 room[..LEAD].write_copy_of_slice(&lead);

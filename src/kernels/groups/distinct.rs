@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
-use super::group_ids::{Keys, Numbering, PIECE_ROWS};
+use super::group_ids::{GroupIds, Keys, PIECE_ROWS};
 use crate::kernels::column::{Column, Storage, int_of};
 
 const SHARE: usize = 1 << 15;
@@ -36,13 +36,13 @@ pub fn close_integers(words: &[f64]) -> Option<usize> {
 }
 
 pub fn texts(texts: &Column) -> usize {
-    let (mut numbering, mut numbers) = (Numbering::new(false), vec![0; texts.len()]);
+    let (mut group_ids, mut numbers) = (GroupIds::new(false), vec![0; texts.len()]);
     let mut pieces: Vec<_> = numbers.chunks_mut(PIECE_ROWS).collect();
     let piece = |piece: usize| {
         Ok::<_, Infallible>(Keys::Plain(
             texts.slice(piece * PIECE_ROWS..texts.len().min((piece + 1) * PIECE_ROWS)),
         ))
     };
-    let Ok(_) = numbering.number(Storage::Text, &mut pieces, piece);
-    numbering.count - usize::from(texts.valid.first_clear(0..texts.len()).is_some())
+    let Ok(_) = group_ids.number(Storage::Text, &mut pieces, piece);
+    group_ids.count - usize::from(texts.valid.first_clear(0..texts.len()).is_some())
 }

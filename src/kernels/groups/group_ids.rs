@@ -24,7 +24,7 @@ const SHARDS: usize = 32;
 const DENSE_KEYS: u64 = 1 << 22;
 const MANY_KEYS: usize = 1 << 18;
 
-pub struct Numbering {
+pub struct GroupIds {
     pub count: usize,
     /// The rows have numbers already, which count as part of their keys.
     refines: bool,
@@ -106,10 +106,10 @@ impl<F: Fn(f64) -> u128> KeyMaker<'_, F> {
     }
 }
 
-impl Numbering {
-    pub fn new(refines: bool) -> Numbering {
+impl GroupIds {
+    pub fn new(refines: bool) -> GroupIds {
         let shards = Box::new(std::array::from_fn(|_| Shard::new()));
-        Numbering {
+        GroupIds {
             count: 0,
             refines,
             shards,

@@ -1,24 +1,24 @@
-//! Sorts rows by the lowest bits of their groups, which are their share.
+//! Sorts rows by the lowest bits of their groups, which are their partition.
 
 use smallvec::{SmallVec, smallvec};
 
 use crate::kernels::isa::Isa;
 
-pub struct Dealt {
-    /// The rows of each share, in their order.
+pub struct Partitioned {
+    /// The rows of each partition, in their order.
     pub order: Vec<u16>,
     /// For each of those, the other bits of its group.
     pub groups: Vec<u32>,
-    /// Where each share starts, and the last ends.
+    /// Where each partition starts, and the last ends.
     pub starts: SmallVec<[usize; 9]>,
 }
 
-/// For up to 2^16 rows, and shares of so many `bits`.
+/// For up to 2^16 rows, and partitions of so many `bits`.
 #[cfg_attr(
     not(target_arch = "x86_64"),
     expect(unused_variables, reason = "only x86-64 has a choice")
 )]
-pub fn deal(isa: Isa, groups: &[u32], bits: u32) -> Dealt {
+pub fn partition_rows(isa: Isa, groups: &[u32], bits: u32) -> Partitioned {
     let (count, len) = (1 << bits, groups.len());
     #[cfg(target_arch = "x86_64")]
     if isa.tier() == crate::kernels::isa::Tier::Avx512 && count <= 8 {
@@ -38,7 +38,7 @@ pub fn deal(isa: Isa, groups: &[u32], bits: u32) -> Dealt {
         (starts[1], starts[2]) = (odds, len);
     } else {
         groups.iter().for_each(|&group| starts[share_of(group) + 1] += 1);
-        (0..count).for_each(|share| starts[share + 1] += starts[share]);
+        (0..count).for_each(|partition| starts[partition + 1] += starts[partition]);
         let mut nexts = starts.to_vec();
         for (row, &group) in groups.iter().enumerate() {
             order[nexts[share_of(group)]] = row as u16;
@@ -46,23 +46,23 @@ pub fn deal(isa: Isa, groups: &[u32], bits: u32) -> Dealt {
         }
     }
     let groups = order.iter().map(|&row| groups[usize::from(row)] >> bits).collect();
-    Dealt { order, groups, starts }
+    Partitioned { order, groups, starts }
 }
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::Dealt;
+    use super::Partitioned;
 
     #[target_feature(enable = "avx512f,popcnt")]
-    pub fn share_by_share(all: &[u32], bits: u32) -> Dealt {
+    pub fn share_by_share(all: &[u32], bits: u32) -> Partitioned {
         const LANES: usize = 16;
         let mut order = Vec::<u16>::with_capacity(all.len() + LANES);
         let mut groups = Vec::<u32>::with_capacity(all.len() + LANES);
         let (mut starts, mut done) = (smallvec::smallvec![0], 0);
         let (low, shift) = (_mm512_set1_epi32((1 << bits) - 1), _mm512_set1_epi32(bits as i32));
-        for share in 0..1 << bits {
+        for partition in 0..1 << bits {
             let mut rows = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
             for own in all.chunks(LANES) {
                 let lanes = ((1u32 << own.len()) - 1) as u16;
@@ -71,7 +71,7 @@ mod x86 {
                 let taken = _mm512_mask_cmpeq_epi32_mask(
                     lanes,
                     _mm512_and_si512(own, low),
-                    _mm512_set1_epi32(share),
+                    _mm512_set1_epi32(partition),
                 );
                 let within = _mm512_maskz_compress_epi32(taken, _mm512_srlv_epi32(own, shift));
                 let places = _mm512_cvtepi32_epi16(_mm512_maskz_compress_epi32(taken, rows));
@@ -90,7 +90,7 @@ mod x86 {
             order.set_len(done);
             groups.set_len(done);
         }
-        Dealt { order, groups, starts }
+        Partitioned { order, groups, starts }
     }
 }
 
@@ -99,18 +99,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn dealing_is_a_stable_sort_by_share() {
+    fn partitioning_is_a_stable_sort() {
         let mut random = fastrand::Rng::with_seed(6);
         for (bits, len) in (0..6).flat_map(|bits| [0, 1, 16, 333].map(|len| (bits, len))) {
             let all: Vec<u32> = (0..len).map(|_| random.u32(..99)).collect();
-            let (mut rows, share) =
+            let (mut rows, partition) =
                 (Vec::from_iter(0..len), |row: &u16| all[*row as usize] % (1 << bits));
-            rows.sort_by_key(share);
+            rows.sort_by_key(partition);
             for isa in Isa::available() {
-                let Dealt { order, groups, starts } = deal(isa, &all, bits);
+                let Partitioned { order, groups, starts } = partition_rows(isa, &all, bits);
                 assert_eq!(order, rows);
                 assert!(groups.into_iter().eq(rows.iter().map(|&row| all[row as usize] >> bits)));
-                let start = |own| rows.partition_point(|row| share(row) < own);
+                let start = |own| rows.partition_point(|row| partition(row) < own);
                 assert!(starts.into_iter().eq((0..=1 << bits).map(start)));
             }
         }

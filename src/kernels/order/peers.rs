@@ -1,5 +1,5 @@
-//! Peers are the rows of a window by time that have the same time. All of them get the result of the
-//! last, whose window holds the others, as with SQL's `RANGE`.
+//! Peers are the rows of a window by time that have the same time. All of them get the result of
+//! the last, whose window holds the others, as with SQL's `RANGE`.
 //!
 //! With the times `1 2 2 4`, the running results `a b c d` become `a c c d`.
 

@@ -28,16 +28,16 @@ fn narrowed(isa: Isa, values: &[f64], place: usize) -> Option<(Vec<f64>, usize)>
     let mut nth = |at: usize| *sample.select_nth_unstable_by_key(at, |&value| float_key(value)).1;
     let low = middle.checked_sub(margin).map_or(f64::NEG_INFINITY, &mut nth);
     let high = if middle + margin < samples { nth(middle + margin) } else { f64::INFINITY };
-    let sifted: Vec<_> =
-        values.par_chunks(SHARE).map(|share| sift(isa, share, low, high)).collect();
-    let below = sifted.iter().map(|share| share.1).sum();
-    let between: Vec<f64> = sifted.iter().flat_map(|share| &share.0).copied().collect();
+    let filtered: Vec<_> =
+        values.par_chunks(SHARE).map(|share| filter_encoded(isa, share, low, high)).collect();
+    let below = filtered.iter().map(|share| share.1).sum();
+    let between: Vec<f64> = filtered.iter().flat_map(|share| &share.0).copied().collect();
     (below <= place && (place + 2).min(values.len()) <= below + between.len())
         .then_some((between, below))
 }
 
 /// The values from `low` to `high`, and the number below them.
-fn sift(isa: Isa, values: &[f64], low: f64, high: f64) -> (Vec<f64>, usize) {
+fn filter_encoded(isa: Isa, values: &[f64], low: f64, high: f64) -> (Vec<f64>, usize) {
     let (mut between, mut below, bounds) = (Vec::new(), 0, [[low; TILE], [high; TILE]]);
     for tile in values.chunks(TILE) {
         let (under, up_to) = (

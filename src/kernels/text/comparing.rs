@@ -45,19 +45,19 @@ impl<'a> Loadable<'a> {
 
 /// Where one text must stand in another.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum Anchor {
     Whole,
     Start,
     End,
 }
 
-impl Place {
+impl Anchor {
     #[inline(always)]
     fn holds(self, text: &[u8], part: &[u8]) -> bool {
         match self {
-            Place::Whole => text == part,
-            Place::Start => text.starts_with(part),
-            Place::End => text.ends_with(part),
+            Anchor::Whole => text == part,
+            Anchor::Start => text.starts_with(part),
+            Anchor::End => text.ends_with(part),
         }
     }
 
@@ -65,8 +65,8 @@ impl Place {
     #[inline(always)]
     fn test(self, heap: &Loadable, word: f64, len: usize, first: u64, last: Option<u64>) -> f64 {
         let (start, own) = (text_span(word).start, length(word));
-        let start = if self == Place::End { (start + own).wrapping_sub(len) } else { start };
-        let fits = if self == Place::Whole { own == len } else { own >= len };
+        let start = if self == Anchor::End { (start + own).wrapping_sub(len) } else { start };
+        let fits = if self == Anchor::Whole { own == len } else { own >= len };
         let ends_alike = last.is_none_or(|last| heap.load(start.wrapping_add(len - 8), 8) == last);
         let is_decided = len <= if last.is_some() { 16 } else { 8 };
         match fits & (heap.load(start, len) == first) & ends_alike {
@@ -83,7 +83,7 @@ impl Place {
 }
 
 multiversion! {
-    fn find_constant(texts: &Texts, part: &[u8], place: Place, out: &mut [f64]) {
+    fn find_constant(texts: &Texts, part: &[u8], place: Anchor, out: &mut [f64]) {
         let (spare, lanes) = (&mut [0; 8], out.iter_mut().zip(texts.words));
         let (heap, first) = (Loadable::new(texts.heap, spare), first_bytes(part) as u64);
         match part.last_chunk().filter(|_| part.len() > 8).map(|&last| u64::from_le_bytes(last)) {
@@ -109,7 +109,7 @@ multiversion! {
 }
 
 multiversion! {
-    fn find_each(texts: &Texts, parts: &[f64], heads: &[u64], place: Place, out: &mut [f64]) {
+    fn find_each(texts: &Texts, parts: &[f64], heads: &[u64], place: Anchor, out: &mut [f64]) {
         let spare = &mut [0; 8];
         let heap = Loadable::new(texts.heap, spare);
         let parts = parts.iter().zip(heads);
@@ -174,10 +174,10 @@ fn only_word(heap: &[u8], text: &[u8]) -> Option<u64> {
     is_alone.then(|| text_word(start..start + text.len()).to_bits())
 }
 
-fn find(call: &Call, out: &mut Tile, place: Place) -> Outcome {
+fn find(call: &Call, out: &mut Tile, place: Anchor) -> Outcome {
     let (texts, parts) = (&call.text_arg(0), &call.text_arg(1));
     let (texts, parts, constant) = match parts.constant() {
-        None if place == Place::Whole => (parts, texts, texts.constant()),
+        None if place == Anchor::Whole => (parts, texts, texts.constant()),
         constant => (texts, parts, constant),
     };
     let answers = out.words_mut(call.len);
@@ -185,7 +185,7 @@ fn find(call: &Call, out: &mut Tile, place: Place) -> Outcome {
         // Sequential code has a lane or two.
         _ if call.len <= 2 => answers.fill(OPEN),
         Some(part)
-            if place == Place::Whole
+            if place == Anchor::Whole
                 && let Some(word) = only_word(texts.heap, part) =>
         {
             match_words(call.isa, texts.words, word, answers);
@@ -217,11 +217,11 @@ fn order(call: &Call, out: &mut Tile, or_equal: bool) -> Outcome {
 }
 
 pub static EQ: Kernel =
-    Kernel::new("eq_text", Form::General(|call, out| find(call, out, Place::Whole)));
+    Kernel::new("eq_text", Form::General(|call, out| find(call, out, Anchor::Whole)));
 pub static NE: Kernel = Kernel::new(
     "ne_text",
     Form::General(|call, out| {
-        find(call, out, Place::Whole)?;
+        find(call, out, Anchor::Whole)?;
         out.words_mut(call.len).iter_mut().for_each(|answer| *answer = 1.0 - *answer);
         Ok(())
     }),
@@ -229,9 +229,9 @@ pub static NE: Kernel = Kernel::new(
 pub static LT: Kernel = Kernel::new("lt_text", Form::General(|call, out| order(call, out, false)));
 pub static LE: Kernel = Kernel::new("le_text", Form::General(|call, out| order(call, out, true)));
 pub static STARTS_WITH: Kernel =
-    Kernel::new("starts_with", Form::General(|call, out| find(call, out, Place::Start)));
+    Kernel::new("starts_with", Form::General(|call, out| find(call, out, Anchor::Start)));
 pub static ENDS_WITH: Kernel =
-    Kernel::new("ends_with", Form::General(|call, out| find(call, out, Place::End)));
+    Kernel::new("ends_with", Form::General(|call, out| find(call, out, Anchor::End)));
 
 #[cfg(test)]
 mod tests {

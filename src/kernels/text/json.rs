@@ -87,7 +87,8 @@ impl<'a> Object<'a> {
 
     /// Reads all members, if they are those `expected` and these are all the `commas` of its line.
     /// No member then waits for the end of the one before. Otherwise it reads none, though it may
-    /// have given some values to `found`. With `IS_KNOWN`, an earlier reading has shown that they are.
+    /// have given some values to `found`. With `IS_KNOWN`, an earlier reading has shown that they
+    /// are.
     #[cfg(feature = "io")]
     #[inline(always)]
     pub fn all_members<const IS_KNOWN: bool>(

@@ -6,15 +6,15 @@ use super::json;
 use crate::kernels::configured::Configured;
 
 #[derive(PartialEq, Hash)]
-pub enum Step {
+pub enum PathSegment {
     /// One within the other. They are read in one go, which recurses.
     Members(Vec<String>),
     /// From the end if it is negative.
-    Item(i64),
+    ScalarType(i64),
 }
 
 /// A leading `$` is passed over, and a name may be in double quotes.
-pub fn parse(path: &str) -> Option<Vec<Step>> {
+pub fn parse(path: &str) -> Option<Vec<PathSegment>> {
     let (mut rest, mut steps) = (
         path.strip_prefix('$')
             .filter(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
@@ -24,7 +24,7 @@ pub fn parse(path: &str) -> Option<Vec<Step>> {
     while !rest.is_empty() {
         let (step, after) = if let Some(inner) = rest.strip_prefix('[') {
             let (number, after) = inner.split_once(']')?;
-            (Step::Item(number.trim().parse().ok()?), after)
+            (PathSegment::ScalarType(number.trim().parse().ok()?), after)
         } else {
             let name = rest.strip_prefix('.').or(steps.is_empty().then_some(rest))?;
             let (name, after) = match name.strip_prefix('"') {
@@ -32,12 +32,12 @@ pub fn parse(path: &str) -> Option<Vec<Step>> {
                 None => Some(name.split_at(name.find(['.', '[']).unwrap_or(name.len())))
                     .filter(|split| !split.0.is_empty())?,
             };
-            let earlier =
-                steps.pop_if(|last| matches!(last, Step::Members(names) if names.len() < 16));
+            let earlier = steps
+                .pop_if(|last| matches!(last, PathSegment::Members(names) if names.len() < 16));
             let mut names =
-                if let Some(Step::Members(names)) = earlier { names } else { Vec::new() };
+                if let Some(PathSegment::Members(names)) = earlier { names } else { Vec::new() };
             names.push(name.to_owned());
-            (Step::Members(names), after)
+            (PathSegment::Members(names), after)
         };
         steps.push(step);
         rest = after;
@@ -46,10 +46,12 @@ pub fn parse(path: &str) -> Option<Vec<Step>> {
 }
 
 /// The part of `within` that a step leads to.
-fn follow(heap: &[u8], within: Range<usize>, step: &Step) -> Option<Range<usize>> {
+fn follow(heap: &[u8], within: Range<usize>, step: &PathSegment) -> Option<Range<usize>> {
     let span = match *step {
-        Step::Members(ref names) => json::member_of(&heap[within.start..], within.len(), names)?,
-        Step::Item(at) => {
+        PathSegment::Members(ref names) => {
+            json::member_of(&heap[within.start..], within.len(), names)?
+        }
+        PathSegment::ScalarType(at) => {
             let items = json::items_of(&heap[within.clone()])?;
             items
                 .get(usize::try_from(if at < 0 { at + items.len() as i64 } else { at }).ok()?)?
@@ -61,7 +63,7 @@ fn follow(heap: &[u8], within: Range<usize>, step: &Step) -> Option<Range<usize>
 
 /// `(text)`: a string's text, or any other value as it is written. Null where there is none, or the
 /// text is no JSON.
-pub fn field(steps: Vec<Step>) -> Configured {
+pub fn field(steps: Vec<PathSegment>) -> Configured {
     Configured::new("json", steps, |steps, call, out| {
         let texts = call.text_arg(0);
         call.texts(out, |lane, bytes| {

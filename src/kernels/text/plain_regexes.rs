@@ -17,7 +17,7 @@ use crate::kernels::isa::{Isa, multiversion};
 const MOST_STEPS: usize = 24;
 
 #[derive(Clone, Copy)]
-enum Step {
+enum Element {
     /// These three have the number of their class, and repeats say whether they are greedy.
     One(usize),
     Optional(usize, bool),
@@ -26,24 +26,24 @@ enum Step {
     End,
 }
 
-impl Step {
+impl Element {
     /// The positions from which it leads to one of `open`, in a text of `len` whose classes have
     /// these `bytes`.
     #[inline(always)]
     fn before(self, open: u64, len: usize, bytes: impl FnOnce(usize) -> u64) -> u64 {
         match self {
-            Step::One(class) => bytes(class) & open >> 1,
-            Step::Optional(class, _) => open | bytes(class) & open >> 1,
-            Step::Any(class, _) => spread_back(open, bytes(class)),
-            Step::Start => open & 1,
-            Step::End => open & 1 << len,
+            Element::One(class) => bytes(class) & open >> 1,
+            Element::Optional(class, _) => open | bytes(class) & open >> 1,
+            Element::Any(class, _) => spread_back(open, bytes(class)),
+            Element::Start => open & 1,
+            Element::End => open & 1 << len,
         }
     }
 }
 
 #[derive(Clone)]
 pub struct Sequence {
-    steps: Vec<Step>,
+    steps: Vec<Element>,
     /// For each byte, a bit for each class that has it.
     members: Box<[u8; 256]>,
     /// The same as runs of bytes: the first, how many follow it, and the bit of the class.
@@ -75,28 +75,28 @@ impl Sequence {
     fn add(&mut self, hir: &Hir) -> Option<()> {
         match hir.kind() {
             HirKind::Empty => {}
-            HirKind::Look(Look::Start) => self.steps.push(Step::Start),
-            HirKind::Look(Look::End) => self.steps.push(Step::End),
+            HirKind::Look(Look::Start) => self.steps.push(Element::Start),
+            HirKind::Look(Look::End) => self.steps.push(Element::End),
             HirKind::Literal(literal) => {
                 for &own in &literal.0 {
                     let class = self.class(|byte| byte == own)?;
-                    self.steps.push(Step::One(class));
+                    self.steps.push(Element::One(class));
                 }
             }
             HirKind::Class(_) => {
                 let class = self.single(hir)?;
-                self.steps.push(Step::One(class));
+                self.steps.push(Element::One(class));
             }
             HirKind::Repetition(repeat)
                 if repeat.max.unwrap_or(repeat.min) as usize <= MOST_STEPS =>
             {
                 let class = self.single(&repeat.sub)?;
-                self.steps.extend((0..repeat.min).map(|_| Step::One(class)));
+                self.steps.extend((0..repeat.min).map(|_| Element::One(class)));
                 match repeat.max {
-                    Some(most) => self
-                        .steps
-                        .extend((repeat.min..most).map(|_| Step::Optional(class, repeat.greedy))),
-                    None => self.steps.push(Step::Any(class, repeat.greedy)),
+                    Some(most) => self.steps.extend(
+                        (repeat.min..most).map(|_| Element::Optional(class, repeat.greedy)),
+                    ),
+                    None => self.steps.push(Element::Any(class, repeat.greedy)),
                 }
             }
             HirKind::Capture(group) => {
@@ -231,7 +231,7 @@ multiversion! {
 
 multiversion! {
     fn match_all(
-        steps: &[Step],
+        steps: &[Element],
         classes: &Classified,
         words: &[f64],
         lengths: &[u32; TILE],
@@ -245,7 +245,7 @@ multiversion! {
         }
         let mut open: [u64; TILE] = std::array::from_fn(|lane| (2 << lengths[lane]) - 1);
         for &step in steps.iter().rev() {
-            let (Step::One(class) | Step::Optional(class, _) | Step::Any(class, _)) = step else {
+            let (Element::One(class) | Element::Optional(class, _) | Element::Any(class, _)) = step else {
                 for (open, &len) in open.iter_mut().zip(lengths) {
                     *open = step.before(*open, len as usize, |_| 0);
                 }
@@ -271,7 +271,7 @@ struct Ways {
 impl Ways {
     /// Where the steps with these `numbers` lead from `at`.
     #[inline(always)]
-    fn walk(&self, steps: &[Step], numbers: Range<usize>, mut at: u32) -> u32 {
+    fn walk(&self, steps: &[Element], numbers: Range<usize>, mut at: u32) -> u32 {
         for (step, after) in steps[numbers.clone()].iter().zip(&self.onwards[numbers]) {
             let take = |class: usize, most: u32, is_greedy: bool| {
                 let run = (self.bytes[class % 8] >> at).trailing_ones().min(most);
@@ -279,10 +279,10 @@ impl Ways {
                 if is_greedy { (ends | 1).ilog2() } else { ends.trailing_zeros() }
             };
             at += match *step {
-                Step::One(_) => 1,
-                Step::Optional(class, is_greedy) => take(class, 1, is_greedy),
-                Step::Any(class, is_greedy) => take(class, u32::MAX, is_greedy),
-                Step::Start | Step::End => 0,
+                Element::One(_) => 1,
+                Element::Optional(class, is_greedy) => take(class, 1, is_greedy),
+                Element::Any(class, is_greedy) => take(class, u32::MAX, is_greedy),
+                Element::Start | Element::End => 0,
             };
         }
         at

@@ -253,14 +253,14 @@ pub fn extracting_all(fixed: Option<Compiled>) -> Configured {
 
 /// A part of a replacement.
 #[derive(PartialEq, Hash, Clone)]
-pub enum Piece {
+pub enum Replacement {
     Text(String),
     Group(usize),
 }
 
 /// Reads `$1`, `\1`, `${1}`, `${name}`, and `$$` for the sign itself. The error is a group that the
 /// pattern does not have.
-pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<Piece>, String> {
+pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<Replacement>, String> {
     let mut pieces = Vec::new();
     while let Some(at) = text.find(['$', '\\']) {
         let (sign, after) = text[at..].split_at(1);
@@ -270,13 +270,13 @@ pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<Piece>, S
             "$" => braced.unwrap_or(after.split_at(digits)),
             _ => after.split_at(digits.min(1)),
         };
-        pieces.push(Piece::Text(text[..at].to_owned()));
+        pieces.push(Replacement::Text(text[..at].to_owned()));
         text = rest;
         if name.is_empty() {
             // A doubled backslash is one only where it would start a group.
             let is_escape =
                 |rest: &&str| sign == "$" || rest.starts_with(|next: char| next.is_ascii_digit());
-            pieces.push(Piece::Text(sign.to_owned()));
+            pieces.push(Replacement::Text(sign.to_owned()));
             text = after.strip_prefix(sign).filter(is_escape).unwrap_or(after);
             continue;
         }
@@ -285,15 +285,15 @@ pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<Piece>, S
             .ok()
             .or_else(|| pattern?.group_named(name))
             .filter(|&group| pattern.is_none_or(|pattern| group < pattern.groups()));
-        pieces.push(Piece::Group(group.ok_or_else(|| name.to_owned())?));
+        pieces.push(Replacement::Group(group.ok_or_else(|| name.to_owned())?));
     }
-    pieces.push(Piece::Text(text.to_owned()));
+    pieces.push(Replacement::Text(text.to_owned()));
     Ok(pieces)
 }
 
 /// `(text, replacement, pattern)`: replaces every match. `known` is the replacement, if that is the
 /// same for all rows.
-pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<Piece>>) -> Configured {
+pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<Replacement>>) -> Configured {
     Configured::new("replace_regex", (fixed, known), |(fixed, known), call, out| {
         let (mut bytes, mut outcome) = (Vec::with_capacity(call.len * 32), Ok(()));
         search(fixed.as_deref(), call, out, |matcher, texts, lane| {
@@ -310,7 +310,7 @@ pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<Piece>>) -> Configur
             matcher.each_match(
                 texts.heap,
                 texts.span(lane),
-                pieces.iter().any(|piece| matches!(piece, Piece::Group(1..))),
+                pieces.iter().any(|piece| matches!(piece, Replacement::Group(1..))),
                 |found, group| {
                     if outcome.is_err() {
                         return;
@@ -320,8 +320,10 @@ pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<Piece>>) -> Configur
                     );
                     for piece in pieces {
                         bytes.extend_from_slice(match *piece {
-                            Piece::Text(ref text) => text.as_bytes(),
-                            Piece::Group(number) => group(number).map_or(&[], |span| &text[span]),
+                            Replacement::Text(ref text) => text.as_bytes(),
+                            Replacement::Group(number) => {
+                                group(number).map_or(&[], |span| &text[span])
+                            }
                         });
                     }
                     outcome = call.claim_text(start, bytes.len() - start + text.len() - done);

@@ -24,7 +24,7 @@ use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler, dynasm};
 use self::encoding::{LOAD, STORE};
 use self::operands::{Operand, RSP};
 use self::scalar::keeps_conversion;
-use crate::native::allocate::{Allocation, Step};
+use crate::native::allocate::{Allocation, MachineOp};
 use crate::native::code::{Block, Header, Layout, call_kernel, may_go_on};
 use crate::native::routine::{Buffer, MOST_LANES};
 
@@ -89,7 +89,7 @@ pub fn emit(allocation: &Allocation, layout: &Layout) -> Option<(Vec<u8>, Vec<Bl
         converted: None,
         inside: None,
         forwarded: allocation.steps.iter().find_map(|step| match *step {
-            Step::StoreItem(buffer, ..) => Some(Buffer::Written(buffer)),
+            MachineOp::StoreItem(buffer, ..) => Some(Buffer::Written(buffer)),
             _ => None,
         }),
         loops: Vec::new(),
@@ -123,20 +123,20 @@ pub fn emit(allocation: &Allocation, layout: &Layout) -> Option<(Vec<u8>, Vec<Bl
 }
 
 impl Emitter<'_> {
-    fn step(&mut self, step: &Step) {
+    fn step(&mut self, step: &MachineOp) {
         match *step {
-            Step::Begin { is_over_rows, is_tested } => self.begin(is_over_rows, is_tested),
-            Step::End { is_over_rows: true, .. } => self.next_rows(),
-            Step::End { .. } => {
+            MachineOp::Begin { is_over_rows, is_tested } => self.begin(is_over_rows, is_tested),
+            MachineOp::End { is_over_rows: true, .. } => self.next_rows(),
+            MachineOp::End { .. } => {
                 let [start, end] = self.loops.pop().expect("a loop is open");
                 asm!(self; jnz =>start; =>end);
             }
-            Step::Test(mask) => self.test(mask),
-            Step::GiveUp(mask) => {
+            MachineOp::Test(mask) => self.test(mask),
+            MachineOp::GiveUp(mask) => {
                 self.test(mask);
                 asm!(self; jnz ->stop);
             }
-            Step::StoreItem(buffer, [position, word], is_tested) => {
+            MachineOp::StoreItem(buffer, [position, word], is_tested) => {
                 if is_tested {
                     asm!(self; jz >outside);
                 }
@@ -148,7 +148,7 @@ impl Emitter<'_> {
                 }
                 asm!(self; outside:);
             }
-            Step::Call(result, kernel) => {
+            MachineOp::Call(result, kernel) => {
                 asm!(self
                     ; vzeroupper
                     ; mov rdi, rbp

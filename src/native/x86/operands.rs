@@ -5,7 +5,7 @@ use std::mem::offset_of;
 use dynasmrt::{DynasmApi, dynasm};
 
 use super::Emitter;
-use crate::native::allocate::{Place, Register};
+use crate::native::allocate::{Location, Register};
 use crate::native::code::{Block, Header};
 use crate::native::interleave::registers;
 use crate::native::routine::{At, Buffer};
@@ -92,17 +92,17 @@ impl Emitter<'_> {
         self.first.further((vector * self.layout.lanes * at.stride() / 8) as i32)
     }
 
-    pub fn operand(&mut self, place: Place, vector: usize) -> Operand {
+    pub fn operand(&mut self, place: Location, vector: usize) -> Operand {
         match place {
-            Place::Register(register) => Operand::Register(self.register(register, vector)),
-            Place::Slot(slot) => Operand::Memory(RBP, self.slot(slot, vector)),
-            Place::Constant(bits) => {
+            Location::Register(register) => Operand::Register(self.register(register, vector)),
+            Location::Slot(slot) => Operand::Memory(RBP, self.slot(slot, vector)),
+            Location::Constant(bits) => {
                 let known = self.constants.iter().position(|&known| known == bits);
                 let at = known.unwrap_or(self.constants.len());
                 self.constants.extend(known.is_none().then_some(bits));
                 Operand::Memory(R12, (size_of::<Block>() * at) as i32)
             }
-            Place::Input(buffer, at) => self.in_buffer(Buffer::Read(buffer), at, vector),
+            Location::Input(buffer, at) => self.in_buffer(Buffer::Read(buffer), at, vector),
         }
     }
 }

@@ -3,15 +3,18 @@
 use dynasmrt::{DynasmApi, DynasmLabelApi, dynasm};
 
 use super::Emitter;
-use crate::native::allocate::Step;
+use crate::native::allocate::MachineOp;
 use crate::native::routine::{Buffer, Op};
 
 /// Whether `rcx` still has the float of a register after this step.
-pub fn keeps_conversion(step: &Step, register: u8) -> bool {
+pub fn keeps_conversion(step: &MachineOp, register: u8) -> bool {
     match *step {
-        Step::Compute(Op::MulInt | Op::RemInt, ..) | Step::StoreItem(.., true) => false,
-        Step::Compute(_, to, ..) | Step::Fetch(to, _) => to != register,
-        Step::Save(..) | Step::Test(_) | Step::GiveUp(_) | Step::StoreItem(..) => true,
+        MachineOp::Compute(Op::MulInt | Op::RemInt, ..) | MachineOp::StoreItem(.., true) => false,
+        MachineOp::Compute(_, to, ..) | MachineOp::Fetch(to, _) => to != register,
+        MachineOp::Save(..)
+        | MachineOp::Test(_)
+        | MachineOp::GiveUp(_)
+        | MachineOp::StoreItem(..) => true,
         _ => false,
     }
 }
@@ -19,7 +22,7 @@ pub fn keeps_conversion(step: &Step, register: u8) -> bool {
 impl Emitter<'_> {
     pub fn scalar(&mut self, op: Op, to: u8, a: u8, last: u8) {
         match op {
-            Op::Item(buffer) | Op::ItemInside(buffer) => {
+            Op::ScalarType(buffer) | Op::ItemInside(buffer) => {
                 return self.item(buffer, op == Op::ItemInside(buffer), to, last);
             }
             Op::CheckInside => {

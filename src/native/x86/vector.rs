@@ -5,22 +5,22 @@ use dynasmrt::{DynasmApi, dynasm};
 use super::Emitter;
 use super::encoding::*;
 use super::operands::{Operand, RBP};
-use crate::native::allocate::{Place, Register, Step};
+use crate::native::allocate::{Location, MachineOp, Register};
 use crate::native::routine::{At, Buffer, Op, Packing};
 
 const RDX: u8 = 2;
 
 impl Emitter<'_> {
-    pub fn on_vector(&mut self, step: &Step, vector: usize) {
+    pub fn on_vector(&mut self, step: &MachineOp, vector: usize) {
         match *step {
-            Step::Compute(op, result, ref operands, last) => {
+            MachineOp::Compute(op, result, ref operands, last) => {
                 let operand = |at: usize| {
                     operands.get(at).map_or(0, |&operand| self.register(operand, vector))
                 };
                 let (result, a, b) = (self.register(result, vector), operand(0), operand(1));
                 let last = match last {
                     // One load serves all the vectors.
-                    Place::Constant(_) if self.layout.vectors > 2 => {
+                    Location::Constant(_) if self.layout.vectors > 2 => {
                         if vector == 0 {
                             let constant = self.operand(last, 0);
                             self.encode(LOAD, self.scratch(), 0, constant);
@@ -31,25 +31,25 @@ impl Emitter<'_> {
                 };
                 self.compute(op, result, a, b, last);
             }
-            Step::Fetch(to, place) => {
+            MachineOp::Fetch(to, place) => {
                 let (to, from) = (self.register(to, vector), self.operand(place, vector));
                 match place {
-                    Place::Input(_, At::Packed(packing)) => self.unpack(packing, to, from),
-                    Place::Input(..) if self.layout.is_scalar => {
+                    Location::Input(_, At::Packed(packing)) => self.unpack(packing, to, from),
+                    Location::Input(..) if self.layout.is_scalar => {
                         at!(self, vbroadcastsd (Ry(to), QWORD) from ())
                     }
                     _ => self.encode(LOAD, to, 0, from),
                 }
             }
-            Step::Save(slot, from) => {
+            MachineOp::Save(slot, from) => {
                 let (slot, from) = (self.slot(slot, vector), self.register(from, vector));
                 self.encode(STORE, from, 0, Operand::Memory(RBP, slot));
             }
-            Step::Load(to, buffer, at) => {
+            MachineOp::Load(to, buffer, at) => {
                 let from = self.address(Buffer::Written(buffer), at);
                 at!(self, vbroadcastsd (Ry(to), QWORD) from ());
             }
-            Step::Store(buffer, at, from) => {
+            MachineOp::Store(buffer, at, from) => {
                 let (to, from) = (
                     self.in_buffer(Buffer::Written(buffer), at, vector),
                     self.register(from, vector),
@@ -96,7 +96,7 @@ impl Emitter<'_> {
             Op::GreaterInt => return self.compare(VPCMPGTQ, to, a, last),
             Op::EqualInt => return self.compare(VPCMPEQQ, to, a, last),
             Op::Blend => return self.blend(to, a, b, last),
-            Op::MulInt | Op::RemInt | Op::Item(_) | Op::ItemInside(_) | Op::CheckInside => {
+            Op::MulInt | Op::RemInt | Op::ScalarType(_) | Op::ItemInside(_) | Op::CheckInside => {
                 let Operand::Register(last) = last else { unreachable!("these take registers") };
                 return self.scalar(op, to, a, last);
             }

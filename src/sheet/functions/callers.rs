@@ -8,8 +8,8 @@ use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::kernels::vectors;
 use crate::sheet::kernels::value::Value;
-use crate::sheet::lower::{Area, Cell, How, Operand, Place, RowSpan, Sheet, Strip};
-use crate::types::Item;
+use crate::sheet::lower::{Area, Cell, How, Operand, RowPosition, RowSpan, Sheet, Strip};
+use crate::types::ScalarType;
 
 pub static CALLERS: Family = Family {
     title: "Functions as values",
@@ -114,7 +114,7 @@ fn by_row(s: &mut Sheet, area: &Area, function: &Operand) -> Result<Operand> {
         call(
             s,
             function,
-            &[Operand::Area(Area::array(strips, RowSpan::Counted(Place::Fixed(0), 1)))],
+            &[Operand::Area(Area::array(strips, RowSpan::Counted(RowPosition::Fixed(0), 1)))],
         )
     })
 }
@@ -169,7 +169,7 @@ fn scan(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     } else {
         let cells = s.list(&area)?;
         let count = s.checker.size(cells.word);
-        let mut stores = [Item::Float, Item::Text].map(|item| {
+        let mut stores = [ScalarType::Float, ScalarType::Text].map(|item| {
             let blank = s.checker.null(item);
             s.checker.repeated(blank, count, false)
         });
@@ -181,7 +181,7 @@ fn scan(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
             );
             if let Some(text) = next.text {
                 let (is_null, item) =
-                    (s.checker.is_null(text), s.checker.vector_of(&[text], Item::Text));
+                    (s.checker.is_null(text), s.checker.vector_of(&[text], ScalarType::Text));
                 let has_text = s.checker.not(is_null);
                 stores[1] =
                     s.checker.rearranged(&vectors::OVERWRITE, &[stores[1], has_text, round, item]);

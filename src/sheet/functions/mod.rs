@@ -117,7 +117,7 @@ const fn operand(lower: fn(&mut Sheet, &[Operand]) -> Result<Operand>) -> SheetF
 }
 
 /// A function with a SIMD kernel: one of the vector maths, or one from the definition of a lane,
-/// which its recipe may follow.
+/// which its expansion may follow.
 macro_rules! simd {
     ($name:ident) => {
         $crate::sheet::functions::simd!(@ $crate::kernels::kernel::Kernel::new(
@@ -125,14 +125,14 @@ macro_rules! simd {
             $crate::kernels::kernel::Form::Unary($crate::kernels::numbers::math::$name),
         ))
     };
-    ($name:literal, |$arg:ident| $definition:expr $(; $recipe:expr)?) => {
+    ($name:literal, |$arg:ident| $definition:expr $(; $expansion:expr)?) => {
         $crate::sheet::functions::simd!(
-            @ $crate::kernels::kernel::lane_kernel!($name, |$arg| $definition) $(, $recipe)?
+            @ $crate::kernels::kernel::lane_kernel!($name, |$arg| $definition) $(, $expansion)?
         )
     };
-    (@ $op:expr $(, $recipe:expr)?) => {{
+    (@ $op:expr $(, $expansion:expr)?) => {{
         use $crate::sheet::kernels::arithmetic::Vectorised;
-        static KERNEL: Vectorised = Vectorised::new($op)$(.with_recipe($recipe))?;
+        static KERNEL: Vectorised = Vectorised::new($op)$(.with_expansion($expansion))?;
         $crate::sheet::functions::of_cells($crate::sheet::lower::How::Vectorised(&KERNEL))
     }};
 }

@@ -9,7 +9,7 @@ use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::value::Value;
 use crate::sheet::kernels::value::{Answer, Code, divide};
-use crate::sheet::lower::{Area, Cell, Measure, Operand, Place, RowSpan, Sheet, Strip};
+use crate::sheet::lower::{Area, Cell, Measure, Operand, RowPosition, RowSpan, Sheet, Strip};
 
 macro_rules! of_one {
     ($name:literal, $measure:expr, $function:expr) => {
@@ -285,8 +285,8 @@ fn centre(s: &mut Sheet, groups: &[Vec<Area>], side: usize) -> Result<Cell> {
         areas.iter().find(is_shared).filter(|_| areas.iter().any(|area| s.area_moves(area)))
     {
         areas = vec![area.with_rows(match area.rows {
-            RowSpan::Running { start, .. } => RowSpan::Counted(Place::Fixed(start), 64),
-            _ => RowSpan::Counted(Place::Fixed(0), u32::MAX as usize),
+            RowSpan::Running { start, .. } => RowSpan::Counted(RowPosition::Fixed(start), 64),
+            _ => RowSpan::Counted(RowPosition::Fixed(0), u32::MAX as usize),
         })];
     }
     let mean = super::totals::mean(s, &areas, &|s, cells| {

@@ -168,7 +168,7 @@ fn subtract(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
 
 pub fn power(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     static SQUARE: Vectorised =
-        Vectorised::new(lane_kernel!("square", |a| a * a)).with_recipe(|[a, ..]| a.clone() * a);
+        Vectorised::new(lane_kernel!("square", |a| a * a)).with_expansion(|[a, ..]| a.clone() * a);
     let [base, exponent] = both(s, args)?;
     Ok(match s.known_number(exponent) {
         Some(2.0) => s.vectorised(&SQUARE, &[base]),

@@ -12,9 +12,9 @@ use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::value::Answer;
 use crate::sheet::kernels::value::Code;
 use crate::sheet::lower::How;
-use crate::sheet::lower::{Area, Cell, Operand, Place, RowSpan, Sheet, Strip};
+use crate::sheet::lower::{Area, Cell, Operand, RowPosition, RowSpan, Sheet, Strip};
 use crate::syntax::column_letters;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 pub static REFERENCES: Family = Family {
     title: "References",
@@ -241,7 +241,7 @@ fn reference(s: &mut Sheet, argument: &Operand) -> Result<Area> {
 fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let area = match args.first() {
         Some(argument) => reference(s, argument)?,
-        None => Area::array(vec![Strip::Own], RowSpan::Counted(Place::Relative(0), 1)),
+        None => Area::array(vec![Strip::Own], RowSpan::Counted(RowPosition::Relative(0), 1)),
     };
     let (rows, from_one) = (area.rows, s.row_shift(&area) as f64 + 1.0);
     if rows.height() == Some(1) || !s.is_in_array() && !matches!(rows, RowSpan::Rest(_)) {
@@ -258,7 +258,7 @@ fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
             .map(Operand::Area);
     }
     let end = match rows {
-        RowSpan::Counted(Place::Relative(first), height) => {
+        RowSpan::Counted(RowPosition::Relative(first), height) => {
             let count = s.checker.rows();
             s.offset(count, (first + height as i64 + 1) as f64)
         }
@@ -269,7 +269,7 @@ fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         _ => s.bounds(rows)[1],
     };
     let positions =
-        Cell::number(s.checker.sized(&vectors::POSITIONS, &[end], Item::Float, end, false));
+        Cell::number(s.checker.sized(&vectors::POSITIONS, &[end], ScalarType::Float, end, false));
     let numbers =
         s.each(&[positions], &|s, items| Ok(Cell::number(s.offset(items[0].word, from_one))))?;
     Ok(Operand::Area(Area {
@@ -294,5 +294,5 @@ fn column(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
             s.column_of(first).ok_or_else(|| type_error("this needs a reference, such as A2"))?;
         numbers.push(Strip::Cells([Cell::number(s.offset(index, first as f64 + 1.0))].into()));
     }
-    Ok(Operand::Area(Area::array(numbers, RowSpan::Counted(Place::Fixed(0), 1))))
+    Ok(Operand::Area(Area::array(numbers, RowSpan::Counted(RowPosition::Fixed(0), 1))))
 }

@@ -200,7 +200,7 @@ fn split(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
             let area = s.area(arg);
             s.list(&area)
         }
-        None => Ok(Cell::number(s.checker.vector_of(&[], crate::types::Item::Float))),
+        None => Ok(Cell::number(s.checker.vector_of(&[], crate::types::ScalarType::Float))),
     };
     let (across, down, text) = (list(1)?, list(2)?, s.cell(&args[0])?);
     let [skips, ignores] = [3, 4].map(|at| s.cell_or(args.get(at), Value::Bool(false)));

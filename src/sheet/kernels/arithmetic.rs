@@ -8,7 +8,7 @@ use super::lanes::{Args, Slot, Slots, label, word_of};
 use super::shortcut::{self, Shortcut};
 use super::value::{Answer, Code, is_noise, nearly_equal, truth};
 use super::{expansions, text_shortcuts};
-use crate::ir::expansion::{Recipe, Term};
+use crate::ir::expansion::{Expansion, Term};
 use crate::ir::op::Op;
 use crate::kernels::bits::Mask;
 use crate::kernels::configured::{Configured, Prepared};
@@ -88,7 +88,7 @@ pub struct Vectorised {
     /// Whether a NaN in an argument may leave no trace in the result.
     pub hides_nan: bool,
     /// The kernel in primitive ops. It must not hide a NaN.
-    pub recipe: Option<fn([Term; 3]) -> Term>,
+    pub expansion: Option<fn([Term; 3]) -> Term>,
 }
 
 /// Each is a static, and is known by its address.
@@ -106,11 +106,11 @@ impl Hash for Vectorised {
 
 impl Vectorised {
     pub const fn new(kernel: Kernel) -> Vectorised {
-        Vectorised { kernel, fault: |_| Code::Number, hides_nan: false, recipe: None }
+        Vectorised { kernel, fault: |_| Code::Number, hides_nan: false, expansion: None }
     }
 
-    pub const fn with_recipe(self, recipe: fn([Term; 3]) -> Term) -> Vectorised {
-        Vectorised { recipe: Some(recipe), ..self }
+    pub const fn with_expansion(self, expansion: fn([Term; 3]) -> Term) -> Vectorised {
+        Vectorised { expansion: Some(expansion), ..self }
     }
 
     fn one(&self, isa: Isa, args: &Args) -> Answer {
@@ -121,12 +121,12 @@ impl Vectorised {
 
     /// No slot may be omitted. For a result in Arrow, errors can be null at once.
     pub fn on(&'static self, slots: Slots, nulls_errors: bool) -> Op {
-        let Some(value) = self.recipe.map(|recipe| recipe(terms(&slots))) else {
+        let Some(value) = self.expansion.map(|expansion| expansion(terms(&slots))) else {
             return self.configured(slots, nulls_errors).into();
         };
-        Op::with_recipe(
+        Op::with_expansion(
             self.configured(slots, nulls_errors),
-            Recipe::new(value.clone(), value.finite()),
+            Expansion::new(value.clone(), value.finite()),
         )
     }
 
@@ -162,29 +162,29 @@ pub fn sum(a: f64, b: f64) -> f64 {
 }
 
 pub static ADD: Vectorised = Vectorised::new(lane_kernel!("add", |a, b| sum(a, b)))
-    .with_recipe(|[a, b, _]| expansions::sum(a, b));
+    .with_expansion(|[a, b, _]| expansions::sum(a, b));
 pub static SUBTRACT: Vectorised = Vectorised::new(lane_kernel!("sub", |a, b| sum(a, -b)))
-    .with_recipe(|[a, b, _]| expansions::sum(a, -b));
+    .with_expansion(|[a, b, _]| expansions::sum(a, -b));
 pub static MULTIPLY: Vectorised =
-    Vectorised::new(lane_kernel!("mul", |a, b| a * b)).with_recipe(|[a, b, _]| a * b);
+    Vectorised::new(lane_kernel!("mul", |a, b| a * b)).with_expansion(|[a, b, _]| a * b);
 pub static MULTIPLY_ADD: Vectorised =
     Vectorised::new(lane_kernel!("mul_add", |a, b, c| sum(a * b, c)))
-        .with_recipe(|[a, b, c]| expansions::sum(a * b, c));
+        .with_expansion(|[a, b, c]| expansions::sum(a * b, c));
 pub static DIVIDE: Vectorised = Vectorised {
     fault: |args| if args[1] == 0.0 { Code::DivisionByZero } else { Code::Number },
     kernel: lane_kernel!("div", |a, b| a / b),
     hides_nan: false,
-    recipe: Some(|[a, b, _]| a / b),
+    expansion: Some(|[a, b, _]| a / b),
 };
 pub static POWER: Vectorised = Vectorised {
     kernel: Kernel::new("pow", Form::Binary(crate::kernels::numbers::math::pow)),
     fault: |args| if args[0] == 0.0 { Code::DivisionByZero } else { Code::Number },
     hides_nan: true,
-    recipe: None,
+    expansion: None,
 };
 /// Any cell as a number.
-pub static NUMBER: Vectorised =
-    Vectorised::new(lane_kernel!("number", |a| a + 0.0)).with_recipe(|[a, ..]| a + Term::Word(0.0));
+pub static NUMBER: Vectorised = Vectorised::new(lane_kernel!("number", |a| a + 0.0))
+    .with_expansion(|[a, ..]| a + Term::Word(0.0));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Comparison {
@@ -245,7 +245,7 @@ impl Comparison {
             Comparison::Greater => b.below(a) & !equal,
             Comparison::AtLeast => b.below(a) | equal,
         });
-        Op::with_recipe(self.configured(slots), Recipe::new(value, holds))
+        Op::with_expansion(self.configured(slots), Expansion::new(value, holds))
     }
 
     fn configured(self, slots: Slots) -> Configured {

@@ -4,7 +4,7 @@ use super::criteria::Matching;
 use super::index::Index;
 use super::key::Key;
 use super::lanes::Args;
-use super::search::{END, Goal, INDEX, Role, START, SWEPT, Search, TESTS, TREE, rows_of};
+use super::search::{END, Goal, INDEX, KeyRole, START, SWEPT, Search, TESTS, TREE, rows_of};
 use super::value::{TEXT, Value, is};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::text_span;
@@ -57,14 +57,16 @@ impl Search {
     /// Gives the lanes that it has left out, or nothing if it is another kind of search.
     pub(super) fn answer_by_key(&self, call: &Call, first: Args, out: &mut Tile) -> Option<Mask> {
         let (len, tested) = (call.len, || (TESTS..).step_by(2).take(self.tests.len()));
-        let is_plain =
-            self.tests.iter().all(|&(role, rules)| role == Role::Key && rules != Matching::Regex)
-                && !first.has(SWEPT)
-                && !matches!(self.goal, Goal::Least | Goal::Greatest)
-                && [INDEX, TREE, START, END]
-                    .into_iter()
-                    .chain(tested())
-                    .all(|arg| first.is_uniform(arg, len));
+        let is_plain = self
+            .tests
+            .iter()
+            .all(|&(role, rules)| role == KeyRole::Key && rules != Matching::Regex)
+            && !first.has(SWEPT)
+            && !matches!(self.goal, Goal::Least | Goal::Greatest)
+            && [INDEX, TREE, START, END]
+                .into_iter()
+                .chain(tested())
+                .all(|arg| first.is_uniform(arg, len));
         let index = Index::of(first.list(INDEX).raw()).filter(|_| is_plain)?;
         let (columns, rows) =
             (Vec::from_iter(tested().map(|arg| first.list(arg))), rows_of(&first));
@@ -72,7 +74,7 @@ impl Search {
         let totals = first.list(TREE).raw().get(2 * index.rows.len()..).unwrap_or_default();
 
         let mut left = Mask::NONE;
-        let each = |(arg, test): (usize, &(Role, Matching))| {
+        let each = |(arg, test): (usize, &(KeyRole, Matching))| {
             wanted(first, arg + 1, test.1, len, &mut left)
         };
         let wanted: Vec<Wanted> = tested().zip(&self.tests).map(each).collect::<Option<_>>()?;

@@ -3,7 +3,7 @@
 
 use super::cells;
 use super::value::{FALSE, NOISE, TEXT, TRUE};
-use crate::ir::expansion::{Recipe, Term};
+use crate::ir::expansion::{Expansion, Term};
 use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::kernels::kernel::Kernel;
@@ -34,7 +34,7 @@ fn is_error(word: Term) -> Term {
     !(word.finite() | is(kind, Term::Word(TEXT)))
 }
 
-/// One of the kernels in [`cells`] for so many arguments, with its recipe if it has one.
+/// One of the kernels in [`cells`] for so many arguments, with its expansion if it has one.
 pub fn of(kernel: &'static Kernel, arguments: usize) -> Op {
     let (first, always) = (Term::Argument(0), Term::ALWAYS);
     let is_kernel = |other: &Kernel| std::ptr::eq(kernel, other);
@@ -54,5 +54,5 @@ pub fn of(kernel: &'static Kernel, arguments: usize) -> Op {
     } else {
         return kernel.into();
     };
-    Op::with_recipe(kernel, Recipe::new(value, holds))
+    Op::with_expansion(kernel, Expansion::new(value, holds))
 }

@@ -22,7 +22,7 @@ use crate::kernels::configured::Configured;
 
 /// What the index knows of a tested column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Role {
+pub enum KeyRole {
     Key,
     Ordered,
     Unindexed,
@@ -45,7 +45,7 @@ pub enum Goal {
 /// be left out. With an index that has an ordered column, the rows must be all of them.
 #[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Search {
-    pub tests: Vec<(Role, Matching)>,
+    pub tests: Vec<(KeyRole, Matching)>,
     pub goal: Goal,
 }
 
@@ -58,7 +58,7 @@ pub(super) const SWEPT: usize = 5;
 pub(super) const TESTS: usize = 6;
 
 pub(super) struct Tested<'a> {
-    role: Role,
+    role: KeyRole,
     column: List<'a>,
     pub test: Test<'a>,
 }
@@ -102,7 +102,7 @@ pub fn tree_kernel(slots: Slots, fold: Fold) -> Configured {
 
 impl Search {
     pub(super) fn key_hash<'a>(&self, test: impl Fn(usize) -> Test<'a>) -> u64 {
-        let keys = (0..self.tests.len()).filter(|&at| self.tests[at].0 == Role::Key);
+        let keys = (0..self.tests.len()).filter(|&at| self.tests[at].0 == KeyRole::Key);
         Key::of_all(keys.map(|at| Key::of(test(at).operand))).hash()
     }
 
@@ -115,7 +115,7 @@ impl Search {
         args: &Args<'a>,
         wanted: impl Fn(usize) -> Value<'a>,
     ) -> SmallVec<[Tested<'a>; 2]> {
-        let tested = |(at, &(role, rules)): (usize, &(Role, Matching))| Tested {
+        let tested = |(at, &(role, rules)): (usize, &(KeyRole, Matching))| Tested {
             role,
             column: args.list(TESTS + 2 * at),
             test: rules.test(wanted(at)),
@@ -143,12 +143,12 @@ impl Search {
         let len = tested.iter().map(|tested| tested.column.len()).max().unwrap_or(0);
         let rows = rows.start..rows.end.min(len);
         let with_role = |role| tested.iter().filter(move |tested| tested.role == role);
-        let usable = |_: &Index| with_role(Role::Key).all(|key| key.test.is_plain_equality());
+        let usable = |_: &Index| with_role(KeyRole::Key).all(|key| key.test.is_plain_equality());
         let Some(index) = Index::of(args.list(INDEX).raw()).filter(usable) else {
             return Candidates { order: None, spans: smallvec![rows], settled: false };
         };
         let group = index.find(hash, |row| {
-            with_role(Role::Key).all(|key| key.test.accepts(key.column.get(row)))
+            with_role(KeyRole::Key).all(|key| key.test.accepts(key.column.get(row)))
         });
         let mut group = group.map_or(0..0, |group| index.span(group));
         if rows != (0..len) {
@@ -160,9 +160,10 @@ impl Search {
         }
         let mut found =
             Candidates { order: Some(index.rows), spans: smallvec![group], settled: true };
-        for Tested { role, column, test } in tested.iter().filter(|tested| tested.role != Role::Key)
+        for Tested { role, column, test } in
+            tested.iter().filter(|tested| tested.role != KeyRole::Key)
         {
-            if *role == Role::Unindexed || test.is_pattern {
+            if *role == KeyRole::Unindexed || test.is_pattern {
                 found.settled = false;
             } else {
                 found.spans = found
@@ -190,7 +191,7 @@ impl Search {
             .map(|at| order.map_or(at, |rows| rows[at] as usize))
             .filter(passes);
         let is_ordered =
-            order.is_some() && tested.iter().any(|tested| tested.role == Role::Ordered);
+            order.is_some() && tested.iter().any(|tested| tested.role == KeyRole::Ordered);
         let by_cell =
             |a: &usize, b: &usize| tested[0].column.get(*a).order(tested[0].column.get(*b));
         let found = match self.goal {
@@ -242,8 +243,8 @@ impl Search {
         Configured::new(name, (self, slots), |(search, slots), call, out| {
             let args = |lane| Args { tiles: call.args, slots, lane };
             let is_special = |byte| (b'<'..=b'?').contains(&byte) | (byte == b'*') | (byte == b'~');
-            let is_plain_key = |(at, &(role, rules)): (usize, &(Role, Matching))| {
-                role == Role::Key
+            let is_plain_key = |(at, &(role, rules)): (usize, &(KeyRole, Matching))| {
+                role == KeyRole::Key
                     && rules != Matching::Regex
                     && args(0).lacks(TESTS + 2 * at + 1, call, is_special)
             };
@@ -259,8 +260,8 @@ impl Search {
     fn effort(&self, args: &Args) -> Option<f64> {
         let is_indexed = |at: usize| {
             let (role, test) = (self.tests[at].0, self.test(args, at));
-            role == Role::Ordered && !test.is_pattern
-                || role == Role::Key && test.is_plain_equality()
+            role == KeyRole::Ordered && !test.is_pattern
+                || role == KeyRole::Key && test.is_plain_equality()
         };
         if swept(args).is_some() || !args.has(SWEPT) && (0..self.tests.len()).all(is_indexed) {
             return None;

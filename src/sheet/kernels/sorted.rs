@@ -101,17 +101,17 @@ fn level_count(numbers: usize) -> u32 {
 pub struct Sorted<'a> {
     /// Those of the whole column.
     numbers: &'a [f64],
-    part: Option<Part<'a>>,
+    part: Option<Segment<'a>>,
     pub len: usize,
 }
 
-struct Part<'a> {
+struct Segment<'a> {
     levels: &'a [f64],
     cells: usize,
     rows: Range<usize>,
 }
 
-impl Part<'_> {
+impl Segment<'_> {
     /// Goes down the levels. `takes_ones` is given the bit and how many of the rows that are left
     /// have a zero there.
     fn descend(&self, mut takes_ones: impl FnMut(usize, usize) -> bool) {
@@ -151,7 +151,7 @@ impl<'a> Sorted<'a> {
         if let Some(error) = next_error.filter(|error| (error[0] as usize) < end) {
             return Err(Code::of(error[1]));
         }
-        let part = Some(Part { levels, cells, rows: start.min(end).min(cells)..end.min(cells) });
+        let part = Some(Segment { levels, cells, rows: start.min(end).min(cells)..end.min(cells) });
         let sorted = Sorted { numbers, part, len: 0 };
         Ok(Sorted { len: sorted.ranked_below(numbers.len()), ..sorted })
     }

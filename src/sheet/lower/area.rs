@@ -15,7 +15,7 @@ use crate::sheet::kernels::value::{Code, Style, Value};
 const FEW_ROWS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Place {
+pub enum RowPosition {
     Fixed(usize),
     /// So many rows below the formula's own.
     Relative(i64),
@@ -25,7 +25,7 @@ pub enum Place {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum RowSpan {
     /// So many rows from a place on.
-    Counted(Place, usize),
+    Counted(RowPosition, usize),
     /// From this row to the end of the table.
     Rest(usize),
     /// From a fixed row to one that is relative, which is never above it.
@@ -39,11 +39,11 @@ impl RowSpan {
         if let RowSpan::Counted(_, height) = self { Some(height) } else { None }
     }
 
-    pub fn first(self) -> Place {
+    pub fn first(self) -> RowPosition {
         match self {
             RowSpan::Counted(place, _) => place,
-            RowSpan::Rest(start) | RowSpan::Running { start, .. } => Place::Fixed(start),
-            RowSpan::Between { start, .. } => Place::Computed(start),
+            RowSpan::Rest(start) | RowSpan::Running { start, .. } => RowPosition::Fixed(start),
+            RowSpan::Between { start, .. } => RowPosition::Computed(start),
         }
     }
 }
@@ -86,7 +86,7 @@ impl Area {
     /// An array of one column.
     pub fn of_cells(cells: impl Into<Rc<[Cell]>>) -> Area {
         let cells = cells.into();
-        let rows = RowSpan::Counted(Place::Fixed(0), cells.len());
+        let rows = RowSpan::Counted(RowPosition::Fixed(0), cells.len());
         Area::array(vec![Strip::Cells(cells)], rows)
     }
 
@@ -136,7 +136,7 @@ impl Operand {
 /// Whether the cells of these rows are best taken one by one.
 pub fn are_few(strips: &[Strip], rows: RowSpan) -> bool {
     match rows {
-        RowSpan::Counted(Place::Fixed(_), height) => {
+        RowSpan::Counted(RowPosition::Fixed(_), height) => {
             let is_written = |strip: &Strip| matches!(strip, Strip::Cells(_));
             height <= 1
                 || strips.iter().all(is_written)
@@ -148,27 +148,29 @@ pub fn are_few(strips: &[Strip], rows: RowSpan) -> bool {
 }
 
 impl Sheet<'_, '_> {
-    pub fn row_of(&mut self, place: Place) -> Id {
+    pub fn row_of(&mut self, place: RowPosition) -> Id {
         match place {
-            Place::Fixed(row) => self.checker.number(row as f64),
-            Place::Relative(rows) => {
+            RowPosition::Fixed(row) => self.checker.number(row as f64),
+            RowPosition::Relative(rows) => {
                 let position = self.checker.position();
                 self.offset(position, rows as f64 + 1.0)
             }
-            Place::Computed(row) => row,
+            RowPosition::Computed(row) => row,
         }
     }
 
     /// The place so many rows further down, by a whole number.
-    pub fn below(&mut self, place: Place, rows: Id) -> Place {
+    pub fn below(&mut self, place: RowPosition, rows: Id) -> RowPosition {
         match (place, self.checker.known_number(rows).filter(|rows| rows.abs() < 1e10)) {
-            (Place::Fixed(row), Some(rows)) if row as f64 + rows >= 0.0 => {
-                Place::Fixed((row as f64 + rows) as usize)
+            (RowPosition::Fixed(row), Some(rows)) if row as f64 + rows >= 0.0 => {
+                RowPosition::Fixed((row as f64 + rows) as usize)
             }
-            (Place::Relative(offset), Some(rows)) => Place::Relative(offset + rows as i64),
+            (RowPosition::Relative(offset), Some(rows)) => {
+                RowPosition::Relative(offset + rows as i64)
+            }
             _ => {
                 let row = self.row_of(place);
-                Place::Computed(self.apply(Primitive::Add, &[row, rows]))
+                RowPosition::Computed(self.apply(Primitive::Add, &[row, rows]))
             }
         }
     }
@@ -182,7 +184,7 @@ impl Sheet<'_, '_> {
                 let count = self.checker.rows();
                 self.offset(count, 1.0)
             }
-            RowSpan::Running { last, .. } => self.row_of(Place::Relative(last + 1)),
+            RowSpan::Running { last, .. } => self.row_of(RowPosition::Relative(last + 1)),
             RowSpan::Between { end, .. } => end,
         };
         [start, end]
@@ -198,8 +200,8 @@ impl Sheet<'_, '_> {
 
     pub fn rows_move(&self, rows: RowSpan) -> bool {
         match rows {
-            RowSpan::Counted(Place::Fixed(_), _) | RowSpan::Rest(_) => false,
-            RowSpan::Counted(Place::Computed(start), _) => self.moves(start),
+            RowSpan::Counted(RowPosition::Fixed(_), _) | RowSpan::Rest(_) => false,
+            RowSpan::Counted(RowPosition::Computed(start), _) => self.moves(start),
             RowSpan::Between { start, end } => self.moves(start) || self.moves(end),
             _ => true,
         }
@@ -221,22 +223,22 @@ impl Sheet<'_, '_> {
         self.rows_move(area.rows) || area.strips.iter().any(|strip| self.strip_moves(strip))
     }
 
-    pub fn cell_at(&mut self, strip: &Strip, place: Place) -> Result<Cell> {
+    pub fn cell_at(&mut self, strip: &Strip, place: RowPosition) -> Result<Cell> {
         self.checker.count_work(1)?;
         Ok(match (strip, place) {
             (Strip::Own, _) => self.own_cell(place)?,
-            (&Strip::Table(column), Place::Fixed(0)) => self.header(column),
-            (&Strip::Table(column), Place::Relative(rows)) => self.shifted(column, rows)?,
-            (&Strip::Table(column), Place::Fixed(row)) => {
+            (&Strip::Table(column), RowPosition::Fixed(0)) => self.header(column),
+            (&Strip::Table(column), RowPosition::Relative(rows)) => self.shifted(column, rows)?,
+            (&Strip::Table(column), RowPosition::Fixed(row)) => {
                 let (body, index) = (self.body(column)?, self.checker.number(row as f64 - 1.0));
                 body.try_map(|id| {
                     self.checker.collect(id).map(|vector| self.checker.index(vector, index))
                 })?
             }
-            (&Strip::Other(Source::Sheet(sheet), column), Place::Fixed(row)) => {
+            (&Strip::Other(Source::Sheet(sheet), column), RowPosition::Fixed(row)) => {
                 self.sheet_cell(sheet, column, row)?
             }
-            (Strip::Cells(cells), Place::Fixed(row)) if row < cells.len() => cells[row],
+            (Strip::Cells(cells), RowPosition::Fixed(row)) if row < cells.len() => cells[row],
             (Strip::Chosen(index, options), _) => {
                 let options = options
                     .iter()
@@ -304,14 +306,16 @@ impl Sheet<'_, '_> {
             return Err(error.with_help("pick one with INDEX, or combine them, as SUM does"));
         };
         let cell = match area.rows {
-            RowSpan::Rest(..=1) if area.anchored => self.cell_at(strip, Place::Relative(0))?,
+            RowSpan::Rest(..=1) if area.anchored => {
+                self.cell_at(strip, RowPosition::Relative(0))?
+            }
             _ if area.is_one_row() || !area.anchored && self.area_moves(area) => {
                 self.cell_at(strip, area.rows.first())?
             }
             rows => {
                 let ([start, end], position) = (self.bounds(rows), self.checker.position());
                 let place = if area.anchored {
-                    Place::Relative(area.above)
+                    RowPosition::Relative(area.above)
                 } else {
                     self.below(rows.first(), position)
                 };

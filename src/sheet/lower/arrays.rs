@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::area::are_few;
 use super::{
-    Algebra, Area, Cell, Condition, Kinds, Measure, Operand, Place, RowSpan, Sheet, Strip,
+    Algebra, Area, Cell, Condition, Kinds, Measure, Operand, RowPosition, RowSpan, Sheet, Strip,
 };
 use crate::error::{Result, type_error};
 use crate::ir::builder::Enclosure;
@@ -95,7 +95,7 @@ impl Sheet<'_, '_> {
             let (start, end) = (self.checker.number(0.0), self.height(areas[0].rows));
             let rows =
                 few.or(areas[0].rows.height()).map_or(RowSpan::Between { start, end }, |height| {
-                    RowSpan::Counted(Place::Fixed(0), height)
+                    RowSpan::Counted(RowPosition::Fixed(0), height)
                 });
             for area in &mut areas {
                 let own = std::mem::replace(&mut area.rows, rows);
@@ -144,7 +144,7 @@ impl Sheet<'_, '_> {
         if areas.iter().any(|(_, area)| ![1, width].contains(&area.width())) {
             return Err(type_error("these ranges must have the same number of columns, or one"));
         }
-        let mut result = Area::array(Vec::new(), RowSpan::Counted(Place::Fixed(0), 1));
+        let mut result = Area::array(Vec::new(), RowSpan::Counted(RowPosition::Fixed(0), 1));
         for column in 0..width {
             let (mut args, mut tall, mut places) = (args.to_vec(), Vec::new(), Vec::new());
             for (at, area) in &areas {
@@ -203,7 +203,7 @@ impl Sheet<'_, '_> {
         Ok(Area::array(
             strips,
             rows.height().map_or(RowSpan::Between { start, end }, |height| {
-                RowSpan::Counted(Place::Fixed(0), height)
+                RowSpan::Counted(RowPosition::Fixed(0), height)
             }),
         ))
     }

@@ -6,7 +6,7 @@ use super::area::uncalled;
 use super::cell::CellArgs;
 use super::lambdas::bare;
 use super::{Area, Cell, Kinds, Operand, Sheet};
-use super::{Place, RowSpan, Strip};
+use super::{RowPosition, RowSpan, Strip};
 use crate::check::Custom;
 use crate::check::registry::{Entry, Lower};
 use crate::error::{Result, type_error};
@@ -21,7 +21,7 @@ use crate::sheet::kernels::value::{self, Code, Value};
 use crate::sheet::lower::lambdas::Writing;
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind, Name};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// Excel took these over from its Analysis ToolPak, where TRUE is no number.
 const REFUSING_BOOLEANS: &str = "bin2dec bin2hex bin2oct convert cumipmt cumprinc dec2bin \
@@ -139,7 +139,7 @@ impl Sheet<'_, '_> {
                         .map(|cell| Strip::Cells([cell].into()))
                 };
                 let strips = (0..area.width()).map(strip).collect::<Result<_>>()?;
-                Ok(Operand::Area(Area::array(strips, RowSpan::Counted(Place::Fixed(0), 1))))
+                Ok(Operand::Area(Area::array(strips, RowSpan::Counted(RowPosition::Fixed(0), 1))))
             }
             Operand::Area(area) if !self.in_array || area.is_one_cell() => {
                 self.cell(&operand).map(Operand::Cell)
@@ -211,7 +211,7 @@ impl Sheet<'_, '_> {
             }
         }
         let strips = columns.into_iter().map(|cells| Strip::Cells(cells.into())).collect();
-        Ok(Area::array(strips, RowSpan::Counted(Place::Fixed(0), rows.len())))
+        Ok(Area::array(strips, RowSpan::Counted(RowPosition::Fixed(0), rows.len())))
     }
 
     fn call_value(&mut self, function: &Operand, arguments: &[Expr]) -> Result<Operand> {
@@ -452,7 +452,7 @@ impl Sheet<'_, '_> {
             }
             let cell = self.evaluate(expr).and_then(|operand| self.cell(&operand))?;
             let cell = match function.type_of(index).item {
-                Item::Text => self.compute_text("as_text", &[cell], |args, out| {
+                ScalarType::Text => self.compute_text("as_text", &[cell], |args, out| {
                     args.text(0).map(|text| out.push_str(&text))
                 }),
                 _ => self.number(cell),
@@ -464,7 +464,7 @@ impl Sheet<'_, '_> {
             checked.push(cell);
         }
         let result = self.checker.custom_call(function, &args)?;
-        if self.checker.ty(result) == Item::Float.vector() {
+        if self.checker.ty(result) == ScalarType::Float.vector() {
             return Ok(Operand::Area(
                 self.spill(&[Cell::of(result, Kinds::NUMBER.or(Kinds::BLANK))]),
             ));

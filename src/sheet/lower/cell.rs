@@ -14,7 +14,7 @@ use crate::sheet::kernels::shortcut::Shortcut;
 use crate::sheet::kernels::value::{self, Code, Style, Value};
 use crate::sheet::kernels::{cells, expansions};
 use crate::syntax::tree::Numeral;
-use crate::types::{Item, Type};
+use crate::types::{ScalarType, Type};
 
 /// A set of kinds of cell. Any cell may also be an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,13 +134,13 @@ impl CellArgs {
 impl Sheet<'_, '_> {
     /// An op that gives a word.
     pub fn apply(&mut self, op: impl Into<Op>, args: &[Id]) -> Id {
-        self.checker.apply(op, args, Item::Float)
+        self.checker.apply(op, args, ScalarType::Float)
     }
 
     pub fn constant(&mut self, value: Value) -> Cell {
         let word = match value.word() {
             Some(word) => self.checker.number(word),
-            None => self.checker.null(Item::Float),
+            None => self.checker.null(ScalarType::Float),
         };
         match value {
             Value::Number(_) => Cell::number(word),
@@ -228,7 +228,7 @@ impl Sheet<'_, '_> {
         let text = self.checker.apply(
             lanes::text_kernel(name, passed.slots, function, shortcut),
             &passed.ids,
-            Item::Text,
+            ScalarType::Text,
         );
         Cell {
             text: Some(text),
@@ -380,7 +380,7 @@ impl Sheet<'_, '_> {
         // A time of day among dates is shown as a number, since it is no date.
         let wears_it = |cell: &Cell| cell.style >= style.min(Style::Date);
         let partly = numbers().any(|cell| cell.styled.is_some() || !wears_it(cell));
-        let no_text = self.checker.null(Item::Text);
+        let no_text = self.checker.null(ScalarType::Text);
         let mut part = |part_of: &dyn Fn(&Cell) -> Id| {
             let parts: SmallVec<[Id; 4]> =
                 cells.iter().map(|cell| self.shaped_like(part_of(cell), cell.word)).collect();

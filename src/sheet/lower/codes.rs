@@ -13,7 +13,7 @@ use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::criteria::{self, Matching};
 use crate::sheet::kernels::value::Value;
 use crate::sheet::kernels::{cells, lanes};
-use crate::types::Item;
+use crate::types::ScalarType;
 use crate::types::hints::{Hints, MarkedText};
 
 impl Sheet<'_, '_> {
@@ -50,7 +50,7 @@ impl Sheet<'_, '_> {
         let text = marked.text.map_or(text, |own| self.checker.coalesce(own, text));
         Cell {
             word,
-            text: Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], Item::Text)),
+            text: Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], ScalarType::Text)),
             usual,
             ..read
         }

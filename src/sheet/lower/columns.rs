@@ -17,7 +17,7 @@ use crate::sheet::kernels::{cells, fields};
 use crate::types::catalog::{FLOAT_DIGITS, decimal_shape};
 use crate::types::hints::{Hints, Purpose};
 use crate::types::tables::BoundTable;
-use crate::types::{Item, Meaning, Type};
+use crate::types::{Meaning, ScalarType, Type};
 
 /// What is read of a column of a text file or a workbook, to make cells of it.
 #[derive(Clone, Copy)]
@@ -62,17 +62,18 @@ impl<'a> Sheet<'_, 'a> {
             return self.import(value);
         };
         let field = self.checker.schema().field(var.0);
-        let mut text = |purpose| self.checker.input(var.0, Item::Text.into(), purpose);
+        let mut text = |purpose| self.checker.input(var.0, ScalarType::Text.into(), purpose);
         let (text, marked) =
             (text(Purpose::Value), hints.marked_text.map(|_| text(Purpose::MarkedText)));
         let parsed = self.parsed_type(field.data_type(), hints).map(|item| {
-            let is_sparse = item == Item::Float && marked.is_none();
+            let is_sparse = item == ScalarType::Float && marked.is_none();
 
             let values = self.checker.input(var.0, item.into(), Purpose::Value);
             match self.checker[values].kind {
-                Kind::Input(floats) if is_sparse => {
-                    [values, self.checker.input(var.0, Item::Text.into(), Purpose::Beside(floats))]
-                }
+                Kind::Input(floats) if is_sparse => [
+                    values,
+                    self.checker.input(var.0, ScalarType::Text.into(), Purpose::Beside(floats)),
+                ],
                 _ => [values, text],
             }
         });
@@ -82,9 +83,9 @@ impl<'a> Sheet<'_, 'a> {
 
     /// The type in which the reader parses such cells faster than a formula can. Integers beyond
     /// 2^53 count as text, to keep their digits.
-    fn parsed_type(&mut self, data_type: &DataType, hints: &Hints) -> Option<Item> {
+    fn parsed_type(&mut self, data_type: &DataType, hints: &Hints) -> Option<ScalarType> {
         let Type { item, vector } = self.checker.catalog().type_of(data_type)?;
-        (!vector && !hints.has_long_integers && (item == Item::Float || item.is_temporal()))
+        (!vector && !hints.has_long_integers && (item == ScalarType::Float || item.is_temporal()))
             .then_some(item)
     }
 
@@ -102,8 +103,11 @@ impl<'a> Sheet<'_, 'a> {
             Some([values, others]) => {
                 let parsed = self.import(values)?;
                 let word = self.apply(&cells::FROM_PARSED_FIELD, &[parsed.word, others]);
-                let text =
-                    Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, others], Item::Text));
+                let text = Some(self.checker.apply(
+                    &cells::KEPT_FIELDS,
+                    &[word, others],
+                    ScalarType::Text,
+                ));
                 Cell { word, text, kinds: Kinds::ANY, ..parsed }
             }
             None if *data_type == DataType::Boolean => {
@@ -129,7 +133,7 @@ impl<'a> Sheet<'_, 'a> {
         if let Some(rounds) = self.rounds(value) {
             let (name, kind) = (
                 self.checker.describe(value),
-                if self.checker.item(value).scale().unwrap_or(0) == 0 {
+                if self.checker.scalar_type(value).scale().unwrap_or(0) == 0 {
                     "integers beyond 2^53"
                 } else {
                     "decimals of over 15 digits"
@@ -149,11 +153,11 @@ impl<'a> Sheet<'_, 'a> {
         });
         match self.checker.ty(value) {
             ty if ty.vector || is_short => None,
-            Type { item: Item::Int, .. } => {
+            Type { item: ScalarType::Int, .. } => {
                 Some(self.checker.logical(&cells::LOSES_DIGITS, &[value]))
             }
-            Type { item: Item::Decimal(0, _), .. } => {
-                let whole = self.checker.apply(&conversions::TO_INT, &[value], Item::Int);
+            Type { item: ScalarType::Decimal(0, _), .. } => {
+                let whole = self.checker.apply(&conversions::TO_INT, &[value], ScalarType::Int);
                 let (long, is_missing) = (
                     self.checker.logical(&cells::LOSES_DIGITS, &[whole]),
                     self.checker.is_null(value),
@@ -161,7 +165,7 @@ impl<'a> Sheet<'_, 'a> {
                 let is_present = self.checker.not(is_missing);
                 Some(self.checker.coalesce(long, is_present))
             }
-            Type { item: Item::Decimal(scale, _), .. } => {
+            Type { item: ScalarType::Decimal(scale, _), .. } => {
                 Some(self.checker.logical(conversions::loses_digits(scale), &[value]))
             }
             _ => None,
@@ -173,31 +177,34 @@ impl<'a> Sheet<'_, 'a> {
         let ty = self.checker.ty(value);
         let cell = match ty.item {
             _ if ty.vector => return Err(self.checker.mismatch(value, "a cell")),
-            Item::Float | Item::Quotient => Cell::number(value),
-            Item::Spelled(spelling) if spelling.meaning != Meaning::Codes => {
+            ScalarType::Float | ScalarType::Quotient => Cell::number(value),
+            ScalarType::Spelled(spelling) if spelling.meaning != Meaning::Codes => {
                 let text = self.checker.text(value)?;
                 self.field(text)
             }
-            Item::Whole => Cell::number(self.checker.float(value)?),
-            Item::Spelled(_) => {
+            ScalarType::Whole => Cell::number(self.checker.float(value)?),
+            ScalarType::Spelled(_) => {
                 let text = self.checker.text(value)?;
                 Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..self.texts(text) }
             }
-            Item::Int | Item::Single | Item::Decimal(..) | Item::Duration { .. } => {
+            ScalarType::Int
+            | ScalarType::Single
+            | ScalarType::Decimal(..)
+            | ScalarType::Duration { .. } => self.import_number(value)?,
+            ScalarType::Opaque(_) if self.checker.is_long_decimal(value) => {
                 self.import_number(value)?
             }
-            Item::Opaque(_) if self.checker.is_long_decimal(value) => self.import_number(value)?,
-            Item::TimeOfDay(_) => self.import_number(value)?.in_style(Style::Time),
-            Item::Bool => Cell::of(self.apply(&cells::FROM_BOOL, &[value]), Kinds::BOOL),
-            Item::Date => {
+            ScalarType::TimeOfDay(_) => self.import_number(value)?.in_style(Style::Time),
+            ScalarType::Bool => Cell::of(self.apply(&cells::FROM_BOOL, &[value]), Kinds::BOOL),
+            ScalarType::Date => {
                 Cell::number(self.apply(&cells::FROM_DATE, &[value])).in_style(Style::Date)
             }
-            Item::Time(..) => {
+            ScalarType::Time(..) => {
                 let op = cells::from_timestamp(self.clock_of(value)?);
                 Cell::number(self.apply(op, &[value])).in_style(Style::DateTime)
             }
-            Item::Text => self.texts(value),
-            Item::Category(_) | Item::Opaque(_) => {
+            ScalarType::Text => self.texts(value),
+            ScalarType::Category(_) | ScalarType::Opaque(_) => {
                 let text = self.checker.to_text(value)?;
                 self.texts(text)
             }
@@ -208,7 +215,7 @@ impl<'a> Sheet<'_, 'a> {
 
     /// Cells have no zone, so all that a formula reads with one are shown in that of the first.
     fn clock_of(&mut self, value: Id) -> Result<Clock> {
-        let Item::Time(unit, Some(own)) = self.checker.item(value) else {
+        let ScalarType::Time(unit, Some(own)) = self.checker.scalar_type(value) else {
             return self.checker.clock(value);
         };
         let zone = *self.zone.get_or_insert(own);
@@ -219,7 +226,7 @@ impl<'a> Sheet<'_, 'a> {
                 timestamp, and is moved to that one's"
             ));
         }
-        self.checker.catalog().clock(Item::Time(unit, Some(zone)))
+        self.checker.catalog().clock(ScalarType::Time(unit, Some(zone)))
     }
 
     fn import_number(&mut self, value: Id) -> Result<Cell> {
@@ -278,11 +285,11 @@ impl<'a> Sheet<'_, 'a> {
     ) -> Result<Cell> {
         let data_type = table.schema.field(column).data_type();
         let readings = [
-            Some((Item::Text, Purpose::Verbatim)),
+            Some((ScalarType::Text, Purpose::Verbatim)),
             self.parsed_type(data_type, hints).map(|item| (item, Purpose::Value)),
-            hints.marked_text.map(|_| (Item::Text, Purpose::MarkedText)),
+            hints.marked_text.map(|_| (ScalarType::Text, Purpose::MarkedText)),
         ];
-        let read = |&(item, purpose): &(Item, Purpose)| {
+        let read = |&(item, purpose): &(ScalarType, Purpose)| {
             self.checker.table_cells(table, column, item, purpose, true).map(Cell::number)
         };
         let vectors = readings.iter().flatten().map(read).collect::<Result<Vec<Cell>>>()?;
@@ -300,15 +307,15 @@ impl<'a> Sheet<'_, 'a> {
         // Beside a text file, the texts of another table are read as its fields are, so that equal
         // keys stay equal.
         let is_beside_text = self.checker.options.hints.iter().any(|hints| !hints.is_declared);
-        Ok(match self.checker.item(vector) {
-            Item::Text if is_beside_text && table.array(column).is_some_and(has_codes) => {
+        Ok(match self.checker.scalar_type(vector) {
+            ScalarType::Text if is_beside_text && table.array(column).is_some_and(has_codes) => {
                 let texts = self.import_vector(vector)?;
                 Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..texts }
             }
-            Item::Text if is_beside_text => {
+            ScalarType::Text if is_beside_text => {
                 self.each(&[Cell::number(vector)], &|sheet, items| Ok(sheet.field(items[0].word)))?
             }
-            Item::Int if is_beside_text => self
+            ScalarType::Int if is_beside_text => self
                 .each(&[Cell::number(vector)], &|sheet, items| {
                     Ok(sheet.integer_field(items[0].word))
                 })?,
@@ -320,10 +327,10 @@ impl<'a> Sheet<'_, 'a> {
         let digits = self.checker.apply(
             &crate::kernels::text::conversions::FROM_INT,
             &[integer],
-            Item::Text,
+            ScalarType::Text,
         );
         let word = self.field(digits).word;
-        let text = Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, digits], Item::Text));
+        let text = Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, digits], ScalarType::Text));
         Cell { text, usual: Kinds::NUMBER, ..Cell::of(word, Kinds::ANY) }
     }
 }

@@ -4,7 +4,7 @@
 //! then again with the recurrence's columns in their place. Both attempts ask for the carried
 //! values in the same order.
 
-use super::{Cell, Kinds, Place, RowSpan, Sheet};
+use super::{Cell, Kinds, RowPosition, RowSpan, Sheet};
 use crate::error::{Error, Result, type_error};
 use crate::ir::graph::Id;
 use crate::sheet::kernels::value::{self, Style, Value};
@@ -56,7 +56,7 @@ impl Sheet<'_, '_> {
     /// the row before.
     pub(super) fn carry(&mut self, start: Id) -> Id {
         let known = self.earlier.columns.get(self.earlier.carried.len()).copied();
-        let item = self.checker.item(start);
+        let item = self.checker.scalar_type(start);
         let value = known.unwrap_or_else(|| self.checker.placeholder(item));
         self.earlier.carried.push(Recurrent { value, start, next: value });
         value
@@ -71,16 +71,17 @@ impl Sheet<'_, '_> {
     }
 
     fn carry_cell_on(&mut self, carried: Cell, next: Cell) {
-        let next_text = next.text.unwrap_or_else(|| self.checker.null(crate::types::Item::Text));
+        let next_text =
+            next.text.unwrap_or_else(|| self.checker.null(crate::types::ScalarType::Text));
         self.carry_on(carried.word, next.word);
         carried.text.inspect(|&text| self.carry_on(text, next_text));
     }
 
-    pub(super) fn own_cell(&mut self, place: Place) -> Result<Cell> {
+    pub(super) fn own_cell(&mut self, place: RowPosition) -> Result<Cell> {
         let header = self.title(&self.name.clone());
         let back = match place {
-            Place::Fixed(0) => return Ok(header),
-            Place::Relative(rows) if (-FURTHEST_BACK..0).contains(&rows) => -rows as usize,
+            RowPosition::Fixed(0) => return Ok(header),
+            RowPosition::Relative(rows) if (-FURTHEST_BACK..0).contains(&rows) => -rows as usize,
             _ => {
                 self.require_earlier(RowSpan::Counted(place, 1))?;
                 let (vector, row) = (self.own_vector(), self.row_of(place));

@@ -2,14 +2,14 @@
 //! allows.
 
 use super::area::are_few;
-use super::{Area, Cell, Place, RowSpan, Sheet, Strip};
+use super::{Area, Cell, RowPosition, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::{Id, Kind, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::kernels::groups::reduce;
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::fold::Fold;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// From the cells of one row of some columns to a number, an error or a blank. Unless the rows are
 /// few, it may use nothing else that differs from row to row.
@@ -64,24 +64,24 @@ impl Sheet<'_, '_> {
             && strips.iter().all(|strip| matches!(strip, Strip::Own) || !self.strip_moves(strip))
         {
             let identity = self.checker.number(fold.identity());
-            let (before, above) = (self.carry(identity), at(self, Place::Relative(-1))?);
+            let (before, above) = (self.carry(identity), at(self, RowPosition::Relative(-1))?);
             let total = self.combine(fold, &[before, above]);
             self.carry_on(before, total);
             return Ok(vec![total]);
         }
         let mut parts = Vec::new();
         if streams
-            && rows.first() == Place::Fixed(0)
+            && rows.first() == RowPosition::Fixed(0)
             && !matches!(rows, RowSpan::Running { last: 1.., .. })
         {
-            parts.push(at(self, Place::Fixed(0))?);
+            parts.push(at(self, RowPosition::Fixed(0))?);
         }
-        let values = if streams { Some(at(self, Place::Relative(0))?) } else { None };
+        let values = if streams { Some(at(self, RowPosition::Relative(0))?) } else { None };
         match (rows, values) {
             (RowSpan::Rest(start), Some(values)) => {
                 parts.extend(self.reduced(fold, values, start, None))
             }
-            (RowSpan::Counted(Place::Fixed(start), height), Some(values)) => {
+            (RowSpan::Counted(RowPosition::Fixed(start), height), Some(values)) => {
                 parts.extend(self.reduced(fold, values, start, Some(start + height)));
             }
             (RowSpan::Running { last: last @ ..=0, .. }, Some(values)) => {
@@ -92,11 +92,11 @@ impl Sheet<'_, '_> {
                 );
                 parts.push(self.checker.shifted(scanned, last)?);
             }
-            (RowSpan::Counted(Place::Relative(first @ -1..), height), Some(values))
+            (RowSpan::Counted(RowPosition::Relative(first @ -1..), height), Some(values))
                 if self.checker.options.by.is_empty() =>
             {
                 if first < 0 {
-                    parts.push(at(self, Place::Relative(first))?);
+                    parts.push(at(self, RowPosition::Relative(first))?);
                 }
                 parts.extend(self.window(
                     fold,
@@ -131,7 +131,12 @@ impl Sheet<'_, '_> {
         [(&reduce::ARG_MAX, [key, errors]), (fold.reducer(), [numbers; 2])].map(
             |(reducer, columns)| {
                 let columns = columns.map(|column| self.checker.as_column(column));
-                self.checker.per_group(Kind::Reduce(reducer), &columns, Item::Float.into(), None)
+                self.checker.per_group(
+                    Kind::Reduce(reducer),
+                    &columns,
+                    ScalarType::Float.into(),
+                    None,
+                )
             },
         )
     }
@@ -172,7 +177,8 @@ impl Sheet<'_, '_> {
             let vectors =
                 strips.iter().map(|strip| self.vector(strip)).collect::<Result<Vec<_>>>()?;
             let (values, [start, end]) = (self.measure_each(&vectors, measure)?, self.bounds(rows));
-            let tree = self.checker.apply(fold.tree_kernel(), &[values], Item::Float.vector());
+            let tree =
+                self.checker.apply(fold.tree_kernel(), &[values], ScalarType::Float.vector());
             return Ok(self.apply(fold.of_tree_kernel(), &[tree, start, end]));
         }
         let vectors =

@@ -16,7 +16,7 @@ use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, expansions, results};
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind};
-use crate::types::Item;
+use crate::types::ScalarType;
 use crate::types::catalog::Foreign;
 
 /// For each column that a spreadsheet formula gave: the value that other dialects see, and the
@@ -254,10 +254,10 @@ impl Sheet<'_, '_> {
         let is_number = usual == Kinds::NUMBER && cell.styled.is_none();
         let plain = match cell.style {
             Style::Date if is_number => {
-                self.checker.apply(&results::TO_DATE, &[cell.word], Item::Date)
+                self.checker.apply(&results::TO_DATE, &[cell.word], ScalarType::Date)
             }
             Style::DateTime if is_number => {
-                self.checker.apply(&results::TO_TIMESTAMP, &[cell.word], Item::DATETIME)
+                self.checker.apply(&results::TO_TIMESTAMP, &[cell.word], ScalarType::DATETIME)
             }
             _ if is_number && let Some((function, cells)) = self.origin(cell) => {
                 let CellArgs { slots, ids } = CellArgs::of(&cells);
@@ -265,11 +265,11 @@ impl Sheet<'_, '_> {
             }
             _ if is_number => self.apply(expansions::of(&cells::NUMBERS, 1), &[cell.word]),
             _ if usual == Kinds::BOOL => {
-                self.checker.apply(&results::TO_BOOL, &[cell.word], Item::Bool)
+                self.checker.apply(&results::TO_BOOL, &[cell.word], ScalarType::Bool)
             }
             style => {
                 let CellArgs { slots, ids } = with_style(cell);
-                self.checker.apply(results::to_text_kernel(slots, style), &ids, Item::Text)
+                self.checker.apply(results::to_text_kernel(slots, style), &ids, ScalarType::Text)
             }
         };
         if !self.checker.options.cells {

@@ -1,12 +1,12 @@
 //! Arrays by row and column, also those whose width only the data tells.
 
-use super::{Area, Cell, Operand, Place, RowSpan, Sheet, Strip};
+use super::{Area, Cell, Operand, RowPosition, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::kernels::vectors;
 use crate::sheet::kernels::value::{Code, Value};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 /// Up to this many columns get a strip each, and up to this many cells a node each.
 const FEW_COLUMNS: f64 = 256.0;
@@ -86,7 +86,7 @@ impl Sheet<'_, '_> {
             shape.map(|side| self.checker.known_number(side).filter(|side| *side >= 1.0));
         let over = |sheet: &mut Self, count: Id, place: &dyn Fn(&mut Sheet, Id) -> [Id; 2]| {
             let positions =
-                sheet.checker.sized(&vectors::POSITIONS, &[count], Item::Float, count, false);
+                sheet.checker.sized(&vectors::POSITIONS, &[count], ScalarType::Float, count, false);
             sheet.each(&[Cell::number(positions)], &|sheet, items| {
                 let place = place(sheet, items[0].word);
                 cell_at(sheet, place)
@@ -113,7 +113,10 @@ impl Sheet<'_, '_> {
                 (0..height as usize).map(cell).collect::<Result<_>>().map(Strip::Cells)
             };
             let strips = columns.into_iter().map(strip).collect::<Result<_>>()?;
-            return Ok(Area::array(strips, RowSpan::Counted(Place::Fixed(0), height as usize)));
+            return Ok(Area::array(
+                strips,
+                RowSpan::Counted(RowPosition::Fixed(0), height as usize),
+            ));
         }
         let column = |column: Id| over(self, shape[0], &|_, row| [row, column]);
         let columns = columns.into_iter().map(column).collect::<Result<Vec<_>>>()?;

@@ -5,21 +5,25 @@
 //! held.
 
 use super::earlier::Recurrent;
-use super::{Cell, Kinds, Place, RowSpan, Sheet};
+use super::{Cell, Kinds, RowPosition, RowSpan, Sheet};
 use crate::error::Result;
 use crate::ir::graph::{Body, Id, Ids, Kind, Level, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::kernels::vectors;
 use crate::sheet::kernels::value::{Code, Style};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 impl Sheet<'_, '_> {
     /// Fails unless these rows of the formula's own column can lie above it. A computed row that
     /// does not is `#REF!`.
     pub(super) fn require_earlier(&self, rows: RowSpan) -> Result<()> {
         match rows {
-            RowSpan::Running { last: ..0, .. } | RowSpan::Counted(Place::Computed(_), _) => Ok(()),
-            RowSpan::Counted(Place::Relative(first), height) if first + height as i64 <= 0 => {
+            RowSpan::Running { last: ..0, .. } | RowSpan::Counted(RowPosition::Computed(_), _) => {
+                Ok(())
+            }
+            RowSpan::Counted(RowPosition::Relative(first), height)
+                if first + height as i64 <= 0 =>
+            {
                 Ok(())
             }
             _ => Err(self.circular()),
@@ -29,8 +33,8 @@ impl Sheet<'_, '_> {
     /// The formula's own column, as far as it is filled in.
     pub(super) fn own_vector(&mut self) -> Cell {
         let known = self.earlier.held.unwrap_or_else(|| {
-            let [word, text] =
-                [Item::Float, Item::Text].map(|item| self.checker.placeholder(item.vector()));
+            let [word, text] = [ScalarType::Float, ScalarType::Text]
+                .map(|item| self.checker.placeholder(item.vector()));
             Cell {
                 text: Some(text),
                 usual: Kinds::NONE,
@@ -48,31 +52,36 @@ impl Sheet<'_, '_> {
         mut carried: Vec<Recurrent>,
     ) -> Result<Cell> {
         let (rows, zero) = (self.checker.rows(), self.checker.number(0.0));
-        let round = self.checker.placeholder(Item::Float);
+        let round = self.checker.placeholder(ScalarType::Float);
         let next_round = self.offset(round, 1.0);
         let goes_on = self.checker.primitive(Primitive::Less, &[next_round, rows]);
         let (header, unfilled) = (self.title(&self.name.clone()), self.error(Code::Reference));
-        let body =
-            self.checker.sized(&vectors::REPEAT, &[rows, unfilled.word], Item::Float, rows, false);
+        let body = self.checker.sized(
+            &vectors::REPEAT,
+            &[rows, unfilled.word],
+            ScalarType::Float,
+            rows,
+            false,
+        );
         let first = self.under_header(header, Cell::number(body));
         let stored = self.checker.apply(
             &vectors::STORE,
             &[held.word, TRUE, next_round, cell.word],
-            Item::Float.vector(),
+            ScalarType::Float.vector(),
         );
         let words_at = carried.len();
         carried.push(Recurrent { value: held.word, start: first.word, next: stored });
         if let (Some(value), Some(start)) = (held.text, first.text) {
-            let text = cell.text.unwrap_or_else(|| self.checker.null(Item::Text));
+            let text = cell.text.unwrap_or_else(|| self.checker.null(ScalarType::Text));
             let (is_null, one) = (self.checker.is_null(text), self.checker.number(1.0));
             let (has_text, item) = (
                 self.checker.not(is_null),
-                self.checker.sized(&vectors::PACK, &[text], Item::Text, one, false),
+                self.checker.sized(&vectors::PACK, &[text], ScalarType::Text, one, false),
             );
             let next = self.checker.apply(
                 &vectors::OVERWRITE,
                 &[value, has_text, next_round, item],
-                Item::Text.vector(),
+                ScalarType::Text.vector(),
             );
             carried.push(Recurrent { value, start, next });
         }
@@ -152,6 +161,6 @@ impl Sheet<'_, '_> {
             goes_on: Some(goes_on),
             ..Body::new(params, results, self.checker.span)
         });
-        self.checker.unique(Kind::Loop(body), &args, Item::Status)
+        self.checker.unique(Kind::Loop(body), &args, ScalarType::Status)
     }
 }

@@ -8,7 +8,7 @@ use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
 use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind, Reference, Section, Target};
-use crate::types::Item;
+use crate::types::ScalarType;
 
 const DEEPEST_CALL: usize = 64;
 
@@ -72,7 +72,7 @@ fn parameter(expr: &Expr) -> Result<(String, bool)> {
 }
 
 /// Gives the next total from the last one and a number from 0, and the next of some vectors.
-type Step<'f> = &'f dyn Fn(&mut Sheet, Cell, Id, &mut [Id]) -> Result<Cell>;
+type Iteration<'f> = &'f dyn Fn(&mut Sheet, Cell, Id, &mut [Id]) -> Result<Cell>;
 
 impl Sheet<'_, '_> {
     pub(super) fn local(&self, name: &str) -> Option<&Operand> {
@@ -168,9 +168,9 @@ impl Sheet<'_, '_> {
         count: Id,
         first: Cell,
         vectors: &mut [Id],
-        step: Step,
+        step: Iteration,
     ) -> Result<Cell> {
-        let (zero, no_text) = (self.checker.number(0.0), self.checker.null(Item::Text));
+        let (zero, no_text) = (self.checker.number(0.0), self.checker.null(ScalarType::Text));
         let starts: Ids = [zero, first.word, first.text.unwrap_or(no_text)]
             .into_iter()
             .chain(vectors.iter().copied())

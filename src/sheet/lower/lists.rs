@@ -3,14 +3,14 @@
 use super::area::are_few;
 use super::cell::CellArgs;
 use super::references::Source;
-use super::{Area, Cell, Place, RowSpan, Sheet, Strip};
+use super::{Area, Cell, RowPosition, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::builder::Range;
 use crate::ir::graph::Id;
 use crate::kernels::kernel::Kernel;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::lists;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 impl Sheet<'_, '_> {
     /// All rows of a strip.
@@ -50,7 +50,7 @@ impl Sheet<'_, '_> {
 
     pub fn pack(&mut self, cells: &[Cell]) -> Cell {
         self.merge(cells, |sheet, ids| {
-            let item = sheet.checker.item(ids[0]);
+            let item = sheet.checker.scalar_type(ids[0]);
             sheet.checker.vector_of(ids, item)
         })
     }
@@ -99,7 +99,7 @@ impl Sheet<'_, '_> {
     pub fn spill(&mut self, vectors: &[Cell]) -> Area {
         let (start, end) = (self.checker.number(0.0), self.checker.size(vectors[0].word));
         let rows = match self.checker.known_number(end) {
-            Some(height) => RowSpan::Counted(Place::Fixed(0), height as usize),
+            Some(height) => RowSpan::Counted(RowPosition::Fixed(0), height as usize),
             None => RowSpan::Between { start, end },
         };
         Area::array(vectors.iter().map(|&vector| Strip::Vector(vector)).collect(), rows)
@@ -121,7 +121,7 @@ impl Sheet<'_, '_> {
         self.checker.apply(
             lists::vector_kernel(name, passed.slots, function, |function, args| function(args)),
             &passed.ids,
-            Item::Float.vector(),
+            ScalarType::Float.vector(),
         )
     }
 }

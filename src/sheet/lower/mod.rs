@@ -30,7 +30,7 @@ use super::kernels::arithmetic::{Comparison, Vectorised};
 use crate::check::{Checker, Var};
 use crate::ir::graph::Id;
 
-pub use area::{Area, Operand, Place, RowSpan, Strip};
+pub use area::{Area, Operand, RowPosition, RowSpan, Strip};
 pub use arrays::Masked;
 pub use calls::{Algebra, Gives, How, SheetFunction};
 pub use cell::{Cell, CellArgs, Kinds};

@@ -1,7 +1,7 @@
 //! What a name stands for: a local, a column, a table or a part of one, or a workbook's own name.
 
 use super::references::Source;
-use super::{Area, Operand, Place, RowSpan, Sheet};
+use super::{Area, Operand, RowPosition, RowSpan, Sheet};
 use crate::check::{nearest, parse_options};
 use crate::error::{Result, name_error};
 use crate::sheet::kernels::reading;
@@ -136,8 +136,8 @@ impl Sheet<'_, '_> {
         match section {
             Section::All | Section::HeaderAndData => self.rest(source, 0),
             Section::Data | Section::DataAndTotals => self.rest(source, 1),
-            Section::Header => Ok(RowSpan::Counted(Place::Fixed(0), 1)),
-            Section::ThisRow => Ok(RowSpan::Counted(Place::Relative(0), 1)),
+            Section::Header => Ok(RowSpan::Counted(RowPosition::Fixed(0), 1)),
+            Section::ThisRow => Ok(RowSpan::Counted(RowPosition::Relative(0), 1)),
             Section::Totals => Err(name_error("this table has no row of totals")),
         }
     }
@@ -160,8 +160,10 @@ impl Sheet<'_, '_> {
             if let RowSpan::Rest(start) = rows
                 && home.end_row > Some(table.data().end)
             {
-                rows =
-                    RowSpan::Counted(Place::Fixed(start), (table.data().len() + 1 - start).max(1));
+                rows = RowSpan::Counted(
+                    RowPosition::Fixed(start),
+                    (table.data().len() + 1 - start).max(1),
+                );
             }
         }
         let strips =
@@ -180,7 +182,7 @@ impl Sheet<'_, '_> {
         let (all, data) = (table.rows.clone(), table.data());
         let fixed = |rows: std::ops::Range<usize>, what: &str| match rows.len() {
             0 => Err(name_error(format!("the table `{}` has no {what}", table.name))),
-            height => Ok(RowSpan::Counted(Place::Fixed(rows.start), height)),
+            height => Ok(RowSpan::Counted(RowPosition::Fixed(rows.start), height)),
         };
         let rows = match section {
             Section::All => fixed(all, "rows")?,
@@ -190,7 +192,7 @@ impl Sheet<'_, '_> {
             Section::HeaderAndData => fixed(all.start..data.end, "rows")?,
             Section::DataAndTotals => fixed(data.start..all.end, "rows")?,
             Section::ThisRow => RowSpan::Counted(
-                Place::Relative(self.home().map_or(0, |home| home.first_row as i64 - 1)),
+                RowPosition::Relative(self.home().map_or(0, |home| home.first_row as i64 - 1)),
                 1,
             ),
         };
@@ -217,7 +219,7 @@ impl Sheet<'_, '_> {
                     "the column is `[@{text}]`, and the name is `'{sheet}'!{text}`"
                 )));
             }
-            let rows = RowSpan::Counted(Place::Relative(0), 1);
+            let rows = RowSpan::Counted(RowPosition::Relative(0), 1);
             return Ok(Operand::Area(Area {
                 anchored: true,
                 ..Area::array(vec![self.table_strip(column)], rows)

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Area, Place, RowSpan, Sheet, Strip};
+use super::{Area, RowPosition, RowSpan, Sheet, Strip};
 use crate::check::nearest;
 use crate::error::{Error, Result, name_error, type_error};
 use crate::ir::graph::Id;
@@ -126,7 +126,7 @@ impl Sheet<'_, '_> {
             },
             (&Source::Sheet(sheet), _) => self.sheet_size(sheet)?[0],
         };
-        Ok(RowSpan::Counted(Place::Fixed(start), end.saturating_sub(start).max(1)))
+        Ok(RowSpan::Counted(RowPosition::Fixed(start), end.saturating_sub(start).max(1)))
     }
 
     pub(super) fn range(
@@ -253,15 +253,15 @@ impl Sheet<'_, '_> {
     pub(super) fn rows_at(&mut self, source: &Source, rows: [Option<Row>; 2]) -> Result<RowSpan> {
         let places = rows.map(|row| {
             row.map(|row| match row {
-                Row::Fixed(row) => Place::Fixed(row - 1),
-                Row::Moving(row) => Place::Relative(row - 2),
-                Row::Computed(row) => Place::Computed(self.offset(row, -1.0)),
+                Row::Fixed(row) => RowPosition::Fixed(row - 1),
+                Row::Moving(row) => RowPosition::Relative(row - 2),
+                Row::Computed(row) => RowPosition::Computed(self.offset(row, -1.0)),
             })
         });
         match places {
             [Some(a), _] if rows[0] == rows[1] => Ok(RowSpan::Counted(a, 1)),
             [Some(a), Some(b)] => Ok(self.rows_between(a, b)),
-            [Some(Place::Fixed(start)), None] => self.rest(source, start),
+            [Some(RowPosition::Fixed(start)), None] => self.rest(source, start),
             [Some(start), None] => {
                 let all = self.rest(source, 0)?;
                 Ok(RowSpan::Between { start: self.row_of(start), end: self.bounds(all)[1] })
@@ -271,16 +271,16 @@ impl Sheet<'_, '_> {
     }
 
     /// Both included. As in a spreadsheet, ends that pass each other change places.
-    pub fn rows_between(&mut self, a: Place, b: Place) -> RowSpan {
+    pub fn rows_between(&mut self, a: RowPosition, b: RowPosition) -> RowSpan {
         match (a, b) {
-            (Place::Fixed(a), Place::Fixed(b)) => {
-                RowSpan::Counted(Place::Fixed(a.min(b)), a.abs_diff(b) + 1)
+            (RowPosition::Fixed(a), RowPosition::Fixed(b)) => {
+                RowSpan::Counted(RowPosition::Fixed(a.min(b)), a.abs_diff(b) + 1)
             }
-            (Place::Relative(a), Place::Relative(b)) => {
-                RowSpan::Counted(Place::Relative(a.min(b)), a.abs_diff(b) as usize + 1)
+            (RowPosition::Relative(a), RowPosition::Relative(b)) => {
+                RowSpan::Counted(RowPosition::Relative(a.min(b)), a.abs_diff(b) as usize + 1)
             }
-            (Place::Fixed(start), Place::Relative(last))
-            | (Place::Relative(last), Place::Fixed(start))
+            (RowPosition::Fixed(start), RowPosition::Relative(last))
+            | (RowPosition::Relative(last), RowPosition::Fixed(start))
                 if start as i64 <= last + 1 =>
             {
                 RowSpan::Running { start, last }

@@ -11,10 +11,10 @@ use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::criteria::{self, Matching};
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::lanes::{self, Slot};
-use crate::sheet::kernels::search::{self, Goal, Role, Search};
+use crate::sheet::kernels::search::{self, Goal, KeyRole, Search};
 use crate::sheet::kernels::sorted;
 use crate::sheet::kernels::value::Value;
-use crate::types::Item;
+use crate::types::ScalarType;
 
 #[derive(Clone, Debug)]
 pub struct Condition {
@@ -158,7 +158,7 @@ impl Sheet<'_, '_> {
         let by_kind = self.checker.apply(
             search::by_kind_kernel(words.slots),
             &words.ids,
-            Item::Float.vector(),
+            ScalarType::Float.vector(),
         );
         let passed = CellArgs::of(&[
             Cell::number(by_kind),
@@ -217,13 +217,13 @@ impl Sheet<'_, '_> {
         let mut tested = Vec::new();
         for &(column, ref condition) in tests {
             let role = match () {
-                _ if is_indexed && is_key(condition) => Role::Key,
-                _ if Some(column) == ordered => Role::Ordered,
-                _ => Role::Unindexed,
+                _ if is_indexed && is_key(condition) => KeyRole::Key,
+                _ if Some(column) == ordered => KeyRole::Ordered,
+                _ => KeyRole::Unindexed,
             };
             let orders_codes = self.orders_codes(column, condition.rules, condition.wanted);
             let read = match column.text.is_some()
-                && (orders_codes || role == Role::Key && condition.rules.is_criterion())
+                && (orders_codes || role == KeyRole::Key && condition.rules.is_criterion())
             {
                 true => Cell {
                     word: self
@@ -236,13 +236,13 @@ impl Sheet<'_, '_> {
         }
         let with_role = |role| tested.iter().filter(move |test| test.0 == role).map(|test| test.3);
         let indexed: Vec<Cell> =
-            with_role(Role::Key).chain(with_role(Role::Ordered).take(1)).collect();
+            with_role(KeyRole::Key).chain(with_role(KeyRole::Ordered).take(1)).collect();
         let index = (!indexed.is_empty()).then(|| {
             let CellArgs { slots, ids } = CellArgs::of(&indexed);
             self.checker.apply(
                 search::index_kernel(slots, ordered.is_some()),
                 &ids,
-                Item::Float.vector(),
+                ScalarType::Float.vector(),
             )
         });
         let tree = match (goal, index, values) {
@@ -251,7 +251,7 @@ impl Sheet<'_, '_> {
                 Some(self.checker.apply(
                     search::tree_kernel(slots, fold),
                     &ids,
-                    Item::Float.vector(),
+                    ScalarType::Float.vector(),
                 ))
             }
             _ => None,
@@ -278,8 +278,11 @@ impl Sheet<'_, '_> {
             let (starts, ends) = (self.checker.collect(start)?, self.checker.collect(end)?);
             let CellArgs { slots, ids } =
                 pass([index, None, values, Some(starts), Some(ends), None], &all);
-            let answers =
-                self.checker.apply(search.clone().sweep_kernel(slots), &ids, Item::Float.vector());
+            let answers = self.checker.apply(
+                search.clone().sweep_kernel(slots),
+                &ids,
+                ScalarType::Float.vector(),
+            );
             let position = self.checker.position();
             pass(
                 [
@@ -295,10 +298,10 @@ impl Sheet<'_, '_> {
         } else {
             pass([index, tree, values, Some(start), Some(end), None], &wanted)
         };
-        let may_scan = |(role, _, condition, _): &(Role, Cell, &Condition, Cell)| {
+        let may_scan = |(role, _, condition, _): &(KeyRole, Cell, &Condition, Cell)| {
             let is_read = condition.rules.is_criterion()
                 || matches!(condition.rules, Matching::Pattern | Matching::Regex);
-            *role == Role::Unindexed || is_read && condition.wanted.text.is_some()
+            *role == KeyRole::Unindexed || is_read && condition.wanted.text.is_some()
         };
         if (needs_sweep && ordered.is_some() || tested.iter().any(may_scan))
             && passed.ids.iter().any(|&id| self.moves(id))
@@ -320,7 +323,11 @@ impl Sheet<'_, '_> {
         {
             let (words, bounds) = (self.vector(strip)?.word, self.bounds(area.rows));
             passed.slots.push(Slot::Ranked(passed.ids.len()));
-            passed.ids.push(self.checker.apply(&sorted::RANKED, &[words], Item::Float.vector()));
+            passed.ids.push(self.checker.apply(
+                &sorted::RANKED,
+                &[words],
+                ScalarType::Float.vector(),
+            ));
             passed.ids.extend(bounds);
         } else {
             let sorted = self.sorted(areas)?;
@@ -332,7 +339,7 @@ impl Sheet<'_, '_> {
     /// A vector of the numbers of some areas in order, or of only the first error.
     pub fn sorted(&mut self, areas: &[Area]) -> Result<Id> {
         let words = self.list_all(areas)?.word;
-        Ok(self.checker.apply(&sorted::SORTED, &[words], Item::Float.vector()))
+        Ok(self.checker.apply(&sorted::SORTED, &[words], ScalarType::Float.vector()))
     }
 
     pub fn list_all(&mut self, areas: &[Area]) -> Result<Cell> {

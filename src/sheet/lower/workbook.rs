@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, BooleanArray, Float64Array, StringArray};
 
 use super::references::{Address, Row, Source};
-use super::{Area, Cell, Kinds, Place, Sheet, Strip};
+use super::{Area, Cell, Kinds, RowPosition, Sheet, Strip};
 use crate::error::{Result, name_error};
 use crate::members;
 use crate::sheet::kernels::value::{Style, Value};
@@ -156,7 +156,7 @@ impl<'a> Sheet<'_, 'a> {
         if let Some(data) = self.rows_as_read(sheet).filter(|data| data.contains(&row))
             && let Some(strip @ Strip::Table(_)) = self.strip_on_sheet(column)
         {
-            return self.cell_at(&strip, Place::Fixed(row + 1 - data.start));
+            return self.cell_at(&strip, RowPosition::Fixed(row + 1 - data.start));
         }
         let mut found = None;
         self.visit(sheet, column, row..row + 1, &mut |_, spelled| {

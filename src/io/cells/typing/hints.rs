@@ -6,11 +6,11 @@ use arrow::datatypes::{DataType, Field, Schema};
 
 use super::Typing;
 use crate::io::cells::grid::Syntax;
-use crate::io::cells::profile::{Numbers, Shared};
+use crate::io::cells::profile::{Consensus, Numbers};
 use crate::literals::date::Order;
 use crate::literals::number::Mark;
 use crate::types::hints::{Content, Hints, MarkedText};
-use crate::types::{Item, Meaning, Spelling};
+use crate::types::{Meaning, ScalarType, Spelling};
 
 /// All that a job can learn of a column from its cells. While this stays, so does the job's plan.
 #[derive(Clone, PartialEq)]
@@ -49,7 +49,7 @@ impl Typing {
                 self.needs_mark(index),
                 profile.versions.await_twin(),
                 profile.two_way_date.is_some(),
-                profile.currency == Shared::Several,
+                profile.currency == Consensus::Several,
                 self.mixes_zones(index),
             ],
         }
@@ -99,7 +99,7 @@ impl Typing {
                 meaning,
                 mark,
                 places: exact.map(|_| numbers.places),
-                are_integers: exact == Some(Item::Int),
+                are_integers: exact == Some(ScalarType::Int),
                 is_exact: numbers.has_long_integers,
             })
         };
@@ -112,7 +112,7 @@ impl Typing {
             }
             _ if !guess.is_numeric() => Content::Plain,
             _ if profile.values == 0 && !has_words => Content::Empty,
-            _ if profile.currency == Shared::Several || self.unclear_number(index).is_some() => {
+            _ if profile.currency == Consensus::Several || self.unclear_number(index).is_some() => {
                 spelled(Meaning::Unclear)
             }
             _ if numbers.count < profile.values => spelled(Meaning::Amounts),

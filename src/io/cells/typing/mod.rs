@@ -12,7 +12,7 @@ pub use self::hints::Verdict;
 pub use self::keys::settle_keys;
 use super::grid::{Grid, Syntax};
 use super::nested;
-use super::profile::{Profile, Shared};
+use super::profile::{Consensus, Profile};
 use crate::error::Result;
 use crate::io::fault::Notes;
 use crate::io::options::{ColumnType, ReadOptions, find_column};
@@ -243,7 +243,8 @@ impl Typing {
         }
     }
 
-    /// Whether a cell such as `1.250` could be read either way, if it came, and nothing so far says which.
+    /// Whether a cell such as `1.250` could be read either way, if it came, and nothing so far says
+    /// which.
     pub fn is_mark_open(&self, index: usize) -> bool {
         let is_known =
             self.forced_mark.or(self.profile(index).evident_mark()).or(self.file_mark).is_some();
@@ -325,7 +326,7 @@ impl Typing {
         let is_open = profile.evident_order().is_none() && profile.two_way_date.is_some();
         let dates_fit = !is_open && profile.short_year.is_none() && !profile.has_nanoseconds;
         let numbers_fit = self.code(index).is_none()
-            && profile.currency != Shared::Several
+            && profile.currency != Consensus::Several
             && self.unclear_number(index).is_none();
         match profile.values {
             _ if let Some(nested) = &self.columns[index].nested => nested.clone(),
@@ -375,7 +376,7 @@ fn has_time_fields(format: &str) -> bool {
 /// Timestamps keep their offset if they all have the same, and are in UTC if they differ.
 fn temporal_type(profile: &Profile, has_times: bool) -> DataType {
     let zone = match profile.offset {
-        Shared::One(offset) => offset,
+        Consensus::One(offset) => offset,
         _ => profile.has_offsets.then_some(0),
     };
     let zone = zone.map(|offset| offset_name(offset).into());

@@ -4,7 +4,7 @@ use arrow::datatypes::DataType;
 
 use super::{ColumnNotes, Typing};
 use crate::error::Result;
-use crate::io::cells::profile::Shared;
+use crate::io::cells::profile::Consensus;
 use crate::io::cells::reading::{Foreseen, Reading};
 use crate::io::fault;
 use crate::io::options::ColumnType;
@@ -69,7 +69,7 @@ impl Typing {
                 "column `{name}`: two-digit years, as in {date}, are read as 1969 to 2068"
             ));
         }
-        if matches!(data_type, DataType::Timestamp(..)) && profile.offset == Shared::Several {
+        if matches!(data_type, DataType::Timestamp(..)) && profile.offset == Consensus::Several {
             let flag = fault::type_flag(name, "text");
             self.notes.add(format!("column `{name}`: the offsets differ, so times are in UTC; {flag} keeps them as written"));
         }
@@ -96,7 +96,7 @@ impl Typing {
                 )
             }
             _ if data_type.is_numeric()
-                && profile.currency == Shared::Several
+                && profile.currency == Consensus::Several
                 && fixed.is_none() =>
             {
                 (

@@ -68,7 +68,8 @@ fn write(values: [i64; 4]) -> ([[u8; 8]; 4], [usize; 4], bool) {
     let is_negative = _mm256_cmpgt_epi64(each(0), values);
     let sizes = _mm256_sub_epi64(_mm256_xor_si256(values, is_negative), is_negative);
 
-    // Each step divides by a product with the reciprocal, and puts the remainder after the quotient.
+    // Each step divides by a product with the reciprocal, and puts the remainder after the
+    // quotient.
     let upper = _mm256_srli_epi64::<40>(_mm256_mul_epu32(sizes, each(109_951_163)));
     let lower = _mm256_sub_epi64(sizes, _mm256_mul_epu32(upper, each(10_000)));
     let fours = _mm256_or_si256(upper, _mm256_slli_epi64::<32>(lower));

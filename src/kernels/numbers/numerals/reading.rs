@@ -51,10 +51,10 @@ fn word_at(bytes: &[u8], at: usize) -> u64 {
 }
 
 multiversion! {
-    /// Reads each span that is a plain decimal, perhaps with a minus and in quotes, and gives NaN for
-    /// any other. It leaves those with over 17 digits that count, integers beyond 2^53, and a few
-    /// more that have over 15. `mark` is the decimal mark. Eight bytes must be
-    /// readable after each span.
+    /// Reads each span that is a plain decimal, perhaps with a minus and in quotes, and gives NaN
+    /// for any other. It leaves those with over 17 digits that count, integers beyond 2^53, and a
+    /// few more that have over 15. `mark` is the decimal mark. Eight bytes must be readable after
+    /// each span.
     pub fn read_decimals<S: Spans>(bytes: &[u8], spans: S, mark: u8, out: &mut [f64]) {
         let mut spans = spans;
         for out in out.chunks_mut(LANES) {

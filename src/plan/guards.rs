@@ -5,6 +5,20 @@
 //! holds, and whatever it is computed from is needed there too. So a value that two branches share
 //! is needed in the lanes of either, and sharing loses nothing.
 //!
+//! # Example
+//!
+//! ```text
+//! x > 0 ? log(x) : (y > 0 ? exp(y) : 0)
+//!
+//! a = x > 0
+//! b = y > 0
+//! c = log x      guard: a is true
+//! d = exp y      guard: a is not true, and b is true
+//! ```
+//!
+//! In a tile where `x` is positive throughout, no lane passes the guard of `d`. It is not computed,
+//! and its register holds anything, which the choice then passes over.
+//!
 //! A guard may admit more lanes than need the value, but never fewer. Dropping a condition from it
 //! is therefore always safe, and that is how it is kept small.
 

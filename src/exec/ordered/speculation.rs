@@ -1,8 +1,23 @@
-//! A recurrence without groups on several threads, where it forgets its past.
+//! Runs a recurrence on several threads by speculation, where it forgets its past.
 //!
 //! A clamped total, a streak or a filter comes to the very same state from wherever it starts. So a
-//! thread can start a little before its stretch, from a guess. Its results count only if the state
-//! that it had at the start of the stretch proves to have the bits that the rows before leave.
+//! thread can start a little before its rows, from a guess. Its results count only if the state
+//! that it had at its first row proves to have the bits that the rows before leave.
+//!
+//! # Example
+//!
+//! In `stock := max(0, prev(stock, 10) + x)`, the second thread does not know the stock before its
+//! rows. It starts three rows early, from the initial 10:
+//!
+//! ```text
+//!                run-up       its rows
+//! x              4  -30   2 |  5  -1
+//! true (from 7)  11   0   2 |  7   6
+//! guessed        14   0   2 |  7   6
+//! ```
+//!
+//! Both have 2 at the border, so its results are kept. Had they differed, as they do for a plain
+//! total, its rows would be computed again from the true state.
 
 use std::ops::Range;
 

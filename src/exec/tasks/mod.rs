@@ -10,4 +10,6 @@ pub mod load;
 pub mod native_columns;
 pub mod parallel;
 pub mod peeling;
+mod strategy;
 pub mod task;
+mod tile_runner;

@@ -1,9 +1,24 @@
-//! Runs a program once for each entry of a dictionary, where that is all that varies by row.
+//! Dictionary peeling: runs a program once for each entry of a dictionary, and not for each row.
+//!
+//! It applies where the dictionary is all that varies by row, and the program has no effects.
+//!
+//! # Example
+//!
+//! For `upper(s)`, the program runs on the two entries and on one null. The rows then only pick
+//! their results:
+//!
+//! ```text
+//! entries   fig plum        results   FIG PLUM null
+//! codes     0 0 1 null 0    output    FIG FIG PLUM null FIG
+//! ```
+//!
+//! An entry may be in no row at all. So if one fails, peeling is given up, and the rows are run as
+//! usual: the error then names a row that exists, or does not arise.
 
 use smallvec::SmallVec;
 
 use super::load::{Dictionary, Loader};
-use super::task::Work;
+use super::task::{Storer, TaskRows, Work};
 use crate::exec::tiles::frame::Frame;
 use crate::exec::tiles::machine::Machine;
 use crate::kernels::bits::{Mask, TILE};
@@ -69,8 +84,18 @@ impl<'a> PeeledDictionary<'a> {
         Some(PeeledDictionary { dictionary, results: built.into_iter().map(finish).collect() })
     }
 
+    pub fn run(&self, rows: &mut TaskRows, storer: &mut Storer) {
+        let mut start = 0;
+        while start < rows.len {
+            let len = rows.tile_len(start);
+            self.load(rows.work.context.isa, &mut rows.frame, start, len);
+            storer.store(&rows.frame, len, false, &[]);
+            start += len;
+        }
+    }
+
     /// Fills the registers of the results. `start` counts from the task's first row.
-    pub fn load(&self, isa: Isa, frame: &mut Frame, start: usize, len: usize) {
+    fn load(&self, isa: Isa, frame: &mut Frame, start: usize, len: usize) {
         let Dictionary { places, valid, entries, .. } = self.dictionary;
         let (mut places, nulls) = (
             std::borrow::Cow::from(&places[start..start + len]),

@@ -1,4 +1,4 @@
-//! One thread's share of a program's rows. For each tile, it loads, runs and stores.
+//! One thread's share of a program's rows: what it is given, and what it gives back.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -7,18 +7,18 @@ use smallvec::SmallVec;
 
 use super::collect::{Collector, TaskOutput};
 use super::load::Loader;
-use super::native_columns::NativeColumns;
-use super::peeling::PeeledDictionary;
+use super::strategy::Strategy;
+
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::aggregation::folds::Folded;
 use crate::exec::batch::Batch;
 use crate::exec::context::Context;
 use crate::exec::report::{Failures, Report};
 use crate::exec::tiles::frame::Frame;
-use crate::exec::tiles::machine::{Halt, Machine};
+use crate::exec::tiles::machine::Machine;
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Column;
-use crate::plan::backend::Backend;
+
 use crate::plan::passes::{Compute, Store};
 
 /// A program, and all that it needs but its rows.
@@ -66,7 +66,7 @@ pub struct Done {
     pub report: Report,
 }
 
-impl<'a> Work<'a> {
+impl Work<'_> {
     pub fn run_task(&self, batch: &Batch, task: Task, shared: &Coordination) -> Done {
         let Task { rows, collectors, streams, .. } = task;
         let (first_row, mut machine) =
@@ -74,7 +74,7 @@ impl<'a> Work<'a> {
         let folded =
             self.compute.reductions.iter().map(|_| Folded::new(first_row, rows.len())).collect();
         let mut storer = Storer { work: self, collectors, folded, streams, failed: 0 };
-        let outcome = self.run_tiles(&mut machine, batch, &rows, &mut storer, shared);
+        let outcome = self.run_rows(&mut machine, batch, &rows, &mut storer, shared);
         let Storer { collectors, folded, failed, .. } = storer;
         let finish = |(collector, store): (Collector, &Store)| {
             collector.finish(store.ty, self.lanes, self.context.catalog)
@@ -97,164 +97,59 @@ impl<'a> Work<'a> {
         Done { batch: task.batch, rows, pieces, report }
     }
 
-    fn run_tiles(
-        &self,
-        machine: &mut Machine<'a>,
-        batch: &Batch,
+    fn run_rows<'w>(
+        &'w self,
+        machine: &mut Machine<'w>,
+        batch: &'w Batch,
         rows: &Range<usize>,
         storer: &mut Storer,
-        shared: &Coordination,
+        coordination: &Coordination,
     ) -> Result<()> {
-        let Compute { program, backend, .. } = self.compute;
-        let mut frame = Frame::new(program);
+        let mut frame = Frame::new(&self.compute.program);
         let loader = Loader::new(self, batch, rows, &mut frame)?;
-        if *backend == Backend::InPlace {
-            self.context.check_time()?;
-            storer.fold_in_place(&loader, batch.first_row + rows.start as u64);
-            return Ok(());
-        }
-        if let Some(by_entry) = PeeledDictionary::new(self, &loader, &mut frame, rows.len()) {
-            let (mut start, first_row) = (0, batch.first_row as usize + rows.start);
-            self.check_progress(first_row as u64, &shared.first_failure)?;
-            while start < rows.len() {
-                let len = (TILE - (first_row + start) % TILE).min(rows.len() - start);
-                by_entry.load(self.context.isa, &mut frame, start, len);
-                storer.store(&frame, len, false, &[]);
-                start += len;
-            }
-            return Ok(());
-        }
-        let mut distant =
-            if storer.streams && program.nested == 0 { loader.columns() } else { SmallVec::new() };
-        let mut columns = NativeColumns::new(
-            self,
-            &loader,
-            &frame,
-            &storer.collectors,
-            rows.len(),
-            storer.streams,
-        );
-        let is_ahead = *backend == Backend::TilesAhead
-            && (program.regions.is_empty() || !self.context.has_native_code());
-        let (mut start, mut width, mut next_try, mut pause) = (rows.start, TILE, 0, TILE);
-        while start < rows.end {
-            let row = batch.first_row + start as u64;
-            if start == rows.start || program.nested > 0 {
-                self.check_progress(row, &shared.first_failure)?;
-            }
-            let whole = (rows.end - start) / TILE * TILE;
-            if let Some(columns) = columns
-                .as_mut()
-                .filter(|_| row.is_multiple_of(TILE as u64) && whole > 0 && start >= next_try)
-            {
-                let done = columns
-                    .run(&mut storer.collectors, start - rows.start..start - rows.start + whole);
-                distant.iter_mut().for_each(|words| *words = &words[done..]);
-                // Code that keeps giving up is tried less and less often.
-                pause = if done > 0 { TILE } else { 2 * pause };
-                start += done;
-                next_try = start + pause;
-                continue;
-            }
-            let len = (TILE - row as usize % TILE).min(width).min(rows.end - start);
-            let (while_running, while_storing) =
-                if is_ahead { (&distant[..], &[][..]) } else { (&[][..], &distant[..]) };
-            loader.load(&mut frame, start - rows.start, len);
-            if program.nested > 0 && self.lanes != Lanes::Groups {
-                machine.trial =
-                    if len > 1 { shared.trial.load(Ordering::Relaxed) } else { u64::MAX };
-            }
-            match self.run_tile(machine, &mut frame, row, len, while_running)? {
-                None => {}
-                Some(Retry::Fewer) => {
-                    width = len.div_ceil(4);
-                    continue;
-                }
-                // A row that never ends is found out far sooner alone than among a tile of its
-                // like.
-                Some(Retry::Alone(suspect)) => {
-                    let (trial, printed) = (
-                        std::mem::replace(&mut machine.trial, u64::MAX),
-                        (machine.printed.len(), machine.printed_bytes),
-                    );
-                    let fault = machine.fault.take();
-                    loader.load(&mut frame, start - rows.start + (suspect - row) as usize, 1);
-                    (machine.first_row, machine.divisible) = (Some(suspect), false);
-                    let outcome = machine.run_tile(program, &mut frame, 1);
-                    machine.fault = fault;
-                    if let Err(Halt::Failed(error)) = outcome {
-                        return Err(error);
-                    }
-                    machine.forget_printed(printed);
-                    let rounds = machine.most_ticks + machine.native.rounds;
-                    shared
-                        .trial
-                        .fetch_max(rounds.max(trial).saturating_mul(4).max(1), Ordering::Relaxed);
-                    continue;
-                }
-            }
-            storer.store(&frame, len, machine.fault.is_some(), while_storing);
-            distant.iter_mut().for_each(|words| *words = &words[len..]);
-            start += len;
-        }
-        Ok(())
+        let (first_row, len) = (batch.first_row + rows.start as u64, rows.len());
+        let mut rows =
+            TaskRows { work: self, loader: &loader, frame, first_row, len, coordination };
+        rows.check_progress(0)?;
+        Strategy::choose(&mut rows, storer).run(&mut rows, storer, machine)
+    }
+}
+
+/// A task as every [`Strategy`] sees it. Rows count from the task's first.
+pub struct TaskRows<'t, 'w> {
+    pub work: &'t Work<'w>,
+    pub loader: &'t Loader<'w>,
+    pub frame: Frame,
+    /// Its position in the table.
+    pub first_row: u64,
+    pub len: usize,
+    pub coordination: &'t Coordination,
+}
+
+impl TaskRows<'_, '_> {
+    /// How many rows the tile at `start` has. Tiles end at fixed rows of the table, so that sums do
+    /// not depend on where tasks do.
+    pub fn tile_len(&self, start: usize) -> usize {
+        (TILE - (self.first_row as usize + start) % TILE).min(self.len - start)
     }
 
-    fn check_progress(&self, row: u64, first_failure: &AtomicU64) -> Result<()> {
-        self.context.check_time()?;
-        if first_failure.load(Ordering::Relaxed) < row {
+    /// Fails if the time is up, or if a row before `start` has failed in another task.
+    pub fn check_progress(&self, start: usize) -> Result<()> {
+        self.work.context.check_time()?;
+        if self.coordination.first_failure.load(Ordering::Relaxed) < self.first_row + start as u64 {
             return Err(Error::new(ErrorKind::Cancelled, "an earlier row failed"));
         }
         Ok(())
     }
-
-    #[inline]
-    fn run_tile(
-        &self,
-        machine: &mut Machine<'a>,
-        frame: &mut Frame,
-        row: u64,
-        len: usize,
-        ahead: &[&[f64]],
-    ) -> Result<Option<Retry>> {
-        (machine.first_row, machine.divisible) =
-            ((self.lanes != Lanes::Groups).then_some(row), len > 1);
-        let (program, printed) =
-            (&self.compute.program, (machine.printed.len(), machine.printed_bytes));
-        let outcome = match ahead {
-            [] => machine.run_tile(program, frame, len),
-            _ => machine.run_tile_ahead(program, frame, len, ahead),
-        };
-        match (outcome, &machine.fault) {
-            (Err(Halt::Failed(error)), _) => Err(error),
-            (Err(Halt::Crowded), _) => {
-                machine.forget_printed(printed);
-                Ok(Some(Retry::Fewer))
-            }
-            (Err(Halt::Long(suspect)), _) => {
-                machine.forget_printed(printed);
-                Ok(Some(Retry::Alone(suspect)))
-            }
-            (Ok(()), Some(fault)) if self.strict && self.compute.reports => Err(fault.clone()),
-            (Ok(()), _) => Ok(None),
-        }
-    }
-}
-
-/// What to do before a tile is run again.
-enum Retry {
-    /// Its rows need too much memory together.
-    Fewer,
-    Alone(u64),
 }
 
 /// Takes a program's results out of its registers.
-struct Storer<'w, 'f> {
+pub struct Storer<'w, 'f> {
     work: &'w Work<'w>,
-    collectors: SmallVec<[Collector<'f>; 2]>,
+    pub collectors: SmallVec<[Collector<'f>; 2]>,
     /// One for each reduction.
     folded: Vec<Folded>,
-    streams: bool,
+    pub streams: bool,
     /// The rows so far that failed.
     failed: u64,
 }
@@ -262,7 +157,7 @@ struct Storer<'w, 'f> {
 impl Storer<'_, '_> {
     /// The first result that streams prefetches from `ahead` meanwhile.
     #[inline]
-    fn store(&mut self, frame: &Frame, len: usize, has_failures: bool, mut ahead: &[&[f64]]) {
+    pub fn store(&mut self, frame: &Frame, len: usize, has_failures: bool, mut ahead: &[&[f64]]) {
         let (Compute { stores, reductions, statuses, .. }, isa) =
             (self.work.compute, self.work.context.isa);
         for (collector, store) in self.collectors.iter_mut().zip(stores) {
@@ -279,8 +174,8 @@ impl Storer<'_, '_> {
         }
     }
 
-    /// All the work of [`Backend::InPlace`].
-    fn fold_in_place(&mut self, loader: &Loader, first_row: u64) {
+    /// Gives the one reduction its columns where they lie.
+    pub fn fold_in_place(&mut self, loader: &Loader, first_row: u64) {
         let reduction = &self.work.compute.reductions[0];
         let columns = reduction
             .args

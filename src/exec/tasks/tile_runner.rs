@@ -1,0 +1,109 @@
+//! The strategy that suits every program: for each tile, it loads, runs and stores.
+//!
+//! Two things make it run a tile again. Rows whose loops need too much memory together are taken
+//! fewer at a time. And a row that seems never to end is tried alone, where it reaches the limit on
+//! rounds far sooner than among 255 of its like.
+
+use std::sync::atomic::Ordering;
+
+use smallvec::SmallVec;
+
+use super::task::{Lanes, Storer, TaskRows};
+use crate::error::Result;
+use crate::exec::tiles::machine::{Halt, Machine};
+use crate::kernels::bits::TILE;
+use crate::plan::backend::Backend;
+
+pub struct TileRunner<'t> {
+    /// The rest of each input, if the table is too long for the cache. They are prefetched.
+    ahead: SmallVec<[&'t [f64]; 8]>,
+    /// Whether that happens between the instructions, and not while the results are stored.
+    prefetches_in_program: bool,
+    /// The most rows to take at once.
+    width: usize,
+}
+
+impl<'t> TileRunner<'t> {
+    pub fn new(rows: &TaskRows<'t, '_>, storer: &Storer) -> TileRunner<'t> {
+        let (compute, context) = (rows.work.compute, rows.work.context);
+        let prefetches = storer.streams && compute.program.nested == 0;
+        let is_interpreted = compute.program.regions.is_empty() || !context.has_native_code();
+        TileRunner {
+            ahead: if prefetches { rows.loader.columns() } else { SmallVec::new() },
+            prefetches_in_program: compute.backend == Backend::TilesAhead && is_interpreted,
+            width: TILE,
+        }
+    }
+
+    /// Passes over rows that are done.
+    pub fn skip(&mut self, len: usize) {
+        self.ahead.iter_mut().for_each(|words| *words = &words[len..]);
+    }
+
+    /// Gives how many rows it did, which is none if the tile must be run again.
+    #[inline]
+    pub fn run_tile<'w>(
+        &mut self,
+        rows: &mut TaskRows<'_, 'w>,
+        start: usize,
+        storer: &mut Storer,
+        machine: &mut Machine<'w>,
+    ) -> Result<usize> {
+        let (work, len) = (rows.work, rows.tile_len(start).min(self.width));
+        let (program, is_of_rows) = (&work.compute.program, work.lanes != Lanes::Groups);
+        if program.nested > 0 {
+            rows.check_progress(start)?;
+        }
+        if program.nested > 0 && is_of_rows {
+            machine.trial =
+                if len > 1 { rows.coordination.trial.load(Ordering::Relaxed) } else { u64::MAX };
+        }
+        rows.loader.load(&mut rows.frame, start, len);
+        (machine.first_row, machine.divisible) =
+            (is_of_rows.then_some(rows.first_row + start as u64), len > 1);
+        let printed = (machine.printed.len(), machine.printed_bytes);
+        let (while_running, while_storing) = match self.prefetches_in_program {
+            true => (&self.ahead[..], &[][..]),
+            false => (&[][..], &self.ahead[..]),
+        };
+        let outcome = match while_running {
+            [] => machine.run_tile(program, &mut rows.frame, len),
+            ahead => machine.run_tile_ahead(program, &mut rows.frame, len, ahead),
+        };
+        match (outcome, &machine.fault) {
+            (Err(Halt::Failed(error)), _) => return Err(error),
+            (Err(Halt::Crowded), _) => self.width = len.div_ceil(4),
+            (Err(Halt::Long(suspect)), _) => try_alone(rows, suspect, machine)?,
+            (Ok(()), Some(fault)) if work.strict && work.compute.reports => {
+                return Err(fault.clone());
+            }
+            (Ok(()), fault) => {
+                storer.store(&rows.frame, len, fault.is_some(), while_storing);
+                self.skip(len);
+                return Ok(len);
+            }
+        }
+        machine.forget_printed(printed);
+        Ok(0)
+    }
+}
+
+/// Fails if the row never ends. If it does, all tiles are allowed more rounds from now on.
+#[cold]
+fn try_alone<'w>(
+    rows: &mut TaskRows<'_, 'w>,
+    suspect: u64,
+    machine: &mut Machine<'w>,
+) -> Result<()> {
+    let (trial, fault) = (std::mem::replace(&mut machine.trial, u64::MAX), machine.fault.take());
+    rows.loader.load(&mut rows.frame, (suspect - rows.first_row) as usize, 1);
+    (machine.first_row, machine.divisible) = (Some(suspect), false);
+    let outcome = machine.run_tile(&rows.work.compute.program, &mut rows.frame, 1);
+    machine.fault = fault;
+    if let Err(Halt::Failed(error)) = outcome {
+        return Err(error);
+    }
+    let rounds = (machine.most_ticks + machine.native.rounds).max(trial);
+    rows.coordination.trial.fetch_max(rounds.saturating_mul(4).max(1), Ordering::Relaxed);
+    Ok(())
+}

@@ -1,7 +1,7 @@
 //! An output buffer that several threads fill, without being zeroed first.
 
 use std::mem::MaybeUninit;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 use arrow::buffer::ScalarBuffer;
 use arrow::datatypes::ArrowNativeType;
@@ -131,6 +131,53 @@ impl Part<'_> {
     }
 }
 
+/// A [`Fill`] whose length is not known beforehand. Any thread may take its next part.
+pub struct SharedFill<T> {
+    /// Empty until the end, and not touched until then: the parts lie in its spare room.
+    values: Vec<T>,
+    start: AtomicPtr<MaybeUninit<T>>,
+    taken: AtomicUsize,
+    written: AtomicUsize,
+}
+
+impl<T: Copy + Send> SharedFill<T> {
+    /// Nothing if there is not so much memory.
+    pub fn with_capacity(capacity: usize) -> Option<SharedFill<T>> {
+        let mut values = Vec::<T>::new();
+        values.try_reserve_exact(capacity).ok()?;
+        let start = AtomicPtr::new(values.as_mut_ptr().cast());
+        Some(SharedFill { values, start, taken: AtomicUsize::new(0), written: AtomicUsize::new(0) })
+    }
+
+    /// How many values have been given out.
+    pub fn taken(&self) -> usize {
+        self.taken.load(Ordering::Relaxed)
+    }
+
+    pub fn has_room_for(&self, len: usize) -> bool {
+        len <= self.values.capacity() - self.taken()
+    }
+
+    /// The next `len` values, if they fit.
+    pub fn take(&self, len: usize) -> Option<Part<'_, T>> {
+        let end =
+            |taken: usize| taken.checked_add(len).filter(|&end| end <= self.values.capacity());
+        let at = self.taken.try_update(Ordering::Relaxed, Ordering::Relaxed, end).ok()?;
+        // SAFETY: these values lie within the capacity, and `taken` only grows, so no other part
+        // has them. The part borrows `self`, which keeps the vector as it is.
+        let rest = unsafe {
+            std::slice::from_raw_parts_mut(self.start.load(Ordering::Relaxed).add(at), len)
+        };
+        Some(Part { rest, done: 0, streamed: false, written: &self.written })
+    }
+
+    /// # Panics
+    /// If the parts were not all written to their ends.
+    pub fn finish(self) -> Vec<T> {
+        Fill { words: self.values, len: self.taken.into_inner(), written: self.written }.finish()
+    }
+}
+
 /// So many zeros, which the threads write, as they would then have to fetch them anyway.
 pub fn zeroed<T: Default + Copy + Send + Sync>(len: usize) -> Vec<T> {
     const SHARE: usize = 1 << 16;
@@ -141,7 +188,11 @@ pub fn zeroed<T: Default + Copy + Send + Sync>(len: usize) -> Vec<T> {
 }
 
 /// The rest of a [`Part`], for generated code to write.
-pub trait Unwritten {
+///
+/// # Safety
+/// The room must be valid for writes, and the caller's alone, for as long as `self` is borrowed.
+/// Any bits must be a valid value.
+pub unsafe trait Unwritten {
     /// Its start, the number of its values, and the size of each.
     fn room(&mut self) -> (*mut u8, usize, usize);
 
@@ -150,12 +201,56 @@ pub trait Unwritten {
     unsafe fn assume_written(&mut self, len: usize);
 }
 
-impl<T: ArrowNativeType> Unwritten for Part<'_, T> {
+// SAFETY: the room is a mutable slice that the part holds, of plain numbers.
+unsafe impl<T: ArrowNativeType> Unwritten for Part<'_, T> {
     fn room(&mut self) -> (*mut u8, usize, usize) {
         (self.rest.as_mut_ptr().cast(), self.rest.len(), size_of::<T>())
     }
 
     unsafe fn assume_written(&mut self, len: usize) {
         self.advance(len);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn threads_fill_their_own_parts() {
+        let mut fill = Fill::<u32>::new(1000);
+        let mut whole = fill.part();
+        let parts: Vec<_> = (0..10).map(|_| whole.split(100)).collect();
+        std::thread::scope(|scope| {
+            for (mut part, number) in parts.into_iter().zip(0..) {
+                scope.spawn(move || part.push(&[number; 100]));
+            }
+        });
+        drop(whole);
+        assert!(fill.finish().into_iter().eq((0..1000).map(|at| at / 100)));
+    }
+
+    #[test]
+    fn threads_take_parts_until_the_room_is_used_up() {
+        let fill = SharedFill::<u8>::with_capacity(7000).unwrap();
+        std::thread::scope(|scope| {
+            for number in 1..=4 {
+                let fill = &fill;
+                scope.spawn(move || {
+                    std::iter::from_fn(|| fill.take(7)).for_each(|mut part| part.push(&[number; 7]))
+                });
+            }
+        });
+        let values = fill.finish();
+        assert_eq!(values.len(), 7000);
+        assert!(values.chunks(7).all(|part| (1..=4).contains(&part[0]) && part == [part[0]; 7]));
+    }
+
+    #[test]
+    #[should_panic(expected = "left unfinished")]
+    fn a_part_that_was_not_written_is_never_read() {
+        let fill = SharedFill::<u8>::with_capacity(8).unwrap();
+        fill.take(4).unwrap().push(&[1, 2]);
+        fill.finish();
     }
 }

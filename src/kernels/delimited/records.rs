@@ -61,64 +61,108 @@ struct Source<'a> {
     longest: usize,
 }
 
-type Room = [MaybeUninit<u8>];
+/// A byte that can be written: one of scratch space, or one of a vector's spare room.
+trait Slot: Sized {
+    fn write(to: &mut [Self], text: &[u8]);
+}
+
+impl Slot for u8 {
+    #[inline(always)]
+    fn write(to: &mut [u8], text: &[u8]) {
+        to.copy_from_slice(text);
+    }
+}
+
+impl Slot for MaybeUninit<u8> {
+    #[inline(always)]
+    fn write(to: &mut [Self], text: &[u8]) {
+        to.write_copy_of_slice(text);
+    }
+}
 
 /// Not inlined, as the compiler would else make one call of it and the copies of a fixed size.
 #[inline(never)]
-fn copy_exactly(text: &[u8], to: &mut Room) {
-    to[..text.len()].write_copy_of_slice(text);
+fn copy_exactly<S: Slot>(text: &[u8], to: &mut [S]) {
+    S::write(&mut to[..text.len()], text);
 }
 
-/// Writes the start of `rest`, which is `len` of its bytes, and perhaps up to `longest` and a step.
+/// Writes the first `len` bytes of `rest`, and perhaps more, up to `longest` and a step. Gives how
+/// many it has written.
 #[inline(always)]
-fn copy(rest: &[u8], len: usize, longest: usize, to: &mut Room) {
+fn copy<S: Slot>(rest: &[u8], len: usize, longest: usize, to: &mut [S]) -> usize {
     let stride = longest.next_multiple_of(STEP);
     if longest <= STEP {
-        copy_step::<STEP>(rest, len, to);
+        if let (Some(text), Some(to)) = (rest.first_chunk::<STEP>(), to.first_chunk_mut::<STEP>()) {
+            S::write(to, text);
+            return STEP;
+        }
     } else if let Some(text) = rest.get(..stride).filter(|_| longest <= SHORT) {
         let steps = to[..stride].as_chunks_mut::<STEP>().0.iter_mut();
         for (target, step) in steps.zip(text.as_chunks::<STEP>().0) {
-            target.write_copy_of_slice(step);
+            S::write(target, step);
             // Or else the loop is turned back into a call.
             std::hint::black_box(());
         }
-    } else {
-        copy_exactly(&rest[..len], to);
+        return stride;
+    }
+    copy_exactly(&rest[..len], to);
+    len
+}
+
+/// The spare room of a vector. Its first `len` bytes have been written: only its two methods move
+/// `len`, and never past what they wrote.
+struct Appender<'a> {
+    room: &'a mut [MaybeUninit<u8>],
+    len: usize,
+}
+
+impl Appender<'_> {
+    /// Adds to `out` what `write` appends.
+    #[inline(always)]
+    fn to(out: &mut Vec<u8>, write: impl FnOnce(Appender) -> Appender) {
+        let len = write(Appender { room: out.spare_capacity_mut(), len: 0 }).len;
+        // SAFETY: `write` must give back the one appender that has this room's lifetime, whose
+        // first `len` bytes are written.
+        unsafe { out.set_len(out.len() + len) };
+    }
+
+    /// The first `len` bytes of `rest`, which is at most `longest`.
+    #[inline(always)]
+    fn push(&mut self, rest: &[u8], len: usize, longest: usize) {
+        self.len += len.min(copy(rest, len, longest, &mut self.room[self.len..]));
+    }
+
+    /// The first `len` of two bytes.
+    #[inline(always)]
+    fn end_line(&mut self, (bytes, len): ([u8; 2], usize)) {
+        self.room[self.len..self.len + 2].write_copy_of_slice(&bytes);
+        self.len += len.min(2);
     }
 }
 
-/// [`copy`] for up to `N` bytes.
 #[inline(always)]
-fn copy_step<const N: usize>(rest: &[u8], len: usize, to: &mut Room) {
-    match (rest.first_chunk::<N>(), to.first_chunk_mut::<N>()) {
-        (Some(text), Some(to)) => _ = to.write_copy_of_slice(text),
-        _ => copy_exactly(&rest[..len], to),
-    }
-}
-
-/// Gives how many bytes it has written.
-#[inline(always)]
-fn row_by_row(sources: &[Source], rows: usize, ending: ([u8; 2], usize), to: &mut Room) -> usize {
-    let mut len = 0;
+fn row_by_row<'a>(
+    sources: &[Source],
+    rows: usize,
+    ending: ([u8; 2], usize),
+    mut to: Appender<'a>,
+) -> Appender<'a> {
     for row in 0..rows {
         for Source { lead, lead_len, bytes, spans, longest } in sources {
             if *lead_len > 0 {
-                copy(lead, *lead_len, *lead_len, &mut to[len..]);
-                len += lead_len;
+                to.push(lead, *lead_len, *lead_len);
             }
             let Range { start, end } = spans[row];
-            copy(&bytes[start..], end - start, *longest, &mut to[len..]);
-            len += end - start;
+            to.push(&bytes[start..], end - start, *longest);
         }
-        to[len..len + 2].write_copy_of_slice(&ending.0);
-        len += ending.1;
+        to.end_line(ending);
     }
-    len
+    to
 }
 
 impl Source<'_> {
     /// Adds a field to each of some rows, which end at `ends` so far.
-    fn append(&self, first_row: usize, ends: &mut [usize], to: &mut Room) {
+    fn append(&self, first_row: usize, ends: &mut [usize], to: &mut [u8]) {
         let spans = &self.spans[first_row..];
         match (self.lead_len, self.longest) {
             (..=1, ..=8) => self.append_short::<1, 8>(spans, ends, to),
@@ -142,7 +186,7 @@ impl Source<'_> {
         &self,
         spans: &[Range<usize>],
         ends: &mut [usize],
-        to: &mut Room,
+        to: &mut [u8],
     ) {
         let lead: [u8; LEAD] = std::array::from_fn(|at| self.lead[at]);
         let (bytes, lead_len) = (self.bytes, self.lead_len.min(LEAD));
@@ -155,13 +199,13 @@ impl Source<'_> {
             // within the lead.
             let (target, field) = unsafe {
                 let room = to.get_unchecked_mut(at..at + LEAD + FIELD);
-                room[..LEAD].write_copy_of_slice(&lead);
+                room[..LEAD].copy_from_slice(&lead);
                 let field = (span.start < starts)
                     .then(|| bytes.get_unchecked(span.start..span.start + FIELD));
                 (room.get_unchecked_mut(lead_len..lead_len + FIELD), field)
             };
             match field {
-                Some(field) => _ = target.write_copy_of_slice(field),
+                Some(field) => target.copy_from_slice(field),
                 None => copy_exactly(&bytes[span.clone()], target),
             }
             *end = at + lead_len + len;
@@ -171,27 +215,25 @@ impl Source<'_> {
 
 /// [`row_by_row`] for many columns, whose buffers would push each other out of the cache. A few
 /// rows are laid out `stride` bytes apart, which leaves room for what a copy writes too much.
-fn column_by_column(
+fn column_by_column<'a>(
     sources: &[Source],
     rows: usize,
     stride: usize,
     ending: ([u8; 2], usize),
-    to: &mut Room,
-) -> usize {
-    let (mut layout, mut len) = (Box::new_uninit_slice(stride * ROWS_AT_ONCE.min(rows)), 0);
+    mut to: Appender<'a>,
+) -> Appender<'a> {
+    let mut layout = vec![0; stride * ROWS_AT_ONCE.min(rows)];
     for first in (0..rows).step_by(ROWS_AT_ONCE) {
         let mut ends: [usize; ROWS_AT_ONCE] = std::array::from_fn(|row| row * stride);
         let ends = &mut ends[..ROWS_AT_ONCE.min(rows - first)];
         sources.iter().for_each(|source| source.append(first, ends, &mut layout));
         for (row, &end) in ends.iter().enumerate() {
             let text = &layout[row * stride..end];
-            to[len..][..text.len()].copy_from_slice(text);
-            len += text.len();
-            to[len..len + 2].write_copy_of_slice(&ending.0);
-            len += ending.1;
+            to.push(text, text.len(), WIDEST);
+            to.end_line(ending);
         }
     }
-    len
+    to
 }
 
 multiversion! {
@@ -221,17 +263,14 @@ multiversion! {
         let ending = ([line_end[0], line_end[line_end.len() - 1]], line_end.len().min(2));
         let widest: usize = sources.iter().map(|source| source.lead_len + source.longest).sum();
         out.reserve(total + 2 * rows.len() + SHORT + STEP);
-        let spare = out.spare_capacity_mut();
-        let len = if sources.len() <= FEW_COLUMNS || widest > WIDEST {
-            row_by_row(&sources, rows.len(), ending, spare)
-        } else {
+        Appender::to(out, #[inline(always)] |to| {
+            if sources.len() <= FEW_COLUMNS || widest > WIDEST {
+                return row_by_row(&sources, rows.len(), ending, to);
+            }
             // With an odd number of cache lines, the rows fall into different sets of the cache.
             let stride = (widest + 2 * STEP).next_multiple_of(64) | 64;
-            column_by_column(&sources, rows.len(), stride, ending, spare)
-        };
-        // SAFETY: `len` only ever moved past bytes that had been written, as no span is longer than
-        // its column's `longest`.
-        unsafe { out.set_len(out.len() + len) };
+            column_by_column(&sources, rows.len(), stride, ending, to)
+        });
     }
 }
 

@@ -4,94 +4,100 @@
 //! first, and if that proves too little, the parts are joined at the end.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use arrow::array::{ArrayRef, StringArray};
 use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 
 use super::packed::{self, CheckedTexts};
+use crate::kernels::fill::{Part, SharedFill};
 
 pub struct Joiner {
     len: usize,
-    state: Mutex<State>,
+    /// The parts that have no place yet, by their first rows. Places are given out under this lock.
+    waiting: Mutex<BTreeMap<usize, CheckedTexts>>,
+    /// Nothing if the first part shows that they are of no use.
+    buffers: OnceLock<Option<Buffers>>,
 }
 
-#[derive(Default)]
-struct State {
-    /// By their first rows.
-    waiting: BTreeMap<usize, CheckedTexts>,
-    /// The rows and the bytes that have their places.
-    rows: usize,
-    total: usize,
-    /// These are empty until the end. Places lie in their spare room, which never moves.
-    ends: Vec<i32>,
-    bytes: Vec<u8>,
+struct Buffers {
+    /// A zero, and where each text ends.
+    ends: SharedFill<i32>,
+    bytes: SharedFill<u8>,
 }
 
-/// Room for one part, which no other thread is given.
-struct Place {
-    part: CheckedTexts,
-    start: usize,
-    ends: *mut i32,
-    bytes: *mut u8,
-}
-
-impl State {
-    /// For the next of `len` rows, if they have come and they fit.
-    fn next_place(&mut self, len: usize) -> Option<Place> {
-        let next = self.waiting.first_entry().filter(|next| *next.key() == self.rows)?;
-        let (rows, bytes) = (next.get().lengths().len(), next.get().bytes().len());
-        if self.ends.capacity() == 0 && (1..len).contains(&rows) {
-            let guess = (bytes / rows + 1).checked_mul(len + len / 2)?;
-            i32::try_from(guess).ok()?;
-            self.bytes.try_reserve_exact(guess).ok()?;
-            self.ends.reserve_exact(len + 1);
-        }
-        let (start, room) = (self.total, self.bytes.capacity().min(i32::MAX as usize));
-        (self.rows + rows < self.ends.capacity() && start + bytes <= room).then_some(())?;
-        let place = Place {
-            part: next.remove(),
-            start,
-            ends: self.ends.as_mut_ptr().wrapping_add(1 + self.rows),
-            bytes: self.bytes.as_mut_ptr().wrapping_add(start),
-        };
-        (self.rows, self.total) = (self.rows + rows, start + bytes);
-        Some(place)
+impl Buffers {
+    /// For `len` texts like those of `first`.
+    fn guess(first: &CheckedTexts, len: usize) -> Option<Buffers> {
+        let rows = Some(first.lengths().len()).filter(|rows| (1..len).contains(rows))?;
+        let guess = (first.bytes().len() / rows + 1).checked_mul(len + len / 2)?;
+        i32::try_from(guess).ok()?;
+        let ends = SharedFill::with_capacity(len + 1)?;
+        ends.take(1)?.push(&[0]);
+        Some(Buffers { ends, bytes: SharedFill::with_capacity(guess)? })
     }
+}
+
+/// Some texts with their room, which no other thread is given.
+struct Placed<'j> {
+    texts: CheckedTexts,
+    start: i32,
+    ends: Part<'j, i32>,
+    bytes: Part<'j, u8>,
 }
 
 impl Joiner {
     pub fn new(len: usize) -> Joiner {
-        Joiner { len, state: Mutex::default() }
+        Joiner { len, waiting: Mutex::default(), buffers: OnceLock::new() }
     }
 
     /// Takes the texts from row `first` on. Threads should go through the rows in about their
     /// order.
     pub fn add(&self, first: usize, part: CheckedTexts) {
-        let lock = || self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        lock().waiting.insert(first, part);
-        while let Some(Place { part, mut start, ends, bytes }) = { lock().next_place(self.len) } {
-            // SAFETY: a place is within the room of both buffers, and is given out once.
-            unsafe { bytes.copy_from_nonoverlapping(part.bytes().as_ptr(), part.bytes().len()) };
-            for (row, &len) in part.lengths().iter().enumerate() {
-                start += len as usize;
-                // SAFETY: likewise.
-                unsafe { ends.add(row).write(start as i32) };
-            }
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner).insert(first, part);
+        while let Some(Placed { texts, mut start, mut ends, mut bytes }) = self.place_next() {
+            bytes.push(texts.bytes());
+            ends.extend(texts.lengths(), |&len| {
+                start += len as i32;
+                start
+            });
         }
+    }
+
+    /// The next rows, if they have come and they fit.
+    fn place_next(&self) -> Option<Placed<'_>> {
+        let mut waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner);
+        let placed_rows = self
+            .buffers
+            .get()
+            .and_then(Option::as_ref)
+            .map_or(0, |buffers| buffers.ends.taken() - 1);
+        let next = waiting.first_entry().filter(|next| *next.key() == placed_rows)?;
+        let Buffers { ends, bytes } =
+            self.buffers.get_or_init(|| Buffers::guess(next.get(), self.len)).as_ref()?;
+        let (rows, len, start) =
+            (next.get().lengths().len(), next.get().bytes().len(), bytes.taken());
+        let fits = ends.has_room_for(rows)
+            && bytes.has_room_for(len)
+            && i32::try_from(start + len).is_ok();
+        fits.then_some(())?;
+        Some(Placed {
+            start: start as i32,
+            ends: ends.take(rows)?,
+            bytes: bytes.take(len)?,
+            texts: next.remove(),
+        })
     }
 
     /// As [`packed::array`], once all parts were added.
     pub fn finish(self, nulls: Option<NullBuffer>) -> ArrayRef {
-        let State { waiting, rows, total, mut ends, mut bytes } =
-            self.state.into_inner().unwrap_or_else(PoisonError::into_inner);
-        ends.push(0);
-        // SAFETY: the places adjoin, and each was filled before its `add` returned.
-        unsafe {
-            ends.set_len(1 + rows);
-            bytes.set_len(total);
-        }
+        let waiting = self.waiting.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let (ends, mut bytes) = match self.buffers.into_inner().flatten() {
+            Some(Buffers { ends, bytes }) => (ends.finish(), bytes.finish()),
+            None => (vec![0], Vec::new()),
+        };
         bytes.shrink_to_fit();
+        let rows = ends.len() - 1;
         assert!(!waiting.is_empty() || nulls.as_ref().is_none_or(|nulls| nulls.len() == rows));
         // SAFETY: the ends are running sums of the lengths of checked texts, and any nulls are as
         // many.
@@ -114,7 +120,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn parts_are_joined_in_any_order_and_of_any_size() {
+    fn parts_of_any_size_are_joined_from_several_threads() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..200 {
             let (mut parts, mut all) = (Vec::new(), Vec::new());
@@ -127,7 +133,12 @@ mod tests {
             }
             random.shuffle(&mut parts);
             let joiner = Joiner::new(all.len());
-            parts.into_iter().for_each(|(first, part)| joiner.add(first, part));
+            std::thread::scope(|scope| {
+                for (first, part) in parts {
+                    let joiner = &joiner;
+                    scope.spawn(move || joiner.add(first, part));
+                }
+            });
             let joined = joiner.finish(None);
             joined.to_data().validate_full().unwrap();
             assert_eq!(joined.as_string::<i32>(), &StringArray::from(all));

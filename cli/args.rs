@@ -225,6 +225,11 @@ pub struct Args {
     pub scripts: Vec<Script>,
 }
 
+/// The column in `table.column`.
+fn column_of<'n>(table: &str, name: &'n str) -> Option<&'n str> {
+    name.strip_prefix(table)?.strip_prefix('.')
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum OnError {
     Stop,
@@ -292,6 +297,17 @@ impl Args {
         self.filters.first().map(String::as_str)
     }
 
+    /// Of the flags for reading, only `--exact` and `--type table.column=…` reach a `--table`.
+    pub fn table_options(&self, table: &str) -> ReadOptions {
+        let types = self
+            .types
+            .iter()
+            .filter_map(|(name, column_type)| Some((column_of(table, name)?, column_type)));
+        types.fold(ReadOptions::new().exact(self.exact), |options, (column, column_type)| {
+            options.column_type(column, column_type.clone())
+        })
+    }
+
     pub fn read_options(&self) -> exprcol::Result<ReadOptions> {
         let mut options = ReadOptions::new()
             .exact(self.exact)
@@ -309,7 +325,10 @@ impl Args {
         options = self.sheet.iter().fold(options, ReadOptions::sheet);
         options = self.file_column.iter().fold(options, ReadOptions::file_column);
         options = self.output().into_iter().fold(options, ReadOptions::except);
-        options = self.types.iter().fold(options, |options, (column, column_type)| {
+        let of_input = self.types.iter().filter(|(column, _)| {
+            self.table.iter().all(|(table, _)| column_of(table, column).is_none())
+        });
+        options = of_input.fold(options, |options, (column, column_type)| {
             options.column_type(column, column_type.clone())
         });
         self.at.iter().try_fold(options, |options, cell| options.at(cell))

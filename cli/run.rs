@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::CommandFactory;
-use exprcol::io::{Destination, Format, Preview, ReadOptions, Reader, WriteOptions, Writer};
+use exprcol::io::{Destination, Format, Preview, Reader, WriteOptions, Writer};
 use exprcol::job::Job;
 use exprcol::{Compiler, ErrorKind, Limits, OnError};
 
@@ -215,7 +215,7 @@ fn compiler(args: &Args, bar: &Bar) -> Compiler {
 fn with_tables(mut job: Job, args: &Args) -> Result<Job, Failure> {
     for (name, path) in &args.table {
         let file = path.display().to_string();
-        let options = ReadOptions::new().exact(args.exact);
+        let options = args.table_options(name);
         let (path, options) = match file.rsplit_once('#').filter(|_| !path.exists()) {
             Some((book, sheet)) => (Path::new(book), options.sheet(sheet)),
             None => (path.as_path(), options),

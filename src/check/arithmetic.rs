@@ -16,6 +16,9 @@ use crate::kernels::numbers::math;
 use crate::literals::number::EXACT_INTEGERS;
 use crate::types::{Precision, ScalarType};
 
+/// Two factors with so many places still have an exact product.
+const MOST_QUOTIENT_PLACES: u8 = MOST_PRODUCT_PLACES / 2;
+
 pub const OVERFLOW_HELP: Option<&str> = Some("compute in floats with `float(x)`");
 
 #[derive(Clone, Copy, PartialEq)]
@@ -62,6 +65,9 @@ impl Typer<'_> {
         {
             let ticks = self.apply(on_integers, given, item);
             return Ok(self.fail_if_nulled(ticks, given, "overflow in {here}, for {}", None));
+        }
+        if let Some(result) = self.with_terminating_quotients(arithmetic, given)? {
+            return Ok(result);
         }
         let args = self.numbers(given)?;
         let (result, kind) = match self.scalar_type(args[0]) {
@@ -148,7 +154,42 @@ impl Typer<'_> {
             self.cast(dividend, ScalarType::decimal(scales[0]))?,
             self.cast(divisor, ScalarType::decimal(scales[1]))?,
         ];
-        Ok(Some(self.apply(quotient::nearest(scales), &args, ScalarType::Quotient)))
+        let quotient = self.apply(quotient::nearest(scales), &args, ScalarType::Quotient);
+        let reciprocal = self.known_decimal(args[1]).and_then(Decimal::reciprocal);
+        if let Some(reciprocal) =
+            reciprocal.filter(|reciprocal| scales[0] + reciprocal.scale <= MOST_QUOTIENT_PLACES)
+        {
+            self.terminating.insert(quotient, (args[0], reciprocal));
+        }
+        Ok(Some(quotient))
+    }
+
+    /// A quotient such as `pct / 100` is a decimal, though it is given as a float. So
+    /// `price * (1 - pct / 100)` is computed in decimals, and only the result is rounded.
+    fn with_terminating_quotients(
+        &mut self,
+        arithmetic: Arithmetic,
+        given: &[Id],
+    ) -> Result<Option<Id>> {
+        let is_terminating = |id: &Id| self.terminating.contains_key(id);
+        let is_short = |id: &Id| {
+            self.exact_type(*id).is_some() && self.exact_scale(*id) <= MOST_QUOTIENT_PLACES
+        };
+        if !given.iter().any(is_terminating)
+            || !given.iter().all(|id| is_terminating(id) || is_short(id))
+        {
+            return Ok(None);
+        }
+        let as_decimal = |&id: &Id| match self.terminating.get(&id) {
+            Some(&(dividend, Decimal { digits, scale })) => {
+                let factors = [dividend, self.decimal(digits, ScalarType::decimal(scale))];
+                self.arithmetic(Arithmetic::Multiply, &factors)
+            }
+            None => Ok(id),
+        };
+        let decimals = given.iter().map(as_decimal).collect::<Result<Ids>>()?;
+        let (result, one) = (self.arithmetic(arithmetic, &decimals)?, self.number(1.0));
+        self.exact_quotient(result, one)
     }
 
     /// All as floats, all as integers, or all as decimals that keep their own scales.

@@ -97,6 +97,7 @@ impl<'a> Checker<'a> {
                 inputs: Inputs::new(schema, options),
                 tables: TableVectors::default(),
                 parsed_times: Vec::new(),
+                terminating: HashMap::default(),
             },
             options,
             registry,

@@ -34,6 +34,10 @@ impl Checker<'_> {
     /// An argument that may be a whole column. One that turns out to be a row's own is checked
     /// again for this path.
     pub fn whole_value(&mut self, expr: &Expr) -> Result<Id> {
+        self.column_or_vector(expr).map(|value| self.with_items(value))
+    }
+
+    fn column_or_vector(&mut self, expr: &Expr) -> Result<Id> {
         if !self.has_columns() {
             return self.value(expr);
         }

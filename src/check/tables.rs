@@ -18,6 +18,8 @@ pub struct TableVectors {
     sizes: HashMap<usize, Id>,
     nodes: HashMap<(usize, usize, ScalarType, Purpose), Id>,
     origins: HashMap<Id, (Arc<BoundTable>, usize)>,
+    /// The sizes of the tables that end with totals, with their names.
+    with_totals: HashMap<Id, String>,
 }
 
 impl TableVectors {
@@ -90,6 +92,21 @@ impl Typer<'_> {
         };
         let sizes = self.tables.sizes.entry(Arc::as_ptr(table).addr());
         let size = *sizes.or_insert_with(|| self.builder.table_size(table.rows));
+        if table.has_totals {
+            self.tables.with_totals.insert(size, table.column_name(column));
+        }
         Ok(self.given(Kind::Bound(array), item.vector(), Some(size)))
+    }
+
+    /// Fails if a vector that is to be reduced has all rows of a table whose last holds totals.
+    pub(super) fn refuse_totals(&self, vector: Id) -> Result<()> {
+        let Some(column) = self[vector].size.and_then(|size| self.tables.with_totals.get(&size))
+        else {
+            return Ok(());
+        };
+        let error = type_error(format!(
+            "the last row of `{column}` is labelled as totals, which would be counted again"
+        ));
+        Err(error.with_help(format!("leave it out with `{column}[:{column}[] - 2]`, or take it as data with `{column}[:{column}[] - 1]`")))
     }
 }

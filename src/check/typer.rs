@@ -3,6 +3,7 @@
 use std::ops::{Deref, DerefMut};
 
 use arrow::datatypes::Schema;
+use foldhash::HashMap;
 
 use super::inputs::{Inputs, is_untyped};
 use super::nesting::Nesting;
@@ -11,6 +12,7 @@ use crate::error::Result;
 use crate::ir::builder::Builder;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
 use crate::kernels::decimals::folds;
+use crate::kernels::decimals::value::Decimal;
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::vectors;
 use crate::types::hints::{Content, Hints, Purpose};
@@ -23,6 +25,8 @@ pub struct Typer<'a> {
     pub(super) tables: TableVectors,
     /// The nodes that read times from text.
     pub(super) parsed_times: Vec<Id>,
+    /// The quotients that are decimals, each as its dividend and the reciprocal of its divisor.
+    pub(super) terminating: HashMap<Id, (Id, Decimal)>,
 }
 
 impl<'a> Deref for Typer<'a> {
@@ -197,6 +201,7 @@ impl<'a> Typer<'a> {
         args: &[Id],
         item: ScalarType,
     ) -> Result<Id> {
+        args.iter().try_for_each(|&arg| self.refuse_totals(arg))?;
         let mut args = Ids::from_slice(args);
         self.meet(&mut args);
         let streams = args.iter().all(|&arg| !self.ty(arg).vector && self[arg].depth == 0);

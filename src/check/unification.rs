@@ -19,7 +19,7 @@ use crate::literals::keys::KeyKind;
 use crate::literals::number::Mark;
 use crate::literals::{self, date, formats};
 use crate::types::hints::{Content, Purpose};
-use crate::types::{Meaning, Precision, ScalarType, Spelling};
+use crate::types::{Meaning, Precision, ScalarType, Spelling, Type};
 
 const TIME_OF_DAY: ScalarType = ScalarType::TimeOfDay(TimeUnit::Nanosecond);
 
@@ -252,8 +252,21 @@ impl Typer<'_> {
         }
     }
 
+    /// Numbers that a file has as texts, in the type that orders them by their values.
+    fn as_numbers_if_quoted(&mut self, id: Id) -> Id {
+        match (self.content(id), self.ty(id)) {
+            (Content::QuotedNumbers(spelling), ty @ Type { item: ScalarType::Text, .. }) => {
+                self.retype(id, Type { item: ScalarType::Spelled(spelling), ..ty })
+            }
+            _ => id,
+        }
+    }
+
     /// Two scalars in one type, in which they compare as they are.
-    pub fn comparable(&mut self, unification: Unification, ids: [Id; 2]) -> Result<[Id; 2]> {
+    pub fn comparable(&mut self, unification: Unification, mut ids: [Id; 2]) -> Result<[Id; 2]> {
+        if unification == Unification::Order && ids.iter().all(|&id| self.is_untyped(id)) {
+            ids = ids.map(|id| self.as_numbers_if_quoted(id));
+        }
         let item = self.type_for(unification, &ids);
         // Rounding an integer cannot take it past a float below 2^53.
         let is_small = |id: Id| self.known_number(id).is_some_and(|known| known.abs() < 9e15);
@@ -361,6 +374,7 @@ impl Typer<'_> {
         restored: bool,
         order: impl FnOnce(&mut Self, Id) -> Result<Id>,
     ) -> Result<Id> {
+        let value = self.as_numbers_if_quoted(value);
         match self.scalar_type(value) {
             ScalarType::Category(column) => {
                 let places =

@@ -149,7 +149,8 @@ pub static ROUNDING: Family = Family {
             Scalar(round_to_places),
         )
         .with_flow(Rounds),
-        entry("frac", "x", "What `trunc` takes away.", "frac(-2.25) => -0.25", Float(&FRAC)),
+        entry("frac", "x", "What `trunc` takes away.", "frac(-2.25) => -0.25", Scalar(fraction))
+            .with_flow(Floats),
         entry("mod", "a, b", "The same as `a % b`.", "mod(7, 4) => 3", Scalar(remainder))
             .with_flow(Computes),
         entry(
@@ -327,6 +328,13 @@ fn rounded(c: &mut Lowering, args: &[Id], op: Primitive, rounding: Rounding) -> 
         }
         _ => c.primitive(op, &args),
     })
+}
+
+fn fraction(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+    if let ScalarType::Decimal(..) = c.scalar_type(args[0]).plain() {
+        return c.formula("x", "x - trunc(x)", args);
+    }
+    c.floats(args).map(|args| c.apply(&FRAC, &args, ScalarType::Float))
 }
 
 fn round_to_places(c: &mut Lowering, args: &[Id]) -> Result<Id> {

@@ -129,7 +129,15 @@ pub fn within(c: &mut Lowering, value: Id, range: Option<Range>) -> Result<Id> {
 
 /// Two operands over the same range, as floats.
 pub fn pair_within(c: &mut Lowering, args: &[Expr]) -> Result<[Id; 2]> {
-    let mut pair = [whole_floats(c, &args[0])?, whole_floats(c, &args[1])?];
+    let pair = [c.whole_value(&args[0])?, c.whole_value(&args[1])?];
+    floats_within(c, pair, args)
+}
+
+/// As [`pair_within`], given the values of the first two arguments.
+pub fn floats_within(c: &mut Lowering, mut pair: [Id; 2], args: &[Expr]) -> Result<[Id; 2]> {
+    for (side, expr) in pair.iter_mut().zip(args) {
+        *side = all_floats(c, *side).map_err(|error| error.at(expr.span))?;
+    }
     let range = optional_range(c, &args[2..])?;
     c.meet(&mut pair);
     let has_vector = pair.iter().any(|&side| c.ty(side).vector);

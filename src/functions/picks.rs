@@ -14,6 +14,7 @@ use crate::kernels::groups::reduce;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::order::{gaps, sorting};
 use crate::syntax::tree::Expr;
+use crate::types::hints::Content;
 use crate::types::{Meaning, ScalarType, Type};
 
 pub static PICKS: Family = Family {
@@ -136,6 +137,7 @@ fn lookup_as_of(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let (key, keys, values) =
         (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
     let ordered = |c: &mut Lowering, keys: Id| match c.scalar_type(keys).meaning() {
+        _ if let Content::QuotedNumbers(_) = c.content(keys) => all_floats(c, keys),
         Some(Meaning::Codes) => Ok(keys),
         _ if matches!(c.scalar_type(keys), ScalarType::Category(_)) => Ok(keys),
         _ => c.in_order(keys, false, |_, keys| Ok(keys)),

@@ -2,8 +2,8 @@
 
 use super::comparisons::less;
 use super::operands::{
-    STRIDE, all_decimals, all_floats, all_numbers, as_integer, combine, optional_range,
-    pair_within, positions, throughout, whole_floats, within,
+    STRIDE, all_decimals, all_floats, all_numbers, as_integer, combine, floats_within,
+    optional_range, pair_within, positions, throughout, whole_floats, within,
 };
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::NumberFlow::{Computes, Divides, Moves};
@@ -424,7 +424,15 @@ fn compensated_sum(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 fn dot(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
-    let pair = pair_within(c, args)?;
+    let pair = [c.whole_value(&args[0])?, c.whole_value(&args[1])?];
+    if args.len() == 2
+        && matches!(c.common_type(&pair).plain(), ScalarType::Decimal(..))
+        && pair.iter().any(|&side| is_many(c, side))
+    {
+        let products = c.over_all_rows(|c| c.built_in("*", &pair))?;
+        return sum(c, products);
+    }
+    let pair = floats_within(c, pair, args)?;
     c.reduce(&reduce::DOT_PRODUCT, &pair, ScalarType::Float)
 }
 

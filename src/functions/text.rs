@@ -204,7 +204,7 @@ fn split(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 fn join(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
-    let value = c.whole_value(&args[0]).map(|value| c.with_items(value))?;
+    let value = c.whole_value(&args[0])?;
     let value = if c.varies(value) { value } else { c.as_written(value)? };
     let texts = throughout(c, value, |c, value| c.to_text(value))?;
     let args = [c.as_vector(texts)?, one_text(c, &args[1])?];
@@ -279,6 +279,7 @@ fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     }
     let op = if c.scalar_type(value).plain() == ScalarType::Text && !c.is_untyped(value)
         || c.is_long_decimal(value)
+        || c.scalar_type(value) == ScalarType::Single
     {
         value = c
             .to_text(value)

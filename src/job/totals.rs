@@ -25,9 +25,8 @@ impl TotalsGuard {
         if grid.file != self.last.0 {
             self.end()?;
         }
-        if let Some(row) = grid.len().checked_sub(1) {
-            self.last =
-                (grid.file.clone(), title::totals_label(grid).map(|label| (label, grid.line(row))));
+        if let Some((row, label)) = title::last_row(grid) {
+            self.last = (grid.file.clone(), label.map(|label| (label, grid.line(row))));
         }
         Ok(())
     }

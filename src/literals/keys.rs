@@ -9,6 +9,8 @@ use super::{codes, print, words};
 pub enum KeyKind {
     Number(Mark),
     Date(Order),
+    /// Dates that may have the day or the month first. Their keys keep that order.
+    DateInEitherOrder,
     TimeOfDay,
     Boolean,
 }
@@ -25,6 +27,12 @@ impl KeyKind {
                 Numeral::read(text, mark).map(|number| number.write_canonical(out))
             }
             KeyKind::Date(order) => date::read(text, order).map(|moment| write_moment(moment, out)),
+            KeyKind::DateInEitherOrder => {
+                for run in text.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
+                    out.extend(matches!(run, [b'0'..=b'9']).then_some(b'0').iter().chain(run));
+                }
+                Some(())
+            }
             KeyKind::TimeOfDay => date::read_time(text).map(|nanos| print::time(nanos.into(), out)),
             KeyKind::Boolean => {
                 words::spelled_boolean(text).map(|_| out.extend(text.to_ascii_lowercase()))

@@ -32,6 +32,8 @@ pub enum Content {
     Empty,
     Whole,
     Spelled(Spelling),
+    /// Text to the file's format, such as JSON strings, though every cell reads as a number.
+    QuotedNumbers(Spelling),
     /// Text with times in it that are finer than a microsecond.
     Nanoseconds,
     /// JSON arrays. They are their source as text, and vectors of text where only a vector would

@@ -13,6 +13,8 @@ pub struct BoundTable {
     pub name: String,
     pub schema: SchemaRef,
     pub rows: usize,
+    /// Whether its last row is labelled as totals.
+    pub has_totals: bool,
     pub columns: TableColumns,
 }
 
@@ -29,6 +31,7 @@ impl BoundTable {
             name: name.to_owned(),
             schema: batch.schema(),
             rows: batch.num_rows(),
+            has_totals: false,
             columns,
         }
     }

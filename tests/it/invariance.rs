@@ -113,6 +113,11 @@ fn check(kind: &Kind, seed: u64) -> usize {
     let has_a_type = trial.has_a_type("late.csv");
     trial.folder.run(&["late.csv", "-o", "copy.jsonl"]).text();
 
+    // Some columns cannot be ordered at all, and stop any job that tries.
+    let can_order =
+        trial.folder.run(&["late.csv", "-e", "id < 0 ? c > c : false", "-o", "out.csv"]).status
+            == Some(0);
+    let unrelated = if can_order { "more := id < 0 ? c > c : false" } else { "more := len(c)" };
     let picked = rng.choose_multiple(
         formulas.iter().copied(),
         std::env::var("SAMPLES").map_or(4, |count| count.parse().unwrap()),
@@ -135,7 +140,7 @@ fn check(kind: &Kind, seed: u64) -> usize {
         };
         agrees("late.csv", &[]);
         agrees("shuffled.csv", &[]);
-        agrees("late.csv", &["-e", "other := text(c)", "-e", "never := id < 0 ? c > c : false"]);
+        agrees("late.csv", &["-e", "other := text(c)", "-e", unrelated]);
         // Text as it is written is all that a typed format cannot keep.
         if has_a_type && !formula.contains('|') {
             agrees("copy.parquet", &[]);

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::block::{Block, Request};
 use super::reader::{Columns, Reader};
 use crate::error::{Error, Result};
-use crate::io::cells::{Grid, Profile, Typing};
+use crate::io::cells::{Grid, Profile, Typing, title};
 use crate::io::fault::lock;
 use crate::types::hints::Purpose;
 use crate::types::tables::{BoundTable, HeldCells, TableColumns};
@@ -36,7 +36,14 @@ impl HeldGrids {
             .map(|grid| reading.read(grid, &[]))
             .collect::<Result<Vec<_>>>()?;
         let stray = self.grids.iter().zip(&parts).find_map(|(grid, part)| {
-            Some(reading.unreadable(grid, part.unreadable.as_ref()?.set_indices().next()?))
+            let error = reading.unreadable(grid, part.unreadable.as_ref()?.set_indices().next()?);
+            // --null is for the input alone.
+            let is_about_null = error.help().is_some_and(|help| help.contains("--null"));
+            Some(if is_about_null {
+                error.with_help("correct the cell, or take it as missing with --on-error null")
+            } else {
+                error
+            })
         });
         let empty = new_empty_array(data_type);
         let arrays: Vec<&dyn Array> =
@@ -86,11 +93,16 @@ impl Reader {
         typing.replace(profiles);
         let (schema, hints, rows) =
             (Arc::new(typing.schema()), typing.all_hints(), grids.iter().map(Grid::len).sum());
+        let has_totals =
+            grids.iter().rev().find_map(title::last_row).is_some_and(|last| last.1.is_some())
+                && self.skip_footer.is_none();
+        typing.qualify_names(name);
         let cells = HeldGrids { name: file, grids, typing, parsed: Mutex::default() };
         Ok(BoundTable {
             name: name.to_owned(),
             schema,
             rows,
+            has_totals,
             columns: TableColumns::Cells(Box::new(cells), hints),
         })
     }

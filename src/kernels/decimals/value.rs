@@ -110,6 +110,14 @@ pub fn parse_rounded(text: &[u8], scale: u8) -> Option<(i128, bool)> {
 }
 
 impl Decimal {
+    /// One over it, if that has at most nine places.
+    pub fn reciprocal(self) -> Option<Decimal> {
+        (0..=9u8).find_map(|scale| {
+            let one = *TENS.get(usize::from(scale + self.scale))?;
+            (one.checked_rem(self.digits)? == 0)
+                .then(|| Decimal { digits: one / self.digits, scale })
+        })
+    }
     /// With the places that it is written with.
     pub fn parse(text: &[u8]) -> Option<Decimal> {
         let written = Written::read(text)?;

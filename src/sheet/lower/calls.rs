@@ -29,6 +29,9 @@ const REFUSING_BOOLEANS: &str = "bin2dec bin2hex bin2oct convert cumipmt cumprin
     hex2bin hex2dec hex2oct iseven isodd mround networkdays nominal oct2bin oct2dec oct2hex \
     quotient randbetween seriessum sqrtpi weeknum workday xnpv yearfrac";
 
+/// Their results depend on the last digits of an integer, which a spreadsheet's number may not hold.
+const NEEDING_ALL_DIGITS: &str = "+ - mod quotient iseven isodd rank rank.eq rank.avg";
+
 #[derive(Clone, Copy)]
 pub enum Gives {
     Number(Style),
@@ -345,6 +348,9 @@ impl Sheet<'_, '_> {
             .any(|known| known == name)
             .then(|| args.iter().map(|arg| self.unless_boolean(arg)).collect());
         let args = strict.as_deref().unwrap_or(args);
+        if NEEDING_ALL_DIGITS.split(' ').any(|known| known == name) {
+            args.iter().for_each(|arg| self.refuse_long_integers(arg));
+        }
         let counted = counts_numbers(name)
             .then(|| {
                 args.iter().map(|arg| self.with_codes_counted(arg)).collect::<Result<Vec<_>>>()

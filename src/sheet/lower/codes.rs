@@ -8,6 +8,7 @@ use super::references::Source;
 use super::{Cell, Kinds, Operand, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::graph::{Id, TRUE};
+use crate::literals;
 use crate::literals::number::Numeral;
 use crate::sheet::kernels::arithmetic::Comparison;
 use crate::sheet::kernels::criteria::{self, Matching};
@@ -111,6 +112,20 @@ impl Sheet<'_, '_> {
             }
         }
         Ok(Operand::Area(area))
+    }
+
+    /// A row error where a cell is an integer that a number would round.
+    pub(super) fn refuse_long_integers(&mut self, arg: &Operand) {
+        let digits = match *arg {
+            Operand::Cell(Cell { digits: Some(digits), .. }) => digits,
+            Operand::Cell(Cell { text: Some(text), usual, .. }) if usual.has(Kinds::LONG) => text,
+            _ => return,
+        };
+        let integer =
+            self.checker.apply(literals::kernels::to_integer(None), &[digits], ScalarType::Int);
+        let is_long = self.checker.logical(&cells::LOSES_DIGITS, &[integer]);
+        let message = "{} has more digits than a spreadsheet's number, in {here}; compute with it in a formula without `=`, or round it with `*1`";
+        self.checker.fail_if(is_long, message, &[digits]);
     }
 
     fn may_hold_codes(&self, column: usize) -> bool {

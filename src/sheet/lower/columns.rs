@@ -269,7 +269,7 @@ impl<'a> Sheet<'_, 'a> {
     pub(super) fn bound_column(&mut self, name: &str, column: usize) -> Result<Cell> {
         let table =
             self.table(name).ok_or_else(|| type_error(format!("there is no table `{name}`")))?;
-        let body = match table.hints(column) {
+        let body = match table.hints(column).filter(|hints| !hints.is_declared) {
             Some(hints) => self.bound_fields(table, column, hints)?,
             None => self.bound_array(table, column)?,
         };

@@ -93,19 +93,28 @@ impl Typing {
     fn content(&self, index: usize, guess: &DataType) -> Content {
         let (profile, mark) = (self.profile(index), self.mark(index));
         let numbers = profile.numbers(mark);
-        let spelled = |meaning: Meaning| {
-            let exact = numbers.exact_type().filter(|_| guess.is_numeric());
-            Content::Spelled(Spelling {
+        let spelling = |meaning: Meaning| {
+            let exact = numbers.exact_type().filter(|_| numbers.count > 0);
+            Spelling {
                 meaning,
                 mark,
                 places: exact.map(|_| numbers.places),
                 are_integers: exact == Some(ScalarType::Int),
                 is_exact: numbers.has_long_integers,
-            })
+            }
         };
+        let spelled = |meaning| Content::Spelled(spelling(meaning));
         let has_words = self.syntax == Syntax::Json && profile.missing_words > 0;
         match guess {
             DataType::Utf8 if profile.is_most(profile.times_of_day) => spelled(Meaning::TimesOfDay),
+            DataType::Utf8 if numbers.count == profile.values => {
+                let are_counts = numbers.are_integers() && !profile.has_negatives;
+                Content::QuotedNumbers(spelling(if are_counts {
+                    Meaning::Codes
+                } else {
+                    Meaning::Amounts
+                }))
+            }
             DataType::Utf8 if profile.arrays == profile.values => Content::Arrays,
             DataType::Utf8 if profile.has_fine_text || profile.has_nanoseconds => {
                 Content::Nanoseconds

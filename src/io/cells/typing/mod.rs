@@ -144,6 +144,11 @@ impl Typing {
         &self.columns[index].name
     }
 
+    /// Has messages call the columns `table.column`.
+    pub fn qualify_names(&mut self, table: &str) {
+        self.columns.iter_mut().for_each(|column| column.name = format!("{table}.{}", column.name));
+    }
+
     pub fn profile(&self, index: usize) -> &Profile {
         &self.columns[index].profile
     }

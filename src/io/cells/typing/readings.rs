@@ -129,7 +129,9 @@ impl Typing {
         match self.guess(index) {
             DataType::Boolean => Some(KeyKind::Boolean),
             DataType::Utf8 => Some(KeyKind::TimeOfDay),
-            guess if guess.is_temporal() => self.order(index).ok().map(KeyKind::Date),
+            guess if guess.is_temporal() => {
+                Some(self.order(index).map_or(KeyKind::DateInEitherOrder, KeyKind::Date))
+            }
             guess => guess.is_numeric().then(|| KeyKind::Number(self.mark(index))),
         }
     }

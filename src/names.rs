@@ -18,7 +18,7 @@ pub fn key(name: &str) -> String {
 /// is at least one.
 pub fn matching(pattern: &str, names: &[&str]) -> Result<Vec<usize>, String> {
     let wanted = key(pattern);
-    let fits = |&index: &usize| wildcard::matches(key(names[index]).as_bytes(), wanted.as_bytes());
+    let fits = |&index: &usize| wildcard::matches(&key(names[index]), &wanted);
     let found: Vec<usize> = (0..names.len()).filter(fits).collect();
     if found.is_empty() { Err(format!("no column matches `{pattern}`")) } else { Ok(found) }
 }

@@ -1,7 +1,7 @@
 //! Decides which values are materialised: stored for a later pass or stage, and not computed again.
 //!
-//! In `exp(x) / sum(exp(x))`, both passes need `exp(x)`. It costs more than a store and a load, so a
-//! table in memory keeps it. Either way gives the same bits.
+//! In `exp(x) / sum(exp(x))`, both passes need `exp(x)`. It costs more than a store and a load, so
+//! a table in memory keeps it. Either way gives the same bits.
 
 use foldhash::{HashMap, HashSet};
 

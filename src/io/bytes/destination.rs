@@ -151,13 +151,9 @@ impl Outlet {
         Ok(outcome.map_err(|cause| fault::failed("write", &self.name, cause))?)
     }
 
-    /// Like `write_all` for each, and faster.
+    /// Small pieces are joined, and large ones go out without a copy.
     pub fn append(&mut self, pieces: Vec<Buffer>) -> io::Result<()> {
-        if let (Drain::File(replacement), None) = (&mut self.drain, self.compression) {
-            let outcome = replacement.append(pieces);
-            return outcome.map_err(|cause| fault::failed("write", &self.name, cause));
-        }
-        let mut buffered = io::BufWriter::new(self);
+        let mut buffered = io::BufWriter::with_capacity(64 << 10, self);
         pieces.iter().try_for_each(|piece| buffered.write_all(piece))?;
         buffered.flush()
     }

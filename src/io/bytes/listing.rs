@@ -1,4 +1,6 @@
 //! Finds the files that folders and patterns stand for.
+//!
+//! The `glob` crate follows a link to a parent folder over and over, and so would repeat rows.
 
 use std::io;
 use std::path::{Component, Path, PathBuf};
@@ -7,11 +9,7 @@ use crate::error::{Error, Result};
 use crate::io::Format;
 use crate::io::fault::{self, Notes};
 use crate::io::format::{self, Compression};
-
-/// Whether all of `text` fits a pattern in which `*` is any characters, and `?` is one.
-pub fn is_match(pattern: &str, text: &str) -> bool {
-    crate::kernels::text::wildcard::matches(text.as_bytes(), pattern.as_bytes())
-}
+use crate::kernels::text::wildcard;
 
 pub fn is_pattern(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().iter().any(|byte| b"*?".contains(byte))
@@ -172,7 +170,10 @@ impl Search<'_> {
             }
             name if name.contains(['*', '?']) => {
                 let fits = |entry: &&(PathBuf, bool)| {
-                    is_match(name, &entry.0.file_name().unwrap_or_default().to_string_lossy())
+                    wildcard::matches(
+                        &entry.0.file_name().unwrap_or_default().to_string_lossy(),
+                        name,
+                    )
                 };
                 self.entries(base)?
                     .iter()

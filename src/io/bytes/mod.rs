@@ -3,7 +3,6 @@
 //! Nothing here knows a table. An existing file is replaced only by a complete new one, and every
 //! pass over a source sees the same bytes.
 
-pub mod aligned;
 pub mod archive;
 pub mod codecs;
 pub mod destination;

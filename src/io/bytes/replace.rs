@@ -1,14 +1,16 @@
 //! Replaces a file only once its new content is complete.
+//!
+//! `tempfile` makes and renames the named files. The rest is what a plain rename would lose: the
+//! file's hard links, its owner and its access list. On Linux the new content has no name until it
+//! is done, so that even a killed process leaves nothing behind.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use arrow::buffer::Buffer;
 use tempfile::TempPath;
 
-use super::aligned::Aligned;
 use super::preallocation::Preallocation;
 use crate::io::fault::lock;
 
@@ -31,7 +33,7 @@ pub fn abandon_unfinished_files() {
 /// The new content of a file. Dropping it leaves no trace.
 pub struct Replacement {
     file: File,
-    aligned: Aligned,
+
     /// Only for a file that replaces none: ext4 flushes one that does, unless it has its room.
     room: Option<Preallocation>,
     target: PathBuf,
@@ -67,7 +69,7 @@ impl Replacement {
     }
 
     fn of(file: File, target: PathBuf, temporary: Option<Registered>) -> Replacement {
-        Replacement { file, aligned: Aligned::default(), room: None, target, temporary }
+        Replacement { file, room: None, target, temporary }
     }
 
     fn named(target: PathBuf) -> io::Result<Replacement> {
@@ -98,20 +100,12 @@ impl Replacement {
 
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.room.iter_mut().for_each(|room| room.take(&self.file, bytes.len()));
-        self.aligned.write_through(&mut self.file, bytes)
-    }
-
-    /// Faster than [`write_all`](Self::write_all), as some of the bytes may wait for the next.
-    pub fn append(&mut self, pieces: Vec<Buffer>) -> io::Result<()> {
-        let len = pieces.iter().map(Buffer::len).sum();
-        self.room.iter_mut().for_each(|room| room.take(&self.file, len));
-        self.aligned.write(&mut self.file, pieces)
+        self.file.write_all(bytes)
     }
 
     /// Puts the content in place. `durably` first waits for the disk, which is worth it over the
     /// only copy of the data.
     pub fn commit(mut self, durably: bool) -> io::Result<()> {
-        self.aligned.flush(&mut self.file)?;
         self.room.take().map_or(Ok(()), |room| room.give_back(&self.file))?;
         if durably {
             self.file.sync_all()?;

@@ -2,34 +2,59 @@
 
 use std::ops::Range;
 
-use super::lanes::{SLACK, Texts, same};
+use super::lanes::{SLACK, Texts, as_str, same};
 use super::search::Search;
 use crate::kernels::kernel::{Form, Kernel};
 
-fn char_len(first_byte: u8) -> usize {
-    (first_byte.leading_ones() as usize).max(1)
+/// How a dialect reads a pattern.
+pub struct Wildcards<F> {
+    /// Before `*`, `?` or itself, it makes that one plain.
+    pub escape: Option<char>,
+    /// Two letters are alike if this gives the same for both.
+    pub fold: F,
+    /// If not, the pattern may match just the start of the text.
+    pub is_whole: bool,
 }
 
-/// Goes back only to the last `*`, so it takes at most the product of the two lengths.
-pub fn matches(text: &[u8], pattern: &[u8]) -> bool {
-    let (mut at, mut next) = (0, 0);
-    let mut last_star = None;
-    while at < text.len() {
-        match (pattern.get(next), last_star) {
-            (Some(b'*'), _) => {
-                next += 1;
-                last_star = Some((next, at));
+impl<F: Fn(char) -> char> Wildcards<F> {
+    /// Goes back only to the last `*`, so it takes at most the product of the two lengths.
+    #[inline]
+    pub fn matches(&self, text: &str, pattern: &str) -> bool {
+        let (mut text, mut pattern) = (text.chars(), pattern.chars());
+        // What follows the last `*`, and the text that it has not taken.
+        let mut star = None;
+        loop {
+            let mut wanted = pattern.next();
+            let is_escape = self.escape.is_some_and(|escape| {
+                wanted == Some(escape) && pattern.as_str().starts_with(['*', '?', escape])
+            });
+            match wanted {
+                Some('*') if pattern.as_str().is_empty() => return true,
+                Some('*') => {
+                    star = Some((pattern.clone(), text.clone()));
+                    continue;
+                }
+                None if !self.is_whole || text.as_str().is_empty() => return true,
+                _ if is_escape => wanted = pattern.next(),
+                _ => {}
             }
-            (Some(b'?'), _) => (at, next) = (at + char_len(text[at]), next + 1),
-            (Some(&byte), _) if byte == text[at] => (at, next) = (at + 1, next + 1),
-            (_, Some((after_star, tried))) => {
-                (at, next) = (tried + char_len(text[tried]), after_star);
-                last_star = Some((next, at));
+            let fits = |(wanted, found): (char, char)| {
+                wanted == '?' && !is_escape || (self.fold)(wanted) == (self.fold)(found)
+            };
+            if !wanted.zip(text.next()).is_some_and(fits) {
+                let Some((after_star, untaken)) = &mut star else { return false };
+                if untaken.next().is_none() {
+                    return false;
+                }
+                (pattern, text) = (after_star.clone(), untaken.clone());
             }
-            _ => return false,
         }
     }
-    pattern[next..].iter().all(|&byte| byte == b'*')
+}
+
+/// Whether all of `text` matches, in its own letter case and without escapes.
+pub fn matches(text: &str, pattern: &str) -> bool {
+    Wildcards { escape: None, fold: |letter| letter, is_whole: true }.matches(text, pattern)
 }
 
 /// `(text, pattern)`. A null reads as empty.
@@ -44,7 +69,8 @@ pub static LIKE: Kernel = Kernel::costly(
                 call.truths(out, |lane| middle[0].occurs(texts.span(lane)))
             }
             Some(starred) => call.truths(out, |lane| starred.matches(texts.heap, texts.span(lane))),
-            None => call.truths(out, |lane| matches(texts.get(lane), patterns.get(lane))),
+            None => call
+                .truths(out, |lane| matches(as_str(texts.get(lane)), as_str(patterns.get(lane)))),
         }
     }),
 );

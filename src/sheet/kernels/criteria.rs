@@ -7,6 +7,7 @@ use super::fields;
 use super::lanes::Args;
 use super::patterns::is_match;
 use super::value::{Value, folded};
+use crate::kernels::text::wildcard::Wildcards;
 
 /// The rules that a test goes by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -149,30 +150,5 @@ pub fn has_wildcards(text: &str) -> bool {
 /// `*` is any run of characters and `?` any one, unless `~` stands before it. Letter case is
 /// ignored. Unless it must match the `whole` text, it may match its start.
 pub fn matches_pattern(text: &str, pattern: &str, whole: bool) -> bool {
-    let (mut text, mut pattern) = (text.chars(), pattern.chars());
-    // What follows the last `*`, and the text that it has not taken.
-    let mut star = None;
-    loop {
-        let mut wanted = pattern.next();
-        let is_escape = wanted == Some('~') && pattern.as_str().starts_with(['*', '?', '~']);
-        match wanted {
-            Some('*') => {
-                star = Some((pattern.clone(), text.clone()));
-                continue;
-            }
-            None if !whole || text.as_str().is_empty() => return true,
-            _ if is_escape => wanted = pattern.next(),
-            _ => {}
-        }
-        let fits = |(wanted, found): (char, char)| {
-            wanted == '?' && !is_escape || folded(wanted) == folded(found)
-        };
-        if !wanted.zip(text.next()).is_some_and(fits) {
-            let Some((after_star, untaken)) = &mut star else { return false };
-            if untaken.next().is_none() {
-                return false;
-            }
-            (pattern, text) = (after_star.clone(), untaken.clone());
-        }
-    }
+    Wildcards { escape: Some('~'), fold: folded, is_whole: whole }.matches(text, pattern)
 }

@@ -1,4 +1,6 @@
 //! The functions behind the probability distributions.
+//!
+//! `statrs` cuts its continued fractions short, which leaves few right digits for large parameters.
 
 use std::f64::consts::{SQRT_2, TAU};
 

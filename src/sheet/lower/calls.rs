@@ -29,7 +29,8 @@ const REFUSING_BOOLEANS: &str = "bin2dec bin2hex bin2oct convert cumipmt cumprin
     hex2bin hex2dec hex2oct iseven isodd mround networkdays nominal oct2bin oct2dec oct2hex \
     quotient randbetween seriessum sqrtpi weeknum workday xnpv yearfrac";
 
-/// Their results depend on the last digits of an integer, which a spreadsheet's number may not hold.
+/// Their results depend on the last digits of an integer, which a spreadsheet's number may not
+/// hold.
 const NEEDING_ALL_DIGITS: &str = "+ - mod quotient iseven isodd rank rank.eq rank.avg";
 
 #[derive(Clone, Copy)]

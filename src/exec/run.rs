@@ -23,7 +23,7 @@ use super::context::{Context, Settings};
 use super::executable::Executable;
 use super::ordered::steps::Steps;
 use super::report::{Drawn, Failures, Report, note};
-use super::tasks::task::{Lanes, Work};
+use super::tasks::work::{Lanes, Work};
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::ir::graph::Level;
 use crate::ir::unit::Pairing;

@@ -47,3 +47,8 @@ pub fn is_missing(text: &[u8]) -> bool {
     let text = trim(text);
     text.is_empty() || is_missing_word(text)
 }
+
+/// Whether it is one of the caller's own spellings of a missing value.
+pub fn is_listed(nulls: &[String], cell: &[u8]) -> bool {
+    nulls.iter().any(|null| null.trim().as_bytes() == cell.trim_ascii())
+}

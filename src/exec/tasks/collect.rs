@@ -8,7 +8,7 @@ use arrow::array::{ArrayRef, BooleanArray};
 use arrow::buffer::Buffer;
 use arrow::datatypes::{DataType, FieldRef};
 
-use super::task::Lanes;
+use super::work::Lanes;
 use crate::error::Result;
 use crate::exec::arrays::export::{concatenate, date_too_far, export, lists, primitives};
 use crate::exec::batch::{Batch, Stored};

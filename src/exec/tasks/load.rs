@@ -5,7 +5,7 @@ use std::ops::Range;
 use arrow::datatypes::ToByteSlice;
 use smallvec::SmallVec;
 
-use super::task::{Lanes, Work};
+use super::work::{Lanes, Work};
 use crate::error::Result;
 use crate::exec::arrays::bind::Bound;
 use crate::exec::batch::Batch;

@@ -10,6 +10,8 @@ pub mod load;
 pub mod native_columns;
 pub mod parallel;
 pub mod peeling;
+mod rows;
 mod strategy;
 pub mod task;
 mod tile_runner;
+pub mod work;

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::collect::Collector;
 use super::load::Loader;
-use super::task::Work;
+use super::work::Work;
 use crate::exec::tiles::frame::Frame;
 use crate::kernels::bits::{Bits, TILE};
 use crate::native::{

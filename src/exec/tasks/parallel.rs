@@ -10,7 +10,8 @@ use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::collect::Output;
-use super::task::{Coordination, Done, Lanes, Task, Work};
+use super::task::{Done, Task};
+use super::work::{Coordination, Lanes, Work};
 use crate::error::Result;
 use crate::exec::aggregation::folds::SECTION_ROWS;
 use crate::exec::batch::Batch;

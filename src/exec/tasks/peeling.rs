@@ -18,7 +18,8 @@
 use smallvec::SmallVec;
 
 use super::load::{Dictionary, Loader};
-use super::task::{Storer, TaskRows, Work};
+use super::rows::{Storer, TaskRows};
+use super::work::Work;
 use crate::exec::tiles::frame::Frame;
 use crate::exec::tiles::machine::Machine;
 use crate::kernels::bits::{Mask, TILE};

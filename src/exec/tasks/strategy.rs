@@ -6,7 +6,7 @@
 
 use super::native_columns::NativeColumns;
 use super::peeling::PeeledDictionary;
-use super::task::{Storer, TaskRows};
+use super::rows::{Storer, TaskRows};
 use super::tile_runner::TileRunner;
 use crate::error::Result;
 use crate::exec::tiles::machine::Machine;

@@ -8,7 +8,8 @@ use std::sync::atomic::Ordering;
 
 use smallvec::SmallVec;
 
-use super::task::{Lanes, Storer, TaskRows};
+use super::rows::{Storer, TaskRows};
+use super::work::Lanes;
 use crate::error::Result;
 use crate::exec::tiles::machine::{Halt, Machine};
 use crate::kernels::bits::TILE;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::grid::{Grid, Syntax};
 use super::iso::Model;
-use super::reading::is_listed;
+
 use super::{codes, nested};
 use crate::kernels::decimals::value::{Decimal, MOST_DIGITS};
 use crate::kernels::delimited::cells::rows_where;
@@ -15,7 +15,7 @@ use crate::kernels::text::lanes::as_str;
 use crate::literals::codes::{has_prefix, is_sure};
 use crate::literals::date::{self, Moment, Order};
 use crate::literals::number::{EXACT_INTEGERS, Mark, Numeral};
-use crate::literals::words::{is_missing_word, spelled_boolean, trim};
+use crate::literals::words::{is_listed, is_missing_word, spelled_boolean, trim};
 use crate::types::ScalarType;
 
 /// A value that all cells should share.

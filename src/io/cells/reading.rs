@@ -29,7 +29,7 @@ use crate::kernels::time::calendar::NANOS_A_SECOND;
 use crate::literals::date::{self, Moment, Order};
 use crate::literals::keys::KeyKind;
 use crate::literals::number::{Mark, Numeral};
-use crate::literals::words::{is_missing_word, read_boolean, spelled_boolean, trim};
+use crate::literals::words::{is_listed, is_missing_word, read_boolean, spelled_boolean, trim};
 use crate::types::hints::Purpose;
 
 /// The one way in which all cells of a column are read.
@@ -90,10 +90,6 @@ impl Foreseen {
             & (self.has_times | moment.nanos.is_none())
             & (self.has_short_years | !moment.has_short_year)
     }
-}
-
-pub fn is_listed(nulls: &[String], cell: &[u8]) -> bool {
-    nulls.iter().any(|null| null.trim().as_bytes() == cell.trim_ascii())
 }
 
 /// The rows that have no value, and those among them that should have had one.

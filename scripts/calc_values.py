@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Fills in the wanted values of a file of spreadsheet cases from LibreOffice Calc.
 
-    scripts/calc_values.py tests/cases/sheet-more.jsonl
+    scripts/calc_values.py tests/cases/sheet-functions.jsonl
 
 It needs `soffice` and openpyxl. Each formula is written beside its table and filled down. Besides the usual keys, a
 case may have `calc`, the same formula in words that Calc 7.4 knows; `array`, for an array formula; and `dates`, for

@@ -215,6 +215,11 @@ impl Plan {
         self.passes() == 1
     }
 
+    /// Whether [native code](crate::NativeCode) has computed any row in the runs so far.
+    pub fn has_run_native_code(&self) -> bool {
+        self.executable.has_run_native_code()
+    }
+
     /// Whether a run holds some column whole, as a sort, a median or `x[i]` does.
     pub fn holds_columns(&self) -> bool {
         self.schedule().collected().next().is_some()

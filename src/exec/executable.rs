@@ -55,6 +55,11 @@ impl Executable {
         })
     }
 
+    pub fn has_run_native_code(&self) -> bool {
+        self.code_cache.has_done_rows()
+            || self.inner.iter().any(|inner| inner.has_run_native_code())
+    }
+
     /// The slots of a new run. Without a seed, it has its own.
     pub(super) fn slots(&self, parameters: &[Column], seed: Option<u64>) -> Vec<Column> {
         let mut slots = self.slots.clone();

@@ -4,6 +4,7 @@
 //! lists. A call checks each buffer against those, and the code checks the position of every item.
 
 use std::mem::offset_of;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::allocate::{ARGUMENT_SLOTS, Allocation, Location, MachineOp};
 use super::interleave::{MOST_VECTORS, interleaved};
@@ -141,6 +142,7 @@ pub struct Code {
     layout: Layout,
     isa: Isa,
     pub validities: Vec<Validity>,
+    has_done_rows: AtomicBool,
 }
 
 /// Room for a frame, which is kept from call to call.
@@ -230,12 +232,17 @@ impl Code {
             layout,
             isa,
             validities: routine.validities,
+            has_done_rows: AtomicBool::new(false),
         })
     }
 
     #[cfg(not(target_arch = "x86_64"))]
     pub fn new(_: Routine, _: Isa) -> Option<Code> {
         None
+    }
+
+    pub fn has_done_rows(&self) -> bool {
+        self.has_done_rows.load(Relaxed)
     }
 
     pub fn reads(&self, buffer: usize) -> bool {
@@ -307,6 +314,10 @@ impl Code {
             (self.enter(start), start.add(offset_of!(Header, rounds_left)).cast::<u64>().read())
         };
         *rounds -= rounds_left;
+        // Threads only read it from then on, so that they do not fight over its cache line.
+        if done > 0 && !self.has_done_rows() {
+            self.has_done_rows.store(true, Relaxed);
+        }
         for (index, written) in written.iter_mut().enumerate() {
             if layout.buffers.contains(&Buffer::Written(index)) {
                 // SAFETY: the code has stored a value for each row that it did, in the room that it

@@ -89,6 +89,15 @@ impl CodeCache {
         CodeCache { regions: std::iter::repeat_with(RegionCode::default).take(regions).collect() }
     }
 
+    /// Whether any of its code has computed a row without giving up.
+    pub fn has_done_rows(&self) -> bool {
+        let variants = self.regions.iter().flat_map(|region| {
+            let on_columns = region.on_columns.iter().flatten().map(|known| &known.1);
+            region.variants.iter().flatten().chain(on_columns)
+        });
+        variants.filter_map(|variant| variant.get()?.as_deref()).any(Code::has_done_rows)
+    }
+
     /// The code for `rows` more rows of a region, if it pays by now. A loop may be any amount of
     /// work, so it always does. All calls for one region have the same course, but for its width.
     pub fn code(

@@ -103,6 +103,9 @@ fn fault(case: &Value, native: &str) -> Option<String> {
     let output = command.args(formulas).args(texts(&case["args"])).output().unwrap();
     let (stdout, stderr) =
         (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    if case["fails"] == true && texts(&case["stderr"]).is_empty() {
+        return Some("a case that fails must say with which message".to_owned());
+    }
     let statuses: &[i32] = if case["fails"] == true { &[1, 2] } else { &[0] };
     if !output.status.code().is_some_and(|status| statuses.contains(&status)) {
         return Some(format!("{}: {stderr}{stdout}", output.status));

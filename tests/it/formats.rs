@@ -179,7 +179,7 @@ fn a_sheet_has_only_so_many_rows() {
     )
     .unwrap();
     assert!(writer.write(&batch).unwrap_err().message().contains("1,048,575 rows"));
-    assert!(writer.finish().is_err());
+    assert!(writer.finish().unwrap_err().message().contains("failed before"));
     assert_eq!(folder.names(), [""; 0]);
 }
 

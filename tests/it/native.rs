@@ -8,7 +8,7 @@ use exprcol::arrow::array::{
 };
 use exprcol::arrow::compute::cast;
 use exprcol::arrow::datatypes::{DataType, Decimal128Type, Float64Type, Int64Type};
-use exprcol::{Cancellation, Compiler, Dialect, ErrorKind, Limits, NativeCode, OnError};
+use exprcol::{Cancellation, Compiler, Dialect, ErrorKind, Limits, NativeCode, OnError, Plan};
 use fastrand::Rng;
 
 use crate::tables::{floats, shown, table};
@@ -40,13 +40,12 @@ fn rows(rng: &mut Rng, len: usize, odd: u32, nulls: u32) -> RecordBatch {
 }
 
 /// The cells, in which all NaNs are alike, or the error with its row.
-fn outcome(compiler: &Compiler, formula: &str, rows: &RecordBatch) -> Vec<String> {
-    let plan = compiler.compile(formula, rows.schema_ref());
+fn outcome(plan: &Plan, rows: &RecordBatch) -> Vec<String> {
     let cells = |column: &ArrayRef| match column.as_primitive_opt::<Float64Type>() {
         Some(floats) => floats.iter().map(|float| format!("{float:?}")).collect(),
         None => shown(column),
     };
-    match plan.unwrap_or_else(|error| panic!("{formula}: {error}")).evaluate(rows) {
+    match plan.evaluate(rows) {
         Ok(out) => out.columns().iter().skip(rows.num_columns()).flat_map(cells).collect(),
         Err(error) => {
             vec![format!("{:?} in row {:?}: {}", error.kind(), error.row(), error.message())]
@@ -54,22 +53,46 @@ fn outcome(compiler: &Compiler, formula: &str, rows: &RecordBatch) -> Vec<String
     }
 }
 
-#[track_caller]
-fn agree(compiler: &Compiler, formula: &str, rows: &RecordBatch) -> Vec<String> {
-    let [tiles, native] = [NativeCode::Never, NativeCode::Always]
-        .map(|when| outcome(&compiler.clone().native_code(when), formula, rows));
-    let differs = (0..tiles.len().max(native.len())).find(|&at| tiles.get(at) != native.get(at));
-    if let Some(at) = differs {
-        let row = rows.slice(at % rows.num_rows(), 1);
-        let inputs: Vec<_> = row.columns().iter().flat_map(|column| shown(column)).collect();
-        panic!(
-            "{formula}\ncell {at} of {} rows, {inputs:?}: {:?}, not {:?}",
-            rows.num_rows(),
-            native.get(at),
-            tiles.get(at)
-        );
+/// Compares native code with the tile machine, and counts how often that compared anything.
+#[derive(Default)]
+struct Comparisons {
+    all: usize,
+    native: usize,
+}
+
+impl Comparisons {
+    /// Code may give up at once, as at a null or an overflow, and many inputs are made for that.
+    #[track_caller]
+    fn ran_natively(self) {
+        let Comparisons { all, native } = self;
+        let is_as_expected = if can_run_native_code() { 5 * native > all } else { native == 0 };
+        assert!(is_as_expected, "native code ran in {native} of {all} runs");
     }
-    tiles
+
+    #[track_caller]
+    fn agree(&mut self, compiler: &Compiler, formula: &str, rows: &RecordBatch) -> Vec<String> {
+        let plans = [NativeCode::Never, NativeCode::Always].map(|when| {
+            let plan = compiler.clone().native_code(when).compile(formula, rows.schema_ref());
+            plan.unwrap_or_else(|error| panic!("{formula}: {error}"))
+        });
+        let [tiles, native] = plans.each_ref().map(|plan| outcome(plan, rows));
+        assert!(!plans[0].has_run_native_code());
+        self.all += 1;
+        self.native += usize::from(plans[1].has_run_native_code());
+        let differs =
+            (0..tiles.len().max(native.len())).find(|&at| tiles.get(at) != native.get(at));
+        if let Some(at) = differs {
+            let row = rows.slice(at % rows.num_rows(), 1);
+            let inputs: Vec<_> = row.columns().iter().flat_map(|column| shown(column)).collect();
+            panic!(
+                "{formula}\ncell {at} of {} rows, {inputs:?}: {:?}, not {:?}",
+                rows.num_rows(),
+                native.get(at),
+                tiles.get(at)
+            );
+        }
+        tiles
+    }
 }
 
 /// Random formulas of the ops that native code has.
@@ -155,15 +178,17 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 
 #[test]
 fn random_programs_give_the_same_bits_and_errors() {
+    let mut runs = Comparisons::default();
     for seed in seeds(90) {
         let (program, mut rng) = (Writer::program(seed), Rng::with_seed(seed));
         for (len, odd, nulls) in [(800, 1, 0), (530, 3, 100), (21, 300, 0), (5, 100, 100)] {
             let compiler = Compiler::new()
                 .on_error(if rng.u8(..4) == 0 { OnError::Stop } else { OnError::Null })
                 .by((rng.u8(..3) == 0).then_some("key"));
-            agree(&compiler, &program, &rows(&mut rng, len, odd, nulls));
+            runs.agree(&compiler, &program, &rows(&mut rng, len, odd, nulls));
         }
     }
+    runs.ran_natively();
 }
 
 #[test]
@@ -178,19 +203,22 @@ fn random_spreadsheet_formulas_give_the_same_cells() {
             |letter| if letter == '#' { formula(rng, depth - 1) } else { String::from(letter) };
         format!("({})", form.chars().map(part).collect::<String>())
     }
+    let mut runs = Comparisons::default();
     let compiler = Compiler::new().dialect(Dialect::Sheet);
     for seed in seeds(100) {
         let mut rng = Rng::with_seed(seed);
         let formula = format!("={}", formula(&mut rng, 2 + seed as u32 % 2));
-        for (len, odd, nulls) in [(300, 0, 0), (17, 20, 0), (17, 0, 20)] {
-            agree(&compiler, &formula, &rows(&mut rng, len, odd, nulls));
+        for (len, odd, nulls) in [(300, 0, 0), (600, 1, 0), (300, 0, 20)] {
+            runs.agree(&compiler, &formula, &rows(&mut rng, len, odd, nulls));
         }
     }
+    runs.ran_natively();
 }
 
 #[test]
 fn narrow_columns_decimals_and_dates_agree() {
     use DataType::*;
+    let mut runs = Comparisons::default();
     let (mut rng, compiler) = (Rng::with_seed(2), Compiler::new().on_error(OnError::Null));
     let mut column = |data_type: &DataType, bits: u32, nulls: u8| {
         let cell = |_| (rng.u8(..) >= nulls).then(|| rng.i64(..) >> (64 - bits));
@@ -245,10 +273,11 @@ fn narrow_columns_decimals_and_dates_agree() {
         for (nulls, is_exact) in [(0, false), (0, true), (30, true)] {
             let rows = table(["a", "b"].map(|name| (name, column(&data_type, bits, nulls))));
             for formula in if data_type == Date32 { dates } else { numbers } {
-                agree(&compiler.clone().exact(is_exact), formula, &rows);
+                runs.agree(&compiler.clone().exact(is_exact), formula, &rows);
             }
         }
     }
+    runs.ran_natively();
 }
 
 /// Results of over two million rows go past the cache.
@@ -260,7 +289,9 @@ fn long_columns_agree() {
         "date := (year(d)*100 + month(d))*100 + day(d); money := decimal(weekday(d), 2) * 3";
     let [tiles, native] = [NativeCode::Never, NativeCode::Always].map(|when| {
         let plan = Compiler::new().native_code(when).compile(formula, rows.schema_ref()).unwrap();
-        plan.evaluate_all(&[rows.slice(0, 7), rows.slice(7, rows.num_rows() - 7)]).unwrap().batches
+        let results = plan.evaluate_all(&[rows.slice(0, 7), rows.slice(7, rows.num_rows() - 7)]);
+        assert_eq!(plan.has_run_native_code(), when == NativeCode::Always && can_run_native_code());
+        results.unwrap().batches
     });
     assert!(tiles == native);
 }
@@ -290,6 +321,7 @@ fn long_recurrences_give_the_same_bits_on_one_thread_and_on_several() {
 
 #[test]
 fn loops_over_vectors_check_every_index() {
+    let mut runs = Comparisons::default();
     let mut rng = Rng::with_seed(1);
     for body in [
         "u[n] += 0.5*u[n-1]",
@@ -311,7 +343,7 @@ fn loops_over_vectors_check_every_index() {
             [(&whole, OnError::Stop), (&whole, OnError::Null), (&own, OnError::Null)]
         {
             for (odd, nulls) in [(0, 0), (100, 0), (0, 50)] {
-                agree(
+                runs.agree(
                     &Compiler::new().on_error(on_error),
                     formula,
                     &rows(&mut rng, 70, odd, nulls),
@@ -319,10 +351,12 @@ fn loops_over_vectors_check_every_index() {
             }
         }
     }
+    runs.ran_natively();
 }
 
 #[test]
 fn the_limit_on_rounds_is_reached_in_the_same_row() {
+    let mut runs = Comparisons::default();
     let rows = table([("x", floats((0..600).map(|row| f64::from(row % 300))))]);
     let two_loops = "var n := 0; while (n < x) { n += 1 }; \
         var m := sin(n); while (m < 300 - x) { m += 1 }; n + m";
@@ -334,11 +368,12 @@ fn the_limit_on_rounds_is_reached_in_the_same_row() {
         for iterations in [0, 100, 297, 298, 299, 300, 301, 302, 896, 897, 898] {
             let mut limits = Limits::default();
             limits.iterations = iterations;
-            let cells = agree(&Compiler::new().limits(limits), formula, &rows);
+            let cells = runs.agree(&Compiler::new().limits(limits), formula, &rows);
             stopped += usize::from(cells[0].starts_with("Limit"));
         }
     }
     assert!((10..35).contains(&stopped), "{stopped}");
+    runs.ran_natively();
 }
 
 #[test]
@@ -368,13 +403,16 @@ fn an_endless_loop_ends_at_the_timeout_or_when_it_is_cancelled() {
     }
 }
 
-pub fn has_native_code() -> bool {
+fn can_run_native_code() -> bool {
     #[cfg(target_arch = "x86_64")]
     if std::is_x86_feature_detected!("avx2") {
-        return std::env::var("EXPRCOL_SIMD").as_deref() != Ok("baseline")
-            && NativeCode::default() != NativeCode::Never;
+        return std::env::var("EXPRCOL_SIMD").as_deref() != Ok("baseline");
     }
     false
+}
+
+pub fn has_native_code() -> bool {
+    can_run_native_code() && NativeCode::default() != NativeCode::Never
 }
 
 #[test]

@@ -1,5 +1,8 @@
-//! The registry. Each entry holds a function's names, signature, description, example and
-//! implementation.
+//! The registry of the default dialect's functions and operators, with a file for each family.
+//!
+//! An entry holds a function's names, signature, description, example and lowering. The reference
+//! is written from the entries, and each example is run as a test. A lowering only adds nodes to
+//! the graph: the work on values is in `kernels`.
 
 mod across;
 mod arithmetic;

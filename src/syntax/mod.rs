@@ -1,5 +1,8 @@
-//! Text to a tree with spans. One lexer and one Pratt parser serve every dialect. Nothing here
-//! knows Arrow.
+//! Text to a tree with spans. One lexer and one Pratt parser serve every dialect, which differ by
+//! the tables in `grammar`.
+//!
+//! Nothing here knows Arrow or what a name stands for. Every node has the span of its text, so
+//! that a later error can point at it.
 
 mod grammar;
 mod lexer;

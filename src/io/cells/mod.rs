@@ -1,4 +1,8 @@
 //! Tables whose cells are text until they are asked for in a type: CSV, JSON Lines and workbooks.
+//!
+//! A reader gives *grids* of cells. A *profile* counts what the cells of a column look like,
+//! `typing` picks a type from that, and `reading` parses the cells into an Arrow array. A cell that
+//! does not fit the type is a *stray*, and is reported with its place.
 
 mod codes;
 mod grid;

@@ -1,4 +1,8 @@
-//! What the formats made of lines of text share.
+//! What CSV and JSON Lines share: decoding bytes, cutting them into chunks of whole records,
+//! and spelling columns as text.
+//!
+//! No record spans two chunks, so threads can parse and format chunks on their own. The sink writes
+//! them in the table's order.
 
 mod chunks;
 mod encoding;

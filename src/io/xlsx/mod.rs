@@ -1,4 +1,8 @@
-//! Workbooks. Those of today's Excel are streamed, and can be extended.
+//! Reads and writes workbooks.
+//!
+//! A sheet of an .xlsx file is streamed as grids of cells, so its size does not count towards
+//! memory. Results go either into a new workbook (`write`) or into a copy of the input (`extend`),
+//! in which the parts that they do not touch keep their bytes.
 
 pub mod book;
 pub mod cells;

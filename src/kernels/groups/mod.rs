@@ -1,4 +1,7 @@
 //! Bringing values together: reductions, and finding equal keys.
+//!
+//! Groups are numbered in the order of their first rows, and the states of reductions are merged
+//! in row order. So no result depends on the number of threads.
 
 pub mod distinct;
 pub mod group_ids;

@@ -1,4 +1,6 @@
-//! Floats and integers.
+//! Kernels on floats and integers, and the reading and printing of numbers.
+//!
+//! A kernel gives the same bits for every instruction set. An integer result never wraps around.
 
 pub mod chance;
 pub mod counting;

@@ -1,4 +1,7 @@
 //! What depends on the order of values: sorting, running forms and windows.
+//!
+//! Running forms and windows take the rows in the order given, and keep a state for each group
+//! between calls. Putting rows into the order of `--order-by` is the caller's work.
 
 pub mod gaps;
 pub mod median;

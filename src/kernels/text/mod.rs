@@ -1,4 +1,8 @@
-//! The text operations behind operators and conversions. Sizes and positions count characters.
+//! Kernels on text.
+//!
+//! A text in a tile is a word that gives its place in a heap of bytes, so a kernel that only cuts
+//! a text need not copy it. Texts are UTF-8, and the sizes and positions that a formula sees count
+//! characters.
 
 pub mod case;
 pub mod comparing;

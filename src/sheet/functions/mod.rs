@@ -1,4 +1,7 @@
-//! The vocabulary of spreadsheet formulas.
+//! The functions and operators of spreadsheet formulas, with a file for each family.
+//!
+//! As in the default dialect, an entry holds a function's name, description, example and lowering.
+//! The lowering turns arguments and ranges into nodes of the same graph.
 
 mod arrays;
 mod callers;

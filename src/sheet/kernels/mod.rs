@@ -1,5 +1,8 @@
-//! Kernels on a spreadsheet's cells. A cell is one word, and for text a second tile beside it: see
-//! [`value`].
+//! Kernels on a spreadsheet's cells, whose kind may differ from row to row.
+//!
+//! A cell is one word, and for text a second tile beside it: see [`value`]. An error such as `#N/A`
+//! is a value like any other, and does not stop a run. A function is defined once, for one lane
+//! (`lanes`), and every faster form of it must give the same cells.
 
 pub mod arithmetic;
 mod by_key;

@@ -1,4 +1,7 @@
 //! Decides each column's type from its profile.
+//!
+//! The decision rests on the profile and the options alone, so a sample and the whole table give
+//! the same type unless their profiles differ.
 
 mod hints;
 mod keys;

@@ -231,7 +231,7 @@ impl Checker<'_> {
     /// Sets the vector of `var` to `changed`, which has taken the path into account.
     fn replace_vector(&mut self, var: Var, old: Id, changed: Id) -> Result<()> {
         let in_own_loop =
-            self.flow.inside(self.variables[var].depth).iter().any(|region| region.varies());
+            self.flow.inside(self.variables[var].depth).iter().any(|open_body| open_body.varies());
         if self.is_column_like(old) && (self.varies(changed) || in_own_loop) {
             let name = self.variables.name_of(var);
             let error = type_error(format!(

@@ -269,7 +269,7 @@ impl<'a> Checker<'a> {
                 return Ok(checker.apply(function.op.clone(), &args, function.result));
             }
             args.insert(0, checker.flow.path);
-            let on_items = checker.flow.region().enclosure == Enclosure::Items;
+            let on_items = checker.flow.open_body().enclosure == Enclosure::Items;
             let is_for_each_row = !on_items && !args.iter().any(|&arg| checker.is_column_like(arg));
             let level = if is_for_each_row { Level::Row } else { Level::Table };
             let result = checker.pinned_at(

@@ -116,11 +116,11 @@ impl Checker<'_> {
     /// `[expr]`. One that has effects is evaluated for each item.
     fn filled(&mut self, var: Var, size: Id, external: bool, expr: &Expr) -> Result<Id> {
         let (mark, age, actions) =
-            (self.mark(), self.variables.age(), self.flow.region().actions.len());
+            (self.mark(), self.variables.age(), self.flow.open_body().actions.len());
         let value = self.item_value(expr)?;
         let changes_outer =
             self.variables.assigned_since(mark.journal).any(|var| self.variables[var].born <= age);
-        if !changes_outer && self.flow.region().actions.len() == actions {
+        if !changes_outer && self.flow.open_body().actions.len() == actions {
             return Ok(self.repeated(value, size, external));
         }
         self.go_back(&mark);

@@ -235,15 +235,15 @@ impl<'a> Checker<'a> {
     /// Hands over the formula's effects. Gives the statuses that make its uniform results, and its
     /// others, null.
     fn end_formula(&mut self, script: &mut Script) -> [Id; 2] {
-        let region = self.end_region();
-        script.faults.extend(&region.faults);
-        script.actions.extend(&region.actions);
+        let open_body = self.end_body();
+        script.faults.extend(&open_body.faults);
+        script.actions.extend(&open_body.actions);
         if self.options.on_error == OnError::Stop {
             return [FINE; 2];
         }
         let uniform: Vec<Id> =
-            region.faults.iter().copied().filter(|&fault| !self.varies(fault)).collect();
-        [self.join(uniform), self.join(region.faults)]
+            open_body.faults.iter().copied().filter(|&fault| !self.varies(fault)).collect();
+        [self.join(uniform), self.join(open_body.faults)]
     }
 
     fn attempt(&mut self, statements: &[Expr], script: &mut Script) -> Result<()> {

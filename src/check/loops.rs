@@ -8,7 +8,7 @@ use super::nesting::Nesting;
 use super::variables::Var;
 use super::{Checker, Feature};
 use crate::error::{Result, type_error};
-use crate::ir::builder::{Enclosure, Region};
+use crate::ir::builder::{Enclosure, OpenBody};
 use crate::ir::graph::{Body, FALSE, FINE, Id, Ids, Kind, Level, NULL, TRUE};
 use crate::kernels::vectors;
 use crate::syntax::tree::{Expr, Loop};
@@ -174,7 +174,7 @@ impl<'a> Checker<'a> {
             let mut passages = self.first_values(&guess, value)?;
             let enclosure =
                 Enclosure::Loop { table: guess.table, varies: guess.rounds == Some(Level::Row) };
-            let (goes_on, region) = self.in_region(enclosure, |checker| {
+            let (goes_on, open_body) = self.in_body(enclosure, |checker| {
                 checker.enter(&guess, &mut passages);
                 let mark = checker.variables.journal.len();
                 checker.loops.open.push(OpenLoop {
@@ -194,7 +194,7 @@ impl<'a> Checker<'a> {
             })?;
             if let Some(goes_on) = goes_on {
                 self.variables.roll_back(start.journal);
-                return self.add_loop(&guess, entry, goes_on, &passages, &region);
+                return self.add_loop(&guess, entry, goes_on, &passages, &open_body);
             }
             self.go_back(&start);
         }
@@ -257,7 +257,7 @@ impl<'a> Checker<'a> {
     fn learn(&mut self, site: u64, mark: usize, goes_on: Id, value: Option<Var>) -> Result<()> {
         let mut guess = self.loops.guesses[&site].clone();
         guess.rounds = guess.rounds.max(Some(self[goes_on].level));
-        guess.table |= self.flow.region().needs_table;
+        guess.table |= self.flow.open_body().needs_table;
         for (var, before, next) in self.changes_since(mark)? {
             let mut item = self.common_type(&[before, next]);
             let vector = self.ty(next).vector || self.ty(before).vector;
@@ -307,13 +307,13 @@ impl<'a> Checker<'a> {
         }
         if guess.table {
             self.settle_reads();
-            let region = self.flow.region();
+            let open_body = self.flow.open_body();
             let (faults, actions) =
-                (std::mem::take(&mut region.faults), std::mem::take(&mut region.actions));
+                (std::mem::take(&mut open_body.faults), std::mem::take(&mut open_body.actions));
             let [faults, actions] = [faults, actions].map(|statuses| {
                 statuses.into_iter().map(|status| self.for_table(status)).collect()
             });
-            (self.flow.region().faults, self.flow.region().actions) = (faults, actions);
+            (self.flow.open_body().faults, self.flow.open_body().actions) = (faults, actions);
         }
         Ok(())
     }
@@ -333,16 +333,16 @@ impl<'a> Checker<'a> {
         entry: Id,
         goes_on: Id,
         passages: &[Passage],
-        region: &Region,
+        open_body: &OpenBody,
     ) -> Result<()> {
-        let status = self.status_of(region);
+        let status = self.status_of(open_body);
         let by_row = [entry, goes_on, status]
             .into_iter()
             .chain(passages.iter().map(|passage| passage.param))
             .any(|id| self.varies(id));
         let guarded_entry = if by_row { self.without_failed(entry) } else { entry };
         let (status, mut lasts) = self.loop_node(guarded_entry, goes_on, status, passages);
-        self.adopt(status, region);
+        self.adopt(status, open_body);
         // What is the same for all rows stays so: a second loop computes it once, if anything asks.
         let uniform: Vec<Passage> =
             passages.iter().copied().filter(|passage| !self.varies(passage.param)).collect();

@@ -6,7 +6,7 @@
 //!
 //! | type | owns | knows |
 //! |---|---|---|
-//! | `ir`'s `Builder` | the graph, and the `Flow`: the path and the regions | shapes and effects |
+//! | `ir`'s `Builder` | the graph, and the `Flow`: the path and the open bodies | shapes and effects |
 //! | `Typer` | a builder, and the `Inputs` | conversions |
 //! | `Checker` | a typer, `Variables`, `Symbols`, `Calls` and `Loops` | names and trees |
 //!

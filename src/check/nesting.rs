@@ -2,7 +2,7 @@
 
 use super::typer::Typer;
 use crate::error::Result;
-use crate::ir::builder::{Enclosure, Region};
+use crate::ir::builder::{Enclosure, OpenBody};
 use crate::ir::graph::{Body, FINE, Id, Ids, Kind, Level, TRUE};
 use crate::ir::op::Op;
 use crate::kernels::vectors;
@@ -73,18 +73,18 @@ pub trait Nesting<'a>: Sized {
         self.typer().end_window_spec(outside, None, built)
     }
 
-    /// Builds a body in a new region, and gives that back.
-    fn in_region<T>(
+    /// Opens a body, builds it, and gives it back with its effects.
+    fn in_body<T>(
         &mut self,
         enclosure: Enclosure,
         build: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<(T, Region)> {
-        self.typer().begin_region(enclosure);
+    ) -> Result<(T, OpenBody)> {
+        self.typer().begin_body(enclosure);
         let outer = std::mem::replace(&mut self.typer().flow.across_rows, false);
         let built = build(self);
         self.typer().flow.across_rows = outer;
-        let region = self.typer().end_region();
-        Ok((built?, region))
+        let open_body = self.typer().end_body();
+        Ok((built?, open_body))
     }
 
     /// Applies a function of scalars to any values.
@@ -127,7 +127,7 @@ pub trait Nesting<'a>: Sized {
             args.iter().copied().filter(|&arg| self.typer().ty(arg).vector).collect();
         vectors.sort();
         vectors.dedup();
-        let ((params, result), region) = self.in_region(Enclosure::Items, |this| {
+        let ((params, result), open_body) = self.in_body(Enclosure::Items, |this| {
             let params: Vec<Id> =
                 vectors.iter().map(|&vector| this.typer().item_param(vector)).collect();
             let item = |arg: &Id| vectors.binary_search(arg).map_or(*arg, |at| params[at]);
@@ -135,7 +135,7 @@ pub trait Nesting<'a>: Sized {
             Ok((params, result))
         })?;
         let builder = &mut self.typer().builder;
-        let status = builder.status_of(&region);
+        let status = builder.status_of(&open_body);
         if status != FINE {
             let body = builder.with_captures(Body::new(params.clone(), vec![status], builder.span));
             let statuses = builder.map(&vectors, body);
@@ -144,7 +144,7 @@ pub trait Nesting<'a>: Sized {
                 &[statuses],
                 ScalarType::Status,
             );
-            builder.adopt(joined, &region);
+            builder.adopt(joined, &open_body);
         }
         Ok(builder
             .map(&vectors, builder.with_captures(Body::new(params, vec![result], builder.span))))

@@ -62,18 +62,18 @@ impl<'a> Checker<'a> {
             self.calls.active.push(Active { definition, number, signature: signature.clone() });
             self.context = site;
             let enclosure = Enclosure::Recursion { varies: signature.level == Level::Row };
-            let attempt = self
-                .in_region(enclosure, |checker| checker.attempt_body(&passed, &signature, body));
+            let attempt =
+                self.in_body(enclosure, |checker| checker.attempt_body(&passed, &signature, body));
             self.context = outer;
             let mut learned =
                 self.calls.active.pop().map_or(signature.clone(), |active| active.signature);
-            let ((params, results), region) = attempt?;
+            let ((params, results), open_body) = attempt?;
             let (result, found) = (signature.result, self.ty(results[0]));
             if learned != signature {
                 learned.result = ScalarType::Null.into();
             } else if found == result {
                 self.variables.roll_back(mark.journal);
-                let status = self.status_of(&region);
+                let status = self.status_of(&open_body);
                 let body =
                     self.with_captures(Body { status, ..Body::new(params, results, self.span) });
                 let passed = passed.iter().chain(&body.captures).copied().collect();
@@ -183,7 +183,7 @@ impl<'a> Checker<'a> {
             args[0] = self.without_failed(args[0]);
         }
         let node = self.pinned(kind, &args, ScalarType::Status);
-        self.flow.region().faults.push(node);
+        self.flow.open_body().faults.push(node);
         for (index, &(var, _)) in signature.changed.iter().enumerate() {
             let old = args[1 + signature.parameters.len() + index];
             let new = self.part(node, 1 + index, old);

@@ -29,7 +29,7 @@ pub struct Variable {
     pub role: Role,
     /// Nothing for a column that has not been assigned.
     pub value: Option<Id>,
-    /// The region and the path of its declaration. An assignment from there needs no choice.
+    /// The open body and the path of its declaration. An assignment from there needs no choice.
     pub depth: u32,
     pub path: Id,
     /// The [age](Variables::age) just after its last declaration.
@@ -161,7 +161,7 @@ impl Variables {
         })
     }
 
-    /// Says in which region and for which rows a variable is declared.
+    /// Says in which open body and for which rows a variable is declared.
     pub fn place(&mut self, var: Var, depth: u32, path: Id) {
         self.age += 1;
         let variable = &mut self.all[var.0];

@@ -175,8 +175,8 @@ impl Job {
                 Format::Arrow | Format::ArrowStream => BatchSize::Large,
                 _ => BatchSize::Small,
             };
-            job.run(draft, started, passed, batches, !keeps_workbook, &mut |pages| {
-                sink.write(pages)
+            job.run(draft, started, passed, batches, !keeps_workbook, &mut |outputs| {
+                sink.write(outputs)
             })?;
             sink.finish()
         })?;
@@ -195,9 +195,9 @@ impl Job {
         self.attempt(form, Recall::UntilDone, &|| true, |job, draft| {
             let (started, mut previewer) =
                 (job.start(draft)?, Previewer::new(draft.columns.clone(), rows));
-            job.run(draft, started, draft.passed(), BatchSize::Small, true, &mut |pages| {
-                pages.deliver(&Ok, &mut |pages| {
-                    pages.iter().try_for_each(|page| previewer.add(page))
+            job.run(draft, started, draft.passed(), BatchSize::Small, true, &mut |outputs| {
+                outputs.deliver(&Ok, &mut |outputs| {
+                    outputs.iter().try_for_each(|output| previewer.add(output))
                 })
             })?;
             Ok(previewer.preview)
@@ -217,8 +217,8 @@ impl Job {
             let model = metadata::describe(&job.reader, &draft.columns, job.keeps_rows(draft));
             let Layout { columns, schema, .. } =
                 Layout::new(draft.columns.clone(), &model, Format::Arrow);
-            job.run(draft, started, draft.passed(), BatchSize::Small, true, &mut |pages| {
-                pages.deliver(&|page| page.batches(&columns, &schema), &mut |batches| {
+            job.run(draft, started, draft.passed(), BatchSize::Small, true, &mut |outputs| {
+                outputs.deliver(&|output| output.batches(&columns, &schema), &mut |batches| {
                     let batches =
                         batches.into_iter().flatten().filter(|batch| batch.num_rows() > 0);
                     batches.inspect(|_| is_empty.store(false, Relaxed)).try_for_each(&mut take)
@@ -275,8 +275,8 @@ impl Job {
         gives_totals: bool,
         take: Taker,
     ) -> Result<()> {
-        if let Some(page) = summary {
-            return batch::give(vec![page], take);
+        if let Some(output) = summary {
+            return batch::give(vec![output], take);
         }
         let outcome = driver.rows(&self.reader, &mut self.reporter, passed, batches, take);
         self.take_findings(draft, &mut driver);

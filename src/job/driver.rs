@@ -55,8 +55,8 @@ impl Driver {
         } else {
             // Only the rows can tell which groups the filter keeps.
             self.run.pick_groups();
-            self.rows(reader, reporter, Vec::new(), BatchSize::Small, &mut |pages| {
-                pages.deliver(&|_| Ok(()), &mut |_| Ok(()))
+            self.rows(reader, reporter, Vec::new(), BatchSize::Small, &mut |outputs| {
+                outputs.deliver(&|_| Ok(()), &mut |_| Ok(()))
             })?;
         }
         let Summary { keys, computed } =
@@ -88,7 +88,7 @@ impl Driver {
             let computed =
                 self.compute(blocks, reader).map_err(|error| self.feed.locate(error, reader))?;
             reporter.report(self.count, self.count, self.feed.rows_fed, is_end);
-            Ok(Advance::Gives(self.pages(computed, reader)))
+            Ok(Advance::Gives(self.outputs(computed, reader)))
         };
         take(Pipeline { read: &mut chunk_stream, open: &parse, compute: &mut compute })
     }
@@ -173,12 +173,12 @@ impl Driver {
         fault.map(|()| computed)
     }
 
-    fn pages(&mut self, computed: Vec<Computed>, reader: &Reader) -> Vec<OutputBatch> {
+    fn outputs(&mut self, computed: Vec<Computed>, reader: &Reader) -> Vec<OutputBatch> {
         self.locate_skipped(reader);
-        let page = |Computed { arrays, keep }| {
+        let output = |Computed { arrays, keep }| {
             Some(OutputBatch { block: self.feed.release()?, results: arrays, keep })
         };
-        computed.into_iter().map_while(page).collect()
+        computed.into_iter().map_while(output).collect()
     }
 
     fn locate_skipped(&mut self, reader: &Reader) {

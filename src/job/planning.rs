@@ -152,10 +152,10 @@ impl Job {
     fn measure_width(&mut self, draft: &Draft) -> Result<usize> {
         self.reader.source.make_repeatable()?;
         let mut most = 1f64;
-        let mut widen = |pages: Vec<OutputBatch>| {
-            let widths = pages
+        let mut widen = |outputs: Vec<OutputBatch>| {
+            let widths = outputs
                 .iter()
-                .filter_map(|page| page.results.last()?.as_primitive_opt::<Float64Type>());
+                .filter_map(|output| output.results.last()?.as_primitive_opt::<Float64Type>());
             most = widths.flatten().flatten().fold(most, f64::max);
             Ok(())
         };
@@ -165,7 +165,7 @@ impl Job {
             &mut self.reporter,
             Vec::new(),
             BatchSize::Small,
-            &mut |pages| pages.deliver(&Ok, &mut widen),
+            &mut |outputs| outputs.deliver(&Ok, &mut widen),
         )?;
         Ok(most as usize)
     }

@@ -196,7 +196,7 @@ impl Explainer<'_> {
 
     fn step(&mut self, step: &Step) {
         match step {
-            Step::Scan { scanner, values, out, .. } => {
+            Step::Running { scanner, values, out, .. } => {
                 self.line(1, format!("t{out} = scan {} {}", scanner.name, self.source(*values)))
             }
             Step::Lead { rows, values, out } => {

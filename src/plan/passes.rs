@@ -154,7 +154,7 @@ pub struct Stage {
 
 /// Each fills temporaries.
 pub enum Step {
-    Scan {
+    Running {
         scanner: &'static Scanner,
         values: Location,
         parameter: Location,
@@ -215,7 +215,7 @@ impl Pass {
             reads.extend(&compute.sources);
             for step in steps {
                 match step {
-                    Step::Scan { values, lengths, .. } => {
+                    Step::Running { values, lengths, .. } => {
                         reads.extend([*values].into_iter().chain(*lengths))
                     }
                     Step::Lead { values, .. } => reads.push(*values),

@@ -537,7 +537,7 @@ impl Scheduler<'_> {
     fn step(&mut self, id: Id, nodes: &[Id], stored: &mut Vec<(Id, usize)>) -> Option<Step> {
         let node = &self.graph[id];
         Some(match &node.kind {
-            Kind::Scan(scanner) => Step::Scan {
+            Kind::Scan(scanner) => Step::Running {
                 scanner,
                 values: self.column(node.args[0], stored),
                 parameter: self.location(node.args[1]),

@@ -48,7 +48,7 @@ impl Steps {
     pub fn new(steps: &[Step], slots: &[Column], partitions: Option<Partitioning>) -> Steps {
         let count = partitions.map_or(1, Partitioning::count);
         let memory = |step: &Step| match step {
-            Step::Scan { scanner, parameter, has_heap, lengths, .. } => {
+            Step::Running { scanner, parameter, has_heap, lengths, .. } => {
                 let parameter = parameter.slot().and_then(|slot| slots[slot].get(0)).unwrap_or(1.0);
                 match (partitions, scanner.lookback) {
                     (Some(_), _) => {
@@ -97,14 +97,16 @@ impl Steps {
                 }
                 Ok(Vec::new())
             }
-            (memory, &Step::Scan { values, lengths: Some(lengths), out, .. }) => {
+            (memory, &Step::Running { values, lengths: Some(lengths), out, .. }) => {
                 Ok(vec![(out, memory.scan_within([values, lengths], &batches)?)])
             }
-            (memory, Step::Scan { values, out, .. } | Step::Lead { values, out, .. }) => Ok(memory
-                .scan(*values, &batches)?
-                .map(|values| (*out, values))
-                .into_iter()
-                .collect()),
+            (memory, Step::Running { values, out, .. } | Step::Lead { values, out, .. }) => {
+                Ok(memory
+                    .scan(*values, &batches)?
+                    .map(|values| (*out, values))
+                    .into_iter()
+                    .collect())
+            }
             _ => unreachable!("each step has the memory of its kind"),
         };
         let results: Vec<Results> =

@@ -53,9 +53,9 @@ impl RowEncoder for CsvEncoder {
         out
     }
 
-    fn encode(&self, page: &OutputBatch, out: &mut Vec<u8>) -> Result<()> {
-        page.in_parts(&self.columns, ROWS_AT_ONCE, out, |views, rows, out| {
-            self.encode_rows(page, views, rows, out)
+    fn encode(&self, output: &OutputBatch, out: &mut Vec<u8>) -> Result<()> {
+        output.in_parts(&self.columns, ROWS_AT_ONCE, out, |views, rows, out| {
+            self.encode_rows(output, views, rows, out)
         })
     }
 }
@@ -63,7 +63,7 @@ impl RowEncoder for CsvEncoder {
 impl CsvEncoder {
     fn encode_rows(
         &self,
-        page: &OutputBatch,
+        output: &OutputBatch,
         views: &[View],
         rows: &[usize],
         out: &mut Vec<u8>,
@@ -79,7 +79,7 @@ impl CsvEncoder {
             index += run.len();
         }
         let mut done = 0;
-        if let Some(grid) = page.grid().filter(|_| self.keeps_remarks) {
+        if let Some(grid) = output.grid().filter(|_| self.keeps_remarks) {
             for (row, comment) in &grid.comments {
                 let before = rows.partition_point(|kept| kept < row);
                 self.join(&pieces, std::mem::replace(&mut done, before)..before, out);

@@ -17,7 +17,7 @@ use super::messages::{Encoders, Message};
 use crate::error::Result;
 use crate::io::bytes::destination::Outlet;
 use crate::io::input::block::byte_size;
-use crate::io::output::batch::{OutputBatch, OutputBatches, OutputColumn, Sink};
+use crate::io::output::batch::{OutputBatch, OutputColumn, PendingOutput, Sink};
 
 const BATCH_BYTES: usize = 4 << 20;
 
@@ -89,19 +89,19 @@ impl IpcSink {
 }
 
 impl Sink for IpcSink {
-    fn write(&mut self, pages: OutputBatches) -> Result<()> {
+    fn write(&mut self, outputs: PendingOutput) -> Result<()> {
         let (columns, encoders) = (self.columns.clone(), self.encoders.clone());
         let has_dictionaries = has_dictionaries(&encoders.schema);
-        let convert = |page: OutputBatch| {
-            let part = |batch| match page.grid() {
+        let convert = |output: OutputBatch| {
+            let part = |batch| match output.grid() {
                 Some(_) => Ok(Prepared::Small(batch)),
                 None if has_dictionaries => Ok(Prepared::WithDictionaries(batch)),
                 None => encoders.encode(&batch).map(Prepared::Encoded),
             };
-            let batches = page.batches(&columns, &encoders.schema)?.into_iter();
+            let batches = output.batches(&columns, &encoders.schema)?.into_iter();
             batches.filter(|batch| batch.num_rows() > 0).map(part).collect::<Result<Vec<_>>>()
         };
-        pages.deliver(&convert, &mut |parts| {
+        outputs.deliver(&convert, &mut |parts| {
             parts.into_iter().flatten().try_for_each(|part| self.add(part))
         })
     }

@@ -123,9 +123,9 @@ impl RowEncoder for JsonEncoder {
         if self.is_array { b"[".to_vec() } else { Vec::new() }
     }
 
-    fn encode(&self, page: &OutputBatch, out: &mut Vec<u8>) -> Result<()> {
-        let source = page.grid().filter(|grid| grid.syntax == Syntax::Json);
-        page.in_parts(&self.columns, ROWS_AT_ONCE, out, |views, rows, out| {
+    fn encode(&self, output: &OutputBatch, out: &mut Vec<u8>) -> Result<()> {
+        let source = output.grid().filter(|grid| grid.syntax == Syntax::Json);
+        output.in_parts(&self.columns, ROWS_AT_ONCE, out, |views, rows, out| {
             let values = views.iter().zip(&self.columns).map(|(view, column)| match view {
                 View::Text(..) if source.is_some() => Ok(None),
                 _ => spell(view, Printer::new(column.decimals), rows).map(Some),

@@ -28,7 +28,7 @@ pub struct OutputColumn {
     pub is_renamed: bool,
 }
 
-/// Where in a page a column's values are.
+/// Where in a batch a column's values are.
 #[derive(Clone)]
 pub enum Content {
     /// A column of the block, as it is.
@@ -81,7 +81,7 @@ pub struct OutputBatch {
     pub keep: Option<BooleanBuffer>,
 }
 
-/// The values of one column of a page, in all of its rows.
+/// The values of one column of a batch, in all of its rows.
 pub enum View<'a> {
     Text(&'a Grid, usize),
     Array(ArrayRef),
@@ -89,7 +89,7 @@ pub enum View<'a> {
 }
 
 impl View<'_> {
-    /// Most pages of a mixed column hold only numbers or only texts, which have a faster way out.
+    /// Most batches of a mixed column hold only numbers or only texts, which have a faster way out.
     fn of_mixed(cells: &ArrayRef) -> Self {
         let is_all = |kind: &&ArrayRef| kind.null_count() == 0 && cells.null_count() == 0;
         let only = ["number", "text"]
@@ -253,24 +253,24 @@ pub struct Opened {
     pub profiles: Vec<(usize, Profile)>,
 }
 
-/// Pages that are yet to be read and computed.
-pub type OutputBatches<'a> = Pipeline<'a, Block, Opened, OutputBatch>;
+/// The last pass, not yet started. Whoever takes it adds the encoding and writing, and runs it.
+pub type PendingOutput<'a> = Pipeline<'a, Block, Opened, OutputBatch>;
 
-/// Does something with all of some pages.
-pub type Taker<'a> = &'a mut dyn FnMut(OutputBatches) -> Result<()>;
+/// Runs a pending output to its end.
+pub type Taker<'a> = &'a mut dyn FnMut(PendingOutput) -> Result<()>;
 
-/// Gives `take` pages that are there already.
-pub fn give(mut pages: Vec<OutputBatch>, take: Taker) -> Result<()> {
+/// Gives `take` batches that are there already.
+pub fn give(mut outputs: Vec<OutputBatch>, take: Taker) -> Result<()> {
     take(Pipeline {
         read: &mut std::iter::empty(),
         open: &|block| Ok(Opened { block, inputs: Vec::new(), profiles: Vec::new() }),
-        compute: &mut |_| Ok(Advance::Gives(std::mem::take(&mut pages))),
+        compute: &mut |_| Ok(Advance::Gives(std::mem::take(&mut outputs))),
     })
 }
 
-/// Takes the pages of a table in order. Dropping it unfinished leaves a destination file as it was.
+/// Takes the batches of a table in order. Dropping it unfinished leaves a destination file as it was.
 pub trait Sink: Send {
-    fn write(&mut self, pages: OutputBatches) -> Result<()>;
+    fn write(&mut self, outputs: PendingOutput) -> Result<()>;
 
     fn finish(self: Box<Self>) -> Result<()>;
 }

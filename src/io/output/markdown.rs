@@ -18,9 +18,9 @@ impl RowEncoder for MarkdownEncoder {
         out
     }
 
-    fn encode(&self, page: &OutputBatch, out: &mut Vec<u8>) -> Result<()> {
-        page.with_cells(&self.0, |cells| {
-            for row in page.rows() {
+    fn encode(&self, output: &OutputBatch, out: &mut Vec<u8>) -> Result<()> {
+        output.with_cells(&self.0, |cells| {
+            for row in output.rows() {
                 let columns = cells.iter().zip(&self.0);
                 write_row(
                     columns

@@ -39,12 +39,12 @@ impl Previewer {
         }
     }
 
-    pub fn add(&mut self, page: &OutputBatch) -> Result<()> {
+    pub fn add(&mut self, output: &OutputBatch) -> Result<()> {
         let Preview { head, tail, rows: total, .. } = &mut self.preview;
-        let rows = page.rows();
+        let rows = output.rows();
         *total += rows.len() as u64;
         let (first, rest) = rows.split_at(rows.len().min(self.len - head.len()));
-        page.with_cells(&self.columns, |cells| {
+        output.with_cells(&self.columns, |cells| {
             let texts = |&row: &usize| {
                 let columns = cells.iter().zip(&self.columns);
                 columns

@@ -287,7 +287,7 @@ fn clock(count: i64, unit: TimeUnit) -> Cell<'static> {
     Cell::Clock(i128::from(count) * i128::from(1_000_000_000 / ticks_a_second(unit)))
 }
 
-/// The rules of a zone, ready for so many rows. The last few are kept, as every page asks anew.
+/// The rules of a zone, ready for so many rows. The last few are kept, as every batch asks anew.
 fn zone_named(name: &str, rows: usize) -> Result<Arc<Zone>> {
     const KEPT: usize = 16;
     static RECENT: Mutex<Vec<(String, Arc<Zone>)>> = Mutex::new(Vec::new());

@@ -70,10 +70,10 @@ impl Writer {
             PAGE_ROWS
         };
         for starts in (0..rows).step_by(step).collect::<Vec<_>>().chunks(16) {
-            let page = |&start: &usize| {
+            let output = |&start: &usize| {
                 OutputBatch::from(Block::from(&batch.slice(start, step.min(rows - start))))
             };
-            batch::give(starts.iter().map(page).collect(), &mut |pages| sink.write(pages))?;
+            batch::give(starts.iter().map(output).collect(), &mut |outputs| sink.write(outputs))?;
         }
         self.sink = Some(sink);
         Ok(())
@@ -112,7 +112,7 @@ pub(crate) struct Layout<'a> {
     /// What the output takes its habits from, and leaves its notes with.
     pub input: Option<&'a Reader>,
     pub replaces_input: bool,
-    /// Whether columns of a Parquet input are copied from its file, and so are not in the pages.
+    /// Whether columns of a Parquet input are copied from its file, and so are not in the batches.
     pub copies_columns: bool,
     /// Whether the results are added to the input workbook.
     pub keeps_workbook: bool,

@@ -25,7 +25,7 @@ use crate::error::{Error, Result};
 use crate::io::bytes::destination::Outlet;
 use crate::io::fault::{self, Notes};
 use crate::io::input::block::byte_size;
-use crate::io::output::batch::{OutputBatch, OutputBatches, OutputColumn, Sink};
+use crate::io::output::batch::{OutputBatch, OutputColumn, PendingOutput, Sink};
 
 const GROUP_ROWS: usize = 512 << 10;
 /// Before encoding.
@@ -106,7 +106,7 @@ struct Finished {
 }
 
 impl ParquetSink {
-    /// `input` gives the codec. With `copies`, there are pages for every row of it, and its own
+    /// `input` gives the codec. With `copies`, there are batches for every row of it, and its own
     /// columns need not be in them.
     pub fn new(
         outlet: Outlet,
@@ -315,10 +315,10 @@ fn append(
 }
 
 impl ParquetSink {
-    fn add(&mut self, pages: Vec<(Vec<RecordBatch>, BooleanBuffer)>) -> Result<()> {
+    fn add(&mut self, outputs: Vec<(Vec<RecordBatch>, BooleanBuffer)>) -> Result<()> {
         let (mut groups, mirrors) =
             (Vec::from_iter(self.open.take()), self.groups_to_mirror.is_some());
-        for (mut batches, keep) in pages {
+        for (mut batches, keep) in outputs {
             batches.retain(|batch| batch.num_rows() > 0);
             let rows = if mirrors { keep.len() } else { keep.count_set_bits() };
             if rows == 0 {
@@ -350,16 +350,16 @@ impl ParquetSink {
 }
 
 impl Sink for ParquetSink {
-    fn write(&mut self, pages: OutputBatches) -> Result<()> {
+    fn write(&mut self, outputs: PendingOutput) -> Result<()> {
         let FileLayout { encoded, encoded_schema, .. } = &self.encoder.layout;
         let (columns, schema) = (encoded.clone(), encoded_schema.clone());
-        let convert = |page: OutputBatch| {
+        let convert = |output: OutputBatch| {
             Ok((
-                page.batches(&columns, &schema)?,
-                page.keep.unwrap_or_else(|| BooleanBuffer::new_set(page.block.len())),
+                output.batches(&columns, &schema)?,
+                output.keep.unwrap_or_else(|| BooleanBuffer::new_set(output.block.len())),
             ))
         };
-        pages.deliver(&convert, &mut |pages| self.add(pages))
+        outputs.deliver(&convert, &mut |outputs| self.add(outputs))
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {

@@ -1,4 +1,4 @@
-//! Formats pages side by side, and writes them in order meanwhile.
+//! Formats batches side by side, and writes them in order meanwhile.
 
 use std::io::Write;
 
@@ -6,7 +6,7 @@ use arrow::buffer::Buffer;
 
 use crate::error::Result;
 use crate::io::bytes::destination::Outlet;
-use crate::io::output::batch::{OutputBatch, OutputBatches, Sink};
+use crate::io::output::batch::{OutputBatch, PendingOutput, Sink};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 /// The first text is held back, so that a short table that fails leaves nothing in a stream.
@@ -21,7 +21,7 @@ pub trait RowEncoder: Send + Sync {
     /// What comes before the first row.
     fn header(&self) -> Vec<u8>;
 
-    fn encode(&self, page: &OutputBatch, out: &mut Vec<u8>) -> Result<()>;
+    fn encode(&self, output: &OutputBatch, out: &mut Vec<u8>) -> Result<()>;
 
     /// What comes after the last row.
     fn footer(&self) -> &[u8] {
@@ -52,13 +52,13 @@ impl<E: RowEncoder> TextSink<E> {
 }
 
 impl<E: RowEncoder> Sink for TextSink<E> {
-    fn write(&mut self, pages: OutputBatches) -> Result<()> {
+    fn write(&mut self, outputs: PendingOutput) -> Result<()> {
         let TextSink { encoder, outlet, has_rows, held, .. } = self;
-        let encode = |page: OutputBatch| {
+        let encode = |output: OutputBatch| {
             let mut text = Vec::new();
-            encoder.encode(&page, &mut text).map(|()| text)
+            encoder.encode(&output, &mut text).map(|()| text)
         };
-        pages.deliver(&encode, &mut |texts| {
+        outputs.deliver(&encode, &mut |texts| {
             let mut due = Vec::new();
             for mut text in texts.into_iter().filter(|text| !text.is_empty()) {
                 if !std::mem::replace(has_rows, true) {

@@ -18,10 +18,10 @@ use super::{Area, numbers, outline};
 use crate::error::{Error, Result};
 use crate::io::bytes::destination::Outlet;
 use crate::io::fault;
-use crate::io::output::batch::{Content, OutputBatch, OutputBatches, OutputColumn, Sink};
+use crate::io::output::batch::{Content, OutputBatch, OutputColumn, PendingOutput, Sink};
 use crate::syntax::column_letters;
 
-/// Takes one page for each piece of the sheet, as [`Area`] gives them.
+/// Takes one batch for each piece of the sheet, as [`Area`] gives them.
 pub struct ExtendingSink {
     outlet: Outlet,
     sheet: Sheet,
@@ -103,8 +103,8 @@ impl Sheet {
             .filter(|table| !self.added.is_empty() && table.columns.end == self.added.start)
     }
 
-    fn fill(&self, page: &OutputBatch, piece: &XmlPiece) -> Result<Filled> {
-        let lines = page.grid().map(|grid| grid.all_lines()).unwrap_or_default();
+    fn fill(&self, output: &OutputBatch, piece: &XmlPiece) -> Result<Filled> {
+        let lines = output.grid().map(|grid| grid.all_lines()).unwrap_or_default();
         let totals =
             self.growing_table().filter(|table| table.has_totals).map(|table| table.rows.end - 1);
         let within = |row: Option<u32>, role| {
@@ -121,7 +121,7 @@ impl Sheet {
         }
         let extent = self.area.header_row.unwrap_or(self.area.rows.start)
             ..totals.map_or(self.area.rows.end, |row| row + 1);
-        page.with_cells(&self.columns, |values| {
+        output.with_cells(&self.columns, |values| {
             let (targets, styles, counts_from_1904) =
                 (&self.targets[..], &self.styles, self.package.counts_from_1904);
             Filler {
@@ -153,10 +153,10 @@ impl Sheet {
 }
 
 impl ExtendingSink {
-    fn add(&mut self, pages: Vec<OutputBatch>) -> Result<()> {
+    fn add(&mut self, outputs: Vec<OutputBatch>) -> Result<()> {
         let mut pieces =
-            self.pieces.by_ref().take(pages.len()).collect::<std::io::Result<Vec<_>>>()?;
-        if pieces.len() < pages.len() {
+            self.pieces.by_ref().take(outputs.len()).collect::<std::io::Result<Vec<_>>>()?;
+        if pieces.len() < outputs.len() {
             return Err(self.sheet.changed());
         }
         if let Some(first) = pieces.first_mut().filter(|_| {
@@ -167,15 +167,15 @@ impl ExtendingSink {
         }
         // Styles are added between two tries, so that their order does not depend on the threads.
         loop {
-            let fill = |(page, piece)| {
-                let Filled { text, missing_styles } = self.sheet.fill(page, piece)?;
+            let fill = |(output, piece)| {
+                let Filled { text, missing_styles } = self.sheet.fill(output, piece)?;
                 Ok((
                     Segment::of(if missing_styles.is_empty() { &text } else { &[] })?,
                     missing_styles,
                 ))
             };
             let filled: Vec<Result<_>> =
-                pages.par_iter().zip(&pieces).with_max_len(1).map(fill).collect();
+                outputs.par_iter().zip(&pieces).with_max_len(1).map(fill).collect();
             let (segments, missing): (Vec<_>, Vec<_>) =
                 filled.into_iter().collect::<Result<Vec<_>>>()?.into_iter().unzip();
             if missing.iter().all(Vec::is_empty) {
@@ -190,8 +190,8 @@ impl ExtendingSink {
 }
 
 impl Sink for ExtendingSink {
-    fn write(&mut self, pages: OutputBatches) -> Result<()> {
-        pages.deliver(&Ok, &mut |pages| self.add(pages))
+    fn write(&mut self, outputs: PendingOutput) -> Result<()> {
+        outputs.deliver(&Ok, &mut |outputs| self.add(outputs))
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {

@@ -32,7 +32,7 @@ pub struct Target {
 #[derive(Clone, Copy)]
 pub enum RowRole {
     Header,
-    /// With its place in the page.
+    /// With its place in the batch.
     Data(usize),
     Totals,
 }

@@ -12,7 +12,7 @@ use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet, XlsxError};
 
 use crate::error::{Error, Result};
 use crate::io::bytes::destination::Outlet;
-use crate::io::output::batch::{OutputBatch, OutputBatches, OutputColumn, Sink};
+use crate::io::output::batch::{OutputBatch, OutputColumn, PendingOutput, Sink};
 use crate::io::output::print::Printer;
 use crate::io::output::value::Cell;
 
@@ -131,18 +131,18 @@ impl Cursor {
 }
 
 impl XlsxSink {
-    fn add(&mut self, pages: Vec<OutputBatch>) -> Result<()> {
+    fn add(&mut self, outputs: Vec<OutputBatch>) -> Result<()> {
         let Self { workbook, columns, cursor, .. } = self;
-        if cursor.row as usize + pages.iter().map(|page| page.rows().len()).sum::<usize>()
+        if cursor.row as usize + outputs.iter().map(|output| output.rows().len()).sum::<usize>()
             > MAX_ROWS as usize
         {
             return Err(too_many("1,048,575 rows below its header"));
         }
         let sheet = workbook.worksheet_from_index(0).map_err(failure)?;
-        pages.iter().try_for_each(|page| {
-            page.with_cells(columns, |cells| {
+        outputs.iter().try_for_each(|output| {
+            output.with_cells(columns, |cells| {
                 guard(|| {
-                    for row in page.rows() {
+                    for row in output.rows() {
                         for ((index, column), cells) in (0..).zip(&*columns).zip(cells) {
                             cursor.write(sheet, index, &cells(row), column.decimals).map_err(
                                 |cause| {
@@ -167,8 +167,8 @@ impl XlsxSink {
 }
 
 impl Sink for XlsxSink {
-    fn write(&mut self, pages: OutputBatches) -> Result<()> {
-        pages.deliver(&Ok, &mut |pages| self.add(pages))
+    fn write(&mut self, outputs: PendingOutput) -> Result<()> {
+        outputs.deliver(&Ok, &mut |outputs| self.add(outputs))
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {

@@ -4,7 +4,7 @@
 //! At the top of a formula these stream. Inside a loop that runs once for the table, the columns
 //! are held as vectors.
 
-use super::{Builder, Enclosure, Range, Region};
+use super::{Builder, Enclosure, OpenBody, Range};
 use crate::error::{Result, Span, type_error};
 use crate::ir::graph::{Body, FALSE, Id, Ids, Kind, Level, NULL, Node, TRUE};
 use crate::ir::primitive::Primitive;
@@ -35,10 +35,10 @@ impl Builder<'_> {
 
     /// A column that was read in a branch is needed in every row after all.
     pub fn covers_every_row(&mut self, column: Id) {
-        let pending = self.flow.regions.last().and_then(|region| region.reads.last());
+        let pending = self.flow.open_bodies.last().and_then(|open_body| open_body.reads.last());
         if pending.is_some_and(|read| read.0 == column) {
-            self.flow.region().reads.pop();
-            self.flow.regions[0].reads.push((column, TRUE));
+            self.flow.open_body().reads.pop();
+            self.flow.open_bodies[0].reads.push((column, TRUE));
         }
     }
 
@@ -147,11 +147,11 @@ impl Builder<'_> {
 
     /// Whether no loop or function of a row's own computes `column`.
     pub fn collectable(&self, column: Id) -> bool {
-        let around = &self.flow.regions
-            [1..(self.graph[column].depth as usize + 1).min(self.flow.regions.len())];
+        let around = &self.flow.open_bodies
+            [1..(self.graph[column].depth as usize + 1).min(self.flow.open_bodies.len())];
         around
             .iter()
-            .all(|region| matches!(region.enclosure, Enclosure::Loop { varies: false, .. }))
+            .all(|open_body| matches!(open_body.enclosure, Enclosure::Loop { varies: false, .. }))
     }
 
     /// Makes the loops around this point run once for the table, as far as they can.
@@ -164,13 +164,13 @@ impl Builder<'_> {
                 "only a loop whose condition is the same for all rows can reduce what it changes",
             ));
         }
-        let is_fixed_loop = |region: &&mut Region| {
-            matches!(region.enclosure, Enclosure::Loop { varies: false, .. })
+        let is_fixed_loop = |open_body: &&mut OpenBody| {
+            matches!(open_body.enclosure, Enclosure::Loop { varies: false, .. })
         };
-        self.flow.regions[1..]
+        self.flow.open_bodies[1..]
             .iter_mut()
             .take_while(is_fixed_loop)
-            .for_each(|region| region.needs_table = true);
+            .for_each(|open_body| open_body.needs_table = true);
         Ok(())
     }
 

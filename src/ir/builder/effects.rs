@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::flow::Reach;
-use super::{Builder, Enclosure, Region};
+use super::{Builder, Enclosure, OpenBody};
 use crate::error::{Error, Result};
 use crate::ir::graph::{Body, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
 use crate::ir::primitive::Primitive;
@@ -14,16 +14,16 @@ impl Builder<'_> {
         self.flow.depth()
     }
 
-    pub fn begin_region(&mut self, enclosure: Enclosure) {
-        self.flow.regions.push(Region::new(enclosure));
+    pub fn begin_body(&mut self, enclosure: Enclosure) {
+        self.flow.open_bodies.push(OpenBody::new(enclosure));
     }
 
-    /// Gives the innermost region. After the outermost, a new one begins.
-    pub fn end_region(&mut self) -> Region {
+    /// Gives the innermost open body. After the outermost, a new one begins.
+    pub fn end_body(&mut self) -> OpenBody {
         self.settle_reads();
-        let region = std::mem::replace(self.flow.region(), Region::root());
-        self.flow.regions.truncate(self.depth().max(1) as usize);
-        region
+        let open_body = std::mem::replace(self.flow.open_body(), OpenBody::root());
+        self.flow.open_bodies.truncate(self.depth().max(1) as usize);
+        open_body
     }
 
     pub fn param(&mut self, ty: Type, level: Level, size: Option<Id>, external: bool) -> Id {
@@ -36,18 +36,18 @@ impl Builder<'_> {
         self.param(self.scalar_type(vector).into(), self[vector].level, None, false)
     }
 
-    /// All the effects of a region, as one status.
-    pub fn status_of(&mut self, region: &Region) -> Id {
-        self.join(region.faults.iter().chain(&region.actions).copied())
+    /// All the effects of an open body, as one status.
+    pub fn status_of(&mut self, open_body: &OpenBody) -> Id {
+        self.join(open_body.faults.iter().chain(&open_body.actions).copied())
     }
 
-    /// `body`, whose region has just ended, with the nodes from outside that it uses.
+    /// `body`, which has just been ended, with the nodes from outside that it uses.
     pub fn with_captures(&self, body: Body) -> Box<Body> {
         let captures = self.graph.slice(&body.roots(), |id| self.graph[id].depth > self.depth()).1;
         Box::new(Body { captures, ..body })
     }
 
-    /// Adds a node that must run in this region, however little its arguments change.
+    /// Adds a node that must run in this open body, however little its arguments change.
     pub fn pinned(&mut self, kind: Kind, args: &[Id], ty: impl Into<Type>) -> Id {
         self.pinned_at(Level::Table, kind, args, ty)
     }
@@ -69,19 +69,19 @@ impl Builder<'_> {
     /// `path` without the rows that have failed so far, so that they do not enter a loop that may
     /// never end.
     pub fn without_failed(&mut self, path: Id) -> Id {
-        let region = self.flow.region();
-        let ((done, joined), count) = (region.joined, region.faults.len());
-        let fresh: Vec<Id> = region.faults[done..].to_vec();
+        let open_body = self.flow.open_body();
+        let ((done, joined), count) = (open_body.joined, open_body.faults.len());
+        let fresh: Vec<Id> = open_body.faults[done..].to_vec();
         let status = self.join([joined].into_iter().chain(fresh));
-        self.flow.region().joined = (count, status);
+        self.flow.open_body().joined = (count, status);
         if status == FINE { path } else { self.primitive(Primitive::WhereValid, &[path, status]) }
     }
 
-    /// The region for an effect of these nodes. A column's faults move out of a loop that does not
+    /// The body that an effect of these nodes goes to. A column's faults move out of a loop that does not
     /// run row by row.
     fn home(&self, nodes: &[Id]) -> u32 {
         let once = matches!(
-            self.flow.regions[self.flow.regions.len() - 1].enclosure,
+            self.flow.open_bodies[self.flow.open_bodies.len() - 1].enclosure,
             Enclosure::Loop { table: true, .. }
         );
         if (self.flow.across_rows || once) && nodes.iter().any(|&id| self.varies(id)) {
@@ -98,7 +98,7 @@ impl Builder<'_> {
                 self.graph.draft(Kind::Fault(Arc::new(fault)), &args, ScalarType::Status.into());
             let depth = self.home(&args);
             let id = self.graph.add(Node { depth, ..node });
-            self.flow.regions[depth as usize].faults.push(id);
+            self.flow.open_bodies[depth as usize].faults.push(id);
         }
     }
 
@@ -189,28 +189,28 @@ impl Builder<'_> {
                 ScalarType::Status.into(),
             );
             let id = self.graph.add(node);
-            self.flow.regions[0].faults.push(id);
+            self.flow.open_bodies[0].faults.push(id);
         }
     }
 
     /// Notes that the rows of `path` need the cells of `input`.
     pub fn note_read(&mut self, input: Id, path: Id) {
         let depth = self.home(&[input, path]);
-        self.flow.regions[depth as usize].reads.push((input, path));
+        self.flow.open_bodies[depth as usize].reads.push((input, path));
     }
 
     pub fn take_back_read(&mut self, input: Id) {
-        for region in self.flow.regions.iter_mut().rev() {
-            if let Some(last) = region.reads.iter().rposition(|read| read.0 == input) {
-                region.reads.remove(last);
+        for open_body in self.flow.open_bodies.iter_mut().rev() {
+            if let Some(last) = open_body.reads.iter().rposition(|read| read.0 == input) {
+                open_body.reads.remove(last);
                 return;
             }
         }
     }
 
-    /// Turns the region's reads into row errors for the unreadable cells.
+    /// Turns the open body's reads into row errors for the unreadable cells.
     pub fn settle_reads(&mut self) {
-        let mut reads = std::mem::take(&mut self.flow.region().reads);
+        let mut reads = std::mem::take(&mut self.flow.open_body().reads);
         reads.sort();
         reads
             .dedup_by(|later, first| later.0 == first.0 && (later.1 == first.1 || first.1 == TRUE));
@@ -243,21 +243,21 @@ impl Builder<'_> {
 
     pub fn print(&mut self, text: Id) {
         let action = self.pinned(Kind::Print, &[self.flow.path, text], ScalarType::Status);
-        self.flow.region().actions.push(action);
+        self.flow.open_body().actions.push(action);
     }
 
     /// Keeps `value` from being dropped when nothing uses it.
     pub fn keep(&mut self, value: Id) {
         let action = self.pinned(Kind::Apply(Primitive::Keep.into()), &[value], ScalarType::Status);
-        self.flow.region().actions.push(action);
+        self.flow.open_body().actions.push(action);
     }
 
-    /// Takes over the status of a body, which stands for the effects of its `region`.
-    pub fn adopt(&mut self, status: Id, region: &Region) {
-        if !region.faults.is_empty() {
-            self.flow.region().faults.push(status);
-        } else if !region.actions.is_empty() {
-            self.flow.region().actions.push(status);
+    /// Takes over the status of a body, which stands for the effects of its `open_body`.
+    pub fn adopt(&mut self, status: Id, open_body: &OpenBody) {
+        if !open_body.faults.is_empty() {
+            self.flow.open_body().faults.push(status);
+        } else if !open_body.actions.is_empty() {
+            self.flow.open_body().actions.push(status);
         }
     }
 }

@@ -20,7 +20,7 @@ pub enum Enclosure {
 }
 
 /// A body that is being built.
-pub struct Region {
+pub struct OpenBody {
     pub enclosure: Enclosure,
     /// Statuses of what may fail.
     pub faults: Vec<Id>,
@@ -35,14 +35,14 @@ pub struct Region {
     pub needs_table: bool,
 }
 
-impl Region {
-    pub(super) fn root() -> Region {
-        Region::new(Enclosure::Formula)
+impl OpenBody {
+    pub(super) fn root() -> OpenBody {
+        OpenBody::new(Enclosure::Formula)
     }
 
-    pub(super) fn new(enclosure: Enclosure) -> Region {
+    pub(super) fn new(enclosure: Enclosure) -> OpenBody {
         let (faults, actions, reads) = Default::default();
-        Region { enclosure, faults, actions, reads, joined: (0, FINE), needs_table: false }
+        OpenBody { enclosure, faults, actions, reads, joined: (0, FINE), needs_table: false }
     }
 
     /// Forgets all but so many faults, actions and reads.
@@ -85,10 +85,10 @@ pub struct Flow {
     /// Inside the argument of something that goes across rows.
     pub across_rows: bool,
     /// The whole formula, then the bodies around this point. It is never empty.
-    pub(super) regions: Vec<Region>,
+    pub(super) open_bodies: Vec<OpenBody>,
 }
 
-/// How many effects each region had at some point.
+/// How many effects each open body had at some point.
 #[derive(PartialEq)]
 pub struct FlowMark(Vec<(usize, usize, usize)>);
 
@@ -99,7 +99,7 @@ impl Default for Flow {
             outer_reach: Reach::Always,
             asking: TRUE,
             across_rows: false,
-            regions: vec![Region::root()],
+            open_bodies: vec![OpenBody::root()],
         }
     }
 }
@@ -116,26 +116,29 @@ impl Flow {
 
     /// The number of bodies around this point.
     pub fn depth(&self) -> u32 {
-        self.regions.len() as u32 - 1
+        self.open_bodies.len() as u32 - 1
     }
 
     /// The innermost.
-    pub fn region(&mut self) -> &mut Region {
-        let depth = self.regions.len() - 1;
-        &mut self.regions[depth]
+    pub fn open_body(&mut self) -> &mut OpenBody {
+        let depth = self.open_bodies.len() - 1;
+        &mut self.open_bodies[depth]
     }
 
-    /// The regions around this point that lie deeper than `depth`.
-    pub fn inside(&self, depth: u32) -> &[Region] {
-        self.regions.get(depth as usize + 1..).unwrap_or_default()
+    /// The open bodies around this point that lie deeper than `depth`.
+    pub fn inside(&self, depth: u32) -> &[OpenBody] {
+        self.open_bodies.get(depth as usize + 1..).unwrap_or_default()
     }
 
     pub fn mark(&self) -> FlowMark {
-        FlowMark(self.regions.iter().map(Region::marks).collect())
+        FlowMark(self.open_bodies.iter().map(OpenBody::marks).collect())
     }
 
     /// Forgets the effects since `mark`.
     pub fn go_back(&mut self, mark: &FlowMark) {
-        self.regions.iter_mut().zip(&mark.0).for_each(|(region, &marks)| region.truncate(marks));
+        self.open_bodies
+            .iter_mut()
+            .zip(&mark.0)
+            .for_each(|(open_body, &marks)| open_body.truncate(marks));
     }
 }

@@ -1,7 +1,7 @@
 //! Makes the nodes of a graph, and keeps track of where in a formula they stand.
 //!
 //! Its callers have settled the types: nothing here converts a value, or knows a name. What it does
-//! see to is shape (levels, sizes, short columns), and that each effect lands in the right region.
+//! see to is shape (levels, sizes, short columns), and that each effect lands in the right body.
 
 mod columns;
 mod effects;
@@ -24,7 +24,7 @@ use crate::kernels::time::calendar::Clock;
 use crate::types::catalog::Catalog;
 use crate::types::{ScalarType, Type};
 
-pub use flow::{Enclosure, Flow, FlowMark, Region};
+pub use flow::{Enclosure, Flow, FlowMark, OpenBody};
 pub use vectors::Range;
 
 pub struct Builder<'a> {

@@ -185,10 +185,10 @@ impl Builder<'_> {
     pub fn is_column_to(&self, scalar: Id, vector: Id) -> bool {
         let own_loop = self
             .flow
-            .regions
+            .open_bodies
             .iter()
             .take(self.graph[scalar].depth as usize + 1)
-            .any(|region| region.varies());
+            .any(|open_body| open_body.varies());
         let column = self.has_columns() && self.varies(scalar) && !self.ty(scalar).vector;
         column && !self.varies(vector) && (self.graph[vector].external || !own_loop)
     }

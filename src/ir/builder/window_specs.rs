@@ -71,18 +71,18 @@ impl Builder<'_> {
         let built = built.map(|value| {
             if self[value].window_spec == own { self.null_past_cut(value) } else { value }
         });
-        let region = std::mem::replace(&mut self.flow, outside.flow).regions.swap_remove(0);
+        let open_body = std::mem::replace(&mut self.flow, outside.flow).open_bodies.swap_remove(0);
         let is_inside = |builder: &Self, id: Id| builder[id].window_spec == own;
         let (faults, outer_faults): (Vec<Id>, Vec<Id>) =
-            region.faults.iter().partition(|&&id| is_inside(self, id));
+            open_body.faults.iter().partition(|&&id| is_inside(self, id));
         let (actions, outer_actions): (Vec<Id>, Vec<Id>) =
-            region.actions.iter().partition(|&&id| is_inside(self, id));
-        let reads: Vec<_> = region
+            open_body.actions.iter().partition(|&&id| is_inside(self, id));
+        let reads: Vec<_> = open_body
             .reads
             .iter()
             .map(|&(input, path)| (input, if is_inside(self, path) { TRUE } else { path }))
             .collect();
-        let root = &mut self.flow.regions[0];
+        let root = &mut self.flow.open_bodies[0];
         root.faults.extend(outer_faults);
         root.actions.extend(outer_actions);
         root.reads.extend(reads);

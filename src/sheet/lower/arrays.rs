@@ -38,7 +38,7 @@ pub struct Masked {
 impl Sheet<'_, '_> {
     /// Applies `function` to the cells of vectors, over the shortest.
     pub fn each(&mut self, vectors: &[Cell], function: OnCells) -> Result<Cell> {
-        self.checker.begin_region(Enclosure::Items);
+        self.checker.begin_body(Enclosure::Items);
         let mut params: Vec<(Id, Id)> = Vec::new();
         let mut param = |vector: Id| {
             params.push((self.checker.item_param(vector), vector));
@@ -46,7 +46,7 @@ impl Sheet<'_, '_> {
         };
         let items: Vec<Cell> = vectors.iter().map(|vector| vector.map(&mut param)).collect();
         let result = function(self, &items);
-        self.checker.end_region();
+        self.checker.end_body();
         let (result, depth) = (result?, self.checker.depth());
         let mapped = result.map(|part| {
             if let Some(&(_, vector)) = params.iter().find(|param| param.0 == part) {

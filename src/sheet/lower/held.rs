@@ -89,10 +89,10 @@ impl Sheet<'_, '_> {
 
         let depends =
             self.checker.dependence(&carried.iter().map(|one| one.value).collect::<Vec<_>>());
-        let effects = self.checker.flow.region().marks();
-        self.checker.flow.region().faults.retain(|&fault| !depends(fault));
-        self.checker.flow.region().actions.retain(|&action| !depends(action));
-        let searches = effects != self.checker.flow.region().marks();
+        let effects = self.checker.flow.open_body().marks();
+        self.checker.flow.open_body().faults.retain(|&fault| !depends(fault));
+        self.checker.flow.open_body().actions.retain(|&action| !depends(action));
+        let searches = effects != self.checker.flow.open_body().marks();
         // A row's own slice of a column is made in its round, since holding all of them would be
         // quadratic.
         let graph = &self.checker.graph();

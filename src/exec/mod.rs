@@ -2,7 +2,8 @@
 //!
 //! A [`Run`] takes *batches* through each pass. For each program, `parallel` cuts them into *tasks*
 //! for the threads, and a task goes through its rows in *tiles*, which `machine` computes. Arrays
-//! come in only through `bind`, leave only through `export`, and are grouped only by `grouper`.
+//! come in only through `bind`, leave through `export` or a task's `collect`, and are grouped only
+//! by `grouper`.
 
 mod aggregation;
 pub mod arrays;

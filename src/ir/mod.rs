@@ -1,5 +1,4 @@
-//! What a formula is between the checker and the planner: types, ops, and the graph with its
-//! builder.
+//! What a formula is between the checker and the planner: ops, and the graph with its builder.
 //!
 //! It knows no syntax and no function. The graph is pure data flow: a branch is a choice between
 //! two values, and a row error is a value too. So any backward slice of it can be planned alone.

@@ -1,4 +1,4 @@
-//! The one way from the engine's columns to Arrow arrays.
+//! Turns the engine's columns into Arrow arrays.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! What every reader gives: waves of blocks of rows.
+//! What every reader gives: a stream of *chunks*, each of which any thread can open into a *block*
+//! of rows.
 
 use arrow::array::{ArrayRef, RecordBatch};
 use std::sync::Arc;

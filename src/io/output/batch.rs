@@ -268,7 +268,8 @@ pub fn give(mut outputs: Vec<OutputBatch>, take: Taker) -> Result<()> {
     })
 }
 
-/// Takes the batches of a table in order. Dropping it unfinished leaves a destination file as it was.
+/// Takes the batches of a table in order. Dropping it unfinished leaves a destination file as it
+/// was.
 pub trait Sink: Send {
     fn write(&mut self, outputs: PendingOutput) -> Result<()>;
 

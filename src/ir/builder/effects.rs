@@ -77,8 +77,8 @@ impl Builder<'_> {
         if status == FINE { path } else { self.primitive(Primitive::WhereValid, &[path, status]) }
     }
 
-    /// The body that an effect of these nodes goes to. A column's faults move out of a loop that does not
-    /// run row by row.
+    /// The body that an effect of these nodes goes to. A column's faults move out of a loop that
+    /// does not run row by row.
     fn home(&self, nodes: &[Id]) -> u32 {
         let once = matches!(
             self.flow.open_bodies[self.flow.open_bodies.len() - 1].enclosure,

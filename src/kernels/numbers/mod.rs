@@ -1,6 +1,7 @@
 //! Kernels on floats and integers, and the reading and printing of numbers.
 //!
-//! A kernel gives the same bits for every instruction set. An integer result never wraps around.
+//! A lane's result depends only on its own arguments, wherever in a tile it lies. Integer
+//! arithmetic never wraps around.
 
 pub mod chance;
 pub mod counting;

@@ -54,7 +54,7 @@ impl Facts {
         match value.digits.unsigned_abs() {
             _ if value.scale > 0 && value.float().fract() != 0.0 => Facts::FRACTION,
             size if value.scale == 0
-                && size > EXACT_INTEGERS.into()
+                && size > u128::from(EXACT_INTEGERS)
                 && i64::try_from(size).is_ok() =>
             {
                 Facts::LONG

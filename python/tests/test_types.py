@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.feather as feather
 import pyarrow.parquet as pq
 import pytest
 from command import attempt, run
@@ -155,3 +156,37 @@ def test_exact_reaches_into_the_nested_columns_of_a_typed_output():
 def test_unsigned_integers_beside_a_gap_keep_their_digits(frame):
     table = frame({"id": np.array([2**63 + 5, 1], np.uint64)})
     assert int(exprcol.evaluate("before := lag(id)", table)["before"][1]) == 2**63 + 5
+
+
+@pytest.mark.parametrize("write", [pq.write_table, feather.write_feather])
+def test_a_typed_file_that_ends_with_totals_is_not_summed(write):
+    write(pa.table({"n": [1, 2, None], "k": ["a", "b", "Total"], "v": [10, 20, 30]}), "in.data")
+    Path("keys.csv").write_text("k\na\n")
+    assert 'labelled "Total"' in attempt("in.data", "-e", "v / sum(v)").stderr
+    assert 'labelled "Total"' in attempt("in.data", "in.data", "-e", "v / sum(v)").stderr
+    assert results_of("in.data", "--skip-footer", "1", "-e", "sum(v) + v") == [40, 50]
+    assert results_of("in.data", "--skip-footer", "0", "-e", "sum(v) + v") == [70, 80, 90]
+    for formula in ["sum(t.v)", "=SUM(t!C:C)"]:
+        assert "labelled as totals" in attempt("keys.csv", "--table", "t=in.data", "-e", formula).stderr
+    assert results_of("keys.csv", "--table", "t=in.data", "-e", "=SUM(t!C2:C3)") == [30]
+
+
+@pytest.mark.parametrize(
+    ("formula", "wanted"),
+    [
+        ('=A2&"x"', ["9007199254740993x", "7x"]),
+        ("=RIGHT(A2,2)", ["93", "7"]),
+        ('=FIND("3",A2&3)', [16, 2]),
+        ("=CONCAT(A2:B2)", ["9007199254740993a", "7b"]),
+        ('=TEXTJOIN("/",TRUE,A$2:A$99)', ["9007199254740993/7"] * 2),
+    ],
+)
+def test_a_spreadsheet_formula_spells_a_long_integer_with_all_its_digits(formula, wanted):
+    pq.write_table(pa.table({"id": [2**53 + 1, 7], "s": ["a", "b"]}), "in.parquet")
+    assert results_of("in.parquet", "-e", formula) == wanted
+
+
+def test_a_sum_beyond_the_floats_is_not_rounded_in_silence():
+    Path("in.csv").write_text("a\n4503599627370497\n4503599627370498\n")
+    assert "would round the integer 9007199254740995" in attempt("in.csv", "-e", "sum(a) + 0").stderr
+    assert results_of("in.csv", "--exact", "-e", "sum(a) + 0") == [2**53 + 3] * 2

@@ -112,9 +112,14 @@ impl Typer<'_> {
             self.scalar_type(id) == ScalarType::Int
                 && input.is_some_and(|input| input.data_type.primitive_width() == Some(8))
         };
-        let Some(at) =
-            (0..2).find(|&at| may_be_long(given[at]) && self[given[1 - at]].value.is_none())
-        else {
+        // The cells of such a column are short, but their sum need not be.
+        let is_sum = |id: Id| {
+            self.scalar_type(id) == ScalarType::Whole && self.graph().input_of(id).is_none()
+        };
+        let is_at_risk = |&at: &usize| {
+            is_sum(given[at]) || may_be_long(given[at]) && self[given[1 - at]].value.is_none()
+        };
+        let Some(at) = (0..2).find(is_at_risk) else {
             return;
         };
         let (limit, other) = (self.number(EXACT_INTEGERS as f64), floats[1 - at]);
@@ -127,7 +132,11 @@ impl Typer<'_> {
         let is_whole = self.primitive(Primitive::Equal, &[whole, other]);
         let rounds =
             [is_small, is_whole].into_iter().fold(is_long, |all, test| self.and(all, test));
-        let message = "a float in {here} would round the integer {}; keep it exact with `int(…)` around the float, or round it with `float(…)`";
+        let message = if self.scalar_type(given[at]) == ScalarType::Whole {
+            "{here} is computed in floats, which would round the integer {}; keep it exact with --exact, or round it with `float(…)`"
+        } else {
+            "a float in {here} would round the integer {}; keep it exact with `int(…)` around the float, or round it with `float(…)`"
+        };
         self.fail_if(rounds, message, &[given[at]]);
     }
 

@@ -34,8 +34,7 @@ impl Driver {
         let audit = reader.columns.typing().map(|typing| Audit::new(spec, draft, typing));
         // A spreadsheet formula in a workbook knows its ranges, and means the rows that they hold.
         let is_addressed = reader.workbook.is_some() && spec.is_all_in(Dialect::Sheet);
-        let guard =
-            || TotalsGuard::new(plan.shape.goes_across_rows && !is_addressed, reader.notes.clone());
+        let guard = || TotalsGuard::new(plan.shape.goes_across_rows && !is_addressed, reader);
         let feed = Feed::new(draft, audit, reader.skip_footer.is_none().then(guard));
         if count > 1 {
             reader.source.make_repeatable()?;

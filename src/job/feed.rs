@@ -85,7 +85,8 @@ impl Feed {
             inlet.is_needed |= watched.binary_search(&inlet.column).is_ok();
         }
         let parsed = self.inlets.iter().filter(|inlet| inlet.is_needed).map(|inlet| inlet.column);
-        parsed.chain(self.watchlist.columns())
+        let labels = 0..self.totals.as_ref().map_or(0, |totals| totals.label_columns);
+        parsed.chain(self.watchlist.columns()).chain(labels)
     }
 
     /// Parses what the pass reads of a block, on any thread.

@@ -173,22 +173,6 @@ pub fn note_header(rows: &[Row], header: usize, line: u64, options: &ReadOptions
     }
 }
 
-/// The last row of a grid that is not empty, with its label if that says it holds totals.
-pub fn last_row(grid: &Grid) -> Option<(usize, Option<String>)> {
-    let first_text = |row: usize| {
-        (0..grid.width)
-            .find_map(|column| grid.text(row, column).filter(|text| !text.trim_ascii().is_empty()))
-    };
-    let (row, label) = (0..grid.len()).rev().find_map(|row| Some((row, first_text(row)?)))?;
-    let label = label.trim_ascii().strip_suffix(b":").unwrap_or(label.trim_ascii());
-    let is_word = |word: &str| label.eq_ignore_ascii_case(word.as_bytes());
-    // `Total sales` is one, and `Total Energies` is a name.
-    let goes_on = matches!(label.split_at_checked(6), Some((start, [b'(' | b'a'..=b'z', ..])) if start.eq_ignore_ascii_case(b"total "));
-    let is_totals = grid.width - grid.hidden > 1
-        && (goes_on || ["total", "totals", "grand total", "sum"].into_iter().any(is_word));
-    Some((row, is_totals.then(|| fault::excerpt(label))))
-}
-
 /// Notes a row without values. At either end of a table, it is likely a row of units or one that a
 /// spreadsheet left.
 pub fn note_if_empty(grid: &Grid, row: usize, notes: &Notes) {

@@ -141,6 +141,11 @@ pub struct Request {
 /// A file whose structure is known.
 pub trait Table: Send + Sync {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream>;
+
+    /// False if it can tell without a pass that no last row is [labelled](super::totals) as totals.
+    fn may_end_with_totals(&self) -> bool {
+        true
+    }
 }
 
 /// A table of one row and no columns.

@@ -10,8 +10,9 @@ use rayon::prelude::*;
 
 use super::block::{Block, Request};
 use super::reader::{Columns, Reader};
+use super::totals::{self, LastRow};
 use crate::error::{Error, Result};
-use crate::io::cells::{Grid, Profile, Typing, title};
+use crate::io::cells::{Grid, Profile, Typing};
 use crate::io::fault::lock;
 use crate::types::hints::Purpose;
 use crate::types::tables::{BoundTable, HeldCells, TableColumns};
@@ -69,7 +70,10 @@ impl Reader {
     /// Reads all of it. Cells stay text until a formula asks for them in a type.
     pub(crate) fn hold(self, name: &str) -> Result<BoundTable> {
         let Columns::Cells(mut typing) = self.columns.clone() else {
-            return Ok(BoundTable::of_batch(name, &self.read_all()?));
+            let (looks_for_totals, batch) = (self.skip_footer.is_none(), self.read_all()?);
+            let labels = &batch.columns()[..totals::label_columns(&batch.schema())];
+            let has_totals = looks_for_totals && totals::label_of_arrays(labels.to_vec()).is_some();
+            return Ok(BoundTable { has_totals, ..BoundTable::of_batch(name, &batch) });
         };
         let (columns, file) =
             (Vec::from_iter(0..typing.width()), Arc::<str>::from(self.source.name.as_str()));
@@ -93,9 +97,12 @@ impl Reader {
         typing.replace(profiles);
         let (schema, hints, rows) =
             (Arc::new(typing.schema()), typing.all_hints(), grids.iter().map(Grid::len).sum());
-        let has_totals =
-            grids.iter().rev().find_map(title::last_row).is_some_and(|last| last.1.is_some())
-                && self.skip_footer.is_none();
+        let has_totals = grids
+            .iter()
+            .rev()
+            .find_map(LastRow::of_grid)
+            .is_some_and(|last| last.totals_label.is_some())
+            && self.skip_footer.is_none();
         typing.qualify_names(name);
         let cells = HeldGrids { name: file, grids, typing, parsed: Mutex::default() };
         Ok(BoundTable {

@@ -9,3 +9,5 @@ pub mod held;
 pub mod members;
 pub mod reader;
 pub mod survey;
+
+pub mod totals;

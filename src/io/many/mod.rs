@@ -199,6 +199,13 @@ fn chunks(
 }
 
 impl Table for ManyFiles {
+    fn may_end_with_totals(&self) -> bool {
+        self.files.parts.par_iter().any(|part| {
+            let shape = &self.files.shapes[part.shape];
+            shape.schema.is_none()
+                || shape.reader(part, None).is_ok_and(|reader| reader.table.may_end_with_totals())
+        })
+    }
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         /// Small files share a wave, up to this many bytes of them.
         const WAVE_BYTES: u64 = 1 << 20;

@@ -7,10 +7,10 @@ use parquet::schema::types::{ColumnDescPtr, TypePtr};
 use std::io::BufReader;
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, RecordBatch};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
+    ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder, RowSelector,
 };
 use parquet::errors::ParquetError;
 use parquet::file::metadata::ParquetMetaData;
@@ -21,6 +21,7 @@ use crate::error::{Error, Result};
 use crate::io::bytes::source::{FileView, Meter, Source};
 use crate::io::fault;
 use crate::io::input::block::{Block, Chunk, ChunkStream, Request, Table};
+use crate::io::input::totals;
 
 /// Roughly what a batch decodes to, at most. It is the same for any number of threads, as a writer
 /// may keep the batches.
@@ -140,6 +141,27 @@ impl ParquetTable {
         leaves.iter().map(is_needed).collect()
     }
 
+    fn builder(&self) -> ParquetRecordBatchReaderBuilder<Ranges> {
+        ParquetRecordBatchReaderBuilder::new_with_metadata(
+            self.ranges.clone(),
+            self.metadata.clone(),
+        )
+    }
+
+    /// A column's value in the last row. Only its page is decoded.
+    fn last_cell(&self, column: usize) -> Option<ArrayRef> {
+        let groups = self.footer().row_groups();
+        let group = groups.iter().rposition(|group| group.num_rows() > 0)?;
+        let before = RowSelector::skip(groups[group].num_rows() as usize - 1);
+        let builder = self
+            .builder()
+            .with_projection(ProjectionMask::roots(self.metadata.parquet_schema(), [column]))
+            .with_row_groups(vec![group])
+            .with_row_selection(vec![before, RowSelector::select(1)].into());
+        let read = || Ok::<_, ParquetError>(builder.build()?.next().transpose()?);
+        fault::decode(&self.name, "Parquet", read).ok()??.columns().first().cloned()
+    }
+
     /// What a row of these columns decodes to, roughly.
     fn row_bytes(&self, columns: &[usize]) -> usize {
         let schema = self.metadata.parquet_schema();
@@ -159,6 +181,11 @@ impl ParquetTable {
 }
 
 impl Table for ParquetTable {
+    fn may_end_with_totals(&self) -> bool {
+        let cells =
+            (0..totals::label_columns(&self.schema)).map_while(|column| self.last_cell(column));
+        totals::label_of_arrays(cells).is_some()
+    }
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let has_inner_intervals = |&&column: &&usize| {
             self.stored_fields()[column].is_group()
@@ -264,14 +291,12 @@ impl Decoder {
                 let reader = match slot {
                     Some(reader) => reader,
                     None => slot.insert(
-                        ParquetRecordBatchReaderBuilder::new_with_metadata(
-                            table.ranges.clone(),
-                            table.metadata.clone(),
-                        )
-                        .with_projection(self.projection(columns))
-                        .with_row_groups(vec![group.index])
-                        .with_batch_size(lens[0])
-                        .build()?,
+                        table
+                            .builder()
+                            .with_projection(self.projection(columns))
+                            .with_row_groups(vec![group.index])
+                            .with_batch_size(lens[0])
+                            .build()?,
                     ),
                 };
                 let next = |&len: &usize| {

@@ -161,6 +161,14 @@ fn given(args: &[Operand], at: usize) -> Option<&Operand> {
 
 /// Whether a function looks for numbers in its ranges, and passes over texts.
 pub fn counts_numbers(name: &str) -> bool {
-    let families = [&totals::TOTALS, &moments::SPREAD, &ranks::RANKS, &finance::FINANCE];
+    is_in(name, &[&totals::TOTALS, &moments::SPREAD, &ranks::RANKS, &finance::FINANCE])
+}
+
+/// Whether a function reads its numbers as the text that spells them.
+pub fn spells_numbers(name: &str) -> bool {
+    name == "&" || is_in(name, &[&text::TEXT, &text_search::SEARCHING, &splitting::SPLITTING])
+}
+
+fn is_in(name: &str, families: &[&Family]) -> bool {
     families.iter().flat_map(|family| family.entries).any(|entry| entry.name() == name)
 }

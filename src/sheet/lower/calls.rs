@@ -11,7 +11,7 @@ use crate::check::Custom;
 use crate::check::registry::{Entry, Lower};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Ids;
-use crate::sheet::functions::counts_numbers;
+use crate::sheet::functions::{counts_numbers, spells_numbers};
 use crate::sheet::kernels::arithmetic::{Comparison, Vectorised};
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::{TextFunction, WordFunction};
@@ -358,6 +358,10 @@ impl Sheet<'_, '_> {
             })
             .transpose()?;
         let args = counted.as_deref().unwrap_or(args);
+        let spelled = spells_numbers(name)
+            .then(|| args.iter().map(|arg| self.with_all_digits(arg)).collect::<Result<Vec<_>>>())
+            .transpose()?;
+        let args = spelled.as_deref().unwrap_or(args);
         Ok(Operand::Cell(match function.how {
             How::Operand(lower) => return lower(self, args),
             How::Trees(_) => {

@@ -5,8 +5,8 @@ use arrow::datatypes::DataType;
 
 use super::columns::Fields;
 use super::references::Source;
-use super::{Cell, Kinds, Operand, Sheet, Strip};
-use crate::error::Result;
+use super::{Area, Cell, Kinds, Operand, RowPosition, RowSpan, Sheet, Strip};
+use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, TRUE};
 use crate::literals;
 use crate::literals::number::Numeral;
@@ -92,6 +92,18 @@ impl Sheet<'_, '_> {
         let Operand::Area(area) = arg else { return Ok(arg.clone()) };
         let mut area = area.clone();
         for strip in &mut area.strips {
+            if let (Strip::Other(Source::Bound(name), _), RowSpan::Rest(_)) = (&*strip, area.rows)
+                && let Some(table) = self.table(name).filter(|table| table.has_totals)
+            {
+                let message = format!(
+                    "the last row of `{name}` is labelled as totals, which would be counted again"
+                );
+                let (data, all) = (table.rows, table.rows + 1);
+                let help = format!(
+                    "end the range in row {data} to leave it out, or in row {all} if it is data"
+                );
+                return Err(type_error(message).with_help(help));
+            }
             let usual = match strip {
                 &mut Strip::Table(column) if self.may_hold_codes(column) => {
                     self.body(column)?.usual
@@ -109,6 +121,38 @@ impl Sheet<'_, '_> {
                     usual: Kinds::NUMBER,
                     ..cells
                 });
+            }
+        }
+        Ok(Operand::Area(area))
+    }
+
+    /// An argument with the text of their digits in place of the numbers that a word rounds.
+    pub(super) fn with_all_digits(&mut self, arg: &Operand) -> Result<Operand> {
+        let mut area = match arg {
+            Operand::Cell(cell) => return Ok(Operand::Cell(self.as_key(*cell))),
+            Operand::Area(area) => area.clone(),
+            _ => return Ok(arg.clone()),
+        };
+        if self.has_few_rows(&area) {
+            let cells = self.few_cells(&area.strips, area.rows)?;
+            if cells.iter().all(|cell| cell.digits.is_none()) {
+                return Ok(arg.clone());
+            }
+            let cells: Vec<Cell> = cells.into_iter().map(|cell| self.as_key(cell)).collect();
+            let column =
+                |at| Strip::Cells(cells.iter().skip(at).step_by(area.width()).copied().collect());
+            let rows = RowSpan::Counted(RowPosition::Fixed(0), cells.len() / area.width());
+            return Ok(Operand::Area(Area::array((0..area.width()).map(column).collect(), rows)));
+        }
+        for strip in &mut area.strips {
+            let has_digits = match strip {
+                &mut Strip::Table(column) => self.body(column)?.digits.is_some(),
+                Strip::Other(..) | Strip::Vector(_) => self.vector(strip)?.digits.is_some(),
+                _ => false,
+            };
+            if has_digits {
+                let cells = self.vector(strip)?;
+                *strip = Strip::Vector(self.key_maker(cells)?);
             }
         }
         Ok(Operand::Area(area))

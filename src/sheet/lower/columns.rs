@@ -58,7 +58,7 @@ impl<'a> Sheet<'_, 'a> {
             self.checker.hints(var.0).filter(|hints| assigned.is_none() && !hints.is_declared)
         else {
             let value = self.checker.load(var)?;
-            self.warn_of_rounding(value);
+
             return self.import(value);
         };
         let field = self.checker.schema().field(var.0);
@@ -126,21 +126,6 @@ impl<'a> Sheet<'_, 'a> {
             text: Some(text),
             usual: Kinds::TEXT,
             ..Cell::of(self.apply(&cells::FROM_FIELD, &[text]), Kinds::ANY)
-        }
-    }
-
-    fn warn_of_rounding(&mut self, value: Id) {
-        if let Some(rounds) = self.rounds(value) {
-            let (name, kind) = (
-                self.checker.describe(value),
-                if self.checker.scalar_type(value).scale().unwrap_or(0) == 0 {
-                    "integers beyond 2^53"
-                } else {
-                    "decimals of over 15 digits"
-                },
-            );
-            self.checker
-                .warn_if(rounds, format!("{name} has {kind}, which a spreadsheet formula rounds"));
         }
     }
 

@@ -1,6 +1,5 @@
 //! Declarations, assignments, and the writing that vector functions do.
 
-use super::nesting::Nesting;
 use super::variables::{Role, Var};
 use super::{Checker, Feature};
 use crate::error::{Error, ErrorKind, Result, type_error};
@@ -86,9 +85,9 @@ impl Checker<'_> {
             .map_err(|error| self.with_advice_on_new(target, error))?;
         if let Some(operator) = operator {
             let old = self.read(place)?;
-            let scalar_target = !self.ty(old).vector
+            let scalar_target = !self.ir.ty(old).vector
                 && !matches!(place, Assignable::Whole(var) if self.variables.is_column(var));
-            value = if scalar_target { self.scalar(value) } else { value };
+            value = if scalar_target { self.ir.scalar(value) } else { value };
             value = self.operator(operator, &[old, value])?;
         }
         self.write(place, value)
@@ -96,13 +95,13 @@ impl Checker<'_> {
 
     /// For an error about a new column that its own assignment reads.
     fn with_advice_on_new(&self, target: &Expr, error: Error) -> Error {
-        let name = self.snippet(if let ExprKind::Index(of, _) = &target.kind {
+        let name = self.ir.snippet(if let ExprKind::Index(of, _) = &target.kind {
             of.span
         } else {
             target.span
         });
         let is_about_it = error.kind() == ErrorKind::Name
-            && error.span().is_some_and(|span| self.snippet(span) == name);
+            && error.span().is_some_and(|span| self.ir.snippet(span) == name);
         if !is_about_it || error.help().is_some_and(|help| help.ends_with('?')) {
             return error;
         }
@@ -126,7 +125,7 @@ impl Checker<'_> {
     }
 
     fn is_one_text(&self, id: Id) -> bool {
-        !self.ty(id).vector && self.scalar_type(id).plain() == ScalarType::Text
+        !self.ir.ty(id).vector && self.ir.scalar_type(id).plain() == ScalarType::Text
     }
 
     fn read(&mut self, place: Assignable) -> Result<Id> {
@@ -134,17 +133,17 @@ impl Checker<'_> {
             Assignable::Whole(var) => self.load(var),
             Assignable::ScalarType(var, index) => {
                 let vector = self.vector_in(var)?;
-                Ok(self.index(vector, index))
+                Ok(self.ir.index(vector, index))
             }
             Assignable::Part(var, range) => match self.load(var)? {
-                text if self.is_one_text(text) => Ok(self.apply(
+                text if self.is_one_text(text) => Ok(self.ir.apply(
                     &text::SUBSTRING,
                     &[text, range.start, range.end],
                     ScalarType::Text,
                 )),
                 _ => {
                     let vector = self.vector_in(var)?;
-                    Ok(self.slice(vector, range))
+                    Ok(self.ir.slice(vector, range))
                 }
             },
         }
@@ -157,7 +156,7 @@ impl Checker<'_> {
             Assignable::Part(var, range) => match self.load(var)? {
                 old if self.is_one_text(old) => {
                     let new = self.text(value)?;
-                    let changed = self.apply(
+                    let changed = self.ir.apply(
                         &text::OVERWRITE,
                         &[old, range.start, range.end, new],
                         ScalarType::Text,
@@ -166,10 +165,10 @@ impl Checker<'_> {
                 }
                 _ => {
                     let vector = self.vector_in(var)?;
-                    let part = self.slice(vector, range);
+                    let part = self.ir.slice(vector, range);
                     let (items, size, start) =
-                        (self.items_for(part, value)?, self.size(part), self.number(0.0));
-                    let items = self.slice(items, Range { start, end: size });
+                        (self.items_for(part, value)?, self.ir.size(part), self.ir.number(0.0));
+                    let items = self.ir.slice(items, Range { start, end: size });
                     self.write_at(var, range.start, items).map(|()| value)
                 }
             },
@@ -177,36 +176,36 @@ impl Checker<'_> {
     }
 
     pub(super) fn write_item(&mut self, var: Var, index: Id, value: Id) -> Result<Id> {
-        let (vector, value) = (self.vector_in(var)?, self.first_item(value));
+        let (vector, value) = (self.vector_in(var)?, self.ir.first_item(value));
         let (vector, value) = self.same_items(vector, value)?;
-        self.typer.fail_if_outside(vector, index, self.variables.name_of(var));
-        let path = self.flow.path;
-        let changed = if self.ty(value).has_heap() {
+        self.ir.fail_if_outside(vector, index, self.variables.name_of(var));
+        let path = self.ir.flow.path;
+        let changed = if self.ir.ty(value).has_heap() {
             let item = self.pack(&[value])?;
-            self.rearranged(&vectors::OVERWRITE, &[vector, path, index, item])
+            self.ir.rearranged(&vectors::OVERWRITE, &[vector, path, index, item])
         } else {
-            self.rearranged(&vectors::STORE, &[vector, path, index, value])
+            self.ir.rearranged(&vectors::STORE, &[vector, path, index, value])
         };
         self.replace_vector(var, vector, changed).map(|()| value)
     }
 
     /// `value` as the items for the `vector` of `var`, with a warning if a column does not fit in.
     pub(super) fn items_for_variable(&mut self, var: Var, vector: Id, value: Id) -> Result<Id> {
-        if !self.ty(value).vector
-            && self.is_column_to(value, vector)
-            && self.collectable(value)
-            && self[value].cut.is_none()
+        if !self.ir.ty(value).vector
+            && self.ir.is_column_to(value, vector)
+            && self.ir.collectable(value)
+            && self.ir[value].cut.is_none()
         {
-            let (size, rows) = (self.size(vector), self.rows());
+            let (size, rows) = (self.ir.size(vector), self.ir.rows());
             let (is_cut, name) = (
-                self.primitive(Primitive::Less, &[size, rows]),
+                self.ir.primitive(Primitive::Less, &[size, rows]),
                 self.variables.name_of(var).replace("{}", "{ }"),
             );
             let message = format!(
                 "`{name}` has {{}} items, and takes only the first of the column's {{}} rows; to \
                  give each item the row's own value, use --per-row"
             );
-            self.warn_where(is_cut, message, &[size, rows]);
+            self.ir.warn_where(is_cut, message, &[size, rows]);
         }
         self.items_for(vector, value)
     }
@@ -215,24 +214,28 @@ impl Checker<'_> {
     pub fn vector_in(&mut self, var: Var) -> Result<Id> {
         let value = self.over_all_rows(|checker| checker.load(var))?;
         match () {
-            _ if self.ty(value).vector => Ok(value),
-            _ if self.is_column_value(value) => {
-                let value = self.with_cut(value, None);
-                self.collect(value)
+            _ if self.ir.ty(value).vector => Ok(value),
+            _ if self.ir.is_column_value(value) => {
+                let value = self.ir.with_cut(value, None);
+                self.ir.collect(value)
             }
             _ => Err(type_error(format!(
                 "`{}` is {}, where a vector is needed",
                 self.variables.name_of(var),
-                self.ty(value)
+                self.ir.ty(value)
             ))),
         }
     }
 
     /// Sets the vector of `var` to `changed`, which has taken the path into account.
     fn replace_vector(&mut self, var: Var, old: Id, changed: Id) -> Result<()> {
-        let in_own_loop =
-            self.flow.inside(self.variables[var].depth).iter().any(|open_body| open_body.varies());
-        if self.is_column_like(old) && (self.varies(changed) || in_own_loop) {
+        let in_own_loop = self
+            .ir
+            .flow
+            .inside(self.variables[var].depth)
+            .iter()
+            .any(|open_body| open_body.varies());
+        if self.ir.is_column_like(old) && (self.ir.varies(changed) || in_own_loop) {
             let name = self.variables.name_of(var);
             let error = type_error(format!(
                 "a part of `{name}` cannot be assigned where the index, the value or the \
@@ -243,11 +246,11 @@ impl Checker<'_> {
             )));
         }
         let current = self.peek(var)?;
-        let value = if self.ty(current).vector {
+        let value = if self.ir.ty(current).vector {
             changed
         } else {
-            let (column, cut) = (self.spread(changed), self[current].cut);
-            self.with_cut(column, cut)
+            let (column, cut) = (self.ir.spread(changed), self.ir[current].cut);
+            self.ir.with_cut(column, cut)
         };
         self.set(var, value)
     }
@@ -264,13 +267,13 @@ impl Checker<'_> {
     pub fn write_range(&mut self, var: Var, range: Option<Range>, value: Id) -> Result<()> {
         let Some(range) = range else { return self.assign(var, value).map(drop) };
         let current = self.peek(var)?;
-        if self.ty(current).vector {
+        if self.ir.ty(current).vector {
             let items = self.items_for(current, value)?;
-            let items = self.slice(items, range);
+            let items = self.ir.slice(items, range);
             return self.write_at(var, range.start, items);
         }
-        let within = self.rows_in(range);
-        let path = self.path_where(within);
+        let within = self.ir.rows_in(range);
+        let path = self.ir.path_where(within);
         self.on_path(path, |checker| checker.assign(var, value)).map(drop)
     }
 
@@ -283,61 +286,62 @@ impl Checker<'_> {
             return self.assign_column(var, value);
         }
         let old = self.load(var)?;
-        if self.ty(old).vector {
-            let (items, start) = (self.items_for_variable(var, old, value)?, self.number(0.0));
-            if self.is_column_like(old) && self.varies(self.flow.path) {
+        if self.ir.ty(old).vector {
+            let (items, start) = (self.items_for_variable(var, old, value)?, self.ir.number(0.0));
+            if self.ir.is_column_like(old) && self.ir.varies(self.ir.flow.path) {
                 // Each row of a scratch column takes its own branch.
-                let [old, new] = [old, items].map(|vector| self.spread(vector));
+                let [old, new] = [old, items].map(|vector| self.ir.spread(vector));
                 let chosen = self.choose_on_path(new, old)?;
-                let items = self.collect(chosen)?;
+                let items = self.ir.collect(chosen)?;
                 self.on_path(TRUE, |checker| checker.write_at(var, start, items))?;
             } else {
                 self.write_at(var, start, items)?;
             }
             return self.load(var);
         }
-        let value = self.scalar(value);
+        let value = self.ir.scalar(value);
         self.store(var, value).map(|()| value)
     }
 
     /// In a loop, a text that is joined to the end of a variable's own is added where that lies.
     fn appended(&mut self, var: Var, value: Id) -> Result<Option<Id>> {
-        if self[value].depth == 0 || !self[value].applies(&text::CONCAT) {
+        if self.ir[value].depth == 0 || !self.ir[value].applies(&text::CONCAT) {
             return Ok(None);
         }
         let (old, mut start, mut ends) = (self.peek(var)?, value, Ids::new());
-        while start != old && self[start].applies(&text::CONCAT) {
-            ends.insert_from_slice(0, &self[start].args[1..]);
-            start = self[start].args[0];
+        while start != old && self.ir[start].applies(&text::CONCAT) {
+            ends.insert_from_slice(0, &self.ir[start].args[1..]);
+            start = self.ir[start].args[0];
         }
         if start != old || ends.is_empty() {
             return Ok(None);
         }
         let (path, end) = (
-            self.flow.path,
+            self.ir.flow.path,
             if let [only] = ends[..] {
                 only
             } else {
-                self.apply(&text::CONCAT, &ends, ScalarType::Text)
+                self.ir.apply(&text::CONCAT, &ends, ScalarType::Text)
             },
         );
-        Ok(Some(self.apply(&text::walking::APPEND, &[old, path, end], ScalarType::Text)))
+        Ok(Some(self.ir.apply(&text::walking::APPEND, &[old, path, end], ScalarType::Text)))
     }
 
     fn assign_column(&mut self, var: Var, value: Id) -> Result<Id> {
-        let value = match self[value].level {
-            _ if !self.ty(value).vector => value,
-            _ if self.options.per_row => self.first_item(value),
-            Level::Table | Level::Group if self.has_columns() => self.spread(value),
+        let value = match self.ir[value].level {
+            _ if !self.ir.ty(value).vector => value,
+            _ if self.options.per_row => self.ir.first_item(value),
+            Level::Table | Level::Group if self.ir.has_columns() => self.ir.spread(value),
             _ => value,
         };
-        let own_length = self.options.lengths.get(var.0).map(|&length| self.number(length as f64));
-        let Some(cut) = self[value].cut else {
+        let own_length =
+            self.options.lengths.get(var.0).map(|&length| self.ir.number(length as f64));
+        let Some(cut) = self.ir[value].cut else {
             self.store(var, value)?;
             return self.restore_length(var, own_length).map(|()| value);
         };
-        let within = self.before_cut(cut);
-        let path = self.path_where(within);
+        let within = self.ir.before_cut(cut);
+        let path = self.ir.path_where(within);
         let is_new = self.peek(var)? == NULL;
         self.on_path(path, |checker| checker.store(var, value))?;
         let short_array = (is_new && !self.options.lengths.is_empty()).then_some(cut);
@@ -348,7 +352,7 @@ impl Checker<'_> {
     /// own length.
     fn restore_length(&mut self, var: Var, length: Option<Id>) -> Result<()> {
         let value = self.peek(var)?;
-        let value = self.with_cut(value, length);
+        let value = self.ir.with_cut(value, length);
         self.variables.put(var, Some(value));
         Ok(())
     }
@@ -356,13 +360,13 @@ impl Checker<'_> {
     /// Sets a variable to `value` in the rows of the path.
     pub fn store(&mut self, var: Var, value: Id) -> Result<()> {
         let variable = &self.variables[var];
-        if self.flow.path == TRUE
-            || variable.depth == self.depth() && variable.path == self.flow.path
+        if self.ir.flow.path == TRUE
+            || variable.depth == self.ir.depth() && variable.path == self.ir.flow.path
         {
             return self.set(var, value);
         }
-        let path = self.flow.path;
-        let others = if self.depth() == 0 { self.unless(TRUE, path) } else { TRUE };
+        let path = self.ir.flow.path;
+        let others = if self.ir.depth() == 0 { self.ir.unless(TRUE, path) } else { TRUE };
         let old = self.load_for(var, others)?;
         let chosen = self.choose_on_path(value, old)?;
         self.set(var, chosen)

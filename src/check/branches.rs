@@ -2,7 +2,6 @@
 //! values are blended.
 
 use super::Checker;
-use super::nesting::Nesting;
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::syntax::tree::{Case, Expr};
@@ -17,38 +16,38 @@ impl Checker<'_> {
         otherwise: Option<&Expr>,
         wanted: bool,
     ) -> Result<Id> {
-        let (start, mut left) = (self.flow.path, FALSE);
+        let (start, mut left) = (self.ir.flow.path, FALSE);
         let mut side = |checker: &mut Self, path: Id, expr: &Expr| {
             let (value, after) = checker.on_path(path, |checker| {
-                Ok((checker.statement(expr, wanted)?, checker.flow.path))
+                Ok((checker.statement(expr, wanted)?, checker.ir.flow.path))
             })?;
             if after != path {
-                let gone = checker.unless(path, after);
-                left = checker.or(left, gone);
+                let gone = checker.ir.unless(path, after);
+                left = checker.ir.or(left, gone);
             }
             Ok::<Id, crate::error::Error>(value)
         };
         let (mut rest, mut sides) = (start, Vec::with_capacity(cases.len()));
         for &(condition, value) in cases {
             let condition = self.on_path(rest, |checker| checker.condition(condition))?;
-            let path = self.and(rest, condition);
+            let path = self.ir.and(rest, condition);
             sides.push((condition, side(self, path, value)?));
-            rest = self.unless(rest, condition);
+            rest = self.ir.unless(rest, condition);
         }
         let mut value = match otherwise {
             Some(otherwise) => side(self, rest, otherwise)?,
             None if sides.iter().all(|side| {
                 matches!(
-                    self.scalar_type(side.1).as_result(),
+                    self.ir.scalar_type(side.1).as_result(),
                     ScalarType::Float | ScalarType::Single | ScalarType::Bool | ScalarType::Null
                 )
             }) =>
             {
-                self.number(f64::NAN)
+                self.ir.number(f64::NAN)
             }
             None => crate::ir::graph::NULL,
         };
-        self.flow.path = self.unless(start, left);
+        self.ir.flow.path = self.ir.unless(start, left);
         if wanted {
             // Two literals would blend into floats before they met the integer of a third side.
             let all: Vec<Id> = sides.iter().map(|side| side.1).chain([value]).collect();
@@ -82,12 +81,13 @@ impl Checker<'_> {
         let mut value = None;
         for case in cases {
             let condition = self.condition(&case.condition)?;
-            let path = self.path_where(condition);
+            let path = self.ir.path_where(condition);
             let taken = self.branch(path, |checker| checker.statement(&case.value, wanted))?;
-            let numeric =
-                self.scalar_type(taken).is_number() || self.scalar_type(taken) == ScalarType::Null;
-            let before = value
-                .unwrap_or_else(|| if numeric { self.number(0.0) } else { crate::ir::graph::NULL });
+            let numeric = self.ir.scalar_type(taken).is_number()
+                || self.ir.scalar_type(taken) == ScalarType::Null;
+            let before = value.unwrap_or_else(|| {
+                if numeric { self.ir.number(0.0) } else { crate::ir::graph::NULL }
+            });
             value =
                 Some(if wanted { self.choose_leniently(condition, taken, before) } else { before });
         }

@@ -6,8 +6,6 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::bindings::Custom;
-use super::lowering::Lowering;
-use super::nesting::Nesting;
 use super::recursion::Active;
 use super::registry::{Entry, Lower};
 use super::variables::Var;
@@ -153,7 +151,7 @@ impl<'a> Checker<'a> {
                 arguments.len(),
             )?;
             let args = self.values(arguments)?;
-            let span = self.span;
+            let span = self.ir.span;
             return self.own_call(name.span, &definition, &args).map_err(|mut error| {
                 if error.span().is_some_and(is_bound) {
                     error = error.without_span().at(span);
@@ -171,7 +169,7 @@ impl<'a> Checker<'a> {
         }
         let entry = self.called_entry(name, arguments.len())?;
         if let Lower::Trees(lower) = entry.lower {
-            return lower(&mut Lowering(self), arguments);
+            return lower(self, arguments);
         }
         let args = self.values(arguments)?;
         self.check_bounds(entry, arguments, &args)?;
@@ -215,15 +213,13 @@ impl<'a> Checker<'a> {
 
     pub fn apply_entry(&mut self, entry: &'static Entry, args: &[Id]) -> Result<Id> {
         match entry.lower {
-            Lower::Constant(value) => Ok(value(&mut Lowering(self))),
+            Lower::Constant(value) => Ok(value(self)),
             Lower::Float(op) => self.lift(args, &mut |checker, args| {
                 let args = checker.floats(args)?;
-                Ok(checker.apply(op, &args, ScalarType::Float))
+                Ok(checker.ir.apply(op, &args, ScalarType::Float))
             }),
-            Lower::Scalar(lower) => {
-                self.lift(args, &mut |checker, args| lower(&mut Lowering(checker), args))
-            }
-            Lower::Values(lower) => lower(&mut Lowering(self), args),
+            Lower::Scalar(lower) => self.lift(args, &mut |checker, args| lower(checker, args)),
+            Lower::Values(lower) => lower(self, args),
             Lower::Formula(formula) => self.formula(entry.parameters, formula, args),
             Lower::Trees(_) | Lower::Foreign(_) => {
                 Err(type_error(format!("`{}` cannot be applied to values", entry.name())))
@@ -243,14 +239,14 @@ impl<'a> Checker<'a> {
                 before_bracket: false,
             })
             .collect();
-        let context = self.site(self.span, formula);
+        let context = self.site(self.ir.span, formula);
         let outer = (self.dialect, self.sealed, self.context);
         (self.dialect, self.sealed, self.context) = (Dialect::Exprtk, true, context);
         let result = self.lift(args, &mut |checker, args| {
             checker.scoped(true, |checker| {
                 names.iter().zip(args).for_each(|(name, &arg)| _ = checker.bind(name, arg));
                 let value = checker.sequence(&parsed, true)?;
-                checker.usable(value)
+                checker.ir.usable(value)
             })
         });
         (self.dialect, self.sealed, self.context) = outer;
@@ -261,25 +257,26 @@ impl<'a> Checker<'a> {
         let mut apply = |checker: &mut Self, args: &[Id]| {
             let convert = |(index, &arg): (usize, &Id)| {
                 let Type { item, vector } = function.type_of(index);
-                let arg = if vector { arg } else { checker.scalar(arg) };
+                let arg = if vector { arg } else { checker.ir.scalar(arg) };
                 checker.cast(arg, item)
             };
             let mut args = args.iter().enumerate().map(convert).collect::<Result<Ids>>()?;
             if !function.op.properties.has_effects {
-                return Ok(checker.apply(function.op.clone(), &args, function.result));
+                return Ok(checker.ir.apply(function.op.clone(), &args, function.result));
             }
-            args.insert(0, checker.flow.path);
-            let on_items = checker.flow.open_body().enclosure == Enclosure::Items;
-            let is_for_each_row = !on_items && !args.iter().any(|&arg| checker.is_column_like(arg));
+            args.insert(0, checker.ir.flow.path);
+            let on_items = checker.ir.flow.open_body().enclosure == Enclosure::Items;
+            let is_for_each_row =
+                !on_items && !args.iter().any(|&arg| checker.ir.is_column_like(arg));
             let level = if is_for_each_row { Level::Row } else { Level::Table };
-            let result = checker.pinned_at(
+            let result = checker.ir.pinned_at(
                 level,
                 Kind::Apply(function.op.clone().into()),
                 &args,
                 function.result,
             );
             if !on_items {
-                checker.keep(result);
+                checker.ir.keep(result);
             }
             Ok(result)
         };
@@ -321,7 +318,7 @@ impl<'a> Checker<'a> {
             return Ok(value);
         }
         let outer = self.context;
-        self.context = self.site(self.span, ("call", call));
+        self.context = self.site(self.ir.span, ("call", call));
         let result = body(self, args);
         self.context = outer;
         result
@@ -349,18 +346,18 @@ impl<'a> Checker<'a> {
 
     /// Checks a body that `return` can leave.
     pub fn with_exit(&mut self, body: impl FnOnce(&mut Self) -> Result<Id>) -> Result<Ending> {
-        let site = self.site(self.span, "return");
+        let site = self.site(self.ir.span, "return");
         let returned = self.hidden_variable(site, FALSE);
         self.calls.exits.push(Exit {
             site,
-            depth: self.depth(),
-            path: self.flow.path,
+            depth: self.ir.depth(),
+            path: self.ir.flow.path,
             returned,
             values: Vec::new(),
             any_return: false,
         });
         let result =
-            self.on_path(self.flow.path, |checker| Ok((body(checker)?, checker.flow.path)));
+            self.on_path(self.ir.flow.path, |checker| Ok((body(checker)?, checker.ir.flow.path)));
         let exit = self.calls.exits.pop().filter(|exit| exit.any_return);
         let (value, path) = result?;
         let Some(exit) = exit else { return Ok(Ending { value, returned: None }) };
@@ -381,12 +378,15 @@ impl<'a> Checker<'a> {
                 self.variables.place(var, depth, path);
                 self.calls.exits[top].values.push(var);
             }
-            let value =
-                if self.is_column_like(value) && top == 0 { self.spread(value) } else { value };
+            let value = if self.ir.is_column_like(value) && top == 0 {
+                self.ir.spread(value)
+            } else {
+                value
+            };
             self.store(self.calls.exits[top].values[index], value)?;
         }
         self.store(returned, TRUE)?;
-        self.flow.path = FALSE;
+        self.ir.flow.path = FALSE;
         Ok(NULL)
     }
 
@@ -397,7 +397,7 @@ impl<'a> Checker<'a> {
         };
         if self.variables.assigned_since(mark).any(|var| var == returned) {
             let returned = self.load(returned)?;
-            self.flow.path = self.path_unless(returned);
+            self.ir.flow.path = self.ir.path_unless(returned);
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! The state of the walk over a formula.
 
 use std::hash::{BuildHasher, Hash};
-use std::ops::{Deref, DerefMut};
+
 use std::time::Instant;
 
 use arrow::datatypes::Schema;
@@ -13,23 +13,28 @@ use super::infer::{Facts, Uses};
 use super::inputs::Inputs;
 use super::loops::Loops;
 use super::names::Symbols;
-use super::nesting::Nesting;
 use super::options::{Feature, Options};
 use super::recurrence::Previous;
 use super::registry::Registry;
 use super::tables::TableVectors;
-use super::typer::Typer;
 use super::variables::{Var, Variables};
 use super::window_specs::OwnGroups;
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
 use crate::ir::builder::{Builder, FlowMark, TableShape};
 use crate::ir::graph::Graph;
 use crate::ir::graph::Id;
+use crate::kernels::decimals::value::Decimal;
 use crate::syntax::Dialect;
 
-/// It resolves names and walks trees, and leaves the making of nodes to its [`Typer`].
+/// It resolves names, walks trees and settles types, and leaves the making of nodes to `ir`.
 pub struct Checker<'a> {
-    pub(super) typer: Typer<'a>,
+    pub ir: Builder<'a>,
+    pub(super) inputs: Inputs<'a>,
+    pub(super) tables: TableVectors,
+    /// The nodes that read times from text.
+    pub(super) parsed_times: Vec<Id>,
+    /// The quotients that are decimals, each as its dividend and the reciprocal of its divisor.
+    pub(super) terminating: HashMap<Id, (Id, Decimal)>,
     pub options: &'a Options,
     pub registry: Registry,
     pub(super) dialect: Dialect,
@@ -65,25 +70,6 @@ pub struct Mark {
     flow: FlowMark,
 }
 
-impl<'a> Deref for Checker<'a> {
-    type Target = Typer<'a>;
-    fn deref(&self) -> &Typer<'a> {
-        &self.typer
-    }
-}
-
-impl DerefMut for Checker<'_> {
-    fn deref_mut(&mut self) -> &mut Self::Target {
-        &mut self.typer
-    }
-}
-
-impl<'a> Nesting<'a> for Checker<'a> {
-    fn typer(&mut self) -> &mut Typer<'a> {
-        &mut self.typer
-    }
-}
-
 impl<'a> Checker<'a> {
     pub(super) fn new(options: &'a Options, schema: &'a Schema, registry: Registry) -> Checker<'a> {
         let table = TableShape {
@@ -92,13 +78,11 @@ impl<'a> Checker<'a> {
         };
         let builder = Builder::new(Graph::new(!options.unoptimised), table, options.exact);
         Checker {
-            typer: Typer {
-                builder,
-                inputs: Inputs::new(schema, options),
-                tables: TableVectors::default(),
-                parsed_times: Vec::new(),
-                terminating: HashMap::default(),
-            },
+            ir: builder,
+            inputs: Inputs::new(schema, options),
+            tables: TableVectors::default(),
+            parsed_times: Vec::new(),
+            terminating: HashMap::default(),
             options,
             registry,
             dialect: options.dialect,
@@ -122,19 +106,19 @@ impl<'a> Checker<'a> {
 
     /// A warning about the part of the formula that is being checked.
     pub fn warn(&mut self, message: impl Into<String>) {
-        let warning = Warning::new(message, Some(self.span));
+        let warning = Warning::new(message, Some(self.ir.span));
         if !self.sealed && !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
     }
 
     pub fn mark(&self) -> Mark {
-        Mark { journal: self.variables.journal.len(), flow: self.flow.mark() }
+        Mark { journal: self.variables.journal.len(), flow: self.ir.flow.mark() }
     }
 
     pub fn go_back(&mut self, mark: &Mark) {
         self.variables.roll_back(mark.journal);
-        self.flow.go_back(&mark.flow);
+        self.ir.flow.go_back(&mark.flow);
     }
 
     /// Names this copy of what stands at `span`, the same in every attempt.

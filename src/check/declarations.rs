@@ -1,6 +1,5 @@
 //! `var` and `const var`.
 
-use super::nesting::Nesting;
 use super::variables::Var;
 use super::{Arithmetic, Checker};
 use crate::error::{ErrorKind, Result, type_error};
@@ -19,12 +18,12 @@ impl Checker<'_> {
             (Some(size), _) => self.vector_declaration(declaration, size)?,
             (None, Initialiser::Value(expr)) => {
                 let value = self.value(expr)?;
-                let stays_whole = self[value].external || matches!(expr.kind, ExprKind::List(_));
-                let value = if stays_whole { value } else { self.first_item(value) };
+                let stays_whole = self.ir[value].external || matches!(expr.kind, ExprKind::List(_));
+                let value = if stays_whole { value } else { self.ir.first_item(value) };
                 (self.declare(name, value, 0)?, value)
             }
             (None, _) => {
-                let zero = self.number(0.0);
+                let zero = self.ir.number(0.0);
                 (self.declare(name, zero, 0)?, zero)
             }
         };
@@ -32,24 +31,25 @@ impl Checker<'_> {
         if *constant {
             self.variables.make_constant(var);
         }
-        Ok(if size.is_some() { self.first_item(value) } else { value })
+        Ok(if size.is_some() { self.ir.first_item(value) } else { value })
     }
 
     fn vector_declaration(&mut self, declaration: &Declaration, size: &Expr) -> Result<(Var, Id)> {
         let name = &declaration.name;
         let size = self.float_value(size).and_then(|size| self.room(name, size))?;
-        let known = self.known_number(size);
+        let known = self.ir.known_number(size);
         let (zero, external) =
-            (self.number(0.0), known.is_none() && !self.varies(size) && self.depth() == 0);
-        let external = external || size == self.rows() || self.is_size_of_bound_vector(declaration);
-        let zeros = self.repeated(zero, size, external);
+            (self.ir.number(0.0), known.is_none() && !self.ir.varies(size) && self.ir.depth() == 0);
+        let external =
+            external || size == self.ir.rows() || self.is_size_of_bound_vector(declaration);
+        let zeros = self.ir.repeated(zero, size, external);
         // Its initialiser may use its size.
         let var = self.declare(name, zeros, (known.unwrap_or(0.0) * 8.0) as usize)?;
         let source = match &declaration.initial {
             Initialiser::Items(items) if known.is_some_and(|size| items.len() as f64 > size) => {
                 let message =
                     format!("`{}` has room for fewer than these {} values", name.text, items.len());
-                return self.refuse(type_error(message)).map(|()| (var, zeros));
+                return self.ir.refuse(type_error(message)).map(|()| (var, zeros));
             }
             Initialiser::Items(items) if !items.is_empty() => {
                 let items = self.values(items)?;
@@ -60,7 +60,7 @@ impl Checker<'_> {
             }
             Initialiser::Series(start, Some(step)) => {
                 let (start, step) = (self.value(start)?, self.value(step)?);
-                let (start, step) = (self.scalar(start), self.scalar(step));
+                let (start, step) = (self.ir.scalar(start), self.ir.scalar(step));
                 return Ok((var, self.series(zeros, start, step)?));
             }
             Initialiser::Value(expr) => match self.whole_value(expr)? {
@@ -69,22 +69,25 @@ impl Checker<'_> {
             },
             _ => zeros,
         };
-        let source =
-            if self.scalar_type(source) == ScalarType::Bool { self.float(source)? } else { source };
-        if self[source].size == Some(size) && self[source].external == external {
+        let source = if self.ir.scalar_type(source) == ScalarType::Bool {
+            self.float(source)?
+        } else {
+            source
+        };
+        if self.ir[source].size == Some(size) && self.ir[source].external == external {
             return Ok((var, source));
         }
-        let item = self.scalar_type(source);
-        let padding = if item.is_number() { self.cast(zero, item)? } else { self.null(item) };
-        Ok((var, self.sized(&vectors::RESIZE, &[size, source, padding], item, size, external)))
+        let item = self.ir.scalar_type(source);
+        let padding = if item.is_number() { self.cast(zero, item)? } else { self.ir.null(item) };
+        Ok((var, self.ir.sized(&vectors::RESIZE, &[size, source, padding], item, size, external)))
     }
 
     /// The size that a new vector gets. Rows that do not come here need none.
     fn room(&mut self, name: &Name, size: Id) -> Result<Id> {
-        let (path, one) = (self.flow.path, self.number(1.0));
-        let error = match self.known_number(size) {
-            None if self[path].level <= self[size].level && size != self.rows() => {
-                return Ok(self.select(path, size, one));
+        let (path, one) = (self.ir.flow.path, self.ir.number(1.0));
+        let error = match self.ir.known_number(size) {
+            None if self.ir[path].level <= self.ir[size].level && size != self.ir.rows() => {
+                return Ok(self.ir.select(path, size, one));
             }
             None => return Ok(size),
             Some(known) if known < 1.0 || known.fract() != 0.0 => type_error(format!(
@@ -100,13 +103,13 @@ impl Checker<'_> {
                 _ => return Ok(size),
             },
         };
-        self.refuse(error).map(|()| one)
+        self.ir.refuse(error).map(|()| one)
     }
 
     fn item_value(&mut self, expr: &Expr) -> Result<Id> {
         let value = self.value(expr)?;
-        let value = self.first_item(value);
-        if matches!(self.scalar_type(value), ScalarType::Null | ScalarType::Bool) {
+        let value = self.ir.first_item(value);
+        if matches!(self.ir.scalar_type(value), ScalarType::Null | ScalarType::Bool) {
             self.float(value)
         } else {
             Ok(value)
@@ -116,29 +119,33 @@ impl Checker<'_> {
     /// `[expr]`. One that has effects is evaluated for each item.
     fn filled(&mut self, var: Var, size: Id, external: bool, expr: &Expr) -> Result<Id> {
         let (mark, age, actions) =
-            (self.mark(), self.variables.age(), self.flow.open_body().actions.len());
+            (self.mark(), self.variables.age(), self.ir.flow.open_body().actions.len());
         let value = self.item_value(expr)?;
         let changes_outer =
             self.variables.assigned_since(mark.journal).any(|var| self.variables[var].born <= age);
-        if !changes_outer && self.flow.open_body().actions.len() == actions {
-            return Ok(self.repeated(value, size, external));
+        if !changes_outer && self.ir.flow.open_body().actions.len() == actions {
+            return Ok(self.ir.repeated(value, size, external));
         }
         self.go_back(&mark);
-        let (zero, item) = (self.number(0.0), self.scalar_type(value));
-        let blank = if item.is_number() { self.cast(zero, item)? } else { self.null(item) };
-        let (blanks, has_room) =
-            (self.repeated(blank, size, false), self.primitive(Primitive::Less, &[zero, size]));
+        let (zero, item) = (self.ir.number(0.0), self.ir.scalar_type(value));
+        let blank = if item.is_number() { self.cast(zero, item)? } else { self.ir.null(item) };
+        let (blanks, has_room) = (
+            self.ir.repeated(blank, size, false),
+            self.ir.primitive(Primitive::Less, &[zero, size]),
+        );
         self.variables.put(var, Some(blanks));
-        let (entry, counter) =
-            (self.path_where(has_room), self.hidden_variable(self.site(self.span, "item"), zero));
+        let (entry, counter) = (
+            self.ir.path_where(has_room),
+            self.hidden_variable(self.site(self.ir.span, "item"), zero),
+        );
         self.iterate(entry, None, &mut |checker| {
             let (index, value, one) =
-                (checker.load(counter)?, checker.item_value(expr)?, checker.number(1.0));
+                (checker.load(counter)?, checker.item_value(expr)?, checker.ir.number(1.0));
             checker.write_item(var, index, value)?;
-            let next = checker.primitive(Primitive::Add, &[index, one]);
+            let next = checker.ir.primitive(Primitive::Add, &[index, one]);
             checker.store(counter, next)?;
-            let end = checker.primitive(Primitive::Add, &[next, one]);
-            Ok(checker.primitive(Primitive::AtMost, &[end, size]))
+            let end = checker.ir.primitive(Primitive::Add, &[next, one]);
+            Ok(checker.ir.primitive(Primitive::AtMost, &[end, size]))
         })?;
         self.load(var)
     }
@@ -147,19 +154,22 @@ impl Checker<'_> {
     fn is_size_of_bound_vector(&mut self, declaration: &Declaration) -> bool {
         let Some(Expr { kind: ExprKind::Size(of), .. }) = &declaration.size else { return false };
         matches!(of.kind, ExprKind::Name(_))
-            && self.value(of).is_ok_and(|vector| self.is_column_like(vector))
+            && self.value(of).is_ok_and(|vector| self.ir.is_column_like(vector))
     }
 
     /// `start`, `start + step` and so on, as many as `like` has items.
     pub fn series(&mut self, like: Id, start: Id, step: Id) -> Result<Id> {
-        let positions = self.item_positions(like);
-        let (start, step) =
-            if self.is_exact() { (start, step) } else { (self.float(start)?, self.float(step)?) };
-        let is_exact = self.is_exact()
-            && [start, step].iter().all(|&id| self.scalar_type(id).storage() != Storage::Float);
+        let positions = self.ir.item_positions(like);
+        let (start, step) = if self.ir.is_exact() {
+            (start, step)
+        } else {
+            (self.float(start)?, self.float(step)?)
+        };
+        let is_exact = self.ir.is_exact()
+            && [start, step].iter().all(|&id| self.ir.scalar_type(id).storage() != Storage::Float);
         self.each_item(&[positions, start, step], &mut |checker, items| {
             let position = if is_exact {
-                checker.primitive(Primitive::FloatToInt, &items[..1])
+                checker.ir.primitive(Primitive::FloatToInt, &items[..1])
             } else {
                 items[0]
             };

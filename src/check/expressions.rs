@@ -1,7 +1,6 @@
 //! The walk over the tree.
 
 use super::calls::is_bound;
-use super::nesting::Nesting;
 use super::registry::Entry;
 use super::{Checker, Feature};
 use crate::error::Span;
@@ -28,7 +27,7 @@ impl Checker<'_> {
     /// As [`Checker::value`], where a number or a truth is wanted.
     fn operand(&mut self, expr: &Expr) -> Result<Id> {
         let value = self.statement(expr, true)?;
-        self.usable(value)
+        self.ir.usable(value)
     }
 
     /// An argument that may be a whole column. One that turns out to be a row's own is checked
@@ -38,13 +37,13 @@ impl Checker<'_> {
     }
 
     fn column_or_vector(&mut self, expr: &Expr) -> Result<Id> {
-        if !self.has_columns() {
+        if !self.ir.has_columns() {
             return self.value(expr);
         }
         let mark = self.mark();
         let value = self.over_all_rows(|checker| checker.value(expr))?;
-        if self.flow.path == TRUE && self.depth() == 0
-            || self.is_column_value(value)
+        if self.ir.flow.path == TRUE && self.ir.depth() == 0
+            || self.ir.is_column_value(value)
             || self.mark() == mark
         {
             return Ok(value);
@@ -56,23 +55,24 @@ impl Checker<'_> {
     /// The range from `first` to `last`, both included.
     pub fn closed_range(&mut self, first: &Expr, last: &Expr) -> Result<Range> {
         let (start, last) = (self.float_value(first)?, self.float_value(last)?);
-        Ok(self.range_between(start, last))
+        Ok(self.ir.range_between(start, last))
     }
 
     /// `[first:last]`
     pub fn written_range(&mut self, first: Option<&Expr>, last: Option<&Expr>) -> Result<Range> {
         let mut end = |expr: Option<&Expr>, open: f64| match expr {
             Some(expr) => match self.float_value(expr)? {
-                end if self.known_number(end).is_some_and(|end| end <= -1.0) => self
+                end if self.ir.known_number(end).is_some_and(|end| end <= -1.0) => self
+                    .ir
                     .refuse(type_error("a range cannot have a negative end").at(expr.span))
                     .map(|()| end),
                 end => Ok(end),
             },
-            None => Ok(self.number(open)),
+            None => Ok(self.ir.number(open)),
         };
         let (start, last) = (end(first, 0.0)?, end(last, f64::INFINITY)?);
         let past = if self.options.half_open_ranges { 0.0 } else { 1.0 };
-        Ok(self.range_to(start, last, past))
+        Ok(self.ir.range_to(start, last, past))
     }
 
     pub fn values(&mut self, exprs: &[Expr]) -> Result<Ids> {
@@ -82,21 +82,21 @@ impl Checker<'_> {
     /// A scalar, as a float.
     pub fn float_value(&mut self, expr: &Expr) -> Result<Id> {
         let value = self.value(expr)?;
-        let scalar = self.scalar(value);
+        let scalar = self.ir.scalar(value);
         self.float(scalar).map_err(|error| error.at(expr.span))
     }
 
     pub fn condition(&mut self, expr: &Expr) -> Result<Id> {
         let value = self.operand(expr)?;
-        let scalar = self.scalar(value);
+        let scalar = self.ir.scalar(value);
         let condition = self.truth(scalar).map_err(|error| error.at(expr.span))?;
-        Ok(self.as_known(condition))
+        Ok(self.ir.as_known(condition))
     }
 
     /// Whether a scalar counts as true in this dialect.
     pub fn truth(&mut self, scalar: Id) -> Result<Id> {
         match self.registry.find(self.dialect, "unary truth") {
-            Some(entry) if self.scalar_type(scalar) != ScalarType::Bool => {
+            Some(entry) if self.ir.scalar_type(scalar) != ScalarType::Bool => {
                 self.apply_entry(entry, &[scalar])
             }
             _ => self.boolean(scalar),
@@ -105,7 +105,7 @@ impl Checker<'_> {
 
     pub fn count_work(&mut self, steps: usize) -> Result<()> {
         self.work = self.work.saturating_add(steps);
-        if self.work.saturating_add(self.graph().len()) > MOST_WORK + 8 * self.source.len() {
+        if self.work.saturating_add(self.ir.graph().len()) > MOST_WORK + 8 * self.ir.source.len() {
             let message = "the formula is too large once its functions and loops are expanded";
             return Err(Error::new(ErrorKind::Limit, message));
         }
@@ -118,17 +118,17 @@ impl Checker<'_> {
     /// What comes from the registry or from a bound formula is shown where it is called.
     fn move_to(&mut self, span: Span) {
         if !self.sealed && !is_bound(span) {
-            self.span = span;
+            self.ir.span = span;
         }
     }
 
     /// The value may be invalid, and if it is not `wanted`, anything.
     pub fn statement(&mut self, expr: &Expr, wanted: bool) -> Result<Id> {
         self.count_work(1)?;
-        let outer = self.span;
+        let outer = self.ir.span;
         self.move_to(expr.span);
         let result = with_stack(|| self.dispatch(expr, wanted));
-        let span = std::mem::replace(&mut self.span, outer);
+        let span = std::mem::replace(&mut self.ir.span, outer);
         result.map_err(|error| error.at(span))
     }
 
@@ -140,7 +140,11 @@ impl Checker<'_> {
             }
             ExprKind::Text(text) => {
                 let keeps_backslashes = self.refuses_habits() || self.sealed;
-                Ok(self.literal_text(if keeps_backslashes { &text.value } else { &text.in_exprtk }))
+                Ok(self.ir.literal_text(if keeps_backslashes {
+                    &text.value
+                } else {
+                    &text.in_exprtk
+                }))
             }
             ExprKind::Name(name) => {
                 self.name_value(name).and_then(|value| self.as_used(value, expr.span))
@@ -195,16 +199,16 @@ impl Checker<'_> {
     fn numeral(&mut self, Numeral { float, text }: &Numeral) -> Id {
         let has_exponent = text.contains(['e', 'E']);
         match Decimal::parse(text.as_bytes())
-            .filter(|value| !has_exponent || self.is_exact() && value.scale > 0)
+            .filter(|value| !has_exponent || self.ir.is_exact() && value.scale > 0)
         {
-            Some(value) if !self.sealed => self.literal(value),
-            _ => self.number(*float),
+            Some(value) if !self.sealed => self.ir.literal(value),
+            _ => self.ir.number(*float),
         }
     }
 
     pub fn sequence(&mut self, statements: &[Expr], wanted: bool) -> Result<Id> {
         let Some((last, others)) = statements.split_last() else {
-            return Ok(self.number(f64::NAN));
+            return Ok(self.ir.number(f64::NAN));
         };
         for statement in others {
             self.statement(statement, false)?;
@@ -218,7 +222,7 @@ impl Checker<'_> {
                 (ExprKind::Name(name), "=") if error.kind() == ErrorKind::Name => {
                     let advice = format!(
                         "`=` compares; to add a column, write `{} := …`",
-                        self.snippet(name.span)
+                        self.ir.snippet(name.span)
                     );
                     let help = error
                         .help()
@@ -231,11 +235,12 @@ impl Checker<'_> {
         for Link { operator, operand, is_bracketed } in links {
             // Where the left side settles it, the right side has no effects and raises no errors.
             let short_circuits =
-                matches!(*operator, "&" | "|" | "&&" | "||") && !self.ty(left).vector;
+                matches!(*operator, "&" | "|" | "&&" | "||") && !self.ir.ty(left).vector;
             let right = if short_circuits && self.is_logical(operator) {
                 let decided = self.truth(left)?;
-                let decided = if operator.starts_with('&') { self.not(decided) } else { decided };
-                let path = self.path_unless(decided);
+                let decided =
+                    if operator.starts_with('&') { self.ir.not(decided) } else { decided };
+                let path = self.ir.path_unless(decided);
                 self.branch(path, |checker| checker.operand(operand))?
             } else if *operator == "in" {
                 self.haystack(left, operand, *is_bracketed)?
@@ -244,7 +249,8 @@ impl Checker<'_> {
             };
             self.move_to(first.span.to(operand.span));
             self.check_mask(operator, [first, operand], [left, right])?;
-            left = self.operator(operator, &[left, right]).map_err(|error| error.at(self.span))?;
+            left =
+                self.operator(operator, &[left, right]).map_err(|error| error.at(self.ir.span))?;
         }
         Ok(left)
     }
@@ -252,11 +258,11 @@ impl Checker<'_> {
     /// What stands after `in`. One text in brackets is a list, unless a literal is sought in it.
     fn haystack(&mut self, needle: Id, expr: &Expr, is_bracketed: bool) -> Result<Id> {
         let value = self.value(expr)?;
-        let is_searched = self[needle].value.is_some() && self[value].value.is_none();
+        let is_searched = self.ir[needle].value.is_some() && self.ir[value].value.is_none();
         let is_list = is_bracketed
             && self.refuses_habits()
             && !is_searched
-            && !self.ty(value).vector
+            && !self.ir.ty(value).vector
             && self.content(value) != Content::Arrays;
         if is_list { self.pack(&[value]) } else { Ok(value) }
     }
@@ -301,14 +307,14 @@ impl Checker<'_> {
         let mark = self.mark();
         let value = self.value(of)?;
         let mut value = self.with_items(value);
-        if matches!(self.scalar_type(value), ScalarType::Category(_))
-            || self.scalar_type(value).is_time_text()
+        if matches!(self.ir.scalar_type(value), ScalarType::Category(_))
+            || self.ir.scalar_type(value).is_time_text()
         {
             value = self.text(value)?;
         }
-        if self.scalar_type(value) == ScalarType::Text
-            || self.ty(value).vector
-            || !self.has_columns()
+        if self.ir.scalar_type(value) == ScalarType::Text
+            || self.ir.ty(value).vector
+            || !self.ir.has_columns()
         {
             return Ok(value);
         }
@@ -317,27 +323,29 @@ impl Checker<'_> {
             _ => None,
         };
         let is_column = var.is_some_and(|var| self.variables.is_column(var));
-        if is_column || self.varies(value) {
+        if is_column || self.ir.varies(value) {
             if var.is_some() {
-                self.covers_every_row(value);
-            } else if (self.flow.path != TRUE || self.depth() > 0) && self.mark() != mark {
+                self.ir.covers_every_row(value);
+            } else if (self.ir.flow.path != TRUE || self.ir.depth() > 0) && self.mark() != mark {
                 // Left here, the column's faults would have each row run the loop for itself.
                 self.go_back(&mark);
                 value = self.over_all_rows(|checker| checker.value(of))?;
             }
-            return self.collect(value);
+            return self.ir.collect(value);
         }
         Ok(value)
     }
 
     fn size_of(&mut self, of: &Expr) -> Result<Id> {
         let value = self.subscripted(of)?;
-        match self.ty(value) {
-            ty if ty.vector => Ok(self.size(value)),
+        match self.ir.ty(value) {
+            ty if ty.vector => Ok(self.ir.size(value)),
             ty if ty.item == ScalarType::Text => {
-                let (length, zero) =
-                    (self.apply(&text::LENGTH, &[value], ScalarType::Float), self.number(0.0));
-                Ok(self.coalesce(length, zero))
+                let (length, zero) = (
+                    self.ir.apply(&text::LENGTH, &[value], ScalarType::Float),
+                    self.ir.number(0.0),
+                );
+                Ok(self.ir.coalesce(length, zero))
             }
             _ => Err(self.mismatch(value, "a vector or a text")),
         }
@@ -345,24 +353,24 @@ impl Checker<'_> {
 
     fn indexed(&mut self, of: &Expr, index: &Expr) -> Result<Id> {
         let value = self.subscripted(of)?;
-        if !self.ty(value).vector && self.scalar_type(value) != ScalarType::Text {
+        if !self.ir.ty(value).vector && self.ir.scalar_type(value) != ScalarType::Text {
             return self.bracketed_factor(value, index);
         }
         let index = self.float_value(index)?;
-        if self.ty(value).vector {
-            let name = self.snippet(of.span);
-            return Ok(self.checked_index(value, index, &name));
+        if self.ir.ty(value).vector {
+            let name = self.ir.snippet(of.span);
+            return Ok(self.ir.checked_index(value, index, &name));
         }
-        let one = self.number(1.0);
-        let end = self.primitive(Primitive::Add, &[index, one]);
+        let one = self.ir.number(1.0);
+        let end = self.ir.primitive(Primitive::Add, &[index, one]);
         Ok(self.substring(value, index, end))
     }
 
     /// After a scalar, square brackets hold a factor. The parser took them for a subscript, which
     /// binds too tightly beside a power or after a division.
     fn bracketed_factor(&mut self, value: Id, factor: &Expr) -> Result<Id> {
-        let bytes = self.span.bytes();
-        let (before, after) = (self.source.get(..bytes.start), self.source.get(bytes.end..));
+        let bytes = self.ir.span.bytes();
+        let (before, after) = (self.ir.source.get(..bytes.start), self.ir.source.get(bytes.end..));
         if before.is_some_and(|text| text.trim_end().ends_with(['/', '%', '^']))
             || after.is_some_and(|text| text.trim_start().starts_with('^'))
         {
@@ -375,12 +383,14 @@ impl Checker<'_> {
 
     fn ranged(&mut self, of: &Expr, first: Option<&Expr>, last: Option<&Expr>) -> Result<Id> {
         let value = match self.subscripted(of)? {
-            value if self.ty(value).vector || self.scalar_type(value) == ScalarType::Text => value,
+            value if self.ir.ty(value).vector || self.ir.scalar_type(value) == ScalarType::Text => {
+                value
+            }
             value => self.text(value)?,
         };
         let range = self.written_range(first, last)?;
-        Ok(if self.ty(value).vector {
-            self.slice(value, range)
+        Ok(if self.ir.ty(value).vector {
+            self.ir.slice(value, range)
         } else {
             self.substring(value, range.start, range.end)
         })
@@ -388,11 +398,11 @@ impl Checker<'_> {
 
     /// A loop that walks through a text finds its characters once.
     fn substring(&mut self, text: Id, start: Id, end: Id) -> Id {
-        if self[text].depth >= self[start].depth.max(self[end].depth) {
-            return self.apply(&text::SUBSTRING, &[text, start, end], ScalarType::Text);
+        if self.ir[text].depth >= self.ir[start].depth.max(self.ir[end].depth) {
+            return self.ir.apply(&text::SUBSTRING, &[text, start, end], ScalarType::Text);
         }
         let starts =
-            self.apply(&text::walking::CHARACTER_STARTS, &[text], ScalarType::Float.vector());
-        self.apply(&text::walking::SUBSTRING, &[text, start, end, starts], ScalarType::Text)
+            self.ir.apply(&text::walking::CHARACTER_STARTS, &[text], ScalarType::Float.vector());
+        self.ir.apply(&text::walking::SUBSTRING, &[text, start, end, starts], ScalarType::Text)
     }
 }

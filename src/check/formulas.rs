@@ -6,7 +6,6 @@ use arrow::datatypes::Schema;
 use super::Feature;
 use super::front_end::FrontEnd;
 use super::registry::{Lower, Registry};
-use super::typer::Typer;
 use super::variables::Var;
 use super::{Checker, OnError, Options};
 use crate::error::{Error, ErrorKind, Result, Span, Warning, type_error};
@@ -75,8 +74,7 @@ pub fn check(
     let mut checker = Checker::new(options, schema, registry);
     let Results { keys, outputs, filter, script: Script { faults, actions, .. } } =
         all_formulas(&mut checker, formulas)?;
-    let Checker { typer: Typer { builder, .. }, symbols, calls, warnings, measured_width, .. } =
-        checker;
+    let Checker { ir: builder, symbols, calls, warnings, measured_width, .. } = checker;
     let (graph, short) = builder.finish();
     Ok(Checked {
         unit: Unit { graph, keys, outputs, filter, faults, actions, short },
@@ -115,7 +113,7 @@ fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<R
             let statements = checker.parse(formula, index)?;
             checker
                 .formula_with_results(&statements, &mut script)
-                .map_err(|error| error.at(checker.span))?;
+                .map_err(|error| error.at(checker.ir.span))?;
             if let Some(value) = checker.measured_width {
                 let mut outputs = checker.assigned_outputs(&mut script)?;
                 checker.add_computed_keys(&mut keys, &other_keys, &outputs)?;
@@ -162,7 +160,7 @@ impl<'a> Checker<'a> {
             .filter_map(|var| Some((var, self.variables[var].value?)))
             .collect();
         let output = |(var, value): (Var, Id)| {
-            let plain = self.as_result(value).map_err(|error| error.at(self.span))?;
+            let plain = self.as_result(value).map_err(|error| error.at(self.ir.span))?;
             Ok(Output {
                 name: self.variables.name_of(var).to_owned(),
                 replaces: (var.0 < columns).then_some(var.0),
@@ -174,7 +172,7 @@ impl<'a> Checker<'a> {
     }
 
     fn parse(&mut self, formula: &'a str, index: usize) -> Result<Vec<Expr>> {
-        (self.source, self.span, self.dialect) =
+        (self.ir.source, self.ir.span, self.dialect) =
             (formula, Span::new(index, 0..formula.len()), self.options.dialect.of(formula));
         let takes_arguments = |name: &str| self.takes_arguments(name);
         let parsed = syntax::parse(
@@ -222,9 +220,10 @@ impl<'a> Checker<'a> {
             let value = self.load(var)?;
             // A reduction passes over the rows that failed, but a constant is each row's own
             // result.
-            let status = statuses[usize::from(self.varies(value) || self[value].value.is_some())];
+            let status =
+                statuses[usize::from(self.ir.varies(value) || self.ir[value].value.is_some())];
             if status != FINE {
-                let masked = self.primitive(Primitive::WhereValid, &[value, status]);
+                let masked = self.ir.primitive(Primitive::WhereValid, &[value, status]);
                 self.variables.put(var, Some(masked));
                 script.front_end.mask(self, var, [value, masked], status);
             }
@@ -235,15 +234,15 @@ impl<'a> Checker<'a> {
     /// Hands over the formula's effects. Gives the statuses that make its uniform results, and its
     /// others, null.
     fn end_formula(&mut self, script: &mut Script) -> [Id; 2] {
-        let open_body = self.end_body();
+        let open_body = self.ir.end_body();
         script.faults.extend(&open_body.faults);
         script.actions.extend(&open_body.actions);
         if self.options.on_error == OnError::Stop {
             return [FINE; 2];
         }
         let uniform: Vec<Id> =
-            open_body.faults.iter().copied().filter(|&fault| !self.varies(fault)).collect();
-        [self.join(uniform), self.join(open_body.faults)]
+            open_body.faults.iter().copied().filter(|&fault| !self.ir.varies(fault)).collect();
+        [self.ir.join(uniform), self.ir.join(open_body.faults)]
     }
 
     fn attempt(&mut self, statements: &[Expr], script: &mut Script) -> Result<()> {
@@ -275,12 +274,12 @@ impl<'a> Checker<'a> {
                 values
             }
             _ if writes_column => return Ok(()),
-            _ => [self.usable(outcome.value)?].into_iter().collect(),
+            _ => [self.ir.usable(outcome.value)?].into_iter().collect(),
         };
         let several = results.len() > 1;
         for value in results.drain(..) {
             let var = self.next_result(script, several)?;
-            if self.options.per_row && self.ty(value).vector {
+            if self.options.per_row && self.ir.ty(value).vector {
                 self.store(var, value)?;
             } else {
                 self.assign(var, value)?;
@@ -323,7 +322,7 @@ impl<'a> Checker<'a> {
                 return script.front_end.filter(checker, condition);
             }
             let outcome = checker.with_exit(|checker| checker.sequence(&statements, true))?;
-            let value = checker.usable(outcome.value)?;
+            let value = checker.ir.usable(outcome.value)?;
             let assigns =
                 checker.variables.assigned_since(0).any(|var| checker.variables.is_column(var));
             if assigns || outcome.returned.is_some() || checker.resolve_previous(&checker.mark())? {
@@ -331,15 +330,15 @@ impl<'a> Checker<'a> {
                     "a filter is a condition: it cannot assign a column, or `return`",
                 ));
             }
-            let value = checker.scalar(value);
+            let value = checker.ir.scalar(value);
             checker.truth(value)
         });
-        let keep = keep.map_err(|error| error.at(self.span))?;
-        let status = self.end_formula(script)[usize::from(self[keep].level == Level::Row)];
+        let keep = keep.map_err(|error| error.at(self.ir.span))?;
+        let status = self.end_formula(script)[usize::from(self.ir[keep].level == Level::Row)];
         Ok(if status == FINE {
             keep
         } else {
-            self.primitive(Primitive::WhereValid, &[keep, status])
+            self.ir.primitive(Primitive::WhereValid, &[keep, status])
         })
     }
 }

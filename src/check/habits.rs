@@ -21,7 +21,7 @@ impl Checker<'_> {
 
     /// Fails with `error`, or warns of it.
     pub fn habit(&mut self, error: Error) -> Result<()> {
-        let error = error.at(self.span);
+        let error = error.at(self.ir.span);
         if self.refuses_habits() {
             return Err(error);
         }
@@ -35,7 +35,7 @@ impl Checker<'_> {
 
     /// `x // 2`. The comment's span starts at its `//`.
     pub(super) fn check_comment(&mut self, comment: Span) -> Result<()> {
-        if !self.looks_like_operand(&self.source[comment.bytes()][2..]) {
+        if !self.looks_like_operand(&self.ir.source[comment.bytes()][2..]) {
             return Ok(());
         }
         let help = "to divide and round down, write `floor(a / b)`; for a comment, write `#`";
@@ -91,7 +91,7 @@ impl Checker<'_> {
     ) -> Result<()> {
         let [_, value, high] = arguments else { return Ok(()) };
         if entry.parameters != "low, x, high"
-            || !self.varies(values[0])
+            || !self.ir.varies(values[0])
             || !self.is_literal(value)
             || !self.is_literal(high)
         {
@@ -118,11 +118,11 @@ impl Checker<'_> {
         };
         let is_meant = |at: usize| {
             let (mask, flags) = (
-                self.known_whole(sides[at]).filter(|_| self.is_literal(operands[at])),
+                self.ir.known_whole(sides[at]).filter(|_| self.is_literal(operands[at])),
                 sides[1 - at],
             );
-            self[flags].value.is_none()
-                && match self.scalar_type(flags) {
+            self.ir[flags].value.is_none()
+                && match self.ir.scalar_type(flags) {
                     ScalarType::Bool => false,
                     ScalarType::Int | ScalarType::Whole => mask > Some(0),
                     _ => mask > Some(1),
@@ -143,8 +143,8 @@ impl Checker<'_> {
         if !self.refuses_habits() || self.flow_of(&name.text) != NumberFlow::InPlace {
             return Ok(());
         }
-        let (name, call) = (&name.text, self.snippet(expr.span));
-        let list = arguments.first().map(|list| self.snippet(list.span)).unwrap_or_default();
+        let (name, call) = (&name.text, self.ir.snippet(expr.span));
+        let list = arguments.first().map(|list| self.ir.snippet(list.span)).unwrap_or_default();
         let error = type_error(format!("`{name}` changes its argument, and gives 1, not the list"));
         Err(error
             .with_help(format!("write `{call};` as a statement, and then use `{list}`"))

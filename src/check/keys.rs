@@ -30,13 +30,13 @@ impl<'a> Checker<'a> {
     fn read_key(&mut self, column: Var) -> Result<usize> {
         if self.hints(column.0).is_some() {
             let key = self.load(column).and_then(|cells| self.group_key(cells))?;
-            if let Kind::Input(index) = self[key].kind {
+            if let Kind::Input(index) = self.ir[key].kind {
                 return Ok(index);
             }
         }
         let field = self.schema().field(column.0);
         let (name, data_type) = (field.name().clone(), field.data_type().clone());
-        Ok(self.add_input(Input { column: column.0, name, data_type, purpose: Purpose::Value }))
+        Ok(self.ir.add_input(Input { column: column.0, name, data_type, purpose: Purpose::Value }))
     }
 
     /// After the formulas: finds the keys called `names` among their `outputs`.
@@ -47,7 +47,7 @@ impl<'a> Checker<'a> {
         outputs: &[Output],
     ) -> Result<()> {
         let is_key = |output: &&Output| {
-            keys.read.iter().any(|&key| Some(self.graph().inputs[key].column) == output.replaces)
+            keys.read.iter().any(|&key| Some(self.ir.graph().inputs[key].column) == output.replaces)
         };
         if let Some(Output { name, .. }) = outputs.iter().find(is_key) {
             let error = type_error(format!(
@@ -74,13 +74,14 @@ impl<'a> Checker<'a> {
             })
         })?;
         let key = outputs[index].value;
-        let across = |id: &Id| self.graph()[*id].kind.goes_across_rows();
-        if self.graph().slice(&[key], |_| true).0.iter().any(across) {
+        let across = |id: &Id| self.ir.graph()[*id].kind.goes_across_rows();
+        if self.ir.graph().slice(&[key], |_| true).0.iter().any(across) {
             return Err(type_error(format!(
                 "`{name}` depends on other rows, and so on the groups themselves"
             )));
         }
-        if self.ty(key).vector || matches!(self.scalar_type(key), ScalarType::Foreign { .. }) {
+        if self.ir.ty(key).vector || matches!(self.ir.scalar_type(key), ScalarType::Foreign { .. })
+        {
             return Err(type_error(format!(
                 "`{name}` is not one number, text or date in each row"
             )));

@@ -1,7 +1,6 @@
 //! Declaring, finding and reading variables at the point that is being checked.
 
 use super::checker::Checker;
-use super::typer::Typer;
 use super::variables::{Matching, Var};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{FALSE, Id, NULL};
@@ -24,7 +23,7 @@ impl Checker<'_> {
     pub fn hidden_variable(&mut self, site: u64, value: Id) -> Var {
         let var = self.variables.at_site(site, value);
         self.variables.put(var, Some(value));
-        self.variables.place(var, self.typer.depth(), self.typer.flow.path);
+        self.variables.place(var, self.ir.depth(), self.ir.flow.path);
         var
     }
 
@@ -71,12 +70,12 @@ impl Checker<'_> {
 
     /// A variable's value, for the rows of the path.
     pub fn load(&mut self, var: Var) -> Result<Id> {
-        let value = self.load_for(var, self.flow.path)?;
-        let constant_column = self.flow.across_rows
+        let value = self.load_for(var, self.ir.flow.path)?;
+        let constant_column = self.ir.flow.across_rows
             && self.variables.is_column(var)
-            && !self.ty(value).vector
-            && self.has_columns();
-        Ok(if constant_column { self.as_column(value) } else { value })
+            && !self.ir.ty(value).vector
+            && self.ir.has_columns();
+        Ok(if constant_column { self.ir.as_column(value) } else { value })
     }
 
     /// A variable's value for its type and shape, which no row needs to be able to read.
@@ -85,7 +84,7 @@ impl Checker<'_> {
     }
 
     pub fn load_for(&mut self, var: Var, path: Id) -> Result<Id> {
-        let Typer { builder, inputs, .. } = &mut self.typer;
+        let Checker { ir: builder, inputs, .. } = self;
         match self.variables[var].value {
             None if var.0 < inputs.schema.fields().len() => inputs.load(builder, var.0, path),
             value => self.seen_from_own_groups(value.unwrap_or(NULL)),

@@ -4,13 +4,9 @@
 //! (the rows that reach this point), and an assignment selects between the new and the old node by
 //! the path. What is left is pure data flow, from which the planner can cut any pass.
 //!
-//! | type | owns | knows |
-//! |---|---|---|
-//! | `ir`'s `Builder` | the graph, and the `Flow`: the path and the open bodies | shapes and effects |
-//! | `Typer` | a builder, and the `Inputs` | conversions |
-//! | `Checker` | a typer, `Variables`, `Symbols`, `Calls` and `Loops` | names and trees |
-//!
-//! Each dereferences to the one above it. A function's entry sees only a [`Lowering`].
+//! The [`Checker`] knows names, trees and conversions, with a file for each subject. Its field `ir`
+//! makes the nodes, and knows only shapes and effects. A function's entry gets the checker, and
+//! sees what is public of it.
 
 mod arithmetic;
 mod assign;
@@ -19,6 +15,7 @@ mod branches;
 mod calls;
 mod checker;
 mod coerce;
+mod columns;
 mod declarations;
 mod each;
 mod expressions;
@@ -39,7 +36,6 @@ mod recursion;
 pub mod registry;
 mod sharing;
 mod tables;
-mod typer;
 mod unification;
 mod uses;
 mod variables;
@@ -50,9 +46,7 @@ pub use bindings::{Bindings, Custom, Symbol};
 pub use checker::Checker;
 pub use formulas::{Checked, check, is_function, parse_options};
 pub use front_end::FrontEnd;
-pub use lowering::Lowering;
 pub use names::nearest;
-pub use nesting::Nesting;
 pub use options::{Feature, OnError, Options};
 pub use unification::Unification;
 

@@ -194,12 +194,13 @@ impl Checker<'_> {
             Symbol::Column(table, column) => self.table_column(&table, column)?,
             Symbol::Parameter(value) => {
                 let ty = self
+                    .ir
                     .catalog()
                     .type_of(value.data_type())
                     .filter(|ty| ty.item != ScalarType::Null);
                 let kind = Kind::Parameter(self.symbols.parameters.len());
                 self.symbols.parameters.push((name.clone(), value));
-                self.given(kind, ty.unwrap_or(ScalarType::Float.into()), None)
+                self.ir.given(kind, ty.unwrap_or(ScalarType::Float.into()), None)
             }
         };
         self.symbols.nodes.insert(name, id);
@@ -210,29 +211,29 @@ impl Checker<'_> {
         match value.data_type() {
             DataType::Boolean if value.as_boolean().value(0) => TRUE,
             DataType::Boolean => FALSE,
-            DataType::Int64 => self.literal(Decimal {
+            DataType::Int64 => self.ir.literal(Decimal {
                 digits: value.as_primitive::<Int64Type>().value(0).into(),
                 scale: 0,
             }),
             DataType::Float64 => {
                 let float = value.as_primitive::<Float64Type>().value(0);
-                match Decimal::of_float(float).filter(|_| self.is_exact()) {
-                    Some(exact) => self.literal(exact),
-                    None => self.number(float),
+                match Decimal::of_float(float).filter(|_| self.ir.is_exact()) {
+                    Some(exact) => self.ir.literal(exact),
+                    None => self.ir.number(float),
                 }
             }
-            DataType::Utf8 => self.literal_text(value.as_string::<i32>().value(0)),
-            &DataType::Decimal128(_, scale) => self.literal(Decimal {
+            DataType::Utf8 => self.ir.literal_text(value.as_string::<i32>().value(0)),
+            &DataType::Decimal128(_, scale) => self.ir.literal(Decimal {
                 digits: value.as_primitive::<Decimal128Type>().value(0),
                 scale: scale as u8,
             }),
-            DataType::Date32 => {
-                self.integer(value.as_primitive::<Date32Type>().value(0).into(), ScalarType::Date)
-            }
+            DataType::Date32 => self
+                .ir
+                .integer(value.as_primitive::<Date32Type>().value(0).into(), ScalarType::Date),
             timestamp @ DataType::Timestamp(..)
-                if let Some(ty) = self.catalog().type_of(timestamp) =>
+                if let Some(ty) = self.ir.catalog().type_of(timestamp) =>
             {
-                self.integer(value.as_primitive::<TimestampMicrosecondType>().value(0), ty.item)
+                self.ir.integer(value.as_primitive::<TimestampMicrosecondType>().value(0), ty.item)
             }
             _ => NULL,
         }
@@ -246,13 +247,14 @@ impl Checker<'_> {
             ))
         };
         let ty = self
+            .ir
             .catalog()
             .type_of(array.data_type())
             .filter(|ty| !ty.vector)
             .ok_or_else(unusable)?;
 
-        let size = Some(self.number(array.len() as f64));
-        Ok(self.given(Kind::Bound(array.clone()), ty.item.vector(), size))
+        let size = Some(self.ir.number(array.len() as f64));
+        Ok(self.ir.given(Kind::Bound(array.clone()), ty.item.vector(), size))
     }
 
     pub fn unknown(&self, name: &Name) -> Error {

@@ -1,6 +1,6 @@
 //! Building something under other conditions: for fewer rows, for all rows, or for each item.
 
-use super::typer::Typer;
+use super::Checker;
 use crate::error::Result;
 use crate::ir::builder::{Enclosure, OpenBody};
 use crate::ir::graph::{Body, FINE, Id, Ids, Kind, Level, TRUE};
@@ -10,34 +10,28 @@ use crate::types::ScalarType;
 
 pub type OnScalars<'f, B> = &'f mut dyn FnMut(&mut B, &[Id]) -> Result<Id>;
 
-impl<'a> Nesting<'a> for Typer<'a> {
-    fn typer(&mut self) -> &mut Typer<'a> {
-        self
-    }
-}
-
-/// The closures get the builder that they are called on, and so can do whatever their caller can.
-pub trait Nesting<'a>: Sized {
-    fn typer(&mut self) -> &mut Typer<'a>;
-
+impl Checker<'_> {
     /// Builds for the rows of `path`.
-    fn on_path<T>(&mut self, path: Id, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let flow = &mut self.typer().flow;
+    pub fn on_path<T>(
+        &mut self,
+        path: Id,
+        build: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let flow = &mut self.ir.flow;
         let outer = (flow.path, flow.outer_reach);
         (flow.outer_reach, flow.path) = (flow.reach(), path);
         let result = build(self);
-        let flow = &mut self.typer().flow;
+        let flow = &mut self.ir.flow;
         (flow.path, flow.outer_reach) = outer;
         result
     }
 
     /// Builds one side of a choice, for the rows of `path`. Rows that leave it by `break`,
     /// `continue` or `return` leave the outer path too.
-    fn branch<T>(&mut self, path: Id, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let (result, after) =
-            self.on_path(path, |this| Ok((build(this)?, this.typer().flow.path)))?;
+    pub fn branch<T>(&mut self, path: Id, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let (result, after) = self.on_path(path, |this| Ok((build(this)?, this.ir.flow.path)))?;
         if after != path {
-            let builder = &mut self.typer().builder;
+            let builder = &mut self.ir;
             let left = builder.unless(path, after);
             builder.flow.path = builder.path_unless(left);
         }
@@ -45,76 +39,73 @@ pub trait Nesting<'a>: Sized {
     }
 
     /// Builds something that covers every row, whichever branch it stands in.
-    fn over_all_rows<T>(&mut self, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let typer = self.typer();
-        let outer = (typer.flow.across_rows, typer.flow.asking);
-        (typer.flow.across_rows, typer.flow.asking) = (true, typer.path_where(outer.1));
+    pub fn over_all_rows<T>(&mut self, build: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let outer = (self.ir.flow.across_rows, self.ir.flow.asking);
+        (self.ir.flow.across_rows, self.ir.flow.asking) = (true, self.ir.path_where(outer.1));
         let result = self.on_path(TRUE, build);
-        let flow = &mut self.typer().flow;
+        let flow = &mut self.ir.flow;
         (flow.across_rows, flow.asking) = outer;
         result
     }
 
     /// Builds a column with the rows in their order, which are then sorted only once for all of it.
-    fn in_sequence_with(
+    pub fn in_sequence_with(
         &mut self,
         columns: &[Id],
         build: impl FnOnce(&mut Self) -> Result<Id>,
     ) -> Result<Id> {
-        let typer = self.typer();
-        if !typer.is_out_of_order()
-            || columns.iter().any(|&id| typer[id].depth > 0 || typer.ty(id).vector)
+        if !self.ir.is_out_of_order()
+            || columns.iter().any(|&id| self.ir[id].depth > 0 || self.ir.ty(id).vector)
         {
             return build(self);
         }
-        let is_grouped = typer.shape_level() == Level::Group;
-        let outside = typer.begin_window_spec(is_grouped);
+        let is_grouped = self.ir.shape_level() == Level::Group;
+        let outside = self.ir.begin_window_spec(is_grouped);
         let built = build(self);
-        self.typer().end_window_spec(outside, None, built)
+        self.ir.end_window_spec(outside, None, built)
     }
 
     /// Opens a body, builds it, and gives it back with its effects.
-    fn in_body<T>(
+    pub fn in_body<T>(
         &mut self,
         enclosure: Enclosure,
         build: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<(T, OpenBody)> {
-        self.typer().begin_body(enclosure);
-        let outer = std::mem::replace(&mut self.typer().flow.across_rows, false);
+        self.ir.begin_body(enclosure);
+        let outer = std::mem::replace(&mut self.ir.flow.across_rows, false);
         let built = build(self);
-        self.typer().flow.across_rows = outer;
-        let open_body = self.typer().end_body();
+        self.ir.flow.across_rows = outer;
+        let open_body = self.ir.end_body();
         Ok((built?, open_body))
     }
 
     /// Applies a function of scalars to any values.
-    fn lift(&mut self, args: &[Id], function: OnScalars<Self>) -> Result<Id> {
-        let typer = self.typer();
-        let has_vector = |typer: &Typer, args: &[Id]| args.iter().any(|&arg| typer.ty(arg).vector);
-        if !has_vector(typer, args) {
+    pub fn lift(&mut self, args: &[Id], function: OnScalars<Self>) -> Result<Id> {
+        let has_vector =
+            |checker: &Checker, args: &[Id]| args.iter().any(|&arg| checker.ir.ty(arg).vector);
+        if !has_vector(self, args) {
             return function(self, args);
         }
         let mut args = Ids::from_slice(args);
-        typer.meet(&mut args);
+        self.ir.meet(&mut args);
         let is_reinterpretable = |&arg: &Id| {
-            typer.ty(arg).vector
-                && typer.is_untyped(arg)
-                && typer.ty(arg) != ScalarType::Text.vector()
+            self.ir.ty(arg).vector
+                && self.is_untyped(arg)
+                && self.ir.ty(arg) != ScalarType::Text.vector()
         };
         if args.iter().any(is_reinterpretable) {
             // Cells such as `[1,2]` were taken for lists, and those of another table for numbers or
             // dates. They are text to a function that has no use for those.
             return self.each_item(&args, function).or_else(|error| {
-                let typer = self.typer();
                 for arg in &mut args {
-                    if typer.ty(*arg).vector {
-                        *arg = typer.as_written(*arg)?;
+                    if self.ir.ty(*arg).vector {
+                        *arg = self.as_written(*arg)?;
                     }
                 }
                 self.lift(&args, function).map_err(|_| error)
             });
         }
-        if has_vector(typer, &args) {
+        if has_vector(self, &args) {
             self.each_item(&args, function)
         } else {
             function(self, &args)
@@ -122,19 +113,19 @@ pub trait Nesting<'a>: Sized {
     }
 
     /// Applies a function of scalars to the items of the vectors among `args`, over the shortest.
-    fn each_item(&mut self, args: &[Id], function: OnScalars<Self>) -> Result<Id> {
+    pub fn each_item(&mut self, args: &[Id], function: OnScalars<Self>) -> Result<Id> {
         let mut vectors: Vec<Id> =
-            args.iter().copied().filter(|&arg| self.typer().ty(arg).vector).collect();
+            args.iter().copied().filter(|&arg| self.ir.ty(arg).vector).collect();
         vectors.sort();
         vectors.dedup();
         let ((params, result), open_body) = self.in_body(Enclosure::Items, |this| {
             let params: Vec<Id> =
-                vectors.iter().map(|&vector| this.typer().item_param(vector)).collect();
+                vectors.iter().map(|&vector| this.ir.item_param(vector)).collect();
             let item = |arg: &Id| vectors.binary_search(arg).map_or(*arg, |at| params[at]);
             let result = function(this, &args.iter().map(item).collect::<Ids>())?;
             Ok((params, result))
         })?;
-        let builder = &mut self.typer().builder;
+        let builder = &mut self.ir;
         let status = builder.status_of(&open_body);
         if status != FINE {
             let body = builder.with_captures(Body::new(params.clone(), vec![status], builder.span));

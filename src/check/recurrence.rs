@@ -6,7 +6,6 @@
 
 use super::Checker;
 use super::checker::Mark;
-use super::nesting::Nesting;
 use super::variables::Var;
 use crate::error::{Result, Span, type_error};
 use crate::ir::graph::{Id, Ids, NULL};
@@ -44,22 +43,22 @@ impl Checker<'_> {
         }
         let start =
             start.map_or(Ok(NULL), |start| self.over_all_rows(|checker| checker.value(start)))?;
-        let (site, start) = (self.site(self.span, "prev"), self.scalar(start));
-        if self[start].depth > 0 {
+        let (site, start) = (self.site(self.ir.span, "prev"), self.ir.scalar(start));
+        if self.ir[start].depth > 0 {
             return Err(type_error("the start value of a recurrence cannot change in a loop"));
         }
         if let Some(known) = self.previous.uses.iter_mut().find(|known| known.site == site) {
             known.start = start;
             return Ok(known.value);
         }
-        let item = self.scalar_type(start);
+        let item = self.ir.scalar_type(start);
         // A literal stands in for itself at first, to show whether it meets an exact number.
-        let value = if item == ScalarType::Float && self.known_decimal(start).is_some() {
+        let value = if item == ScalarType::Float && self.ir.known_decimal(start).is_some() {
             start
         } else {
-            self.placeholder(item)
+            self.ir.placeholder(item)
         };
-        self.previous.uses.push(Use { site, column, start, item, value, span: self.span });
+        self.previous.uses.push(Use { site, column, start, item, value, span: self.ir.span });
         Ok(value)
     }
 
@@ -82,7 +81,7 @@ impl Checker<'_> {
                     .at(known.span));
             }
             let last = self.load(known.column)?;
-            if self.ty(last).vector {
+            if self.ir.ty(last).vector {
                 return Err(self.mismatch(last, "a scalar").at(known.span));
             }
             let item = match self.common_type(&[known.value, last]) {
@@ -90,9 +89,10 @@ impl Checker<'_> {
                 item => item,
             };
             finals.push(self.cast(last, item).map_err(|error| error.at(known.span))?);
-            if std::mem::replace(&mut known.item, item) != item || self[known.value].value.is_some()
+            if std::mem::replace(&mut known.item, item) != item
+                || self.ir[known.value].value.is_some()
             {
-                (known.value, widened) = (self.placeholder(item), true);
+                (known.value, widened) = (self.ir.placeholder(item), true);
             }
         }
         if !widened {
@@ -101,7 +101,7 @@ impl Checker<'_> {
                 .iter()
                 .map(|known| self.cast(known.start, known.item))
                 .collect::<Result<Ids>>()?;
-            let columns = self.recur(
+            let columns = self.ir.recur(
                 uses.iter().map(|known| known.value).collect(),
                 starts,
                 finals,

@@ -2,7 +2,6 @@
 
 use super::Checker;
 use super::Var;
-use super::nesting::Nesting;
 use crate::error::{Result, Span, type_error};
 use crate::ir::builder::Enclosure;
 use crate::ir::graph::NULL;
@@ -42,11 +41,11 @@ impl<'a> Checker<'a> {
         {
             return self.inner_call(index, args);
         }
-        let (site, outer, mark) = (self.site(self.span, "recursion"), self.context, self.mark());
-        let level = args.iter().map(|&arg| self[arg].level).max().unwrap_or(Level::Table);
-        let beside_integer = args.iter().any(|&arg| self.scalar_type(arg) == ScalarType::Int);
-        let parameter = |&arg: &Id| match self.ty(arg) {
-            _ if beside_integer && self.known_whole(arg).is_some() => ScalarType::Int.into(),
+        let (site, outer, mark) = (self.site(self.ir.span, "recursion"), self.context, self.mark());
+        let level = args.iter().map(|&arg| self.ir[arg].level).max().unwrap_or(Level::Table);
+        let beside_integer = args.iter().any(|&arg| self.ir.scalar_type(arg) == ScalarType::Int);
+        let parameter = |&arg: &Id| match self.ir.ty(arg) {
+            _ if beside_integer && self.ir.known_whole(arg).is_some() => ScalarType::Int.into(),
             Type { item: ScalarType::Null | ScalarType::Bool, vector } => {
                 Type { item: ScalarType::Float, vector }
             }
@@ -54,7 +53,7 @@ impl<'a> Checker<'a> {
         };
         // A first attempt with a result of no type shows which type the other branches give it.
         let (parameters, number) =
-            (args.iter().map(parameter).collect(), self.graph().len() as u32);
+            (args.iter().map(parameter).collect(), self.ir.graph().len() as u32);
         let mut signature =
             Signature { parameters, result: ScalarType::Null.into(), changed: Vec::new(), level };
         loop {
@@ -68,14 +67,15 @@ impl<'a> Checker<'a> {
             let mut learned =
                 self.calls.active.pop().map_or(signature.clone(), |active| active.signature);
             let ((params, results), open_body) = attempt?;
-            let (result, found) = (signature.result, self.ty(results[0]));
+            let (result, found) = (signature.result, self.ir.ty(results[0]));
             if learned != signature {
                 learned.result = ScalarType::Null.into();
             } else if found == result {
                 self.variables.roll_back(mark.journal);
-                let status = self.status_of(&open_body);
-                let body =
-                    self.with_captures(Body { status, ..Body::new(params, results, self.span) });
+                let status = self.ir.status_of(&open_body);
+                let body = self
+                    .ir
+                    .with_captures(Body { status, ..Body::new(params, results, self.ir.span) });
                 let passed = passed.iter().chain(&body.captures).copied().collect();
                 return self.call_node(Kind::Call(number, body), passed, &signature);
             } else if matches!(
@@ -103,7 +103,7 @@ impl<'a> Checker<'a> {
             .collect::<Result<Ids>>()?;
         for &(var, ty) in &signature.changed {
             let value = self.load(var).and_then(|value| self.cast(value, ty.item))?;
-            passed.push(self.retype(value, ty));
+            passed.push(self.ir.retype(value, ty));
         }
         Ok(passed)
     }
@@ -117,8 +117,8 @@ impl<'a> Checker<'a> {
     ) -> Result<(Vec<Id>, Vec<Id>)> {
         let count = signature.parameters.len();
         let param = |(at, &arg): (usize, &Id)| {
-            let Node { ty, external, size, .. } = self[arg];
-            self.param(ty, signature.level, size.filter(|_| at >= count), external)
+            let Node { ty, external, size, .. } = self.ir[arg];
+            self.ir.param(ty, signature.level, size.filter(|_| at >= count), external)
         };
         let params: Vec<Id> = passed.iter().enumerate().map(param).collect();
         let mark = self.variables.journal.len();
@@ -128,14 +128,14 @@ impl<'a> Checker<'a> {
             .zip(&params[count..])
             .for_each(|(&(var, _), &param)| self.variables.set(var, param));
         let value = self.on_path(TRUE, |checker| body(checker, &params[..count]))?;
-        let (value, so_far) = (self.usable(value)?, self.placeholder(signature.result));
+        let (value, so_far) = (self.ir.usable(value)?, self.ir.placeholder(signature.result));
         let mut results = vec![match self.common_type(&[so_far, value]) {
             ScalarType::Null => self.float(value)?,
             item => self.cast(value, item).unwrap_or(value),
         }];
         let (mut changed, mut level) = (Vec::new(), signature.level);
         for (var, before, next) in self.changes_since(mark)? {
-            let (from, to) = (self.ty(before), self.ty(next));
+            let (from, to) = (self.ir.ty(before), self.ir.ty(next));
             if self.unify(&[before, next]).is_err()
                 || from.vector != to.vector && before != NULL && next != NULL
             {
@@ -147,9 +147,9 @@ impl<'a> Checker<'a> {
             let ty =
                 Type { item: self.common_type(&[before, next]), vector: from.vector || to.vector };
             let next = self.cast(next, ty.item)?;
-            level = level.max(self[before].level).max(self[next].level);
+            level = level.max(self.ir[before].level).max(self.ir[next].level);
             changed.push((var, ty));
-            results.push(self.retype(next, ty));
+            results.push(self.ir.retype(next, ty));
         }
         if let Some(active) = self.calls.active.last_mut() {
             (active.signature.changed, active.signature.level) = (changed, level);
@@ -162,10 +162,10 @@ impl<'a> Checker<'a> {
     fn inner_call(&mut self, active: usize, args: &[Id]) -> Result<Id> {
         for (index, &arg) in args.iter().enumerate() {
             let ty = self.calls.active[active].signature.parameters[index];
-            if self.ty(arg).vector != ty.vector {
+            if self.ir.ty(arg).vector != ty.vector {
                 return Err(self.mismatch(arg, ty));
             }
-            let so_far = self.typer.placeholder(ty);
+            let so_far = self.ir.placeholder(ty);
             let wider = self.common_type(&[so_far, arg]);
             if ty.item.is_number() && wider.is_number() {
                 self.calls.active[active].signature.parameters[index].item = wider;
@@ -178,19 +178,19 @@ impl<'a> Checker<'a> {
     }
 
     fn call_node(&mut self, kind: Kind, mut args: Ids, signature: &Signature) -> Result<Id> {
-        args.insert(0, self.flow.path);
-        if args.iter().any(|&arg| self.varies(arg)) || self.depth() > 0 {
-            args[0] = self.without_failed(args[0]);
+        args.insert(0, self.ir.flow.path);
+        if args.iter().any(|&arg| self.ir.varies(arg)) || self.ir.depth() > 0 {
+            args[0] = self.ir.without_failed(args[0]);
         }
-        let node = self.pinned(kind, &args, ScalarType::Status);
-        self.flow.open_body().faults.push(node);
+        let node = self.ir.pinned(kind, &args, ScalarType::Status);
+        self.ir.flow.open_body().faults.push(node);
         for (index, &(var, _)) in signature.changed.iter().enumerate() {
             let old = args[1 + signature.parameters.len() + index];
-            let new = self.part(node, 1 + index, old);
-            let value = self.select(args[0], new, old);
+            let new = self.ir.part(node, 1 + index, old);
+            let value = self.ir.select(args[0], new, old);
             self.variables.set(var, value);
         }
-        let like = self.null(signature.result);
-        Ok(self.part(node, 0, like))
+        let like = self.ir.null(signature.result);
+        Ok(self.ir.part(node, 0, like))
     }
 }

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 
 use foldhash::HashMap;
 
+use super::Checker;
 use super::front_end::FrontEnd;
-use super::lowering::Lowering;
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::kernels::kernel::Kernel;
@@ -17,17 +17,17 @@ use crate::syntax::tree::Expr;
 /// How a call becomes nodes.
 pub enum Lower {
     /// A name without brackets.
-    Constant(fn(&mut Lowering) -> Id),
+    Constant(fn(&mut Checker) -> Id),
     /// An op from floats to a float. It works on vectors item by item.
     Float(&'static Kernel),
     /// Gets scalars, and works on vectors item by item.
-    Scalar(fn(&mut Lowering, &[Id]) -> Result<Id>),
+    Scalar(fn(&mut Checker, &[Id]) -> Result<Id>),
     /// A formula of the parameters in the default dialect. It works on vectors item by item.
     Formula(&'static str),
     /// Gets values of any shape.
-    Values(fn(&mut Lowering, &[Id]) -> Result<Id>),
+    Values(fn(&mut Checker, &[Id]) -> Result<Id>),
     /// Gets the arguments' trees.
-    Trees(fn(&mut Lowering, &[Expr]) -> Result<Id>),
+    Trees(fn(&mut Checker, &[Expr]) -> Result<Id>),
     /// Only the [`FrontEnd`] of its dialect knows what this is.
     Foreign(&'static (dyn Any + Sync)),
 }

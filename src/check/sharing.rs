@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Checker, Nesting};
+use super::Checker;
 use crate::error::{ErrorKind, Result, Span};
 use crate::ir::graph::{Id, Ids, NULL};
 use crate::syntax::tree::Definition;
@@ -61,7 +61,8 @@ impl Checker<'_> {
 
     /// The value of a call, unless it is to be inlined.
     pub(super) fn shared_call(&mut self, name: &str, args: &[Id]) -> Result<Option<Id>> {
-        if !args.iter().all(|&arg| self.scalar_type(arg).is_number() && !self.ty(arg).vector) {
+        if !args.iter().all(|&arg| self.ir.scalar_type(arg).is_number() && !self.ir.ty(arg).vector)
+        {
             return Ok(None);
         }
         if let Some(shared) = self.calls.shared.clone() {
@@ -108,14 +109,14 @@ impl Checker<'_> {
             return Ok(None);
         };
         let mut passed: Ids =
-            [self.number(number as f64)].into_iter().chain(args.iter().copied()).collect();
+            [self.ir.number(number as f64)].into_iter().chain(args.iter().copied()).collect();
         passed.resize(
             1 + shared.iter().map(|definition| definition.parameters.len()).max().unwrap_or(0),
-            self.number(0.0),
+            self.ir.number(0.0),
         );
         let body = |checker: &mut Self, params: &[Id]| {
             shared.iter().enumerate().try_fold(NULL, |others, (number, definition)| {
-                let number = checker.number(number as f64);
+                let number = checker.ir.number(number as f64);
                 let is_meant = checker.built_in("==", &[params[0], number])?;
                 let value = checker.on_path(is_meant, |checker| {
                     checker.function_body(&definition.parameters, &definition.body, &params[1..])

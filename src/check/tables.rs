@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::Checker;
 use super::inputs::{is_untyped, own_type};
-use super::typer::Typer;
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Kind};
 use crate::types::hints::Purpose;
@@ -29,12 +29,13 @@ impl TableVectors {
     }
 }
 
-impl Typer<'_> {
+impl Checker<'_> {
     /// A column in its own type. Cells that this does not hold are text until a use asks for more.
     pub fn table_column(&mut self, table: &Arc<BoundTable>, column: usize) -> Result<Id> {
         let (field, hints) = (table.schema.field(column), table.hints(column));
-        let (is_exact, skips_strays) = (self.is_exact(), self.inputs.skips_strays);
-        let own = own_type(self.catalog(), field, hints, is_exact, skips_strays).map(|own| own.0);
+        let (is_exact, skips_strays) = (self.ir.is_exact(), self.inputs.skips_strays);
+        let own =
+            own_type(self.ir.catalog(), field, hints, is_exact, skips_strays).map(|own| own.0);
         let item = match own {
             Some(Type { item: ScalarType::Whole, .. }) => ScalarType::Int,
             Some(Type { item: ScalarType::Category(_), .. }) => ScalarType::Text,
@@ -84,23 +85,23 @@ impl Typer<'_> {
         let array = match &table.columns {
             TableColumns::Arrays(arrays) => arrays[column].clone(),
             TableColumns::Cells(cells, _) => {
-                match cells.read(column, &self.catalog().data_type(item.into()), purpose)? {
+                match cells.read(column, &self.ir.catalog().data_type(item.into()), purpose)? {
                     (_, Some(stray)) if !skips_strays => return Err(stray),
                     (array, _) => array,
                 }
             }
         };
         let sizes = self.tables.sizes.entry(Arc::as_ptr(table).addr());
-        let size = *sizes.or_insert_with(|| self.builder.table_size(table.rows));
+        let size = *sizes.or_insert_with(|| self.ir.table_size(table.rows));
         if table.has_totals {
             self.tables.with_totals.insert(size, table.column_name(column));
         }
-        Ok(self.given(Kind::Bound(array), item.vector(), Some(size)))
+        Ok(self.ir.given(Kind::Bound(array), item.vector(), Some(size)))
     }
 
     /// Fails if a vector that is to be reduced has all rows of a table whose last holds totals.
     pub(super) fn refuse_totals(&self, vector: Id) -> Result<()> {
-        let Some(column) = self[vector].size.and_then(|size| self.tables.with_totals.get(&size))
+        let Some(column) = self.ir[vector].size.and_then(|size| self.tables.with_totals.get(&size))
         else {
             return Ok(());
         };

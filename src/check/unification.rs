@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, TimeUnit};
 
+use super::Checker;
 use super::coerce::Excess;
-use super::nesting::Nesting;
-use super::typer::Typer;
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids, Kind, NULL};
 use crate::kernels::column::Storage;
@@ -34,7 +33,7 @@ pub enum Unification {
     Key,
 }
 
-impl Typer<'_> {
+impl Checker<'_> {
     /// The type that a choice among `ids` has.
     pub fn common_type(&self, ids: &[Id]) -> ScalarType {
         self.type_for(Unification::Choice, ids)
@@ -48,17 +47,17 @@ impl Typer<'_> {
     pub fn type_for(&self, unification: Unification, ids: &[Id]) -> ScalarType {
         if ids
             .iter()
-            .all(|&id| matches!(self.scalar_type(id), ScalarType::Float | ScalarType::Null))
+            .all(|&id| matches!(self.ir.scalar_type(id), ScalarType::Float | ScalarType::Null))
         {
             return self.plain_type(ids);
         }
         let present: Ids = ids
             .iter()
             .copied()
-            .filter(|&id| self.scalar_type(id) != ScalarType::Null && !self.is_empty_column(id))
+            .filter(|&id| self.ir.scalar_type(id) != ScalarType::Null && !self.is_empty_column(id))
             .collect();
         let is_exact =
-            |&id: &Id| self.scalar_type(id).scale().is_some() || self.is_spelled_exactly(id);
+            |&id: &Id| self.ir.scalar_type(id).scale().is_some() || self.is_spelled_exactly(id);
         let exact = || present.iter().any(is_exact).then(|| self.exact_type_of_all(&present))?;
         self.keeping_type(unification, &present)
             .or_else(exact)
@@ -67,7 +66,7 @@ impl Typer<'_> {
 
     /// One of the types that only moves and comparisons know, if all of `ids` can take it.
     fn keeping_type(&self, unification: Unification, ids: &[Id]) -> Option<ScalarType> {
-        let items = || ids.iter().map(|&id| self.scalar_type(id));
+        let items = || ids.iter().map(|&id| self.ir.scalar_type(id));
         let is_special = |item: &ScalarType| {
             item.plain() != *item
                 || matches!(item, ScalarType::Opaque(_) | ScalarType::TimeOfDay(_))
@@ -75,7 +74,7 @@ impl Typer<'_> {
         let spelled = items().find(|item| item.meaning().is_some());
         let item = spelled.or_else(|| items().find(is_special))?;
         let all = |fits: &dyn Fn(Id) -> bool| {
-            ids.iter().all(|&id| self.scalar_type(id) == item || fits(id)).then_some(item)
+            ids.iter().all(|&id| self.ir.scalar_type(id) == item || fits(id)).then_some(item)
         };
         match item {
             ScalarType::Spelled(_) if item.is_time_text() => {
@@ -85,12 +84,12 @@ impl Typer<'_> {
             ScalarType::Whole => self.whole_type(unification, ids),
             ScalarType::Category(_) => all(&|_| false),
             ScalarType::Single => all(&|id| {
-                self.known_number(id).is_some_and(|known| match unification {
+                self.ir.known_number(id).is_some_and(|known| match unification {
                     Unification::Choice => f64::from(known as f32) == known,
                     _ => (known as f32).is_normal() || known == 0.0,
                 })
             }),
-            ScalarType::Quotient => all(&|id| self.known_number(id).is_some())
+            ScalarType::Quotient => all(&|id| self.ir.known_number(id).is_some())
                 .filter(|_| unification == Unification::Choice),
             ScalarType::Decimal(scale, precision) => {
                 all(&|id| self.is_literal_of(id, scale, precision))
@@ -100,10 +99,10 @@ impl Typer<'_> {
             }
             ScalarType::Opaque(codec) => match self.codec(codec).data_type() {
                 DataType::Decimal128(_, scale) | DataType::Decimal256(_, scale) => all(&|id| {
-                    self.known_decimal(id).is_some_and(|known| known.scale as i8 <= *scale)
+                    self.ir.known_decimal(id).is_some_and(|known| known.scale as i8 <= *scale)
                 }),
                 other if other.is_numeric() => all(&|_| false),
-                _ => all(&|id| !self.scalar_type(id).is_number()),
+                _ => all(&|id| !self.ir.scalar_type(id).is_number()),
             },
             _ => None,
         }
@@ -111,7 +110,7 @@ impl Typer<'_> {
 
     /// Whether it is a known number that this type of decimal holds.
     fn is_literal_of(&self, id: Id, scale: u8, precision: Precision) -> bool {
-        let known = self.known_decimal(id).filter(|known| known.scale <= scale);
+        let known = self.ir.known_decimal(id).filter(|known| known.scale <= scale);
         known.and_then(|known| known.rescaled(scale, Rounding::Down)).is_some_and(|digits| {
             match precision {
                 Precision::Full => true,
@@ -124,7 +123,7 @@ impl Typer<'_> {
     /// Whole numbers stay integers where they are moved or are keys. Beside a literal they are
     /// compared as floats, which is as exact, and holds whatever the later cells are.
     fn whole_type(&self, unification: Unification, ids: &[Id]) -> Option<ScalarType> {
-        let is = |id: Id, item: ScalarType| self.scalar_type(id) == item;
+        let is = |id: Id, item: ScalarType| self.ir.scalar_type(id) == item;
         let fits = |&id: &Id| match unification {
             Unification::Choice => is(id, ScalarType::Whole) || self.is_integral(id),
             Unification::Key => is(id, ScalarType::Whole) || is(id, ScalarType::Int),
@@ -146,16 +145,17 @@ impl Typer<'_> {
         ids: &[Id],
         spelled: ScalarType,
     ) -> Option<ScalarType> {
-        let is_spelled = |id: Id| self.scalar_type(id).meaning().is_some();
-        let is_literal =
-            |id: Id| self[id].value.is_some() || self[id].applies(&crate::kernels::vectors::PACK);
+        let is_spelled = |id: Id| self.ir.scalar_type(id).meaning().is_some();
+        let is_literal = |id: Id| {
+            self.ir[id].value.is_some() || self.ir[id].applies(&crate::kernels::vectors::PACK)
+        };
         let stays = |&id: &Id| match unification {
             Unification::Choice => true,
             Unification::Key => is_spelled(id) || !is_literal(id),
             Unification::Equality => is_spelled(id),
             Unification::Order => false,
         };
-        let are_numbers = ids.iter().all(|&id| self.scalar_type(id).is_number());
+        let are_numbers = ids.iter().all(|&id| self.ir.scalar_type(id).is_number());
         (are_numbers && ids.iter().all(stays)).then_some(spelled)
     }
 
@@ -167,13 +167,14 @@ impl Typer<'_> {
         spelled: ScalarType,
     ) -> Option<ScalarType> {
         let is_time = |&id: &Id| {
-            matches!(self.scalar_type(id), ScalarType::TimeOfDay(_))
-                || self.scalar_type(id).is_time_text()
+            matches!(self.ir.scalar_type(id), ScalarType::TimeOfDay(_))
+                || self.ir.scalar_type(id).is_time_text()
                 || self
+                    .ir
                     .known_text(id)
                     .is_some_and(|text| date::read_time(text.as_bytes()).is_some())
         };
-        let are_texts = ids.iter().all(|&id| self.scalar_type(id).plain() == ScalarType::Text);
+        let are_texts = ids.iter().all(|&id| self.ir.scalar_type(id).plain() == ScalarType::Text);
         let item =
             if unification == Unification::Choice && are_texts { spelled } else { TIME_OF_DAY };
         ids.iter().all(is_time).then_some(item)
@@ -182,15 +183,15 @@ impl Typer<'_> {
     /// Whether it is an integer, or a literal that may as well be one.
     fn is_integral(&self, id: Id) -> bool {
         matches!(
-            self.scalar_type(id).plain(),
+            self.ir.scalar_type(id).plain(),
             ScalarType::Int | ScalarType::Bool | ScalarType::Null
-        ) || self.known_whole(id).is_some()
+        ) || self.ir.known_whole(id).is_some()
             || self.is_vector_of_wholes(id)
     }
 
     /// The duration or the time of day that holds both.
     fn finer_ticks(&self, item: ScalarType, id: Id) -> Option<ScalarType> {
-        Some(match (item, self.scalar_type(id)) {
+        Some(match (item, self.ir.scalar_type(id)) {
             (
                 ScalarType::Duration { unit, kept },
                 ScalarType::Duration { unit: other, kept: other_kept },
@@ -200,6 +201,7 @@ impl Typer<'_> {
                 ScalarType::TimeOfDay(unit.max(other))
             }
             _ if self
+                .ir
                 .known_text(id)
                 .and_then(|text| date::read_time(text.as_bytes()))
                 .is_some_and(|nanos| nanos % NANOS_A_SECOND == 0) =>
@@ -213,10 +215,14 @@ impl Typer<'_> {
     /// Whole literals go along with integers, and literal or untyped text with dates.
     pub(super) fn plain_type(&self, ids: &[Id]) -> ScalarType {
         let item = |id: Id| {
-            if self.is_long_decimal(id) { ScalarType::Float } else { self.scalar_type(id).plain() }
+            if self.is_long_decimal(id) {
+                ScalarType::Float
+            } else {
+                self.ir.scalar_type(id).plain()
+            }
         };
         let is = |wanted: ScalarType| ids.iter().any(|&id| item(id) == wanted);
-        let flexible = |id: Id| self.is_untyped(id) || self.scalar_type(id).meaning().is_some();
+        let flexible = |id: Id| self.is_untyped(id) || self.ir.scalar_type(id).meaning().is_some();
         let fixed_number = |&id: &Id| item(id).is_number() && !flexible(id);
         let texts = || ids.iter().copied().filter(|&id| item(id) == ScalarType::Text);
         let temporals = || ids.iter().copied().filter(|&id| item(id).is_temporal());
@@ -227,7 +233,7 @@ impl Typer<'_> {
         };
         let stays_date = || {
             !temporals().all(flexible)
-                || texts().all(|id| flexible(id) || self.known_text(id).is_some_and(is_attempt))
+                || texts().all(|id| flexible(id) || self.ir.known_text(id).is_some_and(is_attempt))
         };
         if temporals().next().is_some() && stays_date() {
             return temporals()
@@ -254,9 +260,9 @@ impl Typer<'_> {
 
     /// Numbers that a file has as texts, in the type that orders them by their values.
     fn as_numbers_if_quoted(&mut self, id: Id) -> Id {
-        match (self.content(id), self.ty(id)) {
+        match (self.content(id), self.ir.ty(id)) {
             (Content::QuotedNumbers(spelling), ty @ Type { item: ScalarType::Text, .. }) => {
-                self.retype(id, Type { item: ScalarType::Spelled(spelling), ..ty })
+                self.ir.retype(id, Type { item: ScalarType::Spelled(spelling), ..ty })
             }
             _ => id,
         }
@@ -269,15 +275,15 @@ impl Typer<'_> {
         }
         let item = self.type_for(unification, &ids);
         // Rounding an integer cannot take it past a float below 2^53.
-        let is_small = |id: Id| self.known_number(id).is_some_and(|known| known.abs() < 9e15);
+        let is_small = |id: Id| self.ir.known_number(id).is_some_and(|known| known.abs() < 9e15);
         let integer = (0..2).find(|&at| {
             item == ScalarType::Float
-                && self.scalar_type(ids[at]) == ScalarType::Int
+                && self.ir.scalar_type(ids[at]) == ScalarType::Int
                 && !ids.into_iter().any(is_small)
         });
         let mut sides = [self.as_key(ids[0], item, false)?, self.as_key(ids[1], item, false)?];
         if let Some(at) = integer {
-            sides[at] = self.apply(&integers::AS_FLOAT_BESIDE, &[ids[at], sides[1 - at]], item);
+            sides[at] = self.ir.apply(&integers::AS_FLOAT_BESIDE, &[ids[at], sides[1 - at]], item);
         }
         Ok(sides)
     }
@@ -289,14 +295,14 @@ impl Typer<'_> {
             return self.spelled_key(id, item);
         }
         let key = self.convert(id, item, Excess::Saturates)?;
-        Ok(match (self.scalar_type(id), item) {
+        Ok(match (self.ir.scalar_type(id), item) {
             (_, ScalarType::Opaque(codec)) if let Some(plain) = self.codec(codec).key_maker() => {
-                self.apply(plain, &[key], item)
+                self.ir.apply(plain, &[key], item)
             }
             (ScalarType::Int, ScalarType::Float) if must_equal => {
                 let (rounds, null) =
-                    (self.logical(&integers::LOSES_DIGITS, &[id]), self.null(item));
-                self.select(rounds, null, key)
+                    (self.ir.logical(&integers::LOSES_DIGITS, &[id]), self.ir.null(item));
+                self.ir.select(rounds, null, key)
             }
             _ => key,
         })
@@ -304,25 +310,25 @@ impl Typer<'_> {
 
     /// The text that all spellings of a value share. A code has only its own.
     fn spelled_key(&mut self, id: Id, item: ScalarType) -> Result<Id> {
-        let (text, kind) = match self.scalar_type(id) {
+        let (text, kind) = match self.ir.scalar_type(id) {
             ScalarType::Spelled(spelling) => match spelling.meaning {
                 Meaning::Amounts => (id, KeyKind::Number(spelling.mark)),
                 Meaning::TimesOfDay => (id, KeyKind::TimeOfDay),
                 Meaning::Codes | Meaning::Versions | Meaning::Unclear => {
-                    return Ok(self.retype(id, item));
+                    return Ok(self.ir.retype(id, item));
                 }
             },
             _ => {
-                let value = self.sealed(id);
+                let value = self.ir.sealed(id);
                 (self.to_text(value)?, KeyKind::Number(Mark::Point))
             }
         };
-        Ok(self.apply(literals::kernels::to_key(kind), &[text], item))
+        Ok(self.ir.apply(literals::kernels::to_key(kind), &[text], item))
     }
 
     /// A value in a form that groups the rows by what it stands for, however it is spelled.
     pub fn group_key(&mut self, id: Id) -> Result<Id> {
-        let item = self.scalar_type(id);
+        let item = self.ir.scalar_type(id);
         let Some(hints) = self.untyped_cells(id) else {
             return if item.meaning().is_some() { self.spelled_key(id, item) } else { Ok(id) };
         };
@@ -330,7 +336,7 @@ impl Typer<'_> {
             Content::Spelled(Spelling {
                 meaning: Meaning::Amounts | Meaning::TimesOfDay, ..
             }) => Purpose::Key,
-            _ if self.ty(id).vector => Purpose::Verbatim,
+            _ if self.ir.ty(id).vector => Purpose::Verbatim,
             _ if hints.is_uniform || item.storage() == Storage::Text => return Ok(id),
             _ => Purpose::Key,
         };
@@ -341,28 +347,31 @@ impl Typer<'_> {
     pub fn categories(&mut self, column: u32) -> Id {
         let input =
             self.input(column as usize, ScalarType::Category(column).into(), Purpose::Value);
-        let Kind::Input(index) = self[input].kind else { return NULL };
-        self.given(Kind::Categories(index), ScalarType::Category(column).vector(), None)
+        let Kind::Input(index) = self.ir[input].kind else { return NULL };
+        self.ir.given(Kind::Categories(index), ScalarType::Category(column).vector(), None)
     }
 
     /// The place of a text among the categories of a column, as a float. Any other text is a row
     /// error.
     pub fn place_among(&mut self, column: u32, text: Id) -> Result<Id> {
         let (categories, is_own) =
-            (self.categories(column), self.scalar_type(text) == ScalarType::Category(column));
+            (self.categories(column), self.ir.scalar_type(text) == ScalarType::Category(column));
         let (index, text) = (
-            self.apply(hashing::index(Storage::Text), &[categories], ScalarType::Float.vector()),
+            self.ir.apply(hashing::index(Storage::Text), &[categories], ScalarType::Float.vector()),
             self.text(text)?,
         );
-        let place =
-            self.apply(hashing::find(Storage::Text), &[index, categories, text], ScalarType::Float);
+        let place = self.ir.apply(
+            hashing::find(Storage::Text),
+            &[index, categories, text],
+            ScalarType::Float,
+        );
         let name = self.schema().field(column as usize).name().replace("{}", "{ }");
         let message =
             format!("'{{}}' is not among the ordered categories of column `{name}`, in {{here}}");
         Ok(if is_own {
             place
         } else {
-            self.fail_if_nulled(place, &[text, categories], &message, None)
+            self.ir.fail_if_nulled(place, &[text, categories], &message, None)
         })
     }
 
@@ -375,15 +384,17 @@ impl Typer<'_> {
         order: impl FnOnce(&mut Self, Id) -> Result<Id>,
     ) -> Result<Id> {
         let value = self.as_numbers_if_quoted(value);
-        match self.scalar_type(value) {
+        match self.ir.scalar_type(value) {
             ScalarType::Category(column) => {
-                let places =
-                    self.lift(&[value], &mut |typer, items| typer.place_among(column, items[0]))?;
+                let places = self
+                    .lift(&[value], &mut |checker, items| checker.place_among(column, items[0]))?;
                 let (result, categories) = (order(self, places)?, self.categories(column));
                 if !restored {
                     return Ok(result);
                 }
-                self.lift(&[result], &mut |typer, places| Ok(typer.index(categories, places[0])))
+                self.lift(&[result], &mut |checker, places| {
+                    Ok(checker.ir.index(categories, places[0]))
+                })
             }
             ScalarType::Spelled(spelling) => match spelling.meaning {
                 Meaning::Codes => self.codes_in_order(value, restored, order),
@@ -421,18 +432,18 @@ impl Typer<'_> {
         restored: bool,
         order: impl FnOnce(&mut Self, Id) -> Result<Id>,
     ) -> Result<Id> {
-        let item = self.scalar_type(codes);
-        let keys = self.lift(&[codes], &mut |typer, codes| {
-            Ok(typer.apply(&literals::kernels::CODE_IN_ORDER, codes, ScalarType::Text))
+        let item = self.ir.scalar_type(codes);
+        let keys = self.lift(&[codes], &mut |checker, codes| {
+            Ok(checker.ir.apply(&literals::kernels::CODE_IN_ORDER, codes, ScalarType::Text))
         })?;
         let result = order(self, keys)?;
         if !restored {
             return Ok(result);
         }
         let (start, end) =
-            (self.number(literals::kernels::ORDER_PREFIX as f64), self.number(f64::INFINITY));
-        self.lift(&[result], &mut |typer, keys| {
-            Ok(typer.apply(&text::SUBSTRING, &[keys[0], start, end], item))
+            (self.ir.number(literals::kernels::ORDER_PREFIX as f64), self.ir.number(f64::INFINITY));
+        self.lift(&[result], &mut |checker, keys| {
+            Ok(checker.ir.apply(&text::SUBSTRING, &[keys[0], start, end], item))
         })
     }
 }

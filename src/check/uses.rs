@@ -8,7 +8,6 @@ use arrow::datatypes::{DataType, Int64Type};
 
 use super::bindings::Symbol;
 use super::infer::{Environment, Exactness, Facts, Use, Uses, infer};
-use super::nesting::Nesting;
 use super::registry::NumberFlow;
 
 use super::{Checker, Var};
@@ -26,7 +25,7 @@ impl Checker<'_> {
     /// Before a formula is checked. Where all arithmetic is exact, or none is, there is nothing to
     /// find.
     pub(super) fn infer_uses(&mut self, statements: &[Expr]) {
-        self.uses = if self.is_exact() || self.dialect == Dialect::Sheet {
+        self.uses = if self.ir.is_exact() || self.dialect == Dialect::Sheet {
             Uses::default()
         } else {
             infer(statements, self)
@@ -44,8 +43,8 @@ impl Checker<'_> {
         let Some(&used) = self.uses.leaves.get(&span).filter(|_| !self.sealed) else {
             return Ok(value);
         };
-        match (used, self.scalar_type(value), self.exact_type(value)) {
-            (Use::Float, ScalarType::Whole | ScalarType::Float, _) if !self.ty(value).vector => {
+        match (used, self.ir.scalar_type(value), self.exact_type(value)) {
+            (Use::Float, ScalarType::Whole | ScalarType::Float, _) if !self.ir.ty(value).vector => {
                 self.float(value)
             }
             (Use::Float, item @ ScalarType::Spelled(_), _)
@@ -67,9 +66,9 @@ impl Checker<'_> {
             (_, ScalarType::Spelled(spelling), Some(_)) if !spelling.is_exact => {
                 let (item, vector) = (
                     ScalarType::Spelled(Spelling { is_exact: true, ..spelling }),
-                    self.ty(value).vector,
+                    self.ir.ty(value).vector,
                 );
-                Ok(self.retype(value, Type { item, vector }))
+                Ok(self.ir.retype(value, Type { item, vector }))
             }
             _ => Ok(value),
         }
@@ -90,10 +89,11 @@ impl Checker<'_> {
             return Some(facts_of_column(field.data_type(), self.hints(column.0), None));
         };
         let inferred = self.column_facts.get(&column).copied().unwrap_or(Facts::UNKNOWN);
-        Some(match self.scalar_type(value) {
+        Some(match self.ir.scalar_type(value) {
             _ if let Some(known) = self
+                .ir
                 .known_decimal(value)
-                .filter(|_| self.scalar_type(value) == ScalarType::Float) =>
+                .filter(|_| self.ir.scalar_type(value) == ScalarType::Float) =>
             {
                 Facts::of_literal(known)
             }

@@ -1,6 +1,6 @@
 //! The order that the rows are taken in, and `over`, which has groups of its own.
 
-use super::{Checker, Nesting, Var};
+use super::{Checker, Var};
 use crate::error::{Error, Result, Span, type_error};
 use crate::ir::graph::{Id, Kind, Level};
 use crate::syntax::tree::{Expr, Name};
@@ -51,10 +51,11 @@ impl Checker<'_> {
             }
         }
         if self
+            .ir
             .graph()
             .ids()
-            .any(|id| self[id].kind.is_step() || matches!(self[id].kind, Kind::Collect))
-            || self.has_counted_rows()
+            .any(|id| self.ir[id].kind.is_step() || matches!(self.ir[id].kind, Kind::Collect))
+            || self.ir.has_counted_rows()
         {
             let error =
                 type_error("a formula goes across rows before the columns to order by are there");
@@ -67,20 +68,20 @@ impl Checker<'_> {
             .map(|(var, descends)| Ok((self.sort_key(var)?, descends)))
             .collect::<Result<Vec<_>>>()
             .map_err(in_order_by)?;
-        self.order_by(&keys);
+        self.ir.order_by(&keys);
         Ok(true)
     }
 
     fn sort_key(&mut self, var: Var) -> Result<Id> {
         let value = self.load(var)?;
-        if self.ty(value).vector {
+        if self.ir.ty(value).vector {
             return Err(type_error(format!(
                 "`{}` is not one value in each row",
                 self.variables.name_of(var)
             )));
         }
-        self.in_order(value, false, |typer, value| {
-            typer.as_key(value, typer.scalar_type(value), false)
+        self.in_order(value, false, |checker, value| {
+            checker.as_key(value, checker.ir.scalar_type(value), false)
         })
     }
 
@@ -88,8 +89,8 @@ impl Checker<'_> {
     pub fn over(&mut self, value: &Expr, keys: &[Expr]) -> Result<Id> {
         let key = |expr: &Expr| {
             let key = self.over_all_rows(|checker| checker.value(expr))?;
-            let key = if self.is_column_like(key) { self.spread(key) } else { key };
-            if self.ty(key).vector || self[key].depth > 0 {
+            let key = if self.ir.is_column_like(key) { self.ir.spread(key) } else { key };
+            if self.ir.ty(key).vector || self.ir[key].depth > 0 {
                 return Err(type_error(
                     "a key is one value in each row, and does not change in a loop",
                 )
@@ -98,19 +99,19 @@ impl Checker<'_> {
             self.group_key(key)
         };
         let keys = keys.iter().map(key).collect::<Result<Vec<_>>>()?;
-        let own = OwnGroups { first_node: self.graph().len(), scope: self.variables.scope() };
+        let own = OwnGroups { first_node: self.ir.graph().len(), scope: self.variables.scope() };
         let (around, outside) =
-            (self.own_groups.replace(own), self.begin_window_spec(!keys.is_empty()));
+            (self.own_groups.replace(own), self.ir.begin_window_spec(!keys.is_empty()));
         let built = self.scoped(false, |checker| checker.value(value));
-        let built =
-            built.map(|value| if self.is_column_like(value) { self.spread(value) } else { value });
+        let built = built
+            .map(|value| if self.ir.is_column_like(value) { self.ir.spread(value) } else { value });
         self.own_groups = around;
-        self.end_window_spec(outside, Some(&keys), built)
+        self.ir.end_window_spec(outside, Some(&keys), built)
     }
 
     /// A variable's value. In other groups, that of each group outside is one of each row.
     pub fn seen_from_own_groups(&mut self, value: Id) -> Result<Id> {
-        let node = &self[value];
+        let node = &self.ir[value];
         match self.own_groups.filter(|own| (value.0 as usize) < own.first_node) {
             Some(_) if node.depth > 0 => {
                 Err(type_error("`over` cannot use what a loop around it changes"))
@@ -118,7 +119,7 @@ impl Checker<'_> {
             Some(_) if node.level == Level::Group && node.ty.vector => {
                 Err(type_error("`over` cannot use a vector of the groups around it"))
             }
-            Some(_) if node.level == Level::Group => Ok(self.as_column(value)),
+            Some(_) if node.level == Level::Group => Ok(self.ir.as_column(value)),
             _ => Ok(value),
         }
     }

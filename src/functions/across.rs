@@ -9,7 +9,7 @@ use super::operands::{
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::NumberFlow::{Computes, Moves};
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting, OVERFLOW_HELP, Unification};
+use crate::check::{Checker, OVERFLOW_HELP, Unification};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -206,19 +206,19 @@ const DISTANCE: Rule = Rule {
     wanted: "whole",
 };
 
-fn row(c: &mut Lowering, _: &[Id]) -> Result<Id> {
-    let position = c.position();
+fn row(c: &mut Checker, _: &[Id]) -> Result<Id> {
+    let position = c.ir.position();
     as_integer(c, position)
 }
 
-fn neighbour(c: &mut Lowering, args: &[Expr], before: bool) -> Result<Id> {
+fn neighbour(c: &mut Checker, args: &[Expr], before: bool) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let distance = if let Some(distance) = args.get(1) {
         DISTANCE.checked(c, distance)?
     } else {
-        c.number(1.0)
+        c.ir.number(1.0)
     };
-    let offset = if before { c.primitive(Primitive::Neg, &[distance]) } else { distance };
+    let offset = if before { c.ir.primitive(Primitive::Neg, &[distance]) } else { distance };
     let Some(default) = args.get(2) else { return moved(c, value, offset) };
     let default = c.value(default)?;
     let item = c.common_type(&[value, default]);
@@ -229,15 +229,16 @@ fn neighbour(c: &mut Lowering, args: &[Expr], before: bool) -> Result<Id> {
     c.formula("value, at, otherwise", "is_null(at) ? otherwise : value", &[value, at, default])
 }
 
-fn delta(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn delta(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
-    let is_plain = c.scalar_type(value) != ScalarType::Text || c.scalar_type(value).is_time_text();
+    let is_plain =
+        c.ir.scalar_type(value) != ScalarType::Text || c.ir.scalar_type(value).is_time_text();
     let value = if is_plain {
         value
     } else {
         all_floats(c, value).map_err(|error| error.at(args[0].span))?
     };
-    let back = c.number(-1.0);
+    let back = c.ir.number(-1.0);
     let before = moved(c, value, back)?;
     c.built_in("-", &[value, before])
 }
@@ -245,44 +246,47 @@ fn delta(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 const SPAN: Rule = Rule { name: "span", test: "n > 0", wanted: "above 0" };
 
 /// Runs a scanner on a column or a vector, with the settings of a call.
-type Scanning<'f> = &'f dyn Fn(&mut Lowering, &'static Scanner, Id) -> Result<Id>;
+type Scanning<'f> = &'f dyn Fn(&mut Checker, &'static Scanner, Id) -> Result<Id>;
 
 /// Builds from `value` with the setting in `args`, or with the span and the times there.
 fn scanned(
-    c: &mut Lowering,
+    c: &mut Checker,
     args: &[Expr],
     rule: &Rule,
     value: Id,
-    build: impl FnOnce(&mut Lowering, Scanning, Id) -> Result<Id>,
+    build: impl FnOnce(&mut Checker, Scanning, Id) -> Result<Id>,
 ) -> Result<Id> {
     let Some(times) = args.get(2) else {
-        let setting =
-            if let Some(setting) = args.get(1) { rule.fixed(c, setting)? } else { c.number(0.0) };
-        return build(c, &|c, scanner, value| c.scan(scanner, value, setting), value);
+        let setting = if let Some(setting) = args.get(1) {
+            rule.fixed(c, setting)?
+        } else {
+            c.ir.number(0.0)
+        };
+        return build(c, &|c, scanner, value| c.ir.scan(scanner, value, setting), value);
     };
     let (mut span, mut times) = (SPAN.fixed(c, &args[1])?, whole_column(c, times)?);
-    if c.ty(times).vector != c.ty(value).vector {
+    if c.ir.ty(times).vector != c.ir.ty(value).vector {
         return Err(type_error(
             "the values and the times must both be columns, or both be vectors",
         ));
     }
-    if c.scalar_type(times).is_time_text() {
+    if c.ir.scalar_type(times).is_time_text() {
         times = throughout(c, times, |c, time| {
             c.cast(time, ScalarType::TimeOfDay(TimeUnit::Nanosecond))
         })?;
     }
-    match c.scalar_type(times) {
+    match c.ir.scalar_type(times) {
         ScalarType::Time(..) | ScalarType::TimeOfDay(_) | ScalarType::Duration { .. } => {
-            let day = c.day_length(times)?;
+            let day = c.ir.day_length(times)?;
             span = c.formula("span, day", "max(1, round(span * day))", &[span, day])?;
         }
         ScalarType::Date | ScalarType::Int => {}
         ScalarType::Decimal(scale, _) => {
-            let unit = c.number(10f64.powi(scale.into()));
+            let unit = c.ir.number(10f64.powi(scale.into()));
             span =
                 c.formula("span, unit", "max(1, ceil(roundn(span * unit, 6)))", &[span, unit])?;
             times = throughout(c, times, |c, time| {
-                let digits = c.retype(time, ScalarType::decimal(0));
+                let digits = c.ir.retype(time, ScalarType::decimal(0));
                 c.cast(digits, ScalarType::Int)
             })?;
         }
@@ -293,44 +297,39 @@ fn scanned(
         }
     }
     let value =
-        c.lift(&[value, times], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))?;
+        c.lift(&[value, times], &mut |c, args| Ok(c.ir.primitive(Primitive::WhereValid, args)))?;
     c.in_sequence_with(&[value, times, span], |c| {
-        let counter = if c.scalar_type(times).storage() == Storage::Int {
+        let counter = if c.ir.scalar_type(times).storage() == Storage::Int {
             &spans::LENGTHS_INT
         } else {
             &spans::LENGTHS
         };
-        let lengths = c.scan(counter, times, span)?;
+        let lengths = c.ir.scan(counter, times, span)?;
         let (message, help) = (
             "the time goes backwards to {}, in {here}",
             Some("take the rows in order with --order-by"),
         );
         c.lift(&[lengths, times], &mut |c, args| {
-            Ok(c.fail_if_nulled(args[0], &args[1..], message, help))
+            Ok(c.ir.fail_if_nulled(args[0], &args[1..], message, help))
         })?;
-        let one = c.number(1.0);
+        let one = c.ir.number(1.0);
         let result = build(
             c,
-            &|c, scanner, value| c.scan_within(scanner, value, one, Some(lengths)),
+            &|c, scanner, value| c.ir.scan_within(scanner, value, one, Some(lengths)),
             value,
         )?;
-        let result = c.of_last_peer(result, times)?;
-        c.lift(&[result, times], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))
+        let result = c.ir.of_last_peer(result, times)?;
+        c.lift(&[result, times], &mut |c, args| Ok(c.ir.primitive(Primitive::WhereValid, args)))
     })
 }
 
-fn of_floats(
-    c: &mut Lowering,
-    args: &[Expr],
-    scanner: &'static Scanner,
-    rule: &Rule,
-) -> Result<Id> {
+fn of_floats(c: &mut Checker, args: &[Expr], scanner: &'static Scanner, rule: &Rule) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let value = all_floats(c, value)?;
     scanned(c, args, rule, value, |c, scan, value| scan(c, scanner, value))
 }
 
-fn rolling_average(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn rolling_average(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let Some(decimals) = all_decimals(c, value)? else {
         let value = all_floats(c, value)?;
@@ -348,21 +347,21 @@ fn rolling_average(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     })
 }
 
-fn rolling_deviation(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn rolling_deviation(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let variance = of_floats(c, args, &windows::ROLLING_VARIANCE, &WINDOW)?;
     c.built_in("sqrt", &[variance])
 }
 
 /// The scanners are for floats, integers, decimals and texts.
-fn extreme(c: &mut Lowering, args: &[Expr], scanners: [&'static Scanner; 4]) -> Result<Id> {
+fn extreme(c: &mut Checker, args: &[Expr], scanners: [&'static Scanner; 4]) -> Result<Id> {
     let mut value = whole_column(c, &args[0])?;
-    if matches!(c.scalar_type(value), ScalarType::Null | ScalarType::Bool)
-        || c.scalar_type(value) == ScalarType::Text && c.is_untyped(value)
+    if matches!(c.ir.scalar_type(value), ScalarType::Null | ScalarType::Bool)
+        || c.ir.scalar_type(value) == ScalarType::Text && c.is_untyped(value)
     {
         value = all_floats(c, value).map_err(|error| error.at(args[0].span))?;
     }
     let ordered = c.in_order(value, false, |_, value| Ok(value))?;
-    let scanner = scanners[match c.scalar_type(ordered).storage() {
+    let scanner = scanners[match c.ir.scalar_type(ordered).storage() {
         Storage::Float => 0,
         Storage::Int => 1,
         Storage::Decimal => 2,
@@ -373,16 +372,17 @@ fn extreme(c: &mut Lowering, args: &[Expr], scanners: [&'static Scanner; 4]) -> 
 }
 
 fn total(
-    c: &mut Lowering,
+    c: &mut Checker,
     args: &[Expr],
     [floats, integers, decimals]: [&'static Scanner; 3],
 ) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let value = all_numbers(c, value)?;
-    if c.scalar_type(value) == ScalarType::Float {
+    if c.ir.scalar_type(value) == ScalarType::Float {
         return scanned(c, args, &WINDOW, value, |c, scan, value| scan(c, floats, value));
     }
-    let scanner = if c.scalar_type(value).storage() == Storage::Int { integers } else { decimals };
+    let scanner =
+        if c.ir.scalar_type(value).storage() == Storage::Int { integers } else { decimals };
     scanned(c, args, &WINDOW, value, |c, scan, value| {
         checked_total(c, scan, scanner, value, args.len() > 1)
     })
@@ -390,13 +390,13 @@ fn total(
 
 /// A running or a rolling total of integers or decimals, whose overflow is a row error.
 fn checked_total(
-    c: &mut Lowering,
+    c: &mut Checker,
     scan: Scanning,
     scanner: &'static Scanner,
     value: Id,
     is_rolling: bool,
 ) -> Result<Id> {
-    let (kind, extreme) = match c.scalar_type(value).storage() {
+    let (kind, extreme) = match c.ir.scalar_type(value).storage() {
         Storage::Int => ("integer", &windows::ROLLING_MAX_INT),
         _ => ("decimal", &folds::ROLLING_MAX),
     };
@@ -405,14 +405,14 @@ fn checked_total(
     let witness = if is_rolling { scan(c, extreme, value)? } else { value };
     let message = format!("{kind} overflow in {{here}}, with {{}}");
     c.lift(&[total, witness], &mut |c, args| {
-        Ok(c.fail_if_nulled(args[0], &args[1..], &message, OVERFLOW_HELP))
+        Ok(c.ir.fail_if_nulled(args[0], &args[1..], &message, OVERFLOW_HELP))
     })
 }
 
-fn lookup(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn lookup(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (key, keys, values) =
         (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
-    if c.is_column_value(keys) && c.ty(values).vector && c.varies(values) {
+    if c.ir.is_column_value(keys) && c.ir.ty(values).vector && c.ir.varies(values) {
         return Err(c.mismatch(values, "a column of scalars").at(args[2].span));
     }
     let item = c.type_for(Unification::Key, &[key, keys]);
@@ -422,12 +422,12 @@ fn lookup(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
         c.as_vector(keys)?,
         c.as_vector(values)?,
     );
-    let index = c.apply(hashing::index(item.storage()), &[keys], ScalarType::Float.vector());
+    let index = c.ir.apply(hashing::index(item.storage()), &[keys], ScalarType::Float.vector());
     let default = args.get(3).map(|default| c.value(default)).transpose()?;
     c.lift(&[key], &mut |c, key| {
         let position =
-            c.apply(hashing::find(item.storage()), &[index, keys, key[0]], ScalarType::Float);
-        let (found, absent) = (c.index(values, position), c.is_null(position));
+            c.ir.apply(hashing::find(item.storage()), &[index, keys, key[0]], ScalarType::Float);
+        let (found, absent) = (c.ir.index(values, position), c.ir.is_null(position));
         default.map_or(Ok(found), |default| c.choose(absent, default, found))
     })
 }

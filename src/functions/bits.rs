@@ -1,6 +1,6 @@
 //! The bits of whole numbers.
 
-use crate::check::Lowering;
+use crate::check::Checker;
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::NumberFlow::GivesInteger;
 use crate::check::registry::{Family, entry};
@@ -44,16 +44,16 @@ static AND: Kernel = lane_kernel!("bit_and", |a, b| int_word(int_of(a) & int_of(
 static OR: Kernel = lane_kernel!("bit_or", |a, b| int_word(int_of(a) | int_of(b)));
 static XOR: Kernel = lane_kernel!("bit_xor", |a, b| int_word(int_of(a) ^ int_of(b)));
 
-fn bitwise(c: &mut Lowering, args: &[Id], kernel: &'static Kernel) -> Result<Id> {
+fn bitwise(c: &mut Checker, args: &[Id], kernel: &'static Kernel) -> Result<Id> {
     let integers = args.iter().map(|&arg| whole(c, arg)).collect::<Result<Ids>>()?;
-    Ok(c.apply(kernel, &integers, ScalarType::Int))
+    Ok(c.ir.apply(kernel, &integers, ScalarType::Int))
 }
 
-fn whole(c: &mut Lowering, value: Id) -> Result<Id> {
+fn whole(c: &mut Checker, value: Id) -> Result<Id> {
     if c.exact_type(value) == Some(ScalarType::Int) {
         return c.cast(value, ScalarType::Int);
     }
     let has_fraction = c.formula("n", "trunc(n) != n", &[value])?;
-    c.fail_if(has_fraction, "{} is no whole number, in {here}", &[value]);
+    c.ir.fail_if(has_fraction, "{} is no whole number, in {here}", &[value]);
     c.built_in("int", &[value])
 }

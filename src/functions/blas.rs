@@ -3,7 +3,7 @@
 use super::operands::moved;
 use super::operands::whole_column;
 use super::operands::{as_integer, combine, optional_range, positions, whole_floats, within};
-use crate::check::Lowering;
+use crate::check::Checker;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -112,7 +112,7 @@ pub static BLAS: Family = Family {
 /// Reads the arguments that `parameters` names, of which `x` and `y` are vectors, and assigns
 /// argument `output`.
 fn update(
-    c: &mut Lowering,
+    c: &mut Checker,
     args: &[Expr],
     parameters: &str,
     formula: &str,
@@ -131,13 +131,13 @@ fn update(
 }
 
 /// `args` are the target and its range.
-fn write(c: &mut Lowering, args: &[Expr], value: Id) -> Result<Id> {
+fn write(c: &mut Checker, args: &[Expr], value: Id) -> Result<Id> {
     let (target, range) = (c.target(&args[0], true)?, optional_range(c, &args[1..])?);
     c.write_range(target, range, value)?;
-    Ok(c.number(1.0))
+    Ok(c.ir.number(1.0))
 }
 
-fn update_shifted(c: &mut Lowering, args: &[Expr], output: usize) -> Result<Id> {
+fn update_shifted(c: &mut Checker, args: &[Expr], output: usize) -> Result<Id> {
     let (values, shift, y) =
         (c.values(&args[..3])?, c.float_value(&args[3])?, whole_column(c, &args[4])?);
     let y = moved(c, y, shift)?;
@@ -145,39 +145,39 @@ fn update_shifted(c: &mut Lowering, args: &[Expr], output: usize) -> Result<Id> 
     write(c, &args[output..], value)
 }
 
-fn rotate_plane(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn rotate_plane(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let values = c.values(args)?;
     for (target, formula) in args.iter().zip(["c*x + s*y", "c*y - s*x"]) {
         let value = combine(c, "x, y, c, s", formula, &values[..2], &values[2..])?;
         let target = c.target(target, false)?;
         c.assign(target, value)?;
     }
-    Ok(c.number(1.0))
+    Ok(c.ir.number(1.0))
 }
 
-fn ranged(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn ranged(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (value, range) = (whole_floats(c, &args[0])?, optional_range(c, &args[1..])?);
     within(c, value, range)
 }
 
-fn magnitudes(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn magnitudes(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = ranged(c, args)?;
     c.built_in("abs", &[value])
 }
 
-fn norm(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn norm(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = ranged(c, args)?;
     c.reduce(&NORM, &[value], ScalarType::Float)
 }
 
-fn sum_of_magnitudes(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn sum_of_magnitudes(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let sizes = magnitudes(c, args)?;
     c.reduce(&SUM, &[sizes], ScalarType::Float)
 }
 
-fn largest_position(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn largest_position(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let sizes = magnitudes(c, args)?;
-    let sizes = if c.is_column_value(sizes) { sizes } else { c.as_vector(sizes)? };
+    let sizes = if c.ir.is_column_value(sizes) { sizes } else { c.as_vector(sizes)? };
     let at = positions(c, sizes);
     let position = c.reduce(&ARG_MAX, &[sizes, at], ScalarType::Float)?;
     as_integer(c, position)

@@ -1,8 +1,8 @@
 //! Numerical derivatives and integrals of an expression.
 
+use crate::check::Checker;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::syntax::tree::{Expr, ExprKind, Name};
@@ -84,20 +84,20 @@ fn variable(expr: &Expr) -> Result<&Name> {
     }
 }
 
-fn value_at(c: &mut Lowering, expr: &Expr, name: &Name, point: Id) -> Result<Id> {
+fn value_at(c: &mut Checker, expr: &Expr, name: &Name, point: Id) -> Result<Id> {
     c.with_locals(false, [(name, point)], |c| c.float_value(expr))
 }
 
-fn differentiate(c: &mut Lowering, args: &[Expr], stencil: &Stencil) -> Result<Id> {
+fn differentiate(c: &mut Checker, args: &[Expr], stencil: &Stencil) -> Result<Id> {
     let (name, centre) = (variable(&args[1])?, c.float_value(&args[1])?);
-    let (unit, order) = (c.number(stencil.step), c.number(stencil.order));
+    let (unit, order) = (c.ir.number(stencil.step), c.ir.number(stencil.order));
     // Gives the derivative, and how much of it may be rounding.
-    let estimate = |c: &mut Lowering, scale: &str| {
+    let estimate = |c: &mut Checker, scale: &str| {
         // A power of two, so that the points lie exactly that far apart.
         let step =
             c.formula("x, unit", &format!("2^round(log2(unit * ({scale})))"), &[centre, unit])?;
         let sample = |&offset: &f64| {
-            let offset = c.number(offset);
+            let offset = c.ir.number(offset);
             let point = c.formula("x, k, h", "x + k * h", &[centre, offset, step])?;
             value_at(c, &args[0], name, point)
         };
@@ -111,7 +111,7 @@ fn differentiate(c: &mut Lowering, args: &[Expr], stencil: &Stencil) -> Result<I
     // Near 0 a function may have a pole or end, so a step in proportion is better, unless rounding
     // drowns it.
     let is_small = c.formula("x", "x != 0 and abs(x) < 0.5", &[centre])?;
-    let small_rows = c.path_where(is_small);
+    let small_rows = c.ir.path_where(is_small);
     let [fine, noise] = c.branch(small_rows, |c| estimate(c, "abs(x)"))?;
     let choice = "small and (noise < 1e-8 * abs(fine) or isnan(usual) or abs(fine - usual) > 10 * \
         noise) ? fine : usual";
@@ -127,7 +127,7 @@ const GAUSS: [(f64, f64); 4] = [
     (0.930_568_155_797_026_3, 0.173_927_422_568_726_93),
 ];
 
-fn integrate(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn integrate(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (name, from, to) =
         (variable(&args[1])?, c.float_value(&args[2])?, c.float_value(&args[3])?);
     // An infinite range becomes a finite one of angles.
@@ -135,12 +135,12 @@ fn integrate(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let [from, to] =
         [from, to].map(|end| c.formula("endless, t", "endless ? atan(t) : t", &[endless, end]));
     let (from, to) = (from?, to?);
-    let (zero, panels) = (c.number(0.0), c.number(PANELS));
+    let (zero, panels) = (c.ir.number(0.0), c.ir.number(PANELS));
     let [panel, total] = ["panel", "total"].map(|label| c.own_variable(label, zero));
-    c.iterate(&mut |c| {
+    c.iterate(c.ir.flow.path, None, &mut |c| {
         let (number, mut sum) = (c.load(panel)?, c.load(total)?);
         for (point, weight) in GAUSS {
-            let (point, weight) = (c.number(point), c.number(weight));
+            let (point, weight) = (c.ir.number(point), c.ir.number(weight));
             let share = c.formula("k, p, n", "(k + p) / n", &[number, point, panels])?;
             // The substitution 3u² - 2u³ crowds the points at the ends, where an integrand may be
             // singular.

@@ -4,7 +4,7 @@ use super::missing::is_null_or_nan;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::NumberFlow::Compares;
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Unification};
+use crate::check::{Checker, Unification};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -115,48 +115,48 @@ kernels! {
     UNEQUAL: Equality Unequal UnequalInt NE;
 }
 
-fn compare(c: &mut Lowering, args: [Id; 2], kernels: &Kernels) -> Result<Id> {
+fn compare(c: &mut Checker, args: [Id; 2], kernels: &Kernels) -> Result<Id> {
     let category = args.iter().find_map(|&arg| {
-        if let ScalarType::Category(column) = c.scalar_type(arg) { Some(column) } else { None }
+        if let ScalarType::Category(column) = c.ir.scalar_type(arg) { Some(column) } else { None }
     });
     if let Some(column) = category.filter(|_| kernels.unification == Unification::Order) {
         let places = [c.place_among(column, args[0])?, c.place_among(column, args[1])?];
-        return Ok(c.primitive(kernels.floats, &places));
+        return Ok(c.ir.primitive(kernels.floats, &places));
     }
     let sides = c.comparable(kernels.unification, args)?;
-    Ok(match c.scalar_type(sides[0]).storage() {
+    Ok(match c.ir.scalar_type(sides[0]).storage() {
         Storage::Float => {
             let floats = c.floats(&sides)?;
-            c.primitive(kernels.floats, &floats)
+            c.ir.primitive(kernels.floats, &floats)
         }
-        Storage::Int => c.primitive(kernels.integers, &sides),
-        Storage::Decimal => c.logical(kernels.decimals, &sides),
-        Storage::Text if args.iter().any(|&arg| c.scalar_type(arg).is_time_text()) => {
+        Storage::Int => c.ir.primitive(kernels.integers, &sides),
+        Storage::Decimal => c.ir.logical(kernels.decimals, &sides),
+        Storage::Text if args.iter().any(|&arg| c.ir.scalar_type(arg).is_time_text()) => {
             // 9:30 is before 10:00. What is no time of day is compared as the text that it is.
             let times =
-                sides.map(|side| c.apply(&literals::kernels::TO_TIME, &[side], ScalarType::Int));
+                sides.map(|side| c.ir.apply(&literals::kernels::TO_TIME, &[side], ScalarType::Int));
             let (as_times, as_texts) =
-                (c.primitive(kernels.integers, &times), c.logical(kernels.texts, &sides));
-            c.coalesce(as_times, as_texts)
+                (c.ir.primitive(kernels.integers, &times), c.ir.logical(kernels.texts, &sides));
+            c.ir.coalesce(as_times, as_texts)
         }
         // A null text equals the empty one, but has no order.
         Storage::Text
             if kernels.unification == Unification::Order
-                || matches!(c.scalar_type(sides[0]), ScalarType::Opaque(_)) =>
+                || matches!(c.ir.scalar_type(sides[0]), ScalarType::Opaque(_)) =>
         {
             let (holds, both) =
-                (c.logical(kernels.texts, &sides), c.primitive(Primitive::Join, &sides));
-            c.primitive(Primitive::WhereValid, &[holds, both])
+                (c.ir.logical(kernels.texts, &sides), c.ir.primitive(Primitive::Join, &sides));
+            c.ir.primitive(Primitive::WhereValid, &[holds, both])
         }
-        Storage::Text => c.logical(kernels.texts, &sides),
+        Storage::Text => c.ir.logical(kernels.texts, &sides),
     })
 }
 
-pub fn less(c: &mut Lowering, a: Id, b: Id) -> Result<Id> {
+pub fn less(c: &mut Checker, a: Id, b: Id) -> Result<Id> {
     compare(c, [a, b], &LESS)
 }
 
-pub fn at_most(c: &mut Lowering, a: Id, b: Id) -> Result<Id> {
+pub fn at_most(c: &mut Checker, a: Id, b: Id) -> Result<Id> {
     compare(c, [a, b], &AT_MOST)
 }
 
@@ -165,21 +165,21 @@ fn beside_null(args: &[Id]) -> Option<Id> {
     args.iter().position(|&arg| arg == crate::ir::graph::NULL).map(|null| args[1 - null])
 }
 
-pub fn equals(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+pub fn equals(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match beside_null(args) {
         Some(other) => Ok(is_null_or_nan(c, other)),
         None => compare(c, [args[0], args[1]], &EQUAL),
     }
 }
 
-pub fn differs(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+pub fn differs(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match beside_null(args) {
-        Some(_) => equals(c, args).map(|missing| c.not(missing)),
+        Some(_) => equals(c, args).map(|missing| c.ir.not(missing)),
         None => compare(c, [args[0], args[1]], &UNEQUAL),
     }
 }
 
-fn nearly_equal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn nearly_equal(c: &mut Checker, args: &[Id]) -> Result<Id> {
     static NEARLY: Kernel = lane_kernel!("equal", |a, b| {
         let gap = (a - b).abs();
         bool_word((a == b) | gap.is_finite() & (gap <= a.abs().max(b.abs()).max(1.0) * EPSILON))
@@ -190,5 +190,5 @@ fn nearly_equal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         return equals(c, args);
     }
     let args = c.floats(args)?;
-    Ok(c.logical(&NEARLY, &args))
+    Ok(c.ir.logical(&NEARLY, &args))
 }

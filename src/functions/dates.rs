@@ -2,7 +2,7 @@
 
 use arrow::datatypes::TimeUnit;
 
-use crate::check::Lowering;
+use crate::check::Checker;
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
@@ -117,15 +117,15 @@ pub static DATES: Family = Family {
 };
 
 /// A day of a timestamp is 24 hours, whatever its zone.
-pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
-    let item = c.scalar_type(date);
+pub fn add_days(c: &mut Checker, date: Id, days: Id) -> Result<Id> {
+    let item = c.ir.scalar_type(date);
     if let (ScalarType::Time(own, _), ScalarType::Duration { unit, .. }) =
-        (item, c.scalar_type(days))
+        (item, c.ir.scalar_type(days))
         && unit <= own
     {
         let ticks = c.cast(days, ScalarType::Duration { unit: own, kept: false })?;
-        let moved = c.apply(Primitive::AddInt, &[date, ticks], item);
-        return Ok(c.fail_if_nulled(
+        let moved = c.ir.apply(Primitive::AddInt, &[date, ticks], item);
+        return Ok(c.ir.fail_if_nulled(
             moved,
             &[date, ticks],
             "{} moved by {} is no timestamp, in {here}",
@@ -134,21 +134,21 @@ pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
     }
     let days = c.nearest_float(days)?;
     if item == ScalarType::Date {
-        let moved = c.apply(&calendar::ADD_DAYS, &[date, days], item);
+        let moved = c.ir.apply(&calendar::ADD_DAYS, &[date, days], item);
         let help = Some("a date moves by whole days; `timestamp(…)` can move by less");
-        return Ok(c.fail_if_nulled(
+        return Ok(c.ir.fail_if_nulled(
             moved,
             &[date, days],
             "{} moved by {} days is no date, in {here}",
             help,
         ));
     }
-    let day = c.day_length(date)?;
-    let ticks = c.primitive(Primitive::Mul, &[days, day]);
-    let ticks = c.primitive(Primitive::Round, &[ticks]);
-    let ticks = c.primitive(Primitive::FloatToInt, &[ticks]);
-    let moved = c.apply(Primitive::AddInt, &[date, ticks], item);
-    Ok(c.fail_if_nulled(
+    let day = c.ir.day_length(date)?;
+    let ticks = c.ir.primitive(Primitive::Mul, &[days, day]);
+    let ticks = c.ir.primitive(Primitive::Round, &[ticks]);
+    let ticks = c.ir.primitive(Primitive::FloatToInt, &[ticks]);
+    let moved = c.ir.apply(Primitive::AddInt, &[date, ticks], item);
+    Ok(c.ir.fail_if_nulled(
         moved,
         &[date, days],
         "{} moved by {} days is no timestamp, in {here}",
@@ -157,31 +157,31 @@ pub fn add_days(c: &mut Lowering, date: Id, days: Id) -> Result<Id> {
 }
 
 /// Whether it is a time of day, or text that is known to be one.
-pub fn is_time_of_day(c: &Lowering, value: Id) -> bool {
-    matches!(c.scalar_type(value), ScalarType::TimeOfDay(_))
-        || c.scalar_type(value).is_time_text()
-        || c.known_text(value).is_some_and(|text| date::read_time(text.as_bytes()).is_some())
+pub fn is_time_of_day(c: &Checker, value: Id) -> bool {
+    matches!(c.ir.scalar_type(value), ScalarType::TimeOfDay(_))
+        || c.ir.scalar_type(value).is_time_text()
+        || c.ir.known_text(value).is_some_and(|text| date::read_time(text.as_bytes()).is_some())
 }
 
 /// The timestamp that lies a time of day after `start`.
-pub fn at_time(c: &mut Lowering, start: Id, time: Id) -> Result<Id> {
-    let finest = if let ScalarType::TimeOfDay(unit) = c.scalar_type(time) {
+pub fn at_time(c: &mut Checker, start: Id, time: Id) -> Result<Id> {
+    let finest = if let ScalarType::TimeOfDay(unit) = c.ir.scalar_type(time) {
         unit
     } else {
         TimeUnit::Microsecond
     };
-    let (unit, zone) = match c.scalar_type(start) {
+    let (unit, zone) = match c.ir.scalar_type(start) {
         ScalarType::Time(unit, zone) => (unit.max(finest), zone),
         _ => (TimeUnit::Microsecond.max(finest), None),
     };
     let (start, time) =
         (c.cast(start, ScalarType::Time(unit, zone))?, c.cast(time, ScalarType::TimeOfDay(unit))?);
-    let length = c.retype(time, ScalarType::Duration { unit, kept: false });
+    let length = c.ir.retype(time, ScalarType::Duration { unit, kept: false });
     add_days(c, start, length)
 }
 
 /// An integer for two dates, and a duration where either has a time of day.
-pub fn days_between(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
+pub fn days_between(c: &mut Checker, from: Id, to: Id) -> Result<Id> {
     let mut ends = Ids::new();
     for end in [to, from] {
         ends.push(if c.is_empty_column(end) { end } else { c.temporal(end)? });
@@ -190,7 +190,7 @@ pub fn days_between(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
     ticks_between(c, &ends)
 }
 
-pub fn between_times_of_day(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
+pub fn between_times_of_day(c: &mut Checker, from: Id, to: Id) -> Result<Id> {
     let item = match c.common_type(&[from, to]) {
         item @ ScalarType::TimeOfDay(_) => item,
         _ => ScalarType::TimeOfDay(TimeUnit::Nanosecond),
@@ -199,26 +199,28 @@ pub fn between_times_of_day(c: &mut Lowering, from: Id, to: Id) -> Result<Id> {
     ticks_between(c, &ends)
 }
 
-fn ticks_between(c: &mut Lowering, ends: &[Id]) -> Result<Id> {
-    let (ScalarType::Time(unit, _) | ScalarType::TimeOfDay(unit)) = c.scalar_type(ends[0]) else {
-        return Ok(c.primitive(Primitive::SubInt, ends));
+fn ticks_between(c: &mut Checker, ends: &[Id]) -> Result<Id> {
+    let (ScalarType::Time(unit, _) | ScalarType::TimeOfDay(unit)) = c.ir.scalar_type(ends[0])
+    else {
+        return Ok(c.ir.primitive(Primitive::SubInt, ends));
     };
-    let ticks = c.apply(Primitive::SubInt, ends, ScalarType::Duration { unit, kept: false });
-    Ok(c.fail_if_nulled(ticks, ends, "{} and {} are too far apart, in {here}", None))
+    let ticks = c.ir.apply(Primitive::SubInt, ends, ScalarType::Duration { unit, kept: false });
+    Ok(c.ir.fail_if_nulled(ticks, ends, "{} and {} are too far apart, in {here}", None))
 }
 
 /// `length * factor / divisor` on the ticks, if `length` is a duration or a constant multiple of
 /// one.
-pub fn scaled_length(c: &mut Lowering, length: Id, factor: f64, divisor: f64) -> Option<Id> {
-    let length = if let ScalarType::Duration { .. } = c.scalar_type(length) {
+pub fn scaled_length(c: &mut Checker, length: Id, factor: f64, divisor: f64) -> Option<Id> {
+    let length = if let ScalarType::Duration { .. } = c.ir.scalar_type(length) {
         c.nearest_float(length).ok()?
     } else {
         length
     };
-    let [ticks, numerator, denominator] =
-        c[length].applies(&calendar::IN_UNITS).then(|| c[length].args[..].try_into().ok())??;
+    let [ticks, numerator, denominator] = c.ir[length]
+        .applies(&calendar::IN_UNITS)
+        .then(|| c.ir[length].args[..].try_into().ok())??;
     let (mut above, mut below) =
-        (c.known_number(numerator)? * factor, c.known_number(denominator)? * divisor);
+        (c.ir.known_number(numerator)? * factor, c.ir.known_number(denominator)? * divisor);
     if !(above.is_normal() && below.is_normal()) || above.abs().max(below.abs()) > 1e100 {
         return None;
     }
@@ -228,16 +230,16 @@ pub fn scaled_length(c: &mut Lowering, length: Id, factor: f64, divisor: f64) ->
         (common, rest) = (rest, common % rest);
     }
     (above, below) = (above / common, below / common);
-    let args = [ticks, c.number(above), c.number(below)];
-    Some(c.apply(&calendar::IN_UNITS, &args, ScalarType::Float))
+    let args = [ticks, c.ir.number(above), c.ir.number(below)];
+    Some(c.ir.apply(&calendar::IN_UNITS, &args, ScalarType::Float))
 }
 
-fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn date(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match *args {
         [_, _, _] => {
             let parts = c.floats(args)?;
-            let date = c.apply(&calendar::FROM_PARTS, &parts, ScalarType::Date);
-            Ok(c.fail_if_nulled(
+            let date = c.ir.apply(&calendar::FROM_PARTS, &parts, ScalarType::Date);
+            Ok(c.ir.fail_if_nulled(
                 date,
                 &parts,
                 "year {}, month {} and day {} are no date, in {here}",
@@ -255,7 +257,7 @@ fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
             converted(
                 c,
                 args,
-                if c.known_text(format).is_some_and(|format| has_time(&format)) {
+                if c.ir.known_text(format).is_some_and(|format| has_time(&format)) {
                     ScalarType::DATETIME
                 } else {
                     ScalarType::Date
@@ -268,11 +270,11 @@ fn date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 }
 
 /// A date, a timestamp, or text with an optional format, as `item`.
-pub fn converted(c: &mut Lowering, args: &[Id], item: ScalarType) -> Result<Id> {
-    match (c.scalar_type(args[0]), args.len()) {
+pub fn converted(c: &mut Checker, args: &[Id], item: ScalarType) -> Result<Id> {
+    match (c.ir.scalar_type(args[0]), args.len()) {
         (ScalarType::Time(..), 1) if item == ScalarType::Date => {
-            let dates = c.clock(args[0])?.dates();
-            Ok(c.apply(dates, args, item))
+            let dates = c.ir.clock(args[0])?.dates();
+            Ok(c.ir.apply(dates, args, item))
         }
         (ScalarType::Time(..), 1) => Ok(args[0]),
         (from, 1) if from != ScalarType::Text || c.is_untyped(args[0]) => {
@@ -283,15 +285,16 @@ pub fn converted(c: &mut Lowering, args: &[Id], item: ScalarType) -> Result<Id> 
             let mut texts = args.iter().map(|&arg| c.to_text(arg)).collect::<Result<Ids>>()?;
             let item = if item == ScalarType::Date { item } else { timestamp_type(c, args) };
             let parsed = c.parse_time(&texts, item)?;
-            let format = args.get(1).and_then(|&format| c.known_text(format));
+            let format = args.get(1).and_then(|&format| c.ir.known_text(format));
             let may_cut = format
                 .is_some_and(|format| ["3f", "6f"].iter().any(|field| format.contains(field)));
             if let (ScalarType::Time(TimeUnit::Microsecond, _), false) = (item, may_cut) {
-                let is_cut = c.logical(&formats::IS_FINER_THAN_MICROS, &texts);
+                let is_cut = c.ir.logical(&formats::IS_FINER_THAN_MICROS, &texts);
                 let message = "{} is finer than a microsecond, in {here}; a format with %.9f keeps nanoseconds, and one with %.6f cuts them";
-                c.fail_if(is_cut, message, &texts[..1]);
+                c.ir.fail_if(is_cut, message, &texts[..1]);
             }
-            texts[0] = c.apply(&literals::kernels::UNLESS_MISSING, &texts[..1], ScalarType::Text);
+            texts[0] =
+                c.ir.apply(&literals::kernels::UNLESS_MISSING, &texts[..1], ScalarType::Text);
             let (message, help) = match args.len() {
                 1 => (
                     "{} is no date, in {here}",
@@ -299,23 +302,23 @@ pub fn converted(c: &mut Lowering, args: &[Id], item: ScalarType) -> Result<Id> 
                 ),
                 _ => ("{} is no date of the format {}, in {here}", None),
             };
-            Ok(c.fail_if_nulled(parsed, &texts, message, help))
+            Ok(c.ir.fail_if_nulled(parsed, &texts, message, help))
         }
     }
 }
 
 /// The type that keeps what is known of `(text)` or `(text, format)`: its offset and its
 /// nanoseconds.
-fn timestamp_type(c: &mut Lowering, args: &[Id]) -> ScalarType {
-    let format = args.get(1).and_then(|&format| c.known_text(format));
+fn timestamp_type(c: &mut Checker, args: &[Id]) -> ScalarType {
+    let format = args.get(1).and_then(|&format| c.ir.known_text(format));
     let has = |fields: &[&str]| {
         fields.iter().any(|field| format.as_deref().is_some_and(|format| format.contains(field)))
     };
-    let wall = c
-        .known_text(args[0])
-        .and_then(|text| formats::read(&text, format.as_deref()))
-        .unwrap_or_default();
-    let (own_unit, own_zone) = match c.scalar_type(args[0]) {
+    let wall =
+        c.ir.known_text(args[0])
+            .and_then(|text| formats::read(&text, format.as_deref()))
+            .unwrap_or_default();
+    let (own_unit, own_zone) = match c.ir.scalar_type(args[0]) {
         ScalarType::Time(unit, zone) => (unit, zone),
         _ => (TimeUnit::Second, None),
     };
@@ -325,28 +328,34 @@ fn timestamp_type(c: &mut Lowering, args: &[Id]) -> ScalarType {
         || c.content(args[0]) == Content::Nanoseconds;
     let unit = if is_fine { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
     match wall.offset {
-        Some(offset) if offset % 60 == 0 => c.catalog().zoned(unit, &offset_name(offset)),
+        Some(offset) if offset % 60 == 0 => c.ir.catalog().zoned(unit, &offset_name(offset)),
         _ if !has(&["%z", "%:z"]) => ScalarType::Time(unit, None),
         _ if own_zone.is_some() => ScalarType::Time(unit, own_zone),
-        _ => c.catalog().zoned(unit, "UTC"),
+        _ => c.ir.catalog().zoned(unit, "UTC"),
     }
 }
 
-fn part(c: &mut Lowering, value: Id, of_days: &'static Kernel) -> Result<Id> {
+fn part(c: &mut Checker, value: Id, of_days: &'static Kernel) -> Result<Id> {
     // Nanoseconds may be cut for this.
-    let times = matches!(c.scalar_type(value), ScalarType::Time(..)).then(|| c.scalar_type(value));
+    let times =
+        matches!(c.ir.scalar_type(value), ScalarType::Time(..)).then(|| c.ir.scalar_type(value));
     let value = times
         .map_or(Ok(None), |item| c.reread_for(value, item, Purpose::Operand))?
         .unwrap_or(value);
     let date = c.temporal(value)?;
-    let (dates, is_date) = (c.clock(date)?.dates(), c.scalar_type(date) == ScalarType::Date);
-    let days = if is_date { date } else { c.apply(dates, &[date], ScalarType::Date) };
-    let part = c.apply(of_days, &[days], ScalarType::Int);
-    Ok(c.fail_if_nulled(part, &[date], "{} lies outside the years -9999 to 9999, in {here}", None))
+    let (dates, is_date) = (c.ir.clock(date)?.dates(), c.ir.scalar_type(date) == ScalarType::Date);
+    let days = if is_date { date } else { c.ir.apply(dates, &[date], ScalarType::Date) };
+    let part = c.ir.apply(of_days, &[days], ScalarType::Int);
+    Ok(c.ir.fail_if_nulled(
+        part,
+        &[date],
+        "{} lies outside the years -9999 to 9999, in {here}",
+        None,
+    ))
 }
 
-fn time_part(c: &mut Lowering, value: Id, of_seconds: &'static Kernel) -> Result<Id> {
-    let time = match c.scalar_type(value) {
+fn time_part(c: &mut Checker, value: Id, of_seconds: &'static Kernel) -> Result<Id> {
+    let time = match c.ir.scalar_type(value) {
         ScalarType::Time(..) | ScalarType::TimeOfDay(_) => value,
         _ if is_time_of_day(c, value) => {
             c.cast(value, ScalarType::TimeOfDay(TimeUnit::Nanosecond))?
@@ -356,34 +365,34 @@ fn time_part(c: &mut Lowering, value: Id, of_seconds: &'static Kernel) -> Result
             .reread_for(value, ScalarType::DATETIME, Purpose::Operand)?
             .map_or_else(|| c.temporal(value), Ok)?,
     };
-    let seconds = c.clock(time)?.seconds_of_day();
-    let seconds = c.apply(seconds, &[time], ScalarType::Int);
-    Ok(c.apply(of_seconds, &[seconds], ScalarType::Int))
+    let seconds = c.ir.clock(time)?.seconds_of_day();
+    let seconds = c.ir.apply(seconds, &[time], ScalarType::Int);
+    Ok(c.ir.apply(of_seconds, &[seconds], ScalarType::Int))
 }
 
-fn add_months(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn add_months(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let args = [c.temporal(args[0])?, c.float(args[1])?];
-    let adder: Op = if c.scalar_type(args[0]) == ScalarType::Date {
+    let adder: Op = if c.ir.scalar_type(args[0]) == ScalarType::Date {
         (&calendar::ADD_MONTHS).into()
     } else {
-        c.clock(args[0])?.calendar_adder(Unit::Months(1)).into()
+        c.ir.clock(args[0])?.calendar_adder(Unit::Months(1)).into()
     };
-    let moved = c.apply_alike(adder, &args);
-    Ok(c.fail_if_nulled(moved, &args, "{} moved by {} months is no date, in {here}", None))
+    let moved = c.ir.apply_alike(adder, &args);
+    Ok(c.ir.fail_if_nulled(moved, &args, "{} moved by {} months is no date, in {here}", None))
 }
 
-fn format_date(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let is_time_of_day = matches!(c.scalar_type(args[0]), ScalarType::TimeOfDay(_));
+fn format_date(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let is_time_of_day = matches!(c.ir.scalar_type(args[0]), ScalarType::TimeOfDay(_));
     let args = [if is_time_of_day { args[0] } else { c.temporal(args[0])? }, c.text(args[1])?];
-    let printer = c.clock(args[0])?.printer(c.known_text(args[1]));
-    let item = c.scalar_type(args[0]);
-    let epoch = c.integer(0, item);
-    let tried = c.apply(printer.clone(), &[epoch, args[1]], ScalarType::Text);
+    let printer = c.ir.clock(args[0])?.printer(c.ir.known_text(args[1]));
+    let item = c.ir.scalar_type(args[0]);
+    let epoch = c.ir.integer(0, item);
+    let tried = c.ir.apply(printer.clone(), &[epoch, args[1]], ScalarType::Text);
     if let (Some(format), Some(crate::ir::graph::Constant::Null)) =
-        (c.known_text(args[1]), &c[tried].value)
+        (c.ir.known_text(args[1]), &c.ir[tried].value)
     {
-        return Err(type_error(format!("'{format}' is no format for {}", c.ty(args[0]))));
+        return Err(type_error(format!("'{format}' is no format for {}", c.ir.ty(args[0]))));
     }
-    let printed = c.apply(printer, &args, ScalarType::Text);
-    Ok(c.fail_if_nulled(printed, &args, "{} cannot be written as {}, in {here}", None))
+    let printed = c.ir.apply(printer, &args, ScalarType::Text);
+    Ok(c.ir.fail_if_nulled(printed, &args, "{} cannot be written as {}, in {here}", None))
 }

@@ -1,9 +1,9 @@
 //! Functions that do more than give a value.
 
 use super::text::as_text;
+use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
 use crate::ir::primitive::Primitive;
@@ -46,9 +46,9 @@ pub static EFFECTS: Family = Family {
     ],
 };
 
-fn assert(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn assert(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let holds = c.condition(&args[0])?;
-    let (failed, failing) = (c.unless(TRUE, holds), c.path_unless(holds));
+    let (failed, failing) = (c.ir.unless(TRUE, holds), c.ir.path_unless(holds));
     let shown = c.on_path(failing, |c| {
         args[1..]
             .iter()
@@ -57,33 +57,33 @@ fn assert(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     })?;
     let message =
         ["{here} failed", "assertion failed: {}", "assertion failed: {} ({})"][shown.len()];
-    c.fail_if(failed, message, &shown);
+    c.ir.fail_if(failed, message, &shown);
     Ok(TRUE)
 }
 
-fn print(c: &mut Lowering, args: &[Expr], ending: &str) -> Result<Id> {
+fn print(c: &mut Checker, args: &[Expr], ending: &str) -> Result<Id> {
     let mut pieces = Ids::new();
     for arg in args {
         let value = c.value(arg)?;
-        let (piece, null) = (as_text(c, value)?, c.literal_text("null"));
-        pieces.push(c.coalesce(piece, null));
+        let (piece, null) = (as_text(c, value)?, c.ir.literal_text("null"));
+        pieces.push(c.ir.coalesce(piece, null));
     }
-    pieces.push(c.literal_text(ending));
-    let line = c.apply(&text::CONCAT, &pieces, ScalarType::Text);
-    c.print(line);
-    Ok(c.number(0.0))
+    pieces.push(c.ir.literal_text(ending));
+    let line = c.ir.apply(&text::CONCAT, &pieces, ScalarType::Text);
+    c.ir.print(line);
+    Ok(c.ir.number(0.0))
 }
 
 /// A function of the seed, the row, and how many numbers that row has drawn, and so of nothing that
 /// threads change.
-pub fn random(c: &mut Lowering, _: &[Id]) -> Result<Id> {
-    let (zero, one) = (c.number(0.0), c.number(1.0));
+pub fn random(c: &mut Checker, _: &[Id]) -> Result<Id> {
+    let (zero, one) = (c.ir.number(0.0), c.ir.number(1.0));
     let draws = c.shared_variable("draws", zero);
     let drawn = c.load(draws)?;
-    let next = c.primitive(Primitive::Add, &[drawn, one]);
+    let next = c.ir.primitive(Primitive::Add, &[drawn, one]);
     c.store(draws, next)?;
-    let seed = c.given(Kind::Seed, ScalarType::Float.into(), None);
+    let seed = c.ir.given(Kind::Seed, ScalarType::Float.into(), None);
     let (seed, row) =
-        (c.apply(&chance::RESEED, &[seed, drawn], ScalarType::Float), c.table_position());
-    Ok(c.apply(&chance::RANDOM, &[seed, row], ScalarType::Float))
+        (c.ir.apply(&chance::RESEED, &[seed, drawn], ScalarType::Float), c.ir.table_position());
+    Ok(c.ir.apply(&chance::RANDOM, &[seed, row], ScalarType::Float))
 }

@@ -1,6 +1,6 @@
 //! What people bring from SQL, pandas, Polars and NumPy, and what it is here.
 
-use crate::check::Lowering;
+use crate::check::Checker;
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 
@@ -126,8 +126,9 @@ pub fn advice(name: &str, is_call: bool) -> Option<String> {
 }
 
 /// `like 'A%'`
-pub fn check_wildcards(c: &mut Lowering, pattern: Id) -> Result<()> {
+pub fn check_wildcards(c: &mut Checker, pattern: Id) -> Result<()> {
     if !c
+        .ir
         .known_text(pattern)
         .is_some_and(|pattern| pattern.contains('%') && !pattern.contains(['*', '?']))
     {

@@ -1,8 +1,8 @@
 //! Three-valued logic.
 
+use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -30,14 +30,14 @@ pub static LOGIC: Family = Family {
             "a, b",
             "Not both.",
             "1 nand 0 => true",
-            Scalar(|c, args| connect(c, args, Primitive::And).map(|both| c.not(both))),
+            Scalar(|c, args| connect(c, args, Primitive::And).map(|both| c.ir.not(both))),
         ),
         entry(
             "nor",
             "a, b",
             "Neither.",
             "1 nor 0 => false",
-            Scalar(|c, args| connect(c, args, Primitive::Or).map(|either| c.not(either))),
+            Scalar(|c, args| connect(c, args, Primitive::Or).map(|either| c.ir.not(either))),
         ),
         entry(
             "xor",
@@ -72,22 +72,22 @@ pub static LOGIC: Family = Family {
 };
 
 /// Joins two values by their truth in the current dialect.
-pub fn connect(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
+pub fn connect(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
     let sides = [c.truth(args[0])?, c.truth(args[1])?];
-    Ok(c.primitive(op, &sides))
+    Ok(c.ir.primitive(op, &sides))
 }
 
-pub fn negation(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    c.truth(args[0]).map(|truth| c.not(truth))
+pub fn negation(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    c.truth(args[0]).map(|truth| c.ir.not(truth))
 }
 
-fn lazily(c: &mut Lowering, args: &[Expr], op: Primitive) -> Result<Id> {
+fn lazily(c: &mut Checker, args: &[Expr], op: Primitive) -> Result<Id> {
     let mut result = c.condition(&args[0])?;
     for arg in &args[1..] {
-        let settled = if op == Primitive::And { c.not(result) } else { result };
-        let undecided = c.path_unless(settled);
+        let settled = if op == Primitive::And { c.ir.not(result) } else { result };
+        let undecided = c.ir.path_unless(settled);
         let next = c.branch(undecided, |c| c.condition(arg))?;
-        result = c.primitive(op, &[result, next]);
+        result = c.ir.primitive(op, &[result, next]);
     }
     Ok(result)
 }

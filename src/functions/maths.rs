@@ -7,7 +7,7 @@ use super::comparisons::EPSILON;
 use crate::check::registry::Lower::{Constant, Float, Formula, Scalar};
 use crate::check::registry::NumberFlow::{Computes, Floats, Moves, Rounds};
 use crate::check::registry::{Family, entry};
-use crate::check::{Arithmetic, Lowering};
+use crate::check::{Arithmetic, Checker};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id, NULL, TRUE};
 use crate::ir::primitive::Primitive;
@@ -31,17 +31,23 @@ pub static CONSTANTS: Family = Family {
         entry("true", "", "1 in arithmetic.", "true + true => 2", Constant(|_| TRUE)),
         entry("false", "", "0 in arithmetic.", "not(false) => true", Constant(|_| FALSE)),
         entry("null", "", "A missing value.", "x > 0 ? x : null => 3, null, 4", Constant(|_| NULL)),
-        entry("pi", "", "Half a turn, in radians.", "pi => 3.14159", Constant(|c| c.number(PI))),
-        entry("e", "", "The base of `exp` and `log`.", "e => 2.71828", Constant(|c| c.number(E))),
+        entry("pi", "", "Half a turn, in radians.", "pi => 3.14159", Constant(|c| c.ir.number(PI))),
+        entry(
+            "e",
+            "",
+            "The base of `exp` and `log`.",
+            "e => 2.71828",
+            Constant(|c| c.ir.number(E)),
+        ),
         entry(
             "epsilon",
             "",
             "The tolerance of `equal`.",
             "epsilon => 1e-10",
-            Constant(|c| c.number(EPSILON)),
+            Constant(|c| c.ir.number(EPSILON)),
         ),
-        entry("inf", "", "Infinity.", "1 / inf => 0", Constant(|c| c.number(f64::INFINITY))),
-        entry("nan", "", "Not a number.", "nan + 1 => NaN", Constant(|c| c.number(f64::NAN))),
+        entry("inf", "", "Infinity.", "1 / inf => 0", Constant(|c| c.ir.number(f64::INFINITY))),
+        entry("nan", "", "Not a number.", "nan + 1 => NaN", Constant(|c| c.ir.number(f64::NAN))),
     ],
 };
 
@@ -179,7 +185,7 @@ pub static POWERS: Family = Family {
             "x",
             "The square root.",
             "sqrt(x) => 1.732, NaN, 2",
-            Scalar(|c, args| c.floats(args).map(|args| c.primitive(Primitive::Sqrt, &args))),
+            Scalar(|c, args| c.floats(args).map(|args| c.ir.primitive(Primitive::Sqrt, &args))),
         )
         .with_flow(Floats),
         entry("pow", "x, y", "The same as `x^y`.", "pow(2, 10) => 1024", Scalar(power))
@@ -319,62 +325,63 @@ pub static TRIGONOMETRY: Family = Family {
 };
 
 /// An integer is whole already, and stays exact.
-fn rounded(c: &mut Lowering, args: &[Id], op: Primitive, rounding: Rounding) -> Result<Id> {
+fn rounded(c: &mut Checker, args: &[Id], op: Primitive, rounding: Rounding) -> Result<Id> {
     let args = c.numbers(args)?;
-    Ok(match c.scalar_type(args[0]) {
+    Ok(match c.ir.scalar_type(args[0]) {
         ScalarType::Int => args[0],
         ScalarType::Decimal(scale, _) => {
-            c.apply(decimals::scale_down(scale, rounding), &args, ScalarType::decimal(0))
+            c.ir.apply(decimals::scale_down(scale, rounding), &args, ScalarType::decimal(0))
         }
-        _ => c.primitive(op, &args),
+        _ => c.ir.primitive(op, &args),
     })
 }
 
-fn fraction(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    if let ScalarType::Decimal(..) = c.scalar_type(args[0]).plain() {
+fn fraction(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    if let ScalarType::Decimal(..) = c.ir.scalar_type(args[0]).plain() {
         return c.formula("x", "x - trunc(x)", args);
     }
-    c.floats(args).map(|args| c.apply(&FRAC, &args, ScalarType::Float))
+    c.floats(args).map(|args| c.ir.apply(&FRAC, &args, ScalarType::Float))
 }
 
-fn round_to_places(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn round_to_places(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let (value, places) = (c.numbers(&args[..1])?[0], c.float(args[1])?);
     let (known, decimal) =
-        (c.known_number(places).map(f64::trunc), |scale| ScalarType::decimal(scale));
-    let scale = match c.scalar_type(value) {
+        (c.ir.known_number(places).map(f64::trunc), |scale| ScalarType::decimal(scale));
+    let scale = match c.ir.scalar_type(value) {
         ScalarType::Decimal(scale, _) => scale,
-        ScalarType::Int if c.is_exact() => 0,
+        ScalarType::Int if c.ir.is_exact() => 0,
         _ => {
-            let kernel = match (c.scalar_type(args[0]), known) {
+            let kernel = match (c.ir.scalar_type(args[0]), known) {
                 (ScalarType::Quotient, _) => &ROUND_QUOTIENT,
                 (_, Some(0.0..)) => &ROUND_TO_PLACES,
                 _ => &ROUND_EITHER_WAY,
             };
             let args = [c.float(value)?, places];
-            return Ok(c.apply(kernel, &args, ScalarType::Float));
+            return Ok(c.ir.apply(kernel, &args, ScalarType::Float));
         }
     };
     if let Some(known @ 0.0..) = known {
         return c.cast(value, decimal(known.min(MOST_DIGITS.into()) as u8));
     }
     let value = c.cast(value, decimal(scale))?;
-    let rounded = c.apply(decimals::round_within(scale), &[value, places], decimal(scale));
-    c.fail_if_nulled(rounded, &[value, places], "decimal overflow in {here}, for {}", None);
+    let rounded = c.ir.apply(decimals::round_within(scale), &[value, places], decimal(scale));
+    c.ir.fail_if_nulled(rounded, &[value, places], "decimal overflow in {here}, for {}", None);
     if known.is_some() { c.cast(rounded, decimal(0)) } else { Ok(rounded) }
 }
 
-fn sign(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let sign = c.nearest_float(args[0]).map(|value| c.apply(&SIGN, &[value], ScalarType::Float))?;
-    if c.scalar_type(args[0]).plain() == ScalarType::Int {
+fn sign(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let sign =
+        c.nearest_float(args[0]).map(|value| c.ir.apply(&SIGN, &[value], ScalarType::Float))?;
+    if c.ir.scalar_type(args[0]).plain() == ScalarType::Int {
         super::operands::as_integer(c, sign)
     } else {
         Ok(sign)
     }
 }
 
-fn normal_distribution(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let factors = [c.float(args[0])?, c.number(-FRAC_1_SQRT_2)];
-    let scaled = c.primitive(Primitive::Mul, &factors);
-    let factors = [c.built_in("erfc", &[scaled])?, c.number(0.5)];
-    Ok(c.primitive(Primitive::Mul, &factors))
+fn normal_distribution(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let factors = [c.float(args[0])?, c.ir.number(-FRAC_1_SQRT_2)];
+    let scaled = c.ir.primitive(Primitive::Mul, &factors);
+    let factors = [c.built_in("erfc", &[scaled])?, c.ir.number(0.5)];
+    Ok(c.ir.primitive(Primitive::Mul, &factors))
 }

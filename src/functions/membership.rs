@@ -3,7 +3,7 @@
 use super::comparisons::equals;
 use super::operands::all_keys;
 use super::text::of_texts;
-use crate::check::{Lowering, Nesting, Unification};
+use crate::check::{Checker, Unification};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
@@ -14,10 +14,10 @@ use crate::types::ScalarType;
 /// Beyond this many items, hashing is faster than comparing.
 const MOST_COMPARED: usize = 12;
 
-pub fn is_in(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+pub fn is_in(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let items = c.with_items(args[1]);
-    let is_number = c.scalar_type(items).is_number() && c[items].value.is_some();
-    if !c.ty(items).vector && !is_number {
+    let is_number = c.ir.scalar_type(items).is_number() && c.ir[items].value.is_some();
+    if !c.ir.ty(items).vector && !is_number {
         return c.lift(args, &mut |c, args| of_texts(c, args, &text::WITHIN, ScalarType::Bool));
     }
     let items = c.as_vector(items)?;
@@ -26,45 +26,46 @@ pub fn is_in(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         if is_short_and_known(c, value[0], items) {
             return Ok(found);
         }
-        let found = c.coalesce(found, FALSE);
+        let found = c.ir.coalesce(found, FALSE);
         // As with `==`, a missing text is an empty one.
-        let found = if c.scalar_type(value[0]).plain() == ScalarType::Text {
+        let found = if c.ir.scalar_type(value[0]).plain() == ScalarType::Text {
             found
         } else {
-            c.primitive(Primitive::WhereValid, &[found, value[0]])
+            c.ir.primitive(Primitive::WhereValid, &[found, value[0]])
         };
-        Ok(c.primitive(Primitive::WhereValid, &[found, items]))
+        Ok(c.ir.primitive(Primitive::WhereValid, &[found, items]))
     })
 }
 
 /// Such a list is compared item by item, which gives null just where the value is one.
-fn is_short_and_known(c: &Lowering, value: Id, items: Id) -> bool {
-    let is_there = |&item: &Id| c[item].value.as_ref().is_some_and(|known| known.word().is_some());
-    let listed = &c[items].args;
-    c[items].applies(&vectors::PACK)
+fn is_short_and_known(c: &Checker, value: Id, items: Id) -> bool {
+    let is_there =
+        |&item: &Id| c.ir[item].value.as_ref().is_some_and(|known| known.word().is_some());
+    let listed = &c.ir[items].args;
+    c.ir[items].applies(&vectors::PACK)
         && (1..=MOST_COMPARED).contains(&listed.len())
         && listed.iter().all(is_there)
-        && c.scalar_type(value) != ScalarType::Null
+        && c.ir.scalar_type(value) != ScalarType::Null
 }
 
 /// Perhaps null in place of false.
-fn is_among(c: &mut Lowering, value: Id, items: Id) -> Result<Id> {
+fn is_among(c: &mut Checker, value: Id, items: Id) -> Result<Id> {
     let item = c.type_for(Unification::Key, &[value, items]);
-    let listed = c[items].applies(&vectors::PACK).then(|| c[items].args.clone());
+    let listed = c.ir[items].applies(&vectors::PACK).then(|| c.ir[items].args.clone());
     if let Some(listed) = listed.filter(|listed| {
-        listed.len() <= MOST_COMPARED || item != c.scalar_type(items) || c.varies(items)
+        listed.len() <= MOST_COMPARED || item != c.ir.scalar_type(items) || c.ir.varies(items)
     }) {
-        return listed
-            .into_iter()
-            .try_fold(FALSE, |any, item| equals(c, &[value, item]).map(|equal| c.or(any, equal)));
+        return listed.into_iter().try_fold(FALSE, |any, item| {
+            equals(c, &[value, item]).map(|equal| c.ir.or(any, equal))
+        });
     }
-    if c.varies(items) {
+    if c.ir.varies(items) {
         let equal = c.each_item(&[items], &mut |c, item| equals(c, &[value, item[0]]))?;
         return c.reduce(&reduce::MAX, &[equal], ScalarType::Bool);
     }
     let (keys, key) = (all_keys(c, items, item)?, c.as_key(value, item, true)?);
-    let index = c.apply(hashing::index(item.storage()), &[keys], ScalarType::Float.vector());
-    let place = c.apply(hashing::find(item.storage()), &[index, keys, key], ScalarType::Float);
-    let absent = c.is_null(place);
-    Ok(c.not(absent))
+    let index = c.ir.apply(hashing::index(item.storage()), &[keys], ScalarType::Float.vector());
+    let place = c.ir.apply(hashing::find(item.storage()), &[index, keys, key], ScalarType::Float);
+    let absent = c.ir.is_null(place);
+    Ok(c.ir.not(absent))
 }

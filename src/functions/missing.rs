@@ -1,10 +1,10 @@
 //! Nulls and NaN.
 
 use super::operands::{as_integer, whole_column};
+use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::NumberFlow::Moves;
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
@@ -58,45 +58,45 @@ pub static MISSING: Family = Family {
     ],
 };
 
-pub fn is_null_or_nan(c: &mut Lowering, value: Id) -> Id {
-    let missing = c.is_null(value);
-    if !c.scalar_type(value).is_float() {
+pub fn is_null_or_nan(c: &mut Checker, value: Id) -> Id {
+    let missing = c.ir.is_null(value);
+    if !c.ir.scalar_type(value).is_float() {
         return missing;
     }
-    let nan = c.primitive(Primitive::IsNan, &[value]);
-    c.or(missing, nan)
+    let nan = c.ir.primitive(Primitive::IsNan, &[value]);
+    c.ir.or(missing, nan)
 }
 
 /// A list column is asked as a whole, so that a missing list can be told.
-fn is_list_column(c: &Lowering, value: Id) -> bool {
-    c[value].external && c.varies(value)
+fn is_list_column(c: &Checker, value: Id) -> bool {
+    c.ir[value].external && c.ir.varies(value)
 }
 
-fn is_null(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn is_null(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = c.value(&args[0])?;
     if is_list_column(c, value) {
-        Ok(c.is_null(value))
+        Ok(c.ir.is_null(value))
     } else {
-        c.lift(&[value], &mut |c, args| Ok(c.is_null(args[0])))
+        c.lift(&[value], &mut |c, args| Ok(c.ir.is_null(args[0])))
     }
 }
 
-fn is_nan(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn is_nan(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let value = c.nearest_float(args[0])?;
-    let nan = c.primitive(Primitive::IsNan, &[value]);
-    Ok(c.coalesce(nan, FALSE))
+    let nan = c.ir.primitive(Primitive::IsNan, &[value]);
+    Ok(c.ir.coalesce(nan, FALSE))
 }
 
-fn coalesce(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn coalesce(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let mut result = c.value(&args[0])?;
     for arg in &args[1..] {
-        let missing = if c.ty(result).vector { c.flow.path } else { c.is_null(result) };
-        let path = c.path_where(missing);
+        let missing = if c.ir.ty(result).vector { c.ir.flow.path } else { c.ir.is_null(result) };
+        let path = c.ir.path_where(missing);
         let next = c.branch(path, |c| c.value(arg))?;
-        let mut first_present = |c: &mut Lowering, sides: &[Id]| {
-            c.unify(sides).map(|sides| c.coalesce(sides[0], sides[1]))
+        let mut first_present = |c: &mut Checker, sides: &[Id]| {
+            c.unify(sides).map(|sides| c.ir.coalesce(sides[0], sides[1]))
         };
-        let both_lists = is_list_column(c, result) && c.ty(next).vector;
+        let both_lists = is_list_column(c, result) && c.ir.ty(next).vector;
         result = if both_lists {
             first_present(c, &[result, next])
         } else {
@@ -107,17 +107,17 @@ fn coalesce(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     Ok(result)
 }
 
-fn fill_forward(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
-    let (value, unused) = (whole_column(c, &args[0])?, c.number(0.0));
-    let scanner = match c.scalar_type(value).storage() {
+fn fill_forward(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let (value, unused) = (whole_column(c, &args[0])?, c.ir.number(0.0));
+    let scanner = match c.ir.scalar_type(value).storage() {
         Storage::Text => &scan::FILL_TEXT,
         Storage::Decimal => &folds::FILL,
         _ => &scan::FILL,
     };
-    c.scan(scanner, value, unused)
+    c.ir.scan(scanner, value, unused)
 }
 
-fn count_valid(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn count_valid(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0])?;
     let count = c.reduce(&reduce::COUNT, &[value], ScalarType::Float)?;
     as_integer(c, count)

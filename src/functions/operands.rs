@@ -1,6 +1,6 @@
 //! The arguments of functions that take a column or a vector alike.
 
-use crate::check::{Lowering, Nesting};
+use crate::check::Checker;
 use crate::error::{Result, type_error};
 use crate::ir::builder::Range;
 use crate::ir::graph::{Id, Ids, Level};
@@ -11,31 +11,31 @@ use crate::syntax::tree::Expr;
 use crate::types::{Precision, ScalarType};
 
 /// An argument that goes across rows, even where columns are not vectors.
-pub fn whole_column(c: &mut Lowering, expr: &Expr) -> Result<Id> {
-    if c.has_columns() { c.whole_value(expr) } else { c.over_all_rows(|c| c.value(expr)) }
+pub fn whole_column(c: &mut Checker, expr: &Expr) -> Result<Id> {
+    if c.ir.has_columns() { c.whole_value(expr) } else { c.over_all_rows(|c| c.value(expr)) }
 }
 
 /// Applies a function of scalars to each item of a vector, or to every row of a column, whatever
 /// the branch.
 pub fn throughout(
-    c: &mut Lowering,
+    c: &mut Checker,
     value: Id,
-    function: impl Fn(&mut Lowering, Id) -> Result<Id>,
+    function: impl Fn(&mut Checker, Id) -> Result<Id>,
 ) -> Result<Id> {
-    if c.is_column_value(value) {
+    if c.ir.is_column_value(value) {
         return c.over_all_rows(|c| function(c, value));
     }
     c.lift(&[value], &mut |c, args| function(c, args[0]))
 }
 
 /// A whole column or a vector, as floats.
-pub fn whole_floats(c: &mut Lowering, expr: &Expr) -> Result<Id> {
+pub fn whole_floats(c: &mut Checker, expr: &Expr) -> Result<Id> {
     let value = c.whole_value(expr)?;
     all_floats(c, value).map_err(|error| error.at(expr.span))
 }
 
-pub fn all_floats(c: &mut Lowering, value: Id) -> Result<Id> {
-    if c.ty(value) == ScalarType::Float.vector() {
+pub fn all_floats(c: &mut Checker, value: Id) -> Result<Id> {
+    if c.ir.ty(value) == ScalarType::Float.vector() {
         Ok(value)
     } else {
         all_as(c, value, |c, value| c.float(value))
@@ -44,21 +44,21 @@ pub fn all_floats(c: &mut Lowering, value: Id) -> Result<Id> {
 
 /// [`throughout`] for a conversion, which reads the cells of another table anew.
 fn all_as(
-    c: &mut Lowering,
+    c: &mut Checker,
     value: Id,
-    convert: impl Fn(&mut Lowering, Id) -> Result<Id>,
+    convert: impl Fn(&mut Checker, Id) -> Result<Id>,
 ) -> Result<Id> {
-    let is_of_table = c.is_untyped(value) && !c.varies(value);
+    let is_of_table = c.is_untyped(value) && !c.ir.varies(value);
     if is_of_table { convert(c, value) } else { throughout(c, value, convert) }
 }
 
 /// Integers and decimals stay exact, and anything else becomes floats.
-pub fn all_numbers(c: &mut Lowering, value: Id) -> Result<Id> {
-    let value = match c.scalar_type(value) {
+pub fn all_numbers(c: &mut Checker, value: Id) -> Result<Id> {
+    let value = match c.ir.scalar_type(value) {
         ScalarType::Spelled(_) => all_as(c, value, |c, value| c.exact_if_spelled(value))?,
         _ => value,
     };
-    match (c.scalar_type(value), c.scalar_type(value).plain()) {
+    match (c.ir.scalar_type(value), c.ir.scalar_type(value).plain()) {
         (ScalarType::Whole | ScalarType::Int | ScalarType::Decimal(_, Precision::Full), _) => {
             Ok(value)
         }
@@ -70,10 +70,10 @@ pub fn all_numbers(c: &mut Lowering, value: Id) -> Result<Id> {
 }
 
 /// A column or a vector as decimals, if its mean is to be that of exact numbers.
-pub fn all_decimals(c: &mut Lowering, value: Id) -> Result<Option<Id>> {
-    let scale = match (c.scalar_type(value).plain(), c.exact_type(value)) {
+pub fn all_decimals(c: &mut Checker, value: Id) -> Result<Option<Id>> {
+    let scale = match (c.ir.scalar_type(value).plain(), c.exact_type(value)) {
         (ScalarType::Decimal(scale, _), _) => scale,
-        (ScalarType::Int | ScalarType::Float, Some(exact)) if c.is_exact() => {
+        (ScalarType::Int | ScalarType::Float, Some(exact)) if c.ir.is_exact() => {
             exact.scale().unwrap_or(0)
         }
         _ => return Ok(None),
@@ -82,16 +82,16 @@ pub fn all_decimals(c: &mut Lowering, value: Id) -> Result<Option<Id>> {
 }
 
 /// A column or a vector in a form in which equal values have equal words.
-pub fn all_keys(c: &mut Lowering, value: Id, item: ScalarType) -> Result<Id> {
-    if c.scalar_type(value) == item
+pub fn all_keys(c: &mut Checker, value: Id, item: ScalarType) -> Result<Id> {
+    if c.ir.scalar_type(value) == item
         && !matches!(item, ScalarType::Opaque(_) | ScalarType::Spelled(_))
     {
         return Ok(value);
     }
-    let is_of_table = c.is_untyped(value) && !c.varies(value);
+    let is_of_table = c.is_untyped(value) && !c.ir.varies(value);
     let value = if is_of_table
         && item.meaning().is_none()
-        && (c.scalar_type(value), item) != (ScalarType::Int, ScalarType::Float)
+        && (c.ir.scalar_type(value), item) != (ScalarType::Int, ScalarType::Float)
     {
         c.cast(value, item)?
     } else {
@@ -101,12 +101,12 @@ pub fn all_keys(c: &mut Lowering, value: Id, item: ScalarType) -> Result<Id> {
 }
 
 /// A count or a position, which is known to fit.
-pub fn as_integer(c: &mut Lowering, count: Id) -> Result<Id> {
-    c.lift(&[count], &mut |c, args| Ok(c.primitive(Primitive::FloatToInt, args)))
+pub fn as_integer(c: &mut Checker, count: Id) -> Result<Id> {
+    c.lift(&[count], &mut |c, args| Ok(c.ir.primitive(Primitive::FloatToInt, args)))
 }
 
 /// The closed range `r0, r1`, if `args` has one.
-pub fn optional_range(c: &mut Lowering, args: &[Expr]) -> Result<Option<Range>> {
+pub fn optional_range(c: &mut Checker, args: &[Expr]) -> Result<Option<Range>> {
     match args {
         [] => Ok(None),
         [first, last] => c.closed_range(first, last).map(Some),
@@ -117,33 +117,34 @@ pub fn optional_range(c: &mut Lowering, args: &[Expr]) -> Result<Option<Range>> 
 }
 
 /// The part of a column or a vector in `range`. A column keeps its length, and so can stream.
-pub fn within(c: &mut Lowering, value: Id, range: Option<Range>) -> Result<Id> {
+pub fn within(c: &mut Checker, value: Id, range: Option<Range>) -> Result<Id> {
     let Some(range) = range else { return Ok(value) };
-    let fixed = [range.start, range.end].iter().all(|&end| !c.varies(end) && c[end].depth == 0);
-    if fixed && c.is_column_value(value) {
-        let inside = c.rows_in(range);
-        return Ok(c.only_where(inside, value));
+    let fixed =
+        [range.start, range.end].iter().all(|&end| !c.ir.varies(end) && c.ir[end].depth == 0);
+    if fixed && c.ir.is_column_value(value) {
+        let inside = c.ir.rows_in(range);
+        return Ok(c.ir.only_where(inside, value));
     }
-    c.as_vector(value).map(|vector| c.slice(vector, range))
+    c.as_vector(value).map(|vector| c.ir.slice(vector, range))
 }
 
 /// Two operands over the same range, as floats.
-pub fn pair_within(c: &mut Lowering, args: &[Expr]) -> Result<[Id; 2]> {
+pub fn pair_within(c: &mut Checker, args: &[Expr]) -> Result<[Id; 2]> {
     let pair = [c.whole_value(&args[0])?, c.whole_value(&args[1])?];
     floats_within(c, pair, args)
 }
 
 /// As [`pair_within`], given the values of the first two arguments.
-pub fn floats_within(c: &mut Lowering, mut pair: [Id; 2], args: &[Expr]) -> Result<[Id; 2]> {
+pub fn floats_within(c: &mut Checker, mut pair: [Id; 2], args: &[Expr]) -> Result<[Id; 2]> {
     for (side, expr) in pair.iter_mut().zip(args) {
         *side = all_floats(c, *side).map_err(|error| error.at(expr.span))?;
     }
     let range = optional_range(c, &args[2..])?;
-    c.meet(&mut pair);
-    let has_vector = pair.iter().any(|&side| c.ty(side).vector);
+    c.ir.meet(&mut pair);
+    let has_vector = pair.iter().any(|&side| c.ir.ty(side).vector);
     for side in &mut pair {
         // A scalar stands for every position.
-        if c.ty(*side).vector || !has_vector && c.is_column_value(*side) {
+        if c.ir.ty(*side).vector || !has_vector && c.ir.is_column_value(*side) {
             *side = within(c, *side, range)?;
         }
     }
@@ -151,36 +152,38 @@ pub fn floats_within(c: &mut Lowering, mut pair: [Id; 2], args: &[Expr]) -> Resu
 }
 
 /// The position of each item of a vector, or else of each row.
-pub fn positions(c: &mut Lowering, like: Id) -> Id {
-    if !c.ty(like).vector {
-        return c.position();
+pub fn positions(c: &mut Checker, like: Id) -> Id {
+    if !c.ir.ty(like).vector {
+        return c.ir.position();
     }
-    c.item_positions(like)
+    c.ir.item_positions(like)
 }
 
 /// A column or a vector with each value taken from `offset` positions further on, or null.
-pub fn moved(c: &mut Lowering, value: Id, offset: Id) -> Result<Id> {
-    if !c.ty(value).vector {
-        return c.shifted(value, offset);
+pub fn moved(c: &mut Checker, value: Id, offset: Id) -> Result<Id> {
+    if !c.ir.ty(value).vector {
+        return c.ir.shifted(value, offset);
     }
-    let null = c.null_item(value);
-    Ok(c.rearranged(&vectors::SHIFT, &[value, offset, null]))
+    let null = c.ir.null_item(value);
+    Ok(c.ir.rearranged(&vectors::SHIFT, &[value, offset, null]))
 }
 
 /// Applies a formula to columns or vectors and to `scalars`, whose names follow theirs in
 /// `parameters`. A column among the scalars gives each row its own result, and does not turn the
 /// vectors into short columns.
 pub fn combine(
-    c: &mut Lowering,
+    c: &mut Checker,
     parameters: &str,
     formula: &str,
     operands: &[Id],
     scalars: &[Id],
 ) -> Result<Id> {
     let mut args = Ids::from_slice(operands);
-    c.meet(&mut args);
-    let has_vector = args.iter().any(|&arg| c.ty(arg).vector);
-    args.extend(scalars.iter().map(|&scalar| if has_vector { scalar } else { c.scalar(scalar) }));
+    c.ir.meet(&mut args);
+    let has_vector = args.iter().any(|&arg| c.ir.ty(arg).vector);
+    args.extend(
+        scalars.iter().map(|&scalar| if has_vector { scalar } else { c.ir.scalar(scalar) }),
+    );
     if !has_vector {
         return c.formula(parameters, formula, &args);
     }
@@ -203,24 +206,24 @@ pub const STRIDE: Rule = Rule {
 
 impl Rule {
     /// A float that is checked now if it is known, and else when it is.
-    pub fn checked(&self, c: &mut Lowering, expr: &Expr) -> Result<Id> {
+    pub fn checked(&self, c: &mut Checker, expr: &Expr) -> Result<Id> {
         let value = c.float_value(expr)?;
         let holds = c.formula("n", self.test, &[value])?;
         let message = format!("the {} must be {}", self.name, self.wanted);
-        if c.known_truth(holds) == Some(false) {
+        if c.ir.known_truth(holds) == Some(false) {
             let error =
-                type_error(format!("{message}, not `{}`", c.snippet(expr.span))).at(expr.span);
-            return c.refuse(error).map(|()| c.number(1.0));
+                type_error(format!("{message}, not `{}`", c.ir.snippet(expr.span))).at(expr.span);
+            return c.ir.refuse(error).map(|()| c.ir.number(1.0));
         }
-        let broken = c.unless(crate::ir::graph::TRUE, holds);
-        c.fail_if(broken, &format!("{message}, not {{}}"), &[value]);
+        let broken = c.ir.unless(crate::ir::graph::TRUE, holds);
+        c.ir.fail_if(broken, &format!("{message}, not {{}}"), &[value]);
         Ok(value)
     }
 
     /// [`Rule::checked`], for a setting that cannot differ within the table.
-    pub fn fixed(&self, c: &mut Lowering, expr: &Expr) -> Result<Id> {
+    pub fn fixed(&self, c: &mut Checker, expr: &Expr) -> Result<Id> {
         match self.checked(c, expr)? {
-            value if c[value].level == Level::Table => Ok(value),
+            value if c.ir[value].level == Level::Table => Ok(value),
             _ => Err(type_error(format!("the {} must be the same for all rows", self.name))
                 .at(expr.span)),
         }

@@ -2,10 +2,10 @@
 
 use super::text::{of_texts, one_text, row_vector};
 use super::{habits, membership};
+use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees, Values};
 use crate::check::registry::NumberFlow::Compares;
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::kernels::configured::Prepared;
@@ -79,12 +79,12 @@ pub static PATTERNS: Family = Family {
     ],
 };
 
-fn like(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn like(c: &mut Checker, args: &[Id]) -> Result<Id> {
     habits::check_wildcards(c, args[1])?;
     of_texts(c, args, &wildcard::LIKE, ScalarType::Bool)
 }
 
-fn like_in_any_case(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn like_in_any_case(c: &mut Checker, args: &[Id]) -> Result<Id> {
     habits::check_wildcards(c, args[1])?;
     let folded = [
         of_texts(c, &args[..1], &text::case::FOLD_CASE, ScalarType::Text)?,
@@ -94,18 +94,18 @@ fn like_in_any_case(c: &mut Lowering, args: &[Id]) -> Result<Id> {
 }
 
 /// The pattern, and its compiled form if it is known now. A literal keeps the backslash of `\d`.
-fn pattern(c: &mut Lowering, expr: &Expr) -> Result<(Id, Option<regexes::Compiled>)> {
+fn pattern(c: &mut Checker, expr: &Expr) -> Result<(Id, Option<regexes::Compiled>)> {
     let pattern = if let ExprKind::Text(text) = &expr.kind {
-        c.literal_text(&text.value)
+        c.ir.literal_text(&text.value)
     } else {
         c.value(expr)?
     };
-    let pattern = c.scalar(pattern);
+    let pattern = c.ir.scalar(pattern);
     let pattern = c.text(pattern).map_err(|error| error.at(expr.span))?;
-    let Some(known) = c.known_text(pattern) else {
-        let empty = c.literal_text("");
-        let tried = c.apply(regexes::matching(None), &[empty, pattern], ScalarType::Bool);
-        c.fail_if_nulled(
+    let Some(known) = c.ir.known_text(pattern) else {
+        let empty = c.ir.literal_text("");
+        let tried = c.ir.apply(regexes::matching(None), &[empty, pattern], ScalarType::Bool);
+        c.ir.fail_if_nulled(
             tried,
             &[pattern],
             "the pattern {} is no regular expression, in {here}",
@@ -122,7 +122,7 @@ fn pattern(c: &mut Lowering, expr: &Expr) -> Result<(Id, Option<regexes::Compile
     Ok((pattern, Some(regex)))
 }
 
-fn matches(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn matches(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
     let op = regexes::matching(regex);
     c.lift(&[subject], &mut |c, subject| {
@@ -130,14 +130,14 @@ fn matches(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     })
 }
 
-fn extract(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn extract(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
     let group = if let Some(group) = args.get(2) {
         c.float_value(group)?
     } else {
-        c.null(ScalarType::Float)
+        c.ir.null(ScalarType::Float)
     };
-    if let (Some(number), Some(regex)) = (c.known_number(group), &regex)
+    if let (Some(number), Some(regex)) = (c.ir.known_number(group), &regex)
         && !(0.0..regex.groups() as f64).contains(&number)
     {
         return Err(type_error(format!("the pattern has no group {number}")).at(args[2].span));
@@ -145,22 +145,23 @@ fn extract(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let op = regexes::extracting(regex);
     c.lift(&[subject], &mut |c, subject| {
         c.text(subject[0])
-            .map(|subject| c.apply(op.clone(), &[subject, group, pattern], ScalarType::Text))
+            .map(|subject| c.ir.apply(op.clone(), &[subject, group, pattern], ScalarType::Text))
     })
 }
 
-fn extract_all(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn extract_all(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (one_text(c, &args[0])?, pattern(c, &args[1])?);
     Ok(row_vector(c, regexes::extracting_all(regex), &[subject, pattern]))
 }
 
-fn replace(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn replace(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (subject, (pattern, regex)) = (c.value(&args[0])?, pattern(c, &args[1])?);
     let new = match &args[2].kind {
-        ExprKind::Text(text) => c.literal_text(&text.value),
+        ExprKind::Text(text) => c.ir.literal_text(&text.value),
         _ => one_text(c, &args[2])?,
     };
-    let pieces = c.known_text(new).map(|new| regexes::pieces(&new, regex.as_deref())).transpose();
+    let pieces =
+        c.ir.known_text(new).map(|new| regexes::pieces(&new, regex.as_deref())).transpose();
     let pieces = pieces.map_err(|group| {
         type_error(format!("the pattern has no group {group}"))
             .with_help("a dollar sign is written as `$$`")
@@ -169,11 +170,11 @@ fn replace(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     let op = regexes::replacing(regex, pieces);
     c.lift(&[subject], &mut |c, subject| {
         let subject = c.text(subject[0])?;
-        let replaced = c.apply(op.clone(), &[subject, new, pattern], ScalarType::Text);
-        Ok(if c.known_text(new).is_some() {
+        let replaced = c.ir.apply(op.clone(), &[subject, new, pattern], ScalarType::Text);
+        Ok(if c.ir.known_text(new).is_some() {
             replaced
         } else {
-            c.fail_if_nulled(
+            c.ir.fail_if_nulled(
                 replaced,
                 &[subject, pattern],
                 "the replacement for {} names a group that {} does not have, in {here}",
@@ -183,10 +184,10 @@ fn replace(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     })
 }
 
-fn json(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let path = c
-        .known_text(args[1])
-        .ok_or_else(|| type_error("the path must be a text that is the same for all rows"))?;
+fn json(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let path =
+        c.ir.known_text(args[1])
+            .ok_or_else(|| type_error("the path must be a text that is the same for all rows"))?;
     let steps = json_paths::parse(&path).ok_or_else(|| {
         type_error(format!("'{path}' is no path")).with_help("write it as 'geo.tags[0]'")
     })?;

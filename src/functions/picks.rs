@@ -5,7 +5,7 @@ use super::operands::{all_floats, all_keys, positions, whole_column};
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::NumberFlow::Moves;
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting, Unification};
+use crate::check::{Checker, Unification};
 use crate::error::Result;
 use crate::ir::graph::{FALSE, Id};
 use crate::ir::primitive::Primitive;
@@ -82,17 +82,17 @@ pub static PICKS: Family = Family {
     ],
 };
 
-fn at_end<const LAST: bool>(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn at_end<const LAST: bool>(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0]).map(|value| c.with_items(value))?;
     let at = positions(c, value);
     pick::<LAST>(c, value, at)
 }
 
-fn at_extreme<const MAX: bool>(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn at_extreme<const MAX: bool>(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (value, by) = (whole_column(c, &args[0])?, whole_column(c, &args[1])?);
     let by = c.in_order(by, false, |_, by| Ok(by))?;
     // Ranks stand in for what is more than a word.
-    let by = if matches!(c.scalar_type(by).storage(), Storage::Text | Storage::Decimal) {
+    let by = if matches!(c.ir.scalar_type(by).storage(), Storage::Text | Storage::Decimal) {
         super::statistics::ranks(c, by, sorting::Ties::Lowest)?
     } else {
         by
@@ -100,62 +100,66 @@ fn at_extreme<const MAX: bool>(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     pick::<MAX>(c, value, by)
 }
 
-fn pick<const MAX: bool>(c: &mut Lowering, value: Id, by: Id) -> Result<Id> {
-    let reducer = match (MAX, c.scalar_type(by).storage() == Storage::Int) {
+fn pick<const MAX: bool>(c: &mut Checker, value: Id, by: Id) -> Result<Id> {
+    let reducer = match (MAX, c.ir.scalar_type(by).storage() == Storage::Int) {
         (true, true) => &reduce::ARG_MAX_INT,
         (true, false) => &reduce::ARG_MAX,
         (false, true) => &reduce::ARG_MIN_INT,
         (false, false) => &reduce::ARG_MIN,
     };
-    let item = c.scalar_type(value);
+    let item = c.ir.scalar_type(value);
     if !Type::from(item).has_heap() {
         return c.reduce(reducer, &[by, value], item);
     }
     let (at, values) = (positions(c, value), c.as_vector(value)?);
-    let at = c.lift(&[at, value], &mut |c, args| Ok(c.primitive(Primitive::WhereValid, args)))?;
+    let at =
+        c.lift(&[at, value], &mut |c, args| Ok(c.ir.primitive(Primitive::WhereValid, args)))?;
     let place = c.reduce(reducer, &[by, at], ScalarType::Float)?;
-    Ok(c.index(values, place))
+    Ok(c.ir.index(values, place))
 }
 
-fn filled(c: &mut Lowering, value: Id, kernel: &'static Kernel) -> Result<Id> {
-    if c.ty(value).vector {
-        return Ok(c.rearranged(kernel, &[value]));
+fn filled(c: &mut Checker, value: Id, kernel: &'static Kernel) -> Result<Id> {
+    if c.ir.ty(value).vector {
+        return Ok(c.ir.rearranged(kernel, &[value]));
     }
     c.in_sequence_with(&[value], |c| {
-        let vector = c.collect(value)?;
-        let filled = c.rearranged(kernel, &[vector]);
-        Ok(c.spread(filled))
+        let vector = c.ir.collect(value)?;
+        let filled = c.ir.rearranged(kernel, &[vector]);
+        Ok(c.ir.spread(filled))
     })
 }
 
-fn interpolate(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn interpolate(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     all_floats(c, value).and_then(|value| filled(c, value, &gaps::INTERPOLATE))
 }
 
-fn lookup_as_of(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn lookup_as_of(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (key, keys, values) =
         (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
-    let ordered = |c: &mut Lowering, keys: Id| match c.scalar_type(keys).meaning() {
+    let ordered = |c: &mut Checker, keys: Id| match c.ir.scalar_type(keys).meaning() {
         _ if let Content::QuotedNumbers(_) = c.content(keys) => all_floats(c, keys),
         Some(Meaning::Codes) => Ok(keys),
-        _ if matches!(c.scalar_type(keys), ScalarType::Category(_)) => Ok(keys),
+        _ if matches!(c.ir.scalar_type(keys), ScalarType::Category(_)) => Ok(keys),
         _ => c.in_order(keys, false, |_, keys| Ok(keys)),
     };
     let (key, keys) = (ordered(c, key)?, ordered(c, keys)?);
     let item = c.type_for(Unification::Order, &[key, keys]);
     let keys = all_keys(c, keys, item).map_err(|error| error.at(args[1].span))?;
     let (keys, values) = (c.as_vector(keys)?, c.as_vector(values)?);
-    let order =
-        c.apply(sorting::order(vec![(item.storage(), false)]), &[keys], ScalarType::Int.vector());
-    let sorted = c.rearranged(sorting::sort(item.storage()), &[keys, FALSE]);
+    let order = c.ir.apply(
+        sorting::order(vec![(item.storage(), false)]),
+        &[keys],
+        ScalarType::Int.vector(),
+    );
+    let sorted = c.ir.rearranged(sorting::sort(item.storage()), &[keys, FALSE]);
     c.lift(&[key], &mut |c, key| {
         let key = c.as_key(key[0], item, false)?;
-        let place = c.apply(
+        let place = c.ir.apply(
             sorting::find_at_most(item.storage()),
             &[sorted, order, key],
             ScalarType::Float,
         );
-        Ok(c.index(values, place))
+        Ok(c.ir.index(values, place))
     })
 }

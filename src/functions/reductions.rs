@@ -8,7 +8,7 @@ use super::operands::{
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::NumberFlow::{Computes, Divides, Moves};
 use crate::check::registry::{Family, entry};
-use crate::check::{Arithmetic, Lowering, Nesting, OVERFLOW_HELP, Unification};
+use crate::check::{Arithmetic, Checker, OVERFLOW_HELP, Unification};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::primitive::Primitive;
@@ -91,14 +91,14 @@ pub static REDUCTIONS: Family = Family {
             "v, ...",
             "Whether all are zero.",
             "all_false(x > 9) => true",
-            Trees(|c, args| all_or_any::<true>(c, args).map(|any| c.not(any))),
+            Trees(|c, args| all_or_any::<true>(c, args).map(|any| c.ir.not(any))),
         ),
         entry(
             "any_false",
             "v, ...",
             "Whether any is zero.",
             "any_false(x > 0, y > 0) => false, true, false",
-            Trees(|c, args| all_or_any::<false>(c, args).map(|all| c.not(all))),
+            Trees(|c, args| all_or_any::<false>(c, args).map(|all| c.ir.not(all))),
         ),
         entry(
             "columns",
@@ -132,19 +132,23 @@ pub static REDUCTIONS: Family = Family {
     ],
 };
 
-type OfOne = fn(&mut Lowering, Id) -> Result<Id>;
-type OfSeveral = fn(&mut Lowering, &[Id]) -> Result<Id>;
+type OfOne = fn(&mut Checker, Id) -> Result<Id>;
+type OfSeveral = fn(&mut Checker, &[Id]) -> Result<Id>;
 
-fn is_many(c: &Lowering, value: Id) -> bool {
-    c.ty(value).vector || c.is_column_value(value)
+fn is_many(c: &Checker, value: Id) -> bool {
+    c.ir.ty(value).vector || c.ir.is_column_value(value)
 }
 
-fn either(c: &mut Lowering, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
+fn either(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
     let values: Ids = match args {
         [only] => match c.whole_value(only)? {
             // Column by column is much faster than row by row.
-            value if c[value].applies(&vectors::PACK) && c[value].external && c.varies(value) => {
-                c[value].args.clone()
+            value
+                if c.ir[value].applies(&vectors::PACK)
+                    && c.ir[value].external
+                    && c.ir.varies(value) =>
+            {
+                c.ir[value].args.clone()
             }
             value if is_many(c, value) => return of_one(c, value),
             value => [value].into_iter().collect(),
@@ -156,22 +160,22 @@ fn either(c: &mut Lowering, args: &[Expr], of_one: OfOne, of_several: OfSeveral)
 
 /// As in ExprTk, a local vector among several values counts as its first item, unless it meets a
 /// column.
-fn several(c: &mut Lowering, values: &[Id], of_several: OfSeveral) -> Result<Id> {
+fn several(c: &mut Checker, values: &[Id], of_several: OfSeveral) -> Result<Id> {
     let mut values = Ids::from_slice(values);
-    c.meet(&mut values);
+    c.ir.meet(&mut values);
     let values: Ids = values
         .iter()
-        .map(|&value| if c[value].external { value } else { c.first_item(value) })
+        .map(|&value| if c.ir[value].external { value } else { c.ir.first_item(value) })
         .collect();
     c.lift(&values, &mut |c, values| of_several(c, values))
 }
 
-fn sum(c: &mut Lowering, value: Id) -> Result<Id> {
+fn sum(c: &mut Checker, value: Id) -> Result<Id> {
     let value = all_numbers(c, value)?;
-    if c.scalar_type(value) == ScalarType::Float {
+    if c.ir.scalar_type(value) == ScalarType::Float {
         return c.reduce(&reduce::SUM, &[value], ScalarType::Float);
     }
-    let (kind, total) = match c.scalar_type(value) {
+    let (kind, total) = match c.ir.scalar_type(value) {
         item @ (ScalarType::Int | ScalarType::Whole) => {
             ("integer", c.reduce(&reduce::SUM_INT, &[value], item)?)
         }
@@ -179,8 +183,8 @@ fn sum(c: &mut Lowering, value: Id) -> Result<Id> {
     };
     let count = c.reduce(&reduce::COUNT, &[value], ScalarType::Float)?;
     let any = c.boolean(count)?;
-    let count = c.only_where(any, count);
-    Ok(c.fail_if_nulled(
+    let count = c.ir.only_where(any, count);
+    Ok(c.ir.fail_if_nulled(
         total,
         &[count],
         &format!("{kind} overflow in {{here}}, over {{}} values"),
@@ -190,16 +194,16 @@ fn sum(c: &mut Lowering, value: Id) -> Result<Id> {
 
 /// Where one of two numbers is null, the other.
 fn skipping_nulls(
-    c: &mut Lowering,
+    c: &mut Checker,
     pair: [Id; 2],
     arithmetic: Arithmetic,
     [floats, integers]: [Primitive; 2],
 ) -> Result<Id> {
-    match c.scalar_type(pair[0]) {
-        ScalarType::Float => Ok(c.primitive(floats, &pair)),
+    match c.ir.scalar_type(pair[0]) {
+        ScalarType::Float => Ok(c.ir.primitive(floats, &pair)),
         ScalarType::Int => {
-            let result = c.primitive(integers, &pair);
-            Ok(c.fail_if_nulled(
+            let result = c.ir.primitive(integers, &pair);
+            Ok(c.ir.fail_if_nulled(
                 result,
                 &pair,
                 "integer overflow in {here}, for {} and {}",
@@ -213,7 +217,7 @@ fn skipping_nulls(
     }
 }
 
-pub fn sum_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
+pub fn sum_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
     if c.common_type(values) == ScalarType::Whole {
         let integers =
             values.iter().map(|&value| c.cast(value, ScalarType::Int)).collect::<Result<Ids>>()?;
@@ -230,7 +234,7 @@ pub fn sum_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     })
 }
 
-fn average(c: &mut Lowering, value: Id) -> Result<Id> {
+fn average(c: &mut Checker, value: Id) -> Result<Id> {
     if let Some(decimals) = all_decimals(c, value)? {
         let (total, count) =
             (sum(c, decimals)?, c.reduce(&reduce::COUNT, &[decimals], ScalarType::Float)?);
@@ -241,21 +245,21 @@ fn average(c: &mut Lowering, value: Id) -> Result<Id> {
 }
 
 /// The float that is nearest to a total of decimals over a count.
-pub fn exact_mean(c: &mut Lowering, total: Id, count: Id) -> Result<Id> {
+pub fn exact_mean(c: &mut Checker, total: Id, count: Id) -> Result<Id> {
     let count = as_integer(c, count)?;
     c.built_in("/", &[total, count])
 }
 
-pub fn average_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
+pub fn average_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
     if let ScalarType::Decimal(..) = c.common_type(values).plain() {
         let (total, floats) = (sum_of(c, values)?, c.floats(values)?);
-        let count = c.apply(&skipping::COUNT, &floats, ScalarType::Float);
+        let count = c.ir.apply(&skipping::COUNT, &floats, ScalarType::Float);
         return exact_mean(c, total, count);
     }
     let values = c.floats(values)?;
     let (total, count) =
-        (sum_of(c, &values)?, c.apply(&skipping::COUNT, &values, ScalarType::Float));
-    let mean = c.primitive(Primitive::Div, &[total, count]);
+        (sum_of(c, &values)?, c.ir.apply(&skipping::COUNT, &values, ScalarType::Float));
+    let mean = c.ir.primitive(Primitive::Div, &[total, count]);
     if values.len() < 3 {
         return Ok(mean);
     }
@@ -268,12 +272,12 @@ pub fn average_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     )
 }
 
-fn product(c: &mut Lowering, value: Id) -> Result<Id> {
+fn product(c: &mut Checker, value: Id) -> Result<Id> {
     let value = all_floats(c, value)?;
     c.reduce(&reduce::PRODUCT, &[value], ScalarType::Float)
 }
 
-fn product_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
+fn product_of(c: &mut Checker, values: &[Id]) -> Result<Id> {
     let values = c.numbers(values)?;
     values[1..].iter().try_fold(values[0], |total, &value| {
         skipping_nulls(
@@ -285,9 +289,9 @@ fn product_of(c: &mut Lowering, values: &[Id]) -> Result<Id> {
     })
 }
 
-fn extreme<const MAX: bool>(c: &mut Lowering, value: Id) -> Result<Id> {
+fn extreme<const MAX: bool>(c: &mut Checker, value: Id) -> Result<Id> {
     let extreme = c.in_order(value, true, |c, value| {
-        let item = c.scalar_type(value);
+        let item = c.ir.scalar_type(value);
         match item.storage() {
             Storage::Float => {
                 c.reduce(if MAX { &reduce::MAX } else { &reduce::MIN }, &[value], item)
@@ -298,20 +302,20 @@ fn extreme<const MAX: bool>(c: &mut Lowering, value: Id) -> Result<Id> {
             Storage::Decimal => {
                 c.reduce_decimals(if MAX { &folds::MAX } else { &folds::MIN }, value)
             }
-            Storage::Text => {
-                c.as_vector(value).map(|texts| c.apply(sorting::extreme_text(MAX), &[texts], item))
-            }
+            Storage::Text => c
+                .as_vector(value)
+                .map(|texts| c.ir.apply(sorting::extreme_text(MAX), &[texts], item)),
         }
     })?;
-    if c.ty(value) != ScalarType::Float.vector() || c[value].external {
+    if c.ir.ty(value) != ScalarType::Float.vector() || c.ir[value].external {
         return Ok(extreme);
     }
     // In one of ExprTk's local vectors, a NaN wins if it comes first.
-    let first = c.first_item(value);
+    let first = c.ir.first_item(value);
     c.formula("first, extreme", "isnan(first) ? first : extreme", &[first, extreme])
 }
 
-pub fn extreme_of<const MAX: bool>(c: &mut Lowering, values: &[Id]) -> Result<Id> {
+pub fn extreme_of<const MAX: bool>(c: &mut Checker, values: &[Id]) -> Result<Id> {
     let item = c.type_for(Unification::Order, values);
     let item = match c.common_type(values) {
         ScalarType::Spelled(spelling) if spelling.meaning == Meaning::Amounts => item,
@@ -324,33 +328,33 @@ pub fn extreme_of<const MAX: bool>(c: &mut Lowering, values: &[Id]) -> Result<Id
         return extreme_of::<MAX>(c, &floats).and_then(|extreme| c.boolean(extreme));
     }
     values[1..].iter().try_fold(values[0], |kept, &value| match item.storage() {
-        Storage::Float => Ok(c.apply(
+        Storage::Float => Ok(c.ir.apply(
             if MAX { Primitive::MaxPresent } else { Primitive::MinPresent },
             &[kept, value],
             item,
         )),
-        Storage::Int => Ok(c.apply(
+        Storage::Int => Ok(c.ir.apply(
             if MAX { Primitive::MaxPresentInt } else { Primitive::MinPresentInt },
             &[kept, value],
             item,
         )),
         Storage::Text | Storage::Decimal => {
-            let (kept, value) = (c.coalesce(kept, value), c.coalesce(value, kept));
+            let (kept, value) = (c.ir.coalesce(kept, value), c.ir.coalesce(value, kept));
             let wins = if MAX { less(c, kept, value)? } else { less(c, value, kept)? };
-            Ok(c.select(wins, value, kept))
+            Ok(c.ir.select(wins, value, kept))
         }
     })
 }
 
 /// Reduces the truth of a column or a vector, perhaps in a range, or of several scalars.
-fn of_truths(c: &mut Lowering, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
+fn of_truths(c: &mut Checker, args: &[Expr], of_one: OfOne, of_several: OfSeveral) -> Result<Id> {
     let mut values = c.values(&args[1..])?;
-    let may_be_whole = matches!(values.len(), 0 | 2) && !values.iter().any(|&end| c.varies(end));
+    let may_be_whole = matches!(values.len(), 0 | 2) && !values.iter().any(|&end| c.ir.varies(end));
     let first = if may_be_whole { c.whole_value(&args[0])? } else { c.value(&args[0])? };
-    let truth = |c: &mut Lowering, value| c.boolean(value);
-    if may_be_whole && is_many(c, first) || values.len() == 2 && c.ty(first).vector {
+    let truth = |c: &mut Checker, value| c.boolean(value);
+    if may_be_whole && is_many(c, first) || values.len() == 2 && c.ir.ty(first).vector {
         let ends = c.floats(&values)?;
-        let range = (!ends.is_empty()).then(|| c.range_between(ends[0], ends[1]));
+        let range = (!ends.is_empty()).then(|| c.ir.range_between(ends[0], ends[1]));
         let truths = throughout(c, first, truth)?;
         let truths = within(c, truths, range)?;
         return of_one(c, truths);
@@ -363,16 +367,16 @@ fn of_truths(c: &mut Lowering, args: &[Expr], of_one: OfOne, of_several: OfSever
     several(c, &truths, of_several)
 }
 
-fn count(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn count(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let is_literal = |arg: &Expr| matches!(arg.kind, ExprKind::Number(_));
     let counts_rows =
-        matches!(args, [only] if is_literal(only)) && c.has_columns() && c.refuses_habits();
+        matches!(args, [only] if is_literal(only)) && c.ir.has_columns() && c.refuses_habits();
     if args.is_empty() || counts_rows {
-        let rows = c.rows();
+        let rows = c.ir.rows();
         return as_integer(c, rows);
     }
     if let [only] = args
-        && c.has_columns()
+        && c.ir.has_columns()
         && c.refuses_habits()
     {
         let value = c.whole_value(only)?;
@@ -383,16 +387,17 @@ fn count(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 /// SQL counts the values of a column that are not null, and ExprTk those that are not zero.
-fn count_truths(c: &mut Lowering, value: Id, expr: &Expr) -> Result<Id> {
-    let is_column = c.is_column_value(value) || !c.varies(value) && c.column_name(value).is_some();
-    if is_column && c.scalar_type(value) != ScalarType::Bool {
-        let name = c.snippet(expr.span);
+fn count_truths(c: &mut Checker, value: Id, expr: &Expr) -> Result<Id> {
+    let is_column =
+        c.ir.is_column_value(value) || !c.ir.varies(value) && c.column_name(value).is_some();
+    if is_column && c.ir.scalar_type(value) != ScalarType::Bool {
+        let name = c.ir.snippet(expr.span);
         let help = format!(
             "count the values that are there with `count_valid({name})`, or those that are not zero with `count({name} != 0)`"
         );
         return Err(type_error(format!(
             "`count` takes a condition, and `{name}` is {}",
-            c.ty(value)
+            c.ir.ty(value)
         ))
         .with_help(help));
     }
@@ -401,16 +406,16 @@ fn count_truths(c: &mut Lowering, value: Id, expr: &Expr) -> Result<Id> {
     c.formula("count", "coalesce(count, 0)", &[count])
 }
 
-fn all_or_any<const ANY: bool>(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn all_or_any<const ANY: bool>(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     of_truths(c, args, extreme::<ANY>, extreme_of::<ANY>)
 }
 
-fn compensated_sum(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn compensated_sum(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (ends, stride) = args[1..].split_at((args.len() - 1) / 2 * 2);
     let (mut value, range) = (whole_floats(c, &args[0])?, optional_range(c, ends)?);
     if let Some(stride) = stride.first() {
         let (stride, at) = (STRIDE.checked(c, stride)?, positions(c, value));
-        let start = range.map_or_else(|| c.number(0.0), |range| range.start);
+        let start = range.map_or_else(|| c.ir.number(0.0), |range| range.start);
         value = combine(
             c,
             "v, at, start, stride",
@@ -423,7 +428,7 @@ fn compensated_sum(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     c.reduce(&reduce::SUM_COMPENSATED, &[value], ScalarType::Float)
 }
 
-fn dot(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn dot(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let pair = [c.whole_value(&args[0])?, c.whole_value(&args[1])?];
     if args.len() == 2
         && matches!(c.common_type(&pair).plain(), ScalarType::Decimal(..))
@@ -436,23 +441,24 @@ fn dot(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     c.reduce(&reduce::DOT_PRODUCT, &pair, ScalarType::Float)
 }
 
-fn compensated_dot(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn compensated_dot(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let pair = pair_within(c, args)?;
     let products = c.built_in("*", &pair)?;
     c.reduce(&reduce::SUM_COMPENSATED, &[products], ScalarType::Float)
 }
 
-fn columns(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn columns(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let pattern = |arg: &Expr| {
         let pattern = c.value(arg)?;
-        c.known_text(pattern).ok_or_else(|| {
+        c.ir.known_text(pattern).ok_or_else(|| {
             type_error("a pattern is a text in quotes, such as 'day_*'").at(arg.span)
         })
     };
     let patterns = args.iter().map(pattern).collect::<Result<Vec<_>>>()?;
     let values = c.columns_matching(&patterns)?;
-    let columns: Ids = values.iter().map(|&value| c.as_column(value)).collect();
+    let columns: Ids = values.iter().map(|&value| c.ir.as_column(value)).collect();
     let packed = c.pack(&columns)?;
-    let (items, item, size) = (c[packed].args.clone(), c.scalar_type(packed), c.size(packed));
-    Ok(c.sized(&vectors::PACK, &items, item, size, true))
+    let (items, item, size) =
+        (c.ir[packed].args.clone(), c.ir.scalar_type(packed), c.ir.size(packed));
+    Ok(c.ir.sized(&vectors::PACK, &items, item, size, true))
 }

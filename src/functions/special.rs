@@ -1,6 +1,6 @@
 //! ExprTk's numbered formulas, and its polynomials.
 
-use crate::check::Lowering;
+use crate::check::Checker;
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -164,7 +164,7 @@ polynomials! {
         "1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1" "8191";
 }
 
-fn horner(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn horner(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let args = c.floats(args)?;
     args[2..].iter().try_fold(args[1], |value, &coefficient| {
         let product = c.built_in("*", &[value, args[0]])?;

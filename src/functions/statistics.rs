@@ -1,9 +1,9 @@
 //! Spread, correlation and order.
 
 use super::operands::{Rule, all_keys, pair_within, whole_floats};
+use crate::check::Checker;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
@@ -29,7 +29,7 @@ pub static STATISTICS: Family = Family {
             "The sample standard deviation.",
             "stddev(x) => 2.6458",
             Trees(|c, args| {
-                variance(c, args).map(|squared| c.primitive(Primitive::Sqrt, &[squared]))
+                variance(c, args).map(|squared| c.ir.primitive(Primitive::Sqrt, &[squared]))
             }),
         ),
         entry(
@@ -74,37 +74,37 @@ pub static STATISTICS: Family = Family {
 
 const SHARE: Rule = Rule { name: "quantile", test: "n >= 0 and n <= 1", wanted: "between 0 and 1" };
 
-fn variance(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn variance(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_floats(c, &args[0])?;
     c.reduce(&VARIANCE, &[value], ScalarType::Float)
 }
 
-fn of_pair(c: &mut Lowering, args: &[Expr], reducer: &'static Reducer) -> Result<Id> {
+fn of_pair(c: &mut Checker, args: &[Expr], reducer: &'static Reducer) -> Result<Id> {
     let pair = pair_within(c, args)?;
     c.reduce(reducer, &pair, ScalarType::Float)
 }
 
-fn quantile(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn quantile(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_floats(c, &args[0])?;
     let share =
-        if let Some(share) = args.get(1) { SHARE.checked(c, share)? } else { c.number(0.5) };
+        if let Some(share) = args.get(1) { SHARE.checked(c, share)? } else { c.ir.number(0.5) };
     c.as_vector(value)
-        .map(|vector| c.apply(&sorting::QUANTILE, &[vector, share], ScalarType::Float))
+        .map(|vector| c.ir.apply(&sorting::QUANTILE, &[vector, share], ScalarType::Float))
 }
 
-fn count_distinct(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn count_distinct(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = keys(c, &args[0])?;
     let vector = c.as_vector(value)?;
-    let storage = c.scalar_type(value).storage();
-    Ok(c.apply(sorting::count_distinct(storage), &[vector], ScalarType::Int))
+    let storage = c.ir.scalar_type(value).storage();
+    Ok(c.ir.apply(sorting::count_distinct(storage), &[vector], ScalarType::Int))
 }
 
-fn rank(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn rank(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let rule = args
         .get(1)
         .map(|rule| c.value(rule))
         .transpose()?
-        .map(|rule| c.known_text(rule).unwrap_or_default());
+        .map(|rule| c.ir.known_text(rule).unwrap_or_default());
     let ties = match rule.as_deref() {
         None | Some("min") => Ties::Lowest,
         Some("dense") => Ties::Dense,
@@ -120,19 +120,19 @@ fn rank(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     ranks(c, value, ties)
 }
 
-pub fn ranks(c: &mut Lowering, value: Id, ties: Ties) -> Result<Id> {
-    let value = all_keys(c, value, c.scalar_type(value))?;
+pub fn ranks(c: &mut Checker, value: Id, ties: Ties) -> Result<Id> {
+    let value = all_keys(c, value, c.ir.scalar_type(value))?;
     let value = c.in_order(value, false, |_, value| Ok(value))?;
     c.in_sequence_with(&[value], |c| {
-        let (vector, storage) = (c.as_vector(value)?, c.scalar_type(value).storage());
-        let (size, external) = (c.size(vector), c[vector].external);
+        let (vector, storage) = (c.as_vector(value)?, c.ir.scalar_type(value).storage());
+        let (size, external) = (c.ir.size(vector), c.ir[vector].external);
         let ranks =
-            c.sized(sorting::rank(storage, ties), &[vector], ScalarType::Int, size, external);
-        Ok(if c.ty(value).vector { ranks } else { c.scalar(ranks) })
+            c.ir.sized(sorting::rank(storage, ties), &[vector], ScalarType::Int, size, external);
+        Ok(if c.ir.ty(value).vector { ranks } else { c.ir.scalar(ranks) })
     })
 }
 
-fn keys(c: &mut Lowering, expr: &Expr) -> Result<Id> {
+fn keys(c: &mut Checker, expr: &Expr) -> Result<Id> {
     let value = c.whole_value(expr)?;
-    all_keys(c, value, c.scalar_type(value))
+    all_keys(c, value, c.ir.scalar_type(value))
 }

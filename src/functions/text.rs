@@ -1,10 +1,10 @@
 //! Text functions, and conversions between text and numbers.
 
 use super::operands::throughout;
+use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::NumberFlow::{GivesDecimal, GivesInteger};
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Nesting};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Ids};
 use crate::ir::op::Op;
@@ -140,13 +140,13 @@ pub static CONVERSIONS: Family = Family {
             "'#' + text(x) => #3, #-1, #4",
             Trees(|c, args| {
                 let value = c.value(&args[0])?;
-                if c.column_name(value).is_some() && !c.varies(value) {
+                if c.column_name(value).is_some() && !c.ir.varies(value) {
                     // Another table's column stays one, so that it can hold the keys of a look-up.
                     return c
                         .as_written(value)
                         .and_then(|cells| throughout(c, cells, |c, cell| c.to_text(cell)));
                 }
-                let value = if c.is_column_like(value) { c.spread(value) } else { value };
+                let value = if c.ir.is_column_like(value) { c.ir.spread(value) } else { value };
                 as_text(c, value)
             }),
         ),
@@ -178,98 +178,99 @@ pub static CONVERSIONS: Family = Family {
     ],
 };
 
-pub fn of_texts(c: &mut Lowering, args: &[Id], op: impl Into<Op>, item: ScalarType) -> Result<Id> {
+pub fn of_texts(c: &mut Checker, args: &[Id], op: impl Into<Op>, item: ScalarType) -> Result<Id> {
     let texts = args.iter().map(|&arg| c.text(arg)).collect::<Result<Ids>>()?;
-    Ok(c.apply(op, &texts, item))
+    Ok(c.ir.apply(op, &texts, item))
 }
 
 /// An argument that cannot be a vector.
-pub fn one_text(c: &mut Lowering, expr: &Expr) -> Result<Id> {
+pub fn one_text(c: &mut Checker, expr: &Expr) -> Result<Id> {
     let value = c.value(expr)?;
     let value = c.as_written(value)?;
-    let value = if c.is_column_like(value) { c.spread(value) } else { value };
-    if c.ty(value).vector { Err(c.mismatch(value, "one text")) } else { c.text(value) }
+    let value = if c.ir.is_column_like(value) { c.ir.spread(value) } else { value };
+    if c.ir.ty(value).vector { Err(c.mismatch(value, "one text")) } else { c.text(value) }
         .map_err(|error| error.at(expr.span))
 }
 
 /// An op that gives a vector of texts, which is a row's own as a list column's is.
-pub fn row_vector(c: &mut Lowering, op: impl Into<Op>, args: &[Id]) -> Id {
-    let vector = c.apply(op, args, ScalarType::Text.vector());
-    if c.varies(vector) { c.as_list_column(vector) } else { vector }
+pub fn row_vector(c: &mut Checker, op: impl Into<Op>, args: &[Id]) -> Id {
+    let vector = c.ir.apply(op, args, ScalarType::Text.vector());
+    if c.ir.varies(vector) { c.ir.as_list_column(vector) } else { vector }
 }
 
-fn split(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn split(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let args = [one_text(c, &args[0])?, one_text(c, &args[1])?];
     Ok(row_vector(c, &text::lists::SPLIT, &args))
 }
 
-fn join(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn join(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = c.whole_value(&args[0])?;
-    let value = if c.varies(value) { value } else { c.as_written(value)? };
+    let value = if c.ir.varies(value) { value } else { c.as_written(value)? };
     let texts = throughout(c, value, |c, value| c.to_text(value))?;
     let args = [c.as_vector(texts)?, one_text(c, &args[1])?];
-    Ok(c.apply(&text::lists::JOIN, &args, ScalarType::Text))
+    Ok(c.ir.apply(&text::lists::JOIN, &args, ScalarType::Text))
 }
 
-fn length(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn length(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let length = of_texts(c, args, &text::LENGTH, ScalarType::Float)?;
     super::operands::as_integer(c, length)
 }
 
-fn split_part(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn split_part(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let args = [c.text(args[0])?, c.text(args[1])?, c.float(args[2])?];
     let is_zero = c.formula("n", "abs(n) < 1", &args[2..])?;
-    c.fail_if(is_zero, "the parts in {here} count from 1, so there is no part {}", &args[2..]);
-    Ok(c.apply(&editing::SPLIT_PART, &args, ScalarType::Text))
+    c.ir.fail_if(is_zero, "the parts in {here} count from 1, so there is no part {}", &args[2..]);
+    Ok(c.ir.apply(&editing::SPLIT_PART, &args, ScalarType::Text))
 }
 
-fn pad(c: &mut Lowering, args: &[Id], op: &'static Kernel) -> Result<Id> {
-    let fill = if let Some(&fill) = args.get(2) { c.to_text(fill)? } else { c.literal_text(" ") };
+fn pad(c: &mut Checker, args: &[Id], op: &'static Kernel) -> Result<Id> {
+    let fill =
+        if let Some(&fill) = args.get(2) { c.to_text(fill)? } else { c.ir.literal_text(" ") };
     let args = [c.to_text(args[0])?, c.float(args[1])?, fill];
-    Ok(c.apply(op, &args, ScalarType::Text))
+    Ok(c.ir.apply(op, &args, ScalarType::Text))
 }
 
 /// A scalar or a whole vector as one text.
-pub fn as_text(c: &mut Lowering, value: Id) -> Result<Id> {
+pub fn as_text(c: &mut Checker, value: Id) -> Result<Id> {
     let texts = c.lift(&[value], &mut |c, args| c.to_text(args[0]))?;
-    Ok(if c.ty(texts).vector {
-        c.apply(&text::conversions::FROM_TEXTS, &[texts], ScalarType::Text)
+    Ok(if c.ir.ty(texts).vector {
+        c.ir.apply(&text::conversions::FROM_TEXTS, &[texts], ScalarType::Text)
     } else {
         texts
     })
 }
 
-fn number(c: &mut Lowering, value: Id, mark: Option<Mark>) -> Result<Id> {
-    let is_text = c.scalar_type(value).plain() == ScalarType::Text && !c.is_untyped(value);
+fn number(c: &mut Checker, value: Id, mark: Option<Mark>) -> Result<Id> {
+    let is_text = c.ir.scalar_type(value).plain() == ScalarType::Text && !c.is_untyped(value);
     if !is_text && (mark.is_none() || !c.is_untyped(value)) {
         return c.nearest_float(value);
     }
     let text = c.text(value)?;
-    let parsed = c.apply(literals::kernels::to_float(mark), &[text], ScalarType::Float);
-    let written = c.apply(&literals::kernels::UNLESS_MISSING, &[text], ScalarType::Text);
+    let parsed = c.ir.apply(literals::kernels::to_float(mark), &[text], ScalarType::Float);
+    let written = c.ir.apply(&literals::kernels::UNLESS_MISSING, &[text], ScalarType::Text);
     let help = mark.is_none().then_some(
         "if its decimal mark is in doubt, give it: `number(s, '.')` or `number(s, ',')`",
     );
-    Ok(c.fail_if_nulled(parsed, &[written], "{} is not a number, in {here}", help))
+    Ok(c.ir.fail_if_nulled(parsed, &[written], "{} is not a number, in {here}", help))
 }
 
 /// What the user calls a float stays one, even beside a decimal.
-fn float(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let mark = |&mark: &Id| match c.known_text(mark).as_deref() {
+fn float(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let mark = |&mark: &Id| match c.ir.known_text(mark).as_deref() {
         Some(".") => Ok(Mark::Point),
         Some(",") => Ok(Mark::Comma),
         _ => Err(type_error("the decimal mark must be written as '.' or ','")),
     };
     let mark = args.get(1).map(mark).transpose()?;
     let float = number(c, args[0], mark)?;
-    let is_literal = c[float].value.is_some() && !c.is_exact();
-    Ok(if is_literal { float } else { c.sealed(float) })
+    let is_literal = c.ir[float].value.is_some() && !c.ir.is_exact();
+    Ok(if is_literal { float } else { c.ir.sealed(float) })
 }
 
-fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
-    let places = c
-        .known_number(args[1])
-        .filter(|places| places.fract() == 0.0 && (0.0..=MOST_DIGITS.into()).contains(places));
+fn decimal(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let places =
+        c.ir.known_number(args[1])
+            .filter(|places| places.fract() == 0.0 && (0.0..=MOST_DIGITS.into()).contains(places));
     let scale = places.ok_or_else(|| {
         type_error("the places of a decimal must be written as a whole number from 0 to 38")
     })? as u8;
@@ -277,29 +278,34 @@ fn decimal(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     if c.exact_type(value).is_some() {
         return c.cast(value, item);
     }
-    let op = if c.scalar_type(value).plain() == ScalarType::Text && !c.is_untyped(value)
+    let op = if c.ir.scalar_type(value).plain() == ScalarType::Text && !c.is_untyped(value)
         || c.is_long_decimal(value)
-        || c.scalar_type(value) == ScalarType::Single
+        || c.ir.scalar_type(value) == ScalarType::Single
     {
-        value = c
-            .to_text(value)
-            .map(|text| c.apply(&literals::kernels::UNLESS_MISSING, &[text], ScalarType::Text))?;
+        value = c.to_text(value).map(|text| {
+            c.ir.apply(&literals::kernels::UNLESS_MISSING, &[text], ScalarType::Text)
+        })?;
         literals::kernels::to_decimal(scale, None)
     } else {
         value = c.float(value)?;
         conversions::from_float(scale)
     };
-    let decimal = c.apply(op, &[value], item);
-    Ok(c.fail_if_nulled(decimal, &[value], "{} is no decimal of up to 38 digits, in {here}", None))
+    let decimal = c.ir.apply(op, &[value], item);
+    Ok(c.ir.fail_if_nulled(
+        decimal,
+        &[value],
+        "{} is no decimal of up to 38 digits, in {here}",
+        None,
+    ))
 }
 
-fn integer(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn integer(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let value = c.exact_if_spelled(args[0])?;
     if c.exact_type(value) == Some(ScalarType::Int) {
         return c.cast(value, ScalarType::Int);
     }
-    if let ScalarType::Decimal(scale, _) = c.scalar_type(value) {
-        let whole = c.apply(
+    if let ScalarType::Decimal(scale, _) = c.ir.scalar_type(value) {
+        let whole = c.ir.apply(
             decimals::scale_down(scale, Rounding::TowardsZero),
             &[value],
             ScalarType::decimal(0),
@@ -307,11 +313,11 @@ fn integer(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         return c.cast(whole, ScalarType::Int);
     }
     let float = number(c, value, None)?;
-    let mut whole = c.primitive(Primitive::FloatToInt, &[float]);
-    if c.scalar_type(args[0]).plain() == ScalarType::Text {
+    let mut whole = c.ir.primitive(Primitive::FloatToInt, &[float]);
+    if c.ir.scalar_type(args[0]).plain() == ScalarType::Text {
         // Digits alone are read exactly, where a float would round them.
-        let exact = c.apply(literals::kernels::to_integer(None), args, ScalarType::Int);
-        whole = c.coalesce(exact, whole);
+        let exact = c.ir.apply(literals::kernels::to_integer(None), args, ScalarType::Int);
+        whole = c.ir.coalesce(exact, whole);
     }
-    Ok(c.fail_if_nulled(whole, &[float], "{} does not fit a 64-bit integer, in {here}", None))
+    Ok(c.ir.fail_if_nulled(whole, &[float], "{} does not fit a 64-bit integer, in {here}", None))
 }

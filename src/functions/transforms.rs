@@ -1,7 +1,7 @@
 //! Functions that rewrite a column or a vector. They give 1.
 
 use super::operands::{STRIDE, combine, moved, optional_range, positions, whole_column};
-use crate::check::Lowering;
+use crate::check::Checker;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::NumberFlow::InPlace;
 use crate::check::registry::{Family, entry};
@@ -38,7 +38,7 @@ pub static TRANSFORMS: Family = Family {
             "reverse(x) => 4, -1, 3",
             Trees(|c, args| {
                 rearrange(c, &args[0], &args[1..], |c, part, _| {
-                    Ok(c.rearranged(&vectors::REVERSE, &[part]))
+                    Ok(c.ir.rearranged(&vectors::REVERSE, &[part]))
                 })
             }),
         )
@@ -142,33 +142,33 @@ pub static TRANSFORMS: Family = Family {
     ],
 };
 
-fn write(c: &mut Lowering, target: &Expr, range: Option<Range>, value: Id) -> Result<Id> {
+fn write(c: &mut Checker, target: &Expr, range: Option<Range>, value: Id) -> Result<Id> {
     let target = c.target(target, true)?;
     c.write_range(target, range, value)?;
-    Ok(c.number(1.0))
+    Ok(c.ir.number(1.0))
 }
 
 /// Replaces a range of `target`, or all of it, by what `change` makes of that part and its first
 /// position.
 fn rearrange(
-    c: &mut Lowering,
+    c: &mut Checker,
     target: &Expr,
     range: &[Expr],
-    change: impl FnOnce(&mut Lowering, Id, Id) -> Result<Id>,
+    change: impl FnOnce(&mut Checker, Id, Id) -> Result<Id>,
 ) -> Result<Id> {
     let (var, range) = (c.target(target, false)?, optional_range(c, range)?);
     let vector = c.vector_in(var).map_err(|error| error.at(target.span))?;
     let (part, start) = if let Some(range) = range {
-        (c.slice(vector, range), range.start)
+        (c.ir.slice(vector, range), range.start)
     } else {
-        (vector, c.number(0.0))
+        (vector, c.ir.number(0.0))
     };
     let changed = change(c, part, start)?;
     c.write_at(var, start, changed)?;
-    Ok(c.number(1.0))
+    Ok(c.ir.number(1.0))
 }
 
-fn copy(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn copy(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     match args {
         [from, to] => c.value(from).and_then(|value| write(c, to, None, value)),
         [from, from_first, from_last, to, to_first, to_last] => {
@@ -176,23 +176,23 @@ fn copy(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
             let (source, read) = (c.as_vector(source)?, c.closed_range(from_first, from_last)?);
             let (var, written) = (c.target(to, true)?, c.closed_range(to_first, to_last)?);
             let room = Range {
-                start: c.number(0.0),
-                end: c.primitive(Primitive::Sub, &[written.end, written.start]),
+                start: c.ir.number(0.0),
+                end: c.ir.primitive(Primitive::Sub, &[written.end, written.start]),
             };
-            let items = c.slice(source, read);
-            let items = c.slice(items, room);
+            let items = c.ir.slice(source, read);
+            let items = c.ir.slice(items, room);
             c.write_at(var, written.start, items)?;
-            Ok(c.number(1.0))
+            Ok(c.ir.number(1.0))
         }
         _ => Err(type_error("`copy` takes a range for both vectors, or for neither")),
     }
 }
 
-fn difference(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn difference(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     let stride =
-        if let Some(stride) = args.get(2) { STRIDE.checked(c, stride)? } else { c.number(1.0) };
-    let back = c.primitive(Primitive::Neg, &[stride]);
+        if let Some(stride) = args.get(2) { STRIDE.checked(c, stride)? } else { c.ir.number(1.0) };
+    let back = c.ir.primitive(Primitive::Neg, &[stride]);
     let operands = [value, moved(c, value, back)?, positions(c, value)];
     let change = combine(
         c,
@@ -204,70 +204,74 @@ fn difference(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     write(c, &args[1], None, change)
 }
 
-fn slide(c: &mut Lowering, args: &[Expr], to_the_back: bool, wraps: bool) -> Result<Id> {
+fn slide(c: &mut Checker, args: &[Expr], to_the_back: bool, wraps: bool) -> Result<Id> {
     let places = c.float_value(&args[1])?;
-    let places = if to_the_back { c.primitive(Primitive::Neg, &[places]) } else { places };
+    let places = if to_the_back { c.ir.primitive(Primitive::Neg, &[places]) } else { places };
     rearrange(c, &args[0], &args[2..], |c, part, _| {
         if wraps {
-            return Ok(c.rearranged(&vectors::ROTATE, &[part, places]));
+            return Ok(c.ir.rearranged(&vectors::ROTATE, &[part, places]));
         }
-        let item = c.scalar_type(part);
-        let zero = if item == ScalarType::Bool { FALSE } else { c.number(0.0) };
-        let padding = if item.is_number() { c.cast(zero, item)? } else { c.null(item) };
-        Ok(c.rearranged(&vectors::SHIFT, &[part, places, padding]))
+        let item = c.ir.scalar_type(part);
+        let zero = if item == ScalarType::Bool { FALSE } else { c.ir.number(0.0) };
+        let padding = if item.is_number() { c.cast(zero, item)? } else { c.ir.null(item) };
+        Ok(c.ir.rearranged(&vectors::SHIFT, &[part, places, padding]))
     })
 }
 
-fn sort(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn sort(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (direction, range) = args[1..].split_at((args.len() - 1) % 2);
     let descending =
         direction.first().map_or(Ok(FALSE), |direction| is_descending(c, direction))?;
     rearrange(c, &args[0], range, |c, part, _| {
         c.in_order(part, true, |c, part| {
-            let storage = c.scalar_type(part).storage();
-            Ok(c.rearranged(sorting::sort(storage), &[part, descending]))
+            let storage = c.ir.scalar_type(part).storage();
+            Ok(c.ir.rearranged(sorting::sort(storage), &[part, descending]))
         })
     })
 }
 
-fn is_descending(c: &mut Lowering, expr: &Expr) -> Result<Id> {
+fn is_descending(c: &mut Checker, expr: &Expr) -> Result<Id> {
     const WANTED: &str = "the order must be 'ascending' or 'descending'";
     let order =
         c.value(expr).and_then(|order| c.text(order)).map_err(|error| error.at(expr.span))?;
     let unknown =
         c.formula("order", "order ilike 'ascending' nor order ilike 'descending'", &[order])?;
-    if c.known_truth(unknown) == Some(true) {
-        let error = type_error(format!("{WANTED}, not {}", c.snippet(expr.span))).at(expr.span);
-        return c.refuse(error).map(|()| FALSE);
+    if c.ir.known_truth(unknown) == Some(true) {
+        let error = type_error(format!("{WANTED}, not {}", c.ir.snippet(expr.span))).at(expr.span);
+        return c.ir.refuse(error).map(|()| FALSE);
     }
-    c.fail_if(unknown, &format!("{WANTED}, not {{}}"), &[order]);
+    c.ir.fail_if(unknown, &format!("{WANTED}, not {{}}"), &[order]);
     c.formula("order", "order ilike 'descending'", &[order])
 }
 
-fn nth_element(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn nth_element(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let nth = c.float_value(&args[1])?;
     rearrange(c, &args[0], &args[2..], |c, part, start| {
-        let nth = c.primitive(Primitive::Sub, &[nth, start]);
+        let nth = c.ir.primitive(Primitive::Sub, &[nth, start]);
         c.in_order(part, true, |c, part| {
-            let storage = c.scalar_type(part).storage();
-            Ok(c.rearranged(sorting::partition(storage), &[part, nth]))
+            let storage = c.ir.scalar_type(part).storage();
+            Ok(c.ir.rearranged(sorting::partition(storage), &[part, nth]))
         })
     })
 }
 
 /// What `target` holds, the position of each item, and the position where the range starts.
-fn contents(c: &mut Lowering, target: &Expr, range: Option<Range>) -> Result<[Id; 3]> {
+fn contents(c: &mut Checker, target: &Expr, range: Option<Range>) -> Result<[Id; 3]> {
     let var = c.target(target, true)?;
     let current = c.peek(var)?;
-    Ok([current, positions(c, current), range.map_or_else(|| c.number(0.0), |range| range.start)])
+    Ok([
+        current,
+        positions(c, current),
+        range.map_or_else(|| c.ir.number(0.0), |range| range.start),
+    ])
 }
 
-fn iota(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn iota(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (ends, series) = args[1..].split_at(if args.len() > 3 { 2 } else { 0 });
     let range = optional_range(c, ends)?;
     let [_, at, first] = contents(c, &args[0], range)?;
     let start = c.value(&series[0])?;
-    let step = if let Some(step) = series.get(1) { c.value(step)? } else { c.number(1.0) };
+    let step = if let Some(step) = series.get(1) { c.value(step)? } else { c.ir.number(1.0) };
     let value = combine(
         c,
         "at, first, start, step",
@@ -278,7 +282,7 @@ fn iota(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
     write(c, &args[0], range, value)
 }
 
-fn fill(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn fill(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (value, range) = (c.value(&args[1])?, optional_range(c, &args[2..args.len().min(4)])?);
     let [current, at, first] = contents(c, &args[0], range)?;
     let value = match args.get(4) {
@@ -292,13 +296,13 @@ fn fill(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
                 &scalars,
             )?
         }
-        None if c.ty(current).vector => combine(c, "at, value", "value", &[at], &[value])?,
+        None if c.ir.ty(current).vector => combine(c, "at, value", "value", &[at], &[value])?,
         None => value,
     };
     write(c, &args[0], range, value)
 }
 
-fn threshold(c: &mut Lowering, args: &[Expr], formula: &str) -> Result<Id> {
+fn threshold(c: &mut Checker, args: &[Expr], formula: &str) -> Result<Id> {
     let (ends, scalars) = args[1..].split_at(args.len() - 3);
     let (value, range, scalars) =
         (c.value(&args[0])?, optional_range(c, ends)?, c.values(scalars)?);
@@ -306,19 +310,19 @@ fn threshold(c: &mut Lowering, args: &[Expr], formula: &str) -> Result<Id> {
     write(c, &args[0], range, value)
 }
 
-fn bound(c: &mut Lowering, args: &[Expr], formula: &str) -> Result<Id> {
+fn bound(c: &mut Checker, args: &[Expr], formula: &str) -> Result<Id> {
     let (source, last) = (args.len() % 2, args.len() - 1);
     let (value, range, limit) = (
         c.value(&args[source])?,
         optional_range(c, &args[source + 1..last])?,
         c.value(&args[last])?,
     );
-    let (operands, scalars) = ([value, limit], if c.ty(limit).vector { 2 } else { 1 });
+    let (operands, scalars) = ([value, limit], if c.ir.ty(limit).vector { 2 } else { 1 });
     let value = combine(c, "v, t", formula, &operands[..scalars], &operands[scalars..])?;
     write(c, &args[0], range, value)
 }
 
-fn select(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn select(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (operands, range): (Ids, _) = (c.values(&args[1..4])?, optional_range(c, &args[4..])?);
     let value = combine(c, "mask, a, b", "mask ? a : b", &operands, &[])?;
     write(c, &args[0], range, value)

@@ -3,7 +3,7 @@
 use arrow::datatypes::TimeUnit;
 
 use super::dates::converted;
-use crate::check::Lowering;
+use crate::check::Checker;
 use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
@@ -82,13 +82,13 @@ pub static UNITS_AND_ZONES: Family = Family {
     ],
 };
 
-fn setting(c: &Lowering, id: Id, what: &str) -> Result<std::sync::Arc<str>> {
-    c.known_text(id).ok_or_else(|| {
+fn setting(c: &Checker, id: Id, what: &str) -> Result<std::sync::Arc<str>> {
+    c.ir.known_text(id).ok_or_else(|| {
         type_error(format!("the {what} must be a text that is the same for all rows"))
     })
 }
 
-fn unit(c: &Lowering, id: Id) -> Result<Unit> {
+fn unit(c: &Checker, id: Id) -> Result<Unit> {
     let name = setting(c, id, "unit, which comes first,")?;
     let found =
         UNITS.iter().find(|unit| unit.0.eq_ignore_ascii_case(name.trim_end_matches(['s', 'S'])));
@@ -99,41 +99,41 @@ fn unit(c: &Lowering, id: Id) -> Result<Unit> {
 }
 
 /// A timestamp with ticks of at most `coarsest`.
-fn timestamp(c: &mut Lowering, value: Id, coarsest: TimeUnit) -> Result<Id> {
+fn timestamp(c: &mut Checker, value: Id, coarsest: TimeUnit) -> Result<Id> {
     let time = converted(c, &[value], ScalarType::DATETIME)?;
-    match c.scalar_type(time) {
+    match c.ir.scalar_type(time) {
         ScalarType::Time(unit, zone) => c.cast(time, ScalarType::Time(unit.max(coarsest), zone)),
         _ => Ok(time),
     }
 }
 
 /// A date, a timestamp, or text that is one.
-fn time(c: &mut Lowering, value: Id) -> Result<Id> {
-    let is_computed_text = c.scalar_type(value).plain() == ScalarType::Text
-        && c.known_text(value).is_none()
+fn time(c: &mut Checker, value: Id) -> Result<Id> {
+    let is_computed_text = c.ir.scalar_type(value).plain() == ScalarType::Text
+        && c.ir.known_text(value).is_none()
         && !c.is_untyped(value);
     if is_computed_text { timestamp(c, value, TimeUnit::Second) } else { c.temporal(value) }
 }
 
-fn in_range(c: &mut Lowering, result: Id, given: &[Id]) -> Id {
-    c.fail_if_nulled(result, given, "{} is beyond the range of the times in {here}", None)
+fn in_range(c: &mut Checker, result: Id, given: &[Id]) -> Id {
+    c.ir.fail_if_nulled(result, given, "{} is beyond the range of the times in {here}", None)
 }
 
-fn at_zone(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn at_zone(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let name = setting(c, args[1], "zone")?;
     let zone = Zone::named(&name).ok_or_else(|| {
         type_error(format!("unknown time zone '{name}'"))
             .with_help("write a name such as 'Europe/Paris', or an offset such as '+02:00'")
     })?;
     let time = timestamp(c, args[0], TimeUnit::Second)?;
-    let ScalarType::Time(unit, own) = c.scalar_type(time) else { return Ok(time) };
-    let item = c.catalog().zoned(unit, zone.rules.iana_name().unwrap_or(&name));
+    let ScalarType::Time(unit, own) = c.ir.scalar_type(time) else { return Ok(time) };
+    let item = c.ir.catalog().zoned(unit, zone.rules.iana_name().unwrap_or(&name));
     if own.is_some() {
-        return Ok(c.retype(time, item));
+        return Ok(c.ir.retype(time, item));
     }
-    let localiser = c.catalog().clock(item)?.localiser();
-    let local = c.apply(localiser, &[time], item);
-    Ok(c.fail_if_nulled(
+    let localiser = c.ir.catalog().clock(item)?.localiser();
+    let local = c.ir.apply(localiser, &[time], item);
+    Ok(c.ir.fail_if_nulled(
         local,
         &[time],
         &format!("the clocks of {name} skip {{}}, in {{here}}"),
@@ -141,24 +141,24 @@ fn at_zone(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     ))
 }
 
-fn truncate(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn truncate(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let (unit, time) = (unit(c, args[0])?, time(c, args[1])?);
-    let (clock, item) = (c.clock(time)?, c.scalar_type(time));
+    let (clock, item) = (c.ir.clock(time)?, c.ir.scalar_type(time));
     let start = match (units::first_days(unit), unit) {
         (None, _) if item == ScalarType::Date => return Ok(time),
-        (Some(first), _) if item == ScalarType::Date => c.apply(first, &[time], item),
+        (Some(first), _) if item == ScalarType::Date => c.ir.apply(first, &[time], item),
         (Some(first), _) => {
-            let date = c.apply(clock.clone().dates(), &[time], ScalarType::Date);
-            let first = c.apply(first, &[date], ScalarType::Date);
-            c.apply(Clock::DAYS.conversion(clock, false), &[first], item)
+            let date = c.ir.apply(clock.clone().dates(), &[time], ScalarType::Date);
+            let first = c.ir.apply(first, &[date], ScalarType::Date);
+            c.ir.apply(Clock::DAYS.conversion(clock, false), &[first], item)
         }
-        (None, Unit::Nanos(nanos)) => c.apply(clock.truncation(nanos), &[time], item),
-        (None, _) => c.apply(clock.truncation(SECONDS_A_DAY * NANOS_A_SECOND), &[time], item),
+        (None, Unit::Nanos(nanos)) => c.ir.apply(clock.truncation(nanos), &[time], item),
+        (None, _) => c.ir.apply(clock.truncation(SECONDS_A_DAY * NANOS_A_SECOND), &[time], item),
     };
     Ok(in_range(c, start, &[time]))
 }
 
-fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let (unit, count) = (unit(c, args[0])?, c.float(args[2])?);
     let time = match unit {
         Unit::Nanos(..=1_000) => timestamp(c, args[1], TimeUnit::Microsecond)?,
@@ -166,25 +166,25 @@ fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
         Unit::Nanos(_) => timestamp(c, args[1], TimeUnit::Second)?,
         _ => time(c, args[1])?,
     };
-    let (clock, item) = (c.clock(time)?, c.scalar_type(time));
+    let (clock, item) = (c.ir.clock(time)?, c.ir.scalar_type(time));
     let moved = match (unit, clock.ticks_in(unit)) {
         (Unit::Months(months), _) if let Some(a_day) = clock.ticks_in(Unit::Days(1)) => {
-            let each = c.number(months as f64);
+            let each = c.ir.number(months as f64);
             let months = c.formula("n, each", "frac(n) == 0 ? n * each : nan", &[count, each])?;
             if item == ScalarType::Date {
-                c.apply(&calendar::ADD_MONTHS, &[time, months], item)
+                c.ir.apply(&calendar::ADD_MONTHS, &[time, months], item)
             } else {
-                let date = c.apply(clock.dates(), &[time], ScalarType::Date);
-                let later = c.apply(&calendar::ADD_MONTHS, &[date, months], ScalarType::Date);
-                let a_day = c.integer(a_day, ScalarType::Int);
+                let date = c.ir.apply(clock.dates(), &[time], ScalarType::Date);
+                let later = c.ir.apply(&calendar::ADD_MONTHS, &[date, months], ScalarType::Date);
+                let a_day = c.ir.integer(a_day, ScalarType::Int);
                 let [from, to] = [date, later]
-                    .map(|day| c.apply(Primitive::MulInt, &[day, a_day], ScalarType::Int));
-                let of_day = c.apply(Primitive::SubInt, &[time, from], ScalarType::Int);
-                c.apply(Primitive::AddInt, &[to, of_day], item)
+                    .map(|day| c.ir.apply(Primitive::MulInt, &[day, a_day], ScalarType::Int));
+                let of_day = c.ir.apply(Primitive::SubInt, &[time, from], ScalarType::Int);
+                c.ir.apply(Primitive::AddInt, &[to, of_day], item)
             }
         }
         (_, Some(each)) => {
-            let each = c.number(each as f64);
+            let each = c.ir.number(each as f64);
             let formula = if let Unit::Nanos(_) = unit {
                 "round(n * each)"
             } else {
@@ -192,15 +192,15 @@ fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
             };
             let ticks = c.formula("n, each", formula, &[count, each])?;
             if item == ScalarType::Date {
-                c.apply(&calendar::ADD_DAYS, &[time, ticks], item)
+                c.ir.apply(&calendar::ADD_DAYS, &[time, ticks], item)
             } else {
-                let ticks = c.primitive(Primitive::FloatToInt, &[ticks]);
-                c.apply(Primitive::AddInt, &[time, ticks], item)
+                let ticks = c.ir.primitive(Primitive::FloatToInt, &[ticks]);
+                c.ir.apply(Primitive::AddInt, &[time, ticks], item)
             }
         }
-        _ => c.apply(clock.calendar_adder(unit), &[time, count], item),
+        _ => c.ir.apply(clock.calendar_adder(unit), &[time, count], item),
     };
-    Ok(c.fail_if_nulled(
+    Ok(c.ir.fail_if_nulled(
         moved,
         &[time, count],
         "{} moved by {} is no date, in {here}",
@@ -208,15 +208,15 @@ fn add(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     ))
 }
 
-fn difference(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn difference(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let (unit, ends) = (unit(c, args[0])?, [time(c, args[1])?, time(c, args[2])?]);
     let ends = c.unify(&ends)?;
-    let difference = c.clock(ends[0])?.difference(unit);
-    let count = c.apply(difference, &ends, ScalarType::Int);
-    Ok(c.fail_if_nulled(count, &ends, "{} and {} are too far apart, in {here}", None))
+    let difference = c.ir.clock(ends[0])?.difference(unit);
+    let count = c.ir.apply(difference, &ends, ScalarType::Int);
+    Ok(c.ir.fail_if_nulled(count, &ends, "{} and {} are too far apart, in {here}", None))
 }
 
-fn epoch_unit(c: &Lowering, args: &[Id]) -> Result<TimeUnit> {
+fn epoch_unit(c: &Checker, args: &[Id]) -> Result<TimeUnit> {
     match args.get(1).map(|&unit| setting(c, unit, "unit")).transpose()?.as_deref() {
         None | Some("s") => Ok(TimeUnit::Second),
         Some("ms") => Ok(TimeUnit::Millisecond),
@@ -227,26 +227,26 @@ fn epoch_unit(c: &Lowering, args: &[Id]) -> Result<TimeUnit> {
     }
 }
 
-fn from_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn from_unix(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let given = epoch_unit(c, args)?;
     let unit = given.max(TimeUnit::Microsecond);
     let (item, each) =
-        (c.catalog().zoned(unit, "UTC"), ticks_a_second(unit) / ticks_a_second(given));
+        (c.ir.catalog().zoned(unit, "UTC"), ticks_a_second(unit) / ticks_a_second(given));
     let count = c.numbers(&args[..1])?[0];
     let whole = c.built_in("int", &[count])?;
     let scaling = calendar::from_epoch(each, ticks_a_second(given));
-    let mut ticks = c.apply(scaling, &[whole], item);
-    if c.scalar_type(count) != ScalarType::Int {
-        let each = c.integer(each, ScalarType::Int);
+    let mut ticks = c.ir.apply(scaling, &[whole], item);
+    if c.ir.scalar_type(count) != ScalarType::Int {
+        let each = c.ir.integer(each, ScalarType::Int);
         let part = c.formula(
             "n, whole, each",
             "int(round(float(n - whole) * each))",
             &[count, whole, each],
         )?;
-        ticks = c.apply(Primitive::AddInt, &[ticks, part], item);
+        ticks = c.ir.apply(Primitive::AddInt, &[ticks, part], item);
     }
     // A count of milliseconds that is taken for seconds leads tens of thousands of years on.
-    c.fail_if_nulled(
+    c.ir.fail_if_nulled(
         ticks,
         &[count],
         "{} leads beyond the year 9999, in {here}",
@@ -255,29 +255,29 @@ fn from_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     Ok(ticks)
 }
 
-fn to_unix(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn to_unix(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let (unit, time) = (epoch_unit(c, args)?, time(c, args[0])?);
     if unit == TimeUnit::Second {
-        let a_day = c.clock(time)?.ticks_a_day as f64;
+        let a_day = c.ir.clock(time)?.ticks_a_day as f64;
         let (above, below) = if a_day == 1.0 {
             (SECONDS_A_DAY as f64, 1.0)
         } else {
             (1.0, a_day / SECONDS_A_DAY as f64)
         };
-        let args = [time, c.number(above), c.number(below)];
-        let seconds = c.apply(&calendar::IN_UNITS, &args, ScalarType::Float);
-        return Ok(c.sealed(seconds));
+        let args = [time, c.ir.number(above), c.ir.number(below)];
+        let seconds = c.ir.apply(&calendar::IN_UNITS, &args, ScalarType::Float);
+        return Ok(c.ir.sealed(seconds));
     }
-    let zone = if let ScalarType::Time(_, zone) = c.scalar_type(time) { zone } else { None };
-    c.cast(time, ScalarType::Time(unit, zone)).map(|ticks| c.retype(ticks, ScalarType::Int))
+    let zone = if let ScalarType::Time(_, zone) = c.ir.scalar_type(time) { zone } else { None };
+    c.cast(time, ScalarType::Time(unit, zone)).map(|ticks| c.ir.retype(ticks, ScalarType::Int))
 }
 
-fn now(c: &mut Lowering) -> Id {
-    let item = c.catalog().zoned(TimeUnit::Microsecond, "UTC");
-    c.given(Kind::Now, item.into(), None)
+fn now(c: &mut Checker) -> Id {
+    let item = c.ir.catalog().zoned(TimeUnit::Microsecond, "UTC");
+    c.ir.given(Kind::Now, item.into(), None)
 }
 
-fn today(c: &mut Lowering, _: &[Id]) -> Result<Id> {
+fn today(c: &mut Checker, _: &[Id]) -> Result<Id> {
     let now = now(c);
-    Ok(c.apply(&units::LOCAL_DATE, &[now], ScalarType::Date))
+    Ok(c.ir.apply(&units::LOCAL_DATE, &[now], ScalarType::Date))
 }

@@ -2,7 +2,7 @@
 
 use crate::check::registry::Lower::{Formula, Scalar};
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, OVERFLOW_HELP};
+use crate::check::{Checker, OVERFLOW_HELP};
 use crate::error::Result;
 use crate::functions::logic::{connect, negation};
 use crate::ir::graph::Id;
@@ -70,16 +70,16 @@ pub static OWN: Family = Family {
 };
 
 /// The result is an exact integer only where an operand was one.
-fn bitwise(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
+fn bitwise(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
     let operands = [c.built_in("int", &args[..1])?, c.built_in("int", &args[1..])?];
-    let bits = c.primitive(op, &operands);
-    let bits = c.fail_if_nulled(
+    let bits = c.ir.primitive(op, &operands);
+    let bits = c.ir.fail_if_nulled(
         bits,
         &operands,
         "integer overflow in {here}, for {} and {}",
         OVERFLOW_HELP,
     );
-    if args.iter().any(|&arg| c.scalar_type(arg).plain() == ScalarType::Int) {
+    if args.iter().any(|&arg| c.ir.scalar_type(arg).plain() == ScalarType::Int) {
         Ok(bits)
     } else {
         c.float(bits)

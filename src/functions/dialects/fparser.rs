@@ -1,7 +1,7 @@
 //! Function Parser for C++, where what cannot be evaluated is a row error.
 
 use super::choice;
-use crate::check::Lowering;
+use crate::check::Checker;
 use crate::check::registry::Lower::{Formula, Scalar, Trees};
 use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
@@ -270,33 +270,33 @@ pub static FUNCTIONS: Family = Family {
 };
 
 /// `undefined` is a condition on the arguments `x` and `y`.
-fn refuse(c: &mut Lowering, args: &[Id], undefined: &str, message: &str) -> Result<()> {
+fn refuse(c: &mut Checker, args: &[Id], undefined: &str, message: &str) -> Result<()> {
     let condition = c.formula("x, y", undefined, args)?;
-    c.fail_if(condition, message, &[]);
+    c.ir.fail_if(condition, message, &[]);
     Ok(())
 }
 
-fn compared(c: &mut Lowering, args: &[Id], formula: &str) -> Result<Id> {
-    let epsilon = c.options().epsilon.unwrap_or(1e-14);
-    let epsilon = c.number(epsilon);
+fn compared(c: &mut Checker, args: &[Id], formula: &str) -> Result<Id> {
+    let epsilon = c.options.epsilon.unwrap_or(1e-14);
+    let epsilon = c.ir.number(epsilon);
     c.formula("a, b, epsilon", formula, &[args[0], args[1], epsilon])
 }
 
-fn plain(name: &str) -> impl Fn(&mut Lowering, &[Id]) -> Result<Id> {
+fn plain(name: &str) -> impl Fn(&mut Checker, &[Id]) -> Result<Id> {
     move |c, args| c.built_in(name, args)
 }
 
-fn of_angle(name: &str) -> impl Fn(&mut Lowering, &[Id]) -> Result<Id> {
+fn of_angle(name: &str) -> impl Fn(&mut Checker, &[Id]) -> Result<Id> {
     move |c, args| {
-        let radians = if c.options().degrees { c.built_in("deg2rad", args)? } else { args[0] };
+        let radians = if c.options.degrees { c.built_in("deg2rad", args)? } else { args[0] };
         c.built_in(name, &[radians])
     }
 }
 
-fn to_angle(name: &str) -> impl Fn(&mut Lowering, &[Id]) -> Result<Id> {
+fn to_angle(name: &str) -> impl Fn(&mut Checker, &[Id]) -> Result<Id> {
     move |c, args| {
         let radians = c.built_in(name, args)?;
-        if c.options().degrees { c.built_in("rad2deg", &[radians]) } else { Ok(radians) }
+        if c.options.degrees { c.built_in("rad2deg", &[radians]) } else { Ok(radians) }
     }
 }
 
@@ -316,7 +316,7 @@ fn names_in(formula: &Expr) -> foldhash::HashMap<&str, &Name> {
     names
 }
 
-fn recurse(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn recurse(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let args = c.values(args)?;
     c.call_formula("eval", &args, |c, args| {
         let whole = &c.whole_formula()?[0];

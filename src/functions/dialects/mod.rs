@@ -4,7 +4,7 @@ pub mod c;
 pub mod fparser;
 pub mod tinyexpr;
 
-use crate::check::Lowering;
+use crate::check::Checker;
 use crate::check::registry::Lower::Formula;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -23,6 +23,6 @@ pub static LEGACY: Family = Family {
 };
 
 /// `if` as a function, whose other side has no effect.
-fn choice(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn choice(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     c.first_case(&[(&args[0], &args[1])], Some(&args[2]), true)
 }

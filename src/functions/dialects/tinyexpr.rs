@@ -3,7 +3,7 @@
 use super::choice;
 use crate::check::registry::Lower::{Float, Formula, Scalar, Trees};
 use crate::check::registry::{Family, entry};
-use crate::check::{Lowering, Var};
+use crate::check::{Checker, Var};
 use crate::error::Result;
 use crate::error::type_error;
 use crate::functions::effects::random;
@@ -336,18 +336,19 @@ pub static FUNCTIONS: Family = Family {
 };
 
 /// Whether each row has met an error in this formula.
-fn spoiled(c: &mut Lowering) -> Var {
-    c.shared_variable(("spoiled", c.span.formula()), FALSE)
+fn spoiled(c: &mut Checker) -> Var {
+    c.shared_variable(("spoiled", c.ir.span.formula()), FALSE)
 }
 
-fn spoil(c: &mut Lowering, error: Id) -> Result<()> {
+fn spoil(c: &mut Checker, error: Id) -> Result<()> {
     let var = spoiled(c);
     let before = c.load(var)?;
-    let after = if c.known_truth(error) == Some(false) { before } else { c.or(before, error) };
+    let after =
+        if c.ir.known_truth(error) == Some(false) { before } else { c.ir.or(before, error) };
     c.store(var, after)
 }
 
-fn unless_spoiled(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn unless_spoiled(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let var = spoiled(c);
     match c.load(var)? {
         FALSE => Ok(args[0]),
@@ -355,19 +356,19 @@ fn unless_spoiled(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     }
 }
 
-fn joined(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
+fn joined(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
     let first = c.truth(args[0])?;
     args[1..].iter().try_fold(first, |all, &next| connect(c, &[all, next], op))
 }
 
 /// NaN where there is nothing else.
 fn without_nan(
-    c: &mut Lowering,
+    c: &mut Checker,
     args: &[Id],
-    of_several: fn(&mut Lowering, &[Id]) -> Result<Id>,
+    of_several: fn(&mut Checker, &[Id]) -> Result<Id>,
 ) -> Result<Id> {
     let numbers = c.numbers(args)?;
-    if c.scalar_type(numbers[0]) != crate::types::ScalarType::Float {
+    if c.ir.scalar_type(numbers[0]) != crate::types::ScalarType::Float {
         return of_several(c, &numbers);
     }
     let present = numbers
@@ -375,10 +376,10 @@ fn without_nan(
         .map(|&number| c.formula("a", "isnan(a) ? null : a", &[number]))
         .collect::<Result<Ids>>()?;
     let (result, with_nan) = (of_several(c, &present)?, of_several(c, &numbers)?);
-    Ok(c.coalesce(result, with_nan))
+    Ok(c.ir.coalesce(result, with_nan))
 }
 
-fn round(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn round(c: &mut Checker, args: &[Id]) -> Result<Id> {
     match args {
         [_] => c.built_in("round", args),
         _ => c.formula(
@@ -389,7 +390,7 @@ fn round(c: &mut Lowering, args: &[Id]) -> Result<Id> {
     }
 }
 
-fn first_true(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
+fn first_true(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let (cases, []) = args.as_chunks() else {
         return Err(type_error("`ifs` takes a value after each condition"));
     };
@@ -401,32 +402,32 @@ fn first_true(c: &mut Lowering, args: &[Expr]) -> Result<Id> {
 }
 
 /// Spoils the formula unless `value` is a whole number of up to so many bits.
-fn require_bits(c: &mut Lowering, value: Id, bits: u32) -> Result<Id> {
-    let limit = c.number((1u64 << bits) as f64);
+fn require_bits(c: &mut Checker, value: Id, bits: u32) -> Result<Id> {
+    let limit = c.ir.number((1u64 << bits) as f64);
     let error =
         c.formula("a, limit", "not(a >= 0 and a < limit and frac(a) == 0)", &[value, limit])?;
     spoil(c, error).map(|()| limit)
 }
 
-fn on_bits(c: &mut Lowering, args: &[Id], op: Primitive) -> Result<Id> {
+fn on_bits(c: &mut Checker, args: &[Id], op: Primitive) -> Result<Id> {
     let mut integers = Ids::new();
     for &arg in args {
         let value = c.float(arg)?;
         require_bits(c, value, 48)?;
-        integers.push(c.primitive(Primitive::FloatToInt, &[value]));
+        integers.push(c.ir.primitive(Primitive::FloatToInt, &[value]));
     }
-    let bits = c.primitive(op, &integers);
+    let bits = c.ir.primitive(op, &integers);
     c.float(bits)
 }
 
-fn inverted<const BITS: u32>(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn inverted<const BITS: u32>(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let limit = require_bits(c, args[0], BITS)?;
     c.formula("a, limit", "limit - 1 - a", &[args[0], limit])
 }
 
-fn rotated<const BITS: u32, const LEFT: i8>(c: &mut Lowering, args: &[Id]) -> Result<Id> {
+fn rotated<const BITS: u32, const LEFT: i8>(c: &mut Checker, args: &[Id]) -> Result<Id> {
     let (limit, bits, left) =
-        (require_bits(c, args[0], BITS)?, c.number(BITS.into()), c.number(LEFT.into()));
+        (require_bits(c, args[0], BITS)?, c.ir.number(BITS.into()), c.ir.number(LEFT.into()));
     let error = c.formula("places", "frac(places) != 0", &args[1..])?;
     spoil(c, error)?;
     let formula = "var moved := a * 2^((left * places % bits + bits) % bits); moved % limit + \

@@ -74,9 +74,9 @@ fn rearranged(
     let (columns, by) = (columns_of(area)?, by.iter().map(columns_of).collect::<Result<Vec<_>>>()?);
     let positions = pick(s, &by.concat());
     if let Some([_, width]) = area.shape {
-        let height = s.checker.size(positions);
+        let height = s.checker.ir.size(positions);
         return s.generate([height, width], &|s, [row, column]| {
-            let row = s.checker.index(positions, row);
+            let row = s.checker.ir.index(positions, row);
             s.cell_in(area, [row, column])
         });
     }
@@ -216,7 +216,7 @@ fn sort(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     );
     turned(s, across, vec![area], |s, areas| {
         let width = s.shape(&areas[0])[1];
-        if column < 1.0 || s.checker.known_number(width).is_some_and(|width| column > width) {
+        if column < 1.0 || s.checker.ir.known_number(width).is_some_and(|width| column > width) {
             return Err(type_error(format!("the array has no column {column}")));
         }
         let offset = s.literal(column - 1.0);

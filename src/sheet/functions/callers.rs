@@ -99,7 +99,7 @@ fn map(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
 
 fn by_row(s: &mut Sheet, area: &Area, function: &Operand) -> Result<Operand> {
     if let Some([height, _]) = area.shape {
-        let one = s.checker.number(1.0);
+        let one = s.checker.ir.number(1.0);
         let of_row = |s: &mut Sheet, [row, _]: [Id; 2]| {
             let row = super::references::at_row(s, area, Cell::number(row));
             call(s, function, &[Operand::Area(row)])
@@ -121,7 +121,7 @@ fn by_row(s: &mut Sheet, area: &Area, function: &Operand) -> Result<Operand> {
 
 fn by_column(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let area = s.area(&args[0]);
-    let shape = [s.checker.number(1.0), s.shape(&area)[1]];
+    let shape = [s.checker.ir.number(1.0), s.shape(&area)[1]];
     let of_column = |s: &mut Sheet, [_, column]: [Id; 2]| {
         let column = at_column(s, &area, Cell::number(column))?;
         call(s, &args[1], &[Operand::Area(column)])
@@ -148,13 +148,13 @@ fn reduce(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         });
     }
     let (first, cells) = (s.cell(&args[0])?, s.list(&area)?);
-    let count = s.checker.size(cells.word);
+    let count = s.checker.ir.size(cells.word);
     s.repeat(count, first, &mut [], &|s, total, round, _| step(s, &args[2], total, cells, round))
         .map(Operand::Cell)
 }
 
 fn step(s: &mut Sheet, function: &Operand, total: Cell, cells: Cell, round: Id) -> Result<Cell> {
-    let cell = cells.map(|vector| s.checker.index(vector, round));
+    let cell = cells.map(|vector| s.checker.ir.index(vector, round));
     call(s, function, &[total, cell].map(Operand::Cell))
 }
 
@@ -168,30 +168,32 @@ fn scan(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         Area::of_cells(cells.into_iter().map(next).collect::<Result<Vec<_>>>()?)
     } else {
         let cells = s.list(&area)?;
-        let count = s.checker.size(cells.word);
+        let count = s.checker.ir.size(cells.word);
         let mut stores = [ScalarType::Float, ScalarType::Text].map(|item| {
-            let blank = s.checker.null(item);
-            s.checker.repeated(blank, count, false)
+            let blank = s.checker.ir.null(item);
+            s.checker.ir.repeated(blank, count, false)
         });
         let last = s.repeat(count, total, &mut stores, &|s, total, round, stores| {
             let next = step(s, &args[2], total, cells, round)?;
-            stores[0] = s.checker.rearranged(
+            stores[0] = s.checker.ir.rearranged(
                 &vectors::STORE,
                 &[stores[0], crate::ir::graph::TRUE, round, next.word],
             );
             if let Some(text) = next.text {
                 let (is_null, item) =
-                    (s.checker.is_null(text), s.checker.vector_of(&[text], ScalarType::Text));
-                let has_text = s.checker.not(is_null);
-                stores[1] =
-                    s.checker.rearranged(&vectors::OVERWRITE, &[stores[1], has_text, round, item]);
+                    (s.checker.ir.is_null(text), s.checker.ir.vector_of(&[text], ScalarType::Text));
+                let has_text = s.checker.ir.not(is_null);
+                stores[1] = s
+                    .checker
+                    .ir
+                    .rearranged(&vectors::OVERWRITE, &[stores[1], has_text, round, item]);
             }
             Ok(next)
         })?;
         s.spill(&[Cell { word: stores[0], text: Some(stores[1]), ..last }])
     };
     let shape = s.shape(&area);
-    if s.checker.known_number(shape[1]) == Some(1.0) {
+    if s.checker.ir.known_number(shape[1]) == Some(1.0) {
         return Ok(Operand::Area(totals));
     }
     let cell_at = |s: &mut Sheet, [row, column]: [Id; 2]| {

@@ -65,7 +65,7 @@ impl Template {
             None => {
                 let cell = s.evaluate(expr).and_then(|part| s.cell(&part))?;
                 let spelled = s.compute_text("join", &[cell], |a, out| a.write_text(0, out));
-                if let Some(known) = spelled.text.and_then(|text| s.checker.known_text(text)) {
+                if let Some(known) = spelled.text.and_then(|text| s.checker.ir.known_text(text)) {
                     self.text += &known;
                     return Ok(());
                 }
@@ -134,7 +134,8 @@ pub fn indirect(s: &mut Sheet, arguments: &[Expr]) -> Result<Operand> {
         _ if !template.rows.is_empty() => Err(unplanned()),
         Some(reference) => s.reference(&reference),
         None => {
-            let name = Name { text: text.to_owned(), span: s.checker.span, before_bracket: false };
+            let name =
+                Name { text: text.to_owned(), span: s.checker.ir.span, before_bracket: false };
             Ok(s.name(&name)
                 .unwrap_or_else(|_| Operand::Cell(s.constant(Value::Error(Code::Reference)))))
         }

@@ -187,7 +187,7 @@ fn connect(s: &mut Sheet, args: &[Operand], name: &str, decide: WordFunction) ->
     let (mut yes, mut all) = (Vec::new(), Vec::new());
     for arg in args {
         if let Operand::Cell(test) = arg
-            && test.text.is_some_and(|text| s.checker.known_text(text).as_deref() == Some(""))
+            && test.text.is_some_and(|text| s.checker.ir.known_text(text).as_deref() == Some(""))
             && test.kinds == Kinds::TEXT
         {
             continue;
@@ -196,7 +196,7 @@ fn connect(s: &mut Sheet, args: &[Operand], name: &str, decide: WordFunction) ->
             let flag = s.flag(*test);
             let holds = Cell::number(s.test(&cells::IS_TRUE, flag));
             yes.push(s.unless_errors(holds, &[flag]).word);
-            all.push(s.checker.number(1.0));
+            all.push(s.checker.ir.number(1.0));
             continue;
         }
         let areas = [s.area(arg)];

@@ -93,7 +93,7 @@ fn from_one(s: &mut Sheet, offset: Cell) -> Cell {
 /// How far down the line something was found, or #N/A.
 fn or_missing(s: &mut Sheet, offset: Id, wanted: Cell) -> Cell {
     let missing = s.error(Code::NotAvailable);
-    let offset = Cell::number(s.checker.coalesce(offset, missing.word));
+    let offset = Cell::number(s.checker.ir.coalesce(offset, missing.word));
     s.unless_errors(offset, &[wanted])
 }
 
@@ -121,7 +121,7 @@ fn last_that_passes<'l>(s: &mut Sheet, line: &'l Area, wanted: Cell) -> Option<&
         return None;
     };
     let [passed, failed, wanted] =
-        [passed, failed, wanted].map(|cell| s.checker.known_number(cell.word));
+        [passed, failed, wanted].map(|cell| s.checker.ir.known_number(cell.word));
     (passed? <= wanted? && !failed?.is_finite()).then_some(&masked.conditions)
 }
 
@@ -146,9 +146,9 @@ fn by_type(s: &mut Sheet, line: &Area, wanted: Cell, kind: Cell) -> Result<Cell>
         }
     };
     // A blank finds nothing, not even another.
-    let is_blank = s.checker.is_null(wanted.word);
-    let is_filled = s.checker.not(is_blank);
-    let offset = s.checker.only_where(is_filled, offset);
+    let is_blank = s.checker.ir.is_null(wanted.word);
+    let is_filled = s.checker.ir.not(is_blank);
+    let offset = s.checker.ir.only_where(is_filled, offset);
     Ok(or_missing(s, offset, wanted))
 }
 

@@ -160,7 +160,7 @@ fn add(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
 fn subtract(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
     let [a, b] = both(s, args)?;
     let difference = s.vectorised(&arithmetic::SUBTRACT, &[a, b]);
-    let written = b.text.and_then(|text| s.checker.known_text(text));
+    let written = b.text.and_then(|text| s.checker.ir.known_text(text));
     let is_date = b.style >= Style::Date
         || written.and_then(|text| reading::moment(&text)).is_some_and(|day| day >= 1.0);
     Ok(if is_date { difference } else { styled_after(s, difference, a, b) })
@@ -193,7 +193,7 @@ pub fn join(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
         && let Some(symbol) = symbol
             .text
             .filter(|_| !s.cell_moves(*symbol))
-            .and_then(|text| s.checker.known_text(text))
+            .and_then(|text| s.checker.ir.known_text(text))
         && let Some((comparison, "")) = Comparison::split(&symbol)
     {
         let word = s.measure("as_written", &[Cell::number(operand.word)], |a| match a.value(0) {

@@ -158,11 +158,11 @@ fn rank(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     }
     let (sorted, number) = (s.sorted(&[area])?, s.cell(&args[0]).map(|cell| s.number(cell))?);
     let (next, least) =
-        (s.apply(&NEXT_UP, &[number.word]), Cell::number(s.checker.first_item(sorted)));
+        (s.apply(&NEXT_UP, &[number.word]), Cell::number(s.checker.ir.first_item(sorted)));
     let [below, through] =
         [number.word, next].map(|limit| Cell::number(s.apply(&COUNT_BELOW, &[sorted, limit])));
     let cells = [
-        Cell::number(s.checker.size(sorted)),
+        Cell::number(s.checker.ir.size(sorted)),
         below,
         through,
         s.cell_or(args.get(2), Value::Bool(false))?,

@@ -111,7 +111,7 @@ pub fn at_row(s: &mut Sheet, area: &Area, offset: Cell) -> Area {
             let start = s.below(area.rows.first(), above);
             let start = s.row_of(start);
             let rows = RowSpan::Between { start, end: s.apply(Primitive::Add, &[start, width]) };
-            Area { shape: Some([s.checker.number(1.0), width]), ..area.with_rows(rows) }
+            Area { shape: Some([s.checker.ir.number(1.0), width]), ..area.with_rows(rows) }
         }
         None => area.with_rows(RowSpan::Counted(s.below(area.rows.first(), offset.word), 1)),
     };
@@ -121,7 +121,7 @@ pub fn at_row(s: &mut Sheet, area: &Area, offset: Cell) -> Area {
 pub fn at_column(s: &mut Sheet, area: &Area, offset: Cell) -> Result<Area> {
     let column = match area.shape {
         Some([height, _]) => {
-            let one = s.checker.number(1.0);
+            let one = s.checker.ir.number(1.0);
             Area {
                 fault: area.fault,
                 ..s.generate([height, one], &|s, [row, _]| s.cell_in(area, [row, offset.word]))?
@@ -201,7 +201,7 @@ fn offset(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let start = s.below(base.rows.first(), down.word);
     let rows = match s.known_number(height).filter(|height| (1.0..1e10).contains(&height.abs())) {
         Some(height) => {
-            let up = s.checker.number((height + 1.0).min(0.0));
+            let up = s.checker.ir.number((height + 1.0).min(0.0));
             RowSpan::Counted(s.below(start, up), height.abs() as usize)
         }
         None => {
@@ -214,7 +214,7 @@ fn offset(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     };
     let left = s.offset(right.word, first_column as f64 + (width + 1.0).min(0.0));
     let blank = s.unless_own(&Strip::Own);
-    let strip = |step: usize| match s.checker.known_number(left) {
+    let strip = |step: usize| match s.checker.ir.known_number(left) {
         Some(left) => all.get(left as usize + step).unwrap_or(&blank).clone(),
         None => Strip::Chosen(
             s.offset(left, step as f64),
@@ -250,7 +250,8 @@ fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     }
     // Computed rows may reach past the table.
     if let RowSpan::Between { start, .. } = rows {
-        let (shape, first) = ([s.height(rows), s.checker.number(1.0)], s.offset(start, from_one));
+        let (shape, first) =
+            ([s.height(rows), s.checker.ir.number(1.0)], s.offset(start, from_one));
         return s
             .generate(shape, &|s, [row, _]| {
                 Ok(Cell::number(s.apply(Primitive::Add, &[first, row])))
@@ -259,7 +260,7 @@ fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     }
     let end = match rows {
         RowSpan::Counted(RowPosition::Relative(first), height) => {
-            let count = s.checker.rows();
+            let count = s.checker.ir.rows();
             s.offset(count, (first + height as i64 + 1) as f64)
         }
         _ if s.rows_move(rows) => {
@@ -268,8 +269,13 @@ fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         }
         _ => s.bounds(rows)[1],
     };
-    let positions =
-        Cell::number(s.checker.sized(&vectors::POSITIONS, &[end], ScalarType::Float, end, false));
+    let positions = Cell::number(s.checker.ir.sized(
+        &vectors::POSITIONS,
+        &[end],
+        ScalarType::Float,
+        end,
+        false,
+    ));
     let numbers =
         s.each(&[positions], &|s, items| Ok(Cell::number(s.offset(items[0].word, from_one))))?;
     Ok(Operand::Area(Area {
@@ -288,7 +294,7 @@ fn column(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     for strip in &strips[..if s.is_in_array() { strips.len() } else { 1 }] {
         let (index, first) = match strip {
             Strip::Chosen(index, options) => (*index, &options[0]),
-            _ => (s.checker.number(0.0), strip),
+            _ => (s.checker.ir.number(0.0), strip),
         };
         let first =
             s.column_of(first).ok_or_else(|| type_error("this needs a reference, such as A2"))?;

@@ -138,11 +138,11 @@ fn with(mut pair: [Id; 2], axis: usize, value: Id) -> [Id; 2] {
 
 /// The first and the count of the rows or columns that `TAKE` keeps, or that `DROP` leaves.
 fn kept(s: &mut Sheet, size: Id, count: Option<&Operand>, takes: bool) -> Result<[Id; 2]> {
-    let Some(count) = count else { return Ok([s.checker.number(0.0), size]) };
+    let Some(count) = count else { return Ok([s.checker.ir.number(0.0), size]) };
     let count = whole(s, Some(count), 0.0)?;
     let cells = [Cell::number(size), count];
     let length = match s.known_number(count) {
-        Some(1.0 | -1.0) if takes => s.checker.number(1.0),
+        Some(1.0 | -1.0) if takes => s.checker.ir.number(1.0),
         _ if takes => {
             s.compute("taken", &cells, |a| a.numbers().map(|[size, count]| count.abs().min(size)))
         }
@@ -150,9 +150,9 @@ fn kept(s: &mut Sheet, size: Id, count: Option<&Operand>, takes: bool) -> Result
             a.numbers().map(|[size, count]| (size - count.abs()).max(0.0))
         }),
     };
-    let zero = s.checker.number(0.0);
+    let zero = s.checker.ir.number(0.0);
     let (is_negative, rest) = (
-        s.checker.primitive(Primitive::Less, &[count.word, zero]),
+        s.checker.ir.primitive(Primitive::Less, &[count.word, zero]),
         s.apply(Primitive::Sub, &[size, length]),
     );
     let [yes, no] = if takes { [rest, zero] } else { [zero, rest] }.map(Cell::number);
@@ -166,7 +166,11 @@ fn cut(s: &mut Sheet, args: &[Operand], takes: bool) -> Result<Operand> {
     let ([top, height], [left, width]) =
         (kept(s, height, given(args, 1), takes)?, kept(s, width, given(args, 2), takes)?);
     let known = |id| {
-        s.checker.known_number(id).filter(|number| number.is_finite()).map(|number| number as usize)
+        s.checker
+            .ir
+            .known_number(id)
+            .filter(|number| number.is_finite())
+            .map(|number| number as usize)
     };
     let (Some(first), Some(count @ 1..), None) = (known(left), known(width), area.shape) else {
         let cell_at = |s: &mut Sheet, [row, column]: [Id; 2]| {
@@ -245,7 +249,7 @@ fn stack(s: &mut Sheet, args: &[Operand], axis: usize) -> Result<Operand> {
     let cell_at = |s: &mut Sheet, place: [Id; 2]| {
         let mut cell = s.cell_in_or(&areas[0], place, missing)?;
         for (area, &start) in areas[1..].iter().zip(&starts) {
-            let is_reached = s.checker.primitive(Primitive::AtMost, &[start, place[axis]]);
+            let is_reached = s.checker.ir.primitive(Primitive::AtMost, &[start, place[axis]]);
             let within = s.apply(Primitive::Sub, &[place[axis], start]);
             let own = s.cell_in_or(area, with(place, axis, within), missing)?;
             cell = s.choose(is_reached, own, cell);
@@ -292,7 +296,7 @@ fn wrapped(s: &mut Sheet, args: &[Operand]) -> Result<Area> {
     });
     s.generate([height, count.word], &|s, [row, column]| {
         let above = s.apply(Primitive::Mul, &[row, count.word]);
-        let place = [s.apply(Primitive::Add, &[above, column]), s.checker.number(0.0)];
+        let place = [s.apply(Primitive::Add, &[above, column]), s.checker.ir.number(0.0)];
         s.cell_in_or(&line, place, filler)
     })
 }

@@ -142,9 +142,9 @@ fn array_of(
 ) -> Result<Area> {
     let item = |s: &mut Sheet, at: Id, past: f64| {
         let at = s.offset(at, past);
-        s.checker.index(listed, at)
+        s.checker.ir.index(listed, at)
     };
-    let (zero, one) = (s.checker.number(0.0), s.checker.number(1.0));
+    let (zero, one) = (s.checker.ir.number(0.0), s.checker.ir.number(1.0));
     let shape = [0, 1].map(|axis| if is_single[axis] { one } else { item(s, zero, axis as f64) });
     s.generate(shape, &|s, [row, column]| {
         let above = s.apply(Primitive::Mul, &[row, shape[1]]);
@@ -160,7 +160,7 @@ fn array_of(
         if is_single.contains(&true) {
             return Ok(piece);
         }
-        let is_lacking = s.checker.primitive(Primitive::Less, &[start.word, zero]);
+        let is_lacking = s.checker.ir.primitive(Primitive::Less, &[start.word, zero]);
         Ok(s.choose(is_lacking, filler, piece))
     })
 }
@@ -200,7 +200,7 @@ fn split(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
             let area = s.area(arg);
             s.list(&area)
         }
-        None => Ok(Cell::number(s.checker.vector_of(&[], crate::types::ScalarType::Float))),
+        None => Ok(Cell::number(s.checker.ir.vector_of(&[], crate::types::ScalarType::Float))),
     };
     let (across, down, text) = (list(1)?, list(2)?, s.cell(&args[0])?);
     let [skips, ignores] = [3, 4].map(|at| s.cell_or(args.get(at), Value::Bool(false)));

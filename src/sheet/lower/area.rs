@@ -150,9 +150,9 @@ pub fn are_few(strips: &[Strip], rows: RowSpan) -> bool {
 impl Sheet<'_, '_> {
     pub fn row_of(&mut self, place: RowPosition) -> Id {
         match place {
-            RowPosition::Fixed(row) => self.checker.number(row as f64),
+            RowPosition::Fixed(row) => self.checker.ir.number(row as f64),
             RowPosition::Relative(rows) => {
-                let position = self.checker.position();
+                let position = self.checker.ir.position();
                 self.offset(position, rows as f64 + 1.0)
             }
             RowPosition::Computed(row) => row,
@@ -161,7 +161,7 @@ impl Sheet<'_, '_> {
 
     /// The place so many rows further down, by a whole number.
     pub fn below(&mut self, place: RowPosition, rows: Id) -> RowPosition {
-        match (place, self.checker.known_number(rows).filter(|rows| rows.abs() < 1e10)) {
+        match (place, self.checker.ir.known_number(rows).filter(|rows| rows.abs() < 1e10)) {
             (RowPosition::Fixed(row), Some(rows)) if row as f64 + rows >= 0.0 => {
                 RowPosition::Fixed((row as f64 + rows) as usize)
             }
@@ -181,7 +181,7 @@ impl Sheet<'_, '_> {
         let end = match rows {
             RowSpan::Counted(_, height) => self.offset(start, height as f64),
             RowSpan::Rest(_) => {
-                let count = self.checker.rows();
+                let count = self.checker.ir.rows();
                 self.offset(count, 1.0)
             }
             RowSpan::Running { last, .. } => self.row_of(RowPosition::Relative(last + 1)),
@@ -192,7 +192,7 @@ impl Sheet<'_, '_> {
 
     pub fn height(&mut self, rows: RowSpan) -> Id {
         if let Some(height) = rows.height() {
-            return self.checker.number(height as f64);
+            return self.checker.ir.number(height as f64);
         }
         let [start, end] = self.bounds(rows);
         self.apply(Primitive::Sub, &[end, start])
@@ -230,9 +230,9 @@ impl Sheet<'_, '_> {
             (&Strip::Table(column), RowPosition::Fixed(0)) => self.header(column),
             (&Strip::Table(column), RowPosition::Relative(rows)) => self.shifted(column, rows)?,
             (&Strip::Table(column), RowPosition::Fixed(row)) => {
-                let (body, index) = (self.body(column)?, self.checker.number(row as f64 - 1.0));
+                let (body, index) = (self.body(column)?, self.checker.ir.number(row as f64 - 1.0));
                 body.try_map(|id| {
-                    self.checker.collect(id).map(|vector| self.checker.index(vector, index))
+                    self.checker.ir.collect(id).map(|vector| self.checker.ir.index(vector, index))
                 })?
             }
             (&Strip::Other(Source::Sheet(sheet), column), RowPosition::Fixed(row)) => {
@@ -248,7 +248,7 @@ impl Sheet<'_, '_> {
             }
             _ => {
                 let (vector, row) = (self.vector(strip)?, self.row_of(place));
-                vector.map(|id| self.checker.index(id, row))
+                vector.map(|id| self.checker.ir.index(id, row))
             }
         })
     }
@@ -257,7 +257,7 @@ impl Sheet<'_, '_> {
     pub fn few_cells(&mut self, strips: &[Strip], rows: RowSpan) -> Result<Vec<Cell>> {
         let mut cells = Vec::new();
         for row in 0..rows.height().unwrap_or(0) {
-            let row = self.checker.number(row as f64);
+            let row = self.checker.ir.number(row as f64);
             let place = self.below(rows.first(), row);
             for strip in strips {
                 cells.push(self.cell_at(strip, place)?);
@@ -313,16 +313,16 @@ impl Sheet<'_, '_> {
                 self.cell_at(strip, area.rows.first())?
             }
             rows => {
-                let ([start, end], position) = (self.bounds(rows), self.checker.position());
+                let ([start, end], position) = (self.bounds(rows), self.checker.ir.position());
                 let place = if area.anchored {
                     RowPosition::Relative(area.above)
                 } else {
                     self.below(rows.first(), position)
                 };
                 let (cell, row) = (self.cell_at(strip, place)?, self.row_of(place));
-                let from = self.checker.primitive(Primitive::AtMost, &[start, row]);
-                let to = self.checker.primitive(Primitive::Less, &[row, end]);
-                let within = self.checker.and(from, to);
+                let from = self.checker.ir.primitive(Primitive::AtMost, &[start, row]);
+                let to = self.checker.ir.primitive(Primitive::Less, &[row, end]);
+                let within = self.checker.ir.and(from, to);
                 let outside = self.constant(if area.anchored {
                     Value::Error(Code::Value)
                 } else {

@@ -38,29 +38,29 @@ pub struct Masked {
 impl Sheet<'_, '_> {
     /// Applies `function` to the cells of vectors, over the shortest.
     pub fn each(&mut self, vectors: &[Cell], function: OnCells) -> Result<Cell> {
-        self.checker.begin_body(Enclosure::Items);
+        self.checker.ir.begin_body(Enclosure::Items);
         let mut params: Vec<(Id, Id)> = Vec::new();
         let mut param = |vector: Id| {
-            params.push((self.checker.item_param(vector), vector));
+            params.push((self.checker.ir.item_param(vector), vector));
             params[params.len() - 1].0
         };
         let items: Vec<Cell> = vectors.iter().map(|vector| vector.map(&mut param)).collect();
         let result = function(self, &items);
-        self.checker.end_body();
-        let (result, depth) = (result?, self.checker.depth());
+        self.checker.ir.end_body();
+        let (result, depth) = (result?, self.checker.ir.depth());
         let mapped = result.map(|part| {
             if let Some(&(_, vector)) = params.iter().find(|param| param.0 == part) {
                 return vector;
             }
             // A vector that is not used is not passed, so that its column need not be held.
             let (within, captures) =
-                self.checker.graph().slice(&[part], |id| self.checker[id].depth > depth);
+                self.checker.ir.graph().slice(&[part], |id| self.checker.ir[id].depth > depth);
             let mut used: Vec<_> =
                 params.iter().filter(|param| within.binary_search(&param.0).is_ok()).collect();
             used.extend(params.first().filter(|_| used.is_empty()));
             let (params, vectors): (Vec<Id>, Ids) = used.into_iter().copied().unzip();
-            let body = Body { captures, ..Body::new(params, vec![part], self.checker.span) };
-            self.checker.map(&vectors, Box::new(body))
+            let body = Body { captures, ..Body::new(params, vec![part], self.checker.ir.span) };
+            self.checker.ir.map(&vectors, Box::new(body))
         });
         Ok(Cell { kinds: result.kinds, ..mapped })
     }
@@ -92,7 +92,7 @@ impl Sheet<'_, '_> {
                 .iter()
                 .find(|area| self.has_few_rows(area))
                 .and_then(|area| area.rows.height());
-            let (start, end) = (self.checker.number(0.0), self.height(areas[0].rows));
+            let (start, end) = (self.checker.ir.number(0.0), self.height(areas[0].rows));
             let rows =
                 few.or(areas[0].rows.height()).map_or(RowSpan::Between { start, end }, |height| {
                     RowSpan::Counted(RowPosition::Fixed(0), height)
@@ -199,7 +199,7 @@ impl Sheet<'_, '_> {
             let anchored = areas.iter().all(|area| area.anchored && area.rows == rows);
             return Ok(Area { anchored, above: areas[0].above, ..Area::array(strips, rows) });
         }
-        let (start, end) = (self.checker.number(0.0), self.height(rows));
+        let (start, end) = (self.checker.ir.number(0.0), self.height(rows));
         Ok(Area::array(
             strips,
             rows.height().map_or(RowSpan::Between { start, end }, |height| {
@@ -252,7 +252,7 @@ impl Sheet<'_, '_> {
             _ => Value::Number(0.0),
         });
         let filled = |sheet: &mut Sheet, cells: &[Cell]| {
-            let is_blank = sheet.checker.is_null(cells[0].word);
+            let is_blank = sheet.checker.ir.is_null(cells[0].word);
             Ok(sheet.choose(is_blank, blank, cells[0]))
         };
         let (area, wanted) =
@@ -357,7 +357,7 @@ impl Sheet<'_, '_> {
         let zeros = [Value::Number(0.0), Value::Bool(false)].map(|zero| self.constant(zero));
         let mut adds_nothing = |cell: Cell| {
             let measured = measure(self, &[cell]);
-            let known = self.checker[measured].value.as_ref();
+            let known = self.checker.ir[measured].value.as_ref();
             known.is_some_and(|known| known.word().is_none_or(|word| word == fold.identity()))
         };
         let (nothing_added, has_errors) = match masked.failed {
@@ -371,6 +371,7 @@ impl Sheet<'_, '_> {
         if !nothing_added
             || self
                 .checker
+                .ir
                 .known_number(measured)
                 .is_some_and(|word| word.is_finite() && word != fold.identity())
         {
@@ -380,7 +381,7 @@ impl Sheet<'_, '_> {
         let only_errors = |sheet: &mut Sheet, cells: &[Cell]| {
             let (is_error, measured) =
                 (sheet.test(&cells::IS_ERROR, cells[0]), measure(sheet, cells));
-            sheet.checker.only_where(is_error, measured)
+            sheet.checker.ir.only_where(is_error, measured)
         };
         for condition in &masked.conditions {
             parts.push(only_errors(self, &[condition.wanted]));

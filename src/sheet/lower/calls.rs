@@ -109,10 +109,12 @@ fn function_of(entry: &Entry) -> Result<SheetFunction> {
 impl Sheet<'_, '_> {
     pub fn evaluate(&mut self, expr: &Expr) -> Result<Operand> {
         self.checker.count_work(1)?;
-        let outer =
-            std::mem::replace(&mut self.checker.span, self.context.name_span.unwrap_or(expr.span));
+        let outer = std::mem::replace(
+            &mut self.checker.ir.span,
+            self.context.name_span.unwrap_or(expr.span),
+        );
         let result = stacker::maybe_grow(256 << 10, 4 << 20, || self.dispatch(expr));
-        let span = std::mem::replace(&mut self.checker.span, outer);
+        let span = std::mem::replace(&mut self.checker.ir.span, outer);
         result.map_err(|error| error.at(span))
     }
 
@@ -189,7 +191,7 @@ impl Sheet<'_, '_> {
                 for link in links {
                     let entry = self.checker.operator_entry(link.operator)?;
                     let right = self.argument(function_of(entry)?, 1, &link.operand)?;
-                    self.checker.span =
+                    self.checker.ir.span =
                         self.context.name_span.unwrap_or(first.span.to(link.operand.span));
                     left = self.apply_entry(entry, &[left, right])?;
                 }
@@ -298,7 +300,7 @@ impl Sheet<'_, '_> {
     /// A built-in function that was passed by its name.
     pub(super) fn passed_function(&mut self, name: &str, args: &[Operand]) -> Result<Operand> {
         let name =
-            Name { text: name.to_uppercase(), span: self.checker.span, before_bracket: false };
+            Name { text: name.to_uppercase(), span: self.checker.ir.span, before_bracket: false };
         let entry = self.checker.called_entry(&name, args.len())?;
         self.apply_entry(entry, args)
     }
@@ -394,7 +396,7 @@ impl Sheet<'_, '_> {
             return arg.clone();
         }
         let [yes, no] = [value::TRUE, value::FALSE].map(|tag| self.is_tag(cell, tag));
-        let (is_boolean, error) = (self.checker.or(yes, no), self.error(Code::Value));
+        let (is_boolean, error) = (self.checker.ir.or(yes, no), self.error(Code::Value));
         Operand::Cell(self.choose(is_boolean, error, cell))
     }
 
@@ -440,10 +442,10 @@ impl Sheet<'_, '_> {
         // A list is gone through in each row if any argument differs by row.
         for list in lists
             .into_iter()
-            .filter(|_| passed.ids.iter().any(|&id| self.checker.varies(id)))
+            .filter(|_| passed.ids.iter().any(|&id| self.checker.ir.varies(id)))
             .collect::<Vec<_>>()
         {
-            let size = self.checker.size(list);
+            let size = self.checker.ir.size(list);
             self.warn_of_effort(size);
         }
         Ok(passed)
@@ -470,12 +472,12 @@ impl Sheet<'_, '_> {
             };
             // A row with an error does not reach the function.
             let is_error = self.test(&cells::IS_ERROR, cell);
-            let is_fine = self.checker.not(is_error);
-            args.push(self.checker.only_where(is_fine, cell.text.unwrap_or(cell.word)));
+            let is_fine = self.checker.ir.not(is_error);
+            args.push(self.checker.ir.only_where(is_fine, cell.text.unwrap_or(cell.word)));
             checked.push(cell);
         }
         let result = self.checker.custom_call(function, &args)?;
-        if self.checker.ty(result) == ScalarType::Float.vector() {
+        if self.checker.ir.ty(result) == ScalarType::Float.vector() {
             return Ok(Operand::Area(
                 self.spill(&[Cell::of(result, Kinds::NUMBER.or(Kinds::BLANK))]),
             ));

@@ -134,13 +134,13 @@ impl CellArgs {
 impl Sheet<'_, '_> {
     /// An op that gives a word.
     pub fn apply(&mut self, op: impl Into<Op>, args: &[Id]) -> Id {
-        self.checker.apply(op, args, ScalarType::Float)
+        self.checker.ir.apply(op, args, ScalarType::Float)
     }
 
     pub fn constant(&mut self, value: Value) -> Cell {
         let word = match value.word() {
-            Some(word) => self.checker.number(word),
-            None => self.checker.null(ScalarType::Float),
+            Some(word) => self.checker.ir.number(word),
+            None => self.checker.ir.null(ScalarType::Float),
         };
         match value {
             Value::Number(_) => Cell::number(word),
@@ -150,7 +150,7 @@ impl Sheet<'_, '_> {
             // An empty text stands for no value, and does not turn a column of numbers into one of
             // texts.
             Value::Text(text) => Cell {
-                text: Some(self.checker.literal_text(text)),
+                text: Some(self.checker.ir.literal_text(text)),
                 usual: if text.is_empty() { Kinds::NONE } else { Kinds::TEXT },
                 ..Cell::of(word, Kinds::TEXT)
             },
@@ -164,7 +164,7 @@ impl Sheet<'_, '_> {
     pub fn numeral(&mut self, numeral: &Numeral) -> Cell {
         let is_long = numeral.text.parse::<u128>().is_ok_and(|whole| whole > 1 << 53);
         Cell {
-            digits: is_long.then(|| self.checker.literal_text(&numeral.text)),
+            digits: is_long.then(|| self.checker.ir.literal_text(&numeral.text)),
             ..self.literal(numeral.float)
         }
     }
@@ -176,12 +176,12 @@ impl Sheet<'_, '_> {
     /// The number that a cell is, if that is known now.
     pub fn known_number(&mut self, cell: Cell) -> Option<f64> {
         let number = self.number(cell);
-        self.checker.known_number(number.word).filter(|number| number.is_finite())
+        self.checker.ir.known_number(number.word).filter(|number| number.is_finite())
     }
 
     /// Whether it differs from row to row, or from item to item of an array.
     pub fn moves(&self, id: Id) -> bool {
-        self.checker.varies(id) || self.checker[id].depth > 0
+        self.checker.ir.varies(id) || self.checker.ir[id].depth > 0
     }
 
     pub fn cell_moves(&self, cell: Cell) -> bool {
@@ -225,7 +225,7 @@ impl Sheet<'_, '_> {
         function: TextFunction,
         shortcut: Option<Shortcut>,
     ) -> Cell {
-        let text = self.checker.apply(
+        let text = self.checker.ir.apply(
             lanes::text_kernel(name, passed.slots, function, shortcut),
             &passed.ids,
             ScalarType::Text,
@@ -241,7 +241,7 @@ impl Sheet<'_, '_> {
             cells.iter().map(|&cell| self.with_decimal_comma(cell)).collect();
         let CellArgs { slots, ids } = CellArgs::of(&cells);
         let word = self.apply(function.on(slots, false), &ids);
-        if self.checker[word].value.is_none() {
+        if self.checker.ir[word].value.is_none() {
             self.computed.insert(word, (function, cells));
         }
         Cell::number(word)
@@ -296,12 +296,12 @@ impl Sheet<'_, '_> {
 
     /// The engine's boolean for one of the tests in [`cells`]. It is null for a blank.
     pub fn test(&mut self, test: &'static Kernel, cell: Cell) -> Id {
-        self.checker.logical(expansions::of(test, 1), &[cell.word])
+        self.checker.ir.logical(expansions::of(test, 1), &[cell.word])
     }
 
     pub fn is_tag(&mut self, cell: Cell, tag: f64) -> Id {
-        let tag = self.checker.number(tag);
-        self.checker.logical(expansions::of(&cells::IS_TAG, 2), &[cell.word, tag])
+        let tag = self.checker.ir.number(tag);
+        self.checker.ir.logical(expansions::of(&cells::IS_TAG, 2), &[cell.word, tag])
     }
 
     /// One of the engine's booleans as a cell. Null is false.
@@ -313,7 +313,7 @@ impl Sheet<'_, '_> {
     /// `cell`, or the first error among `others`.
     pub fn unless_errors(&mut self, cell: Cell, others: &[Cell]) -> Cell {
         let may_fail = |word: &Id| {
-            self.checker[*word]
+            self.checker.ir[*word]
                 .value
                 .as_ref()
                 .is_none_or(|known| known.word().is_some_and(value::is_error))
@@ -334,11 +334,12 @@ impl Sheet<'_, '_> {
 
     /// `yes` where the engine's boolean holds, else `no`.
     pub fn choose(&mut self, holds: Id, yes: Cell, no: Cell) -> Cell {
-        match self.checker.known_truth(holds) {
+        match self.checker.ir.known_truth(holds) {
             Some(true) => yes,
             Some(false) => no,
-            None => self
-                .merge(&[yes, no], |sheet, sides| sheet.checker.select(holds, sides[0], sides[1])),
+            None => self.merge(&[yes, no], |sheet, sides| {
+                sheet.checker.ir.select(holds, sides[0], sides[1])
+            }),
         }
     }
 
@@ -356,8 +357,8 @@ impl Sheet<'_, '_> {
         if left.is_empty() {
             return right.first().copied().unwrap_or_else(|| self.error(Code::Reference));
         }
-        let half = self.checker.number(left.len() as f64);
-        let is_left = self.checker.primitive(Primitive::Less, &[index, half]);
+        let half = self.checker.ir.number(left.len() as f64);
+        let is_left = self.checker.ir.primitive(Primitive::Less, &[index, half]);
         let in_right = self.offset(index, -(left.len() as f64));
         let (left, right) = (self.nth(index, left), self.nth(in_right, right));
         self.choose(is_left, left, right)
@@ -365,7 +366,7 @@ impl Sheet<'_, '_> {
 
     /// `id + amount`, of plain numbers.
     pub fn offset(&mut self, id: Id, amount: f64) -> Id {
-        let amount_id = self.checker.number(amount);
+        let amount_id = self.checker.ir.number(amount);
         if amount == 0.0 { id } else { self.apply(Primitive::Add, &[id, amount_id]) }
     }
 
@@ -380,7 +381,7 @@ impl Sheet<'_, '_> {
         // A time of day among dates is shown as a number, since it is no date.
         let wears_it = |cell: &Cell| cell.style >= style.min(Style::Date);
         let partly = numbers().any(|cell| cell.styled.is_some() || !wears_it(cell));
-        let no_text = self.checker.null(ScalarType::Text);
+        let no_text = self.checker.ir.null(ScalarType::Text);
         let mut part = |part_of: &dyn Fn(&Cell) -> Id| {
             let parts: SmallVec<[Id; 4]> =
                 cells.iter().map(|cell| self.shaped_like(part_of(cell), cell.word)).collect();
@@ -407,11 +408,11 @@ impl Sheet<'_, '_> {
 
     /// A scalar beside a vector is repeated.
     fn shaped_like(&mut self, part: Id, word: Id) -> Id {
-        let Type { item, vector } = self.checker.ty(part);
-        if vector || !self.checker.ty(word).vector {
+        let Type { item, vector } = self.checker.ir.ty(part);
+        if vector || !self.checker.ir.ty(word).vector {
             return part;
         }
-        let size = self.checker.size(word);
-        self.checker.sized(&vectors::REPEAT, &[size, part], item, size, false)
+        let size = self.checker.ir.size(word);
+        self.checker.ir.sized(&vectors::REPEAT, &[size, part], item, size, false)
     }
 }

@@ -47,11 +47,11 @@ impl Sheet<'_, '_> {
             None => read.usual,
         };
         let marked = self.texts(marked);
-        let word = self.checker.coalesce(marked.word, read.word);
-        let text = marked.text.map_or(text, |own| self.checker.coalesce(own, text));
+        let word = self.checker.ir.coalesce(marked.word, read.word);
+        let text = marked.text.map_or(text, |own| self.checker.ir.coalesce(own, text));
         Cell {
             word,
-            text: Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, text], ScalarType::Text)),
+            text: Some(self.checker.ir.apply(&cells::KEPT_FIELDS, &[word, text], ScalarType::Text)),
             usual,
             ..read
         }
@@ -69,7 +69,7 @@ impl Sheet<'_, '_> {
             "column `{name}` has numbers stored as text, such as {example}, which SUM and the like \
              skip; --type {flag} makes them numbers"
         );
-        self.checker.warn_if(TRUE, message);
+        self.checker.ir.warn_if(TRUE, message);
     }
 
     /// The word that SUM and the like see of a cell. The codes and the long integers of a text file
@@ -166,10 +166,10 @@ impl Sheet<'_, '_> {
             _ => return,
         };
         let integer =
-            self.checker.apply(literals::kernels::to_integer(None), &[digits], ScalarType::Int);
-        let is_long = self.checker.logical(&cells::LOSES_DIGITS, &[integer]);
+            self.checker.ir.apply(literals::kernels::to_integer(None), &[digits], ScalarType::Int);
+        let is_long = self.checker.ir.logical(&cells::LOSES_DIGITS, &[integer]);
         let message = "{} has more digits than a spreadsheet's number, in {here}; compute with it in a formula without `=`, or round it with `*1`";
-        self.checker.fail_if(is_long, message, &[digits]);
+        self.checker.ir.fail_if(is_long, message, &[digits]);
     }
 
     fn may_hold_codes(&self, column: usize) -> bool {
@@ -183,7 +183,7 @@ impl Sheet<'_, '_> {
     /// it.
     pub(super) fn as_key(&mut self, cell: Cell) -> Cell {
         let Some(digits) = cell.digits else { return cell };
-        let (is_short, spelled) = (self.checker.is_null(digits), self.texts(digits));
+        let (is_short, spelled) = (self.checker.ir.is_null(digits), self.texts(digits));
         Cell { usual: cell.usual, ..self.choose(is_short, Cell { digits: None, ..cell }, spelled) }
     }
 

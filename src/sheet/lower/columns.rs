@@ -44,7 +44,7 @@ impl<'a> Sheet<'_, 'a> {
     /// A header has no say in the type of a result.
     pub(super) fn title(&mut self, name: &str) -> Cell {
         let cell = self.constant(fields::field(name));
-        Cell { text: Some(self.checker.literal_text(name)), usual: Kinds::NONE, ..cell }
+        Cell { text: Some(self.checker.ir.literal_text(name)), usual: Kinds::NONE, ..cell }
     }
 
     /// The cell of a column in the formula's row.
@@ -69,7 +69,7 @@ impl<'a> Sheet<'_, 'a> {
             let is_sparse = item == ScalarType::Float && marked.is_none();
 
             let values = self.checker.input(var.0, item.into(), Purpose::Value);
-            match self.checker[values].kind {
+            match self.checker.ir[values].kind {
                 Kind::Input(floats) if is_sparse => [
                     values,
                     self.checker.input(var.0, ScalarType::Text.into(), Purpose::Beside(floats)),
@@ -84,7 +84,7 @@ impl<'a> Sheet<'_, 'a> {
     /// The type in which the reader parses such cells faster than a formula can. Integers beyond
     /// 2^53 count as text, to keep their digits.
     fn parsed_type(&mut self, data_type: &DataType, hints: &Hints) -> Option<ScalarType> {
-        let Type { item, vector } = self.checker.catalog().type_of(data_type)?;
+        let Type { item, vector } = self.checker.ir.catalog().type_of(data_type)?;
         (!vector && !hints.has_long_integers && (item == ScalarType::Float || item.is_temporal()))
             .then_some(item)
     }
@@ -103,7 +103,7 @@ impl<'a> Sheet<'_, 'a> {
             Some([values, others]) => {
                 let parsed = self.import(values)?;
                 let word = self.apply(&cells::FROM_PARSED_FIELD, &[parsed.word, others]);
-                let text = Some(self.checker.apply(
+                let text = Some(self.checker.ir.apply(
                     &cells::KEPT_FIELDS,
                     &[word, others],
                     ScalarType::Text,
@@ -131,27 +131,27 @@ impl<'a> Sheet<'_, 'a> {
 
     /// Where a float would round the value, unless it never does.
     fn rounds(&mut self, value: Id) -> Option<Id> {
-        let input = self.checker.graph().input_of(value).map(|input| &input.data_type);
+        let input = self.checker.ir.graph().input_of(value).map(|input| &input.data_type);
         let is_short = input.is_some_and(|input| {
             input.is_integer() && input.primitive_width() < Some(8)
                 || decimal_shape(input).is_some_and(|shape| shape.0 <= FLOAT_DIGITS)
         });
-        match self.checker.ty(value) {
+        match self.checker.ir.ty(value) {
             ty if ty.vector || is_short => None,
             Type { item: ScalarType::Int, .. } => {
-                Some(self.checker.logical(&cells::LOSES_DIGITS, &[value]))
+                Some(self.checker.ir.logical(&cells::LOSES_DIGITS, &[value]))
             }
             Type { item: ScalarType::Decimal(0, _), .. } => {
-                let whole = self.checker.apply(&conversions::TO_INT, &[value], ScalarType::Int);
+                let whole = self.checker.ir.apply(&conversions::TO_INT, &[value], ScalarType::Int);
                 let (long, is_missing) = (
-                    self.checker.logical(&cells::LOSES_DIGITS, &[whole]),
-                    self.checker.is_null(value),
+                    self.checker.ir.logical(&cells::LOSES_DIGITS, &[whole]),
+                    self.checker.ir.is_null(value),
                 );
-                let is_present = self.checker.not(is_missing);
-                Some(self.checker.coalesce(long, is_present))
+                let is_present = self.checker.ir.not(is_missing);
+                Some(self.checker.ir.coalesce(long, is_present))
             }
             Type { item: ScalarType::Decimal(scale, _), .. } => {
-                Some(self.checker.logical(conversions::loses_digits(scale), &[value]))
+                Some(self.checker.ir.logical(conversions::loses_digits(scale), &[value]))
             }
             _ => None,
         }
@@ -159,7 +159,7 @@ impl<'a> Sheet<'_, 'a> {
 
     /// One of the engine's scalars as a cell.
     pub(super) fn import(&mut self, value: Id) -> Result<Cell> {
-        let ty = self.checker.ty(value);
+        let ty = self.checker.ir.ty(value);
         let cell = match ty.item {
             _ if ty.vector => return Err(self.checker.mismatch(value, "a cell")),
             ScalarType::Float | ScalarType::Quotient => Cell::number(value),
@@ -200,8 +200,8 @@ impl<'a> Sheet<'_, 'a> {
 
     /// Cells have no zone, so all that a formula reads with one are shown in that of the first.
     fn clock_of(&mut self, value: Id) -> Result<Clock> {
-        let ScalarType::Time(unit, Some(own)) = self.checker.scalar_type(value) else {
-            return self.checker.clock(value);
+        let ScalarType::Time(unit, Some(own)) = self.checker.ir.scalar_type(value) else {
+            return self.checker.ir.clock(value);
         };
         let zone = *self.zone.get_or_insert(own);
         if zone != own {
@@ -211,12 +211,12 @@ impl<'a> Sheet<'_, 'a> {
                 timestamp, and is moved to that one's"
             ));
         }
-        self.checker.catalog().clock(ScalarType::Time(unit, Some(zone)))
+        self.checker.ir.catalog().clock(ScalarType::Time(unit, Some(zone)))
     }
 
     fn import_number(&mut self, value: Id) -> Result<Cell> {
         let digits = self.rounds(value).map(|rounds| {
-            self.checker.to_text(value).map(|text| self.checker.only_where(rounds, text))
+            self.checker.to_text(value).map(|text| self.checker.ir.only_where(rounds, text))
         });
         Ok(Cell { digits: digits.transpose()?, ..Cell::number(self.checker.nearest_float(value)?) })
     }
@@ -228,22 +228,23 @@ impl<'a> Sheet<'_, 'a> {
 
     /// The cell of a column so many rows below the formula's.
     pub(super) fn shifted(&mut self, column: usize, rows: i64) -> Result<Cell> {
-        let (body, offset) = (self.body(column)?, self.checker.number(rows as f64));
+        let (body, offset) = (self.body(column)?, self.checker.ir.number(rows as f64));
         if rows == 0 {
             return Ok(body);
         }
-        let shifted = body.try_map(|id| self.checker.shifted(id, offset))?;
+        let shifted = body.try_map(|id| self.checker.ir.shifted(id, offset))?;
         if rows > 0 {
             return Ok(shifted);
         }
         let (position, under_header) =
-            (self.checker.position(), self.checker.number(-1.0 - rows as f64));
+            (self.checker.ir.position(), self.checker.ir.number(-1.0 - rows as f64));
         let (is_header, header) = (
-            self.checker.primitive(Primitive::Equal, &[position, under_header]),
+            self.checker.ir.primitive(Primitive::Equal, &[position, under_header]),
             self.header(column),
         );
-        self.header_rows =
-            Some(self.header_rows.map_or(is_header, |others| self.checker.or(others, is_header)));
+        self.header_rows = Some(
+            self.header_rows.map_or(is_header, |others| self.checker.ir.or(others, is_header)),
+        );
         Ok(self.choose(is_header, header, shifted))
     }
 
@@ -292,7 +293,7 @@ impl<'a> Sheet<'_, 'a> {
         // Beside a text file, the texts of another table are read as its fields are, so that equal
         // keys stay equal.
         let is_beside_text = self.checker.options.hints.iter().any(|hints| !hints.is_declared);
-        Ok(match self.checker.scalar_type(vector) {
+        Ok(match self.checker.ir.scalar_type(vector) {
             ScalarType::Text if is_beside_text && table.array(column).is_some_and(has_codes) => {
                 let texts = self.import_vector(vector)?;
                 Cell { usual: Kinds::TEXT.or(Kinds::CODE), ..texts }
@@ -309,13 +310,14 @@ impl<'a> Sheet<'_, 'a> {
     }
 
     fn integer_field(&mut self, integer: Id) -> Cell {
-        let digits = self.checker.apply(
+        let digits = self.checker.ir.apply(
             &crate::kernels::text::conversions::FROM_INT,
             &[integer],
             ScalarType::Text,
         );
         let word = self.field(digits).word;
-        let text = Some(self.checker.apply(&cells::KEPT_FIELDS, &[word, digits], ScalarType::Text));
+        let text =
+            Some(self.checker.ir.apply(&cells::KEPT_FIELDS, &[word, digits], ScalarType::Text));
         Cell { text, usual: Kinds::NUMBER, ..Cell::of(word, Kinds::ANY) }
     }
 }

@@ -56,8 +56,8 @@ impl Sheet<'_, '_> {
     /// the row before.
     pub(super) fn carry(&mut self, start: Id) -> Id {
         let known = self.earlier.columns.get(self.earlier.carried.len()).copied();
-        let item = self.checker.scalar_type(start);
-        let value = known.unwrap_or_else(|| self.checker.placeholder(item));
+        let item = self.checker.ir.scalar_type(start);
+        let value = known.unwrap_or_else(|| self.checker.ir.placeholder(item));
         self.earlier.carried.push(Recurrent { value, start, next: value });
         value
     }
@@ -72,7 +72,7 @@ impl Sheet<'_, '_> {
 
     fn carry_cell_on(&mut self, carried: Cell, next: Cell) {
         let next_text =
-            next.text.unwrap_or_else(|| self.checker.null(crate::types::ScalarType::Text));
+            next.text.unwrap_or_else(|| self.checker.ir.null(crate::types::ScalarType::Text));
         self.carry_on(carried.word, next.word);
         carried.text.inspect(|&text| self.carry_on(text, next_text));
     }
@@ -85,7 +85,7 @@ impl Sheet<'_, '_> {
             _ => {
                 self.require_earlier(RowSpan::Counted(place, 1))?;
                 let (vector, row) = (self.own_vector(), self.row_of(place));
-                return Ok(vector.map(|id| self.checker.index(id, row)));
+                return Ok(vector.map(|id| self.checker.ir.index(id, row)));
             }
         };
         while self.earlier.cells.len() < back {
@@ -100,7 +100,7 @@ impl Sheet<'_, '_> {
             let is_text = self.is_tag(cell, value::TEXT);
             cell.text = header.text.map(|title| match self.earlier.has_text {
                 true => self.carry(title),
-                false => self.checker.only_where(is_text, title),
+                false => self.checker.ir.only_where(is_text, title),
             });
             nearer.inspect(|&nearer| self.carry_cell_on(cell, nearer));
             self.earlier.cells.push(cell);
@@ -127,7 +127,7 @@ impl Sheet<'_, '_> {
                     .inspect(|&above| self.carry_cell_on(above, cell));
                 let carried = std::mem::take(&mut self.earlier.carried);
                 if let Some(held) = self.earlier.held {
-                    self.checker.span = formula.span;
+                    self.checker.ir.span = formula.span;
                     if !self.beside.is_empty() {
                         return Err(type_error(
                             "a result of several columns cannot search its own earlier rows",
@@ -141,7 +141,7 @@ impl Sheet<'_, '_> {
                         .map(|one| [one.value, one.start, one.next][at])
                         .collect::<Vec<_>>()
                 });
-                columns = self.checker.recur(values, starts.into(), finals, formula.span)?;
+                columns = self.checker.ir.recur(values, starts.into(), finals, formula.span)?;
             }
             self.earlier =
                 Earlier { columns, style: learned.0, has_text: learned.1, ..Earlier::default() };

@@ -63,7 +63,7 @@ impl Sheet<'_, '_> {
             && strips.iter().any(|strip| matches!(strip, Strip::Own))
             && strips.iter().all(|strip| matches!(strip, Strip::Own) || !self.strip_moves(strip))
         {
-            let identity = self.checker.number(fold.identity());
+            let identity = self.checker.ir.number(fold.identity());
             let (before, above) = (self.carry(identity), at(self, RowPosition::Relative(-1))?);
             let total = self.combine(fold, &[before, above]);
             self.carry_on(before, total);
@@ -85,12 +85,12 @@ impl Sheet<'_, '_> {
                 parts.extend(self.reduced(fold, values, start, Some(start + height)));
             }
             (RowSpan::Running { last: last @ ..=0, .. }, Some(values)) => {
-                let zero = self.checker.number(0.0);
+                let zero = self.checker.ir.number(0.0);
                 let (scanned, last) = (
-                    self.checker.scan(fold.scanner(), values, zero)?,
-                    self.checker.number(last as f64),
+                    self.checker.ir.scan(fold.scanner(), values, zero)?,
+                    self.checker.ir.number(last as f64),
                 );
-                parts.push(self.checker.shifted(scanned, last)?);
+                parts.push(self.checker.ir.shifted(scanned, last)?);
             }
             (RowSpan::Counted(RowPosition::Relative(first @ -1..), height), Some(values))
                 if self.checker.options.by.is_empty() =>
@@ -112,26 +112,26 @@ impl Sheet<'_, '_> {
 
     /// The first error, and what the numbers come to.
     fn reduced(&mut self, fold: Fold, values: Id, start: usize, end: Option<usize>) -> [Id; 2] {
-        let (position, mut within) = (self.checker.position(), TRUE);
+        let (position, mut within) = (self.checker.ir.position(), TRUE);
         for (bound, is_start) in [(Some(start).filter(|&start| start > 1), true), (end, false)] {
-            let Some(bound) = bound.map(|row| self.checker.number(row as f64 - 1.0)) else {
+            let Some(bound) = bound.map(|row| self.checker.ir.number(row as f64 - 1.0)) else {
                 continue;
             };
             let holds = match is_start {
-                true => self.checker.primitive(Primitive::AtMost, &[bound, position]),
-                false => self.checker.primitive(Primitive::Less, &[position, bound]),
+                true => self.checker.ir.primitive(Primitive::AtMost, &[bound, position]),
+                false => self.checker.ir.primitive(Primitive::Less, &[position, bound]),
             };
-            within = self.checker.and(within, holds);
+            within = self.checker.ir.and(within, holds);
         }
-        let values = self.checker.only_where(within, values);
+        let values = self.checker.ir.only_where(within, values);
         let (errors, numbers) =
             (self.apply(&cells::ERRORS, &[values]), self.apply(&cells::NUMBERS, &[values]));
         // Among equal keys, the first is the greatest.
-        let key = self.checker.number(0.0);
+        let key = self.checker.ir.number(0.0);
         [(&reduce::ARG_MAX, [key, errors]), (fold.reducer(), [numbers; 2])].map(
             |(reducer, columns)| {
-                let columns = columns.map(|column| self.checker.as_column(column));
-                self.checker.per_group(
+                let columns = columns.map(|column| self.checker.ir.as_column(column));
+                self.checker.ir.per_group(
                     Kind::Reduce(reducer),
                     &columns,
                     ScalarType::Float.into(),
@@ -152,8 +152,8 @@ impl Sheet<'_, '_> {
     ) -> Result<Vec<Id>> {
         let (mut parts, mut block) = (Vec::new(), values);
         let lead = |sheet: &mut Self, column, rows: usize| {
-            let rows = sheet.checker.number(rows as f64);
-            sheet.checker.shifted(column, rows)
+            let rows = sheet.checker.ir.number(rows as f64);
+            sheet.checker.ir.shifted(column, rows)
         };
         for length in (0..=height.ilog2()).map(|power| 1 << power) {
             if height & length != 0 {
@@ -178,7 +178,7 @@ impl Sheet<'_, '_> {
                 strips.iter().map(|strip| self.vector(strip)).collect::<Result<Vec<_>>>()?;
             let (values, [start, end]) = (self.measure_each(&vectors, measure)?, self.bounds(rows));
             let tree =
-                self.checker.apply(fold.tree_kernel(), &[values], ScalarType::Float.vector());
+                self.checker.ir.apply(fold.tree_kernel(), &[values], ScalarType::Float.vector());
             return Ok(self.apply(fold.of_tree_kernel(), &[tree, start, end]));
         }
         let vectors =
@@ -195,7 +195,7 @@ impl Sheet<'_, '_> {
     /// Notes that every cell of this vector is visited, which is quadratic if each row has its own.
     pub fn goes_through(&mut self, vector: Cell) {
         if self.cell_moves(vector) {
-            let size = self.checker.size(vector.word);
+            let size = self.checker.ir.size(vector.word);
             self.warn_of_effort(size);
         }
     }
@@ -204,22 +204,22 @@ impl Sheet<'_, '_> {
     pub(super) fn warn_of_effort(&mut self, cells: Id) {
         const MANY_FOR_A_ROW: f64 = 1e3;
         const MANY_IN_ALL: f64 = 2e7;
-        if self.checker[cells].depth > 0
-            || self.checker.known_number(cells).is_some_and(|n| n <= MANY_FOR_A_ROW)
+        if self.checker.ir[cells].depth > 0
+            || self.checker.ir.known_number(cells).is_some_and(|n| n <= MANY_FOR_A_ROW)
         {
             return;
         }
-        let position = self.checker.position();
+        let position = self.checker.ir.position();
         let [for_a_row, in_all] =
-            [MANY_FOR_A_ROW, MANY_IN_ALL].map(|limit| self.checker.number(limit));
+            [MANY_FOR_A_ROW, MANY_IN_ALL].map(|limit| self.checker.ir.number(limit));
         let so_far = self.apply(Primitive::Mul, &[cells, position]);
         let [long, often] = [[for_a_row, cells], [in_all, so_far]]
-            .map(|args| self.checker.primitive(Primitive::Less, &args));
+            .map(|args| self.checker.ir.primitive(Primitive::Less, &args));
         let (is_slow, part) =
-            (self.checker.and(long, often), self.checker.snippet(self.checker.span));
+            (self.checker.ir.and(long, often), self.checker.ir.snippet(self.checker.ir.span));
         let message = format!(
             "`{part}` goes through its range again for each row, which takes quadratic time"
         );
-        self.checker.warn_if(is_slow, message);
+        self.checker.ir.warn_if(is_slow, message);
     }
 }

@@ -107,13 +107,13 @@ impl FrontEnd for Filler {
         let flag = sheet.flag(cell);
         let is_error = sheet.test(&cells::IS_ERROR, flag);
         let message = "the filter gives an error value; say whether such rows stay, as with IFERROR(…, FALSE)";
-        sheet.checker.fail_if(is_error, message, &[]);
+        sheet.checker.ir.fail_if(is_error, message, &[]);
         Ok(sheet.test(&cells::IS_TRUE, flag))
     }
 
     fn mask(&mut self, checker: &mut Checker, var: Var, [value, masked]: [Id; 2], status: Id) {
         if let Some(cell) = self.cells_of(var, value) {
-            let word = checker.primitive(Primitive::WhereValid, &[cell.word, status]);
+            let word = checker.ir.primitive(Primitive::WhereValid, &[cell.word, status]);
             self.cells.insert(var, (masked, Cell { word, ..cell }));
         }
     }
@@ -138,8 +138,8 @@ impl FrontEnd for Filler {
             data_type: DataType::Struct(results::fields(style)),
             export: results::export,
         };
-        let item = checker.catalog().add_foreign(foreign, packed);
-        checker.unique(kind, &ids, item)
+        let item = checker.ir.catalog().add_foreign(foreign, packed);
+        checker.ir.unique(kind, &ids, item)
     }
 }
 
@@ -172,14 +172,14 @@ impl Sheet<'_, '_> {
         let Operand::Area(area) = operand else { return Ok(vec![self.cell(operand)?]) };
         let [height, width] = self.shape(area);
         if !area.anchored && !area.is_one_row() && self.area_moves(area) {
-            let one = self.checker.number(1.0);
-            let is_cut = self.checker.primitive(Primitive::Less, &[one, height]);
-            let part = self.checker.snippet(span).replace("{}", "{ }");
+            let one = self.checker.ir.number(1.0);
+            let is_cut = self.checker.ir.primitive(Primitive::Less, &[one, height]);
+            let part = self.checker.ir.snippet(span).replace("{}", "{ }");
             let message = format!(
                 "`{part}` gives several rows for one row; INDEX picks one, TRANSPOSE makes columns of \
      them, and TEXTJOIN one text"
             );
-            self.checker.fail_if(is_cut, &message, &[]);
+            self.checker.ir.fail_if(is_cut, &message, &[]);
         }
         if area.shape.is_none() {
             return (0..area.width())
@@ -190,13 +190,13 @@ impl Sheet<'_, '_> {
         if count > SHEET_COLUMNS {
             return Err(type_error(format!("this has {count} columns, and a sheet holds 16,384")));
         }
-        let (one, nothing) = (self.checker.number(1.0), self.constant(Value::Text("")));
+        let (one, nothing) = (self.checker.ir.number(1.0), self.constant(Value::Text("")));
         let column = |number: usize| {
-            let column = self.checker.number(number as f64);
+            let column = self.checker.ir.number(number as f64);
             let cells = self
                 .generate([height, one], &|sheet, [row, _]| sheet.cell_in(area, [row, column]))?;
             let cell = self.cell(&Operand::Area(Area { fault: area.fault, ..cells }))?;
-            let is_within = self.checker.primitive(Primitive::Less, &[column, width]);
+            let is_within = self.checker.ir.primitive(Primitive::Less, &[column, width]);
             Ok(if number == 0 { cell } else { self.choose(is_within, cell, nothing) })
         };
         (0..count).map(column).collect()
@@ -204,7 +204,7 @@ impl Sheet<'_, '_> {
 
     /// The most columns that any row has. Unless that is known, a pass over the table must tell it.
     fn spill_width(&mut self, width: Id) -> Result<usize> {
-        if let Some(known) = self.checker.known_number(width) {
+        if let Some(known) = self.checker.ir.known_number(width) {
             return Ok((known as usize).max(1));
         }
         let spills = &self.checker.options.spills;
@@ -213,7 +213,7 @@ impl Sheet<'_, '_> {
             return Ok(measured);
         }
         if spills.measures {
-            self.checker.measured_width = Some(self.checker.as_column(width));
+            self.checker.measured_width = Some(self.checker.ir.as_column(width));
             return Ok(1);
         }
         Err(type_error("only the data tells how many columns this has")
@@ -238,7 +238,7 @@ impl Sheet<'_, '_> {
         }
         let zero = self.literal(0.0);
         Cell {
-            word: self.checker.coalesce(cell.word, zero.word),
+            word: self.checker.ir.coalesce(cell.word, zero.word),
             kinds: cell.kinds.or(Kinds::NUMBER),
             ..cell
         }
@@ -254,10 +254,10 @@ impl Sheet<'_, '_> {
         let is_number = usual == Kinds::NUMBER && cell.styled.is_none();
         let plain = match cell.style {
             Style::Date if is_number => {
-                self.checker.apply(&results::TO_DATE, &[cell.word], ScalarType::Date)
+                self.checker.ir.apply(&results::TO_DATE, &[cell.word], ScalarType::Date)
             }
             Style::DateTime if is_number => {
-                self.checker.apply(&results::TO_TIMESTAMP, &[cell.word], ScalarType::DATETIME)
+                self.checker.ir.apply(&results::TO_TIMESTAMP, &[cell.word], ScalarType::DATETIME)
             }
             _ if is_number && let Some((function, cells)) = self.origin(cell) => {
                 let CellArgs { slots, ids } = CellArgs::of(&cells);
@@ -265,11 +265,11 @@ impl Sheet<'_, '_> {
             }
             _ if is_number => self.apply(expansions::of(&cells::NUMBERS, 1), &[cell.word]),
             _ if usual == Kinds::BOOL => {
-                self.checker.apply(&results::TO_BOOL, &[cell.word], ScalarType::Bool)
+                self.checker.ir.apply(&results::TO_BOOL, &[cell.word], ScalarType::Bool)
             }
             style => {
                 let CellArgs { slots, ids } = with_style(cell);
-                self.checker.apply(results::to_text_kernel(slots, style), &ids, ScalarType::Text)
+                self.checker.ir.apply(results::to_text_kernel(slots, style), &ids, ScalarType::Text)
             }
         };
         if !self.checker.options.cells {
@@ -286,31 +286,31 @@ impl Sheet<'_, '_> {
             None => TRUE,
         };
         let (status, name) =
-            (self.checker.nulled(plain, &[filled]), self.name.replace("{}", "{ }"));
+            (self.checker.ir.nulled(plain, &[filled]), self.name.replace("{}", "{ }"));
         if !cell.kinds.is_within(usual.or(Kinds::BLANK)) {
             let (is_nulled, is_error) =
-                (self.checker.is_null(status), self.test(&cells::IS_ERROR, cell));
-            let mut is_lost = self.checker.unless(is_nulled, is_error);
+                (self.checker.ir.is_null(status), self.test(&cells::IS_ERROR, cell));
+            let mut is_lost = self.checker.ir.unless(is_nulled, is_error);
             if let Some(is_header) = self.header_rows {
                 // A header is no value of its column.
-                is_lost = self.checker.unless(is_lost, is_header);
+                is_lost = self.checker.ir.unless(is_lost, is_header);
             }
             let message = format!(
                 "column `{name}` gets a cell that does not fit the type of its others; add &\"\" to make them all text"
             );
-            self.checker.fail_if(is_lost, &message, &[]);
+            self.checker.ir.fail_if(is_lost, &message, &[]);
         }
         let header = if self.header_rows.is_some() { ", or a header" } else { "" };
         let message = format!(
             "column `{name}` has error values such as #DIV/0! or #N/A{header}; they are null here"
         );
-        self.checker.warn_unless(status, message);
+        self.checker.ir.warn_unless(status, message);
         if is_number && cell.style == Style::Date {
             let has_time = self.test(&results::HAS_TIME, cell);
             let message = format!(
                 "column `{name}` holds dates, and gets a time of day; add TIME(0,0,0) to keep it, or drop it with INT"
             );
-            self.checker.fail_if(has_time, &message, &[]);
+            self.checker.ir.fail_if(has_time, &message, &[]);
         }
     }
 }

@@ -18,21 +18,22 @@ pub type CellAt<'f> = &'f dyn Fn(&mut Sheet, [Id; 2]) -> Result<Cell>;
 impl Sheet<'_, '_> {
     /// How many rows and columns it has.
     pub fn shape(&mut self, area: &Area) -> [Id; 2] {
-        area.shape
-            .unwrap_or_else(|| [self.height(area.rows), self.checker.number(area.width() as f64)])
+        area.shape.unwrap_or_else(|| {
+            [self.height(area.rows), self.checker.ir.number(area.width() as f64)]
+        })
     }
 
     /// Whether it is known to be one row of several cells, or of an unknown number.
     pub fn lies_across(&self, area: &Area) -> bool {
         match area.shape {
-            Some([height, _]) => self.checker.known_number(height) == Some(1.0),
+            Some([height, _]) => self.checker.ir.known_number(height) == Some(1.0),
             None => area.is_one_row() && area.width() > 1,
         }
     }
 
     /// The column that a whole number from 0 names.
     pub fn strip_at(&mut self, area: &Area, column: Id) -> Strip {
-        match self.checker.known_number(column) {
+        match self.checker.ir.known_number(column) {
             _ if area.width() == 1 => area.strips[0].clone(),
             Some(known) => area.strips[(known as usize).min(area.width() - 1)].clone(),
             None => Strip::Chosen(
@@ -58,7 +59,7 @@ impl Sheet<'_, '_> {
                 let above = self.apply(Primitive::Mul, &[row, width]);
                 self.apply(Primitive::Add, &[above, column])
             }
-            None if area.is_one_row() => self.checker.number(0.0),
+            None if area.is_one_row() => self.checker.ir.number(0.0),
             None => row,
         };
         let (strip, place) = (self.strip_at(area, column), self.below(area.rows.first(), down));
@@ -68,9 +69,9 @@ impl Sheet<'_, '_> {
     /// As [`Sheet::cell_in`], but `outside` past the last row or column.
     pub fn cell_in_or(&mut self, area: &Area, place: [Id; 2], outside: Cell) -> Result<Cell> {
         let shape = self.shape(area);
-        let [down, across] =
-            [0, 1].map(|axis| self.checker.primitive(Primitive::Less, &[place[axis], shape[axis]]));
-        let (is_within, cell) = (self.checker.and(down, across), self.cell_in(area, place)?);
+        let [down, across] = [0, 1]
+            .map(|axis| self.checker.ir.primitive(Primitive::Less, &[place[axis], shape[axis]]));
+        let (is_within, cell) = (self.checker.ir.and(down, across), self.cell_in(area, place)?);
         Ok(self.choose(is_within, cell, outside))
     }
 
@@ -83,10 +84,15 @@ impl Sheet<'_, '_> {
         });
         let fault = Some(Cell::number(size)).filter(|&size| self.known_number(size).is_none());
         let [height, width] =
-            shape.map(|side| self.checker.known_number(side).filter(|side| *side >= 1.0));
+            shape.map(|side| self.checker.ir.known_number(side).filter(|side| *side >= 1.0));
         let over = |sheet: &mut Self, count: Id, place: &dyn Fn(&mut Sheet, Id) -> [Id; 2]| {
-            let positions =
-                sheet.checker.sized(&vectors::POSITIONS, &[count], ScalarType::Float, count, false);
+            let positions = sheet.checker.ir.sized(
+                &vectors::POSITIONS,
+                &[count],
+                ScalarType::Float,
+                count,
+                false,
+            );
             sheet.each(&[Cell::number(positions)], &|sheet, items| {
                 let place = place(sheet, items[0].word);
                 cell_at(sheet, place)
@@ -102,12 +108,12 @@ impl Sheet<'_, '_> {
             return Ok(Area { fault, shape: Some(shape), ..self.spill(&[cells]) });
         };
         let columns: Vec<Id> =
-            (0..width as usize).map(|column| self.checker.number(column as f64)).collect();
+            (0..width as usize).map(|column| self.checker.ir.number(column as f64)).collect();
         if let Some(height) = height.filter(|&height| height == 1.0 || height * width <= FEW_CELLS)
         {
             let strip = |column: Id| {
                 let cell = |row: usize| {
-                    let row = self.checker.number(row as f64);
+                    let row = self.checker.ir.number(row as f64);
                     cell_at(self, [row, column])
                 };
                 (0..height as usize).map(cell).collect::<Result<_>>().map(Strip::Cells)
@@ -147,13 +153,16 @@ impl Sheet<'_, '_> {
             })
         };
         let shape = shapes.iter().copied().reduce(larger).unwrap_or(shapes[0]);
-        let (zero, one, missing) =
-            (self.checker.number(0.0), self.checker.number(1.0), self.error(Code::NotAvailable));
+        let (zero, one, missing) = (
+            self.checker.ir.number(0.0),
+            self.checker.ir.number(1.0),
+            self.error(Code::NotAvailable),
+        );
         self.generate(shape, &|sheet, place| {
             let mut args = args.to_vec();
             for ((at, area), own) in areas.iter().zip(&shapes) {
                 let stretched = [0, 1].map(|axis| {
-                    let is_single = sheet.checker.primitive(Primitive::Equal, &[own[axis], one]);
+                    let is_single = sheet.checker.ir.primitive(Primitive::Equal, &[own[axis], one]);
                     sheet.choose(is_single, Cell::number(zero), Cell::number(place[axis])).word
                 });
                 args[*at] = Operand::Cell(if *own == shape {

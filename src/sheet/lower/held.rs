@@ -34,7 +34,7 @@ impl Sheet<'_, '_> {
     pub(super) fn own_vector(&mut self) -> Cell {
         let known = self.earlier.held.unwrap_or_else(|| {
             let [word, text] = [ScalarType::Float, ScalarType::Text]
-                .map(|item| self.checker.placeholder(item.vector()));
+                .map(|item| self.checker.ir.placeholder(item.vector()));
             Cell {
                 text: Some(text),
                 usual: Kinds::NONE,
@@ -51,12 +51,12 @@ impl Sheet<'_, '_> {
         held: Cell,
         mut carried: Vec<Recurrent>,
     ) -> Result<Cell> {
-        let (rows, zero) = (self.checker.rows(), self.checker.number(0.0));
-        let round = self.checker.placeholder(ScalarType::Float);
+        let (rows, zero) = (self.checker.ir.rows(), self.checker.ir.number(0.0));
+        let round = self.checker.ir.placeholder(ScalarType::Float);
         let next_round = self.offset(round, 1.0);
-        let goes_on = self.checker.primitive(Primitive::Less, &[next_round, rows]);
+        let goes_on = self.checker.ir.primitive(Primitive::Less, &[next_round, rows]);
         let (header, unfilled) = (self.title(&self.name.clone()), self.error(Code::Reference));
-        let body = self.checker.sized(
+        let body = self.checker.ir.sized(
             &vectors::REPEAT,
             &[rows, unfilled.word],
             ScalarType::Float,
@@ -64,7 +64,7 @@ impl Sheet<'_, '_> {
             false,
         );
         let first = self.under_header(header, Cell::number(body));
-        let stored = self.checker.apply(
+        let stored = self.checker.ir.apply(
             &vectors::STORE,
             &[held.word, TRUE, next_round, cell.word],
             ScalarType::Float.vector(),
@@ -72,13 +72,13 @@ impl Sheet<'_, '_> {
         let words_at = carried.len();
         carried.push(Recurrent { value: held.word, start: first.word, next: stored });
         if let (Some(value), Some(start)) = (held.text, first.text) {
-            let text = cell.text.unwrap_or_else(|| self.checker.null(ScalarType::Text));
-            let (is_null, one) = (self.checker.is_null(text), self.checker.number(1.0));
+            let text = cell.text.unwrap_or_else(|| self.checker.ir.null(ScalarType::Text));
+            let (is_null, one) = (self.checker.ir.is_null(text), self.checker.ir.number(1.0));
             let (has_text, item) = (
-                self.checker.not(is_null),
-                self.checker.sized(&vectors::PACK, &[text], ScalarType::Text, one, false),
+                self.checker.ir.not(is_null),
+                self.checker.ir.sized(&vectors::PACK, &[text], ScalarType::Text, one, false),
             );
-            let next = self.checker.apply(
+            let next = self.checker.ir.apply(
                 &vectors::OVERWRITE,
                 &[value, has_text, next_round, item],
                 ScalarType::Text.vector(),
@@ -88,14 +88,14 @@ impl Sheet<'_, '_> {
         carried.push(Recurrent { value: round, start: zero, next: next_round });
 
         let depends =
-            self.checker.dependence(&carried.iter().map(|one| one.value).collect::<Vec<_>>());
-        let effects = self.checker.flow.open_body().marks();
-        self.checker.flow.open_body().faults.retain(|&fault| !depends(fault));
-        self.checker.flow.open_body().actions.retain(|&action| !depends(action));
-        let searches = effects != self.checker.flow.open_body().marks();
+            self.checker.ir.dependence(&carried.iter().map(|one| one.value).collect::<Vec<_>>());
+        let effects = self.checker.ir.flow.open_body().marks();
+        self.checker.ir.flow.open_body().faults.retain(|&fault| !depends(fault));
+        self.checker.ir.flow.open_body().actions.retain(|&action| !depends(action));
+        let searches = effects != self.checker.ir.flow.open_body().marks();
         // A row's own slice of a column is made in its round, since holding all of them would be
         // quadratic.
-        let graph = &self.checker.graph();
+        let graph = &self.checker.ir.graph();
         let is_inside = |id: Id| {
             depends(id)
                 || graph[id].level == Level::Row
@@ -104,11 +104,11 @@ impl Sheet<'_, '_> {
         };
         let roots: Vec<Id> = carried.iter().map(|one| one.next).chain([goes_on]).collect();
         for value in graph.slice(&roots, is_inside).1 {
-            if self.checker.varies(value) {
-                let column = self.checker.collect(value)?;
+            if self.checker.ir.varies(value) {
+                let column = self.checker.ir.collect(value)?;
                 let [start, next] = [zero, next_round].map(|row| {
-                    let ty = self.checker.ty(value);
-                    self.checker.apply(&vectors::INDEX, &[column, row], ty)
+                    let ty = self.checker.ir.ty(value);
+                    self.checker.ir.apply(&vectors::INDEX, &[column, row], ty)
                 });
                 carried.push(Recurrent { value, start, next });
             }
@@ -116,17 +116,18 @@ impl Sheet<'_, '_> {
         let node = self.table_loop(&carried, rows, goes_on);
 
         let (position, style) = (
-            self.checker.position(),
+            self.checker.ir.position(),
             if cell.styled.is_some() { Style::General } else { cell.style },
         );
         let row = self.offset(position, 1.0);
         let [word, text] = [words_at, words_at + 1].map(|at| {
-            let filled = self.checker.part(node, at, carried[at].start);
-            self.checker.index(filled, row)
+            let filled = self.checker.ir.part(node, at, carried[at].start);
+            self.checker.ir.index(filled, row)
         });
         // Each text that is stored copies the others.
-        let no_text = self.checker.is_null(text);
-        let effort = if searches { position } else { self.checker.select(no_text, zero, position) };
+        let no_text = self.checker.ir.is_null(text);
+        let effort =
+            if searches { position } else { self.checker.ir.select(no_text, zero, position) };
         self.warn_of_effort(effort);
         Ok(Cell {
             word,
@@ -139,15 +140,16 @@ impl Sheet<'_, '_> {
     }
 
     fn table_loop(&mut self, carried: &[Recurrent], rows: Id, goes_on: Id) -> Id {
-        let zero = self.checker.number(0.0);
-        let entry = self.checker.primitive(Primitive::Less, &[zero, rows]);
+        let zero = self.checker.ir.number(0.0);
+        let entry = self.checker.ir.primitive(Primitive::Less, &[zero, rows]);
         let params: Vec<Id> = carried.iter().map(|one| one.value).collect();
         let results: Vec<Id> = carried.iter().map(|one| one.next).collect();
         let mut captures = self
             .checker
+            .ir
             .graph()
             .slice(&[&results[..], &[goes_on]].concat(), |id| {
-                self.checker.varies(id) && !params.contains(&id)
+                self.checker.ir.varies(id) && !params.contains(&id)
             })
             .1;
         captures.retain(|id| !params.contains(id));
@@ -159,8 +161,8 @@ impl Sheet<'_, '_> {
         let body = Box::new(Body {
             captures,
             goes_on: Some(goes_on),
-            ..Body::new(params, results, self.checker.span)
+            ..Body::new(params, results, self.checker.ir.span)
         });
-        self.checker.unique(Kind::Loop(body), &args, ScalarType::Status)
+        self.checker.ir.unique(Kind::Loop(body), &args, ScalarType::Status)
     }
 }

@@ -170,12 +170,12 @@ impl Sheet<'_, '_> {
         vectors: &mut [Id],
         step: Iteration,
     ) -> Result<Cell> {
-        let (zero, no_text) = (self.checker.number(0.0), self.checker.null(ScalarType::Text));
+        let (zero, no_text) = (self.checker.ir.number(0.0), self.checker.ir.null(ScalarType::Text));
         let starts: Ids = [zero, first.word, first.text.unwrap_or(no_text)]
             .into_iter()
             .chain(vectors.iter().copied())
             .collect();
-        let entry = self.checker.primitive(Primitive::Less, &[zero, count]);
+        let entry = self.checker.ir.primitive(Primitive::Less, &[zero, count]);
         let carried = |values: &[Id], like: Cell| Cell {
             word: values[1],
             text: Some(values[2]),
@@ -200,7 +200,7 @@ impl Sheet<'_, '_> {
                 last.word,
                 last.text.unwrap_or(no_text),
             ]);
-            Ok(checker.primitive(Primitive::Less, &[values[0], count]))
+            Ok(checker.ir.primitive(Primitive::Less, &[values[0], count]))
         })?;
         vectors.copy_from_slice(&ends[3..]);
         Ok(carried(&ends, last))

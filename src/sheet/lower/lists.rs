@@ -20,7 +20,7 @@ impl Sheet<'_, '_> {
             &Strip::Table(column) => {
                 let body = self.body(column)?;
                 let (header, held) =
-                    (self.header(column), body.try_map(|id| self.checker.collect(id))?);
+                    (self.header(column), body.try_map(|id| self.checker.ir.collect(id))?);
                 self.under_header(header, held)
             }
             Strip::Other(source, column) => {
@@ -50,8 +50,8 @@ impl Sheet<'_, '_> {
 
     pub fn pack(&mut self, cells: &[Cell]) -> Cell {
         self.merge(cells, |sheet, ids| {
-            let item = sheet.checker.scalar_type(ids[0]);
-            sheet.checker.vector_of(ids, item)
+            let item = sheet.checker.ir.scalar_type(ids[0]);
+            sheet.checker.ir.vector_of(ids, item)
         })
     }
 
@@ -63,7 +63,7 @@ impl Sheet<'_, '_> {
         if let [only] = vectors {
             return *only;
         }
-        self.merge(vectors, |sheet, ids| sheet.checker.apply_alike(op, ids))
+        self.merge(vectors, |sheet, ids| sheet.checker.ir.apply_alike(op, ids))
     }
 
     /// These rows of a strip. They stop at the end of the table.
@@ -76,7 +76,7 @@ impl Sheet<'_, '_> {
             self.require_earlier(rows)?;
         }
         let (vector, [start, end]) = (self.vector(strip)?, self.bounds(rows));
-        Ok(vector.map(|id| self.checker.slice(id, Range { start, end })))
+        Ok(vector.map(|id| self.checker.ir.slice(id, Range { start, end })))
     }
 
     /// The cells of an area as one vector, row by row, for a function that goes through all of
@@ -97,8 +97,8 @@ impl Sheet<'_, '_> {
 
     /// An array of a vector's cells.
     pub fn spill(&mut self, vectors: &[Cell]) -> Area {
-        let (start, end) = (self.checker.number(0.0), self.checker.size(vectors[0].word));
-        let rows = match self.checker.known_number(end) {
+        let (start, end) = (self.checker.ir.number(0.0), self.checker.ir.size(vectors[0].word));
+        let rows = match self.checker.ir.known_number(end) {
             Some(height) => RowSpan::Counted(RowPosition::Fixed(0), height as usize),
             None => RowSpan::Between { start, end },
         };
@@ -107,7 +107,7 @@ impl Sheet<'_, '_> {
 
     /// The cells of a vector at these positions.
     pub fn take(&mut self, vector: Cell, positions: Id) -> Cell {
-        vector.map(|id| self.checker.apply_alike(&lists::TAKE, &[id, positions]))
+        vector.map(|id| self.checker.ir.apply_alike(&lists::TAKE, &[id, positions]))
     }
 
     /// Applies a function from lists and cells to a vector of numbers.
@@ -118,7 +118,7 @@ impl Sheet<'_, '_> {
         function: fn(&Args) -> Vec<f64>,
     ) -> Id {
         let passed = CellArgs::of(cells);
-        self.checker.apply(
+        self.checker.ir.apply(
             lists::vector_kernel(name, passed.slots, function, |function, args| function(args)),
             &passed.ids,
             ScalarType::Float.vector(),

@@ -67,7 +67,7 @@ impl Sheet<'_, '_> {
         let Some(text) = reference.as_name.clone() else { return area.map(Operand::Area) };
         // `x1` is a name where it cannot be a cell, and where `LET` has made it one.
         if area.is_err() || self.local(&text).is_some() {
-            let name = Name { text, span: self.checker.span, before_bracket: false };
+            let name = Name { text, span: self.checker.ir.span, before_bracket: false };
             return self.name(&name).or_else(|_| area.map(Operand::Area));
         }
         if self.checker.find_variable(&text).is_ok_and(|column| column.is_some()) {
@@ -107,7 +107,7 @@ impl Sheet<'_, '_> {
             (Some(name), None)
                 if section == Section::ThisRow
                     || ["[@", "[[#this row]"].iter().any(|row| {
-                        self.checker.source.to_lowercase().contains(&(name.to_lowercase() + row))
+                        self.checker.ir.source.to_lowercase().contains(&(name.to_lowercase() + row))
                     }) =>
             {
                 None
@@ -247,7 +247,7 @@ impl Sheet<'_, '_> {
             return self.defined(defined);
         }
         let value = self.checker.name_value(name)?;
-        if !self.checker.ty(value).vector {
+        if !self.checker.ir.ty(value).vector {
             return self.import(value).map(Operand::Cell);
         }
         let vector = self.import_vector(value)?;
@@ -261,7 +261,7 @@ impl Sheet<'_, '_> {
     ) -> Result<Operand> {
         let settings = parse_options(self.checker.options, Dialect::Sheet, &|_| true);
         let settings = syntax::ParseOptions { decimal_comma: false, ..settings };
-        let (span, is_outermost) = (self.checker.span, self.context.name_span.is_none());
+        let (span, is_outermost) = (self.checker.ir.span, self.context.name_span.is_none());
         let context = super::lambdas::Context { name_span: Some(span), ..Default::default() };
         let value = syntax::parse(formula, 0, &settings).and_then(|parsed| {
             self.within(context, |sheet| sheet.evaluate_range(&parsed.statements[0]))

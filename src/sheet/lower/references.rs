@@ -117,7 +117,8 @@ impl Sheet<'_, '_> {
             (&Source::Sheet(sheet), Some(home)) if sheet == home.sheet => match home.end_row {
                 Some(end) => end,
                 None => {
-                    let (start, rows) = (self.checker.number(start as f64), self.checker.rows());
+                    let (start, rows) =
+                        (self.checker.ir.number(start as f64), self.checker.ir.rows());
                     return Ok(RowSpan::Between {
                         start,
                         end: self.offset(rows, home.first_row as f64),

@@ -38,7 +38,7 @@ impl Sheet<'_, '_> {
             Some(&(comparison, operand)) => (Matching::Operand(comparison), operand),
             None => (Matching::Criterion, wanted),
         };
-        let written = wanted.text.and_then(|text| self.checker.known_text(text));
+        let written = wanted.text.and_then(|text| self.checker.ir.known_text(text));
         let with_point = written
             .filter(|_| self.checker.options.decimal_comma)
             .map(|text| text.replace(',', "."));
@@ -68,6 +68,7 @@ impl Sheet<'_, '_> {
             Some(f64::from(u8::from(rules.test(args.value(1)).accepts(args.value(0)))))
         };
         self.checker
+            .ir
             .logical(lanes::cell_kernel(&format!("test {rules:?}"), slots, rules, test), &ids)
     }
 
@@ -78,7 +79,7 @@ impl Sheet<'_, '_> {
     /// Whether a criterion sets codes against a number, so that they count as the numbers that they
     /// spell.
     fn orders_codes(&self, cell: Cell, rules: Matching, wanted: Cell) -> bool {
-        let written = wanted.text.and_then(|text| self.checker.known_text(text));
+        let written = wanted.text.and_then(|text| self.checker.ir.known_text(text));
         let test = written.as_deref().map(|text| rules.test(Value::Text(text)));
         let orders = match test {
             Some(test) => {
@@ -112,13 +113,13 @@ impl Sheet<'_, '_> {
             let measure = |sheet: &mut Sheet, cells: &[Cell]| {
                 let value = match target {
                     Some((_, measure)) => measure(sheet, &cells[conditions.len()..]),
-                    None => sheet.checker.number(1.0),
+                    None => sheet.checker.ir.number(1.0),
                 };
                 let passes = fixed.iter().fold(TRUE, |all, &at| {
                     let passes = sheet.passes(cells[at], &conditions[at]);
-                    sheet.checker.and(all, passes)
+                    sheet.checker.ir.and(all, passes)
                 });
-                sheet.checker.only_where(passes, value)
+                sheet.checker.ir.only_where(passes, value)
             };
             if moving.is_empty() {
                 parts.extend(self.fold_strips(fold, &strips, rows, &measure)?);
@@ -155,7 +156,7 @@ impl Sheet<'_, '_> {
             self.matched(vectors[0], wanted, Matching::Lookup(Comparison::AtMost))?;
         self.goes_through(column);
         let words = CellArgs::of(&[Cell::number(column.word)]);
-        let by_kind = self.checker.apply(
+        let by_kind = self.checker.ir.apply(
             search::by_kind_kernel(words.slots),
             &words.ids,
             ScalarType::Float.vector(),
@@ -183,7 +184,7 @@ impl Sheet<'_, '_> {
         let vectors = strips.iter().map(|strip| self.slice(strip, rows)).collect::<Result<_>>()?;
         Ok(Held {
             vectors,
-            bounds: [0.0, f64::MAX].map(|bound| self.checker.number(bound)),
+            bounds: [0.0, f64::MAX].map(|bound| self.checker.ir.number(bound)),
             is_whole: true,
         })
     }
@@ -210,7 +211,7 @@ impl Sheet<'_, '_> {
         let needs_sweep = !held.is_whole || matches!(goal, Goal::First | Goal::Last);
         // A sweep needs the questions of all rows beforehand.
         let mut asked = tests.iter().flat_map(|test| test.1.wanted.parts()).chain(held.bounds);
-        let can_sweep = !self.is_recurrent() && asked.all(|id| self.checker[id].depth == 0);
+        let can_sweep = !self.is_recurrent() && asked.all(|id| self.checker.ir[id].depth == 0);
         let ordered = compared
             .next()
             .filter(|&first| !needs_sweep || can_sweep && compared.all(|other| other == first));
@@ -239,7 +240,7 @@ impl Sheet<'_, '_> {
             with_role(KeyRole::Key).chain(with_role(KeyRole::Ordered).take(1)).collect();
         let index = (!indexed.is_empty()).then(|| {
             let CellArgs { slots, ids } = CellArgs::of(&indexed);
-            self.checker.apply(
+            self.checker.ir.apply(
                 search::index_kernel(slots, ordered.is_some()),
                 &ids,
                 ScalarType::Float.vector(),
@@ -248,7 +249,7 @@ impl Sheet<'_, '_> {
         let tree = match (goal, index, values) {
             (Goal::Fold(fold), Some(index), Some(values)) => {
                 let CellArgs { slots, ids } = CellArgs::of(&[index, values].map(Cell::number));
-                Some(self.checker.apply(
+                Some(self.checker.ir.apply(
                     search::tree_kernel(slots, fold),
                     &ids,
                     ScalarType::Float.vector(),
@@ -273,17 +274,17 @@ impl Sheet<'_, '_> {
         let passed = if needs_sweep && ordered.is_some() {
             let all = wanted
                 .iter()
-                .map(|cell| cell.try_map(|id| self.checker.collect(id)))
+                .map(|cell| cell.try_map(|id| self.checker.ir.collect(id)))
                 .collect::<Result<Vec<_>>>()?;
-            let (starts, ends) = (self.checker.collect(start)?, self.checker.collect(end)?);
+            let (starts, ends) = (self.checker.ir.collect(start)?, self.checker.ir.collect(end)?);
             let CellArgs { slots, ids } =
                 pass([index, None, values, Some(starts), Some(ends), None], &all);
-            let answers = self.checker.apply(
+            let answers = self.checker.ir.apply(
                 search.clone().sweep_kernel(slots),
                 &ids,
                 ScalarType::Float.vector(),
             );
-            let position = self.checker.position();
+            let position = self.checker.ir.position();
             pass(
                 [
                     None,
@@ -291,7 +292,7 @@ impl Sheet<'_, '_> {
                     values,
                     Some(start),
                     Some(end),
-                    Some(self.checker.index(answers, position)),
+                    Some(self.checker.ir.index(answers, position)),
                 ],
                 &wanted,
             )
@@ -323,7 +324,7 @@ impl Sheet<'_, '_> {
         {
             let (words, bounds) = (self.vector(strip)?.word, self.bounds(area.rows));
             passed.slots.push(Slot::Ranked(passed.ids.len()));
-            passed.ids.push(self.checker.apply(
+            passed.ids.push(self.checker.ir.apply(
                 &sorted::RANKED,
                 &[words],
                 ScalarType::Float.vector(),
@@ -339,7 +340,7 @@ impl Sheet<'_, '_> {
     /// A vector of the numbers of some areas in order, or of only the first error.
     pub fn sorted(&mut self, areas: &[Area]) -> Result<Id> {
         let words = self.list_all(areas)?.word;
-        Ok(self.checker.apply(&sorted::SORTED, &[words], ScalarType::Float.vector()))
+        Ok(self.checker.ir.apply(&sorted::SORTED, &[words], ScalarType::Float.vector()))
     }
 
     pub fn list_all(&mut self, areas: &[Area]) -> Result<Cell> {

@@ -176,7 +176,7 @@ impl<'a> Sheet<'_, 'a> {
             Some(Strip::Table(column)) => self.body(column)?,
             _ => self.constant(Value::Blank),
         };
-        let body = body.try_map(|id| self.checker.collect(id))?;
+        let body = body.try_map(|id| self.checker.ir.collect(id))?;
         let [above, below] = [0..data.start, data.end..height.max(data.end)]
             .map(|rows| self.stored_cells(sheet, column, rows));
         let (above, below) = (above?, below?);

@@ -13,7 +13,7 @@ use super::value::Value;
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::exec::arrays::bind::STRICTLY;
 use crate::exec::{Computed, Rows, Run, Summary};
-use crate::ir::unit::Input;
+use crate::ir::graph::Input;
 use crate::members::Member;
 
 /// The batches that a run gave, and what it warns of.

@@ -65,7 +65,7 @@ pub struct Checker<'a> {
 
 /// A point that the checker can go back to, for another attempt.
 #[derive(PartialEq)]
-pub struct Mark {
+pub struct Checkpoint {
     pub(super) journal: usize,
     flow: FlowMark,
 }
@@ -112,11 +112,11 @@ impl<'a> Checker<'a> {
         }
     }
 
-    pub fn mark(&self) -> Mark {
-        Mark { journal: self.variables.journal.len(), flow: self.ir.flow.mark() }
+    pub fn mark(&self) -> Checkpoint {
+        Checkpoint { journal: self.variables.journal.len(), flow: self.ir.flow.mark() }
     }
 
-    pub fn go_back(&mut self, mark: &Mark) {
+    pub fn go_back(&mut self, mark: &Checkpoint) {
         self.variables.roll_back(mark.journal);
         self.ir.flow.go_back(&mark.flow);
     }

@@ -11,7 +11,7 @@ use super::{Checker, OnError, Options};
 use crate::error::{Error, ErrorKind, Result, Span, Warning, type_error};
 use crate::ir::graph::{FINE, Id, Level, NULL};
 use crate::ir::primitive::Primitive;
-use crate::ir::unit::{Keys, Output, Unit};
+use crate::ir::unit::{GroupKeys, Output, Unit};
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{Dialect, ParseOptions};
 use crate::{members, syntax};
@@ -86,7 +86,7 @@ pub fn check(
 }
 
 struct Results<'a> {
-    keys: Keys,
+    keys: GroupKeys,
     outputs: Vec<Output>,
     filter: Option<Id>,
     script: Script<'a>,

@@ -2,8 +2,9 @@
 
 use super::{Checker, Var};
 use crate::error::{Error, Result, Span, type_error};
+use crate::ir::graph::Input;
 use crate::ir::graph::{Id, Kind};
-use crate::ir::unit::{Input, Keys, Output};
+use crate::ir::unit::{GroupKeys, Output};
 use crate::syntax::tree::Name;
 use crate::types::ScalarType;
 use crate::types::hints::Purpose;
@@ -15,8 +16,8 @@ fn in_by(mut error: Error) -> Error {
 
 impl<'a> Checker<'a> {
     /// Before the formulas: the keys that the input has, and the names of the others.
-    pub fn input_keys(&mut self) -> Result<(Keys, Vec<&'a str>)> {
-        let (mut keys, mut others) = (Keys::default(), Vec::new());
+    pub fn input_keys(&mut self) -> Result<(GroupKeys, Vec<&'a str>)> {
+        let (mut keys, mut others) = (GroupKeys::default(), Vec::new());
         for name in &self.options.by {
             match self.column_of_flag(name).map_err(in_by)? {
                 Some(var) => keys.read.push(self.read_key(var).map_err(in_by)?),
@@ -42,7 +43,7 @@ impl<'a> Checker<'a> {
     /// After the formulas: finds the keys called `names` among their `outputs`.
     pub fn add_computed_keys(
         &mut self,
-        keys: &mut Keys,
+        keys: &mut GroupKeys,
         names: &[&str],
         outputs: &[Output],
     ) -> Result<()> {

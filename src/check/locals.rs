@@ -1,7 +1,7 @@
 //! Declaring, finding and reading variables at the point that is being checked.
 
 use super::checker::Checker;
-use super::variables::{Matching, Var};
+use super::variables::{NameMatch, Var};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{FALSE, Id, NULL};
 use crate::syntax::tree::Name;
@@ -47,9 +47,9 @@ impl Checker<'_> {
     /// The local or the column of this name.
     pub fn find_variable(&self, name: &str) -> Result<Option<Var>> {
         let matching = match () {
-            _ if self.sealed => Matching::Locals,
-            _ if self.dialect.is_case_sensitive() => Matching::ExactCase,
-            _ => Matching::AnyCase,
+            _ if self.sealed => NameMatch::Locals,
+            _ if self.dialect.is_case_sensitive() => NameMatch::ExactCase,
+            _ => NameMatch::AnyCase,
         };
         self.variables.find(name, matching)
     }

@@ -5,7 +5,7 @@
 //! with that body's columns, so everything else in it runs on whole tiles.
 
 use super::Checker;
-use super::checker::Mark;
+use super::checker::Checkpoint;
 use super::variables::Var;
 use crate::error::{Result, Span, type_error};
 use crate::ir::graph::{Id, Ids, NULL};
@@ -63,7 +63,7 @@ impl Checker<'_> {
     }
 
     /// After an attempt at a formula that began at `mark`: whether another is needed.
-    pub fn resolve_previous(&mut self, mark: &Mark) -> Result<bool> {
+    pub fn resolve_previous(&mut self, mark: &Checkpoint) -> Result<bool> {
         let mut previous = std::mem::take(&mut self.previous);
         if previous.uses.is_empty() || previous.resolved {
             return Ok(false);

@@ -39,7 +39,7 @@ pub struct Variable {
 
 /// What a name may stand for.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Matching {
+pub enum NameMatch {
     Locals,
     ExactCase,
     AnyCase,
@@ -261,18 +261,18 @@ impl Variables {
     }
 
     /// The local or the column of this name. An exact match wins.
-    pub fn find(&self, name: &str, matching: Matching) -> Result<Option<Var>> {
+    pub fn find(&self, name: &str, matching: NameMatch) -> Result<Option<Var>> {
         let folded = names::key(name);
         let exact = |var: &Var| self[*var].name == name;
         let local = self.local(&folded);
-        if matching == Matching::Locals || local.as_ref().is_some_and(exact) {
+        if matching == NameMatch::Locals || local.as_ref().is_some_and(exact) {
             return Ok(local);
         }
         let all = || {
             self.columns.get(&folded).into_iter().flatten().copied().filter(|&var| self.exists(var))
         };
         let mut columns: SmallVec<[Var; 2]> = all().filter(exact).collect();
-        if columns.is_empty() && matching == Matching::AnyCase {
+        if columns.is_empty() && matching == NameMatch::AnyCase {
             if local.is_some() {
                 return Ok(local);
             }

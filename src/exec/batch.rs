@@ -14,7 +14,7 @@ use super::aggregation::partitioning::Morsel;
 use super::arrays::bind::{Bound, STRICTLY, bind_part, is_words};
 use super::arrays::export::export;
 use crate::error::Result;
-use crate::ir::unit::Input;
+use crate::ir::graph::Input;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, vector_span};
 use crate::kernels::joining::{Rope, stretches};

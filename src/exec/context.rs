@@ -9,7 +9,7 @@ use crate::error::{Error, ErrorKind};
 use crate::kernels::isa::Isa;
 use crate::limits::{Cancellation, Limits};
 use crate::native::{Code, CodeCache, NativeCode, Specialisation};
-use crate::plan::regions::Region;
+use crate::plan::program::Region;
 use crate::types::catalog::Catalog;
 
 pub type Printer = dyn Fn(&str) + Send + Sync;

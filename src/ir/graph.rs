@@ -6,13 +6,13 @@ use std::ops::Index;
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
+use arrow::datatypes::DataType;
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 
 use super::op::Op;
-use super::primitive::Facts;
-use super::unit::Input;
+use super::primitive::PrimitiveSpec;
 use crate::error::{Error, Span};
 use crate::kernels::column::{Heap, Storage, WIDE, int_word, is_narrow, text_word};
 use crate::kernels::decimals::value::Decimal;
@@ -22,6 +22,7 @@ use crate::kernels::kernel::{Budget, Call};
 use crate::kernels::order::scan::Scanner;
 use crate::kernels::tile::Tile;
 use crate::types::catalog::Catalog;
+use crate::types::hints::Purpose;
 use crate::types::{ScalarType, Type};
 
 /// A node's arguments have smaller ids than the node.
@@ -436,7 +437,7 @@ impl Graph {
     /// Whether the types around a primitive op are those of its table.
     fn is_well_typed(&self, node: &Node) -> bool {
         let Some(Op::Primitive(primitive)) = node.op() else { return true };
-        let Facts { operands, result, .. } = primitive.facts();
+        let PrimitiveSpec { operands, result, .. } = primitive.facts();
         operands.len() == node.args.len()
             && result.admits(node.ty)
             && operands.iter().zip(&node.args).all(|(class, &arg)| class.admits(self[arg].ty))
@@ -512,4 +513,14 @@ impl Index<Id> for Graph {
     fn index(&self, id: Id) -> &Node {
         &self.nodes[id.0 as usize]
     }
+}
+
+/// A column of the table, in the type that it is to be read as. One column may give several.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub column: usize,
+    pub name: String,
+    pub data_type: DataType,
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
+    pub purpose: Purpose,
 }

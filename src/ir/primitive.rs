@@ -11,7 +11,7 @@ use crate::kernels::numbers::integers::{self, checked_kernel};
 use crate::kernels::numbers::skipping::skip_nulls;
 
 /// One row of the table.
-pub struct Facts {
+pub struct PrimitiveSpec {
     pub operands: &'static [Class],
     /// [`Class::Any`] stands for the type of the first operand of that class.
     pub result: Class,
@@ -60,12 +60,12 @@ macro_rules! primitives {
         }
 
         /// In the order of the variants.
-        static TABLE: &[Facts] = &[
+        static TABLE: &[PrimitiveSpec] = &[
             $(primitives!(@ $($l_commutes)? ($($l_arg: $l_ty),*) -> $l_out = $l_body,
                 compiled::$l),)*
             $(primitives!(@ $($c_commutes)? ($($c_arg: $c_ty),*) -> Overflowing = $c_body,
                 compiled::$c),)*
-            $(Facts {
+            $(PrimitiveSpec {
                 operands: &[<$s_ty as Taken>::CLASS; 2],
                 result: <$s_ty as Taken>::CLASS,
                 commutes: false,
@@ -95,7 +95,7 @@ macro_rules! primitives {
         }
     };
     (@ $($commutes:ident)? ($($arg:ident: $ty:ty),*) -> $out:ty = $body:expr, $kernel:path) => {
-        Facts {
+        PrimitiveSpec {
             operands: &[$(<$ty as Taken>::CLASS),*],
             result: <$out as Returned>::CLASS,
             commutes: primitives!(@flag $($commutes)?),
@@ -215,7 +215,7 @@ primitives! {
 
 impl Primitive {
     #[inline]
-    pub fn facts(self) -> &'static Facts {
+    pub fn facts(self) -> &'static PrimitiveSpec {
         &TABLE[self as usize]
     }
 }

@@ -2,6 +2,7 @@
 
 use arrow::datatypes::DataType;
 
+use super::graph::Input;
 use super::graph::{Graph, Id, Windowed};
 use crate::error::Span;
 use crate::types::hints::Purpose;
@@ -9,7 +10,7 @@ use crate::types::hints::Purpose;
 /// Whatever these do not reach is dead, and is never planned.
 pub struct Unit {
     pub graph: Graph,
-    pub keys: Keys,
+    pub keys: GroupKeys,
     pub outputs: Vec<Output>,
     pub filter: Option<Id>,
     /// The statuses of what may fail.
@@ -29,16 +30,6 @@ pub struct Pairing<Length = Id> {
     pub is_of_table: bool,
 }
 
-/// A column of the table, in the type that it is to be read as. One column may give several.
-#[derive(Clone, Debug)]
-pub struct Input {
-    pub column: usize,
-    pub name: String,
-    pub data_type: DataType,
-    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have cells"))]
-    pub purpose: Purpose,
-}
-
 /// A column that the formulas assign or add.
 pub struct Output {
     pub name: String,
@@ -51,14 +42,14 @@ pub struct Output {
 
 /// What the groups are by.
 #[derive(Clone, Default)]
-pub struct Keys {
+pub struct GroupKeys {
     /// Places among the inputs.
     pub read: Vec<usize>,
     /// Places among the outputs.
     pub computed: Vec<usize>,
 }
 
-impl Keys {
+impl GroupKeys {
     pub fn is_empty(&self) -> bool {
         self.read.is_empty() && self.computed.is_empty()
     }
@@ -80,7 +71,7 @@ impl Unit {
             .collect();
         Unit {
             graph: graph.seen_from(windowed, inputs),
-            keys: Keys { read: (0..windowed.keys).collect(), computed: Vec::new() },
+            keys: GroupKeys { read: (0..windowed.keys).collect(), computed: Vec::new() },
             outputs: vec![Output {
                 name: String::new(),
                 replaces: None,

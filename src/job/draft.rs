@@ -11,7 +11,7 @@ use crate::api::plan::Plan;
 use crate::error::Result;
 use crate::io::cells::{Reading, Typing};
 use crate::io::input::reader::Columns;
-use crate::io::output::batch::{Content, OutputColumn};
+use crate::io::output::batch::{ColumnSource, OutputColumn};
 use crate::literals::number::Mark;
 use crate::names;
 use crate::syntax::{self, Dialect};
@@ -116,7 +116,7 @@ impl JobSpec {
         let is_summary = self.selection.only_results && (plan.reduces() || reduces_unfiltered());
         let columns = self.selection.columns(&plan, &schema, is_summary, self.form.decimals)?;
         let typed = |column: OutputColumn| match (&column.content, table.typing()) {
-            (&Content::Input(index), Some(typing))
+            (&ColumnSource::Input(index), Some(typing))
                 if !is_summary && self.form.typed.covers(typing, index) =>
             {
                 column.parsed(typing, index)
@@ -143,7 +143,7 @@ impl Draft {
     /// How the columns of cells are read that reach the output in a type.
     pub fn conversions(&self) -> impl Iterator<Item = &Reading> + Clone {
         self.columns.iter().filter_map(|column| match &column.content {
-            Content::Parsed(reading) => Some(reading),
+            ColumnSource::Parsed(reading) => Some(reading),
             _ => None,
         })
     }
@@ -151,8 +151,8 @@ impl Draft {
     /// The input's columns that reach the output.
     pub fn passed(&self) -> Vec<usize> {
         let passed = self.columns.iter().filter_map(|column| match &column.content {
-            Content::Input(index) => Some(*index),
-            Content::Parsed(reading) => Some(reading.column),
+            ColumnSource::Input(index) => Some(*index),
+            ColumnSource::Parsed(reading) => Some(reading.column),
             _ => None,
         });
         passed.collect()

@@ -8,15 +8,16 @@ use std::collections::HashMap;
 use arrow::datatypes::Schema;
 use serde_json::Value;
 
-use crate::io::output::batch::{Content, OutputColumn};
+use crate::io::output::batch::{ColumnSource, OutputColumn};
 
 /// The table's metadata, without what other programs would take for a description of the old
 /// columns.
 /// `keeps_positions` says that each row stays where it is, in a format that has metadata.
 pub fn describe(reader: &Reader, columns: &[OutputColumn], keeps_positions: bool) -> Schema {
     let input = reader.schema();
-    let is_untouched =
-        |column: &&OutputColumn| matches!(column.content, Content::Input(_)) && !column.is_renamed;
+    let is_untouched = |column: &&OutputColumn| {
+        matches!(column.content, ColumnSource::Input(_)) && !column.is_renamed
+    };
     let untouched: Vec<&str> =
         columns.iter().filter(is_untouched).map(|column| column.field.name().as_str()).collect();
     let is_same = untouched.len() == columns.len()

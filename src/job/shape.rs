@@ -7,7 +7,7 @@ use arrow::datatypes::{DataType, Field, Schema};
 use crate::api::plan::Plan;
 use crate::error::Result;
 use crate::io::options::find_column;
-use crate::io::output::batch::{Content, OutputColumn};
+use crate::io::output::batch::{ColumnSource, OutputColumn};
 use crate::io::output::writer::is_uuid;
 use crate::io::{Reader, fault};
 
@@ -92,10 +92,11 @@ impl Selection {
         let passed = |index: usize| OutputColumn::input(index, input.fields()[index].clone());
         let results = plan.outputs().iter().enumerate().map(|(index, output)| {
             let (content, field) = match output.usual_type.clone() {
-                Some(usual) => {
-                    (Content::Mixed(index), Arc::new(Field::new(output.field.name(), usual, true)))
-                }
-                None => (Content::Result(index), output.field.clone()),
+                Some(usual) => (
+                    ColumnSource::Mixed(index),
+                    Arc::new(Field::new(output.field.name(), usual, true)),
+                ),
+                None => (ColumnSource::Result(index), output.field.clone()),
             };
             OutputColumn { field, content, origin: output.replaces, decimals, is_renamed: false }
         });

@@ -11,7 +11,6 @@ use std::sync::{Arc, OnceLock};
 use arrow::buffer::{Buffer, ScalarBuffer};
 
 use super::bits::Bits;
-use super::text::lanes::{SLACK, append};
 use super::widening::Unwidened;
 
 /// How words are to be read.
@@ -413,4 +412,31 @@ impl ColumnBuilder {
         };
         Column::new(self.words, self.valid, heap)
     }
+}
+
+/// The size of a fixed move. A heap that ends in so many spare bytes has only such moves.
+pub const SLACK: usize = 32;
+
+/// Appends `span` of `heap`.
+#[inline(always)]
+pub fn append(out: &mut Vec<u8>, heap: &[u8], span: Range<usize>) {
+    let len = span.end - span.start;
+    match heap.get(span.start..).and_then(<[u8]>::first_chunk::<SLACK>) {
+        Some(piece) if len <= SLACK => {
+            let end = out.len() + len;
+            out.extend_from_slice(piece);
+            out.truncate(end);
+        }
+        _ => out.extend_from_slice(&heap[span]),
+    }
+}
+
+/// Bytes that are no text read as empty.
+#[inline]
+pub fn as_str(bytes: &[u8]) -> &str {
+    if bytes.is_ascii() {
+        // SAFETY: ASCII is UTF-8.
+        return unsafe { std::str::from_utf8_unchecked(bytes) };
+    }
+    std::str::from_utf8(bytes).unwrap_or_default()
 }

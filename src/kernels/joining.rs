@@ -7,9 +7,10 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::bits::Bits;
+use super::column::SLACK;
 use super::column::{Column, ColumnBuilder, Heap, vector_span, vector_word};
 use super::fill::{Fill, Part};
-use super::text::lanes::{SLACK, extent, is_dense, moved};
+use super::text::lanes::{extent, is_dense, moved};
 
 /// The values that one thread copies at a time.
 const SHARE: usize = 1 << 15;

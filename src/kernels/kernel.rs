@@ -1,9 +1,10 @@
 //! The form of a kernel: code that computes one tile from others, and what is known of it.
 
 use super::bits::Mask;
+use super::column::SLACK;
 use super::column::{Heap, LONGEST_TEXT, decimal_word, text_word};
 use super::isa::Isa;
-use super::text::lanes::{SLACK, Texts};
+use super::text::lanes::Texts;
 use super::tile::{Tile, padded};
 
 pub type Unary = fn(Isa, &[f64], &mut [f64]);

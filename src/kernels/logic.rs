@@ -5,10 +5,11 @@
 //! A *status* is a tile of which only the validity counts: a lane is null where something failed.
 
 use super::bits::{Mask, blend, expand};
+use super::column::SLACK;
 use super::column::{Heap, bool_word, int_of, int_word};
 use super::isa::multiversion;
 use super::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
-use super::text::lanes::{SLACK, Texts, moved};
+use super::text::lanes::{Texts, moved};
 use super::tile::{Merge, Tile, padded};
 
 static BOTH: Kernel = lane_kernel!("both", |a, b| bool_word((a != 0.0) & (b != 0.0)));

@@ -5,10 +5,10 @@ use std::ops::Range;
 use arrow::buffer::ScalarBuffer;
 
 use super::bits::{Mask, TILE};
+use super::column::as_str;
 use super::column::{Column, ColumnBuilder, Heap, int_of, text_span, vector_span};
 use super::gathering::gather;
 use super::isa::{Isa, multiversion};
-use super::text::lanes::as_str;
 use super::widening::Unwidened;
 
 #[repr(align(64))]

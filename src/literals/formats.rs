@@ -11,10 +11,10 @@ use jiff::tz::Offset;
 
 use super::date::{self, Moment};
 use super::words;
+use crate::kernels::column::as_str;
 use crate::kernels::column::{bool_word, int_of, int_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Form, Kernel};
-use crate::kernels::text::lanes::as_str;
 use crate::kernels::time::calendar::{Clock, Wall};
 use crate::kernels::time::civil::{Civil, SECONDS_A_DAY};
 

@@ -17,7 +17,7 @@ pub type Register = u8;
 const WORKING_REGISTERS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Location {
+pub enum Placement {
     Register(Register),
     Slot(u32),
     Constant(u64),
@@ -26,8 +26,8 @@ pub enum Location {
 
 pub enum MachineOp {
     /// The last operand may be in memory. The first of a multiply-add is the result's register.
-    Compute(Op, Register, SmallVec<[Register; 2]>, Location),
-    Fetch(Register, Location),
+    Compute(Op, Register, SmallVec<[Register; 2]>, Placement),
+    Fetch(Register, Placement),
     Save(u32, Register),
     Load(Register, usize, At),
     Store(usize, At, Register),
@@ -59,8 +59,8 @@ pub struct Allocation {
 
 pub fn allocate(routine: &Routine, registers: usize) -> Allocation {
     let home = |source: &Source| match *source {
-        Source::Constant(bits) => Some(Location::Constant(bits)),
-        Source::Input(buffer, at) => Some(Location::Input(buffer, at)),
+        Source::Constant(bits) => Some(Placement::Constant(bits)),
+        Source::Input(buffer, at) => Some(Placement::Input(buffer, at)),
         Source::Computed => None,
     };
     let mut allocator = Allocator {
@@ -83,7 +83,7 @@ struct Allocator {
     held: Vec<Option<Value>>,
     /// For each value: its home if that has it by now, the times of its uses to come, and the
     /// register that it is wanted in.
-    homes: Vec<Option<Location>>,
+    homes: Vec<Option<Placement>>,
     uses: Vec<VecDeque<u32>>,
     wishes: Vec<Option<Register>>,
 }
@@ -128,10 +128,10 @@ impl Allocator {
         self.out.slots - 1
     }
 
-    fn place(&self, value: Value) -> Location {
+    fn place(&self, value: Value) -> Placement {
         let register = self.held.iter().position(|&held| held == Some(value));
         let home = || self.homes[value.0 as usize].expect("a value is in a register or at home");
-        register.map_or_else(home, |register| Location::Register(register as Register))
+        register.map_or_else(home, |register| Placement::Register(register as Register))
     }
 
     /// Has what a register holds at home, if it is needed again.
@@ -139,7 +139,7 @@ impl Allocator {
         let Some(Value(value)) = self.held[usize::from(register)] else { return };
         if self.homes[value as usize].is_none() && !self.uses[value as usize].is_empty() {
             let slot = self.new_slot();
-            self.homes[value as usize] = Some(Location::Slot(slot));
+            self.homes[value as usize] = Some(Placement::Slot(slot));
             self.push(MachineOp::Save(slot, register));
         }
     }
@@ -166,7 +166,7 @@ impl Allocator {
 
     fn fetch(&mut self, value: Value, kept: &[Register]) -> Register {
         let home = match self.place(value) {
-            Location::Register(register) => return register,
+            Placement::Register(register) => return register,
             home => home,
         };
         let register = self.take(None, kept);
@@ -177,7 +177,11 @@ impl Allocator {
 
     fn fetch_all(&mut self, values: &[Value]) -> SmallVec<[Register; 3]> {
         let present = |&value: &Value| {
-            if let Location::Register(register) = self.place(value) { Some(register) } else { None }
+            if let Placement::Register(register) = self.place(value) {
+                Some(register)
+            } else {
+                None
+            }
         };
         let mut kept: SmallVec<[Register; 6]> = values.iter().filter_map(present).collect();
         let fetch = |&value: &Value| {
@@ -250,7 +254,7 @@ impl Allocator {
     fn compute(&mut self, value: Value, mut op: Op, operands: &[Value]) {
         let mut operands = SmallVec::<[Value; 3]>::from_slice(operands);
         if let Some(mirrored) =
-            mirrored(op).filter(|_| !matches!(self.place(operands[0]), Location::Register(_)))
+            mirrored(op).filter(|_| !matches!(self.place(operands[0]), Placement::Register(_)))
         {
             operands.swap(0, 1);
             op = mirrored;
@@ -265,25 +269,25 @@ impl Allocator {
             {
                 false
             }
-            Location::Input(_, At::Packed(_)) => false,
-            Location::Input(..) if self.is_scalar => false,
+            Placement::Input(_, At::Packed(_)) => false,
+            Placement::Input(..) if self.is_scalar => false,
             // One that is read often is worth a register, if there are some to spare.
-            Location::Input(..) => {
+            Placement::Input(..) => {
                 self.uses[operands[operands.len() - 1].0 as usize].len() < 3
                     || self.held.iter().all(Option::is_some)
                     || operands.len() > 2
             }
-            Location::Register(_) => false,
-            Location::Slot(_) | Location::Constant(_) => true,
+            Placement::Register(_) => false,
+            Placement::Slot(_) | Placement::Constant(_) => true,
         };
         let mut registers = self.fetch_all(&operands[..operands.len() - usize::from(stays)]);
         self.finish_uses(&operands);
         let result = self.define(value, if op == Op::MulAdd { &registers[1..] } else { &[] });
         if op == Op::MulAdd && result != registers[0] {
-            self.push(MachineOp::Fetch(result, Location::Register(registers[0])));
+            self.push(MachineOp::Fetch(result, Placement::Register(registers[0])));
         }
         let last =
-            if stays { last } else { Location::Register(registers.remove(operands.len() - 1)) };
+            if stays { last } else { Placement::Register(registers.remove(operands.len() - 1)) };
         self.push(MachineOp::Compute(op, result, SmallVec::from_slice(&registers), last));
     }
 
@@ -300,15 +304,15 @@ impl Allocator {
         let in_registers = (self.held.len() + 1 - WORKING_REGISTERS).min(params.len());
         let place = |at: usize| {
             if at < in_registers {
-                Location::Register(at as Register)
+                Placement::Register(at as Register)
             } else {
-                Location::Slot(self.new_slot())
+                Placement::Slot(self.new_slot())
             }
         };
         let places: Vec<_> = (0..params.len()).map(place).collect();
         self.pass(params, &places, |param| param.first, |param| param.value);
         for (param, place) in params.iter().zip(&places) {
-            if let &Location::Register(register) = place {
+            if let &Placement::Register(register) = place {
                 self.wishes[param.next.0 as usize] = Some(register);
             }
         }
@@ -327,7 +331,7 @@ impl Allocator {
     fn pass(
         &mut self,
         params: &[Param],
-        places: &[Location],
+        places: &[Placement],
         from: fn(&Param) -> Value,
         to: fn(&Param) -> Value,
     ) {
@@ -340,7 +344,7 @@ impl Allocator {
         self.shuffle(moves, places);
         for (value, &place) in params.iter().map(to).zip(places) {
             match place {
-                Location::Register(register) => self.held[usize::from(register)] = Some(value),
+                Placement::Register(register) => self.held[usize::from(register)] = Some(value),
                 home => self.homes[value.0 as usize] = Some(home),
             }
         }
@@ -348,37 +352,37 @@ impl Allocator {
 
     /// Makes all the moves `(to, from)` as if at once. It may use any register that is not among
     /// `places`, of which the last is one.
-    fn shuffle(&mut self, mut moves: Vec<(Location, Location)>, places: &[Location]) {
+    fn shuffle(&mut self, mut moves: Vec<(Placement, Placement)>, places: &[Placement]) {
         let spare = self.held.len() as Register - 1;
-        debug_assert!(!places.contains(&Location::Register(spare)));
+        debug_assert!(!places.contains(&Placement::Register(spare)));
         while !moves.is_empty() {
-            let is_read = |place: Location| moves.iter().any(|&(_, from)| from == place);
-            let needs_spare = |&(to, from): &(Location, Location)| {
-                ![to, from].iter().any(|end| matches!(end, Location::Register(_)))
+            let is_read = |place: Placement| moves.iter().any(|&(_, from)| from == place);
+            let needs_spare = |&(to, from): &(Placement, Placement)| {
+                ![to, from].iter().any(|end| matches!(end, Placement::Register(_)))
             };
-            let ready = |one: &(Location, Location)| {
-                !(is_read(one.0) || needs_spare(one) && is_read(Location::Register(spare)))
+            let ready = |one: &(Placement, Placement)| {
+                !(is_read(one.0) || needs_spare(one) && is_read(Placement::Register(spare)))
             };
             let (to, from) = match moves.iter().position(ready) {
                 Some(at) => moves.swap_remove(at),
                 None => {
                     // What is in the way waits in a slot.
-                    let blocked = if is_read(Location::Register(spare)) {
-                        Location::Register(spare)
+                    let blocked = if is_read(Placement::Register(spare)) {
+                        Placement::Register(spare)
                     } else {
                         moves[0].0
                     };
-                    let slot = Location::Slot(self.new_slot());
+                    let slot = Placement::Slot(self.new_slot());
                     moves.iter_mut().filter(|one| one.1 == blocked).for_each(|one| one.1 = slot);
                     (slot, blocked)
                 }
             };
             match (to, from) {
-                (Location::Register(to), from) => self.push(MachineOp::Fetch(to, from)),
-                (Location::Slot(to), Location::Register(from)) => {
+                (Placement::Register(to), from) => self.push(MachineOp::Fetch(to, from)),
+                (Placement::Slot(to), Placement::Register(from)) => {
                     self.push(MachineOp::Save(to, from))
                 }
-                (Location::Slot(to), from) => {
+                (Placement::Slot(to), from) => {
                     self.push(MachineOp::Fetch(spare, from));
                     self.push(MachineOp::Save(to, spare));
                 }

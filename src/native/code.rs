@@ -1,12 +1,12 @@
 //! Machine code in memory, and the one way to call it.
 //!
-//! The code touches only its frame, its constants, and the buffers in the ways that its [`Layout`]
+//! The code touches only its frame, its constants, and the buffers in the ways that its [`FrameLayout`]
 //! lists. A call checks each buffer against those, and the code checks the position of every item.
 
 use std::mem::offset_of;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::allocate::{ARGUMENT_SLOTS, Allocation, Location, MachineOp};
+use super::allocate::{ARGUMENT_SLOTS, Allocation, MachineOp, Placement};
 use super::interleave::{MOST_VECTORS, interleaved};
 use super::routine::{At, Buffer, MOST_LANES, Op, Packing, Routine, Validity};
 use crate::kernels::bits::TILE;
@@ -17,12 +17,12 @@ use crate::kernels::kernel::{Form, Kernel};
 /// The words of one vector register.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(64))]
-pub struct Block(pub [u64; MOST_LANES]);
+pub struct LaneBlock(pub [u64; MOST_LANES]);
 
 /// The start of a frame.
 #[repr(C)]
 pub struct Header<'a> {
-    pub constants: *const Block,
+    pub constants: *const LaneBlock,
     pub groups: *const u32,
     /// The first row of the last that are computed together.
     pub last_start: usize,
@@ -34,7 +34,7 @@ pub struct Header<'a> {
 }
 
 /// What code does with its frame and its buffers.
-pub struct Layout {
+pub struct FrameLayout {
     pub is_scalar: bool,
     /// The words of each vector.
     pub lanes: usize,
@@ -48,13 +48,13 @@ pub struct Layout {
     slots: usize,
 }
 
-impl Layout {
+impl FrameLayout {
     fn of(
         allocation: &Allocation,
         &Routine { is_scalar, streams, .. }: &Routine,
         lanes: usize,
         vectors: usize,
-    ) -> Layout {
+    ) -> FrameLayout {
         let (mut uses, mut buffers) = (Vec::new(), Vec::new());
         for step in &allocation.steps {
             let used = match *step {
@@ -62,8 +62,8 @@ impl Layout {
                     (buffer, None)
                 }
                 MachineOp::StoreItem(buffer, ..) => (Buffer::Written(buffer), None),
-                MachineOp::Compute(.., Location::Input(buffer, at))
-                | MachineOp::Fetch(_, Location::Input(buffer, at)) => {
+                MachineOp::Compute(.., Placement::Input(buffer, at))
+                | MachineOp::Fetch(_, Placement::Input(buffer, at)) => {
                     (Buffer::Read(buffer), Some(at))
                 }
                 MachineOp::Load(_, buffer, at) | MachineOp::Store(buffer, at, _) => {
@@ -86,7 +86,7 @@ impl Layout {
             .steps
             .iter()
             .any(|step| matches!(step, MachineOp::End { is_over_rows: false, .. }));
-        Layout {
+        FrameLayout {
             is_scalar,
             lanes,
             vectors,
@@ -118,7 +118,7 @@ impl Layout {
     }
 
     pub fn slots_start(&self) -> usize {
-        (size_of::<Header>() + 16 * self.buffers.len()).next_multiple_of(size_of::<Block>())
+        (size_of::<Header>() + 16 * self.buffers.len()).next_multiple_of(size_of::<LaneBlock>())
     }
 
     /// The words of as many inputs as are worth prefetching.
@@ -138,8 +138,8 @@ impl Layout {
 pub struct Code {
     #[cfg(target_arch = "x86_64")]
     memory: dynasmrt::ExecutableBuffer,
-    constants: Vec<Block>,
-    layout: Layout,
+    constants: Vec<LaneBlock>,
+    layout: FrameLayout,
     isa: Isa,
     pub validities: Vec<Validity>,
     has_done_rows: AtomicBool,
@@ -147,7 +147,7 @@ pub struct Code {
 
 /// Room for a frame, which is kept from call to call.
 #[derive(Default)]
-pub struct Scratch(Vec<Block>);
+pub struct Scratch(Vec<LaneBlock>);
 
 pub enum Written<'a> {
     Words(&'a mut [f64]),
@@ -220,7 +220,7 @@ impl Code {
         let is_wide = isa.tier() == Tier::Avx512 && !routine.is_scalar && !routine.has_decimals;
         let lanes = if is_wide { MOST_LANES } else { 4 };
         let (allocation, vectors) = interleaved(&routine, lanes);
-        let layout = Layout::of(&allocation, &routine, lanes, vectors);
+        let layout = FrameLayout::of(&allocation, &routine, lanes, vectors);
         let (bytes, constants) = super::x86::emit(&allocation, &layout)?;
 
         let mut memory = dynasmrt::mmap::MutableBuffer::new(bytes.len()).ok()?;
@@ -260,8 +260,8 @@ impl Code {
         frame.resize(
             frame
                 .len()
-                .max(layout.slots_start() / size_of::<Block>() + layout.slots * layout.vectors),
-            Block::default(),
+                .max(layout.slots_start() / size_of::<LaneBlock>() + layout.slots * layout.vectors),
+            LaneBlock::default(),
         );
         let (start, mut group_count) = (frame.as_mut_ptr().cast::<u8>(), None);
         for &(buffer, at) in &layout.uses {
@@ -356,7 +356,7 @@ pub extern "sysv64" fn may_go_on(header: &Header) -> bool {
 pub extern "sysv64" fn call_kernel(
     header: &Header,
     kernel: &Kernel,
-    slots: &mut [Block; ARGUMENT_SLOTS as usize],
+    slots: &mut [LaneBlock; ARGUMENT_SLOTS as usize],
 ) -> bool {
     let ([a, b, c, d], mut out) = (slots.map(|slot| f64::from_bits(slot.0[0])), [0.0]);
     match (kernel.form, kernel.lane) {

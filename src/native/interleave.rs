@@ -5,7 +5,7 @@
 
 use foldhash::HashMap;
 
-use super::allocate::{Allocation, Location, MachineOp, allocate};
+use super::allocate::{Allocation, MachineOp, Placement, allocate};
 use super::routine::{Instruction, MOST_LANES, Op, Routine};
 
 pub const MOST_VECTORS: usize = 8;
@@ -46,7 +46,7 @@ struct Stretch {
     /// The cycles that its steps take of the processor's ports, for one vector.
     busy: f64,
     /// The cycle in which each place has its value.
-    ready: HashMap<Location, f64>,
+    ready: HashMap<Placement, f64>,
     longest: f64,
     of_inner_loops: f64,
 }
@@ -54,8 +54,8 @@ struct Stretch {
 impl Stretch {
     fn add(
         &mut self,
-        to: Location,
-        from: impl IntoIterator<Item = Location>,
+        to: Placement,
+        from: impl IntoIterator<Item = Placement>,
         (busy, latency): (f64, f64),
     ) {
         let start = from
@@ -81,12 +81,12 @@ fn cycles(steps: &[MachineOp], vectors: f64) -> f64 {
                     Op::Floor | Op::Ceil | Op::Trunc => (0.5, 4.0),
                     _ => (0.3, 1.0),
                 };
-                let operands = operands.iter().map(|&operand| Location::Register(operand));
-                open.add(Location::Register(to), operands.chain([last]), cost);
+                let operands = operands.iter().map(|&operand| Placement::Register(operand));
+                open.add(Placement::Register(to), operands.chain([last]), cost);
             }
-            MachineOp::Fetch(to, from) => open.add(Location::Register(to), [from], (0.4, 0.0)),
+            MachineOp::Fetch(to, from) => open.add(Placement::Register(to), [from], (0.4, 0.0)),
             MachineOp::Save(slot, from) => {
-                open.add(Location::Slot(slot), [Location::Register(from)], (1.0, 9.0))
+                open.add(Placement::Slot(slot), [Placement::Register(from)], (1.0, 9.0))
             }
             MachineOp::Begin { .. } => outer.push(std::mem::take(&mut open)),
             MachineOp::End { is_over_rows, diverges } => {

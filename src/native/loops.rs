@@ -1,6 +1,6 @@
 //! Loops within a row, and the values that any loop carries from round to round.
 
-use super::lower::{Form, Lowered, Lowerer};
+use super::lower::{Lowered, Lowerer, Representation};
 use super::routine::{EVERYWHERE, Param, Tests, Value};
 use super::uniform;
 use crate::plan::ssa::Ssa;
@@ -22,10 +22,11 @@ impl Lowerer {
             (0..body.params).for_each(|param| are_uniform[param] &= !is_read(param));
             uniform::settle(body, &mut are_uniform);
         }
-        for first in
-            inputs[..body.params].iter_mut().filter(|first| matches!(first.form, Form::Mask(_)))
+        for first in inputs[..body.params]
+            .iter_mut()
+            .filter(|first| matches!(first.form, Representation::Mask(_)))
         {
-            first.form = Form::Word(self.word(*first));
+            first.form = Representation::Word(self.word(*first));
         }
         let firsts = inputs[..body.params].to_vec();
         self.routine.open_loop();
@@ -38,7 +39,9 @@ impl Lowerer {
             enters
         };
         self.active = active;
-        for own in inputs[..body.params].iter_mut().filter(|own| matches!(own.form, Form::Word(_)))
+        for own in inputs[..body.params]
+            .iter_mut()
+            .filter(|own| matches!(own.form, Representation::Word(_)))
         {
             *own = self.param_like(self.takes_nulls || own.valid != EVERYWHERE);
         }
@@ -50,8 +53,9 @@ impl Lowerer {
         let (mut goes_on, mut params, mut lasts) =
             (self.truth(goes_on), Vec::new(), firsts.clone());
         // The first params get registers, so counters come last.
-        let mut order =
-            Vec::from_iter((0..body.params).filter(|&at| matches!(inputs[at].form, Form::Word(_))));
+        let mut order = Vec::from_iter(
+            (0..body.params).filter(|&at| matches!(inputs[at].form, Representation::Word(_))),
+        );
         order.sort_by_key(|&at| are_uniform[at]);
         for &at in &order {
             let mut next = self.next(values[body.results[at].index()], inputs[at]);

@@ -12,12 +12,12 @@ use crate::types::ScalarType;
 
 #[derive(Clone, Copy)]
 pub struct Lowered {
-    pub form: Form,
+    pub form: Representation,
     pub valid: Value,
 }
 
 #[derive(Clone, Copy)]
-pub enum Form {
+pub enum Representation {
     Word(Value),
     /// A boolean.
     Mask(Value),
@@ -27,11 +27,11 @@ pub enum Form {
 
 impl Lowered {
     pub fn word(word: Value, valid: Value) -> Lowered {
-        Lowered { form: Form::Word(word), valid }
+        Lowered { form: Representation::Word(word), valid }
     }
 
     pub fn mask(mask: Value, valid: Value) -> Lowered {
-        Lowered { form: Form::Mask(mask), valid }
+        Lowered { form: Representation::Mask(mask), valid }
     }
 }
 
@@ -46,17 +46,17 @@ pub struct Lowerer {
 impl Lowerer {
     pub fn word(&mut self, value: Lowered) -> Value {
         match value.form {
-            Form::Word(word) => word,
-            Form::Mask(mask) => {
+            Representation::Word(word) => word,
+            Representation::Mask(mask) => {
                 let one = self.routine.float(1.0);
                 self.routine.and(mask, one)
             }
-            Form::Vector(..) => NOWHERE,
+            Representation::Vector(..) => NOWHERE,
         }
     }
 
     pub fn mask(&mut self, value: Lowered) -> Value {
-        if let Form::Mask(mask) = value.form {
+        if let Representation::Mask(mask) = value.form {
             return mask;
         }
         let word = self.word(value);
@@ -175,18 +175,18 @@ impl Lowerer {
                 self.routine.instructions.push(Instruction::Call(value, kernel, words));
                 Lowered::word(value, valid)
             }
-            (Known::Size, Form::Vector(_, len)) => Lowered::word(len, valid),
-            (Known::Index, Form::Vector(buffer, len)) if !self.takes_nulls => {
+            (Known::Size, Representation::Vector(_, len)) => Lowered::word(len, valid),
+            (Known::Index, Representation::Vector(buffer, len)) if !self.takes_nulls => {
                 Lowered::word(self.routine.item_inside(buffer, len, words[1]), valid)
             }
-            (Known::Index, Form::Vector(buffer, len)) => {
+            (Known::Index, Representation::Vector(buffer, len)) => {
                 let inside = self.inside(words[1], len);
                 Lowered::word(
                     self.routine.unshared(Op::ScalarType(buffer), &words[1..]),
                     self.routine.and(valid, inside),
                 )
             }
-            (Known::Store, Form::Vector(Buffer::Written(buffer), _)) => {
+            (Known::Store, Representation::Vector(Buffer::Written(buffer), _)) => {
                 let wanted = self.truth(args[1]);
                 let path = self.routine.and(wanted, args[2].valid);
                 self.require(path, args[3].valid);

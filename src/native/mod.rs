@@ -32,7 +32,7 @@ pub use routine::{At, MOST_LANES, Packing, Validity};
 pub use traversal::{Buffers, Specialisation, Traversal, changed_vectors};
 
 use crate::kernels::isa::{Isa, Tier};
-use crate::plan::regions::Region;
+use crate::plan::program::Region;
 
 /// The ops on rows that take about as long as compiling does.
 const WORK_THAT_PAYS: usize = 1 << 18;

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::lower::{Form, Lowered, Lowerer};
+use super::lower::{Lowered, Lowerer, Representation};
 use super::routine::{EVERYWHERE, NOWHERE, Op, Routine, Value};
 use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::integers::BIAS;
@@ -81,7 +81,7 @@ impl Lowerer {
 
     pub fn choose(&mut self, taken: Value, yes: Lowered, no: Lowered) -> Lowered {
         let valid = self.routine.choose(taken, yes.valid, no.valid);
-        if let (Form::Mask(yes), Form::Mask(no)) = (yes.form, no.form) {
+        if let (Representation::Mask(yes), Representation::Mask(no)) = (yes.form, no.form) {
             return Lowered::mask(self.routine.choose(taken, yes, no), valid);
         }
         let [yes, no] = [yes, no].map(|side| self.word(side));

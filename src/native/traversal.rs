@@ -8,7 +8,7 @@
 
 use smallvec::SmallVec;
 
-use super::lower::{Form, Lowered, Lowerer};
+use super::lower::{Lowered, Lowerer, Representation};
 use super::routine::{
     At, Buffer, EVERYWHERE, Instruction, NOWHERE, Op, Packing, Routine, Source, Validity, Value,
 };
@@ -106,7 +106,7 @@ impl Lowerer {
                 Buffer::Written(2 * ssa.results.len() + own)
             });
             let len = self.routine.leaf(Source::Input(2 * index + 1, At::First));
-            Lowered { form: Form::Vector(buffer, len), valid: EVERYWHERE }
+            Lowered { form: Representation::Vector(buffer, len), valid: EVERYWHERE }
         };
         let inputs: Vec<_> = passed(ssa).enumerate().map(input).collect();
         let values = self.body(ssa, &inputs, &passed_uniform(ssa));

@@ -3,7 +3,8 @@
 use std::fmt::Write;
 
 use super::backend::Backend;
-use super::guards::{Alternative, Guard, Test};
+use super::conditions::{Guard, GuardTest};
+use super::guards::Alternative;
 use super::passes::{
     Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store, WindowSpec,
 };
@@ -144,11 +145,11 @@ fn describe(action: &Action) -> String {
 }
 
 fn describe_guard(guard: &Guard<Register>, name: impl Fn(&Register) -> String) -> String {
-    let condition = |(register, test): &(Register, Test)| match test {
-        Test::True => name(register),
-        Test::NotTrue => format!("not {}", name(register)),
-        Test::NotFalse => format!("{} is not false", name(register)),
-        Test::Null => format!("{} is null", name(register)),
+    let condition = |(register, test): &(Register, GuardTest)| match test {
+        GuardTest::True => name(register),
+        GuardTest::NotTrue => format!("not {}", name(register)),
+        GuardTest::NotFalse => format!("{} is not false", name(register)),
+        GuardTest::Null => format!("{} is null", name(register)),
     };
     let alternative =
         |all: &Alternative<Register>| all.iter().map(condition).collect::<Vec<_>>().join(" and ");

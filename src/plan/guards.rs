@@ -24,6 +24,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
+use super::conditions::{Guard, GuardTest};
 use super::program::Control;
 use super::ssa::{Operation, Ssa, Statement, ValueId};
 use crate::ir::op::Op;
@@ -31,89 +32,11 @@ use crate::ir::primitive::Primitive;
 
 /// Each condition costs a look at a tile.
 const MOST_CONDITIONS: usize = 4;
-const MOST_ALTERNATIVES: usize = 4;
 /// How many statements are moved up so that a condition is known in time.
 const MOST_HOISTED: usize = 32;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Test {
-    True,
-    /// False or null.
-    NotTrue,
-    /// True or null.
-    NotFalse,
-    Null,
-}
-
-impl Test {
-    fn holds(self, word: Option<f64>) -> bool {
-        match self {
-            Test::True => word.is_some_and(|word| word != 0.0),
-            Test::NotTrue => !Test::True.holds(word),
-            Test::NotFalse => word != Some(0.0),
-            Test::Null => word.is_none(),
-        }
-    }
-}
-
 /// Conditions that must all hold in one lane. `V` names a value.
-pub type Alternative<V> = SmallVec<[(V, Test); MOST_CONDITIONS]>;
-
-/// A statement is needed if any of these holds in any lane.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Guard<V>(pub SmallVec<[Alternative<V>; 1]>);
-
-impl<V: Copy> Guard<V> {
-    pub fn tested(&self) -> impl Iterator<Item = V> {
-        self.0.iter().flatten().map(|condition| condition.0)
-    }
-
-    pub fn map<W>(&self, mut change: impl FnMut(V) -> W) -> Guard<W> {
-        let alternative =
-            |all: &Alternative<V>| all.iter().map(|&(value, test)| (change(value), test)).collect();
-        Guard(self.0.iter().map(alternative).collect())
-    }
-}
-
-impl Guard<ValueId> {
-    fn never() -> Self {
-        Guard(SmallVec::new())
-    }
-
-    fn always() -> Self {
-        Guard(smallvec![Alternative::new()])
-    }
-
-    fn is_always(&self) -> bool {
-        self.0.iter().any(SmallVec::is_empty)
-    }
-
-    /// Adds the lanes of `new`.
-    fn admit(&mut self, mut new: Alternative<ValueId>) {
-        let covers = |wide: &Alternative<_>, narrow: &Alternative<_>| {
-            wide.iter().all(|condition| narrow.contains(condition))
-        };
-        // Both sides of one choice are all the lanes that reach it.
-        while let Some(&(value, test @ (Test::True | Test::NotTrue))) = new.last() {
-            let mut other_side = new.clone();
-            other_side[new.len() - 1] =
-                (value, if test == Test::True { Test::NotTrue } else { Test::True });
-            if !self.0.iter().any(|known| covers(known, &other_side)) {
-                break;
-            }
-            new.pop();
-        }
-        if self.0.iter().any(|known| covers(known, &new)) {
-            return;
-        }
-        self.0.retain(|known| !covers(&new, known));
-        if self.0.len() == MOST_ALTERNATIVES {
-            new.retain(|condition| self.0.iter().all(|known| known.contains(condition)));
-            self.0.clear();
-        }
-        self.0.push(new);
-    }
-}
+pub type Alternative<V> = SmallVec<[(V, GuardTest); MOST_CONDITIONS]>;
 
 /// Whether nothing but its value shows that it ran.
 pub fn is_pure(statement: &Statement) -> bool {
@@ -134,20 +57,22 @@ fn is_costly(statement: &Statement) -> bool {
 }
 
 /// The test of another argument that must hold for the statement to look at argument `position`.
-fn gate(statement: &Statement, position: usize) -> Option<(ValueId, Test)> {
+fn gate(statement: &Statement, position: usize) -> Option<(ValueId, GuardTest)> {
     let (gate, test) = match (&statement.operation, position) {
         (Operation::Apply(Op::Primitive(op)), _) => match (op, position) {
-            (Primitive::Select | Primitive::Unless, 1) => (0, Test::True),
-            (Primitive::Select, 2) | (Primitive::Or, 1) => (0, Test::NotTrue),
-            (Primitive::And, 1) => (0, Test::NotFalse),
-            (Primitive::Coalesce, 1) => (0, Test::Null),
+            (Primitive::Select | Primitive::Unless, 1) => (0, GuardTest::True),
+            (Primitive::Select, 2) | (Primitive::Or, 1) => (0, GuardTest::NotTrue),
+            (Primitive::And, 1) => (0, GuardTest::NotFalse),
+            (Primitive::Coalesce, 1) => (0, GuardTest::Null),
             _ => return None,
         },
-        (Operation::Apply(op), _) => (op.properties().gate?, Test::True),
+        (Operation::Apply(op), _) => (op.properties().gate?, GuardTest::True),
         (Operation::Fault(..) | Operation::Print | Operation::Recurse(_), _)
-        | (Operation::Nested(Control::Call(_), _), _) => (0, Test::True),
+        | (Operation::Nested(Control::Call(_), _), _) => (0, GuardTest::True),
         // A lane that does not enter keeps its first values.
-        (Operation::Nested(Control::Loop, body), _) if position > body.params => (0, Test::True),
+        (Operation::Nested(Control::Loop, body), _) if position > body.params => {
+            (0, GuardTest::True)
+        }
         _ => return None,
     };
     (position > gate).then(|| (statement.args[gate], test))

@@ -12,6 +12,7 @@
 //! | `backend` | how that program is to be run |
 
 pub mod backend;
+pub mod conditions;
 mod dependence;
 mod explain;
 mod fusion;

@@ -8,12 +8,13 @@ use std::sync::Arc;
 use arrow::array::ArrayRef;
 
 use super::backend::{Backend, ScalarProgram};
+use super::program::Region;
 use super::program::{Program, Register};
-use super::regions::Region;
 
+use crate::ir::graph::Input;
 use crate::ir::graph::{Constant, Level};
+use crate::ir::unit::GroupKeys;
 use crate::ir::unit::Pairing;
-use crate::ir::unit::{Input, Keys};
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::order::scan::Scanner;
 use crate::types::Type;
@@ -32,7 +33,7 @@ pub struct Schedule {
     /// The slots that are filled from the start.
     pub given: Vec<(usize, Given)>,
     pub inputs: Vec<Input>,
-    pub keys: Keys,
+    pub keys: GroupKeys,
     /// What gives the keys that formulas compute.
     pub key_program: Option<Compute>,
     /// Of the outputs, and then of the filter if there is one.

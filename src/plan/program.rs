@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::guards::Guard;
-use super::regions::Region;
+use super::conditions::Guard;
+use super::regions::Needs;
+use super::ssa::Ssa;
 use crate::error::Span;
 use crate::ir::graph::{Constant, Fault};
 use crate::ir::op::Op;
@@ -109,4 +110,12 @@ pub struct Nested {
     pub index: usize,
     /// Where each of its results goes, if it is needed.
     pub parts: Vec<Option<Register>>,
+}
+
+pub struct Region {
+    /// Its place among all of the plan's.
+    pub number: usize,
+    /// It is passed the inputs, and its results are the outputs.
+    pub ssa: Ssa,
+    pub needs: Needs,
 }

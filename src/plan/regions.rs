@@ -9,7 +9,9 @@ use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::guards::is_pure;
+use super::program::Region;
 use super::program::{Control, Passed};
+use super::ssa::Marked;
 use super::ssa::{Operation, Ssa, Statement, ValueId};
 use crate::ir::expansions;
 use crate::ir::graph::Constant;
@@ -25,22 +27,6 @@ pub const FEWEST_OPS: usize = 3;
 /// These two bound the time and the stack that compiling takes.
 const MOST_STATEMENTS: usize = 2048;
 const DEEPEST: usize = 16;
-
-pub struct Region {
-    /// Its place among all of the plan's.
-    pub number: usize,
-    /// It is passed the inputs, and its results are the outputs.
-    pub ssa: Ssa,
-    pub needs: Needs,
-}
-
-/// A region among the statements around it.
-#[derive(Clone)]
-pub struct Marked {
-    pub region: Arc<Region>,
-    pub inputs: Vec<ValueId>,
-    pub outputs: Vec<ValueId>,
-}
 
 /// What some statements ask of native code.
 #[derive(Clone, Copy, Default)]

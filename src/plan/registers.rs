@@ -6,7 +6,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::program::{Action, Control, Instruction, Nested, Placed, Program, Register};
-use super::regions::Marked;
+use super::ssa::Marked;
 use super::ssa::{Operation, Ssa, ValueId};
 use crate::limits::with_stack;
 

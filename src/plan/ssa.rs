@@ -9,9 +9,9 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::guards::Guard;
+use super::conditions::Guard;
+use super::program::Region;
 use super::program::{Control, Passed};
-use super::regions::Marked;
 use crate::error::Span;
 use crate::ir::graph::{Body, Constant, FINE, Fault, Graph, Id, Kind, Level};
 use crate::ir::op::Op;
@@ -232,4 +232,12 @@ impl<'g> Translation<'g> {
         let Translation { statements, order, .. } = self;
         Ssa::new(statements, order, results)
     }
+}
+
+/// A region among the statements around it.
+#[derive(Clone)]
+pub struct Marked {
+    pub region: Arc<Region>,
+    pub inputs: Vec<ValueId>,
+    pub outputs: Vec<ValueId>,
 }

@@ -16,5 +16,5 @@ use crate::syntax::Dialect;
 pub static VOCABULARY: Vocabulary = Vocabulary::new(Dialect::Sheet, functions::FAMILIES, "");
 
 pub fn front_end() -> Box<dyn FrontEnd> {
-    Box::new(lower::Filler::default())
+    Box::new(lower::FillDown::default())
 }

@@ -16,8 +16,8 @@ use crate::kernels::bits::Bits;
 use crate::kernels::column::{
     Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, decimal_word, int_word, text_word, vector_word,
 };
+use crate::kernels::column::{SLACK, append};
 use crate::kernels::opaque::Codec;
-use crate::kernels::text::lanes::{SLACK, append};
 use crate::kernels::time::civil::SECONDS_A_DAY;
 use crate::kernels::widening::Unwidened;
 use crate::types::catalog::{Catalog, decimal_shape};

@@ -18,7 +18,7 @@ use crate::kernels::tile::Tile;
 use crate::native::{Arguments, Scratch, Specialisation, Traversal, Written};
 use crate::plan::passes::{Location, Recurrence};
 use crate::plan::program::Program;
-use crate::plan::regions::Region;
+use crate::plan::program::Region;
 
 const ROWS_BETWEEN_CHECKS: usize = 4096;
 

@@ -27,7 +27,7 @@ use crate::types::catalog::Catalog;
 use crate::types::{ScalarType, Type};
 
 /// Where one result of one batch goes.
-pub enum Output {
+pub enum ResultBuffer {
     Words(Fill),
     Narrow(Fill<i32>),
     Decimals(Fill<i128>),
@@ -39,7 +39,7 @@ pub enum Output {
     Tiles,
 }
 
-/// A task's share of an [`Output`].
+/// A task's share of an [`ResultBuffer`].
 pub struct Collector<'f> {
     room: Room<'f>,
     valid: Bits,
@@ -73,37 +73,39 @@ enum Values {
     Array(ArrayRef),
 }
 
-impl Output {
-    pub fn new(ty: Type, lanes: Lanes, catalog: &Catalog, batch: &Batch) -> Output {
+impl ResultBuffer {
+    pub fn new(ty: Type, lanes: Lanes, catalog: &Catalog, batch: &Batch) -> ResultBuffer {
         let is_plain = !matches!(ty.item, ScalarType::Foreign { .. } | ScalarType::Opaque(_));
         match (lanes == Lanes::FinalRows && is_plain).then(|| catalog.data_type(ty)) {
-            Some(DataType::Boolean) => Output::Flags,
-            Some(DataType::Date32 | DataType::Time32(_)) => Output::Narrow(Fill::new(batch.len())),
-            Some(DataType::Decimal128(..)) => Output::Decimals(Fill::new(batch.len())),
-            Some(DataType::Utf8) => Output::Texts(Joiner::new(batch.len())),
-            Some(DataType::List(field)) if *field.data_type() == DataType::Utf8 => {
-                Output::TextLists(field)
+            Some(DataType::Boolean) => ResultBuffer::Flags,
+            Some(DataType::Date32 | DataType::Time32(_)) => {
+                ResultBuffer::Narrow(Fill::new(batch.len()))
             }
-            _ if !ty.has_heap() => Output::Words(Fill::aligned(
+            Some(DataType::Decimal128(..)) => ResultBuffer::Decimals(Fill::new(batch.len())),
+            Some(DataType::Utf8) => ResultBuffer::Texts(Joiner::new(batch.len())),
+            Some(DataType::List(field)) if *field.data_type() == DataType::Utf8 => {
+                ResultBuffer::TextLists(field)
+            }
+            _ if !ty.has_heap() => ResultBuffer::Words(Fill::aligned(
                 batch.len(),
                 batch.first_row.wrapping_neg() as usize % TILE,
             )),
-            _ if lanes == Lanes::Groups => Output::Tiles,
-            _ => Output::Columns,
+            _ if lanes == Lanes::Groups => ResultBuffer::Tiles,
+            _ => ResultBuffer::Columns,
         }
     }
 
     /// One for all the rows, to be split.
     pub fn collector(&mut self) -> Collector<'_> {
         Collector::new(match self {
-            Output::Words(fill) => Room::Words(fill.part()),
-            Output::Narrow(fill) => Room::Narrow(fill.part(), false),
-            Output::Decimals(fill) => Room::Decimals(fill.part()),
-            Output::Flags => Room::Flags(Bits::FULL),
-            Output::Texts(joiner) => Room::Texts(PackedTexts::default(), joiner, 0),
-            Output::TextLists(_) => Room::TextLists(PackedLists::default()),
-            Output::Columns => Room::Column(ColumnBuilder::default()),
-            Output::Tiles => Room::Tiles(Vec::new()),
+            ResultBuffer::Words(fill) => Room::Words(fill.part()),
+            ResultBuffer::Narrow(fill) => Room::Narrow(fill.part(), false),
+            ResultBuffer::Decimals(fill) => Room::Decimals(fill.part()),
+            ResultBuffer::Flags => Room::Flags(Bits::FULL),
+            ResultBuffer::Texts(joiner) => Room::Texts(PackedTexts::default(), joiner, 0),
+            ResultBuffer::TextLists(_) => Room::TextLists(PackedLists::default()),
+            ResultBuffer::Columns => Room::Column(ColumnBuilder::default()),
+            ResultBuffer::Tiles => Room::Tiles(Vec::new()),
         })
     }
 
@@ -127,23 +129,23 @@ impl Output {
             }
         }
         Ok(Stored::Array(match self {
-            Output::Words(fill) => {
+            ResultBuffer::Words(fill) => {
                 return Ok(Stored::Column(Rope::from_iter([Column::over(
                     fill.into_buffer(),
                     valid,
                 )])));
             }
-            Output::Narrow(fill) => {
+            ResultBuffer::Narrow(fill) => {
                 primitives(data_type(), Buffer::from_vec(fill.finish()), valid, len)?
             }
-            Output::Decimals(fill) => {
+            ResultBuffer::Decimals(fill) => {
                 primitives(data_type(), Buffer::from_vec(fill.finish()), valid, len)?
             }
-            Output::Flags => {
+            ResultBuffer::Flags => {
                 Arc::new(BooleanArray::new(flags.into_flags(len), valid.into_nulls(len)))
             }
-            Output::Texts(joiner) => joiner.finish(valid.into_nulls(len)),
-            Output::TextLists(field) => {
+            ResultBuffer::Texts(joiner) => joiner.finish(valid.into_nulls(len)),
+            ResultBuffer::TextLists(field) => {
                 let (lengths, items) = packed::lists(text_lists);
                 lists(
                     &field,
@@ -152,10 +154,10 @@ impl Output {
                     valid.into_nulls(len),
                 )?
             }
-            Output::Columns | Output::Tiles if arrays.is_empty() => {
+            ResultBuffer::Columns | ResultBuffer::Tiles if arrays.is_empty() => {
                 return Ok(Stored::Column(columns));
             }
-            Output::Columns | Output::Tiles => concatenate(&arrays, &data_type())?,
+            ResultBuffer::Columns | ResultBuffer::Tiles => concatenate(&arrays, &data_type())?,
         }))
     }
 }

@@ -9,7 +9,7 @@ use arrow::datatypes::DataType;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
-use super::collect::Output;
+use super::collect::ResultBuffer;
 use super::task::{Done, Task};
 use super::work::{Coordination, Lanes, Work};
 use crate::error::Result;
@@ -39,9 +39,10 @@ impl Work<'_> {
         if self.compute.program.results.is_empty() {
             return Ok(());
         }
-        let output =
-            |batch, store: &Store| Output::new(store.ty, self.lanes, self.context.catalog, batch);
-        let fresh = || -> SmallVec<[Output; 2]> {
+        let output = |batch, store: &Store| {
+            ResultBuffer::new(store.ty, self.lanes, self.context.catalog, batch)
+        };
+        let fresh = || -> SmallVec<[ResultBuffer; 2]> {
             batches
                 .iter()
                 .flat_map(|batch| stores.iter().map(move |store| output(batch, store)))
@@ -115,7 +116,7 @@ impl Work<'_> {
     fn run_side_by_side(
         &self,
         batches: &[Batch],
-        outputs: &mut [Output],
+        outputs: &mut [ResultBuffer],
     ) -> Option<SmallVec<[Done; 1]>> {
         let share =
             (self.context.value_bytes / (4 * rayon::current_num_threads())).max(LEAST_SHARE);
@@ -135,12 +136,12 @@ impl Work<'_> {
     fn run_tasks(
         &self,
         batches: &[Batch],
-        outputs: &mut [Output],
+        outputs: &mut [ResultBuffer],
         is_parallel: bool,
     ) -> SmallVec<[Done; 1]> {
         let (total, task_rows) =
             (batches.iter().map(Batch::len).sum::<usize>(), self.task_rows(batches));
-        let has_texts = outputs.iter().any(|output| matches!(output, Output::Texts(_)));
+        let has_texts = outputs.iter().any(|output| matches!(output, ResultBuffer::Texts(_)));
         let tasks = self.cut(batches, outputs, task_rows, total >= STREAMED_ROWS);
         // Tasks after a failed one are cut short, and those before it finish.
         let shared = Coordination {
@@ -164,11 +165,11 @@ impl Work<'_> {
     fn cut<'f>(
         &self,
         batches: &[Batch],
-        outputs: &'f mut [Output],
+        outputs: &'f mut [ResultBuffer],
         task_rows: usize,
         streams: bool,
     ) -> SmallVec<[Task<'f>; 1]> {
-        let mut wholes = outputs.iter_mut().map(Output::collector);
+        let mut wholes = outputs.iter_mut().map(ResultBuffer::collector);
         let mut tasks: SmallVec<[Task; 1]> = SmallVec::new();
         for (index, batch) in batches.iter().enumerate() {
             let mut wholes: SmallVec<[_; 2]> =

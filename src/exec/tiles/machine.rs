@@ -21,7 +21,7 @@ use crate::kernels::numbers::printing::shortest;
 use crate::kernels::text::repeats::once_for_each;
 use crate::kernels::tile::{Tile, padded};
 use crate::limits::with_stack;
-use crate::plan::guards::{Guard, Test};
+use crate::plan::conditions::{Guard, GuardTest};
 use crate::plan::program::{Action, Control, Instruction, Program, Register};
 use crate::types::{ScalarType, Type};
 
@@ -263,14 +263,14 @@ impl<'a> Machine<'a> {
 
     /// Whether any lane passes the guard.
     fn admits(&self, guard: &Guard<Register>, frame: &Frame, len: usize) -> bool {
-        let narrow = |lanes: Mask, &(register, test): &(Register, Test)| {
+        let narrow = |lanes: Mask, &(register, test): &(Register, GuardTest)| {
             let tile = frame.tile(register);
             let truth = || tile.truth(self.context.isa, len);
             let passing = match test {
-                Test::True => truth(),
-                Test::NotTrue => !truth(),
-                Test::NotFalse => truth() | !tile.valid,
-                Test::Null => !tile.valid,
+                GuardTest::True => truth(),
+                GuardTest::NotTrue => !truth(),
+                GuardTest::NotFalse => truth() | !tile.valid,
+                GuardTest::Null => !tile.valid,
             };
             Some(lanes & passing).filter(|lanes| !lanes.is_empty())
         };

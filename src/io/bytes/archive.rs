@@ -8,7 +8,7 @@ use flate2::CrcReader;
 use flate2::bufread::DeflateDecoder;
 use rawzip::{CompressionMethod, RECOMMENDED_BUFFER_SIZE, ZipArchive};
 
-use super::source::{Bytes, FileView};
+use super::view::{Bytes, FileView};
 use crate::error::Result;
 use crate::io::fault;
 

@@ -11,3 +11,4 @@ pub mod listing;
 pub mod preallocation;
 pub mod replace;
 pub mod source;
+pub mod view;

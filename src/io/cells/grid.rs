@@ -1,10 +1,11 @@
 //! Rows of cells as bytes, with the place of each cell.
 
+use crate::kernels::column;
 use crate::kernels::delimited::cells::{Cells, Strided};
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::numerals::read_short_integers;
 use crate::kernels::text::escaping::append_replacing;
-use crate::kernels::text::{json, lanes};
+use crate::kernels::text::json;
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
@@ -196,7 +197,7 @@ impl Syntax {
         if !is_escaped || !raw[text.clone()].contains(if self.is_csv() { &b'"' } else { &b'\\' }) {
             return Some(raw[text].into());
         }
-        let mut text = Vec::with_capacity(raw.len() + lanes::SLACK);
+        let mut text = Vec::with_capacity(raw.len() + column::SLACK);
         self.append(raw, 0..raw.len(), &mut text);
         Some(text.into())
     }
@@ -228,7 +229,7 @@ impl Syntax {
         let Some((text, is_escaped)) = self.within(&bytes[cell.clone()]) else { return };
         let (text, before) = (cell.start + text.start..cell.start + text.end, out.len());
         if !is_escaped {
-            lanes::append(out, bytes, text);
+            column::append(out, bytes, text);
         } else if self.is_csv() {
             append_replacing(
                 bytes,

@@ -6,12 +6,12 @@ use super::grid::{Grid, Syntax};
 use super::iso::Model;
 
 use super::{codes, nested};
+use crate::kernels::column::as_str;
 use crate::kernels::decimals::value::{Decimal, MOST_DIGITS};
 use crate::kernels::delimited::cells::rows_where;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::numerals::{NOT_SHORT, Shape, extent_of_short_integers};
 use crate::kernels::text::escaping::{bits_where, block_at};
-use crate::kernels::text::lanes::as_str;
 use crate::literals::codes::{has_prefix, is_sure};
 use crate::literals::date::{self, Moment, Order};
 use crate::literals::number::{EXACT_INTEGERS, Mark, Numeral};

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use crate::io::bytes::source::Bytes;
+use crate::io::bytes::view::Bytes;
 use crate::kernels::delimited::delimiters::{self, Punctuation};
 use crate::kernels::isa::Isa;
 

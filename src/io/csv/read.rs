@@ -4,10 +4,11 @@ use super::backslashes::Doubled;
 use super::index::Indexer;
 use super::sniff::{self, Structure, Style};
 use crate::error::Result;
-use crate::io::bytes::source::{Bytes, Source};
+use crate::io::bytes::source::Source;
+use crate::io::bytes::view::Bytes;
 use crate::io::cells::{Grid, Sample, is_number_or_date, title};
 use crate::io::fault::{self, Notes};
-use crate::io::input::block::{Block, ChunkStream, Request, Table, one_by_one};
+use crate::io::input::block::{Block, ChunkStream, Request, TableReader, one_by_one};
 use crate::io::input::footer::without_footer;
 use crate::io::options::ReadOptions;
 use crate::io::text::{Decoder, Head, Records, TextChunk, TextChunks};
@@ -168,7 +169,7 @@ impl CsvTable {
     }
 }
 
-impl Table for CsvTable {
+impl TableReader for CsvTable {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         /// Each column in use becomes an array, which pays only with a few hundred rows.
         const BYTES_A_COLUMN: usize = 1 << 10;

@@ -13,10 +13,10 @@ use crate::io::output::batch::{OutputBatch, OutputColumn, View};
 use crate::io::output::print::Printer;
 use crate::io::output::value::Cell;
 use crate::io::text::RowEncoder;
+use crate::kernels::column;
 use crate::kernels::delimited::records::{self, Fields};
 use crate::kernels::isa::Isa;
 use crate::kernels::text::escaping::{append_replacing, find};
-use crate::kernels::text::lanes;
 use crate::literals::number::{Mark, Numeral};
 
 pub struct CsvEncoder {
@@ -274,7 +274,7 @@ fn quoted(texts: &Fields, delimiter: u8) -> Fields<'static> {
             special = next_special(span.start);
         }
         if special >= span.end {
-            return lanes::append(out, &texts.bytes, span);
+            return column::append(out, &texts.bytes, span);
         }
         out.push(b'"');
         close_quoted(&texts.bytes, span, out);

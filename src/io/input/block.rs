@@ -139,7 +139,7 @@ pub struct Request {
 }
 
 /// A file whose structure is known.
-pub trait Table: Send + Sync {
+pub trait TableReader: Send + Sync {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream>;
 
     /// False if it can tell without a pass that no last row is [labelled](super::totals) as totals.
@@ -151,7 +151,7 @@ pub trait Table: Send + Sync {
 /// A table of one row and no columns.
 pub struct OneRow;
 
-impl Table for OneRow {
+impl TableReader for OneRow {
     fn chunk_stream(&self, _: &Source, _: &Request) -> Result<ChunkStream> {
         Ok(one_by_one([Chunk::ready(Ok(Block::of_arrays(1, Vec::new())), 0)]))
     }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::block::{Block, Chunk, ChunkStream, Request, Table, one_by_one};
+use super::block::{Block, Chunk, ChunkStream, Request, TableReader, one_by_one};
 use crate::error::Result;
 use crate::io::bytes::source::Source;
 use crate::io::fault;
@@ -62,11 +62,11 @@ fn trim_all<T: Send + 'static>(
 
 /// A table whose footer has the form of its other rows.
 pub struct WithoutFooter {
-    pub table: Arc<dyn Table>,
+    pub table: Arc<dyn TableReader>,
     pub rows: usize,
 }
 
-impl Table for WithoutFooter {
+impl TableReader for WithoutFooter {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let request = Request { with_totals: false, ..request.clone() };
         let chunks = self.table.chunk_stream(source, &request)?.flatten().fuse();

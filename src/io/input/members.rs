@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::Schema;
 
-use super::block::{Block, Chunk, ChunkStream, Request, Table};
+use super::block::{Block, Chunk, ChunkStream, Request, TableReader};
 use super::reader::{Columns, Reader};
 use crate::error::Result;
 use crate::io::bytes::source::Source;
@@ -13,13 +13,13 @@ use crate::io::jsonl::members::{find_path, widened};
 use crate::members::{self, Member};
 
 struct WithMembers {
-    table: Arc<dyn Table>,
+    table: Arc<dyn TableReader>,
     /// The names of the table's own columns.
     names: Vec<String>,
     members: Arc<[Member]>,
 }
 
-impl Table for WithMembers {
+impl TableReader for WithMembers {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let (own, hidden) = request
             .columns

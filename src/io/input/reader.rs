@@ -11,7 +11,7 @@ use arrow::compute::concat_batches;
 use arrow::datatypes::{Schema, SchemaRef};
 use rayon::prelude::*;
 
-use super::block::{BatchSize, Block, Chunk, ChunkStream, OneRow, Request, Table};
+use super::block::{BatchSize, Block, Chunk, ChunkStream, OneRow, Request, TableReader};
 use super::footer::WithoutFooter;
 use crate::error::{Result, Warning};
 use crate::io::bytes::source::Source;
@@ -36,7 +36,7 @@ pub struct Reader {
     pub(crate) format: Format,
     /// What lies around the table in its file.
     pub(crate) workbook: Option<Arc<Workbook>>,
-    pub(crate) table: Arc<dyn Table>,
+    pub(crate) table: Arc<dyn TableReader>,
     /// As the options have it.
     pub(crate) skip_footer: Option<usize>,
     /// Whether the table is put together from files, and those of them that have paths.
@@ -119,7 +119,7 @@ impl Reader {
             }
             cells(sample)
         };
-        let (table, columns, conventions): (Arc<dyn Table>, _, _) = match format {
+        let (table, columns, conventions): (Arc<dyn TableReader>, _, _) = match format {
             Format::Csv | Format::Tsv => {
                 let expected = (format == Format::Tsv).then_some(b'\t');
                 let skip_rows = options

@@ -9,7 +9,7 @@ use super::block::{Block, Request};
 use super::reader::{Columns, Reader};
 use crate::error::Result;
 use crate::io::cells::{Profile, Typing, infer_nested_type};
-use crate::io::output::batch::{Content, OutputColumn};
+use crate::io::output::batch::{ColumnSource, OutputColumn};
 use crate::io::pipeline::{Advance, Pipeline};
 use crate::types::hints::Purpose;
 
@@ -173,6 +173,6 @@ impl OutputColumn {
     pub fn parsed(self, typing: &Typing, index: usize) -> Result<OutputColumn> {
         let reading = typing.reading(index, typing.settled(index), Purpose::Value)?;
         let field = Arc::new(Field::new(self.field.name(), reading.data_type.clone(), true));
-        Ok(OutputColumn { field, content: Content::Parsed(reading), ..self })
+        Ok(OutputColumn { field, content: ColumnSource::Parsed(reading), ..self })
     }
 }

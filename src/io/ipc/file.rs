@@ -13,7 +13,7 @@ use arrow::ipc::{Block, root_as_footer};
 
 use super::stored::StoredBatch;
 use super::{headers, views};
-use crate::io::bytes::source::FileView;
+use crate::io::bytes::view::FileView;
 use crate::io::input::block::{BatchSize, Request};
 
 /// No more batches than this are on their way through a job.
@@ -22,7 +22,7 @@ const MOST_LENT: usize = 4;
 /// A smaller batch is read at once, and keeps no file open.
 const FEWEST_STORED_BYTES: i64 = 4 << 20;
 
-pub enum Batch {
+pub enum FileBatch {
     Read(RecordBatch),
     Stored(StoredBatch),
 }
@@ -94,7 +94,7 @@ impl FileBatches {
 }
 
 impl Iterator for FileBatches {
-    type Item = Result<Batch, ArrowError>;
+    type Item = Result<FileBatch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
         let block = self.blocks.pop_front()?;
@@ -102,12 +102,13 @@ impl Iterator for FileBatches {
             && let Some(schema) = &self.stored_schema
             && let Some(batch) = StoredBatch::locate(&self.file, &block, schema)
         {
-            return Some(Ok(Batch::Stored(batch)));
+            return Some(Ok(FileBatch::Stored(batch)));
         }
         let batch =
             self.read(&block).and_then(|bytes| self.decoder.read_record_batch(&block, &bytes));
         Some(batch.and_then(|batch| {
-            views::as_texts(batch.ok_or_else(|| damaged("a batch"))?, &self.schema).map(Batch::Read)
+            views::as_texts(batch.ok_or_else(|| damaged("a batch"))?, &self.schema)
+                .map(FileBatch::Read)
         }))
     }
 }

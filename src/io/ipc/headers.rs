@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use arrow::error::ArrowError;
 use arrow::ipc::{CompressionType, root_as_footer, root_as_message};
 
-use crate::io::bytes::source::FileView;
+use crate::io::bytes::view::FileView;
 
 fn read_len(bytes: &mut impl Read) -> io::Result<u32> {
     let mut word = [0; 4];

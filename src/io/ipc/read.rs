@@ -10,13 +10,16 @@ use arrow::datatypes::SchemaRef;
 use arrow::error::ArrowError;
 use arrow::ipc::reader::{FileReader, StreamReader};
 
-use super::file::{Batch, FileBatches};
+use super::file::{FileBatch, FileBatches};
 use super::headers;
 use super::stored::StoredBatch;
 use crate::error::Result;
-use crate::io::bytes::source::{FileView, Meter, Source};
+use crate::io::bytes::source::{Meter, Source};
+use crate::io::bytes::view::FileView;
 use crate::io::fault;
-use crate::io::input::block::{BatchSize, Block, Chunk, ChunkStream, Request, Table, byte_size};
+use crate::io::input::block::{
+    BatchSize, Block, Chunk, ChunkStream, Request, TableReader, byte_size,
+};
 
 const WAVE_BYTES: usize = 8 << 20;
 const WAVE_BLOCKS: usize = 1024;
@@ -44,7 +47,7 @@ pub fn open(source: &mut Source, is_stream: bool) -> Result<(IpcTable, SchemaRef
     Ok((IpcTable { file, schema: schema.clone(), compression }, schema))
 }
 
-impl Table for IpcTable {
+impl TableReader for IpcTable {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let (bytes, projection) = (source.read()?, Some(request.columns.clone()));
         let mut meter = None;
@@ -72,7 +75,7 @@ impl Table for IpcTable {
     }
 }
 
-type Batches = dyn Iterator<Item = Result<Batch, ArrowError>> + Send;
+type Batches = dyn Iterator<Item = Result<FileBatch, ArrowError>> + Send;
 
 /// Streams that follow each other, as where files were appended.
 struct Streams {
@@ -109,9 +112,9 @@ impl Streams {
 }
 
 impl Iterator for Streams {
-    type Item = Result<Batch, ArrowError>;
+    type Item = Result<FileBatch, ArrowError>;
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_batch().map(|batch| batch.map(Batch::Read)).transpose()
+        self.next_batch().map(|batch| batch.map(FileBatch::Read)).transpose()
     }
 }
 
@@ -146,13 +149,13 @@ impl Messages {
             let mut batches = self.batches.take()?;
             let batch =
                 fault::decode(&self.name, "Arrow", || batches.next().transpose()).transpose()?;
-            self.are_stored = matches!(batch, Ok(Batch::Stored(_)));
+            self.are_stored = matches!(batch, Ok(FileBatch::Stored(_)));
             match batch {
-                Ok(Batch::Stored(batch)) => self.plan_reading(batch.into()),
-                Ok(Batch::Read(batch)) if self.columns.len() < self.width => {
+                Ok(FileBatch::Stored(batch)) => self.plan_reading(batch.into()),
+                Ok(FileBatch::Read(batch)) if self.columns.len() < self.width => {
                     self.slice(&apart_from_the_rest(batch))
                 }
-                Ok(Batch::Read(batch)) => self.slice(&batch),
+                Ok(FileBatch::Read(batch)) => self.slice(&batch),
                 Err(error) => return Some(Chunk::ready(Err(error), 0)),
             }
             self.batches = Some(batches);

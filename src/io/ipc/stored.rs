@@ -12,7 +12,7 @@ use arrow::ipc::{Block, root_as_message};
 
 use super::messages::MARK;
 use super::views;
-use crate::io::bytes::source::FileView;
+use crate::io::bytes::view::FileView;
 
 pub struct StoredBatch {
     file: FileView,

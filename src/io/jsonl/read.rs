@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::scan::{Framing, Keys, ScannedChunk};
+use super::scan::{Framing, ObjectKeys, ScannedChunk};
 use crate::error::Result;
 use crate::io::bytes::source::Source;
 use crate::io::cells::Sample;
 use crate::io::fault::{self, Notes};
-use crate::io::input::block::{Block, Chunk, ChunkStream, Request, Table, one_by_one};
+use crate::io::input::block::{Block, Chunk, ChunkStream, Request, TableReader, one_by_one};
 use crate::io::pipeline::{Advance, Pipeline};
 use crate::io::text::{Decoder, NO_QUOTE, Records, TextChunk, TextChunks};
 use crate::kernels::delimited::delimiters::Punctuation;
@@ -29,7 +29,7 @@ pub fn looks_like_json(head: &[u8]) -> bool {
 #[derive(Clone)]
 pub struct JsonTable {
     decoder: Decoder,
-    keys: Arc<Keys>,
+    keys: Arc<ObjectKeys>,
     framing: Framing,
     lines_to_skip: u64,
     notes: Notes,
@@ -51,15 +51,15 @@ pub fn open(
     };
     let mut table =
         JsonTable { decoder, keys: Arc::default(), framing, lines_to_skip, notes: notes.clone() };
-    let mut keys = Keys::default();
-    let mut gather = |found: Option<Vec<Result<Keys>>>| {
+    let mut keys = ObjectKeys::default();
+    let mut gather = |found: Option<Vec<Result<ObjectKeys>>>| {
         for found in found.into_iter().flatten() {
             keys.merge(&found?);
         }
         fault::check_width(keys.names.len(), &source.name).map(|()| Advance::Gives(Vec::new()))
     };
     let read = &mut one_by_one(table.pieces(source)?);
-    Pipeline { read, open: &|piece| Keys::of(&piece), compute: &mut gather }.run()?;
+    Pipeline { read, open: &|piece| ObjectKeys::of(&piece), compute: &mut gather }.run()?;
     table.keys = Arc::new(keys);
     let (chunk, is_whole) = table.chunks(source)?.sample()?;
     let names =
@@ -102,7 +102,7 @@ impl JsonTable {
     }
 }
 
-impl Table for JsonTable {
+impl TableReader for JsonTable {
     fn chunk_stream(&self, source: &Source, _: &Request) -> Result<ChunkStream> {
         let table = Arc::new(self.clone());
         Ok(one_by_one(self.pieces(source)?.map(move |piece| {

@@ -9,7 +9,7 @@ use crate::io::output::print::json_string;
 use crate::io::text::{NO_QUOTE, TextChunk};
 use crate::kernels::delimited::delimiters::{Punctuation, separators};
 use crate::kernels::isa::Isa;
-use crate::kernels::text::json::{Member, Object, Spelling};
+use crate::kernels::text::json::{JsonMember, Object, QuotedKey};
 
 /// How a file's objects follow each other.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,9 +22,9 @@ pub enum Framing {
 
 /// Keys in the order in which they first appear.
 #[derive(Default)]
-pub struct Keys {
+pub struct ObjectKeys {
     pub names: Vec<Vec<u8>>,
-    spellings: Vec<Spelling>,
+    spellings: Vec<QuotedKey>,
     positions: foldhash::HashMap<Vec<u8>, usize>,
     /// Unless this is so, each line with one comma fewer than there are keys has just these
     /// members, in their order. Its commas then show where the values are.
@@ -35,21 +35,21 @@ fn name_of(key: &[u8]) -> std::borrow::Cow<'_, [u8]> {
     Syntax::Json.text(key).unwrap_or_default()
 }
 
-impl Keys {
+impl ObjectKeys {
     fn insert(&mut self, name: &[u8]) -> usize {
         self.positions.get(name).copied().unwrap_or_else(|| {
             let mut spelling = Vec::new();
             json_string(name, &mut spelling);
             spelling.push(b':');
-            self.spellings.push(Spelling::new(spelling));
+            self.spellings.push(QuotedKey::new(spelling));
             self.positions.insert(name.to_vec(), self.names.len());
             self.names.push(name.to_vec());
             self.names.len() - 1
         })
     }
 
-    pub fn of(piece: &ScannedChunk) -> Result<Keys> {
-        let (mut keys, mut commas) = (Keys::default(), Commas::of(piece));
+    pub fn of(piece: &ScannedChunk) -> Result<ObjectKeys> {
+        let (mut keys, mut commas) = (ObjectKeys::default(), Commas::of(piece));
         keys.is_irregular = commas.offsets.is_empty();
         piece.for_each_object(|start, object| {
             if keys.names.is_empty() {
@@ -68,14 +68,14 @@ impl Keys {
     fn learn(&mut self, object: &mut Object) -> Result<(), usize> {
         // Most objects have their keys in the same order.
         let mut next = 0;
-        while let Some(Member { key, .. }) = object.next_member(self.spellings.get(next))? {
+        while let Some(JsonMember { key, .. }) = object.next_member(self.spellings.get(next))? {
             next = 1 + key.map_or(next, |key| self.insert(&name_of(key)));
         }
         Ok(())
     }
 
     /// Adds those of the next piece.
-    pub fn merge(&mut self, next: &Keys) {
+    pub fn merge(&mut self, next: &ObjectKeys) {
         self.is_irregular |=
             next.is_irregular || !self.names.is_empty() && self.names != next.names;
         next.names.iter().for_each(|name| _ = self.insert(name));
@@ -104,7 +104,9 @@ impl Keys {
                 cell_starts.fill(0);
                 ends.fill(0);
             }
-            while let Some(Member { key, value }) = object.next_member(self.spellings.get(next))? {
+            while let Some(JsonMember { key, value }) =
+                object.next_member(self.spellings.get(next))?
+            {
                 let Some(column) =
                     key.map_or(Some(next), |key| self.positions.get(&*name_of(key)).copied())
                 else {

@@ -6,8 +6,9 @@ use arrow::array::{ArrayRef, StringArray, UInt32Array, new_null_array};
 use arrow::compute::take;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
+use super::parts::Files;
 use super::parts::{FileSchema, InputFile};
-use super::{Conversion, Files, Names, Union};
+use super::{Conversion, Names, Union};
 use crate::error::{Error, Result};
 use crate::io::cells::settle_keys;
 use crate::io::input::block::{Block, ChunkStream, Request};

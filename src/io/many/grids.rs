@@ -3,8 +3,9 @@
 
 use std::sync::Arc;
 
+use super::parts::Files;
 use super::parts::{FileSchema, First, InputFile};
-use super::{Conversion, Files, Names, Union, chunks};
+use super::{Conversion, Names, Union, chunks};
 use crate::error::Result;
 use crate::io::ReadOptions;
 use crate::io::cells::{Grid, Packer, Sample, Syntax, Typing};

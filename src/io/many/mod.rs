@@ -13,10 +13,11 @@ use rayon::prelude::*;
 use self::parts::{FileSchema, InputFile};
 use super::bytes::listing;
 use super::fault::{self, Notes};
-use super::input::block::{Block, Chunk, ChunkStream, Request, Table, one_by_one};
+use super::input::block::{Block, Chunk, ChunkStream, Request, TableReader, one_by_one};
 use super::input::reader::{Columns, Conventions};
 use super::{ReadOptions, Reader, Source};
 use crate::error::Result;
+use crate::io::many::parts::Files;
 
 /// Makes a file's blocks those of the table.
 type Conversion = Arc<dyn Fn(Block) -> Result<Block> + Send + Sync>;
@@ -30,11 +31,6 @@ trait Union: Send + Sync {
         shape: &FileSchema,
         request: &Request,
     ) -> Result<(ChunkStream, Conversion)>;
-}
-
-struct Files {
-    parts: Vec<InputFile>,
-    shapes: Vec<FileSchema>,
 }
 
 struct ManyFiles {
@@ -198,7 +194,7 @@ fn chunks(
     })
 }
 
-impl Table for ManyFiles {
+impl TableReader for ManyFiles {
     fn may_end_with_totals(&self) -> bool {
         self.files.parts.par_iter().any(|part| {
             let shape = &self.files.shapes[part.shape];

@@ -6,12 +6,11 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use rayon::prelude::*;
 
-use super::Files;
 use crate::error::Result;
 use crate::io::bytes::listing;
 use crate::io::cells::Syntax;
 use crate::io::fault::{self, Notes};
-use crate::io::input::block::{ChunkStream, Request, Table};
+use crate::io::input::block::{ChunkStream, Request, TableReader};
 use crate::io::input::reader::{Columns, Conventions};
 use crate::io::{Format, ReadOptions, Reader, Source};
 use crate::literals::number::Mark;
@@ -41,7 +40,7 @@ pub struct FileSchema {
     pub marks: Vec<Option<Mark>>,
     pub delimiter: u8,
     /// Only of text: the others hold their file open.
-    table: Option<Arc<dyn Table>>,
+    table: Option<Arc<dyn TableReader>>,
     signature: Option<Vec<u8>>,
     /// The first file that has it.
     pub first: usize,
@@ -220,4 +219,9 @@ pub fn survey(
         Files { parts, shapes },
         First { format: reader.format, conventions: reader.conventions, mark },
     ))
+}
+
+pub struct Files {
+    pub parts: Vec<InputFile>,
+    pub shapes: Vec<FileSchema>,
 }

@@ -21,7 +21,7 @@ use crate::kernels::text::packed::{short_ranges, shortened};
 #[derive(Clone)]
 pub struct OutputColumn {
     pub field: FieldRef,
-    pub content: Content,
+    pub content: ColumnSource,
     /// The column of the input that it is, or stands in place of.
     pub origin: Option<usize>,
     pub decimals: Option<u8>,
@@ -30,7 +30,7 @@ pub struct OutputColumn {
 
 /// Where in a batch a column's values are.
 #[derive(Clone)]
-pub enum Content {
+pub enum ColumnSource {
     /// A column of the block, as it is.
     Input(usize),
     /// A column of a grid, in a type.
@@ -46,7 +46,7 @@ impl OutputColumn {
     pub fn input(index: usize, field: FieldRef) -> OutputColumn {
         OutputColumn {
             field,
-            content: Content::Input(index),
+            content: ColumnSource::Input(index),
             origin: Some(index),
             decimals: None,
             is_renamed: false,
@@ -141,21 +141,21 @@ impl OutputBatch {
     pub fn views(&self, columns: &[OutputColumn]) -> Result<Vec<View<'_>>> {
         let view = |column: &OutputColumn| {
             Ok(match (&column.content, &self.block) {
-                (&Content::Input(index), Block::Grid(grid)) => View::Text(grid, index),
-                (&Content::Input(index), Block::Arrays { .. }) => {
+                (&ColumnSource::Input(index), Block::Grid(grid)) => View::Text(grid, index),
+                (&ColumnSource::Input(index), Block::Arrays { .. }) => {
                     View::Array(self.block.array(index)?)
                 }
-                (Content::Parsed(reading), Block::Grid(grid)) => {
+                (ColumnSource::Parsed(reading), Block::Grid(grid)) => {
                     View::Array(reading.parse_all(grid, self.keep.as_ref())?)
                 }
-                (Content::Parsed(reading), Block::Arrays { .. }) => {
+                (ColumnSource::Parsed(reading), Block::Arrays { .. }) => {
                     View::Array(self.block.array(reading.column)?)
                 }
-                (&Content::Uuids(index), _) => {
+                (&ColumnSource::Uuids(index), _) => {
                     View::Array(value::spell_uuids(&self.block.array(index)?))
                 }
-                (&Content::Result(index), _) => View::Array(self.results[index].clone()),
-                (&Content::Mixed(index), _) => View::of_mixed(&self.results[index]),
+                (&ColumnSource::Result(index), _) => View::Array(self.results[index].clone()),
+                (&ColumnSource::Mixed(index), _) => View::of_mixed(&self.results[index]),
             })
         };
         columns.iter().map(view).collect()

@@ -1,6 +1,6 @@
 //! Writes a table in any format.
 
-use super::batch::{self, Content, OutputBatch, OutputColumn, Sink};
+use super::batch::{self, ColumnSource, OutputBatch, OutputColumn, Sink};
 use crate::io::xlsx::{ExtendingSink, XlsxSink};
 use crate::io::{Reader, fault};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -126,8 +126,8 @@ impl Layout<'_> {
         }
         let is_columnar = matches!(format, Format::Parquet | Format::Arrow | Format::ArrowStream);
         for column in columns.iter_mut().filter(|column| !is_columnar && is_uuid(&column.field)) {
-            if let Content::Input(index) = column.content {
-                column.content = Content::Uuids(index);
+            if let ColumnSource::Input(index) = column.content {
+                column.content = ColumnSource::Uuids(index);
             }
         }
         let fields: Vec<_> = columns.iter().map(|column| column.field.clone()).collect();

@@ -19,9 +19,9 @@ use parquet::schema::types::ColumnDescPtr;
 
 use super::pages::{self, ChunkWriter, Encoded};
 use super::plain::{self, Entries};
-use super::read::Ranges;
+use super::ranges::Ranges;
 use super::rle;
-use super::rope::Rope;
+use super::rope::ByteRope;
 use crate::kernels::isa::Isa;
 use crate::kernels::picking::pick;
 
@@ -183,7 +183,7 @@ impl EncodedFilter<'_> {
             ColumnReader::ByteArrayColumnReader(reader) => self.copy(reader, writer),
             ColumnReader::FixedLenByteArrayColumnReader(reader) => self.copy(reader, writer),
         }?;
-        Ok(Encoded { pages: Rope::from_iter([sink.into_inner()?.into()]), close })
+        Ok(Encoded { pages: ByteRope::from_iter([sink.into_inner()?.into()]), close })
     }
 
     fn copy<T: DataType>(

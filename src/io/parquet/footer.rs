@@ -20,7 +20,7 @@ use parquet::basic::Type;
 use parquet::errors::{ParquetError, Result};
 use parquet::file::reader::{ChunkReader, Length};
 
-use super::read::Ranges;
+use super::ranges::Ranges;
 
 /// `PAR1`, with which a file starts and ends.
 const MAGIC_BYTES: u64 = 4;

@@ -14,7 +14,7 @@ use parquet::schema::types::{Type, TypePtr};
 use super::ParquetTable;
 use super::types::{self, leaves};
 use crate::io::fault::Notes;
-use crate::io::output::batch::{Content, OutputColumn};
+use crate::io::output::batch::{ColumnSource, OutputColumn};
 
 pub struct FileLayout {
     pub root: TypePtr,
@@ -42,7 +42,7 @@ impl FileLayout {
         let (mut fields, mut sources, mut new_fields, mut arrow_fields, mut encoded) =
             (vec![], vec![], vec![], vec![], vec![]);
         for column in &columns {
-            if let (&Content::Input(index), Some(original)) = (&column.content, original) {
+            if let (&ColumnSource::Input(index), Some(original)) = (&column.content, original) {
                 let field = types::renamed(&original.stored_fields()[index], column.field.name())?;
                 sources.extend((0..leaves(&field)).map(|leaf| Some(first_leaves[index] + leaf)));
                 fields.push(field);
@@ -95,7 +95,7 @@ fn convert(
         .get_fields()[0]
         .clone();
     let original =
-        model.filter(|_| matches!(column.content, Content::Input(_))).and_then(|model| {
+        model.filter(|_| matches!(column.content, ColumnSource::Input(_))).and_then(|model| {
             let index = model
                 .schema()
                 .column_with_name(name)

@@ -11,6 +11,7 @@ mod layout;
 mod orders;
 mod pages;
 mod plain;
+pub mod ranges;
 mod read;
 mod rle;
 mod rope;

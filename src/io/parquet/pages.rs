@@ -18,7 +18,7 @@ use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
 use super::plain::{self, Entries};
 use super::rle;
-use super::rope::Rope;
+use super::rope::ByteRope;
 use super::statistics::MinMax;
 use crate::io::bytes::codecs;
 
@@ -28,7 +28,7 @@ pub const PAGE_BYTES: usize = 1 << 20;
 
 /// A finished column chunk.
 pub struct Encoded {
-    pub pages: Rope,
+    pub pages: ByteRope,
     pub close: ColumnCloseResult,
 }
 
@@ -212,7 +212,7 @@ impl ChunkWriter {
             encodings.push(Encoding::RLE_DICTIONARY);
         }
         let data_offset = self.pages.first().map_or(0, Bytes::len);
-        let pages = Rope::from_iter(self.pages.into_iter().chain(data));
+        let pages = ByteRope::from_iter(self.pages.into_iter().chain(data));
         let metadata = ColumnChunkMetaData::builder(self.column)
             .set_compression(self.codec)
             .set_encodings(encodings)

@@ -17,10 +17,12 @@ use parquet::file::metadata::ParquetMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use rayon::prelude::*;
 
+use super::ranges::Ranges;
 use crate::error::{Error, Result};
-use crate::io::bytes::source::{FileView, Meter, Source};
+use crate::io::bytes::source::{Meter, Source};
+use crate::io::bytes::view::FileView;
 use crate::io::fault;
-use crate::io::input::block::{Block, Chunk, ChunkStream, Request, Table};
+use crate::io::input::block::{Block, Chunk, ChunkStream, Request, TableReader};
 use crate::io::input::totals;
 
 /// Roughly what a batch decodes to, at most. It is the same for any number of threads, as a writer
@@ -31,39 +33,6 @@ const MOST_BATCHES: usize = 24;
 const BATCH_ROWS: usize = 32 << 10;
 /// The most readers that share the columns of one row group.
 const READERS: usize = 32;
-
-/// A file for the Parquet crate, whose own reader would share one position among all threads.
-#[derive(Clone)]
-pub struct Ranges {
-    file: FileView,
-    pub buffer_bytes: usize,
-}
-
-impl Ranges {
-    fn at(&self, start: u64) -> FileView {
-        let mut file = self.file.clone();
-        file.position = start;
-        file
-    }
-}
-
-impl Length for Ranges {
-    fn len(&self) -> u64 {
-        self.file.len
-    }
-}
-
-impl ChunkReader for Ranges {
-    type T = BufReader<FileView>;
-
-    fn get_read(&self, start: u64) -> parquet::errors::Result<Self::T> {
-        Ok(BufReader::with_capacity(self.buffer_bytes, self.at(start)))
-    }
-
-    fn get_bytes(&self, start: u64, len: usize) -> parquet::errors::Result<bytes::Bytes> {
-        Ok(self.file.bytes_at(start, len)?.into())
-    }
-}
 
 #[derive(Clone)]
 pub struct ParquetTable {
@@ -180,7 +149,7 @@ impl ParquetTable {
     }
 }
 
-impl Table for ParquetTable {
+impl TableReader for ParquetTable {
     fn may_end_with_totals(&self) -> bool {
         let cells =
             (0..totals::label_columns(&self.schema)).map_while(|column| self.last_cell(column));

@@ -8,15 +8,15 @@ use parquet::errors::Result;
 use parquet::file::reader::{ChunkReader, Length};
 
 #[derive(Clone)]
-pub struct Rope(VecDeque<Bytes>);
+pub struct ByteRope(VecDeque<Bytes>);
 
-impl FromIterator<Bytes> for Rope {
-    fn from_iter<I: IntoIterator<Item = Bytes>>(pieces: I) -> Rope {
-        Rope(pieces.into_iter().filter(|piece| !piece.is_empty()).collect())
+impl FromIterator<Bytes> for ByteRope {
+    fn from_iter<I: IntoIterator<Item = Bytes>>(pieces: I) -> ByteRope {
+        ByteRope(pieces.into_iter().filter(|piece| !piece.is_empty()).collect())
     }
 }
 
-impl Read for Rope {
+impl Read for ByteRope {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.0.front_mut().map_or(Ok(0), |piece| piece.reader().read(buffer));
         self.0.pop_front_if(|piece| piece.is_empty());
@@ -24,16 +24,16 @@ impl Read for Rope {
     }
 }
 
-impl Length for Rope {
+impl Length for ByteRope {
     fn len(&self) -> u64 {
         self.0.iter().map(|piece| piece.len() as u64).sum()
     }
 }
 
-impl ChunkReader for Rope {
-    type T = Rope;
+impl ChunkReader for ByteRope {
+    type T = ByteRope;
 
-    fn get_read(&self, start: u64) -> Result<Rope> {
+    fn get_read(&self, start: u64) -> Result<ByteRope> {
         let mut rest = self.clone();
         io::copy(&mut rest.by_ref().take(start), &mut io::sink())?;
         Ok(rest)

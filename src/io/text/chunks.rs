@@ -4,7 +4,8 @@ use std::io::{self, Read};
 
 use super::encoding::Decoder;
 use crate::error::{Error, Result};
-use crate::io::bytes::source::{Bytes, Source};
+use crate::io::bytes::source::Source;
+use crate::io::bytes::view::Bytes;
 use crate::io::cells::{Grid, count_lines};
 use crate::io::fault;
 use crate::io::input::block::Chunk;

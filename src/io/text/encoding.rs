@@ -7,7 +7,7 @@ use encoding_rs::{Encoding, UTF_8};
 use encoding_rs_rw::{DecodingReader, MalformedError};
 
 use crate::error::{Error, Result};
-use crate::io::bytes::source::Bytes;
+use crate::io::bytes::view::Bytes;
 use crate::io::cells::count_lines;
 use crate::io::fault;
 

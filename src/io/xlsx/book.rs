@@ -4,15 +4,15 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cells::{Cells, SheetRows};
+use super::cells::{RawCells, SheetRows};
 use super::legacy::Legacy;
 use super::outline::span_of;
 use super::pieces::XmlPieces;
 use super::styles::Styles;
-use super::xml::{Kind, Tags};
+use super::xml::{TagKind, Tags};
 use crate::error::{Error, Result};
 use crate::io::bytes::archive::Archive;
-use crate::io::bytes::source::FileView;
+use crate::io::bytes::view::FileView;
 use crate::io::fault::{self, Notes};
 use crate::workbook::DefinedName;
 
@@ -27,12 +27,12 @@ pub struct Book {
     /// Without sheets that are only a chart.
     pub sheets: Vec<Sheet>,
     pub names: Vec<DefinedName>,
-    pub content: Content,
+    pub content: SheetContent,
     /// The most bytes that the cells of one sheet may spell.
     pub limit: u64,
 }
 
-pub enum Content {
+pub enum SheetContent {
     Xml(Arc<Package>),
     Legacy(Box<Legacy>),
 }
@@ -172,7 +172,7 @@ impl Package {
                     tables,
                 });
             } else if tag.starts("definedName")
-                && tag.kind == Kind::Open
+                && tag.kind == TagKind::Open
                 && let Some(name) = tag.get("name")
             {
                 let (mut formula, sheet) = (
@@ -247,7 +247,7 @@ impl Book {
                     name: name.to_owned(),
                     sheets,
                     names,
-                    content: Content::Xml(Arc::new(package)),
+                    content: SheetContent::Xml(Arc::new(package)),
                     limit,
                 });
             }
@@ -260,13 +260,13 @@ impl Book {
             name: name.to_owned(),
             sheets,
             names: Vec::new(),
-            content: Content::Legacy(Box::new(legacy)),
+            content: SheetContent::Legacy(Box::new(legacy)),
             limit,
         })
     }
 
     pub fn package(&self) -> Option<&Arc<Package>> {
-        if let Content::Xml(package) = &self.content { Some(package) } else { None }
+        if let SheetContent::Xml(package) = &self.content { Some(package) } else { None }
     }
 
     /// By its name in any letter case, or by its number from 1.
@@ -294,8 +294,10 @@ impl Book {
         notes: &Notes,
     ) -> Result<Box<dyn Iterator<Item = SheetRows> + Send>> {
         let package = match &self.content {
-            Content::Xml(package) => package.clone(),
-            Content::Legacy(legacy) => return legacy.pieces(&self.name, &self.sheets[sheet].name),
+            SheetContent::Xml(package) => package.clone(),
+            SheetContent::Legacy(legacy) => {
+                return legacy.pieces(&self.name, &self.sheets[sheet].name);
+            }
         };
         let (name, notes, limit): (Arc<str>, _, _) =
             (self.name.as_str().into(), notes.clone(), self.limit);
@@ -306,7 +308,7 @@ impl Book {
             let (package, name, notes) = (package.clone(), name.clone(), notes.clone());
             Box::new(move || {
                 fault::decode(&name, "a workbook", || {
-                    Cells::parse(&piece?, &package, limit, &notes)
+                    RawCells::parse(&piece?, &package, limit, &notes)
                 })?
                 .map(Arc::new)
                 .ok_or_else(|| too_large(&name))

@@ -8,7 +8,7 @@ use super::book::Package;
 use super::numbers::temporal;
 use super::pieces::{MAX_ROWS, XmlPiece};
 use super::styles::Shown;
-use super::xml::{Kind, Tag, Tags, decode_codes, whole_number};
+use super::xml::{Tag, TagKind, Tags, decode_codes, whole_number};
 use crate::error::Result;
 use crate::io::cells::{Grid, Packer, Syntax};
 use crate::io::fault::Notes;
@@ -21,10 +21,10 @@ pub const MAX_COLUMNS: u32 = 16_384;
 pub const ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
 
 /// The work that is left to get some cells, which any thread may do.
-pub type SheetRows = Box<dyn FnOnce() -> Result<Arc<Cells>> + Send>;
+pub type SheetRows = Box<dyn FnOnce() -> Result<Arc<RawCells>> + Send>;
 
 #[derive(Clone)]
-pub struct Filled {
+pub struct FilledRow {
     pub row: u32,
     pub column: u32,
     span: Range<u32>,
@@ -32,10 +32,10 @@ pub struct Filled {
 
 /// The cells that have a value, spelled as [`Syntax::Sheet`] says.
 #[derive(Default)]
-pub struct Cells {
+pub struct RawCells {
     pub bytes: Vec<u8>,
     /// In reading order.
-    pub filled: Vec<Filled>,
+    pub filled: Vec<FilledRow>,
     /// The rows that they are among.
     pub rows: Range<u32>,
 }
@@ -80,19 +80,19 @@ impl<'a> Attributes<'a> {
     }
 }
 
-impl Cells {
+impl RawCells {
     /// `None` if their text is beyond `limit`, as when many refer to one long string.
     pub fn parse(
         piece: &XmlPiece,
         package: &Package,
         limit: u64,
         notes: &Notes,
-    ) -> io::Result<Option<Cells>> {
+    ) -> io::Result<Option<RawCells>> {
         let broken = |row: u32, what: &str| io::Error::other(format!("row {} {what}", row + 1));
         simdutf8::basic::from_utf8(&piece.text)
             .map_err(|_| io::Error::other("a sheet is not UTF-8"))?;
         let (mut cells, mut tags, mut value) = (
-            Cells { rows: piece.rows.clone(), ..Cells::default() },
+            RawCells { rows: piece.rows.clone(), ..RawCells::default() },
             Tags::new(&piece.text),
             Vec::new(),
         );
@@ -100,15 +100,15 @@ impl Cells {
             (0, piece.rows.start, 0, piece.rows.end < MAX_ROWS);
         while let Some(tag) = tags.next() {
             match (tag.name, tag.kind) {
-                (b"row", Kind::Open | Kind::Empty) => {
+                (b"row", TagKind::Open | TagKind::Empty) => {
                     row = tag.number("r").map_or(next_row, |row| row.saturating_sub(1));
                     if !piece.rows.contains(&row) {
                         return Err(broken(row.min(MAX_ROWS), "is out of order"));
                     }
                     (next_row, column) = (row + 1, 0);
                 }
-                (b"c", Kind::Empty) => column = Attributes::of(&tag, column).column + 1,
-                (b"c", Kind::Open) => {
+                (b"c", TagKind::Empty) => column = Attributes::of(&tag, column).column + 1,
+                (b"c", TagKind::Open) => {
                     let (own, start) = (Attributes::of(&tag, column), cells.bytes.len());
                     if own.column >= MAX_COLUMNS {
                         return Err(broken(row, "has a cell beyond the last column"));
@@ -131,11 +131,11 @@ impl Cells {
                     }
                     column = own.column + 1;
                 }
-                (b"sheetData", Kind::Close | Kind::Empty) => {
+                (b"sheetData", TagKind::Close | TagKind::Empty) => {
                     is_closed = true;
                     break;
                 }
-                (b"worksheet", Kind::Close | Kind::Empty) => is_closed = true,
+                (b"worksheet", TagKind::Close | TagKind::Empty) => is_closed = true,
                 _ => {}
             }
         }
@@ -148,15 +148,15 @@ impl Cells {
 
     /// Makes a cell of the bytes from `start` on.
     pub fn close(&mut self, row: u32, column: u32, start: usize) {
-        self.filled.push(Filled { row, column, span: start as u32..self.bytes.len() as u32 });
+        self.filled.push(FilledRow { row, column, span: start as u32..self.bytes.len() as u32 });
     }
 
-    pub fn raw(&self, cell: &Filled) -> &[u8] {
+    pub fn raw(&self, cell: &FilledRow) -> &[u8] {
         &self.bytes[cell.span.start as usize..cell.span.end as usize]
     }
 
     /// Those that show something, which an empty text does not.
-    pub fn visible(&self) -> impl Iterator<Item = &Filled> + Clone {
+    pub fn visible(&self) -> impl Iterator<Item = &FilledRow> + Clone {
         self.filled.iter().filter(|cell| self.raw(cell) != b"\"\"")
     }
 
@@ -212,13 +212,13 @@ pub fn read_value(tags: &mut Tags, value: &mut Vec<u8>) -> Option<(bool, bool)> 
         let tag = tags.next()?;
         match (tag.name, tag.kind) {
             (b"c", _) => return Some((has_value, has_formula)),
-            (b"v", Kind::Open) if value.is_empty() => {
+            (b"v", TagKind::Open) if value.is_empty() => {
                 tags.read_text(value);
                 decode_codes(value, 0);
                 has_value = true
             }
-            (b"v", Kind::Empty) => has_value = true,
-            (b"is", Kind::Open | Kind::Empty) => {
+            (b"v", TagKind::Empty) => has_value = true,
+            (b"is", TagKind::Open | TagKind::Empty) => {
                 value.clear();
                 tags.read_string(&tag, value);
                 has_value = true

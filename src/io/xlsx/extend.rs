@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::book::{Package, SheetTable};
 use super::cells::MAX_COLUMNS;
-use super::filling::{Filled, Filler, RowRole, Target};
+use super::filling::{Filled, Filler, RowRole, TargetColumn};
 use super::pieces::{XmlPiece, XmlPieces};
 use super::repack::{self, NewPart, Segment};
 use super::styles::Styles;
@@ -18,7 +18,7 @@ use super::{Area, numbers, outline};
 use crate::error::{Error, Result};
 use crate::io::bytes::destination::Outlet;
 use crate::io::fault;
-use crate::io::output::batch::{Content, OutputBatch, OutputColumn, PendingOutput, Sink};
+use crate::io::output::batch::{ColumnSource, OutputBatch, OutputColumn, PendingOutput, Sink};
 use crate::syntax::column_letters;
 
 /// Takes one batch for each piece of the sheet, as [`Area`] gives them.
@@ -35,7 +35,7 @@ struct Sheet {
     package: Arc<Package>,
     /// The results, and where each goes.
     columns: Vec<OutputColumn>,
-    targets: Vec<Target>,
+    targets: Vec<TargetColumn>,
     /// The columns that the sheet gains.
     added: Range<u32>,
     styles: Styles,
@@ -54,7 +54,9 @@ impl ExtendingSink {
             ))
             .with_help("save it as .xlsx first, or write a new workbook")
         })?;
-        columns.retain(|column| matches!(column.content, Content::Result(_) | Content::Mixed(_)));
+        columns.retain(|column| {
+            matches!(column.content, ColumnSource::Result(_) | ColumnSource::Mixed(_))
+        });
         let first = area.first_free_column();
         let mut added = first..first;
         let mut place = |column: OutputColumn| {
@@ -67,7 +69,7 @@ impl ExtendingSink {
         if added.end > MAX_COLUMNS {
             return Err(fault::data("the new columns do not fit on a sheet, which holds 16,384"));
         }
-        let target = |(at, column): &(u32, OutputColumn)| Target {
+        let target = |(at, column): &(u32, OutputColumn)| TargetColumn {
             column: *at,
             letters: column_letters(*at as usize),
             title: column.field.name().clone(),

@@ -8,7 +8,7 @@ use super::numbers;
 use super::outline::span_of;
 use super::pieces::XmlPiece;
 use super::styles::{Shown, Styles};
-use super::xml::{Kind, Tag, Tags, escape};
+use super::xml::{Tag, TagKind, Tags, escape};
 use crate::error::{Error, Result};
 use crate::io::fault;
 use crate::io::output::print::Printer;
@@ -18,7 +18,7 @@ use crate::io::output::value::{Cell, Cells};
 const LONGEST_TEXT: usize = 32_767;
 
 /// A column of the sheet that gets a result.
-pub struct Target {
+pub struct TargetColumn {
     pub column: u32,
     pub letters: String,
     pub title: String,
@@ -39,7 +39,7 @@ pub enum RowRole {
 
 pub struct Filler<'a, 'c> {
     /// From left to right.
-    pub targets: &'a [Target],
+    pub targets: &'a [TargetColumn],
     pub values: &'a [Cells<'c>],
     /// The rows that are yet to be filled, from the top.
     pub rows: VecDeque<(u32, RowRole)>,
@@ -57,7 +57,7 @@ pub struct Filled {
     pub missing_styles: Vec<(u32, String)>,
 }
 
-fn covers(target: &Target, what: String) -> Error {
+fn covers(target: &TargetColumn, what: String) -> Error {
     fault::data(format!("the new column `{}` would cover {what}", target.title))
         .with_help("make room for it, or name a free cell in the first row of data with --at")
 }
@@ -69,11 +69,11 @@ impl Filler<'_, '_> {
         self.filled.text.reserve(text.len() + text.len() / 4);
         while let Some(tag) = tags.next() {
             let row = match (tag.name, tag.kind) {
-                (b"row", Kind::Open | Kind::Empty) => {
+                (b"row", TagKind::Open | TagKind::Empty) => {
                     tag.number("r").map_or(next_row, |row| row.saturating_sub(1))
                 }
-                (b"sheetData", Kind::Close) => u32::MAX,
-                (b"mergeCell", Kind::Open | Kind::Empty) => {
+                (b"sheetData", TagKind::Close) => u32::MAX,
+                (b"mergeCell", TagKind::Open | TagKind::Empty) => {
                     self.check_merged(&tag)?;
                     continue;
                 }
@@ -139,18 +139,18 @@ impl Filler<'_, '_> {
         place: (u32, RowRole),
     ) -> Result<()> {
         // `spans` is only a hint, which would now be wrong.
-        self.push(&Tag { kind: Kind::Open, ..open.clone() }.with(&[("spans", None)]));
+        self.push(&Tag { kind: TagKind::Open, ..open.clone() }.with(&[("spans", None)]));
         let (mut done, mut column, mut next, mut neighbour, mut value) =
             (open.span.end, 0, 0, 0, Vec::new());
         let mut end = open.span.end;
-        while open.kind == Kind::Open
+        while open.kind == TagKind::Open
             && let Some(tag) = tags.next().filter(|tag| tag.name != b"row")
         {
             if !tag.starts("c") {
                 continue;
             }
             let own = Attributes::of(&tag, column);
-            let (has_value, has_formula) = if tag.kind == Kind::Open {
+            let (has_value, has_formula) = if tag.kind == TagKind::Open {
                 read_value(tags, &mut value).unwrap_or_default()
             } else {
                 (false, false)
@@ -194,7 +194,7 @@ impl Filler<'_, '_> {
                 self.write_cell(target, place, neighbour, open.prefix)?;
             }
         }
-        if open.kind == Kind::Open {
+        if open.kind == TagKind::Open {
             self.push(&text[end..tags.at])
         } else {
             self.push_all(&[b"</", open.prefix, b"row>"])
@@ -203,7 +203,7 @@ impl Filler<'_, '_> {
     }
 
     /// `base`, unless its pattern would show the number as something that it is not.
-    fn style(&mut self, base: u32, target: &Target, time: Option<&str>) -> u32 {
+    fn style(&mut self, base: u32, target: &TargetColumn, time: Option<&str>) -> u32 {
         let pattern = match (time, self.styles.shown(base)) {
             (Some(numbers::DATE), Shown::Date) | (Some(numbers::CLOCK), Shown::Duration) => {
                 return base;

@@ -6,11 +6,11 @@ use std::sync::{Arc, Mutex};
 use calamine::{Data, Reader, SheetType, SheetVisible, Sheets};
 
 use super::book::Sheet;
-use super::cells::{Cells, SheetRows, spell_text};
+use super::cells::{RawCells, SheetRows, spell_text};
 use super::numbers::temporal;
 use super::pieces::MAX_ROWS;
 use crate::error::Result;
-use crate::io::bytes::source::FileView;
+use crate::io::bytes::view::FileView;
 use crate::io::fault::{self, lock};
 use crate::io::output::print::Printer;
 use crate::io::output::value::Cell;
@@ -21,7 +21,7 @@ pub struct Legacy(Mutex<State>);
 
 struct State {
     workbook: Sheets<Cursor<Arc<[u8]>>>,
-    loaded: foldhash::HashMap<String, Vec<Arc<Cells>>>,
+    loaded: foldhash::HashMap<String, Vec<Arc<RawCells>>>,
 }
 
 impl Legacy {
@@ -60,13 +60,13 @@ impl Legacy {
         if !loaded.contains_key(sheet) {
             let range = fault::decode(name, "a workbook", || workbook.worksheet_range(sheet))?;
             let ((top, left), mut blocks) = (range.start().unwrap_or_default(), Vec::new());
-            let mut cells = Cells::default();
+            let mut cells = RawCells::default();
             for (row, values) in (top..).zip(range.rows()) {
                 if cells.filled.len() >= BLOCK_CELLS {
                     cells.rows.end = row;
                     blocks.push(Arc::new(std::mem::replace(
                         &mut cells,
-                        Cells { rows: row..row, ..Cells::default() },
+                        RawCells { rows: row..row, ..RawCells::default() },
                     )));
                 }
                 for (column, value) in (left..).zip(values).filter(|cell| *cell.1 != Data::Empty) {

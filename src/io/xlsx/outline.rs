@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cells::{address, name_of};
-use super::xml::{Kind, Tag, Tags, escape, spliced};
+use super::xml::{Tag, TagKind, Tags, escape, spliced};
 use crate::error::Result;
 
 /// The rows and the columns of `B4:J9`.
@@ -34,9 +34,13 @@ pub fn sheet_start(text: &[u8], first: u32, widths: &[usize]) -> Result<Vec<u8>>
     let columns = first..first + widths.len() as u32;
     for tag in Tags::new(text) {
         match (tag.name, tag.kind) {
-            (b"dimension", Kind::Open | Kind::Empty) => changes.extend(widened(&tag, &columns)),
+            (b"dimension", TagKind::Open | TagKind::Empty) => {
+                changes.extend(widened(&tag, &columns))
+            }
             (b"cols", _) => place.get_or_insert(tag.span.clone()).end = tag.span.end,
-            (b"col", Kind::Open | Kind::Empty) => ranges.push(Tag { kind: Kind::Empty, ..tag }),
+            (b"col", TagKind::Open | TagKind::Empty) => {
+                ranges.push(Tag { kind: TagKind::Empty, ..tag })
+            }
             (b"sheetData", _) => {
                 let list =
                     column_list(&String::from_utf8_lossy(tag.prefix), &ranges, &columns, widths);
@@ -89,16 +93,16 @@ pub fn table(text: &[u8], first: u32, titles: &[&str]) -> Result<Vec<u8>> {
     let (mut changes, mut last_id, columns) = (Vec::new(), 0, first..first + titles.len() as u32);
     for tag in Tags::new(text) {
         match (tag.name, tag.kind) {
-            (b"table" | b"autoFilter", Kind::Open | Kind::Empty) => {
+            (b"table" | b"autoFilter", TagKind::Open | TagKind::Empty) => {
                 changes.extend(widened(&tag, &columns))
             }
             (b"tableColumn", _) => last_id = last_id.max(tag.number("id").unwrap_or(0)),
-            (b"tableColumns", Kind::Open) => {
+            (b"tableColumns", TagKind::Open) => {
                 let count =
                     tag.number("count").map(|count| (count as usize + titles.len()).to_string());
                 changes.push((tag.span.clone(), tag.with(&[("count", count)])));
             }
-            (b"tableColumns", Kind::Close) => {
+            (b"tableColumns", TagKind::Close) => {
                 let (mut added, prefix) = (Vec::new(), String::from_utf8_lossy(tag.prefix));
                 for (title, id) in titles.iter().zip(u64::from(last_id) + 1..) {
                     added.extend(format!("<{prefix}tableColumn id=\"{id}\" name=\"").bytes());
@@ -118,14 +122,14 @@ pub fn recalculated(text: &[u8]) -> Result<Vec<u8>> {
     let mut change = None;
     for tag in Tags::new(text) {
         match (tag.name, tag.kind) {
-            (b"calcPr", Kind::Open | Kind::Empty) => {
+            (b"calcPr", TagKind::Open | TagKind::Empty) => {
                 change =
                     Some((tag.span.clone(), tag.with(&[("fullCalcOnLoad", Some("1".to_owned()))])));
             }
             // The elements have a fixed order.
             (
                 b"sheets" | b"functionGroups" | b"externalReferences" | b"definedNames",
-                Kind::Close | Kind::Empty,
+                TagKind::Close | TagKind::Empty,
             ) => {
                 let element = [b"<", tag.prefix, b"calcPr fullCalcOnLoad=\"1\"/>"].concat();
                 change = Some((tag.span.end..tag.span.end, element));

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::book::Package;
 use super::xml::Tags;
-use crate::io::bytes::source::Bytes;
+use crate::io::bytes::view::Bytes;
 
 pub const PIECE_BYTES: usize = 256 << 10;
 const LONGEST_ROW: usize = 256 << 20;

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::book::{Book, SheetTable, too_large};
-use super::cells::{Cells, MAX_COLUMNS, name_of};
+use super::cells::{MAX_COLUMNS, RawCells, name_of};
 use super::pieces::{MAX_ROWS, PIECE_BYTES};
 use crate::error::Result;
 use crate::io::ReadOptions;
 use crate::io::bytes::source::Source;
 use crate::io::cells::{Grid, Packer, Sample, Syntax, column_name, title};
 use crate::io::fault::{self, Notes};
-use crate::io::input::block::{Block, Chunk, ChunkStream, Request, Table, one_by_one};
+use crate::io::input::block::{Block, Chunk, ChunkStream, Request, TableReader, one_by_one};
 
 /// Empty cells count: a few far-flung ones must not make a table without end.
 pub const MAX_CELLS: usize = 1 << 28;
@@ -53,7 +53,7 @@ struct Extent {
 }
 
 impl Extent {
-    fn add(&mut self, cells: &Cells, first_row: u32) {
+    fn add(&mut self, cells: &RawCells, first_row: u32) {
         self.bytes += cells.bytes.len() as u64;
         for cell in cells.visible().filter(|cell| cell.row >= first_row) {
             let known = self.columns.get_or_insert(cell.column..cell.column);
@@ -72,7 +72,7 @@ fn top_of(
     sheet: usize,
     first_row: u32,
     notes: &Notes,
-) -> Result<(Vec<Arc<Cells>>, Extent)> {
+) -> Result<(Vec<Arc<RawCells>>, Extent)> {
     let (mut top, mut extent) = (Vec::new(), Extent::default());
     for piece in book.pieces(sheet, notes)? {
         let cells = piece()?;
@@ -306,7 +306,7 @@ impl Area {
     }
 }
 
-impl Table for Area {
+impl TableReader for Area {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let (rows, columns, keeps_blanks, meter) =
             (self.rows.clone(), self.columns.clone(), self.keeps_blanks, source.meter.clone());

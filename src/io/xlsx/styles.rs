@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::xml::{Kind, Tags, spliced};
+use super::xml::{TagKind, Tags, spliced};
 use crate::error::Result;
 
 /// What a format shows a number as.
@@ -74,9 +74,9 @@ impl Styles {
             last_format = last_format.max(format);
             match (tag.name, tag.kind, within) {
                 (b"numFmts" | b"cellXfs", kind, _) => {
-                    within = if kind == Kind::Open { tag.name } else { b"" }
+                    within = if kind == TagKind::Open { tag.name } else { b"" }
                 }
-                (b"numFmt", Kind::Open | Kind::Empty, b"numFmts") => {
+                (b"numFmt", TagKind::Open | TagKind::Empty, b"numFmts") => {
                     _ = formats.insert(format, custom(&tag.get("formatCode").unwrap_or_default()))
                 }
                 (b"xf", _, b"cellXfs") => known.push((

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::Area;
 use super::book::{Book, too_large};
-use super::cells::Cells;
+use super::cells::RawCells;
 use super::pieces::MAX_ROWS;
 use crate::error::Result;
 use crate::io::fault::Notes;
@@ -68,7 +68,7 @@ struct Loader {
 struct Loaded {
     sheet: usize,
     rows: Range<u32>,
-    pieces: Vec<Arc<Cells>>,
+    pieces: Vec<Arc<RawCells>>,
 }
 
 impl Loader {

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::io::fault;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum TagKind {
     Open,
     Close,
     Empty,
@@ -23,7 +23,7 @@ pub struct Tag<'a> {
     pub name: &'a [u8],
     /// With its colon, or empty.
     pub prefix: &'a [u8],
-    pub kind: Kind,
+    pub kind: TagKind,
     pub span: Range<usize>,
     pub(super) attributes: &'a [u8],
 }
@@ -61,12 +61,12 @@ impl<'a> Tags<'a> {
     /// guides.
     pub fn read_string(&mut self, open: &Tag, out: &mut Vec<u8>) {
         let (start, mut is_phonetic) = (out.len(), false);
-        while open.kind == Kind::Open
+        while open.kind == TagKind::Open
             && let Some(tag) = self.next().filter(|tag| tag.name != open.name)
         {
             match (tag.name, tag.kind) {
-                (b"rPh", kind) => is_phonetic = kind == Kind::Open,
-                (b"t", Kind::Open) if !is_phonetic => self.read_text(out),
+                (b"rPh", kind) => is_phonetic = kind == TagKind::Open,
+                (b"t", TagKind::Open) if !is_phonetic => self.read_text(out),
                 _ => {}
             }
         }
@@ -75,7 +75,7 @@ impl<'a> Tags<'a> {
 
     /// Where the element that `open` starts ends. It must not hold another of its name.
     pub fn end_of(&mut self, open: &Tag) -> Option<usize> {
-        if open.kind != Kind::Open {
+        if open.kind != TagKind::Open {
             return Some(open.span.end);
         }
         self.find(|tag| tag.name == open.name).map(|tag| tag.span.end)
@@ -116,11 +116,11 @@ impl<'a> Iterator for Tags<'a> {
         }
         self.at = end + 1;
         let kind = if is_close {
-            Kind::Close
+            TagKind::Close
         } else if text[end - 1] == b'/' {
-            Kind::Empty
+            TagKind::Empty
         } else {
-            Kind::Open
+            TagKind::Open
         };
         let (prefix, name) = split_prefix(&text[name_start..name_end]);
         Some(Tag { name, prefix, kind, span: start..end + 1, attributes: &text[name_end..end] })
@@ -129,7 +129,7 @@ impl<'a> Iterator for Tags<'a> {
 
 impl<'a> Tag<'a> {
     pub fn starts(&self, name: &str) -> bool {
-        self.kind != Kind::Close && self.name == name.as_bytes()
+        self.kind != TagKind::Close && self.name == name.as_bytes()
     }
 
     /// Each name with its prefix, and each value as it is written.
@@ -175,7 +175,7 @@ impl<'a> Tag<'a> {
         for (name, value) in changes {
             out.extend(value.iter().flat_map(|value| format!(" {name}=\"{value}\"").into_bytes()));
         }
-        out.extend_from_slice(if self.kind == Kind::Empty { b"/>" } else { b">" });
+        out.extend_from_slice(if self.kind == TagKind::Empty { b"/>" } else { b">" });
         out
     }
 }

@@ -13,10 +13,11 @@ mod window_specs;
 use std::ops::Index;
 
 use super::op::Op;
-use super::primitive::{Facts, Primitive};
+use super::primitive::{Primitive, PrimitiveSpec};
 use super::scalar::Class;
-use super::unit::{Input, Pairing};
+use super::unit::Pairing;
 use crate::error::{Error, Result, Span};
+use crate::ir::graph::Input;
 use crate::ir::graph::{Constant, Graph, Id, Kind, Level, NULL, Node};
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::decimals::value::{Decimal, Rounding};
@@ -299,7 +300,7 @@ impl<'a> Builder<'a> {
 
     /// Applies a primitive op, whose table gives the type.
     pub fn primitive(&mut self, op: Primitive, args: &[Id]) -> Id {
-        let Facts { operands, result, .. } = op.facts();
+        let PrimitiveSpec { operands, result, .. } = op.facts();
         let moved = || operands.iter().position(|&class| class == Class::Any).unwrap_or(0);
         match result.item().map_or_else(|| self.ty(args[moved()]), Type::from) {
             ty if ty == ScalarType::Bool.into() => self.logical(op, args),

@@ -9,12 +9,12 @@ use crate::kernels::column::{Heap, WIDE, bool_word, int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties, lane_kernel};
-use crate::kernels::numbers::integers::{Checked, small_product, small_quotient};
+use crate::kernels::numbers::integers::{CheckedOp, small_product, small_quotient};
 use crate::kernels::tile::Tile;
 
 multiversion! {
     /// Whether every result is narrow.
-    fn narrow_words<F: Checked>(a: &[f64], b: &[f64], out: &mut [f64], each: F) -> bool {
+    fn narrow_words<F: CheckedOp>(a: &[f64], b: &[f64], out: &mut [f64], each: F) -> bool {
         let mut beyond = 0u64;
         for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
             let (value, failed) = each(int_of(a), int_of(b));
@@ -27,7 +27,7 @@ multiversion! {
 
 /// Whether 64 bits were enough.
 #[inline(always)]
-fn all_narrow(call: &Call, out: &mut Tile, each: impl Checked) -> bool {
+fn all_narrow(call: &Call, out: &mut Tile, each: impl CheckedOp) -> bool {
     let (a, b, len) = (call.args[0], call.args[call.args.len() - 1], call.len);
     (out.valid, out.heap) = (a.valid & b.valid, Heap::None);
     a.heap.is_none()

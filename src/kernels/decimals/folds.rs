@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use arrow::datatypes::i256;
 
 use super::value::fitting;
+use super::value::{halves, joined};
 use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
 use crate::kernels::groups::reduce::{Accumulator, Reducer};
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
@@ -35,16 +36,6 @@ pub static LOW: Kernel = Kernel::new(
         call.words(out, |lane| Some(halves(call.args[0].decimal(lane))[1]))
     }),
 );
-
-#[inline(always)]
-pub fn halves(whole: i128) -> [f64; 2] {
-    [int_word((whole >> 64) as i64), int_word(whole as i64)]
-}
-
-#[inline(always)]
-pub fn joined(high: f64, low: f64) -> i128 {
-    i128::from(int_of(high)) << 64 | i128::from(low.to_bits())
-}
 
 /// Count, the sum wrapped to 128 bits, and how often it wrapped, so that only the total has to fit.
 struct Sum;

@@ -1,5 +1,6 @@
 //! One decimal: reading, printing and rounding it.
 
+use crate::kernels::column::{int_of, int_word};
 use smallvec::SmallVec;
 
 pub const MOST_DIGITS: u8 = 38;
@@ -185,4 +186,14 @@ impl std::fmt::Display for Decimal {
         self.write(&mut text);
         f.write_str(&String::from_utf8_lossy(&text))
     }
+}
+
+#[inline(always)]
+pub fn halves(whole: i128) -> [f64; 2] {
+    [int_word((whole >> 64) as i64), int_word(whole as i64)]
+}
+
+#[inline(always)]
+pub fn joined(high: f64, low: f64) -> i128 {
+    i128::from(int_of(high)) << 64 | i128::from(low.to_bits())
 }

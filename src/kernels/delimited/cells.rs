@@ -67,13 +67,13 @@ impl Spans for Cells<'_> {
 }
 
 /// A test of a value that has no branches.
-pub trait Test<T>: Fn(T) -> bool {}
+pub trait Predicate<T>: Fn(T) -> bool {}
 
-impl<T, F: Fn(T) -> bool> Test<T> for F {}
+impl<T, F: Fn(T) -> bool> Predicate<T> for F {}
 
 multiversion! {
     /// The rows whose values pass the test, where most do not.
-    pub fn rows_where<T: Copy, F: Test<T>>(values: &[T], test: F) -> Vec<usize> {
+    pub fn rows_where<T: Copy, F: Predicate<T>>(values: &[T], test: F) -> Vec<usize> {
         let (mut rows, (blocks, rest)) = (Vec::new(), values.as_chunks::<64>());
         for (block, values) in blocks.iter().enumerate() {
             let bit = |lane: usize| u64::from(test(values[lane])) << lane;

@@ -12,7 +12,7 @@ use foldhash::fast::RandomState;
 use rayon::prelude::*;
 
 use super::hashing::key_bits;
-use super::shard::{ABSENT, Added, Entry, FREE, HASHED, NULL, Shard, Sought, hash, is_hashed};
+use super::shard::{ABSENT, Added, Bucket, FREE, HASHED, NULL, Shard, Sought, hash, is_hashed};
 use crate::kernels::column::{Column, Storage, text_span};
 use crate::kernels::memory::fetch;
 use crate::kernels::text::lanes::head;
@@ -41,7 +41,7 @@ pub struct GroupIds {
 /// stays.
 #[derive(Default)]
 struct FewKeys {
-    slots: Option<Box<[Entry; FewKeys::SLOTS]>>,
+    slots: Option<Box<[Bucket; FewKeys::SLOTS]>>,
     count: usize,
 }
 
@@ -282,7 +282,7 @@ impl GroupIds {
             }
             return misses;
         }
-        let pairs: [&[[Entry; 2]]; SHARDS] =
+        let pairs: [&[[Bucket; 2]]; SHARDS] =
             self.shards.each_ref().map(|shard| shard.slots.as_chunks().0);
         let mut all = [([0; 2], &[FREE; 2]); AT_ONCE];
         for (block, (numbers, words)) in

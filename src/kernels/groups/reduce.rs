@@ -9,7 +9,7 @@ use std::hash::{Hash, Hasher};
 use super::lists::reduce_short;
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
-use crate::kernels::decimals::folds::{halves, joined};
+use crate::kernels::decimals::value::{halves, joined};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::memory::prefetch;
 use crate::kernels::tile::Tile;

@@ -12,14 +12,14 @@ pub const ABSENT: u32 = u32::MAX;
 pub const NULL: u128 = 0xff << 120;
 pub const HASHED: u128 = 0xfe << 120;
 /// No key has this highest byte.
-pub const FREE: Entry = Entry { key: [0, 0xfd << 56], number: ABSENT, text: 0 };
+pub const FREE: Bucket = Bucket { key: [0, 0xfd << 56], number: ABSENT, text: 0 };
 /// How many slots ahead of their use they are asked for.
 const AHEAD: usize = 16;
 
 /// An open-addressed table, whose slots can be prefetched. It has a power of two of them, and most
 /// are free. A search starts at an even one, so that two can be tried without a branch.
 pub struct Shard {
-    pub slots: Vec<Entry>,
+    pub slots: Vec<Bucket>,
     len: usize,
     /// The texts that are too long for their keys, and where each starts.
     bytes: Vec<u8>,
@@ -27,7 +27,7 @@ pub struct Shard {
 }
 
 #[derive(Clone, Copy)]
-pub struct Entry {
+pub struct Bucket {
     pub key: [u64; 2],
     pub number: u32,
     text: u32,
@@ -60,7 +60,7 @@ pub fn is_hashed(key: [u64; 2]) -> bool {
     key[1] >> 56 == (HASHED >> 120) as u64
 }
 
-impl Entry {
+impl Bucket {
     #[inline(always)]
     pub fn has(&self, key: [u64; 2]) -> bool {
         (self.key[0] ^ key[0]) | (self.key[1] ^ key[1]) == 0
@@ -94,10 +94,10 @@ impl Shard {
     /// The slot that has the key, or the free one where it belongs.
     #[inline(always)]
     pub fn slot(&self, sought: &Sought, column: &Column) -> usize {
-        let text = |entry: &Entry| {
+        let text = |entry: &Bucket| {
             &self.bytes[self.starts[entry.text as usize]..self.starts[entry.text as usize + 1]]
         };
-        let is_it = |entry: &Entry| {
+        let is_it = |entry: &Bucket| {
             entry.has(sought.key)
                 && (!is_hashed(sought.key) || text(entry) == column.text(sought.row as usize))
         };
@@ -150,7 +150,7 @@ impl Shard {
                 if self.slots[slot].is_free() {
                     let (number, text) =
                         (first + added.slots.len() as u32, self.starts.len() as u32 - 1);
-                    self.slots[slot] = Entry { key: sought.key, number, text };
+                    self.slots[slot] = Bucket { key: sought.key, number, text };
                     if is_hashed(sought.key) {
                         self.bytes.extend_from_slice(column.text(sought.row as usize));
                         self.starts.push(self.bytes.len());

@@ -72,12 +72,12 @@ pub fn small_float(value: i64) -> (f64, bool) {
 }
 
 /// From two integers: a result, and whether it failed.
-pub trait Checked: Fn(i64, i64) -> (i64, bool) {}
-impl<F: Fn(i64, i64) -> (i64, bool)> Checked for F {}
+pub trait CheckedOp: Fn(i64, i64) -> (i64, bool) {}
+impl<F: Fn(i64, i64) -> (i64, bool)> CheckedOp for F {}
 
 multiversion! {
     /// Whether no lane failed.
-    pub fn all_succeed<F: Checked>(a: &[f64], b: &[f64], out: &mut [f64], each: F) -> bool {
+    pub fn all_succeed<F: CheckedOp>(a: &[f64], b: &[f64], out: &mut [f64], each: F) -> bool {
         let mut any = 0u64;
         for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
             let (value, failed) = each(int_of(a), int_of(b));

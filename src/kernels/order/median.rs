@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
+use super::keys::float_key;
 use super::scan::{Scan, Scanner, scanners, state_of};
-use super::sorting::float_key;
 use crate::kernels::column::{Column, ColumnBuilder, int_word};
 
 #[derive(Default)]

@@ -4,6 +4,7 @@
 //! between calls. Putting rows into the order of `--order-by` is the caller's work.
 
 pub mod gaps;
+pub mod keys;
 pub mod median;
 pub mod moving;
 pub mod peers;

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::sorting::float_key;
+use super::keys::float_key;
 use crate::kernels::bits::{LESS, LESS_OR_EQUAL, Mask, TILE};
 use crate::kernels::isa::Isa;
 

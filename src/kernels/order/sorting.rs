@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
+use super::keys::{MANY, compare, float_key};
 use super::selection::neighbours;
 use super::ties::{is_exact, sort_ties, text_key};
 use super::{moving, radix};
@@ -19,26 +20,6 @@ use crate::kernels::groups::distinct;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties};
 use crate::kernels::tile::Tile;
 use crate::kernels::vectors::claim_items;
-
-/// An integer that sorts as the float does, with both zeros equal and every NaN last.
-#[inline(always)]
-pub(super) fn float_key(value: f64) -> i64 {
-    let bits = if value.is_nan() { i64::MAX } else { int_of(value + 0.0) };
-    bits ^ ((bits >> 63) as u64 >> 1) as i64
-}
-
-#[inline(always)]
-pub fn compare(storage: Storage, heap: &Heap, a: f64, b: f64) -> Ordering {
-    match storage {
-        Storage::Float => float_key(a).cmp(&float_key(b)),
-        Storage::Int => int_of(a).cmp(&int_of(b)),
-        Storage::Text => heap.bytes()[text_span(a)].cmp(&heap.bytes()[text_span(b)]),
-        Storage::Decimal => heap.decimal(a).cmp(&heap.decimal(b)),
-    }
-}
-
-/// From here on, threads pay.
-pub(super) const MANY: usize = 1 << 15;
 
 /// The storage that decides the order. Decimals that are all narrow are integers.
 fn ordering(storage: Storage, items: &Column) -> Storage {

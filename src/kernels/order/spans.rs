@@ -46,12 +46,12 @@ scanners! {
 }
 
 /// What a scan takes from a column, and gives back.
-pub trait Value: Sized + 'static {
+pub trait ScanValue: Sized + 'static {
     fn read(column: &Column, row: usize) -> Option<Self>;
     fn write(value: Option<Self>, out: &mut ColumnBuilder);
 }
 
-impl Value for f64 {
+impl ScanValue for f64 {
     fn read(column: &Column, row: usize) -> Option<f64> {
         column.get(row)
     }
@@ -61,7 +61,7 @@ impl Value for f64 {
     }
 }
 
-impl Value for i128 {
+impl ScanValue for i128 {
     fn read(column: &Column, row: usize) -> Option<i128> {
         column.decimal(row)
     }
@@ -71,7 +71,7 @@ impl Value for i128 {
     }
 }
 
-impl Value for Bytes {
+impl ScanValue for Bytes {
     fn read(column: &Column, row: usize) -> Option<Bytes> {
         column.get(row).map(|_| column.text(row).into())
     }
@@ -126,7 +126,7 @@ struct WithSpans<V, T, L, J, F> {
 }
 
 /// Lets a window of a fixed number of rows be one by time as well.
-pub fn with_spans<V: Value, T: Clone + Send + 'static>(
+pub fn with_spans<V: ScanValue, T: Clone + Send + 'static>(
     by_rows: Box<dyn Scan>,
     lift: impl Fn(Option<V>) -> T + Send + 'static,
     join: impl Fn(T, T) -> T + Send + 'static,
@@ -140,7 +140,7 @@ pub fn with_spans<V: Value, T: Clone + Send + 'static>(
     })
 }
 
-impl<V: Value, T: Clone + Send, L, J, F> Scan for WithSpans<V, T, L, J, F>
+impl<V: ScanValue, T: Clone + Send, L, J, F> Scan for WithSpans<V, T, L, J, F>
 where
     L: Fn(Option<V>) -> T + Send,
     J: Fn(T, T) -> T + Send,

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::keys::{MANY, compare};
 use super::radix;
-use super::sorting::{MANY, compare};
 use crate::kernels::column::{Heap, Storage, text_span};
 use crate::kernels::text::lanes::head;
 

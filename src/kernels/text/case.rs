@@ -1,7 +1,9 @@
 //! Letter case.
 
-use super::lanes::{SLACK, as_str, moved};
+use super::lanes::moved;
 use crate::kernels::column::Heap;
+use crate::kernels::column::SLACK;
+use crate::kernels::column::as_str;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 

@@ -2,9 +2,10 @@
 
 use arrow::buffer::Buffer;
 
-use super::lanes::{SLACK, as_str};
 use super::trimmed;
 use crate::kernels::bits::TILE;
+use crate::kernels::column::SLACK;
+use crate::kernels::column::as_str;
 use crate::kernels::column::{Heap, bool_word, int_of, int_word, text_word};
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::numbers::numerals::{

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use super::lanes::{SLACK, append, as_str, length};
+use super::lanes::length;
 use super::search::Needles;
 use super::{CONCAT, char_count, trimmed};
 use crate::kernels::bits::Mask;
+use crate::kernels::column::as_str;
 use crate::kernels::column::{Heap, text_word};
+use crate::kernels::column::{SLACK, append};
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 

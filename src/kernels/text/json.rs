@@ -13,19 +13,19 @@ use crate::kernels::numbers::numerals::Shape;
 
 /// A key in its quotes and with its colon, ready to be compared.
 #[cfg(feature = "io")]
-pub struct Spelling {
+pub struct QuotedKey {
     bytes: Vec<u8>,
     start: u128,
     mask: u128,
 }
 
 #[cfg(feature = "io")]
-impl Spelling {
-    pub fn new(bytes: Vec<u8>) -> Spelling {
+impl QuotedKey {
+    pub fn new(bytes: Vec<u8>) -> QuotedKey {
         let word = |byte: &dyn Fn(u8) -> u8| {
             u128::from_le_bytes(std::array::from_fn(|at| bytes.get(at).copied().map_or(0, byte)))
         };
-        Spelling { start: word(&|byte| byte), mask: word(&|_| 0xff), bytes }
+        QuotedKey { start: word(&|byte| byte), mask: word(&|_| 0xff), bytes }
     }
 
     #[inline(always)]
@@ -40,7 +40,7 @@ impl Spelling {
 }
 
 #[cfg(feature = "io")]
-pub struct Member<'a> {
+pub struct JsonMember<'a> {
     /// In its quotes; `None` if it is the one that was expected.
     pub key: Option<&'a [u8]>,
     pub value: Range<usize>,
@@ -69,8 +69,8 @@ impl<'a> Object<'a> {
     #[inline(always)]
     pub fn next_member(
         &mut self,
-        expected: Option<&Spelling>,
-    ) -> Result<Option<Member<'a>>, usize> {
+        expected: Option<&QuotedKey>,
+    ) -> Result<Option<JsonMember<'a>>, usize> {
         if self.is_closed {
             return Ok(None);
         }
@@ -82,7 +82,7 @@ impl<'a> Object<'a> {
             }
             None => Some(self.key()?),
         };
-        Ok(Some(Member { key, value: self.value_before(b'}')? }))
+        Ok(Some(JsonMember { key, value: self.value_before(b'}')? }))
     }
 
     /// Reads all members, if they are those `expected` and these are all the `commas` of its line.
@@ -93,7 +93,7 @@ impl<'a> Object<'a> {
     #[inline(always)]
     pub fn all_members<const IS_KNOWN: bool>(
         &mut self,
-        expected: &[Spelling],
+        expected: &[QuotedKey],
         commas: &[u32],
         mut found: impl FnMut(usize, Range<usize>),
     ) -> bool {
@@ -494,7 +494,7 @@ mod tests {
             "}",
             "e",
         ];
-        let keys = ["\"a\":", "\"a longer key than most\":"].map(|key| Spelling::new(key.into()));
+        let keys = ["\"a\":", "\"a longer key than most\":"].map(|key| QuotedKey::new(key.into()));
         let (mut random, mut read) = (fastrand::Rng::with_seed(6), 0);
         for _ in 0..40_000 {
             let [a, b] = [(); 2].map(|()| {
@@ -545,7 +545,7 @@ mod tests {
             let mut members = serde_json::Map::new();
             let padded = format!("{line}{:20}", "");
             let outcome = Object::open(padded.as_bytes(), 0).and_then(|mut object| {
-                while let Some(Member { key, value }) = object.next_member(None)? {
+                while let Some(JsonMember { key, value }) = object.next_member(None)? {
                     members.insert(
                         serde_json::from_slice(key.unwrap()).unwrap(),
                         serde_json::from_str(&line[value]).unwrap(),

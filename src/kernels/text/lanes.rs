@@ -8,11 +8,9 @@ use std::ops::Range;
 
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{LONGEST_TEXT, int_of, int_word, text_span, text_word};
+use crate::kernels::column::{SLACK, append};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::tile::{Tile, are_alike};
-
-/// The size of a fixed move. A heap that ends in so many spare bytes has only such moves.
-pub const SLACK: usize = 32;
 
 /// A null reads as empty.
 #[derive(Clone, Copy)]
@@ -143,20 +141,6 @@ pub fn length(word: f64) -> usize {
     word.to_bits() as usize & LONGEST_TEXT
 }
 
-/// Appends `span` of `heap`.
-#[inline(always)]
-pub fn append(out: &mut Vec<u8>, heap: &[u8], span: Range<usize>) {
-    let len = span.end - span.start;
-    match heap.get(span.start..).and_then(<[u8]>::first_chunk::<SLACK>) {
-        Some(piece) if len <= SLACK => {
-            let end = out.len() + len;
-            out.extend_from_slice(piece);
-            out.truncate(end);
-        }
-        _ => out.extend_from_slice(&heap[span]),
-    }
-}
-
 /// Appends to bytes that have room already.
 pub struct Cursor<'b> {
     room: &'b mut [MaybeUninit<u8>],
@@ -245,14 +229,4 @@ pub fn same(a: (&[u8], Range<usize>), b: (&[u8], Range<usize>)) -> bool {
         return a.0[a.1] == b.0[b.1];
     }
     (len == b.1.end - b.1.start) & (head(a.0, a.1) == head(b.0, b.1))
-}
-
-/// Bytes that are no text read as empty.
-#[inline]
-pub fn as_str(bytes: &[u8]) -> &str {
-    if bytes.is_ascii() {
-        // SAFETY: ASCII is UTF-8.
-        return unsafe { std::str::from_utf8_unchecked(bytes) };
-    }
-    std::str::from_utf8(bytes).unwrap_or_default()
 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::lanes::append;
 use super::search::Needles;
 use super::starts_char;
 use crate::kernels::bits::Bits;
+use crate::kernels::column::append;
 use crate::kernels::column::{Column, Heap, text_span, text_word, vector_word};
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;

@@ -26,8 +26,9 @@ pub mod wildcard;
 
 use std::ops::Range;
 
-use self::lanes::{Cursor, Texts, as_str, length};
+use self::lanes::{Cursor, Texts, length};
 use self::search::Needles;
+use crate::kernels::column::as_str;
 use smallvec::SmallVec;
 
 use super::bits::{Mask, TILE};

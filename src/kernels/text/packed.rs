@@ -8,8 +8,9 @@ use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 use arrow::error::ArrowError;
 use rayon::prelude::*;
 
-use super::lanes::{Cursor, Texts, append};
+use super::lanes::{Cursor, Texts};
 use crate::kernels::bits::Bits;
+use crate::kernels::column::append;
 use crate::kernels::column::{Column, text_span};
 use crate::kernels::fill::Fill;
 use crate::kernels::isa::multiversion;

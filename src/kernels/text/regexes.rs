@@ -11,10 +11,11 @@ use regex_automata::util::primitives::NonMaxUsize;
 use regex_automata::util::syntax;
 use regex_automata::{Anchored, Input, PatternID};
 
-use super::lanes::{Texts, as_str};
+use super::lanes::Texts;
 use super::lists::Parts;
 use super::plain_regexes::{Classified, Sequence};
 use super::search::Marks;
+use crate::kernels::column::as_str;
 use crate::kernels::column::{Heap, bool_word, text_word};
 use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::kernel::{Call, Outcome};
@@ -253,14 +254,14 @@ pub fn extracting_all(fixed: Option<Compiled>) -> Configured {
 
 /// A part of a replacement.
 #[derive(PartialEq, Hash, Clone)]
-pub enum Replacement {
+pub enum ReplacementPart {
     Text(String),
     Group(usize),
 }
 
 /// Reads `$1`, `\1`, `${1}`, `${name}`, and `$$` for the sign itself. The error is a group that the
 /// pattern does not have.
-pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<Replacement>, String> {
+pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<ReplacementPart>, String> {
     let mut pieces = Vec::new();
     while let Some(at) = text.find(['$', '\\']) {
         let (sign, after) = text[at..].split_at(1);
@@ -270,13 +271,13 @@ pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<Replaceme
             "$" => braced.unwrap_or(after.split_at(digits)),
             _ => after.split_at(digits.min(1)),
         };
-        pieces.push(Replacement::Text(text[..at].to_owned()));
+        pieces.push(ReplacementPart::Text(text[..at].to_owned()));
         text = rest;
         if name.is_empty() {
             // A doubled backslash is one only where it would start a group.
             let is_escape =
                 |rest: &&str| sign == "$" || rest.starts_with(|next: char| next.is_ascii_digit());
-            pieces.push(Replacement::Text(sign.to_owned()));
+            pieces.push(ReplacementPart::Text(sign.to_owned()));
             text = after.strip_prefix(sign).filter(is_escape).unwrap_or(after);
             continue;
         }
@@ -285,15 +286,15 @@ pub fn pieces(mut text: &str, pattern: Option<&Pattern>) -> Result<Vec<Replaceme
             .ok()
             .or_else(|| pattern?.group_named(name))
             .filter(|&group| pattern.is_none_or(|pattern| group < pattern.groups()));
-        pieces.push(Replacement::Group(group.ok_or_else(|| name.to_owned())?));
+        pieces.push(ReplacementPart::Group(group.ok_or_else(|| name.to_owned())?));
     }
-    pieces.push(Replacement::Text(text.to_owned()));
+    pieces.push(ReplacementPart::Text(text.to_owned()));
     Ok(pieces)
 }
 
 /// `(text, replacement, pattern)`: replaces every match. `known` is the replacement, if that is the
 /// same for all rows.
-pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<Replacement>>) -> Configured {
+pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<ReplacementPart>>) -> Configured {
     Configured::new("replace_regex", (fixed, known), |(fixed, known), call, out| {
         let (mut bytes, mut outcome) = (Vec::with_capacity(call.len * 32), Ok(()));
         search(fixed.as_deref(), call, out, |matcher, texts, lane| {
@@ -310,7 +311,7 @@ pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<Replacement>>) -> Co
             matcher.each_match(
                 texts.heap,
                 texts.span(lane),
-                pieces.iter().any(|piece| matches!(piece, Replacement::Group(1..))),
+                pieces.iter().any(|piece| matches!(piece, ReplacementPart::Group(1..))),
                 |found, group| {
                     if outcome.is_err() {
                         return;
@@ -320,8 +321,8 @@ pub fn replacing(fixed: Option<Compiled>, known: Option<Vec<Replacement>>) -> Co
                     );
                     for piece in pieces {
                         bytes.extend_from_slice(match *piece {
-                            Replacement::Text(ref text) => text.as_bytes(),
-                            Replacement::Group(number) => {
+                            ReplacementPart::Text(ref text) => text.as_bytes(),
+                            ReplacementPart::Group(number) => {
                                 group(number).map_or(&[], |span| &text[span])
                             }
                         });

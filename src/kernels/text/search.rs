@@ -11,7 +11,7 @@ use super::lanes::{Texts, head};
 const LONGEST_SWEPT: usize = 16;
 
 /// One needle, and where it may start in the hull of some texts.
-pub struct Search<'a> {
+pub struct Searcher<'a> {
     heap: &'a [u8],
     needle: &'a [u8],
     way: Way<'a>,
@@ -83,13 +83,13 @@ impl Marks {
     }
 }
 
-impl<'a> Search<'a> {
-    pub fn new(texts: &Texts<'a>, needle: &'a [u8]) -> Search<'a> {
+impl<'a> Searcher<'a> {
+    pub fn new(texts: &Texts<'a>, needle: &'a [u8]) -> Searcher<'a> {
         let way = match texts.hull().filter(|_| (1..=LONGEST_SWEPT).contains(&needle.len())) {
             Some(hull) => Way::Swept(sweep(texts.heap, hull, needle)),
             None => Way::Each(Box::new(memmem::Finder::new(needle))),
         };
-        Search { heap: texts.heap, needle, way }
+        Searcher { heap: texts.heap, needle, way }
     }
 
     pub fn len(&self) -> usize {
@@ -113,7 +113,7 @@ impl<'a> Search<'a> {
         None
     }
 
-    /// Whether [`Search::find`] would find it, without a branch for a short text.
+    /// Whether [`Searcher::find`] would find it, without a branch for a short text.
     #[inline(always)]
     pub fn occurs(&self, span: Range<usize>) -> bool {
         match (&self.way, (span.end - span.start + 1).saturating_sub(self.len())) {
@@ -150,14 +150,14 @@ fn equal_bytes(bytes: &[u8; 16], mask: u8, wanted: u8) -> u16 {
 
 /// The needles of a tile, which are mostly one.
 pub enum Needles<'a> {
-    One(Search<'a>),
+    One(Searcher<'a>),
     Each { heap: &'a [u8], needles: Texts<'a> },
 }
 
 impl<'a> Needles<'a> {
     pub fn new(texts: &Texts<'a>, needles: Texts<'a>) -> Needles<'a> {
         match needles.constant() {
-            Some(needle) => Needles::One(Search::new(texts, needle)),
+            Some(needle) => Needles::One(Searcher::new(texts, needle)),
             None => Needles::Each { heap: texts.heap, needles },
         }
     }

@@ -1,8 +1,8 @@
 //! Texts in loops: going through one and adding to one, each step in constant time.
 
-use super::lanes::SLACK;
 use super::starts_char;
 use crate::kernels::bits::Mask;
+use crate::kernels::column::SLACK;
 use crate::kernels::column::{Heap, LONGEST_TEXT, text_span, text_word};
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;

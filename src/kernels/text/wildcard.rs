@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
-use super::lanes::{SLACK, Texts, as_str, same};
-use super::search::Search;
+use super::lanes::{Texts, same};
+use super::search::Searcher;
+use crate::kernels::column::SLACK;
+use crate::kernels::column::as_str;
 use crate::kernels::kernel::{Form, Kernel};
 
 /// How a dialect reads a pattern.
@@ -81,7 +83,7 @@ struct Starred<'a> {
     ends: Vec<u8>,
     prefix: Range<usize>,
     suffix: Range<usize>,
-    middle: Vec<Search<'a>>,
+    middle: Vec<Searcher<'a>>,
 }
 
 impl<'a> Starred<'a> {
@@ -94,7 +96,7 @@ impl<'a> Starred<'a> {
             ends: [pattern, &[0; SLACK]].concat(),
             prefix: 0..prefix.len(),
             suffix: pattern.len() - suffix.len()..pattern.len(),
-            middle: middle.iter().map(|piece| Search::new(texts, piece)).collect(),
+            middle: middle.iter().map(|piece| Searcher::new(texts, piece)).collect(),
         })
     }
 
@@ -105,7 +107,7 @@ impl<'a> Starred<'a> {
             return false;
         }
         let (start, end) = (text.start + prefix.len(), text.end - suffix.len());
-        let after = |rest, piece: &Search| Some(piece.find(rest..end)? + piece.len());
+        let after = |rest, piece: &Searcher| Some(piece.find(rest..end)? + piece.len());
         (prefix.is_empty() || same((heap, text.start..start), (ends, prefix.clone())))
             && (suffix.is_empty() || same((heap, end..text.end), (ends, suffix.clone())))
             && middle.iter().try_fold(start, after).is_some()

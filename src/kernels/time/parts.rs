@@ -5,7 +5,7 @@ use super::civil::{self, Civil, SECONDS_A_DAY, is_beyond};
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Call, Kernel, Outcome, Properties, lane_kernel};
-use crate::kernels::numbers::integers::{Checked, all_succeed, checked_kernel, small_quotient};
+use crate::kernels::numbers::integers::{CheckedOp, all_succeed, checked_kernel, small_quotient};
 use crate::kernels::tile::Tile;
 
 macro_rules! of_days {
@@ -70,7 +70,7 @@ impl Clock {
         &self,
         call: &Call,
         out: &mut Tile,
-        quick: impl Checked,
+        quick: impl CheckedOp,
         part: impl Fn(Wall) -> i64,
     ) -> Outcome {
         out.valid = call.args[0].valid;

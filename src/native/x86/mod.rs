@@ -25,7 +25,7 @@ use self::encoding::{LOAD, STORE};
 use self::operands::{Operand, RSP};
 use self::scalar::keeps_conversion;
 use crate::native::allocate::{Allocation, MachineOp};
-use crate::native::code::{Block, Header, Layout, call_kernel, may_go_on};
+use crate::native::code::{FrameLayout, Header, LaneBlock, call_kernel, may_go_on};
 use crate::native::routine::{Buffer, MOST_LANES};
 
 const ROUNDS_BETWEEN_CHECKS: i32 = 1 << 14;
@@ -65,7 +65,7 @@ mod vector;
 
 struct Emitter<'l> {
     out: VecAssembler<X64Relocation>,
-    layout: &'l Layout,
+    layout: &'l FrameLayout,
     constants: Vec<u64>,
     /// The address that the step under way has for its first vector.
     first: Operand,
@@ -80,7 +80,7 @@ struct Emitter<'l> {
 }
 
 /// The code, and its constants. It takes the frame, and gives the row at which it stopped.
-pub fn emit(allocation: &Allocation, layout: &Layout) -> Option<(Vec<u8>, Vec<Block>)> {
+pub fn emit(allocation: &Allocation, layout: &FrameLayout) -> Option<(Vec<u8>, Vec<LaneBlock>)> {
     let mut emitter = Emitter {
         out: VecAssembler::new(0),
         layout,
@@ -118,7 +118,7 @@ pub fn emit(allocation: &Allocation, layout: &Layout) -> Option<(Vec<u8>, Vec<Bl
         ; ret
     );
     emitter.time_check();
-    let constants = emitter.constants.iter().map(|&bits| Block([bits; MOST_LANES])).collect();
+    let constants = emitter.constants.iter().map(|&bits| LaneBlock([bits; MOST_LANES])).collect();
     Some((emitter.out.finalize().ok()?, constants))
 }
 
@@ -229,9 +229,10 @@ impl Emitter<'_> {
 
     /// A subroutine that keeps the vector registers, and leaves in `al` whether to go on.
     fn time_check(&mut self) {
-        let place =
-            |register: u8| Operand::Memory(RSP, size_of::<Block>() as i32 * i32::from(register));
-        let room = size_of::<Block>() as i32 * (i32::from(self.scratch()) + 1) + 8;
+        let place = |register: u8| {
+            Operand::Memory(RSP, size_of::<LaneBlock>() as i32 * i32::from(register))
+        };
+        let room = size_of::<LaneBlock>() as i32 * (i32::from(self.scratch()) + 1) + 8;
         asm!(self; ->check_time:; sub rsp, room);
         (0..=self.scratch()).for_each(|register| self.encode(STORE, register, 0, place(register)));
         asm!(self

@@ -5,8 +5,8 @@ use std::mem::offset_of;
 use dynasmrt::{DynasmApi, dynasm};
 
 use super::Emitter;
-use crate::native::allocate::{Location, Register};
-use crate::native::code::{Block, Header};
+use crate::native::allocate::{Placement, Register};
+use crate::native::code::{Header, LaneBlock};
 use crate::native::interleave::registers;
 use crate::native::routine::{At, Buffer};
 
@@ -46,7 +46,7 @@ impl Emitter<'_> {
 
     pub fn slot(&self, slot: u32, vector: usize) -> i32 {
         let place = slot as usize * self.layout.vectors + vector;
-        (self.layout.slots_start() + size_of::<Block>() * place) as i32
+        (self.layout.slots_start() + size_of::<LaneBlock>() * place) as i32
     }
 
     pub fn load_bases(&mut self) {
@@ -92,17 +92,17 @@ impl Emitter<'_> {
         self.first.further((vector * self.layout.lanes * at.stride() / 8) as i32)
     }
 
-    pub fn operand(&mut self, place: Location, vector: usize) -> Operand {
+    pub fn operand(&mut self, place: Placement, vector: usize) -> Operand {
         match place {
-            Location::Register(register) => Operand::Register(self.register(register, vector)),
-            Location::Slot(slot) => Operand::Memory(RBP, self.slot(slot, vector)),
-            Location::Constant(bits) => {
+            Placement::Register(register) => Operand::Register(self.register(register, vector)),
+            Placement::Slot(slot) => Operand::Memory(RBP, self.slot(slot, vector)),
+            Placement::Constant(bits) => {
                 let known = self.constants.iter().position(|&known| known == bits);
                 let at = known.unwrap_or(self.constants.len());
                 self.constants.extend(known.is_none().then_some(bits));
-                Operand::Memory(R12, (size_of::<Block>() * at) as i32)
+                Operand::Memory(R12, (size_of::<LaneBlock>() * at) as i32)
             }
-            Location::Input(buffer, at) => self.in_buffer(Buffer::Read(buffer), at, vector),
+            Placement::Input(buffer, at) => self.in_buffer(Buffer::Read(buffer), at, vector),
         }
     }
 }

@@ -5,7 +5,7 @@ use dynasmrt::{DynasmApi, dynasm};
 use super::Emitter;
 use super::encoding::*;
 use super::operands::{Operand, RBP};
-use crate::native::allocate::{Location, MachineOp, Register};
+use crate::native::allocate::{MachineOp, Placement, Register};
 use crate::native::routine::{At, Buffer, Op, Packing};
 
 const RDX: u8 = 2;
@@ -20,7 +20,7 @@ impl Emitter<'_> {
                 let (result, a, b) = (self.register(result, vector), operand(0), operand(1));
                 let last = match last {
                     // One load serves all the vectors.
-                    Location::Constant(_) if self.layout.vectors > 2 => {
+                    Placement::Constant(_) if self.layout.vectors > 2 => {
                         if vector == 0 {
                             let constant = self.operand(last, 0);
                             self.encode(LOAD, self.scratch(), 0, constant);
@@ -34,8 +34,8 @@ impl Emitter<'_> {
             MachineOp::Fetch(to, place) => {
                 let (to, from) = (self.register(to, vector), self.operand(place, vector));
                 match place {
-                    Location::Input(_, At::Packed(packing)) => self.unpack(packing, to, from),
-                    Location::Input(..) if self.layout.is_scalar => {
+                    Placement::Input(_, At::Packed(packing)) => self.unpack(packing, to, from),
+                    Placement::Input(..) if self.layout.is_scalar => {
                         at!(self, vbroadcastsd (Ry(to), QWORD) from ())
                     }
                     _ => self.encode(LOAD, to, 0, from),

@@ -177,7 +177,7 @@ fn unique(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         area => rearranged(s, area, &areas, |s, by| {
             s.compute_vector("unique", &[&[only_once], by].concat(), |a| {
                 let keys: Vec<List> = (1..a.count()).map(|at| a.list(at)).collect();
-                let index::Groups { of_rows: groups, firsts, .. } =
+                let index::KeyGroups { of_rows: groups, firsts, .. } =
                     index::group(&keys, keys[0].len());
                 let mut counts = vec![0u32; firsts.len()];
                 groups

@@ -6,6 +6,7 @@ use std::hash::{Hash, Hasher};
 
 use super::lanes::{Args, Slot, Slots, label, word_of};
 use super::shortcut::{self, Shortcut};
+use super::shortcut::{all_finite, odd_lanes};
 use super::value::{Answer, Code, is_noise, nearly_equal, truth};
 use super::{expansions, text_shortcuts};
 use crate::ir::expansion::{Expansion, Term};
@@ -15,29 +16,6 @@ use crate::kernels::configured::{Configured, Prepared};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::kernel::{Call, Form, Kernel, lane_kernel};
 use crate::kernels::tile::{Tile, padded};
-
-multiversion! {
-    pub fn all_finite(words: &[f64]) -> bool {
-        // Only the greatest exponent carries into the sign.
-        words.iter().fold(0, |any,
-            word| any | ((word.to_bits() & f64::INFINITY.to_bits()) + (1 << 52))) >> 63 == 0
-    }
-}
-
-/// The lanes of the tile that hold no number.
-#[inline]
-pub fn odd_lanes(isa: Isa, tile: &Tile, len: usize) -> Mask {
-    let (words, mut odd) = (tile.words(len), !tile.valid & Mask::first(len));
-    if !all_finite(isa, words) {
-        for (bits, words) in odd.0.iter_mut().zip(words.chunks(64)) {
-            *bits |= words
-                .iter()
-                .enumerate()
-                .fold(0, |bits, (at, word)| bits | u64::from(!word.is_finite()) << at);
-        }
-    }
-    odd
-}
 
 #[inline]
 fn run<'a>(kernel: &Kernel, isa: Isa, arg: impl Fn(usize) -> &'a [f64], out: &mut [f64]) {

@@ -1,16 +1,16 @@
 //! Making cells from a table's columns, and telling their kinds apart.
 
-use super::arithmetic::odd_lanes;
 use super::lanes::{Args, is_text};
 use super::serial::{SECONDS_A_DAY, UNIX_EPOCH};
+use super::shortcut::odd_lanes;
 use super::value::{Code, TEXT, TRUE, Value, is, is_error, truth};
 use super::{fields, reading};
 use crate::kernels::bits::Mask;
+use crate::kernels::column::as_str;
 use crate::kernels::column::{bool_word, int_of};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
-use crate::kernels::text::lanes::as_str;
 use crate::kernels::time::calendar::Clock;
 use crate::kernels::time::civil::is_beyond;
 

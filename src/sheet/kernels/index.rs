@@ -42,7 +42,7 @@ fn grown(slots: &[f64]) -> Vec<f64> {
     larger
 }
 
-pub struct Groups {
+pub struct KeyGroups {
     slots: Vec<f64>,
     pub of_rows: Vec<u32>,
     /// For each group, its first row and its key.
@@ -50,9 +50,9 @@ pub struct Groups {
     keys: Vec<Key>,
 }
 
-pub fn group(columns: &[List], len: usize) -> Groups {
+pub fn group(columns: &[List], len: usize) -> KeyGroups {
     const AT_ONCE: usize = 1 << 15;
-    let mut groups = Groups {
+    let mut groups = KeyGroups {
         slots: vec![0.0; 4],
         of_rows: Vec::with_capacity(len),
         firsts: Vec::new(),
@@ -71,10 +71,10 @@ pub fn group(columns: &[List], len: usize) -> Groups {
     groups
 }
 
-impl Groups {
+impl KeyGroups {
     /// Takes the keys of the next rows.
     fn add(&mut self, columns: &[List], keys: &[Key]) {
-        let (Groups { slots, of_rows, firsts, keys: known }, mut hashes) = (self, [0; 64]);
+        let (KeyGroups { slots, of_rows, firsts, keys: known }, mut hashes) = (self, [0; 64]);
         for keys in keys.chunks(hashes.len()) {
             // Asking for the slots first lets the cache misses of several probes overlap.
             for (hash, key) in hashes.iter_mut().zip(keys) {
@@ -106,7 +106,7 @@ impl Groups {
 /// The counts of slots and of groups, the slots, the key of each group, where each starts, and the
 /// rows.
 pub fn build(columns: &[List], ordered: Option<&List>, len: usize) -> Vec<f64> {
-    let Groups { slots, of_rows: groups, firsts, keys } = group(columns, len);
+    let KeyGroups { slots, of_rows: groups, firsts, keys } = group(columns, len);
     let mut next = vec![0usize; firsts.len() + 1];
     groups.iter().for_each(|&group| next[group as usize + 1] += 1);
     (0..firsts.len()).for_each(|group| next[group + 1] += next[group]);

@@ -7,7 +7,8 @@ use std::sync::OnceLock;
 use foldhash::fast::RandomState;
 
 use super::value::{Value, folded};
-use crate::kernels::text::lanes::{as_str, first_bytes, head};
+use crate::kernels::column::as_str;
+use crate::kernels::text::lanes::{first_bytes, head};
 
 /// The same for cells that are equal. One that [is exact](Key::is_exact) differs from all others.
 #[derive(Clone, Copy, PartialEq)]

@@ -11,10 +11,11 @@ use super::rounding::towards_zero;
 use super::shortcut::{self, Shortcut};
 use super::value::{Answer, Code, TEXT, Value, is, write_general};
 use crate::kernels::bits::Mask;
+use crate::kernels::column::as_str;
 use crate::kernels::column::{Column, text_span};
 use crate::kernels::configured::Configured;
 use crate::kernels::kernel::{Call, Form, Kernel};
-use crate::kernels::text::lanes::{Texts, as_str, same};
+use crate::kernels::text::lanes::{Texts, same};
 use crate::kernels::tile::Tile;
 
 /// Where a function's argument is among an op's. A list's words and texts are vectors.

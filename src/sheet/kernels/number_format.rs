@@ -5,7 +5,7 @@ use super::date_format;
 use super::format_token::{Token, write_plain};
 use super::reading::decimal;
 use super::value::{Answer, Code, Value, general, significant_digits};
-use crate::kernels::text::lanes::as_str;
+use crate::kernels::column::as_str;
 use std::cmp::Ordering;
 
 #[derive(Default)]

@@ -9,20 +9,20 @@ use arrow::array::{
 use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
 use arrow::error::ArrowError;
 
-use super::arithmetic::all_finite;
 use super::lanes::{Args, Slot, Slots, label};
 use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
+use super::shortcut::all_finite;
 use super::shortcut::map_words;
 use super::value::{Code, Style, TEXT, Value, general, is, is_error};
 use super::{shortcut, text_shortcuts};
 use crate::kernels::bits::{Bits, TILE};
+use crate::kernels::column::as_str;
 use crate::kernels::column::{Column, Heap, bool_word, int_of, int_word, text_span, text_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
 use crate::kernels::numbers::numerals::INTEGER_BIAS;
 use crate::kernels::numbers::printing::push_shortest;
-use crate::kernels::text::lanes::as_str;
 use crate::kernels::text::packed::{self, PackedTexts};
 use crate::kernels::tile::{Tile, lanes_where};
 use crate::kernels::time::calendar::Wall;

@@ -5,11 +5,11 @@
 
 use std::ops::Deref;
 
-use super::arithmetic::odd_lanes;
 use super::lanes::{Args, Slot};
 use super::value::{TEXT, is, write_general};
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{Heap, int_word};
+use crate::kernels::isa::Isa;
 use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Call, Kernel, Outcome, Refusal};
 use crate::kernels::logic::choose;
@@ -163,4 +163,27 @@ pub fn finish_texts(
     taken.take_from(out);
     (taken.valid, out.heap) = (!lanes, Heap::None);
     choose(call, lanes, &left, &taken, out)
+}
+
+/// The lanes of the tile that hold no number.
+#[inline]
+pub fn odd_lanes(isa: Isa, tile: &Tile, len: usize) -> Mask {
+    let (words, mut odd) = (tile.words(len), !tile.valid & Mask::first(len));
+    if !all_finite(isa, words) {
+        for (bits, words) in odd.0.iter_mut().zip(words.chunks(64)) {
+            *bits |= words
+                .iter()
+                .enumerate()
+                .fold(0, |bits, (at, word)| bits | u64::from(!word.is_finite()) << at);
+        }
+    }
+    odd
+}
+
+multiversion! {
+    pub fn all_finite(words: &[f64]) -> bool {
+        // Only the greatest exponent carries into the sign.
+        words.iter().fold(0, |any,
+            word| any | ((word.to_bits() & f64::INFINITY.to_bits()) + (1 << 52))) >> 63 == 0
+    }
 }

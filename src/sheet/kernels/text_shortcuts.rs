@@ -8,7 +8,7 @@ use super::shortcut::Plain;
 use super::value::{Code, Value, truth};
 use crate::kernels::column::{Heap, text_word};
 use crate::kernels::text::lanes::Texts;
-use crate::kernels::text::search::{Needles, Search};
+use crate::kernels::text::search::{Needles, Searcher};
 use crate::kernels::text::{self, case, conversions, editing};
 use crate::kernels::tile::Tile;
 
@@ -68,7 +68,7 @@ pub fn lower(plain: &mut Plain, out: &mut Tile) -> Option<()> {
 pub fn trim(plain: &mut Plain, out: &mut Tile) -> Option<()> {
     let tile = plain.texts(0)?;
     let texts = texts_of(plain, &tile);
-    let doubled = Search::new(&texts, b"  ");
+    let doubled = Searcher::new(&texts, b"  ");
     out.heap = tile.heap.clone();
     let trimmed = |lane| {
         let (mut span, text) = (texts.span(lane), texts.get(lane));
@@ -150,7 +150,7 @@ fn beside(
         .then_some(())?;
     let (separator, tile) = (first.list(1).text(0).ok()?, plain.texts(0)?);
     let texts = texts_of(plain, &tile);
-    let search = Search::new(&texts, separator.as_bytes());
+    let search = Searcher::new(&texts, separator.as_bytes());
     out.heap = tile.heap.clone();
     let part = |lane| {
         let start = search.find(texts.span(lane))?;

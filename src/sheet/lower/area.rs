@@ -3,7 +3,7 @@
 
 use std::rc::Rc;
 
-use super::references::Source;
+use super::references::Referent;
 use super::{Cell, Sheet};
 use crate::error::Error;
 use crate::error::{Result, type_error};
@@ -55,7 +55,7 @@ pub enum Strip {
     /// The formula's own column.
     Own,
     /// A column of another table, or of a sheet.
-    Other(Source, usize),
+    Other(Referent, usize),
     Vector(Cell),
     Cells(Rc<[Cell]>),
     /// The one that an index from 0 names.
@@ -235,7 +235,7 @@ impl Sheet<'_, '_> {
                     self.checker.ir.collect(id).map(|vector| self.checker.ir.index(vector, index))
                 })?
             }
-            (&Strip::Other(Source::Sheet(sheet), column), RowPosition::Fixed(row)) => {
+            (&Strip::Other(Referent::Sheet(sheet), column), RowPosition::Fixed(row)) => {
                 self.sheet_cell(sheet, column, row)?
             }
             (Strip::Cells(cells), RowPosition::Fixed(row)) if row < cells.len() => cells[row],

@@ -3,8 +3,8 @@
 
 use arrow::datatypes::DataType;
 
-use super::columns::Fields;
-use super::references::Source;
+use super::columns::ColumnReadings;
+use super::references::Referent;
 use super::{Area, Cell, Kinds, Operand, RowPosition, RowSpan, Sheet, Strip};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, TRUE};
@@ -36,10 +36,10 @@ impl Sheet<'_, '_> {
         &mut self,
         data_type: &DataType,
         hints: &Hints,
-        fields: Fields,
+        fields: ColumnReadings,
         read: Cell,
     ) -> Cell {
-        let Fields { text, marked: Some(marked), .. } = fields else { return read };
+        let ColumnReadings { text, marked: Some(marked), .. } = fields else { return read };
         let usual = match hints.numeric_text {
             _ if data_type.is_temporal() => return read,
             _ if hints.marked_text == Some(MarkedText::All) => Kinds::TEXT.or(Kinds::MARKED),
@@ -92,7 +92,7 @@ impl Sheet<'_, '_> {
         let Operand::Area(area) = arg else { return Ok(arg.clone()) };
         let mut area = area.clone();
         for strip in &mut area.strips {
-            if let (Strip::Other(Source::Bound(name), _), RowSpan::Rest(_)) = (&*strip, area.rows)
+            if let (Strip::Other(Referent::Bound(name), _), RowSpan::Rest(_)) = (&*strip, area.rows)
                 && let Some(table) = self.table(name).filter(|table| table.has_totals)
             {
                 let message = format!(
@@ -108,7 +108,7 @@ impl Sheet<'_, '_> {
                 &mut Strip::Table(column) if self.may_hold_codes(column) => {
                     self.body(column)?.usual
                 }
-                Strip::Other(Source::Bound(_), _) | Strip::Vector(_) => self.vector(strip)?.usual,
+                Strip::Other(Referent::Bound(_), _) | Strip::Vector(_) => self.vector(strip)?.usual,
                 _ => continue,
             };
             if usual.has(Kinds::CODE.or(Kinds::LONG)) {
@@ -220,7 +220,7 @@ impl Sheet<'_, '_> {
             (column, wanted)
         };
         // Another table does not tell which of its cells were marked as text.
-        let has_table = self.bound.keys().any(|key| matches!(key.0, Source::Bound(_)));
+        let has_table = self.bound.keys().any(|key| matches!(key.0, Referent::Bound(_)));
         let kinds = if has_table { Kinds::CODE.or(Kinds::MARKED) } else { Kinds::CODE };
         let is_exact = matches!(rules, Matching::Lookup(Comparison::Equal) | Matching::Pattern);
         Ok(match (column.usual.has(kinds), wanted.usual.has(kinds)) {

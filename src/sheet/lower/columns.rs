@@ -21,7 +21,7 @@ use crate::types::{Meaning, ScalarType, Type};
 
 /// What is read of a column of a text file or a workbook, to make cells of it.
 #[derive(Clone, Copy)]
-pub(super) struct Fields {
+pub(super) struct ColumnReadings {
     pub text: Id,
     /// The numbers or the dates, with a text that has all the other cells.
     pub parsed: Option<[Id; 2]>,
@@ -78,7 +78,7 @@ impl<'a> Sheet<'_, 'a> {
             }
         });
         self.note_texts(field.name(), field.data_type(), hints);
-        self.cells_of_fields(field.data_type(), hints, Fields { text, parsed, marked })
+        self.cells_of_fields(field.data_type(), hints, ColumnReadings { text, parsed, marked })
     }
 
     /// The type in which the reader parses such cells faster than a formula can. Integers beyond
@@ -94,7 +94,7 @@ impl<'a> Sheet<'_, 'a> {
         &mut self,
         data_type: &DataType,
         hints: &Hints,
-        fields: Fields,
+        fields: ColumnReadings,
     ) -> Result<Cell> {
         if let Some(codes) = self.codes(data_type, hints, fields.text) {
             return Ok(codes);
@@ -284,7 +284,7 @@ impl<'a> Sheet<'_, 'a> {
             let text = items[0].word;
             let parsed = readings[1].map(|_| [items[1].word, text]);
             let marked = readings[2].map(|_| items[items.len() - 1].word);
-            sheet.cells_of_fields(data_type, hints, Fields { text, parsed, marked })
+            sheet.cells_of_fields(data_type, hints, ColumnReadings { text, parsed, marked })
         })
     }
 

@@ -22,13 +22,13 @@ use crate::types::catalog::Foreign;
 /// For each column that a spreadsheet formula gave: the value that other dialects see, and the
 /// cells behind it.
 #[derive(Default)]
-pub struct Filler {
+pub struct FillDown {
     cells: HashMap<Var, (Id, Cell)>,
     /// How many results so far had a width that only the data tells.
     spills: usize,
 }
 
-impl Filler {
+impl FillDown {
     /// The cells behind the `value` of a column, if a spreadsheet formula gave it.
     pub(super) fn cells_of(&self, var: Var, value: Id) -> Option<Cell> {
         self.cells.get(&var).filter(|known| known.0 == value).map(|known| known.1)
@@ -61,7 +61,7 @@ impl Filler {
     }
 }
 
-impl FrontEnd for Filler {
+impl FrontEnd for FillDown {
     fn dialect(&self) -> Dialect {
         Dialect::Sheet
     }

@@ -14,7 +14,7 @@ const DEEPEST_CALL: usize = 64;
 
 /// What names and addresses mean in a part of a formula.
 #[derive(Clone, Debug, Default)]
-pub struct Context {
+pub struct Scope {
     /// In lower case and innermost last.
     pub locals: Vec<(String, Operand)>,
     /// Within one of the workbook's names: where the formula has that name.
@@ -39,7 +39,7 @@ pub enum Function {
     Lambda {
         parameters: Vec<(String, bool)>,
         body: Expr,
-        context: Context,
+        context: Scope,
     },
     BuiltIn(&'static str),
 }
@@ -95,7 +95,7 @@ impl Sheet<'_, '_> {
 
     pub(super) fn within<T>(
         &mut self,
-        context: Context,
+        context: Scope,
         body: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         if self.calls == DEEPEST_CALL {

@@ -2,7 +2,7 @@
 
 use super::area::are_few;
 use super::cell::CellArgs;
-use super::references::Source;
+use super::references::Referent;
 use super::{Area, Cell, RowPosition, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::builder::Range;
@@ -27,9 +27,9 @@ impl Sheet<'_, '_> {
                 let key = (source.clone(), *column);
                 let cells = match (self.bound.get(&key), source) {
                     (Some(&known), _) => known,
-                    (_, Source::Bound(table)) => self.bound_column(table, *column)?,
-                    (_, &Source::Sheet(sheet)) => self.sheet_column(sheet, *column)?,
-                    (_, Source::Input) => self.vector(&self.table_strip(*column))?,
+                    (_, Referent::Bound(table)) => self.bound_column(table, *column)?,
+                    (_, &Referent::Sheet(sheet)) => self.sheet_column(sheet, *column)?,
+                    (_, Referent::Input) => self.vector(&self.table_strip(*column))?,
                 };
                 *self.bound.entry(key).or_insert(cells)
             }

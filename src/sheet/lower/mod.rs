@@ -36,21 +36,21 @@ pub use calls::{Algebra, Gives, How, SheetFunction};
 pub use cell::{Cell, CellArgs, Kinds};
 
 pub use folds::Measure;
-pub use formula::Filler;
+pub use formula::FillDown;
 pub use references::{Address, Row, SHEET_COLUMNS};
 pub use searches::Condition;
 
 /// The checker's state within one spreadsheet formula.
 pub struct Sheet<'c, 'a> {
     pub checker: &'c mut Checker<'a>,
-    filled: &'c Filler,
+    filled: &'c FillDown,
     /// From column A. The formula stands in the next one.
     columns: Vec<Var>,
     /// The header of the formula's own column.
     name: String,
     /// Inside an argument that takes a range, where operators work on each of its cells.
     in_array: bool,
-    context: lambdas::Context,
+    context: lambdas::Scope,
     /// How many calls of names and of `LAMBDA`s are around this point.
     calls: usize,
     earlier: earlier::Earlier,
@@ -63,7 +63,7 @@ pub struct Sheet<'c, 'a> {
     /// The time zone of the first timestamp that has one.
     zone: Option<u32>,
     /// The vectors of other tables' columns.
-    bound: HashMap<(references::Source, usize), Cell>,
+    bound: HashMap<(references::Referent, usize), Cell>,
     /// For a text such as `">" & C2`, its two parts.
     pub criteria: HashMap<Id, (Comparison, Cell)>,
     /// How each word of plain arithmetic was made, so that what follows can be fused with it.

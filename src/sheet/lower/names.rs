@@ -1,6 +1,6 @@
 //! What a name stands for: a local, a column, a table or a part of one, or a workbook's own name.
 
-use super::references::Source;
+use super::references::Referent;
 use super::{Area, Operand, RowPosition, RowSpan, Sheet};
 use crate::check::{nearest, parse_options};
 use crate::error::{Result, name_error};
@@ -34,12 +34,12 @@ fn find_columns(titles: &[&str], shown: usize, names: &[String]) -> Result<[usiz
 }
 
 impl Sheet<'_, '_> {
-    pub(super) fn titles(&self, source: &Source) -> Vec<&str> {
+    pub(super) fn titles(&self, source: &Referent) -> Vec<&str> {
         match source {
-            Source::Input => {
+            Referent::Input => {
                 self.columns.iter().map(|&var| self.checker.variables.name_of(var)).collect()
             }
-            Source::Bound(name) if let Some(table) = self.table(name) => {
+            Referent::Bound(name) if let Some(table) = self.table(name) => {
                 table.schema.fields().iter().map(|field| field.name().as_str()).collect()
             }
             _ => Vec::new(),
@@ -94,7 +94,7 @@ impl Sheet<'_, '_> {
         let own = book.and_then(|book| book.home.table);
         let known = match (table, book) {
             (Some(name), _) if self.table(name).is_some() => {
-                let source = Source::Bound(name.into());
+                let source = Referent::Bound(name.into());
                 let titles = self.titles(&source);
                 let columns = find_columns(&titles, titles.len(), names)?;
                 let rows = self.section(&source, section)?;
@@ -132,7 +132,7 @@ impl Sheet<'_, '_> {
     }
 
     /// The rows of a table without totals.
-    fn section(&mut self, source: &Source, section: Section) -> Result<RowSpan> {
+    fn section(&mut self, source: &Referent, section: Section) -> Result<RowSpan> {
         match section {
             Section::All | Section::HeaderAndData => self.rest(source, 0),
             Section::Data | Section::DataAndTotals => self.rest(source, 1),
@@ -149,9 +149,9 @@ impl Sheet<'_, '_> {
         section: Section,
         names: &[String],
     ) -> Result<Area> {
-        let titles = [self.titles(&Source::Input), vec![self.name.as_str()]].concat();
+        let titles = [self.titles(&Referent::Input), vec![self.name.as_str()]].concat();
         let [mut first, mut last] = find_columns(&titles, titles.len() - 1, names)?;
-        let mut rows = self.section(&Source::Input, section)?;
+        let mut rows = self.section(&Referent::Input, section)?;
         if let Some((table, home)) = table.zip(self.home()) {
             if names.is_empty() && table.left >= home.left {
                 first = table.left - home.left;
@@ -196,7 +196,7 @@ impl Sheet<'_, '_> {
                 1,
             ),
         };
-        self.range(&Source::Sheet(table.sheet), columns, rows)
+        self.range(&Referent::Sheet(table.sheet), columns, rows)
     }
 
     pub fn name(&mut self, name: &Name) -> Result<Operand> {
@@ -262,7 +262,7 @@ impl Sheet<'_, '_> {
         let settings = parse_options(self.checker.options, Dialect::Sheet, &|_| true);
         let settings = syntax::ParseOptions { decimal_comma: false, ..settings };
         let (span, is_outermost) = (self.checker.ir.span, self.context.name_span.is_none());
-        let context = super::lambdas::Context { name_span: Some(span), ..Default::default() };
+        let context = super::lambdas::Scope { name_span: Some(span), ..Default::default() };
         let value = syntax::parse(formula, 0, &settings).and_then(|parsed| {
             self.within(context, |sheet| sheet.evaluate_range(&parsed.statements[0]))
         });

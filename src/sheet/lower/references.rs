@@ -17,7 +17,7 @@ pub const SHEET_COLUMNS: usize = 1 << 14;
 
 /// What a reference is to.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Source {
+pub enum Referent {
     /// The formula's own table, whose header is its first row.
     Input,
     Bound(Rc<str>),
@@ -41,9 +41,9 @@ pub struct Address {
 }
 
 impl Strip {
-    fn source(&self) -> Option<Source> {
+    fn source(&self) -> Option<Referent> {
         match self {
-            Strip::Table(_) | Strip::Own => Some(Source::Input),
+            Strip::Table(_) | Strip::Own => Some(Referent::Input),
             Strip::Other(source, _) => Some(source.clone()),
             Strip::Chosen(_, options) => options.iter().find_map(Strip::source),
             _ => None,
@@ -73,28 +73,34 @@ impl Sheet<'_, '_> {
 
     /// What the number of a row of this area is greater than its place, besides 1.
     pub fn row_shift(&self, area: &Area) -> i64 {
-        if area.strips[0].source() == Some(Source::Input) { self.first_row_number() - 2 } else { 0 }
+        if area.strips[0].source() == Some(Referent::Input) {
+            self.first_row_number() - 2
+        } else {
+            0
+        }
     }
 
     /// The formula's own column counts.
-    fn width_of(&self, source: &Source) -> Result<usize> {
+    fn width_of(&self, source: &Referent) -> Result<usize> {
         Ok(match source {
-            Source::Input => {
+            Referent::Input => {
                 let last = (0..=self.own_column()).map(|column| self.address_of(column)).max();
                 last.unwrap_or(0) + 1
             }
-            Source::Bound(name) => self.table(name).map_or(0, |table| table.schema.fields().len()),
-            Source::Sheet(sheet) => self.sheet_size(*sheet)?[1].max(1),
+            Referent::Bound(name) => {
+                self.table(name).map_or(0, |table| table.schema.fields().len())
+            }
+            Referent::Sheet(sheet) => self.sheet_size(*sheet)?[1].max(1),
         })
     }
 
-    fn strips(&mut self, source: &Source, columns: std::ops::Range<usize>) -> Vec<Strip> {
+    fn strips(&mut self, source: &Referent, columns: std::ops::Range<usize>) -> Vec<Strip> {
         let blank = Strip::Cells([self.constant(Value::Blank)].into());
         let strip = |column| match source {
-            Source::Input if self.is_addressed() => {
+            Referent::Input if self.is_addressed() => {
                 self.strip_on_sheet(column).unwrap_or(blank.clone())
             }
-            Source::Input => self.table_strip(column),
+            Referent::Input => self.table_strip(column),
             other => Strip::Other(other.clone(), column),
         };
         columns.map(strip).collect()
@@ -110,11 +116,11 @@ impl Sheet<'_, '_> {
         Ok((self.strips(&source, 0..width), first))
     }
 
-    pub(super) fn rest(&mut self, source: &Source, start: usize) -> Result<RowSpan> {
+    pub(super) fn rest(&mut self, source: &Referent, start: usize) -> Result<RowSpan> {
         let end = match (source, self.home()) {
-            (Source::Input, _) => return Ok(RowSpan::Rest(start)),
-            (Source::Bound(name), _) => self.table(name).map_or(0, |table| table.rows) + 1,
-            (&Source::Sheet(sheet), Some(home)) if sheet == home.sheet => match home.end_row {
+            (Referent::Input, _) => return Ok(RowSpan::Rest(start)),
+            (Referent::Bound(name), _) => self.table(name).map_or(0, |table| table.rows) + 1,
+            (&Referent::Sheet(sheet), Some(home)) if sheet == home.sheet => match home.end_row {
                 Some(end) => end,
                 None => {
                     let (start, rows) =
@@ -125,19 +131,19 @@ impl Sheet<'_, '_> {
                     });
                 }
             },
-            (&Source::Sheet(sheet), _) => self.sheet_size(sheet)?[0],
+            (&Referent::Sheet(sheet), _) => self.sheet_size(sheet)?[0],
         };
         Ok(RowSpan::Counted(RowPosition::Fixed(start), end.saturating_sub(start).max(1)))
     }
 
     pub(super) fn range(
         &mut self,
-        source: &Source,
+        source: &Referent,
         [a, b]: [usize; 2],
         rows: RowSpan,
     ) -> Result<Area> {
         let (width, above) = match (source, self.home()) {
-            (Source::Sheet(_), Some(home)) => (SHEET_COLUMNS, home.first_row as i64 - 1),
+            (Referent::Sheet(_), Some(home)) => (SHEET_COLUMNS, home.first_row as i64 - 1),
             _ => (self.width_of(source)?, 0),
         };
         if a.min(b) >= width {
@@ -147,11 +153,11 @@ impl Sheet<'_, '_> {
         Ok(Area { anchored: true, above, ..Area::array(strips, rows) })
     }
 
-    fn no_column(&self, source: &Source, column: usize) -> Error {
+    fn no_column(&self, source: &Referent, column: usize) -> Error {
         let owner = match source {
-            Source::Input => "the table".to_owned(),
-            Source::Bound(name) => format!("`{name}`"),
-            Source::Sheet(_) => "a sheet".to_owned(),
+            Referent::Input => "the table".to_owned(),
+            Referent::Bound(name) => format!("`{name}`"),
+            Referent::Sheet(_) => "a sheet".to_owned(),
         };
         let titles = self.titles(source).into_iter().enumerate().take(13);
         let mut listed: Vec<_> =
@@ -208,14 +214,14 @@ impl Sheet<'_, '_> {
             return Err(name_error("there is no row 0").with_help("the header is row 1"));
         }
         let source = match (prefix, self.workbook()) {
-            (Some(name), _) if self.table(name).is_some() => Source::Bound(name.into()),
-            (Some(name), book) => Source::Sheet(
+            (Some(name), _) if self.table(name).is_some() => Referent::Bound(name.into()),
+            (Some(name), book) => Referent::Sheet(
                 book.and_then(|book| book.sheet(name)).ok_or_else(|| self.unknown_table(name))?,
             ),
-            (None, Some(book)) if book.home.is_addressed => Source::Sheet(book.home.sheet),
-            (None, _) => Source::Input,
+            (None, Some(book)) if book.home.is_addressed => Referent::Sheet(book.home.sheet),
+            (None, _) => Referent::Input,
         };
-        if let Source::Sheet(sheet) = source
+        if let Referent::Sheet(sheet) = source
             && let Some(area) = self.within_input(sheet, address)?
         {
             return Ok(area);
@@ -251,7 +257,7 @@ impl Sheet<'_, '_> {
         name_error(format!("unknown table `{name}`")).with_help(help)
     }
 
-    pub(super) fn rows_at(&mut self, source: &Source, rows: [Option<Row>; 2]) -> Result<RowSpan> {
+    pub(super) fn rows_at(&mut self, source: &Referent, rows: [Option<Row>; 2]) -> Result<RowSpan> {
         let places = rows.map(|row| {
             row.map(|row| match row {
                 Row::Fixed(row) => RowPosition::Fixed(row - 1),
@@ -303,10 +309,10 @@ impl Sheet<'_, '_> {
         }
         columns.sort_unstable();
         let home =
-            self.home().filter(|home| home.is_addressed).map(|home| Source::Sheet(home.sheet));
+            self.home().filter(|home| home.is_addressed).map(|home| Referent::Sheet(home.sheet));
         let (source, shifts) = match [a, b].map(|area| area.strips[0].source()) {
             [first, second] if first == second => (first, [0, 0]),
-            both if both.iter().all(|side| *side == home || *side == Some(Source::Input)) => {
+            both if both.iter().all(|side| *side == home || *side == Some(Referent::Input)) => {
                 (home, [a, b].map(|area| self.row_shift(area)))
             }
             _ => (None, [0, 0]),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, BooleanArray, Float64Array, StringArray};
 
-use super::references::{Address, Row, Source};
+use super::references::{Address, Referent, Row};
 use super::{Area, Cell, Kinds, RowPosition, Sheet, Strip};
 use crate::error::{Result, name_error};
 use crate::members;
@@ -123,7 +123,7 @@ impl<'a> Sheet<'_, 'a> {
         });
         Ok(Some(Area {
             anchored: true,
-            ..Area::array(strips, self.rows_at(&Source::Input, rows)?)
+            ..Area::array(strips, self.rows_at(&Referent::Input, rows)?)
         }))
     }
 

@@ -48,3 +48,10 @@ def test_a_dictionary_offset_of_zero_survives():
     assert pq.read_table("in.parquet").to_pydict() == {"v": [7, 8], "n": [7, 9]}
     run("in.parquet", "--where", "v > 7", "-o", "in.parquet")
     assert pq.read_table("in.parquet").to_pydict() == {"v": [8], "n": [9]}
+
+
+def test_statistics_do_not_hide_a_nan_from_a_reader_that_skips_by_them():
+    Path("in.csv").write_text("x\n1\n-1\n4\n")
+    run("in.csv", "-e", "r := sqrt(x)", "-o", "out.parquet")
+    group = pq.ParquetFile("out.parquet").metadata.row_group(0)
+    assert group.column(0).statistics.max == 4 and not group.column(1).statistics.has_min_max

@@ -63,6 +63,9 @@ pub(crate) struct Signature {
     /// Whether any result depends on other rows than its own.
     #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have totals"))]
     pub goes_across_rows: bool,
+    /// Whether running it twice could be noticed.
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only a job starts again"))]
+    pub has_effects: bool,
     parameters: Vec<Parameter>,
 }
 
@@ -135,6 +138,7 @@ impl Plan {
             called,
             measures_width,
             goes_across_rows: unit.goes_across_rows(),
+            has_effects: unit.has_effects(),
             parameters,
         };
         let schedule = schedule(

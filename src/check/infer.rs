@@ -467,12 +467,12 @@ impl FlowGraph<'_> {
 impl FlowNode {
     /// Whether its value is made of those of its operands.
     fn passes_on(&self) -> bool {
-        use NumberFlow::{Adds, Computes, Moves};
+        use NumberFlow::{Adds, Computes, Moves, Sums};
         matches!(
             self.kind,
             NodeKind::Leaf(_)
                 | NodeKind::Variable { .. }
-                | NodeKind::Apply(Moves(_) | Computes | Adds)
+                | NodeKind::Apply(Moves(_) | Sums | Computes | Adds)
         )
     }
 }

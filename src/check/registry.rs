@@ -53,6 +53,8 @@ pub enum NumberFlow {
     /// The result is made of the arguments at these places, or of all if there are none, and keeps
     /// their type: they are moved or summed.
     Moves(&'static [usize]),
+    /// As `Moves`, but whole numbers are summed as integers even on their way into floats.
+    Sums,
     /// The result is exact if the arguments are.
     Computes,
     /// As `Computes` of the first argument.

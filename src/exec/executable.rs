@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::arrays::bind::bind;
 use super::tiles::frame::Frame;
 use crate::error::{Result, Warning};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder, Heap, int_word};
 use crate::native::CodeCache;
 use crate::plan::passes::{Given, Schedule};
@@ -24,7 +25,7 @@ pub struct Executable {
     slots: Vec<Column>,
 }
 
-fn one_value(word: Option<f64>, heap: &Heap) -> Column {
+fn one_value(word: Option<Word>, heap: &Heap) -> Column {
     let mut built = ColumnBuilder::default();
     built.push_from(word, heap);
     built.finish()

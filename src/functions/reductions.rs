@@ -6,7 +6,7 @@ use super::operands::{
     optional_range, pair_within, positions, throughout, whole_floats, within,
 };
 use crate::check::registry::Lower::Trees;
-use crate::check::registry::NumberFlow::{Computes, Divides, Moves};
+use crate::check::registry::NumberFlow::{Computes, Divides, Moves, Sums};
 use crate::check::registry::{Family, entry};
 use crate::check::{Arithmetic, Checker, OVERFLOW_HELP, Unification};
 use crate::error::{Result, type_error};
@@ -31,7 +31,7 @@ pub static REDUCTIONS: Family = Family {
             "x / sum(x) => 0.5, -0.167, 0.667",
             Trees(|c, args| either(c, args, sum, sum_of)),
         )
-        .with_flow(Moves(&[])),
+        .with_flow(Sums),
         entry(
             "avg",
             "v, ...",

@@ -14,6 +14,7 @@ use smallvec::SmallVec;
 use super::op::Op;
 use super::primitive::PrimitiveSpec;
 use crate::error::{Error, Span};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Heap, Storage, WIDE, int_word, is_narrow, text_word};
 use crate::kernels::decimals::value::Decimal;
 use crate::kernels::groups::reduce::Reducer;
@@ -62,7 +63,7 @@ impl Constant {
         if is_narrow(digits) { Constant::Word(digits as u64) } else { Constant::Wide(digits) }
     }
 
-    pub fn word(&self) -> Option<f64> {
+    pub fn word(&self) -> Option<Word> {
         match self {
             Constant::Null => None,
             Constant::Word(bits) => Some(f64::from_bits(*bits)),
@@ -337,7 +338,7 @@ impl Graph {
             (None, ScalarType::Null),
         ] {
             graph.constant(
-                word.map_or(Constant::Null, |word: f64| Constant::Word(word.to_bits())),
+                word.map_or(Constant::Null, |word: Word| Constant::Word(word.to_bits())),
                 item.into(),
             );
         }

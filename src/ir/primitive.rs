@@ -4,7 +4,7 @@
 //! of most ops are compiled from it, and the tests hold the others to it. A back end that reads
 //! this table knows all that it needs to generate an op.
 
-use super::scalar::{Class, Failure, Overflowing, Returned, Scalar, Taken, Word};
+use super::scalar::{Class, Failure, Overflowing, Returned, Scalar, Taken, Untyped};
 use crate::kernels::kernel::{Kernel, lane_kernel};
 use crate::kernels::logic;
 use crate::kernels::numbers::integers::{self, checked_kernel};
@@ -195,21 +195,21 @@ primitives! {
         /// The first is true, and the second is false or null.
         Unless (a: Option<bool>, b: Option<bool>) -> bool =
             a == Some(true) && b != Some(true), logic::UNLESS;
-        IsNull (a: Option<Word>) -> bool = a.is_none(), logic::IS_NULL;
-        Select (test: Option<bool>, yes: Option<Word>, no: Option<Word>) -> Option<Word> =
+        IsNull (a: Option<Untyped>) -> bool = a.is_none(), logic::IS_NULL;
+        Select (test: Option<bool>, yes: Option<Untyped>, no: Option<Untyped>) -> Option<Untyped> =
             if test == Some(true) { yes } else { no }, logic::SELECT;
-        Coalesce (a: Option<Word>, b: Option<Word>) -> Option<Word> = a.or(b), logic::COALESCE;
+        Coalesce (a: Option<Untyped>, b: Option<Untyped>) -> Option<Untyped> = a.or(b), logic::COALESCE;
         /// The first, but null where the second is.
-        WhereValid (a: Word, _b: Word) -> Option<Word> = Some(a), logic::WHERE_VALID;
+        WhereValid (a: Untyped, _b: Untyped) -> Option<Untyped> = Some(a), logic::WHERE_VALID;
 
         /// Fails where either is null, as a status that has failed is.
-        Join commutes (_a: Word, _b: Word) -> Failure = Failure(false), logic::JOIN;
+        Join commutes (_a: Untyped, _b: Untyped) -> Failure = Failure(false), logic::JOIN;
         FailIf (test: Option<bool>) -> Failure = Failure(test == Some(true)), logic::FAIL_IF;
         /// Fails where a result is null though neither of its two inputs is.
-        FailIfNulled (result: Option<Word>, a: Option<Word>, b: Option<Word>) -> Failure =
+        FailIfNulled (result: Option<Untyped>, a: Option<Untyped>, b: Option<Untyped>) -> Failure =
             Failure(result.is_none() && a.and(b).is_some()), logic::FAIL_IF_NULLED;
         /// Never fails. It keeps its operand from being dropped as dead.
-        Keep (_a: Option<Word>) -> Failure = Failure(false), logic::KEEP;
+        Keep (_a: Option<Untyped>) -> Failure = Failure(false), logic::KEEP;
     }
 }
 

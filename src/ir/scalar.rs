@@ -41,7 +41,7 @@ impl Class {
 
 /// A value of any type.
 #[derive(Clone, Copy)]
-pub struct Word(f64);
+pub struct Untyped(f64);
 
 /// An integer, and whether computing it failed.
 pub type Overflowing = (i64, bool);
@@ -75,7 +75,7 @@ scalars! {
     f64: Float, std::convert::identity, std::convert::identity;
     i64: Int, int_of, int_word;
     bool: Bool, |word| word != 0.0, bool_word;
-    Word: Any, Word, |Word(word)| word;
+    Untyped: Any, Untyped, |Untyped(word)| word;
 }
 
 /// What a definition takes. An `Option` sees nulls; with any other type, a null is the result.

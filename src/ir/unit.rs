@@ -1,9 +1,7 @@
 //! Formulas as the checker hands them to the planner: a graph, and the nodes that matter in it.
 
-use arrow::datatypes::DataType;
-
 use super::graph::Input;
-use super::graph::{Graph, Id, Windowed};
+use super::graph::{Graph, Id, Kind, Windowed};
 use crate::error::Span;
 use crate::types::hints::Purpose;
 
@@ -84,9 +82,14 @@ impl Unit {
             short: Vec::new(),
         }
     }
-}
+    /// Whether it prints, or calls a function that does more than give a value.
+    pub fn has_effects(&self) -> bool {
+        self.graph.ids().map(|id| &self.graph[id]).any(|node| {
+            matches!(node.kind, Kind::Print)
+                || node.op().is_some_and(|op| op.properties().has_effects)
+        })
+    }
 
-impl Unit {
     /// Whether any result depends on other rows than its own.
     pub fn goes_across_rows(&self) -> bool {
         let graph = &self.graph;

@@ -63,24 +63,24 @@ impl Audit {
             self.typing.needs_mark(column)
                 || awaits_twin(&self.typing) && !awaits_twin(&self.first.1)
         };
-        if (watched.iter().any(is_in_doubt)
-            || self.spec.draft(&Columns::Cells(self.typing.clone())).is_err())
-            && reader.source.is_repeatable()
-        {
+        let mut verdict = self.holds(&self.typing);
+        if (watched.iter().any(is_in_doubt) || verdict.is_err()) && reader.source.is_repeatable() {
             // Other cells may settle the doubt in favour of the draft.
             reader.survey_into(&mut self.typing, &watched, Until::Text, &mut |_| {})?;
+            verdict = self.holds(&self.typing);
         }
-        if self.holds(&self.typing) {
+        if matches!(verdict, Ok(true)) {
             return Ok(());
         }
         self.is_contradicted = true;
         Err(self.contradiction(grid, &profiled))
     }
 
-    fn holds(&self, typing: &Typing) -> bool {
+    /// An error if the job cannot be drafted for these types at all.
+    fn holds(&self, typing: &Typing) -> Result<bool> {
         let (first, first_typing) = &self.first;
         let draft = self.spec.draft(&Columns::Cells(typing.clone()));
-        draft.is_ok_and(|draft| {
+        draft.map(|draft| {
             draft.fingerprint(typing, self.spec.form)
                 == first.fingerprint(first_typing, self.spec.form)
         })
@@ -93,7 +93,7 @@ impl Audit {
             start.truncate(rows);
             let nulls = typing.nulls.clone();
             typing.add(columns.iter().map(|&column| (column, Profile::of(&start, column, &nulls))));
-            self.holds(&typing)
+            self.holds(&typing).unwrap_or(false)
         };
         let rows = Vec::from_iter(1..grid.len());
         let row = rows.partition_point(|&rows| holds_for(columns, rows));

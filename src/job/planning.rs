@@ -42,7 +42,7 @@ impl Job {
         let draft = self.settled_draft(form, recall)?;
         let outcome = work(self, &draft);
         let can_repeat =
-            self.reader.source.is_repeatable() && is_untouched() && !self.has_effects(&draft);
+            self.reader.source.is_repeatable() && is_untouched() && !draft.plan.shape.has_effects;
         if !(std::mem::take(&mut self.is_contradicted) && can_repeat) {
             return outcome;
         }
@@ -69,7 +69,7 @@ impl Job {
         // The first pass of several ends before any row is written.
         let can_recall =
             (recall == Recall::UntilDone || draft.is_summary || draft.plan.passes() > 1)
-                && !self.has_effects(&draft);
+                && !draft.plan.shape.has_effects;
         let has_totals =
             matches!(&self.reader.conventions, Conventions::Sheet(area) if area.totals.is_some());
         if is_nested || draft.is_fragile(typing) && (!can_recall || has_totals) {
@@ -119,17 +119,6 @@ impl Job {
         let draft = self.spec.draft(&self.reader.columns)?;
         self.warnings = draft.plan.warnings().to_vec();
         Ok(draft)
-    }
-
-    /// Whether running it twice could be noticed.
-    fn has_effects(&self, draft: &Draft) -> bool {
-        let options = &self.spec.compiler.options;
-        let has_effects = |name: &str| {
-            options
-                .custom_function(name)
-                .map_or(name.starts_with("print"), |function| function.op.properties.has_effects)
-        };
-        draft.plan.functions_called().into_iter().any(has_effects)
     }
 
     /// A first line that looks like data is a header if the job names a column by it.

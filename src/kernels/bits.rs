@@ -4,6 +4,7 @@ use std::ops::{BitAnd, BitOr, Not, Range};
 
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 
+use super::column::Word;
 use super::isa::{Isa, multiversion};
 
 /// Rows in a tile. A dozen registers of this size stay in the L1 cache.
@@ -90,7 +91,7 @@ impl Mask {
 
     /// The lanes whose word is not zero.
     #[inline]
-    pub fn nonzero(isa: Isa, words: &[f64]) -> Mask {
+    pub fn nonzero(isa: Isa, words: &[Word]) -> Mask {
         Mask::compare::<NOT_EQUAL>(isa, words, &ZEROS.0)
     }
 

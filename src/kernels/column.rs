@@ -13,6 +13,12 @@ use arrow::buffer::{Buffer, ScalarBuffer};
 use super::bits::Bits;
 use super::widening::Unwidened;
 
+/// One value of the machine, of any type. Its [`Storage`] says how the bits are read.
+///
+/// It is an `f64` to the compiler, so that float kernels and Arrow's float buffers need no cast.
+/// Only a word of [`Storage::Float`] may be computed with as it is.
+pub type Word = f64;
+
 /// How words are to be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Storage {
@@ -23,17 +29,17 @@ pub enum Storage {
 }
 
 #[inline(always)]
-pub fn int_of(word: f64) -> i64 {
+pub fn int_of(word: Word) -> i64 {
     word.to_bits() as i64
 }
 
 #[inline(always)]
-pub fn int_word(value: i64) -> f64 {
+pub fn int_word(value: i64) -> Word {
     f64::from_bits(value as u64)
 }
 
 #[inline(always)]
-pub fn bool_word(value: bool) -> f64 {
+pub fn bool_word(value: bool) -> Word {
     if value { 1.0 } else { 0.0 }
 }
 
@@ -44,23 +50,23 @@ pub const LONGEST_TEXT: usize = (1 << TEXT_BITS) - 1;
 pub const LONGEST_VECTOR: usize = u32::MAX as usize;
 
 #[inline(always)]
-pub fn text_word(bytes: Range<usize>) -> f64 {
+pub fn text_word(bytes: Range<usize>) -> Word {
     f64::from_bits((bytes.start as u64) << TEXT_BITS | (bytes.end - bytes.start) as u64)
 }
 
 #[inline(always)]
-pub fn text_span(word: f64) -> Range<usize> {
+pub fn text_span(word: Word) -> Range<usize> {
     let start = (word.to_bits() >> TEXT_BITS) as usize;
     start..start + (word.to_bits() as usize & LONGEST_TEXT)
 }
 
 #[inline(always)]
-pub fn vector_word(items: Range<usize>) -> f64 {
+pub fn vector_word(items: Range<usize>) -> Word {
     f64::from_bits((items.start as u64) << 32 | (items.end - items.start) as u64)
 }
 
 #[inline(always)]
-pub fn vector_span(word: f64) -> Range<usize> {
+pub fn vector_span(word: Word) -> Range<usize> {
     let start = (word.to_bits() >> 32) as usize;
     start..start + (word.to_bits() as usize & LONGEST_VECTOR)
 }
@@ -75,7 +81,7 @@ pub fn is_narrow(digits: i128) -> bool {
 }
 
 #[inline(always)]
-pub fn decimal_word(digits: i128, wide: &mut Vec<i128>) -> f64 {
+pub fn decimal_word(digits: i128, wide: &mut Vec<i128>) -> Word {
     if is_narrow(digits) {
         return int_word(digits as i64);
     }
@@ -115,7 +121,7 @@ impl Heap {
 
     /// The digits of a decimal's word.
     #[inline]
-    pub fn decimal(&self, word: f64) -> i128 {
+    pub fn decimal(&self, word: Word) -> i128 {
         match (int_of(word), self) {
             (tagged @ WIDE.., Heap::Wide(wide)) => wide[(tagged - WIDE) as usize],
             (narrow, _) => narrow.into(),
@@ -156,8 +162,8 @@ impl Heap {
 
 #[derive(Clone, Debug)]
 enum Words {
-    Own(Vec<f64>),
-    Shared(ScalarBuffer<f64>),
+    Own(Vec<Word>),
+    Shared(ScalarBuffer<Word>),
     /// They become words when those are first asked for, which a reduction of lists never does.
     Singles(Arc<Singles>),
 }
@@ -165,12 +171,12 @@ enum Words {
 #[derive(Debug)]
 struct Singles {
     values: ScalarBuffer<f32>,
-    words: OnceLock<ScalarBuffer<f64>>,
+    words: OnceLock<ScalarBuffer<Word>>,
 }
 
 impl Singles {
     #[inline(never)]
-    fn words(&self) -> &ScalarBuffer<f64> {
+    fn words(&self) -> &ScalarBuffer<Word> {
         let widened =
             || Unwidened::Float32(self.values.clone()).column(self.values.len(), Bits::FULL);
         self.words.get_or_init(|| widened().into_parts().0)
@@ -185,11 +191,11 @@ pub struct Column {
 }
 
 impl Column {
-    pub fn new(words: Vec<f64>, valid: Bits, heap: Heap) -> Column {
+    pub fn new(words: Vec<Word>, valid: Bits, heap: Heap) -> Column {
         Column { words: Words::Own(words), valid, heap }
     }
 
-    pub fn over(words: ScalarBuffer<f64>, valid: Bits) -> Column {
+    pub fn over(words: ScalarBuffer<Word>, valid: Bits) -> Column {
         Column { words: Words::Shared(words), valid, heap: Heap::None }
     }
 
@@ -216,7 +222,7 @@ impl Column {
     }
 
     #[inline]
-    pub fn words(&self) -> &[f64] {
+    pub fn words(&self) -> &[Word] {
         match &self.words {
             Words::Own(words) => words,
             Words::Shared(words) => words,
@@ -226,7 +232,7 @@ impl Column {
 
     /// Copies the words first if they are shared.
     #[inline]
-    pub fn words_mut(&mut self) -> &mut [f64] {
+    pub fn words_mut(&mut self) -> &mut [Word] {
         if let Some(words) = self.shared_words() {
             self.words = Words::Own(words.to_vec());
         }
@@ -237,7 +243,7 @@ impl Column {
     }
 
     /// The words, if they can be shared without a copy.
-    pub fn shared_words(&self) -> Option<&ScalarBuffer<f64>> {
+    pub fn shared_words(&self) -> Option<&ScalarBuffer<Word>> {
         match &self.words {
             Words::Own(_) => None,
             Words::Shared(words) => Some(words),
@@ -245,7 +251,7 @@ impl Column {
         }
     }
 
-    pub fn into_parts(self) -> (ScalarBuffer<f64>, Bits, Heap) {
+    pub fn into_parts(self) -> (ScalarBuffer<Word>, Bits, Heap) {
         let words = match self.words {
             Words::Own(words) => words.into(),
             Words::Shared(words) => words,
@@ -261,7 +267,7 @@ impl Column {
     }
 
     #[inline]
-    pub fn get(&self, index: usize) -> Option<f64> {
+    pub fn get(&self, index: usize) -> Option<Word> {
         self.valid.get(index).then(|| self.words()[index])
     }
 
@@ -314,7 +320,7 @@ impl Column {
 /// Builds a column from values of any heap, copying what they point to.
 #[derive(Default)]
 pub struct ColumnBuilder {
-    words: Vec<f64>,
+    words: Vec<Word>,
     valid: Bits,
     bytes: Option<Vec<u8>>,
     items: Option<Box<ColumnBuilder>>,
@@ -339,7 +345,7 @@ impl ColumnBuilder {
 
     /// Appends a value that points to nothing.
     #[inline]
-    pub fn push(&mut self, word: Option<f64>) {
+    pub fn push(&mut self, word: Option<Word>) {
         if word.is_none() {
             self.valid.set(self.words.len(), false);
         }
@@ -360,7 +366,7 @@ impl ColumnBuilder {
     }
 
     #[inline]
-    pub fn push_from(&mut self, word: Option<f64>, heap: &Heap) {
+    pub fn push_from(&mut self, word: Option<Word>, heap: &Heap) {
         match (word, heap) {
             (Some(word), Heap::Text(heap)) => {
                 let bytes = self.bytes.get_or_insert_default();
@@ -389,7 +395,7 @@ impl ColumnBuilder {
     }
 
     /// For appending words that point to nothing.
-    pub fn plain_words(&mut self) -> &mut Vec<f64> {
+    pub fn plain_words(&mut self) -> &mut Vec<Word> {
         &mut self.words
     }
 
@@ -399,7 +405,7 @@ impl ColumnBuilder {
     }
 
     /// Appends words that point to nothing.
-    pub fn extend_words(&mut self, words: &[f64], valid: super::bits::Mask) {
+    pub fn extend_words(&mut self, words: &[Word], valid: super::bits::Mask) {
         self.valid.restrict(self.words.len(), valid, words.len());
         self.words.extend_from_slice(words);
     }

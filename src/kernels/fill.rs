@@ -7,10 +7,11 @@ use arrow::buffer::ScalarBuffer;
 use arrow::datatypes::ArrowNativeType;
 use rayon::prelude::*;
 
+use super::column::Word;
 use super::isa::Isa;
 use super::memory::{self, LINE};
 
-pub struct Fill<T = f64> {
+pub struct Fill<T = Word> {
     /// Some padding, until it is finished.
     words: Vec<T>,
     len: usize,
@@ -18,7 +19,7 @@ pub struct Fill<T = f64> {
 }
 
 /// A stretch of a [`Fill`], written from its start.
-pub struct Part<'a, T = f64> {
+pub struct Part<'a, T = Word> {
     rest: &'a mut [MaybeUninit<T>],
     done: usize,
     streamed: bool,
@@ -96,13 +97,13 @@ impl<T> Drop for Part<'_, T> {
 impl Fill {
     /// A buffer in which word `at` starts a cache line.
     pub fn aligned(len: usize, at: usize) -> Fill {
-        let mut words = Vec::<f64>::with_capacity(len + LINE);
+        let mut words = Vec::<Word>::with_capacity(len + LINE);
         words.resize((words.as_ptr().addr() / 8 + at).wrapping_neg() % LINE, 0.0);
         Fill { words, len, written: AtomicUsize::new(0) }
     }
 
     /// [`Fill::finish`], without the padding.
-    pub fn into_buffer(self) -> ScalarBuffer<f64> {
+    pub fn into_buffer(self) -> ScalarBuffer<Word> {
         let (padding, len) = (self.words.len(), self.len);
         let mut buffer = arrow::buffer::Buffer::from_vec(self.finish());
         buffer.advance(8 * padding);
@@ -113,7 +114,7 @@ impl Fill {
 
 impl Part<'_> {
     /// [`Part::stream`] of any stretch.
-    pub fn stream_unaligned(&mut self, isa: Isa, words: &[f64]) {
+    pub fn stream_unaligned(&mut self, isa: Isa, words: &[Word]) {
         let (head, rest) =
             words.split_at(self.rest.as_ptr().align_offset(8 * LINE).min(words.len()));
         let (lines, tail) = rest.split_at(rest.len() / LINE * LINE);
@@ -124,7 +125,7 @@ impl Part<'_> {
 
     /// [`Part::push`], for a buffer too large for the cache. It prefetches what follows `inputs`.
     #[inline]
-    pub fn stream(&mut self, isa: Isa, words: &[f64], inputs: &[&[f64]]) {
+    pub fn stream(&mut self, isa: Isa, words: &[Word], inputs: &[&[Word]]) {
         self.streamed = true;
         // SAFETY: a part never goes back to these words, and has the fence when it gives them up.
         unsafe { memory::stream(isa, words, self.advance(words.len()), inputs) };

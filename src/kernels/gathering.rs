@@ -1,10 +1,11 @@
 //! Words by their places in a table.
 
+use super::column::Word;
 use super::isa::Isa;
 
 /// A place past the end reads the last word, if there is any.
 #[inline]
-pub fn gather(isa: Isa, words: &[f64], places: &[u32], out: &mut [f64]) {
+pub fn gather(isa: Isa, words: &[Word], places: &[u32], out: &mut [Word]) {
     let (len, Some(last)) = (out.len().min(places.len()), words.len().checked_sub(1)) else {
         return;
     };
@@ -25,9 +26,11 @@ pub fn gather(isa: Isa, words: &[f64], places: &[u32], out: &mut [f64]) {
 mod x86 {
     use std::arch::x86_64::*;
 
+    use super::Word;
+
     /// For up to 32 words. Gives how many places it did.
     #[target_feature(enable = "avx512f")]
-    pub fn from_registers(words: &[f64], places: &[u32], out: &mut [f64]) -> usize {
+    pub fn from_registers(words: &[Word], places: &[u32], out: &mut [Word]) -> usize {
         let register = |first: usize| {
             let own = &words[first.min(words.len())..];
             // SAFETY: the mask leaves out what lies past the words.

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::bits::Bits;
 use super::column::SLACK;
+use super::column::Word;
 use super::column::{Column, ColumnBuilder, Heap, vector_span, vector_word};
 use super::fill::{Fill, Part};
 use super::text::lanes::{extent, is_dense, moved};
@@ -132,7 +133,7 @@ pub fn concat(mut parts: Vec<Column>) -> Column {
     }
 }
 
-fn present(column: &Column) -> impl Iterator<Item = f64> {
+fn present(column: &Column) -> impl Iterator<Item = Word> {
     (0..column.len()).filter_map(|row| column.get(row))
 }
 
@@ -193,7 +194,7 @@ pub fn copy_of<T: Copy + Send + Sync>(slices: &[&[T]]) -> Vec<T> {
 }
 
 /// `place` makes a word of the part with that number point into `heap`.
-fn joined(parts: &[Column], heap: Heap, place: impl Fn(usize, f64) -> f64 + Sync) -> Column {
+fn joined(parts: &[Column], heap: Heap, place: impl Fn(usize, Word) -> Word + Sync) -> Column {
     let (mut valid, mut start) = (Bits::FULL, 0);
     for part in parts {
         valid.restrict_by(start, &part.valid, 0, part.len());

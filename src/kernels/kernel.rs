@@ -2,18 +2,19 @@
 
 use super::bits::Mask;
 use super::column::SLACK;
+use super::column::Word;
 use super::column::{Heap, LONGEST_TEXT, decimal_word, text_word};
 use super::isa::Isa;
 use super::text::lanes::Texts;
 use super::tile::{Tile, padded};
 
-pub type Unary = fn(Isa, &[f64], &mut [f64]);
-pub type Binary = fn(Isa, &[f64], &[f64], &mut [f64]);
-pub type Ternary = fn(Isa, &[f64], &[f64], &[f64], &mut [f64]);
-pub type Quaternary = fn(Isa, &[f64], &[f64], &[f64], &[f64], &mut [f64]);
+pub type Unary = fn(Isa, &[Word], &mut [Word]);
+pub type Binary = fn(Isa, &[Word], &[Word], &mut [Word]);
+pub type Ternary = fn(Isa, &[Word], &[Word], &[Word], &mut [Word]);
+pub type Quaternary = fn(Isa, &[Word], &[Word], &[Word], &[Word], &mut [Word]);
 pub type General = fn(&Call, &mut Tile) -> Outcome;
 /// One lane of a kernel on up to four words, none of them null.
-pub type Lane = fn(f64, f64, f64, f64) -> Option<f64>;
+pub type Lane = fn(Word, Word, Word, Word) -> Option<Word>;
 
 /// How a kernel is called.
 #[derive(Clone, Copy)]
@@ -176,7 +177,7 @@ impl<'a> Call<'a> {
         &self,
         lanes: Mask,
         out: &mut Tile,
-        mut word_of: impl FnMut(usize) -> Option<f64>,
+        mut word_of: impl FnMut(usize) -> Option<Word>,
     ) -> Outcome {
         let (mut valid, is_full) = (lanes, lanes.covers(self.len));
         for (lane, out) in out.words_mut(self.len).iter_mut().enumerate() {
@@ -193,7 +194,7 @@ impl<'a> Call<'a> {
 
     /// Computes a word for each lane where no argument is null.
     #[inline]
-    pub fn words(&self, out: &mut Tile, word_of: impl FnMut(usize) -> Option<f64>) -> Outcome {
+    pub fn words(&self, out: &mut Tile, word_of: impl FnMut(usize) -> Option<Word>) -> Outcome {
         self.words_in(self.all_valid(), out, word_of)
     }
 
@@ -247,16 +248,16 @@ impl<'a> Call<'a> {
 /// unrolling would leave much of it to the remainder loop.
 #[inline(always)]
 pub fn lanewise<const N: usize>(
-    args: [&[f64]; N],
-    out: &mut [f64],
-    each: impl Fn([f64; N]) -> f64,
+    args: [&[Word]; N],
+    out: &mut [Word],
+    each: impl Fn([Word; N]) -> Word,
 ) {
     let len = out.len();
     let args = args.map(|arg| &arg[..len]);
     let (eights, rest) = out.as_chunks_mut::<8>();
     let whole = args.map(|arg| &arg.as_chunks::<8>().0[..eights.len()]);
     for (index, out) in eights.iter_mut().enumerate() {
-        let values: [[f64; 8]; N] = std::array::from_fn(|arg| whole[arg][index]);
+        let values: [[Word; 8]; N] = std::array::from_fn(|arg| whole[arg][index]);
         for lane in 0..8 {
             out[lane] = each(std::array::from_fn(|arg| values[arg][lane]));
         }
@@ -289,7 +290,7 @@ macro_rules! lane_kernel {
     };
     (@ $arity:ident, $name:expr, $($arg:ident)*; $body:expr) => {{
         $crate::kernels::isa::multiversion! {
-            fn kernel($($arg: &[f64],)* out: &mut [f64]) {
+            fn kernel($($arg: &[$crate::kernels::column::Word],)* out: &mut [$crate::kernels::column::Word]) {
                 $crate::kernels::kernel::lanewise([$($arg),*], out,
                     #[inline(always)] |[$($arg),*]| $body)
             }

@@ -6,6 +6,7 @@
 
 use super::bits::{Mask, blend, expand};
 use super::column::SLACK;
+use super::column::Word;
 use super::column::{Heap, bool_word, int_of, int_word};
 use super::isa::multiversion;
 use super::kernel::{Call, Form, Kernel, Outcome, lane_kernel};
@@ -109,7 +110,7 @@ pub fn choose(call: &Call, taken: Mask, yes: &Tile, no: &Tile, out: &mut Tile) -
 
 multiversion! {
     /// The first side in the lanes of `taken` and else the second, each with its addend.
-    fn blend_moved(taken: &Mask, sides: [&[f64]; 2], addends: [i64; 2], out: &mut [f64]) {
+    fn blend_moved(taken: &Mask, sides: [&[Word]; 2], addends: [i64; 2], out: &mut [Word]) {
         let sides = sides[0].chunks(64).zip(sides[1].chunks(64));
         for ((out, (yes, no)), bits) in out.chunks_mut(64).zip(sides).zip(taken.0) {
             for (lane, (out, (&yes, &no))) in out.iter_mut().zip(yes.iter().zip(no)).enumerate() {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use arrow::buffer::ScalarBuffer;
 
 use super::bits::{Mask, TILE};
+use super::column::Word;
 use super::column::as_str;
 use super::column::{Column, ColumnBuilder, Heap, int_of, text_span, vector_span};
 use super::gathering::gather;
@@ -13,13 +14,13 @@ use super::widening::Unwidened;
 
 #[repr(align(64))]
 #[derive(Clone)]
-struct Aligned([f64; TILE]);
+struct Aligned([Word; TILE]);
 
 /// The words of null lanes, and of lanes past the length in use, are arbitrary.
 pub struct Tile {
     own: Box<Aligned>,
     /// The column that the lanes are read from in place, while `view_start` is set.
-    source: Option<ScalarBuffer<f64>>,
+    source: Option<ScalarBuffer<Word>>,
     view_start: Option<usize>,
     pub valid: Mask,
     pub heap: Heap,
@@ -46,7 +47,7 @@ impl Default for Tile {
 
 impl Tile {
     #[inline(always)]
-    pub fn words(&self, len: usize) -> &[f64] {
+    pub fn words(&self, len: usize) -> &[Word] {
         match (self.view_start, &self.source) {
             (Some(start), Some(source)) => &source[start..start + len],
             _ => &self.own.0[..len],
@@ -55,12 +56,12 @@ impl Tile {
 
     /// Only for a tile that does not view a column.
     #[inline(always)]
-    pub fn words_mut(&mut self, len: usize) -> &mut [f64] {
+    pub fn words_mut(&mut self, len: usize) -> &mut [Word] {
         &mut self.own.0[..len]
     }
 
     #[inline(always)]
-    pub fn word(&self, lane: usize) -> f64 {
+    pub fn word(&self, lane: usize) -> Word {
         self.words(lane + 1)[lane]
     }
 
@@ -70,12 +71,12 @@ impl Tile {
     }
 
     #[inline(always)]
-    pub fn get(&self, lane: usize) -> Option<f64> {
+    pub fn get(&self, lane: usize) -> Option<Word> {
         self.valid.get(lane).then(|| self.word(lane))
     }
 
     #[inline]
-    pub fn set(&mut self, lane: usize, word: Option<f64>) {
+    pub fn set(&mut self, lane: usize, word: Option<Word>) {
         self.own.0[lane] = word.unwrap_or(0.0);
         self.valid.set(lane, word.is_some());
     }
@@ -134,7 +135,7 @@ impl Tile {
             || self.valid.covers(len) && are_alike(Isa::best(), self.words(len))
     }
 
-    pub fn splat(&mut self, word: Option<f64>, heap: &Heap) {
+    pub fn splat(&mut self, word: Option<Word>, heap: &Heap) {
         self.own.0.fill(word.unwrap_or(0.0));
         self.valid = if word.is_some() { Mask::ALL } else { Mask::NONE };
         self.heap = heap.shared();
@@ -251,11 +252,11 @@ impl Tile {
     }
 }
 
-pub trait LaneTest: Fn(f64) -> bool {}
-impl<F: Fn(f64) -> bool> LaneTest for F {}
+pub trait LaneTest: Fn(Word) -> bool {}
+impl<F: Fn(Word) -> bool> LaneTest for F {}
 
 multiversion! {
-    pub fn lanes_where<F: LaneTest>(words: &[f64], holds: F) -> Mask {
+    pub fn lanes_where<F: LaneTest>(words: &[Word], holds: F) -> Mask {
         let mut mask = Mask::NONE;
         for (bits, words) in mask.0.iter_mut().zip(words.chunks(64)) {
             for (lane, &word) in words.iter().enumerate() {
@@ -268,9 +269,9 @@ multiversion! {
 
 /// Whether all the words have the same bits.
 #[inline]
-pub fn are_alike(isa: Isa, words: &[f64]) -> bool {
+pub fn are_alike(isa: Isa, words: &[Word]) -> bool {
     multiversion! {
-        fn all(words: &[f64], first: u64) -> bool {
+        fn all(words: &[Word], first: u64) -> bool {
             words.iter().fold(0, |any, word| any | word.to_bits() ^ first) == 0
         }
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::bits::{Mask, TILE};
+use super::column::Word;
 use super::column::{Column, ColumnBuilder, Heap, LONGEST_VECTOR, bool_word, vector_word};
 use super::isa::multiversion;
 use super::kernel::{Call, Form, Kernel, Outcome, Refusal, lane_kernel};
@@ -13,7 +14,7 @@ use super::tile::Tile;
 
 /// The position that `index` names among `len`, if any.
 #[inline(always)]
-fn position(index: f64, len: usize) -> Option<usize> {
+fn position(index: Word, len: usize) -> Option<usize> {
     (index > -1.0 && index < len as f64).then_some(index as i64 as usize)
 }
 
@@ -118,7 +119,7 @@ pub static SIZE: Kernel = Kernel::new(
 
 multiversion! {
     /// Where each item lies, and whether all are inside their vectors.
-    fn find_items(vectors: &[f64], indices: &[f64], places: &mut [u32]) -> bool {
+    fn find_items(vectors: &[Word], indices: &[Word], places: &mut [u32]) -> bool {
         let mut is_inside = true;
         for ((place, &vector), &index) in places.iter_mut().zip(vectors).zip(indices) {
             let span = super::column::vector_span(vector);

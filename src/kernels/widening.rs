@@ -3,6 +3,7 @@
 use arrow::buffer::{BooleanBuffer, Buffer, ScalarBuffer};
 
 use super::bits::{Bits, Mask, TILE, expand};
+use super::column::Word;
 use super::column::{Column, Heap, decimal_word, int_word, text_word};
 use super::gathering::gather;
 use super::isa::{Isa, multiversion};
@@ -24,12 +25,12 @@ pub enum Unwidened {
     /// The keys of a dictionary, and its entries, of which there is at least one.
     Entries(ScalarBuffer<u32>, Column),
     /// The floats that count up from this one.
-    Positions(f64),
+    Positions(Word),
 }
 
 impl Unwidened {
     /// Fills `out` from position `start`. The words of decimals point into `wide`.
-    pub fn widen(&self, isa: Isa, start: usize, out: &mut [f64], wide: &mut Vec<i128>) {
+    pub fn widen(&self, isa: Isa, start: usize, out: &mut [Word], wide: &mut Vec<i128>) {
         let Unwidened::Entries(keys, entries) = self else {
             return widen(isa, self, start, out, wide);
         };
@@ -59,7 +60,7 @@ impl Unwidened {
 }
 
 #[inline(always)]
-fn convert<T: Copy>(values: &[T], out: &mut [f64], mut word_of: impl FnMut(T) -> f64) {
+fn convert<T: Copy>(values: &[T], out: &mut [Word], mut word_of: impl FnMut(T) -> Word) {
     const AT_ONCE: usize = 32;
     for (out, values) in out.chunks_mut(AT_ONCE).zip(values.chunks(AT_ONCE)) {
         (0..AT_ONCE).step_by(64 / size_of::<T>()).for_each(|at| prefetch(values, at));
@@ -71,12 +72,12 @@ fn convert<T: Copy>(values: &[T], out: &mut [f64], mut word_of: impl FnMut(T) ->
 }
 
 #[inline(always)]
-fn integers<T: Copy + Into<i64>>(values: &[T], out: &mut [f64]) {
+fn integers<T: Copy + Into<i64>>(values: &[T], out: &mut [Word]) {
     convert(values, out, |value| int_word(value.into()));
 }
 
 #[inline(always)]
-fn spans<T: Copy + Into<i64>>(ends: &[T], out: &mut [f64]) {
+fn spans<T: Copy + Into<i64>>(ends: &[T], out: &mut [Word]) {
     (0..out.len()).step_by(64 / size_of::<T>()).for_each(|at| prefetch(ends, at));
     for (out, (&start, &end)) in out.iter_mut().zip(ends.iter().zip(&ends[1..])) {
         *out = text_word(start.into() as usize..end.into() as usize);
@@ -84,13 +85,13 @@ fn spans<T: Copy + Into<i64>>(ends: &[T], out: &mut [f64]) {
 }
 
 multiversion! {
-    pub fn widen_singles(singles: &[f32], out: &mut [f64]) {
+    pub fn widen_singles(singles: &[f32], out: &mut [Word]) {
         convert(singles, out, f64::from);
     }
 }
 
 multiversion! {
-    fn widen(values: &Unwidened, start: usize, out: &mut [f64], wide: &mut Vec<i128>) {
+    fn widen(values: &Unwidened, start: usize, out: &mut [Word], wide: &mut Vec<i128>) {
         match values {
             Unwidened::Int8(values) => integers(&values[start..], out),
             Unwidened::Int16(values) => integers(&values[start..], out),

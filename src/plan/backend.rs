@@ -4,6 +4,7 @@
 //! for the programs that it is chosen for.
 
 use super::program::{Action, Instruction, Program, Register};
+use crate::kernels::column::Word;
 use crate::kernels::kernel::{Binary, Form, Lane, Unary};
 
 /// How a program goes over the rows of a pass.
@@ -40,6 +41,19 @@ impl Backend {
     }
 }
 
+/// Whether a program that is passed a dictionary may run once for each of its entries.
+pub fn allows_peeling(program: &Program) -> bool {
+    !program.instructions.is_empty() && program.instructions.iter().all(is_pure)
+}
+
+fn is_pure(instruction: &Instruction) -> bool {
+    match &instruction.action {
+        Action::Apply(op) => !op.properties().has_effects,
+        Action::Print | Action::Nested(_) | Action::Recurse(..) => false,
+        Action::Words(_) | Action::Load(..) | Action::Copy | Action::Fault(..) => true,
+    }
+}
+
 /// See [`Compute::native_stores`](super::passes::Compute::native_stores).
 pub fn native_stores(program: &Program, stored: &[Register]) -> Option<Vec<Option<usize>>> {
     let [placed] = &program.regions[..] else { return None };
@@ -56,7 +70,7 @@ pub fn native_stores(program: &Program, stored: &[Register]) -> Option<Vec<Optio
 pub struct ScalarProgram {
     pub links: Vec<WordInstruction>,
     pub results: Vec<u8>,
-    pub constants: Vec<(u8, f64)>,
+    pub constants: Vec<(u8, Word)>,
 }
 
 pub struct WordInstruction {

@@ -2,6 +2,7 @@
 
 use super::guards::Alternative;
 use super::ssa::ValueId;
+use crate::kernels::column::Word;
 use smallvec::{SmallVec, smallvec};
 
 /// A statement is needed if any of these holds in any lane.
@@ -71,7 +72,7 @@ pub enum GuardTest {
 }
 
 impl GuardTest {
-    pub fn holds(self, word: Option<f64>) -> bool {
+    pub fn holds(self, word: Option<Word>) -> bool {
         match self {
             GuardTest::True => word.is_some_and(|word| word != 0.0),
             GuardTest::NotTrue => !GuardTest::True.holds(word),

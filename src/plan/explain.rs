@@ -1,7 +1,9 @@
 //! A schedule as text for people.
 
+use arrow::datatypes::DataType;
 use std::fmt::Write;
 
+use super::backend;
 use super::backend::Backend;
 use super::conditions::{Guard, GuardTest};
 use super::guards::Alternative;
@@ -19,6 +21,7 @@ use crate::types::{ScalarType, Type};
 
 struct Explainer<'a> {
     text: String,
+    schedule: &'a Schedule,
     inputs: &'a [String],
     is_native: bool,
 }
@@ -31,7 +34,7 @@ pub fn explain(
     isa: Isa,
     is_native: bool,
 ) -> String {
-    let mut explainer = Explainer { text: String::new(), inputs, is_native };
+    let mut explainer = Explainer { text: String::new(), schedule, inputs, is_native };
     let passes = schedule.passes.len();
     explainer.line(0, format!("instruction set: {}", isa.name()));
     explainer.line(0, format!("passes: {passes}"));
@@ -184,7 +187,10 @@ impl Explainer<'_> {
                 (true, None) if !compute.program.regions.is_empty() => Backend::Tiles.describe(),
                 _ => compute.backend.describe(),
             };
-            self.line(1, format!("{how}:"));
+            let peeling = self.peeled_input(compute).map(|input| {
+                format!(", or once for each entry of the dictionary of {}", self.inputs[input])
+            });
+            self.line(1, format!("{how}{}:", peeling.unwrap_or_default()));
         }
         self.program(&compute.program, &passed, 2);
         for Store { register, place, .. } in &compute.stores {
@@ -193,6 +199,17 @@ impl Explainer<'_> {
         for Reduction { reducer, args, slot } in &compute.reductions {
             self.line(2, format!("s{slot} = reduce {} {}", reducer.name, pair(args.map(name))));
         }
+    }
+
+    fn peeled_input(&self, compute: &Compute) -> Option<usize> {
+        let is_fixed = |source: &&Location| matches!(source, Location::Table(_));
+        let mut varying = compute.sources.iter().filter(|source| !is_fixed(source));
+        let (Some(&Location::Input(input)), None) = (varying.next(), varying.next()) else {
+            return None;
+        };
+        let data_type = &self.schedule.inputs.get(input)?.data_type;
+        let is_dictionary = matches!(data_type, DataType::Dictionary(..));
+        (is_dictionary && backend::allows_peeling(&compute.program)).then_some(input)
     }
 
     fn step(&mut self, step: &Step) {

@@ -22,7 +22,7 @@
 //! A guard may admit more lanes than need the value, but never fewer. Dropping a condition from it
 //! is therefore always safe, and that is how it is kept small.
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::conditions::{Guard, GuardTest};
 use super::program::Control;

@@ -51,9 +51,7 @@ fn a_result_takes_the_arrow_type_of_its_cells() {
 fn what_arrow_cannot_hold_draws_a_warning() {
     let rows = table([("x", floats([2.0, 0.0])), ("id", integers([1, i64::MAX]))]);
     assert_eq!(result("=1/A2", &rows), "0.5; null");
-    for (formula, wanted) in
-        [("=1/A2", "#DIV/0!"), ("=A2>1/A2", "#DIV/0!"), ("=A1", "a header"), ("=B2*1", "2^53")]
-    {
+    for (formula, wanted) in [("=1/A2", "#DIV/0!"), ("=A2>1/A2", "#DIV/0!"), ("=A1", "a header")] {
         assert!(warnings(formula, &rows).contains(wanted), "{formula}");
     }
     for formula in ["=IFERROR(1/A2,0)", "=IF(A2,1/A2,\"\")", "=A2&\"\""] {

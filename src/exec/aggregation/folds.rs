@@ -6,17 +6,18 @@
 
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Column;
+use crate::kernels::column::Word;
 use crate::kernels::groups::reduce::{LONGEST_STATE, Reducer};
 use crate::kernels::isa::Isa;
 
-pub type ReductionState = [f64; LONGEST_STATE];
+pub type ReductionState = [Word; LONGEST_STATE];
 
 pub const SECTION_ROWS: usize = 128 * TILE;
 
 /// Part of a tile.
 #[derive(Default)]
 struct Loose {
-    words: [Vec<f64>; 2],
+    words: [Vec<Word>; 2],
     nulls: Vec<usize>,
 }
 
@@ -72,7 +73,7 @@ impl Folded {
 
     /// Takes lanes that lie within one of the table's tiles.
     #[inline]
-    pub fn add(&mut self, isa: Isa, reducer: &Reducer, [a, b]: [&[f64]; 2], valid: Mask) {
+    pub fn add(&mut self, isa: Isa, reducer: &Reducer, [a, b]: [&[Word]; 2], valid: Mask) {
         let len = a.len();
         if len < TILE {
             let nulls = (!valid & Mask::first(len)).lanes().collect();

@@ -9,6 +9,7 @@ use super::partitioning::{Morsel, Partitioning, process};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::batch::Batch;
 use crate::kernels::bits::Bits;
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, int_word, vector_word};
 use crate::kernels::fill::zeroed;
 use crate::kernels::isa::Isa;
@@ -20,7 +21,7 @@ pub struct Gathering {
     /// One for each reduction over the whole table.
     totals: Vec<Total>,
     /// For each partition, and for each of the pass's gathers, the states of its groups.
-    states: Vec<Vec<Vec<f64>>>,
+    states: Vec<Vec<Vec<Word>>>,
     /// For each gather, the values that it has collected.
     collected: Vec<Rope>,
     /// If columns are collected by group, all morsels, each with the first row of its batch.
@@ -100,7 +101,7 @@ impl Gathering {
             };
             reductions.iter().map(pair).collect::<Result<Vec<_>>>()
         };
-        let add = |states: &mut Vec<Vec<f64>>,
+        let add = |states: &mut Vec<Vec<Word>>,
                    partition,
                    morsel: &Morsel,
                    columns: &Vec<(Column, Option<Column>)>| {
@@ -178,7 +179,7 @@ fn by_group(
         rooms.push((start, rest.split_off_mut(..len).expect("each row is in one share")));
         start += len;
     }
-    let fill = |(partition, (start, room)): (usize, (usize, &mut [f64]))| {
+    let fill = |(partition, (start, room)): (usize, (usize, &mut [Word]))| {
         let mut nexts = vec![0u32; partitions.size(partition, count) + 1];
         subsets(partition).for_each(|(_, subset)| {
             subset.groups.iter().for_each(|&group| nexts[group as usize + 1] += 1)

@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::exec::arrays::bind::bind;
 use crate::exec::arrays::export::export;
 use crate::exec::batch::{Batch, Rows};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, int_of};
 use crate::kernels::order::moving;
 use crate::plan::passes::WindowSpec;
@@ -15,7 +16,7 @@ pub struct WindowRun<'a> {
     window_spec: &'a WindowSpec,
     slots: &'a [Column],
     /// The rows in their order.
-    order: Option<&'a [f64]>,
+    order: Option<&'a [Word]>,
 }
 
 impl<'a> WindowRun<'a> {

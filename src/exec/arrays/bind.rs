@@ -13,6 +13,7 @@ use arrow::util::display::FormatOptions;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::bits::Bits;
+use crate::kernels::column::Word;
 use crate::kernels::column::{
     Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, decimal_word, int_word, text_word, vector_word,
 };
@@ -92,7 +93,7 @@ fn texts<T: ByteArrayType<Offset = i32>>(array: &GenericByteArray<T>) -> Result<
 }
 
 /// Short texts lie in their views and others in several buffers, so all are copied to one.
-fn views(array: &StringViewArray) -> Result<(Vec<f64>, Heap)> {
+fn views(array: &StringViewArray) -> Result<(Vec<Word>, Heap)> {
     const INLINE: usize = 12;
     let (views, buffers) = (array.views(), array.data_buffers());
     let lengths = || views.iter().map(|&view| view as u32 as usize);
@@ -115,7 +116,7 @@ fn views(array: &StringViewArray) -> Result<(Vec<f64>, Heap)> {
 }
 
 /// `ends` has the start of each list in `items`, and the end of the last.
-fn lists(items: &ArrayRef, ends: &[usize]) -> Result<(Vec<f64>, Heap)> {
+fn lists(items: &ArrayRef, ends: &[usize]) -> Result<(Vec<Word>, Heap)> {
     let (first, len) = (ends[0], ends[ends.len() - 1] - ends[0]);
     if len > LONGEST_VECTOR {
         return Err(too_long("a list of over 2^32 items"));

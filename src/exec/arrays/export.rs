@@ -15,6 +15,7 @@ use super::bind::{STRICTLY, unpack};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::aggregation::folds::SECTION_ROWS;
 use crate::kernels::bits::{Bits, Mask, TILE};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder, Heap, int_of, vector_span};
 use crate::kernels::isa::Isa;
 use crate::kernels::joining::stretches;
@@ -104,7 +105,7 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
             ))
         }
         DataType::Date32 | DataType::Time32(_) => {
-            let is_far = |&word: &f64| i32::try_from(int_of(word)).is_err();
+            let is_far = |&word: &Word| i32::try_from(int_of(word)).is_err();
             if column.words().iter().fold(false, |any, word| any | is_far(word))
                 && (0..len).filter_map(|row| column.get(row)).any(|word| is_far(&word))
             {
@@ -133,7 +134,7 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
             Arc::new(arrow::array::Float64Array::new(words, nulls(valid)))
         }
         _ => {
-            let (words, valid, _): (ScalarBuffer<f64>, _, _) = column.into_parts();
+            let (words, valid, _): (ScalarBuffer<Word>, _, _) = column.into_parts();
             primitives(data_type.clone(), words.into_inner(), valid, len)?
         }
     })

@@ -13,6 +13,7 @@ use crate::exec::context::Context;
 use crate::exec::tiles::frame::Frame;
 use crate::exec::tiles::machine::{Halt, Machine};
 use crate::kernels::bits::{Mask, TILE, expand};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder, Heap, bool_word};
 use crate::kernels::tile::Tile;
 use crate::native::{Arguments, Scratch, Specialisation, Traversal, Written};
@@ -26,8 +27,8 @@ const ROWS_BETWEEN_CHECKS: usize = 4096;
 /// has a heap of its own.
 #[derive(Default)]
 struct Last {
-    words: Vec<f64>,
-    is_there: Vec<f64>,
+    words: Vec<Word>,
+    is_there: Vec<Word>,
     heaps: Vec<Heap>,
     /// False only if no group's is null.
     has_had_null: bool,
@@ -63,7 +64,7 @@ impl Supplied {
     }
 
     #[inline]
-    fn get(&self, row: usize) -> Option<f64> {
+    fn get(&self, row: usize) -> Option<Word> {
         self.column.get(if self.varies() { row } else { 0 })
     }
 }
@@ -276,7 +277,7 @@ impl Carry {
             (captures.iter().map(validity).collect(), wanted.iter().map(|_| room()).collect());
         let read: Vec<_> = (captures.iter().zip(&given))
             .flat_map(|(capture, valid)| {
-                [&capture.column.words()[within(capture)], valid].map(<[f64]>::to_byte_slice)
+                [&capture.column.words()[within(capture)], valid].map(<[Word]>::to_byte_slice)
             })
             .collect();
         let mut written = Vec::new();
@@ -357,12 +358,12 @@ fn check_texts(previous: &[ColumnBuilder], context: Context, len: usize, row: us
 
 impl Last {
     #[inline]
-    fn get(&self, group: usize) -> Option<f64> {
+    fn get(&self, group: usize) -> Option<Word> {
         (self.is_there[group] != 0.0).then(|| self.words[group])
     }
 
     #[inline]
-    fn set(&mut self, group: usize, word: Option<f64>, heap: &Heap) {
+    fn set(&mut self, group: usize, word: Option<Word>, heap: &Heap) {
         (self.words[group], self.is_there[group]) =
             (word.unwrap_or(0.0), bool_word(word.is_some()));
         self.has_had_null |= word.is_none();

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder};
 use crate::kernels::isa::Isa;
 use crate::plan::backend::{ScalarProgram, WordCode, WordInstruction};
@@ -12,7 +13,7 @@ pub struct ScalarInterpreter<'p> {
     chain: &'p ScalarProgram,
     isa: Isa,
     /// As many as a byte can name, so that no access needs a check.
-    words: Box<[f64; 256]>,
+    words: Box<[Word; 256]>,
 }
 
 impl<'p> ScalarInterpreter<'p> {
@@ -27,13 +28,13 @@ impl<'p> ScalarInterpreter<'p> {
     /// every row, or just one.
     pub fn run(
         &mut self,
-        states: &mut [Option<f64>],
+        states: &mut [Option<Word>],
         captures: &[(&Column, bool)],
         rows: Range<usize>,
         previous: &mut [ColumnBuilder],
     ) -> usize {
-        let (mut end, mut varying) = (rows.end, SmallVec::<[(u8, &[f64]); 4]>::new());
-        let mut set = |register: usize, word: Option<f64>| {
+        let (mut end, mut varying) = (rows.end, SmallVec::<[(u8, &[Word]); 4]>::new());
+        let mut set = |register: usize, word: Option<Word>| {
             word.map(|word| self.words[register] = word).is_some()
         };
         if !states.iter().enumerate().all(|(register, state)| set(register, *state)) {
@@ -47,7 +48,8 @@ impl<'p> ScalarInterpreter<'p> {
                 return rows.start;
             }
         }
-        let (mut row, mut nexts) = (rows.start, SmallVec::<[f64; 4]>::from_elem(0.0, states.len()));
+        let (mut row, mut nexts) =
+            (rows.start, SmallVec::<[Word; 4]>::from_elem(0.0, states.len()));
         let (varying, results) = (&varying[..], &self.chain.results[..]);
         while row < end {
             varying
@@ -84,7 +86,7 @@ impl<'p> ScalarInterpreter<'p> {
 
 /// Nothing if the result is null.
 #[inline(always)]
-fn run_one(instruction: &WordInstruction, isa: Isa, words: &mut [f64; 256]) -> Option<()> {
+fn run_one(instruction: &WordInstruction, isa: Isa, words: &mut [Word; 256]) -> Option<()> {
     let ([a, b, c, d], mut out) = (instruction.args.map(|arg| words[usize::from(arg)]), [0.0]);
     match instruction.code {
         WordCode::Lane(lane) => {

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use crate::exec::aggregation::folds::SECTION_ROWS;
 use crate::exec::tasks::parallel::STREAMED_ROWS;
 use crate::kernels::bits::Bits;
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Heap};
 use crate::kernels::fill::{Fill, Part};
 use crate::kernels::isa::Isa;
@@ -31,7 +32,7 @@ pub struct Sliding {
 }
 
 impl Sliding {
-    pub fn new(scanner: &'static Scanner, rows: f64, is_plain: bool) -> Sliding {
+    pub fn new(scanner: &'static Scanner, rows: Word, is_plain: bool) -> Sliding {
         Sliding {
             scanner,
             rows: (rows as usize).max(1),

@@ -14,6 +14,7 @@ use crate::exec::arrays::export::{concatenate, date_too_far, export, lists, prim
 use crate::exec::batch::{Batch, Stored};
 use crate::exec::tiles::frame::LANES;
 use crate::kernels::bits::{Bits, Mask, TILE};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder, int_of};
 use crate::kernels::fill::{Fill, Part};
 use crate::kernels::isa::{Isa, multiversion};
@@ -187,13 +188,13 @@ impl<'f> Collector<'f> {
 
     /// With `ahead`, words go past the cache, and the first that do prefetch from those columns.
     #[inline]
-    pub fn add(&mut self, isa: Isa, tile: &Tile, len: usize, ahead: Option<&mut &[&[f64]]>) {
+    pub fn add(&mut self, isa: Isa, tile: &Tile, len: usize, ahead: Option<&mut &[&[Word]]>) {
         let words = tile.words(len);
         match (&mut self.room, ahead) {
             (Room::Words(part), Some(ahead)) => part.stream(isa, words, std::mem::take(ahead)),
             (Room::Words(part), None) => part.push(words),
             (Room::Narrow(part, is_too_far), _) => {
-                let is_far = |word: f64| i32::try_from(int_of(word)).is_err();
+                let is_far = |word: Word| i32::try_from(int_of(word)).is_err();
                 *is_too_far |= !narrow(isa, words, part)
                     && (0..len).filter_map(|lane| tile.get(lane)).any(is_far);
             }
@@ -280,7 +281,7 @@ impl<'f> Collector<'f> {
 
 multiversion! {
     /// Whether all the integers fit.
-    fn narrow(words: &[f64], out: &mut Part<i32>) -> bool {
+    fn narrow(words: &[Word], out: &mut Part<i32>) -> bool {
         let mut beyond = 0;
         out.extend(words, |&word| {
             beyond |= int_of(word).wrapping_add(1 << 31) >> 32;

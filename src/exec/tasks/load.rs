@@ -11,6 +11,7 @@ use crate::exec::arrays::bind::Bound;
 use crate::exec::batch::Batch;
 use crate::exec::tiles::frame::Frame;
 use crate::kernels::bits::Bits;
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Heap};
 use crate::kernels::isa::Isa;
 use crate::kernels::tile::Tile;
@@ -130,7 +131,7 @@ impl<'c> Loader<'c> {
     }
 
     /// The words of as many columns as the processor can prefetch at once.
-    pub fn columns(&self) -> SmallVec<[&[f64]; 8]> {
+    pub fn columns(&self) -> SmallVec<[&[Word]; 8]> {
         (0..self.supplies.len())
             .filter_map(|at| self.column(at))
             .map(Column::words)

@@ -13,6 +13,7 @@ use super::load::Loader;
 use super::work::Work;
 use crate::exec::tiles::frame::Frame;
 use crate::kernels::bits::{Bits, TILE};
+use crate::kernels::column::Word;
 use crate::native::{
     Arguments, At, Buffers, Code, MOST_LANES, Scratch, Specialisation, Traversal, Validity, Written,
 };
@@ -26,7 +27,7 @@ pub struct NativeColumns<'a> {
     /// For each store, the flags that are not yet bits.
     flags: SmallVec<[Vec<u8>; 2]>,
     /// The words of the inputs that are the same in all rows.
-    fixed: SmallVec<[[f64; MOST_LANES]; 8]>,
+    fixed: SmallVec<[[Word; MOST_LANES]; 8]>,
 }
 
 impl<'a> NativeColumns<'a> {

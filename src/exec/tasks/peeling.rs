@@ -25,7 +25,8 @@ use crate::exec::tiles::machine::Machine;
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::{Column, ColumnBuilder};
 use crate::kernels::isa::Isa;
-use crate::plan::program::{Action, Instruction, Register};
+use crate::plan::backend;
+use crate::plan::program::Register;
 
 /// With fewer rows for each entry, it would not pay.
 const ROWS_AN_ENTRY: usize = 8;
@@ -34,14 +35,6 @@ pub struct PeeledDictionary<'a> {
     dictionary: Dictionary<'a>,
     /// The value of each result for each entry, and then for a null.
     results: SmallVec<[(Register, Column); 2]>,
-}
-
-fn is_pure(instruction: &Instruction) -> bool {
-    match &instruction.action {
-        Action::Apply(op) => !op.properties().has_effects,
-        Action::Print | Action::Nested(_) | Action::Recurse(..) => false,
-        Action::Words(_) | Action::Load(..) | Action::Copy | Action::Fault(..) => true,
-    }
 }
 
 impl<'a> PeeledDictionary<'a> {
@@ -54,9 +47,8 @@ impl<'a> PeeledDictionary<'a> {
     ) -> Option<PeeledDictionary<'a>> {
         let (program, dictionary) = (&work.compute.program, loader.only_dictionary()?);
         let entries = dictionary.entries;
-        let pays =
-            rows >= ROWS_AN_ENTRY * entries.len().max(TILE / 2) && !program.instructions.is_empty();
-        (pays && program.instructions.iter().all(is_pure)).then_some(())?;
+        let pays = rows >= ROWS_AN_ENTRY * entries.len().max(TILE / 2);
+        (pays && backend::allows_peeling(program)).then_some(())?;
         let (compute, mut machine) = (work.compute, Machine::new(work.context));
         machine.divisible = true;
         let reduced = compute.reductions.iter().flat_map(|reduction| reduction.args);

@@ -13,6 +13,7 @@ use crate::exec::aggregation::folds::Folded;
 use crate::exec::tiles::frame::Frame;
 use crate::kernels::bits::{Mask, TILE};
 
+use crate::kernels::column::Word;
 use crate::plan::passes::Compute;
 
 /// A task as every strategy sees it. Rows count from the task's first.
@@ -57,7 +58,7 @@ pub struct Storer<'w, 'f> {
 impl Storer<'_, '_> {
     /// The first result that streams prefetches from `ahead` meanwhile.
     #[inline]
-    pub fn store(&mut self, frame: &Frame, len: usize, has_failures: bool, mut ahead: &[&[f64]]) {
+    pub fn store(&mut self, frame: &Frame, len: usize, has_failures: bool, mut ahead: &[&[Word]]) {
         let (Compute { stores, reductions, statuses, .. }, isa) =
             (self.work.compute, self.work.context.isa);
         for (collector, store) in self.collectors.iter_mut().zip(stores) {

@@ -13,11 +13,12 @@ use super::work::Lanes;
 use crate::error::Result;
 use crate::exec::tiles::machine::{Halt, Machine};
 use crate::kernels::bits::TILE;
+use crate::kernels::column::Word;
 use crate::plan::backend::Backend;
 
 pub struct TileRunner<'t> {
     /// The rest of each input, if the table is too long for the cache. They are prefetched.
-    ahead: SmallVec<[&'t [f64]; 8]>,
+    ahead: SmallVec<[&'t [Word]; 8]>,
     /// Whether that happens between the instructions, and not while the results are stored.
     prefetches_in_program: bool,
     /// The most rows to take at once.

@@ -13,6 +13,7 @@ use crate::exec::report::Drawn;
 use crate::ir::graph::Fault;
 use crate::ir::op::Op;
 use crate::kernels::bits::{Mask, TILE};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Storage, int_of};
 use crate::kernels::decimals::value::Decimal;
 use crate::kernels::kernel::{Budget, Call, Form, Properties, Refusal};
@@ -137,7 +138,7 @@ impl<'a> Machine<'a> {
         program: &'a Program,
         frame: &mut Frame,
         len: usize,
-        inputs: &[&[f64]],
+        inputs: &[&[Word]],
     ) -> Result<(), Halt> {
         let share = (TILE / LINE).div_ceil(program.instructions.len());
         for (index, instruction) in program.instructions.iter().enumerate() {

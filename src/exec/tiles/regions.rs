@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 use super::frame::Frame;
 use super::machine::Machine;
 use crate::kernels::bits::{Bits, Mask, TILE, expand};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Heap, vector_word};
 use crate::kernels::joining::copy_of;
 use crate::kernels::tile::Tile;
@@ -196,7 +197,7 @@ impl Machine<'_> {
             (copies.iter_mut().map(|copy| &mut copy[..]).collect(), 0);
         let Native { scratch, results, validities, .. } = &mut self.native;
         for lane in 0..len {
-            let lengths: SmallVec<[f64; 8]> = tiles
+            let lengths: SmallVec<[Word; 8]> = tiles
                 .iter()
                 .map(
                     |&(tile, is_vector)| if is_vector { tile.span(lane).len() as f64 } else { 0.0 },
@@ -210,7 +211,7 @@ impl Machine<'_> {
                 ],
             };
             let read: SmallVec<[_; 16]> =
-                tiles.iter().enumerate().flat_map(buffers).map(<[f64]>::to_byte_slice).collect();
+                tiles.iter().enumerate().flat_map(buffers).map(<[Word]>::to_byte_slice).collect();
             let mut written: SmallVec<[Written; 8]> = results[..2 * outputs.len()]
                 .iter_mut()
                 .map(|tile| Written::Words(&mut tile.words_mut(TILE)[lane..]))

@@ -1,7 +1,6 @@
 //! Bytes that can be read at any place, by several threads at once.
 
 use super::source::Meter;
-use crate::error::Result;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
@@ -13,7 +12,7 @@ pub struct FileView {
     pub file: Arc<File>,
     pub len: u64,
     pub position: u64,
-    meter: Option<Arc<Meter>>,
+    pub meter: Option<Arc<Meter>>,
 }
 
 impl FileView {

@@ -1,6 +1,5 @@
 //! Gives the Parquet crate the bytes of a file.
 
-use crate::error::Result;
 use crate::io::bytes::view::FileView;
 use parquet::file::reader::{ChunkReader, Length};
 use std::io::BufReader;
@@ -8,7 +7,7 @@ use std::io::BufReader;
 /// A file for the Parquet crate, whose own reader would share one position among all threads.
 #[derive(Clone)]
 pub struct Ranges {
-    file: FileView,
+    pub file: FileView,
     pub buffer_bytes: usize,
 }
 

@@ -4,7 +4,6 @@
 use super::{footer, types};
 use arrow::datatypes::{DataType, FieldRef, IntervalUnit, Schema, SchemaRef};
 use parquet::schema::types::{ColumnDescPtr, TypePtr};
-use std::io::BufReader;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
@@ -14,13 +13,11 @@ use parquet::arrow::arrow_reader::{
 };
 use parquet::errors::ParquetError;
 use parquet::file::metadata::ParquetMetaData;
-use parquet::file::reader::{ChunkReader, Length};
 use rayon::prelude::*;
 
 use super::ranges::Ranges;
 use crate::error::{Error, Result};
 use crate::io::bytes::source::{Meter, Source};
-use crate::io::bytes::view::FileView;
 use crate::io::fault;
 use crate::io::input::block::{Block, Chunk, ChunkStream, Request, TableReader};
 use crate::io::input::totals;

@@ -11,8 +11,10 @@ const LONGEST_TEXT: usize = 256;
 
 pub struct MinMax {
     physical: Type,
-    /// In the plain encoding. NaN is left out.
+    /// In the plain encoding.
     ends: Option<[Vec<u8>; 2]>,
+    /// Then there are no bounds, as a reader to which NaN is the greatest number would skip it.
+    has_nan: bool,
 }
 
 macro_rules! number {
@@ -21,29 +23,32 @@ macro_rules! number {
     };
 }
 
+struct HasNan;
+type Ends<'a> = Result<Option<[&'a [u8]; 2]>, HasNan>;
+
 fn ends_by<'a, T: PartialOrd + Copy>(
     values: impl Iterator<Item = &'a [u8]>,
     key: impl Fn(&'a [u8]) -> T,
-) -> Option<[&'a [u8]; 2]> {
-    let mut keyed = values.map(|value| (key(value), value));
-    let first = keyed.find(|(key, _)| key.partial_cmp(key).is_some())?;
+) -> Ends<'a> {
+    let mut keyed = values.map(|value| (key(value), value)).peekable();
+    let Some(&first) = keyed.peek() else { return Ok(None) };
     let (mut least, mut most) = (first, first);
     for next in keyed {
-        if next.0 < least.0 {
-            least = next;
-        } else if next.0 > most.0 {
-            most = next;
+        if least.0 <= next.0 && next.0 <= most.0 {
+            continue;
         }
+        *if next.0.partial_cmp(&least.0).ok_or(HasNan)?.is_lt() { &mut least } else { &mut most } =
+            next;
     }
-    Some([least.1, most.1])
+    Ok(Some([least.1, most.1]))
 }
 
 impl MinMax {
     pub fn new(physical: Type) -> MinMax {
-        MinMax { physical, ends: None }
+        MinMax { physical, ends: None, has_nan: false }
     }
 
-    fn ends_of<'a>(&self, values: impl Iterator<Item = &'a [u8]>) -> Option<[&'a [u8]; 2]> {
+    fn ends_of<'a>(&self, values: impl Iterator<Item = &'a [u8]>) -> Ends<'a> {
         match self.physical {
             Type::INT32 => ends_by(values, number!(i32)),
             Type::INT64 => ends_by(values, number!(i64)),
@@ -54,9 +59,12 @@ impl MinMax {
     }
 
     pub fn see<'a>(&mut self, values: impl Iterator<Item = &'a [u8]>) {
-        let mut candidates = Vec::from_iter(self.ends_of(values).into_iter().flatten());
+        let ends = self.ends_of(values);
+        self.has_nan |= ends.is_err();
+        let mut candidates = Vec::from_iter(ends.into_iter().flatten().flatten());
         candidates.extend(self.ends.iter().flatten().map(Vec::as_slice));
-        self.ends = self.ends_of(candidates.into_iter()).map(|ends| ends.map(<[u8]>::to_vec));
+        let ends = self.ends_of(candidates.into_iter()).ok().flatten().filter(|_| !self.has_nan);
+        self.ends = ends.map(|ends| ends.map(<[u8]>::to_vec));
     }
 
     pub fn statistics(&self, nulls: usize) -> Statistics {

@@ -7,21 +7,22 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use super::group_ids::{GroupIds, Keys, PIECE_ROWS};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Storage, int_of};
 
 const SHARE: usize = 1 << 15;
 
 /// The least of some integers, and how far the greatest is from it.
-pub fn spread(words: &[f64]) -> Option<(i64, u64)> {
+pub fn spread(words: &[Word]) -> Option<(i64, u64)> {
     let widest = |a: (i64, i64), b: (i64, i64)| (a.0.min(b.0), a.1.max(b.1));
     let bounds =
-        |share: &[f64]| share.iter().map(|&word| (int_of(word), int_of(word))).reduce(widest);
+        |share: &[Word]| share.iter().map(|&word| (int_of(word), int_of(word))).reduce(widest);
     let (least, most) = words.par_chunks(SHARE).filter_map(bounds).reduce_with(widest)?;
     Some((least, most.abs_diff(least)))
 }
 
 /// Nothing unless a bit for each integer between them takes less room than they do.
-pub fn close_integers(words: &[f64]) -> Option<usize> {
+pub fn close_integers(words: &[Word]) -> Option<usize> {
     let (least, spread) = spread(words).filter(|(_, spread)| spread / 32 < words.len() as u64)?;
     let seen: Vec<_> = (0..=spread / 64).map(|_| AtomicU64::new(0)).collect();
     words.par_chunks(SHARE).for_each(|share| {

@@ -13,6 +13,7 @@ use rayon::prelude::*;
 
 use super::hashing::key_bits;
 use super::shard::{ABSENT, Added, Bucket, FREE, HASHED, NULL, Shard, Sought, hash, is_hashed};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Storage, text_span};
 use crate::kernels::memory::fetch;
 use crate::kernels::text::lanes::head;
@@ -96,10 +97,10 @@ struct KeyMaker<'c, F> {
     key_of: F,
 }
 
-impl<F: Fn(f64) -> u128> KeyMaker<'_, F> {
+impl<F: Fn(Word) -> u128> KeyMaker<'_, F> {
     /// `number` is the one that the row has so far.
     #[inline(always)]
-    fn at(&self, row: usize, word: f64, number: u32) -> [u64; 2] {
+    fn at(&self, row: usize, word: Word, number: u32) -> [u64; 2] {
         let key =
             if self.is_full || self.column.valid.get(row) { (self.key_of)(word) } else { NULL };
         [key as u64, (key >> 64) as u64 | if self.refines { u64::from(number) << 24 } else { 0 }]
@@ -240,7 +241,7 @@ impl GroupIds {
         &self,
         column: &Column,
         numbers: &mut [u32],
-        key_of: impl Fn(f64) -> u128,
+        key_of: impl Fn(Word) -> u128,
     ) -> [Vec<Sought>; SHARDS] {
         match (column.valid.is_full(), self.refines) {
             (true, false) => self.probe_rows(column, numbers, [true, false], key_of),
@@ -255,7 +256,7 @@ impl GroupIds {
         column: &Column,
         numbers: &mut [u32],
         [is_full, refines]: [bool; 2],
-        key_of: impl Fn(f64) -> u128,
+        key_of: impl Fn(Word) -> u128,
     ) -> [Vec<Sought>; SHARDS] {
         const AT_ONCE: usize = 32;
         let mut misses: [Vec<Sought>; SHARDS] = Default::default();

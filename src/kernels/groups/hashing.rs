@@ -10,6 +10,7 @@ use foldhash::fast::RandomState;
 
 use super::distinct::spread;
 use crate::kernels::bits::Bits;
+use crate::kernels::column::Word;
 use crate::kernels::column::{
     Column, Heap, Storage, int_of, int_word, text_span, vector_span, vector_word,
 };
@@ -18,7 +19,7 @@ use crate::kernels::kernel::Refusal;
 
 /// Bits that are the same for equal numbers: both zeros are one key, and so is every NaN.
 #[inline(always)]
-pub fn key_bits(storage: Storage, word: f64) -> u64 {
+pub fn key_bits(storage: Storage, word: Word) -> u64 {
     match storage {
         Storage::Float if word.is_nan() => f64::NAN.to_bits(),
         Storage::Float => (word + 0.0).to_bits(),
@@ -34,7 +35,7 @@ enum Key<'a> {
 }
 
 #[inline]
-fn key(storage: Storage, word: f64, heap: &Heap) -> Key<'_> {
+fn key(storage: Storage, word: Word, heap: &Heap) -> Key<'_> {
     match storage {
         Storage::Text => Key::Text(&heap.bytes()[text_span(word)]),
         Storage::Decimal => Key::Decimal(heap.decimal(word)),
@@ -45,7 +46,7 @@ fn key(storage: Storage, word: f64, heap: &Heap) -> Key<'_> {
 /// The slot that holds `wanted`, or the empty one where it belongs. A slot is a position from 1, or
 /// 0.
 #[inline(always)]
-fn probe(storage: Storage, slots: &[f64], items: &Column, first: usize, wanted: &Key) -> usize {
+fn probe(storage: Storage, slots: &[Word], items: &Column, first: usize, wanted: &Key) -> usize {
     static HASHER: OnceLock<RandomState> = OnceLock::new();
     let hasher = HASHER.get_or_init(RandomState::default);
     let hash = match *wanted {

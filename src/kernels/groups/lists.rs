@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::reduce::{Accumulator, LONGEST_STATE, Reducer};
 use crate::kernels::bits::{Mask, TILE};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder, vector_span};
 use crate::kernels::configured::Configured;
 use crate::kernels::isa::{Isa, multiversion};
@@ -11,7 +12,11 @@ use crate::kernels::memory::{LINE, prefetch};
 use crate::kernels::tile::Tile;
 
 impl Reducer {
-    fn reduce_items(&self, isa: Isa, [a, b]: [(&Column, Range<usize>); 2]) -> [f64; LONGEST_STATE] {
+    fn reduce_items(
+        &self,
+        isa: Isa,
+        [a, b]: [(&Column, Range<usize>); 2],
+    ) -> [Word; LONGEST_STATE] {
         use rayon::prelude::*;
         let len = a.1.len().min(b.1.len());
         let tile_state = |tile: usize| {
@@ -58,7 +63,7 @@ pub fn reduce_short<const N: usize, F: Accumulator<N>>(
     isa: Isa,
     sides: [&Tile; 2],
     lanes: usize,
-    empty: Option<f64>,
+    empty: Option<Word>,
     out: &mut ColumnBuilder,
 ) {
     let [(a, a_spans), (b, b_spans)] = sides.map(|side| (side.items(), side.words(lanes)));
@@ -88,7 +93,7 @@ pub fn reduce_short<const N: usize, F: Accumulator<N>>(
 
 /// As many as there is `room` for, which they take only if they must be widened.
 #[inline(always)]
-fn words_within<'a>(items: &'a Column, start: usize, room: &'a mut [f64]) -> &'a [f64] {
+fn words_within<'a>(items: &'a Column, start: usize, room: &'a mut [Word]) -> &'a [Word] {
     let Some(singles) = items.singles() else { return &items.words()[start..][..room.len()] };
     let singles = &singles[start..][..room.len()];
     (0..singles.len()).step_by(2 * LINE).for_each(|at| prefetch(singles, at));

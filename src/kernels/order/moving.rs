@@ -6,13 +6,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use crate::kernels::bits::Bits;
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, int_of};
 
 const AT_ONCE: usize = 1 << 14;
 
 /// The value at each of these places.
 pub fn gathered(column: &Column, places: &[f64]) -> Column {
-    let (words, place) = (column.words(), |word: &f64| int_of(*word) as usize);
+    let (words, place) = (column.words(), |word: &Word| int_of(*word) as usize);
     let moved = places.par_iter().with_min_len(AT_ONCE).map(|at| words[place(at)]).collect();
     let bits = |places: &[f64]| {
         places.iter().rfold(u64::MAX, |bits, at| bits << 1 | u64::from(column.valid.get(place(at))))

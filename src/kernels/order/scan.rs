@@ -5,6 +5,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use crate::kernels::bits::Bits;
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder, Heap, int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::groups::reduce::{greater, lesser};
@@ -109,7 +110,7 @@ impl<S: Default + Send, F: Fn(&mut S, Option<f64>) -> Option<f64> + Send> Scan f
             result.unwrap_or(0.0)
         };
         let rows = values.words().iter().enumerate();
-        let value = |row: usize, word: f64| values.valid.get(row).then_some(word);
+        let value = |row: usize, word: Word| values.valid.get(row).then_some(word);
         let words = if let Some(groups) = groups {
             state_of(&mut self.states, groups.iter().copied().fold(0, u32::max));
             let (states, step, mut words) =

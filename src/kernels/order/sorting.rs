@@ -2,7 +2,6 @@
 //! after that.
 
 use std::borrow::Cow;
-use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,7 +13,8 @@ use super::selection::neighbours;
 use super::ties::{is_exact, sort_ties, text_key};
 use super::{moving, radix};
 use crate::kernels::bits::Bits;
-use crate::kernels::column::{Column, Heap, Storage, int_of, int_word, text_span, vector_word};
+use crate::kernels::column::Word;
+use crate::kernels::column::{Column, Heap, Storage, int_of, int_word, vector_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::groups::distinct;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties};
@@ -72,7 +72,7 @@ fn places(storage: Storage, items: &Column, span: Range<usize>) -> Vec<(u64, u32
 }
 
 /// For two of the [`places`] of `words`.
-fn are_tied(storage: Storage, heap: &Heap, words: &[f64], a: &(u64, u32), b: &(u64, u32)) -> bool {
+fn are_tied(storage: Storage, heap: &Heap, words: &[Word], a: &(u64, u32), b: &(u64, u32)) -> bool {
     a.0 == b.0
         && (is_exact(storage, a.0)
             || compare(storage, heap, words[a.1 as usize], words[b.1 as usize]).is_eq())

@@ -4,6 +4,7 @@
 use std::marker::PhantomData;
 
 use super::scan::{Bytes, Scan, Scanner, running, scanners, state_of};
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder, int_of};
 
 #[derive(Default)]
@@ -56,7 +57,7 @@ impl ScanValue for f64 {
         column.get(row)
     }
 
-    fn write(word: Option<f64>, out: &mut ColumnBuilder) {
+    fn write(word: Option<Word>, out: &mut ColumnBuilder) {
         out.push(word);
     }
 }

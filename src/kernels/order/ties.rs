@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::keys::{MANY, compare};
 use super::radix;
+use crate::kernels::column::Word;
 use crate::kernels::column::{Heap, Storage, text_span};
 use crate::kernels::text::lanes::head;
 
@@ -12,7 +13,7 @@ use crate::kernels::text::lanes::head;
 const KEY_BYTES: usize = 7;
 
 #[inline(always)]
-pub fn text_key(heap: &[u8], word: f64, skipped: usize) -> u64 {
+pub fn text_key(heap: &[u8], word: Word, skipped: usize) -> u64 {
     let rest = text_span(word).start + skipped..text_span(word).end;
     (head(heap, rest.clone()) as u64).swap_bytes() & !0xff | rest.len().min(KEY_BYTES + 1) as u64
 }
@@ -30,7 +31,7 @@ pub fn is_exact(storage: Storage, key: u64) -> bool {
 pub fn sort_ties(
     storage: Storage,
     heap: &Heap,
-    words: &[f64],
+    words: &[Word],
     ties: &mut [(u64, u32)],
     skipped: usize,
 ) {

@@ -5,6 +5,7 @@ use std::convert::identity;
 use super::scan::{Bytes, Running, Scan, Scanner, Text, int_max, int_min, running_texts, scanners};
 use super::spans::with_spans;
 use crate::kernels::bits::Bits;
+use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Heap, int_of, int_word};
 use crate::kernels::groups::reduce::{greater, lesser, merge_moments};
 use crate::kernels::isa::{Isa, multiversion};
@@ -220,7 +221,7 @@ impl<const MAX: bool> Scan for Extremes<MAX> {
 }
 
 multiversion! {
-    fn has_nan(words: &[f64]) -> bool {
+    fn has_nan(words: &[Word]) -> bool {
         let in_line = |any, line: &[f64]| {
             (0..32).step_by(LINE).for_each(|at| prefetch(line, at));
             line.iter().fold(any, |any, word| any | u64::from(word.is_nan()))

@@ -7,6 +7,7 @@ use std::cmp::Ordering;
 use super::lanes::{Texts, first_bytes, length};
 use super::repeats::SMALL_HEAP;
 use crate::kernels::bits::{Mask, TILE};
+use crate::kernels::column::Word;
 use crate::kernels::column::{bool_word, text_span, text_word};
 use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
@@ -63,7 +64,7 @@ impl Anchor {
 
     /// By the lengths, and up to sixteen bytes of the part: its `first` eight, and its `last`.
     #[inline(always)]
-    fn test(self, heap: &Loadable, word: f64, len: usize, first: u64, last: Option<u64>) -> f64 {
+    fn test(self, heap: &Loadable, word: Word, len: usize, first: u64, last: Option<u64>) -> f64 {
         let (start, own) = (text_span(word).start, length(word));
         let start = if self == Anchor::End { (start + own).wrapping_sub(len) } else { start };
         let fits = if self == Anchor::Whole { own == len } else { own >= len };
@@ -133,7 +134,7 @@ multiversion! {
 }
 
 multiversion! {
-    fn match_words(words: &[f64], word: u64, out: &mut [f64]) {
+    fn match_words(words: &[Word], word: u64, out: &mut [f64]) {
         for (out, other) in out.iter_mut().zip(words) {
             *out = bool_word(other.to_bits() == word);
         }

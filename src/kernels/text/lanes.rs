@@ -7,6 +7,7 @@ use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use crate::kernels::bits::Mask;
+use crate::kernels::column::Word;
 use crate::kernels::column::{LONGEST_TEXT, int_of, int_word, text_span, text_word};
 use crate::kernels::column::{SLACK, append};
 use crate::kernels::isa::{Isa, multiversion};
@@ -95,7 +96,7 @@ impl<'a> Texts<'a> {
 
 /// From the first byte of the texts to the last, and the sum of their lengths.
 #[inline(always)]
-pub fn extent(words: impl Iterator<Item = f64>) -> (Range<usize>, usize) {
+pub fn extent(words: impl Iterator<Item = Word>) -> (Range<usize>, usize) {
     let widen = |(first, last, total): (i64, i64, usize), span: Range<usize>| {
         (first.min(span.start as i64), last.max(span.end as i64), total + (span.end - span.start))
     };
@@ -109,13 +110,13 @@ pub fn is_dense(hull: &Range<usize>, total: usize) -> bool {
 }
 
 multiversion! {
-    fn extent_of_all(words: &[f64]) -> (Range<usize>, usize) {
+    fn extent_of_all(words: &[Word]) -> (Range<usize>, usize) {
         extent(words.iter().copied())
     }
 }
 
 multiversion! {
-    fn add_lengths(words: &[f64], lengths: &mut [u32]) {
+    fn add_lengths(words: &[Word], lengths: &mut [u32]) {
         for (sum, &word) in lengths.iter_mut().zip(words) {
             *sum = sum.wrapping_add(length(word) as u32);
         }
@@ -123,7 +124,7 @@ multiversion! {
 }
 
 multiversion! {
-    fn adjoin(words: &[f64]) -> bool {
+    fn adjoin(words: &[Word]) -> bool {
         let gap = |(a, b): (&f64, &f64)| text_span(*a).end ^ text_span(*b).start;
         words.iter().zip(&words[1..]).fold(0, |any, pair| any | gap(pair)) == 0
     }
@@ -131,13 +132,13 @@ multiversion! {
 
 /// The word of the same text, once the byte at `from` of its heap has moved `to` another place.
 #[inline(always)]
-pub fn moved(word: f64, from: usize, to: usize) -> f64 {
+pub fn moved(word: Word, from: usize, to: usize) -> f64 {
     let start = |at: usize| int_of(text_word(at..at));
     int_word(int_of(word).wrapping_add(start(to).wrapping_sub(start(from))))
 }
 
 #[inline(always)]
-pub fn length(word: f64) -> usize {
+pub fn length(word: Word) -> usize {
     word.to_bits() as usize & LONGEST_TEXT
 }
 

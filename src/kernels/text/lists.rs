@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::search::Needles;
 use super::starts_char;
 use crate::kernels::bits::Bits;
+use crate::kernels::column::Word;
 use crate::kernels::column::append;
 use crate::kernels::column::{Column, Heap, text_span, text_word, vector_word};
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
@@ -14,7 +15,7 @@ use crate::kernels::vectors::claim_items;
 /// Parts of the texts in a tile, which share its heap.
 #[derive(Default)]
 pub struct Parts {
-    words: Vec<f64>,
+    words: Vec<Word>,
 }
 
 impl Parts {

@@ -13,6 +13,7 @@ use regex_syntax::hir::{Class, Hir, HirKind, Look};
 use super::lanes::Texts;
 use super::search::Marks;
 use crate::kernels::bits::TILE;
+use crate::kernels::column::Word;
 use crate::kernels::column::{bool_word, text_span};
 use crate::kernels::isa::{Isa, multiversion};
 
@@ -235,7 +236,7 @@ multiversion! {
     fn match_all(
         steps: &[Element],
         classes: &Classified,
-        words: &[f64],
+        words: &[Word],
         lengths: &[u32; TILE],
         out: &mut [f64],
     ) {

@@ -5,15 +5,15 @@ use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 
 use super::lanes::{Args, Slot, Slots, label, word_of};
+use super::shortcut::odd_lanes;
 use super::shortcut::{self, Shortcut};
-use super::shortcut::{all_finite, odd_lanes};
 use super::value::{Answer, Code, is_noise, nearly_equal, truth};
 use super::{expansions, text_shortcuts};
 use crate::ir::expansion::{Expansion, Term};
 use crate::ir::op::Op;
 use crate::kernels::bits::Mask;
 use crate::kernels::configured::{Configured, Prepared};
-use crate::kernels::isa::{Isa, multiversion};
+use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Call, Form, Kernel, lane_kernel};
 use crate::kernels::tile::{Tile, padded};
 

@@ -6,6 +6,7 @@ use super::shortcut::odd_lanes;
 use super::value::{Code, TEXT, TRUE, Value, is, is_error, truth};
 use super::{fields, reading};
 use crate::kernels::bits::Mask;
+use crate::kernels::column::Word;
 use crate::kernels::column::as_str;
 use crate::kernels::column::{bool_word, int_of};
 use crate::kernels::configured::Configured;
@@ -104,7 +105,7 @@ pub static IS_NUMBER: Kernel = lane_kernel!("sheet_is_number", |word| bool_word(
 pub static IS_TAG: Kernel = lane_kernel!("sheet_is_tag", |word, tag| bool_word(is(word, tag)));
 
 multiversion! {
-    fn any_error(words: &[f64]) -> bool {
+    fn any_error(words: &[Word]) -> bool {
         words.iter().fold(false, |any, &word| any | is_error(word))
     }
 }

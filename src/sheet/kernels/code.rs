@@ -1,5 +1,7 @@
 //! Error values.
 
+use crate::kernels::column::Word;
+
 /// A NaN that stands for something other than a number.
 pub const fn tagged(payload: u64) -> f64 {
     f64::from_bits(0x7ff8_5ee7_0000_0000 | payload)
@@ -30,12 +32,12 @@ impl Code {
         Code::NotAvailable,
     ];
 
-    pub const fn word(self) -> f64 {
+    pub const fn word(self) -> Word {
         tagged(self as u64)
     }
 
     /// For a word that is an error. An infinity, or a NaN from elsewhere, is `#NUM!`.
-    pub fn of(word: f64) -> Code {
+    pub fn of(word: Word) -> Code {
         Code::numbered(word.to_bits() ^ tagged(0).to_bits())
     }
 

@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 use foldhash::fast::RandomState;
 
 use super::value::{Value, folded};
+use crate::kernels::column::Word;
 use crate::kernels::column::as_str;
 use crate::kernels::text::lanes::{first_bytes, head};
 
@@ -107,7 +108,7 @@ impl Key {
     }
 
     #[inline]
-    pub fn words(self) -> [f64; 2] {
+    pub fn words(self) -> [Word; 2] {
         [f64::from_bits(self.0 as u64), f64::from_bits((self.0 >> 64) as u64)]
     }
 

@@ -11,6 +11,7 @@ use super::rounding::towards_zero;
 use super::shortcut::{self, Shortcut};
 use super::value::{Answer, Code, TEXT, Value, is, write_general};
 use crate::kernels::bits::Mask;
+use crate::kernels::column::Word;
 use crate::kernels::column::as_str;
 use crate::kernels::column::{Column, text_span};
 use crate::kernels::configured::Configured;
@@ -182,7 +183,7 @@ impl<'a> List<'a> {
     }
 
     #[inline(always)]
-    pub fn word(&self, index: usize) -> Option<f64> {
+    pub fn word(&self, index: usize) -> Option<Word> {
         (index < self.len()).then(|| self.words.get(self.span.start + index))?
     }
 

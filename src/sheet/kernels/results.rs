@@ -16,6 +16,7 @@ use super::shortcut::map_words;
 use super::value::{Code, Style, TEXT, Value, general, is, is_error};
 use super::{shortcut, text_shortcuts};
 use crate::kernels::bits::{Bits, TILE};
+use crate::kernels::column::Word;
 use crate::kernels::column::as_str;
 use crate::kernels::column::{Column, Heap, bool_word, int_of, int_word, text_span, text_word};
 use crate::kernels::configured::Configured;
@@ -238,7 +239,7 @@ pub fn export(column: &Column, data_type: &DataType) -> Result<ArrayRef, ArrowEr
     let is_text =
         |row: usize| column.get(row).is_some() && column.text(row).first() == Some(&PACKED_TEXT);
     if is_packed && (0..column.len()).all(is_text) {
-        let unmarked = |&word: &f64| text_word(text_span(word).start + 1..text_span(word).end);
+        let unmarked = |&word: &Word| text_word(text_span(word).start + 1..text_span(word).end);
         let texts = Column::new(
             column.words().iter().map(unmarked).collect(),
             Bits::FULL,
@@ -267,7 +268,7 @@ pub fn export(column: &Column, data_type: &DataType) -> Result<ArrayRef, ArrowEr
         || cells.iter().map(|cell| cell.filter(|&cell| is_styled(cell)).map(|cell| cell.0));
     let words =
         || cells.iter().map(|cell| cell.filter(|&cell| !is_styled(cell)).map(|cell| cell.0));
-    let is_day = |word: &f64| fields[0].name() == "date" && !has_time(*word);
+    let is_day = |word: &Word| fields[0].name() == "date" && !has_time(*word);
     let only_numbers = words().flatten().all(f64::is_finite);
     assemble(&|name| {
         Some(match name {
@@ -297,7 +298,7 @@ pub fn export(column: &Column, data_type: &DataType) -> Result<ArrayRef, ArrowEr
                 Arc::new(words().map(flag).collect::<BooleanArray>())
             }
             "error" if !only_numbers => {
-                let name = |word: Option<f64>| {
+                let name = |word: Option<Word>| {
                     word.filter(|&word| is_error(word)).map(|word| Code::of(word).name())
                 };
                 Arc::new(words().map(name).collect::<StringArray>())

@@ -8,6 +8,7 @@ use std::ops::Deref;
 use super::lanes::{Args, Slot};
 use super::value::{TEXT, is, write_general};
 use crate::kernels::bits::Mask;
+use crate::kernels::column::Word;
 use crate::kernels::column::{Heap, int_word};
 use crate::kernels::isa::Isa;
 use crate::kernels::isa::multiversion;
@@ -87,7 +88,7 @@ impl<'a> Plain<'a> {
             return Some(TextTile::Given(texts));
         }
         self.require(!spelled & !odd_lanes(call.isa, words, call.len))?;
-        let is_short = |word: f64| (word.trunc() == word) & (word.abs() < 1e15);
+        let is_short = |word: Word| (word.trunc() == word) & (word.abs() < 1e15);
         let mut out = Tile::default();
         if (self.lanes(words, is_short) | self.odd).covers(call.len) {
             let integers = self.map(words, words, |word, _| int_word(word as i64));
@@ -181,7 +182,7 @@ pub fn odd_lanes(isa: Isa, tile: &Tile, len: usize) -> Mask {
 }
 
 multiversion! {
-    pub fn all_finite(words: &[f64]) -> bool {
+    pub fn all_finite(words: &[Word]) -> bool {
         // Only the greatest exponent carries into the sign.
         words.iter().fold(0, |any,
             word| any | ((word.to_bits() & f64::INFINITY.to_bits()) + (1 << 52))) >> 63 == 0

@@ -12,6 +12,7 @@ use super::reading;
 use crate::kernels::numbers::printing::push_shortest;
 
 pub use super::code::{Answer, Code};
+use crate::kernels::column::Word;
 
 /// The word of a cell whose text is in the tile beside it.
 pub const TEXT: f64 = tagged(8);
@@ -24,12 +25,12 @@ pub fn truth(holds: bool) -> f64 {
 }
 
 #[inline(always)]
-pub fn is(word: f64, tag: f64) -> bool {
+pub fn is(word: Word, tag: f64) -> bool {
     word.to_bits() == tag.to_bits()
 }
 
 #[inline(always)]
-pub fn is_error(word: f64) -> bool {
+pub fn is_error(word: Word) -> bool {
     !word.is_finite() & (word.to_bits() & !3 != TEXT.to_bits())
 }
 
@@ -59,7 +60,7 @@ pub enum Value<'a> {
 
 impl<'a> Value<'a> {
     #[inline(always)]
-    pub fn of(word: Option<f64>, text: impl FnOnce() -> &'a str) -> Value<'a> {
+    pub fn of(word: Option<Word>, text: impl FnOnce() -> &'a str) -> Value<'a> {
         match word {
             None => Value::Blank,
             Some(number) if number.is_finite() => Value::Number(number),
@@ -69,7 +70,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub fn word(self) -> Option<f64> {
+    pub fn word(self) -> Option<Word> {
         Some(match self {
             Value::Number(number) => number,
             Value::Text(_) => TEXT,

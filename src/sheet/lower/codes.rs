@@ -92,18 +92,7 @@ impl Sheet<'_, '_> {
         let Operand::Area(area) = arg else { return Ok(arg.clone()) };
         let mut area = area.clone();
         for strip in &mut area.strips {
-            if let (Strip::Other(Referent::Bound(name), _), RowSpan::Rest(_)) = (&*strip, area.rows)
-                && let Some(table) = self.table(name).filter(|table| table.has_totals)
-            {
-                let message = format!(
-                    "the last row of `{name}` is labelled as totals, which would be counted again"
-                );
-                let (data, all) = (table.rows, table.rows + 1);
-                let help = format!(
-                    "end the range in row {data} to leave it out, or in row {all} if it is data"
-                );
-                return Err(type_error(message).with_help(help));
-            }
+            self.refuse_totals(strip, area.rows)?;
             let usual = match strip {
                 &mut Strip::Table(column) if self.may_hold_codes(column) => {
                     self.body(column)?.usual
@@ -124,6 +113,21 @@ impl Sheet<'_, '_> {
             }
         }
         Ok(Operand::Area(area))
+    }
+
+    /// Fails for a whole column of another table that ends with totals.
+    fn refuse_totals(&self, strip: &Strip, rows: RowSpan) -> Result<()> {
+        let Strip::Other(Referent::Bound(name), _) = strip else { return Ok(()) };
+        let Some(table) = self.table(name).filter(|table| table.has_totals) else { return Ok(()) };
+        let (data, all) = (table.rows, table.rows + 1);
+        if rows.first() != RowPosition::Fixed(0) || rows.height().is_some_and(|height| height < all)
+        {
+            return Ok(());
+        }
+        let message =
+            format!("the last row of `{name}` is labelled as totals, which would be counted again");
+        let help = format!("take rows 2 to {data} to leave it out, or 2 to {all} if it is data");
+        Err(type_error(message).with_help(help))
     }
 
     /// An argument with the text of their digits in place of the numbers that a word rounds.

@@ -46,6 +46,14 @@ pub struct Args {
     /// Names the next unnamed result. Repeatable
     #[arg(long = "as", value_name = "NAME", help_heading = "Formulas")]
     pub names: Vec<String>,
+    /// Drops the rows where this does not hold, before any formula sees them
+    #[arg(
+        long = "prefilter",
+        value_name = "EXPR",
+        allow_hyphen_values = true,
+        help_heading = "Formulas"
+    )]
+    prefilters: Vec<String>,
     /// Makes reductions and windows work within groups
     #[arg(long, value_name = "COLUMNS", help_heading = "Formulas")]
     pub by: Vec<String>,
@@ -152,7 +160,7 @@ pub struct Args {
     /// Adds the results to a copy of the input workbook
     #[arg(long, conflicts_with = "summary", help_heading = "Output")]
     pub keep_workbook: bool,
-    /// Keeps the rows where this holds, after the formulas have seen them all
+    /// Keeps the rows where this holds; in a summary, before the reductions
     #[arg(
         long = "where",
         value_name = "EXPR",
@@ -160,6 +168,18 @@ pub struct Args {
         help_heading = "Output"
     )]
     filters: Vec<String>,
+    /// Could mean either filter, and gets an error that explains both.
+    #[arg(long = "filter", allow_hyphen_values = true, hide = true)]
+    unclear_filter: Option<String>,
+    /// Keeps the first of equal rows
+    #[arg(long, help_heading = "Output")]
+    pub distinct: bool,
+    /// Sorts the output, with nulls last; -name descends
+    #[arg(long, value_name = "COLUMNS", allow_hyphen_values = true, help_heading = "Output")]
+    pub sort: Vec<String>,
+    /// Gives only the first N rows
+    #[arg(long, value_name = "N", help_heading = "Output")]
+    pub limit: Option<u64>,
     /// Writes computed floats with N decimals
     #[arg(long, value_name = "N", help_heading = "Output")]
     pub decimals: Option<u8>,
@@ -194,7 +214,7 @@ pub struct Args {
     #[arg(long, help_heading = "Language")]
     pub formula_decimal_comma: bool,
 
-    /// Shows the optimised plan, its passes and the instruction set
+    /// Shows the whole job: what it skips, its passes and the instruction set
     #[arg(long, help_heading = "Running")]
     pub explain: bool,
     /// Compiles the formulas against the input, and stops
@@ -276,9 +296,17 @@ impl Args {
             clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, message).exit();
         }
         args.scripts = scripts.into_iter().map(|(_, script)| script).collect();
-        if args.filters.len() > 1 {
-            let message = "--where can be given once; join the conditions with `and`\n";
-            clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, message).exit();
+        let refuse = |message: String| {
+            clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, message).exit()
+        };
+        for (flag, conditions) in [("--where", &args.filters), ("--prefilter", &args.prefilters)] {
+            if conditions.len() > 1 {
+                refuse(format!("{flag} can be given once; join the conditions with `and`\n"));
+            }
+        }
+        if args.unclear_filter.is_some() {
+            let message = "there are two filters: --prefilter drops rows before any formula sees them, as SQL's WHERE does, and --where picks rows of the output, and can use the results\n";
+            refuse(message.to_owned());
         }
         args
     }
@@ -295,6 +323,10 @@ impl Args {
 
     pub fn filter(&self) -> Option<&str> {
         self.filters.first().map(String::as_str)
+    }
+
+    pub fn prefilter(&self) -> Option<&str> {
+        self.prefilters.first().map(String::as_str)
     }
 
     /// Of the flags for reading, only `--exact` and `--type table.column=…` reach a `--table`.

@@ -46,9 +46,11 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
     let target = target(args)?;
     reporter.formulas = args.scripts.iter().map(read_formula).collect::<Result<_, _>>()?;
     let texts: Vec<String> = reporter.formulas.iter().map(|formula| formula.text.clone()).collect();
-    reporter.formulas.extend(
-        args.filter().map(|text| Formula { text: text.into(), origin: Some("--where".into()) }),
-    );
+    for (flag, text) in [("--where", args.filter()), ("--prefilter", args.prefilter())] {
+        reporter
+            .formulas
+            .extend(text.map(|text| Formula { text: text.into(), origin: Some(flag.into()) }));
+    }
 
     // Rows that go to the terminal as they come would run through the bar.
     let streams_to_terminal = args.output().is_none()
@@ -108,7 +110,8 @@ fn check_purpose(args: &Args, is_calculator: bool) -> Result<(), Failure> {
         return Err(Failure::usage(format!("unexpected argument `{}`", extra.display()), help));
     }
     let picks = !args.select.is_empty() || !args.drop.is_empty() || !args.rename.is_empty();
-    let reshapes = args.filter().is_some() || picks || args.summary;
+    let orders = args.distinct || !args.sort.is_empty() || args.limit.is_some();
+    let reshapes = args.filter().or(args.prefilter()).is_some() || orders || picks || args.summary;
     let converts =
         args.to.is_some() || args.output().is_some() || terminal::output_width().is_some();
     if args.scripts.is_empty() && (is_calculator || !reshapes && !converts) {
@@ -194,11 +197,15 @@ fn compiler(args: &Args, bar: &Bar) -> Compiler {
         .exact(args.exact)
         .by(bindings::names(&args.by))
         .order_by(bindings::names(&args.order_by))
+        .sort(bindings::names(&args.sort))
+        .distinct(args.distinct)
         .on_error(if args.on_error == args::OnError::Null { OnError::Null } else { OnError::Stop })
         .limits(limits)
         .result_names(args.names.clone())
         .on_print(move |text| bar.say(&terminal::escape_lines(text)));
     compiler = args.dialect.into_iter().fold(compiler, Compiler::dialect);
+    compiler = args.limit.into_iter().fold(compiler, Compiler::limit);
+    compiler = args.prefilter().into_iter().fold(compiler, Compiler::prefilter);
     compiler = args.seed.into_iter().fold(compiler, Compiler::seed);
     compiler = args.filter().into_iter().fold(compiler, |compiler, text| compiler.filter(text));
     compiler =
@@ -234,11 +241,14 @@ fn produce(
     target: Option<Target>,
     is_calculator: bool,
 ) -> exprcol::Result<Option<(Destination, String)>> {
-    if args.explain || args.check {
-        let plan = job.plan()?;
-        return Ok(args.explain.then(|| {
-            (Destination::stdout(), terminal::escape_lines(plan.explain().trim_end()) + "\n")
-        }));
+    if args.explain {
+        return Ok(Some((
+            Destination::stdout(),
+            terminal::escape_lines(job.explain()?.trim_end()) + "\n",
+        )));
+    }
+    if args.check {
+        return job.plan().map(|_| None);
     }
     let destination = args.output().map_or_else(Destination::stdout, Destination::file);
     let width = terminal::output_width().filter(|_| args.output().is_none());

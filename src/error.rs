@@ -118,6 +118,13 @@ impl Error {
         self
     }
 
+    /// For a failure in a row that is not the input's.
+    pub(crate) fn in_other_table(mut self, row: u64) -> Error {
+        self.0.row = None;
+        self.0.message = format!("row {row} of the other table: {}", self.message());
+        self
+    }
+
     /// Names the file, unless one is named already.
     #[cfg(feature = "io")]
     pub(crate) fn in_file(mut self, file: Option<&Arc<str>>) -> Error {

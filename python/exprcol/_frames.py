@@ -7,7 +7,6 @@ import json
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from itertools import compress
 from typing import Any
 
 import pyarrow as pa
@@ -63,7 +62,7 @@ class Frame(ABC):
         """The results alone, as this kind of table."""
 
     @abstractmethod
-    def filtered(self, kept: pa.ChunkedArray) -> "Frame": ...
+    def taken(self, rows: pa.Array) -> "Frame": ...
 
     def column(self, index: int) -> pa.ChunkedArray:
         if index not in self._converted:
@@ -111,8 +110,8 @@ class ArrowFrame(Frame):
     def like(self, results: pa.Table, same_rows: bool) -> Any:
         return self._restore(results)
 
-    def filtered(self, kept: pa.ChunkedArray) -> Frame:
-        return ArrowFrame(self.table.filter(kept), self._restore)
+    def taken(self, rows: pa.Array) -> Frame:
+        return ArrowFrame(self.table.take(rows), self._restore)
 
 
 class DuckFrame(ArrowFrame):
@@ -142,9 +141,9 @@ class DuckFrame(ArrowFrame):
         relation = self._restore(table)
         return relation.project(", ".join(columns)) if self._texts else relation
 
-    def filtered(self, kept: pa.ChunkedArray) -> Frame:
-        texts = {index: (text.filter(kept), own) for index, (text, own) in self._texts.items()}
-        return DuckFrame(self.table.filter(kept), texts)
+    def taken(self, rows: pa.Array) -> Frame:
+        texts = {index: (text.take(rows), own) for index, (text, own) in self._texts.items()}
+        return DuckFrame(self.table.take(rows), texts)
 
 
 class PolarsFrame(Frame):
@@ -164,8 +163,8 @@ class PolarsFrame(Frame):
     def like(self, results: pa.Table, same_rows: bool) -> Any:
         return sys.modules["polars"].from_arrow(results, rechunk=False)
 
-    def filtered(self, kept: pa.ChunkedArray) -> Frame:
-        return PolarsFrame(self.table.filter(sys.modules["polars"].from_arrow(kept)))
+    def taken(self, rows: pa.Array) -> Frame:
+        return PolarsFrame(self.table[sys.modules["polars"].from_arrow(rows)])
 
 
 class PandasFrame(Frame):
@@ -205,8 +204,8 @@ class PandasFrame(Frame):
         columns = dict(zip(results.column_names, map(self._values, results.columns), strict=True))
         return sys.modules["pandas"].DataFrame(columns, index=self.table.index if same_rows else None, copy=False)
 
-    def filtered(self, kept: pa.ChunkedArray) -> Frame:
-        return PandasFrame(self.table[kept.to_numpy()])
+    def taken(self, rows: pa.Array) -> Frame:
+        return PandasFrame(self.table.take(rows.to_numpy().astype("int64")))
 
 
 class DictFrame(Frame):
@@ -246,15 +245,15 @@ class DictFrame(Frame):
     def like(self, results: pa.Table, same_rows: bool) -> Any:
         return dict(zip(results.column_names, map(self._values, results.columns), strict=True))
 
-    def filtered(self, kept: pa.ChunkedArray) -> Frame:
-        flags = kept.to_pylist()
+    def taken(self, rows: pa.Array) -> Frame:
+        places = rows.to_pylist()
 
-        def rows(values: Any) -> Any:
-            if isinstance(values, pa.Array | pa.ChunkedArray) or is_instance(values, "polars", "Series"):
-                return values.filter(flags)
-            return values[flags] if hasattr(values, "dtype") else list(compress(values, flags))
+        def picked(values: Any) -> Any:
+            if isinstance(values, pa.Array | pa.ChunkedArray) or is_instance(values, "pandas", "Series"):
+                return values.take(rows if hasattr(values, "type") else places)
+            return values[places] if hasattr(values, "dtype") else [values[place] for place in places]
 
-        return DictFrame({name: rows(values) for name, values in self.table.items()})
+        return DictFrame({name: picked(values) for name, values in self.table.items()})
 
 
 def is_instance(value: object, module: str, name: str) -> bool:

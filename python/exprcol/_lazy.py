@@ -3,6 +3,7 @@
 import polars as pl
 
 from exprcol._frames import PolarsFrame
+from exprcol._options import row_options
 from exprcol._plan import Plan
 
 
@@ -32,7 +33,7 @@ def results_of(plan: Plan) -> pl.Expr:
 
 
 def evaluate_lazily(plan: Plan, table: pl.LazyFrame, only: bool) -> pl.LazyFrame:
-    if not only and not plan._options.get("where"):
+    if not only and not row_options(plan._options):
         return table.with_columns(results_of(plan).struct.unnest())
     if only and plan._used:
         table = table.select(pl.selectors.by_name([field.name for field in plan._used]))

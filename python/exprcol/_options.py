@@ -19,8 +19,15 @@ class Options(TypedDict, total=False):
     names: Names
     """For the results that would be `result`, `result_2` and so on."""
     constants: Mapping[str, float | str | bool | date | Decimal | None]
+    prefilter: str | None
+    """Keeps the rows where it holds, before any formula sees them."""
     where: str | None
     """Keeps the rows where it holds, after the formulas have seen them all."""
+    distinct: bool
+    """Keeps the first of equal output rows."""
+    sort: Names
+    """The columns that the output is sorted by. `-name` descends."""
+    limit: int | None
     each: Mapping[str, Names]
     """Repeats each formula that has `{key}` for these columns, or for those that match these patterns."""
     vectors: Mapping[str, Any]
@@ -46,6 +53,12 @@ def as_list(names: Names | None) -> list[str]:
     return [] if names is None else [names] if isinstance(names, str) else list(names)
 
 
+def row_options(options: Mapping[str, Any]) -> list[str]:
+    """The names of the options in use that drop or move rows."""
+    given = [name for name in ("prefilter", "where", "distinct", "sort") if options.get(name)]
+    return given if options.get("limit") is None else [*given, "limit"]
+
+
 def _whole(table: object) -> pa.Table:
     frame = frame_of(table)
     return frame.select(range(len(frame.names)))
@@ -63,6 +76,7 @@ def settle(by: Names | None, order_by: Names | None, options: Options) -> dict[s
         **options,
         "by": as_list(by),
         "order_by": as_list(order_by),
+        "sort": as_list(options.get("sort")),
         "each": [(name, as_list(columns)) for name, columns in options.get("each", {}).items()],
         "names": as_list(options.get("names")),
         "constants": {name: _constant(value) for name, value in options.get("constants", {}).items()},

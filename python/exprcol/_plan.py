@@ -10,7 +10,7 @@ import pyarrow as pa
 from exprcol import _native
 from exprcol._errors import DataError, FormulaError, FormulaWarning, Place, describe, explained
 from exprcol._frames import Frame, frame_of, is_instance, without_rows
-from exprcol._options import Names, Options, as_list, settle
+from exprcol._options import Names, Options, as_list, row_options, settle
 
 Table = TypeVar("Table")
 Note = tuple[str, Place | None]
@@ -33,7 +33,7 @@ class Plan:
     def __init__(self, formulas: list[str], schema: pa.Schema, options: dict[str, Any]) -> None:
         self._formulas, self._schema, self._options = formulas, schema, options
         # In the order that messages count them.
-        self._texts = [*formulas, options["where"]] if options.get("where") else formulas
+        self._texts = [*formulas, *(options[name] for name in ("where", "prefilter") if options.get(name) is not None)]
         with explained(self._texts):
             self._native = _native.Plan(formulas, schema, options)
         self._used = [schema.field(index) for index in self._native.used]
@@ -78,11 +78,11 @@ class Plan:
 
     def _run(self, frame: Frame, only: bool, may_summarise: bool = True) -> Any:
         summarises = only and may_summarise and self._native.is_summary
-        run = self._native.summarise if summarises else self._native.evaluate
+        run = self._native.results_only if only and may_summarise else self._native.evaluate
         with explained(self._texts):
-            results, notes, kept = run(self._columns(frame))
-        if kept:
-            frame = frame.filtered(pa.chunked_array(kept))
+            results, notes, rows = run(self._columns(frame))
+        if rows is not None and not summarises:
+            frame = frame.taken(rows)
         known = self._native.warnings
         self._warn((note for note in notes if note not in known), depth=2)
         return frame.like(results, not summarises) if only else frame.with_results(results)
@@ -143,7 +143,7 @@ def plan_for(
 ) -> Plan:
     """Call this straight from a public function, so that warnings point at the user's line."""
     formulas, settled = as_list(formula), settle(by, order_by, options)
-    if not formulas:
+    if not formulas and not row_options(settled):
         raise FormulaError("there is no formula")
     plan = _fitted(formulas, source, settled) if isinstance(source, Frame) else Plan(formulas, source, settled)
     plan._warn(plan._native.warnings, depth=2)

@@ -14,7 +14,7 @@ from pyspark.sql.types import StructField, StructType
 
 from exprcol._errors import FormulaError, explained
 from exprcol._frames import ArrowFrame, with_results
-from exprcol._options import Names, Options, as_list
+from exprcol._options import Names, Options, as_list, row_options
 from exprcol._plan import Plan, plan_for
 
 __all__ = ["derive"]
@@ -33,6 +33,9 @@ def derive(
     With `by`, each group goes whole to one executor, sorted by `order_by` if the formula depends on the order of rows.
     What can be done in neither way raises a `FormulaError` before any job starts.
     """
+    for name, method in {"distinct": "distinct", "sort": "orderBy", "limit": "limit"}.items():
+        if name in row_options(options):
+            raise FormulaError(f"`{name}` does not run in Spark; call `{method}` on the result")
     options.setdefault("threads", int(df.sparkSession.conf.get("spark.task.cpus", None) or 1))
     plan, keys = plan_for(formula, _input_schema(df), by, options), as_list(by)
     order = [order_by] if isinstance(order_by, str | Column) else list(order_by or [])
@@ -150,9 +153,9 @@ class _Work:
         for batch in batches:
             frame = _frame(batch, self.plan._schema.names)
             with explained(self.plan._texts):
-                results, notes, kept = self.plan._native.evaluate_part(self.totals, self.plan._columns(frame))
+                results, notes, rows = self.plan._native.evaluate_part(self.totals, self.plan._columns(frame))
             self.plan._warn(notes, depth=1)
-            table = frame.table.filter(pa.chunked_array(kept)) if kept else frame.table
+            table = frame.table if rows is None else frame.table.take(rows)
             yield from with_results(table, results).cast(self.output).to_batches()
 
     def evaluate_group(self, group: pa.Table) -> pa.Table:

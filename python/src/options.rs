@@ -47,6 +47,12 @@ impl Options {
                 compiler =
                     value.extract::<Option<String>>()?.into_iter().fold(compiler, Compiler::filter)
             }
+            "prefilter" => {
+                compiler = value.extract::<Option<String>>()?.into_iter().fold(compiler, Compiler::prefilter)
+            }
+            "sort" => compiler = compiler.sort(value.extract::<Vec<String>>()?),
+            "limit" => compiler = value.extract::<Option<u64>>()?.into_iter().fold(compiler, Compiler::limit),
+            "distinct" => compiler = compiler.distinct(value.extract()?),
             "each" => {
                 let placeholders = value.extract::<Vec<(String, Vec<String>)>>()?;
                 compiler = placeholders

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use arrow_pyarrow::{PyArrowType, Table};
 use exprcol::arrow::array::{
-    Array, ArrayData, ArrayRef, NullArray, RecordBatch, RecordBatchOptions,
+    Array, ArrayData, ArrayRef, NullArray, RecordBatch, RecordBatchOptions, UInt64Array,
 };
 use exprcol::arrow::compute::cast;
 use exprcol::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
@@ -18,8 +18,8 @@ use crate::failure::{Note, failure, notes};
 use crate::options::Options;
 use crate::pool::interruptible;
 
-/// With the rows that a filter keeps.
-type Results = (PyArrowType<Table>, Vec<Note>, Vec<PyArrowType<ArrayData>>);
+/// With the input's row of each, unless they are all there and in order.
+type Results = (PyArrowType<Table>, Vec<Note>, Option<PyArrowType<ArrayData>>);
 
 #[pyclass(frozen, module = "exprcol._native")]
 pub struct Plan {
@@ -56,12 +56,25 @@ fn partials(bytes: Vec<Vec<u8>>) -> Vec<Partial> {
     bytes.into_iter().map(Partial::from).collect()
 }
 
+fn source_rows(Evaluation { kept, order, .. }: &Evaluation) -> Option<UInt64Array> {
+    if kept.is_empty() {
+        return order.clone();
+    }
+    let (mut rows, mut start) = (Vec::new(), 0);
+    for part in kept {
+        rows.extend(part.values().set_indices().map(|row| start + row as u64));
+        start += part.len() as u64;
+    }
+    Some(match order {
+        Some(order) => order.unary(|place| rows[place as usize]),
+        None => rows.into(),
+    })
+}
+
 fn results(schema: SchemaRef, evaluation: Evaluation) -> PyResult<Results> {
-    Ok((
-        PyArrowType(Table::try_new(evaluation.batches, schema).map_err(failure)?),
-        notes(&evaluation.warnings),
-        evaluation.kept.iter().map(|kept| PyArrowType(kept.to_data())).collect(),
-    ))
+    let rows = source_rows(&evaluation).map(|rows| PyArrowType(rows.into_data()));
+    let table = Table::try_new(evaluation.batches, schema).map_err(failure)?;
+    Ok((PyArrowType(table), notes(&evaluation.warnings), rows))
 }
 
 impl Plan {
@@ -142,21 +155,9 @@ impl Plan {
         self.plan.output_schema().project(&self.assigned).map(PyArrowType).map_err(failure)
     }
 
-    /// The library gives some keys as text, and they get their types back.
     #[getter]
     fn summary_schema(&self) -> PyArrowType<Schema> {
-        let given = self.plan.results_schema();
-        let keys = given.fields().len() - self.assigned.len();
-        let restored =
-            |(place, field): (usize, &FieldRef)| match self.schema.column_with_name(field.name()) {
-                Some((_, own)) if place < keys && own.data_type().is_primitive() => {
-                    Arc::new(own.clone())
-                }
-                _ => field.clone(),
-            };
-        PyArrowType(Schema::new(
-            given.fields().iter().enumerate().map(restored).collect::<Vec<_>>(),
-        ))
+        PyArrowType(Schema::clone(&self.plan.results_schema()))
     }
 
     #[getter]
@@ -197,22 +198,8 @@ impl Plan {
         self.assigned_of(self.run(py, table, exprcol::Plan::evaluate_all)?)
     }
 
-    fn summarise(&self, py: Python, table: (PyArrowType<Table>, usize)) -> PyResult<Results> {
-        let (mut evaluation, schema) =
-            (self.run(py, table, exprcol::Plan::results_only)?, self.summary_schema().0);
-        let schema = Arc::new(schema);
-        for batch in &mut evaluation.batches {
-            let columns = batch
-                .columns()
-                .iter()
-                .zip(schema.fields())
-                .map(|(column, field)| cast(column, field.data_type()));
-            *batch = columns
-                .collect::<Result<_, _>>()
-                .and_then(|columns| RecordBatch::try_new(schema.clone(), columns))
-                .map_err(failure)?;
-        }
-        results(schema, evaluation)
+    fn results_only(&self, py: Python, table: (PyArrowType<Table>, usize)) -> PyResult<Results> {
+        results(self.plan.results_schema(), self.run(py, table, exprcol::Plan::results_only)?)
     }
 
     fn scan_part(

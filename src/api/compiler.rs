@@ -107,6 +107,8 @@ impl Compiler {
     /// Computes in decimals of up to 38 digits: Arrow's decimals, the numbers of text files, and
     /// literals. Sums and products are then exact, and results are `Decimal128`.
     pub exact;
+        /// Keeps only the first of the output's rows that are equal.
+        pub distinct;
         #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files can hold cells"))]
         pub(crate) cells;
         pub(crate) calculator;
@@ -255,7 +257,31 @@ impl Compiler {
         self
     }
 
-    /// Keeps only the rows where `condition` holds, after the formulas have seen them all. In a
+    /// Drops the rows where `condition` does not hold, before any formula sees them. It looks at each
+    /// row alone. In a [`Span`](crate::Span) it counts after the formulas and the filter.
+    #[must_use]
+    pub fn prefilter(mut self, condition: impl Into<String>) -> Compiler {
+        self.options.prefilter = Some(condition.into());
+        self
+    }
+
+    /// Sorts the output by these columns. One with a `-` before its name descends. Ties keep their
+    /// order, and nulls come last.
+    #[must_use]
+    pub fn sort(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Compiler {
+        self.options.sort = strings(columns);
+        self
+    }
+
+    /// Gives only the first rows of the output.
+    #[must_use]
+    pub fn limit(mut self, rows: u64) -> Compiler {
+        self.options.limit = Some(rows);
+        self
+    }
+
+    /// Keeps only the rows where `condition` holds, which changes no value of theirs. In a summary,
+    /// the parts of its `and` that are about rows apply before the reductions. In a
     /// [`Span`](crate::Span) it counts as the formula after the last.
     pub fn filter(mut self, condition: impl Into<String>) -> Compiler {
         self.options.filter = Some(condition.into());
@@ -323,9 +349,35 @@ impl Compiler {
             schema.fields().iter().any(|field| members::fields_of(field.data_type()).is_some());
         let extended =
             has_fields.then(|| members::extended(schema, &self.dotted_names(&formulas))).flatten();
+        let compile = |options: &Options| {
+            let checked =
+                check::check(&formulas, extended.as_ref().unwrap_or(schema), options, REGISTRY)?;
+            Plan::new(checked, schema, extended.as_ref(), options, &self.settings)
+        };
+        let (mut plan, options) = (compile(&self.options)?, &self.options);
+        if plan.shape.reduces
+            && !options.only
+            && (options.filter.is_some() || !options.sort.is_empty())
+        {
+            plan.summary = Some(Arc::new(compile(&Options { only: true, ..options.clone() })));
+        }
+        Ok(plan)
+    }
+
+    /// A filter of just these conjuncts, or with `on_bounds`, one that tells from the bounds of some
+    /// rows whether any may pass them. Nothing if that cannot rule anything out.
+    #[cfg(feature = "io")]
+    pub(crate) fn compile_skipping(
+        &self,
+        conjuncts: &[check::ConjunctId],
+        on_bounds: bool,
+        schema: &Schema,
+    ) -> Option<Plan> {
+        let Compiler { mut options, settings } = self.clone().on_error(OnError::Stop);
+        (options.distinct, options.limit) = (false, None);
         let checked =
-            check::check(&formulas, extended.as_ref().unwrap_or(schema), &self.options, REGISTRY)?;
-        Plan::new(checked, schema, extended.as_ref(), self.options.fast_math, &self.settings)
+            check::check_skipping(conjuncts, on_bounds, schema, &options, REGISTRY).ok()??;
+        Plan::new(checked, schema, None, &options, &settings).ok()
     }
 
     /// The names that may be those of fields within columns.
@@ -333,7 +385,7 @@ impl Compiler {
         let texts = formulas
             .iter()
             .map(AsRef::as_ref)
-            .chain(self.options.filter.as_deref())
+            .chain(self.options.conditions().map(String::as_str))
             .filter(|text| text.contains('.'));
         let written = texts
             .flat_map(|text| syntax::names(text, self.options.dialect.of(text)))
@@ -343,6 +395,7 @@ impl Compiler {
             .by
             .iter()
             .chain(&self.options.order_by)
+            .chain(&self.options.sort)
             .map(|key| key.trim_start_matches('-').to_owned());
         let mut names: Vec<String> =
             written.chain(keys).filter(|name| name.contains('.')).collect();

@@ -3,11 +3,15 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use arrow::array::UInt64Array;
 use arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, RecordBatchReader};
-use arrow::compute::{cast_with_options, filter_record_batch};
+use arrow::compute::cast_with_options;
+use arrow::compute::concat_batches;
+use arrow::datatypes::FieldRef;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::error::ArrowError;
 
+use super::output::{Beside, OutputBuilder, filtered};
 use super::plan::{Plan, exactly};
 use super::value::Value;
 use crate::error::{Error, ErrorKind, Result, Warning};
@@ -24,9 +28,11 @@ pub struct Evaluation {
     pub batches: Vec<RecordBatch>,
     /// The plan's warnings, then the run's.
     pub warnings: Vec<Warning>,
-    /// With a filter, whether it keeps each row that was given. It is empty where the results are
+    /// Where rows may be dropped, whether each that was given is kept. It is empty where the results are
     /// those of groups.
     pub kept: Vec<BooleanArray>,
+    /// With a sort, the place of each row among those that were kept.
+    pub order: Option<UInt64Array>,
 }
 
 pub(crate) fn batch_of(
@@ -39,31 +45,6 @@ pub(crate) fn batch_of(
         columns,
         &RecordBatchOptions::new().with_row_count(Some(rows)),
     )?)
-}
-
-/// The schema, with `LargeUtf8` for each text result that had to be.
-fn fitted(schema: SchemaRef, columns: &[ArrayRef]) -> SchemaRef {
-    let pairs = || schema.fields().iter().zip(columns);
-    if pairs().all(|(field, column)| field.data_type() == column.data_type()) {
-        return schema;
-    }
-    let fields = pairs()
-        .map(|(field, column)| field.as_ref().clone().with_data_type(column.data_type().clone()));
-    Arc::new(Schema::new_with_metadata(fields.collect::<Vec<_>>(), schema.metadata().clone()))
-}
-
-pub(crate) fn kept(computed: &[Computed]) -> Vec<BooleanArray> {
-    computed
-        .iter()
-        .filter_map(|computed| Some(BooleanArray::new(computed.keep.clone()?, None)))
-        .collect()
-}
-
-fn filtered(batch: RecordBatch, keep: Option<arrow::buffer::BooleanBuffer>) -> Result<RecordBatch> {
-    match keep {
-        Some(keep) => Ok(filter_record_batch(&batch, &BooleanArray::new(keep, None))?),
-        None => Ok(batch),
-    }
 }
 
 pub(crate) fn warnings_of(run: &Run) -> Vec<Warning> {
@@ -130,58 +111,38 @@ impl Plan {
         batches.iter().map(|batch| self.rows_of(batch)).collect()
     }
 
-    pub(crate) fn with_results(
-        &self,
-        batch: &RecordBatch,
-        computed: Computed,
-    ) -> Result<RecordBatch> {
-        let mut columns = Vec::with_capacity(self.shape.output_schema.fields().len());
-        columns.extend_from_slice(batch.columns());
-        for (output, array) in self.outputs().iter().zip(computed.arrays) {
-            match output.replaces {
-                Some(column) => columns[column] = array,
-                None => columns.push(array),
-            }
-        }
-        filtered(
-            batch_of(fitted(self.output_schema(), &columns), columns, batch.num_rows())?,
-            computed.keep,
-        )
-    }
-
-    /// The batches with their results, cut further where a text result is too long for one.
-    pub(crate) fn all_with_results(
-        &self,
-        batches: &[RecordBatch],
-        computed: Vec<Computed>,
-    ) -> Result<Vec<RecordBatch>> {
-        let mut all = Vec::with_capacity(batches.len());
-        for (batch, computed) in batches.iter().zip(computed) {
-            for (rows, computed) in computed.split(batch.num_rows())? {
-                all.push(self.with_results(&batch.slice(rows.start, rows.len()), computed)?);
-            }
-        }
-        Ok(all)
-    }
-
     fn computed(&self, batch: &RecordBatch) -> Result<Computed> {
         self.check_schema(batch)?;
         if let Some(result) = self.executable.run_directly(&self.settings, batch) {
-            return Ok(Computed { arrays: vec![result], keep: None });
+            return Ok(Computed { arrays: vec![result], keep: None, source_rows: None });
         }
         let rows = vec![self.rows_of(batch)?];
         self.in_pool(|| Ok(self.start()?.whole(rows)?.remove(0)))
     }
 
     pub(crate) fn evaluate_only(&self, batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
-        Ok(self.computed(batch)?.arrays)
+        let mut results = self.computed(batch)?;
+        results.arrays.truncate(self.outputs().len());
+        Ok(results.expanded()?.arrays)
     }
 
     /// The batch with the results. Columns that are not assigned are passed through without a copy.
     /// For the warnings, use [`Plan::evaluate_all`]. A result with over 2 GiB of text is
     /// `LargeUtf8`.
     pub fn evaluate(&self, batch: &RecordBatch) -> Result<RecordBatch> {
-        self.with_results(batch, self.computed(batch)?)
+        let computed = self.computed(batch)?;
+        if self.shape.steps.is_empty() {
+            let given = filtered(batch.clone(), computed.source_rows)?;
+            return filtered(
+                self.assembled(Beside::Input, &given, &computed.arrays)?,
+                computed.keep,
+            );
+        }
+        let mut output = OutputBuilder::new(self);
+        self.in_pool(|| {
+            output.add(self, Beside::Input, batch, computed).and_then(|()| output.finish())
+        })?;
+        Ok(concat_batches(&self.output_schema(), &output.batches)?)
     }
 
     /// Evaluates several batches as one table, and gives one for each. The results do not depend on
@@ -190,46 +151,28 @@ impl Plan {
         self.in_pool(|| {
             let mut run = self.start()?;
             let computed = run.whole(self.all_rows(batches)?)?;
-            Ok(Evaluation {
-                kept: kept(&computed),
-                batches: self.all_with_results(batches, computed)?,
-                warnings: warnings_of(&run),
-            })
+            self.evaluation(Beside::Input, batches, computed, &run)
         })
     }
 
     /// Evaluates several batches as one table, and gives just the results. Where those are all
-    /// reductions, that is one row, or one for each group after its keys. A filter that varies by
-    /// row gives each row that passes it.
+    /// reductions, that is one row, or one for each group after its keys.
     pub fn results_only(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
-        self.in_pool(|| {
-            let (mut run, rows, schema) =
-                (self.start()?, self.all_rows(batches)?, self.results_schema());
-            let assemble = |mut columns: Vec<ArrayRef>, computed: Computed, rows: usize| {
-                columns.extend(computed.arrays);
-                let rows = columns.first().map_or(rows, |column| column.len());
-                filtered(batch_of(fitted(schema.clone(), &columns), columns, rows)?, computed.keep)
-            };
-            let mut kept = Vec::new();
-            let batches = if self.reduces() {
-                let Summary { keys, computed } = run.whole_summary(rows)?;
-                let keys = keys
-                    .iter()
-                    .zip(schema.fields())
-                    .map(|(key, field)| cast_with_options(key, field.data_type(), &STRICTLY));
-                vec![assemble(keys.collect::<Result<_, _>>()?, computed, 1)?]
-            } else {
-                let mut all = Vec::with_capacity(batches.len());
+        let plan = self.of_results()?;
+        plan.in_pool(|| {
+            let (mut run, rows) = (plan.start()?, plan.all_rows(batches)?);
+            if !plan.reduces() {
                 let computed = run.whole(rows)?;
-                kept = self::kept(&computed);
-                for (batch, computed) in batches.iter().zip(computed) {
-                    for (rows, computed) in computed.split(batch.num_rows())? {
-                        all.push(assemble(Vec::new(), computed, rows.len())?);
-                    }
-                }
-                all
+                return plan.evaluation(Beside::Nothing, batches, computed, &run);
+            }
+            let Summary { keys, computed } = run.whole_summary(rows)?;
+            let schema = plan.results_schema().project(&Vec::from_iter(0..keys.len()))?;
+            let typed = |(key, field): (&ArrayRef, &FieldRef)| {
+                cast_with_options(key, field.data_type(), &STRICTLY)
             };
-            Ok(Evaluation { batches, kept, warnings: warnings_of(&run) })
+            let keys = keys.iter().zip(schema.fields()).map(typed).collect::<Result<_, _>>()?;
+            let keys = batch_of(schema.into(), keys, computed.arrays[0].len())?;
+            plan.evaluation(Beside::Keys, &[keys], vec![computed], &run)
         })
     }
 
@@ -298,6 +241,7 @@ impl Plan {
             run: None,
             waiting: VecDeque::new(),
             ready: VecDeque::new(),
+            output: OutputBuilder::new(self),
         }
     }
 }
@@ -310,6 +254,7 @@ pub struct Stream<R> {
     run: Option<Run>,
     waiting: VecDeque<RecordBatch>,
     ready: VecDeque<RecordBatch>,
+    output: OutputBuilder,
 }
 
 impl<R: RecordBatchReader> Stream<R> {
@@ -325,19 +270,22 @@ impl<R: RecordBatchReader> Stream<R> {
                 Some(run) => run,
                 none => none.insert(plan.in_pool(|| plan.start())?),
             };
-            let batches: Vec<RecordBatch> = reader
-                .take(if plan.streams() { 1 } else { usize::MAX })
-                .collect::<Result<_, _>>()?;
-            let rows = plan.all_rows(&batches)?;
-            let computed = if !plan.streams() || batches.is_empty() {
-                self.reader = None;
-                plan.in_pool(|| run.whole(rows))?
-            } else {
-                plan.in_pool(|| run.push(rows))?
-            };
+            let is_whole = plan.passes() > 1;
+            let batches: Vec<RecordBatch> =
+                reader.take(if is_whole { usize::MAX } else { 1 }).collect::<Result<_, _>>()?;
+            let (rows, is_last) = (plan.all_rows(&batches)?, is_whole || batches.is_empty());
             self.waiting.extend(batches);
-            let done: Vec<_> = self.waiting.drain(..computed.len()).collect();
-            self.ready.extend(plan.all_with_results(&done, computed)?);
+            let (waiting, output) = (&mut self.waiting, &mut self.output);
+            plan.in_pool(|| {
+                let computed = if is_last { run.whole(rows) } else { run.push(rows) }?;
+                for (batch, computed) in waiting.drain(..computed.len()).zip(computed) {
+                    output.add(plan, Beside::Input, &batch, computed)?;
+                }
+                if is_last { output.finish().map(drop) } else { Ok(()) }
+            })?;
+            output.kept.clear();
+            self.ready.extend(output.batches.drain(..));
+            self.reader.take_if(|_| is_last || output.is_full());
         }
         Ok(self.ready.pop_front())
     }

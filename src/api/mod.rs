@@ -6,6 +6,8 @@
 pub mod compiler;
 pub mod custom;
 pub mod evaluate;
+mod explain;
+mod output;
 mod partial;
 pub mod plan;
 #[cfg(feature = "polars")]

@@ -3,7 +3,8 @@
 
 use arrow::array::RecordBatch;
 
-use super::evaluate::{Evaluation, warnings_of};
+use super::evaluate::Evaluation;
+use super::output::Beside;
 use super::plan::Plan;
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::{ReductionState, Run};
@@ -61,7 +62,9 @@ impl ScanReductions<'_> {
 impl Plan {
     /// What the results need beyond their own row, which decides how a table may be divided.
     pub fn dependence(&self) -> Dependence {
-        self.schedule().dependence()
+        let of_steps =
+            if self.shape.steps.is_empty() { Dependence::Row } else { Dependence::Order };
+        self.executable.stages().map(|stage| stage.schedule.dependence()).fold(of_steps, Ord::max)
     }
 
     fn scan_number(&self, number: usize) -> Result<ScanReductions<'_>> {
@@ -158,11 +161,7 @@ impl Plan {
             }
             let computed =
                 run.whole(batches.iter().map(|batch| self.rows_of(batch)).collect::<Result<_>>()?)?;
-            Ok(Evaluation {
-                kept: super::evaluate::kept(&computed),
-                batches: self.all_with_results(batches, computed)?,
-                warnings: warnings_of(&run),
-            })
+            self.evaluation(Beside::Input, batches, computed, &run)
         })
     }
 }

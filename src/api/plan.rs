@@ -9,12 +9,16 @@ use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use super::value::Value;
 use crate::check::Checked;
+use crate::check::Options;
+pub(crate) use crate::check::Pushed;
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::exec::arrays::bind::{STRICTLY, bind};
+use crate::exec::output::OutputSteps;
 use crate::exec::{Executable, Run, Settings};
 use crate::ir::graph::Input;
 use crate::ir::graph::{Graph, Id};
 use crate::ir::unit::Output;
+use crate::ir::unit::Unit;
 use crate::kernels::column::Column;
 use crate::members::{self, Member};
 use crate::plan::passes::Schedule;
@@ -67,6 +71,13 @@ pub(crate) struct Signature {
     #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only a job starts again"))]
     pub has_effects: bool,
     parameters: Vec<Parameter>,
+    /// Whether the results alone would be a summary.
+    pub reduces: bool,
+    /// For each stage of the prefilter, its conjuncts that read only the input.
+    pub pushed: Vec<Vec<Pushed>>,
+    pub steps: OutputSteps,
+    /// As they were given.
+    pub(super) sort_names: Vec<String>,
 }
 
 /// Formulas that are compiled for one schema. It is `Send` and `Sync`, and cloning it is cheap.
@@ -89,6 +100,8 @@ pub struct Plan {
     pub(crate) settings: Arc<Settings>,
     /// The value of each parameter.
     arguments: Vec<Column>,
+    /// The plan for [`Plan::results_only`], where its filter or its order means something else.
+    pub(super) summary: Option<Arc<Result<Plan>>>,
 }
 
 impl fmt::Debug for Plan {
@@ -99,15 +112,25 @@ impl fmt::Debug for Plan {
 
 impl Plan {
     pub(crate) fn new(
-        checked: Checked,
+        (unit, checked): (Unit, Checked),
         schema: &Schema,
         extended: Option<&Schema>,
-        fast_math: bool,
+        options: &Options,
         settings: &Settings,
     ) -> Result<Plan> {
-        let Checked { unit, parameters, called, warnings, measures_width } = checked;
-        let outputs: Vec<_> =
-            unit.outputs.iter().map(|output| Assigned::new(output, &unit.graph)).collect();
+        let Checked {
+            prefilters,
+            hidden_outputs,
+            sort,
+            reduces,
+            parameters,
+            called,
+            warnings,
+            measures_width,
+        } = checked;
+        let written = &unit.outputs[..unit.outputs.len() - hidden_outputs];
+        let outputs =
+            Vec::from_iter(written.iter().map(|output| Assigned::new(output, &unit.graph)));
         let mut fields = schema.fields()[..members::own_width(schema)].to_vec();
         for output in &outputs {
             match output.replaces {
@@ -140,18 +163,37 @@ impl Plan {
             goes_across_rows: unit.goes_across_rows(),
             has_effects: unit.has_effects(),
             parameters,
+            reduces,
+            pushed: prefilters.iter().map(|stage| stage.pushed.clone()).collect(),
+            steps: OutputSteps { distinct: options.distinct, sort, limit: options.limit },
+            sort_names: options.sort.clone(),
         };
-        let schedule = schedule(
-            unit,
-            fast_math && settings.isa().has_fma(),
-            settings.native.runs_on(settings.isa()),
-        )?;
-        Ok(Plan {
-            shape: Arc::new(shape),
-            executable: Arc::new(Executable::new(schedule.into(), warnings)?),
-            settings: Arc::new(settings.clone()),
-            arguments,
-        })
+        let isa = settings.isa();
+        let prepare = |unit, prefilter, warnings| {
+            let schedule =
+                schedule(unit, options.fast_math && isa.has_fma(), settings.native.runs_on(isa))?;
+            let mut executable = Executable::new(schedule.into(), warnings)?;
+            executable.prefilter = prefilter;
+            Ok::<_, Error>(executable)
+        };
+        let prefilter = prefilters.into_iter().try_fold(None, |earlier, stage| {
+            prepare(stage.unit, earlier, Vec::new()).map(|stage| Some(Arc::new(stage)))
+        })?;
+        let mut executable = prepare(unit, prefilter, warnings)?;
+        let takes_first_rows =
+            !options.distinct && options.sort.is_empty() && !executable.schedule.filters;
+        executable.input_limit =
+            options.limit.filter(|_| takes_first_rows && executable.schedule.is_causal());
+        let (shape, executable, settings) =
+            (shape.into(), executable.into(), settings.clone().into());
+        Ok(Plan { shape, executable, settings, arguments, summary: None })
+    }
+
+    /// This plan as it gives only its results.
+    pub(crate) fn of_results(&self) -> Result<Plan> {
+        let Some(summary) = &self.summary else { return Ok(self.clone()) };
+        let (settings, arguments) = (self.settings.clone(), self.arguments.clone());
+        Ok(Plan { settings, arguments, ..Result::clone(summary)? })
     }
 
     /// This plan with another value for a [parameter](crate::Compiler::parameter). One that no
@@ -194,6 +236,7 @@ impl Plan {
         };
         let mut columns: Vec<usize> =
             self.inputs().iter().zip(&self.shape.members).map(column).collect();
+        columns.extend((0..self.shape.schema.fields().len()).filter(|_| self.shape.steps.distinct));
         columns.sort();
         columns.dedup();
         columns.into_iter().map(|column| self.shape.schema.field(column).name().as_str()).collect()
@@ -217,7 +260,7 @@ impl Plan {
 
     /// Whether [`Plan::stream`] gives results as the rows come, without holding the table.
     pub fn streams(&self) -> bool {
-        self.passes() == 1
+        self.passes() == 1 && self.shape.steps.sort.is_empty()
     }
 
     /// Whether [native code](crate::NativeCode) has computed any row in the runs so far.
@@ -232,7 +275,7 @@ impl Plan {
 
     /// Whether every result is the same for all rows, or for all rows of a group.
     pub fn is_summary(&self) -> bool {
-        self.executable.schedule.summary.is_some()
+        self.shape.reduces || self.executable.schedule.summary.is_some()
     }
 
     /// What the compiler found worth knowing. A run's warnings include these.
@@ -240,36 +283,9 @@ impl Plan {
         &self.executable.warnings
     }
 
-    /// The types of the columns, the optimised passes and the instruction set, for people to read.
-    /// Its form may change.
-    pub fn explain(&self) -> String {
-        let name = |name: &str| {
-            if name.chars().all(|letter| letter.is_alphanumeric() || letter == '_') {
-                name.to_owned()
-            } else {
-                format!("`{}`", name.escape_debug())
-            }
-        };
-        let inputs: Vec<_> = self.inputs().iter().map(|input| name(&input.name)).collect();
-        let results: Vec<_> =
-            self.columns_assigned().into_iter().map(name).chain(["(filter)".to_owned()]).collect();
-        let types = self.outputs().iter().zip(&results).map(|(output, name)| {
-            format!("{name}: {}\n", output.usual_type.as_ref().unwrap_or(output.field.data_type()))
-        });
-        let is_needed = self.schedule().needed_inputs(&self.schedule().passes);
-        let read =
-            self.inputs().iter().zip(&inputs).zip(is_needed).filter(|(_, is_needed)| *is_needed);
-        let read = read.map(|((input, name), _)| format!("{name}: {} (read)\n", input.data_type));
-        let (isa, native) = (self.settings.isa(), self.settings.native);
-        read.chain(types)
-            .chain([crate::plan::explain(
-                self.schedule(),
-                &inputs,
-                &results,
-                isa,
-                native.runs_on(isa),
-            )])
-            .collect()
+    /// For each input, whether any pass reads it.
+    pub(crate) fn needed_inputs(&self) -> Vec<bool> {
+        self.executable.needed_inputs(&self.schedule().passes)
     }
 
     pub(crate) fn inputs(&self) -> &[Input] {
@@ -295,7 +311,12 @@ impl Plan {
     }
 
     pub(crate) fn start(&self) -> Result<Run> {
-        Run::new(self.executable.clone(), self.settings.clone(), &self.arguments)
+        self.start_stage(self.executable.clone())
+    }
+
+    /// A run of this plan, or of a stage of its prefilter.
+    pub(crate) fn start_stage(&self, stage: Arc<Executable>) -> Result<Run> {
+        Run::new(stage, self.settings.clone(), &self.arguments)
     }
 }
 

@@ -61,6 +61,8 @@ pub struct Checker<'a> {
     pub(super) uses: Uses,
     /// What is known of the columns that earlier formulas have assigned.
     pub(super) column_facts: HashMap<Var, Facts>,
+    /// Whether the conjunct that is being checked has read a column that a formula assigned.
+    pub has_read_results: bool,
 }
 
 /// A point that the checker can go back to, for another attempt.
@@ -101,6 +103,7 @@ impl<'a> Checker<'a> {
             own_groups: None,
             uses: Uses::default(),
             column_facts: HashMap::default(),
+            has_read_results: false,
         }
     }
 

@@ -59,7 +59,10 @@ impl<'a> Checker<'a> {
     pub fn reread_for(&mut self, id: Id, item: ScalarType, purpose: Purpose) -> Result<Option<Id>> {
         match self.tables.origin(id).map(|(table, column)| (table.clone(), column)) {
             _ if !self.is_untyped(id) => Ok(None),
-            Some((table, column)) => self.table_column_as(&table, column, item, purpose).map(Some),
+            Some((table, column)) => {
+                let vector = self.table_column_as(&table, column, item, purpose)?;
+                Ok(Some(if self.ir.varies(id) { self.in_grouped_table(vector) } else { vector }))
+            }
             None => Ok(self.inputs.reread(&mut self.ir, id, item.into(), purpose)),
         }
     }

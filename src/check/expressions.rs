@@ -172,6 +172,11 @@ impl Checker<'_> {
                 let items = self.values(items)?;
                 self.pack(&items)
             }
+            ExprKind::Tuple(_) => Err(Error::new(
+                ErrorKind::Syntax,
+                "only the keys of a look-up can be several values in round brackets",
+            )
+            .with_help("a vector is written `{a, b}`")),
             ExprKind::Sequence(statements) => {
                 self.scoped(false, |checker| checker.sequence(statements, wanted))
             }

@@ -4,25 +4,40 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::Schema;
 
 use super::Feature;
+use super::filters::{ConjunctId, FilterStage, Pushed};
 use super::front_end::FrontEnd;
 use super::registry::{Lower, Registry};
 use super::variables::Var;
 use super::{Checker, OnError, Options};
-use crate::error::{Error, ErrorKind, Result, Span, Warning, type_error};
-use crate::ir::graph::{FINE, Id, Level, NULL};
+use crate::error::{Error, ErrorKind, Result, Span, Warning};
+use crate::ir::graph::TRUE;
+use crate::ir::graph::{FINE, Id, NULL};
 use crate::ir::primitive::Primitive;
+use crate::ir::unit::SortKey;
 use crate::ir::unit::{GroupKeys, Output, Unit};
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{Dialect, ParseOptions};
 use crate::{members, syntax};
 
+#[derive(Default)]
 pub struct Checked {
-    pub unit: Unit,
+    /// The stages that drop rows before the formulas, in their order.
+    pub prefilters: Vec<Prefilter>,
+    /// So many of the last outputs are only there to sort by.
+    pub hidden_outputs: usize,
+    pub sort: Vec<SortKey>,
+    /// Whether all that is written is reductions and keys, so that there can be a summary.
+    pub reduces: bool,
     pub parameters: Vec<(String, ArrayRef)>,
     pub called: Vec<String>,
     pub warnings: Vec<Warning>,
     /// See [`Spills`](super::options::Spills).
     pub measures_width: bool,
+}
+
+pub struct Prefilter {
+    pub unit: Unit,
+    pub pushed: Vec<Pushed>,
 }
 
 pub fn is_built_in_function(registry: Registry, dialect: Dialect, name: &str) -> bool {
@@ -63,7 +78,7 @@ pub fn check(
     schema: &Schema,
     options: &Options,
     registry: Registry,
-) -> Result<Checked> {
+) -> Result<(Unit, Checked)> {
     let (columns, limit) = (schema.fields().len(), options.limits.columns);
     if columns > limit {
         return Err(Error::new(
@@ -72,37 +87,75 @@ pub fn check(
         ));
     }
     let mut checker = Checker::new(options, schema, registry);
-    let Results { keys, outputs, filter, script: Script { faults, actions, .. } } =
-        all_formulas(&mut checker, formulas)?;
-    let Checker { ir: builder, symbols, calls, warnings, measured_width, .. } = checker;
-    let (graph, short) = builder.finish();
-    Ok(Checked {
-        unit: Unit { graph, keys, outputs, filter, faults, actions, short },
+    let mut script = Script::new(options, registry);
+    let Results { keys, outputs, filter, stages, checked } =
+        all_formulas(&mut checker, formulas, &mut script)?;
+    let Checker { ir, symbols, calls, warnings, measured_width, .. } = checker;
+    let ((graph, short), Script { faults, actions, .. }) = (ir.finish(), script);
+    let prefilter = |FilterStage { keep, faults, pushed }| Prefilter {
+        unit: Unit::of_filter(graph.copy(), keep, faults),
+        pushed,
+    };
+    let checked = Checked {
+        prefilters: stages.into_iter().map(prefilter).collect(),
         parameters: symbols.parameters,
         called: calls.called.into_iter().collect(),
         warnings,
         measures_width: measured_width.is_some(),
-    })
+        ..checked
+    };
+    Ok((Unit { graph, keys, outputs, filter, faults, actions, short }, checked))
 }
 
-struct Results<'a> {
+/// A filter of just these conjuncts, or with `on_bounds`, one on [bounds](super::bounds). Nothing
+/// if that keeps everything.
+pub fn check_skipping(
+    conjuncts: &[ConjunctId],
+    on_bounds: bool,
+    schema: &Schema,
+    options: &Options,
+    registry: Registry,
+) -> Result<Option<(Unit, Checked)>> {
+    let (mut checker, mut keep) = (Checker::new(options, schema, registry), TRUE);
+    let mut script = Script::new(options, registry);
+    checker.define_bound_formulas()?;
+    for (condition, text) in options.conditions().enumerate() {
+        let statements = checker.parse(text, condition)?;
+        for (place, statements) in checker.conjuncts(statements).iter().enumerate() {
+            let holds = match &statements[..] {
+                _ if !conjuncts.contains(&ConjunctId { condition, place }) => TRUE,
+                _ if !on_bounds => checker.condition_of(statements, &mut script)?,
+                [conjunct] => checker.may_hold(conjunct)?,
+                _ => TRUE,
+            };
+            keep = checker.ir.and(keep, holds);
+        }
+    }
+    let faults = checker.ir.end_body().faults;
+    let checked = Checked { parameters: checker.symbols.parameters, ..Checked::default() };
+    Ok((keep != TRUE).then(|| (Unit::of_filter(checker.ir.finish().0, keep, faults), checked)))
+}
+
+#[derive(Default)]
+struct Results {
     keys: GroupKeys,
     outputs: Vec<Output>,
     filter: Option<Id>,
-    script: Script<'a>,
+    stages: Vec<FilterStage>,
+    checked: Checked,
 }
 
-fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<Results<'a>> {
-    let (options, registry) = (checker.options, checker.registry);
+fn all_formulas<'a>(
+    checker: &mut Checker<'a>,
+    formulas: &[&'a str],
+    script: &mut Script,
+) -> Result<Results> {
+    let options = checker.options;
     checker.check_placeholders(formulas)?;
     checker.define_bound_formulas()?;
+    let prefilter = options.prefilter.as_ref().map(|_| checker.prefilter(formulas.len(), script));
+    let mut stages = Vec::from_iter(prefilter.transpose()?);
     let (mut keys, other_keys) = checker.input_keys()?;
-    let mut script = Script {
-        names: options.result_names.iter(),
-        faults: Vec::new(),
-        actions: Vec::new(),
-        front_end: (registry.front_end)(),
-    };
     let mut has_order = options.order_by.is_empty();
     for (index, formula) in formulas.iter().enumerate() {
         has_order = has_order || checker.settle_order(false)?;
@@ -112,14 +165,14 @@ fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<R
             defined.iter().for_each(|before| checker.calls.definitions.clone_from(before));
             let statements = checker.parse(formula, index)?;
             checker
-                .formula_with_results(&statements, &mut script)
+                .formula_with_results(&statements, script)
                 .map_err(|error| error.at(checker.ir.span))?;
             if let Some(value) = checker.measured_width {
-                let mut outputs = checker.assigned_outputs(&mut script)?;
+                let mut outputs = checker.assigned_outputs(script)?;
                 checker.add_computed_keys(&mut keys, &other_keys, &outputs)?;
                 outputs.push(Output { name: String::new(), replaces: None, value, plain: value });
                 script.actions.clear();
-                return Ok(Results { keys, outputs, filter: None, script });
+                return Ok(Results { keys, outputs, stages, ..Results::default() });
             }
         }
     }
@@ -132,23 +185,50 @@ fn all_formulas<'a>(checker: &mut Checker<'a>, formulas: &[&'a str]) -> Result<R
             Error::new(ErrorKind::Argument, format!("no result is left to be named `{name}`"));
         return Err(error.with_help("a formula that ends by assigning a column names it itself"));
     }
-    let outputs = checker.assigned_outputs(&mut script)?;
-    checker.end_formula(&mut script);
+    let mut outputs = checker.assigned_outputs(script)?;
+    checker.end_formula(script);
     checker.add_computed_keys(&mut keys, &other_keys, &outputs)?;
-    let filter = options
-        .filter
-        .as_ref()
-        .map(|filter| checker.filter(filter, formulas.len(), &mut script))
-        .transpose()?;
-    Ok(Results { keys, outputs, filter, script })
+
+    let roots = outputs.iter().map(|output| output.value);
+    let roots = Vec::from_iter(roots.chain(script.faults.clone()).chain(script.actions.clone()));
+    let reach = checker.reach(&roots);
+    let is_helper = |output: &Output| options.unwritten.contains(&output.name);
+    let on_rows = Vec::from_iter((0..outputs.len()).filter(|place| {
+        checker.ir.varies(outputs[*place].value) && !keys.computed.contains(place)
+    }));
+    let reduces = reach.goes_across_rows
+        && !outputs.is_empty()
+        && on_rows.iter().all(|&place| is_helper(&outputs[place]))
+        && !script.actions.iter().any(|&action| checker.ir.varies(action));
+    let is_summary = reduces && options.only;
+    for place in on_rows.into_iter().filter(|_| is_summary) {
+        (outputs[place].value, outputs[place].plain) = (NULL, NULL);
+    }
+    let filter = match options.filter {
+        Some(_) => checker.filter(formulas.len(), &reach, is_summary, script, &mut stages)?,
+        None => None,
+    };
+    let visible = outputs.len();
+    let sort = checker.output_order(&mut outputs, is_summary.then_some(&mut keys))?;
+    checker.end_formula(script);
+    let checked =
+        Checked { hidden_outputs: outputs.len() - visible, sort, reduces, ..Checked::default() };
+    Ok(Results { keys, outputs, filter, stages, checked })
 }
 
 /// What is gathered from formula to formula.
-struct Script<'a> {
+pub(super) struct Script<'a> {
     names: std::slice::Iter<'a, String>,
-    faults: Vec<Id>,
+    pub faults: Vec<Id>,
     actions: Vec<Id>,
-    front_end: Box<dyn FrontEnd>,
+    pub front_end: Box<dyn FrontEnd>,
+}
+
+impl Script<'_> {
+    fn new(options: &Options, registry: Registry) -> Script<'_> {
+        let (names, front_end) = (options.result_names.iter(), (registry.front_end)());
+        Script { names, faults: Vec::new(), actions: Vec::new(), front_end }
+    }
 }
 
 impl<'a> Checker<'a> {
@@ -171,7 +251,7 @@ impl<'a> Checker<'a> {
         assigned.into_iter().map(output).collect()
     }
 
-    fn parse(&mut self, formula: &'a str, index: usize) -> Result<Vec<Expr>> {
+    pub(super) fn parse(&mut self, formula: &'a str, index: usize) -> Result<Vec<Expr>> {
         (self.ir.source, self.ir.span, self.dialect) =
             (formula, Span::new(index, 0..formula.len()), self.options.dialect.of(formula));
         let takes_arguments = |name: &str| self.takes_arguments(name);
@@ -233,7 +313,7 @@ impl<'a> Checker<'a> {
 
     /// Hands over the formula's effects. Gives the statuses that make its uniform results, and its
     /// others, null.
-    fn end_formula(&mut self, script: &mut Script) -> [Id; 2] {
+    pub(super) fn end_formula(&mut self, script: &mut Script) -> [Id; 2] {
         let open_body = self.ir.end_body();
         script.faults.extend(&open_body.faults);
         script.actions.extend(&open_body.actions);
@@ -311,34 +391,5 @@ impl<'a> Checker<'a> {
             }
             number += 1;
         }
-    }
-
-    fn filter(&mut self, filter: &'a str, index: usize, script: &mut Script) -> Result<Id> {
-        let statements = self.parse(filter, index)?;
-        let keep = self.scoped(false, |checker| {
-            if let [condition] = &statements[..]
-                && script.front_end.dialect() == checker.dialect
-            {
-                return script.front_end.filter(checker, condition);
-            }
-            let outcome = checker.with_exit(|checker| checker.sequence(&statements, true))?;
-            let value = checker.ir.usable(outcome.value)?;
-            let assigns =
-                checker.variables.assigned_since(0).any(|var| checker.variables.is_column(var));
-            if assigns || outcome.returned.is_some() || checker.resolve_previous(&checker.mark())? {
-                return Err(type_error(
-                    "a filter is a condition: it cannot assign a column, or `return`",
-                ));
-            }
-            let value = checker.ir.scalar(value);
-            checker.truth(value)
-        });
-        let keep = keep.map_err(|error| error.at(self.ir.span))?;
-        let status = self.end_formula(script)[usize::from(self.ir[keep].level == Level::Row)];
-        Ok(if status == FINE {
-            keep
-        } else {
-            self.ir.primitive(Primitive::WhereValid, &[keep, status])
-        })
     }
 }

@@ -266,7 +266,7 @@ impl FlowGraph<'_> {
             ExprKind::Range { of, first, last } => {
                 self.all([of].into_iter().chain(first).chain(last).map(Box::as_ref))[0]
             }
-            ExprKind::List(items) => {
+            ExprKind::List(items) | ExprKind::Tuple(items) => {
                 let items = self.all(items);
                 self.apply(MOVE, &items)
             }

@@ -1,11 +1,10 @@
 //! The columns that the groups are by: the input's, or ones that the formulas add.
 
 use super::{Checker, Var};
-use crate::error::{Error, Result, Span, type_error};
+use crate::error::{Error, Result, type_error};
 use crate::ir::graph::Input;
 use crate::ir::graph::{Id, Kind};
 use crate::ir::unit::{GroupKeys, Output};
-use crate::syntax::tree::Name;
 use crate::types::ScalarType;
 use crate::types::hints::Purpose;
 
@@ -67,19 +66,19 @@ impl<'a> Checker<'a> {
         let found = self.find_variable(name)?.and_then(|var| {
             outputs.iter().position(|output| output.name == self.variables.name_of(var))
         });
-        let index = found.ok_or_else(|| {
-            self.unknown(&Name {
-                text: name.to_owned(),
-                span: Span::default(),
-                before_bracket: false,
-            })
-        })?;
+        let index = found.ok_or_else(|| self.unknown_column(name))?;
         let key = outputs[index].value;
-        let across = |id: &Id| self.ir.graph()[*id].kind.goes_across_rows();
-        if self.ir.graph().slice(&[key], |_| true).0.iter().any(across) {
-            return Err(type_error(format!(
+        // What `over` holds of the rows does not depend on the groups.
+        let needs_groups = |id: &Id| match &self.ir[*id].kind {
+            Kind::Hold => false,
+            kind => kind.goes_across_rows(),
+        };
+        if self.ir.graph().slice(&[key], |_| true).0.iter().any(needs_groups) {
+            let error = type_error(format!(
                 "`{name}` depends on other rows, and so on the groups themselves"
-            )));
+            ));
+            return Err(error
+                .with_help("give it groups of its own with over(…, key), or none with over(…)"));
         }
         if self.ir.ty(key).vector || matches!(self.ir.scalar_type(key), ScalarType::Foreign { .. })
         {

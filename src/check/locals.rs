@@ -84,6 +84,8 @@ impl Checker<'_> {
     }
 
     pub fn load_for(&mut self, var: Var, path: Id) -> Result<Id> {
+        self.has_read_results |=
+            self.variables.is_column(var) && self.variables[var].value.is_some();
         let Checker { ir: builder, inputs, .. } = self;
         match self.variables[var].value {
             None if var.0 < inputs.schema.fields().len() => inputs.load(builder, var.0, path),

@@ -186,7 +186,7 @@ impl Checker<'_> {
 
     fn symbol_value(&mut self, name: String, symbol: Symbol) -> Result<Id> {
         if let Some(&known) = self.symbols.nodes.get(&name) {
-            return Ok(known);
+            return Ok(self.in_grouped_table(known));
         }
         let id = match symbol {
             Symbol::Constant(value) => self.bound_constant(&value),
@@ -204,7 +204,7 @@ impl Checker<'_> {
             }
         };
         self.symbols.nodes.insert(name, id);
-        Ok(id)
+        Ok(self.in_grouped_table(id))
     }
 
     fn bound_constant(&mut self, value: &ArrayRef) -> Id {

@@ -2,6 +2,7 @@
 
 use super::Checker;
 use crate::error::Result;
+use crate::ir::builder::WindowKeys;
 use crate::ir::builder::{Enclosure, OpenBody};
 use crate::ir::graph::{Body, FINE, Id, Ids, Kind, Level, TRUE};
 use crate::ir::op::Op;
@@ -62,7 +63,7 @@ impl Checker<'_> {
         let is_grouped = self.ir.shape_level() == Level::Group;
         let outside = self.ir.begin_window_spec(is_grouped);
         let built = build(self);
-        self.ir.end_window_spec(outside, None, built)
+        self.ir.end_window_spec(outside, WindowKeys::Outside, built)
     }
 
     /// Opens a body, builds it, and gives it back with its effects.

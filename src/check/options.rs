@@ -77,7 +77,16 @@ pub struct Options {
     /// Each placeholder without its braces, and the names and patterns of its columns.
     pub each: Vec<(String, Vec<String>)>,
     pub result_names: Vec<String>,
+    pub prefilter: Option<String>,
     pub filter: Option<String>,
+    /// Only the results are wanted, so reductions give a summary.
+    pub only: bool,
+    /// The results that are not written, and so do not keep the others from being a summary.
+    pub unwritten: Vec<String>,
+    pub distinct: bool,
+    /// With a `-` before those that descend.
+    pub sort: Vec<String>,
+    pub limit: Option<u64>,
     /// The length of each column, where some are shorter than the table.
     pub lengths: Vec<usize>,
     /// For each column, if the table's cells are text.
@@ -92,6 +101,11 @@ pub struct Options {
 }
 
 impl Options {
+    /// The filter and the prefilter, in the order in which spans count them after the formulas.
+    pub fn conditions(&self) -> impl Iterator<Item = &String> {
+        self.filter.iter().chain(&self.prefilter)
+    }
+
     /// Innermost first.
     pub fn scopes(&self) -> impl Iterator<Item = &Bindings> {
         std::iter::once(&self.scope).chain(self.layers.iter().rev()).map(|scope| &**scope)

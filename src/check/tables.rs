@@ -27,6 +27,10 @@ impl TableVectors {
     pub fn origin(&self, vector: Id) -> Option<(&Arc<BoundTable>, usize)> {
         self.origins.get(&vector).map(|(table, column)| (table, *column))
     }
+
+    pub fn share_origin(&mut self, vector: Id, column: Id) {
+        self.origins.extend(self.origins.get(&vector).cloned().map(|origin| (column, origin)));
+    }
 }
 
 impl Checker<'_> {
@@ -83,7 +87,7 @@ impl Checker<'_> {
         skips_strays: bool,
     ) -> Result<Id> {
         let array = match &table.columns {
-            TableColumns::Arrays(arrays) => arrays[column].clone(),
+            TableColumns::Arrays(arrays) => arrays.get(column)?.clone(),
             TableColumns::Cells(cells, _) => {
                 match cells.read(column, &self.ir.catalog().data_type(item.into()), purpose)? {
                     (_, Some(stray)) if !skips_strays => return Err(stray),

@@ -336,7 +336,7 @@ impl Checker<'_> {
             Content::Spelled(Spelling {
                 meaning: Meaning::Amounts | Meaning::TimesOfDay, ..
             }) => Purpose::Key,
-            _ if self.ir.ty(id).vector => Purpose::Verbatim,
+            _ if self.ir.ty(id).vector && self.ir.varies(id) => Purpose::Verbatim,
             _ if hints.is_uniform || item.storage() == Storage::Text => return Ok(id),
             _ => Purpose::Key,
         };

@@ -2,6 +2,7 @@
 
 use super::{Checker, Var};
 use crate::error::{Error, Result, Span, type_error};
+use crate::ir::builder::WindowKeys;
 use crate::ir::graph::{Id, Kind, Level};
 use crate::syntax::tree::{Expr, Name};
 
@@ -10,6 +11,8 @@ use crate::syntax::tree::{Expr, Name};
 pub struct OwnGroups {
     first_node: usize,
     pub scope: usize,
+    /// The size of the other table whose rows it goes over.
+    table: Option<Id>,
 }
 
 fn in_order_by(mut error: Error) -> Error {
@@ -30,23 +33,26 @@ impl Checker<'_> {
         }
     }
 
+    /// The error for a name in a flag that is no column.
+    pub(super) fn unknown_column(&self, name: &str) -> Error {
+        self.unknown(&Name { text: name.to_owned(), span: Span::default(), before_bracket: false })
+    }
+
+    /// The name in `-name` or `name`, and whether it descends.
+    pub(super) fn direction<'w>(&self, written: &'w str) -> (&'w str, bool) {
+        let descending = written.strip_prefix('-').filter(|_| !self.variables.has_column(written));
+        (descending.unwrap_or(written).trim_matches('`'), descending.is_some())
+    }
+
     /// Before a formula, or after the `last`: sets the order once all its keys are columns, and
     /// says whether it is set.
     pub fn settle_order(&mut self, last: bool) -> Result<bool> {
         let mut keys = Vec::new();
         for written in &self.options.order_by {
-            let descending =
-                written.strip_prefix('-').filter(|_| !self.variables.has_column(written));
-            let name = descending.unwrap_or(written).trim_matches('`');
+            let (name, descends) = self.direction(written);
             match self.column_of_flag(name).map_err(in_order_by)? {
-                Some(var) => keys.push((var, descending.is_some())),
-                None if last => {
-                    return Err(in_order_by(self.unknown(&Name {
-                        text: name.to_owned(),
-                        span: Span::default(),
-                        before_bracket: false,
-                    })));
-                }
+                Some(var) => keys.push((var, descends)),
+                None if last => return Err(in_order_by(self.unknown_column(name))),
                 None => return Ok(false),
             }
         }
@@ -72,7 +78,7 @@ impl Checker<'_> {
         Ok(true)
     }
 
-    fn sort_key(&mut self, var: Var) -> Result<Id> {
+    pub(super) fn sort_key(&mut self, var: Var) -> Result<Id> {
         let value = self.load(var)?;
         if self.ir.ty(value).vector {
             return Err(type_error(format!(
@@ -87,6 +93,13 @@ impl Checker<'_> {
 
     /// `value` within the groups of `keys`, as a column.
     pub fn over(&mut self, value: &Expr, keys: &[Expr]) -> Result<Id> {
+        let mark = self.mark();
+        if let Some(keys) = self.keys_of_table(keys)?
+            && let Ok(vector) = self.in_own_groups(value, WindowKeys::OfTable(&keys), true)
+        {
+            return Ok(vector);
+        }
+        self.go_back(&mark);
         let key = |expr: &Expr| {
             let key = self.over_all_rows(|checker| checker.value(expr))?;
             let key = if self.ir.is_column_like(key) { self.ir.spread(key) } else { key };
@@ -99,14 +112,53 @@ impl Checker<'_> {
             self.group_key(key)
         };
         let keys = keys.iter().map(key).collect::<Result<Vec<_>>>()?;
-        let own = OwnGroups { first_node: self.ir.graph().len(), scope: self.variables.scope() };
+        self.in_own_groups(value, WindowKeys::Columns(&keys), !keys.is_empty())
+    }
+
+    /// The keys as vectors, if they all are of one other table.
+    fn keys_of_table(&mut self, keys: &[Expr]) -> Result<Option<Vec<Id>>> {
+        let mut vectors: Vec<Id> = Vec::new();
+        for expr in keys {
+            let key = self.over_all_rows(|checker| checker.value(expr))?;
+            let (node, first) = (&self.ir[key], &self.ir[*vectors.first().unwrap_or(&key)]);
+            if !self.ir.is_of_table(key)
+                || node.size != first.size
+                || node.level != Level::Table
+                || node.depth > 0
+            {
+                return Ok(None);
+            }
+            self.refuse_totals(key)?;
+            vectors.push(match self.is_untyped(key) {
+                true => self.group_key(key)?,
+                false => self.lift(&[key], &mut |checker, key| checker.group_key(key[0]))?,
+            });
+        }
+        Ok((!vectors.is_empty()).then_some(vectors))
+    }
+
+    fn in_own_groups(&mut self, value: &Expr, keys: WindowKeys, is_grouped: bool) -> Result<Id> {
+        let table = if let WindowKeys::OfTable(keys) = keys { self.ir[keys[0]].size } else { None };
+        let own =
+            OwnGroups { first_node: self.ir.graph().len(), scope: self.variables.scope(), table };
         let (around, outside) =
-            (self.own_groups.replace(own), self.ir.begin_window_spec(!keys.is_empty()));
+            (self.own_groups.replace(own), self.ir.begin_window_spec(is_grouped));
         let built = self.scoped(false, |checker| checker.value(value));
         let built = built
             .map(|value| if self.ir.is_column_like(value) { self.ir.spread(value) } else { value });
         self.own_groups = around;
-        self.ir.end_window_spec(outside, Some(&keys), built)
+        self.ir.end_window_spec(outside, keys, built)
+    }
+
+    /// Where `over` groups another table, that table's vectors are the columns.
+    pub(super) fn in_grouped_table(&mut self, value: Id) -> Id {
+        let (table, node) = (self.own_groups.and_then(|own| own.table), &self.ir[value]);
+        if table.is_none() || node.size != table || node.level != Level::Table {
+            return value;
+        }
+        let column = self.ir.table_vector_as_column(value);
+        self.tables.share_origin(value, column);
+        column
     }
 
     /// A variable's value. In other groups, that of each group outside is one of each row.
@@ -120,7 +172,7 @@ impl Checker<'_> {
                 Err(type_error("`over` cannot use a vector of the groups around it"))
             }
             Some(_) if node.level == Level::Group => Ok(self.ir.as_column(value)),
-            _ => Ok(value),
+            _ => Ok(self.in_grouped_table(value)),
         }
     }
 }

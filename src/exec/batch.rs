@@ -11,13 +11,14 @@ use rayon::prelude::*;
 
 use super::aggregation::folds::SECTION_ROWS;
 use super::aggregation::partitioning::Morsel;
-use super::arrays::bind::{Bound, STRICTLY, bind_part, is_words};
+use super::arrays::bind::{Bound, STRICTLY, bind_part, binds_alike, is_words};
 use super::arrays::export::export;
 use crate::error::Result;
 use crate::ir::graph::Input;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, vector_span};
 use crate::kernels::joining::{Rope, stretches};
+use crate::kernels::selection;
 use crate::kernels::text::packed::{short_ranges, shortened};
 use crate::kernels::widening::Unwidened;
 use crate::plan::passes::Location;
@@ -38,12 +39,32 @@ pub struct Rows {
 pub struct Computed {
     /// One for each output.
     pub arrays: Vec<ArrayRef>,
-    /// The rows that pass the filter.
+    /// Those of their rows that pass the residual filter.
     pub keep: Option<BooleanBuffer>,
+    /// The rows of the batch that the arrays are for, unless that is all.
+    pub source_rows: Option<BooleanBuffer>,
 }
 
 impl Computed {
-    /// The results for `len` rows, in as many parts as it takes for texts to be `Utf8`.
+    /// The rows of the batch that pass all filters.
+    pub fn kept(&self) -> Option<BooleanBuffer> {
+        selection::compose(self.source_rows.as_ref(), self.keep.as_ref())
+    }
+
+    /// With arrays for all rows of the batch. Those that were dropped have any value.
+    pub fn expanded(self) -> Result<Computed> {
+        let Some(rows) = &self.source_rows else { return Ok(self) };
+        let keep = self.kept();
+        if self.arrays.is_empty() {
+            return Ok(Computed { arrays: self.arrays, keep, source_rows: None });
+        }
+        let mut places = vec![0; rows.len()];
+        rows.set_indices().zip(0..).for_each(|(row, place)| places[row] = place);
+        let places = arrow::array::UInt32Array::new(places.into(), Some(rows.clone().into()));
+        let arrays = arrow::compute::take_arrays(&self.arrays, &places, None)?;
+        Ok(Computed { arrays, keep, source_rows: None })
+    }
+    /// The results for `len` rows that were all computed, in as many parts as it takes for texts to be `Utf8`.
     pub fn split(self, len: usize) -> Result<Vec<(Range<usize>, Computed)>> {
         if self.arrays.iter().all(|array| *array.data_type() != DataType::LargeUtf8) {
             return Ok(vec![(0..len, self)]);
@@ -55,7 +76,7 @@ impl Computed {
                 .map(|array| shortened(array, &rows))
                 .collect::<Result<_, _>>()?;
             let keep = self.keep.as_ref().map(|keep| keep.slice(rows.start, rows.len()));
-            Ok((rows, Computed { arrays, keep }))
+            Ok((rows, Computed { arrays, keep, source_rows: None }))
         };
         short_ranges(&self.arrays, len).into_iter().map(part).collect()
     }
@@ -74,6 +95,8 @@ pub enum Stored {
 pub struct Batch {
     pub rows: Rows,
     pub first_row: u64,
+    /// Which of the rows that were given it has, unless that is all.
+    pub source_rows: Option<BooleanBuffer>,
     /// In a window spec, the inputs after those of `rows`.
     pub held: Vec<Column>,
     pub temporaries: Vec<Stored>,
@@ -88,7 +111,7 @@ impl Batch {
     /// caller for that.
     pub fn new(mut rows: Rows, inputs: &[Input]) -> Result<Batch> {
         for (array, input) in rows.arrays.iter_mut().zip(inputs) {
-            if array.len() == rows.len && *array.data_type() != input.data_type {
+            if array.len() == rows.len && !binds_alike(array.data_type(), &input.data_type) {
                 *array = cast_with_options(array, &input.data_type, &STRICTLY)?;
             }
         }

@@ -9,11 +9,15 @@ use crate::error::{Result, Warning};
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder, Heap, int_word};
 use crate::native::CodeCache;
-use crate::plan::passes::{Given, Schedule};
+use crate::plan::passes::{Given, Pass, Schedule};
 
 /// Threads share it.
 pub struct Executable {
     pub schedule: Arc<Schedule>,
+    /// The last stage of those that drop rows before the schedule sees them.
+    pub prefilter: Option<Arc<Executable>>,
+    /// Where no result depends on the rows after so many.
+    pub input_limit: Option<u64>,
     /// One for each of the schedule's inner plans.
     pub(super) inner: Vec<Arc<Executable>>,
     /// What the compiler found worth knowing.
@@ -50,10 +54,27 @@ impl Executable {
             inner: inner.collect::<Result<_>>()?,
             code_cache: CodeCache::new(schedule.regions),
             schedule,
+            prefilter: None,
+            input_limit: None,
             warnings,
             spare_frame: Mutex::default(),
             slots,
         })
+    }
+
+    /// This and its prefilters, from the last that sees a row to the first.
+    pub fn stages(&self) -> impl Iterator<Item = &Executable> {
+        std::iter::successors(Some(self), |stage| stage.prefilter.as_deref())
+    }
+
+    /// For each input, whether a prefilter or one of these passes reads it.
+    pub fn needed_inputs(&self, passes: &[Pass]) -> Vec<bool> {
+        let mut needed = self.schedule.needed_inputs(passes);
+        if let Some(first) = &self.prefilter {
+            let own = first.needed_inputs(&first.schedule.passes);
+            needed.iter_mut().zip(own).for_each(|(needed, own)| *needed |= own);
+        }
+        needed
     }
 
     pub fn has_run_native_code(&self) -> bool {

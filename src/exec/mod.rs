@@ -11,6 +11,8 @@ mod batch;
 mod context;
 mod executable;
 mod ordered;
+pub mod output;
+mod prefilter;
 mod report;
 mod run;
 mod tasks;

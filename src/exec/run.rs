@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
-use arrow::compute::take;
+use arrow::compute::{cast, take};
 use rayon::prelude::*;
 
 use super::aggregation::folds::ReductionState;
@@ -22,13 +22,14 @@ use super::batch::{Batch, Computed, Rows, Stored};
 use super::context::{Context, Settings};
 use super::executable::Executable;
 use super::ordered::steps::Steps;
+use super::prefilter::Prefiltering;
 use super::report::{Drawn, Failures, Report, note};
 use super::tasks::work::{Lanes, Work};
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::ir::graph::Level;
 use crate::ir::unit::Pairing;
 use crate::kernels::column::Column;
-use crate::plan::passes::{Compute, Location, Pass, Schedule, WindowSpec};
+use crate::plan::passes::{Compute, Location, Pass, Preparation, Schedule, WindowSpec};
 
 /// One row for each group.
 pub struct Summary {
@@ -49,6 +50,7 @@ struct Current {
 pub struct Run {
     plan: Arc<Executable>,
     settings: Arc<Settings>,
+    prefilter: Option<Prefiltering>,
     deadline: Option<Instant>,
     slots: Vec<Column>,
     groups: Groups,
@@ -79,7 +81,10 @@ impl Run {
         settings: Arc<Settings>,
         parameters: &[Column],
     ) -> Result<Run> {
+        let prefilter =
+            plan.prefilter.clone().map(|first| Run::new(first, settings.clone(), parameters));
         let mut run = Run {
+            prefilter: Prefiltering::new(&plan, prefilter.transpose()?),
             slots: plan.slots(parameters, settings.seed),
             deadline: settings.limits.deadline(settings.start),
             categories: plan.schedule.categories().map(|_| Categories::default()).collect(),
@@ -104,7 +109,8 @@ impl Run {
 
     /// Takes the next rows of a scan: one of the passes before the final one.
     pub fn scan(&mut self, rows: Vec<Rows>) -> Result<()> {
-        self.advance(self.batches(rows)?, false).map(drop)
+        let batches = self.batches(rows)?;
+        self.advance(batches, false).map(drop)
     }
 
     #[cfg(feature = "io")]
@@ -125,12 +131,14 @@ impl Run {
         let groups = plan.schedule.is_grouped().then_some((self.partitions, self.groups.count));
         gathering.finish(self.current_pass(&plan), states, groups, &mut self.slots);
         self.pass += 1;
+        self.prefilter.iter_mut().for_each(Prefiltering::end_pass);
         self.begin_pass()
     }
 
     /// Takes the next rows of the final pass. The results come in order, but a lead's come late.
     pub fn push(&mut self, rows: Vec<Rows>) -> Result<Vec<Computed>> {
-        self.results(self.batches(rows)?, false)
+        let batches = self.batches(rows)?;
+        self.results(batches, false)
     }
 
     #[cfg(feature = "io")]
@@ -140,18 +148,24 @@ impl Run {
 
     /// Every pass, over a table that is in memory. Its rows are put into groups only once.
     pub fn whole(&mut self, rows: Vec<Rows>) -> Result<Vec<Computed>> {
-        let batches = self.scan_whole(self.batches(rows)?)?;
+        let batches = self.batches(rows)?;
+        let batches = self.scan_whole(batches)?;
         self.results(batches, true)
     }
 
     /// [`Run::summary`] of a table that is in memory.
     pub fn whole_summary(&mut self, rows: Vec<Rows>) -> Result<Summary> {
-        self.scan_whole(self.batches(rows)?)?;
+        if self.plan.schedule.summary.is_some() {
+            let batches = self.batches(rows)?;
+            self.scan_whole(batches)?;
+        } else {
+            self.pick_groups();
+            self.whole(rows)?;
+        }
         self.summary()
     }
 
     /// For a summary whose filter varies by row: has the final pass note the groups that it keeps.
-    #[cfg(feature = "io")]
     pub fn pick_groups(&mut self) {
         self.picker = Some(Picker::default());
     }
@@ -171,7 +185,8 @@ impl Run {
             let arrays = parts
                 .zip(result_types)
                 .map(|(parts, &ty)| concatenate(parts, &catalog.data_type(ty)));
-            let computed = Computed { arrays: arrays.collect::<Result<_>>()?, keep: None };
+            let computed =
+                Computed { arrays: arrays.collect::<Result<_>>()?, keep: None, source_rows: None };
             let keys = read.iter().map(|key| take(key, &picked, None)).collect::<Result<_, _>>()?;
             return Ok(Summary { keys, computed });
         }
@@ -207,11 +222,19 @@ impl Run {
             .chain(self.warnings.iter().map(|drawn| &drawn.warning))
             .cloned()
             .chain(short)
+            .chain(self.prefilter.iter().flat_map(Prefiltering::warnings))
             .collect()
     }
 
     /// How many rows failed and were made null, and the first cause.
     pub fn skipped(&self) -> Option<(u64, Error)> {
+        let dropped = self.prefilter.as_ref().and_then(Prefiltering::skipped);
+        dropped.into_iter().chain(self.own_skipped()).reduce(|(a, first), (b, other)| {
+            (a + b, if other.row() < first.row() { other } else { first })
+        })
+    }
+
+    fn own_skipped(&self) -> Option<(u64, Error)> {
         let all = [&self.current.failures, &self.row_failures, &self.windowed_failures];
         let failures = all.into_iter().find(|failures| failures.first.is_some()).unwrap_or(all[0]);
         match (&self.table_failure, &failures.first) {
@@ -265,8 +288,26 @@ impl Run {
         if self.plan.schedule.is_grouped() { self.groups.count } else { 1 }
     }
 
-    fn batches(&self, rows: Vec<Rows>) -> Result<Vec<Batch>> {
-        rows.into_iter().map(|rows| Batch::new(rows, &self.plan.schedule.inputs)).collect()
+    fn batches(&mut self, rows: Vec<Rows>) -> Result<Vec<Batch>> {
+        let inputs = &self.plan.schedule.inputs;
+        match &mut self.prefilter {
+            Some(prefilter) => prefilter.batches(rows, inputs),
+            None => rows.into_iter().map(|rows| Batch::new(rows, inputs)).collect(),
+        }
+    }
+
+    /// Whether a row of those that were given last has reached the formulas.
+    #[cfg(feature = "io")]
+    pub fn has_taken(&self, row: u64) -> bool {
+        self.prefilter.as_ref().is_none_or(|prefilter| prefilter.has_kept(row))
+    }
+
+    /// The error, with its row counted among those that the run was given.
+    fn located(&self, error: Error) -> Error {
+        match (&self.prefilter, error.row()) {
+            (Some(prefilter), Some(row)) => error.in_row(prefilter.given_row(row)),
+            _ => error,
+        }
     }
 
     /// The rules for work on rows, or on the table as a whole.
@@ -338,19 +379,21 @@ impl Run {
 
     fn compute_before_pass(&mut self) -> Result<()> {
         let plan = self.plan.clone();
-        let pass = &plan.schedule.passes[self.pass];
-        for (level, compute) in &pass.before {
-            let batch = self.compute_once(
-                compute,
-                if *level == Level::Table { 1 } else { self.group_count() },
-            )?;
-            for (slot, stored) in self.slots.iter_mut().zip(batch.temporaries) {
-                if let Stored::Column(column) = stored {
-                    *slot = column.whole();
-                }
+        plan.schedule.passes[self.pass].preparations().try_for_each(|work| match work {
+            Preparation::Program(level, compute) => self.fill_slots(level, compute),
+            Preparation::Window(window_spec) => self.run_window_spec(window_spec),
+        })
+    }
+
+    fn fill_slots(&mut self, level: Level, compute: &Compute) -> Result<()> {
+        let len = if level == Level::Table { 1 } else { self.group_count() };
+        let batch = self.compute_once(compute, len)?;
+        for (slot, stored) in self.slots.iter_mut().zip(batch.temporaries) {
+            if let Stored::Column(column) = stored {
+                *slot = column.whole();
             }
         }
-        pass.window_specs.iter().try_for_each(|window_spec| self.run_window_spec(window_spec))
+        Ok(())
     }
 
     fn run_window_spec(&mut self, window_spec: &WindowSpec) -> Result<()> {
@@ -362,7 +405,8 @@ impl Run {
         let mut run =
             Run { deadline: self.deadline, ..Run::new(plan, self.settings.clone(), &parameters)? };
         let located = |error: Error| match error.row() {
-            Some(place) => error.in_row(window_run.row(place)),
+            Some(place) if window_spec.is_of_table => error.in_other_table(place),
+            Some(place) => self.located(error.in_row(window_run.row(place))),
             None => error,
         };
         let computed = run
@@ -385,6 +429,13 @@ impl Run {
         Ok(())
     }
 
+    /// For a plan of one pass: counts the rows from the first again.
+    pub(super) fn rewind(&mut self) {
+        self.row_failures = std::mem::take(&mut self.current.failures);
+        self.prefilter.iter_mut().for_each(Prefiltering::end_pass);
+        self.reset_pass();
+    }
+
     fn reset_pass(&mut self) {
         let (pass, partitions) = (
             self.current_pass(&self.plan),
@@ -404,7 +455,8 @@ impl Run {
 
     fn assign_groups(&mut self, batches: &mut [Batch]) -> Result<()> {
         let (plan, known) = (self.plan.clone(), self.groups.count);
-        let Schedule { keys, key_program, result_types, catalog, short, .. } = &*plan.schedule;
+        let Schedule { keys, inputs, key_program, result_types, catalog, short, .. } =
+            &*plan.schedule;
         let kept: Vec<_> =
             batches.iter_mut().map(|batch| std::mem::take(&mut batch.temporaries)).collect();
         if let Some(program) = key_program {
@@ -412,7 +464,13 @@ impl Run {
             self.compute(program, Lanes::FinalRows, false, batches)?;
         }
         let arrays = |batch: &Batch| {
-            let read = keys.read.iter().map(|&input| Ok(batch.rows.arrays[input].clone()));
+            let read = keys.read.iter().map(|&input| match &batch.rows.arrays[input] {
+                // Keys are told apart by their bits, so all batches must have them in one width.
+                decimals if decimals.data_type().is_decimal() => {
+                    Ok(cast(decimals, &inputs[input].data_type)?)
+                }
+                other => Ok(other.clone()),
+            });
             let computed = |(place, &output): (usize, &usize)| {
                 batch.array(Location::Temporary(place), result_types[output], catalog)
             };
@@ -421,13 +479,13 @@ impl Run {
         let assigned =
             self.groups.assign(&batches.iter().map(arrays).collect::<Result<Vec<_>>>()?)?;
         for ((batch, groups), kept) in batches.iter_mut().zip(assigned).zip(kept) {
-            if self.pass == 0 && !short.is_empty() {
+            if self.pass == plan.schedule.first_grouped_pass && !short.is_empty() {
                 self.group_sizes.resize(self.groups.count, 0);
                 groups.iter().for_each(|&group| self.group_sizes[group as usize] += 1);
             }
             (batch.groups, batch.temporaries) = (Some(groups), kept);
         }
-        if self.pass > 0 && self.groups.count > known {
+        if self.pass > plan.schedule.first_grouped_pass && self.groups.count > known {
             return Err(Error::new(
                 ErrorKind::Data,
                 "the input changed between two passes over it",
@@ -437,7 +495,15 @@ impl Run {
     }
 
     /// Takes batches through the pass, and gives those that have come out of it.
-    fn advance(&mut self, mut batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {
+    fn advance(&mut self, batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {
+        let batches = self.run_pass(batches, last).map_err(|error| self.located(error))?;
+        if let (Some(prefilter), Some(batch)) = (&mut self.prefilter, batches.first()) {
+            prefilter.forget_before(batch.first_row);
+        }
+        Ok(batches)
+    }
+
+    fn run_pass(&mut self, mut batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {
         self.take_categories(&batches)?;
         let (plan, settings) = (self.plan.clone(), self.settings.clone());
         let (pass, is_final) = (self.current_pass(&plan), self.pass == plan.schedule.scans());
@@ -445,7 +511,8 @@ impl Run {
             batch.first_row = self.current.rows;
             self.current.rows += batch.len() as u64;
         }
-        let needs_groups = pass.needs_groups || self.picker.is_some() && plan.schedule.is_grouped();
+        let needs_groups =
+            pass.needs_groups || is_final && self.picker.is_some() && plan.schedule.is_grouped();
         if needs_groups && batches.iter().any(|batch| batch.groups.is_none()) {
             self.assign_groups(&mut batches)?;
         }
@@ -473,7 +540,8 @@ impl Run {
         let lanes = if is_final { Lanes::FinalRows } else { Lanes::Rows };
         let report = self.compute(&pass.last, lanes, is_final, &mut batches)?;
         note(&mut self.warnings, report.warnings);
-        self.current.failures.append(report.failures);
+        let first = report.failures.first.map(|error| self.located(error));
+        self.current.failures.append(Failures { first, ..report.failures });
         self.current.gathering.merge(context.isa, pass, report.folded);
         self.current.gathering.add(pass, &batches, self.partitions, self.groups.count)?;
         if last {
@@ -527,6 +595,6 @@ impl Run {
             let passes = filter.as_boolean().values();
             filter.nulls().map_or_else(|| passes.clone(), |valid| passes & valid.inner())
         });
-        Ok(Computed { arrays, keep })
+        Ok(Computed { arrays, keep, source_rows: batch.source_rows.clone() })
     }
 }

@@ -2,20 +2,20 @@
 
 use arrow::datatypes::TimeUnit;
 
+use super::lookups;
 use super::operands::{
-    Rule, all_decimals, all_floats, all_keys, all_numbers, as_integer, moved, positions,
-    throughout, whole_column,
+    Rule, all_decimals, all_floats, all_numbers, as_integer, moved, positions, throughout,
+    whole_column,
 };
 use crate::check::registry::Lower::{Scalar, Trees};
 use crate::check::registry::NumberFlow::{Computes, Moves};
 use crate::check::registry::{Family, entry};
-use crate::check::{Checker, OVERFLOW_HELP, Unification};
+use crate::check::{Checker, OVERFLOW_HELP};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
-use crate::kernels::groups::hashing;
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::order::{median, spans, windows};
 use crate::syntax::tree::Expr;
@@ -185,9 +185,10 @@ pub static ACROSS_ROWS: Family = Family {
         entry(
             "lookup",
             "key, keys, values[, default]",
-            "The value beside the first key that is equal, found by hashing.",
+            "The value beside the first key that is equal, found by hashing. Several keys go in \
+             brackets: `lookup((a, b), (t.a, t.b), t.v)`.",
             "lookup(4, x, s) => plum",
-            Trees(lookup),
+            Trees(lookups::exact),
         )
         .with_flow(Moves(&[2, 3])),
     ],
@@ -406,28 +407,5 @@ fn checked_total(
     let message = format!("{kind} overflow in {{here}}, with {{}}");
     c.lift(&[total, witness], &mut |c, args| {
         Ok(c.ir.fail_if_nulled(args[0], &args[1..], &message, OVERFLOW_HELP))
-    })
-}
-
-fn lookup(c: &mut Checker, args: &[Expr]) -> Result<Id> {
-    let (key, keys, values) =
-        (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
-    if c.ir.is_column_value(keys) && c.ir.ty(values).vector && c.ir.varies(values) {
-        return Err(c.mismatch(values, "a column of scalars").at(args[2].span));
-    }
-    let item = c.type_for(Unification::Key, &[key, keys]);
-    let keys = all_keys(c, keys, item).map_err(|error| error.at(args[1].span))?;
-    let (key, keys, values) = (
-        c.lift(&[key], &mut |c, key| c.as_key(key[0], item, true))?,
-        c.as_vector(keys)?,
-        c.as_vector(values)?,
-    );
-    let index = c.ir.apply(hashing::index(item.storage()), &[keys], ScalarType::Float.vector());
-    let default = args.get(3).map(|default| c.value(default)).transpose()?;
-    c.lift(&[key], &mut |c, key| {
-        let position =
-            c.ir.apply(hashing::find(item.storage()), &[index, keys, key[0]], ScalarType::Float);
-        let (found, absent) = (c.ir.index(values, position), c.ir.is_null(position));
-        default.map_or(Ok(found), |default| c.choose(absent, default, found))
     })
 }

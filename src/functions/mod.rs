@@ -15,6 +15,7 @@ mod dialects;
 mod effects;
 mod habits;
 mod logic;
+mod lookups;
 mod maths;
 mod membership;
 mod missing;

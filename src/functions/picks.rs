@@ -1,21 +1,21 @@
 //! Single values out of a column or a vector, gaps that are filled from both sides, and look-ups in
 //! order.
 
-use super::operands::{all_floats, all_keys, positions, whole_column};
+use super::lookups;
+use super::operands::{all_floats, positions, whole_column};
+use crate::check::Checker;
 use crate::check::registry::Lower::Trees;
 use crate::check::registry::NumberFlow::Moves;
 use crate::check::registry::{Family, entry};
-use crate::check::{Checker, Unification};
 use crate::error::Result;
-use crate::ir::graph::{FALSE, Id};
+use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::kernels::column::Storage;
 use crate::kernels::groups::reduce;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::order::{gaps, sorting};
 use crate::syntax::tree::Expr;
-use crate::types::hints::Content;
-use crate::types::{Meaning, ScalarType, Type};
+use crate::types::{ScalarType, Type};
 
 pub static PICKS: Family = Family {
     title: "Values by their place",
@@ -74,9 +74,9 @@ pub static PICKS: Family = Family {
             "lookup_asof",
             "key, keys, values",
             "The value beside the greatest of the keys that is not above `key`. Of equal keys, it \
-             is the last.",
+             is the last. Of several keys in brackets, all but the last must be equal.",
             "lookup_asof(3.5, x, s) => fig",
-            Trees(lookup_as_of),
+            Trees(lookups::as_of),
         )
         .with_flow(Moves(&[2])),
     ],
@@ -132,34 +132,4 @@ fn filled(c: &mut Checker, value: Id, kernel: &'static Kernel) -> Result<Id> {
 fn interpolate(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = whole_column(c, &args[0])?;
     all_floats(c, value).and_then(|value| filled(c, value, &gaps::INTERPOLATE))
-}
-
-fn lookup_as_of(c: &mut Checker, args: &[Expr]) -> Result<Id> {
-    let (key, keys, values) =
-        (c.value(&args[0])?, c.whole_value(&args[1])?, c.whole_value(&args[2])?);
-    let ordered = |c: &mut Checker, keys: Id| match c.ir.scalar_type(keys).meaning() {
-        _ if let Content::QuotedNumbers(_) = c.content(keys) => all_floats(c, keys),
-        Some(Meaning::Codes) => Ok(keys),
-        _ if matches!(c.ir.scalar_type(keys), ScalarType::Category(_)) => Ok(keys),
-        _ => c.in_order(keys, false, |_, keys| Ok(keys)),
-    };
-    let (key, keys) = (ordered(c, key)?, ordered(c, keys)?);
-    let item = c.type_for(Unification::Order, &[key, keys]);
-    let keys = all_keys(c, keys, item).map_err(|error| error.at(args[1].span))?;
-    let (keys, values) = (c.as_vector(keys)?, c.as_vector(values)?);
-    let order = c.ir.apply(
-        sorting::order(vec![(item.storage(), false)]),
-        &[keys],
-        ScalarType::Int.vector(),
-    );
-    let sorted = c.ir.rearranged(sorting::sort(item.storage()), &[keys, FALSE]);
-    c.lift(&[key], &mut |c, key| {
-        let key = c.as_key(key[0], item, false)?;
-        let place = c.ir.apply(
-            sorting::find_at_most(item.storage()),
-            &[sorted, order, key],
-            ScalarType::Float,
-        );
-        Ok(c.ir.index(values, place))
-    })
 }

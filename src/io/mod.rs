@@ -29,7 +29,7 @@ pub(crate) mod format;
 pub(crate) mod input;
 mod ipc;
 mod jsonl;
-mod many;
+pub(crate) mod many;
 pub(crate) mod options;
 pub(crate) mod output;
 mod parquet;

@@ -30,8 +30,8 @@ pub type Compute<'a, A, B> = dyn FnMut(Option<Vec<Result<A>>>) -> Result<Advance
 /// What computing gives.
 pub enum Advance<B> {
     Gives(Vec<B>),
-    /// The rest of the table is not needed.
-    Stops,
+    /// These are the last, and the rest of the table is not needed.
+    Ends(Vec<B>),
 }
 
 /// The first three stages.
@@ -241,11 +241,12 @@ impl<'a, T: Send, A: Send, B: Send, C: Send> Workers<'a, T, A, B, C> {
                 let step = compute(
                     chunk_stream.map(|chunk_stream| chunk_stream.into_iter().flatten().collect()),
                 );
+                let is_end = bytes.is_none() || matches!(step, Ok(Advance::Ends(_)));
                 self.end(scope, |state| match step {
-                    Ok(Advance::Gives(items)) if !state.is_computed => {
+                    Ok(Advance::Gives(items) | Advance::Ends(items)) if !state.is_computed => {
                         let share = bytes.unwrap_or(0) / items.len().max(1);
                         items.into_iter().for_each(|item| state.encoding.push(item, share));
-                        (state.compute, state.is_computed) = (Some(compute), bytes.is_none());
+                        (state.compute, state.is_computed) = (Some(compute), is_end);
                     }
                     other => {
                         state.is_computed = true;

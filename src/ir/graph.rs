@@ -110,6 +110,8 @@ impl Body {
 #[derive(Clone, PartialEq, Hash)]
 pub struct Windowed {
     pub keys: usize,
+    /// Its rows are those of another table, whose vectors its keys are.
+    pub is_of_table: bool,
     /// The nodes that its columns stand for, and its other values from outside.
     pub columns: Vec<Id>,
     pub others: Vec<Id>,
@@ -305,6 +307,10 @@ impl Node {
         self.op() == Some(&op.into())
     }
 
+    pub fn has_effects(&self) -> bool {
+        matches!(self.kind, Kind::Print) || self.op().is_some_and(|op| op.properties().has_effects)
+    }
+
     pub fn op(&self) -> Option<&Op> {
         if let Kind::Apply(op) = &self.kind { Some(op) } else { None }
     }
@@ -352,7 +358,7 @@ impl Graph {
     /// A copy to plan a window spec from, in which its columns are inputs after its keys, and its
     /// other values are parameters.
     pub fn seen_from(&self, windowed: &Windowed, inputs: Vec<Input>) -> Graph {
-        let mut nodes = self.nodes.clone();
+        let mut copy = Graph { inputs, ..self.copy() };
         let columns = windowed
             .columns
             .iter()
@@ -365,15 +371,20 @@ impl Graph {
                 .zip(0..)
                 .map(|(id, index)| (id, Kind::Parameter(index), Level::Table)),
         ) {
-            let node = &mut nodes[id.0 as usize];
+            let node = &mut copy.nodes[id.0 as usize];
             (node.kind, node.level, node.args) = (kind, level, Ids::new());
         }
+        copy
+    }
+
+    /// A copy to plan from. It is not for adding nodes.
+    pub fn copy(&self) -> Graph {
         Graph {
-            nodes,
+            nodes: self.nodes.clone(),
             shared: HashTable::new(),
             optimise: self.optimise,
             catalog: self.catalog.clone(),
-            inputs,
+            inputs: self.inputs.clone(),
             scratch: Vec::new(),
         }
     }

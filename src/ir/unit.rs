@@ -1,8 +1,9 @@
 //! Formulas as the checker hands them to the planner: a graph, and the nodes that matter in it.
 
 use super::graph::Input;
-use super::graph::{Graph, Id, Kind, Windowed};
+use super::graph::{Graph, Id, Windowed};
 use crate::error::Span;
+use crate::kernels::column::Storage;
 use crate::types::hints::Purpose;
 
 /// Whatever these do not reach is dead, and is never planned.
@@ -53,7 +54,28 @@ impl GroupKeys {
     }
 }
 
+/// A column that the output is sorted by.
+#[derive(Clone, Copy)]
+pub struct SortKey {
+    pub source: SortSource,
+    pub storage: Storage,
+    pub descends: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum SortSource {
+    /// A place among the outputs.
+    Result(usize),
+    /// In a summary, a place among the keys that are read.
+    GroupKey(usize),
+}
+
 impl Unit {
+    /// One that only says which rows to `keep`.
+    pub fn of_filter(graph: Graph, keep: Id, faults: Vec<Id>) -> Unit {
+        let (keys, outputs, actions, short) = Default::default();
+        Unit { graph, keys, outputs, filter: Some(keep), faults, actions, short }
+    }
     /// What the node `id` stands for, with its keys and its columns as the inputs.
     pub fn of_windowed(graph: &Graph, id: Id, windowed: &Windowed) -> Unit {
         let input = |(column, &held): (usize, &Id)| Input {
@@ -84,10 +106,7 @@ impl Unit {
     }
     /// Whether it prints, or calls a function that does more than give a value.
     pub fn has_effects(&self) -> bool {
-        self.graph.ids().map(|id| &self.graph[id]).any(|node| {
-            matches!(node.kind, Kind::Print)
-                || node.op().is_some_and(|op| op.properties().has_effects)
-        })
+        self.graph.ids().any(|id| self.graph[id].has_effects())
     }
 
     /// Whether any result depends on other rows than its own.

@@ -19,7 +19,7 @@ use crate::io::cells::Typing;
 use crate::io::fault::Notes;
 use crate::io::input::block::BatchSize;
 use crate::io::input::reader::Conventions;
-use crate::io::output::batch::{self, OutputBatch, Taker};
+use crate::io::output::batch::{self, Taker};
 use crate::io::output::preview::Previewer;
 use crate::io::output::writer::Layout;
 use crate::io::{Destination, Format, Preview, Reader, WriteOptions};
@@ -39,10 +39,11 @@ pub struct Job {
     table_notes: Vec<(String, Notes)>,
 }
 
-/// A run that has begun, and for a summary has ended.
+/// A run that has begun, and for a summary or a sort has ended.
 struct Started {
     driver: Driver,
-    summary: Option<OutputBatch>,
+    /// Whether the driver has all of the output already.
+    is_computed: bool,
 }
 
 impl Job {
@@ -57,7 +58,11 @@ impl Job {
         }
         compiler.options.workbook = input.workbook.clone();
         if input.is_blank() {
-            compiler = compiler.by([""; 0]).order_by([""; 0]).unknown_names(|_| Some(Value::Null));
+            compiler = compiler
+                .by([""; 0])
+                .order_by([""; 0])
+                .sort([""; 0])
+                .unknown_names(|_| Some(Value::Null));
         }
         let reporter = Reporter::new(input.source.meter.clone());
         let formulas = formulas.into_iter().map(Into::into).collect();
@@ -119,8 +124,8 @@ impl Job {
         self
     }
 
-    /// Gives a column another name in the output. Formulas, [`select`](Self::select) and
-    /// [`drop`](Self::drop) know it by the old one.
+    /// Gives a column another name in the output. Formulas know it by the old one, and
+    /// [`select`](Self::select), [`drop`](Self::drop) and the sort by either.
     #[must_use]
     pub fn rename(mut self, old: impl Into<String>, new: impl Into<String>) -> Job {
         if !self.reader.is_blank() {
@@ -138,9 +143,13 @@ impl Job {
 
     /// Compiles the formulas against the table, without running them.
     pub fn plan(&mut self) -> Result<Plan> {
+        Ok(self.noted_draft()?.plan)
+    }
+
+    pub(super) fn noted_draft(&mut self) -> Result<Draft> {
         let draft = self.settled_draft(OutputForm::default(), Recall::Never)?;
         self.reader.columns.typing().inspect(|typing| note_readings(&draft, typing));
-        Ok(draft.plan)
+        Ok(draft)
     }
 
     /// Runs, and writes the table. Without a format in `options` or in the file's extension, it has
@@ -154,8 +163,10 @@ impl Job {
         let recall = if destination.is_stream() { Recall::Never } else { Recall::UntilDone };
         self.attempt(form, recall, &|| destination.is_untouched(), |job, draft| {
             let started = job.start(draft)?;
-            let copies_columns =
-                format == Format::Parquet && !draft.is_summary && job.reader.is_copyable();
+            let copies_columns = format == Format::Parquet
+                && !draft.is_summary
+                && draft.plan.shape.steps.sort.is_empty()
+                && job.reader.is_copyable();
             let model = metadata::describe(
                 &job.reader,
                 &draft.columns,
@@ -170,7 +181,11 @@ impl Job {
                 ..layout
             };
             let mut sink = layout.open(&destination, options)?;
-            let passed = if copies_columns { Vec::new() } else { draft.passed() };
+            let passed = if copies_columns && !draft.plan.shape.steps.distinct {
+                Vec::new()
+            } else {
+                draft.passed()
+            };
             let batches = match format {
                 Format::Arrow | Format::ArrowStream => BatchSize::Large,
                 _ => BatchSize::Small,
@@ -247,36 +262,40 @@ impl Job {
     /// Whether each row of the input stays where it is.
     fn keeps_rows(&self, draft: &Draft) -> bool {
         !draft.is_summary
-            && self.spec.compiler.options.filter.is_none()
+            && self.spec.flag_on_rows().is_none()
             && self.reader.skip_footer.unwrap_or(0) == 0
     }
 
-    /// A summary is computed before its output is opened.
+    /// A summary or a sort is computed before its output is opened.
     fn start(&mut self, draft: &Draft) -> Result<Started> {
         if self.spec.form.mixes_kinds {
             shape::note_lost_types(&draft.columns, &self.reader);
         }
         let mut driver = Driver::new(&self.spec, draft, &mut self.reader)?;
-        if !draft.is_summary {
-            return Ok(Started { driver, summary: None });
+        let is_computed = draft.is_summary || driver.sorts();
+        if is_computed {
+            let outcome = match draft.is_summary {
+                true => driver.summarise(&self.reader, &mut self.reporter),
+                false => driver.drain(&self.reader, &mut self.reporter, draft.passed()),
+            };
+            self.take_findings(draft, &mut driver);
+            outcome?;
         }
-        let summary = driver.summary(&self.reader, &mut self.reporter);
-        self.take_findings(draft, &mut driver);
-        Ok(Started { driver, summary: Some(summary?) })
+        Ok(Started { driver, is_computed })
     }
 
     /// `gives_totals` says whether the output needs the totals of a workbook's table as a row.
     fn run(
         &mut self,
         draft: &Draft,
-        Started { mut driver, summary }: Started,
+        Started { mut driver, is_computed }: Started,
         passed: Vec<usize>,
         batches: BatchSize,
         gives_totals: bool,
         take: Taker,
     ) -> Result<()> {
-        if let Some(output) = summary {
-            return batch::give(vec![output], take);
+        if is_computed {
+            return driver.give_held(take);
         }
         let outcome = driver.rows(&self.reader, &mut self.reporter, passed, batches, take);
         self.take_findings(draft, &mut driver);

@@ -35,8 +35,7 @@ impl Delivery {
         let replaces_input = path.is_some_and(|path| reader.source.is_at(path));
         let keeps_workbook = options.keep_workbook || replaces_input && input == Format::Xlsx;
         if keeps_workbook {
-            let filter = spec.compiler.options.filter.as_ref().map(|_| "--where");
-            workbook::check_keepable(reader, filter.or(spec.selection.flag()))?;
+            workbook::check_keepable(reader, spec.flag_on_rows().or(spec.selection.flag()))?;
         }
         let is_named_as_input = |path: &Path| {
             keeps_workbook && format::extension(path) == "xlsm" && options.format.is_none()

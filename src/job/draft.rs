@@ -63,12 +63,27 @@ impl JobSpec {
         compiler.options.hints = table.typing().map(Typing::all_hints).unwrap_or_default();
         compiler.options.shown_decimals = self.form.decimals.filter(|_| self.form.is_text);
         compiler.options.spills.measures = true;
+        compiler.options.only = self.selection.only_results;
+        compiler.options.sort.iter_mut().for_each(|key| *key = self.selection.with_old_name(key));
         compiler
     }
 
-    /// The formulas and the filter.
+    /// The formulas and the conditions.
     pub fn texts(&self) -> impl Iterator<Item = &str> {
-        self.formulas.iter().chain(&self.compiler.options.filter).map(String::as_str)
+        self.formulas.iter().chain(self.compiler.options.conditions()).map(String::as_str)
+    }
+
+    /// The flag that drops or moves rows, if any does.
+    pub fn flag_on_rows(&self) -> Option<&'static str> {
+        let options = &self.compiler.options;
+        let flags = [
+            ("--prefilter", options.prefilter.is_some()),
+            ("--where", options.filter.is_some()),
+            ("--distinct", options.distinct),
+            ("--sort", !options.sort.is_empty()),
+            ("--limit", options.limit.is_some()),
+        ];
+        flags.into_iter().find(|flag| flag.1).map(|flag| flag.0)
     }
 
     pub fn is_all_in(&self, dialect: Dialect) -> bool {
@@ -82,10 +97,11 @@ impl JobSpec {
             .texts()
             .flat_map(|text| syntax::names(text, options.dialect.of(text)))
             .map(|name| name.0);
-        let in_flags = [&options.by, &options.order_by, &selection.names, &selection.dropped]
-            .into_iter()
-            .flatten()
-            .cloned();
+        let in_flags =
+            [&options.by, &options.order_by, &options.sort, &selection.names, &selection.dropped]
+                .into_iter()
+                .flatten()
+                .map(|name| name.trim_start_matches('-').to_owned());
         let in_brackets = self
             .texts()
             .any(|text| text.contains(&format!("{column}]")) || text.contains("columns("));
@@ -96,9 +112,14 @@ impl JobSpec {
 
     pub fn draft(&self, table: &Columns) -> Result<Draft> {
         let (mut compiler, schema) = (self.compiler(table), table.schema());
+        let picks = !(self.selection.names.is_empty() && self.selection.dropped.is_empty());
+        if self.selection.only_results && picks {
+            // Only the formulas can tell which results there are.
+            let unsorted = compiler.clone().sort([""; 0]).compile_all(&self.formulas, &schema)?;
+            compiler.options.unwritten = self.selection.unwritten(&unsorted, &schema);
+        }
         let plan = compiler.compile_all(&self.formulas, &schema)?;
-        let needed = plan.schedule().needed_inputs(&plan.schedule().passes);
-        let readings = plan.inputs().iter().zip(needed).map(|(input, is_needed)| {
+        let readings = plan.inputs().iter().zip(plan.needed_inputs()).map(|(input, is_needed)| {
             let reading = |typing: &Typing| {
                 typing.reading(input.column, input.data_type.clone(), input.purpose)
             };
@@ -108,12 +129,7 @@ impl JobSpec {
         if plan.shape.measures_width {
             return Ok(Draft { plan, readings, columns: Vec::new(), is_summary: false });
         }
-        // The filter has no say in whether the output is a summary.
-        let mut reduces_unfiltered = || {
-            compiler.options.filter.take().is_some()
-                && compiler.compile_all(&self.formulas, &schema).is_ok_and(|plan| plan.reduces())
-        };
-        let is_summary = self.selection.only_results && (plan.reduces() || reduces_unfiltered());
+        let is_summary = self.selection.only_results && plan.reduces();
         let columns = self.selection.columns(&plan, &schema, is_summary, self.form.decimals)?;
         let typed = |column: OutputColumn| match (&column.content, table.typing()) {
             (&ColumnSource::Input(index), Some(typing))

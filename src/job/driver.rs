@@ -14,32 +14,51 @@ use crate::io::output::batch::{Opened, OutputBatch, Taker};
 use crate::io::pipeline::{Advance, Pipeline};
 use crate::syntax::Dialect;
 use arrow::array::new_null_array;
+use rayon::prelude::*;
 
+use super::ordering::OutputOrdering;
 use super::progress::Reporter;
+use super::skipping;
+use crate::io::output::batch;
 
 pub struct Driver {
     plan: Plan,
     run: Run,
     feed: Feed,
     count: usize,
+    is_summary: bool,
     /// The first row that `--on-error null` let pass, located while its block was still at hand.
     first_skipped: Option<Error>,
+
+    ordering: OutputOrdering,
+    summary: Option<OutputBatch>,
 }
 
 impl Driver {
     pub fn new(spec: &JobSpec, draft: &Draft, reader: &mut Reader) -> Result<Driver> {
         let plan = draft.plan.clone();
-        let gives_rows = !(draft.is_summary && plan.is_summary());
+        let gives_rows = !(draft.is_summary && plan.schedule().summary.is_some());
         let count = plan.schedule().scans() + usize::from(gives_rows);
         let audit = reader.columns.typing().map(|typing| Audit::new(spec, draft, typing));
         // A spreadsheet formula in a workbook knows its ranges, and means the rows that they hold.
         let is_addressed = reader.workbook.is_some() && spec.is_all_in(Dialect::Sheet);
         let guard = || TotalsGuard::new(plan.shape.goes_across_rows && !is_addressed, reader);
-        let feed = Feed::new(draft, audit, reader.skip_footer.is_none().then(guard));
+        let filter = skipping::row_filter(spec, &plan, reader);
+        let feed = Feed::new(draft, audit, reader.skip_footer.is_none().then(guard), filter);
         if count > 1 {
             reader.source.make_repeatable()?;
         }
-        Ok(Driver { run: plan.start()?, plan, feed, count, first_skipped: None })
+        let ordering = OutputOrdering::new(draft);
+        Ok(Driver {
+            run: plan.start()?,
+            plan,
+            feed,
+            count,
+            is_summary: draft.is_summary,
+            first_skipped: None,
+            ordering,
+            summary: None,
+        })
     }
 
     /// For a table of cells.
@@ -47,27 +66,50 @@ impl Driver {
         self.feed.audit.as_ref()
     }
 
-    /// One row for each group. The keys stand where their columns do in the input.
-    pub fn summary(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<OutputBatch> {
-        if self.plan.is_summary() {
+    pub fn sorts(&self) -> bool {
+        self.ordering.sorts()
+    }
+
+    /// Gives `take` the summary, or the rows that have been sorted.
+    pub fn give_held(&mut self, take: Taker) -> Result<()> {
+        match self.summary.take() {
+            Some(summary) => batch::give(vec![summary], take),
+            None => self.ordering.give_sorted(take),
+        }
+    }
+
+    /// Runs all passes, and gives no row.
+    pub fn drain(
+        &mut self,
+        reader: &Reader,
+        reporter: &mut Reporter,
+        passed: Vec<usize>,
+    ) -> Result<()> {
+        let take: Taker = &mut |outputs| outputs.deliver(&|_| Ok(()), &mut |_| Ok(()));
+        self.rows(reader, reporter, passed, BatchSize::Small, take)
+    }
+
+    /// Computes one row for each group. The keys stand where their columns do in the input.
+    pub fn summarise(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
+        if self.plan.schedule().summary.is_some() {
             self.scan(reader, reporter)?;
         } else {
             // Only the rows can tell which groups the filter keeps.
             self.run.pick_groups();
-            self.rows(reader, reporter, Vec::new(), BatchSize::Small, &mut |outputs| {
-                outputs.deliver(&|_| Ok(()), &mut |_| Ok(()))
-            })?;
+            self.drain(reader, reporter, Vec::new())?;
         }
         let Summary { keys, computed } =
             self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
         let len = computed.arrays.iter().chain(&keys).next().map_or(0, |array| array.len());
         let mut columns = vec![None; reader.schema().fields().len()];
-        self.plan.keys().zip(keys).for_each(|(input, key)| columns[input.column] = Some(key));
-        Ok(OutputBatch {
-            block: Block::of_arrays(len, columns),
-            results: computed.arrays,
-            keep: computed.keep,
-        })
+        self.plan
+            .keys()
+            .zip(&keys)
+            .for_each(|(input, key)| columns[input.column] = Some(key.clone()));
+        let (block, results) = (Block::of_arrays(len, columns), computed.arrays);
+        self.summary =
+            self.ordering.admit(OutputBatch { block, results, keep: computed.keep }, &keys)?;
+        Ok(())
     }
 
     /// Gives every row to `take`, with the columns that are `passed` to the output.
@@ -84,10 +126,25 @@ impl Driver {
         let parse = self.feed.parser();
         let mut compute = |blocks: Option<Vec<_>>| {
             let is_end = blocks.is_none();
-            let computed =
-                self.compute(blocks, reader).map_err(|error| self.feed.locate(error, reader))?;
+            let mut outputs = Vec::new();
+            // Block by block, a limit ends the run at the same place for any number of threads.
+            let rounds = match blocks {
+                Some(blocks) if self.plan.shape.steps.limit.is_some() => {
+                    blocks.into_iter().map(|block| Some(vec![block])).collect()
+                }
+                all => vec![all],
+            };
+            for blocks in rounds {
+                let computed = self
+                    .compute(blocks, reader)
+                    .map_err(|error| self.feed.locate(error, reader))?;
+                outputs.extend(self.outputs(computed, reader)?);
+                if self.ordering.is_full() {
+                    return Ok(Advance::Ends(outputs));
+                }
+            }
             reporter.report(self.count, self.count, self.feed.rows_fed, is_end);
-            Ok(Advance::Gives(self.outputs(computed, reader)))
+            Ok(Advance::Gives(outputs))
         };
         take(Pipeline { read: &mut chunk_stream, open: &parse, compute: &mut compute })
     }
@@ -130,10 +187,16 @@ impl Driver {
         mut columns: Vec<usize>,
         batches: BatchSize,
     ) -> Result<ChunkStream> {
-        columns.extend(self.feed.begin(&self.plan, pass));
+        columns.sort_unstable();
+        let mut as_stored = Vec::from_iter(self.feed.begin(&self.plan, pass));
+        as_stored.sort_unstable();
+        as_stored.dedup();
+        as_stored.retain(|column| columns.binary_search(column).is_err());
+        columns.extend(&as_stored);
         columns.sort_unstable();
         columns.dedup();
-        reader.chunk_stream(&Request { columns, batches, ..Request::default() })
+        self.feed.request = Request { columns, batches, as_stored, ..self.feed.request.clone() };
+        reader.chunk_stream(&self.feed.request)
     }
 
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
@@ -147,6 +210,7 @@ impl Driver {
                     let (rows, fault) = self.feed.admit(blocks, reader);
                     self.run
                         .scan(rows)
+                        .and_then(|()| self.feed.check_totals(&self.run))
                         .and(fault)
                         .map_err(|error| self.feed.locate(error, reader))?;
                     self.locate_skipped(reader);
@@ -169,15 +233,22 @@ impl Driver {
         let Some(blocks) = blocks else { return self.feed.end().and_then(|()| self.run.finish()) };
         let (rows, fault) = self.feed.admit(blocks, reader);
         let computed = self.run.push(rows)?;
+        self.feed.check_totals(&self.run)?;
         fault.map(|()| computed)
     }
 
-    fn outputs(&mut self, computed: Vec<Computed>, reader: &Reader) -> Vec<OutputBatch> {
+    fn outputs(&mut self, computed: Vec<Computed>, reader: &Reader) -> Result<Vec<OutputBatch>> {
         self.locate_skipped(reader);
-        let output = |Computed { arrays, keep }| {
-            Some(OutputBatch { block: self.feed.release()?, results: arrays, keep })
-        };
-        computed.into_iter().map_while(output).collect()
+        let computed: Vec<_> =
+            computed.into_par_iter().map(Computed::expanded).collect::<Result<_>>()?;
+        let mut outputs = Vec::with_capacity(computed.len());
+        for Computed { arrays: results, keep, .. } in computed {
+            // The rows of a summary come only after all of these.
+            if let Some(block) = self.feed.release().filter(|_| !self.is_summary) {
+                outputs.extend(self.ordering.admit(OutputBatch { block, results, keep }, &[])?);
+            }
+        }
+        Ok(outputs)
     }
 
     fn locate_skipped(&mut self, reader: &Reader) {

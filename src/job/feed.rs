@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 
 use arrow::array::new_empty_array;
 use arrow::datatypes::DataType;
+use std::sync::Arc;
 
 use super::audit::Audit;
 use super::draft::Draft;
@@ -13,10 +14,12 @@ use super::watchlist::Watchlist;
 use crate::api::plan::Plan;
 use crate::error::{Error, Result};
 use crate::exec::Rows;
+use crate::exec::Run;
 use crate::io::Reader;
 use crate::io::cells::{Parsed, Reading};
 use crate::io::input::block::{Block, Request};
 use crate::io::input::reader::Columns;
+use crate::io::input::skipping::RowFilter;
 use crate::io::output::batch::Opened;
 
 /// Where one of a plan's inputs comes from.
@@ -47,6 +50,8 @@ pub struct Feed {
     /// What this pass profiles. Only the first does.
     watchlist: Watchlist,
     totals: Option<TotalsGuard>,
+    /// What the pass asks of the reader.
+    pub request: Request,
     /// The blocks that the plan has been given and may yet have to answer for.
     held: VecDeque<Block>,
     first_held_row: u64,
@@ -54,7 +59,12 @@ pub struct Feed {
 }
 
 impl Feed {
-    pub fn new(draft: &Draft, audit: Option<Audit>, totals: Option<TotalsGuard>) -> Feed {
+    pub fn new(
+        draft: &Draft,
+        audit: Option<Audit>,
+        totals: Option<TotalsGuard>,
+        filter: Option<Arc<dyn RowFilter>>,
+    ) -> Feed {
         let inlets = draft.plan.inputs().iter().zip(&draft.readings).map(|(input, reading)| {
             Inlet { column: input.column, reading: reading.clone(), is_needed: false }
         });
@@ -63,6 +73,7 @@ impl Feed {
             audit,
             watchlist: Watchlist::default(),
             totals,
+            request: Request { filter, ..Request::default() },
             held: VecDeque::new(),
             first_held_row: 0,
             rows_fed: 0,
@@ -74,7 +85,7 @@ impl Feed {
         (self.held, self.first_held_row, self.rows_fed) = (VecDeque::new(), 0, 0);
         self.inlets
             .iter_mut()
-            .zip(plan.schedule().needed_inputs(&plan.schedule().passes[pass..=pass]))
+            .zip(plan.executable.needed_inputs(&plan.schedule().passes[pass..=pass]))
             .for_each(|(inlet, needed)| inlet.is_needed = needed);
         let audit = self.audit.as_ref().filter(|_| pass == 0);
         self.watchlist = audit.map(|audit| audit.watchlist.clone()).unwrap_or_default();
@@ -139,8 +150,13 @@ impl Feed {
                 (std::mem::take(&mut opened.profiles), self.rows_fed + grid.len() as u64);
             audit.admit(grid, profiles, end, reader)?;
         }
-        self.totals.iter_mut().try_for_each(|totals| totals.admit(&opened.block))?;
+        self.totals.iter_mut().for_each(|totals| totals.admit(&opened.block, self.rows_fed));
         Ok(opened)
+    }
+
+    /// After `run` has been given the blocks that were admitted.
+    pub fn check_totals(&mut self, run: &Run) -> Result<()> {
+        self.totals.iter_mut().try_for_each(|totals| totals.settle(|row| run.has_taken(row)))
     }
 
     /// After the last block of a pass.
@@ -151,7 +167,11 @@ impl Feed {
     /// Adds the line to a row error, and the cell if it could not be read.
     pub fn locate(&self, error: Error, reader: &Reader) -> Error {
         let (Some(row), input) = (error.row(), error.0.unreadable_input) else { return error };
-        if input.is_none() && matches!(reader.columns, Columns::Typed(_)) && !reader.is_joined {
+        if input.is_none()
+            && matches!(reader.columns, Columns::Typed(_))
+            && !reader.is_joined
+            && self.request.filter.is_none()
+        {
             return error;
         }
         if let Some((block, row)) =
@@ -159,8 +179,8 @@ impl Feed {
         {
             return self.describe(error, block, row);
         }
-        let columns = Vec::from_iter(input.map(|input| self.inlets[input].column));
-        let request = Request { columns, ..Request::default() };
+        // The same request has the reader skip the same rows.
+        let request = self.request.clone();
         let chunk_stream =
             reader.source.is_repeatable().then(|| reader.chunk_stream(&request).ok()).flatten();
         match find(
@@ -179,6 +199,9 @@ impl Feed {
                 return with_cause(error, reading.unreadable(grid, row));
             }
             (Block::Grid(grid), _) => error.0.line = Some(grid.line(row)),
+            (Block::Arrays { selected: Some(selected), .. }, _) => {
+                return error.in_row(selected.row(row));
+            }
             (Block::Arrays { .. }, _) => {}
         }
         error

@@ -11,6 +11,7 @@ use arrow::datatypes::Float64Type;
 use super::Job;
 use super::draft::{Draft, OutputForm};
 use super::driver::Driver;
+use super::skipping;
 use super::watchlist::Watchlist;
 use crate::error::{ErrorKind, Result};
 use crate::io::fault;
@@ -54,8 +55,7 @@ impl Job {
         let start = Some(Instant::now());
         let compiler = &mut self.spec.compiler;
         (compiler.options.start, compiler.settings.start, self.spec.form) = (start, start, form);
-        self.reader.add_members(&self.spec.compiler.dotted_names(&self.spec.formulas))?;
-        let mut draft = self.clear_draft()?;
+        let mut draft = self.draft_on_needed_files()?;
         // Each result whose width only the data tells takes a pass.
         while draft.plan.shape.measures_width {
             let measuring = self.surveyed(&draft)?;
@@ -67,9 +67,11 @@ impl Job {
         let Some(typing) = self.reader.columns.typing() else { return Ok(draft) };
         let is_nested = draft.conversions().any(|reading| typing.needs_nested_type(reading.column));
         // The first pass of several ends before any row is written.
-        let can_recall =
-            (recall == Recall::UntilDone || draft.is_summary || draft.plan.passes() > 1)
-                && !draft.plan.shape.has_effects;
+        let can_recall = (recall == Recall::UntilDone
+            || draft.is_summary
+            || !draft.plan.shape.steps.sort.is_empty()
+            || draft.plan.passes() > 1)
+            && !draft.plan.shape.has_effects;
         let has_totals =
             matches!(&self.reader.conventions, Conventions::Sheet(area) if area.totals.is_some());
         if is_nested || draft.is_fragile(typing) && (!can_recall || has_totals) {
@@ -79,6 +81,34 @@ impl Job {
             self.reader.source.make_repeatable()?;
         }
         Ok(draft)
+    }
+
+    /// Of a partitioned table, opens only the files that the job's filters let pass.
+    fn draft_on_needed_files(&mut self) -> Result<Draft> {
+        let draft_on = |job: &mut Job, files| {
+            job.reader.choose_files(files)?;
+            job.reader.add_members(&job.spec.compiler.dotted_names(&job.spec.formulas))?;
+            job.clear_draft()
+        };
+        let may_skip = self.reader.listing.is_some() && self.spec.flag_on_rows().is_some();
+        let first = may_skip.then(|| self.spec.draft(&self.reader.columns).ok()).flatten();
+        if let Some((files, conjuncts)) =
+            first.and_then(|first| skipping::files_to_read(&self.spec, &first.plan, &self.reader))
+        {
+            // With the columns of these files, a name in the filter might mean something else.
+            match draft_on(self, Some(files)) {
+                Ok(draft)
+                    if conjuncts
+                        .iter()
+                        .all(|used| skipping::skippable(&draft.plan).any(|own| own == used)) =>
+                {
+                    return Ok(draft);
+                }
+                Err(error) if error.kind() == ErrorKind::Data => return Err(error),
+                _ => {}
+            }
+        }
+        draft_on(self, None)
     }
 
     /// Reads on where the sample leaves open what a column of the job is.

@@ -24,11 +24,10 @@ pub struct Selection {
 }
 
 /// The columns that a name or a pattern stands for. A column of that very name wins.
-fn find_all(columns: &[OutputColumn], wanted: &str) -> Result<Vec<usize>> {
-    let names: Vec<&str> = columns.iter().map(|column| column.field.name().as_str()).collect();
-    match find_column(&names, wanted) {
+fn find_all(names: &[&str], wanted: &str) -> Result<Vec<usize>> {
+    match find_column(names, wanted) {
         Err(_) if wanted.contains(['*', '?']) => {
-            crate::names::matching(wanted, &names).map_err(fault::argument)
+            crate::names::matching(wanted, names).map_err(fault::argument)
         }
         found => Ok(vec![found?]),
     }
@@ -46,26 +45,51 @@ impl Selection {
         flags.into_iter().find(|flag| flag.1).map(|flag| flag.0)
     }
 
-    /// Everything goes by the names that the columns had before any is renamed.
+    /// `name` or `-name`, with the old name in place of a new one.
+    pub fn with_old_name(&self, key: &str) -> String {
+        let name = key.strip_prefix('-').unwrap_or(key);
+        let is_old = self.renamed.iter().any(|(old, _)| old == name);
+        match self.renamed.iter().find(|(_, new)| new == name && !is_old) {
+            Some((old, _)) => [&key[..key.len() - name.len()], old].concat(),
+            None => key.to_owned(),
+        }
+    }
+
+    /// The results that would not be written in a summary. None if it names a column that a summary
+    /// would not have.
+    pub fn unwritten(&self, plan: &Plan, input: &Schema) -> Vec<String> {
+        let Ok(columns) = self.columns(plan, input, true, None) else { return Vec::new() };
+        let mut names = Vec::from_iter(plan.columns_assigned().into_iter().map(Some));
+        for column in columns {
+            if let ColumnSource::Result(place) | ColumnSource::Mixed(place) = column.content {
+                names[place] = None;
+            }
+        }
+        names.into_iter().flatten().map(str::to_owned).collect()
+    }
+
+    /// A column is known by its old name, and by its new one where no other column has that.
     fn pick(&self, mut columns: Vec<OutputColumn>) -> Result<Vec<OutputColumn>> {
+        let names: Vec<&str> = columns.iter().map(|column| column.field.name().as_str()).collect();
+        let renamed = self.renamed.iter().map(|(old, new)| Ok((find_column(&names, old)?, new)));
+        let renamed = renamed.collect::<Result<Vec<_>>>()?;
+        let mut new_names = names.clone();
+        renamed.iter().for_each(|&(index, new)| new_names[index] = new);
+        let find = |name: &str| {
+            find_all(&names, name).or_else(|error| find_all(&new_names, name).map_err(|_| error))
+        };
         let mut kept = Vec::from_iter((0..columns.len()).filter(|_| self.names.is_empty()));
+        let mut is_kept = vec![self.names.is_empty(); columns.len()];
         for name in &self.names {
-            let found = find_all(&columns, name)?;
             let is_pattern = name.contains(['*', '?']);
-            let fresh: Vec<usize> =
-                found.into_iter().filter(|index| !is_pattern || !kept.contains(index)).collect();
-            kept.extend(fresh);
+            let is_fresh =
+                |&index: &usize| !std::mem::replace(&mut is_kept[index], true) || !is_pattern;
+            kept.extend(find(name)?.into_iter().filter(is_fresh));
         }
         for name in &self.dropped {
-            let found = find_all(&columns, name)?;
-            kept.retain(|index| !found.contains(index));
+            find(name)?.into_iter().for_each(|index| is_kept[index] = false);
         }
-        let names: Vec<&str> = columns.iter().map(|column| column.field.name().as_str()).collect();
-        let renamed = self
-            .renamed
-            .iter()
-            .map(|(old, new)| Ok((find_column(&names, old)?, new)))
-            .collect::<Result<Vec<_>>>()?;
+        kept.retain(|&index| is_kept[index]);
         for &(index, new) in &renamed {
             Arc::make_mut(&mut columns[index].field).set_name(new);
             columns[index].is_renamed = true;

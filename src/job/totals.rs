@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::io::Reader;
 use crate::io::fault::{self, Notes};
 use crate::io::input::block::Block;
@@ -17,8 +17,18 @@ pub struct TotalsGuard {
     pub label_columns: usize,
     /// The file of the last row so far.
     file: Option<Arc<str>>,
-    /// If that row is labelled as totals: its label, and in a file of text, its line.
-    totals: Option<(String, Option<u64>)>,
+    /// That row, if it is labelled as totals, and such rows that have ended their files.
+    last: Option<TotalsRow>,
+    ended: Vec<TotalsRow>,
+}
+
+struct TotalsRow {
+    label: String,
+    file: Option<Arc<str>>,
+    /// In a file of text.
+    line: Option<u64>,
+    /// Its place among the rows of the pass, until it is known that no filter drops it.
+    unsettled: Option<u64>,
 }
 
 impl TotalsGuard {
@@ -33,40 +43,51 @@ impl TotalsGuard {
             notes: reader.notes.clone(),
             label_columns: if is_needed { label_columns } else { 0 },
             file: None,
-            totals: None,
+            last: None,
+            ended: Vec::new(),
         }
     }
 
-    pub fn admit(&mut self, block: &Block) -> Result<()> {
+    /// Takes the block that starts at this row of the pass.
+    pub fn admit(&mut self, block: &Block, first_row: u64) {
         if block.file() != self.file.as_ref() {
-            self.end()?;
+            self.ended.extend(self.last.take());
         }
         if let Some(LastRow { row, totals_label }) = LastRow::of(block, self.label_columns) {
-            let line = || if let Block::Grid(grid) = block { Some(grid.line(row)) } else { None };
             self.file = block.file().cloned();
-            self.totals = totals_label.map(|label| (label, line()));
+            self.last = totals_label.map(|label| TotalsRow {
+                label,
+                file: self.file.clone(),
+                line: if let Block::Grid(grid) = block { Some(grid.line(row)) } else { None },
+                unsettled: Some(first_row + row as u64),
+            });
         }
-        Ok(())
     }
 
-    /// At the end of a file.
+    /// `is_taken` tells which of the rows that were admitted last have reached the formulas.
+    pub fn settle(&mut self, is_taken: impl Fn(u64) -> bool) -> Result<()> {
+        let is_dropped =
+            |row: &mut TotalsRow| row.unsettled.take().is_some_and(|row| !is_taken(row));
+        self.last.take_if(is_dropped);
+        self.ended.retain_mut(|row| !is_dropped(row));
+        std::mem::take(&mut self.ended).into_iter().try_for_each(|row| self.report(row))
+    }
+
+    /// At the end of the table.
     pub fn end(&mut self) -> Result<()> {
-        match self.totals.take() {
-            Some((label, line)) if self.refuses => Err(self.refusal(&label, line)),
-            Some((label, _)) => {
-                self.notes.add(format!("the row labelled {label} is read as data, like any other"));
-                Ok(())
-            }
-            None => Ok(()),
-        }
+        self.last.take().map_or(Ok(()), |row| self.report(row))
     }
 
-    fn refusal(&self, label: &str, line: Option<u64>) -> Error {
+    fn report(&self, TotalsRow { label, file, line, .. }: TotalsRow) -> Result<()> {
+        if !self.refuses {
+            self.notes.add(format!("the row labelled {label} is read as data, like any other"));
+            return Ok(());
+        }
         let mut error = fault::data(format!(
             "the last row is labelled {label}, and a formula that goes across rows would count its totals again"
         ));
         error.0.line = line;
         let help = "drop it with --skip-footer 1, or say that it is data with --skip-footer 0";
-        error.with_help(help).in_file(self.file.as_ref())
+        Err(error.with_help(help).in_file(file.as_ref()))
     }
 }

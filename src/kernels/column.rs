@@ -304,6 +304,13 @@ impl Column {
         )
     }
 
+    /// With a heap that holds only its own values.
+    pub fn compacted(&self) -> Column {
+        let mut built = ColumnBuilder::with_capacity(self.len());
+        (0..self.len()).for_each(|row| built.push_from(self.get(row), &self.heap));
+        built.finish().frozen()
+    }
+
     pub fn slice(&self, range: Range<usize>) -> Column {
         let valid = self.valid.slice(range.clone());
         let words = match &self.words {

@@ -22,6 +22,7 @@ pub mod opaque;
 pub mod order;
 #[cfg(feature = "io")]
 pub mod picking;
+pub mod selection;
 pub mod text;
 pub mod tile;
 pub mod time;

@@ -1,11 +1,11 @@
 //! What a plan needs of other rows, which decides how a table may be divided.
 
-use super::passes::{Compute, Given, Location, Pass, Schedule};
+use super::passes::{Compute, Given, Location, Pass, Schedule, Step};
 use super::program::Action;
 
 /// What a plan's results need beyond their own row. Where several hold, it is the last of them.
 /// With [groups](crate::Compiler::by), it is what they need of their group.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Dependence {
     /// Nothing, so any part of the table can be evaluated alone.
@@ -44,6 +44,13 @@ fn takes_rows_in_order(pass: &Pass) -> bool {
 }
 
 impl Schedule {
+    /// Whether no row's results depend on the rows after it.
+    pub fn is_causal(&self) -> bool {
+        let mut steps = self.passes[0].stages.iter().flat_map(|stage| &stage.steps);
+        self.scans() == 0
+            && self.short.is_empty()
+            && steps.all(|step| matches!(step, Step::Running { .. } | Step::Recurrence(_)))
+    }
     pub fn dependence(&self) -> Dependence {
         let computes = || {
             self.passes
@@ -55,7 +62,7 @@ impl Schedule {
             Dependence::OtherGroups
         } else if self.given.iter().any(|given| matches!(given.1, Given::Seed)) {
             Dependence::Random
-        } else if !self.inner.is_empty()
+        } else if self.has_windows()
             || self.passes.iter().any(takes_rows_in_order)
             || self.collected().any(is_ordered)
             || self.scans() > 0 && self.categories().next().is_some()

@@ -7,6 +7,7 @@ use super::backend;
 use super::backend::Backend;
 use super::conditions::{Guard, GuardTest};
 use super::guards::Alternative;
+use super::passes::Preparation;
 use super::passes::{
     Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store, WindowSpec,
 };
@@ -42,11 +43,16 @@ pub fn explain(
         explainer.line(0, "a short batch runs directly, on the calling thread");
     }
     for (number, pass) in schedule.passes.iter().enumerate() {
-        for (level, compute) in &pass.before {
-            explainer.line(0, if *level == Level::Table { "once" } else { "for each group" });
-            explainer.compute(compute, "s");
-        }
-        for WindowSpec { plan, order, keys, columns, slot, .. } in &pass.window_specs {
+        for work in pass.preparations() {
+            let WindowSpec { plan, order, keys, columns, slot, .. } = match work {
+                Preparation::Window(window_spec) => window_spec,
+                Preparation::Program(level, compute) => {
+                    explainer
+                        .line(0, if level == Level::Table { "once" } else { "for each group" });
+                    explainer.compute(compute, "s");
+                    continue;
+                }
+            };
             let names: Vec<String> = keys
                 .iter()
                 .map(|key| &key.0)

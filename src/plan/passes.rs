@@ -28,6 +28,8 @@ pub struct Schedule {
     pub inner: Vec<Arc<Schedule>>,
     /// Whether any of those has other groups than this plan.
     pub leaves_groups: bool,
+    /// The passes before it only compute the keys.
+    pub first_grouped_pass: usize,
     pub slots: usize,
     pub regions: usize,
     /// The slots that are filled from the start.
@@ -69,7 +71,7 @@ pub enum Given {
 pub struct Pass {
     /// What is computed before the pass, once and then once for each group.
     pub before: Vec<(Level, Compute)>,
-    /// What runs after that.
+
     pub window_specs: Vec<WindowSpec>,
     /// Slots with a vector whose items are the rows' values as they lie, each with its temporary.
     pub spreads: Vec<(usize, usize)>,
@@ -95,6 +97,10 @@ pub struct WindowSpec {
     pub columns: Vec<usize>,
     pub parameters: Vec<usize>,
     pub slot: usize,
+    /// Its rows are those of another table.
+    pub is_of_table: bool,
+    /// So many of the programs [before](Pass::before) the pass run after it.
+    pub precedes: usize,
 }
 
 /// Where a program finds a value.
@@ -208,7 +214,24 @@ impl Recurrence {
     }
 }
 
+/// One piece of the work before a pass.
+pub enum Preparation<'p> {
+    Program(Level, &'p Compute),
+    Window(&'p WindowSpec),
+}
+
 impl Pass {
+    /// In the order that they run in.
+    pub fn preparations(&self) -> impl Iterator<Item = Preparation<'_>> {
+        (0..=self.before.len()).flat_map(move |place| {
+            let is_due = move |own: &&WindowSpec| own.precedes == self.before.len() - place;
+            let program = self
+                .before
+                .get(place)
+                .map(|(level, compute)| Preparation::Program(*level, compute));
+            self.window_specs.iter().filter(is_due).map(Preparation::Window).chain(program)
+        })
+    }
     /// Everything that it reads while it goes over the rows.
     pub fn reads(&self) -> Vec<Location> {
         let mut reads = [&self.last.sources[..], &self.results].concat();
@@ -246,6 +269,11 @@ impl Schedule {
 
     pub fn is_grouped(&self) -> bool {
         !self.keys.is_empty()
+    }
+
+    /// Whether any window spec takes the input's rows.
+    pub fn has_windows(&self) -> bool {
+        self.passes.iter().flat_map(|pass| &pass.window_specs).any(|own| !own.is_of_table)
     }
 
     /// The slots that hold a dictionary, each with its input.

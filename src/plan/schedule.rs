@@ -29,13 +29,29 @@ const MOST_PASSES: usize = 1_000;
 /// With `contract`, `a*b+c` may round once. `is_native` says that there will be native code.
 pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule> {
     let graph = &unit.graph;
+    let ends_pass = |id: Id| graph[id].kind.ends_pass();
+    let mut phases = longest_chains(graph, ends_pass, |_| true, |_| 0);
+    // A key that `over` gives is known only in a later pass, and what needs the groups waits for it.
+    let keys =
+        unit.keys.computed.iter().map(|&output| phases[unit.outputs[output].value.0 as usize]);
+    let first_grouped = keys.max().unwrap_or(0);
+    if first_grouped > 0 {
+        let needs_groups =
+            |id: Id| graph[id].kind.goes_across_rows() && !matches!(graph[id].kind, Kind::Hold);
+        phases = longest_chains(
+            graph,
+            ends_pass,
+            |_| true,
+            |id| first_grouped * u32::from(needs_groups(id)),
+        );
+    }
     let mut scheduler = Scheduler {
         graph,
         contract,
         is_native,
         is_grouped: !unit.keys.is_empty(),
-        phases: longest_chains(graph, |id| graph[id].kind.ends_pass(), |_| true),
-        stages: longest_chains(graph, |id| graph[id].kind.is_step(), |id| graph.varies(id)),
+        phases,
+        stages: longest_chains(graph, |id| graph[id].kind.is_step(), |id| graph.varies(id), |_| 0),
         slots: HashMap::default(),
         held: Vec::new(),
         temporaries: HashMap::default(),
@@ -59,7 +75,10 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
 
     let goals = scheduler.goals(&unit, &live, &results, scans);
     let mut passes = goals.iter().map(|goal| scheduler.pass(goal, &[], 0)).collect::<Vec<_>>();
-    let keeping = scheduler.keeping(goals);
+    let mut keeping = scheduler.keeping(goals);
+    for passes in [&mut passes].into_iter().chain(keeping.as_mut().map(|own| &mut own.passes)) {
+        passes.iter_mut().take(first_grouped as usize).for_each(|pass| pass.needs_groups = false);
+    }
     let summary = is_summary.then(|| scheduler.by_position(&summarised, |_| false));
     let keys: Vec<Id> = unit.keys.computed.iter().map(|&output| results[output]).collect();
     let key_program = (!keys.is_empty()).then(|| Compute {
@@ -86,6 +105,7 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
         ));
         inner.push(schedule(Unit::of_windowed(graph, id, windowed), contract, is_native)?.into());
         leaves_groups |= scheduler.is_grouped
+            && !windowed.is_of_table
             && !graph[id].args.iter().any(|&arg| matches!(graph[arg].kind, Kind::GroupNumbers));
     }
     scheduler.fill_slots(&mut passes, &effects);
@@ -95,6 +115,7 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
         given: held.filter_map(|(slot, &id)| Some((slot, given(graph, id)?))).collect(),
         inner,
         leaves_groups,
+        first_grouped_pass: first_grouped as usize,
         slots: scheduler.held.len(),
         regions: scheduler.regions,
         result_types: results.iter().map(|&id| graph[id].ty).collect(),
@@ -111,17 +132,18 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
     })
 }
 
-/// For each node, the most nodes that `count` on any way to it.
+/// For each node, the most nodes that `count` on any way to it, and at least its `floor` before it.
 fn longest_chains(
     graph: &Graph,
     counts: impl Fn(Id) -> bool,
     follows: impl Fn(Id) -> bool,
+    floor: impl Fn(Id) -> u32,
 ) -> Vec<u32> {
     let mut chains = Vec::with_capacity(graph.len());
     for id in graph.ids() {
         let before =
             graph[id].args.iter().map(|arg| chains[arg.0 as usize]).max().filter(|_| follows(id));
-        chains.push(before.unwrap_or(0) + u32::from(counts(id)));
+        chains.push(before.unwrap_or(0).max(floor(id)) + u32::from(counts(id)));
     }
     chains
 }
@@ -287,11 +309,17 @@ impl Scheduler<'_> {
     }
 
     /// Plans the work before each pass. Later work asks for the slots that earlier work must fill,
-    /// so this goes backwards.
+    /// so this goes backwards. Each window spec of another table starts a new round of that work.
     fn fill_slots(&mut self, passes: &mut [Pass], effects: &[Id]) {
         let (graph, phases) = (self.graph, std::mem::take(&mut self.phases));
+        let starts_round =
+            |id: Id| matches!(&graph[id].kind, Kind::Windowed(own) if own.is_of_table);
+        let rounds = longest_chains(graph, starts_round, |_| true, |_| 0);
+        let last_round = rounds.iter().copied().max().unwrap_or(0);
         for (number, pass) in passes.iter_mut().enumerate().rev() {
-            for level in [Level::Group, Level::Table] {
+            let levels = (0..=last_round).rev().map(|round| (Level::Table, Some(round)));
+            for (level, round) in [(Level::Group, None)].into_iter().chain(levels) {
+                let is_due = |id: Id| round.is_none_or(|round| rounds[id.0 as usize] == round);
                 let is_here = |id: Id| {
                     let kind = &graph[id].kind;
                     let is_computed =
@@ -299,6 +327,7 @@ impl Scheduler<'_> {
                     phases[id.0 as usize] as usize == number
                         && graph[id].level == level
                         && is_computed
+                        && is_due(id)
                 };
                 let stored: Vec<_> =
                     self.held.iter().copied().zip(0..).filter(|held| is_here(held.0)).collect();
@@ -307,6 +336,12 @@ impl Scheduler<'_> {
                     let wanted = Wanted { stored, statuses: &statuses, ..Wanted::default() };
                     pass.before.insert(0, (level, self.compute(wanted, is_here)));
                 }
+                let is_next =
+                    |own: &&mut WindowSpec| own.is_of_table && is_due(self.held[own.slot]);
+                pass.window_specs
+                    .iter_mut()
+                    .filter(is_next)
+                    .for_each(|own| own.precedes = pass.before.len());
             }
         }
     }
@@ -322,6 +357,8 @@ impl Scheduler<'_> {
             columns: columns.iter().map(|&column| self.slot(column)).collect(),
             parameters: others.iter().map(|&other| self.slot(other)).collect(),
             slot: self.slot(id),
+            is_of_table: windowed.is_of_table,
+            precedes: 0,
         }
     }
 

@@ -509,6 +509,13 @@ impl<'a> Parser<'a> {
             &TokenKind::Symbol(open @ ("(" | "[")) => {
                 return self.bracketed(open, |parser| {
                     let inner = parser.comma_list()?;
+                    if open == "(" && parser.grammar.statements && parser.eat(",") {
+                        let mut items = vec![inner, parser.expression()?];
+                        while parser.eat(",") {
+                            items.push(parser.expression()?);
+                        }
+                        return Ok(ExprKind::Tuple(items));
+                    }
                     if parser.grammar.statements {
                         parser.eat(";");
                     }

@@ -11,6 +11,26 @@ pub struct Expr {
     pub span: Span,
 }
 
+impl Expr {
+    /// Of a chain: all that its last operator has on its left, and that operator's link.
+    pub fn last_link(&self) -> Option<(Expr, &Link)> {
+        let ExprKind::Chain(_, links) = &self.kind else { return None };
+        Some((self.up_to_link(links.len().checked_sub(1)?), links.last()?))
+    }
+
+    /// Of a chain: its first operand with so many of its links.
+    pub fn up_to_link(&self, count: usize) -> Expr {
+        match &self.kind {
+            ExprKind::Chain(first, _) if count == 0 => Expr::clone(first),
+            ExprKind::Chain(first, links) => Expr {
+                span: first.span.to(links[count - 1].operand.span),
+                kind: ExprKind::Chain(first.clone(), links[..count].to_vec()),
+            },
+            _ => self.clone(),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum ExprKind {
     Number(Numeral),
@@ -40,6 +60,8 @@ pub enum ExprKind {
     },
     /// `{a, b, c}`
     List(Vec<Expr>),
+    /// `(a, b)`: the keys of a look-up.
+    Tuple(Vec<Expr>),
     /// Statements with a scope of their own. Its value is the last one's.
     Sequence(Vec<Expr>),
     /// `if`, `?:` and `switch`: the first case that holds.

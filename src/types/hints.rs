@@ -65,4 +65,7 @@ pub enum Purpose {
     Beside(usize),
     /// The cells that the format marks as text. All others are null.
     MarkedText,
+    /// No cell, but a bound on the values of many rows, from a file's statistics.
+    Least,
+    Greatest,
 }

@@ -1,6 +1,6 @@
 //! Another table, which formulas look things up in.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, SchemaRef};
@@ -19,14 +19,36 @@ pub struct BoundTable {
 }
 
 pub enum TableColumns {
-    Arrays(Vec<ArrayRef>),
+    Arrays(LazyArrays),
     /// Those of a text file or a workbook.
     Cells(Box<dyn HeldCells>, Arc<[Hints]>),
 }
 
+/// Typed columns, each of which is read when a formula first asks for it.
+pub struct LazyArrays {
+    read: Box<dyn Fn(usize) -> Result<ArrayRef> + Send + Sync>,
+    known: Vec<OnceLock<Result<ArrayRef>>>,
+}
+
+impl LazyArrays {
+    pub fn new(
+        width: usize,
+        read: impl Fn(usize) -> Result<ArrayRef> + Send + Sync + 'static,
+    ) -> LazyArrays {
+        LazyArrays { read: Box::new(read), known: vec![OnceLock::new(); width] }
+    }
+
+    pub fn get(&self, column: usize) -> Result<&ArrayRef> {
+        self.known[column].get_or_init(|| (self.read)(column)).as_ref().map_err(Error::clone)
+    }
+}
+
 impl BoundTable {
     pub fn of_batch(name: &str, batch: &RecordBatch) -> BoundTable {
-        let columns = TableColumns::Arrays(batch.columns().to_vec());
+        let arrays = batch.columns().to_vec();
+        let columns = TableColumns::Arrays(LazyArrays::new(arrays.len(), move |column| {
+            Ok(arrays[column].clone())
+        }));
         BoundTable {
             name: name.to_owned(),
             schema: batch.schema(),
@@ -45,7 +67,11 @@ impl BoundTable {
 
     /// A column of a table that has types.
     pub fn array(&self, column: usize) -> Option<&ArrayRef> {
-        if let TableColumns::Arrays(arrays) = &self.columns { arrays.get(column) } else { None }
+        if let TableColumns::Arrays(arrays) = &self.columns {
+            arrays.get(column).ok()
+        } else {
+            None
+        }
     }
 
     /// As a formula writes it.

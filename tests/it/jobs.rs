@@ -62,11 +62,12 @@ fn a_filter_picks_among_the_groups() {
             (format!("region,total\n{rows}").as_str(), "")
         );
     }
-    picked("qty < 4").fails(2, &["only some rows", "any_true"]);
+    assert_eq!(picked("qty < 4").text(), "region,total\nN,2\nS,3\n");
+    assert_eq!(picked("qty < 5 and total > 3").text(), "region,total\nN,6\n");
+    picked("qty < 4 or total > 9").fails(2, &["only some rows", "any_true"]);
     assert_eq!(picked("any_true(qty < 4)").text(), "region,total\nN,6\nS,3\n");
-    pipe(ORDERS, &["-e", "sum(qty)", "--only", "--where", "qty > 2"]).fails(2, &["sum(if("]);
     assert_eq!(
-        pipe(ORDERS, &["-e", "sum(if(qty > 2, qty, null))", "--only"]).text(),
+        pipe(ORDERS, &["-e", "sum(qty)", "--only", "--where", "qty > 2"]).text(),
         "result\n12\n"
     );
 }

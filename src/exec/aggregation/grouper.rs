@@ -1,7 +1,7 @@
 //! The one grouper. It numbers the groups in the order of their first rows, for keys of any type.
 
 use arrow::array::{Array, ArrayRef, UInt32Array};
-use arrow::compute::take;
+use arrow::compute::{cast, take};
 use arrow::datatypes::DataType;
 use rayon::prelude::*;
 
@@ -67,6 +67,12 @@ impl Groups {
 
     /// The value of key column `index` for each group, as its first row has it.
     pub fn keys(&self, index: usize, data_type: &DataType) -> Result<ArrayRef> {
-        concatenate(self.firsts.get(index).map_or(&[], Vec::as_slice), data_type)
+        // A reader may have given text as a dictionary.
+        let typed =
+            self.firsts.get(index).into_iter().flatten().map(|part| match part.data_type() {
+                DataType::Dictionary(..) if data_type.is_string() => cast(part, data_type),
+                _ => Ok(part.clone()),
+            });
+        concatenate(&typed.collect::<Result<Vec<_>, _>>()?, data_type)
     }
 }

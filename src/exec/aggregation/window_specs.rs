@@ -7,7 +7,7 @@ use crate::exec::arrays::bind::bind;
 use crate::exec::arrays::export::export;
 use crate::exec::batch::{Batch, Rows};
 use crate::kernels::column::Word;
-use crate::kernels::column::{Column, int_of};
+use crate::kernels::column::{Column, int_of, vector_span};
 use crate::kernels::order::moving;
 use crate::plan::passes::WindowSpec;
 use crate::types::catalog::Catalog;
@@ -28,9 +28,16 @@ impl<'a> WindowRun<'a> {
         }
     }
 
-    pub fn batch(&self, len: usize, catalog: &Catalog) -> Result<Batch> {
+    /// The input has so many `rows`.
+    pub fn batch(&self, rows: usize, catalog: &Catalog) -> Result<Batch> {
+        let span = |slot: usize| self.slots[slot].get(0).map_or(0..0, vector_span);
+        let table = self.window_spec.keys.first().filter(|_| self.window_spec.is_of_table);
+        let len = table.map_or(rows, |key| span(key.0).len());
         let column = |slot: usize| {
             let held = self.slots[slot].heap.column();
+            if table.is_some() {
+                return held.slice(span(slot)).frozen();
+            }
             self.order.map_or_else(|| held.clone(), |order| moving::gathered(held, order).frozen())
         };
         let keys =

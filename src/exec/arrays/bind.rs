@@ -138,6 +138,15 @@ pub fn bind(array: &dyn Array) -> Result<Column> {
     Ok(bound(array)?.into_column(array.len()))
 }
 
+/// Whether an array of the `given` type binds to the same values as one of the `wanted` type.
+pub fn binds_alike(given: &DataType, wanted: &DataType) -> bool {
+    match (given, wanted) {
+        (DataType::Dictionary(_, values), _) if values.is_string() && wanted.is_string() => true,
+        (DataType::Decimal64(_, own), DataType::Decimal128(_, scale)) => own == scale,
+        _ => given == wanted,
+    }
+}
+
 /// Whether its values are words as they lie.
 pub fn is_words(data_type: &DataType) -> bool {
     use DataType::{Duration, Float64, Int64, Time64, Timestamp};
@@ -177,6 +186,12 @@ fn bound(array: &dyn Array) -> Result<Bound> {
                 all.iter().map(|&value| decimal_word(value.into(), &mut wide)).collect(),
                 Heap::wide(wide),
             )
+        }
+        DataType::Decimal64(_, 0..)
+            if let digits = values::<i64>(array)
+                && are_narrow(&digits) =>
+        {
+            return Ok(Bound::Column(Column::over(values(array), validity(array.nulls()))));
         }
         DataType::Decimal128(_, 0..) => return later(Unwidened::Decimal(values(array))),
         other if let Some((digits, scale)) = decimal_shape(other) => {
@@ -227,6 +242,11 @@ fn bound(array: &dyn Array) -> Result<Bound> {
         _ => return opaque(&make_array(array.to_data())).map(Bound::Column),
     };
     Ok(Bound::Column(Column::new(words, validity(array.nulls()), heap).frozen()))
+}
+
+/// Eighteen digits are, but a file may have more than it says.
+fn are_narrow(digits: &[i64]) -> bool {
+    digits.iter().fold(0, |beyond, digits| beyond | (digits ^ digits << 1)) >= 0
 }
 
 /// Those of a primitive array whose items have the size of `T`.

@@ -19,6 +19,7 @@ impl Executable {
     /// The only result, or nothing if a [`Run`](crate::exec::Run) must give it, or the error.
     pub fn run_directly(&self, settings: &Settings, batch: &RecordBatch) -> Option<ArrayRef> {
         let (schedule, len) = (&*self.schedule, batch.num_rows());
+        (self.prefilter.is_none() && self.input_limit.is_none()).then_some(())?;
         let inputs =
             schedule.direct.as_ref().filter(|_| len <= MOST_ROWS && settings.pool.is_none())?;
         let (compute, context) = (&schedule.passes[0].last, Context::new(settings, self, None, 0));

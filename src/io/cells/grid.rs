@@ -1,5 +1,6 @@
 //! Rows of cells as bytes, with the place of each cell.
 
+use crate::error::Result;
 use crate::kernels::column;
 use crate::kernels::delimited::cells::{Cells, Strided};
 use crate::kernels::isa::Isa;
@@ -11,6 +12,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
+use arrow::array::StringArray;
 
 /// How the bytes of a cell spell its text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,6 +136,22 @@ impl Grid {
         self.starts = rows.iter().map(|&row| self.starts[row]).collect();
     }
 
+    /// These rows of some grids of one table, each given as a grid and a row in it.
+    pub fn gather(grids: &[&Grid], rows: &[(usize, usize)]) -> Grid {
+        let (syntax, width) = (grids[0].syntax, grids[0].width);
+        let mut packer = Packer::new(syntax, width);
+        for &(grid, row) in rows {
+            let grid = grids[grid];
+            if syntax.is_csv() && grid.cell_starts.is_empty() {
+                packer.push_record(grid, row);
+            } else {
+                packer.push(grid.line(row), (0..width).map(|column| grid.raw(row, column)));
+            }
+        }
+        let has_short_rows = grids.iter().any(|grid| grid.has_short_rows);
+        Grid { hidden: grids[0].hidden, has_short_rows, ..packer.finish() }
+    }
+
     /// Keeps the first `rows` rows.
     pub fn truncate(&mut self, rows: usize) {
         self.starts.truncate(rows);
@@ -161,6 +179,17 @@ impl Grid {
     /// Whether the file itself says that the cell is text, which a CSV file cannot.
     pub fn is_string(&self, row: usize, column: usize) -> bool {
         !self.syntax.is_csv() && self.raw(row, column).starts_with(b"\"")
+    }
+
+    /// A column as texts that are equal just where the cells are.
+    pub fn identities(&self, column: usize) -> Result<ArrayRef> {
+        if self.syntax.is_csv() {
+            return Ok(Arc::new(self.texts(column)?));
+        }
+        // The quotes tell a text from a number.
+        let cells = (0..self.len())
+            .map(|row| self.text(row, column).map(|_| column::as_str(self.raw(row, column))));
+        Ok(Arc::new(StringArray::from_iter(cells)))
     }
 
     pub fn all_lines(&self) -> Vec<u64> {
@@ -295,6 +324,21 @@ impl Packer {
             grid.ends.push(grid.bytes.len() as u32);
             grid.bytes.push(self.delimiter);
         }
+    }
+
+    /// Adds a row of delimited text as it is written.
+    fn push_record(&mut self, from: &Grid, row: usize) {
+        let (grid, record) = (&mut self.grid, from.span(row, 0, from.width - 1));
+        let start = grid.bytes.len() as u32;
+        self.lines.push(from.line(row));
+        grid.starts.push(start);
+        grid.ends.extend(
+            from.ends[row * from.width..][..from.width]
+                .iter()
+                .map(|end| end - record.start + start),
+        );
+        grid.bytes.extend_from_slice(&from.bytes[record.start as usize..record.end as usize]);
+        grid.bytes.push(b'\n');
     }
 
     pub fn finish(mut self) -> Grid {

@@ -4,6 +4,7 @@
 use arrow::array::{ArrayRef, RecordBatch};
 use std::sync::Arc;
 
+use super::skipping::{RowFilter, Selected};
 use crate::error::Result;
 use crate::io::bytes::source::Source;
 use crate::io::cells::Grid;
@@ -14,12 +15,17 @@ pub enum Block {
     /// Cells that are still text.
     Grid(Grid),
     /// One entry for each column of the table; `None` where it was not requested.
-    Arrays { len: usize, columns: Vec<Option<ArrayRef>>, file: Option<Arc<str>> },
+    Arrays {
+        len: usize,
+        columns: Vec<Option<ArrayRef>>,
+        file: Option<Arc<str>>,
+        selected: Option<Selected>,
+    },
 }
 
 impl Block {
     pub fn of_arrays(len: usize, columns: Vec<Option<ArrayRef>>) -> Block {
-        Block::Arrays { len, columns, file: None }
+        Block::Arrays { len, columns, file: None, selected: None }
     }
 
     /// Where it is from, in a table of several files.
@@ -28,6 +34,10 @@ impl Block {
             Block::Grid(grid) => grid.file.as_ref(),
             Block::Arrays { file, .. } => file.as_ref(),
         }
+    }
+
+    pub fn selected(&self) -> Option<&Selected> {
+        if let Block::Arrays { selected, .. } = self { selected.as_ref() } else { None }
     }
 
     pub fn len(&self) -> usize {
@@ -54,11 +64,16 @@ impl Block {
         if let Block::Grid(grid) = self { Some(grid) } else { None }
     }
 
+    /// A column of a typed table, if it was requested.
+    pub fn column(&self, column: usize) -> Option<&ArrayRef> {
+        if let Block::Arrays { columns, .. } = self { columns[column].as_ref() } else { None }
+    }
+
     /// A requested column of a typed table.
     pub fn array(&self, column: usize) -> Result<ArrayRef> {
-        let array =
-            if let Block::Arrays { columns, .. } = self { columns[column].clone() } else { None };
-        array.ok_or_else(|| fault::data(format!("column {} was not read", column + 1)))
+        self.column(column)
+            .cloned()
+            .ok_or_else(|| fault::data(format!("column {} was not read", column + 1)))
     }
 }
 
@@ -136,11 +151,20 @@ pub struct Request {
     pub paths: Vec<Vec<String>>,
     /// Whether to end with the totals of a workbook's table, which are no row to formulas.
     pub with_totals: bool,
+    pub filter: Option<Arc<dyn RowFilter>>,
+    /// The columns that only formulas read, in ascending order. They may come as they are stored: text
+    /// as a dictionary, and decimals in 64 bits.
+    pub as_stored: Vec<usize>,
 }
 
 /// A file whose structure is known.
 pub trait TableReader: Send + Sync {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream>;
+
+    /// How many of its row groups a pass with this filter reads, and how many it has.
+    fn row_groups(&self, _: &dyn RowFilter) -> Option<[usize; 2]> {
+        None
+    }
 
     /// False if it can tell without a pass that no last row is [labelled](super::totals) as totals.
     fn may_end_with_totals(&self) -> bool {

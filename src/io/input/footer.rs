@@ -68,7 +68,7 @@ pub struct WithoutFooter {
 
 impl TableReader for WithoutFooter {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
-        let request = Request { with_totals: false, ..request.clone() };
+        let request = Request { with_totals: false, filter: None, ..request.clone() };
         let chunks = self.table.chunk_stream(source, &request)?.flatten().fuse();
         Ok(one_by_one(without_footer(chunks, self.rows, Box::new(Block::drop_last))))
     }

@@ -8,14 +8,14 @@ use arrow::datatypes::DataType;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::block::{Block, Request};
+use super::block::{BatchSize, Block, Chunk, Request};
 use super::reader::{Columns, Reader};
 use super::totals::{self, LastRow};
 use crate::error::{Error, Result};
 use crate::io::cells::{Grid, Profile, Typing};
 use crate::io::fault::lock;
 use crate::types::hints::Purpose;
-use crate::types::tables::{BoundTable, HeldCells, TableColumns};
+use crate::types::tables::{BoundTable, HeldCells, LazyArrays, TableColumns};
 
 type Column = (ArrayRef, Option<Error>);
 
@@ -67,13 +67,48 @@ impl HeldCells for HeldGrids {
 }
 
 impl Reader {
-    /// Reads all of it. Cells stay text until a formula asks for them in a type.
-    pub(crate) fn hold(self, name: &str) -> Result<BoundTable> {
+    /// One pass over a table that has types.
+    fn blocks(&self, columns: Vec<usize>) -> Result<Vec<Block>> {
+        let request = Request { columns, batches: BatchSize::Whole, ..Request::default() };
+        let chunks = Vec::from_iter(self.chunk_stream(&request)?.flatten());
+        chunks.into_par_iter().map(Chunk::open).collect()
+    }
+
+    fn whole_column(&self, column: usize) -> Result<ArrayRef> {
+        let parts = self.blocks(vec![column])?.into_iter().map(|block| block.array(column));
+        let (parts, empty) = (
+            parts.collect::<Result<Vec<_>>>()?,
+            new_empty_array(self.schema().field(column).data_type()),
+        );
+        Ok(concat(&Vec::from_iter(parts.iter().chain([&empty]).map(|part| &**part)))?)
+    }
+
+    /// Reads only the columns that are asked for.
+    fn hold_arrays(mut self, name: &str) -> Result<BoundTable> {
+        self.source.make_repeatable()?;
+        let (schema, rows) = (self.schema(), self.blocks(Vec::new())?.iter().map(Block::len).sum());
+        let may_have_totals = self.skip_footer.is_none() && self.table.may_end_with_totals();
+        let reader = Mutex::new(self);
+        let arrays = LazyArrays::new(schema.fields().len(), move |column| {
+            lock(&reader).whole_column(column)
+        });
+        let labels = (0..totals::label_columns(&schema))
+            .map_while(|column| arrays.get(column).ok().cloned());
+        let has_totals = may_have_totals && totals::label_of_arrays(labels).is_some();
+        Ok(BoundTable {
+            name: name.to_owned(),
+            schema,
+            rows,
+            has_totals,
+            columns: TableColumns::Arrays(arrays),
+        })
+    }
+
+    /// Holds the table for formulas. Cells stay text until a formula asks for them in a type.
+    pub(crate) fn hold(mut self, name: &str) -> Result<BoundTable> {
+        self.choose_files(None)?;
         let Columns::Cells(mut typing) = self.columns.clone() else {
-            let (looks_for_totals, batch) = (self.skip_footer.is_none(), self.read_all()?);
-            let labels = &batch.columns()[..totals::label_columns(&batch.schema())];
-            let has_totals = looks_for_totals && totals::label_of_arrays(labels.to_vec()).is_some();
-            return Ok(BoundTable { has_totals, ..BoundTable::of_batch(name, &batch) });
+            return self.hold_arrays(name);
         };
         let (columns, file) =
             (Vec::from_iter(0..typing.width()), Arc::<str>::from(self.source.name.as_str()));

@@ -6,6 +6,7 @@ use arrow::datatypes::Schema;
 
 use super::block::{Block, Chunk, ChunkStream, Request, TableReader};
 use super::reader::{Columns, Reader};
+use super::skipping::RowFilter;
 use crate::error::Result;
 use crate::io::bytes::source::Source;
 use crate::io::cells::Syntax;
@@ -39,9 +40,14 @@ impl TableReader for WithMembers {
             .iter()
             .map(|member| [&self.names[member.root..=member.root], &member.path].concat())
             .collect();
+        let is_own = |filter: &Arc<dyn RowFilter>| {
+            filter.columns().iter().all(|&column| column < self.names.len())
+        };
+        let filter = request.filter.clone().filter(is_own);
         let (members, chunk_stream) = (
             self.members.clone(),
-            self.table.chunk_stream(source, &Request { columns, paths, ..*request })?,
+            self.table
+                .chunk_stream(source, &Request { columns, paths, filter, ..request.clone() })?,
         );
         let widen = move |chunk: Chunk| -> Chunk {
             let (members, wanted) = (members.clone(), wanted.clone());
@@ -62,8 +68,8 @@ fn with_members(block: Block, members: &[Member], wanted: &[bool]) -> Result<Blo
     };
     Ok(match block {
         Block::Grid(grid) => Block::Grid(widened(grid, members, wanted)),
-        Block::Arrays { len, columns, file } => {
-            Block::Arrays { len, columns: [columns, added].concat(), file }
+        Block::Arrays { len, columns, file, selected } => {
+            Block::Arrays { len, columns: [columns, added].concat(), file, selected }
         }
     })
 }

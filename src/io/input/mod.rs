@@ -11,3 +11,5 @@ pub mod reader;
 pub mod survey;
 
 pub mod totals;
+
+pub mod skipping;

@@ -19,6 +19,7 @@ use crate::io::cells::{Grid, Sample, Typing};
 use crate::io::csv::{self, Style};
 use crate::io::fault::{self, Notes};
 use crate::io::format::{self, Format};
+use crate::io::many::Listing;
 use crate::io::options::ReadOptions;
 use crate::io::output::batch::{OutputBatch, OutputColumn};
 use crate::io::parquet::ParquetTable;
@@ -42,6 +43,9 @@ pub struct Reader {
     /// Whether the table is put together from files, and those of them that have paths.
     pub(crate) is_joined: bool,
     pub(crate) parts: Vec<PathBuf>,
+    /// For a partitioned table. Until its files are [chosen](Reader::choose_files), the rest is as
+    /// one of them has it.
+    pub(crate) listing: Option<Listing>,
 }
 
 #[derive(Clone)]
@@ -89,7 +93,8 @@ impl Reader {
     /// input.
     ///
     /// Columns match by name, and folders named `key=value` give columns. Files of a folder or a
-    /// pattern come by name, without those that start with `.` or `_`.
+    /// pattern come by name, without those that start with `.` or `_`. A file in a partition is
+    /// opened only once a job has found that it needs it.
     pub fn open_all(
         paths: impl IntoIterator<Item = impl Into<PathBuf>>,
         options: &ReadOptions,
@@ -209,6 +214,7 @@ impl Reader {
             skip_footer: options.skip_footer,
             is_joined: false,
             parts: Vec::new(),
+            listing: None,
         })
     }
 
@@ -225,6 +231,7 @@ impl Reader {
             skip_footer: None,
             is_joined: false,
             parts: Vec::new(),
+            listing: None,
         }
     }
 
@@ -241,6 +248,7 @@ impl Reader {
     /// Reads the table in batches. The columns of a text file or a workbook get the types that hold
     /// all of their cells without loss, which takes a pass of its own.
     pub fn batches(mut self) -> Result<Batches> {
+        self.choose_files(None)?;
         let schema = self.schema();
         let all: Vec<usize> = (0..schema.fields().len()).collect();
         let columns = self.typed_columns(&all)?;
@@ -250,7 +258,7 @@ impl Reader {
             columns: all,
             batches: BatchSize::Whole,
             with_totals: true,
-            paths: Vec::new(),
+            ..Request::default()
         })?;
         Ok(Batches {
             chunk_stream: Some(Box::new(chunk_stream.fuse())),

@@ -110,7 +110,7 @@ impl Reader {
                     }
                 }
                 if !is_open.iter().any(|is_open| is_open.load(Relaxed)) {
-                    return Ok(Advance::Stops);
+                    return Ok(Advance::Ends(Vec::new()));
                 }
             }
             on_rows(rows);

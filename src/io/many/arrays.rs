@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, StringArray, UInt32Array, new_null_array};
+use arrow::buffer::BooleanBuffer;
 use arrow::compute::take;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
@@ -12,6 +13,7 @@ use super::{Conversion, Names, Union};
 use crate::error::{Error, Result};
 use crate::io::cells::settle_keys;
 use crate::io::input::block::{Block, ChunkStream, Request};
+use crate::io::input::skipping::RowFilter;
 use crate::io::output::batch::{OutputBatch, OutputColumn};
 use crate::io::retyping::{widen, wider_field};
 use crate::io::{ReadOptions, fault};
@@ -125,7 +127,8 @@ fn path_values(
         .parts
         .iter()
         .take_while(|_| is_from_paths)
-        .filter(|part| names.places[part.shape][column].is_none());
+        .filter(|part| names.places[part.shape][column].is_none())
+        .chain(files.skipped.iter().take_while(|_| is_from_paths));
     for text in lacking.filter_map(|part| names.constant(part, column)) {
         places.entry(text.clone()).or_insert_with(|| {
             texts.push(text);
@@ -147,6 +150,32 @@ fn path_values(
     Ok((places, values))
 }
 
+/// The table's filter, for the rows of one file.
+struct FileFilter {
+    filter: Arc<dyn RowFilter>,
+    /// The file's columns, and what makes those of the table from them.
+    tested: (Vec<usize>, Conversion),
+    bounded: (Vec<usize>, Conversion),
+}
+
+impl RowFilter for FileFilter {
+    fn columns(&self) -> &[usize] {
+        &self.tested.0
+    }
+
+    fn keeps(&self, rows: Block) -> Option<BooleanBuffer> {
+        self.filter.keeps(self.tested.1(rows).ok()?)
+    }
+
+    fn bounded_columns(&self) -> &[usize] {
+        &self.bounded.0
+    }
+
+    fn may_keep(&self, least: Block, greatest: Block) -> Option<BooleanBuffer> {
+        self.filter.may_keep(self.bounded.1(least).ok()?, self.bounded.1(greatest).ok()?)
+    }
+}
+
 impl Union for Arrays {
     fn read(
         &self,
@@ -154,10 +183,42 @@ impl Union for Arrays {
         shape: &FileSchema,
         request: &Request,
     ) -> Result<(ChunkStream, Conversion)> {
-        let places = &self.names.places[part.shape];
-        let mut own: Vec<usize> =
-            request.columns.iter().filter_map(|&column| places[column]).collect();
+        // A column that must be widened comes in its plain type.
+        let has_same_type = |&column: &usize| {
+            let own = self.names.places[part.shape][column].zip(shape.schema.as_ref());
+            own.is_some_and(|(own, schema)| {
+                schema.field(own).data_type() == self.fields[column].data_type()
+            })
+        };
+        let as_stored = Vec::from_iter(request.as_stored.iter().copied().filter(has_same_type));
+        let side = |columns: &[usize]| {
+            (self.own_columns(part, columns), self.conversion(part, columns, &as_stored))
+        };
+        let filter = request.filter.clone().map(|filter| {
+            let (tested, bounded) = (side(filter.columns()), side(filter.bounded_columns()));
+            Arc::new(FileFilter { filter, tested, bounded }) as Arc<dyn RowFilter>
+        });
+        let ((columns, convert), as_stored) =
+            (side(&request.columns), self.own_columns(part, &as_stored));
+        Ok((
+            shape.chunk_stream(part, &Request { columns, filter, as_stored, ..request.clone() })?,
+            convert,
+        ))
+    }
+}
+
+impl Arrays {
+    /// Where the file has these columns of the table, in ascending order.
+    fn own_columns(&self, part: &InputFile, columns: &[usize]) -> Vec<usize> {
+        let mut own = Vec::from_iter(
+            columns.iter().filter_map(|&column| self.names.places[part.shape][column]),
+        );
         own.sort_unstable();
+        own
+    }
+
+    fn conversion(&self, part: &InputFile, columns: &[usize], as_stored: &[usize]) -> Conversion {
+        let (places, as_stored) = (&self.names.places[part.shape], as_stored.to_vec());
         let wanted = |&column: &usize| {
             let (known, values) = &self.constants[column];
             let place = self.names.constant(part, column).and_then(|text| known.get(&text));
@@ -169,10 +230,11 @@ impl Union for Arrays {
                 self.witnesses[column].clone(),
             )
         };
-        let wanted: Vec<_> = request.columns.iter().map(wanted).collect();
+        let wanted: Vec<_> = columns.iter().map(wanted).collect();
         let (name, width, readings) =
             (part.name.clone(), self.fields.len(), self.readings[part.shape].clone());
         let convert = move |block: Block| {
+            let selected = block.selected().cloned();
             let (len, page, mut columns) =
                 (block.len(), OutputBatch::from(block), vec![None; width]);
             for (column, place, constant, field, witness) in &wanted {
@@ -192,6 +254,10 @@ impl Union for Arrays {
                     (None, _, None) => None,
                 };
                 let array = array.unwrap_or_else(|| new_null_array(field.data_type(), len));
+                if as_stored.binary_search(column).is_ok() {
+                    columns[*column] = Some(array);
+                    continue;
+                }
                 let failed = |_| {
                     mismatch(
                         field.name(),
@@ -200,14 +266,8 @@ impl Union for Arrays {
                 };
                 columns[*column] = Some(widen(&array, field.data_type()).map_err(failed)?);
             }
-            Ok(Block::Arrays { len, columns, file: Some(name.clone()) })
+            Ok(Block::Arrays { len, columns, file: Some(name.clone()), selected })
         };
-        Ok((
-            shape.chunk_stream(
-                part,
-                &Request { columns: own, paths: request.paths.clone(), ..*request },
-            )?,
-            Arc::new(convert),
-        ))
+        Arc::new(convert)
     }
 }

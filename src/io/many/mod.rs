@@ -3,7 +3,10 @@
 
 mod arrays;
 mod grids;
+mod listing;
 mod parts;
+
+pub use listing::Listing;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,7 +14,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use self::parts::{FileSchema, InputFile};
-use super::bytes::listing;
+use super::bytes::listing::expand;
 use super::fault::{self, Notes};
 use super::input::block::{Block, Chunk, ChunkStream, Request, TableReader, one_by_one};
 use super::input::reader::{Columns, Conventions};
@@ -70,7 +73,7 @@ impl Names {
         };
         let columns: Vec<_> = files.shapes.iter().map(&mut columns_of).collect();
         let mut keys = Vec::new();
-        for (key, _) in files.parts.iter().flat_map(InputFile::partitions) {
+        for (key, _) in files.parts.iter().chain(&files.skipped).flat_map(InputFile::partitions) {
             let column = find(&key, 0);
             keys.extend((!keys.contains(&column)).then_some(column));
         }
@@ -109,7 +112,7 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Reader> {
     let (notes, mut found) = (Notes::default(), Vec::new());
     let is_stdin = |path: &Path| path.as_os_str() == "-";
     for path in paths {
-        found.extend(listing::expand(path, options.except.as_deref(), &notes)?);
+        found.extend(expand(path, options.except.as_deref(), &notes)?);
     }
     let is_plain = paths.len() == 1 && found == paths;
     match &found[..] {
@@ -122,18 +125,29 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Reader> {
             let part = |path: &PathBuf| {
                 if is_stdin(path) { InputFile::held(Source::stdin()) } else { InputFile::at(path) }
             };
-            join(found.iter().map(part).collect::<Result<_>>()?, options, notes)
+            let parts: Vec<InputFile> = found.iter().map(part).collect::<Result<_>>()?;
+            if parts.len() > 1 && parts.iter().all(|part| !part.partitions().is_empty()) {
+                return Listing::open(parts, options, notes);
+            }
+            Ok(join(parts, Vec::new(), options, notes)?.0)
         }
     }
 }
 
 /// One source, for the sake of its [file column](ReadOptions::file_column).
 pub fn of_one(source: Source, options: &ReadOptions) -> Result<Reader> {
-    join(vec![InputFile::held(source)?], options, Notes::default())
+    Ok(join(vec![InputFile::held(source)?], Vec::new(), options, Notes::default())?.0)
 }
 
-fn join(parts: Vec<InputFile>, options: &ReadOptions, notes: Notes) -> Result<Reader> {
+/// Also gives the names of the first file's own columns.
+fn join(
+    parts: Vec<InputFile>,
+    skipped: Vec<InputFile>,
+    options: &ReadOptions,
+    notes: Notes,
+) -> Result<(Reader, Vec<String>)> {
     let (files, first) = parts::survey(parts, options, &notes)?;
+    let (own_columns, files) = (files.shapes[0].names.clone(), Files { skipped, ..files });
     let (names, files) = (Names::new(&files, options.file_column.as_ref())?, Arc::new(files));
     let (union, columns) = match files.shapes[0].syntax {
         Some(own)
@@ -155,7 +169,8 @@ fn join(parts: Vec<InputFile>, options: &ReadOptions, notes: Notes) -> Result<Re
     };
     let parts = files.parts.iter().filter_map(|part| part.path.clone()).collect();
     let source = Source::of_nothing(format!("the table of {}", files.parts[0].name));
-    Ok(Reader {
+    let reader = Reader {
+        listing: None,
         workbook: None,
         source,
         columns,
@@ -166,7 +181,8 @@ fn join(parts: Vec<InputFile>, options: &ReadOptions, notes: Notes) -> Result<Re
         skip_footer: options.skip_footer,
         format: first.format,
         table: Arc::new(ManyFiles { files, union }),
-    })
+    };
+    Ok((reader, own_columns))
 }
 
 /// The waves of one file.

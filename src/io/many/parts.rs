@@ -19,13 +19,14 @@ use crate::literals::number::Mark;
 /// that.
 const FILES_TO_STUDY: usize = 100;
 
+#[derive(Clone)]
 pub struct InputFile {
     pub name: Arc<str>,
     pub path: Option<PathBuf>,
     /// When it was listed. Every pass sees the same rows of a file that is growing.
     pub len: u64,
     /// What cannot be opened again, such as a pipe.
-    held: Option<Source>,
+    held: Option<Arc<Source>>,
     pub shape: usize,
     is_listed: bool,
 }
@@ -70,7 +71,7 @@ impl InputFile {
             name: source.name.as_str().into(),
             path: source.path.clone(),
             len: u64::from(u32::MAX),
-            held: Some(source),
+            held: Some(Arc::new(source)),
             shape: 0,
             is_listed: false,
         })
@@ -216,7 +217,7 @@ pub fn survey(
         Mark::Point
     };
     Ok((
-        Files { parts, shapes },
+        Files { parts, shapes, skipped: Vec::new() },
         First { format: reader.format, conventions: reader.conventions, mark },
     ))
 }
@@ -224,4 +225,6 @@ pub fn survey(
 pub struct Files {
     pub parts: Vec<InputFile>,
     pub shapes: Vec<FileSchema>,
+    /// Those that a filter has ruled out. Their paths still have a say in the partitions' types.
+    pub skipped: Vec<InputFile>,
 }

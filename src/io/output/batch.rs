@@ -9,11 +9,13 @@ use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOpti
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::{cast, filter_record_batch};
 use arrow::datatypes::{DataType, FieldRef, SchemaRef};
+use rayon::prelude::*;
 
 use super::value::{self, Cells};
 use crate::error::Result;
 use crate::io::cells::{Grid, Parsed, Profile, Reading};
 use crate::io::input::block::Block;
+use crate::io::input::block::Chunk;
 use crate::io::pipeline::{Advance, Pipeline};
 use crate::kernels::text::packed::{short_ranges, shortened};
 
@@ -139,6 +141,13 @@ impl OutputBatch {
     }
 
     pub fn views(&self, columns: &[OutputColumn]) -> Result<Vec<View<'_>>> {
+        let simplified =
+            |view| if let View::Mixed(cells) = view { View::of_mixed(&cells) } else { view };
+        Ok(self.whole_views(columns)?.into_iter().map(simplified).collect())
+    }
+
+    /// As [`views`](Self::views), but a column's view is of the same type in every batch.
+    pub fn whole_views(&self, columns: &[OutputColumn]) -> Result<Vec<View<'_>>> {
         let view = |column: &OutputColumn| {
             Ok(match (&column.content, &self.block) {
                 (&ColumnSource::Input(index), Block::Grid(grid)) => View::Text(grid, index),
@@ -155,7 +164,7 @@ impl OutputBatch {
                     View::Array(value::spell_uuids(&self.block.array(index)?))
                 }
                 (&ColumnSource::Result(index), _) => View::Array(self.results[index].clone()),
-                (&ColumnSource::Mixed(index), _) => View::of_mixed(&self.results[index]),
+                (&ColumnSource::Mixed(index), _) => View::Mixed(self.results[index].clone()),
             })
         };
         columns.iter().map(view).collect()
@@ -265,6 +274,27 @@ pub fn give(mut outputs: Vec<OutputBatch>, take: Taker) -> Result<()> {
         read: &mut std::iter::empty(),
         open: &|block| Ok(Opened { block, inputs: Vec::new(), profiles: Vec::new() }),
         compute: &mut |_| Ok(Advance::Gives(std::mem::take(&mut outputs))),
+    })
+}
+
+/// Gives `take` so many batches, which are made as it gets to them.
+pub fn give_each(
+    count: usize,
+    make: &(dyn Fn(usize) -> Result<OutputBatch> + Sync),
+    take: Taker,
+) -> Result<()> {
+    /// Roughly what a batch takes, which decides how many are on their way.
+    const BYTES: usize = 1 << 19;
+    let mut made = 0;
+    take(Pipeline {
+        read: &mut (0..count)
+            .map(|_| vec![Chunk::ready(Ok(Block::of_arrays(0, Vec::new())), BYTES)]),
+        open: &|block| Ok(Opened { block, inputs: Vec::new(), profiles: Vec::new() }),
+        compute: &mut |turns| {
+            let first = made;
+            made += turns.map_or(0, |turns| turns.len());
+            (first..made).into_par_iter().map(make).collect::<Result<_>>().map(Advance::Gives)
+        },
     })
 }
 

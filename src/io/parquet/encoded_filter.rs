@@ -3,10 +3,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{AsArray, BooleanArray};
 use arrow::buffer::BooleanBuffer;
 use parquet::basic::{Compression, Encoding};
-use parquet::column::page::Page;
+use parquet::column::page::{Page, PageReader};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::column::writer::{ColumnWriter, get_column_writer, get_typed_column_writer};
 use parquet::data_type::DataType;
@@ -24,6 +23,7 @@ use super::rle;
 use super::rope::ByteRope;
 use crate::kernels::isa::Isa;
 use crate::kernels::picking::pick;
+use crate::kernels::selection::extract;
 
 pub struct EncodedFilter<'a> {
     pub file: &'a Ranges,
@@ -34,14 +34,6 @@ pub struct EncodedFilter<'a> {
     pub properties: &'a WriterPropertiesPtr,
     /// Whether the dictionary holds categories, which stay even if no row has them.
     pub is_categorical: bool,
-}
-
-fn bits_where(bits: &BooleanBuffer, keep: &BooleanBuffer) -> Option<BooleanBuffer> {
-    if bits.count_set_bits() == bits.len() {
-        return Some(BooleanBuffer::new_set(keep.count_set_bits()));
-    }
-    let [bits, keep] = [bits, keep].map(|bits| BooleanArray::new(bits.clone(), None));
-    Some(arrow::compute::filter(&bits, &keep).ok()?.as_boolean().values().clone())
 }
 
 const UNUSED: u32 = u32::MAX;
@@ -107,8 +99,9 @@ impl EncodedFilter<'_> {
     /// `None` unless every page is sound, and holds codes or plain values. The crate's reader then
     /// takes the chunk, or says what is wrong.
     fn filter_pages(&self, writer: &mut ChunkWriter) -> Option<()> {
-        let (mut pages, physical) = (self.pages().ok()?.peekable(), self.column.physical_type());
-        let first = pages.next_if(|page| matches!(page, Ok(Page::DictionaryPage { .. })));
+        let (mut pages, physical) = (self.pages().ok()?, self.column.physical_type());
+        let first =
+            pages.peek_next_page().ok()?.filter(|page| page.is_dict).and_then(|_| pages.next());
         let (first, mut recoder) = (first.transpose().ok()?, Recoder::default());
         if let Some(page) = &first {
             let count = page.num_values() as usize;
@@ -120,13 +113,21 @@ impl EncodedFilter<'_> {
             }
         }
         let mut row = 0;
-        for page in pages {
-            let page = page.ok()?;
+        while let Some(next) = pages.peek_next_page().ok()? {
+            let is_dropped = |&len: &usize| {
+                row + len <= self.keep.len() && self.keep.slice(row, len).count_set_bits() == 0
+            };
+            if let Some(len) = next.num_levels.filter(is_dropped) {
+                pages.skip_next_page().ok()?;
+                row += len;
+                continue;
+            }
+            let page = pages.next()?.ok()?;
             let len = page.num_values() as usize;
             let keep = (row + len <= self.keep.len()).then(|| self.keep.slice(row, len))?;
             let (present, body) = self.levels(&page)?;
             let count = present.count_set_bits();
-            let wanted = if count == len { keep.clone() } else { bits_where(&keep, &present)? };
+            let wanted = if count == len { keep.clone() } else { extract(&keep, &present) };
             match page.encoding() {
                 Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY if !writer.is_plain() => {
                     recoder.filter_encoded(body, &wanted, writer)?
@@ -139,7 +140,7 @@ impl EncodedFilter<'_> {
                 }
                 _ => return None,
             }
-            writer.add_rows(&bits_where(&present, &keep)?).ok()?;
+            writer.add_rows(&extract(&present, &keep)).ok()?;
             row += len;
         }
         (row == self.keep.len()).then_some(())

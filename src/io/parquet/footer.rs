@@ -120,6 +120,14 @@ fn retyped(
 ) -> Result<ArrowReaderMetadata> {
     let mut fields: Vec<FieldRef> = loaded.schema().fields().to_vec();
     Arc::make_mut(&mut fields[column]).set_data_type(data_type);
+    with_fields(loaded, fields)
+}
+
+/// Has the crate decode the columns to other types.
+pub fn with_fields(
+    loaded: &ArrowReaderMetadata,
+    fields: Vec<FieldRef>,
+) -> Result<ArrowReaderMetadata> {
     let schema = Schema::new_with_metadata(fields, loaded.schema().metadata().clone());
     let options = ArrowReaderOptions::new().with_schema(Arc::new(schema));
     ArrowReaderMetadata::try_new(loaded.metadata().clone(), options)

@@ -15,6 +15,8 @@ pub mod ranges;
 mod read;
 mod rle;
 mod rope;
+mod scan;
+mod skipping;
 mod statistics;
 mod types;
 mod write;

@@ -1,35 +1,28 @@
-//! Decodes the requested columns of a Parquet file, spreading row groups and columns over the
-//! threads.
+//! An open Parquet file: its columns, and how the crate is to decode them.
 
 use super::{footer, types};
 use arrow::datatypes::{DataType, FieldRef, IntervalUnit, Schema, SchemaRef};
 use parquet::schema::types::{ColumnDescPtr, TypePtr};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch};
+use arrow::array::ArrayRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder, RowSelector,
+    ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelector,
 };
+use parquet::basic::{Encoding, Type};
 use parquet::errors::ParquetError;
+use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::metadata::ParquetMetaData;
-use rayon::prelude::*;
 
 use super::ranges::Ranges;
+use super::scan::Scan;
 use crate::error::{Error, Result};
-use crate::io::bytes::source::{Meter, Source};
+use crate::io::bytes::source::Source;
 use crate::io::fault;
-use crate::io::input::block::{Block, Chunk, ChunkStream, Request, TableReader};
+use crate::io::input::block::{ChunkStream, Request, TableReader};
+use crate::io::input::skipping::RowFilter;
 use crate::io::input::totals;
-
-/// Roughly what a batch decodes to, at most. It is the same for any number of threads, as a writer
-/// may keep the batches.
-const BATCH_BYTES: usize = 3 << 19;
-const BATCHES_A_THREAD: usize = 2;
-const MOST_BATCHES: usize = 24;
-const BATCH_ROWS: usize = 32 << 10;
-/// The most readers that share the columns of one row group.
-const READERS: usize = 32;
 
 #[derive(Clone)]
 pub struct ParquetTable {
@@ -61,6 +54,52 @@ impl ParquetTable {
         Ok(ParquetTable { name: source.name.clone(), stored, schema, ranges, metadata })
     }
 
+    pub fn schema_ref(&self) -> &Schema {
+        &self.schema
+    }
+
+    /// The table that gives these columns as they are stored, where that saves work.
+    pub fn as_stored(&self, columns: &[usize]) -> ParquetTable {
+        let (schema, mut fields) =
+            (self.metadata.parquet_schema(), self.metadata.schema().fields().to_vec());
+        // Even the lengths of plain texts take four bytes each.
+        let is_coded = |chunk: &ColumnChunkMetaData| {
+            chunk.uncompressed_size() < 4 * chunk.num_values()
+                && chunk
+                    .encodings()
+                    .any(|own| matches!(own, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY))
+        };
+        let mut has_changed = false;
+        for (leaf, stored) in schema.columns().iter().enumerate() {
+            let column = schema.get_column_root_idx(leaf);
+            let groups = self.footer().row_groups();
+            let data_type = match *fields[column].data_type() {
+                _ if columns.binary_search(&column).is_err() => continue,
+                DataType::Decimal128(digits @ ..=18, scale @ 0..)
+                    if stored.physical_type() == Type::INT64 =>
+                {
+                    DataType::Decimal64(digits, scale)
+                }
+                ref text
+                    if text.is_string()
+                        && 2 * groups
+                            .iter()
+                            .filter(|group| is_coded(group.column(leaf)))
+                            .count()
+                            > groups.len() =>
+                {
+                    DataType::Dictionary(DataType::Int32.into(), DataType::Utf8.into())
+                }
+                _ => continue,
+            };
+            Arc::make_mut(&mut fields[column]).set_data_type(data_type);
+            has_changed = true;
+        }
+        let retyped =
+            has_changed.then(|| footer::with_fields(&self.metadata, fields).ok()).flatten();
+        ParquetTable { metadata: retyped.unwrap_or_else(|| self.metadata.clone()), ..self.clone() }
+    }
+
     pub fn schema(&self) -> SchemaRef {
         self.schema.clone()
     }
@@ -71,7 +110,7 @@ impl ParquetTable {
     }
 
     /// An encrypted page looks like a damaged one to the decoder.
-    fn explained(&self, error: Error) -> Error {
+    pub fn explained(&self, error: Error) -> Error {
         if !footer::has_encrypted_columns(&self.ranges) {
             return error;
         }
@@ -89,7 +128,7 @@ impl ParquetTable {
 
     /// For each Parquet column, whether it lies on one of the paths into its root, or there are
     /// none.
-    fn needed_leaves(&self, paths: &[Vec<String>]) -> Vec<bool> {
+    pub fn needed_leaves(&self, paths: &[Vec<String>]) -> Vec<bool> {
         let leaves = self.metadata.parquet_schema().columns();
         // A list has steps of its own between those of the fields.
         let lies_on = |leaf: &ColumnDescPtr, path: &Vec<String>| {
@@ -107,7 +146,7 @@ impl ParquetTable {
         leaves.iter().map(is_needed).collect()
     }
 
-    fn builder(&self) -> ParquetRecordBatchReaderBuilder<Ranges> {
+    pub fn builder(&self) -> ParquetRecordBatchReaderBuilder<Ranges> {
         ParquetRecordBatchReaderBuilder::new_with_metadata(
             self.ranges.clone(),
             self.metadata.clone(),
@@ -129,7 +168,7 @@ impl ParquetTable {
     }
 
     /// What a row of these columns decodes to, roughly.
-    fn row_bytes(&self, columns: &[usize]) -> usize {
+    pub fn row_bytes(&self, columns: &[usize]) -> usize {
         let schema = self.metadata.parquet_schema();
         let leaves = (0..schema.num_columns())
             .filter(|&leaf| columns.binary_search(&schema.get_column_root_idx(leaf)).is_ok());
@@ -171,162 +210,11 @@ impl TableReader for ParquetTable {
                 "write Parquet, which keeps them, or leave the column out with --drop",
             ));
         }
-        let is_needed = self.needed_leaves(&request.paths);
         source.meter.start(self.footer().file_metadata().num_rows().max(0) as u64);
-        let row_bytes = self.row_bytes(&request.columns);
-        let rows = (BATCH_BYTES / row_bytes).max(16);
-        let group_rows = rows * MOST_BATCHES.min(BATCHES_A_THREAD * rayon::current_num_threads());
-        let bundles = request
-            .columns
-            .chunks(request.columns.len().div_ceil(READERS).max(1))
-            .map(<[usize]>::to_vec)
-            .collect();
-        Ok(Box::new(RowGroups {
-            decoder: Decoder {
-                table: self.clone(),
-                bundles,
-                is_needed,
-                batch_rows: rows
-                    .next_multiple_of(if rows < 1024 { 1 } else { 1024 })
-                    .min(BATCH_ROWS),
-            },
-            group_rows,
-            row_bytes,
-            next_group: 0,
-            open: None,
-            meter: source.meter.clone(),
-        }))
-    }
-}
-
-struct Decoder {
-    table: ParquetTable,
-    /// The columns of each reader.
-    bundles: Vec<Vec<usize>>,
-    /// For each Parquet column.
-    is_needed: Vec<bool>,
-    batch_rows: usize,
-}
-
-struct RowGroups {
-    decoder: Decoder,
-    group_rows: usize,
-    row_bytes: usize,
-    next_group: usize,
-    /// A row group that the last wave did not finish.
-    open: Option<OpenGroup>,
-    meter: Arc<Meter>,
-}
-
-struct OpenGroup {
-    index: usize,
-    rows_left: usize,
-    readers: Vec<Option<ParquetRecordBatchReader>>,
-}
-
-impl RowGroups {
-    fn next_group(&mut self) -> Option<OpenGroup> {
-        self.open.take().or_else(|| {
-            let index = self.next_group;
-            let rows_left =
-                self.decoder.table.footer().row_groups().get(index)?.num_rows() as usize;
-            self.next_group += 1;
-            Some(OpenGroup {
-                index,
-                rows_left,
-                readers: self.decoder.bundles.iter().map(|_| None).collect(),
-            })
-        })
-    }
-}
-
-impl Decoder {
-    fn projection(&self, columns: &[usize]) -> ProjectionMask {
-        let schema = self.table.metadata.parquet_schema();
-        let is_read = |&leaf: &usize| {
-            self.is_needed[leaf] && columns.binary_search(&schema.get_column_root_idx(leaf)).is_ok()
-        };
-        ProjectionMask::leaves(schema, (0..schema.num_columns()).filter(is_read))
+        Ok(Box::new(Scan::new(self, request, source.meter.clone())))
     }
 
-    /// Decodes the next batches of a group, which have these lengths. No block spans two groups.
-    fn decode(&self, group: &mut OpenGroup, lens: &[usize]) -> Result<Vec<Block>> {
-        let table = &self.table;
-        let read = |(slot, columns): (&mut Option<ParquetRecordBatchReader>, &Vec<usize>)| {
-            fault::decode(&table.name, "Parquet", || -> Result<Vec<RecordBatch>, ParquetError> {
-                let reader = match slot {
-                    Some(reader) => reader,
-                    None => slot.insert(
-                        table
-                            .builder()
-                            .with_projection(self.projection(columns))
-                            .with_row_groups(vec![group.index])
-                            .with_batch_size(lens[0])
-                            .build()?,
-                    ),
-                };
-                let next = |&len: &usize| {
-                    let batch = reader.next().transpose()?.filter(|batch| batch.num_rows() == len);
-                    batch.ok_or_else(|| {
-                        ParquetError::General("a column has the wrong number of rows".to_owned())
-                    })
-                };
-                lens.iter().map(next).collect()
-            })
-        };
-        let decoded = group
-            .readers
-            .par_iter_mut()
-            .zip(&self.bundles)
-            .map(read)
-            .collect::<Result<Vec<_>>>()
-            .map_err(|error| table.explained(error))?;
-        if group.rows_left == 0 {
-            group.readers.clear();
-        }
-        let block = |(index, &len): (usize, &usize)| {
-            let mut columns = vec![None; table.metadata.schema().fields().len()];
-            let arrays = decoded.iter().flat_map(|batches| batches[index].columns());
-            self.bundles.iter().flatten().zip(arrays).for_each(|(&column, array)| {
-                let is_interval = array.data_type() != table.schema.field(column).data_type()
-                    && matches!(array.data_type(), DataType::FixedSizeBinary(_));
-                columns[column] =
-                    Some(if is_interval { types::intervals(array) } else { array.clone() })
-            });
-            Block::of_arrays(len, columns)
-        };
-        Ok(lens.iter().enumerate().map(block).collect())
-    }
-}
-
-impl Iterator for RowGroups {
-    type Item = Vec<Chunk>;
-
-    fn next(&mut self) -> Option<Vec<Chunk>> {
-        let (mut tasks, mut rows) = (Vec::new(), 0);
-        while rows < self.group_rows
-            && let Some(mut group) = self.next_group()
-        {
-            let mut lens = Vec::new();
-            while group.rows_left > 0 && rows < self.group_rows {
-                let len = group.rows_left.min(self.decoder.batch_rows);
-                (group.rows_left, rows) = (group.rows_left - len, rows + len);
-                lens.push(len);
-            }
-            tasks.extend((!lens.is_empty()).then_some((group, lens)));
-        }
-        let decoded: Vec<_> =
-            tasks.par_iter_mut().map(|(group, lens)| self.decoder.decode(group, lens)).collect();
-        self.open = Some(tasks.pop()?.0).filter(|group| group.rows_left > 0);
-        self.meter.advance(rows as u64);
-        let blocks = |group: Result<Vec<Block>>| match group {
-            Ok(blocks) => blocks.into_iter().map(Ok).collect(),
-            Err(error) => vec![Err(error)],
-        };
-        let chunk = |block: Result<Block>| {
-            let bytes = block.as_ref().map_or(0, Block::len) * self.row_bytes;
-            Chunk::ready(block, bytes)
-        };
-        Some(decoded.into_iter().flat_map(blocks).map(chunk).collect())
+    fn row_groups(&self, filter: &dyn RowFilter) -> Option<[usize; 2]> {
+        Some([self.groups_to_read(Some(filter)).len(), self.footer().num_row_groups()])
     }
 }

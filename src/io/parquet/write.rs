@@ -26,6 +26,7 @@ use crate::io::bytes::destination::Outlet;
 use crate::io::fault::{self, Notes};
 use crate::io::input::block::byte_size;
 use crate::io::output::batch::{OutputBatch, OutputColumn, PendingOutput, Sink};
+use crate::kernels::selection;
 
 const GROUP_ROWS: usize = 512 << 10;
 /// Before encoding.
@@ -41,6 +42,8 @@ pub struct ParquetSink {
     /// When copying, the input's row groups that are yet to start, with their lengths. The output
     /// has the same.
     groups_to_mirror: Option<VecDeque<(usize, usize)>>,
+    /// The row of the input that comes next.
+    next_row: u64,
     open: Option<PendingGroup>,
     /// Encoded, and written while the next are.
     finished: Vec<Finished>,
@@ -106,8 +109,8 @@ struct Finished {
 }
 
 impl ParquetSink {
-    /// `input` gives the codec. With `copies`, there are batches for every row of it, and its own
-    /// columns need not be in them.
+    /// `input` gives the codec. With `copies`, the rows come in its order, and its own columns need not
+    /// be in the batches.
     pub fn new(
         outlet: Outlet,
         columns: Vec<OutputColumn>,
@@ -145,6 +148,7 @@ impl ParquetSink {
         Ok(ParquetSink {
             encoder: Encoder { layout, columns, encoded_columns, factory, original },
             groups_to_mirror,
+            next_row: 0,
             open: None,
             finished: Vec::new(),
             writer,
@@ -199,6 +203,13 @@ impl ParquetSink {
 }
 
 impl PendingGroup {
+    /// Drops up to so many of the next rows, and gives how many that were.
+    fn skip(&mut self, rows: u64) -> usize {
+        let skipped = rows.min(self.rows_left as u64) as usize;
+        self.keep.append_n(skipped, false);
+        self.rows_left -= skipped;
+        skipped
+    }
     /// Whether a reader could still number the categories of all batches with their own keys.
     fn has_keys_for(&self, batch: &RecordBatch) -> bool {
         let fits = |(last, next): (&ArrayRef, &ArrayRef)| match (
@@ -315,10 +326,36 @@ fn append(
 }
 
 impl ParquetSink {
-    fn add(&mut self, outputs: Vec<(Vec<RecordBatch>, BooleanBuffer)>) -> Result<()> {
+    /// Passes over the input's rows up to `row`, which were not read.
+    fn skip_to(&mut self, row: u64, groups: &mut Vec<PendingGroup>) -> Result<()> {
+        while let Some(gap @ 1..) = row.checked_sub(self.next_row) {
+            let is_skipped = |group: &mut (usize, usize)| group.1 as u64 <= gap;
+            let skipped = match groups.last_mut().filter(|group| group.rows_left > 0) {
+                Some(group) => group.skip(gap),
+                None if let Some((_, len)) =
+                    self.groups_to_mirror.as_mut().and_then(|all| all.pop_front_if(is_skipped)) =>
+                {
+                    len
+                }
+                None => {
+                    groups.push(self.new_group()?);
+                    0
+                }
+            };
+            self.next_row += skipped as u64;
+        }
+        Ok(())
+    }
+
+    /// Each output comes with the rows to keep, and where some were skipped, with the first of those.
+    fn add(&mut self, outputs: Vec<(Vec<RecordBatch>, BooleanBuffer, Option<u64>)>) -> Result<()> {
         let (mut groups, mirrors) =
             (Vec::from_iter(self.open.take()), self.groups_to_mirror.is_some());
-        for (mut batches, keep) in outputs {
+        for (mut batches, keep, first) in outputs {
+            if let Some(first) = first {
+                self.skip_to(first, &mut groups)?;
+            }
+            self.next_row += keep.len() as u64;
             batches.retain(|batch| batch.num_rows() > 0);
             let rows = if mirrors { keep.len() } else { keep.count_set_bits() };
             if rows == 0 {
@@ -353,17 +390,21 @@ impl Sink for ParquetSink {
     fn write(&mut self, outputs: PendingOutput) -> Result<()> {
         let FileLayout { encoded, encoded_schema, .. } = &self.encoder.layout;
         let (columns, schema) = (encoded.clone(), encoded_schema.clone());
+        let mirrors = self.groups_to_mirror.is_some();
         let convert = |output: OutputBatch| {
-            Ok((
-                output.batches(&columns, &schema)?,
-                output.keep.unwrap_or_else(|| BooleanBuffer::new_set(output.block.len())),
-            ))
+            let (batches, selected) =
+                (output.batches(&columns, &schema)?, output.block.selected().filter(|_| mirrors));
+            let keep =
+                selection::compose(selected.map(|selected| &selected.rows), output.keep.as_ref());
+            let keep = keep.unwrap_or_else(|| BooleanBuffer::new_set(output.block.len()));
+            Ok((batches, keep, selected.map(|selected| selected.first)))
         };
         outputs.deliver(&convert, &mut |outputs| self.add(outputs))
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
-        let last = self.open.take().map(|group| PendingGroup { rows_left: 0, ..group });
+        let mut last = self.open.take();
+        last.iter_mut().for_each(|group| _ = group.skip(u64::MAX));
         self.advance(Vec::from_iter(last))?;
         self.advance(Vec::new())?;
         let buffered = guard(|| self.writer.into_inner())?;

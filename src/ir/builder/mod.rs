@@ -11,6 +11,7 @@ mod vectors;
 mod window_specs;
 
 use std::ops::Index;
+pub use window_specs::WindowKeys;
 
 use super::op::Op;
 use super::primitive::{Primitive, PrimitiveSpec};

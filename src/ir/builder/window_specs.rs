@@ -13,6 +13,15 @@ pub struct Outside {
     table: TableShape,
 }
 
+/// What a window spec's groups are by.
+#[derive(Clone, Copy)]
+pub enum WindowKeys<'k> {
+    Outside,
+    Columns(&'k [Id]),
+    /// Vectors of another table, whose rows it then goes over.
+    OfTable(&'k [Id]),
+}
+
 impl Builder<'_> {
     /// From now on, what goes across rows follows these columns, each with whether it descends.
     pub fn order_by(&mut self, keys: &[(Id, bool)]) {
@@ -59,12 +68,11 @@ impl Builder<'_> {
         outside
     }
 
-    /// Gives what was `built` as a column of the outside. Without `keys`, the groups are those of
-    /// the outside.
+    /// Gives what was `built` as a column of the outside, or as a vector of the other table.
     pub fn end_window_spec(
         &mut self,
         outside: Outside,
-        keys: Option<&[Id]>,
+        keys: WindowKeys,
         built: Result<Id>,
     ) -> Result<Id> {
         let own = self.window_spec;
@@ -106,14 +114,17 @@ impl Builder<'_> {
                  in other groups",
             ));
         }
+        let is_of_table = matches!(keys, WindowKeys::OfTable(_));
         let keys: Ids = match keys {
-            Some(keys) => keys.iter().map(|&key| self.hold(key)).collect(),
-            None if self.table.is_grouped => {
+            WindowKeys::OfTable(keys) if columns.is_empty() => keys.into(),
+            WindowKeys::OfTable(_) => return Err(type_error("this mixes the rows of two tables")),
+            WindowKeys::Columns(keys) => keys.iter().map(|&key| self.hold(key)).collect(),
+            WindowKeys::Outside if self.table.is_grouped => {
                 [self.for_the_table(Kind::GroupNumbers, &[], ScalarType::Int.vector())]
                     .into_iter()
                     .collect()
             }
-            None => Ids::new(),
+            WindowKeys::Outside => Ids::new(),
         };
         let mut columns = columns;
         // Only a pass over the rows tells how many there are.
@@ -121,20 +132,42 @@ impl Builder<'_> {
             columns.push(self.table_position());
         }
         let held: Ids = columns.iter().map(|&column| self.hold(column)).collect();
-        let args =
-            [&[if own == 1 { self.order } else { NULL }], &keys[..], &held, &others].concat();
+        let args = [
+            &[if own == 1 && !is_of_table { self.order } else { NULL }],
+            &keys[..],
+            &held,
+            &others,
+        ]
+        .concat();
         let (ty, windowed) = (
             self.ty(result),
-            Windowed { keys: keys.len(), columns, others, result, faults, actions },
+            Windowed { keys: keys.len(), is_of_table, columns, others, result, faults, actions },
         );
         let node = self.graph.draft(Kind::Windowed(Box::new(windowed)), &args, ty.item.vector());
+        if is_of_table {
+            let size = self[keys[0]].size;
+            return Ok(self.across(Node { level: Level::Table, size, external: true, ..node }));
+        }
         let vector = self.across(Node { level: Level::Table, ..node });
+        Ok(self.spread_over_groups(vector, ty))
+    }
+
+    /// A vector that has an item for each row, whatever the groups, as a column.
+    fn spread_over_groups(&mut self, vector: Id, ty: Type) -> Id {
         let position = self.table_position();
         let position = self.across(self.graph[position].clone());
-        Ok(self.graph.add(Node {
+        self.graph.add(Node {
             external: ty.vector,
             ..self.graph.draft(Kind::Spread, &[vector, position], ty)
-        }))
+        })
+    }
+
+    /// In a window spec [of a table](WindowKeys::OfTable): one of that table's vectors as a column.
+    pub fn table_vector_as_column(&mut self, vector: Id) -> Id {
+        let ty = self.scalar_type(vector).into();
+        let column = self.spread_over_groups(vector, ty);
+        // Else collecting it would give the whole vector back, and not that of each group.
+        self.graph.add(self.graph.draft(Kind::Alias, &[column], ty))
     }
 
     /// Builds a column from the rows in their order.
@@ -144,6 +177,6 @@ impl Builder<'_> {
         }
         let outside = self.begin_window_spec(self.table.is_grouped);
         let built = build(self);
-        self.end_window_spec(outside, None, built)
+        self.end_window_spec(outside, WindowKeys::Outside, built)
     }
 }

@@ -15,7 +15,7 @@ use crate::kernels::column::{
     Column, Heap, Storage, int_of, int_word, text_span, vector_span, vector_word,
 };
 use crate::kernels::configured::Configured;
-use crate::kernels::kernel::Refusal;
+use crate::kernels::kernel::{Kernel, Refusal, lane_kernel};
 
 /// Bits that are the same for equal numbers: both zeros are one key, and so is every NaN.
 #[inline(always)]
@@ -123,3 +123,7 @@ pub fn find(storage: Storage) -> Configured {
         })
     })
 }
+
+/// Two positions in a vector, which have 32 bits, as one integer.
+pub static PACK_CODES: Kernel =
+    lane_kernel!("pack_codes", |a, b| int_word((a as i64) << 32 | b as i64));

@@ -79,7 +79,7 @@ fn are_tied(storage: Storage, heap: &Heap, words: &[Word], a: &(u64, u32), b: &(
 }
 
 /// A column to sort by, and whether it descends.
-type Key<'a> = (&'a Column, Storage, bool);
+pub type Key<'a> = (&'a Column, Storage, bool);
 
 /// Sorts places, which are integers, by the keys there and then by themselves. Nulls come last
 /// either way, and NaN before them.
@@ -148,6 +148,13 @@ fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
     });
 }
 
+/// The places of `len` rows in the order of these keys, as integers.
+pub fn ordered_places(keys: &[Key], len: usize) -> Vec<Word> {
+    let mut rows: Vec<Word> = (0..len as i64).map(int_word).collect();
+    sort_places(keys, &mut rows, true);
+    rows
+}
+
 /// `(vectors…)`, each with its storage and whether it descends: the places of their items in order,
 /// as integers.
 pub fn order(ways: Vec<(Storage, bool)>) -> Configured {
@@ -160,9 +167,7 @@ pub fn order(ways: Vec<(Storage, bool)>) -> Configured {
                 .zip(ways)
                 .map(|(column, &(storage, descends))| (column, storage, descends))
                 .collect();
-            let mut rows: Vec<f64> = (0..span.len() as i64).map(int_word).collect();
-            sort_places(&keys, &mut rows, true);
-            (rows, Bits::FULL)
+            (ordered_places(&keys, span.len()), Bits::FULL)
         })
     })
 }

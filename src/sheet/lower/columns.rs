@@ -51,6 +51,7 @@ impl<'a> Sheet<'_, 'a> {
     pub(super) fn body(&mut self, column: usize) -> Result<Cell> {
         let var = self.columns[column];
         let assigned = self.checker.variables[var].value;
+        self.checker.has_read_results |= assigned.is_some();
         if let Some(cell) = assigned.and_then(|value| self.filled.cells_of(var, value)) {
             return Ok(cell);
         }

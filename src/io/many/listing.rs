@@ -1,0 +1,92 @@
+//! The files of a partitioned table, of which a job opens only those that its filter lets pass.
+
+use std::path::PathBuf;
+
+use arrow::array::{ArrayRef, StringArray};
+use arrow::buffer::BooleanBuffer;
+
+use super::join;
+use super::parts::InputFile;
+use crate::error::Result;
+use crate::io::cells::settle_keys;
+use crate::io::fault::Notes;
+use crate::io::{ReadOptions, Reader};
+
+#[derive(Clone)]
+pub struct Listing {
+    files: Vec<InputFile>,
+    options: ReadOptions,
+    /// The file that stands for the table until some are chosen, and if none is.
+    model: usize,
+    /// The names of that file's own columns.
+    own_columns: Vec<String>,
+    pub chosen: Option<BooleanBuffer>,
+}
+
+impl Listing {
+    /// The table as the first file has it that can be opened.
+    pub fn open(files: Vec<InputFile>, options: &ReadOptions, notes: Notes) -> Result<Reader> {
+        let mut listing = Listing {
+            files,
+            options: options.clone(),
+            model: 0,
+            own_columns: Vec::new(),
+            chosen: None,
+        };
+        for model in 0..listing.files.len() {
+            let only = BooleanBuffer::collect_bool(listing.files.len(), |file| file == model);
+            if let Ok((reader, own_columns)) = listing.join(&only, Notes::default()) {
+                (listing.model, listing.own_columns) = (model, own_columns);
+                return Ok(Reader { notes, listing: Some(listing), ..reader });
+            }
+        }
+        Ok(listing.join(&BooleanBuffer::new_set(listing.files.len()), notes)?.0)
+    }
+
+    fn join(&self, chosen: &BooleanBuffer, notes: Notes) -> Result<(Reader, Vec<String>)> {
+        let files = |is_chosen: bool| {
+            let files = self.files.iter().zip(chosen).filter(|file| file.1 == is_chosen);
+            files.map(|file| file.0.clone()).collect()
+        };
+        let (reader, names) = join(files(true), files(false), &self.options, notes)?;
+        let parts: Vec<PathBuf> = self.files.iter().filter_map(|file| file.path.clone()).collect();
+        Ok((Reader { parts, ..reader }, names))
+    }
+
+    /// Each file's value of a column that only the paths give.
+    pub fn partition_values(&self, column: &str) -> Option<ArrayRef> {
+        let value =
+            |file: &InputFile| Some(file.partitions().into_iter().rfind(|own| own.0 == column)?.1);
+        let texts: Vec<Option<String>> = self.files.iter().map(value).collect::<Option<_>>()?;
+        let is_in_file = self.own_columns.iter().any(|name| name == column);
+        (!is_in_file).then(|| settle_keys(&StringArray::from(texts)).ok())?
+    }
+
+    pub fn len(&self) -> usize {
+        self.files.len()
+    }
+}
+
+impl Reader {
+    /// Opens these files of a partitioned table, or all.
+    pub(crate) fn choose_files(&mut self, files: Option<BooleanBuffer>) -> Result<()> {
+        let Some(listing) = &self.listing else { return Ok(()) };
+        let chosen = match files {
+            None => BooleanBuffer::new_set(listing.len()),
+            Some(files) if files.count_set_bits() > 0 => files,
+            Some(_) => BooleanBuffer::collect_bool(listing.len(), |file| file == listing.model),
+        };
+        if listing.chosen.as_ref() == Some(&chosen) {
+            return Ok(());
+        }
+        let (mut reader, _) = listing.join(&chosen, self.notes.clone())?;
+        if self.columns.typing().is_some_and(|typing| typing.exact) {
+            reader.make_exact();
+        }
+        reader.source.meter = self.source.meter.clone();
+        reader.listing =
+            self.listing.take().map(|listing| Listing { chosen: Some(chosen), ..listing });
+        *self = reader;
+        Ok(())
+    }
+}

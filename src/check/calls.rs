@@ -169,7 +169,10 @@ impl<'a> Checker<'a> {
         }
         let entry = self.called_entry(name, arguments.len())?;
         if let Lower::Trees(lower) = entry.lower {
-            return lower(self, arguments);
+            let together = entry
+                .is_sequential
+                .then(|| self.in_one_window(|checker| lower(checker, arguments)));
+            return together.flatten().map_or_else(|| lower(self, arguments), Ok);
         }
         let args = self.values(arguments)?;
         self.check_bounds(entry, arguments, &args)?;

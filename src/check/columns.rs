@@ -5,6 +5,7 @@ use arrow::datatypes::Schema;
 use super::Checker;
 use super::inputs::is_untyped;
 use crate::error::Result;
+use crate::ir::graph::Level;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::Reducer;
@@ -194,6 +195,10 @@ impl<'a> Checker<'a> {
 
     /// Reduces a column or a vector of decimals to one of their type.
     pub fn reduce_decimals(&mut self, reducer: &'static Reducer, value: Id) -> Result<Id> {
+        let is_column = self.ir.is_column_value(value) && self.ir[value].depth == 0;
+        if is_column && self.ir.shape_level() == Level::Group {
+            return self.reduce(reducer, &[value], self.ir.scalar_type(value));
+        }
         let [high, low] = [&folds::HIGH, &folds::LOW].map(|half| {
             self.lift(&[value], &mut |checker, items| {
                 Ok(checker.ir.apply(half, items, ScalarType::Int))

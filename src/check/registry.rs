@@ -43,6 +43,8 @@ pub struct Entry {
     pub example: &'static str,
     pub lower: Lower,
     pub flow: NumberFlow,
+    /// Whether it takes the rows of its arguments in order.
+    pub is_sequential: bool,
 }
 
 /// What becomes of the numbers that a function is given, for [inference](super::infer).
@@ -82,13 +84,18 @@ pub const fn entry(
 ) -> Entry {
     let flow =
         if matches!(lower, Lower::Float(_)) { NumberFlow::Floats } else { NumberFlow::Unknown };
-    Entry { names, parameters, description, example, lower, flow }
+    Entry { names, parameters, description, example, lower, flow, is_sequential: false }
 }
 
 impl Entry {
     pub const fn with_flow(self, flow: NumberFlow) -> Entry {
         Entry { flow, ..self }
     }
+
+    pub const fn sequential(self) -> Entry {
+        Entry { is_sequential: true, ..self }
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
         // The division operator is no separator.
         let separator = if self.names == "/" { '\0' } else { '/' };

@@ -3,7 +3,7 @@
 use super::{Checker, Var};
 use crate::error::{Error, Result, Span, type_error};
 use crate::ir::builder::WindowKeys;
-use crate::ir::graph::{Id, Kind, Level};
+use crate::ir::graph::{Id, Kind, Level, TRUE};
 use crate::syntax::tree::{Expr, Name};
 
 /// Where an `over` began.
@@ -88,6 +88,33 @@ impl Checker<'_> {
         }
         self.in_order(value, false, |checker, value| {
             checker.as_key(value, checker.ir.scalar_type(value), false)
+        })
+    }
+
+    /// Builds a call with its arguments in one window spec, so that `cumsum(delta(x) > 0)` takes the
+    /// rows into their order and back only once. Nothing unless all that it does there is steps.
+    pub(super) fn in_one_window(
+        &mut self,
+        build: impl FnOnce(&mut Self) -> Result<Id>,
+    ) -> Option<Id> {
+        (self.ir.is_out_of_order()
+            && self.ir.depth() == 0
+            && self.ir.flow.path == TRUE
+            && self.ir.flow.asking == TRUE)
+            .then_some(())?;
+        let (mark, assigned) = (self.mark(), self.variables.journal.len());
+        let outside = self.ir.begin_window_spec(self.ir.shape_level() == Level::Group);
+        let built = build(self);
+        let is_column = built.as_ref().is_ok_and(|&id| {
+            self.ir.varies(id) && !self.ir.ty(id).vector && self.ir[id].cut.is_none()
+        });
+        let column = self.ir.end_window_spec(outside, WindowKeys::Outside, built).ok();
+        let column = column.filter(|&id| {
+            is_column && self.variables.journal.len() == assigned && self.ir.has_only_steps(id)
+        });
+        column.or_else(|| {
+            self.go_back(&mark);
+            None
         })
     }
 

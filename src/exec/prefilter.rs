@@ -5,9 +5,8 @@
 
 use std::collections::VecDeque;
 
-use arrow::array::{BooleanArray, new_empty_array};
+use arrow::array::new_empty_array;
 use arrow::buffer::BooleanBuffer;
-use arrow::compute::FilterBuilder;
 use arrow::datatypes::DataType;
 use rayon::prelude::*;
 
@@ -137,17 +136,17 @@ impl Prefiltering {
 }
 
 fn filtered(rows: Rows, mask: &BooleanBuffer, is_needed: &[bool]) -> Result<Rows> {
-    let filter = FilterBuilder::new(&BooleanArray::new(mask.clone(), None)).optimize().build();
+    let filter = selection::ArrayFilter::new(mask.clone());
     let arrays = rows.arrays.iter().zip(is_needed).map(|(array, &is_needed)| {
         match is_needed && array.len() == rows.len {
-            true => filter.filter(array),
+            true => filter.apply(array),
             false => Ok(new_empty_array(&DataType::Null)),
         }
     });
     let unreadable =
         rows.unreadable.iter().map(|cells| Some(selection::extract(cells.as_ref()?, mask)));
     Ok(Rows {
-        len: filter.count(),
+        len: filter.count,
         arrays: arrays.collect::<Result<_, _>>()?,
         unreadable: unreadable.collect(),
     })

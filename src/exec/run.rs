@@ -31,6 +31,9 @@ use crate::ir::unit::Pairing;
 use crate::kernels::column::Column;
 use crate::plan::passes::{Compute, Location, Pass, Preparation, Schedule, WindowSpec};
 
+/// A window spec of one pass takes so many rows at a time, so that they stay in the cache.
+const WINDOW_ROWS_A_THREAD: usize = 1 << 16;
+
 /// One row for each group.
 pub struct Summary {
     /// Those that are columns of the input.
@@ -401,25 +404,36 @@ impl Run {
             (self.plan.inner[window_spec.plan].clone(), WindowRun::new(window_spec, &self.slots));
         let parameters: Vec<Column> =
             window_spec.parameters.iter().map(|&slot| self.slots[slot].clone()).collect();
-        let batch = window_run.batch(self.rows as usize, &plan.schedule.catalog)?;
-        let mut run =
-            Run { deadline: self.deadline, ..Run::new(plan, self.settings.clone(), &parameters)? };
+        // Without groups, only a long batch lets the threads share a recurrence.
+        let streams = plan.schedule.scans() == 0 && plan.schedule.is_grouped();
+        let longest =
+            if streams { WINDOW_ROWS_A_THREAD * rayon::current_num_threads() } else { usize::MAX };
+        let mut batches = window_run.batches(self.rows as usize, longest, &plan.schedule.catalog);
+        let mut run = Run {
+            deadline: self.deadline,
+            ..Run::new(plan.clone(), self.settings.clone(), &parameters)?
+        };
         let located = |error: Error| match error.row() {
             Some(place) if window_spec.is_of_table => error.in_other_table(place),
             Some(place) => self.located(error.in_row(window_run.row(place))),
             None => error,
         };
-        let computed = run
-            .scan_whole(vec![batch])
-            .and_then(|batches| run.results(batches, true))
-            .map_err(located)?;
+        let mut results = Vec::new();
+        while let Some(batch) = batches.next() {
+            let computed =
+                run.scan_whole(vec![batch?]).and_then(|own| run.results(own, batches.len() == 0));
+            results.extend(
+                computed.map_err(located)?.into_iter().flat_map(|computed| computed.arrays),
+            );
+        }
+        drop(batches);
         if let Some((count, first)) =
             run.skipped().filter(|skipped| skipped.0 > self.windowed_failures.count)
         {
             self.windowed_failures = Failures { count, first: Some(located(first)) };
         }
         note(&mut self.warnings, run.warnings);
-        self.slots[window_spec.slot] = window_run.restored(&computed[0].arrays[0])?;
+        self.slots[window_spec.slot] = window_run.restored(results)?;
         Ok(())
     }
 

@@ -32,6 +32,7 @@ pub static ACROSS_ROWS: Family = Family {
             "lag(x) => null, 3, -1",
             Trees(|c, args| neighbour(c, args, true)),
         )
+        .sequential()
         .with_flow(Moves(&[0, 2])),
         entry(
             "lead",
@@ -40,6 +41,7 @@ pub static ACROSS_ROWS: Family = Family {
             "lead(x, 1, 0) => -1, 4, 0",
             Trees(|c, args| neighbour(c, args, false)),
         )
+        .sequential()
         .with_flow(Moves(&[0, 2])),
         entry(
             "delta",
@@ -48,6 +50,7 @@ pub static ACROSS_ROWS: Family = Family {
             "delta(x) => null, -4, 5",
             Trees(delta),
         )
+        .sequential()
         .with_flow(Computes),
         entry(
             "cumsum",
@@ -56,6 +59,7 @@ pub static ACROSS_ROWS: Family = Family {
             "cumsum(gap) => 1, null, 4",
             Trees(|c, args| total(c, args, [&scan::SUM, &scan::SUM_INT, &folds::RUNNING_SUM])),
         )
+        .sequential()
         .with_flow(Moves(&[0])),
         entry(
             "cumprod",
@@ -63,7 +67,8 @@ pub static ACROSS_ROWS: Family = Family {
             "The running product, as floats.",
             "cumprod(x) => 3, -3, -12",
             Trees(|c, args| of_floats(c, args, &scan::PRODUCT, &WINDOW)),
-        ),
+        )
+        .sequential(),
         entry(
             "cummin",
             "x",
@@ -73,6 +78,7 @@ pub static ACROSS_ROWS: Family = Family {
                 extreme(c, args, [&scan::MIN, &scan::MIN_INT, &folds::RUNNING_MIN, &scan::MIN_TEXT])
             }),
         )
+        .sequential()
         .with_flow(Moves(&[0])),
         entry(
             "cummax",
@@ -83,6 +89,7 @@ pub static ACROSS_ROWS: Family = Family {
                 extreme(c, args, [&scan::MAX, &scan::MAX_INT, &folds::RUNNING_MAX, &scan::MAX_TEXT])
             }),
         )
+        .sequential()
         .with_flow(Moves(&[0])),
         entry(
             "rolling_sum",
@@ -99,6 +106,7 @@ pub static ACROSS_ROWS: Family = Family {
                 )
             }),
         )
+        .sequential()
         .with_flow(Moves(&[0])),
         entry(
             "rolling_avg",
@@ -106,7 +114,8 @@ pub static ACROSS_ROWS: Family = Family {
             "The mean of the last `n` rows.",
             "rolling_avg(x, 2) => null, 1, 1.5",
             Trees(rolling_average),
-        ),
+        )
+        .sequential(),
         entry(
             "rolling_min",
             "x, n[, t]",
@@ -125,6 +134,7 @@ pub static ACROSS_ROWS: Family = Family {
                 )
             }),
         )
+        .sequential()
         .with_flow(Moves(&[0])),
         entry(
             "rolling_max",
@@ -144,6 +154,7 @@ pub static ACROSS_ROWS: Family = Family {
                 )
             }),
         )
+        .sequential()
         .with_flow(Moves(&[0])),
         entry(
             "rolling_stddev",
@@ -151,21 +162,24 @@ pub static ACROSS_ROWS: Family = Family {
             "The sample standard deviation of the last `n` rows.",
             "rolling_stddev(x, 2) => null, 2.828, 3.536",
             Trees(rolling_deviation),
-        ),
+        )
+        .sequential(),
         entry(
             "rolling_median",
             "x, n[, t]",
             "The median of the last `n` rows.",
             "rolling_median(x, 30, day) => 3, 1, 1.5",
             Trees(|c, args| of_floats(c, args, &median::ROLLING_MEDIAN, &WINDOW)),
-        ),
+        )
+        .sequential(),
         entry(
             "ewma",
             "x, alpha",
             "`alpha * x` plus `1 - alpha` times its last result. It starts at the first value.",
             "ewma(x, 0.5) => 3, 1, 2.5",
             Trees(|c, args| of_floats(c, args, &scan::EWMA, &WEIGHT)),
-        ),
+        )
+        .sequential(),
         entry(
             "prev",
             "column[, start]",

@@ -174,7 +174,9 @@ impl<'a, T, A, B, C> PipelineState<'a, T, A, B, C> {
         if let Some((number, wave)) = self.opening.begin() {
             return Some(Work::Open(number, wave));
         }
-        self.read.take_if(|_| self.opening.bytes < self.most_bytes).map(Work::Read)
+        // However large the waves are, one is read while another is opened.
+        let has_room = self.opening.bytes < self.most_bytes || self.opening.outcomes.len() < 2;
+        self.read.take_if(|_| has_room).map(Work::Read)
     }
 }
 

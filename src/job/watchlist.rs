@@ -47,6 +47,8 @@ impl Scrutiny {
 struct Watched {
     column: usize,
     scrutiny: Scrutiny,
+    /// The plan's inputs that read it.
+    inputs: Vec<usize>,
     /// While all its numbers are whole, which is no concern of those who read them as floats.
     is_whole: Arc<AtomicBool>,
     /// For a typed output.
@@ -57,8 +59,7 @@ struct Watched {
 #[derive(Clone, Default)]
 pub struct Watchlist {
     columns: Vec<Watched>,
-    /// The column of each input of the plan.
-    inputs: Vec<usize>,
+
     nulls: Arc<[String]>,
 }
 
@@ -78,18 +79,26 @@ impl Watchlist {
         );
         columns.sort();
         columns.dedup_by_key(|watched| watched.0);
-        let watched = |(column, scrutiny)| {
+        let mut inputs = vec![Vec::new(); typing.width()];
+        draft
+            .plan
+            .inputs()
+            .iter()
+            .enumerate()
+            .for_each(|(place, input)| inputs[input.column].push(place));
+        let watched = |(column, scrutiny): (usize, _)| {
             let is_whole = matches!(typing.hints(column).content, Content::Whole | Content::Empty);
             Watched {
                 column,
                 scrutiny,
+                inputs: std::mem::take(&mut inputs[column]),
                 is_whole: Arc::new(is_whole.into()),
                 conversion: conversions[column].cloned(),
             }
         };
         Watchlist {
             columns: columns.into_iter().map(watched).collect(),
-            inputs: draft.plan.inputs().iter().map(|input| input.column).collect(),
+
             nulls: typing.nulls.clone(),
         }
     }
@@ -101,13 +110,9 @@ impl Watchlist {
     /// `parsed` has the inputs of the plan. What is parsed for the output stays in the grid.
     pub fn profiles(&self, grid: &mut Grid, parsed: &[Parsed]) -> Result<Vec<(usize, Profile)>> {
         let mut profiles = Vec::new();
-        for &Watched { column, scrutiny, ref is_whole, ref conversion } in &self.columns {
-            let mut inputs = self
-                .inputs
-                .iter()
-                .zip(parsed)
-                .filter(|input| *input.0 == column)
-                .map(|input| input.1);
+        for &Watched { column, scrutiny, ref inputs, ref is_whole, ref conversion } in &self.columns
+        {
+            let mut inputs = inputs.iter().map(|&input| &parsed[input]);
             let is_first_fraction = |parsed: &Parsed| {
                 is_whole.load(Relaxed) && has_fractions(parsed) && is_whole.swap(false, Relaxed)
             };

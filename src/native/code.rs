@@ -45,7 +45,17 @@ pub struct FrameLayout {
     /// Each use of a buffer. One without a place is of an item.
     uses: Vec<(Buffer, Option<At>)>,
     pub buffers: Vec<Buffer>,
+    /// For each buffer that is read, and each that is written, its place among those.
+    places: [Vec<Option<usize>>; 2],
     slots: usize,
+}
+
+#[inline]
+fn side_and_index(buffer: Buffer) -> (usize, usize) {
+    match buffer {
+        Buffer::Read(index) => (0, index),
+        Buffer::Written(index) => (1, index),
+    }
 }
 
 impl FrameLayout {
@@ -86,7 +96,14 @@ impl FrameLayout {
             .steps
             .iter()
             .any(|step| matches!(step, MachineOp::End { is_over_rows: false, .. }));
+        let mut places = [Vec::new(), Vec::new()];
+        for (place, &buffer) in buffers.iter().enumerate() {
+            let (side, index) = side_and_index(buffer);
+            places[side].resize(places[side].len().max(index + 1), None);
+            places[side][index] = Some(place);
+        }
         FrameLayout {
+            places,
             is_scalar,
             lanes,
             vectors,
@@ -114,7 +131,13 @@ impl FrameLayout {
     }
 
     pub fn position(&self, buffer: Buffer) -> usize {
-        self.buffers.iter().position(|&known| known == buffer).expect("it is used")
+        self.find(buffer).expect("it is used")
+    }
+
+    #[inline]
+    fn find(&self, buffer: Buffer) -> Option<usize> {
+        let (side, index) = side_and_index(buffer);
+        *self.places[side].get(index)?
     }
 
     pub fn slots_start(&self) -> usize {
@@ -246,7 +269,7 @@ impl Code {
     }
 
     pub fn reads(&self, buffer: usize) -> bool {
-        self.layout.buffers.contains(&Buffer::Read(buffer))
+        self.layout.find(Buffer::Read(buffer)).is_some()
     }
 
     /// Gives the number of rows that it did before it gave up, or all.
@@ -319,7 +342,7 @@ impl Code {
             self.has_done_rows.store(true, Relaxed);
         }
         for (index, written) in written.iter_mut().enumerate() {
-            if layout.buffers.contains(&Buffer::Written(index)) {
+            if layout.find(Buffer::Written(index)).is_some() {
                 // SAFETY: the code has stored a value for each row that it did, in the room that it
                 // was given.
                 unsafe { written.advance(done) };

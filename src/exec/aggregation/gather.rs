@@ -12,6 +12,8 @@ use crate::kernels::bits::Bits;
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, int_word, vector_word};
 use crate::kernels::fill::zeroed;
+use crate::kernels::groups::by_group::GroupedRows;
+use crate::kernels::groups::reduce::COUNT;
 use crate::kernels::isa::Isa;
 use crate::kernels::joining::Rope;
 use crate::plan::passes::{Gather, Location, Pass};
@@ -61,6 +63,7 @@ impl Gathering {
         let mut reductions = Vec::new();
         for (index, gather) in pass.gathers.iter().enumerate() {
             match *gather {
+                Gather::Grouped(..) if counted_by(pass, index).is_some() => {}
                 Gather::Grouped(reducer, pair, _) => reductions.push((index, reducer, pair)),
                 Gather::GroupNumbers(_) => {
                     for groups in batches.iter().filter_map(|batch| batch.groups.as_ref()) {
@@ -78,8 +81,10 @@ impl Gathering {
                 }
             }
         }
+        let holds_columns =
+            pass.gathers.iter().any(|gather| !matches!(gather, Gather::Grouped(..)));
         let collects = pass.gathers.iter().any(|gather| matches!(gather, Gather::Collect(..)));
-        for batch in batches.iter().filter(|_| reductions.len() < pass.gathers.len()) {
+        for batch in batches.iter().filter(|_| holds_columns) {
             self.morsels.extend(
                 batch.morsels.iter().filter(|_| collects).map(|morsel| (self.rows, morsel.clone())),
             );
@@ -105,15 +110,15 @@ impl Gathering {
                    partition,
                    morsel: &Morsel,
                    columns: &Vec<(Column, Option<Column>)>| {
-            let subset = morsel.subset(partition);
+            let (subset, count) = (morsel.subset(partition), partitions.size(partition, groups));
+            let sorted = subset.sorted(count);
+            let rows = match &sorted {
+                Some(sorted) => GroupedRows::Sorted(&sorted.order, &sorted.starts),
+                None => GroupedRows::Mixed(subset.rows, subset.groups),
+            };
             for (&(index, reducer, _), (a, b)) in reductions.iter().zip(columns) {
-                states[index].resize(partitions.size(partition, groups) * reducer.words, 0.0);
-                reducer.add_grouped(
-                    &mut states[index],
-                    subset.rows,
-                    subset.groups,
-                    [a, b.as_ref().unwrap_or(a)],
-                );
+                states[index].resize(count * reducer.words, 0.0);
+                reducer.add_grouped(&mut states[index], rows, [a, b.as_ref().unwrap_or(a)]);
             }
             Ok(())
         };
@@ -150,7 +155,12 @@ impl Gathering {
                 }
                 (Gather::Grouped(reducer, _, slot), Some((partitions, count))) => {
                     let results =
-                        self.states.par_iter().map(|states| reducer.finish_all(&states[index]));
+                        self.states.par_iter().map(|states| match counted_by(pass, index) {
+                            Some((other, words)) => reducer.finish_all(&Vec::from_iter(
+                                states[other].iter().copied().step_by(words),
+                            )),
+                            None => reducer.finish_all(&states[index]),
+                        });
                     (slot, partitions.interleave(results.collect(), count))
                 }
                 (Gather::Grouped(..), None) => unreachable!("only a plan with groups has these"),
@@ -158,6 +168,17 @@ impl Gathering {
             slots[*slot] = value.frozen();
         }
     }
+}
+
+/// For a count that another reduction keeps anyway: the place of that, and the words of its state.
+/// Only the nearest are tried, as a sum is made just before the count that checks it.
+fn counted_by(pass: &Pass, index: usize) -> Option<(usize, usize)> {
+    let Gather::Grouped(reducer, pair, _) = pass.gathers[index] else { return None };
+    let counts = |other: usize| match pass.gathers[other] {
+        Gather::Grouped(own, args, _) if own.counts && args == pair => Some((other, own.words)),
+        _ => None,
+    };
+    (*reducer == COUNT).then(|| (index.saturating_sub(8)..index).find_map(counts))?
 }
 
 /// The values of each of `count` groups as one vector, in row order.

@@ -1,15 +1,18 @@
 //! The one grouper. It numbers the groups in the order of their first rows, for keys of any type.
 
-use arrow::array::{Array, ArrayRef, UInt32Array};
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::compute::{cast, take};
 use arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::arrays::export::concatenate;
-use crate::exec::arrays::keys::{bind_key, bind_keys};
+use crate::exec::arrays::keys::{bind_entries, bind_key, entry_places};
 use crate::kernels::fill::zeroed;
-use crate::kernels::groups::group_ids::{GroupIds, PIECE_ROWS};
+use crate::kernels::groups::group_ids::{GroupIds, Keys, PIECE_ROWS};
+use crate::kernels::groups::memo::EntryMemo;
 use crate::kernels::joining::stretches;
 
 #[derive(Default)]
@@ -19,6 +22,33 @@ pub struct Groups {
     group_ids: Vec<GroupIds>,
     /// For each key column, the values of the groups so far.
     firsts: Vec<Vec<ArrayRef>>,
+    /// For each key column, the last dictionary that it had.
+    memos: Vec<Option<Memoised>>,
+}
+
+/// The entries of a dictionary, with their memo.
+type Memoised = (ArrayRef, Arc<EntryMemo>);
+
+/// A memo for an array whose rows are in so many `groups` so far, if one pays. Batches that follow
+/// each other mostly share their dictionary, so `last` is tried first.
+fn memo_for(
+    array: &ArrayRef,
+    groups: usize,
+    last: &mut Option<Memoised>,
+) -> Result<Option<Arc<EntryMemo>>> {
+    let Some(values) = array.as_any_dictionary_opt().map(|dictionary| dictionary.values()) else {
+        return Ok(None);
+    };
+    let is_known =
+        |(own, _): &Memoised| Arc::ptr_eq(own, values) || own.to_data().ptr_eq(&values.to_data());
+    if !last.as_ref().is_some_and(is_known) {
+        if !values.data_type().is_string() || groups.saturating_mul(values.len()) > array.len() / 2
+        {
+            return Ok(None);
+        }
+        *last = Some((values.clone(), Arc::new(EntryMemo::new(bind_entries(values)?, groups))));
+    }
+    Ok(last.as_ref().map(|(_, memo)| memo.clone()))
 }
 
 impl Groups {
@@ -31,14 +61,14 @@ impl Groups {
         let mut groups: Vec<Vec<u32>> = lengths().map(zeroed).collect();
         let mut pieces: Vec<_> =
             groups.iter_mut().flat_map(|all| all.chunks_mut(PIECE_ROWS)).collect();
-        let places: Vec<_> = (batches.iter())
-            .flat_map(|keys| {
-                stretches(keys[0].len(), PIECE_ROWS).into_iter().map(move |rows| (keys, rows))
+        let places: Vec<_> = (batches.iter().enumerate())
+            .flat_map(|(batch, keys)| {
+                stretches(keys[0].len(), PIECE_ROWS).into_iter().map(move |rows| (batch, rows))
             })
             .collect();
         let keys_of = |piece: usize, column: usize| {
-            let (keys, rows) = &places[piece];
-            keys[column].slice(rows.start, rows.len())
+            let (batch, rows) = &places[piece];
+            batches[*batch][column].slice(rows.start, rows.len())
         };
         let (columns, mut first_rows) =
             (batches.first().map_or(&[][..], Vec::as_slice), Vec::new());
@@ -46,11 +76,19 @@ impl Groups {
             if self.group_ids.len() == column {
                 self.group_ids.push(GroupIds::new(column > 0));
                 self.firsts.push(Vec::new());
+                self.memos.push(None);
             }
+            let before = if column == 0 { 1 } else { self.count };
+            let memos =
+                batches.iter().map(|keys| memo_for(&keys[column], before, &mut self.memos[column]));
+            let memos = memos.collect::<Result<Vec<_>>>()?;
+            let keys = |piece: usize| match &memos[places[piece].0] {
+                Some(memo) => Ok(Keys::Entries(entry_places(&keys_of(piece, column)), memo)),
+                None => bind_key(&keys_of(piece, column)).map(|keys| Keys::Plain(keys.0)),
+            };
             let (group_ids, storage) =
                 (&mut self.group_ids[column], bind_key(&sample.slice(0, 0))?.1);
-            first_rows = group_ids
-                .number(storage, &mut pieces, |piece| bind_keys(&keys_of(piece, column)))?;
+            first_rows = group_ids.number(storage, &mut pieces, keys)?;
             self.count = group_ids.count;
         }
         let first_rows = first_rows.into_iter().enumerate().filter(|(_, rows)| !rows.is_empty());

@@ -103,6 +103,23 @@ impl Partitioning {
     }
 }
 
+impl Subset<'_> {
+    /// Its rows group by group, if there are so few `groups` that the next row would often wait for
+    /// the state that the last has changed.
+    pub fn sorted(&self, groups: usize) -> Option<Partitioned> {
+        const FEW: usize = 8;
+        (groups <= FEW).then(|| {
+            let mut sorted = partitioning::partition_rows(
+                Isa::best(),
+                self.groups,
+                groups.next_power_of_two().ilog2(),
+            );
+            sorted.order.iter_mut().for_each(|place| *place = self.rows[usize::from(*place)]);
+            sorted
+        })
+    }
+}
+
 impl Morsel {
     pub fn subset(&self, partition: usize) -> Subset<'_> {
         let within = self.partitioned.starts[partition]..self.partitioned.starts[partition + 1];

@@ -1,5 +1,6 @@
 //! Takes columns into a window spec's order, and its result back into the input's.
 
+use arrow::array::ArrayRef;
 use rayon::prelude::*;
 
 use crate::error::Result;
@@ -8,6 +9,7 @@ use crate::exec::arrays::export::export;
 use crate::exec::batch::{Batch, Rows};
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, int_of, vector_span};
+use crate::kernels::joining::{concat, stretches};
 use crate::kernels::order::moving;
 use crate::plan::passes::WindowSpec;
 use crate::types::catalog::Catalog;
@@ -28,25 +30,36 @@ impl<'a> WindowRun<'a> {
         }
     }
 
-    /// The input has so many `rows`.
-    pub fn batch(&self, rows: usize, catalog: &Catalog) -> Result<Batch> {
-        let span = |slot: usize| self.slots[slot].get(0).map_or(0..0, vector_span);
-        let table = self.window_spec.keys.first().filter(|_| self.window_spec.is_of_table);
-        let len = table.map_or(rows, |key| span(key.0).len());
-        let column = |slot: usize| {
-            let held = self.slots[slot].heap.column();
-            if table.is_some() {
-                return held.slice(span(slot)).frozen();
-            }
-            self.order.map_or_else(|| held.clone(), |order| moving::gathered(held, order).frozen())
-        };
+    fn held(&self, slot: usize) -> Column {
+        let vector = &self.slots[slot];
+        vector.heap.column().slice(vector.get(0).map_or(0..0, vector_span)).frozen()
+    }
+
+    /// Its inputs in batches of at most `longest` rows, each gathered when it is asked for. The
+    /// input has so many `rows`.
+    pub fn batches(
+        &self,
+        rows: usize,
+        longest: usize,
+        catalog: &'a Catalog,
+    ) -> impl ExactSizeIterator<Item = Result<Batch>> {
         let keys =
-            self.window_spec.keys.par_iter().map(|&(slot, ty)| export(column(slot), ty, catalog));
-        let rows = Rows { len, arrays: keys.collect::<Result<_>>()?, unreadable: Vec::new() };
-        Ok(Batch {
-            rows,
-            held: self.window_spec.columns.iter().map(|&slot| column(slot)).collect(),
-            ..Batch::default()
+            Vec::from_iter(self.window_spec.keys.iter().map(|&(slot, ty)| (self.held(slot), ty)));
+        let columns = Vec::from_iter(self.window_spec.columns.iter().map(|&slot| self.held(slot)));
+        let len = if self.window_spec.is_of_table { keys[0].0.len() } else { rows };
+        let parts = if len == 0 { vec![0..0; 1] } else { stretches(len, longest) };
+        parts.into_iter().map(move |places| {
+            let part = |held: &Column| match self.order {
+                Some(order) => moving::gathered(held, &order[places.clone()]).frozen(),
+                None => held.slice(places.clone()),
+            };
+            let arrays = keys.par_iter().map(|(key, ty)| export(part(key), *ty, catalog));
+            let rows = Rows {
+                len: places.len(),
+                arrays: arrays.collect::<Result<_>>()?,
+                unreadable: Vec::new(),
+            };
+            Ok(Batch { rows, held: columns.iter().map(part).collect(), ..Batch::default() })
         })
     }
 
@@ -58,11 +71,11 @@ impl<'a> WindowRun<'a> {
     }
 
     /// What goes into the window spec's slot.
-    pub fn restored(&self, result: &dyn arrow::array::Array) -> Result<Column> {
-        let result = bind(result)?;
+    pub fn restored(&self, results: Vec<ArrayRef>) -> Result<Column> {
+        let parts = results.into_iter().map(|part| bind(&part)).collect::<Result<Vec<_>>>()?;
         let result = match self.order {
-            Some(order) => moving::scattered(&result, order).frozen(),
-            None => result,
+            Some(order) => moving::scattered(parts, order).frozen(),
+            None => concat(parts),
         };
         Ok(Column::of_vector(result).frozen())
     }

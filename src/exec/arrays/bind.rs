@@ -256,7 +256,7 @@ fn values<T: ArrowNativeType>(array: &dyn Array) -> ScalarBuffer<T> {
 }
 
 /// The keys of a dictionary, which are not negative where they are not null.
-fn places(keys: &dyn Array) -> ScalarBuffer<u32> {
+pub fn places(keys: &dyn Array) -> ScalarBuffer<u32> {
     match keys.data_type().primitive_width() {
         Some(1) => values::<u8>(keys).iter().map(|&key| u32::from(key)).collect(),
         Some(2) => values::<u16>(keys).iter().map(|&key| u32::from(key)).collect(),

@@ -1,26 +1,29 @@
 //! Any Arrow array as a column of keys: two are equal exactly where the values are.
 
 use arrow::array::{Array, ArrayRef, AsArray, make_array};
+use arrow::buffer::ScalarBuffer;
 use arrow::datatypes::DataType;
 
-use super::bind::{Bound, bind, bind_part, opaque, unpack};
+use super::bind::places;
+use super::bind::{bind, opaque, unpack};
 use crate::error::Result;
 use crate::kernels::column::{Column, Storage};
-use crate::kernels::groups::group_ids::Keys;
+use crate::kernels::joining::concat;
 use crate::kernels::opaque::with_plain_floats;
-use crate::kernels::widening::Unwidened;
 
-/// As [`bind_key`], but a small dictionary stays one.
-pub fn bind_keys(array: &ArrayRef) -> Result<Keys> {
-    let is_small = |all: &ArrayRef| all.data_type().is_string() && all.len() < array.len() / 2;
-    if array.as_any_dictionary_opt().is_some_and(|dictionary| is_small(dictionary.values()))
-        && array.logical_null_count() == 0
-        && let Bound::Unwidened(Unwidened::Entries(places, entries), _) =
-            bind_part(array, 0..array.len())?
-    {
-        return Ok(Keys::Entries(places, entries));
-    }
-    bind_key(array).map(|keys| Keys::Plain(keys.0))
+/// The entries of a dictionary of texts, and then a null.
+pub fn bind_entries(values: &ArrayRef) -> Result<Column> {
+    Ok(concat(vec![bind(values)?, Column::nulls(1)]))
+}
+
+/// For each row of a dictionary, its place among [those](bind_entries).
+pub fn entry_places(array: &ArrayRef) -> ScalarBuffer<u32> {
+    let dictionary = array.as_any_dictionary();
+    let places = places(dictionary.keys());
+    let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) else { return places };
+    let mut places = places.to_vec();
+    (!nulls.inner()).set_indices().for_each(|row| places[row] = dictionary.values().len() as u32);
+    places.into()
 }
 
 /// Floats still need [`key_bits`](crate::kernels::groups::hashing::key_bits).

@@ -59,7 +59,7 @@ pub struct Grid {
     pub first_blank: Option<usize>,
     /// In a table of several files.
     pub file: Option<Arc<str>>,
-    /// Columns that have been parsed for a typed output already.
+    /// Columns that have been parsed for a typed output already, in ascending order.
     pub converted: Vec<(usize, ArrayRef)>,
 }
 

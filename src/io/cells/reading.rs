@@ -241,8 +241,8 @@ impl Reading {
     /// The column for a typed output. It fails at an unreadable cell in the rows to keep, since it
     /// would be lost.
     pub fn parse_all(&self, grid: &Grid, keep: Option<&BooleanBuffer>) -> Result<ArrayRef> {
-        if let Some((_, array)) = grid.converted.iter().find(|known| known.0 == self.column) {
-            return Ok(array.clone());
+        if let Ok(place) = grid.converted.binary_search_by_key(&self.column, |known| known.0) {
+            return Ok(grid.converted[place].1.clone());
         }
         let parsed = self.parse(grid)?;
         match parsed.unreadable.and_then(|cells| {

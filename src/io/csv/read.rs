@@ -172,8 +172,8 @@ impl CsvTable {
 impl TableReader for CsvTable {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         /// Each column in use becomes an array, which pays only with a few hundred rows.
-        const BYTES_A_COLUMN: usize = 1 << 10;
-        const MOST_BYTES: usize = 1 << 20;
+        const BYTES_A_COLUMN: usize = 2 << 10;
+        const MOST_BYTES: usize = 8 << 20;
         let table = Arc::new(self.clone());
         let mut chunks = self.chunks(source.read()?)?;
         let wanted = MOST_BYTES.min(BYTES_A_COLUMN * request.columns.len());

@@ -1,8 +1,11 @@
 //! Fields within JSON values, as further columns of a grid.
 
+use std::ops::Range;
+
 use crate::io::cells::Grid;
 use crate::io::output::print::bracketed;
 use crate::kernels::text::json::{self, Object};
+use crate::kernels::text::json_skeleton::Skeletons;
 use crate::members::{Member, first_step};
 
 /// Arrays within arrays.
@@ -47,20 +50,38 @@ fn gather(value: &[u8], path: &[String], depth: usize, out: &mut Vec<u8>) {
 /// The grid with a column more for each member. Those that are not `wanted` are empty.
 pub fn widened(mut grid: Grid, members: &[Member], wanted: &[bool]) -> Grid {
     let (own, width) = (grid.width, grid.width + members.len());
-    let (mut starts, mut ends, mut added) = (
-        Vec::with_capacity(grid.len() * width),
-        Vec::with_capacity(grid.len() * width),
-        Vec::new(),
-    );
-    for row in 0..grid.len() {
-        starts.extend((0..own).map(|column| grid.span(row, column, column).start));
-        ends.extend_from_slice(&grid.ends[row * own..][..own]);
-        for (member, &is_wanted) in members.iter().zip(wanted) {
-            starts.push((grid.bytes.len() + added.len()) as u32);
-            if is_wanted {
-                gather(grid.raw(row, member.root), &member.path, DEEPEST, &mut added);
+    let (mut starts, mut ends, mut added) =
+        (vec![0; grid.len() * width], vec![0; grid.len() * width], Vec::new());
+    for (row, (starts, ends)) in starts.chunks_mut(width).zip(ends.chunks_mut(width)).enumerate() {
+        for column in 0..own {
+            Range { start: starts[column], end: ends[column] } = grid.span(row, column, column);
+        }
+    }
+    let mut columns =
+        Vec::from_iter((own..).zip(members).zip(wanted).filter(|pair| *pair.1).map(|pair| pair.0));
+    columns.sort_by_key(|(_, member)| member.root);
+    for columns in columns.chunk_by(|a, b| a.1.root == b.1.root) {
+        let (root, mut skeletons) = (columns[0].1.root, Skeletons::default());
+        for (starts, ends) in starts.chunks_mut(width).zip(ends.chunks_mut(width)) {
+            let (start, end) = (starts[root] as usize, ends[root] as usize);
+            let value = &grid.bytes[start..end];
+            let mut place = |&(column, member): &(usize, &Member), found: Option<Range<usize>>| {
+                let cell = found.unwrap_or_else(|| {
+                    let first = grid.bytes.len() + added.len();
+                    gather(value, &member.path, DEEPEST, &mut added);
+                    first..grid.bytes.len() + added.len()
+                });
+                (starts[column], ends[column]) = (cell.start as u32, cell.end as u32);
+            };
+            if let Some((_, parts)) = skeletons.fit(&grid.bytes, start).filter(|fit| fit.0 == end) {
+                columns.iter().zip(parts).for_each(|(column, part)| place(column, part));
+                continue;
             }
-            ends.push((grid.bytes.len() + added.len()) as u32);
+            columns.iter().for_each(|column| place(column, None));
+            skeletons.learn(
+                value,
+                columns.iter().map(|(_, member)| json::member_of(value, value.len(), &member.path)),
+            );
         }
     }
     grid.bytes.extend(added.into_iter().chain([0; Grid::PADDING]));

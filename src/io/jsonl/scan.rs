@@ -10,6 +10,7 @@ use crate::io::text::{NO_QUOTE, TextChunk};
 use crate::kernels::delimited::delimiters::{Punctuation, separators};
 use crate::kernels::isa::Isa;
 use crate::kernels::text::json::{JsonMember, Object, QuotedKey};
+use crate::kernels::text::json_skeleton::Skeletons;
 
 /// How a file's objects follow each other.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,7 +52,13 @@ impl ObjectKeys {
     pub fn of(piece: &ScannedChunk) -> Result<ObjectKeys> {
         let (mut keys, mut commas) = (ObjectKeys::default(), Commas::of(piece));
         keys.is_irregular = commas.offsets.is_empty();
-        piece.for_each_object(|start, object| {
+        let (text, uses_skeletons) = (&piece.chunk.bytes[..], commas.offsets.is_empty());
+        let mut skeletons = Skeletons::default();
+        piece.for_each_object(|start| {
+            if uses_skeletons && let Some((end, _)) = skeletons.fit(text, start) {
+                return Ok(end);
+            }
+            let object = &mut piece.object_at(start)?;
             if keys.names.is_empty() {
                 keys.learn(&mut object.clone())?;
             }
@@ -60,7 +67,10 @@ impl ObjectKeys {
                 keys.learn(object)?;
                 keys.is_irregular |= !commas.is_empty() || keys.names.len() > width;
             }
-            Ok(())
+            if uses_skeletons {
+                skeletons.learn(&text[start..object.at], std::iter::empty());
+            }
+            Ok(object.at)
         })?;
         Ok(keys)
     }
@@ -85,8 +95,20 @@ impl ObjectKeys {
         let width = self.names.len();
         let (mut starts, mut cell_starts, mut ends, mut compact_ends) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let mut commas = Commas::of(&piece);
-        piece.for_each_object(|start, object| {
+        let (mut commas, mut skeletons) = (Commas::of(&piece), Skeletons::default());
+        let (text, uses_skeletons) = (&piece.chunk.bytes[..], commas.offsets.is_empty());
+        piece.for_each_object(|start| {
+            starts.push(start as u32);
+            if uses_skeletons && let Some((end, mut cells)) = skeletons.fit(text, start) {
+                // The first part is the whole object, if that is compact.
+                compact_ends.push(cells.next().flatten().map_or(0, |_| end as u32 - 1));
+                for cell in cells.map(Option::unwrap_or_default) {
+                    cell_starts.push(cell.start as u32);
+                    ends.push(cell.end as u32);
+                }
+                return Ok(end);
+            }
+            let object = &mut piece.object_at(start)?;
             let (row, mut next, mut is_in_order) = (ends.len(), 0, true);
             cell_starts.resize(row + width, 0);
             ends.resize(row + width, 0);
@@ -122,13 +144,18 @@ impl ObjectKeys {
                 (cell_starts[column], ends[column], next) =
                     (value.start as u32, value.end as u32, column + 1);
             }
-            starts.push(start as u32);
-            compact_ends.push(if is_in_order && !object.has_spaces {
-                object.at as u32 - 1
-            } else {
-                0
-            });
-            Ok(())
+            let is_compact = is_in_order && !object.has_spaces;
+            compact_ends.push(if is_compact { object.at as u32 - 1 } else { 0 });
+            if uses_skeletons {
+                let cell = |(&from, &to): (&u32, &u32)| {
+                    (to != 0).then(|| from as usize - start..to as usize - start)
+                };
+                let parts = [is_compact.then_some(0..object.at - start)]
+                    .into_iter()
+                    .chain(cell_starts.iter().zip(&*ends).map(cell));
+                skeletons.learn(&text[start..object.at], parts);
+            }
+            Ok(object.at)
         })?;
         let TextChunk { mut bytes, first_line, .. } = piece.chunk;
         let lines = if piece.framing == Framing::Lines {
@@ -202,11 +229,17 @@ pub struct ScannedChunk {
 }
 
 impl ScannedChunk {
-    /// `read` is given each object's offset, and must read it to its end.
-    fn for_each_object(
-        &self,
-        mut read: impl FnMut(usize, &mut Object) -> Result<(), usize>,
-    ) -> Result<()> {
+    /// With one on each line, it cannot go on beyond its own.
+    #[inline(always)]
+    fn object_at(&self, start: usize) -> Result<Object<'_>, usize> {
+        let text = &self.chunk.bytes[..];
+        let len =
+            (self.framing == Framing::Lines).then(|| memchr::memchr2(b'\r', b'\n', &text[start..]));
+        Object::open(&text[..len.flatten().map_or(text.len(), |len| start + len)], start)
+    }
+
+    /// `read` is given each object's offset, and gives that of its end or of its fault.
+    fn for_each_object(&self, mut read: impl FnMut(usize) -> Result<usize, usize>) -> Result<()> {
         let (text, mut at) = (&self.chunk.bytes[..], 0);
         loop {
             let is_gap = |byte: &&u8| {
@@ -218,17 +251,13 @@ impl ScannedChunk {
             if start == text.len() {
                 return Ok(());
             }
-            let line_end = (self.framing == Framing::Lines)
-                .then(|| memchr::memchr2(b'\r', b'\n', &text[start..]))
-                .flatten();
-            let end = line_end.map_or(text.len(), |len| start + len);
-            let outcome = Object::open(&text[..end], start)
-                .and_then(|mut object| read(start, &mut object).map(|()| object.at));
-            at = outcome.map_err(|offset| self.fault(offset))?;
-            if line_end.is_some()
-                && let rest @ [_, ..] = text[at..end].trim_ascii_start()
-            {
-                return Err(self.fault(end - rest.len()));
+            at = read(start).map_err(|offset| self.fault(offset))?;
+            if self.framing == Framing::Lines && text.get(at) != Some(&b'\n') {
+                let line =
+                    text[at..].split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
+                if let rest @ [_, ..] = line.trim_ascii_start() {
+                    return Err(self.fault(at + line.len() - rest.len()));
+                }
             }
         }
     }

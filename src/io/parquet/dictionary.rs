@@ -24,13 +24,15 @@ use crate::kernels::text::lanes::first_bytes;
 const LIMITS: (usize, usize) = (1 << 16, 1 << 20);
 /// Categories are kept longer, as only the dictionary tells a reader of their order.
 const CATEGORY_LIMITS: (usize, usize) = (1 << 20, 256 << 20);
-/// If hardly any of so many values repeat, the rest are not tried.
-const TRIED_VALUES: usize = 16 << 10;
+/// If hardly any values repeat in this part of a row group, the rest are not tried.
+const TRIED_SHARE: usize = 32;
+const FEWEST_TRIED: usize = 256;
 const ROWS_AT_ONCE: usize = 4096;
 
 pub struct DictionaryEncoder {
     writer: ChunkWriter,
     index: Index,
+    tried_values: usize,
     /// The last categories, and their codes.
     categories: Option<(ArrayRef, Vec<u32>)>,
 }
@@ -147,11 +149,12 @@ fn text_bytes(array: &dyn Array) -> usize {
 }
 
 impl DictionaryEncoder {
-    /// `None` leaves the column to the crate.
+    /// For a group of about so many `rows`. `None` leaves the column to the crate.
     pub fn new(
         column: ColumnDescPtr,
         codec: Compression,
         data_type: &DataType,
+        rows: usize,
     ) -> Option<DictionaryEncoder> {
         use DataType::*;
         let suits = match data_type {
@@ -164,7 +167,12 @@ impl DictionaryEncoder {
         };
         let writer = ChunkWriter::new(column, codec, matches!(data_type, Dictionary(..)));
         let writer = writer.filter(|_| suits)?;
-        Some(DictionaryEncoder { writer, index: Index::default(), categories: None })
+        Some(DictionaryEncoder {
+            writer,
+            index: Index::default(),
+            tried_values: (rows / TRIED_SHARE).max(FEWEST_TRIED),
+            categories: None,
+        })
     }
 
     pub fn add(&mut self, array: &ArrayRef) -> Result<()> {
@@ -233,7 +241,7 @@ impl DictionaryEncoder {
         if self.writer.is_categorical() {
             return is_within(CATEGORY_LIMITS);
         }
-        is_within(LIMITS) && (values < TRIED_VALUES || entries.len() < values - values / 16)
+        is_within(LIMITS) && (values < self.tried_values || entries.len() < values - values / 16)
     }
 
     fn numbers<T: ArrowNativeType + Into<u64>>(

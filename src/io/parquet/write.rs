@@ -228,19 +228,25 @@ impl PendingGroup {
 impl Encoder {
     fn writers(&self) -> ParquetResult<Vec<FieldWriter>> {
         let FileLayout { encoded_root, encoded_schema, properties, .. } = &self.layout;
-        let (mut writers, mut leaf) = (self.factory.create_column_writers(0)?.into_iter(), 0);
+        let rows = GROUP_ROWS.min(GROUP_BYTES / 8 / encoded_schema.fields().len().max(1));
+        let (mut of_crate, mut end) = (Vec::new(), 0);
         let writer = |(stored, field): (&TypePtr, &FieldRef)| {
-            let own = Vec::from_iter(writers.by_ref().take(types::leaves(stored)));
-            let first = leaf;
-            leaf += own.len();
-            let column = stored.is_primitive().then(|| self.encoded_columns.column(first));
+            let leaves = end..end + types::leaves(stored);
+            end = leaves.end;
+            let column = stored.is_primitive().then(|| self.encoded_columns.column(leaves.start));
             let coder = column.and_then(|column| {
                 let codec = properties.compression(column.path());
-                DictionaryEncoder::new(column, codec, field.data_type())
+                DictionaryEncoder::new(column, codec, field.data_type(), rows)
             });
-            coder.map_or(FieldWriter::Arrow(own), |coder| FieldWriter::Own(coder.into()))
+            if let Some(coder) = coder {
+                return Ok(FieldWriter::Own(coder.into()));
+            }
+            if of_crate.is_empty() {
+                of_crate.extend(self.factory.create_column_writers(0)?.into_iter().map(Some));
+            }
+            Ok(FieldWriter::Arrow(of_crate[leaves].iter_mut().filter_map(Option::take).collect()))
         };
-        Ok(encoded_root.get_fields().iter().zip(encoded_schema.fields()).map(writer).collect())
+        encoded_root.get_fields().iter().zip(encoded_schema.fields()).map(writer).collect()
     }
 
     /// Encodes the batches that wait, and finishes the group if it is full.

@@ -170,6 +170,20 @@ impl Builder<'_> {
         self.graph.add(self.graph.draft(Kind::Alias, &[column], ty))
     }
 
+    /// Whether a column comes from a window spec that has one pass, and no effects.
+    pub fn has_only_steps(&self, column: Id) -> bool {
+        let Some(Kind::Windowed(own)) = self[column].args.first().map(|&vector| &self[vector].kind)
+        else {
+            return false;
+        };
+        let roots = [&[own.result], &own.faults[..]].concat();
+        let inside = self.graph.slice(&roots, |id| self[id].window_spec > self.window_spec).0;
+        let is_plain = |&id: &Id| {
+            !self[id].kind.ends_pass() && !self[id].has_effects() && self[id].cut.is_none()
+        };
+        own.actions.is_empty() && inside.iter().all(is_plain)
+    }
+
     /// Builds a column from the rows in their order.
     pub fn in_sequence(&mut self, build: impl FnOnce(&mut Self) -> Result<Id>) -> Result<Id> {
         if !self.is_out_of_order() {

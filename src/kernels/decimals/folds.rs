@@ -41,6 +41,8 @@ pub static LOW: Kernel = Kernel::new(
 struct Sum;
 
 impl Accumulator<4> for Sum {
+    const COUNTS: bool = true;
+
     #[inline]
     fn add(state: &mut [f64; 4], high: f64, low: f64) {
         Self::merge(state, &[1.0, high, low, 0.0]);
@@ -51,12 +53,13 @@ impl Accumulator<4> for Sum {
         let added = joined(later[1], later[2]);
         let (sum, has_wrapped) = joined(state[1], state[2]).overflowing_add(added);
         let ([high, low], turn) =
-            (halves(sum), if has_wrapped { added.signum() as f64 } else { 0.0 });
-        *state = [state[0] + later[0], high, low, state[3] + later[3] + turn];
+            (halves(sum), if has_wrapped { added.signum() as i64 } else { 0 });
+        *state =
+            [state[0] + later[0], high, low, int_word(int_of(state[3]) + int_of(later[3]) + turn)];
     }
 
     fn finish(&[_, high, low, turns]: &[f64; 4], out: &mut ColumnBuilder) {
-        out.push_decimal(fitting(joined(high, low)).filter(|_| turns == 0.0));
+        out.push_decimal(fitting(joined(high, low)).filter(|_| int_of(turns) == 0));
     }
 }
 
@@ -79,9 +82,9 @@ impl<const MAX: bool> Accumulator<3> for Extreme<MAX> {
     }
 }
 
-pub static SUM: Reducer = Reducer::of::<4, Sum>("sum_decimal", None);
-pub static MIN: Reducer = Reducer::of::<3, Extreme<false>>("min_decimal", None);
-pub static MAX: Reducer = Reducer::of::<3, Extreme<true>>("max_decimal", None);
+pub static SUM: Reducer = Reducer::of_decimals::<4, Sum>("sum_decimal");
+pub static MIN: Reducer = Reducer::of_decimals::<3, Extreme<false>>("min_decimal");
+pub static MAX: Reducer = Reducer::of_decimals::<3, Extreme<true>>("max_decimal");
 
 /// A scan of decimals, from its step.
 struct Running<S, F>(Vec<S>, F);

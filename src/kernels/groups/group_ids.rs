@@ -12,6 +12,7 @@ use foldhash::fast::RandomState;
 use rayon::prelude::*;
 
 use super::hashing::key_bits;
+use super::memo::EntryMemo;
 use super::shard::{ABSENT, Added, Bucket, FREE, HASHED, NULL, Shard, Sought, hash, is_hashed};
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Storage, text_span};
@@ -42,13 +43,15 @@ pub struct GroupIds {
 /// stays.
 #[derive(Default)]
 struct FewKeys {
-    slots: Option<Box<[Bucket; FewKeys::SLOTS]>>,
+    /// The place of each slot's bucket. The first bucket is free.
+    slots: Option<Box<[u16; FewKeys::SLOTS]>>,
+    buckets: Vec<Bucket>,
     count: usize,
 }
 
 impl FewKeys {
-    const SLOTS: usize = 1 << 12;
-    const MOST: usize = 300;
+    const SLOTS: usize = 1 << 14;
+    const MOST: usize = 1000;
 
     #[inline(always)]
     fn slot([low, high]: [u64; 2]) -> usize {
@@ -63,10 +66,15 @@ impl FewKeys {
         }
         let has_hashed = shards.iter().any(Shard::has_hashed);
         self.slots = (count <= Self::MOST && !has_hashed).then(|| {
-            let mut slots = Box::new([FREE; Self::SLOTS]);
-            let entries =
+            let mut slots = Box::new([0; Self::SLOTS]);
+            let taken =
                 shards.iter().flat_map(|shard| &shard.slots).filter(|entry| !entry.is_free());
-            entries.for_each(|entry| slots[Self::slot(entry.key)] = *entry);
+            self.buckets = [FREE].into_iter().chain(taken.copied()).collect();
+            self.buckets
+                .iter()
+                .zip(0..)
+                .skip(1)
+                .for_each(|(entry, place)| slots[Self::slot(entry.key)] = place);
             slots
         });
     }
@@ -79,10 +87,10 @@ struct Probed {
 }
 
 /// The keys of a piece.
-pub enum Keys {
+pub enum Keys<'m> {
     Plain(Column),
     /// The place of each row's among some entries.
-    Entries(ScalarBuffer<u32>, Column),
+    Entries(ScalarBuffer<u32>, &'m EntryMemo),
 }
 
 #[inline(always)]
@@ -124,11 +132,11 @@ impl GroupIds {
 
     /// Writes the number of each row into its piece, and gives for each piece the rows of its new
     /// keys. `keys_of` gives the keys of a piece, which are not decimals.
-    pub fn number<E: Send>(
+    pub fn number<'m, E: Send>(
         &mut self,
         storage: Storage,
         pieces: &mut [&mut [u32]],
-        keys_of: impl Fn(usize) -> Result<Keys, E> + Sync,
+        keys_of: impl Fn(usize) -> Result<Keys<'m>, E> + Sync,
     ) -> Result<Vec<Vec<u32>>, E> {
         let (threads, mut firsts) =
             (rayon::current_num_threads(), Vec::with_capacity(pieces.len()));
@@ -146,8 +154,8 @@ impl GroupIds {
             let probe = |(piece, numbers): (usize, &mut &mut [u32])| {
                 Ok(match keys_of(start + piece)? {
                     Keys::Plain(column) => self.probe(storage, column, numbers),
-                    Keys::Entries(places, entries) => {
-                        self.probe_entries(storage, &places, entries, numbers)
+                    Keys::Entries(places, memo) => {
+                        self.probe_entries(storage, &places, memo, numbers)
                     }
                 })
             };
@@ -171,26 +179,34 @@ impl GroupIds {
         Ok(firsts)
     }
 
-    /// Looks each entry up once. Only if a row has one that is new does it look the rows up.
+    /// Looks up only the rows that the memo does not know.
     fn probe_entries(
         &self,
         storage: Storage,
         places: &[u32],
-        entries: Column,
+        memo: &EntryMemo,
         numbers: &mut [u32],
     ) -> Probed {
-        if !self.refines {
-            let mut known = vec![0; entries.len()];
-            self.probe(storage, entries.clone(), &mut known);
-            numbers
-                .iter_mut()
-                .zip(places)
-                .for_each(|(number, &place)| *number = known[place as usize]);
-            if numbers.iter().fold(true, |all, &number| all & (number != ABSENT)) {
-                return Probed { column: entries, misses: Default::default() };
-            }
+        let unknown = memo.recall(places, numbers);
+        let of_unknown = |all: &[u32]| Vec::from_iter(unknown.iter().map(|&row| all[row as usize]));
+        let mut found = of_unknown(numbers);
+        let mut probed = self.probe(storage, memo.entries.take(&of_unknown(places)), &mut found);
+        for (&row, number) in unknown.iter().zip(found) {
+            memo.remember(
+                std::mem::replace(&mut numbers[row as usize], number),
+                places[row as usize],
+                number,
+            );
         }
-        self.probe(storage, entries.take(places), numbers)
+        if probed.misses.iter().any(|own| !own.is_empty()) {
+            probed
+                .misses
+                .iter_mut()
+                .flatten()
+                .for_each(|sought| sought.row = unknown[sought.row as usize]);
+            probed.column = memo.entries.take(places);
+        }
+        probed
     }
 
     fn probe(&self, storage: Storage, column: Column, numbers: &mut [u32]) -> Probed {
@@ -262,9 +278,10 @@ impl GroupIds {
         let mut misses: [Vec<Sought>; SHARDS] = Default::default();
         let keys = KeyMaker { column, is_full, refines, key_of };
         if let Some(slots) = &self.few.slots {
+            let buckets = &self.few.buckets[..];
             for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
                 let key = keys.at(row, word, *number);
-                let entry = &slots[FewKeys::slot(key)];
+                let entry = &buckets[usize::from(slots[FewKeys::slot(key)])];
                 *number = if entry.has(key) {
                     entry.number
                 } else {

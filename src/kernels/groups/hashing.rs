@@ -1,21 +1,28 @@
-//! Finding values by hashing. An index is itself a vector: a key, and then a table of positions.
+//! Finding values by hashing. An index is itself a vector: a table of positions, and then a key.
 //!
 //! Integers that lie close together have a slot each, counted from that key. For any other values
-//! the table is open-addressed, and the key is null.
+//! the table is open-addressed, and the key is null. Positions count from 1, so an empty slot is 0.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use foldhash::fast::RandomState;
+use rayon::prelude::*;
+use smallvec::SmallVec;
 
 use super::distinct::spread;
-use crate::kernels::bits::Bits;
+use crate::kernels::bits::{Bits, Mask, TILE};
 use crate::kernels::column::Word;
 use crate::kernels::column::{
     Column, Heap, Storage, int_of, int_word, text_span, vector_span, vector_word,
 };
 use crate::kernels::configured::Configured;
+use crate::kernels::fill::zeroed;
 use crate::kernels::kernel::{Kernel, Refusal, lane_kernel};
+use crate::kernels::memory::fetch;
+use crate::kernels::tile::are_alike;
 
 /// Bits that are the same for equal numbers: both zeros are one key, and so is every NaN.
 #[inline(always)]
@@ -43,25 +50,97 @@ fn key(storage: Storage, word: Word, heap: &Heap) -> Key<'_> {
     }
 }
 
-/// The slot that holds `wanted`, or the empty one where it belongs. A slot is a position from 1, or
-/// 0.
-#[inline(always)]
-fn probe(storage: Storage, slots: &[Word], items: &Column, first: usize, wanted: &Key) -> usize {
-    static HASHER: OnceLock<RandomState> = OnceLock::new();
-    let hasher = HASHER.get_or_init(RandomState::default);
-    let hash = match *wanted {
-        Key::Bits(bits) => hasher.hash_one(bits),
-        Key::Text(text) => hasher.hash_one(text),
-        Key::Decimal(digits) => hasher.hash_one(digits),
-    };
-    let mut slot = hash as usize & (slots.len() - 1);
-    while slots[slot] != 0.0
-        && key(storage, items.words()[first + slots[slot] as i64 as usize - 1], &items.heap)
-            != *wanted
-    {
-        slot = (slot + 1) & (slots.len() - 1);
+impl Key<'_> {
+    #[inline(always)]
+    fn hash(&self) -> u64 {
+        static HASHER: OnceLock<RandomState> = OnceLock::new();
+        let hasher = HASHER.get_or_init(RandomState::default);
+        match *self {
+            Key::Bits(bits) => hasher.hash_one(bits),
+            Key::Text(text) => hasher.hash_one(text),
+            Key::Decimal(digits) => hasher.hash_one(digits),
+        }
     }
-    slot
+}
+
+/// The bits of a slot, and of a hash, that spare most comparisons of keys.
+const TAG: u64 = !0 << 32;
+/// So many slots are asked for before the first is used.
+const AT_ONCE: usize = 32;
+/// The fewest keys for a thread.
+const SHARE: usize = 1 << 15;
+
+/// The position in a slot that is not empty.
+#[inline(always)]
+fn position(slot: u64) -> usize {
+    (slot as u32 - 1) as usize
+}
+
+/// Appends an open-addressed table. Its layout depends on the threads, but what it finds does not.
+fn add_hashed(
+    storage: Storage,
+    items: &Column,
+    span: Range<usize>,
+    size: usize,
+    tables: &mut Vec<Word>,
+) {
+    let slots: Vec<_> =
+        (0..size).into_par_iter().with_min_len(SHARE).map(|_| AtomicU64::new(0)).collect();
+    let words = &items.words()[span.clone()];
+    let key_at = |at: usize| key(storage, words[at], &items.heap);
+    let insert = |at: usize, hash: u64| {
+        let (own, mut slot) = (hash & TAG | (at as u64 + 1), hash as usize & (size - 1));
+        while let Err(other) = slots[slot].compare_exchange(0, own, Relaxed, Relaxed) {
+            if other & TAG == hash & TAG && key_at(position(other)) == key_at(at) {
+                slots[slot].fetch_min(own, Relaxed);
+                break;
+            }
+            slot = (slot + 1) & (size - 1);
+        }
+    };
+    (0..words.len().div_ceil(AT_ONCE)).into_par_iter().with_min_len(SHARE / AT_ONCE).for_each(
+        |block| {
+            let rows = (block * AT_ONCE..words.len())
+                .take(AT_ONCE)
+                .filter(|at| items.valid.get(span.start + at));
+            let hashes =
+                SmallVec::<[_; AT_ONCE]>::from_iter(rows.map(|at| (at, key_at(at).hash())));
+            hashes.iter().for_each(|&(_, hash)| fetch(&slots[hash as usize & (size - 1)]));
+            hashes.into_iter().for_each(|(at, hash)| insert(at, hash));
+        },
+    );
+    let slots = Vec::from_iter(slots.into_iter().map(|slot| f64::from_bits(slot.into_inner())));
+    if tables.is_empty() { *tables = slots } else { tables.extend(slots) }
+}
+
+/// Appends a table with half a word for each integer from `least` on. Each thread fills a part.
+fn add_dense(
+    items: &Column,
+    span: Range<usize>,
+    (least, spread): (i64, u64),
+    tables: &mut Vec<Word>,
+) {
+    let (mut slots, words) =
+        (zeroed::<Word>(spread as usize / 2 + 1), &items.words()[span.clone()]);
+    let share = slots.len().div_ceil(rayon::current_num_threads().min(8)).max(SHARE);
+    slots.reserve_exact(1);
+    slots.par_chunks_mut(share).enumerate().for_each(|(part, slots)| {
+        for (at, &word) in words.iter().enumerate() {
+            let half = (int_of(word).wrapping_sub(least) as usize).wrapping_sub(2 * part * share);
+            if let Some(slot) = slots.get_mut(half / 2)
+                && half_of(*slot, half) == 0
+                && items.valid.get(span.start + at)
+            {
+                *slot = f64::from_bits(slot.to_bits() | (at as u64 + 1) << (half % 2 * 32));
+            }
+        }
+    });
+    if tables.is_empty() { *tables = slots } else { tables.extend(slots) }
+}
+
+#[inline(always)]
+fn half_of(slot: Word, half: usize) -> u32 {
+    (slot.to_bits() >> (half % 2 * 32)) as u32
 }
 
 /// The index of a vector, which keeps the first position of each value.
@@ -72,27 +151,18 @@ pub fn index(storage: Storage) -> Configured {
         let most: usize = (0..call.len).map(|lane| size(lane) + 1).sum();
         call.claim(most * 8)?;
         u32::try_from(most).map_err(|_| Refusal::TooBig)?;
-        let (mut tables, mut valid) = (Vec::with_capacity(most), Bits::FULL);
+        let (mut tables, mut valid) = (Vec::new(), Bits::FULL);
         call.words(out, |lane| {
             let (span, start) = (vectors.span(lane), tables.len());
-            let close =
+            let bounds =
                 (storage == Storage::Int).then(|| spread(&items.words()[span.clone()])).flatten();
-            let close = close.filter(|&(_, spread)| spread < size(lane) as u64);
-            tables.push(int_word(close.map_or(0, |close| close.0)));
-            valid.set(start, close.is_some());
-            tables.resize(start + 1 + close.map_or(size(lane), |close| close.1 as usize + 1), 0.0);
-            let slots = &mut tables[start + 1..];
-            for (at, word) in span.clone().filter_map(|at| Some((at, items.get(at)?))) {
-                let slot = match close {
-                    Some((least, _)) => int_of(word).abs_diff(least) as usize,
-                    None => {
-                        probe(storage, slots, items, span.start, &key(storage, word, &items.heap))
-                    }
-                };
-                if slots[slot] == 0.0 {
-                    slots[slot] = (at - span.start + 1) as f64;
-                }
+            let close = bounds.filter(|&(_, spread)| spread / 2 < size(lane) as u64);
+            match close {
+                Some(bounds) => add_dense(items, span, bounds, &mut tables),
+                None => add_hashed(storage, items, span, size(lane), &mut tables),
             }
+            valid.set(tables.len(), close.is_some());
+            tables.push(int_word(close.map_or(0, |close| close.0)));
             Some(vector_word(start..tables.len()))
         })?;
         out.heap = Heap::items(Column::new(tables, valid, Heap::None));
@@ -104,24 +174,62 @@ pub fn index(storage: Storage) -> Configured {
 pub fn find(storage: Storage) -> Configured {
     Configured::new("hash_find", storage, |&storage, call, out| {
         let [index, vectors, wanted] = [0, 1, 2].map(|arg| call.args[arg]);
-        let (tables, [indices, spans, words]) =
-            (index.items(), [index, vectors, wanted].map(|arg| arg.words(call.len)));
-        call.words(out, |lane| {
-            let table = vector_span(indices[lane]);
-            let slots = &tables.words()[table.start + 1..table.end];
-            let found = match tables.get(table.start) {
-                Some(least) => {
-                    *slots.get(int_of(words[lane]).wrapping_sub(int_of(least)) as usize)?
-                }
-                None => {
-                    let (first, wanted) =
-                        (vector_span(spans[lane]).start, key(storage, words[lane], &wanted.heap));
-                    slots[probe(storage, slots, vectors.items(), first, &wanted)]
-                }
-            };
-            (found != 0.0).then_some(found - 1.0)
+        let [indices, spans, words] = [index, vectors, wanted].map(|arg| arg.words(call.len));
+        let (tables, items, lanes) = (index.items(), vectors.items(), call.all_valid());
+        let table = |lane: usize| {
+            let span = vector_span(indices[lane]);
+            (&tables.words()[span.start..span.end - 1], tables.get(span.end - 1))
+        };
+        let is_one_table = lanes.covers(call.len) && call.len > 0 && are_alike(call.isa, indices);
+        if is_one_table && let (slots, Some(least)) = table(0) {
+            let mut found = [0; TILE];
+            found
+                .iter_mut()
+                .zip(words)
+                .for_each(|(found, &word)| *found = find_dense(slots, least, word));
+            let positions = out.words_mut(call.len);
+            positions
+                .iter_mut()
+                .zip(found)
+                .for_each(|(position, found)| *position = f64::from(found));
+            let valid = Mask::nonzero(call.isa, positions) | !Mask::first(call.len);
+            positions.iter_mut().for_each(|position| *position -= 1.0);
+            out.valid = valid;
+            return Ok(());
+        }
+        // The slots of all lanes are asked for first, so that their cache misses overlap.
+        let mut hashes = [0; TILE];
+        for lane in (lanes & Mask::first(call.len)).lanes() {
+            if let (slots, None) = table(lane) {
+                hashes[lane] = key(storage, words[lane], &wanted.heap).hash();
+                fetch(&slots[hashes[lane] as usize & (slots.len() - 1)]);
+            }
+        }
+        call.words(out, |lane| match table(lane) {
+            (slots, Some(least)) => {
+                find_dense(slots, least, words[lane]).checked_sub(1).map(f64::from)
+            }
+            (slots, None) => {
+                let (keys, hash) = (&items.words()[vector_span(spans[lane])], hashes[lane]);
+                let wanted = key(storage, words[lane], &wanted.heap);
+                let mut tried = (hash as u32 as usize..)
+                    .map(|slot| slots[slot & (slots.len() - 1)].to_bits())
+                    .take_while(|&slot| slot != 0);
+                let is_it = |&slot: &u64| {
+                    slot & TAG == hash & TAG
+                        && key(storage, keys[position(slot)], &items.heap) == wanted
+                };
+                tried.find(is_it).map(|slot| position(slot) as f64)
+            }
         })
     })
+}
+
+/// The position from 1, or 0.
+#[inline(always)]
+fn find_dense(slots: &[Word], least: Word, wanted: Word) -> u32 {
+    let half = int_of(wanted).wrapping_sub(int_of(least)) as usize;
+    slots.get(half / 2).map_or(0, |&slot| half_of(slot, half))
 }
 
 /// Two positions in a vector, which have 32 bits, as one integer.

@@ -3,10 +3,12 @@
 //! Groups are numbered in the order of their first rows, and the states of reductions are merged
 //! in row order. So no result depends on the number of threads.
 
+pub mod by_group;
 pub mod distinct;
 pub mod group_ids;
 pub mod hashing;
 mod lists;
+pub mod memo;
 pub mod partitioning;
 pub mod reduce;
 mod shard;

@@ -6,6 +6,7 @@
 
 use std::hash::{Hash, Hasher};
 
+use super::by_group::{GroupedRows, add_grouped, add_grouped_decimals, count_grouped};
 use super::lists::reduce_short;
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
@@ -18,6 +19,8 @@ use crate::kernels::tile::Tile;
 pub const LONGEST_STATE: usize = 6;
 
 pub trait Accumulator<const N: usize> {
+    /// Whether the first word of its state is the number of values, and not just a flag.
+    const COUNTS: bool = false;
     /// Takes one value, or one pair.
     fn add(state: &mut [f64; N], a: f64, b: f64);
 
@@ -33,13 +36,15 @@ pub trait Accumulator<const N: usize> {
 }
 
 type ReduceShort = fn(Isa, [&Tile; 2], usize, Option<f64>, &mut ColumnBuilder);
-type AddGrouped = fn(&mut [f64], &[u16], &[u32], [&Column; 2]);
+type AddGrouped = fn(&mut [f64], GroupedRows, [&Column; 2]);
 
-/// A reduction of one column, or of two. The first word of its state counts the values, and all
-/// zeros is empty. With one column, pass it twice.
+/// A reduction of one column, or of two. A state that starts with zero
+/// is empty. With one column, pass it twice.
 pub struct Reducer {
     pub name: &'static str,
     pub words: usize,
+    /// See [`Accumulator::COUNTS`].
+    pub counts: bool,
     /// The result for no values.
     pub(super) empty: Option<f64>,
     add_tile: fn(Isa, &mut [f64], &[f64], &[f64], Mask),
@@ -61,16 +66,8 @@ impl Reducer {
             add_tile: |isa, state, a, b, valid| {
                 F::add_tile(isa, &mut state.as_chunks_mut().0[0], a, b, valid)
             },
-            add_grouped: |states, rows, groups, [a, b]| {
-                let (states, dense) =
-                    (states.as_chunks_mut().0, a.valid.is_full() && b.valid.is_full());
-                let (x, y) = (a.words(), &b.words()[..a.len()]);
-                for (row, &group) in rows.iter().map(|&row| usize::from(row)).zip(groups) {
-                    if dense || a.valid.get(row) && b.valid.get(row) {
-                        F::add(&mut states[group as usize], x[row], y[row]);
-                    }
-                }
-            },
+            counts: F::COUNTS,
+            add_grouped: add_grouped::<N, F>,
             reduce_short: reduce_short::<N, F>,
             merge: |state, later| {
                 let (state, later) = (&mut state.as_chunks_mut().0[0], &later.as_chunks().0[0]);
@@ -82,6 +79,12 @@ impl Reducer {
             },
             finish: |state, out| F::finish(&state.as_chunks().0[0], out),
         }
+    }
+
+    /// For an accumulator of the high and the low halves of decimals. By group, it is given the
+    /// decimals themselves.
+    pub const fn of_decimals<const N: usize, F: Accumulator<N>>(name: &'static str) -> Reducer {
+        Reducer { add_grouped: add_grouped_decimals::<N, F>, ..Reducer::of::<N, F>(name, None) }
     }
 
     /// The state of at most one tile of values.
@@ -96,14 +99,8 @@ impl Reducer {
     }
 
     /// Adds each of `rows` in turn to the state of its group.
-    pub fn add_grouped(
-        &self,
-        states: &mut [f64],
-        rows: &[u16],
-        groups: &[u32],
-        columns: [&Column; 2],
-    ) {
-        (self.add_grouped)(states, rows, groups, columns);
+    pub fn add_grouped(&self, states: &mut [f64], rows: GroupedRows, columns: [&Column; 2]) {
+        (self.add_grouped)(states, rows, columns);
     }
 
     #[inline]
@@ -213,6 +210,8 @@ const COMPENSATED: u8 = 3;
 struct Sum<const KIND: u8>;
 
 impl<const KIND: u8> Accumulator<3> for Sum<KIND> {
+    const COUNTS: bool = true;
+
     #[inline]
     fn add(state: &mut [f64; 3], a: f64, b: f64) {
         state[0] += 1.0;
@@ -248,6 +247,8 @@ fn corrected(sum: f64, lost: f64) -> f64 {
 struct Mean;
 
 impl Accumulator<4> for Mean {
+    const COUNTS: bool = true;
+
     #[inline]
     fn add(state: &mut [f64; 4], a: f64, _: f64) {
         if state[0] == 0.0 {
@@ -291,6 +292,8 @@ impl IntSum {
 }
 
 impl Accumulator<3> for IntSum {
+    const COUNTS: bool = true;
+
     #[inline]
     fn add(state: &mut [f64; 3], a: f64, _: f64) {
         Self::set(state, state[0] + 1.0, Self::total(state) + i128::from(int_of(a)));
@@ -305,7 +308,7 @@ impl Accumulator<3> for IntSum {
     }
 }
 
-struct Count;
+pub(super) struct Count;
 
 impl Accumulator<1> for Count {
     #[inline]
@@ -479,6 +482,8 @@ pub fn merge_moments([count, mean, squares]: [f64; 3], later: [f64; 3]) -> [f64;
 }
 
 impl Accumulator<3> for Variance {
+    const COUNTS: bool = true;
+
     #[inline]
     fn add(state: &mut [f64; 3], a: f64, _: f64) {
         *state = merge_moments(*state, [1.0, a, a * 0.0]);
@@ -541,7 +546,8 @@ impl<const NORMALISED: bool> Accumulator<6> for Covariance<NORMALISED> {
     }
 }
 
-pub static COUNT: Reducer = Reducer::of::<1, Count>("count_valid", Some(0.0));
+pub static COUNT: Reducer =
+    Reducer { add_grouped: count_grouped, ..Reducer::of::<1, Count>("count_valid", Some(0.0)) };
 pub static SUM: Reducer = Reducer::of::<3, Sum<PLAIN>>("sum", None);
 pub static SUM_COMPENSATED: Reducer = Reducer::of::<3, Sum<COMPENSATED>>("sumk", None);
 pub static SUM_INT: Reducer = Reducer::of::<3, IntSum>("sum_int", None);

@@ -1,6 +1,6 @@
 //! Sorts by integer keys: into buckets by the highest bits that differ, and then each bucket alike.
 //!
-//! The order of equal keys does not depend on the threads.
+//! Equal keys keep their order.
 
 use rayon::prelude::*;
 
@@ -58,7 +58,7 @@ fn sort_into<T: Copy + Send + Sync>(from: &[T], to: &mut [T], key: &(impl Fn(&T)
     match from.len() {
         ..=FEW => {
             to.copy_from_slice(from);
-            to.sort_unstable_by_key(key);
+            to.sort_by_key(key);
         }
         MANY.. => on_threads(from, to, key),
         _ => in_cache(from, to, key),

@@ -85,6 +85,9 @@ pub type Key<'a> = (&'a Column, Storage, bool);
 /// either way, and NaN before them.
 fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
     const FEW: usize = 32;
+    if keys.is_empty() {
+        return rows.sort_unstable_by_key(|&row| int_of(row));
+    }
     let Some((&(column, storage, descends), rest)) =
         keys.split_first().filter(|_| rows.len() > FEW)
     else {

@@ -11,7 +11,7 @@ use super::lanes::first_bytes;
 #[cfg(feature = "io")]
 use crate::kernels::numbers::numerals::Shape;
 
-/// A key in its quotes and with its colon, ready to be compared.
+/// A key in its quotes and with its colon, or any other fixed text, ready to be compared.
 #[cfg(feature = "io")]
 pub struct QuotedKey {
     bytes: Vec<u8>,
@@ -28,8 +28,12 @@ impl QuotedKey {
         QuotedKey { start: word(&|byte| byte), mask: word(&|_| 0xff), bytes }
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
     #[inline(always)]
-    fn starts(&self, text: &[u8]) -> bool {
+    pub(super) fn starts(&self, text: &[u8]) -> bool {
         match text.first_chunk() {
             Some(&start) if self.bytes.len() <= 16 => {
                 u128::from_le_bytes(start) & self.mask == self.start
@@ -272,6 +276,26 @@ impl<'a> Object<'a> {
         self.at += if is_valid { word.len() } else { return Err(self.at) };
         Ok(())
     }
+}
+
+/// Where the scalar that starts `at` that place ends, if it is valid and on one line.
+#[cfg(feature = "io")]
+#[inline(always)]
+pub(super) fn scalar_end(text: &[u8], at: usize) -> Option<usize> {
+    let mut object = Object { line: text, at, is_closed: false, has_spaces: false };
+    match *text.get(at)? {
+        b'"' => {
+            let end = find(text, at + 1, is_escaped);
+            if text.get(end) == Some(&b'"') {
+                return Some(end + 1);
+            }
+        }
+        ..=b' ' => return None,
+        _ if let Some(len) = plain_value_len(&text[at..]) => return Some(at + len),
+        _ => {}
+    }
+    object.scalar().ok()?;
+    memchr::memchr2(b'\r', b'\n', &text[at..object.at]).is_none().then_some(object.at)
 }
 
 #[inline(always)]

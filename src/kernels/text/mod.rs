@@ -13,6 +13,8 @@ pub mod escaping;
 pub mod joiner;
 pub mod json;
 pub mod json_paths;
+#[cfg(feature = "io")]
+pub mod json_skeleton;
 pub mod lanes;
 pub mod lists;
 pub mod packed;

@@ -222,12 +222,14 @@ pub(super) struct Script<'a> {
     pub faults: Vec<Id>,
     actions: Vec<Id>,
     pub front_end: Box<dyn FrontEnd>,
+    /// From `result_2` up to before this number, earlier formulas have taken all.
+    free_result: usize,
 }
 
 impl Script<'_> {
     fn new(options: &Options, registry: Registry) -> Script<'_> {
         let (names, front_end) = (options.result_names.iter(), (registry.front_end)());
-        Script { names, faults: Vec::new(), actions: Vec::new(), front_end }
+        Script { names, faults: Vec::new(), actions: Vec::new(), front_end, free_result: 2 }
     }
 }
 
@@ -294,6 +296,9 @@ impl<'a> Checker<'a> {
         assigned.retain(|&var| self.variables.is_column(var));
         assigned.sort();
         assigned.dedup();
+        while self.variables.has_column(&format!("result_{}", script.free_result)) {
+            script.free_result += 1;
+        }
         let statuses = self.end_formula(script);
         for var in assigned {
             self.keep_facts(var);
@@ -369,7 +374,9 @@ impl<'a> Checker<'a> {
     }
 
     fn next_result(&mut self, script: &mut Script, several: bool) -> Result<Var> {
-        let Some(name) = script.names.next() else { return Ok(self.free_result_name(several)) };
+        let Some(name) = script.names.next() else {
+            return Ok(self.free_result_name(several, script.free_result));
+        };
         let known = self.variables.columns().find(|&var| self.variables.name_of(var) == name);
         match known {
             Some(var) => self.writable(var),
@@ -378,7 +385,7 @@ impl<'a> Checker<'a> {
     }
 
     /// `result`, `result_2` and so on. The values of one `return` start at `result_1`.
-    fn free_result_name(&mut self, several: bool) -> Var {
+    fn free_result_name(&mut self, several: bool, free: usize) -> Var {
         let mut number = 1;
         loop {
             let name = if number == 1 && !several {
@@ -389,7 +396,7 @@ impl<'a> Checker<'a> {
             if !self.variables.has_column(&name) {
                 return self.variables.new_column(&name);
             }
-            number += 1;
+            number = free.max(number + 1);
         }
     }
 }

@@ -24,7 +24,7 @@ use crate::kernels::column::as_str;
 use crate::kernels::decimals::value::TENS;
 use crate::kernels::delimited::cells::rows_where;
 use crate::kernels::isa::Isa;
-use crate::kernels::numbers::numerals::{INTEGER_BIAS, NOT_SHORT, read_decimals};
+use crate::kernels::numbers::numerals::{INTEGER_BIAS, NOT_SHORT, Spans, read_decimals};
 use crate::kernels::time::calendar::NANOS_A_SECOND;
 use crate::literals::date::{self, Moment, Order};
 use crate::literals::keys::KeyKind;
@@ -353,17 +353,27 @@ impl Reading {
 
     /// Whether a number has a zero that it would lose, and that could make it a code or a version.
     fn has_padding(&self, grid: &Grid) -> bool {
-        let (bytes, rows) = (&grid.bytes[..], 0..grid.len());
-        // Behind a quote, a space or a plus sign there may be one too.
-        let has_prefix = |start: usize| {
-            (bytes[start] == b'0') & bytes[start + 1].is_ascii_digit()
-                | matches!(bytes[start], b' ' | b'"' | b'+')
+        let (bytes, mut cells) = (&grid.bytes[..], grid.spans(self.column, self.column));
+        let (mut starts, mut lens) = (vec![0; grid.len()], vec![0; grid.len()]);
+        cells.fill(&mut starts, &mut lens);
+        let four_at = |at: u32| {
+            bytes[at as usize..].first_chunk().map_or(0, |four| u32::from_le_bytes(*four))
         };
-        let has_suffix = |cell: &[u8]| matches!(cell, [.., b'.', _, b'0'] | [.., b'.', _, _, b'0']);
-        rows.fold(false, |found, row| {
-            found | has_prefix(grid.span(row, self.column, self.column).start as usize)
-        }) || self.foreseen.may_be_versions
-            && (0..grid.len()).any(|row| has_suffix(grid.raw(row, self.column)))
+        let heads = Vec::from_iter(starts.iter().map(|&start| four_at(start)));
+        // Behind a quote, a space or a plus sign there may be one too.
+        let has_prefix = |head: u32| {
+            let (first, second) = (head & 0xff, head >> 8 & 0xff);
+            let is = |letter: u8| first == u32::from(letter);
+            is(b'0') & (second.wrapping_sub(b'0'.into()) < 10) | is(b' ') | is(b'"') | is(b'+')
+        };
+        let has_suffix = |(&start, &len): (&u32, &u32)| {
+            matches!(
+                bytes[start as usize..][..len as usize],
+                [.., b'.', _, b'0'] | [.., b'.', _, _, b'0']
+            )
+        };
+        heads.into_iter().fold(false, |found, head| found | has_prefix(head))
+            || self.foreseen.may_be_versions && starts.iter().zip(&lens).any(has_suffix)
     }
 
     fn moments<T: Default + Copy>(

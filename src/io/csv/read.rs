@@ -171,13 +171,9 @@ impl CsvTable {
 
 impl TableReader for CsvTable {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
-        /// Each column in use becomes an array, which pays only with a few hundred rows.
-        const BYTES_A_COLUMN: usize = 2 << 10;
-        const MOST_BYTES: usize = 8 << 20;
         let table = Arc::new(self.clone());
         let mut chunks = self.chunks(source.read()?)?;
-        let wanted = MOST_BYTES.min(BYTES_A_COLUMN * request.columns.len());
-        chunks.chunk_bytes = chunks.chunk_bytes.max(wanted);
+        chunks.make_room_for(request.columns.len(), 2 << 10);
         let indexer = self.indexer;
         // Each chunk comes with whether it is the last.
         let chunks = std::iter::from_fn(move || {

@@ -58,7 +58,7 @@ pub fn open(
         }
         fault::check_width(keys.names.len(), &source.name).map(|()| Advance::Gives(Vec::new()))
     };
-    let read = &mut one_by_one(table.pieces(source)?);
+    let read = &mut one_by_one(table.pieces(source, 0)?);
     Pipeline { read, open: &|piece| ObjectKeys::of(&piece), compute: &mut gather }.run()?;
     table.keys = Arc::new(keys);
     let (chunk, is_whole) = table.chunks(source)?.sample()?;
@@ -90,8 +90,10 @@ impl JsonTable {
     fn pieces(
         &self,
         source: &Source,
+        columns: usize,
     ) -> Result<impl Iterator<Item = Chunk<ScannedChunk>> + Send + use<>> {
         let (mut chunks, framing) = (self.chunks(source)?, self.framing);
+        chunks.make_room_for(columns, 4 << 10);
         Ok(std::iter::from_fn(move || {
             let (chunk, is_last) = (chunks.next()?, chunks.is_exhausted());
             Some(
@@ -103,9 +105,9 @@ impl JsonTable {
 }
 
 impl TableReader for JsonTable {
-    fn chunk_stream(&self, source: &Source, _: &Request) -> Result<ChunkStream> {
+    fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let table = Arc::new(self.clone());
-        Ok(one_by_one(self.pieces(source)?.map(move |piece| {
+        Ok(one_by_one(self.pieces(source, request.columns.len())?.map(move |piece| {
             let table = table.clone();
             piece.then(move |piece| table.keys.index(piece, &table.notes).map(Block::Grid))
         })))

@@ -154,7 +154,7 @@ impl ChunkWriter {
             return Err(ParquetError::General(format!("column `{name}` may have no empty cell")));
         }
         if self.is_plain {
-            self.extremes.see(plain::values(self.column.physical_type(), &self.plain));
+            self.extremes.see_plain(&self.plain);
             body.append(&mut self.plain);
         } else {
             self.write_codes(&mut body);

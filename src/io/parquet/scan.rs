@@ -28,6 +28,8 @@ use crate::kernels::selection;
 /// Roughly what a batch decodes to, at most. It is the same for any number of threads, as a writer
 /// may keep the batches.
 const BATCH_BYTES: usize = 3 << 19;
+/// Or more in a wide table, as an array pays only with a few hundred rows.
+const BYTES_A_COLUMN: usize = 2 << 10;
 const BATCHES_A_THREAD: usize = 2;
 const MOST_BATCHES: usize = 24;
 const BATCH_ROWS: usize = 32 << 10;
@@ -82,7 +84,7 @@ struct OpenGroup {
 impl Scan {
     pub fn new(table: &ParquetTable, request: &Request, meter: Arc<Meter>) -> Scan {
         let row_bytes = table.row_bytes(&request.columns);
-        let rows = (BATCH_BYTES / row_bytes).max(16);
+        let rows = (BATCH_BYTES.max(BYTES_A_COLUMN * request.columns.len()) / row_bytes).max(16);
         let filter = request.filter.as_deref();
         let groups = table.groups_to_read(filter);
         let lens = table.footer().row_groups().iter().map(|group| group.num_rows() as u64);

@@ -4,7 +4,7 @@ use parquet::basic::Type;
 use parquet::data_type::ByteArray;
 use parquet::file::statistics::{Statistics, ValueStatistics};
 
-use super::plain::PREFIX_BYTES;
+use super::plain::{self, PREFIX_BYTES};
 
 /// Longer texts would swell the footer, so bounds stand for them.
 const LONGEST_TEXT: usize = 256;
@@ -55,6 +55,41 @@ impl MinMax {
             Type::FLOAT => ends_by(values, number!(f32)),
             Type::DOUBLE => ends_by(values, number!(f64)),
             _ => ends_by(values, |stored| &stored[PREFIX_BYTES..]),
+        }
+    }
+
+    /// Takes a page of plain values.
+    pub fn see_plain(&mut self, bytes: &[u8]) {
+        macro_rules! numbers {
+            ($native:ty) => {{
+                let Some(first) = bytes.first_chunk().map(|first| <$native>::from_le_bytes(*first))
+                else {
+                    return;
+                };
+                // In lanes that do not wait for each other. A NaN stays in the third.
+                let mut lanes = [[first; 8]; 3];
+                for values in bytes.as_chunks().0.chunks(8) {
+                    let [least, most, odd] = &mut lanes;
+                    for (lane, value) in
+                        values.iter().map(|value| <$native>::from_le_bytes(*value)).enumerate()
+                    {
+                        least[lane] = if value < least[lane] { value } else { least[lane] };
+                        most[lane] = if value > most[lane] { value } else { most[lane] };
+                        odd[lane] =
+                            if value.partial_cmp(&value).is_none() { value } else { odd[lane] };
+                    }
+                }
+                let candidates =
+                    Vec::from_iter(lanes.as_flattened().iter().map(|value| value.to_le_bytes()));
+                self.see(candidates.iter().map(|bytes| &bytes[..]))
+            }};
+        }
+        match self.physical {
+            Type::INT32 => numbers!(i32),
+            Type::INT64 => numbers!(i64),
+            Type::FLOAT => numbers!(f32),
+            Type::DOUBLE => numbers!(f64),
+            other => self.see(plain::values(other, bytes)),
         }
     }
 

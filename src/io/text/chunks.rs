@@ -72,6 +72,12 @@ impl TextChunks {
         TextChunks { bytes, carry, line: 1, lines_to_skip, decoder, records, width, chunk_bytes }
     }
 
+    /// Each column in use becomes an array, which pays only with a few hundred rows.
+    pub fn make_room_for(&mut self, columns: usize, bytes_a_column: usize) {
+        const MOST_COLUMNS: usize = 4 << 10;
+        self.chunk_bytes = self.chunk_bytes.max(columns.min(MOST_COLUMNS) * bytes_a_column);
+    }
+
     /// The first chunk at the size of a sample, and whether it is all there is.
     pub fn sample(mut self) -> Result<(TextChunk, bool)> {
         self.chunk_bytes = SAMPLE_BYTES;

@@ -22,14 +22,22 @@ impl EntryMemo {
 
     /// Replaces each row's number by the one that is remembered. Gives the other rows.
     pub fn recall(&self, places: &[u32], numbers: &mut [u32]) -> Vec<u32> {
-        let (cells, width, mut unknown) = (&self.cells[..], self.entries.len(), Vec::new());
-        for (row, (number, &place)) in numbers.iter_mut().zip(places).enumerate() {
-            match cells
-                .get(*number as usize * width + place as usize)
-                .map(|cell| cell.load(Relaxed))
-            {
-                Some(ABSENT) | None => unknown.push(row as u32),
-                Some(known) => *number = known,
+        let (cells, width) = (&self.cells[..], self.entries.len());
+        let mut unknown = Vec::new();
+        for (block, (numbers, places)) in numbers.chunks_mut(64).zip(places.chunks(64)).enumerate()
+        {
+            // Without a branch, as it cannot be foreseen which rows are known.
+            let mut misses = 0u64;
+            for (number, &place) in numbers.iter_mut().zip(places).rev() {
+                let known = cells
+                    .get(*number as usize * width + place as usize)
+                    .map_or(ABSENT, |cell| cell.load(Relaxed));
+                *number = std::hint::select_unpredictable(known == ABSENT, *number, known);
+                misses = misses << 1 | u64::from(known == ABSENT);
+            }
+            while misses != 0 {
+                unknown.push(64 * block as u32 + misses.trailing_zeros());
+                misses &= misses - 1;
             }
         }
         unknown

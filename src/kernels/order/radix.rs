@@ -2,9 +2,14 @@
 //!
 //! Equal keys keep their order.
 
+use std::iter::Copied;
+use std::ops::Range;
+use std::slice::Iter;
+
 use rayon::prelude::*;
 
 use crate::kernels::fill::zeroed;
+use crate::kernels::joining::stretches;
 
 /// Up to here, comparing is faster.
 const FEW: usize = 48;
@@ -17,6 +22,20 @@ pub fn sorted<T: Copy + Default + Send + Sync>(
 ) -> Vec<T> {
     let mut sorted = zeroed(items.len());
     sort_into(items, &mut sorted, key);
+    sorted
+}
+
+/// [`sorted`] of `len` items that are made as they are needed, and so take no room of their own.
+pub fn sorted_from<T: Copy + Default + Send + Sync>(
+    len: usize,
+    item: impl Fn(usize) -> T + Sync,
+    key: &(impl Fn(&T) -> u64 + Sync),
+) -> Vec<T> {
+    if len < MANY {
+        return sorted(&Vec::from_iter((0..len).map(item)), key);
+    }
+    let mut sorted = zeroed(len);
+    on_threads(&|places: Range<usize>| places.map(&item), &mut sorted, key);
     sorted
 }
 
@@ -39,9 +58,9 @@ impl Buckets {
         ((key - self.least) >> self.shift) as usize
     }
 
-    fn sizes<T>(self, items: &[T], key: impl Fn(&T) -> u64) -> Vec<u32> {
+    fn sizes<T>(self, items: impl Iterator<Item = T>, key: impl Fn(&T) -> u64) -> Vec<u32> {
         let mut sizes = vec![0; self.count];
-        items.iter().for_each(|item| sizes[self.of(key(item))] += 1);
+        items.for_each(|item| sizes[self.of(key(&item))] += 1);
         sizes
     }
 }
@@ -50,8 +69,8 @@ fn widest(a: (u64, u64), b: (u64, u64)) -> (u64, u64) {
     (a.0.min(b.0), a.1.max(b.1))
 }
 
-fn bounds<T>(items: &[T], key: impl Fn(&T) -> u64) -> (u64, u64) {
-    items.iter().map(key).fold((u64::MAX, 0), |bounds, key| widest(bounds, (key, key)))
+fn bounds<T>(items: impl Iterator<Item = T>, key: impl Fn(&T) -> u64) -> (u64, u64) {
+    items.map(|item| key(&item)).fold((u64::MAX, 0), |bounds, key| widest(bounds, (key, key)))
 }
 
 fn sort_into<T: Copy + Send + Sync>(from: &[T], to: &mut [T], key: &(impl Fn(&T) -> u64 + Sync)) {
@@ -60,15 +79,16 @@ fn sort_into<T: Copy + Send + Sync>(from: &[T], to: &mut [T], key: &(impl Fn(&T)
             to.copy_from_slice(from);
             to.sort_by_key(key);
         }
-        MANY.. => on_threads(from, to, key),
+        MANY.. => on_threads(&slices(from), to, key),
         _ => in_cache(from, to, key),
     }
 }
 
 /// With about a bucket for each item, little is left to do within them.
 fn in_cache<T: Copy + Send + Sync>(from: &[T], to: &mut [T], key: &(impl Fn(&T) -> u64 + Sync)) {
-    let buckets = Buckets::new(bounds(from, key), (from.len().ilog2() + 2).min(14));
-    let (mut nexts, mut start, mut crowded) = (buckets.sizes(from, key), 0, Vec::new());
+    let buckets = Buckets::new(bounds(from.iter().copied(), key), (from.len().ilog2() + 2).min(14));
+    let (mut nexts, mut start, mut crowded) =
+        (buckets.sizes(from.iter().copied(), key), 0, Vec::new());
     for next in &mut nexts {
         if *next > 16 {
             crowded.push(start as usize..(start + *next) as usize);
@@ -101,10 +121,23 @@ fn in_cache<T: Copy + Send + Sync>(from: &[T], to: &mut [T], key: &(impl Fn(&T) 
     }
 }
 
-fn on_threads<T: Copy + Send + Sync>(from: &[T], to: &mut [T], key: &(impl Fn(&T) -> u64 + Sync)) {
-    let shares = || from.par_chunks(from.len().div_ceil(2 * rayon::current_num_threads()));
+fn slices<'a, T: Copy + Sync>(
+    items: &'a [T],
+) -> impl Fn(Range<usize>) -> Copied<Iter<'a, T>> + Sync {
+    |places| items[places].iter().copied()
+}
+
+/// `from` gives the items at some places.
+fn on_threads<T: Copy + Send + Sync, I: Iterator<Item = T> + Send>(
+    from: &(impl Fn(Range<usize>) -> I + Sync),
+    to: &mut [T],
+    key: &(impl Fn(&T) -> u64 + Sync),
+) {
+    let len = to.len();
+    let shares =
+        || stretches(len, len.div_ceil(2 * rayon::current_num_threads())).into_par_iter().map(from);
     let bounds = shares().map(|share| bounds(share, key)).reduce(|| (u64::MAX, 0), widest);
-    let buckets = Buckets::new(bounds, (from.len().ilog2() - 10).min(11));
+    let buckets = Buckets::new(bounds, (len.ilog2() - 10).min(11));
     let sizes: Vec<_> = shares().map(|share| buckets.sizes(share, key)).collect();
     let (mut rest, mut rooms) = (&mut *to, Vec::from_iter(sizes.iter().map(|_| Vec::new())));
     for bucket in 0..buckets.count {
@@ -114,7 +147,7 @@ fn on_threads<T: Copy + Send + Sync>(from: &[T], to: &mut [T], key: &(impl Fn(&T
     }
     shares().zip(rooms).for_each(|(share, mut rooms)| {
         for item in share {
-            *rooms[buckets.of(key(item))].next().expect("it was counted") = *item;
+            *rooms[buckets.of(key(&item))].next().expect("it was counted") = item;
         }
     });
     if buckets.shift == 0 {

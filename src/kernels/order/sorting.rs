@@ -51,16 +51,20 @@ fn places(storage: Storage, items: &Column, span: Range<usize>) -> Vec<(u64, u32
         };
         (key, at as u32)
     };
-    let entries: Vec<_> = match items.valid.first_clear(span.clone()) {
-        None => words.par_iter().enumerate().with_min_len(MANY).map(entry).collect(),
-        Some(_) => words
-            .iter()
-            .enumerate()
-            .filter(|(at, _)| items.valid.get(span.start + at))
-            .map(entry)
-            .collect(),
+    let by_key = |entry: &(u64, u32)| entry.0;
+    let mut sorted = match items.valid.first_clear(span.clone()) {
+        // The key of a text is too dear to make more than once.
+        None if storage == Storage::Text => radix::sorted(
+            &words.par_iter().enumerate().with_min_len(MANY).map(entry).collect::<Vec<_>>(),
+            &by_key,
+        ),
+        None => radix::sorted_from(words.len(), |at| entry((at, &words[at])), &by_key),
+        Some(_) => {
+            let present =
+                words.iter().enumerate().filter(|(at, _)| items.valid.get(span.start + at));
+            radix::sorted(&Vec::from_iter(present.map(entry)), &by_key)
+        }
     };
-    let mut sorted = radix::sorted(&entries, &|entry| entry.0);
     if let Storage::Text | Storage::Decimal = storage {
         let settle = |ties: &mut [(u64, u32)]| sort_ties(storage, &items.heap, words, ties, 0);
         match sorted.len() {

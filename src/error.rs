@@ -195,6 +195,7 @@ impl From<arrow::error::ArrowError> for Error {
     fn from(error: arrow::error::ArrowError) -> Error {
         match error {
             arrow::error::ArrowError::IoError(_, cause) => cause.into(),
+            arrow::error::ArrowError::SchemaError(message) => Error::new(ErrorKind::Data, message),
             arrow::error::ArrowError::ExternalError(ref cause)
                 if let Some(own) = cause.downcast_ref::<Error>() =>
             {

@@ -47,9 +47,9 @@ pub mod job;
 #[cfg(feature = "polars")]
 pub use api::polars;
 pub use api::{
-    Argument, Cancellation, Compiler, Dependence, Dialect, Error, ErrorKind, Evaluation, Feature,
-    Function, FunctionDoc, IntoFunction, Kind, Limits, NativeCode, OnError, Partial, Plan, Result,
-    Scope, Span, Stream, Value, Warning, eval, functions,
+    Argument, Cancellation, Compiler, Dependence, Dialect, Error, ErrorKind, Evaluation, Evaluator,
+    Feature, Function, FunctionDoc, IntoFunction, Kind, Limits, NativeCode, OnError, Partial, Plan,
+    Result, Scope, Span, Stream, Value, Warning, eval, functions,
 };
 /// The version of Arrow that this crate speaks.
 pub use arrow;

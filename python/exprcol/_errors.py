@@ -79,17 +79,21 @@ def describe(message: str, place: Place | None, formulas: Sequence[str]) -> str:
     return f"{_printable(message)}\n{margin}{before}{marked}{after}\n{underline}"
 
 
+def error_of(failure: _native.Failure, formulas: Sequence[str]) -> Error:
+    kind, message, place, row = failure.args
+    cls = FormulaError if kind in _FORMULA_KINDS else DataError if kind in ("row", "data") else Error
+    error = cls(describe(message, place, formulas), kind)
+    error.row = row
+    if place is not None:
+        error.formula, start, end = _locate(formulas, place)
+        error.span = start, end
+    return error
+
+
 @contextmanager
 def explained(formulas: Sequence[str]) -> Iterator[None]:
     """Turns the native module's failures into an `Error`."""
     try:
         yield
     except _native.Failure as failure:
-        kind, message, place, row = failure.args
-        cls = FormulaError if kind in _FORMULA_KINDS else DataError if kind in ("row", "data") else Error
-        error = cls(describe(message, place, formulas), kind)
-        error.row = row
-        if place is not None:
-            error.formula, start, end = _locate(formulas, place)
-            error.span = start, end
-        raise error from None
+        raise error_of(failure, formulas) from None

@@ -7,7 +7,8 @@ from typing import Any, Literal, TypedDict
 
 import pyarrow as pa
 
-from exprcol._frames import array_of, frame_of
+from exprcol._hosts import frame_of
+from exprcol._hosts.base import array_of
 
 Names = str | Sequence[str]
 
@@ -61,6 +62,7 @@ def row_options(options: Mapping[str, Any]) -> list[str]:
 
 def _whole(table: object) -> pa.Table:
     frame = frame_of(table)
+    frame.load(None)
     return frame.select(range(len(frame.names)))
 
 

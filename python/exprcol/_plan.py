@@ -1,28 +1,22 @@
 """Compiling formulas, and running them on a table."""
 
 import re
+import uuid
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any, TypeVar, Unpack, cast
 
 import pyarrow as pa
 
 from exprcol import _native
-from exprcol._errors import DataError, FormulaError, FormulaWarning, Place, describe, explained
-from exprcol._frames import Frame, frame_of, is_instance, without_rows
+from exprcol._errors import DataError, FormulaError, FormulaWarning, Place, describe, error_of, explained
+from exprcol._hosts import frame_of, is_stream, without_rows
+from exprcol._hosts.base import ArrowFrame, Frame, is_instance
 from exprcol._options import Names, Options, as_list, row_options, settle
 
 Table = TypeVar("Table")
 Note = tuple[str, Place | None]
-
-_TEXT = {pa.string(), pa.large_string(), pa.string_view()}
-
-
-def _same_values(given: pa.DataType, wanted: pa.DataType) -> bool:
-    """Whether two types differ at most in how they store their values."""
-    if pa.types.is_timestamp(given) and pa.types.is_timestamp(wanted):
-        return bool(given.unit == wanted.unit and (given.tz is None) == (wanted.tz is None))
-    return given in (wanted, pa.null()) or {given, wanted} <= _TEXT
 
 
 class Plan:
@@ -37,6 +31,8 @@ class Plan:
         with explained(self._texts):
             self._native = _native.Plan(formulas, schema, options)
         self._used = [schema.field(index) for index in self._native.used]
+        # Whether a batch of this schema needs nothing but its new columns.
+        self._only_extends = not row_options(options) and b"pandas" not in (schema.metadata or {})
         for name in self.columns_assigned:
             if len(schema.get_all_field_indices(name)) > 1:
                 raise FormulaError(f"more than one column is named `{name}`, so it cannot be assigned", "name")
@@ -68,27 +64,67 @@ class Plan:
         """The optimised passes and the instruction set, for people to read."""
         return self._native.explain()
 
-    def evaluate(self, table: Table, only: bool = False) -> Table:
+    def evaluate(self, table: Table, only: bool = False, *, connection: Any = None) -> Table:
         """As `exprcol.evaluate`. The columns that the plan uses must have the names and types that it was made for."""
+        if type(table) is pa.RecordBatch and self._only_extends and not only and self._schema.equals(table.schema):
+            try:
+                extended = self._native.extend(table)
+            except _native.Failure as failure:
+                raise error_of(failure, self._texts) from None
+            if extended is not None:
+                if extended[1]:
+                    self._warn(extended[1], depth=1)
+                return extended[0]  # type: ignore[no-any-return]
         if is_instance(table, "polars", "LazyFrame"):
             from exprcol._lazy import evaluate_lazily
 
-            return cast(Table, evaluate_lazily(self, table, only))
-        return cast(Table, self._run(frame_of(table), only))
+            return cast(Table, evaluate_lazily(self, cast(Any, table), only))
+        if is_stream(table) and cast(Any, table).schema.names == self._schema.names:
+            from exprcol._streams import evaluate_stream
 
-    def _run(self, frame: Frame, only: bool, may_summarise: bool = True) -> Any:
-        summarises = only and may_summarise and self._native.is_summary
-        run = self._native.results_only if only and may_summarise else self._native.evaluate
+            self._check(ArrowFrame(pa.Table.from_batches([], cast(Any, table).schema)))
+            return cast(Table, evaluate_stream(self, table, only))
+        return cast(Table, self._run(frame_of(table, connection), only))
+
+    @cached_property
+    def _with_views(self) -> _native.Plan:
+        """The same, with texts as Polars holds them."""
+        if pa.string() not in self._native.result_schema.types:
+            return self._native
+        return _native.Plan(self._formulas, self._schema, {**self._options, "string_views": True})
+
+    @cached_property
+    def _token(self) -> str:
+        return uuid.uuid4().hex
+
+    def _check(self, frame: Frame) -> None:
+        """Fails unless the plan fits a table, which need have no rows."""
         with explained(self._texts):
-            results, notes, rows = run(self._columns(frame))
+            self._native.check(self._columns(frame)[0].schema)
+
+    def _run(self, frame: Frame, only: bool) -> Any:
+        native = self._with_views if frame.has_string_views else self._native
+        summarises = only and native.is_summary
+        if only or row_options(self._options):
+            frame.load(self._places(frame) if only else None)
+        else:
+            frame.load_to_extend(self._places(frame))
+        with explained(self._texts):
+            results, notes, rows = (native.results_only if only else native.evaluate)(self._columns(frame), frame.is_numpy)
         if rows is not None and not summarises:
             frame = frame.taken(rows)
-        known = self._native.warnings
+        known = native.warnings
         self._warn((note for note in notes if note not in known), depth=2)
-        return frame.like(results, not summarises) if only else frame.with_results(results)
+        if summarises:
+            return frame.summary(results, results.num_columns - len(native.assigned))
+        return frame.like(results, True) if only else frame.with_results(results)
 
     def _columns(self, frame: Frame) -> tuple[pa.Table, int]:
         """What the native plan takes: the used columns, and the number of rows."""
+        return frame.select(self._places(frame)), frame.rows
+
+    def _places(self, frame: Frame) -> list[int]:
+        """Where a table has the used columns."""
         used = self._native.used
         if frame.names != self._schema.names:
             for name in (field.name for field in self._used):
@@ -97,11 +133,7 @@ class Plan:
             for name in set(self.columns_assigned).intersection(frame.names).difference(self._schema.names):
                 raise DataError(f"the plan adds a column `{name}`, and the table has one already", "data")
             used = [frame.names.index(field.name) for field in self._used]
-        table = frame.select(used)
-        for given, wanted in zip(table.schema.types, self._used, strict=True):
-            if not _same_values(given, wanted.type):
-                raise DataError(f"the plan is for a column `{wanted.name}` of {wanted.type}, not {given}", "data")
-        return table, frame.rows
+        return used
 
     def _warn(self, notes: Iterable[Note], depth: int) -> None:
         """`depth` is how many calls of this package lie between the user's code and this one."""
@@ -145,7 +177,7 @@ def plan_for(
     formulas, settled = as_list(formula), settle(by, order_by, options)
     if not formulas and not row_options(settled):
         raise FormulaError("there is no formula")
-    plan = _fitted(formulas, source, settled) if isinstance(source, Frame) else Plan(formulas, source, settled)
+    plan = _fitted(formulas, source, settled) if isinstance(source, Frame) else _RECENT.plan(formulas, source, settled)
     plan._warn(plan._native.warnings, depth=2)
     return plan
 
@@ -184,6 +216,8 @@ def evaluate(
     only: bool = False,
     by: Names | None = None,
     order_by: Names | None = None,
+    *,
+    connection: Any = None,
     **options: Unpack[Options],
 ) -> Table:
     """Gives a new table of the same kind, with the formula's results. Of several formulas, each sees those before it.
@@ -191,11 +225,12 @@ def evaluate(
     `table` is from pyarrow, Polars, pandas or DuckDB, or is a dict of arrays. Anything else that has the Arrow
     PyCapsule interface gives a pyarrow table. With `only`, there are just the results: one row, or one for each group,
     if all are reductions. `by` makes everything that goes across rows work within the groups of those columns, and
-    `order_by` in their order, where `-name` descends. A Polars `LazyFrame` stays lazy.
+    `order_by` in their order, where `-name` descends. A Polars `LazyFrame` stays lazy, and a pyarrow reader or
+    dataset gives a reader. The result for a DuckDB relation belongs to `connection`.
     """
-    if is_instance(table, "polars", "LazyFrame"):
+    if is_instance(table, "polars", "LazyFrame") or is_stream(table):
         return plan_for(formula, without_rows(table), by, options, order_by).evaluate(table, only)
-    frame = frame_of(table)
+    frame = frame_of(table, connection)
     return cast(Table, plan_for(formula, frame, by, options, order_by)._run(frame, only))
 
 
@@ -205,12 +240,13 @@ def derive(
     only: bool = False,
     by: Names | None = None,
     order_by: Names | None = None,
+    connection: Any = None,
     **options: Unpack[Options],
 ) -> Table:
     """`evaluate` with the table first, as `pipe` passes it."""
     # Not through `evaluate`, so that warnings point at the user's line.
     texts = [text for given in formulas for text in as_list(given)]
-    if is_instance(table, "polars", "LazyFrame"):
+    if is_instance(table, "polars", "LazyFrame") or is_stream(table):
         return plan_for(texts, without_rows(table), by, options, order_by).evaluate(table, only)
-    frame = frame_of(table)
+    frame = frame_of(table, connection)
     return cast(Table, plan_for(texts, frame, by, options, order_by)._run(frame, only))

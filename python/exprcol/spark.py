@@ -13,11 +13,19 @@ from pyspark.sql.pandas.types import from_arrow_type, to_arrow_schema
 from pyspark.sql.types import StructField, StructType
 
 from exprcol._errors import FormulaError, explained
-from exprcol._frames import ArrowFrame, with_results
+from exprcol._hosts.base import ArrowFrame, taken, with_results
 from exprcol._options import Names, Options, as_list, row_options
 from exprcol._plan import Plan, plan_for
 
 __all__ = ["derive"]
+
+_SHORT_ZONES = {
+    "Z": "UTC", "UT": "UTC", "ACT": "Australia/Darwin", "AET": "Australia/Sydney", "AGT": "America/Argentina/Buenos_Aires", "ART": "Africa/Cairo",
+    "AST": "America/Anchorage", "BET": "America/Sao_Paulo", "BST": "Asia/Dhaka", "CAT": "Africa/Harare", "CNT": "America/St_Johns", "CST": "America/Chicago",
+    "CTT": "Asia/Shanghai", "EAT": "Africa/Addis_Ababa", "ECT": "Europe/Paris", "IET": "America/Indiana/Indianapolis", "IST": "Asia/Kolkata", "JST": "Asia/Tokyo",
+    "MIT": "Pacific/Apia", "NET": "Asia/Yerevan", "NST": "Pacific/Auckland", "PLT": "Asia/Karachi", "PNT": "America/Phoenix", "PRT": "America/Puerto_Rico",
+    "PST": "America/Los_Angeles", "SST": "Pacific/Guadalcanal", "VST": "Asia/Ho_Chi_Minh",
+}
 
 
 def derive(
@@ -100,10 +108,32 @@ def _arrow_schema(df: DataFrame, schema: StructType) -> pa.Schema:
     return to_arrow_schema(schema, prefers_large_types=large, **zone)
 
 
+def _session_zone(df: DataFrame) -> str:
+    """Java also spells an offset as `GMT+8`, and has short names such as `PST`."""
+    name = df.sparkSession.conf.get("spark.sql.session.timeZone") or "UTC"
+    offset = re.fullmatch(r"(?:GMT|UTC?)?([+-])(\d\d?):?(\d\d?)?(?::?00)?", name)
+    if offset:
+        return f"{offset[1]}{offset[2]:0>2}:{offset[3] or '':0>2}"
+    return _SHORT_ZONES.get(name, name)
+
+
+def _in_zone(own: pa.DataType, zone: str) -> pa.DataType:
+    """The type, with each timestamp in it that is an instant shown in this zone."""
+
+    def field(inner: pa.Field) -> pa.Field:
+        return inner.with_type(_in_zone(inner.type, zone))
+
+    if pa.types.is_struct(own):
+        return pa.struct(map(field, own))
+    if pa.types.is_map(own):
+        return pa.map_(field(own.key_field), field(own.item_field))
+    if pa.types.is_list(own):
+        return pa.list_(field(own.value_field))
+    return pa.timestamp("us", zone) if own == pa.timestamp("us", "UTC") else own
+
+
 def _input_schema(df: DataFrame) -> pa.Schema:
-    schema = _arrow_schema(df, df.schema)
-    local = pa.timestamp("us", df.sparkSession.conf.get("spark.sql.session.timeZone"))
-    return pa.schema(field.with_type(local) if field.type == pa.timestamp("us", "UTC") else field for field in schema)
+    return pa.schema(_in_zone(pa.struct(_arrow_schema(df, df.schema)), _session_zone(df)))
 
 
 def _output_schema(df: DataFrame, plan: Plan) -> StructType:
@@ -155,7 +185,7 @@ class _Work:
             with explained(self.plan._texts):
                 results, notes, rows = self.plan._native.evaluate_part(self.totals, self.plan._columns(frame))
             self.plan._warn(notes, depth=1)
-            table = frame.table if rows is None else frame.table.take(rows)
+            table = frame.table if rows is None else taken(frame.table, rows)
             yield from with_results(table, results).cast(self.output).to_batches()
 
     def evaluate_group(self, group: pa.Table) -> pa.Table:

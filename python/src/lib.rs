@@ -2,9 +2,12 @@
 //! other kinds.
 
 mod failure;
+mod numpy;
 mod options;
 mod plan;
+mod plugin;
 mod pool;
+mod stream;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -14,7 +17,11 @@ mod _native {
     #[pymodule_export]
     use crate::failure::Failure;
     #[pymodule_export]
+    use crate::numpy::nan_as_null;
+    #[pymodule_export]
     use crate::plan::Plan;
+    #[pymodule_export]
+    use crate::stream::Evaluator;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

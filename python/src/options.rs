@@ -48,10 +48,16 @@ impl Options {
                     value.extract::<Option<String>>()?.into_iter().fold(compiler, Compiler::filter)
             }
             "prefilter" => {
-                compiler = value.extract::<Option<String>>()?.into_iter().fold(compiler, Compiler::prefilter)
+                compiler = value
+                    .extract::<Option<String>>()?
+                    .into_iter()
+                    .fold(compiler, Compiler::prefilter)
             }
             "sort" => compiler = compiler.sort(value.extract::<Vec<String>>()?),
-            "limit" => compiler = value.extract::<Option<u64>>()?.into_iter().fold(compiler, Compiler::limit),
+            "limit" => {
+                compiler =
+                    value.extract::<Option<u64>>()?.into_iter().fold(compiler, Compiler::limit)
+            }
             "distinct" => compiler = compiler.distinct(value.extract()?),
             "each" => {
                 let placeholders = value.extract::<Vec<(String, Vec<String>)>>()?;
@@ -64,6 +70,7 @@ impl Options {
                 compiler = compiler.dialect(value.extract::<String>()?.parse().map_err(failure)?)
             }
             "on_error" => compiler = compiler.on_error(on_error(&value.extract::<String>()?)?),
+            "string_views" => compiler = compiler.string_views(value.extract()?),
             "per_row" => compiler = compiler.per_row(value.extract()?),
             "half_open_ranges" => compiler = compiler.half_open_ranges(value.extract()?),
             "exact" => compiler = compiler.exact(value.extract()?),

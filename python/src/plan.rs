@@ -15,25 +15,37 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::failure::{Note, failure, notes};
+use crate::numpy::unshared;
 use crate::options::Options;
-use crate::pool::interruptible;
+use crate::pool::{here, interruptible};
+use arrow_pyarrow::{FromPyArrow, ToPyArrow};
+use exprcol::Cancellation;
+use exprcol::arrow::array::make_array;
+use exprcol::arrow::error::ArrowError;
+use pyo3::intern;
+use pyo3::sync::PyOnceLock;
+
+/// Up to here, a batch is done before other threads could help.
+const SHORT_ROWS: usize = 1 << 14;
 
 /// With the input's row of each, unless they are all there and in order.
 type Results = (PyArrowType<Table>, Vec<Note>, Option<PyArrowType<ArrayData>>);
 
 #[pyclass(frozen, module = "exprcol._native")]
 pub struct Plan {
-    plan: exprcol::Plan,
+    pub plan: exprcol::Plan,
     /// The table's, with the null type for every unused column, so that `$2` and `C2` keep their
     /// meaning.
     schema: SchemaRef,
     /// Where the columns that are read or replaced are.
     #[pyo3(get)]
-    used: Vec<usize>,
+    pub used: Vec<usize>,
     /// Where the results are among the output's columns.
     #[pyo3(get)]
-    assigned: Vec<usize>,
-    threads: Option<NonZeroUsize>,
+    pub assigned: Vec<usize>,
+    pub threads: Option<NonZeroUsize>,
+    /// The results as pyarrow's fields, once a batch has needed them.
+    result_fields: PyOnceLock<Vec<Py<PyAny>>>,
 }
 
 fn positions(schema: &Schema, mut names: Vec<&str>) -> Vec<usize> {
@@ -71,55 +83,112 @@ fn source_rows(Evaluation { kept, order, .. }: &Evaluation) -> Option<UInt64Arra
     })
 }
 
-fn results(schema: SchemaRef, evaluation: Evaluation) -> PyResult<Results> {
+fn results(schema: SchemaRef, evaluation: Evaluation, for_numpy: bool) -> PyResult<Results> {
     let rows = source_rows(&evaluation).map(|rows| PyArrowType(rows.into_data()));
-    let table = Table::try_new(evaluation.batches, schema).map_err(failure)?;
-    Ok((PyArrowType(table), notes(&evaluation.warnings), rows))
+    let prepared = |batch: RecordBatch| {
+        if !for_numpy || batch.num_columns() == 0 {
+            return Ok(batch);
+        }
+        let (schema, columns, _) = batch.into_parts();
+        Ok(RecordBatch::try_new(
+            schema,
+            columns.into_iter().map(unshared).collect::<Result<_, _>>()?,
+        )?)
+    };
+    let batches = evaluation
+        .batches
+        .into_iter()
+        .map(prepared)
+        .collect::<exprcol::Result<_>>()
+        .map_err(failure)?;
+    Ok((
+        PyArrowType(Table::try_new(batches, schema).map_err(failure)?),
+        notes(&evaluation.warnings),
+        rows,
+    ))
+}
+
+/// Whether two types differ at most in how they store their values.
+fn have_same_values(given: &DataType, wanted: &DataType) -> bool {
+    use DataType::*;
+    let alike = |given: &FieldRef, wanted: &FieldRef| {
+        have_same_values(given.data_type(), wanted.data_type())
+    };
+    match (given, wanted) {
+        (Timestamp(unit, zone), Timestamp(own_unit, own)) => {
+            unit == own_unit && zone.is_some() == own.is_some()
+        }
+        (Struct(given), Struct(wanted)) => {
+            given.len() == wanted.len()
+                && given.iter().zip(wanted).all(|(a, b)| a.name() == b.name() && alike(a, b))
+        }
+        (List(given) | LargeList(given), List(wanted) | LargeList(wanted))
+        | (Map(given, _), Map(wanted, _)) => alike(given, wanted),
+        _ => given == wanted || given.is_null() || given.is_string() && wanted.is_string(),
+    }
 }
 
 impl Plan {
-    /// The used columns among stand-ins for the others. A table of no columns may have lost its
-    /// `rows`.
-    fn batches(&self, columns: &Table, rows: usize) -> exprcol::Result<Vec<RecordBatch>> {
-        let widen = |used: &[ArrayRef], rows: usize| {
-            let mut all =
-                vec![Arc::new(NullArray::new(rows)) as ArrayRef; self.schema.fields().len()];
-            for (&column, array) in self.used.iter().zip(used) {
+    /// The `used` columns among stand-ins for the others.
+    pub fn widened(&self, used: &[ArrayRef], rows: usize) -> exprcol::Result<RecordBatch> {
+        let mut all = vec![Arc::new(NullArray::new(rows)) as ArrayRef; self.schema.fields().len()];
+        for (&column, array) in self.used.iter().zip(used) {
+            let field = self.schema.field(column);
+            all[column] = match (array.data_type(), field.data_type()) {
+                (given, wanted) if given == wanted => array.clone(),
                 // Not in pyarrow, some versions of which crash on exporting string views that they
                 // have cast.
-                all[column] = cast(array, self.schema.field(column).data_type())?;
-            }
-            let options = RecordBatchOptions::new().with_row_count(Some(rows));
-            Ok(RecordBatch::try_new_with_options(self.schema.clone(), all, &options)?)
-        };
-        if self.used.is_empty() {
-            return Ok(vec![widen(&[], rows)?]);
+                (given, wanted) if have_same_values(given, wanted) => cast(array, wanted)?,
+                (given, wanted) => {
+                    let message = format!(
+                        "the plan is for a column `{}` of {wanted}, not {given}",
+                        field.name()
+                    );
+                    return Err(ArrowError::SchemaError(message).into());
+                }
+            };
         }
-        columns
-            .record_batches()
-            .iter()
-            .map(|batch| widen(batch.columns(), batch.num_rows()))
-            .collect()
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        Ok(RecordBatch::try_new_with_options(self.schema.clone(), all, &options)?)
+    }
+
+    /// A table of no columns may have lost its `rows`.
+    fn batches(&self, (columns, rows): (PyArrowType<Table>, usize)) -> PyResult<Vec<RecordBatch>> {
+        if self.used.is_empty() {
+            return Ok(vec![self.widened(&[], rows).map_err(failure)?]);
+        }
+        let widened = |batch: &RecordBatch| self.widened(batch.columns(), batch.num_rows());
+        columns.0.record_batches().iter().map(widened).collect::<Result<_, _>>().map_err(failure)
     }
 
     fn run<T: Send>(
         &self,
         py: Python,
-        (columns, rows): (PyArrowType<Table>, usize),
+        batches: &[RecordBatch],
         work: impl FnOnce(&exprcol::Plan, &[RecordBatch]) -> exprcol::Result<T> + Send,
     ) -> PyResult<T> {
-        let batches = self.batches(&columns.0, rows).map_err(failure)?;
-        interruptible(py, self.threads, |switch| {
-            work(&self.plan.with_cancellation(switch), &batches)
-        })?
-        .map_err(failure)
+        if batches.iter().map(RecordBatch::num_rows).sum::<usize>() <= SHORT_ROWS
+            && !self.plan.has_loops()
+        {
+            return py.detach(|| here(|| work(&self.plan, batches))).map_err(failure);
+        }
+        let switch = Cancellation::new();
+        let plan = self.plan.with_cancellation(switch.clone());
+        interruptible(py, self.threads, &switch, || work(&plan, batches))?.map_err(failure)
     }
 
-    fn assigned_of(&self, mut evaluation: Evaluation) -> PyResult<Results> {
+    pub fn results(&self) -> Schema {
+        let all = self.plan.output_schema();
+        Schema::new(Vec::from_iter(
+            self.assigned.iter().map(|&column| all.fields()[column].clone()),
+        ))
+    }
+
+    fn assigned_of(&self, mut evaluation: Evaluation, for_numpy: bool) -> PyResult<Results> {
         for batch in &mut evaluation.batches {
             *batch = batch.project(&self.assigned).map_err(failure)?;
         }
-        results(Arc::new(self.result_schema()?.0), evaluation)
+        results(self.results().into(), evaluation, for_numpy)
     }
 }
 
@@ -145,14 +214,26 @@ impl Plan {
                 _ => (wide, wide_schema, everything),
             };
             let assigned = positions(&plan.output_schema(), plan.columns_assigned());
-            exprcol::Result::<Plan>::Ok(Plan { plan, schema, used, assigned, threads })
+            exprcol::Result::<Plan>::Ok(Plan {
+                plan,
+                schema,
+                used,
+                assigned,
+                threads,
+                result_fields: PyOnceLock::new(),
+            })
         };
         py.detach(compile).map_err(failure)
     }
 
     #[getter]
-    fn result_schema(&self) -> PyResult<PyArrowType<Schema>> {
-        self.plan.output_schema().project(&self.assigned).map(PyArrowType).map_err(failure)
+    fn result_schema(&self) -> PyArrowType<Schema> {
+        PyArrowType(self.results())
+    }
+
+    #[getter]
+    fn can_fail(&self) -> bool {
+        self.plan.can_fail()
     }
 
     #[getter]
@@ -190,16 +271,72 @@ impl Plan {
         notes(self.plan.warnings())
     }
 
+    /// Fails unless the used columns may have these types.
+    fn check(&self, used: PyArrowType<Schema>) -> PyResult<()> {
+        self.widened(RecordBatch::new_empty(used.0.into()).columns(), 0).map(drop).map_err(failure)
+    }
+
     fn explain(&self) -> String {
         self.plan.explain()
     }
 
-    fn evaluate(&self, py: Python, table: (PyArrowType<Table>, usize)) -> PyResult<Results> {
-        self.assigned_of(self.run(py, table, exprcol::Plan::evaluate_all)?)
+    fn evaluate(
+        &self,
+        py: Python,
+        table: (PyArrowType<Table>, usize),
+        for_numpy: bool,
+    ) -> PyResult<Results> {
+        let batches = self.batches(table)?;
+        self.assigned_of(self.run(py, &batches, exprcol::Plan::evaluate_all)?, for_numpy)
     }
 
-    fn results_only(&self, py: Python, table: (PyArrowType<Table>, usize)) -> PyResult<Results> {
-        results(self.plan.results_schema(), self.run(py, table, exprcol::Plan::results_only)?)
+    /// Adds the results to a batch of the plan's own schema, from which no row is dropped. Also gives
+    /// the warnings that are new. Nothing if the results do not fit one batch.
+    fn extend<'py>(
+        &self,
+        mut batch: Bound<'py, PyAny>,
+    ) -> PyResult<Option<(Bound<'py, PyAny>, Vec<Note>)>> {
+        let py = batch.py();
+        let column = |&column: &usize| {
+            ArrayData::from_pyarrow_bound(&batch.call_method1(intern!(py, "column"), (column,))?)
+                .map(make_array)
+        };
+        let used = self.used.iter().map(column).collect::<PyResult<Vec<_>>>()?;
+        let widened = self.widened(&used, batch.len()?).map_err(failure)?;
+        let Evaluation { batches, warnings, .. } =
+            self.run(py, &[widened], exprcol::Plan::evaluate_all)?;
+        let [output] = &batches[..] else { return Ok(None) };
+        let fields = self.result_fields.get_or_try_init(py, || {
+            self.results()
+                .fields()
+                .iter()
+                .map(|field| Ok(field.to_pyarrow(py)?.unbind()))
+                .collect::<PyResult<_>>()
+        })?;
+        for (&place, field) in self.assigned.iter().zip(fields) {
+            let array = output.column(place).to_data().to_pyarrow(py)?;
+            let method = if place < self.schema.fields().len() {
+                intern!(py, "set_column")
+            } else {
+                intern!(py, "add_column")
+            };
+            batch = batch.call_method1(method, (place, field, array))?;
+        }
+        Ok(Some((batch, notes(&warnings[self.plan.warnings().len()..]))))
+    }
+
+    fn results_only(
+        &self,
+        py: Python,
+        table: (PyArrowType<Table>, usize),
+        for_numpy: bool,
+    ) -> PyResult<Results> {
+        let batches = self.batches(table)?;
+        results(
+            self.plan.results_schema(),
+            self.run(py, &batches, exprcol::Plan::results_only)?,
+            for_numpy,
+        )
     }
 
     fn scan_part(
@@ -208,8 +345,10 @@ impl Plan {
         totals: Vec<Vec<u8>>,
         table: (PyArrowType<Table>, usize),
     ) -> PyResult<Vec<u8>> {
-        self.run(py, table, |plan, batches| plan.scan_part(&partials(totals), batches))
-            .map(Vec::from)
+        self.run(py, &self.batches(table)?, |plan, batches| {
+            plan.scan_part(&partials(totals), batches)
+        })
+        .map(Vec::from)
     }
 
     fn merge_parts(&self, totals: Vec<Vec<u8>>, parts: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
@@ -223,7 +362,10 @@ impl Plan {
         table: (PyArrowType<Table>, usize),
     ) -> PyResult<Results> {
         self.assigned_of(
-            self.run(py, table, |plan, batches| plan.evaluate_part(&partials(totals), batches))?,
+            self.run(py, &self.batches(table)?, |plan, batches| {
+                plan.evaluate_part(&partials(totals), batches)
+            })?,
+            false,
         )
     }
 }

@@ -13,9 +13,8 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
 
 /// The pool of this process with this many threads. A forked child has none of its parent's
-/// threads, so it would wait for ever on the parent's pool or on rayon's global one. Holding the
-/// GIL keeps a fork from copying the lock held.
-fn pool(_gil: Python, threads: Option<NonZeroUsize>) -> PyResult<&'static ThreadPool> {
+/// threads, so it would wait for ever on the parent's pool or on rayon's global one.
+pub fn pool(threads: Option<NonZeroUsize>) -> PyResult<&'static ThreadPool> {
     static POOLS: Mutex<Vec<((u32, usize), &ThreadPool)>> = Mutex::new(Vec::new());
     let key = (std::process::id(), threads.map_or(0, NonZeroUsize::get));
     let mut pools = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
@@ -36,14 +35,16 @@ fn pool(_gil: Python, threads: Option<NonZeroUsize>) -> PyResult<&'static Thread
 pub fn interruptible<T: Send>(
     py: Python,
     threads: Option<NonZeroUsize>,
-    work: impl FnOnce(Cancellation) -> T + Send,
+    cancellation: &Cancellation,
+    work: impl FnOnce() -> T + Send,
 ) -> PyResult<T> {
-    let (pool, cancellation) = (pool(py, threads)?, Cancellation::new());
+    // Under the GIL, so that no fork copies the lock while it is held.
+    let pool = pool(threads)?;
     py.detach(|| {
         pool.in_place_scope(|scope| {
-            let ((sender, receiver), switch) = (channel(), cancellation.clone());
+            let (sender, receiver) = channel();
             // Nobody listens after an interrupt.
-            scope.spawn(move |_| drop(sender.send(work(switch))));
+            scope.spawn(move |_| drop(sender.send(work())));
             loop {
                 match receiver.recv_timeout(BETWEEN_SIGNAL_CHECKS) {
                     Ok(result) => return Ok(result),
@@ -59,4 +60,13 @@ pub fn interruptible<T: Send>(
             }
         })
     })
+}
+
+/// Does work that is over sooner than another thread would wake up. The caller's thread becomes a
+/// pool of one, so that nothing in the work waits for a pool that a fork has left without threads.
+pub fn here<T>(work: impl FnOnce() -> T) -> T {
+    thread_local! {
+        static OWN: Option<ThreadPool> = ThreadPoolBuilder::new().num_threads(1).use_current_thread().build().ok();
+    }
+    OWN.with(|_| work())
 }

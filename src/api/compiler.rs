@@ -104,11 +104,13 @@ impl Compiler {
         /// Allows fused multiply-add, reassociation, and folding `x*0`. Results may then differ in
         /// their last digits, and in NaN and infinities.
         pub fast_math;
-    /// Computes in decimals of up to 38 digits: Arrow's decimals, the numbers of text files, and
-    /// literals. Sums and products are then exact, and results are `Decimal128`.
-    pub exact;
+        /// Computes in decimals of up to 38 digits: Arrow's decimals, the numbers of text files, and
+        /// literals. Sums and products are then exact, and results are `Decimal128`.
+        pub exact;
         /// Keeps only the first of the output's rows that are equal.
         pub distinct;
+        /// Gives results that are texts as `Utf8View`, which is how Polars and DataFusion hold them.
+        pub string_views;
         #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files can hold cells"))]
         pub(crate) cells;
         pub(crate) calculator;

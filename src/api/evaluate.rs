@@ -1,15 +1,13 @@
 //! Running a plan on Arrow data.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use arrow::array::UInt64Array;
-use arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, RecordBatchReader};
+use arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions};
 use arrow::compute::cast_with_options;
 use arrow::compute::concat_batches;
 use arrow::datatypes::FieldRef;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use arrow::error::ArrowError;
 
 use super::output::{Beside, OutputBuilder, filtered};
 use super::plan::{Plan, exactly};
@@ -67,7 +65,7 @@ impl Plan {
         }
     }
 
-    fn check_schema(&self, batch: &RecordBatch) -> Result<()> {
+    pub(super) fn check_schema(&self, batch: &RecordBatch) -> Result<()> {
         let (wanted, given) = (self.shape.schema.fields(), batch.schema_ref().fields());
         let differs = |(a, b): &(&Arc<arrow::datatypes::Field>, &Arc<arrow::datatypes::Field>)| {
             !Arc::ptr_eq(a, b) && (a.name() != b.name() || a.data_type() != b.data_type())
@@ -98,13 +96,40 @@ impl Plan {
     /// The plan's inputs in `batch`.
     pub(crate) fn rows_of(&self, batch: &RecordBatch) -> Result<Rows> {
         self.check_schema(batch)?;
+        self.rows_from(batch.num_rows(), |column| Ok(batch.column(column)))
+    }
+
+    /// The plan's inputs in a batch that has just the columns that it reads.
+    pub(super) fn rows_of_read_columns(&self, batch: &RecordBatch) -> Result<Rows> {
+        if batch.num_columns() == self.shape.schema.fields().len() {
+            return self.rows_of(batch);
+        }
+        self.rows_from(batch.num_rows(), |column| {
+            let field = self.shape.schema.field(column);
+            let array = batch
+                .column_by_name(field.name())
+                .filter(|array| array.data_type() == field.data_type());
+            array.ok_or_else(|| {
+                Error::new(
+                    ErrorKind::Data,
+                    format!("the plan needs a column `{}` of {}", field.name(), field.data_type()),
+                )
+            })
+        })
+    }
+
+    fn rows_from<'a>(
+        &self,
+        len: usize,
+        column: impl Fn(usize) -> Result<&'a ArrayRef>,
+    ) -> Result<Rows> {
         let array = |(input, member): (&Input, &Option<Member>)| match member {
-            Some(member) => member.values(batch.column(member.root)),
-            None => Ok(batch.column(input.column).clone()),
+            Some(member) => Ok(member.values(column(member.root)?)?),
+            None => column(input.column).cloned(),
         };
         let arrays =
             self.inputs().iter().zip(&self.shape.members).map(array).collect::<Result<_, _>>()?;
-        Ok(Rows { len: batch.num_rows(), arrays, unreadable: Vec::new() })
+        Ok(Rows { len, arrays, unreadable: Vec::new() })
     }
 
     fn all_rows(&self, batches: &[RecordBatch]) -> Result<Vec<Rows>> {
@@ -148,6 +173,19 @@ impl Plan {
     /// Evaluates several batches as one table, and gives one for each. The results do not depend on
     /// where it is cut. A batch whose result has over 2 GiB of text gives several.
     pub fn evaluate_all(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
+        if let [batch] = batches
+            && self.shape.steps.is_empty()
+            && self.check_schema(batch).is_ok()
+            && let Some(result) = self.executable.run_directly(&self.settings, batch)
+        {
+            let batches = vec![self.assembled(Beside::Input, batch, &[result])?];
+            return Ok(Evaluation {
+                batches,
+                warnings: self.warnings().to_vec(),
+                kept: Vec::new(),
+                order: None,
+            });
+        }
         self.in_pool(|| {
             let mut run = self.start()?;
             let computed = run.whole(self.all_rows(batches)?)?;
@@ -165,15 +203,22 @@ impl Plan {
                 let computed = run.whole(rows)?;
                 return plan.evaluation(Beside::Nothing, batches, computed, &run);
             }
-            let Summary { keys, computed } = run.whole_summary(rows)?;
-            let schema = plan.results_schema().project(&Vec::from_iter(0..keys.len()))?;
-            let typed = |(key, field): (&ArrayRef, &FieldRef)| {
-                cast_with_options(key, field.data_type(), &STRICTLY)
-            };
-            let keys = keys.iter().zip(schema.fields()).map(typed).collect::<Result<_, _>>()?;
-            let keys = batch_of(schema.into(), keys, computed.arrays[0].len())?;
-            plan.evaluation(Beside::Keys, &[keys], vec![computed], &run)
+            plan.summary_evaluation(run.whole_summary(rows)?, &run)
         })
+    }
+
+    pub(super) fn summary_evaluation(
+        &self,
+        Summary { keys, computed }: Summary,
+        run: &Run,
+    ) -> Result<Evaluation> {
+        let schema = self.results_schema().project(&Vec::from_iter(0..keys.len()))?;
+        let typed = |(key, field): (&ArrayRef, &FieldRef)| {
+            cast_with_options(key, field.data_type(), &STRICTLY)
+        };
+        let keys = keys.iter().zip(schema.fields()).map(typed).collect::<Result<_, _>>()?;
+        let keys = batch_of(schema.into(), keys, computed.arrays[0].len())?;
+        self.evaluation(Beside::Keys, &[keys], vec![computed], run)
     }
 
     /// The schema of [`Plan::results_only`].
@@ -216,92 +261,5 @@ impl Plan {
             .map(|(field, value)| exactly(value, field.data_type(), field.name()));
         let batch = batch_of(self.shape.schema.clone(), columns.collect::<Result<_>>()?, 1)?;
         self.evaluate_only(&batch)?.iter().map(Value::first_of).collect()
-    }
-
-    /// Evaluates the batches of `reader` as one table. Unless the plan [streams](Plan::streams),
-    /// all of them are read and held before the first is given.
-    ///
-    /// ```
-    /// # use std::sync::Arc;
-    /// # use exprcol::arrow::array::{AsArray, Int64Array, RecordBatch, RecordBatchIterator};
-    /// # use exprcol::arrow::datatypes::Int64Type;
-    /// let batch = RecordBatch::try_from_iter([("n",
-    ///     Arc::new(Int64Array::from(vec![1, 2])) as _)])?;
-    /// let plan = exprcol::Compiler::new().compile("cumsum(n)", &batch.schema())?;
-    /// let reader =
-    ///     RecordBatchIterator::new([Ok(batch.clone()), Ok(batch.clone())], batch.schema());
-    /// let last = plan.stream(reader).last().unwrap()?;
-    /// assert_eq!(last["result"].as_primitive::<Int64Type>().values(), &[4, 6]);
-    /// # Ok::<(), exprcol::Error>(())
-    /// ```
-    pub fn stream<R: RecordBatchReader>(&self, reader: R) -> Stream<R> {
-        Stream {
-            plan: self.clone(),
-            reader: Some(reader),
-            run: None,
-            waiting: VecDeque::new(),
-            ready: VecDeque::new(),
-            output: OutputBuilder::new(self),
-        }
-    }
-}
-
-/// The batches of [`Plan::stream`]. An error of ours comes as [`ArrowError::ExternalError`], and
-/// ends the stream.
-pub struct Stream<R> {
-    plan: Plan,
-    reader: Option<R>,
-    run: Option<Run>,
-    waiting: VecDeque<RecordBatch>,
-    ready: VecDeque<RecordBatch>,
-    output: OutputBuilder,
-}
-
-impl<R: RecordBatchReader> Stream<R> {
-    /// The warnings so far. They are complete once the stream has ended.
-    pub fn warnings(&self) -> Vec<Warning> {
-        self.run.as_ref().map_or_else(|| self.plan.warnings().to_vec(), warnings_of)
-    }
-
-    fn advance(&mut self) -> Result<Option<RecordBatch>> {
-        let plan = &self.plan;
-        while let (Some(reader), true) = (&mut self.reader, self.ready.is_empty()) {
-            let run = match &mut self.run {
-                Some(run) => run,
-                none => none.insert(plan.in_pool(|| plan.start())?),
-            };
-            let is_whole = plan.passes() > 1;
-            let batches: Vec<RecordBatch> =
-                reader.take(if is_whole { usize::MAX } else { 1 }).collect::<Result<_, _>>()?;
-            let (rows, is_last) = (plan.all_rows(&batches)?, is_whole || batches.is_empty());
-            self.waiting.extend(batches);
-            let (waiting, output) = (&mut self.waiting, &mut self.output);
-            plan.in_pool(|| {
-                let computed = if is_last { run.whole(rows) } else { run.push(rows) }?;
-                for (batch, computed) in waiting.drain(..computed.len()).zip(computed) {
-                    output.add(plan, Beside::Input, &batch, computed)?;
-                }
-                if is_last { output.finish().map(drop) } else { Ok(()) }
-            })?;
-            output.kept.clear();
-            self.ready.extend(output.batches.drain(..));
-            self.reader.take_if(|_| is_last || output.is_full());
-        }
-        Ok(self.ready.pop_front())
-    }
-}
-
-impl<R: RecordBatchReader> Iterator for Stream<R> {
-    type Item = Result<RecordBatch, ArrowError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let next = self.advance().inspect_err(|_| self.reader = None);
-        next.map_err(|error| ArrowError::ExternalError(Box::new(error))).transpose()
-    }
-}
-
-impl<R: RecordBatchReader> RecordBatchReader for Stream<R> {
-    fn schema(&self) -> SchemaRef {
-        self.plan.output_schema()
     }
 }

@@ -14,17 +14,19 @@ pub mod plan;
 pub mod polars;
 mod reference;
 pub mod scope;
+mod stream;
 #[cfg(test)]
 mod tests;
 pub mod value;
 
 pub use compiler::{Compiler, eval};
 pub use custom::{Argument, Function, IntoFunction, Kind};
-pub use evaluate::{Evaluation, Stream};
+pub use evaluate::Evaluation;
 pub use partial::Partial;
 pub use plan::Plan;
 pub use reference::{FunctionDoc, functions};
 pub use scope::Scope;
+pub use stream::{Evaluator, Stream};
 pub use value::Value;
 
 pub use crate::check::{Feature, OnError};

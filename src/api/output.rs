@@ -14,6 +14,8 @@ use crate::exec::output::{Gather, Sorter, Thinning, interleave};
 use crate::exec::{Computed, Run};
 use crate::ir::unit::SortSource;
 use crate::kernels::selection;
+use arrow::compute::cast;
+use arrow::datatypes::DataType;
 
 /// What the results stand beside.
 #[derive(Clone, Copy, PartialEq)]
@@ -147,9 +149,13 @@ impl Plan {
         let mut columns = Vec::with_capacity(given.num_columns() + results.len());
         columns.extend_from_slice(given.columns());
         for (output, array) in self.outputs().iter().zip(results) {
+            let array = match output.field.data_type() {
+                DataType::Utf8View => cast(array, &DataType::Utf8View)?,
+                _ => array.clone(),
+            };
             match output.replaces.filter(|_| beside == Beside::Input) {
-                Some(column) => columns[column] = array.clone(),
-                None => columns.push(array.clone()),
+                Some(column) => columns[column] = array,
+                None => columns.push(array),
             }
         }
         let schema =

@@ -36,8 +36,11 @@ pub(crate) struct Assigned {
 }
 
 impl Assigned {
-    fn new(output: &Output, graph: &Graph) -> Assigned {
-        let data_type = |id: Id| graph.catalog.data_type(graph[id].ty);
+    fn new(output: &Output, graph: &Graph, string_views: bool) -> Assigned {
+        let data_type = |id: Id| match graph.catalog.data_type(graph[id].ty) {
+            DataType::Utf8 if string_views => DataType::Utf8View,
+            other => other,
+        };
         let length = graph[output.value].cut.and_then(|cut| graph[cut].value.as_ref()?.word());
         Assigned {
             field: Arc::new(Field::new(&output.name, data_type(output.value), true)),
@@ -70,6 +73,7 @@ pub(crate) struct Signature {
     /// Whether running it twice could be noticed.
     #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only a job starts again"))]
     pub has_effects: bool,
+    can_fail: bool,
     parameters: Vec<Parameter>,
     /// Whether the results alone would be a summary.
     pub reduces: bool,
@@ -129,8 +133,9 @@ impl Plan {
             measures_width,
         } = checked;
         let written = &unit.outputs[..unit.outputs.len() - hidden_outputs];
-        let outputs =
-            Vec::from_iter(written.iter().map(|output| Assigned::new(output, &unit.graph)));
+        let outputs = Vec::from_iter(
+            written.iter().map(|output| Assigned::new(output, &unit.graph, options.string_views)),
+        );
         let mut fields = schema.fields()[..members::own_width(schema)].to_vec();
         for output in &outputs {
             match output.replaces {
@@ -162,6 +167,7 @@ impl Plan {
             measures_width,
             goes_across_rows: unit.goes_across_rows(),
             has_effects: unit.has_effects(),
+            can_fail: !unit.faults.is_empty(),
             parameters,
             reduces,
             pushed: prefilters.iter().map(|stage| stage.pushed.clone()).collect(),
@@ -180,6 +186,7 @@ impl Plan {
             prepare(stage.unit, earlier, Vec::new()).map(|stage| Some(Arc::new(stage)))
         })?;
         let mut executable = prepare(unit, prefilter, warnings)?;
+        executable.gives_views = options.string_views;
         let takes_first_rows =
             !options.distinct && options.sort.is_empty() && !executable.schedule.filters;
         executable.input_limit =
@@ -261,6 +268,17 @@ impl Plan {
     /// Whether [`Plan::stream`] gives results as the rows come, without holding the table.
     pub fn streams(&self) -> bool {
         self.passes() == 1 && self.shape.steps.sort.is_empty()
+    }
+
+    /// Whether some row could have an error, as at an overflow or in an `assert`.
+    pub fn can_fail(&self) -> bool {
+        self.shape.can_fail || self.has_loops()
+    }
+
+    /// Whether a single row may take long: in a loop, a recursion, or work on a vector or a whole column.
+    pub fn has_loops(&self) -> bool {
+        let has_loops = |stage: &Executable| stage.schedule.has_loops();
+        self.executable.stages().any(has_loops)
     }
 
     /// Whether [native code](crate::NativeCode) has computed any row in the runs so far.

@@ -4,13 +4,12 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::Schema;
 
 use super::Feature;
-use super::filters::{ConjunctId, FilterStage, Pushed};
+use super::filters::{FilterStage, Pushed};
 use super::front_end::FrontEnd;
 use super::registry::{Lower, Registry};
 use super::variables::Var;
 use super::{Checker, OnError, Options};
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
-use crate::ir::graph::TRUE;
 use crate::ir::graph::{FINE, Id, NULL};
 use crate::ir::primitive::Primitive;
 use crate::ir::unit::SortKey;
@@ -18,6 +17,8 @@ use crate::ir::unit::{GroupKeys, Output, Unit};
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{Dialect, ParseOptions};
 use crate::{members, syntax};
+#[cfg(feature = "io")]
+use {super::ConjunctId, crate::ir::graph::TRUE};
 
 #[derive(Default)]
 pub struct Checked {
@@ -109,6 +110,7 @@ pub fn check(
 
 /// A filter of just these conjuncts, or with `on_bounds`, one on [bounds](super::bounds). Nothing
 /// if that keeps everything.
+#[cfg(feature = "io")]
 pub fn check_skipping(
     conjuncts: &[ConjunctId],
     on_bounds: bool,

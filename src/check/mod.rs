@@ -11,6 +11,7 @@
 mod arithmetic;
 mod assign;
 mod bindings;
+#[cfg(feature = "io")]
 mod bounds;
 mod branches;
 mod calls;
@@ -47,11 +48,14 @@ mod window_specs;
 pub use arithmetic::{Arithmetic, OVERFLOW_HELP};
 pub use bindings::{Bindings, Custom, Symbol};
 pub use checker::Checker;
-pub use filters::{ConjunctId, Pushed};
-pub use formulas::{Checked, check, check_skipping, is_function, parse_options};
+pub use filters::Pushed;
+pub use formulas::{Checked, check, is_function, parse_options};
 pub use front_end::FrontEnd;
 pub use names::nearest;
 pub use options::{Feature, OnError, Options};
 pub use unification::Unification;
 
 pub use variables::Var;
+
+#[cfg(feature = "io")]
+pub use {filters::ConjunctId, formulas::check_skipping};

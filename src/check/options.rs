@@ -84,6 +84,7 @@ pub struct Options {
     /// The results that are not written, and so do not keep the others from being a summary.
     pub unwritten: Vec<String>,
     pub distinct: bool,
+    pub string_views: bool,
     /// With a `-` before those that descend.
     pub sort: Vec<String>,
     pub limit: Option<u64>,

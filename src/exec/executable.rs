@@ -18,6 +18,8 @@ pub struct Executable {
     pub prefilter: Option<Arc<Executable>>,
     /// Where no result depends on the rows after so many.
     pub input_limit: Option<u64>,
+    /// Whether results that are texts are written as string views.
+    pub gives_views: bool,
     /// One for each of the schedule's inner plans.
     pub(super) inner: Vec<Arc<Executable>>,
     /// What the compiler found worth knowing.
@@ -56,6 +58,7 @@ impl Executable {
             schedule,
             prefilter: None,
             input_limit: None,
+            gives_views: false,
             warnings,
             spare_frame: Mutex::default(),
             slots,

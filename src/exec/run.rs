@@ -116,7 +116,6 @@ impl Run {
         self.advance(batches, false).map(drop)
     }
 
-    #[cfg(feature = "io")]
     pub fn end_scan(&mut self) -> Result<()> {
         self.scan_to_end(Vec::new()).map(drop)
     }
@@ -144,7 +143,6 @@ impl Run {
         self.results(batches, false)
     }
 
-    #[cfg(feature = "io")]
     pub fn finish(&mut self) -> Result<Vec<Computed>> {
         self.results(Vec::new(), true)
     }
@@ -331,7 +329,7 @@ impl Run {
         &self,
         compute: &Compute,
         lanes: Lanes,
-        prints: bool,
+        is_final: bool,
         batches: &mut [Batch],
     ) -> Result<Report> {
         let (context, mut report) =
@@ -342,9 +340,10 @@ impl Run {
             slots: &self.slots,
             lanes,
             strict: !self.settings.tolerates_row_errors,
+            gives_views: self.plan.gives_views && is_final,
         };
         let outcome = work.run(batches, &mut report);
-        if let Some(print) = self.settings.printer.as_ref().filter(|_| prints) {
+        if let Some(print) = self.settings.printer.as_ref().filter(|_| is_final) {
             report.printed.iter().for_each(|(_, text)| print(text));
         }
         outcome.map(|()| report)

@@ -59,7 +59,7 @@ pub struct Draft {
 
 impl JobSpec {
     fn compiler(&self, table: &Columns) -> Compiler {
-        let mut compiler = self.compiler.clone().cells(self.form.mixes_kinds);
+        let mut compiler = self.compiler.clone().cells(self.form.mixes_kinds).string_views(false);
         compiler.options.hints = table.typing().map(Typing::all_hints).unwrap_or_default();
         compiler.options.shown_decimals = self.form.decimals.filter(|_| self.form.is_text);
         compiler.options.spills.measures = true;

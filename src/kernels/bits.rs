@@ -384,6 +384,18 @@ impl Bits {
         }
     }
 
+    /// Calls `visit` with each set position below `len`.
+    #[inline(always)]
+    pub fn each_set(&self, len: usize, mut visit: impl FnMut(usize)) {
+        for start in (0..len).step_by(64) {
+            let mut bits = self.word(start / 64) & u64::MAX >> 64usize.saturating_sub(len - start);
+            while bits != 0 {
+                visit(start + bits.trailing_zeros() as usize);
+                bits &= bits - 1;
+            }
+        }
+    }
+
     /// The tile of bits that begins at `start`.
     #[inline]
     pub fn mask(&self, start: usize) -> Mask {

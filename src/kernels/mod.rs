@@ -20,7 +20,6 @@ pub mod memory;
 pub mod numbers;
 pub mod opaque;
 pub mod order;
-#[cfg(feature = "io")]
 pub mod picking;
 pub mod selection;
 pub mod text;

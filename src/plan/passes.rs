@@ -276,6 +276,32 @@ impl Schedule {
         self.passes.iter().flat_map(|pass| &pass.window_specs).any(|own| !own.is_of_table)
     }
 
+    /// Whether any of its programs has a body, or a whole column to go through.
+    pub fn has_loops(&self) -> bool {
+        let in_pass = |pass: &Pass| {
+            let steps = pass.stages.iter().flat_map(|stage| &stage.steps).filter_map(|step| {
+                if let Step::Recurrence(own) = step { Some(&own.program) } else { None }
+            });
+            let computes = pass
+                .before
+                .iter()
+                .map(|before| &before.1)
+                .chain(pass.stages.iter().map(|stage| &stage.compute));
+            computes
+                .chain([&pass.last])
+                .map(|compute| &compute.program)
+                .chain(steps)
+                .any(|program| program.nested > 0)
+        };
+        self.passes.iter().any(in_pass)
+            || self.collected().next().is_some()
+            || self
+                .key_program
+                .iter()
+                .chain(&self.summary)
+                .any(|compute| compute.program.nested > 0)
+    }
+
     /// The slots that hold a dictionary, each with its input.
     pub fn categories(&self) -> impl Iterator<Item = (usize, usize)> {
         self.given.iter().filter_map(|(slot, given)| match given {

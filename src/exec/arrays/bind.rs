@@ -18,6 +18,7 @@ use crate::kernels::column::{
     Column, Heap, LONGEST_TEXT, LONGEST_VECTOR, decimal_word, int_word, text_word, vector_word,
 };
 use crate::kernels::column::{SLACK, append};
+use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::opaque::Codec;
 use crate::kernels::time::civil::SECONDS_A_DAY;
 use crate::kernels::widening::Unwidened;
@@ -92,12 +93,28 @@ fn texts<T: ByteArrayType<Offset = i32>>(array: &GenericByteArray<T>) -> Result<
     Ok(Unwidened::Texts(array.offsets().inner().clone(), array.values().clone()))
 }
 
-/// Short texts lie in their views and others in several buffers, so all are copied to one.
+multiversion! {
+    /// The words of texts that lie within their views, and the greatest length.
+    fn inline_texts(views: &[u128]) -> (Vec<Word>, usize) {
+        let (mut words, mut longest) = (vec![0.0; views.len()], 0);
+        for (row, (word, &view)) in words.iter_mut().zip(views).enumerate() {
+            longest = longest.max(view as u32);
+            *word = text_word(16 * row + 4..16 * row + 4 + view as u32 as usize);
+        }
+        (words, longest as usize)
+    }
+}
+
+/// Short texts lie in their views. If there are others, in several buffers, all are copied to one.
 fn views(array: &StringViewArray) -> Result<(Vec<Word>, Heap)> {
     const INLINE: usize = 12;
     let (views, buffers) = (array.views(), array.data_buffers());
     let lengths = || views.iter().map(|&view| view as u32 as usize);
-    if lengths().max().is_some_and(|longest| longest > LONGEST_TEXT) {
+    let (words, longest) = inline_texts(Isa::best(), views);
+    if longest <= INLINE {
+        return Ok((words, Heap::Text(views.inner().clone())));
+    }
+    if longest > LONGEST_TEXT {
         return Err(too_long("a text of over 256 MiB"));
     }
     let mut bytes = Vec::with_capacity(lengths().sum::<usize>() + SLACK);
@@ -189,7 +206,7 @@ fn bound(array: &dyn Array) -> Result<Bound> {
         }
         DataType::Decimal64(_, 0..)
             if let digits = values::<i64>(array)
-                && are_narrow(&digits) =>
+                && are_narrow(Isa::best(), &digits) =>
         {
             return Ok(Bound::Column(Column::over(values(array), validity(array.nulls()))));
         }
@@ -244,9 +261,11 @@ fn bound(array: &dyn Array) -> Result<Bound> {
     Ok(Bound::Column(Column::new(words, validity(array.nulls()), heap).frozen()))
 }
 
+multiversion! {
 /// Eighteen digits are, but a file may have more than it says.
 fn are_narrow(digits: &[i64]) -> bool {
     digits.iter().fold(0, |beyond, digits| beyond | (digits ^ digits << 1)) >= 0
+}
 }
 
 /// Those of a primitive array whose items have the size of `T`.

@@ -8,7 +8,7 @@ use arrow::array::{ArrayRef, BooleanArray};
 use arrow::buffer::Buffer;
 use arrow::datatypes::{DataType, FieldRef};
 
-use super::work::Lanes;
+use super::work::{Lanes, Work};
 use crate::error::Result;
 use crate::exec::arrays::export::{concatenate, date_too_far, export, lists, primitives};
 use crate::exec::batch::{Batch, Stored};
@@ -22,6 +22,7 @@ use crate::kernels::joining::Rope;
 use crate::kernels::text::joiner::Joiner;
 use crate::kernels::text::lanes::Texts;
 use crate::kernels::text::packed::{self, CheckedTexts, PackedLists, PackedTexts};
+use crate::kernels::text::views::{ViewWriter, Views};
 use crate::kernels::tile::Tile;
 use crate::native::{At, Packing, Written};
 use crate::types::catalog::Catalog;
@@ -34,6 +35,7 @@ pub enum ResultBuffer {
     Decimals(Fill<i128>),
     Flags,
     Texts(Joiner),
+    Views(Views),
     TextLists(FieldRef),
     Columns,
     /// The values of groups may be whole columns, which are not worth copying.
@@ -55,6 +57,7 @@ enum Room<'f> {
     Flags(Bits),
     /// With the first of its rows.
     Texts(PackedTexts, &'f Joiner, usize),
+    Views(ViewWriter<'f>),
     TextLists(PackedLists),
     Column(ColumnBuilder),
     Tiles(Vec<Column>),
@@ -75,7 +78,8 @@ enum Values {
 }
 
 impl ResultBuffer {
-    pub fn new(ty: Type, lanes: Lanes, catalog: &Catalog, batch: &Batch) -> ResultBuffer {
+    pub fn new(ty: Type, work: &Work, batch: &Batch) -> ResultBuffer {
+        let (lanes, catalog) = (work.lanes, work.context.catalog);
         let is_plain = !matches!(ty.item, ScalarType::Foreign { .. } | ScalarType::Opaque(_));
         match (lanes == Lanes::FinalRows && is_plain).then(|| catalog.data_type(ty)) {
             Some(DataType::Boolean) => ResultBuffer::Flags,
@@ -83,6 +87,9 @@ impl ResultBuffer {
                 ResultBuffer::Narrow(Fill::new(batch.len()))
             }
             Some(DataType::Decimal128(..)) => ResultBuffer::Decimals(Fill::new(batch.len())),
+            Some(DataType::Utf8) if work.gives_views => {
+                ResultBuffer::Views(Views::new(batch.len()))
+            }
             Some(DataType::Utf8) => ResultBuffer::Texts(Joiner::new(batch.len())),
             Some(DataType::List(field)) if *field.data_type() == DataType::Utf8 => {
                 ResultBuffer::TextLists(field)
@@ -104,6 +111,7 @@ impl ResultBuffer {
             ResultBuffer::Decimals(fill) => Room::Decimals(fill.part()),
             ResultBuffer::Flags => Room::Flags(Bits::FULL),
             ResultBuffer::Texts(joiner) => Room::Texts(PackedTexts::default(), joiner, 0),
+            ResultBuffer::Views(views) => Room::Views(views.writer()),
             ResultBuffer::TextLists(_) => Room::TextLists(PackedLists::default()),
             ResultBuffer::Columns => Room::Column(ColumnBuilder::default()),
             ResultBuffer::Tiles => Room::Tiles(Vec::new()),
@@ -146,6 +154,9 @@ impl ResultBuffer {
                 Arc::new(BooleanArray::new(flags.into_flags(len), valid.into_nulls(len)))
             }
             ResultBuffer::Texts(joiner) => joiner.finish(valid.into_nulls(len)),
+            // SAFETY: there is a piece only of a task whose collectors were all finished, and a run
+            // that has a task without one does not get here.
+            ResultBuffer::Views(views) => unsafe { views.finish(valid.into_nulls(len)) },
             ResultBuffer::TextLists(field) => {
                 let (lengths, items) = packed::lists(text_lists);
                 lists(
@@ -180,6 +191,7 @@ impl<'f> Collector<'f> {
                 joiner,
                 std::mem::replace(first, *first + len),
             ),
+            Room::Views(writer) => Room::Views(writer.split(len)),
             Room::TextLists(_) => Room::TextLists(PackedLists::default()),
             Room::Column(_) => Room::Column(ColumnBuilder::with_capacity(len)),
             Room::Tiles(_) => Room::Tiles(Vec::new()),
@@ -208,6 +220,7 @@ impl<'f> Collector<'f> {
             }
             (Room::Flags(flags), _) => flags.restrict(self.len, tile.truth(isa, len), len),
             (Room::Texts(texts, ..), _) => texts.extend(&Texts::of(isa, tile, len)),
+            (Room::Views(writer), _) => writer.extend(&Texts::of(isa, tile, len)),
             (Room::TextLists(lists), _) => lists.extend(tile, len),
             (Room::Column(built), _) => return tile.append_to(built, len),
             (Room::Tiles(tiles), _) => {
@@ -268,6 +281,7 @@ impl<'f> Collector<'f> {
                 joiner.add(first, texts.check()?);
                 Values::InPlace
             }
+            Room::Views(writer) => writer.finish().map(|()| Values::InPlace)?,
             Room::TextLists(lists) => Values::TextLists(lists.check()?),
             Room::Column(built) if lanes == Lanes::FinalRows => {
                 Values::Array(export(built.finish(), ty, catalog)?)

@@ -39,9 +39,7 @@ impl Work<'_> {
         if self.compute.program.results.is_empty() {
             return Ok(());
         }
-        let output = |batch, store: &Store| {
-            ResultBuffer::new(store.ty, self.lanes, self.context.catalog, batch)
-        };
+        let output = |batch, store: &Store| ResultBuffer::new(store.ty, self, batch);
         let fresh = || -> SmallVec<[ResultBuffer; 2]> {
             batches
                 .iter()

@@ -14,6 +14,8 @@ pub struct Work<'a> {
     pub lanes: Lanes,
     /// A row error ends the work.
     pub strict: bool,
+    /// Results that are texts become string views.
+    pub gives_views: bool,
 }
 
 /// What the lanes of a program are.

@@ -200,7 +200,8 @@ impl DictionaryEncoder {
                 let digits = array.as_primitive::<Decimal128Type>();
                 match self.writer.column.physical_type() {
                     Type::INT32 => Arc::new(digits.unary::<_, Int32Type>(|digits| digits as i32)),
-                    _ => Arc::new(digits.unary::<_, Int64Type>(|digits| digits as i64)),
+                    Type::INT64 => Arc::new(digits.unary::<_, Int64Type>(|digits| digits as i64)),
+                    _ => array,
                 }
             }
             DataType::Dictionary(..) => {
@@ -224,6 +225,9 @@ impl DictionaryEncoder {
         match self.writer.column.physical_type() {
             Type::INT32 | Type::FLOAT => self.numbers::<u32>(array, runs),
             Type::INT64 | Type::DOUBLE => self.numbers::<u64>(array, runs),
+            Type::FIXED_LEN_BYTE_ARRAY => {
+                self.decimals(array.as_primitive::<Decimal128Type>().values(), runs)
+            }
             _ if array.data_type().is_string() => with_texts!(array, |text| self.texts(text, runs)),
             _ => self.categories(array, runs),
         }
@@ -257,6 +261,30 @@ impl DictionaryEncoder {
                 let code = |&value: &T| index.number(value, &mut writer.entries);
                 writer.codes.extend(values.iter().map(code));
             }
+        }
+    }
+
+    /// Wide ones are stored as the last of their big-endian bytes.
+    fn decimals(&mut self, digits: &[i128], runs: Vec<Range<usize>>) {
+        let DictionaryEncoder { writer, index, .. } = self;
+        let width = writer.column.type_length() as usize;
+        let write = |digits: i128, out: &mut Vec<u8>| {
+            out.extend_from_slice(&(digits << (128 - 8 * width)).to_be_bytes());
+            out.truncate(out.len() + width - 16);
+        };
+        for values in runs.into_iter().map(|run| &digits[run]) {
+            if writer.is_plain() {
+                values.iter().for_each(|&value| write(value, &mut writer.plain));
+                continue;
+            }
+            writer.codes.extend(values.iter().map(|&value| {
+                let is_it = |code| *writer.entries.get(code) == value.to_be_bytes()[16 - width..];
+                let word = value as u64 ^ index.hasher.hash_one((value >> 64) as u64);
+                index.find(word, is_it).unwrap_or_else(|slot| {
+                    index.insert(word, slot);
+                    writer.entries.add(|out| write(value, out))
+                })
+            }));
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::buffer::BooleanBuffer;
 use parquet::basic::{Compression, Encoding};
-use parquet::column::page::{Page, PageReader};
+use parquet::column::page::PageReader;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::column::writer::{ColumnWriter, get_column_writer, get_typed_column_writer};
 use parquet::data_type::DataType;
@@ -61,9 +61,9 @@ impl Recoder<'_> {
         wanted: &BooleanBuffer,
         to: &mut ChunkWriter,
     ) -> Option<()> {
-        let ((&width, body), start) = (body.split_first().unwrap_or((&0, body)), to.codes.len());
+        let start = to.codes.len();
         self.codes.clear();
-        rle::read(body, width.into(), wanted.len(), &mut self.codes)?;
+        rle::Decoder::new(body)?.read(wanted.len(), &mut self.codes)?;
         pick(Isa::best(), &self.codes, wanted.bit_chunks().iter_padded(), &mut to.codes);
         for code in &mut to.codes[start..] {
             *code = match *self.places.get(*code as usize)? {
@@ -99,13 +99,13 @@ impl EncodedFilter<'_> {
     /// `None` unless every page is sound, and holds codes or plain values. The crate's reader then
     /// takes the chunk, or says what is wrong.
     fn filter_pages(&self, writer: &mut ChunkWriter) -> Option<()> {
-        let (mut pages, physical) = (self.pages().ok()?, self.column.physical_type());
+        let (mut pages, width) = (self.pages().ok()?, plain::width(&self.column));
         let first =
             pages.peek_next_page().ok()?.filter(|page| page.is_dict).and_then(|_| pages.next());
         let (first, mut recoder) = (first.transpose().ok()?, Recoder::default());
         if let Some(page) = &first {
             let count = page.num_values() as usize;
-            recoder.entries = plain::values(physical, page.buffer()).take(count).collect();
+            recoder.entries = plain::values(width, page.buffer()).take(count).collect();
             (recoder.entries.len() == count).then_some(())?;
             recoder.places = vec![UNUSED; count];
             if self.is_categorical {
@@ -125,18 +125,18 @@ impl EncodedFilter<'_> {
             let page = pages.next()?.ok()?;
             let len = page.num_values() as usize;
             let keep = (row + len <= self.keep.len()).then(|| self.keep.slice(row, len))?;
-            let (present, body) = self.levels(&page)?;
+            let (present, body) = rle::split_page(&page, self.column.max_def_level() == 0)?;
             let count = present.count_set_bits();
             let wanted = if count == len { keep.clone() } else { extract(&keep, &present) };
             match page.encoding() {
                 Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY if !writer.is_plain() => {
-                    recoder.filter_encoded(body, &wanted, writer)?
+                    recoder.filter_encoded(&body, &wanted, writer)?
                 }
                 Encoding::PLAIN => {
                     if !writer.is_plain() {
                         writer.leave_dictionary().ok()?;
                     }
-                    plain::pick(physical, body, &wanted, &mut writer.plain)?
+                    plain::pick(width, &body, &wanted, &mut writer.plain)?
                 }
                 _ => return None,
             }
@@ -144,26 +144,6 @@ impl EncodedFilter<'_> {
             row += len;
         }
         (row == self.keep.len()).then_some(())
-    }
-
-    /// Which rows of a page have a value, and the bytes of those.
-    fn levels<'p>(&self, page: &'p Page) -> Option<(BooleanBuffer, &'p [u8])> {
-        let (mut body, len) = (&page.buffer()[..], page.num_values() as usize);
-        let is_required = self.column.max_def_level() == 0;
-        let levels_len = match *page {
-            Page::DataPage { .. } if is_required => 0,
-            Page::DataPage { def_level_encoding: Encoding::RLE, .. } => {
-                u32::from_le_bytes(body.split_off(..4)?.try_into().ok()?)
-            }
-            Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len: 0, .. } => {
-                def_levels_byte_len
-            }
-            _ => return None,
-        };
-        let levels = body.split_off(..levels_len as usize)?;
-        let present =
-            if is_required { BooleanBuffer::new_set(len) } else { rle::read_bits(levels, len)? };
-        Some((present, body))
     }
 
     fn values(&self) -> Result<Encoded> {

@@ -38,7 +38,7 @@ impl FileLayout {
         notes: &Notes,
     ) -> Result<FileLayout> {
         let original = input.filter(|_| copies);
-        let first_leaves = original.map(first_leaves).unwrap_or_default();
+        let first_leaves = original.map(ParquetTable::first_leaves).unwrap_or_default();
         let (mut fields, mut sources, mut new_fields, mut arrow_fields, mut encoded) =
             (vec![], vec![], vec![], vec![], vec![]);
         for column in &columns {
@@ -105,12 +105,6 @@ fn convert(
                 .filter(|original| types::are_stored_alike(original, &converted))
         });
     Ok((field, original.unwrap_or(converted)))
-}
-
-/// The first Parquet column of each field.
-fn first_leaves(table: &ParquetTable) -> Vec<usize> {
-    let fields = table.stored_fields().iter();
-    fields.scan(0, |next, field| Some(std::mem::replace(next, *next + leaves(field)))).collect()
 }
 
 /// The order that all the row groups of a copy's input have, as far as its columns are copied.

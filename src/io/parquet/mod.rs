@@ -1,9 +1,10 @@
 //! Reads and writes Apache Parquet.
 //!
-//! The `parquet` crate decodes, and writes footers and nested columns. Flat columns are encoded
-//! here, as that is faster. From Parquet to Parquet, a column that no formula assigns is copied or
+//! The `parquet` crate reads and writes footers, page headers and nested columns. Flat columns are
+//! decoded and encoded here, as that is faster. From Parquet to Parquet, a column that no formula assigns is copied or
 //! filtered as it is stored, so that it keeps its exact type.
 
+mod decode;
 mod dictionary;
 mod encoded_filter;
 mod footer;

@@ -7,7 +7,7 @@
 use arrow::array::BooleanBufferBuilder;
 use arrow::buffer::BooleanBuffer;
 use bytes::Bytes;
-use parquet::basic::{Compression, Encoding, SortOrder, Type};
+use parquet::basic::{Compression, ConvertedType, Encoding, SortOrder, Type};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::{ParquetError, Result};
@@ -58,6 +58,10 @@ fn suits(column: &ColumnDescriptor) -> bool {
     let is_ordered = match column.physical_type() {
         Type::INT32 | Type::INT64 => column.sort_order() == SortOrder::SIGNED,
         Type::FLOAT | Type::DOUBLE => true,
+        Type::FIXED_LEN_BYTE_ARRAY => {
+            column.converted_type() == ConvertedType::DECIMAL
+                && (1..=16).contains(&column.type_length())
+        }
         Type::BYTE_ARRAY => column.sort_order() == SortOrder::UNSIGNED,
         _ => false,
     };
@@ -87,7 +91,7 @@ impl ChunkWriter {
     /// `None` leaves the column to the crate.
     pub fn new(column: ColumnDescPtr, codec: Compression, is_categorical: bool) -> Option<Self> {
         (suits(&column) && has_codec(codec)).then(|| ChunkWriter {
-            extremes: MinMax::new(column.physical_type()),
+            extremes: MinMax::new(&column),
             column,
             codec,
             entries: Entries::default(),

@@ -2,6 +2,7 @@
 
 use arrow::buffer::BooleanBuffer;
 use parquet::basic::Type;
+use parquet::schema::types::ColumnDescriptor;
 
 /// Of a text's length.
 pub const PREFIX_BYTES: usize = 4;
@@ -11,20 +12,33 @@ pub fn push_text(text: &[u8], out: &mut Vec<u8>) {
     out.extend_from_slice(text);
 }
 
+/// The bytes of each value. Nothing for texts.
+pub fn width(column: &ColumnDescriptor) -> Option<usize> {
+    match column.physical_type() {
+        Type::INT32 | Type::FLOAT => Some(4),
+        Type::INT64 | Type::DOUBLE => Some(8),
+        Type::FIXED_LEN_BYTE_ARRAY => Some(column.type_length() as usize),
+        _ => None,
+    }
+}
+
 /// Each whole value as it is stored, a text with its length.
-pub fn values(physical: Type, mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn values(width: Option<usize>, mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
-        let len = match physical {
-            Type::INT32 | Type::FLOAT => 4,
-            Type::INT64 | Type::DOUBLE => 8,
-            _ => PREFIX_BYTES.saturating_add(u32::from_le_bytes(*bytes.first_chunk()?) as usize),
+        let of_text = || {
+            Some(PREFIX_BYTES.saturating_add(u32::from_le_bytes(*bytes.first_chunk()?) as usize))
         };
-        bytes.split_off(..len)
+        bytes.split_off(..width.or_else(of_text)?)
     })
 }
 
 /// Appends the values that are wanted. `None` if there are fewer than it has bits.
-pub fn pick(physical: Type, bytes: &[u8], wanted: &BooleanBuffer, out: &mut Vec<u8>) -> Option<()> {
+pub fn pick(
+    width: Option<usize>,
+    bytes: &[u8],
+    wanted: &BooleanBuffer,
+    out: &mut Vec<u8>,
+) -> Option<()> {
     fn numbers<const N: usize>(
         bytes: &[u8],
         wanted: &BooleanBuffer,
@@ -34,11 +48,11 @@ pub fn pick(physical: Type, bytes: &[u8], wanted: &BooleanBuffer, out: &mut Vec<
         wanted.set_indices().for_each(|at| out.extend_from_slice(&numbers[at]));
         Some(())
     }
-    match physical {
-        Type::INT32 | Type::FLOAT => numbers::<4>(bytes, wanted, out),
-        Type::INT64 | Type::DOUBLE => numbers::<8>(bytes, wanted, out),
+    match width {
+        Some(4) => numbers::<4>(bytes, wanted, out),
+        Some(8) => numbers::<8>(bytes, wanted, out),
         _ => {
-            let (mut texts, mut next) = (values(physical, bytes), 0);
+            let (mut texts, mut next) = (values(width, bytes), 0);
             for at in wanted.set_indices() {
                 out.extend_from_slice(texts.nth(at - std::mem::replace(&mut next, at + 1))?);
             }

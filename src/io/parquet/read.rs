@@ -100,6 +100,11 @@ impl ParquetTable {
         ParquetTable { metadata: retyped.unwrap_or_else(|| self.metadata.clone()), ..self.clone() }
     }
 
+    /// The type that a column is decoded to.
+    pub fn decoded_type(&self, column: usize) -> &DataType {
+        self.metadata.schema().field(column).data_type()
+    }
+
     pub fn schema(&self) -> SchemaRef {
         self.schema.clone()
     }
@@ -120,6 +125,14 @@ impl ParquetTable {
 
     pub fn stored_fields(&self) -> &[TypePtr] {
         self.stored.get_fields()
+    }
+
+    /// The first Parquet column of each field.
+    pub fn first_leaves(&self) -> Vec<usize> {
+        let fields = self.stored_fields().iter();
+        fields
+            .scan(0, |next, field| Some(std::mem::replace(next, *next + types::leaves(field))))
+            .collect()
     }
 
     pub fn footer(&self) -> &ParquetMetaData {

@@ -2,51 +2,83 @@
 
 use arrow::array::BooleanBufferBuilder;
 use arrow::buffer::BooleanBuffer;
+use bytes::Bytes;
+use parquet::basic::Encoding;
+use parquet::column::page::Page;
 
-enum Run<'a> {
-    Repeated(u32),
-    Packed(&'a [u8]),
+#[derive(Clone, Copy, Default)]
+struct Run {
+    len: usize,
+    /// Nothing if its values are packed.
+    repeated: Option<u32>,
+    /// Where its packed values start, and where the next run does.
+    start: usize,
+    end: usize,
 }
 
-/// Gives each run with its length, up to `count` values in all. `None` if the bytes run out.
-fn for_each_run(
-    mut bytes: &[u8],
-    width: usize,
-    mut count: usize,
-    mut take: impl FnMut(Run, usize),
-) -> Option<()> {
-    while count > 0 {
-        let header_len = 1 + bytes.iter().take(5).position(|&byte| byte < 0x80)?;
-        let header = bytes
-            .split_off(..header_len)?
-            .iter()
-            .rfold(0, |value, &byte| value << 7 | usize::from(byte & 0x7f));
-        let (is_packed, size) = (header & 1 == 1, header >> 1);
-        let len = count.min(if is_packed { 8 * size } else { size });
-        if is_packed {
-            // What follows is passed too, as words are loaded beyond the run.
-            (bytes.len() >= (len * width).div_ceil(8)).then(|| take(Run::Packed(bytes), len))?;
-            bytes = bytes.get(size * width..).unwrap_or_default();
-        } else {
-            let value = bytes
-                .split_off(..width.div_ceil(8))?
-                .iter()
-                .rfold(0, |value, &byte| value << 8 | u32::from(byte));
-            take(Run::Repeated(value), len);
+impl Run {
+    /// `None` if the bytes run out.
+    fn at(bytes: &[u8], at: usize, width: usize) -> Option<Run> {
+        let header_len = 1 + bytes.get(at..)?.iter().take(5).position(|&byte| byte < 0x80)?;
+        let start = at + header_len;
+        let header =
+            bytes[at..start].iter().rfold(0, |value, &byte| value << 7 | usize::from(byte & 0x7f));
+        let size = header >> 1;
+        if header & 1 == 1 {
+            return Some(Run { len: 8 * size, repeated: None, start, end: start + size * width });
         }
-        count -= len;
+        let end = start + width.div_ceil(8);
+        let value =
+            bytes.get(start..end)?.iter().rfold(0, |value, &byte| value << 8 | u32::from(byte));
+        Some(Run { len: size, repeated: Some(value), start, end })
     }
-    Some(())
 }
 
-/// Appends `count` values of `width` bits.
-pub fn read(bytes: &[u8], width: usize, count: usize, out: &mut Vec<u32>) -> Option<()> {
-    (width <= 32).then_some(())?;
-    out.reserve(count + 8);
-    for_each_run(bytes, width, count, |run, len| match run {
-        Run::Repeated(value) => out.resize(out.len() + len, value),
-        Run::Packed(bytes) => unpack(bytes, width, len, out),
-    })
+/// Reads the codes of a page, some at a time.
+pub struct Decoder<B> {
+    bytes: B,
+    width: usize,
+    run: Run,
+    /// How many of its values have been read.
+    done: usize,
+}
+
+impl<B: AsRef<[u8]>> Decoder<B> {
+    /// The first byte has the number of bits in a code.
+    pub fn new(bytes: B) -> Option<Decoder<B>> {
+        let width = bytes.as_ref().first().map_or(0, |&width| width.into());
+        (width <= 32).then_some(Decoder {
+            bytes,
+            width,
+            run: Run { end: 1, ..Run::default() },
+            done: 0,
+        })
+    }
+
+    /// Appends the next `count`. `None` if the bytes run out.
+    pub fn read(&mut self, count: usize, out: &mut Vec<u32>) -> Option<()> {
+        let (bytes, width, end) = (self.bytes.as_ref(), self.width, out.len() + count);
+        out.reserve(count + 16);
+        while out.len() < end {
+            if self.done == self.run.len {
+                (self.run, self.done) = (Run::at(bytes, self.run.end, width)?, 0);
+            }
+            let (start, mut len) = (out.len(), (end - out.len()).min(self.run.len - self.done));
+            if let Some(value) = self.run.repeated {
+                out.resize(start + len, value);
+            } else {
+                // Only each eighth value starts a byte.
+                let seen = self.done % 8;
+                len = if seen > 0 { len.min(8 - seen) } else { len };
+                let packed = bytes.get(self.run.start + self.done / 8 * width..)?;
+                (packed.len() >= ((seen + len) * width).div_ceil(8))
+                    .then(|| unpack(packed, width, seen + len, out))?;
+                out.drain(start..start + seen);
+            }
+            self.done += len;
+        }
+        Some(())
+    }
 }
 
 fn unpack(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
@@ -59,7 +91,7 @@ fn unpack(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
             }
         };
     }
-    by_width!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16)
+    by_width!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20)
 }
 
 /// Eight values take `width` bytes.
@@ -84,12 +116,32 @@ fn unpack_by(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
 }
 
 pub fn read_bits(bytes: &[u8], count: usize) -> Option<BooleanBuffer> {
-    let mut bits = BooleanBufferBuilder::new(count);
-    for_each_run(bytes, 1, count, |run, len| match run {
-        Run::Repeated(value) => bits.append_n(len, value != 0),
-        Run::Packed(bytes) => bits.append_packed_range(0..len, bytes),
-    })?;
+    let (mut bits, mut run) = (BooleanBufferBuilder::new(count), Run::default());
+    while bits.len() < count {
+        run = Run::at(bytes, run.end, 1)?;
+        let len = run.len.min(count - bits.len());
+        match run.repeated {
+            Some(value) => bits.append_n(len, value != 0),
+            None => bits.append_packed_range(0..len, bytes[run.start..].get(..len.div_ceil(8))?),
+        }
+    }
     Some(bits.finish())
+}
+
+/// Which rows of a flat column's page have a value, and the bytes of those.
+pub fn split_page(page: &Page, is_required: bool) -> Option<(BooleanBuffer, Bytes)> {
+    let (mut body, len) = (&page.buffer()[..], page.num_values() as usize);
+    let levels_len = match *page {
+        Page::DataPage { .. } if is_required => 0,
+        Page::DataPage { def_level_encoding: Encoding::RLE, .. } => {
+            u32::from_le_bytes(body.split_off(..4)?.try_into().ok()?)
+        }
+        Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len: 0, .. } => def_levels_byte_len,
+        _ => return None,
+    };
+    let levels = body.split_off(..levels_len as usize)?;
+    let present = if is_required { BooleanBuffer::new_set(len) } else { read_bits(levels, len)? };
+    Some((present, page.buffer().slice_ref(body)))
 }
 
 fn write_header(size: usize, is_packed: bool, out: &mut Vec<u8>) {
@@ -168,11 +220,14 @@ mod tests {
                 ]
             };
             let (values, mut bytes, mut back) =
-                (Vec::from_iter((0..700).flat_map(run)), Vec::new(), Vec::new());
+                (Vec::from_iter((0..700).flat_map(run)), vec![width as u8], Vec::new());
             write(&values, width, &mut bytes);
-            read(&bytes, width, values.len(), &mut back).unwrap();
+            let mut decoder = Decoder::new(&bytes).unwrap();
+            while back.len() < values.len() {
+                decoder.read(random.usize(..30).min(values.len() - back.len()), &mut back).unwrap();
+            }
             assert_eq!(back, values);
-            assert_eq!(read(&bytes, width, values.len() + 8, &mut back), None);
+            assert_eq!(decoder.read(8, &mut back), None);
         }
     }
 }

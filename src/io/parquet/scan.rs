@@ -17,6 +17,7 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::page_index::PageIndex;
 use rayon::prelude::*;
 
+use super::decode::FlatReader;
 use super::{ParquetTable, types};
 use crate::error::Result;
 use crate::io::bytes::source::Meter;
@@ -60,6 +61,7 @@ struct Decoder {
     columns: Vec<usize>,
     /// For each Parquet column.
     is_needed: Vec<bool>,
+    first_leaves: Vec<usize>,
     batch_rows: usize,
     filter: Option<Arc<dyn RowFilter>>,
     page_index: Option<PageIndex>,
@@ -78,7 +80,28 @@ struct OpenGroup {
     /// The columns that the filter has read already, in the selected rows.
     decoded: Vec<(usize, ArrayRef)>,
     /// The other columns, in bundles that have a reader each.
-    readers: Vec<(Vec<usize>, Option<ParquetRecordBatchReader>)>,
+    readers: Vec<(Vec<usize>, Option<Box<BundleReader>>)>,
+}
+
+/// Reads some columns of a row group.
+struct BundleReader {
+    /// One for each column. The others are left to the crate.
+    own: Vec<Option<FlatReader>>,
+    others: Option<ParquetRecordBatchReader>,
+}
+
+impl BundleReader {
+    fn read(&mut self, len: usize) -> Result<Vec<ArrayRef>, ParquetError> {
+        let short = || ParquetError::General("a column has the wrong number of rows".to_owned());
+        let batch = self.others.as_mut().and_then(Iterator::next).transpose()?;
+        let mut others =
+            batch.iter().filter(|batch| batch.num_rows() == len).flat_map(RecordBatch::columns);
+        let read = |own: &mut Option<FlatReader>| match own {
+            Some(reader) => reader.read(len),
+            None => others.next().cloned().ok_or_else(short),
+        };
+        self.own.iter_mut().map(read).collect()
+    }
 }
 
 impl Scan {
@@ -97,6 +120,7 @@ impl Scan {
                 table: table.as_stored(&request.as_stored),
                 columns: request.columns.clone(),
                 is_needed: table.needed_leaves(&request.paths),
+                first_leaves: table.first_leaves(),
                 batch_rows: rows
                     .next_multiple_of(if rows < 1024 { 1 } else { 1024 })
                     .min(BATCH_ROWS),
@@ -158,6 +182,35 @@ impl Decoder {
             None => builder,
         }
         .build()
+    }
+
+    fn bundle_reader(
+        &self,
+        group: usize,
+        columns: &[usize],
+        selection: Option<&BooleanBuffer>,
+    ) -> Result<BundleReader, ParquetError> {
+        let own = |&column: &usize| {
+            let (chunk, data_type) = (
+                self.table.footer().row_group(group).columns().get(self.first_leaves[column])?,
+                self.table.decoded_type(column),
+            );
+            // Categories must stay a dictionary, whatever their pages are.
+            let is_categorical = matches!(
+                self.table.schema_ref().field(column).data_type(),
+                DataType::Dictionary(..)
+            );
+            (selection.is_none() && !is_categorical && FlatReader::suits(chunk, data_type))
+                .then(|| FlatReader::new(&self.table.ranges, chunk, data_type))
+        };
+        let own =
+            columns.iter().map(|column| own(column).transpose()).collect::<Result<Vec<_>, _>>()?;
+        let others = Vec::from_iter(
+            columns.iter().zip(&own).filter(|column| column.1.is_none()).map(|column| *column.0),
+        );
+        let others =
+            (!others.is_empty()).then(|| self.reader(group, &others, selection)).transpose()?;
+        Ok(BundleReader { own, others })
     }
 
     /// A place for each of the table's columns, with these filled.
@@ -240,27 +293,20 @@ impl Decoder {
     /// Decodes the next batches of a group, which have these lengths. No block spans two groups.
     fn decode(&self, group: &mut OpenGroup, lens: &[usize]) -> Result<Vec<Block>> {
         let (index, selection) = (group.index, group.selection.as_ref());
-        let read = |(columns, slot): &mut (Vec<usize>, Option<ParquetRecordBatchReader>)| {
+        let read = |(columns, slot): &mut (Vec<usize>, Option<Box<BundleReader>>)| {
             self.guarded(|| {
                 let reader = match slot {
                     Some(reader) => reader,
-                    None => slot.insert(self.reader(index, columns, selection)?),
+                    None => slot.insert(self.bundle_reader(index, columns, selection)?.into()),
                 };
-                let next = |&len: &usize| {
-                    let batch = reader.next().transpose()?.filter(|batch| batch.num_rows() == len);
-                    batch.ok_or_else(|| {
-                        ParquetError::General("a column has the wrong number of rows".to_owned())
-                    })
-                };
-                lens.iter().map(next).collect::<Result<Vec<RecordBatch>, _>>()
+                lens.iter().map(|&len| reader.read(len)).collect::<Result<Vec<_>, _>>()
             })
         };
         let batches = group.readers.par_iter_mut().map(read).collect::<Result<Vec<_>>>();
         let batches = batches.map_err(|error| self.table.explained(error))?;
         let block = |(number, &len): (usize, &usize)| {
             let columns = group.readers.iter().flat_map(|reader| reader.0.iter().copied());
-            let read =
-                columns.zip(batches.iter().flat_map(|own| own[number].columns().iter().cloned()));
+            let read = columns.zip(batches.iter().flat_map(|own| own[number].iter().cloned()));
             let known = group
                 .decoded
                 .iter()

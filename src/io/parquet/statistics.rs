@@ -5,12 +5,15 @@ use parquet::data_type::ByteArray;
 use parquet::file::statistics::{Statistics, ValueStatistics};
 
 use super::plain::{self, PREFIX_BYTES};
+use crate::kernels::text::lanes::first_bytes;
+use parquet::schema::types::ColumnDescriptor;
 
 /// Longer texts would swell the footer, so bounds stand for them.
 const LONGEST_TEXT: usize = 256;
 
 pub struct MinMax {
     physical: Type,
+    width: Option<usize>,
     /// In the plain encoding.
     ends: Option<[Vec<u8>; 2]>,
     /// Then there are no bounds, as a reader to which NaN is the greatest number would skip it.
@@ -43,9 +46,20 @@ fn ends_by<'a, T: PartialOrd + Copy>(
     Ok(Some([least.1, most.1]))
 }
 
+/// Sorts as a decimal's big-endian digits do.
+#[inline]
+fn decimal_key(stored: &[u8]) -> i128 {
+    first_bytes(stored).swap_bytes() as i128
+}
+
 impl MinMax {
-    pub fn new(physical: Type) -> MinMax {
-        MinMax { physical, ends: None, has_nan: false }
+    pub fn new(column: &ColumnDescriptor) -> MinMax {
+        MinMax {
+            physical: column.physical_type(),
+            width: plain::width(column),
+            ends: None,
+            has_nan: false,
+        }
     }
 
     fn ends_of<'a>(&self, values: impl Iterator<Item = &'a [u8]>) -> Ends<'a> {
@@ -54,6 +68,7 @@ impl MinMax {
             Type::INT64 => ends_by(values, number!(i64)),
             Type::FLOAT => ends_by(values, number!(f32)),
             Type::DOUBLE => ends_by(values, number!(f64)),
+            Type::FIXED_LEN_BYTE_ARRAY => ends_by(values, decimal_key),
             _ => ends_by(values, |stored| &stored[PREFIX_BYTES..]),
         }
     }
@@ -89,7 +104,7 @@ impl MinMax {
             Type::INT64 => numbers!(i64),
             Type::FLOAT => numbers!(f32),
             Type::DOUBLE => numbers!(f64),
-            other => self.see(plain::values(other, bytes)),
+            _ => self.see(plain::values(self.width, bytes)),
         }
     }
 
@@ -118,6 +133,11 @@ impl MinMax {
             Type::INT64 => of!(Int64, i64, |[least, most]| (least, most)),
             Type::FLOAT => of!(Float, f32, |[least, most]| (-(0.0 - least), most + 0.0)),
             Type::DOUBLE => of!(Double, f64, |[least, most]| (-(0.0 - least), most + 0.0)),
+            Type::FIXED_LEN_BYTE_ARRAY => {
+                let (least, most) =
+                    self.ends.clone().map(|[least, most]| (least.into(), most.into())).unzip();
+                Statistics::FixedLenByteArray(ValueStatistics::new(least, most, None, nulls, false))
+            }
             _ => Statistics::ByteArray(self.of_texts(nulls)),
         }
     }

@@ -10,6 +10,7 @@ use crate::kernels::column::{Column, ColumnBuilder, Heap, int_of, int_word};
 use crate::kernels::configured::Configured;
 use crate::kernels::groups::reduce::{greater, lesser};
 use crate::kernels::vectors;
+use std::hint::select_unpredictable;
 
 pub trait Scan: Send {
     /// Takes the next rows, with the group of each if there are groups.
@@ -166,11 +167,96 @@ impl<S: Default + Send, F: Fn(&mut S, Text) -> Text + Send> Scan for RunningText
     }
 }
 
-/// Null at a null, and carries on after it. So does a step that gives nothing.
+/// A scan that is null at a null, and carries on after it. It visits only the values, as a test of
+/// each row would often be mispredicted.
+struct Skipping<S, F>(Running<S, F>);
+
+fn skipping<S: Default + Send + 'static>(
+    step: impl Fn(&mut S, f64) -> Option<f64> + Send + 'static,
+) -> Box<dyn Scan> {
+    Box::new(Skipping(Running {
+        states: vec![S::default()],
+        step: move |state: &mut S, value: Option<f64>| step(state, value?),
+    }))
+}
+
+impl<S: Default + Send, F: Fn(&mut S, Option<f64>) -> Option<f64> + Send> Scan for Skipping<S, F> {
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        if values.valid.is_full() {
+            return self.0.push(values, groups);
+        }
+        let (Running { states, step }, given) = (&mut self.0, values.words());
+        let (mut words, mut valid) = (vec![0.0; given.len()], values.valid.clone());
+        let mut visit = |state: &mut S, row: usize| match step(state, Some(given[row])) {
+            Some(word) => words[row] = word,
+            None => valid.set(row, false),
+        };
+        if let Some(groups) = groups {
+            values.valid.each_set(given.len(), |row| visit(state_of(states, groups[row]), row));
+        } else {
+            let mut state = std::mem::take(&mut states[0]);
+            values.valid.each_set(given.len(), |row| visit(&mut state, row));
+            states[0] = state;
+        }
+        Column::new(words, valid, Heap::None)
+    }
+}
+
+/// For each group, its last value if it has had one.
+#[derive(Default)]
+struct FillForward(Vec<Option<Word>>);
+
+impl Scan for FillForward {
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        let (given, mut valid) = (values.words(), Bits::FULL);
+        let mut fill = |last: &mut Option<Word>, row: usize| {
+            let is_there = values.valid.get(row);
+            if last.is_none() && !is_there {
+                valid.set(row, false);
+                return 0.0;
+            }
+            let before = last.unwrap_or(0.0).to_bits();
+            *last.insert(Word::from_bits(select_unpredictable(
+                is_there,
+                given[row].to_bits(),
+                before,
+            )))
+        };
+        let words = if let Some(groups) = groups {
+            groups
+                .iter()
+                .enumerate()
+                .map(|(row, &group)| fill(state_of(&mut self.0, group), row))
+                .collect()
+        } else {
+            let mut last = *state_of(&mut self.0, 0);
+            let words = (0..given.len()).map(|row| fill(&mut last, row)).collect();
+            self.0[0] = last;
+            words
+        };
+        Column::new(words, valid, Heap::None)
+    }
+}
+
+/// The row before. Without groups, that is only a move.
+struct LagByOne(Box<dyn Scan>);
+
+impl Scan for LagByOne {
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        let Some(last) = values.len().checked_sub(1).filter(|_| groups.is_none()) else {
+            return self.0.push(values, groups);
+        };
+        let first = self.0.push(&values.slice(last..last + 1), None);
+        let mut valid = first.valid.clone();
+        valid.restrict_by(1, &values.valid, 0, last);
+        Column::new([first.words(), &values.words()[..last]].concat(), valid, Heap::None)
+    }
+}
+
+/// A step that gives nothing is null too.
 #[inline]
 fn accumulate(combine: impl Fn(f64, f64) -> Option<f64> + Send + 'static) -> Box<dyn Scan> {
-    running(move |total: &mut Option<f64>, value| {
-        let value = value?;
+    skipping(move |total: &mut Option<f64>, value| {
         *total = Some(total.map_or(Some(value), |total| combine(total, value))?);
         *total
     })
@@ -222,7 +308,7 @@ scanners! {
     /// The position of each row in its group, as a float.
     POSITION "position" All |_| running(|count: &mut f64,
         _| Some(std::mem::replace(count, *count + 1.0)));
-    SUM "cumsum" All |_| running(|total: &mut f64, value| { *total += value?; Some(*total) });
+    SUM "cumsum" All |_| skipping(|total: &mut f64, value| { *total += value; Some(*total) });
     SUM_INT "cumsum_int" All |_| accumulate(|a, b| int_of(a).checked_add(int_of(b)).map(int_word));
     PRODUCT "cumprod" All |_| accumulate(|a, b| Some(a * b));
     /// These two pass over NaN.
@@ -236,14 +322,14 @@ scanners! {
     MIN_TEXT "cummin_text" All |_| text_extreme(Ord::min);
     MAX_TEXT "cummax_text" All |_| text_extreme(Ord::max);
     LAG "lag" Lag |rows| match rows {
-        1.0 => running(|(last, is_there): &mut (f64, bool), value| {
+        1.0 => Box::new(LagByOne(running(|(last, is_there): &mut (f64, bool), value| {
             let before = is_there.then_some(*last);
             (*last, *is_there) = (value.unwrap_or(0.0), value.is_some());
             before
-        }),
+        }))),
         _ => running(move |queue, value| delay(queue, value, rows)),
     };
     LAG_TEXT "lag_text" Lag |rows| running_texts(move |queue, text| delay(queue, text, rows));
-    FILL "fill_forward" All |_| running(carry);
+    FILL "fill_forward" All |_| Box::<FillForward>::default();
     FILL_TEXT "fill_forward_text" All |_| running_texts(carry);
 }

@@ -10,6 +10,7 @@ use crate::kernels::column::{Column, Heap, int_of, int_word};
 use crate::kernels::groups::reduce::{greater, lesser, merge_moments};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::memory::{LINE, prefetch};
+use std::hint::select_unpredictable;
 
 /// A sliding window by van Herk's method. The rows come in blocks of the window's length, and a
 /// window is the end of one block with the start of the next. Nothing is ever subtracted, so
@@ -105,30 +106,53 @@ where
             |row: usize, result: Option<f64>| result.unwrap_or_else(|| null_at(&mut valid, row));
         while row < len {
             let is_whole = window.next == 0 && window.slots.len() == rows && len - row >= rows;
-            if !is_whole || values.valid.first_clear(row..row + rows).is_some() {
+            if !is_whole {
                 words[row] = word_of(row, step(window, values.get(row)));
                 row += 1;
                 continue;
             }
-            // One chain runs forwards for this block's results, and one backwards for the next's.
             let (block, out) = (&values.words()[row..][..rows], &mut words[row..][..rows]);
-            let (mut start, mut end) = (lift(Some(block[0])), lift(Some(block[rows - 1])));
-            spare.resize(rows, end);
-            let (ends, next_ends) = (&window.slots[..rows], &mut spare[..rows]);
-            next_ends[rows - 1] = end;
-            let forwards = out.iter_mut().zip(&ends[1..]).zip(&block[1..]).zip(row..);
-            let backwards = next_ends[..rows - 1].iter_mut().zip(block).rev();
-            for ((((out, &earlier), &value), row), (kept, &back)) in forwards.zip(backwards) {
-                *out = word_of(row, finish(join(earlier, start)));
-                (start, end) = (join(start, lift(Some(value))), join(lift(Some(back)), end));
-                *kept = end;
+            spare.resize(rows, window.slots[0]);
+            let (ends, result) =
+                ([&mut window.slots[..], &mut spare], |at, whole| word_of(row + at, finish(whole)));
+            if values.valid.is_full() {
+                slide(|at| lift(Some(block[at])), &*join, ends, out, result);
+            } else {
+                let lifted = |at| {
+                    select_unpredictable(
+                        values.valid.get(row + at),
+                        lift(Some(block[at])),
+                        lift(None),
+                    )
+                };
+                slide(lifted, &*join, ends, out, result);
             }
-            out[rows - 1] = word_of(row + rows - 1, finish(start));
             std::mem::swap(&mut window.slots, &mut spare);
             row += rows;
         }
         Column::new(words, valid, Heap::None)
     }
+}
+
+/// Takes a whole block. One chain runs forwards for its results, and one backwards for the next's.
+#[inline(always)]
+fn slide<T: Copy>(
+    value: impl Fn(usize) -> T,
+    join: impl Fn(T, T) -> T,
+    [ends, next_ends]: [&mut [T]; 2],
+    out: &mut [Word],
+    mut result: impl FnMut(usize, T) -> Word,
+) {
+    let last = out.len() - 1;
+    let (ends, next_ends) = (&ends[..=last], &mut next_ends[..=last]);
+    let (mut start, mut end) = (value(0), value(last));
+    next_ends[last] = end;
+    for at in 0..last {
+        out[at] = result(at, join(ends[at + 1], start));
+        (start, end) = (join(start, value(at + 1)), join(value(last - 1 - at), end));
+        next_ends[last - 1 - at] = end;
+    }
+    out[last] = result(last, start);
 }
 
 #[cold]

@@ -23,6 +23,7 @@ pub mod regexes;
 pub mod repeats;
 pub mod search;
 pub mod urls;
+pub mod views;
 pub mod walking;
 pub mod wildcard;
 

@@ -7,24 +7,40 @@ use mimalloc::MiMalloc;
 
 pub struct Allocator;
 
+/// Rust would abort, with a signal for a status. Nothing here may allocate or take a lock that the
+/// failing thread could hold.
+#[inline]
+fn or_stop(block: *mut u8) -> *mut u8 {
+    #[cfg(target_os = "linux")]
+    if block.is_null() {
+        const MESSAGE: &str = "error: the job needs more memory than there is\n";
+        // SAFETY: the pointer and the length are those of the message.
+        unsafe {
+            libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
+            libc::_exit(1);
+        }
+    }
+    block
+}
+
 // SAFETY: every block is mimalloc's, and the arguments are passed on as they are.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as the caller promises.
-        unsafe { MiMalloc.alloc(layout) }
+        or_stop(unsafe { MiMalloc.alloc(layout) })
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as the caller promises.
-        unsafe { MiMalloc.alloc_zeroed(layout) }
+        or_stop(unsafe { MiMalloc.alloc_zeroed(layout) })
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: as the caller promises.
-        unsafe { MiMalloc.realloc(block, layout, size) }
+        or_stop(unsafe { MiMalloc.realloc(block, layout, size) })
     }
 
     #[inline]

@@ -343,6 +343,12 @@ impl Args {
     pub fn read_options(&self) -> exprcol::Result<ReadOptions> {
         let mut options = ReadOptions::new()
             .exact(self.exact)
+            .follow(
+                self.output().is_none()
+                    && !(self.summary || self.only)
+                    && self.sort.is_empty()
+                    && self.order_by.is_empty(),
+            )
             .decimal_comma(self.decimal_comma)
             .decimal_point(self.decimal_point);
         if self.header || self.no_header {

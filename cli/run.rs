@@ -18,6 +18,7 @@ use crate::{bindings, functions, table, terminal};
 /// Well past the longest formula, so that the compiler is the one to name the limit.
 const SCRIPT_BYTES: u64 = 64 << 20;
 const MAX_THREADS: usize = 1024;
+const GRACE: std::time::Duration = std::time::Duration::from_secs(1);
 
 pub fn main(args: &Args) -> ExitCode {
     let mut reporter = Reporter { formulas: Vec::new(), quiet: args.quiet };
@@ -170,6 +171,17 @@ fn prepare_process(args: &Args, bar: &Bar) -> Result<(), Failure> {
     pool.map_err(|cause| {
         Failure::usage(format!("cannot start the threads: {cause}"), "ask for fewer with --threads")
     })?;
+    if let Some(timeout) = args.timeout {
+        let bar = bar.clone();
+        // The job stops itself where it can. This is for a wait that it cannot leave, as on a pipe.
+        let _ = std::thread::Builder::new().spawn(move || {
+            std::thread::sleep(timeout.saturating_add(GRACE));
+            exprcol::io::abandon_unfinished_files();
+            bar.clear();
+            terminal::say(&format!("error: the run took longer than its limit of {timeout:?}\n  = help: allow more with --timeout\n"));
+            std::process::exit(1);
+        });
+    }
     if args.output().is_some() {
         let bar = bar.clone();
         // This fails where the signals are ignored, as under nohup, and then they should stay so.

@@ -21,6 +21,8 @@ pub struct Limits {
     pub iterations: u64,
     /// The bytes of the local vectors in scope, and of any one text. 256 MiB by default.
     pub local_bytes: usize,
+    /// The texts and vectors that one call gives, or that a job computes at once. 16 GiB by default.
+    pub result_bytes: usize,
     /// The columns of a table. 100,000 by default.
     pub columns: usize,
     /// The time of one compilation, and of one run; in a job, of both together. None by default.
@@ -54,6 +56,7 @@ impl Default for Limits {
             recursion: 1_000,
             iterations: 10_000_000,
             local_bytes: 256 << 20,
+            result_bytes: usize::try_from(16u64 << 30).unwrap_or(usize::MAX),
             columns: 100_000,
             timeout: None,
         }

@@ -7,8 +7,10 @@ use super::inputs::is_untyped;
 use crate::error::Result;
 use crate::ir::graph::Level;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
+use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::vectors;
 use crate::types::hints::{Content, Hints, Purpose};
 use crate::types::{ScalarType, Type};
@@ -191,6 +193,26 @@ impl<'a> Checker<'a> {
         };
         let vectors = args.iter().map(vector_of).collect::<Result<Ids>>()?;
         Ok(self.ir.apply(reducer.of_vectors(), &vectors, item))
+    }
+
+    /// Nothing unless the first of `args` is a column of texts that streams.
+    pub fn reduce_texts(
+        &mut self,
+        reducer: TextReducer,
+        args: &[Id],
+        item: ScalarType,
+    ) -> Option<Id> {
+        let streams = args.iter().all(|&arg| {
+            self.ir.is_column_value(arg) && self.ir[arg].depth == 0 && self.ir[arg].cut.is_none()
+        });
+        (streams && self.ir.scalar_type(args[0]).storage() == Storage::Text).then(|| {
+            self.ir.per_group(
+                Kind::ReduceTexts(reducer),
+                &[args[0], args[args.len() - 1]],
+                item.into(),
+                None,
+            )
+        })
     }
 
     /// Reduces a column or a vector of decimals to one of their type.

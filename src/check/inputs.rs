@@ -9,7 +9,10 @@ use crate::ir::builder::Builder;
 use crate::ir::graph::Input;
 use crate::ir::graph::{Id, Kind};
 use crate::kernels::column::Storage;
+use crate::literals::number::Mark;
+use crate::types::Spelling;
 use crate::types::catalog::Catalog;
+use crate::types::hints::PADDED_NUMBERS;
 use crate::types::hints::{Content, Hints, Purpose};
 use crate::types::{Meaning, ScalarType, Type};
 
@@ -39,6 +42,16 @@ pub fn own_type(
     skips_strays: bool,
 ) -> Option<(Type, Purpose)> {
     let ty = catalog.type_of(field.data_type())?;
+    if field.metadata().contains_key(PADDED_NUMBERS) {
+        let spelling = Spelling {
+            meaning: Meaning::Codes,
+            mark: Mark::Point,
+            places: Some(0),
+            are_integers: true,
+            is_exact: true,
+        };
+        return Some((ScalarType::Spelled(spelling).into(), Purpose::Value));
+    }
     let Some(hints) = hints else { return Some((ty, Purpose::Value)) };
     let (item, purpose) = match hints.content {
         Content::Spelled(spelling) if spelling.meaning != Meaning::Amounts || !skips_strays => {

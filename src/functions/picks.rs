@@ -12,6 +12,7 @@ use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::kernels::column::Storage;
 use crate::kernels::groups::reduce;
+use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::order::{gaps, sorting};
 use crate::syntax::tree::Expr;
@@ -110,6 +111,12 @@ fn pick<const MAX: bool>(c: &mut Checker, value: Id, by: Id) -> Result<Id> {
     let item = c.ir.scalar_type(value);
     if !Type::from(item).has_heap() {
         return c.reduce(reducer, &[by, value], item);
+    }
+    let is_int = c.ir.scalar_type(by).storage() == Storage::Int;
+    if let Some(text) =
+        c.reduce_texts(TextReducer::AtExtreme { is_max: MAX, is_int }, &[value, by], item)
+    {
+        return Ok(text);
     }
     let (at, values) = (positions(c, value), c.as_vector(value)?);
     let at =

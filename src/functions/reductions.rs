@@ -15,6 +15,7 @@ use crate::ir::primitive::Primitive;
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce;
+use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::numbers::skipping;
 use crate::kernels::order::sorting;
 use crate::kernels::vectors;
@@ -301,6 +302,12 @@ fn extreme<const MAX: bool>(c: &mut Checker, value: Id) -> Result<Id> {
             }
             Storage::Decimal => {
                 c.reduce_decimals(if MAX { &folds::MAX } else { &folds::MIN }, value)
+            }
+            Storage::Text
+                if let Some(text) =
+                    c.reduce_texts(TextReducer::Extreme { is_max: MAX }, &[value], item) =>
+            {
+                Ok(text)
             }
             Storage::Text => c
                 .as_vector(value)

@@ -8,6 +8,7 @@ use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::kernels::groups::reduce::{CORRELATION, COVARIANCE, Reducer, VARIANCE};
+use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::order::sorting;
 use crate::kernels::order::sorting::Ties;
 use crate::syntax::tree::Expr;
@@ -94,6 +95,9 @@ fn quantile(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 
 fn count_distinct(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let value = keys(c, &args[0])?;
+    if let Some(count) = c.reduce_texts(TextReducer::CountDistinct, &[value], ScalarType::Int) {
+        return Ok(count);
+    }
     let vector = c.as_vector(value)?;
     let storage = c.ir.scalar_type(value).storage();
     Ok(c.ir.apply(sorting::count_distinct(storage), &[vector], ScalarType::Int))

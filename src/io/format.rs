@@ -44,13 +44,7 @@ const NAMES: [(Format, &str, &[&str]); 8] = [
 impl Format {
     /// The format that a file's extension names, looking past `.gz` or `.zst`.
     pub fn from_path(path: impl AsRef<Path>) -> Option<Format> {
-        let path = path.as_ref();
-        let inner = if Compression::from_path(path).is_some() {
-            Path::new(path.file_stem()?)
-        } else {
-            path
-        };
-        let extension = extension(inner);
+        let extension = inner_extension(path.as_ref());
         NAMES
             .iter()
             .find(|(_, _, extensions)| extensions.contains(&extension.as_str()))
@@ -97,6 +91,11 @@ impl FromStr for Format {
 /// In lower case; empty if there is none.
 pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+/// The extension before any `.gz` or `.zst`.
+pub fn inner_extension(path: &Path) -> String {
+    extension(Compression::from_path(path).and(path.file_stem()).map_or(path, Path::new))
 }
 
 /// What a file is, if it is of a well-known kind that cannot be read.

@@ -84,6 +84,7 @@ pub struct ReadOptions {
     pub(crate) nulls: Vec<String>,
     pub(crate) sheet: Option<String>,
     pub(crate) exact: bool,
+    pub(crate) follows: bool,
     pub(crate) types: Vec<(String, ColumnType)>,
     pub(crate) file_column: Option<String>,
     pub(crate) except: Option<PathBuf>,
@@ -182,6 +183,12 @@ impl ReadOptions {
     /// [compiler is exact](crate::Compiler::exact) does so anyway.
     pub fn exact(self, exact: bool) -> Self {
         Self { exact, ..self }
+    }
+
+    /// Takes text from a pipe as it comes, whenever its writer pauses after a line. The types, and
+    /// the keys of JSON, are then those of the rows before the first pause.
+    pub fn follow(self, follows: bool) -> Self {
+        Self { follows, ..self }
     }
 
     /// Adds a column of this name with each row's path.

@@ -68,10 +68,27 @@ fn wider_number(a: &DataType, b: &DataType) -> Option<DataType> {
     }
 }
 
+/// It has only the metadata on which both agree, as a list of categories or an id may be false of the
+/// other's values. Two extension types have nothing in common.
 pub fn wider_field(a: &Field, b: &Field) -> Option<FieldRef> {
-    let known = if *a.data_type() == DataType::Null { b } else { a };
-    let field =
+    let typed = |own: &'_ Field| *own.data_type() != DataType::Null;
+    let (known, other) = (if typed(a) { a } else { b }, if typed(b) { b } else { a });
+    let extension = |own: &Field| {
+        own.extension_type_name()
+            .map(|name| [name, own.extension_type_metadata().unwrap_or_default()].concat())
+    };
+    if extension(known).zip(extension(other)).is_some_and(|(own, other)| own != other) {
+        return None;
+    }
+    let mut field =
         known.clone().with_name(a.name()).with_data_type(wider(a.data_type(), b.data_type())?);
+    let agreed =
+        known.metadata().iter().filter(|(key, value)| other.metadata().get(key) == Some(value));
+    field.set_metadata(
+        agreed
+            .map(|(key, value)| (key.clone(), value.clone()))
+            .collect::<std::collections::HashMap<_, _>>(),
+    );
     Some(Arc::new(field.with_nullable(a.is_nullable() || b.is_nullable())))
 }
 
@@ -142,7 +159,7 @@ pub fn widen(array: &ArrayRef, to: &DataType) -> Result<ArrayRef, ArrowError> {
     };
     match (array.data_type(), to) {
         (from, to) if from == to => Ok(array.clone()),
-        (Null, _) => Ok(new_null_array(to, array.len())),
+        _ if array.logical_null_count() == array.len() => Ok(new_null_array(to, array.len())),
         (Struct(_), Struct(fields)) => {
             let member = |field: &FieldRef| match array.as_struct().column_by_name(field.name()) {
                 Some(member) => widen(member, field.data_type()),

@@ -18,6 +18,7 @@ use crate::kernels::column::Word;
 use crate::kernels::column::{Heap, Storage, WIDE, int_word, is_narrow, text_word};
 use crate::kernels::decimals::value::Decimal;
 use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Budget, Call};
 use crate::kernels::order::scan::Scanner;
@@ -162,6 +163,8 @@ pub enum Kind {
     Print,
     /// `(a, b)`, over the rows of each group.
     Reduce(&'static Reducer),
+    /// As `Reduce`, of texts and perhaps a second column.
+    ReduceTexts(TextReducer),
     /// A column as a vector for each group.
     Collect,
     /// A column as one vector, whatever the groups.
@@ -208,6 +211,7 @@ enum Identity<'k> {
     Number(usize),
     Op(&'k Op),
     Reducer(&'static Reducer),
+    TextReducer(TextReducer),
     Scanner(&'static Scanner),
     Windowed(&'k Windowed),
 }
@@ -228,7 +232,14 @@ impl Kind {
 
     /// Whether it needs all the rows before it has a value.
     pub fn ends_pass(&self) -> bool {
-        matches!(self, Kind::Reduce(_) | Kind::Collect | Kind::Hold | Kind::GroupNumbers)
+        matches!(
+            self,
+            Kind::Reduce(_)
+                | Kind::ReduceTexts(_)
+                | Kind::Collect
+                | Kind::Hold
+                | Kind::GroupNumbers
+        )
     }
 
     /// Whether it takes the rows in order.
@@ -262,6 +273,7 @@ impl Kind {
             | Kind::Part(n) => Identity::Number(*n),
             Kind::Apply(op) => Identity::Op(op),
             Kind::Reduce(reducer) => Identity::Reducer(reducer),
+            Kind::ReduceTexts(reducer) => Identity::TextReducer(*reducer),
             Kind::Scan(scanner) => Identity::Scanner(scanner),
             _ => return None,
         })

@@ -155,6 +155,7 @@ impl Job {
     /// Runs, and writes the table. Without a format in `options` or in the file's extension, it has
     /// the input's if that is text or is being replaced, and is CSV otherwise.
     pub fn write(&mut self, destination: Destination, options: &WriteOptions) -> Result<()> {
+        self.reader.add_partition_columns(&|name| self.spec.names(name))?;
         let delivery = Delivery::new(&self.spec, &self.reader, &destination, options)?;
         let Delivery { format, replaces_input, keeps_workbook } = delivery;
         let is_new_workbook = format == Format::Xlsx && !keeps_workbook;
@@ -279,7 +280,7 @@ impl Job {
                 false => driver.drain(&self.reader, &mut self.reporter, draft.passed()),
             };
             self.take_findings(draft, &mut driver);
-            outcome?;
+            self.reader.check_unchanged().and(outcome)?;
         }
         Ok(Started { driver, is_computed })
     }
@@ -299,7 +300,7 @@ impl Job {
         }
         let outcome = driver.rows(&self.reader, &mut self.reporter, passed, batches, take);
         self.take_findings(draft, &mut driver);
-        outcome?;
+        self.reader.check_unchanged().and(outcome)?;
         match &self.reader.conventions {
             // The totals of all rows are not those of some.
             Conventions::Sheet(area)

@@ -5,8 +5,8 @@ use crate::io::Reader;
 use crate::members;
 use std::collections::HashMap;
 
-use arrow::datatypes::Schema;
-use serde_json::Value;
+use arrow::datatypes::{DataType, Schema};
+use serde_json::{Value, json};
 
 use crate::io::output::batch::{ColumnSource, OutputColumn};
 
@@ -25,12 +25,21 @@ pub fn describe(reader: &Reader, columns: &[OutputColumn], keeps_positions: bool
             .iter()
             .map(|field| field.name())
             .eq(&untouched);
+    let old_name = |column: &OutputColumn| match column.content {
+        ColumnSource::Input(index) => Some(input.fields().get(index)?.name().as_str()),
+        _ => None,
+    };
+    let passed = Vec::from_iter(columns.iter().map(old_name));
     let entries = input.metadata().iter().filter_map(|(key, value)| match key.as_str() {
-        // Spark believes this over the file's own schema, and would not show the new columns.
-        "org.apache.spark.sql.parquet.row.metadata" => None,
+        // Spark believes this over the file's own schema.
+        "org.apache.spark.sql.parquet.row.metadata" => {
+            Some((key.clone(), spark_schema(value, &passed, columns)?))
+        }
         // Readers of Avro do likewise.
         "parquet.avro.schema" | "avro.schema" if !is_same => None,
-        "geo" if !is_same => Some((key.clone(), geometries_among(value, &untouched)?)),
+        "geo" if !is_same => {
+            Some((key.clone(), geometries_among(value, &passed, columns, &untouched)?))
+        }
         "pandas" => {
             let keeps_positions = keeps_positions && !reader.is_joined;
             let mended = || {
@@ -50,11 +59,22 @@ pub fn describe(reader: &Reader, columns: &[OutputColumn], keeps_positions: bool
 }
 
 /// GeoParquet's entry for the geometries that are left, if any are.
-fn geometries_among(metadata: &str, untouched: &[&str]) -> Option<String> {
+fn geometries_among(
+    metadata: &str,
+    passed: &[Option<&str>],
+    columns: &[OutputColumn],
+    untouched: &[&str],
+) -> Option<String> {
     let mut metadata: Value = serde_json::from_str(metadata).ok()?;
     let primary = metadata.get("primary_column")?.as_str()?.to_owned();
     let geometries = metadata.get_mut("columns")?.as_object_mut()?;
-    geometries.retain(|name, _| untouched.contains(&name.as_str()));
+    let renamings =
+        || passed.iter().zip(columns).filter_map(|(old, new)| Some(((*old)?, new.field.name())));
+    *geometries = renamings()
+        .filter_map(|(old, new)| Some((new.clone(), geometries.get(old)?.clone())))
+        .collect();
+    let primary =
+        renamings().find(|names| names.0 == primary).map_or(String::new(), |names| names.1.clone());
     for geometry in geometries.values_mut().filter_map(Value::as_object_mut) {
         let boxes = geometry
             .get("covering")
@@ -67,4 +87,46 @@ fn geometries_among(metadata: &str, untouched: &[&str]) -> Option<String> {
         if geometries.contains_key(&primary) { primary } else { geometries.keys().next()?.clone() };
     metadata["primary_column"] = primary.into();
     Some(metadata.to_string())
+}
+
+/// Spark's entry, which alone tells of such types as its intervals. `passed` has the old name of each
+/// column that is the input's. Nothing if a new column has no plain name in Spark.
+fn spark_schema(entry: &str, passed: &[Option<&str>], columns: &[OutputColumn]) -> Option<String> {
+    let mut entry: Value = serde_json::from_str(entry).ok()?;
+    let old_fields = entry.get("fields")?.as_array()?;
+    let field = |(old, column): (&Option<&str>, &OutputColumn)| {
+        let known = old_fields
+            .iter()
+            .find(|field| old.is_some() && field["name"].as_str() == *old)
+            .cloned();
+        let new = || {
+            Some(
+                json!({ "name": "", "type": spark_type(column.field.data_type())?, "nullable": true, "metadata": {} }),
+            )
+        };
+        let mut field = known.or_else(new)?;
+        field["name"] = column.field.name().as_str().into();
+        Some(field)
+    };
+    entry["fields"] = passed.iter().zip(columns).map(field).collect::<Option<_>>()?;
+    Some(entry.to_string())
+}
+
+fn spark_type(data_type: &DataType) -> Option<Value> {
+    Some(match data_type {
+        DataType::Boolean => "boolean".into(),
+        DataType::Int32 => "integer".into(),
+        DataType::Int64 => "long".into(),
+        DataType::Float32 => "float".into(),
+        DataType::Float64 => "double".into(),
+        DataType::Date32 => "date".into(),
+        DataType::Timestamp(_, Some(_)) => "timestamp".into(),
+        DataType::Timestamp(_, None) => "timestamp_ntz".into(),
+        DataType::Decimal128(digits, places) => format!("decimal({digits},{places})").into(),
+        DataType::List(item) => {
+            json!({ "type": "array", "elementType": spark_type(item.data_type())?, "containsNull": true })
+        }
+        text if text.is_string() => "string".into(),
+        _ => return None,
+    })
 }

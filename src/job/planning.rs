@@ -55,6 +55,7 @@ impl Job {
         let start = Some(Instant::now());
         let compiler = &mut self.spec.compiler;
         (compiler.options.start, compiler.settings.start, self.spec.form) = (start, start, form);
+        self.reader.add_partition_columns(&|name| self.spec.names(name))?;
         let mut draft = self.draft_on_needed_files()?;
         // Each result whose width only the data tells takes a pass.
         while draft.plan.shape.measures_width {

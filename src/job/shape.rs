@@ -12,6 +12,7 @@ use crate::io::output::writer::is_uuid;
 use crate::io::{Reader, fault};
 
 use crate::members::{self, Member};
+use parquet::arrow::PARQUET_FIELD_ID_META_KEY as FIELD_ID;
 
 #[derive(Clone, Default)]
 pub struct Selection {
@@ -145,9 +146,17 @@ impl Selection {
             columns = results.collect();
         } else {
             columns = (0..members::own_width(input)).map(passed).collect();
-            for result in results {
+            for mut result in results {
                 match result.origin {
-                    Some(index) => columns[index] = result,
+                    Some(index) => {
+                        // Iceberg finds a column by its id.
+                        if let Some(id) = input.field(index).metadata().get(FIELD_ID) {
+                            Arc::make_mut(&mut result.field)
+                                .metadata_mut()
+                                .insert(FIELD_ID.to_owned(), id.clone());
+                        }
+                        columns[index] = result
+                    }
                     None => columns.push(result),
                 }
             }

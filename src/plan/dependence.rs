@@ -1,7 +1,8 @@
 //! What a plan needs of other rows, which decides how a table may be divided.
 
-use super::passes::{Compute, Given, Location, Pass, Schedule, Step};
+use super::passes::{Compute, Gather, Given, Location, Pass, Schedule, Step};
 use super::program::Action;
+use crate::kernels::groups::texts::TextReducer;
 
 /// What a plan's results need beyond their own row. Where several hold, it is the last of them.
 /// With [groups](crate::Compiler::by), it is what they need of their group.
@@ -58,6 +59,12 @@ impl Schedule {
                 .flat_map(|pass| pass.before.iter().map(|before| &before.1).chain([&pass.last]))
         };
         let is_ordered = |slot: usize| !computes().all(|compute| ignores_order(compute, slot));
+        let of_texts = || {
+            let gathers = self.passes.iter().flat_map(|pass| &pass.gathers);
+            gathers.filter_map(|gather| {
+                if let Gather::Texts(reducer, ..) = gather { Some(reducer) } else { None }
+            })
+        };
         if self.leaves_groups {
             Dependence::OtherGroups
         } else if self.given.iter().any(|given| matches!(given.1, Given::Seed)) {
@@ -65,10 +72,11 @@ impl Schedule {
         } else if self.has_windows()
             || self.passes.iter().any(takes_rows_in_order)
             || self.collected().any(is_ordered)
+            || of_texts().any(|reducer| matches!(reducer, TextReducer::AtExtreme { .. }))
             || self.scans() > 0 && self.categories().next().is_some()
         {
             Dependence::Order
-        } else if self.collected().next().is_some() {
+        } else if self.collected().next().is_some() || of_texts().next().is_some() {
             Dependence::Values
         } else if self.scans() > 0 {
             Dependence::Totals

@@ -89,6 +89,11 @@ pub fn explain(
                     format!("s{slot} = hold {}", explainer.source(*source))
                 }
                 Gather::GroupNumbers(slot) => format!("s{slot} = the group of each row"),
+                Gather::Texts(reducer, sources, slot) => format!(
+                    "s{slot} = reduce {} {}",
+                    reducer.name(),
+                    pair(sources.map(|source| explainer.source(source)))
+                ),
                 Gather::Grouped(reducer, sources, slot) => {
                     format!(
                         "s{slot} = reduce {} {} by group",

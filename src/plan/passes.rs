@@ -16,6 +16,7 @@ use crate::ir::graph::{Constant, Level};
 use crate::ir::unit::GroupKeys;
 use crate::ir::unit::Pairing;
 use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::order::scan::Scanner;
 use crate::types::Type;
 use crate::types::catalog::Catalog;
@@ -205,6 +206,8 @@ pub enum Gather {
     Hold(Location, usize),
     GroupNumbers(usize),
     Grouped(&'static Reducer, [Location; 2], usize),
+    /// By group, if there are groups.
+    Texts(TextReducer, [Location; 2], usize),
 }
 
 impl Recurrence {
@@ -254,7 +257,7 @@ impl Pass {
             match gather {
                 Gather::Collect(values, _) | Gather::Hold(values, _) => reads.push(*values),
                 Gather::GroupNumbers(_) => {}
-                Gather::Grouped(_, pair, _) => reads.extend(pair),
+                Gather::Grouped(_, pair, _) | Gather::Texts(_, pair, _) => reads.extend(pair),
             }
         }
         reads
@@ -316,7 +319,7 @@ impl Schedule {
             Gather::Collect(_, slot) | Gather::Hold(_, slot) | Gather::GroupNumbers(slot) => {
                 Some(*slot)
             }
-            Gather::Grouped(..) => None,
+            Gather::Grouped(..) | Gather::Texts(..) => None,
         })
     }
 

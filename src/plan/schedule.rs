@@ -512,6 +512,10 @@ impl Scheduler<'_> {
                     let columns = [0, 1].map(|arg| self.column(args[arg], &mut stored));
                     gathers.push(Gather::Grouped(reducer, columns, slot));
                 }
+                Kind::ReduceTexts(reducer) => {
+                    let columns = [0, 1].map(|arg| self.column(args[arg], &mut stored));
+                    gathers.push(Gather::Texts(reducer, columns, slot));
+                }
                 Kind::Hold => gathers.push(Gather::Hold(self.column(args[0], &mut stored), slot)),
                 Kind::GroupNumbers => gathers.push(Gather::GroupNumbers(slot)),
                 _ => gathers.push(Gather::Collect(self.column(args[0], &mut stored), slot)),

@@ -6,6 +6,9 @@
 
 use super::{ScalarType, Spelling};
 
+/// The key in a text field's metadata which says that it has whole numbers such as `01`.
+pub const PADDED_NUMBERS: &str = "exprcol:padded_numbers";
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hints {
     /// The user has given the type, so no use changes it.

@@ -14,6 +14,7 @@ use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, int_word, vector_word
 use crate::kernels::fill::zeroed;
 use crate::kernels::groups::by_group::GroupedRows;
 use crate::kernels::groups::reduce::COUNT;
+use crate::kernels::groups::texts::{TextRows, TextState};
 use crate::kernels::isa::Isa;
 use crate::kernels::joining::Rope;
 use crate::plan::passes::{Gather, Location, Pass};
@@ -26,6 +27,8 @@ pub struct Gathering {
     states: Vec<Vec<Vec<Word>>>,
     /// For each gather, the values that it has collected.
     collected: Vec<Rope>,
+    /// For each gather, what it has kept of texts.
+    texts: Vec<TextState>,
     /// If columns are collected by group, all morsels, each with the first row of its batch.
     morsels: Vec<(usize, Arc<Morsel>)>,
     rows: usize,
@@ -37,6 +40,7 @@ impl Gathering {
             totals: pass.last.reductions.iter().map(|_| Total::default()).collect(),
             states: vec![vec![Vec::new(); pass.gathers.len()]; partitions.count()],
             collected: vec![Rope::default(); pass.gathers.len()],
+            texts: pass.gathers.iter().map(|_| TextState::default()).collect(),
             ..Gathering::default()
         }
     }
@@ -65,6 +69,34 @@ impl Gathering {
             match *gather {
                 Gather::Grouped(..) if counted_by(pass, index).is_some() => {}
                 Gather::Grouped(reducer, pair, _) => reductions.push((index, reducer, pair)),
+                Gather::Texts(reducer, [texts, by], _) => {
+                    const PART_ROWS: usize = 1 << 16;
+                    let parts = batches.iter().flat_map(|batch| {
+                        (0..batch.len())
+                            .step_by(PART_ROWS)
+                            .map(move |start| (batch, start..batch.len().min(start + PART_ROWS)))
+                    });
+                    for parts in Vec::from_iter(parts).chunks(16 * rayon::current_num_threads()) {
+                        let rows = parts.par_iter().map(|(batch, rows)| {
+                            let column = batch.part(texts, rows.clone())?;
+                            let by = if by == texts {
+                                column.clone()
+                            } else {
+                                batch.part(by, rows.clone())?
+                            };
+                            Ok(TextRows {
+                                texts: column,
+                                by,
+                                groups: batch.groups.as_ref().map(|groups| &groups[rows.clone()]),
+                            })
+                        });
+                        reducer.add(
+                            &mut self.texts[index],
+                            &rows.collect::<Result<Vec<_>>>()?,
+                            groups.max(1),
+                        );
+                    }
+                }
                 Gather::GroupNumbers(_) => {
                     for groups in batches.iter().filter_map(|batch| batch.groups.as_ref()) {
                         let words = groups.iter().map(|&group| int_word(group.into())).collect();
@@ -81,8 +113,10 @@ impl Gathering {
                 }
             }
         }
-        let holds_columns =
-            pass.gathers.iter().any(|gather| !matches!(gather, Gather::Grouped(..)));
+        let holds_columns = pass
+            .gathers
+            .iter()
+            .any(|gather| !matches!(gather, Gather::Grouped(..) | Gather::Texts(..)));
         let collects = pass.gathers.iter().any(|gather| matches!(gather, Gather::Collect(..)));
         for batch in batches.iter().filter(|_| holds_columns) {
             self.morsels.extend(
@@ -133,7 +167,7 @@ impl Gathering {
 
     /// Fills the pass's slots. Without `groups`, the table is one.
     pub fn finish(
-        self,
+        mut self,
         pass: &Pass,
         states: &[ReductionState],
         groups: Option<(Partitioning, usize)>,
@@ -163,6 +197,13 @@ impl Gathering {
                         });
                     (slot, partitions.interleave(results.collect(), count))
                 }
+                (Gather::Texts(reducer, _, slot), _) => (
+                    slot,
+                    reducer.finish(
+                        std::mem::take(&mut self.texts[index]),
+                        groups.map_or(1, |groups| groups.1),
+                    ),
+                ),
                 (Gather::Grouped(..), None) => unreachable!("only a plan with groups has these"),
             };
             slots[*slot] = value.frozen();

@@ -144,6 +144,7 @@ impl Work<'_> {
         // Tasks after a failed one are cut short, and those before it finish.
         let shared = Coordination {
             first_failure: AtomicU64::new(u64::MAX),
+            result_bytes: 0.into(),
             trial: AtomicU64::new(self.context.iterations / FIRST_TRIAL_SHARE),
         };
         let run = |task: Task| self.run_task(&batches[task.batch], task, &shared);

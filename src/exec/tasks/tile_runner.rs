@@ -12,9 +12,13 @@ use super::rows::{Storer, TaskRows};
 use super::work::Lanes;
 use crate::error::Result;
 use crate::exec::tiles::machine::{Halt, Machine};
+use crate::kernels::bits::Mask;
 use crate::kernels::bits::TILE;
+use crate::kernels::column::Storage;
 use crate::kernels::column::Word;
+use crate::kernels::tile::Tile;
 use crate::plan::backend::Backend;
+use crate::types::Type;
 
 pub struct TileRunner<'t> {
     /// The rest of each input, if the table is too long for the cache. They are prefetched.
@@ -53,7 +57,7 @@ impl<'t> TileRunner<'t> {
     ) -> Result<usize> {
         let (work, len) = (rows.work, rows.tile_len(start).min(self.width));
         let (program, is_of_rows) = (&work.compute.program, work.lanes != Lanes::Groups);
-        if program.nested > 0 {
+        if program.nested > 0 || program.has_heaps {
             rows.check_progress(start)?;
         }
         if program.nested > 0 && is_of_rows {
@@ -80,6 +84,13 @@ impl<'t> TileRunner<'t> {
                 return Err(fault.clone());
             }
             (Ok(()), fault) => {
+                if program.has_heaps && is_of_rows {
+                    let stored =
+                        work.compute.stores.iter().map(|store| {
+                            heap_bytes(rows.frame.tile(store.register), store.ty, len)
+                        });
+                    rows.coordination.count_result_bytes(stored.sum(), work.context.limits)?;
+                }
                 storer.store(&rows.frame, len, fault.is_some(), while_storing);
                 self.skip(len);
                 return Ok(len);
@@ -108,4 +119,18 @@ fn try_alone<'w>(
     let rounds = (machine.most_ticks + machine.native.rounds).max(trial);
     rows.coordination.trial.fetch_max(rounds.saturating_mul(4).max(1), Ordering::Relaxed);
     Ok(())
+}
+
+/// Roughly what the texts or the vectors of a tile take as a result.
+fn heap_bytes(tile: &Tile, ty: Type, len: usize) -> usize {
+    let lanes = (tile.valid & Mask::first(len)).lanes();
+    match ty.item.storage() {
+        _ if ty.vector => lanes.map(|lane| size_of::<Word>() * tile.span(lane).len()).sum(),
+        // A sample, as short texts are many.
+        Storage::Text => {
+            16 * lanes.step_by(16).map(|lane| tile.text(lane).len()).sum::<usize>() * len.min(16)
+                / 16
+        }
+        _ => 0,
+    }
 }

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use super::codecs;
 use super::replace::Replacement;
+use super::stamp::Stamp;
 use crate::error::Result;
 use crate::io::format::Compression;
 
@@ -109,6 +110,7 @@ impl Destination {
             compression,
             pending: Vec::new(),
             replaces_input: replaced.is_some(),
+            replaced: replaced.and_then(|input| input.stamp.clone()),
         })
     }
 }
@@ -131,6 +133,7 @@ pub struct Outlet {
     /// Bytes that wait to be compressed.
     pending: Vec<u8>,
     replaces_input: bool,
+    replaced: Option<Stamp>,
 }
 
 enum Drain {
@@ -145,7 +148,12 @@ impl Outlet {
     pub fn commit(mut self) -> Result<()> {
         self.compress(self.pending.len())?;
         let outcome = match self.drain {
-            Drain::File(replacement) => replacement.commit(self.replaces_input),
+            Drain::File(mut replacement) => {
+                let outcome = replacement.complete(self.replaces_input);
+                // After the wait for the disk, so that hardly any time is left for a change.
+                self.replaced.iter().try_for_each(Stamp::check)?;
+                outcome.and_then(|()| replacement.commit(self.replaces_input))
+            }
             Drain::Stream(stream) => fault::lock(&stream).flush(),
         };
         Ok(outcome.map_err(|cause| fault::failed("write", &self.name, cause))?)

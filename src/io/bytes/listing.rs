@@ -16,30 +16,83 @@ pub fn is_pattern(path: &Path) -> bool {
         && path.symlink_metadata().is_err()
 }
 
+#[cfg(unix)]
+type Identity = (u64, u64);
+#[cfg(not(unix))]
+type Identity = PathBuf;
+
+/// What all paths to a file or a folder have in common.
+fn identity(path: &Path) -> io::Result<Identity> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::MetadataExt;
+        path.metadata().map(|facts| (facts.dev(), facts.ino()))
+    }
+    #[cfg(not(unix))]
+    path.canonicalize()
+}
+
 /// Whether both paths lead to one file that exists.
 pub fn is_same_file(a: &Path, b: &Path) -> bool {
-    #[cfg(unix)]
-    let identity = |path: &Path| {
-        use std::os::unix::fs::MetadataExt;
-        path.metadata().ok().map(|facts| (facts.dev(), facts.ino()))
+    identity(b).is_ok_and(|b| identity(a).is_ok_and(|a| a == b))
+}
+
+/// Fails for a table format whose log tells which of its files count.
+fn refuse_logged_table(folder: &Path) -> io::Result<()> {
+    let has = |name: &str| folder.join(name).is_dir();
+    let is_snapshot =
+        |entry: std::fs::DirEntry| entry.file_name().to_string_lossy().contains(".metadata.json");
+    let has_snapshots =
+        || folder.join("metadata").read_dir().is_ok_and(|all| all.flatten().any(is_snapshot));
+    let (kind, package) = match () {
+        _ if has("_delta_log") => ("a Delta", "deltalake"),
+        _ if has(".hoodie") => ("a Hudi", "hudi"),
+        _ if has_snapshots() => ("an Iceberg", "pyiceberg"),
+        _ => return Ok(()),
     };
-    #[cfg(not(unix))]
-    let identity = |path: &Path| path.canonicalize().ok();
-    identity(b).is_some_and(|b| identity(a) == Some(b))
+    Err(io::Error::other(format!(
+        "{} is {kind} table, and only its log tells which of its files count; open it with the \
+         {package} package, and give its rows to the Python module",
+        folder.display()
+    )))
 }
 
 struct Search<'a> {
     found: Vec<PathBuf>,
     notes: &'a Notes,
     /// The folders that the search is within, which a link must not lead back to.
-    above: Vec<PathBuf>,
+    above: Vec<Identity>,
 }
 
 /// The files that `path` stands for, by name. A plain file stands for itself.
 pub fn expand(path: &Path, except: Option<&Path>, notes: &Notes) -> Result<Vec<PathBuf>> {
+    let is_scheme = |scheme: &str| {
+        scheme.len() > 1 && scheme.chars().all(|c| c.is_ascii_alphanumeric() || c == '+')
+    };
+    if let Some((scheme, _)) =
+        path.to_string_lossy().split_once("://").filter(|url| is_scheme(url.0) && !path.exists())
+    {
+        // The rest of a URL may hold a password or a token.
+        return Err(fault::argument(format!(
+            "{scheme}://… is a URL, and only local files are read"
+        ))
+        .with_help(
+            "open it with pyarrow.dataset or Polars, and give its rows to the Python module",
+        ));
+    }
     if !path.is_dir() && !is_pattern(path) {
         return Ok(vec![path.to_owned()]);
     }
+    // A part of such a table has removed rows too.
+    let is_part = |folder: &&Path| {
+        folder
+            .file_name()
+            .is_some_and(|name| name == "data" || name.to_string_lossy().contains(['=', '*', '?']))
+    };
+    path.ancestors()
+        .take_while(is_part)
+        .filter_map(Path::parent)
+        .try_for_each(refuse_logged_table)?;
     let mut search = Search { found: Vec::new(), notes, above: Vec::new() };
     if path.is_dir() {
         search.folder(path)?
@@ -72,20 +125,17 @@ impl Search<'_> {
         for entry in Path::new(".").join(folder).read_dir().map_err(failed)? {
             let entry = entry.map_err(failed)?;
             let (name, kind) = (entry.file_name(), entry.file_type().map_err(failed)?);
-            if name == "_delta_log" {
-                let message = format!(
-                    "{} is a Delta table, and only its log tells which of its files count",
-                    folder.display()
-                );
-                return Err(io::Error::other(format!(
-                    "{message}; open it with the deltalake package, and give its rows to the Python module"
-                )));
+            if name == "_delta_log" || name == ".hoodie" || name == "metadata" {
+                refuse_logged_table(folder)?;
             }
-            if !matches!(name.as_encoded_bytes(), [b'.' | b'_', ..] | [b'~', b'$', ..]) {
-                let path = folder.join(name);
-                let is_folder = kind.is_dir() || kind.is_symlink() && path.is_dir();
-                entries.push((path, is_folder));
-            }
+            let path = folder.join(&name);
+            let is_folder = kind.is_dir() || kind.is_symlink() && path.is_dir();
+            let is_hidden = match name.as_encoded_bytes() {
+                [b'.', ..] | [b'~', b'$', ..] => true,
+                [b'_', rest @ ..] => !(is_folder && rest.contains(&b'=')),
+                _ => false,
+            };
+            entries.extend((!is_hidden).then_some((path, is_folder)));
         }
         Ok(entries)
     }
@@ -95,7 +145,7 @@ impl Search<'_> {
         folder: &Path,
         search: impl FnOnce(&mut Self) -> io::Result<()>,
     ) -> io::Result<()> {
-        let real = Path::new(".").join(folder).canonicalize()?;
+        let real = identity(&Path::new(".").join(folder))?;
         if self.above.contains(&real) {
             return Ok(());
         }
@@ -185,6 +235,8 @@ impl Search<'_> {
     }
 }
 
+pub const MISSING_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+
 /// The `key=value` folders on the way to a file. Hive spells some bytes as `%3A`, and has a word
 /// for a missing value.
 pub fn partitions(file: &Path) -> Vec<(String, Option<String>)> {
@@ -198,8 +250,7 @@ pub fn partitions(file: &Path) -> Vec<(String, Option<String>)> {
         .into_iter()
         .flat_map(Path::iter)
         .filter_map(|name| name.to_str()?.split_once('='));
-    let value =
-        |text: &str| (!["", "__HIVE_DEFAULT_PARTITION__"].contains(&text)).then(|| decode(text));
+    let value = |text: &str| (text != MISSING_PARTITION).then(|| decode(text));
     folders
         .filter(|(key, _)| !key.is_empty())
         .map(|(key, text)| (decode(key), value(text)))

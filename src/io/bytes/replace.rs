@@ -103,13 +103,14 @@ impl Replacement {
         self.file.write_all(bytes)
     }
 
-    /// Puts the content in place. `durably` first waits for the disk, which is worth it over the
-    /// only copy of the data.
-    pub fn commit(mut self, durably: bool) -> io::Result<()> {
+    /// `durably` waits for the disk, which is worth it over the only copy of the data.
+    pub fn complete(&mut self, durably: bool) -> io::Result<()> {
         self.room.take().map_or(Ok(()), |room| room.give_back(&self.file))?;
-        if durably {
-            self.file.sync_all()?;
-        }
+        if durably { self.file.sync_all() } else { Ok(()) }
+    }
+
+    /// Puts the [complete](Self::complete) content in place.
+    pub fn commit(mut self, durably: bool) -> io::Result<()> {
         let _uninterrupted = lock(&UNFINISHED);
         if has_other_links(&self.target) {
             return self.overwrite();
@@ -241,7 +242,7 @@ mod tests {
             replacement.write_all(b"new").unwrap();
             assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
             if commit {
-                replacement.commit(true).unwrap()
+                replacement.complete(true).and_then(|()| replacement.commit(true)).unwrap()
             } else {
                 drop(replacement)
             }

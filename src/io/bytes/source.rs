@@ -4,9 +4,11 @@ use super::{archive, gzip};
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
+use super::pipe::{Pipe, PipeView};
+use super::stamp::Stamp;
 use super::view::{Bytes, FileView};
 use crate::error::Result;
 use crate::io::fault::{self, lock};
@@ -16,6 +18,7 @@ use crate::io::format::Compression;
 pub struct Source {
     pub(crate) name: String,
     pub(crate) path: Option<PathBuf>,
+    pub(crate) stamp: Option<Stamp>,
     /// How far the current pass is.
     pub(crate) meter: Arc<Meter>,
     /// The name of the table within a zip file.
@@ -32,20 +35,14 @@ enum Backing {
     Pipe(Arc<Mutex<Pipe>>),
 }
 
-struct Pipe {
-    /// What was peeked at, and is yet to be given to the real reading.
-    seen: Vec<u8>,
-    /// `None` once `seen` holds everything.
-    rest: Option<Bytes>,
-    is_spent: bool,
-}
-
 impl Source {
     /// Opens a file. A named pipe or a device is read as a stream.
     pub fn file(path: impl AsRef<Path>) -> Result<Source> {
         let (path, name) = (path.as_ref(), path.as_ref().display().to_string());
         let file = File::open(path).map_err(|cause| fault::failed("open", &name, cause))?;
-        Ok(Source { path: Some(path.to_owned()), ..Source::opened(name, file) })
+        let facts = file.metadata().ok().filter(|facts| facts.is_file() && facts.len() > 0);
+        let stamp = facts.map(|facts| Stamp::new(path, &facts));
+        Ok(Source { path: Some(path.to_owned()), stamp, ..Source::opened(name, file) })
     }
 
     /// Standard input.
@@ -61,20 +58,27 @@ impl Source {
     /// Any stream, with a name for messages. It is copied to a temporary file if it must be read
     /// twice.
     pub fn stream(name: impl Into<String>, bytes: impl Read + Send + 'static) -> Source {
-        let pipe = Pipe { seen: Vec::new(), rest: Some(Box::new(bytes)), is_spent: false };
-        Source::new(name.into(), Backing::Pipe(Arc::new(Mutex::new(pipe))))
+        Source::new(name.into(), Backing::Pipe(Pipe::new(Some(Box::new(bytes)), None)))
     }
 
     /// Stands in for a table that reads other sources, or none.
     pub(crate) fn of_nothing(name: String) -> Source {
-        Source::new(
-            name,
-            Backing::Pipe(Arc::new(Mutex::new(Pipe {
-                seen: Vec::new(),
-                rest: None,
-                is_spent: false,
-            }))),
-        )
+        Source::new(name, Backing::Pipe(Pipe::new(None, None)))
+    }
+
+    /// Has text from a pipe come out whenever its writer pauses after a line.
+    pub(crate) fn follow(&self) {
+        if let Backing::Pipe(pipe) = &self.content {
+            lock(pipe).is_followed = true;
+        }
+    }
+
+    /// Set once such a pipe has paused.
+    pub(crate) fn has_paused(&self) -> Arc<AtomicBool> {
+        match &self.content {
+            Backing::Pipe(pipe) => lock(pipe).has_paused.clone(),
+            Backing::File(_) => Arc::default(),
+        }
     }
 
     /// The same bytes, which must be [repeatable](Self::make_repeatable).
@@ -82,20 +86,11 @@ impl Source {
         Source { path: self.path.clone(), ..Source::new(self.name.clone(), self.content.clone()) }
     }
 
-    /// Without what was added to a file since it had `len` bytes.
-    pub(crate) fn up_to(mut self, len: u64) -> Result<Source> {
-        match &mut self.content {
-            Backing::File(file) if file.len >= len => file.len = len,
-            _ if len == 0 => {}
-            _ => return Err(fault::data(format!("{} shrank while it was being read", self.name))),
-        }
-        Ok(self)
-    }
-
     fn new(name: String, content: Backing) -> Source {
         Source {
             name,
             path: None,
+            stamp: None,
             meter: Arc::default(),
             zipped_name: None,
             content,
@@ -114,7 +109,10 @@ impl Source {
             {
                 Source::new(name, Backing::File(FileView::new(file, facts.len())))
             }
-            _ => Source::stream(name, file),
+            _ => {
+                let watched = file.try_clone().ok();
+                Source::new(name, Backing::Pipe(Pipe::new(Some(Box::new(file)), watched)))
+            }
         }
     }
 
@@ -122,8 +120,10 @@ impl Source {
     pub(crate) fn head_of(&mut self, len: usize) -> Result<Vec<u8>> {
         let first_bytes = |source: &Source| {
             let mut head = Vec::with_capacity(len.max(8));
-            source.peek()?.take(len.max(8) as u64).read_to_end(&mut head)?;
-            Result::<_>::Ok(head)
+            match source.peek_lines()?.take(len.max(8) as u64).read_to_end(&mut head) {
+                Err(cause) if !is_pause(&cause) => Result::<_>::Err(cause.into()),
+                _ => Ok(head),
+            }
         };
         let head = first_bytes(self)?;
         self.compression = Compression::from_signature(&head);
@@ -140,16 +140,26 @@ impl Source {
 
     /// Reads from the start without using a pipe up. What is read of a pipe stays in memory.
     pub(crate) fn peek(&self) -> Result<Bytes> {
-        self.bytes(true)
+        self.bytes(true, false)
     }
 
     /// Reads from the start, for the last time unless the source [is
     /// repeatable](Self::make_repeatable).
     pub(crate) fn read(&self) -> Result<Bytes> {
-        self.bytes(false)
+        self.bytes(false, false)
     }
 
-    fn bytes(&self, peeking: bool) -> Result<Bytes> {
+    /// As [`peek`](Self::peek), but a read may report a [pause](is_pause).
+    pub(crate) fn peek_lines(&self) -> Result<Bytes> {
+        self.bytes(true, self.compression.is_none())
+    }
+
+    /// As [`read`](Self::read), but a read may report a [pause](is_pause).
+    pub(crate) fn read_lines(&self) -> Result<Bytes> {
+        self.bytes(false, self.compression.is_none())
+    }
+
+    fn bytes(&self, peeking: bool, pauses: bool) -> Result<Bytes> {
         let raw: Bytes = match &self.content {
             Backing::File(file) => {
                 self.meter.start(file.len);
@@ -158,7 +168,7 @@ impl Source {
             Backing::Pipe(pipe) if lock(pipe).is_spent => {
                 return Err(fault::data(format!("{} was read already", self.name)));
             }
-            Backing::Pipe(pipe) => Box::new(PipeView { pipe: pipe.clone(), position: 0, peeking }),
+            Backing::Pipe(pipe) => Box::new(PipeView::new(pipe.clone(), peeking, pauses)),
         };
         let (action, bytes): (_, Bytes) = match self.compression {
             None => ("read", raw),
@@ -230,6 +240,12 @@ impl Source {
     }
 }
 
+/// Whether it is no failure, but says that whole lines have come and the next will be a while.
+pub fn is_pause(cause: &io::Error) -> bool {
+    cause.kind() == io::ErrorKind::TimedOut
+        && cause.get_ref().is_some_and(|inner| inner.is::<super::pipe::Pause>())
+}
+
 /// Progress through a source, in bytes or rows.
 #[derive(Default)]
 pub struct Meter {
@@ -253,32 +269,6 @@ impl Meter {
     }
 }
 
-struct PipeView {
-    pipe: Arc<Mutex<Pipe>>,
-    position: usize,
-    peeking: bool,
-}
-
-impl Read for PipeView {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let pipe = &mut *lock(&self.pipe);
-        let count = match (pipe.seen.get(self.position..).unwrap_or_default(), &mut pipe.rest) {
-            ([], Some(rest)) if !buffer.is_empty() => {
-                let count = rest.read(buffer)?;
-                match (self.peeking, count) {
-                    (true, 0) => pipe.rest = None,
-                    (true, _) => pipe.seen.extend_from_slice(&buffer[..count]),
-                    (false, _) => pipe.is_spent = true,
-                }
-                count
-            }
-            (mut seen, _) => seen.read(buffer)?,
-        };
-        self.position = self.position.saturating_add(count);
-        Ok(count)
-    }
-}
-
 /// Names the source in its errors.
 struct Named {
     action: &'static str,
@@ -291,6 +281,7 @@ impl Read for Named {
         loop {
             match self.bytes.read(buffer) {
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) if is_pause(&cause) => return Err(cause),
                 outcome => {
                     return outcome.map_err(|cause| fault::failed(self.action, &self.name, cause));
                 }

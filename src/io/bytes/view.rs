@@ -6,7 +6,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 
 /// A file with a position of its own, so that threads can read it side by side. It ends where the
-/// file did when it was opened: every pass sees the same rows of a file that is growing.
+/// file did when it was opened.
 #[derive(Clone)]
 pub struct FileView {
     pub file: Arc<File>,

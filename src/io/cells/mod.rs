@@ -19,4 +19,4 @@ pub use grid::{Grid, Lines, Packer, Syntax, count_lines, lines_at};
 pub use nested::infer_nested_type;
 pub use profile::{Profile, is_number_or_date};
 pub use reading::{Parsed, Reading};
-pub use typing::{Sample, Typing, Verdict, column_name, settle_keys};
+pub use typing::{Sample, Typing, Verdict, are_padded_numbers, column_name, settle_keys};

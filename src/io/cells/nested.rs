@@ -94,6 +94,9 @@ pub fn infer_nested_type(
     failure.map_or(Ok(found.map(|found| with_leaves(&found, &exact))), Err)
 }
 
+/// Objects whose keys are data would make a struct that takes room for every key in every row.
+const MOST_SPARSE_FIELDS: usize = 256;
+
 /// The kinds of value seen at each place within a column. Arrow's inference would coerce a mixture.
 #[derive(Default)]
 struct JsonSchema {
@@ -103,6 +106,8 @@ struct JsonSchema {
     /// The most before the point, and after it.
     digits: (usize, usize),
     children: std::collections::HashMap<String, JsonSchema>,
+    /// In any one object.
+    most_members: usize,
 }
 
 impl JsonSchema {
@@ -122,7 +127,11 @@ impl JsonSchema {
         let fits = match value {
             Value::Null => return true,
             Value::Array(items) => items.iter().all(|item| child("", item)),
-            Value::Object(members) => members.iter().all(|(key, member)| child(key, member)),
+            Value::Object(members) => {
+                self.most_members = self.most_members.max(members.len());
+                members.iter().all(|(key, member)| child(key, member))
+                    && self.children.len() <= MOST_SPARSE_FIELDS.max(4 * self.most_members)
+            }
             Value::Number(number) => {
                 if let Some(float) = number.as_f64().filter(|_| number.is_f64()) {
                     let text = float.abs().to_string();

@@ -116,7 +116,7 @@ fn structure(
 impl CsvTable {
     /// The first rows, and whether they are all.
     fn sample(&self, source: &Source) -> Result<(Grid, bool)> {
-        let (mut chunk, is_whole) = self.chunks(source.peek()?)?.sample()?;
+        let (mut chunk, is_whole) = self.chunks(source.peek_lines()?)?.sample()?;
         if is_whole && self.footer_rows > 0 {
             self.indexer.drop_last(&mut chunk, self.footer_rows);
         }
@@ -172,7 +172,7 @@ impl CsvTable {
 impl TableReader for CsvTable {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let table = Arc::new(self.clone());
-        let mut chunks = self.chunks(source.read()?)?;
+        let mut chunks = self.chunks(source.read_lines()?)?;
         chunks.make_room_for(request.columns.len(), 2 << 10);
         let indexer = self.indexer;
         // Each chunk comes with whether it is the last.

@@ -159,7 +159,9 @@ impl CsvEncoder {
                 }));
             }
         };
-        if self.columns.len() == 1 && whole.spans.iter().any(Range::is_empty) {
+        let is_unclear =
+            |span: &Range<usize>| span.is_empty() || has_bare_delimiter(&whole.bytes[span.clone()]);
+        if self.columns.len() == 1 && whole.spans.iter().any(is_unclear) {
             return Ok(self.fields(rows, |row, out| out.extend_from_slice(whole.get(row))));
         }
         Ok(whole.picked(rows))
@@ -180,9 +182,12 @@ impl CsvEncoder {
         Fields::written(rows.iter().copied(), |row, bytes| {
             let start = bytes.len();
             write(row, bytes);
-            if bytes.len() == start && self.columns.len() == 1 {
-                // Readers skip a blank line, and would lose the row.
-                bytes.extend_from_slice(b"\"\"");
+            // Readers skip a blank line, and take a lone column's semicolons for delimiters.
+            if self.columns.len() == 1
+                && (bytes.len() == start || has_bare_delimiter(&bytes[start..]))
+            {
+                bytes.insert(start, b'"');
+                bytes.push(b'"');
             }
         })
     }
@@ -228,6 +233,10 @@ impl CsvEncoder {
                 _ => false,
             }
     }
+}
+
+fn has_bare_delimiter(field: &[u8]) -> bool {
+    field.iter().any(|byte| matches!(byte, b';' | b'|' | b'\t')) && !field.contains(&b'"')
 }
 
 /// Whether a field with this byte needs quotes.

@@ -1,7 +1,6 @@
 //! Opens a table in any format.
 
 use crate::io::{ipc, jsonl, many, xlsx};
-use arrow::ipc::CompressionType;
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -15,6 +14,7 @@ use super::block::{BatchSize, Block, Chunk, ChunkStream, OneRow, Request, TableR
 use super::footer::WithoutFooter;
 use crate::error::{Result, Warning};
 use crate::io::bytes::source::Source;
+use crate::io::bytes::stamp::Stamp;
 use crate::io::cells::{Grid, Sample, Typing};
 use crate::io::csv::{self, Style};
 use crate::io::fault::{self, Notes};
@@ -46,6 +46,10 @@ pub struct Reader {
     /// For a partitioned table. Until its files are [chosen](Reader::choose_files), the rest is as
     /// one of them has it.
     pub(crate) listing: Option<Listing>,
+    /// For a single file in folders named `key=value`.
+    pub(crate) partition: Option<many::Partition>,
+    /// Of the files that are read.
+    pub(crate) stamps: Vec<Stamp>,
 }
 
 #[derive(Clone)]
@@ -75,7 +79,7 @@ pub(crate) enum Conventions {
     Parquet(ParquetTable),
     Sheet(Arc<xlsx::Area>),
     JsonArray,
-    Arrow(Option<CompressionType>),
+    Arrow(ipc::Habits),
 }
 
 impl Reader {
@@ -107,6 +111,9 @@ impl Reader {
         options: &ReadOptions,
         notes: Notes,
     ) -> Result<Reader> {
+        if options.follows {
+            source.follow();
+        }
         let head = source.head_of(512)?;
         let named = source
             .zipped_name
@@ -171,7 +178,7 @@ impl Reader {
             }
             Format::Arrow | Format::ArrowStream => {
                 let (table, schema) = ipc::open(&mut source, format == Format::ArrowStream)?;
-                let conventions = Conventions::Arrow(table.compression);
+                let conventions = Conventions::Arrow(table.habits.clone());
                 (Arc::new(table), Columns::Typed(schema), conventions)
             }
             Format::Markdown => {
@@ -200,6 +207,8 @@ impl Reader {
             _ => None,
         };
         Ok(Reader {
+            stamps: Vec::from_iter(source.stamp.clone()),
+            partition: None,
             source,
             columns,
             workbook: workbook.map(Arc::new),
@@ -227,6 +236,8 @@ impl Reader {
             notes: Notes::default(),
             format: Format::Csv,
             table: Arc::new(OneRow),
+            stamps: Vec::new(),
+            partition: None,
             workbook: None,
             skip_footer: None,
             is_joined: false,
@@ -273,6 +284,11 @@ impl Reader {
     pub fn read_all(self) -> Result<RecordBatch> {
         let batches = self.batches()?;
         Ok(concat_batches(&batches.schema(), &batches.collect::<Result<Vec<_>>>()?)?)
+    }
+
+    /// Fails if a file has changed since it was opened.
+    pub(crate) fn check_unchanged(&self) -> Result<()> {
+        self.stamps.iter().try_for_each(Stamp::check)
     }
 
     /// The columns as a formula sees them.

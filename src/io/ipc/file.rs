@@ -55,7 +55,8 @@ impl FileBatches {
             file,
             schema: schema.project(&request.columns)?.into(),
             stored_schema: (request.batches != BatchSize::Whole).then(|| schema.clone()),
-            decoder: FileDecoder::new(views::as_bytes(schema), footer.version())
+            // With the first version, the crate takes each message's own, which need not be the footer's.
+            decoder: FileDecoder::new(views::as_bytes(schema), arrow::ipc::MetadataVersion::V1)
                 .with_projection(request.columns.clone()),
             blocks: footer.recordBatches().into_iter().flatten().copied().collect(),
             lent: VecDeque::new(),

@@ -4,7 +4,7 @@ use arrow::buffer::Buffer;
 use arrow::datatypes::Schema;
 use arrow::ipc::convert::IpcSchemaEncoder;
 use arrow::ipc::writer::DictionaryTracker;
-use arrow::ipc::{Block, FooterBuilder, MessageHeader, MetadataVersion};
+use arrow::ipc::{Block, FooterBuilder, KeyValue, KeyValueArgs, MessageHeader, MetadataVersion};
 use flatbuffers::FlatBufferBuilder;
 
 use super::messages::{MARK, Message};
@@ -13,12 +13,14 @@ use crate::io::bytes::destination::Outlet;
 use crate::io::fault;
 
 const SIGNATURE: &[u8] = b"ARROW1";
-/// The signature is padded to where the buffers are aligned.
-const START_BYTES: usize = 64;
+/// With its padding. The stream follows at once.
+const SIGNATURE_BYTES: usize = 8;
+const ALIGNMENT: usize = 64;
 
 pub struct MessageWriter {
     outlet: Outlet,
     is_stream: bool,
+    footer_entries: Vec<(String, String)>,
     /// Where the messages of a file are.
     dictionaries: Vec<Block>,
     batches: Vec<Block>,
@@ -28,14 +30,38 @@ pub struct MessageWriter {
 }
 
 impl MessageWriter {
-    pub fn new(outlet: Outlet, start: Vec<Message>, is_stream: bool) -> MessageWriter {
+    pub fn new(
+        outlet: Outlet,
+        start: Vec<Message>,
+        is_stream: bool,
+        footer_entries: Vec<(String, String)>,
+    ) -> MessageWriter {
         let mut signature = SIGNATURE.to_vec();
-        signature.resize(if is_stream { 0 } else { START_BYTES }, 0);
+        signature.resize(if is_stream { 0 } else { SIGNATURE_BYTES }, 0);
         let mut unwritten = vec![Buffer::from(signature)];
-        unwritten.extend(start.into_iter().map(|message| message.header));
+        // The schema's message is padded to where the buffers of a file are aligned.
+        let padded = |message: Message| {
+            let mut header = message.header.to_vec();
+            header.resize(
+                (SIGNATURE_BYTES + header.len()).next_multiple_of(ALIGNMENT) - SIGNATURE_BYTES,
+                0,
+            );
+            let len = (header.len() - 2 * MARK.len()) as u32;
+            header[MARK.len()..][..4].copy_from_slice(&len.to_le_bytes());
+            if is_stream { message.header } else { header.into() }
+        };
+        unwritten.extend(start.into_iter().map(padded));
         let position = unwritten.iter().map(Buffer::len).sum();
         let (dictionaries, batches) = Default::default();
-        MessageWriter { outlet, is_stream, dictionaries, batches, position, unwritten }
+        MessageWriter {
+            outlet,
+            is_stream,
+            dictionaries,
+            batches,
+            position,
+            unwritten,
+            footer_entries,
+        }
     }
 
     pub fn write(&mut self, messages: Vec<Message>) -> Result<()> {
@@ -70,7 +96,15 @@ impl MessageWriter {
         let schema = IpcSchemaEncoder::new()
             .with_dictionary_tracker(&mut DictionaryTracker::new(true))
             .schema_to_fb_offset(&mut builder, schema);
+        let entry = |(key, value): &(String, String)| {
+            let (key, value) =
+                (Some(builder.create_string(key)), Some(builder.create_string(value)));
+            KeyValue::create(&mut builder, &KeyValueArgs { key, value })
+        };
+        let entries = Vec::from_iter(self.footer_entries.iter().map(entry));
+        let entries = (!entries.is_empty()).then(|| builder.create_vector(&entries));
         let mut footer = FooterBuilder::new(&mut builder);
+        entries.into_iter().for_each(|entries| footer.add_custom_metadata(entries));
         footer.add_version(MetadataVersion::V5);
         footer.add_schema(schema);
         footer.add_dictionaries(dictionaries);

@@ -6,6 +6,15 @@ use arrow::error::ArrowError;
 use arrow::ipc::{CompressionType, root_as_footer, root_as_message};
 
 use crate::io::bytes::view::FileView;
+use arrow::datatypes::SchemaRef;
+
+/// What an Arrow output takes over from an Arrow input.
+#[derive(Clone, Default)]
+pub struct Habits {
+    pub compression: Option<CompressionType>,
+    /// The metadata of a file's footer, which is not that of its schema.
+    pub footer_entries: Vec<(String, String)>,
+}
 
 fn read_len(bytes: &mut impl Read) -> io::Result<u32> {
     let mut word = [0; 4];
@@ -27,11 +36,7 @@ pub fn of_stream(mut bytes: impl Read) -> Result<Option<CompressionType>, ArrowE
         let Ok(message) = root_as_message(&header) else { return Ok(None) };
         match message.header_as_schema() {
             Some(schema) if schema.endianness().equals_to_target_endianness() => {}
-            Some(_) => {
-                return Err(ArrowError::IpcError(
-                    "its byte order is not this machine's".to_owned(),
-                ));
-            }
+            Some(_) => return Err(foreign_byte_order()),
             None => {
                 let batch = message
                     .header_as_record_batch()
@@ -52,10 +57,29 @@ pub fn footer(file: &mut FileView) -> io::Result<Vec<u8>> {
     read_bytes(file, len)
 }
 
-pub fn of_file(mut file: FileView) -> Result<Option<CompressionType>, ArrowError> {
+pub fn of_file(mut file: FileView) -> Result<Habits, ArrowError> {
     let footer = footer(&mut file)?;
-    let batches = root_as_footer(&footer).ok().and_then(|footer| footer.recordBatches());
-    let Some(first) = batches.and_then(|batches| batches.iter().next()) else { return Ok(None) };
-    file.position = first.offset() as u64;
-    of_stream(file)
+    let Ok(footer) = root_as_footer(&footer) else { return Ok(Habits::default()) };
+    let entries = footer.custom_metadata().into_iter().flatten();
+    let footer_entries =
+        entries.filter_map(|entry| Some((entry.key()?.into(), entry.value()?.into()))).collect();
+    let first = footer.recordBatches().and_then(|batches| batches.iter().next());
+    let compression = first.map_or(Ok(None), |first| {
+        of_stream(FileView { position: first.offset() as u64, ..file })
+    })?;
+    Ok(Habits { compression, footer_entries })
+}
+
+pub fn schema(mut file: FileView) -> Result<SchemaRef, ArrowError> {
+    let footer = footer(&mut file)?;
+    let schema = root_as_footer(&footer).ok().and_then(|footer| footer.schema());
+    let schema = schema.ok_or_else(|| ArrowError::IpcError("its footer is damaged".to_owned()))?;
+    if !schema.endianness().equals_to_target_endianness() {
+        return Err(foreign_byte_order());
+    }
+    Ok(arrow::ipc::convert::try_fb_to_schema(schema)?.into())
+}
+
+fn foreign_byte_order() -> ArrowError {
+    ArrowError::IpcError("its byte order is not this machine's".to_owned())
 }

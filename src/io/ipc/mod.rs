@@ -13,5 +13,6 @@ mod stored;
 mod views;
 mod write;
 
+pub use headers::Habits;
 pub use read::open;
 pub use write::IpcSink;

@@ -1,6 +1,5 @@
 //! Reads the requested columns of an Arrow file or stream.
 
-use arrow::ipc::CompressionType;
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader};
 use std::sync::Arc;
@@ -8,10 +7,10 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, MutableArrayData, RecordBatch, make_array};
 use arrow::datatypes::SchemaRef;
 use arrow::error::ArrowError;
-use arrow::ipc::reader::{FileReader, StreamReader};
+use arrow::ipc::reader::StreamReader;
 
 use super::file::{FileBatch, FileBatches};
-use super::headers;
+use super::headers::{self, Habits};
 use super::stored::StoredBatch;
 use crate::error::Result;
 use crate::io::bytes::source::{Meter, Source};
@@ -30,21 +29,24 @@ pub struct IpcTable {
     /// `None` for the stream format.
     file: Option<FileView>,
     schema: SchemaRef,
-    pub compression: Option<CompressionType>,
+    pub habits: Habits,
 }
 
 pub fn open(source: &mut Source, is_stream: bool) -> Result<(IpcTable, SchemaRef)> {
     let file = if is_stream { None } else { Some(source.random_access()?) };
     let bytes = source.peek()?;
     let schema = fault::decode(&source.name, "Arrow", || match &file {
-        Some(file) => FileReader::try_new(file.clone(), None).map(|reader| reader.schema()),
+        Some(file) => headers::schema(file.clone()),
         None => StreamReader::try_new(bytes, None).map(|reader| reader.schema()),
     })?;
     let bytes = source.peek()?;
-    let compression = fault::decode(&source.name, "Arrow", || {
-        file.clone().map_or_else(|| headers::of_stream(bytes), headers::of_file)
+    let habits = fault::decode(&source.name, "Arrow", || {
+        file.clone().map_or_else(
+            || Ok(Habits { compression: headers::of_stream(bytes)?, ..Habits::default() }),
+            headers::of_file,
+        )
     })?;
-    Ok((IpcTable { file, schema: schema.clone(), compression }, schema))
+    Ok((IpcTable { file, schema: schema.clone(), habits }, schema))
 }
 
 impl TableReader for IpcTable {

@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek};
 use std::sync::Arc;
 
+use super::Habits;
 use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
 use arrow::datatypes::SchemaRef;
-use arrow::ipc::CompressionType;
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::StreamWriter;
 
@@ -46,7 +46,7 @@ impl IpcSink {
         columns: Vec<OutputColumn>,
         schema: SchemaRef,
         is_stream: bool,
-        compression: Option<CompressionType>,
+        Habits { compression, footer_entries }: Habits,
     ) -> Result<IpcSink> {
         let deferred = if has_dictionaries(&schema) && !is_stream {
             let spool = StreamWriter::try_new_buffered(tempfile::tempfile()?, &schema)?;
@@ -55,7 +55,7 @@ impl IpcSink {
             None
         };
         let encoders = Arc::new(Encoders::new(schema, compression));
-        let writer = MessageWriter::new(outlet, encoders.start()?, is_stream);
+        let writer = MessageWriter::new(outlet, encoders.start()?, is_stream, footer_entries);
         Ok(IpcSink { columns, encoders, writer, deferred, pending: Vec::new(), pending_bytes: 0 })
     }
 

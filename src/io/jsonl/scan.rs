@@ -84,6 +84,11 @@ impl ObjectKeys {
         Ok(())
     }
 
+    /// For objects that have not been seen yet.
+    pub fn provisional(self) -> ObjectKeys {
+        ObjectKeys { is_irregular: true, ..self }
+    }
+
     /// Adds those of the next piece.
     pub fn merge(&mut self, next: &ObjectKeys) {
         self.is_irregular |=
@@ -95,7 +100,8 @@ impl ObjectKeys {
         let width = self.names.len();
         let (mut starts, mut cell_starts, mut ends, mut compact_ends) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let (mut commas, mut skeletons) = (Commas::of(&piece), Skeletons::default());
+        let (mut commas, mut skeletons, mut new_key) =
+            (Commas::of(&piece), Skeletons::default(), None);
         let (text, uses_skeletons) = (&piece.chunk.bytes[..], commas.offsets.is_empty());
         piece.for_each_object(|start| {
             starts.push(start as u32);
@@ -132,6 +138,8 @@ impl ObjectKeys {
                 let Some(column) =
                     key.map_or(Some(next), |key| self.positions.get(&*name_of(key)).copied())
                 else {
+                    new_key
+                        .get_or_insert_with(|| fault::excerpt(&name_of(key.unwrap_or_default())));
                     continue;
                 };
                 if ends[column] != 0 {
@@ -157,6 +165,12 @@ impl ObjectKeys {
             }
             Ok(object.at)
         })?;
+        if let Some(key) = new_key {
+            return Err(fault::data(format!(
+                "an object has the key {key}, which those that gave the columns do not"
+            ))
+            .with_help("write to a file with -o, which waits for all the keys of a pipe"));
+        }
         let TextChunk { mut bytes, first_line, .. } = piece.chunk;
         let lines = if piece.framing == Framing::Lines {
             Lines::From(first_line)

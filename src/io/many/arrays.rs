@@ -11,12 +11,17 @@ use super::parts::Files;
 use super::parts::{FileSchema, InputFile};
 use super::{Conversion, Names, Union};
 use crate::error::{Error, Result};
+use crate::io::cells::are_padded_numbers;
 use crate::io::cells::settle_keys;
+use crate::io::input::block::Chunk;
 use crate::io::input::block::{Block, ChunkStream, Request};
 use crate::io::input::skipping::RowFilter;
 use crate::io::output::batch::{OutputBatch, OutputColumn};
 use crate::io::retyping::{widen, wider_field};
 use crate::io::{ReadOptions, fault};
+use crate::literals::number::Mark;
+use crate::types::hints::PADDED_NUMBERS;
+use arrow::array::AsArray;
 
 struct Arrays {
     names: Names,
@@ -29,7 +34,7 @@ struct Arrays {
     readings: Vec<Option<Arc<[OutputColumn]>>>,
 }
 
-fn mismatch(name: &str, sides: [(&DataType, &str); 2]) -> Error {
+fn mismatch(name: &str, sides: [(&dyn std::fmt::Display, &str); 2]) -> Error {
     let [(first_type, first), (second_type, second)] = sides;
     fault::data(format!(
         "column `{name}` is {first_type} in {first} and {second_type} in {second}, \
@@ -43,10 +48,14 @@ fn typed_columns(
     shape: &FileSchema,
     part: &InputFile,
     options: &ReadOptions,
+    mark: Option<Mark>,
 ) -> Result<Arc<[OutputColumn]>> {
     let types =
         options.types.iter().filter(|(name, _)| shape.names.contains(name)).cloned().collect();
-    let mut reader = shape.reader(part, Some(&ReadOptions { types, ..shape.options().clone() }))?;
+    let mut reader = shape.reader(
+        part,
+        Some(&ReadOptions { types, mark: options.mark.or(mark), ..shape.options().clone() }),
+    )?;
     let mut columns = reader.typed_columns(&Vec::from_iter(0..shape.names.len()))?;
     for (_, column) in
         columns.iter_mut().enumerate().filter(|(index, _)| reader.has_no_values(*index))
@@ -66,40 +75,51 @@ pub fn unite(
     }
     let settle = |shape: &FileSchema| {
         let part = &files.parts[shape.first];
+        let alike = files
+            .shapes
+            .iter()
+            .filter(|other| other.syntax == shape.syntax && other.delimiter == shape.delimiter);
+        let is_open =
+            shape.evident_mark.is_none() && shape.syntax.is_some_and(|syntax| syntax.is_csv());
+        let mark = alike.take_while(|_| is_open).find_map(|other| other.evident_mark);
         shape
             .syntax
             .map(|_| {
-                typed_columns(shape, part, options).map_err(|error| error.in_file(Some(&part.name)))
+                typed_columns(shape, part, options, mark)
+                    .map_err(|error| error.in_file(Some(&part.name)))
             })
             .transpose()
     };
     let readings = files.shapes.iter().map(settle).collect::<Result<Vec<_>>>()?;
     let (mut fields, mut witnesses, mut constants) = (Vec::new(), Vec::new(), Vec::new());
     for (column, name) in names.all.iter().enumerate() {
-        let (mut field, mut witness) =
-            (Arc::new(Field::new(name, DataType::Null, false)), files.parts[0].name.clone());
-        let mut is_optional = false;
-        for ((shape, places), reading) in files.shapes.iter().zip(&names.places).zip(&readings) {
-            let own = match (places[column], &shape.schema, reading) {
-                (Some(own), Some(schema), _) => &schema.fields()[own],
-                (Some(own), _, Some(columns)) => &columns[own].field,
-                _ => {
-                    is_optional = true;
-                    continue;
-                }
-            };
-            let file = &files.parts[shape.first].name;
-            let wider = wider_field(&field, own).ok_or_else(|| {
-                mismatch(name, [(field.data_type(), &witness), (own.data_type(), file)])
-            })?;
-            if wider.data_type() != field.data_type() {
-                witness = file.clone();
-            }
-            field = wider;
-        }
+        let own_field = |shape: usize| match (
+            names.places[shape][column],
+            &files.shapes[shape].schema,
+            &readings[shape],
+        ) {
+            (Some(own), Some(schema), _) => Some((shape, &schema.fields()[own])),
+            (Some(own), _, Some(columns)) => Some((shape, &columns[own].field)),
+            _ => None,
+        };
+        let mut own_fields = Vec::from_iter((0..files.shapes.len()).filter_map(own_field));
+        let (mut field, witness) = widest(files, name, &own_fields).or_else(|error| {
+            // A column without values takes any type.
+            own_fields.retain(|&(shape, _)| {
+                names.places[shape][column].is_some_and(|own| has_values(files, shape, own))
+            });
+            widest(files, name, &own_fields).map_err(|_| error)
+        })?;
+        let is_optional = own_fields.len() < files.shapes.len();
         let (places, values) = path_values(files, &names, column, field.data_type())?;
         if *field.data_type() == DataType::Null {
             Arc::make_mut(&mut field).set_data_type(values.data_type().clone());
+            let is_key = names.file_column != Some(column);
+            if is_key && values.as_string_opt::<i32>().is_some_and(are_padded_numbers) {
+                Arc::make_mut(&mut field)
+                    .metadata_mut()
+                    .insert(PADDED_NUMBERS.to_owned(), String::new());
+            }
         }
         if is_optional {
             Arc::make_mut(&mut field).set_nullable(true);
@@ -108,10 +128,55 @@ pub fn unite(
         witnesses.push(witness);
         constants.push((places, values));
     }
-    let metadata =
-        files.shapes[0].schema.as_ref().map(|schema| schema.metadata().clone()).unwrap_or_default();
+    let metadata = super::metadata::merged(files, &fields)?;
     let schema = Arc::new(Schema::new_with_metadata(fields.clone(), metadata));
     Ok((Arc::new(Arrays { names, fields, witnesses, constants, readings }), schema))
+}
+
+/// The field that holds the values of all these shapes' own, and the file that gave it its type.
+fn widest(
+    files: &Files,
+    name: &str,
+    own_fields: &[(usize, &FieldRef)],
+) -> Result<(FieldRef, Arc<str>)> {
+    let (mut field, mut witness) =
+        (Arc::new(Field::new(name, DataType::Null, false)), &files.parts[0].name);
+    for &(shape, own) in own_fields {
+        let file = &files.parts[files.shapes[shape].first].name;
+        let wider = wider_field(&field, own).ok_or_else(|| {
+            mismatch(name, [(&described(&field), witness), (&described(own), file)])
+        })?;
+        if wider.data_type() != field.data_type() {
+            witness = file;
+        }
+        field = wider;
+    }
+    Ok((field, witness.clone()))
+}
+
+fn described(field: &Field) -> String {
+    let extension =
+        [field.extension_type_name(), field.extension_type_metadata()].into_iter().flatten();
+    extension.fold(field.data_type().to_string(), |text, part| {
+        format!("{text} {}", fault::excerpt(part.as_bytes()))
+    })
+}
+
+/// Whether any file of a shape has a value in its own column. One that cannot be read may have.
+fn has_values(files: &Files, shape: usize, column: usize) -> bool {
+    let request = Request { columns: vec![column], ..Request::default() };
+    let is_empty = |chunk: Chunk| {
+        chunk
+            .open()
+            .and_then(|block| block.array(column))
+            .is_ok_and(|array| array.logical_null_count() == array.len())
+    };
+    let mut parts = files.parts.iter().filter(|part| part.shape == shape);
+    !parts.all(|part| {
+        files.shapes[shape]
+            .chunk_stream(part, &request)
+            .is_ok_and(|chunks| chunks.flatten().all(is_empty))
+    })
 }
 
 /// `known` is the column's type in the files that have it.

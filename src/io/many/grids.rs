@@ -1,5 +1,5 @@
-//! Files of one kind of cells, as if they were one such file with the first one's delimiter and
-//! decimal mark.
+//! Files of one kind of cells, as if they were one such file. A file with another delimiter than the
+//! first is given that one's delimiter and decimal mark.
 
 use std::sync::Arc;
 
@@ -7,13 +7,17 @@ use super::parts::Files;
 use super::parts::{FileSchema, First, InputFile};
 use super::{Conversion, Names, Union, chunks};
 use crate::error::Result;
+use crate::io::ColumnType;
 use crate::io::ReadOptions;
 use crate::io::cells::{Grid, Packer, Sample, Syntax, Typing};
+use crate::io::cells::{are_padded_numbers, settle_keys};
 use crate::io::csv::write_field;
 use crate::io::fault::Notes;
 use crate::io::input::block::{Block, ChunkStream, Request};
 use crate::io::output::print::json_string;
 use crate::literals::number::{Mark, Numeral};
+use arrow::array::{Array, StringArray};
+use arrow::datatypes::DataType;
 
 struct Grids {
     names: Names,
@@ -73,13 +77,27 @@ pub fn unite(
         is_whole,
         delimiter: syntax.is_csv().then_some(delimiter),
     };
-    Ok((Arc::new(union), Typing::new(sample, options, notes.clone())?))
+    let mut options = options.clone();
+    for &column in union
+        .names
+        .keys
+        .iter()
+        .filter(|&&column| union.names.places.iter().all(|own| own[column].is_none()))
+    {
+        let all = files.parts.iter().chain(&files.skipped);
+        let texts = StringArray::from_iter(all.map(|part| union.names.constant(part, column)));
+        if *settle_keys(&texts)?.data_type() == DataType::Utf8 && !are_padded_numbers(&texts) {
+            options.types.insert(0, (format!("${}", column + 1), ColumnType::Text));
+        }
+    }
+    Ok((Arc::new(union), Typing::new(sample, &options, notes.clone())?))
 }
 
 impl Grids {
     fn spell(&self, text: &str, is_key: bool) -> Vec<u8> {
         let mut cell = Vec::new();
         match self.syntax {
+            Syntax::Csv { .. } if text.is_empty() => cell.extend(b"\"\""),
             Syntax::Csv { .. } => write_field(b"", text.as_bytes(), self.delimiter, &mut cell),
             _ if is_key && text.parse::<i64>().is_ok_and(|number| number.to_string() == text) => {
                 cell.extend(text.bytes())
@@ -101,7 +119,9 @@ impl Union for Grids {
         let origin = |(column, place): (usize, &Option<usize>)| match *place {
             Some(own) => Origin::Own(
                 own,
-                shape.marks[own].filter(|&mark| mark != self.marks[column] && self.syntax.is_csv()),
+                shape.marks[own].filter(|&mark| {
+                    mark != self.marks[column] && shape.delimiter != self.delimiter
+                }),
             ),
             None => {
                 Origin::Constant(self.names.constant(part, column).map_or(Vec::new(), |text| {

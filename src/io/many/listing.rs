@@ -55,10 +55,12 @@ impl Listing {
 
     /// Each file's value of a column that only the paths give.
     pub fn partition_values(&self, column: &str) -> Option<ArrayRef> {
-        let value =
-            |file: &InputFile| Some(file.partitions().into_iter().rfind(|own| own.0 == column)?.1);
+        let value = |file: &InputFile| file.partition(column).cloned();
         let texts: Vec<Option<String>> = self.files.iter().map(value).collect::<Option<_>>()?;
-        let is_in_file = self.own_columns.iter().any(|name| name == column);
+        let is_in_file = self
+            .own_columns
+            .iter()
+            .any(|name| crate::names::key(name) == crate::names::key(column));
         (!is_in_file).then(|| settle_keys(&StringArray::from(texts)).ok())?
     }
 
@@ -80,13 +82,50 @@ impl Reader {
             return Ok(());
         }
         let (mut reader, _) = listing.join(&chosen, self.notes.clone())?;
+        reader.listing =
+            self.listing.take().map(|listing| Listing { chosen: Some(chosen), ..listing });
+        self.replace_by(reader);
+        Ok(())
+    }
+}
+
+/// A single file in folders named `key=value`. Those give columns only to a job that names them.
+pub struct Partition {
+    pub(super) file: InputFile,
+    pub(super) options: ReadOptions,
+}
+
+impl Reader {
+    pub(crate) fn add_partition_columns(&mut self, is_named: &dyn Fn(&str) -> bool) -> Result<()> {
+        let Some(Partition { file, options }) = self.partition.take() else { return Ok(()) };
+        let schema = self.schema();
+        let is_own = |key: &str| {
+            schema
+                .fields()
+                .iter()
+                .any(|field| crate::names::key(field.name()) == crate::names::key(key))
+        };
+        let partitions: std::sync::Arc<[_]> = file
+            .partitions
+            .iter()
+            .filter(|own| is_named(&own.0) && !is_own(&own.0))
+            .cloned()
+            .collect();
+        if partitions.is_empty() {
+            return Ok(());
+        }
+        let mut file = file;
+        file.partitions = partitions;
+        self.replace_by(join(vec![file], Vec::new(), &options, self.notes.clone())?.0);
+        Ok(())
+    }
+
+    /// The same table, opened anew.
+    fn replace_by(&mut self, mut reader: Reader) {
         if self.columns.typing().is_some_and(|typing| typing.exact) {
             reader.make_exact();
         }
         reader.source.meter = self.source.meter.clone();
-        reader.listing =
-            self.listing.take().map(|listing| Listing { chosen: Some(chosen), ..listing });
         *self = reader;
-        Ok(())
     }
 }

@@ -4,9 +4,10 @@
 mod arrays;
 mod grids;
 mod listing;
+mod metadata;
 mod parts;
 
-pub use listing::Listing;
+pub use listing::{Listing, Partition};
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -21,6 +22,7 @@ use super::input::reader::{Columns, Conventions};
 use super::{ReadOptions, Reader, Source};
 use crate::error::Result;
 use crate::io::many::parts::Files;
+use crate::names;
 
 /// Makes a file's blocks those of the table.
 type Conversion = Arc<dyn Fn(Block) -> Result<Block> + Send + Sync>;
@@ -52,29 +54,36 @@ struct Names {
 }
 
 impl Names {
-    /// A name that a file repeats matches the same repetition in another.
+    /// Names match as in formulas, but exactly where a file has two that differ only in case. A name
+    /// that a file repeats matches the same repetition in another.
     fn new(files: &Files, file_column: Option<&String>) -> Result<Names> {
+        let mut ambiguous = foldhash::HashSet::default();
+        for shape in &files.shapes {
+            let mut spellings = foldhash::HashMap::default();
+            for name in &shape.names {
+                if spellings.insert(names::key(name), name).is_some_and(|other| other != name) {
+                    ambiguous.insert(names::key(name));
+                }
+            }
+        }
         let (mut all, mut known) = (Vec::new(), foldhash::HashMap::default());
         let mut find = |name: &String, repeats: usize| {
-            *known.entry((name.clone(), repeats)).or_insert_with(|| {
+            let key = Some(names::key(name)).filter(|key| !ambiguous.contains(key));
+            *known.entry((key.ok_or_else(|| name.clone()), repeats)).or_insert_with(|| {
                 all.push(name.clone());
                 all.len() - 1
             })
         };
         let mut columns_of = |shape: &FileSchema| {
             let mut seen = foldhash::HashMap::default();
-            shape
-                .names
-                .iter()
-                .map(|name| {
-                    find(name, *seen.entry(name).and_modify(|count| *count += 1).or_insert(0))
-                })
-                .collect::<Vec<_>>()
+            let mut repeats = |name| *seen.entry(name).and_modify(|count| *count += 1).or_insert(0);
+            Vec::from_iter(shape.names.iter().map(|name| find(name, repeats(name))))
         };
         let columns: Vec<_> = files.shapes.iter().map(&mut columns_of).collect();
         let mut keys = Vec::new();
-        for (key, _) in files.parts.iter().chain(&files.skipped).flat_map(InputFile::partitions) {
-            let column = find(&key, 0);
+        for (key, _) in files.parts.iter().chain(&files.skipped).flat_map(|file| &*file.partitions)
+        {
+            let column = find(key, 0);
             keys.extend((!keys.contains(&column)).then_some(column));
         }
         if let Some(name) = file_column.filter(|name| all.contains(name)) {
@@ -101,9 +110,7 @@ impl Names {
         if self.file_column == Some(column) {
             return Some(part.name.to_string());
         }
-        self.keys
-            .contains(&column)
-            .then(|| part.partitions().into_iter().rfind(|(key, _)| *key == self.all[column])?.1)?
+        self.keys.contains(&column).then(|| part.partition(&self.all[column])?.clone())?
     }
 }
 
@@ -117,16 +124,26 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Reader> {
     let is_plain = paths.len() == 1 && found == paths;
     match &found[..] {
         [] => Err(fault::argument("there are no files to read")),
-        [path] if is_plain => Reader::open(
-            if is_stdin(path) { Source::stdin() } else { Source::file(path)? },
-            options,
-        ),
+        [path] if is_plain && is_stdin(path) => Reader::open(Source::stdin(), options),
+        [path] if is_plain => {
+            let reader = Reader::open(Source::file(path)?, options)?;
+            let file = path
+                .is_file()
+                .then(|| InputFile::at(path))
+                .transpose()?
+                .filter(|file| !file.partitions.is_empty());
+            Ok(Reader {
+                partition: file.map(|file| Partition { file, options: options.clone() }),
+                ..reader
+            })
+        }
         _ => {
             let part = |path: &PathBuf| {
                 if is_stdin(path) { InputFile::held(Source::stdin()) } else { InputFile::at(path) }
             };
-            let parts: Vec<InputFile> = found.iter().map(part).collect::<Result<_>>()?;
-            if parts.len() > 1 && parts.iter().all(|part| !part.partitions().is_empty()) {
+            let mut parts: Vec<InputFile> = found.iter().map(part).collect::<Result<_>>()?;
+            parts::drop_strangers(&mut parts, paths, options, &notes);
+            if parts.len() > 1 && parts.iter().all(|part| !part.partitions.is_empty()) {
                 return Listing::open(parts, options, notes);
             }
             Ok(join(parts, Vec::new(), options, notes)?.0)
@@ -171,6 +188,8 @@ fn join(
     let source = Source::of_nothing(format!("the table of {}", files.parts[0].name));
     let reader = Reader {
         listing: None,
+        partition: None,
+        stamps: files.parts.iter().filter_map(|part| part.stamp.clone()).collect(),
         workbook: None,
         source,
         columns,

@@ -8,12 +8,15 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::io::bytes::listing;
+use crate::io::bytes::stamp::Stamp;
 use crate::io::cells::Syntax;
 use crate::io::fault::{self, Notes};
+use crate::io::format;
 use crate::io::input::block::{ChunkStream, Request, TableReader};
 use crate::io::input::reader::{Columns, Conventions};
 use crate::io::{Format, ReadOptions, Reader, Source};
 use crate::literals::number::Mark;
+use crate::names;
 
 /// Beyond this many files, one that starts with the header of a file before it is taken to be like
 /// that.
@@ -23,12 +26,13 @@ const FILES_TO_STUDY: usize = 100;
 pub struct InputFile {
     pub name: Arc<str>,
     pub path: Option<PathBuf>,
-    /// When it was listed. Every pass sees the same rows of a file that is growing.
     pub len: u64,
+    pub stamp: Option<Stamp>,
+    /// What its folders say: names, and values unless those are missing.
+    pub partitions: Arc<[(String, Option<String>)]>,
     /// What cannot be opened again, such as a pipe.
     held: Option<Arc<Source>>,
     pub shape: usize,
-    is_listed: bool,
 }
 
 /// What it takes to read a file, or several that are alike.
@@ -39,6 +43,8 @@ pub struct FileSchema {
     pub schema: Option<SchemaRef>,
     pub syntax: Option<Syntax>,
     pub marks: Vec<Option<Mark>>,
+    /// The decimal mark that its cells leave no doubt of.
+    pub evident_mark: Option<Mark>,
     pub delimiter: u8,
     /// Only of text: the others hold their file open.
     table: Option<Arc<dyn TableReader>>,
@@ -59,7 +65,8 @@ impl InputFile {
                 len: facts.len(),
                 held: None,
                 shape: 0,
-                is_listed: true,
+                stamp: Some(Stamp::new(path, &facts)),
+                partitions: listing::partitions(path).into(),
             }),
             _ => InputFile::held(Source::file(path)?),
         }
@@ -73,18 +80,24 @@ impl InputFile {
             len: u64::from(u32::MAX),
             held: Some(Arc::new(source)),
             shape: 0,
-            is_listed: false,
+            stamp: None,
+            partitions: Arc::default(),
         })
     }
 
-    pub fn partitions(&self) -> Vec<(String, Option<String>)> {
-        self.path.as_deref().filter(|_| self.is_listed).map_or(Vec::new(), listing::partitions)
+    /// Its value of a partition's column, if it has that.
+    pub fn partition(&self, column: &str) -> Option<&Option<String>> {
+        let is_it = |key: &str| key == column || names::key(key) == names::key(column);
+        self.partitions.iter().rfind(|own| is_it(&own.0)).map(|own| &own.1)
     }
 
     fn source(&self) -> Result<Source> {
         match (&self.held, &self.path) {
             (Some(source), _) => Ok(source.again()),
-            (None, path) => Source::file(path.clone().unwrap_or_default())?.up_to(self.len),
+            (None, path) => {
+                let source = Source::file(path.clone().unwrap_or_default())?;
+                self.stamp.iter().try_for_each(Stamp::check).map(|()| source)
+            }
         }
     }
 
@@ -121,6 +134,7 @@ impl FileSchema {
             schema,
             syntax,
             marks,
+            evident_mark: reader.columns.typing().and_then(|typing| typing.evident_mark()),
             delimiter,
             table,
             signature,
@@ -165,6 +179,53 @@ pub struct First {
     pub mark: Mark,
 }
 
+/// Beside tables, a file without an extension may be a README, and a .json a manifest. It is one if it
+/// has none of their columns.
+pub fn drop_strangers(
+    parts: &mut Vec<InputFile>,
+    named: &[PathBuf],
+    options: &ReadOptions,
+    notes: &Notes,
+) {
+    let extension = |part: &InputFile| {
+        part.path
+            .as_deref()
+            .filter(|path| !named.iter().any(|own| own == path))
+            .map(format::inner_extension)
+    };
+    let is_doubtful =
+        |part: &InputFile| part.len > 0 && matches!(extension(part).as_deref(), Some("" | "json"));
+    if !parts.iter().any(is_doubtful) {
+        return;
+    }
+    let options = ReadOptions { types: Vec::new(), file_column: None, ..options.clone() };
+    let columns = |part: &InputFile| {
+        let schema = part.open(&options, &Notes::default()).ok()?.schema();
+        Some(Vec::from_iter(schema.fields().iter().map(|field| names::key(field.name()))))
+    };
+    let is_sure = |part: &&InputFile| !is_doubtful(part);
+    let models = parts.iter().filter(is_sure).chain(
+        parts
+            .iter()
+            .filter(|part| extension(part).as_deref() == Some("json"))
+            .take(usize::from(!parts.iter().any(|part| is_sure(&part)))),
+    );
+    let known: foldhash::HashSet<String> =
+        models.take(FILES_TO_STUDY).filter_map(columns).flatten().collect();
+    let has_only_json = !parts.iter().any(|part| is_sure(&part));
+    let is_stranger = |part: &mut InputFile| {
+        is_doubtful(part)
+            && !(has_only_json && extension(part).as_deref() == Some("json"))
+            && !known.is_empty()
+            && columns(part).is_some_and(|own| !own.iter().any(|name| known.contains(name)))
+    };
+    for stranger in parts.extract_if(.., is_stranger) {
+        notes.about(&stranger.name).add(
+            "a file that is not named as a table and has none of the table's columns is skipped",
+        );
+    }
+}
+
 /// Finds each file's shape.
 pub fn survey(
     mut parts: Vec<InputFile>,
@@ -176,7 +237,12 @@ pub fn survey(
             notes.about(&empty.name).add("an empty file is skipped");
         }
     }
-    let options = Arc::new(ReadOptions { types: Vec::new(), file_column: None, ..options.clone() });
+    let options = Arc::new(ReadOptions {
+        types: Vec::new(),
+        file_column: None,
+        follows: false,
+        ..options.clone()
+    });
     let reader = parts[0].open(&options, notes)?;
     let mut shapes = vec![FileSchema::of(&reader, 0, &options, notes)];
     for start in (1..parts.len()).step_by(FILES_TO_STUDY) {
@@ -195,13 +261,9 @@ pub fn survey(
             (start..parts.len().min(start + FILES_TO_STUDY)).into_par_iter().map(study).collect();
         for (index, shape) in (start..).zip(found) {
             let before = parts[index - 1].shape;
-            let fields =
-                |shape: &FileSchema| shape.schema.as_ref().map(|schema| schema.fields().clone());
             parts[index].shape = match shape? {
                 None => last,
-                Some(shape)
-                    if shape.schema.is_some() && fields(&shape) == fields(&shapes[before]) =>
-                {
+                Some(shape) if shape.schema.is_some() && shape.schema == shapes[before].schema => {
                     before
                 }
                 Some(shape) => {

@@ -18,6 +18,7 @@ use crate::io::input::block::Block;
 use crate::io::input::block::Chunk;
 use crate::io::pipeline::{Advance, Pipeline};
 use crate::kernels::text::packed::{short_ranges, shortened};
+use crate::types::hints::PADDED_NUMBERS;
 
 /// A column of the output.
 #[derive(Clone)]
@@ -45,7 +46,10 @@ pub enum ColumnSource {
 }
 
 impl OutputColumn {
-    pub fn input(index: usize, field: FieldRef) -> OutputColumn {
+    pub fn input(index: usize, mut field: FieldRef) -> OutputColumn {
+        if field.metadata().contains_key(PADDED_NUMBERS) {
+            Arc::make_mut(&mut field).metadata_mut().remove(PADDED_NUMBERS);
+        }
         OutputColumn {
             field,
             content: ColumnSource::Input(index),

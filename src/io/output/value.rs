@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::{Arc, Mutex};
 
-use arrow::array::{Array, ArrowPrimitiveType, AsArray, StructArray};
+use arrow::array::{Array, ArrowPrimitiveType, AsArray, StructArray, downcast_run_array};
 use arrow::buffer::ScalarBuffer;
 use arrow::datatypes::{Decimal128Type, *};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
@@ -170,6 +170,13 @@ fn of_values(array: &dyn Array) -> Result<Cells<'_>> {
             let (keys, values) = (dictionary.normalized_keys(), of_array(dictionary.values())?);
             Box::new(move |row| values(keys[row]))
         }
+        DataType::RunEndEncoded(..) => downcast_run_array! {
+            array => {
+                let values = of_array(array.values())?;
+                Box::new(move |row| values(array.get_physical_index(row)))
+            },
+            _ => return of_others(array),
+        },
         _ => return of_others(array),
     })
 }

@@ -146,22 +146,25 @@ impl Layout<'_> {
     pub fn open(self, destination: &Destination, options: &WriteOptions) -> Result<Box<dyn Sink>> {
         let is_file = destination.path().is_some();
         let is_named_json = destination.path().is_none_or(|path| {
-            format::extension(path) != "jsonl" && format::extension(path) != "ndjson"
+            !matches!(format::inner_extension(path).as_str(), "jsonl" | "ndjson")
         });
         let outlet = destination
             .open(self.input.filter(|_| self.replaces_input).map(|input| &input.source))?;
+        let is_live = self.input.map(|input| input.source.has_paused()).unwrap_or_default();
         let conventions = self.input.map(|input| &input.conventions);
         Ok(match self.format {
             Format::Csv | Format::Tsv => {
-                Box::new(TextSink::new(self.csv_encoder(is_file, options), outlet))
+                Box::new(TextSink::new(self.csv_encoder(is_file, options), outlet, is_live))
             }
             Format::JsonLines => {
                 let is_array = matches!(conventions, Some(Conventions::JsonArray))
                     && options.format.is_none()
                     && (is_named_json || self.replaces_input);
-                Box::new(TextSink::new(JsonEncoder::new(self.columns, is_array), outlet))
+                Box::new(TextSink::new(JsonEncoder::new(self.columns, is_array), outlet, is_live))
             }
-            Format::Markdown => Box::new(TextSink::new(MarkdownEncoder(self.columns), outlet)),
+            Format::Markdown => {
+                Box::new(TextSink::new(MarkdownEncoder(self.columns), outlet, is_live))
+            }
             Format::Xlsx
                 if let Some(Conventions::Sheet(area)) = conventions
                     && self.keeps_workbook =>
@@ -178,10 +181,10 @@ impl Layout<'_> {
                 self.columns,
                 self.schema,
                 self.format == Format::ArrowStream,
-                if let Some(&Conventions::Arrow(compression)) = conventions {
-                    compression
+                if let Some(Conventions::Arrow(habits)) = conventions {
+                    habits.clone()
                 } else {
-                    None
+                    Default::default()
                 },
             )?),
             Format::Parquet => {

@@ -2,7 +2,7 @@
 
 use super::types;
 use crate::io::retyping::with_leaves;
-use arrow::array::{ArrayData, TimestampMicrosecondArray};
+use arrow::array::ArrayData;
 use parquet::file::metadata::{
     ColumnChunkMetaData, FileMetaData, ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData,
 };
@@ -32,24 +32,19 @@ pub fn load(file: &Ranges) -> Result<(ArrowReaderMetadata, TypePtr)> {
     if let Some(mended) = without_zero_offsets(loaded.metadata())? {
         loaded = ArrowReaderMetadata::try_new(Arc::new(mended), Default::default())?;
     }
+    if let Some(mended) = with_true_sizes(loaded.metadata(), file)? {
+        loaded = ArrowReaderMetadata::try_new(Arc::new(mended), Default::default())?;
+    }
     check_layout(loaded.metadata(), file.len())?;
     if let Some(mended) = mended(loaded.metadata())? {
         loaded = ArrowReaderMetadata::try_new(Arc::new(mended), Default::default())?;
     }
     let stored = stored_schema(loaded.metadata());
-    for column in 0..loaded.schema().fields().len() {
-        let DataType::Timestamp(unit, zone) = loaded.schema().field(column).data_type().clone()
-        else {
-            continue;
-        };
-        // The crate takes no zone from a type in seconds, which Parquet stores in another unit.
-        let own = stored.as_ref().and_then(|stored| stored.fields().get(column));
-        if let (Some(DataType::Timestamp(_, Some(own))), Some(read)) =
-            (own.map(|own| own.data_type()), &zone)
-            && own != read
-        {
-            loaded = retyped(&loaded, column, DataType::Timestamp(unit, Some(own.clone())))?;
-        }
+    let fields =
+        loaded.schema().fields().iter().zip(stored.iter().flat_map(|stored| stored.fields()));
+    let zoned = Vec::from_iter(fields.map(|(read, own)| with_zones(read, own)));
+    if zoned.len() == loaded.schema().fields().len() && zoned[..] != loaded.schema().fields()[..] {
+        loaded = with_fields(&loaded, zoned)?;
     }
     for column in 0..loaded.schema().fields().len() {
         if !has_int96(&root.get_fields()[column]) {
@@ -64,12 +59,83 @@ pub fn load(file: &Ranges) -> Result<(ArrowReaderMetadata, TypePtr)> {
         });
         if in_microseconds != *own
             && let Ok(coarser) = retyped(&loaded, column, in_microseconds)
-            && is_beyond_nanoseconds(file, &coarser, column)?
+            && (is_from_spark(loaded.metadata())
+                || has_time(file, &coarser, column, |micros| {
+                    micros.unsigned_abs() >= i64::MAX.unsigned_abs() / 1_000
+                })?
+                || stored.is_none()
+                    && !has_time(file, &loaded, column, |nanos| nanos % 1_000 != 0)?)
         {
             loaded = coarser;
         }
     }
     Ok((loaded, root))
+}
+
+/// The crate takes no zone from a stored type whose unit is not the file's.
+fn with_zones(read: &FieldRef, stored: &FieldRef) -> FieldRef {
+    use DataType::*;
+    let data_type = match (read.data_type(), stored.data_type()) {
+        (Timestamp(unit, Some(_)), Timestamp(_, Some(zone))) => {
+            Timestamp(*unit, Some(zone.clone()))
+        }
+        (Struct(read), Struct(stored)) if read.len() == stored.len() => {
+            Struct(read.iter().zip(stored).map(|(read, own)| with_zones(read, own)).collect())
+        }
+        (List(read), List(own)) => List(with_zones(read, own)),
+        (LargeList(read), LargeList(own)) => LargeList(with_zones(read, own)),
+        (FixedSizeList(read, len), FixedSizeList(own, _)) => {
+            FixedSizeList(with_zones(read, own), *len)
+        }
+        (Map(read, is_sorted), Map(own, _)) => Map(with_zones(read, own), *is_sorted),
+        _ => return read.clone(),
+    };
+    Arc::new(read.as_ref().clone().with_data_type(data_type))
+}
+
+/// Its times are in microseconds.
+fn is_from_spark(footer: &ParquetMetaData) -> bool {
+    let mut entries = footer.file_metadata().key_value_metadata().into_iter().flatten();
+    entries.any(|entry| entry.key == "org.apache.spark.version")
+}
+
+/// Before version 1.2.9, parquet-mr left the header of a dictionary out of its chunk's size
+/// (PARQUET-816). A chunk then ends where the next starts.
+fn with_true_sizes(footer: &ParquetMetaData, file: &Ranges) -> Result<Option<ParquetMetaData>> {
+    const LONGEST_HEADER: u64 = 100;
+    let writer =
+        footer.file_metadata().created_by().and_then(|writer| writer.strip_prefix("parquet-mr"));
+    let is_old = |rest: &str| {
+        rest.split(|c: char| !c.is_ascii_digit())
+            .filter_map(|part| part.parse::<u32>().ok())
+            .take(3)
+            .lt([1, 2, 9])
+    };
+    if !writer.is_some_and(is_old) {
+        return Ok(None);
+    }
+    let mut groups = footer.row_groups().to_vec();
+    let chunks = groups.iter().flat_map(RowGroupMetaData::columns);
+    let mut starts = Vec::from_iter(
+        chunks.map(|chunk| chunk.byte_range().0).chain(footer_range(file).map(|range| range.0)),
+    );
+    starts.sort_unstable();
+    for chunk in groups.iter_mut().flat_map(RowGroupMetaData::columns_mut) {
+        let (start, len) = chunk.byte_range();
+        let room =
+            starts.get(starts.partition_point(|&other| other <= start)).map(|next| next - start);
+        if let Some(room) = room.filter(|&room| room > len && room - len <= LONGEST_HEADER) {
+            *chunk = chunk.clone().into_builder().set_total_compressed_size(room as i64).build()?;
+        }
+    }
+    Ok(Some(ParquetMetaData::new(footer.file_metadata().clone(), groups)))
+}
+
+/// Its start and its length.
+fn footer_range(file: &Ranges) -> Option<(u64, usize)> {
+    let end = file.len().checked_sub(4 + MAGIC_BYTES)?;
+    let len = u32::from_le_bytes(*file.get_bytes(end, 4).ok()?.first_chunk()?);
+    Some((end.checked_sub(len.into())?, len as usize))
 }
 
 fn has_int96(field: &Stored) -> bool {
@@ -133,29 +199,31 @@ pub fn with_fields(
     ArrowReaderMetadata::try_new(loaded.metadata().clone(), options)
 }
 
-/// Whether a column in microseconds has a time that would wrap in nanoseconds. INT96 has no
-/// statistics to tell.
-fn is_beyond_nanoseconds(
+/// Whether any time in a column passes the test. INT96 has no statistics to tell.
+fn has_time(
     file: &Ranges,
     loaded: &ArrowReaderMetadata,
     column: usize,
+    test: fn(i64) -> bool,
 ) -> Result<bool> {
     let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file.clone(), loaded.clone());
     let only = ProjectionMask::roots(loaded.parquet_schema(), [column]);
     for batch in reader.with_projection(only).with_batch_size(1 << 15).build()? {
-        if has_far_times(&batch?.column(0).to_data()) {
+        if any_time(&batch?.column(0).to_data(), test) {
             return Ok(true);
         }
     }
     Ok(false)
 }
 
-fn has_far_times(data: &ArrayData) -> bool {
-    if !matches!(data.data_type(), DataType::Timestamp(TimeUnit::Microsecond, _)) {
-        return data.child_data().iter().any(has_far_times);
+fn any_time(data: &ArrayData, test: fn(i64) -> bool) -> bool {
+    if !matches!(data.data_type(), DataType::Timestamp(..)) {
+        return data.child_data().iter().any(|child| any_time(child, test));
     }
-    let times = TimestampMicrosecondArray::from(data.clone());
-    times.iter().flatten().any(|time| time.unsigned_abs() >= i64::MAX.unsigned_abs() / 1_000)
+    data.buffer::<i64>(0)[..data.len()]
+        .iter()
+        .enumerate()
+        .any(|(row, &time)| data.is_valid(row) && test(time))
 }
 
 /// Some writers count the rows only in the row groups, and the crate would then read none. And of
@@ -225,10 +293,8 @@ fn without_zero_offsets(footer: &ParquetMetaData) -> Result<Option<ParquetMetaDa
 pub fn has_encrypted_columns(file: &Ranges) -> bool {
     const SIGNATURE_BYTES: usize = 28;
     let unsigned = || {
-        let end = file.len().checked_sub(4 + MAGIC_BYTES)?;
-        let len = u32::from_le_bytes(*file.get_bytes(end, 4).ok()?.first_chunk()?);
-        let unsigned_len = (len as usize).checked_sub(SIGNATURE_BYTES)?;
-        file.get_bytes(end.checked_sub(len.into())?, unsigned_len).ok()
+        let (start, len) = footer_range(file)?;
+        file.get_bytes(start, len.checked_sub(SIGNATURE_BYTES)?).ok()
     };
     unsigned().is_some_and(|footer| ParquetMetaDataReader::decode_metadata(&footer).is_ok())
 }

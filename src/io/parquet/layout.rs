@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Type as Physical};
 use parquet::errors::ParquetError;
 use parquet::errors::Result;
 use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesPtr};
-use parquet::schema::types::{Type, TypePtr};
+use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
 use super::ParquetTable;
 use super::types::{self, leaves};
@@ -57,7 +57,12 @@ impl FileLayout {
         }
         let root =
             |fields| Type::group_type_builder("schema").with_fields(fields).build().map(Arc::new);
-        let properties = Arc::new(properties(whole, input, sorting_columns(original, &sources)));
+        let properties = Arc::new(properties(
+            whole,
+            input,
+            sorting_columns(original, &sources),
+            &SchemaDescriptor::new(root(new_fields.clone())?),
+        ));
         Ok(FileLayout {
             root: root(fields)?,
             sources,
@@ -101,7 +106,8 @@ fn convert(
                 .column_with_name(name)
                 .filter(|(_, known)| known.data_type() == field.data_type())?
                 .0;
-            Some(model.stored_fields()[index].clone())
+            types::renamed(&model.stored_fields()[index], name)
+                .ok()
                 .filter(|original| types::are_stored_alike(original, &converted))
         });
     Ok((field, original.unwrap_or(converted)))
@@ -128,6 +134,7 @@ fn properties(
     whole: &Schema,
     input: Option<&ParquetTable>,
     sorting: Option<Vec<SortingColumn>>,
+    encoded: &SchemaDescriptor,
 ) -> WriterProperties {
     let codec = input.and_then(|input| {
         Some(input.footer().row_groups().first()?.columns().first()?.compression())
@@ -146,6 +153,15 @@ fn properties(
     // Only the crate's own chunks could have a page index, and readers want one for all or none.
     builder =
         builder.set_statistics_enabled(EnabledStatistics::Chunk).set_offset_index_disabled(true);
+    // The crate leaves NaN out of its bounds, so a reader would skip it. Our own encoder does not.
+    for leaf in encoded
+        .columns()
+        .iter()
+        .filter(|leaf| matches!(leaf.physical_type(), Physical::FLOAT | Physical::DOUBLE))
+    {
+        builder =
+            builder.set_column_statistics_enabled(leaf.path().clone(), EnabledStatistics::None);
+    }
     let mut properties = builder.build();
     add_encoded_arrow_schema_to_metadata(whole, &mut properties);
     properties

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, IntervalMonthDayNanoArray};
 use arrow::datatypes::{DataType, IntervalMonthDayNano, TimeUnit};
-use parquet::basic::{ConvertedType, Type as Physical};
+use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
 use parquet::errors::Result;
 
 use crate::io::retyping::with_leaves;
@@ -64,11 +64,27 @@ pub fn are_stored_alike(a: &Type, b: &Type) -> bool {
         }
 }
 
+/// The field as it can be written under a name: without logical types that the crate does not know.
 pub fn renamed(field: &TypePtr, name: &str) -> Result<TypePtr> {
     let info = field.get_basic_info();
-    let (logical, id) = (info.logical_type_ref().cloned(), info.has_id().then(|| info.id()));
+    let logical =
+        info.logical_type_ref().filter(|own| !matches!(own, LogicalType::_Unknown { .. })).cloned();
+    let id = info.has_id().then(|| info.id());
+    // In an old list, a group that is named after the list is the item itself.
+    let child = |child: &TypePtr| match child.name() {
+        own if info.converted_type() != ConvertedType::LIST || info.name() == name => {
+            renamed(child, own)
+        }
+        own if own == format!("{}_tuple", info.name()) => renamed(child, &format!("{name}_tuple")),
+        own if own == format!("{name}_tuple") => renamed(child, "list"),
+        own => renamed(child, own),
+    };
     Ok(Arc::new(match &**field {
-        _ if info.name() == name => return Ok(field.clone()),
+        Type::PrimitiveType { .. }
+            if info.name() == name && logical.as_ref() == info.logical_type_ref() =>
+        {
+            return Ok(field.clone());
+        }
         &Type::PrimitiveType { physical_type, type_length, scale, precision, .. } => {
             Type::primitive_type_builder(name, physical_type)
                 .with_repetition(info.repetition())
@@ -84,7 +100,7 @@ pub fn renamed(field: &TypePtr, name: &str) -> Result<TypePtr> {
             .with_repetition(info.repetition())
             .with_converted_type(info.converted_type())
             .with_logical_type(logical)
-            .with_fields(fields.clone())
+            .with_fields(fields.iter().map(child).collect::<Result<_>>()?)
             .with_id(id)
             .build()?,
     }))

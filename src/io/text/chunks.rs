@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use super::encoding::Decoder;
 use crate::error::{Error, Result};
-use crate::io::bytes::source::Source;
+use crate::io::bytes::source::{Source, is_pause};
 use crate::io::bytes::view::Bytes;
 use crate::io::cells::{Grid, count_lines};
 use crate::io::fault;
@@ -55,6 +55,8 @@ pub struct TextChunks {
     records: Records,
     width: usize,
     pub chunk_bytes: usize,
+    /// Whether `carry` has all that a pipe gives for now.
+    is_paused: bool,
 }
 
 impl TextChunks {
@@ -69,7 +71,17 @@ impl TextChunks {
     ) -> Self {
         let bytes = Some(bytes);
         let (carry, chunk_bytes) = (Vec::new(), CHUNK_BYTES);
-        TextChunks { bytes, carry, line: 1, lines_to_skip, decoder, records, width, chunk_bytes }
+        TextChunks {
+            bytes,
+            carry,
+            line: 1,
+            lines_to_skip,
+            decoder,
+            records,
+            width,
+            chunk_bytes,
+            is_paused: false,
+        }
     }
 
     /// Each column in use becomes an array, which pays only with a few hundred rows.
@@ -96,13 +108,16 @@ impl TextChunks {
     /// Reads until `carry` has `len` bytes, or the stream has ended and `carry` ends with a line
     /// end.
     fn fill(&mut self, len: usize) -> Result<()> {
-        let Some(bytes) = self.bytes.as_mut().filter(|_| self.carry.len() < len) else {
-            return Ok(());
-        };
-        let goes_on = read_to(bytes, &mut self.carry, len);
-        if !goes_on.map_err(|cause| self.decoder.failure(cause, &self.carry, self.line))? {
-            self.bytes = None;
-            end_last_line(&mut self.carry);
+        self.is_paused &= !self.carry.is_empty();
+        while let Some(bytes) =
+            self.bytes.as_mut().filter(|_| self.carry.len() < len && !self.is_paused)
+        {
+            let goes_on = read_to(bytes, &mut self.carry, len);
+            if !goes_on.map_err(|cause| self.decoder.failure(cause, &self.carry, self.line))? {
+                self.bytes = None;
+                end_last_line(&mut self.carry);
+            }
+            self.is_paused = self.bytes.is_some() && (1..len).contains(&self.carry.len());
         }
         Ok(())
     }
@@ -118,7 +133,8 @@ impl TextChunks {
                 return Ok(None);
             }
             let is_all = self.bytes.is_none() && self.carry.len() <= len + 1;
-            let mut text = if is_all { &self.carry[..] } else { &self.carry[..len] };
+            let mut text =
+                if is_all { &self.carry[..] } else { &self.carry[..len.min(self.carry.len())] };
             if text.ends_with(b"\r") && self.carry.get(text.len()) == Some(&b'\n') {
                 text = &text[..text.len() - 1];
             }
@@ -145,7 +161,9 @@ impl TextChunks {
             } else if let end @ 1.. = if is_all { text.len() } else { last_object_start(text) } {
                 return self.take(end, count_lines(&text[..end]), true, None).map(Some);
             }
-            if is_all {
+            if std::mem::take(&mut self.is_paused) {
+                continue;
+            } else if is_all {
                 return Err(unclosed_quote(self.line));
             } else if len >= RECORD_BYTES {
                 let error =
@@ -241,7 +259,7 @@ fn last_object_start(text: &[u8]) -> usize {
     last
 }
 
-/// Grows `buffer` to `len` bytes from a stream. Returns false if the stream ended first.
+/// Grows `buffer` to `len` bytes from a stream, or up to a pause. Returns false if the stream ended first.
 fn read_to(bytes: &mut Bytes, buffer: &mut Vec<u8>, len: usize) -> io::Result<bool> {
     /// For a last line end, and what a grid adds.
     const SPARE: usize = Grid::PADDING + 1;
@@ -252,9 +270,11 @@ fn read_to(bytes: &mut Bytes, buffer: &mut Vec<u8>, len: usize) -> io::Result<bo
         if filled == buffer.len() {
             buffer.resize(if filled == 0 { len.min(16 << 10) } else { len }, 0);
         }
-        match bytes.read(&mut buffer[filled..]).inspect_err(|_| buffer.truncate(filled))? {
-            0 => break,
-            count => filled += count,
+        match bytes.read(&mut buffer[filled..]).inspect_err(|_| buffer.truncate(filled)) {
+            Ok(0) => break,
+            Ok(count) => filled += count,
+            Err(cause) if is_pause(&cause) => return Ok(true),
+            Err(cause) => return Err(cause),
         }
     }
     buffer.truncate(filled);
@@ -293,18 +313,19 @@ impl Head {
     /// Reads a sample's worth, or more until it has `lines` lines.
     pub fn read(source: &Source, decoder: Decoder, lines: usize) -> Result<Head> {
         let (mut bytes, mut text, mut len) =
-            (decoder.open(source.peek()?)?, Vec::new(), SAMPLE_BYTES);
+            (decoder.open(source.peek_lines()?)?, Vec::new(), SAMPLE_BYTES);
         let is_whole = loop {
             let goes_on = read_to(&mut bytes, &mut text, len);
             if !goes_on.map_err(|cause| decoder.failure(cause, &text, 1))? {
                 end_last_line(&mut text);
                 break true;
             }
-            if len >= RECORD_BYTES || line_ends(&text).nth(lines).is_some() {
+            let is_paused = text.len() < len && lines < usize::MAX;
+            if is_paused || len >= RECORD_BYTES || line_ends(&text).nth(lines).is_some() {
                 text.truncate(memchr::memrchr2(b'\r', b'\n', &text).map_or(0, |at| at + 1));
                 break false;
             }
-            len *= 2;
+            len *= if text.len() < len { 1 } else { 2 };
         };
         let controls =
             text.iter().take(4096).filter(|byte| matches!(byte, 1..=8 | 14..=26)).count();

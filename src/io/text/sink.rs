@@ -7,6 +7,8 @@ use arrow::buffer::Buffer;
 use crate::error::Result;
 use crate::io::bytes::destination::Outlet;
 use crate::io::output::batch::{OutputBatch, PendingOutput, Sink};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 /// The first text is held back, so that a short table that fails leaves nothing in a stream.
@@ -41,19 +43,21 @@ pub struct TextSink<E> {
     has_rows: bool,
     /// `None` once it was written.
     held: Option<Vec<u8>>,
+    /// Whether the input is a pipe that has paused. Nothing is held back then.
+    is_live: Arc<AtomicBool>,
 }
 
 impl<E: RowEncoder> TextSink<E> {
-    pub fn new(encoder: E, outlet: Outlet) -> Self {
+    pub fn new(encoder: E, outlet: Outlet, is_live: Arc<AtomicBool>) -> Self {
         let has_mark = encoder.needs_mark();
         let start = [if has_mark { BYTE_ORDER_MARK } else { b"" }, &encoder.header()].concat();
-        TextSink { encoder, outlet, has_rows: false, held: Some(start) }
+        TextSink { encoder, outlet, has_rows: false, held: Some(start), is_live }
     }
 }
 
 impl<E: RowEncoder> Sink for TextSink<E> {
     fn write(&mut self, outputs: PendingOutput) -> Result<()> {
-        let TextSink { encoder, outlet, has_rows, held, .. } = self;
+        let TextSink { encoder, outlet, has_rows, held, is_live } = self;
         let encode = |output: OutputBatch| {
             let mut text = Vec::new();
             encoder.encode(&output, &mut text).map(|()| text)
@@ -64,7 +68,9 @@ impl<E: RowEncoder> Sink for TextSink<E> {
                 if !std::mem::replace(has_rows, true) {
                     text.drain(..encoder.separator_len());
                 }
-                due.extend(held.take_if(|start| start.len() + text.len() > HELD_BYTES));
+                due.extend(held.take_if(|start| {
+                    start.len() + text.len() > HELD_BYTES || is_live.load(Relaxed)
+                }));
                 match held {
                     Some(start) => start.append(&mut text),
                     None => due.push(text),

@@ -12,3 +12,4 @@ pub mod memo;
 pub mod partitioning;
 pub mod reduce;
 mod shard;
+pub mod texts;

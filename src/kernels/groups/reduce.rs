@@ -394,18 +394,19 @@ impl<const MAX: bool> Accumulator<2> for IntExtreme<MAX> {
     }
 }
 
+/// Whether a word is further out than the one that was kept. Any number outranks NaN.
+#[inline(always)]
+pub fn outranks(is_max: bool, is_int: bool, word: f64, kept: f64) -> bool {
+    let (high, low) = if is_max { (word, kept) } else { (kept, word) };
+    if is_int { int_of(high) > int_of(low) } else { high > low || kept.is_nan() && !word.is_nan() }
+}
+
 /// The second column's word at the first extreme of the first, which has floats or integers.
 struct AtExtreme<const MAX: bool, const INT: bool>;
 
 impl<const MAX: bool, const INT: bool> Accumulator<3> for AtExtreme<MAX, INT> {
     fn add(state: &mut [f64; 3], a: f64, b: f64) {
-        let (high, low) = if MAX { (a, state[1]) } else { (state[1], a) };
-        let wins = if INT {
-            int_of(high) > int_of(low)
-        } else {
-            high > low || state[1].is_nan() && !a.is_nan()
-        };
-        if state[0] == 0.0 || wins {
+        if state[0] == 0.0 || outranks(MAX, INT, a, state[1]) {
             *state = [1.0, a, b];
         }
     }

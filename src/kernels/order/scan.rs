@@ -238,21 +238,6 @@ impl Scan for FillForward {
     }
 }
 
-/// The row before. Without groups, that is only a move.
-struct LagByOne(Box<dyn Scan>);
-
-impl Scan for LagByOne {
-    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
-        let Some(last) = values.len().checked_sub(1).filter(|_| groups.is_none()) else {
-            return self.0.push(values, groups);
-        };
-        let first = self.0.push(&values.slice(last..last + 1), None);
-        let mut valid = first.valid.clone();
-        valid.restrict_by(1, &values.valid, 0, last);
-        Column::new([first.words(), &values.words()[..last]].concat(), valid, Heap::None)
-    }
-}
-
 /// A step that gives nothing is null too.
 #[inline]
 fn accumulate(combine: impl Fn(f64, f64) -> Option<f64> + Send + 'static) -> Box<dyn Scan> {
@@ -322,11 +307,11 @@ scanners! {
     MIN_TEXT "cummin_text" All |_| text_extreme(Ord::min);
     MAX_TEXT "cummax_text" All |_| text_extreme(Ord::max);
     LAG "lag" Lag |rows| match rows {
-        1.0 => Box::new(LagByOne(running(|(last, is_there): &mut (f64, bool), value| {
+        1.0 => running(|(last, is_there): &mut (f64, bool), value| {
             let before = is_there.then_some(*last);
             (*last, *is_there) = (value.unwrap_or(0.0), value.is_some());
             before
-        }))),
+        }),
         _ => running(move |queue, value| delay(queue, value, rows)),
     };
     LAG_TEXT "lag_text" Lag |rows| running_texts(move |queue, text| delay(queue, text, rows));

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, TimeUnit};
 
 pub use self::hints::Verdict;
-pub use self::keys::settle_keys;
+pub use self::keys::{are_padded_numbers, settle_keys};
 use super::grid::{Grid, Syntax};
 use super::nested;
 use super::profile::{Consensus, Profile};
@@ -194,6 +194,11 @@ impl Typing {
         } else {
             Mark::Point
         })
+    }
+
+    /// The decimal mark that most columns leave no doubt of.
+    pub fn evident_mark(&self) -> Option<Mark> {
+        self.file_mark
     }
 
     /// The decimal mark of a column of numbers.

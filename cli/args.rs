@@ -23,6 +23,7 @@ Examples:
 
 const EPILOGUE: &str = "Quote a column's name in a formula with backticks, or give its position \
     as $2.
+@FILE stands for the arguments in that file.
 The exit status is 1 for a fault in the data or in I/O, and 2 for one in the arguments or a \
 formula.";
 
@@ -60,7 +61,7 @@ pub struct Args {
     /// The order for everything that goes across rows; -name descends
     #[arg(long, value_name = "COLUMNS", allow_hyphen_values = true, help_heading = "Formulas")]
     pub order_by: Vec<String>,
-    /// Repeats each formula that has {NAME} for these columns or patterns. Repeatable
+    /// Repeats each formula that has {NAME} for these columns or patterns, as in c=*:text. Repeatable
     #[arg(long, value_name = "NAME=COLUMNS", value_parser = bindings::placeholder, help_heading = "Formulas")]
     pub each: Vec<(String, Vec<String>)>,
     /// Binds a number, true or false, or text
@@ -75,9 +76,6 @@ pub struct Args {
     #[arg(long, value_name = "NAME=FILE", value_parser = bindings::table)]
     #[arg(help_heading = "Formulas")]
     pub table: Vec<(String, PathBuf)>,
-    /// What a row that cannot be computed does
-    #[arg(long, value_name = "ACTION", default_value = "stop", help_heading = "Formulas")]
-    pub on_error: OnError,
     /// Computes in exact decimals, as for money
     #[arg(long, help_heading = "Formulas")]
     pub exact: bool,
@@ -96,7 +94,7 @@ pub struct Args {
     pub no_input: bool,
     /// The input's format, in place of the detected one
     #[arg(long, value_name = "FORMAT", ignore_case = true, help_heading = "Input")]
-    #[arg(value_parser = PossibleValuesParser::new(READABLE)
+    #[arg(value_parser = PossibleValuesParser::new(READABLE.into_iter().chain(["lines"]))
         .try_map(|name| name.parse::<Format>()))]
     from: Option<Format>,
     /// The character between fields, or `tab`
@@ -132,7 +130,7 @@ pub struct Args {
     /// The cell in the first row of data that spreadsheet formulas are written for
     #[arg(long, value_name = "CELL", help_heading = "Input")]
     at: Option<String>,
-    /// Reads a column as int, float, decimal:PLACES, text, bool, date[:FORMAT] or
+    /// Reads a column, or those that match a pattern, as int, float, decimal:PLACES, text, bool, date[:FORMAT] or
     /// timestamp[:FORMAT]. Repeatable
     #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = bindings::column_type,
         help_heading = "Input")]
@@ -189,6 +187,28 @@ pub struct Args {
     /// Puts ' before CSV text that a spreadsheet would run
     #[arg(long, help_heading = "Output")]
     escape_formulas: bool,
+
+    /// Writes a folder of key=value folders, and replaces only those
+    #[arg(
+        long,
+        value_name = "COLUMNS",
+        requires = "output",
+        conflicts_with = "summary",
+        help_heading = "Pipelines"
+    )]
+    partition_by: Vec<String>,
+    /// Writes the rows that fail there, with a column `error`, and goes on
+    #[arg(long, value_name = "FILE", conflicts_with = "on_error", help_heading = "Pipelines")]
+    pub rejects: Option<PathBuf>,
+    /// What a row that cannot be computed does
+    #[arg(long, value_name = "ACTION", default_value = "stop", help_heading = "Pipelines")]
+    pub on_error: OnError,
+    /// Gives the columns names such as unit_price for `Unit Price`
+    #[arg(long, help_heading = "Pipelines")]
+    pub clean_names: bool,
+    /// Prints the output's columns and their types, and stops
+    #[arg(long, help_heading = "Pipelines")]
+    pub schema: bool,
 
     /// The syntax of the formulas; a leading = selects sheet
     #[arg(long, value_name = "NAME", help_heading = "Language")]
@@ -283,7 +303,10 @@ pub enum Script {
 impl Args {
     /// Exits with the help or with status 2 if there is nothing to run.
     pub fn from_command_line() -> Args {
-        let matches = Args::command().get_matches();
+        let matches = Args::command().get_matches_from(
+            crate::argument_files::expanded(std::env::args_os(), &Args::command())
+                .unwrap_or_else(|error| error.exit()),
+        );
         let mut args = Args::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
         let places = |flag| matches.indices_of(flag).into_iter().flatten();
         let texts = places("expr").zip(args.expr.drain(..).map(Script::Text));
@@ -362,7 +385,7 @@ impl Args {
         options = self.null.iter().fold(options, ReadOptions::null);
         options = self.sheet.iter().fold(options, ReadOptions::sheet);
         options = self.file_column.iter().fold(options, ReadOptions::file_column);
-        options = self.output().into_iter().fold(options, ReadOptions::except);
+        options = self.output().into_iter().chain(&self.rejects).fold(options, ReadOptions::except);
         let of_input = self.types.iter().filter(|(column, _)| {
             self.table.iter().all(|(table, _)| column_of(table, column).is_none())
         });
@@ -377,6 +400,7 @@ impl Args {
         self.decimals.into_iter().fold(
             WriteOptions::new()
                 .escape_formulas(self.escape_formulas)
+                .partition_by(bindings::names(&self.partition_by))
                 .keep_workbook(self.keep_workbook),
             WriteOptions::decimals,
         )

@@ -2,11 +2,13 @@
 
 mod allocator;
 mod args;
+mod argument_files;
 mod bindings;
 mod functions;
 mod progress;
 mod report;
 mod run;
+mod schema;
 mod summary;
 mod table;
 mod terminal;

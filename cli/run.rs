@@ -13,7 +13,8 @@ use crate::args::{self, Args, Script, Target};
 use crate::progress::Bar;
 use crate::report::{Failure, Formula, Reporter};
 use crate::summary::Summary;
-use crate::{bindings, functions, table, terminal};
+use crate::{bindings, functions, schema, table, terminal};
+use arrow::array::RecordBatch;
 
 /// Well past the longest formula, so that the compiler is the one to name the limit.
 const SCRIPT_BYTES: u64 = 64 << 20;
@@ -78,9 +79,11 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
         .only(args.only || args.summary && !args.scripts.is_empty())
         .select(bindings::names(&args.select))
         .drop(bindings::names(&args.drop))
+        .clean_names(args.clean_names)
         .on_progress(move |progress| shown.update(progress));
 
     job = args.rename.iter().fold(job, |job, (old, new)| job.rename(old, new));
+    job = args.rejects.iter().map(Destination::file).fold(job, Job::rejects);
     let outcome = produce(&mut job, args, target, is_calculator);
     bar.clear();
     let outcome =
@@ -112,7 +115,12 @@ fn check_purpose(args: &Args, is_calculator: bool) -> Result<(), Failure> {
     }
     let picks = !args.select.is_empty() || !args.drop.is_empty() || !args.rename.is_empty();
     let orders = args.distinct || !args.sort.is_empty() || args.limit.is_some();
-    let reshapes = args.filter().or(args.prefilter()).is_some() || orders || picks || args.summary;
+    let reshapes = args.filter().or(args.prefilter()).is_some()
+        || orders
+        || picks
+        || args.summary
+        || args.schema
+        || args.clean_names;
     let converts =
         args.to.is_some() || args.output().is_some() || terminal::output_width().is_some();
     if args.scripts.is_empty() && (is_calculator || !reshapes && !converts) {
@@ -157,7 +165,7 @@ fn read_formula(script: &Script) -> Result<Formula, Failure> {
 }
 
 /// UTF-8, or what a byte-order mark says.
-fn read_script(path: &Path) -> std::io::Result<String> {
+pub fn read_script(path: &Path) -> std::io::Result<String> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(SCRIPT_BYTES).read_to_end(&mut bytes)?;
     let (text, _, is_malformed) = encoding_rs::UTF_8.decode(&bytes);
@@ -259,6 +267,20 @@ fn produce(
             terminal::escape_lines(job.explain()?.trim_end()) + "\n",
         )));
     }
+    if args.schema {
+        let format =
+            if let Some(Target::Format(format)) = target.filter(|_| args.output().is_none()) {
+                format
+            } else {
+                Format::Csv
+            };
+        return save(
+            &schema::table(&*job.schema()?)?,
+            Destination::stdout(),
+            &WriteOptions::new().format(format),
+        )
+        .map(|()| None);
+    }
     if args.check {
         return job.plan().map(|_| None);
     }
@@ -295,10 +317,17 @@ fn summarise(
         let width = terminal::output_width().filter(|_| args.output().is_none());
         return Ok(Some((destination, summary.table(args.decimals, width))));
     }
-    let batch = summary.batch(args.decimals)?;
+    save(&summary.batch(args.decimals)?, destination, options).map(|()| None)
+}
+
+fn save(
+    batch: &RecordBatch,
+    destination: Destination,
+    options: &WriteOptions,
+) -> exprcol::Result<()> {
     let mut writer = Writer::create(destination, batch.schema(), options)?;
-    writer.write(&batch)?;
-    writer.finish().map(|()| None)
+    writer.write(batch)?;
+    writer.finish()
 }
 
 /// A calculator's answer: each value on a line. A terminal also gets the names, if there are

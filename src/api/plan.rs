@@ -15,7 +15,7 @@ use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::exec::arrays::bind::{STRICTLY, bind};
 use crate::exec::output::OutputSteps;
 use crate::exec::{Executable, Run, Settings};
-use crate::ir::graph::Input;
+pub(crate) use crate::ir::graph::Input;
 use crate::ir::graph::{Graph, Id};
 use crate::ir::unit::Output;
 use crate::ir::unit::Unit;
@@ -187,8 +187,10 @@ impl Plan {
         })?;
         let mut executable = prepare(unit, prefilter, warnings)?;
         executable.gives_views = options.string_views;
-        let takes_first_rows =
-            !options.distinct && options.sort.is_empty() && !executable.schedule.filters;
+        let takes_first_rows = !options.distinct
+            && options.sort.is_empty()
+            && !executable.schedule.filters
+            && !settings.lists_failed_rows;
         executable.input_limit =
             options.limit.filter(|_| takes_first_rows && executable.schedule.is_causal());
         let (shape, executable, settings) =
@@ -330,6 +332,13 @@ impl Plan {
 
     pub(crate) fn start(&self) -> Result<Run> {
         self.start_stage(self.executable.clone())
+    }
+
+    /// A run that prints nothing.
+    #[cfg(feature = "io")]
+    pub(crate) fn start_silently(&self) -> Result<Run> {
+        let settings = Settings { printer: None, ..Settings::clone(&self.settings) };
+        Run::new(self.executable.clone(), Arc::new(settings), &self.arguments)
     }
 
     /// A run of this plan, or of a stage of its prefilter.

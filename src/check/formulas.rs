@@ -285,14 +285,17 @@ impl<'a> Checker<'a> {
 
     fn formula_with_results(&mut self, statements: &[Expr], script: &mut Script) -> Result<()> {
         let (mark, names) = (self.mark(), script.names.clone());
-        loop {
-            self.scoped(false, |checker| checker.attempt(statements, script))?;
+        let constants = loop {
+            let constants = self.scoped(false, |checker| {
+                checker.attempt(statements, script).map(|()| checker.variables.constants())
+            })?;
             if !self.resolve_previous(&mark)? {
-                break;
+                break constants;
             }
             self.go_back(&mark);
             script.names = names.clone();
-        }
+        };
+        self.symbols.constants.extend(constants);
         let mut assigned: Vec<Var> =
             self.variables.journal.drain(..).map(|entry| entry.0).collect();
         assigned.retain(|&var| self.variables.is_column(var));
@@ -360,7 +363,7 @@ impl<'a> Checker<'a> {
                 };
                 values
             }
-            _ if writes_column => return Ok(()),
+            _ if writes_column || self.gives_no_column(last) => return Ok(()),
             _ => [self.ir.usable(outcome.value)?].into_iter().collect(),
         };
         let several = results.len() > 1;
@@ -373,6 +376,19 @@ impl<'a> Checker<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Whether a formula that ends so is only there for its check, or for the later formulas.
+    fn gives_no_column(&self, last: &Expr) -> bool {
+        !(self.options.calculator || self.options.per_row)
+            && match &last.kind {
+                ExprKind::Call(name, _) => {
+                    name.text.eq_ignore_ascii_case("assert")
+                        && !self.calls.definitions.contains_key("assert")
+                }
+                ExprKind::Declare(declaration) => declaration.constant,
+                _ => false,
+            }
     }
 
     fn next_result(&mut self, script: &mut Script, several: bool) -> Result<Var> {

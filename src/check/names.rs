@@ -23,6 +23,8 @@ use crate::{members, names};
 pub struct Symbols {
     nodes: HashMap<String, Id>,
     assigned: HashMap<String, Var>,
+    /// The `const var` of earlier formulas, by their names in lower case.
+    pub constants: HashMap<String, Id>,
     /// Those that may change from run to run, with their first values.
     pub parameters: Vec<(String, ArrayRef)>,
 }
@@ -64,8 +66,21 @@ impl Checker<'_> {
     }
 
     pub fn name_value(&mut self, name: &Name) -> Result<Id> {
-        if let Some(var) = self.find_variable(&name.text)? {
-            return self.load(var);
+        let is_lasting = !self.sealed && !self.symbols.constants.is_empty();
+        let constant = is_lasting
+            .then(|| self.symbols.constants.get(&names::key(&name.text)).copied())
+            .flatten();
+        match (self.find_variable(&name.text)?, constant) {
+            (Some(var), Some(_)) if self.variables.is_column(var) => {
+                return Err(name_error(format!(
+                    "`{}` is both a column and a constant of an earlier formula",
+                    name.text
+                ))
+                .with_help("give the constant another name"));
+            }
+            (Some(var), _) => return self.load(var),
+            (None, Some(constant)) => return Ok(constant),
+            (None, None) => {}
         }
         if !self.sealed
             && let Some((spelling, symbol)) = self.find_symbol(&name.text)

@@ -217,6 +217,13 @@ impl Variables {
         self.declared.iter().map(|local| local.0)
     }
 
+    /// The constants in scope, by their names in lower case.
+    pub fn constants(&self) -> Vec<(String, Id)> {
+        let constants =
+            self.locals().map(|var| &self[var]).filter(|own| own.role == Role::Constant);
+        constants.filter_map(|own| Some((names::key(&own.name), own.value?))).collect()
+    }
+
     pub fn is_column(&self, var: Var) -> bool {
         self[var].role == Role::Column
     }

@@ -165,7 +165,11 @@ impl Checker<'_> {
     }
 
     fn in_own_groups(&mut self, value: &Expr, keys: WindowKeys, is_grouped: bool) -> Result<Id> {
-        let table = if let WindowKeys::OfTable(keys) = keys { self.ir[keys[0]].size } else { None };
+        let table = if let WindowKeys::OfTable(keys) = keys {
+            self.ir[keys[0]].size
+        } else {
+            self.own_groups.and_then(|around| around.table)
+        };
         let own =
             OwnGroups { first_node: self.ir.graph().len(), scope: self.variables.scope(), table };
         let (around, outside) =

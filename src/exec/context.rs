@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::executable::Executable;
+use super::report::FailedRows;
 use crate::error::{Error, ErrorKind};
 use crate::kernels::isa::Isa;
 use crate::limits::{Cancellation, Limits};
@@ -19,6 +20,7 @@ pub type OnRound = dyn Fn(u64) + Send + Sync;
 pub struct Settings {
     pub limits: Limits,
     pub tolerates_row_errors: bool,
+    pub lists_failed_rows: bool,
     pub cancellation: Option<Cancellation>,
     pub printer: Option<Arc<Printer>>,
     pub isa: Option<Isa>,
@@ -48,12 +50,13 @@ pub struct Context<'a> {
     pub value_bytes: usize,
     /// Set once a row needs more than those.
     pub outgrown: Option<&'a AtomicBool>,
+    pub failed_rows: Option<&'a FailedRows>,
     pub deadline: Option<Instant>,
     pub cancellation: Option<&'a Cancellation>,
     pub catalog: &'a Catalog,
     pub on_round: Option<&'a OnRound>,
-    native: NativeCode,
-    code_cache: &'a CodeCache,
+    pub(super) native: NativeCode,
+    pub(super) code_cache: &'a CodeCache,
 }
 
 impl<'a> Context<'a> {
@@ -72,6 +75,7 @@ impl<'a> Context<'a> {
             iterations: limits.iterations.saturating_add(100 * rows),
             value_bytes: limits.local_bytes.max(8 * rows as usize),
             outgrown: None,
+            failed_rows: None,
             deadline,
             cancellation: settings.cancellation.as_ref(),
             catalog: &plan.schedule.catalog,

@@ -23,3 +23,5 @@ pub use batch::{Computed, Rows};
 pub use context::Settings;
 pub use executable::Executable;
 pub use run::{Run, Summary};
+#[cfg(feature = "io")]
+pub use {aggregation::grouper::Groups, report::FailedRow};

@@ -18,7 +18,9 @@ use crate::ir::graph::Input;
 use crate::kernels::selection;
 
 pub struct Prefiltering {
-    condition: Option<Box<Run>>,
+    pub condition: Option<Box<Run>>,
+    /// In place of a condition: the rows to drop, in ascending order.
+    pub excluded: Vec<u64>,
     /// How many rows a pass takes at most.
     limit: Option<u64>,
     /// For each input, whether the formulas read it.
@@ -43,8 +45,14 @@ struct Origin {
 impl Prefiltering {
     /// Nothing if `plan` takes every row.
     pub fn new(plan: &Executable, condition: Option<Run>) -> Option<Prefiltering> {
-        (condition.is_some() || plan.input_limit.is_some()).then(|| Prefiltering {
+        (condition.is_some() || plan.input_limit.is_some())
+            .then(|| Prefiltering::of(plan, condition))
+    }
+
+    pub fn of(plan: &Executable, condition: Option<Run>) -> Prefiltering {
+        Prefiltering {
             condition: condition.map(Box::new),
+            excluded: Vec::new(),
             limit: plan.input_limit,
             is_needed: plan.schedule.needed_inputs(&plan.schedule.passes),
             keeps_origins: plan.schedule.has_windows(),
@@ -52,7 +60,7 @@ impl Prefiltering {
             given: 0,
             kept: 0,
             is_pass_over: false,
-        })
+        }
     }
 
     /// The next rows are the first again.
@@ -84,6 +92,10 @@ impl Prefiltering {
 
     /// Gives the rows of the next batch that stay.
     fn count(&mut self, len: usize, mask: Option<BooleanBuffer>) -> Option<BooleanBuffer> {
+        let later = &self.excluded[self.excluded.partition_point(|&row| row < self.given)..];
+        let mask = mask.or_else(|| {
+            selection::without(len, later.iter().map(|row| (row - self.given) as usize))
+        });
         let room = self.limit.map_or(u64::MAX, |limit| limit - self.kept);
         let mask = selection::first_rows(mask, len, room);
         let kept = mask.as_ref().map_or(len, BooleanBuffer::count_set_bits);

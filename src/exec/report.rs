@@ -1,6 +1,6 @@
 //! What a run has to tell besides its results.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::aggregation::folds::Folded;
 use crate::error::{Error, Warning};
@@ -38,6 +38,27 @@ impl Failures {
     pub fn append(&mut self, later: Failures) {
         self.count += later.count;
         self.first = self.first.take().or(later.first);
+    }
+}
+
+#[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only jobs reject rows"))]
+pub struct FailedRow {
+    pub error: Error,
+    /// See [`Fault::is_local`].
+    pub is_local: bool,
+}
+
+/// Every row error, for a caller that sets those rows aside. A row may come more than once.
+#[derive(Default)]
+pub struct FailedRows(Mutex<Vec<FailedRow>>);
+
+impl FailedRows {
+    pub fn add(&self, rows: impl Iterator<Item = FailedRow>) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(rows);
+    }
+
+    pub fn take(&self) -> Vec<FailedRow> {
+        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
     }
 }
 

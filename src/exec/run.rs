@@ -23,7 +23,7 @@ use super::context::{Context, Settings};
 use super::executable::Executable;
 use super::ordered::steps::Steps;
 use super::prefilter::Prefiltering;
-use super::report::{Drawn, Failures, Report, note};
+use super::report::{Drawn, FailedRow, FailedRows, Failures, Report, note};
 use super::tasks::work::{Lanes, Work};
 use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::ir::graph::Level;
@@ -76,6 +76,8 @@ pub struct Run {
     windowed_failures: Failures,
     /// What the rows have drawn so far.
     warnings: Vec<Drawn>,
+    /// If the settings ask for them, with their rows counted among those given.
+    failed_rows: FailedRows,
 }
 
 impl Run {
@@ -105,6 +107,7 @@ impl Run {
             table_failure: None,
             windowed_failures: Failures::default(),
             warnings: Vec::new(),
+            failed_rows: FailedRows::default(),
         };
         run.begin_pass()?;
         Ok(run)
@@ -235,6 +238,27 @@ impl Run {
         })
     }
 
+    /// The row errors since the last call.
+    #[cfg(feature = "io")]
+    pub fn take_failed_rows(&self) -> Vec<FailedRow> {
+        let dropped = self
+            .prefilter
+            .iter()
+            .filter_map(|prefilter| prefilter.condition.as_ref())
+            .flat_map(|run| run.take_failed_rows());
+        dropped.chain(self.failed_rows.take()).collect()
+    }
+
+    /// Has the run pass over these rows, which are in ascending order, as if a filter dropped them.
+    #[cfg(feature = "io")]
+    pub fn exclude(&mut self, rows: Vec<u64>) {
+        let prefilter = self.prefilter.get_or_insert_with(|| Prefiltering::of(&self.plan, None));
+        match &mut prefilter.condition {
+            Some(earlier) => earlier.exclude(rows),
+            None => prefilter.excluded = rows,
+        }
+    }
+
     fn own_skipped(&self) -> Option<(u64, Error)> {
         let all = [&self.current.failures, &self.row_failures, &self.windowed_failures];
         let failures = all.into_iter().find(|failures| failures.first.is_some()).unwrap_or(all[0]);
@@ -334,15 +358,26 @@ impl Run {
     ) -> Result<Report> {
         let (context, mut report) =
             (self.context(&self.plan, &self.settings, lanes), Report::default());
+        let failed = FailedRows::default();
         let work = Work {
             compute,
-            context,
+            context: Context {
+                failed_rows: (self.settings.lists_failed_rows && compute.reports)
+                    .then_some(&failed),
+                ..context
+            },
             slots: &self.slots,
             lanes,
             strict: !self.settings.tolerates_row_errors,
             gives_views: self.plan.gives_views && is_final,
         };
         let outcome = work.run(batches, &mut report);
+        self.failed_rows.add(
+            failed
+                .take()
+                .into_iter()
+                .map(|row| FailedRow { error: self.located(row.error), ..row }),
+        );
         if let Some(print) = self.settings.printer.as_ref().filter(|_| is_final) {
             report.printed.iter().for_each(|(_, text)| print(text));
         }
@@ -426,6 +461,12 @@ impl Run {
             );
         }
         drop(batches);
+        self.failed_rows.add(
+            run.failed_rows
+                .take()
+                .into_iter()
+                .map(|row| FailedRow { error: located(row.error), ..row }),
+        );
         if let Some((count, first)) =
             run.skipped().filter(|skipped| skipped.0 > self.windowed_failures.count)
         {

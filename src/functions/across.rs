@@ -161,7 +161,23 @@ pub static ACROSS_ROWS: Family = Family {
             "x, n[, t]",
             "The sample standard deviation of the last `n` rows.",
             "rolling_stddev(x, 2) => null, 2.828, 3.536",
-            Trees(rolling_deviation),
+            Trees(|c, args| rolling_deviation(c, args, &windows::ROLLING_VARIANCE)),
+        )
+        .sequential(),
+        entry(
+            "rolling_stddev_pop",
+            "x, n[, t]",
+            "The same for a whole population.",
+            "rolling_stddev_pop(x, 2) => null, 2, 2.5",
+            Trees(|c, args| rolling_deviation(c, args, &windows::ROLLING_POPULATION_VARIANCE)),
+        )
+        .sequential(),
+        entry(
+            "rolling_corr",
+            "x, y, n",
+            "Pearson's correlation in the last `n` rows, where neither is null.",
+            "rolling_corr(x, y, 3) => null, null, -0.9897",
+            Trees(rolling_correlation),
         )
         .sequential(),
         entry(
@@ -362,9 +378,22 @@ fn rolling_average(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     })
 }
 
-fn rolling_deviation(c: &mut Checker, args: &[Expr]) -> Result<Id> {
-    let variance = of_floats(c, args, &windows::ROLLING_VARIANCE, &WINDOW)?;
+fn rolling_deviation(c: &mut Checker, args: &[Expr], variance: &'static Scanner) -> Result<Id> {
+    let variance = of_floats(c, args, variance, &WINDOW)?;
     c.built_in("sqrt", &[variance])
+}
+
+fn rolling_correlation(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let (x, y, rows) =
+        (whole_column(c, &args[0])?, whole_column(c, &args[1])?, WINDOW.fixed(c, &args[2])?);
+    let mut pair = [all_floats(c, x)?, all_floats(c, y)?];
+    c.ir.meet(&mut pair);
+    let mut beside = |pair: [Id; 2]| {
+        c.lift(&pair, &mut |c, args| Ok(c.ir.primitive(Primitive::WhereValid, args)))
+    };
+    let (x, y) = (beside(pair)?, beside([pair[1], pair[0]])?);
+    let y = if c.ir.ty(y).vector { y } else { c.ir.null_past_cut(y) };
+    c.ir.scan_within(&windows::ROLLING_CORRELATION, x, rows, Some(y))
 }
 
 /// The scanners are for floats, integers, decimals and texts.

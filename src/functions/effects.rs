@@ -3,9 +3,10 @@
 use super::text::as_text;
 use crate::check::Checker;
 use crate::check::registry::Lower::{Scalar, Trees};
+use crate::check::registry::NumberFlow::Moves;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
-use crate::ir::graph::{Id, Ids, Kind, TRUE};
+use crate::ir::graph::{FINE, Id, Ids, Kind, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::chance;
 use crate::kernels::text;
@@ -18,10 +19,18 @@ pub static EFFECTS: Family = Family {
         entry(
             "assert",
             "ok[, message[, label]]",
-            "A row error where `ok` is false or null.",
+            "A row error where `ok` is false or null. At the end of a formula, it adds no column.",
             "assert(y > 0, 'y must be positive'); log2(y) => 1, 2.322, -1",
             Trees(assert),
         ),
+        entry(
+            "try",
+            "expr",
+            "Null where `expr` has a row error.",
+            "try(number(s)) => null, null, null",
+            Trees(attempt),
+        )
+        .with_flow(Moves(&[0])),
         entry(
             "print",
             "a, ...",
@@ -59,6 +68,19 @@ fn assert(c: &mut Checker, args: &[Expr]) -> Result<Id> {
         ["{here} failed", "assertion failed: {}", "assertion failed: {} ({})"][shown.len()];
     c.ir.fail_if(failed, message, &shown);
     Ok(TRUE)
+}
+
+fn attempt(c: &mut Checker, args: &[Expr]) -> Result<Id> {
+    let catching = c.ir.begin_catching();
+    let value = c.value(&args[0]);
+    let (mut caught, value) = (c.ir.end_catching(catching), value?);
+    // A reduction passes over the rows that failed.
+    caught
+        .retain(|&fault| !c.ir.varies(fault) || c.ir.varies(value) || c.ir[value].value.is_some());
+    Ok(match c.ir.join(caught) {
+        FINE => value,
+        status => c.ir.primitive(Primitive::WhereValid, &[value, status]),
+    })
 }
 
 fn print(c: &mut Checker, args: &[Expr], ending: &str) -> Result<Id> {

@@ -134,7 +134,8 @@ pub fn as_of(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let mut position = position_of_at_most(c, last)?;
     if let Some(leading) = leading {
         // The last key's code is its rank, so that the packed keys are in its order within a group.
-        let rank = sorting::rank(c.ir.scalar_type(last.keys).storage(), sorting::Ties::Lowest);
+        let rank =
+            sorting::rank(c.ir.scalar_type(last.keys).storage(), sorting::Ties::Lowest, false);
         let (size, is_external) = (c.ir.size(last.keys), c.ir[last.keys].external);
         let ranks = c.ir.sized(rank, &[last.keys], ScalarType::Int, size, is_external);
         let ranks = all_floats(c, ranks)?;

@@ -2,7 +2,7 @@
 
 use super::operands::{as_integer, whole_column};
 use crate::check::Checker;
-use crate::check::registry::Lower::{Scalar, Trees};
+use crate::check::registry::Lower::{Formula, Scalar, Trees};
 use crate::check::registry::NumberFlow::Moves;
 use crate::check::registry::{Family, entry};
 use crate::error::Result;
@@ -38,6 +38,14 @@ pub static MISSING: Family = Family {
             "The first that is not null. Those after it have no effect.",
             "coalesce(gap, 0) => 1, 0, 3",
             Trees(coalesce),
+        )
+        .with_flow(Moves(&[])),
+        entry(
+            "nullif",
+            "a, b",
+            "Null where the two are equal, and else `a`.",
+            "nullif(x, 4) => 3, -1, null",
+            Formula("a == b ? null : a"),
         )
         .with_flow(Moves(&[])),
         entry(

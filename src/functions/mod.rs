@@ -6,6 +6,7 @@
 
 mod across;
 mod arithmetic;
+mod bins;
 mod bits;
 mod blas;
 mod calculus;
@@ -24,6 +25,7 @@ mod patterns;
 mod picks;
 mod reductions;
 mod special;
+mod sql_text;
 mod statistics;
 mod text;
 mod transforms;
@@ -47,9 +49,11 @@ static DEFAULT: &[&Family] = &[
     &missing::MISSING,
     &reductions::REDUCTIONS,
     &statistics::STATISTICS,
+    &bins::BINS,
     &across::ACROSS_ROWS,
     &picks::PICKS,
     &text::TEXT,
+    &sql_text::SQL_TEXT,
     &patterns::PATTERNS,
     &text::CONVERSIONS,
     &dates::DATES,

@@ -94,7 +94,7 @@ fn at_extreme<const MAX: bool>(c: &mut Checker, args: &[Expr]) -> Result<Id> {
     let by = c.in_order(by, false, |_, by| Ok(by))?;
     // Ranks stand in for what is more than a word.
     let by = if matches!(c.ir.scalar_type(by).storage(), Storage::Text | Storage::Decimal) {
-        super::statistics::ranks(c, by, sorting::Ties::Lowest)?
+        super::statistics::ranks(c, by, sorting::Ties::Lowest, false)?
     } else {
         by
     };

@@ -7,7 +7,9 @@ use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::kernels::groups::reduce::{CORRELATION, COVARIANCE, Reducer, VARIANCE};
+use crate::kernels::groups::reduce::{
+    CORRELATION, COVARIANCE, POPULATION_VARIANCE, Reducer, VARIANCE,
+};
 use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::order::sorting;
 use crate::kernels::order::sorting::Ties;
@@ -31,6 +33,17 @@ pub static STATISTICS: Family = Family {
             "stddev(x) => 2.6458",
             Trees(|c, args| {
                 variance(c, args).map(|squared| c.ir.primitive(Primitive::Sqrt, &[squared]))
+            }),
+        ),
+        entry(
+            "stddev_pop",
+            "v",
+            "The standard deviation of a whole population.",
+            "stddev_pop(x) => 2.1602",
+            Trees(|c, args| {
+                let value = whole_floats(c, &args[0])?;
+                c.reduce(&POPULATION_VARIANCE, &[value], ScalarType::Float)
+                    .map(|squared| c.ir.primitive(Primitive::Sqrt, &[squared]))
             }),
         ),
         entry(
@@ -64,9 +77,9 @@ pub static STATISTICS: Family = Family {
         ),
         entry(
             "rank",
-            "v[, ties]",
+            "v[, ties][, direction]",
             "The place in ascending order, from 1. Ties share the lowest. With 'dense' the next \
-             value gets the next number, and with 'ordinal' each row gets its own.",
+             value gets the next number, and with 'ordinal' each row gets its own. With 'descending', the greatest is first.",
             "rank(x) => 2, 1, 3",
             Trees(rank),
         ),
@@ -104,34 +117,41 @@ fn count_distinct(c: &mut Checker, args: &[Expr]) -> Result<Id> {
 }
 
 fn rank(c: &mut Checker, args: &[Expr]) -> Result<Id> {
-    let rule = args
-        .get(1)
-        .map(|rule| c.value(rule))
-        .transpose()?
-        .map(|rule| c.ir.known_text(rule).unwrap_or_default());
-    let ties = match rule.as_deref() {
-        None | Some("min") => Ties::Lowest,
-        Some("dense") => Ties::Dense,
-        Some("ordinal") => Ties::Ordinal,
-        Some(other) => {
-            return Err(type_error(format!(
-                "ties are ranked as 'min', 'dense' or 'ordinal', not as '{other}'"
-            ))
-            .at(args[1].span));
+    let (mut ties, mut descends) = (Ties::Lowest, false);
+    for arg in &args[1..] {
+        let word = c.value(arg)?;
+        match &*c.ir.known_text(word).unwrap_or_default() {
+            "min" => ties = Ties::Lowest,
+            "dense" => ties = Ties::Dense,
+            "ordinal" => ties = Ties::Ordinal,
+            direction @ ("ascending" | "descending") => descends = direction == "descending",
+            other => {
+                let error = type_error(format!(
+                    "ties are ranked as 'min', 'dense' or 'ordinal', not as '{other}'"
+                ));
+                return Err(error
+                    .at(arg.span)
+                    .with_help("the direction is 'ascending' or 'descending'"));
+            }
         }
-    };
+    }
     let value = c.whole_value(&args[0])?;
-    ranks(c, value, ties)
+    ranks(c, value, ties, descends)
 }
 
-pub fn ranks(c: &mut Checker, value: Id, ties: Ties) -> Result<Id> {
+pub fn ranks(c: &mut Checker, value: Id, ties: Ties, descends: bool) -> Result<Id> {
     let value = all_keys(c, value, c.ir.scalar_type(value))?;
     let value = c.in_order(value, false, |_, value| Ok(value))?;
     c.in_sequence_with(&[value], |c| {
         let (vector, storage) = (c.as_vector(value)?, c.ir.scalar_type(value).storage());
         let (size, external) = (c.ir.size(vector), c.ir[vector].external);
-        let ranks =
-            c.ir.sized(sorting::rank(storage, ties), &[vector], ScalarType::Int, size, external);
+        let ranks = c.ir.sized(
+            sorting::rank(storage, ties, descends),
+            &[vector],
+            ScalarType::Int,
+            size,
+            external,
+        );
         Ok(if c.ir.ty(value).vector { ranks } else { c.ir.scalar(ranks) })
     })
 }

@@ -8,6 +8,7 @@ use crate::check::registry::Lower::Scalar;
 use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
 use crate::ir::graph::{Id, Kind};
+use crate::ir::op::Op;
 use crate::ir::primitive::Primitive;
 use crate::kernels::time::calendar::{self, Clock, NANOS_A_SECOND, ticks_a_second};
 use crate::kernels::time::civil::SECONDS_A_DAY;
@@ -31,7 +32,7 @@ pub static UNITS_AND_ZONES: Family = Family {
             "date_trunc",
             "unit, time",
             "The start of the 'year', 'quarter', 'month', 'week' (a Monday), 'day', 'hour', \
-             'minute', 'second', 'millisecond' or 'microsecond'.",
+             'minute', 'second', 'millisecond' or 'microsecond', or of a period such as '15 minutes'. Periods count from the first Monday or the first month of 2000.",
             "date_trunc('month', day) => 2024-01-01, 2024-02-01, 2024-03-01",
             Scalar(truncate),
         ),
@@ -39,14 +40,14 @@ pub static UNITS_AND_ZONES: Family = Family {
             "date_add",
             "unit, time, n",
             "Moves by `n` units. From 'day' up they are whole, and keep the time that the clock \
-             shows.",
+             shows. A 'business_day' is one from Monday to Friday.",
             "date_add('week', day, 1) => 2024-02-07, 2024-03-07, 2024-03-22",
             Scalar(add),
         ),
         entry(
             "date_diff",
             "unit, a, b",
-            "The whole units from `a` to `b`, rounded towards zero.",
+            "The whole units from `a` to `b`, rounded towards zero. Of 'business_day', it counts the day of `a` and not that of `b`.",
             "date_diff('month', '2024-01-20', day) => 0, 1, 1",
             Scalar(difference),
         ),
@@ -89,12 +90,53 @@ fn setting(c: &Checker, id: Id, what: &str) -> Result<std::sync::Arc<str>> {
 }
 
 fn unit(c: &Checker, id: Id) -> Result<Unit> {
-    let name = setting(c, id, "unit, which comes first,")?;
+    named_unit(&setting(c, id, "unit, which comes first,")?)
+}
+
+fn is_business_day(c: &Checker, id: Id) -> bool {
+    c.ir.known_text(id)
+        .is_some_and(|name| name.trim_end_matches(['s', 'S']).eq_ignore_ascii_case("business_day"))
+}
+
+/// A unit, perhaps after a count.
+fn period(c: &Checker, id: Id) -> Result<Unit> {
+    let text = setting(c, id, "unit, which comes first,")?;
+    let name = text.trim_start_matches(|letter: char| letter.is_ascii_digit());
+    let count = text[..text.len() - name.len()]
+        .parse::<i64>()
+        .ok()
+        .or((name.len() == text.len()).then_some(1));
+    let fits = |nanos: &i64| nanos % NANOS_A_SECOND == 0 || NANOS_A_SECOND % nanos == 0;
+    let period = count.filter(|count| (1..=100_000).contains(count)).map(|count| {
+        named_unit(name.trim_start()).map(|unit| match unit {
+            Unit::Nanos(nanos) => Some(nanos * count).filter(fits).map(Unit::Nanos),
+            Unit::Days(days) => Some(Unit::Days(days * count)),
+            Unit::Months(months) => Some(Unit::Months(months * count)),
+        })
+    });
+    period.transpose()?.flatten().ok_or_else(|| {
+        type_error(format!("'{text}' is no period"))
+            .with_help("it has 1 to 100,000 units, and is whole seconds or divides one")
+    })
+}
+
+fn day_of(c: &mut Checker, time: Id) -> Result<Id> {
+    let dates = c.ir.clock(time)?.dates();
+    Ok(if c.ir.scalar_type(time) == ScalarType::Date {
+        time
+    } else {
+        c.ir.apply(dates, &[time], ScalarType::Date)
+    })
+}
+
+fn named_unit(name: &str) -> Result<Unit> {
     let found =
         UNITS.iter().find(|unit| unit.0.eq_ignore_ascii_case(name.trim_end_matches(['s', 'S'])));
     found.map(|unit| unit.1).ok_or_else(|| {
-        type_error(format!("'{name}' is no unit of time"))
-            .with_help(format!("the units are {}", UNITS.map(|unit| unit.0).join(", ")))
+        type_error(format!("'{name}' is no unit of time")).with_help(format!(
+            "the units are {}, and in date_add and date_diff business_day",
+            UNITS.map(|unit| unit.0).join(", ")
+        ))
     })
 }
 
@@ -142,23 +184,55 @@ fn at_zone(c: &mut Checker, args: &[Id]) -> Result<Id> {
 }
 
 fn truncate(c: &mut Checker, args: &[Id]) -> Result<Id> {
-    let (unit, time) = (unit(c, args[0])?, time(c, args[1])?);
+    let (unit, time) = (period(c, args[0])?, time(c, args[1])?);
     let (clock, item) = (c.ir.clock(time)?, c.ir.scalar_type(time));
-    let start = match (units::first_days(unit), unit) {
-        (None, _) if item == ScalarType::Date => return Ok(time),
-        (Some(first), _) if item == ScalarType::Date => c.ir.apply(first, &[time], item),
-        (Some(first), _) => {
-            let date = c.ir.apply(clock.clone().dates(), &[time], ScalarType::Date);
-            let first = c.ir.apply(first, &[date], ScalarType::Date);
-            c.ir.apply(Clock::DAYS.conversion(clock, false), &[first], item)
+    let start = match unit {
+        Unit::Nanos(nanos) if item != ScalarType::Date => {
+            c.ir.apply(clock.truncation(nanos), &[time], item)
         }
-        (None, Unit::Nanos(nanos)) => c.ir.apply(clock.truncation(nanos), &[time], item),
-        (None, _) => c.ir.apply(clock.truncation(SECONDS_A_DAY * NANOS_A_SECOND), &[time], item),
+        Unit::Nanos(nanos) if SECONDS_A_DAY * NANOS_A_SECOND % nanos != 0 => {
+            let time = timestamp(c, time, TimeUnit::Second)?;
+            return truncate(c, &[args[0], time]);
+        }
+        Unit::Nanos(_) | Unit::Days(1) if item == ScalarType::Date => return Ok(time),
+        Unit::Days(1) => {
+            c.ir.apply(clock.truncation(SECONDS_A_DAY * NANOS_A_SECOND), &[time], item)
+        }
+        _ => {
+            let (date, op) = (
+                day_of(c, time)?,
+                units::first_days(unit)
+                    .map_or_else(|| Op::from(units::first_days_of_period(unit)), Op::from),
+            );
+            let first = c.ir.apply(op, &[date], ScalarType::Date);
+            if item == ScalarType::Date {
+                first
+            } else {
+                c.ir.apply(Clock::DAYS.conversion(clock, false), &[first], item)
+            }
+        }
     };
     Ok(in_range(c, start, &[time]))
 }
 
+fn add_business_days(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    let (time, count) = (time(c, args[1])?, c.float(args[2])?);
+    let date = day_of(c, time)?;
+    let days = c.ir.apply(&units::DAYS_TO_BUSINESS_DAY, &[date, count], ScalarType::Int);
+    c.ir.fail_if_nulled(
+        days,
+        &[time, count],
+        "{} moved by {} is no date, in {here}",
+        Some("the number must be whole"),
+    );
+    let unit = c.ir.literal_text("day");
+    add(c, &[unit, time, days])
+}
+
 fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    if is_business_day(c, args[0]) {
+        return add_business_days(c, args);
+    }
     let (unit, count) = (unit(c, args[0])?, c.float(args[2])?);
     let time = match unit {
         Unit::Nanos(..=1_000) => timestamp(c, args[1], TimeUnit::Microsecond)?,
@@ -209,6 +283,12 @@ fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
 }
 
 fn difference(c: &mut Checker, args: &[Id]) -> Result<Id> {
+    if is_business_day(c, args[0]) {
+        let mut day = |end: Id| time(c, end).and_then(|time| day_of(c, time));
+        let ends = [day(args[1])?, day(args[2])?];
+        let count = c.ir.apply(&units::BUSINESS_DAYS, &ends, ScalarType::Int);
+        return Ok(in_range(c, count, &ends));
+    }
     let (unit, ends) = (unit(c, args[0])?, [time(c, args[1])?, time(c, args[2])?]);
     let ends = c.unify(&ends)?;
     let difference = c.ir.clock(ends[0])?.difference(unit);

@@ -27,10 +27,12 @@ pub enum Format {
     Xlsx,
     /// A Markdown table, for writing only.
     Markdown,
+    /// Plain text, for reading only: one column, `line`.
+    Lines,
 }
 
 /// Each format's name, and its file extensions.
-const NAMES: [(Format, &str, &[&str]); 8] = [
+const NAMES: [(Format, &str, &[&str]); 9] = [
     (Format::Csv, "csv", &["csv"]),
     (Format::Tsv, "tsv", &["tsv", "tab"]),
     (Format::JsonLines, "jsonl", &["jsonl", "ndjson", "json"]),
@@ -39,6 +41,7 @@ const NAMES: [(Format, &str, &[&str]); 8] = [
     (Format::ArrowStream, "arrow-stream", &["arrows"]),
     (Format::Xlsx, "xlsx", &["xlsx"]),
     (Format::Markdown, "markdown", &["md", "markdown"]),
+    (Format::Lines, "lines", &[]),
 ];
 
 impl Format {
@@ -51,7 +54,19 @@ impl Format {
             .map(|entry| entry.0)
     }
 
-    /// Whether files of this format are text.
+    pub(crate) fn extension(self) -> &'static str {
+        NAMES
+            .iter()
+            .find(|entry| entry.0 == self)
+            .and_then(|entry| entry.2.first())
+            .unwrap_or(&"txt")
+    }
+
+    pub(crate) fn is_columnar(self) -> bool {
+        matches!(self, Format::Parquet | Format::Arrow | Format::ArrowStream)
+    }
+
+    /// Whether it holds a table as text.
     pub fn is_text(self) -> bool {
         matches!(self, Format::Csv | Format::Tsv | Format::JsonLines | Format::Markdown)
     }

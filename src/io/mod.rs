@@ -29,6 +29,7 @@ pub(crate) mod format;
 pub(crate) mod input;
 mod ipc;
 mod jsonl;
+mod lines;
 pub(crate) mod many;
 pub(crate) mod options;
 pub(crate) mod output;

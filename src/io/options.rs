@@ -87,7 +87,7 @@ pub struct ReadOptions {
     pub(crate) follows: bool,
     pub(crate) types: Vec<(String, ColumnType)>,
     pub(crate) file_column: Option<String>,
-    pub(crate) except: Option<PathBuf>,
+    pub(crate) except: Vec<PathBuf>,
     /// A row and a column from 0.
     pub(crate) at: Option<(u32, u32)>,
 }
@@ -99,12 +99,12 @@ impl ReadOptions {
             (matches!(format, Format::Csv | Format::Tsv), format == Format::Xlsx);
         let flags = [
             ("--delimiter", self.delimiter.is_some(), is_csv),
-            ("--encoding", self.encoding.is_some(), format.is_text()),
+            ("--encoding", self.encoding.is_some(), format.is_text() || format == Format::Lines),
             ("--no-header", self.no_header, is_csv || is_sheet),
             (
                 "--skip-rows",
                 self.skip_rows.is_some_and(|rows| rows > 0),
-                format.is_text() || is_sheet,
+                format.is_text() || is_sheet || format == Format::Lines,
             ),
             ("--decimal-comma", self.mark == Some(Mark::Comma), format.is_text() || is_sheet),
             ("--decimal-point", self.mark == Some(Mark::Point), format.is_text() || is_sheet),
@@ -208,12 +208,14 @@ impl ReadOptions {
         })
     }
 
-    /// Leaves a file out of folders and patterns: the one that is about to be written.
-    pub fn except(self, path: impl Into<PathBuf>) -> Self {
-        Self { except: Some(path.into()), ..self }
+    /// Leaves a file out of folders and patterns: one that is about to be written.
+    pub fn except(mut self, path: impl Into<PathBuf>) -> Self {
+        self.except.push(path.into());
+        self
     }
 
-    /// Fixes the type of a column, given by its name or as `$2`.
+    /// Fixes the type of a column, given by its name or as `$2`, or of all that match a pattern with
+    /// `*` and `?`. A name wins over a pattern.
     pub fn column_type(mut self, column: impl Into<String>, column_type: ColumnType) -> Self {
         self.types.push((column.into(), column_type));
         self
@@ -228,6 +230,7 @@ pub struct WriteOptions {
     pub(crate) decimals: Option<u8>,
     pub(crate) escape_formulas: bool,
     pub(crate) keep_workbook: bool,
+    pub(crate) partition_by: Vec<String>,
 }
 
 impl WriteOptions {
@@ -252,6 +255,12 @@ impl WriteOptions {
     /// when that is its output.
     pub fn keep_workbook(self, keep_workbook: bool) -> Self {
         Self { keep_workbook, ..self }
+    }
+
+    /// Writes a folder with a `key=value` folder for each value of these columns, in Parquet unless a
+    /// [format](Self::format) is given. Only those partitions are replaced, and only on success.
+    pub fn partition_by(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { partition_by: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
     /// Puts `'` before CSV text that a spreadsheet would run as a formula.
@@ -295,4 +304,22 @@ pub fn find_column(names: &[&str], wanted: &str) -> Result<usize> {
             };
             fault::argument(format!("there is no column `{bare}`")).with_help(help)
         })
+}
+
+/// The columns that a name or a pattern stands for. A column of that very name wins.
+pub fn find_all(names: &[&str], wanted: &str) -> Result<Vec<usize>> {
+    match find_column(names, wanted) {
+        Err(_) if wanted.contains(['*', '?']) => {
+            names::matching(wanted, names).map_err(fault::argument)
+        }
+        found => Ok(vec![found?]),
+    }
+}
+
+/// The columns that a type is given for, which may go by their [clean](names::cleaned) names.
+pub fn find_typed(columns: &[&str], wanted: &str) -> Result<Vec<usize>> {
+    find_all(columns, wanted).or_else(|error| {
+        let cleaned = names::cleaned(columns);
+        find_all(&Vec::from_iter(cleaned.iter().map(String::as_str)), wanted).map_err(|_| error)
+    })
 }

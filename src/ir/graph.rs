@@ -128,8 +128,18 @@ pub struct Fault {
     pub help: Option<&'static str>,
     pub span: Span,
     pub unreadable_input: Option<usize>,
+    pub severity: Severity,
+    /// Whether its row would fail whatever the other rows are.
+    pub is_local: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Severity {
+    Error,
+    /// Its status fails, but nothing is reported: a `try` is around it.
+    Caught,
     /// It fails no row, and is only a warning of the run.
-    pub warns: bool,
+    Warning,
 }
 
 #[derive(Clone)]

@@ -9,8 +9,10 @@ use super::draft::{Draft, JobSpec, OutputForm, Typed};
 use super::driver::Driver;
 use super::planning::Recall;
 use super::progress::{Progress, Reporter};
+use super::rejects;
 use super::shape::{self, Selection};
 use super::{metadata, workbook};
+use crate::api::OnError;
 use crate::api::Value;
 use crate::api::compiler::Compiler;
 use crate::api::plan::Plan;
@@ -22,7 +24,9 @@ use crate::io::input::reader::Conventions;
 use crate::io::output::batch::{self, Taker};
 use crate::io::output::preview::Previewer;
 use crate::io::output::writer::Layout;
+use crate::io::output::writer::Origin;
 use crate::io::{Destination, Format, Preview, Reader, WriteOptions};
+use arrow::datatypes::{Schema, SchemaRef};
 
 /// Formulas and the table to run them on. It works on the current rayon pool.
 ///
@@ -37,6 +41,8 @@ pub struct Job {
     pub(super) is_contradicted: bool,
     /// Those of the other tables, each with the name of its file.
     table_notes: Vec<(String, Notes)>,
+    /// Where the rows that fail go.
+    rejects: Option<Destination>,
 }
 
 /// A run that has begun, and for a summary or a sort has ended.
@@ -71,6 +77,7 @@ impl Job {
             formulas,
             selection: Selection::default(),
             form: OutputForm::default(),
+            cleans_names: false,
         };
         Job {
             spec,
@@ -79,6 +86,7 @@ impl Job {
             warnings: Vec::new(),
             is_contradicted: false,
             table_notes: Vec::new(),
+            rejects: None,
         }
     }
 
@@ -134,6 +142,34 @@ impl Job {
         self
     }
 
+    /// Gives the columns names that need no backticks, such as `unit_price` for `Unit Price`, in the
+    /// formulas and in the output.
+    #[must_use]
+    pub fn clean_names(mut self, cleans: bool) -> Job {
+        self.spec.cleans_names = cleans;
+        self
+    }
+
+    /// Writes the rows that have a row error there, as they came and with a column `error`, and goes on
+    /// with the others. What goes across rows does not see a row that fails by itself.
+    #[must_use]
+    pub fn rejects(mut self, destination: Destination) -> Job {
+        self.spec.compiler = self.spec.compiler.on_error(OnError::Null);
+        (self.spec.compiler.settings.lists_failed_rows, self.rejects) = (true, Some(destination));
+        self
+    }
+
+    /// The columns of the output, in the types that Parquet would get. That may take a pass over a text
+    /// file.
+    pub fn schema(&mut self) -> Result<SchemaRef> {
+        let draft = self.settled_draft(
+            OutputForm { typed: Typed::All, ..OutputForm::default() },
+            Recall::Never,
+        )?;
+        let draft = self.surveyed(&draft)?;
+        Ok(Layout::new(draft.columns, &Schema::empty(), Format::Arrow).schema)
+    }
+
     /// Calls `callback` every few milliseconds, and now and then in a loop over the whole table.
     #[must_use]
     pub fn on_progress(mut self, callback: impl FnMut(Progress) + Send + 'static) -> Job {
@@ -161,21 +197,34 @@ impl Job {
         let is_new_workbook = format == Format::Xlsx && !keeps_workbook;
         let losses = is_new_workbook.then(|| workbook::losses(&self.reader, destination.path()));
         let form = delivery.form(self.reader.format(), options);
-        let recall = if destination.is_stream() { Recall::Never } else { Recall::UntilDone };
+        self.rejects.iter().try_for_each(|rejects| {
+            rejects::check_apart(rejects, &self.reader, destination.path())
+        })?;
+        let recall = if destination.is_stream() && options.partition_by.is_empty() {
+            Recall::Never
+        } else {
+            Recall::UntilDone
+        };
         self.attempt(form, recall, &|| destination.is_untouched(), |job, draft| {
             let started = job.start(draft)?;
             let copies_columns = format == Format::Parquet
+                && options.partition_by.is_empty()
                 && !draft.is_summary
                 && draft.plan.shape.steps.sort.is_empty()
                 && job.reader.is_copyable();
-            let model = metadata::describe(
-                &job.reader,
-                &draft.columns,
-                job.keeps_rows(draft) && delivery.is_columnar(),
-            );
+            let keys = options.partition_columns(&draft.columns)?;
+            let stored = draft
+                .columns
+                .iter()
+                .enumerate()
+                .filter(|own| !keys.contains(&own.0))
+                .map(|own| own.1.clone());
+            let keeps_positions =
+                job.keeps_rows(draft) && delivery.is_columnar() && keys.is_empty();
+            let model = metadata::describe(&job.reader, &Vec::from_iter(stored), keeps_positions);
             let layout = Layout::new(draft.columns.clone(), &model, format);
             let layout = Layout {
-                input: Some(&job.reader),
+                input: Some(Origin::of(&job.reader)),
                 replaces_input,
                 copies_columns,
                 keeps_workbook,
@@ -264,6 +313,7 @@ impl Job {
     fn keeps_rows(&self, draft: &Draft) -> bool {
         !draft.is_summary
             && self.spec.flag_on_rows().is_none()
+            && self.rejects.is_none()
             && self.reader.skip_footer.unwrap_or(0) == 0
     }
 
@@ -273,6 +323,14 @@ impl Job {
             shape::note_lost_types(&draft.columns, &self.reader);
         }
         let mut driver = Driver::new(&self.spec, draft, &mut self.reader)?;
+        if self.rejects.is_some()
+            && (draft.plan.shape.goes_across_rows || draft.plan.schedule().scans() > 0)
+        {
+            let mut screening = Driver::new(&self.spec, draft, &mut self.reader)?;
+            let outcome = screening.screen(&self.reader, &mut self.reporter, draft.is_summary);
+            self.take_findings(draft, &mut screening);
+            driver.exclude(outcome?);
+        }
         let is_computed = draft.is_summary || driver.sorts();
         if is_computed {
             let outcome = match draft.is_summary {
@@ -296,11 +354,12 @@ impl Job {
         take: Taker,
     ) -> Result<()> {
         if is_computed {
-            return driver.give_held(take);
+            return driver.give_held(take).and_then(|()| self.write_rejects(&driver));
         }
         let outcome = driver.rows(&self.reader, &mut self.reporter, passed, batches, take);
         self.take_findings(draft, &mut driver);
         self.reader.check_unchanged().and(outcome)?;
+        self.write_rejects(&driver)?;
         match &self.reader.conventions {
             // The totals of all rows are not those of some.
             Conventions::Sheet(area)
@@ -312,6 +371,13 @@ impl Job {
             }
             _ => Ok(()),
         }
+    }
+
+    fn write_rejects(&mut self, driver: &Driver) -> Result<()> {
+        let Some(destination) = &self.rejects else { return Ok(()) };
+        rejects::check_apart(destination, &self.reader, None)?;
+        self.warnings.extend(rejects::write(driver.feed(), &self.reader, destination)?);
+        self.reader.check_unchanged()
     }
 
     fn take_findings(&mut self, draft: &Draft, driver: &mut Driver) {

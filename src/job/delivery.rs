@@ -35,7 +35,17 @@ impl Delivery {
         let replaces_input = path.is_some_and(|path| reader.source.is_at(path));
         let keeps_workbook = options.keep_workbook || replaces_input && input == Format::Xlsx;
         if keeps_workbook {
-            workbook::check_keepable(reader, spec.flag_on_rows().or(spec.selection.flag()))?;
+            let others = [
+                ("--rejects", spec.compiler.settings.lists_failed_rows),
+                ("--clean-names", spec.cleans_names),
+                ("--partition-by", !options.partition_by.is_empty()),
+            ];
+            workbook::check_keepable(
+                reader,
+                spec.flag_on_rows()
+                    .or(spec.selection.flag())
+                    .or(others.into_iter().find(|flag| flag.1).map(|flag| flag.0)),
+            )?;
         }
         let is_named_as_input = |path: &Path| {
             keeps_workbook && format::extension(path) == "xlsm" && options.format.is_none()
@@ -59,7 +69,7 @@ impl Delivery {
     }
 
     pub fn is_columnar(self) -> bool {
-        matches!(self.format, Format::Parquet | Format::Arrow | Format::ArrowStream)
+        self.format.is_columnar()
     }
 
     pub fn form(self, input: Format, options: &WriteOptions) -> OutputForm {

@@ -3,7 +3,7 @@
 
 use std::fmt::Write;
 
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 
 use super::shape::Selection;
 use crate::api::compiler::Compiler;
@@ -13,9 +13,11 @@ use crate::io::cells::{Reading, Typing};
 use crate::io::input::reader::Columns;
 use crate::io::output::batch::{ColumnSource, OutputColumn};
 use crate::literals::number::Mark;
+use crate::members;
 use crate::names;
 use crate::syntax::{self, Dialect};
 use crate::types::hints::{self, Purpose};
+use std::sync::Arc;
 
 /// What was asked for.
 #[derive(Clone)]
@@ -24,6 +26,7 @@ pub struct JobSpec {
     pub formulas: Vec<String>,
     pub selection: Selection,
     pub form: OutputForm,
+    pub cleans_names: bool,
 }
 
 /// What the output can hold.
@@ -68,6 +71,23 @@ impl JobSpec {
         compiler
     }
 
+    /// The table's columns under the names that the job knows them by.
+    pub fn schema(&self, table: &Columns) -> SchemaRef {
+        let schema = table.schema();
+        if !self.cleans_names {
+            return schema;
+        }
+        let mut fields = schema.fields().to_vec();
+        let own = &schema.fields()[..members::own_width(&schema)];
+        let cleaned =
+            names::cleaned(&Vec::from_iter(own.iter().map(|field| field.name().as_str())));
+        fields
+            .iter_mut()
+            .zip(cleaned)
+            .for_each(|(field, name)| Arc::make_mut(field).set_name(name));
+        Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()))
+    }
+
     /// The formulas and the conditions.
     pub fn texts(&self) -> impl Iterator<Item = &str> {
         self.formulas.iter().chain(self.compiler.options.conditions()).map(String::as_str)
@@ -93,6 +113,8 @@ impl JobSpec {
     /// Whether it has the name of a column in it.
     pub fn names(&self, column: &str) -> bool {
         let (options, selection) = (&self.compiler.options, &self.selection);
+        let key =
+            if self.cleans_names { names::cleaned(&[column]).concat() } else { names::key(column) };
         let written = self
             .texts()
             .flat_map(|text| syntax::names(text, options.dialect.of(text)))
@@ -107,11 +129,11 @@ impl JobSpec {
             .any(|text| text.contains(&format!("{column}]")) || text.contains("columns("));
         in_brackets
             || !options.each.is_empty()
-            || written.chain(in_flags).any(|name| names::key(&name) == names::key(column))
+            || written.chain(in_flags).any(|name| names::key(&name) == key)
     }
 
     pub fn draft(&self, table: &Columns) -> Result<Draft> {
-        let (mut compiler, schema) = (self.compiler(table), table.schema());
+        let (mut compiler, schema) = (self.compiler(table), self.schema(table));
         let picks = !(self.selection.names.is_empty() && self.selection.dropped.is_empty());
         if self.selection.only_results && picks {
             // Only the formulas can tell which results there are.
@@ -130,7 +152,15 @@ impl JobSpec {
             return Ok(Draft { plan, readings, columns: Vec::new(), is_summary: false });
         }
         let is_summary = self.selection.only_results && plan.reduces();
-        let columns = self.selection.columns(&plan, &schema, is_summary, self.form.decimals)?;
+        let mut columns = self.selection.columns(&plan, &schema, is_summary, self.form.decimals)?;
+        if self.cleans_names {
+            let written = table.schema();
+            for column in &mut columns {
+                column.is_renamed |= column
+                    .origin
+                    .is_some_and(|origin| written.field(origin).name() != column.field.name());
+            }
+        }
         let typed = |column: OutputColumn| match (&column.content, table.typing()) {
             (&ColumnSource::Input(index), Some(typing))
                 if !is_summary && self.form.typed.covers(typing, index) =>

@@ -18,7 +18,9 @@ use rayon::prelude::*;
 
 use super::ordering::OutputOrdering;
 use super::progress::Reporter;
+use super::rejects::Rejects;
 use super::skipping;
+use crate::io::cells::Reading;
 use crate::io::output::batch;
 
 pub struct Driver {
@@ -44,8 +46,15 @@ impl Driver {
         let is_addressed = reader.workbook.is_some() && spec.is_all_in(Dialect::Sheet);
         let guard = || TotalsGuard::new(plan.shape.goes_across_rows && !is_addressed, reader);
         let filter = skipping::row_filter(spec, &plan, reader);
-        let feed = Feed::new(draft, audit, reader.skip_footer.is_none().then(guard), filter);
-        if count > 1 {
+        let mut feed = Feed::new(draft, audit, reader.skip_footer.is_none().then(guard), filter);
+        if spec.compiler.settings.lists_failed_rows {
+            let is_declared = |reading: &&Reading| {
+                reader.columns.typing().is_some_and(|typing| typing.is_fixed(reading.column))
+            };
+            feed.rejects.insert(Rejects::default()).declared =
+                draft.conversions().filter(is_declared).cloned().collect();
+        }
+        if count > 1 || feed.rejects.is_some() {
             reader.source.make_repeatable()?;
         }
         let ordering = OutputOrdering::new(draft);
@@ -64,6 +73,34 @@ impl Driver {
     /// For a table of cells.
     pub fn audit(&self) -> Option<&Audit> {
         self.feed.audit.as_ref()
+    }
+
+    pub fn feed(&self) -> &Feed {
+        &self.feed
+    }
+
+    /// Runs without an output, to find the rows that fail whatever the others are.
+    pub fn screen(
+        &mut self,
+        reader: &Reader,
+        reporter: &mut Reporter,
+        is_summary: bool,
+    ) -> Result<Rejects> {
+        self.run = self.plan.start_silently()?;
+        // As in a summary, no row is given or sorted.
+        self.is_summary = true;
+        if is_summary {
+            self.summarise(reader, reporter)?
+        } else {
+            self.drain(reader, reporter, Vec::new())?
+        }
+        Ok(self.feed.rejects.take().unwrap_or_default())
+    }
+
+    /// Has the formulas not see those rows.
+    pub fn exclude(&mut self, mut screened: Rejects) {
+        self.run.exclude(screened.keep_local());
+        self.feed.rejects = Some(screened);
     }
 
     pub fn sorts(&self) -> bool {
@@ -100,6 +137,7 @@ impl Driver {
         }
         let Summary { keys, computed } =
             self.run.summary().map_err(|error| self.feed.locate(error, reader))?;
+        self.note_failures(reader)?;
         let len = computed.arrays.iter().chain(&keys).next().map_or(0, |array| array.len());
         let mut columns = vec![None; reader.schema().fields().len()];
         self.plan
@@ -161,9 +199,15 @@ impl Driver {
     }
 
     pub fn warnings(&mut self, reader: &Reader) -> Vec<Warning> {
-        self.locate_skipped(reader);
-        let skipped =
-            self.run.skipped().zip(self.first_skipped.as_ref()).map(|((count, _), first)| {
+        if self.feed.rejects.is_none() {
+            self.locate_skipped(reader);
+        }
+        let skipped = self
+            .run
+            .skipped()
+            .filter(|_| self.feed.rejects.is_none())
+            .zip(self.first_skipped.as_ref())
+            .map(|((count, _), first)| {
                 let rows =
                     if count == 1 { "1 row counts".into() } else { format!("{count} rows count") };
                 let place = match (first.line(), first.row()) {
@@ -213,7 +257,7 @@ impl Driver {
                         .and_then(|()| self.feed.check_totals(&self.run))
                         .and(fault)
                         .map_err(|error| self.feed.locate(error, reader))?;
-                    self.locate_skipped(reader);
+                    self.note_failures(reader)?;
                 }
                 reporter.report(pass, self.count, self.feed.rows_fed, is_end);
                 Ok(Advance::Gives(Vec::new()))
@@ -221,6 +265,7 @@ impl Driver {
             Pipeline { read: &mut chunk_stream, open: &parse, compute: &mut scan }.run()?;
             self.feed.end()?;
             self.run.end_scan().map_err(|error| self.feed.locate(error, reader))?;
+            self.note_failures(reader)?;
         }
         Ok(())
     }
@@ -238,17 +283,33 @@ impl Driver {
     }
 
     fn outputs(&mut self, computed: Vec<Computed>, reader: &Reader) -> Result<Vec<OutputBatch>> {
-        self.locate_skipped(reader);
+        self.note_failures(reader)?;
         let computed: Vec<_> =
             computed.into_par_iter().map(Computed::expanded).collect::<Result<_>>()?;
         let mut outputs = Vec::with_capacity(computed.len());
         for Computed { arrays: results, keep, .. } in computed {
+            let first_row = self.feed.first_held_row;
             // The rows of a summary come only after all of these.
             if let Some(block) = self.feed.release().filter(|_| !self.is_summary) {
+                let accepted = self
+                    .feed
+                    .rejects
+                    .as_ref()
+                    .and_then(|rejects| rejects.accepted(first_row, block.len()));
+                let keep =
+                    keep.into_iter().chain(accepted).reduce(|kept, accepted| &kept & &accepted);
                 outputs.extend(self.ordering.admit(OutputBatch { block, results, keep }, &[])?);
             }
         }
         Ok(outputs)
+    }
+
+    fn note_failures(&mut self, reader: &Reader) -> Result<()> {
+        match &mut self.feed.rejects {
+            Some(rejects) => return rejects.add(self.run.take_failed_rows()),
+            None => self.locate_skipped(reader),
+        }
+        Ok(())
     }
 
     fn locate_skipped(&mut self, reader: &Reader) {

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use super::audit::Audit;
 use super::draft::Draft;
+use super::rejects::Rejects;
 use super::totals::TotalsGuard;
 use super::watchlist::Watchlist;
 use crate::api::plan::Plan;
@@ -54,8 +55,10 @@ pub struct Feed {
     pub request: Request,
     /// The blocks that the plan has been given and may yet have to answer for.
     held: VecDeque<Block>,
-    first_held_row: u64,
+    pub first_held_row: u64,
     pub rows_fed: u64,
+    /// If rows that fail are set aside.
+    pub rejects: Option<Rejects>,
 }
 
 impl Feed {
@@ -77,6 +80,7 @@ impl Feed {
             held: VecDeque::new(),
             first_held_row: 0,
             rows_fed: 0,
+            rejects: None,
         }
     }
 
@@ -150,6 +154,9 @@ impl Feed {
                 (std::mem::take(&mut opened.profiles), self.rows_fed + grid.len() as u64);
             audit.admit(grid, profiles, end, reader)?;
         }
+        if let (Some(rejects), Block::Grid(grid)) = (&mut self.rejects, &opened.block) {
+            rejects.check_declared(grid, self.rows_fed)?;
+        }
         self.totals.iter_mut().for_each(|totals| totals.admit(&opened.block, self.rows_fed));
         Ok(opened)
     }
@@ -192,7 +199,7 @@ impl Feed {
         }
     }
 
-    fn describe(&self, error: Error, block: &Block, row: usize) -> Error {
+    pub fn describe(&self, error: Error, block: &Block, row: usize) -> Error {
         let mut error = error.in_file(block.file());
         match (block, error.0.unreadable_input.map(|input| &self.inlets[input])) {
             (Block::Grid(grid), Some(Inlet { reading: Some(reading), .. })) => {

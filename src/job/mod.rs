@@ -27,6 +27,7 @@ mod ordering;
 mod pandas;
 mod planning;
 mod progress;
+mod rejects;
 mod shape;
 mod skipping;
 mod totals;

@@ -5,33 +5,10 @@ use arrow::array::ArrayRef;
 use super::draft::Draft;
 use crate::api::plan::Plan;
 use crate::error::Result;
-use crate::exec::output::{Gather, Sorter, Thinning, interleave};
-use crate::io::cells::{Grid, Lines};
+use crate::exec::output::{Sorter, Thinning};
+use crate::io::cells::Lines;
 use crate::io::input::block::Block;
 use crate::io::output::batch::{self, OutputBatch, OutputColumn, Taker, View};
-
-impl Gather for OutputBatch {
-    fn gather(parts: &[OutputBatch], rows: &[(usize, usize)]) -> Result<OutputBatch> {
-        let gather = |array: &dyn Fn(&OutputBatch) -> Option<&ArrayRef>| {
-            let arrays: Option<Vec<_>> = parts.iter().map(|part| Some(&**array(part)?)).collect();
-            arrays.map(|arrays| interleave(&arrays, rows)).transpose()
-        };
-        let block = match &parts[0].block {
-            Block::Grid(_) => Block::Grid(Grid::gather(
-                &Vec::from_iter(parts.iter().filter_map(OutputBatch::grid)),
-                rows,
-            )),
-            Block::Arrays { columns, .. } => {
-                let columns =
-                    (0..columns.len()).map(|column| gather(&|part| part.block.column(column)));
-                Block::of_arrays(rows.len(), columns.collect::<Result<_, _>>()?)
-            }
-        };
-        let results = (0..parts[0].results.len())
-            .filter_map(|place| gather(&|part| part.results.get(place)).transpose());
-        Ok(OutputBatch { block, results: results.collect::<Result<_, _>>()?, keep: None })
-    }
-}
 
 pub struct OutputOrdering {
     plan: Plan,

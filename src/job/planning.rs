@@ -136,7 +136,7 @@ impl Job {
     }
 
     /// The draft once more, after a survey of all that it rests on.
-    fn surveyed(&mut self, draft: &Draft) -> Result<Draft> {
+    pub(super) fn surveyed(&mut self, draft: &Draft) -> Result<Draft> {
         let Some(typing) = self.reader.columns.typing() else { return Ok(draft.clone()) };
         let watched: Vec<usize> = Watchlist::new(draft, typing).columns().collect();
         let converted: Vec<usize> = draft.conversions().map(|reading| reading.column).collect();

@@ -6,7 +6,7 @@ use arrow::datatypes::{DataType, Field, Schema};
 
 use crate::api::plan::Plan;
 use crate::error::Result;
-use crate::io::options::find_column;
+use crate::io::options::{find_all, find_column};
 use crate::io::output::batch::{ColumnSource, OutputColumn};
 use crate::io::output::writer::is_uuid;
 use crate::io::{Reader, fault};
@@ -22,16 +22,6 @@ pub struct Selection {
     pub dropped: Vec<String>,
     /// Old names, and new ones.
     pub renamed: Vec<(String, String)>,
-}
-
-/// The columns that a name or a pattern stands for. A column of that very name wins.
-fn find_all(names: &[&str], wanted: &str) -> Result<Vec<usize>> {
-    match find_column(names, wanted) {
-        Err(_) if wanted.contains(['*', '?']) => {
-            crate::names::matching(wanted, names).map_err(fault::argument)
-        }
-        found => Ok(vec![found?]),
-    }
 }
 
 impl Selection {

@@ -7,14 +7,13 @@ use arrow::buffer::BooleanBuffer;
 use arrow::datatypes::{DataType, Schema};
 
 use super::draft::JobSpec;
+use crate::api::plan::Input;
 use crate::api::plan::Plan;
 use crate::api::plan::Pushed;
 use crate::exec::{Executable, Rows};
 use crate::io::Reader;
 use crate::io::input::block::Block;
-use crate::io::input::reader::Columns;
 use crate::io::input::skipping::RowFilter;
-use crate::ir::graph::Input;
 use crate::plan::Dependence;
 use crate::types::hints::Purpose;
 
@@ -95,7 +94,11 @@ pub fn skippable(plan: &Plan) -> impl Iterator<Item = &Pushed> {
 }
 
 pub fn row_filter(spec: &JobSpec, plan: &Plan, reader: &Reader) -> Option<Arc<dyn RowFilter>> {
-    let Columns::Typed(schema) = &reader.columns else { return None };
+    // Rejected rows are known by their numbers, so none may be skipped.
+    if reader.columns.typing().is_some() || spec.compiler.settings.lists_failed_rows {
+        return None;
+    }
+    let schema = &spec.schema(&reader.columns);
     let on_rows = Condition::new(plan.clone(), Some(skippable_stages(plan).pop()?.clone()));
     let conjuncts = Vec::from_iter(skippable(plan).map(|conjunct| conjunct.id));
     let on_bounds = spec.compiler.compile_skipping(&conjuncts, true, schema);
@@ -111,7 +114,8 @@ pub fn files_to_read(
     plan: &Plan,
     reader: &Reader,
 ) -> Option<(BooleanBuffer, Vec<Pushed>)> {
-    let (listing, mut fields) = (reader.listing.as_ref()?, reader.schema().fields().to_vec());
+    let (listing, mut fields) =
+        (reader.listing.as_ref()?, spec.schema(&reader.columns).fields().to_vec());
     let mut values = vec![None; fields.len()];
     for (field, values) in fields.iter_mut().zip(&mut values) {
         if skippable(plan).any(|conjunct| conjunct.columns.contains(field.name())) {

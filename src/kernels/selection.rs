@@ -120,6 +120,16 @@ pub fn first_rows(mask: Option<BooleanBuffer>, len: usize, count: u64) -> Option
     Some(&mask & &BooleanBuffer::collect_bool(len, |row| row < end))
 }
 
+/// All of `len` rows but these, which are in ascending order. `None` if that is all.
+pub fn without(len: usize, rows: impl Iterator<Item = usize>) -> Option<BooleanBuffer> {
+    let mut rows = rows.take_while(|&row| row < len).peekable();
+    rows.peek()?;
+    let mut mask = arrow::array::BooleanBufferBuilder::new(len);
+    mask.append_n(len, true);
+    rows.for_each(|row| mask.set_bit(row, false));
+    Some(mask.finish())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

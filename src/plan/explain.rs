@@ -12,6 +12,7 @@ use super::passes::{
     Compute, Gather, Location, Recurrence, Reduction, Schedule, Step, Store, WindowSpec,
 };
 use super::program::{Action, Control, Instruction, Placed, Program, Register};
+use crate::ir::graph::Severity;
 use crate::ir::graph::{Constant, Level};
 use crate::kernels::column::int_of;
 use crate::kernels::decimals::value::Decimal;
@@ -147,7 +148,12 @@ fn describe(action: &Action) -> String {
         Action::Apply(op) => op.name().to_owned(),
         Action::Load(value, ty) => constant(value, *ty),
         Action::Copy => "copy".to_owned(),
-        Action::Fault(fault, _) => if fault.warns { "warning" } else { "row_error" }.to_owned(),
+        Action::Fault(fault, _) => match fault.severity {
+            Severity::Error => "row_error",
+            Severity::Caught => "caught_error",
+            Severity::Warning => "warning",
+        }
+        .to_owned(),
         Action::Print => "print".to_owned(),
         Action::Recurse(number, _) => format!("call f{number}"),
         Action::Nested(nested) => match nested.control {

@@ -296,7 +296,7 @@ impl Grammar {
 }
 
 /// Words that cannot be names without backticks.
-pub(super) fn is_keyword(word: &str) -> bool {
+pub fn is_keyword(word: &str) -> bool {
     const KEYWORDS: &[&str] = &[
         "if", "else", "switch", "case", "default", "for", "while", "repeat", "until", "break",
         "continue", "return", "var", "const",

@@ -9,9 +9,12 @@ mod lexer;
 mod parser;
 mod references;
 mod sheet;
+mod sql;
 mod statements;
 pub mod tree;
 
 pub use grammar::Dialect;
+#[cfg(feature = "io")]
+pub(crate) use grammar::is_keyword;
 pub use parser::{IMPLIED_MULTIPLICATION, ParseOptions, names, parse, parse_prefix};
 pub use references::{column_letters, reference};

@@ -84,6 +84,8 @@ pub(super) struct Parser<'a> {
     pub after_block: usize,
     /// What has separated the arguments of a spreadsheet's functions so far.
     pub separator: Option<&'a str>,
+    /// How many of SQL's `case` wait for their `end`.
+    pub open_cases: usize,
     pub habits: Vec<Error>,
 }
 
@@ -123,6 +125,7 @@ impl<'a> Parser<'a> {
             among_statements: true,
             after_block: usize::MAX,
             separator: None,
+            open_cases: 0,
             habits: Vec::new(),
         })
     }
@@ -344,10 +347,22 @@ impl<'a> Parser<'a> {
     }
 
     /// Operators of level `loosest` and tighter.
-    fn binary(&mut self, loosest: usize) -> Result<Expr> {
-        let first = self.nested(Self::operand)?;
+    pub fn binary(&mut self, loosest: usize) -> Result<Expr> {
+        let (mut first, depth) = (self.nested(Self::operand)?, self.depth);
         let mut links = Vec::new();
         loop {
+            if let Some((_, level)) = (self.grammar.statements && self.at_predicate())
+                .then(|| self.grammar.binary("in"))
+                .flatten()
+            {
+                if level < loosest {
+                    break;
+                }
+                self.deepen()?;
+                let value = self.chained(first, std::mem::take(&mut links));
+                first = self.predicate(value, level)?;
+                continue;
+            }
             let written = self.grammar.binary(self.spelling_at(0));
             let implied = if written.is_none() && self.implies_product()? {
                 self.grammar.binary("*")
@@ -367,29 +382,40 @@ impl<'a> Parser<'a> {
             let is_order = |operator: &str| matches!(operator, "<" | "<=" | ">" | ">=");
             let follows_order = is_order(operator)
                 && links.last().is_some_and(|last: &Link| is_order(last.operator));
-            let (opening, opens) = (self.next, self.at("("));
-            let operand = if operator == "in" && self.at("(") && self.brackets_hold_a_list() {
-                let (start, items) = (self.span(), self.bracketed("(", Self::arguments)?);
-                self.finish(start, ExprKind::List(items))
-            } else if self.groups_from_right(level) {
-                self.nested(|parser| parser.binary(level))?
-            } else {
-                self.binary(level + 1)?
-            };
-            let is_bracketed =
-                opens && operator == "in" && self.partner_of(opening) == Some(self.next - 1);
+            let link = self.link(operator, level)?;
             if follows_order {
                 let error = syntax("the second comparison takes the truth of the first, 0 or 1");
                 let help = "for a range, write `a < x and x < b`; to compare the truth, write `(a < x) < b`";
-                self.habits.push(error.with_help(help).at(first.span.to(operand.span)));
+                self.habits.push(error.with_help(help).at(first.span.to(link.operand.span)));
             }
-            links.push(Link { operator, operand, is_bracketed });
+            links.push(link);
         }
-        Ok(if links.is_empty() {
+        self.depth = depth;
+        Ok(self.chained(first, links))
+    }
+
+    fn chained(&self, first: Expr, links: Vec<Link>) -> Expr {
+        if links.is_empty() {
             first
         } else {
             self.finish(first.span, ExprKind::Chain(Box::new(first), links))
-        })
+        }
+    }
+
+    /// An operator of this level, which was just taken, with its right side.
+    pub fn link(&mut self, operator: &'static str, level: usize) -> Result<Link> {
+        let (opening, opens) = (self.next, self.at("("));
+        let operand = if operator == "in" && self.at("(") && self.brackets_hold_a_list() {
+            let (start, items) = (self.span(), self.bracketed("(", Self::arguments)?);
+            self.finish(start, ExprKind::List(items))
+        } else if self.groups_from_right(level) {
+            self.nested(|parser| parser.binary(level))?
+        } else {
+            self.binary(level + 1)?
+        };
+        let is_bracketed =
+            opens && operator == "in" && self.partner_of(opening) == Some(self.next - 1);
+        Ok(Link { operator, operand, is_bracketed })
     }
 
     fn groups_from_right(&self, level: usize) -> bool {
@@ -420,6 +446,7 @@ impl<'a> Parser<'a> {
             {
                 false
             }
+            TokenKind::Word(_) if self.at_case_word() => false,
             TokenKind::Word(word) => !is_keyword(word) || self.at("if"),
             TokenKind::Quoted(_)
             | TokenKind::ColumnNumber(_)

@@ -52,6 +52,9 @@ impl Parser<'_> {
         self.next += 1;
         Ok(Some(match keyword.as_str() {
             "if" => self.if_statement()?,
+            "case" if self.has_when() => {
+                self.allow("switch").and_then(|()| self.case_expression())?
+            }
             "switch" => {
                 let (cases, otherwise) = self.cases()?;
                 ExprKind::FirstCase { cases, otherwise }
@@ -107,7 +110,7 @@ impl Parser<'_> {
                 self.next -= 1;
                 let help = match (word, self.spelling_at(1)) {
                     ("case", next) if !next.is_empty() && !self.is_binary_operator(next) => {
-                        "write `a > 1 ? x : y`, or `switch { case a > 1: x; default: y; }`"
+                        "write `case when a > 1 then x else y end`"
                     }
                     _ => "a column of that name goes in backticks",
                 };

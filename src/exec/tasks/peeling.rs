@@ -50,6 +50,7 @@ impl<'a> PeeledDictionary<'a> {
         let pays = rows >= ROWS_AN_ENTRY * entries.len().max(TILE / 2);
         (pays && backend::allows_peeling(program)).then_some(())?;
         let (compute, mut machine) = (work.compute, Machine::new(work.context));
+        machine.context.failed_rows = None;
         machine.divisible = true;
         let reduced = compute.reductions.iter().flat_map(|reduction| reduction.args);
         let registers = compute.stores.iter().map(|store| store.register).chain(reduced);

@@ -9,8 +9,8 @@ use super::frame::{Frame, LANES};
 use super::regions::Native;
 use crate::error::{Error, ErrorKind, Warning};
 use crate::exec::context::Context;
-use crate::exec::report::Drawn;
-use crate::ir::graph::Fault;
+use crate::exec::report::{Drawn, FailedRow};
+use crate::ir::graph::{Fault, Severity};
 use crate::ir::op::Op;
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Word;
@@ -231,14 +231,15 @@ impl<'a> Machine<'a> {
                 } else {
                     !status & frame.tile(args[0]).truth(self.context.isa, len)
                 };
-                if let Some(lane) = failed.lanes().min_by_key(|&lane| self.row(frame, lane)) {
+                if !failed.is_empty() && fault.severity != Severity::Caught {
                     let shown = args[Fault::FIRST_SHOWN..]
                         .iter()
                         .zip(types)
                         .map(|(&arg, &ty)| (frame.tile(arg), ty));
-                    self.record(fault, self.row(frame, lane), lane, shown);
+                    self.record(fault, frame, failed, &Vec::from_iter(shown));
                 }
-                frame.tiles[*out as usize].valid = if fault.warns { Mask::ALL } else { !failed };
+                frame.tiles[*out as usize].valid =
+                    if fault.severity == Severity::Warning { Mask::ALL } else { !failed };
             }
             Action::Print => {
                 for lane in frame.tile(args[0]).truth(self.context.isa, len).lanes() {
@@ -413,35 +414,42 @@ impl<'a> Machine<'a> {
     }
 
     #[cold]
-    fn record<'t>(
-        &mut self,
-        fault: &Arc<Fault>,
-        row: Option<u64>,
-        lane: usize,
-        mut shown: impl Iterator<Item = (&'t Tile, Type)>,
-    ) {
-        let is_new = if fault.warns {
-            !self.warnings.iter().any(|known| known.is_of(fault))
-        } else {
-            self.precedes(row, fault.unreadable_input.is_some())
-        };
-        if !is_new {
+    fn record(&mut self, fault: &Arc<Fault>, frame: &Frame, failed: Mask, shown: &[(&Tile, Type)]) {
+        let Some(lane) = failed.lanes().min_by_key(|&lane| self.row(frame, lane)) else { return };
+        if fault.severity == Severity::Warning {
+            if !self.warnings.iter().any(|known| known.is_of(fault)) {
+                let warning = Warning::new(self.message(fault, lane, shown), Some(fault.span));
+                self.warnings.push(Drawn { fault: fault.clone(), warning });
+            }
             return;
         }
-        let mut pieces = fault.message.split("{}");
+        let error = |lane: usize| {
+            let mut error =
+                Error::new(ErrorKind::Row, self.message(fault, lane, shown)).at(fault.span);
+            (error.0.row, error.0.help, error.0.unreadable_input) =
+                (self.row(frame, lane), fault.help.map(str::to_owned), fault.unreadable_input);
+            error
+        };
+        if let Some(list) = self.context.failed_rows {
+            list.add(
+                failed
+                    .lanes()
+                    .map(|lane| FailedRow { error: error(lane), is_local: fault.is_local }),
+            );
+        }
+        if self.precedes(self.row(frame, lane), fault.unreadable_input.is_some()) {
+            self.fault = Some(error(lane));
+        }
+    }
+
+    fn message(&self, fault: &Fault, lane: usize, shown: &[(&Tile, Type)]) -> String {
+        let (mut pieces, mut shown) = (fault.message.split("{}"), shown.iter());
         let mut message = pieces.next().unwrap_or_default().to_owned();
         for piece in pieces {
-            message.extend(shown.next().map(|(tile, ty)| self.show(tile, ty, lane)));
+            message.extend(shown.next().map(|&(tile, ty)| self.show(tile, ty, lane)));
             message.push_str(piece);
         }
-        if fault.warns {
-            let warning = Warning::new(message, Some(fault.span));
-            return self.warnings.push(Drawn { fault: fault.clone(), warning });
-        }
-        let mut error = Error::new(ErrorKind::Row, message).at(fault.span);
-        (error.0.row, error.0.help, error.0.unreadable_input) =
-            (row, fault.help.map(str::to_owned), fault.unreadable_input);
-        self.fault = Some(error);
+        message
     }
 
     fn show(&self, tile: &Tile, ty: Type, lane: usize) -> String {

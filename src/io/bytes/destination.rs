@@ -1,6 +1,6 @@
 //! Where bytes go: a file that is replaced on success, or a stream.
 
-use crate::io::{Source, fault};
+use crate::io::fault;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -85,10 +85,10 @@ impl Destination {
     }
 
     /// A file that replaces its input is compressed as that was, whatever its name says.
-    pub(crate) fn open(&self, replaced: Option<&Source>) -> Result<Outlet> {
-        let compression = replaced.map_or_else(
+    pub(crate) fn open(&self, replaced: Option<Replaced>) -> Result<Outlet> {
+        let compression = replaced.as_ref().map_or_else(
             || self.path().and_then(Compression::from_path),
-            |input| input.outer_compression,
+            |input| input.compression,
         );
         let drain = match &self.target {
             Target::Stream(stream) => Ok(Drain::Stream(stream.clone())),
@@ -109,8 +109,7 @@ impl Destination {
             drain,
             compression,
             pending: Vec::new(),
-            replaces_input: replaced.is_some(),
-            replaced: replaced.and_then(|input| input.stamp.clone()),
+            replaced,
         })
     }
 }
@@ -124,6 +123,13 @@ fn is_stream(path: &Path) -> bool {
         || path.metadata().is_ok_and(|facts| !facts.is_file())
 }
 
+/// The input that an output takes the place of.
+#[derive(Clone)]
+pub struct Replaced {
+    pub compression: Option<Compression>,
+    pub stamp: Option<Stamp>,
+}
+
 /// An open [`Destination`].
 pub struct Outlet {
     name: String,
@@ -132,8 +138,7 @@ pub struct Outlet {
     compression: Option<Compression>,
     /// Bytes that wait to be compressed.
     pending: Vec<u8>,
-    replaces_input: bool,
-    replaced: Option<Stamp>,
+    replaced: Option<Replaced>,
 }
 
 enum Drain {
@@ -149,10 +154,10 @@ impl Outlet {
         self.compress(self.pending.len())?;
         let outcome = match self.drain {
             Drain::File(mut replacement) => {
-                let outcome = replacement.complete(self.replaces_input);
+                let outcome = replacement.complete(self.replaced.is_some());
                 // After the wait for the disk, so that hardly any time is left for a change.
-                self.replaced.iter().try_for_each(Stamp::check)?;
-                outcome.and_then(|()| replacement.commit(self.replaces_input))
+                self.replaced.iter().flat_map(|input| &input.stamp).try_for_each(Stamp::check)?;
+                outcome.and_then(|()| replacement.commit(self.replaced.is_some()))
             }
             Drain::Stream(stream) => fault::lock(&stream).flush(),
         };

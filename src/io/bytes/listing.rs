@@ -38,7 +38,7 @@ pub fn is_same_file(a: &Path, b: &Path) -> bool {
 }
 
 /// Fails for a table format whose log tells which of its files count.
-fn refuse_logged_table(folder: &Path) -> io::Result<()> {
+pub fn refuse_logged_table(folder: &Path) -> io::Result<()> {
     let has = |name: &str| folder.join(name).is_dir();
     let is_snapshot =
         |entry: std::fs::DirEntry| entry.file_name().to_string_lossy().contains(".metadata.json");
@@ -65,7 +65,7 @@ struct Search<'a> {
 }
 
 /// The files that `path` stands for, by name. A plain file stands for itself.
-pub fn expand(path: &Path, except: Option<&Path>, notes: &Notes) -> Result<Vec<PathBuf>> {
+pub fn expand(path: &Path, except: &[PathBuf], notes: &Notes) -> Result<Vec<PathBuf>> {
     let is_scheme = |scheme: &str| {
         scheme.len() > 1 && scheme.chars().all(|c| c.is_ascii_alphanumeric() || c == '+')
     };
@@ -102,7 +102,7 @@ pub fn expand(path: &Path, except: Option<&Path>, notes: &Notes) -> Result<Vec<P
     let mut found = search.found;
     found.sort_unstable();
     found.dedup();
-    if let Some(output) = except.filter(|output| output.exists()) {
+    for output in except.iter().filter(|output| output.is_file()) {
         for own in found.extract_if(.., |file| is_same_file(file, output)) {
             notes.add(format!("{} is the output, and is not read", own.display()));
         }
@@ -255,4 +255,22 @@ pub fn partitions(file: &Path) -> Vec<(String, Option<String>)> {
         .filter(|(key, _)| !key.is_empty())
         .map(|(key, text)| (decode(key), value(text)))
         .collect()
+}
+
+/// The name of a partition's folder, with Hive's escapes. It never has a separator, and never starts
+/// with a dot.
+pub fn partition_name(key: &str, value: Option<&str>) -> String {
+    let escaped = |text: &str, escapes_first: bool| {
+        let letter = |(at, letter): (usize, char)| match letter.is_ascii_control()
+            || "\"#%'*/:=?\\{[]^".contains(letter)
+            || at == 0 && escapes_first
+        {
+            true => format!("%{:02X}", u32::from(letter)),
+            false => letter.to_string(),
+        };
+        text.char_indices().map(letter).collect::<String>()
+    };
+    let value = value
+        .map_or(MISSING_PARTITION.to_owned(), |value| escaped(value, value == MISSING_PARTITION));
+    format!("{}={value}", escaped(key, key.starts_with('.')))
 }

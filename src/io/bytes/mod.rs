@@ -12,5 +12,6 @@ mod pipe;
 pub mod preallocation;
 pub mod replace;
 pub mod source;
+pub mod staging;
 pub mod stamp;
 pub mod view;

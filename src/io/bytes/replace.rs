@@ -14,8 +14,8 @@ use tempfile::TempPath;
 use super::preallocation::Preallocation;
 use crate::io::fault::lock;
 
-/// The temporary files that have names. The lock is also held while a file is put in place.
-static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+/// The temporary files and folders that have names. The lock is also held while a file is put in place.
+pub(super) static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 /// Removes the temporary files of all writers that have not finished, and keeps them from ever
 /// finishing.
@@ -25,7 +25,7 @@ pub fn abandon_unfinished_files() {
     let unfinished = lock(&UNFINISHED);
     for path in unfinished.iter() {
         // The process is ending, and could do nothing about a failure.
-        let _ = fs::remove_file(path);
+        let _ = fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
     }
     std::mem::forget(unfinished);
 }
@@ -162,7 +162,7 @@ fn copy_access_list(from: &File, to: &File) -> io::Result<()> {
     Ok(())
 }
 
-fn temporary_names() -> tempfile::Builder<'static, 'static> {
+pub(super) fn temporary_names() -> tempfile::Builder<'static, 'static> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(".exprcol-").suffix(".tmp");
     builder

@@ -1,6 +1,6 @@
 //! Opens a table in any format.
 
-use crate::io::{ipc, jsonl, many, xlsx};
+use crate::io::{ipc, jsonl, lines, many, xlsx};
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -73,6 +73,7 @@ impl Columns {
 }
 
 /// What an output of the same format takes over from the input.
+#[derive(Clone)]
 pub(crate) enum Conventions {
     None,
     Csv(Style),
@@ -180,6 +181,13 @@ impl Reader {
                 let (table, schema) = ipc::open(&mut source, format == Format::ArrowStream)?;
                 let conventions = Conventions::Arrow(table.habits.clone());
                 (Arc::new(table), Columns::Typed(schema), conventions)
+            }
+            Format::Lines => {
+                let table = lines::LineTable {
+                    decoder,
+                    lines_to_skip: options.skip_rows.unwrap_or(0) as u64,
+                };
+                (Arc::new(table), Columns::Typed(lines::schema()), Conventions::None)
             }
             Format::Markdown => {
                 return Err(fault::argument("Markdown can be written, but not read"));
@@ -332,7 +340,7 @@ impl Reader {
 
 /// What was `given` decides, then the content, then what the file is `named`.
 fn detect(head: &[u8], name: &str, given: Option<Format>, named: Option<Format>) -> Result<Format> {
-    if head.is_empty() && given.or(named) != Some(Format::JsonLines) {
+    if head.is_empty() && !matches!(given.or(named), Some(Format::JsonLines | Format::Lines)) {
         return Err(fault::data(format!("{name} is empty")));
     }
     if let Some(kind) = format::unsupported_kind(head) {

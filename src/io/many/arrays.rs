@@ -16,6 +16,7 @@ use crate::io::cells::settle_keys;
 use crate::io::input::block::Chunk;
 use crate::io::input::block::{Block, ChunkStream, Request};
 use crate::io::input::skipping::RowFilter;
+use crate::io::options::find_typed;
 use crate::io::output::batch::{OutputBatch, OutputColumn};
 use crate::io::retyping::{widen, wider_field};
 use crate::io::{ReadOptions, fault};
@@ -50,8 +51,14 @@ fn typed_columns(
     options: &ReadOptions,
     mark: Option<Mark>,
 ) -> Result<Arc<[OutputColumn]>> {
-    let types =
-        options.types.iter().filter(|(name, _)| shape.names.contains(name)).cloned().collect();
+    let types = options
+        .types
+        .iter()
+        .filter(|own| {
+            find_typed(&Vec::from_iter(shape.names.iter().map(String::as_str)), &own.0).is_ok()
+        })
+        .cloned()
+        .collect();
     let mut reader = shape.reader(
         part,
         Some(&ReadOptions { types, mark: options.mark.or(mark), ..shape.options().clone() }),

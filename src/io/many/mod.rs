@@ -119,7 +119,7 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Reader> {
     let (notes, mut found) = (Notes::default(), Vec::new());
     let is_stdin = |path: &Path| path.as_os_str() == "-";
     for path in paths {
-        found.extend(expand(path, options.except.as_deref(), &notes)?);
+        found.extend(expand(path, &options.except, &notes)?);
     }
     let is_plain = paths.len() == 1 && found == paths;
     match &found[..] {

@@ -1,7 +1,6 @@
 //! What every writer takes: blocks of the input with the columns computed for them.
 
 use crate::io::{fault, retyping};
-use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -13,6 +12,7 @@ use rayon::prelude::*;
 
 use super::value::{self, Cells};
 use crate::error::Result;
+use crate::exec::output::{Gather, interleave};
 use crate::io::cells::{Grid, Parsed, Profile, Reading};
 use crate::io::input::block::Block;
 use crate::io::input::block::Chunk;
@@ -60,23 +60,14 @@ impl OutputColumn {
     }
 }
 
-/// Renames the columns that repeat a name to `v_2`, `v_3` and so on, for formats that find columns
-/// by name.
+/// For formats that find columns by name.
 pub fn make_names_unique(columns: &mut [OutputColumn]) {
-    let mut taken: HashSet<String> =
-        columns.iter().map(|column| column.field.name().clone()).collect();
-    let mut next_suffix = std::collections::HashMap::new();
-    for column in columns {
-        let name = column.field.name().clone();
-        let suffix = next_suffix.entry(name.clone()).or_insert(0);
-        *suffix += 1;
-        if *suffix > 1 {
-            while !taken.insert(format!("{name}_{suffix}")) {
-                *suffix += 1;
-            }
-            column.field =
-                Arc::new(column.field.as_ref().clone().with_name(format!("{name}_{suffix}")));
-        }
+    let mut names = Vec::from_iter(columns.iter().map(|column| column.field.name().clone()));
+    crate::names::make_unique(&mut names);
+    for (column, name) in
+        columns.iter_mut().zip(names).filter(|(column, name)| column.field.name() != name)
+    {
+        Arc::make_mut(&mut column.field).set_name(name);
     }
 }
 
@@ -308,4 +299,27 @@ pub trait Sink: Send {
     fn write(&mut self, outputs: PendingOutput) -> Result<()>;
 
     fn finish(self: Box<Self>) -> Result<()>;
+}
+
+impl Gather for OutputBatch {
+    fn gather(parts: &[OutputBatch], rows: &[(usize, usize)]) -> Result<OutputBatch> {
+        let gather = |array: &dyn Fn(&OutputBatch) -> Option<&ArrayRef>| {
+            let arrays: Option<Vec<_>> = parts.iter().map(|part| Some(&**array(part)?)).collect();
+            arrays.map(|arrays| interleave(&arrays, rows)).transpose()
+        };
+        let block = match &parts[0].block {
+            Block::Grid(_) => Block::Grid(Grid::gather(
+                &Vec::from_iter(parts.iter().filter_map(OutputBatch::grid)),
+                rows,
+            )),
+            Block::Arrays { columns, .. } => {
+                let columns =
+                    (0..columns.len()).map(|column| gather(&|part| part.block.column(column)));
+                Block::of_arrays(rows.len(), columns.collect::<Result<_, _>>()?)
+            }
+        };
+        let results = (0..parts[0].results.len())
+            .filter_map(|place| gather(&|part| part.results.get(place)).transpose());
+        Ok(OutputBatch { block, results: results.collect::<Result<_, _>>()?, keep: None })
+    }
 }

@@ -5,6 +5,7 @@
 
 pub mod batch;
 pub mod markdown;
+mod partitioned;
 pub mod preview;
 pub mod print;
 pub mod value;

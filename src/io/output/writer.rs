@@ -9,10 +9,13 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 
 use super::markdown::MarkdownEncoder;
+use super::partitioned::PartitionedSink;
 use crate::error::Result;
 use crate::io::bytes::destination::Destination;
+use crate::io::bytes::destination::Replaced;
 use crate::io::cells::Typing;
 use crate::io::csv::{CsvEncoder, Style};
+use crate::io::fault::Notes;
 use crate::io::format::{self, Format};
 use crate::io::input::block::Block;
 use crate::io::input::reader::Conventions;
@@ -21,6 +24,8 @@ use crate::io::jsonl::JsonEncoder;
 use crate::io::options::WriteOptions;
 use crate::io::parquet::ParquetSink;
 use crate::io::text::TextSink;
+use crate::literals::number::Mark;
+use std::sync::atomic::AtomicBool;
 
 /// Writes record batches to a file or a stream. Until [`finish`](Self::finish), an existing file is
 /// untouched.
@@ -91,6 +96,9 @@ impl Writer {
 
 /// The format that the options or the file's extension ask for.
 pub fn named_format(destination: &Destination, options: &WriteOptions) -> Result<Option<Format>> {
+    if !options.partition_by.is_empty() {
+        return Ok(options.format.or(Some(Format::Parquet)));
+    }
     let (None, Some(path)) = (options.format, destination.path()) else {
         return Ok(options.format);
     };
@@ -105,12 +113,12 @@ pub fn named_format(destination: &Destination, options: &WriteOptions) -> Result
 }
 
 /// The shape of an output.
-pub(crate) struct Layout<'a> {
+#[derive(Clone)]
+pub(crate) struct Layout {
     pub columns: Vec<OutputColumn>,
     pub schema: SchemaRef,
     pub format: Format,
-    /// What the output takes its habits from, and leaves its notes with.
-    pub input: Option<&'a Reader>,
+    pub input: Option<Origin>,
     pub replaces_input: bool,
     /// Whether columns of a Parquet input are copied from its file, and so are not in the batches.
     pub copies_columns: bool,
@@ -118,13 +126,40 @@ pub(crate) struct Layout<'a> {
     pub keeps_workbook: bool,
 }
 
-impl Layout<'_> {
+/// What an output takes its habits from, and leaves its notes with.
+#[derive(Clone)]
+pub(crate) struct Origin {
+    format: Format,
+    conventions: Conventions,
+    mark: Option<Mark>,
+    notes: Notes,
+    is_live: Arc<AtomicBool>,
+    replaced: Replaced,
+}
+
+impl Origin {
+    pub fn of(input: &Reader) -> Origin {
+        Origin {
+            format: input.format,
+            conventions: input.conventions.clone(),
+            mark: input.columns.typing().map(Typing::output_mark),
+            notes: input.notes.clone(),
+            is_live: input.source.has_paused(),
+            replaced: Replaced {
+                compression: input.source.outer_compression,
+                stamp: input.source.stamp.clone(),
+            },
+        }
+    }
+}
+
+impl Layout {
     /// `model` gives the table's metadata.
     pub fn new(mut columns: Vec<OutputColumn>, model: &Schema, format: Format) -> Self {
         if matches!(format, Format::Parquet | Format::JsonLines) {
             batch::make_names_unique(&mut columns);
         }
-        let is_columnar = matches!(format, Format::Parquet | Format::Arrow | Format::ArrowStream);
+        let is_columnar = format.is_columnar();
         for column in columns.iter_mut().filter(|column| !is_columnar && is_uuid(&column.field)) {
             if let ColumnSource::Input(index) = column.content {
                 column.content = ColumnSource::Uuids(index);
@@ -144,14 +179,18 @@ impl Layout<'_> {
     }
 
     pub fn open(self, destination: &Destination, options: &WriteOptions) -> Result<Box<dyn Sink>> {
-        let is_file = destination.path().is_some();
+        if !options.partition_by.is_empty() {
+            return Ok(Box::new(PartitionedSink::new(self, destination, options)?));
+        }
+        let (is_file, input) = (destination.path().is_some(), self.input.clone());
         let is_named_json = destination.path().is_none_or(|path| {
             !matches!(format::inner_extension(path).as_str(), "jsonl" | "ndjson")
         });
-        let outlet = destination
-            .open(self.input.filter(|_| self.replaces_input).map(|input| &input.source))?;
-        let is_live = self.input.map(|input| input.source.has_paused()).unwrap_or_default();
-        let conventions = self.input.map(|input| &input.conventions);
+        let outlet = destination.open(
+            input.as_ref().filter(|_| self.replaces_input).map(|input| input.replaced.clone()),
+        )?;
+        let is_live = input.as_ref().map(|input| input.is_live.clone()).unwrap_or_default();
+        let conventions = input.as_ref().map(|input| &input.conventions);
         Ok(match self.format {
             Format::Csv | Format::Tsv => {
                 Box::new(TextSink::new(self.csv_encoder(is_file, options), outlet, is_live))
@@ -161,6 +200,10 @@ impl Layout<'_> {
                     && options.format.is_none()
                     && (is_named_json || self.replaces_input);
                 Box::new(TextSink::new(JsonEncoder::new(self.columns, is_array), outlet, is_live))
+            }
+            Format::Lines => {
+                return Err(fault::argument("lines can be read, but not written")
+                    .with_help("write CSV or TSV"));
             }
             Format::Markdown => {
                 Box::new(TextSink::new(MarkdownEncoder(self.columns), outlet, is_live))
@@ -207,19 +250,20 @@ impl Layout<'_> {
 
     fn csv_encoder(self, is_file: bool, options: &WriteOptions) -> CsvEncoder {
         let usual = if self.format == Format::Tsv { b'\t' } else { b',' };
-        let (style, splices) = match self.input.map(|input| (input.format, &input.conventions)) {
-            Some((format, Conventions::Csv(input))) => {
-                let delimiter = if format == self.format { input.delimiter } else { usual };
-                let needs_mark = is_file && input.needs_mark;
-                let typing = self.input.and_then(|input| input.columns.typing());
-                let mark = typing.map_or(input.mark, Typing::output_mark);
-                (
-                    Style { delimiter, needs_mark, mark, ..input.clone() },
-                    delimiter == input.delimiter,
-                )
-            }
-            _ => (Style::plain(usual), false),
-        };
+        let (style, splices) =
+            match self.input.as_ref().map(|input| (input.format, &input.conventions)) {
+                Some((format, Conventions::Csv(input))) => {
+                    let delimiter = if format == self.format { input.delimiter } else { usual };
+                    let needs_mark = is_file && input.needs_mark;
+                    let mark =
+                        self.input.as_ref().and_then(|input| input.mark).unwrap_or(input.mark);
+                    (
+                        Style { delimiter, needs_mark, mark, ..input.clone() },
+                        delimiter == input.delimiter,
+                    )
+                }
+                _ => (Style::plain(usual), false),
+            };
         let (keeps_remarks, escape_formulas) =
             (self.replaces_input && splices, options.escape_formulas);
         CsvEncoder { columns: self.columns, style, splices, keeps_remarks, escape_formulas }

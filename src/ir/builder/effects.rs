@@ -5,9 +5,17 @@ use std::sync::Arc;
 use super::flow::Reach;
 use super::{Builder, Enclosure, OpenBody};
 use crate::error::{Error, Result};
-use crate::ir::graph::{Body, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, TRUE};
+use crate::ir::graph::{Body, FALSE, FINE, Fault, Id, Ids, Kind, Level, Node, Severity, TRUE};
 use crate::ir::primitive::Primitive;
 use crate::types::{ScalarType, Type};
+
+/// What a `try` must put back.
+pub struct Catching {
+    was_catching: bool,
+    reach: Reach,
+    faults: usize,
+    reads: usize,
+}
 
 impl Builder<'_> {
     pub fn depth(&self) -> u32 {
@@ -90,10 +98,58 @@ impl Builder<'_> {
         self.depth()
     }
 
-    fn record(&mut self, path: Id, status: Id, shown: &[Id], fault: Fault) {
+    fn fault(&self, message: String) -> Fault {
+        let severity = if self.flow.catches { Severity::Caught } else { Severity::Error };
+        Fault {
+            message,
+            help: None,
+            span: self.span,
+            unreadable_input: None,
+            severity,
+            is_local: true,
+        }
+    }
+
+    fn depends_on_other_rows(&mut self, ids: &[Id]) -> bool {
+        let known = &mut self.depends_on_other_rows;
+        for id in self.graph.ids().skip(known.len()) {
+            let node = &self.graph[id];
+            known.push(
+                node.kind.goes_across_rows() || node.args.iter().any(|arg| known[arg.0 as usize]),
+            );
+        }
+        ids.iter().any(|id| known[id.0 as usize])
+    }
+
+    /// From here to [`end_catching`](Self::end_catching), a row error is not reported.
+    pub fn begin_catching(&mut self) -> Catching {
+        let reach = self.flow.outer_reach;
+        self.flow.outer_reach = if reach == Reach::Always { Reach::Perhaps } else { reach };
+        let (was_catching, body) =
+            (std::mem::replace(&mut self.flow.catches, true), self.flow.open_body());
+        Catching { was_catching, reach, faults: body.faults.len(), reads: body.reads.len() }
+    }
+
+    /// Gives the statuses of what was caught.
+    pub fn end_catching(&mut self, before: Catching) -> Vec<Id> {
+        let reads = &mut self.flow.open_body().reads;
+        let earlier = Vec::from_iter(reads.drain(..before.reads.min(reads.len())));
+        self.settle_reads();
+        (self.flow.catches, self.flow.outer_reach) = (before.was_catching, before.reach);
+        let body = self.flow.open_body();
+        (body.reads, body.joined) = (earlier, (0, FINE));
+        let warns = |id: &Id| matches!(&self.graph[*id].kind, Kind::Fault(fault) if fault.severity == Severity::Warning);
+        let (warnings, caught): (Vec<Id>, _) =
+            self.flow.open_body().faults.split_off(before.faults).into_iter().partition(warns);
+        self.flow.open_body().faults.extend(warnings);
+        caught
+    }
+
+    fn record(&mut self, path: Id, status: Id, shown: &[Id], mut fault: Fault) {
         let never = self.graph[status].value.as_ref().is_some_and(|value| value.word().is_some());
         if !never && path != FALSE {
             let args: Ids = [path, status].iter().chain(shown).copied().collect();
+            fault.is_local = !self.depends_on_other_rows(&args[..Fault::FIRST_SHOWN]);
             let node =
                 self.graph.draft(Kind::Fault(Arc::new(fault)), &args, ScalarType::Status.into());
             let depth = self.home(&args);
@@ -105,12 +161,7 @@ impl Builder<'_> {
     fn fail(&mut self, status: Id, message: &str, shown: &[Id], help: Option<&'static str>) {
         let message = message
             .replace("{here}", &format!("`{}`", self.snippet(self.span).replace("{}", "{ }")));
-        self.record(
-            self.flow.path,
-            status,
-            shown,
-            Fault { message, help, span: self.span, unreadable_input: None, warns: false },
-        );
+        self.record(self.flow.path, status, shown, Fault { help, ..self.fault(message) });
     }
 
     /// A row error where `condition` holds. In the message, `{here}` is the part of the formula,
@@ -167,8 +218,7 @@ impl Builder<'_> {
     pub fn warn_where(&mut self, condition: Id, message: String, shown: &[Id]) {
         if self.known_truth(condition) != Some(false) {
             let status = self.primitive(Primitive::FailIf, &[condition]);
-            let fault =
-                Fault { message, help: None, span: self.span, unreadable_input: None, warns: true };
+            let fault = Fault { severity: Severity::Warning, ..self.fault(message) };
             self.record(self.flow.path, status, shown, fault);
         }
     }
@@ -176,13 +226,8 @@ impl Builder<'_> {
     /// A warning of the run, if `status` fails in any row. No body may compute it.
     pub fn warn_unless(&mut self, status: Id, message: String) {
         if self.graph[status].value.as_ref().is_none_or(|value| value.word().is_none()) {
-            let fault = Fault {
-                message: message.replace("{}", "{ }"),
-                help: None,
-                span: self.span,
-                unreadable_input: None,
-                warns: true,
-            };
+            let fault =
+                Fault { severity: Severity::Warning, ..self.fault(message.replace("{}", "{ }")) };
             let node = self.graph.draft(
                 Kind::Fault(Arc::new(fault)),
                 &[TRUE, status],
@@ -224,13 +269,7 @@ impl Builder<'_> {
                 path,
                 status,
                 &[],
-                Fault {
-                    message,
-                    help: None,
-                    span: self.span,
-                    unreadable_input: Some(index),
-                    warns: false,
-                },
+                Fault { unreadable_input: Some(index), ..self.fault(message) },
             );
         }
     }

@@ -84,6 +84,9 @@ pub struct Flow {
     pub asking: Id,
     /// Inside the argument of something that goes across rows.
     pub across_rows: bool,
+    /// Inside a `try`.
+    pub(super) catches: bool,
+
     /// The whole formula, then the bodies around this point. It is never empty.
     pub(super) open_bodies: Vec<OpenBody>,
 }
@@ -99,6 +102,7 @@ impl Default for Flow {
             outer_reach: Reach::Always,
             asking: TRUE,
             across_rows: false,
+            catches: false,
             open_bodies: vec![OpenBody::root()],
         }
     }

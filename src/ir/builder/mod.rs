@@ -43,6 +43,8 @@ pub struct Builder<'a> {
     window_spec: u32,
     /// Whether a row's position was taken as that in the input.
     has_counted_rows: bool,
+    /// For each of the first nodes, whether it is computed from other rows than its own.
+    depends_on_other_rows: Vec<bool>,
     short: Vec<Pairing>,
     /// The numbers of rows of the other tables. Vectors that have such a size are their columns.
     table_sizes: Vec<Id>,
@@ -75,6 +77,7 @@ impl<'a> Builder<'a> {
             order: NULL,
             window_spec: 0,
             has_counted_rows: false,
+            depends_on_other_rows: Vec::new(),
             table,
             short: Vec::new(),
             table_sizes: Vec::new(),

@@ -64,6 +64,7 @@ impl Builder<'_> {
     pub fn begin_window_spec(&mut self, is_grouped: bool) -> Outside {
         let outside = Outside { flow: std::mem::take(&mut self.flow), table: self.table };
         (self.flow.across_rows, self.table.is_grouped) = (true, is_grouped);
+        self.flow.catches = outside.flow.catches;
         self.window_spec += 1;
         outside
     }
@@ -97,7 +98,13 @@ impl Builder<'_> {
         (self.table, self.window_spec) = (outside.table, own - 1);
         let mut result = built?;
         if !is_inside(self, result) && faults.is_empty() && actions.is_empty() {
-            return Ok(result);
+            return Ok(match keys {
+                WindowKeys::OfTable(keys) if !self.varies(result) && !self.ty(result).vector => {
+                    let size = self.size(keys[0]);
+                    self.repeated(result, size, true)
+                }
+                _ => result,
+            });
         }
         if !faults.is_empty() {
             let status = self.join(faults.clone());

@@ -36,14 +36,21 @@ pub fn close_integers(words: &[Word]) -> Option<usize> {
     Some(seen.into_iter().map(|bits| bits.into_inner().count_ones() as usize).sum())
 }
 
-pub fn texts(texts: &Column) -> usize {
-    let (mut group_ids, mut numbers) = (GroupIds::new(false), vec![0; texts.len()]);
+/// The number of each value among the different ones, null too, in the order in which they first come.
+/// And how many those are.
+pub fn numbered(storage: Storage, values: &Column) -> (Vec<u32>, usize) {
+    let (mut group_ids, mut numbers) = (GroupIds::new(false), vec![0; values.len()]);
     let mut pieces: Vec<_> = numbers.chunks_mut(PIECE_ROWS).collect();
     let piece = |piece: usize| {
         Ok::<_, Infallible>(Keys::Plain(
-            texts.slice(piece * PIECE_ROWS..texts.len().min((piece + 1) * PIECE_ROWS)),
+            values.slice(piece * PIECE_ROWS..values.len().min((piece + 1) * PIECE_ROWS)),
         ))
     };
-    let Ok(_) = group_ids.number(Storage::Text, &mut pieces, piece);
-    group_ids.count - usize::from(texts.valid.first_clear(0..texts.len()).is_some())
+    let Ok(_) = group_ids.number(storage, &mut pieces, piece);
+    (numbers, group_ids.count)
+}
+
+pub fn texts(texts: &Column) -> usize {
+    numbered(Storage::Text, texts).1
+        - usize::from(texts.valid.first_clear(0..texts.len()).is_some())
 }

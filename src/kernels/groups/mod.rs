@@ -5,6 +5,7 @@
 
 pub mod by_group;
 pub mod distinct;
+pub mod frequencies;
 pub mod group_ids;
 pub mod hashing;
 mod lists;

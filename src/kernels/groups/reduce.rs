@@ -469,7 +469,13 @@ fn mean_of(isa: Isa, a: &[f64], valid: Mask) -> f64 {
 }
 
 /// Count, mean and sum of squared deviations, merged by Chan's formula.
-struct Variance;
+struct Variance<const OF_SAMPLE: bool>;
+
+#[inline(always)]
+pub fn variance<const OF_SAMPLE: bool>(count: f64, squares: f64) -> Option<f64> {
+    let freedom = count - f64::from(OF_SAMPLE);
+    (freedom > 0.0).then(|| squares / freedom)
+}
 
 /// Merges the count, mean and squared deviations of two sets, of which the second is not empty.
 #[inline]
@@ -482,7 +488,7 @@ pub fn merge_moments([count, mean, squares]: [f64; 3], later: [f64; 3]) -> [f64;
     [total, mean + gap * share, squares + later[2] + gap * gap * count * share]
 }
 
-impl Accumulator<3> for Variance {
+impl<const OF_SAMPLE: bool> Accumulator<3> for Variance<OF_SAMPLE> {
     const COUNTS: bool = true;
 
     #[inline]
@@ -502,17 +508,39 @@ impl Accumulator<3> for Variance {
 
     #[inline(always)]
     fn finish(&[count, _, squares]: &[f64; 3], out: &mut ColumnBuilder) {
-        out.push((count > 1.0).then(|| squares / (count - 1.0)));
+        out.push(variance::<OF_SAMPLE>(count, squares));
     }
 }
 
 /// Count, both means, both sums of squared deviations, and the sum of their products.
 struct Covariance<const NORMALISED: bool>;
 
+#[inline]
+pub fn comoments(a: f64, b: f64) -> [f64; 6] {
+    [1.0, a, b, a * 0.0, b * 0.0, a * 0.0 * b]
+}
+
+/// Merges the states of two sets, either of which may be empty.
+#[inline]
+pub fn merge_comoments(state: [f64; 6], later: [f64; 6]) -> [f64; 6] {
+    if state[0] == 0.0 || later[0] == 0.0 {
+        return if later[0] == 0.0 { state } else { later };
+    }
+    let [count, p, aa] =
+        merge_moments([state[0], state[1], state[3]], [later[0], later[1], later[3]]);
+    let [_, q, bb] = merge_moments([state[0], state[2], state[4]], [later[0], later[2], later[4]]);
+    let cross = (later[1] - state[1]) * (later[2] - state[2]) * state[0] * (later[0] / count);
+    [count, p, q, aa, bb, state[5] + later[5] + cross]
+}
+
+#[inline(always)]
+pub fn correlation([count, _, _, aa, bb, ab]: [f64; 6]) -> Option<f64> {
+    (count > 1.0).then(|| (ab / (aa.sqrt() * bb.sqrt())).clamp(-1.0, 1.0))
+}
+
 impl<const NORMALISED: bool> Accumulator<6> for Covariance<NORMALISED> {
     fn add(state: &mut [f64; 6], a: f64, b: f64) {
-        let one = [1.0, a, b, a * 0.0, b * 0.0, a * 0.0 * b];
-        if state[0] == 0.0 { *state = one } else { Self::merge(state, &one) }
+        *state = merge_comoments(*state, comoments(a, b));
     }
 
     #[inline(always)]
@@ -530,20 +558,16 @@ impl<const NORMALISED: bool> Accumulator<6> for Covariance<NORMALISED> {
     }
 
     fn merge(state: &mut [f64; 6], later: &[f64; 6]) {
-        let [count, p, aa] =
-            merge_moments([state[0], state[1], state[3]], [later[0], later[1], later[3]]);
-        let [_, q, bb] =
-            merge_moments([state[0], state[2], state[4]], [later[0], later[2], later[4]]);
-        let cross = (later[1] - state[1]) * (later[2] - state[2]) * state[0] * (later[0] / count);
-        *state = [count, p, q, aa, bb, state[5] + later[5] + cross];
+        *state = merge_comoments(*state, *later);
     }
 
     #[inline(always)]
-    fn finish(&[count, _, _, aa, bb, ab]: &[f64; 6], out: &mut ColumnBuilder) {
-        let correlation = || (ab / (aa.sqrt() * bb.sqrt())).clamp(-1.0, 1.0);
-        out.push(
-            (count > 1.0).then(|| if NORMALISED { correlation() } else { ab / (count - 1.0) }),
-        );
+    fn finish(state: &[f64; 6], out: &mut ColumnBuilder) {
+        out.push(if NORMALISED {
+            correlation(*state)
+        } else {
+            variance::<true>(state[0], state[5])
+        });
     }
 }
 
@@ -564,6 +588,7 @@ pub static ARG_MIN: Reducer = Reducer::of::<3, AtExtreme<false, false>>("arg_min
 pub static ARG_MAX_INT: Reducer = Reducer::of::<3, AtExtreme<true, true>>("arg_max_int", None);
 pub static ARG_MIN_INT: Reducer = Reducer::of::<3, AtExtreme<false, true>>("arg_min_int", None);
 pub static NORM: Reducer = Reducer::of::<4, Norm>("nrm2", None);
-pub static VARIANCE: Reducer = Reducer::of::<3, Variance>("variance", None);
+pub static VARIANCE: Reducer = Reducer::of::<3, Variance<true>>("variance", None);
+pub static POPULATION_VARIANCE: Reducer = Reducer::of::<3, Variance<false>>("variance_pop", None);
 pub static COVARIANCE: Reducer = Reducer::of::<6, Covariance<false>>("covar", None);
 pub static CORRELATION: Reducer = Reducer::of::<6, Covariance<true>>("corr", None);

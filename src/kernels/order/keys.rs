@@ -7,7 +7,7 @@ use std::cmp::Ordering;
 
 /// An integer that sorts as the float does, with both zeros equal and every NaN last.
 #[inline(always)]
-pub(super) fn float_key(value: f64) -> i64 {
+pub fn float_key(value: f64) -> i64 {
     let bits = if value.is_nan() { i64::MAX } else { int_of(value + 0.0) };
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }

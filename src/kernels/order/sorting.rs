@@ -75,6 +75,13 @@ fn places(storage: Storage, items: &Column, span: Range<usize>) -> Vec<(u64, u32
     sorted
 }
 
+/// Turns the [`places`] of `words` round, but for those of NaN.
+fn reverse_numbers(storage: Storage, words: &[Word], places: &mut [(u64, u32)]) {
+    let numbers = places
+        .partition_point(|place| storage != Storage::Float || !words[place.1 as usize].is_nan());
+    places[..numbers].reverse();
+}
+
 /// For two of the [`places`] of `words`.
 fn are_tied(storage: Storage, heap: &Heap, words: &[Word], a: &(u64, u32), b: &(u64, u32)) -> bool {
     a.0 == b.0
@@ -118,10 +125,7 @@ fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
     let (storage, words) = (ordering(storage, &own), own.words());
     let mut places = places(storage, &own, 0..rows.len());
     if descends {
-        let numbers = places.partition_point(|place| {
-            storage != Storage::Float || !words[place.1 as usize].is_nan()
-        });
-        places[..numbers].reverse();
+        reverse_numbers(storage, words, &mut places);
     }
     let (given, present) = (if are_all { Vec::new() } else { rows.to_vec() }, places.len());
     let row = |at: usize| given.get(at).copied().unwrap_or(int_word(at as i64));
@@ -314,14 +318,17 @@ pub enum Ties {
     Ordinal,
 }
 
-/// Each item's place in ascending order as an integer, from 1.
-pub fn rank(storage: Storage, rule: Ties) -> Configured {
-    Configured::new("rank", (storage, rule), |&(storage, rule), call, out| {
+/// Each item's place in order as an integer, from 1. NaN is last either way.
+pub fn rank(storage: Storage, rule: Ties, descends: bool) -> Configured {
+    Configured::new("rank", (storage, rule, descends), |&(storage, rule, descends), call, out| {
         let (items, storage) = (call.args[0].items(), ordering(storage, call.args[0].items()));
         rearrange(call, out, Heap::None, |_, span| {
             let (words, mut places) =
                 (&items.words()[span.clone()], places(storage, items, span.clone()));
             let ties = |a: &(u64, u32), b: &(u64, u32)| are_tied(storage, &items.heap, words, a, b);
+            if descends {
+                reverse_numbers(storage, words, &mut places);
+            }
             if rule == Ties::Ordinal {
                 places
                     .par_chunk_by_mut(ties)

@@ -2,12 +2,16 @@
 
 use std::convert::identity;
 
-use super::scan::{Bytes, Running, Scan, Scanner, Text, int_max, int_min, running_texts, scanners};
+use super::scan::{
+    Bytes, Running, Scan, Scanner, Text, int_max, int_min, running_texts, scanners, state_of,
+};
 use super::spans::with_spans;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Heap, int_of, int_word};
-use crate::kernels::groups::reduce::{greater, lesser, merge_moments};
+use crate::kernels::groups::reduce::{
+    comoments, correlation, greater, lesser, merge_comoments, merge_moments, variance,
+};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::memory::{LINE, prefetch};
 use std::hint::select_unpredictable;
@@ -283,6 +287,39 @@ fn rolling_extreme(
     rolling(rows, |value| value, join, |extreme| extreme)
 }
 
+fn rolling_variance<const OF_SAMPLE: bool>(rows: f64) -> Box<dyn Scan> {
+    rolling(
+        rows,
+        |value| value.map_or([0.0; 3], |value| [1.0, value, value * 0.0]),
+        |a, b| if b[0] == 0.0 { a } else { merge_moments(a, b) },
+        |[count, _, squares]| variance::<OF_SAMPLE>(count, squares),
+    )
+}
+
+struct Correlations {
+    rows: f64,
+    windows: Vec<Window<[f64; 6]>>,
+}
+
+impl Scan for Correlations {
+    fn push(&mut self, values: &Column, groups: Option<&[u32]>) -> Column {
+        self.push_within(values, values.words(), groups)
+    }
+
+    fn push_within(&mut self, values: &Column, others: &[f64], groups: Option<&[u32]>) -> Column {
+        let lift = |pair: Option<[f64; 2]>| pair.map_or([0.0; 6], |[a, b]| comoments(a, b));
+        let step = step(self.rows, lift, merge_comoments, |state| Some([correlation(state)?; 2]));
+        let mut valid = Bits::FULL;
+        let result = |(row, &other): (usize, &f64)| {
+            let window = state_of(&mut self.windows, groups.map_or(0, |groups| groups[row]));
+            step(window, values.get(row).map(|value| [value, other]))
+                .map_or_else(|| null_at(&mut valid, row), |result| result[0])
+        };
+        let words = others[..values.len()].iter().enumerate().map(result).collect();
+        Column::new(words, valid, Heap::None)
+    }
+}
+
 scanners! {
     ROLLING_SUM "rolling_sum" Window |rows| rolling(
         rows,
@@ -305,10 +342,8 @@ scanners! {
     ROLLING_MAX_INT "rolling_max_int" Window |rows| rolling_extreme(rows, int_max);
     ROLLING_MIN_TEXT "rolling_min_text" Window |rows| rolling_text_extreme(rows, Ord::min);
     ROLLING_MAX_TEXT "rolling_max_text" Window |rows| rolling_text_extreme(rows, Ord::max);
-    ROLLING_VARIANCE "rolling_variance" Window |rows| rolling(
-        rows,
-        |value| value.map_or([0.0; 3], |value| [1.0, value, value * 0.0]),
-        |a, b| if b[0] == 0.0 { a } else { merge_moments(a, b) },
-        |[count, _, squares]| (count > 1.0).then(|| squares / (count - 1.0)),
-    );
+    ROLLING_VARIANCE "rolling_variance" Window rolling_variance::<true>;
+    ROLLING_POPULATION_VARIANCE "rolling_variance_pop" Window rolling_variance::<false>;
+    /// Its second column comes in place of the lengths. The first is null where that is.
+    ROLLING_CORRELATION "rolling_corr" All |rows| Box::new(Correlations { rows, windows: Vec::new() });
 }

@@ -8,6 +8,7 @@ pub mod case;
 pub mod comparing;
 pub mod conversions;
 pub mod digests;
+pub mod distance;
 pub mod editing;
 pub mod escaping;
 pub mod joiner;
@@ -35,7 +36,7 @@ use crate::kernels::column::as_str;
 use smallvec::SmallVec;
 
 use super::bits::{Mask, TILE};
-use super::column::{Heap, text_span, text_word};
+use super::column::{Heap, append, text_span, text_word};
 use super::groups::reduce::{greater, lesser};
 use super::isa::multiversion;
 use super::kernel::{Form, Kernel};
@@ -138,6 +139,25 @@ pub static CONCAT: Kernel = Kernel::costly(
         join(call.isa, &parts, &lengths, total, &mut bytes, out.words_mut(call.len));
         (out.valid, out.heap) = (Mask::ALL, Heap::of_texts(bytes));
         Ok(())
+    }),
+);
+
+/// `(separator, parts…)`: joins the parts that are not null.
+pub static SEPARATED: Kernel = Kernel::costly(
+    "concat_separated",
+    Form::General(|call, out| {
+        let texts: SmallVec<[Texts; 4]> =
+            (0..call.args.len()).map(|arg| call.text_arg(arg)).collect();
+        call.texts_in(call.args[0].valid, out, |lane, bytes| {
+            let present = texts.iter().zip(call.args).skip(1).filter(|part| part.1.valid.get(lane));
+            for (index, (part, _)) in present.enumerate() {
+                if index > 0 {
+                    append(bytes, texts[0].heap, texts[0].span(lane));
+                }
+                append(bytes, part.heap, part.span(lane));
+            }
+            Ok(true)
+        })
     }),
 );
 

@@ -52,10 +52,64 @@ pub fn first_days(unit: Unit) -> Option<&'static Kernel> {
         Unit::Days(7) => Some(&WEEK),
         Unit::Months(1) => Some(&MONTH),
         Unit::Months(3) => Some(&QUARTER),
-        Unit::Months(_) => Some(&YEAR),
+        Unit::Months(12) => Some(&YEAR),
         _ => None,
     }
 }
+
+/// 3 January 2000, a Monday. Several days, and lengths that do not divide a day, count from it, as in
+/// DuckDB. Several months count from the first of its year.
+const ORIGIN_DAY: i64 = 10_959;
+
+/// `(days)`: the first day of a period of several days or months.
+pub fn first_days_of_period(unit: Unit) -> Configured {
+    Configured::new("first_of_period", unit, |&unit, call, out| {
+        call.words(out, |lane| {
+            let days = Some(call.args[0].int(lane)).filter(|&days| !is_beyond(days))?;
+            let first = match unit {
+                Unit::Months(months) => {
+                    let civil = Civil::of(days);
+                    let passed = (i64::from(civil.year - 2000) * 12 + i64::from(civil.month) - 1)
+                        .rem_euclid(months);
+                    months_later(days - i64::from(civil.day) + 1, -passed as f64).0
+                }
+                Unit::Days(length) => days - (days - ORIGIN_DAY).rem_euclid(length),
+                Unit::Nanos(_) => days,
+            };
+            Some(int_word(first))
+        })
+    })
+}
+
+/// Those from a Monday long ago to before this day.
+#[inline(always)]
+fn business_days_before(days: i64) -> i64 {
+    let since_monday = (days as u32).wrapping_add(7_000_003);
+    i64::from(since_monday / 7 * 5 + (since_monday % 7).min(5))
+}
+
+/// `(from, to)`: the days from Monday to Friday, with the first and without the second.
+pub static BUSINESS_DAYS: Kernel = checked_kernel!("business_days", |from, to| {
+    let (from, to) = (int_of(from), int_of(to));
+    let shift = i64::from(to < from);
+    (
+        business_days_before(to.wrapping_add(shift))
+            - business_days_before(from.wrapping_add(shift)),
+        is_beyond(from) || is_beyond(to),
+    )
+});
+
+/// `(days, count as a float)`: how many days lead to the business day that is `count` of them away.
+pub static DAYS_TO_BUSINESS_DAY: Kernel = checked_kernel!("days_to_business_day", |days, count| {
+    let (days, (count, is_odd)) = (int_of(days), small_whole(count));
+    let is_ahead = i64::from(count > 0);
+    let number = business_days_before(days.wrapping_add(is_ahead)) + i64::from(count) - is_ahead;
+    let reached = number / 5 * 7 + number % 5 - 7_000_003;
+    (
+        if count == 0 { 0 } else { reached.wrapping_sub(days) },
+        is_odd || is_beyond(days) || is_beyond(reached),
+    )
+});
 
 /// The whole months from one time to a later one, where a month after 31 January is the last of
 /// February.
@@ -86,6 +140,8 @@ fn with_divisor(
         1,
         1_000_000,
         60_000_000,
+        300_000_000,
+        900_000_000,
         3_600_000_000,
         86_400_000_000,
         60_000_000_000,
@@ -118,8 +174,13 @@ impl Clock {
             let ticks = call.args[0].words(call.len);
             if clock.zone.is_none() {
                 let step = clock.ticks_in(Unit::Nanos(nanos)).unwrap_or(1);
+                let origin = ORIGIN_DAY * clock.ticks_a_day % step;
                 return with_divisor(step, call, out, |lane, step| {
-                    int_of(ticks[lane]).div_euclid(step).checked_mul(step)
+                    int_of(ticks[lane])
+                        .checked_sub(origin)?
+                        .div_euclid(step)
+                        .checked_mul(step)?
+                        .checked_add(origin)
                 });
             }
             clock.prepare(call);
@@ -128,7 +189,8 @@ impl Clock {
                 let wall = clock.wall(int_of(ticks[lane]));
                 let offset = wall.offset.filter(|_| seconds < SECONDS_A_DAY);
                 clock.showing(Wall {
-                    seconds: wall.seconds - wall.seconds.rem_euclid(seconds),
+                    seconds: wall.seconds
+                        - (wall.seconds - ORIGIN_DAY * SECONDS_A_DAY).rem_euclid(seconds),
                     nanos: wall.nanos - wall.nanos % within,
                     offset,
                 })

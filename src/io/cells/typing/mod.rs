@@ -18,7 +18,7 @@ use super::nested;
 use super::profile::{Consensus, Profile};
 use crate::error::Result;
 use crate::io::fault::Notes;
-use crate::io::options::{ColumnType, ReadOptions, find_column};
+use crate::io::options::{ColumnType, ReadOptions, find_typed};
 use crate::kernels::decimals::value::MOST_DIGITS;
 use crate::literals::formats::offset_name;
 use crate::literals::number::Mark;
@@ -75,9 +75,13 @@ pub struct Typing {
 impl Typing {
     pub fn new(sample: Sample, options: &ReadOptions, notes: Notes) -> Result<Typing> {
         let mut fixed = vec![None; sample.names.len()];
-        for (name, column_type) in &options.types {
-            let names: Vec<&str> = sample.names.iter().map(String::as_str).collect();
-            fixed[find_column(&names, name)?] = Some(column_type.clone());
+        let names = Vec::from_iter(sample.names.iter().map(String::as_str));
+        let (patterns, plain): (Vec<_>, Vec<_>) =
+            options.types.iter().partition(|own| own.0.contains(['*', '?']));
+        for (name, column_type) in patterns.into_iter().chain(plain) {
+            find_typed(&names, name)?
+                .into_iter()
+                .for_each(|column| fixed[column] = Some(column_type.clone()));
         }
         let columns =
             sample.names.into_iter().zip(fixed).enumerate().map(|(index, (name, fixed))| {

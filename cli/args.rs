@@ -158,6 +158,9 @@ pub struct Args {
     /// Adds the results to a copy of the input workbook
     #[arg(long, conflicts_with = "summary", help_heading = "Output")]
     pub keep_workbook: bool,
+    /// Computes every formula of the input workbook, and saves the results in it
+    #[arg(long, help_heading = "Output")]
+    pub recalc: bool,
     /// Keeps the rows where this holds; in a summary, before the reductions
     #[arg(
         long = "where",
@@ -358,13 +361,15 @@ impl Args {
             .types
             .iter()
             .filter_map(|(name, column_type)| Some((column_of(table, name)?, column_type)));
-        types.fold(ReadOptions::new().exact(self.exact), |options, (column, column_type)| {
-            options.column_type(column, column_type.clone())
-        })
+        types.fold(
+            ReadOptions::new().recalculate_stale(true).exact(self.exact),
+            |options, (column, column_type)| options.column_type(column, column_type.clone()),
+        )
     }
 
     pub fn read_options(&self) -> exprcol::Result<ReadOptions> {
         let mut options = ReadOptions::new()
+            .recalculate_stale(true)
             .exact(self.exact)
             .follow(
                 self.output().is_none()

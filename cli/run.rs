@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::CommandFactory;
-use exprcol::io::{Destination, Format, Preview, Reader, WriteOptions, Writer};
-use exprcol::job::Job;
+use exprcol::io::{Destination, Format, Preview, Reader, Source, WriteOptions, Writer};
+use exprcol::job::{self, Job};
 use exprcol::{Compiler, ErrorKind, Limits, OnError};
 
 use crate::args::{self, Args, Script, Target};
@@ -41,6 +41,9 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
     if let Some(name) = &args.functions {
         let reference = functions::reference(name, args.dialect, terminal::output_width())?;
         return Ok(Destination::stdout().save(reference.as_bytes())?);
+    }
+    if args.recalc {
+        return recalculate(args);
     }
     let is_calculator = args.no_input || args.inputs().is_empty() && terminal::has_no_input();
     check_purpose(args, is_calculator)?;
@@ -96,6 +99,35 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
         failure.status = if is_formula_too_large { 2 } else { failure.status };
         failure
     })
+}
+
+fn recalculate(args: &Args) -> Result<(), Failure> {
+    let ([path], Some(output), true) = (args.inputs(), args.output(), args.scripts.is_empty())
+    else {
+        return Err(Failure::usage(
+            "--recalc takes one workbook and an output, and no formulas",
+            "write: exprcol book.xlsx --recalc -o book.xlsx",
+        ));
+    };
+    if Format::from_path(output).is_some_and(|format| format != Format::Xlsx) || args.to.is_some() {
+        return Err(Failure::usage(
+            "--recalc writes a workbook",
+            "to convert one, leave it out: formulas without results are computed anyway",
+        ));
+    }
+    let bar = Bar::new(!args.quiet);
+    prepare_process(args, &bar)?;
+    let mut limits = Limits::default();
+    limits.timeout = args.timeout;
+    let compiler = args.seed.into_iter().fold(Compiler::new().limits(limits), Compiler::seed);
+    let outcome = job::recalculate(
+        Source::file(path)?,
+        &Destination::file(output),
+        &compiler,
+        &mut |progress| bar.update(progress),
+    );
+    bar.clear();
+    Ok(outcome?)
 }
 
 /// Without a formula, there must be something else to do with the table.

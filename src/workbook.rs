@@ -30,6 +30,11 @@ pub struct Home {
     pub table: Option<usize>,
     /// Whether formulas use the sheet's addresses, rather than count from the table's first cell.
     pub is_addressed: bool,
+    /// Whether the caller has named the cell that formulas are written for.
+    pub is_placed: bool,
+    /// Whether the rows are only a count, and every cell comes from [`Workbook::cells`].
+    pub is_detached: bool,
+    pub has_hidden_rows: bool,
     /// Whether rows of the sheet are left out, as blank ones are.
     pub has_gaps: bool,
     /// Whether the sheet goes on below the data.

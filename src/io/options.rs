@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use super::fault;
 use super::format::Format;
+use super::xlsx::book::Recalculator;
 use super::xlsx::cells::{MAX_COLUMNS, address};
 use crate::error::{Error, Result};
 use crate::kernels::decimals::value::MOST_DIGITS;
@@ -90,6 +91,7 @@ pub struct ReadOptions {
     pub(crate) except: Vec<PathBuf>,
     /// A row and a column from 0.
     pub(crate) at: Option<(u32, u32)>,
+    pub(crate) recalculator: Option<Recalculator>,
 }
 
 impl ReadOptions {

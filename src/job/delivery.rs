@@ -45,6 +45,7 @@ impl Delivery {
                 spec.flag_on_rows()
                     .or(spec.selection.flag())
                     .or(others.into_iter().find(|flag| flag.1).map(|flag| flag.0)),
+                path,
             )?;
         }
         let is_named_as_input = |path: &Path| {

@@ -27,6 +27,7 @@ mod ordering;
 mod pandas;
 mod planning;
 mod progress;
+mod recalc;
 mod rejects;
 mod shape;
 mod skipping;
@@ -36,3 +37,4 @@ mod workbook;
 
 pub use builder::Job;
 pub use progress::Progress;
+pub use recalc::recalculate;

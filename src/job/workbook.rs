@@ -9,9 +9,14 @@ use crate::io::xlsx::book::Book;
 use crate::io::{Reader, Source, fault};
 
 /// `reshaping` is a flag that changes the table's rows or columns, if one was given.
-pub fn check_keepable(reader: &Reader, reshaping: Option<&str>) -> Result<()> {
+pub fn check_keepable(reader: &Reader, reshaping: Option<&str>, path: Option<&Path>) -> Result<()> {
     if !matches!(reader.conventions, Conventions::Sheet(_)) || reader.is_joined {
         return Err(fault::argument("--keep-workbook needs one workbook as the input"));
+    }
+    if let (Conventions::Sheet(area), Some(path)) =
+        (&reader.conventions, path.filter(|path| !reader.source.is_at(path)))
+    {
+        area.book.check_extension(path)?;
     }
     reshaping.map_or(Ok(()), |flag| {
         Err(fault::argument(format!(

@@ -209,7 +209,13 @@ impl Reader {
             (Conventions::Sheet(area), _) => Some(area.workbook()),
             (Conventions::Csv(_), Some((row, column))) => {
                 let (first_row, first_new) = (row as usize, column as usize);
-                let home = Home { first_row, first_new, is_addressed: true, ..Home::default() };
+                let home = Home {
+                    first_row,
+                    first_new,
+                    is_addressed: true,
+                    is_placed: true,
+                    ..Home::default()
+                };
                 Some(Workbook { home, ..Workbook::default() })
             }
             _ => None,

@@ -1,8 +1,10 @@
 //! What a workbook has besides its cells: sheets, tables, names, strings and formats.
 
+use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::sync::Arc;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
 
 use super::cells::{RawCells, SheetRows};
 use super::legacy::Legacy;
@@ -13,14 +15,18 @@ use super::xml::{TagKind, Tags};
 use crate::error::{Error, Result};
 use crate::io::bytes::archive::Archive;
 use crate::io::bytes::view::FileView;
-use crate::io::fault::{self, Notes};
-use crate::workbook::DefinedName;
+use crate::io::fault;
+use crate::io::format;
+use crate::workbook::{DefinedName, Table, Workbook};
 
 const MAX_BYTES: u64 = 2 << 30;
 /// Real workbooks expand about tenfold. One that is this large and expands far more is built to
 /// exhaust memory.
 const SUSPECT_BYTES: u64 = 64 << 20;
 const MAX_EXPANSION: u64 = 200;
+
+/// Gives a copy of a workbook whose formulas are computed. The engine is above this layer.
+pub type Recalculator = fn(&Book) -> Result<File>;
 
 pub struct Book {
     pub name: String,
@@ -30,6 +36,10 @@ pub struct Book {
     pub content: SheetContent,
     /// The most bytes that the cells of one sheet may spell.
     pub limit: u64,
+    pub recalculator: Option<Recalculator>,
+    /// Whether this is the copy that the recalculator gave.
+    is_recalculated: bool,
+    recalculated: OnceLock<Result<Arc<Book>>>,
 }
 
 pub enum SheetContent {
@@ -43,6 +53,8 @@ pub struct Package {
     pub styles_part: Option<String>,
     pub styles: Styles,
     pub counts_from_1904: bool,
+    /// Whether it says that the saved results of its formulas are not to be believed.
+    is_marked_stale: bool,
     strings: Vec<u8>,
     string_ends: Vec<u32>,
 }
@@ -147,8 +159,11 @@ impl Package {
         let (text, links) = (text_of(&archive, &main_part)?, relations(&archive, &main_part)?);
         let (mut tags, mut sheets, mut titles, mut names, mut counts_from_1904) =
             (Tags::new(&text), Vec::new(), Vec::new(), Vec::new(), false);
+        let mut is_marked_stale = false;
         while let Some(tag) = tags.next() {
-            if tag.starts("workbookPr") {
+            if tag.starts("calcPr") {
+                is_marked_stale = matches!(tag.raw("fullCalcOnLoad"), Some(b"1" | b"true"));
+            } else if tag.starts("workbookPr") {
                 counts_from_1904 |= matches!(tag.raw("date1904"), Some(b"1" | b"true"));
             } else if tag.starts("sheet")
                 && let Some(name) = tag.get("name")
@@ -210,6 +225,7 @@ impl Package {
                 styles_part,
                 styles,
                 counts_from_1904,
+                is_marked_stale,
                 strings,
                 string_ends,
             },
@@ -244,11 +260,8 @@ impl Book {
                 let (package, sheets, names) =
                     fault::decode(name, "a workbook", || Package::open(archive, main))?;
                 return Ok(Book {
-                    name: name.to_owned(),
-                    sheets,
                     names,
-                    content: SheetContent::Xml(Arc::new(package)),
-                    limit,
+                    ..Book::new(name, sheets, SheetContent::Xml(Arc::new(package)), limit)
                 });
             }
             // The crate believes the sizes, so they are put to the test first.
@@ -256,13 +269,82 @@ impl Book {
             fault::decode(name, "a workbook", || archive.parts.iter().try_for_each(expand))?;
         }
         let (legacy, sheets) = Legacy::open(file, name)?;
-        Ok(Book {
+        Ok(Book::new(name, sheets, SheetContent::Legacy(Box::new(legacy)), limit))
+    }
+
+    fn new(name: &str, sheets: Vec<Sheet>, content: SheetContent, limit: u64) -> Book {
+        let (names, recalculator, is_recalculated, recalculated) = Default::default();
+        Book {
             name: name.to_owned(),
             sheets,
-            names: Vec::new(),
-            content: SheetContent::Legacy(Box::new(legacy)),
+            names,
+            content,
             limit,
-        })
+            recalculator,
+            is_recalculated,
+            recalculated,
+        }
+    }
+
+    /// Whether these cells have formulas whose results are missing or outdated.
+    pub fn is_stale(&self, cells: &RawCells) -> bool {
+        let is_marked = self.package().is_some_and(|package| package.is_marked_stale);
+        !self.is_recalculated && (cells.lacks_results || cells.has_formulas && is_marked)
+    }
+
+    /// A copy whose formulas are computed.
+    pub fn recalculated(&self) -> Result<Arc<Book>> {
+        if let Some(known) = self.recalculated.get() {
+            return known.clone();
+        }
+        let cause = "the results of the workbook's formulas are missing or marked as outdated";
+        let recalculator = self.recalculator.ok_or_else(|| {
+            fault::data(format!("{}: {cause}", self.name))
+                .with_help("read it with `ReadOptions::recalculate_stale`")
+        })?;
+        let file = recalculator(self).map_err(|error| {
+            fault::data(error.message()).with_help(format!("{cause}; save it from a spreadsheet"))
+        })?;
+        let len = file.metadata()?.len();
+        let copy = Book::open(FileView::new(file, len), &self.name, true)
+            .map(|copy| Arc::new(Book { is_recalculated: true, ..copy }));
+        self.recalculated.get_or_init(|| copy).clone()
+    }
+
+    /// Excel opens a workbook only if its extension says truly whether it may have macros.
+    pub fn check_extension(&self, path: &Path) -> Result<()> {
+        let types = self.package().and_then(|package| package.text_of("[Content_Types].xml").ok());
+        let has_macros =
+            types.is_some_and(|text| memchr::memmem::find(&text, b"macroEnabled.main").is_some());
+        let (own, other) = if has_macros { ("xlsm", "xlsx") } else { ("xlsx", "xlsm") };
+        if format::extension(path) == other {
+            return Err(fault::argument(format!(
+                "a copy of {} must end in .{own}, or Excel will not open it",
+                self.name
+            )));
+        }
+        Ok(())
+    }
+
+    /// Its sheets, tables and names.
+    pub fn outline(&self) -> Workbook {
+        let tables = self.sheets.iter().enumerate().flat_map(|(at, sheet)| {
+            sheet.tables.iter().map(move |table| Table {
+                name: table.name.clone(),
+                sheet: at,
+                rows: table.rows.start as usize..table.rows.end as usize,
+                left: table.columns.start as usize,
+                has_header: table.has_header,
+                has_totals: table.has_totals,
+                titles: table.titles.clone(),
+            })
+        });
+        Workbook {
+            sheets: self.sheets.iter().map(|sheet| sheet.name.clone()).collect(),
+            tables: tables.collect(),
+            names: self.names.clone(),
+            ..Workbook::default()
+        }
     }
 
     pub fn package(&self) -> Option<&Arc<Package>> {
@@ -288,30 +370,23 @@ impl Book {
     }
 
     /// A sheet from top to bottom.
-    pub fn pieces(
-        &self,
-        sheet: usize,
-        notes: &Notes,
-    ) -> Result<Box<dyn Iterator<Item = SheetRows> + Send>> {
+    pub fn pieces(&self, sheet: usize) -> Result<Box<dyn Iterator<Item = SheetRows> + Send>> {
         let package = match &self.content {
             SheetContent::Xml(package) => package.clone(),
             SheetContent::Legacy(legacy) => {
                 return legacy.pieces(&self.name, &self.sheets[sheet].name);
             }
         };
-        let (name, notes, limit): (Arc<str>, _, _) =
-            (self.name.as_str().into(), notes.clone(), self.limit);
+        let (name, limit): (Arc<str>, _) = (self.name.as_str().into(), self.limit);
         let pieces = fault::decode(&name, "a workbook", || {
             XmlPieces::open(&package, &self.sheets[sheet].part)
         })?;
         Ok(Box::new(pieces.map(move |piece| -> SheetRows {
-            let (package, name, notes) = (package.clone(), name.clone(), notes.clone());
+            let (package, name) = (package.clone(), name.clone());
             Box::new(move || {
-                fault::decode(&name, "a workbook", || {
-                    RawCells::parse(&piece?, &package, limit, &notes)
-                })?
-                .map(Arc::new)
-                .ok_or_else(|| too_large(&name))
+                fault::decode(&name, "a workbook", || RawCells::parse(&piece?, &package, limit))?
+                    .map(Arc::new)
+                    .ok_or_else(|| too_large(&name))
             })
         })))
     }

@@ -11,7 +11,7 @@ use super::styles::Shown;
 use super::xml::{Tag, TagKind, Tags, decode_codes, whole_number};
 use crate::error::Result;
 use crate::io::cells::{Grid, Packer, Syntax};
-use crate::io::fault::Notes;
+
 use crate::io::output::print::Printer;
 use crate::io::output::value::Cell;
 use crate::syntax::column_letters;
@@ -38,6 +38,10 @@ pub struct RawCells {
     pub filled: Vec<FilledRow>,
     /// The rows that they are among.
     pub rows: Range<u32>,
+    pub has_formulas: bool,
+    /// Whether some formulas have no saved result.
+    pub lacks_results: bool,
+    pub has_hidden_rows: bool,
 }
 
 /// The row and the column of `B4`, from 0.
@@ -82,12 +86,7 @@ impl<'a> Attributes<'a> {
 
 impl RawCells {
     /// `None` if their text is beyond `limit`, as when many refer to one long string.
-    pub fn parse(
-        piece: &XmlPiece,
-        package: &Package,
-        limit: u64,
-        notes: &Notes,
-    ) -> io::Result<Option<RawCells>> {
+    pub fn parse(piece: &XmlPiece, package: &Package, limit: u64) -> io::Result<Option<RawCells>> {
         let broken = |row: u32, what: &str| io::Error::other(format!("row {} {what}", row + 1));
         simdutf8::basic::from_utf8(&piece.text)
             .map_err(|_| io::Error::other("a sheet is not UTF-8"))?;
@@ -106,6 +105,7 @@ impl RawCells {
                         return Err(broken(row.min(MAX_ROWS), "is out of order"));
                     }
                     (next_row, column) = (row + 1, 0);
+                    cells.has_hidden_rows |= matches!(tag.raw("hidden"), Some(b"1" | b"true"));
                 }
                 (b"c", TagKind::Empty) => column = Attributes::of(&tag, column).column + 1,
                 (b"c", TagKind::Open) => {
@@ -117,15 +117,19 @@ impl RawCells {
                         .ok_or_else(|| broken(row, "is cut short"))?;
                     if has_value && (!value.is_empty() || matches!(own.kind, b"str" | b"inlineStr"))
                     {
-                        spell(&value, &own, package, &mut cells.bytes)
-                            .ok_or_else(|| broken(row, "has a cell that is not of its kind"))?;
+                        spell(
+                            &value,
+                            &own,
+                            package.styles.shown(own.style),
+                            package,
+                            &mut cells.bytes,
+                        )
+                        .ok_or_else(|| broken(row, "has a cell that is not of its kind"))?;
                         cells.close(row, own.column, start);
-                    } else if has_formula {
-                        notes.add(
-                            "some formulas have no saved result, and are read as empty; save \
-                            the file from a spreadsheet",
-                        );
+                    } else {
+                        cells.lacks_results |= has_formula;
                     }
+                    cells.has_formulas |= has_formula;
                     if cells.bytes.len() as u64 > limit {
                         return Ok(None);
                     }
@@ -235,23 +239,36 @@ pub fn spell_text(text: &[u8], out: &mut Vec<u8>) {
     out.push(b'"');
 }
 
-fn spell(value: &[u8], cell: &Attributes, package: &Package, out: &mut Vec<u8>) -> Option<()> {
+pub(super) fn spell(
+    value: &[u8],
+    cell: &Attributes,
+    shown: Shown,
+    package: &Package,
+    out: &mut Vec<u8>,
+) -> Option<()> {
     let is_short_integer = value.len() < 16
         && matches!(value, [b'1'..=b'9', ..] | [b'0'])
         && value.iter().all(u8::is_ascii_digit);
-    match (cell.kind, package.styles.shown(cell.style)) {
+    match (cell.kind, shown) {
         (b"s", _) => spell_text(package.string(whole_number(value.trim_ascii())?)?, out),
         (b"b", _) => {
             out.extend_from_slice(if matches!(value, b"0" | b"false") { b"false" } else { b"true" })
         }
-        (b"e", _) if value[0] == b'#' => out.extend_from_slice(value),
-        (b"d", _) if value.get(4) == Some(&b'-') => out.extend_from_slice(value),
-        (b"n", Shown::General | Shown::Amount | Shown::Special) if is_short_integer => {
+        (b"e", _) if value.starts_with(b"#") => out.extend_from_slice(value),
+        (b"d", _) if value.get(4) == Some(&b'-') || value.get(2) == Some(&b':') => {
+            out.extend_from_slice(value)
+        }
+        (b"n", Shown::General | Shown::Amount | Shown::Whole | Shown::Special)
+            if is_short_integer =>
+        {
             out.extend_from_slice(value)
         }
         (b"n", shown) if let Ok(number) = fast_float2::parse(value.trim_ascii()) => {
-            let time = matches!(shown, Shown::Date | Shown::Duration)
-                .then(|| temporal(number, shown == Shown::Duration, package.counts_from_1904));
+            // A shift may end at 24:00 or 30:00, which is no day in January 1900.
+            let is_duration =
+                shown == Shown::Duration || shown == Shown::Time && (0.0..61.0).contains(&number);
+            let time = matches!(shown, Shown::Date | Shown::Period | Shown::Time | Shown::Duration)
+                .then(|| temporal(number, is_duration, package.counts_from_1904));
             Printer::new(None).cell(&time.flatten().unwrap_or(Cell::Float(number)), out);
         }
         _ => spell_text(value, out),

@@ -1,7 +1,7 @@
 //! Adds results to the workbook that they were computed from. Only the sheet, its table, the styles
 //! and the main part change.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -213,9 +213,8 @@ impl Sink for ExtendingSink {
                 .filter(|target| !target.replaces)
                 .map(|target| target.title.as_str())
                 .collect();
-            if let Some(title) = titles.iter().find(|title| {
-                table.titles.iter().any(|own| own.to_lowercase() == title.to_lowercase())
-            }) {
+            let mut taken = BTreeSet::from_iter(table.titles.iter().map(|own| own.to_lowercase()));
+            if let Some(title) = titles.iter().find(|title| !taken.insert(title.to_lowercase())) {
                 return Err(fault::argument(format!(
                     "the table `{}` has a column `{title}` already",
                     table.name
@@ -231,6 +230,6 @@ impl Sink for ExtendingSink {
             parts.push(NewPart::of(name, &text?)?);
         }
         parts.push(self.part);
-        repack::write(&package.archive, parts, self.outlet)
+        repack::write(&package.archive, parts, self.outlet)?.commit()
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::cells::{Attributes, ERRORS, name_of, read_value};
 use super::numbers;
-use super::outline::span_of;
+use super::outline::{span_of, widened};
 use super::pieces::XmlPiece;
 use super::styles::{Shown, Styles};
 use super::xml::{Tag, TagKind, Tags, escape};
@@ -66,6 +66,11 @@ impl Filler<'_, '_> {
     pub fn fill(mut self, piece: &XmlPiece) -> Result<Filled> {
         let (text, mut tags) = (&piece.text[..], Tags::new(&piece.text));
         let (mut done, mut next_row, mut prefix) = (0, piece.rows.start, &b""[..]);
+        if memchr::memmem::find(text, b"array").is_some() {
+            Tags::new(text)
+                .filter(|tag| tag.raw("t") == Some(b"array"))
+                .try_for_each(|tag| self.check_array(&tag))?;
+        }
         self.filled.text.reserve(text.len() + text.len() / 4);
         while let Some(tag) = tags.next() {
             let row = match (tag.name, tag.kind) {
@@ -75,6 +80,13 @@ impl Filler<'_, '_> {
                 (b"sheetData", TagKind::Close) => u32::MAX,
                 (b"mergeCell", TagKind::Open | TagKind::Empty) => {
                     self.check_merged(&tag)?;
+                    continue;
+                }
+                (b"autoFilter", TagKind::Open | TagKind::Empty)
+                    if let Some(wider) = self.widened_filter(&tag) =>
+                {
+                    self.push(&text[std::mem::replace(&mut done, tag.span.end)..tag.span.start]);
+                    self.push(&wider);
                     continue;
                 }
                 _ => continue,
@@ -98,6 +110,32 @@ impl Filler<'_, '_> {
 
     fn push_all(&mut self, parts: &[&[u8]]) {
         parts.iter().for_each(|part| self.push(part));
+    }
+
+    /// A sort from a filter's buttons moves only the filter's columns.
+    fn widened_filter(&self, tag: &Tag) -> Option<Vec<u8>> {
+        let mut added =
+            self.targets.iter().filter(|target| !target.replaces).map(|target| target.column);
+        let (first, (rows, columns)) = (added.next()?, span_of(tag)?);
+        let adjoins =
+            columns.end >= first && columns.start < first && rows.start == self.extent.start;
+        Some(widened(tag, &(first..added.next_back().unwrap_or(first) + 1)).filter(|_| adjoins)?.1)
+    }
+
+    /// An array formula stands in its first cell alone, and owns the others of its range.
+    fn check_array(&self, tag: &Tag) -> Result<()> {
+        let Some((rows, columns)) = span_of(tag)
+            .filter(|(rows, _)| rows.start < self.extent.end && rows.end > self.extent.start)
+        else {
+            return Ok(());
+        };
+        match self.targets.iter().find(|target| columns.contains(&target.column)) {
+            Some(target) => Err(covers(
+                target,
+                format!("the array formula at {}", name_of(rows.start, columns.start)),
+            )),
+            None => Ok(()),
+        }
     }
 
     fn check_merged(&self, tag: &Tag) -> Result<()> {
@@ -203,16 +241,23 @@ impl Filler<'_, '_> {
     }
 
     /// `base`, unless its pattern would show the number as something that it is not.
-    fn style(&mut self, base: u32, target: &TargetColumn, time: Option<&str>) -> u32 {
+    fn style(
+        &mut self,
+        base: u32,
+        target: &TargetColumn,
+        (number, time): (f64, Option<&str>),
+    ) -> u32 {
         let pattern = match (time, self.styles.shown(base)) {
             (Some(numbers::DATE), Shown::Date) | (Some(numbers::CLOCK), Shown::Duration) => {
                 return base;
             }
-            (Some(_), Shown::Date) if target.replaces => return base,
+            (Some(numbers::CLOCK), Shown::Time) if number < 1.0 => return base,
+            (Some(_), Shown::Date | Shown::Period | Shown::Time) if target.replaces => return base,
             (Some(pattern), _) => pattern,
             (None, _) if let Some(pattern) = &target.pattern => pattern,
             (None, Shown::General | Shown::Amount) => return base,
-            (None, Shown::Special) if target.replaces => return base,
+            (None, Shown::Whole) if number.fract() == 0.0 => return base,
+            (None, Shown::Special | Shown::Whole) if target.replaces => return base,
             (None, _) => "",
         };
         self.styles.with_pattern(base, pattern).unwrap_or_else(|| {
@@ -246,7 +291,7 @@ impl Filler<'_, '_> {
         let number = numbers::stored(&cell, self.counts_from_1904)
             .filter(|number| can_style || number.1.is_none());
         let style =
-            number.filter(|_| can_style).map_or(base, |number| self.style(base, target, number.1));
+            number.filter(|_| can_style).map_or(base, |number| self.style(base, target, number));
         let (mut row_digits, mut style_digits) = (itoa::Buffer::new(), itoa::Buffer::new());
         self.push_all(&[
             b"<",

@@ -6,14 +6,17 @@
 
 pub mod book;
 pub mod cells;
+pub mod contents;
 mod extend;
 mod filling;
+pub mod formula;
 mod legacy;
 mod numbers;
 mod outline;
 mod pieces;
 mod read;
 mod repack;
+pub mod saving;
 mod styles;
 mod surroundings;
 mod write;

@@ -18,7 +18,7 @@ pub fn span_of(tag: &Tag) -> Option<(Range<u32>, Range<u32>)> {
 }
 
 /// A change that makes the tag's range take in these columns.
-fn widened(tag: &Tag, columns: &Range<u32>) -> Option<(Range<usize>, Vec<u8>)> {
+pub fn widened(tag: &Tag, columns: &Range<u32>) -> Option<(Range<usize>, Vec<u8>)> {
     let (rows, own) = span_of(tag)?;
     let corners = [
         name_of(rows.start, own.start.min(columns.start)),

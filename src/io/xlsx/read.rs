@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::book::{Book, SheetTable, too_large};
-use super::cells::{MAX_COLUMNS, RawCells, name_of};
+use super::cells::{MAX_COLUMNS, RawCells};
 use super::pieces::{MAX_ROWS, PIECE_BYTES};
 use crate::error::Result;
 use crate::io::ReadOptions;
@@ -39,7 +39,7 @@ pub struct Area {
     /// Whether blank rows are left out.
     pub has_gaps: bool,
     keeps_blanks: bool,
-    pub notes: Notes,
+    pub has_hidden_rows: bool,
 }
 
 /// What some rows span.
@@ -50,11 +50,13 @@ struct Extent {
     first_blank: Option<u32>,
     filled_rows: usize,
     bytes: u64,
+    has_hidden_rows: bool,
 }
 
 impl Extent {
     fn add(&mut self, cells: &RawCells, first_row: u32) {
         self.bytes += cells.bytes.len() as u64;
+        self.has_hidden_rows |= cells.has_hidden_rows;
         for cell in cells.visible().filter(|cell| cell.row >= first_row) {
             let known = self.columns.get_or_insert(cell.column..cell.column);
             *known = known.start.min(cell.column)..known.end.max(cell.column + 1);
@@ -67,14 +69,9 @@ impl Extent {
 }
 
 /// The pieces that hold a sheet's first rows from `first_row` on, and what those span.
-fn top_of(
-    book: &Book,
-    sheet: usize,
-    first_row: u32,
-    notes: &Notes,
-) -> Result<(Vec<Arc<RawCells>>, Extent)> {
+fn top_of(book: &Book, sheet: usize, first_row: u32) -> Result<(Vec<Arc<RawCells>>, Extent)> {
     let (mut top, mut extent) = (Vec::new(), Extent::default());
-    for piece in book.pieces(sheet, notes)? {
+    for piece in book.pieces(sheet)? {
         let cells = piece()?;
         extent.add(&cells, first_row);
         top.extend((cells.rows.end > first_row && !cells.filled.is_empty()).then_some(cells));
@@ -94,7 +91,7 @@ fn likeliest_sheet(book: &Book, notes: &Notes) -> Result<Option<usize>> {
     let (visible, mut chosen) =
         (Vec::from_iter((0..book.sheets.len()).filter(|&at| book.sheets[at].is_visible)), None);
     for &sheet in &visible {
-        let (top, extent) = top_of(book, sheet, 0, &Notes::default())?;
+        let (top, extent) = top_of(book, sheet, 0)?;
         let are_texts =
             top.iter().all(|cells| cells.visible().all(|cell| cells.raw(cell).starts_with(b"\"")));
         if extent.filled_rows > 3
@@ -127,8 +124,7 @@ fn find_top(
         return Ok(Some(row.saturating_sub(u32::from(!options.no_header))));
     }
     let first_row = options.skip_rows.unwrap_or(0).min(MAX_ROWS as usize) as u32;
-    let (top, Extent { columns: Some(columns), .. }) = top_of(book, sheet, first_row, notes)?
-    else {
+    let (top, Extent { columns: Some(columns), .. }) = top_of(book, sheet, first_row)? else {
         return Ok(None);
     };
     let (mut numbers, mut rows) = (Vec::<u32>::new(), Vec::<title::Row>::new());
@@ -165,16 +161,32 @@ pub fn open(
     options: &ReadOptions,
     notes: &Notes,
 ) -> Result<(Arc<Area>, Sample)> {
-    let book =
-        Arc::new(Book::open(source.random_access()?, &source.name, head.starts_with(b"PK"))?);
+    let mut book = Book::open(source.random_access()?, &source.name, head.starts_with(b"PK"))?;
+    book.recalculator = options.recalculator;
+    find_area(Arc::new(book), source, options, notes)
+}
+
+fn find_area(
+    book: Arc<Book>,
+    source: &Source,
+    options: &ReadOptions,
+    notes: &Notes,
+) -> Result<(Arc<Area>, Sample)> {
     let empty = || fault::data(format!("{} is empty", source.name));
     let sheet = match &options.sheet {
         Some(wanted) => book.find_sheet(wanted)?,
         None => likeliest_sheet(&book, notes)?.ok_or_else(empty)?,
     };
     let top = find_top(&book, sheet, options, notes)?.ok_or_else(empty)?;
-    let (header_row, first_row) =
-        if options.no_header { (None, top) } else { (Some(top), top + 1) };
+    let starts_bare_table =
+        book.sheets[sheet].tables.iter().any(|table| !table.has_header && table.rows.start == top);
+    let (header_row, first_row) = if options.no_header
+        || starts_bare_table && !options.is_header_sure && options.at.is_none()
+    {
+        (None, top)
+    } else {
+        (Some(top), top + 1)
+    };
     let is_it = |table: &&SheetTable| table.rows.start + u32::from(table.has_header) == first_row;
     let candidates = book.sheets[sheet].tables.iter().filter(is_it);
     let table = candidates
@@ -182,16 +194,23 @@ pub fn open(
         .rfind(|table| options.at.is_some_and(|at| table.columns.start <= at.1))
         .or(candidates.min_by_key(|table| table.columns.start))
         .cloned();
+    // What is below a table goes along as its totals do. With --at, a formula may stand beside it.
+    let is_inside = |table: &&SheetTable| {
+        table.has_totals || options.at.is_none_or(|at| at.1 <= table.columns.end)
+    };
     let totals_row = table
         .as_ref()
-        .filter(|table| table.has_totals)
-        .map_or(MAX_ROWS, |table| table.rows.end - 1);
+        .filter(is_inside)
+        .map_or(MAX_ROWS, |table| table.rows.end - u32::from(table.has_totals));
     let (mut extent, mut kept, mut sampled, mut pieces) =
-        (Extent::default(), Vec::new(), 0, book.pieces(sheet, notes)?.peekable());
+        (Extent::default(), Vec::new(), 0, book.pieces(sheet)?.peekable());
     let (mut last, mut sample_end) = (None, 0);
     while pieces.peek().is_some() {
         let wave: Vec<_> = pieces.by_ref().take(8).collect();
         for cells in wave.into_par_iter().map(|piece| piece()).collect::<Result<Vec<_>>>()? {
+            if book.is_stale(&cells) {
+                return find_area(book.recalculated()?, source, options, notes);
+            }
             extent.add(&cells, top);
             if extent.bytes > book.limit {
                 return Err(too_large(&source.name));
@@ -239,7 +258,12 @@ pub fn open(
         vec![gather(rows.start..rows.end.min(sample_end), keeps_blanks)],
         sample_end >= rows.end && totals.is_none(),
     );
-    if let Some(table) = table.as_ref().filter(|_| totals.is_some()) {
+    if let Some(table) = table.as_ref().filter(|table| totals.is_some() && !table.has_totals) {
+        notes.add(format!(
+            "the table `{}` ends with row {totals_row}: the rows below it get no result",
+            table.name
+        ));
+    } else if let Some(table) = table.as_ref().filter(|_| totals.is_some()) {
         notes.add(format!(
             "row {} holds the totals of the table `{}`: it is in no column's range, and gets no \
      result",
@@ -261,11 +285,9 @@ pub fn open(
         at: options.at,
         totals,
         keeps_blanks,
-        notes: notes.clone(),
+        has_hidden_rows: extent.has_hidden_rows,
     };
-    if options.at.is_none() {
-        area.note_shifts(first_blank);
-    }
+
     Ok((Arc::new(area), Sample { names, grids, is_whole, delimiter: None }))
 }
 
@@ -280,30 +302,6 @@ impl Area {
         let after_table = self.table.as_ref().map(|table| table.columns.end);
         self.at.map(|at| at.1).or(after_table).or(after_header).unwrap_or(self.columns.end)
     }
-
-    /// Notes where spreadsheet formulas do not know the cells by the sheet's own letters and
-    /// numbers.
-    fn note_shifts(&self, first_blank: Option<u32>) {
-        let at = format!("--at {}", name_of(self.rows.start, self.first_free_column()));
-        if (self.rows.start, self.columns.start) != (1, 0) {
-            let (top, own_row) = (
-                self.header_row.unwrap_or(self.rows.start),
-                1 + u32::from(self.header_row.is_none()),
-            );
-            let corner = name_of(top, self.columns.start);
-            self.notes.add(format!(
-                "the table starts at {corner} of its sheet; in a spreadsheet formula that \
-                 cell is A{own_row}, and the others shift with it, unless you give {at}"
-            ));
-        }
-        if let Some(blank) = first_blank {
-            self.notes.add(format!(
-                "blank rows are skipped, first row {}; in a spreadsheet formula those below \
-                 move up, unless you give {at}",
-                blank + 1
-            ));
-        }
-    }
 }
 
 impl TableReader for Area {
@@ -311,7 +309,7 @@ impl TableReader for Area {
         let (rows, columns, keeps_blanks, meter) =
             (self.rows.clone(), self.columns.clone(), self.keeps_blanks, source.meter.clone());
         meter.start(rows.len() as u64);
-        let chunks = self.book.pieces(self.sheet, &self.notes)?.map(move |piece| -> Chunk {
+        let chunks = self.book.pieces(self.sheet)?.map(move |piece| -> Chunk {
             let (rows, columns, meter) = (rows.clone(), columns.clone(), meter.clone());
             Chunk::new(PIECE_BYTES, move || {
                 Ok(piece()?.grid(&rows, &columns, keeps_blanks))

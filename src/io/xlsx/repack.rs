@@ -9,7 +9,6 @@ use rawzip::{CompressionMethod, DataDescriptorOutput, ZipArchiveWriter};
 
 use crate::error::Result;
 use crate::io::bytes::archive::{Archive, Deflated};
-use crate::io::bytes::destination::Outlet;
 
 /// Sheets repeat themselves so much that higher levels take twice the time to save a tenth.
 const LEVEL: Compression = Compression::new(2);
@@ -66,9 +65,11 @@ impl NewPart {
     }
 }
 
-type Writer = ZipArchiveWriter<BufWriter<Outlet>>;
-
-fn add(writer: &mut Writer, name: &str, mut part: Deflated<impl Read>) -> io::Result<()> {
+fn add(
+    writer: &mut ZipArchiveWriter<impl Write>,
+    name: &str,
+    mut part: Deflated<impl Read>,
+) -> io::Result<()> {
     let entry = writer.new_file(name).compression_method(CompressionMethod::DEFLATE);
     let (mut entry, _) = entry.start().map_err(io::Error::other)?;
     io::copy(&mut part.bytes, &mut entry)?;
@@ -79,7 +80,7 @@ fn add(writer: &mut Writer, name: &str, mut part: Deflated<impl Read>) -> io::Re
 }
 
 /// The parts of `archive` in their order, with `fresh` in place of those that have their names.
-pub fn write(archive: &Archive, mut fresh: Vec<NewPart>, outlet: Outlet) -> Result<()> {
+pub fn write<W: Write>(archive: &Archive, mut fresh: Vec<NewPart>, outlet: W) -> Result<W> {
     let mut writer = ZipArchiveWriter::new(BufWriter::with_capacity(256 << 10, outlet));
     for part in &archive.parts {
         if let Some(at) = fresh.iter().position(|new| new.name.eq_ignore_ascii_case(&part.name)) {
@@ -97,5 +98,5 @@ pub fn write(archive: &Archive, mut fresh: Vec<NewPart>, outlet: Outlet) -> Resu
         }
     }
     let buffered = writer.finish().map_err(io::Error::other)?;
-    buffered.into_inner().map_err(|failure| failure.into_error())?.commit()
+    Ok(buffered.into_inner().map_err(|failure| failure.into_error())?)
 }

@@ -10,16 +10,25 @@ use crate::error::Result;
 pub enum Shown {
     General,
     Amount,
-    /// A percentage, a padded code or text, which suits few other numbers.
+    /// An amount without decimals.
+    Whole,
+    /// A percentage, a code, a scaled amount or text, which suits few other numbers.
     Special,
     Date,
+    /// A part of a date, such as its month.
+    Period,
+    /// A time of day without its date.
+    Time,
     Duration,
 }
 
 fn built_in(format: u32) -> Shown {
     match format {
         0 => Shown::General,
-        14..=22 | 27..=36 | 45 | 47 | 50..=58 => Shown::Date,
+        1 | 3 | 5 | 6 | 37 | 38 | 41 | 42 => Shown::Whole,
+        16 | 17 => Shown::Period,
+        18..=21 | 45 | 47 => Shown::Time,
+        14 | 15 | 22 | 27..=36 | 50..=58 => Shown::Date,
         46 => Shown::Duration,
         9 | 10 | 49 => Shown::Special,
         _ => Shown::Amount,
@@ -27,8 +36,9 @@ fn built_in(format: u32) -> Shown {
 }
 
 fn custom(pattern: &str) -> Shown {
-    let (mut letters, mut shown) =
-        (pattern.chars().map(|letter| letter.to_ascii_lowercase()), Shown::Amount);
+    // The first section, without its literal texts.
+    let (mut letters, mut codes) =
+        (pattern.chars().map(|letter| letter.to_ascii_lowercase()), String::new());
     while let Some(letter) = letters.next() {
         match letter {
             '\\' | '_' | '*' => _ = letters.next(),
@@ -40,17 +50,23 @@ fn custom(pattern: &str) -> Shown {
                 }
             }
             ';' => break,
-            'd' | 'm' | 'h' | 'y' | 's' => return Shown::Date,
-            '%' | '@' => shown = Shown::Special,
-            _ => {}
+            code => codes.push(code),
         }
     }
-    if pattern.starts_with("00") {
-        Shown::Special
-    } else if pattern.eq_ignore_ascii_case("general") {
-        Shown::General
-    } else {
-        shown
+    let digits = codes.trim_matches(|code| !"0#?,".contains(code));
+    match () {
+        _ if codes == "general" => Shown::General,
+        _ if codes.contains('d') && codes.contains('y') => Shown::Date,
+        _ if codes.contains(['h', 's']) && !codes.contains(['d', 'y']) => Shown::Time,
+        _ if codes.contains(['d', 'm', 'y']) => Shown::Period,
+        _ if codes.contains(['%', '@']) || digits.is_empty() || digits.starts_with("00") => {
+            Shown::Special
+        }
+        _ if digits.ends_with(',') || digits.contains(['-', ')']) && !digits.contains('e') => {
+            Shown::Special
+        }
+        _ if digits.contains(['.', '/', 'e']) => Shown::Amount,
+        _ => Shown::Whole,
     }
 }
 

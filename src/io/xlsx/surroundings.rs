@@ -10,27 +10,13 @@ use super::book::{Book, too_large};
 use super::cells::RawCells;
 use super::pieces::MAX_ROWS;
 use crate::error::Result;
-use crate::io::fault::Notes;
+
 use crate::io::fault::lock;
-use crate::workbook::{Home, SheetCells, Table, Workbook};
+use crate::workbook::{Home, SheetCells, Workbook};
 
 impl Area {
     pub fn workbook(&self) -> Workbook {
-        let tables = self.book.sheets.iter().enumerate().flat_map(|(at, sheet)| {
-            sheet.tables.iter().map(move |table| Table {
-                name: table.name.clone(),
-                sheet: at,
-                rows: table.rows.start as usize..table.rows.end as usize,
-                left: table.columns.start as usize,
-                has_header: table.has_header,
-                has_totals: table.has_totals,
-                titles: table.titles.clone(),
-            })
-        });
         let mut book = Workbook {
-            sheets: self.book.sheets.iter().map(|sheet| sheet.name.clone()).collect(),
-            tables: tables.collect(),
-            names: self.book.names.clone(),
             home: Home {
                 sheet: self.sheet,
                 first_row: self.rows.start as usize,
@@ -38,19 +24,23 @@ impl Area {
                 left: self.columns.start as usize,
                 first_new: self.at.map_or(self.columns.end, |at| at.1) as usize,
                 table: None,
-                is_addressed: self.at.is_some(),
+                is_addressed: true,
+                is_placed: self.at.is_some(),
+                is_detached: false,
+                has_hidden_rows: self.has_hidden_rows,
                 has_gaps: self.has_gaps,
                 has_totals: self.totals.is_some(),
             },
             cells: Some(Box::new(Loader {
                 book: self.book.clone(),
-                notes: self.notes.clone(),
+
                 known_size: (
                     self.sheet,
                     [self.sheet_height, self.columns.end].map(|size| size as usize),
                 ),
                 loaded: Mutex::default(),
             })),
+            ..self.book.outline()
         };
         book.home.table = self.table.as_ref().and_then(|table| book.table(&table.name));
         book
@@ -59,7 +49,7 @@ impl Area {
 
 struct Loader {
     book: Arc<Book>,
-    notes: Notes,
+
     /// That of the input's sheet, which so need not be held.
     known_size: (usize, [usize; 2]),
     loaded: Mutex<Vec<Arc<Loaded>>>,
@@ -80,7 +70,19 @@ impl Loader {
         if let Some(known) = lock(&self.loaded).iter().find(covers) {
             return Ok(known.clone());
         }
-        let (mut source, mut pieces) = (self.book.pieces(sheet, &self.notes)?, Vec::new());
+        let mut loaded = Loaded::read(&self.book, sheet, &rows)?;
+        if loaded.pieces.iter().any(|cells| self.book.is_stale(cells)) {
+            loaded = Loaded::read(&*self.book.recalculated()?, sheet, &rows)?;
+        }
+        let loaded = Arc::new(loaded);
+        lock(&self.loaded).push(loaded.clone());
+        Ok(loaded)
+    }
+}
+
+impl Loaded {
+    fn read(book: &Book, sheet: usize, rows: &Range<u32>) -> Result<Loaded> {
+        let (mut source, mut pieces) = (book.pieces(sheet)?, Vec::new());
         let (mut reached, mut bytes) = (0, 0);
         while reached < rows.end {
             // The first piece is most often the only one that is needed.
@@ -92,14 +94,12 @@ impl Loader {
                 (reached, bytes) = (cells.rows.end, bytes + cells.bytes.len() as u64);
                 pieces.extend((reached > rows.start).then_some(cells));
             }
-            if bytes > self.book.limit {
-                return Err(too_large(&self.book.name));
+            if bytes > book.limit {
+                return Err(too_large(&book.name));
             }
         }
         let start = pieces.first().map_or(rows.start, |first| first.rows.start.min(rows.start));
-        let loaded = Arc::new(Loaded { sheet, rows: start..reached, pieces });
-        lock(&self.loaded).push(loaded.clone());
-        Ok(loaded)
+        Ok(Loaded { sheet, rows: start..reached, pieces })
     }
 }
 

@@ -243,6 +243,9 @@ fn row(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         Some(argument) => reference(s, argument)?,
         None => Area::array(vec![Strip::Own], RowSpan::Counted(RowPosition::Relative(0), 1)),
     };
+    if matches!(area.rows.first(), RowPosition::Relative(_)) {
+        s.require_all_rows()?;
+    }
     let (rows, from_one) = (area.rows, s.row_shift(&area) as f64 + 1.0);
     if rows.height() == Some(1) || !s.is_in_array() && !matches!(rows, RowSpan::Rest(_)) {
         let first = s.row_of(rows.first());

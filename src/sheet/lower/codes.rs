@@ -41,7 +41,11 @@ impl Sheet<'_, '_> {
     ) -> Cell {
         let ColumnReadings { text, marked: Some(marked), .. } = fields else { return read };
         let usual = match hints.numeric_text {
-            _ if data_type.is_temporal() => return read,
+            _ if data_type.is_temporal()
+                && self.workbook().is_none_or(|book| book.cells.is_none()) =>
+            {
+                return read;
+            }
             _ if hints.marked_text == Some(MarkedText::All) => Kinds::TEXT.or(Kinds::MARKED),
             Some(_) => read.usual.or(Kinds::TEXT),
             None => read.usual,

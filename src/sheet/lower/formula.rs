@@ -52,6 +52,7 @@ impl FillDown {
             earlier,
             beside,
             has_spilled: false,
+            relative_rows: Vec::new(),
             header_rows: None,
             zone: None,
             bound,
@@ -71,6 +72,7 @@ impl FrontEnd for FillDown {
         let name = checker.variables.name_of(var).to_owned();
         let mut sheet = self.sheet(checker, name);
         let cell = sheet.settle(formula)?;
+        sheet.check_placement().map_err(|error| error.at(formula.span))?;
         let (name, has_spilled) = (sheet.name.clone(), sheet.has_spilled);
         let (first, cells) =
             (sheet.plain(cell), [vec![cell], std::mem::take(&mut sheet.beside)].concat());
@@ -127,6 +129,11 @@ impl FrontEnd for FillDown {
             Some(places) => self.sheet(checker, String::new()).as_shown(cell, places),
             None => cell,
         };
+        // A cell of a workbook has a format of its own, and holds a date as a number.
+        let is_detached =
+            checker.options.workbook.as_ref().is_some_and(|book| book.home.is_detached);
+        let cell =
+            if is_detached { Cell { style: Style::General, styled: None, ..cell } } else { cell };
         let (style, packed) = (cell.style, cell.text.is_some() || cell.styled.is_some());
         let CellArgs { slots, ids } = with_style(cell);
         let kind = if packed {

@@ -58,6 +58,8 @@ pub struct Sheet<'c, 'a> {
     beside: Vec<Cell>,
     /// Whether only the data tells how many those are.
     has_spilled: bool,
+    /// The rows that each relative reference names.
+    relative_rows: Vec<std::ops::RangeInclusive<i64>>,
     /// The rows for which a reference upwards leads to the header.
     header_rows: Option<Id>,
     /// The time zone of the first timestamp that has one.

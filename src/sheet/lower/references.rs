@@ -202,7 +202,15 @@ impl Sheet<'_, '_> {
                 }
             })
         };
-        Address { columns: corners.map(column), rows: corners.map(row) }
+        let address = Address { columns: corners.map(column), rows: corners.map(row) };
+        let moving = address.rows.map(|row| match row {
+            Some(Row::Moving(row)) if !in_name => Some(row),
+            _ => None,
+        });
+        if let Some((a, b)) = moving[0].or(moving[1]).zip(moving[1].or(moving[0])) {
+            self.relative_rows.push(a.min(b)..=a.max(b));
+        }
+        address
     }
 
     /// The cells at an address, after the name of a table or a sheet if it has one.
@@ -225,6 +233,11 @@ impl Sheet<'_, '_> {
             && let Some(area) = self.within_input(sheet, address)?
         {
             return Ok(area);
+        }
+        if matches!(source, Referent::Sheet(_))
+            && address.rows.iter().any(|row| matches!(row, Some(Row::Moving(_))))
+        {
+            self.require_all_rows()?;
         }
         let (rows, [first, last]) = (self.rows_at(&source, address.rows)?, address.columns);
         let last =

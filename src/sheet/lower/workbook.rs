@@ -11,6 +11,7 @@ use crate::error::{Result, name_error};
 use crate::members;
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{fields, reading};
+use crate::syntax::column_letters;
 use crate::workbook::{DefinedName, Home, Workbook};
 
 fn stored(spelled: &str) -> (Value<'_>, Style) {
@@ -71,6 +72,47 @@ impl<'a> Sheet<'_, 'a> {
             .map(|column| self.table_strip(column))
     }
 
+    /// Fails where the rows of the table are not those of the sheet, one for one.
+    pub fn require_all_rows(&self) -> Result<()> {
+        match self.home().filter(|home| home.has_gaps) {
+            Some(home) => Err(name_error(
+                "this goes by the numbers of the rows, and blank rows of the table are skipped",
+            )
+            .with_help(format!(
+                "give --at {}{} to fill those too",
+                column_letters(home.first_new),
+                home.first_row + 1
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// Fails if the formula's relative rows all miss the first row of data, which it is taken to be
+    /// written for.
+    pub(super) fn check_placement(&self) -> Result<()> {
+        let (Some(home), first) =
+            (self.home().filter(|home| !home.is_placed), self.first_row_number())
+        else {
+            return Ok(());
+        };
+        let Some(last) = self.relative_rows.iter().map(|rows| *rows.end()).max() else {
+            return Ok(());
+        };
+        if self.relative_rows.iter().any(|rows| rows.contains(&first)) {
+            return Ok(());
+        }
+        let letters = column_letters(home.first_new);
+        let likely = if last > first {
+            format!("--at {letters}{last} if that is where it stands, or ")
+        } else {
+            String::new()
+        };
+        Err(name_error(format!(
+            "the first row of data is row {first}, and the formula has no reference to it"
+        ))
+        .with_help(format!("give {likely}--at {letters}{first} if it is meant for row {first}")))
+    }
+
     pub(super) fn sheet_size(&self, sheet: usize) -> Result<[usize; 2]> {
         match self.workbook().and_then(|book| book.cells.as_ref()) {
             Some(cells) => cells.size(sheet),
@@ -80,8 +122,10 @@ impl<'a> Sheet<'_, 'a> {
 
     /// Cells of a sheet as those of the input, which stream, if that is what they are.
     pub(super) fn within_input(&mut self, sheet: usize, address: Address) -> Result<Option<Area>> {
-        let Some((book, home)) =
-            self.workbook().zip(self.home()).filter(|(_, home)| home.sheet == sheet)
+        let Some((book, home)) = self
+            .workbook()
+            .zip(self.home())
+            .filter(|(_, home)| home.sheet == sheet && !home.is_detached)
         else {
             return Ok(None);
         };
@@ -109,8 +153,19 @@ impl<'a> Sheet<'_, 'a> {
             Some(Row::Computed(_)) => header == 1 && !home.has_totals,
             None => header == 1 || address.rows[0].is_some() || !self.checker.options.by.is_empty(),
         };
+        let width = members::own_width(self.checker.schema());
+        let are_given =
+            strips.iter().all(|strip| matches!(strip, Strip::Table(column) if *column < width));
+        // A column's name is its header without the spaces around it.
+        if book.cells.is_some() && are_given && address.rows == [Some(Row::Fixed(header)); 2] {
+            return Ok(None);
+        }
+        let stays_above = |row: &Option<Row>| match (*row, home.end_row) {
+            (Some(Row::Moving(row)), Some(end)) => row + (end - header) as i64 <= header as i64,
+            _ => is_above(row),
+        };
         let is_own = strips.iter().any(|strip| matches!(strip, Strip::Own))
-            && !address.rows.iter().all(is_above);
+            && !address.rows.iter().all(stays_above);
         if !is_own && !address.rows.iter().all(is_in_table) {
             return Ok(None);
         }
@@ -145,6 +200,7 @@ impl<'a> Sheet<'_, 'a> {
         let options = self.checker.options;
         let home = self.home().filter(|home| {
             home.sheet == sheet
+                && !home.is_detached
                 && !home.has_gaps
                 && options.by.is_empty()
                 && options.order_by.is_empty()

@@ -1,0 +1,311 @@
+//! Computes every formula of a workbook.
+//!
+//! Cells one below the other that hold the same formula are a run, which the engine computes as a
+//! column. A single cell is a run of one.
+
+mod order;
+mod precedents;
+mod values;
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::Write;
+use std::sync::{Arc, Mutex};
+
+use arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::Schema;
+
+use self::order::{Calculator, Precedent};
+use self::precedents::Precedents;
+use self::values::Values;
+use super::Progress;
+use crate::error::{Error, Result};
+use crate::io::bytes::destination::Replaced;
+use crate::io::fault::{self, lock};
+use crate::io::output::print::Printer;
+use crate::io::output::value::{self, Cell};
+use crate::io::xlsx::book::{Book, Recalculator};
+use crate::io::xlsx::cells::{name_of, spell_text};
+use crate::io::xlsx::contents::{self, Run, RunKind, SheetContents};
+use crate::io::xlsx::formula::{Formula, Place, Token};
+use crate::io::xlsx::saving;
+use crate::io::{Destination, ReadOptions, Source};
+use crate::workbook::{Home, Workbook};
+use crate::{Compiler, Dialect};
+
+/// How often a workbook is gone through before its `OFFSET`s and `INDIRECT`s count as a circle.
+const MOST_ROUNDS: usize = 100;
+const SUBTOTALS: [&str; 2] = ["SUBTOTAL", "AGGREGATE"];
+
+/// Computes every formula of an .xlsx workbook, and writes a copy with the results saved beside the
+/// formulas. `compiler` gives the limits and the seed. An error names its cell, and nothing is
+/// written then.
+pub fn recalculate(
+    mut source: Source,
+    destination: &Destination,
+    compiler: &Compiler,
+    on_progress: &mut dyn FnMut(Progress),
+) -> Result<()> {
+    let is_zipped = source.head_of(2)?.starts_with(b"PK");
+    if !is_zipped {
+        return Err(not_xlsx(&source.name));
+    }
+    let book = Book::open(source.random_access()?, &source.name, is_zipped)?;
+    destination.path().map_or(Ok(()), |path| book.check_extension(path))?;
+    let is_in_place = destination.path().is_some_and(|path| source.is_at(path));
+    let replaced = is_in_place
+        .then(|| Replaced { compression: source.outer_compression, stamp: source.stamp.clone() });
+    write_recalculated(&book, compiler, on_progress, || destination.open(replaced))?.commit()
+}
+
+impl ReadOptions {
+    /// Recalculates a workbook in which a sheet that is read has formulas whose results are missing
+    /// or marked as outdated. Without this, such a sheet is an error.
+    pub fn recalculate_stale(mut self, on: bool) -> Self {
+        let recalculator: Recalculator = |book| -> Result<File> {
+            write_recalculated(book, &Compiler::new(), &mut |_| (), || Ok(tempfile::tempfile()?))
+        };
+        self.recalculator = on.then_some(recalculator);
+        self
+    }
+}
+
+fn not_xlsx(name: &str) -> Error {
+    fault::argument(format!("{name} cannot be recalculated, as it is not in the format .xlsx"))
+}
+
+fn write_recalculated<W: Write>(
+    book: &Book,
+    compiler: &Compiler,
+    on_progress: &mut dyn FnMut(Progress),
+    open: impl FnOnce() -> Result<W>,
+) -> Result<W> {
+    let (package, mut runs) = (book.package().ok_or_else(|| not_xlsx(&book.name))?, Vec::new());
+    let load = |sheet| {
+        fault::decode(&book.name, "a workbook", || contents::load(book, package, sheet, &mut runs))
+    };
+    let sheets =
+        Arc::new(Mutex::new((0..book.sheets.len()).map(load).collect::<Result<Vec<_>>>()?));
+    let subtotals = runs.iter().filter(|run| run.formula.calls(&SUBTOTALS));
+    let subtotals =
+        subtotals.flat_map(|run| run.rows.clone().map(|row| Place { row, ..run.first() }));
+    let mut engine = Engine {
+        book,
+        compiler: compiler.clone().dialect(Dialect::Sheet).cells(true),
+        sheets: sheets.clone(),
+        subtotals: Arc::new(subtotals.collect()),
+        round: 0,
+        changed: None,
+        done: 0,
+        total: runs.iter().map(|run| run.rows.len() as u64).sum(),
+        on_progress,
+    };
+    // Where the text does not tell all that a formula reads, only a round without changes shows
+    // that each saw the final values.
+    let is_dynamic = runs.iter().any(|run| Precedents::of(run, book).is_dynamic);
+    loop {
+        order::compute_all(&runs, &mut engine)?;
+        (engine.round, engine.done) = (engine.round + 1, 0);
+        match engine.changed.take().filter(|_| is_dynamic) {
+            Some(place) if engine.round == MOST_ROUNDS => return Err(engine.circular(place)),
+            Some(_) => {}
+            None => break,
+        }
+    }
+    saving::write(book, package, &lock(&sheets), open()?)
+}
+
+struct Engine<'a> {
+    book: &'a Book,
+    compiler: Compiler,
+    sheets: Arc<Mutex<Vec<SheetContents>>>,
+    subtotals: Arc<BTreeSet<Place>>,
+    round: usize,
+    /// A cell that got a new value in this round.
+    changed: Option<Place>,
+    done: u64,
+    total: u64,
+    on_progress: &'a mut dyn FnMut(Progress),
+}
+
+impl Engine<'_> {
+    fn name(&self, place: Place) -> String {
+        format!(
+            "{}, cell {}!{}",
+            self.book.name,
+            self.book.sheets[place.sheet].name,
+            name_of(place.row, place.column)
+        )
+    }
+
+    /// The formula that gives the run's cells when it is filled down.
+    fn text(&self, run: &Run) -> String {
+        let own = || run.formula.spell(self.book, run.first(), run.rows.len() == 1);
+        match run.kind {
+            RunKind::Plain => format!("={}", own()),
+            RunKind::Arrays => format!("=INDEX({},1,1)", own()),
+            // One row or one column is repeated, and cells beyond any other array are #N/A.
+            RunKind::PartOf(first) => format!(
+                "=LET(all_,{},down_,IF(ROWS(all_)=1,1,ROW()-{}),across_,IF(COLUMNS(all_)=1,1,{}),\
+                 IF(OR(down_>ROWS(all_),across_>COLUMNS(all_)),NA(),INDEX(all_,down_,across_)))",
+                run.formula.spell(self.book, first, true),
+                first.row,
+                run.column.saturating_sub(first.column) + 1,
+            ),
+        }
+    }
+
+    /// The cells as the run sees them. A lone `SUBTOTAL` sees no others, and perhaps no hidden rows.
+    fn values(&self, run: &Run) -> Result<Values> {
+        let all = Values { sheets: self.sheets.clone(), skips: Box::new(|_, _, _| false) };
+        if !run.formula.calls(&["SUBTOTAL"]) {
+            return Ok(all);
+        }
+        let (sheets, subtotals) = (lock(&self.sheets), self.subtotals.clone());
+        if let Some(function) = lone_subtotal(&run.formula) {
+            let hidden = |sheet: &SheetContents| {
+                if function > 100 || sheet.is_filtered {
+                    sheet.hidden_rows.clone()
+                } else {
+                    Vec::new()
+                }
+            };
+            let hidden = Vec::from_iter(sheets.iter().map(hidden));
+            let skips = move |sheet: usize, column, row| {
+                subtotals.contains(&Place { sheet, column, row })
+                    || hidden[sheet].binary_search(&row).is_ok()
+            };
+            return Ok(Values { skips: Box::new(skips), ..all });
+        }
+        let has_hidden = |range: &Precedent| {
+            sheets[range.sheet].hidden_rows.iter().any(|row| range.rows.contains(row))
+        };
+        let has_subtotal = |range: &Precedent| {
+            let is_within = |cell: &Place| {
+                cell.sheet == range.sheet
+                    && range.rows.contains(&cell.row)
+                    && range.columns.contains(&cell.column)
+            };
+            range.rows.len() > run.rows.len() && subtotals.iter().any(is_within)
+        };
+        match self.precedents(run).iter().any(|range| has_hidden(range) || has_subtotal(range)) {
+            true => Err(fault::data(
+                "SUBTOTAL over hidden rows or other subtotals must be the whole formula",
+            )),
+            false => Ok(all),
+        }
+    }
+
+    fn try_compute(&mut self, run: &Run) -> Result<()> {
+        const DATES: [&str; 16] = [
+            "DATE",
+            "DATEDIF",
+            "DATEVALUE",
+            "DAY",
+            "EDATE",
+            "EOMONTH",
+            "MONTH",
+            "NETWORKDAYS",
+            "NOW",
+            "TEXT",
+            "TODAY",
+            "WEEKDAY",
+            "WEEKNUM",
+            "WORKDAY",
+            "YEAR",
+            "YEARFRAC",
+        ];
+        if self.book.package().is_some_and(|package| package.counts_from_1904)
+            && run.formula.calls(&DATES)
+        {
+            return Err(fault::data(
+                "dates cannot be computed in a workbook that counts its days from 1904",
+            ));
+        }
+        let home = Home {
+            sheet: run.sheet,
+            first_row: run.rows.start as usize,
+            end_row: Some(lock(&self.sheets)[run.sheet].height as usize),
+            first_new: run.column as usize,
+            is_addressed: true,
+            is_placed: true,
+            is_detached: true,
+            ..Home::default()
+        };
+        let mut compiler = self.compiler.clone();
+        let cells: Box<Values> = Box::new(self.values(run)?);
+        compiler.options.workbook =
+            Some(Arc::new(Workbook { home, cells: Some(cells), ..self.book.outline() }));
+        let (schema, rows) = (
+            Arc::new(Schema::empty()),
+            RecordBatchOptions::new().with_row_count(Some(run.rows.len())),
+        );
+        let batch = RecordBatch::try_new_with_options(schema.clone(), Vec::new(), &rows)?;
+        let output = compiler.compile(self.text(run).as_str(), &schema)?.evaluate(&batch)?;
+        let [result] = output.columns() else {
+            return Err(fault::data(
+                "the formula gives several columns, and is not marked as an array formula",
+            ));
+        };
+        let cells =
+            result.as_struct_opt().map_or_else(|| value::of_array(result), value::of_mixed)?;
+        let mut sheets = lock(&self.sheets);
+        let column = sheets[run.sheet].columns.get_mut(run.column as usize);
+        let column = column.filter(|column| column.find(&run.rows).len() == run.rows.len());
+        let column = column
+            .ok_or_else(|| fault::data("the file has no cell for this part of an array formula"))?;
+        for (row, at) in column.find(&run.rows).enumerate() {
+            let spelled = spelled(&cells(row));
+            if *column.values[at] != spelled {
+                self.changed = Some(Place { row: column.row(at), ..run.first() });
+                column.values[at] = spelled.into();
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Calculator for Engine<'_> {
+    fn precedents(&self, run: &Run) -> Vec<Precedent> {
+        Precedents::of(run, self.book).ranges
+    }
+
+    fn compute(&mut self, run: &Run) -> Result<()> {
+        // These would differ in each round.
+        if self.round == 0 || !run.formula.calls(&["RAND", "RANDBETWEEN", "RANDARRAY", "NOW"]) {
+            self.try_compute(run).map_err(|cause| {
+                Error::new(cause.kind(), format!("{}: {}", self.name(run.first()), cause.message()))
+            })?;
+        }
+        self.done += run.rows.len() as u64;
+        let fraction = Some(self.done as f64 / self.total as f64);
+        (self.on_progress)(Progress { pass: 1, passes: 1, rows: self.done, fraction, rounds: 0 });
+        Ok(())
+    }
+
+    fn circular(&self, place: Place) -> Error {
+        fault::data(format!("{}: circular reference", self.name(place)))
+    }
+}
+
+/// The function's number, if the formula is `SUBTOTAL` of ranges and nothing else.
+fn lone_subtotal(formula: &Formula) -> Option<u32> {
+    let [Token::Call(name), _, Token::Text(function), ranges @ .., _] = &formula.tokens[..] else {
+        return None;
+    };
+    let is_plain = |token: &Token| match token {
+        Token::Text(text) => text == "," || text == " ",
+        other => !matches!(other, Token::Call(_)),
+    };
+    function.parse().ok().filter(|_| name == "SUBTOTAL" && ranges.iter().all(is_plain))
+}
+
+fn spelled(cell: &Cell) -> String {
+    let mut out = Vec::new();
+    match cell {
+        Cell::Empty => out.push(b'0'),
+        Cell::Text(text) => spell_text(text, &mut out),
+        other => Printer::new(None).cell(other, &mut out),
+    }
+    String::from_utf8_lossy(&out).into_owned()
+}

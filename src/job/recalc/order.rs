@@ -1,0 +1,89 @@
+//! Computes runs of formulas after those that they read.
+//!
+//! Runs that read each other are halved until they no longer do. So `D3 = D2 + C3`, filled down,
+//! ends as single cells from the top, and only a circle of single cells is a circular reference.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::io::xlsx::contents::Run;
+use crate::io::xlsx::formula::Place;
+
+/// Cells that a run reads.
+pub struct Precedent {
+    pub sheet: usize,
+    pub rows: Range<u32>,
+    pub columns: Range<u32>,
+}
+
+pub trait Calculator {
+    fn precedents(&self, run: &Run) -> Vec<Precedent>;
+    fn compute(&mut self, run: &Run) -> Result<()>;
+    fn circular(&self, place: Place) -> crate::Error;
+}
+
+/// The runs that are yet to be computed, by their first cells.
+struct Pending(BTreeMap<Place, Run>);
+
+impl Pending {
+    fn first_in(&self, range: &Precedent) -> Option<Place> {
+        let place = |column, row| Place { sheet: range.sheet, column, row };
+        let mut column = range.columns.start;
+        loop {
+            column = self.0.range(place(column, 0)..place(range.columns.end, 0)).next()?.0.column;
+            let above = self.0.range(place(column, 0)..place(column, range.rows.start)).next_back();
+            let within = || {
+                self.0.range(place(column, range.rows.start)..place(column, range.rows.end)).next()
+            };
+            if let Some((&first, _)) =
+                above.filter(|(_, run)| run.rows.end > range.rows.start).or_else(within)
+            {
+                return Some(first);
+            }
+            column += 1;
+        }
+    }
+
+    fn halve(&mut self, first: Place) {
+        let run = &self.0[&first];
+        let middle = run.rows.start + run.rows.len() as u32 / 2;
+        let halves =
+            [run.rows.start..middle, middle..run.rows.end].map(|rows| Run { rows, ..run.clone() });
+        self.0.extend(halves.map(|half| (half.first(), half)));
+    }
+}
+
+pub fn compute_all(runs: &[Run], calculator: &mut impl Calculator) -> Result<()> {
+    let mut pending = Pending(runs.iter().map(|run| (run.first(), run.clone())).collect());
+    // Each run on the path waits for the next.
+    let (mut path, mut waiting) = (Vec::<Place>::new(), BTreeSet::new());
+    while let Some(&top) = path.last().or(pending.0.keys().next()) {
+        if waiting.insert(top) {
+            path.push(top);
+        }
+        let run = &pending.0[&top];
+        match calculator.precedents(run).iter().find_map(|range| pending.first_in(range)) {
+            Some(next) if waiting.insert(next) => path.push(next),
+            Some(next) => {
+                let start = path.iter().rposition(|&place| place == next).unwrap_or(0);
+                let len_at = |&at: &usize| pending.0[&path[at]].rows.len();
+                let longest = (start..path.len()).max_by_key(len_at).filter(|at| len_at(at) > 1);
+                let longest = longest.ok_or_else(|| calculator.circular(next))?;
+                pending.halve(path[longest]);
+                path.drain(longest..).for_each(|place| _ = waiting.remove(&place));
+            }
+            None => {
+                match calculator.compute(run) {
+                    Ok(()) => _ = pending.0.remove(&top),
+                    Err(error) if run.rows.len() == 1 => return Err(error),
+                    // This finds the cell at fault, or a form in which each cell can be computed.
+                    Err(_) => pending.halve(top),
+                }
+                waiting.remove(&top);
+                path.pop();
+            }
+        }
+    }
+    Ok(())
+}

@@ -23,6 +23,7 @@
 
 pub(crate) mod bytes;
 pub(crate) mod cells;
+pub(crate) mod clean_names;
 mod csv;
 pub(crate) mod fault;
 pub(crate) mod format;

@@ -8,6 +8,7 @@ use super::format::Format;
 use super::xlsx::book::Recalculator;
 use super::xlsx::cells::{MAX_COLUMNS, address};
 use crate::error::{Error, Result};
+use crate::io::clean_names::cleaned;
 use crate::kernels::decimals::value::MOST_DIGITS;
 use crate::literals::number::Mark;
 use crate::names;
@@ -318,10 +319,10 @@ pub fn find_all(names: &[&str], wanted: &str) -> Result<Vec<usize>> {
     }
 }
 
-/// The columns that a type is given for, which may go by their [clean](names::cleaned) names.
+/// The columns that a type is given for, which may go by their [clean](cleaned) names.
 pub fn find_typed(columns: &[&str], wanted: &str) -> Result<Vec<usize>> {
     find_all(columns, wanted).or_else(|error| {
-        let cleaned = names::cleaned(columns);
+        let cleaned = cleaned(columns);
         find_all(&Vec::from_iter(cleaned.iter().map(String::as_str)), wanted).map_err(|_| error)
     })
 }

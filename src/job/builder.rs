@@ -206,6 +206,9 @@ impl Job {
             Recall::UntilDone
         };
         self.attempt(form, recall, &|| destination.is_untouched(), |job, draft| {
+            if keeps_workbook {
+                workbook::check_fresh(&job.reader, draft)?;
+            }
             let started = job.start(draft)?;
             let copies_columns = format == Format::Parquet
                 && options.partition_by.is_empty()

@@ -10,6 +10,7 @@ use crate::api::compiler::Compiler;
 use crate::api::plan::Plan;
 use crate::error::Result;
 use crate::io::cells::{Reading, Typing};
+use crate::io::clean_names::cleaned;
 use crate::io::input::reader::Columns;
 use crate::io::output::batch::{ColumnSource, OutputColumn};
 use crate::literals::number::Mark;
@@ -79,8 +80,7 @@ impl JobSpec {
         }
         let mut fields = schema.fields().to_vec();
         let own = &schema.fields()[..members::own_width(&schema)];
-        let cleaned =
-            names::cleaned(&Vec::from_iter(own.iter().map(|field| field.name().as_str())));
+        let cleaned = cleaned(&Vec::from_iter(own.iter().map(|field| field.name().as_str())));
         fields
             .iter_mut()
             .zip(cleaned)
@@ -113,8 +113,7 @@ impl JobSpec {
     /// Whether it has the name of a column in it.
     pub fn names(&self, column: &str) -> bool {
         let (options, selection) = (&self.compiler.options, &self.selection);
-        let key =
-            if self.cleans_names { names::cleaned(&[column]).concat() } else { names::key(column) };
+        let key = if self.cleans_names { cleaned(&[column]).concat() } else { names::key(column) };
         let written = self
             .texts()
             .flat_map(|text| syntax::names(text, options.dialect.of(text)))

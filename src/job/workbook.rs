@@ -3,8 +3,10 @@
 
 use std::path::Path;
 
+use super::draft::Draft;
 use crate::error::{Result, Warning};
 use crate::io::input::reader::Conventions;
+use crate::io::output::batch::{ColumnSource, OutputColumn};
 use crate::io::xlsx::book::Book;
 use crate::io::{Reader, Source, fault};
 
@@ -23,6 +25,35 @@ pub fn check_keepable(reader: &Reader, reshaping: Option<&str>, path: Option<&Pa
             "{flag} does not apply to a workbook that is kept, which only gains columns"
         ))
         .with_help("write a new workbook, with another name after -o and without --keep-workbook"))
+    })
+}
+
+/// Fails if one formula replaces a column of a kept workbook, and another may read results that were
+/// saved before that.
+pub fn check_fresh(reader: &Reader, draft: &Draft) -> Result<()> {
+    let Conventions::Sheet(area) = &reader.conventions else { return Ok(()) };
+    let is_result = |column: &&OutputColumn| {
+        matches!(column.content, ColumnSource::Result(_) | ColumnSource::Mixed(_))
+    };
+    let results = draft.columns.iter().filter(is_result);
+    let Some(replaced) =
+        results.clone().find(|column| column.origin.is_some()).filter(|_| results.count() > 1)
+    else {
+        return Ok(());
+    };
+    let has_formulas = |column: &&OutputColumn| {
+        column
+            .origin
+            .is_some_and(|at| area.formula_columns.contains(&(area.columns.start + at as u32)))
+            && draft.plan.columns_read().iter().any(|name| name == column.field.name())
+    };
+    draft.columns.iter().find(has_formulas).map_or(Ok(()), |stale| {
+        Err(fault::argument(format!(
+            "column `{}` has formulas, whose saved results may be outdated once `{}` is replaced",
+            stale.field.name(),
+            replaced.field.name()
+        ))
+        .with_help("replace the column in a run of its own"))
     })
 }
 

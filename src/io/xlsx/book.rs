@@ -289,7 +289,8 @@ impl Book {
     /// Whether these cells have formulas whose results are missing or outdated.
     pub fn is_stale(&self, cells: &RawCells) -> bool {
         let is_marked = self.package().is_some_and(|package| package.is_marked_stale);
-        !self.is_recalculated && (cells.lacks_results || cells.has_formulas && is_marked)
+        !self.is_recalculated
+            && (cells.lacks_results || !cells.formula_columns.is_empty() && is_marked)
     }
 
     /// A copy whose formulas are computed.

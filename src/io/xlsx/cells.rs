@@ -1,5 +1,6 @@
 //! The cells of some rows of a sheet.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
@@ -38,7 +39,7 @@ pub struct RawCells {
     pub filled: Vec<FilledRow>,
     /// The rows that they are among.
     pub rows: Range<u32>,
-    pub has_formulas: bool,
+    pub formula_columns: BTreeSet<u32>,
     /// Whether some formulas have no saved result.
     pub lacks_results: bool,
     pub has_hidden_rows: bool,
@@ -129,7 +130,9 @@ impl RawCells {
                     } else {
                         cells.lacks_results |= has_formula;
                     }
-                    cells.has_formulas |= has_formula;
+                    if has_formula {
+                        cells.formula_columns.insert(own.column);
+                    }
                     if cells.bytes.len() as u64 > limit {
                         return Ok(None);
                     }

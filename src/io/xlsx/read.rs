@@ -1,5 +1,6 @@
 //! Finds the table on a sheet, and reads it as grids.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -40,6 +41,7 @@ pub struct Area {
     pub has_gaps: bool,
     keeps_blanks: bool,
     pub has_hidden_rows: bool,
+    pub formula_columns: BTreeSet<u32>,
 }
 
 /// What some rows span.
@@ -51,11 +53,13 @@ struct Extent {
     filled_rows: usize,
     bytes: u64,
     has_hidden_rows: bool,
+    formula_columns: BTreeSet<u32>,
 }
 
 impl Extent {
     fn add(&mut self, cells: &RawCells, first_row: u32) {
         self.bytes += cells.bytes.len() as u64;
+        self.formula_columns.extend(&cells.formula_columns);
         self.has_hidden_rows |= cells.has_hidden_rows;
         for cell in cells.visible().filter(|cell| cell.row >= first_row) {
             let known = self.columns.get_or_insert(cell.column..cell.column);
@@ -286,6 +290,7 @@ fn find_area(
         totals,
         keeps_blanks,
         has_hidden_rows: extent.has_hidden_rows,
+        formula_columns: extent.formula_columns,
     };
 
     Ok((Arc::new(area), Sample { names, grids, is_whole, delimiter: None }))

@@ -177,9 +177,7 @@ impl Engine<'_> {
             };
             return Ok(Values { skips: Box::new(skips), ..all });
         }
-        let has_hidden = |range: &Precedent| {
-            sheets[range.sheet].hidden_rows.iter().any(|row| range.rows.contains(row))
-        };
+
         let has_subtotal = |range: &Precedent| {
             let is_within = |cell: &Place| {
                 cell.sheet == range.sheet
@@ -188,7 +186,11 @@ impl Engine<'_> {
             };
             range.rows.len() > run.rows.len() && subtotals.iter().any(is_within)
         };
-        match self.precedents(run).iter().any(|range| has_hidden(range) || has_subtotal(range)) {
+        match self
+            .precedents(run)
+            .iter()
+            .any(|range| range.has_hidden_rows(&sheets) || has_subtotal(range))
+        {
             true => Err(fault::data(
                 "SUBTOTAL over hidden rows or other subtotals must be the whole formula",
             )),
@@ -222,14 +224,20 @@ impl Engine<'_> {
                 "dates cannot be computed in a workbook that counts its days from 1904",
             ));
         }
+        let height = lock(&self.sheets)[run.sheet].height as usize;
         let home = Home {
             sheet: run.sheet,
             first_row: run.rows.start as usize,
-            end_row: Some(lock(&self.sheets)[run.sheet].height as usize),
+            end_row: Some(height),
             first_new: run.column as usize,
             is_addressed: true,
             is_placed: true,
             is_detached: true,
+            has_hidden_rows: run.formula.calls(&["AGGREGATE"])
+                && self
+                    .precedents(run)
+                    .iter()
+                    .any(|range| range.has_hidden_rows(&lock(&self.sheets))),
             ..Home::default()
         };
         let mut compiler = self.compiler.clone();

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::io::xlsx::contents::Run;
+use crate::io::xlsx::contents::{Run, SheetContents};
 use crate::io::xlsx::formula::Place;
 
 /// Cells that a run reads.
@@ -15,6 +15,12 @@ pub struct Precedent {
     pub sheet: usize,
     pub rows: Range<u32>,
     pub columns: Range<u32>,
+}
+
+impl Precedent {
+    pub fn has_hidden_rows(&self, sheets: &[SheetContents]) -> bool {
+        sheets[self.sheet].hidden_rows.iter().any(|row| self.rows.contains(row))
+    }
 }
 
 pub trait Calculator {

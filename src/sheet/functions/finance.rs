@@ -120,9 +120,9 @@ pub static FINANCE: Family = Family {
             "The rate of return, where costs and gains have rates of their own.",
             "=MIRR({-100, 60, 60}, 10%, 10%) => 0.1225",
             number(|a| {
-                let amounts = mixed(a.list(0).numbers()?).map_err(|code| {
-                    if code == Code::Number { Code::DivisionByZero } else { code }
-                })?;
+                let amounts = a.list(0).numbers()?;
+                Code::DivisionByZero
+                    .unless(amounts.len() > 1 && amounts.iter().any(|&amount| amount < 0.0))?;
                 let side = |rate: f64, sign: f64| {
                     discounted(rate, timed(&amounts, 0.0).filter(|flow| flow.0 * sign > 0.0))
                 };

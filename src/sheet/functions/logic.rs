@@ -112,8 +112,9 @@ pub static LOGIC: Family = Family {
 };
 
 fn choose_by_test(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
-    let otherwise = if args.len() > 2 { Value::Number(0.0) } else { Value::Bool(false) };
-    let (test, yes) = (s.cell(&args[0])?, s.cell_or(args.get(1), Value::Number(0.0))?);
+    // A value that is left out is 0 or "", as a blank is.
+    let otherwise = if args.len() > 2 { Value::Blank } else { Value::Bool(false) };
+    let (test, yes) = (s.cell(&args[0])?, s.cell_or(args.get(1), Value::Blank)?);
     let no = s.cell_or(args.get(2), otherwise)?;
     Ok(s.branch(test, yes, no))
 }

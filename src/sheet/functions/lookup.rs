@@ -8,6 +8,7 @@ use crate::ir::graph::Id;
 use crate::sheet::kernels::arithmetic::{self, Comparison};
 use crate::sheet::kernels::criteria::Matching;
 use crate::sheet::kernels::search::Goal;
+use crate::sheet::kernels::value::is;
 use crate::sheet::kernels::value::{Code, Value};
 use crate::sheet::lower::{Area, Cell, Condition, Kinds, Operand, Sheet};
 
@@ -128,11 +129,26 @@ fn last_that_passes<'l>(s: &mut Sheet, line: &'l Area, wanted: Cell) -> Option<&
 /// `kind` is 0 for an exact match, positive for ascending cells and negative for descending ones.
 fn by_type(s: &mut Sheet, line: &Area, wanted: Cell, kind: Cell) -> Result<Cell> {
     let find = |s: &mut Sheet, sign: f64| match sign {
-        0.0 => equal(s, line, wanted, Matching::Pattern, Goal::First),
+        0.0 => {
+            // A blank finds nothing, not even another.
+            let offset = equal(s, line, wanted, Matching::Pattern, Goal::First)?;
+            let is_blank = s.checker.ir.is_null(wanted.word);
+            let is_filled = s.checker.ir.not(is_blank);
+            Ok(s.checker.ir.only_where(is_filled, offset))
+        }
         0.0.. if let Some(conditions) = last_that_passes(s, line, wanted) => {
             s.find(Goal::Last, conditions)
         }
-        _ => s.bisect(line, wanted, sign < 0.0),
+        _ => {
+            // Among sorted cells, a blank is looked for as 0.
+            let zero = s.checker.ir.number(0.0);
+            let word = s.checker.ir.coalesce(wanted.word, zero);
+            s.bisect(
+                line,
+                Cell { word, kinds: wanted.kinds.or(Kinds::NUMBER), ..wanted },
+                sign < 0.0,
+            )
+        }
     };
     let offset = match s.known_number(kind) {
         Some(sign) => find(s, sign)?,
@@ -145,10 +161,6 @@ fn by_type(s: &mut Sheet, line: &Area, wanted: Cell, kind: Cell) -> Result<Cell>
             s.unless_errors(chosen, &[Cell::number(index)]).word
         }
     };
-    // A blank finds nothing, not even another.
-    let is_blank = s.checker.ir.is_null(wanted.word);
-    let is_filled = s.checker.ir.not(is_blank);
-    let offset = s.checker.ir.only_where(is_filled, offset);
     Ok(or_missing(s, offset, wanted))
 }
 
@@ -205,6 +217,12 @@ fn in_table(s: &mut Sheet, args: &[Operand], across: bool) -> Result<Cell> {
         Some(sorted) => s.cell(sorted).map(|sorted| s.flag(sorted))?,
         None => s.literal(1.0),
     };
+    // A range that was deleted is an error value.
+    if let Operand::Cell(cell) = args[1]
+        && s.checker.ir.known_number(cell.word).is_some_and(|word| is(word, Code::Reference.word()))
+    {
+        return Ok(cell);
+    }
     let keys = edge(s, &table, across)?;
     let found = by_type(s, &keys, wanted, sorted)?;
     let limit = Cell::number(s.shape(&table)[usize::from(!across)]);

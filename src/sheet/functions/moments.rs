@@ -285,7 +285,8 @@ fn centre(s: &mut Sheet, groups: &[Vec<Area>], side: usize) -> Result<Cell> {
         areas.iter().find(is_shared).filter(|_| areas.iter().any(|area| s.area_moves(area)))
     {
         areas = vec![area.with_rows(match area.rows {
-            RowSpan::Running { start, .. } => RowSpan::Counted(RowPosition::Fixed(start), 64),
+            // Later rows are outside the first ranges, and must not spoil their digits.
+            RowSpan::Running { start, .. } => RowSpan::Counted(RowPosition::Fixed(start), 2),
             _ => RowSpan::Counted(RowPosition::Fixed(0), u32::MAX as usize),
         })];
     }

@@ -5,7 +5,7 @@ use crate::check::registry::Family;
 use crate::error::Result;
 use crate::kernels::kernel::lane_kernel;
 use crate::sheet::kernels::lanes::Args;
-use crate::sheet::kernels::rounding::{ceiling, floor, nearest, to_places};
+use crate::sheet::kernels::rounding::{ceiling, floor, to_places, towards_zero};
 use crate::sheet::kernels::sorted::COUNT_BELOW;
 use crate::sheet::kernels::value::{Answer, Code, Value};
 use crate::sheet::lower::{Cell, Operand, Sheet};
@@ -104,7 +104,7 @@ pub static RANKS: Family = Family {
         entry!(
             "mode/mode.sngl",
             "value, ...",
-            "The most frequent number; of several, the least. #N/A if none repeats.",
+            "The most frequent number; of several, the first. #N/A if none repeats.",
             "=MODE(3, 2, 2, 5) => 2",
             alike(mode).taking("n"),
         ),
@@ -185,14 +185,15 @@ fn share_below(a: &Args, inset: f64) -> Answer {
         next => below - (next - number) / (next - neighbour(below - 1.0)?),
     };
     let steps = numbers.len as f64 - 1.0 + 2.0 * inset;
-    Ok(if steps == 0.0 { 1.0 } else { to_places((place + inset) / steps, digits, nearest) })
+    Ok(if steps == 0.0 { 1.0 } else { to_places((place + inset) / steps, digits, towards_zero) })
 }
 
 fn mode(a: &Args) -> Answer {
-    let mut numbers = a.list(0).numbers()?;
-    numbers.sort_unstable_by(|a, b| b.total_cmp(a));
-    let longest = numbers.chunk_by(|a, b| a == b).max_by_key(|run| run.len());
-    longest.filter(|run| run.len() > 1).map(|run| run[0]).ok_or(Code::NotAvailable)
+    let mut numbers = Vec::from_iter(a.list(0).numbers()?.into_iter().enumerate());
+    numbers.sort_by(|a, b| (a.1 + 0.0).total_cmp(&(b.1 + 0.0)));
+    let runs = numbers.chunk_by(|a, b| a.1 == b.1);
+    let longest = runs.max_by_key(|run| (run.len(), std::cmp::Reverse(run[0].0)));
+    longest.filter(|run| run.len() > 1).map(|run| run[0].1).ok_or(Code::NotAvailable)
 }
 
 fn trimmed_mean(a: &Args) -> Answer {

@@ -173,6 +173,8 @@ pub static TOTALS: Family = Family {
             "=SUBTOTAL(9, A:A) => 6",
             operand(|s, args| {
                 let name = numbered(s, &args[0], 11)?;
+                // Below 101 it leaves out those that a filter hides.
+                s.refuse_hidden_rows()?;
                 s.built_in(name, &args[1..])
             })
             .taking("crr"),
@@ -338,6 +340,9 @@ fn numbered(s: &mut Sheet, number: &Operand, count: usize) -> Result<&'static st
 
 fn aggregate(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let (name, options) = (numbered(s, &args[0], 19)?, setting(s, Some(&args[1]), 0.0, "options")?);
+    if options as u8 & 1 != 0 {
+        s.refuse_hidden_rows()?;
+    }
     let takes_number = matches!(name, "large" | "small") || name.contains("tile");
     let (ranges, mut args) = (if takes_number { 1 } else { args.len() - 2 }, args[2..].to_vec());
     if takes_number && args.len() != 2 {

@@ -27,7 +27,10 @@ fn modulo(whole: f64, divisor: f64) -> f64 {
 #[inline(always)]
 fn of_date(serial: f64, part: impl Fn(Civil) -> f64) -> f64 {
     let days = if is_date(serial) { serial.floor() - UNIX_EPOCH } else { 0.0 };
-    provided(is_date(serial), part(Civil::of(integer(days).into())))
+    // Day 0, which a blank counts as, is 0 January 1900.
+    let is_first = serial.floor() == 0.0;
+    let date = Civil::of(integer(if is_first { days + 2.0 } else { days }).into());
+    provided(is_date(serial), part(Civil { day: date.day - u32::from(is_first), ..date }))
 }
 
 /// The serial number of a day in a month, which may lie outside 1 to 12. `day` is given its length.

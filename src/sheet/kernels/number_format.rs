@@ -120,7 +120,9 @@ impl<'a> Format<'a> {
         };
         let index =
             (0..sections.len() - 1).find(|&index| accepts(index)).unwrap_or(sections.len() - 1);
-        let tokens = &sections[index].tokens;
+        // A number that fails the only condition is shown in the general format.
+        let is_unmatched = sections.len() == 1 && sections[0].condition.is_some() && !accepts(0);
+        let tokens = if is_unmatched { &[Token::General][..] } else { &sections[index].tokens };
         if tokens.iter().any(|token| matches!(token, Token::Field(..) | Token::Elapsed(..))) {
             return date_format::write(number, tokens, out);
         }

@@ -17,9 +17,11 @@ pub fn decimal(text: &str) -> Option<f64> {
 
 /// What arithmetic makes of a text: `1,234.5`, `$3`, `12%`, `(5)`, a date or a time.
 pub fn number(text: &str) -> Option<f64> {
-    // Most texts are words or codes, which only an exponent could make a number.
+    // Most texts are words or codes, which only an exponent or a month could make a number.
     if text.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
-        return text.starts_with(|first: char| first.is_ascii_digit()).then(|| decimal(text))?;
+        return text
+            .starts_with(|first: char| first.is_ascii_digit())
+            .then(|| decimal(text).or_else(|| joined_date(text)))?;
     }
     let (padded, text) = (text, text.trim());
     if !text.bytes().any(|byte| byte.is_ascii_digit()) {
@@ -30,6 +32,31 @@ pub fn number(text: &str) -> Option<f64> {
             Some(Numeral::read_alone(text.as_bytes())?.float()).filter(|number| number.is_finite())
         })
         .or_else(|| moment(text).filter(|_| padded.starts_with(text)))
+        .or_else(|| joined_date(text))
+}
+
+/// A day, a month's name and perhaps a year, as `1&A2` gives them. Without one it is this year.
+fn joined_date(text: &str) -> Option<f64> {
+    let (day, rest) =
+        text.split_at(text.find(char::is_alphabetic).filter(|at| (1..4).contains(at))?);
+    let (month, year) =
+        rest.split_at(rest.find(|letter: char| !letter.is_alphabetic()).unwrap_or(rest.len()));
+    let is_meant = |name: &&str| {
+        name.get(..month.len().max(3)).is_some_and(|start| start.eq_ignore_ascii_case(month))
+    };
+    let month = serial::MONTHS.iter().position(is_meant)?;
+    let year = match year.trim_start_matches([' ', '-']) {
+        "" => {
+            let seconds = std::time::UNIX_EPOCH.elapsed().ok()?.as_secs_f64();
+            serial::date(seconds / serial::SECONDS_A_DAY + serial::UNIX_EPOCH).ok()?.year()
+        }
+        short if short.len() == 2 => {
+            (short.parse::<i16>().ok()? + 70) % 100 + FIRST_SHORT_YEAR as i16
+        }
+        long => long.parse().ok().filter(|&year| year >= 1900)?,
+    };
+    let day = day.trim_end_matches([' ', '-']).parse().ok()?;
+    jiff::civil::Date::new(year, month as i8 + 1, day).ok().map(serial::of)
 }
 
 /// Commas for points, and points for commas.

@@ -41,10 +41,10 @@ impl Sheet<'_, '_> {
     ) -> Cell {
         let ColumnReadings { text, marked: Some(marked), .. } = fields else { return read };
         let usual = match hints.numeric_text {
-            _ if data_type.is_temporal()
-                && self.workbook().is_none_or(|book| book.cells.is_none()) =>
-            {
-                return read;
+            // Arithmetic needs the date in its column's order, and text functions its spelling.
+            _ if data_type.is_temporal() => {
+                let is_workbook = self.workbook().is_some_and(|book| book.cells.is_some());
+                return Cell { digits: is_workbook.then_some(marked), ..read };
             }
             _ if hints.marked_text == Some(MarkedText::All) => Kinds::TEXT.or(Kinds::MARKED),
             Some(_) => read.usual.or(Kinds::TEXT),

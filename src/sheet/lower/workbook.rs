@@ -72,6 +72,15 @@ impl<'a> Sheet<'_, 'a> {
             .map(|column| self.table_strip(column))
     }
 
+    /// Fails for a function that would have to leave out the sheet's hidden rows.
+    pub fn refuse_hidden_rows(&self) -> Result<()> {
+        if self.home().is_some_and(|home| home.has_hidden_rows) {
+            return Err(name_error("the sheet has hidden rows, which this cannot leave out")
+                .with_help("show the rows, or use SUM and the like to count them"));
+        }
+        Ok(())
+    }
+
     /// Fails where the rows of the table are not those of the sheet, one for one.
     pub fn require_all_rows(&self) -> Result<()> {
         match self.home().filter(|home| home.has_gaps) {
@@ -164,8 +173,25 @@ impl<'a> Sheet<'_, 'a> {
             (Some(Row::Moving(row)), Some(end)) => row + (end - header) as i64 <= header as i64,
             _ => is_above(row),
         };
-        let is_own = strips.iter().any(|strip| matches!(strip, Strip::Own))
-            && !address.rows.iter().all(stays_above);
+        let has_own = strips.iter().any(|strip| matches!(strip, Strip::Own));
+        match address.rows {
+            // A counter, as in `ROWS(D$1:D1)` under a title.
+            [Some(Row::Fixed(a)), Some(Row::Moving(b))] if a < header && b < header as i64 => {
+                return Ok(None);
+            }
+            // Another block of the sheet, further down in the formula's column.
+            [Some(Row::Fixed(a)), Some(Row::Fixed(b))] if has_own && a.min(b) > header + 1 => {
+                let mut is_filled = false;
+                self.visit(sheet, home.first_new, a.min(b) - 1..a.max(b), &mut |_, _| {
+                    is_filled = true
+                })?;
+                if is_filled {
+                    return Ok(None);
+                }
+            }
+            _ => {}
+        }
+        let is_own = has_own && !address.rows.iter().all(stays_above);
         if !is_own && !address.rows.iter().all(is_in_table) {
             return Ok(None);
         }

@@ -1,0 +1,118 @@
+"""Formulas without results are computed, by --recalc and for any job that reads them."""
+
+import random
+import shutil
+import subprocess
+from pathlib import Path
+
+import openpyxl
+import pytest
+import xlsxwriter
+from command import attempt, run
+from openpyxl.workbook.defined_name import DefinedName
+from openpyxl.worksheet.table import Table
+
+
+def save(rows, edit=lambda book: None, **others):
+    book = openpyxl.Workbook()
+    for sheet, own in [(book.active, rows), *((book.create_sheet(name), own) for name, own in others.items())]:
+        for row in own:
+            sheet.append(row)
+    edit(book)
+    book.save("book.xlsx")
+
+
+def cells(sheet="Sheet", path="book.xlsx", values=True):
+    return [list(row) for row in openpyxl.load_workbook(path, data_only=values)[sheet].values]
+
+
+def recalculated(rows, **options):
+    save(rows, **options)
+    run("book.xlsx", "--recalc", "-o", "book.xlsx")
+    return cells()
+
+
+def test_each_kind_of_result_is_saved_beside_its_formula():
+    row = [2, "=A1/4", '=" <"&A1&"> "', "=A1>1", "=1/0", '=IF(A1=2,"",1)', "=Z9", '="A1"&"it""s"']
+    assert recalculated([row]) == [[2, 0.5, " <2> ", True, "#DIV/0!", None, 0, 'A1it"s']]
+    assert cells(values=False) == [row]
+
+
+def test_columns_that_feed_each_other_agree_with_a_loop():
+    draw = random.Random(3)
+    moves = [draw.randint(-50, 60) for _ in range(40)]
+    rows = [[move, f"=C{n - 1}" if n > 1 else 0, f"=MAX(0,B{n}+A{n})"] for n, move in enumerate(moves, 1)]
+    stock, want = 0, []
+    for move in moves:
+        want.append([move, stock, stock := max(0, stock + move)])
+    assert recalculated(rows) == want
+
+
+def test_names_tables_and_other_sheets_are_computed_before_their_readers():
+    def edit(book):
+        book.active.add_table(Table(displayName="Sales", ref="A1:B3"))
+        book.defined_names["Rate"] = DefinedName("Rate", attr_text="Terms!$A$1")
+
+    net = "=Sales[[#This Row],[Qty]]*Rate"
+    rows = [["Qty", "Net", "=SUM(Sales[Net])"], [2, net], [3, net]]
+    got = recalculated(rows, edit=edit, Terms=[["=B1*2", 5]])
+    assert got == [["Qty", "Net", 50], [2, 20, None], [3, 30, None]]
+
+
+def test_cells_that_only_a_value_names_are_computed_first():
+    assert recalculated([["=OFFSET(B1,0,D1)+1", 0, "=D1*10", "=2-1"]]) == [[11, 0, 10, 1]]
+
+
+def test_an_array_formula_fills_its_range():
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        sheet = book.add_worksheet("Sheet")
+        sheet.write_column("A1", [1, 2])
+        sheet.write_array_formula("B1:C3", "{=A1:A2*{10,100}}")
+    run("book.xlsx", "--recalc", "-o", "book.xlsx")
+    assert cells() == [[1, 10, 100], [2, 20, 200], [None, "#N/A", "#N/A"]]
+
+
+def test_a_subtotal_leaves_out_others_and_hidden_rows():
+    def hide(book):
+        book.active.row_dimensions[2].hidden = True
+
+    rows = [[1], [2], ["=SUBTOTAL(9,A1:A2)"], [4], ["=SUBTOTAL(109,A1:A4)"]]
+    assert recalculated(rows, edit=hide) == [[1], [2], [3], [4], [5]]
+
+
+@pytest.mark.parametrize(("formula", "cause"), [("=A2+1", "circular"), ("=MYMACRO(1)", "MYMACRO")])
+def test_a_failure_names_its_cell_and_changes_nothing(formula, cause):
+    save([["a"], [formula]])
+    before, done = Path("book.xlsx").read_bytes(), attempt("book.xlsx", "--recalc", "-o", "book.xlsx")
+    assert done.returncode > 0
+    assert cause in done.stderr
+    assert "Sheet!A2" in done.stderr
+    assert Path("book.xlsx").read_bytes() == before
+
+
+def test_the_zeros_that_a_writer_saves_are_not_believed():
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        book.add_worksheet().write_column("A1", ["n", 1, 2])
+        book.add_worksheet("Terms").write("A1", "=3*7")
+    assert run("book.xlsx", "-e", "=A2*Terms!$A$1", "--only", "-q").stdout == "result\n21\n42\n"
+
+
+def test_a_result_is_not_read_after_its_input_is_replaced():
+    save([["Qty", "Net"], [2, "=A2*5"]])
+    done = attempt("book.xlsx", "-e", "Qty := Qty * 2", "-e", "Net + 1", "-o", "book.xlsx")
+    assert done.returncode == 2
+    assert "`Net` has formulas" in done.stderr
+
+
+def test_addresses_are_those_of_the_sheet():
+    save([["Orders of the week"], [], ["Qty", "Price"], [1, 10], [2, 20]])
+    assert run("book.xlsx", "-e", "=A4*B4", "--only", "-q").stdout == "result\n10\n40\n"
+    assert "--at C4" in attempt("book.xlsx", "-e", "=A2*B2").stderr
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+def test_libreoffice_shows_the_same_values():
+    got = recalculated([[n, f"=A{n}^2", f'=IF(B{n}>4,"big",SUM(B$1:B{n}))'] for n in range(1, 5)])
+    profile = f"-env:UserInstallation={Path('profile').resolve().as_uri()}"
+    subprocess.run(["soffice", profile, "--headless", "--convert-to", "csv", "book.xlsx"], check=True, timeout=120)
+    assert Path("book.csv").read_text().split() == [",".join(map(str, row)) for row in got]

@@ -135,7 +135,8 @@ fn workbooks_have_titles_dates_saved_results_and_sheets() {
         "rate,opens\n0.25,08:30:00\n"
     );
     pipe("", &[&book, "--sheet", "3", "--to", "csv"]).fails(2, &["Orders, Rates"]);
-    pipe("", &[&fixture("openpyxl.xlsx"), "-e", "total"]).says(&["no saved result"]).text();
+    let unsaved = pipe("", &[&fixture("openpyxl.xlsx"), "-e", "total - qty * price", "--only"]);
+    assert_eq!(unsaved.text(), "result\n0\n0\n");
 }
 
 #[test]
@@ -272,7 +273,7 @@ fn a_workbook_that_expands_too_far_is_refused() {
 }
 
 #[test]
-fn a_table_that_is_shifted_on_its_sheet_gets_a_note() {
+fn a_table_that_is_shifted_on_its_sheet_keeps_its_addresses() {
     let (folder, mut book) = (Folder::new(), rust_xlsxwriter::Workbook::new());
     book.add_worksheet()
         .write_row(2, 1, ["a", "b"])
@@ -282,8 +283,9 @@ fn a_table_that_is_shifted_on_its_sheet_gets_a_note() {
         .write(5, 1, 4)
         .unwrap();
     book.save(folder.path("t.xlsx")).unwrap();
-    let outcome = folder.run(&["t.xlsx", "-e", "=A2*B2", "--only", "--to", "csv"]);
-    assert_eq!(outcome.says(&["starts at B3", "is A1", "first row 5"]).text(), "result\n6\n0\n");
+    let outcome = folder.run(&["t.xlsx", "-e", "=B4*C4", "--only", "--to", "csv"]);
+    assert_eq!(outcome.text(), "result\n6\n0\n");
+    folder.run(&["t.xlsx", "-e", "=B4-B5"]).fails(2, &["blank rows", "--at D4"]);
 }
 
 #[test]

@@ -77,9 +77,10 @@ fn commands_print_what_is_shown() {
 }
 
 /// What each line of the table in from-sql.md gives last, for [`SALES`].
-const TRANSLATED: [&str; 28] = [
+const TRANSLATED: [&str; 30] = [
     "3 _ 20",
     "ash",
+    "ash ash",
     "few few many",
     "1 0 5",
     "true _ true",
@@ -102,6 +103,7 @@ const TRANSLATED: [&str; 28] = [
     "_sh _lm _sh",
     "ROME OSLO BERN",
     "0.2 0.1 0.2",
+    "0.2 _ _",
     "0.2 0.1 0.2",
     "4 4 4",
     "4 2.54 9",

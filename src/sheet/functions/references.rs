@@ -190,12 +190,6 @@ fn index(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
 }
 
 fn offset(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
-    let is_array = |arg: &Operand| matches!(arg, Operand::Area(area) if !area.is_one_cell());
-    if s.is_in_array() && args[1..].iter().any(is_array) {
-        return Err(type_error(
-            "`OFFSET` by an array gives several ranges, which is not supported",
-        ));
-    }
     let base = s.area(&args[0]);
     let (all, first_column) = s.surroundings(&base)?;
     let (down, right) = (whole(s, args.get(1), 0.0)?, whole(s, args.get(2), 0.0)?);

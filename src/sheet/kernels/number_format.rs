@@ -226,10 +226,7 @@ fn write_size(size: f64, tokens: &[Token], out: &mut String) -> Answer<bool> {
     let (width, places) = (count_digits(before).max(1) as i32, count_digits(after));
     let mut power = 0;
     if !exponent.is_empty() && size != 0.0 {
-        let is_engineering = width > 1 && before.contains(&Token::Digit('#'));
-        let power_for = |leading: i32| {
-            if is_engineering { leading - leading.rem_euclid(width) } else { leading + 1 - width }
-        };
+        let power_for = |leading: i32| leading - leading.rem_euclid(width);
         let leading = significant_digits(size).1 + shift;
         power = power_for(leading);
         if fixed(size, shift - power, places).0.len() as i32 > width {

@@ -130,7 +130,10 @@ impl<'a> Value<'a> {
         match (self, other) {
             (Value::Number(a), Value::Number(b)) => (a + 0.0).total_cmp(&(b + 0.0)),
             (Value::Text(a), Value::Text(b)) if a == b => Ordering::Equal,
-            (Value::Text(a), Value::Text(b)) => a.chars().map(folded).cmp(b.chars().map(folded)),
+            (Value::Text(a), Value::Text(b)) => {
+                let by = |key: fn(char) -> char| a.chars().map(key).cmp(b.chars().map(key));
+                by(unaccented).then_with(|| by(folded))
+            }
             (Value::Bool(a), Value::Bool(b)) => a.cmp(&b),
             (Value::Error(a), Value::Error(b)) => a.cmp(&b),
             _ => self.kind().cmp(&other.kind()),
@@ -152,6 +155,18 @@ impl<'a> Value<'a> {
             (own, other) => own.order(other),
         })
     }
+}
+
+/// The letter that an accented one stands beside in the alphabet.
+#[inline]
+fn unaccented(letter: char) -> char {
+    let mut base = letter.is_ascii().then_some(letter);
+    if base.is_none() {
+        unicode_normalization::char::decompose_canonical(letter, |part| {
+            _ = base.get_or_insert(part)
+        });
+    }
+    folded(base.unwrap_or(letter))
 }
 
 /// One case for each character.

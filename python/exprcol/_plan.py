@@ -66,7 +66,8 @@ class Plan:
 
     def evaluate(self, table: Table, only: bool = False, *, connection: Any = None) -> Table:
         """As `exprcol.evaluate`. The columns that the plan uses must have the names and types that it was made for."""
-        if type(table) is pa.RecordBatch and self._only_extends and not only and self._schema.equals(table.schema):
+        batch: Any = table
+        if type(batch) is pa.RecordBatch and self._only_extends and not only and self._schema.equals(batch.schema):
             try:
                 extended = self._native.extend(table)
             except _native.Failure as failure:
@@ -110,7 +111,9 @@ class Plan:
         else:
             frame.load_to_extend(self._places(frame))
         with explained(self._texts):
-            results, notes, rows = (native.results_only if only else native.evaluate)(self._columns(frame), frame.is_numpy)
+            results, notes, rows = (native.results_only if only else native.evaluate)(
+                self._columns(frame), frame.is_numpy
+            )
         if rows is not None and not summarises:
             frame = frame.taken(rows)
         known = native.warnings

@@ -37,4 +37,6 @@ def evaluate_stream(plan: Plan, table: Any, only: bool) -> pa.RecordBatchReader:
                     yield from run.end_read()
         plan._warn((note for note in run.warnings if note not in plan._native.warnings), depth=1)
 
-    return pa.RecordBatchReader.from_batches(schema, (own.replace_schema_metadata(schema.metadata) for own in batches()))
+    return pa.RecordBatchReader.from_batches(
+        schema, (own.replace_schema_metadata(schema.metadata) for own in batches())
+    )

@@ -137,5 +137,3 @@ class ArrowFrame(Frame):
 
     def taken(self, rows: pa.Array) -> Frame:
         return ArrowFrame(taken(self.table, rows), self._restore)
-
-

@@ -19,6 +19,7 @@ use self::order::{Calculator, Precedent};
 use self::precedents::Precedents;
 use self::values::Values;
 use super::Progress;
+use crate::api::Compiler;
 use crate::error::{Error, Result};
 use crate::io::bytes::destination::Replaced;
 use crate::io::fault::{self, lock};
@@ -30,8 +31,8 @@ use crate::io::xlsx::contents::{self, Run, RunKind, SheetContents};
 use crate::io::xlsx::formula::{Formula, Place, Token};
 use crate::io::xlsx::saving;
 use crate::io::{Destination, ReadOptions, Source};
+use crate::syntax::Dialect;
 use crate::workbook::{Home, Workbook};
-use crate::{Compiler, Dialect};
 
 /// How often a workbook is gone through before its `OFFSET`s and `INDIRECT`s count as a circle.
 const MOST_ROUNDS: usize = 100;

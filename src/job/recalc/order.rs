@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::io::xlsx::contents::{Run, SheetContents};
 use crate::io::xlsx::formula::Place;
 
@@ -26,7 +26,7 @@ impl Precedent {
 pub trait Calculator {
     fn precedents(&self, run: &Run) -> Vec<Precedent>;
     fn compute(&mut self, run: &Run) -> Result<()>;
-    fn circular(&self, place: Place) -> crate::Error;
+    fn circular(&self, place: Place) -> Error;
 }
 
 /// The runs that are yet to be computed, by their first cells.

@@ -173,12 +173,6 @@ pub static TOTALS: Family = Family {
             "=SUBTOTAL(9, A:A) => 6",
             operand(|s, args| {
                 let name = numbered(s, &args[0], 11)?;
-                if args[1..].iter().any(|arg| matches!(arg, Operand::Area(area) if !area.anchored))
-                {
-                    return Err(type_error(
-                        "`SUBTOTAL` takes references, and not an array or an `OFFSET` by one",
-                    ));
-                }
                 // Below 101 it leaves out those that a filter hides.
                 s.refuse_hidden_rows()?;
                 s.built_in(name, &args[1..])

@@ -255,6 +255,9 @@ impl Sheet<'_, '_> {
         if let How::Trees(lower) = function.how {
             return lower(self, arguments);
         }
+        if let Some(totals) = self.subtotals_of_offsets(&name, arguments)? {
+            return Ok(totals);
+        }
         let evaluate = |sheet: &mut Self| {
             let argument = |(index, expr)| sheet.argument(function, index, expr);
             arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()
@@ -281,6 +284,32 @@ impl Sheet<'_, '_> {
             }
             args => self.apply_entry(entry, args),
         }
+    }
+
+    /// `OFFSET` by an array gives a range for each of its items, and `SUBTOTAL` a number for each.
+    fn subtotals_of_offsets(&mut self, name: &Name, arguments: &[Expr]) -> Result<Option<Operand>> {
+        let [function, Expr { kind: ExprKind::Call(inner, parts), .. }] = arguments else {
+            return Ok(None);
+        };
+        if !(self.in_array
+            && name.text.eq_ignore_ascii_case("subtotal")
+            && inner.text.eq_ignore_ascii_case("offset"))
+        {
+            return Ok(None);
+        }
+        let offset = function_of(self.checker.called_entry(inner, parts.len())?)?;
+        let args = parts.iter().enumerate().map(|(at, part)| self.argument(offset, at, part));
+        let args = args.collect::<Result<Vec<_>>>()?;
+        if !args[1..].iter().any(|arg| matches!(arg, Operand::Area(_))) {
+            return Ok(None);
+        }
+        let function = self.evaluate_cell(function)?;
+        let total = |sheet: &mut Sheet, args: &[Operand]| {
+            let range = sheet.built_in("offset", args)?;
+            let total = sheet.built_in("subtotal", &[function.clone(), range])?;
+            sheet.cell(&total)
+        };
+        self.broadcast(&args, &Vec::from_iter(1..args.len()), &total).map(Some)
     }
 
     /// `IF` with one test gives one of its sides whole.

@@ -34,6 +34,8 @@ pub struct Home {
     pub is_placed: bool,
     /// Whether the rows are only a count, and every cell comes from [`Workbook::cells`].
     pub is_detached: bool,
+    /// Whether, even so, the cell above the formula is its own last result.
+    pub is_recurrent: bool,
     pub has_hidden_rows: bool,
     /// Whether rows of the sheet are left out, as blank ones are.
     pub has_gaps: bool,

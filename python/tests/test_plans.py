@@ -82,7 +82,7 @@ def test_a_plan_runs_on_any_kind_of_table(schema):
     ("table", "text"),
     [
         ({"y": [1.0]}, "one column `x`, and the table has 0"),
-        ({"x": ["1"]}, "`x` of double, not string"),
+        ({"x": ["1"]}, "`x` of Float64, not Utf8"),
         ({"x": [1.0], "result": [0]}, "adds a column `result`"),
     ],
 )

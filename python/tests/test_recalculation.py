@@ -48,6 +48,11 @@ def test_columns_that_feed_each_other_agree_with_a_loop():
     assert recalculated(rows) == want
 
 
+def test_a_recurrence_through_texts_follows_the_cells():
+    rows = [[n, f'=IF(MOD(A{n},3),C{n - 1},"none")', f"=SUM(B{n})+1"] if n > 1 else [1, 0, 1] for n in range(1, 41)]
+    assert [row[2] for row in recalculated(rows)] == [1, 2, *(n % 3 + 1 for n in range(3, 41))]
+
+
 def test_names_tables_and_other_sheets_are_computed_before_their_readers():
     def edit(book):
         book.active.add_table(Table(displayName="Sales", ref="A1:B3"))

@@ -90,7 +90,7 @@ def test_numbers_are_not_copied(kind):
 @pytest.mark.parametrize("make", [dict, lambda columns: pd.DataFrame(columns, copy=False)])
 def test_numpy_numbers_are_not_copied(make):
     x = np.arange(1000.0)
-    assert exprcol._frames.frame_of(make({"x": x})).select([0])["x"].chunk(0).buffers()[1].address == x.ctypes.data
+    assert exprcol._hosts.frame_of(make({"x": x})).select([0])["x"].chunk(0).buffers()[1].address == x.ctypes.data
 
 
 def test_polars_chunks_are_not_joined():

@@ -58,6 +58,14 @@ impl Reference {
         hull(ends.as_flattened())
     }
 
+    /// How far below the formula it is, if it is one cell that moves with it.
+    pub fn rows_down(&self) -> Option<i64> {
+        match self.corners[0].row {
+            Some(Axis::Offset(rows)) if !self.is_range => Some(rows),
+            _ => None,
+        }
+    }
+
     /// The columns that it covers from the formula's `column`.
     pub fn columns(&self, column: u32) -> Range<u32> {
         match self.corners.map(|corner| corner.column) {
@@ -100,6 +108,16 @@ pub enum Token {
     Text(String),
 }
 
+impl Token {
+    pub fn spell(&self, book: &Book, place: Place, fixes_rows: bool, out: &mut String) {
+        match self {
+            Token::Reference(reference) => reference.spell(book, place, fixes_rows, out),
+            Token::Call(name) if name == "SINGLE" => out.push('@'),
+            Token::Call(text) | Token::Name(text) | Token::Text(text) => out.push_str(text),
+        }
+    }
+}
+
 #[derive(PartialEq)]
 pub struct Formula {
     pub tokens: Vec<Token>,
@@ -120,13 +138,7 @@ impl Formula {
     /// As it is written at `place`.
     pub fn spell(&self, book: &Book, place: Place, fixes_rows: bool) -> String {
         let mut out = String::new();
-        for token in &self.tokens {
-            match token {
-                Token::Reference(reference) => reference.spell(book, place, fixes_rows, &mut out),
-                Token::Call(name) if name == "SINGLE" => out.push('@'),
-                Token::Call(text) | Token::Name(text) | Token::Text(text) => out.push_str(text),
-            }
-        }
+        self.tokens.iter().for_each(|token| token.spell(book, place, fixes_rows, &mut out));
         out
     }
 

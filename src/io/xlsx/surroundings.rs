@@ -27,6 +27,7 @@ impl Area {
                 is_addressed: true,
                 is_placed: self.at.is_some(),
                 is_detached: false,
+                is_recurrent: false,
                 has_hidden_rows: self.has_hidden_rows,
                 has_gaps: self.has_gaps,
                 has_totals: self.totals.is_some(),

@@ -5,6 +5,7 @@
 
 mod order;
 mod precedents;
+mod recurrence;
 mod values;
 
 use std::collections::BTreeSet;
@@ -17,6 +18,7 @@ use arrow::datatypes::Schema;
 
 use self::order::{Calculator, Precedent};
 use self::precedents::Precedents;
+use self::recurrence::Recurrence;
 use self::values::Values;
 use super::Progress;
 use crate::api::Compiler;
@@ -199,7 +201,8 @@ impl Engine<'_> {
         }
     }
 
-    fn try_compute(&mut self, run: &Run) -> Result<()> {
+    /// A `recurrence` is a text for the run that reads the cells above from its own results.
+    fn try_compute(&mut self, run: &Run, recurrence: Option<&str>) -> Result<()> {
         const DATES: [&str; 16] = [
             "DATE",
             "DATEDIF",
@@ -234,6 +237,7 @@ impl Engine<'_> {
             is_addressed: true,
             is_placed: true,
             is_detached: true,
+            is_recurrent: recurrence.is_some(),
             has_hidden_rows: run.formula.calls(&["AGGREGATE"])
                 && self
                     .precedents(run)
@@ -250,7 +254,9 @@ impl Engine<'_> {
             RecordBatchOptions::new().with_row_count(Some(run.rows.len())),
         );
         let batch = RecordBatch::try_new_with_options(schema.clone(), Vec::new(), &rows)?;
-        let output = compiler.compile(self.text(run).as_str(), &schema)?.evaluate(&batch)?;
+        let output = compiler
+            .compile(recurrence.map_or_else(|| self.text(run), str::to_owned).as_str(), &schema)?
+            .evaluate(&batch)?;
         let [result] = output.columns() else {
             return Err(fault::data(
                 "the formula gives several columns, and is not marked as an array formula",
@@ -275,6 +281,26 @@ impl Engine<'_> {
 }
 
 impl Calculator for Engine<'_> {
+    fn book(&self) -> &Book {
+        self.book
+    }
+
+    /// The guess is right if each formula gives it again from the cells themselves.
+    fn solve(&mut self, recurrence: &Recurrence) -> bool {
+        let Some((sought, others)) = recurrence.parts.split_last() else { return false };
+        // In a later round, a wrong guess would count as a change, so the last round's values serve.
+        if self.round == 0 && self.try_compute(sought, Some(&recurrence.text)).is_err()
+            || others.iter().any(|part| self.try_compute(part, None).is_err())
+        {
+            return false;
+        }
+        let earlier = self.changed.take();
+        let is_confirmed = self.try_compute(sought, None).is_ok() && self.changed.is_none();
+        self.changed = self.changed.or(earlier);
+        self.done += if is_confirmed { sought.rows.len() as u64 } else { 0 };
+        is_confirmed
+    }
+
     fn precedents(&self, run: &Run) -> Vec<Precedent> {
         Precedents::of(run, self.book).ranges
     }
@@ -282,7 +308,7 @@ impl Calculator for Engine<'_> {
     fn compute(&mut self, run: &Run) -> Result<()> {
         // These would differ in each round.
         if self.round == 0 || !run.formula.calls(&["RAND", "RANDBETWEEN", "RANDARRAY", "NOW"]) {
-            self.try_compute(run).map_err(|cause| {
+            self.try_compute(run, None).map_err(|cause| {
                 Error::new(cause.kind(), format!("{}: {}", self.name(run.first()), cause.message()))
             })?;
         }

@@ -1,14 +1,16 @@
 //! Computes runs of formulas after those that they read.
 //!
-//! Runs that read each other are halved until they no longer do. So `D3 = D2 + C3`, filled down,
-//! ends as single cells from the top, and only a circle of single cells is a circular reference.
+//! Runs that read each other are a recurrence if they have its form, and are else halved until they
+//! no longer do. Only a circle of single cells is a circular reference.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use super::recurrence::Recurrence;
 use crate::error::{Error, Result};
+use crate::io::xlsx::book::Book;
 use crate::io::xlsx::contents::{Run, SheetContents};
-use crate::io::xlsx::formula::Place;
+use crate::io::xlsx::formula::{Place, Reference};
 
 /// Cells that a run reads.
 pub struct Precedent {
@@ -18,22 +20,46 @@ pub struct Precedent {
 }
 
 impl Precedent {
+    /// What a reference covers from some rows of a column.
+    pub fn of(reference: &Reference, sheet: usize, column: u32, rows: &Range<u32>) -> Precedent {
+        Precedent {
+            sheet: reference.sheet.unwrap_or(sheet),
+            rows: reference.rows(rows),
+            columns: reference.columns(column),
+        }
+    }
+
     pub fn has_hidden_rows(&self, sheets: &[SheetContents]) -> bool {
         sheets[self.sheet].hidden_rows.iter().any(|row| self.rows.contains(row))
     }
 }
 
 pub trait Calculator {
+    fn book(&self) -> &Book;
     fn precedents(&self, run: &Run) -> Vec<Precedent>;
+    /// Computes the last of its parts, and says whether that is confirmed.
+    fn solve(&mut self, recurrence: &Recurrence) -> bool;
     fn compute(&mut self, run: &Run) -> Result<()>;
     fn circular(&self, place: Place) -> Error;
 }
 
 /// The runs that are yet to be computed, by their first cells.
-struct Pending(BTreeMap<Place, Run>);
+pub struct Pending(BTreeMap<Place, Run>);
 
 impl Pending {
-    fn first_in(&self, range: &Precedent) -> Option<Place> {
+    /// One run of just these rows, if those from `first` on hold one formula throughout them.
+    pub fn covering(&self, first: Place, rows: &Range<u32>) -> Option<Run> {
+        let run = Some(&self.0[&first]).filter(|run| run.rows.start <= rows.start)?;
+        let mut end = run.rows.end;
+        while end < rows.end {
+            let next = self.0.get(&Place { row: end, ..first });
+            end =
+                next.filter(|next| next.formula == run.formula && next.kind == run.kind)?.rows.end;
+        }
+        Some(Run { rows: rows.clone(), ..run.clone() })
+    }
+
+    pub fn first_in(&self, range: &Precedent) -> Option<Place> {
         let place = |column, row| Place { sheet: range.sheet, column, row };
         let mut column = range.columns.start;
         loop {
@@ -73,6 +99,15 @@ pub fn compute_all(runs: &[Run], calculator: &mut impl Calculator) -> Result<()>
             Some(next) if waiting.insert(next) => path.push(next),
             Some(next) => {
                 let start = path.iter().rposition(|&place| place == next).unwrap_or(0);
+                let solved = path[start..].iter().find(|&place| {
+                    Recurrence::of(&pending.0[place], &pending, calculator)
+                        .is_some_and(|found| calculator.solve(&found))
+                });
+                if let Some(solved) = solved {
+                    pending.0.remove(solved);
+                    path.drain(start..).for_each(|place| _ = waiting.remove(&place));
+                    continue;
+                }
                 let len_at = |&at: &usize| pending.0[&path[at]].rows.len();
                 let longest = (start..path.len()).max_by_key(len_at).filter(|at| len_at(at) > 1);
                 let longest = longest.ok_or_else(|| calculator.circular(next))?;

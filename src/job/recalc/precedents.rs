@@ -35,11 +35,9 @@ impl Precedents {
             match token {
                 Token::Reference(_) if matches!(caller, Some(Token::Call(name)) if PLACE_ONLY.contains(&&**name)) =>
                     {}
-                Token::Reference(range) => self.ranges.push(Precedent {
-                    sheet: range.sheet.unwrap_or(run.sheet),
-                    rows: range.rows(&rows),
-                    columns: range.columns(column),
-                }),
+                Token::Reference(range) => {
+                    self.ranges.push(Precedent::of(range, run.sheet, column, &rows))
+                }
                 Token::Name(name) | Token::Call(name) => self.add_name(name, run, book, seen),
                 Token::Text(text) => self.is_dynamic |= text == ":",
             }

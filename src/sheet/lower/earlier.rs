@@ -78,7 +78,10 @@ impl Sheet<'_, '_> {
     }
 
     pub(super) fn own_cell(&mut self, place: RowPosition) -> Result<Cell> {
-        let header = self.title(&self.name.clone());
+        let header = match self.home().filter(|home| home.is_recurrent && home.first_row > 0) {
+            Some(home) => self.sheet_cell(home.sheet, home.first_new, home.first_row - 1)?,
+            None => self.title(&self.name.clone()),
+        };
         let back = match place {
             RowPosition::Fixed(0) => return Ok(header),
             RowPosition::Relative(rows) if (-FURTHEST_BACK..0).contains(&rows) => -rows as usize,

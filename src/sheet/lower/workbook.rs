@@ -131,10 +131,15 @@ impl<'a> Sheet<'_, 'a> {
 
     /// Cells of a sheet as those of the input, which stream, if that is what they are.
     pub(super) fn within_input(&mut self, sheet: usize, address: Address) -> Result<Option<Area>> {
+        let is_carried = |home: &Home| {
+            home.is_recurrent
+                && address.columns == [Some(home.first_new); 2]
+                && address.rows == [Some(Row::Moving(home.first_row as i64)); 2]
+        };
         let Some((book, home)) = self
             .workbook()
             .zip(self.home())
-            .filter(|(_, home)| home.sheet == sheet && !home.is_detached)
+            .filter(|(_, home)| home.sheet == sheet && (!home.is_detached || is_carried(home)))
         else {
             return Ok(None);
         };

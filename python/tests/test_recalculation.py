@@ -115,6 +115,12 @@ def test_addresses_are_those_of_the_sheet():
     assert "--at C4" in attempt("book.xlsx", "-e", "=A2*B2").stderr
 
 
+def test_a_formula_reaches_a_block_below_in_its_own_column():
+    save([["Key", "Total"], ["a"], ["b"], [], ["Key", "Amount"], ["a", 1], ["b", 2], ["a", 4]])
+    done = run("book.xlsx", "-e", "=SUMIF($A$6:$A$8,A2,$B$6:$B$8)", "--at", "B2", "--only", "-q")
+    assert done.stdout.split()[1:3] == ["5", "2"]
+
+
 @pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
 def test_libreoffice_shows_the_same_values():
     got = recalculated([[n, f"=A{n}^2", f'=IF(B{n}>4,"big",SUM(B$1:B{n}))'] for n in range(1, 5)])

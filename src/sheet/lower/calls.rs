@@ -347,6 +347,18 @@ impl Sheet<'_, '_> {
         {
             return Err(uncalled());
         }
+        // An array that could not be made is one error value, and these tell of it.
+        if let [Operand::Area(area @ Area { fault: Some(fault), .. })] = args
+            && ["isnumber", "istext", "iserror", "iserr", "isna"].contains(&entry.name())
+        {
+            let made =
+                self.apply_entry(entry, &[Operand::Area(Area { fault: None, ..area.clone() })])?;
+            let failed = self.apply_entry(entry, &[Operand::Cell(*fault)])?;
+            let index = self
+                .compute("is_faulty", &[*fault], |a| Ok(f64::from(u8::from(a.number(0).is_err()))));
+            let sides = [self.area(&made), self.area(&failed)];
+            return self.nth_area(Cell::number(index), &sides).map(Operand::Area);
+        }
         let area_of =
             |at: usize| if let Operand::Area(area) = &args[at] { Some(area) } else { None };
         let spread: Vec<usize> = (0..args.len())

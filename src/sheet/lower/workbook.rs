@@ -261,6 +261,7 @@ impl<'a> Sheet<'_, 'a> {
         };
         let body = match self.strip_on_sheet(column) {
             Some(Strip::Table(column)) => self.body(column)?,
+            Some(Strip::Own) => return self.stored_cells(sheet, column, 0..height),
             _ => self.constant(Value::Blank),
         };
         let body = body.try_map(|id| self.checker.ir.collect(id))?;

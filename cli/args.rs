@@ -159,7 +159,10 @@ pub struct Args {
     #[arg(long, conflicts_with = "summary", help_heading = "Output")]
     pub keep_workbook: bool,
     /// Computes every formula of the input workbook, and saves the results in it
-    #[arg(long, help_heading = "Output")]
+    #[arg(long, help_heading = "Output", conflicts_with_all = [
+        "filter", "prefilter", "select", "drop", "rename", "only", "sort", "limit", "distinct",
+        "summary", "partition_by", "rejects", "sheet", "table", "set", "check", "explain", "schema",
+    ])]
     pub recalc: bool,
     /// Keeps the rows where this holds; in a summary, before the reductions
     #[arg(

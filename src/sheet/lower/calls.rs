@@ -282,6 +282,14 @@ impl Sheet<'_, '_> {
             {
                 self.branch_of_areas(*test, sides)
             }
+            args @ [Operand::Cell(_), sides @ ..]
+                if function.algebra == Algebra::Choice
+                    && self.in_array
+                    && hands_on_reference(&arguments[1..], sides) =>
+            {
+                let chosen = self.apply_entry(entry, args)?;
+                Ok(Operand::Area(self.area(&chosen)))
+            }
             args => self.apply_entry(entry, args),
         }
     }
@@ -526,4 +534,13 @@ impl Sheet<'_, '_> {
         let cell = self.import(result)?;
         Ok(Operand::Cell(self.unless_errors(cell, &checked)))
     }
+}
+
+/// Whether `IF` gives a reference, whose text `SUM` skips, or else a number, which counts either way.
+fn hands_on_reference(sides: &[Expr], values: &[Operand]) -> bool {
+    let is_reference = |side: &Expr| matches!(side.kind, ExprKind::Reference(_));
+    let is_number = |value: &Operand| matches!(value, Operand::Cell(cell) if cell.text.is_none() && !cell.kinds.has(Kinds::BOOL));
+    sides.len() == 2
+        && sides.iter().any(is_reference)
+        && sides.iter().zip(values).all(|(side, value)| is_reference(side) || is_number(value))
 }

@@ -160,7 +160,7 @@ pub struct Args {
     pub keep_workbook: bool,
     /// Computes every formula of the input workbook, and saves the results in it
     #[arg(long, help_heading = "Output", conflicts_with_all = [
-        "filter", "prefilter", "select", "drop", "rename", "only", "sort", "limit", "distinct",
+        "filters", "prefilters", "select", "drop", "rename", "only", "sort", "limit", "distinct",
         "summary", "partition_by", "rejects", "sheet", "table", "set", "check", "explain", "schema",
     ])]
     pub recalc: bool,

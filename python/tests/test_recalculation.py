@@ -95,6 +95,13 @@ def test_a_failure_names_its_cell_and_changes_nothing(formula, cause):
     assert Path("book.xlsx").read_bytes() == before
 
 
+def test_flags_for_tables_are_refused_beside_recalc():
+    save([["a"], [1]])
+    done = attempt("book.xlsx", "--recalc", "--where", "a > 1", "-o", "book.xlsx")
+    assert done.returncode == 2
+    assert "--where" in done.stderr
+
+
 def test_the_zeros_that_a_writer_saves_are_not_believed():
     with xlsxwriter.Workbook("book.xlsx") as book:
         book.add_worksheet().write_column("A1", ["n", 1, 2])

@@ -12,12 +12,10 @@ use crate::io::{Reader, Source, fault};
 
 /// `reshaping` is a flag that changes the table's rows or columns, if one was given.
 pub fn check_keepable(reader: &Reader, reshaping: Option<&str>, path: Option<&Path>) -> Result<()> {
-    if !matches!(reader.conventions, Conventions::Sheet(_)) || reader.is_joined {
+    let (Conventions::Sheet(area), false) = (&reader.conventions, reader.is_joined) else {
         return Err(fault::argument("--keep-workbook needs one workbook as the input"));
-    }
-    if let (Conventions::Sheet(area), Some(path)) =
-        (&reader.conventions, path.filter(|path| !reader.source.is_at(path)))
-    {
+    };
+    if let Some(path) = path.filter(|path| !reader.source.is_at(path)) {
         area.book.check_extension(path)?;
     }
     reshaping.map_or(Ok(()), |flag| {

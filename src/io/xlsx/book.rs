@@ -162,9 +162,9 @@ impl Package {
         let mut is_marked_stale = false;
         while let Some(tag) = tags.next() {
             if tag.starts("calcPr") {
-                is_marked_stale = matches!(tag.raw("fullCalcOnLoad"), Some(b"1" | b"true"));
+                is_marked_stale = tag.is_set("fullCalcOnLoad");
             } else if tag.starts("workbookPr") {
-                counts_from_1904 |= matches!(tag.raw("date1904"), Some(b"1" | b"true"));
+                counts_from_1904 |= tag.is_set("date1904");
             } else if tag.starts("sheet")
                 && let Some(name) = tag.get("name")
             {

@@ -101,12 +101,12 @@ impl RawCells {
         while let Some(tag) = tags.next() {
             match (tag.name, tag.kind) {
                 (b"row", TagKind::Open | TagKind::Empty) => {
-                    row = tag.number("r").map_or(next_row, |row| row.saturating_sub(1));
+                    row = tag.row(next_row);
                     if !piece.rows.contains(&row) {
                         return Err(broken(row.min(MAX_ROWS), "is out of order"));
                     }
                     (next_row, column) = (row + 1, 0);
-                    cells.has_hidden_rows |= matches!(tag.raw("hidden"), Some(b"1" | b"true"));
+                    cells.has_hidden_rows |= tag.is_set("hidden");
                 }
                 (b"c", TagKind::Empty) => column = Attributes::of(&tag, column).column + 1,
                 (b"c", TagKind::Open) => {

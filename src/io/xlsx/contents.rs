@@ -99,15 +99,12 @@ pub fn load(
             (Tags::new(&piece.text), 0, piece.rows.start, 0);
         while let Some(tag) = tags.next() {
             if tag.starts("row") {
-                row = tag.number("r").map_or(next_row, |row| row.saturating_sub(1));
+                row = tag.row(next_row);
                 if row < next_row {
                     return Err(io::Error::other(format!("row {} is out of order", row + 1)));
                 }
                 (next_row, column) = (row + 1, 0);
-                loader
-                    .contents
-                    .hidden_rows
-                    .extend(matches!(tag.raw("hidden"), Some(b"1" | b"true")).then_some(row));
+                loader.contents.hidden_rows.extend(tag.is_set("hidden").then_some(row));
             } else if tag.starts("c") {
                 let own = Attributes::of(&tag, column);
                 column = own.column + 1;

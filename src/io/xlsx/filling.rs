@@ -66,20 +66,19 @@ impl Filler<'_, '_> {
     pub fn fill(mut self, piece: &XmlPiece) -> Result<Filled> {
         let (text, mut tags) = (&piece.text[..], Tags::new(&piece.text));
         let (mut done, mut next_row, mut prefix) = (0, piece.rows.start, &b""[..]);
+        // An array formula stands in its first cell alone, and owns the others of its range.
         if memchr::memmem::find(text, b"array").is_some() {
             Tags::new(text)
                 .filter(|tag| tag.raw("t") == Some(b"array"))
-                .try_for_each(|tag| self.check_array(&tag))?;
+                .try_for_each(|tag| self.check_clear(&tag, "the array formula", |_| true))?;
         }
         self.filled.text.reserve(text.len() + text.len() / 4);
         while let Some(tag) = tags.next() {
             let row = match (tag.name, tag.kind) {
-                (b"row", TagKind::Open | TagKind::Empty) => {
-                    tag.number("r").map_or(next_row, |row| row.saturating_sub(1))
-                }
+                (b"row", TagKind::Open | TagKind::Empty) => tag.row(next_row),
                 (b"sheetData", TagKind::Close) => u32::MAX,
                 (b"mergeCell", TagKind::Open | TagKind::Empty) => {
-                    self.check_merged(&tag)?;
+                    self.check_clear(&tag, "the merged cells", |target| !target.replaces)?;
                     continue;
                 }
                 (b"autoFilter", TagKind::Open | TagKind::Empty)
@@ -122,23 +121,13 @@ impl Filler<'_, '_> {
         Some(widened(tag, &(first..added.next_back().unwrap_or(first) + 1)).filter(|_| adjoins)?.1)
     }
 
-    /// An array formula stands in its first cell alone, and owns the others of its range.
-    fn check_array(&self, tag: &Tag) -> Result<()> {
-        let Some((rows, columns)) = span_of(tag)
-            .filter(|(rows, _)| rows.start < self.extent.end && rows.end > self.extent.start)
-        else {
-            return Ok(());
-        };
-        match self.targets.iter().find(|target| columns.contains(&target.column)) {
-            Some(target) => Err(covers(
-                target,
-                format!("the array formula at {}", name_of(rows.start, columns.start)),
-            )),
-            None => Ok(()),
-        }
-    }
-
-    fn check_merged(&self, tag: &Tag) -> Result<()> {
+    /// Fails if the tag's range, which holds `what`, meets the table in a target that `is_barred`.
+    fn check_clear(
+        &self,
+        tag: &Tag,
+        what: &str,
+        is_barred: fn(&TargetColumn) -> bool,
+    ) -> Result<()> {
         let Some((rows, columns)) = span_of(tag)
             .filter(|(rows, _)| rows.start < self.extent.end && rows.end > self.extent.start)
         else {
@@ -147,12 +136,11 @@ impl Filler<'_, '_> {
         match self
             .targets
             .iter()
-            .find(|target| !target.replaces && columns.contains(&target.column))
+            .find(|target| is_barred(target) && columns.contains(&target.column))
         {
-            Some(target) => Err(covers(
-                target,
-                format!("the merged cells at {}", name_of(rows.start, columns.start)),
-            )),
+            Some(target) => {
+                Err(covers(target, format!("{what} at {}", name_of(rows.start, columns.start))))
+            }
             None => Ok(()),
         }
     }

@@ -52,10 +52,7 @@ impl XmlPieces {
                 .filter(|tag| tag.starts("row") && tag.prefix.len() + start + 1 == at)
             {
                 let next = last.map_or(self.first_row, |(_, row): (usize, u32)| row + 1);
-                last = Some((
-                    start,
-                    tag.number("r").map_or(next, |row| row.saturating_sub(1)).min(MAX_ROWS),
-                ));
+                last = Some((start, tag.row(next).min(MAX_ROWS)));
             }
         }
         last

@@ -45,7 +45,7 @@ fn with_results(piece: &XmlPiece, contents: &SheetContents) -> Vec<u8> {
     let (mut done, mut row, mut next_row, mut column) = (0, 0, piece.rows.start, 0);
     while let Some(tag) = tags.next() {
         if tag.starts("row") {
-            row = tag.number("r").map_or(next_row, |row| row.saturating_sub(1));
+            row = tag.row(next_row);
             (next_row, column) = (row + 1, 0);
         } else if tag.starts("c") {
             let own = Attributes::of(&tag, column).column;

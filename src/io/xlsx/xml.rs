@@ -162,6 +162,17 @@ impl<'a> Tag<'a> {
         whole_number(self.raw(name)?)
     }
 
+    /// Whether a boolean attribute is there and true.
+    pub fn is_set(&self, name: &str) -> bool {
+        matches!(self.raw(name), Some(b"1" | b"true"))
+    }
+
+    /// The place of a `row` element, from 0. One without a number is the `next`.
+    #[inline]
+    pub fn row(&self, next: u32) -> u32 {
+        self.number("r").map_or(next, |row| row.saturating_sub(1))
+    }
+
     /// The tag with these attributes set, or taken out where they have no value.
     pub fn with(&self, changes: &[(&str, Option<String>)]) -> Vec<u8> {
         let mut out = [b"<", self.prefix, self.name].concat();

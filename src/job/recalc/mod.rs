@@ -49,11 +49,10 @@ pub fn recalculate(
     compiler: &Compiler,
     on_progress: &mut dyn FnMut(Progress),
 ) -> Result<()> {
-    let is_zipped = source.head_of(2)?.starts_with(b"PK");
-    if !is_zipped {
+    if !source.head_of(2)?.starts_with(b"PK") {
         return Err(not_xlsx(&source.name));
     }
-    let book = Book::open(source.random_access()?, &source.name, is_zipped)?;
+    let book = Book::open(source.random_access()?, &source.name, true)?;
     destination.path().map_or(Ok(()), |path| book.check_extension(path))?;
     let is_in_place = destination.path().is_some_and(|path| source.is_at(path));
     let replaced = is_in_place
@@ -246,7 +245,7 @@ impl Engine<'_> {
             ..Home::default()
         };
         let mut compiler = self.compiler.clone();
-        let cells: Box<Values> = Box::new(self.values(run)?);
+        let cells = Box::new(self.values(run)?);
         compiler.options.workbook =
             Some(Arc::new(Workbook { home, cells: Some(cells), ..self.book.outline() }));
         let (schema, rows) = (

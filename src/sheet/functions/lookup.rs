@@ -8,8 +8,7 @@ use crate::ir::graph::Id;
 use crate::sheet::kernels::arithmetic::{self, Comparison};
 use crate::sheet::kernels::criteria::Matching;
 use crate::sheet::kernels::search::Goal;
-use crate::sheet::kernels::value::is;
-use crate::sheet::kernels::value::{Code, Value};
+use crate::sheet::kernels::value::{Code, Value, is};
 use crate::sheet::lower::{Area, Cell, Condition, Kinds, Operand, Sheet};
 
 pub static LOOKUP: Family = Family {

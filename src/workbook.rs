@@ -6,6 +6,9 @@ use std::ops::Range;
 
 use crate::error::Result;
 
+/// The serial number of 1 January 1904, where days count from 1900.
+pub const DAYS_TO_1904: i64 = 1_462;
+
 #[derive(Default)]
 pub struct Workbook {
     /// None in a text file.
@@ -13,6 +16,9 @@ pub struct Workbook {
     pub tables: Vec<Table>,
     pub names: Vec<DefinedName>,
     pub home: Home,
+    pub counts_from_1904: bool,
+    /// Whether the formats of its dates have the day before the month.
+    pub shows_day_first: bool,
     pub cells: Option<Box<dyn SheetCells>>,
 }
 
@@ -36,7 +42,6 @@ pub struct Home {
     pub is_detached: bool,
     /// Whether, even so, the cell above the formula is its own last result.
     pub is_recurrent: bool,
-    pub has_hidden_rows: bool,
     /// Whether rows of the sheet are left out, as blank ones are.
     pub has_gaps: bool,
     /// Whether the sheet goes on below the data.
@@ -63,6 +68,16 @@ pub struct DefinedName {
     pub formula: String,
 }
 
+/// Which cells a `SUBTOTAL` or an `AGGREGATE` leaves out.
+#[derive(Clone, Copy)]
+pub struct Omissions {
+    /// The hidden rows of a sheet with a filter.
+    pub filtered: bool,
+    /// All hidden rows.
+    pub hidden: bool,
+    pub subtotals: bool,
+}
+
 /// Reads sheets only as far as formulas ask for them.
 pub trait SheetCells: Send + Sync {
     /// How many rows and columns are in use.
@@ -77,6 +92,9 @@ pub trait SheetCells: Send + Sync {
         rows: Range<usize>,
         take: &mut dyn FnMut(usize, &str),
     ) -> Result<()>;
+
+    fn omitted_rows(&self, sheet: usize, column: usize, omissions: Omissions)
+    -> Result<Vec<usize>>;
 }
 
 fn is_named(own: &str, wanted: &str) -> bool {

@@ -1,5 +1,6 @@
 """Formulas without results are computed, by --recalc and for any job that reads them."""
 
+import datetime
 import random
 import shutil
 import subprocess
@@ -134,3 +135,55 @@ def test_libreoffice_shows_the_same_values():
     profile = f"-env:UserInstallation={Path('profile').resolve().as_uri()}"
     subprocess.run(["soffice", profile, "--headless", "--convert-to", "csv", "book.xlsx"], check=True, timeout=120)
     assert Path("book.csv").read_text().split() == [",".join(map(str, row)) for row in got]
+
+
+@pytest.mark.parametrize(
+    ("formula", "want"),
+    [
+        ("SUBTOTAL(9,$A$2:$A$5)", 7),
+        ("2*SUBTOTAL(109,$A$2:$A$5)", 10),
+        ("AGGREGATE(9,1,$A$2:$A$5)", 5),
+        ("AGGREGATE(9,4,$A$2:$A$5)", 10),
+    ],
+)
+def test_a_job_and_a_recalculation_leave_out_the_same_cells(formula, want):
+    def hide(book):
+        book.active.row_dimensions[3].hidden = True
+
+    rows = [["n"], [1], [2], ["=SUBTOTAL(9,A2:A3)"], [4]]
+    save(rows, edit=hide)
+    run("book.xlsx", "-e", f"={formula}+0*A2", "-o", "out.csv")
+    assert Path("out.csv").read_text().splitlines()[1] == f"1,{want}"
+    assert recalculated([[*rows[0], f"={formula}"], *rows[1:]], edit=hide)[0][1] == want
+
+
+@pytest.mark.parametrize(
+    ("formula", "want"),
+    [
+        ("N(A2)", 43894),
+        ("YEAR(B2)*100+WEEKDAY(B2)+ISOWEEKNUM(B2)", 202413),
+        ("N(DATE(2024,3,6))-B2", 1),
+        ('N(EOMONTH(A2,0)-"2024-03-30")', 1),
+        ('TEXT(B2,"d mmm yyyy ")&TEXT(B2,"0")', "5 Mar 2024 43894"),
+        ('COUNTIF(A:A,">=2024-03-05")', 1),
+        ("NETWORKDAYS(A2,A2+3,A2:B2)", 3),
+        ("N($A$2)", 43894),
+    ],
+)
+def test_days_count_from_1904_where_the_workbook_does(formula, want):
+    def from_1904(book):
+        book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+
+    rows = [["day", "number"], [datetime.date(2024, 3, 5), 43894]]
+    save(rows, edit=from_1904)
+    run("book.xlsx", "-e", f"={formula}", "-e", "=A2+1", "-o", "book.xlsx")
+    assert cells()[1][2:] == [want, datetime.datetime(2024, 3, 6)]
+    assert recalculated([rows[0], [*rows[1], f"={formula}"]], edit=from_1904)[1][2] == want
+
+
+def test_a_date_text_has_the_order_of_the_workbooks_formats():
+    def day_first(book):
+        book.active["A1"].number_format = "dd/mm/yyyy"
+
+    rows = [[datetime.date(2024, 3, 5), '=MONTH("01/04/2024")']]
+    assert [recalculated(rows, edit=day_first)[0][1], recalculated(rows)[0][1]] == [4, 1]

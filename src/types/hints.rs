@@ -5,6 +5,7 @@
 //! read in the type that it needs: `zip + 1` as a number, and `zip + '-x'` as text.
 
 use super::{ScalarType, Spelling};
+use crate::literals::date::Order;
 
 /// The key in a text field's metadata which says that it has whole numbers such as `01`.
 pub const PADDED_NUMBERS: &str = "exprcol:padded_numbers";
@@ -24,6 +25,8 @@ pub struct Hints {
     pub numeric_text: Option<String>,
     /// In a format that marks its texts, how many of the values are marked.
     pub marked_text: Option<MarkedText>,
+    /// Of the day and the month, if some date shows it.
+    pub date_order: Option<Order>,
 }
 
 /// What the cells are, beyond their type.

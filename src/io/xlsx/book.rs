@@ -344,6 +344,8 @@ impl Book {
             sheets: self.sheets.iter().map(|sheet| sheet.name.clone()).collect(),
             tables: tables.collect(),
             names: self.names.clone(),
+            counts_from_1904: self.package().is_some_and(|package| package.counts_from_1904),
+            shows_day_first: self.package().is_some_and(|package| package.styles.show_day_first()),
             ..Workbook::default()
         }
     }

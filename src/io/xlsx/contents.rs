@@ -13,6 +13,7 @@ use super::outline::span_of;
 use super::pieces::XmlPieces;
 use super::styles::Shown;
 use super::xml::{Tag, TagKind, Tags, decode_codes};
+use crate::workbook::Omissions;
 
 /// Cells one below the other that hold the same formula.
 #[derive(Clone)]
@@ -65,9 +66,20 @@ impl SheetColumn {
 pub struct SheetContents {
     pub columns: Vec<SheetColumn>,
     pub height: u32,
-    /// In order.
-    pub hidden_rows: Vec<u32>,
-    pub is_filtered: bool,
+    hidden_rows: Vec<u32>,
+    is_filtered: bool,
+    /// The column and the row of each cell with a `SUBTOTAL` or an `AGGREGATE`.
+    subtotals: Vec<(u32, u32)>,
+}
+
+impl SheetContents {
+    pub fn omitted_rows(&self, column: usize, omissions: Omissions) -> Vec<usize> {
+        let omits_hidden = omissions.hidden || omissions.filtered && self.is_filtered;
+        let subtotals =
+            self.subtotals.iter().filter(|cell| omissions.subtotals && cell.0 as usize == column);
+        let hidden = self.hidden_rows.iter().copied().filter(|_| omits_hidden);
+        hidden.chain(subtotals.map(|cell| cell.1)).map(|row| row as usize).collect()
+    }
 }
 
 /// Reads one sheet.
@@ -179,6 +191,9 @@ impl Loader<'_> {
             }
         };
         let Place { sheet, column, row } = place;
+        self.contents
+            .subtotals
+            .extend(formula.calls(&["SUBTOTAL", "AGGREGATE"]).then_some((column, row)));
         let kind = if tag.raw("t") == Some(b"array") { RunKind::Arrays } else { RunKind::Plain };
         if let Some((rows, columns)) =
             span_of(tag).filter(|span| kind == RunKind::Arrays && span.0.len() * span.1.len() > 1)

@@ -2,10 +2,10 @@
 
 use crate::io::output::value::Cell;
 use crate::literals::number::{Mark, Numeral};
+use crate::workbook::DAYS_TO_1904;
 
-/// The serial numbers of 1 January 1970 and of 1 January 1904.
+/// The serial number of 1 January 1970.
 const EPOCH: i64 = 25_569;
-const DAYS_TO_1904: i64 = 1_462;
 const YEAR_10000: f64 = 2_958_466.0;
 /// A spreadsheet keeps 15 digits.
 const LONGEST_INTEGER: u64 = 999_999_999_999_999;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::xml::{TagKind, Tags, spliced};
 use crate::error::Result;
+use crate::literals::date::Order;
 
 /// What a format shows a number as.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -70,12 +71,26 @@ fn custom(pattern: &str) -> Shown {
     }
 }
 
+/// Of a pattern that starts with a day and a month in digits, such as `dd/mm/yyyy`.
+fn order_of(pattern: &str) -> Option<Order> {
+    let pattern = pattern.rsplit(']').next()?.to_ascii_lowercase();
+    let mut fields =
+        pattern.split(|code: char| !code.is_alphabetic()).filter(|field| !field.is_empty());
+    match [fields.next()?, fields.next()?] {
+        ["d" | "dd", "m" | "mm"] => Some(Order::DayFirst),
+        ["m" | "mm", "d" | "dd"] => Some(Order::MonthFirst),
+        _ => None,
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Styles {
     text: Vec<u8>,
     /// For each style of cells, its element and its kind.
     known: Vec<(Range<usize>, Shown)>,
     last_format: u32,
+    /// Of the patterns that have one.
+    orders: Vec<Order>,
     /// New styles, each an old one with another pattern. An empty one is the general format.
     added: Vec<(u32, String)>,
 }
@@ -84,7 +99,7 @@ impl Styles {
     pub fn read(text: Vec<u8>) -> Styles {
         let (mut tags, mut formats, mut known, mut within) =
             (Tags::new(&text), foldhash::HashMap::default(), Vec::new(), &b""[..]);
-        let mut last_format = 163;
+        let (mut last_format, mut orders) = (163, Vec::new());
         while let Some(tag) = tags.next() {
             let format = tag.number("numFmtId").unwrap_or(0);
             last_format = last_format.max(format);
@@ -93,7 +108,9 @@ impl Styles {
                     within = if kind == TagKind::Open { tag.name } else { b"" }
                 }
                 (b"numFmt", TagKind::Open | TagKind::Empty, b"numFmts") => {
-                    _ = formats.insert(format, custom(&tag.get("formatCode").unwrap_or_default()))
+                    let pattern = tag.get("formatCode").unwrap_or_default();
+                    formats.insert(format, custom(&pattern));
+                    orders.extend(order_of(&pattern));
                 }
                 (b"xf", _, b"cellXfs") => known.push((
                     tag.span.start..tags.end_of(&tag).unwrap_or(tag.span.end),
@@ -102,7 +119,11 @@ impl Styles {
                 _ => {}
             }
         }
-        Styles { text, known, last_format, added: Vec::new() }
+        Styles { text, known, last_format, orders, added: Vec::new() }
+    }
+
+    pub fn show_day_first(&self) -> bool {
+        self.orders.contains(&Order::DayFirst) && !self.orders.contains(&Order::MonthFirst)
     }
 
     #[inline]

@@ -11,8 +11,10 @@ use super::cells::RawCells;
 use super::pieces::MAX_ROWS;
 use crate::error::Result;
 
-use crate::io::fault::lock;
-use crate::workbook::{Home, SheetCells, Workbook};
+use super::contents::{self, SheetContents};
+use crate::io::fault::{self, lock};
+use crate::workbook::{Home, Omissions, SheetCells, Workbook};
+use std::collections::btree_map::{BTreeMap, Entry};
 
 impl Area {
     pub fn workbook(&self) -> Workbook {
@@ -28,7 +30,6 @@ impl Area {
                 is_placed: self.at.is_some(),
                 is_detached: false,
                 is_recurrent: false,
-                has_hidden_rows: self.has_hidden_rows,
                 has_gaps: self.has_gaps,
                 has_totals: self.totals.is_some(),
             },
@@ -39,7 +40,10 @@ impl Area {
                     self.sheet,
                     [self.sheet_height, self.columns.end].map(|size| size as usize),
                 ),
+                plain_sheet: (!self.has_hidden_rows && self.formula_columns.is_empty())
+                    .then_some(self.sheet),
                 loaded: Mutex::default(),
+                contents: Mutex::default(),
             })),
             ..self.book.outline()
         };
@@ -54,6 +58,10 @@ struct Loader {
     /// That of the input's sheet, which so need not be held.
     known_size: (usize, [usize; 2]),
     loaded: Mutex<Vec<Arc<Loaded>>>,
+    /// The input's sheet, if it is known to have no hidden row and no formula.
+    plain_sheet: Option<usize>,
+    /// The sheets that a `SUBTOTAL` has asked about.
+    contents: Mutex<BTreeMap<usize, SheetContents>>,
 }
 
 struct Loaded {
@@ -105,6 +113,23 @@ impl Loaded {
 }
 
 impl SheetCells for Loader {
+    fn omitted_rows(
+        &self,
+        sheet: usize,
+        column: usize,
+        omissions: Omissions,
+    ) -> Result<Vec<usize>> {
+        let Some(package) = self.book.package().filter(|_| self.plain_sheet != Some(sheet)) else {
+            return Ok(Vec::new());
+        };
+        let load = || contents::load(&self.book, package, sheet, &mut Vec::new());
+        Ok(match lock(&self.contents).entry(sheet) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(fault::decode(&self.book.name, "a workbook", load)?),
+        }
+        .omitted_rows(column, omissions))
+    }
+
     fn size(&self, sheet: usize) -> Result<[usize; 2]> {
         if sheet == self.known_size.0 {
             return Ok(self.known_size.1);

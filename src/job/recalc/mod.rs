@@ -8,7 +8,6 @@ mod precedents;
 mod recurrence;
 mod values;
 
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::Write;
 use std::sync::{Arc, Mutex};
@@ -30,7 +29,7 @@ use crate::io::output::value::{self, Cell};
 use crate::io::xlsx::book::{Book, Recalculator};
 use crate::io::xlsx::cells::{name_of, spell_text};
 use crate::io::xlsx::contents::{self, Run, RunKind, SheetContents};
-use crate::io::xlsx::formula::{Formula, Place, Token};
+use crate::io::xlsx::formula::Place;
 use crate::io::xlsx::saving;
 use crate::io::{Destination, ReadOptions, Source};
 use crate::syntax::Dialect;
@@ -38,7 +37,6 @@ use crate::workbook::{Home, Workbook};
 
 /// How often a workbook is gone through before its `OFFSET`s and `INDIRECT`s count as a circle.
 const MOST_ROUNDS: usize = 100;
-const SUBTOTALS: [&str; 2] = ["SUBTOTAL", "AGGREGATE"];
 
 /// Computes every formula of an .xlsx workbook, and writes a copy with the results saved beside the
 /// formulas. `compiler` gives the limits and the seed. An error names its cell, and nothing is
@@ -88,14 +86,10 @@ fn write_recalculated<W: Write>(
     };
     let sheets =
         Arc::new(Mutex::new((0..book.sheets.len()).map(load).collect::<Result<Vec<_>>>()?));
-    let subtotals = runs.iter().filter(|run| run.formula.calls(&SUBTOTALS));
-    let subtotals =
-        subtotals.flat_map(|run| run.rows.clone().map(|row| Place { row, ..run.first() }));
     let mut engine = Engine {
         book,
         compiler: compiler.clone().dialect(Dialect::Sheet).cells(true),
         sheets: sheets.clone(),
-        subtotals: Arc::new(subtotals.collect()),
         round: 0,
         changed: None,
         done: 0,
@@ -121,7 +115,6 @@ struct Engine<'a> {
     book: &'a Book,
     compiler: Compiler,
     sheets: Arc<Mutex<Vec<SheetContents>>>,
-    subtotals: Arc<BTreeSet<Place>>,
     round: usize,
     /// A cell that got a new value in this round.
     changed: Option<Place>,
@@ -157,76 +150,8 @@ impl Engine<'_> {
         }
     }
 
-    /// The cells as the run sees them. A lone `SUBTOTAL` sees no others, and perhaps no hidden rows.
-    fn values(&self, run: &Run) -> Result<Values> {
-        let all = Values { sheets: self.sheets.clone(), skips: Box::new(|_, _, _| false) };
-        if !run.formula.calls(&["SUBTOTAL"]) {
-            return Ok(all);
-        }
-        let (sheets, subtotals) = (lock(&self.sheets), self.subtotals.clone());
-        if let Some(function) = lone_subtotal(&run.formula) {
-            let hidden = |sheet: &SheetContents| {
-                if function > 100 || sheet.is_filtered {
-                    sheet.hidden_rows.clone()
-                } else {
-                    Vec::new()
-                }
-            };
-            let hidden = Vec::from_iter(sheets.iter().map(hidden));
-            let skips = move |sheet: usize, column, row| {
-                subtotals.contains(&Place { sheet, column, row })
-                    || hidden[sheet].binary_search(&row).is_ok()
-            };
-            return Ok(Values { skips: Box::new(skips), ..all });
-        }
-
-        let has_subtotal = |range: &Precedent| {
-            let is_within = |cell: &Place| {
-                cell.sheet == range.sheet
-                    && range.rows.contains(&cell.row)
-                    && range.columns.contains(&cell.column)
-            };
-            range.rows.len() > run.rows.len() && subtotals.iter().any(is_within)
-        };
-        match self
-            .precedents(run)
-            .iter()
-            .any(|range| range.has_hidden_rows(&sheets) || has_subtotal(range))
-        {
-            true => Err(fault::data(
-                "SUBTOTAL over hidden rows or other subtotals must be the whole formula",
-            )),
-            false => Ok(all),
-        }
-    }
-
     /// A `recurrence` is a text for the run that reads the cells above from its own results.
     fn try_compute(&mut self, run: &Run, recurrence: Option<&str>) -> Result<()> {
-        const DATES: [&str; 16] = [
-            "DATE",
-            "DATEDIF",
-            "DATEVALUE",
-            "DAY",
-            "EDATE",
-            "EOMONTH",
-            "MONTH",
-            "NETWORKDAYS",
-            "NOW",
-            "TEXT",
-            "TODAY",
-            "WEEKDAY",
-            "WEEKNUM",
-            "WORKDAY",
-            "YEAR",
-            "YEARFRAC",
-        ];
-        if self.book.package().is_some_and(|package| package.counts_from_1904)
-            && run.formula.calls(&DATES)
-        {
-            return Err(fault::data(
-                "dates cannot be computed in a workbook that counts its days from 1904",
-            ));
-        }
         let height = lock(&self.sheets)[run.sheet].height as usize;
         let home = Home {
             sheet: run.sheet,
@@ -237,15 +162,10 @@ impl Engine<'_> {
             is_placed: true,
             is_detached: true,
             is_recurrent: recurrence.is_some(),
-            has_hidden_rows: run.formula.calls(&["AGGREGATE"])
-                && self
-                    .precedents(run)
-                    .iter()
-                    .any(|range| range.has_hidden_rows(&lock(&self.sheets))),
             ..Home::default()
         };
         let mut compiler = self.compiler.clone();
-        let cells = Box::new(self.values(run)?);
+        let cells = Box::new(Values { sheets: self.sheets.clone() });
         compiler.options.workbook =
             Some(Arc::new(Workbook { home, cells: Some(cells), ..self.book.outline() }));
         let (schema, rows) = (
@@ -320,18 +240,6 @@ impl Calculator for Engine<'_> {
     fn circular(&self, place: Place) -> Error {
         fault::data(format!("{}: circular reference", self.name(place)))
     }
-}
-
-/// The function's number, if the formula is `SUBTOTAL` of ranges and nothing else.
-fn lone_subtotal(formula: &Formula) -> Option<u32> {
-    let [Token::Call(name), _, Token::Text(function), ranges @ .., _] = &formula.tokens[..] else {
-        return None;
-    };
-    let is_plain = |token: &Token| match token {
-        Token::Text(text) => text == "," || text == " ",
-        other => !matches!(other, Token::Call(_)),
-    };
-    function.parse().ok().filter(|_| name == "SUBTOTAL" && ranges.iter().all(is_plain))
 }
 
 fn spelled(cell: &Cell) -> String {

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::recurrence::Recurrence;
 use crate::error::{Error, Result};
 use crate::io::xlsx::book::Book;
-use crate::io::xlsx::contents::{Run, SheetContents};
+use crate::io::xlsx::contents::Run;
 use crate::io::xlsx::formula::{Place, Reference};
 
 /// Cells that a run reads.
@@ -27,10 +27,6 @@ impl Precedent {
             rows: reference.rows(rows),
             columns: reference.columns(column),
         }
-    }
-
-    pub fn has_hidden_rows(&self, sheets: &[SheetContents]) -> bool {
-        sheets[self.sheet].hidden_rows.iter().any(|row| self.rows.contains(row))
     }
 }
 

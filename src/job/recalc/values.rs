@@ -6,15 +6,22 @@ use std::sync::{Arc, Mutex};
 use crate::error::Result;
 use crate::io::fault::lock;
 use crate::io::xlsx::contents::SheetContents;
-use crate::workbook::SheetCells;
+use crate::workbook::{Omissions, SheetCells};
 
 pub struct Values {
     pub sheets: Arc<Mutex<Vec<SheetContents>>>,
-    /// Whether to leave out the cell of a sheet, a column and a row, as `SUBTOTAL` does some.
-    pub skips: Box<dyn Fn(usize, u32, u32) -> bool + Send + Sync>,
 }
 
 impl SheetCells for Values {
+    fn omitted_rows(
+        &self,
+        sheet: usize,
+        column: usize,
+        omissions: Omissions,
+    ) -> Result<Vec<usize>> {
+        Ok(lock(&self.sheets)[sheet].omitted_rows(column, omissions))
+    }
+
     fn size(&self, sheet: usize) -> Result<[usize; 2]> {
         let sheet = &lock(&self.sheets)[sheet];
         Ok([sheet.height as usize, sheet.columns.len()])
@@ -31,7 +38,7 @@ impl SheetCells for Values {
         let Some(cells) = sheets[sheet].columns.get(column) else { return Ok(()) };
         let [start, end] = [rows.start, rows.end].map(|row| row.try_into().unwrap_or(u32::MAX));
         for at in cells.find(&(start..end)) {
-            if !cells.values[at].is_empty() && !(self.skips)(sheet, column as u32, cells.row(at)) {
+            if !cells.values[at].is_empty() {
                 take(cells.row(at) as usize, &cells.values[at]);
             }
         }

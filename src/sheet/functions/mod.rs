@@ -172,3 +172,7 @@ pub fn spells_numbers(name: &str) -> bool {
 fn is_in(name: &str, families: &[&Family]) -> bool {
     families.iter().flat_map(|family| family.entries).any(|entry| entry.name() == name)
 }
+
+pub fn is_of_dates(name: &str) -> bool {
+    is_in(name, &[&dates::DATES])
+}

@@ -317,7 +317,7 @@ fn join(a: &Args, index: usize, separator: &str, skip_empty: bool, out: &mut Str
 }
 
 fn value(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
-    let cell = s.cell(&args[0]).map(|cell| s.with_decimal_comma(cell))?;
+    let cell = s.cell(&args[0]).map(|cell| s.with_numbers_read(cell))?;
     let read = |a: &Args| {
         if matches!(a.value(0), Value::Bool(_)) { Err(Code::Value) } else { a.number(0) }
     };
@@ -330,7 +330,8 @@ fn value(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
 }
 
 fn formatted(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
-    let cells = s.cells_of(args)?;
+    let mut cells = s.cells_of(args)?;
+    cells[0] = s.value_to_format(cells[0], cells[1]);
     if !s.has_decimal_commas() {
         let write = |a: &Args, out: &mut String| number_format::write(a.value(0), &a.text(1)?, out);
         return Ok(s.compute_passed_text(

@@ -11,6 +11,7 @@ use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::lanes::{Args, word_of};
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::lower::{Algebra, Area, Cell, Measure, Operand, Sheet};
+use crate::workbook::Omissions;
 
 pub static TOTALS: Family = Family {
     title: "Totals",
@@ -173,9 +174,10 @@ pub static TOTALS: Family = Family {
             "=SUBTOTAL(9, A:A) => 6",
             operand(|s, args| {
                 let name = numbered(s, &args[0], 11)?;
-                // Below 101 it leaves out those that a filter hides.
-                s.refuse_hidden_rows()?;
-                s.built_in(name, &args[1..])
+                let hidden = setting(s, Some(&args[0]), 0.0, "function")? > 100.0;
+                let omissions = Omissions { filtered: true, hidden, subtotals: true };
+                let ranges = args[1..].iter().map(|range| s.without(omissions, range));
+                ranges.collect::<Result<Vec<_>>>().and_then(|ranges| s.built_in(name, &ranges))
             })
             .taking("crr"),
         ),
@@ -340,17 +342,19 @@ fn numbered(s: &mut Sheet, number: &Operand, count: usize) -> Result<&'static st
 
 fn aggregate(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let (name, options) = (numbered(s, &args[0], 19)?, setting(s, Some(&args[1]), 0.0, "options")?);
-    if options as u8 & 1 != 0 {
-        s.refuse_hidden_rows()?;
-    }
+    let hidden = options as u8 & 1 != 0;
+    let omissions = Omissions { filtered: hidden, hidden, subtotals: options < 4.0 };
     let takes_number = matches!(name, "large" | "small") || name.contains("tile");
     let (ranges, mut args) = (if takes_number { 1 } else { args.len() - 2 }, args[2..].to_vec());
     if takes_number && args.len() != 2 {
         return Err(type_error(format!("`{}` takes a range and a number", name.to_uppercase())));
     }
-    for arg in args[..ranges].iter_mut().filter(|_| options as u8 & 2 != 0) {
-        let area = Operand::Area(s.area(arg));
-        *arg = s.built_in("iferror", &[area, Operand::Omitted])?;
+    for arg in &mut args[..ranges] {
+        *arg = s.without(omissions, arg)?;
+        if options as u8 & 2 != 0 {
+            let area = Operand::Area(s.area(arg));
+            *arg = s.built_in("iferror", &[area, Operand::Omitted])?;
+        }
     }
     if let Some(number) = args.get_mut(ranges) {
         *number = Operand::Cell(s.cell(number)?);

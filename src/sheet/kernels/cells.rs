@@ -1,7 +1,7 @@
 //! Making cells from a table's columns, and telling their kinds apart.
 
 use super::lanes::{Args, is_text};
-use super::serial::{SECONDS_A_DAY, UNIX_EPOCH};
+use super::serial::{self, SECONDS_A_DAY};
 use super::shortcut::odd_lanes;
 use super::value::{Code, TEXT, TRUE, Value, is, is_error, truth};
 use super::{fields, reading};
@@ -17,7 +17,7 @@ use crate::kernels::time::civil::is_beyond;
 
 pub static FROM_BOOL: Kernel = lane_kernel!("sheet_from_bool", |flag| truth(flag != 0.0));
 pub static FROM_DATE: Kernel =
-    lane_kernel!("sheet_from_date", |days| int_of(days) as f64 + UNIX_EPOCH);
+    lane_kernel!("sheet_from_date", |days| serial::of_days(int_of(days) as f64));
 /// `(integer)`: whether a float would round it.
 pub static LOSES_DIGITS: Kernel =
     lane_kernel!("sheet_loses_digits", |word| bool_word(int_of(word).unsigned_abs() > 1 << 53));
@@ -28,7 +28,7 @@ pub fn from_timestamp(clock: Clock) -> Configured {
         call.words(out, |lane| {
             let wall = clock.wall(call.args[0].int(lane));
             let seconds = wall.second_of_day() as f64 + wall.nanos as f64 / 1e9;
-            let serial = wall.days() as f64 + UNIX_EPOCH + seconds / SECONDS_A_DAY;
+            let serial = serial::of_days(wall.days() as f64) + seconds / SECONDS_A_DAY;
             Some(if is_beyond(wall.days()) { Code::Number.word() } else { serial })
         })
     })

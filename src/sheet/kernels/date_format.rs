@@ -32,7 +32,7 @@ pub fn write(serial: f64, tokens: &[Token], out: &mut String) -> Answer<()> {
     let seconds = (ticks / ticks_a_second).floor();
     let days = seconds / SECONDS_A_DAY;
     let (date, clock) = (
-        serial::date(days).map_err(|_| Code::Value)?,
+        serial::date(if days.floor() == 0.0 { 1.0 } else { days }).map_err(|_| Code::Value)?,
         (seconds as i64).rem_euclid(SECONDS_A_DAY as i64),
     );
     let has_halves = tokens.iter().any(|token| matches!(token, Token::HalfDay(..)));
@@ -41,6 +41,9 @@ pub fn write(serial: f64, tokens: &[Token], out: &mut String) -> Answer<()> {
         _ => format!("{:0decimals$}", (ticks as i64).rem_euclid(ticks_a_second as i64)),
     };
     let mut fraction = fraction.chars();
+    // Excel has a 0 January and a 29 February 1900.
+    let day =
+        i64::from(date.day()) + i64::from(days.floor() == 60.0) - i64::from(days.floor() == 0.0);
     let month = MONTHS[date.month() as usize - 1];
     for (at, &token) in tokens.iter().enumerate() {
         let mut number = |value: i64, count: usize| {
@@ -57,7 +60,7 @@ pub fn write(serial: f64, tokens: &[Token], out: &mut String) -> Answer<()> {
             Token::Field('m', 3) => out.push_str(&month[..3]),
             Token::Field('m', 5) => out.push_str(&month[..1]),
             Token::Field('m', _) => out.push_str(month),
-            Token::Field('d', count @ ..=2) => number(date.day().into(), count),
+            Token::Field('d', count @ ..=2) => number(day, count),
             Token::Field('d', 3) => out.push_str(&WEEKDAYS[serial::weekday(days)][..3]),
             Token::Field('d', _) => out.push_str(WEEKDAYS[serial::weekday(days)]),
             Token::Field('h', count) if has_halves => number((clock / 3600 + 11) % 12 + 1, count),

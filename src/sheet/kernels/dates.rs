@@ -2,7 +2,7 @@
 
 use super::arithmetic::Vectorised;
 use super::rounding::towards_zero;
-use super::serial::{UNIX_EPOCH, is_date, second_of_day};
+use super::serial::{UNIX_EPOCH, is_date, of_days, second_of_day, to_days};
 use crate::kernels::kernel::lane_kernel;
 use crate::kernels::numbers::numerals::INTEGER_BIAS;
 use crate::kernels::time::civil::Civil;
@@ -26,11 +26,11 @@ fn modulo(whole: f64, divisor: f64) -> f64 {
 
 #[inline(always)]
 fn of_date(serial: f64, part: impl Fn(Civil) -> f64) -> f64 {
-    let days = if is_date(serial) { serial.floor() - UNIX_EPOCH } else { 0.0 };
+    let day = if is_date(serial) { serial.floor() } else { UNIX_EPOCH };
     // Day 0, which a blank counts as, is 0 January 1900.
-    let is_first = serial.floor() == 0.0;
-    let date = Civil::of(integer(if is_first { days + 2.0 } else { days }).into());
-    provided(is_date(serial), part(Civil { day: date.day - u32::from(is_first), ..date }))
+    let date = Civil::of(integer(to_days(if day == 0.0 { 1.0 } else { day })).into());
+    let day = date.day + u32::from(day == 60.0) - u32::from(day == 0.0);
+    provided(is_date(serial), part(Civil { day, ..date }))
 }
 
 /// The serial number of a day in a month, which may lie outside 1 to 12. `day` is given its length.
@@ -40,8 +40,9 @@ fn in_month(year: f64, month: f64, day: impl Fn(f64) -> f64) -> f64 {
     let is_known = (12.0..120_000.0).contains(&months);
     let months = integer(if is_known { months } else { 12.0 }) as u32;
     let first = Civil { year: (months / 12) as i32, month: months % 12 + 1, day: 1 };
-    let before = f64::from(first.days() as i32) + UNIX_EPOCH - 1.0;
-    provided(is_known, before + day(f64::from(first.month_length() as i32)))
+    let before = of_days(f64::from(first.days() as i32)) - 1.0;
+    let length = first.month_length() + u32::from(before == 31.0);
+    provided(is_known, before + day(f64::from(length as i32)))
 }
 
 /// `day` is given the date's own, and the length of the later month.

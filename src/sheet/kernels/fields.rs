@@ -38,3 +38,8 @@ pub fn operand(text: &str) -> Value<'_> {
         other => other,
     }
 }
+
+/// Whether a field that is a number spells a date.
+pub fn is_date(text: &str) -> bool {
+    matches!(text.trim_ascii().as_bytes(), [b'0'..=b'9', _, _, b'0'..=b'9', b'-', _, _, b'-', ..])
+}

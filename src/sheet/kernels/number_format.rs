@@ -95,6 +95,12 @@ impl<'a> Format<'a> {
         Ok(Format { sections, for_text })
     }
 
+    pub fn shows_date(&self) -> bool {
+        let tokens = || self.sections.iter().flat_map(|section| &section.tokens);
+        tokens().any(|token| matches!(token, Token::Field(..)))
+            && !tokens().any(|token| matches!(token, Token::Elapsed(..)))
+    }
+
     pub fn write(&self, value: Value, out: &mut String) -> Answer<()> {
         let Format { sections, for_text } = self;
         let number = match value.unless_error()?.number() {

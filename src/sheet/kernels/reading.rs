@@ -80,22 +80,33 @@ pub fn moment(text: &str) -> Option<f64> {
     if let Some(nanos) = date::read_elapsed(size.as_bytes()) {
         return Some(sign * nanos as f64 / NANOS_A_DAY);
     }
+    dated(text, Order::MonthFirst)
+}
+
+/// A text that has a date in it, as a serial number.
+pub fn date(text: &str, order: Order) -> Option<f64> {
+    let is_other = decimal(text).is_some() || date::read_elapsed(text.as_bytes()).is_some();
+    if is_other { None } else { dated(text, order).or_else(|| joined_date(text)) }
+}
+
+fn dated(text: &str, order: Order) -> Option<f64> {
     // A month without a day, such as `Mar 2024`, stands for its first.
     let first_of_month = || {
         let has_year = text.rsplit([' ', '-', '/']).next().is_some_and(|year| year.len() == 4);
-        day(&format!("1 {text}")).filter(|_| has_year)
+        day(&format!("1 {text}"), order).filter(|_| has_year)
     };
-    let Moment { days, nanos, offset, .. } = day(text).or_else(first_of_month)?;
+    let Moment { days, nanos, offset, .. } = day(text, order).or_else(first_of_month)?;
     let since_midnight = nanos.unwrap_or(0) as f64 / NANOS_A_DAY;
     let ahead = f64::from(offset.unwrap_or(0)) / serial::SECONDS_A_DAY;
-    Some(f64::from(days) + serial::UNIX_EPOCH + since_midnight - ahead)
+    Some(serial::of_days(days.into()) + since_midnight - ahead).filter(|day| day.is_finite())
 }
 
-/// Between slashes the month comes first, if it can. No other separator tells the order.
-fn day(text: &str) -> Option<Moment> {
+/// The `usual` order holds where it can. The month comes first only between slashes.
+fn day(text: &str, usual: Order) -> Option<Moment> {
     let read = |order| date::read_from_year(text.as_bytes(), order, FIRST_SHORT_YEAR);
     match (read(Order::MonthFirst), read(Order::DayFirst)) {
         _ if text.bytes().all(|byte| byte.is_ascii_digit()) => None,
+        (month_first, day_first) if usual == Order::DayFirst => day_first.or(month_first),
         (Some(one), Some(other)) if one != other && !text.contains('/') => None,
         (month_first, day_first) => month_first.or(day_first),
     }

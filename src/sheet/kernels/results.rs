@@ -10,7 +10,7 @@ use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
 use arrow::error::ArrowError;
 
 use super::lanes::{Args, Slot, Slots, label};
-use super::serial::{self, SECONDS_A_DAY, UNIX_EPOCH};
+use super::serial::{self, SECONDS_A_DAY};
 use super::shortcut::all_finite;
 use super::shortcut::map_words;
 use super::value::{Code, Style, TEXT, Value, general, is, is_error};
@@ -44,7 +44,7 @@ fn microseconds(serial: f64) -> i64 {
 /// Since 1970.
 #[inline(always)]
 fn whole_days(serial: f64) -> f64 {
-    (milliseconds(serial - UNIX_EPOCH) / MILLISECONDS_A_DAY).floor()
+    (milliseconds(serial::to_days(serial)) / MILLISECONDS_A_DAY).floor()
 }
 
 fn days(serial: f64) -> Option<i64> {
@@ -54,11 +54,11 @@ fn days(serial: f64) -> Option<i64> {
 #[inline(always)]
 fn has_time(serial: f64) -> bool {
     serial::is_date(serial)
-        & (whole_days(serial) * MILLISECONDS_A_DAY != milliseconds(serial - UNIX_EPOCH))
+        & (whole_days(serial) * MILLISECONDS_A_DAY != milliseconds(serial::to_days(serial)))
 }
 
 fn timestamp(serial: f64) -> Option<i64> {
-    serial::is_date(serial).then(|| microseconds(serial - UNIX_EPOCH))
+    serial::is_date(serial).then(|| microseconds(serial::to_days(serial)))
 }
 
 /// `ticks` gives a whole number for each date.
@@ -85,7 +85,7 @@ pub static TO_DATE: Kernel = Kernel::new(
 pub static TO_TIMESTAMP: Kernel = Kernel::new(
     "sheet_to_timestamp",
     Form::General(|call, out| {
-        convert_dates(call, out, |serial| milliseconds(serial - UNIX_EPOCH), 1000)
+        convert_dates(call, out, |serial| milliseconds(serial::to_days(serial)), 1000)
     }),
 );
 pub static TO_BOOL: Kernel = Kernel::new(
@@ -111,10 +111,10 @@ fn write_styled(number: f64, style: Style, text: &mut String) {
             print::time(seconds as i128 * 1_000_000_000, &mut bytes)
         }
         Style::Date if serial::is_date(number) && !has_time(number) => {
-            print::date((number.round() - UNIX_EPOCH) as i64, &mut bytes)
+            print::date(serial::to_days(number.round()) as i64, &mut bytes)
         }
         Style::Date | Style::DateTime if serial::is_date(number) => {
-            let seconds = (seconds - UNIX_EPOCH * SECONDS_A_DAY) as i64;
+            let seconds = (serial::to_days(number) * SECONDS_A_DAY).round() as i64;
             print::timestamp(Wall { seconds, nanos: 0, offset: None }, &mut bytes)
         }
         _ => push_shortest(number + 0.0, text),

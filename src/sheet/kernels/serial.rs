@@ -1,4 +1,7 @@
 //! Dates as serial numbers: days since 30 December 1899, with the time of day as the fraction.
+//!
+//! Excel counts a 29 February 1900, which is day 60, so 1 January 1900 is day 1. Earlier dates, which
+//! Excel lacks, go by the calendar; 31 December 1899 alone is left without a number.
 
 use jiff::civil::Date;
 
@@ -26,7 +29,21 @@ pub const WEEKDAYS: [&str; 7] =
     ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 
 pub fn of(date: Date) -> f64 {
-    days_of(date) as f64 + UNIX_EPOCH
+    of_days(days_of(date) as f64)
+}
+
+/// From days since 1970.
+#[inline(always)]
+pub fn of_days(days: f64) -> f64 {
+    let serial = days + UNIX_EPOCH;
+    let early = if serial < 2.0 { Code::Number.word() } else { serial - 1.0 };
+    if (1.0..61.0).contains(&serial) { early } else { serial }
+}
+
+/// To days since 1970. Day 60 counts as 28 February.
+#[inline(always)]
+pub fn to_days(serial: f64) -> f64 {
+    serial - UNIX_EPOCH + if (1.0..60.0).contains(&serial) { 1.0 } else { 0.0 }
 }
 
 /// Whether the number is a day of the years 1 to 9999.
@@ -36,10 +53,7 @@ pub fn is_date(serial: f64) -> bool {
 }
 
 pub fn date(serial: f64) -> Answer<Date> {
-    is_date(serial)
-        .then(|| date_of(whole_day(serial) - UNIX_EPOCH as i64))
-        .flatten()
-        .ok_or(Code::Number)
+    is_date(serial).then(|| date_of(whole_day(to_days(serial)))).flatten().ok_or(Code::Number)
 }
 
 /// `floor`, which is a call where the processor is not known.

@@ -192,7 +192,10 @@ impl Sheet<'_, '_> {
             ));
         }
         let moves = moves || strips.iter().any(|strip| matches!(strip, Strip::Own));
-        let vector_of = |strip| if moves { self.slice(strip, rows) } else { self.vector(strip) };
+        let vector_of = |strip| {
+            let strip = self.padded(strip, rows)?;
+            if moves { self.slice(&strip, rows) } else { self.vector(&strip) }
+        };
         let vectors = strips.iter().map(vector_of).collect::<Result<Vec<_>>>()?;
         let strips = vec![Strip::Vector(self.each(&vectors, function)?)];
         if !moves {

@@ -11,7 +11,7 @@ use crate::check::Custom;
 use crate::check::registry::{Entry, Lower};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Ids;
-use crate::sheet::functions::{counts_numbers, spells_numbers};
+use crate::sheet::functions::{counts_numbers, is_of_dates, spells_numbers};
 use crate::sheet::kernels::arithmetic::{Comparison, Vectorised};
 use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::{TextFunction, WordFunction};
@@ -259,8 +259,12 @@ impl Sheet<'_, '_> {
             return Ok(totals);
         }
         let evaluate = |sheet: &mut Self| {
+            sheet.ignores_cells = matches!(arguments, [Expr { kind: ExprKind::Reference(_), .. }])
+                && ["row", "rows", "column", "columns"].contains(&entry.name());
             let argument = |(index, expr)| sheet.argument(function, index, expr);
-            arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>()
+            let args = arguments.iter().enumerate().map(argument).collect::<Result<Vec<_>>>();
+            sheet.ignores_cells = false;
+            args
         };
         let may_spill =
             function.spills && !self.in_array && self.context.writing == Writing::FilledDown;
@@ -413,7 +417,9 @@ impl Sheet<'_, '_> {
             .then(|| args.iter().map(|arg| self.with_all_digits(arg)).collect::<Result<Vec<_>>>())
             .transpose()?;
         let args = spelled.as_deref().unwrap_or(args);
-        Ok(Operand::Cell(match function.how {
+        let dates = is_of_dates(name).then(|| self.date_arguments(name, args)).transpose()?;
+        let args = dates.as_deref().unwrap_or(args);
+        let cell = match function.how {
             How::Operand(lower) => return lower(self, args),
             How::Trees(_) => {
                 return Err(type_error(format!("`{name}` cannot be applied to values")));
@@ -436,7 +442,8 @@ impl Sheet<'_, '_> {
                     Gives::Bool => Cell::of(word, Kinds::BOOL),
                 }
             }
-        }))
+        };
+        Ok(Operand::Cell(if dates.is_some() { self.in_table_days(cell) } else { cell }))
     }
 
     fn unless_boolean(&mut self, arg: &Operand) -> Operand {

@@ -238,7 +238,7 @@ impl Sheet<'_, '_> {
 
     pub fn vectorised(&mut self, function: &'static Vectorised, cells: &[Cell]) -> Cell {
         let cells: SmallVec<[Cell; 3]> =
-            cells.iter().map(|&cell| self.with_decimal_comma(cell)).collect();
+            cells.iter().map(|&cell| self.with_numbers_read(cell)).collect();
         let CellArgs { slots, ids } = CellArgs::of(&cells);
         let word = self.apply(function.on(slots, false), &ids);
         if self.checker.ir[word].value.is_none() {
@@ -251,8 +251,14 @@ impl Sheet<'_, '_> {
         self.checker.options.decimal_comma
     }
 
+    /// A text as its number, where the kernels would read it otherwise than the table means it.
+    pub fn with_numbers_read(&mut self, cell: Cell) -> Cell {
+        let cell = self.with_dates_read(cell);
+        self.with_decimal_comma(cell)
+    }
+
     /// Where formulas have decimal commas, a text such as `"1,5"` as its number.
-    pub fn with_decimal_comma(&mut self, cell: Cell) -> Cell {
+    fn with_decimal_comma(&mut self, cell: Cell) -> Cell {
         if !self.has_decimal_commas() || cell.text.is_none() {
             return cell;
         }

@@ -109,7 +109,10 @@ impl<'a> Sheet<'_, 'a> {
                     &[word, others],
                     ScalarType::Text,
                 ));
-                Cell { word, text, kinds: Kinds::ANY, ..parsed }
+                let is_unparsed = self.checker.ir.is_null(values);
+                let spelling = self.checker.ir.only_where(is_unparsed, others);
+                let spelling = self.texts(spelling);
+                self.field_in_table_days(Cell { word, text, kinds: Kinds::ANY, ..parsed }, spelling)
             }
             None if *data_type == DataType::Boolean => {
                 Cell { usual: Kinds::BOOL, ..self.field(fields.text) }
@@ -123,11 +126,9 @@ impl<'a> Sheet<'_, 'a> {
     }
 
     fn field(&mut self, text: Id) -> Cell {
-        Cell {
-            text: Some(text),
-            usual: Kinds::TEXT,
-            ..Cell::of(self.apply(&cells::FROM_FIELD, &[text]), Kinds::ANY)
-        }
+        let read = Cell::of(self.apply(&cells::FROM_FIELD, &[text]), Kinds::ANY);
+        let spelling = self.texts(text);
+        self.field_in_table_days(Cell { text: Some(text), usual: Kinds::TEXT, ..read }, spelling)
     }
 
     /// Where a float would round the value, unless it never does.
@@ -196,7 +197,7 @@ impl<'a> Sheet<'_, 'a> {
             }
             _ => self.constant(Value::Blank),
         };
-        Ok(Cell { kinds: cell.kinds.or(Kinds::BLANK), ..cell })
+        Ok(self.in_table_days(Cell { kinds: cell.kinds.or(Kinds::BLANK), ..cell }))
     }
 
     /// Cells have no zone, so all that a formula reads with one are shown in that of the first.

@@ -41,12 +41,14 @@ impl FillDown {
     ) -> Sheet<'c, 'a> {
         let (context, earlier, beside, bound, criteria, computed) = Default::default();
         let columns = checker.variables.columns().collect();
-        Sheet {
+        let mut sheet = Sheet {
             checker,
             filled: self,
             columns,
             name,
             in_array: false,
+            ignores_cells: false,
+            has_day_first: false,
             context,
             calls: 0,
             earlier,
@@ -58,7 +60,9 @@ impl FillDown {
             bound,
             criteria,
             computed,
-        }
+        };
+        sheet.has_day_first = sheet.has_day_first();
+        sheet
     }
 }
 
@@ -132,8 +136,11 @@ impl FrontEnd for FillDown {
         // A cell of a workbook has a format of its own, and holds a date as a number.
         let is_detached =
             checker.options.workbook.as_ref().is_some_and(|book| book.home.is_detached);
-        let cell =
-            if is_detached { Cell { style: Style::General, styled: None, ..cell } } else { cell };
+        let cell = if is_detached {
+            Cell { style: Style::General, styled: None, ..cell }
+        } else {
+            self.sheet(checker, String::new()).in_kernel_days(cell)
+        };
         let (style, packed) = (cell.style, cell.text.is_some() || cell.styled.is_some());
         let CellArgs { slots, ids } = with_style(cell);
         let kind = if packed {
@@ -253,6 +260,7 @@ impl Sheet<'_, '_> {
 
     /// The cells as a column of one type, which is text if they are meant to have several.
     fn plain(&mut self, cell: Cell) -> Id {
+        let cell = self.in_kernel_days(cell);
         let usual = if cell.usual == Kinds::NONE && cell.text.is_none() {
             Kinds::NUMBER
         } else {

@@ -1,5 +1,6 @@
 //! Columns of cells that are held as vectors.
 
+use super::Kinds;
 use super::area::are_few;
 use super::cell::CellArgs;
 use super::references::Referent;
@@ -7,7 +8,9 @@ use super::{Area, Cell, RowPosition, RowSpan, Sheet, Strip};
 use crate::error::Result;
 use crate::ir::builder::Range;
 use crate::ir::graph::Id;
+use crate::ir::primitive::Primitive;
 use crate::kernels::kernel::Kernel;
+use crate::kernels::vectors;
 use crate::sheet::kernels::lanes::Args;
 use crate::sheet::kernels::lists;
 use crate::types::ScalarType;
@@ -64,6 +67,52 @@ impl Sheet<'_, '_> {
             return *only;
         }
         self.merge(vectors, |sheet, ids| sheet.checker.ir.apply_alike(op, ids))
+    }
+
+    /// How many rows of a fixed range lie below the strip's last cell. A group has none below it.
+    pub(super) fn rows_beyond(&mut self, strip: &Strip, rows: RowSpan) -> Result<Option<Id>> {
+        let RowSpan::Counted(RowPosition::Fixed(start), height) = rows else { return Ok(None) };
+        let length = match strip {
+            _ if !self.checker.options.by.is_empty() => return Ok(None),
+            Strip::Own | Strip::Cells(_) => return Ok(None),
+            Strip::Table(_) => self.bounds(RowSpan::Rest(0))[1],
+            _ => self.vector(strip).map(|vector| self.checker.ir.size(vector.word))?,
+        };
+        let [zero, end] = [0, start + height].map(|row| self.checker.ir.number(row as f64));
+        let beyond = self.apply(Primitive::Sub, &[end, length]);
+        let beyond = self.apply(Primitive::Max, &[beyond, zero]);
+        Ok((self.checker.ir.known_number(beyond) != Some(0.0)).then_some(beyond))
+    }
+
+    /// The strip with blank cells down to the end of a fixed range.
+    pub(super) fn padded(&mut self, strip: &Strip, rows: RowSpan) -> Result<Strip> {
+        let Some(count) = self.rows_beyond(strip, rows)? else { return Ok(strip.clone()) };
+        let (vector, blank) = (self.vector(strip)?, self.checker.ir.null(ScalarType::Float));
+        let words = self.checker.ir.sized(
+            &vectors::REPEAT,
+            &[count, blank],
+            ScalarType::Float,
+            count,
+            false,
+        );
+        let blanks = Cell { usual: Kinds::NONE, ..Cell::of(words, Kinds::BLANK) };
+        Ok(Strip::Vector(self.join(&[vector, blanks])))
+    }
+
+    /// Strips of several tables or sheets may end at different rows, and are padded.
+    pub(super) fn of_one_length(
+        &mut self,
+        strips: Vec<Strip>,
+        rows: RowSpan,
+    ) -> Result<Vec<Strip>> {
+        let source = strips[0].source();
+        if are_few(&strips, rows)
+            || strips.len() == 1
+            || source.is_some() && strips.iter().all(|strip| strip.source() == source)
+        {
+            return Ok(strips);
+        }
+        strips.iter().map(|strip| self.padded(strip, rows)).collect()
     }
 
     /// These rows of a strip. They stop at the end of the table.

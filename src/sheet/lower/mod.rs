@@ -7,6 +7,7 @@
 mod absent;
 mod area;
 mod arrays;
+mod calendar;
 mod calls;
 mod cell;
 mod codes;
@@ -21,6 +22,7 @@ mod lists;
 mod names;
 mod references;
 mod searches;
+mod subtotals;
 mod workbook;
 
 use foldhash::HashMap;
@@ -50,6 +52,10 @@ pub struct Sheet<'c, 'a> {
     name: String,
     /// Inside an argument that takes a range, where operators work on each of its cells.
     in_array: bool,
+    /// Inside a reference of which only the place or the size is wanted, as in `ROWS(D$1:D1)`.
+    ignores_cells: bool,
+    /// Whether `3/4/2024` is in April.
+    has_day_first: bool,
     context: lambdas::Scope,
     /// How many calls of names and of `LAMBDA`s are around this point.
     calls: usize,

@@ -41,7 +41,7 @@ pub struct Address {
 }
 
 impl Strip {
-    fn source(&self) -> Option<Referent> {
+    pub(super) fn source(&self) -> Option<Referent> {
         match self {
             Strip::Table(_) | Strip::Own => Some(Referent::Input),
             Strip::Other(source, _) => Some(source.clone()),

@@ -34,9 +34,15 @@ struct Held {
 impl Sheet<'_, '_> {
     /// The test of a criterion such as `">" & C2`.
     pub fn criterion(&mut self, area: Area, wanted: Cell) -> Condition {
-        let (rules, wanted) = match wanted.text.and_then(|text| self.criteria.get(&text)) {
-            Some(&(comparison, operand)) => (Matching::Operand(comparison), operand),
-            None => (Matching::Criterion, wanted),
+        let (rules, wanted) = match wanted.text.and_then(|text| self.criteria.get(&text).copied()) {
+            Some((comparison, operand)) => {
+                (Matching::Operand(comparison), self.with_dates_read(operand))
+            }
+            // Texts are looked for among texts as they are spelled.
+            None if self.has_usual_dates() || self.holds_texts(&area) => {
+                (Matching::Criterion, wanted)
+            }
+            None => (Matching::Criterion, self.with_criterion_read(wanted)),
         };
         let written = wanted.text.and_then(|text| self.checker.ir.known_text(text));
         let with_point = written
@@ -47,6 +53,15 @@ impl Sheet<'_, '_> {
         let wanted =
             with_point.filter(is_number).map_or(wanted, |text| self.constant(Value::Text(&text)));
         Condition { area, rules, wanted }
+    }
+
+    fn holds_texts(&mut self, area: &Area) -> bool {
+        let cells = match area.strips[0] {
+            Strip::Table(column) => self.body(column),
+            Strip::Own => return false,
+            ref strip => self.vector(strip),
+        };
+        cells.is_ok_and(|cells| !cells.usual.has(Kinds::NUMBER))
     }
 
     /// The engine's boolean for whether a cell passes.
@@ -108,6 +123,20 @@ impl Sheet<'_, '_> {
         for strips in columns {
             // A test that is the same for every row only blanks out values.
             let few = are_few(&strips, rows);
+            let strips = self.of_one_length(strips, rows)?;
+            if target.is_none()
+                && !few
+                && let Some(blanks) = self.rows_beyond(&strips[0], rows)?
+            {
+                let blank = self.constant(Value::Blank);
+                let passes = conditions.iter().fold(TRUE, |all, condition| {
+                    let passes = self.passes(blank, condition);
+                    self.checker.ir.and(all, passes)
+                });
+                let height = self.height(rows);
+                let blanks = self.apply(Primitive::Min, &[blanks, height]);
+                parts.push(self.checker.ir.only_where(passes, blanks));
+            }
             let (moving, fixed): (Vec<usize>, Vec<usize>) = (0..conditions.len())
                 .partition(|&at| !few && self.cell_moves(conditions[at].wanted));
             let measure = |sheet: &mut Sheet, cells: &[Cell]| {

@@ -14,15 +14,18 @@ use crate::sheet::kernels::{fields, reading};
 use crate::syntax::column_letters;
 use crate::workbook::{DefinedName, Home, Workbook};
 
-fn stored(spelled: &str) -> (Value<'_>, Style) {
+/// `origin` is the kernels' number for the workbook's day 0.
+fn stored(spelled: &str, origin: f64) -> (Value<'_>, Style) {
     if let Some(text) = spelled.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
         return (Value::Text(text), Style::General);
     }
     match (reading::decimal(spelled), fields::field(spelled)) {
         (Some(number), _) => (Value::Number(number), Style::General),
-        (_, date @ Value::Number(_)) if spelled.contains('T') => (date, Style::DateTime),
+        (_, Value::Number(day)) if spelled.contains('T') => {
+            (Value::Number(day - origin), Style::DateTime)
+        }
         (_, time @ Value::Number(_)) if spelled.contains(':') => (time, Style::Time),
-        (_, date @ Value::Number(_)) => (date, Style::Date),
+        (_, Value::Number(day)) => (Value::Number(day - origin), Style::Date),
         (_, other) => (other, Style::General),
     }
 }
@@ -70,15 +73,6 @@ impl<'a> Sheet<'_, 'a> {
             .filter(|&result| result <= self.own_column())
             .or(given)
             .map(|column| self.table_strip(column))
-    }
-
-    /// Fails for a function that would have to leave out the sheet's hidden rows.
-    pub fn refuse_hidden_rows(&self) -> Result<()> {
-        if self.home().is_some_and(|home| home.has_hidden_rows) {
-            return Err(name_error("the sheet has hidden rows, which this cannot leave out")
-                .with_help("show the rows, or use SUM and the like to count them"));
-        }
-        Ok(())
     }
 
     /// Fails where the rows of the table are not those of the sheet, one for one.
@@ -182,6 +176,12 @@ impl<'a> Sheet<'_, 'a> {
         match address.rows {
             // A counter, as in `ROWS(D$1:D1)` under a title.
             [Some(Row::Fixed(a)), Some(Row::Moving(b))] if a < header && b < header as i64 => {
+                if has_own && !self.ignores_cells && !address.rows.iter().all(stays_above) {
+                    return Err(name_error(
+                        "this range starts above the header, and grows into the formula's own results",
+                    )
+                    .with_help(format!("start it at the header, in row {header}")));
+                }
                 return Ok(None);
             }
             // Another block of the sheet, further down in the formula's column.
@@ -227,7 +227,7 @@ impl<'a> Sheet<'_, 'a> {
     }
 
     /// The rows of data, if the formulas see them just as they stand on this sheet.
-    fn rows_as_read(&self, sheet: usize) -> Option<Range<usize>> {
+    pub(super) fn rows_as_read(&self, sheet: usize) -> Option<Range<usize>> {
         let options = self.checker.options;
         let home = self.home().filter(|home| {
             home.sheet == sheet
@@ -249,7 +249,9 @@ impl<'a> Sheet<'_, 'a> {
         self.visit(sheet, column, row..row + 1, &mut |_, spelled| {
             found = Some(spelled.to_owned())
         })?;
-        let (value, style) = found.as_deref().map_or((Value::Blank, Style::General), stored);
+        let (value, style) = found
+            .as_deref()
+            .map_or((Value::Blank, Style::General), |spelled| stored(spelled, self.day_origin()));
         Ok(self.constant(value).in_style(style))
     }
 
@@ -280,7 +282,7 @@ impl<'a> Sheet<'_, 'a> {
         // result.
         let mut usual = Kinds::NONE;
         self.visit(sheet, column, rows.clone(), &mut |row, spelled| {
-            let ((value, style), at) = (stored(spelled), row - rows.start);
+            let ((value, style), at) = (stored(spelled, self.day_origin()), row - rows.start);
             (words[at], styles[at]) = (value.word(), style);
             usual = usual.or(match value {
                 Value::Number(_) => Kinds::NUMBER,

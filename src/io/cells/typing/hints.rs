@@ -87,6 +87,7 @@ impl Typing {
             }),
             numeric_text: numeric_text.cloned(),
             marked_text,
+            date_order: profile.evident_order().filter(|_| guess.is_temporal()),
         }
     }
 

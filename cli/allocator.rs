@@ -1,11 +1,17 @@
-//! mimalloc, but the memory of a very large block goes back to the system at once. mimalloc would
-//! keep it for a second, and a value that keeps growing leaves a trail of such blocks.
+//! mimalloc, with a pool for the blocks of batches. The memory of a very large block goes back to the
+//! system at once: mimalloc would keep it for a second, and a value that keeps growing leaves a
+//! trail of such blocks.
 
 use std::alloc::{GlobalAlloc, Layout};
+use std::ptr::NonNull;
 
 use mimalloc::MiMalloc;
 
+use crate::block_pool::BlockPool;
+
 pub struct Allocator;
+
+static POOL: BlockPool = BlockPool::new();
 
 /// Rust would abort, with a signal for a status. Nothing here may allocate or take a lock that the
 /// failing thread could hold.
@@ -23,28 +29,56 @@ fn or_stop(block: *mut u8) -> *mut u8 {
     block
 }
 
-// SAFETY: every block is mimalloc's, and the arguments are passed on as they are.
+// SAFETY: a block goes back to the pool if it lies there, and else to mimalloc, with its layout.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as the caller promises.
-        or_stop(unsafe { MiMalloc.alloc(layout) })
+        POOL.acquire(layout)
+            .map_or_else(|| or_stop(unsafe { MiMalloc.alloc(layout) }), NonNull::as_ptr)
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        if let Some(block) = POOL.acquire(layout) {
+            // SAFETY: the block has at least that size.
+            unsafe { block.write_bytes(0, layout.size()) };
+            return block.as_ptr();
+        }
         // SAFETY: as the caller promises.
         or_stop(unsafe { MiMalloc.alloc_zeroed(layout) })
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: as the caller promises.
-        or_stop(unsafe { MiMalloc.realloc(block, layout, size) })
+        // SAFETY: the caller promises that this size is valid with the alignment.
+        let new = unsafe { Layout::from_size_align_unchecked(size, layout.align()) };
+        let moved = match POOL.owns(block) {
+            true if BlockPool::fits(layout, new) => return block,
+            // SAFETY: as the caller promises.
+            true => unsafe { self.alloc(new) },
+            false => match POOL.acquire(new) {
+                Some(moved) => moved.as_ptr(),
+                // SAFETY: as the caller promises.
+                None => return or_stop(unsafe { MiMalloc.realloc(block, layout, size) }),
+            },
+        };
+        if !moved.is_null() {
+            // SAFETY: the blocks are two, and each has at least so many bytes.
+            unsafe {
+                moved.copy_from_nonoverlapping(block, layout.size().min(size));
+                self.dealloc(block, layout);
+            }
+        }
+        moved
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        if POOL.owns(block) {
+            // SAFETY: as the caller promises.
+            return unsafe { POOL.release(block, layout) };
+        }
         #[cfg(target_os = "linux")]
         if layout.size() >= 24 << 20 {
             // A multiple of every size of page.

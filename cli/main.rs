@@ -4,6 +4,7 @@ mod allocator;
 mod args;
 mod argument_files;
 mod bindings;
+mod block_pool;
 mod functions;
 mod progress;
 mod report;

@@ -25,5 +25,7 @@ pub mod selection;
 pub mod text;
 pub mod tile;
 pub mod time;
+#[cfg(feature = "io")]
+pub mod unpacking;
 pub mod vectors;
 pub mod widening;

@@ -23,7 +23,7 @@ pub static PLACES: [[u8; 8]; 256] = {
     expect(unused_variables, reason = "only x86-64 has a choice")
 )]
 pub fn pick(isa: Isa, values: &[u32], mut mask: impl Iterator<Item = u64>, out: &mut Vec<u32>) {
-    out.reserve(values.len());
+    out.reserve(values.len() + 64);
     let mut rest = values;
     #[cfg(target_arch = "x86_64")]
     if isa.tier() != crate::kernels::isa::Tier::Baseline {

@@ -42,11 +42,14 @@ fn memo_for(
     let is_known =
         |(own, _): &Memoised| Arc::ptr_eq(own, values) || own.to_data().ptr_eq(&values.to_data());
     if !last.as_ref().is_some_and(is_known) {
-        if !values.data_type().is_string() || groups.saturating_mul(values.len()) > array.len() / 2
-        {
+        // Inherited cells cost less than a look-up each.
+        let most_cells = if groups > 1 { 2 * array.len() } else { array.len() / 2 };
+        if !values.data_type().is_string() || groups.saturating_mul(values.len()) > most_cells {
             return Ok(None);
         }
-        *last = Some((values.clone(), Arc::new(EntryMemo::new(bind_entries(values)?, groups))));
+        let memo =
+            EntryMemo::new(bind_entries(values)?, groups, last.as_ref().map(|last| &*last.1));
+        *last = Some((values.clone(), Arc::new(memo)));
     }
     Ok(last.as_ref().map(|(_, memo)| memo.clone()))
 }

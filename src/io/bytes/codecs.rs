@@ -24,3 +24,9 @@ pub fn lz4_frame(bytes: &[u8]) -> io::Result<Vec<u8>> {
     encoder.write_all(bytes)?;
     Ok(encoder.finish()?)
 }
+
+/// A raw block. The encoder is kept, as its table takes longer to make than a small page to compress.
+pub fn snappy(bytes: &[u8]) -> io::Result<Vec<u8>> {
+    thread_local!(static ENCODER: RefCell<snap::raw::Encoder> = snap::raw::Encoder::new().into());
+    Ok(ENCODER.with_borrow_mut(|encoder| encoder.compress_vec(bytes))?)
+}

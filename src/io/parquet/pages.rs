@@ -80,7 +80,7 @@ pub fn has_codec(codec: Compression) -> bool {
 
 fn compress(codec: Compression, bytes: Vec<u8>) -> Result<Bytes> {
     Ok(Bytes::from(match codec {
-        Compression::SNAPPY => snap::raw::Encoder::new().compress_vec(&bytes)?,
+        Compression::SNAPPY => codecs::snappy(&bytes)?,
         Compression::ZSTD(level) => codecs::zstd(&bytes, level.compression_level())?,
         Compression::GZIP(level) => codecs::gzip(&bytes, level.compression_level())?,
         _ => bytes,

@@ -1,5 +1,7 @@
 //! Parquet's mixture of runs and packed bits, in which levels and dictionary codes are stored.
 
+use crate::kernels::isa::Isa;
+use crate::kernels::unpacking::unpack;
 use arrow::array::BooleanBufferBuilder;
 use arrow::buffer::BooleanBuffer;
 use bytes::Bytes;
@@ -72,47 +74,15 @@ impl<B: AsRef<[u8]>> Decoder<B> {
                 len = if seen > 0 { len.min(8 - seen) } else { len };
                 let packed = bytes.get(self.run.start + self.done / 8 * width..)?;
                 (packed.len() >= ((seen + len) * width).div_ceil(8))
-                    .then(|| unpack(packed, width, seen + len, out))?;
-                out.drain(start..start + seen);
+                    .then(|| unpack(Isa::best(), packed, width, seen + len, out))?;
+                if seen > 0 {
+                    out.drain(start..start + seen);
+                }
             }
             self.done += len;
         }
         Some(())
     }
-}
-
-fn unpack(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
-    // With a width that is known, every shift is a constant.
-    macro_rules! by_width {
-        ($($known:literal)*) => {
-            match width {
-                $($known => unpack_by(bytes, $known, len, out),)*
-                _ => unpack_by(bytes, width, len, out),
-            }
-        };
-    }
-    by_width!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20)
-}
-
-/// Eight values take `width` bytes.
-#[inline(always)]
-fn unpack_by(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
-    let (start, width) = (out.len(), width.min(32));
-    out.resize(start + len.next_multiple_of(8), 0);
-    let (mask, mut padded) = ((1 << width) - 1, [0; 40]);
-    for (index, values) in out[start..].as_chunks_mut::<8>().0.iter_mut().enumerate() {
-        let rest = &bytes[index * width..];
-        let group = rest.first_chunk().unwrap_or_else(|| {
-            padded[..rest.len()].copy_from_slice(rest);
-            &padded
-        });
-        for (at, value) in values.iter_mut().enumerate() {
-            let word =
-                group[at * width / 8..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
-            *value = (word >> (at * width % 8) & mask) as u32;
-        }
-    }
-    out.truncate(start + len);
 }
 
 pub fn read_bits(bytes: &[u8], count: usize) -> Option<BooleanBuffer> {

@@ -31,7 +31,7 @@ use crate::kernels::selection;
 const BATCH_BYTES: usize = 3 << 19;
 /// Or more in a wide table, as an array pays only with a few hundred rows.
 const BYTES_A_COLUMN: usize = 2 << 10;
-const BATCHES_A_THREAD: usize = 2;
+/// A wave has a batch for each thread, up to so many. More would leave the cache before their turn.
 const MOST_BATCHES: usize = 24;
 const BATCH_ROWS: usize = 32 << 10;
 /// The most readers that share the columns of one row group.
@@ -127,7 +127,7 @@ impl Scan {
                 filter: request.filter.clone(),
                 page_index: filter.and_then(|filter| table.page_index(filter, &groups)),
             },
-            wave_rows: rows * MOST_BATCHES.min(BATCHES_A_THREAD * rayon::current_num_threads()),
+            wave_rows: rows * MOST_BATCHES.min(rayon::current_num_threads()),
             row_bytes,
             candidates: groups.into_iter().map(|group| (group, starts[group])).collect(),
             next_round: if has_others { (2, true) } else { (usize::MAX, false) },

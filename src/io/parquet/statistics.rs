@@ -5,6 +5,7 @@ use parquet::data_type::ByteArray;
 use parquet::file::statistics::{Statistics, ValueStatistics};
 
 use super::plain::{self, PREFIX_BYTES};
+use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::text::lanes::first_bytes;
 use parquet::schema::types::ColumnDescriptor;
 
@@ -82,21 +83,26 @@ impl MinMax {
                     return;
                 };
                 // In lanes that do not wait for each other. A NaN stays in the third.
-                let mut lanes = [[first; 8]; 3];
-                for values in bytes.as_chunks().0.chunks(8) {
-                    let [least, most, odd] = &mut lanes;
-                    for (lane, value) in
-                        values.iter().map(|value| <$native>::from_le_bytes(*value)).enumerate()
-                    {
-                        least[lane] = if value < least[lane] { value } else { least[lane] };
-                        most[lane] = if value > most[lane] { value } else { most[lane] };
-                        odd[lane] =
-                            if value.partial_cmp(&value).is_none() { value } else { odd[lane] };
+                multiversion! {
+                    fn extremes(blocks: &[[[u8; size_of::<$native>()]; 16]], first: $native) -> [[$native; 16]; 3] {
+                        let [mut least, mut most, mut odd] = [[first; 16]; 3];
+                        for block in blocks {
+                            for lane in 0..16 {
+                                let value = <$native>::from_le_bytes(block[lane]);
+                                least[lane] = if value < least[lane] { value } else { least[lane] };
+                                most[lane] = if value > most[lane] { value } else { most[lane] };
+                                let is_nan = value.partial_cmp(&value).is_none();
+                                odd[lane] = if is_nan { value } else { odd[lane] };
+                            }
+                        }
+                        [least, most, odd]
                     }
                 }
+                let (blocks, rest) = bytes.as_chunks().0.as_chunks();
+                let lanes = extremes(Isa::best(), blocks, first);
                 let candidates =
                     Vec::from_iter(lanes.as_flattened().iter().map(|value| value.to_le_bytes()));
-                self.see(candidates.iter().map(|bytes| &bytes[..]))
+                self.see(candidates.iter().chain(rest).map(|bytes| &bytes[..]))
             }};
         }
         match self.physical {

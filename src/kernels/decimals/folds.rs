@@ -9,7 +9,7 @@ use arrow::datatypes::i256;
 use super::value::fitting;
 use super::value::{halves, joined};
 use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
-use crate::kernels::groups::reduce::{Accumulator, Reducer};
+use crate::kernels::groups::reduce::{Accumulator, AddTotal, Reducer};
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
 use crate::kernels::order::scan::{Scan, Scanner, carry, delay, scanners, state_of};
 use crate::kernels::order::spans::with_spans;
@@ -41,6 +41,10 @@ pub static LOW: Kernel = Kernel::new(
 struct Sum;
 
 impl Accumulator<4> for Sum {
+    const ADD_TOTAL: Option<AddTotal<4>> = Some(|state, count, total| {
+        let [high, low] = halves(total);
+        Self::merge(state, &[count, high, low, 0.0]);
+    });
     const COUNTS: bool = true;
 
     #[inline]

@@ -1,6 +1,6 @@
 //! Adds rows to the states of their groups.
 
-use super::reduce::{Accumulator, Count};
+use super::reduce::{Accumulator, AddTotal, Count};
 use crate::kernels::column::{Column, int_of, int_word};
 use crate::kernels::decimals::value::halves;
 use crate::kernels::memory::fetch;
@@ -45,6 +45,24 @@ impl GroupedRows<'_> {
     }
 }
 
+/// Sums the integers of each group by themselves. Their halves cannot overflow in so few rows.
+fn add_totals<const N: usize>(
+    states: &mut [f64],
+    rows: &[u16],
+    starts: &[usize],
+    words: &[f64],
+    add_total: AddTotal<N>,
+) {
+    for (state, ends) in states.as_chunks_mut().0.iter_mut().zip(starts.windows(2)) {
+        let values = rows[ends[0]..ends[1]].iter().map(|&row| int_of(words[usize::from(row)]));
+        let (high, wrapped) = values.fold((0i64, 0i64), |(high, wrapped), value| {
+            (high + (value >> 32), wrapped.wrapping_add(value))
+        });
+        let low = wrapped.wrapping_sub(high << 32);
+        add_total(state, (ends[1] - ends[0]) as f64, (i128::from(high) << 32) + i128::from(low));
+    }
+}
+
 pub(super) fn add_grouped<const N: usize, F: Accumulator<N>>(
     states: &mut [f64],
     rows: GroupedRows,
@@ -52,6 +70,9 @@ pub(super) fn add_grouped<const N: usize, F: Accumulator<N>>(
 ) {
     let (x, y) = (a.words(), &b.words()[..a.len()]);
     if a.valid.is_full() && b.valid.is_full() {
+        if let (GroupedRows::Sorted(rows, starts), Some(add_total)) = (rows, F::ADD_TOTAL) {
+            return add_totals(states, rows, starts, x, add_total);
+        }
         return rows.add_to(
             states,
             #[inline(always)]
@@ -76,6 +97,9 @@ pub(super) fn add_grouped_decimals<const N: usize, F: Accumulator<N>>(
 ) {
     let words = a.words();
     if a.valid.is_full() && a.heap.is_none() {
+        if let (GroupedRows::Sorted(rows, starts), Some(add_total)) = (rows, F::ADD_TOTAL) {
+            return add_totals(states, rows, starts, words, add_total);
+        }
         return rows.add_to(
             states,
             #[inline(always)]

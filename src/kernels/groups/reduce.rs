@@ -18,7 +18,11 @@ use crate::kernels::tile::Tile;
 /// The longest state, in words.
 pub const LONGEST_STATE: usize = 6;
 
+/// Takes so many integers at once, by their sum.
+pub type AddTotal<const N: usize> = fn(&mut [f64; N], f64, i128);
+
 pub trait Accumulator<const N: usize> {
+    const ADD_TOTAL: Option<AddTotal<N>> = None;
     /// Whether the first word of its state is the number of values, and not just a flag.
     const COUNTS: bool = false;
     /// Takes one value, or one pair.
@@ -292,6 +296,8 @@ impl IntSum {
 }
 
 impl Accumulator<3> for IntSum {
+    const ADD_TOTAL: Option<AddTotal<3>> =
+        Some(|state, count, total| Self::set(state, state[0] + count, Self::total(state) + total));
     const COUNTS: bool = true;
 
     #[inline]

@@ -6,6 +6,8 @@ use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 
 use super::column::Word;
 use super::isa::{Isa, multiversion};
+pub use super::simd::{EQUAL, LESS, LESS_OR_EQUAL};
+use super::simd::{NOT_EQUAL, on_vectors};
 
 /// Rows in a tile. A dozen registers of this size stay in the L1 cache.
 pub const TILE: usize = 256;
@@ -98,29 +100,28 @@ impl Mask {
     /// The lanes of `a` where the test holds between it and `b`.
     #[inline]
     pub fn compare<const TEST: i32>(isa: Isa, a: &[f64], b: &[f64]) -> Mask {
-        match isa.tier() {
-            #[cfg(target_arch = "x86_64")]
+        #[cfg(target_arch = "x86_64")]
+        if isa.tier() == super::isa::Tier::Avx512 && a.len() >= 8 {
             // SAFETY: an `Isa` of this tier exists only after its features were detected.
-            super::isa::Tier::Avx512 if a.len() >= 8 => unsafe {
-                x86::compare_avx512::<TEST>(a, b)
-            },
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: as above.
-            super::isa::Tier::Avx2 if a.len() >= 8 => unsafe { x86::compare_avx2::<TEST>(a, b) },
-            _ => by_eights::<TEST>(a, b, |a, b| bits_of::<TEST>(a, b)),
+            return unsafe { avx512::compare::<TEST>(a, b) };
         }
+        let on_vectors = on_vectors!(isa, |simd| by_eights::<TEST>(
+            a,
+            b,
+            #[inline(always)]
+            |a, b| {
+                let (a, b) = (a.as_chunks::<4>().0, b.as_chunks::<4>().0);
+                let low = simd.load(&a[0]).compare_floats::<TEST>(simd.load(&b[0]));
+                low.bits64(simd.load(&a[1]).compare_floats::<TEST>(simd.load(&b[1]))).into()
+            }
+        ));
+        on_vectors.unwrap_or_else(|| by_eights::<TEST>(a, b, |a, b| bits_of::<TEST>(a, b)))
     }
 }
 
 #[repr(align(64))]
 struct Zeros([f64; TILE]);
 static ZEROS: Zeros = Zeros([0.0; TILE]);
-
-/// The tests of [`Mask::compare`], numbered as x86 does.
-pub const EQUAL: i32 = 0;
-pub const LESS: i32 = 1;
-pub const LESS_OR_EQUAL: i32 = 2;
-const NOT_EQUAL: i32 = 4;
 
 #[inline(always)]
 fn bits_of<const TEST: i32>(a: &[f64], b: &[f64]) -> u64 {
@@ -139,37 +140,37 @@ fn by_eights<const TEST: i32>(
     b: &[f64],
     of_eight: impl Fn(&[f64; 8], &[f64; 8]) -> u64,
 ) -> Mask {
-    let of_eights = |a: &[f64], b: &[f64]| {
-        a.as_chunks()
-            .0
-            .iter()
-            .zip(b.as_chunks().0)
-            .rev()
-            .fold(0, |bits, (a, b)| bits << 8 | of_eight(a, b))
-    };
+    macro_rules! of_eights {
+        ($a:expr, $b:expr) => {{
+            let mut bits = 0;
+            for (a, b) in $a.as_chunks().0.iter().zip($b.as_chunks().0).rev() {
+                bits = bits << 8 | of_eight(a, b);
+            }
+            bits
+        }};
+    }
     let (mut mask, (a_whole, a_rest), (b_whole, b_rest)) =
         (Mask::NONE, a.as_chunks::<64>(), b[..a.len()].as_chunks::<64>());
-    mask.0
-        .iter_mut()
-        .zip(a_whole.iter().zip(b_whole))
-        .for_each(|(bits, (a, b))| *bits = of_eights(a, b));
+    for (bits, (a, b)) in mask.0.iter_mut().zip(a_whole.iter().zip(b_whole)) {
+        *bits = of_eights!(a, b);
+    }
     if let Some(bits) = mask.0.get_mut(a_whole.len()) {
         let done = a_rest.len() / 8 * 8;
         *bits =
-            of_eights(a_rest, b_rest) | bits_of::<TEST>(&a_rest[done..], &b_rest[done..]) << done;
+            of_eights!(a_rest, b_rest) | bits_of::<TEST>(&a_rest[done..], &b_rest[done..]) << done;
     }
     mask
 }
 
 /// The compiler does not find the mask instructions by itself.
 #[cfg(target_arch = "x86_64")]
-mod x86 {
+mod avx512 {
     use std::arch::x86_64::*;
 
     use super::{Mask, blend_by, by_eights};
 
     #[target_feature(enable = "avx512f")]
-    pub fn compare_avx512<const TEST: i32>(a: &[f64], b: &[f64]) -> Mask {
+    pub fn compare<const TEST: i32>(a: &[f64], b: &[f64]) -> Mask {
         // SAFETY: each array holds the eight values that are loaded.
         by_eights::<TEST>(a, b, |a, b| unsafe {
             _mm512_cmp_pd_mask::<TEST>(_mm512_loadu_pd(a.as_ptr()), _mm512_loadu_pd(b.as_ptr()))
@@ -177,42 +178,12 @@ mod x86 {
         })
     }
 
-    #[target_feature(enable = "avx2")]
-    pub fn compare_avx2<const TEST: i32>(a: &[f64], b: &[f64]) -> Mask {
-        by_eights::<TEST>(a, b, |a, b| {
-            // SAFETY: each array holds both halves that are loaded.
-            let half = |at: usize| unsafe {
-                _mm256_cmp_pd::<TEST>(
-                    _mm256_loadu_pd(a[at..].as_ptr()),
-                    _mm256_loadu_pd(b[at..].as_ptr()),
-                )
-            };
-            (_mm256_movemask_pd(half(0)) | _mm256_movemask_pd(half(4)) << 4) as u64
-        })
-    }
-
     #[target_feature(enable = "avx512f")]
-    pub fn blend_avx512(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
+    pub fn blend(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
         // SAFETY: each array holds the eight values that are loaded or stored.
         blend_by::<8>(mask, yes, no, out, |bits, yes, no, out| unsafe {
             let (yes, no) = (_mm512_loadu_pd(yes.as_ptr()), _mm512_loadu_pd(no.as_ptr()));
             _mm512_storeu_pd(out.as_mut_ptr(), _mm512_mask_blend_pd(bits, no, yes));
-        });
-    }
-
-    #[target_feature(enable = "avx2")]
-    pub fn blend_avx2(mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
-        // SAFETY: each array holds the four values that are loaded or stored.
-        blend_by::<4>(mask, yes, no, out, |bits, yes, no, out| unsafe {
-            let signs = _mm256_sllv_epi64(
-                _mm256_set1_epi64x(bits.into()),
-                _mm256_setr_epi64x(63, 62, 61, 60),
-            );
-            let (yes, no) = (_mm256_loadu_pd(yes.as_ptr()), _mm256_loadu_pd(no.as_ptr()));
-            _mm256_storeu_pd(
-                out.as_mut_ptr(),
-                _mm256_blendv_pd(no, yes, _mm256_castsi256_pd(signs)),
-            );
         });
     }
 }
@@ -220,19 +191,28 @@ mod x86 {
 /// `yes` in the lanes of `mask`, `no` in the others.
 #[inline]
 pub fn blend(isa: Isa, mask: &Mask, yes: &[f64], no: &[f64], out: &mut [f64]) {
-    match isa.tier() {
-        #[cfg(target_arch = "x86_64")]
+    #[cfg(target_arch = "x86_64")]
+    if isa.tier() == super::isa::Tier::Avx512 {
         // SAFETY: an `Isa` of this tier exists only after its features were detected.
-        super::isa::Tier::Avx512 => unsafe { x86::blend_avx512(mask, yes, no, out) },
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: as above.
-        super::isa::Tier::Avx2 => unsafe { x86::blend_avx2(mask, yes, no, out) },
-        _ => blend_by::<2>(mask, yes, no, out, |bits, yes, no, out| {
-            *out = std::array::from_fn(|lane| {
-                std::hint::select_unpredictable(bits >> lane & 1 != 0, yes[lane], no[lane])
-            });
-        }),
+        return unsafe { avx512::blend(mask, yes, no, out) };
     }
+    let on_vectors = on_vectors!(isa, |simd| blend_by::<4>(
+        mask,
+        yes,
+        no,
+        out,
+        #[inline(always)]
+        |bits, yes, no, out| {
+            let own = simd.load(&[1u64, 2, 4, 8]);
+            let holds = simd.splat64(bits.into()).and(own).equal64(own);
+            *out = holds.select(simd.load(yes), simd.load(no)).lanes();
+        }
+    ));
+    on_vectors.unwrap_or_else(|| {
+        blend_by::<1>(mask, yes, no, out, |bits, yes, no, out| {
+            *out = std::hint::select_unpredictable(bits & 1 != 0, *yes, *no)
+        })
+    })
 }
 
 /// `some` blends `N` lanes by the low bits of its first argument.

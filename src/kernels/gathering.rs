@@ -15,11 +15,40 @@ pub fn gather(isa: Isa, words: &[Word], places: &[u32], out: &mut [Word]) {
         super::isa::Tier::Avx512 if words.len() <= 32 => unsafe {
             x86::from_registers(words, places, out)
         },
+        #[cfg(target_arch = "aarch64")]
+        super::isa::Tier::Neon if words.len() <= 8 => from_neon_registers(words, places, out),
         _ => 0,
     };
     for (out, &place) in out[done..len].iter_mut().zip(&places[done..len]) {
         *out = words[(place as usize).min(last)];
     }
+}
+
+/// For one to eight words, whose bytes are one table. Gives how many places it did.
+#[cfg(target_arch = "aarch64")]
+fn from_neon_registers(words: &[Word], places: &[u32], out: &mut [Word]) -> usize {
+    use std::arch::aarch64::*;
+    let table: [Word; 8] = std::array::from_fn(|at| words[at.min(words.len() - 1)]);
+    let fours = out.as_chunks_mut::<4>().0.iter_mut().zip(places.as_chunks::<4>().0);
+    let done = 4 * fours.len();
+    // SAFETY: every aarch64 processor has NEON, and each load and store is exactly its array.
+    unsafe {
+        let (table, within) =
+            (vld1q_u8_x4(table.as_ptr().cast()), vdupq_n_u64(0x0706_0504_0302_0100));
+        for (out, places) in fours {
+            let starts =
+                vmulq_n_u32(vminq_u32(vld1q_u32(places.as_ptr()), vdupq_n_u32(7)), 0x0808_0808);
+            let [low, high] =
+                [vzip1q_u32(starts, starts), vzip2q_u32(starts, starts)].map(|starts| {
+                    vqtbl4q_u8(
+                        table,
+                        vorrq_u8(vreinterpretq_u8_u32(starts), vreinterpretq_u8_u64(within)),
+                    )
+                });
+            vst1q_u8_x2(out.as_mut_ptr().cast(), uint8x16x2_t(low, high));
+        }
+    }
+    done
 }
 
 #[cfg(target_arch = "x86_64")]

@@ -14,12 +14,14 @@ pub enum Tier {
     Avx2,
     #[cfg(target_arch = "x86_64")]
     Avx512,
+    #[cfg(target_arch = "aarch64")]
+    Neon,
 }
 
 impl Isa {
     /// Every instruction set of this processor, narrowest first.
     pub fn available() -> Vec<Isa> {
-        #[allow(unused_mut, reason = "only x86-64 has more than one")]
+        #[allow(unused_mut, reason = "some processors have only the baseline")]
         let mut found = vec![Isa(Tier::Baseline)];
         #[cfg(target_arch = "x86_64")]
         {
@@ -33,6 +35,8 @@ impl Isa {
                 }
             }
         }
+        #[cfg(target_arch = "aarch64")]
+        found.push(Isa(Tier::Neon));
         found
     }
 
@@ -50,6 +54,16 @@ impl Isa {
     #[inline(always)]
     pub fn tier(self) -> Tier {
         self.0
+    }
+
+    /// Of its widest vector, of which NEON's is two registers.
+    pub fn words(self) -> usize {
+        match self.0 {
+            Tier::Baseline => 1,
+            #[cfg(target_arch = "x86_64")]
+            Tier::Avx512 => 8,
+            _ => 4,
+        }
     }
 
     /// Whether `mul_add` is a single instruction.
@@ -70,6 +84,8 @@ impl Isa {
             Tier::Avx2 => "avx2",
             #[cfg(target_arch = "x86_64")]
             Tier::Avx512 => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Tier::Neon => "neon",
         }
     }
 }
@@ -111,6 +127,9 @@ macro_rules! multiversion {
 
             match isa.tier() {
                 Tier::Baseline => baseline $(::<$($generic),*>)? ($($arg),*),
+                // The compiler takes NEON for granted.
+                #[cfg(target_arch = "aarch64")]
+                Tier::Neon => baseline $(::<$($generic),*>)? ($($arg),*),
                 #[cfg(target_arch = "x86_64")]
                 // SAFETY: an `Isa` of this tier exists only after its features were detected.
                 Tier::Avx2 => unsafe { avx2 $(::<$($generic),*>)? ($($arg),*) },

@@ -23,6 +23,11 @@ pub fn fetch<T>(_address: *const T) {
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
     }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) _address, options(nostack, readonly, preserves_flags));
+    }
 }
 
 /// Copies `from` to `to` past the cache, so that the lines are not read first, and meanwhile
@@ -43,6 +48,18 @@ pub unsafe fn stream(isa: Isa, from: &[f64], to: &mut [MaybeUninit<f64>], _input
         #[cfg(target_arch = "x86_64")]
         // SAFETY: as above.
         super::isa::Tier::Avx2 if _whole_lines => unsafe { x86::stream_avx2(from, to, _inputs) },
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: both pointers are to a whole line.
+        super::isa::Tier::Neon if _whole_lines => by_lines(from, to, _inputs, |from, to| unsafe {
+            let line = std::arch::aarch64::vld1q_f64_x4(from);
+            std::arch::asm!(
+                "stnp {0:q}, {1:q}, [{to}]",
+                "stnp {2:q}, {3:q}, [{to}, 32]",
+                in(vreg) line.0, in(vreg) line.1, in(vreg) line.2, in(vreg) line.3,
+                to = in(reg) to,
+                options(nostack, preserves_flags),
+            );
+        }),
         _ => _ = to.write_copy_of_slice(from),
     }
 }
@@ -57,28 +74,29 @@ pub fn fence() {
     }
 }
 
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+#[inline(always)]
+fn by_lines(
+    from: &[f64],
+    to: &mut [MaybeUninit<f64>],
+    inputs: &[&[f64]],
+    copy: impl Fn(*const f64, *mut f64),
+) {
+    assert_eq!(from.len(), to.len());
+    for (line, (from, to)) in
+        from.as_chunks::<LINE>().0.iter().zip(to.as_chunks_mut::<LINE>().0).enumerate()
+    {
+        inputs.iter().for_each(|input| prefetch(input, line * LINE));
+        copy(from.as_ptr(), to.as_mut_ptr().cast());
+    }
+}
+
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use std::arch::x86_64::*;
     use std::mem::MaybeUninit;
 
-    use super::{LINE, prefetch};
-
-    #[inline(always)]
-    fn by_lines(
-        from: &[f64],
-        to: &mut [MaybeUninit<f64>],
-        inputs: &[&[f64]],
-        copy: impl Fn(*const f64, *mut f64),
-    ) {
-        assert_eq!(from.len(), to.len());
-        for (line, (from, to)) in
-            from.as_chunks::<LINE>().0.iter().zip(to.as_chunks_mut::<LINE>().0).enumerate()
-        {
-            inputs.iter().for_each(|input| prefetch(input, line * LINE));
-            copy(from.as_ptr(), to.as_mut_ptr().cast());
-        }
-    }
+    use super::by_lines;
 
     /// # Safety
     /// `to` must start a cache line.

@@ -22,6 +22,7 @@ pub mod opaque;
 pub mod order;
 pub mod picking;
 pub mod selection;
+pub mod simd;
 pub mod text;
 pub mod tile;
 pub mod time;

@@ -2,7 +2,8 @@
 
 use std::mem::MaybeUninit;
 
-use super::isa::{Isa, Tier};
+use super::isa::Isa;
+use super::simd::on_vectors;
 
 /// Eight values take as many bytes as each has bits. This holds those, and what is read past them.
 type Group = [u8; 40];
@@ -14,24 +15,36 @@ const WIDEST_IN_LANES: usize = 25;
 /// Appends `len` values of `width` bits, which is at most 32.
 #[inline]
 pub fn unpack(isa: Isa, bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
-    match isa.tier() {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: an `Isa` above the baseline exists only after AVX2 was detected.
-        Tier::Avx2 | Tier::Avx512 if width <= WIDEST_IN_LANES => unsafe {
-            avx2(bytes, width, len, out)
-        },
-        #[cfg(target_arch = "aarch64")]
-        // SAFETY: an `Isa` of this tier exists only where there is NEON.
-        Tier::Neon if width <= WIDEST_IN_LANES => unsafe { neon(bytes, width, len, out) },
-        _ => by_groups(bytes, width, len, out, |group, values| {
+    let in_lanes = HALVES.get(width).and_then(|[low, high]| {
+        on_vectors!(isa, |simd| {
+            let places = simd.of_halves(&low.bytes, &high.bytes);
+            let shifts = simd.load::<_, 8>(&std::array::from_fn(|at| (at * width % 8) as u32));
+            let (mask, start) = (simd.splat32((1 << width) - 1), high.start.min(16));
+            by_groups(
+                bytes,
+                width,
+                len,
+                out,
+                #[inline(always)]
+                |group, values| {
+                    let [low, high] = [0, start].map(|at| &group[at..].as_chunks().0[0]);
+                    let own =
+                        simd.of_halves(low, high).shuffle8(places).shift_right32(shifts).and(mask);
+                    *values = own.lanes().map(MaybeUninit::new);
+                },
+            )
+        })
+    });
+    in_lanes.unwrap_or_else(|| {
+        by_groups(bytes, width, len, out, |group, values| {
             for (at, value) in values.iter_mut().enumerate() {
                 let word = group[at * width / 8..].first_chunk().copied().unwrap_or_default();
                 value.write(
                     (u64::from_le_bytes(word) >> (at * width % 8) & ((1 << width) - 1)) as u32,
                 );
             }
-        }),
-    }
+        })
+    })
 }
 
 /// `unpack` must write all eight values.
@@ -61,65 +74,27 @@ fn padded(rest: &[u8]) -> Group {
     std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0))
 }
 
-/// For each half of a group: the byte that it starts in, the four bytes from there on that hold
-/// each of its values, and the bits before each.
+/// For each half of a group: the byte that it starts in, and the four bytes from there on that hold
+/// each of its values.
 #[derive(Clone, Copy)]
 struct Half {
     start: usize,
     bytes: [u8; 16],
-    shifts: [i32; 4],
 }
 
 static HALVES: [[Half; 2]; WIDEST_IN_LANES + 1] = {
-    let mut all = [[Half { start: 0, bytes: [0; 16], shifts: [0; 4] }; 2]; WIDEST_IN_LANES + 1];
+    let mut all = [[Half { start: 0, bytes: [0; 16] }; 2]; WIDEST_IN_LANES + 1];
     let mut place = 0;
     while place < 32 * all.len() {
         let (width, value, byte) = (place / 32, place / 4 % 8, place % 4);
         let half = &mut all[width][value / 4];
         half.start = value / 4 * width / 2;
         half.bytes[place % 16] = (value * width / 8 - half.start + byte) as u8;
-        half.shifts[value % 4] = (value * width % 8) as i32;
+
         place += 1;
     }
     all
 };
-
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
-fn avx2(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
-    use std::arch::x86_64::*;
-    let ([low, high], mask) = (&HALVES[width], _mm256_set1_epi32((1 << width) - 1));
-    // SAFETY: each load is of 16 bytes that the array has, and the store is exactly the values.
-    unsafe {
-        let both = |low: *const u8, high: *const u8| _mm256_loadu2_m128i(high.cast(), low.cast());
-        let places = both(low.bytes.as_ptr(), high.bytes.as_ptr());
-        let shifts = both(low.shifts.as_ptr().cast(), high.shifts.as_ptr().cast());
-        by_groups(bytes, width, len, out, |group, values| {
-            let lanes =
-                _mm256_shuffle_epi8(both(group.as_ptr(), group.as_ptr().add(high.start)), places);
-            let own = _mm256_and_si256(_mm256_srlv_epi32(lanes, shifts), mask);
-            _mm256_storeu_si256(values.as_mut_ptr().cast(), own);
-        })
-    }
-}
-
-#[cfg(target_arch = "aarch64")]
-#[target_feature(enable = "neon")]
-fn neon(bytes: &[u8], width: usize, len: usize, out: &mut Vec<u32>) {
-    use std::arch::aarch64::*;
-    let (halves, mask) = (HALVES[width], vdupq_n_u32((1 << width) - 1));
-    by_groups(bytes, width, len, out, |group, values| {
-        for (half, values) in halves.iter().zip(values.as_chunks_mut::<4>().0) {
-            // SAFETY: each load is of 16 bytes that the array has, and the store is exactly the values.
-            unsafe {
-                let own = vld1q_u8(group.as_ptr().add(half.start));
-                let lanes = vreinterpretq_u32_u8(vqtbl1q_u8(own, vld1q_u8(half.bytes.as_ptr())));
-                let shifted = vshlq_u32(lanes, vnegq_s32(vld1q_s32(half.shifts.as_ptr())));
-                vst1q_u32(values.as_mut_ptr().cast(), vandq_u32(shifted, mask));
-            }
-        }
-    })
-}
 
 #[cfg(test)]
 mod tests {

@@ -264,7 +264,7 @@ impl Allocator {
         let stays = match last {
             _ if matches!(
                 op,
-                Op::MulInt | Op::RemInt | Op::ScalarType(_) | Op::ItemInside(_) | Op::CheckInside
+                Op::MulInt | Op::RemInt | Op::Item(_) | Op::ItemInside(_) | Op::CheckInside
             ) =>
             {
                 false

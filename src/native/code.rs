@@ -68,9 +68,7 @@ impl FrameLayout {
         let (mut uses, mut buffers) = (Vec::new(), Vec::new());
         for step in &allocation.steps {
             let used = match *step {
-                MachineOp::Compute(Op::ScalarType(buffer) | Op::ItemInside(buffer), ..) => {
-                    (buffer, None)
-                }
+                MachineOp::Compute(Op::Item(buffer) | Op::ItemInside(buffer), ..) => (buffer, None),
                 MachineOp::StoreItem(buffer, ..) => (Buffer::Written(buffer), None),
                 MachineOp::Compute(.., Placement::Input(buffer, at))
                 | MachineOp::Fetch(_, Placement::Input(buffer, at)) => {
@@ -116,6 +114,7 @@ impl FrameLayout {
     }
 
     /// Whether its vectors are those of AVX-512.
+    #[cfg(target_arch = "x86_64")]
     pub fn is_wide(&self) -> bool {
         self.lanes == MOST_LANES
     }
@@ -140,8 +139,14 @@ impl FrameLayout {
         *self.places[side].get(index)?
     }
 
-    pub fn slots_start(&self) -> usize {
+    fn slots_start(&self) -> usize {
         (size_of::<Header>() + 16 * self.buffers.len()).next_multiple_of(size_of::<LaneBlock>())
+    }
+
+    /// Where in the frame a slot is, for one of the vectors.
+    pub fn slot(&self, slot: u32, vector: usize) -> i32 {
+        let place = slot as usize * self.vectors + vector;
+        (self.slots_start() + size_of::<LaneBlock>() * place) as i32
     }
 
     /// The words of as many inputs as are worth prefetching.
@@ -159,7 +164,7 @@ impl FrameLayout {
 }
 
 pub struct Code {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     memory: dynasmrt::ExecutableBuffer,
     constants: Vec<LaneBlock>,
     layout: FrameLayout,
@@ -234,24 +239,31 @@ impl Code {
     /// The most rows that any code computes together.
     pub const WIDEST: usize = MOST_LANES * MOST_VECTORS;
 
-    /// Nothing if the system refuses executable memory. `isa` must have AVX2.
-    #[cfg(target_arch = "x86_64")]
+    /// Nothing if the system refuses executable memory. `isa` must be above the baseline.
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     pub fn new(routine: Routine, isa: Isa) -> Option<Code> {
         use crate::kernels::isa::Tier;
         assert!(isa.tier() != Tier::Baseline);
+        #[cfg(target_arch = "aarch64")]
+        use super::aarch64::Emitter;
+        #[cfg(target_arch = "x86_64")]
+        use super::x86::Emitter;
         // Decimals take twice the bytes, so memory bounds their code at any width.
-        let is_wide = isa.tier() == Tier::Avx512 && !routine.is_scalar && !routine.has_decimals;
+        let is_wide = isa.words() == MOST_LANES && !routine.is_scalar && !routine.has_decimals;
         let lanes = if is_wide { MOST_LANES } else { 4 };
         let (allocation, vectors) = interleaved(&routine, lanes);
         let layout = FrameLayout::of(&allocation, &routine, lanes, vectors);
-        let (bytes, constants) = super::x86::emit(&allocation, &layout)?;
+        let (bytes, constants) = super::backend::emit::<Emitter>(&allocation, &layout)?;
 
         let mut memory = dynasmrt::mmap::MutableBuffer::new(bytes.len()).ok()?;
         memory.set_len(bytes.len());
         memory.copy_from_slice(&bytes);
+        // The pages are never writable and executable at once, which macOS forbids. On ARM, the
+        // instruction cache does not see the new bytes by itself.
+        dynasmrt::cache_control::synchronize_icache(&memory);
         Some(Code {
             memory: memory.make_exec().ok()?,
-            constants,
+            constants: constants.0,
             layout,
             isa,
             validities: routine.validities,
@@ -259,7 +271,7 @@ impl Code {
         })
     }
 
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     pub fn new(_: Routine, _: Isa) -> Option<Code> {
         None
     }
@@ -353,41 +365,48 @@ impl Code {
 
     /// # Safety
     /// `frame` must be as [`Code::run`] makes it.
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     unsafe fn enter(&self, frame: *mut u8) -> usize {
+        // Another thread may have written the code.
+        dynasmrt::cache_control::prepare_for_execution(&self.memory);
         // SAFETY: the memory holds a whole function of this type, and cannot be written any more.
-        unsafe {
-            std::mem::transmute::<*const u8, extern "sysv64" fn(*mut u8) -> usize>(
-                self.memory.as_ptr(),
-            )(frame)
-        }
+        unsafe { std::mem::transmute::<*const u8, Entry>(self.memory.as_ptr())(frame) }
     }
 
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     unsafe fn enter(&self, _: *mut u8) -> usize {
         0
     }
 }
 
-#[cfg(target_arch = "x86_64")]
-pub extern "sysv64" fn may_go_on(header: &Header) -> bool {
-    (header.may_go_on)()
-}
+/// The functions that cross between Rust and the code, in the convention that its emitter follows.
+macro_rules! boundary {
+    ($abi:literal) => {
+        type Entry = extern $abi fn(*mut u8) -> usize;
 
-/// Leaves the result in the first slot, unless it is null.
-#[cfg(target_arch = "x86_64")]
-pub extern "sysv64" fn call_kernel(
-    header: &Header,
-    kernel: &Kernel,
-    slots: &mut [LaneBlock; ARGUMENT_SLOTS as usize],
-) -> bool {
-    let ([a, b, c, d], mut out) = (slots.map(|slot| f64::from_bits(slot.0[0])), [0.0]);
-    match (kernel.form, kernel.lane) {
-        (Form::Unary(code), _) => code(header.isa, &[a], &mut out),
-        (Form::Binary(code), _) => code(header.isa, &[a], &[b], &mut out),
-        (_, Some(lane)) if let Some(word) = lane(a, b, c, d) => out = [word],
-        _ => return false,
-    }
-    slots[0].0[0] = out[0].to_bits();
-    true
+        pub extern $abi fn may_go_on(header: &Header) -> bool {
+            (header.may_go_on)()
+        }
+
+        /// Leaves the result in the first slot, unless it is null.
+        pub extern $abi fn call_kernel(
+            header: &Header,
+            kernel: &Kernel,
+            slots: &mut [LaneBlock; ARGUMENT_SLOTS as usize],
+        ) -> bool {
+            let ([a, b, c, d], mut out) = (slots.map(|slot| f64::from_bits(slot.0[0])), [0.0]);
+            match (kernel.form, kernel.lane) {
+                (Form::Unary(code), _) => code(header.isa, &[a], &mut out),
+                (Form::Binary(code), _) => code(header.isa, &[a], &[b], &mut out),
+                (_, Some(lane)) if let Some(word) = lane(a, b, c, d) => out = [word],
+                _ => return false,
+            }
+            slots[0].0[0] = out[0].to_bits();
+            true
+        }
+    };
 }
+#[cfg(target_arch = "x86_64")]
+boundary!("sysv64");
+#[cfg(target_arch = "aarch64")]
+boundary!("C");

@@ -182,7 +182,7 @@ impl Lowerer {
             (Known::Index, Representation::Vector(buffer, len)) => {
                 let inside = self.inside(words[1], len);
                 Lowered::word(
-                    self.routine.unshared(Op::ScalarType(buffer), &words[1..]),
+                    self.routine.unshared(Op::Item(buffer), &words[1..]),
                     self.routine.and(valid, inside),
                 )
             }

@@ -1,18 +1,24 @@
-//! Machine code for regions of a plan. It is x86-64 with AVX2 or AVX-512,
-//! and elsewhere there is none.
+//! Machine code for regions of a plan. It is x86-64 with AVX2 or AVX-512, or aarch64 with NEON, and
+//! elsewhere there is none.
 //!
 //! | stage | gives |
 //! |---|---|
 //! | `traversal`, `lower`, `loops`, `primitives` | ops that are one instruction each |
 //! | `allocate`, `interleave` | those on registers, and how many vectors go together |
-//! | `x86` | bytes, in which several vectors are interleaved |
+//! | `backend`, with `x86` or `aarch64` | bytes, in which several vectors are interleaved |
 //! | `code` | those in memory that can be run but not written, behind a safe call |
 //!
 //! Code gives the tile machine's bits or gives up, and then the tile machine does those rows.
 
-#![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "only x86-64 has an emitter"))]
+#![cfg_attr(
+    not(any(target_arch = "x86_64", target_arch = "aarch64")),
+    allow(dead_code, reason = "other processors have no emitter")
+)]
 
+#[cfg(target_arch = "aarch64")]
+mod aarch64;
 mod allocate;
+mod backend;
 mod code;
 mod interleave;
 mod loops;

@@ -60,7 +60,7 @@ pub enum Op {
     /// Zero for a divisor of zero.
     RemInt,
     /// Of this buffer, at a float position. Zero outside it.
-    ScalarType(Buffer),
+    Item(Buffer),
     /// The same, but it gives up outside.
     ItemInside(Buffer),
     /// `(position, size)`: gives up outside, and has no value.

@@ -404,11 +404,11 @@ fn an_endless_loop_ends_at_the_timeout_or_when_it_is_cancelled() {
 }
 
 fn can_run_native_code() -> bool {
-    #[cfg(target_arch = "x86_64")]
-    if std::is_x86_feature_detected!("avx2") {
-        return std::env::var("EXPRCOL_SIMD").as_deref() != Ok("baseline");
-    }
-    false
+    let has_vectors = std::cfg_select! {
+        target_arch = "x86_64" => { std::is_x86_feature_detected!("avx2") }
+        _ => { cfg!(target_arch = "aarch64") }
+    };
+    has_vectors && std::env::var("EXPRCOL_SIMD").as_deref() != Ok("baseline")
 }
 
 pub fn has_native_code() -> bool {

@@ -6,7 +6,8 @@
 
 use std::mem::MaybeUninit;
 
-use crate::kernels::isa::{Isa, Tier, multiversion};
+use crate::kernels::isa::{Isa, multiversion};
+use crate::kernels::simd::on_vectors;
 
 /// The bytes that give delimited text its structure.
 #[derive(Clone, Copy, Debug)]
@@ -89,7 +90,7 @@ struct Classes {
     non_ascii: u64,
 }
 
-trait Visitor {
+trait Visitor: Default {
     /// `line_ends` has one bit for each line end, and `quoted` the bytes between quotes.
     fn visit(
         &mut self,
@@ -161,31 +162,55 @@ fn list_portably(base: u32, mut bits: u64, slots: &mut Slots) {
     }
 }
 
-fn scan<V: Visitor>(isa: Isa, text: &[u8], punctuation: Punctuation, visitor: V) -> V {
-    match isa.tier() {
-        Tier::Baseline => walk(text, punctuation, visitor, list_portably, |word| {
-            classify_portably(word, punctuation)
-        }),
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: an `Isa` of this tier exists only after its features were detected.
-        Tier::Avx2 => unsafe { x86::avx2(text, punctuation, visitor) },
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: as above, and that feature was detected too.
-        Tier::Avx512 if isa.packs_bytes() => unsafe { x86::avx512(text, punctuation, visitor) },
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: this tier has all that the one before has.
-        Tier::Avx512 => unsafe { x86::avx2(text, punctuation, visitor) },
+fn scan<V: Visitor>(isa: Isa, text: &[u8], punctuation: Punctuation, mut visitor: V) -> V {
+    #[cfg(target_arch = "x86_64")]
+    if isa.packs_bytes() {
+        // SAFETY: the features of AVX-512 that it takes were detected.
+        return unsafe { x86::avx512(text, punctuation, visitor) };
     }
+    let on_vectors = on_vectors!(isa, |simd| walk(
+        text,
+        punctuation,
+        &mut visitor,
+        #[inline(always)]
+        |base, bits, slots: &mut Slots| {
+            let (mut base, mut listed) = (simd.splat32(base), 0);
+            for byte in bits.to_le_bytes() {
+                slots[listed..][..8]
+                    .write_copy_of_slice(&simd.places32(byte).add32(base).lanes::<u32, 8>());
+                (listed, base) = (listed + byte.count_ones() as usize, base.add32(simd.splat32(8)));
+            }
+        },
+        #[inline(always)]
+        |word| {
+            let halves = word.as_chunks::<32>().0;
+            let (low, high) = (simd.load(&halves[0]), simd.load(&halves[1]));
+            Classes::new(
+                punctuation,
+                #[inline(always)]
+                |byte| low.equal8(simd.splat8(byte)).bits8(high.equal8(simd.splat8(byte))),
+                low.negative8().bits8(high.negative8()),
+            )
+        }
+    ));
+    on_vectors.unwrap_or_else(|| {
+        walk(text, punctuation, &mut visitor, list_portably, |word| {
+            classify_portably(word, punctuation)
+        })
+    });
+    visitor
 }
 
 #[inline(always)]
 fn walk<V: Visitor>(
     text: &[u8],
     marks: Punctuation,
-    mut visitor: V,
+    state: &mut V,
     list: impl Lister,
     classify: impl Fn(&[u8; 64]) -> Classes,
-) -> V {
+) {
+    // A local stays in registers.
+    let mut visitor = std::mem::take(state);
     let (words, rest) = text.as_chunks::<64>();
     let mut last = [0; 64];
     last[..rest.len()].copy_from_slice(rest);
@@ -216,7 +241,7 @@ fn walk<V: Visitor>(
         after_cr = classes.cr >> 63;
         visitor.visit(index * 64, classes, line_ends, quoted, &list);
     }
-    visitor
+    *state = visitor;
 }
 
 /// Sets each bit that has an odd number of set bits at or below it.
@@ -290,44 +315,9 @@ mod x86 {
     use std::arch::x86_64::*;
 
     use super::{Classes, Punctuation, Slots, Visitor, walk};
-    use crate::kernels::picking::PLACES;
-
-    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-    pub fn avx2<V: Visitor>(text: &[u8], punctuation: Punctuation, visitor: V) -> V {
-        let list = |base: u32, bits: u64, slots: &mut Slots| {
-            let (mut base, mut listed) = (_mm256_set1_epi32(base as i32), 0);
-            for byte in bits.to_le_bytes() {
-                let places = _mm_cvtsi64_si128(i64::from_le_bytes(PLACES[usize::from(byte)]));
-                let offsets = _mm256_add_epi32(_mm256_cvtepu8_epi32(places), base);
-                let target = &mut slots[listed..][..8];
-                // SAFETY: the unaligned store is exactly the 8 slots of the target.
-                unsafe { _mm256_storeu_si256(target.as_mut_ptr().cast(), offsets) };
-                listed += byte.count_ones() as usize;
-                base = _mm256_add_epi32(base, _mm256_set1_epi32(8));
-            }
-        };
-        walk(text, punctuation, visitor, list, |word| {
-            // SAFETY: both unaligned loads lie within the word's 64 bytes.
-            let (low, high) = unsafe {
-                (
-                    _mm256_loadu_si256(word.as_ptr().cast()),
-                    _mm256_loadu_si256(word[32..].as_ptr().cast()),
-                )
-            };
-            let bits = |low, high| {
-                u64::from(_mm256_movemask_epi8(low) as u32)
-                    | u64::from(_mm256_movemask_epi8(high) as u32) << 32
-            };
-            let equal = |byte: u8| {
-                let wanted = _mm256_set1_epi8(byte as i8);
-                bits(_mm256_cmpeq_epi8(low, wanted), _mm256_cmpeq_epi8(high, wanted))
-            };
-            Classes::new(punctuation, equal, bits(low, high))
-        })
-    }
 
     #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512bw,avx512vbmi2")]
-    pub fn avx512<V: Visitor>(text: &[u8], punctuation: Punctuation, visitor: V) -> V {
+    pub fn avx512<V: Visitor>(text: &[u8], punctuation: Punctuation, mut visitor: V) -> V {
         let list = |base: u32, bits: u64, slots: &mut Slots| {
             let lanes: [u8; 64] = std::array::from_fn(|lane| lane as u8);
             // SAFETY: the unaligned load is exactly these 64 bytes.
@@ -347,12 +337,13 @@ mod x86 {
                 store(3, _mm512_extracti32x4_epi32::<3>(places));
             }
         };
-        walk(text, punctuation, visitor, list, |word| {
+        walk(text, punctuation, &mut visitor, list, |word| {
             // SAFETY: the unaligned load is exactly the word's 64 bytes.
             let word = unsafe { _mm512_loadu_si512(word.as_ptr().cast()) };
             let equal = |byte: u8| _mm512_cmpeq_epi8_mask(word, _mm512_set1_epi8(byte as i8));
             Classes::new(punctuation, equal, _mm512_movepi8_mask(word))
-        })
+        });
+        visitor
     }
 }
 

@@ -3,6 +3,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use crate::kernels::isa::Isa;
+use crate::kernels::simd::on_vectors;
 
 pub struct Partitioned {
     /// The rows of each partition, in their order.
@@ -14,10 +15,6 @@ pub struct Partitioned {
 }
 
 /// For up to 2^16 rows, and partitions of so many `bits`.
-#[cfg_attr(
-    not(target_arch = "x86_64"),
-    expect(unused_variables, reason = "only x86-64 has a choice")
-)]
 pub fn partition_rows(isa: Isa, groups: &[u32], bits: u32) -> Partitioned {
     let (count, len) = (1 << bits, groups.len());
     #[cfg(target_arch = "x86_64")]
@@ -25,28 +22,48 @@ pub fn partition_rows(isa: Isa, groups: &[u32], bits: u32) -> Partitioned {
         // SAFETY: an `Isa` of this tier exists only after its features were detected.
         return unsafe { x86::share_by_share(groups, bits) };
     }
+    if let Some(partitioned) = (count <= 4).then(|| by_eights(isa, groups, bits)).flatten() {
+        return partitioned;
+    }
     let (mut order, mut starts): (_, SmallVec<_>) = (vec![0u16; len], smallvec![0; count + 1]);
     let share_of = |group: u32| group as usize & (count - 1);
-    if count == 2 {
-        // The odd rows go in from the end, so that both counts stay in registers.
-        let (mut evens, mut odds) = (0, len);
-        for (row, &group) in groups.iter().enumerate() {
-            (order[evens], order[odds - 1]) = (row as u16, row as u16);
-            (evens, odds) = (evens + 1 - share_of(group), odds - share_of(group));
-        }
-        order[odds..].reverse();
-        (starts[1], starts[2]) = (odds, len);
-    } else {
-        groups.iter().for_each(|&group| starts[share_of(group) + 1] += 1);
-        (0..count).for_each(|partition| starts[partition + 1] += starts[partition]);
-        let mut nexts = starts.to_vec();
-        for (row, &group) in groups.iter().enumerate() {
-            order[nexts[share_of(group)]] = row as u16;
-            nexts[share_of(group)] += 1;
-        }
+    groups.iter().for_each(|&group| starts[share_of(group) + 1] += 1);
+    (0..count).for_each(|partition| starts[partition + 1] += starts[partition]);
+    let mut nexts = starts.to_vec();
+    for (row, &group) in groups.iter().enumerate() {
+        order[nexts[share_of(group)]] = row as u16;
+        nexts[share_of(group)] += 1;
     }
     let groups = order.iter().map(|&row| groups[usize::from(row)] >> bits).collect();
     Partitioned { order, groups, starts }
+}
+
+/// A pass for each partition, which packs the rows that are its own.
+fn by_eights(isa: Isa, all: &[u32], bits: u32) -> Option<Partitioned> {
+    on_vectors!(isa, |simd| {
+        let (mut order, mut groups) = (vec![0; all.len() + 8], vec![0; all.len() + 8]);
+        let (mut starts, mut done, (eights, rest)) = (smallvec![0], 0, all.as_chunks::<8>());
+        let (low, shift) = (simd.splat32((1 << bits) - 1), simd.splat32(bits));
+        for partition in 0..1 << bits {
+            for (first, eight) in (0..).step_by(8).zip(eights) {
+                let taken = simd.load(eight).and(low).equal32(simd.splat32(partition)).bits32();
+                let places = simd.places32(taken);
+                let within = simd.load(eight).permute32(places).shift_right32(shift);
+                groups[done..][..8].copy_from_slice(&within.lanes::<u32, 8>());
+                let rows = places.add32(simd.splat32(first)).lanes::<u32, 8>();
+                order[done..][..8].copy_from_slice(&rows.map(|row| row as u16));
+                done += taken.count_ones() as usize;
+            }
+            for (row, &group) in (8 * eights.len()..).zip(rest) {
+                (order[done], groups[done]) = (row as u16, group >> bits);
+                done += usize::from(group & ((1 << bits) - 1) == partition);
+            }
+            starts.push(done);
+        }
+        order.truncate(done);
+        groups.truncate(done);
+        Partitioned { order, groups, starts }
+    })
 }
 
 #[cfg(target_arch = "x86_64")]

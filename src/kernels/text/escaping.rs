@@ -35,7 +35,19 @@ pub fn top_bits(bytes: &[u8; 16]) -> u32 {
     unsafe { _mm_movemask_epi8(_mm_loadu_si128(bytes.as_ptr().cast())) as u32 }
 }
 
-#[cfg(not(target_arch = "x86_64"))]
+#[cfg(target_arch = "aarch64")]
+#[inline(always)]
+pub fn top_bits(bytes: &[u8; 16]) -> u32 {
+    use std::arch::aarch64::*;
+    // SAFETY: every aarch64 processor has NEON, and the array holds the bytes that are loaded.
+    unsafe {
+        let weights = vreinterpretq_u8_u64(vdupq_n_u64(0x8040_2010_0804_0201));
+        let own = vandq_u8(vcltzq_s8(vld1q_s8(bytes.as_ptr().cast())), weights);
+        vaddvq_u16(vreinterpretq_u16_u8(vzip1q_u8(own, vextq_u8::<8>(own, own)))).into()
+    }
+}
+
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 #[inline(always)]
 pub fn top_bits(bytes: &[u8; 16]) -> u32 {
     // The product gathers a bit of each byte in its last.

@@ -24,13 +24,11 @@ use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler, dynasm};
 use self::encoding::{LOAD, STORE};
 use self::operands::{Operand, RSP};
 use self::scalar::keeps_conversion;
-use crate::native::allocate::{Allocation, MachineOp};
+use crate::kernels::kernel::Kernel;
+use crate::native::allocate::{Allocation, MachineOp, Register};
+use crate::native::backend::{Backend, Constants, PREFETCH_BYTES, ROUNDS_BETWEEN_CHECKS};
 use crate::native::code::{FrameLayout, Header, LaneBlock, call_kernel, may_go_on};
-use crate::native::routine::{Buffer, MOST_LANES};
-
-const ROUNDS_BETWEEN_CHECKS: i32 = 1 << 14;
-/// How many bytes ahead of their use inputs are asked for.
-const AHEAD: i32 = 2048;
+use crate::native::routine::Buffer;
 
 macro_rules! asm {
     ($emitter:expr $(; $($text:tt)*)?) => { dynasm!($emitter.out ; .arch x64 $(; $($text)*)?) };
@@ -63,10 +61,10 @@ mod operands;
 mod scalar;
 mod vector;
 
-struct Emitter<'l> {
+pub struct Emitter<'l> {
     out: VecAssembler<X64Relocation>,
     layout: &'l FrameLayout,
-    constants: Vec<u64>,
+    constants: Constants,
     /// The address that the step under way has for its first vector.
     first: Operand,
     /// The register whose float `rcx` has as an integer.
@@ -79,117 +77,35 @@ struct Emitter<'l> {
     loops: Vec<[DynamicLabel; 2]>,
 }
 
-/// The code, and its constants. It takes the frame, and gives the row at which it stopped.
-pub fn emit(allocation: &Allocation, layout: &FrameLayout) -> Option<(Vec<u8>, Vec<LaneBlock>)> {
-    let mut emitter = Emitter {
-        out: VecAssembler::new(0),
-        layout,
-        constants: Vec::new(),
-        first: Operand::Register(0),
-        converted: None,
-        inside: None,
-        forwarded: allocation.steps.iter().find_map(|step| match *step {
-            MachineOp::StoreItem(buffer, ..) => Some(Buffer::Written(buffer)),
-            _ => None,
-        }),
-        loops: Vec::new(),
-    };
-    asm!(emitter
-        ; push rbp; push rbx; push r12; push r13; push r14; push r15; push rax
-        ; mov rbp, rdi
-        ; xor ebx, ebx
-        ; mov r13, -1
-        ; mov r12, [rbp + field!(constants)]
-        ; mov r15d, ROUNDS_BETWEEN_CHECKS
-    );
-    emitter.load_bases();
-    for step in &allocation.steps {
-        emitter.step(step);
-        emitter.converted.take_if(|&mut register| !keeps_conversion(step, register));
-    }
-    asm!(emitter; ->stop:);
-    if layout.streams {
-        asm!(emitter; sfence);
-    }
-    asm!(emitter
-        ; mov rax, rbx
-        ; vzeroupper
-        ; pop rcx; pop r15; pop r14; pop r13; pop r12; pop rbx; pop rbp
-        ; ret
-    );
-    emitter.time_check();
-    let constants = emitter.constants.iter().map(|&bits| LaneBlock([bits; MOST_LANES])).collect();
-    Some((emitter.out.finalize().ok()?, constants))
-}
-
-impl Emitter<'_> {
-    fn step(&mut self, step: &MachineOp) {
-        match *step {
-            MachineOp::Begin { is_over_rows, is_tested } => self.begin(is_over_rows, is_tested),
-            MachineOp::End { is_over_rows: true, .. } => self.next_rows(),
-            MachineOp::End { .. } => {
-                let [start, end] = self.loops.pop().expect("a loop is open");
-                asm!(self; jnz =>start; =>end);
-            }
-            MachineOp::Test(mask) => self.test(mask),
-            MachineOp::GiveUp(mask) => {
-                self.test(mask);
-                asm!(self; jnz ->stop);
-            }
-            MachineOp::StoreItem(buffer, [position, word], is_tested) => {
-                if is_tested {
-                    asm!(self; jz >outside);
-                }
-                let buffer = Buffer::Written(buffer);
-                let base = self.find_item(buffer, position, false);
-                asm!(self; vmovsd [Rq(base) + rcx * 8], Rx(word));
-                if self.forwarded == Some(buffer) {
-                    asm!(self; mov r13, rcx; vmovapd ymm15, Ry(word));
-                }
-                asm!(self; outside:);
-            }
-            MachineOp::Call(result, kernel) => {
-                asm!(self
-                    ; vzeroupper
-                    ; mov rdi, rbp
-                    ; mov rsi, QWORD std::ptr::from_ref(kernel).expose_provenance() as i64
-                    ; lea rdx, [rbp + self.slot(0, 0)]
-                    ; mov rax, QWORD call_kernel as *const () as i64
-                    ; call rax
-                    ; test al, al
-                    ; jz ->stop
-                    ; mov r13, -1
-                    ; vbroadcastsd Ry(result), QWORD [rbp + self.slot(0, 0)]
-                );
-                self.load_bases();
-            }
-            _ => (0..self.layout.vectors).for_each(|vector| self.on_vector(step, vector)),
-        }
+impl<'l> Backend<'l> for Emitter<'l> {
+    fn new(allocation: &Allocation, layout: &'l FrameLayout) -> Self {
+        let mut emitter = Emitter {
+            out: VecAssembler::new(0),
+            layout,
+            constants: Constants::default(),
+            first: Operand::Register(0),
+            converted: None,
+            inside: None,
+            forwarded: allocation.steps.iter().find_map(|step| match *step {
+                MachineOp::StoreItem(buffer, ..) => Some(Buffer::Written(buffer)),
+                _ => None,
+            }),
+            loops: Vec::new(),
+        };
+        asm!(emitter
+            ; push rbp; push rbx; push r12; push r13; push r14; push r15; push rax
+            ; mov rbp, rdi
+            ; xor ebx, ebx
+            ; mov r13, -1
+            ; mov r12, [rbp + field!(constants)]
+            ; mov r15d, ROUNDS_BETWEEN_CHECKS.into()
+        );
+        emitter.load_bases();
+        emitter
     }
 
-    fn begin(&mut self, is_over_rows: bool, is_tested: bool) {
-        let [start, end] = [(); 2].map(|()| self.out.new_dynamic_label());
-        self.loops.push([start, end]);
-        if is_tested {
-            asm!(self; jz =>end);
-        }
-        if !is_over_rows {
-            return asm!(self
-                ; jmp =>start
-                ; check:
-                ; call ->check_time
-                ; test al, al
-                ; jnz >checked
-                ; jmp ->stop
-                ; .align 32
-                ; =>start
-                ; dec r15d
-                ; jz <check
-                ; checked:
-                ; sub r14, 1
-                ; jb ->stop
-            );
-        }
+    fn begin_rows(&mut self) {
+        let [start, _] = self.open_loop();
         asm!(self; .align 32; =>start);
         if self.layout.has_loops {
             asm!(self; mov r14, [rbp + field!(rounds)]);
@@ -197,13 +113,12 @@ impl Emitter<'_> {
         for (buffer, at) in self.layout.prefetched() {
             let first = self.address(buffer, at);
             for line in 0..(self.layout.width() * at.stride()).div_ceil(512) as i32 {
-                let ahead = first.further(AHEAD + 64 * line);
+                let ahead = first.further(PREFETCH_BYTES + 64 * line);
                 at!(self, prefetcht0 () ahead ());
             }
         }
     }
 
-    /// The last rows overlap those before them, which gives the same again.
     fn next_rows(&mut self) {
         let ([start, _], width) =
             (self.loops.pop().expect("a loop is open"), self.layout.width() as i32);
@@ -227,6 +142,101 @@ impl Emitter<'_> {
         );
     }
 
+    fn test(&mut self, mask: Register) {
+        self.test_mask(mask);
+    }
+
+    fn give_up_if_held(&mut self) {
+        asm!(self; jnz ->stop);
+    }
+
+    fn begin_loop(&mut self, is_tested: bool) {
+        let [start, end] = self.open_loop();
+        if is_tested {
+            asm!(self; jz =>end);
+        }
+        asm!(self
+            ; jmp =>start
+            ; check:
+            ; call ->check_time
+            ; test al, al
+            ; jnz >checked
+            ; jmp ->stop
+            ; .align 32
+            ; =>start
+            ; dec r15d
+            ; jz <check
+            ; checked:
+            ; sub r14, 1
+            ; jb ->stop
+        );
+    }
+
+    fn repeat_if_held(&mut self) {
+        let [start, end] = self.loops.pop().expect("a loop is open");
+        asm!(self; jnz =>start; =>end);
+    }
+
+    fn store_item(&mut self, buffer: Buffer, position: Register, word: Register, is_tested: bool) {
+        if is_tested {
+            asm!(self; jz >outside);
+        }
+
+        let base = self.find_item(buffer, position, false);
+        asm!(self; vmovsd [Rq(base) + rcx * 8], Rx(word));
+        if self.forwarded == Some(buffer) {
+            asm!(self; mov r13, rcx; vmovapd ymm15, Ry(word));
+        }
+        asm!(self; outside:);
+    }
+
+    fn call(&mut self, result: Register, kernel: &'static Kernel) {
+        asm!(self
+            ; vzeroupper
+            ; mov rdi, rbp
+            ; mov rsi, QWORD std::ptr::from_ref(kernel).expose_provenance() as i64
+            ; lea rdx, [rbp + self.layout.slot(0, 0)]
+            ; mov rax, QWORD call_kernel as *const () as i64
+            ; call rax
+            ; test al, al
+            ; jz ->stop
+            ; mov r13, -1
+            ; vbroadcastsd Ry(result), QWORD [rbp + self.layout.slot(0, 0)]
+        );
+        self.load_bases();
+    }
+
+    fn on_vector(&mut self, step: &MachineOp, vector: usize) {
+        self.vector_step(step, vector);
+    }
+
+    fn after(&mut self, step: &MachineOp) {
+        self.converted.take_if(|&mut register| !keeps_conversion(step, register));
+    }
+
+    fn finish(mut self) -> Option<(Vec<u8>, Constants)> {
+        asm!(self; ->stop:);
+        if self.layout.streams {
+            asm!(self; sfence);
+        }
+        asm!(self
+            ; mov rax, rbx
+            ; vzeroupper
+            ; pop rcx; pop r15; pop r14; pop r13; pop r12; pop rbx; pop rbp
+            ; ret
+        );
+        self.time_check();
+        Some((self.out.finalize().ok()?, self.constants))
+    }
+}
+
+impl Emitter<'_> {
+    fn open_loop(&mut self) -> [DynamicLabel; 2] {
+        let labels = [(); 2].map(|()| self.out.new_dynamic_label());
+        self.loops.push(labels);
+        labels
+    }
+
     /// A subroutine that keeps the vector registers, and leaves in `al` whether to go on.
     fn time_check(&mut self) {
         let place = |register: u8| {
@@ -243,6 +253,6 @@ impl Emitter<'_> {
         );
         (0..=self.scratch()).for_each(|register| self.encode(LOAD, register, 0, place(register)));
         self.load_bases();
-        asm!(self; mov r15d, ROUNDS_BETWEEN_CHECKS; add rsp, room; ret);
+        asm!(self; mov r15d, ROUNDS_BETWEEN_CHECKS.into(); add rsp, room; ret);
     }
 }

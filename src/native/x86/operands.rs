@@ -6,7 +6,7 @@ use dynasmrt::{DynasmApi, dynasm};
 
 use super::Emitter;
 use crate::native::allocate::{Placement, Register};
-use crate::native::code::{Header, LaneBlock};
+use crate::native::code::Header;
 use crate::native::interleave::registers;
 use crate::native::routine::{At, Buffer};
 
@@ -42,11 +42,6 @@ impl Emitter<'_> {
 
     pub fn scratch(&self) -> u8 {
         registers(self.layout.lanes) as u8
-    }
-
-    pub fn slot(&self, slot: u32, vector: usize) -> i32 {
-        let place = slot as usize * self.layout.vectors + vector;
-        (self.layout.slots_start() + size_of::<LaneBlock>() * place) as i32
     }
 
     pub fn load_bases(&mut self) {
@@ -95,13 +90,8 @@ impl Emitter<'_> {
     pub fn operand(&mut self, place: Placement, vector: usize) -> Operand {
         match place {
             Placement::Register(register) => Operand::Register(self.register(register, vector)),
-            Placement::Slot(slot) => Operand::Memory(RBP, self.slot(slot, vector)),
-            Placement::Constant(bits) => {
-                let known = self.constants.iter().position(|&known| known == bits);
-                let at = known.unwrap_or(self.constants.len());
-                self.constants.extend(known.is_none().then_some(bits));
-                Operand::Memory(R12, (size_of::<LaneBlock>() * at) as i32)
-            }
+            Placement::Slot(slot) => Operand::Memory(RBP, self.layout.slot(slot, vector)),
+            Placement::Constant(bits) => Operand::Memory(R12, self.constants.offset(bits)),
             Placement::Input(buffer, at) => self.in_buffer(Buffer::Read(buffer), at, vector),
         }
     }

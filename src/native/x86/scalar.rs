@@ -22,7 +22,7 @@ pub fn keeps_conversion(step: &MachineOp, register: u8) -> bool {
 impl Emitter<'_> {
     pub fn scalar(&mut self, op: Op, to: u8, a: u8, last: u8) {
         match op {
-            Op::ScalarType(buffer) | Op::ItemInside(buffer) => {
+            Op::Item(buffer) | Op::ItemInside(buffer) => {
                 return self.item(buffer, op == Op::ItemInside(buffer), to, last);
             }
             Op::CheckInside => {

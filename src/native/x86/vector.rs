@@ -11,7 +11,7 @@ use crate::native::routine::{At, Buffer, Op, Packing};
 const RDX: u8 = 2;
 
 impl Emitter<'_> {
-    pub fn on_vector(&mut self, step: &MachineOp, vector: usize) {
+    pub fn vector_step(&mut self, step: &MachineOp, vector: usize) {
         match *step {
             MachineOp::Compute(op, result, ref operands, last) => {
                 let operand = |at: usize| {
@@ -42,7 +42,7 @@ impl Emitter<'_> {
                 }
             }
             MachineOp::Save(slot, from) => {
-                let (slot, from) = (self.slot(slot, vector), self.register(from, vector));
+                let (slot, from) = (self.layout.slot(slot, vector), self.register(from, vector));
                 self.encode(STORE, from, 0, Operand::Memory(RBP, slot));
             }
             MachineOp::Load(to, buffer, at) => {
@@ -96,7 +96,7 @@ impl Emitter<'_> {
             Op::GreaterInt => return self.compare(VPCMPGTQ, to, a, last),
             Op::EqualInt => return self.compare(VPCMPEQQ, to, a, last),
             Op::Blend => return self.blend(to, a, b, last),
-            Op::MulInt | Op::RemInt | Op::ScalarType(_) | Op::ItemInside(_) | Op::CheckInside => {
+            Op::MulInt | Op::RemInt | Op::Item(_) | Op::ItemInside(_) | Op::CheckInside => {
                 let Operand::Register(last) = last else { unreachable!("these take registers") };
                 return self.scalar(op, to, a, last);
             }
@@ -135,7 +135,7 @@ impl Emitter<'_> {
     }
 
     /// Clears the zero flag if the mask holds in any lane.
-    pub fn test(&mut self, mask: Register) {
+    pub fn test_mask(&mut self, mask: Register) {
         let first = self.register(mask, 0);
         let mut any = first;
         for other in first + 1..first + self.layout.vectors as u8 {

@@ -1,8 +1,8 @@
 //! Reads and writes the commonest decimal numbers many at a time, without branches, so that the
 //! loops vectorise.
 
-#[cfg(target_arch = "x86_64")]
-mod avx2;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod fours;
 mod reading;
 #[cfg(feature = "io")]
 mod shape;

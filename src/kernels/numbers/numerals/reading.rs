@@ -267,10 +267,10 @@ multiversion! {
 
 #[inline(always)]
 fn four_short_integers<const FMA: bool>(texts: [u64; 4], lens: [u32; 4]) -> [i64; 4] {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     if FMA {
         // SAFETY: on x86-64, only the versions that are compiled for AVX2 are given `FMA`.
-        return unsafe { super::avx2::read(texts, lens) };
+        return super::fours::read(unsafe { crate::kernels::simd::Simd::assumed() }, texts, lens);
     }
     std::array::from_fn(|lane| short_integer(texts[lane], lens[lane].into()))
 }

@@ -14,14 +14,15 @@ multiversion! {
         texts: &mut [[u8; 8]],
         skips: &mut [usize],
     ) -> bool {
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
         let (done, mut is_short) = if FMA {
             // SAFETY: on x86-64, only the versions that are compiled for AVX2 are given `FMA`.
-            unsafe { super::avx2::write_fours(values, texts, skips) }
+            let simd = unsafe { crate::kernels::simd::Simd::assumed() };
+            super::fours::write_all(simd, values, texts, skips)
         } else {
             (0, true)
         };
-        #[cfg(not(target_arch = "x86_64"))]
+        #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
         let (done, mut is_short) = (0, true);
         let rest = texts[done..].iter_mut().zip(&mut skips[done..]).zip(&values[done..]);
         for ((text, skipped), &value) in rest {

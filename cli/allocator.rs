@@ -7,9 +7,13 @@ use std::ptr::NonNull;
 
 use mimalloc::MiMalloc;
 
-use crate::block_pool::BlockPool;
+use super::block_pool::BlockPool;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+/// Until the command starts, this is plain mimalloc, as a library must not end its process.
 pub struct Allocator;
+
+static SERVES_COMMAND: AtomicBool = AtomicBool::new(false);
 
 static POOL: BlockPool = BlockPool::new();
 
@@ -18,7 +22,7 @@ static POOL: BlockPool = BlockPool::new();
 #[inline]
 fn or_stop(block: *mut u8) -> *mut u8 {
     #[cfg(target_os = "linux")]
-    if block.is_null() {
+    if block.is_null() && SERVES_COMMAND.load(Relaxed) {
         const MESSAGE: &str = "error: the job needs more memory than there is\n";
         // SAFETY: the pointer and the length are those of the message.
         unsafe {
@@ -29,18 +33,22 @@ fn or_stop(block: *mut u8) -> *mut u8 {
     block
 }
 
+#[inline]
+fn pooled(layout: Layout) -> Option<NonNull<u8>> {
+    SERVES_COMMAND.load(Relaxed).then(|| POOL.acquire(layout))?
+}
+
 // SAFETY: a block goes back to the pool if it lies there, and else to mimalloc, with its layout.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as the caller promises.
-        POOL.acquire(layout)
-            .map_or_else(|| or_stop(unsafe { MiMalloc.alloc(layout) }), NonNull::as_ptr)
+        pooled(layout).map_or_else(|| or_stop(unsafe { MiMalloc.alloc(layout) }), NonNull::as_ptr)
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        if let Some(block) = POOL.acquire(layout) {
+        if let Some(block) = pooled(layout) {
             // SAFETY: the block has at least that size.
             unsafe { block.write_bytes(0, layout.size()) };
             return block.as_ptr();
@@ -57,7 +65,7 @@ unsafe impl GlobalAlloc for Allocator {
             true if BlockPool::fits(layout, new) => return block,
             // SAFETY: as the caller promises.
             true => unsafe { self.alloc(new) },
-            false => match POOL.acquire(new) {
+            false => match pooled(new) {
                 Some(moved) => moved.as_ptr(),
                 // SAFETY: as the caller promises.
                 None => return or_stop(unsafe { MiMalloc.realloc(block, layout, size) }),
@@ -94,9 +102,10 @@ unsafe impl GlobalAlloc for Allocator {
     }
 }
 
-/// zstd takes its memory from the C library, anew for each column of a Parquet file. glibc would
-/// give it back to the system each time, which is a quarter of the time of many small files.
-pub fn keep_freed_c_memory() {
+pub fn serve_command() {
+    SERVES_COMMAND.store(true, Relaxed);
+    // zstd takes its memory from the C library, anew for each column of a Parquet file. glibc would
+    // give it back to the system each time, which is a quarter of the time of many small files.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     for threshold in [libc::M_TRIM_THRESHOLD, libc::M_MMAP_THRESHOLD] {
         // SAFETY: it only sets a number, and no other thread has started.

@@ -4,13 +4,13 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use arrow::array::ArrayRef;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{CommandFactory, FromArgMatches, Parser, ValueEnum};
+use exprcol::arrow::array::ArrayRef;
 use exprcol::io::{ColumnType, Format, ReadOptions, WriteOptions};
 use exprcol::{Dialect, Value};
 
-use crate::bindings;
+use super::bindings;
 
 const ABOUT: &str = "Adds computed columns to tables.
 
@@ -308,9 +308,9 @@ pub enum Script {
 
 impl Args {
     /// Exits with the help or with status 2 if there is nothing to run.
-    pub fn from_command_line() -> Args {
+    pub fn from_command_line(arguments: Vec<std::ffi::OsString>) -> Args {
         let matches = Args::command().get_matches_from(
-            crate::argument_files::expanded(std::env::args_os(), &Args::command())
+            super::argument_files::expanded(arguments.into_iter(), &Args::command())
                 .unwrap_or_else(|error| error.exit()),
         );
         let mut args = Args::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());

@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::error::ErrorKind;
 use clap::{Arg, Command, Error};
 
-use crate::run::read_script;
+use super::run::read_script;
 
 pub fn expanded(
     given: impl Iterator<Item = OsString>,

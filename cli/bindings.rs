@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use arrow::array::{ArrayRef, Float64Array, Int64Array, StringArray};
 use exprcol::Value;
+use exprcol::arrow::array::{ArrayRef, Float64Array, Int64Array, StringArray};
 use exprcol::io::ColumnType;
 
 fn split<'a>(text: &'a str, example: &str) -> Result<(String, &'a str), String> {

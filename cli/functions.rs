@@ -3,7 +3,7 @@
 use exprcol::{Dialect, FunctionDoc};
 use unicode_width::UnicodeWidthStr;
 
-use crate::report::Failure;
+use super::report::Failure;
 
 /// Signatures longer than this get a line of their own.
 const SIGNATURE_WIDTH: usize = 34;

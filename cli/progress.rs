@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use exprcol::job::Progress;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use crate::terminal;
+use super::terminal;
 
 const DELAY: Duration = Duration::from_secs(1);
 const STEPS: u64 = 1000;

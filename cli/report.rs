@@ -5,7 +5,7 @@ use std::ops::Range;
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use exprcol::{Error, ErrorKind, Span, Warning};
 
-use crate::terminal;
+use super::terminal;
 
 pub struct Formula {
     pub text: String,

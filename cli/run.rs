@@ -2,32 +2,31 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 use clap::CommandFactory;
 use exprcol::io::{Destination, Format, Preview, Reader, Source, WriteOptions, Writer};
 use exprcol::job::{self, Job};
 use exprcol::{Compiler, ErrorKind, Limits, OnError};
 
-use crate::args::{self, Args, Script, Target};
-use crate::progress::Bar;
-use crate::report::{Failure, Formula, Reporter};
-use crate::summary::Summary;
-use crate::{bindings, functions, schema, table, terminal};
-use arrow::array::RecordBatch;
+use super::args::{self, Args, Script, Target};
+use super::progress::Bar;
+use super::report::{Failure, Formula, Reporter};
+use super::summary::Summary;
+use super::{bindings, functions, schema, table, terminal};
+use exprcol::arrow::array::RecordBatch;
 
 /// Well past the longest formula, so that the compiler is the one to name the limit.
 const SCRIPT_BYTES: u64 = 64 << 20;
 const MAX_THREADS: usize = 1024;
 const GRACE: std::time::Duration = std::time::Duration::from_secs(1);
 
-pub fn main(args: &Args) -> ExitCode {
+pub fn main(args: &Args) -> u8 {
     let mut reporter = Reporter { formulas: Vec::new(), quiet: args.quiet };
     match dispatch(args, &mut reporter) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(failure) => {
             reporter.failure(&failure);
-            ExitCode::from(failure.status)
+            failure.status
         }
     }
 }
@@ -117,8 +116,7 @@ fn recalculate(args: &Args) -> Result<(), Failure> {
     }
     let bar = Bar::new(!args.quiet);
     prepare_process(args, &bar)?;
-    let mut limits = Limits::default();
-    limits.timeout = args.timeout;
+    let limits = Limits { timeout: args.timeout, ..Limits::default() };
     let compiler = args.seed.into_iter().fold(Compiler::new().limits(limits), Compiler::seed);
     let outcome = job::recalculate(
         Source::file(path)?,

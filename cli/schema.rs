@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, StringArray};
-use arrow::datatypes::{DataType, Schema};
+use exprcol::arrow::array::{ArrayRef, RecordBatch, StringArray};
+use exprcol::arrow::datatypes::{DataType, Schema};
 
 fn word(data_type: &DataType) -> String {
     use DataType::*;

@@ -3,12 +3,12 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
-use arrow::compute::{cast, max, max_string, min, min_string};
-use arrow::datatypes::{DataType, FieldRef, Float64Type, Int64Type};
-use arrow::util::display::array_value_to_string;
+use exprcol::arrow::array::{Array, ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
+use exprcol::arrow::compute::cast;
+use exprcol::arrow::datatypes::{DataType, FieldRef, Float64Type, Int64Type};
+use exprcol::arrow::util::display::array_value_to_string;
 
-use crate::table::{self, ShownColumn};
+use super::table::{self, ShownColumn};
 
 const HEADINGS: [&str; 7] = ["column", "count", "missing", "min", "mean", "max", "histogram"];
 const BARS: usize = 12;
@@ -117,7 +117,11 @@ impl Figures {
         if data_type.is_signed_integer() || self.is_dated() {
             let integers =
                 numbers.insert(cast(array, &DataType::Int64)?).as_primitive::<Int64Type>();
-            widen(&mut self.integer_extremes, min(integers), max(integers));
+            widen(
+                &mut self.integer_extremes,
+                integers.iter().flatten().min(),
+                integers.iter().flatten().max(),
+            );
         }
         if let Some(numbers) = numbers {
             let floats = cast(&numbers, &DataType::Float64)?;
@@ -141,8 +145,8 @@ impl Figures {
             let texts = texts.as_string::<i64>();
             widen(
                 &mut self.text_extremes,
-                min_string(texts).map(Into::into),
-                max_string(texts).map(Into::into),
+                texts.iter().flatten().min().map(Into::into),
+                texts.iter().flatten().max().map(Into::into),
             );
         }
         self.count += present as u64;

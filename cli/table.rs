@@ -1,13 +1,13 @@
 //! Draws a table for people to read.
 
-use arrow::datatypes::DataType;
+use exprcol::arrow::datatypes::DataType;
 use exprcol::io::Preview;
 use tabled::builder::Builder;
 use tabled::settings::object::Columns;
 use tabled::settings::{Alignment, Style};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::terminal;
+use super::terminal;
 
 /// The rows that a terminal shows at each end of a table.
 pub const END_ROWS: usize = 10;
@@ -92,7 +92,7 @@ pub fn of_preview(preview: &Preview, width: Option<usize>) -> String {
 /// Shortens a float that has more digits than people read.
 fn round(text: &mut String) {
     if let Some(value) = text.parse().ok().filter(|_| text.contains('.') && text.len() > 12) {
-        *text = crate::summary::number(value, None);
+        *text = super::summary::number(value, None);
     }
 }
 

@@ -191,12 +191,14 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-impl From<arrow::error::ArrowError> for Error {
-    fn from(error: arrow::error::ArrowError) -> Error {
+impl From<crate::arrow::error::ArrowError> for Error {
+    fn from(error: crate::arrow::error::ArrowError) -> Error {
         match error {
-            arrow::error::ArrowError::IoError(_, cause) => cause.into(),
-            arrow::error::ArrowError::SchemaError(message) => Error::new(ErrorKind::Data, message),
-            arrow::error::ArrowError::ExternalError(ref cause)
+            crate::arrow::error::ArrowError::IoError(_, cause) => cause.into(),
+            crate::arrow::error::ArrowError::SchemaError(message) => {
+                Error::new(ErrorKind::Data, message)
+            }
+            crate::arrow::error::ArrowError::ExternalError(ref cause)
                 if let Some(own) = cause.downcast_ref::<Error>() =>
             {
                 own.clone()

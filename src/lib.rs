@@ -16,6 +16,10 @@
 //! # Ok::<(), exprcol::Error>(())
 //! ```
 
+// The command uses the library by its name, as any other program does.
+#[cfg(feature = "cli")]
+extern crate self as exprcol;
+
 mod api;
 mod check;
 mod error;
@@ -39,6 +43,11 @@ mod syntax;
 mod types;
 mod workbook;
 
+pub mod arrow;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+#[path = "../cli/mod.rs"]
+pub mod cli;
 #[cfg(feature = "io")]
 pub mod io;
 #[cfg(feature = "io")]
@@ -51,8 +60,6 @@ pub use api::{
     Feature, Function, FunctionDoc, IntoFunction, Kind, Limits, NativeCode, OnError, Partial, Plan,
     Result, Scope, Span, Stream, Value, Warning, eval, functions,
 };
-/// The version of Arrow that this crate speaks.
-pub use arrow;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

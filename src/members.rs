@@ -3,10 +3,10 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, make_array};
-use arrow::buffer::NullBuffer;
-use arrow::datatypes::{DataType, Field, Fields, Schema};
-use arrow::error::ArrowError;
+use crate::arrow::array::{Array, ArrayRef, AsArray, make_array};
+use crate::arrow::buffer::NullBuffer;
+use crate::arrow::datatypes::{DataType, Field, Fields, Schema};
+use crate::arrow::error::ArrowError;
 
 use crate::names;
 
@@ -103,8 +103,9 @@ pub fn extended(schema: &Schema, wanted: &[String]) -> Option<Schema> {
             rest = more;
         }
         let member = Member { root, path };
-        let values =
-            member.values(&arrow::array::new_empty_array(schema.field(root).data_type())).ok()?;
+        let values = member
+            .values(&crate::arrow::array::new_empty_array(schema.field(root).data_type()))
+            .ok()?;
         Some(Arc::new(member.marked(Field::new(name, values.data_type().clone(), true))))
     };
     let added: Vec<_> = wanted.iter().filter_map(hidden).collect();

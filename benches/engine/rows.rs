@@ -2,9 +2,9 @@
 
 use std::f64::consts::PI;
 
+use arrow_arith::numeric::{add, div, mul, sub};
 use exprcol::Compiler;
 use exprcol::arrow::array::{ArrayRef, Float64Array, RecordBatch};
-use exprcol::arrow::compute::kernels::numeric::{add, div, mul, sub};
 use rayon::prelude::*;
 
 use crate::race::{Contender, Table, array, ours, race, rival};

@@ -2,19 +2,40 @@
 
 use std::hint::black_box;
 
+use arrow_arith::numeric::{add, div, mul, sub};
 use exprcol::Compiler;
+use exprcol::arrow::array::{ArrayRef, RecordBatch};
 
 use crate::race::{Table, is_wanted, medians, ours, race, rival};
 use crate::rows::muladd_in_arrow;
 
+type InArrow = fn(&RecordBatch) -> ArrayRef;
+
+const FIVE_OPERATIONS: &str = "(x+y)*(z-w)/x + y";
+
+fn five_operations_in_arrow(batch: &RecordBatch) -> ArrayRef {
+    let [x, y, z, w] = [0, 1, 2, 3].map(|column| batch.column(column));
+    let product = mul(&add(x, y).unwrap(), &sub(z, w).unwrap()).unwrap();
+    add(&div(&product, x).unwrap(), y).unwrap()
+}
+
 pub fn run(table: &Table) {
-    let batch = table.batch.project(&[0, 1]).unwrap().slice(0, 1024.min(table.len()));
+    let columns = table.batch.project(&[0, 1, 2, 3]).unwrap();
     if is_wanted("small: compile") {
         let compile =
-            || drop(black_box(Compiler::new().compile("x*y+3", batch.schema_ref()).unwrap()));
+            || drop(black_box(Compiler::new().compile("x*y+3", columns.schema_ref()).unwrap()));
         println!("{:28}{:9.2} µs", "small: compile", medians(&[&compile])[0] * 1e6);
     }
-    let contenders =
-        [ours("", Compiler::new(), "x*y+3", &batch), rival("arrow", || muladd_in_arrow(&batch))];
-    race("small: 1,024 rows", batch.num_rows(), &contenders);
+    for rows in [100, 1024, 8192] {
+        let batch = columns.slice(0, table.len().min(rows));
+        let jobs: [(_, _, InArrow); 2] = [
+            ("x*y+3", "x*y+3", muladd_in_arrow),
+            ("five", FIVE_OPERATIONS, five_operations_in_arrow),
+        ];
+        for (name, formula, in_arrow) in jobs {
+            let contenders =
+                [ours("", Compiler::new(), formula, &batch), rival("arrow", || in_arrow(&batch))];
+            race(&format!("small: {name}, {rows} rows"), batch.num_rows(), &contenders);
+        }
+    }
 }

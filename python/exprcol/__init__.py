@@ -9,6 +9,7 @@ from exprcol._errors import DataError, Error, FormulaError, FormulaWarning
 from exprcol._native import VERSION as __version__
 from exprcol._options import Options
 from exprcol._plan import Plan, compile, derive, evaluate
+from exprcol._workbooks import recalculate
 
 __all__ = [
     "DataError",
@@ -21,4 +22,5 @@ __all__ = [
     "compile",
     "derive",
     "evaluate",
+    "recalculate",
 ]

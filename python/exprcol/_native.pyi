@@ -1,3 +1,5 @@
+from datetime import timedelta
+from os import PathLike
 from typing import Any, TypeAlias, final
 
 import pyarrow as pa
@@ -46,3 +48,7 @@ class Evaluator:
     def end_read(self) -> list[pa.RecordBatch]: ...
 
 def nan_as_null(floats: pa.Array) -> pa.Array: ...
+def command(arguments: list[str]) -> int: ...
+def recalculate(
+    workbook: str | PathLike[str], output: str | PathLike[str], seed: int | None, timeout: timedelta | None
+) -> None: ...

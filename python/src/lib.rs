@@ -2,6 +2,7 @@
 //! other kinds.
 
 mod failure;
+mod files;
 mod numpy;
 mod options;
 mod plan;
@@ -10,12 +11,14 @@ mod pool;
 mod stream;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: exprcol::cli::Allocator = exprcol::cli::Allocator;
 
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
     use crate::failure::Failure;
+    #[pymodule_export]
+    use crate::files::{command, recalculate};
     #[pymodule_export]
     use crate::numpy::nan_as_null;
     #[pymodule_export]

@@ -12,11 +12,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::{ptr, slice};
 
-use arrow::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi};
 use exprcol::arrow::array::{
     ArrayRef, NullArray, RecordBatch, StructArray, make_array, new_empty_array,
 };
 use exprcol::arrow::datatypes::{DataType, Field};
+use exprcol::arrow::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi};
 use pyo3::prelude::*;
 
 use crate::failure::notes;

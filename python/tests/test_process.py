@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 
@@ -40,3 +41,11 @@ def test_a_forked_child_can_run_a_plan_that_its_parent_has_run():
             print(pool.apply(plan.evaluate, (table, True))["result"][0])
     """
     assert output(script) == "4999950000\n"
+
+
+def test_the_package_installs_the_command():
+    command = Path(sys.executable).with_name("exprcol")
+    done = subprocess.run([command, "-e", "x*y+3"], input="x,y\n1,2\n", capture_output=True, text=True, check=True)
+    assert done.stdout == "x,y,result\n1,2,5\n"
+    failed = subprocess.run([command, "-e", "x*z"], input="x,y\n1,2\n", capture_output=True, text=True, check=False)
+    assert (failed.returncode, "`z`" in failed.stderr) == (2, True)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import exprcol
 import openpyxl
 import pytest
 import xlsxwriter
@@ -187,3 +188,13 @@ def test_a_date_text_has_the_order_of_the_workbooks_formats():
 
     rows = [[datetime.date(2024, 3, 5), '=MONTH("01/04/2024")']]
     assert [recalculated(rows, edit=day_first)[0][1], recalculated(rows)[0][1]] == [4, 1]
+
+
+def test_python_recalculates_in_place_or_names_the_cell():
+    save([[2, "=A1*3"]])
+    exprcol.recalculate("book.xlsx")
+    assert cells() == [[2, 6]]
+    save([[2, "=B1+1"]])
+    with pytest.raises(exprcol.Error, match="Sheet!B1: circular"):
+        exprcol.recalculate(Path("book.xlsx"), "out.xlsx")
+    assert not Path("out.xlsx").exists()

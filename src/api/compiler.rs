@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch};
-use arrow::datatypes::{Field, Schema};
+use crate::arrow::array::{ArrayRef, RecordBatch};
+use crate::arrow::datatypes::{Field, Schema};
 
 use super::custom::IntoFunction;
 use super::plan::{Assigned, Plan};
@@ -456,9 +456,9 @@ impl Compiler {
             .collect();
         let padded = |(_, array): &(&str, ArrayRef)| match rows - array.len() {
             0 => Ok(array.clone()),
-            missing => arrow::compute::concat(&[
+            missing => crate::arrow::compute::concat(&[
                 array,
-                &arrow::array::new_null_array(array.data_type(), missing),
+                &crate::arrow::array::new_null_array(array.data_type(), missing),
             ]),
         };
         let columns = arrays.iter().map(padded).collect::<Result<_, _>>()?;

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::array::UInt64Array;
-use arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions};
-use arrow::compute::cast_with_options;
-use arrow::compute::concat_batches;
-use arrow::datatypes::FieldRef;
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use crate::arrow::array::UInt64Array;
+use crate::arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions};
+use crate::arrow::compute::cast_with_options;
+use crate::arrow::compute::concat_batches;
+use crate::arrow::datatypes::FieldRef;
+use crate::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use super::output::{Beside, OutputBuilder, filtered};
 use super::plan::{Plan, exactly};
@@ -67,7 +67,10 @@ impl Plan {
 
     pub(super) fn check_schema(&self, batch: &RecordBatch) -> Result<()> {
         let (wanted, given) = (self.shape.schema.fields(), batch.schema_ref().fields());
-        let differs = |(a, b): &(&Arc<arrow::datatypes::Field>, &Arc<arrow::datatypes::Field>)| {
+        let differs = |(a, b): &(
+            &Arc<crate::arrow::datatypes::Field>,
+            &Arc<crate::arrow::datatypes::Field>,
+        )| {
             !Arc::ptr_eq(a, b) && (a.name() != b.name() || a.data_type() != b.data_type())
         };
         if wanted.len() != given.len() {

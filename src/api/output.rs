@@ -2,20 +2,20 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, UInt64Array};
-use arrow::buffer::BooleanBuffer;
-use arrow::compute::filter_record_batch;
-use arrow::datatypes::{Schema, SchemaRef};
+use crate::arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, UInt64Array};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::compute::filter_record_batch;
+use crate::arrow::datatypes::{Schema, SchemaRef};
 
 use super::evaluate::{Evaluation, batch_of, warnings_of};
 use super::plan::Plan;
+use crate::arrow::compute::cast;
+use crate::arrow::datatypes::DataType;
 use crate::error::Result;
 use crate::exec::output::{Gather, Sorter, Thinning, interleave};
 use crate::exec::{Computed, Run};
 use crate::ir::unit::SortSource;
 use crate::kernels::selection;
-use arrow::compute::cast;
-use arrow::datatypes::DataType;
 
 /// What the results stand beside.
 #[derive(Clone, Copy, PartialEq)]
@@ -113,7 +113,7 @@ impl OutputBuilder {
             sorter.add(part, &plan.sort_values(&arrays, given.columns()), keep)?;
         }
         if beside != Beside::Keys && plan.drops_rows() {
-            let mut keep = arrow::array::BooleanBufferBuilder::new(given.num_rows());
+            let mut keep = crate::arrow::array::BooleanBufferBuilder::new(given.num_rows());
             for (len, mask) in masks {
                 keep.append_buffer(&mask.unwrap_or_else(|| BooleanBuffer::new_set(len)));
             }

@@ -1,7 +1,7 @@
 //! A table that lies in parts, on several machines perhaps: what a plan needs of it, and reductions
 //! that merge.
 
-use arrow::array::RecordBatch;
+use crate::arrow::array::RecordBatch;
 
 use super::evaluate::Evaluation;
 use super::output::Beside;

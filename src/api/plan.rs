@@ -3,9 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::ArrayRef;
-use arrow::compute::cast_with_options;
-use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use crate::arrow::array::ArrayRef;
+use crate::arrow::compute::cast_with_options;
+use crate::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use super::value::Value;
 use crate::check::Checked;
@@ -352,7 +352,7 @@ pub(crate) fn exactly(
     value: &Value,
     data_type: &DataType,
     name: &str,
-) -> Result<arrow::array::ArrayRef> {
+) -> Result<crate::arrow::array::ArrayRef> {
     let fraction =
         matches!(value, Value::Float(value) if value.fract() != 0.0) && data_type.is_integer();
     let converted = cast_with_options(&value.to_array(), data_type, &STRICTLY);

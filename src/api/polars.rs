@@ -12,8 +12,8 @@
 
 use std::mem::transmute;
 
-use arrow::array::{Array, ArrayRef, RecordBatch, make_array};
-use arrow::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi, to_ffi};
+use crate::arrow::array::{Array, ArrayRef, RecordBatch, make_array};
+use crate::arrow::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi, to_ffi};
 use polars_arrow::array::Array as PolarsArray;
 use polars_arrow::datatypes::Field;
 use polars_arrow::ffi::{self, ArrowArray, ArrowSchema};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch};
+use crate::arrow::array::{ArrayRef, RecordBatch};
 
 use super::custom::IntoFunction;
 use super::value::Value;

@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use arrow::array::{RecordBatch, RecordBatchReader};
-use arrow::datatypes::SchemaRef;
-use arrow::error::ArrowError;
+use crate::arrow::array::{RecordBatch, RecordBatchReader};
+use crate::arrow::datatypes::SchemaRef;
+use crate::arrow::error::ArrowError;
 
 use super::evaluate::warnings_of;
 use super::output::{Beside, OutputBuilder};

@@ -3,8 +3,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch};
-use arrow::datatypes::{DataType, Float64Type};
+use crate::arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch};
+use crate::arrow::datatypes::{DataType, Float64Type};
 use fastrand::Rng;
 
 use super::compiler::Compiler;
@@ -40,7 +40,7 @@ fn table(rng: &mut Rng, special: bool) -> RecordBatch {
 }
 
 fn cells(array: &dyn Array) -> Vec<Cell> {
-    arrow::compute::cast(array, &DataType::Float64)
+    crate::arrow::compute::cast(array, &DataType::Float64)
         .unwrap()
         .as_primitive::<Float64Type>()
         .iter()

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
+use crate::arrow::array::{
     ArrayRef, BooleanArray, Date32Array, Decimal128Array, Float64Array, Int64Array, ListArray,
     NullArray, StringArray, TimestampMicrosecondArray,
 };
-use arrow::datatypes::{DataType, Float64Type};
+use crate::arrow::datatypes::{DataType, Float64Type};
 
 use crate::check::Symbol;
 
@@ -78,9 +78,9 @@ impl Value {
 
     /// The first value of a result.
     pub(crate) fn first_of(array: &ArrayRef) -> crate::error::Result<Value> {
-        use arrow::array::AsArray;
-        use arrow::compute::cast;
-        use arrow::datatypes::Int64Type;
+        use crate::arrow::array::AsArray;
+        use crate::arrow::compute::cast;
+        use crate::arrow::datatypes::Int64Type;
 
         Ok(match array.data_type() {
             _ if array.logical_null_count() > 0 => Value::Null,

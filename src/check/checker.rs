@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hash};
 
 use std::time::Instant;
 
-use arrow::datatypes::Schema;
+use crate::arrow::datatypes::Schema;
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 

@@ -1,6 +1,6 @@
 //! Conversions between types.
 
-use arrow::datatypes::TimeUnit;
+use crate::arrow::datatypes::TimeUnit;
 
 use super::Checker;
 use crate::error::{Error, Result, type_error};

@@ -1,6 +1,6 @@
 //! Reads a column as what its use needs, and makes the nodes whose form depends on that.
 
-use arrow::datatypes::Schema;
+use crate::arrow::datatypes::Schema;
 
 use super::Checker;
 use super::inputs::is_untyped;

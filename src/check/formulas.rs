@@ -1,7 +1,7 @@
 //! Whole formulas, one after the other, and the columns that they give.
 
-use arrow::array::ArrayRef;
-use arrow::datatypes::Schema;
+use crate::arrow::array::ArrayRef;
+use crate::arrow::datatypes::Schema;
 
 use super::Feature;
 use super::filters::{FilterStage, Pushed};

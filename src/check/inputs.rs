@@ -1,6 +1,6 @@
 //! The table's columns, in the types that their uses ask for.
 
-use arrow::datatypes::{Field, Schema};
+use crate::arrow::datatypes::{Field, Schema};
 use foldhash::HashMap;
 
 use super::options::{OnError, Options};

@@ -1,7 +1,7 @@
 //! What a name stands for: a local, a column, a bound symbol or a constant, in that order.
 
-use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::{
+use crate::arrow::array::{ArrayRef, AsArray};
+use crate::arrow::datatypes::{
     DataType, Date32Type, Decimal128Type, Float64Type, Int64Type, TimestampMicrosecondType,
 };
 use foldhash::HashMap;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, TimeUnit};
+use crate::arrow::datatypes::{DataType, TimeUnit};
 
 use super::Checker;
 use super::coerce::Excess;

@@ -3,8 +3,8 @@
 
 use std::rc::Rc;
 
-use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::{DataType, Int64Type};
+use crate::arrow::array::{ArrayRef, AsArray};
+use crate::arrow::datatypes::{DataType, Int64Type};
 
 use super::bindings::Symbol;
 use super::infer::{Environment, Exactness, Facts, Use, Uses, infer};

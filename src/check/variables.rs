@@ -1,6 +1,6 @@
 //! Variables: the columns, and the locals in their scopes.
 
-use arrow::datatypes::Schema;
+use crate::arrow::datatypes::Schema;
 use foldhash::HashMap;
 use foldhash::fast::FixedState;
 use smallvec::SmallVec;

@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef};
-use arrow::buffer::BooleanBuffer;
-use arrow::compute::cast_with_options;
-use arrow::datatypes::DataType;
+use crate::arrow::array::{Array, ArrayRef};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::compute::cast_with_options;
+use crate::arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use super::aggregation::folds::SECTION_ROWS;
@@ -60,8 +60,9 @@ impl Computed {
         }
         let mut places = vec![0; rows.len()];
         rows.set_indices().zip(0..).for_each(|(row, place)| places[row] = place);
-        let places = arrow::array::UInt32Array::new(places.into(), Some(rows.clone().into()));
-        let arrays = arrow::compute::take_arrays(&self.arrays, &places, None)?;
+        let places =
+            crate::arrow::array::UInt32Array::new(places.into(), Some(rows.clone().into()));
+        let arrays = crate::arrow::compute::take_arrays(&self.arrays, &places, None)?;
         Ok(Computed { arrays, keep, source_rows: None })
     }
     /// The results for `len` rows that were all computed, in as many parts as it takes for texts to be `Utf8`.

@@ -5,9 +5,9 @@
 
 use std::collections::VecDeque;
 
-use arrow::array::new_empty_array;
-use arrow::buffer::BooleanBuffer;
-use arrow::datatypes::DataType;
+use crate::arrow::array::new_empty_array;
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use super::batch::{Batch, Rows};

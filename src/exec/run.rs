@@ -6,8 +6,8 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
-use arrow::compute::{cast, take};
+use crate::arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
+use crate::arrow::compute::{cast, take};
 use rayon::prelude::*;
 
 use super::aggregation::folds::ReductionState;

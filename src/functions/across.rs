@@ -1,6 +1,6 @@
 //! Other rows: neighbours, running forms, windows, recurrences and look-ups.
 
-use arrow::datatypes::TimeUnit;
+use crate::arrow::datatypes::TimeUnit;
 
 use super::lookups;
 use super::operands::{

@@ -1,6 +1,6 @@
 //! Dates and timestamps, which count in days.
 
-use arrow::datatypes::TimeUnit;
+use crate::arrow::datatypes::TimeUnit;
 
 use crate::check::Checker;
 use crate::check::registry::Lower::Scalar;

@@ -1,6 +1,6 @@
 //! Time zones, the units of the calendar, and the time of the run.
 
-use arrow::datatypes::TimeUnit;
+use crate::arrow::datatypes::TimeUnit;
 
 use super::dates::converted;
 use crate::check::Checker;

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::BinaryBuilder;
-use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use crate::arrow::array::BinaryBuilder;
+use crate::arrow::compute::cast;
+use crate::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use super::Source;
 use super::input::block::{Block, ChunkStream, Request, TableReader, one_by_one};

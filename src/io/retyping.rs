@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
+use crate::arrow::array::{
     Array, ArrayRef, AsArray, GenericListArray, OffsetSizeTrait, StructArray, new_null_array,
 };
-use arrow::compute::{CastOptions, cast_with_options};
-use arrow::datatypes::{DataType, Field, FieldRef, Fields, TimeUnit};
-use arrow::error::ArrowError;
+use crate::arrow::compute::{CastOptions, cast_with_options};
+use crate::arrow::datatypes::{DataType, Field, FieldRef, Fields, TimeUnit};
+use crate::arrow::error::ArrowError;
 
 /// The same nesting, with `change` applied to the types that hold no others.
 pub fn with_leaves(data_type: &DataType, change: &dyn Fn(&DataType) -> DataType) -> DataType {

@@ -4,7 +4,7 @@
 //! job is drafted again. Mostly nothing changes. If something does, the run cannot go on, and is
 //! started again if its output allows.
 
-use arrow::datatypes::DataType;
+use crate::arrow::datatypes::DataType;
 
 use super::draft::{Draft, JobSpec};
 use super::watchlist::Watchlist;

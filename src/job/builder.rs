@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use arrow::array::RecordBatch;
+use crate::arrow::array::RecordBatch;
 
 use super::delivery::Delivery;
 use super::draft::{Draft, JobSpec, OutputForm, Typed};
@@ -16,6 +16,7 @@ use crate::api::OnError;
 use crate::api::Value;
 use crate::api::compiler::Compiler;
 use crate::api::plan::Plan;
+use crate::arrow::datatypes::{Schema, SchemaRef};
 use crate::error::{Result, Warning};
 use crate::io::cells::Typing;
 use crate::io::fault::Notes;
@@ -26,7 +27,6 @@ use crate::io::output::preview::Previewer;
 use crate::io::output::writer::Layout;
 use crate::io::output::writer::Origin;
 use crate::io::{Destination, Format, Preview, Reader, WriteOptions};
-use arrow::datatypes::{Schema, SchemaRef};
 
 /// Formulas and the table to run them on. It works on the current rayon pool.
 ///

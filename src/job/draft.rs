@@ -3,7 +3,7 @@
 
 use std::fmt::Write;
 
-use arrow::datatypes::{DataType, Schema, SchemaRef};
+use crate::arrow::datatypes::{DataType, Schema, SchemaRef};
 
 use super::shape::Selection;
 use crate::api::compiler::Compiler;

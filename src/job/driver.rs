@@ -5,6 +5,7 @@ use super::draft::{Draft, JobSpec};
 use super::feed::Feed;
 use super::totals::TotalsGuard;
 use crate::api::plan::Plan;
+use crate::arrow::array::new_null_array;
 use crate::error::{Error, Result, Warning};
 use crate::exec::{Computed, Run, Summary};
 use crate::io::Reader;
@@ -13,7 +14,6 @@ use crate::io::input::block::{BatchSize, Block, ChunkStream, Request};
 use crate::io::output::batch::{Opened, OutputBatch, Taker};
 use crate::io::pipeline::{Advance, Pipeline};
 use crate::syntax::Dialect;
-use arrow::array::new_null_array;
 use rayon::prelude::*;
 
 use super::ordering::OutputOrdering;

@@ -3,8 +3,8 @@
 
 use std::collections::VecDeque;
 
-use arrow::array::new_empty_array;
-use arrow::datatypes::DataType;
+use crate::arrow::array::new_empty_array;
+use crate::arrow::datatypes::DataType;
 use std::sync::Arc;
 
 use super::audit::Audit;

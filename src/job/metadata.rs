@@ -5,7 +5,7 @@ use crate::io::Reader;
 use crate::members;
 use std::collections::HashMap;
 
-use arrow::datatypes::{DataType, Schema};
+use crate::arrow::datatypes::{DataType, Schema};
 use serde_json::{Value, json};
 
 use crate::io::output::batch::{ColumnSource, OutputColumn};

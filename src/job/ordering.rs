@@ -1,6 +1,6 @@
 //! Makes a job's output distinct, sorted and limited.
 
-use arrow::array::ArrayRef;
+use crate::arrow::array::ArrayRef;
 
 use super::draft::Draft;
 use crate::api::plan::Plan;

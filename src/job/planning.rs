@@ -5,8 +5,8 @@
 
 use std::time::Instant;
 
-use arrow::array::AsArray;
-use arrow::datatypes::Float64Type;
+use crate::arrow::array::AsArray;
+use crate::arrow::datatypes::Float64Type;
 
 use super::Job;
 use super::draft::{Draft, OutputForm};

@@ -7,9 +7,9 @@ use std::collections::btree_map::Entry;
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow::array::StringArray;
-use arrow::buffer::BooleanBuffer;
-use arrow::datatypes::{DataType, Field, Schema};
+use crate::arrow::array::StringArray;
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::datatypes::{DataType, Field, Schema};
 
 use super::feed::Feed;
 use crate::error::{Error, Result, Warning};

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, new_empty_array};
-use arrow::buffer::BooleanBuffer;
-use arrow::datatypes::{DataType, Schema};
+use crate::arrow::array::{ArrayRef, new_empty_array};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::datatypes::{DataType, Schema};
 
 use super::draft::JobSpec;
 use crate::api::plan::Input;

@@ -6,8 +6,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use arrow::array::AsArray;
-use arrow::datatypes::{DataType, Float64Type};
+use crate::arrow::array::AsArray;
+use crate::arrow::datatypes::{DataType, Float64Type};
 
 use super::draft::Draft;
 use crate::error::Result;

@@ -2,7 +2,7 @@
 
 use std::ops::{BitAnd, BitOr, Not, Range};
 
-use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
+use crate::arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 
 use super::column::Word;
 use super::isa::{Isa, multiversion};

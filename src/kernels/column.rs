@@ -8,7 +8,7 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use arrow::buffer::{Buffer, ScalarBuffer};
+use crate::arrow::buffer::{Buffer, ScalarBuffer};
 
 use super::bits::Bits;
 use super::widening::Unwidened;

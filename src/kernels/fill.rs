@@ -3,8 +3,8 @@
 use std::mem::MaybeUninit;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
-use arrow::buffer::ScalarBuffer;
-use arrow::datatypes::ArrowNativeType;
+use crate::arrow::buffer::ScalarBuffer;
+use crate::arrow::datatypes::ArrowNativeType;
 use rayon::prelude::*;
 
 use super::column::Word;
@@ -105,7 +105,7 @@ impl Fill {
     /// [`Fill::finish`], without the padding.
     pub fn into_buffer(self) -> ScalarBuffer<Word> {
         let (padding, len) = (self.words.len(), self.len);
-        let mut buffer = arrow::buffer::Buffer::from_vec(self.finish());
+        let mut buffer = crate::arrow::buffer::Buffer::from_vec(self.finish());
         buffer.advance(8 * padding);
         debug_assert_eq!(buffer.len(), 8 * len);
         buffer.into()

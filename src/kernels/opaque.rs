@@ -5,14 +5,14 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
+use crate::arrow::array::{
     Array, ArrayData, ArrayRef, AsArray, BinaryArray, StringArray, make_array, new_null_array,
 };
-use arrow::compute::{can_cast_types, cast};
-use arrow::datatypes::{DataType, Float64Type};
-use arrow::error::ArrowError;
-use arrow::row::{RowConverter, SortField};
-use arrow::util::display::ArrayFormatter;
+use crate::arrow::compute::{can_cast_types, cast};
+use crate::arrow::datatypes::{DataType, Float64Type};
+use crate::arrow::error::ArrowError;
+use crate::arrow::row::{RowConverter, SortField};
+use crate::arrow::util::display::ArrayFormatter;
 
 use super::configured::{Configured, Prepared};
 use super::kernel::{Call, Outcome};

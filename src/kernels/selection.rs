@@ -2,11 +2,13 @@
 
 use std::cell::OnceCell;
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, make_array};
-use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
-use arrow::compute::{FilterBuilder, FilterPredicate};
-use arrow::datatypes::DataType;
-use arrow::error::ArrowError;
+use crate::arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, make_array,
+};
+use crate::arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
+use crate::arrow::compute::{FilterBuilder, FilterPredicate};
+use crate::arrow::datatypes::DataType;
+use crate::arrow::error::ArrowError;
 
 use super::isa::Isa;
 use super::picking::pick;
@@ -17,7 +19,8 @@ pub fn extract(bits: &BooleanBuffer, mask: &BooleanBuffer) -> BooleanBuffer {
         return BooleanBuffer::new_set(mask.count_set_bits());
     }
     let [bits, mask] = [bits, mask].map(|bits| BooleanArray::new(bits.clone(), None));
-    let kept = arrow::compute::filter(&bits, &mask).expect("the mask is no longer than the bits");
+    let kept =
+        crate::arrow::compute::filter(&bits, &mask).expect("the mask is no longer than the bits");
     kept.as_boolean().values().clone()
 }
 
@@ -124,7 +127,7 @@ pub fn first_rows(mask: Option<BooleanBuffer>, len: usize, count: u64) -> Option
 pub fn without(len: usize, rows: impl Iterator<Item = usize>) -> Option<BooleanBuffer> {
     let mut rows = rows.take_while(|&row| row < len).peekable();
     rows.peek()?;
-    let mut mask = arrow::array::BooleanBufferBuilder::new(len);
+    let mut mask = crate::arrow::array::BooleanBufferBuilder::new(len);
     mask.append_n(len, true);
     rows.for_each(|row| mask.set_bit(row, false));
     Some(mask.finish())
@@ -136,7 +139,7 @@ mod tests {
 
     #[test]
     fn a_filter_keeps_what_arrow_does() {
-        use arrow::array::{DictionaryArray, Float32Array, Int64Array};
+        use crate::arrow::array::{DictionaryArray, Float32Array, Int64Array};
         use std::sync::Arc;
         let mut random = fastrand::Rng::with_seed(2);
         let values = Vec::from_iter((0..333).map(|_| random.bool().then(|| random.i64(..))));
@@ -146,14 +149,14 @@ mod tests {
             Arc::new(Float32Array::from_iter(
                 values.iter().map(|value| value.map(|value| value as f32)),
             )),
-            Arc::new(DictionaryArray::<arrow::datatypes::Int32Type>::from_iter(words)),
+            Arc::new(DictionaryArray::<crate::arrow::datatypes::Int32Type>::from_iter(words)),
         ];
         for (array, share) in arrays
             .iter()
             .flat_map(|array| [0, 3, 50, 100].map(|share| (array.slice(5, 300), share)))
         {
             let mask = BooleanBuffer::collect_bool(303, |_| random.u8(..100) < share).slice(3, 300);
-            let wanted = arrow::compute::filter(&array, &mask.clone().into()).unwrap();
+            let wanted = crate::arrow::compute::filter(&array, &mask.clone().into()).unwrap();
             assert_eq!(&ArrayFilter::new(mask).apply(&array).unwrap(), &wanted);
         }
     }

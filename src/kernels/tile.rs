@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use arrow::buffer::ScalarBuffer;
+use crate::arrow::buffer::ScalarBuffer;
 
 use super::bits::{Mask, TILE};
 use super::column::Word;

@@ -1,6 +1,6 @@
 //! Values that are not stored as words, and become words a tile at a time.
 
-use arrow::buffer::{BooleanBuffer, Buffer, ScalarBuffer};
+use crate::arrow::buffer::{BooleanBuffer, Buffer, ScalarBuffer};
 
 use super::bits::{Bits, Mask, TILE, expand};
 use super::column::Word;

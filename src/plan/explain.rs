@@ -1,6 +1,6 @@
 //! A schedule as text for people.
 
-use arrow::datatypes::DataType;
+use crate::arrow::datatypes::DataType;
 use std::fmt::Write;
 
 use super::backend;

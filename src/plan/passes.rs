@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::ArrayRef;
+use crate::arrow::array::ArrayRef;
 
 use super::backend::{Backend, ScalarProgram};
 use super::program::Region;

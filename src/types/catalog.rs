@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::ArrayRef;
-use arrow::datatypes::{DataType, Field, TimeUnit};
-use arrow::error::ArrowError;
+use crate::arrow::array::ArrayRef;
+use crate::arrow::datatypes::{DataType, Field, TimeUnit};
+use crate::arrow::error::ArrowError;
 
 use super::{Precision, ScalarType, Type};
 use crate::error::{Error, ErrorKind, Result};

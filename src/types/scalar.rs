@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use arrow::datatypes::TimeUnit;
+use crate::arrow::datatypes::TimeUnit;
 
 use crate::kernels::column::Storage;
 use crate::literals::number::Mark;

@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use arrow::array::{ArrayRef, RecordBatch};
-use arrow::datatypes::{DataType, SchemaRef};
+use crate::arrow::array::{ArrayRef, RecordBatch};
+use crate::arrow::datatypes::{DataType, SchemaRef};
 
 use super::hints::{Hints, Purpose};
 use crate::error::{Error, Result};

@@ -4,8 +4,9 @@
 use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use arrow_ord::sort::sort_to_indices;
 use exprcol::arrow::array::{Array, ArrayRef, RecordBatch, UInt32Array};
-use exprcol::arrow::compute::{concat, sort_to_indices, take};
+use exprcol::arrow::compute::{concat, take};
 use exprcol::arrow::datatypes::{DataType, IntervalUnit};
 use exprcol::arrow::ipc::writer::{FileWriter, StreamWriter};
 use exprcol::io::{ReadOptions, Reader, Source};

@@ -2,9 +2,9 @@
 
 use std::cmp::Ordering;
 
-use arrow::array::{AsArray, RecordBatch};
-use arrow::datatypes::{DataType, Float64Type};
 use exprcol::Compiler;
+use exprcol::arrow::array::{AsArray, RecordBatch};
+use exprcol::arrow::datatypes::{DataType, Float64Type};
 
 use crate::tables::{floats, integers, split, table, texts};
 
@@ -107,12 +107,10 @@ const BY_TIME: [(&str, Model); 4] = [
 
 fn results(compiler: &Compiler, formula: &str, batches: &[RecordBatch]) -> Vec<Cell> {
     let plan = compiler.compile(formula, batches[0].schema_ref()).unwrap();
-    let columns = plan
-        .evaluate_all(batches)
-        .unwrap()
-        .batches
-        .into_iter()
-        .map(|batch| arrow::compute::cast(&batch["result"], &DataType::Float64).unwrap());
+    let columns =
+        plan.evaluate_all(batches).unwrap().batches.into_iter().map(|batch| {
+            exprcol::arrow::compute::cast(&batch["result"], &DataType::Float64).unwrap()
+        });
     columns.flat_map(|column| Vec::from_iter(column.as_primitive::<Float64Type>())).collect()
 }
 

@@ -10,6 +10,7 @@ use exprcol::arrow::datatypes::*;
 use fastrand::Rng;
 
 use crate::tables::{floats, integers, texts};
+use arrow_ord::ord::make_comparator;
 
 /// The first integer whose successor a double cannot hold.
 const EDGE: i64 = 1 << 53;

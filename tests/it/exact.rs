@@ -1,6 +1,6 @@
 //! A value that is only moved, compared or used as a key stays whole, whatever its type.
 
-use exprcol::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, UInt32Array, make_comparator};
+use exprcol::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, UInt32Array};
 use exprcol::arrow::compute::{SortOptions, cast, take};
 use exprcol::arrow::datatypes::{DataType, Float64Type};
 use exprcol::io::{Destination, WriteOptions, Writer};
@@ -10,6 +10,7 @@ use crate::agreement::{Route, Sample, Verdict, column, for_every_type, same};
 use crate::arrays::decoded;
 use crate::command::{lines, pipe};
 use crate::tables::integers;
+use arrow_ord::ord::make_comparator;
 
 /// A sample's column, for a model that goes row by row.
 struct Model {

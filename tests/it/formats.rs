@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, DictionaryArray, Int64Array, RecordBatch};
-use arrow::datatypes::{DataType, Int32Type, Int64Type, TimeUnit};
+use exprcol::arrow::array::{ArrayRef, AsArray, DictionaryArray, Int64Array, RecordBatch};
+use exprcol::arrow::datatypes::{DataType, Int32Type, Int64Type, TimeUnit};
 use exprcol::io::{Destination, ReadOptions, Reader, Source, WriteOptions, Writer};
 
 use crate::command::{Folder, checked_in, lines, pipe, zipped};
@@ -294,9 +294,10 @@ fn an_extension_type_that_the_output_drops_gets_a_note() {
         "ARROW:extension:name".to_owned(),
         "pandas.period".to_owned(),
     )]);
-    let field =
-        arrow::datatypes::Field::new("month", DataType::Int64, true).with_metadata(metadata);
-    let (folder, schema) = (Folder::new(), Arc::new(arrow::datatypes::Schema::new(vec![field])));
+    let field = exprcol::arrow::datatypes::Field::new("month", DataType::Int64, true)
+        .with_metadata(metadata);
+    let (folder, schema) =
+        (Folder::new(), Arc::new(exprcol::arrow::datatypes::Schema::new(vec![field])));
     let mut writer = Writer::create(
         Destination::file(folder.path("t.parquet")),
         schema.clone(),

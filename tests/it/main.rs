@@ -27,7 +27,7 @@ mod partial;
 mod polars;
 mod programs;
 mod reference;
-
+#[cfg(unix)]
 mod replacing;
 mod sheet;
 mod tables;

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
-use arrow::compute::{cast, take};
-use arrow::datatypes::DataType;
+use crate::arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
+use crate::arrow::compute::{cast, take};
+use crate::arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use crate::error::{Error, ErrorKind, Result};

@@ -1,7 +1,7 @@
 //! One row for each group, where the results are reductions but the filter varies by row.
 
-use arrow::array::{ArrayRef, UInt32Array};
-use arrow::compute::take;
+use crate::arrow::array::{ArrayRef, UInt32Array};
+use crate::arrow::compute::take;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::batch::{Batch, Computed};

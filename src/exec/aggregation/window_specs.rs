@@ -1,6 +1,6 @@
 //! Takes columns into a window spec's order, and its result back into the input's.
 
-use arrow::array::ArrayRef;
+use crate::arrow::array::ArrayRef;
 use rayon::prelude::*;
 
 use crate::error::Result;

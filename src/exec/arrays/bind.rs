@@ -3,13 +3,13 @@
 
 use std::ops::Range;
 
-use arrow::array::{
+use crate::arrow::array::{
     Array, ArrayRef, AsArray, ByteView, GenericByteArray, StringViewArray, make_array,
 };
-use arrow::buffer::{NullBuffer, ScalarBuffer};
-use arrow::compute::{CastOptions, cast_with_options};
-use arrow::datatypes::{ArrowNativeType, ByteArrayType, DataType, Date64Type, Float64Type};
-use arrow::util::display::FormatOptions;
+use crate::arrow::buffer::{NullBuffer, ScalarBuffer};
+use crate::arrow::compute::{CastOptions, cast_with_options};
+use crate::arrow::datatypes::{ArrowNativeType, ByteArrayType, DataType, Date64Type, Float64Type};
+use crate::arrow::util::display::FormatOptions;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::bits::Bits;
@@ -292,10 +292,12 @@ pub fn opaque(array: &ArrayRef) -> Result<Column> {
 /// The plain values of a dictionary, or of runs.
 pub fn unpack(array: &dyn Array) -> Result<ArrayRef> {
     Ok(match array.data_type() {
-        DataType::RunEndEncoded(_, values) => arrow::compute::cast(array, values.data_type())?,
+        DataType::RunEndEncoded(_, values) => {
+            crate::arrow::compute::cast(array, values.data_type())?
+        }
         _ => {
             let dictionary = array.as_any_dictionary();
-            arrow::compute::take(dictionary.values(), dictionary.keys(), None)?
+            crate::arrow::compute::take(dictionary.values(), dictionary.keys(), None)?
         }
     })
 }

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray};
-use arrow::compute::cast;
-use arrow::datatypes::DataType;
+use crate::arrow::array::{ArrayRef, AsArray};
+use crate::arrow::compute::cast;
+use crate::arrow::datatypes::DataType;
 
 use super::bind::bind;
 use crate::error::{Error, ErrorKind, Result};

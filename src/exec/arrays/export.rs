@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
+use crate::arrow::array::{
     ArrayData, ArrayRef, BooleanArray, Decimal128Array, ListArray, NullArray, make_array,
 };
-use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
-use arrow::compute::cast_with_options;
-use arrow::datatypes::{DataType, FieldRef};
-use arrow::error::ArrowError;
+use crate::arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
+use crate::arrow::compute::cast_with_options;
+use crate::arrow::datatypes::{DataType, FieldRef};
+use crate::arrow::error::ArrowError;
 use rayon::prelude::*;
 
 use super::bind::{STRICTLY, unpack};
@@ -131,7 +131,7 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
         }
         DataType::Float64 => {
             let (words, valid, _) = column.into_parts();
-            Arc::new(arrow::array::Float64Array::new(words, nulls(valid)))
+            Arc::new(crate::arrow::array::Float64Array::new(words, nulls(valid)))
         }
         _ => {
             let (words, valid, _): (ScalarBuffer<Word>, _, _) = column.into_parts();
@@ -144,10 +144,10 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
 /// together are unpacked.
 pub fn concatenate(parts: &[ArrayRef], data_type: &DataType) -> Result<ArrayRef> {
     let joined = |parts: &[ArrayRef]| {
-        arrow::compute::concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())
+        crate::arrow::compute::concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())
     };
     match parts {
-        [] => Ok(arrow::array::new_empty_array(data_type)),
+        [] => Ok(crate::arrow::array::new_empty_array(data_type)),
         _ => match joined(parts) {
             Err(ArrowError::DictionaryKeyOverflowError)
                 if let DataType::Dictionary(..) = data_type =>

@@ -1,8 +1,8 @@
 //! Any Arrow array as a column of keys: two are equal exactly where the values are.
 
-use arrow::array::{Array, ArrayRef, AsArray, make_array};
-use arrow::buffer::ScalarBuffer;
-use arrow::datatypes::DataType;
+use crate::arrow::array::{Array, ArrayRef, AsArray, make_array};
+use crate::arrow::buffer::ScalarBuffer;
+use crate::arrow::datatypes::DataType;
 
 use super::bind::places;
 use super::bind::{bind, opaque, unpack};

@@ -3,9 +3,9 @@
 //! With a limit, it sorts what it has whenever that is well over the limit, and keeps the first
 //! rows. The last of those is then a bar that most later rows fail at their first key.
 
-use arrow::array::{Array, ArrayRef, AsArray, make_array};
-use arrow::buffer::BooleanBuffer;
-use arrow::error::ArrowError;
+use crate::arrow::array::{Array, ArrayRef, AsArray, make_array};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::error::ArrowError;
 use rayon::prelude::*;
 
 use super::OutputSteps;
@@ -118,13 +118,13 @@ impl<T: Gather> Sorter<T> {
 /// Arrow's `interleave`, but a dictionary that all parts share keeps its entries and their order.
 pub fn interleave(parts: &[&dyn Array], rows: &[(usize, usize)]) -> Result<ArrayRef, ArrowError> {
     let Some(first) = parts[0].as_any_dictionary_opt() else {
-        return arrow::compute::interleave(parts, rows);
+        return crate::arrow::compute::interleave(parts, rows);
     };
     if parts.iter().any(|part| part.as_any_dictionary().values() != first.values()) {
-        return arrow::compute::interleave(parts, rows);
+        return crate::arrow::compute::interleave(parts, rows);
     }
     let keys = Vec::from_iter(parts.iter().map(|part| part.as_any_dictionary().keys()));
-    let keys = arrow::compute::interleave(&keys, rows)?.into_data().into_builder();
+    let keys = crate::arrow::compute::interleave(&keys, rows)?.into_data().into_builder();
     let data = keys.data_type(first.data_type().clone()).child_data(vec![first.values().to_data()]);
     Ok(make_array(data.build()?))
 }

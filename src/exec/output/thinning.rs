@@ -1,8 +1,8 @@
 //! Drops repeated rows, and those beyond a limit, as they go by.
 
-use arrow::array::{ArrayRef, BooleanArray};
-use arrow::buffer::BooleanBuffer;
-use arrow::compute::filter;
+use crate::arrow::array::{ArrayRef, BooleanArray};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::compute::filter;
 
 use super::OutputSteps;
 use crate::error::Result;

@@ -4,9 +4,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray};
-use arrow::buffer::Buffer;
-use arrow::datatypes::{DataType, FieldRef};
+use crate::arrow::array::{ArrayRef, BooleanArray};
+use crate::arrow::buffer::Buffer;
+use crate::arrow::datatypes::{DataType, FieldRef};
 
 use super::work::{Lanes, Work};
 use crate::error::Result;

@@ -1,6 +1,6 @@
 //! A short batch through a plan that is one plain program, without passes or tasks.
 
-use arrow::array::{ArrayRef, RecordBatch};
+use crate::arrow::array::{ArrayRef, RecordBatch};
 use smallvec::SmallVec;
 
 use crate::exec::arrays::bind::bind;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use arrow::datatypes::ToByteSlice;
+use crate::arrow::datatypes::ToByteSlice;
 use smallvec::SmallVec;
 
 use super::work::{Lanes, Work};

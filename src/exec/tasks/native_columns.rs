@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use arrow::datatypes::ToByteSlice;
+use crate::arrow::datatypes::ToByteSlice;
 use smallvec::SmallVec;
 
 use super::collect::Collector;

@@ -5,7 +5,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use arrow::datatypes::DataType;
+use crate::arrow::datatypes::DataType;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 

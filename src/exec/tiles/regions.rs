@@ -1,6 +1,6 @@
 //! Runs a region of a program as native code, on the registers of the tile machine.
 
-use arrow::datatypes::ToByteSlice;
+use crate::arrow::datatypes::ToByteSlice;
 use smallvec::SmallVec;
 
 use super::frame::Frame;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use arrow::buffer::Buffer;
+use crate::arrow::buffer::Buffer;
 use rayon::prelude::*;
 
 use super::codecs;

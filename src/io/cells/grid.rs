@@ -11,8 +11,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::ArrayRef;
-use arrow::array::StringArray;
+use crate::arrow::array::ArrayRef;
+use crate::arrow::array::StringArray;
 
 /// How the bytes of a cell spell its text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

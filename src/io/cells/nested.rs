@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, ArrowPrimitiveType, AsArray, BinaryBuilder, ListArray};
-use arrow::datatypes::{DataType, Field, Schema};
-use arrow::json::ReaderBuilder;
-use arrow::json::reader::infer_json_schema_from_iterator;
+use crate::arrow::array::{ArrayRef, ArrowPrimitiveType, AsArray, BinaryBuilder, ListArray};
+use crate::arrow::datatypes::{DataType, Field, Schema};
+use crate::arrow::json::ReaderBuilder;
+use crate::arrow::json::reader::infer_json_schema_from_iterator;
 
 use super::grid::Grid;
 use crate::error::Result;
@@ -80,7 +80,9 @@ pub fn infer_nested_type(
     });
     let objects = values.map(|value| match value {
         Ok(value) if shape.admits(&value) => Ok(serde_json::json!({ "value": value })),
-        _ => Err(arrow::error::ArrowError::JsonError("values of different kinds".to_owned())),
+        _ => {
+            Err(crate::arrow::error::ArrowError::JsonError("values of different kinds".to_owned()))
+        }
     });
     let schema = infer_json_schema_from_iterator(objects).ok();
     let found = schema
@@ -171,7 +173,8 @@ pub fn decode_json(grid: &Grid, column: usize, data_type: &DataType) -> Result<A
             decoder.decode(part)?;
         }
     }
-    Ok(decoder
-        .flush()?
-        .map_or_else(|| arrow::array::new_empty_array(data_type), |batch| batch.column(0).clone()))
+    Ok(decoder.flush()?.map_or_else(
+        || crate::arrow::array::new_empty_array(data_type),
+        |batch| batch.column(0).clone(),
+    ))
 }

@@ -3,13 +3,13 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use arrow::array::{
+use crate::arrow::array::{
     Array, ArrayBuilder, ArrayRef, AsArray, BinaryBuilder, BooleanArray, BooleanBufferBuilder,
     Date32Array, Decimal128Array, Float64Array, Int64Array, ListArray, StringArray,
 };
-use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
-use arrow::compute::cast;
-use arrow::datatypes::{
+use crate::arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
+use crate::arrow::compute::cast;
+use crate::arrow::datatypes::{
     ArrowPrimitiveType, DataType, Decimal128Type, Field, Float64Type, Int64Type, TimeUnit,
 };
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use arrow::datatypes::{DataType, TimeUnit};
+use crate::arrow::datatypes::{DataType, TimeUnit};
 
 use super::{Grid, Reading, nested};
 use crate::error::{Error, shell_word};

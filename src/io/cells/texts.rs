@@ -1,7 +1,7 @@
 //! The texts of a grid's column, all at once.
 
-use arrow::array::StringArray;
-use arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
+use crate::arrow::array::StringArray;
+use crate::arrow::buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 
 use super::grid::{Grid, Syntax};
 use crate::error::Result;

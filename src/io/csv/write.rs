@@ -4,7 +4,7 @@ use crate::io::text::formatting::{self, ROWS_AT_ONCE};
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::ArrayRef;
+use crate::arrow::array::ArrayRef;
 
 use super::sniff::Style;
 use crate::error::Result;

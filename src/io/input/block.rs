@@ -1,7 +1,7 @@
 //! What every reader gives: a stream of *chunks*, each of which any thread can open into a *block*
 //! of rows.
 
-use arrow::array::{ArrayRef, RecordBatch};
+use crate::arrow::array::{ArrayRef, RecordBatch};
 use std::sync::Arc;
 
 use super::skipping::{RowFilter, Selected};

@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, Mutex};
 
-use arrow::array::{Array, ArrayRef, new_empty_array};
-use arrow::compute::concat;
-use arrow::datatypes::DataType;
+use crate::arrow::array::{Array, ArrayRef, new_empty_array};
+use crate::arrow::compute::concat;
+use crate::arrow::datatypes::DataType;
 use foldhash::HashMap;
 use rayon::prelude::*;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::Schema;
+use crate::arrow::datatypes::Schema;
 
 use super::block::{Block, Chunk, ChunkStream, Request, TableReader};
 use super::reader::{Columns, Reader};

@@ -3,7 +3,7 @@
 //! Skipping is an offer. The job still filters whatever it is given, so a reader may pass any row
 //! on, and may drop only those that the filter rules out.
 
-use arrow::buffer::BooleanBuffer;
+use crate::arrow::buffer::BooleanBuffer;
 
 use super::block::Block;
 

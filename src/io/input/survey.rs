@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use arrow::datatypes::Field;
+use crate::arrow::datatypes::Field;
 
 use super::block::{Block, Request};
 use super::reader::{Columns, Reader};

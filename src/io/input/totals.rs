@@ -1,8 +1,8 @@
 //! Recognises a last row that holds the totals of those above it, by its label.
 
-use arrow::array::{Array, ArrayRef, AsArray};
-use arrow::compute::cast;
-use arrow::datatypes::{DataType, Schema};
+use crate::arrow::array::{Array, ArrayRef, AsArray};
+use crate::arrow::compute::cast;
+use crate::arrow::datatypes::{DataType, Schema};
 
 use super::block::Block;
 use crate::io::cells::Grid;

@@ -3,13 +3,13 @@
 
 use std::collections::hash_map::Entry;
 
-use arrow::array::{
+use crate::arrow::array::{
     Array, ArrayData, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, UInt64Array, make_array,
     new_empty_array,
 };
-use arrow::compute::{CastOptions, cast_with_options, concat, take};
-use arrow::datatypes::{DataType, Schema};
-use arrow::row::{RowConverter, SortField};
+use crate::arrow::compute::{CastOptions, cast_with_options, concat, take};
+use crate::arrow::datatypes::{DataType, Schema};
+use crate::arrow::row::{RowConverter, SortField};
 
 use crate::error::Result;
 use crate::io::fault;

@@ -4,12 +4,12 @@
 use std::collections::VecDeque;
 use std::io::Read;
 
-use arrow::array::RecordBatch;
-use arrow::buffer::Buffer;
-use arrow::datatypes::SchemaRef;
-use arrow::error::ArrowError;
-use arrow::ipc::reader::FileDecoder;
-use arrow::ipc::{Block, root_as_footer};
+use crate::arrow::array::RecordBatch;
+use crate::arrow::buffer::Buffer;
+use crate::arrow::datatypes::SchemaRef;
+use crate::arrow::error::ArrowError;
+use crate::arrow::ipc::reader::FileDecoder;
+use crate::arrow::ipc::{Block, root_as_footer};
 
 use super::stored::StoredBatch;
 use super::{headers, views};
@@ -56,8 +56,11 @@ impl FileBatches {
             schema: schema.project(&request.columns)?.into(),
             stored_schema: (request.batches != BatchSize::Whole).then(|| schema.clone()),
             // With the first version, the crate takes each message's own, which need not be the footer's.
-            decoder: FileDecoder::new(views::as_bytes(schema), arrow::ipc::MetadataVersion::V1)
-                .with_projection(request.columns.clone()),
+            decoder: FileDecoder::new(
+                views::as_bytes(schema),
+                crate::arrow::ipc::MetadataVersion::V1,
+            )
+            .with_projection(request.columns.clone()),
             blocks: footer.recordBatches().into_iter().flatten().copied().collect(),
             lent: VecDeque::new(),
         };

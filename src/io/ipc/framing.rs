@@ -1,10 +1,12 @@
 //! Writes messages as a stream, or as a file, which has a signature and a footer around one.
 
-use arrow::buffer::Buffer;
-use arrow::datatypes::Schema;
-use arrow::ipc::convert::IpcSchemaEncoder;
-use arrow::ipc::writer::DictionaryTracker;
-use arrow::ipc::{Block, FooterBuilder, KeyValue, KeyValueArgs, MessageHeader, MetadataVersion};
+use crate::arrow::buffer::Buffer;
+use crate::arrow::datatypes::Schema;
+use crate::arrow::ipc::convert::IpcSchemaEncoder;
+use crate::arrow::ipc::writer::DictionaryTracker;
+use crate::arrow::ipc::{
+    Block, FooterBuilder, KeyValue, KeyValueArgs, MessageHeader, MetadataVersion,
+};
 use flatbuffers::FlatBufferBuilder;
 
 use super::messages::{MARK, Message};

@@ -2,11 +2,11 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 
-use arrow::error::ArrowError;
-use arrow::ipc::{CompressionType, root_as_footer, root_as_message};
+use crate::arrow::error::ArrowError;
+use crate::arrow::ipc::{CompressionType, root_as_footer, root_as_message};
 
+use crate::arrow::datatypes::SchemaRef;
 use crate::io::bytes::view::FileView;
-use arrow::datatypes::SchemaRef;
 
 /// What an Arrow output takes over from an Arrow input.
 #[derive(Clone, Default)]
@@ -77,7 +77,7 @@ pub fn schema(mut file: FileView) -> Result<SchemaRef, ArrowError> {
     if !schema.endianness().equals_to_target_endianness() {
         return Err(foreign_byte_order());
     }
-    Ok(arrow::ipc::convert::try_fb_to_schema(schema)?.into())
+    Ok(crate::arrow::ipc::convert::try_fb_to_schema(schema)?.into())
 }
 
 fn foreign_byte_order() -> ArrowError {

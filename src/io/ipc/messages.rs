@@ -4,11 +4,11 @@
 use std::collections::VecDeque;
 use std::sync::Mutex;
 
-use arrow::array::RecordBatch;
-use arrow::buffer::Buffer;
-use arrow::datatypes::SchemaRef;
-use arrow::ipc::writer::StreamEncoder;
-use arrow::ipc::{self, CompressionType, MessageHeader};
+use crate::arrow::array::RecordBatch;
+use crate::arrow::buffer::Buffer;
+use crate::arrow::datatypes::SchemaRef;
+use crate::arrow::ipc::writer::StreamEncoder;
+use crate::arrow::ipc::{self, CompressionType, MessageHeader};
 use flatbuffers::{FlatBufferBuilder, WIPOffset};
 
 use crate::error::Result;

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::io::{BufRead, BufReader};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, MutableArrayData, RecordBatch, make_array};
-use arrow::datatypes::SchemaRef;
-use arrow::error::ArrowError;
-use arrow::ipc::reader::StreamReader;
+use crate::arrow::array::{ArrayRef, MutableArrayData, RecordBatch, make_array};
+use crate::arrow::datatypes::SchemaRef;
+use crate::arrow::error::ArrowError;
+use crate::arrow::ipc::reader::StreamReader;
 
 use super::file::{FileBatch, FileBatches};
 use super::headers::{self, Habits};

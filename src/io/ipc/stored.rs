@@ -4,11 +4,11 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use arrow::array::{ArrayData, ArrayRef, make_array};
-use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
-use arrow::datatypes::{ArrowNativeType, DataType, Schema};
-use arrow::error::ArrowError;
-use arrow::ipc::{Block, root_as_message};
+use crate::arrow::array::{ArrayData, ArrayRef, make_array};
+use crate::arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
+use crate::arrow::datatypes::{ArrowNativeType, DataType, Schema};
+use crate::arrow::error::ArrowError;
+use crate::arrow::ipc::{Block, root_as_message};
 
 use super::messages::MARK;
 use super::views;

@@ -3,10 +3,12 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BinaryViewArray, ByteView, RecordBatch, RecordBatchOptions};
-use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
-use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef, ToByteSlice};
-use arrow::error::ArrowError;
+use crate::arrow::array::{
+    ArrayRef, AsArray, BinaryViewArray, ByteView, RecordBatch, RecordBatchOptions,
+};
+use crate::arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
+use crate::arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef, ToByteSlice};
+use crate::arrow::error::ArrowError;
 
 pub fn as_bytes(schema: &Schema) -> SchemaRef {
     let field = |field: &FieldRef| match field.data_type() {

@@ -5,11 +5,11 @@ use std::io::{BufReader, BufWriter, Seek};
 use std::sync::Arc;
 
 use super::Habits;
-use arrow::array::RecordBatch;
-use arrow::compute::concat_batches;
-use arrow::datatypes::SchemaRef;
-use arrow::ipc::reader::StreamReader;
-use arrow::ipc::writer::StreamWriter;
+use crate::arrow::array::RecordBatch;
+use crate::arrow::compute::concat_batches;
+use crate::arrow::datatypes::SchemaRef;
+use crate::arrow::ipc::reader::StreamReader;
+use crate::arrow::ipc::writer::StreamWriter;
 
 use super::dictionaries::{Dictionaries, has_dictionaries};
 use super::framing::MessageWriter;

@@ -1,7 +1,7 @@
 //! Writes JSON objects. Values of a JSON input are copied as they were written, and absent keys
 //! stay absent.
 
-use arrow::buffer::NullBuffer;
+use crate::arrow::buffer::NullBuffer;
 
 use crate::error::Result;
 use crate::io::cells::{Grid, Syntax};

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, StringArray, UInt32Array, new_null_array};
-use arrow::buffer::BooleanBuffer;
-use arrow::compute::take;
-use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use crate::arrow::array::{ArrayRef, StringArray, UInt32Array, new_null_array};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::compute::take;
+use crate::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use super::parts::Files;
 use super::parts::{FileSchema, InputFile};
 use super::{Conversion, Names, Union};
+use crate::arrow::array::AsArray;
 use crate::error::{Error, Result};
 use crate::io::cells::are_padded_numbers;
 use crate::io::cells::settle_keys;
@@ -22,7 +23,6 @@ use crate::io::retyping::{widen, wider_field};
 use crate::io::{ReadOptions, fault};
 use crate::literals::number::Mark;
 use crate::types::hints::PADDED_NUMBERS;
-use arrow::array::AsArray;
 
 struct Arrays {
     names: Names,

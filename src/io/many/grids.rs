@@ -6,6 +6,8 @@ use std::sync::Arc;
 use super::parts::Files;
 use super::parts::{FileSchema, First, InputFile};
 use super::{Conversion, Names, Union, chunks};
+use crate::arrow::array::{Array, StringArray};
+use crate::arrow::datatypes::DataType;
 use crate::error::Result;
 use crate::io::ColumnType;
 use crate::io::ReadOptions;
@@ -16,8 +18,6 @@ use crate::io::fault::Notes;
 use crate::io::input::block::{Block, ChunkStream, Request};
 use crate::io::output::print::json_string;
 use crate::literals::number::{Mark, Numeral};
-use arrow::array::{Array, StringArray};
-use arrow::datatypes::DataType;
 
 struct Grids {
     names: Names,

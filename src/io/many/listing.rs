@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use arrow::array::{ArrayRef, StringArray};
-use arrow::buffer::BooleanBuffer;
+use crate::arrow::array::{ArrayRef, StringArray};
+use crate::arrow::buffer::BooleanBuffer;
 
 use super::join;
 use super::parts::InputFile;

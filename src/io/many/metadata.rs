@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::datatypes::{FieldRef, Schema};
+use crate::arrow::datatypes::{FieldRef, Schema};
 use serde_json::Value;
 
 use super::parts::Files;

@@ -4,10 +4,10 @@ use crate::io::{fault, retyping};
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOptions};
-use arrow::buffer::BooleanBuffer;
-use arrow::compute::{cast, filter_record_batch};
-use arrow::datatypes::{DataType, FieldRef, SchemaRef};
+use crate::arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOptions};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::compute::{cast, filter_record_batch};
+use crate::arrow::datatypes::{DataType, FieldRef, SchemaRef};
 use rayon::prelude::*;
 
 use super::value::{self, Cells};

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use arrow::array::ArrayRef;
-use arrow::datatypes::Schema;
+use crate::arrow::array::ArrayRef;
+use crate::arrow::datatypes::Schema;
 use rayon::prelude::*;
 
 use super::batch::{self, OutputBatch, OutputColumn, PendingOutput, Sink, View};

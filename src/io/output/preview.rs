@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use arrow::datatypes::FieldRef;
+use crate::arrow::datatypes::FieldRef;
 
 use super::batch::{OutputBatch, OutputColumn};
 use super::print::Printer;

@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::sync::{Arc, Mutex};
 
-use arrow::array::{Array, ArrowPrimitiveType, AsArray, StructArray, downcast_run_array};
-use arrow::buffer::ScalarBuffer;
-use arrow::datatypes::{Decimal128Type, *};
-use arrow::util::display::{ArrayFormatter, FormatOptions};
+use crate::arrow::array::{Array, ArrowPrimitiveType, AsArray, StructArray, downcast_run_array};
+use crate::arrow::buffer::ScalarBuffer;
+use crate::arrow::datatypes::{Decimal128Type, *};
+use crate::arrow::util::display::{ArrayFormatter, FormatOptions};
 
 use crate::error::Result;
 use crate::io::cells::{Grid, Syntax};
@@ -127,9 +127,9 @@ fn of_values(array: &dyn Array) -> Result<Cells<'_>> {
         DataType::UInt16 => integers::<UInt16Type>(array),
         DataType::UInt32 => integers::<UInt32Type>(array),
         DataType::Float64 => natives::<Float64Type>(array, Cell::Float),
-        DataType::Float16 => {
-            natives::<arrow::datatypes::Float16Type>(array, |value| Cell::Float(value.to_f64()))
-        }
+        DataType::Float16 => natives::<crate::arrow::datatypes::Float16Type>(array, |value| {
+            Cell::Float(value.to_f64())
+        }),
         DataType::Float32 => {
             natives::<Float32Type>(array, |value| Cell::Float(single_as_written(value)))
         }
@@ -233,7 +233,7 @@ fn of_others(array: &dyn Array) -> Result<Cells<'_>> {
 }
 
 /// `array` has 16 bytes in each row.
-pub fn spell_uuids(array: &dyn Array) -> arrow::array::ArrayRef {
+pub fn spell_uuids(array: &dyn Array) -> crate::arrow::array::ArrayRef {
     let spell = |bytes: &[u8]| {
         let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
         [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
@@ -243,7 +243,7 @@ pub fn spell_uuids(array: &dyn Array) -> arrow::array::ArrayRef {
             .as_fixed_size_binary()
             .iter()
             .map(|bytes| bytes.map(spell))
-            .collect::<arrow::array::StringArray>(),
+            .collect::<crate::arrow::array::StringArray>(),
     )
 }
 

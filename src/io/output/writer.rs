@@ -1,12 +1,12 @@
 //! Writes a table in any format.
 
 use super::batch::{self, ColumnSource, OutputBatch, OutputColumn, Sink};
+use crate::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use crate::io::xlsx::{ExtendingSink, XlsxSink};
 use crate::io::{Reader, fault};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
+use crate::arrow::array::RecordBatch;
 
 use super::markdown::MarkdownEncoder;
 use super::partitioned::PartitionedSink;

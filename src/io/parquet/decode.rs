@@ -4,13 +4,13 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
+use crate::arrow::array::{
     Array, ArrayData, ArrayRef, BinaryArray, BooleanBufferBuilder, DictionaryArray, Int32Array,
     StringArray, make_array,
 };
-use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, ScalarBuffer};
-use arrow::compute::{cast, concat, take};
-use arrow::datatypes::{ArrowNativeType, DataType};
+use crate::arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, ScalarBuffer};
+use crate::arrow::compute::{cast, concat, take};
+use crate::arrow::datatypes::{ArrowNativeType, DataType};
 use bytes::Bytes;
 use parquet::basic::{Encoding, Type};
 use parquet::column::page::Page;

@@ -6,10 +6,10 @@ use std::hash::BuildHasher;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray};
-use arrow::buffer::BooleanBuffer;
-use arrow::compute::cast;
-use arrow::datatypes::{
+use crate::arrow::array::{Array, ArrayRef, AsArray};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::compute::cast;
+use crate::arrow::datatypes::{
     ArrowNativeType, DataType, Decimal128Type, Int32Type, Int64Type, ToByteSlice,
 };
 use parquet::basic::{Compression, Type};
@@ -208,7 +208,7 @@ impl DictionaryEncoder {
                 let values = array.as_any_dictionary().values();
                 if self.writer.is_plain() || !self.knows(values) && are_many(values) {
                     let keys = array.as_any_dictionary().keys();
-                    arrow::compute::take(values, keys, None)?
+                    crate::arrow::compute::take(values, keys, None)?
                 } else {
                     array
                 }

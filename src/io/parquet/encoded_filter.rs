@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use arrow::buffer::BooleanBuffer;
+use crate::arrow::buffer::BooleanBuffer;
 use parquet::basic::{Compression, Encoding};
 use parquet::column::page::PageReader;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};

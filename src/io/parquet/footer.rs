@@ -1,15 +1,15 @@
 //! Reads a file's footer, and mends what the crate would misread by it.
 
 use super::types;
+use crate::arrow::array::ArrayData;
 use crate::io::retyping::with_leaves;
-use arrow::array::ArrayData;
 use parquet::file::metadata::{
     ColumnChunkMetaData, FileMetaData, ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData,
 };
 use parquet::schema::types::{SchemaDescriptor, Type as Stored, TypePtr};
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, FieldRef, Schema, TimeUnit};
+use crate::arrow::datatypes::{DataType, FieldRef, Schema, TimeUnit};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use parquet::arrow::arrow_reader::{
@@ -176,7 +176,7 @@ fn stored_schema(footer: &ParquetMetaData) -> Option<Schema> {
     let entries = footer.file_metadata().key_value_metadata()?;
     let entry = entries.iter().find(|entry| entry.key == ARROW_SCHEMA_META_KEY)?;
     let bytes = BASE64_STANDARD.decode(entry.value.as_ref()?).ok()?;
-    arrow::ipc::convert::try_schema_from_ipc_buffer(&bytes).ok()
+    crate::arrow::ipc::convert::try_schema_from_ipc_buffer(&bytes).ok()
 }
 
 fn retyped(

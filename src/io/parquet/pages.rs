@@ -4,8 +4,8 @@
 //! Most columns repeat their values. The crate's writer takes several times as long to find that
 //! out, and cannot be handed codes that are known.
 
-use arrow::array::BooleanBufferBuilder;
-use arrow::buffer::BooleanBuffer;
+use crate::arrow::array::BooleanBufferBuilder;
+use crate::arrow::buffer::BooleanBuffer;
 use bytes::Bytes;
 use parquet::basic::{Compression, ConvertedType, Encoding, SortOrder, Type};
 use parquet::column::page::{CompressedPage, Page, PageWriter};

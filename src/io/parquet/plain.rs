@@ -1,6 +1,6 @@
 //! Parquet's plain encoding: a number is its bytes, and a text follows its length.
 
-use arrow::buffer::BooleanBuffer;
+use crate::arrow::buffer::BooleanBuffer;
 use parquet::basic::Type;
 use parquet::schema::types::ColumnDescriptor;
 

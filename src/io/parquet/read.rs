@@ -1,11 +1,11 @@
 //! An open Parquet file: its columns, and how the crate is to decode them.
 
 use super::{footer, types};
-use arrow::datatypes::{DataType, FieldRef, IntervalUnit, Schema, SchemaRef};
+use crate::arrow::datatypes::{DataType, FieldRef, IntervalUnit, Schema, SchemaRef};
 use parquet::schema::types::{ColumnDescPtr, TypePtr};
 use std::sync::Arc;
 
-use arrow::array::ArrayRef;
+use crate::arrow::array::ArrayRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelector,

@@ -1,9 +1,9 @@
 //! Parquet's mixture of runs and packed bits, in which levels and dictionary codes are stored.
 
+use crate::arrow::array::BooleanBufferBuilder;
+use crate::arrow::buffer::BooleanBuffer;
 use crate::kernels::isa::Isa;
 use crate::kernels::unpacking::unpack;
-use arrow::array::BooleanBufferBuilder;
-use arrow::buffer::BooleanBuffer;
 use bytes::Bytes;
 use parquet::basic::Encoding;
 use parquet::column::page::Page;

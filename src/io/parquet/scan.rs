@@ -7,10 +7,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanBufferBuilder, RecordBatch};
-use arrow::buffer::BooleanBuffer;
-use arrow::compute::{concat, filter_record_batch};
-use arrow::datatypes::DataType;
+use crate::arrow::array::{ArrayRef, BooleanBufferBuilder, RecordBatch};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::compute::{concat, filter_record_batch};
+use crate::arrow::datatypes::DataType;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowSelection};
 use parquet::errors::ParquetError;

@@ -3,10 +3,10 @@
 //! A bound is used only where the file says that it is in the column's own order. One that is
 //! missing, or is NaN, rules nothing out. A bound that was cut short still is a bound.
 
-use arrow::array::{Array, ArrayRef, BooleanArray, BooleanBufferBuilder, new_null_array};
-use arrow::buffer::BooleanBuffer;
-use arrow::compute::{cast, nullif};
-use arrow::datatypes::{DataType, Float64Type};
+use crate::arrow::array::{Array, ArrayRef, BooleanArray, BooleanBufferBuilder, new_null_array};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::compute::{cast, nullif};
+use crate::arrow::datatypes::{DataType, Float64Type};
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::basic::{ColumnOrder, SortOrder, Type};
 use parquet::file::metadata::page_index::{PageIndex, PageIndexProvider};
@@ -27,7 +27,7 @@ fn without_nan(bounds: Bounds) -> Option<Bounds> {
     let floats = [least?, greatest?];
     let has_nan = BooleanArray::from_iter((0..floats[0].len()).map(|row| {
         floats.iter().any(|bound| {
-            arrow::array::AsArray::as_primitive::<Float64Type>(bound).value(row).is_nan()
+            crate::arrow::array::AsArray::as_primitive::<Float64Type>(bound).value(row).is_nan()
         })
     }));
     Some([nullif(&bounds[0], &has_nan).ok()?, nullif(&bounds[1], &has_nan).ok()?])

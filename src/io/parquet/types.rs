@@ -1,12 +1,12 @@
 //! The types that Arrow and Parquet do not have in common.
 
-use arrow::datatypes::IntervalUnit;
+use crate::arrow::datatypes::IntervalUnit;
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::schema::types::{ColumnDescPtr, Type, TypePtr};
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, IntervalMonthDayNanoArray};
-use arrow::datatypes::{DataType, IntervalMonthDayNano, TimeUnit};
+use crate::arrow::array::{Array, ArrayRef, AsArray, IntervalMonthDayNanoArray};
+use crate::arrow::datatypes::{DataType, IntervalMonthDayNano, TimeUnit};
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
 use parquet::errors::Result;
 

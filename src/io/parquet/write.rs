@@ -4,9 +4,9 @@
 use std::collections::VecDeque;
 use std::io::BufWriter;
 
-use arrow::array::{ArrayRef, AsArray, BooleanBufferBuilder, RecordBatch};
-use arrow::buffer::BooleanBuffer;
-use arrow::datatypes::{DataType, Field, FieldRef, Schema};
+use crate::arrow::array::{ArrayRef, AsArray, BooleanBufferBuilder, RecordBatch};
+use crate::arrow::buffer::BooleanBuffer;
+use crate::arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
 };

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use arrow::array::{
+use crate::arrow::array::{
     Array, ArrayRef, AsArray, Decimal128Array, Float64Array, Int64Array, LargeStringArray,
     StringViewArray,
 };
-use arrow::buffer::NullBuffer;
-use arrow::compute::cast;
-use arrow::datatypes::DataType;
+use crate::arrow::buffer::NullBuffer;
+use crate::arrow::compute::cast;
+use crate::arrow::datatypes::DataType;
 
 use super::moments;
 use crate::io::output::print::Printer;

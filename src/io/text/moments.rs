@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use arrow::array::{Array, AsArray};
-use arrow::datatypes::{DataType, Date32Type};
+use crate::arrow::array::{Array, AsArray};
+use crate::arrow::datatypes::{DataType, Date32Type};
 
 use crate::io::output::value::Timestamps;
 use crate::kernels::isa::Isa;
@@ -104,9 +104,9 @@ fn timestamps(
 
 #[cfg(test)]
 mod tests {
-    use arrow::array::{ArrayRef, Int32Array, Int64Array};
-    use arrow::compute::cast;
-    use arrow::datatypes::TimeUnit;
+    use crate::arrow::array::{ArrayRef, Int32Array, Int64Array};
+    use crate::arrow::compute::cast;
+    use crate::arrow::datatypes::TimeUnit;
 
     use super::*;
     use crate::io::output::print::Printer;
@@ -137,7 +137,7 @@ mod tests {
                     let counts = (0..300).map(|_| random.i64(-most..most) * step);
                     let data = Int64Array::from_iter_values(counts).into_data().into_builder();
                     let data = data.data_type(DataType::Timestamp(unit, zone.map(Into::into)));
-                    let array: ArrayRef = arrow::array::make_array(data.build().unwrap());
+                    let array: ArrayRef = crate::arrow::array::make_array(data.build().unwrap());
                     assert_spelled_as_each_alone(&array);
                     assert_spelled_as_each_alone(&array.slice(7, 1));
                 }

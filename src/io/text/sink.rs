@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use arrow::buffer::Buffer;
+use crate::arrow::buffer::Buffer;
 
 use crate::error::Result;
 use crate::io::bytes::destination::Outlet;

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::datatypes::DataType;
+use crate::arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use super::book::{Package, SheetTable};

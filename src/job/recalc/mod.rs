@@ -12,8 +12,8 @@ use std::fs::File;
 use std::io::Write;
 use std::sync::{Arc, Mutex};
 
-use arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::Schema;
+use crate::arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
+use crate::arrow::datatypes::Schema;
 
 use self::order::{Calculator, Precedent};
 use self::precedents::Precedents;

@@ -2,7 +2,7 @@
 //!
 //! Each tries the whole tile in 64 bits, and goes lane by lane in 128 only if that was too few.
 
-use arrow::datatypes::i256;
+use crate::arrow::datatypes::i256;
 
 use super::value::{Decimal, MOST_DIGITS, Rounding, TENS, fitting};
 use crate::kernels::column::{Heap, WIDE, bool_word, int_of, int_word};

@@ -4,7 +4,7 @@
 
 use std::collections::VecDeque;
 
-use arrow::datatypes::i256;
+use crate::arrow::datatypes::i256;
 
 use super::value::fitting;
 use super::value::{halves, joined};

@@ -2,7 +2,7 @@
 //!
 //! Dividing their floats would round three times: 57.50 / 100 is then not the float of 0.575.
 
-use arrow::datatypes::i256;
+use crate::arrow::datatypes::i256;
 
 use super::value::TENS;
 use crate::kernels::column::int_of;

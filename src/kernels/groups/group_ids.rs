@@ -7,7 +7,7 @@
 
 use std::hash::BuildHasher;
 
-use arrow::buffer::ScalarBuffer;
+use crate::arrow::buffer::ScalarBuffer;
 use foldhash::fast::RandomState;
 use rayon::prelude::*;
 

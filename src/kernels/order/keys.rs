@@ -1,8 +1,8 @@
 //! The order of values, as keys and as comparisons.
 
+use crate::arrow::buffer::BooleanBuffer;
 use crate::kernels::column::{Column, Word};
 use crate::kernels::column::{Heap, Storage, int_of, text_span};
-use arrow::buffer::BooleanBuffer;
 use std::cmp::Ordering;
 
 /// An integer that sorts as the float does, with both zeros equal and every NaN last.

@@ -50,7 +50,7 @@ pub const NOT_EQUAL: i32 = 4;
 
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod common {
-    use arrow::datatypes::ArrowNativeType;
+    use crate::arrow::datatypes::ArrowNativeType;
 
     use super::{PLACES, Simd, Vector};
 

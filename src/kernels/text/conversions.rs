@@ -1,6 +1,6 @@
 //! Numbers to and from text.
 
-use arrow::buffer::Buffer;
+use crate::arrow::buffer::Buffer;
 
 use super::trimmed;
 use crate::kernels::bits::TILE;

@@ -6,8 +6,8 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use arrow::array::{ArrayRef, StringArray};
-use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
+use crate::arrow::array::{ArrayRef, StringArray};
+use crate::arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 
 use super::packed::{self, CheckedTexts};
 use crate::kernels::fill::{Part, SharedFill};
@@ -115,7 +115,7 @@ impl Joiner {
 
 #[cfg(test)]
 mod tests {
-    use arrow::array::AsArray;
+    use crate::arrow::array::AsArray;
 
     use super::*;
 

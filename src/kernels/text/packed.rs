@@ -3,9 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, GenericStringArray, OffsetSizeTrait, StringArray};
-use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
-use arrow::error::ArrowError;
+use crate::arrow::array::{
+    Array, ArrayRef, AsArray, GenericStringArray, OffsetSizeTrait, StringArray,
+};
+use crate::arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
+use crate::arrow::error::ArrowError;
 use rayon::prelude::*;
 
 use super::lanes::{Cursor, Texts};

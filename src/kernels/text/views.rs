@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use arrow::array::{ArrayRef, StringViewArray};
-use arrow::buffer::{Buffer, NullBuffer};
+use crate::arrow::array::{ArrayRef, StringViewArray};
+use crate::arrow::buffer::{Buffer, NullBuffer};
 
 use super::lanes::{Texts, head};
 use crate::error::{Error, ErrorKind, Result};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::TimeUnit;
+use crate::arrow::datatypes::TimeUnit;
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 

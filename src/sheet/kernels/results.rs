@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
+use crate::arrow::array::{
     ArrayRef, BooleanArray, Date32Array, DurationMicrosecondArray, Float64Array, StringArray,
     StructArray, TimestampMicrosecondArray, new_null_array,
 };
-use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
-use arrow::error::ArrowError;
+use crate::arrow::datatypes::{DataType, Field, Fields, TimeUnit};
+use crate::arrow::error::ArrowError;
 
 use super::lanes::{Args, Slot, Slots, label};
 use super::serial::{self, SECONDS_A_DAY};

@@ -1,7 +1,7 @@
 //! Texts that look like numbers: a column of codes, and the cells that a workbook or JSON marks as
 //! text.
 
-use arrow::datatypes::DataType;
+use crate::arrow::datatypes::DataType;
 
 use super::columns::ColumnReadings;
 use super::references::Referent;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::DataType;
+use crate::arrow::array::{ArrayRef, AsArray};
+use crate::arrow::datatypes::DataType;
 
 use super::{Cell, Kinds, Sheet};
 use crate::error::{Result, type_error};

@@ -1,6 +1,6 @@
 //! A whole spreadsheet formula, and the column that it gives.
 
-use arrow::datatypes::DataType;
+use crate::arrow::datatypes::DataType;
 use foldhash::HashMap;
 
 use super::cell::CellArgs;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray};
+use crate::arrow::array::{ArrayRef, BooleanArray};
 
 use super::references::Referent;
 use super::{Area, Cell, Operand, Sheet, Strip};

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray, Float64Array, StringArray};
+use crate::arrow::array::{ArrayRef, BooleanArray, Float64Array, StringArray};
 
 use super::references::{Address, Referent, Row};
 use super::{Area, Cell, Kinds, RowPosition, Sheet, Strip};

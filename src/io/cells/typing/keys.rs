@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, StringArray};
-use arrow::compute::cast;
-use arrow::datatypes::DataType;
+use crate::arrow::array::{ArrayRef, AsArray, StringArray};
+use crate::arrow::compute::cast;
+use crate::arrow::datatypes::DataType;
 
 use super::{Sample, Typing};
 use crate::error::Result;

@@ -9,7 +9,7 @@ mod readings;
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, TimeUnit};
+use crate::arrow::datatypes::{DataType, TimeUnit};
 
 pub use self::hints::Verdict;
 pub use self::keys::{are_padded_numbers, settle_keys};

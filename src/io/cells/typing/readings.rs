@@ -1,6 +1,6 @@
 //! How a column's cells are read in a type, and what users are told of that.
 
-use arrow::datatypes::DataType;
+use crate::arrow::datatypes::DataType;
 
 use super::{ColumnNotes, Typing};
 use crate::error::Result;

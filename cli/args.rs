@@ -158,6 +158,9 @@ pub struct Args {
     /// Adds the results to a copy of the input workbook
     #[arg(long, conflicts_with = "summary", help_heading = "Output")]
     pub keep_workbook: bool,
+    /// Writes spreadsheet formulas into the workbook's new cells, with their values
+    #[arg(long, conflicts_with_all = ["summary", "recalc"], help_heading = "Output")]
+    pub live: bool,
     /// Computes every formula of the input workbook, and saves the results in it
     #[arg(long, help_heading = "Output", conflicts_with_all = [
         "filters", "prefilters", "select", "drop", "rename", "only", "sort", "limit", "distinct",
@@ -409,7 +412,8 @@ impl Args {
             WriteOptions::new()
                 .escape_formulas(self.escape_formulas)
                 .partition_by(bindings::names(&self.partition_by))
-                .keep_workbook(self.keep_workbook),
+                .keep_workbook(self.keep_workbook)
+                .live(self.live),
             WriteOptions::decimals,
         )
     }

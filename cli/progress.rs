@@ -55,7 +55,11 @@ impl Bar {
 
     /// Writes to standard error without the bar getting in the way.
     pub fn say(&self, text: &str) {
-        self.bar.suspend(|| terminal::say(text));
+        self.suspend(|| terminal::say(text));
+    }
+
+    pub fn suspend(&self, write: impl FnOnce()) {
+        self.bar.suspend(write);
     }
 
     pub fn clear(&self) {

@@ -7,6 +7,7 @@ use exprcol::{Error, ErrorKind, Span, Warning};
 
 use super::terminal;
 
+#[derive(Clone)]
 pub struct Formula {
     pub text: String,
     /// The script's path or the flag, where the text alone would not say which formula it is.
@@ -69,6 +70,7 @@ impl From<Error> for Failure {
     }
 }
 
+#[derive(Clone)]
 pub struct Reporter {
     /// In the order that spans count them.
     pub formulas: Vec<Formula>,

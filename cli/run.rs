@@ -13,7 +13,9 @@ use super::progress::Bar;
 use super::report::{Failure, Formula, Reporter};
 use super::summary::Summary;
 use super::{bindings, functions, schema, table, terminal};
+use exprcol::Warning;
 use exprcol::arrow::array::RecordBatch;
+use std::sync::{Arc, Mutex};
 
 /// Well past the longest formula, so that the compiler is the one to name the limit.
 const SCRIPT_BYTES: u64 = 64 << 20;
@@ -76,13 +78,18 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
             (Job::new(compiler, texts, reader), Some(name))
         }
     };
-    let shown = bar.clone();
+    let (shown, early, said) = (bar.clone(), reporter.clone(), Arc::new(Mutex::new(Vec::new())));
+    let (paused, saying) = (bar.clone(), said.clone());
     let mut job = with_tables(job, args)?
         .only(args.only || args.summary && !args.scripts.is_empty())
         .select(bindings::names(&args.select))
         .drop(bindings::names(&args.drop))
         .clean_names(args.clean_names)
-        .on_progress(move |progress| shown.update(progress));
+        .on_progress(move |progress| shown.update(progress))
+        .on_early_warning(move |warning| {
+            paused.suspend(|| early.warnings(std::slice::from_ref(warning)));
+            saying.lock().into_iter().for_each(|mut said| said.push(warning.clone()));
+        });
 
     job = args.rename.iter().fold(job, |job, (old, new)| job.rename(old, new));
     job = args.rejects.iter().map(Destination::file).fold(job, Job::rejects);
@@ -91,7 +98,8 @@ fn dispatch(args: &Args, reporter: &mut Reporter) -> Result<(), Failure> {
     let outcome =
         outcome.and_then(|text| text.map_or(Ok(()), |(place, text)| place.save(text.as_bytes())));
     reporter.notes(&job.notes(), "");
-    reporter.warnings(job.warnings());
+    let is_new = |warning: &&Warning| !said.lock().is_ok_and(|said| said.contains(warning));
+    reporter.warnings(&Vec::from_iter(job.warnings().iter().filter(is_new).cloned()));
     outcome.map_err(|error| {
         let is_formula_too_large = error.kind() == ErrorKind::Limit && job.plan().is_err();
         let mut failure = Failure::in_table(error, input.as_deref());

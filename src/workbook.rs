@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use crate::error::Result;
+use crate::error::{Result, Span};
 
 /// The serial number of 1 January 1904, where days count from 1900.
 pub const DAYS_TO_1904: i64 = 1_462;
@@ -66,6 +66,19 @@ pub struct DefinedName {
     /// The sheet that alone knows it.
     pub sheet: Option<String>,
     pub formula: String,
+}
+
+/// A spreadsheet formula that gave a column, for writing it into the cells.
+#[derive(Clone)]
+pub struct CellFormula {
+    pub column: String,
+    pub span: Span,
+    /// Without its `=`. The job fills it in.
+    pub text: String,
+    /// Whether a function or an operator is applied to each cell of a range.
+    pub has_arrays: bool,
+    /// Whether its result is a range or an array, of which each row takes a cell.
+    pub runs_down: bool,
 }
 
 /// Which cells a `SUBTOTAL` or an `AGGREGATE` leaves out.

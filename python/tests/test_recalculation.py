@@ -198,3 +198,52 @@ def test_python_recalculates_in_place_or_names_the_cell():
     with pytest.raises(exprcol.Error, match="Sheet!B1: circular"):
         exprcol.recalculate(Path("book.xlsx"), "out.xlsx")
     assert not Path("out.xlsx").exists()
+
+
+LIVE = {
+    "=A2*B2/$B$2": "=A2*B2/$B$2",
+    "=[@Qty]*Price+SUM([Qty])": "=$A2*$B2+SUM($A$2:$A$4)",
+    '=IF(A2>2; "a<b"&C2; "")': '=IF(A2>2, "a<b"&C2, "")',
+    "=IFS(A2>2,1/0,TRUE,A2>1)": "=_xlfn.IFS(A2>2,1/0,TRUE,A2>1)",
+    "=MAX(IF(C$2:C$4=C2,B$2:B$4))": "=MAX(IF(C$2:C$4=C2,B$2:B$4))",
+    "=DATE(2024,1,A2)": "=DATE(2024,1,A2)",
+}
+SALES = [["Qty", "Price", "Shop"], [2, 5, "x"], [3, 7, "y"], [4, 6, "x"]]
+
+
+def test_live_cells_hold_formulas_that_give_their_values_in_libreoffice():
+    save(SALES)
+    run("book.xlsx", *(part for formula in LIVE for part in ("-e", formula)), "--live", "-o", "book.xlsx")
+    stored = cells(values=False)
+    assert [getattr(cell, "text", cell) for cell in stored[1][3:]] == list(LIVE.values())
+    assert stored[3][3] == "=A4*B4/$B$2"
+    ours = cells()
+    assert ours[2][3:] == [4.2, 30, "a<by", "#DIV/0!", 7, datetime.datetime(2024, 1, 3)]
+    # Saving with openpyxl drops the values.
+    openpyxl.load_workbook("book.xlsx").save("book.xlsx")
+    convert = ["soffice", f"-env:UserInstallation={Path.cwd().as_uri()}/profile", "--headless", "--convert-to", "xlsx"]
+    subprocess.run([*convert, "--outdir", "theirs", "book.xlsx"], check=True, capture_output=True)
+    theirs = cells(path="theirs/book.xlsx")
+    assert [[cell or None for cell in row] for row in theirs] == [[cell or None for cell in row] for row in ours]
+
+
+def test_a_live_formula_names_its_variables_as_a_file_does():
+    save(SALES)
+    run("book.xlsx", "-e", "=LET(Price,A2*2,Price+Qty)", "--live", "-o", "book.xlsx")
+    assert cells(values=False)[1][3] == "=_xlfn.LET(_xlpm.Price,A2*2,_xlpm.Price+$A2)"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["-e", "Qty*2"], "one spreadsheet formula"),
+        (["-e", "=A2*rate", "--set", "rate=2"], "does not know `rate`"),
+        (["-e", "=UNIQUE(C2:C4)"], "not one cell"),
+        (["-e", "=A2/SUM(A:A)", "--by", "Shop"], "--by"),
+        (["-e", "Price := =A2"], "cannot be replaced"),
+    ],
+)
+def test_what_a_cell_cannot_hold_is_not_live(arguments, cause):
+    save(SALES)
+    done = attempt("book.xlsx", *arguments, "--live", "-o", "book.xlsx")
+    assert (done.returncode > 0, cause in done.stderr, cells()) == (True, True, SALES)

@@ -23,6 +23,7 @@ use crate::kernels::column::Column;
 use crate::members::{self, Member};
 use crate::plan::passes::Schedule;
 use crate::plan::schedule;
+use crate::workbook::CellFormula;
 
 /// A column that a plan assigns or adds.
 pub(crate) struct Assigned {
@@ -67,6 +68,8 @@ pub(crate) struct Signature {
     /// Whether the last result is the number of columns that another must be given.
     #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only a job can measure"))]
     pub measures_width: bool,
+    #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only workbooks hold them"))]
+    pub cell_formulas: Vec<CellFormula>,
     /// Whether any result depends on other rows than its own.
     #[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only files have totals"))]
     pub goes_across_rows: bool,
@@ -131,6 +134,7 @@ impl Plan {
             called,
             warnings,
             measures_width,
+            cell_formulas,
         } = checked;
         let written = &unit.outputs[..unit.outputs.len() - hidden_outputs];
         let outputs = Vec::from_iter(
@@ -165,6 +169,7 @@ impl Plan {
             outputs,
             called,
             measures_width,
+            cell_formulas,
             goes_across_rows: unit.goes_across_rows(),
             has_effects: unit.has_effects(),
             can_fail: !unit.faults.is_empty(),

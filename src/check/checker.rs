@@ -25,6 +25,7 @@ use crate::ir::graph::Graph;
 use crate::ir::graph::Id;
 use crate::kernels::decimals::value::Decimal;
 use crate::syntax::Dialect;
+use crate::workbook::CellFormula;
 
 /// It resolves names, walks trees and settles types, and leaves the making of nodes to `ir`.
 pub struct Checker<'a> {
@@ -53,6 +54,7 @@ pub struct Checker<'a> {
     pub warnings: Vec<Warning>,
     /// The width of a result, if that is what the plan is to give.
     pub measured_width: Option<Id>,
+    pub cell_formulas: Vec<CellFormula>,
     /// The placeholders of the formula, with the names that they stand for this time.
     pub(super) each: Vec<(String, String)>,
     /// The innermost `over`.
@@ -99,6 +101,7 @@ impl<'a> Checker<'a> {
             deadline: options.limits.deadline(options.start),
             warnings: Vec::new(),
             measured_width: None,
+            cell_formulas: Vec::new(),
             each: Vec::new(),
             own_groups: None,
             uses: Uses::default(),

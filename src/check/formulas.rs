@@ -16,6 +16,7 @@ use crate::ir::unit::SortKey;
 use crate::ir::unit::{GroupKeys, Output, Unit};
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::syntax::{Dialect, ParseOptions};
+use crate::workbook::CellFormula;
 use crate::{members, syntax};
 #[cfg(feature = "io")]
 use {super::ConjunctId, crate::ir::graph::TRUE};
@@ -34,6 +35,7 @@ pub struct Checked {
     pub warnings: Vec<Warning>,
     /// See [`Spills`](super::options::Spills).
     pub measures_width: bool,
+    pub cell_formulas: Vec<CellFormula>,
 }
 
 pub struct Prefilter {
@@ -91,7 +93,7 @@ pub fn check(
     let mut script = Script::new(options, registry);
     let Results { keys, outputs, filter, stages, checked } =
         all_formulas(&mut checker, formulas, &mut script)?;
-    let Checker { ir, symbols, calls, warnings, measured_width, .. } = checker;
+    let Checker { ir, symbols, calls, warnings, measured_width, cell_formulas, .. } = checker;
     let ((graph, short), Script { faults, actions, .. }) = (ir.finish(), script);
     let prefilter = |FilterStage { keep, faults, pushed }| Prefilter {
         unit: Unit::of_filter(graph.copy(), keep, faults),
@@ -103,6 +105,7 @@ pub fn check(
         called: calls.called.into_iter().collect(),
         warnings,
         measures_width: measured_width.is_some(),
+        cell_formulas,
         ..checked
     };
     Ok((Unit { graph, keys, outputs, filter, faults, actions, short }, checked))

@@ -230,6 +230,12 @@ impl Run {
             .collect()
     }
 
+    /// Those that the table has drawn so far.
+    #[cfg(feature = "io")]
+    pub fn drawn_warnings(&self) -> Vec<Warning> {
+        self.warnings.iter().map(|drawn| drawn.warning.clone()).collect()
+    }
+
     /// How many rows failed and were made null, and the first cause.
     pub fn skipped(&self) -> Option<(u64, Error)> {
         let dropped = self.prefilter.as_ref().and_then(Prefiltering::skipped);

@@ -233,6 +233,7 @@ pub struct WriteOptions {
     pub(crate) decimals: Option<u8>,
     pub(crate) escape_formulas: bool,
     pub(crate) keep_workbook: bool,
+    pub(crate) live: bool,
     pub(crate) partition_by: Vec<String>,
 }
 
@@ -258,6 +259,12 @@ impl WriteOptions {
     /// when that is its output.
     pub fn keep_workbook(self, keep_workbook: bool) -> Self {
         Self { keep_workbook, ..self }
+    }
+
+    /// Has the cells that a workbook gains hold their spreadsheet formula beside its value. The
+    /// workbook is [kept](Self::keep_workbook).
+    pub fn live(self, live: bool) -> Self {
+        Self { live, ..self }
     }
 
     /// Writes a folder with a `key=value` folder for each value of these columns, in Parquet unless a

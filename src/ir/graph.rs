@@ -508,7 +508,8 @@ impl Graph {
         }
         let args: SmallVec<[&Tile; 4]> = tiles[..args.len()].iter().collect();
         let budget = Budget { tile: LONGEST_FOLDED_TEXT, value: LONGEST_FOLDED_TEXT };
-        op.run(&Call { isa: Isa::best(), len: 1, args: &args, budget }, out).ok()?;
+        op.run(&Call { isa: Isa::best(), len: 1, args: &args, budget, may_go_on: &|| true }, out)
+            .ok()?;
         Some(match (out.get(0), ty.item) {
             (None, _) => Constant::Null,
             _ if ty.item.storage() == Storage::Text => Constant::Text(out.text(0).into()),

@@ -274,7 +274,9 @@ mod tests {
                 [facts.kernel].into_iter().chain(shortcut).map(move |kernel| (isa, kernel))
             }) {
                 let mut out = Tile::default();
-                kernel.run(&Call { isa, len, args: &args, budget }, &mut out).unwrap();
+                kernel
+                    .run(&Call { isa, len, args: &args, budget, may_go_on: &|| true }, &mut out)
+                    .unwrap();
                 for lane in 0..len {
                     let mut words: Vec<_> = tiles.iter().map(|tile| tile.get(lane)).collect();
                     let wanted = seen((facts.definition)(&words), facts.result);

@@ -177,6 +177,13 @@ impl Job {
         self
     }
 
+    /// Tells of the [warnings](Job::warnings) that are known between two passes, before the work that
+    /// they may be about.
+    pub fn on_early_warning(mut self, callback: impl FnMut(&Warning) + Send + 'static) -> Job {
+        self.reporter.on_warning = Some(Box::new(callback));
+        self
+    }
+
     /// Compiles the formulas against the table, without running them.
     pub fn plan(&mut self) -> Result<Plan> {
         Ok(self.noted_draft()?.plan)
@@ -231,6 +238,10 @@ impl Job {
                 replaces_input,
                 copies_columns,
                 keeps_workbook,
+                live_formulas: options
+                    .live
+                    .then(|| workbook::live_formulas(&job.spec, draft))
+                    .transpose()?,
                 ..layout
             };
             let mut sink = layout.open(&destination, options)?;

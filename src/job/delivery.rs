@@ -33,7 +33,8 @@ impl Delivery {
             return Err(fault::argument(message).with_help("write to another file"));
         }
         let replaces_input = path.is_some_and(|path| reader.source.is_at(path));
-        let keeps_workbook = options.keep_workbook || replaces_input && input == Format::Xlsx;
+        let keeps_workbook =
+            options.keep_workbook || options.live || replaces_input && input == Format::Xlsx;
         if keeps_workbook {
             let others = [
                 ("--rejects", spec.compiler.settings.lists_failed_rows),

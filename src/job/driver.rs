@@ -265,6 +265,7 @@ impl Driver {
             Pipeline { read: &mut chunk_stream, open: &parse, compute: &mut scan }.run()?;
             self.feed.end()?;
             self.run.end_scan().map_err(|error| self.feed.locate(error, reader))?;
+            reporter.warn(&self.run.drawn_warnings());
             self.note_failures(reader)?;
         }
         Ok(())

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use crate::error::Warning;
 use crate::io::bytes::source::Meter;
 use crate::io::fault::lock;
 
@@ -32,14 +33,18 @@ struct Listener {
     told: Instant,
 }
 
+type WarningListener = Box<dyn FnMut(&Warning) + Send>;
+
 pub struct Reporter {
     listener: Option<Arc<Mutex<Listener>>>,
     meter: Arc<Meter>,
+    pub on_warning: Option<WarningListener>,
+    warned: Vec<Warning>,
 }
 
 impl Reporter {
     pub fn new(meter: Arc<Meter>) -> Reporter {
-        Reporter { listener: None, meter }
+        Reporter { listener: None, meter, on_warning: None, warned: Vec::new() }
     }
 
     /// Gives what a run is to tell of the rounds of its loops.
@@ -61,6 +66,17 @@ impl Reporter {
                 (listener.callback)(progress);
             }
         })
+    }
+
+    /// Tells of each warning once.
+    pub fn warn(&mut self, warnings: &[Warning]) {
+        let Some(listener) = &mut self.on_warning else { return };
+        for warning in warnings {
+            if !self.warned.contains(warning) {
+                listener(warning);
+                self.warned.push(warning.clone());
+            }
+        }
     }
 
     /// The listener hears of the start of a pass, of its end, and now and then of the rest.

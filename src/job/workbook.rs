@@ -3,17 +3,18 @@
 
 use std::path::Path;
 
-use super::draft::Draft;
+use super::draft::{Draft, JobSpec};
 use crate::error::{Result, Warning};
 use crate::io::input::reader::Conventions;
 use crate::io::output::batch::{ColumnSource, OutputColumn};
 use crate::io::xlsx::book::Book;
 use crate::io::{Reader, Source, fault};
+use crate::workbook::CellFormula;
 
 /// `reshaping` is a flag that changes the table's rows or columns, if one was given.
 pub fn check_keepable(reader: &Reader, reshaping: Option<&str>, path: Option<&Path>) -> Result<()> {
     let (Conventions::Sheet(area), false) = (&reader.conventions, reader.is_joined) else {
-        return Err(fault::argument("--keep-workbook needs one workbook as the input"));
+        return Err(fault::argument("--keep-workbook and --live need one workbook as the input"));
     };
     if let Some(path) = path.filter(|path| !reader.source.is_at(path)) {
         area.book.check_extension(path)?;
@@ -53,6 +54,26 @@ pub fn check_fresh(reader: &Reader, draft: &Draft) -> Result<()> {
         ))
         .with_help("replace the column in a run of its own"))
     })
+}
+
+/// The formulas to write into the cells. Fails if the job means more than they would say there.
+pub fn live_formulas(spec: &JobSpec, draft: &Draft) -> Result<Vec<CellFormula>> {
+    let given = &spec.compiler.options;
+    let flags = [
+        ("--by", !given.by.is_empty()),
+        ("--order-by", !given.order_by.is_empty()),
+        ("--each", !given.each.is_empty()),
+        ("--formula-decimal-comma", given.decimal_comma),
+    ];
+    if let Some((flag, _)) = flags.into_iter().find(|flag| flag.1) {
+        return Err(fault::argument(format!("--live cannot write what {flag} means into a cell")));
+    }
+    let with_text = |formula: &CellFormula| {
+        let whole = &spec.formulas[formula.span.formula()];
+        let text = whole[formula.span.bytes()].trim().to_owned();
+        CellFormula { text, ..formula.clone() }
+    };
+    Ok(draft.plan.shape.cell_formulas.iter().map(with_text).collect())
 }
 
 /// For a new workbook, which is about to be written to `path`.

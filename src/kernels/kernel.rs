@@ -133,9 +133,18 @@ pub struct Call<'a> {
     pub len: usize,
     pub args: &'a [&'a Tile],
     pub budget: Budget,
+    /// False once the run is out of time, or cancelled.
+    pub may_go_on: &'a dyn Fn() -> bool,
 }
 
 impl<'a> Call<'a> {
+    /// For a kernel whose lanes may each go through a long vector, before each. It gives the tile back
+    /// if the run is to stop, and the caller then finds why.
+    #[inline]
+    pub fn check_time(&self, lane: usize) -> Outcome {
+        if lane % 16 == 15 && !(self.may_go_on)() { Err(Refusal::Crowded) } else { Ok(()) }
+    }
+
     #[inline]
     pub fn text_arg(&self, arg: usize) -> Texts<'a> {
         Texts::of(self.isa, self.args[arg], self.len)

@@ -195,7 +195,14 @@ impl<'a> Machine<'a> {
                 (Form::Quaternary(kernel), &[a, b, c, d]) => call!(kernel a b c d),
                 (Form::General(kernel), [_] | [_, _] | [_, _, _]) => {
                     let tiles = [0, 1, 2].map(|at| tile(args[at.min(args.len() - 1)]));
-                    let call = Call { isa, len, args: &tiles[..args.len()], budget: self.budget() };
+                    let may_go_on = &|| self.context.check_time().is_ok();
+                    let call = Call {
+                        isa,
+                        len,
+                        args: &tiles[..args.len()],
+                        budget: self.budget(),
+                        may_go_on,
+                    };
                     return kernel(&call, out).map_err(|refusal| self.refused(refusal));
                 }
                 _ => {}
@@ -305,8 +312,11 @@ impl<'a> Machine<'a> {
             many = args.iter().map(|&arg| tile(arg)).collect();
             &many[..]
         };
-        let (call, Properties { costly, has_effects, .. }) =
-            (Call { isa: self.context.isa, len, args, budget: self.budget() }, op.properties());
+        let may_go_on = &|| self.context.check_time().is_ok();
+        let (call, Properties { costly, has_effects, .. }) = (
+            Call { isa: self.context.isa, len, args, budget: self.budget(), may_go_on },
+            op.properties(),
+        );
         let outcome = if costly && !has_effects && !op.is_in_place() {
             once_for_each(&call, out, |call, out| op.run(call, out))
         } else {

@@ -25,6 +25,7 @@ use crate::io::options::WriteOptions;
 use crate::io::parquet::ParquetSink;
 use crate::io::text::TextSink;
 use crate::literals::number::Mark;
+use crate::workbook::CellFormula;
 use std::sync::atomic::AtomicBool;
 
 /// Writes record batches to a file or a stream. Until [`finish`](Self::finish), an existing file is
@@ -124,6 +125,8 @@ pub(crate) struct Layout {
     pub copies_columns: bool,
     /// Whether the results are added to the input workbook.
     pub keeps_workbook: bool,
+    /// If the new cells of that are to hold them.
+    pub live_formulas: Option<Vec<CellFormula>>,
 }
 
 /// What an output takes its habits from, and leaves its notes with.
@@ -175,6 +178,7 @@ impl Layout {
             replaces_input: false,
             copies_columns: false,
             keeps_workbook: false,
+            live_formulas: None,
         }
     }
 
@@ -212,7 +216,7 @@ impl Layout {
                 if let Some(Conventions::Sheet(area)) = conventions
                     && self.keeps_workbook =>
             {
-                Box::new(ExtendingSink::new(outlet, self.columns, area)?)
+                Box::new(ExtendingSink::new(outlet, self.columns, area, self.live_formulas)?)
             }
             Format::Xlsx => Box::new(XlsxSink::new(
                 outlet,

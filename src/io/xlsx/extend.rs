@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::book::{Package, SheetTable};
 use super::cells::MAX_COLUMNS;
 use super::filling::{Filled, Filler, RowRole, TargetColumn};
+use super::live::{self, LiveFormula};
 use super::pieces::{XmlPiece, XmlPieces};
 use super::repack::{self, NewPart, Segment};
 use super::styles::Styles;
@@ -20,6 +21,7 @@ use crate::io::bytes::destination::Outlet;
 use crate::io::fault;
 use crate::io::output::batch::{ColumnSource, OutputBatch, OutputColumn, PendingOutput, Sink};
 use crate::syntax::column_letters;
+use crate::workbook::CellFormula;
 
 /// Takes one batch for each piece of the sheet, as [`Area`] gives them.
 pub struct ExtendingSink {
@@ -46,6 +48,7 @@ impl ExtendingSink {
         outlet: Outlet,
         mut columns: Vec<OutputColumn>,
         area: &Arc<Area>,
+        live_formulas: Option<Vec<CellFormula>>,
     ) -> Result<ExtendingSink> {
         let package = area.book.package().cloned().ok_or_else(|| {
             fault::argument(format!(
@@ -69,19 +72,34 @@ impl ExtendingSink {
         if added.end > MAX_COLUMNS {
             return Err(fault::data("the new columns do not fit on a sheet, which holds 16,384"));
         }
-        let target = |(at, column): &(u32, OutputColumn)| TargetColumn {
-            column: *at,
-            letters: column_letters(*at as usize),
-            title: column.field.name().clone(),
-            replaces: column.origin.is_some(),
-            decimals: column.decimals,
-            pattern: column
-                .decimals
-                .filter(|_| column.field.data_type().is_floating())
-                .map(numbers::with_decimals),
+        let table =
+            area.as_table(placed.iter().map(|(at, column)| (*at, &column.field.name()[..])));
+        let target = |(at, column): &(u32, OutputColumn)| {
+            let live = |formulas: &Vec<CellFormula>| {
+                if column.origin.is_some() {
+                    return Err(fault::argument(format!(
+                        "column `{}` cannot be replaced by a live formula",
+                        column.field.name()
+                    ))
+                    .with_help("give the result a new name"));
+                }
+                LiveFormula::new(area, &table, *at, live::source_of(formulas, column.field.name())?)
+            };
+            Ok(TargetColumn {
+                column: *at,
+                letters: column_letters(*at as usize),
+                title: column.field.name().clone(),
+                replaces: column.origin.is_some(),
+                decimals: column.decimals,
+                pattern: column
+                    .decimals
+                    .filter(|_| column.field.data_type().is_floating())
+                    .map(numbers::with_decimals),
+                formula: live_formulas.as_ref().map(live).transpose()?,
+            })
         };
         let (targets, part) =
-            (placed.iter().map(target).collect(), &area.book.sheets[area.sheet].part);
+            (placed.iter().map(target).collect::<Result<_>>()?, &area.book.sheets[area.sheet].part);
         let (pieces, part) = (XmlPieces::open(&package, part)?, NewPart::new(part)?);
         let columns = placed.into_iter().map(|(_, column)| column).collect();
         let sheet = Sheet {
@@ -127,6 +145,7 @@ impl Sheet {
             let (targets, styles, counts_from_1904) =
                 (&self.targets[..], &self.styles, self.package.counts_from_1904);
             Filler {
+                area: &self.area,
                 targets,
                 values,
                 rows,

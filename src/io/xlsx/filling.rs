@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::Area;
 use super::cells::{Attributes, ERRORS, name_of, read_value};
+use super::live::LiveFormula;
 use super::numbers;
 use super::outline::{span_of, widened};
 use super::pieces::XmlPiece;
@@ -27,6 +29,7 @@ pub struct TargetColumn {
     pub decimals: Option<u8>,
     /// The pattern for those decimals.
     pub pattern: Option<String>,
+    pub formula: Option<LiveFormula>,
 }
 
 #[derive(Clone, Copy)]
@@ -38,6 +41,7 @@ pub enum RowRole {
 }
 
 pub struct Filler<'a, 'c> {
+    pub area: &'a Area,
     /// From left to right.
     pub targets: &'a [TargetColumn],
     pub values: &'a [Cells<'c>],
@@ -291,14 +295,19 @@ impl Filler<'_, '_> {
         if style > 0 {
             self.push_all(&[b"\" s=\"", style_digits.format(style).as_bytes()]);
         }
+        let mut formula = Vec::new();
+        if let (Some(live), RowRole::Data(_)) = (&target.formula, role) {
+            live.write(self.area, row, &name_of(row, target.column), prefix, &mut formula);
+        }
+        let start = [b"\">", &formula[..], b"<", prefix];
         match (&cell, number) {
-            (Cell::Empty, _) => self.push(b"\"/>"),
+            (Cell::Empty, _) if formula.is_empty() => self.push(b"\"/>"),
             (&Cell::Boolean(value), _) => {
-                self.write_value(b"b", &Cell::Integer(value.into()), prefix)
+                self.write_value(b"b", &Cell::Integer(value.into()), start)
             }
-            (_, Some((number, _))) => self.write_value(b"n", &Cell::Float(number), prefix),
+            (_, Some((number, _))) => self.write_value(b"n", &Cell::Float(number), start),
             (Cell::Error(name), _) if ERRORS.iter().any(|error| error.as_bytes() == &**name) => {
-                self.write_value(b"e", &cell, prefix)
+                self.write_value(b"e", &cell, start)
             }
             _ => {
                 let text = Printer::new(target.decimals).string(&cell);
@@ -309,6 +318,14 @@ impl Filler<'_, '_> {
                         name_of(row, target.column),
                         target.title
                     )));
+                }
+                if !formula.is_empty() {
+                    self.push(b"\" t=\"str");
+                    self.push_all(&start);
+                    self.push(b"v xml:space=\"preserve\">");
+                    escape(&text, &mut self.filled.text);
+                    self.push_all(&[b"</", prefix, b"v></", prefix, b"c>"]);
+                    return Ok(());
                 }
                 self.push_all(&[
                     b"\" t=\"inlineStr\"><",
@@ -324,8 +341,11 @@ impl Filler<'_, '_> {
         Ok(())
     }
 
-    fn write_value(&mut self, kind: &[u8], value: &Cell, prefix: &[u8]) {
-        self.push_all(&[b"\" t=\"", kind, b"\"><", prefix, b"v>"]);
+    /// `start` ends the cell's tag, and begins the value's.
+    fn write_value(&mut self, kind: &[u8], value: &Cell, start @ [.., prefix]: [&[u8]; 4]) {
+        self.push_all(&[b"\" t=\"", kind]);
+        self.push_all(&start);
+        self.push(b"v>");
         Printer::new(None).cell(value, &mut self.filled.text);
         self.push_all(&[b"</", prefix, b"v></", prefix, b"c>"]);
     }

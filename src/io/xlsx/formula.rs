@@ -35,6 +35,14 @@ impl Axis {
     }
 }
 
+/// Which parts of a reference are spelled with `$`, besides those that are fixed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Anchoring {
+    AsWritten,
+    Columns,
+    All,
+}
+
 #[derive(Clone, Copy, PartialEq)]
 struct Corner {
     column: Option<Axis>,
@@ -74,21 +82,22 @@ impl Reference {
         }
     }
 
-    fn spell(&self, book: &Book, place: Place, fixes_rows: bool, out: &mut String) {
+    fn spell(&self, book: &Book, place: Place, anchoring: Anchoring, out: &mut String) {
         if let Some(sheet) = self.sheet {
             _ = write!(out, "'{}'!", book.sheets[sheet].name.replace('\'', "''"));
         }
         for (at, corner) in self.corners.iter().take(1 + usize::from(self.is_range)).enumerate() {
             out.extend((at > 0).then_some(':'));
             if let Some(column) = corner.column {
-                _ = write!(
-                    out,
-                    "${}",
-                    column_letters(column.at(place.column, MAX_COLUMNS) as usize)
-                );
+                let is_fixed =
+                    anchoring != Anchoring::AsWritten || matches!(column, Axis::Fixed(_));
+                out.extend(is_fixed.then_some('$'));
+                out.push_str(&column_letters(column.at(place.column, MAX_COLUMNS) as usize));
             }
             if let Some(row) = corner.row {
-                out.extend((fixes_rows || matches!(row, Axis::Fixed(_))).then_some('$'));
+                out.extend(
+                    (anchoring == Anchoring::All || matches!(row, Axis::Fixed(_))).then_some('$'),
+                );
                 _ = write!(out, "{}", row.at(place.row, SHEET_ROWS) + 1);
             }
         }
@@ -109,9 +118,9 @@ pub enum Token {
 }
 
 impl Token {
-    pub fn spell(&self, book: &Book, place: Place, fixes_rows: bool, out: &mut String) {
+    pub fn spell(&self, book: &Book, place: Place, anchoring: Anchoring, out: &mut String) {
         match self {
-            Token::Reference(reference) => reference.spell(book, place, fixes_rows, out),
+            Token::Reference(reference) => reference.spell(book, place, anchoring, out),
             Token::Call(name) if name == "SINGLE" => out.push('@'),
             Token::Call(text) | Token::Name(text) | Token::Text(text) => out.push_str(text),
         }
@@ -126,9 +135,19 @@ pub struct Formula {
 impl Formula {
     /// What it cannot resolve stays text, for the compiler to name.
     pub fn parse(text: &str, book: &Book, place: Place) -> Formula {
+        Formula::parse_within(text, book, place, None)
+    }
+
+    /// `own` stands for the table that the cell is in, or is about to join.
+    pub fn parse_within(
+        text: &str,
+        book: &Book,
+        place: Place,
+        own: Option<&SheetTable>,
+    ) -> Formula {
         let (mut rest, mut tokens) = (text, Vec::new());
         while !rest.is_empty() {
-            let (token, len) = next_token(rest, book, place);
+            let (token, len) = next_token(rest, book, place, own);
             tokens.push(token.unwrap_or_else(|| Token::Text(rest[..len].to_owned())));
             rest = &rest[len..];
         }
@@ -136,10 +155,38 @@ impl Formula {
     }
 
     /// As it is written at `place`.
-    pub fn spell(&self, book: &Book, place: Place, fixes_rows: bool) -> String {
+    pub fn spell(&self, book: &Book, place: Place, anchoring: Anchoring) -> String {
         let mut out = String::new();
-        self.tokens.iter().for_each(|token| token.spell(book, place, fixes_rows, &mut out));
+        self.tokens.iter().for_each(|token| token.spell(book, place, anchoring, &mut out));
         out
+    }
+
+    /// The names that `LET` and `LAMBDA` bind, in capitals.
+    pub fn variables(&self) -> Vec<String> {
+        // For each open bracket, its function and the arguments before this one.
+        let (mut open, mut found, mut last) = (Vec::<(&str, usize)>::new(), Vec::new(), None);
+        for token in self
+            .tokens
+            .iter()
+            .filter(|token| !matches!(token, Token::Text(text) if text.trim().is_empty()))
+        {
+            let text = if let Token::Text(text) = token { &text[..] } else { "" };
+            match (text, last, open.last_mut()) {
+                ("(", Some(&Token::Call(ref name)), _) => open.push((name, 0)),
+                ("(" | "{", ..) => open.push(("", 0)),
+                (")" | "}", ..) => _ = open.pop(),
+                ("," | ";", _, Some((function, before))) => {
+                    let binds = *function == "LAMBDA" || *function == "LET" && *before % 2 == 0;
+                    if let (true, Some(Token::Name(name))) = (binds, last) {
+                        found.push(name.to_uppercase());
+                    }
+                    *before += 1;
+                }
+                _ => {}
+            }
+            last = Some(token);
+        }
+        found
     }
 
     pub fn calls(&self, names: &[&str]) -> bool {
@@ -182,7 +229,12 @@ fn bracket_len(text: &str) -> usize {
 }
 
 /// The token at the start of `text`, or `None` for plain text, and its length.
-fn next_token(text: &str, book: &Book, place: Place) -> (Option<Token>, usize) {
+fn next_token(
+    text: &str,
+    book: &Book,
+    place: Place,
+    table: Option<&SheetTable>,
+) -> (Option<Token>, usize) {
     let first = text.chars().next().unwrap_or(' ');
     let len = match first {
         '"' => return (None, quoted_len(text)),
@@ -205,14 +257,19 @@ fn next_token(text: &str, book: &Book, place: Place) -> (Option<Token>, usize) {
         }
         Some(b'[') => {
             let more = bracket_len(rest);
-            (part_of_table(word, &rest[..more], book, place).map(Token::Reference), len + more)
+            (
+                part_of_table(word, &rest[..more], book, place, table).map(Token::Reference),
+                len + more,
+            )
         }
         Some(b'(') if len > 0 => {
             let name = word.trim_start_matches("_xlfn.").trim_start_matches("_xlws.");
             (Some(Token::Call(name.to_uppercase())), len)
         }
         _ if let Some((own, len)) = reference(text, place) => (Some(Token::Reference(own)), len),
-        _ if let Some(whole) = part_of_table(word, "[]", book, place).filter(|_| len > 0) => {
+        _ if let Some(whole) =
+            part_of_table(word, "[]", book, place, table).filter(|_| len > 0) =>
+        {
             (Some(Token::Reference(whole)), len)
         }
         _ if first.is_alphabetic() || first == '_' => (Some(Token::Name(word.to_owned())), len),
@@ -270,7 +327,13 @@ fn reference(text: &str, place: Place) -> Option<(Reference, usize)> {
 }
 
 /// A structured reference, such as `Sales[[#This Row],[Qty]]`, as the cells that it names.
-fn part_of_table(name: &str, brackets: &str, book: &Book, place: Place) -> Option<Reference> {
+fn part_of_table(
+    name: &str,
+    brackets: &str,
+    book: &Book,
+    place: Place,
+    own: Option<&SheetTable>,
+) -> Option<Reference> {
     let is_meant = |sheet: usize, table: &SheetTable| match name {
         "" => {
             sheet == place.sheet
@@ -279,8 +342,14 @@ fn part_of_table(name: &str, brackets: &str, book: &Book, place: Place) -> Optio
         }
         _ => table.name.to_lowercase() == name.to_lowercase(),
     };
-    let (sheet, table) = book.sheets.iter().enumerate().find_map(|(at, sheet)| {
-        Some((at, sheet.tables.iter().find(|table| is_meant(at, table))?))
+    let is_own = |table: &&SheetTable| {
+        (name.is_empty() || is_meant(place.sheet, table))
+            && !brackets.to_lowercase().contains("#totals")
+    };
+    let (sheet, table) = own.filter(is_own).map(|table| (place.sheet, table)).or_else(|| {
+        book.sheets.iter().enumerate().find_map(|(at, sheet)| {
+            Some((at, sheet.tables.iter().find(|table| is_meant(at, table))?))
+        })
     })?;
     let inside = brackets.strip_prefix('[')?.strip_suffix(']')?;
     let (mut inside, mut is_own_row) =
@@ -318,7 +387,7 @@ fn part_of_table(name: &str, brackets: &str, book: &Book, place: Place) -> Optio
         row: Some(if is_own_row { Axis::Offset(0) } else { Axis::Fixed(row) }),
     };
     Some(Reference {
-        sheet: Some(sheet),
+        sheet: Some(sheet).filter(|&sheet| own.is_none() || sheet != place.sheet),
         corners: [
             corner(rows.start, columns.start),
             corner(rows.end.checked_sub(1)?, columns.end - 1),

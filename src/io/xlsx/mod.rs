@@ -11,6 +11,7 @@ mod extend;
 mod filling;
 pub mod formula;
 mod legacy;
+mod live;
 mod numbers;
 mod outline;
 mod pieces;

@@ -29,7 +29,7 @@ use crate::io::output::value::{self, Cell};
 use crate::io::xlsx::book::{Book, Recalculator};
 use crate::io::xlsx::cells::{name_of, spell_text};
 use crate::io::xlsx::contents::{self, Run, RunKind, SheetContents};
-use crate::io::xlsx::formula::Place;
+use crate::io::xlsx::formula::{Anchoring, Place};
 use crate::io::xlsx::saving;
 use crate::io::{Destination, ReadOptions, Source};
 use crate::syntax::Dialect;
@@ -135,7 +135,8 @@ impl Engine<'_> {
 
     /// The formula that gives the run's cells when it is filled down.
     fn text(&self, run: &Run) -> String {
-        let own = || run.formula.spell(self.book, run.first(), run.rows.len() == 1);
+        let anchoring = if run.rows.len() == 1 { Anchoring::All } else { Anchoring::Columns };
+        let own = || run.formula.spell(self.book, run.first(), anchoring);
         match run.kind {
             RunKind::Plain => format!("={}", own()),
             RunKind::Arrays => format!("=INDEX({},1,1)", own()),
@@ -143,7 +144,7 @@ impl Engine<'_> {
             RunKind::PartOf(first) => format!(
                 "=LET(all_,{},down_,IF(ROWS(all_)=1,1,ROW()-{}),across_,IF(COLUMNS(all_)=1,1,{}),\
                  IF(OR(down_>ROWS(all_),across_>COLUMNS(all_)),NA(),INDEX(all_,down_,across_)))",
-                run.formula.spell(self.book, first, true),
+                run.formula.spell(self.book, first, Anchoring::All),
                 first.row,
                 run.column.saturating_sub(first.column) + 1,
             ),

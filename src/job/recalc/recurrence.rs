@@ -7,6 +7,7 @@
 use super::order::{Calculator, Pending, Precedent};
 use crate::io::xlsx::book::Book;
 use crate::io::xlsx::contents::{Run, RunKind};
+use crate::io::xlsx::formula::Anchoring;
 use crate::io::xlsx::formula::Token;
 
 /// Fewer rows are computed sooner one by one.
@@ -58,7 +59,7 @@ impl<C: Calculator> Context<'_, C> {
                     return None;
                 }
             }
-            token.spell(self.book, run.first(), false, &mut found.text);
+            token.spell(self.book, run.first(), Anchoring::Columns, &mut found.text);
         }
         if found.parts.iter().all(|part| part.column != run.column) {
             found.parts.push(run.clone());

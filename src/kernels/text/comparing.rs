@@ -287,7 +287,9 @@ mod tests {
                 .flat_map(|test| Isa::available().into_iter().map(move |isa| (test, isa)))
             {
                 let mut out = Tile::default();
-                kernel.run(&Call { isa, len, args: &[&a, &b], budget }, &mut out).unwrap();
+                kernel
+                    .run(&Call { isa, len, args: &[&a, &b], budget, may_go_on: &|| true }, &mut out)
+                    .unwrap();
                 let wanted = |lane| Some(bool_word(holds(a.bytes(lane), b.bytes(lane))));
                 assert!((0..len).all(|lane| out.get(lane) == wanted(lane)), "{}", kernel.name);
             }

@@ -117,12 +117,24 @@ fn filter(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
 
 fn filter_rows(s: &mut Sheet, area: Area, include: Area, empty: Option<&Operand>) -> Result<Area> {
     check_beside(s, &area, &include)?;
-    let kept = rearranged(s, &area, std::slice::from_ref(&include), |s, by| {
+    let included = |s: &mut Sheet, by: &[Cell]| {
         s.compute_vector("included", by, |a| {
             let rows = a.list(0).values().enumerate().filter(|(_, test)| test.flag() == Ok(true));
             rows.map(|(row, _)| row as f64).collect()
         })
-    })?;
+    };
+    let own_group =
+        include.masked.as_ref().filter(|masked| masked.fails_to_zero && !masked.is_filtered);
+    let kept = match own_group.map(|masked| s.own_group(masked)).transpose()? {
+        Some((rows, tests)) => rearranged(s, &area, &[], |s, _| {
+            let within = included(s, &[tests]);
+            s.take(Cell::number(rows), within).word
+        })?,
+        None => rearranged(s, &area, std::slice::from_ref(&include), |s, by| {
+            s.goes_through(by[0]);
+            included(s, by)
+        })?,
+    };
     let [one, zero] = [1.0, 0.0].map(|number| Operand::Cell(s.literal(number)));
     let ones = s.built_in("if", &[Operand::Area(include.clone()), one, zero])?;
     let count = s.built_in("sum", &[ones]).and_then(|count| s.cell(&count))?;

@@ -19,6 +19,7 @@ pub fn build_each(
 ) -> Outcome {
     let mut all = Vec::new();
     for lane in 0..call.len {
+        call.check_time(lane)?;
         let (start, words) = (all.len(), words_of(lane));
         claim_items(call, start + words.len())?;
         if start == 0 {

@@ -38,6 +38,8 @@ pub enum Goal {
     /// A row with the least or the greatest cell in the first tested column.
     Least,
     Greatest,
+    /// A vector of how far down all of them lie.
+    Rows,
 }
 
 /// Its op takes the index, the tree, the values, the start and the end of the rows, the answer of a
@@ -70,6 +72,20 @@ pub(super) struct Candidates<'a> {
     pub spans: SmallVec<[Range<usize>; 2]>,
     /// Whether every one of them passes.
     pub settled: bool,
+}
+
+impl Candidates<'_> {
+    fn passing(&self, tested: &[Tested]) -> impl DoubleEndedIterator<Item = usize> {
+        let rows = self
+            .spans
+            .iter()
+            .cloned()
+            .flatten()
+            .map(|at| self.order.map_or(at, |rows| rows[at] as usize));
+        rows.filter(move |&row| {
+            self.settled || tested.iter().all(|own| own.test.accepts(own.column.get(row)))
+        })
+    }
 }
 
 /// `(key columns…[, ordered column])`
@@ -180,16 +196,9 @@ impl Search {
         if let Some(answer) = swept(args) {
             return answer;
         }
-        let (tested, Candidates { order, spans, settled }) = self.in_lane(args, hash);
-        let passes = |&row: &usize| {
-            settled || tested.iter().all(|tested| tested.test.accepts(tested.column.get(row)))
-        };
-        let mut rows = spans
-            .iter()
-            .cloned()
-            .flatten()
-            .map(|at| order.map_or(at, |rows| rows[at] as usize))
-            .filter(passes);
+        let (tested, found) = self.in_lane(args, hash);
+        let (mut rows, &Candidates { order, ref spans, settled }) =
+            (found.passing(&tested), &found);
         let is_ordered =
             order.is_some() && tested.iter().any(|tested| tested.role == KeyRole::Ordered);
         let by_cell =
@@ -211,7 +220,7 @@ impl Search {
             }
             Goal::Least if !is_ordered => rows.min_by(by_cell),
             Goal::Greatest if !is_ordered => rows.max_by(by_cell),
-            Goal::First | Goal::Least => rows.next(),
+            Goal::First | Goal::Least | Goal::Rows => rows.next(),
             Goal::Last | Goal::Greatest => rows.next_back(),
         };
         found.map(|row| row as f64)
@@ -232,8 +241,22 @@ impl Search {
             for &(lane, hash) in &hashes {
                 Index::of(args(lane).list(INDEX).raw()).inspect(|index| index.touch(hash));
             }
-            hashes.iter().for_each(|&(lane, hash)| out.set(lane, search.answer(&args(lane), hash)));
+            for (done, &(lane, hash)) in hashes.iter().enumerate() {
+                call.check_time(done)?;
+                out.set(lane, search.answer(&args(lane), hash));
+            }
             Ok(())
+        })
+    }
+
+    /// For [`Goal::Rows`].
+    pub fn rows_kernel(self, slots: Slots) -> Configured {
+        vector_kernel(&self.name(), slots, self, |search, args| {
+            let (tested, found) = search.in_lane(args, search.key_hash(|at| search.test(args, at)));
+            let start = rows_of(args).start;
+            let mut rows = Vec::from_iter(found.passing(&tested).map(|row| (row - start) as f64));
+            rows.sort_by(f64::total_cmp);
+            rows
         })
     }
 

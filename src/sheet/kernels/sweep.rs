@@ -35,7 +35,7 @@ impl Window<'_> {
         let value = match self.goal {
             Goal::Count => Some(1.0),
             Goal::Fold(_) => self.values.word(row),
-            Goal::First | Goal::Last => Some(row as f64),
+            Goal::First | Goal::Rows | Goal::Last => Some(row as f64),
             Goal::Least | Goal::Greatest => Some(place as f64),
         };
         let mut node = self.places.len() + place;
@@ -90,7 +90,7 @@ impl Search {
         let fold = match self.goal {
             Goal::Count => Fold::Sum,
             Goal::Fold(fold) => fold,
-            Goal::First | Goal::Least => Fold::Min,
+            Goal::First | Goal::Rows | Goal::Least => Fold::Min,
             Goal::Last | Goal::Greatest => Fold::Max,
         };
         let (mut places, tree) = (vec![0; len], vec![fold.identity(); 2 * len]);
@@ -107,7 +107,7 @@ impl Search {
                 answers[question] = match self.goal {
                     Goal::Count | Goal::Fold(_) => total,
                     _ if total == fold.identity() => NOT_FOUND,
-                    Goal::First | Goal::Last => total,
+                    Goal::First | Goal::Rows | Goal::Last => total,
                     Goal::Least | Goal::Greatest => order[total as usize],
                 };
             }

@@ -307,12 +307,14 @@ impl Sheet<'_, '_> {
         };
         let cell = match area.rows {
             RowSpan::Rest(..=1) if area.anchored => {
+                self.runs_down = true;
                 self.cell_at(strip, RowPosition::Relative(0))?
             }
             _ if area.is_one_row() || !area.anchored && self.area_moves(area) => {
                 self.cell_at(strip, area.rows.first())?
             }
             rows => {
+                self.runs_down = true;
                 let ([start, end], position) = (self.bounds(rows), self.checker.ir.position());
                 let place = if area.anchored {
                     RowPosition::Relative(area.above)

@@ -383,10 +383,16 @@ impl Sheet<'_, '_> {
         };
         let result = match spread[..] {
             [] => self.lower(entry.name(), function, args)?,
-            _ => self.broadcast_masked(function.algebra, args, &spread, &on_cells)?,
+            _ => {
+                self.has_arrays = true;
+                self.broadcast_masked(function.algebra, args, &spread, &on_cells)?
+            }
         };
         Ok(match result {
-            Operand::Cell(cell) => Operand::Cell(self.unless_errors(cell, &faults)),
+            Operand::Cell(cell) => {
+                let cell = self.once_for_each_group(cell)?;
+                Operand::Cell(self.unless_errors(cell, &faults))
+            }
             Operand::Area(area) => {
                 let fault = area
                     .fault
@@ -417,6 +423,16 @@ impl Sheet<'_, '_> {
             .then(|| args.iter().map(|arg| self.with_all_digits(arg)).collect::<Result<Vec<_>>>())
             .transpose()?;
         let args = spelled.as_deref().unwrap_or(args);
+        let joins = name == "concat"
+            || name == "textjoin"
+                && self.cell(&args[1]).is_ok_and(|skips| self.known_number(skips) == Some(1.0));
+        let mut narrowed = args.to_vec();
+        for (at, arg) in narrowed.iter_mut().enumerate() {
+            if b"nms".contains(&function.letter(at)) || joins && function.letter(at) == b'l' {
+                *arg = self.without_failing_rows(arg, joins)?;
+            }
+        }
+        let args = &narrowed[..];
         let dates = is_of_dates(name).then(|| self.date_arguments(name, args)).transpose()?;
         let args = dates.as_deref().unwrap_or(args);
         let cell = match function.how {

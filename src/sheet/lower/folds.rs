@@ -209,10 +209,15 @@ impl Sheet<'_, '_> {
         {
             return;
         }
-        let position = self.checker.ir.position();
+        // Where all rows visit as many, it is known before the first.
+        let rows = if self.checker.ir.varies(cells) {
+            self.checker.ir.position()
+        } else {
+            self.checker.ir.rows()
+        };
         let [for_a_row, in_all] =
             [MANY_FOR_A_ROW, MANY_IN_ALL].map(|limit| self.checker.ir.number(limit));
-        let so_far = self.apply(Primitive::Mul, &[cells, position]);
+        let so_far = self.apply(Primitive::Mul, &[cells, rows]);
         let [long, often] = [[for_a_row, cells], [in_all, so_far]]
             .map(|args| self.checker.ir.primitive(Primitive::Less, &args));
         let (is_slow, part) =

@@ -18,6 +18,7 @@ use crate::syntax::Dialect;
 use crate::syntax::tree::{Expr, ExprKind};
 use crate::types::ScalarType;
 use crate::types::catalog::Foreign;
+use crate::workbook::CellFormula;
 
 /// For each column that a spreadsheet formula gave: the value that other dialects see, and the
 /// cells behind it.
@@ -49,6 +50,9 @@ impl FillDown {
             in_array: false,
             ignores_cells: false,
             has_day_first: false,
+            own_groups: Vec::new(),
+            has_arrays: false,
+            runs_down: false,
             context,
             calls: 0,
             earlier,
@@ -78,6 +82,13 @@ impl FrontEnd for FillDown {
         let cell = sheet.settle(formula)?;
         sheet.check_placement().map_err(|error| error.at(formula.span))?;
         let (name, has_spilled) = (sheet.name.clone(), sheet.has_spilled);
+        sheet.checker.cell_formulas.push(CellFormula {
+            column: name.clone(),
+            span: formula.span,
+            text: String::new(),
+            has_arrays: sheet.has_arrays,
+            runs_down: sheet.runs_down || has_spilled || !sheet.beside.is_empty(),
+        });
         let (first, cells) =
             (sheet.plain(cell), [vec![cell], std::mem::take(&mut sheet.beside)].concat());
         let mut numbers = 2..;

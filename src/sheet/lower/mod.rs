@@ -20,6 +20,7 @@ mod held;
 mod lambdas;
 mod lists;
 mod names;
+mod own_group;
 mod references;
 mod searches;
 mod subtotals;
@@ -56,6 +57,12 @@ pub struct Sheet<'c, 'a> {
     ignores_cells: bool,
     /// Whether `3/4/2024` is in April.
     has_day_first: bool,
+    /// Those whose function is yet to be applied, innermost last.
+    own_groups: Vec<own_group::OwnGroup>,
+    /// Whether some function was applied to each cell of a range.
+    has_arrays: bool,
+    /// Whether some range or array gave its cell in the formula's row.
+    runs_down: bool,
     context: lambdas::Scope,
     /// How many calls of names and of `LAMBDA`s are around this point.
     calls: usize,

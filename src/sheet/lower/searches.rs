@@ -175,7 +175,11 @@ impl Sheet<'_, '_> {
         let held = self.hold(&columns[0], rows)?;
         let tests: Vec<_> = held.vectors.iter().copied().zip(conditions).collect();
         let row = self.search(goal, &held, &tests, None)?;
-        Ok(self.apply(Primitive::Sub, &[row, held.bounds[0]]))
+        Ok(if goal == Goal::Rows {
+            row
+        } else {
+            self.apply(Primitive::Sub, &[row, held.bounds[0]])
+        })
     }
 
     /// As [`Sheet::find`], for the last row that is not past `wanted` in a column that is in order.
@@ -240,7 +244,9 @@ impl Sheet<'_, '_> {
         let needs_sweep = !held.is_whole || matches!(goal, Goal::First | Goal::Last);
         // A sweep needs the questions of all rows beforehand.
         let mut asked = tests.iter().flat_map(|test| test.1.wanted.parts()).chain(held.bounds);
-        let can_sweep = !self.is_recurrent() && asked.all(|id| self.checker.ir[id].depth == 0);
+        let can_sweep = goal != Goal::Rows
+            && !self.is_recurrent()
+            && asked.all(|id| self.checker.ir[id].depth == 0);
         let ordered = compared
             .next()
             .filter(|&first| !needs_sweep || can_sweep && compared.all(|other| other == first));
@@ -339,6 +345,10 @@ impl Sheet<'_, '_> {
             let effort =
                 self.apply(search.clone().effort_kernel(passed.slots.clone()), &passed.ids);
             self.warn_of_effort(effort);
+        }
+        if goal == Goal::Rows {
+            let rows = search.rows_kernel(passed.slots);
+            return Ok(self.checker.ir.apply(rows, &passed.ids, ScalarType::Float.vector()));
         }
         Ok(self.apply(search.kernel(passed.slots), &passed.ids))
     }

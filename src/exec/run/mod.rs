@@ -3,11 +3,14 @@
 //! The caller gives every pass the same rows in the same order, cut into batches in any way. That
 //! is all that differs between a table in memory, a file, and the parts of a cluster.
 
+mod findings;
+mod preparation;
+mod summary;
+
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
-use crate::arrow::compute::{cast, take};
+use crate::arrow::array::{Array, ArrayRef, AsArray};
 use rayon::prelude::*;
 
 use super::aggregation::folds::ReductionState;
@@ -15,21 +18,17 @@ use super::aggregation::gather::Gathering;
 use super::aggregation::grouper::Groups;
 use super::aggregation::partitioning::Partitioning;
 use super::aggregation::picking::Picker;
-use super::aggregation::window_specs::WindowRun;
 use super::arrays::categories::Categories;
-use super::arrays::export::concatenate;
-use super::batch::{Batch, Computed, Rows, Stored};
+use super::batch::{Batch, Computed, Rows};
 use super::context::{Context, Settings};
 use super::executable::Executable;
 use super::ordered::steps::Steps;
 use super::prefilter::Prefiltering;
 use super::report::{Drawn, FailedRow, FailedRows, Failures, Report, note};
 use super::tasks::work::{Lanes, Work};
-use crate::error::{Error, ErrorKind, Result, Warning};
-use crate::ir::graph::Level;
-use crate::ir::unit::Pairing;
+use crate::error::{Error, Result};
 use crate::kernels::column::Column;
-use crate::plan::passes::{Compute, Location, Pass, Preparation, Schedule, WindowSpec};
+use crate::plan::passes::{Compute, Location, Pass, Schedule};
 
 /// A window spec of one pass takes so many rows at a time, so that they stay in the cache.
 const WINDOW_ROWS_A_THREAD: usize = 1 << 16;
@@ -157,104 +156,6 @@ impl Run {
         self.results(batches, true)
     }
 
-    /// [`Run::summary`] of a table that is in memory.
-    pub fn whole_summary(&mut self, rows: Vec<Rows>) -> Result<Summary> {
-        if self.plan.schedule.summary.is_some() {
-            let batches = self.batches(rows)?;
-            self.scan_whole(batches)?;
-        } else {
-            self.pick_groups();
-            self.whole(rows)?;
-        }
-        self.summary()
-    }
-
-    /// For a summary whose filter varies by row: has the final pass note the groups that it keeps.
-    pub fn pick_groups(&mut self) {
-        self.picker = Some(Picker::default());
-    }
-
-    /// Where the results are the same within each group, this stands in for the final pass.
-    pub fn summary(&mut self) -> Result<Summary> {
-        let plan = self.plan.clone();
-        let Schedule { keys, inputs, result_types, catalog, .. } = &*plan.schedule;
-        let key =
-            |(index, &input): (usize, &usize)| self.groups.keys(index, &inputs[input].data_type);
-        let read = keys.read.iter().enumerate().map(key).collect::<Result<Vec<_>>>()?;
-        if let Some(picker) = &mut self.picker {
-            picker
-                .parts
-                .resize(result_types.len() - usize::from(plan.schedule.filters), Vec::new());
-            let (picked, parts) = (UInt32Array::from(picker.groups.clone()), picker.parts.iter());
-            let arrays = parts
-                .zip(result_types)
-                .map(|(parts, &ty)| concatenate(parts, &catalog.data_type(ty)));
-            let computed =
-                Computed { arrays: arrays.collect::<Result<_>>()?, keep: None, source_rows: None };
-            let keys = read.iter().map(|key| take(key, &picked, None)).collect::<Result<_, _>>()?;
-            return Ok(Summary { keys, computed });
-        }
-        let varies = || Error::new(ErrorKind::Argument, "the results vary by row");
-        let batch = self
-            .compute_once(plan.schedule.summary.as_ref().ok_or_else(varies)?, self.group_count())?;
-        let mut computed =
-            self.computed(&batch, (0..result_types.len()).map(Location::Temporary))?;
-        for (index, &output) in (read.len()..).zip(&keys.computed) {
-            computed.arrays[output] =
-                self.groups.keys(index, &catalog.data_type(result_types[output]))?;
-        }
-        Ok(Summary { keys: read, computed })
-    }
-
-    /// The plan's warnings and the run's, but for the one that [`Run::skipped`] stands for.
-    pub fn warnings(&self) -> Vec<Warning> {
-        let short =
-            self.plan.schedule.short.iter().filter(|pairing| !pairing.is_of_table).filter_map(
-                |pairing| {
-                    let (length, rows) = self.mismatch(pairing, |length, rows| length < rows)?;
-                    let place = if self.plan.schedule.is_grouped() { "group" } else { "column" };
-                    let message = format!(
-                        "a vector of {length} items meets a {place} of {rows} rows, \
-         so only the first {length} are combined"
-                    );
-                    Some(Warning::new(message, Some(pairing.span)))
-                },
-            );
-        self.plan
-            .warnings
-            .iter()
-            .chain(self.warnings.iter().map(|drawn| &drawn.warning))
-            .cloned()
-            .chain(short)
-            .chain(self.prefilter.iter().flat_map(Prefiltering::warnings))
-            .collect()
-    }
-
-    /// Those that the table has drawn so far.
-    #[cfg(feature = "io")]
-    pub fn drawn_warnings(&self) -> Vec<Warning> {
-        self.warnings.iter().map(|drawn| drawn.warning.clone()).collect()
-    }
-
-    /// How many rows failed and were made null, and the first cause.
-    pub fn skipped(&self) -> Option<(u64, Error)> {
-        let dropped = self.prefilter.as_ref().and_then(Prefiltering::skipped);
-        dropped.into_iter().chain(self.own_skipped()).reduce(|(a, first), (b, other)| {
-            (a + b, if other.row() < first.row() { other } else { first })
-        })
-    }
-
-    /// The row errors since the last call.
-    #[cfg(feature = "io")]
-    pub fn take_failed_rows(&self) -> Vec<FailedRow> {
-        let dropped = self
-            .prefilter
-            .iter()
-            .filter_map(|prefilter| prefilter.condition.as_ref())
-            .flat_map(|run| run.take_failed_rows());
-        dropped.chain(self.failed_rows.take()).collect()
-    }
-
     /// Has the run pass over these rows, which are in ascending order, as if a filter dropped them.
     #[cfg(feature = "io")]
     pub fn exclude(&mut self, rows: Vec<u64>) {
@@ -263,50 +164,6 @@ impl Run {
             Some(earlier) => earlier.exclude(rows),
             None => prefilter.excluded = rows,
         }
-    }
-
-    fn own_skipped(&self) -> Option<(u64, Error)> {
-        let all = [&self.current.failures, &self.row_failures, &self.windowed_failures];
-        let failures = all.into_iter().find(|failures| failures.first.is_some()).unwrap_or(all[0]);
-        match (&self.table_failure, &failures.first) {
-            (Some(first), _) if !self.plan.schedule.is_grouped() => {
-                Some((self.rows.max(1), first.clone()))
-            }
-            (table, row) => Some((failures.count.max(1), row.as_ref().or(table.as_ref())?.clone())),
-        }
-    }
-
-    /// The length of a vector and the rows of the first group that it meets, where the two
-    /// `differ`.
-    fn mismatch(
-        &self,
-        pairing: &Pairing<Location>,
-        differ: fn(u64, u64) -> bool,
-    ) -> Option<(u64, u64)> {
-        let lengths = &self.slots[pairing.length.slot()?];
-        let sizes = match self.plan.schedule.is_grouped() {
-            true => &self.group_sizes[..],
-            false => std::slice::from_ref(&self.rows),
-        };
-        sizes.iter().enumerate().find_map(|(group, &rows)| {
-            let length = lengths.get(group.min(lengths.len().checked_sub(1)?))? as u64;
-            differ(length, rows).then_some((length, rows))
-        })
-    }
-
-    /// Once the rows are counted: fails if another table is paired with them, and has more or
-    /// fewer.
-    fn check_paired_tables(&self) -> Result<()> {
-        let mut tables = self.plan.schedule.short.iter().filter(|pairing| pairing.is_of_table);
-        tables.try_for_each(|pairing| {
-            let Some((length, rows)) = self.mismatch(pairing, |length, rows| length != rows) else {
-                return Ok(());
-            };
-            let message = format!("this pairs the {length} rows of another table with {rows} rows, by position");
-            Err(Error::new(ErrorKind::Data, message).at(pairing.span).with_help(
-                "to match rows by a key, use lookup(key, t.key, t.value); to pair them by position, take a slice such as t.value[0:]",
-            ))
-        })
     }
 
     fn current_pass<'p>(&self, plan: &'p Executable) -> &'p Pass {
@@ -331,14 +188,6 @@ impl Run {
     #[cfg(feature = "io")]
     pub fn has_taken(&self, row: u64) -> bool {
         self.prefilter.as_ref().is_none_or(|prefilter| prefilter.has_kept(row))
-    }
-
-    /// The error, with its row counted among those that the run was given.
-    fn located(&self, error: Error) -> Error {
-        match (&self.prefilter, error.row()) {
-            (Some(prefilter), Some(row)) => error.in_row(prefilter.given_row(row)),
-            _ => error,
-        }
     }
 
     /// The rules for work on rows, or on the table as a whole.
@@ -390,99 +239,6 @@ impl Run {
         outcome.map(|()| report)
     }
 
-    /// Runs a program with one lane for each of `len` groups. What it stores is in the temporaries.
-    fn compute_once(&mut self, compute: &Compute, len: usize) -> Result<Batch> {
-        let mut batch = Batch { rows: Rows { len, ..Rows::default() }, ..Batch::default() };
-        batch.clear_temporaries(
-            0,
-            compute.stores.iter().map(|store| store.place + 1).max().unwrap_or(0),
-        );
-        let report =
-            self.compute(compute, Lanes::Groups, true, std::slice::from_mut(&mut batch))?;
-        self.table_failure = self.table_failure.take().or(report.failures.first);
-        note(&mut self.warnings, report.warnings);
-        Ok(batch)
-    }
-
-    /// Until the first dictionary comes, the categories are null, and so is what follows from them.
-    fn take_categories(&mut self, batches: &[Batch]) -> Result<()> {
-        let (schedule, mut has_changed) = (&self.plan.schedule, false);
-        for (categories, (slot, input)) in self.categories.iter_mut().zip(schedule.categories()) {
-            let name = &schedule.inputs[input].name;
-            batches
-                .iter()
-                .try_for_each(|batch| categories.admit(name, &batch.rows.arrays[input]))?;
-            if !categories.is_closed {
-                self.slots[slot] = categories.close()?;
-                has_changed = true;
-            }
-        }
-        if has_changed { self.compute_before_pass() } else { Ok(()) }
-    }
-
-    fn compute_before_pass(&mut self) -> Result<()> {
-        let plan = self.plan.clone();
-        plan.schedule.passes[self.pass].preparations().try_for_each(|work| match work {
-            Preparation::Program(level, compute) => self.fill_slots(level, compute),
-            Preparation::Window(window_spec) => self.run_window_spec(window_spec),
-        })
-    }
-
-    fn fill_slots(&mut self, level: Level, compute: &Compute) -> Result<()> {
-        let len = if level == Level::Table { 1 } else { self.group_count() };
-        let batch = self.compute_once(compute, len)?;
-        for (slot, stored) in self.slots.iter_mut().zip(batch.temporaries) {
-            if let Stored::Column(column) = stored {
-                *slot = column.whole();
-            }
-        }
-        Ok(())
-    }
-
-    fn run_window_spec(&mut self, window_spec: &WindowSpec) -> Result<()> {
-        let (plan, window_run) =
-            (self.plan.inner[window_spec.plan].clone(), WindowRun::new(window_spec, &self.slots));
-        let parameters: Vec<Column> =
-            window_spec.parameters.iter().map(|&slot| self.slots[slot].clone()).collect();
-        // Without groups, only a long batch lets the threads share a recurrence.
-        let streams = plan.schedule.scans() == 0 && plan.schedule.is_grouped();
-        let longest =
-            if streams { WINDOW_ROWS_A_THREAD * rayon::current_num_threads() } else { usize::MAX };
-        let mut batches = window_run.batches(self.rows as usize, longest, &plan.schedule.catalog);
-        let mut run = Run {
-            deadline: self.deadline,
-            ..Run::new(plan.clone(), self.settings.clone(), &parameters)?
-        };
-        let located = |error: Error| match error.row() {
-            Some(place) if window_spec.is_of_table => error.in_other_table(place),
-            Some(place) => self.located(error.in_row(window_run.row(place))),
-            None => error,
-        };
-        let mut results = Vec::new();
-        while let Some(batch) = batches.next() {
-            let computed =
-                run.scan_whole(vec![batch?]).and_then(|own| run.results(own, batches.len() == 0));
-            results.extend(
-                computed.map_err(located)?.into_iter().flat_map(|computed| computed.arrays),
-            );
-        }
-        drop(batches);
-        self.failed_rows.add(
-            run.failed_rows
-                .take()
-                .into_iter()
-                .map(|row| FailedRow { error: located(row.error), ..row }),
-        );
-        if let Some((count, first)) =
-            run.skipped().filter(|skipped| skipped.0 > self.windowed_failures.count)
-        {
-            self.windowed_failures = Failures { count, first: Some(located(first)) };
-        }
-        note(&mut self.warnings, run.warnings);
-        self.slots[window_spec.slot] = window_run.restored(results)?;
-        Ok(())
-    }
-
     fn begin_pass(&mut self) -> Result<()> {
         self.compute_before_pass()?;
         self.reset_pass();
@@ -511,47 +267,6 @@ impl Run {
             gathering: Gathering::new(pass, self.partitions),
             ..Current::default()
         };
-    }
-
-    fn assign_groups(&mut self, batches: &mut [Batch]) -> Result<()> {
-        let (plan, known) = (self.plan.clone(), self.groups.count);
-        let Schedule { keys, inputs, key_program, result_types, catalog, short, .. } =
-            &*plan.schedule;
-        let kept: Vec<_> =
-            batches.iter_mut().map(|batch| std::mem::take(&mut batch.temporaries)).collect();
-        if let Some(program) = key_program {
-            batches.iter_mut().for_each(|batch| batch.clear_temporaries(0, program.stores.len()));
-            self.compute(program, Lanes::FinalRows, false, batches)?;
-        }
-        let arrays = |batch: &Batch| {
-            let read = keys.read.iter().map(|&input| match &batch.rows.arrays[input] {
-                // Keys are told apart by their bits, so all batches must have them in one width.
-                decimals if decimals.data_type().is_decimal() => {
-                    Ok(cast(decimals, &inputs[input].data_type)?)
-                }
-                other => Ok(other.clone()),
-            });
-            let computed = |(place, &output): (usize, &usize)| {
-                batch.array(Location::Temporary(place), result_types[output], catalog)
-            };
-            read.chain(keys.computed.iter().enumerate().map(computed)).collect()
-        };
-        let assigned =
-            self.groups.assign(&batches.iter().map(arrays).collect::<Result<Vec<_>>>()?)?;
-        for ((batch, groups), kept) in batches.iter_mut().zip(assigned).zip(kept) {
-            if self.pass == plan.schedule.first_grouped_pass && !short.is_empty() {
-                self.group_sizes.resize(self.groups.count, 0);
-                groups.iter().for_each(|&group| self.group_sizes[group as usize] += 1);
-            }
-            (batch.groups, batch.temporaries) = (Some(groups), kept);
-        }
-        if self.pass > plan.schedule.first_grouped_pass && self.groups.count > known {
-            return Err(Error::new(
-                ErrorKind::Data,
-                "the input changed between two passes over it",
-            ));
-        }
-        Ok(())
     }
 
     /// Takes batches through the pass, and gives those that have come out of it.

@@ -88,7 +88,7 @@ unsafe impl GlobalAlloc for Allocator {
             return unsafe { POOL.release(block, layout) };
         }
         #[cfg(target_os = "linux")]
-        if layout.size() >= 24 << 20 {
+        if layout.size() >= 24 << 20 && SERVES_COMMAND.load(Relaxed) {
             // A multiple of every size of page.
             const PAGE: usize = 2 << 20;
             let skipped = block.align_offset(PAGE);

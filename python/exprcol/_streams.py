@@ -1,5 +1,6 @@
 """A plan over a table that is not in memory: a reader, or a dataset that can be scanned again."""
 
+import copy
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -7,13 +8,18 @@ import pyarrow as pa
 
 from exprcol import _native
 from exprcol._errors import explained
-from exprcol._hosts.base import without_pandas_types
+from exprcol._hosts.base import is_instance, without_pandas_types
 from exprcol._plan import Plan
 
 
 def _scan(dataset: Any, columns: list[str] | None) -> Iterable[pa.RecordBatch]:
     """Reading ahead as far as pyarrow would takes hundreds of megabytes."""
-    batches: Iterable[pa.RecordBatch] = dataset.to_batches(columns=columns, batch_readahead=2, fragment_readahead=1)
+    options: dict[str, Any] = {"batch_readahead": 2, "fragment_readahead": 1}
+    if is_instance(getattr(dataset, "format", None), "pyarrow.dataset", "ParquetFileFormat"):
+        # It would keep what it has fetched of a file until the end of that.
+        scan = options["fragment_scan_options"] = copy.copy(dataset.format.default_fragment_scan_options)
+        scan.pre_buffer = False
+    batches: Iterable[pa.RecordBatch] = dataset.to_batches(columns=columns, **options)
     return batches
 
 

@@ -4,9 +4,11 @@ import csv
 import hashlib
 import random
 import statistics
+from bisect import bisect_left
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -102,3 +104,61 @@ def test_windows_agree_with_models(formula, model):
     x, y = ([draw.uniform(-9, 9) for _ in range(600)] for _ in "xy")
     got = exprcol.evaluate(formula, pa.table({"x": x, "y": y}))["result"].to_pylist()
     assert got[4:] == pytest.approx([model(x[at : at + 5], y[at : at + 5]) for at in range(596)], abs=1e-9)
+
+
+def tile_of(values, parts):
+    order = sorted(range(len(values)), key=values.__getitem__)
+    sizes = [len(values) // parts + (part < len(values) % parts) for part in range(parts)]
+    tiles = dict(zip(order, (part for part, size in enumerate(sizes, 1) for _ in range(size)), strict=True))
+    return [tiles[row] for row in range(len(values))]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("formula", "model"),
+    [
+        ("cut(n, {-3, 0, 5}, {'a', 'b', 'c', 'd'})", lambda ns: ["abcd"[bisect_left([-3, 0, 5], n)] for n in ns]),
+        ("ntile(n, 7)", lambda ns: tile_of(ns, 7)),
+        ("mode(n) + 0*n", lambda ns: [statistics.mode(ns)] * len(ns)),
+        ("sum(distinct(n)) + 0*n", lambda ns: [sum(set(ns))] * len(ns)),
+        ("rank(n, 'descending')", lambda ns: [1 + sum(other > n for other in ns) for n in ns]),
+        ("stddev_pop(n) + 0*n", lambda ns: pytest.approx([statistics.pstdev(ns)] * len(ns))),
+        ("bit_xor(bit_and(n, 6), bit_or(n, 9))", lambda ns: [n & 6 ^ (n | 9) for n in ns]),
+        ("nullif(n, 2)", lambda ns: [None if n == 2 else n for n in ns]),
+    ],
+)
+def test_functions_of_numbers_agree_with_models_in_each_group(formula, model, seed):
+    draw = random.Random(seed)
+    rows = [(draw.choice("aaaaaaabbc"), draw.randint(-9, 9)) for _ in range(draw.choice([12, 700]))]
+    table = pa.table({"key": [key for key, _ in rows], "n": [n for _, n in rows]})
+    got = exprcol.evaluate(formula, table, by="key")["result"].to_pylist()
+    for wanted in {key for key, _ in rows}:
+        places = [at for at, (key, _) in enumerate(rows) if key == wanted]
+        assert [got[at] for at in places] == model([rows[at][1] for at in places])
+
+
+def test_business_days_and_quarter_hours_agree_with_numpy():
+    draw = np.random.default_rng(5)
+    a, b = np.datetime64("2024-01-01") + draw.integers(-400, 400, (2, 500))
+    a, b, steps = np.busday_offset(np.minimum(a, b), 0, "backward"), np.maximum(a, b), draw.integers(-30, 30, 500)
+    times = draw.integers(-(10**9), 2 * 10**9, 500)
+    table = pa.table({"a": a, "b": b, "n": steps, "t": times.astype("datetime64[s]")})
+    formulas = "gap := date_diff('business_day', a, b); later := date_add('business_day', a, n)"
+    got = exprcol.evaluate(f"{formulas}; start := date_trunc('15 minutes', t)", table)
+    assert got["gap"].to_pylist() == np.busday_count(a, b).tolist()
+    assert got["later"].to_pylist() == np.busday_offset(a, steps).tolist()
+    assert got["start"].to_pylist() == (times // 900 * 900).astype("datetime64[s]").tolist()
+
+
+@pytest.mark.parametrize("partitions", [3, 900])
+def test_each_partition_keeps_its_rows_in_order(partitions):
+    draw = np.random.default_rng(6)
+    keys, rows = draw.integers(0, partitions, 100_000), np.arange(100_000)
+    pq.write_table(
+        pa.table({"k": keys, "row": rows, "s": pa.array(rows.astype(str), mask=rows % 5 == 0)}), "in.parquet"
+    )
+    run("in.parquet", "--where", "row % 7 > 0", "--partition-by", "k", "-o", "lake")
+    for key in range(3):
+        kept = [row for row in rows[keys == key].tolist() if row % 7]
+        wanted = {"row": kept, "s": [str(row) if row % 5 else None for row in kept]}
+        assert pq.ParquetFile(f"lake/k={key}/part-00000.parquet").read().to_pydict() == wanted

@@ -6,13 +6,14 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import exprcol
 import openpyxl
 import pytest
 import xlsxwriter
 from command import attempt, run
 from openpyxl.workbook.defined_name import DefinedName
 from openpyxl.worksheet.table import Table
+
+import exprcol
 
 
 def save(rows, edit=lambda book: None, **others):
@@ -247,3 +248,16 @@ def test_what_a_cell_cannot_hold_is_not_live(arguments, cause):
     save(SALES)
     done = attempt("book.xlsx", *arguments, "--live", "-o", "book.xlsx")
     assert (done.returncode > 0, cause in done.stderr, cells()) == (True, True, SALES)
+
+
+def test_text_dates_of_unclear_order_are_text_until_one_is_read_as_a_date():
+    save([["Day"], ["01/09/2020"], ["02/09/2020"]])
+    run("book.xlsx", "-e", "=MID(A2,4,2)", "-o", "out.csv")
+    assert Path("out.csv").read_text().splitlines()[1] == "01/09/2020,09"
+    assert "cannot be told apart" in attempt("book.xlsx", "-e", "=MONTH(A2)").stderr
+
+
+def test_a_time_of_day_stays_one_in_a_new_workbook():
+    save([["at", "took"], [datetime.time(9, 30), datetime.timedelta(hours=30)]])
+    run("book.xlsx", "-o", "out.xlsx")
+    assert cells("Sheet1", "out.xlsx")[1] == [datetime.time(9, 30), datetime.timedelta(hours=30)]

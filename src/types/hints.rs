@@ -27,6 +27,8 @@ pub struct Hints {
     pub marked_text: Option<MarkedText>,
     /// Of the day and the month, if some date shows it.
     pub date_order: Option<Order>,
+    /// Whether its dates could be read in either.
+    pub has_unclear_order: bool,
 }
 
 /// What the cells are, beyond their type.

@@ -30,5 +30,6 @@ mod reference;
 #[cfg(unix)]
 mod replacing;
 mod sheet;
+mod sweep;
 mod tables;
 mod untidy;

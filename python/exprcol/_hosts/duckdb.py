@@ -9,6 +9,9 @@ import pyarrow as pa
 
 from exprcol._hosts.base import Frame, taken, with_results
 
+# For a larger batch, DuckDB reserves room that a row group does not fill.
+_ROW_GROUP_ROWS = 122_880
+
 
 def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
@@ -52,7 +55,7 @@ class DuckFrame(Frame):
         # A union's text does not say which member it is.
         as_text = [index for index in wanted if index in self._types and "UNION(" not in self._types[index]]
         columns = [f"#{index + 1}" for index in wanted] + [f"CAST(#{index + 1} AS VARCHAR)" for index in as_text]
-        table = self.table.project(", ".join(columns or ["NULL"])).to_arrow_table()
+        table = self.table.project(", ".join(columns or ["NULL"])).to_arrow_table(_ROW_GROUP_ROWS)
         self.rows, self._rows = table.num_rows, table.select(range(len(wanted)))
         self._rows = self._rows.rename_columns([self.names[index] for index in wanted])
         self._converted = dict(zip(wanted, map(_ordered, self._rows.columns), strict=True))

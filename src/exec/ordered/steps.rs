@@ -54,6 +54,9 @@ impl Steps {
                     (Some(_), _) => {
                         Memory::Scans((0..count).map(|_| (scanner.start)(parameter)).collect())
                     }
+                    (None, Lookback::PairedWindow) => {
+                        Memory::Window(Sliding::new(scanner, parameter, true))
+                    }
                     (None, lookback) if lengths.is_some() || matches!(lookback, Lookback::All) => {
                         Memory::Scan((scanner.start)(parameter))
                     }
@@ -96,6 +99,13 @@ impl Steps {
                     peers.finish();
                 }
                 Ok(Vec::new())
+            }
+            (
+                Memory::Window(sliding),
+                &Step::Running { values, lengths: Some(others), out, .. },
+            ) => {
+                let [values, others] = [values, others].map(|column| rope(column, &batches));
+                Ok(vec![(out, sliding.push(&values?, Some(&others?)))])
             }
             (memory, &Step::Running { values, lengths: Some(lengths), out, .. }) => {
                 Ok(vec![(out, memory.scan_within([values, lengths], &batches)?)])
@@ -188,11 +198,7 @@ impl Memory {
 
     /// The results for all the batches. A lead gives its own later.
     fn scan(&mut self, source: Location, batches: &[Batch]) -> Result<Option<Rope>> {
-        let values = || {
-            let each: Vec<_> =
-                batches.par_iter().map(|batch| batch.parts(source)).collect::<Result<_>>()?;
-            Ok::<Rope, Error>(each.iter().flat_map(Rope::parts).collect())
-        };
+        let values = || rope(source, batches);
         Ok(Some(match self {
             Memory::Scan(scan) => values()?.parts().map(|part| scan.push(&part, None)).collect(),
             Memory::Scans(scans) => {
@@ -205,7 +211,7 @@ impl Memory {
                     };
                 process(batches, scans, column, scan, Morsel::restore)?.into_iter().collect()
             }
-            Memory::Window(window) => window.push(&values()?),
+            Memory::Window(window) => window.push(&values()?, None),
             Memory::Lag(nulls, waiting) => {
                 let values = values()?;
                 let count = values.len().min(*nulls);
@@ -268,4 +274,10 @@ fn recur(
         .chain(plan.finals.iter().map(|&(param, out)| (param, out, 1)))
         .map(results)
         .collect())
+}
+
+fn rope(source: Location, batches: &[Batch]) -> Result<Rope> {
+    let each: Vec<_> =
+        batches.par_iter().map(|batch| batch.parts(source)).collect::<Result<_>>()?;
+    Ok(each.iter().flat_map(Rope::parts).collect())
 }

@@ -42,7 +42,8 @@ impl Sliding {
         }
     }
 
-    pub fn push(&mut self, values: &Rope) -> Rope {
+    /// `others` is the second column of a scan that has two.
+    pub fn push(&mut self, values: &Rope, others: Option<&Rope>) -> Rope {
         let stride = self.rows.saturating_mul((SECTION_ROWS / self.rows).max(16));
         let second = stride.saturating_add(self.rows - self.seen % self.rows);
         let starts: Vec<_> =
@@ -59,10 +60,16 @@ impl Sliding {
         let tasks: Vec<_> = starts.iter().zip(ends).map(task).collect();
         drop(whole);
         let run = |(scan, (rows, room)): (&mut Box<dyn Scan>, WindowTask)| {
+            let mut push = |rows: Range<usize>| match others {
+                Some(others) => {
+                    scan.push_within(&values.slice(rows.clone()), others.slice(rows).words(), None)
+                }
+                None => scan.push(&values.slice(rows), None),
+            };
             if rows.start > 0 {
-                scan.push(&values.slice(rows.start - self.rows..rows.start), None);
+                push(rows.start - self.rows..rows.start);
             }
-            let results = scan.push(&values.slice(rows), None);
+            let results = push(rows);
             let Some(mut room) = room else { return results };
             if values.len() >= STREAMED_ROWS {
                 room.stream_unaligned(Isa::best(), results.words())

@@ -1,6 +1,7 @@
 //! Writes a lake: a folder `key=value` for each value of some columns.
 //!
-//! Batches are held with a list of rows for each partition. When they fill their room, each partition
+//! Batches are held with a list of rows for each partition, and are sorted by partition first if that
+//! makes long runs. When they fill their room, each partition
 //! gets one file from them. So a thread has one file open, however many partitions there are.
 
 use std::path::{Path, PathBuf};
@@ -8,13 +9,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::arrow::array::ArrayRef;
-use crate::arrow::datatypes::Schema;
+use crate::arrow::datatypes::{DataType, Schema};
 use rayon::prelude::*;
 
 use super::batch::{self, OutputBatch, OutputColumn, PendingOutput, Sink, View};
 use super::print::Printer;
 use super::value::Cell;
 use super::writer::Layout;
+use crate::arrow::array::UInt32Array;
+use crate::arrow::compute::{concat, take};
 use crate::error::Result;
 use crate::exec::Groups;
 use crate::exec::output::Gather;
@@ -25,9 +28,12 @@ use crate::io::input::block::{Block, byte_size};
 use crate::io::options::find_column;
 use crate::io::{Destination, WriteOptions, fault};
 use crate::literals::number::Mark;
+use std::ops::Range;
 
 const HELD_BYTES: usize = 256 << 20;
 const BATCH_ROWS: usize = 32 << 10;
+/// From so many rows of a partition in a batch on, copying them together beats picking each.
+const SHORTEST_RUN: usize = 16;
 
 pub struct PartitionedSink {
     lake: PathBuf,
@@ -49,9 +55,22 @@ pub struct PartitionedSink {
 
 struct Partition {
     place: PathBuf,
-    /// Each as a held batch and a row in it.
-    rows: Vec<(u32, u32)>,
+    runs: Vec<Run>,
     files: usize,
+}
+
+/// Neighbouring rows of a held batch.
+#[derive(Clone, Copy)]
+struct Run {
+    batch: u32,
+    start: u32,
+    len: u32,
+}
+
+impl Run {
+    fn rows(self) -> Range<usize> {
+        self.start as usize..(self.start + self.len) as usize
+    }
 }
 
 impl PartitionedSink {
@@ -112,18 +131,33 @@ impl PartitionedSink {
         };
         let groups = self.groups.assign(&batches.iter().map(keys).collect::<Result<Vec<_>>>()?)?;
         self.partition_of.resize(self.groups.count, None);
-        for ((batch, bytes), groups) in batches.into_iter().zip(groups) {
+        let mut partitions = groups;
+        for ((batch, _), groups) in batches.iter().zip(&mut partitions) {
             for row in batch.rows() {
-                let partition = match self.partition_of[groups[row] as usize] {
-                    Some(known) => known,
-                    None => self
-                        .partition_of_row(&batch, row)
-                        .inspect(|&new| self.partition_of[groups[row] as usize] = Some(new))?,
-                };
-                self.partitions[partition].rows.push((self.held.len() as u32, row as u32));
+                let group = groups[row] as usize;
+                if self.partition_of[group].is_none() {
+                    self.partition_of[group] = Some(self.partition_of_row(batch, row)?);
+                }
+                groups[row] = self.partition_of[group].unwrap_or_default() as u32;
             }
-            // The lists of rows grow by doubling.
-            self.held_bytes += bytes + batch.block.len() * 2 * size_of::<(u32, u32)>();
+        }
+        let (count, is_columnar) = (self.partitions.len(), self.whole.format.is_columnar());
+        let arrange = |((batch, bytes), partitions): ((OutputBatch, usize), Vec<u32>)| {
+            if is_columnar && partitions.len() >= SHORTEST_RUN * count {
+                return Ok((sorted(&batch, &partitions, count)?, bytes));
+            }
+            let runs =
+                batch.rows().into_iter().map(|row| (partitions[row], row as u32, 1)).collect();
+            Ok(((batch, runs), bytes))
+        };
+        let arranged = batches.into_par_iter().zip(partitions).map(arrange);
+        for ((batch, runs), bytes) in arranged.collect::<Result<Vec<_>>>()? {
+            // The lists of runs grow by doubling.
+            self.held_bytes += bytes + runs.len() * 2 * size_of::<Run>();
+            for (partition, start, len) in runs {
+                let run = Run { batch: self.held.len() as u32, start, len };
+                self.partitions[partition as usize].runs.push(run);
+            }
             self.held.push(batch);
         }
         if self.held_bytes >= HELD_BYTES { self.flush() } else { Ok(()) }
@@ -144,7 +178,7 @@ impl PartitionedSink {
             Ok(self.keys.iter().zip(cells.iter().map(|cells| cells(row))).map(name).collect())
         })?;
         Ok(*self.numbers.entry(place.clone()).or_insert_with(|| {
-            self.partitions.push(Partition { place, rows: Vec::new(), files: 0 });
+            self.partitions.push(Partition { place, runs: Vec::new(), files: 0 });
             self.partitions.len() - 1
         }))
     }
@@ -159,15 +193,15 @@ impl PartitionedSink {
                 .try_for_each(|number| self.write_file(number))
         })?;
         for partition in &mut self.partitions {
-            partition.files += usize::from(!std::mem::take(&mut partition.rows).is_empty());
+            partition.files += usize::from(!std::mem::take(&mut partition.runs).is_empty());
         }
         (self.held, self.held_bytes) = (Vec::new(), 0);
         Ok(())
     }
 
     fn write_file(&self, number: usize) -> Result<()> {
-        let Partition { place, rows, files } = &self.partitions[number];
-        if rows.is_empty() {
+        let Partition { place, runs, files } = &self.partitions[number];
+        if runs.is_empty() {
             return Ok(());
         }
         let name = format!("part-{files:05}.{}", self.file.format.extension());
@@ -177,18 +211,80 @@ impl PartitionedSink {
             .create(number, &name, *files == 0)
             .map_err(|cause| fault::failed("write", &shown, cause))?;
         let mut sink = self.file.clone().open(&Destination::stream(shown, file), &self.options)?;
-        for rows in rows.chunks(BATCH_ROWS) {
-            let (first, last) = (rows[0].0 as usize, rows[rows.len() - 1].0 as usize);
-            let rows = Vec::from_iter(
-                rows.iter().map(|&(batch, row)| (batch as usize - first, row as usize)),
-            );
-            batch::give(
-                vec![OutputBatch::gather(&self.held[first..=last], &rows)?],
-                &mut |outputs| sink.write(outputs),
-            )?;
+        let mut rest = &runs[..];
+        while !rest.is_empty() {
+            let mut rows = 0;
+            let is_wanted = |run: &&Run| {
+                rows += run.len as usize;
+                rows - (run.len as usize) < BATCH_ROWS
+            };
+            let runs;
+            (runs, rest) = rest.split_at(rest.iter().take_while(is_wanted).count());
+            batch::give(vec![self.joined(runs)?], &mut |outputs| sink.write(outputs))?;
         }
         sink.finish()
     }
+
+    fn joined(&self, runs: &[Run]) -> Result<OutputBatch> {
+        let len = runs.iter().map(|run| run.len as usize).sum();
+        let (first, last) = (runs[0].batch as usize, runs[runs.len() - 1].batch as usize);
+        let columns = &self.whole.schema.fields()[..];
+        // Joined dictionaries would repeat their entries.
+        let has_categories =
+            columns.iter().any(|field| matches!(field.data_type(), DataType::Dictionary(..)));
+        if len < SHORTEST_RUN / 2 * runs.len() || has_categories {
+            let rows = |run: &Run| {
+                let batch = run.batch as usize - first;
+                run.rows().map(move |row| (batch, row))
+            };
+            return OutputBatch::gather(
+                &self.held[first..=last],
+                &Vec::from_iter(runs.iter().flat_map(rows)),
+            );
+        }
+        let column = |index: usize| {
+            let slice = |run: &Run| {
+                let array = self.held[run.batch as usize].block.column(index)?;
+                Some(array.slice(run.start as usize, run.len as usize))
+            };
+            let is_stored =
+                self.file.columns.iter().any(
+                    |own| matches!(own.content, batch::ColumnSource::Input(at) if at == index),
+                );
+            let slices: Option<Vec<_>> = runs.iter().map(slice).take_while(|_| is_stored).collect();
+            slices
+                .filter(|_| is_stored)
+                .map(|slices| concat(&Vec::from_iter(slices.iter().map(AsRef::as_ref))))
+                .transpose()
+        };
+        Ok(Block::of_arrays(len, (0..columns.len()).map(column).collect::<Result<_, _>>()?).into())
+    }
+}
+
+/// A partition, its first row, and how many it has.
+type Runs = Vec<(u32, u32, u32)>;
+
+/// A batch of arrays in the order of its rows' partitions, of which there are `count`.
+fn sorted(batch: &OutputBatch, partitions: &[u32], count: usize) -> Result<(OutputBatch, Runs)> {
+    let (mut nexts, mut runs, mut end) = (vec![0u32; count], Vec::new(), 0);
+    partitions.iter().for_each(|&partition| nexts[partition as usize] += 1);
+    for (partition, next) in (0..).zip(&mut nexts) {
+        runs.extend((*next > 0).then_some((partition, end, *next)));
+        (*next, end) = (end, end + *next);
+    }
+    let mut order = vec![0; partitions.len()];
+    for (row, &partition) in (0..).zip(partitions) {
+        order[nexts[partition as usize] as usize] = row;
+        nexts[partition as usize] += 1;
+    }
+    let order = UInt32Array::from(order);
+    let Block::Arrays { columns, .. } = &batch.block else {
+        unreachable!("a typed output is held as arrays")
+    };
+    let columns = columns
+        .iter()
+        .map(|array| array.as_ref().map(|array| take(array, &order, None)).transpose());
+    Ok((Block::of_arrays(partitions.len(), columns.collect::<Result<_, _>>()?).into(), runs))
 }
 
 /// Fails where the new partitions would not make one table with those that are there.

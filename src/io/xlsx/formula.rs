@@ -164,7 +164,8 @@ impl Formula {
     /// The names that `LET` and `LAMBDA` bind, in capitals.
     pub fn variables(&self) -> Vec<String> {
         // For each open bracket, its function and the arguments before this one.
-        let (mut open, mut found, mut last) = (Vec::<(&str, usize)>::new(), Vec::new(), None);
+        let (mut open, mut found, mut last) =
+            (Vec::<(&str, usize)>::new(), Vec::new(), None::<&Token>);
         for token in self
             .tokens
             .iter()
@@ -172,7 +173,7 @@ impl Formula {
         {
             let text = if let Token::Text(text) = token { &text[..] } else { "" };
             match (text, last, open.last_mut()) {
-                ("(", Some(&Token::Call(ref name)), _) => open.push((name, 0)),
+                ("(", Some(Token::Call(name)), _) => open.push((name, 0)),
                 ("(" | "{", ..) => open.push(("", 0)),
                 (")" | "}", ..) => _ = open.pop(),
                 ("," | ";", _, Some((function, before))) => {

@@ -13,6 +13,7 @@ const LONGEST_INTEGER: u64 = 999_999_999_999_999;
 pub const DATE: &str = "yyyy-mm-dd";
 pub const TIMESTAMP: &str = "yyyy-mm-dd hh:mm:ss";
 pub const CLOCK: &str = "[hh]:mm:ss";
+pub const TIME_OF_DAY: &str = "hh:mm:ss";
 
 /// The pattern that shows a number with this many decimals.
 pub fn with_decimals(places: u8) -> String {

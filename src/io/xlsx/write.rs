@@ -31,7 +31,9 @@ struct Cursor {
     row: u32,
     widths: Vec<usize>,
     floats: Vec<Format>,
-    times: [(&'static str, Format); 3],
+    /// For each column, whether its type is a duration.
+    durations: Vec<bool>,
+    times: [(&'static str, Format); 4],
 }
 
 impl XlsxSink {
@@ -53,7 +55,16 @@ impl XlsxSink {
             row: 1,
             widths: columns.iter().map(|column| column.field.name().chars().count()).collect(),
             floats: columns.iter().map(float).collect(),
-            times: [numbers::DATE, numbers::TIMESTAMP, numbers::CLOCK]
+            durations: columns
+                .iter()
+                .map(|column| {
+                    matches!(
+                        column.field.data_type(),
+                        crate::arrow::datatypes::DataType::Duration(_)
+                    )
+                })
+                .collect(),
+            times: [numbers::DATE, numbers::TIMESTAMP, numbers::CLOCK, numbers::TIME_OF_DAY]
                 .map(|pattern| (pattern, shown_as(pattern))),
         };
         let (mut workbook, bold) = (Workbook::new(), Format::new().set_bold());
@@ -122,6 +133,9 @@ impl Cursor {
     /// The cell as a number with its format, unless a sheet cannot hold it as one.
     fn number(&self, cell: &Cell, index: u16) -> Option<(f64, Option<&Format>)> {
         let (number, pattern) = numbers::stored(cell, false)?;
+        let is_time_of_day =
+            pattern == Some(numbers::CLOCK) && number < 1.0 && !self.durations[usize::from(index)];
+        let pattern = if is_time_of_day { Some(numbers::TIME_OF_DAY) } else { pattern };
         let time = self.times.iter().find(|time| Some(time.0) == pattern).map(|time| &time.1);
         Some((
             number,

@@ -36,6 +36,8 @@ pub enum Lookback {
     All,
     /// The rows of its own block and of the one before, where a block has as many as the parameter.
     Window,
+    /// The same, of two columns.
+    PairedWindow,
     /// It is the value that many rows before.
     Lag,
 }

@@ -345,5 +345,5 @@ scanners! {
     ROLLING_VARIANCE "rolling_variance" Window rolling_variance::<true>;
     ROLLING_POPULATION_VARIANCE "rolling_variance_pop" Window rolling_variance::<false>;
     /// Its second column comes in place of the lengths. The first is null where that is.
-    ROLLING_CORRELATION "rolling_corr" All |rows| Box::new(Correlations { rows, windows: Vec::new() });
+    ROLLING_CORRELATION "rolling_corr" PairedWindow |rows| Box::new(Correlations { rows, windows: Vec::new() });
 }

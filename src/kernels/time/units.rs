@@ -4,6 +4,7 @@ use super::calendar::{Clock, NANOS_A_SECOND, Wall, months_later, small_whole};
 use super::civil::{Civil, SECONDS_A_DAY, is_beyond, weekday};
 use crate::kernels::column::{int_of, int_word};
 use crate::kernels::configured::Configured;
+use crate::kernels::isa::multiversion;
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::numbers::integers::checked_kernel;
 use crate::kernels::tile::Tile;
@@ -150,6 +151,26 @@ fn with_divisor(
     )
 }
 
+/// From here on, a quotient of floats is within one of that of any integer.
+const SHORTEST_FLOAT_STEP: i64 = 1 << 13;
+
+multiversion! {
+    /// Rounds down to whole steps from an origin. False if some ticks are too far out for that.
+    fn multiples_below(ticks: &[f64], grid: [i64; 2], out: &mut [f64]) -> bool {
+        let ([step, origin], mut beyond) = (grid, 0);
+        let reciprocal = 1.0 / step as f64;
+        for (out, &own) in out.iter_mut().zip(ticks) {
+            let (own, since) = (int_of(own), int_of(own).wrapping_sub(origin));
+            let steps = (since as f64 * reciprocal).floor();
+            // SAFETY: a quotient of an integer by at least two is finite, and fits.
+            let rest = since.wrapping_sub(unsafe { steps.to_int_unchecked::<i64>() }.wrapping_mul(step));
+            let rest = rest + if rest < 0 { step } else if rest >= step { -step } else { 0 };
+            (*out, beyond) = (int_word(own.wrapping_sub(rest)), beyond | (own ^ own << 1));
+        }
+        beyond >= 0
+    }
+}
+
 impl Clock {
     /// The ticks in a unit, if it always has the same number, and at least one.
     pub fn ticks_in(&self, unit: Unit) -> Option<i64> {
@@ -175,6 +196,12 @@ impl Clock {
             if clock.zone.is_none() {
                 let step = clock.ticks_in(Unit::Nanos(nanos)).unwrap_or(1);
                 let origin = ORIGIN_DAY * clock.ticks_a_day % step;
+                if step >= SHORTEST_FLOAT_STEP
+                    && multiples_below(call.isa, ticks, [step, origin], out.words_mut(call.len))
+                {
+                    out.valid = call.args[0].valid;
+                    return Ok(());
+                }
                 return with_divisor(step, call, out, |lane, step| {
                     int_of(ticks[lane])
                         .checked_sub(origin)?

@@ -48,6 +48,24 @@ pub static REFERENCES: Family = Family {
             operand(column).taking("r"),
         ),
         entry!(
+            "cell",
+            "kind, reference",
+            "The `row`, the `col` or the `contents` of a range's first cell.",
+            "=CELL(\"row\", B2:C9) => 2, 3, 4",
+            operand(|s, args| {
+                let (kind, one) = (s.cell(&args[0])?, Operand::Cell(s.literal(1.0)));
+                let first = s.built_in("index", &[args[1].clone(), one.clone(), one])?;
+                let kind = kind.text.and_then(|text| s.checker.ir.known_text(text));
+                match kind.map(|kind| kind.to_lowercase()).as_deref() {
+                    Some("row") => s.built_in("row", &[first]),
+                    Some("col") => s.built_in("column", &[first]),
+                    Some("contents") => Ok(first),
+                    _ => Err(type_error("`CELL` knows only \"row\", \"col\" and \"contents\"")),
+                }
+            })
+            .taking("cr"),
+        ),
+        entry!(
             "rows",
             "range",
             "How many rows it has. A whole column ends with the table.",

@@ -45,7 +45,7 @@ impl Sheet<'_, '_> {
     }
 
     pub(super) fn has_usual_dates(&self) -> bool {
-        !self.has_day_first && self.day_origin() == 0.0
+        !self.has_day_first && self.day_origin() == 0.0 && self.unclear_dates.is_none()
     }
 
     /// The arguments of [`date_in`], unless the kernels read the cell rightly by themselves.
@@ -60,11 +60,30 @@ impl Sheet<'_, '_> {
     /// A text of a date as its number.
     pub fn with_dates_read(&mut self, cell: Cell) -> Cell {
         let Some(cells) = self.with_convention(cell) else { return cell };
+        if let Some(column) = self.unclear_dates.clone() {
+            self.refuse_two_way_date(cell, &column);
+        }
         let word = self.measure("read_date", &cells, |a| match a.value(0) {
             Value::Text(text) if let Some(day) = date_in(a, text) => Some(day),
             other => other.word(),
         });
         Cell { word, kinds: cell.kinds.or(Kinds::NUMBER), ..cell }
+    }
+
+    fn refuse_two_way_date(&mut self, cell: Cell, column: &str) {
+        let gap = self.measure("order_matters", &[cell], |a| {
+            let Value::Text(text) = a.value(0) else { return None };
+            let [one, other] =
+                [Order::DayFirst, Order::MonthFirst].map(|order| reading::date(text.trim(), order));
+            (one != other).then_some(1.0)
+        });
+        let is_clear = self.checker.ir.is_null(gap);
+        let is_unclear = self.checker.ir.not(is_clear);
+        let column = column.replace("{}", "{ }");
+        let message = format!(
+            "in column `{column}`, day and month cannot be told apart; give --type '{column}=date:%d/%m/%Y' or the other order"
+        );
+        self.checker.ir.fail_if(is_unclear, &message, &[]);
     }
 
     /// A criterion such as `">=3/4/2024"` with a number in place of its date.

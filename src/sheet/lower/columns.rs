@@ -15,7 +15,7 @@ use crate::literals::codes;
 use crate::sheet::kernels::value::{Style, Value};
 use crate::sheet::kernels::{cells, fields};
 use crate::types::catalog::{FLOAT_DIGITS, decimal_shape};
-use crate::types::hints::{Hints, Purpose};
+use crate::types::hints::{Hints, MarkedText, Purpose};
 use crate::types::tables::BoundTable;
 use crate::types::{Meaning, ScalarType, Type};
 
@@ -66,6 +66,13 @@ impl<'a> Sheet<'_, 'a> {
         let mut text = |purpose| self.checker.input(var.0, ScalarType::Text.into(), purpose);
         let (text, marked) =
             (text(Purpose::Value), hints.marked_text.map(|_| text(Purpose::MarkedText)));
+        // In a workbook such cells are text, until a formula takes one for a date.
+        let is_workbook = self.workbook().is_some_and(|book| book.cells.is_some());
+        if is_workbook && hints.has_unclear_order && hints.marked_text == Some(MarkedText::All) {
+            self.unclear_dates = Some(field.name().clone()).filter(|_| !self.has_day_first);
+            let cell = self.texts(text);
+            return Ok(Cell { kinds: cell.kinds.or(Kinds::BLANK), ..cell });
+        }
         let parsed = self.parsed_type(field.data_type(), hints).map(|item| {
             let is_sparse = item == ScalarType::Float && marked.is_none();
 

@@ -204,7 +204,9 @@ impl Sheet<'_, '_> {
     pub(super) fn warn_of_effort(&mut self, cells: Id) {
         const MANY_FOR_A_ROW: f64 = 1e3;
         const MANY_IN_ALL: f64 = 2e7;
-        if self.checker.ir[cells].depth > 0
+        // The function of a row's own group may yet be shared among the group.
+        if !self.own_groups.is_empty()
+            || self.checker.ir[cells].depth > 0
             || self.checker.ir.known_number(cells).is_some_and(|n| n <= MANY_FOR_A_ROW)
         {
             return;

@@ -50,6 +50,7 @@ impl FillDown {
             in_array: false,
             ignores_cells: false,
             has_day_first: false,
+            unclear_dates: None,
             own_groups: Vec::new(),
             has_arrays: false,
             runs_down: false,
@@ -197,6 +198,7 @@ impl Sheet<'_, '_> {
         let Operand::Area(area) = operand else { return Ok(vec![self.cell(operand)?]) };
         let [height, width] = self.shape(area);
         if !area.anchored && !area.is_one_row() && self.area_moves(area) {
+            self.runs_down = true;
             let one = self.checker.ir.number(1.0);
             let is_cut = self.checker.ir.primitive(Primitive::Less, &[one, height]);
             let part = self.checker.ir.snippet(span).replace("{}", "{ }");

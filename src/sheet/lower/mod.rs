@@ -57,6 +57,8 @@ pub struct Sheet<'c, 'a> {
     ignores_cells: bool,
     /// Whether `3/4/2024` is in April.
     has_day_first: bool,
+    /// A column of texts in which day and month cannot be told apart, if the formula has read one.
+    unclear_dates: Option<String>,
     /// Those whose function is yet to be applied, innermost last.
     own_groups: Vec<own_group::OwnGroup>,
     /// Whether some function was applied to each cell of a range.

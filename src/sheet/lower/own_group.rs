@@ -75,8 +75,10 @@ impl Sheet<'_, '_> {
             && conditions.iter().all(|test| test.rules == equality)
             && within.iter().all(|&id| ir[id].depth > 0 || !ir[id].args.is_empty());
         let keys = Vec::from_iter(conditions.iter().map(|test| test.wanted));
+        let rows = *rows;
         self.own_groups.pop();
         if !is_shared {
+            self.goes_through(Cell::number(rows));
             return Ok(cell);
         }
         let (start, end) = (self.checker.ir.number(0.0), self.checker.ir.rows());

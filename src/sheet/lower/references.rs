@@ -316,6 +316,21 @@ impl Sheet<'_, '_> {
 
     /// `a:b`: the smallest range that covers both.
     pub fn span(&mut self, a: &Area, b: &Area) -> Result<Area> {
+        // Two cells of one column that is itself computed, as `INDEX` gives them.
+        if let ([Strip::Chosen(one, these)], [Strip::Chosen(other, those)]) =
+            (&a.strips[..], &b.strips[..])
+            && one == other
+            && a.is_one_row()
+            && b.is_one_row()
+            && a.strips[0].source().is_some_and(|source| Some(source) == b.strips[0].source())
+            && these
+                .iter()
+                .map(|own| self.column_of(own))
+                .eq(those.iter().map(|own| self.column_of(own)))
+        {
+            let rows = self.rows_between(a.rows.first(), b.rows.first());
+            return Ok(a.with_rows(rows));
+        }
         let mut columns = Vec::new();
         for strip in a.strips.iter().chain(&b.strips) {
             columns.push(self.column_of(strip).ok_or_else(not_a_reference)?);

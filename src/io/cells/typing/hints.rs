@@ -87,6 +87,10 @@ impl Typing {
             }),
             numeric_text: numeric_text.cloned(),
             marked_text,
+            has_unclear_order: guess.is_temporal()
+                && !is_declared
+                && profile.two_way_date.is_some()
+                && self.order(index).is_err(),
             date_order: profile.evident_order().filter(|_| guess.is_temporal()),
         }
     }

@@ -6,6 +6,14 @@ from results import GROUPS, Result
 
 WIDTH, LEFT, LONGEST_BAR, TOP, ROW = 760, 230, 330, 44, 24
 LABELS = {
+    "jobs": "whole jobs on files",
+    "lakes": "writing partitions",
+    "files": "one formula, file to file",
+    "polars": "from a Polars frame",
+    "lazy": "in a lazy Polars query",
+    "pandas": "from pandas",
+    "duckdb": "from DuckDB",
+    "batch-100": "batches of 100 rows",
     "typed": "integers, decimals, filters, lists",
     "text": "text",
     "dates": "dates",
@@ -15,7 +23,7 @@ LABELS = {
     "calendar": "zones and units",
     "fields": "nested fields, patterns, hashes",
     "formulas": "columns of doubles",
-    "files": "file to file",
+    "everyday": "bins, ranks and SQL's functions",
     "compiled": "loops, against Numba",
     "serial": "recurrences, against Numba",
 }

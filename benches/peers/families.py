@@ -192,6 +192,44 @@ JOBS = {
     "fields/numbers_in": Job("j in (1, 5, 70, 300)", J.is_in([1, 5, 70, 300]), "j in (1, 5, 70, 300)"),
     "fields/texts_in": Job("k in ('fjord', 'oasis')", C("k").is_in(["fjord", "oasis"]), "k in ('fjord', 'oasis')"),
     "fields/columns": Job("sum(columns('x', 'y', 'z', 'w'))", pl.sum_horizontal(X, Y, Z, W), "x + y + z + w"),
+    "everyday/case": Job(
+        "case when x between 2 and 4 then y when z > 5 then w else 0 end",
+        pl.when(X.is_between(2, 4)).then(Y).when(Z > 5).then(W).otherwise(0),
+        "case when x between 2 and 4 then y when z > 5 then w else 0 end",
+    ),
+    "everyday/nullif": Job("nullif(j, 7)", pl.when(J != 7).then(J), "nullif(j, 7)"),
+    "everyday/substr": Job("substr(s, 3, 6)", S.str.slice(2, 6), "substr(s, 3, 6)"),
+    "everyday/concat_ws": Job(
+        "concat_ws('/', k, user)", pl.concat_str("k", "user", separator="/"), "concat_ws('/', k, \"user\")"
+    ),
+    "everyday/cut": Job(
+        "cut(x, {2, 5, 8}, {'low', 'mid', 'high', 'top'})",
+        sql="case when x <= 2 then 'low' when x <= 5 then 'mid' when x <= 8 then 'high' else 'top' end",
+        polars=pl.when(X <= 2)
+        .then(pl.lit("low"))
+        .when(X <= 5)
+        .then(pl.lit("mid"))
+        .when(X <= 8)
+        .then(pl.lit("high"))
+        .otherwise(pl.lit("top")),
+    ),
+    "everyday/ntile": Job("ntile(x, 4)", (X.rank("ordinal").cast(int) - 1) * 4 // pl.len() + 1),
+    "everyday/mode": Job("mode(i * j % 1000)", (ID * J % 1000).mode(), "mode(i * j % 1000)"),
+    "everyday/distinct": Job("sum(distinct(i))", ID.unique().sum(), "sum(distinct i)"),
+    "everyday/rank_descending": Job("rank(x, 'descending')", X.rank("min", descending=True)),
+    "everyday/stddev_pop": Job("stddev_pop(x)", X.std(ddof=0), "stddev_pop(x)"),
+    "everyday/rolling_stddev_pop": Job("rolling_stddev_pop(x, 50)", X.rolling_std(50, ddof=0), tolerance=1e-6),
+    "everyday/rolling_corr": Job("rolling_corr(x, y, 50)", pl.rolling_corr(X, Y, window_size=50), tolerance=1e-6),
+    "everyday/quarter_hour": Job(
+        "date_trunc('15 minutes', ts)", TIME.dt.truncate("15m"), "time_bucket(interval 15 minute, ts)"
+    ),
+    "everyday/business_day": Job(
+        "date_diff('business_day', d, date('2026-01-01'))", pl.business_day_count(DAY, pl.date(2026, 1, 1))
+    ),
+    "everyday/levenshtein": Job("levenshtein(s, k)", sql="levenshtein(s, k)"),
+    "everyday/bits": Job("bit_xor(bit_and(i, 255), j)", (ID & 255) ^ J, "xor(i & 255, j)"),
+    "everyday/hash": Job("hash(s)", sql="(('0x' || md5(s)[:16])::ubigint >> 1)::bigint"),
+    "everyday/fill_forward": Job("fill_forward(gaps)", GAPS.forward_fill()),
 }
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import chart
 import report
 import results
-from results import FILES, GROUPS, Result
+from results import FILES, GROUPS, HOSTS, Result
 
 CHART = Path(__file__).resolve().parents[2] / "docs/performance.svg"
 THREAD_VARIABLES = [
@@ -52,7 +52,7 @@ def _arguments() -> argparse.Namespace:
 def _setting(arguments: argparse.Namespace) -> str:
     cpu_info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
-    tools = [f"{name} {version(name)}" for name in ("Polars", "numexpr", "DuckDB", "Numba")]
+    tools = [f"{name} {version(name)}" for name in ("Polars", "numexpr", "DuckDB", "Numba", "pandas")]
     for name, command in (("xan", "xan"), ("Miller", "mlr")) if set(arguments.what) & set(FILES) else ():
         if name.lower() not in map(str.lower, arguments.skip):
             tools.append(f"{name} {subprocess.check_output([command, '--version'], text=True).split()[-1]}")
@@ -68,17 +68,26 @@ def _measure(arguments: argparse.Namespace, saved: Path) -> dict[str, Result]:
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(arguments.threads)))
     import families
     import files
+    import hosts
     import in_memory
+    import whole_jobs
     from race import race, serial_share
 
     setting, skipped = _setting(arguments), [peer.lower() for peer in arguments.skip]
-    measured, data, mixed = {}, None, None
+    measured, data, mixed, flights = {}, None, None, None
     for name in arguments.what:
         print(f"{name} …", file=sys.stderr)
         peak_bytes: dict[str, int] = {}
         if name in FILES:
             job = files.job_of(name, arguments.work, arguments.rows)
             contest, peak_bytes = files.contest(job, arguments.binary, arguments.threads), job.peak_bytes
+        elif name in whole_jobs.JOBS:
+            contest = whole_jobs.contest(
+                name, arguments.work, arguments.rows, arguments.binary, arguments.threads, peak_bytes
+            )
+        elif name.partition("/")[0] in HOSTS:
+            flights = flights or hosts.Data(arguments.work, arguments.rows, arguments.threads)
+            contest = hosts.contest(name, flights)
         elif name in families.JOBS:
             mixed = mixed or families.Data(arguments.rows, arguments.threads)
             contest = families.contest(name, mixed)

@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Callable, Iterable
 
-from results import FAMILIES, FILES, FORMULAS, OTHERS, US, US_WITH_NULLS, Result
+from results import FAMILIES, FILES, FORMULAS, HOSTS, OTHERS, US, US_WITH_NULLS, WHOLE_JOBS, Result
 
 Figure = Callable[[Result, str], str]
 
@@ -31,6 +31,11 @@ def _figures(results: list[Result], figure: Figure, with_ratio: bool = True) -> 
 
 def _per_row(result: Result, entrant: str) -> str:
     return _digits(1e9 * result.median(entrant) / result.rows)
+
+
+def _milliseconds(result: Result, entrant: str) -> str:
+    peak = result.peak_bytes.get(entrant) if len(result.peak_bytes) == 1 else None
+    return _digits(1e3 * result.median(entrant)) + (f" ({peak / 1e6:,.0f} MB)" if peak else "")
 
 
 def _headlines(results: list[Result]) -> str:
@@ -67,15 +72,21 @@ def markdown(results: dict[str, Result]) -> str:
         parts += ["### Formulas: ns per row, median", _figures(formulas, _per_row), _headlines(formulas)]
     if others:
         parts += ["### Loops, windows, groups and text: ns per row, median", _figures(others, _per_row)]
-    families = {family: [results[n] for n in names if n in results] for family, names in FAMILIES.items()}
-    if jobs := [result for own in families.values() for result in own]:
-        header = ["family", "jobs", "geometric mean", "least", "most", "serial share, median"]
-        rows = (_family_row(family, own) for family, own in families.items() if own)
-        parts += ["### A mixed table: ns per row, median", _figures(jobs, _per_row), _table(header, rows)]
+    sections: list[tuple[str, dict[str, list[str]], Figure]] = [
+        ("Whole jobs: ms", WHOLE_JOBS, _milliseconds),
+        ("From a host's table: ns per row", HOSTS, _per_row),
+        ("A mixed table: ns per row", FAMILIES, _per_row),
+    ]
+    for title, groups, figure in sections:
+        families = {family: [results[n] for n in names if n in results] for family, names in groups.items()}
+        if jobs := [result for own in families.values() for result in own]:
+            header = ["family", "jobs", "geometric mean", "least", "most", "serial share, median"]
+            rows = (_family_row(family, own) for family, own in families.items() if own)
+            parts += [f"### {title}, median", _figures(jobs, figure), _table(header, rows)]
     if files:
         parts += [
             "### File to file: ms, median",
-            _figures(files, lambda result, entrant: _digits(1e3 * result.median(entrant))),
+            _figures(files, _milliseconds),
             "### File to file: peak memory in MB",
             _figures(files, lambda result, entrant: f"{result.peak_bytes[entrant] / 1e6:,.0f}", with_ratio=False),
         ]

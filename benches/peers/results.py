@@ -26,9 +26,20 @@ _FAMILY_JOBS = {
     "calendar": "zone trunc trunc_zoned add diff from_unix to_unix quarter week",
     "fields": "member json replace_regex split extract_all join url_encode url_decode md5 sha256 numbers_in texts_in "
     "columns",
+    "everyday": "case nullif substr concat_ws cut ntile mode distinct rank_descending stddev_pop rolling_stddev_pop "
+    "rolling_corr quarter_hour business_day levenshtein bits hash fill_forward",
 }
 FAMILIES = {family: [f"{family}/{job}" for job in jobs.split()] for family, jobs in _FAMILY_JOBS.items()}
-GROUPS = {"formulas": FORMULAS, "others": OTHERS, **FAMILIES, "files": FILES}
+_WHOLE = (
+    "tpch-q1 derive lookup stations few-groups many-groups features features-csv one-range one-month sessions "
+    "events wide"
+)
+WHOLE_JOBS = {"jobs": [f"jobs/{job}" for job in _WHOLE.split()], "lakes": ["lakes/100", "lakes/10000"]}
+HOSTS = {
+    host: [f"{host}/{job}" for job in ["ratio", "score", "label", "route", "flag", "centred"]]
+    for host in ["polars", "lazy", "pandas", "duckdb", "batch-8192", "batch-100"]
+}
+GROUPS = {**WHOLE_JOBS, **HOSTS, "formulas": FORMULAS, "others": OTHERS, **FAMILIES, "files": FILES}
 
 
 @dataclass

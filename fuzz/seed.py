@@ -28,6 +28,8 @@ def workbook() -> bytes:
         sheet.merge_range("A8:B9", "a remark")
         sheet.set_column("B:F", 12)
         rates.write_row(0, 0, ["x", 0.5])
+        sheet.write_formula("G3", "=SUM(Sales[Qty],Rates!$B1:B2)*Fee")
+        sheet.write_array_formula("H3:H4", "{=C3:C4&G3}")
         book.define_name("Fee", "=Rates!$B$1")
     with zipfile.ZipFile(packed) as archive:
         return b"\0".join(map(archive.read, (HERE / "workbook_parts.txt").read_text().split()))

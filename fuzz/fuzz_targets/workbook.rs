@@ -26,6 +26,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let (book, options) = (zipped(data), || ReadOptions::new().format(Format::Xlsx));
     let _ = job::read(&book, options());
     let _ = job::run(&book, options(), "=A2 & SUM(Sales[Qty], Fee, Rates!B:B)", Format::Csv);
+    // This also reads the workbook's own formulas.
+    let _ = job::run(&book, options().recalculate_stale(true), "=SUBTOTAL(109,B:B)", Format::Csv);
     let kept = WriteOptions::new().format(Format::Xlsx).keep_workbook(true);
     if let Ok(extended) = job::write(&book, options(), "added := date('2024-03-01')", &kept) {
         let _ = job::read(&extended, options());

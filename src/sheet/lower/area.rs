@@ -316,6 +316,9 @@ impl Sheet<'_, '_> {
             rows => {
                 self.runs_down = true;
                 let ([start, end], position) = (self.bounds(rows), self.checker.ir.position());
+                if !area.anchored {
+                    self.refuse_lost_items(rows);
+                }
                 let place = if area.anchored {
                     RowPosition::Relative(area.above)
                 } else {
@@ -334,6 +337,19 @@ impl Sheet<'_, '_> {
             }
         };
         Ok(self.unless_errors(cell, area.fault.as_slice()))
+    }
+
+    /// Fails if an array that runs down the column is longer than the table. A formula that stands in
+    /// a given cell gives that cell alone.
+    fn refuse_lost_items(&mut self, items: RowSpan) {
+        if self.home().is_some_and(|home| home.is_placed) || self.checker.ir.depth() > 0 {
+            return;
+        }
+        let (items, rows) = (self.height(items), self.checker.ir.rows());
+        let is_cut = self.checker.ir.primitive(Primitive::Less, &[rows, items]);
+        let message = "an array of {} items runs down a column of {} rows, which would lose the rest; \
+            keep some with TAKE or INDEX, or join them with TEXTJOIN";
+        self.checker.ir.fail_if(is_cut, message, &[items, rows]);
     }
 
     /// An optional argument.

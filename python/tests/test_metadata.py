@@ -4,7 +4,6 @@ import datetime as dt
 import gzip
 import json
 import struct
-import sys
 from pathlib import Path
 
 import duckdb
@@ -203,13 +202,3 @@ def test_iceberg_metadata_is_no_row():
 def test_empty_text_in_a_folder_name_is_not_missing():
     sql("copy (from (values (1, 'a'), (2, '')) t(v, k)) to 't' (format parquet, partition_by k)")
     same(column("k", "t"), ["", "a"])
-
-
-@pytest.fixture(scope="module")
-def spark():
-    builder = pytest.importorskip("pyspark.sql").SparkSession.builder.master("local[1]")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PYSPARK_PYTHON", sys.executable)
-        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
-        with builder.config("spark.ui.enabled", "false").getOrCreate() as session:
-            yield session

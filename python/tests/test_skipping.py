@@ -73,7 +73,12 @@ def condition(rng, depth=2):
     a, b = rng.choices(COLUMNS[name][2], k=2)
     operator = rng.choice(["<", "<=", ">", ">=", "==", "!="])
     plain = f"{name} {operator} {a}"
-    return rng.choice([plain, plain, plain, f"{a} {operator} {name}", f"{name} in ({a}, {b})", f"is_null({name})"])
+    ranges = [f"{name} between {a} and {b}", f"{name} not between {a} and {b}", f"inrange({a}, {name}, {b})"]
+    if {a, b} == {"9007199254740993", "1e19"}:
+        # One bound asks for exact integers, so the other is refused as a float.
+        ranges = []
+    others = [f"{a} {operator} {name}", f"{name} in ({a}, {b})", f"is_null({name})"]
+    return rng.choice([plain] * 3 + ranges + others)
 
 
 @pytest.mark.parametrize("writer", WRITERS)
@@ -108,6 +113,8 @@ def test_row_groups_that_cannot_match_are_not_read():
     wipe(4, 400)
     assert column("w", "in.parquet", "--where", "k >= 1998", "-e", "w := k + 1") == ["1999", "2000"]
     assert "1 of 2 row groups" in run("in.parquet", "--where", "k >= 1998", "--explain").stdout
+    assert column("k", "in.parquet", "--where", "k between 1000 and 1001") == ["1000", "1001"]
+    assert attempt("in.parquet", "--where", "k between 999 and 1001").returncode == 1
     assert attempt("in.parquet", "--where", "k >= 999").returncode == 1
 
 

@@ -114,3 +114,18 @@ def test_refusals_come_before_any_job(spark, df, formula, division, reason):
 def test_a_row_error_fails_the_job(df):
     with pytest.raises(PythonException, match="too big"):
         derive(df, "assert(id < 599, 'too big'); x").collect()
+
+
+def test_a_time_in_a_struct_is_in_the_sessions_zone(spark):
+    frame = spark.sql("select named_struct('t', timestamp '2024-01-01 03:00:00') s")
+    assert derive(frame, "h := hour(s.t)").first().h == 3
+
+
+def test_a_zone_given_as_an_offset(spark):
+    setting = "spark.sql.session.timeZone"
+    before = spark.conf.get(setting)
+    spark.conf.set(setting, "GMT+8")
+    try:
+        assert derive(spark.sql("select timestamp '2024-01-01 03:00:00' t"), "h := hour(t)").first().h == 3
+    finally:
+        spark.conf.set(setting, before)

@@ -19,9 +19,19 @@ use crate::types::hints::Purpose;
 impl Checker<'_> {
     /// Whether `condition` may hold for some of the rows.
     pub(super) fn may_hold(&mut self, condition: &Expr) -> Result<Id> {
-        let (Some((left, link)), Dialect::Exprtk) = (condition.last_link(), self.dialect) else {
+        if self.dialect != Dialect::Exprtk {
             return Ok(TRUE);
-        };
+        }
+        // `between` is parsed as this call.
+        if let ExprKind::Call(name, arguments) = &condition.kind
+            && let [low, value, high] = &arguments[..]
+            && self.calls_built_in(name, "inrange")
+        {
+            let above = self.may_compare(value, ">=", low)?;
+            let below = self.may_compare(value, "<=", high)?;
+            return Ok(self.ir.and(above, below));
+        }
+        let Some((left, link)) = condition.last_link() else { return Ok(TRUE) };
         let right = &link.operand;
         Ok(match (link.operator, &right.kind) {
             ("and" | "&" | "or" | "|", _) => {

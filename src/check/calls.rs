@@ -179,6 +179,13 @@ impl<'a> Checker<'a> {
         self.apply_entry(entry, &args)
     }
 
+    /// Whether `name` is `built_in`, and no function of the user's takes its place.
+    pub(super) fn calls_built_in(&self, name: &Name, built_in: &str) -> bool {
+        name.text.eq_ignore_ascii_case(built_in)
+            && !self.calls.definitions.contains_key(built_in)
+            && self.options.custom_function(built_in).is_none()
+    }
+
     /// The custom function of this name, if there is one. It must be allowed, and take `given`
     /// arguments.
     pub fn called_custom(&mut self, name: &Name, given: usize) -> Result<Option<&'a Custom>> {

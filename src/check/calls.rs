@@ -180,6 +180,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Whether `name` is `built_in`, and no function of the user's takes its place.
+    #[cfg(feature = "io")]
     pub(super) fn calls_built_in(&self, name: &Name, built_in: &str) -> bool {
         name.text.eq_ignore_ascii_case(built_in)
             && !self.calls.definitions.contains_key(built_in)

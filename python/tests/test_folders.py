@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from command import attempt, run
+from comparing import same
 
 
 def values(name, done):
@@ -15,10 +16,6 @@ def values(name, done):
 
 def column(name, *args):
     return values(name, run(*args, "--to", "jsonl"))
-
-
-def same(got, want):
-    assert got == want, f"got {got!r}, want {want!r}"
 
 
 def right_or_refused(want, *args):

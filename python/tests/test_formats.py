@@ -9,12 +9,12 @@ import struct
 import zipfile
 from pathlib import Path
 
-import duckdb
 import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from command import attempt, run
+from comparing import same, sql
 
 
 def strict(line):
@@ -26,15 +26,6 @@ def strict(line):
 
 def column(name, *args):
     return [strict(line)[name] for line in run(*args, "--to", "jsonl").stdout.splitlines()]
-
-
-def same(got, want):
-    assert got == want, f"got {got!r}, want {want!r}"
-
-
-def sql(query):
-    with duckdb.connect() as connection:
-        return connection.execute(query).fetchall()
 
 
 def types(path):

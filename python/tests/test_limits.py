@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from command import BINARY
+from comparing import same
 
 # Only a run that hangs takes so many seconds, even without optimisation.
 PATIENCE = 90
@@ -63,10 +64,6 @@ def start(*args, **pipes):
 
 def rows(done):
     return [json.loads(line) for line in done.stdout.splitlines()]
-
-
-def same(got, want):
-    assert got == want, f"got {got!r}, want {want!r}"
 
 
 def write(text, name="in.csv"):

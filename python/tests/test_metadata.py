@@ -6,26 +6,17 @@ import json
 import struct
 from pathlib import Path
 
-import duckdb
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from command import attempt, run
+from comparing import same, sql
 
 
 def column(name, *args):
     return [json.loads(line)[name] for line in run(*args, "--to", "jsonl").stdout.splitlines()]
-
-
-def same(got, want):
-    assert got == want, f"got {got!r}, want {want!r}"
-
-
-def sql(query):
-    with duckdb.connect() as connection:
-        return connection.execute(query).fetchall()
 
 
 def place(path):

@@ -55,9 +55,10 @@ fn is_among(c: &mut Checker, value: Id, items: Id) -> Result<Id> {
     if let Some(listed) = listed.filter(|listed| {
         listed.len() <= MOST_COMPARED || item != c.ir.scalar_type(items) || c.ir.varies(items)
     }) {
-        return listed.into_iter().try_fold(FALSE, |any, item| {
-            equals(c, &[value, item]).map(|equal| c.ir.or(any, equal))
-        });
+        let tests = listed.into_iter().map(|item| equals(c, &[value, item]));
+        let tests = tests.collect::<Result<Vec<_>>>()?;
+        return Ok(among_texts(c, &tests)
+            .unwrap_or_else(|| tests.into_iter().fold(FALSE, |any, equal| c.ir.or(any, equal))));
     }
     if c.ir.varies(items) {
         let equal = c.each_item(&[items], &mut |c, item| equals(c, &[value, item[0]]))?;
@@ -68,4 +69,18 @@ fn is_among(c: &mut Checker, value: Id, items: Id) -> Result<Id> {
     let place = c.ir.apply(hashing::find(item.storage()), &[index, keys, key], ScalarType::Float);
     let absent = c.ir.is_null(place);
     Ok(c.ir.not(absent))
+}
+
+/// One kernel for several `tests` that compare one text with constants.
+fn among_texts(c: &mut Checker, tests: &[Id]) -> Option<Id> {
+    let sides = |&test: &Id| {
+        let [a, b] = c.ir[test].args[..] else { return None };
+        let side = |text: Id, constant: Id| Some((text, c.ir.known_text(constant)?));
+        side(a, b).or_else(|| side(b, a)).filter(|_| c.ir[test].applies(&text::comparing::EQ))
+    };
+    let sides = tests.iter().map(sides).collect::<Option<Vec<_>>>()?;
+    let (value, parts) = (sides.get(1)?.0, sides.iter().map(|side| side.1.as_bytes().to_vec()));
+    let kernel = text::comparing::among(parts.collect());
+    let is_one_value = sides.iter().all(|side| side.0 == value);
+    is_one_value.then(|| c.ir.apply(kernel, &[value], ScalarType::Bool))
 }

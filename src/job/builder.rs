@@ -220,8 +220,13 @@ impl Job {
             let copies_columns = format == Format::Parquet
                 && options.partition_by.is_empty()
                 && !draft.is_summary
-                && draft.plan.shape.steps.sort.is_empty()
-                && job.reader.is_copyable();
+                && draft.plan.shape.steps.sort.is_empty();
+            let originals = copies_columns.then(|| job.reader.table.originals()).flatten();
+            let mut passed = draft.passed();
+            if let Some(originals) = originals.as_ref().filter(|_| !draft.plan.shape.steps.distinct)
+            {
+                passed.retain(|&column| originals.place(column).is_none());
+            }
             let keys = options.partition_columns(&draft.columns)?;
             let stored = draft
                 .columns
@@ -236,7 +241,7 @@ impl Job {
             let layout = Layout {
                 input: Some(Origin::of(&job.reader)),
                 replaces_input,
-                copies_columns,
+                originals: originals.map(Into::into),
                 keeps_workbook,
                 live_formulas: options
                     .live
@@ -245,11 +250,6 @@ impl Job {
                 ..layout
             };
             let mut sink = layout.open(&destination, options)?;
-            let passed = if copies_columns && !draft.plan.shape.steps.distinct {
-                Vec::new()
-            } else {
-                draft.passed()
-            };
             let batches = match format {
                 Format::Arrow | Format::ArrowStream => BatchSize::Large,
                 _ => BatchSize::Small,

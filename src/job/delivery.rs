@@ -5,7 +5,7 @@ use std::path::Path;
 use super::draft::{JobSpec, OutputForm, Typed};
 use super::workbook;
 use crate::error::Result;
-use crate::io::bytes::listing::is_same_file;
+use crate::io::bytes::listing::leads_to;
 use crate::io::output::writer::named_format;
 use crate::io::{Destination, Format, Reader, WriteOptions, fault, format};
 
@@ -25,8 +25,8 @@ impl Delivery {
         options: &WriteOptions,
     ) -> Result<Delivery> {
         let (input, path) = (reader.format(), destination.path());
-        if let Some(path) = path.filter(|path| path.exists())
-            && reader.parts.iter().any(|part| is_same_file(part, path))
+        if let Some(path) = path
+            && leads_to(path).is_some_and(|is_it| reader.parts.iter().any(|part| is_it(part)))
         {
             let message =
                 format!("{} is both the output and one of the files to read", path.display());

@@ -14,7 +14,7 @@ use crate::arrow::datatypes::{DataType, Field, Schema};
 use super::feed::Feed;
 use crate::error::{Error, Result, Warning};
 use crate::exec::FailedRow;
-use crate::io::bytes::listing::is_same_file;
+use crate::io::bytes::listing::leads_to;
 use crate::io::cells::{Grid, Reading};
 use crate::io::input::block::Request;
 use crate::io::output::batch::{self, ColumnSource, OutputBatch, OutputColumn};
@@ -85,8 +85,9 @@ impl Rejects {
 /// Fails if the rejects would take the place of the input or the output.
 pub fn check_apart(rejects: &Destination, reader: &Reader, output: Option<&Path>) -> Result<()> {
     let Some(path) = rejects.path().filter(|_| !rejects.is_stream()) else { return Ok(()) };
+    let is_same = leads_to(path);
     let is_it = |other: &Path| {
-        is_same_file(other, path)
+        is_same.as_ref().is_some_and(|is_same| is_same(other))
             || std::path::absolute(other).ok() == std::path::absolute(path).ok()
     };
     if reader.source.is_at(path) || reader.parts.iter().map(|part| &**part).chain(output).any(is_it)

@@ -291,8 +291,14 @@ pub struct Bits(Vec<u64>);
 impl Bits {
     pub const FULL: Bits = Bits(Vec::new());
 
-    pub fn from_words(words: Vec<u64>) -> Bits {
+    pub fn from_words(mut words: Vec<u64>) -> Bits {
+        while words.pop_if(|word| *word == u64::MAX).is_some() {}
         Bits(words)
+    }
+
+    /// All bits after these are set.
+    pub fn words(&self) -> &[u64] {
+        &self.0
     }
 
     /// The first `len` positions.
@@ -353,6 +359,12 @@ impl Bits {
         let mut part = Bits::FULL;
         part.restrict_by(0, self, range.start, range.len());
         part
+    }
+
+    /// The bits at up to 64 places, from the lowest. Those after them are set.
+    #[inline(always)]
+    pub fn word_at(&self, places: impl DoubleEndedIterator<Item = usize>) -> u64 {
+        places.rfold(u64::MAX, |bits, place| bits << 1 | u64::from(self.get(place)))
     }
 
     /// Calls `visit` with each clear position below `len`.

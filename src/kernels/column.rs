@@ -293,9 +293,8 @@ impl Column {
     pub fn take<I: Copy + Into<u64>>(&self, rows: &[I]) -> Column {
         let (words, mut valid) = (self.words(), Bits::FULL);
         if !self.valid.is_full() {
-            rows.iter()
-                .enumerate()
-                .for_each(|(at, &row)| valid.set(at, self.valid.get(row.into() as usize)));
+            let word = |rows: &[I]| self.valid.word_at(rows.iter().map(|&row| row.into() as usize));
+            valid = Bits::from_words(rows.chunks(64).map(word).collect());
         }
         Column::new(
             rows.iter().map(|&row| words[row.into() as usize]).collect(),

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::arrow::buffer::ScalarBuffer;
 
-use super::bits::{Mask, TILE};
+use super::bits::{Bits, Mask, TILE};
 use super::column::Word;
 use super::column::as_str;
 use super::column::{Column, ColumnBuilder, Heap, int_of, text_span, vector_span};
@@ -229,10 +229,9 @@ impl Tile {
         gather(isa, column.words(), indices, &mut self.own.0);
         self.valid = Mask::ALL;
         if !column.valid.is_full() {
-            indices
-                .iter()
-                .enumerate()
-                .for_each(|(lane, &index)| self.valid.set(lane, column.valid.get(index as usize)));
+            for (bits, indices) in self.valid.0.iter_mut().zip(indices.chunks(64)) {
+                *bits = valid_at(isa, &column.valid, indices);
+            }
         }
     }
 
@@ -249,6 +248,22 @@ impl Tile {
         } else {
             (0..len).for_each(|lane| out.push_from(self.get(lane), &self.heap));
         }
+    }
+}
+
+multiversion! {
+    /// The bits at up to 64 places. Those of a short column stay in registers.
+    fn valid_at(valid: &Bits, places: &[u32]) -> u64 {
+        let (words, mut bits) = (valid.words(), 0);
+        if let [low] | [low, _] = *words {
+            let high = words.get(1).copied().unwrap_or(u64::MAX);
+            for (lane, &place) in places.iter().enumerate() {
+                let word = if place < 64 { low } else if place < 128 { high } else { u64::MAX };
+                bits |= (!word >> (place % 64) & 1) << lane;
+            }
+            return !bits;
+        }
+        valid.word_at(places.iter().map(|&place| place as usize))
     }
 }
 

@@ -12,19 +12,25 @@ use crate::kernels::bits::Bits;
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, int_word, vector_word};
 use crate::kernels::fill::zeroed;
-use crate::kernels::groups::by_group::GroupedRows;
+use crate::kernels::groups::by_group::{GroupedRows, States};
 use crate::kernels::groups::reduce::COUNT;
 use crate::kernels::groups::texts::{TextRows, TextState};
 use crate::kernels::isa::Isa;
 use crate::kernels::joining::Rope;
 use crate::plan::passes::{Gather, Location, Pass};
 
+/// So many bytes of states stay in the cache.
+const CACHED_BYTES: usize = 256 << 10;
+const BLOCK_ROWS: usize = 1024;
+
 #[derive(Default)]
 pub struct Gathering {
     /// One for each reduction over the whole table.
     totals: Vec<Total>,
-    /// For each partition, and for each of the pass's gathers, the states of its groups.
-    states: Vec<Vec<Vec<Word>>>,
+    /// For each partition, a record for each of its groups, with the states of all reductions.
+    states: Vec<Vec<Word>>,
+    /// For each gather, where its state lies in a record. Then the length of one.
+    offsets: Vec<usize>,
     /// For each gather, the values that it has collected.
     collected: Vec<Rope>,
     /// For each gather, what it has kept of texts.
@@ -36,9 +42,18 @@ pub struct Gathering {
 
 impl Gathering {
     pub fn new(pass: &Pass, partitions: Partitioning) -> Gathering {
+        let (mut offsets, mut end) = (Vec::new(), 0);
+        for (index, gather) in pass.gathers.iter().enumerate() {
+            offsets.push(counted_by(pass, index).map_or(end, |other| offsets[other]));
+            if let (Gather::Grouped(reducer, ..), None) = (gather, counted_by(pass, index)) {
+                end += reducer.words;
+            }
+        }
+        offsets.push(end);
         Gathering {
             totals: pass.last.reductions.iter().map(|_| Total::default()).collect(),
-            states: vec![vec![Vec::new(); pass.gathers.len()]; partitions.count()],
+            states: vec![Vec::new(); partitions.count()],
+            offsets,
             collected: vec![Rope::default(); pass.gathers.len()],
             texts: pass.gathers.iter().map(|_| TextState::default()).collect(),
             ..Gathering::default()
@@ -140,19 +155,41 @@ impl Gathering {
             };
             reductions.iter().map(pair).collect::<Result<Vec<_>>>()
         };
-        let add = |states: &mut Vec<Vec<Word>>,
+        let (offsets, stride) = (&self.offsets, self.offsets[pass.gathers.len()]);
+        let add = |states: &mut Vec<Word>,
                    partition,
                    morsel: &Morsel,
                    columns: &Vec<(Column, Option<Column>)>| {
             let (subset, count) = (morsel.subset(partition), partitions.size(partition, groups));
-            let sorted = subset.sorted(count);
-            let rows = match &sorted {
-                Some(sorted) => GroupedRows::Sorted(&sorted.order, &sorted.starts),
-                None => GroupedRows::Mixed(subset.rows, subset.groups),
+            states.resize(count * stride, 0.0);
+            let are_cached = size_of_val(&states[..]) <= CACHED_BYTES;
+            let mut add_rows = |first: GroupedRows, others: GroupedRows| {
+                for (place, (&(index, reducer, _), (a, b))) in
+                    reductions.iter().zip(columns).enumerate()
+                {
+                    let words = states.get_mut(offsets[index]..).unwrap_or_default();
+                    let rows = if place == 0 { first } else { others };
+                    reducer.add_grouped(
+                        States { words, stride },
+                        rows,
+                        [a, b.as_ref().unwrap_or(a)],
+                    );
+                }
             };
-            for (&(index, reducer, _), (a, b)) in reductions.iter().zip(columns) {
-                states[index].resize(count * reducer.words, 0.0);
-                reducer.add_grouped(&mut states[index], rows, [a, b.as_ref().unwrap_or(a)]);
+            if let Some(sorted) = subset.sorted(count) {
+                let rows = GroupedRows::Sorted(&sorted.order, &sorted.starts);
+                add_rows(rows, rows);
+                return Ok(());
+            }
+            // The first reduction brings the records of a block into the cache, for the others too.
+            for (rows, groups) in
+                subset.rows.chunks(BLOCK_ROWS).zip(subset.groups.chunks(BLOCK_ROWS))
+            {
+                let mixed = GroupedRows::Mixed(rows, groups);
+                add_rows(
+                    if are_cached { mixed } else { GroupedRows::Scattered(rows, groups) },
+                    mixed,
+                );
             }
             Ok(())
         };
@@ -174,7 +211,7 @@ impl Gathering {
         slots: &mut [Column],
     ) {
         for (state, reduction) in states.iter().zip(&pass.last.reductions) {
-            slots[reduction.slot] = reduction.reducer.finish_all(&state[..reduction.reducer.words]);
+            slots[reduction.slot] = reduction.reducer.finish_all(state, state.len());
         }
         for (index, (collected, gather)) in
             self.collected.into_iter().zip(&pass.gathers).enumerate()
@@ -188,13 +225,10 @@ impl Gathering {
                     (slot, by_group(&collected.whole(), &self.morsels, partitions, count))
                 }
                 (Gather::Grouped(reducer, _, slot), Some((partitions, count))) => {
-                    let results =
-                        self.states.par_iter().map(|states| match counted_by(pass, index) {
-                            Some((other, words)) => reducer.finish_all(&Vec::from_iter(
-                                states[other].iter().copied().step_by(words),
-                            )),
-                            None => reducer.finish_all(&states[index]),
-                        });
+                    let (offset, stride) = (self.offsets[index], self.offsets[pass.gathers.len()]);
+                    let results = self.states.par_iter().map(|states| {
+                        reducer.finish_all(states.get(offset..).unwrap_or_default(), stride)
+                    });
                     (slot, partitions.interleave(results.collect(), count))
                 }
                 (Gather::Texts(reducer, _, slot), _) => (
@@ -211,12 +245,12 @@ impl Gathering {
     }
 }
 
-/// For a count that another reduction keeps anyway: the place of that, and the words of its state.
+/// For a count that another reduction keeps anyway: the place of that.
 /// Only the nearest are tried, as a sum is made just before the count that checks it.
-fn counted_by(pass: &Pass, index: usize) -> Option<(usize, usize)> {
+fn counted_by(pass: &Pass, index: usize) -> Option<usize> {
     let Gather::Grouped(reducer, pair, _) = pass.gathers[index] else { return None };
     let counts = |other: usize| match pass.gathers[other] {
-        Gather::Grouped(own, args, _) if own.counts && args == pair => Some((other, own.words)),
+        Gather::Grouped(own, args, _) if own.counts && args == pair => Some(other),
         _ => None,
     };
     (*reducer == COUNT).then(|| (index.saturating_sub(8)..index).find_map(counts))?

@@ -70,13 +70,32 @@ impl<'a> WindowRun<'a> {
             .map_or(place, |&row| int_of(row) as u64)
     }
 
+    pub fn results(&self) -> WindowResults<'a> {
+        WindowResults { scatter: self.order.map(moving::Scatter::new), parts: Vec::new() }
+    }
+}
+
+/// A window spec's results, on their way back into the input's order.
+pub struct WindowResults<'a> {
+    /// Nothing if they are in that order. They are then in `parts`.
+    scatter: Option<moving::Scatter<'a>>,
+    parts: Vec<Column>,
+}
+
+impl WindowResults<'_> {
+    /// Takes the next results, which are in its order.
+    pub fn add(&mut self, results: &ArrayRef) -> Result<()> {
+        match &mut self.scatter {
+            Some(scatter) => scatter.add(bind(results)?),
+            None => self.parts.push(bind(results)?),
+        }
+        Ok(())
+    }
+
     /// What goes into the window spec's slot.
-    pub fn restored(&self, results: Vec<ArrayRef>) -> Result<Column> {
-        let parts = results.into_iter().map(|part| bind(&part)).collect::<Result<Vec<_>>>()?;
-        let result = match self.order {
-            Some(order) => moving::scattered(parts, order).frozen(),
-            None => concat(parts),
-        };
-        Ok(Column::of_vector(result).frozen())
+    pub fn finish(self) -> Column {
+        let result =
+            self.scatter.map_or_else(|| concat(self.parts), |scatter| scatter.finish().frozen());
+        Column::of_vector(result).frozen()
     }
 }

@@ -232,6 +232,25 @@ fn bound(array: &dyn Array) -> Result<Bound> {
             let entries = Unwidened::Entries(places(dictionary.keys()), bind(dictionary.values())?);
             return Ok(Bound::Unwidened(entries, validity(array.logical_nulls().as_ref())));
         }
+        // The entries outnumber the rows, so only those of the rows are looked at.
+        DataType::Dictionary(..)
+            if let dictionary = array.as_any_dictionary()
+                && let Some(entries) = dictionary.values().as_string_opt::<i32>()
+                && (1..=LONGEST_TEXT).contains(&entries.values().len())
+                && entries.null_count() == 0
+                && !entries.is_empty() =>
+        {
+            let ends = entries.value_offsets();
+            let word = |&place: &u32| {
+                // The key of a null is arbitrary.
+                let place = (place as usize).min(ends.len() - 2);
+                text_word(ends[place] as usize..ends[place + 1] as usize)
+            };
+            (
+                places(dictionary.keys()).iter().map(word).collect(),
+                Heap::Text(entries.values().clone()),
+            )
+        }
         DataType::Dictionary(..) | DataType::RunEndEncoded(..) => return bound(&unpack(array)?),
         DataType::List(_) => {
             let array = array.as_list::<i32>();

@@ -80,13 +80,12 @@ impl Run {
             Some(place) => self.located(error.in_row(window_run.row(place))),
             None => error,
         };
-        let mut results = Vec::new();
+        let mut results = window_run.results();
         while let Some(batch) = batches.next() {
             let computed =
                 run.scan_whole(vec![batch?]).and_then(|own| run.results(own, batches.len() == 0));
-            results.extend(
-                computed.map_err(located)?.into_iter().flat_map(|computed| computed.arrays),
-            );
+            let mut arrays = computed.map_err(located)?.into_iter().flat_map(|own| own.arrays);
+            arrays.try_for_each(|array| results.add(&array))?;
         }
         drop(batches);
         self.failed_rows.add(
@@ -101,7 +100,7 @@ impl Run {
             self.windowed_failures = Failures { count, first: Some(located(first)) };
         }
         note(&mut self.warnings, run.warnings);
-        self.slots[window_spec.slot] = window_run.restored(results)?;
+        self.slots[window_spec.slot] = results.finish();
         Ok(())
     }
 }

@@ -220,7 +220,9 @@ impl<'f> Collector<'f> {
             }
             (Room::Flags(flags), _) => flags.restrict(self.len, tile.truth(isa, len), len),
             (Room::Texts(texts, ..), _) => texts.extend(&Texts::of(isa, tile, len)),
-            (Room::Views(writer), _) => writer.extend(&Texts::of(isa, tile, len)),
+            (Room::Views(writer), ahead) => {
+                writer.extend(&Texts::of(isa, tile, len), ahead.is_some())
+            }
             (Room::TextLists(lists), _) => lists.extend(tile, len),
             (Room::Column(built), _) => return tile.append_to(built, len),
             (Room::Tiles(tiles), _) => {

@@ -14,6 +14,7 @@ use crate::exec::tiles::frame::Frame;
 use crate::kernels::bits::{Mask, TILE};
 
 use crate::kernels::column::Word;
+use crate::kernels::memory::{LINE, prefetch};
 use crate::plan::passes::Compute;
 
 /// A task as every strategy sees it. Rows count from the task's first.
@@ -56,13 +57,16 @@ pub struct Storer<'w, 'f> {
 }
 
 impl Storer<'_, '_> {
-    /// The first result that streams prefetches from `ahead` meanwhile.
+    /// It prefetches from `ahead`, if it can while the first result streams.
     #[inline]
     pub fn store(&mut self, frame: &Frame, len: usize, has_failures: bool, mut ahead: &[&[Word]]) {
         let (Compute { stores, reductions, statuses, .. }, isa) =
             (self.work.compute, self.work.context.isa);
         for (collector, store) in self.collectors.iter_mut().zip(stores) {
             collector.add(isa, frame.tile(store.register), len, self.streams.then_some(&mut ahead));
+        }
+        for input in ahead {
+            (0..len).step_by(LINE).for_each(|at| prefetch(input, at));
         }
         for (folded, reduction) in self.folded.iter_mut().zip(reductions) {
             let [a, b] = reduction.args.map(|register| frame.tile(register));

@@ -16,6 +16,8 @@ use crate::kernels::bits::Mask;
 use crate::kernels::bits::TILE;
 use crate::kernels::column::Storage;
 use crate::kernels::column::Word;
+use crate::kernels::isa::Isa;
+use crate::kernels::text::lanes::Texts;
 use crate::kernels::tile::Tile;
 use crate::plan::backend::Backend;
 use crate::types::Type;
@@ -85,10 +87,9 @@ impl<'t> TileRunner<'t> {
             }
             (Ok(()), fault) => {
                 if program.has_heaps && is_of_rows {
-                    let stored =
-                        work.compute.stores.iter().map(|store| {
-                            heap_bytes(rows.frame.tile(store.register), store.ty, len)
-                        });
+                    let stored = work.compute.stores.iter().map(|store| {
+                        heap_bytes(work.context.isa, rows.frame.tile(store.register), store.ty, len)
+                    });
                     rows.coordination.count_result_bytes(stored.sum(), work.context.limits)?;
                 }
                 storer.store(&rows.frame, len, fault.is_some(), while_storing);
@@ -121,16 +122,12 @@ fn try_alone<'w>(
     Ok(())
 }
 
-/// Roughly what the texts or the vectors of a tile take as a result.
-fn heap_bytes(tile: &Tile, ty: Type, len: usize) -> usize {
+/// What the texts or the vectors of a tile take as a result.
+fn heap_bytes(isa: Isa, tile: &Tile, ty: Type, len: usize) -> usize {
     let lanes = (tile.valid & Mask::first(len)).lanes();
     match ty.item.storage() {
         _ if ty.vector => lanes.map(|lane| size_of::<Word>() * tile.span(lane).len()).sum(),
-        // A sample, as short texts are many.
-        Storage::Text => {
-            16 * lanes.step_by(16).map(|lane| tile.text(lane).len()).sum::<usize>() * len.min(16)
-                / 16
-        }
+        Storage::Text => Texts::of(isa, tile, len).total_length(),
         _ => 0,
     }
 }

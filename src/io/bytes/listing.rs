@@ -32,9 +32,10 @@ fn identity(path: &Path) -> io::Result<Identity> {
     path.canonicalize()
 }
 
-/// Whether both paths lead to one file that exists.
-pub fn is_same_file(a: &Path, b: &Path) -> bool {
-    identity(b).is_ok_and(|b| identity(a).is_ok_and(|a| a == b))
+/// A test of whether a path leads to that file. Nothing if there is no such file.
+pub fn leads_to(file: &Path) -> Option<impl Fn(&Path) -> bool> {
+    let known = identity(file).ok()?;
+    Some(move |path: &Path| identity(path).is_ok_and(|own| own == known))
 }
 
 /// Fails for a table format whose log tells which of its files count.
@@ -102,8 +103,10 @@ pub fn expand(path: &Path, except: &[PathBuf], notes: &Notes) -> Result<Vec<Path
     let mut found = search.found;
     found.sort_unstable();
     found.dedup();
-    for output in except.iter().filter(|output| output.is_file()) {
-        for own in found.extract_if(.., |file| is_same_file(file, output)) {
+    for is_output in
+        except.iter().filter(|output| output.is_file()).filter_map(|output| leads_to(output))
+    {
+        for own in found.extract_if(.., |file| is_output(file)) {
             notes.add(format!("{} is the output, and is not read", own.display()));
         }
     }

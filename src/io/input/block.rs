@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::io::bytes::source::Source;
 use crate::io::cells::Grid;
 use crate::io::fault;
+use crate::io::parquet::Originals;
 
 /// Consecutive rows of a table.
 pub enum Block {
@@ -163,6 +164,11 @@ pub trait TableReader: Send + Sync {
 
     /// How many of its row groups a pass with this filter reads, and how many it has.
     fn row_groups(&self, _: &dyn RowFilter) -> Option<[usize; 2]> {
+        None
+    }
+
+    /// Its Parquet files, if their chunks can be copied to another.
+    fn originals(&self) -> Option<Originals> {
         None
     }
 

@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::io::bytes::source::Source;
 use crate::io::cells::Syntax;
 use crate::io::jsonl::members::{find_path, widened};
+use crate::io::parquet::Originals;
 use crate::members::{self, Member};
 
 struct WithMembers {
@@ -21,6 +22,10 @@ struct WithMembers {
 }
 
 impl TableReader for WithMembers {
+    fn originals(&self) -> Option<Originals> {
+        self.table.originals()
+    }
+
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let (own, hidden) = request
             .columns

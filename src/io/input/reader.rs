@@ -327,12 +327,6 @@ impl Reader {
         self.format == Format::JsonLines && self.schema().fields().is_empty()
     }
 
-    /// Whether it is a Parquet file whose chunks can be copied to another.
-    pub(crate) fn is_copyable(&self) -> bool {
-        let is_whole = !self.is_joined && self.skip_footer.unwrap_or(0) == 0;
-        is_whole && matches!(&self.conventions, Conventions::Parquet(table) if table.is_copyable())
-    }
-
     pub(crate) fn chunk_stream(&self, request: &Request) -> Result<ChunkStream> {
         self.table.chunk_stream(&self.source, request)
     }

@@ -249,6 +249,14 @@ impl RowFilter for FileFilter {
 }
 
 impl Union for Arrays {
+    fn stored_places(&self, first: &FileSchema) -> Option<Vec<Option<usize>>> {
+        let (schema, places) = (first.schema.as_ref()?, &self.names.places[0]);
+        let is_kept = |(place, field): (&Option<usize>, &FieldRef)| {
+            place.is_none_or(|own| schema.field(own).data_type() == field.data_type())
+        };
+        places.iter().zip(&self.fields).all(is_kept).then(|| places.clone())
+    }
+
     fn read(
         &self,
         part: &InputFile,

@@ -22,6 +22,7 @@ use super::input::reader::{Columns, Conventions};
 use super::{ReadOptions, Reader, Source};
 use crate::error::Result;
 use crate::io::many::parts::Files;
+use crate::io::parquet::Originals;
 use crate::names;
 
 /// Makes a file's blocks those of the table.
@@ -36,6 +37,11 @@ trait Union: Send + Sync {
         shape: &FileSchema,
         request: &Request,
     ) -> Result<(ChunkStream, Conversion)>;
+
+    /// For each column of the table, that of the `first` shape, if they all have the table's types.
+    fn stored_places(&self, _first: &FileSchema) -> Option<Vec<Option<usize>>> {
+        None
+    }
 }
 
 struct ManyFiles {
@@ -230,6 +236,28 @@ fn chunks(
 }
 
 impl TableReader for ManyFiles {
+    fn originals(&self) -> Option<Originals> {
+        /// Smaller files have too few rows, and need not be opened to see that.
+        const FEWEST_BYTES: u64 = 16 << 10;
+        let (files, count) = (self.files.clone(), self.files.parts.len() as u64);
+        let bytes: u64 = files.parts.iter().map(|part| part.len).sum();
+        let names = Vec::from_iter(files.parts.iter().map(|part| part.name.clone()));
+        let places = self.union.stored_places(&files.shapes[0])?;
+        let open = move |file: usize| {
+            let part = &files.parts[file];
+            match files.shapes[part.shape].reader(part, None)? {
+                Reader {
+                    conventions: Conventions::Parquet(table),
+                    skip_footer: None | Some(0),
+                    ..
+                } => Ok(table),
+                _ => Err(fault::data(format!("{} is not Parquet", part.name))),
+            }
+        };
+        (count == 1 || bytes >= FEWEST_BYTES * count)
+            .then(|| Originals::of_many(&names, places, Box::new(open)))?
+    }
+
     fn may_end_with_totals(&self) -> bool {
         self.files.parts.par_iter().any(|part| {
             let shape = &self.files.shapes[part.shape];

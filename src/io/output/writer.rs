@@ -22,7 +22,7 @@ use crate::io::input::reader::Conventions;
 use crate::io::ipc::IpcSink;
 use crate::io::jsonl::JsonEncoder;
 use crate::io::options::WriteOptions;
-use crate::io::parquet::ParquetSink;
+use crate::io::parquet::{Originals, ParquetSink};
 use crate::io::text::TextSink;
 use crate::literals::number::Mark;
 use crate::workbook::CellFormula;
@@ -121,8 +121,8 @@ pub(crate) struct Layout {
     pub format: Format,
     pub input: Option<Origin>,
     pub replaces_input: bool,
-    /// Whether columns of a Parquet input are copied from its file, and so are not in the batches.
-    pub copies_columns: bool,
+    /// The Parquet files that columns are copied from. Those are not in the batches.
+    pub originals: Option<Arc<Originals>>,
     /// Whether the results are added to the input workbook.
     pub keeps_workbook: bool,
     /// If the new cells of that are to hold them.
@@ -176,7 +176,7 @@ impl Layout {
             format,
             input: None,
             replaces_input: false,
-            copies_columns: false,
+            originals: None,
             keeps_workbook: false,
             live_formulas: None,
         }
@@ -245,7 +245,7 @@ impl Layout {
                     self.columns,
                     &self.schema,
                     input,
-                    self.copies_columns,
+                    self.originals,
                     &self.input.map(|input| input.notes.clone()).unwrap_or_default(),
                 )?)
             }

@@ -5,10 +5,10 @@
 use std::sync::Arc;
 
 use crate::arrow::array::{
-    Array, ArrayData, ArrayRef, BinaryArray, BooleanBufferBuilder, DictionaryArray, Int32Array,
-    StringArray, make_array,
+    Array, ArrayData, ArrayRef, BooleanBufferBuilder, DictionaryArray, Int32Array, StringArray,
+    make_array,
 };
-use crate::arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, ScalarBuffer};
+use crate::arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 use crate::arrow::compute::{cast, concat, take};
 use crate::arrow::datatypes::{ArrowNativeType, DataType};
 use bytes::Bytes;
@@ -22,6 +22,7 @@ use super::plain::{self, PREFIX_BYTES};
 use super::ranges::Ranges;
 use super::rle;
 use crate::kernels::isa::{Isa, multiversion};
+use crate::kernels::text::lanes::Cursor;
 
 pub struct FlatReader {
     pages: SerializedPageReader<Ranges>,
@@ -261,21 +262,25 @@ multiversion! {
 
 /// Takes a text from the start of `bytes` for each row that is `present`.
 fn plain_texts(bytes: &mut Bytes, present: &BooleanBuffer) -> Result<ArrayRef> {
-    let (mut stored, mut used) = (plain::values(None, bytes), 0);
-    let mut next = || {
-        stored
-            .next()
-            .inspect(|text| used += text.len())
-            .map(|text| &text[PREFIX_BYTES..])
-            .ok_or_else(damaged)
-    };
-    let texts: BinaryArray = present
-        .iter()
-        .map(|is_there| is_there.then(&mut next).transpose())
-        .collect::<Result<_>>()?;
-    drop(stored);
-    *bytes = bytes.slice(used..);
-    Ok(Arc::new(StringArray::try_from_binary(texts)?))
+    let (mut spans, mut at, mut total) = (Vec::with_capacity(present.len()), 0, 0);
+    let mut ends = Vec::with_capacity(present.len() + 1);
+    ends.push(0);
+    for is_there in present {
+        if is_there {
+            let len = bytes.get(at..).and_then(<[u8]>::first_chunk).ok_or_else(damaged)?;
+            let len = u32::from_le_bytes(*len) as usize;
+            spans.push(at + PREFIX_BYTES..at + PREFIX_BYTES + len);
+            (at, total) = (at + PREFIX_BYTES + len, total + len);
+        }
+        ends.push(total as i32);
+    }
+    (at <= bytes.len() && i32::try_from(total).is_ok()).then_some(()).ok_or_else(damaged)?;
+    let (stored, mut texts) = (bytes.split_to(at), Vec::new());
+    Cursor::on(&mut texts, total, |cursor| {
+        spans.into_iter().for_each(|span| cursor.append(&stored, span))
+    });
+    let nulls = Some(NullBuffer::new(present.clone())).filter(|nulls| nulls.null_count() > 0);
+    Ok(Arc::new(StringArray::try_new(OffsetBuffer::new(ends.into()), texts.into(), nulls)?))
 }
 
 /// Moves `values`, of which there is one for each row that is `present`, to the places of those.

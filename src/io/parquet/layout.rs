@@ -11,8 +11,8 @@ use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesPtr};
 use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
-use super::ParquetTable;
 use super::types::{self, leaves};
+use super::{Originals, ParquetTable};
 use crate::io::fault::Notes;
 use crate::io::output::batch::{ColumnSource, OutputColumn};
 
@@ -28,21 +28,22 @@ pub struct FileLayout {
 }
 
 impl FileLayout {
-    /// With `copies`, the untouched columns are taken from `input` as they are stored. Else it is
-    /// only a model.
+    /// The untouched columns are taken from `originals` as they are stored. `input` is only a model.
     pub fn new(
         columns: Vec<OutputColumn>,
         whole: &Schema,
         input: Option<&ParquetTable>,
-        copies: bool,
+        originals: Option<&Originals>,
         notes: &Notes,
     ) -> Result<FileLayout> {
-        let original = input.filter(|_| copies);
+        let original = originals.map(|originals| &*originals.model);
         let first_leaves = original.map(ParquetTable::first_leaves).unwrap_or_default();
         let (mut fields, mut sources, mut new_fields, mut arrow_fields, mut encoded) =
             (vec![], vec![], vec![], vec![], vec![]);
         for column in &columns {
-            if let (&ColumnSource::Input(index), Some(original)) = (&column.content, original) {
+            if let (&ColumnSource::Input(index), Some(original)) = (&column.content, original)
+                && let Some(index) = originals.and_then(|originals| originals.place(index))
+            {
                 let field = types::renamed(&original.stored_fields()[index], column.field.name())?;
                 sources.extend((0..leaves(&field)).map(|leaf| Some(first_leaves[index] + leaf)));
                 fields.push(field);
@@ -60,7 +61,10 @@ impl FileLayout {
         let properties = Arc::new(properties(
             whole,
             input,
-            sorting_columns(original, &sources),
+            sorting_columns(
+                original.filter(|_| originals.is_some_and(Originals::is_one_file)),
+                &sources,
+            ),
             &SchemaDescriptor::new(root(new_fields.clone())?),
         ));
         Ok(FileLayout {

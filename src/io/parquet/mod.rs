@@ -10,6 +10,7 @@ mod encoded_filter;
 mod footer;
 mod layout;
 mod orders;
+mod originals;
 mod pages;
 mod plain;
 pub mod ranges;
@@ -22,5 +23,6 @@ mod statistics;
 mod types;
 mod write;
 
+pub use originals::Originals;
 pub use read::ParquetTable;
 pub use write::ParquetSink;

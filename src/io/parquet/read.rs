@@ -1,6 +1,6 @@
 //! An open Parquet file: its columns, and how the crate is to decode them.
 
-use super::{footer, types};
+use super::{Originals, footer, types};
 use crate::arrow::datatypes::{DataType, FieldRef, IntervalUnit, Schema, SchemaRef};
 use parquet::schema::types::{ColumnDescPtr, TypePtr};
 use std::sync::Arc;
@@ -62,9 +62,10 @@ impl ParquetTable {
     pub fn as_stored(&self, columns: &[usize]) -> ParquetTable {
         let (schema, mut fields) =
             (self.metadata.parquet_schema(), self.metadata.schema().fields().to_vec());
-        // Even the lengths of plain texts take four bytes each.
+        // Even the lengths of plain texts take four bytes each. A writer that gives up its dictionary
+        // does so at a megabyte.
         let is_coded = |chunk: &ColumnChunkMetaData| {
-            chunk.uncompressed_size() < 4 * chunk.num_values()
+            chunk.uncompressed_size() < 4 * chunk.num_values() + (1 << 20)
                 && chunk
                     .encodings()
                     .any(|own| matches!(own, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY))
@@ -225,6 +226,10 @@ impl TableReader for ParquetTable {
         }
         source.meter.start(self.footer().file_metadata().num_rows().max(0) as u64);
         Ok(Box::new(Scan::new(self, request, source.meter.clone())))
+    }
+
+    fn originals(&self) -> Option<Originals> {
+        Originals::of_one(self)
     }
 
     fn row_groups(&self, filter: &dyn RowFilter) -> Option<[usize; 2]> {

@@ -19,6 +19,7 @@ use super::dictionary::DictionaryEncoder;
 use super::encoded_filter::EncodedFilter;
 use super::layout::FileLayout;
 use super::orders::KnownOrders;
+use super::originals::{Originals, RowGroup};
 use super::pages::{self, Encoded};
 use super::{ParquetTable, types};
 use crate::error::{Error, Result};
@@ -27,6 +28,7 @@ use crate::io::fault::{self, Notes};
 use crate::io::input::block::byte_size;
 use crate::io::output::batch::{OutputBatch, OutputColumn, PendingOutput, Sink};
 use crate::kernels::selection;
+use std::sync::Arc;
 
 const GROUP_ROWS: usize = 512 << 10;
 /// Before encoding.
@@ -39,9 +41,8 @@ const COPY_BYTES: usize = 256 << 10;
 
 pub struct ParquetSink {
     encoder: Encoder,
-    /// When copying, the input's row groups that are yet to start, with their lengths. The output
-    /// has the same.
-    groups_to_mirror: Option<VecDeque<(usize, usize)>>,
+    /// When copying, the input's row groups that are yet to start. The output has the same.
+    groups_to_mirror: Option<VecDeque<RowGroup>>,
     /// The row of the input that comes next.
     next_row: u64,
     open: Option<PendingGroup>,
@@ -55,12 +56,12 @@ struct Encoder {
     columns: SchemaDescriptor,
     encoded_columns: SchemaDescPtr,
     factory: ArrowRowGroupWriterFactory,
-    original: Option<ParquetTable>,
+    originals: Option<Arc<Originals>>,
 }
 
 struct PendingGroup {
     /// The input's row group with the same rows, and those of them that are kept.
-    mirrored: usize,
+    mirrored: RowGroup,
     keep: BooleanBufferBuilder,
     rows_left: usize,
     bytes: usize,
@@ -104,22 +105,22 @@ enum Chunk {
 }
 
 struct Finished {
-    mirrored: usize,
+    mirrored: RowGroup,
     chunks: Vec<Chunk>,
 }
 
 impl ParquetSink {
-    /// `input` gives the codec. With `copies`, the rows come in its order, and its own columns need not
-    /// be in the batches.
+    /// `input` gives the codec. With `originals`, the rows come in their order, and their own columns
+    /// need not be in the batches.
     pub fn new(
         outlet: Outlet,
         columns: Vec<OutputColumn>,
         whole: &Schema,
         input: Option<&ParquetTable>,
-        copies: bool,
+        originals: Option<Arc<Originals>>,
         notes: &Notes,
     ) -> Result<Self> {
-        let layout = guard(|| FileLayout::new(columns, whole, input, copies, notes))?;
+        let layout = guard(|| FileLayout::new(columns, whole, input, originals.as_deref(), notes))?;
         let outlet =
             BufWriter::with_capacity(COPY_BYTES, KnownOrders::new(outlet, layout.sources.len()));
         let writer = guard(|| {
@@ -136,17 +137,13 @@ impl ParquetSink {
         })?;
         let factory =
             guard(|| ArrowRowGroupWriterFactory::try_new(&model, layout.encoded_schema.clone()))?;
-        let original = input.filter(|_| copies).cloned();
-        let groups_to_mirror = original.as_ref().map(|original| {
-            let lens = original.footer().row_groups().iter().map(|group| group.num_rows() as usize);
-            lens.enumerate().filter(|&(_, len)| len > 0).collect()
-        });
+        let groups_to_mirror = originals.as_ref().map(|own| own.groups.iter().copied().collect());
         let (columns, encoded_columns) = (
             SchemaDescriptor::new(layout.root.clone()),
             SchemaDescriptor::new(layout.encoded_root.clone()).into(),
         );
         Ok(ParquetSink {
-            encoder: Encoder { layout, columns, encoded_columns, factory, original },
+            encoder: Encoder { layout, columns, encoded_columns, factory, originals },
             groups_to_mirror,
             next_row: 0,
             open: None,
@@ -156,16 +153,16 @@ impl ParquetSink {
     }
 
     fn new_group(&mut self) -> Result<PendingGroup> {
-        let (mirrored, rows_left) = match &mut self.groups_to_mirror {
+        let mirrored = match &mut self.groups_to_mirror {
             Some(groups) => {
                 groups.pop_front().ok_or_else(|| fault::data("the input has extra rows"))?
             }
-            None => (0, GROUP_ROWS),
+            None => RowGroup { len: GROUP_ROWS, ..RowGroup::default() },
         };
         Ok(PendingGroup {
             mirrored,
             keep: BooleanBufferBuilder::new(0),
-            rows_left,
+            rows_left: mirrored.len,
             bytes: 0,
             waiting: Vec::new(),
             waiting_bytes: 0,
@@ -187,10 +184,9 @@ impl ParquetSink {
         let (finished, encoder) = (std::mem::take(&mut self.finished), &self.encoder);
         let (written, encoded) = rayon::join(
             || {
-                guard(|| {
-                    finished.into_iter().try_for_each(|group| {
-                        append(&mut self.writer, encoder.original.as_ref(), group)
-                    })
+                finished.into_iter().try_for_each(|group| {
+                    let original = encoder.original(group.mirrored)?;
+                    guard(|| append(&mut self.writer, original.as_deref(), group))
                 })
             },
             || groups.par_iter_mut().map(|group| encoder.encode(group)).collect::<Result<Vec<_>>>(),
@@ -226,6 +222,11 @@ impl PendingGroup {
 }
 
 impl Encoder {
+    /// The file that has a row group, when copying.
+    fn original(&self, group: RowGroup) -> Result<Option<Arc<ParquetTable>>> {
+        self.originals.as_ref().map(|originals| originals.file(group.file)).transpose()
+    }
+
     fn writers(&self) -> ParquetResult<Vec<FieldWriter>> {
         let FileLayout { encoded_root, encoded_schema, properties, .. } = &self.layout;
         let rows = GROUP_ROWS.min(GROUP_BYTES / 8 / encoded_schema.fields().len().max(1));
@@ -264,7 +265,7 @@ impl Encoder {
             let writers = group.writers.par_iter_mut().enumerate();
             return writers.try_for_each(|(at, writer)| guard(|| add(at, writer))).map(|()| None);
         };
-        if self.original.is_some() && keep.count_set_bits() == 0 {
+        if self.originals.is_some() && keep.count_set_bits() == 0 {
             return Ok(None);
         }
         let close = |(index, mut writer): (usize, FieldWriter)| {
@@ -281,17 +282,18 @@ impl Encoder {
     }
 
     /// For each column of the output, the kept rows of the input's if it is taken from there.
-    fn take(&self, group: usize, keep: &BooleanBuffer) -> Result<Vec<Option<Chunk>>> {
+    fn take(&self, group: RowGroup, keep: &BooleanBuffer) -> Result<Vec<Option<Chunk>>> {
         let is_all = keep.count_set_bits() == keep.len();
         let take = |(index, source): (usize, &Option<usize>)| {
-            let (&Some(leaf), Some(original)) = (source, &self.original) else { return Ok(None) };
+            let (&Some(leaf), Some(originals)) = (source, &self.originals) else { return Ok(None) };
             if is_all {
                 return Ok(Some(Chunk::Copy(leaf)));
             }
+            let original = originals.file(group.file)?;
             let root = original.footer().file_metadata().schema_descr().get_column_root_idx(leaf);
             let sieve = EncodedFilter {
                 file: &original.ranges,
-                chunk: original.footer().row_group(group).column(leaf),
+                chunk: original.footer().row_group(group.index).column(leaf),
                 column: self.columns.column(index),
                 keep,
                 properties: &self.layout.properties,
@@ -319,7 +321,7 @@ fn append(
             (Chunk::Arrow(chunk), _) => chunk.append_to_row_group(&mut writer)?,
             (Chunk::Own(Encoded { pages, close }), _) => writer.append_column(&pages, close)?,
             (Chunk::Copy(leaf), Some(original)) => {
-                let own = original.footer().row_group(group.mirrored);
+                let own = original.footer().row_group(group.mirrored.index);
                 let metadata = types::described_by(own.column(leaf), column)?;
                 let mut file = original.ranges.clone();
                 file.buffer_bytes = COPY_BYTES.min(metadata.compressed_size() as usize);
@@ -335,10 +337,10 @@ impl ParquetSink {
     /// Passes over the input's rows up to `row`, which were not read.
     fn skip_to(&mut self, row: u64, groups: &mut Vec<PendingGroup>) -> Result<()> {
         while let Some(gap @ 1..) = row.checked_sub(self.next_row) {
-            let is_skipped = |group: &mut (usize, usize)| group.1 as u64 <= gap;
+            let is_skipped = |group: &mut RowGroup| group.len as u64 <= gap;
             let skipped = match groups.last_mut().filter(|group| group.rows_left > 0) {
                 Some(group) => group.skip(gap),
-                None if let Some((_, len)) =
+                None if let Some(RowGroup { len, .. }) =
                     self.groups_to_mirror.as_mut().and_then(|all| all.pop_front_if(is_skipped)) =>
                 {
                     len
@@ -396,14 +398,17 @@ impl Sink for ParquetSink {
     fn write(&mut self, outputs: PendingOutput) -> Result<()> {
         let FileLayout { encoded, encoded_schema, .. } = &self.encoder.layout;
         let (columns, schema) = (encoded.clone(), encoded_schema.clone());
-        let mirrors = self.groups_to_mirror.is_some();
+        let originals = self.encoder.originals.clone();
         let convert = |output: OutputBatch| {
-            let (batches, selected) =
-                (output.batches(&columns, &schema)?, output.block.selected().filter(|_| mirrors));
+            let (batches, selected) = (
+                output.batches(&columns, &schema)?,
+                output.block.selected().filter(|_| originals.is_some()),
+            );
             let keep =
                 selection::compose(selected.map(|selected| &selected.rows), output.keep.as_ref());
             let keep = keep.unwrap_or_else(|| BooleanBuffer::new_set(output.block.len()));
-            Ok((batches, keep, selected.map(|selected| selected.first)))
+            let before = originals.as_ref().map_or(0, |own| own.first_row(output.block.file()));
+            Ok((batches, keep, selected.map(|selected| before + selected.first)))
         };
         outputs.deliver(&convert, &mut |outputs| self.add(outputs))
     }

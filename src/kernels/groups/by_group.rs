@@ -4,67 +4,91 @@ use super::reduce::{Accumulator, AddTotal, Count};
 use crate::kernels::column::{Column, int_of, int_word};
 use crate::kernels::decimals::value::halves;
 use crate::kernels::memory::fetch;
+use std::ops::Range;
+
+/// One reduction's states. Those of all reductions for a group lie side by side, so that they share
+/// a cache line.
+pub struct States<'s> {
+    /// From the first group's state on.
+    pub words: &'s mut [f64],
+    /// From one group to the next.
+    pub stride: usize,
+}
+
+impl States<'_> {
+    #[inline(always)]
+    fn of<const N: usize>(&mut self, group: usize) -> &mut [f64; N] {
+        let start = group * self.stride;
+        &mut self.words[start..start + N].as_chunks_mut().0[0]
+    }
+}
 
 /// Rows with their groups. Those of one group are in their order.
 #[derive(Clone, Copy)]
 pub enum GroupedRows<'r> {
     /// A group for each row.
     Mixed(&'r [u16], &'r [u32]),
+    /// The same, where the states are not in the cache. Each is asked for some rows ahead of its use.
+    Scattered(&'r [u16], &'r [u32]),
     /// Where each group's rows start, and the last end. Its state can then stay in registers.
     Sorted(&'r [u16], &'r [usize]),
 }
 
 impl GroupedRows<'_> {
     #[inline(always)]
-    fn add_to<const N: usize>(self, states: &mut [f64], add: impl Fn(&mut [f64; N], usize)) {
-        /// Beyond so many bytes of states, each is asked for some rows ahead of its use.
-        const CACHED_BYTES: usize = 256 << 10;
+    fn add_to<const N: usize>(self, mut states: States, add: impl Fn(&mut [f64; N], usize)) {
         const AHEAD: usize = 24;
-        let states = states.as_chunks_mut().0;
         match self {
             GroupedRows::Sorted(rows, starts) => {
-                for (state, ends) in states.iter_mut().zip(starts.windows(2)) {
-                    let mut own = *state;
-                    rows[ends[0]..ends[1]].iter().for_each(|&row| add(&mut own, row.into()));
-                    *state = own;
+                for (group, run) in runs(starts) {
+                    let mut own = *states.of(group);
+                    rows[run].iter().for_each(|&row| add(&mut own, row.into()));
+                    *states.of(group) = own;
                 }
             }
-            GroupedRows::Mixed(rows, groups) if size_of_val(states) > CACHED_BYTES => {
+            GroupedRows::Scattered(rows, groups) => {
                 for (at, (&row, &group)) in rows.iter().zip(groups).enumerate() {
-                    let later = groups[(at + AHEAD).min(groups.len() - 1)];
-                    fetch(states.as_ptr().wrapping_add(later as usize));
-                    add(&mut states[group as usize], row.into());
+                    let later = groups[(at + AHEAD).min(groups.len() - 1)] as usize;
+                    fetch(states.words.as_ptr().wrapping_add(later * states.stride));
+                    fetch(states.words.as_ptr().wrapping_add((later + 1) * states.stride - 1));
+                    add(states.of(group as usize), row.into());
                 }
             }
             GroupedRows::Mixed(rows, groups) => {
-                rows.iter()
-                    .zip(groups)
-                    .for_each(|(&row, &group)| add(&mut states[group as usize], row.into()));
+                for (&row, &group) in rows.iter().zip(groups) {
+                    add(states.of(group as usize), row.into());
+                }
             }
         }
     }
 }
 
+/// The groups that have rows, and where those lie.
+#[inline(always)]
+fn runs(starts: &[usize]) -> impl Iterator<Item = (usize, Range<usize>)> {
+    starts.windows(2).map(|ends| ends[0]..ends[1]).enumerate().filter(|run| !run.1.is_empty())
+}
+
 /// Sums the integers of each group by themselves. Their halves cannot overflow in so few rows.
 fn add_totals<const N: usize>(
-    states: &mut [f64],
+    mut states: States,
     rows: &[u16],
     starts: &[usize],
     words: &[f64],
     add_total: AddTotal<N>,
 ) {
-    for (state, ends) in states.as_chunks_mut().0.iter_mut().zip(starts.windows(2)) {
-        let values = rows[ends[0]..ends[1]].iter().map(|&row| int_of(words[usize::from(row)]));
+    for (group, run) in runs(starts) {
+        let values = rows[run.clone()].iter().map(|&row| int_of(words[usize::from(row)]));
         let (high, wrapped) = values.fold((0i64, 0i64), |(high, wrapped), value| {
             (high + (value >> 32), wrapped.wrapping_add(value))
         });
         let low = wrapped.wrapping_sub(high << 32);
-        add_total(state, (ends[1] - ends[0]) as f64, (i128::from(high) << 32) + i128::from(low));
+        add_total(states.of(group), run.len() as f64, (i128::from(high) << 32) + i128::from(low));
     }
 }
 
 pub(super) fn add_grouped<const N: usize, F: Accumulator<N>>(
-    states: &mut [f64],
+    states: States,
     rows: GroupedRows,
     [a, b]: [&Column; 2],
 ) {
@@ -79,11 +103,15 @@ pub(super) fn add_grouped<const N: usize, F: Accumulator<N>>(
             |state, row| F::add(state, x[row], y[row]),
         );
     }
+    let (valid, other) = (a.valid.words(), if std::ptr::eq(a, b) { &[] } else { b.valid.words() });
+    let is_set = |words: &[u64], row: usize| {
+        words.get(row / 64).is_none_or(|word| word >> (row % 64) & 1 != 0)
+    };
     rows.add_to(
         states,
         #[inline(always)]
         |state, row| {
-            if a.valid.get(row) && b.valid.get(row) {
+            if is_set(valid, row) && is_set(other, row) {
                 F::add(state, x[row], y[row]);
             }
         },
@@ -91,7 +119,7 @@ pub(super) fn add_grouped<const N: usize, F: Accumulator<N>>(
 }
 
 pub(super) fn add_grouped_decimals<const N: usize, F: Accumulator<N>>(
-    states: &mut [f64],
+    states: States,
     rows: GroupedRows,
     [a, _]: [&Column; 2],
 ) {
@@ -111,13 +139,12 @@ pub(super) fn add_grouped_decimals<const N: usize, F: Accumulator<N>>(
     });
 }
 
-pub(super) fn count_grouped(states: &mut [f64], rows: GroupedRows, columns: [&Column; 2]) {
+pub(super) fn count_grouped(mut states: States, rows: GroupedRows, columns: [&Column; 2]) {
     match rows {
         GroupedRows::Sorted(_, starts) if columns.iter().all(|column| column.valid.is_full()) => {
-            states
-                .iter_mut()
-                .zip(starts.windows(2))
-                .for_each(|(count, ends)| *count += (ends[1] - ends[0]) as f64);
+            for (group, run) in runs(starts) {
+                states.of::<1>(group)[0] += run.len() as f64;
+            }
         }
         _ => add_grouped::<1, Count>(states, rows, columns),
     }

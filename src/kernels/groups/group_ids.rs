@@ -21,6 +21,7 @@ use crate::kernels::text::lanes::head;
 
 /// The most rows in a piece.
 pub const PIECE_ROWS: usize = 1 << 13;
+const EARLY_ROWS: usize = 512;
 const SHARDS: usize = 32;
 /// Integers below this are also found by position.
 const DENSE_KEYS: u64 = 1 << 22;
@@ -141,12 +142,15 @@ impl GroupIds {
         let (threads, mut firsts) =
             (rayon::current_num_threads(), Vec::with_capacity(pieces.len()));
 
+        let early =
+            match pieces.first().filter(|piece| self.count == 0 && piece.len() > 2 * EARLY_ROWS) {
+                Some(piece) => self.number_early(storage, keys_of(0)?, piece),
+                None => Vec::new(),
+            };
         while firsts.len() < pieces.len() {
             // Short rounds at first, while most keys are still new.
             let start = firsts.len();
-            if self.pieces_seen > 0 {
-                self.few.update(self.count, &self.shards[..]);
-            }
+            self.few.update(self.count, &self.shards[..]);
             // They stay short while most keys are new, so that what was missed stays in the cache.
             let most = if self.is_growing { 4 } else { 32 } * threads;
             let (end, known) =
@@ -176,7 +180,20 @@ impl GroupIds {
                 self.shards.par_iter_mut().for_each(|shard| shard.make_room(more, &self.hasher));
             }
         }
+        firsts.iter_mut().take(1).for_each(|rows| _ = rows.splice(..0, early.iter().copied()));
         Ok(firsts)
+    }
+
+    /// Numbers the keys of the very first rows, and gives the first row of each. A row whose key is
+    /// known costs a tenth of one that is missed, and few keys mostly show early.
+    fn number_early(&mut self, storage: Storage, keys: Keys, numbers: &[u32]) -> Vec<u32> {
+        let column = match keys {
+            Keys::Plain(column) => column.slice(0..EARLY_ROWS),
+            Keys::Entries(places, memo) => memo.entries.take(&places[..EARLY_ROWS]),
+        };
+        let numbers = &mut numbers[..EARLY_ROWS].to_vec()[..];
+        let probed = self.probe(storage, column, numbers);
+        self.admit(storage, &[probed], &mut [numbers]).concat()
     }
 
     /// Looks up only the rows that the memo does not know.

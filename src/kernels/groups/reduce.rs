@@ -6,7 +6,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use super::by_group::{GroupedRows, add_grouped, add_grouped_decimals, count_grouped};
+use super::by_group::{GroupedRows, States, add_grouped, add_grouped_decimals, count_grouped};
 use super::lists::reduce_short;
 use crate::kernels::bits::Mask;
 use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
@@ -40,7 +40,7 @@ pub trait Accumulator<const N: usize> {
 }
 
 type ReduceShort = fn(Isa, [&Tile; 2], usize, Option<f64>, &mut ColumnBuilder);
-type AddGrouped = fn(&mut [f64], GroupedRows, [&Column; 2]);
+type AddGrouped = fn(States, GroupedRows, [&Column; 2]);
 
 /// A reduction of one column, or of two. A state that starts with zero
 /// is empty. With one column, pass it twice.
@@ -103,7 +103,7 @@ impl Reducer {
     }
 
     /// Adds each of `rows` in turn to the state of its group.
-    pub fn add_grouped(&self, states: &mut [f64], rows: GroupedRows, columns: [&Column; 2]) {
+    pub fn add_grouped(&self, states: States, rows: GroupedRows, columns: [&Column; 2]) {
         (self.add_grouped)(states, rows, columns);
     }
 
@@ -116,9 +116,10 @@ impl Reducer {
         if state[0] == 0.0 { out.push(self.empty) } else { (self.finish)(state, out) }
     }
 
-    pub fn finish_all(&self, states: &[f64]) -> Column {
-        let mut results = ColumnBuilder::with_capacity(states.len() / self.words);
-        states.chunks(self.words).for_each(|state| self.finish(state, &mut results));
+    /// The results of states that start each `stride` words.
+    pub fn finish_all(&self, states: &[f64], stride: usize) -> Column {
+        let mut results = ColumnBuilder::with_capacity(states.len().div_ceil(stride));
+        states.chunks(stride).for_each(|state| self.finish(&state[..self.words], &mut results));
         results.finish()
     }
 }
@@ -255,10 +256,12 @@ impl Accumulator<4> for Mean {
 
     #[inline]
     fn add(state: &mut [f64; 4], a: f64, _: f64) {
-        if state[0] == 0.0 {
-            state[3] = a;
+        let [total @ .., only] = state;
+        // Mostly it is NaN already, and nothing need be written.
+        if !only.is_nan() {
+            *only = if total[0] == 0.0 || *only == a { a } else { f64::NAN };
         }
-        Self::merge(state, &[1.0, a, 0.0, a]);
+        Sum::<PLAIN>::add(total, a, 0.0);
     }
 
     #[inline(always)]

@@ -140,14 +140,12 @@ fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
         .zip(&places)
         .with_min_len(MANY)
         .for_each(|(out, place)| *out = row(place.1 as usize));
-    // Each thread gets whole runs of ties.
     let ties = |a: &(u64, u32), b: &(u64, u32)| are_tied(storage, &own.heap, words, a, b);
-    let (mut shares, mut sorted, mut places) = (Vec::new(), sorted, &places[..]);
-    while let Some(last) = places.get(MANY).or(places.last()) {
-        let start = MANY.min(places.len() - 1);
-        let len = start + places[start..].partition_point(|place| ties(last, place));
-        shares.extend(sorted.split_off_mut(..len).zip(places.split_off(..len)));
-    }
+    let mut sorted = sorted;
+    let shares = Vec::from_iter(
+        shares(&places, ties)
+            .filter_map(|places| Some((sorted.split_off_mut(..places.len())?, places))),
+    );
     shares.into_par_iter().for_each(|(mut sorted, places)| {
         for tied in places.chunk_by(ties) {
             sorted
@@ -161,9 +159,82 @@ fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
 
 /// The places of `len` rows in the order of these keys, as integers.
 pub fn ordered_places(keys: &[Key], len: usize) -> Vec<Word> {
+    if let Some(&(column, storage, descends)) =
+        keys.first().filter(|key| key.0.valid.is_full() && len >= MANY)
+    {
+        let (words, flip) = (&column.words()[..len], if descends { u64::MAX } else { 0 });
+        let float =
+            |word: f64| if word.is_nan() { u64::MAX } else { unsigned(float_key(word)) ^ flip };
+        match ordering(storage, column) {
+            Storage::Float => return by_packed_keys(keys, words, float),
+            Storage::Int => {
+                return by_packed_keys(keys, words, |word| unsigned(int_of(word)) ^ flip);
+            }
+            _ => {}
+        }
+    }
     let mut rows: Vec<Word> = (0..len as i64).map(int_word).collect();
     sort_places(keys, &mut rows, true);
     rows
+}
+
+/// [`ordered_places`], where `key_of` orders the `words` of the first key. Each place is sorted in
+/// one word with as many bits of its key as fit, which takes a third of the memory of pairs.
+fn by_packed_keys(keys: &[Key], words: &[Word], key_of: impl Fn(Word) -> u64 + Sync) -> Vec<Word> {
+    let first = key_of(words[0]);
+    let survey = |(least, most, differing): (u64, u64, u64), own: (u64, u64, u64)| {
+        (least.min(own.0), most.max(own.1), differing | own.2)
+    };
+    let of_share = |share: &[Word]| {
+        share
+            .iter()
+            .map(|&word| key_of(word))
+            .map(|key| (key, key, key ^ first))
+            .fold((first, first, 0), survey)
+    };
+    let (least, most, differing) =
+        words.par_chunks(MANY).map(of_share).reduce(|| (first, first, 0), survey);
+    let place_bits = words.len().next_power_of_two().ilog2();
+    let dropped =
+        (u64::BITS - (most - least).leading_zeros() + place_bits).saturating_sub(u64::BITS);
+    let pack = |at: usize| {
+        Word::from_bits((key_of(words[at]) - least) >> dropped << place_bits | at as u64)
+    };
+    let key = |packed: &Word| packed.to_bits() >> place_bits;
+    let mut rows = radix::sorted_from(words.len(), pack, &key);
+    let unpack = |rows: &mut [Word]| {
+        rows.iter_mut()
+            .for_each(|row| *row = Word::from_bits(row.to_bits() & ((1 << place_bits) - 1)))
+    };
+    // Where bits that differ were dropped, the first key may still tell ties apart.
+    match &keys[usize::from(dropped <= differing.trailing_zeros())..] {
+        [] => rows.par_chunks_mut(MANY).for_each(unpack),
+        rest => {
+            let ties = |a: &Word, b: &Word| key(a) == key(b);
+            let lens = Vec::from_iter(shares(&rows, ties).map(<[Word]>::len));
+            let mut all = &mut rows[..];
+            let shares =
+                Vec::from_iter(lens.into_iter().filter_map(|len| all.split_off_mut(..len)));
+            shares.into_par_iter().for_each(|share| {
+                for tied in share.chunk_by_mut(ties) {
+                    unpack(tied);
+                    if tied.len() > 1 {
+                        sort_places(rest, tied, false);
+                    }
+                }
+            });
+        }
+    }
+    rows
+}
+
+/// Cuts sorted items into shares for the threads, each with whole runs of ties.
+fn shares<T>(mut items: &[T], ties: impl Fn(&T, &T) -> bool) -> impl Iterator<Item = &[T]> {
+    std::iter::from_fn(move || {
+        let start = MANY.min(items.len().checked_sub(1)?);
+        let len = start + items[start..].partition_point(|item| ties(&items[start], item));
+        items.split_off(..len)
+    })
 }
 
 /// `(vectors…)`, each with its storage and whether it descends: the places of their items in order,

@@ -9,8 +9,9 @@ use super::repeats::SMALL_HEAP;
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Word;
 use crate::kernels::column::{bool_word, text_span, text_word};
+use crate::kernels::configured::Configured;
 use crate::kernels::isa::multiversion;
-use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
+use crate::kernels::kernel::{Call, Form, Kernel, Outcome, Properties};
 use crate::kernels::tile::{Tile, lanes_where};
 
 /// Neither true nor false, as the bytes that were compared leave it open.
@@ -134,6 +135,15 @@ multiversion! {
 }
 
 multiversion! {
+    /// Marks the texts that have this length and head, with `answer`.
+    fn match_heads(words: &[Word], heads: &[u64], part: (usize, u64), answer: f64, out: &mut [f64]) {
+        for ((out, &word), &head) in out.iter_mut().zip(words).zip(heads) {
+            *out = if (length(word) == part.0) & (head == part.1) { answer } else { *out };
+        }
+    }
+}
+
+multiversion! {
     fn match_words(words: &[Word], word: u64, out: &mut [f64]) {
         for (out, other) in out.iter_mut().zip(words) {
             *out = bool_word(other.to_bits() == word);
@@ -200,6 +210,30 @@ fn find(call: &Call, out: &mut Tile, place: Anchor) -> Outcome {
     }
     let may_be_open = call.len <= 2 || constant.is_none_or(|part| part.len() > 16);
     settle(call, out, may_be_open, |lane| place.holds(texts.get(lane), parts.get(lane)))
+}
+
+/// Whether a text is any of these. Its bytes are loaded once for all.
+pub fn among(parts: Vec<Vec<u8>>) -> Configured {
+    Configured::new("among_texts", parts, |parts, call, out| {
+        let (texts, mut own) = (&call.text_arg(0), [0; TILE]);
+        let answers = out.words_mut(call.len);
+        answers.fill(0.0);
+        heads(call.isa, texts, &mut own);
+        for part in parts {
+            let answer = if part.len() > 8 { OPEN } else { 1.0 };
+            match_heads(
+                call.isa,
+                texts.words,
+                &own,
+                (part.len(), first_bytes(part) as u64),
+                answer,
+                answers,
+            );
+        }
+        let may_be_open = parts.iter().any(|part| part.len() > 8);
+        settle(call, out, may_be_open, |lane| parts.iter().any(|part| part == texts.get(lane)))
+    })
+    .with(Properties::CHEAP)
 }
 
 fn order(call: &Call, out: &mut Tile, or_equal: bool) -> Outcome {

@@ -54,6 +54,13 @@ impl<'a> Texts<'a> {
         }
     }
 
+    #[inline]
+    pub fn total_length(&self) -> usize {
+        let nulls = (!self.valid & Mask::first(self.words.len())).lanes();
+        sum_lengths(self.isa, self.words)
+            - nulls.map(|lane| length(self.words[lane])).sum::<usize>()
+    }
+
     /// The text, if every lane has the same word.
     #[inline]
     pub fn constant(&self) -> Option<&'a [u8]> {
@@ -120,6 +127,12 @@ multiversion! {
         for (sum, &word) in lengths.iter_mut().zip(words) {
             *sum = sum.wrapping_add(length(word) as u32);
         }
+    }
+}
+
+multiversion! {
+    fn sum_lengths(words: &[Word]) -> usize {
+        words.iter().copied().map(length).sum()
     }
 }
 

@@ -61,11 +61,12 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the caller promises that this size is valid with the alignment.
         let new = unsafe { Layout::from_size_align_unchecked(size, layout.align()) };
-        let moved = match POOL.owns(block) {
-            true if BlockPool::fits(layout, new) => return block,
+        let moved = match POOL.find(block, layout) {
             // SAFETY: as the caller promises.
-            true => unsafe { self.alloc(new) },
-            false => match pooled(new) {
+            Some(own) if let Some(resized) = unsafe { own.resize(new) } => return resized.as_ptr(),
+            // SAFETY: as the caller promises.
+            Some(_) => unsafe { self.alloc(new) },
+            None => match pooled(new) {
                 Some(moved) => moved.as_ptr(),
                 // SAFETY: as the caller promises.
                 None => return or_stop(unsafe { MiMalloc.realloc(block, layout, size) }),
@@ -83,9 +84,9 @@ unsafe impl GlobalAlloc for Allocator {
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        if POOL.owns(block) {
+        if let Some(own) = POOL.find(block, layout) {
             // SAFETY: as the caller promises.
-            return unsafe { POOL.release(block, layout) };
+            return unsafe { own.release() };
         }
         #[cfg(target_os = "linux")]
         if layout.size() >= 24 << 20 && SERVES_COMMAND.load(Relaxed) {

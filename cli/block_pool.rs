@@ -1,124 +1,135 @@
-//! Reuses the blocks that batches are made of, the last freed first.
+//! Serves the blocks that batches are made of from as little memory as it can.
 //!
 //! mimalloc gives each size of block 4 MB for each thread, and goes through all of that before it
 //! reuses any. So a batch lands in memory that has left the cache, and even a short job touches
-//! 100 MB of fresh pages.
+//! 100 MB of fresh pages. Here a freed block joins its neighbours, and serves any size.
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
-use std::ptr::{NonNull, null_mut};
+use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use mimalloc::MiMalloc;
 
 const SMALLEST: usize = 8 << 10;
-const LARGEST: usize = 2 << 20;
-const CLASSES_A_DOUBLING: usize = 2;
-const CLASSES: usize = (LARGEST / SMALLEST).ilog2() as usize * CLASSES_A_DOUBLING;
-/// The pool never gives memory back, so a job that holds more gets the rest from mimalloc.
-const CAPACITY: usize = 32 << 20;
-const ALIGNMENT: usize = 128;
-/// A thread frees to its own shard and looks there first, as those blocks are in its cache.
-const SHARDS: usize = 8;
+const LARGEST: usize = 24 << 20;
+/// An arena never gives memory back, so a job that holds more gets the rest from mimalloc.
+const ARENA_BYTES: usize = 128 << 20;
+const HUGE_PAGE: usize = 2 << 20;
+const ALIGNMENT: usize = 64;
+const ARENAS: usize = 8;
+/// More would wait for the lock, and fewer would leave more memory unused.
+const THREADS_AN_ARENA: usize = 4;
 
-pub struct BlockPool {
-    /// The address of the pool's memory, or 0 if there was none to be had.
-    start: OnceLock<usize>,
-    used: AtomicUsize,
-    shards: [Shard; SHARDS],
-}
+type Heap = rlsf::Tlsf<'static, u32, u16, 24, 16>;
 
-/// For each class, the first free block. Each starts with a pointer to the next.
+pub struct BlockPool([Arena; ARENAS]);
+
 #[repr(align(128))]
-struct Shard(Mutex<[*mut u8; CLASSES]>);
+struct Arena {
+    /// The address of its memory, or 0 if there was none to be had.
+    start: OnceLock<usize>,
+    /// With how much of the memory it has been given.
+    heap: Mutex<(Heap, usize)>,
+}
 
-// SAFETY: the pointers are to free blocks, which only the holder of the lock touches.
-unsafe impl Sync for Shard {}
-
-impl Shard {
-    fn lock(&self) -> MutexGuard<'_, [*mut u8; CLASSES]> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+impl Arena {
+    fn lock(&self) -> MutexGuard<'_, (Heap, usize)> {
+        self.heap.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn pop(&self, class: usize) -> Option<NonNull<u8>> {
-        let first = &mut self.lock()[class];
-        let block = NonNull::new(*first)?;
-        // SAFETY: `release` has put the pointer there.
-        *first = unsafe { block.cast().read() };
-        Some(block)
+    /// The heap gets its memory a huge page at a time, as it writes to the end of what it has.
+    #[cold]
+    fn grow_for(&self, layout: Layout) -> Option<NonNull<u8>> {
+        let whole = Layout::from_size_align(ARENA_BYTES, ALIGNMENT).ok()?;
+        // SAFETY: the size is not zero.
+        let reserve = || unsafe { MiMalloc.alloc(whole) }.expose_provenance();
+        let start = Some(*self.start.get_or_init(reserve)).filter(|&start| start != 0)?;
+        let (heap, given) = &mut *self.lock();
+        while *given < ARENA_BYTES {
+            let page = NonNull::new(std::ptr::with_exposed_provenance_mut(start + *given))?;
+            let page = NonNull::slice_from_raw_parts(page, HUGE_PAGE);
+            // SAFETY: the memory is new, is never freed, and follows all that the heap has.
+            unsafe {
+                match *given {
+                    0 => _ = heap.insert_free_block_ptr(page),
+                    _ => _ = heap.append_free_block_ptr(page),
+                }
+            }
+            *given += HUGE_PAGE;
+            if let Some(block) = heap.allocate(layout) {
+                return Some(block);
+            }
+        }
+        None
+    }
+
+    #[inline]
+    fn owns(&self, block: *mut u8) -> bool {
+        let has = |&start: &usize| start != 0 && block.addr().wrapping_sub(start) < ARENA_BYTES;
+        self.start.get().is_some_and(has)
     }
 }
 
-/// The class of a block that the pool may serve, and the size of that class.
+/// As the pool asks for it, if it may serve such a block.
 #[inline]
-fn class_of(layout: Layout) -> Option<(usize, usize)> {
-    ((SMALLEST + 1..=LARGEST).contains(&layout.size()) && layout.align() <= ALIGNMENT).then(|| {
-        let below = (layout.size() - 1).ilog2();
-        let step = (1 << below) / CLASSES_A_DOUBLING;
-        let steps = (layout.size() - 1) / step;
-        let doublings = (below - SMALLEST.ilog2()) as usize;
-        (doublings * CLASSES_A_DOUBLING + steps - CLASSES_A_DOUBLING, (steps + 1) * step)
-    })
+fn pooled(layout: Layout) -> Option<Layout> {
+    let suits = (SMALLEST + 1..LARGEST).contains(&layout.size()) && layout.align() <= ALIGNMENT;
+    suits.then(|| layout.align_to(ALIGNMENT).ok())?
 }
 
-fn own_shard() -> usize {
+fn own_arena() -> usize {
     static THREADS: AtomicUsize = AtomicUsize::new(0);
-    thread_local!(static SHARD: Cell<Option<usize>> = const { Cell::new(None) });
-    let shard = SHARD.get().unwrap_or_else(|| THREADS.fetch_add(1, Relaxed) % SHARDS);
-    SHARD.set(Some(shard));
-    shard
+    thread_local!(static ARENA: Cell<Option<usize>> = const { Cell::new(None) });
+    let next = || THREADS.fetch_add(1, Relaxed) / THREADS_AN_ARENA % ARENAS;
+    let arena = ARENA.get().unwrap_or_else(next);
+    ARENA.set(Some(arena));
+    arena
 }
+
+/// A block of the pool.
+pub struct Pooled<'p>(&'p Arena, NonNull<u8>);
 
 impl BlockPool {
     pub const fn new() -> BlockPool {
-        BlockPool {
-            start: OnceLock::new(),
-            used: AtomicUsize::new(0),
-            shards: [const { Shard(Mutex::new([null_mut(); CLASSES])) }; SHARDS],
-        }
+        BlockPool(
+            [const { Arena { start: OnceLock::new(), heap: Mutex::new((Heap::new(), 0)) } };
+                ARENAS],
+        )
     }
 
     #[inline]
     pub fn acquire(&self, layout: Layout) -> Option<NonNull<u8>> {
-        let (class, size) = class_of(layout)?;
-        let own = own_shard();
-        let mut shards = (own..own + SHARDS).map(|shard| &self.shards[shard % SHARDS]);
-        shards.find_map(|shard| shard.pop(class)).or_else(|| self.fresh(size))
+        let (layout, arena) = (pooled(layout)?, &self.0[own_arena()]);
+        let block = arena.lock().0.allocate(layout);
+        block.or_else(|| arena.grow_for(layout))
     }
 
-    fn fresh(&self, size: usize) -> Option<NonNull<u8>> {
-        let whole = Layout::from_size_align(CAPACITY, ALIGNMENT).ok()?;
-        // SAFETY: the size is not zero.
-        let reserve = || unsafe { MiMalloc.alloc(whole) }.expose_provenance();
-        let start = Some(*self.start.get_or_init(reserve)).filter(|&start| start != 0)?;
-        // The gap keeps the columns of a batch from competing for the same lines of the cache.
-        let take = |used: usize| Some(used + size + ALIGNMENT).filter(|&end| end <= CAPACITY);
-        let offset = self.used.fetch_update(Relaxed, Relaxed, take).ok()?;
-        NonNull::new(std::ptr::with_exposed_provenance_mut(start + offset))
-    }
-
+    /// Nothing if the block with this layout is not one of the pool's.
     #[inline]
-    pub fn owns(&self, block: *mut u8) -> bool {
-        self.start
-            .get()
-            .is_some_and(|&start| start != 0 && block.addr().wrapping_sub(start) < CAPACITY)
+    pub fn find(&self, block: *mut u8, layout: Layout) -> Option<Pooled<'_>> {
+        let arena = pooled(layout).and_then(|_| self.0.iter().find(|arena| arena.owns(block)))?;
+        Some(Pooled(arena, NonNull::new(block)?))
     }
+}
 
-    /// Whether a block of the pool with the `old` layout serves for the `new` one as it is.
-    pub fn fits(old: Layout, new: Layout) -> bool {
-        class_of(old) == class_of(new)
+impl Pooled<'_> {
+    /// Nothing if the pool cannot serve that. The block then stays as it is.
+    ///
+    /// # Safety
+    /// It must have been acquired, and if this succeeds, must not be used again.
+    pub unsafe fn resize(&self, new: Layout) -> Option<NonNull<u8>> {
+        let new = pooled(new)?;
+        // SAFETY: as the caller promises, and all blocks have one alignment.
+        unsafe { self.0.lock().0.reallocate(self.1, new) }
     }
 
     /// # Safety
-    /// The block must have been acquired with a layout that [fits](Self::fits) this one, and must not
-    /// be used again.
-    pub unsafe fn release(&self, block: *mut u8, layout: Layout) {
-        let Some((class, _)) = class_of(layout) else { return };
-        let first = &mut self.shards[own_shard()].lock()[class];
-        // SAFETY: the block is ours again, aligned, and larger than a pointer.
-        unsafe { block.cast::<*mut u8>().write(*first) };
-        *first = block;
+    /// It must have been acquired, and must not be used again.
+    pub unsafe fn release(self) {
+        // SAFETY: as the caller promises, and all blocks have one alignment.
+        unsafe { self.0.lock().0.deallocate(self.1, ALIGNMENT) }
     }
 }
 
@@ -132,8 +143,12 @@ mod tests {
         let work = |mark: u8| {
             let (mut random, mut held) = (fastrand::Rng::with_seed(mark.into()), Vec::new());
             for _ in 0..300 {
-                let layout = Layout::array::<u8>(random.usize(SMALLEST + 1..100_000)).unwrap();
-                let block = pool.acquire(layout).unwrap().as_ptr();
+                let [first, layout] = [(); 2]
+                    .map(|()| Layout::array::<u8>(random.usize(SMALLEST + 1..100_000)).unwrap());
+                let block = pool.acquire(first).unwrap().as_ptr();
+                // SAFETY: it was acquired, and only the new one is used.
+                let block =
+                    unsafe { pool.find(block, first).unwrap().resize(layout) }.unwrap().as_ptr();
                 // SAFETY: the block has that size, and is this thread's.
                 unsafe { block.write_bytes(mark, layout.size()) };
                 held.push((block, layout));
@@ -141,18 +156,18 @@ mod tests {
                     let (block, layout) = held.swap_remove(random.usize(..held.len()));
                     // SAFETY: as above.
                     let bytes = unsafe { std::slice::from_raw_parts(block, layout.size()) };
-                    assert!(pool.owns(block) && bytes == vec![mark; layout.size()]);
+                    assert!(bytes == vec![mark; layout.size()]);
                     // SAFETY: it is held no more.
-                    unsafe { pool.release(block, layout) };
+                    unsafe { pool.find(block, layout).unwrap().release() };
                 }
             }
         };
-        std::thread::scope(|scope| (1..5).for_each(|mark| _ = scope.spawn(move || work(mark))));
+        std::thread::scope(|scope| (1..7).for_each(|mark| _ = scope.spawn(move || work(mark))));
     }
 
     #[test]
     fn a_full_pool_gives_nothing() {
-        let (pool, layout) = (BlockPool::new(), Layout::array::<u8>(LARGEST).unwrap());
-        assert_eq!(std::iter::from_fn(|| pool.acquire(layout)).count(), CAPACITY / LARGEST - 1);
+        let (pool, layout) = (BlockPool::new(), Layout::array::<u8>(2 << 20).unwrap());
+        assert_eq!(std::iter::from_fn(|| pool.acquire(layout)).count(), (ARENA_BYTES >> 21) - 1);
     }
 }

@@ -10,7 +10,9 @@ import openpyxl
 import pytest
 import xlsxwriter
 from command import attempt, run
+from openpyxl.formula.translate import Translator
 from openpyxl.workbook.defined_name import DefinedName
+from openpyxl.worksheet.formula import ArrayFormula
 from openpyxl.worksheet.table import Table
 
 import exprcol
@@ -78,6 +80,62 @@ def test_an_array_formula_fills_its_range():
         sheet.write_array_formula("B1:C3", "{=A1:A2*{10,100}}")
     run("book.xlsx", "--recalc", "-o", "book.xlsx")
     assert cells() == [[1, 10, 100], [2, 20, 200], [None, "#N/A", "#N/A"]]
+
+
+def test_cells_that_an_array_formula_lacks_are_added():
+    def edit(book):
+        book.active["B1"] = ArrayFormula("B1:C6", "=A1:A6*{1,10}")
+        book.active.row_dimensions[5].height = 30
+
+    got = recalculated([[1, None, None, "=SUM(B1:C6)"], [2], [], [4, None, None, "x"]], edit=edit)
+    want = [[1, 1, 10, 77], [2, 2, 20, None], [None, 0, 0, None], [4, 4, 40, "x"], *[[None, 0, 0, None]] * 2]
+    assert got == want
+    assert [list(row) for row in openpyxl.load_workbook("book.xlsx", True, data_only=True).active.values] == want
+
+
+ACROSS = [
+    "B1*$A$1+B2",
+    "B1&B3&A2",
+    'IF(ISBLANK(B3),"none",B3)',
+    "SUM(B1:B4)",
+    "SUM($B1:B1)+AVERAGE(B2:D2)",
+    "MAX(B$1:B4,$B$1:$D$2)",
+    "COUNTA(B1:C4)",
+    "A{row}+B1",
+    'IF(B2>4,"high",A{row})',
+    "N(A{row})*0.5+SUM($A{row}:A{row})",
+    "C{row}+B2",
+    "VLOOKUP(B2,Other!$A$1:$B$9,2,FALSE)",
+    "Other!A1+Other!$B2",
+    "$B$1:$Z$1*B2",
+    'SUMIF($B$1:$Z$1,">"&B1,B2)',
+    "COUNTIF($B$2:$Z$2,B2)+B1/rate",
+    "B1:B2 B2:C2",
+    "COLUMN()+ROW(B2)",
+    "SUM(B1:B2:C2)",
+    "B3+1",
+]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_formula_filled_across_gives_what_its_cells_give_alone(seed):
+    draw = random.Random(seed)
+    mixed = [None, "text", "3", True, "=1/0", 2.5, -1] if seed else [None, 2.5]
+    numbers = [[draw.randint(1, 9) for _ in range(14)] for _ in range(2)]
+    data = [*numbers, *([draw.choice(mixed) for _ in range(14)] for _ in range(2))]
+
+    def computed(form):
+        def edit(book):
+            book.defined_names["rate"] = DefinedName("rate", attr_text="Other!$B$2")
+            for row, formula in enumerate(ACROSS, 6):
+                filled = Translator(form.format(formula.format(row=row)), f"B{row}")
+                for column in "BCDEFGHIJKL":
+                    book.active[f"{column}{row}"] = filled.translate_formula(f"{column}{row}")
+
+        return recalculated(data, edit=edit, Other=[[n, n * n, "c"] for n in range(1, 9)])[5:]
+
+    # A formula that asks for its own column is computed cell by cell.
+    assert computed("={}") == computed("=IF(COLUMN()>0,{})")
 
 
 def test_a_subtotal_leaves_out_others_and_hidden_rows():

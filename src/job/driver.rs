@@ -250,7 +250,6 @@ impl Driver {
             let mut scan = |blocks: Option<Vec<_>>| {
                 let is_end = blocks.is_none();
                 if let Some(blocks) = blocks {
-                    while self.feed.release().is_some() {}
                     let (rows, fault) = self.feed.admit(blocks, reader);
                     self.run
                         .scan(rows)
@@ -258,6 +257,7 @@ impl Driver {
                         .and(fault)
                         .map_err(|error| self.feed.locate(error, reader))?;
                     self.note_failures(reader)?;
+                    self.feed.release_all_but_last();
                 }
                 reporter.report(pass, self.count, self.feed.rows_fed, is_end);
                 Ok(Advance::Gives(Vec::new()))

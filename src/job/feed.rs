@@ -148,6 +148,11 @@ impl Feed {
         self.held.pop_front().inspect(|block| self.first_held_row += block.len() as u64)
     }
 
+    /// The end of a scan may still find an error in the last.
+    pub fn release_all_but_last(&mut self) {
+        (1..self.held.len()).for_each(|_| _ = self.release());
+    }
+
     fn checked(&mut self, mut opened: Opened, reader: &Reader) -> Result<Opened> {
         if let (Some(audit), Block::Grid(grid)) = (&mut self.audit, &opened.block) {
             let (profiles, end) =

@@ -15,6 +15,8 @@ use super::styles::Shown;
 use super::xml::{Tag, TagKind, Tags, decode_codes};
 use crate::workbook::Omissions;
 
+const MOST_ABSENT: usize = 1 << 24;
+
 /// Cells one below the other that hold the same formula.
 #[derive(Clone)]
 pub struct Run {
@@ -57,6 +59,22 @@ impl SheetColumn {
         start..end.max(start)
     }
 
+    /// Where the cell of a row is, which must exist. It is `likely` there.
+    pub fn place(&self, row: u32, likely: usize) -> usize {
+        if self.rows.get(likely) == Some(&row) { likely } else { self.find(&(row..row + 1)).start }
+    }
+
+    /// Adds a cell that is yet to be computed in each of these rows, and gives those that had none.
+    fn complete(&mut self, rows: &Range<u32>) -> Vec<u32> {
+        let known = self.find(rows);
+        let is_absent = |row: &u32| self.rows[known.clone()].binary_search(row).is_err();
+        let absent = Vec::from_iter(rows.clone().filter(is_absent));
+        self.rows.splice(known.clone(), rows.clone());
+        self.values.splice(known.clone(), rows.clone().map(|_| Box::default()));
+        self.is_computed.splice(known, rows.clone().map(|_| true));
+        absent
+    }
+
     pub fn row(&self, at: usize) -> u32 {
         self.rows[at]
     }
@@ -66,6 +84,9 @@ impl SheetColumn {
 pub struct SheetContents {
     pub columns: Vec<SheetColumn>,
     pub height: u32,
+    /// The row and the column of each cell of an array formula that the file does not have, in order.
+    /// openpyxl writes only the first.
+    pub absent: Vec<(u32, u32)>,
     hidden_rows: Vec<u32>,
     is_filtered: bool,
     /// The column and the row of each cell with a `SUBTOTAL` or an `AGGREGATE`.
@@ -73,6 +94,18 @@ pub struct SheetContents {
 }
 
 impl SheetContents {
+    fn column(&mut self, column: u32) -> &mut SheetColumn {
+        let len = self.columns.len().max(column as usize + 1);
+        self.columns.resize_with(len, SheetColumn::default);
+        &mut self.columns[column as usize]
+    }
+
+    /// The result of a cell's formula, if it has one.
+    pub fn result(&self, row: u32, column: u32) -> Option<&str> {
+        let cells = self.columns.get(column as usize)?;
+        cells.find(&(row..row + 1)).find(|&at| cells.is_computed[at]).map(|at| &*cells.values[at])
+    }
+
     pub fn omitted_rows(&self, column: usize, omissions: Omissions) -> Vec<usize> {
         let omits_hidden = omissions.hidden || omissions.filtered && self.is_filtered;
         let subtotals =
@@ -104,6 +137,7 @@ pub fn load(
     runs: &mut Vec<Run>,
 ) -> io::Result<SheetContents> {
     let (contents, latest, shared, array_ends) = Default::default();
+    let earlier = runs.len();
     let mut loader = Loader { book, package, sheet, contents, runs, latest, shared, array_ends };
     for piece in XmlPieces::open(package, &book.sheets[sheet].part)? {
         let piece = piece?;
@@ -130,7 +164,20 @@ pub fn load(
             loader.contents.is_filtered |= tag.starts("filterColumn");
         }
     }
-    Ok(loader.contents)
+    let mut contents = loader.contents;
+    for run in runs[earlier..].iter().filter(|run| matches!(run.kind, RunKind::PartOf(_))) {
+        if contents.absent.len() + run.rows.len() > MOST_ABSENT {
+            let first = name_of(run.rows.start, run.column);
+            return Err(io::Error::other(format!(
+                "the array formula at {first} lacks over {MOST_ABSENT} cells"
+            )));
+        }
+        let absent = contents.column(run.column).complete(&run.rows);
+        contents.absent.extend(absent.into_iter().map(|row| (row, run.column)));
+        contents.height = contents.height.max(run.rows.end);
+    }
+    contents.absent.sort_unstable();
+    Ok(contents)
 }
 
 impl Loader<'_> {
@@ -170,9 +217,7 @@ impl Loader<'_> {
             if !is_computed {
                 spell(&value, own, Shown::General, self.package, &mut spelled)?;
             }
-            let columns = &mut self.contents.columns;
-            columns.resize_with(columns.len().max(own.column as usize + 1), SheetColumn::default);
-            let column = &mut columns[own.column as usize];
+            let column = self.contents.column(own.column);
             column.rows.push(row);
             column.values.push(String::from_utf8(spelled).ok()?.into());
             column.is_computed.push(is_computed);

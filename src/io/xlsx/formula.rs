@@ -54,7 +54,7 @@ pub struct Reference {
     /// Where it is not the formula's own.
     pub sheet: Option<usize>,
     corners: [Corner; 2],
-    is_range: bool,
+    pub is_range: bool,
 }
 
 impl Reference {
@@ -80,6 +80,23 @@ impl Reference {
             [Some(a), Some(b)] => hull(&[a, b].map(|axis| axis.at(column, MAX_COLUMNS))),
             _ => 0..MAX_COLUMNS,
         }
+    }
+
+    /// Whether it covers other columns when the formula is filled to the right.
+    pub fn moves_across(&self) -> bool {
+        self.corners.iter().any(|corner| matches!(corner.column, Some(Axis::Offset(_))))
+    }
+
+    pub fn is_fixed(&self) -> bool {
+        let moves_down = |corner: &Corner| matches!(corner.row, Some(Axis::Offset(_)));
+        !self.moves_across() && !self.corners.iter().any(moves_down)
+    }
+
+    /// The column of each corner from the formula's `column`, and whether it is fixed.
+    pub fn column_ends(&self, column: u32) -> Option<[(u32, bool); 2]> {
+        let end = |axis: Axis| (axis.at(column, MAX_COLUMNS), matches!(axis, Axis::Fixed(_)));
+        let [first, last] = self.corners.map(|corner| corner.column.map(end));
+        Some([first?, last?])
     }
 
     fn spell(&self, book: &Book, place: Place, anchoring: Anchoring, out: &mut String) {

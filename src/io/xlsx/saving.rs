@@ -5,8 +5,9 @@ use std::io::Write;
 use rayon::prelude::*;
 
 use super::book::{Book, Package};
-use super::cells::Attributes;
+use super::cells::{Attributes, name_of};
 use super::contents::SheetContents;
+use super::outline::span_of;
 use super::pieces::{XmlPiece, XmlPieces};
 use super::repack::{self, NewPart, Segment};
 use super::xml::{Tag, TagKind, Tags, escape};
@@ -43,33 +44,106 @@ fn with_results(piece: &XmlPiece, contents: &SheetContents) -> Vec<u8> {
     let (text, mut tags) = (&piece.text[..], Tags::new(&piece.text));
     let mut out = Vec::with_capacity(text.len() + text.len() / 4);
     let (mut done, mut row, mut next_row, mut column) = (0, 0, piece.rows.start, 0);
+    let first = contents.absent.partition_point(|cell| cell.0 < piece.rows.start);
+    let mut absent = AbsentCells { contents, rest: &contents.absent[first..] };
+    let mut prefix = &[][..];
     while let Some(tag) = tags.next() {
-        if tag.starts("row") {
-            row = tag.row(next_row);
-            (next_row, column) = (row + 1, 0);
-        } else if tag.starts("c") {
-            let own = Attributes::of(&tag, column).column;
-            column = own + 1;
-            let result = contents.columns.get(own as usize).and_then(|cells| {
-                let at = cells.find(&(row..row + 1)).find(|&at| cells.is_computed[at])?;
-                Some(&cells.values[at])
-            });
-            let Some(result) = result else { continue };
-            let mut formula = 0..0;
-            while tag.kind == TagKind::Open
-                && let Some(inner) = tags.next().filter(|inner| inner.name != b"c")
-            {
-                if inner.starts("f") {
-                    formula = inner.span.start..tags.end_of(&inner).unwrap_or(inner.span.end);
+        let mut replace = |end: usize, out: &mut Vec<u8>| {
+            out.extend_from_slice(&text[std::mem::replace(&mut done, end)..tag.span.start])
+        };
+        match (tag.name, tag.kind) {
+            (b"c", TagKind::Open | TagKind::Empty) => {
+                let own = Attributes::of(&tag, column).column;
+                column = own + 1;
+                let Some(result) = contents.result(row, own) else {
+                    replace(tag.span.start, &mut out);
+                    absent.write_before((row, own), tag.prefix, &mut out);
+                    continue;
+                };
+                let mut formula = 0..0;
+                while tag.kind == TagKind::Open
+                    && let Some(inner) = tags.next().filter(|inner| inner.name != b"c")
+                {
+                    if inner.starts("f") {
+                        formula = inner.span.start..tags.end_of(&inner).unwrap_or(inner.span.end);
+                    }
+                }
+                replace(tags.at, &mut out);
+                absent.write_before((row, own), tag.prefix, &mut out);
+                write_cell(&tag, &text[formula], result, &mut out);
+            }
+            (b"row", TagKind::Open | TagKind::Empty) => {
+                row = tag.row(next_row);
+                (next_row, column, prefix) = (row + 1, 0, tag.prefix);
+                if absent.rest.first().is_some_and(|cell| cell.0 <= row) {
+                    replace(tag.span.end, &mut out);
+                    absent.write_rows_before(row, tag.prefix, &mut out);
+                    // `spans` tells which columns the row has.
+                    out.extend(Tag { kind: TagKind::Open, ..tag.clone() }.with(&[("spans", None)]));
+                    if tag.kind == TagKind::Empty {
+                        absent.end_row(row, tag.prefix, &mut out);
+                    }
                 }
             }
-            out.extend_from_slice(&text[done..tag.span.start]);
-            write_cell(&tag, &text[formula], result, &mut out);
-            done = tags.at;
+            _ if contents.absent.is_empty() => {}
+            (b"row", TagKind::Close) => {
+                replace(tag.span.end, &mut out);
+                absent.end_row(row, tag.prefix, &mut out);
+            }
+            (b"sheetData", TagKind::Close) => {
+                replace(tag.span.start, &mut out);
+                absent.write_rows_before(u32::MAX, tag.prefix, &mut out);
+            }
+            (b"dimension", TagKind::Open | TagKind::Empty) => {
+                replace(tag.span.end, &mut out);
+                let (rows, columns) = span_of(&tag).unwrap_or_default();
+                let last = name_of(
+                    rows.end.max(contents.height) - 1,
+                    columns.end.max(contents.columns.len() as u32) - 1,
+                );
+                out.extend(tag.with(&[(
+                    "ref",
+                    Some(format!("{}:{last}", name_of(rows.start, columns.start))),
+                )]));
+            }
+            _ => {}
         }
     }
     out.extend_from_slice(&text[done..]);
+    // The next piece starts with a row that the file has.
+    absent.write_rows_before(piece.rows.end, prefix, &mut out);
     out
+}
+
+/// The cells of array formulas that the file lacks, and that are yet to be written.
+struct AbsentCells<'a> {
+    contents: &'a SheetContents,
+    rest: &'a [(u32, u32)],
+}
+
+impl AbsentCells<'_> {
+    /// Writes those before a row and a column.
+    fn write_before(&mut self, end: (u32, u32), prefix: &[u8], out: &mut Vec<u8>) {
+        while let Some(&(row, column)) = self.rest.first().filter(|&&cell| cell < end) {
+            let open =
+                format!("<{}c r=\"{}\">", String::from_utf8_lossy(prefix), name_of(row, column));
+            let cell = Tags::new(open.as_bytes()).next().zip(self.contents.result(row, column));
+            cell.inspect(|(tag, result)| write_cell(tag, &[], result, out));
+            self.rest = &self.rest[1..];
+        }
+    }
+
+    fn end_row(&mut self, row: u32, prefix: &[u8], out: &mut Vec<u8>) {
+        self.write_before((row, u32::MAX), prefix, out);
+        out.extend([b"</", prefix, b"row>"].concat());
+    }
+
+    fn write_rows_before(&mut self, end: u32, prefix: &[u8], out: &mut Vec<u8>) {
+        while let Some(&(row, _)) = self.rest.first().filter(|cell| cell.0 < end) {
+            out.extend([b"<", prefix, format!("row r=\"{}\">", row + 1).as_bytes()].concat());
+            self.end_row(row, prefix, out);
+        }
+    }
 }
 
 fn write_cell(open: &Tag, formula: &[u8], result: &str, out: &mut Vec<u8>) {

@@ -1,8 +1,9 @@
 //! Computes every formula of a workbook.
 //!
 //! Cells one below the other that hold the same formula are a run, which the engine computes as a
-//! column. A single cell is a run of one.
+//! column. A single cell is a run of one. Single cells side by side are transposed into a column.
 
+mod across;
 mod order;
 mod precedents;
 mod recurrence;
@@ -12,9 +13,10 @@ use std::fs::File;
 use std::io::Write;
 use std::sync::{Arc, Mutex};
 
-use crate::arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
+use crate::arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
 use crate::arrow::datatypes::Schema;
 
+use self::across::Transposed;
 use self::order::{Calculator, Precedent};
 use self::precedents::Precedents;
 use self::recurrence::Recurrence;
@@ -33,7 +35,7 @@ use crate::io::xlsx::formula::{Anchoring, Place};
 use crate::io::xlsx::saving;
 use crate::io::{Destination, ReadOptions, Source};
 use crate::syntax::Dialect;
-use crate::workbook::{Home, Workbook};
+use crate::workbook::{Home, SheetCells, Workbook};
 
 /// How often a workbook is gone through before its `OFFSET`s and `INDIRECT`s count as a circle.
 const MOST_ROUNDS: usize = 100;
@@ -92,6 +94,7 @@ fn write_recalculated<W: Write>(
         sheets: sheets.clone(),
         round: 0,
         changed: None,
+        refused_rows: foldhash::HashSet::default(),
         done: 0,
         total: runs.iter().map(|run| run.rows.len() as u64).sum(),
         on_progress,
@@ -118,6 +121,8 @@ struct Engine<'a> {
     round: usize,
     /// A cell that got a new value in this round.
     changed: Option<Place>,
+    /// The sheets and rows in which cells side by side have failed together, and are not tried again.
+    refused_rows: foldhash::HashSet<(usize, u32)>,
     done: u64,
     total: u64,
     on_progress: &'a mut dyn FnMut(Progress),
@@ -153,50 +158,87 @@ impl Engine<'_> {
 
     /// A `recurrence` is a text for the run that reads the cells above from its own results.
     fn try_compute(&mut self, run: &Run, recurrence: Option<&str>) -> Result<()> {
-        let height = lock(&self.sheets)[run.sheet].height as usize;
         let home = Home {
             sheet: run.sheet,
             first_row: run.rows.start as usize,
-            end_row: Some(height),
             first_new: run.column as usize,
-            is_addressed: true,
-            is_placed: true,
-            is_detached: true,
             is_recurrent: recurrence.is_some(),
             ..Home::default()
         };
-        let mut compiler = self.compiler.clone();
-        let cells = Box::new(Values { sheets: self.sheets.clone() });
+        let text = recurrence.map_or_else(|| self.text(run), str::to_owned);
+        let result = self.evaluate(&text, home, run.rows.len(), &[])?;
+        self.store(&result, run.rows.clone().map(|row| Place { row, ..run.first() }))
+    }
+
+    fn try_across(
+        &mut self,
+        first: Place,
+        formula: &Transposed,
+        len: u32,
+        is_recurrent: bool,
+    ) -> Result<()> {
+        let (sheet, first_row) = (self.book.sheets.len(), first.column as usize);
+        let home = Home { sheet, first_row, is_recurrent, ..Home::default() };
+        let result = self.evaluate(&formula.text, home, len as usize, &formula.lines)?;
+        self.store(
+            &result,
+            (first.column..first.column + len).map(|column| Place { column, ..first }),
+        )
+    }
+
+    /// Fills a formula down `len` rows. With `lines`, the workbook has a transposed sheet more.
+    fn evaluate(
+        &self,
+        text: &str,
+        home: Home,
+        len: usize,
+        lines: &[(usize, u32)],
+    ) -> Result<ArrayRef> {
+        let cells = Box::new(Values { sheets: self.sheets.clone(), lines: lines.to_vec() });
+        let end_row = Some(cells.size(home.sheet)?[0]);
+        let home = Home { end_row, is_addressed: true, is_placed: true, is_detached: true, ..home };
+        let (mut workbook, mut compiler) = (self.book.outline(), self.compiler.clone());
+        workbook.sheets.extend((!lines.is_empty()).then(|| across::SHEET_NAME.to_owned()));
         compiler.options.workbook =
-            Some(Arc::new(Workbook { home, cells: Some(cells), ..self.book.outline() }));
-        let (schema, rows) = (
-            Arc::new(Schema::empty()),
-            RecordBatchOptions::new().with_row_count(Some(run.rows.len())),
-        );
+            Some(Arc::new(Workbook { home, cells: Some(cells), ..workbook }));
+        let (schema, rows) =
+            (Arc::new(Schema::empty()), RecordBatchOptions::new().with_row_count(Some(len)));
         let batch = RecordBatch::try_new_with_options(schema.clone(), Vec::new(), &rows)?;
-        let output = compiler
-            .compile(recurrence.map_or_else(|| self.text(run), str::to_owned).as_str(), &schema)?
-            .evaluate(&batch)?;
-        let [result] = output.columns() else {
-            return Err(fault::data(
+        match compiler.compile(text, &schema)?.evaluate(&batch)?.columns() {
+            [result] => Ok(result.clone()),
+            _ => Err(fault::data(
                 "the formula gives several columns, and is not marked as an array formula",
-            ));
-        };
+            )),
+        }
+    }
+
+    fn store(&mut self, result: &ArrayRef, places: impl Iterator<Item = Place>) -> Result<()> {
         let cells =
             result.as_struct_opt().map_or_else(|| value::of_array(result), value::of_mixed)?;
-        let mut sheets = lock(&self.sheets);
-        let column = sheets[run.sheet].columns.get_mut(run.column as usize);
-        let column = column.filter(|column| column.find(&run.rows).len() == run.rows.len());
-        let column = column
-            .ok_or_else(|| fault::data("the file has no cell for this part of an array formula"))?;
-        for (row, at) in column.find(&run.rows).enumerate() {
-            let spelled = spelled(&cells(row));
+        let (mut sheets, mut next) = (lock(&self.sheets), 0);
+        for (lane, place) in places.enumerate() {
+            let column = &mut sheets[place.sheet].columns[place.column as usize];
+            let (at, spelled) = (column.place(place.row, next), spelled(&cells(lane)));
             if *column.values[at] != spelled {
-                self.changed = Some(Place { row: column.row(at), ..run.first() });
-                column.values[at] = spelled.into();
+                (self.changed, column.values[at]) = (Some(place), spelled.into());
             }
+            next = at + 1;
         }
         Ok(())
+    }
+
+    /// Whether `compute` works, and changes no cell.
+    fn confirms(&mut self, compute: impl FnOnce(&mut Self) -> Result<()>) -> bool {
+        let earlier = self.changed.take();
+        let is_confirmed = compute(self).is_ok() && self.changed.is_none();
+        self.changed = self.changed.or(earlier);
+        is_confirmed
+    }
+
+    fn count_done(&mut self, cells: usize) {
+        self.done += cells as u64;
+        let fraction = Some(self.done as f64 / self.total as f64);
+        (self.on_progress)(Progress { pass: 1, passes: 1, rows: self.done, fraction, rounds: 0 });
     }
 }
 
@@ -214,11 +256,29 @@ impl Calculator for Engine<'_> {
         {
             return false;
         }
-        let earlier = self.changed.take();
-        let is_confirmed = self.try_compute(sought, None).is_ok() && self.changed.is_none();
-        self.changed = self.changed.or(earlier);
-        self.done += if is_confirmed { sought.rows.len() as u64 } else { 0 };
+        let is_confirmed = self.confirms(|engine| engine.try_compute(sought, None));
+        self.count_done(if is_confirmed { sought.rows.len() } else { 0 });
         is_confirmed
+    }
+
+    fn transposed(&self, first: &Run) -> Option<Transposed> {
+        let is_refused = self.refused_rows.contains(&(first.sheet, first.rows.start));
+        (!is_refused).then(|| Transposed::of(first, self.book))?
+    }
+
+    fn compute_across(&mut self, first: &Run, formula: &Transposed, len: u32) -> bool {
+        let (place, row) = (first.first(), (first.sheet, first.rows.start));
+        let is_done = match formula.is_recurrent {
+            // As in `solve`.
+            true => {
+                (self.round > 0 || self.try_across(place, formula, len, true).is_ok())
+                    && self.confirms(|engine| engine.try_across(place, formula, len, false))
+            }
+            false => self.try_across(place, formula, len, false).is_ok(),
+        };
+        self.refused_rows.extend((!is_done).then_some(row));
+        self.count_done(if is_done { len as usize } else { 0 });
+        is_done
     }
 
     fn precedents(&self, run: &Run) -> Vec<Precedent> {
@@ -232,9 +292,7 @@ impl Calculator for Engine<'_> {
                 Error::new(cause.kind(), format!("{}: {}", self.name(run.first()), cause.message()))
             })?;
         }
-        self.done += run.rows.len() as u64;
-        let fraction = Some(self.done as f64 / self.total as f64);
-        (self.on_progress)(Progress { pass: 1, passes: 1, rows: self.done, fraction, rounds: 0 });
+        self.count_done(run.rows.len());
         Ok(())
     }
 

@@ -6,11 +6,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use super::across::Transposed;
 use super::recurrence::Recurrence;
 use crate::error::{Error, Result};
 use crate::io::xlsx::book::Book;
 use crate::io::xlsx::contents::Run;
 use crate::io::xlsx::formula::{Place, Reference};
+
+/// Fewer cells side by side are computed sooner one by one.
+const FEWEST_ACROSS: usize = 4;
 
 /// Cells that a run reads.
 pub struct Precedent {
@@ -36,6 +40,9 @@ pub trait Calculator {
     /// Computes the last of its parts, and says whether that is confirmed.
     fn solve(&mut self, recurrence: &Recurrence) -> bool;
     fn compute(&mut self, run: &Run) -> Result<()>;
+    fn transposed(&self, first: &Run) -> Option<Transposed>;
+    /// Computes so many cells from `first` to the right, and says whether that went well.
+    fn compute_across(&mut self, first: &Run, formula: &Transposed, len: u32) -> bool;
     fn circular(&self, place: Place) -> Error;
 }
 
@@ -71,6 +78,48 @@ impl Pending {
             }
             column += 1;
         }
+    }
+
+    /// The cells from a single one to the right that hold its formula, and wait for no other cell but
+    /// perhaps the one to their left.
+    fn ready_across(
+        &self,
+        first: &Run,
+        is_recurrent: bool,
+        calculator: &impl Calculator,
+    ) -> Vec<Place> {
+        let is_ready = |place: &Place| {
+            let is_left = |range: &Precedent| {
+                (range.sheet, &range.rows, &range.columns)
+                    == (place.sheet, &first.rows, &(place.column - 1..place.column))
+            };
+            let is_done = |range: &Precedent| {
+                is_recurrent && is_left(range) || self.first_in(range).is_none()
+            };
+            self.alike(*place, first)
+                .is_some_and(|run| calculator.precedents(run).iter().all(is_done))
+        };
+        let later = (first.column + 1..).map(|column| Place { column, ..first.first() });
+        [first.first()].into_iter().chain(later.take_while(is_ready)).collect()
+    }
+
+    /// The run at a place, if it is like `model` in all but its column.
+    fn alike(&self, place: Place, model: &Run) -> Option<&Run> {
+        self.0.get(&place).filter(|run| {
+            run.rows == model.rows && run.kind == model.kind && run.formula == model.formula
+        })
+    }
+
+    /// Computes a single cell that is ready together with those to its right, if that can be done.
+    /// Gives their places.
+    fn compute_across(&self, first: &Run, calculator: &mut impl Calculator) -> Option<Vec<Place>> {
+        let last = Place { column: first.column + FEWEST_ACROSS as u32 - 1, ..first.first() };
+        self.alike(last, first).filter(|_| first.rows.len() == 1)?;
+        let formula = calculator.transposed(first)?;
+        let places = self.ready_across(first, formula.is_recurrent, calculator);
+        let len = places.len();
+        (len >= FEWEST_ACROSS && calculator.compute_across(first, &formula, len as u32))
+            .then_some(places)
     }
 
     fn halve(&mut self, first: Place) {
@@ -109,6 +158,14 @@ pub fn compute_all(runs: &[Run], calculator: &mut impl Calculator) -> Result<()>
                 let longest = longest.ok_or_else(|| calculator.circular(next))?;
                 pending.halve(path[longest]);
                 path.drain(longest..).for_each(|place| _ = waiting.remove(&place));
+            }
+            None if let Some(places) = pending.compute_across(run, calculator) => {
+                let waited = places.iter().filter(|place| waiting.remove(place)).count();
+                places.iter().for_each(|place| _ = pending.0.remove(place));
+                path.pop();
+                if waited > 1 {
+                    path.retain(|place| waiting.contains(place));
+                }
             }
             None => {
                 match calculator.compute(run) {

@@ -22,7 +22,9 @@ const ARENAS: usize = 8;
 /// More would wait for the lock, and fewer would leave more memory unused.
 const THREADS_AN_ARENA: usize = 4;
 
-type Heap = rlsf::Tlsf<'static, u32, u16, 24, 16>;
+/// Only with classes for blocks of any size does it join new memory to the old.
+type Heap =
+    rlsf::Tlsf<'static, usize, u16, { (usize::BITS - rlsf::GRANULARITY.ilog2()) as usize }, 16>;
 
 pub struct BlockPool([Arena; ARENAS]);
 
@@ -163,6 +165,11 @@ mod tests {
             }
         };
         std::thread::scope(|scope| (1..7).for_each(|mark| _ = scope.spawn(move || work(mark))));
+    }
+
+    #[test]
+    fn a_block_may_span_pages() {
+        assert!(BlockPool::new().acquire(Layout::array::<u8>(LARGEST - 1).unwrap()).is_some());
     }
 
     #[test]

@@ -28,7 +28,7 @@ use crate::kernels::selection;
 
 /// Roughly what a batch decodes to, at most. It is the same for any number of threads, as a writer
 /// may keep the batches.
-const BATCH_BYTES: usize = 3 << 19;
+const BATCH_BYTES: usize = 1 << 20;
 /// Or more in a wide table, as an array pays only with a few hundred rows.
 const BYTES_A_COLUMN: usize = 2 << 10;
 /// A wave has a batch for each thread, up to so many. More would leave the cache before their turn.

@@ -13,10 +13,9 @@ use rayon::prelude::*;
 
 use super::hashing::key_bits;
 use super::memo::EntryMemo;
-use super::shard::{ABSENT, Added, Bucket, FREE, HASHED, NULL, Shard, Sought, hash, is_hashed};
+use super::shard::{ABSENT, Added, HASHED, NULL, Shard, Sought, hash};
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Storage, text_span};
-use crate::kernels::memory::fetch;
 use crate::kernels::text::lanes::head;
 
 /// The most rows in a piece.
@@ -25,7 +24,6 @@ const EARLY_ROWS: usize = 512;
 const SHARDS: usize = 32;
 /// Integers below this are also found by position.
 const DENSE_KEYS: u64 = 1 << 22;
-const MANY_KEYS: usize = 1 << 18;
 
 pub struct GroupIds {
     pub count: usize,
@@ -33,52 +31,10 @@ pub struct GroupIds {
     refines: bool,
     shards: Box<[Shard; SHARDS]>,
     dense: Vec<u32>,
-    few: FewKeys,
     hasher: RandomState,
     pieces_seen: usize,
     /// Most rows of the last round had new keys.
     is_growing: bool,
-}
-
-/// While there are few keys, each has one slot that is quick to find. Of those that collide, one
-/// stays.
-#[derive(Default)]
-struct FewKeys {
-    /// The place of each slot's bucket. The first bucket is free.
-    slots: Option<Box<[u16; FewKeys::SLOTS]>>,
-    buckets: Vec<Bucket>,
-    count: usize,
-}
-
-impl FewKeys {
-    const SLOTS: usize = 1 << 14;
-    const MOST: usize = 1000;
-
-    #[inline(always)]
-    fn slot([low, high]: [u64; 2]) -> usize {
-        let mixed = (low ^ high.rotate_left(29)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        (mixed >> (64 - Self::SLOTS.ilog2())) as usize
-    }
-
-    /// The shards have `count` keys.
-    fn update(&mut self, count: usize, shards: &[Shard]) {
-        if std::mem::replace(&mut self.count, count) == count {
-            return;
-        }
-        let has_hashed = shards.iter().any(Shard::has_hashed);
-        self.slots = (count <= Self::MOST && !has_hashed).then(|| {
-            let mut slots = Box::new([0; Self::SLOTS]);
-            let taken =
-                shards.iter().flat_map(|shard| &shard.slots).filter(|entry| !entry.is_free());
-            self.buckets = [FREE].into_iter().chain(taken.copied()).collect();
-            self.buckets
-                .iter()
-                .zip(0..)
-                .skip(1)
-                .for_each(|(entry, place)| slots[Self::slot(entry.key)] = place);
-            slots
-        });
-    }
 }
 
 /// A piece that has been looked up, with the rows that each shard did not know.
@@ -118,13 +74,12 @@ impl<F: Fn(Word) -> u128> KeyMaker<'_, F> {
 
 impl GroupIds {
     pub fn new(refines: bool) -> GroupIds {
-        let shards = Box::new(std::array::from_fn(|_| Shard::new()));
+        let shards = Box::new(std::array::from_fn(|_| Shard::default()));
         GroupIds {
             count: 0,
             refines,
             shards,
             dense: Vec::new(),
-            few: FewKeys::default(),
             hasher: RandomState::default(),
             pieces_seen: 0,
             is_growing: false,
@@ -150,7 +105,6 @@ impl GroupIds {
         while firsts.len() < pieces.len() {
             // Short rounds at first, while most keys are still new.
             let start = firsts.len();
-            self.few.update(self.count, &self.shards[..]);
             // They stay short while most keys are new, so that what was missed stays in the cache.
             let most = if self.is_growing { 4 } else { 32 } * threads;
             let (end, known) =
@@ -172,13 +126,6 @@ impl GroupIds {
             self.pieces_seen += end - start;
             let new_per_piece = (self.count - known) / (end - start);
             self.is_growing = 4 * new_per_piece > 3 * PIECE_ROWS;
-            // By now the keys are known to be many, and growing in one step spares moving them
-            // again and again.
-            if self.is_growing && (known..self.count).contains(&MANY_KEYS) {
-                let likely = (pieces.len() - end) * new_per_piece / 4 * 3;
-                let more = likely.min(14 * MANY_KEYS) / SHARDS;
-                self.shards.par_iter_mut().for_each(|shard| shard.make_room(more, &self.hasher));
-            }
         }
         firsts.iter_mut().take(1).for_each(|rows| _ = rows.splice(..0, early.iter().copied()));
         Ok(firsts)
@@ -291,62 +238,18 @@ impl GroupIds {
         [is_full, refines]: [bool; 2],
         key_of: impl Fn(Word) -> u128,
     ) -> [Vec<Sought>; SHARDS] {
-        const AT_ONCE: usize = 32;
         let mut misses: [Vec<Sought>; SHARDS] = Default::default();
         let keys = KeyMaker { column, is_full, refines, key_of };
-        if let Some(slots) = &self.few.slots {
-            let buckets = &self.few.buckets[..];
-            for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
-                let key = keys.at(row, word, *number);
-                let entry = &buckets[usize::from(slots[FewKeys::slot(key)])];
-                *number = if entry.has(key) {
-                    entry.number
-                } else {
-                    self.search(key, row, column, &mut misses)
-                };
-            }
-            return misses;
-        }
         if self.is_growing {
-            // Looking first would mostly be in vain.
             misses.iter_mut().for_each(|own| own.reserve(numbers.len() / SHARDS * 5 / 4));
-            for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
-                let key = keys.at(row, word, std::mem::replace(number, ABSENT));
-                let hash = hash(&self.hasher, key);
-                misses[shard_of(hash)].push(Sought { key, hash: hash as u32, row: row as u32 });
-            }
-            return misses;
         }
-        let pairs: [&[[Bucket; 2]]; SHARDS] =
-            self.shards.each_ref().map(|shard| shard.slots.as_chunks().0);
-        let mut all = [([0; 2], &[FREE; 2]); AT_ONCE];
-        for (block, (numbers, words)) in
-            numbers.chunks_mut(AT_ONCE).zip(column.words().chunks(AT_ONCE)).enumerate()
-        {
-            let rows = block * AT_ONCE..;
-            for (row, (found, (&word, &number))) in
-                rows.clone().zip(all.iter_mut().zip(words.iter().zip(&*numbers)))
-            {
-                let key = keys.at(row, word, number);
-                let hash = hash(&self.hasher, key);
-                let pairs = pairs[shard_of(hash)];
-                let pair = &pairs[(hash as usize / 2) & (pairs.len() - 1)];
-                fetch(&pair[0]);
-                fetch(&pair[1].number);
-                *found = (key, pair);
-            }
-            for (row, (number, &(key, pair))) in rows.zip(numbers.iter_mut().zip(&all)) {
-                let entry = &pair[usize::from(!pair[0].has(key))];
-                *number = entry.number;
-                if !entry.has(key) || is_hashed(key) {
-                    *number = self.search(key, row, column, &mut misses);
-                }
-            }
+        for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
+            *number = self.search(keys.at(row, word, *number), row, column, &mut misses);
         }
         misses
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn search(
         &self,
         key: [u64; 2],
@@ -355,13 +258,15 @@ impl GroupIds {
         misses: &mut [Vec<Sought>; SHARDS],
     ) -> u32 {
         let hash = hash(&self.hasher, key);
-        let (sought, shard) =
-            (Sought { key, hash: hash as u32, row: row as u32 }, &self.shards[shard_of(hash)]);
-        let number = shard.slots[shard.slot(&sought, column)].number;
-        if number == ABSENT {
-            misses[shard_of(hash)].push(sought);
+        let (sought, shard) = (Sought { key, hash: hash as u32, row: row as u32 }, shard_of(hash));
+        // While most keys are new, looking would mostly be in vain.
+        if !self.is_growing
+            && let Some(number) = self.shards[shard].find(&sought, column)
+        {
+            return number;
         }
-        number
+        misses[shard].push(sought);
+        ABSENT
     }
 
     /// Numbers the rows that were missed.

@@ -67,6 +67,8 @@ impl Key<'_> {
 const TAG: u64 = !0 << 32;
 /// So many slots are asked for before the first is used.
 const AT_ONCE: usize = 32;
+/// The keys of a smaller table stay in the cache.
+const CACHED_SLOTS: usize = 1 << 15;
 /// The fewest keys for a thread.
 const SHARE: usize = 1 << 15;
 
@@ -205,6 +207,21 @@ pub fn find(storage: Storage) -> Configured {
                 fetch(&slots[hashes[lane] as usize & (slots.len() - 1)]);
             }
         }
+        // So are the keys that they likely lead to, and then the bytes of those.
+        let mut likely = SmallVec::<[&Word; TILE]>::new();
+        for lane in (lanes & Mask::first(call.len)).lanes() {
+            if let (slots, None) = table(lane)
+                && slots.len() > CACHED_SLOTS
+                && let Some(at) = candidates(slots, hashes[lane]).next()
+            {
+                let key = &items.words()[vector_span(spans[lane]).start + at];
+                fetch(key);
+                likely.push(key);
+            }
+        }
+        for &key in likely.into_iter().filter(|_| storage == Storage::Text) {
+            fetch(items.heap.bytes().as_ptr().wrapping_add(text_span(key).start));
+        }
         call.words(out, |lane| match table(lane) {
             (slots, Some(least)) => {
                 find_dense(slots, least, words[lane]).checked_sub(1).map(f64::from)
@@ -212,17 +229,18 @@ pub fn find(storage: Storage) -> Configured {
             (slots, None) => {
                 let (keys, hash) = (&items.words()[vector_span(spans[lane])], hashes[lane]);
                 let wanted = key(storage, words[lane], &wanted.heap);
-                let mut tried = (hash as u32 as usize..)
-                    .map(|slot| slots[slot & (slots.len() - 1)].to_bits())
-                    .take_while(|&slot| slot != 0);
-                let is_it = |&slot: &u64| {
-                    slot & TAG == hash & TAG
-                        && key(storage, keys[position(slot)], &items.heap) == wanted
-                };
-                tried.find(is_it).map(|slot| position(slot) as f64)
+                let is_it = |&at: &usize| key(storage, keys[at], &items.heap) == wanted;
+                candidates(slots, hash).find(is_it).map(|at| at as f64)
             }
         })
     })
+}
+
+/// The positions of the keys that may have this hash.
+#[inline(always)]
+fn candidates(slots: &[Word], hash: u64) -> impl Iterator<Item = usize> {
+    let tried = (hash as u32 as usize..).map(|slot| slots[slot & (slots.len() - 1)].to_bits());
+    tried.take_while(|&slot| slot != 0).filter(move |slot| slot & TAG == hash & TAG).map(position)
 }
 
 /// The position from 1, or 0.

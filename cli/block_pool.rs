@@ -15,12 +15,11 @@ use mimalloc::MiMalloc;
 const SMALLEST: usize = 8 << 10;
 const LARGEST: usize = 24 << 20;
 /// An arena never gives memory back, so a job that holds more gets the rest from mimalloc.
-const ARENA_BYTES: usize = 128 << 20;
+const ARENA_BYTES: usize = 64 << 20;
 const HUGE_PAGE: usize = 2 << 20;
 const ALIGNMENT: usize = 64;
+/// A thread takes from its own, as the blocks that it had last are in its cache.
 const ARENAS: usize = 8;
-/// More would wait for the lock, and fewer would leave more memory unused.
-const THREADS_AN_ARENA: usize = 4;
 
 /// Only with classes for blocks of any size does it join new memory to the old.
 type Heap =
@@ -84,7 +83,7 @@ fn pooled(layout: Layout) -> Option<Layout> {
 fn own_arena() -> usize {
     static THREADS: AtomicUsize = AtomicUsize::new(0);
     thread_local!(static ARENA: Cell<Option<usize>> = const { Cell::new(None) });
-    let next = || THREADS.fetch_add(1, Relaxed) / THREADS_AN_ARENA % ARENAS;
+    let next = || THREADS.fetch_add(1, Relaxed) % ARENAS;
     let arena = ARENA.get().unwrap_or_else(next);
     ARENA.set(Some(arena));
     arena

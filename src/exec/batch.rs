@@ -10,7 +10,7 @@ use crate::arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use super::aggregation::folds::SECTION_ROWS;
-use super::aggregation::partitioning::Morsel;
+use super::aggregation::partitioning::{Morsel, Partitioning};
 use super::arrays::bind::{Bound, STRICTLY, bind_part, binds_alike, is_words};
 use super::arrays::export::export;
 use crate::error::Result;
@@ -174,6 +174,12 @@ impl Batch {
         let pieces =
             stretches(self.len(), SECTION_ROWS).into_par_iter().map(|rows| self.part(source, rows));
         Ok(pieces.collect::<Result<Vec<_>>>()?.into_iter().collect())
+    }
+
+    /// Cuts it into morsels, if it has groups.
+    pub fn partition(&mut self, partitions: Partitioning) {
+        self.morsels =
+            self.groups.as_ref().map_or_else(Vec::new, |groups| partitions.partition_rows(groups));
     }
 
     /// Leaves `count` of them, of which only the first that are `kept` have values.

@@ -68,11 +68,28 @@ impl Prefiltering {
         self.is_pass_over = true;
     }
 
-    pub fn batches(&mut self, rows: Vec<Rows>, inputs: &[Input]) -> Result<Vec<Batch>> {
+    fn rewind_if_over(&mut self) {
         if std::mem::take(&mut self.is_pass_over) {
             (self.origins, self.given, self.kept) = Default::default();
             self.condition.iter_mut().for_each(|run| run.rewind());
         }
+    }
+
+    /// Counts rows that were filtered elsewhere.
+    #[cfg(feature = "io")]
+    pub fn count_taken(&mut self, len: usize, mask: Option<BooleanBuffer>) {
+        self.rewind_if_over();
+        self.count(len, mask);
+    }
+
+    /// The rows of the last batch that stayed, unless that is all. It forgets where any came from.
+    #[cfg(feature = "io")]
+    pub fn take_last_mask(&mut self) -> Option<BooleanBuffer> {
+        self.origins.drain(..).next_back()?.rows
+    }
+
+    pub fn batches(&mut self, rows: Vec<Rows>, inputs: &[Input]) -> Result<Vec<Batch>> {
+        self.rewind_if_over();
         let masks = match &mut self.condition {
             Some(run) => run.push(rows.clone())?.iter().map(|verdict| verdict.kept()).collect(),
             None => vec![None; rows.len()],

@@ -20,7 +20,7 @@ use super::input::block::Chunk;
 use crate::error::{Error, Result};
 
 /// How much of the input may wait before computing, and how much before writing.
-const BYTES_A_THREAD: usize = 512 << 10;
+pub const BYTES_A_THREAD: usize = 512 << 10;
 /// Bounds memory on machines with many cores.
 const MOST_THREADS: usize = 32;
 

@@ -2,7 +2,7 @@
 
 use super::audit::Audit;
 use super::draft::{Draft, JobSpec};
-use super::feed::Feed;
+use super::feed::{self, Feed};
 use super::totals::TotalsGuard;
 use crate::api::plan::Plan;
 use crate::arrow::array::new_null_array;
@@ -245,14 +245,31 @@ impl Driver {
 
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
         for pass in 1..=self.plan.schedule().scans() {
+            let forks = self.run.preaggregation();
+            self.feed.request.decodes_on_opening = forks.is_some();
             let mut chunk_stream = self.start(reader, pass - 1, Vec::new(), BatchSize::Small)?;
-            let parse = self.feed.parser();
-            let mut scan = |blocks: Option<Vec<_>>| {
+            let (parse, label_columns) = (self.feed.parser(), self.feed.label_columns());
+            let open = |block| {
+                let mut opened = parse(block)?;
+                let done = forks.as_ref().and_then(|forks| forks.take(feed::rows_of(&opened)));
+                if done.is_some() {
+                    opened.inputs.clear();
+                    opened.block.drop_arrays_from(label_columns);
+                }
+                Ok((opened, done))
+            };
+            let mut scan = |blocks: Option<Vec<Result<(Opened, Option<_>)>>>| {
                 let is_end = blocks.is_none();
                 if let Some(blocks) = blocks {
-                    let (rows, fault) = self.feed.admit(blocks, reader);
+                    let mut done = Vec::new();
+                    let blocks = blocks.into_iter().map(|block| {
+                        let (opened, own) = block?;
+                        done.push(own);
+                        Ok(opened)
+                    });
+                    let (rows, fault) = self.feed.admit(blocks.collect(), reader);
                     self.run
-                        .scan(rows)
+                        .scan_preaggregated(rows.into_iter().zip(done))
                         .and_then(|()| self.feed.check_totals(&self.run))
                         .and(fault)
                         .map_err(|error| self.feed.locate(error, reader))?;
@@ -262,7 +279,9 @@ impl Driver {
                 reporter.report(pass, self.count, self.feed.rows_fed, is_end);
                 Ok(Advance::Gives(Vec::new()))
             };
-            Pipeline { read: &mut chunk_stream, open: &parse, compute: &mut scan }.run()?;
+            Pipeline { read: &mut chunk_stream, open: &open, compute: &mut scan }.run()?;
+            self.feed.request.decodes_on_opening = false;
+            forks.into_iter().for_each(|forks| self.run.merge_forks(forks));
             self.feed.end()?;
             self.run.end_scan().map_err(|error| self.feed.locate(error, reader))?;
             reporter.warn(&self.run.drawn_warnings());

@@ -100,8 +100,12 @@ impl Feed {
             inlet.is_needed |= watched.binary_search(&inlet.column).is_ok();
         }
         let parsed = self.inlets.iter().filter(|inlet| inlet.is_needed).map(|inlet| inlet.column);
-        let labels = 0..self.totals.as_ref().map_or(0, |totals| totals.label_columns);
-        parsed.chain(self.watchlist.columns()).chain(labels)
+        parsed.chain(self.watchlist.columns()).chain(0..self.label_columns())
+    }
+
+    /// How many of a typed table's first columns are looked at for a row of totals.
+    pub fn label_columns(&self) -> usize {
+        self.totals.as_ref().map_or(0, |totals| totals.label_columns)
     }
 
     /// Parses what the pass reads of a block, on any thread.
@@ -129,16 +133,13 @@ impl Feed {
     ) -> (Vec<Rows>, Result<()>) {
         let mut all = Vec::with_capacity(blocks.len());
         for outcome in blocks {
-            let Opened { block, inputs, .. } =
-                match outcome.and_then(|opened| self.checked(opened, reader)) {
-                    Ok(opened) => opened,
-                    Err(fault) => return (all, Err(fault)),
-                };
-            let (arrays, unreadable) =
-                inputs.into_iter().map(|parsed| (parsed.array, parsed.unreadable)).unzip();
-            all.push(Rows { len: block.len(), arrays, unreadable });
-            self.rows_fed += block.len() as u64;
-            self.held.push_back(block);
+            let opened = match outcome.and_then(|opened| self.checked(opened, reader)) {
+                Ok(opened) => opened,
+                Err(fault) => return (all, Err(fault)),
+            };
+            all.push(rows_of(&opened));
+            self.rows_fed += opened.block.len() as u64;
+            self.held.push_back(opened.block);
         }
         (all, Ok(()))
     }
@@ -218,6 +219,13 @@ impl Feed {
         }
         error
     }
+}
+
+pub fn rows_of(opened: &Opened) -> Rows {
+    let inputs =
+        opened.inputs.iter().map(|parsed| (parsed.array.clone(), parsed.unreadable.clone()));
+    let (arrays, unreadable) = inputs.unzip();
+    Rows { len: opened.block.len(), arrays, unreadable }
 }
 
 fn with_cause(mut error: Error, cause: Error) -> Error {

@@ -46,6 +46,13 @@ pub fn allows_peeling(program: &Program) -> bool {
     !program.instructions.is_empty() && program.instructions.iter().all(is_pure)
 }
 
+/// Whether a program has no effects and no loops, and does not ask where its rows stand.
+#[cfg(feature = "io")]
+pub fn is_row_wise(compute: &super::passes::Compute) -> bool {
+    compute.program.instructions.iter().all(is_pure)
+        && !compute.sources.contains(&super::passes::Location::Position)
+}
+
 fn is_pure(instruction: &Instruction) -> bool {
     match &instruction.action {
         Action::Apply(op) => !op.properties().has_effects,

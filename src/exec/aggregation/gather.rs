@@ -13,7 +13,7 @@ use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Heap, LONGEST_VECTOR, int_word, vector_word};
 use crate::kernels::fill::zeroed;
 use crate::kernels::groups::by_group::{GroupedRows, States};
-use crate::kernels::groups::reduce::COUNT;
+use crate::kernels::groups::reduce::{COUNT, Reducer};
 use crate::kernels::groups::texts::{TextRows, TextState};
 use crate::kernels::isa::Isa;
 use crate::kernels::joining::Rope;
@@ -22,6 +22,39 @@ use crate::plan::passes::{Gather, Location, Pass};
 /// So many bytes of states stay in the cache.
 const CACHED_BYTES: usize = 256 << 10;
 const BLOCK_ROWS: usize = 1024;
+
+/// Some of a pass's reductions by group.
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(not(feature = "io"), expect(dead_code, reason = "only jobs pre-aggregate"))]
+pub enum Reductions {
+    All,
+    Commutative,
+    Ordered,
+}
+
+pub struct GroupedReduction {
+    /// Its place among the gathers.
+    gather: usize,
+    reducer: &'static Reducer,
+    pub args: [Location; 2],
+}
+
+impl Reductions {
+    /// Those that have a state of their own.
+    pub fn of(self, pass: &Pass) -> impl Iterator<Item = GroupedReduction> {
+        let reduction = move |(gather, own): (usize, &Gather)| {
+            let &Gather::Grouped(reducer, args, _) = own else { return None };
+            let is_meant = self == Reductions::All
+                || reducer.is_commutative == (self == Reductions::Commutative);
+            (is_meant && counted_by(pass, gather).is_none()).then_some(GroupedReduction {
+                gather,
+                reducer,
+                args,
+            })
+        };
+        pass.gathers.iter().enumerate().filter_map(reduction)
+    }
+}
 
 #[derive(Default)]
 pub struct Gathering {
@@ -79,11 +112,9 @@ impl Gathering {
         partitions: Partitioning,
         groups: usize,
     ) -> Result<()> {
-        let mut reductions = Vec::new();
         for (index, gather) in pass.gathers.iter().enumerate() {
             match *gather {
-                Gather::Grouped(..) if counted_by(pass, index).is_some() => {}
-                Gather::Grouped(reducer, pair, _) => reductions.push((index, reducer, pair)),
+                Gather::Grouped(..) => {}
                 Gather::Texts(reducer, [texts, by], _) => {
                     const PART_ROWS: usize = 1 << 16;
                     let parts = batches.iter().flat_map(|batch| {
@@ -145,12 +176,25 @@ impl Gathering {
                 "a column of over 2^32 rows cannot be held as a vector",
             ));
         }
+        self.reduce(pass, batches, partitions, groups, Reductions::All)
+    }
+
+    /// [`Gathering::add`] for these reductions alone.
+    pub fn reduce(
+        &mut self,
+        pass: &Pass,
+        batches: &[Batch],
+        partitions: Partitioning,
+        groups: usize,
+        which: Reductions,
+    ) -> Result<()> {
+        let reductions = Vec::from_iter(which.of(pass));
         if reductions.is_empty() {
             return Ok(());
         }
         let columns = |batch: &Batch, morsel: &Morsel| {
             let part = |source| batch.part(source, morsel.rows.clone());
-            let pair = |&(_, _, [a, b]): &(_, _, [Location; 2])| {
+            let pair = |&GroupedReduction { args: [a, b], .. }: &_| {
                 Ok((part(a)?, (a != b).then(|| part(b)).transpose()?))
             };
             reductions.iter().map(pair).collect::<Result<Vec<_>>>()
@@ -164,10 +208,10 @@ impl Gathering {
             states.resize(count * stride, 0.0);
             let are_cached = size_of_val(&states[..]) <= CACHED_BYTES;
             let mut add_rows = |first: GroupedRows, others: GroupedRows| {
-                for (place, (&(index, reducer, _), (a, b))) in
+                for (place, (&GroupedReduction { gather, reducer, .. }, (a, b))) in
                     reductions.iter().zip(columns).enumerate()
                 {
-                    let words = states.get_mut(offsets[index]..).unwrap_or_default();
+                    let words = states.get_mut(offsets[gather]..).unwrap_or_default();
                     let rows = if place == 0 { first } else { others };
                     reducer.add_grouped(
                         States { words, stride },
@@ -194,6 +238,38 @@ impl Gathering {
             Ok(())
         };
         process(batches, &mut self.states, columns, add, |_, _| ()).map(drop)
+    }
+
+    /// What the states of so many groups take.
+    #[cfg(feature = "io")]
+    pub fn state_bytes(&self, groups: usize) -> usize {
+        groups * self.offsets[self.offsets.len() - 1] * size_of::<Word>()
+    }
+
+    /// Takes the commutative reductions of `other`, which has one partition.
+    #[cfg(feature = "io")]
+    pub fn merge_states(
+        &mut self,
+        pass: &Pass,
+        partitions: Partitioning,
+        groups: usize,
+        other: &Gathering,
+    ) {
+        let (offsets, stride) = (&self.offsets, self.offsets[pass.gathers.len()]);
+        let reductions = Vec::from_iter(Reductions::Commutative.of(pass));
+        if reductions.is_empty() {
+            return;
+        }
+        self.states.par_iter_mut().enumerate().for_each(|(partition, states)| {
+            states.resize(partitions.size(partition, groups) * stride, 0.0);
+            let records =
+                other.states[0].chunks(stride).skip(partition).step_by(partitions.count());
+            for (own, other) in states.chunks_mut(stride).zip(records) {
+                for GroupedReduction { gather, reducer, .. } in &reductions {
+                    reducer.merge(&mut own[offsets[*gather]..], &other[offsets[*gather]..]);
+                }
+            }
+        });
     }
 
     /// The state of each reduction over the whole table.

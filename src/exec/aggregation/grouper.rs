@@ -1,6 +1,6 @@
 //! The one grouper. It numbers the groups in the order of their first rows, for keys of any type.
 
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError, RwLock};
 
 use crate::arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use crate::arrow::compute::{cast, take};
@@ -19,7 +19,7 @@ use crate::kernels::joining::stretches;
 pub struct Groups {
     pub count: usize,
     /// One for each key column. Each splits the groups of the columns before it.
-    group_ids: Vec<GroupIds>,
+    group_ids: Arc<RwLock<Vec<GroupIds>>>,
     /// For each key column, the values of the groups so far.
     firsts: Vec<Vec<ArrayRef>>,
     /// For each key column, the last dictionary that it had.
@@ -54,6 +54,13 @@ fn memo_for(
     Ok(last.as_ref().map(|(_, memo)| memo.clone()))
 }
 
+fn bind_keys<'m>(array: &ArrayRef, memo: Option<&'m EntryMemo>) -> Result<Keys<'m>> {
+    match memo {
+        Some(memo) => Ok(Keys::Entries(entry_places(array), memo)),
+        None => bind_key(array).map(|keys| Keys::Plain(keys.0)),
+    }
+}
+
 impl Groups {
     /// The group of each row of some batches, given one or more key columns for each.
     pub fn assign(&mut self, batches: &[Vec<ArrayRef>]) -> Result<Vec<Vec<u32>>> {
@@ -75,9 +82,10 @@ impl Groups {
         };
         let (columns, mut first_rows) =
             (batches.first().map_or(&[][..], Vec::as_slice), Vec::new());
+        let group_ids = &mut *self.group_ids.write().unwrap_or_else(PoisonError::into_inner);
         for (column, sample) in columns.iter().enumerate() {
-            if self.group_ids.len() == column {
-                self.group_ids.push(GroupIds::new(column > 0));
+            if group_ids.len() == column {
+                group_ids.push(GroupIds::new(column > 0));
                 self.firsts.push(Vec::new());
                 self.memos.push(None);
             }
@@ -85,12 +93,10 @@ impl Groups {
             let memos =
                 batches.iter().map(|keys| memo_for(&keys[column], before, &mut self.memos[column]));
             let memos = memos.collect::<Result<Vec<_>>>()?;
-            let keys = |piece: usize| match &memos[places[piece].0] {
-                Some(memo) => Ok(Keys::Entries(entry_places(&keys_of(piece, column)), memo)),
-                None => bind_key(&keys_of(piece, column)).map(|keys| Keys::Plain(keys.0)),
+            let keys = |piece: usize| {
+                bind_keys(&keys_of(piece, column), memos[places[piece].0].as_deref())
             };
-            let (group_ids, storage) =
-                (&mut self.group_ids[column], bind_key(&sample.slice(0, 0))?.1);
+            let (group_ids, storage) = (&mut group_ids[column], bind_key(&sample.slice(0, 0))?.1);
             first_rows = group_ids.number(storage, &mut pieces, keys)?;
             self.count = group_ids.count;
         }
@@ -104,6 +110,38 @@ impl Groups {
             firsts.extend(taken.collect::<Result<Vec<_>, _>>()?);
         }
         Ok(groups)
+    }
+
+    /// For another thread, which can [find](Self::find) the groups that this has or gets.
+    #[cfg(feature = "io")]
+    pub fn sharing_keys(&self) -> Groups {
+        Groups { group_ids: self.group_ids.clone(), ..Groups::default() }
+    }
+
+    /// The group of each row. Nothing if a key is new, or while keys are being added.
+    #[cfg(feature = "io")]
+    pub fn find(&mut self, columns: &[ArrayRef]) -> Option<Vec<u32>> {
+        // It never waits for the lock, nor shares work while it has it: a thread that waits for
+        // shared work may meanwhile do the other side's.
+        let count = |column: usize| Some(self.group_ids.try_read().ok()?.get(column)?.count);
+        let mut groups = vec![0; columns.first()?.len()];
+        self.memos.resize(columns.len(), None);
+        for (column, array) in columns.iter().enumerate() {
+            let before = column.checked_sub(1).map_or(Some(1), count)?;
+            let memo = memo_for(array, before, &mut self.memos[column]).ok()?;
+            let storage = bind_key(&array.slice(0, 0)).ok()?.1;
+            for (numbers, start) in groups.chunks_mut(PIECE_ROWS).zip((0..).step_by(PIECE_ROWS)) {
+                let keys = bind_keys(&array.slice(start, numbers.len()), memo.as_deref()).ok()?;
+                self.group_ids
+                    .try_read()
+                    .ok()?
+                    .get(column)?
+                    .find(storage, keys, numbers)
+                    .then_some(())?;
+            }
+        }
+        self.count = count(columns.len() - 1)?;
+        Some(groups)
     }
 
     /// The value of key column `index` for each group, as its first row has it.

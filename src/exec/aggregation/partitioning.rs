@@ -53,6 +53,9 @@ pub struct Subset<'d> {
 }
 
 impl Partitioning {
+    #[cfg(feature = "io")]
+    pub const NONE: Partitioning = Partitioning { bits: 0 };
+
     pub fn for_threads() -> Partitioning {
         Partitioning { bits: rayon::current_num_threads().next_power_of_two().ilog2().min(6) }
     }

@@ -4,6 +4,8 @@
 //! is all that differs between a table in memory, a file, and the parts of a cluster.
 
 mod findings;
+#[cfg(feature = "io")]
+mod preaggregation;
 mod preparation;
 mod summary;
 
@@ -87,9 +89,19 @@ impl Run {
     ) -> Result<Run> {
         let prefilter =
             plan.prefilter.clone().map(|first| Run::new(first, settings.clone(), parameters));
-        let mut run = Run {
-            prefilter: Prefiltering::new(&plan, prefilter.transpose()?),
-            slots: plan.slots(parameters, settings.seed),
+        let (prefilter, slots) = (
+            Prefiltering::new(&plan, prefilter.transpose()?),
+            plan.slots(parameters, settings.seed),
+        );
+        let mut run = Run { prefilter, ..Run::unstarted(plan, settings, slots) };
+        run.begin_pass()?;
+        Ok(run)
+    }
+
+    fn unstarted(plan: Arc<Executable>, settings: Arc<Settings>, slots: Vec<Column>) -> Run {
+        Run {
+            prefilter: None,
+            slots,
             deadline: settings.limits.deadline(settings.start),
             categories: plan.schedule.categories().map(|_| Categories::default()).collect(),
             plan,
@@ -107,9 +119,7 @@ impl Run {
             windowed_failures: Failures::default(),
             warnings: Vec::new(),
             failed_rows: FailedRows::default(),
-        };
-        run.begin_pass()?;
-        Ok(run)
+        }
     }
 
     /// Takes the next rows of a scan: one of the passes before the final one.
@@ -295,10 +305,8 @@ impl Run {
         batches.par_iter_mut().for_each(|batch| {
             batch.clear_temporaries(pass.kept, pass.temporaries);
             pass.spreads.iter().for_each(|&(slot, place)| batch.spread(&self.slots[slot], place));
-            if let Some(groups) =
-                batch.groups.as_ref().filter(|_| is_partitioned && batch.morsels.is_empty())
-            {
-                batch.morsels = self.partitions.partition_rows(groups);
+            if is_partitioned && batch.morsels.is_empty() {
+                batch.partition(self.partitions);
             }
         });
         let context = self.context(&plan, &settings, Lanes::Rows);

@@ -1,7 +1,7 @@
 //! Putting the rows into groups, and giving one row for each.
 
 use super::{Run, Summary};
-use crate::arrow::array::{Array, UInt32Array};
+use crate::arrow::array::{Array, ArrayRef, UInt32Array};
 use crate::arrow::compute::{cast, take};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::aggregation::picking::Picker;
@@ -60,10 +60,10 @@ impl Run {
         Ok(Summary { keys: read, computed })
     }
 
-    pub(super) fn assign_groups(&mut self, batches: &mut [Batch]) -> Result<()> {
-        let (plan, known) = (self.plan.clone(), self.groups.count);
-        let Schedule { keys, inputs, key_program, result_types, catalog, short, .. } =
-            &*plan.schedule;
+    /// For each batch, the columns that its rows are grouped by.
+    pub(super) fn key_columns(&self, batches: &mut [Batch]) -> Result<Vec<Vec<ArrayRef>>> {
+        let Schedule { keys, inputs, key_program, result_types, catalog, .. } =
+            &*self.plan.schedule;
         let kept: Vec<_> =
             batches.iter_mut().map(|batch| std::mem::take(&mut batch.temporaries)).collect();
         if let Some(program) = key_program {
@@ -83,14 +83,20 @@ impl Run {
             };
             read.chain(keys.computed.iter().enumerate().map(computed)).collect()
         };
-        let assigned =
-            self.groups.assign(&batches.iter().map(arrays).collect::<Result<Vec<_>>>()?)?;
-        for ((batch, groups), kept) in batches.iter_mut().zip(assigned).zip(kept) {
-            if self.pass == plan.schedule.first_grouped_pass && !short.is_empty() {
+        let columns = batches.iter().map(arrays).collect();
+        batches.iter_mut().zip(kept).for_each(|(batch, kept)| batch.temporaries = kept);
+        columns
+    }
+
+    pub(super) fn assign_groups(&mut self, batches: &mut [Batch]) -> Result<()> {
+        let (plan, known) = (self.plan.clone(), self.groups.count);
+        let assigned = self.groups.assign(&self.key_columns(batches)?)?;
+        for (batch, groups) in batches.iter_mut().zip(assigned) {
+            if self.pass == plan.schedule.first_grouped_pass && !plan.schedule.short.is_empty() {
                 self.group_sizes.resize(self.groups.count, 0);
                 groups.iter().for_each(|&group| self.group_sizes[group as usize] += 1);
             }
-            (batch.groups, batch.temporaries) = (Some(groups), kept);
+            batch.groups = Some(groups);
         }
         if self.pass > plan.schedule.first_grouped_pass && self.groups.count > known {
             return Err(Error::new(

@@ -61,6 +61,13 @@ impl Block {
         dropped
     }
 
+    /// Frees the columns of a typed table from this one on.
+    pub fn drop_arrays_from(&mut self, first: usize) {
+        if let Block::Arrays { columns, .. } = self {
+            columns.iter_mut().skip(first).for_each(|array| *array = None);
+        }
+    }
+
     pub fn into_grid(self) -> Option<Grid> {
         if let Block::Grid(grid) = self { Some(grid) } else { None }
     }
@@ -156,6 +163,8 @@ pub struct Request {
     /// The columns that only formulas read, in ascending order. They may come as they are stored: text
     /// as a dictionary, and decimals in 64 bits.
     pub as_stored: Vec<usize>,
+    /// Whether the thread that opens a chunk goes on with its rows, and so had better decode them.
+    pub decodes_on_opening: bool,
 }
 
 /// A file whose structure is known.

@@ -298,6 +298,8 @@ impl TableReader for ManyFiles {
                     continue;
                 }
                 // A small file may expand to any size, so only its first two waves are read here.
+                // Chunks that are not decoded yet would keep all these files open.
+                let request = Request { decodes_on_opening: false, ..request.clone() };
                 let start = |index| {
                     let mut rest = chunks(&files, &*union, index, &request);
                     let read: Vec<_> = rest.by_ref().take(2).collect();

@@ -5,7 +5,7 @@
 //! the next groups are decoded whole.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use crate::arrow::array::{ArrayRef, BooleanBufferBuilder, RecordBatch};
 use crate::arrow::buffer::BooleanBuffer;
@@ -19,11 +19,12 @@ use rayon::prelude::*;
 
 use super::decode::FlatReader;
 use super::{ParquetTable, types};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::io::bytes::source::Meter;
 use crate::io::fault;
 use crate::io::input::block::{Block, Chunk, Request};
 use crate::io::input::skipping::{RowFilter, Selected};
+use crate::io::pipeline::BYTES_A_THREAD;
 use crate::kernels::selection;
 
 /// Roughly what a batch decodes to, at most. It is the same for any number of threads, as a writer
@@ -42,8 +43,13 @@ const GROUPS_AT_ONCE: usize = 8;
 const DENSE: usize = 4;
 const GROUPS_UNFILTERED: usize = 32;
 
+/// What the groups that the threads decode side by side may take together.
+const DEFERRED_BYTES: usize = 64 << 20;
+
 pub struct Scan {
-    decoder: Decoder,
+    decoder: Arc<Decoder>,
+    /// A group of up to so many rows is decoded by the thread that opens it.
+    deferred_rows: usize,
     /// How many rows make a wave.
     wave_rows: usize,
     row_bytes: usize,
@@ -116,7 +122,7 @@ impl Scan {
         let has_others =
             filter.is_some_and(|filter| filter.columns().len() < request.columns.len());
         Scan {
-            decoder: Decoder {
+            decoder: Arc::new(Decoder {
                 table: table.as_stored(&request.as_stored),
                 columns: request.columns.clone(),
                 is_needed: table.needed_leaves(&request.paths),
@@ -126,6 +132,11 @@ impl Scan {
                     .min(BATCH_ROWS),
                 filter: request.filter.clone(),
                 page_index: filter.and_then(|filter| table.page_index(filter, &groups)),
+            }),
+            deferred_rows: if request.decodes_on_opening {
+                (DEFERRED_BYTES / rayon::current_num_threads().min(16)) / row_bytes
+            } else {
+                0
             },
             wave_rows: rows * MOST_BATCHES.min(rayon::current_num_threads()),
             row_bytes,
@@ -135,6 +146,10 @@ impl Scan {
             meter,
             metered_rows: 0,
         }
+    }
+
+    fn meter_to(&mut self, row: u64) {
+        self.meter.advance(row.saturating_sub(std::mem::replace(&mut self.metered_rows, row)));
     }
 
     fn next_group(&mut self) -> Option<OpenGroup> {
@@ -290,8 +305,9 @@ impl Decoder {
         fault::decode(&self.table.name, "Parquet", work)
     }
 
-    /// Decodes the next batches of a group, which have these lengths. No block spans two groups.
-    fn decode(&self, group: &mut OpenGroup, lens: &[usize]) -> Result<Vec<Block>> {
+    /// Decodes the next batches of a group, which have these lengths. No block spans two groups. If the
+    /// work `is_shared`, other threads may take some of the columns.
+    fn decode(&self, group: &mut OpenGroup, lens: &[usize], is_shared: bool) -> Result<Vec<Block>> {
         let (index, selection) = (group.index, group.selection.as_ref());
         let read = |(columns, slot): &mut (Vec<usize>, Option<Box<BundleReader>>)| {
             self.guarded(|| {
@@ -302,7 +318,10 @@ impl Decoder {
                 lens.iter().map(|&len| reader.read(len)).collect::<Result<Vec<_>, _>>()
             })
         };
-        let batches = group.readers.par_iter_mut().map(read).collect::<Result<Vec<_>>>();
+        let batches: Result<Vec<_>> = match is_shared {
+            true => group.readers.par_iter_mut().map(read).collect(),
+            false => group.readers.iter_mut().map(read).collect(),
+        };
         let batches = batches.map_err(|error| self.table.explained(error))?;
         let block = |(number, &len): (usize, &usize)| {
             let columns = group.readers.iter().flat_map(|reader| reader.0.iter().copied());
@@ -339,6 +358,47 @@ impl OpenGroup {
     }
 }
 
+/// A row group that is decoded as its chunks are opened, which is mostly in their order.
+struct DeferredGroup {
+    decoder: Arc<Decoder>,
+    group: OpenGroup,
+    /// Those so far, until their chunks take them.
+    blocks: Vec<Option<Block>>,
+    failure: Option<Error>,
+}
+
+impl DeferredGroup {
+    fn chunks(decoder: Arc<Decoder>, group: OpenGroup) -> Vec<Chunk> {
+        let count = group.len.div_ceil(decoder.batch_rows);
+        let shared = Arc::new(Mutex::new(DeferredGroup {
+            decoder,
+            group,
+            blocks: Vec::new(),
+            failure: None,
+        }));
+        // So three groups are under way for each two threads, and none waits for a slower one.
+        let bytes = BYTES_A_THREAD * 3 / 4 / count;
+        let chunk = |number| {
+            let shared = shared.clone();
+            Chunk::new(bytes, move || fault::lock(&shared).take(number))
+        };
+        (0..count).map(chunk).collect()
+    }
+
+    fn take(&mut self, number: usize) -> Result<Block> {
+        while self.blocks.len() <= number && self.failure.is_none() {
+            let len = self.decoder.batch_rows.min(self.group.len - self.group.given);
+            // A thread that shared work here could meanwhile open another chunk, and wait for itself.
+            match self.decoder.decode(&mut self.group, &[len], false) {
+                Ok(blocks) => self.blocks.extend(blocks.into_iter().map(Some)),
+                Err(error) => self.failure = Some(error),
+            }
+        }
+        let block = self.blocks.get_mut(number).and_then(Option::take);
+        block.ok_or_else(|| self.failure.clone().expect("each chunk is opened once"))
+    }
+}
+
 impl Iterator for Scan {
     type Item = Vec<Chunk>;
 
@@ -347,6 +407,16 @@ impl Iterator for Scan {
         while rows < self.wave_rows
             && let Some(group) = self.next_group()
         {
+            // The first group comes bit by bit, so that its keys are known when the next are opened.
+            let may_defer = self.metered_rows > 0 && group.given == 0;
+            if may_defer && (self.decoder.batch_rows..=self.deferred_rows).contains(&group.len) {
+                if tasks.is_empty() {
+                    self.meter_to(group.first_row + group.len as u64);
+                    return Some(DeferredGroup::chunks(self.decoder.clone(), group));
+                }
+                self.open.push_front(group);
+                break;
+            }
             let (mut lens, mut left) = (Vec::new(), group.len - group.given);
             while left > 0 && rows < self.wave_rows {
                 let len = left.min(self.decoder.batch_rows);
@@ -356,12 +426,12 @@ impl Iterator for Scan {
             is_unfinished = left > 0;
             tasks.push((group, lens));
         }
-        let decoded: Vec<_> =
-            tasks.par_iter_mut().map(|(group, lens)| self.decoder.decode(group, lens)).collect();
+        let decoded: Vec<_> = tasks
+            .par_iter_mut()
+            .map(|(group, lens)| self.decoder.decode(group, lens, true))
+            .collect();
         let (last, _) = tasks.pop()?;
-        let reached = last.first_row + last.given as u64;
-        self.meter
-            .advance(reached.saturating_sub(std::mem::replace(&mut self.metered_rows, reached)));
+        self.meter_to(last.first_row + last.given as u64);
         if is_unfinished && decoded.iter().all(Result::is_ok) {
             self.open.push_front(last);
         }

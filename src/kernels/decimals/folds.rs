@@ -41,6 +41,8 @@ pub static LOW: Kernel = Kernel::new(
 struct Sum;
 
 impl Accumulator<4> for Sum {
+    const IS_COMMUTATIVE: bool = true;
+
     const ADD_TOTAL: Option<AddTotal<4>> = Some(|state, count, total| {
         let [high, low] = halves(total);
         Self::merge(state, &[count, high, low, 0.0]);
@@ -70,6 +72,8 @@ impl Accumulator<4> for Sum {
 struct Extreme<const MAX: bool>;
 
 impl<const MAX: bool> Accumulator<3> for Extreme<MAX> {
+    const IS_COMMUTATIVE: bool = true;
+
     #[inline]
     fn add(state: &mut [f64; 3], high: f64, low: f64) {
         if state[0] == 0.0 || (joined(high, low) > joined(state[1], state[2])) == MAX {

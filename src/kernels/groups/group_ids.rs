@@ -110,12 +110,7 @@ impl GroupIds {
             let (end, known) =
                 (pieces.len().min(start + (self.pieces_seen / 2).clamp(threads, most)), self.count);
             let probe = |(piece, numbers): (usize, &mut &mut [u32])| {
-                Ok(match keys_of(start + piece)? {
-                    Keys::Plain(column) => self.probe(storage, column, numbers),
-                    Keys::Entries(places, memo) => {
-                        self.probe_entries(storage, &places, memo, numbers)
-                    }
-                })
+                Ok(self.probe_keys(storage, keys_of(start + piece)?, numbers))
             };
             let probed: Vec<_> = pieces[start..end]
                 .par_iter_mut()
@@ -141,6 +136,19 @@ impl GroupIds {
         let numbers = &mut numbers[..EARLY_ROWS].to_vec()[..];
         let probed = self.probe(storage, column, numbers);
         self.admit(storage, &[probed], &mut [numbers]).concat()
+    }
+
+    /// Writes the number of each row of a piece, and says whether all have one.
+    #[cfg(feature = "io")]
+    pub fn find(&self, storage: Storage, keys: Keys, numbers: &mut [u32]) -> bool {
+        !self.is_growing && self.probe_keys(storage, keys, numbers).misses.iter().all(Vec::is_empty)
+    }
+
+    fn probe_keys(&self, storage: Storage, keys: Keys, numbers: &mut [u32]) -> Probed {
+        match keys {
+            Keys::Plain(column) => self.probe(storage, column, numbers),
+            Keys::Entries(places, memo) => self.probe_entries(storage, &places, memo, numbers),
+        }
     }
 
     /// Looks up only the rows that the memo does not know.

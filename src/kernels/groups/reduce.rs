@@ -25,6 +25,8 @@ pub trait Accumulator<const N: usize> {
     const ADD_TOTAL: Option<AddTotal<N>> = None;
     /// Whether the first word of its state is the number of values, and not just a flag.
     const COUNTS: bool = false;
+    /// Whether the order of the values makes no difference to any bit of the result.
+    const IS_COMMUTATIVE: bool = false;
     /// Takes one value, or one pair.
     fn add(state: &mut [f64; N], a: f64, b: f64);
 
@@ -49,6 +51,8 @@ pub struct Reducer {
     pub words: usize,
     /// See [`Accumulator::COUNTS`].
     pub counts: bool,
+    /// See [`Accumulator::IS_COMMUTATIVE`].
+    pub is_commutative: bool,
     /// The result for no values.
     pub(super) empty: Option<f64>,
     add_tile: fn(Isa, &mut [f64], &[f64], &[f64], Mask),
@@ -71,6 +75,7 @@ impl Reducer {
                 F::add_tile(isa, &mut state.as_chunks_mut().0[0], a, b, valid)
             },
             counts: F::COUNTS,
+            is_commutative: F::IS_COMMUTATIVE,
             add_grouped: add_grouped::<N, F>,
             reduce_short: reduce_short::<N, F>,
             merge: |state, later| {
@@ -299,6 +304,8 @@ impl IntSum {
 }
 
 impl Accumulator<3> for IntSum {
+    const IS_COMMUTATIVE: bool = true;
+
     const ADD_TOTAL: Option<AddTotal<3>> =
         Some(|state, count, total| Self::set(state, state[0] + count, Self::total(state) + total));
     const COUNTS: bool = true;
@@ -320,6 +327,8 @@ impl Accumulator<3> for IntSum {
 pub(super) struct Count;
 
 impl Accumulator<1> for Count {
+    const IS_COMMUTATIVE: bool = true;
+
     #[inline]
     fn add(state: &mut [f64; 1], _: f64, _: f64) {
         state[0] += 1.0;
@@ -387,6 +396,8 @@ impl<const MAX: bool> Accumulator<2> for Extreme<MAX> {
 struct IntExtreme<const MAX: bool>;
 
 impl<const MAX: bool> Accumulator<2> for IntExtreme<MAX> {
+    const IS_COMMUTATIVE: bool = true;
+
     #[inline]
     fn add(state: &mut [f64; 2], a: f64, _: f64) {
         if state[0] == 0.0 || (int_of(a) > int_of(state[1])) == MAX {

@@ -67,10 +67,17 @@ fn is_hashed(key: [u64; 2]) -> bool {
     key[1] >> 56 == (HASHED >> 120) as u64
 }
 
+impl Bucket {
+    #[inline(always)]
+    fn has(&self, key: [u64; 2]) -> bool {
+        (self.key[0] ^ key[0]) | (self.key[1] ^ key[1]) == 0
+    }
+}
+
 impl LongTexts {
     #[inline(always)]
     fn matches(&self, bucket: &Bucket, sought: &Sought, column: &Column) -> bool {
-        (bucket.key[0] ^ sought.key[0]) | (bucket.key[1] ^ sought.key[1]) == 0
+        bucket.has(sought.key)
             && (!is_hashed(sought.key)
                 || self.get(bucket.text as usize) == column.text(sought.row as usize))
     }
@@ -83,7 +90,19 @@ impl LongTexts {
 impl Shard {
     #[inline(always)]
     pub fn find(&self, sought: &Sought, column: &Column) -> Option<u32> {
-        let is_it = |bucket: &Bucket| self.long_texts.matches(bucket, sought, column);
+        // The table inlines only a small test.
+        match is_hashed(sought.key) {
+            false => self
+                .table
+                .find(widened(sought.hash), |bucket| bucket.has(sought.key))
+                .map(|bucket| bucket.number),
+            true => self.find_long(*sought, column),
+        }
+    }
+
+    #[inline(never)]
+    fn find_long(&self, sought: Sought, column: &Column) -> Option<u32> {
+        let is_it = |bucket: &Bucket| self.long_texts.matches(bucket, &sought, column);
         self.table.find(widened(sought.hash), is_it).map(|bucket| bucket.number)
     }
 

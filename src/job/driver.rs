@@ -269,7 +269,7 @@ impl Driver {
                     });
                     let (rows, fault) = self.feed.admit(blocks.collect(), reader);
                     self.run
-                        .scan_preaggregated(rows.into_iter().zip(done))
+                        .scan_preaggregated(rows.into_iter().zip(done), forks.as_ref())
                         .and_then(|()| self.feed.check_totals(&self.run))
                         .and(fault)
                         .map_err(|error| self.feed.locate(error, reader))?;

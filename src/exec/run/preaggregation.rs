@@ -204,9 +204,18 @@ impl Run {
     pub fn scan_preaggregated(
         &mut self,
         blocks: impl Iterator<Item = (Rows, Option<Preaggregated>)>,
+        forks: Option<&Preaggregation>,
     ) -> Result<()> {
+        // Keys may have come since a fork gave up. While the run takes rows itself, it keeps the forks
+        // from the keys, so without a second try they might never take over.
+        let mut retries = forks;
+        let retried = |(rows, done): (Rows, Option<_>)| {
+            let done = done.or_else(|| retries?.take(rows.clone()));
+            retries = retries.filter(|_| done.is_some());
+            (rows, done)
+        };
         let (plan, first_row, mut blocks) =
-            (self.plan.clone(), self.current.rows, blocks.peekable());
+            (self.plan.clone(), self.current.rows, blocks.map(retried).peekable());
         while let Some((_, next)) = blocks.peek() {
             let rest = next.as_ref().map(|done| done.rest);
             let alike = std::iter::from_fn(|| {

@@ -22,8 +22,11 @@ use crate::kernels::tile::Tile;
 use crate::plan::backend::Backend;
 use crate::types::Type;
 
+/// A task of so many rows is likely to be a part of a long table, even if it was given alone.
+const PREFETCHED_ROWS: usize = 1 << 14;
+
 pub struct TileRunner<'t> {
-    /// The rest of each input, if the table is too long for the cache. They are prefetched.
+    /// The rest of each input, if it is unlikely to be in the cache. They are prefetched.
     ahead: SmallVec<[&'t [Word]; 8]>,
     /// Whether that happens between the instructions, and not while the results are stored.
     prefetches_in_program: bool,
@@ -34,7 +37,8 @@ pub struct TileRunner<'t> {
 impl<'t> TileRunner<'t> {
     pub fn new(rows: &TaskRows<'t, '_>, storer: &Storer) -> TileRunner<'t> {
         let (compute, context) = (rows.work.compute, rows.work.context);
-        let prefetches = storer.streams && compute.program.nested == 0;
+        let prefetches =
+            (storer.streams || rows.len >= PREFETCHED_ROWS) && compute.program.nested == 0;
         let is_interpreted = compute.program.regions.is_empty() || !context.has_native_code();
         TileRunner {
             ahead: if prefetches { rows.loader.columns() } else { SmallVec::new() },

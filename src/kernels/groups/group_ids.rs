@@ -13,9 +13,10 @@ use rayon::prelude::*;
 
 use super::hashing::key_bits;
 use super::memo::EntryMemo;
-use super::shard::{ABSENT, Added, HASHED, NULL, Shard, Sought, hash};
+use super::shard::{ABSENT, Added, FewKeys, HASHED, NULL, Shard, Sought, hash, is_hashed};
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Storage, text_span};
+use crate::kernels::memory::fetch;
 use crate::kernels::text::lanes::head;
 
 /// The most rows in a piece.
@@ -31,6 +32,7 @@ pub struct GroupIds {
     refines: bool,
     shards: Box<[Shard; SHARDS]>,
     dense: Vec<u32>,
+    few: FewKeys,
     hasher: RandomState,
     pieces_seen: usize,
     /// Most rows of the last round had new keys.
@@ -80,6 +82,7 @@ impl GroupIds {
             refines,
             shards,
             dense: Vec::new(),
+            few: FewKeys::default(),
             hasher: RandomState::default(),
             pieces_seen: 0,
             is_growing: false,
@@ -248,16 +251,53 @@ impl GroupIds {
     ) -> [Vec<Sought>; SHARDS] {
         let mut misses: [Vec<Sought>; SHARDS] = Default::default();
         let keys = KeyMaker { column, is_full, refines, key_of };
-        if self.is_growing {
-            misses.iter_mut().for_each(|own| own.reserve(numbers.len() / SHARDS * 5 / 4));
+        if let Some(only_bucket) = self.few.finder() {
+            for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
+                let key = keys.at(row, word, *number);
+                *number = match only_bucket(key) {
+                    bucket if bucket.has(key) => bucket.number,
+                    _ => self.search(key, row, column, &mut misses),
+                };
+            }
+            return misses;
         }
-        for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
-            *number = self.search(keys.at(row, word, *number), row, column, &mut misses);
+        if self.is_growing {
+            // Looking first would mostly be in vain.
+            misses.iter_mut().for_each(|own| own.reserve(numbers.len() / SHARDS * 5 / 4));
+            for (row, (number, &word)) in numbers.iter_mut().zip(column.words()).enumerate() {
+                let key = keys.at(row, word, std::mem::replace(number, ABSENT));
+                let hash = hash(&self.hasher, key);
+                misses[shard_of(hash)].push(Sought { key, hash: hash as u32, row: row as u32 });
+            }
+            return misses;
+        }
+        // The buckets of several rows are asked for first, so that their cache misses overlap.
+        const AT_ONCE: usize = 64;
+        let mut all = [([0; 2], None); AT_ONCE];
+        let blocks = numbers.chunks_mut(AT_ONCE).zip(column.words().chunks(AT_ONCE));
+        for (first, (numbers, words)) in (0..).step_by(AT_ONCE).zip(blocks) {
+            for (row, (found, (&word, &number))) in
+                (first..).zip(all.iter_mut().zip(words.iter().zip(&*numbers)))
+            {
+                let key = keys.at(row, word, number);
+                let hash = hash(&self.hasher, key);
+                let likely = self.shards[shard_of(hash)].likely(hash as u32);
+                *found = (
+                    key,
+                    likely.inspect(|&bucket| fetch(bucket)).inspect(|bucket| fetch(&bucket.number)),
+                );
+            }
+            for (row, (number, &(key, likely))) in (first..).zip(numbers.iter_mut().zip(&all)) {
+                *number = match likely {
+                    Some(bucket) if bucket.has(key) && !is_hashed(key) => bucket.number,
+                    _ => self.search(key, row, column, &mut misses),
+                };
+            }
         }
         misses
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn search(
         &self,
         key: [u64; 2],
@@ -267,14 +307,10 @@ impl GroupIds {
     ) -> u32 {
         let hash = hash(&self.hasher, key);
         let (sought, shard) = (Sought { key, hash: hash as u32, row: row as u32 }, shard_of(hash));
-        // While most keys are new, looking would mostly be in vain.
-        if !self.is_growing
-            && let Some(number) = self.shards[shard].find(&sought, column)
-        {
-            return number;
-        }
-        misses[shard].push(sought);
-        ABSENT
+        self.shards[shard].find(&sought, column).unwrap_or_else(|| {
+            misses[shard].push(sought);
+            ABSENT
+        })
     }
 
     /// Numbers the rows that were missed.
@@ -306,6 +342,7 @@ impl GroupIds {
         let new: Vec<_> =
             self.shards.par_iter_mut().zip(&added).with_min_len(at_once).map(number).collect();
         self.count += new.iter().map(Vec::len).sum::<usize>();
+        self.few.update(self.count, &self.shards[..]);
         for (added, numbers) in
             added.iter().zip(&new).filter(|_| storage == Storage::Int && !self.refines)
         {

@@ -26,9 +26,10 @@ struct LongTexts {
     ends: Vec<usize>,
 }
 
-struct Bucket {
+#[derive(Clone, Copy)]
+pub struct Bucket {
     key: [u64; 2],
-    number: u32,
+    pub number: u32,
     /// Its place among the long texts, if it is one.
     text: u32,
 }
@@ -63,13 +64,13 @@ fn widened(hash: u32) -> u64 {
 }
 
 #[inline(always)]
-fn is_hashed(key: [u64; 2]) -> bool {
+pub fn is_hashed(key: [u64; 2]) -> bool {
     key[1] >> 56 == (HASHED >> 120) as u64
 }
 
 impl Bucket {
     #[inline(always)]
-    fn has(&self, key: [u64; 2]) -> bool {
+    pub fn has(&self, key: [u64; 2]) -> bool {
         (self.key[0] ^ key[0]) | (self.key[1] ^ key[1]) == 0
     }
 }
@@ -88,21 +89,15 @@ impl LongTexts {
 }
 
 impl Shard {
+    /// The first bucket that may have a key, which is not read yet.
     #[inline(always)]
-    pub fn find(&self, sought: &Sought, column: &Column) -> Option<u32> {
-        // The table inlines only a small test.
-        match is_hashed(sought.key) {
-            false => self
-                .table
-                .find(widened(sought.hash), |bucket| bucket.has(sought.key))
-                .map(|bucket| bucket.number),
-            true => self.find_long(*sought, column),
-        }
+    pub fn likely(&self, hash: u32) -> Option<&Bucket> {
+        self.table.find(widened(hash), |_| true)
     }
 
-    #[inline(never)]
-    fn find_long(&self, sought: Sought, column: &Column) -> Option<u32> {
-        let is_it = |bucket: &Bucket| self.long_texts.matches(bucket, &sought, column);
+    #[inline(always)]
+    pub fn find(&self, sought: &Sought, column: &Column) -> Option<u32> {
+        let is_it = |bucket: &Bucket| self.long_texts.matches(bucket, sought, column);
         self.table.find(widened(sought.hash), is_it).map(|bucket| bucket.number)
     }
 
@@ -151,5 +146,55 @@ impl Shard {
         for (&bucket, &number) in added.buckets.iter().zip(numbers) {
             self.table.get_bucket_mut(bucket as usize).expect("it has not moved").number = number;
         }
+    }
+}
+
+/// While there are few keys, each has one slot that is found without a branch. Of those that
+/// collide, one stays. A job on a hundred short texts takes a third less time with it.
+#[derive(Default)]
+pub struct FewKeys {
+    /// The place of each slot's bucket. The first bucket is free.
+    slots: Option<Box<[u16; FewKeys::SLOTS]>>,
+    buckets: Vec<Bucket>,
+    count: usize,
+}
+
+impl FewKeys {
+    const SLOTS: usize = 1 << 14;
+    const MOST: usize = 1000;
+    /// No key has this highest byte.
+    const FREE: Bucket = Bucket { key: [0, 0xfd << 56], number: ABSENT, text: 0 };
+
+    #[inline(always)]
+    fn slot([low, high]: [u64; 2]) -> usize {
+        let mixed = (low ^ high.rotate_left(29)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        (mixed >> (64 - Self::SLOTS.ilog2())) as usize
+    }
+
+    /// The shards have `count` keys.
+    pub fn update(&mut self, count: usize, shards: &[Shard]) {
+        if std::mem::replace(&mut self.count, count) == count {
+            return;
+        }
+        let are_short = shards.iter().all(|shard| shard.long_texts.ends.is_empty());
+        self.slots = (count <= Self::MOST && are_short).then(|| {
+            let (mut slots, taken) =
+                (Box::new([0; Self::SLOTS]), shards.iter().flat_map(|shard| &shard.table));
+            self.buckets = [Self::FREE].into_iter().chain(taken.copied()).collect();
+            for (bucket, place) in self.buckets.iter().zip(0..).skip(1) {
+                slots[Self::slot(bucket.key)] = place;
+            }
+            slots
+        });
+    }
+
+    /// What gives the only bucket that may have a key, if the keys are few.
+    #[inline(always)]
+    pub fn finder<'f>(&'f self) -> Option<impl Fn([u64; 2]) -> &'f Bucket> {
+        let (slots, buckets) = (self.slots.as_deref()?, &self.buckets[..]);
+        Some(
+            #[inline(always)]
+            move |key| &buckets[usize::from(slots[Self::slot(key)])],
+        )
     }
 }

@@ -6,10 +6,10 @@
 """
 
 from exprcol._errors import DataError, Error, FormulaError, FormulaWarning
+from exprcol._files import recalculate, transform
 from exprcol._native import VERSION as __version__
 from exprcol._options import Options
 from exprcol._plan import Plan, compile, derive, evaluate
-from exprcol._workbooks import recalculate
 
 __all__ = [
     "DataError",
@@ -23,4 +23,5 @@ __all__ = [
     "derive",
     "evaluate",
     "recalculate",
+    "transform",
 ]

@@ -60,6 +60,11 @@ def row_options(options: Mapping[str, Any]) -> list[str]:
     return given if options.get("limit") is None else [*given, "limit"]
 
 
+def texts_of(formulas: list[str], options: Mapping[str, Any]) -> list[str]:
+    """The formulas and the filters, in the order that messages count them."""
+    return [*formulas, *(options[name] for name in ("where", "prefilter") if options.get(name) is not None)]
+
+
 def _whole(table: object) -> pa.Table:
     frame = frame_of(table)
     frame.load(None)

@@ -13,7 +13,7 @@ from exprcol import _native
 from exprcol._errors import DataError, FormulaError, FormulaWarning, Place, describe, error_of, explained
 from exprcol._hosts import frame_of, is_stream, without_rows
 from exprcol._hosts.base import ArrowFrame, Frame, is_instance
-from exprcol._options import Names, Options, as_list, row_options, settle
+from exprcol._options import Names, Options, as_list, row_options, settle, texts_of
 
 Table = TypeVar("Table")
 Note = tuple[str, Place | None]
@@ -26,8 +26,7 @@ class Plan:
 
     def __init__(self, formulas: list[str], schema: pa.Schema, options: dict[str, Any]) -> None:
         self._formulas, self._schema, self._options = formulas, schema, options
-        # In the order that messages count them.
-        self._texts = [*formulas, *(options[name] for name in ("where", "prefilter") if options.get(name) is not None)]
+        self._texts = texts_of(formulas, options)
         with explained(self._texts):
             self._native = _native.Plan(formulas, schema, options)
         self._used = [schema.field(index) for index in self._native.used]

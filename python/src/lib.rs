@@ -18,7 +18,7 @@ mod _native {
     #[pymodule_export]
     use crate::failure::Failure;
     #[pymodule_export]
-    use crate::files::{command, recalculate};
+    use crate::files::{command, recalculate, transform};
     #[pymodule_export]
     use crate::numpy::nan_as_null;
     #[pymodule_export]

@@ -22,6 +22,8 @@ pub enum Unwidened {
     /// Where each text starts and the last ends, and their bytes.
     Texts(ScalarBuffer<i32>, Buffer),
     LargeTexts(ScalarBuffer<i64>, Buffer),
+    /// Arrow's string views, which all hold their texts themselves.
+    ShortViews(ScalarBuffer<u128>),
     /// The keys of a dictionary, and its entries, of which there is at least one.
     Entries(ScalarBuffer<u32>, Column),
     /// The floats that count up from this one.
@@ -53,6 +55,7 @@ impl Unwidened {
             Unwidened::Texts(_, bytes) | Unwidened::LargeTexts(_, bytes) => {
                 Heap::Text(bytes.clone())
             }
+            Unwidened::ShortViews(views) => Heap::Text(views.inner().clone()),
             Unwidened::Entries(_, entries) => entries.heap.shared(),
             _ => Heap::None,
         }
@@ -69,6 +72,12 @@ fn convert<T: Copy>(values: &[T], out: &mut [Word], mut word_of: impl FnMut(T) -
             _ => out.iter_mut().zip(values).for_each(|(out, &value)| *out = word_of(value)),
         }
     }
+}
+
+/// The word of a text that lies within its view, where the views are the heap.
+#[inline(always)]
+pub fn inline_text(row: usize, view: u128) -> Word {
+    text_word(16 * row + 4..16 * row + 4 + view as u32 as usize)
 }
 
 #[inline(always)]
@@ -102,8 +111,14 @@ multiversion! {
             Unwidened::Float32(values) => convert(&values[start..], out, f64::from),
             Unwidened::Texts(ends, _) => spans(&ends[start..], out),
             Unwidened::LargeTexts(ends, _) => spans(&ends[start..], out),
+            Unwidened::ShortViews(views) => {
+                (0..out.len()).step_by(4).for_each(|at| prefetch(views, start + at));
+                for (row, (out, &view)) in (start..).zip(out.iter_mut().zip(&views[start..])) {
+                    *out = inline_text(row, view);
+                }
+            }
             Unwidened::Entries(..) => unreachable!("they are gathered"),
-Unwidened::Positions(first) => {
+            Unwidened::Positions(first) => {
                 for (tile, out) in out.chunks_mut(TILE).enumerate() {
                     let first = first + (start + tile * TILE) as f64;
                     for (lane, out) in out.iter_mut().enumerate() {

@@ -90,9 +90,17 @@ class DuckFrame(Frame):
         tests = [f"t.{_quoted(name)} IS NOT DISTINCT FROM r.u{at}" for at, name in enumerate(used)]
         is_same = " AND ".join(["t.rowid IS NOT NULL", *tests])
         stale = "error('the table has changed since exprcol computed its columns; evaluate it again')"
-        values = {name: f"CASE WHEN {is_same} THEN t.{_quoted(name)} ELSE {stale} END" for name in self.names}
-        values.update((name, f"r.r{at}") for at, name in enumerate(results.column_names))
-        columns = ", ".join(f"{value} AS {_quoted(name)}" for name, value in values.items())
+        new = {name: f"r.r{at} AS {_quoted(name)}" for at, name in enumerate(results.column_names)}
+
+        def guarded(column: str) -> str:
+            return f"CASE WHEN {is_same} THEN {column} ELSE {stale} END"
+
+        if new.keys().isdisjoint(self.names):
+            # DuckDB takes a millisecond to parse the test for each five columns.
+            own = [guarded("COLUMNS(t.*)")]
+        else:
+            own = [new.pop(name, f"{guarded(f't.{_quoted(name)}')} AS {_quoted(name)}") for name in self.names]
+        columns = ", ".join([*own, *new.values()])
         query = f"SELECT {columns} FROM {self._source()} t POSITIONAL JOIN exprcol_rows r WHERE r.is_row"
         return _on_connection_of(self.table, query, rows)
 

@@ -21,7 +21,7 @@ use crate::kernels::column::{SLACK, append};
 use crate::kernels::isa::{Isa, multiversion};
 use crate::kernels::opaque::Codec;
 use crate::kernels::time::civil::SECONDS_A_DAY;
-use crate::kernels::widening::Unwidened;
+use crate::kernels::widening::{Unwidened, inline_text};
 use crate::types::catalog::{Catalog, decimal_shape};
 
 /// A value that does not fit is an error, not a null.
@@ -99,7 +99,7 @@ multiversion! {
         let (mut words, mut longest) = (vec![0.0; views.len()], 0);
         for (row, (word, &view)) in words.iter_mut().zip(views).enumerate() {
             longest = longest.max(view as u32);
-            *word = text_word(16 * row + 4..16 * row + 4 + view as u32 as usize);
+            *word = inline_text(row, view);
         }
         (words, longest as usize)
     }
@@ -222,6 +222,11 @@ fn bound(array: &dyn Array) -> Result<Bound> {
                 array.offsets().inner().clone(),
                 array.values().clone(),
             ));
+        }
+        DataType::Utf8View
+            if array.as_string_view().data_buffers().iter().all(|own| own.is_empty()) =>
+        {
+            return later(Unwidened::ShortViews(array.as_string_view().views().clone()));
         }
         DataType::Utf8View => views(array.as_string_view())?,
         DataType::Dictionary(..)

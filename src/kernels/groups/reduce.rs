@@ -541,7 +541,7 @@ pub fn comoments(a: f64, b: f64) -> [f64; 6] {
 }
 
 /// Merges the states of two sets, either of which may be empty.
-#[inline]
+#[inline(always)]
 pub fn merge_comoments(state: [f64; 6], later: [f64; 6]) -> [f64; 6] {
     if state[0] == 0.0 || later[0] == 0.0 {
         return if later[0] == 0.0 { state } else { later };

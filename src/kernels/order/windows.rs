@@ -101,41 +101,59 @@ where
         if groups.is_some() {
             return self.general.push(values, groups);
         }
-        let rows = self.rows;
-        let Rolling { general: Running { states, step }, lift, join, finish, .. } = self;
-        let (window, len) = (&mut states[0], values.len());
-        let (mut words, mut valid, mut spare, mut row) =
-            (vec![0.0; len], Bits::FULL, Vec::new(), 0);
-        let mut word_of =
-            |row: usize, result: Option<f64>| result.unwrap_or_else(|| null_at(&mut valid, row));
-        while row < len {
-            let is_whole = window.next == 0 && window.slots.len() == rows && len - row >= rows;
-            if !is_whole {
-                words[row] = word_of(row, step(window, values.get(row)));
-                row += 1;
-                continue;
-            }
-            let (block, out) = (&values.words()[row..][..rows], &mut words[row..][..rows]);
-            spare.resize(rows, window.slots[0]);
-            let (ends, result) =
-                ([&mut window.slots[..], &mut spare], |at, whole| word_of(row + at, finish(whole)));
-            if values.valid.is_full() {
-                slide(|at| lift(Some(block[at])), &*join, ends, out, result);
-            } else {
-                let lifted = |at| {
-                    select_unpredictable(
-                        values.valid.get(row + at),
-                        lift(Some(block[at])),
-                        lift(None),
-                    )
-                };
-                slide(lifted, &*join, ends, out, result);
-            }
-            std::mem::swap(&mut window.slots, &mut spare);
-            row += rows;
+        let Rolling { general: Running { states, step }, rows, lift, join, finish } = self;
+        let (words, shape) = (values.words(), [values.len(), *rows]);
+        let step = |window: &mut _, row| step(window, values.get(row));
+        if values.valid.is_full() {
+            return by_blocks(
+                &mut states[0],
+                shape,
+                step,
+                |row| lift(Some(words[row])),
+                &*join,
+                &*finish,
+            );
         }
-        Column::new(words, valid, Heap::None)
+        let lifted =
+            |row| select_unpredictable(values.valid.get(row), lift(Some(words[row])), lift(None));
+        by_blocks(&mut states[0], shape, step, lifted, &*join, &*finish)
     }
+}
+
+/// Takes `len` rows through a window of so many `rows`: whole blocks at once, and the others by
+/// `step`.
+#[inline(always)]
+fn by_blocks<T: Copy>(
+    window: &mut Window<T>,
+    [len, rows]: [usize; 2],
+    step: impl Fn(&mut Window<T>, usize) -> Option<f64>,
+    lifted: impl Fn(usize) -> T,
+    join: impl Fn(T, T) -> T,
+    finish: impl Fn(T) -> Option<f64>,
+) -> Column {
+    let (mut words, mut valid, mut spare, mut row) = (vec![0.0; len], Bits::FULL, Vec::new(), 0);
+    let mut word_of =
+        |row: usize, result: Option<f64>| result.unwrap_or_else(|| null_at(&mut valid, row));
+    while row < len {
+        let is_whole = window.next == 0 && window.slots.len() == rows && len - row >= rows;
+        if !is_whole {
+            words[row] = word_of(row, step(window, row));
+            row += 1;
+            continue;
+        }
+        spare.resize(rows, window.slots[0]);
+        let (ends, out) = ([&mut window.slots[..], &mut spare], &mut words[row..][..rows]);
+        slide(
+            |at| lifted(row + at),
+            &join,
+            ends,
+            out,
+            |at, whole| word_of(row + at, finish(whole)),
+        );
+        std::mem::swap(&mut window.slots, &mut spare);
+        row += rows;
+    }
+    Column::new(words, valid, Heap::None)
 }
 
 /// Takes a whole block. One chain runs forwards for its results, and one backwards for the next's.
@@ -309,13 +327,26 @@ impl Scan for Correlations {
     fn push_within(&mut self, values: &Column, others: &[f64], groups: Option<&[u32]>) -> Column {
         let lift = |pair: Option<[f64; 2]>| pair.map_or([0.0; 6], |[a, b]| comoments(a, b));
         let step = step(self.rows, lift, merge_comoments, |state| Some([correlation(state)?; 2]));
-        let mut valid = Bits::FULL;
-        let result = |(row, &other): (usize, &f64)| {
-            let window = state_of(&mut self.windows, groups.map_or(0, |groups| groups[row]));
-            step(window, values.get(row).map(|value| [value, other]))
-                .map_or_else(|| null_at(&mut valid, row), |result| result[0])
+        let pair = |row: usize| values.get(row).map(|value| [value, others[row]]);
+        let step = |window: &mut _, row| step(window, pair(row)).map(|result| result[0]);
+        let Some(groups) = groups else {
+            let (window, shape) =
+                (state_of(&mut self.windows, 0), [values.len(), (self.rows as usize).max(1)]);
+            return by_blocks(
+                window,
+                shape,
+                step,
+                |row| lift(pair(row)),
+                merge_comoments,
+                correlation,
+            );
         };
-        let words = others[..values.len()].iter().enumerate().map(result).collect();
+        let mut valid = Bits::FULL;
+        let result = |row: usize| {
+            step(state_of(&mut self.windows, groups[row]), row)
+                .unwrap_or_else(|| null_at(&mut valid, row))
+        };
+        let words = (0..values.len()).map(result).collect();
         Column::new(words, valid, Heap::None)
     }
 }

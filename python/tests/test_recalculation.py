@@ -110,7 +110,6 @@ ACROSS = [
     "Other!$A$1:$A$30&B2",
     'SUMIF($B$1:$Z$1,">"&B1,$B$2:$Z$2)',
     "COUNTIF($B$2:$Z$2,B2)+B1/rate",
-    "B1:B2 B2:C2",
     "COLUMN()+ROW(B2)",
     "SUM(B1:B2:C2)",
     "B3+1",

@@ -8,6 +8,7 @@ use crate::arrow::datatypes::DataType;
 use rayon::prelude::*;
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::exec::arrays::bind::short_views;
 use crate::exec::arrays::export::concatenate;
 use crate::exec::arrays::keys::{bind_entries, bind_key, entry_places};
 use crate::kernels::fill::zeroed;
@@ -57,6 +58,9 @@ fn memo_for(
 fn bind_keys<'m>(array: &ArrayRef, memo: Option<&'m EntryMemo>) -> Result<Keys<'m>> {
     match memo {
         Some(memo) => Ok(Keys::Entries(entry_places(array), memo)),
+        None if let Some(views) = short_views(array).filter(|_| array.null_count() == 0) => {
+            Ok(Keys::ShortViews(views))
+        }
         None => bind_key(array).map(|keys| Keys::Plain(keys.0)),
     }
 }

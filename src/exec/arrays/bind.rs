@@ -105,6 +105,12 @@ multiversion! {
     }
 }
 
+/// The views of an array that has no other place for its texts.
+pub fn short_views(array: &dyn Array) -> Option<ScalarBuffer<u128>> {
+    let array = array.as_string_view_opt()?;
+    array.data_buffers().iter().all(|own| own.is_empty()).then(|| array.views().clone())
+}
+
 /// Short texts lie in their views. If there are others, in several buffers, all are copied to one.
 fn views(array: &StringViewArray) -> Result<(Vec<Word>, Heap)> {
     const INLINE: usize = 12;
@@ -223,11 +229,7 @@ fn bound(array: &dyn Array) -> Result<Bound> {
                 array.values().clone(),
             ));
         }
-        DataType::Utf8View
-            if array.as_string_view().data_buffers().iter().all(|own| own.is_empty()) =>
-        {
-            return later(Unwidened::ShortViews(array.as_string_view().views().clone()));
-        }
+        _ if let Some(views) = short_views(array) => return later(Unwidened::ShortViews(views)),
         DataType::Utf8View => views(array.as_string_view())?,
         DataType::Dictionary(..)
             if let dictionary = array.as_any_dictionary()

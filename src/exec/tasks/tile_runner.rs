@@ -25,6 +25,9 @@ use crate::types::Type;
 /// A task of so many rows is likely to be a part of a long table, even if it was given alone.
 const PREFETCHED_ROWS: usize = 1 << 14;
 
+/// Threads that shared their count after each tile would wait for each other.
+const UNTOLD_BYTES: usize = 64 << 10;
+
 pub struct TileRunner<'t> {
     /// The rest of each input, if it is unlikely to be in the cache. They are prefetched.
     ahead: SmallVec<[&'t [Word]; 8]>,
@@ -32,6 +35,8 @@ pub struct TileRunner<'t> {
     prefetches_in_program: bool,
     /// The most rows to take at once.
     width: usize,
+    /// Of the results, as far as the other tasks have not been told yet.
+    untold_bytes: usize,
 }
 
 impl<'t> TileRunner<'t> {
@@ -44,6 +49,7 @@ impl<'t> TileRunner<'t> {
             ahead: if prefetches { rows.loader.columns() } else { SmallVec::new() },
             prefetches_in_program: compute.backend == Backend::TilesAhead && is_interpreted,
             width: TILE,
+            untold_bytes: 0,
         }
     }
 
@@ -94,7 +100,11 @@ impl<'t> TileRunner<'t> {
                     let stored = work.compute.stores.iter().map(|store| {
                         heap_bytes(work.context.isa, rows.frame.tile(store.register), store.ty, len)
                     });
-                    rows.coordination.count_result_bytes(stored.sum(), work.context.limits)?;
+                    self.untold_bytes += stored.sum::<usize>();
+                    if self.untold_bytes > UNTOLD_BYTES || start + len == rows.len {
+                        let bytes = std::mem::take(&mut self.untold_bytes);
+                        rows.coordination.count_result_bytes(bytes, work.context.limits)?;
+                    }
                 }
                 storer.store(&rows.frame, len, fault.is_some(), while_storing);
                 self.skip(len);

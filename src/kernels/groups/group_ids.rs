@@ -14,10 +14,12 @@ use rayon::prelude::*;
 use super::hashing::key_bits;
 use super::memo::EntryMemo;
 use super::shard::{ABSENT, Added, FewKeys, HASHED, NULL, Shard, Sought, hash, is_hashed};
+use crate::kernels::bits::Bits;
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, Storage, text_span};
-use crate::kernels::memory::fetch;
+use crate::kernels::memory::{fetch, prefetch};
 use crate::kernels::text::lanes::head;
+use crate::kernels::widening::{Unwidened, inline_text};
 
 /// The most rows in a piece.
 pub const PIECE_ROWS: usize = 1 << 13;
@@ -48,6 +50,8 @@ struct Probed {
 /// The keys of a piece.
 pub enum Keys<'m> {
     Plain(Column),
+    /// Arrow's string views, none of which is null, and which all hold their texts themselves.
+    ShortViews(ScalarBuffer<u128>),
     /// The place of each row's among some entries.
     Entries(ScalarBuffer<u32>, &'m EntryMemo),
 }
@@ -134,6 +138,7 @@ impl GroupIds {
     fn number_early(&mut self, storage: Storage, keys: Keys, numbers: &[u32]) -> Vec<u32> {
         let column = match keys {
             Keys::Plain(column) => column.slice(0..EARLY_ROWS),
+            Keys::ShortViews(views) => Unwidened::ShortViews(views).column(EARLY_ROWS, Bits::FULL),
             Keys::Entries(places, memo) => memo.entries.take(&places[..EARLY_ROWS]),
         };
         let numbers = &mut numbers[..EARLY_ROWS].to_vec()[..];
@@ -150,8 +155,38 @@ impl GroupIds {
     fn probe_keys(&self, storage: Storage, keys: Keys, numbers: &mut [u32]) -> Probed {
         match keys {
             Keys::Plain(column) => self.probe(storage, column, numbers),
+            Keys::ShortViews(views) => self.probe_views(views, numbers),
             Keys::Entries(places, memo) => self.probe_entries(storage, &places, memo, numbers),
         }
+    }
+
+    /// A view is nearly a key as it lies: a length, and then the text with zeros after it. One that has
+    /// anything else there is no known key, and takes the usual way.
+    fn probe_views(&self, views: ScalarBuffer<u128>, numbers: &mut [u32]) -> Probed {
+        if let Some(only_bucket) = self.few.finder().filter(|_| !self.refines) {
+            let mut missed = Vec::new();
+            for (row, (number, &view)) in numbers.iter_mut().zip(views.iter()).enumerate() {
+                let key = [(view >> 32) as u64, (view >> 96) as u64 | (view as u64) << 56];
+                match only_bucket(key) {
+                    bucket if bucket.has(key) => *number = bucket.number,
+                    _ => missed.push(row),
+                }
+                prefetch(&views, row);
+            }
+            let (column, mut misses) = (Column::nulls(0), Default::default());
+            for row in missed {
+                let (heap, span) = (views.inner(), text_span(inline_text(row, views[row])));
+                let key = (span.len() as u128) << 120 | head(heap, span);
+                numbers[row] =
+                    self.search([key as u64, (key >> 64) as u64], row, &column, &mut misses);
+            }
+            return Probed { column, misses };
+        }
+        self.probe(
+            Storage::Text,
+            Unwidened::ShortViews(views).column(numbers.len(), Bits::FULL),
+            numbers,
+        )
     }
 
     /// Looks up only the rows that the memo does not know.

@@ -194,6 +194,51 @@ impl Cursor<'_> {
     }
 }
 
+/// Appends the texts of each lane in turn, if none is null, and none is over 16 bytes or that near to
+/// the end of its heap. They take `total` bytes. Says whether it did.
+#[inline(always)]
+pub fn interleave_short<const N: usize>(
+    parts: &[Texts; N],
+    total: usize,
+    out: &mut Vec<u8>,
+) -> bool {
+    const MOVED: usize = 16;
+    let len = parts[0].words.len();
+    let fits = |part: &Texts| {
+        let widen = |(last, longest, sum): (usize, usize, usize), &word: &Word| {
+            (last.max(text_span(word).start), longest.max(length(word)), sum + length(word))
+        };
+        let (last, longest, sum) = part.words.iter().fold((0, 0, 0), widen);
+        (!part.has_nulls
+            && part.words.len() == len
+            && longest <= MOVED
+            && last + MOVED <= part.heap.len())
+        .then_some(sum)
+    };
+    if parts.iter().map(fits).sum::<Option<usize>>() != Some(total) {
+        return false;
+    }
+    out.reserve(total + SLACK);
+    let (sources, mut end) =
+        (parts.map(|part| (&part.words[..len], part.heap.as_ptr())), out.len());
+    let target = out.as_mut_ptr();
+    for lane in 0..len {
+        for (words, heap) in sources {
+            // SAFETY: the heap has so many bytes after each start. The lengths add up to `total`, and
+            // there is room for more than that and one move.
+            unsafe {
+                target
+                    .add(end)
+                    .copy_from_nonoverlapping(heap.add(text_span(words[lane]).start), MOVED)
+            };
+            end += length(words[lane]);
+        }
+    }
+    // SAFETY: no text is longer than a move, so all bytes up to there were written.
+    unsafe { out.set_len(end) };
+    true
+}
+
 /// The first 16 bytes, from the lowest, with zeros for any that are missing.
 #[inline(always)]
 pub fn first_bytes(text: &[u8]) -> u128 {

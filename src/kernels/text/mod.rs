@@ -100,11 +100,18 @@ multiversion! {
         bytes: &mut Vec<u8>,
         out: &mut [f64],
     ) {
-        Cursor::on(bytes, total, #[inline(always)] |cursor| match *parts {
-            [a, b] => interleave(&[a, b], out.len(), cursor),
-            [a, b, c] => interleave(&[a, b, c], out.len(), cursor),
-            _ => interleave(parts, out.len(), cursor),
-        });
+        let is_done = match *parts {
+            [a, b] => lanes::interleave_short(&[a, b], total, bytes),
+            [a, b, c] => lanes::interleave_short(&[a, b, c], total, bytes),
+            _ => false,
+        };
+        if !is_done {
+            Cursor::on(bytes, total, #[inline(always)] |cursor| match *parts {
+                [a, b] => interleave(&[a, b], out.len(), cursor),
+                [a, b, c] => interleave(&[a, b, c], out.len(), cursor),
+                _ => interleave(parts, out.len(), cursor),
+            });
+        }
         let mut end = 0;
         for (out, len) in out.iter_mut().zip(lengths) {
             (*out, end) = (text_word(end..end + len), end + len);

@@ -116,7 +116,7 @@ fn short_views(texts: &Texts, out: &mut [[Word; 2]]) -> Mask {
         masks
     };
     let Some(last) = texts.heap.len().checked_sub(INLINE_BYTES) else { return Mask::ALL };
-    let (mut high_bits, lanes) = (0, Mask::first(out.len()));
+    let (mut high_bits, mut misfits, lanes) = (0, 0, Mask::first(out.len()));
     for (out, &word) in out.iter_mut().zip(texts.words) {
         let (len, start) = (length(word), text_span(word).start.min(last));
         let (bytes, kept) = (&texts.heap[start..start + INLINE_BYTES], KEPT[len % 16]);
@@ -124,10 +124,14 @@ fn short_views(texts: &Texts, out: &mut [[Word; 2]]) -> Mask {
         let rest = u64::from_le_bytes(bytes[4..].as_chunks().0[0]);
         let view = [u64::from(first) << 32 & kept[0], rest & kept[1]];
         high_bits |= view[0] | view[1];
+        misfits |= (len + 15 - INLINE_BYTES) >> 4 | start ^ text_span(word).start;
         *out = [view[0] | len as u64, view[1]].map(Word::from_bits);
     }
     if high_bits & BEYOND_ASCII != 0 {
         return lanes;
+    }
+    if misfits == 0 {
+        return Mask::NONE;
     }
     lanes_where(texts.isa, texts.words, |word| {
         (length(word) > INLINE_BYTES) | (text_span(word).start > last)

@@ -20,7 +20,7 @@ use crate::kernels::joining::Rope;
 use crate::plan::passes::{Gather, Location, Pass};
 
 /// So many bytes of states stay in the cache.
-const CACHED_BYTES: usize = 256 << 10;
+pub const CACHED_BYTES: usize = 256 << 10;
 const BLOCK_ROWS: usize = 1024;
 
 /// Some of a pass's reductions by group.

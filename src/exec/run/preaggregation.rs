@@ -27,7 +27,7 @@ use crate::arrow::buffer::BooleanBuffer;
 
 use super::Run;
 use crate::error::Result;
-use crate::exec::aggregation::gather::Reductions;
+use crate::exec::aggregation::gather::{CACHED_BYTES, Reductions};
 use crate::exec::aggregation::partitioning::Partitioning;
 use crate::exec::batch::{Batch, Rows, Stored};
 use crate::exec::executable::Executable;
@@ -94,6 +94,9 @@ impl Fork {
             && report.warnings.is_empty())
         .then_some(())?;
         let (gathering, groups) = (&mut run.current.gathering, run.groups.count);
+        // The run would fetch the same groups' states again, which pays only while they are in the cache.
+        let state_bytes =
+            if Reductions::Ordered.of(pass).next().is_some() { CACHED_BYTES } else { state_bytes };
         let adds = Reductions::Commutative.of(pass).next().is_some()
             && gathering.state_bytes(groups) <= state_bytes;
         if adds {

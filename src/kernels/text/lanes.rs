@@ -204,20 +204,22 @@ pub fn interleave_short<const N: usize>(
 ) -> bool {
     const MOVED: usize = 16;
     let len = parts[0].words.len();
-    let fits = |part: &Texts| {
-        let widen = |(last, longest, sum): (usize, usize, usize), &word: &Word| {
-            (last.max(text_span(word).start), longest.max(length(word)), sum + length(word))
-        };
-        let (last, longest, sum) = part.words.iter().fold((0, 0, 0), widen);
-        (!part.has_nulls
-            && part.words.len() == len
-            && longest <= MOVED
-            && last + MOVED <= part.heap.len())
-        .then_some(sum)
-    };
-    if parts.iter().map(fits).sum::<Option<usize>>() != Some(total) {
-        return false;
+    let mut sum = 0;
+    for part in parts {
+        let (mut last, mut longest) = (0, 0);
+        for &word in part.words {
+            (last, longest) = (last.max(text_span(word).start), longest.max(length(word)));
+            sum += length(word);
+        }
+        if part.has_nulls
+            || part.words.len() != len
+            || longest > MOVED
+            || last + MOVED > part.heap.len()
+        {
+            return false;
+        }
     }
+    assert_eq!(sum, total);
     out.reserve(total + SLACK);
     let (sources, mut end) =
         (parts.map(|part| (&part.words[..len], part.heap.as_ptr())), out.len());

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
@@ -120,3 +121,13 @@ def test_a_long_sort_is_stable_whatever_the_spread_of_its_keys(kind, descends):
     key = "-a" if descends else "a"
     for keys, order in [([key], ranks.__getitem__), ([key, "b"], lambda row: (ranks[row], second[row]))]:
         assert exprcol.evaluate([], table, sort=keys)["row"].to_pylist() == sorted(range(rows), key=order)
+
+
+def test_gaps_of_any_length_are_filled_from_below():
+    rows = np.arange(ROWS)
+    is_gap = (rows % 7 < 3) | (rows > 40_000) & (rows < 170_000) | (rows > ROWS - 70_000)
+    numbers = pa.array(rows, mask=is_gap)
+    pq.write_table(pa.table({"n": numbers, "s": numbers.cast(pa.string())}), "in.parquet")
+    run("in.parquet", "-e", "n := fill_backward(n); s := fill_backward(s)", "-o", "o.parquet")
+    want = pa.compute.fill_null_backward(numbers)
+    assert pq.read_table("o.parquet").to_pydict() == {"n": want.to_pylist(), "s": want.cast(pa.string()).to_pylist()}

@@ -60,7 +60,8 @@ pub static PICKS: Family = Family {
             "Replaces each null by the next value after it.",
             "fill_backward(gap) => 1, 3, 3",
             Trees(|c, args| {
-                whole_column(c, &args[0]).and_then(|value| filled(c, value, &gaps::FILL_BACKWARD))
+                let value = whole_column(c, &args[0])?;
+                c.ir.next_value(value).map_or_else(|| filled(c, value, &gaps::FILL_BACKWARD), Ok)
             }),
         )
         .with_flow(Moves(&[0])),

@@ -190,6 +190,8 @@ pub enum Kind {
     Lead(usize),
     /// `(values, times)`: each row gets the value of the last row that has its time.
     LastPeer,
+    /// The next value that is not null, from the row itself on.
+    NextValue,
     /// `(entry, first values…, captures…)`: a status. The body's results are the next round's
     /// params, and the parts are the last of them.
     Loop(Box<Body>),
@@ -254,7 +256,10 @@ impl Kind {
 
     /// Whether it takes the rows in order.
     pub fn is_step(&self) -> bool {
-        matches!(self, Kind::Scan(_) | Kind::Lead(_) | Kind::LastPeer | Kind::Recurrence(_))
+        matches!(
+            self,
+            Kind::Scan(_) | Kind::Lead(_) | Kind::LastPeer | Kind::NextValue | Kind::Recurrence(_)
+        )
     }
 
     pub fn goes_across_rows(&self) -> bool {
@@ -273,6 +278,7 @@ impl Kind {
             | Kind::Hold
             | Kind::GroupNumbers
             | Kind::LastPeer
+            | Kind::NextValue
             | Kind::Collect => Identity::Number(0),
             Kind::Windowed(windowed) => Identity::Windowed(windowed),
             Kind::Parameter(n)

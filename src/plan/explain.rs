@@ -237,6 +237,9 @@ impl Explainer<'_> {
             Step::Lead { rows, values, out } => {
                 self.line(1, format!("t{out} = lead {}, {rows}", self.source(*values)))
             }
+            Step::NextValue { values, out } => {
+                self.line(1, format!("t{out} = next_value {}", self.source(*values)))
+            }
             Step::LastPeer { values, times, out } => {
                 let (values, times) = (self.source(*values), self.source(*times));
                 self.line(1, format!("t{out} = last_peer {values}, {times}"))

@@ -176,6 +176,11 @@ pub enum Step {
         values: Location,
         out: usize,
     },
+    /// Rows wait here until one with a value has come.
+    NextValue {
+        values: Location,
+        out: usize,
+    },
     /// Rows wait here until a later time shows that their last peer has come.
     LastPeer {
         values: Location,
@@ -245,7 +250,9 @@ impl Pass {
                     Step::Running { values, lengths, .. } => {
                         reads.extend([*values].into_iter().chain(*lengths))
                     }
-                    Step::Lead { values, .. } => reads.push(*values),
+                    Step::Lead { values, .. } | Step::NextValue { values, .. } => {
+                        reads.push(*values)
+                    }
                     Step::LastPeer { values, times, .. } => reads.extend([*values, *times]),
                     Step::Recurrence(recurrence) => {
                         reads.extend(recurrence.starts.iter().chain(&recurrence.captures))

@@ -15,6 +15,7 @@ use crate::exec::batch::{Batch, Stored};
 use crate::exec::context::Context;
 use crate::kernels::column::Column;
 use crate::kernels::joining::{Rope, stretches};
+use crate::kernels::order::gaps;
 use crate::kernels::order::scan::{Lookback, Scan};
 use crate::plan::passes::{Location, Recurrence, Step};
 
@@ -30,6 +31,8 @@ enum Memory {
     Lag(usize, Rope),
     /// The values that are still to be skipped, and those after them.
     Lead(usize, Rope),
+    /// The rows that still lack a value, and the results before them.
+    NextValue(usize, Rope),
     Peers(Peers),
 }
 
@@ -37,7 +40,7 @@ pub struct Steps {
     memories: Vec<Memory>,
     /// Without groups, there are none.
     partitions: Option<Partitioning>,
-    /// Batches that wait for the rows that a lead or a last peer needs.
+    /// Batches that wait for the rows that a lead, a last peer or a next value needs.
     waiting: VecDeque<Batch>,
 }
 
@@ -71,6 +74,7 @@ impl Steps {
                 Memory::Recurrence((0..count).map(|_| Carry::default()).collect())
             }
             Step::Lead { rows, .. } => Memory::Lead(*rows, Rope::default()),
+            Step::NextValue { .. } => Memory::NextValue(0, Rope::default()),
             Step::LastPeer { .. } => Memory::Peers(Peers::default()),
         };
         Steps { memories: steps.iter().map(memory).collect(), partitions, waiting: VecDeque::new() }
@@ -110,13 +114,16 @@ impl Steps {
             (memory, &Step::Running { values, lengths: Some(lengths), out, .. }) => {
                 Ok(vec![(out, memory.scan_within([values, lengths], &batches)?)])
             }
-            (memory, Step::Running { values, out, .. } | Step::Lead { values, out, .. }) => {
-                Ok(memory
-                    .scan(*values, &batches)?
-                    .map(|values| (*out, values))
-                    .into_iter()
-                    .collect())
-            }
+            (
+                memory,
+                Step::Running { values, out, .. }
+                | Step::Lead { values, out, .. }
+                | Step::NextValue { values, out },
+            ) => Ok(memory
+                .scan(*values, &batches)?
+                .map(|values| (*out, values))
+                .into_iter()
+                .collect()),
             _ => unreachable!("each step has the memory of its kind"),
         };
         let results: Vec<Results> =
@@ -133,7 +140,10 @@ impl Steps {
     fn take_ready(&mut self, steps: &[Step], last: bool) -> Vec<Batch> {
         let mut leads: Vec<_> = (self.memories.iter_mut().zip(steps))
             .filter_map(|pair| match pair {
-                (Memory::Lead(_, values), Step::Lead { out, .. }) => Some((values, *out)),
+                (Memory::Lead(_, values), Step::Lead { out, .. })
+                | (Memory::NextValue(_, values), Step::NextValue { out, .. }) => {
+                    Some((values, *out))
+                }
                 (Memory::Peers(peers), Step::LastPeer { out, .. }) => {
                     Some((&mut peers.ready, *out))
                 }
@@ -225,6 +235,23 @@ impl Memory {
                 let mut values = values()?;
                 *skipped -= values.take(values.len().min(*skipped)).len();
                 waiting.append(&values);
+                return Ok(None);
+            }
+            Memory::NextValue(lacking, ready) => {
+                let parts = values()?
+                    .parts()
+                    .flat_map(|part| {
+                        stretches(part.len(), 1 << 15).into_iter().map(move |rows| part.slice(rows))
+                    })
+                    .collect::<Vec<_>>();
+                let filled: Vec<_> = parts.par_iter().map(gaps::filled_from_below).collect();
+                for (part, filled) in parts.iter().zip(filled) {
+                    if filled.len() > 0 {
+                        ready.push(filled.take(&vec![0u8; std::mem::take(lacking)]));
+                    }
+                    *lacking += part.len() - filled.len();
+                    ready.push(filled);
+                }
                 return Ok(None);
             }
             Memory::Recurrence(_) | Memory::Peers(_) => return Ok(None),

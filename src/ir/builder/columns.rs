@@ -314,6 +314,15 @@ impl Builder<'_> {
         Ok(self.index(vector, index))
     }
 
+    /// Fills a column's gaps from below, as its rows pass. Nothing if it must be held for that.
+    pub fn next_value(&mut self, column: Id) -> Option<Id> {
+        let node = &self[column];
+        let is_plain =
+            node.level == Level::Row && node.depth == 0 && node.cut.is_none() && !node.ty.vector;
+        (is_plain && !self.table.is_grouped && !self.is_out_of_order())
+            .then(|| self.across(self.graph.draft(Kind::NextValue, &[column], self.ty(column))))
+    }
+
     /// Gives each row the value of the last row that has its time. The times do not go backwards.
     pub fn of_last_peer(&mut self, values: Id, times: Id) -> Result<Id> {
         if self.ty(values).vector {

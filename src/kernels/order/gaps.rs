@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::sorting::rearrange;
 use crate::kernels::bits::Bits;
-use crate::kernels::column::Heap;
+use crate::kernels::column::{Column, Heap};
 use crate::kernels::kernel::{Call, Form, Kernel, Outcome};
 use crate::kernels::tile::Tile;
 
@@ -78,3 +78,17 @@ pub static INTERPOLATE: Kernel = Kernel::costly(
         })
     }),
 );
+
+/// A column up to its last value, with each null replaced by the next value after it.
+pub fn filled_from_below(column: &Column) -> Column {
+    if column.valid.is_full() {
+        return column.clone();
+    }
+    let len = (0..column.len()).rfind(|&row| column.valid.get(row)).map_or(0, |last| last + 1);
+    let (mut words, mut next) = (column.words()[..len].to_vec(), 0);
+    for (row, word) in words.iter_mut().enumerate().rev() {
+        next = std::hint::select_unpredictable(column.valid.get(row), word.to_bits(), next);
+        *word = f64::from_bits(next);
+    }
+    Column::new(words, Bits::FULL, column.heap.shared())
+}

@@ -141,6 +141,10 @@ impl Scheduler<'_> {
                 values: self.column(node.args[0], stored),
                 out: self.temporary(id),
             },
+            Kind::NextValue => Step::NextValue {
+                values: self.column(node.args[0], stored),
+                out: self.temporary(id),
+            },
             Kind::LastPeer => Step::LastPeer {
                 values: self.column(node.args[0], stored),
                 times: self.column(node.args[1], stored),

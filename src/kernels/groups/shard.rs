@@ -150,7 +150,7 @@ impl Shard {
 }
 
 /// While there are few keys, each has one slot that is found without a branch. Of those that
-/// collide, one stays. A job on a hundred short texts takes a third less time with it.
+/// collide, one stays.
 #[derive(Default)]
 pub struct FewKeys {
     /// The place of each slot's bucket. The first bucket is free.

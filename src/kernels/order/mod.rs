@@ -7,6 +7,7 @@ pub mod gaps;
 pub mod keys;
 pub mod median;
 pub mod moving;
+mod packed_keys;
 pub mod peers;
 mod radix;
 pub mod scan;

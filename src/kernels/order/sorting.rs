@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use super::keys::{MANY, compare, float_key};
+use super::packed_keys::by_packed_keys;
 use super::selection::neighbours;
 use super::ties::{is_exact, sort_ties, text_key};
 use super::{moving, radix};
@@ -94,7 +95,7 @@ pub type Key<'a> = (&'a Column, Storage, bool);
 
 /// Sorts places, which are integers, by the keys there and then by themselves. Nulls come last
 /// either way, and NaN before them.
-fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
+pub(super) fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
     const FEW: usize = 32;
     if keys.is_empty() {
         return rows.sort_unstable_by_key(|&row| int_of(row));
@@ -178,58 +179,11 @@ pub fn ordered_places(keys: &[Key], len: usize) -> Vec<Word> {
     rows
 }
 
-/// [`ordered_places`], where `key_of` orders the `words` of the first key. Each place is sorted in
-/// one word with as many bits of its key as fit, which takes a third of the memory of pairs.
-fn by_packed_keys(keys: &[Key], words: &[Word], key_of: impl Fn(Word) -> u64 + Sync) -> Vec<Word> {
-    let first = key_of(words[0]);
-    let survey = |(least, most, differing): (u64, u64, u64), own: (u64, u64, u64)| {
-        (least.min(own.0), most.max(own.1), differing | own.2)
-    };
-    let of_share = |share: &[Word]| {
-        share
-            .iter()
-            .map(|&word| key_of(word))
-            .map(|key| (key, key, key ^ first))
-            .fold((first, first, 0), survey)
-    };
-    let (least, most, differing) =
-        words.par_chunks(MANY).map(of_share).reduce(|| (first, first, 0), survey);
-    let place_bits = words.len().next_power_of_two().ilog2();
-    let dropped =
-        (u64::BITS - (most - least).leading_zeros() + place_bits).saturating_sub(u64::BITS);
-    let pack = |at: usize| {
-        Word::from_bits((key_of(words[at]) - least) >> dropped << place_bits | at as u64)
-    };
-    let key = |packed: &Word| packed.to_bits() >> place_bits;
-    let mut rows = radix::sorted_from(words.len(), pack, &key);
-    let unpack = |rows: &mut [Word]| {
-        rows.iter_mut()
-            .for_each(|row| *row = Word::from_bits(row.to_bits() & ((1 << place_bits) - 1)))
-    };
-    // Where bits that differ were dropped, the first key may still tell ties apart.
-    match &keys[usize::from(dropped <= differing.trailing_zeros())..] {
-        [] => rows.par_chunks_mut(MANY).for_each(unpack),
-        rest => {
-            let ties = |a: &Word, b: &Word| key(a) == key(b);
-            let lens = Vec::from_iter(shares(&rows, ties).map(<[Word]>::len));
-            let mut all = &mut rows[..];
-            let shares =
-                Vec::from_iter(lens.into_iter().filter_map(|len| all.split_off_mut(..len)));
-            shares.into_par_iter().for_each(|share| {
-                for tied in share.chunk_by_mut(ties) {
-                    unpack(tied);
-                    if tied.len() > 1 {
-                        sort_places(rest, tied, false);
-                    }
-                }
-            });
-        }
-    }
-    rows
-}
-
 /// Cuts sorted items into shares for the threads, each with whole runs of ties.
-fn shares<T>(mut items: &[T], ties: impl Fn(&T, &T) -> bool) -> impl Iterator<Item = &[T]> {
+pub(super) fn shares<T>(
+    mut items: &[T],
+    ties: impl Fn(&T, &T) -> bool,
+) -> impl Iterator<Item = &[T]> {
     std::iter::from_fn(move || {
         let start = MANY.min(items.len().checked_sub(1)?);
         let len = start + items[start..].partition_point(|item| ties(&items[start], item));

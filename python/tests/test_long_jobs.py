@@ -131,3 +131,16 @@ def test_gaps_of_any_length_are_filled_from_below():
     run("in.parquet", "-e", "n := fill_backward(n); s := fill_backward(s)", "-o", "o.parquet")
     want = pa.compute.fill_null_backward(numbers)
     assert pq.read_table("o.parquet").to_pydict() == {"n": want.to_pylist(), "s": want.cast(pa.string()).to_pylist()}
+
+
+@pytest.mark.parametrize(
+    "formula", ["sum(qty)", "price - avg(price)", "count()", "sum(cents) * 2", "stddev(price - max(price))"]
+)
+def test_over_of_reductions_holds_no_column_and_gives_the_bits_of_groups(formula):
+    table, over = sales(1), f"over({formula}, shop, kind)"
+    pq.write_table(table, "in.parquet")
+    run("in.parquet", "-e", over, "--select", "result", "-o", "o.parquet")
+    want = exprcol.evaluate(formula, table, by=["shop", "kind"])["result"]
+    assert pq.read_table("o.parquet")["result"] == want
+    assert exprcol.evaluate(over, table)["result"] == want
+    assert "hold" not in exprcol.compile(over, table).explain()

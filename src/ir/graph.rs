@@ -175,6 +175,10 @@ pub enum Kind {
     Reduce(&'static Reducer),
     /// As `Reduce`, of texts and perhaps a second column.
     ReduceTexts(TextReducer),
+    /// `(a, b, key numbers)`: one vector, with the result for each of those numbers.
+    ReduceByKey(&'static Reducer),
+    /// `(keys…)`: numbers them in the order of their first rows, as floats.
+    KeyNumber,
     /// A column as a vector for each group.
     Collect,
     /// A column as one vector, whatever the groups.
@@ -248,6 +252,7 @@ impl Kind {
             self,
             Kind::Reduce(_)
                 | Kind::ReduceTexts(_)
+                | Kind::ReduceByKey(_)
                 | Kind::Collect
                 | Kind::Hold
                 | Kind::GroupNumbers
@@ -258,7 +263,12 @@ impl Kind {
     pub fn is_step(&self) -> bool {
         matches!(
             self,
-            Kind::Scan(_) | Kind::Lead(_) | Kind::LastPeer | Kind::NextValue | Kind::Recurrence(_)
+            Kind::Scan(_)
+                | Kind::Lead(_)
+                | Kind::LastPeer
+                | Kind::NextValue
+                | Kind::KeyNumber
+                | Kind::Recurrence(_)
         )
     }
 
@@ -279,6 +289,7 @@ impl Kind {
             | Kind::GroupNumbers
             | Kind::LastPeer
             | Kind::NextValue
+            | Kind::KeyNumber
             | Kind::Collect => Identity::Number(0),
             Kind::Windowed(windowed) => Identity::Windowed(windowed),
             Kind::Parameter(n)
@@ -288,7 +299,7 @@ impl Kind {
             | Kind::Lead(n)
             | Kind::Part(n) => Identity::Number(*n),
             Kind::Apply(op) => Identity::Op(op),
-            Kind::Reduce(reducer) => Identity::Reducer(reducer),
+            Kind::Reduce(reducer) | Kind::ReduceByKey(reducer) => Identity::Reducer(reducer),
             Kind::ReduceTexts(reducer) => Identity::TextReducer(*reducer),
             Kind::Scan(scanner) => Identity::Scanner(scanner),
             _ => return None,

@@ -90,6 +90,10 @@ pub fn explain(
                     format!("s{slot} = hold {}", explainer.source(*source))
                 }
                 Gather::GroupNumbers(slot) => format!("s{slot} = the group of each row"),
+                Gather::ByKey(reducer, sources, slot) => {
+                    let [a, b, numbers] = sources.map(|source| explainer.source(source));
+                    format!("s{slot} = reduce {} {} by {numbers}", reducer.name, pair([a, b]))
+                }
                 Gather::Texts(reducer, sources, slot) => format!(
                     "s{slot} = reduce {} {}",
                     reducer.name(),
@@ -239,6 +243,10 @@ impl Explainer<'_> {
             }
             Step::NextValue { values, out } => {
                 self.line(1, format!("t{out} = next_value {}", self.source(*values)))
+            }
+            Step::KeyNumber { keys, out } => {
+                let keys = Vec::from_iter(keys.iter().map(|key| self.source(key.0))).join(", ");
+                self.line(1, format!("t{out} = the number of {keys}"))
             }
             Step::LastPeer { values, times, out } => {
                 let (values, times) = (self.source(*values), self.source(*times));

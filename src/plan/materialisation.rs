@@ -26,6 +26,7 @@ impl Costs {
                 | Kind::Map(_)
                 | Kind::Call(..)
                 | Kind::Recurrence(_)
+                | Kind::KeyNumber
                 | Kind::Scan(_) => WORTH_KEEPING,
                 Kind::Apply(op) if op.properties().has_effects => WORTH_KEEPING,
                 Kind::Apply(op) if op.properties().costly && has_heap() => WORTH_KEEPING,

@@ -176,6 +176,10 @@ pub enum Step {
         values: Location,
         out: usize,
     },
+    KeyNumber {
+        keys: Vec<(Location, Type)>,
+        out: usize,
+    },
     /// Rows wait here until one with a value has come.
     NextValue {
         values: Location,
@@ -211,6 +215,8 @@ pub enum Gather {
     Hold(Location, usize),
     GroupNumbers(usize),
     Grouped(&'static Reducer, [Location; 2], usize),
+    /// By the key numbers in the last place, into one vector.
+    ByKey(&'static Reducer, [Location; 3], usize),
     /// By group, if there are groups.
     Texts(TextReducer, [Location; 2], usize),
 }
@@ -253,6 +259,7 @@ impl Pass {
                     Step::Lead { values, .. } | Step::NextValue { values, .. } => {
                         reads.push(*values)
                     }
+                    Step::KeyNumber { keys, .. } => reads.extend(keys.iter().map(|key| key.0)),
                     Step::LastPeer { values, times, .. } => reads.extend([*values, *times]),
                     Step::Recurrence(recurrence) => {
                         reads.extend(recurrence.starts.iter().chain(&recurrence.captures))
@@ -263,6 +270,7 @@ impl Pass {
         for gather in &self.gathers {
             match gather {
                 Gather::Collect(values, _) | Gather::Hold(values, _) => reads.push(*values),
+                Gather::ByKey(_, columns, _) => reads.extend(columns),
                 Gather::GroupNumbers(_) => {}
                 Gather::Grouped(_, pair, _) | Gather::Texts(_, pair, _) => reads.extend(pair),
             }
@@ -326,7 +334,7 @@ impl Schedule {
             Gather::Collect(_, slot) | Gather::Hold(_, slot) | Gather::GroupNumbers(slot) => {
                 Some(*slot)
             }
-            Gather::Grouped(..) | Gather::Texts(..) => None,
+            Gather::Grouped(..) | Gather::ByKey(..) | Gather::Texts(..) => None,
         })
     }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::by_key;
 use super::folds::{Folded, ReductionState, Total};
 use super::partitioning::{Morsel, Partitioning, process};
 use crate::error::{Error, ErrorKind, Result};
@@ -68,6 +69,8 @@ pub struct Gathering {
     collected: Vec<Rope>,
     /// For each gather, what it has kept of texts.
     texts: Vec<TextState>,
+    /// For each gather, the states of its key numbers.
+    by_key: Vec<Vec<Word>>,
     /// If columns are collected by group, all morsels, each with the first row of its batch.
     morsels: Vec<(usize, Arc<Morsel>)>,
     rows: usize,
@@ -89,6 +92,7 @@ impl Gathering {
             offsets,
             collected: vec![Rope::default(); pass.gathers.len()],
             texts: pass.gathers.iter().map(|_| TextState::default()).collect(),
+            by_key: vec![Vec::new(); pass.gathers.len()],
             ..Gathering::default()
         }
     }
@@ -114,7 +118,7 @@ impl Gathering {
     ) -> Result<()> {
         for (index, gather) in pass.gathers.iter().enumerate() {
             match *gather {
-                Gather::Grouped(..) => {}
+                Gather::Grouped(..) | Gather::ByKey(..) => {}
                 Gather::Texts(reducer, [texts, by], _) => {
                     const PART_ROWS: usize = 1 << 16;
                     let parts = batches.iter().flat_map(|batch| {
@@ -159,10 +163,18 @@ impl Gathering {
                 }
             }
         }
-        let holds_columns = pass
-            .gathers
-            .iter()
-            .any(|gather| !matches!(gather, Gather::Grouped(..) | Gather::Texts(..)));
+        let by_key =
+            self.by_key.iter_mut().zip(&pass.gathers).filter_map(
+                |(states, gather)| match *gather {
+                    Gather::ByKey(reducer, columns, _) => Some((states, reducer, columns)),
+                    _ => None,
+                },
+            );
+        let reduce = |(states, reducer, columns)| by_key::reduce(states, reducer, columns, batches);
+        Vec::from_iter(by_key).into_par_iter().try_for_each(reduce)?;
+        let holds_columns = pass.gathers.iter().any(|gather| {
+            !matches!(gather, Gather::Grouped(..) | Gather::ByKey(..) | Gather::Texts(..))
+        });
         let collects = pass.gathers.iter().any(|gather| matches!(gather, Gather::Collect(..)));
         for batch in batches.iter().filter(|_| holds_columns) {
             self.morsels.extend(
@@ -307,6 +319,12 @@ impl Gathering {
                     });
                     (slot, partitions.interleave(results.collect(), count))
                 }
+                (Gather::ByKey(reducer, _, slot), _) => (
+                    slot,
+                    Column::of_vector(
+                        reducer.finish_all(&self.by_key[index], reducer.words).frozen(),
+                    ),
+                ),
                 (Gather::Texts(reducer, _, slot), _) => (
                     slot,
                     reducer.finish(

@@ -10,6 +10,8 @@ use super::recurrence::{Carry, Stretch};
 use super::speculation::Speculation;
 use super::windows::Sliding;
 use crate::error::{Error, Result};
+use crate::exec::aggregation::by_key;
+use crate::exec::aggregation::grouper::Groups;
 use crate::exec::aggregation::partitioning::{Morsel, Partitioning, process};
 use crate::exec::batch::{Batch, Stored};
 use crate::exec::context::Context;
@@ -34,6 +36,7 @@ enum Memory {
     /// The rows that still lack a value, and the results before them.
     NextValue(usize, Rope),
     Peers(Peers),
+    Keys(Groups),
 }
 
 pub struct Steps {
@@ -75,6 +78,7 @@ impl Steps {
             }
             Step::Lead { rows, .. } => Memory::Lead(*rows, Rope::default()),
             Step::NextValue { .. } => Memory::NextValue(0, Rope::default()),
+            Step::KeyNumber { .. } => Memory::Keys(Groups::default()),
             Step::LastPeer { .. } => Memory::Peers(Peers::default()),
         };
         Steps { memories: steps.iter().map(memory).collect(), partitions, waiting: VecDeque::new() }
@@ -92,6 +96,9 @@ impl Steps {
         let run = |(memory, step): (&mut Memory, &Step)| match (memory, step) {
             (Memory::Recurrence(carries), Step::Recurrence(plan)) => {
                 recur(carries, self.partitions, context, plan, slots, &batches)
+            }
+            (Memory::Keys(groups), Step::KeyNumber { keys, out }) => {
+                Ok(vec![(*out, by_key::numbers(groups, keys, &batches, context.catalog)?)])
             }
             (Memory::Peers(peers), &Step::LastPeer { values, times, .. }) => {
                 for batch in &batches {
@@ -254,7 +261,7 @@ impl Memory {
                 }
                 return Ok(None);
             }
-            Memory::Recurrence(_) | Memory::Peers(_) => return Ok(None),
+            Memory::Recurrence(_) | Memory::Peers(_) | Memory::Keys(_) => return Ok(None),
         }))
     }
 }

@@ -6,6 +6,7 @@ use crate::ir::graph::{Id, Ids, Kind, Level, NULL, Node, TRUE, Windowed};
 use crate::ir::primitive::Primitive;
 use crate::kernels::order::sorting;
 use crate::types::{ScalarType, Type};
+use foldhash::HashMap;
 
 /// What holds around a window spec that is being built.
 pub struct Outside {
@@ -18,6 +19,8 @@ pub struct Outside {
 pub enum WindowKeys<'k> {
     Outside,
     Columns(&'k [Id]),
+    /// The same, in a plan that has no groups and no order of its own, and will get none.
+    OnlyColumns(&'k [Id]),
     /// Vectors of another table, whose rows it then goes over.
     OfTable(&'k [Id]),
 }
@@ -111,7 +114,17 @@ impl Builder<'_> {
             result = self.primitive(Primitive::WhereValid, &[result, status]);
         }
         let roots = [&[result], &faults[..], &actions].concat();
-        let border = self.graph.slice(&roots, |id| is_inside(self, id)).1;
+        let (inside, border) = self.graph.slice(&roots, |id| is_inside(self, id));
+        if let WindowKeys::OnlyColumns(keys @ [_, ..]) = keys
+            && own == 1
+            && actions.is_empty()
+            && inside.iter().all(|&id| self.only_reduces(id))
+            && inside.iter().any(|&id| matches!(self[id].kind, Kind::Reduce(_)))
+        {
+            let copies = self.reduced_by_key(inside, keys);
+            self.flow.open_bodies[0].faults.extend(faults.iter().map(|fault| copies[fault]));
+            return Ok(copies[&result]);
+        }
         // A value of the groups outside is no longer the same in each.
         let is_fixed = |&id: &Id| self[id].level == Level::Table;
         let (others, columns): (Vec<Id>, Vec<Id>) = border.into_iter().partition(is_fixed);
@@ -125,7 +138,9 @@ impl Builder<'_> {
         let keys: Ids = match keys {
             WindowKeys::OfTable(keys) if columns.is_empty() => keys.into(),
             WindowKeys::OfTable(_) => return Err(type_error("this mixes the rows of two tables")),
-            WindowKeys::Columns(keys) => keys.iter().map(|&key| self.hold(key)).collect(),
+            WindowKeys::Columns(keys) | WindowKeys::OnlyColumns(keys) => {
+                keys.iter().map(|&key| self.hold(key)).collect()
+            }
             WindowKeys::Outside if self.table.is_grouped => {
                 [self.for_the_table(Kind::GroupNumbers, &[], ScalarType::Int.vector())]
                     .into_iter()
@@ -157,6 +172,42 @@ impl Builder<'_> {
         }
         let vector = self.across(Node { level: Level::Table, ..node });
         Ok(self.spread_over_groups(vector, ty))
+    }
+
+    /// Whether a node of a window spec is a reduction, or plain work on single values.
+    fn only_reduces(&self, id: Id) -> bool {
+        let node = &self[id];
+        matches!(node.kind, Kind::Reduce(_) | Kind::Apply(_) | Kind::Alias | Kind::Fault(_))
+            && node.level != Level::Table
+            && node.depth == 0
+            && node.cut.is_none()
+            && !node.ty.vector
+            && !node.has_effects()
+    }
+
+    /// Builds the nodes of a window spec that [only reduce](Self::only_reduces) again outside it, where
+    /// they hold no column: each row looks the results of its key up. Gives the copy of each.
+    fn reduced_by_key(&mut self, mut inside: Vec<Id>, keys: &[Id]) -> HashMap<Id, Id> {
+        let keys: Ids = keys.iter().map(|&key| self.as_column(key)).collect();
+        let number =
+            self.graph.add(self.graph.draft(Kind::KeyNumber, &keys, ScalarType::Float.into()));
+        let mut copies = HashMap::default();
+        inside.sort_unstable();
+        for id in inside {
+            let mut node = self[id].clone();
+            node.args.iter_mut().for_each(|arg| *arg = copies.get(arg).copied().unwrap_or(*arg));
+            let copy = match node.kind {
+                Kind::Reduce(reducer) => {
+                    let (args, item) = ([node.args[0], node.args[1], number], node.ty.item);
+                    let results =
+                        self.for_the_table(Kind::ReduceByKey(reducer), &args, item.vector());
+                    self.index(results, number)
+                }
+                _ => self.graph.add(Node { level: Level::Row, window_spec: 0, ..node }),
+            };
+            copies.insert(id, copy);
+        }
+        copies
     }
 
     /// A vector that has an item for each row, whatever the groups, as a column.

@@ -61,6 +61,10 @@ impl Scheduler<'_> {
                     let columns = [0, 1].map(|arg| self.column(args[arg], &mut stored));
                     gathers.push(Gather::Texts(reducer, columns, slot));
                 }
+                Kind::ReduceByKey(reducer) => {
+                    let columns = [0, 1, 2].map(|arg| self.column(args[arg], &mut stored));
+                    gathers.push(Gather::ByKey(reducer, columns, slot));
+                }
                 Kind::Hold => gathers.push(Gather::Hold(self.column(args[0], &mut stored), slot)),
                 Kind::GroupNumbers => gathers.push(Gather::GroupNumbers(slot)),
                 _ => gathers.push(Gather::Collect(self.column(args[0], &mut stored), slot)),
@@ -126,7 +130,7 @@ impl Scheduler<'_> {
         nodes: &[Id],
         stored: &mut Vec<(Id, usize)>,
     ) -> Option<Step> {
-        let node = &self.graph[id];
+        let (graph, node) = (self.graph, &self.graph[id]);
         Some(match &node.kind {
             Kind::Scan(scanner) => Step::Running {
                 scanner,
@@ -143,6 +147,14 @@ impl Scheduler<'_> {
             },
             Kind::NextValue => Step::NextValue {
                 values: self.column(node.args[0], stored),
+                out: self.temporary(id),
+            },
+            Kind::KeyNumber => Step::KeyNumber {
+                keys: node
+                    .args
+                    .iter()
+                    .map(|&key| (self.column(key, stored), graph[key].ty))
+                    .collect(),
                 out: self.temporary(id),
             },
             Kind::LastPeer => Step::LastPeer {

@@ -485,6 +485,25 @@ impl Graph {
         id
     }
 
+    /// Whether the optimiser makes one node of the two, or would.
+    pub fn are_equal(&self, a: Id, b: Id) -> bool {
+        let (mut open, mut seen) = (vec![(a, b)], foldhash::HashSet::default());
+        while let Some((a, b)) = open.pop() {
+            if a == b || !seen.insert((a, b)) {
+                continue;
+            }
+            let twin = Node { args: self[b].args.clone(), ..self[a].clone() };
+            if self[a].args.len() != twin.args.len()
+                || twin.key().is_none()
+                || twin.key() != self[b].key()
+            {
+                return false;
+            }
+            open.extend(self[a].args.iter().copied().zip(twin.args));
+        }
+        true
+    }
+
     /// Whether the types around a primitive op are those of its table.
     fn is_well_typed(&self, node: &Node) -> bool {
         let Some(Op::Primitive(primitive)) = node.op() else { return true };

@@ -48,6 +48,14 @@ fn a_result_takes_the_arrow_type_of_its_cells() {
 }
 
 #[test]
+fn a_range_within_a_computed_column_needs_no_optimiser() {
+    let rows =
+        table([("a", floats([1.0, 2.0])), ("b", floats([10.0, 20.0])), ("c", floats([2.0, 1.0]))]);
+    let formula = "=SUM(INDEX($A$2:$B$3,1,C2):INDEX($A$2:$B$3,2,C2))";
+    assert_eq!(result_with(&Compiler::new().optimise(false), formula, &rows), "30.0; 3.0");
+}
+
+#[test]
 fn what_arrow_cannot_hold_draws_a_warning() {
     let rows = table([("x", floats([2.0, 0.0])), ("id", integers([1, i64::MAX]))]);
     assert_eq!(result("=1/A2", &rows), "0.5; null");

@@ -319,7 +319,7 @@ impl Sheet<'_, '_> {
         // Two cells of one column that is itself computed, as `INDEX` gives them.
         if let ([Strip::Chosen(one, these)], [Strip::Chosen(other, those)]) =
             (&a.strips[..], &b.strips[..])
-            && one == other
+            && self.checker.ir.graph().are_equal(*one, *other)
             && a.is_one_row()
             && b.is_one_row()
             && a.strips[0].source().is_some_and(|source| Some(source) == b.strips[0].source())

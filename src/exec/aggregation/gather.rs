@@ -80,8 +80,9 @@ impl Gathering {
     pub fn new(pass: &Pass, partitions: Partitioning) -> Gathering {
         let (mut offsets, mut end) = (Vec::new(), 0);
         for (index, gather) in pass.gathers.iter().enumerate() {
-            offsets.push(counted_by(pass, index).map_or(end, |other| offsets[other]));
-            if let (Gather::Grouped(reducer, ..), None) = (gather, counted_by(pass, index)) {
+            let counter = counted_by(pass, index);
+            offsets.push(counter.map_or(end, |other| offsets[other]));
+            if let (Gather::Grouped(reducer, ..), None) = (gather, counter) {
                 end += reducer.words;
             }
         }

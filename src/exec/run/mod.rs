@@ -282,10 +282,14 @@ impl Run {
     /// Takes batches through the pass, and gives those that have come out of it.
     fn advance(&mut self, batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {
         let batches = self.run_pass(batches, last).map_err(|error| self.located(error))?;
-        if let (Some(prefilter), Some(batch)) = (&mut self.prefilter, batches.first()) {
-            prefilter.forget_before(batch.first_row);
+        if let Some(batch) = batches.first() {
+            self.forget_rows_before(batch.first_row);
         }
         Ok(batches)
+    }
+
+    fn forget_rows_before(&mut self, row: u64) {
+        self.prefilter.iter_mut().for_each(|prefilter| prefilter.forget_before(row));
     }
 
     fn run_pass(&mut self, mut batches: Vec<Batch>, last: bool) -> Result<Vec<Batch>> {

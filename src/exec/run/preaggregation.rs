@@ -199,10 +199,6 @@ impl Run {
         self.current.rows += kept as u64;
     }
 
-    fn forget_rows_before(&mut self, row: u64) {
-        self.prefilter.iter_mut().for_each(|prefilter| prefilter.forget_before(row));
-    }
-
     /// [`Run::scan`], where forks may have taken some of the rows.
     pub fn scan_preaggregated(
         &mut self,

@@ -103,15 +103,12 @@ pub(super) fn add_grouped<const N: usize, F: Accumulator<N>>(
             |state, row| F::add(state, x[row], y[row]),
         );
     }
-    let (valid, other) = (a.valid.words(), if std::ptr::eq(a, b) { &[] } else { b.valid.words() });
-    let is_set = |words: &[u64], row: usize| {
-        words.get(row / 64).is_none_or(|word| word >> (row % 64) & 1 != 0)
-    };
+    let is_one_column = std::ptr::eq(a, b);
     rows.add_to(
         states,
         #[inline(always)]
         |state, row| {
-            if is_set(valid, row) && is_set(other, row) {
+            if a.valid.get(row) && (is_one_column || b.valid.get(row)) {
                 F::add(state, x[row], y[row]);
             }
         },

@@ -130,7 +130,7 @@ pub(super) fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
     }
     let (given, present) = (if are_all { Vec::new() } else { rows.to_vec() }, places.len());
     let row = |at: usize| given.get(at).copied().unwrap_or(int_word(at as i64));
-    let (sorted, nulls) = rows.split_at_mut(present);
+    let (mut sorted, nulls) = rows.split_at_mut(present);
     nulls
         .iter_mut()
         .zip((0..words.len()).filter(|&at| !own.valid.get(at)))
@@ -142,7 +142,6 @@ pub(super) fn sort_places(keys: &[Key], rows: &mut [f64], are_all: bool) {
         .with_min_len(MANY)
         .for_each(|(out, place)| *out = row(place.1 as usize));
     let ties = |a: &(u64, u32), b: &(u64, u32)| are_tied(storage, &own.heap, words, a, b);
-    let mut sorted = sorted;
     let shares = Vec::from_iter(
         shares(&places, ties)
             .filter_map(|places| Some((sorted.split_off_mut(..places.len())?, places))),

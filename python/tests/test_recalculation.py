@@ -43,6 +43,12 @@ def test_each_kind_of_result_is_saved_beside_its_formula():
     assert cells(values=False) == [row]
 
 
+def test_ranges_of_other_sizes_are_taken_as_excel_takes_them():
+    first = ['=SUMIF(A2:B4,"x",D2)', "=$B$5:$C$5*2", "=SUMPRODUCT(IFERROR(D2:D4*E2:E3,100))", "=B5:F5"]
+    rows = [first, ["x", "y", None, 1, 2], ["y", "x", None, "=D2+1", "=D3*10"], ["x", "x", None, "=E3*2", "=D4+1"]]
+    assert recalculated([*rows, [None, 3, 4, 5]])[0][:4] == [1 + 20 + 40 + 41, 6, 2 + 40 + 100, 5]
+
+
 def test_columns_that_feed_each_other_agree_with_a_loop():
     draw = random.Random(3)
     moves = [draw.randint(-50, 60) for _ in range(40)]

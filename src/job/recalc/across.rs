@@ -172,7 +172,7 @@ impl Transposed {
 }
 
 /// What a name of the whole workbook stands for, if that is the same cells from everywhere.
-fn named_range(name: &str, book: &Book) -> Option<Reference> {
+pub fn named_range(name: &str, book: &Book) -> Option<Reference> {
     let mut all = book.names.iter().filter(|own| own.name.to_lowercase() == name.to_lowercase());
     let defined = all.next().filter(|own| own.sheet.is_none() && all.next().is_none())?;
     match &Formula::parse(&defined.formula, book, Place { sheet: 0, column: 0, row: 0 }).tokens[..]

@@ -1,5 +1,8 @@
 //! Which cells a formula reads, as far as its text tells.
 
+use std::ops::Range;
+
+use super::across::named_range;
 use super::order::Precedent;
 use crate::io::xlsx::book::Book;
 use crate::io::xlsx::contents::{Run, RunKind};
@@ -38,6 +41,9 @@ impl Precedents {
                 Token::Reference(range) => {
                     self.ranges.push(Precedent::of(range, run.sheet, column, &rows))
                 }
+                Token::Call(name) if ["SUMIF", "AVERAGEIF"].contains(&&**name) => {
+                    self.is_dynamic |= may_resize(&formula.tokens[at + 1..], book, column, &rows)
+                }
                 Token::Name(name) | Token::Call(name) => self.add_name(name, run, book, seen),
                 Token::Text(text) => self.is_dynamic |= text == ":",
             }
@@ -62,4 +68,32 @@ impl Precedents {
             self.add(&Formula::parse(&defined.formula, book, first), run, book, seen);
         }
     }
+}
+
+/// Whether `SUMIF` or its like may read beyond its last argument, which takes the size of the first.
+/// The `tokens` start with its bracket.
+fn may_resize(tokens: &[Token], book: &Book, column: u32, rows: &Range<u32>) -> bool {
+    let (mut arguments, mut depth) = (vec![Vec::new()], 0);
+    for token in tokens.iter().skip(1) {
+        match (token, depth) {
+            (Token::Text(text), 0) if text == ")" => break,
+            (Token::Text(text), 0) if text == "," => arguments.push(Vec::new()),
+            (Token::Text(text), _) if text.trim().is_empty() => {}
+            (Token::Text(text), _) if text == ")" || text == "}" => depth -= 1,
+            _ => {
+                depth +=
+                    i32::from(matches!(token, Token::Text(text) if text == "(" || text == "{"));
+                arguments.last_mut().into_iter().for_each(|own| own.push(token));
+            }
+        }
+    }
+    let size = |argument: &[&Token], row: u32| match argument {
+        [Token::Reference(own)] => {
+            Some([own.rows(&(row..row + 1)).len(), own.columns(column).len()])
+        }
+        _ => None,
+    };
+    let [tested, _, values] = &arguments[..] else { return false };
+    let differs = |row| size(tested, row).is_none_or(|own| Some(own) != size(values, row));
+    differs(rows.start) || differs(rows.end - 1)
 }

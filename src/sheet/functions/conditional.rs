@@ -7,6 +7,7 @@ use crate::error::{Result, type_error};
 use crate::sheet::kernels::arithmetic;
 use crate::sheet::kernels::fold::Fold;
 use crate::sheet::kernels::value::Style;
+use crate::sheet::lower::Strip;
 use crate::sheet::lower::{Area, Cell, Condition, Measure, Operand, RowSpan, Sheet};
 
 pub static CONDITIONAL: Family = Family {
@@ -135,7 +136,14 @@ fn with_one(s: &mut Sheet, args: &[Operand], total: Total) -> Result<Cell> {
         Some(height) => RowSpan::Counted(values.rows.first(), height),
         None => values.rows,
     };
-    total(s, &values.with_rows(rows), &tests)
+    let mut values = values.with_rows(rows);
+    if values.width() != tested.width() && values.anchored {
+        let (columns, first) = s.surroundings(&values)?;
+        values.strips = columns.into_iter().skip(first).take(tested.width()).collect();
+        let blank = s.unless_own(&Strip::Own);
+        values.strips.resize(tested.width(), blank);
+    }
+    total(s, &values, &tests)
 }
 
 fn with_several(s: &mut Sheet, args: &[Operand], total: Total) -> Result<Cell> {

@@ -140,6 +140,10 @@ fn switch(s: &mut Sheet, args: &[Operand]) -> Result<Cell> {
 /// With one number it gives one of its options whole.
 fn choose(s: &mut Sheet, arguments: &[Expr]) -> Result<Operand> {
     let args = arguments.iter().map(|expr| s.evaluate(expr)).collect::<Result<Vec<_>>>()?;
+    s.for_either(&args, &choose_among)
+}
+
+fn choose_among(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
     let count = s.literal(args.len() as f64 - 1.0);
     let index_of = |s: &mut Sheet, n: &Operand| {
         let n = s.cell(n)?;
@@ -159,7 +163,7 @@ fn choose(s: &mut Sheet, arguments: &[Expr]) -> Result<Operand> {
         let index = index_of(s, &args[0])?;
         return s.nth_area(index, &areas).map(Operand::Area);
     }
-    let args = args.into_iter().map(|arg| s.narrowed(arg)).collect::<Result<Vec<_>>>()?;
+    let args = args.iter().map(|arg| s.narrowed(arg.clone())).collect::<Result<Vec<_>>>()?;
     s.broadcast(&args, &(0..args.len()).collect::<Vec<_>>(), &|s, args| {
         let (index, options) = (index_of(s, &args[0])?, s.cells_of(&args[1..])?);
         let chosen = s.nth(index.word, &options);

@@ -8,11 +8,11 @@ use crate::check::registry::Family;
 use crate::error::{Result, type_error};
 use crate::ir::primitive::Primitive;
 use crate::kernels::vectors;
+use crate::sheet::kernels::cells;
 use crate::sheet::kernels::lanes::Args;
-use crate::sheet::kernels::value::Answer;
-use crate::sheet::kernels::value::Code;
+use crate::sheet::kernels::value::{Answer, Code, truth};
 use crate::sheet::lower::How;
-use crate::sheet::lower::{Area, Cell, Operand, RowPosition, RowSpan, Sheet, Strip};
+use crate::sheet::lower::{Area, Cell, Kinds, Operand, RowPosition, RowSpan, Sheet, Strip};
 use crate::syntax::column_letters;
 use crate::types::ScalarType;
 
@@ -190,21 +190,42 @@ fn index(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         let offset = offset_within(s, number, one);
         area = with_fault(s, area, offset);
     }
-    if s.known_number(column) != Some(0.0) {
+    let columns = part_or_whole(s, &area, column, |s| {
         let width = Cell::number(s.shape(&area)[1]);
         let offset = offset_within(s, column, width);
-        area = at_column(s, &area, offset)?;
+        at_column(s, &area, offset)
+    })?;
+    s.for_either(&[columns], &|s, columns| {
+        let area = s.area(&columns[0]);
+        part_or_whole(s, &area, row, |s| {
+            let height = if matches!(area.rows, RowSpan::Rest(_)) {
+                s.literal(f64::MAX)
+            } else {
+                Cell::number(s.shape(&area)[0])
+            };
+            let offset = offset_within(s, row, height);
+            Ok(at_row(s, &area, offset))
+        })
+    })
+}
+
+/// The `part` of an area that a number names, or all of it where that is 0.
+fn part_or_whole(
+    s: &mut Sheet,
+    area: &Area,
+    number: Cell,
+    part: impl FnOnce(&mut Sheet) -> Result<Area>,
+) -> Result<Operand> {
+    if s.known_number(number) == Some(0.0) {
+        return Ok(Operand::Area(area.clone()));
     }
-    if s.known_number(row) != Some(0.0) {
-        let height = if matches!(area.rows, RowSpan::Rest(_)) {
-            s.literal(f64::MAX)
-        } else {
-            Cell::number(s.shape(&area)[0])
-        };
-        let offset = offset_within(s, row, height);
-        area = at_row(s, &area, offset);
+    let part = Operand::Area(part(s)?);
+    if s.ordinals.contains(&number.word) {
+        return Ok(part);
     }
-    Ok(Operand::Area(area))
+    let is_zero = s.compute("is_zero", &[number], |a| Ok(truth(a.whole(0) == Ok(0.0))));
+    let is_zero = s.test(&cells::IS_TRUE, Cell::of(is_zero, Kinds::BOOL));
+    s.either(is_zero, |_| Ok(Operand::Area(area.clone())), part)
 }
 
 fn offset(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
@@ -319,7 +340,7 @@ fn column(s: &mut Sheet, args: &[Operand]) -> Result<Operand> {
         };
         let first =
             s.column_of(first).ok_or_else(|| type_error("this needs a reference, such as A2"))?;
-        numbers.push(Strip::Cells([Cell::number(s.offset(index, first as f64 + 1.0))].into()));
+        numbers.push(Cell::number(s.offset(index, first as f64 + 1.0)));
     }
-    Ok(Operand::Area(Area::array(numbers, RowSpan::Counted(RowPosition::Fixed(0), 1))))
+    Ok(Operand::Area(Area::of_row(numbers)))
 }

@@ -19,9 +19,11 @@ pub fn decimal(text: &str) -> Option<f64> {
 pub fn number(text: &str) -> Option<f64> {
     // Most texts are words or codes, which only an exponent or a month could make a number.
     if text.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
-        return text
-            .starts_with(|first: char| first.is_ascii_digit())
-            .then(|| decimal(text).or_else(|| joined_date(text)))?;
+        return match text.as_bytes() {
+            [b'0'..=b'9', ..] => decimal(text).or_else(|| joined_date(text)),
+            [.., b'0'..=b'9'] => short_date(text, Order::MonthFirst),
+            _ => None,
+        };
     }
     let (padded, text) = (text, text.trim());
     if !text.bytes().any(|byte| byte.is_ascii_digit()) {
@@ -41,11 +43,21 @@ fn joined_date(text: &str) -> Option<f64> {
         text.split_at(text.find(char::is_alphabetic).filter(|at| (1..4).contains(at))?);
     let (month, year) =
         rest.split_at(rest.find(|letter: char| !letter.is_alphabetic()).unwrap_or(rest.len()));
+    let month = named_month(month)?;
+    day_of(year.trim_start_matches([' ', '-']), month, day.trim_end_matches([' ', '-']))
+}
+
+/// From 1.
+fn named_month(text: &str) -> Option<i8> {
     let is_meant = |name: &&str| {
-        name.get(..month.len().max(3)).is_some_and(|start| start.eq_ignore_ascii_case(month))
+        name.get(..text.len().max(3)).is_some_and(|start| start.eq_ignore_ascii_case(text))
     };
-    let month = serial::MONTHS.iter().position(is_meant)?;
-    let year = match year.trim_start_matches([' ', '-']) {
+    serial::MONTHS.iter().position(is_meant).map(|month| month as i8 + 1)
+}
+
+/// An empty `year` is this one.
+fn day_of(year: &str, month: i8, day: &str) -> Option<f64> {
+    let year = match year {
         "" => {
             let seconds = std::time::UNIX_EPOCH.elapsed().ok()?.as_secs_f64();
             serial::date(seconds / serial::SECONDS_A_DAY + serial::UNIX_EPOCH).ok()?.year()
@@ -55,8 +67,27 @@ fn joined_date(text: &str) -> Option<f64> {
         }
         long => long.parse().ok().filter(|&year| year >= 1900)?,
     };
-    let day = day.trim_end_matches([' ', '-']).parse().ok()?;
-    jiff::civil::Date::new(year, month as i8 + 1, day).ok().map(serial::of)
+    jiff::civil::Date::new(year, month, day.parse().ok()?).ok().map(serial::of)
+}
+
+/// A date in two parts, as `Oct 21` or `3/4`. It is a day of this year if it can be, and else a month
+/// with its year.
+fn short_date(text: &str, order: Order) -> Option<f64> {
+    let front = text.trim_end_matches(|letter: char| letter.is_ascii_digit());
+    let last = Some(&text[front.len()..]).filter(|last| (1..=4).contains(&last.len()))?;
+    let day_or_year = |month| day_of("", month, last).or_else(|| day_of(last, month, "1"));
+    if let Some(month) = named_month(front.strip_suffix([' ', '-', '/']).unwrap_or(front)) {
+        return day_or_year(month);
+    }
+    let is_short = |first: &&str| first.len() <= 2 && first.bytes().all(|own| own.is_ascii_digit());
+    let first = front.strip_suffix(['-', '/']).filter(is_short)?;
+    let (month_first, day_first) =
+        (|| day_or_year(first.parse().ok()?), || day_of("", last.parse().ok()?, first));
+    if order == Order::DayFirst {
+        day_first().or_else(month_first)
+    } else {
+        month_first().or_else(day_first)
+    }
 }
 
 /// Commas for points, and points for commas.
@@ -95,7 +126,9 @@ fn dated(text: &str, order: Order) -> Option<f64> {
         let has_year = text.rsplit([' ', '-', '/']).next().is_some_and(|year| year.len() == 4);
         day(&format!("1 {text}"), order).filter(|_| has_year)
     };
-    let Moment { days, nanos, offset, .. } = day(text, order).or_else(first_of_month)?;
+    let Some(Moment { days, nanos, offset, .. }) = day(text, order).or_else(first_of_month) else {
+        return short_date(text, order);
+    };
     let since_midnight = nanos.unwrap_or(0) as f64 / NANOS_A_DAY;
     let ahead = f64::from(offset.unwrap_or(0)) / serial::SECONDS_A_DAY;
     Some(serial::of_days(days.into()) + since_midnight - ahead).filter(|day| day.is_finite())

@@ -90,6 +90,12 @@ impl Area {
         Area::array(vec![Strip::Cells(cells)], rows)
     }
 
+    /// An array of one row.
+    pub fn of_row(cells: impl IntoIterator<Item = Cell>) -> Area {
+        let strips = cells.into_iter().map(|cell| Strip::Cells([cell].into())).collect();
+        Area::array(strips, RowSpan::Counted(RowPosition::Fixed(0), 1))
+    }
+
     pub fn width(&self) -> usize {
         self.strips.len()
     }
@@ -124,6 +130,7 @@ pub enum Operand {
     Cell(Cell),
     Area(Area),
     Function(Rc<super::lambdas::Function>),
+    Either(Rc<super::either::Either>),
     Omitted,
 }
 
@@ -271,6 +278,7 @@ impl Sheet<'_, '_> {
         match operand {
             Operand::Area(area) => area.clone(),
             Operand::Cell(cell) => Area::of_cells([*cell]),
+            Operand::Either(either) => self.area(&either.usual),
             Operand::Function(_) => Area::of_cells([self.error(Code::Value)]),
             Operand::Omitted => Area::of_cells([self.constant(Value::Blank)]),
         }
@@ -297,6 +305,7 @@ impl Sheet<'_, '_> {
             Operand::Area(area) => area,
             Operand::Cell(cell) => return Ok(*cell),
             Operand::Omitted => return Ok(self.constant(Value::Blank)),
+            Operand::Either(either) => return self.settled(either).and_then(|own| self.cell(&own)),
             Operand::Function(_) => return Err(uncalled()),
         };
         let ([strip], None) = (&area.strips[..], area.shape) else {

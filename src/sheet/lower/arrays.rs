@@ -118,6 +118,9 @@ impl Sheet<'_, '_> {
         match operand {
             Operand::Cell(cell) => self.cell_moves(*cell),
             Operand::Area(area) => self.area_moves(area),
+            Operand::Either(either) => {
+                self.moves(either.is_rare) || self.operand_moves(&either.usual)
+            }
             Operand::Function(_) | Operand::Omitted => false,
         }
     }
@@ -138,7 +141,14 @@ impl Sheet<'_, '_> {
         let Some(width) = areas.iter().map(|(_, area)| area.width()).max() else {
             return function(self, args).map(Operand::Cell);
         };
-        if areas.iter().any(|(_, area)| area.shape.is_some()) {
+        let height = areas.iter().filter_map(|(_, area)| area.rows.height()).max();
+        let is_smaller = |area: &Area| {
+            ![1, width].contains(&area.width())
+                || area.rows.height().is_some_and(|own| own != 1 && Some(own) != height)
+        };
+        // In a pasted formula that is likely a slip, but a workbook's own gives what Excel does.
+        let is_ragged = |area: &Area| self.is_recalculating() && is_smaller(area);
+        if areas.iter().any(|(_, area)| area.shape.is_some() || is_ragged(area)) {
             return self.broadcast_grids(args, &areas, function).map(Operand::Area);
         }
         if areas.iter().any(|(_, area)| ![1, width].contains(&area.width())) {

@@ -33,6 +33,9 @@ const REFUSING_BOOLEANS: &str = "bin2dec bin2hex bin2oct convert cumipmt cumprin
 /// hold.
 const NEEDING_ALL_DIGITS: &str = "+ - mod quotient iseven isodd rank rank.eq rank.avg";
 
+/// They never give 0.
+const ORDINALS: [&str; 5] = ["match", "xmatch", "row", "rows", "columns"];
+
 #[derive(Clone, Copy)]
 pub enum Gives {
     Number(Style),
@@ -138,20 +141,29 @@ impl Sheet<'_, '_> {
 
     pub fn narrowed(&mut self, operand: Operand) -> Result<Operand> {
         match &operand {
+            Operand::Either(either) if !self.in_array => self.settled(either),
+            Operand::Either(_) => {
+                self.for_either(&[operand], &|sheet, side| sheet.narrowed(side[0].clone()))
+            }
             Operand::Area(area) if area.shape.is_some() => Ok(operand),
             Operand::Area(area) if !self.in_array && area.width() > 1 => {
-                let strip = |column| {
-                    self.cell(&Operand::Area(area.column(column)))
-                        .map(|cell| Strip::Cells([cell].into()))
-                };
-                let strips = (0..area.width()).map(strip).collect::<Result<_>>()?;
-                Ok(Operand::Area(Area::array(strips, RowSpan::Counted(RowPosition::Fixed(0), 1))))
+                if self.is_recalculating() {
+                    return self.intersection(area).map(Operand::Cell);
+                }
+                let cell = |column| self.cell(&Operand::Area(area.column(column)));
+                let cells = (0..area.width()).map(cell).collect::<Result<Vec<_>>>()?;
+                Ok(Operand::Area(Area::of_row(cells)))
             }
             Operand::Area(area) if !self.in_array || area.is_one_cell() => {
                 self.cell(&operand).map(Operand::Cell)
             }
             _ => Ok(operand),
         }
+    }
+
+    /// Whether the formula is a workbook's own, which cannot spill unless it is marked as an array.
+    pub(super) fn is_recalculating(&self) -> bool {
+        self.home().is_some_and(|home| home.is_detached)
     }
 
     fn argument(&mut self, function: SheetFunction, index: usize, expr: &Expr) -> Result<Operand> {
@@ -277,25 +289,20 @@ impl Sheet<'_, '_> {
         } else {
             evaluate(self)
         };
-        match &args?[..] {
-            [Operand::Cell(test), sides @ ..]
-                if function.algebra == Algebra::Choice
-                    && sides
-                        .iter()
-                        .any(|side| !matches!(side, Operand::Cell(_) | Operand::Omitted)) =>
-            {
-                self.branch_of_areas(*test, sides)
+        let is_choice = function.algebra == Algebra::Choice;
+        let is_single = |side: &Operand| matches!(side, Operand::Cell(_) | Operand::Omitted);
+        self.for_either(&args?, &|sheet, args| match args {
+            [Operand::Cell(test), sides @ ..] if is_choice && !sides.iter().all(is_single) => {
+                sheet.branch_of_areas(*test, sides)
             }
-            args @ [Operand::Cell(_), sides @ ..]
-                if function.algebra == Algebra::Choice
-                    && self.in_array
-                    && hands_on_reference(&arguments[1..], sides) =>
+            [Operand::Cell(_), sides @ ..]
+                if is_choice && sheet.in_array && hands_on_reference(&arguments[1..], sides) =>
             {
-                let chosen = self.apply_entry(entry, args)?;
-                Ok(Operand::Area(self.area(&chosen)))
+                let chosen = sheet.apply_entry(entry, args)?;
+                Ok(Operand::Area(sheet.area(&chosen)))
             }
-            args => self.apply_entry(entry, args),
-        }
+            args => sheet.apply_entry(entry, args),
+        })
     }
 
     /// `OFFSET` by an array gives a range for each of its items, and `SUBTOTAL` a number for each.
@@ -353,6 +360,16 @@ impl Sheet<'_, '_> {
     }
 
     fn apply_entry(&mut self, entry: &'static Entry, args: &[Operand]) -> Result<Operand> {
+        let result = self.for_either(args, &|sheet, args| sheet.apply_to_sized(entry, args))?;
+        if let Operand::Cell(cell) = result
+            && ORDINALS.contains(&entry.name())
+        {
+            self.ordinals.insert(cell.word);
+        }
+        Ok(result)
+    }
+
+    fn apply_to_sized(&mut self, entry: &'static Entry, args: &[Operand]) -> Result<Operand> {
         let function = function_of(entry)?;
         if (0..args.len())
             .any(|at| function.letter(at) != b'a' && matches!(args[at], Operand::Function(_)))
@@ -393,15 +410,20 @@ impl Sheet<'_, '_> {
                 let cell = self.once_for_each_group(cell)?;
                 Operand::Cell(self.unless_errors(cell, &faults))
             }
-            Operand::Area(area) => {
-                let fault = area
-                    .fault
-                    .or(faults.first().copied())
-                    .map(|fault| self.unless_errors(fault, &faults));
-                Operand::Area(Area { fault, ..area })
+            Operand::Area(area) => Operand::Area(self.with_faults(area, &faults)),
+            Operand::Either(_) if !faults.is_empty() => {
+                self.for_either(&[result], &|sheet, side| {
+                    let area = sheet.area(&side[0]);
+                    Ok(Operand::Area(sheet.with_faults(area, &faults)))
+                })?
             }
             other => other,
         })
+    }
+
+    fn with_faults(&mut self, area: Area, faults: &[Cell]) -> Area {
+        let fault = area.fault.or(faults.first().copied());
+        Area { fault: fault.map(|fault| self.unless_errors(fault, faults)), ..area }
     }
 
     fn lower(&mut self, name: &str, function: SheetFunction, args: &[Operand]) -> Result<Operand> {

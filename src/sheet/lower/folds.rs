@@ -227,6 +227,7 @@ impl Sheet<'_, '_> {
         let message = format!(
             "`{part}` goes through its range again for each row, which takes quadratic time"
         );
+        let is_slow = self.checker.ir.path_where(is_slow);
         self.checker.ir.warn_if(is_slow, message);
     }
 }

@@ -1,7 +1,7 @@
 //! A whole spreadsheet formula, and the column that it gives.
 
 use crate::arrow::datatypes::DataType;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::cell::CellArgs;
 use super::{Area, Operand, SHEET_COLUMNS};
@@ -63,6 +63,7 @@ impl FillDown {
             header_rows: None,
             zone: None,
             bound,
+            ordinals: HashSet::default(),
             criteria,
             computed,
         };
@@ -195,7 +196,14 @@ impl Sheet<'_, '_> {
 
     /// A cell for each column of the result.
     fn spread_out(&mut self, operand: &Operand, span: Span) -> Result<Vec<Cell>> {
+        if let Operand::Either(either) = operand {
+            let settled = self.settled(either)?;
+            return self.spread_out(&settled, span);
+        }
         let Operand::Area(area) = operand else { return Ok(vec![self.cell(operand)?]) };
+        if self.is_recalculating() && area.width() > 1 {
+            return Ok(vec![self.intersection(area)?]);
+        }
         let [height, width] = self.shape(area);
         if !area.anchored && !area.is_one_row() && self.area_moves(area) {
             self.runs_down = true;

@@ -13,6 +13,7 @@ mod cell;
 mod codes;
 mod columns;
 mod earlier;
+mod either;
 mod folds;
 mod formula;
 mod grids;
@@ -26,7 +27,7 @@ mod searches;
 mod subtotals;
 mod workbook;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::kernels::arithmetic::{Comparison, Vectorised};
@@ -81,6 +82,8 @@ pub struct Sheet<'c, 'a> {
     zone: Option<u32>,
     /// The vectors of other tables' columns.
     bound: HashMap<(references::Referent, usize), Cell>,
+    /// The words that count rows or columns from 1, and so are never 0.
+    pub ordinals: HashSet<Id>,
     /// For a text such as `">" & C2`, its two parts.
     pub criteria: HashMap<Id, (Comparison, Cell)>,
     /// How each word of plain arithmetic was made, so that what follows can be fused with it.

@@ -7,7 +7,8 @@ use std::ptr::NonNull;
 
 use mimalloc::MiMalloc;
 
-use super::block_pool::BlockPool;
+use super::block_pool::{BlockPool, LARGEST};
+use super::pages;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Until the command starts, this is plain mimalloc, as a library must not end its process.
@@ -35,7 +36,11 @@ fn or_stop(block: *mut u8) -> *mut u8 {
 
 #[inline]
 fn pooled(layout: Layout) -> Option<NonNull<u8>> {
-    SERVES_COMMAND.load(Relaxed).then(|| POOL.acquire(layout))?
+    SERVES_COMMAND.load(Relaxed).then_some(())?;
+    if layout.size() >= LARGEST {
+        pages::count(layout.size());
+    }
+    POOL.acquire(layout)
 }
 
 // SAFETY: a block goes back to the pool if it lies there, and else to mimalloc, with its layout.
@@ -89,7 +94,7 @@ unsafe impl GlobalAlloc for Allocator {
             return unsafe { own.release() };
         }
         #[cfg(target_os = "linux")]
-        if layout.size() >= 24 << 20 && SERVES_COMMAND.load(Relaxed) {
+        if layout.size() >= LARGEST && SERVES_COMMAND.load(Relaxed) {
             // A multiple of every size of page.
             const PAGE: usize = 2 << 20;
             let skipped = block.align_offset(PAGE);
@@ -105,6 +110,7 @@ unsafe impl GlobalAlloc for Allocator {
 
 pub fn serve_command() {
     SERVES_COMMAND.store(true, Relaxed);
+    pages::use_huge(false);
     // zstd takes its memory from the C library, anew for each column of a Parquet file. glibc would
     // give it back to the system each time, which is a quarter of the time of many small files.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -13,10 +13,10 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use mimalloc::MiMalloc;
 
 const SMALLEST: usize = 8 << 10;
-const LARGEST: usize = 24 << 20;
+pub const LARGEST: usize = 24 << 20;
 /// An arena never gives memory back, so a job that holds more gets the rest from mimalloc.
 const ARENA_BYTES: usize = 64 << 20;
-const HUGE_PAGE: usize = 2 << 20;
+const GROWTH_BYTES: usize = 256 << 10;
 const ALIGNMENT: usize = 64;
 /// A thread takes from its own, as the blocks that it had last are in its cache.
 const ARENAS: usize = 8;
@@ -40,7 +40,7 @@ impl Arena {
         self.heap.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The heap gets its memory a huge page at a time, as it writes to the end of what it has.
+    /// The heap gets its memory a little at a time, as it writes to the end of what it has.
     #[cold]
     fn grow_for(&self, layout: Layout) -> Option<NonNull<u8>> {
         let whole = Layout::from_size_align(ARENA_BYTES, ALIGNMENT).ok()?;
@@ -50,7 +50,8 @@ impl Arena {
         let (heap, given) = &mut *self.lock();
         while *given < ARENA_BYTES {
             let page = NonNull::new(std::ptr::with_exposed_provenance_mut(start + *given))?;
-            let page = NonNull::slice_from_raw_parts(page, HUGE_PAGE);
+            let page = NonNull::slice_from_raw_parts(page, GROWTH_BYTES);
+            super::pages::populate(page);
             // SAFETY: the memory is new, is never freed, and follows all that the heap has.
             unsafe {
                 match *given {
@@ -58,7 +59,7 @@ impl Arena {
                     _ => _ = heap.append_free_block_ptr(page),
                 }
             }
-            *given += HUGE_PAGE;
+            *given += GROWTH_BYTES;
             if let Some(block) = heap.allocate(layout) {
                 return Some(block);
             }
@@ -148,8 +149,8 @@ mod tests {
                     .map(|()| Layout::array::<u8>(random.usize(SMALLEST + 1..100_000)).unwrap());
                 let block = pool.acquire(first).unwrap().as_ptr();
                 // SAFETY: it was acquired, and only the new one is used.
-                let block =
-                    unsafe { pool.find(block, first).unwrap().resize(layout) }.unwrap().as_ptr();
+                let resized = unsafe { pool.find(block, first).unwrap().resize(layout) };
+                let (block, layout) = resized.map_or((block, first), |own| (own.as_ptr(), layout));
                 // SAFETY: the block has that size, and is this thread's.
                 unsafe { block.write_bytes(mark, layout.size()) };
                 held.push((block, layout));

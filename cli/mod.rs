@@ -6,6 +6,7 @@ mod argument_files;
 mod bindings;
 mod block_pool;
 mod functions;
+mod pages;
 mod progress;
 mod report;
 mod run;

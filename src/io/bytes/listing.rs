@@ -5,6 +5,8 @@
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
+use rayon::prelude::*;
+
 use crate::error::{Error, Result};
 use crate::io::Format;
 use crate::io::fault::{self, Notes};
@@ -120,29 +122,43 @@ pub fn expand(path: &Path, except: &[PathBuf], notes: &Notes) -> Result<Vec<Path
     Ok(found)
 }
 
-impl Search<'_> {
-    /// Each with whether it is a folder.
-    fn entries(&self, folder: &Path) -> io::Result<Vec<(PathBuf, bool)>> {
-        let failed = |cause| fault::failed("list", &folder.display().to_string(), cause);
-        let mut entries = Vec::new();
-        for entry in Path::new(".").join(folder).read_dir().map_err(failed)? {
-            let entry = entry.map_err(failed)?;
-            let (name, kind) = (entry.file_name(), entry.file_type().map_err(failed)?);
-            if name == "_delta_log" || name == ".hoodie" || name == "metadata" {
-                refuse_logged_table(folder)?;
-            }
-            let path = folder.join(&name);
-            let is_folder = kind.is_dir() || kind.is_symlink() && path.is_dir();
-            let is_hidden = match name.as_encoded_bytes() {
-                [b'.', ..] | [b'~', b'$', ..] => true,
-                [b'_', rest @ ..] => !(is_folder && rest.contains(&b'=')),
-                _ => false,
-            };
-            entries.extend((!is_hidden).then_some((path, is_folder)));
+/// Each with whether it is a folder.
+fn entries(folder: &Path) -> io::Result<Vec<(PathBuf, bool)>> {
+    let failed = |cause| fault::failed("list", &folder.display().to_string(), cause);
+    let mut entries = Vec::new();
+    for entry in Path::new(".").join(folder).read_dir().map_err(failed)? {
+        let entry = entry.map_err(failed)?;
+        let (name, kind) = (entry.file_name(), entry.file_type().map_err(failed)?);
+        if name == "_delta_log" || name == ".hoodie" || name == "metadata" {
+            refuse_logged_table(folder)?;
         }
-        Ok(entries)
+        let path = folder.join(&name);
+        let is_folder = kind.is_dir() || kind.is_symlink() && path.is_dir();
+        let is_hidden = match name.as_encoded_bytes() {
+            [b'.', ..] | [b'~', b'$', ..] => true,
+            [b'_', rest @ ..] => !(is_folder && rest.contains(&b'=')),
+            _ => false,
+        };
+        entries.extend((!is_hidden).then_some((path, is_folder)));
     }
+    Ok(entries)
+}
 
+/// The files at any depth. `above` has the folders that a link must not lead back to.
+fn all_below(folder: &Path, above: &[Identity]) -> io::Result<Vec<PathBuf>> {
+    let real = identity(&Path::new(".").join(folder))?;
+    if above.contains(&real) {
+        return Ok(Vec::new());
+    }
+    let (above, (folders, files)): (_, (Vec<_>, Vec<_>)) =
+        ([above, &[real]].concat(), entries(folder)?.into_iter().partition(|entry| entry.1));
+    let below: Vec<_> = folders.par_iter().map(|(path, _)| all_below(path, &above)).collect();
+    let mut found = Vec::from_iter(files.into_iter().map(|entry| entry.0));
+    below.into_iter().try_for_each(|files| files.map(|files| found.extend(files)))?;
+    Ok(found)
+}
+
+impl Search<'_> {
     fn within(
         &mut self,
         folder: &Path,
@@ -159,7 +175,7 @@ impl Search<'_> {
     /// Beside tables, a folder may have files that say they are something else.
     fn folder(&mut self, folder: &Path) -> io::Result<()> {
         let start = self.found.len();
-        self.all_below(folder)?;
+        self.found.extend(all_below(folder, &self.above)?);
         let is_table = |path: &PathBuf| {
             Format::from_path(path).is_some_and(|format| format != Format::Markdown)
         };
@@ -190,15 +206,6 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn all_below(&mut self, folder: &Path) -> io::Result<()> {
-        self.within(folder, |search| {
-            for (path, is_folder) in search.entries(folder)? {
-                if is_folder { search.all_below(&path)? } else { search.found.push(path) }
-            }
-            Ok(())
-        })
-    }
-
     fn pattern(&mut self, base: &Path, parts: &[Component]) -> io::Result<()> {
         let is_folder = Path::new(".").join(base).is_dir();
         let Some((part, rest)) = parts.split_first() else {
@@ -214,8 +221,7 @@ impl Search<'_> {
             "**" => {
                 self.pattern(base, rest)?;
                 self.within(base, |search| {
-                    search
-                        .entries(base)?
+                    entries(base)?
                         .iter()
                         .filter(|entry| entry.1)
                         .try_for_each(|entry| search.pattern(&entry.0, parts))
@@ -228,7 +234,7 @@ impl Search<'_> {
                         name,
                     )
                 };
-                self.entries(base)?
+                entries(base)?
                     .iter()
                     .filter(fits)
                     .try_for_each(|entry| self.pattern(&entry.0, rest))

@@ -173,7 +173,7 @@ impl TableReader for CsvTable {
     fn chunk_stream(&self, source: &Source, request: &Request) -> Result<ChunkStream> {
         let table = Arc::new(self.clone());
         let mut chunks = self.chunks(source.read_lines()?)?;
-        chunks.make_room_for(request.columns.len(), 2 << 10);
+        chunks.make_room_for(request.columns.len(), 4 << 10);
         let indexer = self.indexer;
         // Each chunk comes with whether it is the last.
         let chunks = std::iter::from_fn(move || {

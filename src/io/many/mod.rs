@@ -147,7 +147,8 @@ pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Reader> {
             let part = |path: &PathBuf| {
                 if is_stdin(path) { InputFile::held(Source::stdin()) } else { InputFile::at(path) }
             };
-            let mut parts: Vec<InputFile> = found.iter().map(part).collect::<Result<_>>()?;
+            let parts: Vec<_> = found.par_iter().map(part).collect();
+            let mut parts: Vec<InputFile> = parts.into_iter().collect::<Result<_>>()?;
             parts::drop_strangers(&mut parts, paths, options, &notes);
             if parts.len() > 1 && parts.iter().all(|part| !part.partitions.is_empty()) {
                 return Listing::open(parts, options, notes);

@@ -162,3 +162,13 @@ def test_each_partition_keeps_its_rows_in_order(partitions):
         kept = [row for row in rows[keys == key].tolist() if row % 7]
         wanted = {"row": kept, "s": [str(row) if row % 5 else None for row in kept]}
         assert pq.ParquetFile(f"lake/k={key}/part-00000.parquet").read().to_pydict() == wanted
+
+
+def test_a_long_table_gives_few_partitions_one_file_each_and_late_ones_their_rows_too():
+    rows = np.arange(6_000_000)
+    keys = np.where(rows < 5_000_000, rows % 3, rows % 200)
+    pq.write_table(pa.table({"k": keys, "row": rows}), "in.parquet")
+    run("in.parquet", "--partition-by", "k", "-o", "lake")
+    assert pq.ParquetFile("lake/k=0/part-00000.parquet").num_row_groups > 2
+    for key in (0, 2, 127, 199):
+        assert np.array_equal(pq.read_table(f"lake/k={key}/part-00000.parquet")["row"], rows[keys == key])

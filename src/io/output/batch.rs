@@ -298,6 +298,11 @@ pub fn give_each(
 pub trait Sink: Send {
     fn write(&mut self, outputs: PendingOutput) -> Result<()>;
 
+    /// Writes out the rows that it holds, as no more may come for long.
+    fn pause(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     fn finish(self: Box<Self>) -> Result<()>;
 }
 

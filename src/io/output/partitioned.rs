@@ -1,12 +1,13 @@
 //! Writes a lake: a folder `key=value` for each value of some columns.
 //!
 //! Batches are held with a list of rows for each partition, and are sorted by partition first if that
-//! makes long runs. When they fill their room, each partition
-//! gets one file from them. So a thread has one file open, however many partitions there are.
+//! makes long runs. When they fill their room, each partition's rows are written. The Parquet files
+//! of the first partitions stay open, and get a row group each time. Any other partition gets a new
+//! file, so the open files are few however many partitions there are.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use crate::arrow::array::ArrayRef;
 use crate::arrow::datatypes::{DataType, Schema};
@@ -26,11 +27,16 @@ use crate::io::bytes::staging::Staging;
 use crate::io::cells::Lines;
 use crate::io::input::block::{Block, byte_size};
 use crate::io::options::find_column;
-use crate::io::{Destination, WriteOptions, fault};
+use crate::io::{Destination, Format, WriteOptions, fault};
 use crate::literals::number::Mark;
 use std::ops::Range;
 
 const HELD_BYTES: usize = 256 << 20;
+/// Where all files stay open, less will do: this, and a batch for each partition.
+const FEWEST_HELD_BYTES: usize = 32 << 20;
+const MOST_OPEN: usize = 128;
+/// A file's footer is in memory while it is open.
+const FLUSHES_A_FILE: usize = 256;
 const BATCH_ROWS: usize = 32 << 10;
 /// From so many rows of a partition in a batch on, copying them together beats picking each.
 const SHORTEST_RUN: usize = 16;
@@ -51,12 +57,20 @@ pub struct PartitionedSink {
     partitions: Vec<Partition>,
     held: Vec<OutputBatch>,
     held_bytes: usize,
+    held_rows: usize,
+    flushes: usize,
 }
 
 struct Partition {
     place: PathBuf,
     runs: Vec<Run>,
-    files: usize,
+    files: Mutex<Files>,
+}
+
+#[derive(Default)]
+struct Files {
+    count: usize,
+    open: Option<Box<dyn Sink>>,
 }
 
 /// Neighbouring rows of a held batch.
@@ -118,6 +132,8 @@ impl PartitionedSink {
             partitions,
             held,
             held_bytes: 0,
+            held_rows: 0,
+            flushes: 0,
         })
     }
 
@@ -144,7 +160,7 @@ impl PartitionedSink {
         let (count, is_columnar) = (self.partitions.len(), self.whole.format.is_columnar());
         let arrange = |((batch, bytes), partitions): ((OutputBatch, usize), Vec<u32>)| {
             if is_columnar && partitions.len() >= SHORTEST_RUN * count {
-                return Ok((sorted(&batch, &partitions, count)?, bytes));
+                return Ok((sorted(&batch, &partitions, count, |at| self.is_stored(at))?, bytes));
             }
             let runs =
                 batch.rows().into_iter().map(|row| (partitions[row], row as u32, 1)).collect();
@@ -158,9 +174,18 @@ impl PartitionedSink {
                 let run = Run { batch: self.held.len() as u32, start, len };
                 self.partitions[partition as usize].runs.push(run);
             }
+            self.held_rows += batch.block.len();
             self.held.push(batch);
         }
-        if self.held_bytes >= HELD_BYTES { self.flush() } else { Ok(()) }
+        let is_enough = count <= self.kept_open()
+            && self.held_bytes >= FEWEST_HELD_BYTES
+            && self.held_rows >= count * BATCH_ROWS;
+        if is_enough || self.held_bytes >= HELD_BYTES { self.flush(false) } else { Ok(()) }
+    }
+
+    /// For how many partitions.
+    fn kept_open(&self) -> usize {
+        if self.file.format == Format::Parquet { MOST_OPEN } else { 0 }
     }
 
     fn partition_of_row(&mut self, batch: &OutputBatch, row: usize) -> Result<usize> {
@@ -178,39 +203,47 @@ impl PartitionedSink {
             Ok(self.keys.iter().zip(cells.iter().map(|cells| cells(row))).map(name).collect())
         })?;
         Ok(*self.numbers.entry(place.clone()).or_insert_with(|| {
-            self.partitions.push(Partition { place, runs: Vec::new(), files: 0 });
+            self.partitions.push(Partition { place, runs: Vec::new(), files: Mutex::default() });
             self.partitions.len() - 1
         }))
     }
 
-    fn flush(&mut self) -> Result<()> {
+    fn flush(&mut self, is_last: bool) -> Result<()> {
+        self.flushes += 1;
+        let ends_files = is_last || self.flushes.is_multiple_of(FLUSHES_A_FILE);
+        let kept_open = if ends_files { 0 } else { self.kept_open() };
         // A thread that waits takes other tasks, so there are only as many tasks as files may be open.
         let next = AtomicUsize::new(0);
         (0..rayon::current_num_threads().min(32)).into_par_iter().try_for_each(|_| {
             let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
             numbers
                 .take_while(|&number| number < self.partitions.len())
-                .try_for_each(|number| self.write_file(number))
+                .try_for_each(|number| self.write_partition(number, number < kept_open))
         })?;
-        for partition in &mut self.partitions {
-            partition.files += usize::from(!std::mem::take(&mut partition.runs).is_empty());
-        }
-        (self.held, self.held_bytes) = (Vec::new(), 0);
+        self.partitions.iter_mut().for_each(|partition| partition.runs = Vec::new());
+        (self.held, self.held_bytes, self.held_rows) = (Vec::new(), 0, 0);
         Ok(())
     }
 
-    fn write_file(&self, number: usize) -> Result<()> {
-        let Partition { place, runs, files } = &self.partitions[number];
-        if runs.is_empty() {
-            return Ok(());
-        }
-        let name = format!("part-{files:05}.{}", self.file.format.extension());
-        let shown = self.lake.join(place).join(&name).display().to_string();
+    fn new_file(&self, partition: usize, earlier: usize) -> Result<Box<dyn Sink>> {
+        let name = format!("part-{earlier:05}.{}", self.file.format.extension());
+        let shown =
+            self.lake.join(&self.partitions[partition].place).join(&name).display().to_string();
         let file = self
             .staging
-            .create(number, &name, *files == 0)
+            .create(partition, &name, earlier == 0)
             .map_err(|cause| fault::failed("write", &shown, cause))?;
-        let mut sink = self.file.clone().open(&Destination::stream(shown, file), &self.options)?;
+        self.file.clone().open(&Destination::stream(shown, file), &self.options)
+    }
+
+    fn write_partition(&self, number: usize, stays_open: bool) -> Result<()> {
+        let Partition { runs, files, .. } = &self.partitions[number];
+        let files = &mut *fault::lock(files);
+        let mut sink = match files.open.take() {
+            Some(sink) => sink,
+            None if runs.is_empty() => return Ok(()),
+            None => self.new_file(number, files.count).inspect(|_| files.count += 1)?,
+        };
         let mut rest = &runs[..];
         while !rest.is_empty() {
             let mut rows = 0;
@@ -222,7 +255,13 @@ impl PartitionedSink {
             (runs, rest) = rest.split_at(rest.iter().take_while(is_wanted).count());
             batch::give(vec![self.joined(runs)?], &mut |outputs| sink.write(outputs))?;
         }
-        sink.finish()
+        if stays_open { files.open.insert(sink).pause() } else { sink.finish() }
+    }
+
+    /// Whether the files get this column of a typed output.
+    fn is_stored(&self, column: usize) -> bool {
+        let is_it = |own: &OutputColumn| matches!(own.content, batch::ColumnSource::Input(at) if at == column);
+        self.file.columns.iter().any(is_it)
     }
 
     fn joined(&self, runs: &[Run]) -> Result<OutputBatch> {
@@ -247,10 +286,7 @@ impl PartitionedSink {
                 let array = self.held[run.batch as usize].block.column(index)?;
                 Some(array.slice(run.start as usize, run.len as usize))
             };
-            let is_stored =
-                self.file.columns.iter().any(
-                    |own| matches!(own.content, batch::ColumnSource::Input(at) if at == index),
-                );
+            let is_stored = self.is_stored(index);
             let slices: Option<Vec<_>> = runs.iter().map(slice).take_while(|_| is_stored).collect();
             slices
                 .filter(|_| is_stored)
@@ -265,7 +301,12 @@ impl PartitionedSink {
 type Runs = Vec<(u32, u32, u32)>;
 
 /// A batch of arrays in the order of its rows' partitions, of which there are `count`.
-fn sorted(batch: &OutputBatch, partitions: &[u32], count: usize) -> Result<(OutputBatch, Runs)> {
+fn sorted(
+    batch: &OutputBatch,
+    partitions: &[u32],
+    count: usize,
+    is_wanted: impl Fn(usize) -> bool,
+) -> Result<(OutputBatch, Runs)> {
     let (mut nexts, mut runs, mut end) = (vec![0u32; count], Vec::new(), 0);
     partitions.iter().for_each(|&partition| nexts[partition as usize] += 1);
     for (partition, next) in (0..).zip(&mut nexts) {
@@ -281,9 +322,9 @@ fn sorted(batch: &OutputBatch, partitions: &[u32], count: usize) -> Result<(Outp
     let Block::Arrays { columns, .. } = &batch.block else {
         unreachable!("a typed output is held as arrays")
     };
-    let columns = columns
-        .iter()
-        .map(|array| array.as_ref().map(|array| take(array, &order, None)).transpose());
+    let columns = columns.iter().enumerate().map(|(at, array)| {
+        array.as_ref().filter(|_| is_wanted(at)).map(|array| take(array, &order, None)).transpose()
+    });
     Ok((Block::of_arrays(partitions.len(), columns.collect::<Result<_, _>>()?).into(), runs))
 }
 
@@ -364,7 +405,7 @@ impl Sink for PartitionedSink {
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
-        self.flush()?;
+        self.flush(true)?;
         let places = Vec::from_iter(self.partitions.into_iter().map(|partition| partition.place));
         Ok(self
             .staging

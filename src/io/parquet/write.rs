@@ -413,11 +413,15 @@ impl Sink for ParquetSink {
         outputs.deliver(&convert, &mut |outputs| self.add(outputs))
     }
 
-    fn finish(mut self: Box<Self>) -> Result<()> {
+    fn pause(&mut self) -> Result<()> {
         let mut last = self.open.take();
         last.iter_mut().for_each(|group| _ = group.skip(u64::MAX));
         self.advance(Vec::from_iter(last))?;
-        self.advance(Vec::new())?;
+        self.advance(Vec::new())
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        self.pause()?;
         let buffered = guard(|| self.writer.into_inner())?;
         buffered.into_inner().map_err(|failure| failure.into_error())?.commit()
     }

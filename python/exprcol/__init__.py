@@ -6,7 +6,7 @@
 """
 
 from exprcol._errors import DataError, Error, FormulaError, FormulaWarning
-from exprcol._files import recalculate, transform
+from exprcol._files import output_schema, recalculate, transform
 from exprcol._native import VERSION as __version__
 from exprcol._options import Options
 from exprcol._plan import Plan, compile, derive, evaluate
@@ -22,6 +22,7 @@ __all__ = [
     "compile",
     "derive",
     "evaluate",
+    "output_schema",
     "recalculate",
     "transform",
 ]

@@ -4,6 +4,8 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use arrow_pyarrow::PyArrowType;
+use exprcol::arrow::datatypes::Schema;
 use exprcol::io::{Destination, ReadOptions, Reader, Source, WriteOptions};
 use exprcol::job::Job;
 use exprcol::{Cancellation, Compiler, Limits, job};
@@ -25,7 +27,8 @@ pub fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pyo3(from_item_all)]
 pub struct Files {
     sources: Vec<PathBuf>,
-    output: PathBuf,
+    /// Without one, only the schema is found.
+    output: Option<PathBuf>,
     only: bool,
     partition_by: Vec<String>,
     rejects: Option<PathBuf>,
@@ -33,9 +36,12 @@ pub struct Files {
     types: Vec<(String, String)>,
 }
 
+/// The schema if that was asked for, and the notes and the warnings.
+type Done = (Option<PyArrowType<Schema>>, Vec<Note>);
+
 impl Files {
-    fn run(self, compiler: Compiler, formulas: Vec<String>) -> exprcol::Result<Vec<Note>> {
-        let written = [&self.output].into_iter().chain(&self.rejects);
+    fn run(self, compiler: Compiler, formulas: Vec<String>) -> exprcol::Result<Done> {
+        let written = self.output.iter().chain(&self.rejects);
         let mut reading =
             written.fold(ReadOptions::new().recalculate_stale(true), ReadOptions::except);
         for (column, column_type) in self.types {
@@ -44,22 +50,24 @@ impl Files {
         let job = Job::new(compiler, formulas, Reader::open_all(self.sources, &reading)?);
         let job = job.only(self.only).clean_names(self.clean_names);
         let mut job = self.rejects.iter().map(Destination::file).fold(job, Job::rejects);
-        job.write(
-            Destination::file(self.output),
-            &WriteOptions::new().partition_by(self.partition_by),
-        )?;
-        Ok([notes(&job.notes()), notes(job.warnings())].concat())
+        let schema = match self.output {
+            Some(output) => {
+                let options = WriteOptions::new().partition_by(self.partition_by);
+                job.write(Destination::file(output), &options).map(|_| None)?
+            }
+            None => Some(PyArrowType(Schema::clone(&*job.schema()?))),
+        };
+        Ok((schema, [notes(&job.notes()), notes(job.warnings())].concat()))
     }
 }
 
-/// Gives the notes and the warnings.
 #[pyfunction]
 pub fn transform(
     py: Python,
     formulas: Vec<String>,
     files: Files,
     options: &Bound<PyDict>,
-) -> PyResult<Vec<Note>> {
+) -> PyResult<Done> {
     let (Options { compiler, threads, .. }, cancellation) =
         (Options::read(options)?, Cancellation::new());
     let compiler = compiler.cancellation(cancellation.clone());

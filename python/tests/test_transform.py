@@ -24,6 +24,15 @@ def test_a_job_writes_what_the_command_writes():
     assert Path("got.csv").read_text() == Path("want.csv").read_text()
 
 
+def test_the_schema_is_that_of_the_written_file():
+    Path("a.csv").write_text("Dry Day,n\n" + "0,1\n" * 100_000 + "0,2.5\n")
+    job, options = ("wet := dry_day > n", "a.csv"), {"clean_names": True, "types": {"Dry*": "float"}}
+    exprcol.transform(*job, "out.parquet", **options)
+    schema = exprcol.output_schema(*job, **options)
+    assert schema == pq.read_schema("out.parquet")
+    assert [str(own) for own in schema.types] == ["double", "double", "bool"]
+
+
 def test_a_summary_of_several_files():
     Path("a.csv").write_text("x\n1\n2\n")
     exprcol.transform("s := sum(x)", ["a.csv", "a.csv"], "out.csv", only=True, where="x > 1")

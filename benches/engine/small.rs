@@ -33,8 +33,18 @@ pub fn run(table: &Table) {
             ("five", FIVE_OPERATIONS, five_operations_in_arrow),
         ];
         for (name, formula, in_arrow) in jobs {
-            let contenders =
-                [ours("", Compiler::new(), formula, &batch), rival("arrow", || in_arrow(&batch))];
+            // A plan gives a batch, with the result beside the input.
+            let schema =
+                Compiler::new().compile(formula, batch.schema_ref()).unwrap().output_schema();
+            let in_a_batch = || {
+                let columns = batch.columns().iter().cloned().chain([in_arrow(&batch)]).collect();
+                RecordBatch::try_new(schema.clone(), columns).unwrap().column(4).clone()
+            };
+            let contenders = [
+                ours("", Compiler::new(), formula, &batch),
+                rival("arrow", || in_arrow(&batch)),
+                rival("arrow in a batch", in_a_batch),
+            ];
             race(&format!("small: {name}, {rows} rows"), batch.num_rows(), &contenders);
         }
     }

@@ -144,3 +144,27 @@ def test_over_of_reductions_holds_no_column_and_gives_the_bits_of_groups(formula
     assert pq.read_table("o.parquet")["result"] == want
     assert exprcol.evaluate(over, table)["result"] == want
     assert "hold" not in exprcol.compile(over, table).explain()
+
+
+def test_over_holds_no_column_beside_other_groups():
+    table, formula = sales(1), "over(sum(qty), kind) - sum(qty)"
+    plan = exprcol.compile(formula, table, by="shop")
+    [by_kind, by_shop] = [exprcol.evaluate("sum(qty)", table, by=key)["result"] for key in ("kind", "shop")]
+    assert plan.evaluate(table)["result"].to_pylist() == pa.compute.subtract(by_kind, by_shop).to_pylist()
+    assert "hold" not in plan.explain()
+
+
+@pytest.mark.parametrize("groups", [3, 900, 300_000])
+def test_looking_ahead_by_group_holds_no_column_and_gives_what_a_held_one_does(groups):
+    draw = np.random.default_rng(groups)
+    keys = draw.integers(0, groups, ROWS)
+    keys[[0, -1]] = -1
+    numbers = pa.array(np.arange(ROWS), mask=draw.random(ROWS) < 0.7)
+    table = pa.table({"k": keys, "n": numbers, "s": numbers.cast(pa.string())})
+    pq.write_table(table, "in.parquet", row_group_size=50_000)
+    formula = "a := lead(n); b := lead(s, 3, 'end'); c := fill_backward(s); d := cumsum(fill_backward(lead(n, 2)))"
+    job = ["in.parquet", "--by", "k", "--prefilter", "n == null or n % 10 != 1", "-e", formula]
+    run(*job, "-o", "o.parquet")
+    want = exprcol.evaluate(formula, table, by="k", prefilter=job[4])
+    assert pq.read_table("o.parquet").equals(want)
+    assert "collect" not in str(run(*job, "--explain").stdout)

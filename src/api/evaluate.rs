@@ -66,6 +66,9 @@ impl Plan {
     }
 
     pub(super) fn check_schema(&self, batch: &RecordBatch) -> Result<()> {
+        if Arc::ptr_eq(&self.shape.schema, batch.schema_ref()) {
+            return Ok(());
+        }
         let (wanted, given) = (self.shape.schema.fields(), batch.schema_ref().fields());
         let differs = |(a, b): &(
             &Arc<crate::arrow::datatypes::Field>,
@@ -140,15 +143,20 @@ impl Plan {
     }
 
     fn computed(&self, batch: &RecordBatch) -> Result<Computed> {
-        self.check_schema(batch)?;
-        if let Some(result) = self.executable.run_directly(&self.settings, batch) {
-            return Ok(Computed { arrays: vec![result], keep: None, source_rows: None });
-        }
         let rows = vec![self.rows_of(batch)?];
         self.in_pool(|| Ok(self.start()?.whole(rows)?.remove(0)))
     }
 
+    /// The only result, if a short batch allows it without a run.
+    fn direct_result(&self, batch: &RecordBatch) -> Option<ArrayRef> {
+        (self.shape.steps.is_empty() && self.check_schema(batch).is_ok()).then_some(())?;
+        self.executable.run_directly(&self.settings, batch)
+    }
+
     pub(crate) fn evaluate_only(&self, batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
+        if let Some(result) = self.direct_result(batch) {
+            return Ok(vec![result]);
+        }
         let mut results = self.computed(batch)?;
         results.arrays.truncate(self.outputs().len());
         Ok(results.expanded()?.arrays)
@@ -158,11 +166,14 @@ impl Plan {
     /// For the warnings, use [`Plan::evaluate_all`]. A result with over 2 GiB of text is
     /// `LargeUtf8`.
     pub fn evaluate(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+        if let Some(result) = self.direct_result(batch) {
+            return self.assembled(Beside::Input, batch, [result]);
+        }
         let computed = self.computed(batch)?;
         if self.shape.steps.is_empty() {
             let given = filtered(batch.clone(), computed.source_rows)?;
             return filtered(
-                self.assembled(Beside::Input, &given, &computed.arrays)?,
+                self.assembled(Beside::Input, &given, computed.arrays)?,
                 computed.keep,
             );
         }
@@ -177,11 +188,9 @@ impl Plan {
     /// where it is cut. A batch whose result has over 2 GiB of text gives several.
     pub fn evaluate_all(&self, batches: &[RecordBatch]) -> Result<Evaluation> {
         if let [batch] = batches
-            && self.shape.steps.is_empty()
-            && self.check_schema(batch).is_ok()
-            && let Some(result) = self.executable.run_directly(&self.settings, batch)
+            && let Some(result) = self.direct_result(batch)
         {
-            let batches = vec![self.assembled(Beside::Input, batch, &[result])?];
+            let batches = vec![self.assembled(Beside::Input, batch, [result])?];
             return Ok(Evaluation {
                 batches,
                 warnings: self.warnings().to_vec(),

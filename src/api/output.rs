@@ -11,6 +11,7 @@ use super::evaluate::{Evaluation, batch_of, warnings_of};
 use super::plan::Plan;
 use crate::arrow::compute::cast;
 use crate::arrow::datatypes::DataType;
+use crate::arrow::datatypes::FieldRef;
 use crate::error::Result;
 use crate::exec::output::{Gather, Sorter, Thinning, interleave};
 use crate::exec::{Computed, Run};
@@ -53,10 +54,13 @@ impl Gather for Numbered {
 }
 
 /// The schema, with `LargeUtf8` for each text result that had to be.
-fn fitted(schema: &SchemaRef, columns: &[ArrayRef]) -> SchemaRef {
+fn fitted(schema: SchemaRef, columns: &[ArrayRef]) -> SchemaRef {
     let pairs = || schema.fields().iter().zip(columns);
-    if pairs().all(|(field, column)| field.data_type() == column.data_type()) {
-        return schema.clone();
+    let fits = |(field, column): (&FieldRef, &ArrayRef)| {
+        field.data_type().is_numeric() || field.data_type() == column.data_type()
+    };
+    if pairs().all(fits) {
+        return schema;
     }
     let fields = pairs()
         .map(|(field, column)| field.as_ref().clone().with_data_type(column.data_type().clone()));
@@ -98,7 +102,7 @@ impl OutputBuilder {
         let mut masks = Vec::new();
         for (rows, Computed { arrays, keep, .. }) in computed.split(given.num_rows())? {
             let given = given.slice(rows.start, rows.len());
-            let batch = plan.assembled(beside, &given, &arrays)?;
+            let batch = plan.assembled(beside, &given, arrays.iter().cloned())?;
             let keep = self.thinning.thin(rows.len(), keep, || Ok(batch.columns().to_vec()))?;
             masks.push((rows.len(), keep.clone()));
             let Some(sorter) = &mut self.sorter else {
@@ -144,14 +148,14 @@ impl Plan {
         &self,
         beside: Beside,
         given: &RecordBatch,
-        results: &[ArrayRef],
+        results: impl IntoIterator<Item = ArrayRef>,
     ) -> Result<RecordBatch> {
-        let mut columns = Vec::with_capacity(given.num_columns() + results.len());
+        let mut columns = Vec::with_capacity(given.num_columns() + self.outputs().len());
         columns.extend_from_slice(given.columns());
         for (output, array) in self.outputs().iter().zip(results) {
             let array = match output.field.data_type() {
-                DataType::Utf8View => cast(array, &DataType::Utf8View)?,
-                _ => array.clone(),
+                DataType::Utf8View => cast(&array, &DataType::Utf8View)?,
+                _ => array,
             };
             match output.replaces.filter(|_| beside == Beside::Input) {
                 Some(column) => columns[column] = array,
@@ -160,7 +164,7 @@ impl Plan {
         }
         let schema =
             if beside == Beside::Input { self.output_schema() } else { self.results_schema() };
-        batch_of(fitted(&schema, &columns), columns, given.num_rows())
+        batch_of(fitted(schema, &columns), columns, given.num_rows())
     }
 
     /// An array for each key that the output is sorted by.

@@ -21,6 +21,7 @@ use crate::ir::unit::Output;
 use crate::ir::unit::Unit;
 use crate::kernels::column::Column;
 use crate::members::{self, Member};
+use crate::plan::Allowed;
 use crate::plan::passes::Schedule;
 use crate::plan::schedule;
 use crate::workbook::CellFormula;
@@ -181,8 +182,14 @@ impl Plan {
         };
         let isa = settings.isa();
         let prepare = |unit, prefilter, warnings| {
-            let schedule =
-                schedule(unit, options.fast_math && isa.has_fma(), settings.native.runs_on(isa))?;
+            let schedule = schedule(
+                unit,
+                Allowed {
+                    contraction: options.fast_math && isa.has_fma(),
+                    native_code: settings.native.runs_on(isa),
+                    masking: !options.is_streamed,
+                },
+            )?;
             let mut executable = Executable::new(schedule.into(), warnings)?;
             executable.prefilter = prefilter;
             Ok::<_, Error>(executable)

@@ -57,6 +57,8 @@ pub struct Checker<'a> {
     pub cell_formulas: Vec<CellFormula>,
     /// The placeholders of the formula, with the names that they stand for this time.
     pub(super) each: Vec<(String, String)>,
+    /// No formula computes a key of the groups.
+    pub(super) has_only_input_keys: bool,
     /// The innermost `over`.
     pub(super) own_groups: Option<OwnGroups>,
     /// How the formula that is being checked uses its names and literals.
@@ -79,10 +81,12 @@ impl<'a> Checker<'a> {
         let table = TableShape {
             has_columns: !(options.per_row || options.calculator),
             is_grouped: !options.by.is_empty(),
+            is_streamed: options.is_streamed,
         };
         let builder = Builder::new(Graph::new(!options.unoptimised), table, options.exact);
         Checker {
             ir: builder,
+            has_only_input_keys: options.by.is_empty(),
             inputs: Inputs::new(schema, options),
             tables: TableVectors::default(),
             parsed_times: Vec::new(),

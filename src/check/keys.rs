@@ -23,6 +23,7 @@ impl<'a> Checker<'a> {
                 None => others.push(name.as_str()),
             }
         }
+        self.has_only_input_keys = others.is_empty();
         Ok((keys, others))
     }
 

@@ -84,6 +84,8 @@ pub struct Options {
     /// The results that are not written, and so do not keep the others from being a summary.
     pub unwritten: Vec<String>,
     pub distinct: bool,
+    /// The table is read from files.
+    pub is_streamed: bool,
     pub string_views: bool,
     /// With a `-` before those that descend.
     pub sort: Vec<String>,

@@ -139,7 +139,7 @@ impl Checker<'_> {
             self.group_key(key)
         };
         let keys = keys.iter().map(key).collect::<Result<Vec<_>>>()?;
-        let is_plain = self.options.by.is_empty() && self.options.order_by.is_empty();
+        let is_plain = self.has_only_input_keys && self.options.order_by.is_empty();
         let columns = if is_plain { WindowKeys::OnlyColumns } else { WindowKeys::Columns };
         self.in_own_groups(value, columns(&keys), !keys.is_empty())
     }

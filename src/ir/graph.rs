@@ -21,6 +21,7 @@ use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Budget, Call};
+use crate::kernels::order::following::Following;
 use crate::kernels::order::scan::Scanner;
 use crate::kernels::tile::Tile;
 use crate::types::catalog::Catalog;
@@ -196,6 +197,10 @@ pub enum Kind {
     LastPeer,
     /// The next value that is not null, from the row itself on.
     NextValue,
+    /// For each group, the few values of a column that [`Kind::Following`] needs.
+    Heads(Following),
+    /// `(values, heads)`: a later value of the row's group.
+    Following(Following),
     /// `(entry, first values…, captures…)`: a status. The body's results are the next round's
     /// params, and the parts are the last of them.
     Loop(Box<Body>),
@@ -229,6 +234,7 @@ enum Identity<'k> {
     Reducer(&'static Reducer),
     TextReducer(TextReducer),
     Scanner(&'static Scanner),
+    Following(Following),
     Windowed(&'k Windowed),
 }
 
@@ -254,6 +260,7 @@ impl Kind {
                 | Kind::ReduceTexts(_)
                 | Kind::ReduceByKey(_)
                 | Kind::Collect
+                | Kind::Heads(_)
                 | Kind::Hold
                 | Kind::GroupNumbers
         )
@@ -267,6 +274,7 @@ impl Kind {
                 | Kind::Lead(_)
                 | Kind::LastPeer
                 | Kind::NextValue
+                | Kind::Following(_)
                 | Kind::KeyNumber
                 | Kind::Recurrence(_)
         )
@@ -302,6 +310,7 @@ impl Kind {
             Kind::Reduce(reducer) | Kind::ReduceByKey(reducer) => Identity::Reducer(reducer),
             Kind::ReduceTexts(reducer) => Identity::TextReducer(*reducer),
             Kind::Scan(scanner) => Identity::Scanner(scanner),
+            Kind::Heads(following) | Kind::Following(following) => Identity::Following(*following),
             _ => return None,
         })
     }

@@ -18,6 +18,7 @@ use crate::kernels::column::int_of;
 use crate::kernels::decimals::value::Decimal;
 use crate::kernels::isa::Isa;
 use crate::kernels::numbers::printing::shortest;
+use crate::kernels::order::following::Following;
 use crate::limits::with_stack;
 use crate::types::{ScalarType, Type};
 
@@ -89,6 +90,12 @@ pub fn explain(
                 Gather::Hold(source, slot) => {
                     format!("s{slot} = hold {}", explainer.source(*source))
                 }
+                Gather::Heads(_, source, slot) => {
+                    format!(
+                        "s{slot} = the first of {} in each group and segment",
+                        explainer.source(*source)
+                    )
+                }
                 Gather::GroupNumbers(slot) => format!("s{slot} = the group of each row"),
                 Gather::ByKey(reducer, sources, slot) => {
                     let [a, b, numbers] = sources.map(|source| explainer.source(source));
@@ -109,8 +116,14 @@ pub fn explain(
             };
             explainer.line(1, line);
         }
-        for (name, source) in results.iter().zip(&pass.results) {
-            explainer.line(1, format!("output {name} = {}", explainer.source(*source)));
+        for (output, (name, source)) in results.iter().zip(&pass.results).enumerate() {
+            let mut source = explainer.source(*source);
+            if let Some((_, masking)) = schedule.maskings.iter().find(|own| own.0 == output) {
+                let word = if masking.keeps_true { "where" } else { "unless" };
+                source =
+                    format!("{} {word} {source}", explainer.source(Location::Input(masking.input)));
+            }
+            explainer.line(1, format!("output {name} = {source}"));
         }
     }
     explainer.text
@@ -243,6 +256,13 @@ impl Explainer<'_> {
             }
             Step::NextValue { values, out } => {
                 self.line(1, format!("t{out} = next_value {}", self.source(*values)))
+            }
+            Step::Following { following, values, heads, out } => {
+                let later = match following {
+                    Following::Lead(rows) => format!("lead {}, {rows}", self.source(*values)),
+                    Following::NextValue => format!("next_value {}", self.source(*values)),
+                };
+                self.line(1, format!("t{out} = {later} by group, going on in s{heads}"))
             }
             Step::KeyNumber { keys, out } => {
                 let keys = Vec::from_iter(keys.iter().map(|key| self.source(key.0))).join(", ");

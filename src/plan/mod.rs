@@ -17,6 +17,7 @@ mod dependence;
 mod explain;
 mod fusion;
 pub mod guards;
+pub mod masking;
 mod materialisation;
 pub mod passes;
 pub mod program;
@@ -27,4 +28,4 @@ pub mod ssa;
 
 pub use dependence::Dependence;
 pub use explain::explain;
-pub use schedule::schedule;
+pub use schedule::{Allowed, schedule};

@@ -11,12 +11,14 @@ use super::backend::{Backend, ScalarProgram};
 use super::program::Region;
 use super::program::{Program, Register};
 
+use super::masking::Masking;
 use crate::ir::graph::Input;
 use crate::ir::graph::{Constant, Level};
 use crate::ir::unit::GroupKeys;
 use crate::ir::unit::Pairing;
 use crate::kernels::groups::reduce::Reducer;
 use crate::kernels::groups::texts::TextReducer;
+use crate::kernels::order::following::Following;
 use crate::kernels::order::scan::Scanner;
 use crate::types::Type;
 use crate::types::catalog::Catalog;
@@ -29,6 +31,8 @@ pub struct Schedule {
     pub inner: Vec<Arc<Schedule>>,
     /// Whether any of those has other groups than this plan.
     pub leaves_groups: bool,
+    /// The outputs for which the final pass gives only a condition, in their order.
+    pub maskings: Vec<(usize, Masking)>,
     /// The passes before it only compute the keys.
     pub first_grouped_pass: usize,
     pub slots: usize,
@@ -185,6 +189,14 @@ pub enum Step {
         values: Location,
         out: usize,
     },
+    /// Rows wait here until their segment is whole.
+    Following {
+        following: Following,
+        values: Location,
+        /// A slot.
+        heads: usize,
+        out: usize,
+    },
     /// Rows wait here until a later time shows that their last peer has come.
     LastPeer {
         values: Location,
@@ -213,6 +225,7 @@ pub enum Gather {
     Collect(Location, usize),
     /// Whatever the groups.
     Hold(Location, usize),
+    Heads(Following, Location, usize),
     GroupNumbers(usize),
     Grouped(&'static Reducer, [Location; 2], usize),
     /// By the key numbers in the last place, into one vector.
@@ -256,9 +269,9 @@ impl Pass {
                     Step::Running { values, lengths, .. } => {
                         reads.extend([*values].into_iter().chain(*lengths))
                     }
-                    Step::Lead { values, .. } | Step::NextValue { values, .. } => {
-                        reads.push(*values)
-                    }
+                    Step::Lead { values, .. }
+                    | Step::NextValue { values, .. }
+                    | Step::Following { values, .. } => reads.push(*values),
                     Step::KeyNumber { keys, .. } => reads.extend(keys.iter().map(|key| key.0)),
                     Step::LastPeer { values, times, .. } => reads.extend([*values, *times]),
                     Step::Recurrence(recurrence) => {
@@ -269,7 +282,9 @@ impl Pass {
         }
         for gather in &self.gathers {
             match gather {
-                Gather::Collect(values, _) | Gather::Hold(values, _) => reads.push(*values),
+                Gather::Collect(values, _)
+                | Gather::Hold(values, _)
+                | Gather::Heads(_, values, _) => reads.push(*values),
                 Gather::ByKey(_, columns, _) => reads.extend(columns),
                 Gather::GroupNumbers(_) => {}
                 Gather::Grouped(_, pair, _) | Gather::Texts(_, pair, _) => reads.extend(pair),
@@ -334,7 +349,7 @@ impl Schedule {
             Gather::Collect(_, slot) | Gather::Hold(_, slot) | Gather::GroupNumbers(slot) => {
                 Some(*slot)
             }
-            Gather::Grouped(..) | Gather::ByKey(..) | Gather::Texts(..) => None,
+            Gather::Grouped(..) | Gather::ByKey(..) | Gather::Texts(..) | Gather::Heads(..) => None,
         })
     }
 
@@ -342,6 +357,7 @@ impl Schedule {
     /// to read in another type.
     pub fn needed_inputs(&self, passes: &[Pass]) -> Vec<bool> {
         let mut needed = vec![false; self.inputs.len()];
+        self.maskings.iter().for_each(|(_, masking)| needed[masking.input] = true);
         let for_keys = self.key_program.iter().flat_map(|keys| keys.sources.iter().copied());
         for location in passes.iter().flat_map(Pass::reads).chain(for_keys) {
             if let Location::Input(input) | Location::Unreadable(input) = location {

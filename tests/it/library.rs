@@ -129,6 +129,47 @@ fn untouched_columns_are_not_copied_and_empty_batches_work() {
 }
 
 #[test]
+fn an_input_with_more_nulls_shares_its_values() {
+    for len in [4, 40_000] {
+        let cycled = |values: [Option<i64>; 4]| integers(values.into_iter().cycle().take(len));
+        let batch = table([
+            ("x", cycled([Some(7), Some(1), None, Some(2)])),
+            ("y", cycled([Some(0), None, Some(5), Some(5)])),
+        ]);
+        for (formula, wanted) in [
+            ("nullif(x, 7)", [None, Some(1), None, Some(2)]),
+            ("y > 1 ? null : x", [Some(7), Some(1), None, None]),
+            ("y > 1 ? x : null", [None, None, None, Some(2)]),
+        ] {
+            let plan = Compiler::new().compile(formula, batch.schema_ref()).unwrap();
+            let result = plan.evaluate(&batch).unwrap()["result"].clone();
+            assert_eq!(&result, &cycled(wanted), "{formula}");
+            assert!(result.to_data().buffers()[0].ptr_eq(&batch["x"].to_data().buffers()[0]));
+        }
+    }
+}
+
+#[test]
+fn a_short_batch_gives_what_a_long_one_does() {
+    let column = |step: i64| (0..20_000).map(move |row| (row % 11 != step).then_some(row * step));
+    let batch = table([("x", integers(column(3))), ("y", integers(column(5)))]);
+    for formula in ["x*y + 3", "(x+y)*(x-y)/x + y", "coalesce(x, y) * 2 + 1", "x > y ? 1.5 : x"] {
+        let compiler = Compiler::new().native_code(exprcol::NativeCode::Always);
+        let plan = compiler.compile(formula, batch.schema_ref()).unwrap();
+        let whole = plan.evaluate(&batch).unwrap();
+        for (start, len) in [(0, 1), (1, 32), (7, 100), (300, 8192)] {
+            let part = plan.evaluate(&batch.slice(start, len)).unwrap();
+            assert_eq!(part, whole.slice(start, len), "{formula}");
+        }
+    }
+    let huge = table([("x", integers((0..100).map(|row| Some(1 << (row / 3)))))]);
+    let compiler = Compiler::new().native_code(exprcol::NativeCode::Always);
+    let error =
+        compiler.compile("x*x + 1", huge.schema_ref()).unwrap().evaluate(&huge).unwrap_err();
+    assert_eq!(error.row(), Some(96));
+}
+
+#[test]
 fn features_can_be_switched_off() {
     let rows = table([("x", floats([1.0]))]);
     for (compiler, formula) in [

@@ -17,7 +17,8 @@ use crate::kernels::groups::by_group::{GroupedRows, States};
 use crate::kernels::groups::reduce::{COUNT, Reducer};
 use crate::kernels::groups::texts::{TextRows, TextState};
 use crate::kernels::isa::Isa;
-use crate::kernels::joining::Rope;
+use crate::kernels::joining::{Rope, stretches};
+use crate::kernels::order::following::Heads;
 use crate::plan::passes::{Gather, Location, Pass};
 
 /// So many bytes of states stay in the cache.
@@ -69,6 +70,8 @@ pub struct Gathering {
     collected: Vec<Rope>,
     /// For each gather, what it has kept of texts.
     texts: Vec<TextState>,
+    /// For each gather, the heads that it has kept.
+    heads: Vec<Heads>,
     /// For each gather, the states of its key numbers.
     by_key: Vec<Vec<Word>>,
     /// If columns are collected by group, all morsels, each with the first row of its batch.
@@ -93,6 +96,7 @@ impl Gathering {
             offsets,
             collected: vec![Rope::default(); pass.gathers.len()],
             texts: pass.gathers.iter().map(|_| TextState::default()).collect(),
+            heads: pass.gathers.iter().map(|_| Heads::default()).collect(),
             by_key: vec![Vec::new(); pass.gathers.len()],
             ..Gathering::default()
         }
@@ -148,6 +152,19 @@ impl Gathering {
                         );
                     }
                 }
+                Gather::Heads(following, values, _) => {
+                    for batch in batches {
+                        for rows in stretches(batch.len(), 1 << 16) {
+                            let own = &batch.groups.as_deref().unwrap_or_default()[rows.clone()];
+                            self.heads[index].add(
+                                following,
+                                &batch.part(values, rows)?,
+                                own,
+                                groups,
+                            );
+                        }
+                    }
+                }
                 Gather::GroupNumbers(_) => {
                     for groups in batches.iter().filter_map(|batch| batch.groups.as_ref()) {
                         let words = groups.iter().map(|&group| int_word(group.into())).collect();
@@ -174,7 +191,7 @@ impl Gathering {
         let reduce = |(states, reducer, columns)| by_key::reduce(states, reducer, columns, batches);
         Vec::from_iter(by_key).into_par_iter().try_for_each(reduce)?;
         let holds_columns = pass.gathers.iter().any(|gather| {
-            !matches!(gather, Gather::Grouped(..) | Gather::ByKey(..) | Gather::Texts(..))
+            matches!(gather, Gather::Collect(..) | Gather::Hold(..) | Gather::GroupNumbers(_))
         });
         let collects = pass.gathers.iter().any(|gather| matches!(gather, Gather::Collect(..)));
         for batch in batches.iter().filter(|_| holds_columns) {
@@ -183,7 +200,7 @@ impl Gathering {
             );
             self.rows += batch.len();
         }
-        if self.rows > LONGEST_VECTOR {
+        if self.heads.iter().map(Heads::len).fold(self.rows, usize::max) > LONGEST_VECTOR {
             return Err(Error::new(
                 ErrorKind::Limit,
                 "a column of over 2^32 rows cannot be held as a vector",
@@ -326,6 +343,9 @@ impl Gathering {
                         reducer.finish_all(&self.by_key[index], reducer.words).frozen(),
                     ),
                 ),
+                (Gather::Heads(.., slot), Some((_, count))) => {
+                    (slot, std::mem::take(&mut self.heads[index]).finish(count))
+                }
                 (Gather::Texts(reducer, _, slot), _) => (
                     slot,
                     reducer.finish(
@@ -333,7 +353,9 @@ impl Gathering {
                         groups.map_or(1, |groups| groups.1),
                     ),
                 ),
-                (Gather::Grouped(..), None) => unreachable!("only a plan with groups has these"),
+                (Gather::Grouped(..) | Gather::Heads(..), None) => {
+                    unreachable!("only a plan with groups has these")
+                }
             };
             slots[*slot] = value.frozen();
         }

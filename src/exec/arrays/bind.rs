@@ -27,7 +27,7 @@ use crate::types::catalog::{Catalog, decimal_shape};
 /// A value that does not fit is an error, not a null.
 pub const STRICTLY: CastOptions = CastOptions { safe: false, format_options: FormatOptions::new() };
 
-fn validity(nulls: Option<&NullBuffer>) -> Bits {
+pub fn validity(nulls: Option<&NullBuffer>) -> Bits {
     nulls.map_or(Bits::FULL, |nulls| validity_within(nulls, 0..nulls.len()))
 }
 

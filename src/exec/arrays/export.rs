@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use crate::arrow::array::{
-    ArrayData, ArrayRef, BooleanArray, Decimal128Array, ListArray, NullArray, make_array,
+    ArrayData, ArrayRef, BooleanArray, Decimal128Array, Float64Array, Int64Array, ListArray,
+    NullArray, make_array,
 };
 use crate::arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
-use crate::arrow::compute::cast_with_options;
+use crate::arrow::compute::{cast_with_options, nullif};
 use crate::arrow::datatypes::{DataType, FieldRef};
 use crate::arrow::error::ArrowError;
 use rayon::prelude::*;
 
 use super::bind::{STRICTLY, unpack};
+use crate::arrow::array::{Array, AsArray};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::aggregation::folds::SECTION_ROWS;
 use crate::kernels::bits::{Bits, Mask, TILE};
@@ -20,6 +22,7 @@ use crate::kernels::column::{Column, ColumnBuilder, Heap, int_of, vector_span};
 use crate::kernels::isa::Isa;
 use crate::kernels::joining::stretches;
 use crate::kernels::text::packed::{self, PackedTexts};
+use crate::plan::masking::Masking;
 use crate::types::catalog::Catalog;
 use crate::types::{ScalarType, Type};
 
@@ -129,15 +132,29 @@ pub fn export(column: Column, ty: Type, catalog: &Catalog) -> Result<ArrayRef> {
             let items = export(items.finish(), ty.item.into(), catalog)?;
             lists(field, spans.map(|span| span.len()), items, nulls(column.valid.clone()))?
         }
+        DataType::Int64 => {
+            let (words, valid, _) = column.into_parts();
+            Arc::new(Int64Array::new(words.into_inner().into(), nulls(valid)))
+        }
         DataType::Float64 => {
             let (words, valid, _) = column.into_parts();
-            Arc::new(crate::arrow::array::Float64Array::new(words, nulls(valid)))
+            Arc::new(Float64Array::new(words, nulls(valid)))
         }
         _ => {
             let (words, valid, _): (ScalarBuffer<Word>, _, _) = column.into_parts();
             primitives(data_type.clone(), words.into_inner(), valid, len)?
         }
     })
+}
+
+pub fn masked(input: &ArrayRef, masking: Masking, condition: &ArrayRef) -> Result<ArrayRef> {
+    let condition = condition.as_boolean();
+    if !masking.keeps_true {
+        return Ok(nullif(input, condition)?);
+    }
+    let holds = condition.values();
+    let holds = condition.nulls().map_or_else(|| holds.clone(), |valid| holds & valid.inner());
+    Ok(nullif(input, &BooleanArray::new(!&holds, None))?)
 }
 
 /// Arrays of `data_type`, or none, as one. Dictionaries whose keys cannot number all their values

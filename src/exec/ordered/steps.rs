@@ -17,6 +17,7 @@ use crate::exec::batch::{Batch, Stored};
 use crate::exec::context::Context;
 use crate::kernels::column::Column;
 use crate::kernels::joining::{Rope, stretches};
+use crate::kernels::order::following::Lookahead;
 use crate::kernels::order::gaps;
 use crate::kernels::order::scan::{Lookback, Scan};
 use crate::plan::passes::{Location, Recurrence, Step};
@@ -36,6 +37,7 @@ enum Memory {
     /// The rows that still lack a value, and the results before them.
     NextValue(usize, Rope),
     Peers(Peers),
+    Following(Lookahead),
     Keys(Groups),
 }
 
@@ -78,6 +80,7 @@ impl Steps {
             }
             Step::Lead { rows, .. } => Memory::Lead(*rows, Rope::default()),
             Step::NextValue { .. } => Memory::NextValue(0, Rope::default()),
+            Step::Following { .. } => Memory::Following(Lookahead::default()),
             Step::KeyNumber { .. } => Memory::Keys(Groups::default()),
             Step::LastPeer { .. } => Memory::Peers(Peers::default()),
         };
@@ -99,6 +102,18 @@ impl Steps {
             }
             (Memory::Keys(groups), Step::KeyNumber { keys, out }) => {
                 Ok(vec![(*out, by_key::numbers(groups, keys, &batches, context.catalog)?)])
+            }
+            (Memory::Following(lookahead), &Step::Following { following, values, heads, .. }) => {
+                for batch in &batches {
+                    for rows in stretches(batch.len(), 1 << 16) {
+                        let groups = &batch.groups.as_deref().unwrap_or_default()[rows.clone()];
+                        lookahead.push(following, batch.part(values, rows)?, groups, &slots[heads]);
+                    }
+                }
+                if last {
+                    lookahead.end_segment(following, &slots[heads]);
+                }
+                Ok(Vec::new())
             }
             (Memory::Peers(peers), &Step::LastPeer { values, times, .. }) => {
                 for batch in &batches {
@@ -150,6 +165,9 @@ impl Steps {
                 (Memory::Lead(_, values), Step::Lead { out, .. })
                 | (Memory::NextValue(_, values), Step::NextValue { out, .. }) => {
                     Some((values, *out))
+                }
+                (Memory::Following(lookahead), Step::Following { out, .. }) => {
+                    Some((&mut lookahead.ready, *out))
                 }
                 (Memory::Peers(peers), Step::LastPeer { out, .. }) => {
                     Some((&mut peers.ready, *out))
@@ -261,7 +279,9 @@ impl Memory {
                 }
                 return Ok(None);
             }
-            Memory::Recurrence(_) | Memory::Peers(_) | Memory::Keys(_) => return Ok(None),
+            Memory::Recurrence(_) | Memory::Peers(_) | Memory::Following(_) | Memory::Keys(_) => {
+                return Ok(None);
+            }
         }))
     }
 }

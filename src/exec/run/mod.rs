@@ -29,8 +29,11 @@ use super::prefilter::Prefiltering;
 use super::report::{Drawn, FailedRow, FailedRows, Failures, Report, note};
 use super::tasks::work::{Lanes, Work};
 use crate::error::{Error, Result};
+use crate::exec::arrays::export::masked;
+use crate::exec::tiles::frame::SpareTiles;
 use crate::kernels::column::Column;
 use crate::plan::passes::{Compute, Location, Pass, Schedule};
+use crate::types::ScalarType;
 
 /// A window spec of one pass takes so many rows at a time, so that they stay in the cache.
 const WINDOW_ROWS_A_THREAD: usize = 1 << 16;
@@ -57,6 +60,7 @@ pub struct Run {
     prefilter: Option<Prefiltering>,
     deadline: Option<Instant>,
     slots: Vec<Column>,
+    spare_tiles: SpareTiles,
     groups: Groups,
     partitions: Partitioning,
     /// The table is in memory, and the passes are those that keep values for later ones.
@@ -106,6 +110,7 @@ impl Run {
             categories: plan.schedule.categories().map(|_| Categories::default()).collect(),
             plan,
             settings,
+            spare_tiles: SpareTiles::default(),
             groups: Groups::default(),
             partitions: Partitioning::for_threads(),
             keeps: false,
@@ -226,6 +231,7 @@ impl Run {
         let failed = FailedRows::default();
         let work = Work {
             compute,
+            spare_tiles: &self.spare_tiles,
             context: Context {
                 failed_rows: (self.settings.lists_failed_rows && compute.reports)
                     .then_some(&failed),
@@ -375,9 +381,17 @@ impl Run {
     }
 
     fn computed(&self, batch: &Batch, results: impl Iterator<Item = Location>) -> Result<Computed> {
-        let Schedule { result_types, catalog, filters, .. } = &*self.plan.schedule;
-        let array = |(location, &ty)| batch.array(location, ty, catalog);
-        let mut arrays = results.zip(result_types).map(array).collect::<Result<Vec<_>>>()?;
+        let Schedule { result_types, catalog, filters, maskings, .. } = &*self.plan.schedule;
+        let mut maskings = maskings.iter().peekable();
+        let array = |(output, (location, &ty))| match maskings.next_if(|own| own.0 == output) {
+            Some(&(_, masking)) => {
+                let condition = batch.array(location, ScalarType::Bool.into(), catalog)?;
+                masked(&batch.rows.arrays[masking.input], masking, &condition)
+            }
+            None => batch.array(location, ty, catalog),
+        };
+        let mut arrays =
+            results.zip(result_types).enumerate().map(array).collect::<Result<Vec<_>>>()?;
         let keep = arrays.pop_if(|_| *filters).map(|filter| {
             let passes = filter.as_boolean().values();
             filter.nulls().map_or_else(|| passes.clone(), |valid| passes & valid.inner())

@@ -75,12 +75,16 @@ impl Work<'_> {
         storer: &mut Storer,
         coordination: &Coordination,
     ) -> Result<()> {
-        let mut frame = Frame::new(&self.compute.program);
+        machine.native.results = self.spare_tiles.take();
+        let mut frame = Frame::reusing(&self.compute.program, &mut machine.native.results);
         let loader = Loader::new(self, batch, rows, &mut frame)?;
         let (first_row, len) = (batch.first_row + rows.start as u64, rows.len());
         let mut rows =
             TaskRows { work: self, loader: &loader, frame, first_row, len, coordination };
         rows.check_progress(0)?;
-        Strategy::choose(&mut rows, storer).run(&mut rows, storer, machine)
+        Strategy::choose(&mut rows, storer).run(&mut rows, storer, machine)?;
+        machine.native.results.append(&mut rows.frame.tiles);
+        self.spare_tiles.give_back(std::mem::take(&mut machine.native.results));
+        Ok(())
     }
 }

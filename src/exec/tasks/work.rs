@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::context::Context;
+use crate::exec::tiles::frame::SpareTiles;
 use crate::kernels::column::Column;
 use crate::limits::Limits;
 use crate::plan::passes::Compute;
@@ -13,6 +14,7 @@ pub struct Work<'a> {
     pub compute: &'a Compute,
     pub context: Context<'a>,
     pub slots: &'a [Column],
+    pub spare_tiles: &'a SpareTiles,
     pub lanes: Lanes,
     /// A row error ends the work.
     pub strict: bool,

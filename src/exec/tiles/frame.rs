@@ -1,5 +1,7 @@
 //! The registers of a program, and passing some of their lanes to another.
 
+use std::sync::Mutex;
+
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Heap;
 use crate::kernels::tile::Tile;
@@ -25,10 +27,34 @@ pub struct Frame {
     pub lasts: Vec<Tile>,
 }
 
+/// The tiles that the tasks of a run have left, a set from each. Clearing new ones for each task
+/// would be a tenth of the time of a wide table.
+#[derive(Default)]
+pub struct SpareTiles(Mutex<Vec<Vec<Tile>>>);
+
+impl SpareTiles {
+    pub fn take(&self) -> Vec<Tile> {
+        self.0.lock().ok().and_then(|mut sets| sets.pop()).unwrap_or_default()
+    }
+
+    pub fn give_back(&self, mut tiles: Vec<Tile>) {
+        for tile in &mut tiles {
+            tile.detach();
+            tile.valid = Mask::NONE;
+        }
+        _ = self.0.lock().map(|mut sets| sets.push(tiles));
+    }
+}
+
 impl Frame {
     pub fn new(program: &Program) -> Frame {
-        let mut tiles: Vec<Tile> =
-            std::iter::repeat_with(Tile::default).take(program.registers).collect();
+        Frame::reusing(program, &mut Vec::new())
+    }
+
+    /// With as many of the `spare` tiles as it needs.
+    pub fn reusing(program: &Program, spare: &mut Vec<Tile>) -> Frame {
+        let mut tiles = spare.split_off(spare.len().saturating_sub(program.registers));
+        tiles.resize_with(program.registers, Tile::default);
         for (register, value, _) in &program.constants {
             tiles[*register as usize].splat(value.word(), &value.heap());
         }

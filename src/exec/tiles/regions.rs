@@ -23,7 +23,7 @@ pub struct Native {
     scratch: Scratch,
     /// Results wait here until the code is done, as it may give up, and they may take the place of
     /// its inputs. Each has a second tile for its validity.
-    results: Vec<Tile>,
+    pub results: Vec<Tile>,
     /// For each input, where it is not null.
     validities: Vec<Tile>,
     /// By the number of a region: how often it has given up, less a part of how often not.

@@ -12,6 +12,7 @@ use crate::ir::unit::Pairing;
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
 use crate::kernels::groups::reduce::{self};
+use crate::kernels::order::following::Following;
 use crate::kernels::order::peers;
 use crate::kernels::order::scan::{self, Scanner};
 use crate::kernels::vectors;
@@ -281,7 +282,7 @@ impl Builder<'_> {
     }
 
     /// The value `offset` rows further down, or null. A known offset streams, but for a lead within
-    /// groups.
+    /// groups of a table in memory.
     pub fn shifted(&mut self, column: Id, offset: Id) -> Result<Id> {
         match self.known_number(offset).map(f64::trunc) {
             Some(0.0) => return Ok(column),
@@ -306,6 +307,11 @@ impl Builder<'_> {
                     self.ty(column),
                 )));
             }
+            Some(rows)
+                if let Some(lead) = self.following(Following::Lead(rows as usize), column) =>
+            {
+                return Ok(lead);
+            }
             _ => {}
         }
         let (vector, position) = (self.collect(column)?, self.position());
@@ -316,11 +322,27 @@ impl Builder<'_> {
 
     /// Fills a column's gaps from below, as its rows pass. Nothing if it must be held for that.
     pub fn next_value(&mut self, column: Id) -> Option<Id> {
+        if self.table.is_grouped {
+            return self.following(Following::NextValue, column);
+        }
+        self.passes_in_order(column)
+            .then(|| self.across(self.graph.draft(Kind::NextValue, &[column], self.ty(column))))
+    }
+
+    fn passes_in_order(&self, column: Id) -> bool {
         let node = &self[column];
         let is_plain =
             node.level == Level::Row && node.depth == 0 && node.cut.is_none() && !node.ty.vector;
-        (is_plain && !self.table.is_grouped && !self.is_out_of_order())
-            .then(|| self.across(self.graph.draft(Kind::NextValue, &[column], self.ty(column))))
+        is_plain && !self.is_out_of_order()
+    }
+
+    /// A later value of each row's group. Nothing where holding the column is as good.
+    fn following(&mut self, following: Following, column: Id) -> Option<Id> {
+        (self.table.is_streamed && self.window_spec == 0 && self.passes_in_order(column))
+            .then_some(())?;
+        let ty = self.ty(column);
+        let heads = self.per_group(Kind::Heads(following), &[column], ty.item.vector(), None);
+        Some(self.across(self.graph.draft(Kind::Following(following), &[column, heads], ty)))
     }
 
     /// Gives each row the value of the last row that has its time. The times do not go backwards.

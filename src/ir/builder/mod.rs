@@ -58,6 +58,8 @@ pub struct TableShape {
     /// Columns can be seen as vectors, and vectors as columns.
     pub has_columns: bool,
     pub is_grouped: bool,
+    /// Each pass reads it anew, so a column that is held takes memory of its own.
+    pub is_streamed: bool,
 }
 
 impl Index<Id> for Builder<'_> {

@@ -19,7 +19,7 @@ pub struct Outside {
 pub enum WindowKeys<'k> {
     Outside,
     Columns(&'k [Id]),
-    /// The same, in a plan that has no groups and no order of its own, and will get none.
+    /// The same, in a plan that has no order and no computed keys of its own, and will get none.
     OnlyColumns(&'k [Id]),
     /// Vectors of another table, whose rows it then goes over.
     OfTable(&'k [Id]),

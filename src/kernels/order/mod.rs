@@ -3,6 +3,7 @@
 //! Running forms and windows take the rows in the order given, and keep a state for each group
 //! between calls. Putting rows into the order of `--order-by` is the caller's work.
 
+pub mod following;
 pub mod gaps;
 pub mod keys;
 pub mod median;

@@ -10,6 +10,7 @@ mod pass;
 use foldhash::{HashMap, HashSet};
 
 use super::backend::Backend;
+use super::masking::Masking;
 use super::materialisation::Costs;
 use super::passes::{
     Compute, Given, Location, Materialisation, Pass, Reduction, Schedule, Store, WindowSpec,
@@ -26,8 +27,17 @@ use crate::ir::unit::Unit;
 /// number.
 const MOST_PASSES: usize = 1_000;
 
-/// With `contract`, `a*b+c` may round once. `is_native` says that there will be native code.
-pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule> {
+/// What a plan may do.
+#[derive(Clone, Copy)]
+pub struct Allowed {
+    /// `a*b+c` may round once.
+    pub contraction: bool,
+    pub native_code: bool,
+    /// A file must not get the values under a result's nulls, which may be hidden on purpose.
+    pub masking: bool,
+}
+
+pub fn schedule(unit: Unit, allowed: Allowed) -> Result<Schedule> {
     let graph = &unit.graph;
     let ends_pass = |id: Id| graph[id].kind.ends_pass();
     let mut phases = longest_chains(graph, ends_pass, |_| true, |_| 0);
@@ -47,8 +57,8 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
     }
     let mut scheduler = Scheduler {
         graph,
-        contract,
-        is_native,
+        contract: allowed.contraction,
+        is_native: allowed.native_code,
         is_grouped: !unit.keys.is_empty(),
         phases,
         stages: longest_chains(graph, |id| graph[id].kind.is_step(), |id| graph.varies(id), |_| 0),
@@ -73,7 +83,15 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
     let scans = scheduler.count_scans(&live, &unit.faults, is_summary)?;
     let short = scheduler.add_short(&unit.short, &mut live, scans);
 
-    let goals = scheduler.goals(&unit, &live, &results, scans);
+    let (mut computed, mut maskings) = (results.clone(), Vec::new());
+    for (output, result) in computed[..unit.outputs.len()].iter_mut().enumerate() {
+        let may_mask = allowed.masking && graph.optimise && !unit.keys.computed.contains(&output);
+        if let Some((condition, masking)) = Masking::of(graph, *result).filter(|_| may_mask) {
+            *result = condition;
+            maskings.push((output, masking));
+        }
+    }
+    let goals = scheduler.goals(&unit, &live, &computed, scans);
     let mut passes = goals.iter().map(|goal| scheduler.pass(goal, &[], 0)).collect::<Vec<_>>();
     let mut keeping = scheduler.keeping(goals);
     for passes in [&mut passes].into_iter().chain(keeping.as_mut().map(|own| &mut own.passes)) {
@@ -96,14 +114,16 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
     let windowed = live.iter().filter_map(|&id| {
         if let Kind::Windowed(own) = &graph[id].kind { Some((id, &**own)) } else { None }
     });
-    let (mut inner, mut leaves_groups) = (Vec::new(), false);
+    let numbers_keys = live.iter().any(|&id| matches!(graph[id].kind, Kind::KeyNumber));
+    let (mut inner, mut leaves_groups) = (Vec::new(), scheduler.is_grouped && numbers_keys);
     for (id, windowed) in windowed {
         passes[scheduler.phase(id)].window_specs.push(scheduler.window_spec(
             id,
             windowed,
             inner.len(),
         ));
-        inner.push(schedule(Unit::of_windowed(graph, id, windowed), contract, is_native)?.into());
+        let allowed = Allowed { masking: false, ..allowed };
+        inner.push(schedule(Unit::of_windowed(graph, id, windowed), allowed)?.into());
         leaves_groups |= scheduler.is_grouped
             && !windowed.is_of_table
             && !graph[id].args.iter().any(|&arg| matches!(graph[arg].kind, Kind::GroupNumbers));
@@ -115,6 +135,7 @@ pub fn schedule(unit: Unit, contract: bool, is_native: bool) -> Result<Schedule>
         given: held.filter_map(|(slot, &id)| Some((slot, given(graph, id)?))).collect(),
         inner,
         leaves_groups,
+        maskings,
         first_grouped_pass: first_grouped as usize,
         slots: scheduler.held.len(),
         regions: scheduler.regions,
@@ -172,12 +193,12 @@ fn given(graph: &Graph, id: Id) -> Option<Given> {
     })
 }
 
-/// For a plan with one result, of plain words, that comes straight from its inputs and cannot fail.
+/// For a plan with one result, of plain words, that comes straight from its inputs.
 fn direct(passes: &[Pass]) -> Option<Vec<usize>> {
     let [Pass { before, stages, last, results, .. }] = passes else { return None };
     let [store] = &last.stores[..] else { return None };
     let is_alone = before.is_empty() && stages.is_empty() && results.len() == 1;
-    let is_plain = !store.ty.has_heap() && last.statuses.is_empty() && last.program.nested == 0;
+    let is_plain = !store.ty.has_heap() && last.program.nested == 0;
     let input =
         |source: &Location| if let Location::Input(index) = source { Some(*index) } else { None };
     (is_alone && is_plain).then(|| last.sources.iter().map(input).collect())?

@@ -65,6 +65,9 @@ impl Scheduler<'_> {
                     let columns = [0, 1, 2].map(|arg| self.column(args[arg], &mut stored));
                     gathers.push(Gather::ByKey(reducer, columns, slot));
                 }
+                Kind::Heads(following) => {
+                    gathers.push(Gather::Heads(following, self.column(args[0], &mut stored), slot))
+                }
                 Kind::Hold => gathers.push(Gather::Hold(self.column(args[0], &mut stored), slot)),
                 Kind::GroupNumbers => gathers.push(Gather::GroupNumbers(slot)),
                 _ => gathers.push(Gather::Collect(self.column(args[0], &mut stored), slot)),
@@ -147,6 +150,12 @@ impl Scheduler<'_> {
             },
             Kind::NextValue => Step::NextValue {
                 values: self.column(node.args[0], stored),
+                out: self.temporary(id),
+            },
+            &Kind::Following(following) => Step::Following {
+                following,
+                values: self.column(node.args[0], stored),
+                heads: self.slot(node.args[1]),
                 out: self.temporary(id),
             },
             Kind::KeyNumber => Step::KeyNumber {

@@ -9,7 +9,7 @@ use crate::ir::graph::Level;
 use crate::ir::graph::{Id, Ids, Kind, TRUE};
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
-use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::groups::reducer::Reducer;
 use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::vectors;
 use crate::types::hints::{Content, Hints, Purpose};

@@ -7,9 +7,8 @@ use crate::check::registry::{Family, entry};
 use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
-use crate::kernels::groups::reduce::{
-    CORRELATION, COVARIANCE, POPULATION_VARIANCE, Reducer, VARIANCE,
-};
+use crate::kernels::groups::reduce::{CORRELATION, COVARIANCE, POPULATION_VARIANCE, VARIANCE};
+use crate::kernels::groups::reducer::Reducer;
 use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::order::sorting;
 use crate::kernels::order::sorting::Ties;

@@ -17,7 +17,7 @@ use crate::error::{Error, Span};
 use crate::kernels::column::Word;
 use crate::kernels::column::{Heap, Storage, WIDE, int_word, is_narrow, text_word};
 use crate::kernels::decimals::value::Decimal;
-use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::groups::reducer::Reducer;
 use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::isa::Isa;
 use crate::kernels::kernel::{Budget, Call};

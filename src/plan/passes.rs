@@ -16,7 +16,7 @@ use crate::ir::graph::Input;
 use crate::ir::graph::{Constant, Level};
 use crate::ir::unit::GroupKeys;
 use crate::ir::unit::Pairing;
-use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::groups::reducer::Reducer;
 use crate::kernels::groups::texts::TextReducer;
 use crate::kernels::order::following::Following;
 use crate::kernels::order::scan::Scanner;

@@ -10,7 +10,7 @@ use crate::exec::batch::Batch;
 use crate::kernels::bits::Bits;
 use crate::kernels::column::{Column, Heap, Word};
 use crate::kernels::groups::by_group::{GroupedRows, States};
-use crate::kernels::groups::reduce::Reducer;
+use crate::kernels::groups::reducer::Reducer;
 use crate::kernels::joining::{Rope, stretches};
 use crate::plan::passes::Location;
 use crate::types::catalog::Catalog;

@@ -7,7 +7,7 @@
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Column;
 use crate::kernels::column::Word;
-use crate::kernels::groups::reduce::{LONGEST_STATE, Reducer};
+use crate::kernels::groups::reducer::{LONGEST_STATE, Reducer};
 use crate::kernels::isa::Isa;
 
 pub type ReductionState = [Word; LONGEST_STATE];

@@ -11,7 +11,7 @@ use crate::ir::primitive::Primitive;
 use crate::ir::unit::Pairing;
 use crate::kernels::column::Storage;
 use crate::kernels::decimals::folds;
-use crate::kernels::groups::reduce::{self};
+use crate::kernels::groups::reduce;
 use crate::kernels::order::following::Following;
 use crate::kernels::order::peers;
 use crate::kernels::order::scan::{self, Scanner};

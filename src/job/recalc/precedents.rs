@@ -87,11 +87,13 @@ fn may_resize(tokens: &[Token], book: &Book, column: u32, rows: &Range<u32>) -> 
             }
         }
     }
-    let size = |argument: &[&Token], row: u32| match argument {
-        [Token::Reference(own)] => {
-            Some([own.rows(&(row..row + 1)).len(), own.columns(column).len()])
-        }
-        _ => None,
+    let size = |argument: &[&Token], row: u32| {
+        let range = match argument {
+            [Token::Reference(range)] => range.clone(),
+            [Token::Name(name)] => named_range(name, book)?,
+            _ => return None,
+        };
+        Some([range.rows(&(row..row + 1)).len(), range.columns(column).len()])
     };
     let [tested, _, values] = &arguments[..] else { return false };
     let differs = |row| size(tested, row).is_none_or(|own| Some(own) != size(values, row));

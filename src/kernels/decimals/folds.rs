@@ -9,7 +9,7 @@ use crate::arrow::datatypes::i256;
 use super::value::fitting;
 use super::value::{halves, joined};
 use crate::kernels::column::{Column, ColumnBuilder, int_of, int_word};
-use crate::kernels::groups::reduce::{Accumulator, AddTotal, Reducer};
+use crate::kernels::groups::reducer::{Accumulator, AddTotal, Reducer};
 use crate::kernels::kernel::{Form, Kernel, lane_kernel};
 use crate::kernels::order::scan::{Scan, Scanner, carry, delay, scanners, state_of};
 use crate::kernels::order::spans::with_spans;

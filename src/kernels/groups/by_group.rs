@@ -1,6 +1,7 @@
 //! Adds rows to the states of their groups.
 
-use super::reduce::{Accumulator, AddTotal, Count};
+use super::reduce::Count;
+use super::reducer::{Accumulator, AddTotal};
 use crate::kernels::column::{Column, int_of, int_word};
 use crate::kernels::decimals::value::halves;
 use crate::kernels::memory::fetch;

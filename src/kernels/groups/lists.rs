@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::reduce::{Accumulator, LONGEST_STATE, Reducer};
+use super::reducer::{Accumulator, LONGEST_STATE, Reducer};
 use crate::kernels::bits::{Mask, TILE};
 use crate::kernels::column::Word;
 use crate::kernels::column::{Column, ColumnBuilder, vector_span};

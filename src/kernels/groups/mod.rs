@@ -12,5 +12,6 @@ mod lists;
 pub mod memo;
 pub mod partitioning;
 pub mod reduce;
+pub mod reducer;
 mod shard;
 pub mod texts;

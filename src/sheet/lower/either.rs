@@ -66,7 +66,8 @@ impl Sheet<'_, '_> {
         });
         let Some((at, either)) = found else { return lower(self, args) };
         self.checker.count_work(args.len())?;
-        let with = |side: &Operand| [&args[..at], &[side.clone()], &args[at + 1..]].concat();
+        let with =
+            |side: &Operand| [&args[..at], std::slice::from_ref(side), &args[at + 1..]].concat();
         let usual = self.for_either(&with(&either.usual), lower)?;
         let lower: Lower = &|sheet, args| sheet.or_value_error(|sheet| lower(sheet, args));
         self.either(either.is_rare, |sheet| sheet.for_either(&with(&either.rare), lower), usual)

@@ -51,14 +51,13 @@ impl Arena {
         while *given < ARENA_BYTES {
             let page = NonNull::new(std::ptr::with_exposed_provenance_mut(start + *given))?;
             let page = NonNull::slice_from_raw_parts(page, GROWTH_BYTES);
-            super::pages::populate(page);
             // SAFETY: the memory is new, is never freed, and follows all that the heap has.
-            unsafe {
+            super::pages::count_touched(GROWTH_BYTES, || unsafe {
                 match *given {
                     0 => _ = heap.insert_free_block_ptr(page),
                     _ => _ = heap.append_free_block_ptr(page),
                 }
-            }
+            });
             *given += GROWTH_BYTES;
             if let Some(block) = heap.allocate(layout) {
                 return Some(block);

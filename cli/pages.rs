@@ -1,15 +1,14 @@
 //! Chooses between small and huge pages, which mimalloc would always ask for.
 //!
 //! A huge page is far cheaper than its small ones, but it is cleared whole. And the host of a
-//! virtual machine may take free ones back, after which it costs twice what those do. So a job starts
-//! on small pages, and keeps to huge ones later only while they prove cheap.
+//! virtual machine may take free ones back, after which it costs four times what those do. So a job
+//! starts on small pages, and keeps to huge ones later only while they prove cheap.
 
-use std::ptr::NonNull;
 use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
 /// A job that takes no more stays on small pages.
-const SHORT_JOB_BYTES: usize = 16 << 20;
+const SHORT_JOB_BYTES: usize = 32 << 20;
 /// About what small pages cost in a virtual machine.
 const BYTES_A_MICROSECOND: usize = 2 << 10;
 
@@ -36,23 +35,13 @@ pub fn count(bytes: usize) {
     }
 }
 
-/// Maps the pages of new memory in one call, which is cheaper than a fault for each.
-pub fn populate(memory: NonNull<[u8]>) {
+/// [`count`], where `touch` writes to the new memory, and so shows what a huge page costs.
+pub fn count_touched(bytes: usize, touch: impl FnOnce()) {
     let start = Instant::now();
-    #[cfg(target_os = "linux")]
-    {
-        let page = rustix::param::page_size();
-        let first = memory.cast::<u8>().as_ptr().map_addr(|at| at / page * page);
-        let advice = rustix::mm::Advice::LinuxPopulateWrite;
-        // SAFETY: no byte changes, in any page.
-        _ = unsafe { rustix::mm::madvise(first.cast(), memory.len(), advice) };
+    touch();
+    let gain = (bytes / BYTES_A_MICROSECOND) as isize - start.elapsed().as_micros() as isize;
+    if ARE_HUGE.load(Relaxed) && CREDIT.fetch_add(gain, Relaxed) + gain < 0 {
+        use_huge(false);
     }
-    if ARE_HUGE.load(Relaxed) {
-        let gain =
-            (memory.len() / BYTES_A_MICROSECOND) as isize - start.elapsed().as_micros() as isize;
-        if CREDIT.fetch_add(gain, Relaxed) + gain < 0 {
-            use_huge(false);
-        }
-    }
-    count(memory.len());
+    count(bytes);
 }

@@ -84,6 +84,8 @@ pub struct Options {
     /// The results that are not written, and so do not keep the others from being a summary.
     pub unwritten: Vec<String>,
     pub distinct: bool,
+    /// The table's numbers are written with a decimal comma.
+    pub cells_have_commas: bool,
     /// The table is read from files.
     pub is_streamed: bool,
     pub string_views: bool,

@@ -5,13 +5,14 @@ use crate::check::registry::Lower::Scalar;
 use crate::check::registry::NumberFlow::{Adds, Computes, Divides, Floats};
 use crate::check::registry::{Family, entry};
 use crate::check::{Arithmetic, Checker};
-use crate::error::Result;
+use crate::error::{Result, type_error};
 use crate::ir::graph::Id;
 use crate::ir::primitive::Primitive;
 use crate::kernels::numbers::math;
 use crate::kernels::text;
 use crate::literals::formats;
 use crate::types::ScalarType;
+use crate::types::hints::Content;
 
 pub static OPERATORS: Family = Family {
     title: "Arithmetic",
@@ -130,6 +131,14 @@ pub fn add(c: &mut Checker, args: &[Id]) -> Result<Id> {
         }
         Some(date) if !args.iter().any(is_text) => dates::add_days(c, args[date], args[1 - date]),
         _ if date.is_some() || c.common_type(args) == ScalarType::Text => {
+            let is_quoted = |id: &Id| matches!(c.content(*id), Content::QuotedNumbers(_));
+            let is_number = |id: &Id| c.ir.scalar_type(*id).is_number() && !c.is_empty_column(*id);
+            if args.iter().any(is_quoted) && args.iter().any(is_number) {
+                return Err(type_error(
+                    "this has a number, and a number that the file has as text",
+                )
+                .with_help("add them with `a + number(b)`, or join them with `text(a) + b`"));
+            }
             let texts = [c.text(args[0])?, c.text(args[1])?];
             Ok(c.ir.apply(&text::CONCAT, &texts, ScalarType::Text))
         }

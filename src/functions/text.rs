@@ -240,6 +240,22 @@ pub fn as_text(c: &mut Checker, value: Id) -> Result<Id> {
     })
 }
 
+const MARK_HELP: &str =
+    "if its decimal mark is in doubt, give it: `number(s, '.')` or `number(s, ',')`";
+
+/// In a table with decimal commas, a text such as `1,234` may be from its cells or from a formula.
+fn refuse_two_way_number(c: &mut Checker, text: Id) -> Result<()> {
+    if c.options.cells_have_commas && c.ir[text].value.is_none() {
+        let readings = [Mark::Point, Mark::Comma].map(|mark| {
+            c.ir.apply(literals::kernels::to_float(Some(mark)), &[text], ScalarType::Float)
+        });
+        let is_two_way = c.formula("a, b", "coalesce(abs(a - b) > 0, false)", &readings)?;
+        let message = format!("{{}} may be either of two numbers, in {{here}}; {MARK_HELP}");
+        c.ir.fail_if(is_two_way, &message, &[text]);
+    }
+    Ok(())
+}
+
 fn number(c: &mut Checker, value: Id, mark: Option<Mark>) -> Result<Id> {
     let is_text = c.ir.scalar_type(value).plain() == ScalarType::Text && !c.is_untyped(value);
     if !is_text && (mark.is_none() || !c.is_untyped(value)) {
@@ -248,9 +264,10 @@ fn number(c: &mut Checker, value: Id, mark: Option<Mark>) -> Result<Id> {
     let text = c.text(value)?;
     let parsed = c.ir.apply(literals::kernels::to_float(mark), &[text], ScalarType::Float);
     let written = c.ir.apply(&literals::kernels::UNLESS_MISSING, &[text], ScalarType::Text);
-    let help = mark.is_none().then_some(
-        "if its decimal mark is in doubt, give it: `number(s, '.')` or `number(s, ',')`",
-    );
+    if mark.is_none() {
+        refuse_two_way_number(c, text)?;
+    }
+    let help = mark.is_none().then_some(MARK_HELP);
     Ok(c.ir.fail_if_nulled(parsed, &[written], "{} is not a number, in {here}", help))
 }
 
@@ -285,6 +302,9 @@ fn decimal(c: &mut Checker, args: &[Id]) -> Result<Id> {
         value = c.to_text(value).map(|text| {
             c.ir.apply(&literals::kernels::UNLESS_MISSING, &[text], ScalarType::Text)
         })?;
+        if c.ir.scalar_type(args[0]).plain() == ScalarType::Text {
+            refuse_two_way_number(c, value)?;
+        }
         literals::kernels::to_decimal(scale, None)
     } else {
         value = c.float(value)?;

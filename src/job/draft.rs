@@ -67,6 +67,8 @@ impl JobSpec {
         compiler.options.hints = table.typing().map(Typing::all_hints).unwrap_or_default();
         compiler.options.shown_decimals = self.form.decimals.filter(|_| self.form.is_text);
         compiler.options.spills.measures = true;
+        compiler.options.cells_have_commas =
+            table.typing().is_some_and(|own| own.output_mark() == Mark::Comma);
         compiler.options.is_streamed = true;
         compiler.options.only = self.selection.only_results;
         compiler.options.sort.iter_mut().for_each(|key| *key = self.selection.with_old_name(key));

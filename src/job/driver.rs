@@ -245,6 +245,7 @@ impl Driver {
 
     fn scan(&mut self, reader: &Reader, reporter: &mut Reporter) -> Result<()> {
         for pass in 1..=self.plan.schedule().scans() {
+            self.run.expect_rows(reader.table.rows().unwrap_or(0));
             let forks = self.run.preaggregation();
             self.feed.request.decodes_on_opening = forks.is_some();
             let mut chunk_stream = self.start(reader, pass - 1, Vec::new(), BatchSize::Small)?;

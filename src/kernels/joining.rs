@@ -204,3 +204,35 @@ fn joined(parts: &[Column], heap: Heap, place: impl Fn(usize, Word) -> Word + Sy
     let words = copied(&words, |part, from, to| to.extend(from, |&word| place(part, word)));
     Column::new(words, valid, heap).frozen()
 }
+
+/// A column that is to be held whole. Where its length is known, plain words go straight to their
+/// places, as parts would take as much fresh memory again.
+#[derive(Default)]
+pub struct HeldColumn {
+    placed: ColumnBuilder,
+    rest: Rope,
+}
+
+impl HeldColumn {
+    pub fn append(&mut self, later: &Rope, expected_len: usize) {
+        for part in later.parts() {
+            let room = self.placed.plain_words();
+            if room.capacity() == 0 && part.heap.is_none() {
+                // Without the room, the parts are joined later.
+                _ = room.try_reserve_exact(expected_len);
+            }
+            let fits = room.len() + part.len() <= room.capacity();
+            if fits && part.heap.is_none() && self.rest.len() == 0 {
+                self.placed.extend(&part, 0..part.len());
+            } else {
+                self.rest.push(part);
+            }
+        }
+    }
+
+    pub fn whole(self) -> Column {
+        let mut all = Rope::from_iter([self.placed.finish()]);
+        all.append(&self.rest);
+        all.whole()
+    }
+}

@@ -5,9 +5,11 @@ use crate::arrow::buffer::{BooleanBuffer, Buffer, ScalarBuffer};
 use super::bits::{Bits, Mask, TILE, expand};
 use super::column::Word;
 use super::column::{Column, Heap, decimal_word, int_word, text_word};
+use super::fill::zeroed;
 use super::gathering::gather;
 use super::isa::{Isa, multiversion};
 use super::memory::prefetch;
+use rayon::prelude::*;
 
 pub enum Unwidened {
     Int8(ScalarBuffer<i8>),
@@ -43,8 +45,17 @@ impl Unwidened {
 
     /// `len` values as a column.
     pub fn column(&self, len: usize, valid: Bits) -> Column {
-        let (mut words, mut wide) = (vec![0.0; len], Vec::new());
-        self.widen(Isa::best(), 0, &mut words, &mut wide);
+        const SHARE: usize = 1 << 17;
+        let (mut words, mut wide) = (Vec::new(), Vec::new());
+        if len > SHARE && !matches!(self, Unwidened::Decimal(_)) {
+            words = zeroed(len);
+            words.par_chunks_mut(SHARE).enumerate().for_each(|(share, words)| {
+                self.widen(Isa::best(), share * SHARE, words, &mut Vec::new())
+            });
+        } else {
+            words.resize(len, 0.0);
+            self.widen(Isa::best(), 0, &mut words, &mut wide);
+        }
         Column::new(words, valid, if wide.is_empty() { self.heap() } else { Heap::wide(wide) })
             .frozen()
     }

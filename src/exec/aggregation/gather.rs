@@ -18,7 +18,7 @@ use crate::kernels::groups::reduce::COUNT;
 use crate::kernels::groups::reducer::Reducer;
 use crate::kernels::groups::texts::{TextRows, TextState};
 use crate::kernels::isa::Isa;
-use crate::kernels::joining::{Rope, stretches};
+use crate::kernels::joining::{HeldColumn, Rope, stretches};
 use crate::kernels::order::following::Heads;
 use crate::plan::passes::{Gather, Location, Pass};
 
@@ -68,7 +68,9 @@ pub struct Gathering {
     /// For each gather, where its state lies in a record. Then the length of one.
     offsets: Vec<usize>,
     /// For each gather, the values that it has collected.
-    collected: Vec<Rope>,
+    collected: Vec<HeldColumn>,
+    /// The most rows that the pass is likely to have, or 0.
+    pub expected_rows: usize,
     /// For each gather, what it has kept of texts.
     texts: Vec<TextState>,
     /// For each gather, the heads that it has kept.
@@ -95,7 +97,7 @@ impl Gathering {
             totals: pass.last.reductions.iter().map(|_| Total::default()).collect(),
             states: vec![Vec::new(); partitions.count()],
             offsets,
-            collected: vec![Rope::default(); pass.gathers.len()],
+            collected: pass.gathers.iter().map(|_| HeldColumn::default()).collect(),
             texts: pass.gathers.iter().map(|_| TextState::default()).collect(),
             heads: pass.gathers.iter().map(|_| Heads::default()).collect(),
             by_key: vec![Vec::new(); pass.gathers.len()],
@@ -169,8 +171,8 @@ impl Gathering {
                 Gather::GroupNumbers(_) => {
                     for groups in batches.iter().filter_map(|batch| batch.groups.as_ref()) {
                         let words = groups.iter().map(|&group| int_word(group.into())).collect();
-                        self.collected[index]
-                            .push(Column::new(words, Bits::FULL, Heap::None).frozen());
+                        let numbers = Rope::from_iter([Column::new(words, Bits::FULL, Heap::None)]);
+                        self.collected[index].append(&numbers, self.expected_rows);
                     }
                 }
                 Gather::Collect(values, _) | Gather::Hold(values, _) => {
@@ -178,7 +180,9 @@ impl Gathering {
                         .par_iter()
                         .map(|batch| batch.parts(values))
                         .collect::<Result<_>>()?;
-                    parts.iter().for_each(|parts| self.collected[index].append(parts));
+                    parts
+                        .iter()
+                        .for_each(|parts| self.collected[index].append(parts, self.expected_rows));
                 }
             }
         }

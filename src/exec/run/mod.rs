@@ -127,6 +127,12 @@ impl Run {
         }
     }
 
+    /// Tells how many rows the scan that is about to start has at most.
+    #[cfg(feature = "io")]
+    pub fn expect_rows(&mut self, rows: usize) {
+        self.current.gathering.expected_rows = rows;
+    }
+
     /// Takes the next rows of a scan: one of the passes before the final one.
     pub fn scan(&mut self, rows: Vec<Rows>) -> Result<()> {
         let batches = self.batches(rows)?;

@@ -176,6 +176,11 @@ pub trait TableReader: Send + Sync {
         None
     }
 
+    /// How many rows it has, if it can tell without a pass.
+    fn rows(&self) -> Option<usize> {
+        None
+    }
+
     /// Its Parquet files, if their chunks can be copied to another.
     fn originals(&self) -> Option<Originals> {
         None

@@ -11,9 +11,13 @@ use rayon::prelude::*;
 use super::block::{BatchSize, Block, Chunk, Request};
 use super::reader::{Columns, Reader};
 use super::totals::{self, LastRow};
+use crate::arrow::array::{ArrayData, make_array};
+use crate::arrow::buffer::Buffer;
+use crate::arrow::datatypes::ArrowNativeType;
 use crate::error::{Error, Result};
 use crate::io::cells::{Grid, Profile, Typing};
 use crate::io::fault::lock;
+use crate::kernels::joining::copy_of;
 use crate::types::hints::Purpose;
 use crate::types::tables::{BoundTable, HeldCells, LazyArrays, TableColumns};
 
@@ -46,11 +50,27 @@ impl HeldGrids {
                 error
             })
         });
-        let empty = new_empty_array(data_type);
-        let arrays: Vec<&dyn Array> =
-            parts.iter().map(|part| &*part.array).chain([&*empty]).collect();
-        Ok((concat(&arrays)?, stray))
+        Ok((joined(&Vec::from_iter(parts.into_iter().map(|part| part.array)), data_type)?, stray))
     }
+}
+
+/// Plain numbers are copied on all threads, as fresh memory takes longer than the copy does.
+fn joined(parts: &[ArrayRef], data_type: &DataType) -> Result<ArrayRef> {
+    fn values<T: ArrowNativeType>(parts: &[ArrayData]) -> Buffer {
+        copy_of(&Vec::from_iter(parts.iter().map(|part| &part.buffer::<T>(0)[..part.len()]))).into()
+    }
+    let is_plain = |part: &ArrayRef| part.null_count() == 0 && part.data_type() == data_type;
+    let all = Vec::from_iter(parts.iter().map(|part| part.to_data()));
+    let values = match data_type.primitive_width().filter(|_| parts.iter().all(is_plain)) {
+        Some(4) => values::<u32>(&all),
+        Some(8) => values::<u64>(&all),
+        _ => {
+            let empty = new_empty_array(data_type);
+            return Ok(concat(&Vec::from_iter(parts.iter().chain([&empty]).map(|part| &**part)))?);
+        }
+    };
+    let joined = ArrayData::builder(data_type.clone()).len(all.iter().map(ArrayData::len).sum());
+    Ok(make_array(joined.add_buffer(values).build()?))
 }
 
 impl HeldCells for HeldGrids {
@@ -76,11 +96,7 @@ impl Reader {
 
     fn whole_column(&self, column: usize) -> Result<ArrayRef> {
         let parts = self.blocks(vec![column])?.into_iter().map(|block| block.array(column));
-        let (parts, empty) = (
-            parts.collect::<Result<Vec<_>>>()?,
-            new_empty_array(self.schema().field(column).data_type()),
-        );
-        Ok(concat(&Vec::from_iter(parts.iter().chain([&empty]).map(|part| &**part)))?)
+        joined(&parts.collect::<Result<Vec<_>>>()?, self.schema().field(column).data_type())
     }
 
     /// Reads only the columns that are asked for.

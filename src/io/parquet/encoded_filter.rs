@@ -99,6 +99,8 @@ impl EncodedFilter<'_> {
     /// `None` unless every page is sound, and holds codes or plain values. The crate's reader then
     /// takes the chunk, or says what is wrong.
     fn filter_pages(&self, writer: &mut ChunkWriter) -> Option<()> {
+        // One column of texts may be half of a row group's work.
+        writer.batch_bytes = 2 * pages::PAGE_BYTES;
         let (mut pages, width) = (self.pages().ok()?, plain::width(&self.column));
         let first =
             pages.peek_next_page().ok()?.filter(|page| page.is_dict).and_then(|_| pages.next());

@@ -15,6 +15,7 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::Length;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
+use rayon::prelude::*;
 
 use super::plain::{self, Entries};
 use super::rle;
@@ -47,6 +48,9 @@ pub struct ChunkWriter {
     used: Option<Vec<bool>>,
     extremes: MinMax,
     pages: Vec<Bytes>,
+    /// Pages wait until they have so many bytes, and are then compressed side by side.
+    pub batch_bytes: usize,
+    uncompressed: Vec<Page>,
     uncompressed_bytes: usize,
     /// Of the finished pages.
     rows: usize,
@@ -78,13 +82,23 @@ pub fn has_codec(codec: Compression) -> bool {
     )
 }
 
-fn compress(codec: Compression, bytes: Vec<u8>) -> Result<Bytes> {
-    Ok(Bytes::from(match codec {
-        Compression::SNAPPY => codecs::snappy(&bytes)?,
-        Compression::ZSTD(level) => codecs::zstd(&bytes, level.compression_level())?,
-        Compression::GZIP(level) => codecs::gzip(&bytes, level.compression_level())?,
-        _ => bytes,
-    }))
+/// A page with its header, and the bytes that those would take uncompressed.
+fn compressed(codec: Compression, mut page: Page) -> Result<(Bytes, usize)> {
+    const HEADER_BYTES: usize = 64;
+    let (Page::DataPage { buf, .. }
+    | Page::DataPageV2 { buf, .. }
+    | Page::DictionaryPage { buf, .. }) = &mut page;
+    let len = buf.len();
+    match codec {
+        Compression::SNAPPY => *buf = codecs::snappy(buf)?.into(),
+        Compression::ZSTD(level) => *buf = codecs::zstd(buf, level.compression_level())?.into(),
+        Compression::GZIP(level) => *buf = codecs::gzip(buf, level.compression_level())?.into(),
+        _ => {}
+    }
+    let mut sink = TrackedWrite::new(Vec::with_capacity(HEADER_BYTES + buf.len()));
+    let written =
+        SerializedPageWriter::new(&mut sink).write_page(CompressedPage::new(page, len))?;
+    Ok((sink.into_inner()?.into(), written.uncompressed_size))
 }
 
 impl ChunkWriter {
@@ -102,6 +116,8 @@ impl ChunkWriter {
             has_coded_pages: false,
             used: is_categorical.then(Vec::new),
             pages: Vec::new(),
+            batch_bytes: 0,
+            uncompressed: Vec::new(),
             uncompressed_bytes: 0,
             rows: 0,
             nulls: 0,
@@ -164,8 +180,8 @@ impl ChunkWriter {
             self.write_codes(&mut body);
         }
         let encoding = if self.is_plain { Encoding::PLAIN } else { Encoding::RLE_DICTIONARY };
-        self.write_page(body, |buf| Page::DataPage {
-            buf,
+        self.add_page(Page::DataPage {
+            buf: body.into(),
             num_values: present.len() as u32,
             encoding,
             def_level_encoding: Encoding::RLE,
@@ -186,20 +202,25 @@ impl ChunkWriter {
         self.has_coded_pages = true;
     }
 
-    fn write_page(&mut self, body: Vec<u8>, page: impl FnOnce(Bytes) -> Page) -> Result<()> {
-        const HEADER_BYTES: usize = 64;
-        let (len, body) = (body.len(), compress(self.codec, body)?);
-        let mut sink = TrackedWrite::new(Vec::with_capacity(HEADER_BYTES + body.len()));
-        let page = CompressedPage::new(page(body), len);
-        let written = SerializedPageWriter::new(&mut sink).write_page(page)?;
-        self.uncompressed_bytes += written.uncompressed_size;
-        sink.into_inner().map(|page| self.pages.push(page.into()))
+    fn add_page(&mut self, page: Page) -> Result<()> {
+        self.uncompressed.push(page);
+        let waiting: usize = self.uncompressed.iter().map(|page| page.buffer().len()).sum();
+        if waiting >= self.batch_bytes { self.compress_pages() } else { Ok(()) }
+    }
+
+    fn compress_pages(&mut self) -> Result<()> {
+        let pages = self.uncompressed.par_drain(..).with_max_len(1);
+        for page in pages.map(|page| compressed(self.codec, page)).collect::<Vec<_>>() {
+            let (bytes, uncompressed) = page?;
+            self.uncompressed_bytes += uncompressed;
+            self.pages.push(bytes);
+        }
+        Ok(())
     }
 
     pub fn close(mut self) -> Result<Encoded> {
         self.end_page()?;
-        let (data, mut encodings) = (std::mem::take(&mut self.pages), vec![Encoding::PLAIN]);
-        encodings.push(Encoding::RLE);
+        let mut encodings = vec![Encoding::PLAIN, Encoding::RLE];
         if self.has_coded_pages {
             let entries = std::mem::take(&mut self.entries);
             let is_used = |&code: &u32| {
@@ -207,16 +228,18 @@ impl ChunkWriter {
             };
             let num_values = entries.len() as u32;
             self.extremes.see((0..num_values).filter(is_used).map(|code| entries.get(code)));
-            self.write_page(entries.bytes, |buf| Page::DictionaryPage {
-                buf,
+            self.add_page(Page::DictionaryPage {
+                buf: entries.bytes.into(),
                 num_values,
                 encoding: Encoding::PLAIN,
                 is_sorted: false,
             })?;
             encodings.push(Encoding::RLE_DICTIONARY);
         }
-        let data_offset = self.pages.first().map_or(0, Bytes::len);
-        let pages = ByteRope::from_iter(self.pages.into_iter().chain(data));
+        self.compress_pages()?;
+        let dictionary = self.pages.pop_if(|_| self.has_coded_pages);
+        let data_offset = dictionary.as_ref().map_or(0, Bytes::len);
+        let pages = ByteRope::from_iter(dictionary.into_iter().chain(self.pages));
         let metadata = ColumnChunkMetaData::builder(self.column)
             .set_compression(self.codec)
             .set_encodings(encodings)

@@ -200,6 +200,10 @@ impl ParquetTable {
 }
 
 impl TableReader for ParquetTable {
+    fn rows(&self) -> Option<usize> {
+        self.footer().file_metadata().num_rows().try_into().ok()
+    }
+
     fn may_end_with_totals(&self) -> bool {
         let cells =
             (0..totals::label_columns(&self.schema)).map_while(|column| self.last_cell(column));

@@ -305,7 +305,16 @@ impl Encoder {
             fault::decode(&original.name, "Parquet", || sieve.filter_encoded())
                 .map(|encoded| Some(Chunk::Own(encoded)))
         };
-        self.layout.sources.par_iter().enumerate().with_max_len(1).map(take).collect()
+        let mut sources = Vec::from_iter(self.layout.sources.iter().enumerate());
+        if let Some(original) = self.original(group).ok().flatten().filter(|_| !is_all) {
+            // The largest go first, so that the threads end together.
+            let chunks = original.footer().row_group(group.index).columns();
+            sources.sort_by_key(|source| source.1.map(|leaf| -chunks[leaf].uncompressed_size()));
+        }
+        let mut taken: Vec<_> =
+            sources.into_iter().par_bridge().map(|source| (source.0, take(source))).collect();
+        taken.sort_unstable_by_key(|own| own.0);
+        taken.into_iter().map(|own| own.1).collect()
     }
 }
 

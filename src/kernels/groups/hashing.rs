@@ -123,9 +123,10 @@ fn add_dense(
     tables: &mut Vec<Word>,
 ) {
     let (mut slots, words) =
-        (zeroed::<Word>(spread as usize / 2 + 1), &items.words()[span.clone()]);
+        (zeroed::<Word>(spread as usize / 2 + 2), &items.words()[span.clone()]);
+    // One more word follows, which must not move the table.
+    slots.pop();
     let share = slots.len().div_ceil(rayon::current_num_threads().min(8)).max(SHARE);
-    slots.reserve_exact(1);
     slots.par_chunks_mut(share).enumerate().for_each(|(part, slots)| {
         for (at, &word) in words.iter().enumerate() {
             let half = (int_of(word).wrapping_sub(least) as usize).wrapping_sub(2 * part * share);

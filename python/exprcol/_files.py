@@ -50,7 +50,7 @@ def output_schema(
     **options: Unpack[Options],
 ) -> pa.Schema:
     """The columns that `transform` would write to Parquet. It may read a text file whole, and computes nothing."""
-    files = {"output": None, "only": only, "partition_by": [], "rejects": None}
+    files: dict[str, Any] = {"output": None, "only": only, "partition_by": [], "rejects": None}
     return _run(formula, _reading(source, clean_names, types) | files, settle(by, order_by, options))
 
 

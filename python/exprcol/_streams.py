@@ -14,7 +14,7 @@ from exprcol._plan import Plan
 
 def _scan(dataset: Any, columns: list[str] | None) -> Iterable[pa.RecordBatch]:
     """Reading ahead as far as pyarrow would takes hundreds of megabytes."""
-    options: dict[str, Any] = {"batch_readahead": 2, "fragment_readahead": 1}
+    options: dict[str, Any] = {"batch_size": 32_768, "batch_readahead": 2, "fragment_readahead": 1}
     if is_instance(getattr(dataset, "format", None), "pyarrow.dataset", "ParquetFileFormat"):
         # It would keep what it has fetched of a file until the end of that.
         scan = options["fragment_scan_options"] = copy.copy(dataset.format.default_fragment_scan_options)

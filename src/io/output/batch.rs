@@ -298,6 +298,9 @@ pub fn give_each(
 pub trait Sink: Send {
     fn write(&mut self, outputs: PendingOutput) -> Result<()>;
 
+    /// Hears how many rows will come before the next pause or the end.
+    fn expect_rows(&mut self, _rows: usize) {}
+
     /// Writes out the rows that it holds, as no more may come for long.
     fn pause(&mut self) -> Result<()> {
         Ok(())

@@ -244,6 +244,7 @@ impl PartitionedSink {
             None if runs.is_empty() => return Ok(()),
             None => self.new_file(number, files.count).inspect(|_| files.count += 1)?,
         };
+        sink.expect_rows(runs.iter().map(|run| run.len as usize).sum());
         let mut rest = &runs[..];
         while !rest.is_empty() {
             let mut rows = 0;

@@ -57,6 +57,8 @@ struct Encoder {
     encoded_columns: SchemaDescPtr,
     factory: ArrowRowGroupWriterFactory,
     originals: Option<Arc<Originals>>,
+    /// Of a row group.
+    likely_rows: usize,
 }
 
 struct PendingGroup {
@@ -143,7 +145,14 @@ impl ParquetSink {
             SchemaDescriptor::new(layout.encoded_root.clone()).into(),
         );
         Ok(ParquetSink {
-            encoder: Encoder { layout, columns, encoded_columns, factory, originals },
+            encoder: Encoder {
+                layout,
+                columns,
+                encoded_columns,
+                factory,
+                originals,
+                likely_rows: GROUP_ROWS,
+            },
             groups_to_mirror,
             next_row: 0,
             open: None,
@@ -229,7 +238,7 @@ impl Encoder {
 
     fn writers(&self) -> ParquetResult<Vec<FieldWriter>> {
         let FileLayout { encoded_root, encoded_schema, properties, .. } = &self.layout;
-        let rows = GROUP_ROWS.min(GROUP_BYTES / 8 / encoded_schema.fields().len().max(1));
+        let rows = self.likely_rows.min(GROUP_BYTES / 8 / encoded_schema.fields().len().max(1));
         let (mut of_crate, mut end) = (Vec::new(), 0);
         let writer = |(stored, field): (&TypePtr, &FieldRef)| {
             let leaves = end..end + types::leaves(stored);
@@ -420,6 +429,10 @@ impl Sink for ParquetSink {
             Ok((batches, keep, selected.map(|selected| before + selected.first)))
         };
         outputs.deliver(&convert, &mut |outputs| self.add(outputs))
+    }
+
+    fn expect_rows(&mut self, rows: usize) {
+        self.encoder.likely_rows = rows.min(GROUP_ROWS);
     }
 
     fn pause(&mut self) -> Result<()> {

@@ -89,13 +89,12 @@ impl Matching {
     }
 }
 
-/// A cell as a criterion of equality sees it: an empty text is blank, and a text of a number is
-/// that number.
+/// A cell as a criterion of equality sees it: an empty text is blank, and a text of a number or a
+/// date is that number, as it would be in the criterion.
 fn as_read(cell: Value<'_>) -> Value<'_> {
     match cell {
-        Value::Text(text) if let read @ (Value::Number(_) | Value::Blank) = fields::field(text) => {
-            read
-        }
+        Value::Text("") => Value::Blank,
+        Value::Text(text) if let number @ Value::Number(_) = fields::operand(text) => number,
         other => other,
     }
 }

@@ -87,8 +87,8 @@ impl Key {
         self.0 < HASHED
     }
 
-    /// Whether it is a letter and perhaps more letters and digits, but no boolean. As a criterion,
-    /// such a text stands for itself.
+    /// Whether it is a letter and perhaps more letters and digits, but no boolean and no date, as
+    /// `Mar5` is. As a criterion, such a text stands for itself.
     #[inline]
     pub fn is_word(self) -> bool {
         let (len, letters) = (self.0 >> 120, self.0 << 8 >> 8);
@@ -98,7 +98,13 @@ impl Key {
         let (small, digits) = (within(letters, b'a', b'z'), within(letters, b'0', b'9'));
         let is_boolean =
             [*b"true\0\0\0\0", *b"false\0\0\0"].contains(&(letters as u64).to_le_bytes());
-        small & 0x80 != 0 && (small | digits) == (ONES * 0x80) >> (8 * (16 - len)) && !is_boolean
+        let is_start =
+            |month: &&str| month.as_bytes()[..3].eq_ignore_ascii_case(&letters.to_le_bytes()[..3]);
+        let may_be_date = digits != 0 && super::serial::MONTHS.iter().any(is_start);
+        small & 0x80 != 0
+            && (small | digits) == (ONES * 0x80) >> (8 * (16 - len))
+            && !is_boolean
+            && !may_be_date
     }
 
     /// Of 32 bits.

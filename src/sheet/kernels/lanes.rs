@@ -11,6 +11,7 @@ use super::rounding::towards_zero;
 use super::shortcut::{self, Shortcut};
 use super::value::{Answer, Code, TEXT, Value, is, write_general};
 use crate::kernels::bits::Mask;
+use crate::kernels::column::Heap;
 use crate::kernels::column::Word;
 use crate::kernels::column::as_str;
 use crate::kernels::column::{Column, text_span};
@@ -155,7 +156,8 @@ impl<'a> Args<'a> {
     pub fn list(&self, index: usize) -> List<'a> {
         let vector = |tile: &'a Tile| (tile.items(), tile.span(self.lane));
         let parts = self.parts(index);
-        let (words, span) = parts.map_or((self.tiles[0].items(), 0..0), |parts| vector(parts.0));
+        static NOTHING: Heap = Heap::None;
+        let (words, span) = parts.map_or((NOTHING.column(), 0..0), |parts| vector(parts.0));
         let texts =
             parts.and_then(|parts| parts.1).map(vector).map(|(texts, span)| (texts, span.start));
         List { words, span, texts }

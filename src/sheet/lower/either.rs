@@ -73,7 +73,7 @@ impl Sheet<'_, '_> {
         self.either(either.is_rare, |sheet| sheet.for_either(&with(&either.rare), lower), usual)
     }
 
-    /// Outside an array formula, the rare side takes the size of the usual one.
+    /// Where one cell or one row is needed, the rare side takes the size of the usual one.
     pub(super) fn settled(&mut self, either: &Either) -> Result<Operand> {
         let usual = self.as_plain(&either.usual)?;
         let cells = match &usual {
@@ -89,7 +89,12 @@ impl Sheet<'_, '_> {
                         let area = sheet.area(&rare[0]);
                         let area =
                             if area.width() == cells.len() { area.column(column) } else { area };
-                        sheet.intersection(&area).map(Operand::Cell)
+                        let cell = if sheet.in_array {
+                            sheet.first_cell(&area)
+                        } else {
+                            sheet.intersection(&area)
+                        };
+                        cell.map(Operand::Cell)
                     })?;
                 sheet.cell(&part).map(Operand::Cell)
             };
@@ -109,12 +114,16 @@ impl Sheet<'_, '_> {
         narrowed
     }
 
+    fn first_cell(&mut self, area: &Area) -> Result<Cell> {
+        let zero = self.checker.ir.number(0.0);
+        let first = self.cell_in(area, [zero, zero])?;
+        Ok(self.unless_errors(first, area.fault.as_slice()))
+    }
+
     /// The cell of a range that is in line with the formula, or the first of an array.
     pub(super) fn intersection(&mut self, area: &Area) -> Result<Cell> {
         if !area.anchored {
-            let zero = self.checker.ir.number(0.0);
-            let first = self.cell_in(area, [zero, zero])?;
-            return Ok(self.unless_errors(first, area.fault.as_slice()));
+            return self.first_cell(area);
         }
         let own = Some(self.place_on_sheet(self.own_column()));
         let is_in_line = |strip: &Strip| area.width() == 1 || self.column_of(strip) == own;

@@ -143,12 +143,16 @@ mod tests {
         let pool = BlockPool::new();
         let work = |mark: u8| {
             let (mut random, mut held) = (fastrand::Rng::with_seed(mark.into()), Vec::new());
+            let mut refusals = 0;
             for _ in 0..300 {
                 let [first, layout] = [(); 2]
                     .map(|()| Layout::array::<u8>(random.usize(SMALLEST + 1..100_000)).unwrap());
                 let block = pool.acquire(first).unwrap().as_ptr();
                 // SAFETY: it was acquired, and only the new one is used.
                 let resized = unsafe { pool.find(block, first).unwrap().resize(layout) };
+                // Only a block that outgrows what its heap has so far may be refused.
+                assert!(resized.is_some() || layout.size() > first.size());
+                refusals += usize::from(resized.is_none());
                 let (block, layout) = resized.map_or((block, first), |own| (own.as_ptr(), layout));
                 // SAFETY: the block has that size, and is this thread's.
                 unsafe { block.write_bytes(mark, layout.size()) };
@@ -162,6 +166,7 @@ mod tests {
                     unsafe { pool.find(block, layout).unwrap().release() };
                 }
             }
+            assert!(refusals < 30, "{refusals}");
         };
         std::thread::scope(|scope| (1..7).for_each(|mark| _ = scope.spawn(move || work(mark))));
     }
